@@ -1,0 +1,23 @@
+/* The world outside the image: clocks, randomness and messages. A test supplies its own. */
+#ifndef VOFS_BASE_ENV_H
+#define VOFS_BASE_ENV_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+struct env {
+    void *context;
+    int64_t (*wall_ns)(void *context);   /* since 1970; may jump */
+    int64_t (*steady_ns)(void *context); /* never goes back */
+    void (*random)(void *context, void *bytes, size_t length);
+    void (*report)(void *context, const char *message);
+};
+
+/* The real clocks and randomness, with messages going to standard error. */
+struct env env_system(void);
+
+/* Tells the operator about something that no return value can carry. */
+void env_report(const struct env *env, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+#endif
