@@ -1,0 +1,49 @@
+/* What holds an image: a file, a block device, or memory in a test. */
+#ifndef VOFS_FLASH_BACKING_H
+#define VOFS_FLASH_BACKING_H
+
+#include "base/error.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+struct backing;
+
+/* Failures are negative errno values. `read` and `sync` may run beside any other call. */
+struct backing_ops {
+    /* Either may move fewer bytes than asked. */
+    ssize_t (*read)(struct backing *backing, uint64_t offset, void *bytes, size_t length);
+    ssize_t (*write)(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
+    /* Makes every earlier change durable. Until then any subset of them may be. */
+    int (*sync)(struct backing *backing);
+    /* Asks the host to set space aside, so that writes there will not meet ENOSPC. */
+    int (*reserve)(struct backing *backing, uint64_t offset, uint64_t length);
+    /* Gives space back. The range may then read as zeros or as before. */
+    int (*discard)(struct backing *backing, uint64_t offset, uint64_t length);
+    /* Sets `size_bytes`. A device accepts any size up to its own, and keeps its own. */
+    int (*resize)(struct backing *backing, uint64_t size_bytes);
+    void (*close)(struct backing *backing);
+};
+
+struct backing {
+    const struct backing_ops *ops;
+    uint64_t size_bytes;
+    bool is_device;
+};
+
+enum backing_mode {
+    BACKING_READ,   /* shared with other readers */
+    BACKING_WRITE,  /* exclusive */
+    BACKING_CREATE, /* exclusive; a missing file is made, with mode 0600 */
+};
+
+/* Opens and locks a file or block device. An image in use gives -EBUSY. */
+int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
+                      struct error *error);
+
+/* Move all the bytes or fail. Reading past the end is -EIO. */
+int backing_read(struct backing *backing, uint64_t offset, void *bytes, size_t length);
+int backing_write(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
+
+#endif

@@ -1,0 +1,185 @@
+/* A backing on a host file or block device. */
+#include "base/arith.h"
+#include "flash/backing.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Writes this large are sent on to the disk at once, so that a later sync finds little to do. */
+#define WRITE_BEHIND_BYTES (128 * KIB)
+
+/* A daemon that was just killed holds its lock until the kernel has torn it down. */
+enum { LOCK_TRIES = 100, LOCK_PAUSE_US = 10000 };
+
+struct path_backing {
+    struct backing backing;
+    int fd;
+};
+
+static int fd_of(const struct backing *backing)
+{
+    return ((const struct path_backing *)backing)->fd;
+}
+
+static ssize_t path_read(struct backing *backing, uint64_t offset, void *bytes, size_t length)
+{
+    ssize_t moved = pread(fd_of(backing), bytes, length, (off_t)offset);
+    return moved < 0 ? -errno : moved;
+}
+
+static ssize_t path_write(struct backing *backing, uint64_t offset, const void *bytes,
+                          size_t length)
+{
+    ssize_t moved = pwrite(fd_of(backing), bytes, length, (off_t)offset);
+    if (moved < 0)
+        return -errno;
+    if ((size_t)moved >= WRITE_BEHIND_BYTES)
+        sync_file_range(fd_of(backing), (off_t)offset, moved, SYNC_FILE_RANGE_WRITE);
+    return moved;
+}
+
+static int path_sync(struct backing *backing)
+{
+    if (fdatasync(fd_of(backing)) == 0)
+        return 0;
+    int result = -errno;
+    /* Linux keeps pages that it failed to write, marked clean. Drop them, or the next mount would
+     * build on bytes that the disk never got. */
+    posix_fadvise(fd_of(backing), 0, 0, POSIX_FADV_DONTNEED);
+    return result;
+}
+
+static int allocate(struct backing *backing, int mode, uint64_t offset, uint64_t length)
+{
+    if (backing->is_device)
+        return 0;
+    while (fallocate(fd_of(backing), mode | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)length) < 0)
+        if (errno != EINTR)
+            return errno == EOPNOTSUPP ? 0 : -errno;
+    return 0;
+}
+
+static int path_reserve(struct backing *backing, uint64_t offset, uint64_t length)
+{
+    return allocate(backing, 0, offset, length);
+}
+
+static int path_discard(struct backing *backing, uint64_t offset, uint64_t length)
+{
+    return allocate(backing, FALLOC_FL_PUNCH_HOLE, offset, length);
+}
+
+static int path_resize(struct backing *backing, uint64_t size_bytes)
+{
+    if (backing->is_device)
+        return size_bytes <= backing->size_bytes ? 0 : -EFBIG;
+    if (ftruncate(fd_of(backing), (off_t)size_bytes) < 0)
+        return -errno;
+    backing->size_bytes = size_bytes;
+    return 0;
+}
+
+static void path_close(struct backing *backing)
+{
+    close(fd_of(backing));
+    free(backing);
+}
+
+static const struct backing_ops path_ops = {
+    .read = path_read,
+    .write = path_write,
+    .sync = path_sync,
+    .reserve = path_reserve,
+    .discard = path_discard,
+    .resize = path_resize,
+    .close = path_close,
+};
+
+static int in_use(struct error *error)
+{
+    return error_set(error, -EBUSY,
+                     "in use: it is mounted, or another command has it open; unmount it first");
+}
+
+static int lock(int fd, enum backing_mode mode, struct error *error)
+{
+    for (int tries = 0; tries < LOCK_TRIES; tries++) {
+        if (flock(fd, (mode == BACKING_READ ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0)
+            return 0;
+        if (errno != EWOULDBLOCK)
+            return error_set(error, -ENOLCK, "cannot be locked: %s", strerror(errno));
+        usleep(LOCK_PAUSE_US);
+    }
+    return in_use(error);
+}
+
+/* A new image must not vanish from its directory in a power cut. */
+static int sync_directory_of(const char *path)
+{
+    char *copy = realpath(path, NULL);
+    if (!copy)
+        return -errno;
+    int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    free(copy);
+    if (fd < 0)
+        return errno == EACCES ? 0 : -errno;
+    int result = fsync(fd) < 0 && errno != EINVAL ? -errno : 0;
+    close(fd);
+    return result;
+}
+
+static int prepare(struct path_backing *self, const char *path, enum backing_mode mode,
+                   struct error *error)
+{
+    struct stat status;
+    if (fstat(self->fd, &status) < 0)
+        return -errno;
+    if (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
+        return error_set(error, -EINVAL, "not a regular file or a block device");
+    int result = lock(self->fd, mode, error);
+    if (result < 0)
+        return result;
+    off_t size = lseek(self->fd, 0, SEEK_END);
+    if (size < 0)
+        return -errno;
+    self->backing = (struct backing){
+        .ops = &path_ops, .size_bytes = (uint64_t)size, .is_device = S_ISBLK(status.st_mode)};
+    return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
+}
+
+static int open_flags(const char *path, enum backing_mode mode)
+{
+    /* O_NONBLOCK keeps a FIFO given by mistake from hanging us. */
+    int flags = O_CLOEXEC | O_NONBLOCK | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
+    struct stat status;
+    if (mode != BACKING_READ && stat(path, &status) == 0 && S_ISBLK(status.st_mode))
+        return flags | O_EXCL; /* refused while the kernel has the device mounted */
+    return flags | (mode == BACKING_CREATE ? O_CREAT : 0);
+}
+
+int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
+                      struct error *error)
+{
+    int fd = open(path, open_flags(path, mode), 0600);
+    if (fd < 0)
+        return errno == EBUSY ? in_use(error) : -errno;
+    struct path_backing *self = malloc(sizeof *self);
+    int result = -ENOMEM;
+    if (self) {
+        self->fd = fd;
+        result = prepare(self, path, mode, error);
+    }
+    if (result != 0) {
+        free(self);
+        close(fd);
+        return result;
+    }
+    *backing = &self->backing;
+    return 0;
+}
