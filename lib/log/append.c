@@ -1,0 +1,191 @@
+/* Packing records into the pages of an open segment, and closing it with its checkpoint. */
+#include "base/arith.h"
+#include "log/internal.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <string.h>
+
+static bool fits(const struct log *log, uint32_t offset, size_t lines_bytes,
+                 const struct log_record *record)
+{
+    uint32_t checkpoint_bytes = (uint32_t)lines_bytes + record_line_bytes(record->name_length);
+    return div_up_u32(offset + record_bytes(record), PAGE_DATA_BYTES) +
+               div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES) <=
+           log->media.segment_pages;
+}
+
+uint32_t segments_needed(const struct log *log, const struct log_record *records, size_t count)
+{
+    const struct stream *stream = &log->streams[STREAM_HOT];
+    bool is_open = stream->segment != NO_SEGMENT;
+    uint32_t offset = stream->offset;
+    size_t lines_bytes = stream->lines.length;
+    uint32_t needed = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (!is_open || !fits(log, offset, lines_bytes, &records[i])) {
+            needed++;
+            is_open = true;
+            offset = 0;
+            lines_bytes = 0;
+        }
+        offset += record_bytes(&records[i]);
+        lines_bytes += record_line_bytes(records[i].name_length);
+    }
+    return needed;
+}
+
+/* Programs the buffer, which ends on a page boundary. If that fails it stays, for readers. */
+static int program(struct log *log, struct stream *stream)
+{
+    uint32_t count = stream->offset / PAGE_DATA_BYTES - stream->buffered_from;
+    if (count == 0)
+        return 0;
+    int result = media_write(&log->media, &log->segments[stream->segment].media,
+                             stream->buffered_from, count, stream->pages);
+    if (result < 0)
+        return log_fail(log, result);
+    stream->buffered_from += count;
+    return 0;
+}
+
+static struct media_page *current_page(const struct stream *stream)
+{
+    return &stream->pages[stream->offset / PAGE_DATA_BYTES - stream->buffered_from];
+}
+
+/* Gets the page of the next byte ready. */
+static int enter_page(struct log *log, struct stream *stream, enum page_kind kind)
+{
+    if (stream->offset % PAGE_DATA_BYTES != 0)
+        return 0;
+    if (stream->offset / PAGE_DATA_BYTES - stream->buffered_from == WRITE_BUFFER_PAGES) {
+        int result = program(log, stream);
+        if (result < 0)
+            return result;
+    }
+    struct page_header header = {stream->durable, NO_RECORD, (uint8_t)kind};
+    page_header_encode(&header, current_page(stream));
+    return 0;
+}
+
+/* `starts_record` marks the first byte as a place where a scan can pick up after damage. */
+static int put(struct log *log, struct stream *stream, enum page_kind kind, bool starts_record,
+               const void *bytes, uint32_t length)
+{
+    for (uint32_t done = 0; done < length;) {
+        int result = enter_page(log, stream, kind);
+        if (result < 0)
+            return result;
+        struct media_page *page = current_page(stream);
+        uint32_t within = stream->offset % PAGE_DATA_BYTES;
+        if (starts_record && done == 0) {
+            struct page_header header = page_header_decode(page);
+            header.first_record = (uint16_t)min_u32(header.first_record, within);
+            page_header_encode(&header, page);
+        }
+        uint32_t piece = min_u32(length - done, PAGE_DATA_BYTES - within);
+        memcpy(page->payload + PAGE_HEADER_BYTES + within, (const uint8_t *)bytes + done, piece);
+        stream->offset += piece;
+        done += piece;
+    }
+    return 0;
+}
+
+static void pad(struct stream *stream)
+{
+    uint32_t within = stream->offset % PAGE_DATA_BYTES;
+    if (within == 0)
+        return;
+    memset(current_page(stream)->payload + PAGE_HEADER_BYTES + within, 0, PAGE_DATA_BYTES - within);
+    stream->offset += PAGE_DATA_BYTES - within;
+}
+
+int stream_flush(struct log *log, enum stream_id id)
+{
+    struct stream *stream = &log->streams[id];
+    if (stream->segment == NO_SEGMENT)
+        return 0;
+    pad(stream);
+    return program(log, stream);
+}
+
+static int stream_close(struct log *log, enum stream_id id)
+{
+    struct stream *stream = &log->streams[id];
+    if (stream->segment == NO_SEGMENT)
+        return 0;
+    struct segment *segment = &log->segments[stream->segment];
+    segment->checkpoint_bytes = (uint32_t)stream->lines.length;
+    pad(stream);
+    int result =
+        put(log, stream, PAGE_CHECKPOINT, false, stream->lines.data, segment->checkpoint_bytes);
+    if (result == 0)
+        result = stream_flush(log, id);
+    if (result < 0)
+        return result;
+    if (stream->buffered_from < log->media.segment_pages - log->media.segment_pages / 8)
+        flash_discard(log->media.flash,
+                      (struct flash_page){stream->segment, stream->buffered_from});
+    segment_set_state(log, segment, SEGMENT_CLOSED);
+    stream->segment = NO_SEGMENT;
+    return 0;
+}
+
+int streams_close(struct log *log)
+{
+    int result = log_check_writable(log);
+    if (result == 0)
+        result = stream_close(log, STREAM_HOT);
+    return result < 0 ? result : stream_close(log, STREAM_COLD);
+}
+
+static int append(struct log *log, enum stream_id id, struct log_record *record)
+{
+    assert(record->name_length <= RECORD_NAME_MAX);
+    assert(record->payload_length <= log_payload_max(log));
+    struct stream *stream = &log->streams[id];
+    int result = log_check_writable(log);
+    if (result == 0 && !fits(log, stream->offset, stream->lines.length, record))
+        result = stream_close(log, id);
+    if (result == 0 && stream->segment == NO_SEGMENT)
+        result = segment_open(log, id);
+    if (result < 0)
+        return result;
+
+    uint8_t header[RECORD_HEADER_BYTES];
+    record_encode(record, header);
+    record->address = (struct log_address){stream->segment, stream->offset};
+    result = put(log, stream, PAGE_RECORDS, true, header, sizeof header);
+    if (result == 0)
+        result = put(log, stream, PAGE_RECORDS, false, record->name, record->name_length);
+    if (result == 0)
+        result = put(log, stream, PAGE_RECORDS, false, record->payload, record->payload_length);
+    if (result == 0)
+        result = lines_add(&stream->lines, record); /* allocated in full at open */
+    if (result < 0)
+        return result;
+    struct segment *segment = &log->segments[stream->segment];
+    segment->end = stream->offset;
+    segment_count_record(segment, record);
+    return 0;
+}
+
+int log_append_group(struct log *log, struct log_record *records, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        records[i].lsn = log->next_lsn + i;
+        records[i].closes_group = i + 1 == count;
+        int result = append(log, STREAM_HOT, &records[i]);
+        if (result < 0)
+            return log_fail(log, result);
+    }
+    log->next_lsn += count;
+    return 0;
+}
+
+int log_append_moved(struct log *log, struct log_record *record)
+{
+    record->closes_group = true;
+    return append(log, STREAM_COLD, record);
+}

@@ -1,0 +1,221 @@
+/* The groomer: chooses a sealed segment, has the client move what it holds there, and marks the
+ * segment for release. */
+#include "base/arith.h"
+#include "log/internal.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+enum {
+    STEP_BYTES = 512 * 1024,
+    STEP_RECORDS = 2048,
+    LEVELLING_PERIOD = 8, /* at most one segment in so many is written for the sake of wear */
+    WEAR_SLACK_MIN = 3,
+    RELEASE_BATCH = 32,
+};
+
+static uint32_t free_count(const struct log *log)
+{
+    return log->in_state[SEGMENT_FREE];
+}
+
+static uint32_t pending_count(const struct log *log)
+{
+    return log->in_state[SEGMENT_EMPTIED] + log->in_state[SEGMENT_RELEASING];
+}
+
+/* The background keeps this many free, so that writers seldom have to groom. More would leave less
+ * slack in the other segments, and so cost more copying. */
+static uint32_t free_target(const struct log *log)
+{
+    return GROOM_RESERVE + min_u32(max_u32(log->media.segments / 24, 2), 24);
+}
+
+/* One free segment takes the copies of any victim that gains space. A fuller one may need two. */
+static bool can_groom(const struct log *log, const struct segment *segment)
+{
+    if (segment->state != SEGMENT_SEALED || segment->stuck)
+        return false;
+    if (segment->held_bytes >= segment_fill_bytes(log))
+        return free_count(log) > GROOM_RESERVE;
+    return segment->held_bytes == 0 || free_count(log) > 0;
+}
+
+/* The most space for the least copying, and the older the data the longer that space will last. */
+static struct segment *pick_for_space(struct log *log)
+{
+    double fill = segment_fill_bytes(log);
+    double whole = log->media.segment_pages * PAGE_DATA_BYTES;
+    struct segment *best = NULL;
+    double best_score = 0;
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (!can_groom(log, segment) || segment->held_bytes >= fill)
+            continue;
+        double age = (double)(log->next_lsn - segment->newest_lsn) + 1;
+        double score = (whole - segment->held_bytes) * age / (segment->held_bytes + 1.0);
+        if (score > best_score) {
+            best = segment;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+/* Data that never changes keeps its segment young while the others age. */
+static struct segment *pick_for_wear(struct log *log)
+{
+    if (log->last_sequence < log->levelled_at + LEVELLING_PERIOD)
+        return NULL;
+    struct segment *youngest = NULL;
+    uint64_t total = 0;
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        total += segment->wear;
+        if (can_groom(log, segment) && (!youngest || segment->wear < youngest->wear))
+            youngest = segment;
+    }
+    uint64_t mean = total / max_u32(log->media.segments, 1);
+    if (!youngest || youngest->wear + max_u64(WEAR_SLACK_MIN, mean / 8) >= mean)
+        return NULL;
+    log->levelled_at = log->last_sequence;
+    return youngest;
+}
+
+/* Even with space to spare, a segment goes if it is nearly all dead, which frees host space and
+ * shortens the next mount, or if it is damaged or lacks a checkpoint. */
+static bool is_due(const struct segment *segment, const struct log_sweep *sweep)
+{
+    if (sweep && segment->media.tag.sequence > sweep->last_sequence)
+        return false;
+    if (segment->checkpoint_bytes == 0 || segment->damaged ||
+        segment->held_bytes <= segment->written_bytes / 8)
+        return true;
+    if (!sweep)
+        return false;
+    uint32_t waste = (uint32_t)excess_u64(segment->written_bytes, segment->held_bytes);
+    return waste > (segment->newest_lsn >= sweep->exact_from ? 0 : segment->written_bytes / 8);
+}
+
+static struct segment *pick_due(struct log *log, const struct log_sweep *sweep)
+{
+    struct segment *best = NULL;
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (can_groom(log, segment) && is_due(segment, sweep) &&
+            (!best || segment->held_bytes < best->held_bytes))
+            best = segment;
+    }
+    return best;
+}
+
+/* Leaves the victim as it is: what could not be moved must not be erased. */
+static int give_up(struct log *log, struct segment *victim, int error)
+{
+    env_report(log->env, "segment %" PRIu32 " of the image cannot be read (%s); run 'vofs fsck'",
+               victim->media.number, strerror(-error));
+    victim->stuck = true;
+    buffer_free(&victim->lines);
+    log->victim = NO_SEGMENT;
+    return 1;
+}
+
+static int start(struct log *log, struct segment *victim)
+{
+    bool lost;
+    int result = lines_load(log, victim, &victim->lines, &lost);
+    if (result == -ENOMEM) {
+        buffer_free(&victim->lines);
+        return result;
+    }
+    if (result < 0)
+        return give_up(log, victim, result);
+    log->victim = victim->media.number;
+    log->victim_cursor = 0;
+    return 1;
+}
+
+static int proceed(struct log *log)
+{
+    struct segment *victim = &log->segments[log->victim];
+    uint64_t stop_at = excess_u64(victim->held_bytes, STEP_BYTES);
+    struct log_record record;
+    size_t cursor = log->victim_cursor;
+    for (uint32_t records = 0; victim->held_bytes > 0; records++) {
+        if (records == STEP_RECORDS || victim->held_bytes < stop_at)
+            return 1;
+        if (!lines_next(&victim->lines, victim, &cursor, &record))
+            return give_up(log, victim, -EBADMSG);
+        int result = log->client.move(log->client.context, &record);
+        if (result == -EIO && !log->failure)
+            return give_up(log, victim, result);
+        if (result < 0)
+            return result == -ENOSPC && !log->failure ? 0 : result;
+        log->victim_cursor = cursor;
+    }
+    segment_set_state(log, victim, SEGMENT_EMPTIED);
+    log->victim = NO_SEGMENT;
+    return 1;
+}
+
+static int step_for_space(struct log *log)
+{
+    if (log->victim != NO_SEGMENT)
+        return proceed(log);
+    struct segment *victim = pick_for_space(log);
+    return victim ? start(log, victim) : 0;
+}
+
+int log_groom_step(struct log *log, const struct log_sweep *sweep)
+{
+    int result = log_check_writable(log);
+    if (result < 0)
+        return result;
+    if (log->victim != NO_SEGMENT)
+        return proceed(log);
+    if (pending_count(log) >= RELEASE_BATCH)
+        return 0;
+    struct segment *victim = sweep ? NULL : pick_for_wear(log);
+    if (!victim)
+        victim = pick_due(log, sweep);
+    if (!victim && !sweep && free_count(log) + pending_count(log) < free_target(log))
+        victim = pick_for_space(log);
+    return victim ? start(log, victim) : 0;
+}
+
+bool log_needs_sync(const struct log *log)
+{
+    if (log_check_writable(log) < 0)
+        return false;
+    uint32_t pending = pending_count(log);
+    if (pending >= RELEASE_BATCH)
+        return true;
+    /* Waiting until half the margin is gone lets one pair of syncs release several segments. */
+    return (pending > 0 || log->in_state[SEGMENT_CLOSED] > 0) &&
+           free_count(log) <= (GROOM_RESERVE + free_target(log)) / 2;
+}
+
+int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
+{
+    *sweep = (struct log_sweep){.last_sequence = log->last_sequence, .exact_from = exact_from};
+    return streams_close(log);
+}
+
+int log_make_room(struct log *log, const struct log_record *records, size_t count)
+{
+    for (;;) {
+        int result = log_check_writable(log);
+        if (result < 0)
+            return result;
+        uint32_t needed = segments_needed(log, records, count);
+        if (needed == 0 || free_count(log) >= needed + GROOM_RESERVE)
+            return segments_reserve(log, needed);
+        if (free_count(log) + pending_count(log) <= needed + GROOM_RESERVE)
+            result = step_for_space(log);
+        if (result == 0)
+            result = log_is_settling(log) ? log_sync(log) : -ENOSPC;
+        if (result < 0)
+            return result;
+    }
+}

@@ -1,0 +1,93 @@
+/* Opening the log, and its figures. */
+#include "base/arith.h"
+#include "log/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+enum { PAYLOAD_MIN = 8 * 1024, PAYLOAD_MAX = 128 * 1024 };
+
+/* Beside the groomer's reserve: the two open segments, and one so that a group of any size fits. */
+enum { UNBUDGETED_SEGMENTS = GROOM_RESERVE + STREAMS + 1 };
+
+static int allocate(struct log *log)
+{
+    log->segments = calloc(log->media.segments, sizeof *log->segments);
+    if (!log->segments)
+        return -ENOMEM;
+    log->in_state[SEGMENT_FREE] = log->media.segments;
+    for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
+        struct stream *stream = &log->streams[id];
+        stream->segment = NO_SEGMENT;
+        stream->pages = malloc(WRITE_BUFFER_PAGES * sizeof *stream->pages);
+        /* All that a checkpoint can take, so that no allocation can fail inside a group. */
+        size_t most = (size_t)log->media.segment_pages * PAGE_DATA_BYTES;
+        if (!stream->pages || buffer_reserve(&stream->lines, most) < 0)
+            return -ENOMEM;
+    }
+    return 0;
+}
+
+int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
+             const struct log_client *client, struct log **log)
+{
+    struct log *self = malloc(sizeof *self);
+    if (!self)
+        return -ENOMEM;
+    *self = (struct log){.env = env,
+                         .client = *client,
+                         .mode = mode,
+                         .next_lsn = 1,
+                         .next_ticket = 1,
+                         .victim = NO_SEGMENT};
+    media_init(&self->media, flash, env);
+    int result = allocate(self);
+    if (result == 0)
+        result = log_recover(self);
+    if (result < 0) {
+        log_free(self);
+        return result;
+    }
+    *log = self;
+    return 0;
+}
+
+void log_free(struct log *log)
+{
+    for (uint32_t number = 0; log->segments && number < log->media.segments; number++)
+        buffer_free(&log->segments[number].lines);
+    for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
+        free(log->streams[id].pages);
+        buffer_free(&log->streams[id].lines);
+    }
+    free(log->segments);
+    free(log);
+}
+
+/* A record never spans segments, so it is kept to a sixteenth of one. */
+uint32_t log_payload_max(const struct log *log)
+{
+    uint32_t bytes = PAYLOAD_MAX;
+    while (bytes > PAYLOAD_MIN && bytes > log->media.segment_pages * (FLASH_PAGE_BYTES / 16))
+        bytes /= 2;
+    return bytes;
+}
+
+struct log_usage log_usage(const struct log *log, bool with_wear)
+{
+    uint64_t fill = segment_fill_bytes(log);
+    struct log_usage usage = {.capacity_bytes = (log->media.segments - UNBUDGETED_SEGMENTS) * fill,
+                              .held_bytes = log->held_bytes,
+                              .segment_bytes = fill,
+                              .opened_segments = log->last_sequence,
+                              .free_segments = log->in_state[SEGMENT_FREE],
+                              .losses = log->losses,
+                              .failure = log->failure};
+    for (uint32_t number = 0; with_wear && number < log->media.segments; number++) {
+        uint32_t wear = log->segments[number].wear;
+        usage.wear_min = number == 0 ? wear : min_u32(usage.wear_min, wear);
+        usage.wear_max = max_u32(usage.wear_max, wear);
+        usage.wear_mean += (double)wear / log->media.segments;
+    }
+    return usage;
+}

@@ -1,0 +1,124 @@
+/* An append-only log of records in atomic groups, with a groomer that wins space back.
+ *
+ * After a crash the log holds a prefix of its groups, at least up to the last sync that ended.
+ * The log does not know which records matter: its client says so through log_hold() and
+ * log_release(), and moves them when the groomer asks.
+ *
+ * Calls that take a const log may run together. Any other needs the log to itself, except
+ * log_sync_wait(), which may run beside anything. */
+#ifndef VOFS_LOG_LOG_H
+#define VOFS_LOG_LOG_H
+
+#include "flash/flash.h"
+#include "log/record.h"
+
+#include <stddef.h>
+
+struct log;
+
+enum log_mode {
+    LOG_WRITE,  /* refuses a log that has lost records */
+    LOG_READ,   /* writes nothing, and makes do with what is left */
+    LOG_REPAIR, /* writes, and accepts any loss for good */
+};
+
+struct log_client {
+    void *context;
+    /* At open: every record on flash, in no useful order. Of two with one LSN, which are an
+     * original and the groomer's copy, the original comes first. -EBADMSG counts it as lost. */
+    int (*replay)(void *context, const struct log_record *record);
+    /* The record's segment is being emptied: if it is held, copy it with log_append_moved(). */
+    int (*move)(void *context, const struct log_record *record);
+    /* The record is durably gone, and will never be replayed. */
+    void (*erased)(void *context, const struct log_record *record);
+};
+
+/* Recovers the log. Nothing can be appended or read before log_replay() has been called. */
+int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
+             const struct log_client *client, struct log **log);
+int log_replay(struct log *log);
+/* Closes the open segments and syncs until nothing is pending. */
+int log_finish(struct log *log);
+void log_free(struct log *log);
+
+/* The most payload that a record may have: a power of two, from 8 to 128 KiB. */
+uint32_t log_payload_max(const struct log *log);
+
+/* Makes sure that the group can be appended, and grooms if need be, which calls the client.
+ * Returns 0, -ENOSPC, -ENOMEM or the host's error; -EROFS once the log has failed. */
+int log_make_room(struct log *log, const struct log_record *records, size_t count);
+
+/* Appends the group for which room was just made, and sets each record's address and LSN.
+ * Durable only after a sync. On failure the group never counts, and the log has failed. */
+int log_append_group(struct log *log, struct log_record *records, size_t count);
+
+/* Appends a copy for the groomer, under the LSN that it has, and sets its address. */
+int log_append_moved(struct log *log, struct log_record *record);
+
+/* Reads bytes of the record at `address`, from `offset` within it. -EBADMSG if they are damaged. */
+int log_read(const struct log *log, struct log_address address, uint32_t offset, void *bytes,
+             uint32_t length);
+
+/* Count so many bytes of the record at `address` as needed, or as no longer needed. */
+void log_hold(struct log *log, struct log_address address, uint32_t bytes);
+void log_release(struct log *log, struct log_address address, uint32_t bytes);
+
+/* A sync in three steps, so that the slow one needs no lock. Syncs may overlap. */
+struct log_sync {
+    ticket_t ticket;
+    lsn_t next_lsn;
+    uint64_t positions[2];
+};
+int log_sync_begin(struct log *log, struct log_sync *sync);
+int log_sync_wait(struct log *log);
+int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result);
+/* All three at once. */
+int log_sync(struct log *log);
+
+lsn_t log_next_lsn(const struct log *log);
+/* Every group with a lower LSN is durable. */
+lsn_t log_durable_lsn(const struct log *log);
+/* Whether a sync has work to do besides making groups durable. */
+bool log_is_settling(const struct log *log);
+/* Whether that work should not wait, because free segments depend on it. */
+bool log_needs_sync(const struct log *log);
+
+/* A request to groom beyond what the background finds worthwhile. */
+struct log_sweep {
+    uint64_t last_sequence; /* later segments are left alone, so that a sweep ends */
+    lsn_t exact_from;       /* a segment with records this new is groomed for any waste at all */
+};
+/* Closes the open segments, so that they can be swept too. */
+int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep);
+
+/* Does a bounded piece of grooming, for the background if `sweep` is NULL.
+ * Returns 1 if it did some, 0 if it can do none before the next sync, or an error. */
+int log_groom_step(struct log *log, const struct log_sweep *sweep);
+
+/* Gives a few free segments back to the host. Returns whether it did. */
+bool log_trim_step(struct log *log);
+
+struct log_usage {
+    uint64_t capacity_bytes; /* while held bytes and a group fit in this, so does the group */
+    uint64_t held_bytes;
+    uint64_t segment_bytes;
+    uint64_t opened_segments; /* ever */
+    uint32_t free_segments;
+    uint32_t wear_min, wear_max;
+    double wear_mean;
+    uint32_t losses; /* places where records of unknown keys were lost */
+    int failure;     /* the host's error that made the log read-only, or 0 */
+};
+/* Leaves the wear at 0 unless asked, as that takes a look at every segment. */
+struct log_usage log_usage(const struct log *log, bool with_wear);
+
+struct log_findings {
+    uint64_t pages;
+    uint64_t bad_pages;
+    uint32_t bad_checkpoints;
+};
+/* Reads every sealed page, and compares checkpoints with records. Damaged segments are groomed
+ * by the next sweep. */
+int log_verify(struct log *log, struct log_findings *findings);
+
+#endif

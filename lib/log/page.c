@@ -1,0 +1,66 @@
+/* The header that the log puts in every page, and reads of bytes that run across pages. */
+#include "base/arith.h"
+#include "base/bytes.h"
+#include "log/internal.h"
+
+#include <errno.h>
+
+enum { READ_PAGES = 17 }; /* 64 KiB at any alignment */
+
+void page_header_encode(const struct page_header *header, struct media_page *page)
+{
+    uint8_t *at = page->payload;
+    put_u64(&at, header->durable);
+    put_u16(&at, header->first_record);
+    put_u8(&at, header->kind);
+    put_u8(&at, 0);
+}
+
+struct page_header page_header_decode(const struct media_page *page)
+{
+    const uint8_t *at = page->payload;
+    struct page_header header;
+    header.durable = get_u64(&at);
+    header.first_record = get_u16(&at);
+    header.kind = get_u8(&at);
+    return header;
+}
+
+/* Finds pages in the write buffer, or reads them to `scratch`. May lower `*count`. */
+static int fetch(const struct log *log, const struct segment *segment, uint32_t first,
+                 uint32_t *count, struct media_page *scratch, const struct media_page **pages)
+{
+    const struct stream *stream = &log->streams[segment->stream];
+    if (stream->segment == segment->media.number) {
+        if (first >= stream->buffered_from) {
+            *pages = stream->pages + (first - stream->buffered_from);
+            return 0;
+        }
+        *count = min_u32(*count, stream->buffered_from - first);
+    }
+    *pages = scratch;
+    return media_read(&log->media, &segment->media, first, *count, scratch);
+}
+
+int log_read(const struct log *log, struct log_address address, uint32_t offset, void *bytes,
+             uint32_t length)
+{
+    struct media_page scratch[READ_PAGES];
+    uint8_t *out = bytes;
+    uint32_t at = address.offset + offset;
+    uint32_t end = at + length;
+    while (at < end) {
+        uint32_t first = at / PAGE_DATA_BYTES;
+        uint32_t count = min_u32(div_up_u32(end, PAGE_DATA_BYTES) - first, READ_PAGES);
+        const struct media_page *pages;
+        int result = fetch(log, &log->segments[address.segment], first, &count, scratch, &pages);
+        if (result < 0)
+            return result == -EBADMSG ? result : -EIO;
+        for (uint32_t i = 0; i < count; i++) {
+            uint32_t piece = min_u32(end - at, PAGE_DATA_BYTES - at % PAGE_DATA_BYTES);
+            put_bytes(&out, pages[i].payload + PAGE_HEADER_BYTES + at % PAGE_DATA_BYTES, piece);
+            at += piece;
+        }
+    }
+    return 0;
+}

@@ -1,0 +1,65 @@
+/* A record, and its header as it is laid out on flash. */
+#ifndef VOFS_LOG_RECORD_H
+#define VOFS_LOG_RECORD_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum { RECORD_HEADER_BYTES = 44, RECORD_NAME_MAX = 512 };
+
+/* Log sequence number: a record's place in history, which it keeps when the groomer moves it. */
+typedef uint64_t lsn_t;
+
+struct log_address {
+    uint32_t segment;
+    uint32_t offset; /* counted in bytes of records, so without page headers */
+};
+
+/* The log sets the first three members. The rest are its client's, stored as given. */
+struct log_record {
+    struct log_address address;
+    lsn_t lsn;
+    bool closes_group;
+
+    uint8_t flags;
+    uint16_t name_length;
+    uint32_t container;
+    uint64_t owner;
+    uint64_t stamp;
+    uint32_t mask;
+    uint32_t value_length;
+    uint32_t payload_length;
+    const uint8_t *name;
+    const void *payload; /* NULL in records that come from the log: fetch it with log_read() */
+};
+
+/* The first byte of a header is never 0, which marks padding. */
+void record_encode(const struct log_record *record, uint8_t header[RECORD_HEADER_BYTES]);
+
+/* Returns false if the bytes are no header. Leaves the address and the pointers alone. */
+bool record_decode(const uint8_t header[RECORD_HEADER_BYTES], struct log_record *record);
+
+/* Where the payload starts, from the start of the record. */
+static inline uint32_t record_payload_offset(uint16_t name_length)
+{
+    return RECORD_HEADER_BYTES + (uint32_t)name_length;
+}
+
+static inline uint32_t record_bytes(const struct log_record *record)
+{
+    return record_payload_offset(record->name_length) + record->payload_length;
+}
+
+/* The size of a record's line in its segment's checkpoint: its offset, header and name. */
+static inline uint32_t record_line_bytes(uint16_t name_length)
+{
+    return 4 + record_payload_offset(name_length);
+}
+
+/* All the space that a record takes. */
+static inline uint32_t record_cost(uint16_t name_length, uint32_t payload_length)
+{
+    return record_payload_offset(name_length) + payload_length + record_line_bytes(name_length);
+}
+
+#endif

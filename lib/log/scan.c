@@ -1,0 +1,140 @@
+/* Finds a segment's records from its pages alone, stepping over damage. */
+#include "base/arith.h"
+#include "base/bytes.h"
+#include "log/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+enum { READ_PAGES = 64 };
+
+static int read_singly(const struct log *log, const struct segment *segment, uint32_t first,
+                       uint32_t count, struct scan *scan)
+{
+    for (uint32_t page = first; page < first + count; page++) {
+        int result = media_read(&log->media, &segment->media, page, 1, &scan->pages[page]);
+        scan->good[page] = result == 0;
+        /* The host may do better next time, so its error must not void or lose anything. */
+        if (result < 0 && result != -EBADMSG && log->mode == LOG_WRITE)
+            return result;
+    }
+    return 0;
+}
+
+int scan_read(const struct log *log, const struct segment *segment, uint32_t page_count,
+              struct scan *scan)
+{
+    *scan = (struct scan){.pages = malloc(((size_t)page_count + 1) * sizeof *scan->pages),
+                          .good = calloc((size_t)page_count + 1, sizeof *scan->good),
+                          .page_count = page_count};
+    if (!scan->pages || !scan->good)
+        return -ENOMEM;
+    int result = 0;
+    for (uint32_t first = 0; first < page_count && result == 0; first += READ_PAGES) {
+        uint32_t count = min_u32(READ_PAGES, page_count - first);
+        if (media_read(&log->media, &segment->media, first, count, &scan->pages[first]) < 0)
+            result = read_singly(log, segment, first, count, scan);
+        else
+            for (uint32_t page = first; page < first + count; page++)
+                scan->good[page] = true;
+    }
+    return result;
+}
+
+void scan_free(struct scan *scan)
+{
+    free(scan->pages);
+    free(scan->good);
+    buffer_free(&scan->lines);
+}
+
+static bool holds_records(const struct scan *scan, uint32_t page)
+{
+    return page < scan->page_count && scan->good[page] &&
+           page_header_decode(&scan->pages[page]).kind == PAGE_RECORDS;
+}
+
+static bool gather(const struct scan *scan, uint32_t offset, uint8_t *out, uint32_t length)
+{
+    for (uint32_t end = offset + length; offset < end;) {
+        uint32_t page = offset / PAGE_DATA_BYTES;
+        uint32_t within = offset % PAGE_DATA_BYTES;
+        if (!holds_records(scan, page))
+            return false;
+        uint32_t piece = min_u32(end - offset, PAGE_DATA_BYTES - within);
+        put_bytes(&out, scan->pages[page].payload + PAGE_HEADER_BYTES + within, piece);
+        offset += piece;
+    }
+    return true;
+}
+
+/* The first record that starts in a good page after the one that holds `offset`. */
+static uint32_t next_foothold(const struct scan *scan, uint32_t offset)
+{
+    for (uint32_t page = offset / PAGE_DATA_BYTES + 1; page < scan->page_count; page++) {
+        if (!holds_records(scan, page))
+            continue;
+        uint32_t first = page_header_decode(&scan->pages[page]).first_record;
+        if (first < PAGE_DATA_BYTES)
+            return page * PAGE_DATA_BYTES + first;
+    }
+    return UINT32_MAX;
+}
+
+enum finding {
+    FOUND_RECORD,
+    FOUND_PADDING,
+    FOUND_DAMAGE,
+    FOUND_LIMIT,
+};
+
+/* A record whose payload is damaged is still found, so that reading it gives an error. */
+static enum finding look(const struct log *log, const struct scan *scan, uint32_t offset,
+                         uint32_t limit, struct log_record *record, uint8_t name[RECORD_NAME_MAX])
+{
+    uint8_t header[RECORD_HEADER_BYTES];
+    if (!gather(scan, offset, header, 1))
+        return FOUND_DAMAGE;
+    if (header[0] == 0)
+        return FOUND_PADDING;
+    if (offset + RECORD_HEADER_BYTES > limit)
+        return FOUND_LIMIT;
+    if (!gather(scan, offset, header, sizeof header) || !record_decode(header, record) ||
+        record->payload_length > log_payload_max(log))
+        return FOUND_DAMAGE;
+    if (offset + record_bytes(record) > limit)
+        return FOUND_LIMIT;
+    record->address.offset = offset;
+    record->name = name;
+    return gather(scan, offset + RECORD_HEADER_BYTES, name, record->name_length) ? FOUND_RECORD
+                                                                                 : FOUND_DAMAGE;
+}
+
+int scan_records(const struct log *log, struct scan *scan, uint32_t limit)
+{
+    for (uint32_t offset = 0; offset < limit;) {
+        struct log_record record;
+        uint8_t name[RECORD_NAME_MAX];
+        switch (look(log, scan, offset, limit, &record, name)) {
+        case FOUND_RECORD:
+            if (lines_add(&scan->lines, &record) < 0)
+                return -ENOMEM;
+            offset += record_bytes(&record);
+            scan->end = offset;
+            if (record.closes_group)
+                scan->group_end = offset;
+            break;
+        case FOUND_PADDING:
+            offset += PAGE_DATA_BYTES - offset % PAGE_DATA_BYTES;
+            break;
+        case FOUND_DAMAGE:
+            scan->lost = true;
+            offset = next_foothold(scan, offset);
+            break;
+        case FOUND_LIMIT:
+            scan->cut_short = true;
+            return 0;
+        }
+    }
+    return 0;
+}

@@ -1,0 +1,222 @@
+/* Segments: their notes, the choice of a free one, and their host space. */
+#include "base/arith.h"
+#include "base/bytes.h"
+#include "log/internal.h"
+
+#include <assert.h>
+#include <errno.h>
+
+enum note_state {
+    NOTE_FREE,
+    NOTE_OPEN,
+    NOTE_SEALED,
+};
+
+#define SEQUENCE_MAX (UINT64_C(1) << 47)
+
+enum { TRIMS_PER_STEP = 4 };
+
+void segment_set_state(struct log *log, struct segment *segment, enum segment_state state)
+{
+    log->in_state[segment->state]--;
+    log->in_state[state]++;
+    segment->state = state;
+    segment->ticket = log->next_ticket;
+}
+
+void segment_write_note(struct log *log, const struct segment *segment)
+{
+    uint8_t note[FLASH_NOTE_BYTES] = {0};
+    uint8_t *at = note;
+    put_u8(&at, segment->state == SEGMENT_OPEN     ? NOTE_OPEN
+                : segment->state == SEGMENT_SEALED ? NOTE_SEALED
+                                                   : NOTE_FREE);
+    put_u8(&at, (uint8_t)segment->stream);
+    put_u64(&at, segment->media.tag.sequence);
+    put_u64(&at, segment->media.tag.salt);
+    put_u64(&at, segment->previous);
+    put_u32(&at, segment->end);
+    put_u32(&at, segment->checkpoint_bytes);
+    put_u64(&at, log->streams[STREAM_HOT].durable);
+    put_u64(&at, log->streams[STREAM_COLD].durable);
+    put_u64(&at, log->next_lsn);
+    flash_set_note(log->media.flash, segment->media.number, note);
+}
+
+bool segment_read_note(struct log *log, struct segment *segment)
+{
+    const uint8_t *at = flash_note(log->media.flash, segment->media.number);
+    if (!at)
+        return false;
+    uint8_t state = get_u8(&at);
+    uint8_t stream = get_u8(&at);
+    struct media_tag tag;
+    tag.sequence = get_u64(&at);
+    tag.salt = get_u64(&at);
+    uint64_t previous = get_u64(&at);
+    uint32_t end = get_u32(&at);
+    uint32_t checkpoint_bytes = get_u32(&at);
+    uint64_t hot = get_u64(&at);
+    uint64_t cold = get_u64(&at);
+    lsn_t next_lsn = get_u64(&at);
+    uint32_t pages =
+        div_up_u32(end, PAGE_DATA_BYTES) + div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);
+    if (state > NOTE_SEALED || stream >= STREAMS || pages > log->media.segment_pages ||
+        tag.sequence >= SEQUENCE_MAX || position_sequence(max_u64(hot, cold)) >= SEQUENCE_MAX ||
+        next_lsn > INT64_MAX)
+        return false;
+
+    segment->media.tag = tag;
+    segment->stream = stream;
+    segment->previous = previous;
+    segment->end = end;
+    segment->checkpoint_bytes = checkpoint_bytes;
+    segment->trimmed = tag.sequence == 0;
+    if (state != NOTE_FREE)
+        segment_set_state(log, segment, state == NOTE_OPEN ? SEGMENT_OPEN : SEGMENT_SEALED);
+    log->streams[STREAM_HOT].durable = max_u64(log->streams[STREAM_HOT].durable, hot);
+    log->streams[STREAM_COLD].durable = max_u64(log->streams[STREAM_COLD].durable, cold);
+    log->last_sequence = max_u64(log->last_sequence, tag.sequence);
+    log->next_lsn = max_u64(log->next_lsn, next_lsn);
+    return true;
+}
+
+void segment_count_record(struct segment *segment, const struct log_record *record)
+{
+    segment->written_bytes += record_cost(record->name_length, record->payload_length);
+    segment->newest_lsn = max_u64(segment->newest_lsn, record->lsn);
+}
+
+uint32_t segment_fill_bytes(const struct log *log)
+{
+    /* Copying wastes up to a record and two pages for each segment. Leaving 7% beyond that bounds
+     * the work that the last byte of a full store costs. */
+    uint32_t bytes = log->media.segment_pages * PAGE_DATA_BYTES;
+    return bytes / 100 * 93 - record_cost(RECORD_NAME_MAX, log_payload_max(log)) -
+           2 * PAGE_DATA_BYTES;
+}
+
+enum want {
+    WANT_RESERVED,   /* least worn of those that have host space set aside */
+    WANT_FRESH,      /* least worn of the others */
+    WANT_UNTRIMMED,  /* least worn of the others whose space the host has not got back */
+    WANT_WORN,       /* most worn of the others */
+};
+
+static struct segment *pick_free(struct log *log, enum want want)
+{
+    struct segment *best = NULL;
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED) ||
+            (want == WANT_UNTRIMMED && segment->trimmed))
+            continue;
+        if (!best || (want == WANT_WORN ? segment->wear > best->wear : segment->wear < best->wear))
+            best = segment;
+    }
+    return best;
+}
+
+static void trim(struct log *log, struct segment *segment)
+{
+    flash_discard(log->media.flash, (struct flash_page){segment->media.number, 0});
+    segment->trimmed = true;
+}
+
+static int try_reserve(struct log *log, struct segment *segment)
+{
+    int result = flash_reserve(log->media.flash, segment->media.number);
+    if (result == 0) {
+        segment->reserved = true;
+        segment->trimmed = false;
+        log->reserved_count++;
+    } else if (segment->trimmed) {
+        trim(log, segment); /* the host may have given a part */
+    }
+    return result;
+}
+
+static int reserve_one(struct log *log, enum want want, struct segment **segment)
+{
+    *segment = pick_free(log, want);
+    if (!*segment)
+        return -ENOSPC;
+    int result = try_reserve(log, *segment);
+    if (result < 0 && (*segment = pick_free(log, WANT_UNTRIMMED)) != NULL)
+        result = try_reserve(log, *segment);
+    if (result < 0 && !log->host_is_full)
+        env_report(log->env, "the host has no space for the image (%s); free some on its disk",
+                   strerror(-result));
+    log->host_is_full = result < 0;
+    return result == -EDQUOT ? -ENOSPC : result;
+}
+
+int segments_reserve(struct log *log, uint32_t count)
+{
+    struct segment *segment;
+    int result = 0;
+    while (result == 0 && log->reserved_count < count)
+        result = reserve_one(log, WANT_FRESH, &segment);
+    return result;
+}
+
+/* New data goes to the least worn segment, and data that has proved long-lived rests on the most
+ * worn. */
+int segment_open(struct log *log, enum stream_id id)
+{
+    struct segment *segment = NULL;
+    if (id == STREAM_HOT || log->reserved_count == log->in_state[SEGMENT_FREE]) {
+        segment = pick_free(log, WANT_RESERVED);
+    } else {
+        int result = reserve_one(log, WANT_WORN, &segment);
+        if (result < 0)
+            return result;
+    }
+    if (!segment)
+        return -ENOSPC;
+    log->reserved_count--;
+
+    struct stream *stream = &log->streams[id];
+    uint32_t number = segment->media.number;
+    *segment = (struct segment){.media = media_start(&log->media, number, ++log->last_sequence),
+                                .stream = id,
+                                .previous = stream->last_sequence};
+    segment->wear = media_wear(&log->media, number);
+    segment_set_state(log, segment, SEGMENT_OPEN);
+    segment_write_note(log, segment);
+    stream->segment = number;
+    stream->offset = 0;
+    stream->buffered_from = 0;
+    stream->lines.length = 0;
+    stream->last_sequence = log->last_sequence;
+    return 0;
+}
+
+bool log_trim_step(struct log *log)
+{
+    if (log_check_writable(log) < 0)
+        return false;
+    uint32_t trims = 0;
+    for (uint32_t number = 0; number < log->media.segments && trims < TRIMS_PER_STEP; number++) {
+        struct segment *segment = &log->segments[number];
+        if (segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
+            flash_label_is_settled(log->media.flash, number)) {
+            trim(log, segment);
+            trims++;
+        }
+    }
+    return trims > 0;
+}
+
+void log_hold(struct log *log, struct log_address address, uint32_t bytes)
+{
+    log->segments[address.segment].held_bytes += bytes;
+    log->held_bytes += bytes;
+}
+
+void log_release(struct log *log, struct log_address address, uint32_t bytes)
+{
+    assert(log->segments[address.segment].held_bytes >= bytes);
+    log->segments[address.segment].held_bytes -= bytes;
+    log->held_bytes -= bytes;
+}

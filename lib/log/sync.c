@@ -1,0 +1,133 @@
+/* Making the log durable, and moving segments on through the states that wait for that. */
+#include "base/arith.h"
+#include "log/internal.h"
+
+#include <errno.h>
+#include <string.h>
+
+int log_check_writable(const struct log *log)
+{
+    return log->failure || log->mode == LOG_READ ? -EROFS : 0;
+}
+
+int log_fail(struct log *log, int error)
+{
+    if (!log->failure) {
+        log->failure = error;
+        env_report(log->env,
+                   "the host failed to write the image (%s). The store is now read-only, and all "
+                   "that was synced is safe. Mend the host, then unmount and mount again",
+                   strerror(-error));
+    }
+    return log->failure == -ENOSPC || log->failure == -EDQUOT ? -ENOSPC : -EIO;
+}
+
+static uint64_t programmed_position(const struct stream *stream)
+{
+    return position(stream->last_sequence,
+                    stream->segment == NO_SEGMENT ? WHOLE_SEGMENT : stream->buffered_from);
+}
+
+int log_sync_begin(struct log *log, struct log_sync *sync)
+{
+    if (log->failure)
+        return log_fail(log, log->failure);
+    int result = log_check_writable(log);
+    if (result == 0)
+        result = stream_flush(log, STREAM_HOT);
+    /* Copies need not be durable until their originals are to go, and a flush pads a page. */
+    if (result == 0 && log->in_state[SEGMENT_EMPTIED] > 0)
+        result = stream_flush(log, STREAM_COLD);
+    if (result < 0)
+        return result;
+    *sync = (struct log_sync){.ticket = log->next_ticket++,
+                              .next_lsn = log->next_lsn,
+                              .positions = {programmed_position(&log->streams[STREAM_HOT]),
+                                            programmed_position(&log->streams[STREAM_COLD])}};
+    result = flash_sync_begin(log->media.flash, sync->ticket);
+    return result < 0 ? log_fail(log, result) : 0;
+}
+
+int log_sync_wait(struct log *log)
+{
+    return flash_sync_wait(log->media.flash);
+}
+
+static void announce_erasure(struct log *log, struct segment *segment)
+{
+    struct log_record record;
+    for (size_t cursor = 0; lines_next(&segment->lines, segment, &cursor, &record);)
+        log->client.erased(log->client.context, &record);
+    buffer_free(&segment->lines);
+}
+
+static void advance(struct log *log, struct segment *segment)
+{
+    if (segment->state == SEGMENT_CLOSED) {
+        segment_set_state(log, segment, SEGMENT_SEALED);
+        segment_write_note(log, segment);
+    } else if (segment->state == SEGMENT_EMPTIED) {
+        segment_set_state(log, segment, SEGMENT_RELEASING);
+        segment_write_note(log, segment);
+    } else if (segment->state == SEGMENT_RELEASING) {
+        announce_erasure(log, segment);
+        segment_set_state(log, segment, SEGMENT_FREE);
+    }
+}
+
+static bool has_waiting_segments(const struct log *log)
+{
+    return log->in_state[SEGMENT_CLOSED] > 0 || log->in_state[SEGMENT_EMPTIED] > 0 ||
+           log->in_state[SEGMENT_RELEASING] > 0;
+}
+
+int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
+{
+    if (wait_result < 0)
+        return log_fail(log, wait_result);
+    flash_sync_end(log->media.flash, sync->ticket);
+    log->durable_lsn = max_u64(log->durable_lsn, sync->next_lsn);
+    for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
+        log->streams[id].durable = max_u64(log->streams[id].durable, sync->positions[id]);
+    for (uint32_t number = 0; number < log->media.segments && has_waiting_segments(log); number++)
+        if (log->segments[number].ticket <= sync->ticket)
+            advance(log, &log->segments[number]);
+    return 0;
+}
+
+int log_sync(struct log *log)
+{
+    struct log_sync sync;
+    int result = log_sync_begin(log, &sync);
+    return result < 0 ? result : log_sync_end(log, &sync, log_sync_wait(log));
+}
+
+lsn_t log_next_lsn(const struct log *log)
+{
+    return log->next_lsn;
+}
+
+lsn_t log_durable_lsn(const struct log *log)
+{
+    return log->durable_lsn;
+}
+
+bool log_is_settling(const struct log *log)
+{
+    return log_check_writable(log) == 0 &&
+           (has_waiting_segments(log) || !flash_is_settled(log->media.flash));
+}
+
+int log_finish(struct log *log)
+{
+    if (log->mode == LOG_READ)
+        return 0;
+    if (log->failure)
+        return log_fail(log, log->failure);
+    int result = streams_close(log);
+    while (result == 0 && log_is_settling(log))
+        result = log_sync(log);
+    while (result == 0 && log_trim_step(log))
+        continue;
+    return result;
+}

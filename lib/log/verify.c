@@ -1,0 +1,51 @@
+/* Checks every sealed segment against itself. */
+#include "base/arith.h"
+#include "log/internal.h"
+
+#include <errno.h>
+#include <string.h>
+
+static int verify_checkpoint(const struct log *log, const struct segment *segment,
+                             const struct scan *scan, bool *good)
+{
+    struct buffer lines = {0};
+    int result = lines_read_checkpoint(log, segment, &lines);
+    *good = result == 0 && (scan->lost || (lines.length == scan->lines.length &&
+                                           memcmp(lines.data, scan->lines.data, lines.length) == 0));
+    buffer_free(&lines);
+    return result == -ENOMEM ? result : 0;
+}
+
+static int verify_segment(struct log *log, struct segment *segment, struct log_findings *findings)
+{
+    uint32_t pages = div_up_u32(segment->end, PAGE_DATA_BYTES) +
+                     div_up_u32(segment->checkpoint_bytes, PAGE_DATA_BYTES);
+    struct scan scan;
+    int result = scan_read(log, segment, pages, &scan);
+    if (result == 0)
+        result = scan_records(log, &scan, segment->end);
+    bool good = !segment->lost_checkpoint;
+    if (result == 0 && segment->checkpoint_bytes > 0)
+        result = verify_checkpoint(log, segment, &scan, &good);
+    if (result == 0) {
+        uint32_t bad_pages = 0;
+        for (uint32_t page = 0; page < pages; page++)
+            bad_pages += !scan.good[page];
+        findings->pages += pages;
+        findings->bad_pages += bad_pages;
+        findings->bad_checkpoints += !good;
+        segment->damaged |= bad_pages > 0 || !good;
+    }
+    scan_free(&scan);
+    return result;
+}
+
+int log_verify(struct log *log, struct log_findings *findings)
+{
+    *findings = (struct log_findings){0};
+    int result = 0;
+    for (uint32_t number = 0; number < log->media.segments && result == 0; number++)
+        if (log->segments[number].state == SEGMENT_SEALED)
+            result = verify_segment(log, &log->segments[number], findings);
+    return result;
+}
