@@ -1,0 +1,142 @@
+/* An object's chain of entries, and the space that they account for. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <stdlib.h>
+
+uint32_t entry_cost(const struct chain_entry *entry)
+{
+    uint32_t payload = min_u32(entry->payload_length, count_bits(entry->live) * STORE_BLOCK_BYTES);
+    return record_cost(entry->object->name_length, payload);
+}
+
+/* Deleting what a snapshot holds frees nothing. It writes a tombstone, and for the head of a family
+ * that loses a member, a new copy. */
+uint32_t delete_reserve(uint32_t kind, uint16_t name_length, uint32_t value_length)
+{
+    if (kind == KIND_TOMBSTONE)
+        return 0;
+    return record_cost(name_length, name_length == 0 ? value_length : 0);
+}
+
+uint32_t entry_reserve(const struct chain_entry *entry)
+{
+    return delete_reserve(entry_kind(entry), entry->object->name_length, entry->value_length);
+}
+
+static void charge(const struct chain_entry *entry)
+{
+    struct store *store = entry->version->container->store;
+    log_hold(store->log, entry->address, entry_cost(entry));
+    store->delete_reserve_bytes += entry_reserve(entry);
+    if (entry_kind(entry) == KIND_TOMBSTONE)
+        store->tombstone_bytes += entry_cost(entry);
+}
+
+static void refund(const struct chain_entry *entry)
+{
+    struct store *store = entry->version->container->store;
+    log_release(store->log, entry->address, entry_cost(entry));
+    store->delete_reserve_bytes -= entry_reserve(entry);
+    if (entry_kind(entry) == KIND_TOMBSTONE)
+        store->tombstone_bytes -= entry_cost(entry);
+}
+
+static void describe(struct chain_entry *entry, const struct log_record *record, uint32_t live)
+{
+    entry->lsn = record->lsn;
+    entry->address = record->address;
+    entry->mask = record->mask;
+    entry->live = live;
+    entry->value_length = record->value_length;
+    entry->payload_length = record->payload_length & 0xFFFFFF;
+    entry->flags = record->flags;
+    charge(entry);
+}
+
+void entry_insert(struct chain_entry *entry, struct chain_entry **link, struct object *object,
+                  struct version *version, const struct log_record *record, uint32_t live)
+{
+    *entry = (struct chain_entry){.older = *link, .object = object, .version = version};
+    *link = entry;
+    LIST_INSERT_HEAD(&version->entries, entry, in_version);
+    describe(entry, record, live);
+}
+
+void entry_repoint(struct chain_entry *entry, const struct log_record *copy)
+{
+    refund(entry);
+    describe(entry, copy, entry->live & copy->mask);
+}
+
+bool entry_trim(struct chain_entry **link, uint32_t mask)
+{
+    struct chain_entry *entry = *link;
+    if ((entry->live & mask) == 0)
+        return false;
+    refund(entry);
+    entry->live &= ~mask;
+    if (entry->live != 0) {
+        charge(entry);
+        return false;
+    }
+    *link = entry->older;
+    LIST_REMOVE(entry, in_version);
+    free(entry);
+    return true;
+}
+
+struct chain_entry **entry_link(const struct chain_entry *entry)
+{
+    struct chain_entry **link = &entry->object->chain;
+    while (*link != entry)
+        link = &(*link)->older;
+    return link;
+}
+
+void chain_cover(struct object *object, const struct version *version, uint32_t mask)
+{
+    for (struct chain_entry **link = &object->chain; *link;) {
+        const struct version *holder = (*link)->version;
+        if (holder != version && version_sees(version, holder))
+            return; /* only ancestors from here on */
+        if (holder != version || !entry_trim(link, mask))
+            link = &(*link)->older;
+    }
+}
+
+const struct chain_entry *chain_newest(const struct object *object, const struct version *viewer)
+{
+    const struct chain_entry *entry = object ? object->chain : NULL;
+    while (entry && !version_sees(viewer, entry->version))
+        entry = entry->older;
+    return entry;
+}
+
+uint32_t chain_blocks(const struct object *object, const struct version *viewer)
+{
+    uint32_t undecided = viewer->container->store->all_blocks;
+    uint32_t present = 0;
+    for (const struct chain_entry *entry = chain_newest(object, viewer); entry && undecided != 0;
+         entry = entry->older) {
+        if (!version_sees(viewer, entry->version))
+            continue;
+        if (entry_kind(entry) != KIND_TOMBSTONE)
+            present |= entry->live & undecided;
+        undecided &= ~entry->live;
+    }
+    return present;
+}
+
+void object_tidy(struct store *store, struct object *object)
+{
+    if (object->values_on_flash > 0)
+        return;
+    for (const struct chain_entry *entry = object->chain; entry; entry = entry->older)
+        if (entry_kind(entry) != KIND_TOMBSTONE)
+            return;
+    for (struct chain_entry **link = &object->chain; *link;)
+        if ((*link)->version->in_transaction || !entry_trim(link, UINT32_MAX))
+            link = &(*link)->older;
+    table_prune(&store->table, object);
+}

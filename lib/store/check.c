@@ -1,0 +1,68 @@
+/* Checks the table against the invariants at the head of internal.h. */
+#include "store/internal.h"
+
+struct audit {
+    const char *broken;
+    uint64_t held_bytes;
+    uint64_t reserve_bytes;
+};
+
+static const char *check_entry(const struct chain_entry *entry, const struct object *object)
+{
+    if (entry->object != object || entry->version->container->id != object->container)
+        return "an entry is in the wrong chain";
+    if (entry->live == 0 || (entry->live & ~entry->mask))
+        return "an entry has no live blocks, or more than its record";
+    if (entry_kind(entry) != KIND_TOMBSTONE && object->values_on_flash == 0)
+        return "a value is not counted as being on flash";
+    for (const struct chain_entry *older = entry->older; older; older = older->older) {
+        if (older->version == entry->version) {
+            if (older->live & entry->live)
+                return "two entries of one version share a block";
+        } else if (version_sees(older->version, entry->version)) {
+            return "an entry comes after one of an ancestor version";
+        } else if (version_sees(entry->version, older->version)) {
+            break; /* the rest is checked from there */
+        }
+    }
+    return NULL;
+}
+
+static int check_object(void *context, struct object *object)
+{
+    struct audit *audit = context;
+    for (const struct chain_entry *entry = object->chain; entry && !audit->broken; entry = entry->older) {
+        audit->broken = check_entry(entry, object);
+        audit->held_bytes += entry_cost(entry);
+        audit->reserve_bytes += entry_reserve(entry);
+    }
+    return audit->broken != NULL;
+}
+
+static const char *check_views(const struct container *container)
+{
+    if (!LIST_EMPTY(&container->live.version->children))
+        return "the current version has children";
+    for (const struct view *view = store_view_after(container, LIVE_VIEW); view;
+         view = store_view_after(container, view->info.id)) {
+        if (view->version == container->live.version)
+            return "a view stands on the current version";
+        if (view->base && (view->version->parent != view->base->version ||
+                           !LIST_EMPTY(&view->version->children)))
+            return "a transaction is not a leaf on its base";
+    }
+    return NULL;
+}
+
+const char *store_check(const struct store *store)
+{
+    struct audit audit = {0};
+    table_walk(&store->table, check_object, &audit);
+    for (uint32_t id = 0; id < store->container_limit && !audit.broken; id++)
+        if (store->containers[id])
+            audit.broken = check_views(store->containers[id]);
+    if (!audit.broken && (audit.held_bytes != log_usage(store->log, false).held_bytes ||
+                          audit.reserve_bytes != store->delete_reserve_bytes))
+        return "the space accounts do not match the entries";
+    return audit.broken;
+}

@@ -1,0 +1,163 @@
+/* Containers, and the fact that holds each one's counters. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <errno.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Owners are set aside on flash this many at a time. */
+enum { OWNERS_PER_LEASE = 1024 };
+
+struct container *container_new(struct store *store, uint32_t id)
+{
+    struct container *container = calloc(1, sizeof *container);
+    struct version *root = container ? version_new(container) : NULL;
+    if (!root) {
+        free(container);
+        return NULL;
+    }
+    container->store = store;
+    container->id = id;
+    container->root = root;
+    container->live.container = container;
+    container->state = fact_new(FACT_CONTAINER, "");
+    container->state.container.current = FIRST_VERSION;
+    container->state.container.next = FIRST_VERSION + 1;
+    container->state.container.owner_limit = FIRST_OWNER;
+    container->next_owner = FIRST_OWNER;
+    store->containers[id] = container;
+    store->container_limit = max_u32(store->container_limit, id + 1);
+    return container;
+}
+
+static void free_versions(struct version *version)
+{
+    while (version) {
+        if (!LIST_EMPTY(&version->children)) {
+            version = LIST_FIRST(&version->children);
+            continue;
+        }
+        for (struct chain_entry *entry = LIST_FIRST(&version->entries); entry;) {
+            struct chain_entry *next = LIST_NEXT(entry, in_version);
+            free(entry);
+            entry = next;
+        }
+        struct version *parent = version->parent;
+        version_free(version);
+        version = parent;
+    }
+}
+
+void container_free(struct container *container)
+{
+    const struct listed_view *views = container->views.data;
+    for (size_t i = 0; i < container->views.length / sizeof *views; i++)
+        view_free(views[i].view);
+    free_versions(container->root);
+    tdestroy(container->stamps, free);
+    buffer_free(&container->views);
+    buffer_free(&container->branches);
+    container->store->containers[container->id] = NULL;
+    free(container);
+}
+
+void batch_put_fact(struct batch *batch, const struct container *about, const struct fact *fact)
+{
+    uint8_t name[FACT_BYTES_MAX];
+    struct store_key key = {about->id, name, fact_encode(fact, name)};
+    batch_put(batch, facts_view(about->store), &key, NULL, 0);
+}
+
+void batch_delete_fact(struct batch *batch, const struct container *about, const struct fact *fact)
+{
+    uint8_t name[FACT_BYTES_MAX];
+    struct store_key key = {about->id, name, fact_encode(fact, name)};
+    if (store_blocks(facts_view(about->store), &key) != 0)
+        batch_delete(batch, facts_view(about->store), &key);
+}
+
+int container_update(struct container *container, struct fact *state, struct batch *batch,
+                     enum store_claim claim)
+{
+    batch_delete_fact(batch, container, &container->state);
+    batch_put_fact(batch, container, state);
+    int result = store_apply(container->store, batch, claim);
+    if (result == 0)
+        container->state = *state;
+    return result;
+}
+
+struct container *store_container_at(const struct store *store, uint32_t index)
+{
+    for (uint32_t id = FACTS_CONTAINER + 1; id < store->container_limit; id++)
+        if (store->containers[id] && index-- == 0)
+            return store->containers[id];
+    return NULL;
+}
+
+struct container *store_find_container(const struct store *store, const char *name)
+{
+    for (uint32_t id = FACTS_CONTAINER + 1; id < store->container_limit; id++)
+        if (store->containers[id] && strcmp(store->containers[id]->state.name, name) == 0)
+            return store->containers[id];
+    return NULL;
+}
+
+const char *store_container_name(const struct container *container)
+{
+    return container->state.name;
+}
+
+int store_create_container(struct store *store, const char *name, struct container **container)
+{
+    if (!store_name_is_valid(name))
+        return -EINVAL;
+    if (store_find_container(store, name))
+        return -EEXIST;
+    uint32_t id = FACTS_CONTAINER + 1;
+    while (id < STORE_CONTAINERS_MAX && store->containers[id])
+        id++;
+    if (id == STORE_CONTAINERS_MAX)
+        return -EMLINK;
+    struct container *made = container_new(store, id);
+    if (!made)
+        return -ENOMEM;
+    view_place(&made->live, made->root);
+    versions_renumber(made);
+
+    struct fact state = fact_new(FACT_CONTAINER, name);
+    state.container = made->state.container;
+    int result = container_update(made, &state, &(struct batch){0}, CLAIM_GROW);
+    if (result < 0)
+        container_free(made);
+    else
+        *container = made;
+    return result;
+}
+
+int store_new_owner(struct container *container, uint64_t *owner)
+{
+    if (container->next_owner >= container->state.container.owner_limit) {
+        struct fact state = container->state;
+        state.container.owner_limit = container->next_owner + OWNERS_PER_LEASE;
+        int result = container_update(container, &state, &(struct batch){0}, CLAIM_GROW);
+        if (result < 0)
+            return result;
+    }
+    *owner = container->next_owner++;
+    return 0;
+}
+
+struct store_versions store_versions(const struct container *container)
+{
+    struct store_versions versions = {.current = container->state.container.current,
+                                      .next = container->state.container.next,
+                                      .min_active = container->state.container.current};
+    /* A transaction's base comes just before it, so the first view needs the oldest version. */
+    const struct view *first = store_view_after(container, LIVE_VIEW);
+    if (first)
+        versions.min_active = (first->base ? first->base : first)->info.id.number;
+    return versions;
+}

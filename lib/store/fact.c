@@ -1,0 +1,80 @@
+#include "base/bytes.h"
+#include "store/internal.h"
+
+#include <stdio.h>
+
+enum { FIXED_BYTES = FACT_BYTES_MAX - STORE_NAME_MAX };
+
+bool store_name_is_valid(const char *name)
+{
+    size_t length = strnlen(name, STORE_NAME_MAX + 1);
+    if (length == 0 || length > STORE_NAME_MAX || name[0] == '.' || name[0] == '-')
+        return false;
+    for (const uint8_t *at = (const uint8_t *)name; *at; at++) {
+        bool c1_control = at[0] == 0xC2 && at[1] >= 0x80 && at[1] <= 0x9F;
+        if (*at < ' ' || *at == 0x7F || *at == '/' || c1_control)
+            return false;
+    }
+    return true;
+}
+
+struct fact fact_new(enum fact_type type, const char *name)
+{
+    struct fact fact = {.type = type};
+    snprintf(fact.name, sizeof fact.name, "%s", name);
+    return fact;
+}
+
+uint16_t fact_encode(const struct fact *fact, uint8_t bytes[FACT_BYTES_MAX])
+{
+    uint8_t *at = bytes;
+    put_u8(&at, (uint8_t)fact->type);
+    for (size_t i = 0; i < FACT_FIELDS; i++)
+        put_u64(&at, fact->fields[i]);
+    put_bytes(&at, fact->name, strlen(fact->name));
+    return (uint16_t)(at - bytes);
+}
+
+static bool in_order(version_t low, version_t high)
+{
+    return FIRST_VERSION <= low && low < high && high < VERSION_MAX;
+}
+
+static bool makes_sense(const struct fact *fact)
+{
+    bool named = store_name_is_valid(fact->name);
+    bool unnamed = fact->name[0] == '\0';
+    switch (fact->type) {
+    case FACT_CONTAINER:
+        return named && in_order(fact->container.current, fact->container.next) &&
+               fact->container.owner_limit >= FIRST_OWNER &&
+               fact->container.owner_limit < VERSION_MAX;
+    case FACT_SNAPSHOT:
+        return named && in_order(fact->view.id, VERSION_MAX - 1);
+    case FACT_TRANSACTION:
+        return named && in_order(fact->view.base, fact->view.id);
+    case FACT_UNDO:
+        return unnamed && in_order(fact->view.id, VERSION_MAX - 1);
+    case FACT_COMMIT:
+        return unnamed && in_order(fact->outcome.stamp, fact->outcome.committed_as);
+    case FACT_ABORT:
+        return unnamed && in_order(fact->outcome.stamp, VERSION_MAX - 1) &&
+               fact->outcome.committed_as == 0;
+    case FACT_ROLLBACK:
+        return unnamed && in_order(fact->rollback.parent, fact->rollback.start);
+    }
+    return false;
+}
+
+bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact)
+{
+    if (length < FIXED_BYTES || length > FACT_BYTES_MAX)
+        return false;
+    const uint8_t *at = bytes;
+    *fact = (struct fact){.type = get_u8(&at)};
+    for (size_t i = 0; i < FACT_FIELDS; i++)
+        fact->fields[i] = get_u64(&at);
+    size_t name_length = (size_t)length - FIXED_BYTES;
+    get_bytes(&at, fact->name, name_length);
+    return strlen(fact->name) == name_length && makes_sense(fact);
+}

@@ -1,0 +1,59 @@
+/* Facts: what the store must know about a container to make sense of its records.
+ *
+ * A fact is an object with no value, all of it in the name. It is thus in its segment's checkpoint
+ * as well as in its record, survives damage to either, and costs a mount no extra read. */
+#ifndef VOFS_STORE_FACT_H
+#define VOFS_STORE_FACT_H
+
+#include "store/store.h"
+
+enum fact_type {
+    FACT_CONTAINER = 1,
+    FACT_SNAPSHOT,
+    FACT_TRANSACTION,
+    FACT_UNDO,
+    FACT_COMMIT,
+    FACT_ABORT,
+    FACT_ROLLBACK,
+};
+
+enum { FACT_FIELDS = 5, FACT_BYTES_MAX = 1 + 8 * FACT_FIELDS + STORE_NAME_MAX };
+
+struct fact {
+    enum fact_type type;
+    union {
+        uint64_t fields[FACT_FIELDS];
+        struct {
+            version_t current;
+            version_t next;
+            uint64_t owner_limit;        /* no owner from here up has been given out */
+            version_t interrupted_below; /* older transactions have been through a crash */
+            uint64_t at_risk;            /* 1 while transactions are open and the store in use */
+        } container;
+        struct {
+            version_t id;
+            version_t base; /* of a transaction */
+            int64_t created_ns;
+        } view;
+        struct {
+            version_t stamp;
+            version_t committed_as;
+        } outcome;
+        struct {
+            version_t start;
+            version_t parent;
+        } rollback;
+    };
+    char name[STORE_NAME_MAX + 1];
+};
+
+/* A fact with every field zero. The name must fit. */
+struct fact fact_new(enum fact_type type, const char *name);
+
+/* Returns the length. */
+uint16_t fact_encode(const struct fact *fact, uint8_t bytes[FACT_BYTES_MAX]);
+
+/* Returns false unless the bytes are a fact that makes sense by itself. */
+bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact);
+
+#endif

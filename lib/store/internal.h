@@ -1,0 +1,274 @@
+/* Shared by the files of the store layer.
+ *
+ * 1. Versions form a tree. A view stands on one version, and sees it and its ancestors. Only a
+ *    version without children is written.
+ * 2. In an object's chain, entries of a version come before those of its ancestors. So the first
+ *    entry that a view sees for a block is the newest.
+ * 3. Entries of one version have disjoint `live` masks, and none has an empty one.
+ * 4. The log holds, for each entry, just the bytes that moving it would take.
+ * 5. A tombstone stays while any value of its object is on flash, since a mount would replay that
+ *    value. In an open transaction it stays regardless, as a commit must see it.
+ * 6. A commit or abort record stays while any record with its stamp is on flash. */
+#ifndef VOFS_STORE_INTERNAL_H
+#define VOFS_STORE_INTERNAL_H
+
+#include "store/fact.h"
+#include "store/store.h"
+#include "store/table.h"
+
+#include <pthread.h>
+#include <sys/queue.h>
+
+/* A record's flags. */
+enum {
+    KIND_VALUE = 0,
+    KIND_TOMBSTONE = 1,
+    KIND_LOST = 2, /* stands for blocks that were found damaged, so that reading them fails */
+    KIND_MASK = 3,
+    FLAG_COMPRESSED = 1 << 4,
+    FLAG_PRIVATE = 1 << 5, /* written in a transaction */
+    FLAGS_KNOWN = KIND_MASK | FLAG_COMPRESSED | FLAG_PRIVATE,
+};
+
+/* Container 0 holds the facts about the others. */
+enum { FACTS_CONTAINER = 0, FIRST_VERSION = 1, FIRST_OWNER = 2 };
+
+#define VERSION_MAX (UINT64_C(1) << 62)
+
+/* A record that some view may still see. */
+struct chain_entry {
+    struct chain_entry *older;
+    LIST_ENTRY(chain_entry) in_version;
+    struct object *object;
+    struct version *version;
+    lsn_t lsn;
+    struct log_address address;
+    uint32_t mask; /* the blocks in the record */
+    uint32_t live; /* those of them that nothing in this version has overwritten */
+    uint32_t value_length;
+    unsigned payload_length : 24;
+    unsigned flags : 8;
+};
+
+/* One or more version numbers that no view tells apart. */
+struct version {
+    struct container *container;
+    struct version *parent;
+    LIST_HEAD(, version) children;
+    LIST_ENTRY(version) sibling;
+    LIST_HEAD(, chain_entry) entries;
+    LIST_HEAD(, view) views;
+    LIST_ENTRY(version) in_dead_list;
+    uint32_t enter, leave; /* a descendant's `enter` lies between these */
+    version_t rank;        /* orders chains while the store is being opened */
+    bool in_transaction;
+    bool listed_dead;
+};
+
+struct view {
+    struct view_info info;
+    struct container *container;
+    struct version *version;
+    LIST_ENTRY(view) in_version;
+    struct view *base; /* of a transaction; its id is the version that it froze */
+};
+
+enum fate {
+    FATE_LIVE, /* written straight to the live view */
+    FATE_OPEN,
+    FATE_COMMITTED,
+    FATE_ABORTED,
+};
+
+/* A version number as records on flash carry it, and what became of it. */
+struct stamp {
+    version_t number;
+    version_t committed_as;
+    enum fate fate;
+    uint64_t records_on_flash;
+    lsn_t first_lsn;
+    struct version *loading; /* its own version, until the store is open */
+    struct container *container;
+    LIST_ENTRY(stamp) in_spent;
+};
+
+struct listed_view {
+    version_t id;
+    struct view *view;
+};
+
+/* From `start` on, live versions descend from `parent`. */
+struct branch {
+    version_t start;
+    version_t parent;
+};
+
+struct container {
+    struct store *store;
+    uint32_t id;
+    struct fact state; /* as it is on flash */
+    uint64_t next_owner;
+    struct version *root;
+    struct view live;
+    struct buffer views;    /* struct listed_view, by id; without the live one */
+    void *stamps;           /* tsearch() tree */
+    struct buffer branches; /* struct branch, by start */
+    bool review_branches;
+};
+
+struct worker {
+    pthread_t thread;
+    pthread_mutex_t mutex;
+    pthread_cond_t wake;
+    bool started, woken, stopping;
+};
+
+struct store {
+    const struct env *env;
+    struct flash *flash;
+    struct log *log;
+    enum log_mode mode;
+    uint32_t all_blocks;
+    uint32_t rejected_facts;
+
+    pthread_rwlock_t lock;
+    pthread_mutex_t sync_mutex; /* taken before `lock`; lets waiting syncs share one flush */
+
+    struct table table;
+    struct container *containers[STORE_CONTAINERS_MAX];
+    uint32_t container_limit;
+    LIST_HEAD(, version) dead_list; /* versions that no view stands on, for the collector */
+    uint64_t dead_listed;
+    LIST_HEAD(, stamp) spent; /* committed or aborted, with nothing left on flash */
+    uint64_t aborted_stamps;
+
+    uint64_t delete_reserve_bytes;
+    uint64_t tombstone_bytes;
+
+    struct worker worker;
+    int64_t pending_since_ns;    /* when the background first saw something unsynced, or 0 */
+    lsn_t worker_saw_lsn;        /* the log as the background last saw it */
+    uint64_t worker_saw_segments;
+    bool worker_rests; /* it has no timer running */
+};
+
+static inline uint32_t entry_kind(const struct chain_entry *entry)
+{
+    return entry->flags & KIND_MASK;
+}
+
+static inline bool version_sees(const struct version *viewer, const struct version *version)
+{
+    return version->enter <= viewer->enter && viewer->enter <= version->leave;
+}
+
+static inline struct store_key record_key(const struct log_record *record)
+{
+    return (struct store_key){record->owner, record->name, record->name_length};
+}
+
+static inline struct view *facts_view(const struct store *store)
+{
+    return &store->containers[FACTS_CONTAINER]->live;
+}
+
+/* chain.c */
+/* Fills in an entry from its record, and puts it in a chain at `link`. */
+void entry_insert(struct chain_entry *entry, struct chain_entry **link, struct object *object,
+                  struct version *version, const struct log_record *record, uint32_t live);
+/* Points an entry at a copy of its live blocks. */
+void entry_repoint(struct chain_entry *entry, const struct log_record *copy);
+/* Takes blocks from an entry, and frees it if none is left. Returns whether it did. */
+bool entry_trim(struct chain_entry **link, uint32_t mask);
+struct chain_entry **entry_link(const struct chain_entry *entry);
+/* Takes blocks from the entries that `version` itself has for the object. */
+void chain_cover(struct object *object, const struct version *version, uint32_t mask);
+const struct chain_entry *chain_newest(const struct object *object, const struct version *viewer);
+uint32_t chain_blocks(const struct object *object, const struct version *viewer);
+/* Drops tombstones that have nothing left to hide, and then the object if it is empty. */
+void object_tidy(struct store *store, struct object *object);
+/* What the log holds for an entry, and what is set aside for deleting it. */
+uint32_t entry_cost(const struct chain_entry *entry);
+uint32_t entry_reserve(const struct chain_entry *entry);
+uint32_t delete_reserve(uint32_t kind, uint16_t name_length, uint32_t value_length);
+
+/* read.c */
+/* Reads a range of an entry's value, in which its blocks lie side by side. */
+int entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length);
+
+/* version.c */
+struct version *version_new(struct container *container);
+void version_set_parent(struct version *version, struct version *parent);
+/* Frees a version that has no entries, views or children. */
+void version_free(struct version *version);
+/* Lists the version for the collector if no view stands on it. */
+void version_suspect(struct version *version);
+void version_acquit(struct version *version);
+/* Makes version_sees() right again after the tree has grown. */
+void versions_renumber(struct container *container);
+/* Moves a view to a version, or with NULL off any. */
+void view_place(struct view *view, struct version *version);
+
+/* view.c */
+struct view *view_new(struct container *container, const struct fact *fact);
+void view_free(struct view *view);
+struct fact view_fact(const struct view *view);
+bool container_has_transactions(const struct container *container);
+/* Drops one undo view to make space. Returns 1, 0 if there is none, or an error. */
+int views_yield(struct store *store);
+
+/* container.c */
+struct container *container_new(struct store *store, uint32_t id);
+void container_free(struct container *container);
+/* Adds the container's new state to the batch, applies it, and on success takes the state. */
+int container_update(struct container *container, struct fact *state, struct batch *batch,
+                     enum store_claim claim);
+void batch_put_fact(struct batch *batch, const struct container *about, const struct fact *fact);
+void batch_delete_fact(struct batch *batch, const struct container *about, const struct fact *fact);
+
+/* stamp.c */
+struct stamp *stamp_find(const struct container *container, version_t number);
+/* Finds or makes one. NULL without memory. */
+struct stamp *stamp_get(struct container *container, version_t number);
+/* The commit record, or with 0 the abort record. */
+struct fact stamp_outcome(version_t stamp, version_t committed_as);
+void stamp_settle(struct stamp *stamp, version_t committed_as);
+/* A record has reached the flash, or has durably left it. */
+void count_written(struct stamp *stamp, struct object *object, const struct log_record *record);
+void count_erased(void *context, const struct log_record *record);
+/* Appends a pointer to each of the container's stamps, in order. */
+int stamps_list(const struct container *container, struct buffer *stamps);
+lsn_t stamps_oldest_aborted(const struct store *store);
+/* Deletes a few commit and abort records that govern nothing. Returns 1, 0 or an error. */
+int stamps_retire_step(struct store *store);
+
+/* lineage.c */
+/* Builds the container's tree of versions from its stamps, views and branches. */
+int lineage_build(struct container *container);
+struct fact branch_fact(const struct branch *branch);
+/* Deletes a rollback record that no longer matters. Returns 1, 0 or an error. */
+int branches_retire_step(struct store *store);
+
+/* collect.c */
+/* Frees a bounded number of entries that no view sees. Returns whether there was anything to do. */
+bool collect_step(struct store *store);
+
+/* move.c */
+int move_record(void *context, const struct log_record *record);
+
+/* space.c */
+/* Makes room for the records, within what the claim allows. */
+int space_admit(struct store *store, const struct log_record *records, size_t count,
+                enum store_claim claim);
+
+/* load.c */
+bool record_is_sound(const struct store *store, const struct log_record *record);
+int load_record(void *context, const struct log_record *record);
+int load_containers(struct store *store);
+
+/* worker.c */
+/* Wakes the worker if there is news for it. Called with the write lock held. */
+void worker_notify(struct store *store);
+void worker_stop(struct store *store);
+
+#endif

@@ -1,0 +1,175 @@
+/* The tree of versions as flash records it. Most of it goes without saying: a live version descends
+ * from the one numbered before it. Only a rollback, which starts a branch, needs a record. */
+#include "store/internal.h"
+
+#include <errno.h>
+
+/* A live version number that something refers to. */
+struct anchor {
+    version_t number;
+    struct version *version;
+};
+
+struct fact branch_fact(const struct branch *branch)
+{
+    struct fact fact = fact_new(FACT_ROLLBACK, "");
+    fact.rollback.start = branch->start;
+    fact.rollback.parent = branch->parent;
+    return fact;
+}
+
+static int add_anchor(struct buffer *anchors, version_t number, struct version *version)
+{
+    return buffer_append(anchors, &(struct anchor){number, version}, sizeof(struct anchor));
+}
+
+/* In order; a number may appear more than once. */
+static int list_anchors(const struct container *container, struct buffer *anchors)
+{
+    struct buffer list = {0};
+    int result = stamps_list(container, &list);
+    struct stamp *const *stamps = list.data;
+    for (size_t i = 0; i < list.length / sizeof(struct stamp *) && result == 0; i++) {
+        if (stamps[i]->fate == FATE_LIVE)
+            result = add_anchor(anchors, stamps[i]->number, stamps[i]->loading);
+        else if (stamps[i]->fate == FATE_COMMITTED)
+            result = add_anchor(anchors, stamps[i]->committed_as, stamps[i]->loading);
+    }
+    buffer_free(&list);
+
+    const struct listed_view *views = container->views.data;
+    for (size_t i = 0; i < container->views.length / sizeof *views && result == 0; i++) {
+        const struct view *view = views[i].view;
+        result = add_anchor(anchors, (view->base ? view->base : view)->info.id.number, NULL);
+    }
+    const struct branch *branches = container->branches.data;
+    for (size_t i = 0; i < container->branches.length / sizeof *branches && result == 0; i++)
+        result = add_anchor(anchors, branches[i].parent, NULL);
+    if (result == 0)
+        result = add_anchor(anchors, container->state.container.current, NULL);
+    buffer_sort(anchors, sizeof(struct anchor));
+    return result;
+}
+
+/* The last version with the number, which descends from any others that have it. */
+static struct version *anchored(const struct buffer *anchors, version_t number)
+{
+    const struct anchor *all = anchors->data;
+    return all[buffer_search(anchors, sizeof *all, number + 1) - 1].version;
+}
+
+static int link_anchors(struct container *container, struct buffer *anchors)
+{
+    struct anchor *all = anchors->data;
+    const struct branch *branches = container->branches.data;
+    size_t branch_count = container->branches.length / sizeof *branches;
+    struct version *parent = container->root;
+    for (size_t i = 0, branch = 0; i < anchors->length / sizeof *all; i++) {
+        for (; branch < branch_count && branches[branch].start <= all[i].number; branch++)
+            parent = anchored(anchors, branches[branch].parent);
+        if (!all[i].version)
+            all[i].version = version_new(container);
+        if (!all[i].version)
+            return -ENOMEM;
+        version_set_parent(all[i].version, parent);
+        parent = all[i].version;
+    }
+    return 0;
+}
+
+static int place_views(struct container *container, const struct buffer *anchors)
+{
+    view_place(&container->live, anchored(anchors, container->state.container.current));
+    const struct listed_view *views = container->views.data;
+    for (size_t i = 0; i < container->views.length / sizeof *views; i++) {
+        struct view *view = views[i].view;
+        if (!view->base) {
+            view_place(view, anchored(anchors, view->info.id.number));
+            continue;
+        }
+        const struct stamp *stamp = stamp_find(container, view->info.id.number);
+        struct version *version = stamp ? stamp->loading : version_new(container);
+        if (!version)
+            return -ENOMEM;
+        view_place(view->base, anchored(anchors, view->base->info.id.number));
+        version->in_transaction = true;
+        version_set_parent(version, view->base->version);
+        view_place(view, version);
+    }
+    return 0;
+}
+
+int lineage_build(struct container *container)
+{
+    struct buffer anchors = {0};
+    int result = list_anchors(container, &anchors);
+    if (result == 0)
+        result = link_anchors(container, &anchors);
+    if (result == 0)
+        result = place_views(container, &anchors);
+    if (result == 0) {
+        versions_renumber(container);
+        /* The oldest ends up first on the list, so that merging moves each entry only once. */
+        const struct anchor *all = anchors.data;
+        for (size_t i = anchors.length / sizeof *all; i-- > 0;)
+            version_suspect(all[i].version);
+        version_suspect(container->root);
+        container->review_branches = true;
+    }
+    buffer_free(&anchors);
+    return result;
+}
+
+static bool has_anchor(const struct buffer *anchors, version_t from, version_t before)
+{
+    return buffer_search(anchors, sizeof(struct anchor), from) <
+           buffer_search(anchors, sizeof(struct anchor), before);
+}
+
+/* A rollback's record has no effect once nothing is left of the versions that it skipped, or of
+ * those that followed it. */
+static bool is_idle(const struct buffer *anchors, const struct branch *branches, size_t count,
+                    size_t i)
+{
+    bool skips_nothing = !has_anchor(anchors, branches[i].parent + 1, branches[i].start) &&
+                         (i == 0 || branches[i - 1].start <= branches[i].parent);
+    return skips_nothing ||
+           (i + 1 < count && !has_anchor(anchors, branches[i].start, branches[i + 1].start));
+}
+
+static int retire_one(struct container *container)
+{
+    const struct branch *branches = container->branches.data;
+    size_t count = container->branches.length / sizeof *branches;
+    struct buffer anchors = {0};
+    int result = count > 0 ? list_anchors(container, &anchors) : 0;
+    size_t i = 0;
+    while (result == 0 && i < count && !is_idle(&anchors, branches, count, i))
+        i++;
+    buffer_free(&anchors);
+    if (result < 0 || i == count)
+        return result;
+
+    struct batch batch = {0};
+    struct fact fact = branch_fact(&branches[i]);
+    batch_delete_fact(&batch, container, &fact);
+    result = store_apply(container->store, &batch, CLAIM_CONTROL);
+    if (result < 0)
+        return result;
+    buffer_remove(&container->branches, i * sizeof *branches, sizeof *branches);
+    return 1;
+}
+
+int branches_retire_step(struct store *store)
+{
+    for (uint32_t id = 0; id < store->container_limit; id++) {
+        struct container *container = store->containers[id];
+        if (!container || !container->review_branches)
+            continue;
+        int result = retire_one(container);
+        if (result != 0)
+            return result;
+        container->review_branches = false;
+    }
+    return 0;
+}

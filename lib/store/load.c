@@ -1,0 +1,284 @@
+/* Rebuilds the table from the log. Records come in any order, so each stamp first gets a version
+ * of its own. Then the facts say how those are related, and the collector frees what is dead.
+ *
+ * A fact that is malformed or contradicts another can only come from damage. It is rejected and
+ * counted as a loss, and the rest is loaded. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+bool record_is_sound(const struct store *store, const struct log_record *record)
+{
+    uint32_t kind = record->flags & KIND_MASK;
+    if ((record->flags & ~FLAGS_KNOWN) != 0 || kind > KIND_LOST ||
+        record->container >= STORE_CONTAINERS_MAX || record->stamp < FIRST_VERSION ||
+        record->stamp >= VERSION_MAX || record->mask == 0 || (record->mask & ~store->all_blocks))
+        return false;
+    if (record->container == FACTS_CONTAINER &&
+        (record->stamp != FIRST_VERSION || (record->flags & FLAG_PRIVATE)))
+        return false;
+    uint32_t most = kind == KIND_VALUE ? count_bits(record->mask) * STORE_BLOCK_BYTES : 0;
+    return record->value_length <= most &&
+           (record->flags & FLAG_COMPRESSED ? record->payload_length < record->value_length
+                                            : record->payload_length == record->value_length);
+}
+
+static struct container *container_for(struct store *store, uint32_t id)
+{
+    return store->containers[id] ? store->containers[id] : container_new(store, id);
+}
+
+static struct chain_entry **place_in_chain(struct object *object, version_t rank)
+{
+    struct chain_entry **link = &object->chain;
+    while (*link && (*link)->version->rank > rank)
+        link = &(*link)->older;
+    return link;
+}
+
+static struct stamp *stamp_for(struct container *container, version_t number)
+{
+    struct stamp *stamp = stamp_get(container, number);
+    if (!stamp || stamp->loading)
+        return stamp;
+    stamp->loading = version_new(container);
+    if (!stamp->loading)
+        return NULL;
+    stamp->loading->rank = number;
+    version_set_parent(stamp->loading, container->root);
+    return stamp;
+}
+
+int load_record(void *context, const struct log_record *record)
+{
+    struct store *store = context;
+    if (!record_is_sound(store, record))
+        return -EBADMSG;
+    struct container *container = container_for(store, record->container);
+    struct stamp *stamp = container ? stamp_for(container, record->stamp) : NULL;
+    struct store_key key = record_key(record);
+    struct object *object = stamp ? table_get(&store->table, record->container, &key) : NULL;
+    if (!object)
+        return -ENOMEM;
+    count_written(stamp, object, record);
+    if (record->owner < VERSION_MAX / 2)
+        container->next_owner = max_u64(container->next_owner, record->owner + 1);
+
+    uint32_t live = record->mask;
+    struct chain_entry **link = place_in_chain(object, record->stamp);
+    while (*link && (*link)->version == stamp->loading) {
+        if ((*link)->lsn >= record->lsn)
+            live &= ~(*link)->live;
+        else if (entry_trim(link, record->mask))
+            continue;
+        link = &(*link)->older;
+    }
+    if (live == 0)
+        return 0;
+    struct chain_entry *entry = malloc(sizeof *entry);
+    if (!entry)
+        return -ENOMEM;
+    entry_insert(entry, link, object, stamp->loading, record, live);
+    return 0;
+}
+
+struct loader {
+    struct store *store;
+    struct container *container;
+    struct batch rejected;
+    version_t newest; /* the highest number that the live view must have reached */
+};
+
+static void reject(struct loader *loader, const struct store_key *key)
+{
+    loader->store->rejected_facts++;
+    batch_delete(&loader->rejected, facts_view(loader->store), key);
+}
+
+static void reject_fact(struct loader *loader, const struct fact *fact)
+{
+    loader->store->rejected_facts++;
+    batch_delete_fact(&loader->rejected, loader->container, fact);
+}
+
+static int load_state(struct loader *loader, const struct fact *fact)
+{
+    struct fact *state = &loader->container->state;
+    if (state->name[0] != '\0') {
+        if (fact->container.next <= state->container.next)
+            return -EBADMSG;
+        reject_fact(loader, state);
+    }
+    *state = *fact;
+    return 0;
+}
+
+static int load_view(struct loader *loader, const struct fact *fact)
+{
+    struct view *view = view_new(loader->container, fact);
+    if (!view)
+        return -ENOMEM;
+    struct listed_view listed = {fact->view.id, view};
+    return buffer_append(&loader->container->views, &listed, sizeof listed);
+}
+
+static int load_outcome(struct loader *loader, const struct fact *fact)
+{
+    struct stamp *stamp = stamp_for(loader->container, fact->outcome.stamp);
+    if (!stamp)
+        return -ENOMEM;
+    if (stamp->fate == FATE_COMMITTED || stamp->fate == FATE_ABORTED)
+        return -EBADMSG;
+    stamp_settle(stamp, fact->outcome.committed_as);
+    return 0;
+}
+
+static int load_fact(void *context, const struct store_key *key)
+{
+    struct loader *loader = context;
+    struct fact fact;
+    int result;
+    if (!fact_decode(key->name, key->name_length, &fact)) {
+        result = -EBADMSG;
+    } else if (fact.type == FACT_CONTAINER) {
+        result = load_state(loader, &fact);
+    } else if (fact.type == FACT_COMMIT || fact.type == FACT_ABORT) {
+        result = load_outcome(loader, &fact);
+    } else if (fact.type == FACT_ROLLBACK) {
+        struct branch branch = {fact.rollback.start, fact.rollback.parent};
+        loader->newest = max_u64(loader->newest, branch.start);
+        result = buffer_append(&loader->container->branches, &branch, sizeof branch);
+    } else {
+        result = load_view(loader, &fact);
+    }
+    if (result != -EBADMSG)
+        return result;
+    reject(loader, key);
+    return 0;
+}
+
+/* Puts the views in order, and rejects those that share an id or whose transaction has ended. */
+static void sort_views(struct loader *loader)
+{
+    struct container *container = loader->container;
+    struct listed_view *views = container->views.data;
+    buffer_sort(&container->views, sizeof *views);
+    size_t kept = 0;
+    for (size_t i = 0; i < container->views.length / sizeof *views; i++) {
+        struct view *view = views[i].view;
+        const struct stamp *stamp = view->base ? stamp_find(container, views[i].id) : NULL;
+        if ((kept > 0 && views[kept - 1].id == views[i].id) ||
+            (stamp && stamp->fate != FATE_OPEN)) {
+            struct fact fact = view_fact(view);
+            reject_fact(loader, &fact);
+            view_free(view);
+            continue;
+        }
+        loader->newest = max_u64(loader->newest, views[i].id + 1);
+        views[kept++] = views[i];
+    }
+    container->views.length = kept * sizeof *views;
+}
+
+/* A committed version takes its place in the chains by the number of its commit. */
+static void rerank(struct version *version, version_t rank)
+{
+    struct chain_entry *entry;
+    LIST_FOREACH (entry, &version->entries, in_version)
+        *entry_link(entry) = entry->older;
+    version->rank = rank;
+    LIST_FOREACH (entry, &version->entries, in_version) {
+        struct chain_entry **link = place_in_chain(entry->object, rank);
+        entry->older = *link;
+        *link = entry;
+    }
+}
+
+static int settle_stamps(struct loader *loader)
+{
+    struct buffer list = {0};
+    int result = stamps_list(loader->container, &list);
+    struct stamp *const *stamps = list.data;
+    for (size_t i = 0; i < list.length / sizeof(struct stamp *) && result == 0; i++) {
+        struct stamp *stamp = stamps[i];
+        const struct view *view = store_view(loader->container, (struct view_id){stamp->number});
+        if (stamp->fate == FATE_OPEN && !(view && view->base))
+            stamp_settle(stamp, 0); /* its facts were lost: it must not reach the live view */
+        if (stamp->fate == FATE_COMMITTED)
+            rerank(stamp->loading, stamp->committed_as);
+        if (stamp->fate == FATE_ABORTED)
+            version_suspect(stamp->loading);
+        version_t reached = stamp->fate == FATE_LIVE ? stamp->number
+                                                     : max_u64(stamp->number, stamp->committed_as) + 1;
+        loader->newest = max_u64(loader->newest, reached);
+    }
+    buffer_free(&list);
+    return result;
+}
+
+/* Stands in for a state that was lost, or is older than the records. */
+static void mend_state(struct loader *loader)
+{
+    struct container *container = loader->container;
+    struct fact *state = &container->state;
+    if (state->name[0] != '\0' && state->container.current >= loader->newest)
+        return;
+    reject_fact(loader, state);
+    if (state->name[0] == '\0' && container->id == FACTS_CONTAINER + 1)
+        snprintf(state->name, sizeof state->name, "%s", STORE_FIRST_CONTAINER);
+    else if (state->name[0] == '\0')
+        snprintf(state->name, sizeof state->name, "recovered-%" PRIu32, container->id);
+    state->container.current = max_u64(state->container.next, loader->newest);
+    state->container.next = state->container.current + 1;
+    batch_put_fact(&loader->rejected, container, state);
+}
+
+static int load_container(struct loader *loader, struct container *container)
+{
+    loader->container = container;
+    loader->newest = FIRST_VERSION;
+    int result = store_scan(facts_view(loader->store), &(struct store_key){.owner = container->id},
+                            load_fact, loader);
+    if (result < 0)
+        return result;
+    buffer_sort(&container->branches, sizeof(struct branch));
+    sort_views(loader);
+    result = settle_stamps(loader);
+    if (result < 0)
+        return result;
+    mend_state(loader);
+    container->next_owner = max_u64(container->next_owner, container->state.container.owner_limit);
+    return lineage_build(container);
+}
+
+static int find_container(void *context, const struct store_key *key)
+{
+    if (key->owner == FACTS_CONTAINER || key->owner >= STORE_CONTAINERS_MAX)
+        return 0;
+    return container_for(context, (uint32_t)key->owner) ? 0 : -ENOMEM;
+}
+
+int load_containers(struct store *store)
+{
+    struct container *facts = container_for(store, FACTS_CONTAINER);
+    int result = facts ? lineage_build(facts) : -ENOMEM;
+    if (result == 0)
+        result = store_scan_families(facts_view(store), find_container, store);
+    struct loader loader = {.store = store};
+    for (uint32_t id = FACTS_CONTAINER + 1; id < store->container_limit && result == 0; id++)
+        if (store->containers[id])
+            result = load_container(&loader, store->containers[id]);
+    if (result == 0 && store->rejected_facts > 0 && store->mode == LOG_WRITE)
+        result = -EBADMSG;
+    /* The budget must not count what is dead. */
+    while (result == 0 && collect_step(store))
+        continue;
+    if (result == 0 && store->mode == LOG_REPAIR)
+        result = store_apply(store, &loader.rejected, CLAIM_CONTROL);
+    batch_free(&loader.rejected);
+    return result;
+}

@@ -1,0 +1,149 @@
+/* Syncing, and the work that goes on in the background. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <sched.h>
+
+/* Leaves the host 3 s of the promised 5 to do the flush. */
+#define SYNC_DELAY_NS (2 * NS_PER_S)
+#define RETRY_DELAY_NS NS_PER_S
+
+enum {
+    /* With fewer free segments than this they are soon used again, so a busy store keeps them. */
+    PLENTY_FREE = 32,
+    /* A closed segment is sealed by one sync, and an emptied one is free after two. A third
+     * writes the other copy of its label, and then it can be trimmed. */
+    SYNCS_TO_SETTLE = 3,
+    /* The first round erases dead values, which kills tombstones for the second. */
+    GC_ROUNDS = 2,
+};
+
+static int64_t now_ns(const struct store *store)
+{
+    return store->env->steady_ns(store->env->context);
+}
+
+/* Syncs unless everything below `lsn` has become durable while waiting for its turn. */
+static int sync_below(struct store *store, lsn_t lsn)
+{
+    pthread_mutex_lock(&store->sync_mutex);
+    store_lock_write(store);
+    int result = 0;
+    if (log_durable_lsn(store->log) < lsn) {
+        struct log_sync sync;
+        store->pending_since_ns = now_ns(store);
+        result = log_sync_begin(store->log, &sync);
+        if (result == 0) {
+            store_unlock_write(store);
+            result = log_sync_wait(store->log);
+            store_lock_write(store);
+            result = log_sync_end(store->log, &sync, result);
+        }
+    }
+    store_unlock_write(store);
+    pthread_mutex_unlock(&store->sync_mutex);
+    return result;
+}
+
+static int sync_regardless(struct store *store)
+{
+    return sync_below(store, UINT64_MAX);
+}
+
+int store_sync(struct store *store)
+{
+    store_lock_read(store);
+    lsn_t lsn = log_next_lsn(store->log);
+    bool durable = log_durable_lsn(store->log) >= lsn;
+    store_unlock_read(store);
+    return durable ? 0 : sync_below(store, lsn);
+}
+
+static int retire_step(struct store *store)
+{
+    int result = stamps_retire_step(store);
+    return result != 0 ? result : branches_retire_step(store);
+}
+
+static int64_t step(struct store *store, bool *sync)
+{
+    struct log *log = store->log;
+    bool busy = collect_step(store);
+    if (store_is_read_only(store))
+        return busy ? 0 : -1;
+    int retired = retire_step(store);
+    int groomed = log_groom_step(log, NULL);
+    busy = busy || retired > 0 || groomed > 0;
+
+    bool unsynced = log_durable_lsn(log) < log_next_lsn(log) || log_is_settling(log);
+    if (!busy && (!unsynced || log_usage(log, false).free_segments >= PLENTY_FREE))
+        busy = log_trim_step(log);
+    if (!unsynced) {
+        store->pending_since_ns = 0;
+        return busy ? 0 : retired < 0 || groomed < 0 ? RETRY_DELAY_NS : -1;
+    }
+    if (store->pending_since_ns == 0)
+        store->pending_since_ns = now_ns(store);
+    int64_t wait_ns = store->pending_since_ns + SYNC_DELAY_NS - now_ns(store);
+    *sync = wait_ns <= 0 || log_needs_sync(log);
+    return busy || *sync ? 0 : wait_ns;
+}
+
+int64_t store_maintain(struct store *store)
+{
+    bool sync = false;
+    store_lock_write(store);
+    int64_t wait_ns = step(store, &sync);
+    store->worker_rests = wait_ns < 0;
+    store->worker_saw_lsn = log_next_lsn(store->log);
+    store->worker_saw_segments = log_usage(store->log, false).opened_segments;
+    store_unlock_write(store);
+    /* A failure has been reported, and turns the store read-only. */
+    if (sync)
+        (void)sync_regardless(store);
+    return wait_ns;
+}
+
+/* Takes steps until none is left before the next sync. */
+static int gc_steps(struct store *store, const struct log_sweep *sweep, bool *groomed)
+{
+    int result;
+    do {
+        store_lock_write(store);
+        result = collect_step(store) ? 1 : retire_step(store);
+        if (result == 0) {
+            result = log_groom_step(store->log, sweep);
+            *groomed |= result > 0;
+        }
+        if (result == 0)
+            result = log_trim_step(store->log);
+        store_unlock_write(store);
+        sched_yield();
+    } while (result > 0);
+    return result;
+}
+
+static int gc_round(struct store *store)
+{
+    struct log_sweep sweep;
+    store_lock_write(store);
+    int result = log_sweep_begin(store->log, stamps_oldest_aborted(store), &sweep);
+    store_unlock_write(store);
+    for (int idle_syncs = 0; result == 0 && idle_syncs < SYNCS_TO_SETTLE; idle_syncs++) {
+        bool swept = false;
+        result = sync_regardless(store);
+        if (result == 0)
+            result = gc_steps(store, &sweep, &swept);
+        if (swept)
+            idle_syncs = -1;
+    }
+    return result;
+}
+
+int store_gc(struct store *store)
+{
+    int result = 0;
+    for (int round = 0; round < GC_ROUNDS && result == 0; round++)
+        result = gc_round(store);
+    return result < 0 ? result : store_sync(store);
+}

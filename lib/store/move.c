@@ -1,0 +1,111 @@
+/* The store's side of grooming: copying the live blocks of a record out of a victim. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+static struct chain_entry *entry_of(struct store *store, const struct log_record *record)
+{
+    struct store_key key = record_key(record);
+    struct object *object = table_find(&store->table, record->container, &key);
+    if (object && object->values_on_flash == 0) {
+        object_tidy(store, object);
+        object = table_find(&store->table, record->container, &key);
+    }
+    struct chain_entry *entry = object ? object->chain : NULL;
+    while (entry && (entry->address.segment != record->address.segment ||
+                     entry->address.offset != record->address.offset))
+        entry = entry->older;
+    return entry;
+}
+
+static int append(struct store *store, struct chain_entry *entry, struct log_record *copy)
+{
+    struct stamp *stamp = stamp_get(entry->version->container, copy->stamp);
+    int result = stamp ? log_append_moved(store->log, copy) : -ENOMEM;
+    if (result == 0)
+        count_written(stamp, entry->object, copy);
+    return result;
+}
+
+/* Packs the live blocks side by side, and leaves out those that are damaged. */
+static int gather(const struct chain_entry *entry, uint8_t *payload, struct log_record *copy)
+{
+    copy->flags &= (uint8_t)~FLAG_COMPRESSED;
+    copy->mask = 0;
+    copy->value_length = 0;
+    for (uint32_t rest = entry->live; rest != 0; rest &= rest - 1) {
+        uint32_t block = lowest_bit(rest);
+        uint32_t from = count_bits(entry->mask & bit_run(0, block)) * STORE_BLOCK_BYTES;
+        uint32_t to = count_bits(copy->mask) * STORE_BLOCK_BYTES;
+        int result = entry_read(entry, from, payload + to, STORE_BLOCK_BYTES);
+        if (result == -EBADMSG)
+            continue;
+        if (result < 0)
+            return result;
+        copy->mask |= bit_run(block, 1);
+        if (from < entry->value_length)
+            copy->value_length = to + min_u32(STORE_BLOCK_BYTES, entry->value_length - from);
+    }
+    copy->payload_length = copy->value_length;
+    return 0;
+}
+
+/* Gives the damaged blocks an entry of their own, so that they go on reading as an error. */
+static int mark_lost(struct store *store, struct chain_entry *entry, const struct log_record *record,
+                     uint32_t mask)
+{
+    struct log_record marker = *record;
+    marker.flags = (uint8_t)((record->flags & FLAG_PRIVATE) | KIND_LOST);
+    marker.mask = mask;
+    marker.value_length = 0;
+    marker.payload_length = 0;
+    struct chain_entry *lost = malloc(sizeof *lost);
+    int result = lost ? append(store, entry, &marker) : -ENOMEM;
+    if (result < 0) {
+        free(lost);
+        return result;
+    }
+    entry_insert(lost, entry_link(entry), entry->object, entry->version, &marker, mask);
+    entry_trim(&lost->older, mask);
+    return 0;
+}
+
+static int move_entry(struct store *store, struct chain_entry *entry, const struct log_record *record,
+                      uint8_t *payload)
+{
+    struct log_record copy = *record;
+    copy.payload = payload;
+    int result = -EBADMSG;
+    if (entry->payload_length <= count_bits(entry->live) * STORE_BLOCK_BYTES)
+        result = log_read(store->log, record->address, record_payload_offset(record->name_length),
+                          payload, record->payload_length);
+    if (result == -EBADMSG) {
+        result = gather(entry, payload, &copy);
+        uint32_t damaged = entry->live & ~copy.mask;
+        if (result == 0 && damaged != 0)
+            result = mark_lost(store, entry, record, damaged);
+        if (copy.mask == 0)
+            return result;
+    }
+    if (result == 0)
+        result = append(store, entry, &copy);
+    if (result == 0)
+        entry_repoint(entry, &copy);
+    return result;
+}
+
+int move_record(void *context, const struct log_record *record)
+{
+    struct store *store = context;
+    struct chain_entry *entry = entry_of(store, record);
+    if (!entry)
+        return 0;
+    uint8_t *payload = malloc(store_value_max(store));
+    if (!payload)
+        return -ENOMEM;
+    int result = move_entry(store, entry, record, payload);
+    free(payload);
+    return result;
+}

@@ -1,0 +1,213 @@
+/* Reading and listing objects through a view. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <errno.h>
+#include <lz4.h>
+#include <stdlib.h>
+#include <string.h>
+
+static struct object *find(const struct view *view, const struct store_key *key)
+{
+    return table_find(&view->container->store->table, view->container->id, key);
+}
+
+static int read_payload(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
+{
+    return log_read(entry->version->container->store->log, entry->address,
+                    record_payload_offset(entry->object->name_length) + offset, bytes, length);
+}
+
+static int read_compressed(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
+{
+    uint32_t packed = entry->payload_length;
+    int wanted = (int)(offset + length);
+    char *scratch = malloc((size_t)packed + (offset > 0 ? offset + length : 0));
+    if (!scratch)
+        return -ENOMEM;
+    char *plain = offset > 0 ? scratch + packed : bytes;
+    int result = read_payload(entry, 0, scratch, packed);
+    if (result == 0 &&
+        LZ4_decompress_safe_partial(scratch, plain, (int)packed, wanted, wanted) != wanted)
+        result = -EBADMSG;
+    if (result == 0 && offset > 0)
+        memcpy(bytes, plain + offset, length);
+    free(scratch);
+    return result;
+}
+
+int entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
+{
+    if (entry_kind(entry) == KIND_LOST)
+        return -EBADMSG;
+    uint32_t stored = min_u32(length, (uint32_t)excess_u64(entry->value_length, offset));
+    if (stored < length)
+        memset((uint8_t *)bytes + stored, 0, length - stored);
+    if (stored == 0)
+        return 0;
+    return entry->flags & FLAG_COMPRESSED ? read_compressed(entry, offset, bytes, stored)
+                                          : read_payload(entry, offset, bytes, stored);
+}
+
+static const struct chain_entry *newest_value(const struct view *view, const struct store_key *key)
+{
+    const struct chain_entry *entry = chain_newest(find(view, key), view->version);
+    return entry && entry_kind(entry) != KIND_TOMBSTONE ? entry : NULL;
+}
+
+int store_get(const struct view *view, const struct store_key *key, void *value, uint32_t capacity,
+              uint32_t *length)
+{
+    const struct chain_entry *entry = newest_value(view, key);
+    if (!entry)
+        return -ENOENT;
+    if (entry->live != view->container->store->all_blocks)
+        return -EBADMSG; /* the groomer found a part of it damaged */
+    *length = entry->value_length;
+    return *length > capacity ? -ERANGE : entry_read(entry, 0, value, *length);
+}
+
+int store_get_all(const struct view *view, const struct store_key *key, struct buffer *value)
+{
+    uint32_t length;
+    int result = store_get(view, key, NULL, 0, &length);
+    if (result != -ERANGE)
+        return result;
+    void *bytes = buffer_extend(value, length);
+    return bytes ? store_get(view, key, bytes, length, &length) : -ENOMEM;
+}
+
+/* Fills the blocks of `mask`, as far as they lie in the range, one run of neighbours at a time. */
+static int read_blocks(const struct chain_entry *entry, uint32_t mask, uint32_t offset, uint8_t *bytes,
+                       uint32_t length)
+{
+    while (mask != 0) {
+        uint32_t first = lowest_bit(mask);
+        uint32_t count = (uint32_t)__builtin_ctzll(~((uint64_t)mask >> first));
+        mask &= ~bit_run(first, count);
+        uint32_t start = max_u32(first * STORE_BLOCK_BYTES, offset);
+        uint32_t end = min_u32((first + count) * STORE_BLOCK_BYTES, offset + length);
+        if (!entry) {
+            memset(bytes + (start - offset), 0, end - start);
+            continue;
+        }
+        uint32_t absent_before = first - count_bits(entry->mask & bit_run(0, first));
+        int result = entry_read(entry, start - absent_before * STORE_BLOCK_BYTES,
+                                bytes + (start - offset), end - start);
+        if (result < 0)
+            return result;
+    }
+    return 0;
+}
+
+int store_read(const struct view *view, const struct store_key *key, uint32_t offset, void *bytes,
+               uint32_t length)
+{
+    uint32_t first = offset / STORE_BLOCK_BYTES;
+    uint32_t wanted = bit_run(first, div_up_u32(offset + length, STORE_BLOCK_BYTES) - first);
+    for (const struct chain_entry *entry = chain_newest(find(view, key), view->version);
+         entry && wanted != 0; entry = entry->older) {
+        if (!version_sees(view->version, entry->version))
+            continue;
+        int result = read_blocks(entry, entry->live & wanted, offset, bytes, length);
+        if (result < 0)
+            return result;
+        wanted &= ~entry->live;
+    }
+    return read_blocks(NULL, wanted, offset, bytes, length);
+}
+
+uint32_t store_blocks(const struct view *view, const struct store_key *key)
+{
+    return chain_blocks(find(view, key), view->version);
+}
+
+/* The collector merges versions in memory, so only the record still knows its own. */
+int store_last_change(const struct view *view, const struct store_key *key, version_t *version)
+{
+    const struct chain_entry *entry = newest_value(view, key);
+    if (!entry)
+        return -ENOENT;
+    uint8_t header[RECORD_HEADER_BYTES];
+    struct log_record record;
+    int result = log_read(view->container->store->log, entry->address, 0, header, sizeof header);
+    if (result < 0)
+        return result;
+    if (!record_decode(header, &record))
+        return -EBADMSG;
+    const struct stamp *stamp = stamp_find(view->container, record.stamp);
+    *version = stamp && stamp->fate == FATE_COMMITTED ? stamp->committed_as : record.stamp;
+    return 0;
+}
+
+bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key)
+{
+    return newest_value(a, key) == newest_value(b, key);
+}
+
+struct scan {
+    const struct view *view;
+    store_visitor *visit;
+    void *context;
+};
+
+static int exists(void *context, struct object *object)
+{
+    const struct scan *scan = context;
+    return chain_blocks(object, scan->view->version) != 0;
+}
+
+static int visit_member(void *context, struct object *object)
+{
+    const struct scan *scan = context;
+    struct store_key key = object_key(object);
+    return exists(context, object) ? scan->visit(scan->context, &key) : 0;
+}
+
+int store_scan(const struct view *view, const struct store_key *from, store_visitor *visit,
+               void *context)
+{
+    const struct object *head = find(view, &(struct store_key){.owner = from->owner});
+    struct scan scan = {view, visit, context};
+    return head ? family_walk(head, from, visit_member, &scan) : 0;
+}
+
+static int visit_family(void *context, struct object *object)
+{
+    const struct scan *scan = context;
+    if (object->container != scan->view->container->id || object->name_length > 0)
+        return 0;
+    struct store_key key = object_key(object);
+    if (!exists(context, object) && !family_walk(object, &key, exists, context))
+        return 0;
+    return scan->visit(scan->context, &key);
+}
+
+int store_scan_families(const struct view *view, store_visitor *visit, void *context)
+{
+    struct scan scan = {view, visit, context};
+    return table_walk(&view->container->store->table, visit_family, &scan);
+}
+
+static int scan_side(const struct version *side, const struct version *other, store_visitor *visit,
+                     void *context)
+{
+    for (const struct version *version = side; !version_sees(other, version);
+         version = version->parent) {
+        const struct chain_entry *entry;
+        LIST_FOREACH (entry, &version->entries, in_version) {
+            struct store_key key = object_key(entry->object);
+            int result = chain_newest(entry->object, side) == entry ? visit(context, &key) : 0;
+            if (result != 0)
+                return result;
+        }
+    }
+    return 0;
+}
+
+int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
+                       void *context)
+{
+    int result = scan_side(a->version, b->version, visit, context);
+    return result != 0 ? result : scan_side(b->version, a->version, visit, context);
+}

@@ -1,0 +1,102 @@
+/* The budget. From the top of the log's capacity down lie:
+ *
+ *     a margin that only letting go of versions may use
+ *     the delete reserve, enough to delete every object even if snapshots keep them all
+ *     a margin for what a delete needs in passing
+ *     a margin for small changes and commits
+ *     the room for data, which is what df shows */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <errno.h>
+
+static uint64_t limit_of(const struct log_usage *usage, enum store_claim claim)
+{
+    uint64_t margins = claim == CLAIM_GROW ? 3 : claim == CLAIM_ADJUST ? 2 : 1;
+    return usage->capacity_bytes - margins * (usage->segment_bytes / 4);
+}
+
+struct demand {
+    uint64_t bytes;
+    uint64_t reserve_bytes;
+    enum store_claim claim;
+};
+
+static uint64_t shortfall(const struct store *store, const struct demand *demand)
+{
+    if (demand->claim == CLAIM_CONTROL)
+        return 0;
+    struct log_usage usage = log_usage(store->log, false);
+    uint64_t total = usage.held_bytes + demand->bytes;
+    if (demand->claim != CLAIM_DELETE)
+        total += store->delete_reserve_bytes + demand->reserve_bytes;
+    return excess_u64(total, limit_of(&usage, demand->claim));
+}
+
+/* Tombstones take space until the values that they hide have been erased. */
+static int erase_hidden_values(struct store *store, const struct demand *demand)
+{
+    struct log_sweep sweep;
+    int result = log_sweep_begin(store->log, UINT64_MAX, &sweep);
+    while (result >= 0 && shortfall(store, demand) > 0) {
+        result = log_groom_step(store->log, &sweep);
+        if (result == 0 && !log_is_settling(store->log))
+            break;
+        if (result == 0)
+            result = log_sync(store->log);
+    }
+    return result < 0 ? result : 0;
+}
+
+/* Does now whatever the background would have done in time, so that ENOSPC never depends on it. */
+static int reclaim(struct store *store, const struct demand *demand)
+{
+    for (;;) {
+        while (shortfall(store, demand) > 0 && collect_step(store))
+            continue;
+        uint64_t missing = shortfall(store, demand);
+        int result = 0;
+        if (missing > 0 && missing <= store->tombstone_bytes)
+            result = erase_hidden_values(store, demand);
+        if (result < 0 || shortfall(store, demand) == 0)
+            return result;
+        result = views_yield(store);
+        if (result <= 0)
+            return result < 0 ? result : -ENOSPC;
+    }
+}
+
+int space_admit(struct store *store, const struct log_record *records, size_t count,
+                enum store_claim claim)
+{
+    if (store_is_read_only(store))
+        return -EROFS;
+    struct demand demand = {.claim = claim};
+    for (size_t i = 0; i < count; i++) {
+        const struct log_record *record = &records[i];
+        demand.bytes += record_cost(record->name_length, record->payload_length);
+        demand.reserve_bytes +=
+            delete_reserve(record->flags & KIND_MASK, record->name_length, record->value_length);
+    }
+    int result = shortfall(store, &demand) > 0 ? reclaim(store, &demand) : 0;
+    return result < 0 ? result : log_make_room(store->log, records, count);
+}
+
+struct store_status store_status(const struct store *store, bool with_wear)
+{
+    struct store_status status = {
+        .flash_bytes_written = flash_bytes_written(store->flash),
+        .objects = store->table.count,
+        .dead_versions = store->dead_listed + store->aborted_stamps,
+        .found_bad_superblock = flash_found_bad_superblock(store->flash),
+        .log = log_usage(store->log, with_wear),
+    };
+    status.capacity_bytes = limit_of(&status.log, CLAIM_GROW);
+    status.used_bytes =
+        min_u64(status.log.held_bytes + store->delete_reserve_bytes, status.capacity_bytes);
+    status.log.losses += store->rejected_facts;
+    for (uint32_t id = 0; id < store->container_limit; id++)
+        if (store->containers[id])
+            status.rollbacks += store->containers[id]->branches.length / sizeof(struct branch);
+    return status;
+}

@@ -1,0 +1,163 @@
+/* Opening, closing and locking a store. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+static void init_locks(struct store *store)
+{
+    pthread_rwlockattr_t attributes;
+    pthread_rwlockattr_init(&attributes);
+    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(&store->lock, &attributes);
+    pthread_rwlockattr_destroy(&attributes);
+    pthread_mutex_init(&store->sync_mutex, NULL);
+}
+
+/* A transaction may lose unsynced writes in a crash, and must then not pass for complete. So a
+ * container is marked while it has any and the store is in use. */
+static int mark_risk(struct container *container, bool in_use)
+{
+    struct fact state = container->state;
+    bool at_risk = in_use && container_has_transactions(container);
+    if (in_use && state.container.at_risk)
+        state.container.interrupted_below = state.container.next;
+    for (struct view *view = store_view_after(container, LIVE_VIEW); view;
+         view = store_view_after(container, view->info.id))
+        view->info.interrupted =
+            view->base && view->info.id.number < state.container.interrupted_below;
+    if (container->store->mode == LOG_READ || (!at_risk && !state.container.at_risk))
+        return 0;
+    state.container.at_risk = at_risk;
+    return container_update(container, &state, &(struct batch){0}, CLAIM_CONTROL);
+}
+
+static int mark_all(struct store *store, bool in_use)
+{
+    int result = 0;
+    for (uint32_t id = FACTS_CONTAINER + 1; id < store->container_limit && result == 0; id++)
+        if (store->containers[id])
+            result = mark_risk(store->containers[id], in_use);
+    return result;
+}
+
+static int load(struct store *store, struct backing *backing, struct error *error)
+{
+    int result = table_init(&store->table, store->env);
+    if (result == 0)
+        result = flash_open(backing, store->env, store->mode == LOG_READ, &store->flash, error);
+    if (result < 0)
+        return result;
+    struct log_client client = {store, load_record, move_record, count_erased};
+    result = log_open(store->flash, store->env, store->mode, &client, &store->log);
+    if (result == 0) {
+        store->all_blocks = bit_run(0, log_payload_max(store->log) / STORE_BLOCK_BYTES);
+        result = log_replay(store->log);
+    }
+    if (result == 0)
+        result = load_containers(store);
+    if (result == 0)
+        result = mark_all(store, true);
+    if (result == 0)
+        result = store_sync(store);
+    if (result == -EBADMSG)
+        return error_set(error, result,
+                         "is damaged, and has lost records. Copy out what you need with 'vofs "
+                         "export' or 'vofs mount -o ro', then run 'vofs fsck --repair'");
+    if (result == -ENOSPC)
+        return error_set(error, result,
+                         "the host has no space to open it for writing; free some on its disk, "
+                         "or mount with '-o ro'");
+    return result;
+}
+
+int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
+               struct store **store, struct error *error)
+{
+    struct store *self = calloc(1, sizeof *self);
+    if (!self)
+        return -ENOMEM;
+    self->env = env;
+    self->mode = mode;
+    init_locks(self);
+    int result = load(self, backing, error);
+    if (result < 0) {
+        store_abandon(self);
+        return result;
+    }
+    *store = self;
+    return 0;
+}
+
+void store_abandon(struct store *store)
+{
+    worker_stop(store);
+    for (uint32_t id = 0; id < store->container_limit; id++)
+        if (store->containers[id])
+            container_free(store->containers[id]);
+    table_free(&store->table);
+    if (store->log)
+        log_free(store->log);
+    if (store->flash)
+        flash_close(store->flash);
+    pthread_rwlock_destroy(&store->lock);
+    pthread_mutex_destroy(&store->sync_mutex);
+    free(store);
+}
+
+int store_close(struct store *store)
+{
+    worker_stop(store);
+    /* Without the mark, open transactions count as interrupted; all else is still saved. */
+    int marked = mark_all(store, false);
+    int result = log_finish(store->log);
+    store_abandon(store);
+    return result < 0 ? result : marked;
+}
+
+void store_lock_read(struct store *store)
+{
+    pthread_rwlock_rdlock(&store->lock);
+}
+
+void store_lock_write(struct store *store)
+{
+    pthread_rwlock_wrlock(&store->lock);
+}
+
+void store_unlock_read(struct store *store)
+{
+    pthread_rwlock_unlock(&store->lock);
+}
+
+void store_unlock_write(struct store *store)
+{
+    worker_notify(store);
+    pthread_rwlock_unlock(&store->lock);
+}
+
+const struct env *store_env(const struct store *store)
+{
+    return store->env;
+}
+
+const uint8_t *store_secret(const struct store *store)
+{
+    return flash_superblock(store->flash)->secret;
+}
+
+uint32_t store_value_max(const struct store *store)
+{
+    return count_bits(store->all_blocks) * STORE_BLOCK_BYTES;
+}
+
+bool store_is_read_only(const struct store *store)
+{
+    return store->mode == LOG_READ || log_usage(store->log, false).failure != 0;
+}
+
+int store_verify_log(struct store *store, struct log_findings *findings)
+{
+    return log_verify(store->log, findings);
+}

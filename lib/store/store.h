@@ -1,0 +1,214 @@
+/* Versioned objects on the log: snapshots, transactions, rollback and collection.
+ *
+ * A container is a set of objects with versions of its own. It is read and written through views.
+ * An object's value is a row of 4 KiB blocks, written whole or by mask.
+ *
+ * Locking: hold the read lock for calls that take only const pointers, and the write lock for the
+ * rest, unless a call says otherwise. A view or a key obtained under a lock dies with it.
+ * Damaged bytes give -EBADMSG. No change is durable before store_sync(). */
+#ifndef VOFS_STORE_STORE_H
+#define VOFS_STORE_STORE_H
+
+#include "base/buffer.h"
+#include "log/log.h"
+
+enum {
+    STORE_BLOCK_BYTES = 4096,
+    STORE_KEY_MAX = RECORD_NAME_MAX,
+    STORE_NAME_MAX = 255,
+    STORE_VIEWS_MAX = 65536, /* snapshots and transactions in one container */
+    STORE_CONTAINERS_MAX = 1024,
+};
+
+#define STORE_FIRST_CONTAINER "main"
+
+struct store;
+struct container;
+struct view;
+
+typedef uint64_t version_t;
+
+/* Names a view for as long as it exists, and is never used again. */
+struct view_id {
+    version_t number;
+};
+#define LIVE_VIEW ((struct view_id){0})
+
+/* Objects with one owner are a family, and can be listed in the order of their names. The one
+ * with an empty name is the family's head. */
+struct store_key {
+    uint64_t owner;
+    const uint8_t *name;
+    uint16_t name_length;
+};
+
+/* Nonzero stops the walk, and becomes its result. A visitor may read, but not apply a batch. */
+typedef int store_visitor(void *context, const struct store_key *key);
+
+/* --- The store. These take no lock. --- */
+
+/* The backing and the env stay the caller's, and must outlive the store. */
+int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
+               struct store **store, struct error *error);
+/* Makes everything durable, marks the end as clean, and frees the store whatever the result. */
+int store_close(struct store *store);
+/* Frees the store and writes nothing more, as if the process had died. */
+void store_abandon(struct store *store);
+
+void store_lock_read(struct store *store);
+void store_lock_write(struct store *store);
+void store_unlock_read(struct store *store);
+void store_unlock_write(struct store *store);
+
+/* Makes every finished change durable. Readers and writers go on meanwhile. */
+int store_sync(struct store *store);
+/* Frees dead versions, grooms, and gives the space back to the host. Returns when done. */
+int store_gc(struct store *store);
+/* One bounded step of background work: collecting, grooming, syncing or trimming.
+ * Returns how long to wait before the next, or -1 to wait for the next change. */
+int64_t store_maintain(struct store *store);
+/* Starts the thread that calls store_maintain(), until the store is closed. */
+int store_start_worker(struct store *store);
+
+const struct env *store_env(const struct store *store);
+/* A random key that stays with the store, for hashes that users must not be able to predict. */
+const uint8_t *store_secret(const struct store *store);
+/* The longest value: a whole number of blocks, at most 32. */
+uint32_t store_value_max(const struct store *store);
+/* Needs a lock, as a failing host turns the store read-only. */
+bool store_is_read_only(const struct store *store);
+
+/* --- Containers and views --- */
+
+/* A container lives as long as its store. Finding gives NULL if there is none. */
+struct container *store_find_container(const struct store *store, const char *name);
+struct container *store_container_at(const struct store *store, uint32_t index);
+int store_create_container(struct store *store, const char *name, struct container **container);
+const char *store_container_name(const struct container *container);
+/* A number from 2 up that this container has never given out, in any view. */
+int store_new_owner(struct container *container, uint64_t *owner);
+
+enum view_kind {
+    VIEW_LIVE,
+    VIEW_SNAPSHOT,
+    VIEW_TRANSACTION,
+    VIEW_UNDO, /* the live view as the last rollback found it; dropped if space runs out */
+};
+
+struct view_info {
+    struct view_id id;
+    enum view_kind kind;
+    int64_t created_ns;
+    bool interrupted; /* a transaction that was open during a crash */
+    char name[STORE_NAME_MAX + 1];
+};
+
+struct view *store_view(const struct container *container, struct view_id id);
+struct view *store_view_named(const struct container *container, const char *name);
+/* The view with the next higher id, or NULL. */
+struct view *store_view_after(const struct container *container, struct view_id id);
+const struct view_info *store_view_info(const struct view *view);
+/* What a transaction saw when it began. */
+const struct view *store_base(const struct view *transaction);
+
+/* 1 to 255 bytes, with no slash or control character, and no leading dot or dash. */
+bool store_name_is_valid(const char *name);
+
+/* These two give -EINVAL for a bad name, -EEXIST for a taken one, -EMLINK past the limit. */
+int store_snapshot(struct container *container, const char *name, struct view_id *id);
+int store_begin(struct container *container, const char *name, struct view_id *id);
+/* Deletes a snapshot or aborts a transaction. Works on a full store. */
+int store_drop(struct view *view);
+/* Makes the live view equal to a snapshot or the undo view. Works on a full store. */
+int store_rollback(struct view *target);
+
+/* --- Reading --- */
+
+/* Reads a value that was put whole. -ENOENT; or -ERANGE, with `*length` set, if it is too long. */
+int store_get(const struct view *view, const struct store_key *key, void *value, uint32_t capacity,
+              uint32_t *length);
+/* The same, for a value of any length, which is appended to `value`. */
+int store_get_all(const struct view *view, const struct store_key *key, struct buffer *value);
+/* Reads any range of a value. Blocks that are absent read as zeros. */
+int store_read(const struct view *view, const struct store_key *key, uint32_t offset, void *bytes,
+               uint32_t length);
+/* The mask of blocks that are present: 0 if the object does not exist. */
+uint32_t store_blocks(const struct view *view, const struct store_key *key);
+/* The version that last changed the object. */
+int store_last_change(const struct view *view, const struct store_key *key, version_t *version);
+
+/* Visits the members of a family, but not its head, in order from `from`. */
+int store_scan(const struct view *view, const struct store_key *from, store_visitor *visit,
+               void *context);
+/* Visits the head's key of every family that has anything in the view, in no order. */
+int store_scan_families(const struct view *view, store_visitor *visit, void *context);
+/* Visits what was written in either view since they parted, once for each side that did. */
+int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
+                       void *context);
+/* Whether both views see the same write of an object, or neither has it. */
+bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
+
+/* --- Writing --- */
+
+/* How far into the store's reserves a batch may reach. */
+enum store_claim {
+    CLAIM_GROW,    /* adds data */
+    CLAIM_ADJUST,  /* changes a little of what is there */
+    CLAIM_DELETE,  /* deletes objects, and rewrites the heads of their families */
+    CLAIM_CONTROL, /* the store's own: lets versions go */
+};
+
+/* Changes that take effect together, in order, or not at all. Start from zero. A failure to add
+ * one is remembered, and returned when the batch is applied. */
+struct batch {
+    struct buffer changes;
+    struct buffer bytes;
+    int error;
+};
+
+void batch_put(struct batch *batch, struct view *view, const struct store_key *key,
+               const void *value, uint32_t length);
+/* `blocks` holds the blocks of `mask` side by side; whatever `length` leaves out is zeros. With
+ * `borrow` they are not copied, and must stay until the batch is applied. */
+void batch_put_blocks(struct batch *batch, struct view *view, const struct store_key *key,
+                      uint32_t mask, const void *blocks, uint32_t length, bool borrow);
+void batch_delete(struct batch *batch, struct view *view, const struct store_key *key);
+void batch_delete_blocks(struct batch *batch, struct view *view, const struct store_key *key,
+                         uint32_t mask);
+void batch_free(struct batch *batch);
+
+/* Applies the batch and frees it. Returns 0, -ENOSPC, -ENOMEM, -EROFS or -EIO; on failure nothing
+ * has changed. */
+int store_apply(struct store *store, struct batch *batch, enum store_claim claim);
+
+/* Applies `last` to the transaction, and lays all that it wrote over the live view, in one step.
+ * What counts as a conflict is for the caller to say, before: see store_is_same(). */
+int store_commit(struct view *transaction, struct batch *last);
+
+/* --- Figures --- */
+
+struct store_status {
+    uint64_t capacity_bytes;
+    uint64_t used_bytes;
+    uint64_t flash_bytes_written; /* since the store was opened */
+    uint64_t objects;
+    uint64_t dead_versions; /* not yet collected, or aborted and not yet erased */
+    uint64_t rollbacks;     /* whose record is still needed */
+    bool found_bad_superblock;
+    struct log_usage log;
+};
+struct store_status store_status(const struct store *store, bool with_wear);
+
+struct store_versions {
+    version_t current;
+    version_t next;
+    version_t min_active;
+};
+struct store_versions store_versions(const struct container *container);
+
+/* Reads every sealed page: see log_verify(). */
+int store_verify_log(struct store *store, struct log_findings *findings);
+/* Checks the numbered invariants of the table. Returns NULL, or the one that is broken. */
+const char *store_check(const struct store *store);
+
+#endif

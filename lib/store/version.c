@@ -1,0 +1,82 @@
+/* The tree of versions in memory. */
+#include "store/internal.h"
+
+#include <stdlib.h>
+
+struct version *version_new(struct container *container)
+{
+    struct version *version = calloc(1, sizeof *version);
+    if (version)
+        version->container = container;
+    return version;
+}
+
+void version_set_parent(struct version *version, struct version *parent)
+{
+    if (version->parent)
+        LIST_REMOVE(version, sibling);
+    version->parent = parent;
+    if (parent)
+        LIST_INSERT_HEAD(&parent->children, version, sibling);
+}
+
+void version_free(struct version *version)
+{
+    if (!version)
+        return;
+    version_acquit(version);
+    version_set_parent(version, NULL);
+    free(version);
+}
+
+void version_suspect(struct version *version)
+{
+    struct store *store = version->container->store;
+    if (version->listed_dead || !LIST_EMPTY(&version->views))
+        return;
+    version->listed_dead = true;
+    LIST_INSERT_HEAD(&store->dead_list, version, in_dead_list);
+    store->dead_listed++;
+}
+
+void version_acquit(struct version *version)
+{
+    if (!version->listed_dead)
+        return;
+    version->listed_dead = false;
+    LIST_REMOVE(version, in_dead_list);
+    version->container->store->dead_listed--;
+}
+
+void versions_renumber(struct container *container)
+{
+    uint32_t clock = 0;
+    struct version *version = container->root;
+    while (version) {
+        version->enter = ++clock;
+        if (!LIST_EMPTY(&version->children)) {
+            version = LIST_FIRST(&version->children);
+            continue;
+        }
+        for (; version; version = version->parent) {
+            version->leave = clock;
+            if (version->parent && LIST_NEXT(version, sibling)) {
+                version = LIST_NEXT(version, sibling);
+                break;
+            }
+        }
+    }
+}
+
+void view_place(struct view *view, struct version *version)
+{
+    if (view->version) {
+        LIST_REMOVE(view, in_version);
+        version_suspect(view->version);
+    }
+    view->version = version;
+    if (version) {
+        LIST_INSERT_HEAD(&version->views, view, in_version);
+        version_acquit(version);
+    }
+}

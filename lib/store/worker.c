@@ -1,0 +1,95 @@
+/* The thread that does the background work. With nothing to do it sleeps without a timer. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <sched.h>
+#include <signal.h>
+#include <time.h>
+
+/* Returns false when it is time to stop. */
+static bool rest(struct worker *worker, int64_t wait_ns)
+{
+    struct timespec until;
+    clock_gettime(CLOCK_MONOTONIC, &until);
+    int64_t end_ns = until.tv_nsec + wait_ns;
+    until = (struct timespec){until.tv_sec + end_ns / NS_PER_S, end_ns % NS_PER_S};
+
+    pthread_mutex_lock(&worker->mutex);
+    int timed_out = wait_ns == 0;
+    while (!timed_out && !worker->woken && !worker->stopping)
+        timed_out = wait_ns < 0 ? pthread_cond_wait(&worker->wake, &worker->mutex)
+                                : pthread_cond_timedwait(&worker->wake, &worker->mutex, &until);
+    worker->woken = false;
+    bool go_on = !worker->stopping;
+    pthread_mutex_unlock(&worker->mutex);
+    if (wait_ns == 0)
+        sched_yield(); /* lets a waiting request have the lock between two steps */
+    return go_on;
+}
+
+static void *run(void *context)
+{
+    struct store *store = context;
+    while (rest(&store->worker, store_maintain(store)))
+        continue;
+    return NULL;
+}
+
+int store_start_worker(struct store *store)
+{
+    struct worker *worker = &store->worker;
+    pthread_condattr_t attributes;
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(&worker->wake, &attributes);
+    pthread_condattr_destroy(&attributes);
+    pthread_mutex_init(&worker->mutex, NULL);
+
+    /* The program's signals are not this thread's business. */
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    worker->started = true;
+    int error = pthread_create(&worker->thread, NULL, run, store);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (error != 0)
+        worker->started = false;
+    return -error;
+}
+
+static void wake(struct worker *worker, bool stop)
+{
+    pthread_mutex_lock(&worker->mutex);
+    worker->woken = true;
+    worker->stopping |= stop;
+    pthread_cond_signal(&worker->wake);
+    pthread_mutex_unlock(&worker->mutex);
+}
+
+void worker_notify(struct store *store)
+{
+    if (!store->worker.started)
+        return;
+    uint64_t segments = log_usage(store->log, false).opened_segments;
+    bool unsynced =
+        store->worker_saw_lsn != log_next_lsn(store->log) || log_is_settling(store->log);
+    if ((store->worker_rests && unsynced) || store->worker_saw_segments != segments ||
+        !LIST_EMPTY(&store->dead_list)) {
+        store->worker_rests = false;
+        store->worker_saw_segments = segments;
+        wake(&store->worker, false);
+    }
+}
+
+void worker_stop(struct store *store)
+{
+    struct worker *worker = &store->worker;
+    if (!worker->started)
+        return;
+    wake(worker, true);
+    pthread_join(worker->thread, NULL);
+    pthread_cond_destroy(&worker->wake);
+    pthread_mutex_destroy(&worker->mutex);
+    worker->started = false;
+}
