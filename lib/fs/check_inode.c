@@ -1,0 +1,139 @@
+/* Checks one inode against its own members. */
+#include "base/arith.h"
+#include "fs/checker.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct tally {
+    struct checker *checker;
+    const struct inode *inode; /* NULL only counts */
+    uint64_t entries;
+    uint64_t blocks;
+    uint64_t end; /* of the last block */
+    uint64_t lost_blocks;
+    uint64_t first_lost;
+    uint64_t bad_members; /* their deletion is in the batch */
+};
+
+static bool is_damage(int result)
+{
+    return result == -EBADMSG || result == -EIO;
+}
+
+static int read_chunk(struct tally *tally, const struct store_key *key, uint64_t start,
+                      uint32_t present)
+{
+    struct checker *checker = tally->checker;
+    int result = store_read(checker->op.view, key, 0, checker->chunk, checker->op.fs->chunk_bytes);
+    if (!is_damage(result))
+        return result;
+    for (uint32_t rest = present; rest != 0; rest &= rest - 1) {
+        uint32_t offset = lowest_bit(rest) * STORE_BLOCK_BYTES;
+        result = store_read(checker->op.view, key, offset, checker->chunk, STORE_BLOCK_BYTES);
+        if (result < 0 && !is_damage(result))
+            return result;
+        if (result < 0 && tally->lost_blocks++ == 0)
+            tally->first_lost = start + offset;
+    }
+    return 0;
+}
+
+static int tally_chunk(struct tally *tally, const struct store_key *key, uint64_t index)
+{
+    uint32_t present = store_blocks(tally->checker->op.view, key);
+    uint64_t start = index * tally->checker->op.fs->chunk_bytes;
+    uint32_t span = 32 - (uint32_t)__builtin_clz(present);
+    tally->blocks += count_bits(present);
+    tally->end = start + (uint64_t)span * STORE_BLOCK_BYTES;
+    return tally->inode ? read_chunk(tally, key, start, present) : 0;
+}
+
+static int tally_member(void *context, const struct store_key *key)
+{
+    struct tally *tally = context;
+    struct op *op = &tally->checker->op;
+    uint32_t mode = tally->inode ? tally->inode->attr.mode : 0;
+    bool has_chunks =
+        !tally->inode || ((S_ISREG(mode) || S_ISLNK(mode)) && tally->inode->inline_length == 0);
+    uint64_t number;
+    char name[FS_NAME_MAX + 1];
+    if (has_chunks && parse_numbered(key, MEMBER_CHUNK, &number) &&
+        number <= FS_SIZE_MAX / op->fs->chunk_bytes)
+        return tally_chunk(tally, key, number);
+    if ((!tally->inode || S_ISDIR(mode)) && parse_entry(key, &number, name) &&
+        number == name_hash(op->fs, name)) {
+        tally->entries++;
+        return 0;
+    }
+    if (!tally->inode)
+        return 0;
+    uint32_t length;
+    int result = -EBADMSG;
+    if (parse_xattr(key, name))
+        result = store_get(op->view, key, tally->checker->chunk, op->fs->chunk_bytes, &length);
+    if (!is_damage(result))
+        return result;
+    tally->bad_members++;
+    batch_delete(&op->batch, op->view, key);
+    return 0;
+}
+
+int check_members(struct checker *checker, const struct family *family, struct inode *inode)
+{
+    struct store_key key = inode_key(family->ino);
+    if (checker->previous && store_is_same(checker->previous, checker->op.view, &key))
+        return 0;
+    struct tally tally = {.checker = checker, .inode = inode};
+    int result = store_scan(checker->op.view, &key, tally_member, &tally);
+    if (result == 0 && tally.bad_members > 0) {
+        inode_put(&checker->op, inode);
+        result = checker_report(checker, family->path,
+                                "%" PRIu64 " extended attributes or other parts are damaged",
+                                tally.bad_members);
+    }
+    if (result == 0 && tally.lost_blocks > 0)
+        result = checker_report(checker, family->path,
+                                "%" PRIu64 " KiB of data cannot be read, first at byte %" PRIu64,
+                                tally.lost_blocks * STORE_BLOCK_BYTES / KIB, tally.first_lost);
+    bool overlong = tally.end >= inode->attr.size + STORE_BLOCK_BYTES;
+    if (result == 0 && (tally.blocks != inode->attr.blocks || overlong)) {
+        inode->attr.blocks = tally.blocks;
+        if (overlong && S_ISREG(inode->attr.mode))
+            inode->attr.size = min_u64(tally.end, FS_SIZE_MAX);
+        inode_put(&checker->op, inode);
+        result = checker_report(checker, family->path,
+                                "some writes are lost, so its content may be old or incomplete");
+    }
+    return result;
+}
+
+int check_inode(struct checker *checker, struct family *family, uint32_t type, struct inode *inode)
+{
+    struct op *op = &checker->op;
+    int result = inode_load(op->view, family->ino, inode);
+    family->is_sound = result == 0;
+    family->is_directory = result == 0 && S_ISDIR(inode->attr.mode);
+    if (result != -ESTALE && !is_damage(result))
+        return result;
+
+    struct store_key key = inode_key(family->ino);
+    struct tally tally = {.checker = checker};
+    store_scan(op->view, &key, tally_member, &tally);
+    family->is_directory = type == S_IFDIR || tally.entries > 0;
+    if (!family->is_directory && (tally.blocks == 0 || (type != S_IFREG && type != 0))) {
+        inode_delete(op, family->ino);
+        return checker_report(checker, family->path, "its inode is lost, and its content with it");
+    }
+    inode_init(inode, family->ino, family->is_directory ? S_IFDIR | 0700 : S_IFREG | 0600,
+               (struct fs_owner){getuid(), getgid()}, op->now);
+    inode->attr.parent = FS_ROOT;
+    inode->attr.size = family->is_directory ? tally.entries : min_u64(tally.end, FS_SIZE_MAX);
+    inode->attr.blocks = family->is_directory ? 0 : tally.blocks;
+    family->is_sound = true;
+    inode_put(op, inode);
+    return checker_report(checker, family->path, "its inode is lost: owner, mode, times%s",
+                          family->is_directory ? "" : " and exact size");
+}

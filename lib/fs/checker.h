@@ -1,0 +1,40 @@
+/* Shared by the files that check a tree. */
+#ifndef VOFS_FS_CHECKER_H
+#define VOFS_FS_CHECKER_H
+
+#include "fs/check.h"
+#include "fs/internal.h"
+
+/* A family in the view being checked. */
+struct family {
+    uint64_t ino;
+    uint32_t names; /* entries that were found to lead here */
+    bool visited;
+    bool is_sound; /* its inode can be used */
+    bool is_directory;
+    char *path;
+};
+
+struct checker {
+    struct op op;
+    bool repair; /* asked for, and possible in this view */
+    fs_problem_visitor *visit;
+    void *context;
+    struct buffer families;      /* struct family, by number */
+    struct buffer pending;       /* pointers to directories that wait for their visit */
+    const struct view *previous; /* a view in which nothing was wrong, or NULL */
+    uint64_t problems;
+    uint8_t *chunk; /* scratch */
+};
+
+/* Reports a problem, and applies the fix that the batch holds if there is one and it may. */
+int checker_report(struct checker *checker, const char *path, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Loads an inode, or if it is lost infers one from its members and from `type`, which is 0 if
+ * unknown. Sets the family's `is_sound`. */
+int check_inode(struct checker *checker, struct family *family, uint32_t type, struct inode *inode);
+/* Reads chunks and xattrs. */
+int check_members(struct checker *checker, const struct family *family, struct inode *inode);
+
+#endif

@@ -1,0 +1,174 @@
+/* Directory entries: their layout, and finding and listing them. */
+#include "base/bytes.h"
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+enum { ENTRY_BYTES = 9, TYPE_SHIFT = 12, PATH_DEPTH_MAX = 2048 };
+
+int entry_load(const struct view *view, const struct store_key *key, struct directory_entry *entry)
+{
+    uint8_t value[ENTRY_BYTES];
+    uint32_t length;
+    int result = store_get(view, key, value, sizeof value, &length);
+    if (result < 0)
+        return result == -ERANGE ? -EBADMSG : result;
+    if (length != ENTRY_BYTES)
+        return -EBADMSG;
+    const uint8_t *at = value;
+    entry->ino = get_u64(&at);
+    entry->type = (uint32_t)get_u8(&at) << TYPE_SHIFT;
+    bool sound = entry->ino > FS_ROOT && entry->ino >> FS_INO_BITS == 0 && entry->type <= S_IFMT &&
+                 type_is_valid(entry->type);
+    return sound ? 0 : -EBADMSG;
+}
+
+void entry_put(struct op *op, uint64_t directory, const char *name, const struct fs_attr *target)
+{
+    uint8_t value[ENTRY_BYTES];
+    uint8_t *at = value;
+    put_u64(&at, target->ino);
+    put_u8(&at, (uint8_t)((target->mode & S_IFMT) >> TYPE_SHIFT));
+    struct member member;
+    batch_put(&op->batch, op->view, entry_key(&member, op->fs, directory, name), value,
+              sizeof value);
+}
+
+void entry_delete(struct op *op, uint64_t directory, const char *name)
+{
+    struct member member;
+    batch_delete(&op->batch, op->view, entry_key(&member, op->fs, directory, name));
+}
+
+int directory_load(const struct view *view, uint64_t ino, struct inode *directory)
+{
+    int result = inode_load(view, ino, directory);
+    if (result < 0)
+        return result;
+    return !S_ISDIR(directory->attr.mode) ? -ENOTDIR : directory->attr.links == 0 ? -ENOENT : 0;
+}
+
+/* Only a directory's own parent may lead to it, so that even a hostile image is a tree. */
+static int target_load(const struct view *view, uint64_t directory,
+                       const struct directory_entry *entry, struct inode *child)
+{
+    int result = inode_load(view, entry->ino, child);
+    if (result < 0)
+        return result == -ESTALE ? -EBADMSG : result;
+    bool agrees = (child->attr.mode & S_IFMT) == entry->type && child->attr.links > 0 &&
+                  (entry->type != S_IFDIR || child->attr.parent == directory);
+    return agrees ? 0 : -EBADMSG;
+}
+
+int child_load(const struct op *op, uint64_t directory, const char *name, struct inode *child)
+{
+    struct member member;
+    struct directory_entry entry;
+    int result = name_check(name);
+    if (result == 0)
+        result = entry_load(op->view, entry_key(&member, op->fs, directory, name), &entry);
+    return result < 0 ? result : target_load(op->view, directory, &entry, child);
+}
+
+int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr)
+{
+    struct op op;
+    struct inode child;
+    int result = op_begin_read(&op, fs, directory.view);
+    if (result == 0)
+        result = child_load(&op, directory.ino, name, &child);
+    if (result == 0)
+        *attr = inode_attr(&child);
+    return op_end_read(&op, result);
+}
+
+struct listing {
+    const struct view *view;
+    bool with_attrs;
+    fs_entry_visitor *visit;
+    void *context;
+};
+
+/* A damaged entry is still listed, so that it gives an error instead of vanishing. */
+static int list_one(void *context, const struct store_key *key)
+{
+    const struct listing *listing = context;
+    char name[FS_NAME_MAX + 1];
+    struct fs_entry listed = {.name = name};
+    if (!parse_entry(key, &listed.cookie, name))
+        return 0;
+    struct directory_entry entry;
+    struct inode child;
+    struct fs_attr attr;
+    int result = entry_load(listing->view, key, &entry);
+    if (result == 0) {
+        listed.ino = entry.ino;
+        listed.type = entry.type;
+    }
+    if (result == 0 && listing->with_attrs) {
+        result = target_load(listing->view, key->owner, &entry, &child);
+        if (result == 0) {
+            attr = inode_attr(&child);
+            listed.attr = &attr;
+        }
+    }
+    return result < 0 && result != -EBADMSG ? result : listing->visit(listing->context, &listed);
+}
+
+int fs_readdir(struct fs *fs, struct fs_ref directory, uint64_t cookie, bool with_attrs,
+               fs_entry_visitor *visit, void *context)
+{
+    struct op op;
+    int result = op_begin_read(&op, fs, directory.view);
+    struct listing listing = {op.view, with_attrs, visit, context};
+    if (result == 0)
+        result = scan_members(op.view, directory.ino, MEMBER_ENTRY, cookie + 1, list_one, &listing);
+    return op_end_read(&op, result);
+}
+
+struct name_search {
+    const struct view *view;
+    const struct inode *inode;
+    char name[FS_NAME_MAX + 1];
+};
+
+static int match_name(void *context, const struct store_key *key)
+{
+    struct name_search *search = context;
+    uint64_t hash;
+    struct directory_entry entry;
+    if (!parse_entry(key, &hash, search->name) || hash != search->inode->name_hash)
+        return -ENOENT;
+    return entry_load(search->view, key, &entry) == 0 && entry.ino == search->inode->attr.ino;
+}
+
+int path_join(struct buffer *path, size_t start, const char *name)
+{
+    int result = path->length > start ? buffer_append(path, "/", 1) : 0;
+    return result < 0 ? result : buffer_append(path, name, strlen(name));
+}
+
+int path_of(const struct view *view, uint64_t ino, struct buffer *path)
+{
+    size_t start = path->length;
+    int result = 0;
+    for (int depth = 0; ino != FS_ROOT && result == 0; depth++) {
+        struct inode inode;
+        struct name_search search = {.view = view, .inode = &inode};
+        if (depth == PATH_DEPTH_MAX || inode_load(view, ino, &inode) < 0 ||
+            scan_members(view, inode.attr.parent, MEMBER_ENTRY, inode.name_hash, match_name,
+                         &search) != 1) {
+            result = -ENOENT;
+            break;
+        }
+        if (depth > 0)
+            result = buffer_insert(path, start, "/", 1);
+        if (result == 0)
+            result = buffer_insert(path, start, search.name, strlen(search.name));
+        ino = inode.attr.parent;
+    }
+    if (result < 0)
+        path->length = start;
+    return result;
+}

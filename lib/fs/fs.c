@@ -1,0 +1,123 @@
+/* Opening a tree, and the frame around each call. */
+#include "base/arith.h"
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+struct timespec fs_now(const struct fs *fs)
+{
+    const struct env *env = store_env(fs->store);
+    int64_t ns = env->wall_ns(env->context);
+    int64_t fraction = (ns % NS_PER_S + NS_PER_S) % NS_PER_S;
+    return (struct timespec){(ns - fraction) / NS_PER_S, fraction};
+}
+
+static int begin(struct op *op, struct fs *fs, struct view_id view)
+{
+    *op = (struct op){.fs = fs, .view = store_view(fs->container, view)};
+    return op->view ? 0 : -ESTALE;
+}
+
+int op_begin_read(struct op *op, struct fs *fs, struct view_id view)
+{
+    store_lock_read(fs->store);
+    return begin(op, fs, view);
+}
+
+int op_end_read(struct op *op, int result)
+{
+    store_unlock_read(op->fs->store);
+    return result;
+}
+
+int op_begin_write(struct op *op, struct fs *fs, struct view_id view)
+{
+    store_lock_write(fs->store);
+    int result = begin(op, fs, view);
+    if (result < 0)
+        return result;
+    op->now = fs_now(fs);
+    enum view_kind kind = store_view_info(op->view)->kind;
+    bool writable = kind == VIEW_LIVE || kind == VIEW_TRANSACTION;
+    return writable && !store_is_read_only(fs->store) ? 0 : -EROFS;
+}
+
+int op_end_write(struct op *op, int result, enum store_claim claim)
+{
+    /* The delete reserve is the live tree's: any number of transactions could ask for it. */
+    if (result == 0 && claim == CLAIM_DELETE && store_base(op->view))
+        claim = CLAIM_ADJUST;
+    if (result == 0)
+        result = store_apply(op->fs->store, &op->batch, claim);
+    batch_free(&op->batch);
+    store_unlock_write(op->fs->store);
+    return result;
+}
+
+static int any_member(void *context, const struct store_key *key)
+{
+    return 1;
+}
+
+static int make_root(struct fs *fs, struct fs_owner owner)
+{
+    struct op op;
+    struct store_key key = inode_key(FS_ROOT);
+    int result = op_begin_write(&op, fs, LIVE_VIEW);
+    if (result == 0 && store_blocks(op.view, &key) == 0 &&
+        !store_scan(op.view, &key, any_member, NULL)) {
+        struct inode root;
+        inode_init(&root, FS_ROOT, S_IFDIR | 0755, owner, op.now);
+        root.attr.parent = FS_ROOT;
+        inode_put(&op, &root);
+    }
+    return op_end_write(&op, result, CLAIM_GROW);
+}
+
+int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs)
+{
+    struct fs *self = malloc(sizeof *self);
+    if (!self)
+        return -ENOMEM;
+    *self = (struct fs){.store = store, .chunk_bytes = store_value_max(store)};
+    store_lock_write(store);
+    bool read_only = store_is_read_only(store);
+    self->container = store_find_container(store, container);
+    int result = self->container ? 0
+                 : read_only     ? -ENOENT
+                                 : store_create_container(store, container, &self->container);
+    store_unlock_write(store);
+    if (result == 0 && !read_only)
+        result = make_root(self, owner);
+    if (result == 0 && !read_only)
+        result = orphans_reap_all(self);
+    if (result < 0) {
+        free(self);
+        return result;
+    }
+    *fs = self;
+    return 0;
+}
+
+void fs_close(struct fs *fs)
+{
+    free(fs);
+}
+
+int fs_sync(struct fs *fs)
+{
+    return store_sync(fs->store);
+}
+
+struct fs_status fs_status(struct fs *fs, bool with_wear)
+{
+    store_lock_read(fs->store);
+    struct fs_status status = {.store = store_status(fs->store, with_wear),
+                               .versions = store_versions(fs->container),
+                               .user_bytes_written = fs->user_bytes_written,
+                               .read_only = store_is_read_only(fs->store)};
+    store_unlock_read(fs->store);
+    return status;
+}

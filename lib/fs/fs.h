@@ -1,0 +1,184 @@
+/* Files and directories, as objects in one container of a store.
+ *
+ * Every call is atomic, for other threads and across a crash, and none is durable before
+ * fs_sync(). Calls take their own locks. Permissions are the caller's business.
+ *
+ * Failures are negative errno values, as POSIX has them. Besides: -EBADMSG for damage, and -ESTALE
+ * for a view or an inode that is gone. */
+#ifndef VOFS_FS_FS_H
+#define VOFS_FS_FS_H
+
+#include "store/store.h"
+
+#include <time.h>
+
+enum {
+    FS_ROOT = 1,
+    FS_NAME_MAX = 255,
+    FS_TARGET_MAX = 4095,
+    FS_XATTR_MAX = 65536,
+    FS_INO_BITS = 40,
+};
+
+#define FS_SIZE_MAX ((uint64_t)INT64_MAX)
+#define FS_LINKS_MAX (UINT32_C(1) << 31)
+
+/* In the root of every view this name is kept free. */
+#define FS_CONTROL_NAME ".vofs"
+
+struct fs;
+
+struct fs_ref {
+    struct view_id view;
+    uint64_t ino;
+};
+
+struct fs_attr {
+    uint64_t ino;
+    uint32_t mode;
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t links;
+    uint64_t device;
+    uint64_t size;   /* of a directory: its number of entries */
+    uint64_t blocks; /* of 4 KiB, before compression */
+    uint64_t parent; /* of a directory; for any other inode a hint */
+    struct timespec accessed, modified, changed, born;
+};
+
+struct fs_owner {
+    uint32_t uid;
+    uint32_t gid;
+};
+
+/* Opens the tree in a container. A writable store gets one if it has none, owned by `owner`, and
+ * is rid of files that a crash left unlinked but open. */
+int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs);
+/* Leaves the store open. */
+void fs_close(struct fs *fs);
+int fs_sync(struct fs *fs);
+
+/* --- Attributes --- */
+
+int fs_getattr(struct fs *fs, struct fs_ref ref, struct fs_attr *attr);
+
+enum {
+    FS_SET_MODE = 1 << 0,
+    FS_SET_UID = 1 << 1,
+    FS_SET_GID = 1 << 2,
+    FS_SET_SIZE = 1 << 3,
+    FS_SET_ACCESSED = 1 << 4,
+    FS_SET_MODIFIED = 1 << 5,
+};
+/* Takes the chosen members from `*attr`, and returns all in it. A time may be UTIME_NOW. */
+int fs_setattr(struct fs *fs, struct fs_ref ref, uint32_t which, struct fs_attr *attr);
+
+/* The version that last changed the inode. */
+int fs_last_change(struct fs *fs, struct fs_ref ref, version_t *version);
+
+/* These two append to `out`. The list has a NUL after each name. */
+int fs_getxattr(struct fs *fs, struct fs_ref ref, const char *name, struct buffer *out);
+int fs_listxattr(struct fs *fs, struct fs_ref ref, struct buffer *out);
+/* `flags` are those of setxattr(2). */
+int fs_setxattr(struct fs *fs, struct fs_ref ref, const char *name, const void *value,
+                size_t length, int flags);
+int fs_removexattr(struct fs *fs, struct fs_ref ref, const char *name);
+
+/* --- Names --- */
+
+int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr);
+
+struct fs_new {
+    uint32_t mode; /* with the type */
+    struct fs_owner owner;
+    uint64_t device;
+    const char *target; /* of a symlink */
+};
+int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const struct fs_new *new,
+              struct fs_attr *attr);
+int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
+            struct fs_attr *attr);
+
+/* An inode that loses its last name becomes an orphan, which works as before until fs_reap().
+ * `*orphan` is its number, or 0. */
+int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_directory,
+              uint64_t *orphan);
+/* `flags` may be RENAME_NOREPLACE or RENAME_EXCHANGE. */
+int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t to_directory,
+              const char *to_name, unsigned flags, uint64_t *orphan);
+/* Frees an orphan. Does nothing to any other inode. */
+int fs_reap(struct fs *fs, struct fs_ref ref);
+/* Appends the uint64_t numbers of the view's orphans. */
+int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos);
+
+struct fs_entry {
+    const char *name;
+    uint64_t cookie;            /* resumes after this entry; never below FS_FIRST_COOKIE */
+    uint64_t ino;               /* 0 if the entry is damaged */
+    uint32_t type;              /* S_IFMT bits */
+    const struct fs_attr *attr; /* NULL if not asked for, or damaged */
+};
+enum { FS_FIRST_COOKIE = 3 };
+/* Nonzero stops. It runs under the store's lock, so it must not call this layer. */
+typedef int fs_entry_visitor(void *context, const struct fs_entry *entry);
+/* Lists the entries after `cookie`, without the dots. An entry that stays is listed exactly once
+ * however the directory changes between calls. Returns 0, or what stopped it. */
+int fs_readdir(struct fs *fs, struct fs_ref directory, uint64_t cookie, bool with_attrs,
+               fs_entry_visitor *visit, void *context);
+
+/* --- Content, of files and symlinks --- */
+
+/* Returns the number of bytes, which is short only at the end of the file. */
+ssize_t fs_read(struct fs *fs, struct fs_ref ref, uint64_t offset, void *bytes, size_t length);
+
+#define FS_APPEND UINT64_MAX
+
+struct fs_extent {
+    uint64_t ino;
+    uint64_t offset; /* or FS_APPEND, if it is the only extent */
+    uint64_t length;
+    const void *bytes; /* NULL punches a hole, and never makes the file longer */
+};
+/* Writes all the extents or none. They may be in several files, but must not overlap (-EINVAL).
+ * Reorders the array. */
+int fs_write(struct fs *fs, struct view_id view, struct fs_extent *extents, size_t count);
+
+/* As lseek(2) with SEEK_DATA or SEEK_HOLE. */
+int64_t fs_seek(struct fs *fs, struct fs_ref ref, uint64_t offset, bool want_data);
+
+/* --- Views --- */
+
+/* A name that is not of the kind asked for is -ENOENT. */
+int fs_find_view(struct fs *fs, enum view_kind kind, const char *name, struct view_info *info);
+/* The view after that id, or -ENOENT. */
+int fs_next_view(struct fs *fs, struct view_id after, struct view_info *info);
+/* Finds a snapshot by its name; failing that, a snapshot or the undo view by its version. */
+int fs_find_point(struct fs *fs, const char *point, struct view_info *info);
+
+int fs_snapshot(struct fs *fs, const char *name, struct view_id *id);
+int fs_begin(struct fs *fs, const char *name, struct view_id *id);
+/* Deletes a snapshot or aborts a transaction. */
+int fs_drop(struct fs *fs, struct view_id id);
+
+/* What a commit or rollback did to the live tree, for those who cache it. Start from zero. */
+struct fs_changes {
+    struct buffer inos;  /* uint64_t */
+    struct buffer names; /* each a directory's uint64_t number, unaligned, then a C string */
+};
+void fs_changes_free(struct fs_changes *changes);
+
+/* Commits, or returns -EBUSY and changes nothing if that collides with a change since the begin. */
+int fs_commit(struct fs *fs, struct view_id transaction, struct fs_changes *changes);
+/* Appends the paths that would make a commit fail now, each with a NUL. One may come twice. */
+int fs_conflicts(struct fs *fs, struct view_id transaction, struct buffer *paths);
+int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
+
+struct fs_status {
+    struct store_status store;
+    struct store_versions versions;
+    uint64_t user_bytes_written; /* since the tree was opened */
+    bool read_only;
+};
+struct fs_status fs_status(struct fs *fs, bool with_wear);
+
+#endif

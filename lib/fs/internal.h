@@ -1,0 +1,149 @@
+/* Shared by the files of the fs layer.
+ *
+ * 1. An inode's number is the owner of its family. The inode is the head; its chunks, entries and
+ *    xattrs are the members.
+ * 2. Whatever changes a member rewrites the inode in the same batch. So two views that see the
+ *    same write of an inode see the same file, and conflicts can be found from inodes.
+ * 3. Bytes past the end of a file are zeros, also within its last block.
+ * 4. A file has inline bytes or chunks, never both.
+ * 5. An inode has no links exactly when it has an orphan mark. */
+#ifndef VOFS_FS_INTERNAL_H
+#define VOFS_FS_INTERNAL_H
+
+#include "fs/fs.h"
+
+enum { INLINE_MAX = 512 };
+
+/* The owner of the orphan marks. */
+enum { ORPHANAGE = 0 };
+
+/* The first byte of a member's name. */
+enum member_kind {
+    MEMBER_CHUNK = 'C',
+    MEMBER_ENTRY = 'E',
+    MEMBER_ORPHAN = 'O',
+    MEMBER_XATTR = 'X',
+};
+
+struct fs {
+    struct store *store;
+    struct container *container;
+    uint32_t chunk_bytes;
+    _Atomic uint64_t user_bytes_written;
+};
+
+/* One call in progress, which holds the store's lock. */
+struct op {
+    struct fs *fs;
+    struct view *view;
+    struct batch batch;
+    struct timespec now;
+};
+
+struct inode {
+    struct fs_attr attr;
+    uint64_t name_hash; /* with attr.parent, finds an entry that names this inode */
+    uint32_t inline_length;
+    uint8_t inline_bytes[INLINE_MAX];
+};
+
+/* A member's key, with room for its name. */
+struct member {
+    struct store_key key;
+    uint8_t name[1 + 8 + FS_NAME_MAX];
+};
+
+struct directory_entry {
+    uint64_t ino;
+    uint32_t type;
+};
+
+/* Notices when a walk from parent to parent goes round in a circle (Brent's method). */
+struct ascent {
+    uint64_t steps;
+    uint64_t marked;
+};
+
+static inline bool ascent_is_circling(struct ascent *ascent, uint64_t ino)
+{
+    if (ascent->steps > 0 && ino == ascent->marked)
+        return true;
+    if ((ascent->steps & (ascent->steps + 1)) == 0)
+        ascent->marked = ino;
+    ascent->steps++;
+    return false;
+}
+
+/* fs.c. Every begin needs its end, even if it failed. An end returns the call's result. */
+int op_begin_read(struct op *op, struct fs *fs, struct view_id view);
+int op_end_read(struct op *op, int result);
+int op_begin_write(struct op *op, struct fs *fs, struct view_id view);
+/* Applies the batch if `result` is 0. */
+int op_end_write(struct op *op, int result, enum store_claim claim);
+struct timespec fs_now(const struct fs *fs);
+
+/* key.c */
+static inline struct store_key inode_key(uint64_t ino)
+{
+    return (struct store_key){.owner = ino};
+}
+/* A chunk by its index, an orphan mark by its inode, or the place of an entry by its hash. */
+const struct store_key *numbered_key(struct member *member, uint64_t owner, enum member_kind kind,
+                                     uint64_t number);
+const struct store_key *entry_key(struct member *member, const struct fs *fs, uint64_t directory,
+                                  const char *name);
+const struct store_key *xattr_key(struct member *member, uint64_t ino, const char *name);
+uint64_t name_hash(const struct fs *fs, const char *name);
+/* 0, -ENAMETOOLONG or -EINVAL. */
+int name_check(const char *name);
+/* The parsers return false for a key of another kind, or a malformed one. */
+bool key_is(const struct store_key *key, enum member_kind kind);
+bool parse_numbered(const struct store_key *key, enum member_kind kind, uint64_t *number);
+bool parse_entry(const struct store_key *key, uint64_t *hash, char name[FS_NAME_MAX + 1]);
+bool parse_xattr(const struct store_key *key, char name[FS_NAME_MAX + 1]);
+/* Visits the members of one kind whose number is `first` or more. */
+int scan_members(const struct view *view, uint64_t owner, enum member_kind kind, uint64_t first,
+                 store_visitor *visit, void *context);
+
+/* inode.c */
+void inode_init(struct inode *inode, uint64_t ino, uint32_t mode, struct fs_owner owner,
+                struct timespec now);
+bool type_is_valid(uint32_t mode);
+/* -ESTALE if there is none. */
+int inode_load(const struct view *view, uint64_t ino, struct inode *inode);
+void inode_put(struct op *op, const struct inode *inode);
+struct fs_attr inode_attr(const struct inode *inode);
+
+/* entry.c */
+int entry_load(const struct view *view, const struct store_key *key, struct directory_entry *entry);
+void entry_put(struct op *op, uint64_t directory, const char *name, const struct fs_attr *target);
+void entry_delete(struct op *op, uint64_t directory, const char *name);
+/* Loads a directory that can take entries. */
+int directory_load(const struct view *view, uint64_t ino, struct inode *directory);
+/* -ENOENT if the directory has no such name. */
+int child_load(const struct op *op, uint64_t directory, const char *name, struct inode *child);
+/* Appends the inode's path from the root, without a NUL. -ENOENT if it cannot be told. */
+int path_of(const struct view *view, uint64_t ino, struct buffer *path);
+/* Appends a name to a path that starts at `start`. */
+int path_join(struct buffer *path, size_t start, const char *name);
+
+/* names.c */
+/* Adds the entry to the batch, and changes both inodes in memory, but not the links of a file. */
+void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child);
+
+/* orphan.c */
+void orphan_mark(struct op *op, uint64_t ino);
+/* Deletes an inode, its members and its mark. */
+void inode_delete(struct op *op, uint64_t ino);
+int orphans_reap_all(struct fs *fs);
+
+/* write.c: both change the inode in memory, and leave putting it to the caller. */
+int content_write(struct op *op, struct inode *inode, const struct fs_extent *extents,
+                  size_t count);
+int content_resize(struct op *op, struct inode *inode, uint64_t size);
+
+/* view.c */
+/* A store_visitor whose context is a struct fs_changes. */
+int changes_add(void *changes, const struct store_key *key);
+
+#endif

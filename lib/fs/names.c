@@ -1,0 +1,267 @@
+/* Giving names and taking them away: create, link, remove and rename. */
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+static void touch(const struct op *op, struct inode *directory)
+{
+    directory->attr.modified = op->now;
+    directory->attr.changed = op->now;
+}
+
+void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child)
+{
+    entry_put(op, directory->attr.ino, name, &child->attr);
+    directory->attr.size++;
+    directory->attr.links += S_ISDIR(child->attr.mode);
+    touch(op, directory);
+    child->attr.parent = directory->attr.ino;
+    child->name_hash = name_hash(op->fs, name);
+    child->attr.changed = op->now;
+}
+
+/* The counterpart of name_attach(), but for the entry: the caller deletes or replaces that. */
+static void detach(const struct op *op, struct inode *directory, struct inode *child)
+{
+    directory->attr.size -= directory->attr.size > 0;
+    directory->attr.links -= S_ISDIR(child->attr.mode) && directory->attr.links > 2;
+    touch(op, directory);
+    child->attr.changed = op->now;
+}
+
+static void drop_link(struct op *op, struct inode *child, uint64_t *orphan)
+{
+    child->attr.links = S_ISDIR(child->attr.mode) ? 0 : child->attr.links - 1;
+    inode_put(op, child);
+    if (child->attr.links == 0) {
+        orphan_mark(op, child->attr.ino);
+        *orphan = child->attr.ino;
+    }
+}
+
+static int check_new_name(uint64_t directory, const char *name)
+{
+    if (directory == FS_ROOT && strcmp(name, FS_CONTROL_NAME) == 0)
+        return -EPERM;
+    return name_check(name);
+}
+
+static int prepare_name(struct op *op, uint64_t ino, const char *name, struct inode *directory)
+{
+    struct member member;
+    int result = check_new_name(ino, name);
+    if (result == 0)
+        result = directory_load(op->view, ino, directory);
+    if (result == 0 && store_blocks(op->view, entry_key(&member, op->fs, ino, name)) != 0)
+        return -EEXIST;
+    return result;
+}
+
+static int create(struct op *op, struct inode *directory, const struct fs_new *new,
+                  struct inode *child)
+{
+    size_t target_length = S_ISLNK(new->mode) ? strlen(new->target) : 0;
+    if (!type_is_valid(new->mode))
+        return -EINVAL;
+    if (target_length > FS_TARGET_MAX)
+        return -ENAMETOOLONG;
+    if (S_ISDIR(new->mode) && directory->attr.links >= FS_LINKS_MAX)
+        return -EMLINK;
+    uint64_t ino;
+    int result = store_new_owner(op->fs->container, &ino);
+    if (result < 0)
+        return result;
+    if (ino >> FS_INO_BITS != 0)
+        return -ENOSPC;
+
+    inode_init(child, ino, new->mode, new->owner, op->now);
+    child->attr.device = new->device;
+    if (directory->attr.mode & S_ISGID) {
+        child->attr.gid = directory->attr.gid;
+        child->attr.mode |= S_ISDIR(new->mode) ? S_ISGID : 0;
+    }
+    struct fs_extent target = {ino, 0, target_length, new->target};
+    return target_length > 0 ? content_write(op, child, &target, 1) : 0;
+}
+
+static void finish_naming(struct op *op, struct inode *directory, const char *name,
+                          struct inode *child, struct fs_attr *attr)
+{
+    name_attach(op, directory, name, child);
+    inode_put(op, child);
+    inode_put(op, directory);
+    *attr = inode_attr(child);
+}
+
+int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const struct fs_new *new,
+              struct fs_attr *attr)
+{
+    struct op op;
+    struct inode parent;
+    struct inode child;
+    int result = op_begin_write(&op, fs, directory.view);
+    if (result == 0)
+        result = prepare_name(&op, directory.ino, name, &parent);
+    if (result == 0)
+        result = create(&op, &parent, new, &child);
+    if (result == 0)
+        finish_naming(&op, &parent, name, &child, attr);
+    return op_end_write(&op, result, CLAIM_GROW);
+}
+
+static int add_link(struct inode *child)
+{
+    if (S_ISDIR(child->attr.mode))
+        return -EPERM;
+    if (child->attr.links == 0)
+        return -ENOENT;
+    return child->attr.links++ < FS_LINKS_MAX ? 0 : -EMLINK;
+}
+
+int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
+            struct fs_attr *attr)
+{
+    struct op op;
+    struct inode parent;
+    struct inode child;
+    int result = op_begin_write(&op, fs, directory.view);
+    if (result == 0)
+        result = prepare_name(&op, directory.ino, name, &parent);
+    if (result == 0)
+        result = inode_load(op.view, ino, &child);
+    if (result == 0)
+        result = add_link(&child);
+    if (result == 0)
+        finish_naming(&op, &parent, name, &child, attr);
+    return op_end_write(&op, result, CLAIM_GROW);
+}
+
+/* Whether the inode may make way for a directory, or for something else. */
+static int check_removable(const struct inode *child, bool as_directory)
+{
+    if (!S_ISDIR(child->attr.mode))
+        return as_directory ? -ENOTDIR : 0;
+    return !as_directory ? -EISDIR : child->attr.size > 0 ? -ENOTEMPTY : 0;
+}
+
+int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_directory,
+              uint64_t *orphan)
+{
+    struct op op;
+    struct inode parent;
+    struct inode child;
+    *orphan = 0;
+    int result = op_begin_write(&op, fs, directory.view);
+    if (result == 0)
+        result = directory_load(op.view, directory.ino, &parent);
+    if (result == 0)
+        result = child_load(&op, directory.ino, name, &child);
+    if (result == 0)
+        result = check_removable(&child, is_directory);
+    if (result == 0) {
+        entry_delete(&op, directory.ino, name);
+        detach(&op, &parent, &child);
+        inode_put(&op, &parent);
+        drop_link(&op, &child, orphan);
+    }
+    return op_end_write(&op, result, CLAIM_DELETE);
+}
+
+/* -EINVAL if `directory` is `moved` or lies inside it. */
+static int check_outside(const struct view *view, uint64_t directory, const struct inode *moved)
+{
+    struct ascent ascent = {0};
+    while (S_ISDIR(moved->attr.mode) && directory != FS_ROOT) {
+        if (directory == moved->attr.ino)
+            return -EINVAL;
+        struct inode inode;
+        int result = ascent_is_circling(&ascent, directory) ? -EBADMSG
+                                                            : inode_load(view, directory, &inode);
+        if (result < 0)
+            return result;
+        directory = inode.attr.parent;
+    }
+    return 0;
+}
+
+struct side {
+    struct inode *directory; /* the same for both sides, within one directory */
+    const char *name;
+    struct inode child;
+    bool exists;
+};
+
+static int check_rename(const struct op *op, const struct side *from, const struct side *to,
+                        unsigned flags)
+{
+    if (to->exists && (flags & RENAME_NOREPLACE))
+        return -EEXIST;
+    if (!to->exists && (flags & RENAME_EXCHANGE))
+        return -ENOENT;
+    int result = 0;
+    if (from->directory != to->directory) {
+        result = check_outside(op->view, to->directory->attr.ino, &from->child);
+        if (result == 0 && (flags & RENAME_EXCHANGE))
+            result = check_outside(op->view, from->directory->attr.ino, &to->child);
+    }
+    if (result == 0 && to->exists && !(flags & RENAME_EXCHANGE) &&
+        to->child.attr.ino != from->child.attr.ino)
+        result = check_removable(&to->child, S_ISDIR(from->child.attr.mode));
+    return result;
+}
+
+static int move(struct op *op, struct side *from, struct side *to, unsigned flags, uint64_t *orphan)
+{
+    int result = child_load(op, from->directory->attr.ino, from->name, &from->child);
+    if (result < 0)
+        return result;
+    result = child_load(op, to->directory->attr.ino, to->name, &to->child);
+    to->exists = result == 0;
+    if (result == 0 || result == -ENOENT)
+        result = check_rename(op, from, to, flags);
+    if (result < 0 || (to->exists && to->child.attr.ino == from->child.attr.ino))
+        return result;
+
+    detach(op, from->directory, &from->child);
+    if (to->exists)
+        detach(op, to->directory, &to->child);
+    if (flags & RENAME_EXCHANGE) {
+        name_attach(op, from->directory, from->name, &to->child);
+        inode_put(op, &to->child);
+    } else {
+        entry_delete(op, from->directory->attr.ino, from->name);
+        if (to->exists)
+            drop_link(op, &to->child, orphan);
+    }
+    name_attach(op, to->directory, to->name, &from->child);
+    inode_put(op, &from->child);
+    inode_put(op, from->directory);
+    if (to->directory != from->directory)
+        inode_put(op, to->directory);
+    return 0;
+}
+
+int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t to_directory,
+              const char *to_name, unsigned flags, uint64_t *orphan)
+{
+    struct op op;
+    struct inode directories[2];
+    struct side source = {.directory = &directories[0], .name = from_name};
+    struct side target = {.directory = &directories[to_directory != from.ino], .name = to_name};
+    *orphan = 0;
+    int result = op_begin_write(&op, fs, from.view);
+    if (result == 0 && flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
+        result = -EINVAL;
+    if (result == 0)
+        result = check_new_name(to_directory, to_name);
+    if (result == 0)
+        result = directory_load(op.view, from.ino, source.directory);
+    if (result == 0 && to_directory != from.ino)
+        result = directory_load(op.view, to_directory, target.directory);
+    if (result == 0)
+        result = move(&op, &source, &target, flags, orphan);
+    return op_end_write(&op, result, CLAIM_ADJUST);
+}

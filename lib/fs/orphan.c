@@ -1,0 +1,96 @@
+/* Orphans: inodes with no name that someone may still have open. Each has a mark, so that a mount
+ * finds those that a crash left behind. */
+#include "fs/internal.h"
+
+#include <errno.h>
+
+void orphan_mark(struct op *op, uint64_t ino)
+{
+    struct member member;
+    batch_put(&op->batch, op->view, numbered_key(&member, ORPHANAGE, MEMBER_ORPHAN, ino), NULL, 0);
+}
+
+static int delete_member(void *context, const struct store_key *key)
+{
+    struct op *op = context;
+    batch_delete(&op->batch, op->view, key);
+    return op->batch.error;
+}
+
+void inode_delete(struct op *op, uint64_t ino)
+{
+    struct store_key key = inode_key(ino);
+    store_scan(op->view, &key, delete_member, op);
+    if (store_blocks(op->view, &key) != 0)
+        batch_delete(&op->batch, op->view, &key);
+    struct member mark;
+    if (store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) != 0)
+        batch_delete(&op->batch, op->view, &mark.key);
+}
+
+static int reap(struct op *op, uint64_t ino)
+{
+    struct member mark;
+    if (store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) == 0)
+        return 0;
+    /* A transaction cannot free what its base holds, and the file may be open in the live tree.
+     * So it stays an orphan until the commit hands it over. */
+    struct store_key key = inode_key(ino);
+    if (store_base(op->view) && store_blocks(store_base(op->view), &key) != 0)
+        return 0;
+    struct inode inode;
+    int result = inode_load(op->view, ino, &inode);
+    if (result == 0 && inode.attr.links > 0)
+        batch_delete(&op->batch, op->view, &mark.key); /* left by damage */
+    else if (result == 0 || result == -ESTALE || result == -EBADMSG)
+        inode_delete(op, ino);
+    else
+        return result;
+    return 0;
+}
+
+int fs_reap(struct fs *fs, struct fs_ref ref)
+{
+    struct op op;
+    int result = op_begin_write(&op, fs, ref.view);
+    if (result == 0)
+        result = reap(&op, ref.ino);
+    return op_end_write(&op, result, CLAIM_DELETE);
+}
+
+static int list_mark(void *context, const struct store_key *key)
+{
+    uint64_t ino;
+    bool sound = parse_numbered(key, MEMBER_ORPHAN, &ino) && ino > FS_ROOT;
+    return sound ? buffer_append(context, &ino, sizeof ino) : 0;
+}
+
+int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos)
+{
+    struct op op;
+    int result = op_begin_read(&op, fs, view);
+    if (result == 0)
+        result = scan_members(op.view, ORPHANAGE, MEMBER_ORPHAN, 0, list_mark, inos);
+    return op_end_read(&op, result);
+}
+
+static int reap_view(struct fs *fs, struct view_id view)
+{
+    struct buffer list = {0};
+    int result = fs_list_orphans(fs, view, &list);
+    const uint64_t *inos = list.data;
+    for (size_t i = 0; i < list.length / sizeof *inos && result == 0; i++)
+        result = fs_reap(fs, (struct fs_ref){view, inos[i]});
+    buffer_free(&list);
+    return result == -ENOSPC ? 0 : result; /* they do no harm, and the next mount tries again */
+}
+
+int orphans_reap_all(struct fs *fs)
+{
+    int result = reap_view(fs, LIVE_VIEW);
+    struct view_info info = {.id = LIVE_VIEW};
+    while (result == 0 && fs_next_view(fs, info.id, &info) == 0)
+        if (info.kind == VIEW_TRANSACTION)
+            result = reap_view(fs, info.id);
+    return result;
+}

@@ -1,0 +1,107 @@
+/* Reading content, and finding its holes. */
+#include "base/arith.h"
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+
+static int read_range(const struct op *op, const struct inode *inode, uint64_t offset,
+                      uint8_t *bytes, size_t length)
+{
+    if (inode->inline_length > 0) {
+        size_t stored = min_u64(length, excess_u64(inode->inline_length, offset));
+        if (stored > 0)
+            memcpy(bytes, inode->inline_bytes + offset, stored);
+        memset(bytes + stored, 0, length - stored);
+        return 0;
+    }
+    uint32_t chunk_bytes = op->fs->chunk_bytes;
+    for (size_t done = 0; done < length;) {
+        uint32_t within = (uint32_t)((offset + done) % chunk_bytes);
+        uint32_t piece = (uint32_t)min_u64(length - done, chunk_bytes - within);
+        struct member chunk;
+        numbered_key(&chunk, inode->attr.ino, MEMBER_CHUNK, (offset + done) / chunk_bytes);
+        int result = store_read(op->view, &chunk.key, within, bytes + done, piece);
+        if (result < 0)
+            return result;
+        done += piece;
+    }
+    return 0;
+}
+
+ssize_t fs_read(struct fs *fs, struct fs_ref ref, uint64_t offset, void *bytes, size_t length)
+{
+    struct op op;
+    struct inode inode;
+    int result = op_begin_read(&op, fs, ref.view);
+    if (result == 0)
+        result = inode_load(op.view, ref.ino, &inode);
+    if (result == 0 && S_ISDIR(inode.attr.mode))
+        result = -EISDIR;
+    if (result == 0) {
+        length = min_u64(length, excess_u64(inode.attr.size, offset));
+        result = read_range(&op, &inode, offset, bytes, length);
+    }
+    return op_end_read(&op, result) < 0 ? result : (ssize_t)length;
+}
+
+struct seek {
+    const struct view *view;
+    uint32_t chunk_blocks;
+    bool want_data;
+    uint64_t block; /* the first that can still be the answer */
+};
+
+static int seek_in_chunk(void *context, const struct store_key *key)
+{
+    struct seek *seek = context;
+    uint64_t index;
+    if (!parse_numbered(key, MEMBER_CHUNK, &index) ||
+        index > FS_SIZE_MAX / STORE_BLOCK_BYTES / seek->chunk_blocks)
+        return 0;
+    uint64_t first = index * seek->chunk_blocks;
+    if (!seek->want_data && first > seek->block)
+        return 1;
+    uint32_t passed = (uint32_t)excess_u64(seek->block, first);
+    uint32_t present = store_blocks(seek->view, key);
+    uint32_t matching =
+        (seek->want_data ? present : ~present) & bit_run(passed, seek->chunk_blocks - passed);
+    seek->block = first + (matching != 0 ? lowest_bit(matching) : seek->chunk_blocks);
+    return matching != 0;
+}
+
+/* Returns the size of the file if there is no such place. */
+static uint64_t find(const struct op *op, const struct inode *inode, uint64_t offset,
+                     bool want_data)
+{
+    uint64_t size = inode->attr.size;
+    if (inode->inline_length > 0) {
+        if (want_data)
+            return offset < STORE_BLOCK_BYTES ? offset : size;
+        return min_u64(max_u64(offset, STORE_BLOCK_BYTES), size);
+    }
+    struct seek seek = {op->view, op->fs->chunk_bytes / STORE_BLOCK_BYTES, want_data,
+                        offset / STORE_BLOCK_BYTES};
+    bool found = scan_members(op->view, inode->attr.ino, MEMBER_CHUNK,
+                              offset / op->fs->chunk_bytes, seek_in_chunk, &seek);
+    if (want_data && !found)
+        return size;
+    return min_u64(max_u64(offset, seek.block * STORE_BLOCK_BYTES), size);
+}
+
+int64_t fs_seek(struct fs *fs, struct fs_ref ref, uint64_t offset, bool want_data)
+{
+    struct op op;
+    struct inode inode;
+    int result = op_begin_read(&op, fs, ref.view);
+    if (result == 0)
+        result = inode_load(op.view, ref.ino, &inode);
+    if (result == 0 && offset >= inode.attr.size)
+        result = -ENXIO;
+    if (result == 0) {
+        offset = find(&op, &inode, offset, want_data);
+        result = want_data && offset == inode.attr.size ? -ENXIO : 0;
+    }
+    return op_end_read(&op, result) < 0 ? result : (int64_t)offset;
+}
