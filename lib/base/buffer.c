@@ -6,7 +6,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FIRST_CAPACITY = 512 };
+enum {
+    FIRST_CAPACITY = 512
+};
 
 static uint8_t *byte_at(const struct buffer *buffer, size_t offset)
 {

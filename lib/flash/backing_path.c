@@ -15,7 +15,10 @@
 #define WRITE_BEHIND_BYTES (128 * KIB)
 
 /* A daemon that was just killed holds its lock until the kernel has torn it down. */
-enum { LOCK_TRIES = 100, LOCK_PAUSE_US = 10000 };
+enum {
+    LOCK_TRIES = 100,
+    LOCK_PAUSE_US = 10000
+};
 
 struct path_backing {
     struct backing backing;

@@ -14,7 +14,9 @@
 
 #include "flash/superblock.h"
 
-enum { FLASH_NOTE_BYTES = 128 };
+enum {
+    FLASH_NOTE_BYTES = 128
+};
 
 struct flash;
 

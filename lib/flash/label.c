@@ -11,7 +11,9 @@
 #include "base/crc.h"
 #include "flash/internal.h"
 
-enum { CHECKED_BYTES = FLASH_PAGE_BYTES - 4 };
+enum {
+    CHECKED_BYTES = FLASH_PAGE_BYTES - 4
+};
 
 static uint64_t copy_offset(const struct flash *flash, uint32_t row, uint8_t copy)
 {

@@ -10,7 +10,11 @@
 
 static const char magic[8] = "vofs\r\n\x1a\n";
 
-enum { CHECKED_BYTES = FLASH_PAGE_BYTES - 4, LABELS_PER_ROW = 2, COPIES = 2 };
+enum {
+    CHECKED_BYTES = FLASH_PAGE_BYTES - 4,
+    LABELS_PER_ROW = 2,
+    COPIES = 2
+};
 
 #define IMAGE_BYTES_MIN (16 * MIB)
 #define IMAGE_BYTES_MAX (16 * KIB * GIB)
@@ -207,7 +211,8 @@ static int resize(struct backing *backing, uint64_t image_bytes, struct error *e
     return result;
 }
 
-/* Old labels and pages may stay on a device, as the new id disowns them. Old superblocks may not. */
+/* Old labels and pages may stay on a device, as the new id disowns them. Old superblocks may not.
+ */
 static int wipe(struct backing *backing)
 {
     static const uint8_t zeros[FLASH_PAGE_BYTES];

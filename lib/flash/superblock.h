@@ -21,7 +21,9 @@ enum {
 };
 
 /* Options that any reader of the format may ignore. */
-enum { FLASH_OPTION_COMPRESS = 1 };
+enum {
+    FLASH_OPTION_COMPRESS = 1
+};
 
 /* A row is one erase block of each die, side by side in the image between two labels. */
 struct flash_geometry {

@@ -13,7 +13,9 @@
 #define LOST_AND_FOUND "lost+found"
 
 /* Longer paths are shown by their end, which keeps a deep tree from taking quadratic memory. */
-enum { PATH_SHOWN_BYTES = 4096 };
+enum {
+    PATH_SHOWN_BYTES = 4096
+};
 
 int checker_report(struct checker *checker, const char *path, const char *format, ...)
 {
@@ -176,8 +178,8 @@ static int walk_from(struct checker *checker, struct family *top, char *path, ui
     while (result == 0 && checker->pending.length > 0) {
         struct family **pending = checker->pending.data;
         checker->pending.length -= sizeof(struct family *);
-        result =
-            check_directory(checker, pending[checker->pending.length / sizeof(struct family *)], top);
+        result = check_directory(checker,
+                                 pending[checker->pending.length / sizeof(struct family *)], top);
     }
     return result;
 }
@@ -231,7 +233,8 @@ static int check_links(struct checker *checker, const struct family *family)
         inode_load(op->view, family->ino, &inode) < 0)
         return 0;
     struct member mark;
-    bool marked = store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, family->ino));
+    bool marked =
+        store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, family->ino));
     if (family->names == 0 && inode.attr.links == 0 && marked)
         return 0;
     if (marked)

@@ -5,7 +5,11 @@
 #include <errno.h>
 #include <sys/stat.h>
 
-enum { ENTRY_BYTES = 9, TYPE_SHIFT = 12, PATH_DEPTH_MAX = 2048 };
+enum {
+    ENTRY_BYTES = 9,
+    TYPE_SHIFT = 12,
+    PATH_DEPTH_MAX = 2048
+};
 
 int entry_load(const struct view *view, const struct store_key *key, struct directory_entry *entry)
 {

@@ -118,7 +118,9 @@ struct fs_entry {
     uint32_t type;              /* S_IFMT bits */
     const struct fs_attr *attr; /* NULL if not asked for, or damaged */
 };
-enum { FS_FIRST_COOKIE = 3 };
+enum {
+    FS_FIRST_COOKIE = 3
+};
 /* Nonzero stops. It runs under the store's lock, so it must not call this layer. */
 typedef int fs_entry_visitor(void *context, const struct fs_entry *entry);
 /* Lists the entries after `cookie`, without the dots. An entry that stays is listed exactly once

@@ -6,7 +6,10 @@
 #include <errno.h>
 #include <sys/stat.h>
 
-enum { INODE_BYTES = 5 * 4 + 5 * 8 + 4 * 12, PERMISSION_BITS = 07777 };
+enum {
+    INODE_BYTES = 5 * 4 + 5 * 8 + 4 * 12,
+    PERMISSION_BITS = 07777
+};
 
 void inode_init(struct inode *inode, uint64_t ino, uint32_t mode, struct fs_owner owner,
                 struct timespec now)

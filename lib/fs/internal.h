@@ -12,10 +12,14 @@
 
 #include "fs/fs.h"
 
-enum { INLINE_MAX = 512 };
+enum {
+    INLINE_MAX = 512
+};
 
 /* The owner of the orphan marks. */
-enum { ORPHANAGE = 0 };
+enum {
+    ORPHANAGE = 0
+};
 
 /* The first byte of a member's name. */
 enum member_kind {

@@ -5,7 +5,9 @@
 #include <errno.h>
 #include <sodium.h>
 
-enum { NUMBERED_BYTES = 1 + 8 };
+enum {
+    NUMBERED_BYTES = 1 + 8
+};
 
 const struct store_key *numbered_key(struct member *member, uint64_t owner, enum member_kind kind,
                                      uint64_t number)

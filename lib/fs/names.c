@@ -178,8 +178,8 @@ static int check_outside(const struct view *view, uint64_t directory, const stru
         if (directory == moved->attr.ino)
             return -EINVAL;
         struct inode inode;
-        int result = ascent_is_circling(&ascent, directory) ? -EBADMSG
-                                                            : inode_load(view, directory, &inode);
+        int result =
+            ascent_is_circling(&ascent, directory) ? -EBADMSG : inode_load(view, directory, &inode);
         if (result < 0)
             return result;
         directory = inode.attr.parent;

@@ -83,8 +83,8 @@ static uint64_t find(const struct op *op, const struct inode *inode, uint64_t of
     }
     struct seek seek = {op->view, op->fs->chunk_bytes / STORE_BLOCK_BYTES, want_data,
                         offset / STORE_BLOCK_BYTES};
-    bool found = scan_members(op->view, inode->attr.ino, MEMBER_CHUNK,
-                              offset / op->fs->chunk_bytes, seek_in_chunk, &seek);
+    bool found = scan_members(op->view, inode->attr.ino, MEMBER_CHUNK, offset / op->fs->chunk_bytes,
+                              seek_in_chunk, &seek);
     if (want_data && !found)
         return size;
     return min_u64(max_u64(offset, seek.block * STORE_BLOCK_BYTES), size);

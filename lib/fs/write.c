@@ -8,7 +8,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
-enum { BLOCK = STORE_BLOCK_BYTES };
+enum {
+    BLOCK = STORE_BLOCK_BYTES
+};
 
 struct stage {
     struct op *op;
@@ -78,7 +80,8 @@ static int stage_patch(struct stage *stage, uint32_t offset, const uint8_t *byte
         stage->punched |= bit;
         return 0;
     }
-    if (!bytes && !((stage->written | store_blocks(stage->op->view, chunk_key(stage, &chunk))) & bit))
+    if (!bytes &&
+        !((stage->written | store_blocks(stage->op->view, chunk_key(stage, &chunk))) & bit))
         return 0;
     if (!stage->bytes && !(stage->bytes = malloc(stage->op->fs->chunk_bytes)))
         return -ENOMEM;

@@ -71,9 +71,9 @@ struct segment {
     struct buffer lines; /* its records, from the start of grooming until it is free */
     bool damaged;
     bool lost_checkpoint; /* it should have one, and that could not be read */
-    bool stuck;    /* grooming it failed, and is not tried again */
-    bool reserved; /* free, with host space set aside */
-    bool trimmed;  /* free, and given back to the host */
+    bool stuck;           /* grooming it failed, and is not tried again */
+    bool reserved;        /* free, with host space set aside */
+    bool trimmed;         /* free, and given back to the host */
 };
 
 /* An append point. */

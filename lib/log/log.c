@@ -5,10 +5,15 @@
 #include <errno.h>
 #include <stdlib.h>
 
-enum { PAYLOAD_MIN = 8 * 1024, PAYLOAD_MAX = 128 * 1024 };
+enum {
+    PAYLOAD_MIN = 8 * 1024,
+    PAYLOAD_MAX = 128 * 1024
+};
 
 /* Beside the groomer's reserve: the two open segments, and one so that a group of any size fits. */
-enum { UNBUDGETED_SEGMENTS = GROOM_RESERVE + STREAMS + 1 };
+enum {
+    UNBUDGETED_SEGMENTS = GROOM_RESERVE + STREAMS + 1
+};
 
 static int allocate(struct log *log)
 {

@@ -5,7 +5,9 @@
 
 #include <errno.h>
 
-enum { READ_PAGES = 17 }; /* 64 KiB at any alignment */
+enum {
+    READ_PAGES = 17
+}; /* 64 KiB at any alignment */
 
 void page_header_encode(const struct page_header *header, struct media_page *page)
 {

@@ -2,7 +2,10 @@
 
 #include "base/bytes.h"
 
-enum { FRAME_MORE_FOLLOWS = 1, FRAME_CLOSES_GROUP = 2 };
+enum {
+    FRAME_MORE_FOLLOWS = 1,
+    FRAME_CLOSES_GROUP = 2
+};
 
 void record_encode(const struct log_record *record, uint8_t header[RECORD_HEADER_BYTES])
 {

@@ -5,7 +5,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { RECORD_HEADER_BYTES = 44, RECORD_NAME_MAX = 512 };
+enum {
+    RECORD_HEADER_BYTES = 44,
+    RECORD_NAME_MAX = 512
+};
 
 /* Log sequence number: a record's place in history, which it keeps when the groomer moves it. */
 typedef uint64_t lsn_t;

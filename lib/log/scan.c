@@ -6,7 +6,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
-enum { READ_PAGES = 64 };
+enum {
+    READ_PAGES = 64
+};
 
 static int read_singly(const struct log *log, const struct segment *segment, uint32_t first,
                        uint32_t count, struct scan *scan)

@@ -14,7 +14,9 @@ enum note_state {
 
 #define SEQUENCE_MAX (UINT64_C(1) << 47)
 
-enum { TRIMS_PER_STEP = 4 };
+enum {
+    TRIMS_PER_STEP = 4
+};
 
 void segment_set_state(struct log *log, struct segment *segment, enum segment_state state)
 {
@@ -97,10 +99,10 @@ uint32_t segment_fill_bytes(const struct log *log)
 }
 
 enum want {
-    WANT_RESERVED,   /* least worn of those that have host space set aside */
-    WANT_FRESH,      /* least worn of the others */
-    WANT_UNTRIMMED,  /* least worn of the others whose space the host has not got back */
-    WANT_WORN,       /* most worn of the others */
+    WANT_RESERVED,  /* least worn of those that have host space set aside */
+    WANT_FRESH,     /* least worn of the others */
+    WANT_UNTRIMMED, /* least worn of the others whose space the host has not got back */
+    WANT_WORN,      /* most worn of the others */
 };
 
 static struct segment *pick_free(struct log *log, enum want want)

@@ -10,8 +10,9 @@ static int verify_checkpoint(const struct log *log, const struct segment *segmen
 {
     struct buffer lines = {0};
     int result = lines_read_checkpoint(log, segment, &lines);
-    *good = result == 0 && (scan->lost || (lines.length == scan->lines.length &&
-                                           memcmp(lines.data, scan->lines.data, lines.length) == 0));
+    *good =
+        result == 0 && (scan->lost || (lines.length == scan->lines.length &&
+                                       memcmp(lines.data, scan->lines.data, lines.length) == 0));
     buffer_free(&lines);
     return result == -ENOMEM ? result : 0;
 }

@@ -9,7 +9,10 @@
 
 static_assert(sizeof(struct media_page) == FLASH_PAGE_BYTES, "a page has no padding");
 
-enum { TIME_BYTES = 8, CHECKED_BYTES = MEDIA_PAYLOAD_BYTES + TIME_BYTES };
+enum {
+    TIME_BYTES = 8,
+    CHECKED_BYTES = MEDIA_PAYLOAD_BYTES + TIME_BYTES
+};
 
 void media_init(struct media *media, struct flash *flash, const struct env *env)
 {

@@ -8,7 +8,9 @@
 
 #include "flash/flash.h"
 
-enum { MEDIA_PAYLOAD_BYTES = FLASH_PAGE_BYTES - 12 };
+enum {
+    MEDIA_PAYLOAD_BYTES = FLASH_PAGE_BYTES - 12
+};
 
 struct media_page {
     uint8_t payload[MEDIA_PAYLOAD_BYTES];

@@ -10,7 +10,9 @@
 #include <lz4.h>
 #include <stdlib.h>
 
-enum { COMPRESS_FROM_BYTES = 1024 };
+enum {
+    COMPRESS_FROM_BYTES = 1024
+};
 
 struct change {
     struct view *view;

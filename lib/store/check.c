@@ -31,7 +31,8 @@ static const char *check_entry(const struct chain_entry *entry, const struct obj
 static int check_object(void *context, struct object *object)
 {
     struct audit *audit = context;
-    for (const struct chain_entry *entry = object->chain; entry && !audit->broken; entry = entry->older) {
+    for (const struct chain_entry *entry = object->chain; entry && !audit->broken;
+         entry = entry->older) {
         audit->broken = check_entry(entry, object);
         audit->held_bytes += entry_cost(entry);
         audit->reserve_bytes += entry_reserve(entry);
@@ -47,8 +48,8 @@ static const char *check_views(const struct container *container)
          view = store_view_after(container, view->info.id)) {
         if (view->version == container->live.version)
             return "a view stands on the current version";
-        if (view->base && (view->version->parent != view->base->version ||
-                           !LIST_EMPTY(&view->version->children)))
+        if (view->base &&
+            (view->version->parent != view->base->version || !LIST_EMPTY(&view->version->children)))
             return "a transaction is not a leaf on its base";
     }
     return NULL;

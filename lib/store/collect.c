@@ -9,7 +9,9 @@
  * appear at the current version. Every step leaves each view seeing what it saw before. */
 #include "store/internal.h"
 
-enum { STEP_ENTRIES = 4096 };
+enum {
+    STEP_ENTRIES = 4096
+};
 
 static void discard(struct store *store, struct version *version)
 {

@@ -8,7 +8,9 @@
 #include <string.h>
 
 /* Owners are set aside on flash this many at a time. */
-enum { OWNERS_PER_LEASE = 1024 };
+enum {
+    OWNERS_PER_LEASE = 1024
+};
 
 struct container *container_new(struct store *store, uint32_t id)
 {

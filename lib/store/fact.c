@@ -3,7 +3,9 @@
 
 #include <stdio.h>
 
-enum { FIXED_BYTES = FACT_BYTES_MAX - STORE_NAME_MAX };
+enum {
+    FIXED_BYTES = FACT_BYTES_MAX - STORE_NAME_MAX
+};
 
 bool store_name_is_valid(const char *name)
 {

@@ -17,7 +17,10 @@ enum fact_type {
     FACT_ROLLBACK,
 };
 
-enum { FACT_FIELDS = 5, FACT_BYTES_MAX = 1 + 8 * FACT_FIELDS + STORE_NAME_MAX };
+enum {
+    FACT_FIELDS = 5,
+    FACT_BYTES_MAX = 1 + 8 * FACT_FIELDS + STORE_NAME_MAX
+};
 
 struct fact {
     enum fact_type type;

@@ -5,7 +5,10 @@
 
 #include <string.h>
 
-enum { BEFORE, AFTER };
+enum {
+    BEFORE,
+    AFTER
+};
 
 static int compare(const struct object *object, const uint8_t *name, uint16_t name_length)
 {

@@ -31,7 +31,11 @@ enum {
 };
 
 /* Container 0 holds the facts about the others. */
-enum { FACTS_CONTAINER = 0, FIRST_VERSION = 1, FIRST_OWNER = 2 };
+enum {
+    FACTS_CONTAINER = 0,
+    FIRST_VERSION = 1,
+    FIRST_OWNER = 2
+};
 
 #define VERSION_MAX (UINT64_C(1) << 62)
 
@@ -146,8 +150,8 @@ struct store {
     uint64_t tombstone_bytes;
 
     struct worker worker;
-    int64_t pending_since_ns;    /* when the background first saw something unsynced, or 0 */
-    lsn_t worker_saw_lsn;        /* the log as the background last saw it */
+    int64_t pending_since_ns; /* when the background first saw something unsynced, or 0 */
+    lsn_t worker_saw_lsn;     /* the log as the background last saw it */
     uint64_t worker_saw_segments;
     bool worker_rests; /* it has no timer running */
 };

@@ -212,8 +212,9 @@ static int settle_stamps(struct loader *loader)
             rerank(stamp->loading, stamp->committed_as);
         if (stamp->fate == FATE_ABORTED)
             version_suspect(stamp->loading);
-        version_t reached = stamp->fate == FATE_LIVE ? stamp->number
-                                                     : max_u64(stamp->number, stamp->committed_as) + 1;
+        version_t reached = stamp->fate == FATE_LIVE
+                                ? stamp->number
+                                : max_u64(stamp->number, stamp->committed_as) + 1;
         loader->newest = max_u64(loader->newest, reached);
     }
     buffer_free(&list);

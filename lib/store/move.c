@@ -53,8 +53,8 @@ static int gather(const struct chain_entry *entry, uint8_t *payload, struct log_
 }
 
 /* Gives the damaged blocks an entry of their own, so that they go on reading as an error. */
-static int mark_lost(struct store *store, struct chain_entry *entry, const struct log_record *record,
-                     uint32_t mask)
+static int mark_lost(struct store *store, struct chain_entry *entry,
+                     const struct log_record *record, uint32_t mask)
 {
     struct log_record marker = *record;
     marker.flags = (uint8_t)((record->flags & FLAG_PRIVATE) | KIND_LOST);
@@ -72,8 +72,8 @@ static int mark_lost(struct store *store, struct chain_entry *entry, const struc
     return 0;
 }
 
-static int move_entry(struct store *store, struct chain_entry *entry, const struct log_record *record,
-                      uint8_t *payload)
+static int move_entry(struct store *store, struct chain_entry *entry,
+                      const struct log_record *record, uint8_t *payload)
 {
     struct log_record copy = *record;
     copy.payload = payload;

@@ -12,13 +12,15 @@ static struct object *find(const struct view *view, const struct store_key *key)
     return table_find(&view->container->store->table, view->container->id, key);
 }
 
-static int read_payload(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
+static int read_payload(const struct chain_entry *entry, uint32_t offset, void *bytes,
+                        uint32_t length)
 {
     return log_read(entry->version->container->store->log, entry->address,
                     record_payload_offset(entry->object->name_length) + offset, bytes, length);
 }
 
-static int read_compressed(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
+static int read_compressed(const struct chain_entry *entry, uint32_t offset, void *bytes,
+                           uint32_t length)
 {
     uint32_t packed = entry->payload_length;
     int wanted = (int)(offset + length);
@@ -78,8 +80,8 @@ int store_get_all(const struct view *view, const struct store_key *key, struct b
 }
 
 /* Fills the blocks of `mask`, as far as they lie in the range, one run of neighbours at a time. */
-static int read_blocks(const struct chain_entry *entry, uint32_t mask, uint32_t offset, uint8_t *bytes,
-                       uint32_t length)
+static int read_blocks(const struct chain_entry *entry, uint32_t mask, uint32_t offset,
+                       uint8_t *bytes, uint32_t length)
 {
     while (mask != 0) {
         uint32_t first = lowest_bit(mask);

@@ -7,7 +7,9 @@
 #include <search.h>
 #include <stdlib.h>
 
-enum { RETIRED_PER_STEP = 32 };
+enum {
+    RETIRED_PER_STEP = 32
+};
 
 static int compare(const void *a, const void *b)
 {

@@ -6,7 +6,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
-enum { SLAB_BUCKETS = 1024 };
+enum {
+    SLAB_BUCKETS = 1024
+};
 
 static struct object **bucket_at(const struct table *table, size_t index)
 {
