@@ -30,6 +30,7 @@ struct backing {
     const struct backing_ops *ops;
     uint64_t size_bytes;
     bool is_device;
+    bool is_new; /* opening it made the file */
 };
 
 enum backing_mode {

@@ -163,13 +163,17 @@ static int open_flags(const char *path, enum backing_mode mode)
     struct stat status;
     if (mode != BACKING_READ && stat(path, &status) == 0 && S_ISBLK(status.st_mode))
         return flags | O_EXCL; /* refused while the kernel has the device mounted */
-    return flags | (mode == BACKING_CREATE ? O_CREAT : 0);
+    return flags;
 }
 
 int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error)
 {
-    int fd = open(path, open_flags(path, mode), 0600);
+    int flags = open_flags(path, mode);
+    int fd = open(path, flags);
+    bool is_new = fd < 0 && errno == ENOENT && mode == BACKING_CREATE;
+    if (is_new)
+        fd = open(path, flags | O_CREAT | O_EXCL, 0600);
     if (fd < 0)
         return errno == EBUSY ? in_use(error) : -errno;
     struct path_backing *self = malloc(sizeof *self);
@@ -183,6 +187,7 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
         close(fd);
         return result;
     }
+    self->backing.is_new = is_new;
     *backing = &self->backing;
     return 0;
 }

@@ -32,6 +32,13 @@ int op_end_read(struct op *op, int result)
     return result;
 }
 
+static int check_writable(const struct op *op)
+{
+    enum view_kind kind = store_view_info(op->view)->kind;
+    bool writable = kind == VIEW_LIVE || kind == VIEW_TRANSACTION;
+    return writable && !store_is_read_only(op->fs->store) ? 0 : -EROFS;
+}
+
 int op_begin_write(struct op *op, struct fs *fs, struct view_id view)
 {
     store_lock_write(fs->store);
@@ -39,9 +46,7 @@ int op_begin_write(struct op *op, struct fs *fs, struct view_id view)
     if (result < 0)
         return result;
     op->now = fs_now(fs);
-    enum view_kind kind = store_view_info(op->view)->kind;
-    bool writable = kind == VIEW_LIVE || kind == VIEW_TRANSACTION;
-    return writable && !store_is_read_only(fs->store) ? 0 : -EROFS;
+    return check_writable(op);
 }
 
 int op_end_write(struct op *op, int result, enum store_claim claim)
@@ -54,6 +59,16 @@ int op_end_write(struct op *op, int result, enum store_claim claim)
     batch_free(&op->batch);
     store_unlock_write(op->fs->store);
     return result;
+}
+
+int fs_access(struct fs *fs, struct fs_ref ref, bool to_write)
+{
+    struct op op;
+    struct store_key key = inode_key(ref.ino);
+    int result = op_begin_read(&op, fs, ref.view);
+    if (result == 0 && store_blocks(op.view, &key) == 0)
+        result = -ESTALE;
+    return op_end_read(&op, result == 0 && to_write ? check_writable(&op) : result);
 }
 
 static int any_member(void *context, const struct store_key *key)

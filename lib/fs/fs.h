@@ -61,6 +61,8 @@ int fs_sync(struct fs *fs);
 /* --- Attributes --- */
 
 int fs_getattr(struct fs *fs, struct fs_ref ref, struct fs_attr *attr);
+/* 0 if the inode exists, and with `to_write` its view can be written. */
+int fs_access(struct fs *fs, struct fs_ref ref, bool to_write);
 
 enum {
     FS_SET_MODE = 1 << 0,
@@ -142,7 +144,7 @@ struct fs_extent {
     const void *bytes; /* NULL punches a hole, and never makes the file longer */
 };
 /* Writes all the extents or none. They may be in several files, but must not overlap (-EINVAL).
- * Reorders the array. */
+ * Reorders the array, and replaces FS_APPEND with the offset that it stood for. */
 int fs_write(struct fs *fs, struct view_id view, struct fs_extent *extents, size_t count);
 
 /* As lseek(2) with SEEK_DATA or SEEK_HOLE. */

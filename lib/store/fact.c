@@ -1,4 +1,5 @@
 #include "base/bytes.h"
+#include "base/text.h"
 #include "store/internal.h"
 
 #include <stdio.h>
@@ -10,14 +11,8 @@ enum {
 bool store_name_is_valid(const char *name)
 {
     size_t length = strnlen(name, STORE_NAME_MAX + 1);
-    if (length == 0 || length > STORE_NAME_MAX || name[0] == '.' || name[0] == '-')
-        return false;
-    for (const uint8_t *at = (const uint8_t *)name; *at; at++) {
-        bool c1_control = at[0] == 0xC2 && at[1] >= 0x80 && at[1] <= 0x9F;
-        if (*at < ' ' || *at == 0x7F || *at == '/' || c1_control)
-            return false;
-    }
-    return true;
+    return length > 0 && length <= STORE_NAME_MAX && name[0] != '.' && name[0] != '-' &&
+           !strchr(name, '/') && text_is_printable(name);
 }
 
 struct fact fact_new(enum fact_type type, const char *name)

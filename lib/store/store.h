@@ -111,7 +111,7 @@ const struct view_info *store_view_info(const struct view *view);
 /* What a transaction saw when it began. */
 const struct view *store_base(const struct view *transaction);
 
-/* 1 to 255 bytes, with no slash or control character, and no leading dot or dash. */
+/* 1 to 255 bytes of UTF-8, with no slash or control character, and no leading dot or dash. */
 bool store_name_is_valid(const char *name);
 
 /* These two give -EINVAL for a bad name, -EEXIST for a taken one, -EMLINK past the limit. */

@@ -1,0 +1,15 @@
+ACLOCAL_AMFLAGS = -I m4
+
+AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=312 \
+	-I$(top_srcdir)/lib -I$(top_srcdir) \
+	$(CORE_CFLAGS) $(FUSE_CFLAGS) $(JANSSON_CFLAGS) $(CHECK_CFLAGS)
+AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \
+	-Wmissing-prototypes -Wcast-qual -Wvla -Wno-unused-parameter $(WERROR) $(SANITIZE)
+
+bin_PROGRAMS =
+noinst_LTLIBRARIES =
+EXTRA_DIST = bootstrap LICENSE README.md docs examples
+
+include lib/local.am
+include fuse/local.am
+include src/local.am

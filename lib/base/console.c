@@ -1,0 +1,32 @@
+#include "base/console.h"
+
+#include "base/text.h"
+
+#include <fcntl.h>
+#include <stdarg.h>
+#include <unistd.h>
+
+void console_init(void)
+{
+    int fd;
+    do
+        fd = open("/dev/null", O_RDWR);
+    while (fd >= 0 && fd <= STDERR_FILENO);
+    if (fd >= 0)
+        close(fd);
+}
+
+void console_error(const char *subject, const char *format, ...)
+{
+    fflush(stdout);
+    fputs("vofs: ", stderr);
+    if (subject) {
+        text_put_quoted(stderr, subject);
+        fputs(": ", stderr);
+    }
+    va_list arguments;
+    va_start(arguments, format);
+    vfprintf(stderr, format, arguments);
+    va_end(arguments);
+    fputc('\n', stderr);
+}
