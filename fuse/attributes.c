@@ -1,0 +1,143 @@
+/* Requests on attributes: of a node, extended ones, and those of the filesystem. */
+#include "fuse/daemon.h"
+#include "fuse/order.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum {
+    /* What a file of no content takes, for the count of inodes that df shows. */
+    EMPTY_FILE_BYTES = 768,
+    /* One part in so many of the free space goes to the headers of what is written. */
+    HEADER_SHARE = 64,
+};
+
+static void reply_attr(fuse_req_t req, int result, const struct node *node,
+                       const struct fs_attr *attr)
+{
+    if (result < 0) {
+        reply_result(req, result);
+        return;
+    }
+    struct stat status = node->kind == NODE_INODE ? stat_of(node->ref.view, attr)
+                                                  : control_stat(daemon_of(req), node->kind);
+    fuse_reply_attr(req, &status, CACHE_SECONDS);
+}
+
+static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
+{
+    const struct node *node = node_of(req, id);
+    struct fs_attr attr;
+    int result = node->kind == NODE_INODE ? fs_getattr(daemon_of(req)->fs, node->ref, &attr) : 0;
+    reply_attr(req, result, node, &attr);
+}
+
+static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, int to_set,
+                          struct fuse_file_info *file)
+{
+    const struct node *node = node_of(req, id);
+    const struct timespec now = {.tv_nsec = UTIME_NOW};
+    struct fs_attr attr = {.mode = wanted->st_mode,
+                           .uid = wanted->st_uid,
+                           .gid = wanted->st_gid,
+                           .size = (uint64_t)wanted->st_size,
+                           .accessed = to_set & FUSE_SET_ATTR_ATIME_NOW ? now : wanted->st_atim,
+                           .modified = to_set & FUSE_SET_ATTR_MTIME_NOW ? now : wanted->st_mtim};
+    uint32_t which = (to_set & FUSE_SET_ATTR_MODE ? FS_SET_MODE : 0U) |
+                     (to_set & FUSE_SET_ATTR_UID ? FS_SET_UID : 0U) |
+                     (to_set & FUSE_SET_ATTR_GID ? FS_SET_GID : 0U) |
+                     (to_set & FUSE_SET_ATTR_SIZE ? FS_SET_SIZE : 0U) |
+                     (to_set & FUSE_SET_ATTR_ATIME ? FS_SET_ACCESSED : 0U) |
+                     (to_set & FUSE_SET_ATTR_MTIME ? FS_SET_MODIFIED : 0U);
+    int result =
+        node->kind == NODE_INODE ? fs_setattr(daemon_of(req)->fs, node->ref, which, &attr) : -EPERM;
+    reply_attr(req, result, node, &attr);
+}
+
+static void serve_statfs(fuse_req_t req, fuse_ino_t id)
+{
+    struct daemon *daemon = daemon_of(req);
+    reaper_hurry(daemon);
+    struct store_status store = fs_status(daemon->fs, false).store;
+    uint64_t free_bytes = store.capacity_bytes - store.used_bytes;
+    struct statvfs status = {.f_bsize = STORE_BLOCK_BYTES,
+                             .f_frsize = STORE_BLOCK_BYTES,
+                             .f_blocks = store.capacity_bytes / STORE_BLOCK_BYTES,
+                             .f_bfree = free_bytes / STORE_BLOCK_BYTES,
+                             .f_bavail =
+                                 (free_bytes - free_bytes / HEADER_SHARE) / STORE_BLOCK_BYTES,
+                             .f_files = store.capacity_bytes / EMPTY_FILE_BYTES,
+                             .f_ffree = free_bytes / EMPTY_FILE_BYTES,
+                             .f_namemax = FS_NAME_MAX};
+    fuse_reply_statfs(req, &status);
+}
+
+static bool has_prefix(const char *name, const char *prefix)
+{
+    return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
+/* An ACL that was stored but not enforced would mislead, so "system." is not among these. */
+static int check_stored(const struct node *node, const char *name)
+{
+    bool known =
+        has_prefix(name, "user.") || has_prefix(name, "trusted.") || has_prefix(name, "security.");
+    return known && node->kind == NODE_INODE ? 0 : -EOPNOTSUPP;
+}
+
+static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, const char *value,
+                           size_t size, int flags)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *node = node_of(req, id);
+    if (has_prefix(name, ORDER_PREFIX)) {
+        reply_result(req, command_run(req, node, name, value, size));
+        return;
+    }
+    int result = check_stored(node, name);
+    bool retried = false;
+    if (result == 0) {
+        do
+            result = fs_setxattr(daemon->fs, node->ref, name, value, size, flags);
+        while (retry_when_full(daemon, result, &retried));
+    }
+    reply_result(req, result);
+}
+
+static void serve_getxattr(fuse_req_t req, fuse_ino_t id, const char *name, size_t size)
+{
+    const struct node *node = node_of(req, id);
+    struct buffer value = {0};
+    int result = check_stored(node, name);
+    if (has_prefix(name, ORDER_PREFIX))
+        result = command_query(req, node, name, &value);
+    else if (result == 0)
+        result = fs_getxattr(daemon_of(req)->fs, node->ref, name, &value);
+    reply_xattr(req, result, &value, size);
+}
+
+static void serve_listxattr(fuse_req_t req, fuse_ino_t id, size_t size)
+{
+    const struct node *node = node_of(req, id);
+    struct buffer names = {0};
+    int result = node->kind == NODE_INODE ? fs_listxattr(daemon_of(req)->fs, node->ref, &names) : 0;
+    reply_xattr(req, result, &names, size);
+}
+
+static void serve_removexattr(fuse_req_t req, fuse_ino_t id, const char *name)
+{
+    const struct node *node = node_of(req, id);
+    int result = check_stored(node, name);
+    reply_result(req, result < 0 ? result : fs_removexattr(daemon_of(req)->fs, node->ref, name));
+}
+
+void attributes_install(struct fuse_lowlevel_ops *ops)
+{
+    ops->getattr = serve_getattr;
+    ops->setattr = serve_setattr;
+    ops->statfs = serve_statfs;
+    ops->setxattr = serve_setxattr;
+    ops->getxattr = serve_getxattr;
+    ops->listxattr = serve_listxattr;
+    ops->removexattr = serve_removexattr;
+}

@@ -1,0 +1,168 @@
+/* Requests on the content of files. The handle of an inode says whether it can be mapped for
+ * writing; that of a report is its text. */
+#include "fuse/daemon.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static char *report_text(const struct fuse_file_info *file)
+{
+    return (char *)(uintptr_t)file->fh;
+}
+
+void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
+{
+    bool mappable = (file->flags & O_ACCMODE) == O_RDWR;
+    file->fh = mappable;
+    file->keep_cache = 1;
+    nodes_open(&daemon->nodes, node, mappable);
+}
+
+void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file)
+{
+    if (node->kind == NODE_INODE)
+        nodes_release(&daemon->nodes, node, file->fh != 0);
+    else
+        free(report_text(file));
+}
+
+static int open_report(struct daemon *daemon, const struct node *node, struct fuse_file_info *file)
+{
+    if ((file->flags & O_ACCMODE) != O_RDONLY)
+        return -EPERM;
+    file->fh = (uintptr_t)report_render(daemon, node->kind);
+    file->direct_io = 1;
+    return file->fh != 0 ? 0 : -ENOMEM;
+}
+
+static int open_inode(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
+{
+    /* Counted first, so that the reaper cannot take the file between the check and the reply. */
+    pthread_mutex_lock(&daemon->reaper_mutex);
+    content_open(daemon, node, file);
+    pthread_mutex_unlock(&daemon->reaper_mutex);
+    int result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY);
+    if (result < 0)
+        content_release(daemon, node, file);
+    return result;
+}
+
+static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct node *node = node_of(req, id);
+    int result =
+        node->kind == NODE_INODE ? open_inode(daemon, node, file) : open_report(daemon, node, file);
+    if (result < 0)
+        reply_result(req, result);
+    else if (fuse_reply_open(req, file) != 0)
+        content_release(daemon, node, file);
+}
+
+static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
+{
+    content_release(daemon_of(req), node_of(req, id), file);
+    reply_result(req, 0);
+}
+
+static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
+                       struct fuse_file_info *file)
+{
+    const struct node *node = node_of(req, id);
+    if (node->kind != NODE_INODE) {
+        const char *text = report_text(file);
+        const char *from = text + strnlen(text, (size_t)offset);
+        fuse_reply_buf(req, from, strnlen(from, size));
+        return;
+    }
+    char *bytes = malloc(size);
+    ssize_t length =
+        bytes ? fs_read(daemon_of(req)->fs, node->ref, (uint64_t)offset, bytes, size) : -ENOMEM;
+    if (length < 0)
+        reply_result(req, (int)length);
+    else
+        fuse_reply_buf(req, bytes, (size_t)length);
+    free(bytes);
+}
+
+static void serve_readlink(fuse_req_t req, fuse_ino_t id)
+{
+    char target[FS_TARGET_MAX + 1] = "";
+    ssize_t length = fs_read(daemon_of(req)->fs, node_of(req, id)->ref, 0, target, FS_TARGET_MAX);
+    if (length < 0)
+        reply_result(req, (int)length);
+    else
+        fuse_reply_readlink(req, target);
+}
+
+static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t size, off_t offset,
+                        struct fuse_file_info *file)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *node = node_of(req, id);
+    /* The kernel's idea of the end may date from before a commit. */
+    bool appends = (file->flags & O_APPEND) && !file->writepage;
+    struct fs_extent extent;
+    bool retried = false;
+    int result;
+    do {
+        extent =
+            (struct fs_extent){node->ref.ino, appends ? FS_APPEND : (uint64_t)offset, size, bytes};
+        result = fs_write(daemon->fs, node->ref.view, &extent, 1);
+    } while (retry_when_full(daemon, result, &retried));
+    if (result < 0) {
+        reply_result(req, result);
+        return;
+    }
+    fuse_reply_write(req, size);
+    if (extent.offset != (uint64_t)offset && notifier_enter(daemon)) {
+        fuse_lowlevel_notify_inval_inode(daemon->session, id, 0, 0);
+        notifier_leave(daemon);
+    }
+}
+
+static void serve_fsync(fuse_req_t req, fuse_ino_t id, int only_data, struct fuse_file_info *file)
+{
+    reply_result(req, fs_sync(daemon_of(req)->fs));
+}
+
+/* A log has no place to set aside for a later write, so only punching a hole is offered. */
+static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offset, off_t length,
+                            struct fuse_file_info *file)
+{
+    const struct node *node = node_of(req, id);
+    struct fs_extent hole = {node->ref.ino, (uint64_t)offset, (uint64_t)length, NULL};
+    reply_result(req, mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE)
+                          ? fs_write(daemon_of(req)->fs, node->ref.view, &hole, 1)
+                          : -EOPNOTSUPP);
+}
+
+static void serve_lseek(fuse_req_t req, fuse_ino_t id, off_t offset, int whence,
+                        struct fuse_file_info *file)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *node = node_of(req, id);
+    int64_t found = node->kind == NODE_INODE
+                        ? fs_seek(daemon->fs, node->ref, (uint64_t)offset, whence == SEEK_DATA)
+                        : -EINVAL;
+    if (found < 0)
+        reply_result(req, (int)found);
+    else
+        fuse_reply_lseek(req, found);
+}
+
+void content_install(struct fuse_lowlevel_ops *ops)
+{
+    ops->open = serve_open;
+    ops->release = serve_release;
+    ops->read = serve_read;
+    ops->readlink = serve_readlink;
+    ops->write = serve_write;
+    ops->fsync = serve_fsync;
+    ops->fsyncdir = serve_fsync;
+    ops->fallocate = serve_fallocate;
+    ops->lseek = serve_lseek;
+}

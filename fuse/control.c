@@ -1,0 +1,95 @@
+/* The directory .vofs: its fixed nodes, and the names that lead to snapshots and transactions. */
+#include "fuse/daemon.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* A command is a setxattr, for which the kernel wants write permission on the target. */
+static const struct {
+    const char *name;
+    mode_t mode;
+} fixed[NODE_INODE] = {
+    [NODE_CONTROL] = {FS_CONTROL_NAME, S_IFDIR | 0755},
+    [NODE_SNAPSHOTS] = {"snapshots", S_IFDIR | 0555},
+    [NODE_TRANSACTIONS] = {"txn", S_IFDIR | 0500},
+    [NODE_STATUS_REPORT] = {"status.json", S_IFREG | 0644},
+    [NODE_SNAPSHOTS_REPORT] = {"snapshots.json", S_IFREG | 0444},
+    [NODE_TRANSACTIONS_REPORT] = {"txn.json", S_IFREG | 0400},
+};
+
+bool is_control_name(const struct node *parent, const char *name)
+{
+    return parent->kind != NODE_INODE ||
+           (parent->ref.ino == FS_ROOT && parent->ref.view.number == LIVE_VIEW.number &&
+            strcmp(name, FS_CONTROL_NAME) == 0);
+}
+
+struct stat control_stat(const struct daemon *daemon, enum node_kind kind)
+{
+    /* One link tells find(1) that subdirectories are not counted. */
+    return (struct stat){.st_ino = UINT64_MAX << FS_INO_BITS | (FS_ROOT + 1 + kind),
+                         .st_mode = fixed[kind].mode,
+                         .st_nlink = 1,
+                         .st_uid = daemon->owner.uid,
+                         .st_gid = daemon->owner.gid,
+                         .st_blksize = STORE_BLOCK_BYTES,
+                         .st_atim = daemon->started,
+                         .st_mtim = daemon->started,
+                         .st_ctim = daemon->started};
+}
+
+static enum view_kind kind_listed_in(const struct node *directory)
+{
+    return directory->kind == NODE_SNAPSHOTS ? VIEW_SNAPSHOT : VIEW_TRANSACTION;
+}
+
+static int lookup_view(struct daemon *daemon, const struct node *parent, const char *name,
+                       struct fuse_entry_param *entry)
+{
+    struct view_info view;
+    struct fs_attr root;
+    int result = fs_find_view(daemon->fs, kind_listed_in(parent), name, &view);
+    if (result == 0)
+        result = fs_getattr(daemon->fs, (struct fs_ref){view.id, FS_ROOT}, &root);
+    return result < 0 ? result : entry_of(daemon, view.id, &root, entry);
+}
+
+/* An absence is not cached here, so a new view needs no notification. */
+int control_lookup(struct daemon *daemon, const struct node *parent, const char *name,
+                   struct fuse_entry_param *entry)
+{
+    if (parent->kind == NODE_SNAPSHOTS || parent->kind == NODE_TRANSACTIONS)
+        return lookup_view(daemon, parent, name, entry);
+    enum node_kind kind = parent->kind == NODE_INODE ? NODE_CONTROL : NODE_SNAPSHOTS;
+    while (kind < NODE_INODE && strcmp(fixed[kind].name, name) != 0)
+        kind++;
+    if (kind == NODE_INODE)
+        return -ENOENT;
+    *entry = (struct fuse_entry_param){.ino = nodes_id(&daemon->nodes, &daemon->nodes.fixed[kind]),
+                                       .attr = control_stat(daemon, kind),
+                                       .attr_timeout = CACHE_SECONDS,
+                                       .entry_timeout = CACHE_SECONDS};
+    return 0;
+}
+
+int control_list(struct daemon *daemon, const struct node *directory, uint64_t cookie,
+                 struct listing *listing)
+{
+    uint64_t after = cookie < FS_FIRST_COOKIE ? 0 : cookie - FS_FIRST_COOKIE;
+    int result = 0;
+    if (directory->kind == NODE_CONTROL) {
+        for (uint64_t kind = after + 1; kind < NODE_INODE && result == 0; kind++) {
+            struct fuse_entry_param entry = {.attr = control_stat(daemon, (enum node_kind)kind)};
+            result = listing_add(listing, fixed[kind].name, &entry, FS_FIRST_COOKIE + kind);
+        }
+        return result;
+    }
+    struct view_info view = {.id = {after}};
+    while (result == 0 && fs_next_view(daemon->fs, view.id, &view) == 0) {
+        struct fuse_entry_param entry = {
+            .attr = {.st_ino = view_st_ino(view.id, FS_ROOT), .st_mode = S_IFDIR}};
+        if (view.kind == kind_listed_in(directory))
+            result = listing_add(listing, view.name, &entry, FS_FIRST_COOKIE + view.id.number);
+    }
+    return result;
+}

@@ -1,0 +1,120 @@
+/* Shared by the files of the daemon.
+ *
+ * Lock order: the gate, the reaper's mutex, the store's locks, the node table's mutex. None is held
+ * during a notification, as the kernel may need a request served to finish it. */
+#ifndef VOFS_FUSE_DAEMON_H
+#define VOFS_FUSE_DAEMON_H
+
+#include "fs/fs.h"
+#include "fuse/node.h"
+
+#include <fuse_lowlevel.h>
+
+/* The daemon tells the kernel of every change, so what the kernel caches need never expire. */
+#define CACHE_SECONDS 1e9
+
+struct daemon {
+    const char *image;
+    struct store *store;
+    struct fs *fs;
+    struct fuse_session *session;
+    struct fs_owner owner;
+    struct timespec started;
+    struct nodes nodes;
+
+    /* Shared by a request from reading an inode until its node is in the table, and exclusive
+     * while the live tree is switched. So whatever was read before a switch can be invalidated. */
+    pthread_rwlock_t gate;
+    pthread_mutex_t reaper_mutex;
+
+    pthread_mutex_t notice_mutex;
+    pthread_cond_t notice_done;
+    uint32_t notifiers;
+    bool stopping;
+};
+
+static inline struct daemon *daemon_of(fuse_req_t req)
+{
+    return fuse_req_userdata(req);
+}
+
+static inline struct node *node_of(fuse_req_t req, fuse_ino_t id)
+{
+    return nodes_from_id(&daemon_of(req)->nodes, id);
+}
+
+/* reply.c */
+/* `result` is 0 or an error of the layers below. */
+void reply_result(fuse_req_t req, int result);
+/* Answers getxattr or listxattr, and frees the value. */
+void reply_xattr(fuse_req_t req, int result, struct buffer *value, size_t room);
+uint64_t view_st_ino(struct view_id view, uint64_t ino);
+struct stat stat_of(struct view_id view, const struct fs_attr *attr);
+/* Counts a lookup of the inode's node, and describes it for the kernel. Needs the gate. */
+int entry_of(struct daemon *daemon, struct view_id view, const struct fs_attr *attr,
+             struct fuse_entry_param *entry);
+/* If the kernel does not take the entry, the lookup is uncounted. */
+void reply_entry(fuse_req_t req, int result, const struct fuse_entry_param *entry);
+
+/* listing.c */
+struct listing;
+/* Returns 1 if the reply is full, else 0. */
+int listing_add(struct listing *listing, const char *name, const struct fuse_entry_param *entry,
+                uint64_t cookie);
+
+/* content.c: opening an inode, and releasing any file. */
+void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file);
+void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file);
+
+/* Each adds the requests that its file serves. */
+void names_install(struct fuse_lowlevel_ops *ops);
+void listing_install(struct fuse_lowlevel_ops *ops);
+void content_install(struct fuse_lowlevel_ops *ops);
+void attributes_install(struct fuse_lowlevel_ops *ops);
+
+/* reaper.c: freeing an inode that has lost its last name, once the kernel has let go of it. */
+void reaper_add(struct daemon *daemon, struct fs_ref orphan);
+void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
+/* Takes on the orphans that a commit or a rollback brought into the live tree. */
+void reaper_adopt(struct daemon *daemon);
+/* Frees the deleted files that nobody has open, without waiting for the kernel. */
+void reaper_hurry(struct daemon *daemon);
+/* Says whether to try once more, because deleted files may have been in the way. */
+bool retry_when_full(struct daemon *daemon, int result, bool *retried);
+
+/* control.c: .vofs, and what is in it besides the trees of views. */
+bool is_control_name(const struct node *parent, const char *name);
+struct stat control_stat(const struct daemon *daemon, enum node_kind kind);
+int control_lookup(struct daemon *daemon, const struct node *parent, const char *name,
+                   struct fuse_entry_param *entry);
+int control_list(struct daemon *daemon, const struct node *directory, uint64_t cookie,
+                 struct listing *listing);
+
+/* report.c: the text of a report file, to be freed. NULL without memory. */
+char *report_render(struct daemon *daemon, enum node_kind kind);
+
+/* command.c */
+int command_run(fuse_req_t req, const struct node *target, const char *attribute, const char *value,
+                size_t length);
+int command_query(fuse_req_t req, const struct node *target, const char *attribute,
+                  struct buffer *value);
+
+/* coherence.c */
+/* Whatever notifies the kernel goes between these. The first fails once the daemon is stopping. */
+bool notifier_enter(struct daemon *daemon);
+void notifier_leave(struct daemon *daemon);
+/* Has the kernel hand over the dirty mapped pages of a view, or with NULL of all. */
+int coherence_push_mapped(struct daemon *daemon, const struct view_id *view);
+/* Has the kernel drop what it cached of the changes to the live tree, which it takes over, and of
+ * a view that has ended. Either may be NULL. */
+void coherence_invalidate(struct daemon *daemon, struct fs_changes *changes,
+                          const struct view_info *ended);
+/* Waits for notifications to end, and allows no more. Requests must still be served meanwhile. */
+void coherence_stop(struct daemon *daemon);
+
+/* serve.c */
+/* Mounts, and serves until unmounted or told to stop. */
+int serve(struct daemon *daemon, const char *directory, const char *kernel_options,
+          struct error *error);
+
+#endif

@@ -1,0 +1,84 @@
+#include "fuse/guard.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <sys/mount.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static pid_t guard = -1;
+static int to_guard = -1;
+
+/* The descriptor stays with this connection, even if a later one gets its number. */
+static int open_abort_file(uint32_t connection)
+{
+    char path[64];
+    snprintf(path, sizeof path, "/sys/fs/fuse/connections/%u/abort", connection);
+    int fd = open(path, O_WRONLY);
+    if (fd >= 0)
+        return fd;
+    /* In a container it is seldom mounted, but root can have it without a mount point. */
+    int context = fsopen("fusectl", 0);
+    if (context < 0 || fsconfig(context, FSCONFIG_CMD_CREATE, NULL, NULL, 0) < 0)
+        return -1;
+    snprintf(path, sizeof path, "%u/abort", connection);
+    return openat(fsmount(context, 0, 0), path, O_WRONLY);
+}
+
+static _Noreturn void stand_guard(pid_t daemon, int from_daemon)
+{
+    sigset_t all;
+    sigfillset(&all);
+    sigprocmask(SIG_SETMASK, &all, NULL);
+    prctl(PR_SET_NAME, "vofs-guard");
+    prctl(PR_SET_PDEATHSIG, SIGUSR1);
+    dup2(from_daemon, STDIN_FILENO);
+    closefrom(STDIN_FILENO + 1);
+    setsid();
+
+    uint32_t connection;
+    if (chdir("/") < 0 || read(STDIN_FILENO, &connection, sizeof connection) != sizeof connection)
+        _exit(0);
+    int fd = open_abort_file(connection);
+    if (fd < 0 || getppid() != daemon)
+        _exit(0);
+    for (siginfo_t info; sigwaitinfo(&all, &info) != SIGUSR1 || info.si_pid != daemon;)
+        continue;
+    _exit(write(fd, "1", 1) < 0);
+}
+
+void guard_start(void)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        return;
+    pid_t daemon = getpid();
+    guard = fork();
+    if (guard == 0)
+        stand_guard(daemon, ends[0]);
+    close(ends[0]);
+    to_guard = ends[1];
+}
+
+void guard_watch(const char *mount_point)
+{
+    /* This asks nothing of the daemon, which is not serving yet. */
+    struct statx status;
+    if (statx(AT_FDCWD, mount_point, AT_STATX_DONT_SYNC, 0, &status) < 0 ||
+        write(to_guard, &status.stx_dev_minor, sizeof status.stx_dev_minor) < 0)
+        guard_stop();
+}
+
+void guard_stop(void)
+{
+    if (guard > 0 && kill(guard, SIGKILL) == 0)
+        waitpid(guard, NULL, 0);
+    if (to_guard >= 0)
+        close(to_guard);
+    guard = -1;
+    to_guard = -1;
+}

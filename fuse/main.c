@@ -1,0 +1,113 @@
+/* vofsd: opens an image and serves it. 'vofs mount' checks the mount point and then runs this. */
+#include "base/console.h"
+#include "fuse/daemon.h"
+#include "fuse/guard.h"
+#include "fuse/options.h"
+#include "fuse/process.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    EXIT_USAGE = 2
+};
+
+static int serve_store(struct daemon *daemon, const char *directory,
+                       const struct mount_options *options, struct error *error)
+{
+    int result = fs_open(daemon->store, STORE_FIRST_CONTAINER, daemon->owner, &daemon->fs);
+    if (result == -ENOENT)
+        return error_set(error, result, "holds no files yet; mount it once without 'ro'");
+    if (result < 0)
+        return result;
+    struct fs_attr root;
+    result = fs_getattr(daemon->fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, &root);
+    if (result < 0)
+        error_format(error, "its top directory cannot be read. Copy out what you need with 'vofs "
+                            "export', then run 'vofs fsck --repair'");
+    if (result == 0 && !options->read_only)
+        result = store_start_worker(daemon->store);
+    if (result == 0)
+        result = serve(daemon, directory, options->for_kernel, error);
+    fs_close(daemon->fs);
+    return result;
+}
+
+static int serve_image(const char *image, const char *directory, const struct env *env,
+                       const struct mount_options *options, struct error *error)
+{
+    struct daemon daemon = {.image = image, .owner = {getuid(), getgid()}};
+    struct backing *backing;
+    int result = backing_open_path(image, options->read_only ? BACKING_READ : BACKING_WRITE,
+                                   &backing, error);
+    if (result != 0)
+        return result;
+    result =
+        store_open(backing, env, options->read_only ? LOG_READ : LOG_WRITE, &daemon.store, error);
+    if (result == 0) {
+        result = serve_store(&daemon, directory, options, error);
+        int closed = store_close(daemon.store);
+        if (result == 0 && closed < 0)
+            result =
+                error_set(error, closed, "was not closed cleanly (%s); all that was synced is safe",
+                          strerror(-closed));
+    }
+    backing->ops->close(backing);
+    return result;
+}
+
+static int run(const char *given_image, const char *image, const char *directory,
+               const char *option_list, bool foreground)
+{
+    struct env env = process_env(given_image);
+    struct error error = {0};
+    struct mount_options options;
+    int result = options_parse(option_list, image, &options, &error);
+    int failure = result == -EINVAL ? EXIT_USAGE : EXIT_FAILURE;
+    if (result == 0 && !foreground)
+        result = process_fork_to_background();
+    if (result == 0) {
+        guard_start();
+        result = serve_image(image, directory, &env, &options, &error);
+        guard_stop();
+    }
+    if (result < 0)
+        env_report(&env, "%s", error_text(&error, result));
+    free(options.for_kernel);
+    return result < 0 ? failure : EXIT_SUCCESS;
+}
+
+int main(int argc, char **argv)
+{
+    const char *option_list = "";
+    bool foreground = false;
+    int option;
+    while ((option = getopt(argc, argv, "fo:")) == 'f' || option == 'o') {
+        foreground |= option == 'f';
+        option_list = option == 'o' ? optarg : option_list;
+    }
+    if (option != -1 || argc - optind != 2) {
+        fputs("usage: vofsd [-f] [-o OPTION,...] IMAGE DIR\nUse it through 'vofs mount'.\n",
+              stderr);
+        return EXIT_USAGE;
+    }
+    console_init();
+    /* A closed pipe or a limit on file size must give an error, not end the daemon. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+
+    int status = EXIT_FAILURE;
+    char *image = realpath(argv[optind], NULL);
+    char *directory = image ? realpath(argv[optind + 1], NULL) : NULL;
+    if (directory)
+        status = run(argv[optind], image, directory, option_list, foreground);
+    else
+        console_error(argv[optind + (image != NULL)], "%s", strerror(errno));
+    free(image);
+    free(directory);
+    return status;
+}

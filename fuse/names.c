@@ -1,0 +1,190 @@
+/* Requests that find, make and remove names. */
+#include "fuse/daemon.h"
+
+#include <errno.h>
+#include <fcntl.h>
+
+static void serve_lookup(fuse_req_t req, fuse_ino_t parent_id, const char *name)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *parent = node_of(req, parent_id);
+    struct fuse_entry_param entry = {.entry_timeout = CACHE_SECONDS};
+    int result;
+    pthread_rwlock_rdlock(&daemon->gate);
+    if (is_control_name(parent, name)) {
+        result = control_lookup(daemon, parent, name, &entry);
+    } else {
+        struct fs_attr attr;
+        result = fs_lookup(daemon->fs, parent->ref, name, &attr);
+        if (result == 0)
+            result = entry_of(daemon, parent->ref.view, &attr, &entry);
+        else if (result == -ENOENT)
+            result = 0; /* an entry without a node lets the kernel cache the absence */
+    }
+    pthread_rwlock_unlock(&daemon->gate);
+    reply_entry(req, result, &entry);
+}
+
+static void serve_forget(fuse_req_t req, fuse_ino_t id, uint64_t lookups)
+{
+    reaper_forget(daemon_of(req), id, lookups);
+    fuse_reply_none(req);
+}
+
+static void serve_forget_multi(fuse_req_t req, size_t count, struct fuse_forget_data *forgets)
+{
+    for (size_t i = 0; i < count; i++)
+        reaper_forget(daemon_of(req), forgets[i].ino, forgets[i].nlookup);
+    fuse_reply_none(req);
+}
+
+static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct fs_new new,
+                struct fuse_entry_param *entry)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *parent = node_of(req, parent_id);
+    if (is_control_name(parent, name))
+        return -EPERM;
+    new.owner = (struct fs_owner){fuse_req_ctx(req)->uid, fuse_req_ctx(req)->gid};
+    struct fs_attr attr;
+    bool retried = false;
+    int result;
+    pthread_rwlock_rdlock(&daemon->gate);
+    do
+        result = fs_create(daemon->fs, parent->ref, name, &new, &attr);
+    while (retry_when_full(daemon, result, &retried));
+    if (result == 0)
+        result = entry_of(daemon, parent->ref.view, &attr, entry);
+    pthread_rwlock_unlock(&daemon->gate);
+    return result;
+}
+
+static void make_and_reply(fuse_req_t req, fuse_ino_t parent, const char *name, struct fs_new new)
+{
+    struct fuse_entry_param entry = {0};
+    reply_entry(req, make(req, parent, name, new, &entry), &entry);
+}
+
+static void serve_mknod(fuse_req_t req, fuse_ino_t parent, const char *name, mode_t mode,
+                        dev_t device)
+{
+    make_and_reply(req, parent, name, (struct fs_new){.mode = mode, .device = device});
+}
+
+static void serve_mkdir(fuse_req_t req, fuse_ino_t parent, const char *name, mode_t mode)
+{
+    make_and_reply(req, parent, name, (struct fs_new){.mode = S_IFDIR | mode});
+}
+
+static void serve_symlink(fuse_req_t req, const char *target, fuse_ino_t parent, const char *name)
+{
+    make_and_reply(req, parent, name, (struct fs_new){.mode = S_IFLNK | 0777, .target = target});
+}
+
+static void serve_create(fuse_req_t req, fuse_ino_t parent, const char *name, mode_t mode,
+                         struct fuse_file_info *file)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct fuse_entry_param entry = {0};
+    int result = make(req, parent, name, (struct fs_new){.mode = S_IFREG | mode}, &entry);
+    /* A commit made the name after the kernel found it absent. This has the kernel look again. */
+    if (result == -EEXIST && !(file->flags & O_EXCL))
+        result = -ESTALE;
+    if (result < 0) {
+        reply_result(req, result);
+        return;
+    }
+    struct node *node = node_of(req, entry.ino);
+    content_open(daemon, node, file);
+    if (fuse_reply_create(req, &entry, file) != 0) {
+        content_release(daemon, node, file);
+        reaper_forget(daemon, entry.ino, 1);
+    }
+}
+
+/* A name cannot lead from one view into another. */
+static int check_same_view(const struct node *a, const struct node *b)
+{
+    return a->ref.view.number == b->ref.view.number ? 0 : -EXDEV;
+}
+
+static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, const char *name)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *node = node_of(req, id);
+    const struct node *parent = node_of(req, parent_id);
+    int result = node->kind != NODE_INODE || is_control_name(parent, name)
+                     ? -EPERM
+                     : check_same_view(node, parent);
+    if (result < 0) {
+        reply_result(req, result);
+        return;
+    }
+    struct fs_attr attr;
+    struct fuse_entry_param entry = {0};
+    bool retried = false;
+    pthread_rwlock_rdlock(&daemon->gate);
+    do
+        result = fs_link(daemon->fs, parent->ref, name, node->ref.ino, &attr);
+    while (retry_when_full(daemon, result, &retried));
+    if (result == 0)
+        result = entry_of(daemon, parent->ref.view, &attr, &entry);
+    pthread_rwlock_unlock(&daemon->gate);
+    reply_entry(req, result, &entry);
+}
+
+static void remove_name(fuse_req_t req, fuse_ino_t parent_id, const char *name, bool is_directory)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *parent = node_of(req, parent_id);
+    struct fs_ref orphan = {parent->ref.view, 0};
+    int result = is_control_name(parent, name)
+                     ? -EPERM
+                     : fs_remove(daemon->fs, parent->ref, name, is_directory, &orphan.ino);
+    if (result == 0)
+        reaper_add(daemon, orphan);
+    reply_result(req, result);
+}
+
+static void serve_unlink(fuse_req_t req, fuse_ino_t parent, const char *name)
+{
+    remove_name(req, parent, name, false);
+}
+
+static void serve_rmdir(fuse_req_t req, fuse_ino_t parent, const char *name)
+{
+    remove_name(req, parent, name, true);
+}
+
+static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_name,
+                         fuse_ino_t to_id, const char *to_name, unsigned flags)
+{
+    struct daemon *daemon = daemon_of(req);
+    const struct node *from = node_of(req, from_id);
+    const struct node *to = node_of(req, to_id);
+    struct fs_ref orphan = {from->ref.view, 0};
+    int result = is_control_name(from, from_name) || is_control_name(to, to_name)
+                     ? -EPERM
+                     : check_same_view(from, to);
+    if (result == 0)
+        result =
+            fs_rename(daemon->fs, from->ref, from_name, to->ref.ino, to_name, flags, &orphan.ino);
+    if (result == 0)
+        reaper_add(daemon, orphan);
+    reply_result(req, result);
+}
+
+void names_install(struct fuse_lowlevel_ops *ops)
+{
+    ops->lookup = serve_lookup;
+    ops->forget = serve_forget;
+    ops->forget_multi = serve_forget_multi;
+    ops->mknod = serve_mknod;
+    ops->mkdir = serve_mkdir;
+    ops->symlink = serve_symlink;
+    ops->create = serve_create;
+    ops->link = serve_link;
+    ops->unlink = serve_unlink;
+    ops->rmdir = serve_rmdir;
+    ops->rename = serve_rename;
+}

@@ -1,0 +1,162 @@
+/* A node's id is its address, so a request finds its node without a search or a lock. */
+#include "fuse/node.h"
+
+#include "base/arith.h"
+
+#include <search.h>
+#include <stdlib.h>
+
+static int compare(const void *left, const void *right)
+{
+    const struct fs_ref *a = &((const struct node *)left)->ref;
+    const struct fs_ref *b = &((const struct node *)right)->ref;
+    return a->ino != b->ino ? compare_u64(a->ino, b->ino)
+                            : compare_u64(a->view.number, b->view.number);
+}
+
+void nodes_init(struct nodes *nodes)
+{
+    *nodes = (struct nodes){.root = {.kind = NODE_INODE, .ref = {LIVE_VIEW, FS_ROOT}}};
+    for (enum node_kind kind = NODE_CONTROL; kind < NODE_INODE; kind++)
+        nodes->fixed[kind].kind = kind;
+    pthread_mutex_init(&nodes->mutex, NULL);
+}
+
+void nodes_free(struct nodes *nodes)
+{
+    tdestroy(nodes->tree, free);
+    pthread_mutex_destroy(&nodes->mutex);
+}
+
+struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id)
+{
+    return id == FUSE_ROOT_ID ? &nodes->root : (struct node *)(uintptr_t)id;
+}
+
+fuse_ino_t nodes_id(const struct nodes *nodes, const struct node *node)
+{
+    return node == &nodes->root ? FUSE_ROOT_ID : (uintptr_t)node;
+}
+
+static struct node *find(struct nodes *nodes, struct fs_ref ref)
+{
+    struct node wanted = {.ref = ref};
+    if (compare(&wanted, &nodes->root) == 0)
+        return &nodes->root;
+    struct node **found = tfind(&wanted, &nodes->tree, compare);
+    return found ? *found : NULL;
+}
+
+static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_regular)
+{
+    struct node *node = malloc(sizeof *node);
+    if (!node)
+        return NULL;
+    *node = (struct node){.ref = ref, .kind = NODE_INODE, .is_regular = is_regular};
+    if (tsearch(node, &nodes->tree, compare))
+        return node;
+    free(node);
+    return NULL;
+}
+
+fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_regular)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (!node)
+        node = add(nodes, ref, is_regular);
+    if (node)
+        node->lookups++;
+    pthread_mutex_unlock(&nodes->mutex);
+    return nodes_id(nodes, node);
+}
+
+bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct fs_ref *orphan)
+{
+    struct node *node = nodes_from_id(nodes, id);
+    if (node == &nodes->root || node->kind != NODE_INODE)
+        return false;
+    pthread_mutex_lock(&nodes->mutex);
+    node->lookups -= lookups;
+    bool ends_orphan = node->lookups == 0 && node->is_orphan;
+    *orphan = node->ref;
+    if (node->lookups == 0) {
+        if (node->is_orphan)
+            LIST_REMOVE(node, in_orphans);
+        if (node->opens > 0) /* an unmount does not release what is open */
+            LIST_REMOVE(node, in_open);
+        tdelete(node, &nodes->tree, compare);
+        free(node);
+    }
+    pthread_mutex_unlock(&nodes->mutex);
+    return ends_orphan;
+}
+
+fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    fuse_ino_t id = nodes_id(nodes, find(nodes, ref));
+    pthread_mutex_unlock(&nodes->mutex);
+    return id;
+}
+
+void nodes_open(struct nodes *nodes, struct node *node, bool mappable)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    if (node->opens++ == 0)
+        LIST_INSERT_HEAD(&nodes->open, node, in_open);
+    node->mappable_opens += mappable;
+    pthread_mutex_unlock(&nodes->mutex);
+}
+
+void nodes_release(struct nodes *nodes, struct node *node, bool mappable)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    if (--node->opens == 0)
+        LIST_REMOVE(node, in_open);
+    node->mappable_opens -= mappable;
+    pthread_mutex_unlock(&nodes->mutex);
+}
+
+int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
+                    struct buffer *ids)
+{
+    int result = 0;
+    pthread_mutex_lock(&nodes->mutex);
+    for (const struct node *node = LIST_FIRST(&nodes->open); node && result == 0;
+         node = LIST_NEXT(node, in_open)) {
+        fuse_ino_t id = nodes_id(nodes, node);
+        if ((!view || node->ref.view.number == view->number) &&
+            (!only_mappable || node->mappable_opens > 0))
+            result = buffer_append(ids, &id, sizeof id);
+    }
+    pthread_mutex_unlock(&nodes->mutex);
+    return result;
+}
+
+bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (node && !node->is_orphan) {
+        node->is_orphan = true;
+        LIST_INSERT_HEAD(&nodes->orphans, node, in_orphans);
+    }
+    pthread_mutex_unlock(&nodes->mutex);
+    return node != NULL;
+}
+
+bool nodes_take_closed_orphan(struct nodes *nodes, struct fs_ref *orphan)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = LIST_FIRST(&nodes->orphans);
+    while (node && (node->opens > 0 || !node->is_regular))
+        node = LIST_NEXT(node, in_orphans);
+    if (node) {
+        node->is_orphan = false;
+        LIST_REMOVE(node, in_orphans);
+        *orphan = node->ref;
+    }
+    pthread_mutex_unlock(&nodes->mutex);
+    return node != NULL;
+}

@@ -1,0 +1,69 @@
+/* Nodes: what the kernel knows by id. Its caches belong to a node, so each view has its own.
+ * The calls take the table's mutex themselves. */
+#ifndef VOFS_FUSE_NODE_H
+#define VOFS_FUSE_NODE_H
+
+#include "fs/fs.h"
+
+#include <fuse_lowlevel.h>
+#include <pthread.h>
+#include <sys/queue.h>
+
+enum node_kind {
+    NODE_CONTROL, /* .vofs */
+    NODE_SNAPSHOTS,
+    NODE_TRANSACTIONS,
+    NODE_STATUS_REPORT,
+    NODE_SNAPSHOTS_REPORT,
+    NODE_TRANSACTIONS_REPORT,
+    NODE_INODE, /* the kinds before this have one node each, which lasts as long as the table */
+};
+
+struct node {
+    /* These three never change. */
+    struct fs_ref ref;
+    enum node_kind kind;
+    bool is_regular;
+
+    bool is_orphan;
+    uint32_t opens;
+    uint32_t mappable_opens; /* for reading and writing, as a writable shared mapping needs */
+    uint64_t lookups;
+    LIST_ENTRY(node) in_open;
+    LIST_ENTRY(node) in_orphans;
+};
+
+struct nodes {
+    pthread_mutex_t mutex;
+    void *tree; /* tsearch(), by ref */
+    struct node root;
+    struct node fixed[NODE_INODE];
+    LIST_HEAD(, node) open;
+    LIST_HEAD(, node) orphans;
+};
+
+void nodes_init(struct nodes *nodes);
+void nodes_free(struct nodes *nodes);
+
+struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id);
+fuse_ino_t nodes_id(const struct nodes *nodes, const struct node *node);
+
+/* Counts a lookup. Returns the node's id, or 0 without memory. */
+fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_regular);
+/* Returns true, and sets `*orphan`, if that was the end of an orphan's node. */
+bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct fs_ref *orphan);
+/* The id, or 0. The node may go at any moment, so the id is good only for a notification. */
+fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref);
+
+void nodes_open(struct nodes *nodes, struct node *node, bool mappable);
+void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
+/* Appends the fuse_ino_t of each open node of the view, or with NULL of any. */
+int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
+                    struct buffer *ids);
+
+/* Returns false if the inode has no node. */
+bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);
+/* Unmarks one orphan that is a regular file and not open. Returns false if there is none. */
+bool nodes_take_closed_orphan(struct nodes *nodes, struct fs_ref *orphan);
+
+#endif

@@ -1,0 +1,50 @@
+/* A deleted file works until the kernel forgets its node. That news comes a moment after unlink
+ * has returned, so whatever needs the space at once hurries the reaper.
+ *
+ * An orphan that cannot be freed does no harm, and the next mount tries again. */
+#include "fuse/daemon.h"
+
+#include <errno.h>
+
+void reaper_add(struct daemon *daemon, struct fs_ref orphan)
+{
+    if (orphan.ino != 0 && !nodes_mark_orphan(&daemon->nodes, orphan))
+        (void)fs_reap(daemon->fs, orphan);
+}
+
+void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
+{
+    struct fs_ref orphan;
+    pthread_mutex_lock(&daemon->reaper_mutex);
+    if (nodes_forget(&daemon->nodes, id, lookups, &orphan))
+        (void)fs_reap(daemon->fs, orphan);
+    pthread_mutex_unlock(&daemon->reaper_mutex);
+}
+
+void reaper_adopt(struct daemon *daemon)
+{
+    struct buffer list = {0};
+    (void)fs_list_orphans(daemon->fs, LIVE_VIEW, &list);
+    const uint64_t *inos = list.data;
+    for (size_t i = 0; i < list.length / sizeof *inos; i++)
+        reaper_add(daemon, (struct fs_ref){LIVE_VIEW, inos[i]});
+    buffer_free(&list);
+}
+
+void reaper_hurry(struct daemon *daemon)
+{
+    struct fs_ref orphan;
+    pthread_mutex_lock(&daemon->reaper_mutex);
+    while (nodes_take_closed_orphan(&daemon->nodes, &orphan))
+        (void)fs_reap(daemon->fs, orphan);
+    pthread_mutex_unlock(&daemon->reaper_mutex);
+}
+
+bool retry_when_full(struct daemon *daemon, int result, bool *retried)
+{
+    if (result != -ENOSPC || *retried)
+        return false;
+    reaper_hurry(daemon);
+    *retried = true;
+    return true;
+}

@@ -1,0 +1,73 @@
+/* Putting what the layers below return into the kernel's terms. */
+#include "fuse/daemon.h"
+
+#include <errno.h>
+
+enum {
+    /* The last value of the high bits is left for the nodes of .vofs. */
+    VIEW_TAGS = (1 << (64 - FS_INO_BITS)) - 2,
+    SECTOR_BYTES = 512,
+};
+
+void reply_result(fuse_req_t req, int result)
+{
+    fuse_reply_err(req, result == -EBADMSG ? EIO : -result);
+}
+
+void reply_xattr(fuse_req_t req, int result, struct buffer *value, size_t room)
+{
+    if (result < 0)
+        reply_result(req, result);
+    else if (room == 0)
+        fuse_reply_xattr(req, value->length);
+    else if (value->length > room)
+        reply_result(req, -ERANGE);
+    else
+        fuse_reply_buf(req, value->data, value->length);
+    buffer_free(value);
+}
+
+/* cp and diff take equal numbers for one file, so views must differ. git keeps only the low 32
+ * bits, so with the view in the high ones a repository is clean inside a transaction. */
+uint64_t view_st_ino(struct view_id view, uint64_t ino)
+{
+    uint64_t tag = view.number == LIVE_VIEW.number ? 0 : 1 + view.number % VIEW_TAGS;
+    return tag << FS_INO_BITS | ino;
+}
+
+struct stat stat_of(struct view_id view, const struct fs_attr *attr)
+{
+    return (struct stat){.st_ino = view_st_ino(view, attr->ino),
+                         .st_mode = attr->mode,
+                         .st_nlink = attr->links,
+                         .st_uid = attr->uid,
+                         .st_gid = attr->gid,
+                         .st_rdev = attr->device,
+                         .st_size = (off_t)attr->size,
+                         .st_blksize = STORE_BLOCK_BYTES,
+                         .st_blocks = (blkcnt_t)(attr->blocks * (STORE_BLOCK_BYTES / SECTOR_BYTES)),
+                         .st_atim = attr->accessed,
+                         .st_mtim = attr->modified,
+                         .st_ctim = attr->changed};
+}
+
+int entry_of(struct daemon *daemon, struct view_id view, const struct fs_attr *attr,
+             struct fuse_entry_param *entry)
+{
+    struct fs_ref ref = {view, attr->ino};
+    *entry =
+        (struct fuse_entry_param){.ino = nodes_remember(&daemon->nodes, ref, S_ISREG(attr->mode)),
+                                  .attr = stat_of(view, attr),
+                                  .attr_timeout = CACHE_SECONDS,
+                                  .entry_timeout = CACHE_SECONDS};
+    return entry->ino != 0 ? 0 : -ENOMEM;
+}
+
+void reply_entry(fuse_req_t req, int result, const struct fuse_entry_param *entry)
+{
+    struct daemon *daemon = daemon_of(req);
+    if (result < 0)
+        reply_result(req, result);
+    else if (fuse_reply_entry(req, entry) != 0 && entry->ino != 0)
+        reaper_forget(daemon, entry->ino, 1);
+}
