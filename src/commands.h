@@ -1,0 +1,27 @@
+/* The table of commands, and the help that is made from it. */
+#ifndef VOFS_SRC_COMMANDS_H
+#define VOFS_SRC_COMMANDS_H
+
+#include "src/cli.h"
+
+#include <stdio.h>
+
+struct command {
+    const char *name; /* one word or two */
+    const char *synopsis;
+    const char *summary;
+    command_function *run;
+    uint32_t options; /* a bit for each option_id that it takes */
+    uint8_t operands_min;
+    uint8_t operands_max;
+    bool on_mount; /* it also takes -C and --json */
+};
+
+/* `second` may be NULL. Returns NULL if the words start no command. */
+const struct command *command_find(const char *first, const char *second);
+
+/* Lists the commands whose first word is `first`, or with NULL all. Returns how many. */
+size_t commands_list(FILE *out, const char *first);
+void command_describe(FILE *out, const struct command *command);
+
+#endif

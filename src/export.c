@@ -1,0 +1,234 @@
+/* The command export: walks a view, and copies out all that can be read. The walk keeps one
+ * directory open and no recursion, so a tree may be of any depth. */
+#include "src/export.h"
+#include "base/arith.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
+
+struct level {
+    struct fs_attr attr;
+    size_t path_length;
+    struct buffer names; /* each with a NUL */
+    size_t cursor;
+};
+
+/* A directory, or a file with several names, that has been copied. */
+struct seen {
+    uint64_t ino;
+    char path[]; /* of a file */
+};
+
+struct walk {
+    struct exporter exporter;
+    int directory;
+    struct buffer levels;
+    void *seen; /* tsearch() tree */
+};
+
+static int compare_seen(const void *a, const void *b)
+{
+    return compare_u64(((const struct seen *)a)->ino, ((const struct seen *)b)->ino);
+}
+
+static int remember(struct walk *walk, uint64_t ino, const char *path)
+{
+    size_t size = strlen(path) < PATH_MAX ? strlen(path) + 1 : 1;
+    struct seen *seen = calloc(1, sizeof *seen + size);
+    if (seen) {
+        seen->ino = ino;
+        memcpy(seen->path, path, size - 1);
+    }
+    if (seen && tsearch(seen, &walk->seen, compare_seen))
+        return 0;
+    free(seen);
+    return -ENOMEM;
+}
+
+static int list_name(void *context, const struct fs_entry *entry)
+{
+    return buffer_append(context, entry->name, strlen(entry->name) + 1);
+}
+
+static int push_level(struct walk *walk, const struct fs_attr *attr)
+{
+    struct exporter *exporter = &walk->exporter;
+    struct level *level = buffer_extend(&walk->levels, sizeof *level);
+    if (!level)
+        return -ENOMEM;
+    *level = (struct level){.attr = *attr, .path_length = exporter->path.length - 1};
+    int result = fs_readdir(exporter->fs, (struct fs_ref){exporter->view, attr->ino}, 0, false,
+                            list_name, &level->names);
+    if (result < 0)
+        export_complain(exporter, "cannot be listed in full", result);
+    return remember(walk, attr->ino, "");
+}
+
+static int enter(struct walk *walk, const char *name, const struct fs_attr *attr)
+{
+    int fd = mkdirat(walk->directory, name, 0700) < 0
+                 ? -1
+                 : openat(walk->directory, name, DIRECTORY_FLAGS | O_NOFOLLOW);
+    if (fd < 0) {
+        export_complain(&walk->exporter, "left out", -errno);
+        return 0;
+    }
+    close(walk->directory);
+    walk->directory = fd;
+    return push_level(walk, attr);
+}
+
+/* A directory gets its mode last, as that may shut us out. */
+static int leave(struct walk *walk, struct level *level)
+{
+    walk->levels.length -= sizeof *level;
+    int parent = openat(walk->directory, walk->levels.length > 0 ? ".." : ".", DIRECTORY_FLAGS);
+    int result = parent < 0 ? -errno : 0;
+    export_attributes(&walk->exporter, walk->directory, &level->attr);
+    close(walk->directory);
+    walk->directory = parent;
+    buffer_free(&level->names);
+    return result;
+}
+
+static int visit(struct walk *walk, uint64_t directory, const char *name)
+{
+    struct exporter *exporter = &walk->exporter;
+    struct fs_attr attr = {0};
+    int result = fs_lookup(exporter->fs, (struct fs_ref){exporter->view, directory}, name, &attr);
+    struct seen **seen = tfind(&(struct seen){attr.ino}, &walk->seen, compare_seen);
+    if (result < 0 || (seen && S_ISDIR(attr.mode))) {
+        export_complain(exporter, "left out", result < 0 ? result : -EBADMSG);
+        return 0;
+    }
+    if (S_ISDIR(attr.mode))
+        return enter(walk, name, &attr);
+    /* If the host refuses the link, a copy is the next best. */
+    if (seen && linkat(exporter->top, (*seen)->path, walk->directory, name, 0) == 0)
+        return 0;
+    bool made = export_item(exporter, walk->directory, name, &attr);
+    return made && !seen && attr.links > 1 ? remember(walk, attr.ino, exporter->path.data) : 0;
+}
+
+static int step(struct walk *walk)
+{
+    struct buffer *path = &walk->exporter.path;
+    struct level *level =
+        (struct level *)walk->levels.data + walk->levels.length / sizeof *level - 1;
+    bool is_done = level->cursor == level->names.length;
+    const char *name = is_done ? "" : (const char *)level->names.data + level->cursor;
+    path->length = level->path_length;
+    if ((!is_done && path->length > 0 && buffer_append(path, "/", 1) < 0) ||
+        buffer_append(path, name, strlen(name) + 1) < 0)
+        return -ENOMEM;
+    if (is_done)
+        return leave(walk, level);
+    level->cursor += strlen(name) + 1;
+    return visit(walk, level->attr.ino, name);
+}
+
+static int walk_view(struct walk *walk)
+{
+    struct exporter *exporter = &walk->exporter;
+    walk->directory = fcntl(exporter->top, F_DUPFD_CLOEXEC, 0);
+    int result = walk->directory < 0 ? -errno : buffer_append(&exporter->path, "", 1);
+    /* The entries of a directory can be read without its inode. */
+    struct fs_attr root = {.ino = FS_ROOT, .mode = S_IFDIR | 0700};
+    int found = fs_getattr(exporter->fs, (struct fs_ref){exporter->view, FS_ROOT}, &root);
+    if (result == 0 && found < 0)
+        export_complain(exporter, "its attributes are lost", found);
+    if (result == 0)
+        result = push_level(walk, &root);
+    while (result == 0 && walk->levels.length > 0)
+        result = step(walk);
+    if (result == 0 && syncfs(exporter->top) < 0)
+        result = -errno;
+
+    struct level *levels = walk->levels.data;
+    for (size_t i = 0; i < walk->levels.length / sizeof *levels; i++)
+        buffer_free(&levels[i].names);
+    buffer_free(&walk->levels);
+    buffer_free(&exporter->path);
+    tdestroy(walk->seen, free);
+    if (walk->directory >= 0)
+        close(walk->directory);
+    return result;
+}
+
+/* Returns a descriptor of the directory, which is new or was empty. */
+static int open_target(const char *path, struct error *error)
+{
+    if (mkdir(path, 0700) < 0 && errno != EEXIST)
+        return -errno;
+    DIR *listing = opendir(path);
+    if (!listing)
+        return -errno;
+    const struct dirent *entry;
+    while ((entry = readdir(listing)) &&
+           (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0))
+        continue;
+    int fd = entry ? error_set(error, -ENOTEMPTY, "is not empty; name a new or empty directory")
+                   : fcntl(dirfd(listing), F_DUPFD_CLOEXEC, 0);
+    closedir(listing);
+    return fd;
+}
+
+static enum exit_status export_tree(const struct call *call, struct fs *fs)
+{
+    const char *target = call->operands[1];
+    const char *point = call->options[OPTION_AT];
+    struct view_info view = {.id = LIVE_VIEW};
+    if (point && fs_find_view(fs, VIEW_TRANSACTION, point, &view) < 0 &&
+        fs_find_point(fs, point, &view) < 0) {
+        console_error(point, "the image has no snapshot or transaction of that name or version");
+        return STATUS_FAILED;
+    }
+    struct error error = {0};
+    struct walk walk = {.exporter = {.fs = fs,
+                                     .view = view.id,
+                                     .top = open_target(target, &error),
+                                     .sets_owners = geteuid() == 0}};
+    if (walk.exporter.top < 0)
+        return fail(target, &error, walk.exporter.top);
+    umask(0077);
+    int result = walk_view(&walk);
+    close(walk.exporter.top);
+    if (result < 0)
+        return fail(target, &error, result);
+    bool has_losses = fs_status(fs, false).store.log.losses > 0;
+    if (has_losses)
+        console_error(call->operands[0], "has lost records, so files may be old or missing");
+    if (walk.exporter.failures > 0)
+        console_error(target, "holds all that could be copied, which is all but the above");
+    return has_losses || walk.exporter.failures > 0 ? STATUS_FAILED : STATUS_DONE;
+}
+
+enum exit_status run_export(const struct call *call)
+{
+    const char *path = call->operands[0];
+    struct error error = {0};
+    struct image image;
+    int result = image_open(&image, path, LOG_READ, &error);
+    if (result != 0)
+        return fail(path, &error, result);
+    struct fs *fs;
+    enum exit_status status = STATUS_FAILED;
+    result = fs_open(image.store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &fs);
+    if (result == 0) {
+        status = export_tree(call, fs);
+        fs_close(fs);
+    } else if (result == -ENOENT) {
+        error_format(&error, "holds no files");
+    }
+    result = image_close(&image, result);
+    return result < 0 ? fail(path, &error, result) : status;
+}

@@ -1,0 +1,142 @@
+/* The command fsck. It checks without writing; to repair it opens the image again, and then checks
+ * once more, so that what it says is left is what a fresh look finds. */
+#include "base/json.h"
+#include "fs/check.h"
+#include "src/cli.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+struct pass {
+    const struct call *call;
+    enum log_mode mode;
+    bool quiet;
+    uint64_t problems;
+    json_t *found; /* the problems, for --json */
+};
+
+/* `path` is NULL for a problem of the image as a whole. */
+static void note(struct pass *pass, const char *path, const char *what, bool repaired)
+{
+    pass->problems++;
+    if (pass->quiet)
+        return;
+    if (pass->found) {
+        json_array_append_new(pass->found,
+                              json_pack("{so ss sb}", "path", path ? text_json(path) : json_null(),
+                                        "problem", what, "repaired", repaired));
+        return;
+    }
+    text_put_quoted(stdout, path ? path : pass->call->operands[0]);
+    printf(": %s%s\n", what, repaired ? " (repaired)" : "");
+}
+
+static void note_in_tree(void *context, const struct fs_problem *problem)
+{
+    const struct view_info *view = problem->view;
+    char *path = NULL;
+    int length = 0;
+    if (view->kind == VIEW_UNDO)
+        length = asprintf(&path, "(version %" PRIu64 ")/%s", view->id.number, problem->path);
+    else if (view->kind != VIEW_LIVE)
+        length =
+            asprintf(&path, FS_CONTROL_NAME "/%s/%s/%s",
+                     view->kind == VIEW_SNAPSHOT ? "snapshots" : "txn", view->name, problem->path);
+    note(context, length > 0 ? path : problem->path, problem->what, problem->repaired);
+    if (length > 0)
+        free(path);
+}
+
+static void note_count(struct pass *pass, uint64_t count, const char *what)
+{
+    char text[160];
+    snprintf(text, sizeof text, "%s: %" PRIu64, what, count);
+    if (count > 0)
+        note(pass, NULL, text, false);
+}
+
+static int check_lower_layers(struct pass *pass, struct store *store)
+{
+    struct log_findings findings;
+    store_lock_write(store);
+    int result = store_verify_log(store, &findings);
+    struct store_status status = store_status(store, false);
+    const char *broken = store_check(store);
+    store_unlock_write(store);
+    if (result < 0)
+        return result;
+    if (status.found_bad_superblock)
+        note(pass, NULL, "one copy of the superblock is damaged", pass->mode == LOG_REPAIR);
+    note_count(pass, findings.bad_pages, "damaged pages");
+    note_count(pass, findings.bad_checkpoints, "damaged checkpoints");
+    note_count(pass, status.log.losses,
+               "places where records are lost, so that files may be old or missing");
+    if (broken)
+        note(pass, NULL, broken, false);
+    return 0;
+}
+
+static int run_pass(struct pass *pass, struct error *error)
+{
+    struct image image;
+    int result = image_open(&image, pass->call->operands[0], pass->mode, error);
+    if (result != 0)
+        return result;
+    pass->problems = 0;
+    result = check_lower_layers(pass, image.store);
+    struct container *container;
+    for (uint32_t i = 0; result == 0 && (container = store_container_at(image.store, i)); i++)
+        result = fs_check(image.store, container, pass->mode == LOG_REPAIR, note_in_tree, pass);
+    /* Moves what is readable out of the damaged segments. */
+    if (result == 0 && pass->mode == LOG_REPAIR)
+        result = store_gc(image.store);
+    return image_close(&image, result);
+}
+
+static enum exit_status check(struct pass *pass, struct error *error, int *result)
+{
+    pass->quiet = pass->call->options[OPTION_REPAIR] != NULL;
+    *result = run_pass(pass, error);
+    if (pass->problems == 0)
+        return STATUS_DONE;
+    if (*result < 0 || !pass->call->options[OPTION_REPAIR])
+        return STATUS_DAMAGED;
+    pass->mode = LOG_REPAIR;
+    pass->quiet = false;
+    *result = run_pass(pass, error);
+    pass->mode = LOG_READ;
+    pass->quiet = true;
+    if (*result == 0)
+        *result = run_pass(pass, error);
+    return pass->problems == 0 ? STATUS_REPAIRED : STATUS_DAMAGED;
+}
+
+enum exit_status run_fsck(const struct call *call)
+{
+    const char *path = call->operands[0];
+    struct pass pass = {
+        .call = call, .mode = LOG_READ, .found = call->options[OPTION_JSON] ? json_array() : NULL};
+    struct error error = {0};
+    int result;
+    enum exit_status status = check(&pass, &error, &result);
+    if (result < 0) {
+        json_decref(pass.found);
+        fail(path, &error, result);
+        return STATUS_NOT_CHECKED;
+    }
+    const char *state = status == STATUS_DONE       ? "clean"
+                        : status == STATUS_REPAIRED ? "repaired"
+                                                    : "damaged";
+    if (pass.found) {
+        print_json(json_pack("{ss so}", "state", state, "problems", pass.found));
+        return status;
+    }
+    text_put_quoted(stdout, path);
+    printf(": %s%s\n", state,
+           status != STATUS_DAMAGED ? ""
+           : call->options[OPTION_REPAIR]
+               ? "; mount it, and replace or delete the files and snapshots that hold lost data"
+               : "; copy the image or 'vofs export' it, then run 'vofs fsck --repair'");
+    return status;
+}

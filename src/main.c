@@ -1,0 +1,199 @@
+/* The vofs command: reads the command line and runs what it names. Under the names mkfs.vofs,
+ * mount.vofs and fsck.vofs it takes the arguments that mkfs(8), mount(8) and fsck(8) hand on. */
+#include "src/commands.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    WORDS_MAX = 2 + OPERANDS_MAX + 1,
+    /* What getopt returns. An option_id comes as LONG_OPTION plus itself. */
+    WORD = 1,
+    LONG_OPTION = 256,
+};
+
+static const struct option long_options[] = {
+    [OPTION_AT] = {"at", required_argument, NULL, LONG_OPTION + OPTION_AT},
+    [OPTION_COMPRESS] = {"compress", required_argument, NULL, LONG_OPTION + OPTION_COMPRESS},
+    [OPTION_DIRECTORY] = {"directory", required_argument, NULL, 'C'},
+    [OPTION_FORCE] = {"force", no_argument, NULL, LONG_OPTION + OPTION_FORCE},
+    [OPTION_FOREGROUND] = {"foreground", no_argument, NULL, LONG_OPTION + OPTION_FOREGROUND},
+    [OPTION_INTERRUPTED] = {"interrupted", no_argument, NULL, LONG_OPTION + OPTION_INTERRUPTED},
+    [OPTION_JSON] = {"json", no_argument, NULL, LONG_OPTION + OPTION_JSON},
+    [OPTION_OPTIONS] = {"options", required_argument, NULL, 'o'},
+    [OPTION_REPAIR] = {"repair", no_argument, NULL, LONG_OPTION + OPTION_REPAIR},
+    [OPTION_SIZE] = {"size", required_argument, NULL, LONG_OPTION + OPTION_SIZE},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    {0},
+};
+
+static const struct guise {
+    const char *program;
+    const char *command;
+    const char *letters; /* for getopt */
+} guises[] = {
+    {"mkfs.vofs", "mkfs", "-:hV"},
+    {"mount.vofs", "mount", "-:hVo:fnst:v"},
+    {"fsck.vofs", "fsck", "-:hVafnpy"},
+    {NULL, NULL, "-:hVC:fo:"},
+};
+
+struct line {
+    const struct guise *guise;
+    const char *words[WORDS_MAX]; /* any beyond these are too many in any case */
+    size_t word_count;
+    struct call call;
+    char *mount_options; /* those of every -o, joined */
+    bool wants_help, wants_version, only_pretends;
+};
+
+static void add_word(struct line *line, const char *word)
+{
+    if (line->word_count < WORDS_MAX)
+        line->words[line->word_count++] = word;
+}
+
+static void add_mount_options(struct line *line, const char *more)
+{
+    char *joined;
+    if (asprintf(&joined, "%s,%s", line->mount_options ? line->mount_options : "", more) < 0)
+        exit(fail_on_mount(NULL, -ENOMEM));
+    free(line->mount_options);
+    line->mount_options = joined;
+    line->call.options[OPTION_OPTIONS] = joined;
+}
+
+static void take_option(struct line *line, int option, const char *value)
+{
+    const char *command = line->guise->command;
+    if (option >= LONG_OPTION)
+        line->call.options[option - LONG_OPTION] = value;
+    else if (option == WORD)
+        add_word(line, value);
+    else if (option == 'C')
+        line->call.options[OPTION_DIRECTORY] = value;
+    else if (option == 'o')
+        add_mount_options(line, value);
+    else if (option == 'f' && !command)
+        line->call.options[OPTION_FOREGROUND] = value;
+    else if (option == 'f')
+        line->only_pretends = strcmp(command, "mount") == 0;
+    else if (option == 'y')
+        line->call.options[OPTION_REPAIR] = value;
+    line->wants_help |= option == 'h';
+    line->wants_version |= option == 'V';
+}
+
+static bool read_line(int argc, char **argv, struct line *line)
+{
+    line->guise = guises;
+    while (line->guise->program && strcmp(line->guise->program, basename(argv[0])) != 0)
+        line->guise++;
+    if (line->guise->command)
+        add_word(line, line->guise->command);
+    for (;;) {
+        const char *argument = argv[optind];
+        int option = getopt_long(argc, argv, line->guise->letters, long_options, NULL);
+        if (option == -1)
+            break;
+        if (option == '?' || option == ':') {
+            console_error(argument, "%s; see 'vofs --help'",
+                          option == ':' ? "needs a value" : "unknown option");
+            return false;
+        }
+        take_option(line, option, optarg ? optarg : "");
+    }
+    while (optind < argc)
+        add_word(line, argv[optind++]);
+    return true;
+}
+
+static bool fit_call(struct line *line, const struct command *command)
+{
+    uint32_t taken = command->options;
+    if (command->on_mount)
+        taken |= 1U << OPTION_DIRECTORY | 1U << OPTION_JSON;
+    for (enum option_id id = OPTION_AT; id < OPTIONS; id++) {
+        if (line->call.options[id] && !(taken >> id & 1)) {
+            console_error(command->name, "does not take --%s", long_options[id].name);
+            return false;
+        }
+    }
+    size_t first = strchr(command->name, ' ') ? 2 : 1;
+    size_t count = line->word_count - first;
+    if (count < command->operands_min || count > command->operands_max) {
+        console_error(command->name, "too %s arguments",
+                      count > command->operands_max ? "many" : "few");
+        return false;
+    }
+    for (size_t i = 0; i < count; i++)
+        line->call.operands[i] = line->words[first + i];
+    return true;
+}
+
+static enum exit_status run_command(struct call *call, const struct command *command)
+{
+    const char *path = call->options[OPTION_DIRECTORY] ? call->options[OPTION_DIRECTORY] : ".";
+    int result = command->on_mount ? vofs_mount_open(path, &call->mount) : 0;
+    enum exit_status status = result < 0 ? fail_on_mount(path, result) : command->run(call);
+    vofs_mount_close(call->mount);
+    return status;
+}
+
+static enum exit_status explain_usage(const struct line *line)
+{
+    FILE *out = line->wants_help ? stdout : stderr;
+    const char *first = line->words[0];
+    if (commands_list(out, first) == 0) {
+        console_error(first, "unknown command; see 'vofs --help'");
+        return STATUS_USAGE;
+    }
+    if (first && line->words[1] && !line->wants_help)
+        console_error(line->words[1], "unknown command; 'vofs %s' has those above", first);
+    if (!first)
+        fputs("\nA command with [-C PATH] acts on the mount that holds PATH, or else the working\n"
+              "directory, and takes --json. 'man vofs' tells more.\n",
+              out);
+    return line->wants_help ? STATUS_DONE : STATUS_USAGE;
+}
+
+static enum exit_status run_line(struct line *line)
+{
+    if (line->wants_version) {
+        printf("vofs %s, format %d\n", vofs_version(), FLASH_FORMAT);
+        return STATUS_DONE;
+    }
+    if (line->words[0] && strcmp(line->words[0], "help") == 0) {
+        line->wants_help = true;
+        memmove(line->words, line->words + 1, sizeof line->words - sizeof line->words[0]);
+    }
+    const struct command *command =
+        line->words[0] ? command_find(line->words[0], line->words[1]) : NULL;
+    if (!command)
+        return explain_usage(line);
+    if (line->wants_help || !fit_call(line, command)) {
+        FILE *out = line->wants_help ? stdout : stderr;
+        fputs("usage:\n", out);
+        command_describe(out, command);
+        return line->wants_help ? STATUS_DONE : STATUS_USAGE;
+    }
+    return line->only_pretends ? STATUS_DONE : run_command(&line->call, command);
+}
+
+int main(int argc, char **argv)
+{
+    console_init();
+    signal(SIGXFSZ, SIG_IGN);
+    struct line line = {0};
+    enum exit_status status = read_line(argc, argv, &line) ? run_line(&line) : STATUS_USAGE;
+    free(line.mount_options);
+    if ((fflush(stdout) != 0 || ferror(stdout)) && status == STATUS_DONE) {
+        console_error("standard output", "cannot be written");
+        status = STATUS_FAILED;
+    }
+    return (int)status;
+}

@@ -1,0 +1,65 @@
+/* What the commands print in common. */
+#include "src/cli.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum exit_status fail(const char *subject, const struct error *error, int code)
+{
+    console_error(subject, "%s", error_text(error, code));
+    return STATUS_FAILED;
+}
+
+static const char *explain(int code)
+{
+    switch (-code) {
+    case EMEDIUMTYPE:
+        return "not inside a vofs mount; go into one, or name one with -C PATH";
+    case ENOTCONN:
+    case ECONNABORTED:
+        return "the mount's daemon has died; run 'vofs mount' again, or 'vofs unmount'";
+    case ESHUTDOWN:
+        return "the mount's daemon is stopping; mount the image again";
+    case EACCES:
+    case EPERM:
+        return "permission denied; only root and the mount's owner may do this";
+    case EROFS:
+        return "the store is read-only; 'vofs status' tells if the host has failed";
+    case ENOSPC:
+        return "no space left in the store or on its host; delete files or snapshots, or see "
+               "'vofs status'";
+    case EIO:
+        return "input/output error; 'vofs status' tells if the host has failed, and 'vofs fsck' "
+               "if the image is damaged";
+    default:
+        return strerror(-code);
+    }
+}
+
+enum exit_status fail_on_mount(const char *subject, int code)
+{
+    console_error(subject, "%s", explain(code));
+    return STATUS_FAILED;
+}
+
+enum exit_status print_json(json_t *json)
+{
+    if (!json)
+        return fail_on_mount(NULL, -ENOMEM);
+    json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+    putchar('\n');
+    json_decref(json);
+    return STATUS_DONE;
+}
+
+json_t *fetch_report(struct vofs_mount *mount, enum vofs_report report)
+{
+    char *text = NULL;
+    int result = vofs_report(mount, report, &text);
+    json_t *json = result == 0 ? json_loads(text, 0, NULL) : NULL;
+    free(text);
+    if (!json)
+        fail_on_mount(vofs_mount_root(mount), result < 0 ? result : -EPROTO);
+    return json;
+}

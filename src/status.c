@@ -1,0 +1,58 @@
+/* The commands on a mounted store as a whole: status and gc. */
+#include "base/text.h"
+#include "src/cli.h"
+#include "src/size.h"
+
+static long long number_of(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+static struct size_text size_of(const json_t *object, const char *key)
+{
+    return size_format((uint64_t)number_of(object, key));
+}
+
+static void print_text(const char *label, const json_t *status, const char *key)
+{
+    const char *text = json_string_value(json_object_get(status, key));
+    if (!text)
+        return;
+    printf("%-15s", label);
+    text_put_quoted(stdout, text);
+    putchar('\n');
+}
+
+enum exit_status run_status(const struct call *call)
+{
+    json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
+    if (!status || call->options[OPTION_JSON])
+        return status ? print_json(status) : STATUS_FAILED;
+    const json_t *versions = json_object_get(status, "versions");
+    const json_t *erases = json_object_get(status, "erase_counts");
+    print_text("image", status, "image");
+    printf("daemon         pid %lld, %s\n", number_of(status, "pid"),
+           json_is_true(json_object_get(status, "read_only")) ? "read-only" : "read-write");
+    printf("used           %s of %s\n", size_of(status, "used_bytes").text,
+           size_of(status, "capacity_bytes").text);
+    printf("written        %s by programs and %s to flash, since mounted\n",
+           size_of(status, "user_bytes_written").text, size_of(status, "flash_bytes_written").text);
+    printf("versions       current %lld, next %lld, minimum active %lld; %lld dead\n",
+           number_of(versions, "current"), number_of(versions, "next"),
+           number_of(versions, "min_active"), number_of(status, "dead_versions"));
+    printf("erase counts   %lld to %lld\n", number_of(erases, "min"), number_of(erases, "max"));
+    if (json_is_integer(json_object_get(status, "undo_version")))
+        printf("undo           'vofs rollback %lld' undoes the last rollback\n",
+               number_of(status, "undo_version"));
+    print_text("last message", status, "last_message");
+    json_decref(status);
+    return STATUS_DONE;
+}
+
+enum exit_status run_gc(const struct call *call)
+{
+    int result = vofs_gc(call->mount);
+    if (result < 0)
+        return fail_on_mount(vofs_mount_root(call->mount), result);
+    return call->options[OPTION_JSON] ? run_status(call) : STATUS_DONE;
+}
