@@ -13,3 +13,4 @@ EXTRA_DIST = bootstrap LICENSE README.md docs examples
 include lib/local.am
 include fuse/local.am
 include src/local.am
+include tests/local.am

@@ -145,9 +145,10 @@ static void serve_lseek(fuse_req_t req, fuse_ino_t id, off_t offset, int whence,
 {
     struct daemon *daemon = daemon_of(req);
     const struct node *node = node_of(req, id);
-    int64_t found = node->kind == NODE_INODE
-                        ? fs_seek(daemon->fs, node->ref, (uint64_t)offset, whence == SEEK_DATA)
-                        : -EINVAL;
+    /* cp(1) does not read what it takes for a hole. */
+    int64_t found = node->kind == NODE_INODE ? fs_check_holes(daemon->fs, node->ref) : -EINVAL;
+    if (found == 0)
+        found = fs_seek(daemon->fs, node->ref, (uint64_t)offset, whence == SEEK_DATA);
     if (found < 0)
         reply_result(req, (int)found);
     else

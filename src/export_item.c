@@ -128,6 +128,9 @@ static void copy_content(struct exporter *exporter, int fd, const struct fs_attr
     free(copy.bytes);
     if (result != -ENXIO)
         export_complain(exporter, "its content is incomplete", result);
+    result = fs_check_holes(exporter->fs, copy.ref);
+    if (result < 0)
+        export_complain(exporter, "its holes are left as zeros, but some held data", result);
     if (copy.lost_bytes > 0) {
         char what[96];
         snprintf(what, sizeof what, "%" PRIu64 " bytes are left as zeros, first at byte %" PRIu64,

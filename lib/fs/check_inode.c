@@ -81,6 +81,33 @@ static int tally_member(void *context, const struct store_key *key)
     return 0;
 }
 
+static uint64_t blocks_spanned(uint64_t size)
+{
+    return size / STORE_BLOCK_BYTES + (size % STORE_BLOCK_BYTES != 0);
+}
+
+static int check_block_count(struct checker *checker, const struct family *family,
+                             struct inode *inode, const struct tally *tally)
+{
+    /* The count stays as it is, so that the holes go on giving an error. */
+    uint64_t lost =
+        excess_u64(min_u64(inode->attr.blocks, blocks_spanned(inode->attr.size)), tally->blocks);
+    if (lost > 0)
+        return checker_report(checker, family->path, "%" PRIu64 " KiB of data are lost",
+                              lost * (STORE_BLOCK_BYTES / KIB));
+    bool overlong = tally->end >= inode->attr.size + STORE_BLOCK_BYTES;
+    if (tally->blocks == inode->attr.blocks && !overlong)
+        return 0;
+    inode->attr.blocks = tally->blocks;
+    if (overlong && S_ISREG(inode->attr.mode)) {
+        inode->attr.size = min_u64(tally->end, FS_SIZE_MAX);
+        inode->attr.blocks = blocks_spanned(inode->attr.size); /* its holes may be lost data */
+    }
+    inode_put(&checker->op, inode);
+    return checker_report(checker, family->path,
+                          "some writes are lost, so its content may be old or incomplete");
+}
+
 int check_members(struct checker *checker, const struct family *family, struct inode *inode)
 {
     struct store_key key = inode_key(family->ino);
@@ -98,16 +125,7 @@ int check_members(struct checker *checker, const struct family *family, struct i
         result = checker_report(checker, family->path,
                                 "%" PRIu64 " KiB of data cannot be read, first at byte %" PRIu64,
                                 tally.lost_blocks * STORE_BLOCK_BYTES / KIB, tally.first_lost);
-    bool overlong = tally.end >= inode->attr.size + STORE_BLOCK_BYTES;
-    if (result == 0 && (tally.blocks != inode->attr.blocks || overlong)) {
-        inode->attr.blocks = tally.blocks;
-        if (overlong && S_ISREG(inode->attr.mode))
-            inode->attr.size = min_u64(tally.end, FS_SIZE_MAX);
-        inode_put(&checker->op, inode);
-        result = checker_report(checker, family->path,
-                                "some writes are lost, so its content may be old or incomplete");
-    }
-    return result;
+    return result < 0 ? result : check_block_count(checker, family, inode, &tally);
 }
 
 int check_inode(struct checker *checker, struct family *family, uint32_t type, struct inode *inode)
@@ -131,7 +149,10 @@ int check_inode(struct checker *checker, struct family *family, uint32_t type, s
                (struct fs_owner){getuid(), getgid()}, op->now);
     inode->attr.parent = FS_ROOT;
     inode->attr.size = family->is_directory ? tally.entries : min_u64(tally.end, FS_SIZE_MAX);
-    inode->attr.blocks = family->is_directory ? 0 : tally.blocks;
+    if (!family->is_directory)
+        inode->attr.blocks = store_has_lost_records(op->fs->container)
+                                 ? blocks_spanned(inode->attr.size)
+                                 : tally.blocks;
     family->is_sound = true;
     inode_put(op, inode);
     return checker_report(checker, family->path, "its inode is lost: owner, mode, times%s",

@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/stat.h>
 
 struct review {
@@ -136,14 +137,51 @@ static int review_inode(const struct review *review, const struct store_key *key
     return moved ? check_reaches_root(review, ino) : 0;
 }
 
-/* A name that the transaction made and removed again must not hide the live tree's. */
-static int restore_from_live(const struct review *review, const struct store_key *key)
+/* A name or an xattr as one view has it. */
+struct member_value {
+    bool exists;
+    struct buffer bytes;
+};
+
+static int member_load(const struct view *view, const struct store_key *key,
+                       struct member_value *value)
 {
-    struct buffer value = {0};
-    int result = store_get_all(review->live, key, &value);
+    int result = store_get_all(view, key, &value->bytes);
+    value->exists = result == 0;
+    return result == -ENOENT ? 0 : result;
+}
+
+static bool are_equal(const struct member_value *a, const struct member_value *b)
+{
+    return a->exists == b->exists && a->bytes.length == b->bytes.length &&
+           (a->bytes.length == 0 || memcmp(a->bytes.data, b->bytes.data, a->bytes.length) == 0);
+}
+
+/* Both sides wrote it, but a side that ended up with what it began with has not changed it. */
+static int review_member(const struct review *review, const struct store_key *key)
+{
+    struct op *op = review->op;
+    struct member_value base = {0};
+    struct member_value ours = {0};
+    struct member_value live = {0};
+    int result = member_load(review->base, key, &base);
     if (result == 0)
-        batch_put(&review->op->batch, review->op->view, key, value.data, (uint32_t)value.length);
-    buffer_free(&value);
+        result = member_load(op->view, key, &ours);
+    if (result == 0)
+        result = member_load(review->live, key, &live);
+    if (result == 0 && !are_equal(&base, &live)) {
+        uint64_t hash;
+        char name[FS_NAME_MAX + 1];
+        if (!are_equal(&base, &ours))
+            result = conflict(review, key->owner, parse_entry(key, &hash, name) ? name : NULL);
+        else if (live.exists)
+            batch_put(&op->batch, op->view, key, live.bytes.data, (uint32_t)live.bytes.length);
+        else
+            batch_delete(&op->batch, op->view, key);
+    }
+    buffer_free(&base.bytes);
+    buffer_free(&ours.bytes);
+    buffer_free(&live.bytes);
     return result;
 }
 
@@ -157,13 +195,7 @@ static int review_key(void *context, const struct store_key *key)
         return result;
     if (key->name_length == 0)
         return review_inode(review, key);
-    if (store_is_same(review->base, review->live, key))
-        return 0;
-    if (store_is_same(review->base, review->op->view, key))
-        return restore_from_live(review, key);
-    uint64_t hash;
-    char name[FS_NAME_MAX + 1];
-    return conflict(review, key->owner, parse_entry(key, &hash, name) ? name : NULL);
+    return store_is_same(review->base, review->live, key) ? 0 : review_member(review, key);
 }
 
 static int review_all(struct op *op, struct fs_changes *changes, struct buffer *paths)

@@ -120,6 +120,22 @@ static int list_one(void *context, const struct store_key *key)
     return result < 0 && result != -EBADMSG ? result : listing->visit(listing->context, &listed);
 }
 
+static int count_entry(void *context, const struct store_key *key)
+{
+    ++*(uint64_t *)context;
+    return 0;
+}
+
+static int check_complete(const struct op *op, uint64_t ino)
+{
+    struct inode directory;
+    uint64_t count = 0;
+    if (!store_has_lost_records(op->fs->container) || inode_load(op->view, ino, &directory) < 0)
+        return 0;
+    scan_members(op->view, ino, MEMBER_ENTRY, 0, count_entry, &count);
+    return count < directory.attr.size ? -EBADMSG : 0;
+}
+
 int fs_readdir(struct fs *fs, struct fs_ref directory, uint64_t cookie, bool with_attrs,
                fs_entry_visitor *visit, void *context)
 {
@@ -128,6 +144,8 @@ int fs_readdir(struct fs *fs, struct fs_ref directory, uint64_t cookie, bool wit
     struct listing listing = {op.view, with_attrs, visit, context};
     if (result == 0)
         result = scan_members(op.view, directory.ino, MEMBER_ENTRY, cookie + 1, list_one, &listing);
+    if (result == 0)
+        result = check_complete(&op, directory.ino);
     return op_end_read(&op, result);
 }
 

@@ -150,6 +150,9 @@ int fs_write(struct fs *fs, struct view_id view, struct fs_extent *extents, size
 /* As lseek(2) with SEEK_DATA or SEEK_HOLE. */
 int64_t fs_seek(struct fs *fs, struct fs_ref ref, uint64_t offset, bool want_data);
 
+/* 0, or -EBADMSG if some of the file's holes stand for lost data. Then no hole can be read. */
+int fs_check_holes(struct fs *fs, struct fs_ref ref);
+
 /* --- Views --- */
 
 /* A name that is not of the kind asked for is -ENOENT. */

@@ -6,7 +6,9 @@
  *    same write of an inode see the same file, and conflicts can be found from inodes.
  * 3. Bytes past the end of a file are zeros, also within its last block.
  * 4. A file has inline bytes or chunks, never both.
- * 5. An inode has no links exactly when it has an orphan mark. */
+ * 5. An inode has no links exactly when it has an orphan mark.
+ * 6. An inode counts its blocks or its entries. If fewer are found, records were lost, and then
+ *    the file's holes and the end of the directory's listing give an error. */
 #ifndef VOFS_FS_INTERNAL_H
 #define VOFS_FS_INTERNAL_H
 
@@ -140,6 +142,11 @@ void orphan_mark(struct op *op, uint64_t ino);
 /* Deletes an inode, its members and its mark. */
 void inode_delete(struct op *op, uint64_t ino);
 int orphans_reap_all(struct fs *fs);
+
+/* read.c */
+/* Reads within one chunk. */
+int chunk_read(const struct op *op, const struct inode *inode, uint64_t offset, void *bytes,
+               uint32_t length);
 
 /* write.c: both change the inode in memory, and leave putting it to the caller. */
 int content_write(struct op *op, struct inode *inode, const struct fs_extent *extents,

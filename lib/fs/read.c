@@ -6,6 +6,55 @@
 #include <string.h>
 #include <sys/stat.h>
 
+struct census {
+    const struct view *view;
+    uint64_t blocks;
+};
+
+static int count_blocks(void *context, const struct store_key *key)
+{
+    struct census *census = context;
+    census->blocks += count_bits(store_blocks(census->view, key));
+    return 0;
+}
+
+static int check_holes(const struct op *op, uint64_t ino)
+{
+    struct inode inode;
+    struct census census = {op->view, 0};
+    if (!store_has_lost_records(op->fs->container))
+        return 0;
+    int result = inode_load(op->view, ino, &inode);
+    if (result < 0)
+        return result;
+    scan_members(op->view, ino, MEMBER_CHUNK, 0, count_blocks, &census);
+    return census.blocks < inode.attr.blocks ? -EBADMSG : 0;
+}
+
+int fs_check_holes(struct fs *fs, struct fs_ref ref)
+{
+    struct op op;
+    int result = op_begin_read(&op, fs, ref.view);
+    return op_end_read(&op, result < 0 ? result : check_holes(&op, ref.ino));
+}
+
+int chunk_read(const struct op *op, const struct inode *inode, uint64_t offset, void *bytes,
+               uint32_t length)
+{
+    uint32_t within = (uint32_t)(offset % op->fs->chunk_bytes);
+    struct member chunk;
+    numbered_key(&chunk, inode->attr.ino, MEMBER_CHUNK, offset / op->fs->chunk_bytes);
+    if (store_has_lost_records(op->fs->container) && offset < inode->attr.size) {
+        uint32_t first = within / STORE_BLOCK_BYTES;
+        uint32_t wanted = bit_run(first, div_up_u32(within + length, STORE_BLOCK_BYTES) - first);
+        int result =
+            wanted & ~store_blocks(op->view, &chunk.key) ? check_holes(op, inode->attr.ino) : 0;
+        if (result < 0)
+            return result;
+    }
+    return store_read(op->view, &chunk.key, within, bytes, length);
+}
+
 static int read_range(const struct op *op, const struct inode *inode, uint64_t offset,
                       uint8_t *bytes, size_t length)
 {
@@ -20,9 +69,7 @@ static int read_range(const struct op *op, const struct inode *inode, uint64_t o
     for (size_t done = 0; done < length;) {
         uint32_t within = (uint32_t)((offset + done) % chunk_bytes);
         uint32_t piece = (uint32_t)min_u64(length - done, chunk_bytes - within);
-        struct member chunk;
-        numbered_key(&chunk, inode->attr.ino, MEMBER_CHUNK, (offset + done) / chunk_bytes);
-        int result = store_read(op->view, &chunk.key, within, bytes + done, piece);
+        int result = chunk_read(op, inode, offset + done, bytes + done, piece);
         if (result < 0)
             return result;
         done += piece;

@@ -87,8 +87,9 @@ static int stage_patch(struct stage *stage, uint32_t offset, const uint8_t *byte
         return -ENOMEM;
     if (length < BLOCK && !(stage->written & bit)) {
         uint32_t start = offset - offset % BLOCK;
-        int result = store_read(stage->op->view, chunk_key(stage, &chunk), start,
-                                stage->bytes + start, BLOCK);
+        int result =
+            chunk_read(stage->op, stage->inode, stage->index * stage->op->fs->chunk_bytes + start,
+                       stage->bytes + start, BLOCK);
         if (result < 0)
             return result;
     }
@@ -225,6 +226,8 @@ int content_resize(struct op *op, struct inode *inode, uint64_t size)
     if (result == 0 && size < inode->attr.size)
         result = content_write(op, inode, &rest, 1);
     inode->attr.size = size;
+    if (size == 0)
+        inode->attr.blocks = 0; /* also those that were lost */
     return result;
 }
 

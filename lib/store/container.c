@@ -112,6 +112,13 @@ const char *store_container_name(const struct container *container)
     return container->state.name;
 }
 
+bool store_has_lost_records(const struct container *container)
+{
+    const struct store *store = container->store;
+    return (container->state.container.flags & CONTAINER_LOST_RECORDS) ||
+           store->rejected_facts > 0 || log_usage(store->log, false).losses > 0;
+}
+
 int store_create_container(struct store *store, const char *name, struct container **container)
 {
     if (!store_name_is_valid(name))

@@ -22,6 +22,12 @@ enum {
     FACT_BYTES_MAX = 1 + 8 * FACT_FIELDS + STORE_NAME_MAX
 };
 
+/* A container's flags. */
+enum {
+    CONTAINER_AT_RISK = 1,      /* transactions are open and the store is in use */
+    CONTAINER_LOST_RECORDS = 2, /* a repair accepted the loss of records with unknown keys */
+};
+
 struct fact {
     enum fact_type type;
     union {
@@ -31,7 +37,7 @@ struct fact {
             version_t next;
             uint64_t owner_limit;        /* no owner from here up has been given out */
             version_t interrupted_below; /* older transactions have been through a crash */
-            uint64_t at_risk;            /* 1 while transactions are open and the store in use */
+            uint64_t flags;
         } container;
         struct {
             version_t id;

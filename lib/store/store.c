@@ -16,20 +16,26 @@ static void init_locks(struct store *store)
 }
 
 /* A transaction may lose unsynced writes in a crash, and must then not pass for complete. So a
- * container is marked while it has any and the store is in use. */
-static int mark_risk(struct container *container, bool in_use)
+ * container is marked while it has any and the store is in use. A loss marks it for good. */
+static int mark(struct container *container, bool in_use)
 {
     struct fact state = container->state;
-    bool at_risk = in_use && container_has_transactions(container);
-    if (in_use && state.container.at_risk)
+    uint64_t *flags = &state.container.flags;
+    bool was_at_risk = *flags & CONTAINER_AT_RISK;
+    if (in_use && was_at_risk)
         state.container.interrupted_below = state.container.next;
     for (struct view *view = store_view_after(container, LIVE_VIEW); view;
          view = store_view_after(container, view->info.id))
         view->info.interrupted =
             view->base && view->info.id.number < state.container.interrupted_below;
-    if (container->store->mode == LOG_READ || (!at_risk && !state.container.at_risk))
+    *flags &= ~(uint64_t)CONTAINER_AT_RISK;
+    if (in_use && container_has_transactions(container))
+        *flags |= CONTAINER_AT_RISK;
+    if (store_has_lost_records(container))
+        *flags |= CONTAINER_LOST_RECORDS;
+    if (container->store->mode == LOG_READ ||
+        (!was_at_risk && *flags == container->state.container.flags))
         return 0;
-    state.container.at_risk = at_risk;
     return container_update(container, &state, &(struct batch){0}, CLAIM_CONTROL);
 }
 
@@ -38,7 +44,7 @@ static int mark_all(struct store *store, bool in_use)
     int result = 0;
     for (uint32_t id = FACTS_CONTAINER + 1; id < store->container_limit && result == 0; id++)
         if (store->containers[id])
-            result = mark_risk(store->containers[id], in_use);
+            result = mark(store->containers[id], in_use);
     return result;
 }
 

@@ -85,6 +85,9 @@ struct container *store_find_container(const struct store *store, const char *na
 struct container *store_container_at(const struct store *store, uint32_t index);
 int store_create_container(struct store *store, const char *name, struct container **container);
 const char *store_container_name(const struct container *container);
+/* Whether damage has ever taken records along with their keys. Then an object may be absent or
+ * old although no read fails, and only what the caller keeps beside it can tell. */
+bool store_has_lost_records(const struct container *container);
 /* A number from 2 up that this container has never given out, in any view. */
 int store_new_owner(struct container *container, uint64_t *owner);
 

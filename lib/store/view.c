@@ -138,7 +138,7 @@ static void freeze_prepare(struct container *container, enum fact_type type, con
     if (type == FACT_TRANSACTION) {
         fact.view.base = freeze->state.container.current;
         fact.view.id = freeze->state.container.next++;
-        freeze->state.container.at_risk = 1;
+        freeze->state.container.flags |= CONTAINER_AT_RISK;
         freeze->private = version_new(container);
         prepared = freeze->private != NULL;
     }

@@ -1,0 +1,237 @@
+/* Recovering crash states, and judging them by the model. */
+#include "fs/check.h"
+#include "tests/sim/sim.h"
+#include "tests/support/memory.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum {
+    RECOVERY_DEPTH_MAX = 3,
+    RECOVERY_CUT_ODDS = 12,
+    KILL_ODDS = 8,
+    READ_ONLY_ODDS = 8,
+};
+
+struct watch {
+    struct random *random;
+    struct buffer *cuts;
+    uint32_t odds;
+};
+
+static void take_cut(const struct watch *watch, struct disk *disk)
+{
+    if (!random_one_in(watch->random, watch->odds))
+        return;
+    uint64_t seed = random_next(watch->random);
+    *(struct disk **)must_extend(watch->cuts, sizeof(struct disk *)) =
+        random_one_in(watch->random, KILL_ODDS) ? disk_after_kill(disk, seed)
+                                                : disk_after_power_cut(disk, seed);
+}
+
+static void on_change_in_run(void *context, struct disk *disk)
+{
+    struct sim *sim = context;
+    take_cut(&(struct watch){&sim->random, &sim->cuts, sim->plan.cut_odds}, disk);
+}
+
+static void on_change_in_recovery(void *context, struct disk *disk)
+{
+    take_cut(context, disk);
+}
+
+void crash_watch(struct sim *sim)
+{
+    sim->disk->on_change = on_change_in_run;
+    sim->disk->context = sim;
+}
+
+/* The latest of the last `depth` moments that the store shows. */
+static const struct moment *identify(const struct sim *sim, struct fs *fs, size_t depth,
+                                     bool may_be_damaged)
+{
+    struct moment *const *moments = sim->history.data;
+    size_t count = sim->history.length / sizeof(struct moment *);
+    struct portrait seen = portrait_of_fs(fs);
+    if (seen.errors > 0 && !(may_be_damaged && seen.first_error == -EBADMSG))
+        sim_fail(sim, "a read failed: %s", strerror(-seen.first_error));
+    sim->tally->damage_found += seen.errors > 0;
+    for (size_t i = count; i-- > 0 && count - i <= depth;) {
+        if (portrait_matches(&seen, &moments[i]->portrait)) {
+            portrait_free(&seen);
+            return moments[i];
+        }
+    }
+    portrait_print_difference(stderr, &seen, &moments[count - 1]->portrait);
+    sim_fail(sim, "the store is not as the model was at any moment that it may be");
+}
+
+struct verdict {
+    const struct sim *sim;
+    bool allows_lost_data;
+};
+
+static void judge_problem(void *context, const struct fs_problem *problem)
+{
+    const struct verdict *verdict = context;
+    bool can_be_mended =
+        problem->view->kind == VIEW_LIVE || problem->view->kind == VIEW_TRANSACTION;
+    if (!verdict->allows_lost_data || (can_be_mended && !strstr(problem->what, "KiB of data")))
+        sim_fail(verdict->sim, "fsck finds a fault at %s: %s", problem->path, problem->what);
+}
+
+static void check_structure(const struct sim *sim, struct store *store, bool allows_lost_data)
+{
+    const char *broken = store_check(store);
+    if (broken)
+        sim_fail(sim, "an invariant is broken: %s", broken);
+    struct verdict verdict = {sim, allows_lost_data};
+    int result = fs_check(store, store_container_at(store, 0), false, judge_problem, &verdict);
+    if (result < 0)
+        sim_fail(sim, "fsck cannot run: %s", strerror(-result));
+}
+
+static void check_log(const struct sim *sim, struct store *store)
+{
+    struct log_findings findings;
+    if (store_verify_log(store, &findings) < 0 || findings.bad_pages > 0 ||
+        findings.bad_checkpoints > 0 || store_status(store, false).log.losses > 0)
+        sim_fail(sim, "a crash is taken for damage");
+}
+
+static void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
+                      const struct env *env, enum log_mode mode)
+{
+    int result = mounted_open(mounted, disk, env, mode);
+    if (result < 0)
+        sim_fail(sim, "the store does not open after a crash: %s", strerror(-result));
+}
+
+static void check_cuts(struct sim *sim, struct buffer *cuts, uint32_t depth);
+
+/* Recovers the disk, with further cuts on the way, and checks those too. */
+static const struct moment *recover(struct sim *sim, struct disk *disk, const struct env *env,
+                                    struct mounted *mounted, uint32_t depth)
+{
+    const struct moment *read_only = NULL;
+    if (random_one_in(&sim->random, READ_ONLY_ODDS)) {
+        must_open(sim, mounted, disk, env, LOG_READ);
+        read_only = identify(sim, mounted->fs, SIZE_MAX, false);
+        mounted_abandon(mounted);
+        if (disk->changes > 0)
+            sim_fail(sim, "a read-only open has changed the image");
+    }
+    struct buffer cuts = {0};
+    struct watch watch = {&sim->random, &cuts, depth < RECOVERY_DEPTH_MAX ? RECOVERY_CUT_ODDS : 0};
+    disk->on_change = on_change_in_recovery;
+    disk->context = &watch;
+    must_open(sim, mounted, disk, env, LOG_WRITE);
+    disk->on_change = NULL;
+
+    const struct moment *moment = identify(sim, mounted->fs, SIZE_MAX, false);
+    if (read_only && read_only != moment)
+        sim_fail(sim, "a read-only open and a recovery disagree");
+    check_structure(sim, mounted->store, false);
+    check_log(sim, mounted->store);
+    sim->tally->crash_states++;
+    sim->tally->cuts_in_recovery += depth > 0;
+    check_cuts(sim, &cuts, depth + 1);
+    return moment;
+}
+
+static void check_cuts(struct sim *sim, struct buffer *cuts, uint32_t depth)
+{
+    struct disk **disks = cuts->data;
+    for (size_t i = 0; i < cuts->length / sizeof(struct disk *); i++) {
+        struct fake_env env;
+        struct mounted mounted;
+        fake_env_init(&env, random_next(&sim->random));
+        recover(sim, disks[i], &env.env, &mounted, depth);
+        mounted_abandon(&mounted);
+        disk_free(disks[i]);
+    }
+    buffer_free(cuts);
+}
+
+void crash_check_cuts(struct sim *sim)
+{
+    check_cuts(sim, &sim->cuts, 0);
+}
+
+/* The check's own reads must not use up a fault that is meant for an operation. */
+void crash_check_present(struct sim *sim)
+{
+    enum disk_fault fault = sim->disk->fault;
+    bool is_damaged = sim_is_damaged(sim);
+    sim->disk->fault = FAULT_NONE;
+    identify(sim, sim->mounted.fs, 1, is_damaged);
+    if (!is_damaged)
+        check_structure(sim, sim->mounted.store, false);
+    sim->disk->fault = fault;
+}
+
+void crash_resume(struct sim *sim, struct disk *disk)
+{
+    crash_check_cuts(sim);
+    mounted_abandon(&sim->mounted);
+    const struct moment *moment = recover(sim, disk, &sim->env.env, &sim->mounted, 0);
+    history_restart(sim, &moment->model);
+    disk->is_choppy = sim->disk->is_choppy;
+    if (!sim->disk->has_struck) {
+        disk->fault = sim->disk->fault;
+        disk->calls_before_fault = sim->disk->calls_before_fault;
+    }
+    disk_free(sim->disk);
+    sim->disk = disk;
+    crash_watch(sim);
+    sim->tally->crashes++;
+}
+
+static void ignore_problem(void *context, const struct fs_problem *problem)
+{
+}
+
+static void check_repair(struct sim *sim, struct disk *disk)
+{
+    struct store *store;
+    struct log_findings findings;
+    int result = store_open(&disk->backing, &sim->env.env, LOG_REPAIR, &store, &(struct error){0});
+    if (result == 0) {
+        result = store_verify_log(store, &findings);
+        if (result == 0 && store_container_at(store, 0))
+            result = fs_check(store, store_container_at(store, 0), true, ignore_problem, NULL);
+        if (result == 0)
+            result = store_gc(store);
+        int closed = store_close(store);
+        result = result < 0 ? result : closed;
+    }
+    if (result < 0)
+        sim_fail(sim, "the repair fails: %s", strerror(-result));
+    struct mounted mounted;
+    must_open(sim, &mounted, disk, &sim->env.env, LOG_WRITE);
+    check_structure(sim, mounted.store, true);
+    check_log(sim, mounted.store);
+    mounted_abandon(&mounted);
+}
+
+void crash_check_damaged(struct sim *sim)
+{
+    bool closes = random_one_in(&sim->random, 2);
+    sim->doing = closes ? "closing a damaged store" : "crashing with a damaged store";
+    if (closes) {
+        fs_close(sim->mounted.fs);
+        closes = store_close(sim->mounted.store) == 0;
+        sim->mounted = (struct mounted){0};
+    }
+    struct disk *disk = disk_after_power_cut(sim->disk, random_next(&sim->random));
+    struct mounted mounted;
+    int result = mounted_open(&mounted, disk, &sim->env.env, LOG_WRITE);
+    if (result == 0)
+        identify(sim, mounted.fs, closes ? 1 : SIZE_MAX, true);
+    else if (result != -EBADMSG)
+        sim_fail(sim, "a damaged store gives a wrong error: %s", strerror(-result));
+    sim->tally->damage_found += result < 0;
+    mounted_abandon(&mounted);
+    check_repair(sim, disk);
+    disk_free(disk);
+}

@@ -1,0 +1,79 @@
+/* simulate SCENARIO COUNT [FIRST_SEED]
+ *
+ * Runs one seed after another until COUNT crash states have been checked, or for the scenarios of
+ * faults, until COUNT have struck. A failure names its seed, and 'simulate SCENARIO 1 SEED' replays
+ * it.
+ */
+#include "base/arith.h"
+#include "tests/sim/sim.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void every_cut(uint64_t seed, struct tally *tally)
+{
+    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1}, tally);
+}
+
+static void long_run(uint64_t seed, struct tally *tally)
+{
+    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1}, tally);
+}
+
+static void failing_host(uint64_t seed, struct tally *tally)
+{
+    enum disk_fault fault = FAULT_READ + (unsigned)(seed % (FAULT_LOST_WRITE - FAULT_READ));
+    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1}, tally);
+}
+
+static void lying_host(uint64_t seed, struct tally *tally)
+{
+    enum disk_fault fault = seed % 2 ? FAULT_LOST_WRITE : FAULT_MISDIRECTED_WRITE;
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1}, tally);
+}
+
+static void failing_allocations(uint64_t seed, struct tally *tally)
+{
+    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0};
+    while (sim_run(&plan, tally))
+        plan.failing_allocation++;
+}
+
+static const struct {
+    const char *name;
+    void (*run)(uint64_t seed, struct tally *tally);
+    bool counts_faults;
+} scenarios[] = {
+    {"every-cut", every_cut, false},  {"long-run", long_run, false},
+    {"mkfs", sim_format, false},      {"failing-host", failing_host, true},
+    {"lying-host", lying_host, true}, {"no-memory", failing_allocations, true},
+};
+
+int main(int argc, char **argv)
+{
+    size_t chosen = 0;
+    while (argc > 2 && chosen < COUNT_OF(scenarios) && strcmp(scenarios[chosen].name, argv[1]) != 0)
+        chosen++;
+    if (argc < 3 || argc > 4 || chosen == COUNT_OF(scenarios)) {
+        fputs("usage: simulate SCENARIO COUNT [FIRST_SEED]\nscenarios:", stderr);
+        for (size_t i = 0; i < COUNT_OF(scenarios); i++)
+            fprintf(stderr, " %s", scenarios[i].name);
+        fputc('\n', stderr);
+        return 2;
+    }
+    uint64_t count = strtoull(argv[2], NULL, 10);
+    uint64_t first = argc > 3 ? strtoull(argv[3], NULL, 10) : 1;
+    uint64_t seed = first;
+    struct tally tally = {0};
+    while ((scenarios[chosen].counts_faults ? tally.faults : tally.crash_states) < count)
+        scenarios[chosen].run(seed++, &tally);
+    printf("%s, seeds %" PRIu64 " to %" PRIu64 ": %" PRIu64 " crash states (%" PRIu64
+           " in recovery, %" PRIu64 " resumed), %" PRIu64 " faults (damage met %" PRIu64
+           " times), %" PRIu64 " steps, %" PRIu64 " commits, %" PRIu64 " conflicts, %" PRIu64
+           " refusals for space, %" PRIu64 " erases\n",
+           argv[1], first, seed - 1, tally.crash_states, tally.cuts_in_recovery, tally.crashes,
+           tally.faults, tally.damage_found, tally.steps, tally.commits, tally.conflicts,
+           tally.refusals, tally.erases);
+    return 0;
+}

@@ -1,0 +1,92 @@
+/* The model: what the tree and its views should be, as plain arrays that are copied whole. It
+ * shares no code with the library. A call that fails may leave its tree half changed, so callers
+ * work on a copy. */
+#ifndef VOFS_TESTS_MODEL_H
+#define VOFS_TESTS_MODEL_H
+
+#include "base/buffer.h"
+
+#include <stdbool.h>
+
+enum {
+    MODEL_ROOT = 1,
+    MODEL_FILES = 48,
+    MODEL_NAMES = 96,
+    MODEL_XATTRS = 2,
+    MODEL_VIEWS = 5,
+};
+
+/* Never changed, so that copies of a tree can share it. NULL is empty, or for an xattr absent. */
+struct blob {
+    size_t length;
+    uint32_t crc;
+    uint8_t bytes[];
+};
+
+struct model_file {
+    uint64_t ino; /* 0 in a free slot */
+    uint32_t mode;
+    int64_t modified_ns;
+    int64_t changed_ns; /* no two operations share a time, so this tells whether it was touched */
+    int64_t merged_ns;  /* or this, if a commit merged the two sides of a directory */
+    const struct blob *content;
+    const struct blob *xattrs[MODEL_XATTRS];
+};
+
+struct model_name {
+    uint64_t directory; /* 0 in a free slot */
+    uint32_t name;
+    uint64_t ino;
+};
+
+struct model_tree {
+    struct model_file files[MODEL_FILES];
+    struct model_name names[MODEL_NAMES];
+};
+
+enum model_kind {
+    MODEL_UNUSED,
+    MODEL_SNAPSHOT,
+    MODEL_TRANSACTION,
+};
+
+struct model_view {
+    enum model_kind kind;
+    struct model_tree tree;
+    struct model_tree base; /* of a transaction */
+};
+
+struct model {
+    struct model_tree live;
+    struct model_view views[MODEL_VIEWS]; /* each is named after its slot */
+    bool has_undo;
+    struct model_tree undo;
+};
+
+/* Blobs live until the run ends. */
+const struct blob *blob_new(struct buffer *arena, const void *bytes, size_t length);
+void blobs_free(struct buffer *arena);
+
+void model_init(struct model *model, int64_t now_ns);
+
+struct model_file *model_file(struct model_tree *tree, uint64_t ino);
+uint64_t model_lookup(const struct model_tree *tree, uint64_t directory, uint32_t name);
+uint32_t model_links(const struct model_tree *tree, const struct model_file *file);
+uint64_t model_size(const struct model_tree *tree, const struct model_file *file);
+
+/* These return 0 or the negative errno that POSIX asks for. */
+int model_create(struct model_tree *tree, struct model_name name, struct model_file file);
+int model_link(struct model_tree *tree, struct model_name name, int64_t now_ns);
+int model_remove(struct model_tree *tree, struct model_name name, bool is_directory,
+                 int64_t now_ns);
+int model_rename(struct model_tree *tree, struct model_name from, struct model_name to,
+                 unsigned flags, int64_t now_ns);
+
+/* NULL bytes are zeros. The file then has `size` bytes, and what lies beyond is left out. */
+void model_write(struct buffer *arena, struct model_file *file, size_t offset, const void *bytes,
+                 size_t length, size_t size);
+
+/* Merges a transaction into the live tree, or returns -EBUSY. */
+int model_commit(struct model_tree *live, struct model_view *transaction, int64_t now_ns);
+
+#endif

@@ -1,0 +1,291 @@
+/* One run: a store of a random shape, then steps, each followed by the check of its crash states.
+ */
+#include "base/arith.h"
+#include "tests/sim/sim.h"
+#include "tests/support/memory.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ROWS_MAX = 40,
+    /* Leaves the host 2 s of the 5 that are promised. */
+    DURABLE_WITHIN_S = 3,
+    BACKGROUND_STEPS_MAX = 100000,
+};
+
+void sim_fail(const struct sim *sim, const char *format, ...)
+{
+    fprintf(stderr, "seed %" PRIu64 ", step %" PRIu32 " (%s): ", sim->plan.seed, sim->step,
+            sim->doing);
+    va_list arguments;
+    va_start(arguments, format);
+    vfprintf(stderr, format, arguments);
+    va_end(arguments);
+    fputc('\n', stderr);
+    _Exit(EXIT_FAILURE);
+}
+
+bool sim_is_damaged(const struct sim *sim)
+{
+    return sim->disk->has_struck && sim->plan.fault >= FAULT_LOST_WRITE;
+}
+
+bool sim_excuses(const struct sim *sim, int error)
+{
+    if (error == -ENOMEM)
+        return allocation_fault.has_struck;
+    if (!sim->disk->has_struck)
+        return false;
+    if (sim_is_damaged(sim))
+        return error == -EBADMSG;
+    bool is_full = sim->plan.fault == FAULT_FULL || sim->plan.fault == FAULT_FULL_UNRESERVED;
+    return error == -EROFS || error == (is_full ? -ENOSPC : -EIO);
+}
+
+int mounted_open(struct mounted *mounted, struct disk *disk, const struct env *env,
+                 enum log_mode mode)
+{
+    *mounted = (struct mounted){0};
+    int result = store_open(&disk->backing, env, mode, &mounted->store, &(struct error){0});
+    if (result == 0)
+        result = fs_open(mounted->store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &mounted->fs);
+    if (result < 0)
+        mounted_abandon(mounted);
+    return result;
+}
+
+void mounted_abandon(struct mounted *mounted)
+{
+    if (mounted->fs)
+        fs_close(mounted->fs);
+    if (mounted->store)
+        store_abandon(mounted->store);
+    *mounted = (struct mounted){0};
+}
+
+static uint64_t row_bytes(const struct flash_params *params)
+{
+    return ((uint64_t)params->dies * params->pages_per_block + 2) * FLASH_PAGE_BYTES;
+}
+
+void sim_choose_geometry(struct sim *sim)
+{
+    static const uint32_t shapes[][2] = {{1, 16}, {2, 8}, {4, 4}, {4, 6}, {2, 16}, {4, 16}};
+    const uint32_t *shape = shapes[random_below(&sim->random, COUNT_OF(shapes))];
+    sim->params = (struct flash_params){
+        .dies = shape[0],
+        .pages_per_block = shape[1],
+        .options = random_one_in(&sim->random, 4) ? 0 : FLASH_OPTION_COMPRESS};
+    uint32_t rows = FLASH_ROWS_MIN + random_below(&sim->random, 12);
+    sim->params.image_bytes = rows * row_bytes(&sim->params) + UINT64_C(2) * FLASH_PAGE_BYTES;
+    sim->size_limit = 4096U << random_below(&sim->random, 6);
+}
+
+/* The library lets go of its lock while it waits for the host, so other calls can come between. */
+static struct sim *syncing;
+int real_sync_wait(struct log *log) __asm__("__real_log_sync_wait");
+int busy_sync_wait(struct log *log) __asm__("__wrap_log_sync_wait");
+
+static void operate_meanwhile(struct sim *sim)
+{
+    const char *doing = sim->doing;
+    allocation_fault.armed = false;
+    while (random_one_in(&sim->random, 4))
+        operate(sim);
+    allocation_fault.armed = true;
+    sim->doing = doing;
+}
+
+int busy_sync_wait(struct log *log)
+{
+    struct sim *sim = syncing;
+    if (sim)
+        operate_meanwhile(sim);
+    int result = real_sync_wait(log);
+    if (sim)
+        operate_meanwhile(sim);
+    return result;
+}
+
+static int idle(struct sim *sim)
+{
+    int64_t until_ns = sim->env.now_ns + DURABLE_WITHIN_S * NS_PER_S;
+    for (int steps = 0; steps < BACKGROUND_STEPS_MAX; steps++) {
+        int64_t wait_ns = store_maintain(sim->mounted.store);
+        if (wait_ns < 0 || sim->env.now_ns + wait_ns > until_ns)
+            return fs_status(sim->mounted.fs, false).read_only ? -EROFS : 0;
+        sim->env.now_ns += wait_ns;
+    }
+    sim_fail(sim, "the background work never ends");
+}
+
+static int sync_all(struct sim *sim)
+{
+    return fs_sync(sim->mounted.fs);
+}
+
+static int collect(struct sim *sim)
+{
+    return store_gc(sim->mounted.store);
+}
+
+static int work_a_little(struct sim *sim)
+{
+    while (store_maintain(sim->mounted.store) == 0 && !random_one_in(&sim->random, 4))
+        continue;
+    return -EAGAIN;
+}
+
+/* Closes the store, perhaps enlarges it, and opens it again. */
+static int remount(struct sim *sim)
+{
+    syncing = NULL;
+    fs_close(sim->mounted.fs);
+    int result = store_close(sim->mounted.store);
+    sim->mounted = (struct mounted){0};
+    uint64_t grown = sim->disk->backing.size_bytes + row_bytes(&sim->params) / 2 * 3;
+    if (result == 0 && grown < ROWS_MAX * row_bytes(&sim->params) && random_one_in(&sim->random, 4))
+        result = superblock_grow(&sim->disk->backing, grown, &(struct error){0});
+    return result < 0 ? result : mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
+}
+
+/* Each returns 0 if all that was done before it is now durable. */
+static const struct {
+    const char *name;
+    uint32_t weight;
+    int (*run)(struct sim *sim);
+} chores[] = {{"sync", 10, sync_all},
+              {"background", 10, work_a_little},
+              {"idle", 2, idle},
+              {"gc", 1, collect},
+              {"remount", 1, remount}};
+
+static void take_step(struct sim *sim)
+{
+    size_t chosen = 0;
+    for (uint32_t roll = random_below(&sim->random, 100);
+         chosen < COUNT_OF(chores) && roll >= chores[chosen].weight; chosen++)
+        roll -= chores[chosen].weight;
+    if (chosen == COUNT_OF(chores)) {
+        operate(sim);
+        return;
+    }
+    uint64_t mark = history_mark(sim);
+    sim->doing = chores[chosen].name;
+    syncing = sim;
+    allocation_fault.armed = true;
+    int result = chores[chosen].run(sim);
+    allocation_fault.armed = false;
+    syncing = NULL;
+    if (result < 0 && result != -EAGAIN && !sim_excuses(sim, result))
+        sim_fail(sim, "it fails: %s", strerror(-result));
+    if (result == 0) {
+        crash_check_cuts(sim);
+        history_make_durable(sim, mark);
+        if (sim->plan.cut_odds > 0)
+            sim->disk->on_change(sim, sim->disk);
+    }
+}
+
+/* A host that has failed must be named, and must get no further write or sync. */
+static void check_failed_host(struct sim *sim)
+{
+    struct fs *fs = sim->mounted.fs;
+    uint64_t changes = sim->disk->changes;
+    crash_check_present(sim);
+    if (!sim->disk->has_struck || sim->env.message_count == 0)
+        sim_fail(sim, "the store has turned read-only without a cause or a word");
+    if (fs_setattr(fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, 0, &(struct fs_attr){0}) != -EROFS)
+        sim_fail(sim, "a read-only store takes a change");
+    if (fs_sync(fs) == 0)
+        history_make_durable(sim, history_mark(sim));
+    store_maintain(sim->mounted.store);
+    if (sim->disk->changes != changes)
+        sim_fail(sim, "a failed host is tried again");
+}
+
+static void crash(struct sim *sim)
+{
+    struct disk **cuts = sim->cuts.data;
+    size_t count = sim->cuts.length / sizeof(struct disk *);
+    size_t chosen = random_below(&sim->random, (uint32_t)count + 1);
+    struct disk *disk =
+        chosen < count ? cuts[chosen] : disk_after_power_cut(sim->disk, random_next(&sim->random));
+    if (chosen < count)
+        buffer_remove(&sim->cuts, chosen * sizeof(struct disk *), sizeof(struct disk *));
+    crash_resume(sim, disk);
+}
+
+static void start(struct sim *sim)
+{
+    struct superblock super;
+    struct error error = {0};
+    sim_choose_geometry(sim);
+    sim->disk = disk_new(random_next(&sim->random));
+    if (superblock_plan(&sim->params, &sim->env.env, &super, &error) < 0 ||
+        superblock_format(&sim->disk->backing, &super, &error) < 0 ||
+        mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE) < 0 ||
+        fs_sync(sim->mounted.fs) < 0)
+        sim_fail(sim, "no store can be made: %s", error.text);
+    struct model model;
+    model_init(&model, sim->env.now_ns);
+    history_add(sim, &model);
+
+    /* A short write that is then lost would tear a page, which is a second fault. */
+    sim->disk->is_choppy = sim->plan.fault < FAULT_LOST_WRITE && random_one_in(&sim->random, 4);
+    sim->disk->fault = sim->plan.fault;
+    uint32_t calls_per_step = sim->plan.fault == FAULT_READ ? 2 : 1;
+    sim->disk->calls_before_fault =
+        random_below(&sim->random, sim->plan.steps * calls_per_step / 2);
+    crash_watch(sim);
+    allocation_fault =
+        (struct allocation_fault){.allocations_before = (uint64_t)sim->plan.failing_allocation};
+}
+
+static bool take_steps(struct sim *sim)
+{
+    bool struck = false;
+    for (sim->step = 0; sim->step < sim->plan.steps; sim->step++, sim->tally->steps++) {
+        take_step(sim);
+        bool newly_struck = !struck && (sim->disk->has_struck || allocation_fault.has_struck);
+        struck |= newly_struck;
+        if (sim_is_damaged(sim) && !sim->mounted.fs)
+            break;
+        if (!sim->mounted.fs) {
+            crash_resume(sim, disk_after_kill(sim->disk, random_next(&sim->random)));
+        } else if (fs_status(sim->mounted.fs, false).read_only) {
+            check_failed_host(sim);
+            crash_resume(sim, disk_after_kill(sim->disk, random_next(&sim->random)));
+        } else if (random_one_in(&sim->random, sim->plan.crash_odds)) {
+            crash(sim);
+        } else if (newly_struck || random_one_in(&sim->random, 16)) {
+            crash_check_present(sim);
+        }
+        crash_check_cuts(sim);
+    }
+    return struck;
+}
+
+bool sim_run(const struct plan *plan, struct tally *tally)
+{
+    struct sim sim = {.plan = *plan, .tally = tally, .random = {plan->seed}, .doing = "start"};
+    fake_env_init(&sim.env, random_next(&sim.random));
+    start(&sim);
+    bool struck = take_steps(&sim);
+    if (sim.mounted.fs) {
+        crash_check_present(&sim);
+        tally->erases += fs_status(sim.mounted.fs, false).store.log.opened_segments;
+    }
+    if (sim_is_damaged(&sim))
+        crash_check_damaged(&sim);
+    tally->faults += struck;
+    mounted_abandon(&sim.mounted);
+    disk_free(sim.disk);
+    history_free(&sim);
+    blobs_free(&sim.arena);
+    return struck;
+}

@@ -1,0 +1,105 @@
+/* The simulator: one seed drives the library and the model side by side, and replays exactly.
+ *
+ * While an operation runs, the disk hands over the states in which a crash could leave it. When the
+ * operation has ended and the model knows its outcome, each is recovered as a store of its own and
+ * must equal the model at some moment since the last sync. Now and then the run goes on from one.
+ */
+#ifndef VOFS_TESTS_SIM_H
+#define VOFS_TESTS_SIM_H
+
+#include "tests/sim/portrait.h"
+#include "tests/support/disk.h"
+
+/* What a run does. Odds are one in so many, and 0 is never. */
+struct plan {
+    uint64_t seed;
+    uint32_t steps;
+    uint32_t cut_odds;   /* of a crash state after a change to the disk */
+    uint32_t crash_odds; /* of the run going on from a crash state, after a step */
+    enum disk_fault fault;
+    int64_t failing_allocation; /* or -1 */
+};
+
+struct tally {
+    uint64_t steps;
+    uint64_t crash_states;
+    uint64_t cuts_in_recovery; /* those of them that were cut while recovering from another */
+    uint64_t crashes;          /* that a run went on from */
+    uint64_t faults;
+    uint64_t damage_found;
+    uint64_t commits;
+    uint64_t conflicts;
+    uint64_t refusals; /* for lack of space */
+    uint64_t erases;
+};
+
+struct moment {
+    struct model model;
+    struct portrait portrait;
+};
+
+struct mounted {
+    struct store *store;
+    struct fs *fs;
+};
+
+struct sim {
+    struct plan plan;
+    struct tally *tally;
+    struct random random;
+    struct fake_env env;
+    struct flash_params params;
+    uint32_t size_limit; /* of a file */
+    struct disk *disk;
+    struct mounted mounted;
+
+    struct buffer arena;
+    struct buffer history;   /* pointers to moments, from the last sync to now */
+    uint64_t moments_before; /* that have left the history */
+    struct buffer cuts;      /* pointers to disks that wait for their check */
+    uint32_t step;
+    const char *doing;
+};
+
+/* run.c */
+/* Returns whether the planned fault struck. Exits if the library misbehaves. */
+bool sim_run(const struct plan *plan, struct tally *tally);
+_Noreturn void sim_fail(const struct sim *sim, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+void sim_choose_geometry(struct sim *sim);
+int mounted_open(struct mounted *mounted, struct disk *disk, const struct env *env,
+                 enum log_mode mode);
+void mounted_abandon(struct mounted *mounted);
+/* Whether the planned fault has struck, and accounts for `error`. */
+bool sim_excuses(const struct sim *sim, int error);
+/* Whether the disk has lied about a write. */
+bool sim_is_damaged(const struct sim *sim);
+
+/* history.c */
+const struct model *history_now(const struct sim *sim);
+uint64_t history_mark(const struct sim *sim);
+void history_add(struct sim *sim, const struct model *model);
+/* No crash may now lead to a moment before the mark. */
+void history_make_durable(struct sim *sim, uint64_t mark);
+void history_restart(struct sim *sim, const struct model *model);
+void history_free(struct sim *sim);
+
+/* crash.c */
+void crash_watch(struct sim *sim);
+/* Checks the crash states that have come up. */
+void crash_check_cuts(struct sim *sim);
+/* Checks the running store against the model. */
+void crash_check_present(struct sim *sim);
+/* Abandons the running store, and goes on from the disk, which it takes over. */
+void crash_resume(struct sim *sim, struct disk *disk);
+/* Ends a run whose disk has lied: nothing may read wrong, and a repair must give a sound store. */
+void crash_check_damaged(struct sim *sim);
+
+/* operations.c */
+/* Makes one random change to files or views. */
+void operate(struct sim *sim);
+
+/* format.c: cuts the power at every change that mkfs makes. */
+void sim_format(uint64_t seed, struct tally *tally);
+
+#endif

@@ -1,0 +1,59 @@
+/* A backing in memory that behaves as badly as a host may. It remembers which changes are not yet
+ * synced, and can show any state in which a power cut could leave it. */
+#ifndef VOFS_TESTS_DISK_H
+#define VOFS_TESTS_DISK_H
+
+#include "base/buffer.h"
+#include "flash/backing.h"
+#include "tests/support/random.h"
+
+#include <pthread.h>
+
+enum disk_fault {
+    FAULT_NONE,
+    FAULT_READ,              /* one read gives EIO */
+    FAULT_WRITE,             /* one write gives EIO, perhaps after a part of it */
+    FAULT_SYNC,              /* a sync gives EIO, and drops some of what it should have saved */
+    FAULT_FULL,              /* from a write on, holes can be neither filled nor reserved */
+    FAULT_FULL_UNRESERVED,   /* the same, on a host whose reservations mean nothing */
+    FAULT_LOST_WRITE,        /* one write claims success and does nothing */
+    FAULT_MISDIRECTED_WRITE, /* one write's first page lands somewhere else */
+    FAULTS,
+};
+
+struct disk {
+    struct backing backing;
+    pthread_mutex_t mutex;
+    struct random random;
+    struct buffer visible; /* a pointer for each page; NULL is a hole */
+    struct buffer durable;
+    struct buffer unsynced; /* the changes that lead from `durable` to `visible` */
+    uint64_t pages_read;
+    uint64_t changes; /* writes, discards, resizes and syncs */
+
+    bool is_choppy; /* reads and writes are often short or interrupted */
+    enum disk_fault fault;
+    uint32_t calls_before_fault; /* of the kind that it strikes */
+    bool has_struck;
+
+    /* Called after each change, with the disk's mutex held. */
+    void (*on_change)(void *context, struct disk *disk);
+    void *context;
+};
+
+struct disk *disk_new(uint64_t seed);
+void disk_free(struct disk *disk);
+
+/* A new disk, as a killed process leaves this one: all is there, but not all is durable. */
+struct disk *disk_after_kill(struct disk *disk, uint64_t seed);
+/* A new disk, on which each unsynced page has landed, is torn, is garbage or never came. */
+struct disk *disk_after_power_cut(struct disk *disk, uint64_t seed);
+
+uint64_t disk_pages(const struct disk *disk);
+uint64_t disk_allocated_pages(const struct disk *disk);
+/* Fills pages with noise, durably. */
+void disk_damage(struct disk *disk, uint64_t first_page, uint64_t count);
+/* The offset of the first occurrence of the bytes within a page, or -1. */
+int64_t disk_find(const struct disk *disk, const void *bytes, size_t length);
+
+#endif

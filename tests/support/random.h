@@ -1,0 +1,29 @@
+/* Seeded random numbers (SplitMix64), and an env whose clock and randomness replay. */
+#ifndef VOFS_TESTS_RANDOM_H
+#define VOFS_TESTS_RANDOM_H
+
+#include "base/env.h"
+
+#include <stdbool.h>
+
+struct random {
+    uint64_t state;
+};
+
+uint64_t random_next(struct random *random);
+uint32_t random_below(struct random *random, uint32_t limit);
+bool random_one_in(struct random *random, uint32_t odds);
+void random_fill(struct random *random, void *bytes, size_t length);
+
+/* For one thread. Its clocks stand still until the test moves them. */
+struct fake_env {
+    struct env env;
+    struct random random;
+    int64_t now_ns;
+    uint32_t message_count;
+    char last_message[512];
+};
+
+void fake_env_init(struct fake_env *fake, uint64_t seed);
+
+#endif
