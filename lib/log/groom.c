@@ -179,7 +179,9 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep)
     struct segment *victim = sweep ? NULL : pick_for_wear(log);
     if (!victim)
         victim = pick_due(log, sweep);
-    if (!victim && !sweep && free_count(log) + pending_count(log) < free_target(log))
+    /* A sweep needs only the spare segment that lets it move a full one. */
+    uint32_t wanted = sweep ? GROOM_RESERVE + 1 : free_target(log);
+    if (!victim && free_count(log) + pending_count(log) < wanted)
         victim = pick_for_space(log);
     return victim ? start(log, victim) : 0;
 }

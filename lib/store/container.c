@@ -151,7 +151,8 @@ int store_new_owner(struct container *container, uint64_t *owner)
     if (container->next_owner >= container->state.container.owner_limit) {
         struct fact state = container->state;
         state.container.owner_limit = container->next_owner + OWNERS_PER_LEASE;
-        int result = container_update(container, &state, &(struct batch){0}, CLAIM_GROW);
+        /* It only replaces a fact, and a repair may need an owner on a full store. */
+        int result = container_update(container, &state, &(struct batch){0}, CLAIM_CONTROL);
         if (result < 0)
             return result;
     }

@@ -8,9 +8,10 @@
 
 enum {
     RECOVERY_DEPTH_MAX = 3,
-    RECOVERY_CUT_ODDS = 12,
+    RECOVERY_CUT_ODDS = 40,
     KILL_ODDS = 8,
     READ_ONLY_ODDS = 8,
+    BALLAST_ODDS = 8,
 };
 
 struct watch {
@@ -96,7 +97,7 @@ static void check_log(const struct sim *sim, struct store *store)
     struct log_findings findings;
     if (store_verify_log(store, &findings) < 0 || findings.bad_pages > 0 ||
         findings.bad_checkpoints > 0 || store_status(store, false).log.losses > 0)
-        sim_fail(sim, "a crash is taken for damage");
+        sim_fail(sim, "the log has damage that it should not");
 }
 
 static void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
@@ -133,6 +134,8 @@ static const struct moment *recover(struct sim *sim, struct disk *disk, const st
         sim_fail(sim, "a read-only open and a recovery disagree");
     check_structure(sim, mounted->store, false);
     check_log(sim, mounted->store);
+    if (random_one_in(&sim->random, BALLAST_ODDS))
+        ballast_check(sim, mounted->store, false);
     sim->tally->crash_states++;
     sim->tally->cuts_in_recovery += depth > 0;
     check_cuts(sim, &cuts, depth + 1);
@@ -216,7 +219,7 @@ static void check_repair(struct sim *sim, struct disk *disk)
 
 void crash_check_damaged(struct sim *sim)
 {
-    bool closes = random_one_in(&sim->random, 2);
+    bool closes = sim->mounted.fs && random_one_in(&sim->random, 2);
     sim->doing = closes ? "closing a damaged store" : "crashing with a damaged store";
     if (closes) {
         fs_close(sim->mounted.fs);
@@ -226,10 +229,12 @@ void crash_check_damaged(struct sim *sim)
     struct disk *disk = disk_after_power_cut(sim->disk, random_next(&sim->random));
     struct mounted mounted;
     int result = mounted_open(&mounted, disk, &sim->env.env, LOG_WRITE);
-    if (result == 0)
+    if (result == 0) {
         identify(sim, mounted.fs, closes ? 1 : SIZE_MAX, true);
-    else if (result != -EBADMSG)
+        ballast_check(sim, mounted.store, true);
+    } else if (result != -EBADMSG) {
         sim_fail(sim, "a damaged store gives a wrong error: %s", strerror(-result));
+    }
     sim->tally->damage_found += result < 0;
     mounted_abandon(&mounted);
     check_repair(sim, disk);

@@ -303,10 +303,19 @@ static bool try_commit(struct trial *trial)
     uint32_t slot = pick_slot(trial, MODEL_TRANSACTION);
     if (slot == MODEL_VIEWS || trial->model.live.files[MODEL_FILES / 2].ino != 0)
         return false;
-    struct fs_changes changes = {0};
-    trial->result = fs_commit(trial->fs, id_of(trial, slot), &changes);
-    fs_changes_free(&changes);
+    struct view_id id = id_of(trial, slot);
     trial->expected = model_commit(&trial->model.live, &trial->model.views[slot], trial->now_ns);
+    if (trial->expected < 0 && below(trial, 2) == 0) {
+        /* Or transactions that can never commit would take up all the slots. */
+        trial->model = *history_now(trial->sim);
+        trial->model.views[slot].kind = MODEL_UNUSED;
+        trial->expected = 0;
+        trial->result = fs_drop(trial->fs, id);
+        return true;
+    }
+    struct fs_changes changes = {0};
+    trial->result = fs_commit(trial->fs, id, &changes);
+    fs_changes_free(&changes);
     trial->sim->tally->commits += trial->result == 0;
     trial->sim->tally->conflicts += trial->result == -EBUSY;
     return true;
@@ -371,7 +380,7 @@ static void notice_yield(struct trial *trial)
     struct view_id id;
     if (!history_now(sim)->has_undo || find_undo(trial->fs, &id))
         return;
-    if (!strstr(sim->env.last_message, "no longer be undone") && !sim_excuses(sim, -EIO))
+    if (!strstr(sim->env.last_message, "no longer be undone") && !sim->disk->has_struck)
         sim_fail(sim, "the undo view has gone without a word");
     sim->env.last_message[0] = '\0';
     trial->model.has_undo = false;

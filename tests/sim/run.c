@@ -196,6 +196,7 @@ static void check_failed_host(struct sim *sim)
 {
     struct fs *fs = sim->mounted.fs;
     uint64_t changes = sim->disk->changes;
+    crash_check_cuts(sim);
     crash_check_present(sim);
     if (!sim->disk->has_struck || sim->env.message_count == 0)
         sim_fail(sim, "the store has turned read-only without a cause or a word");
@@ -228,9 +229,12 @@ static void start(struct sim *sim)
     sim->disk = disk_new(random_next(&sim->random));
     if (superblock_plan(&sim->params, &sim->env.env, &super, &error) < 0 ||
         superblock_format(&sim->disk->backing, &super, &error) < 0 ||
-        mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE) < 0 ||
-        fs_sync(sim->mounted.fs) < 0)
+        mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE) < 0)
         sim_fail(sim, "no store can be made: %s", error.text);
+    if (!random_one_in(&sim->random, 3))
+        ballast_add(sim);
+    if (fs_sync(sim->mounted.fs) < 0)
+        sim_fail(sim, "the new store cannot be synced");
     struct model model;
     model_init(&model, sim->env.now_ns);
     history_add(sim, &model);

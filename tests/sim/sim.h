@@ -50,6 +50,8 @@ struct sim {
     struct fake_env env;
     struct flash_params params;
     uint32_t size_limit; /* of a file */
+    uint32_t ballast_pieces;
+    uint64_t ballast_ino;
     struct disk *disk;
     struct mounted mounted;
 
@@ -94,6 +96,10 @@ void crash_check_present(struct sim *sim);
 void crash_resume(struct sim *sim, struct disk *disk);
 /* Ends a run whose disk has lied: nothing may read wrong, and a repair must give a sound store. */
 void crash_check_damaged(struct sim *sim);
+
+/* ballast.c */
+void ballast_add(struct sim *sim);
+void ballast_check(const struct sim *sim, struct store *store, bool may_be_damaged);
 
 /* operations.c */
 /* Makes one random change to files or views. */
