@@ -63,7 +63,7 @@ struct version {
     LIST_HEAD(, chain_entry) entries;
     LIST_HEAD(, view) views;
     LIST_ENTRY(version) in_dead_list;
-    uint32_t enter, leave; /* a descendant's `enter` lies between these */
+    uint64_t enter, leave; /* a descendant's `enter` lies between these */
     version_t rank;        /* orders chains while the store is being opened */
     bool in_transaction;
     bool listed_dead;
@@ -115,6 +115,7 @@ struct container {
     struct version *root;
     struct view live;
     struct buffer views;    /* struct listed_view, by id; without the live one */
+    void *named_views;      /* tsearch() tree, by name */
     void *stamps;           /* tsearch() tree */
     struct buffer branches; /* struct branch, by start */
     bool review_branches;
@@ -208,8 +209,11 @@ void version_free(struct version *version);
 /* Lists the version for the collector if no view stands on it. */
 void version_suspect(struct version *version);
 void version_acquit(struct version *version);
-/* Makes version_sees() right again after the tree has grown. */
+/* Makes version_sees() right for the whole tree, and leaves the live view room to grow. */
 void versions_renumber(struct container *container);
+/* Puts `current`, and a transaction's `own` if there is one, under the live view's version, and
+ * moves the live view to the first. Both are leaves. It takes constant time. */
+void versions_advance(struct version *current, struct version *own);
 /* Moves a view to a version, or with NULL off any. */
 void view_place(struct view *view, struct version *version);
 

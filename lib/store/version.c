@@ -50,10 +50,12 @@ void version_acquit(struct version *version)
 
 void versions_renumber(struct container *container)
 {
-    uint32_t clock = 0;
+    uint64_t clock = 0;
     struct version *version = container->root;
     while (version) {
         version->enter = ++clock;
+        if (version == container->live.version)
+            clock += VERSION_MAX; /* each version that follows it takes one */
         if (!LIST_EMPTY(&version->children)) {
             version = LIST_FIRST(&version->children);
             continue;
@@ -66,6 +68,21 @@ void versions_renumber(struct container *container)
             }
         }
     }
+}
+
+void versions_advance(struct version *current, struct version *own)
+{
+    struct view *live = &current->container->live;
+    struct version *frozen = live->version;
+    uint64_t clock = frozen->enter;
+    if (own) {
+        version_set_parent(own, frozen);
+        own->enter = own->leave = ++clock;
+    }
+    version_set_parent(current, frozen);
+    current->enter = ++clock;
+    current->leave = frozen->leave;
+    view_place(live, current);
 }
 
 void view_place(struct view *view, struct version *version)

@@ -3,6 +3,7 @@
 #include "store/internal.h"
 
 #include <errno.h>
+#include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -31,12 +32,20 @@ struct view *store_view_after(const struct container *container, struct view_id 
                    buffer_search(&container->views, sizeof(struct listed_view), id.number + 1));
 }
 
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(((const struct view *)a)->info.name, ((const struct view *)b)->info.name);
+}
+
 struct view *store_view_named(const struct container *container, const char *name)
 {
-    for (size_t i = 0; name[0] != '\0' && i < view_count(container); i++)
-        if (strcmp(view_at(container, i)->info.name, name) == 0)
-            return view_at(container, i);
-    return NULL;
+    struct view wanted;
+    size_t length = strnlen(name, STORE_NAME_MAX + 1);
+    if (length > STORE_NAME_MAX)
+        return NULL;
+    memcpy(wanted.info.name, name, length + 1);
+    struct view **found = tfind(&wanted, &container->named_views, compare_names);
+    return found ? *found : NULL;
 }
 
 static struct view *first_of_kind(const struct container *container, enum view_kind kind)
@@ -77,6 +86,10 @@ struct view *view_new(struct container *container, const struct fact *fact)
                                                                       : VIEW_SNAPSHOT,
                                     .created_ns = fact->view.created_ns};
     memcpy(view->info.name, fact->name, sizeof view->info.name);
+    if (fact->name[0] != '\0' && !tsearch(view, &container->named_views, compare_names)) {
+        free(view);
+        return NULL;
+    }
     if (is_transaction) {
         view->base = view + 1;
         view->base->container = container;
@@ -89,6 +102,8 @@ void view_free(struct view *view)
 {
     if (!view)
         return;
+    if (store_view_named(view->container, view->info.name) == view)
+        tdelete(view, &view->container->named_views, compare_names);
     view_place(view, NULL);
     if (view->base)
         view_place(view->base, NULL);
@@ -165,13 +180,16 @@ static int freeze_finish(struct container *container, struct freeze *freeze,
     struct version *frozen = container->live.version;
     if (view->base) {
         freeze->private->in_transaction = true;
-        version_set_parent(freeze->private, frozen);
         view_place(view->base, frozen);
     }
     view_place(view, view->base ? freeze->private : frozen);
-    version_set_parent(freeze->current, origin->version);
-    view_place(&container->live, freeze->current);
-    versions_renumber(container);
+    if (origin == &container->live) {
+        versions_advance(freeze->current, freeze->private);
+    } else {
+        version_set_parent(freeze->current, origin->version);
+        view_place(&container->live, freeze->current);
+        versions_renumber(container);
+    }
 
     struct listed_view listed = {view->info.id.number, view};
     *id = view->info.id;
@@ -291,9 +309,7 @@ int store_commit(struct view *transaction, struct batch *last)
     stamp_settle(stamp, committed_as);
     struct version *version = transaction->version;
     version->in_transaction = false;
-    version_set_parent(version, container->live.version);
-    view_place(&container->live, version);
-    versions_renumber(container);
+    versions_advance(version, NULL);
     bring_forward(version);
     remove_view(transaction);
     return 0;

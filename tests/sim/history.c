@@ -37,11 +37,14 @@ static void forget_before(struct sim *sim, uint64_t mark)
     }
 }
 
-/* A disk that drops the last write before a crash leaves no trace of it. */
+/* A page is known to have been durable only by a later one. So if a lying disk drops or overwrites
+ * what the last sync wrote, and a crash follows, that looks like a write that the crash tore. */
 void history_make_durable(struct sim *sim, uint64_t mark)
 {
-    if (!sim_is_damaged(sim))
-        forget_before(sim, mark);
+    if (sim_is_damaged(sim) || mark == sim->last_mark)
+        return;
+    forget_before(sim, sim->plan.fault == FAULT_MISDIRECTED_WRITE ? sim->last_mark : mark);
+    sim->last_mark = mark;
 }
 
 void history_restart(struct sim *sim, const struct model *model)

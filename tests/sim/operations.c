@@ -30,6 +30,7 @@ struct trial {
     int result;
     uint64_t bytes;     /* that it asks room for */
     bool needs_no_room; /* it must work on a full store */
+    bool changes_nothing;
     uint64_t orphan;
     uint8_t data[EXTENTS_MAX][WRITE_MAX];
 };
@@ -169,6 +170,8 @@ static bool try_rename(struct trial *trial)
     unsigned flags = all_flags[below(trial, COUNT_OF(all_flags))];
     struct model_name from = pick_name(trial);
     struct model_name to = below(trial, 2) ? pick_name(trial) : pick_place(trial);
+    trial->changes_nothing = model_lookup(trial->tree, from.directory, from.name) ==
+                             model_lookup(trial->tree, to.directory, to.name);
     trial->result = fs_rename(trial->fs, ref_to(trial, from.directory), entry_name(from.name),
                               to.directory, entry_name(to.name), flags, &trial->orphan);
     trial->expected = model_rename(trial->tree, from, to, flags, trial->now_ns);
@@ -436,7 +439,7 @@ void operate(struct sim *sim)
     allocation_fault.armed = false;
     judge(trial);
     notice_yield(trial);
-    if (trial->result == 0) {
+    if (trial->result == 0 && !trial->changes_nothing) {
         history_add(sim, &trial->model);
         reap(trial);
     }

@@ -58,6 +58,7 @@ struct sim {
     struct buffer arena;
     struct buffer history;   /* pointers to moments, from the last sync to now */
     uint64_t moments_before; /* that have left the history */
+    uint64_t last_mark;      /* that was made durable */
     struct buffer cuts;      /* pointers to disks that wait for their check */
     uint32_t step;
     const char *doing;

@@ -1,0 +1,188 @@
+#include "tests/fuzz/targets.h"
+
+#include "base/arith.h"
+#include "base/bytes.h"
+#include "base/crc.h"
+#include "fuse/options.h"
+#include "fuse/order.h"
+#include "log/internal.h"
+#include "src/size.h"
+#include "tests/fuzz/exercise.h"
+#include "tests/support/memory.h"
+
+#include <stdlib.h>
+
+enum {
+    SUPERBLOCK_FIELD_BYTES = 96,
+    ROW_PAGES = 16,
+    /* Places in a segment's note. */
+    NOTE_TAG = 2,
+    NOTE_END = 26,
+    NOTE_CHECKPOINT_BYTES = 30,
+    NOTE_BYTES = 58,
+};
+
+static void append(struct buffer *input, const void *bytes, size_t length)
+{
+    memcpy(must_extend(input, length), bytes, length);
+}
+
+/* The input is the fields of both superblocks. */
+static bool run_superblock(const uint8_t *input, size_t length)
+{
+    uint8_t page[FLASH_PAGE_BYTES] = {0};
+    uint8_t *at = page;
+    put_bytes(&at, input, min_u64(length, sizeof page - 4));
+    at = page + sizeof page - 4;
+    put_u32(&at, crc32c(0, page, sizeof page - 4));
+    struct disk *disk = disk_after_kill(sample_image(), 1);
+    (void)backing_write(&disk->backing, 0, page, sizeof page);
+    (void)backing_write(&disk->backing, disk->backing.size_bytes - sizeof page, page, sizeof page);
+    return exercise(disk);
+}
+
+static void seed_superblock(struct buffer *input)
+{
+    (void)backing_read(&sample_image()->backing, 0, must_extend(input, SUPERBLOCK_FIELD_BYTES),
+                       SUPERBLOCK_FIELD_BYTES);
+}
+
+struct row {
+    uint8_t note[FLASH_NOTE_BYTES];
+    struct media_page pages[ROW_PAGES];
+};
+
+static uint32_t note_field(const struct row *row, size_t offset)
+{
+    const uint8_t *at = row->note + offset;
+    return get_u32(&at);
+}
+
+static void set_note_field(struct row *row, size_t offset, uint32_t value)
+{
+    uint8_t *at = row->note + offset;
+    put_u32(&at, value);
+}
+
+static struct flash *open_flash(struct disk *disk, struct fake_env *env)
+{
+    struct flash *flash = NULL;
+    fake_env_init(env, 1);
+    require(flash_open(&disk->backing, &env->env, true, &flash, &(struct error){0}) == 0,
+            "the sample opens");
+    return flash;
+}
+
+static void read_sample_row(struct row *row)
+{
+    struct fake_env env;
+    struct flash *flash = open_flash(sample_image(), &env);
+    memcpy(row->note, flash_note(flash, 0), sizeof row->note);
+    (void)flash_read(flash, (struct flash_page){0, 0}, ROW_PAGES, row->pages);
+    flash_close(flash);
+}
+
+static bool exercise_row(struct row *row, uint32_t page_count)
+{
+    struct disk *disk = disk_after_kill(sample_image(), 1);
+    struct fake_env env;
+    struct flash *flash = open_flash(disk, &env);
+    struct media media;
+    media_init(&media, flash, &env.env);
+    struct media_segment segment = media_start(&media, 0, 0);
+    const uint8_t *at = row->note + NOTE_TAG;
+    segment.tag.sequence = get_u64(&at);
+    segment.tag.salt = get_u64(&at);
+    flash_set_note(flash, 0, row->note);
+    require(media_write(&media, &segment, 0, page_count, row->pages) == 0 &&
+                flash_sync_begin(flash, 1) == 0 && flash_sync_wait(flash) == 0,
+            "the row is written");
+    flash_close(flash);
+    return exercise(disk);
+}
+
+/* The input is a segment's note, then the payloads of its pages. It has no checkpoint. */
+static bool run_record(const uint8_t *input, size_t length)
+{
+    if (length < NOTE_BYTES)
+        return false;
+    static struct row row;
+    memset(&row, 0, sizeof row);
+    memcpy(row.note, input, NOTE_BYTES);
+    set_note_field(&row, NOTE_CHECKPOINT_BYTES, 0);
+    uint32_t count = 0;
+    for (size_t at = NOTE_BYTES; at < length && count < ROW_PAGES; at += MEDIA_PAYLOAD_BYTES)
+        memcpy(row.pages[count++].payload, input + at, min_u64(length - at, MEDIA_PAYLOAD_BYTES));
+    return exercise_row(&row, count);
+}
+
+static void seed_record(struct buffer *input)
+{
+    static struct row row;
+    read_sample_row(&row);
+    append(input, row.note, NOTE_BYTES);
+    uint32_t end = note_field(&row, NOTE_END);
+    for (uint32_t at = 0; at < end; at += PAGE_DATA_BYTES)
+        append(input, row.pages[at / PAGE_DATA_BYTES].payload,
+               PAGE_HEADER_BYTES + min_u32(end - at, PAGE_DATA_BYTES));
+}
+
+/* The input is the checkpoint of the sample's segment. */
+static bool run_checkpoint(const uint8_t *input, size_t length)
+{
+    static struct row row;
+    read_sample_row(&row);
+    uint32_t count = div_up_u32(note_field(&row, NOTE_END), PAGE_DATA_BYTES);
+    length = min_u64(length, (uint64_t)(ROW_PAGES - count) * PAGE_DATA_BYTES);
+    set_note_field(&row, NOTE_CHECKPOINT_BYTES, (uint32_t)length);
+    for (size_t at = 0; at < length; at += PAGE_DATA_BYTES, count++) {
+        page_header_encode(&(struct page_header){0, NO_RECORD, PAGE_CHECKPOINT}, &row.pages[count]);
+        memcpy(row.pages[count].payload + PAGE_HEADER_BYTES, input + at,
+               min_u64(length - at, PAGE_DATA_BYTES));
+    }
+    return exercise_row(&row, count);
+}
+
+static void seed_checkpoint(struct buffer *input)
+{
+    static struct row row;
+    read_sample_row(&row);
+    uint32_t page = div_up_u32(note_field(&row, NOTE_END), PAGE_DATA_BYTES);
+    uint32_t length = note_field(&row, NOTE_CHECKPOINT_BYTES);
+    for (uint32_t at = 0; at < length; at += PAGE_DATA_BYTES)
+        append(input, row.pages[page++].payload + PAGE_HEADER_BYTES,
+               min_u32(length - at, PAGE_DATA_BYTES));
+}
+
+/* The input is an attribute's name, a NUL and its value. The name also goes to the parsers of
+ * sizes and mount options. */
+static bool run_command(const uint8_t *input, size_t length)
+{
+    char *text = strndup(length > 0 ? (const char *)input : "", length);
+    size_t skip = min_u64(strlen(text) + 1, length);
+    struct order order;
+    bool accepted = order_parse(text, (const char *)input + skip, length - skip, &order) == 0;
+    require(!accepted || order.verb == VERB_GC || store_name_is_valid(order.name),
+            "an order has a valid name");
+    uint64_t bytes;
+    if (size_parse(text, &bytes))
+        require(size_format(bytes).text[0] != '\0', "a size can be shown");
+    struct mount_options options;
+    (void)options_parse(text, text, &options, &(struct error){0});
+    free(options.for_kernel);
+    free(text);
+    return accepted;
+}
+
+static void seed_command(struct buffer *input)
+{
+    static const char command[] = "user.vofs.commit\0name/force";
+    append(input, command, sizeof command - 1);
+}
+
+const struct fuzz_target fuzz_targets[FUZZ_TARGETS] = {
+    {"superblock", run_superblock, seed_superblock},
+    {"record", run_record, seed_record},
+    {"checkpoint", run_checkpoint, seed_checkpoint},
+    {"command", run_command, seed_command},
+};

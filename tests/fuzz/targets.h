@@ -1,0 +1,23 @@
+/* What the fuzzer feeds. Each target makes the checksums of its input valid, so that the input
+ * reaches the parser, and aborts if the library then misbehaves. */
+#ifndef VOFS_TESTS_FUZZ_TARGETS_H
+#define VOFS_TESTS_FUZZ_TARGETS_H
+
+#include "base/buffer.h"
+
+#include <stdbool.h>
+
+struct fuzz_target {
+    const char *name;
+    /* Returns whether the input was accepted as sound. */
+    bool (*run)(const uint8_t *input, size_t length);
+    /* Appends one input that is. */
+    void (*seed)(struct buffer *input);
+};
+
+enum {
+    FUZZ_TARGETS = 4
+};
+extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
+
+#endif

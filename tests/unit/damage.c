@@ -1,0 +1,159 @@
+/* Damaged images: an error where data is lost, the right bytes elsewhere, and a repair. */
+#include "tests/unit/rig.h"
+
+#include <stdio.h>
+
+#define FILE_BYTES (2 * MIB)
+
+enum {
+    BLOCK = STORE_BLOCK_BYTES
+};
+
+static uint64_t row_start(uint32_t row)
+{
+    return 1 + (uint64_t)row * RIG_ROW_PAGES;
+}
+
+/* Every block reads right or gives an error. Returns how many give one. */
+static uint32_t lost_blocks(struct fs_ref file, uint64_t seed)
+{
+    uint32_t lost = 0;
+    for (uint64_t offset = 0; offset < FILE_BYTES; offset += BLOCK) {
+        ssize_t result = check_noise(file, seed, offset, BLOCK);
+        ck_assert(result == 0 || result == -EBADMSG);
+        lost += result < 0;
+    }
+    return lost;
+}
+
+static void repair(void)
+{
+    ck_ok(rig_open(LOG_REPAIR));
+    ck_ok(store_verify_log(rig.store, &(struct log_findings){0}));
+    problems(true);
+    ck_ok(store_gc(rig.store));
+    rig_remount();
+    struct log_findings findings;
+    ck_ok(store_verify_log(rig.store, &findings));
+    ck_assert_uint_eq(findings.bad_pages, 0);
+}
+
+START_TEST(bad_page_costs_only_the_blocks_on_it)
+{
+    put_noise(LIVE_VIEW, "f", 1, FILE_BYTES);
+    struct view_id held = snapshot("held");
+    rig_close();
+    disk_damage(rig.disk, row_start(3) + 20, 1);
+    ck_ok(rig_open(LOG_WRITE));
+    uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1);
+    ck_assert(lost == 1 || lost == 2);
+    ck_assert_ptr_nonnull(strstr(problems(false), "held@f: "));
+
+    rig_close();
+    repair();
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "f"), 1), lost);
+    remove_path(LIVE_VIEW, "f");
+    ck_ok(fs_drop(rig.fs, held));
+    ck_assert_str_eq(problems(false), "");
+}
+
+/* The keys go with the records here, so the blocks are not damaged but absent. */
+START_TEST(lost_row_does_not_read_as_a_hole)
+{
+    put_noise(LIVE_VIEW, "f", 1, FILE_BYTES);
+    put_noise(LIVE_VIEW, "g", 2, FILE_BYTES);
+    struct view_id held = snapshot("held");
+    rig_close();
+    disk_damage(rig.disk, row_start(3), RIG_ROW_PAGES);
+    ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
+    ck_ok(rig_open(LOG_READ));
+    uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1);
+    ck_assert(lost > 0 && lost < RIG_ROW_PAGES);
+    ck_assert_int_eq(fs_check_holes(rig.fs, at(LIVE_VIEW, "f")), -EBADMSG);
+    rig_close();
+
+    repair();
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "f"), 1), lost);
+    ck_assert_uint_eq(lost_blocks(at(held, "f"), 1), lost);
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "g"), 2), 0);
+    ck_assert_ptr_nonnull(strstr(problems(false), "KiB of data are lost"));
+    ck_ok(fs_drop(rig.fs, held));
+    put(LIVE_VIEW, "f", "written anew");
+    ck_assert_str_eq(problems(false), "");
+}
+
+static int count_entry(void *context, const struct fs_entry *entry)
+{
+    ++*(uint64_t *)context;
+    return 0;
+}
+
+START_TEST(directory_with_lost_entries_says_so)
+{
+    enum {
+        FILES = 3000
+    };
+    make_directory(LIVE_VIEW, "d");
+    for (int i = 0; i < FILES; i++) {
+        char path[16];
+        snprintf(path, sizeof path, "d/%d", i);
+        put(LIVE_VIEW, path, path);
+    }
+    rig_close();
+    disk_damage(rig.disk, row_start(2), RIG_ROW_PAGES);
+    ck_ok(rig_open(LOG_READ));
+    uint64_t listed = 0;
+    ck_assert_int_eq(fs_readdir(rig.fs, at(LIVE_VIEW, "d"), 0, false, count_entry, &listed),
+                     -EBADMSG);
+    ck_assert(listed > FILES / 2 && listed < FILES);
+    ck_assert_ptr_nonnull(strstr(problems(false), "d: some of its entries are lost"));
+    rig_close();
+    repair();
+    ck_assert_str_eq(problems(false), "");
+    ck_assert_str_eq(get(LIVE_VIEW, "d/2999"), "d/2999");
+}
+
+START_TEST(file_whose_name_is_lost_goes_to_lost_and_found)
+{
+    ck_ok(fs_sync(rig.fs));
+    ck_ok(try_make(LIVE_VIEW, "the lost name", S_IFREG));
+    ck_ok(fs_sync(rig.fs));
+    struct fs_ref file = at(LIVE_VIEW, "the lost name");
+    ck_ok(try_write(file, 0, "content", 7));
+    rig_close();
+    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, "the lost name", 13) / FLASH_PAGE_BYTES, 1);
+    repair();
+    char path[32];
+    snprintf(path, sizeof path, "lost+found/#%ju", (uintmax_t)file.ino);
+    ck_assert_str_eq(get(LIVE_VIEW, path), "content");
+    ck_assert_str_eq(problems(false), "");
+}
+
+/* Runs of noise of any length, anywhere in what was written. */
+START_TEST(noise_never_reads_as_data)
+{
+    struct random random = {(uint64_t)_i};
+    put_noise(LIVE_VIEW, "f", 1, FILE_BYTES);
+    struct fs_ref file = at(LIVE_VIEW, "f");
+    put_noise(LIVE_VIEW, "g", 2, FILE_BYTES);
+    rig_close();
+    uint32_t count = 1 + random_below(&random, 2U << random_below(&random, 7));
+    disk_damage(rig.disk, row_start(1) + random_below(&random, 4 * RIG_ROW_PAGES), count);
+    ck_ok(rig_open(LOG_READ));
+    uint32_t lost = lost_blocks(file, 1);
+    ck_assert_uint_le(lost, count + 2 * RIG_ROW_PAGES);
+    rig_close();
+    repair();
+    ck_assert_uint_eq(lost_blocks(file, 1), lost);
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "g"), 2), 0);
+}
+
+void add_damage_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_test(tests, bad_page_costs_only_the_blocks_on_it);
+    tcase_add_test(tests, lost_row_does_not_read_as_a_hole);
+    tcase_add_test(tests, directory_with_lost_entries_says_so);
+    tcase_add_test(tests, file_whose_name_is_lost_goes_to_lost_and_found);
+    tcase_add_loop_test(tests, noise_never_reads_as_data, 0, 40);
+}

@@ -1,0 +1,169 @@
+/* The flash, its superblock, and the checksummed pages above it. */
+#include "base/bytes.h"
+#include "base/crc.h"
+#include "media/media.h"
+#include "tests/unit/rig.h"
+
+static struct flash *flash;
+static struct media_page page;
+
+static void open_flash(void)
+{
+    ck_ok(flash_open(&rig.disk->backing, &rig.env.env, false, &flash, &(struct error){0}));
+}
+
+static void start(void)
+{
+    rig_format();
+    open_flash();
+}
+
+static void stop(void)
+{
+    flash_close(flash);
+    rig_stop();
+}
+
+static void sync_flash(ticket_t ticket)
+{
+    ck_ok(flash_sync_begin(flash, ticket));
+    ck_ok(flash_sync_wait(flash));
+    flash_sync_end(flash, ticket);
+}
+
+static int program(uint32_t index)
+{
+    memset(&page, 'x', sizeof page);
+    return flash_program(flash, (struct flash_page){0, index}, 1, &page);
+}
+
+START_TEST(broken_nand_rule_is_reported)
+{
+    ck_assert_int_eq(program(0), -EPROTO);
+    flash_erase(flash, (struct flash_block){0, 0});
+    ck_assert_int_eq(program(1), -EPROTO);
+    ck_ok(program(0));
+    ck_assert_int_eq(program(0), -EPROTO);
+    ck_ok(program(1));
+    ck_assert_int_eq(program(16), -EPROTO);
+    ck_assert_uint_eq(rig.env.message_count, 4);
+}
+
+START_TEST(erased_page_reads_as_zeros)
+{
+    flash_erase(flash, (struct flash_block){0, 0});
+    ck_ok(program(0));
+    flash_erase(flash, (struct flash_block){0, 0});
+    ck_ok(flash_read(flash, (struct flash_page){0, 0}, 1, &page));
+    ck_assert_mem_eq(&page, &(struct media_page){0}, sizeof page);
+}
+
+START_TEST(erase_counts_outlive_a_reopen)
+{
+    for (int i = 0; i < 3; i++)
+        flash_erase(flash, (struct flash_block){5, 2});
+    sync_flash(1);
+    flash_close(flash);
+    open_flash();
+    ck_assert_uint_eq(flash_erase_count(flash, (struct flash_block){5, 2}), 3);
+    ck_assert_uint_eq(flash_erase_count(flash, (struct flash_block){5, 1}), 0);
+}
+
+START_TEST(power_cut_leaves_the_old_note_or_the_new)
+{
+    flash_set_note(flash, 0, (uint8_t[FLASH_NOTE_BYTES]){"old"});
+    sync_flash(1);
+    flash_set_note(flash, 0, (uint8_t[FLASH_NOTE_BYTES]){"new"});
+    ck_ok(flash_sync_begin(flash, 2));
+    uint32_t newer = 0;
+    for (uint64_t seed = 0; seed < 200; seed++) {
+        struct disk *cut = disk_after_power_cut(rig.disk, seed);
+        struct flash *after;
+        ck_ok(flash_open(&cut->backing, &rig.env.env, true, &after, &(struct error){0}));
+        const char *note = (const char *)flash_note(after, 0);
+        newer += strcmp(note, "new") == 0;
+        ck_assert(strcmp(note, "new") == 0 || strcmp(note, "old") == 0);
+        flash_close(after);
+        disk_free(cut);
+    }
+    ck_assert(newer > 0 && newer < 200);
+}
+
+START_TEST(either_superblock_is_enough_and_the_other_is_mended)
+{
+    flash_close(flash);
+    disk_damage(rig.disk, _i == 0 ? 0 : disk_pages(rig.disk) - 1, 1);
+    open_flash();
+    ck_assert(flash_found_bad_superblock(flash));
+    flash_close(flash);
+    open_flash();
+    ck_assert(!flash_found_bad_superblock(flash));
+}
+
+static const struct {
+    size_t offset;
+    const char *message;
+} novelties[] = {{8, "format 7"}, {16, "features 0x7"}};
+
+START_TEST(newer_image_is_refused_by_name_and_left_untouched)
+{
+    uint8_t super[FLASH_PAGE_BYTES];
+    ck_ok(backing_read(&rig.disk->backing, 0, super, sizeof super));
+    super[novelties[_i].offset] = 7;
+    uint8_t *end = super + sizeof super - 4;
+    put_u32(&end, crc32c(0, super, sizeof super - 4));
+    ck_ok(backing_write(&rig.disk->backing, 0, super, sizeof super));
+
+    uint64_t changes = rig.disk->changes;
+    struct error error = {0};
+    ck_assert_int_eq(store_open(&rig.disk->backing, &rig.env.env, LOG_REPAIR, &rig.store, &error),
+                     -EPROTONOSUPPORT);
+    ck_assert_ptr_nonnull(strstr(error.text, novelties[_i].message));
+    ck_assert_int_eq(superblock_grow(&rig.disk->backing, GIB, &error), -EPROTONOSUPPORT);
+    ck_assert_uint_eq(rig.disk->changes, changes);
+}
+
+START_TEST(page_is_accepted_only_in_its_own_place_and_life)
+{
+    struct media media;
+    media_init(&media, flash, &rig.env.env);
+    struct media_segment first = media_start(&media, 0, 1);
+    ck_ok(media_write(&media, &first, 0, 1, &page));
+    ck_ok(flash_program(flash, (struct flash_page){0, 1}, 1, &page));
+    ck_ok(media_read(&media, &first, 0, 1, &page));
+    struct media_page written = page;
+    ck_assert_int_eq(media_read(&media, &first, 1, 1, &page), -EBADMSG);
+
+    struct media_segment second = media_start(&media, 0, 1);
+    ck_ok(flash_program(flash, (struct flash_page){0, 0}, 1, &written));
+    ck_assert_int_eq(media_read(&media, &second, 0, 1, &page), -EBADMSG);
+}
+
+START_TEST(every_flipped_byte_of_a_page_is_noticed)
+{
+    struct media media;
+    media_init(&media, flash, &rig.env.env);
+    struct media_segment segment = media_start(&media, 0, 1);
+    ck_ok(media_write(&media, &segment, 0, 1, &page));
+    for (size_t i = 0; i < sizeof page; i++) {
+        struct media_page flipped = page;
+        ((uint8_t *)&flipped)[i] ^= 1U << i % 8;
+        ck_ok(backing_write(&rig.disk->backing, UINT64_C(2) * FLASH_PAGE_BYTES, &flipped,
+                            sizeof flipped));
+        ck_assert_int_eq(media_read(&media, &segment, 0, 1, &flipped), -EBADMSG);
+    }
+}
+
+void add_flash_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, start, stop);
+    tcase_add_test(tests, broken_nand_rule_is_reported);
+    tcase_add_test(tests, erased_page_reads_as_zeros);
+    tcase_add_test(tests, erase_counts_outlive_a_reopen);
+    tcase_add_test(tests, power_cut_leaves_the_old_note_or_the_new);
+    tcase_add_loop_test(tests, either_superblock_is_enough_and_the_other_is_mended, 0, 2);
+    tcase_add_loop_test(tests, newer_image_is_refused_by_name_and_left_untouched, 0,
+                        COUNT_OF(novelties));
+    tcase_add_test(tests, page_is_accepted_only_in_its_own_place_and_life);
+    tcase_add_test(tests, every_flipped_byte_of_a_page_is_noticed);
+}

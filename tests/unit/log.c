@@ -1,0 +1,147 @@
+/* The log, seen through the files that it holds: groups, checkpoints, recovery and wear. */
+#include "tests/unit/rig.h"
+
+#include <stdlib.h>
+
+#define FILE_BYTES (3 * MIB)
+
+START_TEST(group_across_segments_is_all_or_nothing)
+{
+    put(LIVE_VIEW, "f", "old");
+    ck_ok(fs_sync(rig.fs));
+    uint8_t *noise = malloc(MIB);
+    random_fill(&(struct random){7}, noise, MIB);
+    uint64_t segments = status().log.opened_segments;
+    ck_ok(try_write(at(LIVE_VIEW, "f"), 0, noise, MIB));
+    ck_assert_uint_ge(status().log.opened_segments, segments + 4);
+    if (_i % 2)
+        ck_ok(fs_sync(rig.fs));
+
+    rig_crash((uint64_t)_i);
+    ck_ok(rig_open(LOG_WRITE));
+    uint8_t *seen = malloc(MIB);
+    ssize_t length = fs_read(rig.fs, at(LIVE_VIEW, "f"), 0, seen, MIB);
+    ck_assert_int_eq(length, _i % 2 ? (ssize_t)MIB : 3);
+    ck_ok(memcmp(seen, _i % 2 ? noise : (const uint8_t *)"old", (size_t)length));
+    free(noise);
+    free(seen);
+}
+
+START_TEST(mount_reads_checkpoints_and_the_tail_only)
+{
+    put_noise(LIVE_VIEW, "f", 1, 2 * FILE_BYTES);
+    ck_ok(fs_sync(rig.fs));
+    ck_ok(fs_sync(rig.fs));
+    put(LIVE_VIEW, "g", "late");
+    ck_ok(fs_sync(rig.fs));
+    rig_crash(1);
+    ck_ok(rig_open(LOG_READ));
+    /* Two labels and a page or two of checkpoint for each row, and a few looks at the tail. */
+    ck_assert_uint_le(rig.disk->pages_read, 4 * RIG_ROWS + 6 * RIG_ROW_PAGES);
+    ck_assert_str_eq(get(LIVE_VIEW, "g"), "late");
+    ck_ok(check_noise(at(LIVE_VIEW, "f"), 1, 0, 2 * FILE_BYTES));
+}
+
+/* A checkpoint page has 2 as its kind, the eleventh byte of its header. */
+static uint32_t damage_checkpoints(void)
+{
+    uint32_t count = 0;
+    for (uint64_t index = 1; index + 1 < disk_pages(rig.disk); index++) {
+        uint8_t header[11];
+        ck_ok(backing_read(&rig.disk->backing, index * FLASH_PAGE_BYTES, header, sizeof header));
+        bool is_label = index % RIG_ROW_PAGES <= 1;
+        if (!is_label && header[10] == 2) {
+            disk_damage(rig.disk, index, 1);
+            count++;
+        }
+    }
+    return count;
+}
+
+START_TEST(damaged_checkpoints_give_the_same_store_by_a_scan)
+{
+    put_noise(LIVE_VIEW, "big", 1, FILE_BYTES);
+    put(LIVE_VIEW, "f", "first");
+    struct view_id before = snapshot("before");
+    struct view_id committed = begin("committed");
+    put(committed, "f", "second");
+    ck_ok(commit(committed));
+    struct view_id open = begin("open");
+    remove_path(open, "f");
+    rig_remount();
+    rig_close();
+    ck_ok(rig_open(LOG_READ));
+    struct fs_status sound = fs_status(rig.fs, false);
+    rig_close();
+
+    ck_assert_uint_ge(damage_checkpoints(), FILE_BYTES / RIG_ROW_PAGES / FLASH_PAGE_BYTES);
+    ck_ok(rig_open(LOG_READ));
+    struct fs_status scanned = fs_status(rig.fs, false);
+    ck_assert_uint_eq(scanned.store.objects, sound.store.objects);
+    ck_assert_uint_eq(scanned.store.used_bytes, sound.store.used_bytes);
+    ck_assert_uint_eq(scanned.versions.next, sound.versions.next);
+    rig_close();
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "second");
+    ck_assert_str_eq(get(before, "f"), "first");
+    ck_assert_str_eq(get(open, "f"), "(absent)");
+    ck_ok(check_noise(at(LIVE_VIEW, "big"), 1, 0, FILE_BYTES));
+
+    struct log_findings findings;
+    ck_ok(store_gc(rig.store));
+    ck_ok(store_verify_log(rig.store, &findings));
+    ck_assert_uint_eq(findings.bad_checkpoints + findings.bad_pages, 0);
+}
+
+START_TEST(damage_in_the_tail_is_not_taken_for_its_end)
+{
+    put(LIVE_VIEW, "early", "this page will be damaged");
+    ck_ok(fs_sync(rig.fs));
+    put(LIVE_VIEW, "late", "synced after it");
+    ck_ok(fs_sync(rig.fs));
+    rig_crash(1);
+    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, "this page", 9) / FLASH_PAGE_BYTES, 1);
+    ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
+    ck_ok(rig_open(LOG_REPAIR));
+    ck_assert_str_eq(get(LIVE_VIEW, "late"), "synced after it");
+}
+
+START_TEST(wear_is_levelled_under_data_that_never_changes)
+{
+    put_noise(LIVE_VIEW, "cold", 1, 5 * MIB);
+    for (uint64_t round = 0; round < 800; round++) {
+        put_noise(LIVE_VIEW, "hot", round, 256 * KIB);
+        remove_path(LIVE_VIEW, "hot");
+        while (store_maintain(rig.store) == 0)
+            continue;
+    }
+    struct log_usage usage = status().log;
+    ck_assert_double_ge(usage.wear_mean, 20);
+    ck_assert_double_ge(usage.wear_min, usage.wear_mean / 2);
+    ck_assert_double_le(usage.wear_max, usage.wear_mean * 1.5);
+    ck_ok(check_noise(at(LIVE_VIEW, "cold"), 1, 0, 5 * MIB));
+}
+
+START_TEST(failed_sync_is_final)
+{
+    put(LIVE_VIEW, "f", "synced");
+    ck_ok(fs_sync(rig.fs));
+    rig.disk->fault = FAULT_SYNC;
+    put(LIVE_VIEW, "g", "not synced");
+    ck_assert_int_eq(fs_sync(rig.fs), -EIO);
+    ck_assert_int_eq(fs_sync(rig.fs), -EIO);
+    ck_assert_int_eq(try_make(LIVE_VIEW, "h", S_IFREG), -EROFS);
+    ck_assert_ptr_nonnull(strstr(rig.env.last_message, "the host failed"));
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "synced");
+}
+
+void add_log_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_loop_test(tests, group_across_segments_is_all_or_nothing, 0, 6);
+    tcase_add_test(tests, mount_reads_checkpoints_and_the_tail_only);
+    tcase_add_test(tests, damaged_checkpoints_give_the_same_store_by_a_scan);
+    tcase_add_test(tests, damage_in_the_tail_is_not_taken_for_its_end);
+    tcase_add_test(tests, wear_is_levelled_under_data_that_never_changes);
+    tcase_add_test(tests, failed_sync_is_final);
+}

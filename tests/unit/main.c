@@ -1,0 +1,35 @@
+/* CK_RUN_CASE=NAME runs one group. */
+#include "base/arith.h"
+#include "tests/unit/suites.h"
+
+#include <stdbool.h>
+#include <stdlib.h>
+
+enum {
+    HANG_SECONDS = 240
+};
+
+int main(void)
+{
+    static const struct {
+        const char *name;
+        void (*add)(TCase *tests);
+    } groups[] = {
+        {"text", add_text_tests},     {"flash", add_flash_tests},   {"log", add_log_tests},
+        {"store", add_store_tests},   {"files", add_files_tests},   {"commit", add_commit_tests},
+        {"space", add_space_tests},   {"damage", add_damage_tests}, {"threads", add_threads_tests},
+        {"corpus", add_corpus_tests},
+    };
+    Suite *suite = suite_create("library");
+    for (size_t i = 0; i < COUNT_OF(groups); i++) {
+        TCase *tests = tcase_create(groups[i].name);
+        tcase_set_timeout(tests, HANG_SECONDS);
+        groups[i].add(tests);
+        suite_add_tcase(suite, tests);
+    }
+    SRunner *runner = srunner_create(suite);
+    srunner_run_all(runner, CK_ENV);
+    bool passed = srunner_ntests_run(runner) > 0 && srunner_ntests_failed(runner) == 0;
+    srunner_free(runner);
+    return passed ? EXIT_SUCCESS : EXIT_FAILURE;
+}

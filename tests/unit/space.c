@@ -1,0 +1,141 @@
+/* A full store, and a full host. */
+#include "tests/unit/rig.h"
+
+#include <stdio.h>
+
+static const char *numbered(uint32_t number)
+{
+    static char name[16];
+    snprintf(name, sizeof name, "%u", number);
+    return name;
+}
+
+/* Makes files of that length until not even an empty one fits. Returns how many. */
+static uint32_t fill(struct view_id view, size_t length)
+{
+    static uint8_t noise[64 * KIB];
+    uint32_t count = 0;
+    int result;
+    while ((result = try_make(view, numbered(count), S_IFREG)) == 0) {
+        random_fill(&(struct random){count}, noise, length);
+        result = try_write(at(view, numbered(count++)), 0, noise, length);
+        ck_assert(result == 0 || result == -ENOSPC);
+    }
+    ck_assert_int_eq(result, -ENOSPC);
+    ck_assert_uint_le(status().capacity_bytes - status().used_bytes, 2 * KIB);
+    return count;
+}
+
+static const size_t lengths[] = {0, 400, 5000, 64 * KIB};
+
+START_TEST(all_can_be_deleted_from_a_full_store_while_a_snapshot_holds_it)
+{
+    put_noise(LIVE_VIEW, "spare", 1, 4 * KIB);
+    uint32_t count = fill(LIVE_VIEW, lengths[_i]);
+    remove_path(LIVE_VIEW, "spare");
+    struct view_id all = snapshot("all");
+    for (uint32_t i = 0; i < count; i++)
+        remove_path(LIVE_VIEW, numbered(i));
+    rig_remount();
+    ck_ok(fs_drop(rig.fs, all));
+    ck_assert_uint_ge(fill(LIVE_VIEW, lengths[_i]), count * 9 / 10);
+}
+
+START_TEST(abort_and_rollback_work_on_a_full_store_and_writing_resumes)
+{
+    struct view_id empty = snapshot("empty");
+    struct view_id work = begin("work");
+    fill(work, lengths[_i]);
+    ck_ok(fs_drop(rig.fs, work));
+    fill(LIVE_VIEW, lengths[_i]);
+    ck_ok(roll_back(empty));
+    put_noise(LIVE_VIEW, "again", 1, 4 * MIB);
+}
+
+START_TEST(commit_without_room_changes_nothing_and_keeps_the_transaction)
+{
+    enum {
+        DIRECTORIES = 400
+    };
+    char path[32];
+    for (uint32_t i = 0; i < DIRECTORIES; i++) {
+        snprintf(path, sizeof path, "d%u", i);
+        make_directory(LIVE_VIEW, path);
+    }
+    struct view_id work = begin("work");
+    for (uint32_t i = 0; i < 2 * DIRECTORIES; i++) {
+        snprintf(path, sizeof path, "d%u/%s", i / 2, i % 2 ? "ours" : "theirs");
+        put(i % 2 ? work : LIVE_VIEW, path, "text");
+    }
+    fill(LIVE_VIEW, 64 * KIB);
+    ck_assert_int_eq(commit(work), -ENOSPC);
+    ck_assert_str_eq(get(LIVE_VIEW, "d0/ours"), "(absent)");
+    for (uint32_t i = 0; i < 4; i++)
+        remove_path(LIVE_VIEW, numbered(i));
+    ck_ok(commit(work));
+    ck_assert_str_eq(get(LIVE_VIEW, "d0/ours"), "text");
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(freed_space_returns_to_the_host_by_itself)
+{
+    put_noise(LIVE_VIEW, "f", 1, 6 * MIB);
+    ck_assert_uint_ge(disk_allocated_pages(rig.disk), 6 * MIB / FLASH_PAGE_BYTES);
+    remove_path(LIVE_VIEW, "f");
+    for (int64_t wait_ns; (wait_ns = store_maintain(rig.store)) >= 0;)
+        rig.env.now_ns += wait_ns;
+    ck_assert_uint_le(disk_allocated_pages(rig.disk), 2 * RIG_ROWS + 3 * RIG_ROW_PAGES);
+}
+
+START_TEST(full_host_is_named_and_writing_resumes_when_it_has_room)
+{
+    static uint8_t noise[16 * KIB];
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    put(LIVE_VIEW, "f", "");
+    rig.disk->fault = FAULT_FULL;
+    int result;
+    while ((result = try_write(at(LIVE_VIEW, "f"), FS_APPEND, noise, sizeof noise)) == 0)
+        continue;
+    ck_assert_int_eq(result, -ENOSPC);
+    ck_assert_ptr_nonnull(strstr(rig.env.last_message, "the host has no space"));
+    ck_ok(fs_sync(rig.fs));
+    rig.disk->fault = FAULT_NONE;
+    put_noise(LIVE_VIEW, "g", 1, MIB);
+}
+
+START_TEST(grown_store_takes_more)
+{
+    uint32_t count = fill(LIVE_VIEW, 64 * KIB);
+    rig_close();
+    ck_assert_int_eq(superblock_grow(&rig.disk->backing, MIB, &(struct error){0}), -EINVAL);
+    ck_ok(superblock_grow(&rig.disk->backing, 32 * MIB, &(struct error){0}));
+    ck_ok(rig_open(LOG_WRITE));
+    put_noise(LIVE_VIEW, "more", 1, 12 * MIB);
+    at(LIVE_VIEW, numbered(count - 1));
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(three_quarters_of_any_large_image_take_data)
+{
+    struct superblock super;
+    struct flash_params params = {.image_bytes = (GIB << _i) + (uint64_t)_i * MIB};
+    rig_close();
+    ck_ok(superblock_plan(&params, &rig.env.env, &super, &(struct error){0}));
+    ck_ok(superblock_format(&rig.disk->backing, &super, &(struct error){0}));
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_uint_ge(status().capacity_bytes, params.image_bytes / 100 * 80);
+}
+
+void add_space_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_loop_test(tests, all_can_be_deleted_from_a_full_store_while_a_snapshot_holds_it, 0,
+                        COUNT_OF(lengths));
+    tcase_add_loop_test(tests, abort_and_rollback_work_on_a_full_store_and_writing_resumes, 0,
+                        COUNT_OF(lengths));
+    tcase_add_test(tests, commit_without_room_changes_nothing_and_keeps_the_transaction);
+    tcase_add_test(tests, freed_space_returns_to_the_host_by_itself);
+    tcase_add_test(tests, full_host_is_named_and_writing_resumes_when_it_has_room);
+    tcase_add_test(tests, grown_store_takes_more);
+    tcase_add_loop_test(tests, three_quarters_of_any_large_image_take_data, 0, 4);
+}

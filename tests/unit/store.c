@@ -1,0 +1,153 @@
+/* Versions: what each view sees, and what becomes of those that none does. */
+#include "tests/unit/rig.h"
+
+#include <stdio.h>
+
+START_TEST(late_commit_stays_out_of_snapshot)
+{
+    put(LIVE_VIEW, "f", "old");
+    struct view_id work = begin("work");
+    put(work, "f", "new");
+    struct view_id between = snapshot("between");
+    ck_ok(commit(work));
+    for (int pass = 0; pass < 3; pass++) {
+        ck_assert_str_eq(get(between, "f"), "old");
+        ck_assert_str_eq(get(LIVE_VIEW, "f"), "new");
+        if (pass == 0)
+            rig_remount();
+        else
+            ck_ok(store_gc(rig.store));
+    }
+}
+
+START_TEST(version_numbers_only_rise)
+{
+    struct store_versions was = fs_status(rig.fs, false).versions;
+    struct view_id first = snapshot("first");
+    struct view_id work = begin("work");
+    for (int step = 0; step < 4; step++) {
+        if (step == 0)
+            ck_ok(commit(work));
+        else if (step == 1)
+            ck_ok(roll_back(first));
+        else if (step == 2)
+            ck_ok(fs_drop(rig.fs, first));
+        else
+            rig_remount();
+        struct store_versions now = fs_status(rig.fs, false).versions;
+        ck_assert(now.current >= was.current + (step < 2) && now.next >= was.next);
+        ck_assert(now.min_active >= was.min_active + (step == 2));
+        ck_assert(now.min_active <= now.current && now.current < now.next);
+        was = now;
+    }
+}
+
+START_TEST(rollback_keeps_later_snapshots_and_can_be_undone)
+{
+    put(LIVE_VIEW, "f", "1");
+    struct view_id first = snapshot("first");
+    put(LIVE_VIEW, "f", "2");
+    struct view_id second = snapshot("second");
+    put(LIVE_VIEW, "f", "3");
+    struct view_id undo = {fs_status(rig.fs, false).versions.current};
+    ck_ok(roll_back(first));
+    rig_remount();
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "1");
+    ck_assert_str_eq(get(second, "f"), "2");
+    ck_ok(roll_back(undo));
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "3");
+}
+
+START_TEST(versioning_writes_the_same_few_bytes_on_any_tree)
+{
+    put_noise(LIVE_VIEW, "f", 1, 3 * MIB);
+    ck_ok(fs_sync(rig.fs));
+    uint64_t held = status().log.held_bytes;
+    struct view_id first = snapshot("first");
+    ck_ok(fs_drop(rig.fs, begin("aborted")));
+    ck_ok(commit(begin("committed")));
+    ck_ok(roll_back(first));
+    ck_assert_uint_le(status().log.held_bytes, held + 4 * KIB);
+}
+
+START_TEST(nothing_is_left_of_dead_versions_after_gc)
+{
+    put(LIVE_VIEW, "kept", "text");
+    ck_ok(store_gc(rig.store));
+    struct store_status before = status();
+    struct view_id aborted = begin("aborted");
+    put_noise(aborted, "a", 1, MIB);
+    put_noise(LIVE_VIEW, "b", 2, MIB);
+    struct view_id held = snapshot("held");
+    remove_path(LIVE_VIEW, "b");
+    ck_ok(fs_drop(rig.fs, aborted));
+    ck_ok(fs_drop(rig.fs, held));
+    ck_assert_uint_gt(status().dead_versions, 0);
+    ck_ok(store_gc(rig.store));
+    ck_assert_uint_eq(status().dead_versions, 0);
+    ck_assert_uint_le(status().used_bytes, before.used_bytes + KIB);
+    ck_assert_uint_le(status().objects, before.objects + 4);
+}
+
+START_TEST(transaction_is_interrupted_by_a_crash_but_not_by_an_unmount)
+{
+    struct view_info info;
+    put(begin("work"), "f", "text");
+    rig_remount();
+    ck_ok(fs_find_view(rig.fs, VIEW_TRANSACTION, "work", &info));
+    ck_assert(!info.interrupted);
+    rig_crash(1);
+    ck_ok(rig_open(LOG_WRITE));
+    begin("later");
+    rig_remount();
+    ck_ok(fs_find_view(rig.fs, VIEW_TRANSACTION, "work", &info));
+    ck_assert(info.interrupted);
+    ck_assert_str_eq(get(info.id, "f"), "text");
+    ck_ok(fs_find_view(rig.fs, VIEW_TRANSACTION, "later", &info));
+    ck_assert(!info.interrupted);
+}
+
+START_TEST(containers_have_their_own_objects_and_versions)
+{
+    struct fs *other;
+    put(LIVE_VIEW, "f", "text");
+    snapshot("name");
+    ck_ok(fs_open(rig.store, "other", (struct fs_owner){0}, &other));
+    ck_assert_int_eq(fs_lookup(other, at(LIVE_VIEW, ""), "f", &(struct fs_attr){0}), -ENOENT);
+    ck_assert_uint_eq(fs_status(other, false).versions.current, 1);
+    ck_ok(fs_snapshot(other, "name", &(struct view_id){0}));
+    fs_close(other);
+}
+
+START_TEST(views_are_refused_past_the_limit)
+{
+    rig_close();
+    ck_ok(superblock_grow(&rig.disk->backing, 96 * MIB, &(struct error){0}));
+    ck_ok(rig_open(LOG_WRITE));
+    struct view_id id;
+    int result = 0;
+    uint32_t count = 0;
+    for (; result == 0; count += result == 0) {
+        char name[16];
+        snprintf(name, sizeof name, "%u", count);
+        result = fs_snapshot(rig.fs, name, &id);
+    }
+    ck_assert_int_eq(result, -EMLINK);
+    ck_assert_uint_eq(count, STORE_VIEWS_MAX);
+    rig_remount();
+    ck_ok(fs_drop(rig.fs, id));
+    begin("one more");
+}
+
+void add_store_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_test(tests, late_commit_stays_out_of_snapshot);
+    tcase_add_test(tests, version_numbers_only_rise);
+    tcase_add_test(tests, rollback_keeps_later_snapshots_and_can_be_undone);
+    tcase_add_test(tests, versioning_writes_the_same_few_bytes_on_any_tree);
+    tcase_add_test(tests, nothing_is_left_of_dead_versions_after_gc);
+    tcase_add_test(tests, transaction_is_interrupted_by_a_crash_but_not_by_an_unmount);
+    tcase_add_test(tests, containers_have_their_own_objects_and_versions);
+    tcase_add_test(tests, views_are_refused_past_the_limit);
+}

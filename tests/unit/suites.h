@@ -1,0 +1,18 @@
+/* One suite for each layer. */
+#ifndef VOFS_TESTS_SUITES_H
+#define VOFS_TESTS_SUITES_H
+
+#include <check.h>
+
+void add_text_tests(TCase *tests);
+void add_flash_tests(TCase *tests);
+void add_log_tests(TCase *tests);
+void add_store_tests(TCase *tests);
+void add_files_tests(TCase *tests);
+void add_commit_tests(TCase *tests);
+void add_space_tests(TCase *tests);
+void add_damage_tests(TCase *tests);
+void add_threads_tests(TCase *tests);
+void add_corpus_tests(TCase *tests);
+
+#endif

@@ -1,0 +1,110 @@
+/* What users type, and how their text is shown. */
+#include "base/text.h"
+#include "fuse/options.h"
+#include "fuse/order.h"
+#include "src/size.h"
+#include "tests/unit/rig.h"
+
+#include <stdlib.h>
+
+static const struct {
+    const char *text;
+    uint64_t bytes;
+} sizes[] = {{"4096", 4096},
+             {"512M", 512 * MIB},
+             {"512m", 512 * MIB},
+             {"512MB", 512 * MIB},
+             {"512MiB", 512 * MIB},
+             {"512 mib", 512 * MIB},
+             {"1.5G", 1536 * MIB},
+             {".5k", 512},
+             {"0.1K", 102},
+             {"16T", 16384 * GIB},
+             {"7B", 7},
+             {"18446744073709551615", UINT64_MAX}};
+
+START_TEST(size_is_read_in_every_spelling)
+{
+    uint64_t bytes;
+    ck_assert(size_parse(sizes[_i].text, &bytes));
+    ck_assert_uint_eq(bytes, sizes[_i].bytes);
+}
+
+static const char *const not_sizes[] = {"",    "G",   ".",    "-1G",
+                                        "1e9", "1.5", "1,5G", "1GiBs",
+                                        "1iB", "16E", "0x10", "18446744073709551616"};
+
+START_TEST(malformed_or_vast_size_is_refused)
+{
+    ck_assert(!size_parse(not_sizes[_i], &(uint64_t){0}));
+}
+
+static const char *const quotings[][2] = {
+    {"two words", "two words"},
+    {"größe 日本", "größe 日本"},
+    {"a\nb\t\"\\", "\"a\\nb\\t\\\"\\\\\""},
+    {"\033[2J", "\"\\033[2J\""},
+    {"\xC2\x9B", "\"\\302\\233\""},
+    {"é\xFF", "\"é\\377\""},
+    {"\xED\xA0\x80", "\"\\355\\240\\200\""},
+};
+
+START_TEST(only_unsafe_text_is_quoted)
+{
+    char shown[64] = "";
+    FILE *out = fmemopen(shown, sizeof shown, "w");
+    text_put_quoted(out, quotings[_i][0]);
+    fclose(out);
+    ck_assert_str_eq(shown, quotings[_i][1]);
+}
+
+START_TEST(stray_bytes_are_replaced_for_json)
+{
+    char *utf8 = text_as_utf8("\xF0\x9F\x98\x80\xC0\x80\xE6\x97");
+    ck_assert_str_eq(utf8, "\xF0\x9F\x98\x80\uFFFD\uFFFD\uFFFD\uFFFD");
+    free(utf8);
+}
+
+static const char *const bad_names[] = {"", ".a", "-a", "a/b", "a\n", "a\x7F", "\xFF", "a/force"};
+
+START_TEST(bad_name_is_refused)
+{
+    const char *name = bad_names[_i];
+    ck_assert_int_eq(order_parse("user.vofs.begin", name, strlen(name), &(struct order){0}),
+                     -EINVAL);
+}
+
+START_TEST(order_has_a_verb_a_name_and_options)
+{
+    struct order order;
+    char longest[STORE_NAME_MAX + 1];
+    memset(longest, 'n', sizeof longest);
+    ck_ok(order_parse("user.vofs.snapshot", longest, STORE_NAME_MAX, &order));
+    ck_assert_int_eq(order_parse("user.vofs.snapshot", longest, sizeof longest, &order), -EINVAL);
+    ck_assert_int_eq(order_parse("user.vofs.snapshot", "a\0b", 3, &order), -EINVAL);
+    ck_assert_int_eq(order_parse("user.vofs.snap", "a", 1, &order), -EOPNOTSUPP);
+    ck_ok(order_parse("user.vofs.commit", "my work/force", 13, &order));
+    ck_assert(order.verb == VERB_COMMIT && order.force);
+    ck_assert_str_eq(order.name, "my work");
+}
+
+START_TEST(image_name_cannot_add_a_mount_option)
+{
+    struct mount_options options;
+    ck_ok(options_parse("ro,,noatime", "/a,allow_other", &options, &(struct error){0}));
+    ck_assert(options.read_only);
+    ck_assert_str_eq(options.for_kernel,
+                     "default_permissions,subtype=vofs,fsname=/a\\,allow_other,ro");
+    free(options.for_kernel);
+}
+
+void add_text_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, size_is_read_in_every_spelling, 0, COUNT_OF(sizes));
+    tcase_add_loop_test(tests, malformed_or_vast_size_is_refused, 0, COUNT_OF(not_sizes));
+    tcase_add_loop_test(tests, only_unsafe_text_is_quoted, 0, COUNT_OF(quotings));
+    tcase_add_test(tests, stray_bytes_are_replaced_for_json);
+    tcase_add_loop_test(tests, bad_name_is_refused, 0, COUNT_OF(bad_names));
+    tcase_add_test(tests, order_has_a_verb_a_name_and_options);
+    tcase_add_test(tests, image_name_cannot_add_a_mount_option);
+}

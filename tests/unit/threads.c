@@ -1,0 +1,126 @@
+/* Real threads on one store, with its worker running. Most telling under ThreadSanitizer. */
+#include "tests/unit/rig.h"
+
+#include <stdatomic.h>
+
+enum {
+    WRITERS = 3,
+    ROUNDS = 600,
+    VALUE_WORDS = 3000, /* more than a chunk */
+};
+
+struct writer {
+    pthread_t thread;
+    struct fs_ref files[2];
+    atomic_uint_fast64_t synced;
+};
+
+static struct writer writers[WRITERS];
+static atomic_int writers_left;
+
+/* A value is its round's number, and the noise that this seeds. */
+static void make_value(uint64_t round, uint64_t value[VALUE_WORDS])
+{
+    random_fill(&(struct random){round}, value, VALUE_WORDS * sizeof *value);
+    value[0] = round;
+}
+
+static uint64_t read_round(struct fs *fs, struct view_id view, uint64_t ino)
+{
+    uint64_t seen[VALUE_WORDS];
+    uint64_t expected[VALUE_WORDS];
+    ssize_t length = fs_read(fs, (struct fs_ref){view, ino}, 0, seen, sizeof seen);
+    if (length == 0)
+        return 0;
+    make_value(seen[0], expected);
+    if (length != sizeof seen || memcmp(seen, expected, sizeof seen) != 0)
+        ck_abort_msg("a read gives %zd bytes, or wrong ones", length);
+    return seen[0];
+}
+
+static uint64_t read_pair(struct fs *fs, struct view_id view, const struct writer *writer)
+{
+    uint64_t round = read_round(fs, view, writer->files[0].ino);
+    if (read_round(fs, view, writer->files[1].ino) != round)
+        ck_abort_msg("two files that were written together differ");
+    return round;
+}
+
+static void *write_pairs(void *context)
+{
+    struct writer *writer = context;
+    const char name[] = {(char)('0' + (writer - writers)), '\0'};
+    for (uint64_t round = 1; round <= ROUNDS; round++) {
+        uint64_t value[VALUE_WORDS];
+        make_value(round, value);
+        struct view_id view = round % 3 == 0 ? begin(name) : LIVE_VIEW;
+        struct fs_extent extents[] = {{writer->files[0].ino, 0, sizeof value, value},
+                                      {writer->files[1].ino, 0, sizeof value, value}};
+        ck_ok(fs_write(rig.fs, view, extents, COUNT_OF(extents)));
+        if (round % 3 == 0)
+            ck_ok(commit(view));
+        if (round % 5 == 0) {
+            ck_ok(fs_sync(rig.fs));
+            writer->synced = round;
+        }
+    }
+    writers_left--;
+    return NULL;
+}
+
+static void check_power_cut(uint64_t seed)
+{
+    uint64_t synced[WRITERS];
+    for (int i = 0; i < WRITERS; i++)
+        synced[i] = writers[i].synced;
+    pthread_mutex_lock(&rig.disk->mutex);
+    struct disk *cut = disk_after_power_cut(rig.disk, seed);
+    pthread_mutex_unlock(&rig.disk->mutex);
+
+    struct store *store;
+    struct fs *fs;
+    ck_ok(store_open(&cut->backing, store_env(rig.store), LOG_WRITE, &store, &(struct error){0}));
+    ck_ok(fs_open(store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &fs));
+    for (int i = 0; i < WRITERS; i++)
+        ck_assert_uint_ge(read_pair(fs, LIVE_VIEW, &writers[i]), synced[i]);
+    fs_close(fs);
+    store_abandon(store);
+    disk_free(cut);
+}
+
+START_TEST(writers_readers_the_worker_and_gc_share_a_store)
+{
+    put_noise(LIVE_VIEW, "cold", 1, 5 * MIB);
+    for (int i = 0; i < 2 * WRITERS; i++) {
+        char name[] = {(char)('a' + i), '\0'};
+        put(LIVE_VIEW, name, "");
+        writers[i / 2].files[i % 2] = at(LIVE_VIEW, name);
+    }
+    rig_close();
+    rig.env.env = env_system();
+    ck_ok(rig_open(LOG_WRITE));
+    ck_ok(store_start_worker(rig.store));
+    writers_left = WRITERS;
+    for (int i = 0; i < WRITERS; i++)
+        ck_ok(pthread_create(&writers[i].thread, NULL, write_pairs, &writers[i]));
+    for (uint64_t round = 0; writers_left > 0; round++) {
+        struct view_id frozen = snapshot("frozen");
+        read_round(rig.fs, LIVE_VIEW, writers[0].files[0].ino);
+        check_power_cut(round);
+        if (round % 8 == 0)
+            ck_ok(store_gc(rig.store));
+        read_pair(rig.fs, frozen, &writers[round % WRITERS]);
+        ck_ok(fs_drop(rig.fs, frozen));
+    }
+    for (int i = 0; i < WRITERS; i++)
+        ck_ok(pthread_join(writers[i].thread, NULL));
+    rig_remount();
+    ck_assert_uint_eq(read_pair(rig.fs, LIVE_VIEW, &writers[0]), ROUNDS);
+    ck_assert_str_eq(problems(false), "");
+}
+
+void add_threads_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_test(tests, writers_readers_the_worker_and_gc_share_a_store);
+}
