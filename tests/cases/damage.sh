@@ -1,0 +1,106 @@
+# shellcheck shell=bash
+# Damaged images: fsck, export and read-only mounts.
+
+# Leaves an unmounted store with a file 'dir/hit' that has a marker in its middle, and 'safe'.
+prepare() {
+    start --size 128M --compress none
+    mkdir mnt/dir
+    { noise $((8 * MIB)) 1 && echo MARKER-IN-THE-MIDDLE && noise $((8 * MIB)) 2; } >hit
+    cp hit mnt/dir/hit
+    noise $((4 * MIB)) 3 >mnt/safe
+    vofs -C mnt snapshot create s
+    vofs unmount mnt
+}
+
+damage_at_marker() {
+    local offset
+    offset=$(grep -aob -m 1 MARKER-IN-THE-MIDDLE img | cut -d : -f 1)
+    noise "$1" 9 | dd of=img bs=64K seek="$offset" oflag=seek_bytes conv=notrunc status=none
+}
+
+# Prints how many blocks cannot be read, and fails if any other is wrong.
+unreadable_blocks() {
+    probe compare "$1" hit
+}
+
+test_lost_page_is_named_gives_eio_for_its_range_and_can_be_deleted() {
+    prepare
+    damage_at_marker 8
+    cp img before
+    fails 4 '^dir/hit: .* KiB of data cannot be read' vofs fsck img
+    fails 4 '^.vofs/snapshots/s/dir/hit: ' vofs fsck img
+    fails 4 '"path": "dir/hit"' vofs fsck img --json
+    cmp img before
+
+    vofs mount img mnt
+    fails 1 'Input/output error' cp mnt/dir/hit /dev/null
+    at_most 1 "$(unreadable_blocks mnt/dir/hit)"
+    at_most "$(unreadable_blocks mnt/dir/hit)" 2
+    rm mnt/dir/hit
+    vofs -C mnt snapshot delete s
+    vofs -C mnt gc
+    cmp mnt/safe <(noise $((4 * MIB)) 3)
+    finish
+}
+
+test_export_and_a_read_only_mount_give_what_is_readable() {
+    prepare
+    damage_at_marker 8
+    cp img before
+    fails 1 'dir/hit: [0-9]+ bytes are left as zeros' vofs export img out --at s
+    cmp out/safe <(noise $((4 * MIB)) 3)
+    cmp -n $((8 * MIB - 8192)) hit out/dir/hit
+    cmp -i $((8 * MIB + 8192)) hit out/dir/hit
+    fails 1 'out: is not empty' vofs export img out
+    vofs mount img mnt -o ro
+    cmp mnt/safe out/safe
+    fails 1 'Read-only' touch mnt/new
+    fails 1 'read-only' vofs -C mnt snapshot create
+    vofs unmount mnt
+    cmp img before
+}
+
+test_wide_damage_never_reads_as_data_and_is_repaired_around() {
+    prepare
+    damage_at_marker $((3 * MIB))
+    fails 1 "has lost records.*fsck --repair" vofs mount img mnt
+    fails 1 'dir/hit: its holes are left as zeros' vofs export img out
+    vofs mount img mnt -o ro
+    local lost
+    lost=$(unreadable_blocks mnt/dir/hit)
+    at_most 700 "$lost"
+    fails 1 'Input/output error' cp mnt/dir/hit copy
+    vofs unmount mnt
+
+    fails 4 'dir/hit: .* KiB of data are lost' vofs fsck img --repair
+    vofs mount img mnt
+    equal "$(unreadable_blocks mnt/dir/hit)" "$lost"
+    cmp mnt/safe <(noise $((4 * MIB)) 3)
+    rm mnt/dir/hit
+    vofs -C mnt snapshot delete s
+    finish
+}
+
+test_damaged_superblock_is_repaired_only_when_asked() {
+    vofs mkfs img --size 16M
+    noise 4096 | dd of=img conv=notrunc status=none
+    fails 4 'copy of the superblock is damaged' vofs fsck img
+    fails 4 'copy of the superblock is damaged' vofs fsck img
+    fails 1 'img: repaired' vofs fsck img --repair
+    cp img before
+    vofs fsck img --repair
+    cmp img before
+}
+
+test_export_copes_with_any_depth_and_follows_no_link() {
+    start
+    mkdir outside
+    ln -s "$PWD/outside" mnt/link
+    mkdir -p "mnt/$(printf 'd/%.0s' {1..1500})"
+    mkdir -m 0 mnt/shut
+    vofs unmount mnt
+    (ulimit -n 32 && vofs export img out)
+    equal "$(find out/d -type d | wc -l)" 1500
+    equal "$(readlink out/link) $(stat -c %a out/shut)" "$PWD/outside 0"
+    equal "$(ls -A outside)" ""
+}

@@ -1,0 +1,120 @@
+# shellcheck shell=bash
+# Full stores and full hosts, on a real mount.
+
+# Writes noise until there is no more space, not even for one block.
+fill() {
+    fails 1 'No space left' probe fill "$1"
+}
+
+test_three_quarters_of_a_store_take_noise_and_df_is_honest() {
+    start --size 1G
+    local promised written
+    promised=$(df -B1 --output=avail mnt | tail -n 1)
+    fill mnt/f
+    written=$(stat -c %s mnt/f)
+    note "df offered $promised bytes, and $written went in"
+    at_most $((768 * MIB)) "$written"
+    at_most "$promised" "$written"
+    at_most "$written" $((promised * 103 / 100))
+    at_most "$(df -B1 --output=avail mnt | tail -n 1)" 16384
+    sync mnt/f
+    remount
+    cmp mnt/f <(noise "$written")
+    finish
+}
+
+test_each_way_out_of_a_full_store_works_and_writing_resumes() {
+    start --size 32M
+    resumes() { noise $((8 * MIB)) >mnt/again && rm mnt/again; }
+    vofs -C mnt snapshot create empty
+
+    fill mnt/f
+    rm mnt/f
+    resumes
+
+    fill "$(vofs -C mnt txn begin work)/f"
+    vofs -C mnt txn abort work
+    resumes
+
+    probe tree mnt/tree 300
+    noise $((10 * MIB)) >mnt/held
+    vofs -C mnt snapshot create holder
+    fill mnt/f
+    rm -r mnt/tree mnt/held
+    fill mnt/g
+    vofs -C mnt snapshot delete holder
+    resumes
+
+    fill mnt/h
+    vofs -C mnt rollback empty
+    resumes
+    finish
+}
+
+test_freed_space_returns_to_the_host() {
+    start
+    noise $((100 * MIB)) >mnt/f
+    sync mnt/f
+    at_most $((100 * MIB)) "$(host_bytes img)"
+    rm mnt/f
+    is_small() { [ "$(host_bytes img)" -lt $((10 * MIB)) ]; }
+    eventually is_small
+    finish
+}
+
+test_full_host_loses_nothing_and_is_named() {
+    need_fuse
+    need_root
+    mkdir host mnt
+    mount -t tmpfs -o size=40M tmpfs host
+    noise $((16 * MIB)) >host/other
+    vofs mkfs host/img
+    vofs mount host/img mnt
+    fill mnt/f
+    sync mnt/f
+    local written
+    written=$(stat -c %s mnt/f)
+    [[ $(status_of last_message) == 'the host has no space'* ]]
+    kill_daemon
+    rm host/other
+    vofs mount host/img mnt
+    cmp mnt/f <(noise "$written")
+    noise $((4 * MIB)) >mnt/g
+    vofs unmount mnt
+    vofs fsck host/img
+}
+
+test_files_can_be_deleted_to_relieve_a_full_host() {
+    need_fuse
+    need_root
+    mkdir host mnt
+    mount -t tmpfs -o size=60M tmpfs host
+    vofs mkfs host/img
+    vofs mount host/img mnt
+    noise $((16 * MIB)) >mnt/kept
+    vofs -C mnt txn begin work
+    fill mnt/f
+    fill host/other
+    vofs unmount mnt
+    fill host/more
+    vofs mount host/img mnt
+    rm mnt/f
+    noise $((4 * MIB)) >mnt/g
+    cmp mnt/kept <(noise $((16 * MIB)))
+    vofs unmount mnt
+    vofs fsck host/img
+}
+
+test_grown_store_keeps_its_files_and_takes_more() {
+    start --size 32M
+    fill mnt/f
+    cp mnt/f expected
+    fails 1 'in use' vofs grow img --size 128M
+    vofs unmount mnt
+    fails 1 'cannot shrink' vofs grow img --size 16M
+    vofs grow img --size 128M
+    vofs mount img mnt
+    noise $((64 * MIB)) >mnt/g
+    cmp expected mnt/f
+    finish
+}

@@ -1,0 +1,32 @@
+# shellcheck shell=bash
+# The simulator, on fixed seeds.
+
+scenario() {
+    local summary
+    summary=$(simulate "$@")
+    note "$summary"
+}
+
+test_power_cut_at_every_change() {
+    scenario every-cut 9000
+}
+
+test_power_cuts_in_long_runs() {
+    scenario long-run 3000
+}
+
+test_power_cuts_in_mkfs() {
+    scenario mkfs 1000
+}
+
+test_host_that_fails() {
+    scenario failing-host 200
+}
+
+test_host_that_loses_and_misdirects_writes() {
+    scenario lying-host 400
+}
+
+test_each_allocation_failing() {
+    scenario no-memory 1
+}

@@ -1,0 +1,68 @@
+#include "tests/probe/probe.h"
+
+#include <stdarg.h>
+#include <sys/xattr.h>
+
+void expect(bool holds, const char *format, ...)
+{
+    if (holds)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    fputs("probe: ", stderr);
+    vfprintf(stderr, format, arguments);
+    fputc('\n', stderr);
+    va_end(arguments);
+    _Exit(EXIT_FAILURE);
+}
+
+void must(bool succeeded, const char *what)
+{
+    if (!succeeded)
+        expect(false, "%s: %s", what, strerror(errno));
+}
+
+uint64_t number(const char *word)
+{
+    return strtoull(word, NULL, 10);
+}
+
+struct path path_of(const char *format, ...)
+{
+    struct path path;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(path.text, sizeof path.text, format, arguments);
+    va_end(arguments);
+    return path;
+}
+
+bool order(const char *mount, const char *verb, const char *name)
+{
+    return setxattr(path_of("%s/.vofs", mount).text, path_of("user.vofs.%s", verb).text, name,
+                    strlen(name), 0) == 0;
+}
+
+int main(int argc, char **argv)
+{
+    static const struct {
+        const char *name;
+        int words;
+        probe_function *run;
+    } probes[] = {
+        {"noise", 2, probe_noise},     {"fill", 1, probe_fill},
+        {"compare", 2, probe_compare}, {"overwrite", 3, probe_overwrite},
+        {"verify", 3, probe_verify},   {"map", 3, probe_map},
+        {"tree", 2, probe_tree},       {"load", 2, probe_load},
+        {"audit", 2, probe_audit},     {"race", 2, probe_race},
+        {"meddle", 2, probe_meddle},
+    };
+    for (size_t i = 0; i < COUNT_OF(probes); i++) {
+        if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {
+            probes[i].run(argv + 2);
+            return EXIT_SUCCESS;
+        }
+    }
+    fputs("usage: probe NAME WORD...\n", stderr);
+    return 2;
+}

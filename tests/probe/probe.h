@@ -1,0 +1,40 @@
+/* probe: the parts of the mount tests that a shell cannot do. */
+#ifndef VOFS_TESTS_PROBE_H
+#define VOFS_TESTS_PROBE_H
+
+#include "base/arith.h"
+#include "tests/support/random.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    BLOCK_BYTES = 4096
+};
+
+/* Takes the words after its own name, and exits if anything is wrong. */
+typedef void probe_function(char **words);
+probe_function probe_noise, probe_fill, probe_compare, probe_overwrite, probe_verify, probe_map;
+probe_function probe_tree, probe_load, probe_audit, probe_race, probe_meddle;
+
+/* Exit with a message: the first with errno's too. */
+void must(bool succeeded, const char *what);
+void expect(bool holds, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+uint64_t number(const char *word);
+
+struct path {
+    char text[PATH_MAX];
+};
+struct path path_of(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Gives user.vofs.VERB to the mount's .vofs. */
+bool order(const char *mount, const char *verb, const char *name);
+
+#endif

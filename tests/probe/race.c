@@ -1,0 +1,102 @@
+/* Commits that race with other programs for the kernel's caches and locks. */
+#include "tests/probe/probe.h"
+
+#include <dirent.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdatomic.h>
+
+enum {
+    RIVALS = 3,
+    LENGTHS = 9000
+};
+
+static const char *mount;
+static atomic_bool over;
+
+static void look_at(const char *name)
+{
+    char bytes[LENGTHS];
+    struct stat status;
+    int fd = open(path_of("%s/%s", mount, name).text, O_RDONLY);
+    if (fd < 0)
+        return;
+    if (fstat(fd, &status) == 0 && read(fd, bytes, sizeof bytes) > 0 && bytes[0] % 2)
+        posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+    close(fd);
+}
+
+static void *look(void *context)
+{
+    while (!over) {
+        look_at("changed");
+        look_at("flickers");
+        DIR *listing = opendir(mount);
+        must(listing != NULL, mount);
+        while (readdir(listing))
+            continue;
+        closedir(listing);
+    }
+    return NULL;
+}
+
+/* Each of these takes the locks of the top directory and of .vofs, in that order. */
+static void *meddle(void *context)
+{
+    while (!over) {
+        expect(rmdir(path_of("%s/.vofs", mount).text) < 0, ".vofs was removed");
+        usleep(100);
+    }
+    return NULL;
+}
+
+static void commit_round(uint64_t round)
+{
+    char bytes[LENGTHS];
+    char seen[LENGTHS];
+    size_t length = 1 + round / 2 * 2711 % (LENGTHS - 1);
+    memset(bytes, (int)(round % 100), length);
+    struct path flickers = path_of("%s/.vofs/txn/work/flickers", mount);
+    must(order(mount, "begin", "work"), "begin");
+    int fd =
+        open(path_of("%s/.vofs/txn/work/changed", mount).text, O_WRONLY | O_CREAT | O_TRUNC, 0644);
+    must(fd >= 0 && write(fd, bytes, length) == (ssize_t)length && close(fd) == 0, "write");
+    must((round % 2 ? unlink(flickers.text) : mknod(flickers.text, S_IFREG | 0644, 0)) == 0,
+         flickers.text);
+    must(order(mount, "commit", "work"), "commit");
+
+    struct stat status;
+    fd = open(path_of("%s/changed", mount).text, O_RDONLY);
+    must(fd >= 0 && fstat(fd, &status) == 0, "changed");
+    expect(status.st_size == (off_t)length && read(fd, seen, sizeof seen) == (ssize_t)length &&
+               memcmp(seen, bytes, length) == 0,
+           "round %" PRIu64 " shows old content", round);
+    close(fd);
+    expect((access(path_of("%s/flickers", mount).text, F_OK) < 0) == round % 2,
+           "round %" PRIu64 " shows an old name", round);
+}
+
+static void commit_among(void *(*rival)(void *), size_t count, char **words)
+{
+    pthread_t threads[RIVALS];
+    mount = words[0];
+    for (size_t i = 0; i < count; i++)
+        expect(pthread_create(&threads[i], NULL, rival, NULL) == 0, "no thread");
+    for (uint64_t round = 0; round < number(words[1]); round++)
+        commit_round(round);
+    over = true;
+    for (size_t i = 0; i < count; i++)
+        pthread_join(threads[i], NULL);
+}
+
+/* race MOUNT ROUNDS */
+void probe_race(char **words)
+{
+    commit_among(look, RIVALS, words);
+}
+
+/* meddle MOUNT ROUNDS */
+void probe_meddle(char **words)
+{
+    commit_among(meddle, 1, words);
+}
