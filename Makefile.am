@@ -13,4 +13,5 @@ EXTRA_DIST = bootstrap LICENSE README.md docs examples
 include lib/local.am
 include fuse/local.am
 include src/local.am
+include man/local.am
 include tests/local.am

@@ -129,18 +129,17 @@ static void *run_job(void *context)
 static bool await(struct job *job)
 {
     struct daemon *daemon = job->daemon;
-    while (!job->done) {
+    for (int idle_seconds = 0; !job->done && idle_seconds < STALL_SECONDS;) {
         uint64_t progress = job->progress;
         struct timespec until;
         clock_gettime(CLOCK_MONOTONIC, &until);
-        until.tv_sec += STALL_SECONDS;
+        until.tv_sec++;
         int timed_out = 0;
         while (!job->done && !timed_out)
             timed_out = pthread_cond_timedwait(&daemon->notice_done, &daemon->notice_mutex, &until);
-        if (!job->done && job->progress == progress)
-            return false;
+        idle_seconds = job->progress == progress ? idle_seconds + 1 : 0;
     }
-    return true;
+    return job->done;
 }
 
 /* The command holds the kernel's lock on .vofs, and dropping a name needs that of its directory.

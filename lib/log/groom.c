@@ -136,6 +136,20 @@ static int start(struct log *log, struct segment *victim)
     return 1;
 }
 
+/* There is nowhere to put copies, so only a segment that needs none can go. */
+static int turn_to_dead_segment(struct log *log)
+{
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (can_groom(log, segment) && segment->held_bytes == 0) {
+            buffer_free(&log->segments[log->victim].lines);
+            log->victim = NO_SEGMENT;
+            return start(log, segment);
+        }
+    }
+    return 0;
+}
+
 static int proceed(struct log *log)
 {
     struct segment *victim = &log->segments[log->victim];
@@ -151,7 +165,7 @@ static int proceed(struct log *log)
         if (result == -EIO && !log->failure)
             return give_up(log, victim, result);
         if (result < 0)
-            return result == -ENOSPC && !log->failure ? 0 : result;
+            return result == -ENOSPC && !log->failure ? turn_to_dead_segment(log) : result;
         log->victim_cursor = cursor;
     }
     segment_set_state(log, victim, SEGMENT_EMPTIED);
@@ -204,17 +218,25 @@ int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
     return streams_close(log);
 }
 
-int log_make_room(struct log *log, const struct log_record *records, size_t count)
+int log_make_room(struct log *log, const struct log_record *records, size_t count,
+                  bool may_use_spare)
 {
     for (;;) {
         int result = log_check_writable(log);
         if (result < 0)
             return result;
         uint32_t needed = segments_needed(log, records, count);
-        if (needed == 0 || free_count(log) >= needed + GROOM_RESERVE)
-            return segments_reserve(log, needed);
-        if (free_count(log) + pending_count(log) <= needed + GROOM_RESERVE)
+        if (needed == 0)
+            return 0;
+        if (free_count(log) >= needed + GROOM_RESERVE) {
+            result = segments_reserve(log, needed + (may_use_spare ? 0 : segments_spare(log)));
+            if (result != -ENOSPC)
+                return result;
+            /* The host is full, but a segment that is freed keeps its host space for a while. */
+            result = pending_count(log) > 0 ? 0 : log_groom_step(log, NULL);
+        } else if (free_count(log) + pending_count(log) <= needed + GROOM_RESERVE) {
             result = step_for_space(log);
+        }
         if (result == 0)
             result = log_is_settling(log) ? log_sync(log) : -ENOSPC;
         if (result < 0)

@@ -226,5 +226,9 @@ int log_replay(struct log *log)
     buffer_free(&list);
     buffer_free(&lines);
     log->durable_lsn = log->next_lsn;
-    return result == 0 && log->losses > 0 && log->mode == LOG_WRITE ? -EBADMSG : result;
+    if (result == 0 && log->losses > 0 && log->mode == LOG_WRITE)
+        result = -EBADMSG;
+    if (result == 0 && log->mode != LOG_READ)
+        segments_find_spare(log);
+    return result;
 }

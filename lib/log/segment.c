@@ -162,6 +162,24 @@ int segments_reserve(struct log *log, uint32_t count)
     return result;
 }
 
+/* Deleting writes records, so without a spare an image that has filled its host could never shrink.
+ * One that has not outgrown its first segment does without. */
+uint32_t segments_spare(const struct log *log)
+{
+    return log->last_sequence > 1;
+}
+
+/* A host with no space left can still reserve what it has given already. */
+void segments_find_spare(struct log *log)
+{
+    struct segment *likeliest = pick_free(log, WANT_FRESH);
+    if (segments_spare(log) == 0 || !likeliest || try_reserve(log, likeliest) == 0)
+        return;
+    for (uint32_t number = 0; number < log->media.segments && log->reserved_count == 0; number++)
+        if (log->segments[number].state == SEGMENT_FREE)
+            (void)try_reserve(log, &log->segments[number]);
+}
+
 /* New data goes to the least worn segment, and data that has proved long-lived rests on the most
  * worn. */
 int segment_open(struct log *log, enum stream_id id)

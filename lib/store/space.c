@@ -79,7 +79,7 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
             delete_reserve(record->flags & KIND_MASK, record->name_length, record->value_length);
     }
     int result = shortfall(store, &demand) > 0 ? reclaim(store, &demand) : 0;
-    return result < 0 ? result : log_make_room(store->log, records, count);
+    return result < 0 ? result : log_make_room(store->log, records, count, claim != CLAIM_GROW);
 }
 
 struct store_status store_status(const struct store *store, bool with_wear)

@@ -125,12 +125,12 @@ test_paths_with_spaces_and_commas() {
 
 test_installed_files_work() {
     need_fuse
-    make -s -C "$BUILD" install DESTDIR="$PWD/root" >/dev/null
+    MAKEFLAGS="" make -s -C "$BUILD" install DESTDIR="$PWD/root" >/dev/null
     local top=$PWD/root$TEST_PREFIX compile flags
     mkdir mnt
     env -i "$top/sbin/mkfs.vofs" img --size 64M
     env -i "$top/sbin/mount.vofs" img mnt -n -o rw,noauto
-    equal "$(nm -D --defined-only "$top/lib/libvofs.so" | grep -cv ' vofs_')" 0
+    equal "$(nm -D --defined-only "$top/lib/libvofs.so" | sed '/ vofs_/d')" ""
     read -ra compile <<<"$TEST_CC"
     read -ra flags < <(PKG_CONFIG_SYSROOT_DIR=$PWD/root PKG_CONFIG_PATH=$top/lib/pkgconfig \
         pkg-config --cflags --libs vofs)

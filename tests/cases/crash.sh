@@ -81,7 +81,7 @@ test_sigterm_under_load_ends_the_daemon() {
         eventually has_ended "$pid"
         wait $!
         vofs mount img mnt
-        equal "$(vofs -C mnt txn list | grep -c interrupted)" 0
+        equal "$(vofs -C mnt txn list | sed -n /interrupted/p)" ""
         probe audit mnt ledger
     done
     finish

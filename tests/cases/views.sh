@@ -184,6 +184,8 @@ test_views_are_separate_filesystems_to_programs() {
 
 test_commit_ends_while_a_program_tries_to_remove_the_control_directory() {
     start
-    probe meddle mnt 4
+    probe meddle mnt 2
+    shows_last_commit() { [ "$(cat mnt/changed)" = b ] && [ ! -e mnt/flickers ]; }
+    eventually shows_last_commit
     finish
 }

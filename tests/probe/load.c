@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/vfs.h>
 
 enum {
     VALUE_WORDS_MAX = 40000,
@@ -66,8 +67,11 @@ static uint64_t get_round(const struct load *load, const char *path)
 }
 
 /* Nothing but the daemon's end may stop the load. */
-static void *stop(const char *what)
+static void *stop(const struct load *load, const char *what)
 {
+    /* The kernel gives EIO for a reply that the daemon died in. */
+    if (errno == EIO && fstatfs(load->top, &(struct statfs){0}) == 0)
+        errno = EIO;
     must(errno == ENOTCONN || errno == ECONNABORTED || errno == ESHUTDOWN, what);
     return NULL;
 }
@@ -78,7 +82,7 @@ static void *replace(void *context)
     for (uint64_t round = load->ledger->replaced + 1;; round++) {
         if (!put_value(load, "next", round, false) ||
             renameat(load->top, "next", load->top, "replaced") < 0 || fsync(load->top) < 0)
-            return stop("replace");
+            return stop(load, "replace");
         load->ledger->replaced = round;
     }
 }
@@ -92,22 +96,22 @@ static void *transact(void *context)
 {
     const struct load *load = context;
     if (!order_at(load, "abort", "work") && errno != ENOENT)
-        return stop("abort");
+        return stop(load, "abort");
     for (uint64_t round = load->ledger->committed + 2;; round++) {
         if (!order_at(load, "begin", "work") ||
             !put_value(load, ".vofs/txn/work/left", round, false) ||
             !put_value(load, ".vofs/txn/work/right", round, false) ||
             !order_at(load, "commit", "work"))
-            return stop("transact");
+            return stop(load, "transact");
         load->ledger->committed = round;
         if (round % 8 != 0)
             continue;
         uint64_t old = load->ledger->snapshot;
         if (!order_at(load, "snapshot", path_of("%" PRIu64, round).text))
-            return stop("snapshot");
+            return stop(load, "snapshot");
         load->ledger->snapshot = round;
         if (old != 0 && !order_at(load, "drop", path_of("%" PRIu64, old).text))
-            return stop("drop");
+            return stop(load, "drop");
     }
 }
 
@@ -118,11 +122,11 @@ static void *append(void *context)
     struct stat status;
     int fd = openat(load->top, "journal", O_WRONLY | O_CREAT | O_APPEND, 0644);
     if (fd < 0 || fstat(fd, &status) < 0)
-        return stop("journal");
+        return stop(load, "journal");
     for (uint64_t count = (uint64_t)status.st_size / sizeof record;;) {
         random_fill(&(struct random){count++}, record, sizeof record);
         if (write(fd, record, sizeof record) < 0 || (count % 16 == 0 && fdatasync(fd) < 0))
-            return stop("append");
+            return stop(load, "append");
         if (count % 16 == 0)
             load->ledger->appended = count;
     }
@@ -136,7 +140,7 @@ static void *churn(void *context)
         struct path path = path_of("scratch%" PRIu64, round % SCRATCH_FILES);
         if ((unlinkat(load->top, path.text, 0) < 0 && errno != ENOENT) ||
             !put_value(load, path.text, round, false))
-            return stop("churn");
+            return stop(load, "churn");
     }
 }
 

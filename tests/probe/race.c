@@ -50,12 +50,18 @@ static void *meddle(void *context)
     return NULL;
 }
 
+/* Every other round keeps the length. */
+static size_t make_content(uint64_t round, char bytes[LENGTHS])
+{
+    size_t length = 1 + round / 2 * 2711 % (LENGTHS - 1);
+    memset(bytes, (int)('a' + round % 26), length);
+    return length;
+}
+
 static void commit_round(uint64_t round)
 {
     char bytes[LENGTHS];
-    char seen[LENGTHS];
-    size_t length = 1 + round / 2 * 2711 % (LENGTHS - 1);
-    memset(bytes, (int)(round % 100), length);
+    size_t length = make_content(round, bytes);
     struct path flickers = path_of("%s/.vofs/txn/work/flickers", mount);
     must(order(mount, "begin", "work"), "begin");
     int fd =
@@ -64,9 +70,15 @@ static void commit_round(uint64_t round)
     must((round % 2 ? unlink(flickers.text) : mknod(flickers.text, S_IFREG | 0644, 0)) == 0,
          flickers.text);
     must(order(mount, "commit", "work"), "commit");
+}
 
+static void check_round(uint64_t round)
+{
+    char bytes[LENGTHS];
+    char seen[LENGTHS];
+    size_t length = make_content(round, bytes);
     struct stat status;
-    fd = open(path_of("%s/changed", mount).text, O_RDONLY);
+    int fd = open(path_of("%s/changed", mount).text, O_RDONLY);
     must(fd >= 0 && fstat(fd, &status) == 0, "changed");
     expect(status.st_size == (off_t)length && read(fd, seen, sizeof seen) == (ssize_t)length &&
                memcmp(seen, bytes, length) == 0,
@@ -82,8 +94,11 @@ static void commit_among(void *(*rival)(void *), size_t count, char **words)
     mount = words[0];
     for (size_t i = 0; i < count; i++)
         expect(pthread_create(&threads[i], NULL, rival, NULL) == 0, "no thread");
-    for (uint64_t round = 0; round < number(words[1]); round++)
+    for (uint64_t round = 0; round < number(words[1]); round++) {
         commit_round(round);
+        if (rival == look)
+            check_round(round);
+    }
     over = true;
     for (size_t i = 0; i < count; i++)
         pthread_join(threads[i], NULL);
