@@ -23,8 +23,13 @@ void content_open(struct daemon *daemon, struct node *node, struct fuse_file_inf
 
 void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file)
 {
+    nodes_release(&daemon->nodes, node, file->fh != 0);
+}
+
+static void release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file)
+{
     if (node->kind == NODE_INODE)
-        nodes_release(&daemon->nodes, node, file->fh != 0);
+        content_release(daemon, node, file);
     else
         free(report_text(file));
 }
@@ -59,12 +64,12 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
     if (result < 0)
         reply_result(req, result);
     else if (fuse_reply_open(req, file) != 0)
-        content_release(daemon, node, file);
+        release(daemon, node, file);
 }
 
 static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
-    content_release(daemon_of(req), node_of(req, id), file);
+    release(daemon_of(req), node_of(req, id), file);
     reply_result(req, 0);
 }
 

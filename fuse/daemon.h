@@ -62,7 +62,7 @@ struct listing;
 int listing_add(struct listing *listing, const char *name, const struct fuse_entry_param *entry,
                 uint64_t cookie);
 
-/* content.c: opening an inode, and releasing any file. */
+/* content.c: opening and releasing an inode. */
 void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file);
 void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file);
 

@@ -194,7 +194,7 @@ static int find_shelter(struct op *op, struct inode *shelter)
             return 0;
         snprintf(name, sizeof name, LOST_AND_FOUND ".%u", n);
     }
-    struct inode root;
+    struct inode root = {0};
     uint64_t ino = 0;
     if (result == -ENOENT)
         result = directory_load(op->view, FS_ROOT, &root);

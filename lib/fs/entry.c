@@ -68,7 +68,7 @@ static int target_load(const struct view *view, uint64_t directory,
 int child_load(const struct op *op, uint64_t directory, const char *name, struct inode *child)
 {
     struct member member;
-    struct directory_entry entry;
+    struct directory_entry entry = {0};
     int result = name_check(name);
     if (result == 0)
         result = entry_load(op->view, entry_key(&member, op->fs, directory, name), &entry);

@@ -226,10 +226,9 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
         if (result < 0)
             return result;
         uint32_t needed = segments_needed(log, records, count);
-        if (needed == 0)
-            return 0;
-        if (free_count(log) >= needed + GROOM_RESERVE) {
-            result = segments_reserve(log, needed + (may_use_spare ? 0 : segments_spare(log)));
+        if (needed == 0 || free_count(log) >= needed + GROOM_RESERVE) {
+            result =
+                segments_reserve(log, may_use_spare ? needed : segments_with_spare(log, needed));
             if (result != -ENOSPC)
                 return result;
             /* The host is full, but a segment that is freed keeps its host space for a while. */

@@ -135,9 +135,10 @@ bool segment_read_note(struct log *log, struct segment *segment);
 void segment_count_record(struct segment *segment, const struct log_record *record);
 /* Makes sure that `count` free segments have host space. */
 int segments_reserve(struct log *log, uint32_t count);
-/* How many free segments should have host space beyond what a group needs. */
-uint32_t segments_spare(const struct log *log);
-/* At open: finds the spare, if it is still there. */
+/* How many that should be before a group that needs `needed` and may not use the spare. */
+uint32_t segments_with_spare(const struct log *log, uint32_t needed);
+/* At close the spare stays and the other reservations go. At open it is found again. */
+void segments_keep_only_spare(struct log *log);
 void segments_find_spare(struct log *log);
 /* Takes a free segment for a stream, and erases it. */
 int segment_open(struct log *log, enum stream_id id);

@@ -94,7 +94,7 @@ enum finding {
 static enum finding look(const struct log *log, const struct scan *scan, uint32_t offset,
                          uint32_t limit, struct log_record *record, uint8_t name[RECORD_NAME_MAX])
 {
-    uint8_t header[RECORD_HEADER_BYTES];
+    uint8_t header[RECORD_HEADER_BYTES] = {0};
     if (!gather(scan, offset, header, 1))
         return FOUND_DAMAGE;
     if (header[0] == 0)

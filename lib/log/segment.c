@@ -162,18 +162,33 @@ int segments_reserve(struct log *log, uint32_t count)
     return result;
 }
 
-/* Deleting writes records, so without a spare an image that has filled its host could never shrink.
- * One that has not outgrown its first segment does without. */
-uint32_t segments_spare(const struct log *log)
+/* An image that has not outgrown its first segment stays small. */
+static bool deserves_spare(const struct log *log)
 {
     return log->last_sequence > 1;
+}
+
+/* Deleting writes records, so without a spare an image that has filled its host could never shrink.
+ * Asking for one more while the open segment is still nearly empty leaves that for deleting too. */
+uint32_t segments_with_spare(const struct log *log, uint32_t needed)
+{
+    if (!deserves_spare(log))
+        return needed;
+    return min_u32(max_u32(needed, 1) + 1, log->in_state[SEGMENT_FREE]);
+}
+
+void segments_keep_only_spare(struct log *log)
+{
+    for (struct segment *segment; log->reserved_count > 1; log->reserved_count--)
+        if ((segment = pick_free(log, WANT_RESERVED)))
+            segment->reserved = false;
 }
 
 /* A host with no space left can still reserve what it has given already. */
 void segments_find_spare(struct log *log)
 {
     struct segment *likeliest = pick_free(log, WANT_FRESH);
-    if (segments_spare(log) == 0 || !likeliest || try_reserve(log, likeliest) == 0)
+    if (!deserves_spare(log) || !likeliest || try_reserve(log, likeliest) == 0)
         return;
     for (uint32_t number = 0; number < log->media.segments && log->reserved_count == 0; number++)
         if (log->segments[number].state == SEGMENT_FREE)

@@ -3,10 +3,10 @@
 
 test_what_is_no_image_is_refused_untouched() {
     mkdir mnt
-    noise $((20 * MIB)) >noise
+    noise $((20 * MIB)) >junk
     : >empty
     mkfifo fifo
-    for file in noise empty; do
+    for file in junk empty; do
         fails 1 "$file: not a vofs image" vofs mount $file mnt
         fails 8 'not a vofs image' vofs fsck $file --repair
         fails 1 'not a vofs image' vofs grow $file --size 1G
@@ -14,7 +14,7 @@ test_what_is_no_image_is_refused_untouched() {
     done
     fails 1 'not a regular file' vofs mount fifo mnt
     fails 1 'missing: No such file' vofs mount missing mnt
-    cmp noise <(noise $((20 * MIB)))
+    cmp junk <(noise $((20 * MIB)))
     absent out
 }
 

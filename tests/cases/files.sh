@@ -35,20 +35,18 @@ test_copied_repository_is_clean_live_and_in_a_transaction() {
 
 test_names_links_and_holes() {
     start
-    cd mnt
-    mkdir -p a/b
-    echo one >a/f
-    ln a/f a/g
-    ln -s f a/l
-    mv a/g a/b/h
-    echo two >>a/b/h
-    truncate -s 1T sparse
-    echo end >>sparse
-    noise 65536 >punched
-    fallocate -p -o 4096 -l 8192 punched
-    fails 1 'not empty' rmdir a
-    fails 1 'too long' touch "$(printf 'n%.0s' {1..256})"
-    cd ..
+    mkdir -p mnt/a/b
+    echo one >mnt/a/f
+    ln mnt/a/f mnt/a/g
+    ln -s f mnt/a/l
+    mv mnt/a/g mnt/a/b/h
+    echo two >>mnt/a/b/h
+    truncate -s 1T mnt/sparse
+    echo end >>mnt/sparse
+    noise 65536 >mnt/punched
+    fallocate -p -o 4096 -l 8192 mnt/punched
+    fails 1 'not empty' rmdir mnt/a
+    fails 1 'too long' touch "mnt/$(printf 'n%.0s' {1..256})"
     remount
     equal "$(cat mnt/a/l)" $'one\ntwo'
     equal "$(stat -c %h mnt/a/f mnt/a mnt/a/b | xargs)" '2 3 2'
@@ -82,8 +80,7 @@ test_deleted_file_works_while_open_and_is_then_freed() {
     vofs -C mnt gc
     cmp - <(noise $((8 * MIB))) <&3
     exec 3<&-
-    is_freed() { [ "$(status_of used_bytes)" -lt "$MIB" ]; }
-    eventually is_freed
+    eventually is_less_than "$MIB" status_of used_bytes
     finish
 }
 

@@ -108,7 +108,7 @@ test_abort_leaves_no_trace_and_gc_gives_its_space_back() {
     vofs -C mnt gc
     equal "$(status_of dead_versions)" 0
     at_most "$(status_of used_bytes)" $((used + 4096))
-    at_most "$(host_bytes img)" $((on_host + 9 * MIB))
+    at_most "$(host_bytes img)" $((on_host + 13 * MIB))
     remount
     manifest mnt | diff expected -
     finish
@@ -185,7 +185,7 @@ test_views_are_separate_filesystems_to_programs() {
 test_commit_ends_while_a_program_tries_to_remove_the_control_directory() {
     start
     probe meddle mnt 2
-    shows_last_commit() { [ "$(cat mnt/changed)" = b ] && [ ! -e mnt/flickers ]; }
-    eventually shows_last_commit
+    eventually grep -qx b mnt/changed
+    eventually test ! -e mnt/flickers
     finish
 }

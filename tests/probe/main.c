@@ -3,10 +3,8 @@
 #include <stdarg.h>
 #include <sys/xattr.h>
 
-void expect(bool holds, const char *format, ...)
+void quit(const char *format, ...)
 {
-    if (holds)
-        return;
     va_list arguments;
     va_start(arguments, format);
     fputs("probe: ", stderr);
@@ -14,12 +12,6 @@ void expect(bool holds, const char *format, ...)
     fputc('\n', stderr);
     va_end(arguments);
     _Exit(EXIT_FAILURE);
-}
-
-void must(bool succeeded, const char *what)
-{
-    if (!succeeded)
-        expect(false, "%s: %s", what, strerror(errno));
 }
 
 uint64_t number(const char *word)

@@ -23,9 +23,15 @@ typedef void probe_function(char **words);
 probe_function probe_noise, probe_fill, probe_compare, probe_overwrite, probe_verify, probe_map;
 probe_function probe_tree, probe_load, probe_audit, probe_race, probe_meddle;
 
-/* Exit with a message: the first with errno's too. */
-void must(bool succeeded, const char *what);
-void expect(bool holds, const char *format, ...) __attribute__((format(printf, 2, 3)));
+_Noreturn void quit(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+#define expect(holds, ...) ((holds) ? (void)0 : quit(__VA_ARGS__))
+
+/* For a call that sets errno. */
+static inline void must(bool succeeded, const char *what)
+{
+    expect(succeeded, "%s: %s", what, strerror(errno));
+}
 
 uint64_t number(const char *word);
 
