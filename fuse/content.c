@@ -26,50 +26,44 @@ void content_release(struct daemon *daemon, struct node *node, const struct fuse
     nodes_release(&daemon->nodes, node, file->fh != 0);
 }
 
-static void release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file)
+static void open_report(fuse_req_t req, const struct node *node, struct fuse_file_info *file)
 {
-    if (node->kind == NODE_INODE)
-        content_release(daemon, node, file);
-    else
-        free(report_text(file));
-}
-
-static int open_report(struct daemon *daemon, const struct node *node, struct fuse_file_info *file)
-{
-    if ((file->flags & O_ACCMODE) != O_RDONLY)
-        return -EPERM;
-    file->fh = (uintptr_t)report_render(daemon, node->kind);
+    bool reads = (file->flags & O_ACCMODE) == O_RDONLY;
+    char *text = reads ? report_render(daemon_of(req), node->kind) : NULL;
+    file->fh = (uintptr_t)text;
     file->direct_io = 1;
-    return file->fh != 0 ? 0 : -ENOMEM;
-}
-
-static int open_inode(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
-{
-    /* Counted first, so that the reaper cannot take the file between the check and the reply. */
-    pthread_mutex_lock(&daemon->reaper_mutex);
-    content_open(daemon, node, file);
-    pthread_mutex_unlock(&daemon->reaper_mutex);
-    int result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY);
-    if (result < 0)
-        content_release(daemon, node, file);
-    return result;
+    if (!text)
+        reply_result(req, reads ? -ENOMEM : -EPERM);
+    else if (fuse_reply_open(req, file) != 0)
+        free(text);
 }
 
 static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct daemon *daemon = daemon_of(req);
     struct node *node = node_of(req, id);
-    int result =
-        node->kind == NODE_INODE ? open_inode(daemon, node, file) : open_report(daemon, node, file);
+    if (node->kind != NODE_INODE) {
+        open_report(req, node, file);
+        return;
+    }
+    /* Counted first, so that the reaper cannot take the file between the check and the reply. */
+    pthread_mutex_lock(&daemon->reaper_mutex);
+    content_open(daemon, node, file);
+    pthread_mutex_unlock(&daemon->reaper_mutex);
+    int result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY);
+    if (result < 0 || fuse_reply_open(req, file) != 0)
+        content_release(daemon, node, file);
     if (result < 0)
         reply_result(req, result);
-    else if (fuse_reply_open(req, file) != 0)
-        release(daemon, node, file);
 }
 
 static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
-    release(daemon_of(req), node_of(req, id), file);
+    struct node *node = node_of(req, id);
+    if (node->kind == NODE_INODE)
+        content_release(daemon_of(req), node, file);
+    else
+        free(report_text(file));
     reply_result(req, 0);
 }
 
