@@ -67,19 +67,24 @@ static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
     reply_result(req, 0);
 }
 
+static ssize_t read_report(const char *text, size_t offset, char *bytes, size_t size)
+{
+    const char *from = text + strnlen(text, offset);
+    size_t length = strnlen(from, size);
+    memcpy(bytes, from, length);
+    return (ssize_t)length;
+}
+
 static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
                        struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
-    if (node->kind != NODE_INODE) {
-        const char *text = report_text(file);
-        const char *from = text + strnlen(text, (size_t)offset);
-        fuse_reply_buf(req, from, strnlen(from, size));
-        return;
-    }
     char *bytes = malloc(size);
-    ssize_t length =
-        bytes ? fs_read(daemon_of(req)->fs, node->ref, (uint64_t)offset, bytes, size) : -ENOMEM;
+    ssize_t length = -ENOMEM;
+    if (bytes && node->kind == NODE_INODE)
+        length = fs_read(daemon_of(req)->fs, node->ref, (uint64_t)offset, bytes, size);
+    else if (bytes)
+        length = read_report(report_text(file), (size_t)offset, bytes, size);
     if (length < 0)
         reply_result(req, (int)length);
     else
