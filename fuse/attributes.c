@@ -57,7 +57,7 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
 static void serve_statfs(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
-    reaper_hurry(daemon);
+    reaper_await(daemon);
     struct store_status store = fs_status(daemon->fs, false).store;
     uint64_t free_bytes = store.capacity_bytes - store.used_bytes;
     struct statvfs status = {.f_bsize = STORE_BLOCK_BYTES,

@@ -1,5 +1,5 @@
 /* Carrying out the commands and queries that come as user.vofs.* attributes. */
-#include "fuse/daemon.h"
+#include "fuse/invalidation.h"
 #include "fuse/order.h"
 
 #include <errno.h>
@@ -17,8 +17,10 @@ static bool is_from_owner(fuse_req_t req)
 /* Makes the view hold all that programs have done to it, and nothing that they have deleted. */
 static int settle(struct daemon *daemon, struct view_id view)
 {
-    reaper_hurry(daemon);
-    return coherence_push_mapped(daemon, &view);
+    reaper_await(daemon);
+    uint64_t refused = daemon->refused_pages;
+    int result = notify_open_files(daemon, &view, true);
+    return result == 0 && daemon->refused_pages != refused ? daemon->page_error : result;
 }
 
 static int freeze(struct daemon *daemon, const struct order *order)
@@ -31,44 +33,72 @@ static int freeze(struct daemon *daemon, const struct order *order)
                                         : fs_begin(daemon->fs, order->name, &id);
 }
 
+/* Ends a snapshot or a transaction, or with `switches` commits it or rolls back to it. */
+static int change(struct daemon *daemon, const struct view_info *view, bool switches)
+{
+    struct invalidation *invalidation = invalidation_new(daemon);
+    if (!invalidation)
+        return -ENOMEM;
+    bool rolls_back = switches && view->kind != VIEW_TRANSACTION;
+    if (!rolls_back)
+        invalidation->ended = *view;
+    pthread_rwlock_wrlock(&daemon->gate);
+    int result = rolls_back ? fs_rollback(daemon->fs, view->id, &invalidation->changes)
+                 : switches ? fs_commit(daemon->fs, view->id, &invalidation->changes)
+                            : fs_drop(daemon->fs, view->id);
+    if (result == 0)
+        invalidation_announce(invalidation);
+    pthread_rwlock_unlock(&daemon->gate);
+    if (result < 0) {
+        invalidation_free(invalidation);
+        return result;
+    }
+    invalidation_run(invalidation);
+    if (switches)
+        reaper_adopt(daemon);
+    return 0;
+}
+
 static int drop(struct daemon *daemon, enum view_kind kind, const char *name)
 {
     struct view_info view;
     int result = fs_find_view(daemon->fs, kind, name, &view);
-    if (result == 0)
-        result = fs_drop(daemon->fs, view.id);
-    if (result == 0)
-        coherence_invalidate(daemon, NULL, &view);
-    return result;
+    return result < 0 ? result : change(daemon, &view, false);
 }
 
-/* Commits a transaction, or rolls back to any other view. */
-static int switch_live(struct daemon *daemon, const struct view_info *view)
+static int commit(struct daemon *daemon, const struct order *order)
 {
-    bool commits = view->kind == VIEW_TRANSACTION;
-    int result = settle(daemon, LIVE_VIEW);
-    if (result == 0 && commits)
-        result = settle(daemon, view->id);
+    struct view_info view;
+    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order->name, &view);
+    if (result == 0 && view.interrupted && !order->force)
+        result = -EOWNERDEAD;
+    if (result == 0)
+        result = settle(daemon, LIVE_VIEW);
+    if (result == 0)
+        result = settle(daemon, view.id);
+    return result < 0 ? result : change(daemon, &view, true);
+}
+
+static int roll_back(struct daemon *daemon, const char *point)
+{
+    struct view_info view;
+    int result = fs_find_point(daemon->fs, point, &view);
     if (result < 0)
         return result;
+    (void)settle(daemon, LIVE_VIEW); /* pages that find no room are what it throws away */
+    return change(daemon, &view, true);
+}
 
-    struct fs_changes changes = {0};
-    pthread_rwlock_wrlock(&daemon->gate);
-    result = commits ? fs_commit(daemon->fs, view->id, &changes)
-                     : fs_rollback(daemon->fs, view->id, &changes);
-    pthread_rwlock_unlock(&daemon->gate);
-    if (result == 0) {
-        coherence_invalidate(daemon, &changes, commits ? view : NULL);
-        reaper_adopt(daemon);
-    }
-    fs_changes_free(&changes);
-    return result;
+static int collect(struct daemon *daemon)
+{
+    struct view_info undo;
+    reaper_await(daemon);
+    int result = fs_find_undo(daemon->fs, &undo) == 0 ? fs_drop(daemon->fs, undo.id) : 0;
+    return result < 0 && result != -ESTALE ? result : store_gc(daemon->store);
 }
 
 static int carry_out(struct daemon *daemon, const struct order *order)
 {
-    struct view_info view;
-    int result;
     switch (order->verb) {
     case VERB_SNAPSHOT:
     case VERB_BEGIN:
@@ -78,16 +108,11 @@ static int carry_out(struct daemon *daemon, const struct order *order)
     case VERB_ABORT:
         return drop(daemon, VIEW_TRANSACTION, order->name);
     case VERB_COMMIT:
-        result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order->name, &view);
-        if (result == 0 && view.interrupted && !order->force)
-            return -EOWNERDEAD;
-        return result < 0 ? result : switch_live(daemon, &view);
+        return commit(daemon, order);
     case VERB_ROLLBACK:
-        result = fs_find_point(daemon->fs, order->name, &view);
-        return result < 0 ? result : switch_live(daemon, &view);
+        return roll_back(daemon, order->name);
     default:
-        reaper_hurry(daemon);
-        return store_gc(daemon->store);
+        return collect(daemon);
     }
 }
 

@@ -1,6 +1,6 @@
 /* Requests on the content of files. The handle of an inode says whether it can be mapped for
  * writing; that of a report is its text. */
-#include "fuse/daemon.h"
+#include "fuse/invalidation.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -46,15 +46,14 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         open_report(req, node, file);
         return;
     }
-    /* Counted first, so that the reaper cannot take the file between the check and the reply. */
-    pthread_mutex_lock(&daemon->reaper_mutex);
-    content_open(daemon, node, file);
-    pthread_mutex_unlock(&daemon->reaper_mutex);
     int result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY);
-    if (result < 0 || fuse_reply_open(req, file) != 0)
-        content_release(daemon, node, file);
-    if (result < 0)
+    if (result < 0) {
         reply_result(req, result);
+        return;
+    }
+    content_open(daemon, node, file);
+    if (fuse_reply_open(req, file) != 0)
+        content_release(daemon, node, file);
 }
 
 static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
@@ -102,6 +101,34 @@ static void serve_readlink(fuse_req_t req, fuse_ino_t id)
         fuse_reply_readlink(req, target);
 }
 
+static int write_extent(struct daemon *daemon, struct view_id view, struct fs_extent *extent)
+{
+    uint64_t offset = extent->offset;
+    bool retried = false;
+    int result;
+    do {
+        extent->offset = offset;
+        result = fs_write(daemon->fs, view, extent, 1);
+    } while (retry_when_full(daemon, result, &retried));
+    return result;
+}
+
+/* The kernel drops a page that is refused, and tells the program only if it asks. So a transaction
+ * that loses one must not pass for complete. */
+static int write_mapped(struct daemon *daemon, struct fs_ref file, struct fs_extent *extent)
+{
+    pthread_rwlock_rdlock(&daemon->gate);
+    bool stale = pages_are_stale(daemon, file);
+    int result = stale ? -ESTALE : write_extent(daemon, file.view, extent);
+    pthread_rwlock_unlock(&daemon->gate);
+    if (result < 0 && result != -ESTALE) {
+        (void)fs_interrupt(daemon->fs, file.view);
+        daemon->page_error = result;
+        daemon->refused_pages++;
+    }
+    return result;
+}
+
 static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t size, off_t offset,
                         struct fuse_file_info *file)
 {
@@ -109,14 +136,9 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
     const struct node *node = node_of(req, id);
     /* The kernel's idea of the end may date from before a commit. */
     bool appends = (file->flags & O_APPEND) && !file->writepage;
-    struct fs_extent extent;
-    bool retried = false;
-    int result;
-    do {
-        extent =
-            (struct fs_extent){node->ref.ino, appends ? FS_APPEND : (uint64_t)offset, size, bytes};
-        result = fs_write(daemon->fs, node->ref.view, &extent, 1);
-    } while (retry_when_full(daemon, result, &retried));
+    struct fs_extent extent = {node->ref.ino, appends ? FS_APPEND : (uint64_t)offset, size, bytes};
+    int result = file->writepage ? write_mapped(daemon, node->ref, &extent)
+                                 : write_extent(daemon, node->ref.view, &extent);
     if (result < 0) {
         reply_result(req, result);
         return;

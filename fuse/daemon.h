@@ -1,7 +1,8 @@
 /* Shared by the files of the daemon.
  *
- * Lock order: the gate, the reaper's mutex, the store's locks, the node table's mutex. None is held
- * during a notification, as the kernel may need a request served to finish it. */
+ * Lock order: the gate, the reaper's mutex, the store's locks, then the node table's mutex or the
+ * notice mutex. None is held during a notification, as the kernel may need a request served to
+ * finish it. */
 #ifndef VOFS_FUSE_DAEMON_H
 #define VOFS_FUSE_DAEMON_H
 
@@ -23,7 +24,8 @@ struct daemon {
     struct nodes nodes;
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
-     * while the live tree is switched. So whatever was read before a switch can be invalidated. */
+     * while the live tree is switched. So whatever was read before a switch can be invalidated.
+     * A request that must not act on stale caches shares it from the check to the act. */
     pthread_rwlock_t gate;
     pthread_mutex_t reaper_mutex;
 
@@ -31,6 +33,10 @@ struct daemon {
     pthread_cond_t notice_done;
     uint32_t notifiers;
     bool stopping;
+    LIST_HEAD(, invalidation) invalidations; /* that are under way */
+
+    _Atomic uint64_t refused_pages; /* writes of mapped pages that failed, and the last cause */
+    _Atomic int page_error;
 };
 
 static inline struct daemon *daemon_of(fuse_req_t req)
@@ -77,8 +83,8 @@ void reaper_add(struct daemon *daemon, struct fs_ref orphan);
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
 /* Takes on the orphans that a commit or a rollback brought into the live tree. */
 void reaper_adopt(struct daemon *daemon);
-/* Frees the deleted files that nobody has open, without waiting for the kernel. */
-void reaper_hurry(struct daemon *daemon);
+/* Returns once the deleted files that nobody holds have been freed. */
+void reaper_await(struct daemon *daemon);
 /* Says whether to try once more, because deleted files may have been in the way. */
 bool retry_when_full(struct daemon *daemon, int result, bool *retried);
 
@@ -99,18 +105,15 @@ int command_run(fuse_req_t req, const struct node *target, const char *attribute
 int command_query(fuse_req_t req, const struct node *target, const char *attribute,
                   struct buffer *value);
 
-/* coherence.c */
+/* notifier.c */
 /* Whatever notifies the kernel goes between these. The first fails once the daemon is stopping. */
 bool notifier_enter(struct daemon *daemon);
 void notifier_leave(struct daemon *daemon);
-/* Has the kernel hand over the dirty mapped pages of a view, or with NULL of all. */
-int coherence_push_mapped(struct daemon *daemon, const struct view_id *view);
-/* Has the kernel drop what it cached of the changes to the live tree, which it takes over, and of
- * a view that has ended. Either may be NULL. */
-void coherence_invalidate(struct daemon *daemon, struct fs_changes *changes,
-                          const struct view_info *ended);
 /* Waits for notifications to end, and allows no more. Requests must still be served meanwhile. */
-void coherence_stop(struct daemon *daemon);
+void notifiers_stop(struct daemon *daemon);
+/* Has the kernel drop the pages of the open files of a view, or with NULL of all. It first hands
+ * over those that are dirty, and waits for the answer. */
+int notify_open_files(struct daemon *daemon, const struct view_id *view, bool only_mappable);
 
 /* serve.c */
 /* Mounts, and serves until unmounted or told to stop. */

@@ -28,7 +28,7 @@ static int serve_store(struct daemon *daemon, const char *directory,
     result = fs_getattr(daemon->fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, &root);
     if (result < 0)
         error_format(error, "its top directory cannot be read. Copy out what you need with 'vofs "
-                            "export', then run 'vofs fsck --repair'");
+                            "export' or '-o ro', then run 'vofs fsck --repair'");
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)
         env_report(store_env(daemon->store),
                    "has lost records, so files may be old or missing; 'vofs fsck' tells more");

@@ -1,5 +1,5 @@
 /* Requests that find, make and remove names. */
-#include "fuse/daemon.h"
+#include "fuse/invalidation.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -133,16 +133,25 @@ static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, cons
     reply_entry(req, result, &entry);
 }
 
+static void adopt(struct daemon *daemon, struct fs_ref orphan)
+{
+    reaper_add(daemon, orphan);
+    nodes_retire_directory(&daemon->nodes, orphan);
+}
+
 static void remove_name(fuse_req_t req, fuse_ino_t parent_id, const char *name, bool is_directory)
 {
     struct daemon *daemon = daemon_of(req);
     const struct node *parent = node_of(req, parent_id);
     struct fs_ref orphan = {parent->ref.view, 0};
-    int result = is_control_name(parent, name)
-                     ? -EPERM
+    pthread_rwlock_rdlock(&daemon->gate);
+    int result = is_control_name(parent, name) ? -EPERM
+                 : name_is_stale(req, parent->ref, name)
+                     ? -ESTALE
                      : fs_remove(daemon->fs, parent->ref, name, is_directory, &orphan.ino);
     if (result == 0)
-        reaper_add(daemon, orphan);
+        adopt(daemon, orphan);
+    pthread_rwlock_unlock(&daemon->gate);
     reply_result(req, result);
 }
 
@@ -166,11 +175,18 @@ static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_na
     int result = is_control_name(from, from_name) || is_control_name(to, to_name)
                      ? -EPERM
                      : check_same_view(from, to);
+    pthread_rwlock_rdlock(&daemon->gate);
+    /* Both are asked, so that the one retry finds both told. */
+    bool from_is_stale = name_is_stale(req, from->ref, from_name);
+    bool to_is_stale = name_is_stale(req, to->ref, to_name);
+    if (result == 0 && (from_is_stale || to_is_stale))
+        result = -ESTALE;
     if (result == 0)
         result =
             fs_rename(daemon->fs, from->ref, from_name, to->ref.ino, to_name, flags, &orphan.ino);
     if (result == 0)
-        reaper_add(daemon, orphan);
+        adopt(daemon, orphan);
+    pthread_rwlock_unlock(&daemon->gate);
     reply_result(req, result);
 }
 

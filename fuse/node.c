@@ -24,6 +24,12 @@ void nodes_init(struct nodes *nodes)
 
 void nodes_free(struct nodes *nodes)
 {
+    for (struct node *node = LIST_FIRST(&nodes->orphans); node;) {
+        struct node *next = LIST_NEXT(node, in_orphans);
+        if (node->is_retired)
+            free(node);
+        node = next;
+    }
     tdestroy(nodes->tree, free);
     pthread_mutex_destroy(&nodes->mutex);
 }
@@ -47,24 +53,24 @@ static struct node *find(struct nodes *nodes, struct fs_ref ref)
     return found ? *found : NULL;
 }
 
-static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_regular)
+static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_directory)
 {
     struct node *node = malloc(sizeof *node);
     if (!node)
         return NULL;
-    *node = (struct node){.ref = ref, .kind = NODE_INODE, .is_regular = is_regular};
+    *node = (struct node){.ref = ref, .kind = NODE_INODE, .is_directory = is_directory};
     if (tsearch(node, &nodes->tree, compare))
         return node;
     free(node);
     return NULL;
 }
 
-fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_regular)
+fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_directory)
 {
     pthread_mutex_lock(&nodes->mutex);
     struct node *node = find(nodes, ref);
     if (!node)
-        node = add(nodes, ref, is_regular);
+        node = add(nodes, ref, is_directory);
     if (node)
         node->lookups++;
     pthread_mutex_unlock(&nodes->mutex);
@@ -85,7 +91,8 @@ bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct f
             LIST_REMOVE(node, in_orphans);
         if (node->opens > 0) /* an unmount does not release what is open */
             LIST_REMOVE(node, in_open);
-        tdelete(node, &nodes->tree, compare);
+        if (!node->is_retired)
+            tdelete(node, &nodes->tree, compare);
         free(node);
     }
     pthread_mutex_unlock(&nodes->mutex);
@@ -146,17 +153,26 @@ bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref)
     return node != NULL;
 }
 
-bool nodes_take_closed_orphan(struct nodes *nodes, struct fs_ref *orphan)
+void nodes_retire_directory(struct nodes *nodes, struct fs_ref orphan)
 {
     pthread_mutex_lock(&nodes->mutex);
-    struct node *node = LIST_FIRST(&nodes->orphans);
-    while (node && (node->opens > 0 || !node->is_regular))
-        node = LIST_NEXT(node, in_orphans);
-    if (node) {
-        node->is_orphan = false;
-        LIST_REMOVE(node, in_orphans);
-        *orphan = node->ref;
+    struct node *node = find(nodes, orphan);
+    if (node && node->is_orphan && node->is_directory) {
+        tdelete(node, &nodes->tree, compare);
+        node->is_retired = true;
     }
     pthread_mutex_unlock(&nodes->mutex);
-    return node != NULL;
+}
+
+bool nodes_expect_forget(struct nodes *nodes, bool give_up)
+{
+    bool expected = false;
+    pthread_mutex_lock(&nodes->mutex);
+    for (struct node *node = LIST_FIRST(&nodes->orphans); node && !expected;
+         node = LIST_NEXT(node, in_orphans)) {
+        node->lingers |= give_up && node->opens == 0;
+        expected = node->opens == 0 && !node->lingers;
+    }
+    pthread_mutex_unlock(&nodes->mutex);
+    return expected;
 }

@@ -23,9 +23,11 @@ struct node {
     /* These three never change. */
     struct fs_ref ref;
     enum node_kind kind;
-    bool is_regular;
+    bool is_directory;
 
     bool is_orphan;
+    bool is_retired; /* an orphan that is no longer found by its ref */
+    bool lingers;    /* an orphan that something holds without having it open */
     uint32_t opens;
     uint32_t mappable_opens; /* for reading and writing, as a writable shared mapping needs */
     uint64_t lookups;
@@ -49,7 +51,7 @@ struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id);
 fuse_ino_t nodes_id(const struct nodes *nodes, const struct node *node);
 
 /* Counts a lookup. Returns the node's id, or 0 without memory. */
-fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_regular);
+fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_directory);
 /* Returns true, and sets `*orphan`, if that was the end of an orphan's node. */
 bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct fs_ref *orphan);
 /* The id, or 0. The node may go at any moment, so the id is good only for a notification. */
@@ -63,7 +65,11 @@ int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_m
 
 /* Returns false if the inode has no node. */
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);
-/* Unmarks one orphan that is a regular file and not open. Returns false if there is none. */
-bool nodes_take_closed_orphan(struct nodes *nodes, struct fs_ref *orphan);
+/* The kernel takes a directory that it has removed for dead for ever. If a rollback brings the
+ * directory back, it needs a new node. Does nothing to any other orphan. */
+void nodes_retire_directory(struct nodes *nodes, struct fs_ref orphan);
+/* Whether an orphan is not open and not known to linger, so that its forget should be on its way.
+ * With `give_up`, those are taken to linger from now on. */
+bool nodes_expect_forget(struct nodes *nodes, bool give_up);
 
 #endif

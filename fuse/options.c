@@ -10,13 +10,13 @@
 
 #define FSNAME "fsname="
 
-static const char *const passed_on[] = {"ro",   "rw",     "allow_other", "dev",   "nodev",
-                                        "suid", "nosuid", "exec",        "noexec"};
+static const char *const passed_on[] = {"ro",   "rw",     "allow_other", "dev",    "nodev",
+                                        "suid", "nosuid", "exec",        "noexec", "sync"};
 
 /* What mount(8) hands on from fstab. Reads never change atime in any case. */
-static const char *const ignored[] = {"",      "defaults", "auto",     "noauto",
-                                      "user",  "users",    "nouser",   "nofail",
-                                      "async", "_netdev",  "relatime", "noatime"};
+static const char *const ignored[] = {"",         "defaults", "auto",      "noauto", "user",
+                                      "users",    "nouser",   "nofail",    "async",  "_netdev",
+                                      "relatime", "noatime",  "nodiratime"};
 
 static bool is_among(const char *option, const char *const *list, size_t count)
 {
@@ -40,8 +40,10 @@ static const char *next_option(const char *list, char *option)
 
 static int take(const char *option, struct mount_options *options, struct error *error)
 {
-    if (is_among(option, ignored, COUNT_OF(ignored)))
+    if (is_among(option, ignored, COUNT_OF(ignored)) || strncmp(option, "x-", 2) == 0)
         return 0;
+    if (strcmp(option, FSNAME) == 0)
+        return error_set(error, -EINVAL, "the mount option 'fsname' needs a name");
     if (!is_among(option, passed_on, COUNT_OF(passed_on)) &&
         strncmp(option, FSNAME, strlen(FSNAME)) != 0)
         return error_set(error, -EINVAL, "unknown mount option '%s'; 'man vofs' lists them",

@@ -1,10 +1,16 @@
 /* A deleted file works until the kernel forgets its node. That news comes a moment after unlink
- * has returned, so whatever needs the space at once hurries the reaper.
+ * has returned, so whatever needs the space at once waits for it.
  *
  * An orphan that cannot be freed does no harm, and the next mount tries again. */
 #include "fuse/daemon.h"
 
 #include <errno.h>
+#include <unistd.h>
+
+enum {
+    FORGET_PAUSES = 1000,
+    FORGET_PAUSE_US = 100
+};
 
 void reaper_add(struct daemon *daemon, struct fs_ref orphan)
 {
@@ -31,12 +37,15 @@ void reaper_adopt(struct daemon *daemon)
     buffer_free(&list);
 }
 
-void reaper_hurry(struct daemon *daemon)
+void reaper_await(struct daemon *daemon)
 {
-    struct fs_ref orphan;
+    for (int pauses = 0; nodes_expect_forget(&daemon->nodes, pauses == FORGET_PAUSES); pauses++) {
+        usleep(FORGET_PAUSE_US);
+        /* Time that goes to freeing other files does not count. */
+        pthread_mutex_lock(&daemon->reaper_mutex);
+        pthread_mutex_unlock(&daemon->reaper_mutex);
+    }
     pthread_mutex_lock(&daemon->reaper_mutex);
-    while (nodes_take_closed_orphan(&daemon->nodes, &orphan))
-        (void)fs_reap(daemon->fs, orphan);
     pthread_mutex_unlock(&daemon->reaper_mutex);
 }
 
@@ -44,7 +53,7 @@ bool retry_when_full(struct daemon *daemon, int result, bool *retried)
 {
     if (result != -ENOSPC || *retried)
         return false;
-    reaper_hurry(daemon);
+    reaper_await(daemon);
     *retried = true;
     return true;
 }

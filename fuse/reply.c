@@ -56,7 +56,7 @@ int entry_of(struct daemon *daemon, struct view_id view, const struct fs_attr *a
 {
     struct fs_ref ref = {view, attr->ino};
     *entry =
-        (struct fuse_entry_param){.ino = nodes_remember(&daemon->nodes, ref, S_ISREG(attr->mode)),
+        (struct fuse_entry_param){.ino = nodes_remember(&daemon->nodes, ref, S_ISDIR(attr->mode)),
                                   .attr = stat_of(view, attr),
                                   .attr_timeout = CACHE_SECONDS,
                                   .entry_timeout = CACHE_SECONDS};

@@ -40,15 +40,14 @@ static json_t *views_json(struct daemon *daemon, enum view_kind kind)
 
 static json_t *undo_json(struct daemon *daemon)
 {
-    for (struct view_info view = {0}; fs_next_view(daemon->fs, view.id, &view) == 0;)
-        if (view.kind == VIEW_UNDO)
-            return json_integer((json_int_t)view.id.number);
-    return json_null();
+    struct view_info view;
+    return fs_find_undo(daemon->fs, &view) == 0 ? json_integer((json_int_t)view.id.number)
+                                                : json_null();
 }
 
 static json_t *status_json(struct daemon *daemon)
 {
-    reaper_hurry(daemon);
+    reaper_await(daemon);
     struct fs_status status = fs_status(daemon->fs, true);
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
@@ -59,7 +58,7 @@ static json_t *status_json(struct daemon *daemon)
         "read_only", status.read_only,
         "capacity_bytes", (json_int_t)store->capacity_bytes,
         "used_bytes", (json_int_t)store->used_bytes,
-        "history_bytes", (json_int_t)0, /* only what a user names is kept */
+        "history_bytes", (json_int_t)store->history_bytes,
         "user_bytes_written", (json_int_t)status.user_bytes_written,
         "flash_bytes_written", (json_int_t)store->flash_bytes_written,
         "dead_versions", (json_int_t)store->dead_versions,

@@ -43,9 +43,9 @@ static void *await_signal(void *context)
     struct stopper *stopper = context;
     int signal;
     sigwait(&stopper->signals, &signal);
-    coherence_stop(stopper->daemon);
+    notifiers_stop(stopper->daemon);
     if (!stopper->loop_ended)
-        (void)coherence_push_mapped(stopper->daemon, NULL);
+        (void)notify_open_files(stopper->daemon, NULL, true);
     while (!stopper->loop_ended) {
         fuse_session_exit(stopper->daemon->session);
         pthread_kill(stopper->loop_thread, WAKE_SIGNAL);
@@ -85,7 +85,8 @@ static int mount_and_loop(struct daemon *daemon, const char *directory, struct e
     if (fuse_session_mount(daemon->session, directory) != 0)
         return error_set(error, -EIO,
                          "cannot be mounted. That needs the fuse3 package, the right to use "
-                         "/dev/fuse, and a mount point that you may write to");
+                         "/dev/fuse, a mount point that you may write to, and for allow_other the "
+                         "line user_allow_other in /etc/fuse.conf");
     guard_watch(directory);
     int result = run_loop(&stopper);
     fuse_session_unmount(daemon->session);

@@ -17,6 +17,7 @@ enum exit_status {
     STATUS_REPAIRED = 1,
     STATUS_DAMAGED = 4,
     STATUS_NOT_CHECKED = 8,
+    STATUS_FSCK_USAGE = 16,
 };
 
 enum option_id {

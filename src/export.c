@@ -6,6 +6,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <search.h>
 #include <stdlib.h>
@@ -15,6 +16,10 @@
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
 
+enum {
+    SHELTER_NAME_BYTES = 32
+};
+
 struct level {
     struct fs_attr attr;
     size_t path_length;
@@ -22,10 +27,10 @@ struct level {
     size_t cursor;
 };
 
-/* A directory, or a file with several names, that has been copied. */
+/* An inode that has been copied. */
 struct seen {
     uint64_t ino;
-    char path[]; /* of a file */
+    char path[]; /* of a file with several names */
 };
 
 struct walk {
@@ -66,6 +71,8 @@ static int push_level(struct walk *walk, const struct fs_attr *attr)
     if (!level)
         return -ENOMEM;
     *level = (struct level){.attr = *attr, .path_length = exporter->path.length - 1};
+    if (attr->is_made_up)
+        export_complain(exporter, "its owner, mode and times are lost", -EBADMSG);
     int result = fs_readdir(exporter->fs, (struct fs_ref){exporter->view, attr->ino}, 0, false,
                             list_name, &level->names);
     if (result < 0)
@@ -100,23 +107,35 @@ static int leave(struct walk *walk, struct level *level)
     return result;
 }
 
+static struct seen *find_seen(const struct walk *walk, uint64_t ino)
+{
+    struct seen **found = tfind(&(struct seen){ino}, &walk->seen, compare_seen);
+    return found ? *found : NULL;
+}
+
+static int copy_inode(struct walk *walk, const char *name, const struct fs_attr *attr)
+{
+    struct exporter *exporter = &walk->exporter;
+    const struct seen *seen = find_seen(walk, attr->ino);
+    if (S_ISDIR(attr->mode) && seen)
+        export_complain(exporter, "left out", -EBADMSG);
+    if (S_ISDIR(attr->mode))
+        return seen ? 0 : enter(walk, name, attr);
+    /* If the host refuses the link, a copy is the next best. */
+    if (seen && linkat(exporter->top, seen->path, walk->directory, name, 0) == 0)
+        return 0;
+    bool made = export_item(exporter, walk->directory, name, attr);
+    return seen ? 0 : remember(walk, attr->ino, made && attr->links > 1 ? exporter->path.data : "");
+}
+
 static int visit(struct walk *walk, uint64_t directory, const char *name)
 {
     struct exporter *exporter = &walk->exporter;
     struct fs_attr attr = {0};
     int result = fs_lookup(exporter->fs, (struct fs_ref){exporter->view, directory}, name, &attr);
-    struct seen **seen = tfind(&(struct seen){attr.ino}, &walk->seen, compare_seen);
-    if (result < 0 || (seen && S_ISDIR(attr.mode))) {
-        export_complain(exporter, "left out", result < 0 ? result : -EBADMSG);
-        return 0;
-    }
-    if (S_ISDIR(attr.mode))
-        return enter(walk, name, &attr);
-    /* If the host refuses the link, a copy is the next best. */
-    if (seen && linkat(exporter->top, (*seen)->path, walk->directory, name, 0) == 0)
-        return 0;
-    bool made = export_item(exporter, walk->directory, name, &attr);
-    return made && !seen && attr.links > 1 ? remember(walk, attr.ino, exporter->path.data) : 0;
+    if (result < 0)
+        export_complain(exporter, "left out", result);
+    return result < 0 ? 0 : copy_inode(walk, name, &attr);
 }
 
 static int step(struct walk *walk)
@@ -136,19 +155,83 @@ static int step(struct walk *walk)
     return visit(walk, level->attr.ino, name);
 }
 
+/* Walks on until only `depth` levels are left, and the last of them has no more names. */
+static int walk_out_to(struct walk *walk, size_t depth)
+{
+    int result = 0;
+    while (result == 0) {
+        const struct level *levels = walk->levels.data;
+        size_t count = walk->levels.length / sizeof *levels;
+        if (count == depth && levels[count - 1].cursor == levels[count - 1].names.length)
+            break;
+        result = step(walk);
+    }
+    return result;
+}
+
+/* Steps from the top into a new directory for what has lost its name. */
+static int enter_shelter(struct walk *walk, char name[SHELTER_NAME_BYTES])
+{
+    snprintf(name, SHELTER_NAME_BYTES, "lost+found");
+    for (unsigned n = 2; mkdirat(walk->directory, name, 0700) < 0; n++) {
+        if (errno != EEXIST)
+            return -errno;
+        snprintf(name, SHELTER_NAME_BYTES, "lost+found.%u", n);
+    }
+    int fd = openat(walk->directory, name, DIRECTORY_FLAGS | O_NOFOLLOW);
+    if (fd < 0)
+        return -errno;
+    close(walk->directory);
+    walk->directory = fd;
+    return 0;
+}
+
+/* Directories go first, so that what is in them keeps its name. */
+static int copy_nameless(struct walk *walk)
+{
+    struct exporter *exporter = &walk->exporter;
+    struct buffer list = {0};
+    char shelter[SHELTER_NAME_BYTES] = "";
+    int result = fs_list_inodes(exporter->fs, exporter->view, &list);
+    size_t count = list.length / sizeof(uint64_t);
+    for (size_t i = 0; i < 2 * count && result == 0; i++) {
+        struct fs_ref ref = {exporter->view, ((const uint64_t *)list.data)[i % count]};
+        struct fs_attr attr;
+        if (find_seen(walk, ref.ino) || fs_getattr(exporter->fs, ref, &attr) < 0 ||
+            attr.links == 0 || S_ISDIR(attr.mode) != (i < count))
+            continue;
+        result = shelter[0] ? 0 : enter_shelter(walk, shelter);
+        char path[2 * SHELTER_NAME_BYTES];
+        snprintf(path, sizeof path, "%s/#%" PRIu64, shelter, ref.ino);
+        exporter->path.length = 0;
+        if (result == 0)
+            result = buffer_append(&exporter->path, path, strlen(path) + 1);
+        if (result == 0) {
+            export_complain(exporter, "copied here, as its name is lost", -EBADMSG);
+            result = copy_inode(walk, basename(path), &attr);
+        }
+        if (result == 0)
+            result = walk_out_to(walk, 1);
+    }
+    buffer_free(&list);
+    return result < 0 || dup3(exporter->top, walk->directory, O_CLOEXEC) >= 0 ? result : -errno;
+}
+
 static int walk_view(struct walk *walk)
 {
     struct exporter *exporter = &walk->exporter;
     walk->directory = fcntl(exporter->top, F_DUPFD_CLOEXEC, 0);
     int result = walk->directory < 0 ? -errno : buffer_append(&exporter->path, "", 1);
-    /* The entries of a directory can be read without its inode. */
-    struct fs_attr root = {.ino = FS_ROOT, .mode = S_IFDIR | 0700};
-    int found = fs_getattr(exporter->fs, (struct fs_ref){exporter->view, FS_ROOT}, &root);
-    if (result == 0 && found < 0)
-        export_complain(exporter, "its attributes are lost", found);
+    struct fs_attr root = {0};
+    if (result == 0)
+        result = fs_getattr(exporter->fs, (struct fs_ref){exporter->view, FS_ROOT}, &root);
     if (result == 0)
         result = push_level(walk, &root);
-    while (result == 0 && walk->levels.length > 0)
+    if (result == 0)
+        result = walk_out_to(walk, 1);
+    if (result == 0)
+        result = copy_nameless(walk);
+    if (result == 0)
         result = step(walk);
     if (result == 0 && syncfs(exporter->top) < 0)
         result = -errno;
@@ -208,7 +291,8 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
     if (has_losses)
         console_error(call->operands[0], "has lost records, so files may be old or missing");
     if (walk.exporter.failures > 0)
-        console_error(target, "holds all that could be copied, which is all but the above");
+        console_error(target, "is incomplete, as told above. If the image is damaged, 'vofs fsck "
+                              "--repair' on a copy of it may recover more");
     return has_losses || walk.exporter.failures > 0 ? STATUS_FAILED : STATUS_DONE;
 }
 
@@ -222,7 +306,8 @@ enum exit_status run_export(const struct call *call)
         return fail(path, &error, result);
     struct fs *fs;
     enum exit_status status = STATUS_FAILED;
-    result = fs_open(image.store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &fs);
+    result =
+        fs_open(image.store, STORE_FIRST_CONTAINER, (struct fs_owner){getuid(), getgid()}, &fs);
     if (result == 0) {
         status = export_tree(call, fs);
         fs_close(fs);

@@ -37,6 +37,13 @@ static bool take_size(const char *text, uint64_t *bytes)
     return false;
 }
 
+static enum exit_status conclude(const char *path, struct error *error, int result)
+{
+    if (result == -ENOSPC)
+        error_format(error, "the host has no space left for it; free some on its disk");
+    return result < 0 ? fail(path, error, result) : STATUS_DONE;
+}
+
 static int check_blank(struct backing *backing, struct error *error)
 {
     bool blank;
@@ -98,7 +105,7 @@ enum exit_status run_mkfs(const struct call *call)
     if (result < 0 && backing->is_new)
         unlink(path);
     backing->ops->close(backing);
-    return result < 0 ? fail(path, &error, result) : STATUS_DONE;
+    return conclude(path, &error, result);
 }
 
 enum exit_status run_grow(const struct call *call)
@@ -118,5 +125,5 @@ enum exit_status run_grow(const struct call *call)
         result = superblock_grow(backing, bytes, &error);
         backing->ops->close(backing);
     }
-    return result < 0 ? fail(path, &error, result) : STATUS_DONE;
+    return conclude(path, &error, result);
 }

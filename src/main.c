@@ -35,11 +35,12 @@ static const struct guise {
     const char *program;
     const char *command;
     const char *letters; /* for getopt */
+    enum exit_status usage_status;
 } guises[] = {
-    {"mkfs.vofs", "mkfs", "-:hV"},
-    {"mount.vofs", "mount", "-:hVo:fnst:v"},
-    {"fsck.vofs", "fsck", "-:hVafnpy"},
-    {NULL, NULL, "-:hVC:fo:"},
+    {"mkfs.vofs", "mkfs", "-:hV", STATUS_USAGE},
+    {"mount.vofs", "mount", "-:hVo:fnst:v", STATUS_FAILED},
+    {"fsck.vofs", "fsck", "-:hVC::afnpy", STATUS_FSCK_USAGE},
+    {NULL, NULL, "-:hVC:fo:", STATUS_USAGE},
 };
 
 struct line {
@@ -74,7 +75,7 @@ static void take_option(struct line *line, int option, const char *value)
         line->call.options[option - LONG_OPTION] = value;
     else if (option == WORD)
         add_word(line, value);
-    else if (option == 'C')
+    else if (option == 'C' && !command)
         line->call.options[OPTION_DIRECTORY] = value;
     else if (option == 'o')
         add_mount_options(line, value);
@@ -195,5 +196,5 @@ int main(int argc, char **argv)
         console_error("standard output", "cannot be written");
         status = STATUS_FAILED;
     }
-    return (int)status;
+    return (int)(status == STATUS_USAGE ? line.guise->usage_status : status);
 }

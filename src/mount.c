@@ -27,6 +27,7 @@ enum {
 enum mount_state {
     MOUNT_NONE,
     MOUNT_ALIVE,
+    MOUNT_FOREIGN, /* another user's, and we are not root */
     MOUNT_DEAD,
 };
 
@@ -50,16 +51,21 @@ static char *resolve(const char *path)
 static enum mount_state state_of(const char *directory)
 {
     bool is_vofs = false;
+    bool is_ours = false;
+    char owner[32];
+    snprintf(owner, sizeof owner, "user_id=%u", getuid());
     FILE *table = setmntent("/proc/self/mounts", "re");
     struct mntent entry;
     char line[8 * PATH_MAX];
     while (table && getmntent_r(table, &entry, line, sizeof line))
-        if (strcmp(entry.mnt_dir, directory) == 0)
-            is_vofs = strcmp(entry.mnt_type, "fuse.vofs") == 0; /* the last is on top */
+        if (strcmp(entry.mnt_dir, directory) == 0) { /* the last is on top */
+            is_vofs = strcmp(entry.mnt_type, "fuse.vofs") == 0;
+            is_ours = geteuid() == 0 || hasmntopt(&entry, owner);
+        }
     if (table)
         endmntent(table);
-    if (!is_vofs)
-        return MOUNT_NONE;
+    if (!is_vofs || !is_ours)
+        return is_vofs ? MOUNT_FOREIGN : MOUNT_NONE;
     struct statfs status;
     bool dead = statfs(directory, &status) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
     return dead ? MOUNT_DEAD : MOUNT_ALIVE;
@@ -114,7 +120,7 @@ static enum exit_status check_mount_point(const char *given, char *directory)
     struct stat status;
     if (clear_dead(directory) != STATUS_DONE)
         return STATUS_FAILED;
-    if (state_of(directory) == MOUNT_ALIVE)
+    if (state_of(directory) != MOUNT_NONE)
         console_error(given, "is busy: a vofs is mounted there already; unmount it first");
     else if (stat(directory, &status) < 0)
         console_error(given, "%s", strerror(errno));
@@ -156,14 +162,14 @@ enum exit_status run_mount(const struct call *call)
     return status;
 }
 
-/* Makes everything durable, and gets a pidfd of the daemon, or -1. Fails only if the mount is not
- * this user's to end. */
+/* Makes everything durable, and gets a pidfd of the daemon, or -1. Does neither if the
+ * mount's modes shut us out; the daemon then still syncs as it closes. */
 static int take_leave(const char *directory, int *daemon, int *synced)
 {
     struct vofs_mount *mount;
     int result = vofs_mount_open(directory, &mount);
     if (result != 0)
-        return result == -EACCES && geteuid() == 0 ? 0 : result;
+        return result == -EACCES ? 0 : result;
     json_t *status = fetch_report(mount, VOFS_REPORT_STATUS);
     *daemon = pidfd_open((pid_t)json_integer_value(json_object_get(status, "pid")), 0);
     json_decref(status);
@@ -212,6 +218,8 @@ enum exit_status run_unmount(const struct call *call)
     enum exit_status status = state == MOUNT_ALIVE  ? unmount_alive(directory)
                               : state == MOUNT_DEAD ? clear_dead(directory)
                                                     : STATUS_FAILED;
+    if (state == MOUNT_FOREIGN)
+        console_error(given, "is another user's mount; only they or root can unmount it");
     if (state == MOUNT_NONE)
         console_error(given, "no vofs is mounted there; 'findmnt -t fuse.vofs' lists the mounts");
     free(directory);

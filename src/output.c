@@ -23,7 +23,8 @@ static const char *explain(int code)
         return "the mount's daemon is stopping; mount the image again";
     case EACCES:
     case EPERM:
-        return "permission denied; only root and the mount's owner may do this";
+        return "permission denied; commands need the mount's owner, or root with allow_other, and "
+               "the right to enter its top directory";
     case EROFS:
         return "the store is read-only; 'vofs status' tells if the host has failed";
     case ENOSPC:

@@ -37,8 +37,9 @@ static enum exit_status conclude(enum subject subject, const char *name, int res
         cause = "there are 65536 snapshots and transactions, which is the limit; delete some";
         break;
     case EOWNERDEAD:
-        cause = "a crash interrupted this transaction, so it may be incomplete; look at it, then "
-                "abort it or commit it with --force";
+        cause =
+            "was interrupted by a crash or lost a write, so it may be incomplete; look at it, then "
+            "abort it or commit it with --force";
         break;
     default:
         return fail_on_mount(name, result);

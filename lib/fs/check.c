@@ -94,6 +94,7 @@ static int check_entry(struct checker *checker, const struct family *directory,
     struct op *op = &checker->op;
     struct member member;
     struct directory_entry entry;
+    char moved[80];
     *target = NULL;
     int result = entry_load(op->view, entry_key(&member, op->fs, directory->ino, name), &entry);
     if (result == -ENOMEM)
@@ -112,6 +113,10 @@ static int check_entry(struct checker *checker, const struct family *directory,
         fault = "it is a second name of a directory";
     } else if (directory->ino == FS_ROOT && strcmp(name, FS_CONTROL_NAME) == 0) {
         fault = "its name is reserved";
+    } else if (family && family->is_guessed) {
+        snprintf(moved, sizeof moved,
+                 "a repair moves what is left of it to " LOST_AND_FOUND "/#%" PRIu64, family->ino);
+        fault = moved;
     } else if (family && family->is_sound) {
         family->names++;
         *target = family;
@@ -214,14 +219,16 @@ static int adopt(struct checker *checker, const struct family *family, struct in
     struct op *op = &checker->op;
     struct inode shelter;
     struct member member;
+    char name[32];
+    snprintf(name, sizeof name, "#%" PRIu64, family->ino);
     if (checker->repair && find_shelter(op, &shelter) == 0 &&
-        store_blocks(op->view, entry_key(&member, op->fs, shelter.attr.ino, family->path)) == 0) {
-        name_attach(op, &shelter, family->path, inode);
+        store_blocks(op->view, entry_key(&member, op->fs, shelter.attr.ino, name)) == 0) {
+        name_attach(op, &shelter, name, inode);
         inode->attr.links = S_ISDIR(inode->attr.mode) ? max_u32(inode->attr.links, 2) : 1;
         inode_put(op, inode);
         inode_put(op, &shelter);
     }
-    return checker_report(checker, family->path, "it has no name%s",
+    return checker_report(checker, name, "it has no name%s",
                           checker->repair ? ", and goes to " LOST_AND_FOUND : "");
 }
 

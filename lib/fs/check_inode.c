@@ -57,7 +57,7 @@ static int tally_member(void *context, const struct store_key *key)
     struct op *op = &tally->checker->op;
     uint32_t mode = tally->inode ? tally->inode->attr.mode : 0;
     bool has_chunks =
-        !tally->inode || ((S_ISREG(mode) || S_ISLNK(mode)) && tally->inode->inline_length == 0);
+        !tally->inode || S_ISREG(mode) || (S_ISLNK(mode) && tally->inode->inline_length == 0);
     uint64_t number;
     char name[FS_NAME_MAX + 1];
     if (has_chunks && parse_numbered(key, MEMBER_CHUNK, &number) &&
@@ -86,29 +86,48 @@ static uint64_t blocks_spanned(uint64_t size)
     return size / STORE_BLOCK_BYTES + (size % STORE_BLOCK_BYTES != 0);
 }
 
-static int check_block_count(struct checker *checker, const struct family *family,
-                             struct inode *inode, const struct tally *tally)
+/* A file's last block is padded with zeros, and few files end in any. */
+static void guess_size(struct checker *checker, struct family *family, struct inode *inode,
+                       const struct tally *tally)
+{
+    struct op *op = &checker->op;
+    uint64_t size = min_u64(tally->end, FS_SIZE_MAX);
+    inode->inline_length = 0;
+    inode->attr.size = 0;
+    if (tally->end > 0 && chunk_read(op, inode, tally->end - STORE_BLOCK_BYTES, checker->chunk,
+                                     STORE_BLOCK_BYTES) == 0)
+        while (size % STORE_BLOCK_BYTES != 1 && checker->chunk[(size - 1) % STORE_BLOCK_BYTES] == 0)
+            size--;
+    inode->attr.size = size;
+    /* After a loss, its holes may be lost data. */
+    inode->attr.blocks =
+        store_has_lost_records(op->fs->container) ? blocks_spanned(size) : tally->blocks;
+    family->is_guessed = true;
+}
+
+static int check_block_count(struct checker *checker, struct family *family, struct inode *inode,
+                             const struct tally *tally)
 {
     /* The count stays as it is, so that the holes go on giving an error. */
     uint64_t lost =
         excess_u64(min_u64(inode->attr.blocks, blocks_spanned(inode->attr.size)), tally->blocks);
-    if (lost > 0)
+    bool overlong = tally->end >= inode->attr.size + STORE_BLOCK_BYTES;
+    bool is_old = overlong || tally->blocks > inode->attr.blocks;
+    if (lost > 0 && !is_old)
         return checker_report(checker, family->path, "%" PRIu64 " KiB of data are lost",
                               lost * (STORE_BLOCK_BYTES / KIB));
-    bool overlong = tally->end >= inode->attr.size + STORE_BLOCK_BYTES;
-    if (tally->blocks == inode->attr.blocks && !overlong)
+    if (tally->blocks == inode->attr.blocks && !is_old)
         return 0;
     inode->attr.blocks = tally->blocks;
-    if (overlong && S_ISREG(inode->attr.mode)) {
-        inode->attr.size = min_u64(tally->end, FS_SIZE_MAX);
-        inode->attr.blocks = blocks_spanned(inode->attr.size); /* its holes may be lost data */
-    }
+    if (is_old && S_ISREG(inode->attr.mode))
+        guess_size(checker, family, inode, tally);
     inode_put(&checker->op, inode);
-    return checker_report(checker, family->path,
-                          "some writes are lost, so its content may be old or incomplete");
+    return checker_report(checker, family->path, "%s",
+                          is_old ? "its latest inode is lost, and its exact size with it"
+                                 : "its count of blocks is wrong");
 }
 
-int check_members(struct checker *checker, const struct family *family, struct inode *inode)
+int check_members(struct checker *checker, struct family *family, struct inode *inode)
 {
     struct store_key key = inode_key(family->ino);
     if (checker->previous && store_is_same(checker->previous, checker->op.view, &key))
@@ -148,11 +167,9 @@ int check_inode(struct checker *checker, struct family *family, uint32_t type, s
     inode_init(inode, family->ino, family->is_directory ? S_IFDIR | 0700 : S_IFREG | 0600,
                (struct fs_owner){getuid(), getgid()}, op->now);
     inode->attr.parent = FS_ROOT;
-    inode->attr.size = family->is_directory ? tally.entries : min_u64(tally.end, FS_SIZE_MAX);
+    inode->attr.size = tally.entries;
     if (!family->is_directory)
-        inode->attr.blocks = store_has_lost_records(op->fs->container)
-                                 ? blocks_spanned(inode->attr.size)
-                                 : tally.blocks;
+        guess_size(checker, family, inode, &tally);
     family->is_sound = true;
     inode_put(op, inode);
     return checker_report(checker, family->path, "its inode is lost: owner, mode, times%s",

@@ -12,6 +12,7 @@ struct family {
     bool visited;
     bool is_sound; /* its inode can be used */
     bool is_directory;
+    bool is_guessed; /* a file of unknown size, which must not pass for the one that it was */
     char *path;
 };
 
@@ -35,6 +36,6 @@ int checker_report(struct checker *checker, const char *path, const char *format
  * unknown. Sets the family's `is_sound`. */
 int check_inode(struct checker *checker, struct family *family, uint32_t type, struct inode *inode);
 /* Reads chunks and xattrs. */
-int check_members(struct checker *checker, const struct family *family, struct inode *inode);
+int check_members(struct checker *checker, struct family *family, struct inode *inode);
 
 #endif

@@ -53,15 +53,17 @@ int directory_load(const struct view *view, uint64_t ino, struct inode *director
     return !S_ISDIR(directory->attr.mode) ? -ENOTDIR : directory->attr.links == 0 ? -ENOENT : 0;
 }
 
-/* Only a directory's own parent may lead to it, so that even a hostile image is a tree. */
-static int target_load(const struct view *view, uint64_t directory,
-                       const struct directory_entry *entry, struct inode *child)
+/* Only a directory's own parent may lead to it, so that even a hostile image is a tree, but
+ * for directories that are made up. */
+static int target_load(const struct op *op, uint64_t directory, const struct directory_entry *entry,
+                       struct inode *child)
 {
-    int result = inode_load(view, entry->ino, child);
+    int result = inode_load_shown(op, entry->ino, child);
     if (result < 0)
         return result == -ESTALE ? -EBADMSG : result;
-    bool agrees = (child->attr.mode & S_IFMT) == entry->type && child->attr.links > 0 &&
-                  (entry->type != S_IFDIR || child->attr.parent == directory);
+    bool agrees =
+        (child->attr.mode & S_IFMT) == entry->type && child->attr.links > 0 &&
+        (entry->type != S_IFDIR || child->attr.parent == directory || child->attr.is_made_up);
     return agrees ? 0 : -EBADMSG;
 }
 
@@ -72,7 +74,7 @@ int child_load(const struct op *op, uint64_t directory, const char *name, struct
     int result = name_check(name);
     if (result == 0)
         result = entry_load(op->view, entry_key(&member, op->fs, directory, name), &entry);
-    return result < 0 ? result : target_load(op->view, directory, &entry, child);
+    return result < 0 ? result : target_load(op, directory, &entry, child);
 }
 
 int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr)
@@ -88,7 +90,7 @@ int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct f
 }
 
 struct listing {
-    const struct view *view;
+    const struct op *op;
     bool with_attrs;
     fs_entry_visitor *visit;
     void *context;
@@ -105,13 +107,13 @@ static int list_one(void *context, const struct store_key *key)
     struct directory_entry entry;
     struct inode child;
     struct fs_attr attr;
-    int result = entry_load(listing->view, key, &entry);
+    int result = entry_load(listing->op->view, key, &entry);
     if (result == 0) {
         listed.ino = entry.ino;
         listed.type = entry.type;
     }
     if (result == 0 && listing->with_attrs) {
-        result = target_load(listing->view, key->owner, &entry, &child);
+        result = target_load(listing->op, key->owner, &entry, &child);
         if (result == 0) {
             attr = inode_attr(&child);
             listed.attr = &attr;
@@ -120,32 +122,16 @@ static int list_one(void *context, const struct store_key *key)
     return result < 0 && result != -EBADMSG ? result : listing->visit(listing->context, &listed);
 }
 
-static int count_entry(void *context, const struct store_key *key)
-{
-    ++*(uint64_t *)context;
-    return 0;
-}
-
-static int check_complete(const struct op *op, uint64_t ino)
-{
-    struct inode directory;
-    uint64_t count = 0;
-    if (!store_has_lost_records(op->fs->container) || inode_load(op->view, ino, &directory) < 0)
-        return 0;
-    scan_members(op->view, ino, MEMBER_ENTRY, 0, count_entry, &count);
-    return count < directory.attr.size ? -EBADMSG : 0;
-}
-
 int fs_readdir(struct fs *fs, struct fs_ref directory, uint64_t cookie, bool with_attrs,
                fs_entry_visitor *visit, void *context)
 {
     struct op op;
     int result = op_begin_read(&op, fs, directory.view);
-    struct listing listing = {op.view, with_attrs, visit, context};
+    struct listing listing = {&op, with_attrs, visit, context};
     if (result == 0)
         result = scan_members(op.view, directory.ino, MEMBER_ENTRY, cookie + 1, list_one, &listing);
     if (result == 0)
-        result = check_complete(&op, directory.ino);
+        result = check_entries(&op, directory.ino);
     return op_end_read(&op, result);
 }
 

@@ -99,6 +99,8 @@ int fs_open(struct store *store, const char *container, struct fs_owner owner, s
     *self = (struct fs){.store = store, .chunk_bytes = store_value_max(store)};
     store_lock_write(store);
     bool read_only = store_is_read_only(store);
+    self->salvages = read_only;
+    self->owner = owner;
     self->container = store_find_container(store, container);
     int result = self->container ? 0
                  : read_only     ? -ENOENT

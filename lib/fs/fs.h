@@ -44,6 +44,8 @@ struct fs_attr {
     uint64_t blocks; /* of 4 KiB, before compression */
     uint64_t parent; /* of a directory; for any other inode a hint */
     struct timespec accessed, modified, changed, born;
+    /* A store that was opened read-only makes up a directory's lost inode, to reach its entries. */
+    bool is_made_up;
 };
 
 struct fs_owner {
@@ -110,6 +112,8 @@ int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t
               const char *to_name, unsigned flags, uint64_t *orphan);
 /* Frees an orphan. Does nothing to any other inode. */
 int fs_reap(struct fs *fs, struct fs_ref ref);
+/* Appends the uint64_t numbers of all inodes that have left any trace in the view, in order. */
+int fs_list_inodes(struct fs *fs, struct view_id view, struct buffer *inos);
 /* Appends the uint64_t numbers of the view's orphans. */
 int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos);
 
@@ -159,6 +163,7 @@ int fs_check_holes(struct fs *fs, struct fs_ref ref);
 int fs_find_view(struct fs *fs, enum view_kind kind, const char *name, struct view_info *info);
 /* The view after that id, or -ENOENT. */
 int fs_next_view(struct fs *fs, struct view_id after, struct view_info *info);
+int fs_find_undo(struct fs *fs, struct view_info *info);
 /* Finds a snapshot by its name; failing that, a snapshot or the undo view by its version. */
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info);
 
@@ -166,6 +171,8 @@ int fs_snapshot(struct fs *fs, const char *name, struct view_id *id);
 int fs_begin(struct fs *fs, const char *name, struct view_id *id);
 /* Deletes a snapshot or aborts a transaction. */
 int fs_drop(struct fs *fs, struct view_id id);
+/* See store_interrupt(). */
+int fs_interrupt(struct fs *fs, struct view_id id);
 
 /* What a commit or rollback did to the live tree, for those who cache it. Start from zero. */
 struct fs_changes {

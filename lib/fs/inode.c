@@ -103,6 +103,7 @@ int inode_load(const struct view *view, uint64_t ino, struct inode *inode)
     if (result < 0)
         return result == -ENOENT ? -ESTALE : result == -ERANGE ? -EBADMSG : result;
     inode->attr.ino = ino;
+    inode->attr.is_made_up = false;
     return length >= INODE_BYTES && decode(value, length, inode) ? 0 : -EBADMSG;
 }
 
@@ -120,7 +121,7 @@ int fs_getattr(struct fs *fs, struct fs_ref ref, struct fs_attr *attr)
     struct inode inode;
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0)
-        result = inode_load(op.view, ref.ino, &inode);
+        result = inode_load_shown(&op, ref.ino, &inode);
     if (result == 0)
         *attr = inode_attr(&inode);
     return op_end_read(&op, result);

@@ -35,6 +35,8 @@ struct fs {
     struct store *store;
     struct container *container;
     uint32_t chunk_bytes;
+    bool salvages; /* its store was opened read-only */
+    struct fs_owner owner;
     _Atomic uint64_t user_bytes_written;
 };
 
@@ -136,6 +138,14 @@ int path_join(struct buffer *path, size_t start, const char *name);
 /* names.c */
 /* Adds the entry to the batch, and changes both inodes in memory, but not the links of a file. */
 void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child);
+
+/* salvage.c: making do after damage. */
+/* As inode_load(), but for showing the inode to a user. It refuses a file whose inode is older than
+ * its blocks, and may make up a directory. */
+int inode_load_shown(const struct op *op, uint64_t ino, struct inode *inode);
+/* -EBADMSG if the inode counts more blocks, or more entries, than there are. */
+int check_holes(const struct op *op, uint64_t ino);
+int check_entries(const struct op *op, uint64_t ino);
 
 /* orphan.c */
 void orphan_mark(struct op *op, uint64_t ino);

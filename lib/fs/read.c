@@ -6,38 +6,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-struct census {
-    const struct view *view;
-    uint64_t blocks;
-};
-
-static int count_blocks(void *context, const struct store_key *key)
-{
-    struct census *census = context;
-    census->blocks += count_bits(store_blocks(census->view, key));
-    return 0;
-}
-
-static int check_holes(const struct op *op, uint64_t ino)
-{
-    struct inode inode;
-    struct census census = {op->view, 0};
-    if (!store_has_lost_records(op->fs->container))
-        return 0;
-    int result = inode_load(op->view, ino, &inode);
-    if (result < 0)
-        return result;
-    scan_members(op->view, ino, MEMBER_CHUNK, 0, count_blocks, &census);
-    return census.blocks < inode.attr.blocks ? -EBADMSG : 0;
-}
-
-int fs_check_holes(struct fs *fs, struct fs_ref ref)
-{
-    struct op op;
-    int result = op_begin_read(&op, fs, ref.view);
-    return op_end_read(&op, result < 0 ? result : check_holes(&op, ref.ino));
-}
-
 int chunk_read(const struct op *op, const struct inode *inode, uint64_t offset, void *bytes,
                uint32_t length)
 {

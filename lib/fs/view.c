@@ -27,6 +27,12 @@ int fs_next_view(struct fs *fs, struct view_id after, struct view_info *info)
     return describe(fs, store_view_after(fs->container, after), info);
 }
 
+int fs_find_undo(struct fs *fs, struct view_info *info)
+{
+    store_lock_read(fs->store);
+    return describe(fs, store_undo_view(fs->container), info);
+}
+
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info)
 {
     int result = fs_find_view(fs, VIEW_SNAPSHOT, point, info);
@@ -54,13 +60,23 @@ int fs_begin(struct fs *fs, const char *name, struct view_id *id)
     return result;
 }
 
-int fs_drop(struct fs *fs, struct view_id id)
+static int act_on(struct fs *fs, struct view_id id, int (*act)(struct view *view))
 {
     store_lock_write(fs->store);
     struct view *view = store_view(fs->container, id);
-    int result = view ? store_drop(view) : -ESTALE;
+    int result = view ? act(view) : -ESTALE;
     store_unlock_write(fs->store);
     return result;
+}
+
+int fs_drop(struct fs *fs, struct view_id id)
+{
+    return act_on(fs, id, store_drop);
+}
+
+int fs_interrupt(struct fs *fs, struct view_id id)
+{
+    return act_on(fs, id, store_interrupt);
 }
 
 int changes_add(void *changes, const struct store_key *key)

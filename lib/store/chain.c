@@ -29,6 +29,7 @@ static void charge(const struct chain_entry *entry)
     struct store *store = entry->version->container->store;
     log_hold(store->log, entry->address, entry_cost(entry));
     store->delete_reserve_bytes += entry_reserve(entry);
+    entry->version->bytes += entry_cost(entry) + entry_reserve(entry);
     if (entry_kind(entry) == KIND_TOMBSTONE)
         store->tombstone_bytes += entry_cost(entry);
 }
@@ -38,6 +39,7 @@ static void refund(const struct chain_entry *entry)
     struct store *store = entry->version->container->store;
     log_release(store->log, entry->address, entry_cost(entry));
     store->delete_reserve_bytes -= entry_reserve(entry);
+    entry->version->bytes -= entry_cost(entry) + entry_reserve(entry);
     if (entry_kind(entry) == KIND_TOMBSTONE)
         store->tombstone_bytes -= entry_cost(entry);
 }
@@ -84,6 +86,15 @@ bool entry_trim(struct chain_entry **link, uint32_t mask)
     LIST_REMOVE(entry, in_version);
     free(entry);
     return true;
+}
+
+void entry_hand_over(struct chain_entry *entry, struct version *version)
+{
+    refund(entry);
+    entry->version = version;
+    LIST_REMOVE(entry, in_version);
+    LIST_INSERT_HEAD(&version->entries, entry, in_version);
+    charge(entry);
 }
 
 struct chain_entry **entry_link(const struct chain_entry *entry)

@@ -36,9 +36,7 @@ static void hand_down(struct store *store, struct object *object, struct version
         struct chain_entry *entry = *link;
         if (entry->version == child) {
             covered |= entry->live;
-            entry->version = parent;
-            LIST_REMOVE(entry, in_version);
-            LIST_INSERT_HEAD(&parent->entries, entry, in_version);
+            entry_hand_over(entry, parent);
         } else if (entry->version == parent) {
             if (entry_trim(link, covered))
                 continue;

@@ -43,6 +43,7 @@ struct fact {
             version_t id;
             version_t base; /* of a transaction */
             int64_t created_ns;
+            uint64_t is_incomplete; /* 1 for a transaction that is known to have lost a write */
         } view;
         struct {
             version_t stamp;

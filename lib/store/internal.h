@@ -64,6 +64,7 @@ struct version {
     LIST_HEAD(, view) views;
     LIST_ENTRY(version) in_dead_list;
     uint64_t enter, leave; /* a descendant's `enter` lies between these */
+    uint64_t bytes;        /* that its entries hold and set aside */
     version_t rank;        /* orders chains while the store is being opened */
     bool in_transaction;
     bool listed_dead;
@@ -75,6 +76,7 @@ struct view {
     struct version *version;
     LIST_ENTRY(view) in_version;
     struct view *base; /* of a transaction; its id is the version that it froze */
+    bool is_incomplete;
 };
 
 enum fate {
@@ -185,6 +187,7 @@ void entry_insert(struct chain_entry *entry, struct chain_entry **link, struct o
 void entry_repoint(struct chain_entry *entry, const struct log_record *copy);
 /* Takes blocks from an entry, and frees it if none is left. Returns whether it did. */
 bool entry_trim(struct chain_entry **link, uint32_t mask);
+void entry_hand_over(struct chain_entry *entry, struct version *version);
 struct chain_entry **entry_link(const struct chain_entry *entry);
 /* Takes blocks from the entries that `version` itself has for the object. */
 void chain_cover(struct object *object, const struct version *version, uint32_t mask);
@@ -222,6 +225,8 @@ struct view *view_new(struct container *container, const struct fact *fact);
 void view_free(struct view *view);
 struct fact view_fact(const struct view *view);
 bool container_has_transactions(const struct container *container);
+/* What the undo view alone holds, or a little less. */
+uint64_t undo_bytes(const struct container *container);
 /* Drops one undo view to make space. Returns 1, 0 if there is none, or an error. */
 int views_yield(struct store *store);
 

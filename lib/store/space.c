@@ -66,6 +66,21 @@ static int reclaim(struct store *store, const struct demand *demand)
     }
 }
 
+/* Within the budget only the host can lack space, and what is dead in the image relieves it. */
+static int make_room(struct store *store, const struct log_record *records, size_t count,
+                     enum store_claim claim)
+{
+    for (;;) {
+        int result = log_make_room(store->log, records, count, claim != CLAIM_GROW);
+        if (result != -ENOSPC || claim == CLAIM_CONTROL || store_is_read_only(store))
+            return result;
+        if (!collect_step(store) && views_yield(store) <= 0)
+            return result;
+        while (collect_step(store))
+            continue;
+    }
+}
+
 int space_admit(struct store *store, const struct log_record *records, size_t count,
                 enum store_claim claim)
 {
@@ -79,7 +94,7 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
             delete_reserve(record->flags & KIND_MASK, record->name_length, record->value_length);
     }
     int result = shortfall(store, &demand) > 0 ? reclaim(store, &demand) : 0;
-    return result < 0 ? result : log_make_room(store->log, records, count, claim != CLAIM_GROW);
+    return result < 0 ? result : make_room(store, records, count, claim);
 }
 
 struct store_status store_status(const struct store *store, bool with_wear)
@@ -92,11 +107,15 @@ struct store_status store_status(const struct store *store, bool with_wear)
         .log = log_usage(store->log, with_wear),
     };
     status.capacity_bytes = limit_of(&status.log, CLAIM_GROW);
-    status.used_bytes =
-        min_u64(status.log.held_bytes + store->delete_reserve_bytes, status.capacity_bytes);
     status.log.losses += store->rejected_facts;
-    for (uint32_t id = 0; id < store->container_limit; id++)
-        if (store->containers[id])
-            status.rollbacks += store->containers[id]->branches.length / sizeof(struct branch);
+    for (uint32_t id = 0; id < store->container_limit; id++) {
+        if (!store->containers[id])
+            continue;
+        status.rollbacks += store->containers[id]->branches.length / sizeof(struct branch);
+        status.history_bytes += undo_bytes(store->containers[id]);
+    }
+    status.used_bytes =
+        min_u64(status.log.held_bytes + store->delete_reserve_bytes - status.history_bytes,
+                status.capacity_bytes);
     return status;
 }

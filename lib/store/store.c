@@ -27,7 +27,8 @@ static int mark(struct container *container, bool in_use)
     for (struct view *view = store_view_after(container, LIVE_VIEW); view;
          view = store_view_after(container, view->info.id))
         view->info.interrupted =
-            view->base && view->info.id.number < state.container.interrupted_below;
+            view->base &&
+            (view->is_incomplete || view->info.id.number < state.container.interrupted_below);
     *flags &= ~(uint64_t)CONTAINER_AT_RISK;
     if (in_use && container_has_transactions(container))
         *flags |= CONTAINER_AT_RISK;

@@ -102,7 +102,7 @@ struct view_info {
     struct view_id id;
     enum view_kind kind;
     int64_t created_ns;
-    bool interrupted; /* a transaction that was open during a crash */
+    bool interrupted; /* a transaction that was open during a crash, or lost a write */
     char name[STORE_NAME_MAX + 1];
 };
 
@@ -110,6 +110,7 @@ struct view *store_view(const struct container *container, struct view_id id);
 struct view *store_view_named(const struct container *container, const char *name);
 /* The view with the next higher id, or NULL. */
 struct view *store_view_after(const struct container *container, struct view_id id);
+struct view *store_undo_view(const struct container *container);
 const struct view_info *store_view_info(const struct view *view);
 /* What a transaction saw when it began. */
 const struct view *store_base(const struct view *transaction);
@@ -122,6 +123,8 @@ int store_snapshot(struct container *container, const char *name, struct view_id
 int store_begin(struct container *container, const char *name, struct view_id *id);
 /* Deletes a snapshot or aborts a transaction. Works on a full store. */
 int store_drop(struct view *view);
+/* Marks a transaction as interrupted. Does nothing to any other view. */
+int store_interrupt(struct view *transaction);
 /* Makes the live view equal to a snapshot or the undo view. Works on a full store. */
 int store_rollback(struct view *target);
 
@@ -193,6 +196,7 @@ int store_commit(struct view *transaction, struct batch *last);
 struct store_status {
     uint64_t capacity_bytes;
     uint64_t used_bytes;
+    uint64_t history_bytes; /* held for undo, and given up when needed, so not counted as used */
     uint64_t flash_bytes_written; /* since the store was opened */
     uint64_t objects;
     uint64_t dead_versions; /* not yet collected, or aborted and not yet erased */

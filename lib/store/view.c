@@ -80,6 +80,7 @@ struct view *view_new(struct container *container, const struct fact *fact)
         return NULL;
     }
     view->container = container;
+    view->is_incomplete = fact->view.is_incomplete != 0;
     view->info = (struct view_info){.id = {fact->view.id},
                                     .kind = is_transaction            ? VIEW_TRANSACTION
                                             : fact->type == FACT_UNDO ? VIEW_UNDO
@@ -119,6 +120,7 @@ struct fact view_fact(const struct view *view)
     fact.view.id = view->info.id.number;
     fact.view.base = view->base ? view->base->info.id.number : 0;
     fact.view.created_ns = view->info.created_ns;
+    fact.view.is_incomplete = view->is_incomplete;
     return fact;
 }
 
@@ -280,6 +282,21 @@ int store_drop(struct view *view)
     return 0;
 }
 
+int store_interrupt(struct view *transaction)
+{
+    if (!transaction->base || transaction->is_incomplete)
+        return 0;
+    transaction->info.interrupted = true;
+    struct batch batch = {0};
+    struct fact fact = view_fact(transaction);
+    batch_delete_fact(&batch, transaction->container, &fact);
+    fact.view.is_incomplete = 1;
+    batch_put_fact(&batch, transaction->container, &fact);
+    int result = store_apply(transaction->container->store, &batch, CLAIM_CONTROL);
+    transaction->is_incomplete = result == 0;
+    return result;
+}
+
 /* A committed version is newer than any other, so its entries go to the front of their chains. */
 static void bring_forward(struct version *version)
 {
@@ -315,6 +332,26 @@ int store_commit(struct view *transaction, struct batch *last)
     return 0;
 }
 
+struct view *store_undo_view(const struct container *container)
+{
+    return first_of_kind(container, VIEW_UNDO);
+}
+
+uint64_t undo_bytes(const struct container *container)
+{
+    const struct view *undo = store_undo_view(container);
+    if (!undo || LIST_FIRST(&undo->version->views) != undo || LIST_NEXT(undo, in_version) ||
+        !LIST_EMPTY(&undo->version->children))
+        return 0;
+    uint64_t bytes = undo->version->bytes;
+    for (const struct version *version = undo->version->parent;
+         version && LIST_EMPTY(&version->views) &&
+         !LIST_NEXT(LIST_FIRST(&version->children), sibling);
+         version = version->parent)
+        bytes += version->bytes;
+    return bytes;
+}
+
 int views_yield(struct store *store)
 {
     for (uint32_t id = 0; id < store->container_limit; id++) {
@@ -325,7 +362,7 @@ int views_yield(struct store *store)
         int result = store_drop(undo);
         if (result < 0)
             return result;
-        env_report(store->env, "the store is full, so the last rollback can no longer be undone");
+        env_report(store->env, "space has run out, so the last rollback can no longer be undone");
         return 1;
     }
     return 0;

@@ -14,7 +14,7 @@ prepare() {
 
 damage_at_marker() {
     local offset
-    offset=$(grep -aob -m 1 MARKER-IN-THE-MIDDLE img | cut -d : -f 1)
+    offset=$(grep -aob -m 1 MARKER-IN-THE-MIDDLE img | sed -n '1s/:.*//p')
     noise "$1" 9 | dd of=img bs=64K seek="$offset" oflag=seek_bytes conv=notrunc status=none
 }
 
@@ -103,4 +103,20 @@ test_export_copes_with_any_depth_and_follows_no_link() {
     equal "$(find out/d -type d | wc -l)" 1500
     equal "$(readlink out/link) $(stat -c %a out/shut)" "$PWD/outside 0"
     equal "$(ls -A outside)" ""
+}
+
+test_export_finds_files_under_a_damaged_directory_and_without_a_name() {
+    start --size 16M
+    mkdir mnt/d
+    echo within >mnt/d/f
+    sync mnt
+    touch mnt/d/MARKER-IN-THE-MIDDLE
+    sync mnt
+    echo nameless >mnt/d/MARKER-IN-THE-MIDDLE
+    vofs unmount mnt
+    damage_at_marker 8
+    fails 1 '^vofs: d: its owner, mode and times are lost' vofs export img out
+    equal "$(cat out/d/f out/lost+found/* | xargs)" 'within nameless'
+    vofs mount img mnt -o ro
+    equal "$(cat mnt/d/f)" within
 }

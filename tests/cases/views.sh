@@ -189,3 +189,60 @@ test_commit_ends_while_a_program_tries_to_remove_the_control_directory() {
     eventually test ! -e mnt/flickers
     finish
 }
+
+test_rollback_revives_a_directory_that_is_still_held() {
+    start
+    mkdir mnt/removed mnt/replaced mnt/other
+    echo text | tee mnt/removed/f >mnt/replaced/f
+    vofs -C mnt snapshot create before
+    exec 3<mnt/removed 4<mnt/replaced
+    rm -r mnt/removed mnt/replaced/f
+    mv -T mnt/other mnt/replaced
+    vofs -C mnt rollback before
+    equal "$(cat mnt/removed/f mnt/replaced/f | xargs)" 'text text'
+    touch mnt/removed/new
+    exec 3<&- 4<&-
+    finish
+}
+
+test_rename_during_a_commit_moves_the_committed_file() {
+    start
+    probe tree mnt/tree 1000
+    local mode
+    for mode in 700 750 755; do
+        echo old >mnt/a
+        find mnt/tree -printf '%s' >/dev/null
+        chmod -R $mode "$(vofs -C mnt txn begin work)/tree"
+        echo new >mnt/.vofs/txn/work/next
+        mv mnt/.vofs/txn/work/next mnt/.vofs/txn/work/a
+        probe rename mnt work a b
+        equal "$(cat mnt/b)" new
+    done
+    finish
+}
+
+test_commit_whose_mapped_pages_do_not_fit_is_refused() {
+    start --size 32M
+    local work
+    work=$(vofs -C mnt txn begin work)
+    truncate -s 4096 "$work/f"
+    fails 1 'No space left' probe fill mnt/ballast
+    fails 1 'no space left' probe map "$work/f" "$(noise 3000 | base64 -w 0)" vofs -C mnt txn commit work
+    absent mnt/f
+    rm mnt/ballast
+    remount
+    fails 1 'lost a write' vofs -C mnt txn commit work
+    finish
+}
+
+test_gc_gives_up_the_undo_of_a_rollback() {
+    start
+    vofs -C mnt snapshot create empty
+    noise $((8 * MIB)) >mnt/f
+    vofs -C mnt rollback empty
+    at_most $((8 * MIB)) "$(status_of history_bytes)"
+    at_most "$(status_of used_bytes)" "$MIB"
+    vofs -C mnt gc
+    equal "$(status_of history_bytes) $(status_of undo_version)" '0 null'
+    finish
+}

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <sys/xattr.h>
 
 enum {
     RIVALS = 3,
@@ -114,4 +115,29 @@ void probe_race(char **words)
 void probe_meddle(char **words)
 {
     commit_among(meddle, 1, words);
+}
+
+static void *commit_named(void *name)
+{
+    must(order(mount, "commit", name), "commit");
+    over = true;
+    return NULL;
+}
+
+/* rename MOUNT TRANSACTION FROM TO: commits, and renames as soon as the daemon has switched. */
+void probe_rename(char **words)
+{
+    pthread_t thread;
+    mount = words[0];
+    struct path from = path_of("%s/%s", mount, words[2]);
+    char before[32] = "";
+    char now[32] = "";
+    must(getxattr(mount, "user.vofs.version", before, sizeof before - 1) > 0, mount);
+    must(access(from.text, F_OK) == 0, from.text);
+    expect(pthread_create(&thread, NULL, commit_named, words[1]) == 0, "no thread");
+    do
+        must(getxattr(mount, "user.vofs.version", now, sizeof now - 1) > 0, mount);
+    while (!over && strcmp(before, now) == 0);
+    must(rename(from.text, path_of("%s/%s", mount, words[3]).text) == 0, "rename");
+    pthread_join(thread, NULL);
 }

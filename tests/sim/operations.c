@@ -326,12 +326,10 @@ static bool try_commit(struct trial *trial)
 
 static bool find_undo(struct fs *fs, struct view_id *id)
 {
-    for (struct view_info info = {0}; fs_next_view(fs, info.id, &info) == 0;) {
-        *id = info.id;
-        if (info.kind == VIEW_UNDO)
-            return true;
-    }
-    return false;
+    struct view_info info = {0};
+    bool found = fs_find_undo(fs, &info) == 0;
+    *id = info.id;
+    return found;
 }
 
 static bool try_rollback(struct trial *trial)

@@ -113,6 +113,12 @@ START_TEST(directory_with_lost_entries_says_so)
     ck_assert_str_eq(get(LIVE_VIEW, "d/2999"), "d/2999");
 }
 
+static void close_and_damage_page_of(const char *text)
+{
+    rig_close();
+    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, text, strlen(text)) / FLASH_PAGE_BYTES, 1);
+}
+
 START_TEST(file_whose_name_is_lost_goes_to_lost_and_found)
 {
     ck_ok(fs_sync(rig.fs));
@@ -120,12 +126,64 @@ START_TEST(file_whose_name_is_lost_goes_to_lost_and_found)
     ck_ok(fs_sync(rig.fs));
     struct fs_ref file = at(LIVE_VIEW, "the lost name");
     ck_ok(try_write(file, 0, "content", 7));
-    rig_close();
-    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, "the lost name", 13) / FLASH_PAGE_BYTES, 1);
+    close_and_damage_page_of("the lost name");
     repair();
     char path[32];
     snprintf(path, sizeof path, "lost+found/#%ju", (uintmax_t)file.ino);
     ck_assert_str_eq(get(LIVE_VIEW, path), "content");
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(read_only_store_reaches_through_a_damaged_directory)
+{
+    make_directory(LIVE_VIEW, "d");
+    put(LIVE_VIEW, "d/f", "within");
+    ck_ok(fs_sync(rig.fs));
+    ck_ok(fs_setxattr(rig.fs, at(LIVE_VIEW, "d"), "user.a", "beside the inode", 16, 0));
+    close_and_damage_page_of("beside the inode");
+    ck_ok(rig_open(LOG_READ));
+    struct fs_attr attr;
+    ck_ok(fs_getattr(rig.fs, at(LIVE_VIEW, "d"), &attr));
+    ck_assert(attr.is_made_up);
+    ck_assert_str_eq(get(LIVE_VIEW, "d/f"), "within");
+}
+
+START_TEST(file_of_guessed_size_does_not_keep_its_name)
+{
+    char text[1781] = "";
+    memset(text, 't', sizeof text - 1);
+    put(LIVE_VIEW, "f", text);
+    struct fs_ref file = at(LIVE_VIEW, "f");
+    ck_ok(fs_sync(rig.fs));
+    ck_ok(fs_setxattr(rig.fs, file, "user.a", "beside the inode", 16, 0));
+    close_and_damage_page_of("beside the inode");
+    repair();
+    char path[32];
+    struct fs_attr attr;
+    snprintf(path, sizeof path, "lost+found/#%ju", (uintmax_t)file.ino);
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "(absent)");
+    ck_assert_str_eq(get(LIVE_VIEW, path), text);
+    ck_ok(fs_getattr(rig.fs, file, &attr));
+    ck_assert_uint_eq(attr.size, strlen(text));
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(file_whose_latest_inode_is_lost_does_not_read_as_empty)
+{
+    static uint8_t noise[600 * KIB];
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    put(LIVE_VIEW, "f", "");
+    ck_ok(try_write(at(LIVE_VIEW, "f"), 0, noise, sizeof noise));
+    uint32_t last_row = (uint32_t)status().log.opened_segments - 1;
+    rig_remount();
+    ck_ok(try_make(LIVE_VIEW, "g", S_IFREG));
+    rig_close();
+    disk_damage(rig.disk, row_start(last_row), RIG_ROW_PAGES);
+    ck_ok(rig_open(LOG_READ));
+    ck_assert_int_eq(fs_lookup(rig.fs, at(LIVE_VIEW, ""), "f", &(struct fs_attr){0}), -EBADMSG);
+    rig_close();
+    repair();
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "(absent)");
     ck_assert_str_eq(problems(false), "");
 }
 
@@ -155,5 +213,8 @@ void add_damage_tests(TCase *tests)
     tcase_add_test(tests, lost_row_does_not_read_as_a_hole);
     tcase_add_test(tests, directory_with_lost_entries_says_so);
     tcase_add_test(tests, file_whose_name_is_lost_goes_to_lost_and_found);
+    tcase_add_test(tests, read_only_store_reaches_through_a_damaged_directory);
+    tcase_add_test(tests, file_of_guessed_size_does_not_keep_its_name);
+    tcase_add_test(tests, file_whose_latest_inode_is_lost_does_not_read_as_empty);
     tcase_add_loop_test(tests, noise_never_reads_as_data, 0, 40);
 }

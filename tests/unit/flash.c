@@ -147,7 +147,7 @@ START_TEST(every_flipped_byte_of_a_page_is_noticed)
     ck_ok(media_write(&media, &segment, 0, 1, &page));
     for (size_t i = 0; i < sizeof page; i++) {
         struct media_page flipped = page;
-        ((uint8_t *)&flipped)[i] ^= 1U << i % 8;
+        ((uint8_t *)&flipped)[i] ^= (uint8_t)(1U << i % 8);
         ck_ok(backing_write(&rig.disk->backing, UINT64_C(2) * FLASH_PAGE_BYTES, &flipped,
                             sizeof flipped));
         ck_assert_int_eq(media_read(&media, &segment, 0, 1, &flipped), -EBADMSG);

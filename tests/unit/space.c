@@ -49,6 +49,8 @@ START_TEST(abort_and_rollback_work_on_a_full_store_and_writing_resumes)
     ck_ok(fs_drop(rig.fs, work));
     fill(LIVE_VIEW, lengths[_i]);
     ck_ok(roll_back(empty));
+    ck_assert_uint_le(status().used_bytes, status().capacity_bytes / 10);
+    ck_assert_uint_ge(status().history_bytes, status().capacity_bytes / 10 * 9);
     put_noise(LIVE_VIEW, "again", 1, 4 * MIB);
 }
 
@@ -104,6 +106,17 @@ START_TEST(full_host_is_named_and_writing_resumes_when_it_has_room)
     put_noise(LIVE_VIEW, "g", 1, MIB);
 }
 
+START_TEST(undo_gives_way_on_a_full_host)
+{
+    struct view_id empty = snapshot("empty");
+    put_noise(LIVE_VIEW, "f", 1, 4 * MIB);
+    rig.disk->fault = FAULT_FULL;
+    ck_ok(fs_sync(rig.fs));
+    ck_ok(roll_back(empty));
+    put_noise(LIVE_VIEW, "g", 2, 2 * MIB);
+    ck_assert_int_eq(fs_find_undo(rig.fs, &(struct view_info){0}), -ENOENT);
+}
+
 START_TEST(grown_store_takes_more)
 {
     uint32_t count = fill(LIVE_VIEW, 64 * KIB);
@@ -137,6 +150,7 @@ void add_space_tests(TCase *tests)
     tcase_add_test(tests, commit_without_room_changes_nothing_and_keeps_the_transaction);
     tcase_add_test(tests, freed_space_returns_to_the_host_by_itself);
     tcase_add_test(tests, full_host_is_named_and_writing_resumes_when_it_has_room);
+    tcase_add_test(tests, undo_gives_way_on_a_full_host);
     tcase_add_test(tests, grown_store_takes_more);
     tcase_add_loop_test(tests, three_quarters_of_any_large_image_take_data, 0, 4);
 }

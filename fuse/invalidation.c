@@ -1,8 +1,8 @@
-/* Keeping the kernel's caches true when a command changes files behind its back. */
-#include "fuse/daemon.h"
+#include "fuse/invalidation.h"
+
+#include "base/bytes.h"
 
 #include <errno.h>
-#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -14,57 +14,74 @@ enum {
     STALL_SECONDS = 5,
 };
 
-bool notifier_enter(struct daemon *daemon)
+struct invalidation *invalidation_new(struct daemon *daemon)
 {
+    struct invalidation *job = calloc(1, sizeof *job);
+    if (job)
+        job->daemon = daemon;
+    return job;
+}
+
+void invalidation_free(struct invalidation *job)
+{
+    fs_changes_free(&job->changes);
+    buffer_free(&job->refused);
+    free(job);
+}
+
+void invalidation_announce(struct invalidation *job)
+{
+    pthread_mutex_lock(&job->daemon->notice_mutex);
+    LIST_INSERT_HEAD(&job->daemon->invalidations, job, in_daemon);
+    job->daemon->notifiers++;
+    pthread_mutex_unlock(&job->daemon->notice_mutex);
+}
+
+static bool holds(const struct buffer *buffer, const void *bytes, size_t length)
+{
+    return buffer->length > 0 && memmem(buffer->data, buffer->length, bytes, length);
+}
+
+bool name_is_stale(fuse_req_t req, struct fs_ref directory, const char *name)
+{
+    /* After the caller's id comes the name as struct fs_changes spells it. */
+    uint8_t key[sizeof(pid_t) + sizeof directory.ino + FS_NAME_MAX + 1];
+    uint8_t *at = key;
+    if (directory.view.number != LIVE_VIEW.number || strlen(name) > FS_NAME_MAX)
+        return false;
+    put_bytes(&at, &fuse_req_ctx(req)->pid, sizeof(pid_t));
+    put_bytes(&at, &directory.ino, sizeof directory.ino);
+    put_bytes(&at, name, strlen(name) + 1);
+    size_t length = (size_t)(at - key);
+
+    struct daemon *daemon = daemon_of(req);
+    struct invalidation *job;
+    bool stale = false;
     pthread_mutex_lock(&daemon->notice_mutex);
-    bool allowed = !daemon->stopping;
-    daemon->notifiers += allowed;
+    LIST_FOREACH (job, &daemon->invalidations, in_daemon) {
+        if (holds(&job->changes.names, key + sizeof(pid_t), length - sizeof(pid_t)) &&
+            !holds(&job->refused, key, length)) {
+            (void)buffer_append(&job->refused, key, length); /* or else it is refused again */
+            stale = true;
+        }
+    }
     pthread_mutex_unlock(&daemon->notice_mutex);
-    return allowed;
+    return stale;
 }
 
-void notifier_leave(struct daemon *daemon)
+bool pages_are_stale(struct daemon *daemon, struct fs_ref file)
 {
+    const struct invalidation *job;
+    bool stale = false;
     pthread_mutex_lock(&daemon->notice_mutex);
-    daemon->notifiers--;
-    pthread_cond_broadcast(&daemon->notice_done);
+    LIST_FOREACH (job, &daemon->invalidations, in_daemon) {
+        const uint64_t *inos = job->changes.inos.data;
+        for (size_t i = job->progress; i < job->changes.inos.length / sizeof *inos; i++)
+            stale |= inos[i] == file.ino;
+    }
     pthread_mutex_unlock(&daemon->notice_mutex);
+    return stale && file.view.number == LIVE_VIEW.number;
 }
-
-void coherence_stop(struct daemon *daemon)
-{
-    pthread_mutex_lock(&daemon->notice_mutex);
-    daemon->stopping = true;
-    while (daemon->notifiers > 0)
-        pthread_cond_wait(&daemon->notice_done, &daemon->notice_mutex);
-    pthread_mutex_unlock(&daemon->notice_mutex);
-}
-
-/* Before it drops a page that is dirty, the kernel writes it and waits for the answer. */
-static int invalidate_open(struct daemon *daemon, const struct view_id *view, bool only_mappable)
-{
-    struct buffer list = {0};
-    int result = nodes_list_open(&daemon->nodes, view, only_mappable, &list);
-    const fuse_ino_t *ids = list.data;
-    for (size_t i = 0; i < list.length / sizeof *ids; i++)
-        fuse_lowlevel_notify_inval_inode(daemon->session, ids[i], 0, 0);
-    buffer_free(&list);
-    return result;
-}
-
-int coherence_push_mapped(struct daemon *daemon, const struct view_id *view)
-{
-    return invalidate_open(daemon, view, true);
-}
-
-struct job {
-    struct daemon *daemon;
-    struct fs_changes changes;
-    struct view_info ended; /* the live view if none did */
-    atomic_uint_fast64_t progress;
-    bool done;      /* these two are under the notice mutex */
-    bool abandoned; /* nobody waits, so the job frees itself */
-};
 
 static void invalidate_name(struct daemon *daemon, fuse_ino_t directory, const char *name)
 {
@@ -86,7 +103,7 @@ static void invalidate_inode(struct daemon *daemon, uint64_t ino)
 }
 
 /* Inodes go first: dropping a name sends a forget for its inode, which would have to be awaited. */
-static void invalidate(struct job *job)
+static void invalidate(struct invalidation *job)
 {
     struct daemon *daemon = job->daemon;
     const uint64_t *inos = job->changes.inos.data;
@@ -106,31 +123,31 @@ static void invalidate(struct job *job)
         enum node_kind list = job->ended.kind == VIEW_SNAPSHOT ? NODE_SNAPSHOTS : NODE_TRANSACTIONS;
         invalidate_name(daemon, nodes_id(&daemon->nodes, &daemon->nodes.fixed[list]),
                         job->ended.name);
-        (void)invalidate_open(daemon, &job->ended.id, false);
+        (void)notify_open_files(daemon, &job->ended.id, false);
     }
-    fs_changes_free(&job->changes);
 }
 
 static void *run_job(void *context)
 {
-    struct job *job = context;
+    struct invalidation *job = context;
     struct daemon *daemon = job->daemon;
     invalidate(job);
     pthread_mutex_lock(&daemon->notice_mutex);
+    LIST_REMOVE(job, in_daemon);
     job->done = true;
     if (job->abandoned)
-        free(job);
+        invalidation_free(job);
     pthread_mutex_unlock(&daemon->notice_mutex);
     notifier_leave(daemon);
     return NULL;
 }
 
 /* Called with the notice mutex held. Returns false if the job has stalled. */
-static bool await(struct job *job)
+static bool await(struct invalidation *job)
 {
     struct daemon *daemon = job->daemon;
     for (int idle_seconds = 0; !job->done && idle_seconds < STALL_SECONDS;) {
-        uint64_t progress = job->progress;
+        size_t progress = job->progress;
         struct timespec until;
         clock_gettime(CLOCK_MONOTONIC, &until);
         until.tv_sec++;
@@ -145,32 +162,18 @@ static bool await(struct job *job)
 /* The command holds the kernel's lock on .vofs, and dropping a name needs that of its directory.
  * A program that tries to remove or rename .vofs takes the two the other way round. So the work
  * has a thread of its own, and if that stalls the command returns, which frees it. */
-void coherence_invalidate(struct daemon *daemon, struct fs_changes *changes,
-                          const struct view_info *ended)
+void invalidation_run(struct invalidation *job)
 {
-    struct job spare = {0};
-    struct job *job = calloc(1, sizeof *job);
-    if (!job)
-        job = &spare;
-    job->daemon = daemon;
-    if (ended)
-        job->ended = *ended;
-    if (changes) {
-        job->changes = *changes;
-        *changes = (struct fs_changes){0};
-    }
-
+    struct daemon *daemon = job->daemon;
     pthread_t thread;
-    pthread_mutex_lock(&daemon->notice_mutex);
-    bool started = job != &spare && pthread_create(&thread, NULL, run_job, job) == 0;
-    daemon->notifiers += started;
-    bool abandoned = started && !await(job);
-    job->abandoned = abandoned;
-    pthread_mutex_unlock(&daemon->notice_mutex);
-    if (started)
+    if (pthread_create(&thread, NULL, run_job, job) == 0)
         pthread_detach(thread);
     else
-        invalidate(job);
-    if (!abandoned && job != &spare)
-        free(job);
+        run_job(job);
+    pthread_mutex_lock(&daemon->notice_mutex);
+    if (await(job))
+        invalidation_free(job);
+    else
+        job->abandoned = true;
+    pthread_mutex_unlock(&daemon->notice_mutex);
 }
