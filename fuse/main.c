@@ -19,9 +19,11 @@ enum {
 static int serve_store(struct daemon *daemon, const char *directory,
                        const struct mount_options *options, struct error *error)
 {
+    if (!store_find_container(daemon->store, STORE_FIRST_CONTAINER))
+        return error_set(error, -ENOENT,
+                         "holds no tree: its mkfs did not finish, or all of it is destroyed; 'vofs "
+                         "mkfs --force' starts anew");
     int result = fs_open(daemon->store, STORE_FIRST_CONTAINER, daemon->owner, &daemon->fs);
-    if (result == -ENOENT)
-        return error_set(error, result, "holds no files yet; mount it once without 'ro'");
     if (result < 0)
         return result;
     struct fs_attr root;

@@ -312,7 +312,7 @@ enum exit_status run_export(const struct call *call)
         status = export_tree(call, fs);
         fs_close(fs);
     } else if (result == -ENOENT) {
-        error_format(&error, "holds no files");
+        error_format(&error, "holds no tree");
     }
     result = image_close(&image, result);
     return result < 0 ? fail(path, &error, result) : status;

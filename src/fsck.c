@@ -72,6 +72,8 @@ static int check_lower_layers(struct pass *pass, struct store *store)
     note_count(pass, findings.bad_checkpoints, "damaged checkpoints");
     note_count(pass, status.log.losses,
                "places where records are lost, so that files may be old or missing");
+    if (!store_container_at(store, 0))
+        note(pass, NULL, "it holds no tree: mkfs did not finish, or all of it is destroyed", false);
     if (broken)
         note(pass, NULL, broken, false);
     return 0;
@@ -122,6 +124,9 @@ enum exit_status run_fsck(const struct call *call)
     enum exit_status status = check(&pass, &error, &result);
     if (result < 0) {
         json_decref(pass.found);
+        if (result == -EIO)
+            error_format(&error, "the host failed to read or write it; try again, or copy it with "
+                                 "ddrescue(1) and repair the copy");
         fail(path, &error, result);
         return STATUS_NOT_CHECKED;
     }
@@ -133,10 +138,11 @@ enum exit_status run_fsck(const struct call *call)
         return status;
     }
     text_put_quoted(stdout, path);
-    printf(": %s%s\n", state,
-           status != STATUS_DAMAGED ? ""
-           : call->options[OPTION_REPAIR]
-               ? "; mount it, and replace or delete the files and snapshots that hold lost data"
-               : "; copy the image or 'vofs export' it, then run 'vofs fsck --repair'");
+    printf(
+        ": %s%s\n", state,
+        status != STATUS_DAMAGED ? ""
+        : call->options[OPTION_REPAIR]
+            ? "; mount it, then replace or delete the files, snapshots and transactions named above"
+            : "; copy the image or 'vofs export' it, then run 'vofs fsck --repair'");
     return status;
 }

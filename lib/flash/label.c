@@ -5,7 +5,8 @@
  *    leaves the last durable content or a newer one.
  * 3. The other copy follows at the next sync, so that damage to one cannot revive an old note.
  * 4. Each label tells how many leading rows have had a label. A row among those that has none was
- *    damaged; any other without one was never used. */
+ *    damaged; any other without one was never used. Row 0's is rewritten when that number grows, so
+ *    that the newest rows are not their own only witness. */
 #include "base/arith.h"
 #include "base/bytes.h"
 #include "base/crc.h"
@@ -160,10 +161,13 @@ void flash_sync_end(struct flash *flash, ticket_t ticket)
             flash->unsettled[kept++] = flash->unsettled[i];
     }
     flash->unsettled_count = kept;
+    uint32_t labelled_before = flash->labelled_rows;
     while (flash->labelled_rows < flash->super.geometry.rows) {
         const struct label *next = &flash->labels[flash->labelled_rows];
         if (next->durable[0] == 0 && next->durable[1] == 0)
             break;
         flash->labelled_rows++;
     }
+    if (flash->labelled_rows > labelled_before)
+        label_touch(flash, 0);
 }

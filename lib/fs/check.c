@@ -97,7 +97,7 @@ static int check_entry(struct checker *checker, const struct family *directory,
     char moved[80];
     *target = NULL;
     int result = entry_load(op->view, entry_key(&member, op->fs, directory->ino, name), &entry);
-    if (result == -ENOMEM)
+    if (result < 0 && !is_damage(checker, result))
         return result;
     struct family *family = result == 0 ? family_of(checker, entry.ino) : NULL;
     const char *fault = result < 0 ? "its entry is lost" : "its name leads nowhere";
@@ -301,7 +301,7 @@ int fs_check(struct store *store, struct container *container, bool repair,
          view = store_view_after(container, store_view_info(view)->id)) {
         enum view_kind kind = store_view_info(view)->kind;
         checker.op.view = view;
-        checker.repair = repair && (kind == VIEW_LIVE || kind == VIEW_TRANSACTION);
+        checker.repair = repair && kind == VIEW_LIVE;
         checker.problems = 0;
         result = check_view(&checker);
         checker.previous = checker.problems == 0 && kind != VIEW_UNDO ? view : NULL;

@@ -1,4 +1,5 @@
-/* Checking every view of a tree, and mending those that can be written. */
+/* Checking every view of a tree, and mending the live one. In a transaction the same mend would
+ * collide with the live tree's at the commit. */
 #ifndef VOFS_FS_CHECK_H
 #define VOFS_FS_CHECK_H
 

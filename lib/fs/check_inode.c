@@ -18,22 +18,17 @@ struct tally {
     uint64_t bad_members; /* their deletion is in the batch */
 };
 
-static bool is_damage(int result)
-{
-    return result == -EBADMSG || result == -EIO;
-}
-
 static int read_chunk(struct tally *tally, const struct store_key *key, uint64_t start,
                       uint32_t present)
 {
     struct checker *checker = tally->checker;
     int result = store_read(checker->op.view, key, 0, checker->chunk, checker->op.fs->chunk_bytes);
-    if (!is_damage(result))
+    if (!is_damage(checker, result))
         return result;
     for (uint32_t rest = present; rest != 0; rest &= rest - 1) {
         uint32_t offset = lowest_bit(rest) * STORE_BLOCK_BYTES;
         result = store_read(checker->op.view, key, offset, checker->chunk, STORE_BLOCK_BYTES);
-        if (result < 0 && !is_damage(result))
+        if (result < 0 && !is_damage(checker, result))
             return result;
         if (result < 0 && tally->lost_blocks++ == 0)
             tally->first_lost = start + offset;
@@ -74,7 +69,7 @@ static int tally_member(void *context, const struct store_key *key)
     int result = -EBADMSG;
     if (parse_xattr(key, name))
         result = store_get(op->view, key, tally->checker->chunk, op->fs->chunk_bytes, &length);
-    if (!is_damage(result))
+    if (!is_damage(tally->checker, result))
         return result;
     tally->bad_members++;
     batch_delete(&op->batch, op->view, key);
@@ -153,7 +148,7 @@ int check_inode(struct checker *checker, struct family *family, uint32_t type, s
     int result = inode_load(op->view, family->ino, inode);
     family->is_sound = result == 0;
     family->is_directory = result == 0 && S_ISDIR(inode->attr.mode);
-    if (result != -ESTALE && !is_damage(result))
+    if (result != -ESTALE && !is_damage(checker, result))
         return result;
 
     struct store_key key = inode_key(family->ino);

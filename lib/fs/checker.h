@@ -5,6 +5,8 @@
 #include "fs/check.h"
 #include "fs/internal.h"
 
+#include <errno.h>
+
 /* A family in the view being checked. */
 struct family {
     uint64_t ino;
@@ -27,6 +29,12 @@ struct checker {
     uint64_t problems;
     uint8_t *chunk; /* scratch */
 };
+
+/* The host may read well next time, so its error is no ground for a repair. */
+static inline bool is_damage(const struct checker *checker, int result)
+{
+    return result == -EBADMSG || (result == -EIO && !checker->repair);
+}
 
 /* Reports a problem, and applies the fix that the batch holds if there is one and it may. */
 int checker_report(struct checker *checker, const char *path, const char *format, ...)

@@ -117,6 +117,9 @@ static int review_inode(const struct review *review, const struct store_key *key
     int result = inode_load(review->base, ino, &base);
     if (result == -ESTALE)
         return 0; /* made in the transaction, under a number that nothing else has */
+    if (result == -EBADMSG && inode_load(review->op->view, ino, &base) == 0 &&
+        !S_ISDIR(base.attr.mode))
+        result = 0; /* of a file, only the type is needed */
     if (result < 0)
         return result;
     if (!S_ISDIR(base.attr.mode))

@@ -1,8 +1,13 @@
 /* Orphans: inodes with no name that someone may still have open. Each has a mark, so that a mount
  * finds those that a crash left behind. */
+#include "base/arith.h"
 #include "fs/internal.h"
 
 #include <errno.h>
+
+enum {
+    CHUNKS_PER_GROUP = 1024
+};
 
 void orphan_mark(struct op *op, uint64_t ino)
 {
@@ -28,7 +33,27 @@ void inode_delete(struct op *op, uint64_t ino)
         batch_delete(&op->batch, op->view, &mark.key);
 }
 
-static int reap(struct op *op, uint64_t ino)
+/* A large orphan goes in several groups, so that no lock is held for long, and so that on a full
+ * host the first ones make room for the rest. */
+struct reaping {
+    struct op *op;
+    uint64_t next_chunk;
+    uint32_t chunks; /* in this group */
+    uint64_t blocks;
+};
+
+static int delete_chunk(void *context, const struct store_key *key)
+{
+    struct reaping *reaping = context;
+    if (parse_numbered(key, MEMBER_CHUNK, &reaping->next_chunk) &&
+        reaping->chunks++ == CHUNKS_PER_GROUP)
+        return 1;
+    reaping->blocks += count_bits(store_blocks(reaping->op->view, key));
+    return delete_member(reaping->op, key);
+}
+
+/* Sets `*more` if this group leaves some of it. */
+static int reap_some(struct op *op, uint64_t ino, uint64_t *next_chunk, bool *more)
 {
     struct member mark;
     if (store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) == 0)
@@ -40,22 +65,40 @@ static int reap(struct op *op, uint64_t ino)
         return 0;
     struct inode inode;
     int result = inode_load(op->view, ino, &inode);
-    if (result == 0 && inode.attr.links > 0)
+    if (result == 0 && inode.attr.links > 0) {
         batch_delete(&op->batch, op->view, &mark.key); /* left by damage */
-    else if (result == 0 || result == -ESTALE || result == -EBADMSG)
-        inode_delete(op, ino);
-    else
+        return 0;
+    }
+    if (result < 0 && result != -ESTALE && result != -EBADMSG)
         return result;
+    struct reaping reaping = {.op = op};
+    *more = result == 0 &&
+            scan_members(op->view, ino, MEMBER_CHUNK, *next_chunk, delete_chunk, &reaping) == 1;
+    if (*more) {
+        *next_chunk = reaping.next_chunk;
+        inode.attr.blocks = excess_u64(inode.attr.blocks, reaping.blocks);
+        inode_put(op, &inode);
+    } else {
+        batch_free(&op->batch);
+        inode_delete(op, ino);
+    }
     return 0;
 }
 
 int fs_reap(struct fs *fs, struct fs_ref ref)
 {
-    struct op op;
-    int result = op_begin_write(&op, fs, ref.view);
-    if (result == 0)
-        result = reap(&op, ref.ino);
-    return op_end_write(&op, result, CLAIM_DELETE);
+    uint64_t next_chunk = 0;
+    bool more;
+    int result;
+    do {
+        struct op op;
+        more = false;
+        result = op_begin_write(&op, fs, ref.view);
+        if (result == 0)
+            result = reap_some(&op, ref.ino, &next_chunk, &more);
+        result = op_end_write(&op, result, CLAIM_DELETE);
+    } while (result == 0 && more);
+    return result;
 }
 
 static int list_mark(void *context, const struct store_key *key)

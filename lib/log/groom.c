@@ -5,7 +5,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <string.h>
 
 enum {
     STEP_BYTES = 512 * 1024,
@@ -35,7 +34,7 @@ static uint32_t free_target(const struct log *log)
 /* One free segment takes the copies of any victim that gains space. A fuller one may need two. */
 static bool can_groom(const struct log *log, const struct segment *segment)
 {
-    if (segment->state != SEGMENT_SEALED || segment->stuck)
+    if (segment->state != SEGMENT_SEALED || segment->stuck || segment->unreadable)
         return false;
     if (segment->held_bytes >= segment_fill_bytes(log))
         return free_count(log) > GROOM_RESERVE;
@@ -113,12 +112,25 @@ static struct segment *pick_due(struct log *log, const struct log_sweep *sweep)
 /* Leaves the victim as it is: what could not be moved must not be erased. */
 static int give_up(struct log *log, struct segment *victim, int error)
 {
-    env_report(log->env, "segment %" PRIu32 " of the image cannot be read (%s); run 'vofs fsck'",
-               victim->media.number, strerror(-error));
-    victim->stuck = true;
+    if (!victim->was_reported)
+        env_report(log->env, "segment %" PRIu32 " of the image %s; run 'vofs fsck'",
+                   victim->media.number,
+                   error == -EBADMSG ? "is damaged" : "cannot be read from the host");
+    victim->was_reported = true;
+    victim->stuck = error == -EBADMSG;
+    victim->unreadable = !victim->stuck;
+    log->unreadable_count += victim->unreadable;
     buffer_free(&victim->lines);
     log->victim = NO_SEGMENT;
     return 1;
+}
+
+static void retry_unreadable(struct log *log)
+{
+    for (uint32_t number = 0; log->unreadable_count > 0; number++) {
+        log->unreadable_count -= log->segments[number].unreadable;
+        log->segments[number].unreadable = false;
+    }
 }
 
 static int start(struct log *log, struct segment *victim)
@@ -215,29 +227,31 @@ bool log_needs_sync(const struct log *log)
 int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
 {
     *sweep = (struct log_sweep){.last_sequence = log->last_sequence, .exact_from = exact_from};
+    retry_unreadable(log);
     return streams_close(log);
 }
 
+/* Grooming also relieves a full host, as a segment that is freed keeps its host space. */
 int log_make_room(struct log *log, const struct log_record *records, size_t count,
-                  bool may_use_spare)
+                  enum log_need need)
 {
-    for (;;) {
+    for (bool first = true;; first = false) {
         int result = log_check_writable(log);
         if (result < 0)
             return result;
         uint32_t needed = segments_needed(log, records, count);
-        if (needed == 0 || free_count(log) >= needed + GROOM_RESERVE) {
-            result =
-                segments_reserve(log, may_use_spare ? needed : segments_with_spare(log, needed));
-            if (result != -ENOSPC)
-                return result;
-            /* The host is full, but a segment that is freed keeps its host space for a while. */
-            result = pending_count(log) > 0 ? 0 : log_groom_step(log, NULL);
-        } else if (free_count(log) + pending_count(log) <= needed + GROOM_RESERVE) {
-            result = step_for_space(log);
-        }
-        if (result == 0)
-            result = log_is_settling(log) ? log_sync(log) : -ENOSPC;
+        bool has_segments = needed == 0 || free_count(log) >= needed + GROOM_RESERVE;
+        if (has_segments && (result = reserve_for_group(log, needed, need)) != -ENOSPC)
+            return result;
+        if (first)
+            retry_unreadable(log);
+        bool grooms = has_segments ? pending_count(log) == 0
+                                   : free_count(log) + pending_count(log) <= needed + GROOM_RESERVE;
+        result = grooms ? step_for_space(log) : 0;
+        if (result == 0 && log_is_settling(log))
+            result = log_sync(log);
+        else if (result == 0)
+            result = log->unreadable_count > 0 ? -EIO : -ENOSPC;
         if (result < 0)
             return result;
     }

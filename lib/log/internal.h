@@ -9,7 +9,8 @@
  * 5. The client hears of an erasure, and the segment is used again, only once FREE is durable.
  * 6. Every page and note tells how far the log was durable when it was written. A bad page before
  *    that is damage; a bad page after it is the end of the log.
- * 7. The hot stream leaves GROOM_RESERVE segments free, so the groomer can always run. */
+ * 7. The hot stream leaves GROOM_RESERVE segments free, so the groomer can always run.
+ * 8. Likewise on the host: deleting leaves one segment with host space, and growth two. */
 #ifndef VOFS_LOG_INTERNAL_H
 #define VOFS_LOG_INTERNAL_H
 
@@ -71,9 +72,11 @@ struct segment {
     struct buffer lines; /* its records, from the start of grooming until it is free */
     bool damaged;
     bool lost_checkpoint; /* it should have one, and that could not be read */
-    bool stuck;           /* grooming it failed, and is not tried again */
-    bool reserved;        /* free, with host space set aside */
-    bool trimmed;         /* free, and given back to the host */
+    bool stuck;           /* its records cannot all be found, so it is never groomed */
+    bool unreadable;      /* the host failed to read it; it is passed over until space is needed */
+    bool was_reported;
+    bool reserved; /* free, with host space set aside */
+    bool trimmed;  /* free, and given back to the host */
 };
 
 /* An append point. */
@@ -95,6 +98,8 @@ struct log {
     int failure;
     uint32_t losses;
     bool host_is_full;
+    uint32_t unreadable_count;
+    uint64_t bad_pages_scanned;
 
     struct segment *segments;
     uint32_t in_state[SEGMENT_STATES];
@@ -133,17 +138,19 @@ void segment_write_note(struct log *log, const struct segment *segment);
 /* Returns false if the note is lost or makes no sense. */
 bool segment_read_note(struct log *log, struct segment *segment);
 void segment_count_record(struct segment *segment, const struct log_record *record);
-/* Makes sure that `count` free segments have host space. */
-int segments_reserve(struct log *log, uint32_t count);
-/* How many that should be before a group that needs `needed` and may not use the spare. */
-uint32_t segments_with_spare(const struct log *log, uint32_t needed);
-/* At close the spare stays and the other reservations go. At open it is found again. */
-void segments_keep_only_spare(struct log *log);
-void segments_find_spare(struct log *log);
 /* Takes a free segment for a stream, and erases it. */
 int segment_open(struct log *log, enum stream_id id);
 /* Grooming a segment that holds less than this is sure to gain space. */
 uint32_t segment_fill_bytes(const struct log *log);
+
+/* reserve.c */
+/* Makes sure that a group's segments, and the spares that it must leave, have host space. */
+int reserve_for_group(struct log *log, uint32_t needed, enum log_need need);
+/* Takes a free segment that has host space, for a stream to open. */
+int reserve_take(struct log *log, enum stream_id id, struct segment **segment);
+/* At close the spares stay and any other reservation goes. At open they are found again. */
+void reserve_keep_only_spares(struct log *log);
+void reserve_find_spares(struct log *log);
 
 /* append.c */
 uint32_t segments_needed(const struct log *log, const struct log_record *records, size_t count);
@@ -160,7 +167,7 @@ bool lines_next(const struct buffer *lines, const struct segment *segment, size_
 int lines_read_checkpoint(const struct log *log, const struct segment *segment,
                           struct buffer *lines);
 /* The same, but falls back to a scan, which sets `*lost` if records are missing from the list. */
-int lines_load(const struct log *log, struct segment *segment, struct buffer *lines, bool *lost);
+int lines_load(struct log *log, struct segment *segment, struct buffer *lines, bool *lost);
 
 /* scan.c: finding a segment's records from its pages alone. */
 struct scan {
@@ -169,12 +176,13 @@ struct scan {
     uint32_t page_count;
 
     struct buffer lines;
-    uint32_t end;       /* of the last whole record */
-    uint32_t group_end; /* of the last record that closes a group */
-    bool lost;          /* some records could not be found */
-    bool cut_short;     /* the last record runs past the limit */
+    uint32_t end;        /* of the last whole record */
+    uint32_t group_end;  /* of the last record that closes a group */
+    uint32_t damage_end; /* where it went on after the last damage */
+    bool lost;           /* some records could not be found */
+    bool cut_short;      /* the last record runs past the limit */
 };
-int scan_read(const struct log *log, const struct segment *segment, uint32_t page_count,
+int scan_read(struct log *log, const struct segment *segment, uint32_t page_count,
               struct scan *scan);
 int scan_records(const struct log *log, struct scan *scan, uint32_t limit);
 void scan_free(struct scan *scan);

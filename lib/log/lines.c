@@ -64,14 +64,16 @@ int lines_read_checkpoint(const struct log *log, const struct segment *segment,
     return result == 0 && !are_sound(log, segment, lines) ? -EBADMSG : result;
 }
 
-int lines_load(const struct log *log, struct segment *segment, struct buffer *lines, bool *lost)
+int lines_load(struct log *log, struct segment *segment, struct buffer *lines, bool *lost)
 {
     *lost = false;
     int result = lines_read_checkpoint(log, segment, lines);
     if (result == 0 || result == -ENOMEM)
         return result;
-    segment->lost_checkpoint |= segment->checkpoint_bytes > 0;
-    segment->checkpoint_bytes = 0;
+    if (result == -EBADMSG) {
+        segment->lost_checkpoint |= segment->checkpoint_bytes > 0;
+        segment->checkpoint_bytes = 0;
+    }
 
     struct scan scan;
     result = scan_read(log, segment, div_up_u32(segment->end, PAGE_DATA_BYTES), &scan);

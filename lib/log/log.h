@@ -44,11 +44,17 @@ void log_free(struct log *log);
 /* The most payload that a record may have: a power of two, from 8 to 128 KiB. */
 uint32_t log_payload_max(const struct log *log);
 
+/* How far a group may reach into the host space that is kept for when the host is full. */
+enum log_need {
+    NEED_GROWTH,
+    NEED_RELIEF, /* deletes, and leaves the groomer enough to free what it deleted */
+    NEED_LAST,   /* is small, and rare */
+};
+
 /* Makes sure that the group can be appended, and grooms if need be, which calls the client.
- * A group that `may_use_spare` can have the host space that is kept for deleting on a full host.
  * Returns 0, -ENOSPC, -ENOMEM or the host's error; -EROFS once the log has failed. */
 int log_make_room(struct log *log, const struct log_record *records, size_t count,
-                  bool may_use_spare);
+                  enum log_need need);
 
 /* Appends the group for which room was just made, and sets each record's address and LSN.
  * Durable only after a sync. On failure the group never counts, and the log has failed. */

@@ -81,7 +81,7 @@ static int survey(struct log *log, struct segment *segment, struct survey *found
         found->complete = all_durable || (pages < scan.page_count && scan.good[pages]);
         /* Damage stays inside the segment, for the second pass to find and count. */
         segment->end = scan.lost ? pages * PAGE_DATA_BYTES : scan.end;
-        found->keep = all_durable || scan.lost ? segment->end : scan.group_end;
+        found->keep = all_durable ? segment->end : max_u32(scan.group_end, scan.damage_end);
         bool usable = found->complete && !scan.lost && has_checkpoint(&scan, pages);
         segment->checkpoint_bytes = usable ? (uint32_t)scan.lines.length : 0;
     }
@@ -229,6 +229,6 @@ int log_replay(struct log *log)
     if (result == 0 && log->losses > 0 && log->mode == LOG_WRITE)
         result = -EBADMSG;
     if (result == 0 && log->mode != LOG_READ)
-        segments_find_spare(log);
+        reserve_find_spares(log);
     return result;
 }

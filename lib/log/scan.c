@@ -7,23 +7,29 @@
 #include <stdlib.h>
 
 enum {
-    READ_PAGES = 64
+    READ_PAGES = 64,
+    /* After so many in all, a segment is read only up to its first. Otherwise a few labels in a
+     * sparse image could have us read terabytes of holes. */
+    BAD_PAGES_MAX = 262144,
 };
 
-static int read_singly(const struct log *log, const struct segment *segment, uint32_t first,
+static int read_singly(struct log *log, const struct segment *segment, uint32_t first,
                        uint32_t count, struct scan *scan)
 {
     for (uint32_t page = first; page < first + count; page++) {
         int result = media_read(&log->media, &segment->media, page, 1, &scan->pages[page]);
         scan->good[page] = result == 0;
+        log->bad_pages_scanned += result < 0;
         /* The host may do better next time, so its error must not void or lose anything. */
-        if (result < 0 && result != -EBADMSG && log->mode == LOG_WRITE)
+        if (result < 0 && result != -EBADMSG && log->mode != LOG_READ)
             return result;
+        if (result < 0 && log->bad_pages_scanned > BAD_PAGES_MAX)
+            return 1;
     }
     return 0;
 }
 
-int scan_read(const struct log *log, const struct segment *segment, uint32_t page_count,
+int scan_read(struct log *log, const struct segment *segment, uint32_t page_count,
               struct scan *scan)
 {
     *scan = (struct scan){.pages = malloc(((size_t)page_count + 1) * sizeof *scan->pages),
@@ -34,13 +40,14 @@ int scan_read(const struct log *log, const struct segment *segment, uint32_t pag
     int result = 0;
     for (uint32_t first = 0; first < page_count && result == 0; first += READ_PAGES) {
         uint32_t count = min_u32(READ_PAGES, page_count - first);
-        if (media_read(&log->media, &segment->media, first, count, &scan->pages[first]) < 0)
+        if (log->bad_pages_scanned > BAD_PAGES_MAX ||
+            media_read(&log->media, &segment->media, first, count, &scan->pages[first]) < 0)
             result = read_singly(log, segment, first, count, scan);
         else
             for (uint32_t page = first; page < first + count; page++)
                 scan->good[page] = true;
     }
-    return result;
+    return result < 0 ? result : 0;
 }
 
 void scan_free(struct scan *scan)
@@ -132,6 +139,7 @@ int scan_records(const struct log *log, struct scan *scan, uint32_t limit)
         case FOUND_DAMAGE:
             scan->lost = true;
             offset = next_foothold(scan, offset);
+            scan->damage_end = min_u32(offset, limit);
             break;
         case FOUND_LIMIT:
             scan->cut_short = true;

@@ -1,10 +1,9 @@
-/* Segments: their notes, the choice of a free one, and their host space. */
+/* Segments: their states, their notes, and what they hold. */
 #include "base/arith.h"
 #include "base/bytes.h"
 #include "log/internal.h"
 
 #include <assert.h>
-#include <errno.h>
 
 enum note_state {
     NOTE_FREE,
@@ -13,10 +12,6 @@ enum note_state {
 };
 
 #define SEQUENCE_MAX (UINT64_C(1) << 47)
-
-enum {
-    TRIMS_PER_STEP = 4
-};
 
 void segment_set_state(struct log *log, struct segment *segment, enum segment_state state)
 {
@@ -98,119 +93,12 @@ uint32_t segment_fill_bytes(const struct log *log)
            2 * PAGE_DATA_BYTES;
 }
 
-enum want {
-    WANT_RESERVED,  /* least worn of those that have host space set aside */
-    WANT_FRESH,     /* least worn of the others */
-    WANT_UNTRIMMED, /* least worn of the others whose space the host has not got back */
-    WANT_WORN,      /* most worn of the others */
-};
-
-static struct segment *pick_free(struct log *log, enum want want)
-{
-    struct segment *best = NULL;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
-        struct segment *segment = &log->segments[number];
-        if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED) ||
-            (want == WANT_UNTRIMMED && segment->trimmed))
-            continue;
-        if (!best || (want == WANT_WORN ? segment->wear > best->wear : segment->wear < best->wear))
-            best = segment;
-    }
-    return best;
-}
-
-static void trim(struct log *log, struct segment *segment)
-{
-    flash_discard(log->media.flash, (struct flash_page){segment->media.number, 0});
-    segment->trimmed = true;
-}
-
-static int try_reserve(struct log *log, struct segment *segment)
-{
-    int result = flash_reserve(log->media.flash, segment->media.number);
-    if (result == 0) {
-        segment->reserved = true;
-        segment->trimmed = false;
-        log->reserved_count++;
-    } else if (segment->trimmed) {
-        trim(log, segment); /* the host may have given a part */
-    }
-    return result;
-}
-
-static int reserve_one(struct log *log, enum want want, struct segment **segment)
-{
-    *segment = pick_free(log, want);
-    if (!*segment)
-        return -ENOSPC;
-    int result = try_reserve(log, *segment);
-    if (result < 0 && (*segment = pick_free(log, WANT_UNTRIMMED)) != NULL)
-        result = try_reserve(log, *segment);
-    if (result < 0 && !log->host_is_full)
-        env_report(log->env, "the host has no space for the image (%s); free some on its disk",
-                   strerror(-result));
-    log->host_is_full = result < 0;
-    return result == -EDQUOT ? -ENOSPC : result;
-}
-
-int segments_reserve(struct log *log, uint32_t count)
-{
-    struct segment *segment;
-    int result = 0;
-    while (result == 0 && log->reserved_count < count)
-        result = reserve_one(log, WANT_FRESH, &segment);
-    return result;
-}
-
-/* An image that has not outgrown its first segment stays small. */
-static bool deserves_spare(const struct log *log)
-{
-    return log->last_sequence > 1;
-}
-
-/* Deleting writes records, so without a spare an image that has filled its host could never shrink.
- * Asking for one more while the open segment is still nearly empty leaves that for deleting too. */
-uint32_t segments_with_spare(const struct log *log, uint32_t needed)
-{
-    if (!deserves_spare(log))
-        return needed;
-    return min_u32(max_u32(needed, 1) + 1, log->in_state[SEGMENT_FREE]);
-}
-
-void segments_keep_only_spare(struct log *log)
-{
-    for (struct segment *segment; log->reserved_count > 1; log->reserved_count--)
-        if ((segment = pick_free(log, WANT_RESERVED)))
-            segment->reserved = false;
-}
-
-/* A host with no space left can still reserve what it has given already. */
-void segments_find_spare(struct log *log)
-{
-    struct segment *likeliest = pick_free(log, WANT_FRESH);
-    if (!deserves_spare(log) || !likeliest || try_reserve(log, likeliest) == 0)
-        return;
-    for (uint32_t number = 0; number < log->media.segments && log->reserved_count == 0; number++)
-        if (log->segments[number].state == SEGMENT_FREE)
-            (void)try_reserve(log, &log->segments[number]);
-}
-
-/* New data goes to the least worn segment, and data that has proved long-lived rests on the most
- * worn. */
 int segment_open(struct log *log, enum stream_id id)
 {
-    struct segment *segment = NULL;
-    if (id == STREAM_HOT || log->reserved_count == log->in_state[SEGMENT_FREE]) {
-        segment = pick_free(log, WANT_RESERVED);
-    } else {
-        int result = reserve_one(log, WANT_WORN, &segment);
-        if (result < 0)
-            return result;
-    }
-    if (!segment)
-        return -ENOSPC;
-    log->reserved_count--;
-
+    struct segment *segment;
+    int result = reserve_take(log, id, &segment);
+    if (result < 0)
+        return result;
     struct stream *stream = &log->streams[id];
     uint32_t number = segment->media.number;
     *segment = (struct segment){.media = media_start(&log->media, number, ++log->last_sequence),
@@ -225,22 +113,6 @@ int segment_open(struct log *log, enum stream_id id)
     stream->lines.length = 0;
     stream->last_sequence = log->last_sequence;
     return 0;
-}
-
-bool log_trim_step(struct log *log)
-{
-    if (log_check_writable(log) < 0)
-        return false;
-    uint32_t trims = 0;
-    for (uint32_t number = 0; number < log->media.segments && trims < TRIMS_PER_STEP; number++) {
-        struct segment *segment = &log->segments[number];
-        if (segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
-            flash_label_is_settled(log->media.flash, number)) {
-            trim(log, segment);
-            trims++;
-        }
-    }
-    return trims > 0;
 }
 
 void log_hold(struct log *log, struct log_address address, uint32_t bytes)

@@ -127,7 +127,7 @@ int log_finish(struct log *log)
     int result = streams_close(log);
     while (result == 0 && log_is_settling(log))
         result = log_sync(log);
-    segments_keep_only_spare(log);
+    reserve_keep_only_spares(log);
     while (result == 0 && log_trim_step(log))
         continue;
     return result;

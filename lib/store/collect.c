@@ -4,13 +4,15 @@
  * - If it has one child, nobody sees it without that child, so the two are merged, which frees
  *   what the child overwrote.
  * - With more children it is a fork that is still needed, and is listed again when it loses one.
+ *   What all its branches have overwritten is freed at a mount, by gc, and when space runs out.
  *
  * Nothing here touches the flash. A mount finds the same entries dead, since views only ever
  * appear at the current version. Every step leaves each view seeing what it saw before. */
 #include "store/internal.h"
 
 enum {
-    STEP_ENTRIES = 4096
+    STEP_ENTRIES = 4096,
+    FORK_DEPTH_MAX = 32, /* what only deeper forks have overwritten stays */
 };
 
 static void discard(struct store *store, struct version *version)
@@ -81,4 +83,41 @@ bool collect_step(struct store *store)
     else
         version_acquit(version);
     return true;
+}
+
+/* Of `wanted`, the blocks that no view below the fork sees from the fork or above. */
+static uint32_t hidden_below(const struct object *object, const struct version *fork,
+                             uint32_t wanted, int depth)
+{
+    for (const struct version *child = LIST_FIRST(&fork->children); child && wanted != 0;
+         child = LIST_NEXT(child, sibling)) {
+        uint32_t covered = 0;
+        for (const struct chain_entry *entry = object->chain; entry; entry = entry->older)
+            covered |= entry->version == child ? entry->live : 0;
+        if (LIST_EMPTY(&child->views) && depth < FORK_DEPTH_MAX)
+            covered |= hidden_below(object, child, wanted & ~covered, depth + 1);
+        wanted &= covered;
+    }
+    return wanted;
+}
+
+/* An entry that goes was hidden by others, so its object stays. */
+static void trim_fork(struct version *fork)
+{
+    for (struct chain_entry *entry = LIST_FIRST(&fork->entries), *next; entry; entry = next) {
+        next = LIST_NEXT(entry, in_version);
+        if (entry != entry->object->chain)
+            entry_trim(entry_link(entry), hidden_below(entry->object, fork, entry->live, 0));
+    }
+}
+
+void collect_forks(struct store *store)
+{
+    for (uint32_t id = 0; id < store->container_limit; id++) {
+        const struct container *container = store->containers[id];
+        for (struct version *version = NULL;
+             container && (version = version_after(container, version));)
+            if (LIST_EMPTY(&version->views))
+                trim_fork(version);
+    }
 }

@@ -65,7 +65,11 @@ struct version {
     LIST_ENTRY(version) in_dead_list;
     uint64_t enter, leave; /* a descendant's `enter` lies between these */
     uint64_t bytes;        /* that its entries hold and set aside */
-    version_t rank;        /* orders chains while the store is being opened */
+    /* These are for opening the store. */
+    struct version *heir;            /* that it merges into, or NULL if no view sees it */
+    const struct object *covered_in; /* and the blocks of that object that it has so far */
+    uint32_t covered;
+    version_t rank; /* orders chains */
     bool in_transaction;
     bool listed_dead;
 };
@@ -121,6 +125,7 @@ struct container {
     void *stamps;           /* tsearch() tree */
     struct buffer branches; /* struct branch, by start */
     bool review_branches;
+    int64_t reviewed_ns;
 };
 
 struct worker {
@@ -217,6 +222,8 @@ void versions_renumber(struct container *container);
 /* Puts `current`, and a transaction's `own` if there is one, under the live view's version, and
  * moves the live view to the first. Both are leaves. It takes constant time. */
 void versions_advance(struct version *current, struct version *own);
+/* Visits a container's versions, children before their parent. Start from NULL. */
+struct version *version_after(const struct container *container, const struct version *version);
 /* Moves a view to a version, or with NULL off any. */
 void view_place(struct view *view, struct version *version);
 
@@ -259,12 +266,23 @@ int stamps_retire_step(struct store *store);
 /* Builds the container's tree of versions from its stamps, views and branches. */
 int lineage_build(struct container *container);
 struct fact branch_fact(const struct branch *branch);
-/* Deletes a rollback record that no longer matters. Returns 1, 0 or an error. */
-int branches_retire_step(struct store *store);
+/* The version that a rollback to `target` should name as its parent. */
+version_t branch_origin(const struct container *container, version_t target);
+/* Deletes rollback records that no longer matter. Finding them takes a look at every version, so
+ * unless `eager` it is done only now and then. Returns 1, 0 or an error. */
+int branches_retire_step(struct store *store, bool eager);
 
 /* collect.c */
 /* Frees a bounded number of entries that no view sees. Returns whether there was anything to do. */
 bool collect_step(struct store *store);
+
+/* Frees the blocks of forks that every branch has overwritten. It is not done in steps, and needs
+ * the dead list empty. */
+void collect_forks(struct store *store);
+
+/* settle.c */
+/* Does the collector's work on a table that was just loaded, in one pass. */
+int settle_table(struct store *store);
 
 /* move.c */
 int move_record(void *context, const struct log_record *record);

@@ -1,8 +1,15 @@
 /* The tree of versions as flash records it. Most of it goes without saying: a live version descends
  * from the one numbered before it. Only a rollback, which starts a branch, needs a record. */
+#include "base/arith.h"
 #include "store/internal.h"
 
 #include <errno.h>
+
+enum {
+    RETIRED_PER_STEP = 256
+};
+
+#define REVIEW_PERIOD_NS NS_PER_S
 
 /* A live version number that something refers to. */
 struct anchor {
@@ -16,6 +23,14 @@ struct fact branch_fact(const struct branch *branch)
     fact.rollback.start = branch->start;
     fact.rollback.parent = branch->parent;
     return fact;
+}
+
+/* If nothing was written since the rollback that led to the target, the two share a parent. Without
+ * this, going back and forth would keep every record in between needed. */
+version_t branch_origin(const struct container *container, version_t target)
+{
+    const struct branch *branch = buffer_find(&container->branches, sizeof *branch, target);
+    return branch && !stamp_find(container, target) ? branch->parent : target;
 }
 
 static int add_anchor(struct buffer *anchors, version_t number, struct version *version)
@@ -109,7 +124,7 @@ int lineage_build(struct container *container)
         result = place_views(container, &anchors);
     if (result == 0) {
         versions_renumber(container);
-        /* The oldest ends up first on the list, so that merging moves each entry only once. */
+        /* The oldest ends up first on the list, so that merging moves no entry twice. */
         const struct anchor *all = anchors.data;
         for (size_t i = anchors.length / sizeof *all; i-- > 0;)
             version_suspect(all[i].version);
@@ -137,39 +152,43 @@ static bool is_idle(const struct buffer *anchors, const struct branch *branches,
            (i + 1 < count && !has_anchor(anchors, branches[i].start, branches[i + 1].start));
 }
 
-static int retire_one(struct container *container)
+/* Records that are each idle are so together, as none of them is the reason for another's being. */
+static int retire_some(struct container *container)
 {
     const struct branch *branches = container->branches.data;
     size_t count = container->branches.length / sizeof *branches;
     struct buffer anchors = {0};
-    int result = count > 0 ? list_anchors(container, &anchors) : 0;
-    size_t i = 0;
-    while (result == 0 && i < count && !is_idle(&anchors, branches, count, i))
-        i++;
-    buffer_free(&anchors);
-    if (result < 0 || i == count)
-        return result;
-
     struct batch batch = {0};
-    struct fact fact = branch_fact(&branches[i]);
-    batch_delete_fact(&batch, container, &fact);
-    result = store_apply(container->store, &batch, CLAIM_CONTROL);
-    if (result < 0)
-        return result;
-    buffer_remove(&container->branches, i * sizeof *branches, sizeof *branches);
-    return 1;
+    size_t idle[RETIRED_PER_STEP];
+    size_t idle_count = 0;
+    batch.error = count > 0 ? list_anchors(container, &anchors) : 0;
+    for (size_t i = 0; batch.error == 0 && i < count && idle_count < RETIRED_PER_STEP; i++) {
+        if (is_idle(&anchors, branches, count, i)) {
+            struct fact fact = branch_fact(&branches[i]);
+            batch_delete_fact(&batch, container, &fact);
+            idle[idle_count++] = i;
+        }
+    }
+    buffer_free(&anchors);
+    int result = store_apply(container->store, &batch, CLAIM_CONTROL);
+    for (size_t i = idle_count; result == 0 && i-- > 0;)
+        buffer_remove(&container->branches, idle[i] * sizeof *branches, sizeof *branches);
+    return result < 0 ? result : idle_count > 0;
 }
 
-int branches_retire_step(struct store *store)
+int branches_retire_step(struct store *store, bool eager)
 {
+    int64_t now_ns = store->env->steady_ns(store->env->context);
     for (uint32_t id = 0; id < store->container_limit; id++) {
         struct container *container = store->containers[id];
-        if (!container || !container->review_branches)
+        if (!container || !container->review_branches ||
+            (!eager && now_ns - container->reviewed_ns < REVIEW_PERIOD_NS))
             continue;
-        int result = retire_one(container);
+        int result = retire_some(container);
         if (result != 0)
             return result;
         container->review_branches = false;
+        container->reviewed_ns = now_ns;
     }
     return 0;
 }

@@ -1,5 +1,5 @@
 /* Rebuilds the table from the log. Records come in any order, so each stamp first gets a version
- * of its own. Then the facts say how those are related, and the collector frees what is dead.
+ * of its own. Then the facts say how those are related, and what is dead is freed.
  *
  * A fact that is malformed or contradicts another can only come from damage. It is rejected and
  * counted as a loss, and the rest is loaded. */
@@ -184,18 +184,29 @@ static void sort_views(struct loader *loader)
     container->views.length = kept * sizeof *views;
 }
 
-/* A committed version takes its place in the chains by the number of its commit. */
-static void rerank(struct version *version, version_t rank)
+/* Nothing tells whether these records were committed, so they neither reach the live view nor go:
+ * they come back as a transaction, for the user to judge. Its base is the version before it. */
+static int recover_transaction(struct loader *loader, struct stamp *stamp)
 {
-    struct chain_entry *entry;
-    LIST_FOREACH (entry, &version->entries, in_version)
-        *entry_link(entry) = entry->older;
-    version->rank = rank;
-    LIST_FOREACH (entry, &version->entries, in_version) {
-        struct chain_entry **link = place_in_chain(entry->object, rank);
-        entry->older = *link;
-        *link = entry;
+    struct container *container = loader->container;
+    struct fact fact = fact_new(FACT_TRANSACTION, "");
+    snprintf(fact.name, sizeof fact.name, "recovered-%" PRIu64, stamp->number);
+    fact.view.id = stamp->number;
+    fact.view.base = stamp->number - 1;
+    fact.view.is_incomplete = 1;
+    loader->store->rejected_facts++;
+    if (stamp->number == FIRST_VERSION || store_view(container, (struct view_id){stamp->number})) {
+        stamp_settle(stamp, 0); /* no transaction ever had this number */
+        fact = stamp_outcome(stamp->number, 0);
+        batch_put_fact(&loader->rejected, container, &fact);
+        return 0;
     }
+    struct listed_view listed = {stamp->number, view_new(container, &fact)};
+    if (!listed.view)
+        return -ENOMEM;
+    batch_put_fact(&loader->rejected, container, &fact);
+    size_t index = buffer_search(&container->views, sizeof listed, listed.id);
+    return buffer_insert(&container->views, index * sizeof listed, &listed, sizeof listed);
 }
 
 static int settle_stamps(struct loader *loader)
@@ -207,9 +218,9 @@ static int settle_stamps(struct loader *loader)
         struct stamp *stamp = stamps[i];
         const struct view *view = store_view(loader->container, (struct view_id){stamp->number});
         if (stamp->fate == FATE_OPEN && !(view && view->base))
-            stamp_settle(stamp, 0); /* its facts were lost: it must not reach the live view */
+            result = recover_transaction(loader, stamp);
         if (stamp->fate == FATE_COMMITTED)
-            rerank(stamp->loading, stamp->committed_as);
+            stamp->loading->rank = stamp->committed_as;
         if (stamp->fate == FATE_ABORTED)
             version_suspect(stamp->loading);
         version_t reached = stamp->fate == FATE_LIVE
@@ -276,8 +287,8 @@ int load_containers(struct store *store)
     if (result == 0 && store->rejected_facts > 0 && store->mode == LOG_WRITE)
         result = -EBADMSG;
     /* The budget must not count what is dead. */
-    while (result == 0 && collect_step(store))
-        continue;
+    if (result == 0)
+        result = settle_table(store);
     if (result == 0 && store->mode == LOG_REPAIR)
         result = store_apply(store, &loader.rejected, CLAIM_CONTROL);
     batch_free(&loader.rejected);

@@ -59,10 +59,10 @@ int store_sync(struct store *store)
     return durable ? 0 : sync_below(store, lsn);
 }
 
-static int retire_step(struct store *store)
+static int retire_step(struct store *store, bool eager)
 {
     int result = stamps_retire_step(store);
-    return result != 0 ? result : branches_retire_step(store);
+    return result != 0 ? result : branches_retire_step(store, eager);
 }
 
 static int64_t step(struct store *store, bool *sync)
@@ -71,7 +71,7 @@ static int64_t step(struct store *store, bool *sync)
     bool busy = collect_step(store);
     if (store_is_read_only(store))
         return busy ? 0 : -1;
-    int retired = retire_step(store);
+    int retired = retire_step(store, false);
     int groomed = log_groom_step(log, NULL);
     busy = busy || retired > 0 || groomed > 0;
 
@@ -110,7 +110,7 @@ static int gc_steps(struct store *store, const struct log_sweep *sweep, bool *gr
     int result;
     do {
         store_lock_write(store);
-        result = collect_step(store) ? 1 : retire_step(store);
+        result = collect_step(store) ? 1 : retire_step(store, true);
         if (result == 0) {
             result = log_groom_step(store->log, sweep);
             *groomed |= result > 0;
@@ -127,6 +127,11 @@ static int gc_round(struct store *store)
 {
     struct log_sweep sweep;
     store_lock_write(store);
+    while (collect_step(store)) {
+        store_unlock_write(store);
+        store_lock_write(store);
+    }
+    collect_forks(store);
     int result = log_sweep_begin(store->log, stamps_oldest_aborted(store), &sweep);
     store_unlock_write(store);
     for (int idle_syncs = 0; result == 0 && idle_syncs < SYNCS_TO_SETTLE; idle_syncs++) {

@@ -54,6 +54,8 @@ static int reclaim(struct store *store, const struct demand *demand)
     for (;;) {
         while (shortfall(store, demand) > 0 && collect_step(store))
             continue;
+        if (shortfall(store, demand) > 0)
+            collect_forks(store);
         uint64_t missing = shortfall(store, demand);
         int result = 0;
         if (missing > 0 && missing <= store->tombstone_bytes)
@@ -70,8 +72,11 @@ static int reclaim(struct store *store, const struct demand *demand)
 static int make_room(struct store *store, const struct log_record *records, size_t count,
                      enum store_claim claim)
 {
+    enum log_need need = claim == CLAIM_GROW      ? NEED_GROWTH
+                         : claim == CLAIM_CONTROL ? NEED_LAST
+                                                  : NEED_RELIEF;
     for (;;) {
-        int result = log_make_room(store->log, records, count, claim != CLAIM_GROW);
+        int result = log_make_room(store->log, records, count, need);
         if (result != -ENOSPC || claim == CLAIM_CONTROL || store_is_read_only(store))
             return result;
         if (!collect_step(store) && views_yield(store) <= 0)
@@ -101,6 +106,7 @@ struct store_status store_status(const struct store *store, bool with_wear)
 {
     struct store_status status = {
         .flash_bytes_written = flash_bytes_written(store->flash),
+        .tombstone_bytes = store->tombstone_bytes,
         .objects = store->table.count,
         .dead_versions = store->dead_listed + store->aborted_stamps,
         .found_bad_superblock = flash_found_bad_superblock(store->flash),

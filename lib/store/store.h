@@ -196,7 +196,8 @@ int store_commit(struct view *transaction, struct batch *last);
 struct store_status {
     uint64_t capacity_bytes;
     uint64_t used_bytes;
-    uint64_t history_bytes; /* held for undo, and given up when needed, so not counted as used */
+    uint64_t tombstone_bytes; /* of those used */
+    uint64_t history_bytes;   /* held for undo, and given up when needed, so not counted as used */
     uint64_t flash_bytes_written; /* since the store was opened */
     uint64_t objects;
     uint64_t dead_versions; /* not yet collected, or aborted and not yet erased */

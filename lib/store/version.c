@@ -97,3 +97,13 @@ void view_place(struct view *view, struct version *version)
         version_acquit(version);
     }
 }
+
+struct version *version_after(const struct container *container, const struct version *version)
+{
+    if (version && (!version->parent || !LIST_NEXT(version, sibling)))
+        return version->parent;
+    struct version *next = version ? LIST_NEXT(version, sibling) : container->root;
+    while (!LIST_EMPTY(&next->children))
+        next = LIST_FIRST(&next->children);
+    return next;
+}

@@ -232,7 +232,8 @@ int store_rollback(struct view *target)
     struct view *old_undo = first_of_kind(container, VIEW_UNDO);
     struct freeze freeze;
     freeze_prepare(container, FACT_UNDO, "", &freeze);
-    struct branch branch = {freeze.state.container.current, target->info.id.number};
+    struct branch branch = {freeze.state.container.current,
+                            branch_origin(container, target->info.id.number)};
     struct fact fact = branch_fact(&branch);
     batch_put_fact(&freeze.batch, container, &fact);
     if (old_undo) {

@@ -1,15 +1,20 @@
 # shellcheck shell=bash
 # Shows that the simulator can fail: each test takes one safeguard out of the library.
 
-# mutant FILE SED_SCRIPT
-mutant() {
-    local compile link verdict
-    sed -e "$2" "$SOURCE/$1" >mutant.c
-    fails 1 differ cmp "$SOURCE/$1" mutant.c
+# variant FILE SED_SCRIPT: adds an edited copy of a file of the library to ./variant.
+variant() {
+    local compile link copy=${1//\//-}
+    sed -E -e "$2" "$SOURCE/$1" >"$copy"
+    fails 1 differ cmp "$SOURCE/$1" "$copy"
     read -ra compile <<<"$TEST_COMPILE"
     read -ra link <<<"$TEST_LINK_SIMULATOR"
-    (cd "$BUILD" && "${compile[@]}" -w "$OLDPWD/mutant.c" -o "$OLDPWD/mutant" "${link[@]}")
-    if ./mutant every-cut 9000 2>log && ./mutant long-run 3000 2>log; then
+    (cd "$BUILD" && "${compile[@]}" -w "$OLDPWD"/*.c -o "$OLDPWD/variant" "${link[@]}")
+}
+
+mutant() {
+    local verdict
+    variant "$@"
+    if ./variant every-cut 9000 2>log && ./variant long-run 3000 2>log; then
         die "the simulator does not notice"
     fi
     verdict=$(grep '^seed ' log)
@@ -17,8 +22,8 @@ mutant() {
 }
 
 test_without_the_sync_before_an_erase() {
-    mutant lib/log/groom.c 's/segment_set_state(log, victim, SEGMENT_EMPTIED);/\
-        segment_set_state(log, victim, SEGMENT_RELEASING); segment_write_note(log, victim);/'
+    mutant lib/log/groom.c \
+        's/SEGMENT_EMPTIED\);/SEGMENT_RELEASING); segment_write_note(log, victim);/'
 }
 
 test_without_the_voiding_note() {
@@ -26,9 +31,20 @@ test_without_the_voiding_note() {
 }
 
 test_without_the_check_of_a_groups_closing_record() {
-    mutant lib/log/scan.c 's/if (record.closes_group)/if (true)/'
+    mutant lib/log/scan.c 's/if \(record.closes_group\)/if (true)/'
 }
 
 test_without_keeping_tombstones() {
-    mutant lib/store/chain.c 's/if (object->values_on_flash > 0)/if (false)/'
+    mutant lib/store/chain.c 's/if \(object->values_on_flash > 0\)/if (false)/'
+}
+
+# Not a fault. Work that goes in steps would otherwise never need a second on so small a store.
+test_with_the_smallest_steps() {
+    local summary
+    variant lib/log/groom.c 's/(STEP_RECORDS|RELEASE_BATCH) = [0-9]+/\1 = 2/'
+    variant lib/log/append.c 's/== WRITE_BUFFER_PAGES/== 2/'
+    variant lib/store/collect.c 's/STEP_ENTRIES = [0-9]+/STEP_ENTRIES = 1/'
+    variant lib/fs/orphan.c 's/CHUNKS_PER_GROUP = [0-9]+/CHUNKS_PER_GROUP = 1/'
+    summary=$(./variant every-cut 2000 && ./variant long-run 2000)
+    note "${summary//$'\n'/; }"
 }

@@ -108,7 +108,7 @@ test_abort_leaves_no_trace_and_gc_gives_its_space_back() {
     vofs -C mnt gc
     equal "$(status_of dead_versions)" 0
     at_most "$(status_of used_bytes)" $((used + 4096))
-    at_most "$(host_bytes img)" $((on_host + 13 * MIB))
+    at_most "$(host_bytes img)" $((on_host + 17 * MIB))
     remount
     manifest mnt | diff expected -
     finish

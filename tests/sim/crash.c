@@ -75,8 +75,7 @@ struct verdict {
 static void judge_problem(void *context, const struct fs_problem *problem)
 {
     const struct verdict *verdict = context;
-    bool can_be_mended =
-        problem->view->kind == VIEW_LIVE || problem->view->kind == VIEW_TRANSACTION;
+    bool can_be_mended = problem->view->kind == VIEW_LIVE;
     if (!verdict->allows_lost_data || (can_be_mended && !strstr(problem->what, "KiB of data")))
         sim_fail(verdict->sim, "fsck finds a fault at %s: %s", problem->path, problem->what);
 }

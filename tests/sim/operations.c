@@ -301,6 +301,36 @@ static bool try_drop(struct trial *trial)
     return true;
 }
 
+static bool lists_name(const struct fs_changes *changes, struct model_name name)
+{
+    uint8_t listed[sizeof name.directory + FS_NAME_MAX + 1];
+    size_t length = strlen(entry_name(name.name)) + 1;
+    memcpy(listed, &name.directory, sizeof name.directory);
+    memcpy(listed + sizeof name.directory, entry_name(name.name), length);
+    return changes->names.length > 0 && memmem(changes->names.data, changes->names.length, listed,
+                                               sizeof name.directory + length);
+}
+
+/* The daemon invalidates what is on these lists, so they must hold all that has changed. */
+static void check_and_free(struct trial *trial, struct fs_changes *changes)
+{
+    const struct model_tree *trees[] = {&history_now(trial->sim)->live, &trial->model.live};
+    buffer_sort(&changes->inos, sizeof(uint64_t));
+    for (int i = 0; i < 2 * MODEL_NAMES && trial->result == 0 && trial->expected == 0; i++) {
+        struct model_name name = trees[i % 2]->names[i / 2];
+        if (name.directory != 0 &&
+            model_lookup(trees[!(i % 2)], name.directory, name.name) != name.ino &&
+            !lists_name(changes, name))
+            sim_fail(trial->sim, "a changed name is not listed");
+        const struct model_file *was = &trees[0]->files[i % MODEL_FILES];
+        const struct model_file *is = model_file(&trial->model.live, was->ino);
+        if (was->ino != 0 && (!is || is->changed_ns != was->changed_ns) &&
+            !buffer_find(&changes->inos, sizeof(uint64_t), was->ino))
+            sim_fail(trial->sim, "a changed inode is not listed");
+    }
+    fs_changes_free(changes);
+}
+
 static bool try_commit(struct trial *trial)
 {
     uint32_t slot = pick_slot(trial, MODEL_TRANSACTION);
@@ -318,7 +348,7 @@ static bool try_commit(struct trial *trial)
     }
     struct fs_changes changes = {0};
     trial->result = fs_commit(trial->fs, id, &changes);
-    fs_changes_free(&changes);
+    check_and_free(trial, &changes);
     trial->sim->tally->commits += trial->result == 0;
     trial->sim->tally->conflicts += trial->result == -EBUSY;
     return true;
@@ -343,11 +373,11 @@ static bool try_rollback(struct trial *trial)
     struct fs_changes changes = {0};
     trial->needs_no_room = true;
     trial->result = fs_rollback(trial->fs, undoes ? target : id_of(trial, slot), &changes);
-    fs_changes_free(&changes);
     struct model_tree left = model->live;
     model->live = undoes ? model->undo : model->views[slot].tree;
     model->undo = left;
     model->has_undo = true;
+    check_and_free(trial, &changes);
     return true;
 }
 
@@ -393,7 +423,11 @@ static void notice_yield(struct trial *trial)
 static void judge(const struct trial *trial)
 {
     struct sim *sim = trial->sim;
-    if (trial->result == trial->expected || sim_excuses(sim, trial->result))
+    /* A host that honours reservations always leaves room to delete, once there are spares. */
+    bool has_spares = sim->plan.fault == FAULT_FULL && sim->has_spares;
+    if (trial->result == trial->expected ||
+        (sim_excuses(sim, trial->result) &&
+         !(has_spares && trial->needs_no_room && trial->result == -ENOSPC)))
         return;
     if (trial->result != -ENOSPC || trial->expected != 0 || trial->needs_no_room)
         sim_fail(sim, "it gives \"%s\" and not \"%s\"", strerror(-trial->result),

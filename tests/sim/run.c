@@ -12,6 +12,7 @@
 
 enum {
     ROWS_MAX = 40,
+    REMOUNT_BYTES_MAX = 4096, /* for its marks, and for reaping */
     /* Leaves the host 2 s of the 5 that are promised. */
     DURABLE_WITHIN_S = 3,
     BACKGROUND_STEPS_MAX = 100000,
@@ -75,14 +76,17 @@ static uint64_t row_bytes(const struct flash_params *params)
 void sim_choose_geometry(struct sim *sim)
 {
     static const uint32_t shapes[][2] = {{1, 16}, {2, 8}, {4, 4}, {4, 6}, {2, 16}, {4, 16}};
-    const uint32_t *shape = shapes[random_below(&sim->random, COUNT_OF(shapes))];
+    static const uint32_t wide[2] = {8, 64}; /* has chunks of the full 128 KiB */
+    const uint32_t *shape = random_one_in(&sim->random, 24)
+                                ? wide
+                                : shapes[random_below(&sim->random, COUNT_OF(shapes))];
     sim->params = (struct flash_params){
         .dies = shape[0],
         .pages_per_block = shape[1],
         .options = random_one_in(&sim->random, 4) ? 0 : FLASH_OPTION_COMPRESS};
     uint32_t rows = FLASH_ROWS_MIN + random_below(&sim->random, 12);
     sim->params.image_bytes = rows * row_bytes(&sim->params) + UINT64_C(2) * FLASH_PAGE_BYTES;
-    sim->size_limit = 4096U << random_below(&sim->random, 6);
+    sim->size_limit = shape == wide ? 300000 : 4096U << random_below(&sim->random, 6);
 }
 
 /* The library lets go of its lock while it waits for the host, so other calls can come between. */
@@ -144,13 +148,19 @@ static int work_a_little(struct sim *sim)
 static int remount(struct sim *sim)
 {
     syncing = NULL;
+    uint64_t held = fs_status(sim->mounted.fs, false).store.log.held_bytes;
     fs_close(sim->mounted.fs);
     int result = store_close(sim->mounted.store);
     sim->mounted = (struct mounted){0};
     uint64_t grown = sim->disk->backing.size_bytes + row_bytes(&sim->params) / 2 * 3;
     if (result == 0 && grown < ROWS_MAX * row_bytes(&sim->params) && random_one_in(&sim->random, 4))
         result = superblock_grow(&sim->disk->backing, grown, &(struct error){0});
-    return result < 0 ? result : mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
+    if (result == 0)
+        result = mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
+    if (result == 0 &&
+        fs_status(sim->mounted.fs, false).store.log.held_bytes > held + REMOUNT_BYTES_MAX)
+        sim_fail(sim, "dead records hold space again");
+    return result;
 }
 
 /* Each returns 0 if all that was done before it is now durable. */
@@ -231,7 +241,7 @@ static void start(struct sim *sim)
         superblock_format(&sim->disk->backing, &super, &error) < 0 ||
         mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE) < 0)
         sim_fail(sim, "no store can be made: %s", error.text);
-    if (!random_one_in(&sim->random, 3))
+    if (sim->params.image_bytes < 8 * MIB && !random_one_in(&sim->random, 3))
         ballast_add(sim);
     if (fs_sync(sim->mounted.fs) < 0)
         sim_fail(sim, "the new store cannot be synced");
@@ -254,6 +264,8 @@ static bool take_steps(struct sim *sim)
 {
     bool struck = false;
     for (sim->step = 0; sim->step < sim->plan.steps; sim->step++, sim->tally->steps++) {
+        if (!sim->disk->has_struck)
+            sim->has_spares = fs_status(sim->mounted.fs, false).store.log.opened_segments > 2;
         take_step(sim);
         bool newly_struck = !struck && (sim->disk->has_struck || allocation_fault.has_struck);
         struck |= newly_struck;
@@ -279,6 +291,7 @@ bool sim_run(const struct plan *plan, struct tally *tally)
     struct sim sim = {.plan = *plan, .tally = tally, .random = {plan->seed}, .doing = "start"};
     fake_env_init(&sim.env, random_next(&sim.random));
     start(&sim);
+    uint64_t used_when_empty = fs_status(sim.mounted.fs, false).store.used_bytes;
     bool struck = take_steps(&sim);
     if (sim.mounted.fs) {
         crash_check_present(&sim);
@@ -286,6 +299,8 @@ bool sim_run(const struct plan *plan, struct tally *tally)
     }
     if (sim_is_damaged(&sim))
         crash_check_damaged(&sim);
+    else if (plan->failing_allocation < 0)
+        leaks_check(&sim, used_when_empty);
     tally->faults += struck;
     mounted_abandon(&sim.mounted);
     disk_free(sim.disk);

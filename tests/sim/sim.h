@@ -52,6 +52,7 @@ struct sim {
     uint32_t size_limit; /* of a file */
     uint32_t ballast_pieces;
     uint64_t ballast_ino;
+    bool has_spares; /* it had, before the host was full */
     struct disk *disk;
     struct mounted mounted;
 
@@ -101,6 +102,10 @@ void crash_check_damaged(struct sim *sim);
 /* ballast.c */
 void ballast_add(struct sim *sim);
 void ballast_check(const struct sim *sim, struct store *store, bool may_be_damaged);
+
+/* leaks.c */
+/* Deletes all views and files, and checks that their space comes back. */
+void leaks_check(struct sim *sim, uint64_t used_when_empty);
 
 /* operations.c */
 /* Makes one random change to files or views. */

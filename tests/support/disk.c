@@ -187,6 +187,14 @@ static bool is_full(const struct disk *disk)
     return disk->has_struck && (disk->fault == FAULT_FULL || disk->fault == FAULT_FULL_UNRESERVED);
 }
 
+static bool take_page(struct disk *disk)
+{
+    if (is_full(disk) && disk->free_pages == 0)
+        return false;
+    disk->free_pages -= is_full(disk);
+    return true;
+}
+
 static ssize_t put(struct disk *disk, uint64_t offset, const uint8_t *bytes, size_t length)
 {
     for (size_t done = 0; done < length;) {
@@ -195,7 +203,7 @@ static ssize_t put(struct disk *disk, uint64_t offset, const uint8_t *bytes, siz
         size_t piece = min_u64(length - done, PAGE - within);
         if (index >= count_of(&disk->visible))
             abort(); /* a file would grow, and vofs never means it to */
-        if (is_full(disk) && !page_at(&disk->visible, index))
+        if (!page_at(&disk->visible, index) && !take_page(disk))
             return done > 0 ? (ssize_t)done : -ENOSPC;
         struct page *page = copy_page(page_at(&disk->visible, index));
         memcpy(page->bytes + within, bytes + done, piece);
@@ -246,7 +254,7 @@ static int disk_reserve(struct backing *backing, uint64_t offset, uint64_t lengt
     for (uint64_t index = offset / PAGE; index < (offset + length) / PAGE; index++) {
         if (disk->fault == FAULT_FULL_UNRESERVED || page_at(&disk->visible, index))
             continue;
-        if (is_full(disk))
+        if (!take_page(disk))
             return (int)leave(disk, false, -ENOSPC);
         struct change zeros = {.index = index, .page = copy_page(NULL)};
         apply(&disk->visible, &zeros);
@@ -258,9 +266,12 @@ static int disk_reserve(struct backing *backing, uint64_t offset, uint64_t lengt
 static int disk_discard(struct backing *backing, uint64_t offset, uint64_t length)
 {
     struct disk *disk = enter(backing);
-    for (uint64_t index = offset / PAGE; index < (offset + length) / PAGE; index++)
-        if (page_at(&disk->visible, index))
-            make_change(disk, (struct change){.index = index});
+    for (uint64_t index = offset / PAGE; index < (offset + length) / PAGE; index++) {
+        if (!page_at(&disk->visible, index))
+            continue;
+        make_change(disk, (struct change){.index = index});
+        disk->free_pages += is_full(disk);
+    }
     return (int)leave(disk, true, 0);
 }
 

@@ -11,10 +11,10 @@
 
 enum disk_fault {
     FAULT_NONE,
-    FAULT_READ,              /* one read gives EIO */
-    FAULT_WRITE,             /* one write gives EIO, perhaps after a part of it */
-    FAULT_SYNC,              /* a sync gives EIO, and drops some of what it should have saved */
-    FAULT_FULL,              /* from a write on, holes can be neither filled nor reserved */
+    FAULT_READ,  /* one read gives EIO */
+    FAULT_WRITE, /* one write gives EIO, perhaps after a part of it */
+    FAULT_SYNC,  /* a sync gives EIO, and drops some of what it should have saved */
+    FAULT_FULL,  /* from a write on, no more pages can be filled or reserved than it gives back */
     FAULT_FULL_UNRESERVED,   /* the same, on a host whose reservations mean nothing */
     FAULT_LOST_WRITE,        /* one write claims success and does nothing */
     FAULT_MISDIRECTED_WRITE, /* one write's first page lands somewhere else */
@@ -35,6 +35,7 @@ struct disk {
     enum disk_fault fault;
     uint32_t calls_before_fault; /* of the kind that it strikes */
     bool has_struck;
+    uint64_t free_pages; /* of a full host */
 
     /* Called after each change, with the disk's mutex held. */
     void (*on_change)(void *context, struct disk *disk);

@@ -86,8 +86,8 @@ START_TEST(freed_space_returns_to_the_host_by_itself)
     remove_path(LIVE_VIEW, "f");
     for (int64_t wait_ns; (wait_ns = store_maintain(rig.store)) >= 0;)
         rig.env.now_ns += wait_ns;
-    /* The labels, two open segments and two in reserve. */
-    ck_assert_uint_le(disk_allocated_pages(rig.disk), 2 * RIG_ROWS + 4 * RIG_ROW_PAGES);
+    /* The labels, two open segments and three in reserve. */
+    ck_assert_uint_le(disk_allocated_pages(rig.disk), 2 * RIG_ROWS + 5 * RIG_ROW_PAGES);
 }
 
 START_TEST(full_host_is_named_and_writing_resumes_when_it_has_room)

@@ -1,0 +1,142 @@
+/* Free segments and their host space: which one is used next, and which go back to the host.
+ *
+ * Deleting writes records, and freeing what it deleted copies others. So two spare segments keep
+ * their host space, or an image that has filled its host could never shrink. */
+#include "base/arith.h"
+#include "log/internal.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum {
+    SPARES = 2,
+    TRIMS_PER_STEP = 4
+};
+
+enum want {
+    WANT_RESERVED,  /* least worn of those that have host space set aside */
+    WANT_FRESH,     /* least worn of the others */
+    WANT_UNTRIMMED, /* least worn of the others whose space the host has not got back */
+    WANT_WORN,      /* most worn of the others */
+};
+
+static struct segment *pick_free(struct log *log, enum want want)
+{
+    struct segment *best = NULL;
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED) ||
+            (want == WANT_UNTRIMMED && segment->trimmed))
+            continue;
+        if (!best || (want == WANT_WORN ? segment->wear > best->wear : segment->wear < best->wear))
+            best = segment;
+    }
+    return best;
+}
+
+static void trim(struct log *log, struct segment *segment)
+{
+    flash_discard(log->media.flash, (struct flash_page){segment->media.number, 0});
+    segment->trimmed = true;
+}
+
+static int try_reserve(struct log *log, struct segment *segment)
+{
+    int result = flash_reserve(log->media.flash, segment->media.number);
+    if (result == 0) {
+        segment->reserved = true;
+        segment->trimmed = false;
+        log->reserved_count++;
+        /* Labels must come in the order of rows, and this one may wait long to be opened. */
+        if (segment->media.tag.sequence == 0)
+            segment_write_note(log, segment);
+    } else if (segment->trimmed) {
+        trim(log, segment); /* the host may have given a part */
+    }
+    return result;
+}
+
+static int reserve_one(struct log *log, enum want want, struct segment **segment)
+{
+    *segment = pick_free(log, want);
+    if (!*segment)
+        return -ENOSPC;
+    int result = try_reserve(log, *segment);
+    if (result < 0 && (*segment = pick_free(log, WANT_UNTRIMMED)) != NULL)
+        result = try_reserve(log, *segment);
+    if (result < 0 && !log->host_is_full)
+        env_report(log->env, "the host has no space for the image (%s); free some on its disk",
+                   strerror(-result));
+    log->host_is_full = result < 0;
+    return result == -EDQUOT ? -ENOSPC : result;
+}
+
+/* An image that has not outgrown its first segment stays small. */
+static uint32_t spares_wanted(const struct log *log)
+{
+    return log->last_sequence > 1 ? SPARES : 0;
+}
+
+/* Growth asks for its next segment while the open one is still nearly empty. If the host refuses,
+ * that is left for deleting too. */
+int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
+{
+    uint32_t count = needed;
+    if (need == NEED_GROWTH && spares_wanted(log) > 0)
+        count = max_u32(needed, 1) + SPARES;
+    else if (need == NEED_RELIEF && needed > 0)
+        count = needed + spares_wanted(log) / 2;
+    struct segment *segment;
+    int result = 0;
+    while (result == 0 && log->reserved_count < min_u32(count, log->in_state[SEGMENT_FREE]))
+        result = reserve_one(log, WANT_FRESH, &segment);
+    return result;
+}
+
+/* New data goes to the least worn segment, and data that has proved long-lived rests on the most
+ * worn. */
+int reserve_take(struct log *log, enum stream_id id, struct segment **segment)
+{
+    int result = id == STREAM_COLD ? reserve_one(log, WANT_WORN, segment) : -ENOSPC;
+    if (result == -ENOSPC && (*segment = pick_free(log, WANT_RESERVED)) != NULL)
+        result = 0;
+    log->reserved_count -= result == 0;
+    return result;
+}
+
+void reserve_keep_only_spares(struct log *log)
+{
+    for (struct segment *segment; log->reserved_count > spares_wanted(log); log->reserved_count--)
+        if ((segment = pick_free(log, WANT_RESERVED)))
+            segment->reserved = false;
+}
+
+/* A host with no space left can still reserve what it has given already. */
+void reserve_find_spares(struct log *log)
+{
+    for (struct segment *likeliest; log->reserved_count < spares_wanted(log) &&
+                                    (likeliest = pick_free(log, WANT_FRESH)) &&
+                                    try_reserve(log, likeliest) == 0;)
+        continue;
+    for (uint32_t number = 0;
+         number < log->media.segments && log->reserved_count < spares_wanted(log); number++)
+        if (log->segments[number].state == SEGMENT_FREE && !log->segments[number].reserved)
+            (void)try_reserve(log, &log->segments[number]);
+}
+
+bool log_trim_step(struct log *log)
+{
+    if (log_check_writable(log) < 0)
+        return false;
+    uint32_t trims = 0;
+    for (uint32_t number = 0; number < log->media.segments && trims < TRIMS_PER_STEP; number++) {
+        struct segment *segment = &log->segments[number];
+        if (segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
+            flash_label_is_settled(log->media.flash, number)) {
+            if (log->reserved_count >= spares_wanted(log) || try_reserve(log, segment) < 0)
+                trim(log, segment);
+            trims++;
+        }
+    }
+    return trims > 0;
+}

@@ -1,0 +1,52 @@
+/* The model knows nothing of space, so a leak shows only when all is deleted. */
+#include "tests/sim/sim.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+
+enum {
+    /* For the records of commits and rollbacks that segments not worth grooming still need. */
+    FACT_BYTES_MAX = 4096,
+};
+
+static void must(const struct sim *sim, int result)
+{
+    if (result < 0)
+        sim_fail(sim, "it fails: %s", strerror(-result));
+}
+
+static void empty(const struct sim *sim, struct fs_ref directory)
+{
+    struct fs *fs = sim->mounted.fs;
+    for (uint32_t name = 0; name < ENTRY_NAMES; name++) {
+        struct fs_attr attr;
+        if (fs_lookup(fs, directory, entry_name(name), &attr) == -ENOENT)
+            continue;
+        if (S_ISDIR(attr.mode))
+            empty(sim, (struct fs_ref){LIVE_VIEW, attr.ino});
+        must(sim, fs_remove(fs, directory, entry_name(name), S_ISDIR(attr.mode), &(uint64_t){0}));
+    }
+}
+
+void leaks_check(struct sim *sim, uint64_t used_when_empty)
+{
+    struct fs *fs = sim->mounted.fs;
+    struct fs_ref root = {LIVE_VIEW, FS_ROOT};
+    sim->doing = "deleting everything";
+    sim->disk->on_change = NULL;
+    sim->disk->fault = FAULT_NONE;
+    empty(sim, root);
+    for (uint32_t i = 0; i < MODEL_XATTRS; i++)
+        (void)fs_removexattr(fs, root, xattr_name(i));
+    for (struct view_info view = {0}; fs_next_view(fs, view.id, &view) == 0;)
+        must(sim, fs_drop(fs, view.id));
+    must(sim, fs_sync(fs));
+    mounted_abandon(&sim->mounted);
+    must(sim, mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE));
+    must(sim, store_gc(sim->mounted.store));
+    struct store_status status = fs_status(sim->mounted.fs, false).store;
+    if (status.used_bytes - status.tombstone_bytes > used_when_empty + FACT_BYTES_MAX)
+        sim_fail(sim, "%ju bytes stay in use",
+                 (uintmax_t)(status.used_bytes - status.tombstone_bytes - used_when_empty));
+}
