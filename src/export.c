@@ -207,7 +207,11 @@ static int copy_nameless(struct walk *walk)
         if (result == 0)
             result = buffer_append(&exporter->path, path, strlen(path) + 1);
         if (result == 0) {
-            export_complain(exporter, "copied here, as its name is lost", -EBADMSG);
+            export_complain(exporter,
+                            attr.is_made_up && !S_ISDIR(attr.mode)
+                                ? "copied here with zeros up to a whole block, as its inode is lost"
+                                : "copied here, as its name is lost",
+                            -EBADMSG);
             result = copy_inode(walk, basename(path), &attr);
         }
         if (result == 0)

@@ -59,6 +59,12 @@ static inline uint32_t lowest_bit(uint32_t mask)
     return (uint32_t)__builtin_ctz(mask);
 }
 
+/* One more than the highest bit. The mask must not be 0. */
+static inline uint32_t bit_span(uint32_t mask)
+{
+    return 32 - (uint32_t)__builtin_clz(mask);
+}
+
 /* `count` set bits from bit `first` upward; first + count is at most 32. */
 static inline uint32_t bit_run(uint32_t first, uint32_t count)
 {

@@ -40,9 +40,8 @@ static int tally_chunk(struct tally *tally, const struct store_key *key, uint64_
 {
     uint32_t present = store_blocks(tally->checker->op.view, key);
     uint64_t start = index * tally->checker->op.fs->chunk_bytes;
-    uint32_t span = 32 - (uint32_t)__builtin_clz(present);
     tally->blocks += count_bits(present);
-    tally->end = start + (uint64_t)span * STORE_BLOCK_BYTES;
+    tally->end = start + (uint64_t)bit_span(present) * STORE_BLOCK_BYTES;
     return tally->inode ? read_chunk(tally, key, start, present) : 0;
 }
 

@@ -61,9 +61,10 @@ static int target_load(const struct op *op, uint64_t directory, const struct dir
     int result = inode_load_shown(op, entry->ino, child);
     if (result < 0)
         return result == -ESTALE ? -EBADMSG : result;
-    bool agrees =
-        (child->attr.mode & S_IFMT) == entry->type && child->attr.links > 0 &&
-        (entry->type != S_IFDIR || child->attr.parent == directory || child->attr.is_made_up);
+    if (child->attr.is_made_up)
+        return S_ISDIR(child->attr.mode) && entry->type == S_IFDIR ? 0 : -EBADMSG;
+    bool agrees = (child->attr.mode & S_IFMT) == entry->type && child->attr.links > 0 &&
+                  (entry->type != S_IFDIR || child->attr.parent == directory);
     return agrees ? 0 : -EBADMSG;
 }
 

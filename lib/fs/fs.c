@@ -71,18 +71,13 @@ int fs_access(struct fs *fs, struct fs_ref ref, bool to_write)
     return op_end_read(&op, result == 0 && to_write ? check_writable(&op) : result);
 }
 
-static int any_member(void *context, const struct store_key *key)
-{
-    return 1;
-}
-
 static int make_root(struct fs *fs, struct fs_owner owner)
 {
     struct op op;
     struct store_key key = inode_key(FS_ROOT);
     int result = op_begin_write(&op, fs, LIVE_VIEW);
     if (result == 0 && store_blocks(op.view, &key) == 0 &&
-        !store_scan(op.view, &key, any_member, NULL)) {
+        !store_scan(op.view, &key, stop_at_once, NULL)) {
         struct inode root;
         inode_init(&root, FS_ROOT, S_IFDIR | 0755, owner, op.now);
         root.attr.parent = FS_ROOT;

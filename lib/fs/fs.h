@@ -44,7 +44,8 @@ struct fs_attr {
     uint64_t blocks; /* of 4 KiB, before compression */
     uint64_t parent; /* of a directory; for any other inode a hint */
     struct timespec accessed, modified, changed, born;
-    /* A store that was opened read-only makes up a directory's lost inode, to reach its entries. */
+    /* A store that was opened read-only makes up a lost inode, to reach its entries or its blocks.
+     * A file's size is then a guess, so it is found by its number only. */
     bool is_made_up;
 };
 

@@ -95,6 +95,11 @@ static inline struct store_key inode_key(uint64_t ino)
 {
     return (struct store_key){.owner = ino};
 }
+/* A store_visitor that makes a scan tell whether there is anything. */
+static inline int stop_at_once(void *context, const struct store_key *key)
+{
+    return 1;
+}
 /* A chunk by its index, an orphan mark by its inode, or the place of an entry by its hash. */
 const struct store_key *numbered_key(struct member *member, uint64_t owner, enum member_kind kind,
                                      uint64_t number);
@@ -141,8 +146,10 @@ void name_attach(struct op *op, struct inode *directory, const char *name, struc
 
 /* salvage.c: making do after damage. */
 /* As inode_load(), but for showing the inode to a user. It refuses a file whose inode is older than
- * its blocks, and may make up a directory. */
+ * its blocks, and may make up one that is lost. */
 int inode_load_shown(const struct op *op, uint64_t ino, struct inode *inode);
+/* As inode_load(), but for reading content. An inode that it makes up has no end. */
+int inode_load_to_read(const struct op *op, uint64_t ino, struct inode *inode);
 /* -EBADMSG if the inode counts more blocks, or more entries, than there are. */
 int check_holes(const struct op *op, uint64_t ino);
 int check_entries(const struct op *op, uint64_t ino);

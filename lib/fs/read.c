@@ -51,7 +51,7 @@ ssize_t fs_read(struct fs *fs, struct fs_ref ref, uint64_t offset, void *bytes, 
     struct inode inode;
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0)
-        result = inode_load(op.view, ref.ino, &inode);
+        result = inode_load_to_read(&op, ref.ino, &inode);
     if (result == 0 && S_ISDIR(inode.attr.mode))
         result = -EISDIR;
     if (result == 0) {
@@ -111,7 +111,7 @@ int64_t fs_seek(struct fs *fs, struct fs_ref ref, uint64_t offset, bool want_dat
     struct inode inode;
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0)
-        result = inode_load(op.view, ref.ino, &inode);
+        result = inode_load_to_read(&op, ref.ino, &inode);
     if (result == 0 && offset >= inode.attr.size)
         result = -ENXIO;
     if (result == 0) {

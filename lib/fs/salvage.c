@@ -7,23 +7,52 @@
 #include <sys/stat.h>
 
 struct census {
-    const struct view *view;
-    uint64_t count;
+    const struct op *op;
+    uint64_t count; /* of blocks or entries */
+    uint64_t end;   /* of the last block */
 };
 
 static int count_member(void *context, const struct store_key *key)
 {
     struct census *census = context;
-    census->count += key_is(key, MEMBER_CHUNK) ? count_bits(store_blocks(census->view, key)) : 1;
+    uint32_t chunk_bytes = census->op->fs->chunk_bytes;
+    uint64_t index;
+    if (!parse_numbered(key, MEMBER_CHUNK, &index)) {
+        census->count += key_is(key, MEMBER_ENTRY);
+    } else if (index < FS_SIZE_MAX / chunk_bytes) {
+        uint32_t present = store_blocks(census->op->view, key);
+        census->count += count_bits(present);
+        census->end = index * chunk_bytes + (uint64_t)bit_span(present) * STORE_BLOCK_BYTES;
+    }
     return 0;
 }
 
-/* Counts blocks or entries. */
+static struct census take_census(const struct op *op, uint64_t ino, enum member_kind kind)
+{
+    struct census census = {.op = op};
+    scan_members(op->view, ino, kind, 0, count_member, &census);
+    return census;
+}
+
 static uint64_t count_of(const struct op *op, uint64_t ino, enum member_kind kind)
 {
-    struct census census = {op->view, 0};
-    scan_members(op->view, ino, kind, 0, count_member, &census);
-    return census.count;
+    return take_census(op, ino, kind).count;
+}
+
+static bool may_make_up(const struct op *op, int result)
+{
+    return op->fs->salvages && (result == -EBADMSG || result == -ESTALE);
+}
+
+static int make_up(const struct op *op, uint64_t ino, uint32_t mode, uint64_t size,
+                   struct inode *inode)
+{
+    inode_init(inode, ino, mode, op->fs->owner, (struct timespec){0});
+    inode->attr.size = size;
+    inode->attr.links = 1; /* of a directory, tells find(1) that subdirectories are not counted */
+    inode->attr.parent = FS_ROOT;
+    inode->attr.is_made_up = true;
+    return 0;
 }
 
 int inode_load_shown(const struct op *op, uint64_t ino, struct inode *inode)
@@ -32,17 +61,21 @@ int inode_load_shown(const struct op *op, uint64_t ino, struct inode *inode)
     if (result == 0 && S_ISREG(inode->attr.mode) && store_has_lost_records(op->fs->container) &&
         count_of(op, ino, MEMBER_CHUNK) > inode->attr.blocks)
         return -EBADMSG;
-    if ((result != -EBADMSG && result != -ESTALE) || !op->fs->salvages)
+    if (!may_make_up(op, result))
         return result;
+    struct census chunks = take_census(op, ino, MEMBER_CHUNK);
     uint64_t entries = count_of(op, ino, MEMBER_ENTRY);
-    if (entries == 0 && ino != FS_ROOT)
-        return result;
-    inode_init(inode, ino, S_IFDIR | 0700, op->fs->owner, (struct timespec){0});
-    inode->attr.size = entries;
-    inode->attr.links = 1; /* tells find(1) that subdirectories are not counted */
-    inode->attr.parent = FS_ROOT;
-    inode->attr.is_made_up = true;
-    return 0;
+    if (entries > 0 || ino == FS_ROOT)
+        return make_up(op, ino, S_IFDIR | 0700, entries, inode);
+    return chunks.count > 0 ? make_up(op, ino, S_IFREG | 0600, chunks.end, inode) : result;
+}
+
+int inode_load_to_read(const struct op *op, uint64_t ino, struct inode *inode)
+{
+    int result = inode_load(op->view, ino, inode);
+    bool is_file =
+        may_make_up(op, result) && scan_members(op->view, ino, MEMBER_CHUNK, 0, stop_at_once, NULL);
+    return is_file ? make_up(op, ino, S_IFREG | 0600, FS_SIZE_MAX, inode) : result;
 }
 
 int check_holes(const struct op *op, uint64_t ino)

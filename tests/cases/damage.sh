@@ -120,3 +120,15 @@ test_export_finds_files_under_a_damaged_directory_and_without_a_name() {
     vofs mount img mnt -o ro
     equal "$(cat mnt/d/f)" within
 }
+
+test_export_finds_the_content_of_a_file_without_an_inode() {
+    start --size 16M
+    noise "$MIB" | tee expected >mnt/f
+    sync mnt/f
+    setfattr -n user.note -v MARKER-IN-THE-MIDDLE mnt/f
+    vofs unmount mnt
+    damage_at_marker 8
+    fails 1 'f: left out' vofs export img out
+    absent out/f
+    cmp out/lost+found/* expected
+}

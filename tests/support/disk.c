@@ -163,7 +163,7 @@ static size_t chop(struct disk *disk, size_t length)
 static ssize_t disk_read(struct backing *backing, uint64_t offset, void *bytes, size_t length)
 {
     struct disk *disk = enter(backing);
-    if (strikes(disk, FAULT_READ))
+    if (disk->is_unreadable || strikes(disk, FAULT_READ))
         return leave(disk, false, -EIO);
     length = chop(disk, length);
     if (length == 0)

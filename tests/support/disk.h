@@ -31,7 +31,8 @@ struct disk {
     uint64_t pages_read;
     uint64_t changes; /* writes, discards, resizes and syncs */
 
-    bool is_choppy; /* reads and writes are often short or interrupted */
+    bool is_choppy;     /* reads and writes are often short or interrupted */
+    bool is_unreadable; /* every read gives EIO */
     enum disk_fault fault;
     uint32_t calls_before_fault; /* of the kind that it strikes */
     bool has_struck;

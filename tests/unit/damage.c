@@ -187,6 +187,81 @@ START_TEST(file_whose_latest_inode_is_lost_does_not_read_as_empty)
     ck_assert_str_eq(problems(false), "");
 }
 
+START_TEST(loss_of_the_newest_row_is_noticed)
+{
+    put(LIVE_VIEW, "f", "old");
+    for (int i = 0; i < _i; i++) {
+        rig_remount();
+        put(LIVE_VIEW, "g", "between");
+    }
+    rig_remount();
+    put(LIVE_VIEW, "f", "the newest");
+    rig_close();
+    uint64_t page = (uint64_t)disk_find(rig.disk, "the newest", 10) / FLASH_PAGE_BYTES;
+    disk_damage(rig.disk, page - 1, disk_pages(rig.disk) - page + 1);
+    ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
+}
+
+START_TEST(records_whose_commit_is_lost_come_back_as_a_transaction)
+{
+    struct view_id work = begin("work");
+    put_noise(LIVE_VIEW, "filler", 2, 300 * KIB);
+    rig_remount();
+    put_noise(work, "f", 1, FILE_BYTES);
+    rig_remount();
+    ck_ok(commit(work));
+    uint32_t commit_row = (uint32_t)status().log.opened_segments - 1;
+    rig_close();
+    disk_damage(rig.disk, row_start(commit_row), RIG_ROW_PAGES);
+    disk_damage(rig.disk, row_start(0) + 1, RIG_ROW_PAGES - 2); /* and its begin */
+    repair();
+    struct view_info info;
+    ck_ok(fs_find_view(rig.fs, VIEW_TRANSACTION, "recovered-2", &info));
+    ck_assert(info.interrupted);
+    ck_assert_uint_eq(lost_blocks(at(info.id, "f"), 1), 0);
+}
+
+static void ignore_problem(void *context, const struct fs_problem *problem)
+{
+}
+
+START_TEST(failed_read_is_no_ground_for_a_repair)
+{
+    make_directory(LIVE_VIEW, "d");
+    put(LIVE_VIEW, "d/f", "the only copy");
+    rig_close();
+    ck_ok(rig_open(LOG_REPAIR));
+    uint64_t held = status().log.held_bytes;
+    uint32_t reads = 0;
+    do {
+        rig.disk->fault = FAULT_READ;
+        rig.disk->has_struck = false;
+        rig.disk->calls_before_fault = reads++;
+        int result =
+            fs_check(rig.store, store_container_at(rig.store, 0), true, ignore_problem, NULL);
+        ck_assert(result == 0 || result == -EIO);
+        ck_assert_uint_eq(status().log.held_bytes, held);
+    } while (rig.disk->has_struck);
+    rig.disk->fault = FAULT_NONE;
+    ck_assert_uint_gt(reads, 5);
+    ck_assert_str_eq(get(LIVE_VIEW, "d/f"), "the only copy");
+}
+
+START_TEST(repair_leaves_an_open_transaction_fit_to_commit)
+{
+    put(LIVE_VIEW, "hit", "");
+    ck_ok(fs_sync(rig.fs));
+    put(LIVE_VIEW, "hit", "in its inode");
+    ck_ok(fs_sync(rig.fs));
+    struct view_id work = begin("work");
+    put(work, "result", "a week of work");
+    close_and_damage_page_of("in its inode");
+    repair();
+    ck_ok(commit(work));
+    ck_assert_str_eq(get(LIVE_VIEW, "result"), "a week of work");
+    ck_assert_str_eq(problems(false), "");
+}
+
 /* Runs of noise of any length, anywhere in what was written. */
 START_TEST(noise_never_reads_as_data)
 {
@@ -216,5 +291,9 @@ void add_damage_tests(TCase *tests)
     tcase_add_test(tests, read_only_store_reaches_through_a_damaged_directory);
     tcase_add_test(tests, file_of_guessed_size_does_not_keep_its_name);
     tcase_add_test(tests, file_whose_latest_inode_is_lost_does_not_read_as_empty);
+    tcase_add_loop_test(tests, loss_of_the_newest_row_is_noticed, 0, 4);
+    tcase_add_test(tests, records_whose_commit_is_lost_come_back_as_a_transaction);
+    tcase_add_test(tests, failed_read_is_no_ground_for_a_repair);
+    tcase_add_test(tests, repair_leaves_an_open_transaction_fit_to_commit);
     tcase_add_loop_test(tests, noise_never_reads_as_data, 0, 40);
 }

@@ -123,6 +123,21 @@ START_TEST(newer_image_is_refused_by_name_and_left_untouched)
     ck_assert_uint_eq(rig.disk->changes, changes);
 }
 
+START_TEST(labels_cannot_make_a_mount_read_all_of_a_hollow_image)
+{
+    struct flash_params params = {.image_bytes = 8 * GIB};
+    struct superblock super;
+    flash_close(flash);
+    ck_ok(superblock_plan(&params, &rig.env.env, &super, &(struct error){0}));
+    ck_ok(superblock_format(&rig.disk->backing, &super, &(struct error){0}));
+    open_flash();
+    for (uint32_t row = 0; row < super.geometry.rows; row++)
+        flash_set_note(flash, row, (uint8_t[FLASH_NOTE_BYTES]){1 /* open */});
+    sync_flash(1);
+    ck_ok(store_open(&rig.disk->backing, &rig.env.env, LOG_READ, &rig.store, &(struct error){0}));
+    ck_assert_uint_le(rig.disk->pages_read, disk_pages(rig.disk) / 3);
+}
+
 START_TEST(page_is_accepted_only_in_its_own_place_and_life)
 {
     struct media media;
@@ -164,6 +179,7 @@ void add_flash_tests(TCase *tests)
     tcase_add_loop_test(tests, either_superblock_is_enough_and_the_other_is_mended, 0, 2);
     tcase_add_loop_test(tests, newer_image_is_refused_by_name_and_left_untouched, 0,
                         COUNT_OF(novelties));
+    tcase_add_test(tests, labels_cannot_make_a_mount_read_all_of_a_hollow_image);
     tcase_add_test(tests, page_is_accepted_only_in_its_own_place_and_life);
     tcase_add_test(tests, every_flipped_byte_of_a_page_is_noticed);
 }

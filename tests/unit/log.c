@@ -122,6 +122,53 @@ START_TEST(wear_is_levelled_under_data_that_never_changes)
     ck_ok(check_noise(at(LIVE_VIEW, "cold"), 1, 0, 5 * MIB));
 }
 
+static void overwrite_at_random(struct fs_ref file, uint32_t count)
+{
+    struct random random = {count};
+    uint8_t block[STORE_BLOCK_BYTES];
+    random_fill(&random, block, sizeof block);
+    while (count-- > 0)
+        ck_ok(try_write(file, (uint64_t)random_below(&random, 1024) * sizeof block, block,
+                        sizeof block));
+}
+
+START_TEST(groomer_resumes_after_the_host_could_not_read)
+{
+    put_noise(LIVE_VIEW, "f", 1, 4 * MIB);
+    struct fs_ref file = at(LIVE_VIEW, "f");
+    overwrite_at_random(file, 3000);
+    rig.disk->is_unreadable = true;
+    rig_idle();
+    ck_assert_ptr_nonnull(strstr(rig.env.last_message, "cannot be read from the host"));
+    rig.disk->is_unreadable = false;
+    overwrite_at_random(file, 6000);
+}
+
+START_TEST(damage_in_the_tail_does_not_save_half_a_group)
+{
+    static uint8_t noise[64 * KIB];
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    put(LIVE_VIEW, "f", "");
+    ck_ok(try_write(at(LIVE_VIEW, "f"), 0, noise, sizeof noise));
+    ck_ok(fs_sync(rig.fs));
+    put(LIVE_VIEW, "g", "this page will be damaged");
+    ck_ok(fs_sync(rig.fs));
+    put(LIVE_VIEW, "h", "synced after it");
+    ck_ok(fs_sync(rig.fs));
+    struct fs_extent halves[] = {{at(LIVE_VIEW, "f").ino, 0, 16 * KIB, noise + 1},
+                                 {at(LIVE_VIEW, "f").ino, 32 * KIB, 16 * KIB, noise + 40000}};
+    ck_ok(fs_write(rig.fs, LIVE_VIEW, halves, COUNT_OF(halves)));
+    ck_ok(fs_sync(rig.fs));
+    rig_crash(1);
+    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, "this page", 9) / FLASH_PAGE_BYTES, 1);
+    uint64_t last = (uint64_t)disk_find(rig.disk, "synced after it", 15) / FLASH_PAGE_BYTES;
+    disk_damage(rig.disk, last + 7, 1);
+    ck_ok(rig_open(LOG_READ));
+    uint8_t seen[64];
+    ck_assert_int_eq(fs_read(rig.fs, at(LIVE_VIEW, "f"), 0, seen, sizeof seen), sizeof seen);
+    ck_assert_mem_eq(seen, noise, sizeof seen);
+}
+
 START_TEST(failed_sync_is_final)
 {
     put(LIVE_VIEW, "f", "synced");
@@ -143,5 +190,7 @@ void add_log_tests(TCase *tests)
     tcase_add_test(tests, damaged_checkpoints_give_the_same_store_by_a_scan);
     tcase_add_test(tests, damage_in_the_tail_is_not_taken_for_its_end);
     tcase_add_test(tests, wear_is_levelled_under_data_that_never_changes);
+    tcase_add_test(tests, groomer_resumes_after_the_host_could_not_read);
+    tcase_add_test(tests, damage_in_the_tail_does_not_save_half_a_group);
     tcase_add_test(tests, failed_sync_is_final);
 }

@@ -68,6 +68,12 @@ void rig_remount(void)
     ck_ok(rig_open(LOG_WRITE));
 }
 
+void rig_idle(void)
+{
+    for (int64_t wait_ns; (wait_ns = store_maintain(rig.store)) >= 0;)
+        rig.env.now_ns += wait_ns;
+}
+
 void rig_crash(uint64_t seed)
 {
     abandon();

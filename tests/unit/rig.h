@@ -36,6 +36,8 @@ void rig_stop(void);
 int rig_open(enum log_mode mode);
 void rig_close(void);
 void rig_remount(void);
+/* Does the background work until none is left. */
+void rig_idle(void);
 /* Abandons the store, and cuts the power. */
 void rig_crash(uint64_t seed);
 

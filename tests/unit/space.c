@@ -84,8 +84,7 @@ START_TEST(freed_space_returns_to_the_host_by_itself)
     put_noise(LIVE_VIEW, "f", 1, 6 * MIB);
     ck_assert_uint_ge(disk_allocated_pages(rig.disk), 6 * MIB / FLASH_PAGE_BYTES);
     remove_path(LIVE_VIEW, "f");
-    for (int64_t wait_ns; (wait_ns = store_maintain(rig.store)) >= 0;)
-        rig.env.now_ns += wait_ns;
+    rig_idle();
     /* The labels, two open segments and three in reserve. */
     ck_assert_uint_le(disk_allocated_pages(rig.disk), 2 * RIG_ROWS + 5 * RIG_ROW_PAGES);
 }
@@ -104,6 +103,23 @@ START_TEST(full_host_is_named_and_writing_resumes_when_it_has_room)
     ck_ok(fs_sync(rig.fs));
     rig.disk->fault = FAULT_NONE;
     put_noise(LIVE_VIEW, "g", 1, MIB);
+}
+
+START_TEST(small_files_can_be_deleted_in_any_order_on_a_full_host)
+{
+    enum {
+        FILES = 1009
+    }; /* a prime, so that any stride visits all */
+    for (uint32_t i = 0; i < FILES; i++)
+        put_noise(LIVE_VIEW, numbered(i), i, 4 * KIB);
+    rig.disk->fault = FAULT_FULL;
+    ck_ok(fs_sync(rig.fs));
+    while (try_write(at(LIVE_VIEW, "0"), FS_APPEND, "more", 4) == 0)
+        continue;
+    for (uint32_t i = 0; i < FILES; i++)
+        remove_path(LIVE_VIEW, numbered(i * 131 % FILES));
+    rig_idle();
+    ck_assert_uint_ge(rig.disk->free_pages, FILES / 2);
 }
 
 START_TEST(undo_gives_way_on_a_full_host)
@@ -150,6 +166,7 @@ void add_space_tests(TCase *tests)
     tcase_add_test(tests, commit_without_room_changes_nothing_and_keeps_the_transaction);
     tcase_add_test(tests, freed_space_returns_to_the_host_by_itself);
     tcase_add_test(tests, full_host_is_named_and_writing_resumes_when_it_has_room);
+    tcase_add_test(tests, small_files_can_be_deleted_in_any_order_on_a_full_host);
     tcase_add_test(tests, undo_gives_way_on_a_full_host);
     tcase_add_test(tests, grown_store_takes_more);
     tcase_add_loop_test(tests, three_quarters_of_any_large_image_take_data, 0, 4);

@@ -119,6 +119,62 @@ START_TEST(containers_have_their_own_objects_and_versions)
     fs_close(other);
 }
 
+START_TEST(data_that_every_branch_has_deleted_is_freed)
+{
+    put_noise(LIVE_VIEW, "big", 1, 6 * MIB);
+    struct view_id fork = snapshot("fork");
+    remove_path(LIVE_VIEW, "big");
+    snapshot("other branch");
+    ck_ok(roll_back(fork));
+    remove_path(LIVE_VIEW, "big");
+    ck_ok(fs_drop(rig.fs, fork));
+    if (_i == 1)
+        ck_ok(store_gc(rig.store));
+    if (_i == 2)
+        rig_remount();
+    if (_i > 0)
+        ck_assert_uint_le(status().used_bytes - status().tombstone_bytes, 16 * KIB);
+    put_noise(LIVE_VIEW, "again", 2, 6 * MIB);
+}
+
+START_TEST(going_back_and_forth_leaves_few_records)
+{
+    put(LIVE_VIEW, "f", "first");
+    struct view_id first = snapshot("first");
+    put(LIVE_VIEW, "f", "second");
+    ck_ok(roll_back(first));
+    for (int round = 0; round < 1001; round++) {
+        struct view_info undo;
+        ck_ok(fs_find_undo(rig.fs, &undo));
+        ck_ok(roll_back(undo.id));
+    }
+    ck_ok(store_gc(rig.store));
+    ck_assert_uint_le(status().rollbacks, 2);
+    rig_remount();
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "second");
+}
+
+START_TEST(tombstones_that_hide_nothing_stay_dead_across_a_mount)
+{
+    char name[16];
+    for (int i = 0; i < 2000; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        put(LIVE_VIEW, name, "");
+    }
+    rig_remount();
+    for (int i = 0; i < 2000; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        remove_path(LIVE_VIEW, name);
+        snprintf(name, sizeof name, "kept %d", i);
+        if (i % 20 == 0)
+            put_noise(LIVE_VIEW, name, 1, 32 * KIB);
+    }
+    rig_idle();
+    uint64_t held = status().log.held_bytes;
+    rig_remount();
+    ck_assert_uint_le(status().log.held_bytes, held);
+}
+
 START_TEST(views_are_refused_past_the_limit)
 {
     rig_close();
@@ -149,5 +205,8 @@ void add_store_tests(TCase *tests)
     tcase_add_test(tests, nothing_is_left_of_dead_versions_after_gc);
     tcase_add_test(tests, transaction_is_interrupted_by_a_crash_but_not_by_an_unmount);
     tcase_add_test(tests, containers_have_their_own_objects_and_versions);
+    tcase_add_loop_test(tests, data_that_every_branch_has_deleted_is_freed, 0, 3);
+    tcase_add_test(tests, going_back_and_forth_leaves_few_records);
+    tcase_add_test(tests, tombstones_that_hide_nothing_stay_dead_across_a_mount);
     tcase_add_test(tests, views_are_refused_past_the_limit);
 }
