@@ -36,8 +36,8 @@ static const struct command commands[] = {
     {"rollback", "POINT", "Make the live tree equal to a snapshot, given by name or version.",
      run_rollback, 0, 1, 1, true},
     {"status", "", "Show space, versions and wear.", run_status, 0, 0, 0, true},
-    {"gc", "", "Free dead versions now, and give their space back to the host.", run_gc, 0, 0, 0,
-     true},
+    {"gc", "", "Free dead versions and the undo of a rollback, and give the space to the host.",
+     run_gc, 0, 0, 0, true},
 };
 
 /* What follows the first word of the name, or NULL if that word is not `first`. */

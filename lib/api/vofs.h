@@ -46,7 +46,8 @@ int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags);
 int vofs_txn_conflicts(struct vofs_mount *mount, const char *name,
                        void (*visit)(void *context, const char *path), void *context);
 
-/* Frees dead versions and gives their space back to the host. Returns when done. */
+/* Frees dead versions and the undo of the last rollback, and gives their space back to the host.
+ * Returns when done. */
 int vofs_gc(struct vofs_mount *mount);
 
 enum vofs_report {

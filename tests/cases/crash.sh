@@ -101,3 +101,16 @@ test_failing_host_turns_the_store_read_only_and_is_named() {
     equal "$(cat mnt/f)" synced
     finish
 }
+
+# The daemon's thread then waits in the kernel, for a lock that an unanswered request holds.
+test_kill_during_a_stalled_commit_leaves_nothing_hung() {
+    start
+    local pid
+    pid=$(status_of pid)
+    probe meddle mnt 1000 &
+    sleep 2
+    kill_daemon "$pid"
+    wait $! || true
+    vofs mount img mnt
+    finish
+}
