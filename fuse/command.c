@@ -18,9 +18,9 @@ static bool is_from_owner(fuse_req_t req)
 static int settle(struct daemon *daemon, struct view_id view)
 {
     reaper_await(daemon);
-    uint64_t refused = daemon->refused_pages;
+    uint64_t refused = *refused_pages_of(daemon, view);
     int result = notify_open_files(daemon, &view, true);
-    return result == 0 && daemon->refused_pages != refused ? daemon->page_error : result;
+    return result == 0 && *refused_pages_of(daemon, view) != refused ? daemon->page_error : result;
 }
 
 static int freeze(struct daemon *daemon, const struct order *order)

@@ -124,7 +124,7 @@ static int write_mapped(struct daemon *daemon, struct fs_ref file, struct fs_ext
     if (result < 0 && result != -ESTALE) {
         (void)fs_interrupt(daemon->fs, file.view);
         daemon->page_error = result;
-        daemon->refused_pages++;
+        ++*refused_pages_of(daemon, file.view);
     }
     return result;
 }
@@ -144,10 +144,8 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
         return;
     }
     fuse_reply_write(req, size);
-    if (extent.offset != (uint64_t)offset && notifier_enter(daemon)) {
-        fuse_lowlevel_notify_inval_inode(daemon->session, id, 0, 0);
-        notifier_leave(daemon);
-    }
+    if (extent.offset != (uint64_t)offset)
+        notify_later(daemon, id); /* the kernel has cached the bytes at the wrong place */
 }
 
 static void serve_fsync(fuse_req_t req, fuse_ino_t id, int only_data, struct fuse_file_info *file)

@@ -10,6 +10,7 @@
 #include "fuse/node.h"
 
 #include <fuse_lowlevel.h>
+#include <stdatomic.h>
 
 /* The daemon tells the kernel of every change, so what the kernel caches need never expire. */
 #define CACHE_SECONDS 1e9
@@ -33,9 +34,14 @@ struct daemon {
     pthread_cond_t notice_done;
     uint32_t notifiers;
     bool stopping;
+    struct buffer to_notify;                 /* fuse_ino_t, sorted */
+    bool is_notifying;                       /* a thread is at work on those */
     LIST_HEAD(, invalidation) invalidations; /* that are under way */
 
-    _Atomic uint64_t refused_pages; /* writes of mapped pages that failed, and the last cause */
+    atomic_bool has_unreaped; /* an orphan of the live tree could not be freed */
+
+    /* Writes of mapped pages that failed, in the live tree and elsewhere, and the last cause. */
+    _Atomic uint64_t refused_pages[2];
     _Atomic int page_error;
 };
 
@@ -47,6 +53,11 @@ static inline struct daemon *daemon_of(fuse_req_t req)
 static inline struct node *node_of(fuse_req_t req, fuse_ino_t id)
 {
     return nodes_from_id(&daemon_of(req)->nodes, id);
+}
+
+static inline _Atomic uint64_t *refused_pages_of(struct daemon *daemon, struct view_id view)
+{
+    return &daemon->refused_pages[view.number != LIVE_VIEW.number];
 }
 
 /* reply.c */
@@ -114,6 +125,9 @@ void notifiers_stop(struct daemon *daemon);
 /* Has the kernel drop the pages of the open files of a view, or with NULL of all. It first hands
  * over those that are dirty, and waits for the answer. */
 int notify_open_files(struct daemon *daemon, const struct view_id *view, bool only_mappable);
+/* Has the kernel drop a file's pages soon. A request thread must not wait for that, as a page may
+ * be locked by a request that waits for a thread. */
+void notify_later(struct daemon *daemon, fuse_ino_t id);
 
 /* serve.c */
 /* Mounts, and serves until unmounted or told to stop. */

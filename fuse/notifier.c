@@ -37,3 +37,40 @@ int notify_open_files(struct daemon *daemon, const struct view_id *view, bool on
     buffer_free(&list);
     return result;
 }
+
+static void *notify_all(void *context)
+{
+    struct daemon *daemon = context;
+    for (bool more = true; more;) {
+        pthread_mutex_lock(&daemon->notice_mutex);
+        struct buffer taken = daemon->to_notify;
+        daemon->to_notify = (struct buffer){0};
+        more = daemon->is_notifying = taken.length > 0;
+        pthread_mutex_unlock(&daemon->notice_mutex);
+        const fuse_ino_t *ids = taken.data;
+        for (size_t i = 0; i < taken.length / sizeof *ids; i++)
+            fuse_lowlevel_notify_inval_inode(daemon->session, ids[i], 0, 0);
+        buffer_free(&taken);
+    }
+    notifier_leave(daemon);
+    return NULL;
+}
+
+/* Without memory or a thread, the pages go when the kernel next learns the file's size. */
+void notify_later(struct daemon *daemon, fuse_ino_t id)
+{
+    struct buffer *ids = &daemon->to_notify;
+    pthread_t thread;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    if (!daemon->stopping && !buffer_find(ids, sizeof id, id) &&
+        buffer_insert(ids, buffer_search(ids, sizeof id, id) * sizeof id, &id, sizeof id) == 0 &&
+        !daemon->is_notifying) {
+        daemon->is_notifying = pthread_create(&thread, NULL, notify_all, daemon) == 0;
+        daemon->notifiers += daemon->is_notifying;
+        if (daemon->is_notifying)
+            pthread_detach(thread);
+        else
+            buffer_free(ids);
+    }
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}

@@ -1,7 +1,7 @@
 /* A deleted file works until the kernel forgets its node. That news comes a moment after unlink
  * has returned, so whatever needs the space at once waits for it.
  *
- * An orphan that cannot be freed does no harm, and the next mount tries again. */
+ * An orphan that cannot be freed does no harm. It is tried again then, and by the next mount. */
 #include "fuse/daemon.h"
 
 #include <errno.h>
@@ -12,10 +12,16 @@ enum {
     FORGET_PAUSE_US = 100
 };
 
+static void reap(struct daemon *daemon, struct fs_ref orphan)
+{
+    if (fs_reap(daemon->fs, orphan) == -ENOSPC && orphan.view.number == LIVE_VIEW.number)
+        daemon->has_unreaped = true;
+}
+
 void reaper_add(struct daemon *daemon, struct fs_ref orphan)
 {
     if (orphan.ino != 0 && !nodes_mark_orphan(&daemon->nodes, orphan))
-        (void)fs_reap(daemon->fs, orphan);
+        reap(daemon, orphan);
 }
 
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
@@ -23,7 +29,7 @@ void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
     struct fs_ref orphan;
     pthread_mutex_lock(&daemon->reaper_mutex);
     if (nodes_forget(&daemon->nodes, id, lookups, &orphan))
-        (void)fs_reap(daemon->fs, orphan);
+        reap(daemon, orphan);
     pthread_mutex_unlock(&daemon->reaper_mutex);
 }
 
@@ -46,6 +52,8 @@ void reaper_await(struct daemon *daemon)
         pthread_mutex_unlock(&daemon->reaper_mutex);
     }
     pthread_mutex_lock(&daemon->reaper_mutex);
+    if (atomic_exchange(&daemon->has_unreaped, false))
+        reaper_adopt(daemon);
     pthread_mutex_unlock(&daemon->reaper_mutex);
 }
 

@@ -186,7 +186,23 @@ static int enter_shelter(struct walk *walk, char name[SHELTER_NAME_BYTES])
     return 0;
 }
 
-/* Directories go first, so that what is in them keeps its name. */
+/* Directories go first, the topmost before any, so that what is in them keeps its name. */
+enum turn {
+    TURN_TOPMOST,
+    TURN_DIRECTORIES,
+    TURN_FILES,
+    TURNS
+};
+
+static bool has_turn(const struct walk *walk, const struct fs_attr *attr, size_t turn)
+{
+    if (attr->links == 0 || S_ISDIR(attr->mode) == (turn == TURN_FILES))
+        return false;
+    struct fs_ref parent = {walk->exporter.view, attr->parent};
+    return turn != TURN_TOPMOST || find_seen(walk, parent.ino) ||
+           fs_getattr(walk->exporter.fs, parent, &(struct fs_attr){0}) < 0;
+}
+
 static int copy_nameless(struct walk *walk)
 {
     struct exporter *exporter = &walk->exporter;
@@ -194,11 +210,11 @@ static int copy_nameless(struct walk *walk)
     char shelter[SHELTER_NAME_BYTES] = "";
     int result = fs_list_inodes(exporter->fs, exporter->view, &list);
     size_t count = list.length / sizeof(uint64_t);
-    for (size_t i = 0; i < 2 * count && result == 0; i++) {
+    for (size_t i = 0; i < TURNS * count && result == 0; i++) {
         struct fs_ref ref = {exporter->view, ((const uint64_t *)list.data)[i % count]};
         struct fs_attr attr;
         if (find_seen(walk, ref.ino) || fs_getattr(exporter->fs, ref, &attr) < 0 ||
-            attr.links == 0 || S_ISDIR(attr.mode) != (i < count))
+            !has_turn(walk, &attr, i / count))
             continue;
         result = shelter[0] ? 0 : enter_shelter(walk, shelter);
         char path[2 * SHELTER_NAME_BYTES];

@@ -8,8 +8,9 @@
 
 struct census {
     const struct op *op;
-    uint64_t count; /* of blocks or entries */
-    uint64_t end;   /* of the last block */
+    uint64_t count;  /* of blocks or entries */
+    uint64_t end;    /* of the last block */
+    uint64_t enough; /* it stops once `end` is this far */
 };
 
 static int count_member(void *context, const struct store_key *key)
@@ -24,12 +25,12 @@ static int count_member(void *context, const struct store_key *key)
         census->count += count_bits(present);
         census->end = index * chunk_bytes + (uint64_t)bit_span(present) * STORE_BLOCK_BYTES;
     }
-    return 0;
+    return census->end >= census->enough;
 }
 
 static struct census take_census(const struct op *op, uint64_t ino, enum member_kind kind)
 {
-    struct census census = {.op = op};
+    struct census census = {.op = op, .enough = UINT64_MAX};
     scan_members(op->view, ino, kind, 0, count_member, &census);
     return census;
 }
@@ -60,7 +61,7 @@ int inode_load_shown(const struct op *op, uint64_t ino, struct inode *inode)
     int result = inode_load(op->view, ino, inode);
     if (result == 0 && S_ISREG(inode->attr.mode) && store_has_lost_records(op->fs->container) &&
         count_of(op, ino, MEMBER_CHUNK) > inode->attr.blocks)
-        return -EBADMSG;
+        result = -EBADMSG;
     if (!may_make_up(op, result))
         return result;
     struct census chunks = take_census(op, ino, MEMBER_CHUNK);
@@ -70,9 +71,21 @@ int inode_load_shown(const struct op *op, uint64_t ino, struct inode *inode)
     return chunks.count > 0 ? make_up(op, ino, S_IFREG | 0600, chunks.end, inode) : result;
 }
 
+/* Whether there are blocks that the inode does not reach. It looks at the file's end only. */
+static bool is_outgrown(const struct op *op, const struct inode *inode)
+{
+    struct census census = {.op = op, .enough = inode->attr.size + STORE_BLOCK_BYTES};
+    scan_members(op->view, inode->attr.ino, MEMBER_CHUNK, inode->attr.size / op->fs->chunk_bytes,
+                 count_member, &census);
+    return census.end >= census.enough || (census.count > 0 && inode->inline_length > 0);
+}
+
 int inode_load_to_read(const struct op *op, uint64_t ino, struct inode *inode)
 {
     int result = inode_load(op->view, ino, inode);
+    if (result == 0 && op->fs->salvages && store_has_lost_records(op->fs->container) &&
+        is_outgrown(op, inode))
+        result = -EBADMSG;
     bool is_file =
         may_make_up(op, result) && scan_members(op->view, ino, MEMBER_CHUNK, 0, stop_at_once, NULL);
     return is_file ? make_up(op, ino, S_IFREG | 0600, FS_SIZE_MAX, inode) : result;

@@ -148,18 +148,23 @@ static int start(struct log *log, struct segment *victim)
     return 1;
 }
 
-/* There is nowhere to put copies, so only a segment that needs none can go. */
-static int turn_to_dead_segment(struct log *log)
+/* There is nowhere to put the victim's copies. Another may need none, or may be worth a spare. */
+static int change_victim(struct log *log)
 {
+    struct segment *best = NULL;
     for (uint32_t number = 0; number < log->media.segments; number++) {
         struct segment *segment = &log->segments[number];
-        if (can_groom(log, segment) && segment->held_bytes == 0) {
-            buffer_free(&log->segments[log->victim].lines);
-            log->victim = NO_SEGMENT;
-            return start(log, segment);
-        }
+        if (number == log->victim || !can_groom(log, segment) ||
+            segment->held_bytes >= (best ? best->held_bytes : segment_fill_bytes(log)))
+            continue;
+        if (segment->held_bytes == 0 || reserve_is_repaid_by(log, number))
+            best = segment;
     }
-    return 0;
+    if (!best)
+        return 0;
+    buffer_free(&log->segments[log->victim].lines);
+    log->victim = NO_SEGMENT;
+    return start(log, best);
 }
 
 static int proceed(struct log *log)
@@ -177,7 +182,7 @@ static int proceed(struct log *log)
         if (result == -EIO && !log->failure)
             return give_up(log, victim, result);
         if (result < 0)
-            return result == -ENOSPC && !log->failure ? turn_to_dead_segment(log) : result;
+            return result == -ENOSPC && !log->failure ? change_victim(log) : result;
         log->victim_cursor = cursor;
     }
     segment_set_state(log, victim, SEGMENT_EMPTIED);
@@ -250,6 +255,8 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
         result = grooms ? step_for_space(log) : 0;
         if (result == 0 && log_is_settling(log))
             result = log_sync(log);
+        else if (result == 0 && has_segments && need == NEED_RELIEF)
+            need = NEED_LAST; /* the groomer has no use for its spare */
         else if (result == 0)
             result = log->unreadable_count > 0 ? -EIO : -ENOSPC;
         if (result < 0)

@@ -148,6 +148,8 @@ uint32_t segment_fill_bytes(const struct log *log);
 int reserve_for_group(struct log *log, uint32_t needed, enum log_need need);
 /* Takes a free segment that has host space, for a stream to open. */
 int reserve_take(struct log *log, enum stream_id id, struct segment **segment);
+/* Whether the groomer may have a spare for the copies of a segment, as it will free another. */
+bool reserve_is_repaid_by(struct log *log, uint32_t victim);
 /* At close the spares stay and any other reservation goes. At open they are found again. */
 void reserve_keep_only_spares(struct log *log);
 void reserve_find_spares(struct log *log);

@@ -47,7 +47,7 @@ uint32_t log_payload_max(const struct log *log);
 /* How far a group may reach into the host space that is kept for when the host is full. */
 enum log_need {
     NEED_GROWTH,
-    NEED_RELIEF, /* deletes, and leaves the groomer enough to free what it deleted */
+    NEED_RELIEF, /* deletes, and if it can leaves the groomer enough to free that */
     NEED_LAST,   /* is small, and rare */
 };
 

@@ -14,10 +14,9 @@ enum {
 };
 
 enum want {
-    WANT_RESERVED,  /* least worn of those that have host space set aside */
-    WANT_FRESH,     /* least worn of the others */
-    WANT_UNTRIMMED, /* least worn of the others whose space the host has not got back */
-    WANT_WORN,      /* most worn of the others */
+    WANT_RESERVED, /* least worn of those that have host space set aside */
+    WANT_FRESH,    /* least worn of the others */
+    WANT_WORN,     /* most worn of the others */
 };
 
 static struct segment *pick_free(struct log *log, enum want want)
@@ -25,8 +24,7 @@ static struct segment *pick_free(struct log *log, enum want want)
     struct segment *best = NULL;
     for (uint32_t number = 0; number < log->media.segments; number++) {
         struct segment *segment = &log->segments[number];
-        if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED) ||
-            (want == WANT_UNTRIMMED && segment->trimmed))
+        if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED))
             continue;
         if (!best || (want == WANT_WORN ? segment->wear > best->wear : segment->wear < best->wear))
             best = segment;
@@ -56,14 +54,35 @@ static int try_reserve(struct log *log, struct segment *segment)
     return result;
 }
 
+static bool can_trim(const struct log *log, const struct segment *segment)
+{
+    return segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
+           flash_label_is_settled(log->media.flash, segment->media.number);
+}
+
+/* The host has refused. A free segment may still have all its space, and those that have a part
+ * may have enough between them. */
+static int scavenge(struct log *log, struct segment **found)
+{
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (segment->state != SEGMENT_FREE || segment->reserved || segment->trimmed)
+            continue;
+        *found = segment;
+        if (try_reserve(log, segment) == 0)
+            return 0;
+        if (can_trim(log, segment))
+            trim(log, segment);
+    }
+    return try_reserve(log, *found);
+}
+
 static int reserve_one(struct log *log, enum want want, struct segment **segment)
 {
     *segment = pick_free(log, want);
     if (!*segment)
         return -ENOSPC;
-    int result = try_reserve(log, *segment);
-    if (result < 0 && (*segment = pick_free(log, WANT_UNTRIMMED)) != NULL)
-        result = try_reserve(log, *segment);
+    int result = try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment);
     if (result < 0 && !log->host_is_full)
         env_report(log->env, "the host has no space for the image (%s); free some on its disk",
                    strerror(-result));
@@ -93,12 +112,22 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
     return result;
 }
 
+/* One that was closed early has given a part back, and a full host will not let it have that again.
+ */
+bool reserve_is_repaid_by(struct log *log, uint32_t victim)
+{
+    return log->reserved_count > 0 && flash_reserve(log->media.flash, victim) == 0;
+}
+
 /* New data goes to the least worn segment, and data that has proved long-lived rests on the most
  * worn. */
 int reserve_take(struct log *log, enum stream_id id, struct segment **segment)
 {
+    *segment = NULL;
     int result = id == STREAM_COLD ? reserve_one(log, WANT_WORN, segment) : -ENOSPC;
-    if (result == -ENOSPC && (*segment = pick_free(log, WANT_RESERVED)) != NULL)
+    bool host_refused = id == STREAM_COLD && *segment != NULL;
+    if (result == -ENOSPC && (!host_refused || reserve_is_repaid_by(log, log->victim)) &&
+        (*segment = pick_free(log, WANT_RESERVED)) != NULL)
         result = 0;
     log->reserved_count -= result == 0;
     return result;
@@ -131,8 +160,7 @@ bool log_trim_step(struct log *log)
     uint32_t trims = 0;
     for (uint32_t number = 0; number < log->media.segments && trims < TRIMS_PER_STEP; number++) {
         struct segment *segment = &log->segments[number];
-        if (segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
-            flash_label_is_settled(log->media.flash, number)) {
+        if (can_trim(log, segment)) {
             if (log->reserved_count >= spares_wanted(log) || try_reserve(log, segment) < 0)
                 trim(log, segment);
             trims++;

@@ -72,9 +72,9 @@ static int reclaim(struct store *store, const struct demand *demand)
 static int make_room(struct store *store, const struct log_record *records, size_t count,
                      enum store_claim claim)
 {
-    enum log_need need = claim == CLAIM_GROW      ? NEED_GROWTH
-                         : claim == CLAIM_CONTROL ? NEED_LAST
-                                                  : NEED_RELIEF;
+    enum log_need need = claim == CLAIM_CONTROL  ? NEED_LAST
+                         : claim == CLAIM_DELETE ? NEED_RELIEF
+                                                 : NEED_GROWTH;
     for (;;) {
         int result = log_make_room(store->log, records, count, need);
         if (result != -ENOSPC || claim == CLAIM_CONTROL || store_is_read_only(store))

@@ -62,14 +62,51 @@ test_freed_space_returns_to_the_host() {
     finish
 }
 
-test_full_host_loses_nothing_and_is_named() {
+# start_on_host SIZE: as start, with the image on a small filesystem of its own.
+start_on_host() {
     need_fuse
     need_root
     mkdir host mnt
-    mount -t tmpfs -o size=40M tmpfs host
-    noise $((16 * MIB)) >host/other
+    mount -t tmpfs -o "size=$1" tmpfs host
     vofs mkfs host/img
     vofs mount host/img mnt
+}
+
+fill_with_small_files() {
+    mkdir mnt/small
+    noise $((64 * MIB)) >source
+    fails 1 'No space left' split -a 4 -b 30K source mnt/small/
+}
+
+test_full_host_takes_writes_as_soon_as_files_are_deleted() {
+    start_on_host 60M
+    for _ in 1 2 3; do
+        fill_with_small_files
+        rm -r mnt/small
+    done
+    vofs unmount mnt
+    vofs fsck host/img
+}
+
+test_groomer_leaves_the_spares_of_a_full_host_for_deleting() {
+    start_on_host 60M
+    fill_with_small_files
+    rm -r mnt/small
+    fill_with_small_files
+    fill host/other
+    vofs unmount mnt
+    fill host/more
+    vofs mount host/img mnt
+    sleep 3 # for the groomer
+    rm -r mnt/small
+    noise $((4 * MIB)) >mnt/f
+    vofs unmount mnt
+    vofs fsck host/img
+}
+
+test_full_host_loses_nothing_and_is_named() {
+    start_on_host 48M
+    noise $((16 * MIB)) >host/other
     fill mnt/f
     sync mnt/f
     local written
@@ -85,12 +122,7 @@ test_full_host_loses_nothing_and_is_named() {
 }
 
 test_files_can_be_deleted_to_relieve_a_full_host() {
-    need_fuse
-    need_root
-    mkdir host mnt
-    mount -t tmpfs -o size=60M tmpfs host
-    vofs mkfs host/img
-    vofs mount host/img mnt
+    start_on_host 60M
     noise $((16 * MIB)) >mnt/kept
     vofs -C mnt txn begin work
     fill mnt/f

@@ -246,3 +246,10 @@ test_gc_gives_up_the_undo_of_a_rollback() {
     equal "$(status_of history_bytes) $(status_of undo_version)" '0 null'
     finish
 }
+
+test_many_appenders_outlive_a_rollback() {
+    start
+    timeout 100 probe append mnt 100
+    equal "$(cat mnt/* | sed 's/more//g')" ""
+    finish
+}

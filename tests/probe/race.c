@@ -9,6 +9,7 @@
 
 enum {
     RIVALS = 3,
+    APPENDERS_MAX = 200,
     LENGTHS = 9000
 };
 
@@ -140,4 +141,38 @@ void probe_rename(char **words)
     while (!over && strcmp(before, now) == 0);
     must(rename(from.text, path_of("%s/%s", mount, words[3]).text) == 0, "rename");
     pthread_join(thread, NULL);
+}
+
+static void *append_on(void *context)
+{
+    while (!over)
+        must(write(*(const int *)context, "more", 4) == 4, "append");
+    return NULL;
+}
+
+/* append MOUNT FILES: rolls back while that many threads append, each to a file that shrinks. */
+void probe_append(char **words)
+{
+    static struct {
+        pthread_t thread;
+        int fd;
+    } appenders[APPENDERS_MAX];
+    size_t count = min_u64(number(words[1]), APPENDERS_MAX);
+    mount = words[0];
+    for (size_t i = 0; i < count; i++) {
+        appenders[i].fd =
+            open(path_of("%s/%zu", mount, i).text, O_WRONLY | O_CREAT | O_APPEND, 0644);
+        must(appenders[i].fd >= 0, "open");
+    }
+    must(order(mount, "snapshot", "empty"), "snapshot");
+    for (size_t i = 0; i < count; i++)
+        expect(pthread_create(&appenders[i].thread, NULL, append_on, &appenders[i].fd) == 0,
+               "no thread");
+    for (int round = 0; round < 4; round++) {
+        usleep(300000);
+        must(order(mount, "rollback", "empty"), "rollback");
+    }
+    over = true;
+    for (size_t i = 0; i < count; i++)
+        pthread_join(appenders[i].thread, NULL);
 }

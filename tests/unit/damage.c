@@ -173,7 +173,8 @@ START_TEST(file_whose_latest_inode_is_lost_does_not_read_as_empty)
     static uint8_t noise[600 * KIB];
     random_fill(&(struct random){1}, noise, sizeof noise);
     put(LIVE_VIEW, "f", "");
-    ck_ok(try_write(at(LIVE_VIEW, "f"), 0, noise, sizeof noise));
+    struct fs_ref file = at(LIVE_VIEW, "f");
+    ck_ok(try_write(file, 0, noise, sizeof noise));
     uint32_t last_row = (uint32_t)status().log.opened_segments - 1;
     rig_remount();
     ck_ok(try_make(LIVE_VIEW, "g", S_IFREG));
@@ -181,6 +182,12 @@ START_TEST(file_whose_latest_inode_is_lost_does_not_read_as_empty)
     disk_damage(rig.disk, row_start(last_row), RIG_ROW_PAGES);
     ck_ok(rig_open(LOG_READ));
     ck_assert_int_eq(fs_lookup(rig.fs, at(LIVE_VIEW, ""), "f", &(struct fs_attr){0}), -EBADMSG);
+    static uint8_t seen[400 * KIB];
+    struct fs_attr attr;
+    ck_ok(fs_getattr(rig.fs, file, &attr));
+    ck_assert(attr.is_made_up && attr.size >= sizeof seen);
+    ck_assert_int_eq(fs_read(rig.fs, file, 0, seen, sizeof seen), sizeof seen);
+    ck_ok(memcmp(seen, noise, sizeof seen));
     rig_close();
     repair();
     ck_assert_str_eq(get(LIVE_VIEW, "f"), "(absent)");
