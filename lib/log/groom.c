@@ -233,7 +233,9 @@ int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
 {
     *sweep = (struct log_sweep){.last_sequence = log->last_sequence, .exact_from = exact_from};
     retry_unreadable(log);
-    return streams_close(log);
+    int result = log_check_writable(log);
+    /* On a full host, opening the next ones would use up the spares. */
+    return result < 0 || reserve_for_group(log, 0, NEED_GROWTH) < 0 ? result : streams_close(log);
 }
 
 /* Grooming also relieves a full host, as a segment that is freed keeps its host space. */

@@ -96,7 +96,7 @@ struct log_sweep {
     uint64_t last_sequence; /* later segments are left alone, so that a sweep ends */
     lsn_t exact_from;       /* a segment with records this new is groomed for any waste at all */
 };
-/* Closes the open segments, so that they can be swept too. */
+/* Closes the open segments, so that they can be swept too, unless the host is full. */
 int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep);
 
 /* Does a bounded piece of grooming, for the background if `sweep` is NULL.

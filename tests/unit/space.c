@@ -122,6 +122,26 @@ START_TEST(small_files_can_be_deleted_in_any_order_on_a_full_host)
     ck_assert_uint_ge(rig.disk->free_pages, FILES / 2);
 }
 
+START_TEST(gc_does_not_use_up_the_spares_of_a_full_host)
+{
+    enum {
+        FILES = 20
+    };
+    for (uint32_t i = 0; i < FILES; i++)
+        put(LIVE_VIEW, numbered(i), "text");
+    put_noise(LIVE_VIEW, "big", 1, MIB);
+    snapshot("all");
+    rig.disk->fault = FAULT_FULL;
+    ck_ok(fs_sync(rig.fs));
+    while (try_write(at(LIVE_VIEW, "big"), FS_APPEND, "more", 4) == 0)
+        continue;
+    for (uint32_t i = 0; i < FILES; i++) {
+        ck_ok(store_gc(rig.store));
+        rig.disk->free_pages = 0; /* another program takes what comes back */
+        remove_path(LIVE_VIEW, numbered(i));
+    }
+}
+
 START_TEST(undo_gives_way_on_a_full_host)
 {
     struct view_id empty = snapshot("empty");
@@ -167,6 +187,7 @@ void add_space_tests(TCase *tests)
     tcase_add_test(tests, freed_space_returns_to_the_host_by_itself);
     tcase_add_test(tests, full_host_is_named_and_writing_resumes_when_it_has_room);
     tcase_add_test(tests, small_files_can_be_deleted_in_any_order_on_a_full_host);
+    tcase_add_test(tests, gc_does_not_use_up_the_spares_of_a_full_host);
     tcase_add_test(tests, undo_gives_way_on_a_full_host);
     tcase_add_test(tests, grown_store_takes_more);
     tcase_add_loop_test(tests, three_quarters_of_any_large_image_take_data, 0, 4);
