@@ -166,10 +166,12 @@ void invalidation_run(struct invalidation *job)
 {
     struct daemon *daemon = job->daemon;
     pthread_t thread;
-    if (pthread_create(&thread, NULL, run_job, job) == 0)
-        pthread_detach(thread);
-    else
+    if (pthread_create(&thread, NULL, run_job, job) != 0) {
+        job->abandoned = true;
         run_job(job);
+        return;
+    }
+    pthread_detach(thread);
     pthread_mutex_lock(&daemon->notice_mutex);
     if (await(job))
         invalidation_free(job);

@@ -21,11 +21,11 @@ struct invalidation {
 
 /* Made before the change, which cannot be taken back for lack of memory. NULL without any. */
 struct invalidation *invalidation_new(struct daemon *daemon);
-void invalidation_free(struct invalidation *invalidation);
+void invalidation_free(struct invalidation *job);
 /* Call it with the gate still held for the change, if that was to the live tree. */
-void invalidation_announce(struct invalidation *invalidation);
+void invalidation_announce(struct invalidation *job);
 /* Does the work, and frees it. */
-void invalidation_run(struct invalidation *invalidation);
+void invalidation_run(struct invalidation *job);
 
 /* These two need the gate. */
 /* Whether the caller may have another file in mind than the name now has. It is told only once:
