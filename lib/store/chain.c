@@ -4,9 +4,23 @@
 
 #include <stdlib.h>
 
+uint32_t entry_live_length(const struct chain_entry *entry)
+{
+    if (entry->live == entry->mask)
+        return entry->value_length;
+    uint32_t length = 0;
+    uint32_t from = 0;
+    for (uint32_t rest = entry->mask; rest != 0 && from < entry->value_length; rest &= rest - 1) {
+        if (entry->live >> lowest_bit(rest) & 1)
+            length += min_u32(STORE_BLOCK_BYTES, entry->value_length - from);
+        from += STORE_BLOCK_BYTES;
+    }
+    return length;
+}
+
 uint32_t entry_cost(const struct chain_entry *entry)
 {
-    uint32_t payload = min_u32(entry->payload_length, count_bits(entry->live) * STORE_BLOCK_BYTES);
+    uint32_t payload = min_u32(entry->payload_length, entry_live_length(entry));
     return record_cost(entry->object->name_length, payload);
 }
 

@@ -200,6 +200,8 @@ const struct chain_entry *chain_newest(const struct object *object, const struct
 uint32_t chain_blocks(const struct object *object, const struct version *viewer);
 /* Drops tombstones that have nothing left to hide, and then the object if it is empty. */
 void object_tidy(struct store *store, struct object *object);
+/* The length of a value of just its live blocks. */
+uint32_t entry_live_length(const struct chain_entry *entry);
 /* What the log holds for an entry, and what is set aside for deleting it. */
 uint32_t entry_cost(const struct chain_entry *entry);
 uint32_t entry_reserve(const struct chain_entry *entry);

@@ -78,7 +78,7 @@ static int move_entry(struct store *store, struct chain_entry *entry,
     struct log_record copy = *record;
     copy.payload = payload;
     int result = -EBADMSG;
-    if (entry->payload_length <= count_bits(entry->live) * STORE_BLOCK_BYTES)
+    if (entry->payload_length <= entry_live_length(entry))
         result = log_read(store->log, record->address, record_payload_offset(record->name_length),
                           payload, record->payload_length);
     if (result == -EBADMSG) {

@@ -175,6 +175,14 @@ START_TEST(tombstones_that_hide_nothing_stay_dead_across_a_mount)
     ck_assert_uint_le(status().log.held_bytes, held);
 }
 
+START_TEST(short_last_block_is_charged_by_its_length)
+{
+    put_noise(LIVE_VIEW, "f", 1, 2 * STORE_BLOCK_BYTES + 1);
+    uint64_t held = status().log.held_bytes;
+    ck_ok(try_write(at(LIVE_VIEW, "f"), 0, NULL, UINT64_C(2) * STORE_BLOCK_BYTES));
+    ck_assert_uint_le(status().log.held_bytes, held - 7 * KIB);
+}
+
 START_TEST(views_are_refused_past_the_limit)
 {
     rig_close();
@@ -208,5 +216,6 @@ void add_store_tests(TCase *tests)
     tcase_add_loop_test(tests, data_that_every_branch_has_deleted_is_freed, 0, 3);
     tcase_add_test(tests, going_back_and_forth_leaves_few_records);
     tcase_add_test(tests, tombstones_that_hide_nothing_stay_dead_across_a_mount);
+    tcase_add_test(tests, short_last_block_is_charged_by_its_length);
     tcase_add_test(tests, views_are_refused_past_the_limit);
 }
