@@ -1,5 +1,6 @@
 /* Requests on the content of files. The handle of an inode says whether it can be mapped for
- * writing; that of a report is its text. */
+ * writing; that of a report is its address. */
+#include "base/arith.h"
 #include "fuse/invalidation.h"
 
 #include <errno.h>
@@ -8,9 +9,9 @@
 #include <string.h>
 #include <unistd.h>
 
-static char *report_text(const struct fuse_file_info *file)
+static struct report *report_of(const struct fuse_file_info *file)
 {
-    return (char *)(uintptr_t)file->fh;
+    return (struct report *)(uintptr_t)file->fh;
 }
 
 void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
@@ -29,13 +30,13 @@ void content_release(struct daemon *daemon, struct node *node, const struct fuse
 static void open_report(fuse_req_t req, const struct node *node, struct fuse_file_info *file)
 {
     bool reads = (file->flags & O_ACCMODE) == O_RDONLY;
-    char *text = reads ? report_render(daemon_of(req), node->kind) : NULL;
-    file->fh = (uintptr_t)text;
+    struct report *report = reads ? report_open(daemon_of(req), node->kind) : NULL;
+    file->fh = (uintptr_t)report;
     file->direct_io = 1;
-    if (!text)
+    if (!report)
         reply_result(req, reads ? -ENOMEM : -EPERM);
     else if (fuse_reply_open(req, file) != 0)
-        free(text);
+        report_close(daemon_of(req), report);
 }
 
 static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
@@ -62,15 +63,15 @@ static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
     if (node->kind == NODE_INODE)
         content_release(daemon_of(req), node, file);
     else
-        free(report_text(file));
+        report_close(daemon_of(req), report_of(file));
     reply_result(req, 0);
 }
 
-static ssize_t read_report(const char *text, size_t offset, char *bytes, size_t size)
+static ssize_t read_report(const struct report *report, size_t offset, char *bytes, size_t size)
 {
-    const char *from = text + strnlen(text, offset);
-    size_t length = strnlen(from, size);
-    memcpy(bytes, from, length);
+    offset = min_u64(offset, report->length);
+    size_t length = min_u64(size, report->length - offset);
+    memcpy(bytes, report->text + offset, length);
     return (ssize_t)length;
 }
 
@@ -83,7 +84,7 @@ static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
     if (bytes && node->kind == NODE_INODE)
         length = fs_read(daemon_of(req)->fs, node->ref, (uint64_t)offset, bytes, size);
     else if (bytes)
-        length = read_report(report_text(file), (size_t)offset, bytes, size);
+        length = read_report(report_of(file), (size_t)offset, bytes, size);
     if (length < 0)
         reply_result(req, (int)length);
     else

@@ -38,6 +38,8 @@ struct daemon {
     bool is_notifying;                       /* a thread is at work on those */
     LIST_HEAD(, invalidation) invalidations; /* that are under way */
 
+    LIST_HEAD(, report) reports; /* that are open; under the notice mutex */
+
     atomic_bool has_unreaped; /* an orphan of the live tree could not be freed */
 
     /* Writes of mapped pages that failed, in the live tree and elsewhere, and the last cause. */
@@ -107,8 +109,17 @@ int control_lookup(struct daemon *daemon, const struct node *parent, const char 
 int control_list(struct daemon *daemon, const struct node *directory, uint64_t cookie,
                  struct listing *listing);
 
-/* report.c: the text of a report file, to be freed. NULL without memory. */
-char *report_render(struct daemon *daemon, enum node_kind kind);
+/* report.c: an open report file, whose text is fixed when it is opened. */
+struct report {
+    char *text;
+    size_t length;
+    LIST_ENTRY(report) in_daemon;
+};
+/* NULL without memory. */
+struct report *report_open(struct daemon *daemon, enum node_kind kind);
+void report_close(struct daemon *daemon, struct report *report);
+/* An unmount drops the releases that are still on their way. */
+void reports_close_all(struct daemon *daemon);
 
 /* command.c */
 int command_run(fuse_req_t req, const struct node *target, const char *attribute, const char *value,

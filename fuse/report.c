@@ -5,6 +5,7 @@
 #include "fuse/process.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static json_t *time_json(int64_t ns)
@@ -76,7 +77,7 @@ static json_t *status_json(struct daemon *daemon)
     /* clang-format on */
 }
 
-char *report_render(struct daemon *daemon, enum node_kind kind)
+static char *render(struct daemon *daemon, enum node_kind kind)
 {
     json_t *json = kind == NODE_STATUS_REPORT      ? status_json(daemon)
                    : kind == NODE_SNAPSHOTS_REPORT ? views_json(daemon, VIEW_SNAPSHOT)
@@ -88,4 +89,36 @@ char *report_render(struct daemon *daemon, enum node_kind kind)
     free(body);
     json_decref(json);
     return text;
+}
+
+struct report *report_open(struct daemon *daemon, enum node_kind kind)
+{
+    char *text = render(daemon, kind);
+    struct report *report = text ? malloc(sizeof *report) : NULL;
+    if (!report) {
+        free(text);
+        return NULL;
+    }
+    *report = (struct report){.text = text, .length = strlen(text)};
+    pthread_mutex_lock(&daemon->notice_mutex);
+    LIST_INSERT_HEAD(&daemon->reports, report, in_daemon);
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return report;
+}
+
+void report_close(struct daemon *daemon, struct report *report)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    LIST_REMOVE(report, in_daemon);
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    free(report->text);
+    free(report);
+}
+
+void reports_close_all(struct daemon *daemon)
+{
+    for (struct report *report = LIST_FIRST(&daemon->reports), *next; report; report = next) {
+        next = LIST_NEXT(report, in_daemon);
+        report_close(daemon, report);
+    }
 }

@@ -133,6 +133,7 @@ int serve(struct daemon *daemon, const char *directory, const char *kernel_optio
     clock_gettime(CLOCK_REALTIME, &daemon->started);
     int result = mount_and_loop(daemon, directory, error);
     fuse_session_destroy(daemon->session);
+    reports_close_all(daemon);
     nodes_free(&daemon->nodes);
     return result;
 }

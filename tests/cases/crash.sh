@@ -114,3 +114,15 @@ test_kill_during_a_stalled_commit_leaves_nothing_hung() {
     vofs mount img mnt
     finish
 }
+
+# Under a sanitizer, this also shows that the daemon frees what the kernel never released.
+test_sigterm_with_a_report_open_closes_the_store() {
+    start
+    local pid
+    pid=$(status_of pid)
+    exec 3<mnt/.vofs/status.json
+    kill "$pid"
+    eventually has_ended "$pid"
+    exec 3<&-
+    vofs fsck img
+}
