@@ -23,6 +23,8 @@ static int serve_store(struct daemon *daemon, const char *directory,
         return error_set(error, -ENOENT,
                          "holds no tree: its mkfs did not finish, or all of it is destroyed; 'vofs "
                          "mkfs --force' starts anew");
+    if (store_status(daemon->store, false).log.losses > 0 && !options->salvages)
+        return error_set(error, -EBADMSG, STORE_LOSS_MESSAGE);
     int result = fs_open(daemon->store, STORE_FIRST_CONTAINER, daemon->owner, &daemon->fs);
     if (result < 0)
         return result;

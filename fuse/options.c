@@ -42,6 +42,10 @@ static int take(const char *option, struct mount_options *options, struct error 
 {
     if (is_among(option, ignored, COUNT_OF(ignored)) || strncmp(option, "x-", 2) == 0)
         return 0;
+    if (strcmp(option, "salvage") == 0) {
+        options->salvages = true;
+        return 0;
+    }
     if (strcmp(option, FSNAME) == 0)
         return error_set(error, -EINVAL, "the mount option 'fsname' needs a name");
     if (!is_among(option, passed_on, COUNT_OF(passed_on)) &&
@@ -69,5 +73,5 @@ int options_parse(const char *list, const char *image, struct mount_options *opt
         result = take(option, options, error);
     }
     free(option);
-    return result;
+    return result == 0 && options->salvages ? take("ro", options, error) : result;
 }

@@ -8,6 +8,7 @@
 
 struct mount_options {
     bool read_only;
+    bool salvages;    /* shows a store even if it has lost records */
     char *for_kernel; /* the list for libfuse; to be freed, even after a failure */
 };
 

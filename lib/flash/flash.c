@@ -137,8 +137,12 @@ uint32_t flash_erase_count(const struct flash *flash, struct flash_block block)
 
 int flash_reserve(struct flash *flash, uint32_t row)
 {
-    uint64_t start = row_offset(flash, row);
-    return flash->backing->ops->reserve(flash->backing, start, row_offset(flash, row + 1) - start);
+    struct backing *backing = flash->backing;
+    int result = backing->ops->reserve(backing, row_offset(flash, row),
+                                       (1 + (uint64_t)row_pages(flash)) * FLASH_PAGE_BYTES);
+    return result < 0
+               ? result
+               : backing->ops->reserve(backing, label_offset(flash, row, 1), FLASH_PAGE_BYTES);
 }
 
 void flash_discard(struct flash *flash, struct flash_page first)

@@ -4,7 +4,7 @@
  * order. An erase is not durable: after a reopen a block may show pages from any earlier life, and
  * must be erased again before it is programmed.
  *
- * Beside each row lies its label, which outlives an erase. It holds the erase counts and a note
+ * Each row has a label, which outlives an erase. It holds the erase counts and a note
  * that belongs to the layer above. A crash leaves the old note or the new, never a mixture.
  *
  * Calls that take a const flash may run together. Any other needs the flash to itself, except
@@ -60,6 +60,8 @@ void flash_discard(struct flash *flash, struct flash_page first);
 const uint8_t *flash_note(const struct flash *flash, uint32_t row);
 /* The next sync makes the note durable, and the one after it the second copy. */
 void flash_set_note(struct flash *flash, uint32_t row, const uint8_t note[FLASH_NOTE_BYTES]);
+/* The loss of a row's label is noticed only if every row before it has had one. */
+uint32_t flash_first_unlabelled(const struct flash *flash);
 /* Whether both copies of the row's label, or of every label, are durable and up to date. */
 bool flash_label_is_settled(const struct flash *flash, uint32_t row);
 bool flash_is_settled(const struct flash *flash);

@@ -41,7 +41,7 @@ static inline uint32_t row_pages(const struct flash *flash)
     return flash->super.geometry.dies * flash->super.geometry.pages_per_block;
 }
 
-/* Where a row starts: its first label, then its pages, then its second label. */
+/* Where a row starts: its first label, then its pages, then the second label of some row. */
 static inline uint64_t row_offset(const struct flash *flash, uint32_t row)
 {
     return (1 + (uint64_t)row * (row_pages(flash) + 2)) * FLASH_PAGE_BYTES;
@@ -52,6 +52,7 @@ static inline size_t block_index(const struct flash *flash, struct flash_block b
     return (size_t)block.row * flash->super.geometry.dies + block.die;
 }
 
+uint64_t label_offset(const struct flash *flash, uint32_t row, uint8_t copy);
 /* With `tolerant`, a copy that the host cannot read counts as damaged instead of failing. */
 int labels_load(struct flash *flash, bool tolerant);
 /* Notes that the label's content in memory has changed. */

@@ -1,6 +1,7 @@
 /* Labels: the only pages rewritten in place, besides the superblock.
  *
- * 1. A label has two copies, at the two ends of its row. The sound one of higher generation counts.
+ * 1. A label has two copies: one before its row, and one half an image away. The sound one of
+ *    higher generation counts.
  * 2. Between two syncs only one copy is written, and it is the one that lags. So a crash always
  *    leaves the last durable content or a newer one.
  * 3. The other copy follows at the next sync, so that damage to one cannot revive an old note.
@@ -16,9 +17,14 @@ enum {
     CHECKED_BYTES = FLASH_PAGE_BYTES - 4
 };
 
-static uint64_t copy_offset(const struct flash *flash, uint32_t row, uint8_t copy)
+/* Labels must not move when the image grows, so a row that was added has both beside it. */
+uint64_t label_offset(const struct flash *flash, uint32_t row, uint8_t copy)
 {
-    return row_offset(flash, row) + (uint64_t)copy * (row_pages(flash) + 1) * FLASH_PAGE_BYTES;
+    uint32_t first_rows = flash->super.first_rows;
+    if (copy == 0)
+        return row_offset(flash, row);
+    uint32_t host = row < first_rows ? (row + first_rows / 2) % first_rows : row;
+    return row_offset(flash, host + 1) - FLASH_PAGE_BYTES;
 }
 
 static uint32_t checksum(const struct flash *flash, uint32_t row, const uint8_t *page)
@@ -47,13 +53,13 @@ static int write_copy(struct flash *flash, uint32_t row, uint8_t copy)
     at = page + CHECKED_BYTES;
     put_u32(&at, checksum(flash, row, page));
     flash->bytes_written += sizeof page;
-    return backing_write(flash->backing, copy_offset(flash, row, copy), page, sizeof page);
+    return backing_write(flash->backing, label_offset(flash, row, copy), page, sizeof page);
 }
 
 static int load_copy(struct flash *flash, uint32_t row, uint8_t copy)
 {
     uint8_t page[FLASH_PAGE_BYTES];
-    int result = backing_read(flash->backing, copy_offset(flash, row, copy), page, sizeof page);
+    int result = backing_read(flash->backing, label_offset(flash, row, copy), page, sizeof page);
     if (result < 0)
         return result;
     const uint8_t *at = page + CHECKED_BYTES;
@@ -118,6 +124,14 @@ void flash_set_note(struct flash *flash, uint32_t row, const uint8_t note[FLASH_
 {
     memcpy(flash->labels[row].note, note, FLASH_NOTE_BYTES);
     label_touch(flash, row);
+}
+
+uint32_t flash_first_unlabelled(const struct flash *flash)
+{
+    uint32_t row = flash->labelled_rows;
+    while (row < flash->super.geometry.rows && flash->labels[row].generation > 0)
+        row++;
+    return row;
 }
 
 bool flash_label_is_settled(const struct flash *flash, uint32_t row)

@@ -31,7 +31,8 @@ static bool is_sound(const struct superblock *super)
     uint64_t row_pages = (uint64_t)geometry->dies * geometry->pages_per_block;
     return geometry->dies <= FLASH_DIES_MAX && row_pages >= FLASH_ROW_PAGES_MIN &&
            row_pages <= FLASH_ROW_PAGES_MAX && geometry->rows >= FLASH_ROWS_MIN &&
-           geometry->rows <= FLASH_ROWS_MAX && super->image_bytes % FLASH_PAGE_BYTES == 0 &&
+           geometry->rows <= FLASH_ROWS_MAX && super->first_rows <= geometry->rows &&
+           super->image_bytes % FLASH_PAGE_BYTES == 0 &&
            geometry->rows <= rows_that_fit(geometry, super->image_bytes);
 }
 
@@ -68,6 +69,7 @@ int superblock_plan(const struct flash_params *params, const struct env *env,
         super->geometry = choose_geometry(params->image_bytes);
     }
     set_size(super, params->image_bytes);
+    super->first_rows = super->geometry.rows;
     if (!is_sound(super))
         return error_set(error, -EINVAL, "the geometry does not suit the size");
     env->random(env->context, super->id, sizeof super->id);
@@ -91,6 +93,7 @@ static void encode(const struct superblock *super, uint8_t page[FLASH_PAGE_BYTES
     put_u32(&at, super->geometry.dies);
     put_u32(&at, super->geometry.pages_per_block);
     put_u32(&at, super->geometry.rows);
+    put_u32(&at, super->first_rows);
     at = page + CHECKED_BYTES;
     put_u32(&at, crc32c(0, page, CHECKED_BYTES));
 }
@@ -125,6 +128,7 @@ static int decode(const uint8_t page[FLASH_PAGE_BYTES], struct superblock *super
     super->geometry.dies = get_u32(&at);
     super->geometry.pages_per_block = get_u32(&at);
     super->geometry.rows = get_u32(&at);
+    super->first_rows = get_u32(&at);
     return format == FLASH_FORMAT && page_bytes == FLASH_PAGE_BYTES && is_sound(super) ? 0
                                                                                        : -EBADMSG;
 }

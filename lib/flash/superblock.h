@@ -25,7 +25,7 @@ enum {
     FLASH_OPTION_COMPRESS = 1
 };
 
-/* A row is one erase block of each die, side by side in the image between two labels. */
+/* A row is one erase block of each die, side by side in the image between two label pages. */
 struct flash_geometry {
     uint32_t dies;
     uint32_t pages_per_block;
@@ -37,6 +37,7 @@ struct superblock {
     uint8_t secret[FLASH_ID_BYTES]; /* keys the hashes of the layers above */
     uint64_t image_bytes;
     struct flash_geometry geometry;
+    uint32_t first_rows; /* those that it had at mkfs */
     uint64_t options;
     int64_t created_ns;
 };

@@ -135,9 +135,9 @@ static int stream_close(struct log *log, enum stream_id id)
 int streams_close(struct log *log)
 {
     int result = log_check_writable(log);
-    if (result == 0)
-        result = stream_close(log, STREAM_HOT);
-    return result < 0 ? result : stream_close(log, STREAM_COLD);
+    for (enum stream_id id = STREAM_HOT; id < STREAMS && result == 0; id++)
+        result = stream_close(log, id);
+    return result;
 }
 
 static int append(struct log *log, enum stream_id id, struct log_record *record)
@@ -184,8 +184,13 @@ int log_append_group(struct log *log, struct log_record *records, size_t count)
     return 0;
 }
 
-int log_append_moved(struct log *log, struct log_record *record)
+int stream_append_single(struct log *log, enum stream_id id, struct log_record *record)
 {
     record->closes_group = true;
-    return append(log, STREAM_COLD, record);
+    return append(log, id, record);
+}
+
+int log_append_moved(struct log *log, struct log_record *record)
+{
+    return stream_append_single(log, STREAM_COLD, record);
 }

@@ -34,7 +34,8 @@ static uint32_t free_target(const struct log *log)
 /* One free segment takes the copies of any victim that gains space. A fuller one may need two. */
 static bool can_groom(const struct log *log, const struct segment *segment)
 {
-    if (segment->state != SEGMENT_SEALED || segment->stuck || segment->unreadable)
+    if (segment->state != SEGMENT_SEALED || segment->stuck || segment->unreadable ||
+        segment->relied_on > 0)
         return false;
     if (segment->held_bytes >= segment_fill_bytes(log))
         return free_count(log) > GROOM_RESERVE;
@@ -133,8 +134,36 @@ static void retry_unreadable(struct log *log)
     }
 }
 
+static int finish(struct log *log, struct segment *victim)
+{
+    segment_set_state(log, victim, SEGMENT_EMPTIED);
+    log->victim = NO_SEGMENT;
+    return 1;
+}
+
+/* Those that stand in for damage go only `at_any_cost`, and last. */
+static int yield_echoes(struct log *log, bool at_any_cost)
+{
+    struct segment *best = NULL;
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (segment->stream == STREAM_ECHO && segment->state == SEGMENT_SEALED &&
+            (!best || segment->relied_on < best->relied_on))
+            best = segment;
+    }
+    if (!best || (best->relied_on > 0 && !at_any_cost))
+        return 0;
+    int result = echoes_evacuate(log, best, false);
+    return result < 0 ? result : finish(log, best);
+}
+
 static int start(struct log *log, struct segment *victim)
 {
+    if (victim->stream == STREAM_ECHO) {
+        log->victim = victim->media.number;
+        int result = echoes_evacuate(log, victim, true);
+        return result < 0 ? result : finish(log, victim);
+    }
     bool lost;
     int result = lines_load(log, victim, &victim->lines, &lost);
     if (result == -ENOMEM) {
@@ -185,17 +214,23 @@ static int proceed(struct log *log)
             return result == -ENOSPC && !log->failure ? change_victim(log) : result;
         log->victim_cursor = cursor;
     }
-    segment_set_state(log, victim, SEGMENT_EMPTIED);
-    log->victim = NO_SEGMENT;
-    return 1;
+    return finish(log, victim);
 }
 
+static int start_for_space(struct log *log)
+{
+    int result = echoes_crowd(log) ? yield_echoes(log, false) : 0;
+    struct segment *victim = result == 0 ? pick_for_space(log) : NULL;
+    return victim ? start(log, victim) : result;
+}
+
+/* For a writer that waits. */
 static int step_for_space(struct log *log)
 {
     if (log->victim != NO_SEGMENT)
         return proceed(log);
-    struct segment *victim = pick_for_space(log);
-    return victim ? start(log, victim) : 0;
+    int result = start_for_space(log);
+    return result != 0 || log_is_settling(log) ? result : yield_echoes(log, true);
 }
 
 int log_groom_step(struct log *log, const struct log_sweep *sweep)
@@ -212,9 +247,9 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep)
         victim = pick_due(log, sweep);
     /* A sweep needs only the spare segment that lets it move a full one. */
     uint32_t wanted = sweep ? GROOM_RESERVE + 1 : free_target(log);
-    if (!victim && free_count(log) + pending_count(log) < wanted)
-        victim = pick_for_space(log);
-    return victim ? start(log, victim) : 0;
+    if (victim)
+        return start(log, victim);
+    return free_count(log) + pending_count(log) < wanted ? start_for_space(log) : 0;
 }
 
 bool log_needs_sync(const struct log *log)

@@ -10,7 +10,9 @@
  * 6. Every page and note tells how far the log was durable when it was written. A bad page before
  *    that is damage; a bad page after it is the end of the log.
  * 7. The hot stream leaves GROOM_RESERVE segments free, so the groomer can always run.
- * 8. Likewise on the host: deleting leaves one segment with host space, and growth two. */
+ * 8. Likewise on the host: deleting leaves one segment with host space, and growth two.
+ * 9. Echoes only repeat what sealed segments hold. They can be dropped at any time, and new ones
+ *    take neither of those reserves. */
 #ifndef VOFS_LOG_INTERNAL_H
 #define VOFS_LOG_INTERNAL_H
 
@@ -32,6 +34,7 @@ enum {
 enum stream_id {
     STREAM_HOT,  /* new records */
     STREAM_COLD, /* moved ones */
+    STREAM_ECHO, /* the log's own: see echo.c */
     STREAMS,
 };
 
@@ -66,10 +69,13 @@ struct segment {
     uint32_t checkpoint_bytes; /* 0 if it has no checkpoint to be trusted */
     uint32_t written_bytes;    /* cost of all its records */
     uint32_t held_bytes;
+    uint32_t relied_on; /* how many of the echoes that it holds are */
     uint32_t wear;
     lsn_t newest_lsn;
-    ticket_t ticket;     /* the first sync that can move it to its next state */
-    struct buffer lines; /* its records, from the start of grooming until it is free */
+    ticket_t ticket;      /* the first sync that can move it to its next state */
+    struct buffer lines;  /* its records, from the start of grooming until it is free */
+    struct buffer echoes; /* struct echo: the pieces that repeat it, in order */
+    bool is_echoed;       /* as far as it can be */
     bool damaged;
     bool lost_checkpoint; /* it should have one, and that could not be read */
     bool stuck;           /* its records cannot all be found, so it is never groomed */
@@ -77,6 +83,23 @@ struct segment {
     bool was_reported;
     bool reserved; /* free, with host space set aside */
     bool trimmed;  /* free, and given back to the host */
+};
+
+/* A piece of a segment's echo. It has the records that start from `from` and before `to`. */
+struct echo {
+    uint64_t from;
+    uint32_t to;
+    uint32_t length;
+    struct log_address address;
+    lsn_t lsn;
+    bool is_relied_on; /* its subject is known to be damaged */
+};
+
+/* The segment whose echo is being written, and how far that has come. */
+struct echoer {
+    uint32_t subject; /* or NO_SEGMENT */
+    struct buffer lines;
+    size_t cursor;
 };
 
 /* An append point. */
@@ -106,6 +129,8 @@ struct log {
     uint32_t reserved_count;
     uint64_t last_sequence;
     uint64_t held_bytes;
+    uint64_t echo_bytes;
+    struct echoer echoer;
 
     struct stream streams[STREAMS];
     lsn_t next_lsn;
@@ -131,6 +156,8 @@ static inline uint64_t position_sequence(uint64_t at)
 /* page.c */
 void page_header_encode(const struct page_header *header, struct media_page *page);
 struct page_header page_header_decode(const struct media_page *page);
+/* Reads bytes of a segment from where they were written, with no resort to an echo. */
+int pages_read(const struct log *log, struct log_address start, void *bytes, uint32_t length);
 
 /* segment.c */
 void segment_set_state(struct log *log, struct segment *segment, enum segment_state state);
@@ -142,6 +169,9 @@ void segment_count_record(struct segment *segment, const struct log_record *reco
 int segment_open(struct log *log, enum stream_id id);
 /* Grooming a segment that holds less than this is sure to gain space. */
 uint32_t segment_fill_bytes(const struct log *log);
+
+/* While held bytes and a group fit in this, so does the group. */
+uint64_t segments_capacity_bytes(const struct log *log);
 
 /* reserve.c */
 /* Makes sure that a group's segments, and the spares that it must leave, have host space. */
@@ -159,6 +189,8 @@ uint32_t segments_needed(const struct log *log, const struct log_record *records
 /* Programs what is buffered, padding the last page. */
 int stream_flush(struct log *log, enum stream_id id);
 int streams_close(struct log *log);
+/* Appends a record that is a group by itself, and sets its address. */
+int stream_append_single(struct log *log, enum stream_id id, struct log_record *record);
 
 /* lines.c: the list of a segment's records, in the layout of its checkpoint. */
 int lines_add(struct buffer *lines, const struct log_record *record);
@@ -171,8 +203,9 @@ int lines_read_checkpoint(const struct log *log, const struct segment *segment,
 /* The same, but falls back to a scan, which sets `*lost` if records are missing from the list. */
 int lines_load(struct log *log, struct segment *segment, struct buffer *lines, bool *lost);
 
-/* scan.c: finding a segment's records from its pages alone. */
+/* scan.c: finding a segment's records without its checkpoint. */
 struct scan {
+    const struct segment *segment;
     struct media_page *pages;
     bool *good;
     uint32_t page_count;
@@ -188,6 +221,33 @@ int scan_read(struct log *log, const struct segment *segment, uint32_t page_coun
               struct scan *scan);
 int scan_records(const struct log *log, struct scan *scan, uint32_t limit);
 void scan_free(struct scan *scan);
+
+/* echo.c */
+enum {
+    ECHO_PIECE_BYTES = 4096,
+    ECHO_VITAL_BYTES = 1024, /* the longest payload that is repeated */
+};
+/* Set in the offset of a line that is followed by its record's payload. */
+#define ECHO_HAS_PAYLOAD (UINT32_C(1) << 31)
+/* Takes note of a piece that is on flash, unless it is stale or another has its place. */
+int echo_adopt(struct log *log, const struct log_record *piece);
+/* Keeps a damaged segment's echo where it is, until the groomer has dealt with the segment. */
+void echo_rely(struct log *log, struct segment *subject);
+void echo_forget(struct log *log, struct segment *subject, size_t index);
+void echo_forget_all(struct log *log, struct segment *subject);
+/* The piece that has the record at `offset`, or NULL. */
+const struct echo *echo_at(const struct segment *subject, uint32_t offset);
+bool echo_is_whole(const struct segment *subject);
+int echo_fetch(const struct log *log, const struct echo *echo, uint8_t bytes[ECHO_PIECE_BYTES]);
+/* Adds the lines of one piece, from `*offset` on, and moves that past them. -EBADMSG if none can.
+ */
+int echo_lines(const struct log *log, const struct segment *subject, uint32_t *offset,
+               struct buffer *lines);
+
+/* echoer.c */
+bool echoes_crowd(const struct log *log);
+/* Empties a segment of echoes. Pieces are forgotten, unless it `moves` them and can. */
+int echoes_evacuate(struct log *log, const struct segment *victim, bool moves);
 
 /* recover.c */
 int log_recover(struct log *log);

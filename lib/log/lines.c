@@ -60,7 +60,7 @@ int lines_read_checkpoint(const struct log *log, const struct segment *segment,
         return -ENOMEM;
     struct log_address start = {segment->media.number,
                                 div_up_u32(segment->end, PAGE_DATA_BYTES) * PAGE_DATA_BYTES};
-    int result = log_read(log, start, 0, bytes, segment->checkpoint_bytes);
+    int result = pages_read(log, start, bytes, segment->checkpoint_bytes);
     return result == 0 && !are_sound(log, segment, lines) ? -EBADMSG : result;
 }
 
@@ -73,6 +73,7 @@ int lines_load(struct log *log, struct segment *segment, struct buffer *lines, b
     if (result == -EBADMSG) {
         segment->lost_checkpoint |= segment->checkpoint_bytes > 0;
         segment->checkpoint_bytes = 0;
+        echo_rely(log, segment);
     }
 
     struct scan scan;

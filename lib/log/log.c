@@ -10,11 +10,6 @@ enum {
     PAYLOAD_MAX = 128 * 1024
 };
 
-/* Beside the groomer's reserve: the two open segments, and one so that a group of any size fits. */
-enum {
-    UNBUDGETED_SEGMENTS = GROOM_RESERVE + STREAMS + 1
-};
-
 static int allocate(struct log *log)
 {
     log->segments = calloc(log->media.segments, sizeof *log->segments);
@@ -44,6 +39,7 @@ int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
                          .mode = mode,
                          .next_lsn = 1,
                          .next_ticket = 1,
+                         .echoer.subject = NO_SEGMENT,
                          .victim = NO_SEGMENT};
     media_init(&self->media, flash, env);
     int result = allocate(self);
@@ -59,8 +55,11 @@ int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
 
 void log_free(struct log *log)
 {
-    for (uint32_t number = 0; log->segments && number < log->media.segments; number++)
+    for (uint32_t number = 0; log->segments && number < log->media.segments; number++) {
         buffer_free(&log->segments[number].lines);
+        buffer_free(&log->segments[number].echoes);
+    }
+    buffer_free(&log->echoer.lines);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
         free(log->streams[id].pages);
         buffer_free(&log->streams[id].lines);
@@ -80,10 +79,10 @@ uint32_t log_payload_max(const struct log *log)
 
 struct log_usage log_usage(const struct log *log, bool with_wear)
 {
-    uint64_t fill = segment_fill_bytes(log);
-    struct log_usage usage = {.capacity_bytes = (log->media.segments - UNBUDGETED_SEGMENTS) * fill,
+    struct log_usage usage = {.capacity_bytes = segments_capacity_bytes(log),
                               .held_bytes = log->held_bytes,
-                              .segment_bytes = fill,
+                              .echo_bytes = log->echo_bytes,
+                              .segment_bytes = segment_fill_bytes(log),
                               .opened_segments = log->last_sequence,
                               .free_segments = log->in_state[SEGMENT_FREE],
                               .losses = log->losses,

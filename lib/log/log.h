@@ -29,6 +29,9 @@ struct log_client {
     int (*replay)(void *context, const struct log_record *record);
     /* The record's segment is being emptied: if it is held, copy it with log_append_moved(). */
     int (*move)(void *context, const struct log_record *record);
+    /* Whether the record is needed, and so small and telling that its payload should be kept twice.
+     */
+    bool (*is_vital)(void *context, const struct log_record *record);
     /* The record is durably gone, and will never be replayed. */
     void (*erased)(void *context, const struct log_record *record);
 };
@@ -37,7 +40,7 @@ struct log_client {
 int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
              const struct log_client *client, struct log **log);
 int log_replay(struct log *log);
-/* Closes the open segments and syncs until nothing is pending. */
+/* Closes the open segments, echoes them, and syncs until nothing is pending. */
 int log_finish(struct log *log);
 void log_free(struct log *log);
 
@@ -75,7 +78,7 @@ void log_release(struct log *log, struct log_address address, uint32_t bytes);
 struct log_sync {
     ticket_t ticket;
     lsn_t next_lsn;
-    uint64_t positions[2];
+    uint64_t positions[3];
 };
 int log_sync_begin(struct log *log, struct log_sync *sync);
 int log_sync_wait(struct log *log);
@@ -103,12 +106,17 @@ int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep);
  * Returns 1 if it did some, 0 if it can do none before the next sync, or an error. */
 int log_groom_step(struct log *log, const struct log_sweep *sweep);
 
+/* Copies some keys and vital payloads of a sealed segment to another, if there is space to spare.
+ * Returns 1 if it did, 0 if it can do nothing now, or an error. */
+int log_echo_step(struct log *log);
+
 /* Gives a few free segments back to the host. Returns whether it did. */
 bool log_trim_step(struct log *log);
 
 struct log_usage {
     uint64_t capacity_bytes; /* while held bytes and a group fit in this, so does the group */
     uint64_t held_bytes;
+    uint64_t echo_bytes; /* not counted as held: they yield their space */
     uint64_t segment_bytes;
     uint64_t opened_segments; /* ever */
     uint32_t free_segments;

@@ -44,18 +44,17 @@ static int fetch(const struct log *log, const struct segment *segment, uint32_t 
     return media_read(&log->media, &segment->media, first, *count, scratch);
 }
 
-int log_read(const struct log *log, struct log_address address, uint32_t offset, void *bytes,
-             uint32_t length)
+int pages_read(const struct log *log, struct log_address start, void *bytes, uint32_t length)
 {
     struct media_page scratch[READ_PAGES];
     uint8_t *out = bytes;
-    uint32_t at = address.offset + offset;
+    uint32_t at = start.offset;
     uint32_t end = at + length;
     while (at < end) {
         uint32_t first = at / PAGE_DATA_BYTES;
         uint32_t count = min_u32(div_up_u32(end, PAGE_DATA_BYTES) - first, READ_PAGES);
         const struct media_page *pages;
-        int result = fetch(log, &log->segments[address.segment], first, &count, scratch, &pages);
+        int result = fetch(log, &log->segments[start.segment], first, &count, scratch, &pages);
         if (result < 0)
             return result == -EBADMSG ? result : -EIO;
         for (uint32_t i = 0; i < count; i++) {

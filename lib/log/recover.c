@@ -186,8 +186,10 @@ int log_recover(struct log *log)
     for (uint32_t number = 0; number < log->media.segments; number++)
         if (log->segments[number].damaged)
             segment_write_note(log, &log->segments[number]);
-    int result = recover_stream(log, STREAM_HOT);
-    return result < 0 ? result : recover_stream(log, STREAM_COLD);
+    int result = 0;
+    for (enum stream_id id = STREAM_HOT; id < STREAMS && result == 0; id++)
+        result = recover_stream(log, id);
+    return result;
 }
 
 static int replay_segment(struct log *log, struct segment *segment, struct buffer *lines)
@@ -198,27 +200,30 @@ static int replay_segment(struct log *log, struct segment *segment, struct buffe
     for (size_t cursor = 0; result == 0 && lines_next(lines, segment, &cursor, &record);) {
         segment_count_record(segment, &record);
         log->next_lsn = max_u64(log->next_lsn, record.lsn + 1);
-        result = log->client.replay(log->client.context, &record);
+        result = segment->stream == STREAM_ECHO ? echo_adopt(log, &record)
+                                                : log->client.replay(log->client.context, &record);
         if (result == -EBADMSG) {
             lost = true;
             result = 0;
         }
     }
     segment->damaged = lost;
-    log->losses += lost;
+    log->losses += lost && segment->stream != STREAM_ECHO;
     return result;
 }
 
-/* The hot stream goes first, so that an original comes before its copies. A client that prefers
- * the first thus leaves the groomer's unfinished output wholly dead, and gets the reserve back. */
+/* Echoes go first, to stand in for what is damaged. Then the hot stream, so that an original comes
+ * before its copies. A client that prefers the first thus leaves the groomer's unfinished output
+ * wholly dead, and gets the reserve back. */
 int log_replay(struct log *log)
 {
+    static const enum stream_id order[STREAMS] = {STREAM_ECHO, STREAM_HOT, STREAM_COLD};
     struct buffer list = {0};
     struct buffer lines = {0};
     int result = 0;
-    for (enum stream_id id = STREAM_HOT; id < STREAMS && result == 0; id++) {
+    for (size_t turn = 0; turn < STREAMS && result == 0; turn++) {
         list.length = 0;
-        result = list_segments(log, id, SEGMENT_SEALED, &list);
+        result = list_segments(log, order[turn], SEGMENT_SEALED, &list);
         const struct listed *sealed = list.data;
         for (size_t i = 0; i < list.length / sizeof *sealed && result == 0; i++)
             result = replay_segment(log, sealed[i].segment, &lines);

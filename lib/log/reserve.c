@@ -17,7 +17,21 @@ enum want {
     WANT_RESERVED, /* least worn of those that have host space set aside */
     WANT_FRESH,    /* least worn of the others */
     WANT_WORN,     /* most worn of the others */
+    WANT_DISTANT,  /* as fresh, but from the far end of the image */
 };
+
+/* Echoes may lie where the loss of a label would go unnoticed, but records may not. */
+static bool may_hold_records(const struct log *log, const struct segment *segment)
+{
+    return segment->media.number <= flash_first_unlabelled(log->media.flash);
+}
+
+static bool is_better(const struct segment *segment, const struct segment *best, enum want want)
+{
+    if (!best || segment->wear == best->wear)
+        return !best || want == WANT_DISTANT;
+    return (segment->wear > best->wear) == (want == WANT_WORN);
+}
 
 static struct segment *pick_free(struct log *log, enum want want)
 {
@@ -26,7 +40,8 @@ static struct segment *pick_free(struct log *log, enum want want)
         struct segment *segment = &log->segments[number];
         if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED))
             continue;
-        if (!best || (want == WANT_WORN ? segment->wear > best->wear : segment->wear < best->wear))
+        if (is_better(segment, best, want) &&
+            (want == WANT_DISTANT || may_hold_records(log, segment)))
             best = segment;
     }
     return best;
@@ -54,6 +69,11 @@ static int try_reserve(struct log *log, struct segment *segment)
     return result;
 }
 
+static bool try_spare(struct log *log, struct segment *segment)
+{
+    return may_hold_records(log, segment) && try_reserve(log, segment) == 0;
+}
+
 static bool can_trim(const struct log *log, const struct segment *segment)
 {
     return segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
@@ -68,9 +88,10 @@ static int scavenge(struct log *log, struct segment **found)
         struct segment *segment = &log->segments[number];
         if (segment->state != SEGMENT_FREE || segment->reserved || segment->trimmed)
             continue;
-        *found = segment;
-        if (try_reserve(log, segment) == 0)
+        if (try_spare(log, segment)) {
+            *found = segment;
             return 0;
+        }
         if (can_trim(log, segment))
             trim(log, segment);
     }
@@ -90,10 +111,10 @@ static int reserve_one(struct log *log, enum want want, struct segment **segment
     return result == -EDQUOT ? -ENOSPC : result;
 }
 
-/* An image that has not outgrown its first segment stays small. */
+/* An image that has not outgrown its first segment, and the echo of that, stays small. */
 static uint32_t spares_wanted(const struct log *log)
 {
-    return log->last_sequence > 1 ? SPARES : 0;
+    return log->last_sequence > 2 ? SPARES : 0;
 }
 
 /* Growth asks for its next segment while the open one is still nearly empty. If the host refuses,
@@ -119,10 +140,28 @@ bool reserve_is_repaid_by(struct log *log, uint32_t victim)
     return log->reserved_count > 0 && flash_reserve(log->media.flash, victim) == 0;
 }
 
+static int take_for_echoes(struct log *log, struct segment **segment)
+{
+    bool is_moving = log->victim != NO_SEGMENT && log->segments[log->victim].stream == STREAM_ECHO;
+    if (log->in_state[SEGMENT_FREE] <= (is_moving ? 0 : GROOM_RESERVE) ||
+        reserve_for_group(log, 0, NEED_GROWTH) < 0)
+        return -ENOSPC;
+    *segment = pick_free(log, WANT_DISTANT);
+    if (*segment ? try_reserve(log, *segment) < 0
+                 : is_moving && !reserve_is_repaid_by(log, log->victim))
+        return -ENOSPC;
+    if (!*segment)
+        *segment = pick_free(log, WANT_RESERVED); /* every free one is */
+    log->reserved_count--;
+    return 0;
+}
+
 /* New data goes to the least worn segment, and data that has proved long-lived rests on the most
  * worn. */
 int reserve_take(struct log *log, enum stream_id id, struct segment **segment)
 {
+    if (id == STREAM_ECHO)
+        return take_for_echoes(log, segment);
     *segment = NULL;
     int result = id == STREAM_COLD ? reserve_one(log, WANT_WORN, segment) : -ENOSPC;
     bool host_refused = id == STREAM_COLD && *segment != NULL;
@@ -150,7 +189,7 @@ void reserve_find_spares(struct log *log)
     for (uint32_t number = 0;
          number < log->media.segments && log->reserved_count < spares_wanted(log); number++)
         if (log->segments[number].state == SEGMENT_FREE && !log->segments[number].reserved)
-            (void)try_reserve(log, &log->segments[number]);
+            (void)try_spare(log, &log->segments[number]);
 }
 
 bool log_trim_step(struct log *log)
@@ -161,7 +200,7 @@ bool log_trim_step(struct log *log)
     for (uint32_t number = 0; number < log->media.segments && trims < TRIMS_PER_STEP; number++) {
         struct segment *segment = &log->segments[number];
         if (can_trim(log, segment)) {
-            if (log->reserved_count >= spares_wanted(log) || try_reserve(log, segment) < 0)
+            if (log->reserved_count >= spares_wanted(log) || !try_spare(log, segment))
                 trim(log, segment);
             trims++;
         }

@@ -1,4 +1,4 @@
-/* Finds a segment's records from its pages alone, stepping over damage. */
+/* Finds a segment's records from its pages. Damage is bridged by the echo, or else stepped over. */
 #include "base/arith.h"
 #include "base/bytes.h"
 #include "log/internal.h"
@@ -32,7 +32,8 @@ static int read_singly(struct log *log, const struct segment *segment, uint32_t 
 int scan_read(struct log *log, const struct segment *segment, uint32_t page_count,
               struct scan *scan)
 {
-    *scan = (struct scan){.pages = malloc(((size_t)page_count + 1) * sizeof *scan->pages),
+    *scan = (struct scan){.segment = segment,
+                          .pages = malloc(((size_t)page_count + 1) * sizeof *scan->pages),
                           .good = calloc((size_t)page_count + 1, sizeof *scan->good),
                           .page_count = page_count};
     if (!scan->pages || !scan->good)
@@ -119,15 +120,26 @@ static enum finding look(const struct log *log, const struct scan *scan, uint32_
                                                                                  : FOUND_DAMAGE;
 }
 
+static int pass_damage(const struct log *log, struct scan *scan, uint32_t *offset, uint32_t limit)
+{
+    int result = echo_lines(log, scan->segment, offset, &scan->lines);
+    if (result != -EBADMSG && (result != -EIO || log->mode != LOG_READ))
+        return result;
+    scan->lost = true;
+    *offset = next_foothold(scan, *offset);
+    scan->damage_end = min_u32(*offset, limit);
+    return 0;
+}
+
 int scan_records(const struct log *log, struct scan *scan, uint32_t limit)
 {
-    for (uint32_t offset = 0; offset < limit;) {
+    int result = 0;
+    for (uint32_t offset = 0; offset < limit && result == 0;) {
         struct log_record record;
         uint8_t name[RECORD_NAME_MAX];
         switch (look(log, scan, offset, limit, &record, name)) {
         case FOUND_RECORD:
-            if (lines_add(&scan->lines, &record) < 0)
-                return -ENOMEM;
+            result = lines_add(&scan->lines, &record);
             offset += record_bytes(&record);
             scan->end = offset;
             if (record.closes_group)
@@ -137,14 +149,12 @@ int scan_records(const struct log *log, struct scan *scan, uint32_t limit)
             offset += PAGE_DATA_BYTES - offset % PAGE_DATA_BYTES;
             break;
         case FOUND_DAMAGE:
-            scan->lost = true;
-            offset = next_foothold(scan, offset);
-            scan->damage_end = min_u32(offset, limit);
+            result = pass_damage(log, scan, &offset, limit);
             break;
         case FOUND_LIMIT:
             scan->cut_short = true;
             return 0;
         }
     }
-    return 0;
+    return result;
 }

@@ -34,9 +34,9 @@ void segment_write_note(struct log *log, const struct segment *segment)
     put_u64(&at, segment->previous);
     put_u32(&at, segment->end);
     put_u32(&at, segment->checkpoint_bytes);
-    put_u64(&at, log->streams[STREAM_HOT].durable);
-    put_u64(&at, log->streams[STREAM_COLD].durable);
     put_u64(&at, log->next_lsn);
+    for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
+        put_u64(&at, log->streams[id].durable);
     flash_set_note(log->media.flash, segment->media.number, note);
 }
 
@@ -53,14 +53,17 @@ bool segment_read_note(struct log *log, struct segment *segment)
     uint64_t previous = get_u64(&at);
     uint32_t end = get_u32(&at);
     uint32_t checkpoint_bytes = get_u32(&at);
-    uint64_t hot = get_u64(&at);
-    uint64_t cold = get_u64(&at);
     lsn_t next_lsn = get_u64(&at);
+    uint64_t durable[STREAMS];
+    uint64_t newest = tag.sequence;
+    for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
+        durable[id] = get_u64(&at);
+        newest = max_u64(newest, position_sequence(durable[id]));
+    }
     uint32_t pages =
         div_up_u32(end, PAGE_DATA_BYTES) + div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);
     if (state > NOTE_SEALED || stream >= STREAMS || pages > log->media.segment_pages ||
-        tag.sequence >= SEQUENCE_MAX || position_sequence(max_u64(hot, cold)) >= SEQUENCE_MAX ||
-        next_lsn > INT64_MAX)
+        newest >= SEQUENCE_MAX || next_lsn > INT64_MAX)
         return false;
 
     segment->media.tag = tag;
@@ -71,8 +74,8 @@ bool segment_read_note(struct log *log, struct segment *segment)
     segment->trimmed = tag.sequence == 0;
     if (state != NOTE_FREE)
         segment_set_state(log, segment, state == NOTE_OPEN ? SEGMENT_OPEN : SEGMENT_SEALED);
-    log->streams[STREAM_HOT].durable = max_u64(log->streams[STREAM_HOT].durable, hot);
-    log->streams[STREAM_COLD].durable = max_u64(log->streams[STREAM_COLD].durable, cold);
+    for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
+        log->streams[id].durable = max_u64(log->streams[id].durable, durable[id]);
     log->last_sequence = max_u64(log->last_sequence, tag.sequence);
     log->next_lsn = max_u64(log->next_lsn, next_lsn);
     return true;
@@ -91,6 +94,12 @@ uint32_t segment_fill_bytes(const struct log *log)
     uint32_t bytes = log->media.segment_pages * PAGE_DATA_BYTES;
     return bytes / 100 * 93 - record_cost(RECORD_NAME_MAX, log_payload_max(log)) -
            2 * PAGE_DATA_BYTES;
+}
+
+uint64_t segments_capacity_bytes(const struct log *log)
+{
+    /* Beside the groomer's reserve: the open segments, and one so that a group of any size fits. */
+    return (uint64_t)(log->media.segments - GROOM_RESERVE - STREAMS - 1) * segment_fill_bytes(log);
 }
 
 int segment_open(struct log *log, enum stream_id id)

@@ -2,6 +2,7 @@
 #include "base/arith.h"
 #include "log/internal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <string.h>
 
@@ -38,12 +39,14 @@ int log_sync_begin(struct log *log, struct log_sync *sync)
     /* Copies need not be durable until their originals are to go, and a flush pads a page. */
     if (result == 0 && log->in_state[SEGMENT_EMPTIED] > 0)
         result = stream_flush(log, STREAM_COLD);
+    if (result == 0)
+        result = stream_flush(log, STREAM_ECHO);
     if (result < 0)
         return result;
-    *sync = (struct log_sync){.ticket = log->next_ticket++,
-                              .next_lsn = log->next_lsn,
-                              .positions = {programmed_position(&log->streams[STREAM_HOT]),
-                                            programmed_position(&log->streams[STREAM_COLD])}};
+    *sync = (struct log_sync){.ticket = log->next_ticket++, .next_lsn = log->next_lsn};
+    static_assert(COUNT_OF(sync->positions) == STREAMS, "a position for each stream");
+    for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
+        sync->positions[id] = programmed_position(&log->streams[id]);
     result = flash_sync_begin(log->media.flash, sync->ticket);
     return result < 0 ? log_fail(log, result) : 0;
 }
@@ -71,6 +74,7 @@ static void advance(struct log *log, struct segment *segment)
         segment_write_note(log, segment);
     } else if (segment->state == SEGMENT_RELEASING) {
         announce_erasure(log, segment);
+        echo_forget_all(log, segment); /* until now, a crash could bring it back */
         segment_set_state(log, segment, SEGMENT_FREE);
     }
 }
@@ -114,8 +118,19 @@ lsn_t log_durable_lsn(const struct log *log)
 
 bool log_is_settling(const struct log *log)
 {
+    const struct stream *echoes = &log->streams[STREAM_ECHO];
+    bool buffers_echoes =
+        echoes->segment != NO_SEGMENT && echoes->offset > echoes->buffered_from * PAGE_DATA_BYTES;
     return log_check_writable(log) == 0 &&
-           (has_waiting_segments(log) || !flash_is_settled(log->media.flash));
+           (has_waiting_segments(log) || buffers_echoes || !flash_is_settled(log->media.flash));
+}
+
+static int close_and_settle(struct log *log)
+{
+    int result = streams_close(log);
+    while (result == 0 && log_is_settling(log))
+        result = log_sync(log);
+    return result;
 }
 
 int log_finish(struct log *log)
@@ -124,9 +139,11 @@ int log_finish(struct log *log)
         return 0;
     if (log->failure)
         return log_fail(log, log->failure);
-    int result = streams_close(log);
-    while (result == 0 && log_is_settling(log))
-        result = log_sync(log);
+    int result = close_and_settle(log);
+    while (result == 0 && log_echo_step(log) > 0)
+        continue;
+    if (result == 0)
+        result = log->failure ? log_fail(log, log->failure) : close_and_settle(log);
     reserve_keep_only_spares(log);
     while (result == 0 && log_trim_step(log))
         continue;

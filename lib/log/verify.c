@@ -37,6 +37,8 @@ static int verify_segment(struct log *log, struct segment *segment, struct log_f
         findings->bad_checkpoints += !good;
         segment->damaged |= bad_pages > 0 || !good;
     }
+    if (segment->damaged)
+        echo_rely(log, segment);
     scan_free(&scan);
     return result;
 }

@@ -288,6 +288,7 @@ int settle_table(struct store *store);
 
 /* move.c */
 int move_record(void *context, const struct log_record *record);
+bool record_is_vital(void *context, const struct log_record *record);
 
 /* space.c */
 /* Makes room for the records, within what the claim allows. */

@@ -73,14 +73,15 @@ static int64_t step(struct store *store, bool *sync)
         return busy ? 0 : -1;
     int retired = retire_step(store, false);
     int groomed = log_groom_step(log, NULL);
-    busy = busy || retired > 0 || groomed > 0;
+    int echoed = log_echo_step(log);
+    busy = busy || retired > 0 || groomed > 0 || echoed > 0;
 
     bool unsynced = log_durable_lsn(log) < log_next_lsn(log) || log_is_settling(log);
     if (!busy && (!unsynced || log_usage(log, false).free_segments >= PLENTY_FREE))
         busy = log_trim_step(log);
     if (!unsynced) {
         store->pending_since_ns = 0;
-        return busy ? 0 : retired < 0 || groomed < 0 ? RETRY_DELAY_NS : -1;
+        return busy ? 0 : retired < 0 || groomed < 0 || echoed < 0 ? RETRY_DELAY_NS : -1;
     }
     if (store->pending_since_ns == 0)
         store->pending_since_ns = now_ns(store);

@@ -1,23 +1,31 @@
-/* The store's side of grooming: copying the live blocks of a record out of a victim. */
+/* The store's side of the log's copying: above all, moving the live blocks out of a victim. */
 #include "base/arith.h"
 #include "store/internal.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-static struct chain_entry *entry_of(struct store *store, const struct log_record *record)
+static struct object *object_of(const struct store *store, const struct log_record *record)
 {
     struct store_key key = record_key(record);
-    struct object *object = table_find(&store->table, record->container, &key);
-    if (object && object->values_on_flash == 0) {
-        object_tidy(store, object);
-        object = table_find(&store->table, record->container, &key);
-    }
+    return table_find(&store->table, record->container, &key);
+}
+
+static struct chain_entry *entry_of(const struct store *store, const struct log_record *record)
+{
+    struct object *object = object_of(store, record);
     struct chain_entry *entry = object ? object->chain : NULL;
     while (entry && (entry->address.segment != record->address.segment ||
                      entry->address.offset != record->address.offset))
         entry = entry->older;
     return entry;
+}
+
+/* Values that are put whole describe the others, which are of little use without them. */
+bool record_is_vital(void *context, const struct log_record *record)
+{
+    const struct store *store = context;
+    return record->mask == store->all_blocks && entry_of(store, record);
 }
 
 static int append(struct store *store, struct chain_entry *entry, struct log_record *copy)
@@ -99,6 +107,9 @@ static int move_entry(struct store *store, struct chain_entry *entry,
 int move_record(void *context, const struct log_record *record)
 {
     struct store *store = context;
+    struct object *object = object_of(store, record);
+    if (object)
+        object_tidy(store, object);
     struct chain_entry *entry = entry_of(store, record);
     if (!entry)
         return 0;

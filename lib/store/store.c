@@ -56,7 +56,7 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         result = flash_open(backing, store->env, store->mode == LOG_READ, &store->flash, error);
     if (result < 0)
         return result;
-    struct log_client client = {store, load_record, move_record, count_erased};
+    struct log_client client = {store, load_record, move_record, record_is_vital, count_erased};
     result = log_open(store->flash, store->env, store->mode, &client, &store->log);
     if (result == 0) {
         store->all_blocks = bit_run(0, log_payload_max(store->log) / STORE_BLOCK_BYTES);
@@ -69,9 +69,7 @@ static int load(struct store *store, struct backing *backing, struct error *erro
     if (result == 0)
         result = store_sync(store);
     if (result == -EBADMSG)
-        return error_set(error, result,
-                         "is damaged, and has lost records. Copy out what you need with 'vofs "
-                         "export' or 'vofs mount -o ro', then run 'vofs fsck --repair'");
+        return error_set(error, result, STORE_LOSS_MESSAGE);
     if (result == -ENOSPC)
         return error_set(error, result,
                          "the host has no space to open it for writing; free some on its disk, "

@@ -21,6 +21,9 @@ enum {
 };
 
 #define STORE_FIRST_CONTAINER "main"
+#define STORE_LOSS_MESSAGE                                                                         \
+    "is damaged, and has lost records, so files may be old or missing. Copy out what you need "    \
+    "with 'vofs export' or 'vofs mount -o salvage', then run 'vofs fsck --repair'"
 
 struct store;
 struct container;
@@ -64,7 +67,7 @@ void store_unlock_write(struct store *store);
 int store_sync(struct store *store);
 /* Frees dead versions, grooms, and gives the space back to the host. Returns when done. */
 int store_gc(struct store *store);
-/* One bounded step of background work: collecting, grooming, syncing or trimming.
+/* One bounded step of background work: collecting, grooming, echoing, syncing or trimming.
  * Returns how long to wait before the next, or -1 to wait for the next change. */
 int64_t store_maintain(struct store *store);
 /* Starts the thread that calls store_maintain(), until the store is closed. */

@@ -18,6 +18,13 @@ damage_at_marker() {
     noise "$1" 9 | dd of=img bs=64K seek="$offset" oflag=seek_bytes conv=notrunc status=none
 }
 
+# In a young store they lie at the end, before the last superblock.
+damage_echoes() {
+    local length=$((5 * MIB))
+    noise "$length" 8 | dd of=img bs=64K seek=$(($(stat -c %s img) - 4096 - length)) \
+        oflag=seek_bytes conv=notrunc status=none
+}
+
 # Prints how many blocks cannot be read, and fails if any other is wrong.
 unreadable_blocks() {
     probe compare "$1" hit
@@ -60,12 +67,31 @@ test_export_and_a_read_only_mount_give_what_is_readable() {
     cmp img before
 }
 
-test_wide_damage_never_reads_as_data_and_is_repaired_around() {
+test_wide_damage_costs_only_the_data_that_it_hits() {
+    prepare
+    noise $((12 * MIB)) 9 | dd of=img conv=notrunc status=none
+    fails 4 '^dir/hit: .* KiB of data cannot be read' vofs fsck img
+    vofs mount img mnt
+    local lost
+    lost=$(unreadable_blocks mnt/dir/hit)
+    at_most 2000 "$lost"
+    at_most "$lost" $((12 * 256))
+    cmp mnt/safe <(noise $((4 * MIB)) 3)
+    rm mnt/dir/hit
+    vofs -C mnt snapshot delete s
+    vofs -C mnt gc
+    finish
+}
+
+test_loss_of_keys_is_refused_until_it_is_accepted() {
     prepare
     damage_at_marker $((3 * MIB))
+    damage_echoes
     fails 1 "has lost records.*fsck --repair" vofs mount img mnt
+    fails 1 "has lost records.*-o salvage" vofs mount img mnt -o ro
     fails 1 'dir/hit: its holes are left as zeros' vofs export img out
-    vofs mount img mnt -o ro
+    vofs mount img mnt -o salvage
+    fails 1 'Read-only' touch mnt/new
     local lost
     lost=$(unreadable_blocks mnt/dir/hit)
     at_most 700 "$lost"
@@ -114,6 +140,7 @@ test_export_finds_files_under_a_damaged_directory_and_without_a_name() {
     sync mnt
     echo nameless >mnt/d/MARKER-IN-THE-MIDDLE
     vofs unmount mnt
+    damage_echoes
     damage_at_marker 8
     fails 1 '^vofs: d: its owner, mode and times are lost' vofs export img out
     equal "$(cat out/d/f out/lost+found/* | xargs)" 'within nameless'
@@ -127,6 +154,7 @@ test_export_finds_the_content_of_a_file_without_an_inode() {
     sync mnt/f
     setfattr -n user.note -v MARKER-IN-THE-MIDDLE mnt/f
     vofs unmount mnt
+    damage_echoes
     damage_at_marker 8
     fails 1 'f: left out' vofs export img out
     absent out/f

@@ -27,6 +27,10 @@ test_host_that_loses_and_misdirects_writes() {
     scenario lying-host 400
 }
 
+test_noise_and_repairs_that_are_cut_short() {
+    scenario damage 400
+}
+
 test_each_allocation_failing() {
     scenario no-memory 1
 }

@@ -13,13 +13,14 @@
 #include <stdlib.h>
 
 enum {
-    SUPERBLOCK_FIELD_BYTES = 96,
+    SUPERBLOCK_FIELD_BYTES = 100,
     ROW_PAGES = 16,
+    ECHO_ROW = 13, /* the last of the sample */
     /* Places in a segment's note. */
     NOTE_TAG = 2,
     NOTE_END = 26,
     NOTE_CHECKPOINT_BYTES = 30,
-    NOTE_BYTES = 58,
+    NOTE_BYTES = 66,
 };
 
 static void append(struct buffer *input, const void *bytes, size_t length)
@@ -48,6 +49,7 @@ static void seed_superblock(struct buffer *input)
 }
 
 struct row {
+    uint32_t number;
     uint8_t note[FLASH_NOTE_BYTES];
     struct media_page pages[ROW_PAGES];
 };
@@ -73,12 +75,13 @@ static struct flash *open_flash(struct disk *disk, struct fake_env *env)
     return flash;
 }
 
-static void read_sample_row(struct row *row)
+static void read_sample_row(struct row *row, uint32_t number)
 {
     struct fake_env env;
     struct flash *flash = open_flash(sample_image(), &env);
-    memcpy(row->note, flash_note(flash, 0), sizeof row->note);
-    (void)flash_read(flash, (struct flash_page){0, 0}, ROW_PAGES, row->pages);
+    row->number = number;
+    memcpy(row->note, flash_note(flash, number), sizeof row->note);
+    (void)flash_read(flash, (struct flash_page){number, 0}, ROW_PAGES, row->pages);
     flash_close(flash);
 }
 
@@ -89,25 +92,28 @@ static bool exercise_row(struct row *row, uint32_t page_count)
     struct flash *flash = open_flash(disk, &env);
     struct media media;
     media_init(&media, flash, &env.env);
-    struct media_segment segment = media_start(&media, 0, 0);
+    struct media_segment segment = media_start(&media, row->number, 0);
     const uint8_t *at = row->note + NOTE_TAG;
     segment.tag.sequence = get_u64(&at);
     segment.tag.salt = get_u64(&at);
-    flash_set_note(flash, 0, row->note);
+    flash_set_note(flash, row->number, row->note);
     require(media_write(&media, &segment, 0, page_count, row->pages) == 0 &&
                 flash_sync_begin(flash, 1) == 0 && flash_sync_wait(flash) == 0,
             "the row is written");
     flash_close(flash);
+    if (row->number == ECHO_ROW)
+        disk_damage(disk, 2, ROW_PAGES); /* all of row 0 but its label */
     return exercise(disk);
 }
 
 /* The input is a segment's note, then the payloads of its pages. It has no checkpoint. */
-static bool run_record(const uint8_t *input, size_t length)
+static bool run_row(uint32_t number, const uint8_t *input, size_t length)
 {
     if (length < NOTE_BYTES)
         return false;
     static struct row row;
     memset(&row, 0, sizeof row);
+    row.number = number;
     memcpy(row.note, input, NOTE_BYTES);
     set_note_field(&row, NOTE_CHECKPOINT_BYTES, 0);
     uint32_t count = 0;
@@ -116,10 +122,10 @@ static bool run_record(const uint8_t *input, size_t length)
     return exercise_row(&row, count);
 }
 
-static void seed_record(struct buffer *input)
+static void seed_row(uint32_t number, struct buffer *input)
 {
     static struct row row;
-    read_sample_row(&row);
+    read_sample_row(&row, number);
     append(input, row.note, NOTE_BYTES);
     uint32_t end = note_field(&row, NOTE_END);
     for (uint32_t at = 0; at < end; at += PAGE_DATA_BYTES)
@@ -127,11 +133,31 @@ static void seed_record(struct buffer *input)
                PAGE_HEADER_BYTES + min_u32(end - at, PAGE_DATA_BYTES));
 }
 
+static bool run_record(const uint8_t *input, size_t length)
+{
+    return run_row(0, input, length);
+}
+
+static void seed_record(struct buffer *input)
+{
+    seed_row(0, input);
+}
+
+static bool run_echo(const uint8_t *input, size_t length)
+{
+    return run_row(ECHO_ROW, input, length);
+}
+
+static void seed_echo(struct buffer *input)
+{
+    seed_row(ECHO_ROW, input);
+}
+
 /* The input is the checkpoint of the sample's segment. */
 static bool run_checkpoint(const uint8_t *input, size_t length)
 {
     static struct row row;
-    read_sample_row(&row);
+    read_sample_row(&row, 0);
     uint32_t count = div_up_u32(note_field(&row, NOTE_END), PAGE_DATA_BYTES);
     length = min_u64(length, (uint64_t)(ROW_PAGES - count) * PAGE_DATA_BYTES);
     set_note_field(&row, NOTE_CHECKPOINT_BYTES, (uint32_t)length);
@@ -146,7 +172,7 @@ static bool run_checkpoint(const uint8_t *input, size_t length)
 static void seed_checkpoint(struct buffer *input)
 {
     static struct row row;
-    read_sample_row(&row);
+    read_sample_row(&row, 0);
     uint32_t page = div_up_u32(note_field(&row, NOTE_END), PAGE_DATA_BYTES);
     uint32_t length = note_field(&row, NOTE_CHECKPOINT_BYTES);
     for (uint32_t at = 0; at < length; at += PAGE_DATA_BYTES)
@@ -181,8 +207,7 @@ static void seed_command(struct buffer *input)
 }
 
 const struct fuzz_target fuzz_targets[FUZZ_TARGETS] = {
-    {"superblock", run_superblock, seed_superblock},
-    {"record", run_record, seed_record},
-    {"checkpoint", run_checkpoint, seed_checkpoint},
+    {"superblock", run_superblock, seed_superblock}, {"record", run_record, seed_record},
+    {"checkpoint", run_checkpoint, seed_checkpoint}, {"echo", run_echo, seed_echo},
     {"command", run_command, seed_command},
 };

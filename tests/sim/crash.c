@@ -14,14 +14,9 @@ enum {
     BALLAST_ODDS = 8,
 };
 
-struct watch {
-    struct random *random;
-    struct buffer *cuts;
-    uint32_t odds;
-};
-
-static void take_cut(const struct watch *watch, struct disk *disk)
+void watch_change(void *context, struct disk *disk)
 {
+    const struct watch *watch = context;
     if (!random_one_in(watch->random, watch->odds))
         return;
     uint64_t seed = random_next(watch->random);
@@ -33,12 +28,7 @@ static void take_cut(const struct watch *watch, struct disk *disk)
 static void on_change_in_run(void *context, struct disk *disk)
 {
     struct sim *sim = context;
-    take_cut(&(struct watch){&sim->random, &sim->cuts, sim->plan.cut_odds}, disk);
-}
-
-static void on_change_in_recovery(void *context, struct disk *disk)
-{
-    take_cut(context, disk);
+    watch_change(&(struct watch){&sim->random, &sim->cuts, sim->plan.cut_odds}, disk);
 }
 
 void crash_watch(struct sim *sim)
@@ -47,9 +37,8 @@ void crash_watch(struct sim *sim)
     sim->disk->context = sim;
 }
 
-/* The latest of the last `depth` moments that the store shows. */
-static const struct moment *identify(const struct sim *sim, struct fs *fs, size_t depth,
-                                     bool may_be_damaged)
+const struct moment *identify(const struct sim *sim, struct fs *fs, size_t depth,
+                              bool may_be_damaged)
 {
     struct moment *const *moments = sim->history.data;
     size_t count = sim->history.length / sizeof(struct moment *);
@@ -80,7 +69,7 @@ static void judge_problem(void *context, const struct fs_problem *problem)
         sim_fail(verdict->sim, "fsck finds a fault at %s: %s", problem->path, problem->what);
 }
 
-static void check_structure(const struct sim *sim, struct store *store, bool allows_lost_data)
+void check_structure(const struct sim *sim, struct store *store, bool allows_lost_data)
 {
     const char *broken = store_check(store);
     if (broken)
@@ -91,7 +80,7 @@ static void check_structure(const struct sim *sim, struct store *store, bool all
         sim_fail(sim, "fsck cannot run: %s", strerror(-result));
 }
 
-static void check_log(const struct sim *sim, struct store *store)
+void check_log(const struct sim *sim, struct store *store)
 {
     struct log_findings findings;
     if (store_verify_log(store, &findings) < 0 || findings.bad_pages > 0 ||
@@ -99,8 +88,8 @@ static void check_log(const struct sim *sim, struct store *store)
         sim_fail(sim, "the log has damage that it should not");
 }
 
-static void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
-                      const struct env *env, enum log_mode mode)
+void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
+               const struct env *env, enum log_mode mode)
 {
     int result = mounted_open(mounted, disk, env, mode);
     if (result < 0)
@@ -123,7 +112,7 @@ static const struct moment *recover(struct sim *sim, struct disk *disk, const st
     }
     struct buffer cuts = {0};
     struct watch watch = {&sim->random, &cuts, depth < RECOVERY_DEPTH_MAX ? RECOVERY_CUT_ODDS : 0};
-    disk->on_change = on_change_in_recovery;
+    disk->on_change = watch_change;
     disk->context = &watch;
     must_open(sim, mounted, disk, env, LOG_WRITE);
     disk->on_change = NULL;
@@ -187,55 +176,4 @@ void crash_resume(struct sim *sim, struct disk *disk)
     sim->disk = disk;
     crash_watch(sim);
     sim->tally->crashes++;
-}
-
-static void ignore_problem(void *context, const struct fs_problem *problem)
-{
-}
-
-static void check_repair(struct sim *sim, struct disk *disk)
-{
-    struct store *store;
-    struct log_findings findings;
-    int result = store_open(&disk->backing, &sim->env.env, LOG_REPAIR, &store, &(struct error){0});
-    if (result == 0) {
-        result = store_verify_log(store, &findings);
-        if (result == 0 && store_container_at(store, 0))
-            result = fs_check(store, store_container_at(store, 0), true, ignore_problem, NULL);
-        if (result == 0)
-            result = store_gc(store);
-        int closed = store_close(store);
-        result = result < 0 ? result : closed;
-    }
-    if (result < 0)
-        sim_fail(sim, "the repair fails: %s", strerror(-result));
-    struct mounted mounted;
-    must_open(sim, &mounted, disk, &sim->env.env, LOG_WRITE);
-    check_structure(sim, mounted.store, true);
-    check_log(sim, mounted.store);
-    mounted_abandon(&mounted);
-}
-
-void crash_check_damaged(struct sim *sim)
-{
-    bool closes = sim->mounted.fs && random_one_in(&sim->random, 2);
-    sim->doing = closes ? "closing a damaged store" : "crashing with a damaged store";
-    if (closes) {
-        fs_close(sim->mounted.fs);
-        closes = store_close(sim->mounted.store) == 0;
-        sim->mounted = (struct mounted){0};
-    }
-    struct disk *disk = disk_after_power_cut(sim->disk, random_next(&sim->random));
-    struct mounted mounted;
-    int result = mounted_open(&mounted, disk, &sim->env.env, LOG_WRITE);
-    if (result == 0) {
-        identify(sim, mounted.fs, closes ? 1 : SIZE_MAX, true);
-        ballast_check(sim, mounted.store, true);
-    } else if (result != -EBADMSG) {
-        sim_fail(sim, "a damaged store gives a wrong error: %s", strerror(-result));
-    }
-    sim->tally->damage_found += result < 0;
-    mounted_abandon(&mounted);
-    check_repair(sim, disk);
-    disk_free(disk);
 }

@@ -13,29 +13,34 @@
 
 static void every_cut(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1}, tally);
+    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1, false}, tally);
 }
 
 static void long_run(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1}, tally);
+    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, false}, tally);
 }
 
 static void failing_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = FAULT_READ + (unsigned)(seed % (FAULT_LOST_WRITE - FAULT_READ));
-    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1}, tally);
+    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1, false}, tally);
 }
 
 static void lying_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = seed % 2 ? FAULT_LOST_WRITE : FAULT_MISDIRECTED_WRITE;
-    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1}, tally);
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1, false}, tally);
+}
+
+static void damage(uint64_t seed, struct tally *tally)
+{
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 300), 0, 100, FAULT_NONE, -1, true}, tally);
 }
 
 static void failing_allocations(uint64_t seed, struct tally *tally)
 {
-    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0};
+    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, false};
     while (sim_run(&plan, tally))
         plan.failing_allocation++;
 }
@@ -45,9 +50,13 @@ static const struct {
     void (*run)(uint64_t seed, struct tally *tally);
     bool counts_faults;
 } scenarios[] = {
-    {"every-cut", every_cut, false},  {"long-run", long_run, false},
-    {"mkfs", sim_format, false},      {"failing-host", failing_host, true},
-    {"lying-host", lying_host, true}, {"no-memory", failing_allocations, true},
+    {"every-cut", every_cut, false},
+    {"long-run", long_run, false},
+    {"mkfs", sim_format, false},
+    {"failing-host", failing_host, true},
+    {"lying-host", lying_host, true},
+    {"damage", damage, true},
+    {"no-memory", failing_allocations, true},
 };
 
 int main(int argc, char **argv)
@@ -70,10 +79,10 @@ int main(int argc, char **argv)
         scenarios[chosen].run(seed++, &tally);
     printf("%s, seeds %" PRIu64 " to %" PRIu64 ": %" PRIu64 " crash states (%" PRIu64
            " in recovery, %" PRIu64 " resumed), %" PRIu64 " faults (damage met %" PRIu64
-           " times), %" PRIu64 " steps, %" PRIu64 " commits, %" PRIu64 " conflicts, %" PRIu64
-           " refusals for space, %" PRIu64 " erases\n",
+           " times, keys lost %" PRIu64 "), %" PRIu64 " steps, %" PRIu64 " commits, %" PRIu64
+           " conflicts, %" PRIu64 " refusals for space, %" PRIu64 " erases\n",
            argv[1], first, seed - 1, tally.crash_states, tally.cuts_in_recovery, tally.crashes,
-           tally.faults, tally.damage_found, tally.steps, tally.commits, tally.conflicts,
-           tally.refusals, tally.erases);
+           tally.faults, tally.damage_found, tally.losses, tally.steps, tally.commits,
+           tally.conflicts, tally.refusals, tally.erases);
     return 0;
 }

@@ -265,7 +265,7 @@ static bool take_steps(struct sim *sim)
     bool struck = false;
     for (sim->step = 0; sim->step < sim->plan.steps; sim->step++, sim->tally->steps++) {
         if (!sim->disk->has_struck)
-            sim->has_spares = fs_status(sim->mounted.fs, false).store.log.opened_segments > 2;
+            sim->has_spares = fs_status(sim->mounted.fs, false).store.log.opened_segments > 3;
         take_step(sim);
         bool newly_struck = !struck && (sim->disk->has_struck || allocation_fault.has_struck);
         struck |= newly_struck;
@@ -297,11 +297,11 @@ bool sim_run(const struct plan *plan, struct tally *tally)
         crash_check_present(&sim);
         tally->erases += fs_status(sim.mounted.fs, false).store.log.opened_segments;
     }
-    if (sim_is_damaged(&sim))
-        crash_check_damaged(&sim);
+    if (sim_is_damaged(&sim) || plan->ends_in_noise)
+        damage_check(&sim);
     else if (plan->failing_allocation < 0)
         leaks_check(&sim, used_when_empty);
-    tally->faults += struck;
+    tally->faults += struck || plan->ends_in_noise;
     mounted_abandon(&sim.mounted);
     disk_free(sim.disk);
     history_free(&sim);

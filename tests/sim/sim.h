@@ -18,6 +18,7 @@ struct plan {
     uint32_t crash_odds; /* of the run going on from a crash state, after a step */
     enum disk_fault fault;
     int64_t failing_allocation; /* or -1 */
+    bool ends_in_noise;
 };
 
 struct tally {
@@ -27,6 +28,7 @@ struct tally {
     uint64_t crashes;          /* that a run went on from */
     uint64_t faults;
     uint64_t damage_found;
+    uint64_t losses; /* damaged stores that were refused */
     uint64_t commits;
     uint64_t conflicts;
     uint64_t refusals; /* for lack of space */
@@ -89,6 +91,20 @@ void history_restart(struct sim *sim, const struct model *model);
 void history_free(struct sim *sim);
 
 /* crash.c */
+struct watch {
+    struct random *random;
+    struct buffer *cuts; /* pointers to disks */
+    uint32_t odds;
+};
+/* For a disk's on_change, with a watch: now and then adds a crash state. */
+void watch_change(void *context, struct disk *disk);
+/* The latest of the last `depth` moments that the store shows. */
+const struct moment *identify(const struct sim *sim, struct fs *fs, size_t depth,
+                              bool may_be_damaged);
+void check_structure(const struct sim *sim, struct store *store, bool allows_lost_data);
+void check_log(const struct sim *sim, struct store *store);
+void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
+               const struct env *env, enum log_mode mode);
 void crash_watch(struct sim *sim);
 /* Checks the crash states that have come up. */
 void crash_check_cuts(struct sim *sim);
@@ -96,8 +112,10 @@ void crash_check_cuts(struct sim *sim);
 void crash_check_present(struct sim *sim);
 /* Abandons the running store, and goes on from the disk, which it takes over. */
 void crash_resume(struct sim *sim, struct disk *disk);
-/* Ends a run whose disk has lied: nothing may read wrong, and a repair must give a sound store. */
-void crash_check_damaged(struct sim *sim);
+
+/* damage.c */
+/* Ends a run whose disk has lied, or that is to end in noise. */
+void damage_check(struct sim *sim);
 
 /* ballast.c */
 void ballast_add(struct sim *sim);

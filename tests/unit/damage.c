@@ -1,42 +1,10 @@
-/* Damaged images: an error where data is lost, the right bytes elsewhere, and a repair. */
+/* Damaged images, mostly with their echoes gone too: an error where data is lost, the right bytes
+ * elsewhere, and a repair. */
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
 
 #define FILE_BYTES (2 * MIB)
-
-enum {
-    BLOCK = STORE_BLOCK_BYTES
-};
-
-static uint64_t row_start(uint32_t row)
-{
-    return 1 + (uint64_t)row * RIG_ROW_PAGES;
-}
-
-/* Every block reads right or gives an error. Returns how many give one. */
-static uint32_t lost_blocks(struct fs_ref file, uint64_t seed)
-{
-    uint32_t lost = 0;
-    for (uint64_t offset = 0; offset < FILE_BYTES; offset += BLOCK) {
-        ssize_t result = check_noise(file, seed, offset, BLOCK);
-        ck_assert(result == 0 || result == -EBADMSG);
-        lost += result < 0;
-    }
-    return lost;
-}
-
-static void repair(void)
-{
-    ck_ok(rig_open(LOG_REPAIR));
-    ck_ok(store_verify_log(rig.store, &(struct log_findings){0}));
-    problems(true);
-    ck_ok(store_gc(rig.store));
-    rig_remount();
-    struct log_findings findings;
-    ck_ok(store_verify_log(rig.store, &findings));
-    ck_assert_uint_eq(findings.bad_pages, 0);
-}
 
 START_TEST(bad_page_costs_only_the_blocks_on_it)
 {
@@ -45,13 +13,13 @@ START_TEST(bad_page_costs_only_the_blocks_on_it)
     rig_close();
     disk_damage(rig.disk, row_start(3) + 20, 1);
     ck_ok(rig_open(LOG_WRITE));
-    uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1);
+    uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1, FILE_BYTES);
     ck_assert(lost == 1 || lost == 2);
     ck_assert_ptr_nonnull(strstr(problems(false), "held@f: "));
 
     rig_close();
     repair();
-    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "f"), 1), lost);
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "f"), 1, FILE_BYTES), lost);
     remove_path(LIVE_VIEW, "f");
     ck_ok(fs_drop(rig.fs, held));
     ck_assert_str_eq(problems(false), "");
@@ -64,18 +32,19 @@ START_TEST(lost_row_does_not_read_as_a_hole)
     put_noise(LIVE_VIEW, "g", 2, FILE_BYTES);
     struct view_id held = snapshot("held");
     rig_close();
-    disk_damage(rig.disk, row_start(3), RIG_ROW_PAGES);
+    destroy_row(3);
+    destroy_echoes();
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
     ck_ok(rig_open(LOG_READ));
-    uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1);
+    uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1, FILE_BYTES);
     ck_assert(lost > 0 && lost < RIG_ROW_PAGES);
     ck_assert_int_eq(fs_check_holes(rig.fs, at(LIVE_VIEW, "f")), -EBADMSG);
     rig_close();
 
     repair();
-    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "f"), 1), lost);
-    ck_assert_uint_eq(lost_blocks(at(held, "f"), 1), lost);
-    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "g"), 2), 0);
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "f"), 1, FILE_BYTES), lost);
+    ck_assert_uint_eq(lost_blocks(at(held, "f"), 1, FILE_BYTES), lost);
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "g"), 2, FILE_BYTES), 0);
     ck_assert_ptr_nonnull(strstr(problems(false), "KiB of data are lost"));
     ck_ok(fs_drop(rig.fs, held));
     put(LIVE_VIEW, "f", "written anew");
@@ -100,7 +69,8 @@ START_TEST(directory_with_lost_entries_says_so)
         put(LIVE_VIEW, path, path);
     }
     rig_close();
-    disk_damage(rig.disk, row_start(2), RIG_ROW_PAGES);
+    destroy_row(2);
+    destroy_echoes();
     ck_ok(rig_open(LOG_READ));
     uint64_t listed = 0;
     ck_assert_int_eq(fs_readdir(rig.fs, at(LIVE_VIEW, "d"), 0, false, count_entry, &listed),
@@ -116,7 +86,8 @@ START_TEST(directory_with_lost_entries_says_so)
 static void close_and_damage_page_of(const char *text)
 {
     rig_close();
-    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, text, strlen(text)) / FLASH_PAGE_BYTES, 1);
+    destroy_echoes();
+    destroy_page_of(text);
 }
 
 START_TEST(file_whose_name_is_lost_goes_to_lost_and_found)
@@ -175,11 +146,12 @@ START_TEST(file_whose_latest_inode_is_lost_does_not_read_as_empty)
     put(LIVE_VIEW, "f", "");
     struct fs_ref file = at(LIVE_VIEW, "f");
     ck_ok(try_write(file, 0, noise, sizeof noise));
-    uint32_t last_row = (uint32_t)status().log.opened_segments - 1;
+    ck_ok(fs_setxattr(rig.fs, file, "user.a", "in the last row", 15, 0));
     rig_remount();
     ck_ok(try_make(LIVE_VIEW, "g", S_IFREG));
     rig_close();
-    disk_damage(rig.disk, row_start(last_row), RIG_ROW_PAGES);
+    destroy_echoes();
+    destroy_row(row_of("in the last row"));
     ck_ok(rig_open(LOG_READ));
     ck_assert_int_eq(fs_lookup(rig.fs, at(LIVE_VIEW, ""), "f", &(struct fs_attr){0}), -EBADMSG);
     static uint8_t seen[400 * KIB];
@@ -204,8 +176,10 @@ START_TEST(loss_of_the_newest_row_is_noticed)
     rig_remount();
     put(LIVE_VIEW, "f", "the newest");
     rig_close();
-    uint64_t page = (uint64_t)disk_find(rig.disk, "the newest", 10) / FLASH_PAGE_BYTES;
-    disk_damage(rig.disk, page - 1, disk_pages(rig.disk) - page + 1);
+    uint64_t page = row_start(row_of("the newest"));
+    disk_damage(rig.disk, page, row_start(RIG_ROWS / 2) - page);
+    disk_damage(rig.disk, row_start(RIG_ROWS / 2 + 1),
+                disk_pages(rig.disk) - row_start(RIG_ROWS / 2 + 1));
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
 }
 
@@ -217,15 +191,16 @@ START_TEST(records_whose_commit_is_lost_come_back_as_a_transaction)
     put_noise(work, "f", 1, FILE_BYTES);
     rig_remount();
     ck_ok(commit(work));
-    uint32_t commit_row = (uint32_t)status().log.opened_segments - 1;
+    put(LIVE_VIEW, "g", "beside the commit");
     rig_close();
-    disk_damage(rig.disk, row_start(commit_row), RIG_ROW_PAGES);
+    destroy_echoes();
+    destroy_row(row_of("beside the commit"));
     disk_damage(rig.disk, row_start(0) + 1, RIG_ROW_PAGES - 2); /* and its begin */
     repair();
     struct view_info info;
     ck_ok(fs_find_view(rig.fs, VIEW_TRANSACTION, "recovered-2", &info));
     ck_assert(info.interrupted);
-    ck_assert_uint_eq(lost_blocks(at(info.id, "f"), 1), 0);
+    ck_assert_uint_eq(lost_blocks(at(info.id, "f"), 1, FILE_BYTES), 0);
 }
 
 static void ignore_problem(void *context, const struct fs_problem *problem)
@@ -280,12 +255,12 @@ START_TEST(noise_never_reads_as_data)
     uint32_t count = 1 + random_below(&random, 2U << random_below(&random, 7));
     disk_damage(rig.disk, row_start(1) + random_below(&random, 4 * RIG_ROW_PAGES), count);
     ck_ok(rig_open(LOG_READ));
-    uint32_t lost = lost_blocks(file, 1);
+    uint32_t lost = lost_blocks(file, 1, FILE_BYTES);
     ck_assert_uint_le(lost, count + 2 * RIG_ROW_PAGES);
     rig_close();
     repair();
-    ck_assert_uint_eq(lost_blocks(file, 1), lost);
-    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "g"), 2), 0);
+    ck_assert_uint_eq(lost_blocks(file, 1, FILE_BYTES), lost);
+    ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "g"), 2, FILE_BYTES), 0);
 }
 
 void add_damage_tests(TCase *tests)

@@ -20,6 +20,11 @@ enum {
     RIG_ROWS = 40
 };
 
+static inline uint64_t row_start(uint32_t row)
+{
+    return 1 + (uint64_t)row * RIG_ROW_PAGES;
+}
+
 struct rig {
     struct fake_env env;
     struct disk *disk;
@@ -60,6 +65,18 @@ struct view_id begin(const char *name);
 int commit(struct view_id transaction);
 int roll_back(struct view_id target);
 struct store_status status(void);
+
+/* These fill parts of a closed store with noise. */
+void destroy_row(uint32_t row);
+/* The pages of every segment of echoes, but not their labels. */
+void destroy_echoes(void);
+void destroy_page_of(const char *text);
+/* The first row that has the text. */
+uint32_t row_of(const char *text);
+/* Reads a file of noise, whose every block must be right or give an error. Counts the errors. */
+uint32_t lost_blocks(struct fs_ref file, uint64_t seed, uint64_t length);
+/* Does what fsck --repair does, and leaves the store open. */
+void repair(void);
 
 /* What fsck says, a line for each problem. It lasts until the next call. */
 const char *problems(bool repair);

@@ -86,7 +86,7 @@ START_TEST(freed_space_returns_to_the_host_by_itself)
     remove_path(LIVE_VIEW, "f");
     rig_idle();
     /* The labels, two open segments and three in reserve. */
-    ck_assert_uint_le(disk_allocated_pages(rig.disk), 2 * RIG_ROWS + 5 * RIG_ROW_PAGES);
+    ck_assert_uint_le(disk_allocated_pages(rig.disk), 2 * RIG_ROWS + 6 * RIG_ROW_PAGES);
 }
 
 START_TEST(full_host_is_named_and_writing_resumes_when_it_has_room)

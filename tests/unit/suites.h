@@ -12,6 +12,7 @@ void add_files_tests(TCase *tests);
 void add_commit_tests(TCase *tests);
 void add_space_tests(TCase *tests);
 void add_damage_tests(TCase *tests);
+void add_echo_tests(TCase *tests);
 void add_threads_tests(TCase *tests);
 void add_corpus_tests(TCase *tests);
 
