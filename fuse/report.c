@@ -53,7 +53,7 @@ static json_t *status_json(struct daemon *daemon)
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
     /* clang-format off */
-    return json_pack("{si so sb sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sn so}",
+    return json_pack("{si so sb sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI sn so}",
         "pid", (int)getpid(),
         "image", text_json(daemon->image),
         "read_only", status.read_only,
@@ -72,6 +72,7 @@ static json_t *status_json(struct daemon *daemon)
             "min", (json_int_t)store->log.wear_min,
             "mean", store->log.wear_mean,
             "max", (json_int_t)store->log.wear_max,
+        "unechoed_segments", (json_int_t)store->log.unechoed_segments,
         "mirror",
         "last_message", message.text[0] ? text_json(message.text) : json_null());
     /* clang-format on */

@@ -41,6 +41,9 @@ enum exit_status run_status(const struct call *call)
            number_of(versions, "current"), number_of(versions, "next"),
            number_of(versions, "min_active"), number_of(status, "dead_versions"));
     printf("erase counts   %lld to %lld\n", number_of(erases, "min"), number_of(erases, "max"));
+    if (number_of(status, "unechoed_segments") > 0)
+        printf("echoes         %lld segments have no distant copy of their names and inodes\n",
+               number_of(status, "unechoed_segments"));
     if (json_is_integer(json_object_get(status, "undo_version")))
         printf("undo           'vofs rollback %lld' undoes the last rollback\n",
                number_of(status, "undo_version"));

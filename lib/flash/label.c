@@ -1,6 +1,6 @@
 /* Labels: the only pages rewritten in place, besides the superblock.
  *
- * 1. A label has two copies: one before its row, and one half an image away. The sound one of
+ * 1. A label has two copies: one before its row, and one half a band away. The sound one of
  *    higher generation counts.
  * 2. Between two syncs only one copy is written, and it is the one that lags. So a crash always
  *    leaves the last durable content or a newer one.
@@ -17,14 +17,25 @@ enum {
     CHECKED_BYTES = FLASH_PAGE_BYTES - 4
 };
 
-/* Labels must not move when the image grows, so a row that was added has both beside it. */
+/* Labels must not move when the image grows, so the rows of each growth form a band of their own.
+ */
+static uint32_t row_with_second_label(const struct superblock *super, uint32_t row)
+{
+    uint32_t start = 0;
+    for (size_t band = 0; band < FLASH_BANDS && super->band_ends[band] != 0; band++) {
+        uint32_t rows = super->band_ends[band] - start;
+        if (row - start < rows)
+            return start + (row - start + rows / 2) % rows;
+        start += rows;
+    }
+    return row;
+}
+
 uint64_t label_offset(const struct flash *flash, uint32_t row, uint8_t copy)
 {
-    uint32_t first_rows = flash->super.first_rows;
     if (copy == 0)
         return row_offset(flash, row);
-    uint32_t host = row < first_rows ? (row + first_rows / 2) % first_rows : row;
-    return row_offset(flash, host + 1) - FLASH_PAGE_BYTES;
+    return row_offset(flash, row_with_second_label(&flash->super, row) + 1) - FLASH_PAGE_BYTES;
 }
 
 static uint32_t checksum(const struct flash *flash, uint32_t row, const uint8_t *page)

@@ -25,22 +25,38 @@ static uint64_t rows_that_fit(const struct flash_geometry *geometry, uint64_t im
     return excess_u64(image_bytes / FLASH_PAGE_BYTES, COPIES) / row_pages;
 }
 
+static bool are_bands_sound(const struct superblock *super)
+{
+    const uint32_t *ends = super->band_ends;
+    for (size_t band = 0; band < FLASH_BANDS; band++)
+        if (ends[band] > super->geometry.rows ||
+            (band > 0 && ends[band] != 0 && (ends[band - 1] == 0 || ends[band] <= ends[band - 1])))
+            return false;
+    return true;
+}
+
 static bool is_sound(const struct superblock *super)
 {
     const struct flash_geometry *geometry = &super->geometry;
     uint64_t row_pages = (uint64_t)geometry->dies * geometry->pages_per_block;
     return geometry->dies <= FLASH_DIES_MAX && row_pages >= FLASH_ROW_PAGES_MIN &&
            row_pages <= FLASH_ROW_PAGES_MAX && geometry->rows >= FLASH_ROWS_MIN &&
-           geometry->rows <= FLASH_ROWS_MAX && super->first_rows <= geometry->rows &&
+           geometry->rows <= FLASH_ROWS_MAX && are_bands_sound(super) &&
            super->image_bytes % FLASH_PAGE_BYTES == 0 &&
            geometry->rows <= rows_that_fit(geometry, super->image_bytes);
 }
 
 static void set_size(struct superblock *super, uint64_t image_bytes)
 {
+    uint32_t rows_before = super->geometry.rows;
     super->image_bytes = image_bytes - image_bytes % FLASH_PAGE_BYTES;
     super->geometry.rows =
         (uint32_t)min_u64(rows_that_fit(&super->geometry, image_bytes), UINT32_MAX);
+    size_t band = 0;
+    while (band < FLASH_BANDS && super->band_ends[band] != 0)
+        band++;
+    if (band < FLASH_BANDS && super->geometry.rows > rows_before)
+        super->band_ends[band] = super->geometry.rows;
 }
 
 /* Rows of 4 MiB; smaller where the groomer's reserve would take too much of a small image, and
@@ -69,7 +85,6 @@ int superblock_plan(const struct flash_params *params, const struct env *env,
         super->geometry = choose_geometry(params->image_bytes);
     }
     set_size(super, params->image_bytes);
-    super->first_rows = super->geometry.rows;
     if (!is_sound(super))
         return error_set(error, -EINVAL, "the geometry does not suit the size");
     env->random(env->context, super->id, sizeof super->id);
@@ -93,7 +108,8 @@ static void encode(const struct superblock *super, uint8_t page[FLASH_PAGE_BYTES
     put_u32(&at, super->geometry.dies);
     put_u32(&at, super->geometry.pages_per_block);
     put_u32(&at, super->geometry.rows);
-    put_u32(&at, super->first_rows);
+    for (size_t band = 0; band < FLASH_BANDS; band++)
+        put_u32(&at, super->band_ends[band]);
     at = page + CHECKED_BYTES;
     put_u32(&at, crc32c(0, page, CHECKED_BYTES));
 }
@@ -128,7 +144,8 @@ static int decode(const uint8_t page[FLASH_PAGE_BYTES], struct superblock *super
     super->geometry.dies = get_u32(&at);
     super->geometry.pages_per_block = get_u32(&at);
     super->geometry.rows = get_u32(&at);
-    super->first_rows = get_u32(&at);
+    for (size_t band = 0; band < FLASH_BANDS; band++)
+        super->band_ends[band] = get_u32(&at);
     return format == FLASH_FORMAT && page_bytes == FLASH_PAGE_BYTES && is_sound(super) ? 0
                                                                                        : -EBADMSG;
 }

@@ -18,6 +18,7 @@ enum {
     FLASH_ROW_PAGES_MAX = 16384,
     FLASH_ROWS_MIN = 12,
     FLASH_ROWS_MAX = 262144,
+    FLASH_BANDS = 64,
 };
 
 /* Options that any reader of the format may ignore. */
@@ -37,7 +38,7 @@ struct superblock {
     uint8_t secret[FLASH_ID_BYTES]; /* keys the hashes of the layers above */
     uint64_t image_bytes;
     struct flash_geometry geometry;
-    uint32_t first_rows; /* those that it had at mkfs */
+    uint32_t band_ends[FLASH_BANDS]; /* its rows at mkfs and after each growth, then zeros */
     uint64_t options;
     int64_t created_ns;
 };

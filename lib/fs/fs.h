@@ -194,6 +194,6 @@ struct fs_status {
     uint64_t user_bytes_written; /* since the tree was opened */
     bool read_only;
 };
-struct fs_status fs_status(struct fs *fs, bool with_wear);
+struct fs_status fs_status(struct fs *fs, bool in_full);
 
 #endif

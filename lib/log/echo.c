@@ -8,7 +8,12 @@
 #include "log/internal.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
+
+enum {
+    PIECES_PER_PAGE_MAX = 2
+};
 
 static size_t echo_count(const struct segment *subject)
 {
@@ -52,6 +57,9 @@ int echo_adopt(struct log *log, const struct log_record *piece)
         subject->media.tag.sequence != piece->owner || subject->media.tag.salt != piece->stamp ||
         echo.from >= echo.to || echo.to > subject->end || (before && before->to > echo.from))
         return 0;
+    /* Pieces are mostly full, so only a hostile image has more, and each would cost more time. */
+    if (echo_count(subject) >= (size_t)PIECES_PER_PAGE_MAX * log->media.segment_pages)
+        return 0;
     if (buffer_insert(&subject->echoes, index * sizeof echo, &echo, sizeof echo) < 0)
         return -ENOMEM;
     log->segments[echo.address.segment].held_bytes += record_cost(0, echo.length);
@@ -65,6 +73,21 @@ void echo_rely(struct log *log, struct segment *subject)
     for (size_t i = 0; i < echo_count(subject); i++) {
         log->segments[echoes[i].address.segment].relied_on += !echoes[i].is_relied_on;
         echoes[i].is_relied_on = true;
+    }
+}
+
+void echoes_heed_readers(struct log *log)
+{
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (!segment->was_read_from_echo || segment->damaged || segment->state == SEGMENT_FREE)
+            continue;
+        segment->damaged = true;
+        echo_rely(log, segment);
+        env_report(log->env,
+                   "segment %" PRIu32 " of the image is damaged; 'vofs fsck' tells whether any "
+                   "file has lost data",
+                   number);
     }
 }
 
@@ -176,6 +199,8 @@ int log_read(const struct log *log, struct log_address address, uint32_t offset,
         if (reader.record.address.offset == address.offset &&
             offset + length <= reader.kept_length) {
             memcpy(bytes, reader.kept + offset, length);
+            log->segments[address.segment].was_read_from_echo = true;
+            log->client.alert(log->client.context);
             return 0;
         }
     }

@@ -37,6 +37,8 @@ static bool can_groom(const struct log *log, const struct segment *segment)
     if (segment->state != SEGMENT_SEALED || segment->stuck || segment->unreadable ||
         segment->relied_on > 0)
         return false;
+    if (segment->stream == STREAM_ECHO && segment->held_bytes > 0 && log->host_is_full)
+        return false; /* they could not be moved, only dropped */
     if (segment->held_bytes >= segment_fill_bytes(log))
         return free_count(log) > GROOM_RESERVE;
     return segment->held_bytes == 0 || free_count(log) > 0;
@@ -141,7 +143,7 @@ static int finish(struct log *log, struct segment *victim)
     return 1;
 }
 
-/* Those that stand in for damage go only `at_any_cost`, and last. */
+/* Those that stand in for damage go only in a repair, and last. */
 static int yield_echoes(struct log *log, bool at_any_cost)
 {
     struct segment *best = NULL;
@@ -225,12 +227,15 @@ static int start_for_space(struct log *log)
 }
 
 /* For a writer that waits. */
-static int step_for_space(struct log *log)
+static int step_for_space(struct log *log, bool spares_echoes)
 {
+    echoes_heed_readers(log);
     if (log->victim != NO_SEGMENT)
         return proceed(log);
     int result = start_for_space(log);
-    return result != 0 || log_is_settling(log) ? result : yield_echoes(log, true);
+    return result != 0 || spares_echoes || log_is_settling(log)
+               ? result
+               : yield_echoes(log, log->mode == LOG_REPAIR);
 }
 
 int log_groom_step(struct log *log, const struct log_sweep *sweep)
@@ -238,6 +243,7 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep)
     int result = log_check_writable(log);
     if (result < 0)
         return result;
+    echoes_heed_readers(log);
     if (log->victim != NO_SEGMENT)
         return proceed(log);
     if (pending_count(log) >= RELEASE_BATCH)
@@ -273,7 +279,8 @@ int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
     return result < 0 || reserve_for_group(log, 0, NEED_GROWTH) < 0 ? result : streams_close(log);
 }
 
-/* Grooming also relieves a full host, as a segment that is freed keeps its host space. */
+/* Grooming also relieves a full host, as a segment that is freed keeps its host space. But there
+ * growth does not get the space of echoes, which only the budget promises to it. */
 int log_make_room(struct log *log, const struct log_record *records, size_t count,
                   enum log_need need)
 {
@@ -289,7 +296,7 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
             retry_unreadable(log);
         bool grooms = has_segments ? pending_count(log) == 0
                                    : free_count(log) + pending_count(log) <= needed + GROOM_RESERVE;
-        result = grooms ? step_for_space(log) : 0;
+        result = grooms ? step_for_space(log, has_segments && need == NEED_GROWTH) : 0;
         if (result == 0 && log_is_settling(log))
             result = log_sync(log);
         else if (result == 0 && has_segments && need == NEED_RELIEF)

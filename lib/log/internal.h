@@ -11,8 +11,8 @@
  *    that is damage; a bad page after it is the end of the log.
  * 7. The hot stream leaves GROOM_RESERVE segments free, so the groomer can always run.
  * 8. Likewise on the host: deleting leaves one segment with host space, and growth two.
- * 9. Echoes only repeat what sealed segments hold. They can be dropped at any time, and new ones
- *    take neither of those reserves. */
+ * 9. Echoes only repeat what sealed segments hold. They can be dropped unless their subject is
+ * known to be damaged, and new ones take neither of those reserves. */
 #ifndef VOFS_LOG_INTERNAL_H
 #define VOFS_LOG_INTERNAL_H
 
@@ -77,9 +77,10 @@ struct segment {
     struct buffer echoes; /* struct echo: the pieces that repeat it, in order */
     bool is_echoed;       /* as far as it can be */
     bool damaged;
-    bool lost_checkpoint; /* it should have one, and that could not be read */
-    bool stuck;           /* its records cannot all be found, so it is never groomed */
-    bool unreadable;      /* the host failed to read it; it is passed over until space is needed */
+    _Atomic bool was_read_from_echo; /* set by readers, which can change nothing else */
+    bool lost_checkpoint;            /* it should have one, and that could not be read */
+    bool stuck;                      /* its records cannot all be found, so it is never groomed */
+    bool unreadable; /* the host failed to read it; it is passed over until space is needed */
     bool was_reported;
     bool reserved; /* free, with host space set aside */
     bool trimmed;  /* free, and given back to the host */
@@ -110,7 +111,8 @@ struct stream {
     struct media_page *pages; /* that page and those after it */
     struct buffer lines;      /* the open segment's checkpoint so far */
     uint64_t last_sequence;
-    uint64_t durable; /* position */
+    uint64_t durable;   /* position */
+    uint64_t witnessed; /* the same, as the newest note has it */
 };
 
 struct log {
@@ -233,6 +235,8 @@ enum {
 int echo_adopt(struct log *log, const struct log_record *piece);
 /* Keeps a damaged segment's echo where it is, until the groomer has dealt with the segment. */
 void echo_rely(struct log *log, struct segment *subject);
+/* Does that for the segments whose echo a reader has needed, and has them groomed. */
+void echoes_heed_readers(struct log *log);
 void echo_forget(struct log *log, struct segment *subject, size_t index);
 void echo_forget_all(struct log *log, struct segment *subject);
 /* The piece that has the record at `offset`, or NULL. */

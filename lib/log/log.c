@@ -77,7 +77,7 @@ uint32_t log_payload_max(const struct log *log)
     return bytes;
 }
 
-struct log_usage log_usage(const struct log *log, bool with_wear)
+struct log_usage log_usage(const struct log *log, bool in_full)
 {
     struct log_usage usage = {.capacity_bytes = segments_capacity_bytes(log),
                               .held_bytes = log->held_bytes,
@@ -87,8 +87,11 @@ struct log_usage log_usage(const struct log *log, bool with_wear)
                               .free_segments = log->in_state[SEGMENT_FREE],
                               .losses = log->losses,
                               .failure = log->failure};
-    for (uint32_t number = 0; with_wear && number < log->media.segments; number++) {
-        uint32_t wear = log->segments[number].wear;
+    for (uint32_t number = 0; in_full && number < log->media.segments; number++) {
+        const struct segment *segment = &log->segments[number];
+        usage.unechoed_segments += segment->state == SEGMENT_SEALED &&
+                                   segment->stream != STREAM_ECHO && !echo_is_whole(segment);
+        uint32_t wear = segment->wear;
         usage.wear_min = number == 0 ? wear : min_u32(usage.wear_min, wear);
         usage.wear_max = max_u32(usage.wear_max, wear);
         usage.wear_mean += (double)wear / log->media.segments;

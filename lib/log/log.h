@@ -34,6 +34,8 @@ struct log_client {
     bool (*is_vital)(void *context, const struct log_record *record);
     /* The record is durably gone, and will never be replayed. */
     void (*erased)(void *context, const struct log_record *record);
+    /* From any reader: it has met damage, so the groomer should run. */
+    void (*alert)(void *context);
 };
 
 /* Recovers the log. Nothing can be appended or read before log_replay() has been called. */
@@ -94,6 +96,11 @@ bool log_is_settling(const struct log *log);
 /* Whether that work should not wait, because free segments depend on it. */
 bool log_needs_sync(const struct log *log);
 
+/* Only later pages and notes tell that a sync ended. Until one does, damage to what it covered
+ * would pass for a torn write. Witnessing writes a note, for the next sync to save. */
+bool log_lacks_witness(const struct log *log);
+void log_witness(struct log *log);
+
 /* A request to groom beyond what the background finds worthwhile. */
 struct log_sweep {
     uint64_t last_sequence; /* later segments are left alone, so that a sweep ends */
@@ -120,13 +127,14 @@ struct log_usage {
     uint64_t segment_bytes;
     uint64_t opened_segments; /* ever */
     uint32_t free_segments;
+    uint32_t unechoed_segments; /* sealed ones that one run of damage could make lose keys */
     uint32_t wear_min, wear_max;
     double wear_mean;
     uint32_t losses; /* places where records of unknown keys were lost */
     int failure;     /* the host's error that made the log read-only, or 0 */
 };
-/* Leaves the wear at 0 unless asked, as that takes a look at every segment. */
-struct log_usage log_usage(const struct log *log, bool with_wear);
+/* Leaves wear and unechoed segments at 0 unless `in_full`, which looks at every segment. */
+struct log_usage log_usage(const struct log *log, bool in_full);
 
 struct log_findings {
     uint64_t pages;

@@ -36,7 +36,7 @@ void segment_write_note(struct log *log, const struct segment *segment)
     put_u32(&at, segment->checkpoint_bytes);
     put_u64(&at, log->next_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
-        put_u64(&at, log->streams[id].durable);
+        put_u64(&at, log->streams[id].witnessed = log->streams[id].durable);
     flash_set_note(log->media.flash, segment->media.number, note);
 }
 

@@ -125,6 +125,20 @@ bool log_is_settling(const struct log *log)
            (has_waiting_segments(log) || buffers_echoes || !flash_is_settled(log->media.flash));
 }
 
+/* A segment that is no longer open gets a note when it is sealed. */
+bool log_lacks_witness(const struct log *log)
+{
+    const struct stream *hot = &log->streams[STREAM_HOT];
+    return log_check_writable(log) == 0 && hot->segment != NO_SEGMENT &&
+           hot->witnessed < hot->durable;
+}
+
+void log_witness(struct log *log)
+{
+    if (log_lacks_witness(log))
+        segment_write_note(log, &log->segments[log->streams[STREAM_HOT].segment]);
+}
+
 static int close_and_settle(struct log *log)
 {
     int result = streams_close(log);

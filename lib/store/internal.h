@@ -159,9 +159,10 @@ struct store {
 
     struct worker worker;
     int64_t pending_since_ns; /* when the background first saw something unsynced, or 0 */
+    int64_t witness_due_ns;   /* 0 if the last sync has its witness */
     lsn_t worker_saw_lsn;     /* the log as the background last saw it */
     uint64_t worker_saw_segments;
-    bool worker_rests; /* it has no timer running */
+    bool worker_rests; /* it has no timer running for a sync */
 };
 
 static inline uint32_t entry_kind(const struct chain_entry *entry)
@@ -303,6 +304,8 @@ int load_containers(struct store *store);
 /* worker.c */
 /* Wakes the worker if there is news for it. Called with the write lock held. */
 void worker_notify(struct store *store);
+/* Wakes it in any case, from under either lock. */
+void worker_alert(void *context);
 void worker_stop(struct store *store);
 
 #endif

@@ -90,12 +90,36 @@ static int64_t step(struct store *store, bool *sync)
     return busy || *sync ? 0 : wait_ns;
 }
 
+/* A program that syncs without pause gets one note for many syncs. */
+static int64_t witness_step(struct store *store, bool *sync)
+{
+    if (!log_lacks_witness(store->log)) {
+        store->witness_due_ns = 0;
+        return -1;
+    }
+    if (store->witness_due_ns == 0)
+        store->witness_due_ns = now_ns(store) + SYNC_DELAY_NS;
+    int64_t wait_ns = store->witness_due_ns - now_ns(store);
+    if (wait_ns > 0)
+        return wait_ns;
+    log_witness(store->log);
+    store->witness_due_ns = 0;
+    *sync = true;
+    return 0;
+}
+
+static int64_t sooner(int64_t a_ns, int64_t b_ns)
+{
+    return a_ns < 0 || (b_ns >= 0 && b_ns < a_ns) ? b_ns : a_ns;
+}
+
 int64_t store_maintain(struct store *store)
 {
     bool sync = false;
     store_lock_write(store);
     int64_t wait_ns = step(store, &sync);
     store->worker_rests = wait_ns < 0;
+    wait_ns = sooner(wait_ns, witness_step(store, &sync));
     store->worker_saw_lsn = log_next_lsn(store->log);
     store->worker_saw_segments = log_usage(store->log, false).opened_segments;
     store_unlock_write(store);

@@ -102,7 +102,7 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
     return result < 0 ? result : make_room(store, records, count, claim);
 }
 
-struct store_status store_status(const struct store *store, bool with_wear)
+struct store_status store_status(const struct store *store, bool in_full)
 {
     struct store_status status = {
         .flash_bytes_written = flash_bytes_written(store->flash),
@@ -110,7 +110,7 @@ struct store_status store_status(const struct store *store, bool with_wear)
         .objects = store->table.count,
         .dead_versions = store->dead_listed + store->aborted_stamps,
         .found_bad_superblock = flash_found_bad_superblock(store->flash),
-        .log = log_usage(store->log, with_wear),
+        .log = log_usage(store->log, in_full),
     };
     status.capacity_bytes = limit_of(&status.log, CLAIM_GROW);
     status.log.losses += store->rejected_facts;

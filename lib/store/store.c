@@ -56,7 +56,12 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         result = flash_open(backing, store->env, store->mode == LOG_READ, &store->flash, error);
     if (result < 0)
         return result;
-    struct log_client client = {store, load_record, move_record, record_is_vital, count_erased};
+    struct log_client client = {.context = store,
+                                .replay = load_record,
+                                .move = move_record,
+                                .is_vital = record_is_vital,
+                                .erased = count_erased,
+                                .alert = worker_alert};
     result = log_open(store->flash, store->env, store->mode, &client, &store->log);
     if (result == 0) {
         store->all_blocks = bit_run(0, log_payload_max(store->log) / STORE_BLOCK_BYTES);

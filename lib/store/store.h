@@ -208,7 +208,7 @@ struct store_status {
     bool found_bad_superblock;
     struct log_usage log;
 };
-struct store_status store_status(const struct store *store, bool with_wear);
+struct store_status store_status(const struct store *store, bool in_full);
 
 struct store_versions {
     version_t current;

@@ -82,6 +82,13 @@ void worker_notify(struct store *store)
     }
 }
 
+void worker_alert(void *context)
+{
+    struct store *store = context;
+    if (store->worker.started)
+        wake(&store->worker, false);
+}
+
 void worker_stop(struct store *store)
 {
     struct worker *worker = &store->worker;

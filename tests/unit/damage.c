@@ -183,6 +183,34 @@ START_TEST(loss_of_the_newest_row_is_noticed)
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
 }
 
+START_TEST(damage_to_the_last_sync_before_a_crash_is_not_taken_for_the_end)
+{
+    put(LIVE_VIEW, "f", "old");
+    ck_ok(fs_sync(rig.fs));
+    rig_idle();
+    put(LIVE_VIEW, "f", "the newest");
+    ck_ok(fs_sync(rig.fs));
+    rig_idle();
+    rig_crash(1);
+    destroy_page_of("the newest");
+    ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
+}
+
+START_TEST(added_row_keeps_a_label_far_away)
+{
+    put(LIVE_VIEW, "f", "kept");
+    rig_close();
+    ck_ok(superblock_grow(&rig.disk->backing, (row_start(2 * RIG_ROWS) + 1) * FLASH_PAGE_BYTES,
+                          &(struct error){0}));
+    ck_ok(rig_open(LOG_WRITE));
+    put_noise(LIVE_VIEW, "g", 1, (uint64_t)RIG_ROWS * 256 * KIB);
+    rig_close();
+    destroy_row(RIG_ROWS + 1);
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_uint_le(lost_blocks(at(LIVE_VIEW, "g"), 1, (uint64_t)RIG_ROWS * 256 * KIB),
+                      RIG_ROW_PAGES);
+}
+
 START_TEST(records_whose_commit_is_lost_come_back_as_a_transaction)
 {
     struct view_id work = begin("work");
@@ -274,6 +302,8 @@ void add_damage_tests(TCase *tests)
     tcase_add_test(tests, file_of_guessed_size_does_not_keep_its_name);
     tcase_add_test(tests, file_whose_latest_inode_is_lost_does_not_read_as_empty);
     tcase_add_loop_test(tests, loss_of_the_newest_row_is_noticed, 0, 4);
+    tcase_add_test(tests, damage_to_the_last_sync_before_a_crash_is_not_taken_for_the_end);
+    tcase_add_test(tests, added_row_keeps_a_label_far_away);
     tcase_add_test(tests, records_whose_commit_is_lost_come_back_as_a_transaction);
     tcase_add_test(tests, failed_read_is_no_ground_for_a_repair);
     tcase_add_test(tests, repair_leaves_an_open_transaction_fit_to_commit);

@@ -134,6 +134,64 @@ START_TEST(echoes_yield_to_data)
     ck_assert_uint_lt(status().log.echo_bytes, before.log.echo_bytes);
 }
 
+START_TEST(echo_that_a_reader_needed_is_not_the_last_copy_for_long)
+{
+    live_a_life();
+    rig_close();
+    destroy_page_of("must stay");
+    ck_ok(rig_open(LOG_WRITE));
+    check_life(2);
+    rig_idle();
+    ck_assert_ptr_nonnull(strstr(rig.env.last_message, "is damaged"));
+    rig_close();
+    destroy_echoes();
+    ck_ok(rig_open(LOG_WRITE));
+    check_life(2);
+}
+
+static void fill_host(void)
+{
+    rig.disk->fault = FAULT_FULL;
+    static uint8_t noise[8 * KIB];
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    int result = 0;
+    while (result == 0)
+        result = try_write(at(LIVE_VIEW, "i"), FS_APPEND, noise, sizeof noise);
+    ck_assert_int_eq(result, -ENOSPC);
+}
+
+START_TEST(growth_on_a_full_host_leaves_the_echoes)
+{
+    put_noise(LIVE_VIEW, "i", 1, 4 * MIB);
+    rig_remount();
+    ck_assert_uint_eq(store_status(rig.store, true).log.unechoed_segments, 0);
+    uint64_t echo_bytes = status().log.echo_bytes;
+    fill_host();
+    /* A segment that is groomed meanwhile takes its echo with it. */
+    ck_assert_uint_gt(status().log.echo_bytes, echo_bytes / 2);
+}
+
+START_TEST(full_host_never_takes_the_echo_of_a_damaged_segment)
+{
+    live_a_life();
+    rig_close();
+    disk_damage(rig.disk, row_start((uint32_t)_i) + RIG_ROW_PAGES / 2, RIG_ROW_PAGES / 2 - 1);
+    ck_ok(rig_open(LOG_WRITE));
+    fill_host();
+    for (int i = 0; i < 4000 && store_sync(rig.store) == 0; i++) {
+        struct batch batch = {0};
+        store_lock_write(rig.store);
+        batch_delete(&batch, store_view(store_container_at(rig.store, 0), LIVE_VIEW),
+                     &(struct store_key){.owner = 1U << 20});
+        (void)store_apply(rig.store, &batch, CLAIM_DELETE);
+        store_unlock_write(rig.store);
+    }
+    rig.disk->fault = FAULT_NONE;
+    rig_crash(1);
+    ck_ok(rig_open(LOG_WRITE));
+    check_life(RIG_ROW_PAGES);
+}
+
 void add_echo_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
@@ -142,4 +200,7 @@ void add_echo_tests(TCase *tests)
     tcase_add_test(tests, lost_echoes_lose_nothing_and_are_written_anew);
     tcase_add_test(tests, echoes_outlast_grooming);
     tcase_add_test(tests, echoes_yield_to_data);
+    tcase_add_test(tests, echo_that_a_reader_needed_is_not_the_last_copy_for_long);
+    tcase_add_test(tests, growth_on_a_full_host_leaves_the_echoes);
+    tcase_add_loop_test(tests, full_host_never_takes_the_echo_of_a_damaged_segment, 0, 4);
 }
