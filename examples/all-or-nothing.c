@@ -24,7 +24,7 @@ static int write_file(const struct vofs_mount *mount, const char *name)
 
 static int write_both(struct vofs_mount *mount)
 {
-    int result = vofs_txn_begin(mount, TRANSACTION);
+    int result = vofs_txn_begin(mount, TRANSACTION, VOFS_REPEATABLE_READ);
     if (result < 0)
         return result;
     result = write_file(mount, "first");

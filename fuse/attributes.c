@@ -1,6 +1,6 @@
 /* Requests on attributes: of a node, extended ones, and those of the filesystem. */
-#include "fuse/daemon.h"
 #include "fuse/order.h"
+#include "fuse/window.h"
 
 #include <errno.h>
 #include <string.h>
@@ -13,7 +13,7 @@ enum {
 };
 
 static void reply_attr(fuse_req_t req, int result, const struct node *node,
-                       const struct fs_attr *attr)
+                       const struct fs_attr *attr, double seconds)
 {
     if (result < 0) {
         reply_result(req, result);
@@ -21,15 +21,24 @@ static void reply_attr(fuse_req_t req, int result, const struct node *node,
     }
     struct stat status = node->kind == NODE_INODE ? stat_of(node->ref.view, attr)
                                                   : control_stat(daemon_of(req), node->kind);
-    fuse_reply_attr(req, &status, CACHE_SECONDS);
+    fuse_reply_attr(req, &status, seconds);
+}
+
+static void get_attr(const struct held_request *request)
+{
+    struct daemon *daemon = daemon_of(request->req);
+    const struct node *node = node_of(request->req, request->id);
+    if (!node->is_directory && window_holds_attr(daemon, node->ref, request))
+        return;
+    double seconds = window_attr_seconds(daemon, node->ref);
+    struct fs_attr attr;
+    int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
+    reply_attr(request->req, result, node, &attr, seconds);
 }
 
 static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
-    const struct node *node = node_of(req, id);
-    struct fs_attr attr;
-    int result = node->kind == NODE_INODE ? fs_getattr(daemon_of(req)->fs, node->ref, &attr) : 0;
-    reply_attr(req, result, node, &attr);
+    get_attr(&(struct held_request){.serve = get_attr, .req = req, .id = id});
 }
 
 static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, int to_set,
@@ -49,15 +58,21 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                      (to_set & FUSE_SET_ATTR_SIZE ? FS_SET_SIZE : 0U) |
                      (to_set & FUSE_SET_ATTR_ATIME ? FS_SET_ACCESSED : 0U) |
                      (to_set & FUSE_SET_ATTR_MTIME ? FS_SET_MODIFIED : 0U);
+    struct daemon *daemon = daemon_of(req);
+    pthread_rwlock_rdlock(&daemon->gate);
+    double seconds = window_attr_seconds(daemon, node->ref);
+    window_note_write(daemon, node->ref);
     int result =
-        node->kind == NODE_INODE ? fs_setattr(daemon_of(req)->fs, node->ref, which, &attr) : -EPERM;
-    reply_attr(req, result, node, &attr);
+        node->kind == NODE_INODE ? fs_setattr(daemon->fs, node->ref, which, &attr) : -EPERM;
+    pthread_rwlock_unlock(&daemon->gate);
+    reply_attr(req, result, node, &attr, seconds);
 }
 
 static void serve_statfs(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
     reaper_await(daemon);
+    store_collect(daemon->store);
     struct store_status store = fs_status(daemon->fs, false).store;
     uint64_t free_bytes = store.capacity_bytes - store.used_bytes;
     struct statvfs status = {.f_bsize = STORE_BLOCK_BYTES,

@@ -1,100 +1,64 @@
 /* Carrying out the commands and queries that come as user.vofs.* attributes. */
-#include "fuse/invalidation.h"
+#include "fuse/daemon.h"
 #include "fuse/order.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-static bool is_from_owner(fuse_req_t req)
+int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
 {
-    uid_t uid = fuse_req_ctx(req)->uid;
-    return uid == 0 || uid == daemon_of(req)->owner.uid;
-}
-
-/* Makes the view hold all that programs have done to it, and nothing that they have deleted. */
-static int settle(struct daemon *daemon, struct view_id view)
-{
-    reaper_await(daemon);
-    uint64_t refused = *refused_pages_of(daemon, view);
-    int result = notify_open_files(daemon, &view, true);
-    return result == 0 && *refused_pages_of(daemon, view) != refused ? daemon->page_error : result;
-}
-
-static int freeze(struct daemon *daemon, const struct order *order)
-{
-    struct view_id id;
-    int result = settle(daemon, LIVE_VIEW);
-    if (result < 0)
-        return result;
-    return order->verb == VERB_SNAPSHOT ? fs_snapshot(daemon->fs, order->name, &id)
-                                        : fs_begin(daemon->fs, order->name, &id);
-}
-
-/* Ends a snapshot or a transaction, or with `switches` commits it or rolls back to it. */
-static int change(struct daemon *daemon, const struct view_info *view, bool switches)
-{
-    struct invalidation *invalidation = invalidation_new(daemon);
-    if (!invalidation)
-        return -ENOMEM;
-    bool rolls_back = switches && view->kind != VIEW_TRANSACTION;
-    if (!rolls_back)
-        invalidation->ended = *view;
-    pthread_rwlock_wrlock(&daemon->gate);
-    int result = rolls_back ? fs_rollback(daemon->fs, view->id, &invalidation->changes)
-                 : switches ? fs_commit(daemon->fs, view->id, &invalidation->changes)
-                            : fs_drop(daemon->fs, view->id);
-    if (result == 0)
-        invalidation_announce(invalidation);
-    pthread_rwlock_unlock(&daemon->gate);
-    if (result < 0) {
-        invalidation_free(invalidation);
-        return result;
-    }
-    invalidation_run(invalidation);
-    if (switches)
-        reaper_adopt(daemon);
-    return 0;
+    struct view_request request = {order->name, order->text, order->verb == VERB_BEGIN,
+                                   order->is_serializable};
+    int result = switch_settle(daemon, LIVE_VIEW);
+    return result < 0 ? result : fs_freeze(daemon->fs, &request, id);
 }
 
 static int drop(struct daemon *daemon, enum view_kind kind, const char *name)
 {
-    struct view_info view;
-    int result = fs_find_view(daemon->fs, kind, name, &view);
-    return result < 0 ? result : change(daemon, &view, false);
+    struct switch_plan plan = {.kind = SWITCH_DROP};
+    int result = fs_find_view(daemon->fs, kind, name, &plan.subject);
+    return result < 0 ? result : switch_run(daemon, &plan);
 }
 
 static int commit(struct daemon *daemon, const struct order *order)
 {
-    struct view_info view;
-    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order->name, &view);
-    if (result == 0 && view.interrupted && !order->force)
+    struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = order->prefer};
+    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order->name, &plan.subject);
+    if (result == 0 && plan.subject.interrupted && !order->force)
         result = -EOWNERDEAD;
     if (result == 0)
-        result = settle(daemon, LIVE_VIEW);
+        result = switch_settle(daemon, LIVE_VIEW);
     if (result == 0)
-        result = settle(daemon, view.id);
-    return result < 0 ? result : change(daemon, &view, true);
+        result = switch_settle(daemon, plan.subject.id);
+    return result < 0 ? result : switch_run(daemon, &plan);
 }
 
-static int roll_back(struct daemon *daemon, const char *point)
+/* The point is pinned, or the pages that come in first could take its space. */
+static int go_back(struct daemon *daemon, const struct order *order)
 {
-    struct view_info view;
-    int result = fs_find_point(daemon->fs, point, &view);
-    if (result < 0)
-        return result;
-    (void)settle(daemon, LIVE_VIEW); /* pages that find no room are what it throws away */
-    return change(daemon, &view, true);
+    struct switch_plan plan = {.kind = SWITCH_ROLLBACK};
+    int result = fs_find_point(daemon->fs, order->name, &plan.subject);
+    struct view_id point = plan.subject.id;
+    if (result < 0 || fs_pin(daemon->fs, point, true) < 0)
+        return result < 0 ? result : -ENOENT;
+    (void)switch_settle(daemon, LIVE_VIEW); /* pages that find no room are what it throws away */
+    if (order->verb == VERB_RESTORE) {
+        plan = (struct switch_plan){.kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION};
+        result = fs_prepare_restore(daemon->fs, point, order->text, &plan.subject.id);
+    }
+    if (result == 0 && (result = switch_run(daemon, &plan)) < 0 && order->verb == VERB_RESTORE)
+        (void)fs_drop(daemon->fs, plan.subject.id); /* or else the next mount does */
+    (void)fs_pin(daemon->fs, point, false);
+    return result;
 }
 
-static int collect(struct daemon *daemon)
+static int collect(struct daemon *daemon, bool with_history)
 {
-    struct view_info undo;
     reaper_await(daemon);
-    int result = fs_find_undo(daemon->fs, &undo) == 0 ? fs_drop(daemon->fs, undo.id) : 0;
-    return result < 0 && result != -ESTALE ? result : store_gc(daemon->store);
+    int result = with_history || !daemon->keeps_history ? fs_drop_history(daemon->fs) : 0;
+    return result < 0 ? result : store_gc(daemon->store);
 }
 
 static int carry_out(struct daemon *daemon, const struct order *order)
@@ -102,7 +66,7 @@ static int carry_out(struct daemon *daemon, const struct order *order)
     switch (order->verb) {
     case VERB_SNAPSHOT:
     case VERB_BEGIN:
-        return freeze(daemon, order);
+        return command_freeze(daemon, order, &(struct view_id){0});
     case VERB_DROP:
         return drop(daemon, VIEW_SNAPSHOT, order->name);
     case VERB_ABORT:
@@ -110,9 +74,10 @@ static int carry_out(struct daemon *daemon, const struct order *order)
     case VERB_COMMIT:
         return commit(daemon, order);
     case VERB_ROLLBACK:
-        return roll_back(daemon, order->name);
+    case VERB_RESTORE:
+        return go_back(daemon, order);
     default:
-        return collect(daemon);
+        return collect(daemon, order->force);
     }
 }
 
@@ -151,37 +116,6 @@ static int query_version(struct daemon *daemon, const struct node *target, struc
     return result < 0 ? result : buffer_append(value, text, strlen(text));
 }
 
-static int compare_paths(const void *a, const void *b)
-{
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
-/* Sorted, each once, and as many as an attribute can hold. */
-static int query_conflicts(struct daemon *daemon, struct view_id transaction, struct buffer *value)
-{
-    struct buffer paths = {0};
-    struct buffer list = {0};
-    int result = fs_conflicts(daemon->fs, transaction, &paths);
-    for (size_t at = 0; at < paths.length && result == 0;) {
-        const char *path = (const char *)paths.data + at;
-        result = buffer_append(&list, &path, sizeof path);
-        at += strlen(path) + 1;
-    }
-    const char **sorted = list.data;
-    size_t count = list.length / sizeof *sorted;
-    if (count > 0)
-        qsort(sorted, count, sizeof *sorted, compare_paths);
-    for (size_t i = 0; i < count && result == 0; i++) {
-        size_t size = strlen(sorted[i]) + 1;
-        if (value->length + size <= FS_XATTR_MAX &&
-            (i == 0 || strcmp(sorted[i - 1], sorted[i]) != 0))
-            result = buffer_append(value, sorted[i], size);
-    }
-    buffer_free(&list);
-    buffer_free(&paths);
-    return result == -EINVAL ? -ENODATA : result;
-}
-
 int command_query(fuse_req_t req, const struct node *target, const char *attribute,
                   struct buffer *value)
 {
@@ -189,5 +123,8 @@ int command_query(fuse_req_t req, const struct node *target, const char *attribu
         return query_version(daemon_of(req), target, value);
     if (strcmp(attribute, ORDER_PREFIX "conflicts") != 0 || target->ref.ino != FS_ROOT)
         return -ENODATA;
-    return is_from_owner(req) ? query_conflicts(daemon_of(req), target->ref.view, value) : -EPERM;
+    int result = is_from_owner(req) ? query_conflicts(daemon_of(req), target->ref.view,
+                                                      PREFER_NEITHER, FS_XATTR_MAX, value)
+                                    : -EPERM;
+    return result == -EINVAL ? -ENODATA : result;
 }

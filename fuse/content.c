@@ -1,7 +1,6 @@
-/* Requests on the content of files. The handle of an inode says whether it can be mapped for
- * writing; that of a report is its address. */
-#include "base/arith.h"
+/* Requests on the content of files. */
 #include "fuse/invalidation.h"
+#include "fuse/window.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,22 +8,19 @@
 #include <string.h>
 #include <unistd.h>
 
-static struct report *report_of(const struct fuse_file_info *file)
-{
-    return (struct report *)(uintptr_t)file->fh;
-}
-
 void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
 {
-    bool mappable = (file->flags & O_ACCMODE) == O_RDWR;
-    file->fh = mappable;
+    int access = file->flags & O_ACCMODE;
+    file->fh = ++daemon->handles << HANDLE_FLAG_BITS | (access == O_RDWR ? HANDLE_MAPPABLE : 0) |
+               (access == O_RDWR || access == O_WRONLY ? HANDLE_WRITES : 0);
     file->keep_cache = 1;
-    nodes_open(&daemon->nodes, node, mappable);
+    nodes_open(&daemon->nodes, node, access == O_RDWR);
 }
 
 void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file)
 {
-    nodes_release(&daemon->nodes, node, file->fh != 0);
+    stages_drop(daemon, file->fh);
+    nodes_release(&daemon->nodes, node, file->fh & HANDLE_MAPPABLE);
 }
 
 static void open_report(fuse_req_t req, const struct node *node, struct fuse_file_info *file)
@@ -67,29 +63,38 @@ static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
     reply_result(req, 0);
 }
 
-static ssize_t read_report(const struct report *report, size_t offset, char *bytes, size_t size)
+static void reply_bytes(fuse_req_t req, char *bytes, ssize_t length)
 {
-    offset = min_u64(offset, report->length);
-    size_t length = min_u64(size, report->length - offset);
-    memcpy(bytes, report->text + offset, length);
-    return (ssize_t)length;
-}
-
-static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
-                       struct fuse_file_info *file)
-{
-    const struct node *node = node_of(req, id);
-    char *bytes = malloc(size);
-    ssize_t length = -ENOMEM;
-    if (bytes && node->kind == NODE_INODE)
-        length = fs_read(daemon_of(req)->fs, node->ref, (uint64_t)offset, bytes, size);
-    else if (bytes)
-        length = read_report(report_of(file), (size_t)offset, bytes, size);
     if (length < 0)
         reply_result(req, (int)length);
     else
         fuse_reply_buf(req, bytes, (size_t)length);
     free(bytes);
+}
+
+static void read_file(const struct held_request *request)
+{
+    struct daemon *daemon = daemon_of(request->req);
+    struct fs_ref ref = node_of(request->req, request->id)->ref;
+    if (window_holds_read(daemon, ref, request))
+        return;
+    char *bytes = malloc(request->size);
+    reply_bytes(request->req, bytes,
+                bytes ? fs_read(daemon->fs, ref, request->offset, bytes, request->size) : -ENOMEM);
+}
+
+static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
+                       struct fuse_file_info *file)
+{
+    if (node_of(req, id)->kind == NODE_INODE) {
+        read_file(&(struct held_request){read_file, req, id, (uint64_t)offset, size, ""});
+        return;
+    }
+    char *bytes = malloc(size);
+    reply_bytes(
+        req, bytes,
+        bytes ? (ssize_t)report_read(daemon_of(req), report_of(file), (size_t)offset, bytes, size)
+              : -ENOMEM);
 }
 
 static void serve_readlink(fuse_req_t req, fuse_ino_t id)
@@ -138,6 +143,8 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
     /* The kernel's idea of the end may date from before a commit. */
     bool appends = (file->flags & O_APPEND) && !file->writepage;
     struct fs_extent extent = {node->ref.ino, appends ? FS_APPEND : (uint64_t)offset, size, bytes};
+    if (!file->writepage)
+        window_note_write(daemon, node->ref);
     int result = file->writepage ? write_mapped(daemon, node->ref, &extent)
                                  : write_extent(daemon, node->ref.view, &extent);
     if (result < 0) {

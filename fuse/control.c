@@ -1,7 +1,10 @@
-/* The directory .vofs: its fixed nodes, and the names that lead to snapshots and transactions. */
+/* The directory .vofs: its fixed nodes, and the names that lead to views. */
 #include "fuse/daemon.h"
 
 #include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* A command is a setxattr, for which the kernel wants write permission on the target. */
@@ -12,9 +15,12 @@ static const struct {
     [NODE_CONTROL] = {FS_CONTROL_NAME, S_IFDIR | 0755},
     [NODE_SNAPSHOTS] = {"snapshots", S_IFDIR | 0555},
     [NODE_TRANSACTIONS] = {"txn", S_IFDIR | 0500},
+    [NODE_VERSIONS] = {"versions", S_IFDIR | 0500},
     [NODE_STATUS_REPORT] = {"status.json", S_IFREG | 0644},
     [NODE_SNAPSHOTS_REPORT] = {"snapshots.json", S_IFREG | 0444},
     [NODE_TRANSACTIONS_REPORT] = {"txn.json", S_IFREG | 0400},
+    [NODE_LOG_REPORT] = {"log.json", S_IFREG | 0400},
+    [NODE_QUERY] = {"query", S_IFREG | 0400},
 };
 
 bool is_control_name(const struct node *parent, const char *name)
@@ -40,7 +46,23 @@ struct stat control_stat(const struct daemon *daemon, enum node_kind kind)
 
 static enum view_kind kind_listed_in(const struct node *directory)
 {
-    return directory->kind == NODE_SNAPSHOTS ? VIEW_SNAPSHOT : VIEW_TRANSACTION;
+    return directory->kind == NODE_SNAPSHOTS      ? VIEW_SNAPSHOT
+           : directory->kind == NODE_TRANSACTIONS ? VIEW_TRANSACTION
+                                                  : VIEW_POINT;
+}
+
+static void name_after_version(struct view_info *view)
+{
+    snprintf(view->name, sizeof view->name, "%" PRIu64, view->id.number);
+}
+
+static int find_version(struct daemon *daemon, const char *name, struct view_info *view)
+{
+    int result = fs_describe_view(daemon->fs, (struct view_id){strtoull(name, NULL, 10)}, view);
+    if (result < 0 || (view->kind != VIEW_POINT && view->kind != VIEW_BASE))
+        return -ENOENT;
+    name_after_version(view);
+    return strcmp(view->name, name) == 0 ? 0 : -ENOENT;
 }
 
 static int lookup_view(struct daemon *daemon, const struct node *parent, const char *name,
@@ -48,17 +70,24 @@ static int lookup_view(struct daemon *daemon, const struct node *parent, const c
 {
     struct view_info view;
     struct fs_attr root;
-    int result = fs_find_view(daemon->fs, kind_listed_in(parent), name, &view);
+    int result = parent->kind == NODE_VERSIONS
+                     ? find_version(daemon, name, &view)
+                     : fs_find_view(daemon->fs, kind_listed_in(parent), name, &view);
     if (result == 0)
         result = fs_getattr(daemon->fs, (struct fs_ref){view.id, FS_ROOT}, &root);
-    return result < 0 ? result : entry_of(daemon, view.id, &root, entry);
+    if (result == 0)
+        result = entry_of(daemon, (struct fs_ref){view.id, 0}, name, &root, entry);
+    if (parent->kind == NODE_VERSIONS)
+        entry->entry_timeout = 0; /* the store drops these without a word */
+    return result;
 }
 
 /* An absence is not cached here, so a new view needs no notification. */
 int control_lookup(struct daemon *daemon, const struct node *parent, const char *name,
                    struct fuse_entry_param *entry)
 {
-    if (parent->kind == NODE_SNAPSHOTS || parent->kind == NODE_TRANSACTIONS)
+    if (parent->kind == NODE_SNAPSHOTS || parent->kind == NODE_TRANSACTIONS ||
+        parent->kind == NODE_VERSIONS)
         return lookup_view(daemon, parent, name, entry);
     enum node_kind kind = parent->kind == NODE_INODE ? NODE_CONTROL : NODE_SNAPSHOTS;
     while (kind < NODE_INODE && strcmp(fixed[kind].name, name) != 0)
@@ -88,7 +117,9 @@ int control_list(struct daemon *daemon, const struct node *directory, uint64_t c
     while (result == 0 && fs_next_view(daemon->fs, view.id, &view) == 0) {
         struct fuse_entry_param entry = {
             .attr = {.st_ino = view_st_ino(view.id, FS_ROOT), .st_mode = S_IFDIR}};
-        if (view.kind == kind_listed_in(directory))
+        if (view.kind == VIEW_POINT)
+            name_after_version(&view);
+        if (view.kind == kind_listed_in(directory) && view.name[0] != '\0')
             result = listing_add(listing, view.name, &entry, FS_FIRST_COOKIE + view.id.number);
     }
     return result;

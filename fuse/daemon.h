@@ -1,8 +1,8 @@
 /* Shared by the files of the daemon.
  *
- * Lock order: the gate, the reaper's mutex, the store's locks, then the node table's mutex or the
- * notice mutex. None is held during a notification, as the kernel may need a request served to
- * finish it. */
+ * Lock order: the switch mutex, the gate, the reaper's mutex, the store's locks, then the node
+ * table's mutex or the notice mutex. Only the first is held during a notification, as the kernel
+ * may need a request served to finish it. */
 #ifndef VOFS_FUSE_DAEMON_H
 #define VOFS_FUSE_DAEMON_H
 
@@ -21,6 +21,7 @@ struct daemon {
     struct fs *fs;
     struct fuse_session *session;
     struct fs_owner owner;
+    bool keeps_history;
     struct timespec started;
     struct nodes nodes;
 
@@ -28,7 +29,9 @@ struct daemon {
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
      * A request that must not act on stale caches shares it from the check to the act. */
     pthread_rwlock_t gate;
+    pthread_mutex_t switch_mutex;
     pthread_mutex_t reaper_mutex;
+    struct window *_Atomic window; /* that is open; used under the notice mutex */
 
     pthread_mutex_t notice_mutex;
     pthread_cond_t notice_done;
@@ -38,7 +41,12 @@ struct daemon {
     bool is_notifying;                       /* a thread is at work on those */
     LIST_HEAD(, invalidation) invalidations; /* that are under way */
 
-    LIST_HEAD(, report) reports; /* that are open; under the notice mutex */
+    /* These two are under the notice mutex too. */
+    LIST_HEAD(, report) reports; /* that are open */
+    LIST_HEAD(, stage) stages;
+    _Atomic uint64_t staged_bytes;
+    _Atomic uint64_t handles; /* ever opened */
+    _Atomic uint32_t waiters; /* see ioctl.c */
 
     atomic_bool has_unreaped; /* an orphan of the live tree could not be freed */
 
@@ -57,6 +65,12 @@ static inline struct node *node_of(fuse_req_t req, fuse_ino_t id)
     return nodes_from_id(&daemon_of(req)->nodes, id);
 }
 
+static inline bool is_from_owner(fuse_req_t req)
+{
+    uid_t uid = fuse_req_ctx(req)->uid;
+    return uid == 0 || uid == daemon_of(req)->owner.uid;
+}
+
 static inline _Atomic uint64_t *refused_pages_of(struct daemon *daemon, struct view_id view)
 {
     return &daemon->refused_pages[view.number != LIVE_VIEW.number];
@@ -70,8 +84,8 @@ void reply_xattr(fuse_req_t req, int result, struct buffer *value, size_t room);
 uint64_t view_st_ino(struct view_id view, uint64_t ino);
 struct stat stat_of(struct view_id view, const struct fs_attr *attr);
 /* Counts a lookup of the inode's node, and describes it for the kernel. Needs the gate. */
-int entry_of(struct daemon *daemon, struct view_id view, const struct fs_attr *attr,
-             struct fuse_entry_param *entry);
+int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
+             const struct fs_attr *attr, struct fuse_entry_param *entry);
 /* If the kernel does not take the entry, the lookup is uncounted. */
 void reply_entry(fuse_req_t req, int result, const struct fuse_entry_param *entry);
 
@@ -81,7 +95,12 @@ struct listing;
 int listing_add(struct listing *listing, const char *name, const struct fuse_entry_param *entry,
                 uint64_t cookie);
 
-/* content.c: opening and releasing an inode. */
+/* content.c: opening and releasing an inode. Its handle is a serial number above these flags. */
+enum {
+    HANDLE_MAPPABLE = 1, /* for writing */
+    HANDLE_WRITES = 2,
+    HANDLE_FLAG_BITS = 2,
+};
 void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file);
 void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file);
 
@@ -90,6 +109,7 @@ void names_install(struct fuse_lowlevel_ops *ops);
 void listing_install(struct fuse_lowlevel_ops *ops);
 void content_install(struct fuse_lowlevel_ops *ops);
 void attributes_install(struct fuse_lowlevel_ops *ops);
+void ioctl_install(struct fuse_lowlevel_ops *ops);
 
 /* reaper.c: freeing an inode that has lost its last name, once the kernel has let go of it. */
 void reaper_add(struct daemon *daemon, struct fs_ref orphan);
@@ -109,19 +129,80 @@ int control_lookup(struct daemon *daemon, const struct node *parent, const char 
 int control_list(struct daemon *daemon, const struct node *directory, uint64_t cookie,
                  struct listing *listing);
 
-/* report.c: an open report file, whose text is fixed when it is opened. */
+/* report.c: an open report file, whose text is fixed when it is opened or asked a question. */
 struct report {
-    char *text;
-    size_t length;
+    struct buffer text;      /* under the notice mutex */
+    _Atomic version_t lease; /* the transaction that is interrupted when it is closed */
     LIST_ENTRY(report) in_daemon;
 };
+
+static inline struct report *report_of(const struct fuse_file_info *file)
+{
+    return (struct report *)(uintptr_t)file->fh;
+}
+
 /* NULL without memory. */
 struct report *report_open(struct daemon *daemon, enum node_kind kind);
+size_t report_read(struct daemon *daemon, const struct report *report, size_t offset, char *bytes,
+                   size_t size);
+/* Takes the text over. */
+void report_replace(struct daemon *daemon, struct report *report, struct buffer *text);
 void report_close(struct daemon *daemon, struct report *report);
 /* An unmount drops the releases that are still on their way. */
 void reports_close_all(struct daemon *daemon);
 
+/* render.c: these append JSON. */
+int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text);
+int report_history(struct daemon *daemon, const char *path, struct buffer *text);
+
+/* query.c */
+int query_answer(struct daemon *daemon, struct report *report, const char *question, size_t length);
+/* Sorted, each once and with a NUL, and as many as fit in `limit` bytes. */
+int query_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_prefer prefer,
+                    size_t limit, struct buffer *answer);
+
+/* stage.c */
+struct wire_message;
+int stage_receive(fuse_req_t req, const struct node *file, uint64_t handle,
+                  const struct wire_message *message);
+/* Drops what was staged through a handle, or with 0 through any. */
+void stages_drop(struct daemon *daemon, uint64_t handle);
+
+/* switch.c: both go between notifier_enter() and notifier_leave(). */
+/* Makes the view hold all that programs have done to it, and nothing that they have deleted. */
+int switch_settle(struct daemon *daemon, struct view_id view);
+
+struct switch_plan {
+    enum {
+        SWITCH_COMMIT,
+        SWITCH_ROLLBACK,
+        SWITCH_DROP,
+        SWITCH_WRITE
+    } kind;
+    struct view_info subject; /* of a write, only the id of its view */
+    enum fs_prefer prefer;
+    struct fs_extent *extents;
+    size_t extent_count;
+};
+int switch_run(struct daemon *daemon, const struct switch_plan *plan);
+
+/* job.c */
+struct job {
+    struct daemon *daemon;
+    void (*work)(struct job *job);
+    void (*free)(struct job *job);
+    _Atomic size_t progress;
+    bool is_done, is_released; /* under the notice mutex */
+};
+/* Returns when the work is done, or has stalled. */
+void job_run(struct job *job);
+/* Frees it, now or when it is done. */
+void job_release(struct job *job);
+
 /* command.c */
+struct order;
+/* Makes a snapshot or begins a transaction, but does not sync. */
+int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id);
 int command_run(fuse_req_t req, const struct node *target, const char *attribute, const char *value,
                 size_t length);
 int command_query(fuse_req_t req, const struct node *target, const char *attribute,
@@ -136,6 +217,10 @@ void notifiers_stop(struct daemon *daemon);
 /* Has the kernel drop the pages of the open files of a view, or with NULL of all. It first hands
  * over those that are dirty, and waits for the answer. */
 int notify_open_files(struct daemon *daemon, const struct view_id *view, bool only_mappable);
+/* Has the kernel drop an inode's attributes and a range of its pages; with length 0, to the end. */
+void notify_inode(struct daemon *daemon, struct fs_ref ref, uint64_t offset, uint64_t length);
+/* The same for names as struct fs_changes has them. Each counts as progress. */
+void notify_names(struct job *job, struct view_id view, const struct buffer *names);
 /* Has the kernel drop a file's pages soon. A request thread must not wait for that, as a page may
  * be locked by a request that waits for a thread. */
 void notify_later(struct daemon *daemon, fuse_ino_t id);

@@ -1,5 +1,5 @@
 /* Requests that list a directory. An offset is the cookie of the last entry taken. */
-#include "fuse/daemon.h"
+#include "fuse/window.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -13,7 +13,7 @@ enum {
 
 struct listing {
     fuse_req_t req;
-    struct view_id view;
+    struct fs_ref directory;
     bool with_nodes;
     char *bytes;
     size_t length;
@@ -49,13 +49,17 @@ static int add_child(void *context, const struct fs_entry *child)
 {
     struct listing *listing = context;
     struct fuse_entry_param entry = {
-        .attr = {.st_ino = view_st_ino(listing->view, child->ino ? child->ino : UNKNOWN_INO),
+        .attr = {.st_ino =
+                     view_st_ino(listing->directory.view, child->ino ? child->ino : UNKNOWN_INO),
                  .st_mode = child->type}};
     if (!fits(listing, child->name))
         return 1;
-    /* Without memory for a node the name is still listed, and the kernel looks it up later. */
-    if (child->attr && buffer_reserve(&listing->remembered, sizeof entry.ino) == 0 &&
-        entry_of(daemon_of(listing->req), listing->view, child->attr, &entry) == 0)
+    /* In a window, or without memory for a node, the kernel is left to look the name up. */
+    struct daemon *daemon = daemon_of(listing->req);
+    if (child->attr &&
+        window_attr_seconds(daemon, (struct fs_ref){listing->directory.view, child->ino}) > 0 &&
+        buffer_reserve(&listing->remembered, sizeof entry.ino) == 0 &&
+        entry_of(daemon, listing->directory, child->name, child->attr, &entry) == 0)
         (void)buffer_append(&listing->remembered, &entry.ino, sizeof entry.ino);
     return listing_add(listing, child->name, &entry, child->cookie);
 }
@@ -89,7 +93,7 @@ static void list(fuse_req_t req, fuse_ino_t id, size_t room, uint64_t cookie, bo
     struct daemon *daemon = daemon_of(req);
     const struct node *directory = node_of(req, id);
     struct listing listing = {.req = req,
-                              .view = directory->ref.view,
+                              .directory = directory->ref,
                               .with_nodes = with_nodes,
                               .bytes = malloc(room),
                               .room = room};
@@ -125,8 +129,26 @@ static void serve_readdirplus(fuse_req_t req, fuse_ino_t id, size_t size, off_t 
     list(req, id, size, (uint64_t)offset, true);
 }
 
+/* An open directory is counted, so that it turns stale when its view ends. */
+static void serve_opendir(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
+{
+    struct nodes *nodes = &daemon_of(req)->nodes;
+    struct node *node = node_of(req, id);
+    nodes_open(nodes, node, false);
+    if (fuse_reply_open(req, file) != 0)
+        nodes_release(nodes, node, false);
+}
+
+static void serve_releasedir(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
+{
+    nodes_release(&daemon_of(req)->nodes, node_of(req, id), false);
+    reply_result(req, 0);
+}
+
 void listing_install(struct fuse_lowlevel_ops *ops)
 {
+    ops->opendir = serve_opendir;
+    ops->releasedir = serve_releasedir;
     ops->readdir = serve_readdir;
     ops->readdirplus = serve_readdirplus;
 }

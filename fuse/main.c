@@ -36,6 +36,9 @@ static int serve_store(struct daemon *daemon, const char *directory,
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)
         env_report(store_env(daemon->store),
                    "has lost records, so files may be old or missing; 'vofs fsck' tells more");
+    daemon->keeps_history = !options->forgets;
+    if (result == 0 && daemon->keeps_history)
+        result = fs_keep_history(daemon->fs);
     if (result == 0 && !options->read_only)
         result = store_start_worker(daemon->store);
     if (result == 0)

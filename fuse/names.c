@@ -1,14 +1,18 @@
 /* Requests that find, make and remove names. */
 #include "fuse/invalidation.h"
+#include "fuse/window.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <string.h>
 
-static void serve_lookup(fuse_req_t req, fuse_ino_t parent_id, const char *name)
+static void look_up(const struct held_request *request)
 {
-    struct daemon *daemon = daemon_of(req);
-    const struct node *parent = node_of(req, parent_id);
-    struct fuse_entry_param entry = {.entry_timeout = CACHE_SECONDS};
+    struct daemon *daemon = daemon_of(request->req);
+    const struct node *parent = node_of(request->req, request->id);
+    const char *name = request->name;
+    struct fuse_entry_param entry = {0};
+    bool is_held = false;
     int result;
     pthread_rwlock_rdlock(&daemon->gate);
     if (is_control_name(parent, name)) {
@@ -16,13 +20,28 @@ static void serve_lookup(fuse_req_t req, fuse_ino_t parent_id, const char *name)
     } else {
         struct fs_attr attr;
         result = fs_lookup(daemon->fs, parent->ref, name, &attr);
-        if (result == 0)
-            result = entry_of(daemon, parent->ref.view, &attr, &entry);
-        else if (result == -ENOENT)
-            result = 0; /* an entry without a node lets the kernel cache the absence */
+        is_held = result == 0 && !S_ISDIR(attr.mode) &&
+                  window_holds_attr(daemon, (struct fs_ref){parent->ref.view, attr.ino}, request);
+        if (result == 0 && !is_held) {
+            result = entry_of(daemon, parent->ref, name, &attr, &entry);
+        } else if (result == -ENOENT) {
+            /* An entry without a node lets the kernel cache the absence. */
+            entry.entry_timeout = window_name_seconds(daemon, parent->ref, name);
+            result = 0;
+        }
     }
     pthread_rwlock_unlock(&daemon->gate);
-    reply_entry(req, result, &entry);
+    if (!is_held)
+        reply_entry(request->req, result, &entry);
+}
+
+static void serve_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
+{
+    struct held_request request = {.serve = look_up, .req = req, .id = parent};
+    if (memccpy(request.name, name, '\0', sizeof request.name))
+        look_up(&request);
+    else
+        reply_result(req, -ENAMETOOLONG);
 }
 
 static void serve_forget(fuse_req_t req, fuse_ino_t id, uint64_t lookups)
@@ -54,7 +73,7 @@ static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct f
         result = fs_create(daemon->fs, parent->ref, name, &new, &attr);
     while (retry_when_full(daemon, result, &retried));
     if (result == 0)
-        result = entry_of(daemon, parent->ref.view, &attr, entry);
+        result = entry_of(daemon, parent->ref, name, &attr, entry);
     pthread_rwlock_unlock(&daemon->gate);
     return result;
 }
@@ -128,7 +147,7 @@ static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, cons
         result = fs_link(daemon->fs, parent->ref, name, node->ref.ino, &attr);
     while (retry_when_full(daemon, result, &retried));
     if (result == 0)
-        result = entry_of(daemon, parent->ref.view, &attr, &entry);
+        result = entry_of(daemon, parent->ref, name, &attr, &entry);
     pthread_rwlock_unlock(&daemon->gate);
     reply_entry(req, result, &entry);
 }

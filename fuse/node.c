@@ -16,7 +16,8 @@ static int compare(const void *left, const void *right)
 
 void nodes_init(struct nodes *nodes)
 {
-    *nodes = (struct nodes){.root = {.kind = NODE_INODE, .ref = {LIVE_VIEW, FS_ROOT}}};
+    *nodes = (struct nodes){
+        .root = {.kind = NODE_INODE, .ref = {LIVE_VIEW, FS_ROOT}, .is_directory = true}};
     for (enum node_kind kind = NODE_CONTROL; kind < NODE_INODE; kind++)
         nodes->fixed[kind].kind = kind;
     pthread_mutex_init(&nodes->mutex, NULL);
@@ -123,6 +124,15 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable)
         LIST_REMOVE(node, in_open);
     node->mappable_opens -= mappable;
     pthread_mutex_unlock(&nodes->mutex);
+}
+
+bool nodes_is_open(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    const struct node *node = find(nodes, ref);
+    bool is_open = node && node->opens > 0;
+    pthread_mutex_unlock(&nodes->mutex);
+    return is_open;
 }
 
 int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,

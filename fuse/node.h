@@ -13,9 +13,12 @@ enum node_kind {
     NODE_CONTROL, /* .vofs */
     NODE_SNAPSHOTS,
     NODE_TRANSACTIONS,
+    NODE_VERSIONS,
     NODE_STATUS_REPORT,
     NODE_SNAPSHOTS_REPORT,
     NODE_TRANSACTIONS_REPORT,
+    NODE_LOG_REPORT,
+    NODE_QUERY,
     NODE_INODE, /* the kinds before this have one node each, which lasts as long as the table */
 };
 
@@ -59,6 +62,7 @@ fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref);
 
 void nodes_open(struct nodes *nodes, struct node *node, bool mappable);
 void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
+bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
 /* Appends the fuse_ino_t of each open node of the view, or with NULL of any. */
 int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
                     struct buffer *ids);

@@ -1,6 +1,16 @@
 /* Notifications to the kernel can wait on requests, so the daemon must not stop during one. */
 #include "fuse/daemon.h"
 
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    /* A reply or a forget that is on its way lands within this many pauses. */
+    IN_FLIGHT_PAUSES = 10000,
+    IN_FLIGHT_PAUSE_US = 100,
+};
+
 bool notifier_enter(struct daemon *daemon)
 {
     pthread_mutex_lock(&daemon->notice_mutex);
@@ -36,6 +46,32 @@ int notify_open_files(struct daemon *daemon, const struct view_id *view, bool on
         fuse_lowlevel_notify_inval_inode(daemon->session, ids[i], 0, 0);
     buffer_free(&list);
     return result;
+}
+
+/* If the kernel lacks a node that the table has, either a forget is on its way, or a reply with
+ * the old attributes, which must not be the last word. */
+void notify_inode(struct daemon *daemon, struct fs_ref ref, uint64_t offset, uint64_t length)
+{
+    for (int pauses = 0; pauses < IN_FLIGHT_PAUSES; pauses++) {
+        fuse_ino_t id = nodes_find(&daemon->nodes, ref);
+        if (id == 0 ||
+            fuse_lowlevel_notify_inval_inode(daemon->session, id, (off_t)offset, (off_t)length) !=
+                -ENOENT ||
+            fuse_session_exited(daemon->session))
+            return;
+        usleep(IN_FLIGHT_PAUSE_US);
+    }
+}
+
+void notify_names(struct job *job, struct view_id view, const struct buffer *names)
+{
+    struct fs_ref directory = {.view = view};
+    const char *name;
+    for (size_t at = 0; fs_changes_next_name(names, &at, &directory.ino, &name); job->progress++) {
+        fuse_ino_t id = nodes_find(&job->daemon->nodes, directory);
+        if (id != 0)
+            fuse_lowlevel_notify_inval_entry(job->daemon->session, id, name, strlen(name));
+    }
 }
 
 static void *notify_all(void *context)

@@ -9,6 +9,7 @@
 #include <string.h>
 
 #define FSNAME "fsname="
+#define HISTORY "history="
 
 static const char *const passed_on[] = {"ro",   "rw",     "allow_other", "dev",    "nodev",
                                         "suid", "nosuid", "exec",        "noexec", "sync"};
@@ -45,6 +46,12 @@ static int take(const char *option, struct mount_options *options, struct error 
     if (strcmp(option, "salvage") == 0) {
         options->salvages = true;
         return 0;
+    }
+    if (strncmp(option, HISTORY, strlen(HISTORY)) == 0) {
+        options->forgets = strcmp(option, HISTORY "off") == 0;
+        return options->forgets || strcmp(option, HISTORY "on") == 0
+                   ? 0
+                   : error_set(error, -EINVAL, "the mount option 'history' takes on or off");
     }
     if (strcmp(option, FSNAME) == 0)
         return error_set(error, -EINVAL, "the mount option 'fsname' needs a name");

@@ -9,6 +9,7 @@
 struct mount_options {
     bool read_only;
     bool salvages;    /* shows a store even if it has lost records */
+    bool forgets;     /* keeps no history */
     char *for_kernel; /* the list for libfuse; to be freed, even after a failure */
 };
 

@@ -4,34 +4,69 @@
 #include <string.h>
 
 static const char *const attributes[VERBS] = {
-    [VERB_SNAPSHOT] = ORDER_PREFIX "snapshot",
-    [VERB_DROP] = ORDER_PREFIX "drop",
-    [VERB_BEGIN] = ORDER_PREFIX "begin",
-    [VERB_COMMIT] = ORDER_PREFIX "commit",
-    [VERB_ABORT] = ORDER_PREFIX "abort",
-    [VERB_ROLLBACK] = ORDER_PREFIX "rollback",
-    [VERB_GC] = ORDER_PREFIX "gc",
+    [VERB_SNAPSHOT] = ORDER_PREFIX "snapshot", [VERB_DROP] = ORDER_PREFIX "drop",
+    [VERB_BEGIN] = ORDER_PREFIX "begin",       [VERB_COMMIT] = ORDER_PREFIX "commit",
+    [VERB_ABORT] = ORDER_PREFIX "abort",       [VERB_ROLLBACK] = ORDER_PREFIX "rollback",
+    [VERB_RESTORE] = ORDER_PREFIX "restore",   [VERB_GC] = ORDER_PREFIX "gc",
 };
+
+/* Takes a whole option from the start of `*rest`. */
+static bool take(const char **rest, const char *option)
+{
+    size_t length = strlen(option);
+    if (strncmp(*rest, option, length) != 0 || ((*rest)[length] != '/' && (*rest)[length] != '\0'))
+        return false;
+    *rest += length;
+    return true;
+}
+
+static int parse_options(const char *rest, struct order *order)
+{
+    static const char note[] = "/note=";
+    bool commits = order->verb == VERB_COMMIT;
+    bool begins = order->verb == VERB_BEGIN;
+    while (*rest != '\0') {
+        bool may_prefer = commits && order->prefer == PREFER_NEITHER;
+        if (commits && take(&rest, "/force"))
+            order->force = true;
+        else if (may_prefer && take(&rest, "/prefer=txn"))
+            order->prefer = PREFER_TRANSACTION;
+        else if (may_prefer && take(&rest, "/prefer=live"))
+            order->prefer = PREFER_LIVE;
+        else if (begins && take(&rest, "/isolation=serializable"))
+            order->is_serializable = true;
+        else if (!begins || !take(&rest, "/isolation=snapshot"))
+            break;
+    }
+    if (begins && strncmp(rest, note, strlen(note)) == 0)
+        rest += strlen(note);
+    else if (order->verb == VERB_RESTORE && *rest == '/')
+        rest++;
+    else if (order->verb == VERB_RESTORE || *rest != '\0')
+        return -EINVAL;
+    memmove(order->text, rest, strlen(rest) + 1);
+    return 0;
+}
 
 int order_parse(const char *attribute, const char *value, size_t length, struct order *order)
 {
-    static const char force[] = "/force";
-    const size_t force_length = sizeof force - 1;
-
     *order = (struct order){.verb = VERB_SNAPSHOT};
     while (order->verb < VERBS && strcmp(attributes[order->verb], attribute) != 0)
         order->verb++;
     if (order->verb == VERBS)
         return -EOPNOTSUPP;
-    if (order->verb == VERB_GC)
-        return length == 0 ? 0 : -EINVAL;
-
-    order->force = order->verb == VERB_COMMIT && length > force_length &&
-                   memcmp(value + length - force_length, force, force_length) == 0;
-    if (order->force)
-        length -= force_length;
-    if (length == 0 || length > STORE_NAME_MAX || memchr(value, '\0', length))
+    if (length >= sizeof order->text || (length > 0 && memchr(value, '\0', length)))
         return -EINVAL;
-    memcpy(order->name, value, length);
-    return store_name_is_valid(order->name) ? 0 : -EINVAL;
+    if (length > 0)
+        memcpy(order->text, value, length);
+    if (order->verb == VERB_GC) {
+        order->force = strcmp(order->text, "history") == 0;
+        return length == 0 || order->force ? 0 : -EINVAL;
+    }
+    size_t name_length = strcspn(order->text, "/");
+    if (name_length > STORE_NAME_MAX)
+        return -EINVAL;
+    memcpy(order->name, order->text, name_length);
+    return store_name_is_valid(order->name) ? parse_options(order->text + name_length, order)
+                                            : -EINVAL;
 }

@@ -1,8 +1,10 @@
-/* An order is a command as setxattr spells it: user.vofs.VERB, with the value NAME[/OPTION]. */
+/* An order is a command as setxattr spells it: user.vofs.VERB, with the value NAME[/OPTION]... */
 #ifndef VOFS_FUSE_ORDER_H
 #define VOFS_FUSE_ORDER_H
 
-#include "store/store.h"
+#include "fs/fs.h"
+
+#include <limits.h>
 
 #define ORDER_PREFIX "user.vofs."
 
@@ -13,14 +15,18 @@ enum verb {
     VERB_COMMIT,
     VERB_ABORT,
     VERB_ROLLBACK,
+    VERB_RESTORE,
     VERB_GC,
     VERBS,
 };
 
 struct order {
     enum verb verb;
-    bool force;
+    bool force; /* for gc: it takes the history too */
+    bool is_serializable;
+    enum fs_prefer prefer;
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a verb that takes none */
+    char text[2 * PATH_MAX];       /* the note of a begin, or the path to restore */
 };
 
 /* Returns 0, -EOPNOTSUPP for an unknown verb, or -EINVAL for a bad value. */

@@ -1,5 +1,5 @@
 /* Putting what the layers below return into the kernel's terms. */
-#include "fuse/daemon.h"
+#include "fuse/window.h"
 
 #include <errno.h>
 
@@ -51,15 +51,16 @@ struct stat stat_of(struct view_id view, const struct fs_attr *attr)
                          .st_ctim = attr->changed};
 }
 
-int entry_of(struct daemon *daemon, struct view_id view, const struct fs_attr *attr,
-             struct fuse_entry_param *entry)
+int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
+             const struct fs_attr *attr, struct fuse_entry_param *entry)
 {
+    struct view_id view = directory.view;
     struct fs_ref ref = {view, attr->ino};
     *entry =
         (struct fuse_entry_param){.ino = nodes_remember(&daemon->nodes, ref, S_ISDIR(attr->mode)),
                                   .attr = stat_of(view, attr),
-                                  .attr_timeout = CACHE_SECONDS,
-                                  .entry_timeout = CACHE_SECONDS};
+                                  .attr_timeout = window_attr_seconds(daemon, ref),
+                                  .entry_timeout = window_name_seconds(daemon, directory, name)};
     return entry->ino != 0 ? 0 : -ENOMEM;
 }
 

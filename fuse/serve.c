@@ -10,6 +10,8 @@
 
 enum {
     THREADS_MAX = 16,
+    /* Reads that a window holds must not keep back those that it waits for. */
+    BACKGROUND_REQUESTS_MAX = 1024,
     WAKE_SIGNAL = SIGUSR1,
     WAKE_PAUSE_US = 10000,
 };
@@ -22,6 +24,7 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
         ~(unsigned)(FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_ATOMIC_O_TRUNC |
                     FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_ASYNC_DIO);
     connection->want |= connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS);
+    connection->max_background = BACKGROUND_REQUESTS_MAX;
     connection->time_gran = 1;
     process_ready();
 }
@@ -107,6 +110,7 @@ static void init_locks(struct daemon *daemon)
     pthread_cond_init(&daemon->notice_done, &done);
     pthread_condattr_destroy(&done);
 
+    pthread_mutex_init(&daemon->switch_mutex, NULL);
     pthread_mutex_init(&daemon->reaper_mutex, NULL);
     pthread_mutex_init(&daemon->notice_mutex, NULL);
 }
@@ -119,6 +123,7 @@ int serve(struct daemon *daemon, const char *directory, const char *kernel_optio
     listing_install(&ops);
     content_install(&ops);
     attributes_install(&ops);
+    ioctl_install(&ops);
 
     struct fuse_args args = FUSE_ARGS_INIT(0, NULL);
     if (fuse_opt_add_arg(&args, "vofs") == 0 && fuse_opt_add_arg(&args, "-o") == 0 &&
@@ -134,6 +139,7 @@ int serve(struct daemon *daemon, const char *directory, const char *kernel_optio
     int result = mount_and_loop(daemon, directory, error);
     fuse_session_destroy(daemon->session);
     reports_close_all(daemon);
+    stages_drop(daemon, 0);
     nodes_free(&daemon->nodes);
     return result;
 }

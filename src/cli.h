@@ -5,6 +5,7 @@
 #include "api/vofs.h"
 #include "base/console.h"
 #include "fs/fs.h"
+#include "store/image.h"
 
 #include <jansson.h>
 
@@ -13,6 +14,7 @@ enum exit_status {
     STATUS_FAILED = 1,
     STATUS_USAGE = 2,
     STATUS_CONFLICT = 3,
+    STATUS_RUN_FAILED = 125,
     /* As fsck(8) has them. */
     STATUS_REPAIRED = 1,
     STATUS_DAMAGED = 4,
@@ -21,36 +23,81 @@ enum exit_status {
 };
 
 enum option_id {
+    OPTION_ASK,
     OPTION_AT,
     OPTION_COMPRESS,
     OPTION_DIRECTORY,
+    OPTION_DRY_RUN,
     OPTION_FORCE,
     OPTION_FOREGROUND,
+    OPTION_HISTORY,
     OPTION_INTERRUPTED,
+    OPTION_ISOLATION,
     OPTION_JSON,
+    OPTION_KEEP,
+    OPTION_NAME,
+    OPTION_NUL,
     OPTION_OPTIONS,
+    OPTION_PATCH,
+    OPTION_PREFER,
     OPTION_REPAIR,
     OPTION_SIZE,
     OPTIONS,
 };
 
-enum {
-    OPERANDS_MAX = 2
-};
-
 /* A command line, checked against what its command accepts. */
 struct call {
-    const char *operands[OPERANDS_MAX]; /* NULL if left out */
-    const char *options[OPTIONS];       /* NULL if left out; "" for one without a value */
-    struct vofs_mount *mount;           /* open, for a command on a mount */
+    char *const *operands; /* and then at least two NULLs */
+    size_t operand_count;
+    const char *options[OPTIONS]; /* NULL if left out; "" for one without a value */
+    struct vofs_mount *mount;     /* open, for a command on a mount */
 };
 
 typedef enum exit_status command_function(const struct call *call);
 
 command_function run_mkfs, run_grow, run_fsck, run_export, run_mount, run_unmount;
-command_function run_snapshot_create, run_snapshot_list, run_snapshot_delete, run_rollback;
+command_function run_snapshot_create, run_snapshot_list, run_snapshot_delete;
 command_function run_txn_begin, run_txn_commit, run_txn_abort, run_txn_list;
+command_function run_run, run_diff, run_write, run_rollback, run_log, run_history, run_restore;
 command_function run_status, run_gc;
+
+/* views.c */
+enum subject {
+    SNAPSHOT,
+    TRANSACTION,
+    POINT,
+    VIEW, /* a point or a transaction */
+};
+/* Says what an error means for the thing of that name. */
+enum exit_status tell_result(enum subject subject, const char *name, int result);
+/* Of a snapshot or a transaction, to be freed. NULL without memory. */
+char *view_directory(const struct vofs_mount *mount, enum subject subject, const char *name);
+
+struct chosen_name {
+    const char *text;
+    char made_up[48];
+};
+/* Calls `make` with the given name. Without one, tries the prefix and the time, and then numbers.
+ */
+int choose_name(const char *given, const char *prefix, int (*make)(void *context, const char *name),
+                void *context, struct chosen_name *name);
+/* False, after saying why, for a level that there is not. */
+bool take_isolation(const struct call *call, enum vofs_isolation *isolation);
+/* Names the paths of a conflict, and adds them to `conflicts` unless that is NULL. */
+enum exit_status commit_and_tell(struct vofs_mount *mount, const char *name, unsigned flags,
+                                 json_t *conflicts);
+
+/* diff.c */
+bool are_diff_options_sound(const struct call *call);
+/* `second` may be NULL. */
+enum exit_status show_diff(const struct call *call, const char *first, const char *second);
+
+/* history.c */
+struct point {
+    char text[2 * STORE_NAME_MAX];
+};
+/* A point as the daemon should be told it. */
+struct point point_of(const struct vofs_mount *mount, const char *given);
 
 /* output.c */
 /* Prints a message about `subject`, and returns STATUS_FAILED. */
@@ -61,15 +108,15 @@ enum exit_status fail_on_mount(const char *subject, int code);
 enum exit_status print_json(json_t *json);
 /* NULL, after saying why, if the mount does not give the report. */
 json_t *fetch_report(struct vofs_mount *mount, enum vofs_report report);
-
-/* image.c: a store that a command has opened for itself. */
-struct image {
-    struct env env;
-    struct backing *backing;
-    struct store *store;
-};
-int image_open(struct image *image, const char *path, enum log_mode mode, struct error *error);
-/* Returns `result`, or if that is 0 the result of closing. */
-int image_close(struct image *image, int result);
+/* Prints a list, as JSON or a line for each item, and releases it. */
+enum exit_status print_items(const struct call *call, json_t *items,
+                             void (*print)(const json_t *item));
+enum exit_status print_report(const struct call *call, enum vofs_report report,
+                              void (*print)(const json_t *item));
+/* A member of an object, or "" or 0. */
+const char *text_of(const json_t *object, const char *key);
+long long number_of(const json_t *object, const char *key);
+/* False, after saying why, for a text that is no size. */
+bool take_size(const char *text, uint64_t *bytes);
 
 #endif

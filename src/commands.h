@@ -6,6 +6,10 @@
 
 #include <stdio.h>
 
+enum {
+    ANY_NUMBER = UINT8_MAX
+};
+
 struct command {
     const char *name; /* one word or two */
     const char *synopsis;
@@ -13,8 +17,12 @@ struct command {
     command_function *run;
     uint32_t options; /* a bit for each option_id that it takes */
     uint8_t operands_min;
-    uint8_t operands_max;
-    bool on_mount; /* it also takes -C and --json */
+    uint8_t operands_max; /* or ANY_NUMBER */
+    enum {
+        ON_IMAGE,
+        ON_MOUNT,
+        ON_PATH
+    } place; /* the last two also take -C and --json */
 };
 
 /* `second` may be NULL. Returns NULL if the words start no command. */

@@ -292,7 +292,7 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
     struct view_info view = {.id = LIVE_VIEW};
     if (point && fs_find_view(fs, VIEW_TRANSACTION, point, &view) < 0 &&
         fs_find_point(fs, point, &view) < 0) {
-        console_error(point, "the image has no snapshot or transaction of that name or version");
+        console_error(point, "the image has no such snapshot, transaction, version or time");
         return STATUS_FAILED;
     }
     struct error error = {0};
@@ -321,7 +321,7 @@ enum exit_status run_export(const struct call *call)
     const char *path = call->operands[0];
     struct error error = {0};
     struct image image;
-    int result = image_open(&image, path, LOG_READ, &error);
+    int result = image_open(&image, path, env_system(), LOG_READ, &error);
     if (result != 0)
         return fail(path, &error, result);
     struct fs *fs;

@@ -2,6 +2,7 @@
  * once more, so that what it says is left is what a fresh look finds. */
 #include "base/json.h"
 #include "fs/check.h"
+#include "object/object.h"
 #include "src/cli.h"
 
 #include <errno.h>
@@ -13,6 +14,9 @@ struct pass {
     enum log_mode mode;
     bool quiet;
     uint64_t problems;
+    /* History is no reason to call a store damaged: it goes by itself. */
+    uint64_t damaged_points;
+    struct view_id last_damaged;
     json_t *found; /* the problems, for --json */
 };
 
@@ -37,9 +41,13 @@ static void note_in_tree(void *context, const struct fs_problem *problem)
     const struct view_info *view = problem->view;
     char *path = NULL;
     int length = 0;
-    if (view->kind == VIEW_UNDO)
-        length = asprintf(&path, "(version %" PRIu64 ")/%s", view->id.number, problem->path);
-    else if (view->kind != VIEW_LIVE)
+    if (view->kind != VIEW_LIVE && (view->kind == VIEW_POINT || view->name[0] == '\0')) {
+        struct pass *pass = context;
+        pass->damaged_points += pass->last_damaged.number != view->id.number;
+        pass->last_damaged = view->id;
+        return;
+    }
+    if (view->kind != VIEW_LIVE)
         length =
             asprintf(&path, FS_CONTROL_NAME "/%s/%s/%s",
                      view->kind == VIEW_SNAPSHOT ? "snapshots" : "txn", view->name, problem->path);
@@ -50,7 +58,7 @@ static void note_in_tree(void *context, const struct fs_problem *problem)
 
 static void note_count(struct pass *pass, uint64_t count, const char *what)
 {
-    char text[160];
+    char text[STORE_NAME_MAX + 160];
     snprintf(text, sizeof text, "%s: %" PRIu64, what, count);
     if (count > 0)
         note(pass, NULL, text, false);
@@ -79,17 +87,31 @@ static int check_lower_layers(struct pass *pass, struct store *store)
     return 0;
 }
 
+static int check_container(struct pass *pass, struct store *store, struct container *container)
+{
+    if (store_container_use(container) == USE_FILES)
+        return fs_check(store, container, pass->mode == LOG_REPAIR, note_in_tree, pass);
+    char what[STORE_NAME_MAX + 64];
+    uint64_t damaged;
+    int result = objects_check(store, container, &damaged);
+    snprintf(what, sizeof what, "damaged values in the container %s",
+             store_container_name(container));
+    note_count(pass, damaged, what);
+    return result;
+}
+
 static int run_pass(struct pass *pass, struct error *error)
 {
     struct image image;
-    int result = image_open(&image, pass->call->operands[0], pass->mode, error);
+    int result = image_open(&image, pass->call->operands[0], env_system(), pass->mode, error);
     if (result != 0)
         return result;
-    pass->problems = 0;
+    pass->problems = pass->damaged_points = 0;
+    pass->last_damaged = LIVE_VIEW;
     result = check_lower_layers(pass, image.store);
     struct container *container;
     for (uint32_t i = 0; result == 0 && (container = store_container_at(image.store, i)); i++)
-        result = fs_check(image.store, container, pass->mode == LOG_REPAIR, note_in_tree, pass);
+        result = check_container(pass, image.store, container);
     /* Moves what is readable out of the damaged segments. */
     if (result == 0 && pass->mode == LOG_REPAIR)
         result = store_gc(image.store);
@@ -134,9 +156,13 @@ enum exit_status run_fsck(const struct call *call)
                         : status == STATUS_REPAIRED ? "repaired"
                                                     : "damaged";
     if (pass.found) {
-        print_json(json_pack("{ss so}", "state", state, "problems", pass.found));
+        print_json(json_pack("{ss so sI}", "state", state, "problems", pass.found,
+                             "damaged_restore_points", (json_int_t)pass.damaged_points));
         return status;
     }
+    if (pass.damaged_points > 0)
+        printf("%" PRIu64 " restore points have damaged files; 'vofs gc --history' drops them\n",
+               pass.damaged_points);
     text_put_quoted(stdout, path);
     printf(
         ": %s%s\n", state,

@@ -1,7 +1,6 @@
-/* Opening an image for a command, and the commands that set its size: mkfs and grow. */
+/* The commands that set the size of an image: mkfs and grow. */
 #include "base/arith.h"
 #include "src/cli.h"
-#include "src/size.h"
 
 #include <errno.h>
 #include <string.h>
@@ -9,77 +8,11 @@
 
 #define DEFAULT_BYTES (16 * GIB)
 
-int image_open(struct image *image, const char *path, enum log_mode mode, struct error *error)
-{
-    image->env = env_system();
-    int result = backing_open_path(path, mode == LOG_READ ? BACKING_READ : BACKING_WRITE,
-                                   &image->backing, error);
-    if (result != 0)
-        return result;
-    result = store_open(image->backing, &image->env, mode, &image->store, error);
-    if (result != 0)
-        image->backing->ops->close(image->backing);
-    return result;
-}
-
-int image_close(struct image *image, int result)
-{
-    int closed = store_close(image->store);
-    image->backing->ops->close(image->backing);
-    return result < 0 ? result : closed;
-}
-
-static bool take_size(const char *text, uint64_t *bytes)
-{
-    if (size_parse(text, bytes))
-        return true;
-    console_error(text, "not a size; write it like 512M or 1.5G");
-    return false;
-}
-
 static enum exit_status conclude(const char *path, struct error *error, int result)
 {
     if (result == -ENOSPC)
         error_format(error, "the host has no space left for it; free some on its disk");
     return result < 0 ? fail(path, error, result) : STATUS_DONE;
-}
-
-static int check_blank(struct backing *backing, struct error *error)
-{
-    bool blank;
-    int result = superblock_is_blank(backing, &blank);
-    if (result < 0 || blank)
-        return result;
-    return error_set(error, -EEXIST, "is not empty; give --force to destroy what it holds");
-}
-
-static int make_tree(struct backing *backing, const struct env *env, struct error *error)
-{
-    struct store *store;
-    int result = store_open(backing, env, LOG_WRITE, &store, error);
-    if (result != 0)
-        return result;
-    struct fs *fs;
-    result = fs_open(store, STORE_FIRST_CONTAINER, (struct fs_owner){getuid(), getgid()}, &fs);
-    if (result == 0)
-        fs_close(fs);
-    int closed = store_close(store);
-    return result < 0 ? result : closed;
-}
-
-static int format(const struct call *call, struct backing *backing, struct flash_params params,
-                  struct error *error)
-{
-    struct env env = env_system();
-    struct superblock super;
-    if (!call->options[OPTION_SIZE])
-        params.image_bytes = backing->is_device ? backing->size_bytes : DEFAULT_BYTES;
-    int result = superblock_plan(&params, &env, &super, error);
-    if (result == 0 && !call->options[OPTION_FORCE])
-        result = check_blank(backing, error);
-    if (result == 0)
-        result = superblock_format(backing, &super, error);
-    return result < 0 ? result : make_tree(backing, &env, error);
 }
 
 enum exit_status run_mkfs(const struct call *call)
@@ -101,7 +34,10 @@ enum exit_status run_mkfs(const struct call *call)
     int result = backing_open_path(path, BACKING_CREATE, &backing, &error);
     if (result != 0)
         return fail(path, &error, result);
-    result = format(call, backing, params, &error);
+    struct env env = env_system();
+    if (!call->options[OPTION_SIZE])
+        params.image_bytes = backing->is_device ? backing->size_bytes : DEFAULT_BYTES;
+    result = fs_format(backing, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
     if (result < 0 && backing->is_new)
         unlink(path);
     backing->ops->close(backing);

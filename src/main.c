@@ -9,53 +9,68 @@
 #include <string.h>
 
 enum {
-    WORDS_MAX = 2 + OPERANDS_MAX + 1,
+    SPARE_WORDS = 4, /* for that of a guise, and the NULLs after the last */
     /* What getopt returns. An option_id comes as LONG_OPTION plus itself. */
     WORD = 1,
     LONG_OPTION = 256,
 };
 
+#define LONG(id, name, argument) [OPTION_##id] = {name, argument, NULL, LONG_OPTION + OPTION_##id}
+
 static const struct option long_options[] = {
-    [OPTION_AT] = {"at", required_argument, NULL, LONG_OPTION + OPTION_AT},
-    [OPTION_COMPRESS] = {"compress", required_argument, NULL, LONG_OPTION + OPTION_COMPRESS},
+    LONG(ASK, "ask", no_argument),
+    LONG(AT, "at", required_argument),
+    LONG(COMPRESS, "compress", required_argument),
     [OPTION_DIRECTORY] = {"directory", required_argument, NULL, 'C'},
-    [OPTION_FORCE] = {"force", no_argument, NULL, LONG_OPTION + OPTION_FORCE},
-    [OPTION_FOREGROUND] = {"foreground", no_argument, NULL, LONG_OPTION + OPTION_FOREGROUND},
-    [OPTION_INTERRUPTED] = {"interrupted", no_argument, NULL, LONG_OPTION + OPTION_INTERRUPTED},
-    [OPTION_JSON] = {"json", no_argument, NULL, LONG_OPTION + OPTION_JSON},
+    LONG(DRY_RUN, "dry-run", no_argument),
+    LONG(FORCE, "force", no_argument),
+    LONG(FOREGROUND, "foreground", no_argument),
+    LONG(HISTORY, "history", no_argument),
+    LONG(INTERRUPTED, "interrupted", no_argument),
+    LONG(ISOLATION, "isolation", required_argument),
+    LONG(JSON, "json", no_argument),
+    LONG(KEEP, "keep", no_argument),
+    LONG(NAME, "name", required_argument),
+    LONG(NUL, "null", no_argument),
     [OPTION_OPTIONS] = {"options", required_argument, NULL, 'o'},
-    [OPTION_REPAIR] = {"repair", no_argument, NULL, LONG_OPTION + OPTION_REPAIR},
-    [OPTION_SIZE] = {"size", required_argument, NULL, LONG_OPTION + OPTION_SIZE},
+    LONG(PATCH, "patch", no_argument),
+    LONG(PREFER, "prefer", required_argument),
+    LONG(REPAIR, "repair", no_argument),
+    LONG(SIZE, "size", required_argument),
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
     {0},
 };
 
-static const struct guise {
+static struct guise {
     const char *program;
-    const char *command;
+    char command[8];
     const char *letters; /* for getopt */
     enum exit_status usage_status;
 } guises[] = {
     {"mkfs.vofs", "mkfs", "-:hV", STATUS_USAGE},
     {"mount.vofs", "mount", "-:hVo:fnst:v", STATUS_FAILED},
     {"fsck.vofs", "fsck", "-:hVC::afnpy", STATUS_FSCK_USAGE},
-    {NULL, NULL, "-:hVC:fo:", STATUS_USAGE},
+    {NULL, "", "-:hVC:fo:z", STATUS_USAGE},
 };
 
 struct line {
-    const struct guise *guise;
-    const char *words[WORDS_MAX]; /* any beyond these are too many in any case */
+    struct guise *guise;
+    char **words;
     size_t word_count;
     struct call call;
     char *mount_options; /* those of every -o, joined */
     bool wants_help, wants_version, only_pretends;
 };
 
-static void add_word(struct line *line, const char *word)
+static void add_word(struct line *line, char *word)
 {
-    if (line->word_count < WORDS_MAX)
-        line->words[line->word_count++] = word;
+    line->words[line->word_count++] = word;
+}
+
+static bool is_run(const struct line *line)
+{
+    return line->words[0] && strcmp(line->words[0], "run") == 0;
 }
 
 static void add_mount_options(struct line *line, const char *more)
@@ -70,11 +85,11 @@ static void add_mount_options(struct line *line, const char *more)
 
 static void take_option(struct line *line, int option, const char *value)
 {
-    const char *command = line->guise->command;
+    const char *command = line->guise->program ? line->guise->command : NULL;
     if (option >= LONG_OPTION)
         line->call.options[option - LONG_OPTION] = value;
     else if (option == WORD)
-        add_word(line, value);
+        add_word(line, optarg);
     else if (option == 'C' && !command)
         line->call.options[OPTION_DIRECTORY] = value;
     else if (option == 'o')
@@ -83,6 +98,8 @@ static void take_option(struct line *line, int option, const char *value)
         line->call.options[OPTION_FOREGROUND] = value;
     else if (option == 'f')
         line->only_pretends = strcmp(command, "mount") == 0;
+    else if (option == 'z')
+        line->call.options[OPTION_NUL] = value;
     else if (option == 'y')
         line->call.options[OPTION_REPAIR] = value;
     line->wants_help |= option == 'h';
@@ -94,9 +111,10 @@ static bool read_line(int argc, char **argv, struct line *line)
     line->guise = guises;
     while (line->guise->program && strcmp(line->guise->program, basename(argv[0])) != 0)
         line->guise++;
-    if (line->guise->command)
+    if (line->guise->program)
         add_word(line, line->guise->command);
-    for (;;) {
+    /* The options after the first word of a command to run are that command's. */
+    while (!is_run(line) || line->word_count < 2) {
         const char *argument = argv[optind];
         int option = getopt_long(argc, argv, line->guise->letters, long_options, NULL);
         if (option == -1)
@@ -116,9 +134,9 @@ static bool read_line(int argc, char **argv, struct line *line)
 static bool fit_call(struct line *line, const struct command *command)
 {
     uint32_t taken = command->options;
-    if (command->on_mount)
+    if (command->place != ON_IMAGE)
         taken |= 1U << OPTION_DIRECTORY | 1U << OPTION_JSON;
-    for (enum option_id id = OPTION_AT; id < OPTIONS; id++) {
+    for (enum option_id id = OPTION_ASK; id < OPTIONS; id++) {
         if (line->call.options[id] && !(taken >> id & 1)) {
             console_error(command->name, "does not take --%s", long_options[id].name);
             return false;
@@ -126,23 +144,26 @@ static bool fit_call(struct line *line, const struct command *command)
     }
     size_t first = strchr(command->name, ' ') ? 2 : 1;
     size_t count = line->word_count - first;
-    if (count < command->operands_min || count > command->operands_max) {
-        console_error(command->name, "too %s arguments",
-                      count > command->operands_max ? "many" : "few");
+    bool has_too_many = count > command->operands_max && command->operands_max != ANY_NUMBER;
+    if (count < command->operands_min || has_too_many) {
+        console_error(command->name, "too %s arguments", has_too_many ? "many" : "few");
         return false;
     }
-    for (size_t i = 0; i < count; i++)
-        line->call.operands[i] = line->words[first + i];
+    line->call.operands = line->words + first;
+    line->call.operand_count = count;
     return true;
 }
 
 static enum exit_status run_command(struct call *call, const struct command *command)
 {
     const char *path = call->options[OPTION_DIRECTORY] ? call->options[OPTION_DIRECTORY] : ".";
-    int result = command->on_mount ? vofs_mount_open(path, &call->mount) : 0;
+    bool runs = command->run == run_run;
+    if (!runs) /* the command that it runs would inherit this */
+        signal(SIGXFSZ, SIG_IGN);
+    int result = command->place == ON_MOUNT ? vofs_mount_open(path, &call->mount) : 0;
     enum exit_status status = result < 0 ? fail_on_mount(path, result) : command->run(call);
     vofs_mount_close(call->mount);
-    return status;
+    return result < 0 && runs ? STATUS_RUN_FAILED : status;
 }
 
 static enum exit_status explain_usage(const struct line *line)
@@ -170,7 +191,7 @@ static enum exit_status run_line(struct line *line)
     }
     if (line->words[0] && strcmp(line->words[0], "help") == 0) {
         line->wants_help = true;
-        memmove(line->words, line->words + 1, sizeof line->words - sizeof line->words[0]);
+        memmove(line->words, line->words + 1, line->word_count * sizeof line->words[0]);
     }
     const struct command *command =
         line->words[0] ? command_find(line->words[0], line->words[1]) : NULL;
@@ -188,10 +209,12 @@ static enum exit_status run_line(struct line *line)
 int main(int argc, char **argv)
 {
     console_init();
-    signal(SIGXFSZ, SIG_IGN);
-    struct line line = {0};
+    struct line line = {.words = calloc((size_t)argc + SPARE_WORDS, sizeof *line.words)};
+    if (!line.words)
+        return fail_on_mount(NULL, -ENOMEM);
     enum exit_status status = read_line(argc, argv, &line) ? run_line(&line) : STATUS_USAGE;
     free(line.mount_options);
+    free(line.words);
     if ((fflush(stdout) != 0 || ferror(stdout)) && status == STATUS_DONE) {
         console_error("standard output", "cannot be written");
         status = STATUS_FAILED;

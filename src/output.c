@@ -1,5 +1,6 @@
 /* What the commands print in common. */
 #include "src/cli.h"
+#include "src/size.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -30,6 +31,8 @@ static const char *explain(int code)
     case ENOSPC:
         return "no space left in the store or on its host; delete files or snapshots, or see "
                "'vofs status'";
+    case ESTALE:
+        return "it went away meanwhile; try again";
     case EIO:
         return "input/output error; 'vofs status' tells if the host has failed, and 'vofs fsck' "
                "if the image is damaged";
@@ -63,4 +66,41 @@ json_t *fetch_report(struct vofs_mount *mount, enum vofs_report report)
     if (!json)
         fail_on_mount(vofs_mount_root(mount), result < 0 ? result : -EPROTO);
     return json;
+}
+
+enum exit_status print_items(const struct call *call, json_t *items,
+                             void (*print)(const json_t *item))
+{
+    if (call->options[OPTION_JSON])
+        return print_json(items);
+    for (size_t i = 0; i < json_array_size(items); i++)
+        print(json_array_get(items, i));
+    json_decref(items);
+    return STATUS_DONE;
+}
+
+enum exit_status print_report(const struct call *call, enum vofs_report report,
+                              void (*print)(const json_t *item))
+{
+    json_t *items = fetch_report(call->mount, report);
+    return items ? print_items(call, items, print) : STATUS_FAILED;
+}
+
+const char *text_of(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+long long number_of(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+bool take_size(const char *text, uint64_t *bytes)
+{
+    if (size_parse(text, bytes))
+        return true;
+    console_error(text, "not a size; write it like 512M or 1.5G");
+    return false;
 }

@@ -3,11 +3,6 @@
 #include "src/cli.h"
 #include "src/size.h"
 
-static long long number_of(const json_t *object, const char *key)
-{
-    return json_integer_value(json_object_get(object, key));
-}
-
 static struct size_text size_of(const json_t *object, const char *key)
 {
     return size_format((uint64_t)number_of(object, key));
@@ -35,6 +30,11 @@ enum exit_status run_status(const struct call *call)
            json_is_true(json_object_get(status, "read_only")) ? "read-only" : "read-write");
     printf("used           %s of %s\n", size_of(status, "used_bytes").text,
            size_of(status, "capacity_bytes").text);
+    printf("  of which     %s for snapshots and %s for transactions\n",
+           size_of(status, "snapshot_bytes").text, size_of(status, "transaction_bytes").text);
+    printf("history        %s more, which yields when space is needed%s\n",
+           size_of(status, "history_bytes").text,
+           json_is_true(json_object_get(status, "keeps_history")) ? "" : "; turned off");
     printf("written        %s by programs and %s to flash, since mounted\n",
            size_of(status, "user_bytes_written").text, size_of(status, "flash_bytes_written").text);
     printf("versions       current %lld, next %lld, minimum active %lld; %lld dead\n",
@@ -54,7 +54,7 @@ enum exit_status run_status(const struct call *call)
 
 enum exit_status run_gc(const struct call *call)
 {
-    int result = vofs_gc(call->mount);
+    int result = vofs_gc(call->mount, call->options[OPTION_HISTORY] ? VOFS_GC_HISTORY : 0);
     if (result < 0)
         return fail_on_mount(vofs_mount_root(call->mount), result);
     return call->options[OPTION_JSON] ? run_status(call) : STATUS_DONE;

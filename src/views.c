@@ -1,30 +1,34 @@
 /* The commands on snapshots and transactions. */
 #include "base/json.h"
 #include "src/cli.h"
+#include "src/size.h"
 
 #include <errno.h>
 #include <string.h>
 #include <time.h>
 
 enum {
-    MADE_UP_NAME_BYTES = 48,
     MADE_UP_NAME_TRIES = 10000
 };
 
-enum subject {
-    SNAPSHOT,
-    TRANSACTION
-};
-
-static enum exit_status conclude(enum subject subject, const char *name, int result)
+enum exit_status tell_result(enum subject subject, const char *name, int result)
 {
+    static const char *const unknown[] = {
+        [SNAPSHOT] = "no such snapshot; 'vofs snapshot list' shows them",
+        [TRANSACTION] = "no such transaction; 'vofs txn list' shows them",
+        [POINT] = "no such snapshot or version, and not a time like '2026-03-01 14:00' or '10m "
+                  "ago'; 'vofs log' shows the points",
+        [VIEW] = "no such transaction, snapshot or version, and not a time like '10m ago'; 'vofs "
+                 "txn list' and 'vofs log' show them"};
     const char *cause;
-    switch (-result) {
+    switch (subject >= POINT && result == -EINVAL ? ENOENT : -result) {
     case 0:
         return STATUS_DONE;
     case ENOENT:
-        cause = subject == SNAPSHOT ? "no such snapshot; 'vofs snapshot list' shows them"
-                                    : "no such transaction; 'vofs txn list' shows them";
+        cause = unknown[subject];
+        break;
+    case ERANGE:
+        cause = "history does not reach back to that time; 'vofs log' shows how far it does";
         break;
     case EEXIST:
         cause = "a snapshot or a transaction of that name exists; choose another";
@@ -37,9 +41,8 @@ static enum exit_status conclude(enum subject subject, const char *name, int res
         cause = "there are 65536 snapshots and transactions, which is the limit; delete some";
         break;
     case EOWNERDEAD:
-        cause =
-            "was interrupted by a crash or lost a write, so it may be incomplete; look at it, then "
-            "abort it or commit it with --force";
+        cause = "was interrupted, or lost a write, so it may be incomplete; look at it with 'vofs "
+                "diff', then abort it or commit it with --force";
         break;
     default:
         return fail_on_mount(name, result);
@@ -48,44 +51,75 @@ static enum exit_status conclude(enum subject subject, const char *name, int res
     return STATUS_FAILED;
 }
 
-/* Without a name, takes the time, and a number too if that is taken. Sets `*name` either way. */
-static int create(const struct call *call, enum subject subject, char made_up[MADE_UP_NAME_BYTES],
-                  const char **name)
+char *view_directory(const struct vofs_mount *mount, enum subject subject, const char *name)
 {
-    int (*make)(struct vofs_mount *, const char *) =
-        subject == SNAPSHOT ? vofs_snapshot_create : vofs_txn_begin;
-    *name = call->operands[0] ? call->operands[0] : made_up;
-    if (call->operands[0])
-        return make(call->mount, *name);
+    char *path;
+    return asprintf(&path, "%s/" FS_CONTROL_NAME "/%s/%s", vofs_mount_root(mount),
+                    subject == SNAPSHOT ? "snapshots" : "txn", name) < 0
+               ? NULL
+               : path;
+}
+
+int choose_name(const char *given, const char *prefix, int (*make)(void *context, const char *name),
+                void *context, struct chosen_name *name)
+{
+    name->text = given ? given : name->made_up;
+    if (given)
+        return make(context, given);
     time_t now = time(NULL);
     struct tm parts;
-    size_t length = strftime(made_up, MADE_UP_NAME_BYTES,
-                             subject == SNAPSHOT ? "snap-%Y%m%d-%H%M%S" : "txn-%Y%m%d-%H%M%S",
-                             localtime_r(&now, &parts));
-    int result = make(call->mount, made_up);
+    size_t length = (size_t)snprintf(name->made_up, sizeof name->made_up, "%s", prefix);
+    length += strftime(name->made_up + length, sizeof name->made_up - length, "-%Y%m%d-%H%M%S",
+                       localtime_r(&now, &parts));
+    int result = make(context, name->made_up);
     for (int n = 2; result == -EEXIST && n < MADE_UP_NAME_TRIES; n++) {
-        snprintf(made_up + length, MADE_UP_NAME_BYTES - length, "-%d", n);
-        result = make(call->mount, made_up);
+        snprintf(name->made_up + length, sizeof name->made_up - length, "-%d", n);
+        result = make(context, name->made_up);
     }
     return result;
 }
 
+bool take_isolation(const struct call *call, enum vofs_isolation *isolation)
+{
+    const char *level = call->options[OPTION_ISOLATION];
+    bool is_serializable = level && strcmp(level, "serializable") == 0;
+    *isolation = is_serializable ? VOFS_SERIALIZABLE : VOFS_REPEATABLE_READ;
+    if (!level || is_serializable || strcmp(level, "snapshot") == 0)
+        return true;
+    console_error(level, "not an isolation; choose snapshot or serializable");
+    return false;
+}
+
+struct creation {
+    struct vofs_mount *mount;
+    enum subject subject;
+    enum vofs_isolation isolation;
+};
+
+static int create(void *context, const char *name)
+{
+    const struct creation *creation = context;
+    return creation->subject == SNAPSHOT
+               ? vofs_snapshot_create(creation->mount, name)
+               : vofs_txn_begin(creation->mount, name, creation->isolation);
+}
+
 static enum exit_status create_and_tell(const struct call *call, enum subject subject)
 {
-    char made_up[MADE_UP_NAME_BYTES];
-    const char *name;
-    int result = create(call, subject, made_up, &name);
-    if (result < 0)
-        return conclude(subject, name, result);
-    char *path;
-    if (asprintf(&path, "%s/" FS_CONTROL_NAME "/%s/%s", vofs_mount_root(call->mount),
-                 subject == SNAPSHOT ? "snapshots" : "txn", name) < 0)
-        return fail_on_mount(name, -ENOMEM);
+    struct creation creation = {.mount = call->mount, .subject = subject};
+    struct chosen_name name;
+    if (!take_isolation(call, &creation.isolation))
+        return STATUS_USAGE;
+    int result = choose_name(call->operands[0], subject == SNAPSHOT ? "snap" : "txn", create,
+                             &creation, &name);
+    char *path = result == 0 ? view_directory(call->mount, subject, name.text) : NULL;
+    if (!path)
+        return tell_result(subject, name.text, result < 0 ? result : -ENOMEM);
     enum exit_status status = STATUS_DONE;
     if (call->options[OPTION_JSON])
-        status = print_json(json_pack("{ss so}", "name", name, "path", text_json(path)));
+        status = print_json(json_pack("{ss so}", "name", name.text, "path", text_json(path)));
     else
-        puts(subject == SNAPSHOT ? name : path); /* as it is, for $(...) */
+        puts(subject == SNAPSHOT ? name.text : path); /* as it is, for $(...) */
     free(path);
     return status;
 }
@@ -100,88 +134,75 @@ enum exit_status run_txn_begin(const struct call *call)
     return create_and_tell(call, TRANSACTION);
 }
 
-static const char *text_of(const json_t *object, const char *key)
+static void print_view(const json_t *view)
 {
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-static enum exit_status list(const struct call *call, enum subject subject)
-{
-    json_t *views = fetch_report(call->mount, subject == SNAPSHOT ? VOFS_REPORT_SNAPSHOTS
-                                                                  : VOFS_REPORT_TRANSACTIONS);
-    if (!views || call->options[OPTION_JSON])
-        return views ? print_json(views) : STATUS_FAILED;
-    for (size_t i = 0; i < json_array_size(views); i++) {
-        const json_t *view = json_array_get(views, i);
-        if (subject == SNAPSHOT)
-            printf("%8lld", json_integer_value(json_object_get(view, "version")));
-        else
-            printf("%-11s", text_of(view, "state"));
-        printf("  %s  %s\n", text_of(view, "created"), text_of(view, "name"));
-    }
-    json_decref(views);
-    return STATUS_DONE;
+    if (json_object_get(view, "state"))
+        printf("%-11s", text_of(view, "state"));
+    else
+        printf("%8lld", number_of(view, "version"));
+    printf("  %s  %10s  %s\n", text_of(view, "created"),
+           size_format((uint64_t)number_of(view, "held_bytes")).text, text_of(view, "name"));
 }
 
 enum exit_status run_snapshot_list(const struct call *call)
 {
-    return list(call, SNAPSHOT);
+    return print_report(call, VOFS_REPORT_SNAPSHOTS, print_view);
 }
 
 enum exit_status run_txn_list(const struct call *call)
 {
-    return list(call, TRANSACTION);
+    return print_report(call, VOFS_REPORT_TRANSACTIONS, print_view);
 }
 
 enum exit_status run_snapshot_delete(const struct call *call)
 {
     const char *name = call->operands[0];
-    return conclude(SNAPSHOT, name, vofs_snapshot_delete(call->mount, name));
-}
-
-enum exit_status run_rollback(const struct call *call)
-{
-    const char *point = call->operands[0];
-    int result = vofs_rollback(call->mount, point);
-    if (result < 0)
-        return conclude(SNAPSHOT, point, result);
-    json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
-    json_t *undo = json_object_get(status, "undo_version");
-    if (call->options[OPTION_JSON])
-        print_json(json_pack("{sO?}", "undo_version", undo));
-    else if (json_is_integer(undo))
-        printf("rolled back; 'vofs rollback %lld' undoes this\n", json_integer_value(undo));
-    json_decref(status);
-    return STATUS_DONE;
+    return tell_result(SNAPSHOT, name, vofs_snapshot_delete(call->mount, name));
 }
 
 static void note_conflict(void *context, const char *path)
 {
-    json_array_append_new(context, text_json(path));
+    if (context)
+        json_array_append_new(context, text_json(path));
     fputs("    ", stderr);
     text_put_quoted(stderr, path);
     fputc('\n', stderr);
 }
 
+enum exit_status commit_and_tell(struct vofs_mount *mount, const char *name, unsigned flags,
+                                 json_t *conflicts)
+{
+    int result = vofs_txn_commit(mount, name, flags);
+    if (result != -EBUSY)
+        return tell_result(TRANSACTION, name, result);
+    console_error(name,
+                  "not committed, for a conflict with changes to the live tree. The transaction "
+                  "is kept: %s. The conflict is at:",
+                  flags & (VOFS_COMMIT_PREFER_TXN | VOFS_COMMIT_PREFER_LIVE)
+                      ? "--prefer cannot settle this, so copy out what you need and abort it"
+                      : "commit it with --prefer txn or --prefer live, or abort it");
+    (void)vofs_txn_conflicts(mount, name, flags, note_conflict, conflicts);
+    return STATUS_CONFLICT;
+}
+
 enum exit_status run_txn_commit(const struct call *call)
 {
-    const char *name = call->operands[0];
-    int result =
-        vofs_txn_commit(call->mount, name, call->options[OPTION_FORCE] ? VOFS_COMMIT_FORCE : 0);
-    if (result < 0 && result != -EBUSY)
-        return conclude(TRANSACTION, name, result);
-    json_t *paths = json_array();
-    if (result == -EBUSY) {
-        console_error(name, "not committed, for a conflict with changes to the live tree. The "
-                            "transaction is kept: copy out what you need, then abort it. Both "
-                            "sides changed:");
-        (void)vofs_txn_conflicts(call->mount, name, note_conflict, paths);
+    const char *side = call->options[OPTION_PREFER];
+    unsigned flags = !side                       ? 0
+                     : strcmp(side, "txn") == 0  ? VOFS_COMMIT_PREFER_TXN
+                     : strcmp(side, "live") == 0 ? VOFS_COMMIT_PREFER_LIVE
+                                                 : 0;
+    if (side && flags == 0) {
+        console_error(side, "not a side to prefer; choose txn or live");
+        return STATUS_USAGE;
     }
-    if (call->options[OPTION_JSON])
-        print_json(json_pack("{sb sO}", "committed", result == 0, "conflicts", paths));
+    flags |= call->options[OPTION_FORCE] ? VOFS_COMMIT_FORCE : 0;
+    json_t *paths = json_array();
+    enum exit_status status = commit_and_tell(call->mount, call->operands[0], flags, paths);
+    if (call->options[OPTION_JSON] && status != STATUS_FAILED)
+        print_json(json_pack("{sb sO}", "committed", status == STATUS_DONE, "conflicts", paths));
     json_decref(paths);
-    return result == 0 ? STATUS_DONE : STATUS_CONFLICT;
+    return status;
 }
 
 static enum exit_status abort_interrupted(struct vofs_mount *mount)
@@ -192,7 +213,7 @@ static enum exit_status abort_interrupted(struct vofs_mount *mount)
         const json_t *transaction = json_array_get(transactions, i);
         const char *name = text_of(transaction, "name");
         if (strcmp(text_of(transaction, "state"), "interrupted") == 0)
-            status = conclude(TRANSACTION, name, vofs_txn_abort(mount, name));
+            status = tell_result(TRANSACTION, name, vofs_txn_abort(mount, name));
     }
     json_decref(transactions);
     return status;
@@ -205,6 +226,6 @@ enum exit_status run_txn_abort(const struct call *call)
         console_error("txn abort", "needs either a name or --interrupted");
         return STATUS_USAGE;
     }
-    return name ? conclude(TRANSACTION, name, vofs_txn_abort(call->mount, name))
+    return name ? tell_result(TRANSACTION, name, vofs_txn_abort(call->mount, name))
                 : abort_interrupted(call->mount);
 }

@@ -1,7 +1,7 @@
-/* The library's calls on a mount. Each is an xattr command, or a read of a file in .vofs. */
-#include "api/vofs.h"
+/* The library's calls on a mount. Each is an xattr command, or goes to a file in .vofs. */
+#include "api/query.h"
 #include "base/arith.h"
-#include "base/buffer.h"
+#include "base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -103,111 +103,180 @@ static int check_name(const char *name)
                : 0;
 }
 
-static int command(int fd, const char *attribute, const char *name, const char *options)
+struct order_text {
+    char text[2 * PATH_MAX];
+};
+
+static int spell(const char *name, const char *options, const char *more, struct order_text *order)
 {
-    char value[NAME_MAX + sizeof "/force"];
-    int result = check_name(name);
-    if (result < 0)
-        return result;
-    snprintf(value, sizeof value, "%s%s", name, options);
+    int length = snprintf(order->text, sizeof order->text, "%s%s%s", name, options, more);
+    return check_name(name) < 0 ? -EINVAL : length < (int)sizeof order->text ? 0 : -ENAMETOOLONG;
+}
+
+static int send_order(int fd, const char *attribute, const char *value)
+{
     return fsetxattr(fd, attribute, value, strlen(value), 0) < 0 ? -errno : 0;
+}
+
+static int command(const struct vofs_mount *mount, const char *attribute, const char *name,
+                   const char *options, const char *more)
+{
+    struct order_text order;
+    int result = options && more ? spell(name, options, more, &order) : -EINVAL;
+    return result < 0 ? result : send_order(mount->control, attribute, order.text);
 }
 
 int vofs_snapshot_create(struct vofs_mount *mount, const char *name)
 {
-    return command(mount->control, "user.vofs.snapshot", name, "");
+    return command(mount, "user.vofs.snapshot", name, "", "");
 }
 
 int vofs_snapshot_delete(struct vofs_mount *mount, const char *name)
 {
-    return command(mount->control, "user.vofs.drop", name, "");
+    return command(mount, "user.vofs.drop", name, "", "");
 }
 
 int vofs_rollback(struct vofs_mount *mount, const char *point)
 {
-    return command(mount->control, "user.vofs.rollback", point, "");
+    return command(mount, "user.vofs.rollback", point, "", "");
 }
 
-int vofs_txn_begin(struct vofs_mount *mount, const char *name)
+int vofs_restore(struct vofs_mount *mount, const char *point, const char *path)
 {
-    return command(mount->control, "user.vofs.begin", name, "");
+    return command(mount, "user.vofs.restore", point, "/", path);
+}
+
+/* These two give NULL for what a mount does not take. */
+static const char *isolation_option(enum vofs_isolation isolation)
+{
+    return isolation == VOFS_SERIALIZABLE      ? "/isolation=serializable"
+           : isolation == VOFS_REPEATABLE_READ ? ""
+                                               : NULL;
+}
+
+static const char *prefer_option(unsigned flags)
+{
+    flags &= ~(unsigned)VOFS_COMMIT_FORCE;
+    return flags == VOFS_COMMIT_PREFER_TXN    ? "/prefer=txn"
+           : flags == VOFS_COMMIT_PREFER_LIVE ? "/prefer=live"
+           : flags == 0                       ? ""
+                                              : NULL;
+}
+
+int vofs_txn_begin(struct vofs_mount *mount, const char *name, enum vofs_isolation isolation)
+{
+    return command(mount, "user.vofs.begin", name, isolation_option(isolation), "");
 }
 
 int vofs_txn_abort(struct vofs_mount *mount, const char *name)
 {
-    return command(mount->control, "user.vofs.abort", name, "");
+    return command(mount, "user.vofs.abort", name, "", "");
 }
 
 int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags)
 {
-    if (flags & ~(unsigned)VOFS_COMMIT_FORCE)
-        return -EINVAL;
-    return command(mount->control, "user.vofs.commit", name,
+    return command(mount, "user.vofs.commit", name, prefer_option(flags),
                    flags & VOFS_COMMIT_FORCE ? "/force" : "");
 }
 
-int vofs_txn_conflicts(struct vofs_mount *mount, const char *name,
+int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flags,
                        void (*visit)(void *context, const char *path), void *context)
 {
-    int result = check_name(name);
-    if (result < 0)
-        return result;
-    char path[sizeof "txn/" + NAME_MAX];
-    snprintf(path, sizeof path, "txn/%s", name);
-    int fd = openat(mount->control, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0)
-        return -errno;
-    char *paths = calloc(1, XATTR_SIZE_MAX + 1);
-    ssize_t length = paths ? fgetxattr(fd, "user.vofs.conflicts", paths, XATTR_SIZE_MAX) : -1;
-    result = length < 0 ? -errno : 0;
-    close(fd);
-    for (ssize_t at = 0; at < length; at += (ssize_t)strlen(paths + at) + 1)
-        visit(context, paths + at);
-    free(paths);
+    struct order_text order;
+    struct buffer paths = {0};
+    const char *options = prefer_option(flags);
+    int result = options ? spell(name, options, "", &order) : -EINVAL;
+    if (result == 0)
+        result = query_once(mount, (const char *[]){"conflicts", order.text, NULL}, &paths);
+    for (const char *path = paths.data; result == 0 && path && *path; path += strlen(path) + 1)
+        visit(context, path);
+    buffer_free(&paths);
     return result;
+}
+
+int query_lease(int query, const char *name, enum vofs_isolation isolation, const char *command)
+{
+    struct order_text order;
+    char options[64];
+    snprintf(options, sizeof options,
+             "%s/note=", isolation == VOFS_SERIALIZABLE ? isolation_option(isolation) : "");
+    int result = spell(name, options, command, &order);
+    return result < 0 ? result
+                      : query_ask(query, (const char *[]){"lease", order.text, NULL}, NULL);
+}
+
+int query_release(int query)
+{
+    return query_ask(query, (const char *[]){"release", NULL}, NULL);
+}
+
+static int open_file(const struct vofs_mount *mount, const char *name)
+{
+    int fd = openat(mount->control, name, O_RDONLY | O_CLOEXEC);
+    return fd < 0 ? -errno : fd;
 }
 
 /* The kernel locks the target of a command, and on .vofs that would hold up all the others. */
-int vofs_gc(struct vofs_mount *mount)
+int vofs_gc(struct vofs_mount *mount, unsigned flags)
 {
-    int fd = openat(mount->control, "status.json", O_RDONLY | O_CLOEXEC);
+    int fd = flags & ~(unsigned)VOFS_GC_HISTORY ? -EINVAL : open_file(mount, "status.json");
     if (fd < 0)
-        return -errno;
-    int result = fsetxattr(fd, "user.vofs.gc", "", 0, 0) < 0 ? -errno : 0;
+        return fd;
+    int result = send_order(fd, "user.vofs.gc", flags ? "history" : "");
     close(fd);
     return result;
 }
 
-static int read_all(int fd, struct buffer *text)
+static int read_text(int fd, struct buffer *text)
 {
-    for (;;) {
-        char piece[16384];
-        ssize_t length = read(fd, piece, sizeof piece);
-        if (length == 0)
-            return buffer_append(text, "", 1);
-        if (length < 0 && errno != EINTR)
-            return -errno;
-        if (length > 0 && buffer_append(text, piece, (size_t)length) < 0)
-            return -ENOMEM;
-    }
+    int result = file_read_all(fd, SIZE_MAX, text);
+    return result < 0 ? result : buffer_append(text, "", 1);
 }
 
 int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json)
 {
     static const char *const files[] = {[VOFS_REPORT_STATUS] = "status.json",
                                         [VOFS_REPORT_SNAPSHOTS] = "snapshots.json",
-                                        [VOFS_REPORT_TRANSACTIONS] = "txn.json"};
-    if ((size_t)report >= COUNT_OF(files))
-        return -EINVAL;
-    int fd = openat(mount->control, files[report], O_RDONLY | O_CLOEXEC);
+                                        [VOFS_REPORT_TRANSACTIONS] = "txn.json",
+                                        [VOFS_REPORT_LOG] = "log.json"};
+    int fd = (size_t)report < COUNT_OF(files) ? open_file(mount, files[report]) : -EINVAL;
     if (fd < 0)
-        return -errno;
+        return fd;
     struct buffer text = {0};
-    int result = read_all(fd, &text);
+    int result = read_text(fd, &text);
     close(fd);
     if (result < 0)
         buffer_free(&text);
     else
         *json = text.data;
+    return result;
+}
+
+int query_open(const struct vofs_mount *mount)
+{
+    return open_file(mount, "query");
+}
+
+int query_ask(int query, const char *const *words, struct buffer *answer)
+{
+    struct wire_message message = {.verb = WIRE_ASK};
+    for (; *words; words++) {
+        size_t size = strlen(*words) + 1;
+        if (size > WIRE_BYTES - message.length)
+            return -ENAMETOOLONG;
+        memcpy(message.bytes + message.length, *words, size);
+        message.length += size;
+    }
+    int result = wire_send(query, &message);
+    return result < 0 || !answer ? result : read_text(query, answer);
+}
+
+int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer)
+{
+    int query = query_open(mount);
+    if (query < 0)
+        return query;
+    int result = query_ask(query, words, answer);
+    close(query);
     return result;
 }

@@ -45,6 +45,11 @@ int buffer_append(struct buffer *buffer, const void *bytes, size_t length)
     return buffer_insert(buffer, buffer->length, bytes, length);
 }
 
+int buffer_append_text(struct buffer *buffer, const char *text)
+{
+    return buffer_append(buffer, text, strlen(text) + 1);
+}
+
 int buffer_insert(struct buffer *buffer, size_t offset, const void *bytes, size_t length)
 {
     size_t after = buffer->length - offset;

@@ -19,6 +19,7 @@ void *buffer_extend(struct buffer *buffer, size_t length);
 
 /* These return 0 or -ENOMEM; on failure the buffer is unchanged. */
 int buffer_append(struct buffer *buffer, const void *bytes, size_t length);
+int buffer_append_text(struct buffer *buffer, const char *text); /* with its NUL */
 int buffer_insert(struct buffer *buffer, size_t offset, const void *bytes, size_t length);
 
 void buffer_remove(struct buffer *buffer, size_t offset, size_t length);

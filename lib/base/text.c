@@ -60,6 +60,21 @@ void text_put_quoted(FILE *out, const char *text)
     fputc('"', out);
 }
 
+void text_abridge(char *copy, size_t size, const char *text)
+{
+    static const char cut[] = "...";
+    size_t room = strnlen(text, size) < size ? size - 1 : size - sizeof cut;
+    const uint8_t *at = (const uint8_t *)text;
+    for (size_t length; *at; at += length, copy += length, room -= length) {
+        size_t printable = printable_bytes(at);
+        length = printable > 0 ? printable : 1;
+        if (length > room)
+            break;
+        memcpy(copy, printable > 0 ? (const char *)at : *at < ' ' ? " " : "?", length);
+    }
+    memcpy(copy, *at ? cut : "", *at ? sizeof cut : 1);
+}
+
 char *text_as_utf8(const char *text)
 {
     static const uint8_t replacement[] = {0xEF, 0xBF, 0xBD};

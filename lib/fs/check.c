@@ -304,7 +304,7 @@ int fs_check(struct store *store, struct container *container, bool repair,
         checker.repair = repair && kind == VIEW_LIVE;
         checker.problems = 0;
         result = check_view(&checker);
-        checker.previous = checker.problems == 0 && kind != VIEW_UNDO ? view : NULL;
+        checker.previous = checker.problems == 0 ? view : NULL;
     }
     store_unlock_write(store);
     batch_free(&checker.op.batch);

@@ -4,23 +4,17 @@
  * tree have changed since the begin stops the commit. A directory is no unit. Its two versions are
  * merged, unless one side removed it or both set the same attribute differently. Moves that are
  * each sound can together detach a ring of directories, and that stops the commit too. */
-#include "fs/internal.h"
+#include "base/arith.h"
+#include "fs/review.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
-struct review {
-    struct op *op; /* on the transaction; its batch gathers the merged objects */
-    const struct view *base;
-    const struct view *live;
-    struct fs_changes *changes; /* or NULL */
-    struct buffer *paths;       /* NULL stops at the first conflict */
-};
-
-static int conflict(const struct review *review, uint64_t ino, const char *name)
+int review_conflict(const struct review *review, uint64_t ino, const char *name)
 {
     struct buffer *paths = review->paths;
     if (!paths)
@@ -41,15 +35,12 @@ static int conflict(const struct review *review, uint64_t ino, const char *name)
     return result < 0 ? result : buffer_append(paths, "", 1);
 }
 
-static uint64_t merge_number(uint64_t base, uint64_t ours, uint64_t theirs, bool *clash)
+static uint64_t merge_number(uint64_t base, uint64_t ours, uint64_t theirs, enum fs_prefer prefer,
+                             bool *clash)
 {
-    *clash |= ours != base && theirs != base && ours != theirs;
-    return ours != base ? ours : theirs;
-}
-
-static bool same_time(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+    bool is_disputed = ours != base && theirs != base && ours != theirs;
+    *clash |= is_disputed && prefer == PREFER_NEITHER;
+    return ours == base || (is_disputed && prefer == PREFER_LIVE) ? theirs : ours;
 }
 
 static struct timespec merge_time(struct timespec base, struct timespec ours,
@@ -63,17 +54,19 @@ static struct timespec merge_time(struct timespec base, struct timespec ours,
 }
 
 /* Folds the live side's changes into ours. Returns false if they clash. */
-static bool merge_directory(const struct inode *base, struct inode *ours, const struct inode *live)
+static bool merge_directory(const struct inode *base, struct inode *ours, const struct inode *live,
+                            enum fs_prefer prefer)
 {
     const struct fs_attr *was = &base->attr;
     const struct fs_attr *theirs = &live->attr;
     struct fs_attr *attr = &ours->attr;
     bool clash = attr->links == 0 || theirs->links == 0;
-    attr->mode = (uint32_t)merge_number(was->mode, attr->mode, theirs->mode, &clash);
-    attr->uid = (uint32_t)merge_number(was->uid, attr->uid, theirs->uid, &clash);
-    attr->gid = (uint32_t)merge_number(was->gid, attr->gid, theirs->gid, &clash);
-    attr->parent = merge_number(was->parent, attr->parent, theirs->parent, &clash);
-    ours->name_hash = merge_number(base->name_hash, ours->name_hash, live->name_hash, &clash);
+    attr->mode = (uint32_t)merge_number(was->mode, attr->mode, theirs->mode, prefer, &clash);
+    attr->uid = (uint32_t)merge_number(was->uid, attr->uid, theirs->uid, prefer, &clash);
+    attr->gid = (uint32_t)merge_number(was->gid, attr->gid, theirs->gid, prefer, &clash);
+    attr->parent = merge_number(was->parent, attr->parent, theirs->parent, PREFER_NEITHER, &clash);
+    ours->name_hash =
+        merge_number(base->name_hash, ours->name_hash, live->name_hash, PREFER_NEITHER, &clash);
     attr->size += theirs->size - was->size;
     attr->links += theirs->links - was->links;
     attr->accessed = merge_time(was->accessed, attr->accessed, theirs->accessed);
@@ -104,9 +97,25 @@ static int check_reaches_root(const struct review *review, uint64_t moved)
     for (uint64_t ino = moved; ino != FS_ROOT;) {
         int result = ascent_is_circling(&ascent, ino) ? -ESTALE : merged_parent(review, ino, &ino);
         if (result < 0)
-            return result == -ESTALE ? conflict(review, moved, NULL) : result;
+            return result == -ESTALE ? review_conflict(review, moved, NULL) : result;
     }
     return 0;
+}
+
+int review_directory(const struct review *review, uint64_t ino, struct inode *merged)
+{
+    struct store_key key = inode_key(ino);
+    if (store_is_same(review->base, review->op->view, &key))
+        return inode_load(review->live, ino, merged);
+    int result = inode_load(review->op->view, ino, merged);
+    if (result < 0 || store_is_same(review->base, review->live, &key))
+        return result;
+    struct inode base;
+    struct inode live;
+    result = inode_load(review->base, ino, &base);
+    if (result == 0)
+        result = inode_load(review->live, ino, &live);
+    return result < 0 || merge_directory(&base, merged, &live, review->prefer) ? result : -ESTALE;
 }
 
 static int review_inode(const struct review *review, const struct store_key *key)
@@ -123,69 +132,72 @@ static int review_inode(const struct review *review, const struct store_key *key
     if (result < 0)
         return result;
     if (!S_ISDIR(base.attr.mode))
-        return untouched ? 0 : conflict(review, ino, NULL);
+        return untouched ? 0 : review_conflict(review, ino, NULL);
 
-    struct inode ours;
-    struct inode live;
-    result = inode_load(review->op->view, ino, &ours);
-    if (result == 0 && !untouched) {
-        result = inode_load(review->live, ino, &live);
-        if (result == 0 && !merge_directory(&base, &ours, &live))
-            return conflict(review, ino, NULL);
-        inode_put(review->op, &ours);
-    }
+    struct inode merged;
+    result = review_directory(review, ino, &merged);
     if (result < 0)
-        return result == -ESTALE ? conflict(review, ino, NULL) : result;
-    bool moved = ours.attr.links > 0 && ours.attr.parent != base.attr.parent;
+        return result == -ESTALE ? review_conflict(review, ino, NULL) : result;
+    if (!untouched)
+        inode_put(review->op, &merged);
+    bool moved = (!untouched || merged.attr.links > 0) && merged.attr.parent != base.attr.parent;
     return moved ? check_reaches_root(review, ino) : 0;
 }
 
-/* A name or an xattr as one view has it. */
-struct member_value {
-    bool exists;
-    struct buffer bytes;
-};
-
-static int member_load(const struct view *view, const struct store_key *key,
-                       struct member_value *value)
+static int take_chunk(struct op *op, const struct view *from, const struct store_key *key)
 {
-    int result = store_get_all(view, key, &value->bytes);
-    value->exists = result == 0;
-    return result == -ENOENT ? 0 : result;
+    uint32_t present = store_blocks(from, key);
+    uint32_t absent = bit_run(0, op->fs->chunk_bytes / STORE_BLOCK_BYTES) & ~present;
+    if (absent != 0)
+        batch_delete_blocks(&op->batch, op->view, key, absent);
+    if (present == 0)
+        return 0;
+    uint8_t *bytes = malloc(op->fs->chunk_bytes);
+    int result = bytes ? store_read(from, key, 0, bytes, op->fs->chunk_bytes) : -ENOMEM;
+    uint32_t length = 0;
+    for (uint32_t rest = present; result == 0 && rest != 0; rest &= rest - 1) {
+        memmove(bytes + length, bytes + (size_t)lowest_bit(rest) * STORE_BLOCK_BYTES,
+                STORE_BLOCK_BYTES);
+        length += STORE_BLOCK_BYTES;
+    }
+    if (result == 0)
+        batch_put_blocks(&op->batch, op->view, key, present, bytes, length, false);
+    free(bytes);
+    return result;
 }
 
-static bool are_equal(const struct member_value *a, const struct member_value *b)
+int review_take(const struct review *review, const struct view *from, const struct store_key *key)
 {
-    return a->exists == b->exists && a->bytes.length == b->bytes.length &&
-           (a->bytes.length == 0 || memcmp(a->bytes.data, b->bytes.data, a->bytes.length) == 0);
+    struct op *op = review->op;
+    int result = review->changes ? changes_add(review->changes, key) : 0;
+    if (result < 0 || review->only_looks)
+        return result;
+    if (key_is(key, MEMBER_CHUNK))
+        return take_chunk(op, from, key);
+    struct buffer value = {0};
+    result = store_get_all(from, key, &value);
+    if (result == 0)
+        batch_put(&op->batch, op->view, key, value.data, (uint32_t)value.length);
+    else if (result == -ENOENT)
+        batch_delete(&op->batch, op->view, key);
+    buffer_free(&value);
+    return result == -ENOENT ? 0 : result;
 }
 
 /* Both sides wrote it, but a side that ended up with what it began with has not changed it. */
 static int review_member(const struct review *review, const struct store_key *key)
 {
-    struct op *op = review->op;
-    struct member_value base = {0};
-    struct member_value ours = {0};
-    struct member_value live = {0};
-    int result = member_load(review->base, key, &base);
-    if (result == 0)
-        result = member_load(op->view, key, &ours);
-    if (result == 0)
-        result = member_load(review->live, key, &live);
-    if (result == 0 && !are_equal(&base, &live)) {
-        uint64_t hash;
-        char name[FS_NAME_MAX + 1];
-        if (!are_equal(&base, &ours))
-            result = conflict(review, key->owner, parse_entry(key, &hash, name) ? name : NULL);
-        else if (live.exists)
-            batch_put(&op->batch, op->view, key, live.bytes.data, (uint32_t)live.bytes.length);
-        else
-            batch_delete(&op->batch, op->view, key);
-    }
-    buffer_free(&base.bytes);
-    buffer_free(&ours.bytes);
-    buffer_free(&live.bytes);
-    return result;
+    int result = values_differ(review->base, key, review->live, key);
+    if (result <= 0)
+        return result;
+    result = values_differ(review->base, key, review->op->view, key);
+    if (result < 0 || (result > 0 && review->prefer == PREFER_TRANSACTION))
+        return result < 0 ? result : 0;
+    if (result == 0 || review->prefer == PREFER_LIVE)
+        return review_take(review, review->live, key);
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    return review_conflict(review, key->owner, parse_entry(key, &hash, name) ? name : NULL);
 }
 
 static int review_key(void *context, const struct store_key *key)
@@ -194,37 +206,63 @@ static int review_key(void *context, const struct store_key *key)
     if (key_is(key, MEMBER_CHUNK) || key->owner == ORPHANAGE)
         return 0; /* the inode speaks for these */
     int result = review->changes ? changes_add(review->changes, key) : 0;
-    if (result < 0)
+    if (result < 0 || preference_settles(review, key))
         return result;
     if (key->name_length == 0)
         return review_inode(review, key);
     return store_is_same(review->base, review->live, key) ? 0 : review_member(review, key);
 }
 
-static int review_all(struct op *op, struct fs_changes *changes, struct buffer *paths)
+static int review_all(struct review *review)
 {
-    struct review review = {op, store_base(op->view), store_view(op->fs->container, LIVE_VIEW),
-                            changes, paths};
-    return review.base ? store_scan_changes(op->view, review.base, review_key, &review) : -EINVAL;
+    const struct op *op = review->op;
+    review->base = store_base(op->view);
+    review->live = store_view(op->fs->container, LIVE_VIEW);
+    int result = review->base ? review_reads(review) : -EINVAL;
+    if (result == 0)
+        result = preference_plan(review);
+    if (result == 0)
+        result = store_scan_changes(op->view, review->base, review_key, review);
+    if (result == 0)
+        result = preference_apply(review);
+    set_free(&review->settled_files);
+    buffer_free(&review->losing_names);
+    return result;
 }
 
-int fs_commit(struct fs *fs, struct view_id transaction, struct fs_changes *changes)
+int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+              struct fs_changes *changes)
 {
     struct op op;
     int result = op_begin_write(&op, fs, transaction);
     if (result == 0)
-        result = review_all(&op, changes, NULL);
+        result = review_all(&(struct review){.op = &op, .prefer = prefer, .changes = changes});
     if (result == 0)
-        result = store_commit(op.view, &op.batch);
+        result = store_commit(op.view, &op.batch,
+                              store_view_info(op.view)->name[0] ? CAUSE_COMMIT : CAUSE_RESTORE);
     return op_end_write(&op, result, CLAIM_ADJUST); /* of a batch that is empty by now */
 }
 
-int fs_conflicts(struct fs *fs, struct view_id transaction, struct buffer *paths)
+static int look(struct fs *fs, struct view_id transaction, struct review review)
 {
     struct op op;
     int result = op_begin_read(&op, fs, transaction);
+    review.op = &op;
+    review.only_looks = true;
     if (result == 0)
-        result = review_all(&op, NULL, paths);
+        result = review_all(&review);
     batch_free(&op.batch);
     return op_end_read(&op, result);
+}
+
+int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+                 struct buffer *paths)
+{
+    return look(fs, transaction, (struct review){.prefer = prefer, .paths = paths});
+}
+
+int fs_foresee_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+                      struct fs_changes *changes)
+{
+    return look(fs, transaction, (struct review){.prefer = prefer, .changes = changes});
 }

@@ -7,8 +7,7 @@
 
 enum {
     ENTRY_BYTES = 9,
-    TYPE_SHIFT = 12,
-    PATH_DEPTH_MAX = 2048
+    TYPE_SHIFT = 12
 };
 
 int entry_load(const struct view *view, const struct store_key *key, struct directory_entry *entry)
@@ -26,6 +25,13 @@ int entry_load(const struct view *view, const struct store_key *key, struct dire
     bool sound = entry->ino > FS_ROOT && entry->ino >> FS_INO_BITS == 0 && entry->type <= S_IFMT &&
                  type_is_valid(entry->type);
     return sound ? 0 : -EBADMSG;
+}
+
+int entry_find(const struct view *view, const struct store_key *key, struct directory_entry *entry)
+{
+    *entry = (struct directory_entry){0};
+    int result = entry_load(view, key, entry);
+    return result == -ENOENT ? 0 : result;
 }
 
 void entry_put(struct op *op, uint64_t directory, const char *name, const struct fs_attr *target)
@@ -73,9 +79,14 @@ int child_load(const struct op *op, uint64_t directory, const char *name, struct
     struct member member;
     struct directory_entry entry = {0};
     int result = name_check(name);
-    if (result == 0)
-        result = entry_load(op->view, entry_key(&member, op->fs, directory, name), &entry);
-    return result < 0 ? result : target_load(op, directory, &entry, child);
+    if (result < 0)
+        return result;
+    store_note_read(op->view, entry_key(&member, op->fs, directory, name));
+    result = entry_load(op->view, &member.key, &entry);
+    if (result < 0)
+        return result;
+    note_inode(op, entry.ino);
+    return target_load(op, directory, &entry, child);
 }
 
 int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr)
@@ -128,56 +139,13 @@ int fs_readdir(struct fs *fs, struct fs_ref directory, uint64_t cookie, bool wit
 {
     struct op op;
     int result = op_begin_read(&op, fs, directory.view);
-    struct listing listing = {&op, with_attrs, visit, context};
-    if (result == 0)
+    if (result == 0) {
+        /* Attributes would count as read, for files that nobody has looked at. */
+        struct listing listing = {&op, with_attrs && !op_is_serializable(&op), visit, context};
+        note_listing(&op, directory.ino, MEMBER_ENTRY);
         result = scan_members(op.view, directory.ino, MEMBER_ENTRY, cookie + 1, list_one, &listing);
+    }
     if (result == 0)
         result = check_entries(&op, directory.ino);
     return op_end_read(&op, result);
-}
-
-struct name_search {
-    const struct view *view;
-    const struct inode *inode;
-    char name[FS_NAME_MAX + 1];
-};
-
-static int match_name(void *context, const struct store_key *key)
-{
-    struct name_search *search = context;
-    uint64_t hash;
-    struct directory_entry entry;
-    if (!parse_entry(key, &hash, search->name) || hash != search->inode->name_hash)
-        return -ENOENT;
-    return entry_load(search->view, key, &entry) == 0 && entry.ino == search->inode->attr.ino;
-}
-
-int path_join(struct buffer *path, size_t start, const char *name)
-{
-    int result = path->length > start ? buffer_append(path, "/", 1) : 0;
-    return result < 0 ? result : buffer_append(path, name, strlen(name));
-}
-
-int path_of(const struct view *view, uint64_t ino, struct buffer *path)
-{
-    size_t start = path->length;
-    int result = 0;
-    for (int depth = 0; ino != FS_ROOT && result == 0; depth++) {
-        struct inode inode;
-        struct name_search search = {.view = view, .inode = &inode};
-        if (depth == PATH_DEPTH_MAX || inode_load(view, ino, &inode) < 0 ||
-            scan_members(view, inode.attr.parent, MEMBER_ENTRY, inode.name_hash, match_name,
-                         &search) != 1) {
-            result = -ENOENT;
-            break;
-        }
-        if (depth > 0)
-            result = buffer_insert(path, start, "/", 1);
-        if (result == 0)
-            result = buffer_insert(path, start, search.name, strlen(search.name));
-        ino = inode.attr.parent;
-    }
-    if (result < 0)
-        path->length = start;
-    return result;
 }

@@ -14,7 +14,7 @@ struct timespec fs_now(const struct fs *fs)
     return (struct timespec){(ns - fraction) / NS_PER_S, fraction};
 }
 
-static int begin(struct op *op, struct fs *fs, struct view_id view)
+int op_join(struct op *op, struct fs *fs, struct view_id view)
 {
     *op = (struct op){.fs = fs, .view = store_view(fs->container, view)};
     return op->view ? 0 : -ESTALE;
@@ -23,7 +23,7 @@ static int begin(struct op *op, struct fs *fs, struct view_id view)
 int op_begin_read(struct op *op, struct fs *fs, struct view_id view)
 {
     store_lock_read(fs->store);
-    return begin(op, fs, view);
+    return op_join(op, fs, view);
 }
 
 int op_end_read(struct op *op, int result)
@@ -42,7 +42,7 @@ static int check_writable(const struct op *op)
 int op_begin_write(struct op *op, struct fs *fs, struct view_id view)
 {
     store_lock_write(fs->store);
-    int result = begin(op, fs, view);
+    int result = op_join(op, fs, view);
     if (result < 0)
         return result;
     op->now = fs_now(fs);
@@ -98,8 +98,11 @@ int fs_open(struct store *store, const char *container, struct fs_owner owner, s
     self->owner = owner;
     self->container = store_find_container(store, container);
     int result = self->container ? 0
-                 : read_only     ? -ENOENT
-                                 : store_create_container(store, container, &self->container);
+                 : read_only
+                     ? -ENOENT
+                     : store_create_container(store, container, USE_FILES, &self->container);
+    if (result == 0 && store_container_use(self->container) != USE_FILES)
+        result = -EMEDIUMTYPE;
     store_unlock_write(store);
     if (result == 0 && !read_only)
         result = make_root(self, owner);
@@ -130,6 +133,8 @@ struct fs_status fs_status(struct fs *fs, bool in_full)
                                .versions = store_versions(fs->container),
                                .user_bytes_written = fs->user_bytes_written,
                                .read_only = store_is_read_only(fs->store)};
+    if (in_full)
+        status.holdings = store_holdings(fs->container);
     store_unlock_read(fs->store);
     return status;
 }

@@ -54,6 +54,11 @@ struct fs_owner {
     uint32_t gid;
 };
 
+/* Makes a store whose first container has a tree that belongs to the calling user. -EEXIST if that
+ * would destroy anything, unless by `force`. */
+int fs_format(struct backing *backing, const struct flash_params *params, bool force,
+              const struct env *env, struct error *error);
+
 /* Opens the tree in a container. A writable store gets one if it has none, owned by `owner`, and
  * is rid of files that a crash left unlinked but open. */
 int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs);
@@ -92,6 +97,9 @@ int fs_removexattr(struct fs *fs, struct fs_ref ref, const char *name);
 /* --- Names --- */
 
 int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr);
+
+/* Follows a path from the root, but no symlink. */
+int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_attr *attr);
 
 struct fs_new {
     uint32_t mode; /* with the type */
@@ -164,34 +172,67 @@ int fs_check_holes(struct fs *fs, struct fs_ref ref);
 int fs_find_view(struct fs *fs, enum view_kind kind, const char *name, struct view_info *info);
 /* The view after that id, or -ENOENT. */
 int fs_next_view(struct fs *fs, struct view_id after, struct view_info *info);
+int fs_describe_view(struct fs *fs, struct view_id id, struct view_info *info);
+/* The point of the last rollback. */
 int fs_find_undo(struct fs *fs, struct view_info *info);
-/* Finds a snapshot by its name; failing that, a snapshot or the undo view by its version. */
+/* Finds a snapshot by its name; failing that, a snapshot or a restore point by its version or by a
+ * time. A time since which nothing has changed gives the live view, and one before all -ERANGE. */
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info);
 
-int fs_snapshot(struct fs *fs, const char *name, struct view_id *id);
-int fs_begin(struct fs *fs, const char *name, struct view_id *id);
-/* Deletes a snapshot or aborts a transaction. */
+/* These are those of the store, for a view that may have gone. */
+int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id);
 int fs_drop(struct fs *fs, struct view_id id);
-/* See store_interrupt(). */
 int fs_interrupt(struct fs *fs, struct view_id id);
+int fs_pin(struct fs *fs, struct view_id id, bool pinned);
+uint64_t fs_view_bytes(struct fs *fs, struct view_id id);
+int fs_keep_history(struct fs *fs);
+int fs_drop_history(struct fs *fs);
+bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *yielded_ns);
 
-/* What a commit or rollback did to the live tree, for those who cache it. Start from zero. */
+/* Appends what has changed from one view to the other, sorted by path: A, M or D and a path, or R
+ * and the old path and the new, each of them with a NUL. */
+int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *out);
+
+/* What a commit or rollback does to the live tree, for those who cache it. Start from zero. */
 struct fs_changes {
     struct buffer inos;  /* uint64_t */
     struct buffer names; /* each a directory's uint64_t number, unaligned, then a C string */
 };
 void fs_changes_free(struct fs_changes *changes);
+/* Steps through the names. Start from 0. */
+bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,
+                          const char **name);
+
+/* The side for which a commit settles the files that are in conflict. */
+enum fs_prefer {
+    PREFER_NEITHER,
+    PREFER_TRANSACTION,
+    PREFER_LIVE,
+};
 
 /* Commits, or returns -EBUSY and changes nothing if that collides with a change since the begin. */
-int fs_commit(struct fs *fs, struct view_id transaction, struct fs_changes *changes);
+int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+              struct fs_changes *changes);
 /* Appends the paths that would make a commit fail now, each with a NUL. One may come twice. */
-int fs_conflicts(struct fs *fs, struct view_id transaction, struct buffer *paths);
+int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+                 struct buffer *paths);
 int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
+/* These two only tell what the call would do now. */
+int fs_foresee_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+                      struct fs_changes *changes);
+int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
+
+/* Makes a transaction without a name, in which the path and all below it are as in `source`.
+ * Pin that first. -ENODATA if it has no such path; -ENOTDIR if a file is in the way of a directory
+ * above it. */
+int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path,
+                       struct view_id *transaction);
 
 struct fs_status {
     struct store_status store;
     struct store_versions versions;
-    uint64_t user_bytes_written; /* since the tree was opened */
+    struct store_holdings holdings; /* only in full */
+    uint64_t user_bytes_written;    /* since the tree was opened */
     bool read_only;
 };
 struct fs_status fs_status(struct fs *fs, bool in_full);

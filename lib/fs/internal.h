@@ -85,10 +85,22 @@ static inline bool ascent_is_circling(struct ascent *ascent, uint64_t ino)
 /* fs.c. Every begin needs its end, even if it failed. An end returns the call's result. */
 int op_begin_read(struct op *op, struct fs *fs, struct view_id view);
 int op_end_read(struct op *op, int result);
+/* Looks at a further view, under the lock of an op that has begun. It needs no end. */
+int op_join(struct op *op, struct fs *fs, struct view_id view);
 int op_begin_write(struct op *op, struct fs *fs, struct view_id view);
 /* Applies the batch if `result` is 0. */
 int op_end_write(struct op *op, int result, enum store_claim claim);
 struct timespec fs_now(const struct fs *fs);
+
+static inline bool op_is_serializable(const struct op *op)
+{
+    return store_view_info(op->view)->flags & VIEW_SERIALIZABLE;
+}
+
+static inline bool same_time(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
 
 /* key.c */
 static inline struct store_key inode_key(uint64_t ino)
@@ -129,12 +141,20 @@ struct fs_attr inode_attr(const struct inode *inode);
 
 /* entry.c */
 int entry_load(const struct view *view, const struct store_key *key, struct directory_entry *entry);
+/* The same, but one that is absent is all zeros. */
+int entry_find(const struct view *view, const struct store_key *key, struct directory_entry *entry);
 void entry_put(struct op *op, uint64_t directory, const char *name, const struct fs_attr *target);
 void entry_delete(struct op *op, uint64_t directory, const char *name);
 /* Loads a directory that can take entries. */
 int directory_load(const struct view *view, uint64_t ino, struct inode *directory);
 /* -ENOENT if the directory has no such name. */
 int child_load(const struct op *op, uint64_t directory, const char *name, struct inode *child);
+
+/* path.c */
+/* Takes the next name from a path. Returns 1, 0 at the end, or -ENAMETOOLONG. */
+int path_next(const char **path, char name[FS_NAME_MAX + 1]);
+/* Finds the name that the inode points to, unless it has lost that one. */
+bool name_of(const struct view *view, const struct inode *inode, char name[FS_NAME_MAX + 1]);
 /* Appends the inode's path from the root, without a NUL. -ENOENT if it cannot be told. */
 int path_of(const struct view *view, uint64_t ino, struct buffer *path);
 /* Appends a name to a path that starts at `start`. */
@@ -164,6 +184,34 @@ int orphans_reap_all(struct fs *fs);
 /* Reads within one chunk. */
 int chunk_read(const struct op *op, const struct inode *inode, uint64_t offset, void *bytes,
                uint32_t length);
+
+/* Reads any range within the file's size. */
+int content_read(const struct op *op, const struct inode *inode, uint64_t offset, uint8_t *bytes,
+                 size_t length);
+
+/* compare.c: those that tell a difference return 1, 0 or an error. */
+struct file_at {
+    const struct op *op;
+    struct inode inode;
+};
+/* In content, mode, owners, xattrs or, but for a directory, time of modification. */
+int files_differ(const struct file_at *a, const struct file_at *b);
+/* For objects that are put whole, and may be absent. The keys differ at most in their owners. */
+int values_differ(const struct view *a, const struct store_key *in_a, const struct view *b,
+                  const struct store_key *in_b);
+/* Appends the uint64_t indexes of the chunks that may differ. */
+int files_list_unshared(const struct file_at *a, const struct file_at *b, struct buffer *indexes);
+
+/* copy.c: these take their own locks. */
+/* As files_differ(). */
+int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to);
+int copy_content(struct fs *fs, struct fs_ref from, struct fs_ref to);
+/* Mode, owners, times and xattrs. */
+int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to);
+
+/* serial.c */
+void note_inode(const struct op *op, uint64_t ino);
+void note_listing(const struct op *op, uint64_t ino, enum member_kind kind);
 
 /* write.c: both change the inode in memory, and leave putting it to the caller. */
 int content_write(struct op *op, struct inode *inode, const struct fs_extent *extents,

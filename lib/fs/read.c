@@ -23,8 +23,8 @@ int chunk_read(const struct op *op, const struct inode *inode, uint64_t offset, 
     return store_read(op->view, &chunk.key, within, bytes, length);
 }
 
-static int read_range(const struct op *op, const struct inode *inode, uint64_t offset,
-                      uint8_t *bytes, size_t length)
+int content_read(const struct op *op, const struct inode *inode, uint64_t offset, uint8_t *bytes,
+                 size_t length)
 {
     if (inode->inline_length > 0) {
         size_t stored = min_u64(length, excess_u64(inode->inline_length, offset));
@@ -56,7 +56,7 @@ ssize_t fs_read(struct fs *fs, struct fs_ref ref, uint64_t offset, void *bytes, 
         result = -EISDIR;
     if (result == 0) {
         length = min_u64(length, excess_u64(inode.attr.size, offset));
-        result = read_range(&op, &inode, offset, bytes, length);
+        result = content_read(&op, &inode, offset, bytes, length);
     }
     return op_end_read(&op, result) < 0 ? result : (ssize_t)length;
 }

@@ -1,4 +1,5 @@
 /* Snapshots, transactions and rollback, for callers that know views by id. */
+#include "base/instant.h"
 #include "fs/internal.h"
 
 #include <errno.h>
@@ -33,29 +34,33 @@ int fs_find_undo(struct fs *fs, struct view_info *info)
     return describe(fs, store_undo_view(fs->container), info);
 }
 
+int fs_describe_view(struct fs *fs, struct view_id id, struct view_info *info)
+{
+    store_lock_read(fs->store);
+    return describe(fs, store_view(fs->container, id), info);
+}
+
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info)
 {
-    int result = fs_find_view(fs, VIEW_SNAPSHOT, point, info);
-    if (result == 0 || point[strspn(point, "0123456789")] != '\0')
-        return result;
-    struct view_id id = {strtoull(point, NULL, 10)};
+    if (fs_find_view(fs, VIEW_SNAPSHOT, point, info) == 0)
+        return 0;
+    if (point[strspn(point, "0123456789")] == '\0') {
+        int result = fs_describe_view(fs, (struct view_id){strtoull(point, NULL, 10)}, info);
+        return result == 0 && (info->kind == VIEW_SNAPSHOT || info->kind == VIEW_POINT) ? 0
+                                                                                        : -ENOENT;
+    }
+    const struct env *env = store_env(fs->store);
+    int64_t wall_ns;
+    if (!instant_parse(point, env->wall_ns(env->context), &wall_ns))
+        return -ENOENT;
     store_lock_read(fs->store);
-    result = describe(fs, store_view(fs->container, id), info);
-    return result == 0 && info->kind != VIEW_SNAPSHOT && info->kind != VIEW_UNDO ? -ENOENT : result;
+    return describe(fs, store_view_at_time(fs->container, wall_ns), info) == 0 ? 0 : -ERANGE;
 }
 
-int fs_snapshot(struct fs *fs, const char *name, struct view_id *id)
+int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id)
 {
     store_lock_write(fs->store);
-    int result = store_snapshot(fs->container, name, id);
-    store_unlock_write(fs->store);
-    return result;
-}
-
-int fs_begin(struct fs *fs, const char *name, struct view_id *id)
-{
-    store_lock_write(fs->store);
-    int result = store_begin(fs->container, name, id);
+    int result = store_freeze(fs->container, request, id);
     store_unlock_write(fs->store);
     return result;
 }
@@ -79,6 +84,51 @@ int fs_interrupt(struct fs *fs, struct view_id id)
     return act_on(fs, id, store_interrupt);
 }
 
+int fs_pin(struct fs *fs, struct view_id id, bool pinned)
+{
+    store_lock_write(fs->store);
+    struct view *view = store_view(fs->container, id);
+    if (view)
+        store_pin(view, pinned);
+    store_unlock_write(fs->store);
+    return view ? 0 : -ESTALE;
+}
+
+uint64_t fs_view_bytes(struct fs *fs, struct view_id id)
+{
+    store_lock_read(fs->store);
+    const struct view *view = store_view(fs->container, id);
+    uint64_t bytes = view ? store_view_bytes(view) : 0;
+    store_unlock_read(fs->store);
+    return bytes;
+}
+
+static int act_on_container(struct fs *fs, int (*act)(struct container *container))
+{
+    store_lock_write(fs->store);
+    int result = act(fs->container);
+    store_unlock_write(fs->store);
+    return result;
+}
+
+int fs_keep_history(struct fs *fs)
+{
+    return act_on_container(fs, store_keep_history);
+}
+
+int fs_drop_history(struct fs *fs)
+{
+    return act_on_container(fs, store_drop_history);
+}
+
+bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *yielded_ns)
+{
+    store_lock_read(fs->store);
+    bool found = store_lapse(fs->container, index, point, yielded_ns);
+    store_unlock_read(fs->store);
+    return found;
+}
+
 int changes_add(void *changes, const struct store_key *key)
 {
     struct fs_changes *self = changes;
@@ -89,7 +139,18 @@ int changes_add(void *changes, const struct store_key *key)
     if (!parse_entry(key, &hash, name))
         return 0;
     int result = buffer_append(&self->names, &key->owner, sizeof key->owner);
-    return result < 0 ? result : buffer_append(&self->names, name, strlen(name) + 1);
+    return result < 0 ? result : buffer_append_text(&self->names, name);
+}
+
+bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,
+                          const char **name)
+{
+    if (*cursor >= names->length)
+        return false;
+    memcpy(directory, (const char *)names->data + *cursor, sizeof *directory);
+    *name = (const char *)names->data + *cursor + sizeof *directory;
+    *cursor += sizeof *directory + strlen(*name) + 1;
+    return true;
 }
 
 void fs_changes_free(struct fs_changes *changes)
@@ -98,16 +159,28 @@ void fs_changes_free(struct fs_changes *changes)
     buffer_free(&changes->names);
 }
 
+static int list_rollback(const struct op *op, struct fs_changes *changes)
+{
+    return store_scan_changes(store_view(op->fs->container, LIVE_VIEW), op->view, changes_add,
+                              changes);
+}
+
+int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes)
+{
+    struct op op;
+    int result = op_begin_read(&op, fs, target);
+    return op_end_read(&op, result < 0 ? result : list_rollback(&op, changes));
+}
+
 int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes)
 {
+    struct op op;
     store_lock_write(fs->store);
-    struct view *view = store_view(fs->container, target);
-    int result = -ESTALE;
-    if (view)
-        result =
-            store_scan_changes(store_view(fs->container, LIVE_VIEW), view, changes_add, changes);
+    int result = op_join(&op, fs, target);
     if (result == 0)
-        result = store_rollback(view);
+        result = list_rollback(&op, changes);
+    if (result == 0)
+        result = store_rollback(op.view);
     store_unlock_write(fs->store);
     return result;
 }

@@ -18,8 +18,10 @@ int fs_getxattr(struct fs *fs, struct fs_ref ref, const char *name, struct buffe
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0)
         result = check_name(name);
-    if (result == 0)
-        result = store_get_all(op.view, xattr_key(&member, ref.ino, name), out);
+    if (result == 0) {
+        store_note_read(op.view, xattr_key(&member, ref.ino, name));
+        result = store_get_all(op.view, &member.key, out);
+    }
     return op_end_read(&op, result == -ENOENT ? -ENODATA : result);
 }
 
@@ -33,8 +35,10 @@ int fs_listxattr(struct fs *fs, struct fs_ref ref, struct buffer *out)
 {
     struct op op;
     int result = op_begin_read(&op, fs, ref.view);
-    if (result == 0)
+    if (result == 0) {
+        note_listing(&op, ref.ino, MEMBER_XATTR);
         result = scan_members(op.view, ref.ino, MEMBER_XATTR, 0, list_one, out);
+    }
     return op_end_read(&op, result);
 }
 

@@ -65,6 +65,7 @@ struct segment {
     enum segment_state state;
     enum stream_id stream;
     uint64_t previous;         /* sequence number of the segment before it in its stream */
+    uint32_t previous_row;     /* where that was, or NO_SEGMENT */
     uint32_t end;              /* of its records; whatever lies beyond is void */
     uint32_t checkpoint_bytes; /* 0 if it has no checkpoint to be trusted */
     uint32_t written_bytes;    /* cost of all its records */
@@ -111,6 +112,7 @@ struct stream {
     struct media_page *pages; /* that page and those after it */
     struct buffer lines;      /* the open segment's checkpoint so far */
     uint64_t last_sequence;
+    uint32_t last_row;  /* of that segment, or NO_SEGMENT */
     uint64_t durable;   /* position */
     uint64_t witnessed; /* the same, as the newest note has it */
 };

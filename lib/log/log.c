@@ -18,7 +18,7 @@ static int allocate(struct log *log)
     log->in_state[SEGMENT_FREE] = log->media.segments;
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
         struct stream *stream = &log->streams[id];
-        stream->segment = NO_SEGMENT;
+        stream->segment = stream->last_row = NO_SEGMENT;
         stream->pages = malloc(WRITE_BUFFER_PAGES * sizeof *stream->pages);
         /* All that a checkpoint can take, so that no allocation can fail inside a group. */
         size_t most = (size_t)log->media.segment_pages * PAGE_DATA_BYTES;

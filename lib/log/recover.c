@@ -152,6 +152,27 @@ static int void_beyond_cut(struct log *log, struct stream *stream, const struct 
     return result < 0 ? result : settle_notes(log);
 }
 
+/* If the host lost the first write of a segment's label, only its successor still knows of it. */
+static int count_vanished(struct log *log, enum stream_id id)
+{
+    uint64_t reached = position_sequence(log->streams[id].durable);
+    for (uint32_t number = 0; number < log->media.segments; number++) {
+        const struct segment *segment = &log->segments[number];
+        if (segment->state == SEGMENT_FREE || segment->stream != id || id == STREAM_ECHO ||
+            segment->previous > reached || segment->previous_row >= log->media.segments)
+            continue;
+        struct segment *previous = &log->segments[segment->previous_row];
+        if (previous->state != SEGMENT_FREE || previous->media.tag.sequence >= segment->previous)
+            continue;
+        if (log->mode == LOG_WRITE)
+            return -EBADMSG;
+        log->losses += !previous->damaged;
+        previous->media.tag.sequence = segment->previous;
+        segment_write_note(log, previous);
+    }
+    return 0;
+}
+
 static int recover_stream(struct log *log, enum stream_id id)
 {
     struct stream *stream = &log->streams[id];
@@ -163,11 +184,16 @@ static int recover_stream(struct log *log, enum stream_id id)
     for (size_t i = 0; i < count && result == 0; i++)
         result = learn_durable(log, tail[i].segment);
     if (result == 0)
+        result = count_vanished(log, id);
+    if (result == 0)
         result = find_cut(log, stream, tail, count, &kept);
     if (result == 0)
         result = void_beyond_cut(log, stream, tail, count, kept);
     stream->last_sequence = position_sequence(stream->durable);
     log->last_sequence = max_u64(log->last_sequence, stream->last_sequence);
+    for (uint32_t number = 0; number < log->media.segments; number++)
+        if (log->segments[number].media.tag.sequence == stream->last_sequence)
+            stream->last_row = number;
     buffer_free(&list);
     return result;
 }

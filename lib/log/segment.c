@@ -37,6 +37,7 @@ void segment_write_note(struct log *log, const struct segment *segment)
     put_u64(&at, log->next_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         put_u64(&at, log->streams[id].witnessed = log->streams[id].durable);
+    put_u32(&at, segment->previous_row);
     flash_set_note(log->media.flash, segment->media.number, note);
 }
 
@@ -60,6 +61,7 @@ bool segment_read_note(struct log *log, struct segment *segment)
         durable[id] = get_u64(&at);
         newest = max_u64(newest, position_sequence(durable[id]));
     }
+    segment->previous_row = get_u32(&at);
     uint32_t pages =
         div_up_u32(end, PAGE_DATA_BYTES) + div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);
     if (state > NOTE_SEALED || stream >= STREAMS || pages > log->media.segment_pages ||
@@ -112,11 +114,12 @@ int segment_open(struct log *log, enum stream_id id)
     uint32_t number = segment->media.number;
     *segment = (struct segment){.media = media_start(&log->media, number, ++log->last_sequence),
                                 .stream = id,
-                                .previous = stream->last_sequence};
+                                .previous = stream->last_sequence,
+                                .previous_row = stream->last_row};
     segment->wear = media_wear(&log->media, number);
     segment_set_state(log, segment, SEGMENT_OPEN);
     segment_write_note(log, segment);
-    stream->segment = number;
+    stream->segment = stream->last_row = number;
     stream->offset = 0;
     stream->buffered_from = 0;
     stream->lines.length = 0;

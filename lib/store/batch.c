@@ -165,8 +165,12 @@ static void publish(struct change *changes, const struct log_record *records, si
         chain_cover(object, version, records[i].mask);
         entry_insert(changes[i].entry, &object->chain, object, version, &records[i],
                      records[i].mask);
+        entry_hide_older(changes[i].entry);
         count_written(changes[i].stamp, object, &records[i]);
     }
+    struct view *view = changes[0].view;
+    if (view->info.kind == VIEW_LIVE && view->container->id != FACTS_CONTAINER)
+        history_note_change(view->container);
 }
 
 static int write_group(struct store *store, struct change *changes, struct log_record *records,

@@ -4,24 +4,34 @@
 
 #include <stdlib.h>
 
-uint32_t entry_live_length(const struct chain_entry *entry)
+static uint32_t length_of(const struct chain_entry *entry, uint32_t blocks)
 {
-    if (entry->live == entry->mask)
+    if (blocks == entry->mask)
         return entry->value_length;
     uint32_t length = 0;
     uint32_t from = 0;
     for (uint32_t rest = entry->mask; rest != 0 && from < entry->value_length; rest &= rest - 1) {
-        if (entry->live >> lowest_bit(rest) & 1)
+        if (blocks >> lowest_bit(rest) & 1)
             length += min_u32(STORE_BLOCK_BYTES, entry->value_length - from);
         from += STORE_BLOCK_BYTES;
     }
     return length;
 }
 
+uint32_t entry_live_length(const struct chain_entry *entry)
+{
+    return length_of(entry, entry->live);
+}
+
+static uint32_t cost_of(const struct chain_entry *entry, uint32_t blocks)
+{
+    uint32_t payload = min_u32(entry->payload_length, length_of(entry, blocks));
+    return record_cost(entry->object->name_length, payload);
+}
+
 uint32_t entry_cost(const struct chain_entry *entry)
 {
-    uint32_t payload = min_u32(entry->payload_length, entry_live_length(entry));
-    return record_cost(entry->object->name_length, payload);
+    return cost_of(entry, entry->live);
 }
 
 /* Deleting what a snapshot holds frees nothing. It writes a tombstone, and for the head of a family
@@ -38,9 +48,40 @@ uint32_t entry_reserve(const struct chain_entry *entry)
     return delete_reserve(entry_kind(entry), entry->object->name_length, entry->value_length);
 }
 
+uint32_t entry_weight(const struct chain_entry *entry, uint32_t blocks)
+{
+    return blocks != 0 ? cost_of(entry, blocks) + entry_reserve(entry) : 0;
+}
+
+/* With a sign of -1 it wraps around to a subtraction. */
+static void count_hidden(const struct chain_entry *entry, int sign)
+{
+    if ((entry->live & entry->hidden) == 0)
+        return;
+    uint64_t bytes = (uint64_t)sign * (entry_weight(entry, entry->live) -
+                                       entry_weight(entry, entry->live & ~entry->hidden));
+    entry->version->history_bytes += bytes;
+    entry->version->container->store->history_bytes += bytes;
+}
+
+void entry_hide(struct chain_entry *entry, uint32_t hidden)
+{
+    count_hidden(entry, -1);
+    entry->hidden = hidden;
+    count_hidden(entry, 1);
+}
+
+static void leave_version(struct chain_entry *entry)
+{
+    if (entry->version->unweighed == entry)
+        entry->version->unweighed = LIST_NEXT(entry, in_version);
+    LIST_REMOVE(entry, in_version);
+}
+
 static void charge(const struct chain_entry *entry)
 {
     struct store *store = entry->version->container->store;
+    count_hidden(entry, 1);
     log_hold(store->log, entry->address, entry_cost(entry));
     store->delete_reserve_bytes += entry_reserve(entry);
     entry->version->bytes += entry_cost(entry) + entry_reserve(entry);
@@ -51,6 +92,7 @@ static void charge(const struct chain_entry *entry)
 static void refund(const struct chain_entry *entry)
 {
     struct store *store = entry->version->container->store;
+    count_hidden(entry, -1);
     log_release(store->log, entry->address, entry_cost(entry));
     store->delete_reserve_bytes -= entry_reserve(entry);
     entry->version->bytes -= entry_cost(entry) + entry_reserve(entry);
@@ -97,7 +139,7 @@ bool entry_trim(struct chain_entry **link, uint32_t mask)
         return false;
     }
     *link = entry->older;
-    LIST_REMOVE(entry, in_version);
+    leave_version(entry);
     free(entry);
     return true;
 }
@@ -105,8 +147,8 @@ bool entry_trim(struct chain_entry **link, uint32_t mask)
 void entry_hand_over(struct chain_entry *entry, struct version *version)
 {
     refund(entry);
+    leave_version(entry);
     entry->version = version;
-    LIST_REMOVE(entry, in_version);
     LIST_INSERT_HEAD(&version->entries, entry, in_version);
     charge(entry);
 }

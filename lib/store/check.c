@@ -5,6 +5,8 @@ struct audit {
     const char *broken;
     uint64_t held_bytes;
     uint64_t reserve_bytes;
+    uint64_t history_bytes;
+    bool is_weighed;
 };
 
 static const char *check_entry(const struct chain_entry *entry, const struct object *object)
@@ -28,12 +30,26 @@ static const char *check_entry(const struct chain_entry *entry, const struct obj
     return NULL;
 }
 
+/* Works out from scratch what weigh.c keeps up in steps. */
+static uint32_t hidden_blocks(const struct chain_entry *entry)
+{
+    uint32_t hidden = entry->version->span == 0 ? UINT32_MAX : 0;
+    for (const struct chain_entry *newer = entry->object->chain;
+         newer != entry && entry->version->heir != entry->version; newer = newer->older)
+        hidden |= newer->version->span == entry->version->span ? newer->live : 0;
+    return hidden & entry->live;
+}
+
 static int check_object(void *context, struct object *object)
 {
     struct audit *audit = context;
     for (const struct chain_entry *entry = object->chain; entry && !audit->broken;
          entry = entry->older) {
         audit->broken = check_entry(entry, object);
+        if (audit->is_weighed && hidden_blocks(entry) != (entry->hidden & entry->live))
+            audit->broken = "an entry is wrong about what only restore points see";
+        audit->history_bytes +=
+            entry_weight(entry, entry->live) - entry_weight(entry, entry->live & ~entry->hidden);
         audit->held_bytes += entry_cost(entry);
         audit->reserve_bytes += entry_reserve(entry);
     }
@@ -57,13 +73,14 @@ static const char *check_views(const struct container *container)
 
 const char *store_check(const struct store *store)
 {
-    struct audit audit = {0};
+    struct audit audit = {.is_weighed = collector_is_idle(store)};
     table_walk(&store->table, check_object, &audit);
     for (uint32_t id = 0; id < store->container_limit && !audit.broken; id++)
         if (store->containers[id])
             audit.broken = check_views(store->containers[id]);
     if (!audit.broken && (audit.held_bytes != log_usage(store->log, false).held_bytes ||
-                          audit.reserve_bytes != store->delete_reserve_bytes))
+                          audit.reserve_bytes != store->delete_reserve_bytes ||
+                          audit.history_bytes != store->history_bytes))
         return "the space accounts do not match the entries";
     return audit.broken;
 }

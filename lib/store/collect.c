@@ -21,6 +21,7 @@ static void discard(struct store *store, struct version *version)
         struct chain_entry *entry = LIST_FIRST(&version->entries);
         struct object *object = entry->object;
         entry_trim(entry_link(entry), UINT32_MAX);
+        object_weigh(object);
         object_tidy(store, object);
     }
     if (LIST_EMPTY(&version->entries)) {
@@ -47,6 +48,7 @@ static void hand_down(struct store *store, struct object *object, struct version
         }
         link = &entry->older;
     }
+    object_weigh(object);
     object_tidy(store, object);
 }
 
@@ -54,6 +56,7 @@ static void merge(struct store *store, struct version *parent, struct version *c
 {
     if (LIST_EMPTY(&parent->entries)) {
         version_set_parent(child, parent->parent);
+        child->heads_span |= parent->heads_span && child->span == parent->span;
         if (parent == parent->container->root)
             parent->container->root = child;
         version_free(parent);
@@ -74,7 +77,8 @@ bool collect_step(struct store *store)
 {
     struct version *version = LIST_FIRST(&store->dead_list);
     if (!version)
-        return false;
+        return weigh_step(store);
+    weighing_request(version->container);
     struct version *child = LIST_FIRST(&version->children);
     if (!child)
         discard(store, version);
@@ -106,8 +110,12 @@ static void trim_fork(struct version *fork)
 {
     for (struct chain_entry *entry = LIST_FIRST(&fork->entries), *next; entry; entry = next) {
         next = LIST_NEXT(entry, in_version);
-        if (entry != entry->object->chain)
-            entry_trim(entry_link(entry), hidden_below(entry->object, fork, entry->live, 0));
+        const struct object *object = entry->object;
+        uint32_t hidden = entry != object->chain ? hidden_below(object, fork, entry->live, 0) : 0;
+        if (hidden != 0) {
+            entry_trim(entry_link(entry), hidden);
+            object_weigh(object);
+        }
     }
 }
 

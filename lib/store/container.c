@@ -15,12 +15,14 @@ enum {
 struct container *container_new(struct store *store, uint32_t id)
 {
     struct container *container = calloc(1, sizeof *container);
-    struct version *root = container ? version_new(container) : NULL;
+    if (!container)
+        return NULL;
+    container->store = store;
+    struct version *root = version_new(container);
     if (!root) {
         free(container);
         return NULL;
     }
-    container->store = store;
     container->id = id;
     container->root = root;
     container->live.container = container;
@@ -60,6 +62,7 @@ void container_free(struct container *container)
     free_versions(container->root);
     tdestroy(container->stamps, free);
     buffer_free(&container->views);
+    buffer_free(&container->points);
     buffer_free(&container->branches);
     container->store->containers[container->id] = NULL;
     free(container);
@@ -112,6 +115,11 @@ const char *store_container_name(const struct container *container)
     return container->state.name;
 }
 
+enum container_use store_container_use(const struct container *container)
+{
+    return container->state.container.flags & CONTAINER_OF_OBJECTS ? USE_OBJECTS : USE_FILES;
+}
+
 bool store_has_lost_records(const struct container *container)
 {
     const struct store *store = container->store;
@@ -119,7 +127,8 @@ bool store_has_lost_records(const struct container *container)
            store->rejected_facts > 0 || log_usage(store->log, false).losses > 0;
 }
 
-int store_create_container(struct store *store, const char *name, struct container **container)
+int store_create_container(struct store *store, const char *name, enum container_use use,
+                           struct container **container)
 {
     if (!store_name_is_valid(name))
         return -EINVAL;
@@ -138,6 +147,7 @@ int store_create_container(struct store *store, const char *name, struct contain
 
     struct fact state = fact_new(FACT_CONTAINER, name);
     state.container = made->state.container;
+    state.container.flags = use == USE_OBJECTS ? CONTAINER_OF_OBJECTS : 0;
     int result = container_update(made, &state, &(struct batch){0}, CLAIM_GROW);
     if (result < 0)
         container_free(made);

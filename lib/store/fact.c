@@ -2,11 +2,10 @@
 #include "base/text.h"
 #include "store/internal.h"
 
+#include <assert.h>
 #include <stdio.h>
 
-enum {
-    FIXED_BYTES = FACT_BYTES_MAX - STORE_NAME_MAX
-};
+static_assert((int)FACT_BYTES_MAX <= (int)STORE_KEY_MAX, "a fact is a key");
 
 bool store_name_is_valid(const char *name)
 {
@@ -29,6 +28,10 @@ uint16_t fact_encode(const struct fact *fact, uint8_t bytes[FACT_BYTES_MAX])
     for (size_t i = 0; i < FACT_FIELDS; i++)
         put_u64(&at, fact->fields[i]);
     put_bytes(&at, fact->name, strlen(fact->name));
+    if (fact->note[0] != '\0') {
+        put_u8(&at, 0);
+        put_bytes(&at, fact->note, strlen(fact->note));
+    }
     return (uint16_t)(at - bytes);
 }
 
@@ -41,37 +44,48 @@ static bool makes_sense(const struct fact *fact)
 {
     bool named = store_name_is_valid(fact->name);
     bool unnamed = fact->name[0] == '\0';
+    bool describes_view = (named || unnamed) && in_order(fact->view.id, VERSION_MAX - 1) &&
+                          fact->view.flags <= (VIEW_INCOMPLETE | VIEW_SERIALIZABLE) &&
+                          text_is_printable(fact->note);
+    bool has_note = fact->note[0] != '\0';
     switch (fact->type) {
     case FACT_CONTAINER:
-        return named && in_order(fact->container.current, fact->container.next) &&
+        return named && !has_note && in_order(fact->container.current, fact->container.next) &&
                fact->container.owner_limit >= FIRST_OWNER &&
                fact->container.owner_limit < VERSION_MAX;
     case FACT_SNAPSHOT:
-        return named && in_order(fact->view.id, VERSION_MAX - 1);
+        return describes_view && fact->view.base == 0;
     case FACT_TRANSACTION:
-        return named && in_order(fact->view.base, fact->view.id);
-    case FACT_UNDO:
-        return unnamed && in_order(fact->view.id, VERSION_MAX - 1);
+        return describes_view && in_order(fact->view.base, fact->view.id);
+    case FACT_POINT:
+    case FACT_LAPSE:
+        return describes_view && fact->view.cause < CAUSES;
     case FACT_COMMIT:
-        return unnamed && in_order(fact->outcome.stamp, fact->outcome.committed_as);
+        return unnamed && !has_note && in_order(fact->outcome.stamp, fact->outcome.committed_as);
     case FACT_ABORT:
-        return unnamed && in_order(fact->outcome.stamp, VERSION_MAX - 1) &&
+        return unnamed && !has_note && in_order(fact->outcome.stamp, VERSION_MAX - 1) &&
                fact->outcome.committed_as == 0;
     case FACT_ROLLBACK:
-        return unnamed && in_order(fact->rollback.parent, fact->rollback.start);
+        return unnamed && !has_note && in_order(fact->rollback.parent, fact->rollback.start);
     }
     return false;
 }
 
 bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact)
 {
-    if (length < FIXED_BYTES || length > FACT_BYTES_MAX)
+    if (length < FACT_FIXED_BYTES || length > FACT_BYTES_MAX)
         return false;
     const uint8_t *at = bytes;
     *fact = (struct fact){.type = get_u8(&at)};
     for (size_t i = 0; i < FACT_FIELDS; i++)
         fact->fields[i] = get_u64(&at);
-    size_t name_length = (size_t)length - FIXED_BYTES;
-    get_bytes(&at, fact->name, name_length);
-    return strlen(fact->name) == name_length && makes_sense(fact);
+    size_t left = (size_t)length - FACT_FIXED_BYTES;
+    size_t name_length = strnlen((const char *)at, left);
+    size_t note_length = name_length < left ? left - name_length - 1 : 0;
+    if (name_length > STORE_NAME_MAX || note_length > STORE_NOTE_MAX ||
+        (name_length < left && note_length == 0))
+        return false;
+    memcpy(fact->name, at, name_length);
+    memcpy(fact->note, at + left - note_length, note_length);
+    return strlen(fact->note) == note_length && makes_sense(fact);
 }

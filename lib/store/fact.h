@@ -11,21 +11,24 @@ enum fact_type {
     FACT_CONTAINER = 1,
     FACT_SNAPSHOT,
     FACT_TRANSACTION,
-    FACT_UNDO,
+    FACT_POINT,
     FACT_COMMIT,
     FACT_ABORT,
     FACT_ROLLBACK,
+    FACT_LAPSE,
 };
 
 enum {
     FACT_FIELDS = 5,
-    FACT_BYTES_MAX = 1 + 8 * FACT_FIELDS + STORE_NAME_MAX
+    FACT_FIXED_BYTES = 1 + 8 * FACT_FIELDS,
+    FACT_BYTES_MAX = FACT_FIXED_BYTES + STORE_NAME_MAX + 1 + STORE_NOTE_MAX
 };
 
 /* A container's flags. */
 enum {
     CONTAINER_AT_RISK = 1,      /* transactions are open and the store is in use */
     CONTAINER_LOST_RECORDS = 2, /* a repair accepted the loss of records with unknown keys */
+    CONTAINER_OF_OBJECTS = 4,
 };
 
 struct fact {
@@ -41,9 +44,13 @@ struct fact {
         } container;
         struct {
             version_t id;
-            version_t base; /* of a transaction */
+            union {
+                version_t base; /* of a transaction */
+                uint64_t cause; /* of a point or a lapse */
+            };
             int64_t created_ns;
-            uint64_t is_incomplete; /* 1 for a transaction that is known to have lost a write */
+            uint64_t flags;
+            int64_t since_ns; /* of a lapse: when its point went */
         } view;
         struct {
             version_t stamp;
@@ -55,6 +62,7 @@ struct fact {
         } rollback;
     };
     char name[STORE_NAME_MAX + 1];
+    char note[STORE_NOTE_MAX + 1];
 };
 
 /* A fact with every field zero. The name must fit. */

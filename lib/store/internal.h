@@ -47,8 +47,9 @@ struct chain_entry {
     struct version *version;
     lsn_t lsn;
     struct log_address address;
-    uint32_t mask; /* the blocks in the record */
-    uint32_t live; /* those of them that nothing in this version has overwritten */
+    uint32_t mask;   /* the blocks in the record */
+    uint32_t live;   /* those of them that nothing in this version has overwritten */
+    uint32_t hidden; /* blocks that only restore points can see in it: see weigh.c */
     uint32_t value_length;
     unsigned payload_length : 24;
     unsigned flags : 8;
@@ -63,15 +64,19 @@ struct version {
     LIST_HEAD(, chain_entry) entries;
     LIST_HEAD(, view) views;
     LIST_ENTRY(version) in_dead_list;
-    uint64_t enter, leave; /* a descendant's `enter` lies between these */
-    uint64_t bytes;        /* that its entries hold and set aside */
-    /* These are for opening the store. */
-    struct version *heir;            /* that it merges into, or NULL if no view sees it */
+    uint64_t enter, leave;  /* a descendant's `enter` lies between these */
+    uint64_t bytes;         /* that its entries hold and set aside */
+    uint64_t history_bytes; /* those of them that are hidden */
+    uint64_t span;
+    struct chain_entry *unweighed; /* the first of the entries that wait for that */
+    struct version *heir; /* that it merges into, or NULL if no view sees it; set when needed */
+    /* These three are for opening the store. */
     const struct object *covered_in; /* and the blocks of that object that it has so far */
     uint32_t covered;
     version_t rank; /* orders chains */
     bool in_transaction;
     bool listed_dead;
+    bool heads_span;
 };
 
 struct view {
@@ -79,8 +84,9 @@ struct view {
     struct container *container;
     struct version *version;
     LIST_ENTRY(view) in_version;
-    struct view *base; /* of a transaction; its id is the version that it froze */
-    bool is_incomplete;
+    struct view *base;   /* of a transaction; its id is the version that it froze */
+    struct reads *reads; /* of a serializable one */
+    uint32_t pins;
 };
 
 enum fate {
@@ -113,6 +119,12 @@ struct branch {
     version_t parent;
 };
 
+enum guard {
+    GUARD_COMMIT,
+    GUARD_ROLLBACK,
+    GUARDS,
+};
+
 struct container {
     struct store *store;
     uint32_t id;
@@ -126,6 +138,15 @@ struct container {
     struct buffer branches; /* struct branch, by start */
     bool review_branches;
     int64_t reviewed_ns;
+
+    struct buffer points;       /* those of `views` that are restore points */
+    struct fact lapses[GUARDS]; /* of type 0 if there is none */
+    int64_t changed_ns;         /* the live view, by the wall clock */
+    int64_t point_due_ns;
+    bool keeps_history;
+    bool has_changed; /* since the last point */
+    bool needs_thinning;
+    bool has_stale_spans;
 };
 
 struct worker {
@@ -156,6 +177,9 @@ struct store {
 
     uint64_t delete_reserve_bytes;
     uint64_t tombstone_bytes;
+    uint64_t history_bytes;
+    uint64_t last_span;
+    bool needs_weighing;
 
     struct worker worker;
     int64_t pending_since_ns; /* when the background first saw something unsynced, or 0 */
@@ -206,6 +230,9 @@ uint32_t entry_live_length(const struct chain_entry *entry);
 /* What the log holds for an entry, and what is set aside for deleting it. */
 uint32_t entry_cost(const struct chain_entry *entry);
 uint32_t entry_reserve(const struct chain_entry *entry);
+/* Both together, if only these of its blocks were live. */
+uint32_t entry_weight(const struct chain_entry *entry, uint32_t blocks);
+void entry_hide(struct chain_entry *entry, uint32_t hidden);
 uint32_t delete_reserve(uint32_t kind, uint16_t name_length, uint32_t value_length);
 
 /* read.c */
@@ -227,18 +254,57 @@ void versions_renumber(struct container *container);
 void versions_advance(struct version *current, struct version *own);
 /* Visits a container's versions, children before their parent. Start from NULL. */
 struct version *version_after(const struct container *container, const struct version *version);
+/* The same with parents first. Start from the root. */
+struct version *version_below(const struct version *version);
+void versions_find_heirs(const struct container *container, bool with_points);
 /* Moves a view to a version, or with NULL off any. */
 void view_place(struct view *view, struct version *version);
 
 /* view.c */
+/* These two are for a list of struct listed_view. Past its end there is NULL. */
+size_t view_count(const struct buffer *list);
+struct view *view_at(const struct buffer *list, size_t index);
+struct view_info view_describe(const struct fact *fact);
 struct view *view_new(struct container *container, const struct fact *fact);
 void view_free(struct view *view);
 struct fact view_fact(const struct view *view);
+/* Lists a view that was just made, which has the highest id. */
+void view_enlist(struct view *view);
+/* Takes it off the lists, and frees it. */
+void view_remove(struct view *view);
 bool container_has_transactions(const struct container *container);
-/* What the undo view alone holds, or a little less. */
-uint64_t undo_bytes(const struct container *container);
-/* Drops one undo view to make space. Returns 1, 0 if there is none, or an error. */
-int views_yield(struct store *store);
+
+/* freeze.c */
+int point_create(struct container *container);
+/* As store_drop(), in one step with the batch. */
+int view_drop(struct view *view, struct batch *batch);
+
+/* history.c */
+void history_note_change(struct container *container);
+/* Finds out whether the live view of a container that was just loaded is new to its history. */
+void history_load(struct container *container);
+/* Makes a point, if history is kept and the live view has changed. */
+int history_catch_up(struct container *container);
+/* Makes or drops one point. Returns 1, 0 or an error, and when the next is due, or -1. */
+int history_step(struct store *store, int64_t *wait_ns);
+/* Drops the point that is least missed. Returns 1, 0 if there is none, or an error. */
+int history_yield(struct store *store, bool even_guarded);
+void lapse_load(struct container *container, const struct fact *fact);
+
+/* weigh.c */
+/* For an entry that was just written. */
+void entry_hide_older(const struct chain_entry *entry);
+void object_weigh(const struct object *object);
+/* For after a change to the tree of versions or to its views. */
+void weighing_request(struct container *container);
+bool weigh_step(struct store *store);
+
+/* reads.c */
+struct reads *reads_new(void);
+void reads_free(struct reads *reads);
+void reads_save(const struct view *view);
+void reads_load(const struct view *view);
+int reads_erase(const struct container *container);
 
 /* container.c */
 struct container *container_new(struct store *store, uint32_t id);
@@ -276,8 +342,14 @@ version_t branch_origin(const struct container *container, version_t target);
 int branches_retire_step(struct store *store, bool eager);
 
 /* collect.c */
-/* Frees a bounded number of entries that no view sees. Returns whether there was anything to do. */
+/* Frees a bounded number of entries that no view sees, or weighs some. Returns whether there was
+ * anything to do. */
 bool collect_step(struct store *store);
+
+static inline bool collector_is_idle(const struct store *store)
+{
+    return LIST_EMPTY(&store->dead_list) && !store->needs_weighing;
+}
 
 /* Frees the blocks of forks that every branch has overwritten. It is not done in steps, and needs
  * the dead list empty. */

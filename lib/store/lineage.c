@@ -130,6 +130,7 @@ int lineage_build(struct container *container)
             version_suspect(all[i].version);
         version_suspect(container->root);
         container->review_branches = true;
+        weighing_request(container);
     }
     buffer_free(&anchors);
     return result;

@@ -122,8 +122,8 @@ static int load_view(struct loader *loader, const struct fact *fact)
     struct view *view = view_new(loader->container, fact);
     if (!view)
         return -ENOMEM;
-    struct listed_view listed = {fact->view.id, view};
-    return buffer_append(&loader->container->views, &listed, sizeof listed);
+    view_enlist(view);
+    return 0;
 }
 
 static int load_outcome(struct loader *loader, const struct fact *fact)
@@ -148,6 +148,9 @@ static int load_fact(void *context, const struct store_key *key)
         result = load_state(loader, &fact);
     } else if (fact.type == FACT_COMMIT || fact.type == FACT_ABORT) {
         result = load_outcome(loader, &fact);
+    } else if (fact.type == FACT_LAPSE) {
+        lapse_load(loader->container, &fact);
+        result = 0;
     } else if (fact.type == FACT_ROLLBACK) {
         struct branch branch = {fact.rollback.start, fact.rollback.parent};
         loader->newest = max_u64(loader->newest, branch.start);
@@ -168,6 +171,7 @@ static void sort_views(struct loader *loader)
     struct listed_view *views = container->views.data;
     buffer_sort(&container->views, sizeof *views);
     size_t kept = 0;
+    container->points.length = 0; /* it keeps its room */
     for (size_t i = 0; i < container->views.length / sizeof *views; i++) {
         struct view *view = views[i].view;
         const struct stamp *stamp = view->base ? stamp_find(container, views[i].id) : NULL;
@@ -179,6 +183,8 @@ static void sort_views(struct loader *loader)
             continue;
         }
         loader->newest = max_u64(loader->newest, views[i].id + 1);
+        if (view->info.kind == VIEW_POINT)
+            (void)buffer_append(&container->points, &views[i], sizeof views[i]);
         views[kept++] = views[i];
     }
     container->views.length = kept * sizeof *views;
@@ -193,7 +199,7 @@ static int recover_transaction(struct loader *loader, struct stamp *stamp)
     snprintf(fact.name, sizeof fact.name, "recovered-%" PRIu64, stamp->number);
     fact.view.id = stamp->number;
     fact.view.base = stamp->number - 1;
-    fact.view.is_incomplete = 1;
+    fact.view.flags = VIEW_INCOMPLETE;
     loader->store->rejected_facts++;
     if (stamp->number == FIRST_VERSION || store_view(container, (struct view_id){stamp->number})) {
         stamp_settle(stamp, 0); /* no transaction ever had this number */

@@ -113,12 +113,20 @@ static int64_t sooner(int64_t a_ns, int64_t b_ns)
     return a_ns < 0 || (b_ns >= 0 && b_ns < a_ns) ? b_ns : a_ns;
 }
 
+static int64_t tend_history(struct store *store)
+{
+    int64_t wait_ns = -1;
+    int result = store_is_read_only(store) ? 0 : history_step(store, &wait_ns);
+    return result > 0 ? 0 : result < 0 ? RETRY_DELAY_NS : wait_ns;
+}
+
 int64_t store_maintain(struct store *store)
 {
     bool sync = false;
     store_lock_write(store);
     int64_t wait_ns = step(store, &sync);
     store->worker_rests = wait_ns < 0;
+    wait_ns = sooner(wait_ns, tend_history(store));
     wait_ns = sooner(wait_ns, witness_step(store, &sync));
     store->worker_saw_lsn = log_next_lsn(store->log);
     store->worker_saw_segments = log_usage(store->log, false).opened_segments;
@@ -127,6 +135,18 @@ int64_t store_maintain(struct store *store)
     if (sync)
         (void)sync_regardless(store);
     return wait_ns;
+}
+
+void store_collect(struct store *store)
+{
+    store_lock_read(store);
+    bool more = !collector_is_idle(store);
+    store_unlock_read(store);
+    while (more) {
+        store_lock_write(store);
+        more = collect_step(store);
+        store_unlock_write(store);
+    }
 }
 
 /* Takes steps until none is left before the next sync. */
@@ -151,11 +171,10 @@ static int gc_steps(struct store *store, const struct log_sweep *sweep, bool *gr
 static int gc_round(struct store *store)
 {
     struct log_sweep sweep;
+    store_collect(store);
     store_lock_write(store);
-    while (collect_step(store)) {
-        store_unlock_write(store);
-        store_lock_write(store);
-    }
+    while (collect_step(store))
+        continue;
     collect_forks(store);
     int result = log_sweep_begin(store->log, stamps_oldest_aborted(store), &sweep);
     store_unlock_write(store);

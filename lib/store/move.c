@@ -77,6 +77,7 @@ static int mark_lost(struct store *store, struct chain_entry *entry,
     }
     entry_insert(lost, entry_link(entry), entry->object, entry->version, &marker, mask);
     entry_trim(&lost->older, mask);
+    object_weigh(lost->object);
     return 0;
 }
 

@@ -142,6 +142,12 @@ int store_last_change(const struct view *view, const struct store_key *key, vers
     return 0;
 }
 
+lsn_t store_own_write(const struct view *transaction, const struct store_key *key)
+{
+    const struct chain_entry *entry = chain_newest(find(transaction, key), transaction->version);
+    return entry && entry->version == transaction->version ? entry->lsn : 0;
+}
+
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key)
 {
     return newest_value(a, key) == newest_value(b, key);

@@ -16,17 +16,6 @@ struct settling {
     struct buffer bare; /* objects that may have nothing but needless tombstones */
 };
 
-static void find_heirs(const struct container *container)
-{
-    for (struct version *version = NULL; (version = version_after(container, version));) {
-        version->heir = LIST_EMPTY(&version->views) ? NULL : version;
-        const struct version *child;
-        LIST_FOREACH (child, &version->children, sibling)
-            if (child->heir)
-                version->heir = version->heir ? version : child->heir;
-    }
-}
-
 /* A committed version takes its place by the number of its commit, not that of its records. */
 static int sort_chain(struct object *object, struct buffer *ranked)
 {
@@ -83,7 +72,7 @@ int settle_table(struct store *store)
 {
     for (uint32_t id = 0; id < store->container_limit; id++)
         if (store->containers[id])
-            find_heirs(store->containers[id]);
+            versions_find_heirs(store->containers[id], true);
     struct settling settling = {.store = store};
     int result = table_walk(&store->table, settle_object, &settling);
     struct object **bare = settling.bare.data;

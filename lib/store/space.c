@@ -12,7 +12,7 @@
 
 static uint64_t limit_of(const struct log_usage *usage, enum store_claim claim)
 {
-    uint64_t margins = claim == CLAIM_GROW ? 3 : claim == CLAIM_ADJUST ? 2 : 1;
+    uint64_t margins = claim <= CLAIM_GROW ? 3 : claim == CLAIM_ADJUST ? 2 : 1;
     return usage->capacity_bytes - margins * (usage->segment_bytes / 4);
 }
 
@@ -57,12 +57,14 @@ static int reclaim(struct store *store, const struct demand *demand)
         if (shortfall(store, demand) > 0)
             collect_forks(store);
         uint64_t missing = shortfall(store, demand);
-        int result = 0;
-        if (missing > 0 && missing <= store->tombstone_bytes)
+        int result = missing > 0 ? history_yield(store, false) : 0;
+        if (result > 0)
+            continue;
+        if (result == 0 && missing > 0 && missing <= store->tombstone_bytes)
             result = erase_hidden_values(store, demand);
         if (result < 0 || shortfall(store, demand) == 0)
             return result;
-        result = views_yield(store);
+        result = history_yield(store, true);
         if (result <= 0)
             return result < 0 ? result : -ENOSPC;
     }
@@ -77,9 +79,10 @@ static int make_room(struct store *store, const struct log_record *records, size
                                                  : NEED_GROWTH;
     for (;;) {
         int result = log_make_room(store->log, records, count, need);
-        if (result != -ENOSPC || claim == CLAIM_CONTROL || store_is_read_only(store))
+        if (result != -ENOSPC || claim == CLAIM_CONTROL || claim == CLAIM_SPARE ||
+            store_is_read_only(store))
             return result;
-        if (!collect_step(store) && views_yield(store) <= 0)
+        if (!collect_step(store) && history_yield(store, true) <= 0)
             return result;
         while (collect_step(store))
             continue;
@@ -98,7 +101,9 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
         demand.reserve_bytes +=
             delete_reserve(record->flags & KIND_MASK, record->name_length, record->value_length);
     }
-    int result = shortfall(store, &demand) > 0 ? reclaim(store, &demand) : 0;
+    int result = shortfall(store, &demand) == 0 ? 0
+                 : claim == CLAIM_SPARE         ? -ENOSPC
+                                                : reclaim(store, &demand);
     return result < 0 ? result : make_room(store, records, count, claim);
 }
 
@@ -107,6 +112,7 @@ struct store_status store_status(const struct store *store, bool in_full)
     struct store_status status = {
         .flash_bytes_written = flash_bytes_written(store->flash),
         .tombstone_bytes = store->tombstone_bytes,
+        .history_bytes = store->history_bytes,
         .objects = store->table.count,
         .dead_versions = store->dead_listed + store->aborted_stamps,
         .found_bad_superblock = flash_found_bad_superblock(store->flash),
@@ -115,10 +121,8 @@ struct store_status store_status(const struct store *store, bool in_full)
     status.capacity_bytes = limit_of(&status.log, CLAIM_GROW);
     status.log.losses += store->rejected_facts;
     for (uint32_t id = 0; id < store->container_limit; id++) {
-        if (!store->containers[id])
-            continue;
-        status.rollbacks += store->containers[id]->branches.length / sizeof(struct branch);
-        status.history_bytes += undo_bytes(store->containers[id]);
+        if (store->containers[id])
+            status.rollbacks += store->containers[id]->branches.length / sizeof(struct branch);
     }
     status.used_bytes =
         min_u64(status.log.held_bytes + store->delete_reserve_bytes - status.history_bytes,

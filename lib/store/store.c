@@ -27,8 +27,8 @@ static int mark(struct container *container, bool in_use)
     for (struct view *view = store_view_after(container, LIVE_VIEW); view;
          view = store_view_after(container, view->info.id))
         view->info.interrupted =
-            view->base &&
-            (view->is_incomplete || view->info.id.number < state.container.interrupted_below);
+            view->base && ((view->info.flags & VIEW_INCOMPLETE) ||
+                           view->info.id.number < state.container.interrupted_below);
     *flags &= ~(uint64_t)CONTAINER_AT_RISK;
     if (in_use && container_has_transactions(container))
         *flags |= CONTAINER_AT_RISK;
@@ -40,12 +40,36 @@ static int mark(struct container *container, bool in_use)
     return container_update(container, &state, &(struct batch){0}, CLAIM_CONTROL);
 }
 
-static int mark_all(struct store *store, bool in_use)
+static int take_up(struct container *container)
+{
+    int result = mark(container, true);
+    history_load(container);
+    for (size_t i = view_count(&container->views); i-- > 0 && result == 0;) {
+        struct view *view = view_at(&container->views, i);
+        reads_load(view);
+        if (view->info.kind != VIEW_POINT && view->info.name[0] == '\0' &&
+            container->store->mode != LOG_READ)
+            result = store_drop(view);
+    }
+    return result < 0 || container->store->mode == LOG_READ ? result : reads_erase(container);
+}
+
+static int put_down(struct container *container)
+{
+    for (const struct view *view = store_view_after(container, LIVE_VIEW);
+         view && !store_is_read_only(container->store);
+         view = store_view_after(container, view->info.id))
+        reads_save(view);
+    (void)history_catch_up(container); /* or else the next mount does */
+    return mark(container, false);
+}
+
+static int for_each_container(struct store *store, int (*act)(struct container *container))
 {
     int result = 0;
     for (uint32_t id = FACTS_CONTAINER + 1; id < store->container_limit && result == 0; id++)
         if (store->containers[id])
-            result = mark(store->containers[id], in_use);
+            result = act(store->containers[id]);
     return result;
 }
 
@@ -70,7 +94,7 @@ static int load(struct store *store, struct backing *backing, struct error *erro
     if (result == 0)
         result = load_containers(store);
     if (result == 0)
-        result = mark_all(store, true);
+        result = for_each_container(store, take_up);
     if (result == 0)
         result = store_sync(store);
     if (result == -EBADMSG)
@@ -120,7 +144,7 @@ int store_close(struct store *store)
 {
     worker_stop(store);
     /* Without the mark, open transactions count as interrupted; all else is still saved. */
-    int marked = mark_all(store, false);
+    int marked = for_each_container(store, put_down);
     int result = log_finish(store->log);
     store_abandon(store);
     return result < 0 ? result : marked;

@@ -16,6 +16,7 @@ enum {
     STORE_BLOCK_BYTES = 4096,
     STORE_KEY_MAX = RECORD_NAME_MAX,
     STORE_NAME_MAX = 255,
+    STORE_NOTE_MAX = 215,
     STORE_VIEWS_MAX = 65536, /* snapshots and transactions in one container */
     STORE_CONTAINERS_MAX = 1024,
 };
@@ -65,6 +66,8 @@ void store_unlock_write(struct store *store);
 
 /* Makes every finished change durable. Readers and writers go on meanwhile. */
 int store_sync(struct store *store);
+/* Does what the collector has left, so that the figures of space are exact. */
+void store_collect(struct store *store);
 /* Frees dead versions, grooms, and gives the space back to the host. Returns when done. */
 int store_gc(struct store *store);
 /* One bounded step of background work: collecting, grooming, echoing, syncing or trimming.
@@ -83,10 +86,18 @@ bool store_is_read_only(const struct store *store);
 
 /* --- Containers and views --- */
 
+/* The store only remembers this, so that one layer above does not take another's for its own. */
+enum container_use {
+    USE_FILES,
+    USE_OBJECTS,
+};
+
 /* A container lives as long as its store. Finding gives NULL if there is none. */
 struct container *store_find_container(const struct store *store, const char *name);
 struct container *store_container_at(const struct store *store, uint32_t index);
-int store_create_container(struct store *store, const char *name, struct container **container);
+int store_create_container(struct store *store, const char *name, enum container_use use,
+                           struct container **container);
+enum container_use store_container_use(const struct container *container);
 const char *store_container_name(const struct container *container);
 /* Whether damage has ever taken records along with their keys. Then an object may be absent or
  * old although no read fails, and only what the caller keeps beside it can tell. */
@@ -98,38 +109,79 @@ enum view_kind {
     VIEW_LIVE,
     VIEW_SNAPSHOT,
     VIEW_TRANSACTION,
-    VIEW_UNDO, /* the live view as the last rollback found it; dropped if space runs out */
+    VIEW_POINT, /* a restore point, which the store makes and drops by itself */
+    VIEW_BASE,  /* what a transaction saw when it began; found by its id, but not listed */
+};
+
+enum point_cause {
+    CAUSE_TIME,
+    CAUSE_COMMIT,
+    CAUSE_ROLLBACK,
+    CAUSE_RESTORE, /* a commit that gets its point even where no history is kept */
+    CAUSES,
+};
+
+enum {
+    VIEW_INCOMPLETE = 1, /* known to have lost a write, or its program */
+    VIEW_SERIALIZABLE = 2,
 };
 
 struct view_info {
     struct view_id id;
     enum view_kind kind;
+    enum point_cause cause;
+    uint32_t flags;
     int64_t created_ns;
-    bool interrupted; /* a transaction that was open during a crash, or lost a write */
+    int64_t since_ns; /* the last change to the live view before that */
+    bool interrupted; /* a transaction that is incomplete, or was open during a crash */
+    /* A point has those of the transaction that was committed, or the snapshot rolled back to. */
     char name[STORE_NAME_MAX + 1];
+    char note[STORE_NOTE_MAX + 1];
 };
 
 struct view *store_view(const struct container *container, struct view_id id);
 struct view *store_view_named(const struct container *container, const char *name);
 /* The view with the next higher id, or NULL. */
 struct view *store_view_after(const struct container *container, struct view_id id);
-struct view *store_undo_view(const struct container *container);
+/* The newest state of the live view, of those that are kept, that had come about by then. */
+struct view *store_view_at_time(const struct container *container, int64_t wall_ns);
 const struct view_info *store_view_info(const struct view *view);
-/* What a transaction saw when it began. */
+/* NULL for a view that is no transaction. */
 const struct view *store_base(const struct view *transaction);
 
 /* 1 to 255 bytes of UTF-8, with no slash or control character, and no leading dot or dash. */
 bool store_name_is_valid(const char *name);
 
-/* These two give -EINVAL for a bad name, -EEXIST for a taken one, -EMLINK past the limit. */
-int store_snapshot(struct container *container, const char *name, struct view_id *id);
-int store_begin(struct container *container, const char *name, struct view_id *id);
-/* Deletes a snapshot or aborts a transaction. Works on a full store. */
+struct view_request {
+    const char *name; /* without one, the view goes when the store is next opened */
+    const char *note; /* any text, of which the start is kept; or NULL */
+    bool is_transaction;
+    bool is_serializable;
+};
+/* Makes a snapshot or begins a transaction. -EINVAL for a bad name, -EEXIST for a taken one,
+ * -EMLINK past the limit. */
+int store_freeze(struct container *container, const struct view_request *request,
+                 struct view_id *id);
+/* Deletes a snapshot or a point, or aborts a transaction. Works on a full store. */
 int store_drop(struct view *view);
 /* Marks a transaction as interrupted. Does nothing to any other view. */
 int store_interrupt(struct view *transaction);
-/* Makes the live view equal to a snapshot or the undo view. Works on a full store. */
+/* Makes a restore point, and the live view equal to any but a transaction. Works on a full store.
+ */
 int store_rollback(struct view *target);
+
+/* --- History. Any call that writes may drop restore points, for space. --- */
+
+/* Has points made while the live view changes, before each commit, and now if it is new. */
+int store_keep_history(struct container *container);
+int store_drop_history(struct container *container);
+/* A point stays while it is pinned. Each pin needs its release. */
+void store_pin(struct view *view, bool pinned);
+/* The point of the last rollback, or NULL. */
+struct view *store_undo_view(const struct container *container);
+/* Lists the points of the last commit and the last rollback, if they went for lack of space. */
+bool store_lapse(const struct container *container, uint32_t index, struct view_info *point,
+                 int64_t *yielded_ns);
 
 /* --- Reading --- */
 
@@ -146,6 +198,13 @@ uint32_t store_blocks(const struct view *view, const struct store_key *key);
 /* The version that last changed the object. */
 int store_last_change(const struct view *view, const struct store_key *key, version_t *version);
 
+/* When the view itself last wrote or deleted the object, or 0. Later writes give higher numbers. */
+lsn_t store_own_write(const struct view *transaction, const struct store_key *key);
+/* A serializable transaction remembers the keys that it is told of; other views do nothing. After
+ * a crash it takes every key for read. */
+void store_note_read(const struct view *view, const struct store_key *key);
+bool store_has_read(const struct view *view, const struct store_key *key);
+
 /* Visits the members of a family, but not its head, in order from `from`. */
 int store_scan(const struct view *view, const struct store_key *from, store_visitor *visit,
                void *context);
@@ -161,6 +220,7 @@ bool store_is_same(const struct view *a, const struct view *b, const struct stor
 
 /* How far into the store's reserves a batch may reach. */
 enum store_claim {
+    CLAIM_SPARE,   /* is not worth any restore point going for it */
     CLAIM_GROW,    /* adds data */
     CLAIM_ADJUST,  /* changes a little of what is there */
     CLAIM_DELETE,  /* deletes objects, and rewrites the heads of their families */
@@ -191,16 +251,17 @@ void batch_free(struct batch *batch);
 int store_apply(struct store *store, struct batch *batch, enum store_claim claim);
 
 /* Applies `last` to the transaction, and lays all that it wrote over the live view, in one step.
- * What counts as a conflict is for the caller to say, before: see store_is_same(). */
-int store_commit(struct view *transaction, struct batch *last);
+ * What counts as a conflict is for the caller to say, before: see store_is_same(). The cause is
+ * that of the restore point before it. */
+int store_commit(struct view *transaction, struct batch *last, enum point_cause cause);
 
 /* --- Figures --- */
 
 struct store_status {
     uint64_t capacity_bytes;
     uint64_t used_bytes;
-    uint64_t tombstone_bytes; /* of those used */
-    uint64_t history_bytes;   /* held for undo, and given up when needed, so not counted as used */
+    uint64_t tombstone_bytes;     /* of those used */
+    uint64_t history_bytes;       /* held only by restore points, so not counted as used */
     uint64_t flash_bytes_written; /* since the store was opened */
     uint64_t objects;
     uint64_t dead_versions; /* not yet collected, or aborted and not yet erased */
@@ -209,6 +270,16 @@ struct store_status {
     struct log_usage log;
 };
 struct store_status store_status(const struct store *store, bool in_full);
+
+/* These two look at all that has changed since the view, or the first view, was made. */
+/* About what deleting a snapshot or aborting a transaction would free. */
+uint64_t store_view_bytes(const struct view *view);
+/* Of the bytes in use, about those that the live view does not see. */
+struct store_holdings {
+    uint64_t snapshot_bytes; /* with what transactions hold of their bases */
+    uint64_t transaction_bytes;
+};
+struct store_holdings store_holdings(const struct container *container);
 
 struct store_versions {
     version_t current;

@@ -6,8 +6,11 @@
 struct version *version_new(struct container *container)
 {
     struct version *version = calloc(1, sizeof *version);
-    if (version)
-        version->container = container;
+    if (!version)
+        return NULL;
+    version->container = container;
+    version->span = ++container->store->last_span;
+    version->heads_span = true;
     return version;
 }
 
@@ -106,4 +109,28 @@ struct version *version_after(const struct container *container, const struct ve
     while (!LIST_EMPTY(&next->children))
         next = LIST_FIRST(&next->children);
     return next;
+}
+
+struct version *version_below(const struct version *version)
+{
+    if (!LIST_EMPTY(&version->children))
+        return LIST_FIRST(&version->children);
+    while (version->parent && !LIST_NEXT(version, sibling))
+        version = version->parent;
+    return version->parent ? LIST_NEXT(version, sibling) : NULL;
+}
+
+void versions_find_heirs(const struct container *container, bool with_points)
+{
+    for (struct version *version = NULL; (version = version_after(container, version));) {
+        const struct view *view;
+        const struct version *child;
+        version->heir = NULL;
+        LIST_FOREACH (view, &version->views, in_version)
+            if (with_points || view->info.kind != VIEW_POINT)
+                version->heir = version;
+        LIST_FOREACH (child, &version->children, sibling)
+            if (child->heir)
+                version->heir = version->heir ? version : child->heir;
+    }
 }

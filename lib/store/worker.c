@@ -75,7 +75,7 @@ void worker_notify(struct store *store)
     bool unsynced =
         store->worker_saw_lsn != log_next_lsn(store->log) || log_is_settling(store->log);
     if ((store->worker_rests && unsynced) || store->worker_saw_segments != segments ||
-        !LIST_EMPTY(&store->dead_list)) {
+        !collector_is_idle(store)) {
         store->worker_rests = false;
         store->worker_saw_segments = segments;
         wake(&store->worker, false);

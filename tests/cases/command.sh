@@ -138,12 +138,18 @@ test_installed_files_work() {
     LD_LIBRARY_PATH=$top/lib ./example mnt
     equal "$(cat mnt/first mnt/second | xargs)" 'together together'
     "$top/bin/vofs" unmount mnt
+    "${compile[@]}" "$SOURCE/examples/objects.c" -o example "${flags[@]}"
+    equal "$(export LD_LIBRARY_PATH=$top/lib && ./example img && ./example img)" $'0, then 1\n1, then 2'
     "$top/sbin/fsck.vofs" -a img
     test -s "$top/share/man/man1/vofs.1"
 }
 
-test_tour_runs() {
+test_examples_run() {
     need_fuse
-    TMPDIR=$PWD "$SOURCE/examples/tour.sh"
+    example() { TMPDIR=$PWD "$SOURCE/examples/$1.sh"; }
+    fails 0 '^work.img: clean' example tour
+    fails 0 '^\+colour = red' example dry-run-install
+    fails 0 '^app-1.js' example atomic-deploy
+    fails 0 '^42$' example parallel-attempts
     equal "$(ls -A)" ""
 }

@@ -34,7 +34,7 @@ test_crash_interrupts_a_transaction_and_an_unmount_does_not() {
     vofs mount img mnt
     equal "$(grep -c " $PWD/mnt " /proc/self/mounts)" 1
     equal "$(state)" interrupted
-    fails 1 'interrupted by a crash' vofs -C mnt txn commit work
+    fails 1 'was interrupted' vofs -C mnt txn commit work
     absent mnt/f
     vofs -C mnt txn commit work --force
     equal "$(cat mnt/f)" text

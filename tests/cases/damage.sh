@@ -79,7 +79,7 @@ test_wide_damage_costs_only_the_data_that_it_hits() {
     cmp mnt/safe <(noise $((4 * MIB)) 3)
     rm mnt/dir/hit
     vofs -C mnt snapshot delete s
-    vofs -C mnt gc
+    vofs -C mnt gc --history
     finish
 }
 

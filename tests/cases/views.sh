@@ -235,18 +235,6 @@ test_commit_whose_mapped_pages_do_not_fit_is_refused() {
     finish
 }
 
-test_gc_gives_up_the_undo_of_a_rollback() {
-    start
-    vofs -C mnt snapshot create empty
-    noise $((8 * MIB)) >mnt/f
-    vofs -C mnt rollback empty
-    at_most $((8 * MIB)) "$(status_of history_bytes)"
-    at_most "$(status_of used_bytes)" "$MIB"
-    vofs -C mnt gc
-    equal "$(status_of history_bytes) $(status_of undo_version)" '0 null'
-    finish
-}
-
 test_many_appenders_outlive_a_rollback() {
     start
     timeout 100 probe append mnt 100

@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "fs/check.h"
+#include "object/object.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,11 +40,14 @@ static int fill_sample(struct fs *fs)
     struct fs_ref directory = {LIVE_VIEW, make(fs, ROOT(LIVE_VIEW), "d", S_IFDIR)};
     struct fs_ref file = {LIVE_VIEW, make(fs, directory, "f", S_IFREG)};
     struct fs_extent extents[] = {{file.ino, 0, sizeof zeros, zeros}, {file.ino, 50000, 4, "tail"}};
-    int failed = fs_write(fs, LIVE_VIEW, extents, COUNT_OF(extents)) ||
-                 fs_setxattr(fs, file, "user.a", "b", 1, 0) || fs_snapshot(fs, "s", &first) ||
-                 fs_begin(fs, "committed", &work) || !make(fs, ROOT(work), "l", S_IFLNK) ||
-                 fs_commit(fs, work, &changes) || fs_rollback(fs, first, &changes) ||
-                 fs_begin(fs, "open", &work) ||
+    int failed = fs_keep_history(fs) || fs_write(fs, LIVE_VIEW, extents, COUNT_OF(extents)) ||
+                 fs_setxattr(fs, file, "user.a", "b", 1, 0) ||
+                 fs_freeze(fs, &(struct view_request){.name = "s"}, &first) ||
+                 fs_freeze(fs, &(struct view_request){"committed", "note", true, false}, &work) ||
+                 !make(fs, ROOT(work), "l", S_IFLNK) ||
+                 fs_commit(fs, work, PREFER_NEITHER, &changes) ||
+                 fs_rollback(fs, first, &changes) ||
+                 fs_freeze(fs, &(struct view_request){"open", NULL, true, true}, &work) ||
                  fs_remove(fs, (struct fs_ref){work, directory.ino}, "f", false, &(uint64_t){0});
     fs_changes_free(&changes);
     return failed;
@@ -126,10 +130,13 @@ static void tour_views(struct store *store, bool writes)
         struct fs_changes changes = {0};
         tour.view = view.id;
         visit(&tour, FS_ROOT);
+        (void)fs_diff(tour.fs, view.id, LIVE_VIEW, &changes.names);
+        (void)fs_view_bytes(tour.fs, view.id);
         if (view.kind == VIEW_TRANSACTION)
-            (void)fs_conflicts(tour.fs, view.id, &changes.names);
+            (void)fs_conflicts(tour.fs, view.id, PREFER_NEITHER, &changes.names);
         if (writes && view.kind != VIEW_LIVE &&
-            (view.kind == VIEW_TRANSACTION ? fs_commit : fs_rollback)(tour.fs, view.id, &changes))
+            (view.kind == VIEW_TRANSACTION ? fs_commit(tour.fs, view.id, PREFER_LIVE, &changes)
+                                           : fs_rollback(tour.fs, view.id, &changes)))
             (void)fs_drop(tour.fs, view.id);
         fs_changes_free(&changes);
         if (fs_next_view(tour.fs, view.id, &view) < 0)
@@ -152,8 +159,10 @@ static bool open_and_use(struct disk *disk, enum log_mode mode)
     require(!store_check(store), "the table is sound when it is loaded");
     (void)store_verify_log(store, &(struct log_findings){0});
     struct container *container;
-    for (uint32_t i = 0; (container = store_container_at(store, i)); i++)
+    for (uint32_t i = 0; (container = store_container_at(store, i)); i++) {
         (void)fs_check(store, container, mode == LOG_REPAIR, ignore_problem, NULL);
+        (void)objects_check(store, container, &(uint64_t){0});
+    }
     if (mode != LOG_REPAIR)
         tour_views(store, mode == LOG_WRITE);
     (void)store_gc(store);

@@ -3,6 +3,7 @@
 #include "base/arith.h"
 #include "base/bytes.h"
 #include "base/crc.h"
+#include "base/instant.h"
 #include "fuse/options.h"
 #include "fuse/order.h"
 #include "log/internal.h"
@@ -181,7 +182,7 @@ static void seed_checkpoint(struct buffer *input)
 }
 
 /* The input is an attribute's name, a NUL and its value. The name also goes to the parsers of
- * sizes and mount options. */
+ * sizes, times and mount options. */
 static bool run_command(const uint8_t *input, size_t length)
 {
     char *text = strndup(length > 0 ? (const char *)input : "", length);
@@ -193,6 +194,11 @@ static bool run_command(const uint8_t *input, size_t length)
     uint64_t bytes;
     if (size_parse(text, &bytes))
         require(size_format(bytes).text[0] != '\0', "a size can be shown");
+    int64_t ns;
+    int64_t again;
+    if (instant_parse(text, INT64_C(1) << 60, &ns) && ns > INT64_MIN && ns < INT64_MAX)
+        require(instant_parse(instant_format(ns, true).text, 0, &again) && again == ns,
+                "a time reads back as it is written");
     struct mount_options options;
     (void)options_parse(text, text, &options, &(struct error){0});
     free(options.for_kernel);
@@ -202,7 +208,7 @@ static bool run_command(const uint8_t *input, size_t length)
 
 static void seed_command(struct buffer *input)
 {
-    static const char command[] = "user.vofs.commit\0name/force";
+    static const char command[] = "user.vofs.commit\0name/force/prefer=txn";
     append(input, command, sizeof command - 1);
 }
 

@@ -48,7 +48,8 @@ int main(int argc, char **argv)
         {"tree", 2, probe_tree},       {"load", 2, probe_load},
         {"audit", 2, probe_audit},     {"race", 2, probe_race},
         {"meddle", 2, probe_meddle},   {"rename", 4, probe_rename},
-        {"append", 2, probe_append},
+        {"append", 2, probe_append},   {"instant", 3, probe_instant},
+        {"remap", 4, probe_remap},     {"bank", 3, probe_bank},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {

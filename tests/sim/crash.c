@@ -121,6 +121,7 @@ static const struct moment *recover(struct sim *sim, struct disk *disk, const st
     if (read_only && read_only != moment)
         sim_fail(sim, "a read-only open and a recovery disagree");
     check_structure(sim, mounted->store, false);
+    points_check(sim, mounted->fs);
     check_log(sim, mounted->store);
     if (random_one_in(&sim->random, BALLAST_ODDS))
         ballast_check(sim, mounted->store, false);
@@ -156,8 +157,10 @@ void crash_check_present(struct sim *sim)
     bool is_damaged = sim_is_damaged(sim);
     sim->disk->fault = FAULT_NONE;
     identify(sim, sim->mounted.fs, 1, is_damaged);
-    if (!is_damaged)
+    if (!is_damaged) {
         check_structure(sim, sim->mounted.store, false);
+        points_check(sim, sim->mounted.fs);
+    }
     sim->disk->fault = fault;
 }
 
@@ -167,6 +170,7 @@ void crash_resume(struct sim *sim, struct disk *disk)
     mounted_abandon(&sim->mounted);
     const struct moment *moment = recover(sim, disk, &sim->env.env, &sim->mounted, 0);
     history_restart(sim, &moment->model);
+    points_note(sim);
     disk->is_choppy = sim->disk->is_choppy;
     if (!sim->disk->has_struck) {
         disk->fault = sim->disk->fault;

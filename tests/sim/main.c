@@ -80,9 +80,10 @@ int main(int argc, char **argv)
     printf("%s, seeds %" PRIu64 " to %" PRIu64 ": %" PRIu64 " crash states (%" PRIu64
            " in recovery, %" PRIu64 " resumed), %" PRIu64 " faults (damage met %" PRIu64
            " times, keys lost %" PRIu64 "), %" PRIu64 " steps, %" PRIu64 " commits, %" PRIu64
-           " conflicts, %" PRIu64 " refusals for space, %" PRIu64 " erases\n",
+           " conflicts, %" PRIu64 " restore points, %" PRIu64 " refusals for space, %" PRIu64
+           " erases\n",
            argv[1], first, seed - 1, tally.crash_states, tally.cuts_in_recovery, tally.crashes,
            tally.faults, tally.damage_found, tally.losses, tally.steps, tally.commits,
-           tally.conflicts, tally.refusals, tally.erases);
+           tally.conflicts, tally.points, tally.refusals, tally.erases);
     return 0;
 }

@@ -294,3 +294,96 @@ int model_commit(struct model_tree *live, struct model_view *transaction, int64_
     transaction->kind = MODEL_UNUSED;
     return 0;
 }
+
+struct dispute {
+    struct model_tree *base, *winner, *loser;
+    uint64_t inos[3 * MODEL_FILES];
+    uint32_t count;
+    uint64_t directories[2 * MODEL_NAMES]; /* in which names were taken back */
+    uint32_t directory_count;
+};
+
+static bool is_settled(const struct dispute *dispute, uint64_t ino)
+{
+    for (uint32_t i = 0; i < dispute->count; i++)
+        if (dispute->inos[i] == ino)
+            return true;
+    return false;
+}
+
+static void settle_file(struct dispute *dispute, uint64_t ino)
+{
+    if (ino != 0 && !is_settled(dispute, ino))
+        dispute->inos[dispute->count++] = ino;
+}
+
+static void settle_directory(const struct model_file *base, const struct model_file *winner,
+                             struct model_file *loser)
+{
+    if (winner->mode != base->mode && loser->mode != base->mode)
+        loser->mode = base->mode;
+    for (int i = 0; i < MODEL_XATTRS; i++)
+        if (!are_equal(base->xattrs[i], winner->xattrs[i]))
+            loser->xattrs[i] = base->xattrs[i];
+}
+
+/* Returns 1 if it took the name back to what it was in the base. */
+static int undo_name(struct dispute *dispute, struct model_name name)
+{
+    uint64_t was = model_lookup(dispute->base, name.directory, name.name);
+    uint64_t is = model_lookup(dispute->loser, name.directory, name.name);
+    if (name.directory == 0 || is == was ||
+        (model_lookup(dispute->winner, name.directory, name.name) == was &&
+         !is_settled(dispute, was) && !is_settled(dispute, is)))
+        return 0;
+    if ((is != 0 && is_directory_in(dispute->loser, is)) ||
+        (was != 0 && is_directory_in(dispute->base, was) && !is_settled(dispute, was)) ||
+        (!model_file(dispute->loser, name.directory) && !is_settled(dispute, name.directory)))
+        return -EBUSY;
+    set_name(dispute->loser, name, was);
+    dispute->directories[dispute->directory_count++] = name.directory;
+    settle_file(dispute, was);
+    settle_file(dispute, is);
+    return 1;
+}
+
+/* The loser is taken back to the base in all that is settled. What is left then merges. */
+int model_settle(struct model_tree *live, struct model_view *transaction, bool live_wins,
+                 int64_t now_ns)
+{
+    struct dispute dispute = {.base = &transaction->base,
+                              .winner = live_wins ? live : &transaction->tree,
+                              .loser = live_wins ? &transaction->tree : live};
+    const struct model_tree before = *dispute.loser;
+    for (const struct model_file *base = dispute.base->files;
+         base < dispute.base->files + MODEL_FILES; base++) {
+        const struct model_file *winner = model_file(dispute.winner, base->ino);
+        struct model_file *loser = model_file(dispute.loser, base->ino);
+        if (base->ino == 0 || is_untouched(base, winner) || is_untouched(base, loser))
+            continue;
+        if (!S_ISDIR(base->mode) || (!winner && !loser))
+            settle_file(&dispute, base->ino);
+        else if (winner && loser)
+            settle_directory(base, winner, loser);
+    }
+    for (int i = 0; i < 2 * MODEL_NAMES; i++) {
+        int result =
+            undo_name(&dispute, (i < MODEL_NAMES ? dispute.base : &before)->names[i % MODEL_NAMES]);
+        if (result < 0)
+            return result;
+        i = result > 0 ? -1 : i;
+    }
+    for (uint32_t i = 0; i < dispute.count; i++) {
+        const struct model_file *base = model_file(dispute.base, dispute.inos[i]);
+        struct model_file *loser = model_file(dispute.loser, dispute.inos[i]);
+        *(loser ? loser : model_file(dispute.loser, 0)) = base ? *base : (struct model_file){0};
+    }
+    int result = model_commit(live, transaction, now_ns);
+    for (uint32_t i = 0; i < dispute.count + dispute.directory_count; i++) {
+        struct model_file *written = model_file(
+            live, i < dispute.count ? dispute.inos[i] : dispute.directories[i - dispute.count]);
+        if (written)
+            written->merged_ns = now_ns;
+    }
+    return result;
+}

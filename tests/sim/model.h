@@ -86,6 +86,9 @@ int model_rename(struct model_tree *tree, struct model_name from, struct model_n
 void model_write(struct buffer *arena, struct model_file *file, size_t offset, const void *bytes,
                  size_t length, size_t size);
 
+/* As model_commit(), but the loser gives way wherever that can be done. */
+int model_settle(struct model_tree *live, struct model_view *transaction, bool live_wins,
+                 int64_t now_ns);
 /* Merges a transaction into the live tree, or returns -EBUSY. */
 int model_commit(struct model_tree *live, struct model_view *transaction, int64_t now_ns);
 

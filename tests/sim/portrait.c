@@ -151,7 +151,7 @@ struct portrait portrait_of_model(const struct model *model)
     uint64_t slots = 1U << LIVE_SLOT | (unsigned)model->has_undo << UNDO_SLOT;
     paint_model_tree(&painter, LIVE_SLOT, VIEW_LIVE, &model->live);
     if (model->has_undo)
-        paint_model_tree(&painter, UNDO_SLOT, VIEW_UNDO, &model->undo);
+        paint_model_tree(&painter, UNDO_SLOT, VIEW_POINT, &model->undo);
     for (uint32_t slot = 0; slot < MODEL_VIEWS; slot++) {
         const struct model_view *view = &model->views[slot];
         if (view->kind == MODEL_UNUSED)
@@ -232,23 +232,47 @@ static void paint_inode(struct painter *painter, const struct fs_attr *attr, int
     }
 }
 
+static void paint_view(struct painter *painter, const struct view_info *view)
+{
+    painter->view = view->id;
+    state(painter, 0, TOPIC_VIEW, view->kind, 0, 0);
+    struct fs_attr root;
+    if (succeeds(painter, fs_getattr(painter->fs, (struct fs_ref){view->id, FS_ROOT}, &root)))
+        paint_inode(painter, &root, 0);
+}
+
 struct portrait portrait_of_fs(struct fs *fs)
 {
     struct painter painter = {.fs = fs};
     struct view_info view = {.id = LIVE_VIEW, .kind = VIEW_LIVE};
+    struct view_info undo = {0};
     uint64_t slots = 0;
+    (void)fs_find_undo(fs, &undo);
     do {
-        painter.view = view.id;
-        painter.slot = view.kind == VIEW_LIVE   ? LIVE_SLOT
-                       : view.kind == VIEW_UNDO ? UNDO_SLOT
-                                                : number_of(view.name, view_name, MODEL_VIEWS);
+        if (view.kind == VIEW_POINT && view.id.number != undo.id.number)
+            continue;
+        painter.slot = view.kind == VIEW_LIVE    ? LIVE_SLOT
+                       : view.kind == VIEW_POINT ? UNDO_SLOT
+                                                 : number_of(view.name, view_name, MODEL_VIEWS);
         slots += UINT64_C(1) << painter.slot % 64;
-        state(&painter, 0, TOPIC_VIEW, view.kind, 0, 0);
-        struct fs_attr root;
-        if (succeeds(&painter, fs_getattr(fs, (struct fs_ref){view.id, FS_ROOT}, &root)))
-            paint_inode(&painter, &root, 0);
+        paint_view(&painter, &view);
     } while (fs_next_view(fs, view.id, &view) == 0);
     return finish_with_views(&painter, slots);
+}
+
+bool portrait_point_matches(struct fs *fs, const struct view_info *point,
+                            const struct model_tree *tree)
+{
+    struct painter of_store = {.fs = fs, .slot = UNDO_SLOT};
+    struct painter of_model = {0};
+    paint_view(&of_store, point);
+    paint_model_tree(&of_model, UNDO_SLOT, VIEW_POINT, tree);
+    struct portrait seen = finish(&of_store);
+    struct portrait expected = finish(&of_model);
+    bool matches = seen.errors == 0 && portrait_matches(&seen, &expected);
+    portrait_free(&seen);
+    portrait_free(&expected);
+    return matches;
 }
 
 void portrait_free(struct portrait *portrait)

@@ -16,6 +16,9 @@ struct portrait {
 
 struct portrait portrait_of_model(const struct model *model);
 struct portrait portrait_of_fs(struct fs *fs);
+/* Restore points come and go, so only that of the last rollback is in a portrait. */
+bool portrait_point_matches(struct fs *fs, const struct view_info *point,
+                            const struct model_tree *tree);
 void portrait_free(struct portrait *portrait);
 
 /* Whether each statement of `seen` is in `expected`, and if it had no errors, the reverse too. */

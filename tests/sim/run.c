@@ -127,6 +127,13 @@ static int idle(struct sim *sim)
     sim_fail(sim, "the background work never ends");
 }
 
+static int keep_history(struct sim *sim)
+{
+    int result = sim->keeps_history ? fs_keep_history(sim->mounted.fs) : 0;
+    sim->env.now_ns += random_below(&sim->random, 12) * NS_PER_S;
+    return result < 0 ? result : -EAGAIN;
+}
+
 static int sync_all(struct sim *sim)
 {
     return fs_sync(sim->mounted.fs);
@@ -168,11 +175,9 @@ static const struct {
     const char *name;
     uint32_t weight;
     int (*run)(struct sim *sim);
-} chores[] = {{"sync", 10, sync_all},
-              {"background", 10, work_a_little},
-              {"idle", 2, idle},
-              {"gc", 1, collect},
-              {"remount", 1, remount}};
+} chores[] = {{"sync", 10, sync_all}, {"background", 10, work_a_little},
+              {"idle", 2, idle},      {"history", 3, keep_history},
+              {"gc", 1, collect},     {"remount", 1, remount}};
 
 static void take_step(struct sim *sim)
 {
@@ -248,6 +253,8 @@ static void start(struct sim *sim)
     struct model model;
     model_init(&model, sim->env.now_ns);
     history_add(sim, &model);
+    points_note(sim);
+    sim->keeps_history = random_one_in(&sim->random, 2);
 
     /* A short write that is then lost would tear a page, which is a second fault. */
     sim->disk->is_choppy = sim->plan.fault < FAULT_LOST_WRITE && random_one_in(&sim->random, 4);
@@ -305,6 +312,7 @@ bool sim_run(const struct plan *plan, struct tally *tally)
     mounted_abandon(&sim.mounted);
     disk_free(sim.disk);
     history_free(&sim);
+    buffer_free(&sim.versions);
     blobs_free(&sim.arena);
     return struck;
 }

@@ -29,6 +29,7 @@ struct tally {
     uint64_t faults;
     uint64_t damage_found;
     uint64_t losses; /* damaged stores that were refused */
+    uint64_t points; /* that were checked */
     uint64_t commits;
     uint64_t conflicts;
     uint64_t refusals; /* for lack of space */
@@ -54,6 +55,7 @@ struct sim {
     uint32_t size_limit; /* of a file */
     uint32_t ballast_pieces;
     uint64_t ballast_ino;
+    bool keeps_history;
     bool has_spares; /* it had, before the host was full */
     struct disk *disk;
     struct mounted mounted;
@@ -62,6 +64,7 @@ struct sim {
     struct buffer history;   /* pointers to moments, from the last sync to now */
     uint64_t moments_before; /* that have left the history */
     uint64_t last_mark;      /* that was made durable */
+    struct buffer versions;  /* see points.c */
     struct buffer cuts;      /* pointers to disks that wait for their check */
     uint32_t step;
     const char *doing;
@@ -112,6 +115,12 @@ void crash_check_cuts(struct sim *sim);
 void crash_check_present(struct sim *sim);
 /* Abandons the running store, and goes on from the disk, which it takes over. */
 void crash_resume(struct sim *sim, struct disk *disk);
+
+/* points.c */
+/* Notes what the live tree is in the current version, which may become a restore point. */
+void points_note(struct sim *sim);
+/* Checks the newest point and one other against those notes. */
+void points_check(struct sim *sim, struct fs *fs);
 
 /* damage.c */
 /* Ends a run whose disk has lied, or that is to end in noise. */

@@ -1,6 +1,8 @@
 /* Which pairs of changes collide. */
 #include "tests/unit/rig.h"
 
+#include <stdio.h>
+
 /* 'w' writes a file, 'd' deletes, 'm' moves, and 't' makes a file and deletes it again. */
 struct change {
     char verb;
@@ -50,7 +52,7 @@ static bool names_conflict(struct view_id transaction, const char *path)
 {
     struct buffer paths = {0};
     bool named = false;
-    ck_ok(fs_conflicts(rig.fs, transaction, &paths));
+    ck_ok(fs_conflicts(rig.fs, transaction, PREFER_NEITHER, &paths));
     for (size_t i = 0; i < paths.length; i += strlen((const char *)paths.data + i) + 1)
         named |= strcmp((const char *)paths.data + i, path) == 0;
     buffer_free(&paths);
@@ -97,10 +99,122 @@ START_TEST(name_that_another_commit_only_restored_is_no_conflict)
     ck_assert_str_eq(get(LIVE_VIEW, "a/new"), "(absent)");
 }
 
+/* What a/f, a/g and a/new then hold, if the transaction wins and if the live tree does. */
+static const struct {
+    struct change ours, theirs;
+    const char *outcomes[2]; /* NULL if it is still refused */
+} disputes[] = {
+    {{'w', "a/f", NULL}, {'w', "a/f", NULL}, {"ours base (absent)", "theirs base (absent)"}},
+    {{'w', "a/f", NULL}, {'d', "a/f", NULL}, {"ours base (absent)", "(absent) base (absent)"}},
+    {{'d', "a/f", NULL}, {'w', "a/f", NULL}, {"(absent) base (absent)", "theirs base (absent)"}},
+    {{'w', "a/new", NULL}, {'w', "a/new", NULL}, {"base base ours", "base base theirs"}},
+    {{'m', "a/f", "a/new"}, {'w', "a/f", NULL}, {"(absent) base base", "theirs base (absent)"}},
+    {{'w', "a/f", NULL}, {'m', "a/f", "a/g"}, {"ours base (absent)", "(absent) base (absent)"}},
+    {{'d', "b", NULL}, {'d', "b", NULL}, {"base base (absent)", "base base (absent)"}},
+    {{'w', "b/new", NULL}, {'d', "b", NULL}, {NULL, NULL}},
+    {{'m', "a", "b/a"}, {'m', "b", "a/b"}, {NULL, NULL}},
+};
+
+START_TEST(preference_settles_files_but_not_directories)
+{
+    struct view_id work = begin("work");
+    make_change(work, &disputes[_i / 2].ours, "ours");
+    make_change(LIVE_VIEW, &disputes[_i / 2].theirs, "theirs");
+    const char *outcome = disputes[_i / 2].outcomes[_i % 2];
+    ck_assert_int_eq(commit_for(work, _i % 2 ? PREFER_LIVE : PREFER_TRANSACTION),
+                     outcome ? 0 : -EBUSY);
+    rig_remount();
+    char seen[64] = "";
+    for (const char *const *path = (const char *[]){"a/f", "a/g", "a/new", NULL}; *path; path++)
+        snprintf(seen + strlen(seen), 20, "%s%.10s", seen[0] ? " " : "", get(LIVE_VIEW, *path));
+    if (outcome)
+        ck_assert_str_eq(seen, outcome);
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(preference_never_mixes_the_blocks_of_two_sides)
+{
+    put_noise(LIVE_VIEW, "big", 1, 64 * KIB);
+    struct view_id work = begin("work");
+    struct view_id winner = _i ? LIVE_VIEW : work;
+    struct fs_ref loser = at(_i ? work : LIVE_VIEW, "big");
+    ck_ok(try_write(loser, 5000, "lost", 4));
+    ck_ok(try_write(loser, 80 * KIB, "lost", 4));
+    ck_ok(fs_setxattr(rig.fs, loser, "user.lost", "", 0, 0));
+    ck_ok(try_write(at(winner, "big"), 64 * KIB, "won", 3));
+    ck_ok(commit_for(work, _i ? PREFER_LIVE : PREFER_TRANSACTION));
+    char end[8];
+    ck_ok(check_noise(at(LIVE_VIEW, "big"), 1, 0, 64 * KIB));
+    ck_assert_int_eq(fs_read(rig.fs, at(LIVE_VIEW, "big"), 64 * KIB, end, sizeof end), 3);
+    ck_assert_int_eq(fs_getxattr(rig.fs, at(LIVE_VIEW, "big"), "user.lost", &(struct buffer){0}),
+                     -ENODATA);
+    ck_assert_str_eq(problems(false), "");
+}
+
+static int ignore_entry(void *context, const struct fs_entry *entry)
+{
+    return 0;
+}
+
+/* A path that ends in a slash is listed. */
+static const struct {
+    const char *read;
+    struct change theirs;
+    const char *conflict;
+} readings[] = {
+    {"a/f", {'w', "a/f", NULL}, "a/f"},    {"a/f", {'d', "a/f", NULL}, "a/f"},
+    {"a/f", {'m', "a", "c"}, "a"},         {"a/new", {'w', "a/new", NULL}, "a/new"},
+    {"a/", {'w', "a/new", NULL}, "a/new"}, {"a/", {'d', "a/g", NULL}, "a/g"},
+    {"a/f", {'w', "a/g", NULL}, NULL},     {"a/f", {'w', "a/new", NULL}, NULL},
+    {"a/", {'w', "a/f", NULL}, NULL},      {"a/", {'t', "a/new", NULL}, NULL},
+};
+
+static struct view_id begin_serializable(void)
+{
+    struct view_id work;
+    ck_ok(fs_freeze(rig.fs, &(struct view_request){"work", NULL, true, true}, &work));
+    put(work, "b/result", "ours");
+    return work;
+}
+
+START_TEST(serializable_commit_is_refused_if_what_it_read_has_changed)
+{
+    const char *path = readings[_i / 2].read;
+    struct view_id work = begin_serializable();
+    if (path[strlen(path) - 1] == '/')
+        ck_ok(fs_readdir(rig.fs, at(work, path), 0, true, ignore_entry, NULL));
+    else
+        get(work, path);
+    if (_i % 2)
+        rig_remount();
+    make_change(LIVE_VIEW, &readings[_i / 2].theirs, "theirs");
+    const char *conflict = readings[_i / 2].conflict;
+    ck_assert_int_eq(commit_for(work, PREFER_TRANSACTION), conflict ? -EBUSY : 0);
+    ck_assert(!conflict || names_conflict(work, conflict));
+}
+
+START_TEST(crash_makes_a_serializable_transaction_have_read_everything)
+{
+    struct view_id work = begin_serializable();
+    rig_remount();
+    get(work, "a/f");
+    rig_crash(1);
+    ck_ok(rig_open(LOG_WRITE));
+    rig_remount();
+    put(LIVE_VIEW, "a/f", "theirs");
+    ck_assert_int_eq(commit(work), -EBUSY);
+}
+
 void add_commit_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, rig_stop);
     tcase_add_loop_test(tests, commit_is_refused_whole_only_on_a_collision, 0, COUNT_OF(pairs));
+    tcase_add_loop_test(tests, preference_settles_files_but_not_directories, 0,
+                        2 * COUNT_OF(disputes));
+    tcase_add_loop_test(tests, preference_never_mixes_the_blocks_of_two_sides, 0, 2);
+    tcase_add_loop_test(tests, serializable_commit_is_refused_if_what_it_read_has_changed, 0,
+                        2 * COUNT_OF(readings));
+    tcase_add_test(tests, crash_makes_a_serializable_transaction_have_read_everything);
     tcase_add_test(tests, rollback_is_a_change_like_any_other);
     tcase_add_test(tests, name_that_another_commit_only_restored_is_no_conflict);
 }

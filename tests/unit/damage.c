@@ -196,6 +196,20 @@ START_TEST(damage_to_the_last_sync_before_a_crash_is_not_taken_for_the_end)
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
 }
 
+START_TEST(segment_whose_label_never_landed_is_missed)
+{
+    put_noise(LIVE_VIEW, "f", 1, FILE_BYTES);
+    rig_close();
+    struct flash *flash;
+    ck_ok(flash_open(&rig.disk->backing, &rig.env.env, false, &flash, &(struct error){0}));
+    flash_set_note(flash, 3, (uint8_t[FLASH_NOTE_BYTES]){0});
+    ck_ok(flash_sync_begin(flash, 1));
+    flash_close(flash);
+    ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
+    repair();
+    ck_assert_uint_gt(lost_blocks(at(LIVE_VIEW, "f"), 1, FILE_BYTES), 0);
+}
+
 START_TEST(added_row_keeps_a_label_far_away)
 {
     put(LIVE_VIEW, "f", "kept");
@@ -303,6 +317,7 @@ void add_damage_tests(TCase *tests)
     tcase_add_test(tests, file_whose_latest_inode_is_lost_does_not_read_as_empty);
     tcase_add_loop_test(tests, loss_of_the_newest_row_is_noticed, 0, 4);
     tcase_add_test(tests, damage_to_the_last_sync_before_a_crash_is_not_taken_for_the_end);
+    tcase_add_test(tests, segment_whose_label_never_landed_is_missed);
     tcase_add_test(tests, added_row_keeps_a_label_far_away);
     tcase_add_test(tests, records_whose_commit_is_lost_come_back_as_a_transaction);
     tcase_add_test(tests, failed_read_is_no_ground_for_a_repair);

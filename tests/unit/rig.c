@@ -209,21 +209,26 @@ const char *get(struct view_id view, const char *path)
 struct view_id snapshot(const char *name)
 {
     struct view_id id;
-    ck_ok(fs_snapshot(rig.fs, name, &id));
+    ck_ok(fs_freeze(rig.fs, &(struct view_request){.name = name}, &id));
     return id;
 }
 
 struct view_id begin(const char *name)
 {
     struct view_id id;
-    ck_ok(fs_begin(rig.fs, name, &id));
+    ck_ok(fs_freeze(rig.fs, &(struct view_request){.name = name, .is_transaction = true}, &id));
     return id;
 }
 
 int commit(struct view_id transaction)
 {
+    return commit_for(transaction, PREFER_NEITHER);
+}
+
+int commit_for(struct view_id transaction, enum fs_prefer prefer)
+{
     struct fs_changes changes = {0};
-    int result = fs_commit(rig.fs, transaction, &changes);
+    int result = fs_commit(rig.fs, transaction, prefer, &changes);
     fs_changes_free(&changes);
     return result;
 }

@@ -63,6 +63,7 @@ const char *get(struct view_id view, const char *path);
 struct view_id snapshot(const char *name);
 struct view_id begin(const char *name);
 int commit(struct view_id transaction);
+int commit_for(struct view_id transaction, enum fs_prefer prefer);
 int roll_back(struct view_id target);
 struct store_status status(void);
 

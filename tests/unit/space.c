@@ -49,6 +49,7 @@ START_TEST(abort_and_rollback_work_on_a_full_store_and_writing_resumes)
     ck_ok(fs_drop(rig.fs, work));
     fill(LIVE_VIEW, lengths[_i]);
     ck_ok(roll_back(empty));
+    store_collect(rig.store);
     ck_assert_uint_le(status().used_bytes, status().capacity_bytes / 10);
     ck_assert_uint_ge(status().history_bytes, status().capacity_bytes / 10 * 9);
     put_noise(LIVE_VIEW, "again", 1, 4 * MIB);

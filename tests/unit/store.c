@@ -115,7 +115,7 @@ START_TEST(containers_have_their_own_objects_and_versions)
     ck_ok(fs_open(rig.store, "other", (struct fs_owner){0}, &other));
     ck_assert_int_eq(fs_lookup(other, at(LIVE_VIEW, ""), "f", &(struct fs_attr){0}), -ENOENT);
     ck_assert_uint_eq(fs_status(other, false).versions.current, 1);
-    ck_ok(fs_snapshot(other, "name", &(struct view_id){0}));
+    ck_ok(fs_freeze(other, &(struct view_request){.name = "name"}, &(struct view_id){0}));
     fs_close(other);
 }
 
@@ -148,6 +148,10 @@ START_TEST(going_back_and_forth_leaves_few_records)
         ck_ok(fs_find_undo(rig.fs, &undo));
         ck_ok(roll_back(undo.id));
     }
+    rig_idle();
+    ck_ok(store_gc(rig.store));
+    ck_assert_uint_le(status().rollbacks, 66); /* one for each restore point that is spared */
+    ck_ok(fs_drop_history(rig.fs));
     ck_ok(store_gc(rig.store));
     ck_assert_uint_le(status().rollbacks, 2);
     rig_remount();
@@ -194,7 +198,7 @@ START_TEST(views_are_refused_past_the_limit)
     for (; result == 0; count += result == 0) {
         char name[16];
         snprintf(name, sizeof name, "%u", count);
-        result = fs_snapshot(rig.fs, name, &id);
+        result = fs_freeze(rig.fs, &(struct view_request){.name = name}, &id);
     }
     ck_assert_int_eq(result, -EMLINK);
     ck_assert_uint_eq(count, STORE_VIEWS_MAX);

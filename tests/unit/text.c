@@ -1,5 +1,6 @@
 /* What users type, and how their text is shown. */
 #include "base/text.h"
+#include "base/instant.h"
 #include "fuse/options.h"
 #include "fuse/order.h"
 #include "src/size.h"
@@ -98,11 +99,64 @@ START_TEST(image_name_cannot_add_a_mount_option)
     free(options.for_kernel);
 }
 
+/* It is 12:00 in UTC and 13:00 here, on 2 March 2026. NULL is refused. */
+static const char *const times[][2] = {
+    {"2026-03-01 14:00", "2026-03-01T13:00:00.000000000Z"},
+    {"2026-07-01 14:00:05", "2026-07-01T12:00:05.000000000Z"},
+    {"2026-03-01", "2026-02-28T23:00:00.000000000Z"},
+    {"2026-03-01T14:00:00Z", "2026-03-01T14:00:00.000000000Z"},
+    {"2026-03-01T14:00:00,25-05:30", "2026-03-01T19:30:00.250000000Z"},
+    {"2026-03-01 14:00:00.5 +0200", "2026-03-01T12:00:00.500000000Z"},
+    {"2026-03-01 14:00 UTC", "2026-03-01T14:00:00.000000000Z"},
+    {"20260301T140000Z", "2026-03-01T14:00:00.000000000Z"},
+    {"9:30", "2026-03-02T08:30:00.000000000Z"},
+    {"10m ago", "2026-03-02T11:50:00.000000000Z"},
+    {" 10 Minutes  ago ", "2026-03-02T11:50:00.000000000Z"},
+    {"1h30m ago", "2026-03-02T10:30:00.000000000Z"},
+    {"1.5 days ago", "2026-03-01T00:00:00.000000000Z"},
+    {"yesterday", "2026-03-01T12:00:00.000000000Z"},
+    {"@86400.5", "1970-01-02T00:00:00.500000000Z"},
+    {"2026-02-30", NULL},
+    {"26-03-01", NULL},
+    {"2026-03-01 25:00", NULL},
+    {"10 months ago", NULL},
+    {"10ms ago", NULL},
+    {"10m", NULL},
+    {"ago", NULL},
+    {"12", NULL},
+    {"", NULL},
+};
+
+START_TEST(time_is_read_in_every_spelling)
+{
+    int64_t ns;
+    ck_ok(setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3", 1));
+    tzset();
+    bool is_time = instant_parse(times[_i][0], INT64_C(1772452800) * NS_PER_S, &ns);
+    struct instant_text seen = instant_format(is_time ? ns : 0, true);
+    ck_assert_pstr_eq(is_time ? seen.text : NULL, times[_i][1]);
+}
+
+START_TEST(long_text_is_cut_between_characters)
+{
+    char copy[8];
+    text_abridge(copy, sizeof copy,
+                 "a\n\xff"
+                 "4567");
+    ck_assert_str_eq(copy, "a ?4567");
+    text_abridge(copy, sizeof copy,
+                 "123\xc3\xa9"
+                 "678");
+    ck_assert_str_eq(copy, "123...");
+}
+
 void add_text_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, size_is_read_in_every_spelling, 0, COUNT_OF(sizes));
     tcase_add_loop_test(tests, malformed_or_vast_size_is_refused, 0, COUNT_OF(not_sizes));
     tcase_add_loop_test(tests, only_unsafe_text_is_quoted, 0, COUNT_OF(quotings));
+    tcase_add_loop_test(tests, time_is_read_in_every_spelling, 0, COUNT_OF(times));
+    tcase_add_test(tests, long_text_is_cut_between_characters);
     tcase_add_test(tests, stray_bytes_are_replaced_for_json);
     tcase_add_loop_test(tests, bad_name_is_refused, 0, COUNT_OF(bad_names));
     tcase_add_test(tests, order_has_a_verb_a_name_and_options);

@@ -1,0 +1,62 @@
+/* Jobs that notify the kernel while a command waits.
+ *
+ * A command holds the kernel's lock on .vofs, and dropping a name needs that of its directory. A
+ * program that tries to remove or rename .vofs takes the two the other way round. So a job has a
+ * thread of its own, and if that stalls the command goes on and returns, which frees it. */
+#include "fuse/daemon.h"
+
+enum {
+    STALL_SECONDS = 5
+};
+
+static void *run(void *context)
+{
+    struct job *job = context;
+    struct daemon *daemon = job->daemon;
+    job->work(job);
+    pthread_mutex_lock(&daemon->notice_mutex);
+    job->is_done = true;
+    bool is_released = job->is_released;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (is_released)
+        job->free(job);
+    notifier_leave(daemon);
+    return NULL;
+}
+
+void job_run(struct job *job)
+{
+    struct daemon *daemon = job->daemon;
+    pthread_t thread;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    daemon->notifiers++;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (pthread_create(&thread, NULL, run, job) == 0)
+        pthread_detach(thread);
+    else
+        run(job);
+
+    pthread_mutex_lock(&daemon->notice_mutex);
+    for (int idle_seconds = 0; !job->is_done && idle_seconds < STALL_SECONDS;) {
+        size_t progress = job->progress;
+        struct timespec until;
+        clock_gettime(CLOCK_MONOTONIC, &until);
+        until.tv_sec++;
+        int timed_out = 0;
+        while (!job->is_done && !timed_out)
+            timed_out = pthread_cond_timedwait(&daemon->notice_done, &daemon->notice_mutex, &until);
+        idle_seconds = job->progress == progress ? idle_seconds + 1 : 0;
+    }
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+void job_release(struct job *job)
+{
+    struct daemon *daemon = job->daemon;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    job->is_released = true;
+    bool is_done = job->is_done;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (is_done)
+        job->free(job);
+}

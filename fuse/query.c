@@ -1,0 +1,142 @@
+/* Questions that are put to .vofs/query. Each is a word and its arguments:
+ *
+ *     diff A [B]        the directories of the two views, from the root, then as fs_diff() has it
+ *     history PATH      JSON
+ *     conflicts ORDER   the paths that stop a commit with that value, sorted
+ *     lease ORDER       begins a transaction, which is interrupted if the file is closed before...
+ *     release           ...this
+ *
+ * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
+#include "fuse/daemon.h"
+#include "fuse/order.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    WORDS_MAX = 3
+};
+
+static int find_side(struct daemon *daemon, const char *name, struct view_info *view)
+{
+    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, name, view);
+    return result == 0 ? 0 : fs_find_point(daemon->fs, name, view);
+}
+
+static int append_directory(struct buffer *answer, const struct view_info *view)
+{
+    char path[sizeof FS_CONTROL_NAME "/snapshots/" + STORE_NAME_MAX] = "";
+    if (view->kind == VIEW_POINT || view->kind == VIEW_BASE)
+        snprintf(path, sizeof path, FS_CONTROL_NAME "/versions/%" PRIu64, view->id.number);
+    else if (view->kind != VIEW_LIVE)
+        snprintf(path, sizeof path, FS_CONTROL_NAME "/%s/%s",
+                 view->kind == VIEW_SNAPSHOT ? "snapshots" : "txn", view->name);
+    return buffer_append_text(answer, path);
+}
+
+static int ask_diff(struct daemon *daemon, const char *first, const char *second,
+                    struct buffer *answer)
+{
+    struct view_info sides[2] = {0};
+    int result = find_side(daemon, first, &sides[0]);
+    if (result == 0 && second) {
+        result = find_side(daemon, second, &sides[1]);
+    } else if (result == 0 && sides[0].kind == VIEW_TRANSACTION) {
+        sides[1] = sides[0];
+        sides[0] = (struct view_info){.id = {sides[1].id.number - 1}, .kind = VIEW_BASE};
+    }
+    for (size_t i = 0; i < 2 && result == 0; i++) {
+        (void)switch_settle(daemon, sides[i].id); /* a page that is refused is no change */
+        result = append_directory(answer, &sides[i]);
+    }
+    return result < 0 ? result : fs_diff(daemon->fs, sides[0].id, sides[1].id, answer);
+}
+
+static int compare_paths(const void *a, const void *b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+int query_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_prefer prefer,
+                    size_t limit, struct buffer *answer)
+{
+    struct buffer paths = {0};
+    struct buffer list = {0};
+    int result = fs_conflicts(daemon->fs, transaction, prefer, &paths);
+    for (size_t at = 0; at < paths.length && result == 0;) {
+        const char *path = (const char *)paths.data + at;
+        result = buffer_append(&list, &path, sizeof path);
+        at += strlen(path) + 1;
+    }
+    const char **sorted = list.data;
+    size_t count = list.length / sizeof *sorted;
+    if (count > 1)
+        qsort(sorted, count, sizeof *sorted, compare_paths);
+    for (size_t i = 0; i < count && result == 0; i++)
+        if (answer->length + strlen(sorted[i]) < limit &&
+            (i == 0 || strcmp(sorted[i - 1], sorted[i]) != 0))
+            result = buffer_append_text(answer, sorted[i]);
+    buffer_free(&list);
+    buffer_free(&paths);
+    return result;
+}
+
+static int ask_conflicts(struct daemon *daemon, const char *value, struct buffer *answer)
+{
+    struct order order;
+    struct view_info view;
+    int result = order_parse(ORDER_PREFIX "commit", value, strlen(value), &order);
+    if (result == 0)
+        result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order.name, &view);
+    return result < 0 ? result : query_conflicts(daemon, view.id, order.prefer, SIZE_MAX, answer);
+}
+
+static int ask_lease(struct daemon *daemon, const char *value, struct report *report)
+{
+    struct order order;
+    struct view_id id;
+    int result = order_parse(ORDER_PREFIX "begin", value, strlen(value), &order);
+    if (result == 0)
+        result = command_freeze(daemon, &order, &id);
+    if (result < 0)
+        return result;
+    report->lease = id.number;
+    return fs_sync(daemon->fs);
+}
+
+static int ask(struct daemon *daemon, const char *const *words, struct report *report,
+               struct buffer *answer)
+{
+    if (strcmp(words[0], "release") == 0) {
+        report->lease = LIVE_VIEW.number;
+        return 0;
+    }
+    if (!words[1])
+        return -EINVAL;
+    if (strcmp(words[0], "diff") == 0)
+        return ask_diff(daemon, words[1], words[2], answer);
+    if (strcmp(words[0], "history") == 0)
+        return report_history(daemon, words[1], answer);
+    if (strcmp(words[0], "conflicts") == 0)
+        return ask_conflicts(daemon, words[1], answer);
+    return strcmp(words[0], "lease") == 0 ? ask_lease(daemon, words[1], report) : -EOPNOTSUPP;
+}
+
+int query_answer(struct daemon *daemon, struct report *report, const char *question, size_t length)
+{
+    const char *words[WORDS_MAX] = {0};
+    if (length == 0 || question[length - 1] != '\0')
+        return -EINVAL;
+    for (size_t at = 0, count = 0; at < length; at += strlen(question + at) + 1) {
+        if (count == WORDS_MAX)
+            return -EINVAL;
+        words[count++] = question + at;
+    }
+    struct buffer answer = {0};
+    int result = ask(daemon, words, report, &answer);
+    report_replace(daemon, report, &answer);
+    return result;
+}

@@ -1,0 +1,197 @@
+/* What the daemon reports, as JSON. */
+#include "base/instant.h"
+#include "base/json.h"
+#include "fuse/daemon.h"
+#include "fuse/process.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static json_t *time_json(int64_t ns)
+{
+    return json_string(instant_format(ns, false).text);
+}
+
+/* Returns the list, or NULL without memory. */
+static json_t *appended(json_t *list, json_t *item)
+{
+    if (json_array_append_new(list, item) == 0)
+        return list;
+    json_decref(list);
+    return NULL;
+}
+
+static json_t *view_json(struct daemon *daemon, const struct view_info *view)
+{
+    json_t *json = json_pack("{ss sI so sI}", "name", view->name, "version",
+                             (json_int_t)view->id.number, "created", time_json(view->created_ns),
+                             "held_bytes", (json_int_t)fs_view_bytes(daemon->fs, view->id));
+    if (view->kind == VIEW_TRANSACTION)
+        json_object_update_new(
+            json,
+            json_pack("{ss ss ss?}", "state", view->interrupted ? "interrupted" : "open",
+                      "isolation", view->flags & VIEW_SERIALIZABLE ? "serializable" : "snapshot",
+                      "command", view->note[0] ? view->note : NULL));
+    return json;
+}
+
+static json_t *views_json(struct daemon *daemon, enum view_kind kind)
+{
+    json_t *list = json_array();
+    for (struct view_info view = {0}; list && fs_next_view(daemon->fs, view.id, &view) == 0;)
+        if (view.kind == kind && view.name[0] != '\0')
+            list = appended(list, view_json(daemon, &view));
+    return list;
+}
+
+static json_t *undo_json(struct daemon *daemon)
+{
+    struct view_info view;
+    return fs_find_undo(daemon->fs, &view) == 0 ? json_integer((json_int_t)view.id.number)
+                                                : json_null();
+}
+
+static json_t *status_json(struct daemon *daemon)
+{
+    struct fs_status status = fs_status(daemon->fs, true);
+    const struct store_status *store = &status.store;
+    struct error message = process_last_message();
+    /* clang-format off */
+    return json_pack("{si so sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI sn so}",
+        "pid", (int)getpid(),
+        "image", text_json(daemon->image),
+        "read_only", status.read_only,
+        "keeps_history", daemon->keeps_history,
+        "capacity_bytes", (json_int_t)store->capacity_bytes,
+        "used_bytes", (json_int_t)store->used_bytes,
+        "snapshot_bytes", (json_int_t)status.holdings.snapshot_bytes,
+        "transaction_bytes", (json_int_t)status.holdings.transaction_bytes,
+        "history_bytes", (json_int_t)store->history_bytes,
+        "user_bytes_written", (json_int_t)status.user_bytes_written,
+        "flash_bytes_written", (json_int_t)store->flash_bytes_written,
+        "dead_versions", (json_int_t)store->dead_versions,
+        "versions",
+            "current", (json_int_t)status.versions.current,
+            "next", (json_int_t)status.versions.next,
+            "min_active", (json_int_t)status.versions.min_active,
+        "undo_version", undo_json(daemon),
+        "erase_counts",
+            "min", (json_int_t)store->log.wear_min,
+            "mean", store->log.wear_mean,
+            "max", (json_int_t)store->log.wear_max,
+        "unechoed_segments", (json_int_t)store->log.unechoed_segments,
+        "mirror",
+        "last_message", message.text[0] ? text_json(message.text) : json_null());
+    /* clang-format on */
+}
+
+static json_t *point_json(const struct view_info *view)
+{
+    static const char *const causes[CAUSES] = {[CAUSE_TIME] = "timer",
+                                               [CAUSE_COMMIT] = "commit",
+                                               [CAUSE_ROLLBACK] = "rollback",
+                                               [CAUSE_RESTORE] = "restore"};
+    bool is_restore = view->kind == VIEW_POINT && view->cause == CAUSE_RESTORE;
+    return json_pack("{sI so ss ss? ss? ss? sn}", "version", (json_int_t)view->id.number, "created",
+                     time_json(view->created_ns), "cause",
+                     view->kind == VIEW_POINT ? causes[view->cause] : "snapshot", "name",
+                     view->name[0] ? view->name : NULL, "command",
+                     view->note[0] && !is_restore ? view->note : NULL, "path",
+                     is_restore ? view->note : NULL, "yielded");
+}
+
+static bool is_in_history(const struct view_info *view)
+{
+    return view->kind == VIEW_POINT || (view->kind == VIEW_SNAPSHOT && view->name[0] != '\0');
+}
+
+static json_t *log_json(struct daemon *daemon)
+{
+    json_t *list = json_array();
+    struct view_info view = {0};
+    while (list && fs_next_view(daemon->fs, view.id, &view) == 0)
+        if (is_in_history(&view))
+            list = appended(list, point_json(&view));
+    int64_t yielded_ns;
+    for (uint32_t i = 0; list && fs_lapse(daemon->fs, i, &view, &yielded_ns); i++) {
+        json_t *lapse = point_json(&view);
+        json_object_set_new(lapse, "yielded", time_json(yielded_ns));
+        size_t index = json_array_size(list);
+        while (index > 0 &&
+               json_integer_value(json_object_get(json_array_get(list, index - 1), "version")) >
+                   (json_int_t)view.id.number)
+            index--;
+        json_array_insert_new(list, index, lapse);
+    }
+    return list;
+}
+
+static int append_json(json_t *json, struct buffer *text)
+{
+    char *body = json_dumps(json, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+    int result = body ? buffer_append(text, body, strlen(body)) : -ENOMEM;
+    free(body);
+    json_decref(json);
+    return result < 0 ? result : buffer_append(text, "\n", 1);
+}
+
+int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text)
+{
+    if (kind != NODE_LOG_REPORT) {
+        reaper_await(daemon);
+        store_collect(daemon->store);
+    }
+    return append_json(kind == NODE_STATUS_REPORT      ? status_json(daemon)
+                       : kind == NODE_LOG_REPORT       ? log_json(daemon)
+                       : kind == NODE_SNAPSHOTS_REPORT ? views_json(daemon, VIEW_SNAPSHOT)
+                                                       : views_json(daemon, VIEW_TRANSACTION),
+                       text);
+}
+
+/* `attr` has mode 0 if the path is absent, and S_IFMT if it cannot be read. */
+static json_t *file_version_json(const struct view_info *view, const struct fs_attr *attr)
+{
+    bool is_live = view->kind == VIEW_LIVE;
+    bool exists = attr->mode != 0 && attr->mode != S_IFMT;
+    const char *type = !exists               ? (attr->mode ? "damaged" : "deleted")
+                       : S_ISREG(attr->mode) ? "file"
+                       : S_ISDIR(attr->mode) ? "directory"
+                       : S_ISLNK(attr->mode) ? "symlink"
+                                             : "special";
+    return json_pack("{so so ss? ss so}", "version",
+                     is_live ? json_null() : json_integer((json_int_t)view->id.number), "created",
+                     is_live ? json_null() : time_json(view->created_ns), "snapshot",
+                     view->kind == VIEW_SNAPSHOT ? view->name : NULL, "type", type, "size",
+                     exists ? json_integer((json_int_t)attr->size) : json_null());
+}
+
+static bool is_same_version(const struct fs_attr *a, const struct fs_attr *b)
+{
+    return a->ino == b->ino && a->mode == b->mode && a->changed.tv_sec == b->changed.tv_sec &&
+           a->changed.tv_nsec == b->changed.tv_nsec;
+}
+
+int report_history(struct daemon *daemon, const char *path, struct buffer *text)
+{
+    json_t *list = json_array();
+    struct fs_attr last = {0};
+    struct view_info view = {0};
+    for (bool more = true; more && list;) {
+        more = fs_next_view(daemon->fs, view.id, &view) == 0;
+        if (!more)
+            view = (struct view_info){.id = LIVE_VIEW, .kind = VIEW_LIVE};
+        else if (!is_in_history(&view))
+            continue;
+        struct fs_attr attr;
+        int result = fs_resolve(daemon->fs, view.id, path, &attr);
+        if (result < 0)
+            attr = (struct fs_attr){.mode = result == -EBADMSG || result == -EIO ? S_IFMT : 0};
+        if (result == -ESTALE || is_same_version(&attr, &last))
+            continue;
+        last = attr;
+        list = appended(list, file_version_json(&view, &attr));
+    }
+    return append_json(list, text);
+}

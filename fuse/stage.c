@@ -1,0 +1,138 @@
+/* Writes of many extents, which come in pieces and wait here until they are applied together. */
+#include "api/wire.h"
+#include "base/arith.h"
+#include "fuse/daemon.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#define STAGED_BYTES_MAX GIB
+
+struct stage {
+    LIST_ENTRY(stage) in_daemon;
+    uint64_t batch;
+    uint64_t handle;
+    struct view_id view;
+    bool is_from_root;
+    struct buffer extents; /* whose bytes are only marked as present, until all have come */
+    struct buffer bytes;
+};
+
+static void stage_free(struct daemon *daemon, struct stage *stage)
+{
+    daemon->staged_bytes -= sizeof *stage + stage->extents.length + stage->bytes.length;
+    buffer_free(&stage->extents);
+    buffer_free(&stage->bytes);
+    free(stage);
+}
+
+/* Takes it off the list, so that the caller has it to itself. */
+static struct stage *take(struct daemon *daemon, bool by_handle, uint64_t number)
+{
+    struct stage *stage;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    LIST_FOREACH (stage, &daemon->stages, in_daemon)
+        if (number == 0 ? by_handle : (by_handle ? stage->handle : stage->batch) == number)
+            break;
+    if (stage)
+        LIST_REMOVE(stage, in_daemon);
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return stage;
+}
+
+void stages_drop(struct daemon *daemon, uint64_t handle)
+{
+    for (struct stage *stage; daemon->staged_bytes > 0 && (stage = take(daemon, true, handle));)
+        stage_free(daemon, stage);
+}
+
+static int add(struct daemon *daemon, struct stage *stage, uint64_t ino,
+               const struct wire_message *piece)
+{
+    bool writes = piece->verb == WIRE_WRITE;
+    size_t length = writes ? piece->length : 0;
+    if (length > WIRE_BYTES || piece->offset > FS_SIZE_MAX)
+        return length > WIRE_BYTES ? -EINVAL : -EFBIG;
+    struct fs_extent extent = {ino, piece->offset, piece->length, writes ? stage : NULL};
+    if (daemon->staged_bytes + sizeof extent + length > STAGED_BYTES_MAX)
+        return -E2BIG;
+    if (buffer_reserve(&stage->extents, sizeof extent) < 0 ||
+        buffer_append(&stage->bytes, piece->bytes, length) < 0)
+        return -ENOMEM;
+    daemon->staged_bytes += length;
+    size_t count = stage->extents.length / sizeof extent;
+    struct fs_extent *last = count > 0 ? (struct fs_extent *)stage->extents.data + count - 1 : NULL;
+    if (writes && last && last->bytes && last->ino == ino &&
+        last->offset + last->length == extent.offset) {
+        last->length += extent.length;
+        return 0;
+    }
+    daemon->staged_bytes += sizeof extent;
+    return buffer_append(&stage->extents, &extent, sizeof extent);
+}
+
+/* What the kernel does before an ordinary write. */
+static int drop_privileges(struct daemon *daemon, struct fs_ref file, bool is_from_root)
+{
+    struct fs_attr attr;
+    int result = fs_getattr(daemon->fs, file, &attr);
+    uint32_t bits = S_ISUID | (attr.mode & S_IXGRP ? S_ISGID : 0);
+    if (result == 0 && !is_from_root && (attr.mode & bits)) {
+        attr.mode &= ~bits;
+        result = fs_setattr(daemon->fs, file, FS_SET_MODE, &attr);
+    }
+    if (result == 0)
+        result = fs_removexattr(daemon->fs, file, "security.capability");
+    return result == -ENODATA ? 0 : result;
+}
+
+static int apply(struct daemon *daemon, const struct stage *stage)
+{
+    struct switch_plan plan = {.kind = SWITCH_WRITE,
+                               .subject.id = stage->view,
+                               .extents = stage->extents.data,
+                               .extent_count = stage->extents.length / sizeof *plan.extents};
+    size_t at = 0;
+    int result = 0;
+    for (size_t i = 0; i < plan.extent_count && result == 0; i++) {
+        struct fs_extent *extent = &plan.extents[i];
+        if (extent->bytes) {
+            extent->bytes = extent->length > 0 ? (const uint8_t *)stage->bytes.data + at : NULL;
+            at += extent->length;
+        }
+        if (i == 0 || extent[-1].ino != extent->ino)
+            result = drop_privileges(daemon, (struct fs_ref){stage->view, extent->ino},
+                                     stage->is_from_root);
+    }
+    return result < 0 ? result : switch_run(daemon, &plan);
+}
+
+int stage_receive(fuse_req_t req, const struct node *file, uint64_t handle,
+                  const struct wire_message *message)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct stage *stage =
+        message->is_first ? malloc(sizeof *stage) : take(daemon, false, message->batch);
+    if (!stage)
+        return message->is_first ? -ENOMEM : -EXDEV; /* it began on another mount */
+    if (message->is_first) {
+        *stage = (struct stage){.batch = message->batch,
+                                .handle = handle,
+                                .view = file->ref.view,
+                                .is_from_root = fuse_req_ctx(req)->uid == 0};
+        daemon->staged_bytes += sizeof *stage;
+    }
+    bool adds = message->verb == WIRE_WRITE || message->verb == WIRE_TRIM;
+    int result = stage->view.number != file->ref.view.number ? -EXDEV
+                 : adds                        ? add(daemon, stage, file->ref.ino, message)
+                 : message->verb == WIRE_APPLY ? apply(daemon, stage)
+                                               : 0;
+    if (result < 0 || !adds) {
+        stage_free(daemon, stage);
+        return result;
+    }
+    pthread_mutex_lock(&daemon->notice_mutex);
+    LIST_INSERT_HEAD(&daemon->stages, stage, in_daemon);
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return 0;
+}

@@ -1,0 +1,102 @@
+/* Changes that the kernel does not know of, made so that its caches follow. */
+#include "fuse/invalidation.h"
+#include "fuse/window.h"
+
+#include <errno.h>
+
+int switch_settle(struct daemon *daemon, struct view_id view)
+{
+    reaper_await(daemon);
+    uint64_t refused = *refused_pages_of(daemon, view);
+    int result = notify_open_files(daemon, &view, true);
+    return result == 0 && *refused_pages_of(daemon, view) != refused ? daemon->page_error : result;
+}
+
+static int list_written(const struct switch_plan *plan, struct fs_changes *changes)
+{
+    int result = 0;
+    for (size_t i = 0; i < plan->extent_count && result == 0; i++)
+        if (i == 0 || plan->extents[i - 1].ino != plan->extents[i].ino)
+            result = buffer_append(&changes->inos, &plan->extents[i].ino, sizeof(uint64_t));
+    return result;
+}
+
+static int foresee(struct fs *fs, const struct switch_plan *plan, struct fs_changes *changes)
+{
+    if (plan->kind == SWITCH_WRITE)
+        return list_written(plan, changes);
+    return plan->kind == SWITCH_COMMIT
+               ? fs_foresee_commit(fs, plan->subject.id, plan->prefer, changes)
+               : fs_foresee_rollback(fs, plan->subject.id, changes);
+}
+
+static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_changes *changes)
+{
+    struct view_id id = plan->subject.id;
+    if (plan->kind == SWITCH_COMMIT)
+        return fs_commit(daemon->fs, id, plan->prefer, changes);
+    if (plan->kind == SWITCH_ROLLBACK)
+        return fs_rollback(daemon->fs, id, changes);
+    if (plan->kind == SWITCH_DROP)
+        return fs_drop(daemon->fs, id);
+    bool retried = false;
+    int result = list_written(plan, changes);
+    if (result == 0) {
+        do
+            result = fs_write(daemon->fs, id, plan->extents, plan->extent_count);
+        while (retry_when_full(daemon, result, &retried));
+    }
+    return result;
+}
+
+static int open_window(struct daemon *daemon, const struct switch_plan *plan, struct view_id view)
+{
+    struct fs_changes changes = {0};
+    int result = foresee(daemon->fs, plan, &changes);
+    if (result == 0)
+        result = window_open(daemon, view, plan->subject.id, &changes);
+    fs_changes_free(&changes);
+    return result;
+}
+
+static int switch_in_window(struct daemon *daemon, const struct switch_plan *plan,
+                            struct invalidation *invalidation)
+{
+    bool has_window = plan->kind != SWITCH_DROP;
+    int result = has_window ? open_window(daemon, plan, invalidation->view) : 0;
+    if (result < 0)
+        return result;
+    pthread_rwlock_wrlock(&daemon->gate);
+    result = act(daemon, plan, &invalidation->changes);
+    if (result == 0 && has_window)
+        window_sum_up(daemon, &invalidation->changes.inos, &invalidation->old_sizes);
+    if (result == 0)
+        invalidation_announce(invalidation);
+    pthread_rwlock_unlock(&daemon->gate);
+    if (has_window)
+        window_close(daemon);
+    return result;
+}
+
+int switch_run(struct daemon *daemon, const struct switch_plan *plan)
+{
+    struct invalidation *invalidation = invalidation_new(daemon);
+    if (!invalidation)
+        return -ENOMEM;
+    invalidation->view = plan->kind == SWITCH_WRITE ? plan->subject.id : LIVE_VIEW;
+    if (plan->kind == SWITCH_COMMIT || plan->kind == SWITCH_DROP)
+        invalidation->ended = plan->subject;
+    /* The next window must not hold a request that this invalidation waits for. */
+    pthread_mutex_lock(&daemon->switch_mutex);
+    int result = switch_in_window(daemon, plan, invalidation);
+    if (result == 0)
+        job_run(&invalidation->job);
+    pthread_mutex_unlock(&daemon->switch_mutex);
+    if (result < 0)
+        invalidation->job.free(&invalidation->job);
+    else
+        job_release(&invalidation->job);
+    if (result == 0 && (plan->kind == SWITCH_COMMIT || plan->kind == SWITCH_ROLLBACK))
+        reaper_adopt(daemon);
+    return result;
+}

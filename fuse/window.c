@@ -1,0 +1,273 @@
+/* Files are purged one by one, in the order of their numbers. A purge waits for each page that is
+ * being read, so a read within its range must be served, and its pages purged in a further round.
+ * Any other is held. The ranges thus shrink, and readers run into held requests, until a round
+ * passes with no read. */
+#include "fuse/window.h"
+
+#include "base/arith.h"
+#include "base/crc.h"
+#include "base/set.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ROUNDS_MAX = 2000
+};
+
+/* Empty if its end is 0. */
+struct range {
+    uint64_t start;
+    uint64_t end;
+};
+
+struct window {
+    struct job job;
+    struct view_id view;
+    struct view_id source;
+    struct buffer inos; /* sorted */
+    struct buffer names;
+    struct set name_hashes;
+
+    /* These are under the notice mutex. */
+    bool holds; /* not before the names are done: a held lookup keeps its directory locked */
+    bool has_failed;
+    uint64_t purging; /* the files before this one are done */
+    struct range round, next_round;
+    struct set tainted;
+    struct buffer held;
+    struct buffer old_sizes;
+};
+
+static uint64_t hash_of(uint64_t directory, const char *name)
+{
+    return directory << 32 ^ crc32c(1, name, (uint32_t)strlen(name)) ^ UINT64_C(1) << 63;
+}
+
+/* Returns the window with the notice mutex held, or NULL without. */
+static struct window *enter(struct daemon *daemon, struct view_id view)
+{
+    if (!daemon->window)
+        return NULL;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    if (window && window->view.number == view.number)
+        return window;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return NULL;
+}
+
+static struct window *enter_for(struct daemon *daemon, struct fs_ref ref)
+{
+    struct window *window = enter(daemon, ref.view);
+    if (!window || buffer_find(&window->inos, sizeof ref.ino, ref.ino))
+        return window;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return NULL;
+}
+
+static void leave(struct daemon *daemon, const struct window *window)
+{
+    if (window)
+        pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+double window_name_seconds(struct daemon *daemon, struct fs_ref directory, const char *name)
+{
+    const struct window *window = enter(daemon, directory.view);
+    bool is_concerned = window && set_has(&window->name_hashes, hash_of(directory.ino, name));
+    leave(daemon, window);
+    return is_concerned ? 0 : CACHE_SECONDS;
+}
+
+double window_attr_seconds(struct daemon *daemon, struct fs_ref ref)
+{
+    const struct window *window = enter_for(daemon, ref);
+    leave(daemon, window);
+    return window ? 0 : CACHE_SECONDS;
+}
+
+static bool hold(struct window *window, const struct held_request *request)
+{
+    bool is_held = buffer_append(&window->held, request, sizeof *request) == 0;
+    window->has_failed |= !is_held;
+    return is_held;
+}
+
+bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
+{
+    struct window *window = enter_for(daemon, file);
+    bool is_held = window && window->holds && file.ino <= window->purging && hold(window, request);
+    leave(daemon, window);
+    return is_held;
+}
+
+static void widen(struct range *range, struct range by)
+{
+    range->start = range->end == 0 ? by.start : min_u64(range->start, by.start);
+    range->end = max_u64(range->end, by.end);
+}
+
+bool window_holds_read(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
+{
+    struct window *window = enter_for(daemon, file);
+    struct range read = {request->offset, request->offset + request->size};
+    bool is_held = false;
+    if (window && window->holds && file.ino <= window->purging) {
+        if (file.ino == window->purging && read.start < window->round.end &&
+            window->round.start < read.end)
+            widen(&window->next_round, read);
+        else
+            is_held = hold(window, request);
+    }
+    leave(daemon, window);
+    return is_held;
+}
+
+void window_note_write(struct daemon *daemon, struct fs_ref file)
+{
+    struct window *window = enter_for(daemon, file);
+    if (window && set_add(&window->tainted, file.ino) < 0)
+        window->has_failed = true;
+    leave(daemon, window);
+}
+
+/* Ends a round, and gives the range of the next. A read past the new end of a file that shrinks
+ * makes the kernel learn that end, but only if no purge comes after it. So each covers `tail`. */
+static struct range next_round(struct window *window, struct range tail)
+{
+    pthread_mutex_lock(&window->job.daemon->notice_mutex);
+    struct range round = window->next_round;
+    if (round.end != 0 && tail.end != 0)
+        widen(&round, tail);
+    window->round = round;
+    window->next_round = (struct range){0};
+    pthread_mutex_unlock(&window->job.daemon->notice_mutex);
+    return round;
+}
+
+static void purge(struct window *window, uint64_t ino)
+{
+    struct daemon *daemon = window->job.daemon;
+    struct fs_ref ref = {window->view, ino};
+    struct range round = {0, UINT64_MAX};
+    pthread_mutex_lock(&daemon->notice_mutex);
+    window->purging = ino;
+    window->round = round;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    /* Whoever was not held has the file's node in the table by now, or gets no time to live. */
+    notify_inode(daemon, ref, 0, 0);
+
+    struct fs_attr old = {0};
+    struct fs_attr new = {.size = UINT64_MAX};
+    if (nodes_is_open(&daemon->nodes, ref) && fs_getattr(daemon->fs, ref, &old) == 0)
+        (void)fs_getattr(daemon->fs, (struct fs_ref){window->source, ino}, &new);
+    struct range tail = {new.size, new.size < old.size ? UINT64_MAX : 0};
+    int rounds = 0;
+    while ((round = next_round(window, tail)).end != 0 && rounds++ < ROUNDS_MAX)
+        notify_inode(daemon, ref, round.start,
+                     round.end == UINT64_MAX ? 0 : round.end - round.start);
+
+    pthread_mutex_lock(&daemon->notice_mutex);
+    window->has_failed |=
+        round.end != 0 ||
+        (S_ISREG(old.mode) && buffer_append(&window->old_sizes, &(struct old_size){ino, old.size},
+                                            sizeof(struct old_size)) < 0);
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+static void empty_caches(struct job *job)
+{
+    struct window *window = (struct window *)job;
+    notify_names(job, window->view, &window->names);
+    pthread_mutex_lock(&job->daemon->notice_mutex);
+    window->holds = true;
+    pthread_mutex_unlock(&job->daemon->notice_mutex);
+    const uint64_t *inos = window->inos.data;
+    for (size_t i = 0; i < window->inos.length / sizeof *inos; i++, job->progress++)
+        purge(window, inos[i]);
+}
+
+static void window_free(struct job *job)
+{
+    struct window *window = (struct window *)job;
+    buffer_free(&window->inos);
+    buffer_free(&window->names);
+    set_free(&window->name_hashes);
+    set_free(&window->tainted);
+    buffer_free(&window->old_sizes);
+    free(window);
+}
+
+static int describe(struct window *window, const struct fs_changes *changes)
+{
+    if (buffer_append(&window->inos, changes->inos.data, changes->inos.length) < 0 ||
+        buffer_append(&window->names, changes->names.data, changes->names.length) < 0)
+        return -ENOMEM;
+    uint64_t *inos = window->inos.data;
+    size_t kept = 0;
+    buffer_sort(&window->inos, sizeof *inos);
+    for (size_t i = 0; i < window->inos.length / sizeof *inos; i++)
+        if (kept == 0 || inos[kept - 1] != inos[i])
+            inos[kept++] = inos[i];
+    window->inos.length = kept * sizeof *inos;
+    uint64_t directory;
+    const char *name;
+    for (size_t at = 0; fs_changes_next_name(&window->names, &at, &directory, &name);)
+        if (set_add(&window->name_hashes, hash_of(directory, name)) < 0)
+            return -ENOMEM;
+    return 0;
+}
+
+int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
+                const struct fs_changes *changes)
+{
+    struct window *window = calloc(1, sizeof *window);
+    if (!window)
+        return -ENOMEM;
+    window->job = (struct job){.daemon = daemon, .work = empty_caches, .free = window_free};
+    window->view = view;
+    window->source = source;
+    if (describe(window, changes) < 0) {
+        window_free(&window->job);
+        return -ENOMEM;
+    }
+    pthread_rwlock_wrlock(&daemon->gate);
+    daemon->window = window;
+    pthread_rwlock_unlock(&daemon->gate);
+    job_run(&window->job);
+    return 0;
+}
+
+void window_sum_up(struct daemon *daemon, struct buffer *inos, struct buffer *old_sizes)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    uint64_t *all = inos->data;
+    size_t kept = 0;
+    for (size_t i = 0; i < inos->length / sizeof *all; i++)
+        if (!window->job.is_done || window->has_failed || set_has(&window->tainted, all[i]) ||
+            !buffer_find(&window->inos, sizeof *all, all[i]))
+            all[kept++] = all[i];
+    inos->length = kept * sizeof *all;
+    *old_sizes = window->old_sizes;
+    window->old_sizes = (struct buffer){0};
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+void window_close(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    struct buffer held = window->held;
+    daemon->window = NULL;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    job_release(&window->job);
+    const struct held_request *requests = held.data;
+    for (size_t i = 0; i < held.length / sizeof *requests; i++)
+        requests[i].serve(&requests[i]);
+    buffer_free(&held);
+}

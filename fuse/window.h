@@ -1,0 +1,51 @@
+/* A window makes a change of many files appear at one instant, although the kernel caches them.
+ *
+ * Before the change, the kernel is made to drop all that it has of the names and files concerned,
+ * and is kept from caching them again. Names and attributes are handed out with no time to live.
+ * Pages have no such thing, so requests for them are held, and answered after the change. So are
+ * those for a file's attributes: an old size, told after a read has set out, would pad that read.
+ *
+ * A held request takes no thread, and one window is open at a time. */
+#ifndef VOFS_FUSE_WINDOW_H
+#define VOFS_FUSE_WINDOW_H
+
+#include "fuse/daemon.h"
+
+struct held_request {
+    void (*serve)(const struct held_request *request);
+    fuse_req_t req;
+    fuse_ino_t id;
+    uint64_t offset;
+    size_t size;
+    char name[FS_NAME_MAX + 1];
+};
+
+struct old_size {
+    uint64_t ino;
+    uint64_t size;
+};
+
+/* Returns once the caches are empty, or that has stalled. `source` is a view in which the files
+ * have the sizes that they will get, if those are less. Returns 0 or -ENOMEM. */
+int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
+                const struct fs_changes *changes);
+/* Takes from `inos` the files that the kernel is sure to have nothing old of, and appends a struct
+ * old_size for those that are open. Needs the gate, still held for the change. */
+void window_sum_up(struct daemon *daemon, struct buffer *inos, struct buffer *old_sizes);
+/* Answers the requests that were held. */
+void window_close(struct daemon *daemon);
+
+/* For how long the kernel may cache the answer. Ask under the gate, or before reading the store. */
+double window_name_seconds(struct daemon *daemon, struct fs_ref directory, const char *name);
+double window_attr_seconds(struct daemon *daemon, struct fs_ref ref);
+
+/* These two return true if they have taken the request over. Neither is for a directory. */
+bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request);
+bool window_holds_read(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request);
+
+/* Call it before a change for which the kernel updates its own caches. */
+void window_note_write(struct daemon *daemon, struct fs_ref file);
+
+#endif

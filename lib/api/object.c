@@ -1,0 +1,165 @@
+/* The library's calls on the objects and versions of a container. */
+#include "api/store.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+static struct bytes bytes_of(struct vofs_bytes bytes)
+{
+    return (struct bytes){bytes.data, bytes.length};
+}
+
+static bool is_sound(struct vofs_bytes bytes)
+{
+    return (bytes.data || bytes.length == 0) && bytes.length <= PTRDIFF_MAX / 2;
+}
+
+int vofs_get(struct vofs_container *container, uint64_t version, struct vofs_bytes key,
+             void **value, size_t *length)
+{
+    struct buffer found = {0};
+    int result = is_sound(key) ? objects_get(&container->objects, (struct view_id){version},
+                                             bytes_of(key), &found)
+                               : -EINVAL;
+    if (result < 0) {
+        buffer_free(&found);
+        return result;
+    }
+    *value = found.data;
+    *length = found.length;
+    return 0;
+}
+
+int vofs_batch(struct vofs_container *container, uint64_t version,
+               const struct vofs_change *changes, size_t count)
+{
+    struct buffer list = {0};
+    int result = 0;
+    for (size_t i = 0; i < count && result == 0; i++) {
+        struct object_change change = {bytes_of(changes[i].key), bytes_of(changes[i].value),
+                                       changes[i].deletes != 0, i};
+        result = is_sound(changes[i].key) && (change.deletes || is_sound(changes[i].value))
+                     ? buffer_append(&list, &change, sizeof change)
+                     : -EINVAL;
+    }
+    if (result == 0)
+        result = objects_apply(&container->objects, (struct view_id){version}, list.data, count);
+    buffer_free(&list);
+    return result;
+}
+
+int vofs_put(struct vofs_container *container, uint64_t version, struct vofs_bytes key,
+             struct vofs_bytes value)
+{
+    return vofs_batch(container, version, &(struct vofs_change){key, value, 0}, 1);
+}
+
+int vofs_delete(struct vofs_container *container, uint64_t version, struct vofs_bytes key)
+{
+    return vofs_batch(container, version, &(struct vofs_change){.key = key, .deletes = 1}, 1);
+}
+
+struct visitor {
+    int (*visit)(void *context, struct vofs_bytes key, struct vofs_bytes value);
+    void *context;
+};
+
+static int pass_on(void *context, struct bytes key, struct bytes value)
+{
+    const struct visitor *visitor = context;
+    return visitor->visit(visitor->context,
+                          (struct vofs_bytes){key.data ? key.data : (const void *)"", key.length},
+                          (struct vofs_bytes){value.data, value.length});
+}
+
+int vofs_iterate(struct vofs_container *container, uint64_t version, struct vofs_bytes first,
+                 int (*visit)(void *context, struct vofs_bytes key, struct vofs_bytes value),
+                 void *context)
+{
+    return is_sound(first)
+               ? objects_iterate(&container->objects, (struct view_id){version}, bytes_of(first),
+                                 pass_on, &(struct visitor){visit, context})
+               : -EINVAL;
+}
+
+static int synced(const struct vofs_container *container, int result)
+{
+    return result < 0 ? result : store_sync(container->objects.store);
+}
+
+static int freeze(const struct objects *objects, const char *name, uint64_t *version)
+{
+    struct view_id id;
+    store_lock_write(objects->store);
+    int result = store_freeze(objects->container, &(struct view_request){.name = name}, &id);
+    store_unlock_write(objects->store);
+    if (result == 0)
+        *version = id.number;
+    return result;
+}
+
+int vofs_version_keep(struct vofs_container *container, const char *name, uint64_t *version)
+{
+    return name ? synced(container, freeze(&container->objects, name, version)) : -EINVAL;
+}
+
+int vofs_version_pin(struct vofs_container *container, uint64_t *version)
+{
+    return freeze(&container->objects, NULL, version);
+}
+
+int vofs_version_find(struct vofs_container *container, const char *name, uint64_t *version)
+{
+    store_lock_read(container->objects.store);
+    const struct view *view = store_view_named(container->objects.container, name);
+    if (view)
+        *version = store_view_info(view)->id.number;
+    store_unlock_read(container->objects.store);
+    return view ? 0 : -ENOENT;
+}
+
+int vofs_version_drop(struct vofs_container *container, const char *name)
+{
+    store_lock_write(container->objects.store);
+    struct view *view = store_view_named(container->objects.container, name);
+    int result = view ? store_drop(view) : -ENOENT;
+    store_unlock_write(container->objects.store);
+    return synced(container, result);
+}
+
+int vofs_version_release(struct vofs_container *container, uint64_t version)
+{
+    store_lock_write(container->objects.store);
+    struct view *view = store_view(container->objects.container, (struct view_id){version});
+    const struct view_info *info = view ? store_view_info(view) : NULL;
+    int result = !info                                                  ? -ESTALE
+                 : info->kind == VIEW_SNAPSHOT && info->name[0] == '\0' ? store_drop(view)
+                                                                        : -EINVAL;
+    store_unlock_write(container->objects.store);
+    return result;
+}
+
+int vofs_begin(struct vofs_container *container, enum vofs_isolation isolation, uint64_t *version)
+{
+    static const enum isolation levels[] = {[VOFS_READ_UNCOMMITTED] = READ_UNCOMMITTED,
+                                            [VOFS_READ_COMMITTED] = READ_COMMITTED,
+                                            [VOFS_REPEATABLE_READ] = REPEATABLE_READ,
+                                            [VOFS_SERIALIZABLE] = SERIALIZABLE};
+    if (isolation < VOFS_READ_UNCOMMITTED || isolation > VOFS_SERIALIZABLE)
+        return -EINVAL;
+    struct view_id id;
+    int result = objects_begin(&container->objects, levels[isolation], &id);
+    if (result == 0)
+        *version = id.number;
+    return result;
+}
+
+int vofs_commit(struct vofs_container *container, uint64_t version)
+{
+    return synced(container, objects_commit(&container->objects, (struct view_id){version}));
+}
+
+int vofs_abort(struct vofs_container *container, uint64_t version)
+{
+    return objects_abort(&container->objects, (struct view_id){version});
+}

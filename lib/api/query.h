@@ -1,0 +1,23 @@
+/* Questions to a mount's daemon, for the library and the vofs command. Not exported. */
+#ifndef VOFS_API_QUERY_H
+#define VOFS_API_QUERY_H
+
+#include "api/vofs.h"
+#include "api/wire.h"
+#include "base/buffer.h"
+
+/* Tries again while the daemon is busy. */
+int wire_send(int fd, const struct wire_message *message);
+
+/* Returns a descriptor, or an error. */
+int query_open(const struct vofs_mount *mount);
+/* `words` ends with NULL. Appends the answer and a NUL, unless `answer` is NULL. */
+int query_ask(int query, const char *const *words, struct buffer *answer);
+/* The two together. */
+int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer);
+
+/* Begins a transaction that is interrupted if the descriptor is closed before query_release(). */
+int query_lease(int query, const char *name, enum vofs_isolation isolation, const char *command);
+int query_release(int query);
+
+#endif

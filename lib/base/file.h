@@ -1,0 +1,10 @@
+/* Reading a descriptor to its end. */
+#ifndef VOFS_BASE_FILE_H
+#define VOFS_BASE_FILE_H
+
+#include "base/buffer.h"
+
+/* Appends all that is left. -E2BIG once the buffer has more than `limit` bytes. */
+int file_read_all(int fd, size_t limit, struct buffer *bytes);
+
+#endif

@@ -1,0 +1,116 @@
+/* Whether two files are alike, which may be of different views and numbers. */
+#include "base/arith.h"
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+struct unshared {
+    const struct file_at *scanned;
+    const struct file_at *other;
+    bool is_second;
+    struct buffer *indexes;
+};
+
+static int list_chunk(void *context, const struct store_key *key)
+{
+    const struct unshared *unshared = context;
+    const struct file_at *other = unshared->other;
+    struct store_key twin = {other->inode.attr.ino, key->name, key->name_length};
+    uint64_t index;
+    if (!parse_numbered(key, MEMBER_CHUNK, &index) ||
+        index > FS_SIZE_MAX / other->op->fs->chunk_bytes ||
+        (unshared->is_second && store_blocks(other->op->view, &twin) != 0) ||
+        (twin.owner == key->owner &&
+         store_is_same(unshared->scanned->op->view, other->op->view, key)))
+        return 0;
+    return buffer_append(unshared->indexes, &index, sizeof index);
+}
+
+int files_list_unshared(const struct file_at *a, const struct file_at *b, struct buffer *indexes)
+{
+    int result = 0;
+    if (a->inode.inline_length > 0 || b->inode.inline_length > 0)
+        result = buffer_append(indexes, &(uint64_t){0}, sizeof(uint64_t));
+    if (result == 0)
+        result = scan_members(a->op->view, a->inode.attr.ino, MEMBER_CHUNK, 0, list_chunk,
+                              &(struct unshared){a, b, false, indexes});
+    if (result == 0)
+        result = scan_members(b->op->view, b->inode.attr.ino, MEMBER_CHUNK, 0, list_chunk,
+                              &(struct unshared){b, a, true, indexes});
+    return result;
+}
+
+/* They have one size. */
+static int contents_differ(const struct file_at *a, const struct file_at *b)
+{
+    uint32_t chunk_bytes = a->op->fs->chunk_bytes;
+    struct buffer list = {0};
+    int result = files_list_unshared(a, b, &list);
+    uint8_t *bytes = list.length > 0 ? malloc(2 * (size_t)chunk_bytes) : NULL;
+    const uint64_t *indexes = list.data;
+    for (size_t i = 0; i < list.length / sizeof *indexes && result == 0; i++) {
+        uint64_t offset = indexes[i] * chunk_bytes;
+        size_t length = min_u64(chunk_bytes, excess_u64(a->inode.attr.size, offset));
+        result = bytes ? content_read(a->op, &a->inode, offset, bytes, length) : -ENOMEM;
+        if (result == 0)
+            result = content_read(b->op, &b->inode, offset, bytes + chunk_bytes, length);
+        if (result == 0)
+            result = memcmp(bytes, bytes + chunk_bytes, length) != 0;
+    }
+    free(bytes);
+    buffer_free(&list);
+    return result;
+}
+
+int values_differ(const struct view *a, const struct store_key *in_a, const struct view *b,
+                  const struct store_key *in_b)
+{
+    if (in_a->owner == in_b->owner && store_is_same(a, b, in_a))
+        return 0;
+    if (store_blocks(a, in_a) == 0 || store_blocks(b, in_b) == 0)
+        return (store_blocks(a, in_a) == 0) != (store_blocks(b, in_b) == 0);
+    struct buffer both = {0};
+    int result = store_get_all(a, in_a, &both);
+    size_t length = both.length;
+    if (result == 0)
+        result = store_get_all(b, in_b, &both);
+    if (result == 0)
+        result = both.length != 2 * length ||
+                 (length > 0 && memcmp(both.data, (uint8_t *)both.data + length, length) != 0);
+    buffer_free(&both);
+    return result;
+}
+
+static int xattr_differs(void *context, const struct store_key *key)
+{
+    const struct file_at *const *pair = context;
+    struct store_key twin = {pair[1]->inode.attr.ino, key->name, key->name_length};
+    return values_differ(pair[0]->op->view, key, pair[1]->op->view, &twin);
+}
+
+static int lacks_an_xattr_of(const struct file_at *a, const struct file_at *b)
+{
+    const struct file_at *pair[] = {a, b};
+    return scan_members(a->op->view, a->inode.attr.ino, MEMBER_XATTR, 0, xattr_differs, pair);
+}
+
+int files_differ(const struct file_at *a, const struct file_at *b)
+{
+    const struct fs_attr *x = &a->inode.attr;
+    const struct fs_attr *y = &b->inode.attr;
+    struct store_key key = inode_key(x->ino);
+    if (x->ino == y->ino && store_is_same(a->op->view, b->op->view, &key))
+        return 0;
+    if (x->mode != y->mode || x->uid != y->uid || x->gid != y->gid || x->device != y->device ||
+        (!S_ISDIR(x->mode) && (x->size != y->size || !same_time(x->modified, y->modified))))
+        return 1;
+    int result = lacks_an_xattr_of(a, b);
+    if (result == 0)
+        result = lacks_an_xattr_of(b, a);
+    if (result == 0 && !S_ISDIR(x->mode))
+        result = contents_differ(a, b);
+    return result == -EBADMSG ? 1 : result;
+}

@@ -1,0 +1,276 @@
+/* Restoring a path: a transaction without a name is made to have it as an earlier view does.
+ *
+ * Nothing outside the path changes. So a file is rewritten in place only if it has no other name.
+ * Trees can be deeper than the stack, so the work that is left is kept as a list of tasks. */
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+
+struct task {
+    enum {
+        TASK_NAME,      /* makes `name` in `to` as it is in `from`, which may be 0 */
+        TASK_REMOVE,    /* removes `name`, a directory in `to` that is empty by now */
+        TASK_ATTRIBUTES /* of the directory `to`, whose content is done by now */
+    } kind;
+    uint64_t from;
+    uint64_t to;
+    char name[FS_NAME_MAX + 1];
+};
+
+/* A file with several names, and what stands for it in the transaction. */
+struct twin {
+    uint64_t from;
+    uint64_t to;
+};
+
+struct restore {
+    struct fs *fs;
+    struct view_id source;
+    struct view_id transaction;
+    struct buffer tasks; /* the last comes first */
+    struct buffer twins; /* sorted */
+};
+
+static struct fs_ref in_source(const struct restore *restore, uint64_t ino)
+{
+    return (struct fs_ref){restore->source, ino};
+}
+
+static struct fs_ref in_target(const struct restore *restore, uint64_t ino)
+{
+    return (struct fs_ref){restore->transaction, ino};
+}
+
+static int push(struct restore *restore, const struct task *task)
+{
+    return buffer_append(&restore->tasks, task, sizeof *task);
+}
+
+struct lister {
+    struct restore *restore;
+    struct task task;
+};
+
+static int push_entry(void *context, const struct fs_entry *entry)
+{
+    struct lister *lister = context;
+    memcpy(lister->task.name, entry->name, strlen(entry->name) + 1);
+    return push(lister->restore, &lister->task);
+}
+
+/* Each name that either directory has, once. */
+static int push_children(struct restore *restore, uint64_t from, uint64_t to)
+{
+    struct lister lister = {restore, {TASK_NAME, from, to, ""}};
+    size_t first = restore->tasks.length / sizeof(struct task);
+    int result = fs_readdir(restore->fs, in_target(restore, to), 0, false, push_entry, &lister);
+    struct task *tasks = restore->tasks.data;
+    size_t kept = first;
+    for (size_t i = first; i < restore->tasks.length / sizeof *tasks; i++)
+        if (from == 0 || fs_lookup(restore->fs, in_source(restore, from), tasks[i].name,
+                                   &(struct fs_attr){0}) < 0)
+            tasks[kept++] = tasks[i];
+    restore->tasks.length = kept * sizeof *tasks;
+    return result < 0 || from == 0
+               ? result
+               : fs_readdir(restore->fs, in_source(restore, from), 0, false, push_entry, &lister);
+}
+
+static int remove_name(struct restore *restore, const struct task *task, bool is_directory)
+{
+    uint64_t orphan;
+    return fs_remove(restore->fs, in_target(restore, task->to), task->name, is_directory, &orphan);
+}
+
+static int remember(struct restore *restore, const struct fs_attr *from, uint64_t to)
+{
+    struct twin twin = {from->ino, to};
+    if (from->links < 2 || buffer_find(&restore->twins, sizeof twin, from->ino))
+        return 0;
+    size_t index = buffer_search(&restore->twins, sizeof twin, from->ino);
+    return buffer_insert(&restore->twins, index * sizeof twin, &twin, sizeof twin);
+}
+
+static int create(struct restore *restore, const struct task *task, const struct fs_attr *from,
+                  struct fs_attr *made)
+{
+    char target[FS_TARGET_MAX + 1] = "";
+    ssize_t length = S_ISLNK(from->mode) ? fs_read(restore->fs, in_source(restore, from->ino), 0,
+                                                   target, FS_TARGET_MAX)
+                                         : 0;
+    struct fs_new new = {from->mode, {from->uid, from->gid}, from->device, target};
+    return length < 0
+               ? (int)length
+               : fs_create(restore->fs, in_target(restore, task->to), task->name, &new, made);
+}
+
+static int fill(struct restore *restore, const struct fs_attr *from, uint64_t to)
+{
+    struct fs_ref source = in_source(restore, from->ino);
+    int result =
+        S_ISREG(from->mode) ? copy_content(restore->fs, source, in_target(restore, to)) : 0;
+    if (result == 0)
+        result = copy_attributes(restore->fs, source, in_target(restore, to));
+    return result < 0 ? result : remember(restore, from, to);
+}
+
+/* Sets `*ino` to a file of the target that the name should be a link to, or to 0. */
+static int find_twin(struct restore *restore, const struct fs_attr *from, uint64_t *ino)
+{
+    const struct twin *twin = buffer_find(&restore->twins, sizeof *twin, from->ino);
+    struct fs_attr same;
+    *ino = twin ? twin->to : 0;
+    if (twin || from->links < 2 ||
+        fs_getattr(restore->fs, in_target(restore, from->ino), &same) < 0 || same.links == 0)
+        return 0;
+    int result =
+        copy_is_needed(restore->fs, in_source(restore, from->ino), in_target(restore, from->ino));
+    *ino = result == 0 ? from->ino : 0;
+    return result != 0 ? (result < 0 ? result : 0) : remember(restore, from, from->ino);
+}
+
+/* `present` has inode 0 if the target lacks the name, and is no directory. */
+static int restore_file(struct restore *restore, const struct task *task,
+                        const struct fs_attr *from, const struct fs_attr *present)
+{
+    uint64_t twin;
+    int result = find_twin(restore, from, &twin);
+    if (result < 0 || (twin != 0 && twin == present->ino))
+        return result;
+    if (twin == 0 && present->ino != 0 && (present->links == 1 || present->ino == from->ino)) {
+        result = copy_is_needed(restore->fs, in_source(restore, from->ino),
+                                in_target(restore, present->ino));
+        if (result <= 0)
+            return result < 0 ? result : remember(restore, from, present->ino);
+        if (present->links == 1 && S_ISREG(present->mode) && S_ISREG(from->mode))
+            return fill(restore, from, present->ino);
+    }
+    struct fs_attr made = {0};
+    result = present->ino != 0 ? remove_name(restore, task, false) : 0;
+    if (result == 0 && twin != 0)
+        return fs_link(restore->fs, in_target(restore, task->to), task->name, twin, &made);
+    if (result == 0)
+        result = create(restore, task, from, &made);
+    return result < 0 ? result : fill(restore, from, made.ino);
+}
+
+static int enter_directory(struct restore *restore, uint64_t from, uint64_t to)
+{
+    int result = push(restore, &(struct task){TASK_ATTRIBUTES, from, to, ""});
+    return result < 0 ? result : push_children(restore, from, to);
+}
+
+/* Sets the inode to 0 if there is none. */
+static int find(struct restore *restore, struct fs_ref directory, const char *name,
+                struct fs_attr *attr)
+{
+    *attr = (struct fs_attr){0};
+    int result = directory.ino != 0 ? fs_lookup(restore->fs, directory, name, attr) : 0;
+    return result == -ENOENT ? 0 : result;
+}
+
+static int restore_name(struct restore *restore, const struct task *task)
+{
+    struct fs_attr from;
+    struct fs_attr present;
+    int result = find(restore, in_source(restore, task->from), task->name, &from);
+    if (result == 0)
+        result = find(restore, in_target(restore, task->to), task->name, &present);
+    if (result < 0 || (from.ino == 0 && present.ino == 0))
+        return result;
+    if (S_ISDIR(present.mode) && !S_ISDIR(from.mode)) {
+        struct task removal = *task;
+        removal.kind = TASK_REMOVE;
+        result = push(restore, task);
+        if (result == 0)
+            result = push(restore, &removal);
+        return result < 0 ? result : push_children(restore, 0, present.ino);
+    }
+    if (from.ino != 0 && !S_ISDIR(from.mode))
+        return restore_file(restore, task, &from, &present);
+    if (present.ino != 0 && !S_ISDIR(present.mode))
+        result = remove_name(restore, task, false);
+    if (result == 0 && from.ino != 0 && !S_ISDIR(present.mode))
+        result = create(restore, task, &from, &present);
+    return result < 0 || from.ino == 0 ? result : enter_directory(restore, from.ino, present.ino);
+}
+
+/* A directory that needs nothing stays unwritten, and so cannot collide with anything. */
+static int restore_attributes(struct restore *restore, const struct task *task)
+{
+    struct fs_ref from = in_source(restore, task->from);
+    struct fs_ref to = in_target(restore, task->to);
+    struct fs_attr wanted;
+    struct fs_attr present;
+    int result = fs_getattr(restore->fs, from, &wanted);
+    if (result == 0)
+        result = fs_getattr(restore->fs, to, &present);
+    if (result == 0)
+        result = same_time(wanted.modified, present.modified)
+                     ? copy_is_needed(restore->fs, from, to)
+                     : 1;
+    return result > 0 ? copy_attributes(restore->fs, from, to) : result;
+}
+
+/* Goes down to the last name, and brings back the directories on the way that are gone. */
+static int push_path(struct restore *restore, const char *path)
+{
+    struct task task = {TASK_NAME, FS_ROOT, FS_ROOT, ""};
+    int result = path_next(&path, task.name);
+    if (result <= 0)
+        return result < 0 ? result : enter_directory(restore, FS_ROOT, FS_ROOT);
+    for (char next[FS_NAME_MAX + 1]; (result = path_next(&path, next)) > 0;) {
+        struct fs_attr from;
+        struct fs_attr present;
+        result = fs_lookup(restore->fs, in_source(restore, task.from), task.name, &from);
+        if (result == 0)
+            result = find(restore, in_target(restore, task.to), task.name, &present);
+        if (result == 0 && present.ino == 0) {
+            result = create(restore, &task, &from, &present);
+            if (result == 0)
+                result = push(restore, &(struct task){TASK_ATTRIBUTES, from.ino, present.ino, ""});
+        }
+        if (result < 0 || !S_ISDIR(present.mode))
+            return result < 0 ? result : -ENOTDIR;
+        task = (struct task){TASK_NAME, from.ino, present.ino, ""};
+        memcpy(task.name, next, sizeof next);
+    }
+    return result < 0 ? result : push(restore, &task);
+}
+
+static int run_tasks(struct restore *restore, const char *path)
+{
+    int result = push_path(restore, path);
+    while (result == 0 && restore->tasks.length > 0) {
+        struct task task;
+        restore->tasks.length -= sizeof task;
+        memcpy(&task, (char *)restore->tasks.data + restore->tasks.length, sizeof task);
+        result = task.kind == TASK_NAME     ? restore_name(restore, &task)
+                 : task.kind == TASK_REMOVE ? remove_name(restore, &task, true)
+                                            : restore_attributes(restore, &task);
+    }
+    return result;
+}
+
+int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path,
+                       struct view_id *transaction)
+{
+    struct restore restore = {.fs = fs, .source = source};
+    int result = fs_resolve(fs, source, path, &(struct fs_attr){0});
+    if (result == -ENOENT)
+        result = -ENODATA;
+    if (result == 0)
+        result = fs_freeze(fs, &(struct view_request){.note = path, .is_transaction = true},
+                           &restore.transaction);
+    if (result == 0) {
+        result = run_tasks(&restore, path);
+        if (result < 0)
+            (void)fs_drop(fs, restore.transaction); /* or else the next mount does */
+    }
+    buffer_free(&restore.tasks);
+    buffer_free(&restore.twins);
+    *transaction = restore.transaction;
+    return result;
+}

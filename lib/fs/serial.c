@@ -1,0 +1,69 @@
+/* Serializable transactions: what counts as read, and as a change to that.
+ *
+ * Finding a name reads the name, and the inode that it leads to, as the kernel then keeps its
+ * attributes. Of a directory only the mode and the owners count, or no two transactions could pass
+ * through one that either adds to. A listing is noted under the bare kind of its members. */
+#include "fs/review.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+static struct store_key listing_key(uint64_t ino, const uint8_t *kind)
+{
+    return (struct store_key){ino, kind, 1};
+}
+
+void note_listing(const struct op *op, uint64_t ino, enum member_kind kind)
+{
+    uint8_t name = (uint8_t)kind;
+    struct store_key key = listing_key(ino, &name);
+    store_note_read(op->view, &key);
+}
+
+void note_inode(const struct op *op, uint64_t ino)
+{
+    struct store_key key = inode_key(ino);
+    store_note_read(op->view, &key);
+}
+
+static int inode_has_changed(const struct review *review, uint64_t ino)
+{
+    struct inode base;
+    struct inode live;
+    int result = inode_load(review->base, ino, &base);
+    if (result == -ESTALE)
+        return 0;
+    if (result == 0 && S_ISDIR(base.attr.mode))
+        result = inode_load(review->live, ino, &live);
+    if (result < 0 || !S_ISDIR(base.attr.mode))
+        return result == 0 || result == -ESTALE ? 1 : result;
+    return base.attr.mode != live.attr.mode || base.attr.uid != live.attr.uid ||
+           base.attr.gid != live.attr.gid;
+}
+
+static int review_change(void *context, const struct store_key *key)
+{
+    const struct review *review = context;
+    const struct view *transaction = review->op->view;
+    struct store_key listing = listing_key(key->owner, key->name);
+    int result = 0;
+    if (key->name_length == 0) {
+        if (store_has_read(transaction, key) && !store_is_same(review->base, review->live, key))
+            result = inode_has_changed(review, key->owner);
+    } else if ((key_is(key, MEMBER_ENTRY) || key_is(key, MEMBER_XATTR)) &&
+               (store_has_read(transaction, key) || store_has_read(transaction, &listing))) {
+        result = values_differ(review->base, key, review->live, key);
+    }
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    return result <= 0
+               ? result
+               : review_conflict(review, key->owner, parse_entry(key, &hash, name) ? name : NULL);
+}
+
+int review_reads(struct review *review)
+{
+    return op_is_serializable(review->op)
+               ? store_scan_changes(review->live, review->base, review_change, review)
+               : 0;
+}

@@ -1,0 +1,163 @@
+/* What holds the space: restore points, snapshots or transactions.
+ *
+ * A span is a run of versions that would merge into one if there were no restore points. A block
+ * that a later version of its span has overwritten is hidden: only points hold it. So is all of a
+ * version that only points see, whose span is 0.
+ *
+ * A write hides what it overwrites at once. When views come and go, spans are drawn anew in the
+ * background, and the entries of each version that has changed its span are weighed again. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+enum {
+    STEP_ENTRIES = 4096
+};
+
+static struct chain_entry *next_in_span(const struct chain_entry *entry)
+{
+    for (struct chain_entry *older = entry->older; older; older = older->older) {
+        if (older->version->span == entry->version->span)
+            return older;
+        if (version_sees(entry->version, older->version))
+            break;
+    }
+    return NULL;
+}
+
+void entry_hide_older(const struct chain_entry *entry)
+{
+    for (struct chain_entry *older = next_in_span(entry);
+         older && (older->hidden & entry->live) != entry->live; older = next_in_span(older))
+        entry_hide(older, older->hidden | entry->live);
+}
+
+void object_weigh(const struct object *object)
+{
+    for (struct chain_entry *entry = object->chain; entry; entry = entry->older)
+        entry_hide(entry, entry->version->span == 0 ? UINT32_MAX : 0);
+    for (const struct chain_entry *entry = object->chain; entry; entry = entry->older) {
+        struct chain_entry *older = entry->version->span != 0 ? next_in_span(entry) : NULL;
+        if (older)
+            entry_hide(older, entry->hidden | entry->live);
+    }
+}
+
+void weighing_request(struct container *container)
+{
+    container->has_stale_spans = true;
+    container->store->needs_weighing = true;
+}
+
+/* A span keeps its number while it keeps its first version, so that most need no new look. */
+static void draw_spans(struct container *container)
+{
+    versions_find_heirs(container, false);
+    for (struct version *version = container->root; version; version = version_below(version)) {
+        bool joins = version->parent && version->parent->heir == version->heir;
+        uint64_t span = !version->heir        ? 0
+                        : joins               ? version->parent->span
+                        : version->heads_span ? version->span
+                                              : ++container->store->last_span;
+        version->heads_span = version->heir && !joins;
+        if (span != version->span)
+            version->unweighed = LIST_FIRST(&version->entries);
+        version->span = span;
+    }
+    container->has_stale_spans = false;
+}
+
+bool weigh_step(struct store *store)
+{
+    if (!store->needs_weighing)
+        return false;
+    int budget = STEP_ENTRIES;
+    for (uint32_t id = 0; id < store->container_limit; id++) {
+        struct container *container = store->containers[id];
+        if (container && container->has_stale_spans)
+            draw_spans(container);
+        for (struct version *version = container ? container->root : NULL; version;
+             version = version_below(version)) {
+            for (; version->unweighed;
+                 version->unweighed = LIST_NEXT(version->unweighed, in_version)) {
+                if (budget-- == 0)
+                    return true;
+                object_weigh(version->unweighed->object);
+            }
+        }
+    }
+    store->needs_weighing = false;
+    return true;
+}
+
+static uint64_t firm_bytes(const struct version *version)
+{
+    return version->bytes - version->history_bytes;
+}
+
+/* What a version's entries overwrite in the spans before its own, or in just one of them. */
+static uint64_t overwritten_by(const struct version *version, const struct version *only)
+{
+    uint64_t bytes = 0;
+    const struct chain_entry *entry;
+    LIST_FOREACH (entry, &version->entries, in_version) {
+        uint32_t mask = entry->live & ~entry->hidden;
+        for (const struct chain_entry *older = entry->older; older && mask != 0;
+             older = older->older) {
+            uint32_t shown = older->live & ~older->hidden;
+            if (older->version->span == version->span || !version_sees(version, older->version))
+                continue;
+            if (only && older->version->span != only->span)
+                break;
+            if (shown & mask)
+                bytes += (uint64_t)entry_weight(older, shown) * count_bits(shown & mask) /
+                         count_bits(shown);
+            mask &= ~older->live;
+        }
+    }
+    return bytes;
+}
+
+/* The one child that more than restore points depend on. Sets `*count` to how many there are. */
+static const struct version *firm_child(const struct version *version, uint32_t *count)
+{
+    const struct version *found = NULL;
+    const struct version *child;
+    *count = 0;
+    LIST_FOREACH (child, &version->children, sibling) {
+        if (child->span != 0) {
+            found = child;
+            ++*count;
+        }
+    }
+    return *count == 1 ? found : NULL;
+}
+
+uint64_t store_view_bytes(const struct view *view)
+{
+    const struct version *own = view->version;
+    uint64_t bytes = 0;
+    uint32_t count;
+    const struct version *next = firm_child(own, &count);
+    for (const struct version *version = own; count == 0 && version && version->span == own->span;
+         version = version->parent)
+        bytes += firm_bytes(version);
+    for (const struct version *version = next; version && version->span == next->span;
+         version = firm_child(version, &count))
+        bytes += overwritten_by(version, own);
+    return bytes;
+}
+
+struct store_holdings store_holdings(const struct container *container)
+{
+    struct store_holdings holdings = {0};
+    for (const struct version *version = container->root; version;
+         version = version_below(version)) {
+        if (version->in_transaction)
+            holdings.transaction_bytes += firm_bytes(version);
+        else if (!version_sees(container->live.version, version))
+            holdings.snapshot_bytes += firm_bytes(version);
+        else if (version->span != container->root->span)
+            holdings.snapshot_bytes += overwritten_by(version, NULL);
+    }
+    return holdings;
+}

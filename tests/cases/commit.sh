@@ -1,0 +1,169 @@
+# shellcheck shell=bash
+# What a commit and a write of many extents mean to other programs.
+
+test_commit_is_one_instant_for_readers() {
+    start
+    probe instant mnt commit 300
+    finish
+}
+
+test_write_is_one_instant_for_readers() {
+    start
+    probe instant mnt write 300
+    finish
+}
+
+test_mapping_sees_the_new_content_and_size() {
+    start
+    printf o >mnt/f
+    printf 'n%20000se' '' >"$(vofs -C mnt txn begin work)/f"
+    equal "$(probe remap mnt work mnt/f 20001)" one
+    finish
+}
+
+test_handles_into_a_committed_transaction_are_stale() {
+    start
+    local work
+    work=$(vofs -C mnt txn begin work)
+    mkdir "$work/d"
+    echo text >"$work/d/f"
+    exec 3<"$work/d/f" 4>>"$work/d/f" 5<"$work/d"
+    cat "$work/d/f" >/dev/null
+    vofs -C mnt txn commit work
+    fails 1 Stale cat <&3
+    fails 1 Stale bash -c 'echo more >&4'
+    fails 1 Stale stat - <&5
+    exec 3<&- 4>&- 5<&-
+    equal "$(cat mnt/d/f)" text
+    finish
+}
+
+test_committed_tree_is_what_the_transaction_saw() {
+    start
+    mkdir -p mnt/was-dir/deep mnt/remade mnt/subtree/a/b
+    touch mnt/was-dir/deep/f mnt/was-file mnt/remade/{old,same} mnt/subtree/a/b/f
+    manifest mnt >/dev/null
+    local work
+    work=$(vofs -C mnt txn begin work)
+    (
+        cd "$work" && rm -r was-dir was-file remade && mkdir was-file remade
+        echo new | tee was-dir was-file/f remade/new >remade/same
+        mv subtree/a moved && echo new >moved/b/f
+    )
+    manifest "$work" >expected
+    vofs -C mnt diff work | tr '\t\n' ' ;' >listed
+    equal "$(cat listed)" "M moved/b/f;A remade/new;D remade/old;M remade/same;R subtree/a moved;\
+D was-dir;A was-dir;D was-dir/deep;D was-dir/deep/f;D was-file;A was-file;A was-file/f;"
+    vofs -C mnt txn commit work
+    manifest mnt | diff expected -
+    finish
+}
+
+test_preference_settles_a_conflict_also_for_open_files() {
+    start
+    local side
+    for side in txn live; do
+        echo base >mnt/f
+        rm -f mnt/new
+        vofs -C mnt txn begin work
+        echo txn | tee mnt/.vofs/txn/work/f >mnt/.vofs/txn/work/new
+        echo live | tee mnt/f >mnt/new
+        exec 3<mnt/new 4<mnt/f
+        fails 3 '^    new$' vofs -C mnt txn commit work
+        fails 2 'choose txn or live' vofs -C mnt txn commit work --prefer mine
+        vofs -C mnt txn commit work --prefer $side
+        equal "$(cat mnt/f mnt/new - <&3 | xargs) $(cat <&4)" "$side $side live $side"
+    done
+    mkdir "$(vofs -C mnt txn begin work)/d" mnt/d
+    fails 3 'cannot settle' vofs -C mnt txn commit work --prefer txn
+    exec 3<&- 4<&-
+    finish
+}
+
+test_serializable_transaction_minds_what_it_read_and_listed() {
+    start
+    mkdir mnt/d
+    echo base | tee mnt/read mnt/unread >mnt/d/f
+    local name work
+    for name in passes reads lists; do
+        work=$(vofs -C mnt txn begin $name --isolation serializable)
+        touch "$work/$name"
+        ls "$work/d" >/dev/null
+    done
+    cat mnt/.vofs/txn/reads/read >/dev/null
+    remount
+    echo changed | tee mnt/read mnt/unread >mnt/d/f
+    fails 3 '^    read$' vofs -C mnt txn commit reads
+    vofs -C mnt txn commit passes
+    touch mnt/d/new
+    fails 3 '^    d/new$' vofs -C mnt txn commit lists
+    fails 2 'choose snapshot or serializable' vofs -C mnt txn begin --isolation strict
+    finish
+}
+
+test_eight_tellers_keep_the_total_while_the_daemon_is_killed() {
+    start --size 64M
+    RANDOM=2
+    local round pid moves conflicts audits
+    for ((round = 0; round < ${KILLS:-15}; round++)); do
+        pid=$(status_of pid)
+        probe bank mnt ledger "$round" >"run$round" &
+        eventually grep -q open "run$round"
+        sleep "0.$((RANDOM % 6))$((RANDOM % 10))"
+        kill_daemon "$pid"
+        wait $!
+        vofs mount img mnt
+        vofs -C mnt txn abort --interrupted
+    done
+    read -r moves conflicts audits < <(awk '{a += $1; b += $2; c += $3} END {print a, b, c}' run*)
+    at_most 1 $((moves * conflicts * audits))
+    note "$moves moves, $conflicts conflicts and $audits audits"
+    finish
+}
+
+test_write_takes_extents_and_trims_over_several_files() {
+    start
+    noise "$MIB" | tee mnt/a >expected
+    printf 0123456789 >mnt/b
+    noise 300000 2 >large
+    printf abc >small
+    echo text | vofs write mnt/a 600K large mnt/b 2 small mnt/a 4K trim:8K mnt/b 12 -
+    dd if=large of=expected bs=1K seek=600 conv=notrunc status=none
+    fallocate -p -o 4K -l 8K expected
+    cmp mnt/a expected
+    cmp mnt/b <(printf '01abc56789\0\0text\n')
+    kill_daemon
+    vofs mount img mnt
+    cmp mnt/a expected
+    (cd mnt && vofs run -- vofs write b 0 ../small)
+    equal "$(head -c 5 mnt/b)" abcbc
+    finish
+}
+
+test_write_that_fails_writes_nothing() {
+    start --size 32M
+    echo old | tee mnt/a mnt/b >outside
+    echo new >small
+    noise $((40 * MIB)) >vast
+    local work
+    work=$(vofs -C mnt txn begin)
+    fails 1 'no space left' vofs write mnt/a 0 small mnt/b 0 vast
+    fails 1 'must not overlap' vofs write mnt/b 0 small mnt/a 0 small mnt/a 2 small
+    fails 1 'one vofs mount' vofs write mnt/a 0 small outside 0 small
+    fails 1 'one view' vofs write mnt/a 0 small "$work/b" 0 small
+    fails 1 'missing: No such file' vofs write mnt/a 0 small mnt/b 0 missing
+    fails 1 'mnt/c: does not exist' vofs write mnt/a 0 small mnt/c 0 small
+    fails 2 'not a size' vofs write mnt/a 0 small mnt/b first small
+    fails 2 'in threes' vofs write mnt/a 0 small mnt/b
+    equal "$(cat mnt/a mnt/b outside "$work/b" | xargs)" 'old old old old'
+    finish
+}
+
+test_many_writers_at_once_do_not_starve_the_daemon() {
+    start
+    head -c 40 /dev/zero >mnt/f
+    printf x >one
+    seq 0 39 | timeout 100 xargs -P 40 -I '{}' sh -c 'vofs write mnt/f {} one && cat mnt/f' >/dev/null
+    equal "$(tr -d x <mnt/f | wc -c)" 0
+    finish
+}

@@ -1,0 +1,117 @@
+# shellcheck shell=bash
+# Restore points, and the commands that use them.
+
+causes() {
+    vofs -C mnt log --json | jq -r 'map(.cause) | join(" ")'
+}
+
+has_causes() {
+    [ "$(causes)" = "$1" ]
+}
+
+test_deleted_file_comes_back_from_a_point_that_nobody_made() {
+    start
+    mkdir -p mnt/d/deep
+    echo precious >mnt/d/deep/f
+    setfattr -n user.mark -v kept mnt/d/deep/f
+    manifest mnt/d >expected
+    local moment version
+    moment=$(TZ=XYZ-9 date '+%F %T.%N')
+    eventually has_causes 'timer timer'
+    rm -r mnt/d
+    echo other >mnt/other
+    equal "$(vofs history mnt/d/deep/f --json | jq -c 'map([.type, .size])')" \
+        '[["file",9],["deleted",null]]'
+    version=$(vofs history mnt/d/deep/f | awk 'NR == 1 {print $1}')
+    equal "$(cat "mnt/.vofs/versions/$version/d/deep/f")" precious
+    TZ=XYZ-9 vofs restore mnt/d/deep/f --at "$moment"
+    manifest mnt/d | diff expected -
+    equal "$(vofs -C mnt diff "$version")" $'A\tother'
+    fails 1 'did not exist at that point' vofs restore mnt/other --at "$version"
+    fails 1 'does not reach back' vofs restore mnt/d --at '2 days ago'
+    fails 1 'no such snapshot or version' vofs restore mnt/d --at someday
+    fails 1 'neither the live tree nor its history' vofs history mnt/never
+    fails 1 'not inside a vofs mount' vofs history expected
+    finish
+}
+
+test_restore_of_a_directory_is_exact_and_can_be_undone() {
+    start
+    probe tree mnt/tree 300
+    noise $((4 * MIB)) >mnt/tree/big
+    manifest mnt/tree >expected
+    vofs -C mnt snapshot create before
+    find mnt/tree -name '*1*' -prune -exec rm -r '{}' +
+    echo extra | tee mnt/outside mnt/tree/extra | dd of=mnt/tree/big conv=notrunc status=none
+    manifest mnt >spoilt
+    exec 3<mnt/tree/big
+    local undo
+    undo=$(cd mnt/tree && vofs restore . --at before --json | jq .undo_version)
+    manifest mnt/tree | diff expected -
+    cmp - <(noise $((4 * MIB))) <&3
+    exec 3<&-
+    equal "$(cat mnt/outside)" extra
+    vofs -C mnt rollback "$undo"
+    manifest mnt | diff spoilt -
+    finish
+}
+
+test_commit_and_rollback_can_each_be_undone() {
+    start
+    echo first >mnt/f
+    vofs -C mnt run -- sh -c 'echo second >mnt/f'
+    vofs -C mnt snapshot create later
+    local before undo
+    before=$(vofs -C mnt log --json | jq '.[] | select(.cause == "commit").version')
+    undo=$(vofs -C mnt rollback "$before" | cut -d "'" -f 2)
+    equal "$(cat mnt/f mnt/.vofs/snapshots/later/f | xargs)" 'first second'
+    vofs -C mnt gc
+    remount
+    (cd mnt && $undo)
+    equal "$(cat mnt/f)" second
+    finish
+}
+
+test_history_yields_before_a_write_fails_and_the_log_says_so() {
+    start --size 64M
+    noise $((20 * MIB)) >mnt/old
+    vofs -C mnt run -- rm mnt/old
+    at_most $((20 * MIB)) "$(status_of history_bytes)"
+    at_most "$(status_of used_bytes)" "$MIB"
+    noise "$(($(df -B1 --output=avail mnt | tail -n 1) - MIB))" >mnt/new
+    remount
+    vofs -C mnt log | grep -q 'run: rm mnt/old  (gone: it yielded its space at'
+    finish
+}
+
+test_lists_show_what_holds_the_space() {
+    start
+    noise $((8 * MIB)) >mnt/f
+    vofs -C mnt snapshot create holder
+    rm mnt/f
+    noise $((4 * MIB)) >"$(vofs -C mnt txn begin work)/g"
+    vofs -C mnt snapshot list | grep -qE ' 8\.[01] MiB  holder$'
+    vofs -C mnt txn list | grep -qE ' 4\.[01] MiB  work$'
+    vofs -C mnt status | grep -qE '8\.[01] MiB for snapshots and 4\.[01] MiB for transactions'
+    finish
+}
+
+test_history_can_be_dropped_or_turned_off() {
+    start
+    noise $((8 * MIB)) >mnt/f
+    vofs -C mnt run -- rm mnt/f
+    vofs -C mnt gc --history
+    equal "$(causes) $(status_of history_bytes)" ' 0'
+    vofs unmount mnt
+    fails 2 'takes on or off' vofs mount img mnt -o history=never
+    vofs mount img mnt -o history=off
+    vofs -C mnt gc
+    vofs -C mnt snapshot create empty
+    vofs -C mnt run -- sh -c 'probe noise 8388608 1 >mnt/f'
+    vofs -C mnt rollback empty
+    equal "$(causes)" 'snapshot rollback'
+    at_most $((8 * MIB)) "$(status_of history_bytes)"
+    vofs -C mnt gc
+    equal "$(status_of history_bytes) $(status_of undo_version)" '0 null'
+    finish
+}

@@ -1,0 +1,174 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2016 # the commands that are run have variables of their own
+# The commands run and diff.
+
+transactions() {
+    vofs -C mnt txn list --json | jq -r 'map(.name + ":" + .state) | join(" ")'
+}
+
+test_run_commits_on_success_and_rolls_back_otherwise() {
+    start
+    mkdir mnt/d
+    (cd mnt/d && vofs run sh -c 'echo in >relative; echo in >"$0/absolute"; pwd -P' "$OLDPWD/mnt") >seen
+    equal "$(cat seen mnt/d/relative mnt/absolute | xargs)" "$PWD/mnt/d in in"
+    fails 7 '^$' vofs -C mnt run -- sh -c 'rm -r mnt/d mnt/absolute; exit 7'
+    fails 127 'nothing: command not found' vofs -C mnt run -- nothing
+    fails 126 'Permission denied' vofs -C mnt run -- mnt/absolute
+    fails 125 'not inside a vofs mount' vofs run -- true
+    fails 125 'invalid name' vofs -C mnt run --name a/b -- true
+    fails 2 'only one of' vofs -C mnt run --keep --ask -- true
+    equal "$(cat mnt/d/relative)$(transactions)" in
+    vofs -C mnt log | grep -qF "before commit of run: sh -c 'echo in >relative;"
+    finish
+}
+
+test_dry_run_ask_and_keep() {
+    start
+    equal "$(vofs -C mnt run --dry-run -- touch mnt/dry)" $'A\tdry'
+    vofs -C mnt run --dry-run -- sh -c 'cd mnt && seq 20000 | xargs touch' | head -n 1 >/dev/null || true
+    echo n | setsid -w vofs -C mnt run --ask -- touch mnt/refused
+    setsid -w vofs -C mnt run --ask -- touch mnt/unanswered
+    equal "$(echo Yes | setsid -w vofs -C mnt run --ask -- touch mnt/accepted)" $'A\taccepted'
+    echo y | script -qec 'echo n | vofs -C mnt run --ask -- touch mnt/typed' /dev/null
+    fails 4 'work: is kept open' vofs -C mnt run --keep --name work -- sh -c 'touch mnt/kept; exit 4'
+    equal "$(cd mnt && echo *) $(transactions)" 'accepted typed work:open'
+    vofs -C mnt txn commit work
+    equal "$(vofs -C mnt log --json | jq -r '.[-1].command')" "sh -c 'touch mnt/kept; exit 4'"
+    finish
+}
+
+test_conflict_exits_125_and_keeps_the_transaction() {
+    start
+    exec 3>mnt/f
+    fails 125 '^    f$' vofs -C mnt run --name work -- sh -c 'echo txn >mnt/f; echo live >&3'
+    exec 3>&-
+    equal "$(cat mnt/f) $(transactions)" 'live work:open'
+    finish
+}
+
+# Starts a run that waits, and sets pid and child.
+start_waiting() {
+    rm -f child
+    env --default-signal vofs -C mnt run --name work -- \
+        sh -c "$1"'; touch mnt/f; echo $$ >child; while :; do sleep 0.05; done' &
+    pid=$!
+    eventually test -s child
+    child=$(cat child)
+}
+
+is_stopped() {
+    grep -q '^State:.T' "/proc/$1/status"
+}
+
+test_signals_reach_the_command_and_end_vofs_as_they_end_it() {
+    start
+    local pid child
+    start_waiting :
+    kill -STOP "$child"
+    eventually is_stopped "$pid"
+    kill -CONT "$pid"
+    kill -TERM "$pid"
+    wait "$pid" || equal $? 143
+    absent mnt/f
+    equal "$(transactions)" ""
+    start_waiting 'trap "exit 0" INT'
+    kill -INT "$pid"
+    wait "$pid"
+    test -e mnt/f
+    equal "$(vofs -C mnt run grep -E '^Sig(Blk|Ign)' /proc/self/status)" \
+        "$(grep -E '^Sig(Blk|Ign)' /proc/self/status)"
+    finish
+}
+
+test_killed_run_leaves_an_interrupted_transaction() {
+    start
+    local pid child
+    start_waiting :
+    kill -KILL "$pid"
+    wait "$pid" || true
+    eventually has_ended "$child"
+    remount
+    equal "$(transactions) $(vofs -C mnt diff work)" $'work:interrupted A\tf'
+    absent mnt/f
+    fails 1 'with --force' vofs -C mnt txn commit work
+    vofs -C mnt txn commit work --force
+    test -e mnt/f
+    finish
+}
+
+test_run_needs_no_root() {
+    need_root
+    need_fuse
+    mkdir bin home
+    cp "$BUILD/vofs" "$BUILD/vofsd" bin
+    chown 54321:54321 home
+    chmod 777 .. # a sanitizer writes its log there
+    cat >as-user <<'END'
+set -eu
+cd home && mkdir mnt && vofs mkfs img && vofs mount img mnt
+trap 'vofs unmount mnt' EXIT
+vofs -C mnt run --dry-run -- sh -c 'id -u; touch "$PWD/mnt/dry"'
+vofs -C mnt run -- touch "$PWD/mnt/kept"
+stat -c '%n %u' mnt/*
+END
+    unshare -m sh -ec 'mkdir dev; mount -t tmpfs dev dev; mknod -m 666 dev/fuse c 10 229
+        mount --bind dev/fuse /dev/fuse; cp /etc/passwd dev; echo user:x:54321:54321::/: >>dev/passwd
+        mount --bind dev/passwd /etc/passwd
+        PATH=$PWD/bin:$PATH exec setpriv --reuid 54321 --regid 54321 --clear-groups sh as-user' >seen
+    equal "$(xargs <seen)" '54321 A dry mnt/kept 54321'
+}
+
+test_without_namespaces_it_warns_and_works_in_the_transaction() {
+    start
+    mkdir mnt/d
+    (cd mnt/d && fails 0 'absolute paths reach the live tree' unshare -Ur sh -ec '
+        echo 0 | tee /proc/sys/user/max_mnt_namespaces >/proc/sys/user/max_user_namespaces
+        vofs run --keep --name work -- touch f')
+    absent mnt/d/f
+    equal "$(vofs -C mnt diff work)" $'A\td/f'
+    finish
+}
+
+test_diff_quotes_paths_unless_told_not_to() {
+    start
+    mkdir mnt/d
+    echo old | tee mnt/d/f >mnt/$'new\nline'
+    ln mnt/d/f mnt/link
+    vofs -C mnt snapshot create before
+    echo new >mnt/link
+    mv mnt/$'new\nline' mnt/$'\xff'
+    touch mnt/d
+    equal "$(vofs -C mnt diff before | tr '\t\n' ' ;')" 'M d/f;M link;R "new\nline" "\377";'
+    vofs -C mnt diff before -z | cmp - <(printf 'M\0d/f\0M\0link\0R\0new\nline\0\377\0')
+    vofs -C mnt snapshot create after
+    equal "$(vofs -C mnt diff after before --json | jq -c '.[2] | [.status, .path]')" '["R","new\nline"]'
+    equal "$(vofs -C mnt diff after)" ""
+    fails 1 'nothing: no such transaction, snapshot' vofs -C mnt diff before nothing
+    vofs unmount mnt
+    vofs mount img mnt -o ro
+    equal "$(vofs -C mnt diff before | wc -l)" 3
+    finish
+}
+
+test_patch_turns_the_old_tree_into_the_new() {
+    start
+    local odd='-a $(touch hacked) "b"' work
+    mkdir -p mnt/dir/sub mnt/was-dir
+    seq 30 | tee mnt/{edited,gone,moved,mode,was-file} mnt/dir/sub/{f,g} mnt/was-dir/f >"mnt/$odd"
+    ln -s edited mnt/link
+    cp -a mnt copy
+    work=$(vofs -C mnt txn begin work)
+    (
+        cd "$work" && sed -i s/15/fifteen/ edited "./$odd" && rm -r gone was-file was-dir
+        mv moved 'moved here' && chmod +x mode && ln -sf mode link && touch empty
+        mv dir renamed && printf 'no newline' >>renamed/sub/f && rm renamed/sub/g
+        mkdir was-file && echo new | tee was-file/f >was-dir
+    )
+    vofs -C mnt diff work --patch >changes
+    grep -qx 'rename to renamed/sub/f' changes
+    (cd copy && git apply ../changes)
+    diff -r --no-dereference copy "$work"
+    test -x copy/mode
+    absent hacked
+    finish
+}

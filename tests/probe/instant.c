@@ -1,0 +1,157 @@
+/* Changes of many files, watched by readers that must never see time run backward. */
+#include "api/vofs.h"
+#include "tests/probe/probe.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/mman.h>
+
+/* Each file shows the round in its own way. The last three are for commits only. */
+enum file {
+    STEADY, /* keeps its size and time */
+    LARGE,
+    WOBBLY,   /* grows and shrinks */
+    REPLACED, /* is a new file each time */
+    LENGTHY,  /* in its size */
+    FILES,
+    FILES_WRITTEN = WOBBLY,
+};
+
+enum {
+    WORD = sizeof(uint64_t),
+    LARGE_WORDS = 512 * 1024 / WORD,
+    READERS = 4,
+};
+
+static const char *mount;
+static enum file file_count;
+static atomic_bool over;
+static _Atomic uint64_t newest_seen;
+
+static void witness(uint64_t floor, uint64_t round, enum file file)
+{
+    expect(round >= floor, "file %d shows round %" PRIu64 " after %" PRIu64 " was seen", file,
+           round, floor);
+    for (uint64_t seen = newest_seen; seen < round;)
+        if (atomic_compare_exchange_weak(&newest_seen, &seen, round))
+            break;
+}
+
+static void look(enum file file, int fd, struct random *random)
+{
+    uint64_t words[4];
+    struct stat status;
+    struct path path = path_of("%s/%d", mount, file);
+    uint64_t floor = newest_seen;
+    if (file == LENGTHY) {
+        must((random_one_in(random, 2) ? stat(path.text, &status) : fstat(fd, &status)) == 0,
+             "stat");
+        witness(floor, (uint64_t)status.st_size, file);
+        return;
+    }
+    int own = file == REPLACED || random_one_in(random, 8) ? open(path.text, O_RDONLY) : dup(fd);
+    off_t offset = file == LARGE ? (off_t)random_below(random, LARGE_WORDS) * WORD : 0;
+    ssize_t length = pread(own, words, file == WOBBLY ? 3 * WORD : WORD, offset);
+    must(length >= WORD && close(own) == 0, path.text);
+    for (ssize_t i = 0; i < length / WORD; i++)
+        witness(floor, words[i], file);
+}
+
+static void *read_on(void *context)
+{
+    struct random random = {*(const uint64_t *)context};
+    int fds[FILES];
+    for (enum file file = STEADY; file < file_count; file++)
+        must((fds[file] = open(path_of("%s/%d", mount, file).text, O_RDONLY)) >= 0, "open");
+    while (!over) {
+        enum file file = random_below(&random, file_count);
+        look(file, fds[file], &random);
+    }
+    return NULL;
+}
+
+static const uint64_t *content_of(uint64_t round)
+{
+    static uint64_t words[LARGE_WORDS];
+    for (size_t i = 0; i < LARGE_WORDS; i++)
+        words[i] = round;
+    return words;
+}
+
+static size_t size_of(enum file file, uint64_t round)
+{
+    return file == LENGTHY  ? round
+           : file == LARGE  ? LARGE_WORDS * WORD
+           : file == WOBBLY ? (1 + round % 2 * 2) * WORD
+                            : WORD;
+}
+
+static void fill(const char *directory, uint64_t round)
+{
+    const uint64_t *words = content_of(round);
+    for (enum file file = STEADY; file < FILES; file++) {
+        struct path path = path_of("%s/%d", directory, file);
+        size_t size = size_of(file, round);
+        if (file == REPLACED)
+            unlink(path.text);
+        int fd = open(path.text, O_WRONLY | O_CREAT | O_TRUNC, 0644);
+        must(fd >= 0 && write(fd, words, size) == (ssize_t)size &&
+                 futimens(fd, (struct timespec[2]){{1, 0}, {1, 0}}) == 0 && close(fd) == 0,
+             path.text);
+    }
+}
+
+static void commit_round(uint64_t round)
+{
+    must(order(mount, "begin", "work"), "begin");
+    fill(path_of("%s/.vofs/txn/work", mount).text, round);
+    must(order(mount, "commit", "work"), "commit");
+}
+
+static void write_round(uint64_t round)
+{
+    struct vofs_extent extents[FILES_WRITTEN];
+    for (enum file file = STEADY; file < FILES_WRITTEN; file++)
+        extents[file] = (struct vofs_extent){open(path_of("%s/%d", mount, file).text, O_WRONLY), 0,
+                                             size_of(file, round), content_of(round)};
+    errno = -vofs_write(extents, FILES_WRITTEN);
+    must(errno == 0, "vofs_write");
+    for (enum file file = STEADY; file < FILES_WRITTEN; file++)
+        close(extents[file].fd);
+}
+
+/* instant MOUNT commit|write ROUNDS */
+void probe_instant(char **words)
+{
+    bool commits = strcmp(words[1], "commit") == 0;
+    pthread_t threads[READERS];
+    uint64_t seeds[READERS];
+    mount = words[0];
+    file_count = commits ? FILES : FILES_WRITTEN;
+    fill(mount, 1);
+    for (size_t i = 0; i < READERS; i++) {
+        seeds[i] = i;
+        expect(pthread_create(&threads[i], NULL, read_on, &seeds[i]) == 0, "no thread");
+    }
+    for (uint64_t round = 2; round <= number(words[2]); round++) {
+        (commits ? commit_round : write_round)(round);
+        witness(0, round, FILES);
+    }
+    over = true;
+    for (size_t i = 0; i < READERS; i++)
+        pthread_join(threads[i], NULL);
+}
+
+/* remap MOUNT TRANSACTION FILE OFFSET: prints the first byte and that one, from a mapping that was
+ * made before the commit. */
+void probe_remap(char **words)
+{
+    size_t offset = number(words[3]);
+    const volatile char *bytes =
+        mmap(NULL, offset + 1, PROT_READ, MAP_SHARED, open(words[2], O_RDONLY), 0);
+    must(bytes != MAP_FAILED, words[2]);
+    putchar(bytes[0]);
+    must(order(words[0], "commit", words[1]), "commit");
+    printf("%c%c\n", bytes[0], bytes[offset]);
+}

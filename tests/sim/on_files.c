@@ -1,0 +1,223 @@
+/* Random operations on files. */
+#include "tests/sim/trial.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+
+enum {
+    FILES_AIMED_AT = 12,
+    NAMES_AIMED_AT = 24,
+};
+
+/* With a type of 0, any. NULL if there is none. */
+static struct model_file *pick_file(struct trial *trial, uint32_t type)
+{
+    struct model_file *chosen = NULL;
+    uint32_t seen = 0;
+    for (int i = 0; i < MODEL_FILES; i++) {
+        struct model_file *file = &trial->tree->files[i];
+        if (file->ino != 0 && (type == 0 || (file->mode & S_IFMT) == type) &&
+            below(trial, ++seen) == 0)
+            chosen = file;
+    }
+    return chosen;
+}
+
+static struct model_name pick_place(struct trial *trial)
+{
+    return (struct model_name){pick_file(trial, S_IFDIR)->ino, below(trial, ENTRY_NAMES), 0};
+}
+
+/* Mostly one that exists. */
+static struct model_name pick_name(struct trial *trial)
+{
+    struct model_name chosen = pick_place(trial);
+    uint32_t seen = 1;
+    for (int i = 0; i < MODEL_NAMES; i++)
+        if (trial->tree->names[i].directory != 0 && below(trial, ++seen) == 0)
+            chosen = trial->tree->names[i];
+    return chosen;
+}
+
+/* Leaves the arrays room for a commit of one crowded tree into another. */
+static bool is_crowded(const struct model_tree *tree)
+{
+    uint32_t files = 0;
+    uint32_t names = 0;
+    for (int i = 0; i < MODEL_NAMES; i++) {
+        files += i < MODEL_FILES && tree->files[i].ino != 0;
+        names += tree->names[i].directory != 0;
+    }
+    return files >= FILES_AIMED_AT || names >= NAMES_AIMED_AT;
+}
+
+/* Lengths and offsets cluster where the layout changes: at inline, block and chunk sizes. */
+static uint32_t pick_amount(struct trial *trial, uint32_t limit)
+{
+    static const uint32_t edges[] = {0, 512, 4096, 8192, 12288, 16384};
+    uint32_t edge = edges[below(trial, COUNT_OF(edges))];
+    switch (below(trial, 5)) {
+    case 0:
+        return below(trial, 600);
+    case 1:
+        return edge;
+    case 2:
+        return (uint32_t)excess_u64(edge + below(trial, 3), 1);
+    case 3:
+        return below(trial, limit / 4096 + 1) * 4096;
+    default:
+        return below(trial, limit);
+    }
+}
+
+static const uint8_t *make_data(struct trial *trial, size_t slot, size_t length)
+{
+    uint8_t *data = trial->data[slot];
+    size_t noise = below(trial, 3) > 0 ? length : length / 8;
+    random_fill(trial->random, data, noise);
+    memset(data + noise, below(trial, 2) ? 'x' : 0, length - noise);
+    trial->bytes += length;
+    return data;
+}
+
+bool try_create(struct trial *trial)
+{
+    static const uint32_t types[] = {S_IFREG, S_IFREG, S_IFREG, S_IFDIR, S_IFDIR, S_IFLNK};
+    if (is_crowded(trial->tree))
+        return false;
+    struct model_name name = pick_place(trial);
+    struct fs_new new = {.mode = types[below(trial, COUNT_OF(types))] | below(trial, 01000)};
+    struct model_file file = {
+        .mode = new.mode, .modified_ns = trial->now_ns, .changed_ns = trial->now_ns};
+    if (S_ISLNK(new.mode)) {
+        size_t length = 1 + below(trial, 1000);
+        memset(trial->data[0], 't', length);
+        trial->data[0][length] = '\0';
+        new.target = (const char *)trial->data[0];
+        file.content = blob_new(&trial->sim->arena, new.target, length);
+    }
+    struct fs_attr attr = {.ino = UINT64_MAX};
+    trial->result =
+        fs_create(trial->fs, ref_to(trial, name.directory), entry_name(name.name), &new, &attr);
+    file.ino = attr.ino;
+    trial->expected = model_create(trial->tree, name, file);
+    return true;
+}
+
+bool try_link(struct trial *trial)
+{
+    if (is_crowded(trial->tree))
+        return false;
+    struct model_name name = pick_place(trial);
+    name.ino = pick_file(trial, 0)->ino;
+    trial->result = fs_link(trial->fs, ref_to(trial, name.directory), entry_name(name.name),
+                            name.ino, &(struct fs_attr){0});
+    trial->expected = model_link(trial->tree, name, trial->now_ns);
+    return true;
+}
+
+bool try_remove(struct trial *trial)
+{
+    struct model_name name = pick_name(trial);
+    bool is_directory = name.ino != 0 && S_ISDIR(model_file(trial->tree, name.ino)->mode);
+    is_directory ^= below(trial, 16) == 0;
+    trial->needs_no_room = trial->tree == &trial->model.live;
+    trial->result = fs_remove(trial->fs, ref_to(trial, name.directory), entry_name(name.name),
+                              is_directory, &trial->orphan);
+    trial->expected = model_remove(trial->tree, name, is_directory, trial->now_ns);
+    return true;
+}
+
+bool try_rename(struct trial *trial)
+{
+    static const unsigned all_flags[] = {0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE};
+    unsigned flags = all_flags[below(trial, COUNT_OF(all_flags))];
+    struct model_name from = pick_name(trial);
+    struct model_name to = below(trial, 2) ? pick_name(trial) : pick_place(trial);
+    trial->changes_nothing = model_lookup(trial->tree, from.directory, from.name) ==
+                             model_lookup(trial->tree, to.directory, to.name);
+    trial->result = fs_rename(trial->fs, ref_to(trial, from.directory), entry_name(from.name),
+                              to.directory, entry_name(to.name), flags, &trial->orphan);
+    trial->expected = model_rename(trial->tree, from, to, flags, trial->now_ns);
+    return true;
+}
+
+static bool overlaps(const struct fs_extent *extents, size_t count, const struct fs_extent *new)
+{
+    for (size_t i = 0; i < count; i++)
+        if (extents[i].ino == new->ino && extents[i].offset <
+                                              new->offset + new->length &&new->offset <
+                                              extents[i].offset + extents[i].length)
+            return true;
+    return false;
+}
+
+bool try_write(struct trial *trial)
+{
+    struct fs_extent extents[EXTENTS_MAX];
+    size_t count = 0;
+    size_t wanted = below(trial, 3) > 0 ? 1 : 2 + below(trial, EXTENTS_MAX - 1);
+    for (size_t i = 0; i < wanted; i++) {
+        struct model_file *file = pick_file(trial, S_IFREG);
+        if (!file)
+            return false;
+        uint64_t size = model_size(trial->tree, file);
+        bool appends = wanted == 1 && size < trial->sim->size_limit && below(trial, 4) == 0;
+        struct fs_extent extent = {file->ino,
+                                   appends ? size : pick_amount(trial, trial->sim->size_limit),
+                                   max_u32(pick_amount(trial, WRITE_MAX), 1), NULL};
+        if (overlaps(extents, count, &extent))
+            continue;
+        if (appends || below(trial, 8) > 0) {
+            extent.bytes = make_data(trial, count, extent.length);
+            size = max_u64(size, extent.offset + extent.length);
+        }
+        trial->bytes += UINT64_C(2) * STORE_BLOCK_BYTES;
+        model_write(&trial->sim->arena, file, extent.offset, extent.bytes, extent.length, size);
+        file->modified_ns = file->changed_ns = trial->now_ns;
+        extent.offset = appends ? FS_APPEND : extent.offset;
+        extents[count++] = extent;
+    }
+    trial->result = fs_write(trial->fs, trial->view, extents, count);
+    return true;
+}
+
+bool try_setattr(struct trial *trial)
+{
+    struct model_file *file = pick_file(trial, 0);
+    struct fs_attr attr = {.mode = below(trial, 3) * 0111,
+                           .size = pick_amount(trial, trial->sim->size_limit)};
+    bool resizes = S_ISREG(file->mode) && below(trial, 4) > 0;
+    trial->needs_no_room = resizes && attr.size == 0 && model_size(trial->tree, file) > 0 &&
+                           trial->tree == &trial->model.live;
+    if (resizes) {
+        model_write(&trial->sim->arena, file, 0, NULL, 0, attr.size);
+        file->modified_ns = trial->now_ns;
+    } else {
+        file->mode = (file->mode & S_IFMT) | attr.mode;
+    }
+    file->changed_ns = trial->now_ns;
+    trial->result =
+        fs_setattr(trial->fs, ref_to(trial, file->ino), resizes ? FS_SET_SIZE : FS_SET_MODE, &attr);
+    return true;
+}
+
+bool try_xattr(struct trial *trial)
+{
+    struct model_file *file = pick_file(trial, 0);
+    uint32_t number = below(trial, MODEL_XATTRS);
+    struct fs_ref ref = ref_to(trial, file->ino);
+    file->changed_ns = trial->now_ns;
+    if (below(trial, 3) == 0) {
+        trial->expected = file->xattrs[number] ? 0 : -ENODATA;
+        file->xattrs[number] = NULL;
+        trial->result = fs_removexattr(trial->fs, ref, xattr_name(number));
+        return true;
+    }
+    size_t length = below(trial, 2) ? below(trial, 2) : below(trial, 6000);
+    const uint8_t *value = make_data(trial, 0, length);
+    file->xattrs[number] = blob_new(&trial->sim->arena, value, length);
+    trial->result = fs_setxattr(trial->fs, ref, xattr_name(number), value, length, 0);
+    return true;
+}

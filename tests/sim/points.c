@@ -1,0 +1,46 @@
+/* The store makes and drops restore points as it sees fit, but each must show the live tree as it
+ * last was in that version. */
+#include "tests/sim/sim.h"
+#include "tests/support/memory.h"
+
+struct noted {
+    version_t version;
+    struct model_tree tree;
+};
+
+/* After a crash, numbers that were lost are given out again. */
+void points_note(struct sim *sim)
+{
+    version_t current = fs_status(sim->mounted.fs, false).versions.current;
+    sim->versions.length =
+        buffer_search(&sim->versions, sizeof(struct noted), current) * sizeof(struct noted);
+    *(struct noted *)must_extend(&sim->versions, sizeof(struct noted)) =
+        (struct noted){current, history_now(sim)->live};
+}
+
+static void check_point(const struct sim *sim, struct fs *fs, const struct view_info *point)
+{
+    size_t after = buffer_search(&sim->versions, sizeof(struct noted), point->id.number + 1);
+    const struct noted *all = sim->versions.data;
+    if (after == 0 || !portrait_point_matches(fs, point, &all[after - 1].tree))
+        sim_fail(sim, "restore point %ju is not the tree as it was", (uintmax_t)point->id.number);
+    sim->tally->points++;
+}
+
+void points_check(struct sim *sim, struct fs *fs)
+{
+    struct view_info newest = {0};
+    struct view_info other = {0};
+    uint32_t seen = 0;
+    for (struct view_info view = {0}; fs_next_view(fs, view.id, &view) == 0;) {
+        if (view.kind != VIEW_POINT)
+            continue;
+        if (seen++ > 0 && random_one_in(&sim->random, seen - 1))
+            other = newest;
+        newest = view;
+    }
+    if (seen > 0)
+        check_point(sim, fs, &newest);
+    if (seen > 1)
+        check_point(sim, fs, &other);
+}

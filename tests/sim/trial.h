@@ -1,0 +1,54 @@
+/* A random operation is done to the library, and to a copy of the model that counts only if the
+ * library succeeded. */
+#ifndef VOFS_TESTS_TRIAL_H
+#define VOFS_TESTS_TRIAL_H
+
+#include "base/arith.h"
+#include "tests/sim/sim.h"
+
+enum {
+    EXTENTS_MAX = 4,
+    WRITE_MAX = 40000,
+};
+
+struct trial {
+    struct sim *sim;
+    struct random *random;
+    struct fs *fs;
+    int64_t now_ns;
+    struct model model;
+    struct model_tree *tree; /* in the model, of the view to be changed */
+    struct view_id view;
+    int expected;
+    int result;
+    uint64_t bytes;     /* that it asks room for */
+    bool needs_no_room; /* it must work on a full store */
+    bool changes_nothing;
+    uint64_t orphan;
+    uint8_t data[EXTENTS_MAX][WRITE_MAX];
+};
+
+static inline uint32_t below(struct trial *trial, uint32_t limit)
+{
+    return random_below(trial->random, limit);
+}
+
+static inline struct fs_ref ref_to(const struct trial *trial, uint64_t ino)
+{
+    return (struct fs_ref){trial->view, ino};
+}
+
+/* Returns false if there is nothing to do it to. */
+typedef bool trial_function(struct trial *trial);
+
+/* on_files.c */
+trial_function try_create, try_link, try_remove, try_rename, try_write, try_setattr, try_xattr;
+
+/* on_views.c */
+trial_function try_freeze, try_drop, try_commit, try_rollback;
+struct view_id id_of(const struct trial *trial, uint32_t slot);
+/* A slot of that kind, or MODEL_VIEWS. */
+uint32_t pick_slot(struct trial *trial, enum model_kind kind);
+bool find_undo(struct fs *fs, struct view_id *id);
+
+#endif

@@ -1,0 +1,281 @@
+/* Diff and restore, on random trees that are judged by a plain list of their paths. */
+#include "base/crc.h"
+#include "tests/unit/rig.h"
+
+#include <stdio.h>
+
+enum {
+    ITEMS_MAX = 400,
+    PATH_BYTES = 200,
+    FILE_BYTES_MAX = 40000,
+};
+
+struct item {
+    char path[PATH_BYTES];
+    uint64_t ino;
+    bool is_directory;
+    uint32_t print; /* of all that a diff looks at */
+};
+
+struct listing {
+    struct item items[ITEMS_MAX];
+    size_t count;
+};
+
+static struct item *find(struct listing *listing, const char *path)
+{
+    for (size_t i = 0; i < listing->count; i++)
+        if (strcmp(listing->items[i].path, path) == 0)
+            return &listing->items[i];
+    return NULL;
+}
+
+static uint32_t print_of(struct fs_ref ref, const struct fs_attr *attr)
+{
+    static uint8_t bytes[FILE_BYTES_MAX];
+    struct buffer xattr = {0};
+    (void)fs_getxattr(rig.fs, ref, "user.a", &xattr);
+    uint32_t print = crc32c(attr->mode, xattr.data, (uint32_t)xattr.length);
+    buffer_free(&xattr);
+    if (S_ISDIR(attr->mode))
+        return print;
+    ssize_t length = fs_read(rig.fs, ref, 0, bytes, sizeof bytes);
+    ck_assert_int_eq(length, (ssize_t)attr->size);
+    return crc32c(crc32c(print, bytes, (uint32_t)length), &attr->modified, sizeof attr->modified);
+}
+
+static void list(struct view_id view, struct listing *listing)
+{
+    listing->items[0] = (struct item){"", FS_ROOT, true, 0};
+    listing->count = 1;
+    for (size_t i = 0; i < listing->count; i++) {
+        const struct item *parent = &listing->items[i];
+        for (char name[] = "a"; parent->is_directory && name[0] < 'e'; name[0]++) {
+            struct fs_attr attr;
+            if (fs_lookup(rig.fs, (struct fs_ref){view, parent->ino}, name, &attr) < 0)
+                continue;
+            struct item item = {"", attr.ino, S_ISDIR(attr.mode),
+                                print_of((struct fs_ref){view, attr.ino}, &attr)};
+            snprintf(item.path, PATH_BYTES, "%.190s%s%s", parent->path, i > 0 ? "/" : "", name);
+            listing->items[listing->count++] = item;
+        }
+    }
+}
+
+/* Most of these fail for one reason or another, which does no harm. */
+static void change(struct random *random, struct view_id view)
+{
+    static struct listing tree;
+    static uint8_t noise[FILE_BYTES_MAX / 2];
+    list(view, &tree);
+    struct fs_ref one = {view, tree.items[random_below(random, (uint32_t)tree.count)].ino};
+    struct fs_ref other = {view, tree.items[random_below(random, (uint32_t)tree.count)].ino};
+    char name[] = {(char)('a' + random_below(random, 4)), '\0'};
+    char to[] = {(char)('a' + random_below(random, 4)), '\0'};
+    struct fs_attr attr = {.mode = random_below(random, 0777), .size = random_below(random, 9000)};
+    struct fs_ref orphan = {view, 0};
+    uint32_t roll = random_below(random, 16);
+    rig.env.now_ns++;
+    random_fill(random, noise, sizeof noise);
+    if (roll < 5)
+        (void)fs_create(rig.fs, one, name,
+                        &(struct fs_new){.mode = roll < 2   ? S_IFDIR
+                                                 : roll < 4 ? S_IFREG
+                                                            : S_IFLNK,
+                                         .target = to},
+                        &attr);
+    else if (roll < 8)
+        (void)fs_remove(rig.fs, one, name, roll == 5, &orphan.ino);
+    else if (roll < 12)
+        (void)fs_rename(rig.fs, one, name, other.ino, to, roll == 8 ? RENAME_EXCHANGE : 0,
+                        &orphan.ino);
+    else if (roll == 12)
+        (void)fs_link(rig.fs, one, name, other.ino, &attr);
+    else if (roll == 13)
+        (void)try_write(one, random_below(random, 2) * sizeof noise, noise,
+                        1 + random_below(random, random_one_in(random, 2) ? 400 : sizeof noise));
+    else if (one.ino != FS_ROOT && roll == 14)
+        (void)fs_setattr(rig.fs, one, random_one_in(random, 2) ? FS_SET_MODE : FS_SET_SIZE, &attr);
+    else if (one.ino != FS_ROOT)
+        (void)fs_setxattr(rig.fs, one, "user.a", name, 1, 0);
+    if (orphan.ino != 0)
+        ck_ok(fs_reap(rig.fs, orphan));
+}
+
+static void change_much(struct random *random, struct view_id view, uint32_t count)
+{
+    while (count-- > 0)
+        change(random, view);
+}
+
+static bool is_within(const char *path, const char *top)
+{
+    size_t length = strlen(top);
+    return length == 0 ||
+           (strncmp(path, top, length) == 0 && (path[length] == '\0' || path[length] == '/'));
+}
+
+struct line {
+    char letter;
+    const char *path;
+    const char *new_path;
+};
+
+static bool next_line(const struct buffer *diff, size_t *at, struct line *line)
+{
+    const char *text = diff->data;
+    if (*at == diff->length)
+        return false;
+    *line = (struct line){text[*at], text + *at + 2, NULL};
+    *at += 2 + strlen(line->path) + 1;
+    if (line->letter == 'R') {
+        line->new_path = text + *at;
+        *at += strlen(line->new_path) + 1;
+    }
+    return true;
+}
+
+static bool has_line(const struct buffer *diff, char letter, const char *path)
+{
+    struct line line;
+    for (size_t at = 0; next_line(diff, &at, &line);)
+        if (line.letter == letter && strcmp(line.path, path) == 0)
+            return true;
+    return false;
+}
+
+/* Where the innermost move takes it. */
+static void follow(const struct buffer *diff, const char *path, char moved[PATH_BYTES])
+{
+    struct line line;
+    size_t longest = 0;
+    snprintf(moved, PATH_BYTES, "%s", path);
+    for (size_t at = 0; next_line(diff, &at, &line);) {
+        if (line.new_path && is_within(path, line.path) && strlen(line.path) > longest) {
+            longest = strlen(line.path);
+            snprintf(moved, PATH_BYTES, "%s%s", line.new_path, path + longest);
+        }
+    }
+}
+
+/* Applied to the old tree the diff must give the new, and have no line that it does not need. */
+static void check_diff(struct view_id old_view, struct view_id new_view)
+{
+    static struct listing old;
+    static struct listing new;
+    struct buffer diff = {0};
+    list(old_view, &old);
+    list(new_view, &new);
+    ck_ok(fs_diff(rig.fs, old_view, new_view, &diff));
+    size_t needed = 0;
+    for (const struct item *item = old.items + 1; item < old.items + old.count; item++) {
+        char path[PATH_BYTES];
+        needed += has_line(&diff, 'R', item->path) || has_line(&diff, 'D', item->path);
+        if (has_line(&diff, 'D', item->path))
+            continue;
+        follow(&diff, item->path, path);
+        struct item *twin = find(&new, path);
+        ck_assert_msg(twin && twin->ino != 0, "%s is gone without a line", item->path);
+        ck_assert(twin->is_directory == item->is_directory);
+        ck_assert_msg(has_line(&diff, 'M', path) == (twin->print != item->print), "M %s", path);
+        needed += twin->print != item->print;
+        twin->ino = 0;
+    }
+    for (const struct item *item = new.items + 1; item < new.items + new.count; item++) {
+        ck_assert_msg(has_line(&diff, 'A', item->path) == (item->ino != 0), "A %s", item->path);
+        needed += item->ino != 0;
+    }
+    struct line line;
+    const char *last = "";
+    for (size_t at = 0; next_line(&diff, &at, &line); needed--, last = line.path)
+        ck_assert_int_le(strcmp(last, line.path), 0);
+    ck_assert_uint_eq(needed, 0);
+    buffer_free(&diff);
+}
+
+START_TEST(diff_leads_from_one_tree_to_the_other)
+{
+    struct random random = {(uint64_t)_i};
+    change_much(&random, LIVE_VIEW, 150);
+    struct view_id first = snapshot("first");
+    struct view_id work = begin("work");
+    change_much(&random, work, 20 + random_below(&random, 300));
+    change_much(&random, LIVE_VIEW, 20 + random_below(&random, 300));
+    check_diff(first, work);
+    check_diff(LIVE_VIEW, first);
+    check_diff(work, LIVE_VIEW);
+}
+
+static void assert_same_within(struct listing *a, struct listing *b, const char *top, bool inside)
+{
+    for (int turn = 0; turn < 2; turn++) {
+        const struct listing *from = turn ? a : b;
+        for (const struct item *item = from->items + 1; item < from->items + from->count; item++) {
+            const struct item *twin = find(turn ? b : a, item->path);
+            if (is_within(item->path, top) != inside || (!inside && is_within(top, item->path)))
+                continue;
+            ck_assert_msg(twin && twin->print == item->print, "%s differs", item->path);
+        }
+    }
+}
+
+START_TEST(restore_changes_the_path_and_nothing_else)
+{
+    static struct listing old;
+    static struct listing before;
+    static struct listing after;
+    struct random random = {(uint64_t)_i};
+    change_much(&random, LIVE_VIEW, 200);
+    struct view_id source = snapshot("source");
+    list(source, &old);
+    for (int round = 0; round < 4; round++) {
+        change_much(&random, LIVE_VIEW, 60);
+        list(LIVE_VIEW, &before);
+        const char *path =
+            round == 3 ? "" : old.items[random_below(&random, (uint32_t)old.count)].path;
+        struct view_id transaction;
+        int result = fs_prepare_restore(rig.fs, source, path, &transaction);
+        if (result == -ENOTDIR)
+            continue;
+        ck_ok(result);
+        ck_ok(commit(transaction));
+        list(LIVE_VIEW, &after);
+        assert_same_within(&old, &after, path, true);
+        assert_same_within(&before, &after, path, false);
+        ck_assert_str_eq(problems(false), "");
+    }
+    for (size_t i = 0; i < old.count; i++)
+        for (size_t j = 0; j < i; j++)
+            ck_assert((old.items[i].ino == old.items[j].ino) ==
+                      (after.items[i].ino == after.items[j].ino));
+}
+
+START_TEST(diff_reads_what_changed_and_not_the_tree)
+{
+    char path[16];
+    make_directory(LIVE_VIEW, "d");
+    for (int i = 0; i < 3000; i++) {
+        snprintf(path, sizeof path, "d/%d", i);
+        put(LIVE_VIEW, path, "old");
+    }
+    struct view_id before = snapshot("before");
+    put(LIVE_VIEW, "d/7", "new");
+    move(LIVE_VIEW, "d", "e");
+    rig_remount();
+    static const char expected[] = "R\0d\0e\0M\0e/7";
+    struct buffer diff = {0};
+    uint64_t pages = rig.disk->pages_read;
+    ck_ok(fs_diff(rig.fs, before, LIVE_VIEW, &diff));
+    ck_assert_uint_le(rig.disk->pages_read - pages, 40);
+    ck_assert_uint_eq(diff.length, sizeof expected);
+    ck_assert_mem_eq(diff.data, expected, sizeof expected);
+    buffer_free(&diff);
+}
+
+void add_path_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_loop_test(tests, diff_leads_from_one_tree_to_the_other, 0, 150);
+    tcase_add_loop_test(tests, restore_changes_the_path_and_nothing_else, 0, 150);
+    tcase_add_test(tests, diff_reads_what_changed_and_not_the_tree);
+}
