@@ -75,7 +75,9 @@ static void reply_bytes(fuse_req_t req, char *bytes, ssize_t length)
 static void read_file(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
-    struct fs_ref ref = node_of(request->req, request->id)->ref;
+    struct node *node = node_of(request->req, request->id);
+    struct fs_ref ref = node->ref;
+    node->was_cached = true;
     if (window_holds_read(daemon, ref, request))
         return;
     char *bytes = malloc(request->size);
@@ -87,7 +89,8 @@ static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
                        struct fuse_file_info *file)
 {
     if (node_of(req, id)->kind == NODE_INODE) {
-        read_file(&(struct held_request){read_file, req, id, (uint64_t)offset, size, ""});
+        read_file(&(struct held_request){read_file, req, id, (uint64_t)offset, size,
+                                         (file->flags & O_DIRECT) != 0, ""});
         return;
     }
     char *bytes = malloc(size);
@@ -139,7 +142,8 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
                         struct fuse_file_info *file)
 {
     struct daemon *daemon = daemon_of(req);
-    const struct node *node = node_of(req, id);
+    struct node *node = node_of(req, id);
+    node->was_cached = true;
     /* The kernel's idea of the end may date from before a commit. */
     bool appends = (file->flags & O_APPEND) && !file->writepage;
     struct fs_extent extent = {node->ref.ino, appends ? FS_APPEND : (uint64_t)offset, size, bytes};

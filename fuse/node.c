@@ -4,6 +4,7 @@
 #include "base/arith.h"
 
 #include <search.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 static int compare(const void *left, const void *right)
@@ -124,6 +125,16 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable)
         LIST_REMOVE(node, in_open);
     node->mappable_opens -= mappable;
     pthread_mutex_unlock(&nodes->mutex);
+}
+
+bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    bool is_file = node && !node->is_directory;
+    *was_cached = is_file && atomic_exchange(&node->was_cached, false) && node->opens > 0;
+    pthread_mutex_unlock(&nodes->mutex);
+    return is_file;
 }
 
 bool nodes_is_open(struct nodes *nodes, struct fs_ref ref)

@@ -1,7 +1,12 @@
 /* Files are purged one by one, in the order of their numbers. A purge waits for each page that is
  * being read, so a read within its range must be served, and its pages purged in a further round.
  * Any other is held. The ranges thus shrink, and readers run into held requests, until a round
- * passes with no read. */
+ * passes with no read.
+ *
+ * The kernel does not tell when a read(2) from its cache ends, so one that a purge overtakes gets
+ * old bytes and then new. To spare those that start at the top of a file, a drain comes first,
+ * unless the file shrinks. It purges only the first page, holds them there, and gives those under
+ * way time to finish. */
 #include "fuse/window.h"
 
 #include "base/arith.h"
@@ -11,9 +16,13 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
-    ROUNDS_MAX = 2000
+    ROUNDS_MAX = 2000,
+    DRAIN_PAUSE_US = 2000,
+    DRAIN_BYTES_PER_US = 500,
+    DRAIN_US_MAX = 100000, /* for all the files of a window */
 };
 
 /* Empty if its end is 0. */
@@ -29,12 +38,16 @@ struct window {
     struct buffer inos; /* sorted */
     struct buffer names;
     struct set name_hashes;
+    uint64_t drain_us; /* that is left */
 
     /* These are under the notice mutex. */
     bool holds; /* not before the names are done: a held lookup keeps its directory locked */
     bool has_failed;
     uint64_t purging; /* the files before this one are done */
     struct range round, next_round;
+    bool is_draining;
+    bool was_read_in_drain;
+    uint64_t held_top; /* the end of the read that is held at the top of the file */
     struct set tainted;
     struct buffer held;
     struct buffer old_sizes;
@@ -110,6 +123,15 @@ static void widen(struct range *range, struct range by)
     range->end = max_u64(range->end, by.end);
 }
 
+static bool meet_in_drain(struct window *window, const struct held_request *request)
+{
+    window->was_read_in_drain |= request->offset > 0;
+    if (request->offset > 0 || request->is_direct || !hold(window, request))
+        return false;
+    window->held_top = request->size;
+    return true;
+}
+
 bool window_holds_read(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request)
 {
@@ -120,6 +142,8 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
         if (file.ino == window->purging && read.start < window->round.end &&
             window->round.start < read.end)
             widen(&window->next_round, read);
+        else if (file.ino == window->purging && window->is_draining)
+            is_held = meet_in_drain(window, request);
         else
             is_held = hold(window, request);
     }
@@ -149,33 +173,72 @@ static struct range next_round(struct window *window, struct range tail)
     return round;
 }
 
+/* Starts with the round that is set. Returns false if reads keep coming. */
+static bool run_rounds(struct window *window, struct fs_ref file, struct range round,
+                       struct range tail)
+{
+    for (int rounds = 0; round.end != 0 && rounds < ROUNDS_MAX; rounds++) {
+        notify_inode(window->job.daemon, file, round.start,
+                     round.end == UINT64_MAX ? 0 : round.end - round.start);
+        round = next_round(window, tail);
+    }
+    return round.end == 0;
+}
+
+/* Called, and returns, with the notice mutex held. */
+static void drain(struct window *window, struct fs_ref file, uint64_t size)
+{
+    pthread_mutex_t *mutex = &window->job.daemon->notice_mutex;
+    struct range top = {0, (uint64_t)getpagesize()};
+    window->round = top;
+    window->is_draining = true;
+    pthread_mutex_unlock(mutex);
+    (void)run_rounds(window, file, top, (struct range){0});
+    pthread_mutex_lock(mutex);
+    do {
+        uint64_t pause_us = min_u64(DRAIN_PAUSE_US + size / DRAIN_BYTES_PER_US, window->drain_us);
+        window->drain_us -= pause_us;
+        window->was_read_in_drain = false;
+        pthread_mutex_unlock(mutex);
+        usleep((useconds_t)pause_us);
+        pthread_mutex_lock(mutex);
+    } while (window->was_read_in_drain && window->drain_us > 0);
+    window->is_draining = false;
+}
+
 static void purge(struct window *window, uint64_t ino)
 {
     struct daemon *daemon = window->job.daemon;
-    struct fs_ref ref = {window->view, ino};
-    struct range round = {0, UINT64_MAX};
+    struct fs_ref file = {window->view, ino};
     pthread_mutex_lock(&daemon->notice_mutex);
     window->purging = ino;
-    window->round = round;
+    window->round = (struct range){0, UINT64_MAX};
+    window->held_top = 0;
     pthread_mutex_unlock(&daemon->notice_mutex);
-    /* Whoever was not held has the file's node in the table by now, or gets no time to live. */
-    notify_inode(daemon, ref, 0, 0);
 
+    /* Whoever was not held has the file's node in the table by now, or gets no time to live. */
     struct fs_attr old = {0};
     struct fs_attr new = {.size = UINT64_MAX};
-    if (nodes_is_open(&daemon->nodes, ref) && fs_getattr(daemon->fs, ref, &old) == 0)
+    bool was_cached = false;
+    if (nodes_take_cached(&daemon->nodes, file, &was_cached) &&
+        fs_getattr(daemon->fs, file, &old) == 0)
         (void)fs_getattr(daemon->fs, (struct fs_ref){window->source, ino}, &new);
-    struct range tail = {new.size, new.size < old.size ? UINT64_MAX : 0};
-    int rounds = 0;
-    while ((round = next_round(window, tail)).end != 0 && rounds++ < ROUNDS_MAX)
-        notify_inode(daemon, ref, round.start,
-                     round.end == UINT64_MAX ? 0 : round.end - round.start);
+    bool shrinks = new.size < old.size;
 
     pthread_mutex_lock(&daemon->notice_mutex);
-    window->has_failed |=
-        round.end != 0 ||
-        (S_ISREG(old.mode) && buffer_append(&window->old_sizes, &(struct old_size){ino, old.size},
-                                            sizeof(struct old_size)) < 0);
+    window->next_round = (struct range){0};
+    if (was_cached && !shrinks && window->drain_us > 0 && old.size > (uint64_t)getpagesize())
+        drain(window, file, old.size);
+    struct range round = window->round = (struct range){window->held_top, UINT64_MAX};
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    bool is_clean =
+        run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});
+    bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file);
+
+    pthread_mutex_lock(&daemon->notice_mutex);
+    window->has_failed |= !is_clean || (is_open && buffer_append(&window->old_sizes,
+                                                                 &(struct old_size){ino, old.size},
+                                                                 sizeof(struct old_size)) < 0);
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
@@ -231,6 +294,7 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     window->job = (struct job){.daemon = daemon, .work = empty_caches, .free = window_free};
     window->view = view;
     window->source = source;
+    window->drain_us = DRAIN_US_MAX;
     if (describe(window, changes) < 0) {
         window_free(&window->job);
         return -ENOMEM;

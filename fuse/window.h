@@ -17,6 +17,7 @@ struct held_request {
     fuse_ino_t id;
     uint64_t offset;
     size_t size;
+    bool is_direct; /* a read that bypasses the cache */
     char name[FS_NAME_MAX + 1];
 };
 
