@@ -87,7 +87,7 @@ int query_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_p
 static int ask_conflicts(struct daemon *daemon, const char *value, struct buffer *answer)
 {
     struct order order;
-    struct view_info view;
+    struct view_info view = {0};
     int result = order_parse(ORDER_PREFIX "commit", value, strlen(value), &order);
     if (result == 0)
         result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order.name, &view);
@@ -97,7 +97,7 @@ static int ask_conflicts(struct daemon *daemon, const char *value, struct buffer
 static int ask_lease(struct daemon *daemon, const char *value, struct report *report)
 {
     struct order order;
-    struct view_id id;
+    struct view_id id = LIVE_VIEW;
     int result = order_parse(ORDER_PREFIX "begin", value, strlen(value), &order);
     if (result == 0)
         result = command_freeze(daemon, &order, &id);

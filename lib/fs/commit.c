@@ -108,14 +108,14 @@ int review_directory(const struct review *review, uint64_t ino, struct inode *me
     if (store_is_same(review->base, review->op->view, &key))
         return inode_load(review->live, ino, merged);
     int result = inode_load(review->op->view, ino, merged);
-    if (result < 0 || store_is_same(review->base, review->live, &key))
+    if (result != 0 || store_is_same(review->base, review->live, &key))
         return result;
     struct inode base;
     struct inode live;
     result = inode_load(review->base, ino, &base);
     if (result == 0)
         result = inode_load(review->live, ino, &live);
-    return result < 0 || merge_directory(&base, merged, &live, review->prefer) ? result : -ESTALE;
+    return result != 0 || merge_directory(&base, merged, &live, review->prefer) ? result : -ESTALE;
 }
 
 static int review_inode(const struct review *review, const struct store_key *key)

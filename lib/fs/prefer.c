@@ -89,7 +89,7 @@ static int gather(void *context, const struct store_key *key)
         result = entry_find(loser(review), key, &losing.is);
     if (result == 0)
         result = entry_find(winner(review), key, &winning);
-    if (result < 0 || losing.is.ino == losing.was.ino)
+    if (result != 0 || losing.is.ino == losing.was.ino)
         return result;
     losing.is_disputed = winning.ino != losing.was.ino;
     return buffer_append(&review->losing_names, &losing, sizeof losing);

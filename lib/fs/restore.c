@@ -174,7 +174,7 @@ static int find(struct restore *restore, struct fs_ref directory, const char *na
 static int restore_name(struct restore *restore, const struct task *task)
 {
     struct fs_attr from;
-    struct fs_attr present;
+    struct fs_attr present = {0};
     int result = find(restore, in_source(restore, task->from), task->name, &from);
     if (result == 0)
         result = find(restore, in_target(restore, task->to), task->name, &present);
@@ -223,7 +223,7 @@ static int push_path(struct restore *restore, const char *path)
         return result < 0 ? result : enter_directory(restore, FS_ROOT, FS_ROOT);
     for (char next[FS_NAME_MAX + 1]; (result = path_next(&path, next)) > 0;) {
         struct fs_attr from;
-        struct fs_attr present;
+        struct fs_attr present = {0};
         result = fs_lookup(restore->fs, in_source(restore, task.from), task.name, &from);
         if (result == 0)
             result = find(restore, in_target(restore, task.to), task.name, &present);

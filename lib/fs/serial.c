@@ -35,7 +35,7 @@ static int inode_has_changed(const struct review *review, uint64_t ino)
         return 0;
     if (result == 0 && S_ISDIR(base.attr.mode))
         result = inode_load(review->live, ino, &live);
-    if (result < 0 || !S_ISDIR(base.attr.mode))
+    if (result != 0 || !S_ISDIR(base.attr.mode))
         return result == 0 || result == -ESTALE ? 1 : result;
     return base.attr.mode != live.attr.mode || base.attr.uid != live.attr.uid ||
            base.attr.gid != live.attr.gid;

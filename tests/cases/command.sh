@@ -146,10 +146,10 @@ test_installed_files_work() {
 
 test_examples_run() {
     need_fuse
-    example() { TMPDIR=$PWD "$SOURCE/examples/$1.sh"; }
-    fails 0 '^work.img: clean' example tour
-    fails 0 '^\+colour = red' example dry-run-install
-    fails 0 '^app-1.js' example atomic-deploy
-    fails 0 '^42$' example parallel-attempts
+    export TMPDIR=$PWD
+    fails 0 '^work.img: clean' "$SOURCE/examples/tour.sh"
+    fails 0 '^\+colour = red' "$SOURCE/examples/dry-run-install.sh"
+    fails 0 '^app-1.js' "$SOURCE/examples/atomic-deploy.sh"
+    fails 0 '^42$' "$SOURCE/examples/parallel-attempts.sh"
     equal "$(ls -A)" ""
 }

@@ -27,7 +27,8 @@ test_handles_into_a_committed_transaction_are_stale() {
     work=$(vofs -C mnt txn begin work)
     mkdir "$work/d"
     echo text >"$work/d/f"
-    exec 3<"$work/d/f" 4>>"$work/d/f" 5<"$work/d"
+    exec 3<"$work/d/f" 5<"$work/d"
+    exec 4>>"$work/d/f"
     cat "$work/d/f" >/dev/null
     vofs -C mnt txn commit work
     fails 1 Stale cat <&3

@@ -82,7 +82,7 @@ static const uint64_t *content_of(uint64_t round)
 static size_t size_of(enum file file, uint64_t round)
 {
     return file == LENGTHY  ? round
-           : file == LARGE  ? LARGE_WORDS * WORD
+           : file == LARGE  ? (size_t)LARGE_WORDS * WORD
            : file == WOBBLY ? (1 + round % 2 * 2) * WORD
                             : WORD;
 }

@@ -190,7 +190,7 @@ static void change_at_random(struct random *random, struct view_id view)
     if (random_one_in(random, 8))
         remove_path(view, name);
     else
-        ck_ok(try_write(at(view, name), random_below(random, 16) * 4 * KIB, noise,
+        ck_ok(try_write(at(view, name), random_below(random, 16) * KIB * 4, noise,
                         1 + random_below(random, sizeof noise)));
 }
 
@@ -216,7 +216,7 @@ START_TEST(history_bytes_are_what_dropping_the_points_frees)
     }
     uint64_t before = held_after_collection();
     uint64_t said = status().history_bytes;
-    uint64_t fact_bytes = count_points() * 2 * KIB;
+    uint64_t fact_bytes = count_points() * KIB * 2;
     ck_assert_pstr_eq(store_check(rig.store), NULL);
     ck_ok(fs_drop_history(rig.fs));
     uint64_t freed = before - held_after_collection();
