@@ -4,6 +4,23 @@
 #include <errno.h>
 #include <stdlib.h>
 
+/* The high bits of a version tell its container, so that no other takes it for one of its own. */
+static uint64_t tag_of(const struct vofs_container *container)
+{
+    return store_container_id(container->objects.container) *
+           (UINT64_MAX / STORE_CONTAINERS_MAX + 1);
+}
+
+static struct view_id view_of(const struct vofs_container *container, uint64_t version)
+{
+    return version == VOFS_LIVE ? LIVE_VIEW : (struct view_id){version ^ tag_of(container)};
+}
+
+static uint64_t version_of(const struct vofs_container *container, struct view_id view)
+{
+    return view.number ^ tag_of(container);
+}
+
 static struct bytes bytes_of(struct vofs_bytes bytes)
 {
     return (struct bytes){bytes.data, bytes.length};
@@ -18,7 +35,7 @@ int vofs_get(struct vofs_container *container, uint64_t version, struct vofs_byt
              void **value, size_t *length)
 {
     struct buffer found = {0};
-    int result = is_sound(key) ? objects_get(&container->objects, (struct view_id){version},
+    int result = is_sound(key) ? objects_get(&container->objects, view_of(container, version),
                                              bytes_of(key), &found)
                                : -EINVAL;
     if (result < 0) {
@@ -43,7 +60,7 @@ int vofs_batch(struct vofs_container *container, uint64_t version,
                      : -EINVAL;
     }
     if (result == 0)
-        result = objects_apply(&container->objects, (struct view_id){version}, list.data, count);
+        result = objects_apply(&container->objects, view_of(container, version), list.data, count);
     buffer_free(&list);
     return result;
 }
@@ -77,7 +94,7 @@ int vofs_iterate(struct vofs_container *container, uint64_t version, struct vofs
                  void *context)
 {
     return is_sound(first)
-               ? objects_iterate(&container->objects, (struct view_id){version}, bytes_of(first),
+               ? objects_iterate(&container->objects, view_of(container, version), bytes_of(first),
                                  pass_on, &(struct visitor){visit, context})
                : -EINVAL;
 }
@@ -87,25 +104,29 @@ static int synced(const struct vofs_container *container, int result)
     return result < 0 ? result : store_sync(container->objects.store);
 }
 
-static int freeze(const struct objects *objects, const char *name, uint64_t *version)
+/* A read-only store holds still by itself, so there a pin is the live view under another number. */
+static int freeze(const struct vofs_container *container, const char *name, uint64_t *version)
 {
-    struct view_id id;
+    const struct objects *objects = &container->objects;
+    struct view_id id = LIVE_VIEW;
     store_lock_write(objects->store);
-    int result = store_freeze(objects->container, &(struct view_request){.name = name}, &id);
+    int result = !name && store_is_read_only(objects->store)
+                     ? 0
+                     : store_freeze(objects->container, &(struct view_request){.name = name}, &id);
     store_unlock_write(objects->store);
     if (result == 0)
-        *version = id.number;
+        *version = version_of(container, id);
     return result;
 }
 
 int vofs_version_keep(struct vofs_container *container, const char *name, uint64_t *version)
 {
-    return name ? synced(container, freeze(&container->objects, name, version)) : -EINVAL;
+    return name ? synced(container, freeze(container, name, version)) : -EINVAL;
 }
 
 int vofs_version_pin(struct vofs_container *container, uint64_t *version)
 {
-    return freeze(&container->objects, NULL, version);
+    return freeze(container, NULL, version);
 }
 
 int vofs_version_find(struct vofs_container *container, const char *name, uint64_t *version)
@@ -113,7 +134,7 @@ int vofs_version_find(struct vofs_container *container, const char *name, uint64
     store_lock_read(container->objects.store);
     const struct view *view = store_view_named(container->objects.container, name);
     if (view)
-        *version = store_view_info(view)->id.number;
+        *version = version_of(container, store_view_info(view)->id);
     store_unlock_read(container->objects.store);
     return view ? 0 : -ENOENT;
 }
@@ -130,9 +151,10 @@ int vofs_version_drop(struct vofs_container *container, const char *name)
 int vofs_version_release(struct vofs_container *container, uint64_t version)
 {
     store_lock_write(container->objects.store);
-    struct view *view = store_view(container->objects.container, (struct view_id){version});
+    struct view *view = store_view(container->objects.container, view_of(container, version));
     const struct view_info *info = view ? store_view_info(view) : NULL;
     int result = !info                                                  ? -ESTALE
+                 : version == version_of(container, LIVE_VIEW)          ? 0
                  : info->kind == VIEW_SNAPSHOT && info->name[0] == '\0' ? store_drop(view)
                                                                         : -EINVAL;
     store_unlock_write(container->objects.store);
@@ -150,16 +172,16 @@ int vofs_begin(struct vofs_container *container, enum vofs_isolation isolation, 
     struct view_id id;
     int result = objects_begin(&container->objects, levels[isolation], &id);
     if (result == 0)
-        *version = id.number;
+        *version = version_of(container, id);
     return result;
 }
 
 int vofs_commit(struct vofs_container *container, uint64_t version)
 {
-    return synced(container, objects_commit(&container->objects, (struct view_id){version}));
+    return synced(container, objects_commit(&container->objects, view_of(container, version)));
 }
 
 int vofs_abort(struct vofs_container *container, uint64_t version)
 {
-    return objects_abort(&container->objects, (struct view_id){version});
+    return objects_abort(&container->objects, view_of(container, version));
 }

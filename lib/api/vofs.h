@@ -119,7 +119,8 @@ struct vofs_bytes {
 };
 
 /* Each call names a version: this one, a snapshot, a pin or a transaction. The first and the last
- * can be written, the others give -EROFS. One that has ended gives -ESTALE. */
+ * can be written, the others give -EROFS. One that has ended, or is another container's, gives
+ * -ESTALE. */
 #define VOFS_LIVE UINT64_C(0)
 
 /* -ENOENT if there is no such key. Release `*value` with free(3). */
@@ -141,7 +142,8 @@ int vofs_batch(struct vofs_container *container, uint64_t version,
                const struct vofs_change *changes, size_t count);
 
 /* Visits the keys from `first` on, in the order of their first 448 bytes. Nonzero stops, and
- * becomes the result. `visit` may call this library. */
+ * becomes the result. `visit` may call this library. Each key is read as by vofs_get() at that
+ * moment, so to see all as of one moment, iterate on a pin. */
 int vofs_iterate(struct vofs_container *container, uint64_t version, struct vofs_bytes first,
                  int (*visit)(void *context, struct vofs_bytes key, struct vofs_bytes value),
                  void *context);
@@ -155,7 +157,8 @@ int vofs_version_drop(struct vofs_container *container, const char *name);
 int vofs_version_pin(struct vofs_container *container, uint64_t *version);
 int vofs_version_release(struct vofs_container *container, uint64_t version);
 
-/* Opens a version of its own. A commit is durable at once; -EBUSY leaves the transaction open. */
+/* Opens a version of its own. A commit is durable at once; -EBUSY leaves the transaction open.
+ * A read-only store has no transactions. */
 int vofs_begin(struct vofs_container *container, enum vofs_isolation isolation, uint64_t *version);
 int vofs_commit(struct vofs_container *container, uint64_t version);
 int vofs_abort(struct vofs_container *container, uint64_t version);

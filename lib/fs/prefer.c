@@ -189,7 +189,26 @@ bool preference_settles(const struct review *review, const struct store_key *key
     return found && found->is_cancelled;
 }
 
+/* A file that the live tree has freed and the transaction has unlinked is not worth copying back.
+ */
+static bool is_gone_from_both(const struct review *review, const struct store_key *head)
+{
+    return store_blocks(review->live, head) == 0 && is_linked(review->op->view, head->owner) == 0;
+}
+
 /* A file that only the live tree has may be open there, so it loses its names but not its data. */
+static int orphan_in_live_tree(const struct review *review, uint64_t ino)
+{
+    struct inode inode;
+    int result = inode_load(review->live, ino, &inode);
+    if (result != 0)
+        return result;
+    inode.attr.links = 0;
+    inode_put(review->op, &inode);
+    orphan_mark(review->op, ino);
+    return 0;
+}
+
 static int cancel_object(void *context, const struct store_key *key)
 {
     const struct review *review = context;
@@ -198,17 +217,16 @@ static int cancel_object(void *context, const struct store_key *key)
         return 0;
     if (!set_has(&review->settled_files, head.owner))
         return 0;
-    if (review->prefer == PREFER_LIVE || store_blocks(review->op->view, &head) != 0)
+    if (review->prefer == PREFER_LIVE ||
+        (store_blocks(review->op->view, &head) != 0 && !is_gone_from_both(review, &head)))
         return review_take(review, winner(review), key);
     if (key->name_length > 0)
         return 0;
-    struct inode inode;
-    int result = inode_load(review->live, head.owner, &inode);
-    if (result < 0)
-        return result == -ESTALE ? 0 : result;
-    inode.attr.links = 0;
-    inode_put(review->op, &inode);
-    orphan_mark(review->op, head.owner);
+    int result = orphan_in_live_tree(review, head.owner);
+    if (result == -ESTALE)
+        inode_delete(review->op, head.owner);
+    else if (result < 0)
+        return result;
     return review->changes ? changes_add(review->changes, key) : 0;
 }
 

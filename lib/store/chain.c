@@ -195,6 +195,15 @@ uint32_t chain_blocks(const struct object *object, const struct version *viewer)
     return present;
 }
 
+uint32_t entry_shown(const struct chain_entry *entry, const struct version *viewer)
+{
+    uint32_t shown = version_sees(viewer, entry->version) ? entry->live : 0;
+    for (const struct chain_entry *newer = entry->object->chain; newer != entry && shown != 0;
+         newer = newer->older)
+        shown &= version_sees(viewer, newer->version) ? ~newer->live : UINT32_MAX;
+    return shown;
+}
+
 void object_tidy(struct store *store, struct object *object)
 {
     if (object->values_on_flash > 0)

@@ -110,6 +110,11 @@ struct container *store_find_container(const struct store *store, const char *na
     return NULL;
 }
 
+uint32_t store_container_id(const struct container *container)
+{
+    return container->id;
+}
+
 const char *store_container_name(const struct container *container)
 {
     return container->state.name;

@@ -103,7 +103,9 @@ int store_freeze(struct container *container, const struct view_request *request
         text_abridge(fact.note, sizeof fact.note, request->note);
     struct freeze freeze;
     freeze_prepare(container, &fact, &freeze);
-    return freeze_finish(container, &freeze, &container->live, CLAIM_GROW, id);
+    /* One without a name lasts only while it is in use, so a full store need not refuse it. */
+    return freeze_finish(container, &freeze, &container->live,
+                         request->name ? CLAIM_GROW : CLAIM_ADJUST, id);
 }
 
 static struct fact point_fact(enum point_cause cause, const struct view *subject)

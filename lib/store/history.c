@@ -1,6 +1,6 @@
 /* Restore points: when one is made, and when each goes.
  *
- * The points of the latest commit and of the latest rollback are guarded. They go only when space
+ * The points of the latest commit, rollback and restore are guarded. They go only when space
  * runs out, after all the others, and then leave a lapse: a fact that says so. */
 #include "base/arith.h"
 #include "store/internal.h"
@@ -20,7 +20,9 @@ enum {
 
 static enum guard guard_of(enum point_cause cause)
 {
-    return cause == CAUSE_ROLLBACK ? GUARD_ROLLBACK : GUARD_COMMIT;
+    return cause == CAUSE_ROLLBACK  ? GUARD_ROLLBACK
+           : cause == CAUSE_RESTORE ? GUARD_RESTORE
+                                    : GUARD_COMMIT;
 }
 
 static struct view *guarded(const struct container *container, enum guard guard)
@@ -163,34 +165,50 @@ static struct view *most_crowded(const struct container *container)
     return found || view_count(points) <= POINTS_MAX ? found : oldest(container, false);
 }
 
-/* What a guarded point sees is exempt, unless an ordinary point before it may hold some of that. */
-static const struct version *exempt_version(const struct container *container, enum guard guard)
+/* What only points hold of a version, and the guarded ones do not. */
+static uint64_t unguarded_bytes(const struct version *version, struct view *const points[GUARDS])
 {
-    const struct view *point = guarded(container, guard);
-    for (size_t i = 0; point && view_at(&container->points, i) != point; i++) {
-        const struct view *earlier = view_at(&container->points, i);
-        if (version_sees(point->version, earlier->version) && !is_guarded(earlier))
-            return NULL;
+    uint64_t bytes = 0;
+    const struct chain_entry *entry;
+    LIST_FOREACH (entry, &version->entries, in_version) {
+        uint32_t blocks = entry->live & entry->hidden;
+        for (enum guard guard = GUARD_COMMIT; guard < GUARDS && blocks != 0; guard++)
+            blocks &= points[guard] ? ~entry_shown(entry, points[guard]->version) : UINT32_MAX;
+        bytes += entry_weight(entry, blocks);
     }
-    return point ? point->version : NULL;
+    return bytes;
 }
 
-static bool exceeds_cap(const struct container *container)
+/* What dropping the ordinary points would free. For the versions that lead up to a guarded point
+ * that takes a look at each entry, so their share is kept until the views change. */
+static uint64_t capped_bytes(struct container *container)
+{
+    struct view *points[GUARDS];
+    for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++)
+        points[guard] = guarded(container, guard);
+    if (!container->knows_bygone_bytes)
+        container->bygone_bytes = 0;
+    uint64_t bytes = 0;
+    for (const struct version *version = NULL; (version = version_after(container, version));) {
+        bool is_bygone = false;
+        for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++)
+            is_bygone |= points[guard] && version_sees(points[guard]->version, version);
+        if (!is_bygone)
+            bytes += version->history_bytes;
+        else if (!container->knows_bygone_bytes && version->history_bytes > 0)
+            container->bygone_bytes += unguarded_bytes(version, points);
+    }
+    container->knows_bygone_bytes = true;
+    return bytes + container->bygone_bytes;
+}
+
+static bool exceeds_cap(struct container *container)
 {
     /* Half of the free space is left alone, or history would make grooming dear. */
     struct store_status status = store_status(container->store, false);
     uint64_t cap =
         min_u64(status.capacity_bytes / CAP_SHARE, (status.capacity_bytes - status.used_bytes) / 2);
-    if (status.history_bytes <= cap)
-        return false;
-    const struct version *commit = exempt_version(container, GUARD_COMMIT);
-    const struct version *rollback = exempt_version(container, GUARD_ROLLBACK);
-    uint64_t bytes = 0;
-    for (const struct version *version = NULL; (version = version_after(container, version));)
-        if (!(commit && version_sees(commit, version)) &&
-            !(rollback && version_sees(rollback, version)))
-            bytes += version->history_bytes;
-    return bytes > cap;
+    return status.history_bytes > cap && capped_bytes(container) > cap;
 }
 
 static int tend(struct container *container, int64_t *wait_ns)
@@ -242,7 +260,9 @@ static int give_up_guarded(struct view *point)
         return result;
     container->lapses[guard_of(cause)] = lapse;
     env_report(env, "space has run out, so the last %s can no longer be undone",
-               cause == CAUSE_ROLLBACK ? "rollback" : "commit");
+               cause == CAUSE_ROLLBACK  ? "rollback"
+               : cause == CAUSE_RESTORE ? "restore"
+                                        : "commit");
     return 0;
 }
 

@@ -122,6 +122,7 @@ struct branch {
 enum guard {
     GUARD_COMMIT,
     GUARD_ROLLBACK,
+    GUARD_RESTORE,
     GUARDS,
 };
 
@@ -143,6 +144,8 @@ struct container {
     struct fact lapses[GUARDS]; /* of type 0 if there is none */
     int64_t changed_ns;         /* the live view, by the wall clock */
     int64_t point_due_ns;
+    uint64_t bygone_bytes; /* see history.c */
+    bool knows_bygone_bytes;
     bool keeps_history;
     bool has_changed; /* since the last point */
     bool needs_thinning;
@@ -223,6 +226,8 @@ struct chain_entry **entry_link(const struct chain_entry *entry);
 void chain_cover(struct object *object, const struct version *version, uint32_t mask);
 const struct chain_entry *chain_newest(const struct object *object, const struct version *viewer);
 uint32_t chain_blocks(const struct object *object, const struct version *viewer);
+/* The blocks that a viewer gets from this entry. */
+uint32_t entry_shown(const struct chain_entry *entry, const struct version *viewer);
 /* Drops tombstones that have nothing left to hide, and then the object if it is empty. */
 void object_tidy(struct store *store, struct object *object);
 /* The length of a value of just its live blocks. */

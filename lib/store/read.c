@@ -150,7 +150,19 @@ lsn_t store_own_write(const struct view *transaction, const struct store_key *ke
 
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key)
 {
-    return newest_value(a, key) == newest_value(b, key);
+    const struct object *object = find(a, key);
+    uint32_t open_in_a = a->container->store->all_blocks;
+    uint32_t open_in_b = open_in_a;
+    for (const struct chain_entry *entry = object ? object->chain : NULL;
+         entry && (open_in_a | open_in_b) != 0; entry = entry->older) {
+        uint32_t in_a = version_sees(a->version, entry->version) ? entry->live & open_in_a : 0;
+        uint32_t in_b = version_sees(b->version, entry->version) ? entry->live & open_in_b : 0;
+        if (in_a != in_b && entry_kind(entry) != KIND_TOMBSTONE)
+            return false;
+        open_in_a &= ~in_a;
+        open_in_b &= ~in_b;
+    }
+    return true;
 }
 
 struct scan {

@@ -98,6 +98,8 @@ struct container *store_container_at(const struct store *store, uint32_t index);
 int store_create_container(struct store *store, const char *name, enum container_use use,
                            struct container **container);
 enum container_use store_container_use(const struct container *container);
+/* From 1 up, below STORE_CONTAINERS_MAX, and the same for ever. */
+uint32_t store_container_id(const struct container *container);
 const char *store_container_name(const struct container *container);
 /* Whether damage has ever taken records along with their keys. Then an object may be absent or
  * old although no read fails, and only what the caller keeps beside it can tell. */
@@ -179,7 +181,7 @@ int store_drop_history(struct container *container);
 void store_pin(struct view *view, bool pinned);
 /* The point of the last rollback, or NULL. */
 struct view *store_undo_view(const struct container *container);
-/* Lists the points of the last commit and the last rollback, if they went for lack of space. */
+/* Lists the points of the last commit, rollback and restore, if they went for lack of space. */
 bool store_lapse(const struct container *container, uint32_t index, struct view_info *point,
                  int64_t *yielded_ns);
 
@@ -213,7 +215,7 @@ int store_scan_families(const struct view *view, store_visitor *visit, void *con
 /* Visits what was written in either view since they parted, once for each side that did. */
 int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
                        void *context);
-/* Whether both views see the same write of an object, or neither has it. */
+/* Whether both views see the same write of each block of an object, or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
 
 /* --- Writing --- */

@@ -45,6 +45,7 @@ void object_weigh(const struct object *object)
 void weighing_request(struct container *container)
 {
     container->has_stale_spans = true;
+    container->knows_bygone_bytes = false;
     container->store->needs_weighing = true;
 }
 

@@ -151,6 +151,19 @@ START_TEST(preference_never_mixes_the_blocks_of_two_sides)
     ck_assert_str_eq(problems(false), "");
 }
 
+START_TEST(file_that_both_sides_deleted_is_not_copied)
+{
+    put_noise(LIVE_VIEW, "big", 1, 4 * MIB);
+    struct view_id work = begin("work");
+    ck_ok(try_write(at(work, "big"), 5000, "last", 4));
+    remove_path(work, "big");
+    remove_path(LIVE_VIEW, "big");
+    ck_ok(commit_for(work, _i ? PREFER_LIVE : PREFER_TRANSACTION));
+    ck_assert_str_eq(problems(false), "");
+    store_collect(rig.store);
+    ck_assert_uint_le(status().used_bytes, 64 * KIB);
+}
+
 static int ignore_entry(void *context, const struct fs_entry *entry)
 {
     return 0;
@@ -214,6 +227,7 @@ void add_commit_tests(TCase *tests)
     tcase_add_loop_test(tests, preference_never_mixes_the_blocks_of_two_sides, 0, 2);
     tcase_add_loop_test(tests, serializable_commit_is_refused_if_what_it_read_has_changed, 0,
                         2 * COUNT_OF(readings));
+    tcase_add_loop_test(tests, file_that_both_sides_deleted_is_not_copied, 0, 2);
     tcase_add_test(tests, crash_makes_a_serializable_transaction_have_read_everything);
     tcase_add_test(tests, rollback_is_a_change_like_any_other);
     tcase_add_test(tests, name_that_another_commit_only_restored_is_no_conflict);

@@ -114,19 +114,26 @@ START_TEST(history_keeps_to_a_tenth_of_the_store)
     ck_assert_uint_ge(status().history_bytes, status().capacity_bytes / 10 - 2 * PIECE);
 }
 
+/* Deletes a large file by a commit. Returns the point before that. */
+static struct view_id commit_removal(const char *path)
+{
+    struct view_id work = begin("work");
+    remove_path(work, path);
+    ck_ok(commit(work));
+    struct view_id before = newest_view().id;
+    ck_ok(fs_reap(rig.fs, (struct fs_ref){LIVE_VIEW, at(before, path).ino}));
+    return before;
+}
+
 START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
 {
     put_noise(LIVE_VIEW, "large", 1, 3 * MIB);
-    struct view_id work = begin("work");
-    remove_path(work, "large");
-    ck_ok(commit(work));
-    struct view_id before = newest_view().id;
-    ck_ok(fs_reap(rig.fs, (struct fs_ref){LIVE_VIEW, at(before, "large").ino}));
+    struct view_id before = commit_removal("large");
     for (uint64_t seed = 1; seed < 4; seed++) {
         replace_noise(LIVE_VIEW, "f", seed, PIECE);
         pass_seconds(11);
     }
-    ck_assert_uint_eq(count_points(), 4);
+    ck_assert_uint_eq(count_points(), 5);
     ck_assert_uint_le(status().used_bytes, 2 * PIECE);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
 
@@ -145,6 +152,32 @@ START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
     ck_ok(fs_keep_history(rig.fs));
     ck_ok(commit(begin("next")));
     ck_assert(!fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
+}
+
+START_TEST(older_point_goes_only_for_what_the_exempt_one_does_not_hold)
+{
+    put_noise(LIVE_VIEW, "large", 1, 2 * MIB);
+    put_noise(LIVE_VIEW, "f", 2, _i ? 2 * MIB : PIECE);
+    pass_seconds(11);
+    struct view_id older = newest_view().id;
+    remove_path(LIVE_VIEW, "f");
+    struct view_id exempt = commit_removal("large");
+    pass_seconds(11);
+    ck_assert_int_eq(fs_describe_view(rig.fs, older, &(struct view_info){0}), _i ? -ENOENT : 0);
+    ck_ok(check_noise(at(exempt, "large"), 1, 0, 2 * MIB));
+}
+
+START_TEST(restore_leaves_the_point_of_the_last_commit_exempt)
+{
+    put(LIVE_VIEW, "small", "wanted back");
+    put_noise(LIVE_VIEW, "large", 1, 3 * MIB);
+    struct view_id before = commit_removal("large");
+    remove_path(LIVE_VIEW, "small");
+    struct view_id transaction;
+    ck_ok(fs_prepare_restore(rig.fs, before, "small", &transaction));
+    ck_ok(commit(transaction));
+    pass_seconds(11);
+    ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
 }
 
 START_TEST(restore_that_does_not_fit_keeps_its_source)
@@ -261,6 +294,8 @@ void add_history_tests(TCase *tests)
     tcase_add_test(tests, points_thin_out_with_age);
     tcase_add_test(tests, history_keeps_to_a_tenth_of_the_store);
     tcase_add_test(tests, point_of_the_last_commit_is_exempt_yields_last_and_says_so);
+    tcase_add_loop_test(tests, older_point_goes_only_for_what_the_exempt_one_does_not_hold, 0, 2);
+    tcase_add_test(tests, restore_leaves_the_point_of_the_last_commit_exempt);
     tcase_add_test(tests, restore_that_does_not_fit_keeps_its_source);
     tcase_add_test(tests, crash_during_a_restore_leaves_nothing_behind);
     tcase_add_loop_test(tests, history_bytes_are_what_dropping_the_points_frees, 0, 30);

@@ -199,11 +199,35 @@ START_TEST(stores_and_containers_keep_to_themselves)
     ck_assert_int_eq(vofs_container_open(store, "other", 0, &other), -ENOENT);
     ck_ok(vofs_container_open(store, "other", VOFS_CREATE, &other));
     ck_assert_int_eq(vofs_get(other, VOFS_LIVE, text("k"), &(void *){0}, &(size_t){0}), -ENOENT);
+    uint64_t theirs;
+    uint64_t ours = open_at(VOFS_REPEATABLE_READ);
+    ck_ok(vofs_begin(other, VOFS_REPEATABLE_READ, &theirs));
+    ck_assert_int_eq(vofs_commit(other, ours), -ESTALE);
+    ck_assert_int_eq(vofs_put(box, theirs, text("k"), text("")), -ESTALE);
     ck_ok(vofs_store_close(store));
     ck_assert_int_eq(vofs_store_create(path, 32 * MIB), -EEXIST);
     open_store(VOFS_READ_ONLY);
     ck_assert_str_eq(value_of(VOFS_LIVE, "k"), "v");
     ck_assert_int_eq(vofs_put(box, VOFS_LIVE, text("k"), text("")), -EROFS);
+}
+
+START_TEST(store_that_is_full_or_read_only_can_be_pinned)
+{
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    set(VOFS_LIVE, "k", "v");
+    for (size_t i = 0, length = sizeof noise; length > 0; i++)
+        if (vofs_put(box, VOFS_LIVE, (struct vofs_bytes){&i, sizeof i},
+                     (struct vofs_bytes){noise, length}) == -ENOSPC)
+            length /= 2;
+    for (unsigned flags = 0; flags <= VOFS_READ_ONLY; flags++) {
+        uint64_t pinned;
+        ck_ok(vofs_store_close(store));
+        open_store(flags);
+        ck_ok(vofs_version_pin(box, &pinned));
+        ck_assert_str_eq(value_of(pinned, "k"), "v");
+        ck_ok(vofs_version_release(box, pinned));
+        ck_ok(flags ? 0 : vofs_abort(box, open_at(VOFS_REPEATABLE_READ)));
+    }
 }
 
 START_TEST(dirty_read_is_only_for_read_uncommitted)
@@ -328,6 +352,7 @@ void add_object_tests(TCase *tests)
     tcase_add_test(tests, batch_is_all_or_nothing);
     tcase_add_test(tests, versions_are_read_by_number_and_written_only_while_open);
     tcase_add_test(tests, stores_and_containers_keep_to_themselves);
+    tcase_add_test(tests, store_that_is_full_or_read_only_can_be_pinned);
     tcase_add_loop_test(tests, dirty_read_is_only_for_read_uncommitted, 1, LEVELS_END);
     tcase_add_loop_test(tests, dirty_write_is_for_no_level, 1, LEVELS_END);
     tcase_add_loop_test(tests, unrepeatable_reads_and_phantoms_end_at_repeatable_read, 1,

@@ -250,6 +250,37 @@ START_TEST(restore_changes_the_path_and_nothing_else)
                       (after.items[i].ino == after.items[j].ino));
 }
 
+static void scar(struct random *random, struct fs_ref file)
+{
+    static uint8_t noise[2 * STORE_BLOCK_BYTES];
+    uint32_t roll = random_below(random, 4);
+    uint64_t offset = random_below(random, (FILE_BYTES_MAX - sizeof noise) / KIB / 4) * KIB * 4;
+    random_fill(random, noise, sizeof noise);
+    ck_ok(roll == 0 ? fs_setattr(rig.fs, file, FS_SET_SIZE, &(struct fs_attr){.size = offset})
+                    : try_write(file, offset, roll == 1 ? NULL : noise, sizeof noise));
+}
+
+START_TEST(restore_sees_through_holes_and_cuts)
+{
+    struct random random = {(uint64_t)_i};
+    struct view_id views[6];
+    put_noise(LIVE_VIEW, "a", 1, FILE_BYTES_MAX);
+    for (size_t i = 0; i < COUNT_OF(views); i++) {
+        for (uint32_t count = 1 + random_below(&random, 3); count > 0; count--)
+            scar(&random, at(LIVE_VIEW, "a"));
+        views[i] = snapshot((char[]){(char)('a' + i), '\0'});
+    }
+    for (size_t i = 0; i < COUNT_OF(views); i++) {
+        struct view_id source = views[random_below(&random, COUNT_OF(views))];
+        struct view_id transaction;
+        struct fs_attr attr;
+        ck_ok(fs_prepare_restore(rig.fs, source, "a", &transaction));
+        ck_ok(commit(transaction));
+        ck_ok(fs_getattr(rig.fs, at(source, "a"), &attr));
+        ck_assert_uint_eq(print_of(at(LIVE_VIEW, "a"), &attr), print_of(at(source, "a"), &attr));
+    }
+}
+
 START_TEST(diff_reads_what_changed_and_not_the_tree)
 {
     char path[16];
@@ -277,5 +308,6 @@ void add_path_tests(TCase *tests)
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_loop_test(tests, diff_leads_from_one_tree_to_the_other, 0, 150);
     tcase_add_loop_test(tests, restore_changes_the_path_and_nothing_else, 0, 150);
+    tcase_add_loop_test(tests, restore_sees_through_holes_and_cuts, 0, 40);
     tcase_add_test(tests, diff_reads_what_changed_and_not_the_tree);
 }
