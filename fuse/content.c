@@ -1,4 +1,5 @@
 /* Requests on the content of files. */
+#include "base/arith.h"
 #include "fuse/invalidation.h"
 #include "fuse/window.h"
 
@@ -122,13 +123,37 @@ static int write_extent(struct daemon *daemon, struct view_id view, struct fs_ex
     return result;
 }
 
+static bool is_stale(struct daemon *daemon, struct view_id view, const struct fs_extent *extent)
+{
+    return pages_are_stale(
+        daemon, view,
+        (struct file_range){extent->ino, extent->offset, extent->offset + extent->length});
+}
+
+/* A stale page would undo a part of the change, but its neighbours must not go with it. */
+static int write_fresh_pages(struct daemon *daemon, struct view_id view,
+                             const struct fs_extent *extent)
+{
+    uint64_t page_bytes = (uint64_t)getpagesize();
+    int result = 0;
+    for (uint64_t done = 0; done < extent->length && (result == 0 || result == -ESTALE);
+         done += page_bytes) {
+        struct fs_extent page = {extent->ino, extent->offset + done,
+                                 min_u64(page_bytes, extent->length - done),
+                                 (const char *)extent->bytes + done};
+        int written = is_stale(daemon, view, &page) ? -ESTALE : write_extent(daemon, view, &page);
+        result = written < 0 ? written : result;
+    }
+    return result;
+}
+
 /* The kernel drops a page that is refused, and tells the program only if it asks. So a transaction
  * that loses one must not pass for complete. */
 static int write_mapped(struct daemon *daemon, struct fs_ref file, struct fs_extent *extent)
 {
     pthread_rwlock_rdlock(&daemon->gate);
-    bool stale = pages_are_stale(daemon, file);
-    int result = stale ? -ESTALE : write_extent(daemon, file.view, extent);
+    int result = is_stale(daemon, file.view, extent) ? write_fresh_pages(daemon, file.view, extent)
+                                                     : write_extent(daemon, file.view, extent);
     pthread_rwlock_unlock(&daemon->gate);
     if (result < 0 && result != -ESTALE) {
         (void)fs_interrupt(daemon->fs, file.view);
@@ -148,7 +173,7 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
     bool appends = (file->flags & O_APPEND) && !file->writepage;
     struct fs_extent extent = {node->ref.ino, appends ? FS_APPEND : (uint64_t)offset, size, bytes};
     if (!file->writepage)
-        window_note_write(daemon, node->ref);
+        window_note_write(daemon, node->ref, (uint64_t)offset, size);
     int result = file->writepage ? write_mapped(daemon, node->ref, &extent)
                                  : write_extent(daemon, node->ref.view, &extent);
     if (result < 0) {

@@ -1,7 +1,6 @@
 #include "fuse/invalidation.h"
 
 #include "base/bytes.h"
-#include "fuse/window.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -46,16 +45,24 @@ bool name_is_stale(fuse_req_t req, struct fs_ref directory, const char *name)
     return stale;
 }
 
-bool pages_are_stale(struct daemon *daemon, struct fs_ref file)
+static bool outdates(const struct invalidation *job, struct file_range range)
+{
+    const uint64_t *inos = job->changes.inos.data;
+    bool is_pending = false;
+    for (size_t i = job->job.progress; i < job->changes.inos.length / sizeof *inos; i++)
+        is_pending |= inos[i] == range.ino;
+    return is_pending && (job->extents.length == 0 || ranges_meet(&job->extents, range)) &&
+           (!set_has(&job->findings.written, range.ino) ||
+            ranges_meet(&job->findings.pages, range));
+}
+
+bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_range range)
 {
     const struct invalidation *job;
     bool stale = false;
     pthread_mutex_lock(&daemon->notice_mutex);
-    LIST_FOREACH (job, &daemon->invalidations, in_daemon) {
-        const uint64_t *inos = job->changes.inos.data;
-        for (size_t i = job->job.progress; i < job->changes.inos.length / sizeof *inos; i++)
-            stale |= inos[i] == file.ino && job->view.number == file.view.number;
-    }
+    LIST_FOREACH (job, &daemon->invalidations, in_daemon)
+        stale |= job->view.number == view.number && outdates(job, range);
     pthread_mutex_unlock(&daemon->notice_mutex);
     return stale;
 }
@@ -96,8 +103,8 @@ static void invalidate(struct job *job)
     const uint64_t *inos = self->changes.inos.data;
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
         notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, 0, 0);
-    const struct old_size *sizes = self->old_sizes.data;
-    for (size_t i = 0; i < self->old_sizes.length / sizeof *sizes; i++)
+    const struct old_size *sizes = self->findings.old_sizes.data;
+    for (size_t i = 0; i < self->findings.old_sizes.length / sizeof *sizes; i++)
         announce_growth(daemon, (struct fs_ref){self->view, sizes[i].ino}, sizes[i].size);
     notify_names(job, self->view, &self->changes.names);
     forget_ended(daemon, &self->ended);
@@ -111,7 +118,8 @@ static void invalidation_free(struct job *job)
 {
     struct invalidation *self = (struct invalidation *)job;
     fs_changes_free(&self->changes);
-    buffer_free(&self->old_sizes);
+    buffer_free(&self->extents);
+    window_findings_free(&self->findings);
     buffer_free(&self->refused);
     free(self);
 }

@@ -4,7 +4,7 @@
 #ifndef VOFS_FUSE_INVALIDATION_H
 #define VOFS_FUSE_INVALIDATION_H
 
-#include "fuse/daemon.h"
+#include "fuse/window.h"
 
 struct invalidation {
     struct job job; /* its progress counts the inodes that are done, and then the names */
@@ -12,8 +12,9 @@ struct invalidation {
     /* The command fills these in. */
     struct view_id view;
     struct fs_changes changes;
-    struct buffer old_sizes; /* of open files */
-    struct view_info ended;  /* the live view if none did */
+    struct buffer extents; /* of a write, each a struct file_range; else all may have changed */
+    struct window_findings findings;
+    struct view_info ended; /* the live view if none did */
 
     /* These are under the notice mutex. */
     LIST_ENTRY(invalidation) in_daemon;
@@ -29,7 +30,7 @@ void invalidation_announce(struct invalidation *invalidation);
 /* Whether the caller may have another file in mind than the name now has. It is told only once:
  * given ESTALE, the kernel looks the name up anew and tries again. */
 bool name_is_stale(fuse_req_t req, struct fs_ref directory, const char *name);
-/* Whether the kernel's pages of the file may be from before the change. */
-bool pages_are_stale(struct daemon *daemon, struct fs_ref file);
+/* Whether the kernel's pages of that range may have bytes that the change has replaced. */
+bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_range range);
 
 #endif

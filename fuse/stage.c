@@ -104,7 +104,9 @@ static int apply(struct daemon *daemon, const struct stage *stage)
             result = drop_privileges(daemon, (struct fs_ref){stage->view, extent->ino},
                                      stage->is_from_root);
     }
-    return result < 0 ? result : switch_run(daemon, &plan);
+    if (result == 0)
+        result = switch_run(daemon, &plan);
+    return result < 0 ? result : fs_sync(daemon->fs);
 }
 
 int stage_receive(fuse_req_t req, const struct node *file, uint64_t handle,

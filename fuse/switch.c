@@ -21,6 +21,17 @@ static int list_written(const struct switch_plan *plan, struct fs_changes *chang
     return result;
 }
 
+static int list_extents(const struct switch_plan *plan, struct buffer *ranges)
+{
+    int result = 0;
+    for (size_t i = 0; i < plan->extent_count && result == 0; i++) {
+        const struct fs_extent *extent = &plan->extents[i];
+        struct file_range range = {extent->ino, extent->offset, extent->offset + extent->length};
+        result = buffer_append(ranges, &range, sizeof range);
+    }
+    return result;
+}
+
 static int foresee(struct fs *fs, const struct switch_plan *plan, struct fs_changes *changes)
 {
     if (plan->kind == SWITCH_WRITE)
@@ -63,13 +74,15 @@ static int switch_in_window(struct daemon *daemon, const struct switch_plan *pla
                             struct invalidation *invalidation)
 {
     bool has_window = plan->kind != SWITCH_DROP;
-    int result = has_window ? open_window(daemon, plan, invalidation->view) : 0;
+    int result = list_extents(plan, &invalidation->extents);
+    if (result == 0 && has_window)
+        result = open_window(daemon, plan, invalidation->view);
     if (result < 0)
         return result;
     pthread_rwlock_wrlock(&daemon->gate);
     result = act(daemon, plan, &invalidation->changes);
     if (result == 0 && has_window)
-        window_sum_up(daemon, &invalidation->changes.inos, &invalidation->old_sizes);
+        window_sum_up(daemon, &invalidation->changes.inos, &invalidation->findings);
     if (result == 0)
         invalidation_announce(invalidation);
     pthread_rwlock_unlock(&daemon->gate);

@@ -11,7 +11,6 @@
 
 #include "base/arith.h"
 #include "base/crc.h"
-#include "base/set.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -48,9 +47,8 @@ struct window {
     bool is_draining;
     bool was_read_in_drain;
     uint64_t held_top; /* the end of the read that is held at the top of the file */
-    struct set tainted;
     struct buffer held;
-    struct buffer old_sizes;
+    struct window_findings findings;
 };
 
 static uint64_t hash_of(uint64_t directory, const char *name)
@@ -151,11 +149,19 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     return is_held;
 }
 
-void window_note_write(struct daemon *daemon, struct fs_ref file)
+/* The kernel keeps the pages that a write fills wholly. */
+void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t offset, size_t length)
 {
     struct window *window = enter_for(daemon, file);
-    if (window && set_add(&window->tainted, file.ino) < 0)
-        window->has_failed = true;
+    if (!window)
+        return;
+    uint64_t page = (uint64_t)getpagesize();
+    struct file_range kept = {file.ino, (offset + page - 1) / page * page,
+                              (offset + length) / page * page};
+    bool escapes_purge = kept.start < kept.end && window->holds && file.ino <= window->purging;
+    window->has_failed |=
+        set_add(&window->findings.written, file.ino) < 0 ||
+        (escapes_purge && buffer_append(&window->findings.pages, &kept, sizeof kept) < 0);
     leave(daemon, window);
 }
 
@@ -236,7 +242,7 @@ static void purge(struct window *window, uint64_t ino)
     bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file);
 
     pthread_mutex_lock(&daemon->notice_mutex);
-    window->has_failed |= !is_clean || (is_open && buffer_append(&window->old_sizes,
+    window->has_failed |= !is_clean || (is_open && buffer_append(&window->findings.old_sizes,
                                                                  &(struct old_size){ino, old.size},
                                                                  sizeof(struct old_size)) < 0);
     pthread_mutex_unlock(&daemon->notice_mutex);
@@ -254,14 +260,20 @@ static void empty_caches(struct job *job)
         purge(window, inos[i]);
 }
 
+void window_findings_free(struct window_findings *findings)
+{
+    buffer_free(&findings->old_sizes);
+    set_free(&findings->written);
+    buffer_free(&findings->pages);
+}
+
 static void window_free(struct job *job)
 {
     struct window *window = (struct window *)job;
     buffer_free(&window->inos);
     buffer_free(&window->names);
     set_free(&window->name_hashes);
-    set_free(&window->tainted);
-    buffer_free(&window->old_sizes);
+    window_findings_free(&window->findings);
     free(window);
 }
 
@@ -306,19 +318,22 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     return 0;
 }
 
-void window_sum_up(struct daemon *daemon, struct buffer *inos, struct buffer *old_sizes)
+void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_findings *findings)
 {
     pthread_mutex_lock(&daemon->notice_mutex);
     struct window *window = daemon->window;
+    *findings = window->findings;
+    window->findings = (struct window_findings){0};
+    bool is_sure = window->job.is_done && !window->has_failed;
     uint64_t *all = inos->data;
     size_t kept = 0;
     for (size_t i = 0; i < inos->length / sizeof *all; i++)
-        if (!window->job.is_done || window->has_failed || set_has(&window->tainted, all[i]) ||
+        if (!is_sure || set_has(&findings->written, all[i]) ||
             !buffer_find(&window->inos, sizeof *all, all[i]))
             all[kept++] = all[i];
     inos->length = kept * sizeof *all;
-    *old_sizes = window->old_sizes;
-    window->old_sizes = (struct buffer){0};
+    if (!is_sure)
+        set_free(&findings->written);
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 

@@ -9,7 +9,9 @@
 #ifndef VOFS_FUSE_WINDOW_H
 #define VOFS_FUSE_WINDOW_H
 
+#include "base/set.h"
 #include "fuse/daemon.h"
+#include "fuse/pages.h"
 
 struct held_request {
     void (*serve)(const struct held_request *request);
@@ -26,13 +28,20 @@ struct old_size {
     uint64_t size;
 };
 
+struct window_findings {
+    struct buffer old_sizes; /* of open files */
+    struct set written;      /* files of which the kernel has no old pages but... */
+    struct buffer pages;     /* ...these, each a struct file_range */
+};
+
 /* Returns once the caches are empty, or that has stalled. `source` is a view in which the files
  * have the sizes that they will get, if those are less. Returns 0 or -ENOMEM. */
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
                 const struct fs_changes *changes);
-/* Takes from `inos` the files that the kernel is sure to have nothing old of, and appends a struct
- * old_size for those that are open. Needs the gate, still held for the change. */
-void window_sum_up(struct daemon *daemon, struct buffer *inos, struct buffer *old_sizes);
+/* Takes from `inos` the files that the kernel is sure to have nothing old of. Needs the gate, still
+ * held for the change. */
+void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_findings *findings);
+void window_findings_free(struct window_findings *findings);
 /* Answers the requests that were held. */
 void window_close(struct daemon *daemon);
 
@@ -46,7 +55,7 @@ bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
 bool window_holds_read(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request);
 
-/* Call it before a change for which the kernel updates its own caches. */
-void window_note_write(struct daemon *daemon, struct fs_ref file);
+/* Call it before a change for which the kernel updates its own caches, with the bytes if any. */
+void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t offset, size_t length);
 
 #endif

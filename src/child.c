@@ -1,6 +1,7 @@
 #include "src/child.h"
 
 #include "base/console.h"
+#include "src/witness.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,6 +14,7 @@
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -77,6 +79,18 @@ static const char *within_mount(const struct launch *launch)
         return NULL;
     const char *rest = launch->directory + length;
     return rest[0] == '/' || rest[0] == '\0' ? rest : NULL;
+}
+
+/* Whether relative paths would lead into the live tree from a place that the command's has not. */
+static bool is_astray(const struct launch *launch)
+{
+    struct stat here;
+    struct stat root;
+    if (within_mount(launch))
+        return false;
+    return stat(".", &here) < 0
+               ? errno == ESTALE
+               : stat(launch->plan->root, &root) == 0 && here.st_dev == root.st_dev;
 }
 
 /* The working directory is still that of the live tree, until it is entered anew. */
@@ -144,22 +158,36 @@ static void suffer(int number)
     sigprocmask(SIG_BLOCK, &only, NULL);
 }
 
-/* What the terminal sends reaches the child by itself, but for the hangup of a session that we
- * lead. What a process sends to us is meant for the child. */
+static bool is_job_control(int number)
+{
+    return number == SIGTSTP || number == SIGTTIN || number == SIGTTOU || number == SIGCONT;
+}
+
+/* What is sent to us is meant for the child, but it has by itself what went to a group of both. */
+static void pass_on(const siginfo_t *info, pid_t child, const struct witness *witness)
+{
+    bool went_to_group =
+        is_job_control(info->si_signo) ? info->si_code > 0 : witness_saw(witness, info->si_signo);
+    bool is_our_own = info->si_code <= 0 && (info->si_pid == child || info->si_pid == witness->pid);
+    if (!is_our_own && !(went_to_group && getpgid(child) == getpgrp()))
+        kill(child, info->si_signo);
+}
+
 static int stand_in(pid_t child, const sigset_t *signals)
 {
+    struct witness witness = witness_start(child);
     for (;;) {
         siginfo_t info;
         int number = sigwaitinfo(signals, &info);
         int status;
-        if (number > 0 && number != SIGCHLD &&
-            (info.si_code <= 0 || (number == SIGHUP && getsid(0) == getpid())) &&
-            info.si_pid != child)
-            kill(child, number);
+        if (number > 0 && number != SIGCHLD)
+            pass_on(&info, child, &witness);
         if (number != SIGCHLD || waitpid(child, &status, WNOHANG | WUNTRACED) != child)
             continue;
-        if (!WIFSTOPPED(status))
+        if (!WIFSTOPPED(status)) {
+            witness_stop(&witness);
             return status;
+        }
         suffer(WSTOPSIG(status));
     }
 }
@@ -167,6 +195,14 @@ static int stand_in(pid_t child, const sigset_t *signals)
 int child_run(const struct child_plan *plan, int *status)
 {
     struct launch launch = {.plan = plan, .directory = getcwd(NULL, 0), .parent = getpid()};
+    if (is_astray(&launch)) {
+        console_error(
+            plan->words[0],
+            "cannot be started here: the working directory is in the mount, but has "
+            "been moved or removed, or was reached through another mount point; cd to it anew");
+        free(launch.directory);
+        return -ESTALE;
+    }
     sigset_t signals;
     sigfillset(&signals);
     sigprocmask(SIG_BLOCK, &signals, &launch.mask);

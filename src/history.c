@@ -78,8 +78,10 @@ static enum exit_status tell_undo(const struct call *call, struct vofs_mount *mo
         do
             snprintf(version, sizeof version, "%0*lld", ++digits, json_integer_value(undo));
         while (digits < STORE_NAME_MAX && has_view(mount, SNAPSHOT, version));
-        printf("%s; 'vofs rollback %s' undoes this\n",
+        printf("%s; to undo this, run: vofs rollback %s -C ",
                strcmp(cause, "restore") == 0 ? "restored" : "rolled back", version);
+        text_put_word(stdout, vofs_mount_root(mount));
+        putchar('\n');
     }
     json_decref(log);
     return STATUS_DONE;
@@ -123,6 +125,24 @@ static int resolve_start(char *given, char resolved[PATH_MAX], const char **rest
     }
 }
 
+/* The names that are left lead through no symlink, as they do not exist. */
+static int follow_names(char *path, size_t size, const char *names)
+{
+    for (size_t length; names += strspn(names, "/"), (length = strcspn(names, "/")) > 0;
+         names += length) {
+        char *end = path + strlen(path);
+        char *slash = strrchr(path, '/');
+        if (length > 2 || strspn(names, ".") < length)
+            snprintf(end, size - (size_t)(end - path), "%s%.*s", path[0] ? "/" : "", (int)length,
+                     names);
+        else if (length == 2 && path[0] == '\0')
+            return -EMEDIUMTYPE;
+        else if (length == 2)
+            *(slash ? slash : path) = '\0';
+    }
+    return 0;
+}
+
 static int locate(const char *directory, const char *given, struct target *target)
 {
     char copy[PATH_MAX];
@@ -140,9 +160,11 @@ static int locate(const char *directory, const char *given, struct target *targe
         return result;
     const char *inside = start + strlen(vofs_mount_root(target->mount));
     inside += inside[0] == '/';
-    snprintf(target->path, sizeof target->path, "%s%s%s", inside, inside[0] && rest[0] ? "/" : "",
-             rest);
-    return 0;
+    snprintf(target->path, sizeof target->path, "%s", inside);
+    result = follow_names(target->path, sizeof target->path, rest);
+    if (result < 0)
+        vofs_mount_close(target->mount);
+    return result;
 }
 
 /* A relative path that leads into no mount is taken from that of -C. */

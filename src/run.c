@@ -23,18 +23,10 @@ struct run {
 /* As a shell would take it, as far as there is room. */
 static void quote_command(const struct call *call, char *text, size_t size)
 {
-    static const char plain[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
     FILE *out = fmemopen(text, size - 1, "w");
     for (char *const *word = call->operands; out && *word; word++) {
-        const char *quote = (*word)[0] && (*word)[strspn(*word, plain)] == '\0' ? "" : "'";
-        fprintf(out, "%s%s", word == call->operands ? "" : " ", quote);
-        for (const char *at = *word; *at; at++) {
-            if (*at == '\'')
-                fputs("'\\'", out);
-            fputc(*at, out);
-        }
-        fputs(quote, out);
+        fputs(word == call->operands ? "" : " ", out);
+        text_put_word(out, *word);
     }
     if (out)
         fclose(out);

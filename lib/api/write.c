@@ -71,7 +71,5 @@ int vofs_write(const struct vofs_extent *extents, size_t count)
     message->verb = result == 0 ? WIRE_APPLY : WIRE_CANCEL;
     int ended = message->is_first ? 0 : wire_send(extents[0].fd, message);
     free(message);
-    if (result < 0 || ended < 0)
-        return result < 0 ? result : ended;
-    return fsync(extents[0].fd) < 0 ? -errno : 0;
+    return result < 0 ? result : ended;
 }

@@ -60,6 +60,20 @@ void text_put_quoted(FILE *out, const char *text)
     fputc('"', out);
 }
 
+void text_put_word(FILE *out, const char *text)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
+    const char *quote = text[0] && text[strspn(text, plain)] == '\0' ? "" : "'";
+    fputs(quote, out);
+    for (const char *at = text; *at; at++) {
+        if (*at == '\'')
+            fputs("'\\'", out);
+        fputc(*at, out);
+    }
+    fputs(quote, out);
+}
+
 void text_abridge(char *copy, size_t size, const char *text)
 {
     static const char cut[] = "...";

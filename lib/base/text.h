@@ -12,6 +12,9 @@ bool text_is_printable(const char *text);
  * in double quotes with C escapes, as git writes paths. */
 void text_put_quoted(FILE *out, const char *text);
 
+/* Writes it so that a shell takes it for one word. */
+void text_put_word(FILE *out, const char *text);
+
 /* Copies what fits in `size` bytes, of at least 4, ending in "..." if that is not all. A byte that
  * is not printable becomes a space or a question mark. */
 void text_abridge(char *copy, size_t size, const char *text);

@@ -13,6 +13,12 @@ test_write_is_one_instant_for_readers() {
     finish
 }
 
+test_write_spares_what_others_do_to_the_rest_of_the_file() {
+    start
+    probe share mnt/f 200
+    finish
+}
+
 test_mapping_sees_the_new_content_and_size() {
     start
     printf o >mnt/f

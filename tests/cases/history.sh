@@ -24,7 +24,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
         '[["file",9],["deleted",null]]'
     version=$(vofs history mnt/d/deep/f | awk 'NR == 1 {print $1}')
     equal "$(cat "mnt/.vofs/versions/$version/d/deep/f")" precious
-    TZ=XYZ-9 vofs restore mnt/d/deep/f --at "$moment"
+    TZ=XYZ-9 vofs restore mnt/d/./gone/..//deep/f --at "$moment"
     manifest mnt/d | diff expected -
     equal "$(vofs -C mnt diff "$version")" $'A\tother'
     fails 1 'did not exist at that point' vofs restore mnt/other --at "$version"
@@ -63,11 +63,11 @@ test_commit_and_rollback_can_each_be_undone() {
     vofs -C mnt snapshot create later
     local before undo
     before=$(vofs -C mnt log --json | jq '.[] | select(.cause == "commit").version')
-    undo=$(vofs -C mnt rollback "$before" | cut -d "'" -f 2)
+    undo=$(vofs -C mnt rollback "$before" | sed 's/.*run: //')
     equal "$(cat mnt/f mnt/.vofs/snapshots/later/f | xargs)" 'first second'
     vofs -C mnt gc
     remount
-    (cd mnt && $undo)
+    eval "$undo"
     equal "$(cat mnt/f)" second
     finish
 }

@@ -80,6 +80,55 @@ test_signals_reach_the_command_and_end_vofs_as_they_end_it() {
     finish
 }
 
+has_witness() {
+    pgrep -P "$1" -x witness >/dev/null
+}
+
+test_signal_reaches_the_command_once_however_it_is_sent() {
+    start
+    setsid vofs -C mnt run --name "signals-$$" -- probe signals ready >count &
+    local pid=$!
+    eventually test -e ready
+    eventually has_witness "$pid"
+    kill -s RTMIN -- "-$pid"
+    kill -s RTMIN "$pid"
+    pkill --signal RTMIN -g "$pid" -f "run --name signals-$$"
+    kill -s RTMIN+1 "$pid"
+    wait "$pid"
+    equal "$(cat count)" 3
+    finish
+}
+
+test_run_ends_with_a_command_that_was_stopped_and_continued_by_itself() {
+    start
+    local pid child
+    start_waiting 'trap "exit 0" TERM'
+    kill -STOP "$child"
+    eventually is_stopped "$pid"
+    kill -CONT "$child"
+    kill -TERM "$child"
+    eventually has_ended "$pid"
+    test -e mnt/f
+    finish
+}
+
+test_run_refuses_a_working_directory_that_would_stay_in_the_live_tree() {
+    start
+    mkdir mnt/old
+    local top=$PWD
+    (
+        cd mnt/old
+        (cd .. && vofs run -- mv old new)
+        fails 125 'cd to it anew' vofs -C "$top/mnt" run --dry-run -- touch f
+    )
+    absent mnt/new/f
+    mkdir bound
+    fails 125 'cd to it anew' unshare -Urm sh -c \
+        'mount --bind mnt/new bound && cd bound && vofs -C ../mnt run --dry-run -- touch f'
+    absent mnt/new/f
+    finish
+}
+
 test_killed_run_leaves_an_interrupted_transaction() {
     start
     local pid child

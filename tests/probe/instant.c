@@ -155,3 +155,47 @@ void probe_remap(char **words)
     must(order(words[0], "commit", words[1]), "commit");
     printf("%c%c\n", bytes[0], bytes[offset]);
 }
+
+enum {
+    SHARED_PAGES = 3
+};
+
+static int shared_fd;
+
+static void *write_middle_page(void *context)
+{
+    static const uint8_t page[BLOCK_BYTES];
+    while (!over)
+        must(pwrite(shared_fd, page, sizeof page, BLOCK_BYTES) == sizeof page, "pwrite");
+    return NULL;
+}
+
+static void *count_in_mapping(void *counter)
+{
+    volatile uint64_t *stored = counter;
+    for (uint64_t count = 0; !over; *stored = ++count)
+        expect(*stored == count, "a store through the mapping was lost");
+    return NULL;
+}
+
+/* share FILE ROUNDS: a mapping, write(2) and vofs_write() each change a page of their own. */
+void probe_share(char **words)
+{
+    pthread_t threads[2];
+    size_t size = (size_t)SHARED_PAGES * BLOCK_BYTES;
+    shared_fd = open(words[0], O_RDWR | O_CREAT, 0644);
+    must(shared_fd >= 0 && ftruncate(shared_fd, (off_t)size) == 0, words[0]);
+    void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, shared_fd, 0);
+    must(bytes != MAP_FAILED, "mmap");
+    expect(pthread_create(&threads[0], NULL, write_middle_page, NULL) == 0 &&
+               pthread_create(&threads[1], NULL, count_in_mapping, bytes) == 0,
+           "no thread");
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        errno = -vofs_write(&(struct vofs_extent){shared_fd, size - WORD, WORD, &round}, 1);
+        must(errno == 0, "vofs_write");
+    }
+    over = true;
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        pthread_join(threads[i], NULL);
+    must(msync(bytes, size, MS_SYNC) == 0, "msync");
+}

@@ -1,0 +1,25 @@
+/* Lists of byte ranges in files, for telling which of the kernel's pages a change has outdated. */
+#ifndef VOFS_FUSE_PAGES_H
+#define VOFS_FUSE_PAGES_H
+
+#include "base/buffer.h"
+
+#include <stdbool.h>
+
+struct file_range {
+    uint64_t ino;
+    uint64_t start;
+    uint64_t end;
+};
+
+static inline bool ranges_meet(const struct buffer *list, struct file_range range)
+{
+    const struct file_range *ranges = list->data;
+    for (size_t i = 0; i < list->length / sizeof *ranges; i++)
+        if (ranges[i].ino == range.ino && ranges[i].start < range.end &&
+            range.start < ranges[i].end)
+            return true;
+    return false;
+}
+
+#endif
