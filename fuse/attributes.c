@@ -1,9 +1,7 @@
-/* Requests on attributes: of a node, extended ones, and those of the filesystem. */
-#include "fuse/order.h"
+/* Requests on the attributes of a node, and of the filesystem. */
 #include "fuse/window.h"
 
 #include <errno.h>
-#include <string.h>
 
 enum {
     /* What a file of no content takes, for the count of inodes that df shows. */
@@ -41,6 +39,24 @@ static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
     get_attr(&(struct held_request){.serve = get_attr, .req = req, .id = id});
 }
 
+/* Before a write, a truncation or a chown, the kernel clears the setgid bit only of a program. For
+ * any other file it just sends the request, which for a write sets nothing. So does chown(-1, -1),
+ * which an outsider may not do, and needs no open file. */
+static int clear_setgid(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode)
+{
+    struct fs_attr old;
+    bool sets_only_times =
+        (*which & (FS_SET_ACCESSED | FS_SET_MODIFIED)) && !(*which & FS_SET_SIZE);
+    if (sets_only_times || node->is_directory || !caller_clears_setgid(req, node->ref, &old))
+        return 0;
+    if (*which == 0 && fuse_req_ctx(req)->uid != old.uid &&
+        !nodes_is_open(&daemon_of(req)->nodes, node->ref, false))
+        return -EPERM;
+    *mode = (*which & FS_SET_MODE ? *mode : old.mode) & ~(uint32_t)S_ISGID;
+    *which |= FS_SET_MODE;
+    return 0;
+}
+
 static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, int to_set,
                           struct fuse_file_info *file)
 {
@@ -62,8 +78,9 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
     pthread_rwlock_rdlock(&daemon->gate);
     double seconds = window_attr_seconds(daemon, node->ref);
     window_note_write(daemon, node->ref, 0, 0);
-    int result =
-        node->kind == NODE_INODE ? fs_setattr(daemon->fs, node->ref, which, &attr) : -EPERM;
+    int result = node->kind == NODE_INODE ? clear_setgid(req, node, &which, &attr.mode) : -EPERM;
+    if (result == 0)
+        result = fs_setattr(daemon->fs, node->ref, which, &attr);
     pthread_rwlock_unlock(&daemon->gate);
     reply_attr(req, result, node, &attr, seconds);
 }
@@ -71,8 +88,7 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
 static void serve_statfs(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
-    reaper_await(daemon);
-    store_collect(daemon->store);
+    reaper_settle(daemon);
     struct store_status store = fs_status(daemon->fs, false).store;
     uint64_t free_bytes = store.capacity_bytes - store.used_bytes;
     struct statvfs status = {.f_bsize = STORE_BLOCK_BYTES,
@@ -87,72 +103,9 @@ static void serve_statfs(fuse_req_t req, fuse_ino_t id)
     fuse_reply_statfs(req, &status);
 }
 
-static bool has_prefix(const char *name, const char *prefix)
-{
-    return strncmp(name, prefix, strlen(prefix)) == 0;
-}
-
-/* An ACL that was stored but not enforced would mislead, so "system." is not among these. */
-static int check_stored(const struct node *node, const char *name)
-{
-    bool known =
-        has_prefix(name, "user.") || has_prefix(name, "trusted.") || has_prefix(name, "security.");
-    return known && node->kind == NODE_INODE ? 0 : -EOPNOTSUPP;
-}
-
-static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, const char *value,
-                           size_t size, int flags)
-{
-    struct daemon *daemon = daemon_of(req);
-    const struct node *node = node_of(req, id);
-    if (has_prefix(name, ORDER_PREFIX)) {
-        reply_result(req, command_run(req, node, name, value, size));
-        return;
-    }
-    int result = check_stored(node, name);
-    bool retried = false;
-    if (result == 0) {
-        do
-            result = fs_setxattr(daemon->fs, node->ref, name, value, size, flags);
-        while (retry_when_full(daemon, result, &retried));
-    }
-    reply_result(req, result);
-}
-
-static void serve_getxattr(fuse_req_t req, fuse_ino_t id, const char *name, size_t size)
-{
-    const struct node *node = node_of(req, id);
-    struct buffer value = {0};
-    int result = check_stored(node, name);
-    if (has_prefix(name, ORDER_PREFIX))
-        result = command_query(req, node, name, &value);
-    else if (result == 0)
-        result = fs_getxattr(daemon_of(req)->fs, node->ref, name, &value);
-    reply_xattr(req, result, &value, size);
-}
-
-static void serve_listxattr(fuse_req_t req, fuse_ino_t id, size_t size)
-{
-    const struct node *node = node_of(req, id);
-    struct buffer names = {0};
-    int result = node->kind == NODE_INODE ? fs_listxattr(daemon_of(req)->fs, node->ref, &names) : 0;
-    reply_xattr(req, result, &names, size);
-}
-
-static void serve_removexattr(fuse_req_t req, fuse_ino_t id, const char *name)
-{
-    const struct node *node = node_of(req, id);
-    int result = check_stored(node, name);
-    reply_result(req, result < 0 ? result : fs_removexattr(daemon_of(req)->fs, node->ref, name));
-}
-
 void attributes_install(struct fuse_lowlevel_ops *ops)
 {
     ops->getattr = serve_getattr;
     ops->setattr = serve_setattr;
     ops->statfs = serve_statfs;
-    ops->setxattr = serve_setxattr;
-    ops->getxattr = serve_getxattr;
-    ops->listxattr = serve_listxattr;
-    ops->removexattr = serve_removexattr;
 }

@@ -7,6 +7,10 @@
 #include <stdio.h>
 #include <string.h>
 
+enum {
+    RESTORE_TRIES = 3
+};
+
 int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
 {
     struct view_request request = {order->name, order->text, order->verb == VERB_BEGIN,
@@ -35,6 +39,19 @@ static int commit(struct daemon *daemon, const struct order *order)
     return result < 0 ? result : switch_run(daemon, &plan);
 }
 
+/* It wins over writes that come meanwhile, but starts anew if names have changed. */
+static int restore(struct daemon *daemon, struct view_id point, const char *path)
+{
+    int result = -EBUSY;
+    for (int tries = 0; tries < RESTORE_TRIES && result == -EBUSY; tries++) {
+        struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION};
+        result = fs_prepare_restore(daemon->fs, point, path, &plan.subject.id);
+        if (result == 0 && (result = switch_run(daemon, &plan)) < 0)
+            (void)fs_drop(daemon->fs, plan.subject.id); /* or else the next mount does */
+    }
+    return result;
+}
+
 /* The point is pinned, or the pages that come in first could take its space. */
 static int go_back(struct daemon *daemon, const struct order *order)
 {
@@ -44,12 +61,8 @@ static int go_back(struct daemon *daemon, const struct order *order)
     if (result < 0 || fs_pin(daemon->fs, point, true) < 0)
         return result < 0 ? result : -ENOENT;
     (void)switch_settle(daemon, LIVE_VIEW); /* pages that find no room are what it throws away */
-    if (order->verb == VERB_RESTORE) {
-        plan = (struct switch_plan){.kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION};
-        result = fs_prepare_restore(daemon->fs, point, order->text, &plan.subject.id);
-    }
-    if (result == 0 && (result = switch_run(daemon, &plan)) < 0 && order->verb == VERB_RESTORE)
-        (void)fs_drop(daemon->fs, plan.subject.id); /* or else the next mount does */
+    result = order->verb == VERB_RESTORE ? restore(daemon, point, order->text)
+                                         : switch_run(daemon, &plan);
     (void)fs_pin(daemon->fs, point, false);
     return result;
 }
@@ -57,7 +70,7 @@ static int go_back(struct daemon *daemon, const struct order *order)
 static int collect(struct daemon *daemon, bool with_history)
 {
     reaper_await(daemon);
-    int result = with_history || !daemon->keeps_history ? fs_drop_history(daemon->fs) : 0;
+    int result = with_history || daemon->options->forgets ? fs_drop_history(daemon->fs) : 0;
     return result < 0 ? result : store_gc(daemon->store);
 }
 
@@ -119,9 +132,9 @@ static int query_version(struct daemon *daemon, const struct node *target, struc
 int command_query(fuse_req_t req, const struct node *target, const char *attribute,
                   struct buffer *value)
 {
-    if (strcmp(attribute, ORDER_PREFIX "version") == 0)
+    if (strcmp(attribute, FS_COMMAND_PREFIX "version") == 0)
         return query_version(daemon_of(req), target, value);
-    if (strcmp(attribute, ORDER_PREFIX "conflicts") != 0 || target->ref.ino != FS_ROOT)
+    if (strcmp(attribute, FS_COMMAND_PREFIX "conflicts") != 0 || target->ref.ino != FS_ROOT)
         return -ENODATA;
     int result = is_from_owner(req) ? query_conflicts(daemon_of(req), target->ref.view,
                                                       PREFER_NEITHER, FS_XATTR_MAX, value)

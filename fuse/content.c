@@ -187,18 +187,23 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
 
 static void serve_fsync(fuse_req_t req, fuse_ino_t id, int only_data, struct fuse_file_info *file)
 {
-    reply_result(req, fs_sync(daemon_of(req)->fs));
+    const struct node *node = node_of(req, id);
+    int result = node->kind == NODE_INODE ? fs_access(daemon_of(req)->fs, node->ref, false) : 0;
+    reply_result(req, result < 0 ? result : fs_sync(daemon_of(req)->fs));
 }
 
-/* A log has no place to set aside for a later write, so only punching a hole is offered. */
 static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offset, off_t length,
                             struct fuse_file_info *file)
 {
-    const struct node *node = node_of(req, id);
-    struct fs_extent hole = {node->ref.ino, (uint64_t)offset, (uint64_t)length, NULL};
-    reply_result(req, mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE)
-                          ? fs_write(daemon_of(req)->fs, node->ref.view, &hole, 1)
-                          : -EOPNOTSUPP);
+    struct daemon *daemon = daemon_of(req);
+    struct fs_ref ref = node_of(req, id)->ref;
+    window_note_write(daemon, ref, 0, 0);
+    int result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
+    if (result == -ENOSPC) {
+        reaper_settle(daemon);
+        result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
+    }
+    reply_result(req, result);
 }
 
 static void serve_lseek(fuse_req_t req, fuse_ino_t id, off_t offset, int whence,

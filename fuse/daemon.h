@@ -1,13 +1,14 @@
 /* Shared by the files of the daemon.
  *
  * Lock order: the switch mutex, the gate, the reaper's mutex, the store's locks, then the node
- * table's mutex or the notice mutex. Only the first is held during a notification, as the kernel
- * may need a request served to finish it. */
+ * table's mutex or the notice mutex. Only the first is held during a notification that the kernel
+ * may need a request served to finish. */
 #ifndef VOFS_FUSE_DAEMON_H
 #define VOFS_FUSE_DAEMON_H
 
 #include "fs/fs.h"
 #include "fuse/node.h"
+#include "fuse/options.h"
 
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
@@ -17,11 +18,11 @@
 
 struct daemon {
     const char *image;
+    const struct mount_options *options;
     struct store *store;
     struct fs *fs;
     struct fuse_session *session;
     struct fs_owner owner;
-    bool keeps_history;
     struct timespec started;
     struct nodes nodes;
 
@@ -89,6 +90,11 @@ int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
 /* If the kernel does not take the entry, the lookup is uncounted. */
 void reply_entry(fuse_req_t req, int result, const struct fuse_entry_param *entry);
 
+/* caller.c */
+/* Whether the inode is setgid and the caller, who is not root, is no member of its group. If so,
+ * `*attr` is the inode's. */
+bool caller_clears_setgid(fuse_req_t req, struct fs_ref ref, struct fs_attr *attr);
+
 /* listing.c */
 struct listing;
 /* Returns 1 if the reply is full, else 0. */
@@ -109,6 +115,7 @@ void names_install(struct fuse_lowlevel_ops *ops);
 void listing_install(struct fuse_lowlevel_ops *ops);
 void content_install(struct fuse_lowlevel_ops *ops);
 void attributes_install(struct fuse_lowlevel_ops *ops);
+void xattrs_install(struct fuse_lowlevel_ops *ops);
 void ioctl_install(struct fuse_lowlevel_ops *ops);
 
 /* reaper.c: freeing an inode that has lost its last name, once the kernel has let go of it. */
@@ -118,6 +125,8 @@ void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
 void reaper_adopt(struct daemon *daemon);
 /* Returns once the deleted files that nobody holds have been freed. */
 void reaper_await(struct daemon *daemon);
+/* The same, and makes the figures of space exact. */
+void reaper_settle(struct daemon *daemon);
 /* Says whether to try once more, because deleted files may have been in the way. */
 bool retry_when_full(struct daemon *daemon, int result, bool *retried);
 
@@ -219,7 +228,7 @@ void notifiers_stop(struct daemon *daemon);
 int notify_open_files(struct daemon *daemon, const struct view_id *view, bool only_mappable);
 /* Has the kernel drop an inode's attributes and a range of its pages; with length 0, to the end. */
 void notify_inode(struct daemon *daemon, struct fs_ref ref, uint64_t offset, uint64_t length);
-/* The same for names as struct fs_changes has them. Each counts as progress. */
+/* Has it drop names, as struct fs_changes has them. Each counts as progress. */
 void notify_names(struct job *job, struct view_id view, const struct buffer *names);
 /* Has the kernel drop a file's pages soon. A request thread must not wait for that, as a page may
  * be locked by a request that waits for a thread. */
@@ -227,7 +236,6 @@ void notify_later(struct daemon *daemon, fuse_ino_t id);
 
 /* serve.c */
 /* Mounts, and serves until unmounted or told to stop. */
-int serve(struct daemon *daemon, const char *directory, const char *kernel_options,
-          struct error *error);
+int serve(struct daemon *daemon, const char *directory, struct error *error);
 
 #endif

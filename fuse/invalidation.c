@@ -67,23 +67,6 @@ bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_ran
     return stale;
 }
 
-/* A mapping does not make the kernel ask for the size, and being handed the last byte is the only
- * other way for it to learn one. That byte is dropped again, as a write may have come between. */
-static void announce_growth(struct daemon *daemon, struct fs_ref file, uint64_t old_size)
-{
-    struct fs_attr attr;
-    char byte;
-    if (fs_getattr(daemon->fs, file, &attr) < 0 || attr.size <= old_size ||
-        fs_read(daemon->fs, file, attr.size - 1, &byte, 1) != 1)
-        return;
-    struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(1);
-    bytes.buf[0].mem = &byte;
-    fuse_ino_t id = nodes_find(&daemon->nodes, file);
-    if (id != 0 &&
-        fuse_lowlevel_notify_store(daemon->session, id, (off_t)attr.size - 1, &bytes, 0) == 0)
-        notify_inode(daemon, file, attr.size - 1, 1);
-}
-
 static void forget_ended(struct daemon *daemon, const struct view_info *ended)
 {
     enum node_kind list = ended->kind == VIEW_SNAPSHOT ? NODE_SNAPSHOTS : NODE_TRANSACTIONS;
@@ -103,9 +86,6 @@ static void invalidate(struct job *job)
     const uint64_t *inos = self->changes.inos.data;
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
         notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, 0, 0);
-    const struct old_size *sizes = self->findings.old_sizes.data;
-    for (size_t i = 0; i < self->findings.old_sizes.length / sizeof *sizes; i++)
-        announce_growth(daemon, (struct fs_ref){self->view, sizes[i].ino}, sizes[i].size);
     notify_names(job, self->view, &self->changes.names);
     forget_ended(daemon, &self->ended);
 

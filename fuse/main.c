@@ -16,16 +16,26 @@ enum {
     EXIT_USAGE = 2
 };
 
-static int serve_store(struct daemon *daemon, const char *directory,
-                       const struct mount_options *options, struct error *error)
+static int open_tree(struct daemon *daemon, struct error *error)
 {
+    const struct mount_options *options = daemon->options;
     if (!store_find_container(daemon->store, STORE_FIRST_CONTAINER))
         return error_set(error, -ENOENT,
                          "holds no tree: its mkfs did not finish, or all of it is destroyed; 'vofs "
                          "mkfs --force' starts anew");
     if (store_status(daemon->store, false).log.losses > 0 && !options->salvages)
         return error_set(error, -EBADMSG, STORE_LOSS_MESSAGE);
-    int result = fs_open(daemon->store, STORE_FIRST_CONTAINER, daemon->owner, &daemon->fs);
+    bool is_new = !store_find_container(daemon->store, options->container);
+    int result = fs_open(daemon->store, options->container, daemon->owner, &daemon->fs);
+    if (result == 0 && is_new)
+        console_error(options->container, "is a new container, with an empty tree");
+    return fs_explain_open(result, error);
+}
+
+static int serve_store(struct daemon *daemon, const char *directory, struct error *error)
+{
+    const struct mount_options *options = daemon->options;
+    int result = open_tree(daemon, error);
     if (result < 0)
         return result;
     struct fs_attr root;
@@ -36,30 +46,45 @@ static int serve_store(struct daemon *daemon, const char *directory,
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)
         env_report(store_env(daemon->store),
                    "has lost records, so files may be old or missing; 'vofs fsck' tells more");
-    daemon->keeps_history = !options->forgets;
-    if (result == 0 && daemon->keeps_history)
+    if (result == 0 && !options->forgets)
         result = fs_keep_history(daemon->fs);
     if (result == 0 && !options->read_only)
         result = store_start_worker(daemon->store);
     if (result == 0)
-        result = serve(daemon, directory, options->for_kernel, error);
+        result = serve(daemon, directory, error);
     fs_close(daemon->fs);
     return result;
 }
 
-static int serve_image(const char *image, const char *directory, const struct env *env,
-                       const struct mount_options *options, struct error *error)
+static int open_backing(const char *image, const struct env *env, struct mount_options *options,
+                        struct backing **backing, struct error *error)
 {
-    struct daemon daemon = {.image = image, .owner = {getuid(), getgid()}};
+    if (options->read_only)
+        return backing_open_path(image, BACKING_READ, backing, error);
+    int result = backing_open_path(image, BACKING_WRITE, backing, error);
+    if (result != -EACCES && result != -EPERM && result != -EROFS)
+        return result;
+    result = options_make_read_only(options);
+    if (result == 0)
+        result = backing_open_path(image, BACKING_READ, backing, error);
+    if (result == 0)
+        env_report(env, "cannot be written, so it is mounted read-only");
+    return result;
+}
+
+static int serve_image(const char *image, const char *directory, const struct env *env,
+                       struct mount_options *options, struct error *error)
+{
+    struct daemon daemon = {.image = image, .options = options, .owner = {getuid(), getgid()}};
     struct backing *backing;
-    int result = backing_open_path(image, options->read_only ? BACKING_READ : BACKING_WRITE,
-                                   &backing, error);
+    int result = open_backing(image, env, options, &backing, error);
     if (result != 0)
         return result;
     result =
         store_open(backing, env, options->read_only ? LOG_READ : LOG_WRITE, &daemon.store, error);
     if (result == 0) {
-        result = serve_store(&daemon, directory, options, error);
+        result = serve_store(&daemon, directory, error);
+        backing_path_closing(backing);
         int closed = store_close(daemon.store);
         if (result == 0 && closed < 0)
             result =

@@ -57,6 +57,22 @@ static void serve_forget_multi(fuse_req_t req, size_t count, struct fuse_forget_
     fuse_reply_none(req);
 }
 
+/* The kernel leaves the mount option dirsync to the filesystem. */
+static int sync_if_asked(struct daemon *daemon, int result)
+{
+    return result == 0 && daemon->options->syncs_names ? fs_sync(daemon->fs) : result;
+}
+
+/* The same for a name that was made, and is already counted as looked up. */
+static int sync_entry_if_asked(struct daemon *daemon, int made,
+                               const struct fuse_entry_param *entry)
+{
+    int result = sync_if_asked(daemon, made);
+    if (made == 0 && result < 0)
+        reaper_forget(daemon, entry->ino, 1);
+    return result;
+}
+
 static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct fs_new new,
                 struct fuse_entry_param *entry)
 {
@@ -65,6 +81,7 @@ static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct f
     if (is_control_name(parent, name))
         return -EPERM;
     new.owner = (struct fs_owner){fuse_req_ctx(req)->uid, fuse_req_ctx(req)->gid};
+    new.umask = fuse_req_ctx(req)->umask;
     struct fs_attr attr;
     bool retried = false;
     int result;
@@ -75,7 +92,7 @@ static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct f
     if (result == 0)
         result = entry_of(daemon, parent->ref, name, &attr, entry);
     pthread_rwlock_unlock(&daemon->gate);
-    return result;
+    return sync_entry_if_asked(daemon, result, entry);
 }
 
 static void make_and_reply(fuse_req_t req, fuse_ino_t parent, const char *name, struct fs_new new)
@@ -149,7 +166,7 @@ static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, cons
     if (result == 0)
         result = entry_of(daemon, parent->ref, name, &attr, &entry);
     pthread_rwlock_unlock(&daemon->gate);
-    reply_entry(req, result, &entry);
+    reply_entry(req, sync_entry_if_asked(daemon, result, &entry), &entry);
 }
 
 static void adopt(struct daemon *daemon, struct fs_ref orphan)
@@ -171,7 +188,7 @@ static void remove_name(fuse_req_t req, fuse_ino_t parent_id, const char *name, 
     if (result == 0)
         adopt(daemon, orphan);
     pthread_rwlock_unlock(&daemon->gate);
-    reply_result(req, result);
+    reply_result(req, sync_if_asked(daemon, result));
 }
 
 static void serve_unlink(fuse_req_t req, fuse_ino_t parent, const char *name)
@@ -206,7 +223,7 @@ static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_na
     if (result == 0)
         adopt(daemon, orphan);
     pthread_rwlock_unlock(&daemon->gate);
-    reply_result(req, result);
+    reply_result(req, sync_if_asked(daemon, result));
 }
 
 void names_install(struct fuse_lowlevel_ops *ops)

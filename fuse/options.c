@@ -9,20 +9,61 @@
 #include <string.h>
 
 #define FSNAME "fsname="
-#define HISTORY "history="
 
-static const char *const passed_on[] = {"ro",   "rw",     "allow_other", "dev",    "nodev",
-                                        "suid", "nosuid", "exec",        "noexec", "sync"};
+/* In these lists, one that ends in = or - stands for all that start so. */
+static const char *const passed_on[] = {
+    "ro",          "rw",         "dev",          "nodev",       "suid",        "nosuid",
+    "exec",        "noexec",     "sync",         "async",       "dirsync",     "noatime",
+    "allow_other", "allow_root", "auto_unmount", "debug",       FSNAME,        "subtype=",
+    "max_read=",   "context=",   "fscontext=",   "defcontext=", "rootcontext="};
 
-/* What mount(8) hands on from fstab. Reads never change atime in any case. */
-static const char *const ignored[] = {"",         "defaults", "auto",      "noauto", "user",
-                                      "users",    "nouser",   "nofail",    "async",  "_netdev",
-                                      "relatime", "noatime",  "nodiratime"};
+/* What is meant for mount(8), what always holds, and what makes no difference without atime. */
+static const char *const ignored[] = {"",
+                                      "defaults",
+                                      "auto",
+                                      "noauto",
+                                      "user",
+                                      "user=",
+                                      "users",
+                                      "nouser",
+                                      "owner",
+                                      "group",
+                                      "nofail",
+                                      "_netdev",
+                                      "comment=",
+                                      "x-",
+                                      "X-",
+                                      "silent",
+                                      "loud",
+                                      "default_permissions",
+                                      "acl",
+                                      "user_xattr",
+                                      "discard",
+                                      "nonempty",
+                                      "big_writes",
+                                      "kernel_cache",
+                                      "use_ino",
+                                      "atime",
+                                      "diratime",
+                                      "nodiratime",
+                                      "relatime",
+                                      "norelatime",
+                                      "strictatime",
+                                      "nostrictatime",
+                                      "lazytime",
+                                      "nolazytime"};
+
+static bool is(const char *option, const char *pattern)
+{
+    size_t length = strlen(pattern);
+    bool is_open = length > 0 && strchr("=-", pattern[length - 1]);
+    return strncmp(option, pattern, length + !is_open) == 0;
+}
 
 static bool is_among(const char *option, const char *const *list, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        if (strcmp(option, list[i]) == 0)
+        if (is(option, list[i]))
             return true;
     return false;
 }
@@ -39,35 +80,71 @@ static const char *next_option(const char *list, char *option)
     return *list == ',' ? list + 1 : NULL;
 }
 
+static int refuse(const char *option, const char *cause, struct error *error)
+{
+    return error_set(error, -EINVAL, "the mount option '%.*s' %s", (int)strcspn(option, "="),
+                     option, cause);
+}
+
+static int pass_on(const char *option, const char *value, struct mount_options *options,
+                   struct error *error)
+{
+    if (value && value[0] == '\0')
+        return refuse(option, "needs a value", error);
+    if (value && is(option, "max_read=")) {
+        char *end;
+        unsigned long long bytes = strtoull(value, &end, 10);
+        if (*end != '\0' || bytes < STORE_BLOCK_BYTES || bytes > UINT32_MAX)
+            return refuse(option, "takes a number of bytes, from 4096 up", error);
+        options->max_read = (uint32_t)bytes;
+    }
+    if (is(option, "ro") || is(option, "rw"))
+        options->read_only = is(option, "ro");
+    if (is(option, "sync") || is(option, "dirsync"))
+        options->syncs_names = true;
+    return fuse_opt_add_opt_escaped(&options->for_kernel, option) == 0 ? 0 : -ENOMEM;
+}
+
 static int take(const char *option, struct mount_options *options, struct error *error)
 {
-    if (is_among(option, ignored, COUNT_OF(ignored)) || strncmp(option, "x-", 2) == 0)
-        return 0;
-    if (strcmp(option, "salvage") == 0) {
+    const char *equals = strchr(option, '=');
+    const char *value = equals ? equals + 1 : "";
+    if (is_among(option, passed_on, COUNT_OF(passed_on)))
+        return pass_on(option, equals ? value : NULL, options, error);
+    if (is(option, "salvage")) {
         options->salvages = true;
-        return 0;
-    }
-    if (strncmp(option, HISTORY, strlen(HISTORY)) == 0) {
-        options->forgets = strcmp(option, HISTORY "off") == 0;
-        return options->forgets || strcmp(option, HISTORY "on") == 0
-                   ? 0
-                   : error_set(error, -EINVAL, "the mount option 'history' takes on or off");
-    }
-    if (strcmp(option, FSNAME) == 0)
-        return error_set(error, -EINVAL, "the mount option 'fsname' needs a name");
-    if (!is_among(option, passed_on, COUNT_OF(passed_on)) &&
-        strncmp(option, FSNAME, strlen(FSNAME)) != 0)
+    } else if (is(option, "sloppy")) {
+        options->is_sloppy = true;
+    } else if (is(option, "history=")) {
+        options->forgets = is(value, "off");
+        if (!options->forgets && !is(value, "on"))
+            return refuse(option, "takes on or off", error);
+    } else if (is(option, "container=")) {
+        if (!store_name_is_valid(value))
+            return refuse(option,
+                          "takes a name of 1 to 255 bytes, with no slash, control character, or "
+                          "leading dot or dash",
+                          error);
+        snprintf(options->container, sizeof options->container, "%s", value);
+    } else if (is(option, "remount")) {
+        return refuse(option, "is not offered; unmount, and mount again", error);
+    } else if (!options->is_sloppy && !is_among(option, ignored, COUNT_OF(ignored))) {
         return error_set(error, -EINVAL, "unknown mount option '%s'; 'man vofs' lists them",
                          text_is_printable(option) ? option : "?");
-    if (strcmp(option, "ro") == 0 || strcmp(option, "rw") == 0)
-        options->read_only = strcmp(option, "ro") == 0;
-    return fuse_opt_add_opt_escaped(&options->for_kernel, option) == 0 ? 0 : -ENOMEM;
+    }
+    return 0;
+}
+
+int options_make_read_only(struct mount_options *options)
+{
+    return pass_on("ro", NULL, options, &(struct error){0});
 }
 
 int options_parse(const char *list, const char *image, struct mount_options *options,
                   struct error *error)
 {
-    *options = (struct mount_options){.for_kernel = strdup("default_permissions,subtype=vofs")};
+    *options = (struct mount_options){.container = STORE_FIRST_CONTAINER,
+                                      .for_kernel = strdup("default_permissions,subtype=vofs")};
     size_t size = sizeof FSNAME + strlen(image) + strlen(list);
     char *option = malloc(size);
     int result = -ENOMEM;
@@ -80,5 +157,5 @@ int options_parse(const char *list, const char *image, struct mount_options *opt
         result = take(option, options, error);
     }
     free(option);
-    return result == 0 && options->salvages ? take("ro", options, error) : result;
+    return result == 0 && options->salvages ? options_make_read_only(options) : result;
 }

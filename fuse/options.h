@@ -2,19 +2,23 @@
 #ifndef VOFS_FUSE_OPTIONS_H
 #define VOFS_FUSE_OPTIONS_H
 
-#include "base/error.h"
-
-#include <stdbool.h>
+#include "store/store.h"
 
 struct mount_options {
     bool read_only;
-    bool salvages;    /* shows a store even if it has lost records */
-    bool forgets;     /* keeps no history */
+    bool salvages;     /* shows a store even if it has lost records */
+    bool forgets;      /* keeps no history */
+    bool syncs_names;  /* a change to a directory is durable when it returns */
+    bool is_sloppy;    /* passes over unknown options from here on */
+    uint32_t max_read; /* or 0 */
+    char container[STORE_NAME_MAX + 1];
     char *for_kernel; /* the list for libfuse; to be freed, even after a failure */
 };
 
 /* The list is separated by commas. A backslash lets the next character stand for itself. */
 int options_parse(const char *list, const char *image, struct mount_options *options,
                   struct error *error);
+/* Returns 0 or -ENOMEM. */
+int options_make_read_only(struct mount_options *options);
 
 #endif

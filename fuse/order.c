@@ -4,10 +4,10 @@
 #include <string.h>
 
 static const char *const attributes[VERBS] = {
-    [VERB_SNAPSHOT] = ORDER_PREFIX "snapshot", [VERB_DROP] = ORDER_PREFIX "drop",
-    [VERB_BEGIN] = ORDER_PREFIX "begin",       [VERB_COMMIT] = ORDER_PREFIX "commit",
-    [VERB_ABORT] = ORDER_PREFIX "abort",       [VERB_ROLLBACK] = ORDER_PREFIX "rollback",
-    [VERB_RESTORE] = ORDER_PREFIX "restore",   [VERB_GC] = ORDER_PREFIX "gc",
+    [VERB_SNAPSHOT] = FS_COMMAND_PREFIX "snapshot", [VERB_DROP] = FS_COMMAND_PREFIX "drop",
+    [VERB_BEGIN] = FS_COMMAND_PREFIX "begin",       [VERB_COMMIT] = FS_COMMAND_PREFIX "commit",
+    [VERB_ABORT] = FS_COMMAND_PREFIX "abort",       [VERB_ROLLBACK] = FS_COMMAND_PREFIX "rollback",
+    [VERB_RESTORE] = FS_COMMAND_PREFIX "restore",   [VERB_GC] = FS_COMMAND_PREFIX "gc",
 };
 
 /* Takes a whole option from the start of `*rest`. */

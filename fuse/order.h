@@ -6,8 +6,6 @@
 
 #include <limits.h>
 
-#define ORDER_PREFIX "user.vofs."
-
 enum verb {
     VERB_SNAPSHOT,
     VERB_DROP,

@@ -12,12 +12,16 @@ struct file_range {
     uint64_t end;
 };
 
+static inline bool ranges_overlap(struct file_range a, struct file_range b)
+{
+    return a.ino == b.ino && a.start < b.end && b.start < a.end;
+}
+
 static inline bool ranges_meet(const struct buffer *list, struct file_range range)
 {
     const struct file_range *ranges = list->data;
     for (size_t i = 0; i < list->length / sizeof *ranges; i++)
-        if (ranges[i].ino == range.ino && ranges[i].start < range.end &&
-            range.start < ranges[i].end)
+        if (ranges_overlap(ranges[i], range))
             return true;
     return false;
 }

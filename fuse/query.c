@@ -5,6 +5,7 @@
  *     conflicts ORDER   the paths that stop a commit with that value, sorted
  *     lease ORDER       begins a transaction, which is interrupted if the file is closed before...
  *     release           ...this
+ *     leased            fails with ESTALE if that transaction has ended
  *
  * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
 #include "fuse/daemon.h"
@@ -88,7 +89,7 @@ static int ask_conflicts(struct daemon *daemon, const char *value, struct buffer
 {
     struct order order;
     struct view_info view = {0};
-    int result = order_parse(ORDER_PREFIX "commit", value, strlen(value), &order);
+    int result = order_parse(FS_COMMAND_PREFIX "commit", value, strlen(value), &order);
     if (result == 0)
         result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order.name, &view);
     return result < 0 ? result : query_conflicts(daemon, view.id, order.prefer, SIZE_MAX, answer);
@@ -98,7 +99,7 @@ static int ask_lease(struct daemon *daemon, const char *value, struct report *re
 {
     struct order order;
     struct view_id id = LIVE_VIEW;
-    int result = order_parse(ORDER_PREFIX "begin", value, strlen(value), &order);
+    int result = order_parse(FS_COMMAND_PREFIX "begin", value, strlen(value), &order);
     if (result == 0)
         result = command_freeze(daemon, &order, &id);
     if (result < 0)
@@ -114,6 +115,8 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
         report->lease = LIVE_VIEW.number;
         return 0;
     }
+    if (strcmp(words[0], "leased") == 0)
+        return fs_access(daemon->fs, (struct fs_ref){{report->lease}, FS_ROOT}, false);
     if (!words[1])
         return -EINVAL;
     if (strcmp(words[0], "diff") == 0)

@@ -57,6 +57,12 @@ void reaper_await(struct daemon *daemon)
     pthread_mutex_unlock(&daemon->reaper_mutex);
 }
 
+void reaper_settle(struct daemon *daemon)
+{
+    reaper_await(daemon);
+    store_collect(daemon->store);
+}
+
 bool retry_when_full(struct daemon *daemon, int result, bool *retried)
 {
     if (result != -ENOSPC || *retried)

@@ -14,6 +14,11 @@ static json_t *time_json(int64_t ns)
     return json_string(instant_format(ns, false).text);
 }
 
+static json_t *exact_time_json(int64_t ns)
+{
+    return json_string(instant_format(ns, true).text);
+}
+
 /* Returns the list, or NULL without memory. */
 static json_t *appended(json_t *list, json_t *item)
 {
@@ -59,11 +64,12 @@ static json_t *status_json(struct daemon *daemon)
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
     /* clang-format off */
-    return json_pack("{si so sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI sn so}",
+    return json_pack("{si so ss sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI sn so}",
         "pid", (int)getpid(),
         "image", text_json(daemon->image),
+        "container", daemon->options->container,
         "read_only", status.read_only,
-        "keeps_history", daemon->keeps_history,
+        "keeps_history", !daemon->options->forgets,
         "capacity_bytes", (json_int_t)store->capacity_bytes,
         "used_bytes", (json_int_t)store->used_bytes,
         "snapshot_bytes", (json_int_t)status.holdings.snapshot_bytes,
@@ -94,8 +100,9 @@ static json_t *point_json(const struct view_info *view)
                                                [CAUSE_ROLLBACK] = "rollback",
                                                [CAUSE_RESTORE] = "restore"};
     bool is_restore = view->kind == VIEW_POINT && view->cause == CAUSE_RESTORE;
-    return json_pack("{sI so ss ss? ss? ss? sn}", "version", (json_int_t)view->id.number, "created",
-                     time_json(view->created_ns), "cause",
+    return json_pack("{sI so so ss ss? ss? ss? sn}", "version", (json_int_t)view->id.number,
+                     "created", time_json(view->created_ns), "time",
+                     exact_time_json(view->created_ns), "cause",
                      view->kind == VIEW_POINT ? causes[view->cause] : "snapshot", "name",
                      view->name[0] ? view->name : NULL, "command",
                      view->note[0] && !is_restore ? view->note : NULL, "path",
@@ -139,10 +146,8 @@ static int append_json(json_t *json, struct buffer *text)
 
 int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text)
 {
-    if (kind != NODE_LOG_REPORT) {
-        reaper_await(daemon);
-        store_collect(daemon->store);
-    }
+    if (kind != NODE_LOG_REPORT)
+        reaper_settle(daemon);
     return append_json(kind == NODE_STATUS_REPORT      ? status_json(daemon)
                        : kind == NODE_LOG_REPORT       ? log_json(daemon)
                        : kind == NODE_SNAPSHOTS_REPORT ? views_json(daemon, VIEW_SNAPSHOT)
@@ -160,9 +165,10 @@ static json_t *file_version_json(const struct view_info *view, const struct fs_a
                        : S_ISDIR(attr->mode) ? "directory"
                        : S_ISLNK(attr->mode) ? "symlink"
                                              : "special";
-    return json_pack("{so so ss? ss so}", "version",
+    return json_pack("{so so so ss? ss so}", "version",
                      is_live ? json_null() : json_integer((json_int_t)view->id.number), "created",
-                     is_live ? json_null() : time_json(view->created_ns), "snapshot",
+                     is_live ? json_null() : time_json(view->created_ns), "time",
+                     is_live ? json_null() : exact_time_json(view->created_ns), "snapshot",
                      view->kind == VIEW_SNAPSHOT ? view->name : NULL, "type", type, "size",
                      exists ? json_integer((json_int_t)attr->size) : json_null());
 }

@@ -23,7 +23,9 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
     connection->want &=
         ~(unsigned)(FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_ATOMIC_O_TRUNC |
                     FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_ASYNC_DIO);
-    connection->want |= connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS);
+    connection->want |= connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS |
+                                               FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
+    connection->max_read = ((const struct daemon *)context)->options->max_read;
     connection->max_background = BACKGROUND_REQUESTS_MAX;
     connection->time_gran = 1;
     process_ready();
@@ -115,19 +117,19 @@ static void init_locks(struct daemon *daemon)
     pthread_mutex_init(&daemon->notice_mutex, NULL);
 }
 
-int serve(struct daemon *daemon, const char *directory, const char *kernel_options,
-          struct error *error)
+int serve(struct daemon *daemon, const char *directory, struct error *error)
 {
     struct fuse_lowlevel_ops ops = {.init = serve_init};
     names_install(&ops);
     listing_install(&ops);
     content_install(&ops);
     attributes_install(&ops);
+    xattrs_install(&ops);
     ioctl_install(&ops);
 
     struct fuse_args args = FUSE_ARGS_INIT(0, NULL);
     if (fuse_opt_add_arg(&args, "vofs") == 0 && fuse_opt_add_arg(&args, "-o") == 0 &&
-        fuse_opt_add_arg(&args, kernel_options) == 0)
+        fuse_opt_add_arg(&args, daemon->options->for_kernel) == 0)
         daemon->session = fuse_session_new(&args, &ops, sizeof ops, daemon);
     fuse_opt_free_args(&args);
     if (!daemon->session)

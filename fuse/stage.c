@@ -13,7 +13,6 @@ struct stage {
     uint64_t batch;
     uint64_t handle;
     struct view_id view;
-    bool is_from_root;
     struct buffer extents; /* whose bytes are only marked as present, until all have come */
     struct buffer bytes;
 };
@@ -72,12 +71,14 @@ static int add(struct daemon *daemon, struct stage *stage, uint64_t ino,
 }
 
 /* What the kernel does before an ordinary write. */
-static int drop_privileges(struct daemon *daemon, struct fs_ref file, bool is_from_root)
+static int drop_privileges(fuse_req_t req, struct fs_ref file)
 {
-    struct fs_attr attr;
+    struct daemon *daemon = daemon_of(req);
+    struct fs_attr attr = {0};
     int result = fs_getattr(daemon->fs, file, &attr);
-    uint32_t bits = S_ISUID | (attr.mode & S_IXGRP ? S_ISGID : 0);
-    if (result == 0 && !is_from_root && (attr.mode & bits)) {
+    uint32_t bits =
+        S_ISUID | ((attr.mode & S_IXGRP) || caller_clears_setgid(req, file, &attr) ? S_ISGID : 0);
+    if (result == 0 && fuse_req_ctx(req)->uid != 0 && (attr.mode & bits)) {
         attr.mode &= ~bits;
         result = fs_setattr(daemon->fs, file, FS_SET_MODE, &attr);
     }
@@ -86,8 +87,9 @@ static int drop_privileges(struct daemon *daemon, struct fs_ref file, bool is_fr
     return result == -ENODATA ? 0 : result;
 }
 
-static int apply(struct daemon *daemon, const struct stage *stage)
+static int apply(fuse_req_t req, const struct stage *stage)
 {
+    struct daemon *daemon = daemon_of(req);
     struct switch_plan plan = {.kind = SWITCH_WRITE,
                                .subject.id = stage->view,
                                .extents = stage->extents.data,
@@ -101,8 +103,7 @@ static int apply(struct daemon *daemon, const struct stage *stage)
             at += extent->length;
         }
         if (i == 0 || extent[-1].ino != extent->ino)
-            result = drop_privileges(daemon, (struct fs_ref){stage->view, extent->ino},
-                                     stage->is_from_root);
+            result = drop_privileges(req, (struct fs_ref){stage->view, extent->ino});
     }
     if (result == 0)
         result = switch_run(daemon, &plan);
@@ -118,16 +119,13 @@ int stage_receive(fuse_req_t req, const struct node *file, uint64_t handle,
     if (!stage)
         return message->is_first ? -ENOMEM : -EXDEV; /* it began on another mount */
     if (message->is_first) {
-        *stage = (struct stage){.batch = message->batch,
-                                .handle = handle,
-                                .view = file->ref.view,
-                                .is_from_root = fuse_req_ctx(req)->uid == 0};
+        *stage = (struct stage){.batch = message->batch, .handle = handle, .view = file->ref.view};
         daemon->staged_bytes += sizeof *stage;
     }
     bool adds = message->verb == WIRE_WRITE || message->verb == WIRE_TRIM;
     int result = stage->view.number != file->ref.view.number ? -EXDEV
                  : adds                        ? add(daemon, stage, file->ref.ino, message)
-                 : message->verb == WIRE_APPLY ? apply(daemon, stage)
+                 : message->verb == WIRE_APPLY ? apply(req, stage)
                                                : 0;
     if (result < 0 || !adds) {
         stage_free(daemon, stage);

@@ -47,6 +47,7 @@ struct window {
     bool is_draining;
     bool was_read_in_drain;
     uint64_t held_top; /* the end of the read that is held at the top of the file */
+    struct file_range admitted;
     struct buffer held;
     struct window_findings findings;
 };
@@ -130,13 +131,22 @@ static bool meet_in_drain(struct window *window, const struct held_request *requ
     return true;
 }
 
+/* A request for attributes has no size, and so is never admitted. */
+static bool is_admitted(const struct window *window, const struct held_request *request)
+{
+    return request->size > 0 &&
+           ranges_overlap(window->admitted,
+                          (struct file_range){node_of(request->req, request->id)->ref.ino,
+                                              request->offset, request->offset + request->size});
+}
+
 bool window_holds_read(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request)
 {
     struct window *window = enter_for(daemon, file);
     struct range read = {request->offset, request->offset + request->size};
     bool is_held = false;
-    if (window && window->holds && file.ino <= window->purging) {
+    if (window && window->holds && file.ino <= window->purging && !is_admitted(window, request)) {
         if (file.ino == window->purging && read.start < window->round.end &&
             window->round.start < read.end)
             widen(&window->next_round, read);
@@ -239,7 +249,7 @@ static void purge(struct window *window, uint64_t ino)
     pthread_mutex_unlock(&daemon->notice_mutex);
     bool is_clean =
         run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});
-    bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file);
+    bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file, false);
 
     pthread_mutex_lock(&daemon->notice_mutex);
     window->has_failed |= !is_clean || (is_open && buffer_append(&window->findings.old_sizes,
@@ -335,6 +345,26 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_fin
     if (!is_sure)
         set_free(&findings->written);
     pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+void window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range)
+{
+    size_t size = sizeof(struct held_request);
+    for (struct window *window; (window = enter(daemon, view));) {
+        const struct held_request *held = window->held.data;
+        size_t i = 0;
+        window->admitted = range;
+        while (i < window->held.length / size && !is_admitted(window, &held[i]))
+            i++;
+        struct held_request request =
+            i < window->held.length / size ? held[i] : (struct held_request){0};
+        if (request.serve)
+            buffer_remove(&window->held, i * size, size);
+        leave(daemon, window);
+        if (!request.serve)
+            break;
+        request.serve(&request);
+    }
 }
 
 void window_close(struct daemon *daemon)

@@ -42,6 +42,11 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
  * held for the change. */
 void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_findings *findings);
 void window_findings_free(struct window_findings *findings);
+/* After the change: answers the reads of a range, and holds no more of them, until the next call.
+ */
+void window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range);
+/* growth.c. Call it after the change, without the gate. It may take the list over. */
+void growth_announce(struct daemon *daemon, struct view_id view, struct buffer *old_sizes);
 /* Answers the requests that were held. */
 void window_close(struct daemon *daemon);
 

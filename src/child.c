@@ -158,16 +158,10 @@ static void suffer(int number)
     sigprocmask(SIG_BLOCK, &only, NULL);
 }
 
-static bool is_job_control(int number)
-{
-    return number == SIGTSTP || number == SIGTTIN || number == SIGTTOU || number == SIGCONT;
-}
-
 /* What is sent to us is meant for the child, but it has by itself what went to a group of both. */
 static void pass_on(const siginfo_t *info, pid_t child, const struct witness *witness)
 {
-    bool went_to_group =
-        is_job_control(info->si_signo) ? info->si_code > 0 : witness_saw(witness, info->si_signo);
+    bool went_to_group = witness_saw(witness, info->si_signo);
     bool is_our_own = info->si_code <= 0 && (info->si_pid == child || info->si_pid == witness->pid);
     if (!is_our_own && !(went_to_group && getpgid(child) == getpgrp()))
         kill(child, info->si_signo);
@@ -219,7 +213,9 @@ int child_run(const struct child_plan *plan, int *status)
         child = start(&launch, false, &failure);
     }
     if (child < 0)
-        console_error(plan->words[0], "cannot be started in this directory of the transaction: %s",
+        console_error(plan->words[0],
+                      "cannot be started, as the transaction lacks this directory (%s); cd into "
+                      "the live tree",
                       strerror(-failure.error));
     else
         *status = stand_in(child, &signals);

@@ -7,9 +7,9 @@
 #define TAKES(option) (UINT32_C(1) << OPTION_##option)
 
 static const struct command commands[] = {
-    {"mkfs", "IMAGE [--size 16G] [--compress lz4|none] [--force]",
-     "Make an empty store. The file is sparse, so it takes only the space that is used.", run_mkfs,
-     TAKES(SIZE) | TAKES(COMPRESS) | TAKES(FORCE), 1, 1, ON_IMAGE},
+    {"mkfs", "IMAGE [--size 16G] [--from DIR] [--compress lz4|none] [--force]",
+     "Make a store, empty or as a copy of DIR. The file takes only the space that is used.",
+     run_mkfs, TAKES(SIZE) | TAKES(FROM) | TAKES(COMPRESS) | TAKES(FORCE), 1, 1, ON_IMAGE},
     {"mount", "IMAGE DIR [-f] [-o OPTION,...]",
      "Mount it; with -f, stay in the foreground. Options include ro and history=off.", run_mount,
      TAKES(FOREGROUND) | TAKES(OPTIONS), 2, 2, ON_IMAGE},
@@ -17,8 +17,9 @@ static const struct command commands[] = {
      ON_IMAGE},
     {"fsck", "IMAGE [--repair] [--json]", "Check every layer and every view.", run_fsck,
      TAKES(REPAIR) | TAKES(JSON), 1, 1, ON_IMAGE},
-    {"export", "IMAGE DIR [--at POINT]", "Copy out all that can be read, without mounting.",
-     run_export, TAKES(AT), 2, 2, ON_IMAGE},
+    {"export", "IMAGE DIR [--at POINT] [--container NAME]",
+     "Copy out all that can be read, without mounting.", run_export, TAKES(AT) | TAKES(CONTAINER),
+     2, 2, ON_IMAGE},
     {"grow", "IMAGE --size SIZE", "Enlarge a store that is not mounted.", run_grow, TAKES(SIZE), 1,
      1, ON_IMAGE},
     {"snapshot create", "[NAME]", "Keep the tree as it is now, in .vofs/snapshots/NAME.",

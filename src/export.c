@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
@@ -117,6 +118,7 @@ static int copy_inode(struct walk *walk, const char *name, const struct fs_attr 
 {
     struct exporter *exporter = &walk->exporter;
     const struct seen *seen = find_seen(walk, attr->ino);
+    progress_add(&exporter->progress, (struct amount){.files = 1});
     if (S_ISDIR(attr->mode) && seen)
         export_complain(exporter, "left out", -EBADMSG);
     if (S_ISDIR(attr->mode))
@@ -299,14 +301,19 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
     struct walk walk = {.exporter = {.fs = fs,
                                      .view = view.id,
                                      .top = open_target(target, &error),
+                                     .progress = {.verb = "copied out", .done.files = 1},
                                      .sets_owners = geteuid() == 0}};
     if (walk.exporter.top < 0)
         return fail(target, &error, walk.exporter.top);
+    /* All that is made in it would inherit these. */
+    (void)fremovexattr(walk.exporter.top, FS_DEFAULT_ACL);
+    (void)fremovexattr(walk.exporter.top, FS_ACCESS_ACL);
     umask(0077);
     int result = walk_view(&walk);
     close(walk.exporter.top);
     if (result < 0)
         return fail(target, &error, result);
+    progress_end(&walk.exporter.progress);
     bool has_losses = fs_status(fs, false).store.log.losses > 0;
     if (has_losses)
         console_error(call->operands[0], "has lost records, so files may be old or missing");
@@ -326,13 +333,16 @@ enum exit_status run_export(const struct call *call)
         return fail(path, &error, result);
     struct fs *fs;
     enum exit_status status = STATUS_FAILED;
-    result =
-        fs_open(image.store, STORE_FIRST_CONTAINER, (struct fs_owner){getuid(), getgid()}, &fs);
+    const char *container = call->options[OPTION_CONTAINER];
+    result = fs_open(image.store, container ? container : STORE_FIRST_CONTAINER,
+                     (struct fs_owner){getuid(), getgid()}, &fs);
     if (result == 0) {
         status = export_tree(call, fs);
         fs_close(fs);
-    } else if (result == -ENOENT) {
+    } else if (result == -ENOENT && !container) {
         error_format(&error, "holds no tree");
+    } else {
+        fs_explain_open(result, &error);
     }
     result = image_close(&image, result);
     return result < 0 ? fail(path, &error, result) : status;

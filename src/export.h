@@ -3,12 +3,14 @@
 #define VOFS_SRC_EXPORT_H
 
 #include "src/cli.h"
+#include "src/progress.h"
 
 struct exporter {
     struct fs *fs;
     struct view_id view;
     int top;            /* the target directory */
     struct buffer path; /* of the item at hand, from the top; always ends in a NUL */
+    struct progress progress;
     uint64_t failures;
     bool sets_owners;
 };

@@ -31,20 +31,34 @@ static struct fs_ref ref_of(const struct exporter *exporter, const struct fs_att
     return (struct fs_ref){exporter->view, attr->ino};
 }
 
-static void copy_xattrs(struct exporter *exporter, int fd, const struct fs_attr *attr)
+/* What cannot be opened, such as a symlink, is known by its name in a directory that is open. */
+static int set_xattr(int fd, const char *item, const char *name, const struct buffer *value)
+{
+    char path[sizeof "/proc/self/fd/2147483647/" + FS_NAME_MAX];
+    snprintf(path, sizeof path, "/proc/self/fd/%d/%s", fd, item ? item : "");
+    int result = item ? lsetxattr(path, name, value->data, value->length, 0)
+                      : fsetxattr(fd, name, value->data, value->length, 0);
+    return result < 0 ? -errno : 0;
+}
+
+/* The ACLs go last, as they may take away our right to set the others. */
+static void copy_xattrs(struct exporter *exporter, int fd, const char *item,
+                        const struct fs_attr *attr)
 {
     struct buffer names = {0};
     struct buffer value = {0};
     int failure = fs_listxattr(exporter->fs, ref_of(exporter, attr), &names);
-    for (size_t at = 0; at < names.length;) {
-        const char *name = (const char *)names.data + at;
+    for (size_t at = 0; at < 2 * names.length;) {
+        const char *name = (const char *)names.data + at % names.length;
+        bool has_turn = fs_is_acl(name) == (at >= names.length);
         at += strlen(name) + 1;
         value.length = 0;
-        int result = fs_getxattr(exporter->fs, ref_of(exporter, attr), name, &value);
-        /* A target on vofs would take such a name for a command. */
-        if (result == 0 && strncmp(name, "user.vofs.", strlen("user.vofs.")) != 0 &&
-            fsetxattr(fd, name, value.data, value.length, 0) < 0)
-            result = -errno;
+        /* A hostile image could hold what a target on vofs takes for a command. */
+        int result = has_turn ? fs_check_xattr_name(name) : 0;
+        if (has_turn && result == 0)
+            result = fs_getxattr(exporter->fs, ref_of(exporter, attr), name, &value);
+        if (has_turn && result == 0)
+            result = set_xattr(fd, item, name, &value);
         failure = result < 0 ? result : failure;
     }
     if (failure < 0)
@@ -67,7 +81,7 @@ void export_attributes(struct exporter *exporter, int fd, const struct fs_attr *
     bool failed = exporter->sets_owners && fchown(fd, attr->uid, attr->gid) < 0;
     if (failed)
         export_complain(exporter, "its owner and mode cannot be set", -errno);
-    copy_xattrs(exporter, fd, attr);
+    copy_xattrs(exporter, fd, NULL, attr);
     if ((!failed && fchmod(fd, mode_of(exporter, attr)) < 0) || futimens(fd, times) < 0)
         export_complain(exporter, "its mode or times cannot be set", -errno);
 }
@@ -90,6 +104,7 @@ static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
         if (put < 0)
             return -errno;
         done += put;
+        progress_add(&copy->exporter->progress, (struct amount){.bytes = (uint64_t)put});
     }
     return got == -EIO ? -EBADMSG : got < 0 ? (int)got : 0;
 }
@@ -171,6 +186,8 @@ static int make_other(struct exporter *exporter, int directory, const char *name
          (!S_ISLNK(attr->mode) && fchmodat(directory, name, mode_of(exporter, attr), 0) < 0) ||
          utimensat(directory, name, times, AT_SYMLINK_NOFOLLOW) < 0))
         export_complain(exporter, "its owner, mode or times cannot be set", -errno);
+    if (result == 0)
+        copy_xattrs(exporter, directory, name, attr);
     return result;
 }
 

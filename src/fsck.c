@@ -17,7 +17,8 @@ struct pass {
     /* History is no reason to call a store damaged: it goes by itself. */
     uint64_t damaged_points;
     struct view_id last_damaged;
-    json_t *found; /* the problems, for --json */
+    const char *container; /* that is being checked, or NULL */
+    json_t *found;         /* the problems, for --json */
 };
 
 /* `path` is NULL for a problem of the image as a whole. */
@@ -27,11 +28,13 @@ static void note(struct pass *pass, const char *path, const char *what, bool rep
     if (pass->quiet)
         return;
     if (pass->found) {
-        json_array_append_new(pass->found,
-                              json_pack("{so ss sb}", "path", path ? text_json(path) : json_null(),
-                                        "problem", what, "repaired", repaired));
+        json_array_append_new(pass->found, json_pack("{ss? so ss sb}", "container", pass->container,
+                                                     "path", path ? text_json(path) : json_null(),
+                                                     "problem", what, "repaired", repaired));
         return;
     }
+    if (path && strcmp(pass->container, STORE_FIRST_CONTAINER) != 0)
+        printf("in the container %s: ", pass->container);
     text_put_quoted(stdout, path ? path : pass->call->operands[0]);
     printf(": %s%s\n", what, repaired ? " (repaired)" : "");
 }
@@ -89,6 +92,7 @@ static int check_lower_layers(struct pass *pass, struct store *store)
 
 static int check_container(struct pass *pass, struct store *store, struct container *container)
 {
+    pass->container = store_container_name(container);
     if (store_container_use(container) == USE_FILES)
         return fs_check(store, container, pass->mode == LOG_REPAIR, note_in_tree, pass);
     char what[STORE_NAME_MAX + 64];
@@ -108,6 +112,7 @@ static int run_pass(struct pass *pass, struct error *error)
         return result;
     pass->problems = pass->damaged_points = 0;
     pass->last_damaged = LIVE_VIEW;
+    pass->container = NULL;
     result = check_lower_layers(pass, image.store);
     struct container *container;
     for (uint32_t i = 0; result == 0 && (container = store_container_at(image.store, i)); i++)

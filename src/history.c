@@ -12,6 +12,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+enum {
+    TIME_COLUMNS = sizeof "2026-03-01T14:00:00.000000Z" - 1
+};
+
 static bool has_view(const struct vofs_mount *mount, enum subject subject, const char *name)
 {
     char *path = view_directory(mount, subject, name);
@@ -32,13 +36,19 @@ struct point point_of(const struct vofs_mount *mount, const char *given)
     return point;
 }
 
+/* A whole second could hold several states, and would lead back to the one before them. */
+static void print_version_and_time(const json_t *entry)
+{
+    printf("%8lld  %.*sZ", number_of(entry, "version"), TIME_COLUMNS - 1, text_of(entry, "time"));
+}
+
 static void print_log_entry(const json_t *entry)
 {
     static const char *const details[] = {"command", "path", "name"};
     const char *cause = text_of(entry, "cause");
     bool is_before = strcmp(cause, "timer") != 0 && strcmp(cause, "snapshot") != 0;
-    printf("%8lld  %s  %s%s", number_of(entry, "version"), text_of(entry, "created"),
-           is_before ? "before " : "", cause);
+    print_version_and_time(entry);
+    printf("  %s%s", is_before ? "before " : "", cause);
     for (size_t i = 0; i < sizeof details / sizeof details[0]; i++) {
         if (text_of(entry, details[i])[0] != '\0') {
             printf("%s %s",
@@ -78,9 +88,12 @@ static enum exit_status tell_undo(const struct call *call, struct vofs_mount *mo
         do
             snprintf(version, sizeof version, "%0*lld", ++digits, json_integer_value(undo));
         while (digits < STORE_NAME_MAX && has_view(mount, SNAPSHOT, version));
-        printf("%s; to undo this, run: vofs rollback %s -C ",
+        printf("%s; to undo this, run: vofs rollback %s",
                strcmp(cause, "restore") == 0 ? "restored" : "rolled back", version);
-        text_put_word(stdout, vofs_mount_root(mount));
+        if (text_is_printable(vofs_mount_root(mount))) {
+            fputs(" -C ", stdout);
+            text_put_word(stdout, vofs_mount_root(mount));
+        }
         putchar('\n');
     }
     json_decref(log);
@@ -190,9 +203,9 @@ static bool find_target(const struct call *call, struct target *target)
 static void print_file_version(const json_t *entry)
 {
     if (json_is_integer(json_object_get(entry, "version")))
-        printf("%8lld  %s", number_of(entry, "version"), text_of(entry, "created"));
+        print_version_and_time(entry);
     else
-        printf("%8s  %-20s", "live", "now");
+        printf("%8s  %-*s", "live", TIME_COLUMNS, "now");
     printf("  %s", text_of(entry, "type"));
     if (strcmp(text_of(entry, "type"), "file") == 0)
         printf(", %s", size_format((uint64_t)number_of(entry, "size")).text);
@@ -235,6 +248,8 @@ enum exit_status run_restore(const struct call *call)
                         : result == -ENOTDIR ? "has a file where a directory above it was; restore "
                                                "that directory, or move the file away"
                         : result == -EBUSY   ? "was changed while it was being restored; try again"
+                        : result == -ENOSPC  ? "does not fit; delete files or snapshots, or use "
+                                               "'vofs rollback', which needs no space"
                                              : NULL;
     if (cause)
         console_error(call->operands[0], "%s", cause);

@@ -1,6 +1,6 @@
 /* The commands that set the size of an image: mkfs and grow. */
 #include "base/arith.h"
-#include "src/cli.h"
+#include "src/import.h"
 
 #include <errno.h>
 #include <string.h>
@@ -13,6 +13,28 @@ static enum exit_status conclude(const char *path, struct error *error, int resu
     if (result == -ENOSPC)
         error_format(error, "the host has no space left for it; free some on its disk");
     return result < 0 ? fail(path, error, result) : STATUS_DONE;
+}
+
+/* Twice what a tree needs, if the usual size would be tight for it. */
+static uint64_t default_size(struct amount content)
+{
+    uint64_t needed = content.bytes + content.files * STORE_BLOCK_BYTES;
+    return max_u64(DEFAULT_BYTES, (2 * needed + GIB - 1) / GIB * GIB);
+}
+
+static enum exit_status fill(const struct call *call, struct backing *backing,
+                             struct amount content)
+{
+    const char *path = call->operands[0];
+    struct env env = env_system();
+    struct error error = {0};
+    struct store *store;
+    int result = store_open(backing, &env, LOG_WRITE, &store, &error);
+    if (result != 0)
+        return conclude(path, &error, result);
+    enum exit_status status = import_tree(store, call->options[OPTION_FROM], path, content);
+    result = store_close(store);
+    return status != STATUS_DONE ? status : conclude(path, &error, result);
 }
 
 enum exit_status run_mkfs(const struct call *call)
@@ -28,6 +50,10 @@ enum exit_status run_mkfs(const struct call *call)
         console_error(compress, "not a compression; choose lz4 or none");
         return STATUS_USAGE;
     }
+    const char *source = call->options[OPTION_FROM];
+    struct amount content = {0};
+    if (source && import_survey(source, path, &content) != STATUS_DONE)
+        return STATUS_FAILED;
 
     struct error error = {0};
     struct backing *backing;
@@ -36,12 +62,14 @@ enum exit_status run_mkfs(const struct call *call)
         return fail(path, &error, result);
     struct env env = env_system();
     if (!call->options[OPTION_SIZE])
-        params.image_bytes = backing->is_device ? backing->size_bytes : DEFAULT_BYTES;
+        params.image_bytes = backing->is_device ? backing->size_bytes : default_size(content);
     result = fs_format(backing, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
-    if (result < 0 && backing->is_new)
+    enum exit_status status =
+        result == 0 && source ? fill(call, backing, content) : conclude(path, &error, result);
+    if (status != STATUS_DONE && backing->is_new)
         unlink(path);
     backing->ops->close(backing);
-    return conclude(path, &error, result);
+    return status;
 }
 
 enum exit_status run_grow(const struct call *call)

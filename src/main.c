@@ -4,9 +4,11 @@
 
 #include <errno.h>
 #include <getopt.h>
+#include <mntent.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
     SPARE_WORDS = 4, /* for that of a guise, and the NULLs after the last */
@@ -21,10 +23,12 @@ static const struct option long_options[] = {
     LONG(ASK, "ask", no_argument),
     LONG(AT, "at", required_argument),
     LONG(COMPRESS, "compress", required_argument),
+    LONG(CONTAINER, "container", required_argument),
     [OPTION_DIRECTORY] = {"directory", required_argument, NULL, 'C'},
     LONG(DRY_RUN, "dry-run", no_argument),
     LONG(FORCE, "force", no_argument),
     LONG(FOREGROUND, "foreground", no_argument),
+    LONG(FROM, "from", required_argument),
     LONG(HISTORY, "history", no_argument),
     LONG(INTERRUPTED, "interrupted", no_argument),
     LONG(ISOLATION, "isolation", required_argument),
@@ -54,13 +58,15 @@ static struct guise {
     {NULL, "", "-:hVC:fo:z", STATUS_USAGE},
 };
 
+#define MOUNT_GUISE (&guises[1])
+
 struct line {
     struct guise *guise;
     char **words;
     size_t word_count;
     struct call call;
     char *mount_options; /* those of every -o, joined */
-    bool wants_help, wants_version, only_pretends;
+    bool wants_help, wants_version, only_pretends, is_sloppy;
 };
 
 static void add_word(struct line *line, char *word)
@@ -73,10 +79,11 @@ static bool is_run(const struct line *line)
     return line->words[0] && strcmp(line->words[0], "run") == 0;
 }
 
-static void add_mount_options(struct line *line, const char *more)
+static void add_mount_options(struct line *line, const char *before, const char *after)
 {
     char *joined;
-    if (asprintf(&joined, "%s,%s", line->mount_options ? line->mount_options : "", more) < 0)
+    if (asprintf(&joined, "%s,%s,%s", before, line->mount_options ? line->mount_options : "",
+                 after) < 0)
         exit(fail_on_mount(NULL, -ENOMEM));
     free(line->mount_options);
     line->mount_options = joined;
@@ -93,11 +100,13 @@ static void take_option(struct line *line, int option, const char *value)
     else if (option == 'C' && !command)
         line->call.options[OPTION_DIRECTORY] = value;
     else if (option == 'o')
-        add_mount_options(line, value);
+        add_mount_options(line, "", value);
     else if (option == 'f' && !command)
         line->call.options[OPTION_FOREGROUND] = value;
     else if (option == 'f')
         line->only_pretends = strcmp(command, "mount") == 0;
+    else if (option == 's')
+        line->is_sloppy = true;
     else if (option == 'z')
         line->call.options[OPTION_NUL] = value;
     else if (option == 'y')
@@ -131,6 +140,27 @@ static bool read_line(int argc, char **argv, struct line *line)
     return true;
 }
 
+/* For the type fuse.vofs, mount(8) runs 'vofs IMAGE DIR -o OPTIONS'. */
+static void answer_to_mount(struct line *line)
+{
+    if (!line->guise->program && line->word_count == 2 && line->mount_options &&
+        strcmp(line->words[0], MOUNT_GUISE->command) != 0 &&
+        !command_find(line->words[0], line->words[1])) {
+        memmove(line->words + 1, line->words, line->word_count++ * sizeof line->words[0]);
+        line->guise = MOUNT_GUISE;
+        line->words[0] = line->guise->command;
+    }
+    if (line->guise != MOUNT_GUISE || !line->words[1])
+        return;
+    if (line->is_sloppy)
+        add_mount_options(line, "sloppy", "");
+    /* mount(8) leaves nofail to its helper. */
+    if (line->mount_options &&
+        hasmntopt(&(struct mntent){.mnt_opts = line->mount_options}, "nofail") &&
+        access(line->words[1], F_OK) < 0 && errno == ENOENT)
+        line->only_pretends = true;
+}
+
 static bool fit_call(struct line *line, const struct command *command)
 {
     uint32_t taken = command->options;
@@ -161,7 +191,12 @@ static enum exit_status run_command(struct call *call, const struct command *com
     if (!runs) /* the command that it runs would inherit this */
         signal(SIGXFSZ, SIG_IGN);
     int result = command->place == ON_MOUNT ? vofs_mount_open(path, &call->mount) : 0;
-    enum exit_status status = result < 0 ? fail_on_mount(path, result) : command->run(call);
+    bool is_adrift = result == -ENOENT && !call->options[OPTION_DIRECTORY];
+    if (is_adrift)
+        console_error(NULL, "the working directory has been moved or removed; cd to it anew");
+    enum exit_status status = is_adrift    ? STATUS_FAILED
+                              : result < 0 ? fail_on_mount(path, result)
+                                           : command->run(call);
     vofs_mount_close(call->mount);
     return result < 0 && runs ? STATUS_RUN_FAILED : status;
 }
@@ -189,6 +224,7 @@ static enum exit_status run_line(struct line *line)
         printf("vofs %s, format %d\n", vofs_version(), FLASH_FORMAT);
         return STATUS_DONE;
     }
+    answer_to_mount(line);
     if (line->words[0] && strcmp(line->words[0], "help") == 0) {
         line->wants_help = true;
         memmove(line->words, line->words + 1, line->word_count * sizeof line->words[0]);

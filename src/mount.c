@@ -48,9 +48,19 @@ static char *resolve(const char *path)
     return resolved;
 }
 
+/* The option subtype can give a mount any type. */
+static bool answers_as_vofs(const char *directory)
+{
+    struct vofs_mount *mount = NULL;
+    int result = vofs_mount_open(directory, &mount);
+    vofs_mount_close(mount);
+    return result == 0;
+}
+
 static enum mount_state state_of(const char *directory)
 {
     bool is_vofs = false;
+    bool is_fuse = false;
     bool is_ours = false;
     char owner[32];
     snprintf(owner, sizeof owner, "user_id=%u", getuid());
@@ -60,15 +70,16 @@ static enum mount_state state_of(const char *directory)
     while (table && getmntent_r(table, &entry, line, sizeof line))
         if (strcmp(entry.mnt_dir, directory) == 0) { /* the last is on top */
             is_vofs = strcmp(entry.mnt_type, "fuse.vofs") == 0;
+            is_fuse = strncmp(entry.mnt_type, "fuse.", strlen("fuse.")) == 0;
             is_ours = geteuid() == 0 || hasmntopt(&entry, owner);
         }
     if (table)
         endmntent(table);
-    if (!is_vofs || !is_ours)
+    if (!is_fuse || !is_ours)
         return is_vofs ? MOUNT_FOREIGN : MOUNT_NONE;
     struct statfs status;
     bool dead = statfs(directory, &status) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
-    return dead ? MOUNT_DEAD : MOUNT_ALIVE;
+    return dead ? MOUNT_DEAD : is_vofs || answers_as_vofs(directory) ? MOUNT_ALIVE : MOUNT_NONE;
 }
 
 /* The helper gives no cause. Once the mount is known to be the user's, it is that it is busy. */

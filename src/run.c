@@ -55,6 +55,18 @@ static bool is_confirmed(void)
     return strcasecmp(word, "y") == 0 || strcasecmp(word, "yes") == 0;
 }
 
+/* If somebody has ended the transaction, its name may be another's by now. */
+static enum exit_status end(const struct run *run, bool commits)
+{
+    const char *name = run->name.text;
+    if (query_ask(run->lease, (const char *[]){"leased", NULL}, NULL) == -ESTALE) {
+        console_error(name, "was committed or aborted by another program while the command ran");
+        return STATUS_FAILED;
+    }
+    return commits ? commit_and_tell(run->call->mount, name, 0, NULL)
+                   : tell_result(TRANSACTION, name, vofs_txn_abort(run->call->mount, name));
+}
+
 static enum exit_status conclude(const struct run *run, bool succeeded)
 {
     const struct call *call = run->call;
@@ -70,10 +82,9 @@ static enum exit_status conclude(const struct run *run, bool succeeded)
         console_error(name, "is kept open, as its changes could not be shown");
         return shown;
     }
-    if (succeeded && !call->options[OPTION_DRY_RUN] && (!asks || is_confirmed()))
-        return commit_and_tell(call->mount, name, 0, NULL);
-    enum exit_status aborted = tell_result(TRANSACTION, name, vofs_txn_abort(call->mount, name));
-    return shown != STATUS_DONE ? shown : aborted;
+    enum exit_status ended =
+        end(run, succeeded && !call->options[OPTION_DRY_RUN] && (!asks || is_confirmed()));
+    return shown != STATUS_DONE ? shown : ended;
 }
 
 static bool are_options_sound(struct run *run)
@@ -114,7 +125,7 @@ enum exit_status run_run(const struct call *call)
     signal(SIGPIPE, SIG_IGN); /* a reader that has had enough must not leave the transaction open */
     bool is_concluded = result == 0 && conclude(&run, status == 0) == STATUS_DONE;
     if (result < 0)
-        (void)vofs_txn_abort(call->mount, run.name.text);
+        (void)end(&run, false);
     (void)query_release(run.lease);
     close(run.lease);
     return is_concluded ? (enum exit_status)child_follow(status) : STATUS_RUN_FAILED;

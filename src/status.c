@@ -26,6 +26,7 @@ enum exit_status run_status(const struct call *call)
     const json_t *versions = json_object_get(status, "versions");
     const json_t *erases = json_object_get(status, "erase_counts");
     print_text("image", status, "image");
+    print_text("container", status, "container");
     printf("daemon         pid %lld, %s\n", number_of(status, "pid"),
            json_is_true(json_object_get(status, "read_only")) ? "read-only" : "read-write");
     printf("used           %s of %s\n", size_of(status, "used_bytes").text,

@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 enum {
     MADE_UP_NAME_TRIES = 10000
@@ -116,10 +117,14 @@ static enum exit_status create_and_tell(const struct call *call, enum subject su
     if (!path)
         return tell_result(subject, name.text, result < 0 ? result : -ENOMEM);
     enum exit_status status = STATUS_DONE;
-    if (call->options[OPTION_JSON])
+    if (call->options[OPTION_JSON]) {
         status = print_json(json_pack("{ss so}", "name", name.text, "path", text_json(path)));
-    else
+    } else if (subject == TRANSACTION && isatty(STDOUT_FILENO)) {
+        text_put_quoted(stdout, path);
+        putchar('\n');
+    } else {
         puts(subject == SNAPSHOT ? name.text : path); /* as it is, for $(...) */
+    }
     free(path);
     return status;
 }

@@ -71,8 +71,10 @@ struct witness witness_start(pid_t child)
 bool witness_saw(const struct witness *witness, int signal)
 {
     bool saw = false;
-    return witness->pid > 0 && kill(witness->pid, SIGCONT) == 0 &&
-           send(witness->socket, &signal, sizeof signal, MSG_NOSIGNAL) > 0 &&
+    siginfo_t stopped = {0}; /* and then it cannot answer */
+    return witness->pid > 0 &&
+           waitid(P_PID, (id_t)witness->pid, &stopped, WSTOPPED | WNOHANG | WNOWAIT) == 0 &&
+           stopped.si_pid == 0 && send(witness->socket, &signal, sizeof signal, MSG_NOSIGNAL) > 0 &&
            read(witness->socket, &saw, sizeof saw) > 0 && saw;
 }
 

@@ -14,7 +14,7 @@ struct witness {
 /* Call it with all signals blocked. The witness also wakes the caller if that is stopped when
  * `child` ends. */
 struct witness witness_start(pid_t child);
-/* Whether it has got this signal since it was last asked. Not for those that stop or continue. */
+/* Whether it has got this signal since it was last asked. */
 bool witness_saw(const struct witness *witness, int signal);
 void witness_stop(const struct witness *witness);
 

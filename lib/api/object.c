@@ -13,6 +13,8 @@ static uint64_t tag_of(const struct vofs_container *container)
 
 static struct view_id view_of(const struct vofs_container *container, uint64_t version)
 {
+    if (version == tag_of(container) && !container->is_read_only)
+        return (struct view_id){UINT64_MAX}; /* a pin from when it was: see freeze() */
     return version == VOFS_LIVE ? LIVE_VIEW : (struct view_id){version ^ tag_of(container)};
 }
 
@@ -110,7 +112,7 @@ static int freeze(const struct vofs_container *container, const char *name, uint
     const struct objects *objects = &container->objects;
     struct view_id id = LIVE_VIEW;
     store_lock_write(objects->store);
-    int result = !name && store_is_read_only(objects->store)
+    int result = !name && container->is_read_only
                      ? 0
                      : store_freeze(objects->container, &(struct view_request){.name = name}, &id);
     store_unlock_write(objects->store);

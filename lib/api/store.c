@@ -10,6 +10,7 @@
 struct vofs_store {
     struct image image;
     struct vofs_container *containers; /* under the store's lock */
+    bool is_read_only;
 };
 
 static void keep_quiet(void *context, const char *message)
@@ -47,6 +48,7 @@ int vofs_store_open(const char *path, unsigned flags, struct vofs_store **store)
     struct vofs_store *self = calloc(1, sizeof *self);
     if (!self)
         return -ENOMEM;
+    self->is_read_only = flags != 0;
     int result = image_open(&self->image, path, quiet_env(), flags ? LOG_READ : LOG_WRITE,
                             &(struct error){0});
     if (result == 0) {
@@ -99,7 +101,8 @@ static int open_container(struct vofs_store *store, const char *name, bool creat
         if (!(handle = malloc(sizeof *handle)))
             return -ENOMEM;
         *handle = (struct vofs_container){{.store = store->image.store, .container = found},
-                                          store->containers};
+                                          store->containers,
+                                          store->is_read_only};
         store->containers = handle;
     }
     *container = handle;

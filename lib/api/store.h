@@ -8,6 +8,7 @@
 struct vofs_container {
     struct objects objects;
     struct vofs_container *next;
+    bool is_read_only; /* by its store's flag */
 };
 
 #endif

@@ -6,6 +6,10 @@
 #include <stdarg.h>
 #include <unistd.h>
 
+#define CLEAR_LINE "\r\033[K"
+
+static bool shows_status;
+
 void console_init(void)
 {
     int fd;
@@ -19,6 +23,8 @@ void console_init(void)
 void console_error(const char *subject, const char *format, ...)
 {
     fflush(stdout);
+    if (shows_status)
+        fputs(CLEAR_LINE, stderr);
     fputs("vofs: ", stderr);
     if (subject) {
         text_put_quoted(stderr, subject);
@@ -29,4 +35,12 @@ void console_error(const char *subject, const char *format, ...)
     vfprintf(stderr, format, arguments);
     va_end(arguments);
     fputc('\n', stderr);
+}
+
+void console_status(const char *line, bool stays)
+{
+    if (!isatty(STDERR_FILENO))
+        return;
+    fprintf(stderr, CLEAR_LINE "%s%s", line, stays ? "\n" : "");
+    shows_status = !stays;
 }

@@ -39,9 +39,13 @@ enum backing_mode {
     BACKING_CREATE, /* exclusive; a missing file is made, with mode 0600 */
 };
 
-/* Opens and locks a file or block device. An image in use gives -EBUSY. */
+/* Opens and locks a file or block device. An image in use gives -EBUSY, and a device that cannot be
+ * written -EROFS. */
 int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error);
+
+/* For one of those: makes whoever finds it in use from now on wait until it is closed. */
+void backing_path_closing(struct backing *backing);
 
 /* Move all the bytes or fail. Reading past the end is -EIO. */
 int backing_read(struct backing *backing, uint64_t offset, void *bytes, size_t length);

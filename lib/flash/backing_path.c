@@ -5,9 +5,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
+#include <linux/fs.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -17,6 +19,7 @@
 /* A daemon that was just killed holds its lock until the kernel has torn it down. */
 enum {
     LOCK_TRIES = 100,
+    CLOSING_TRIES = 6000,
     LOCK_PAUSE_US = 10000
 };
 
@@ -110,9 +113,21 @@ static int in_use(struct error *error)
                      "in use: it is mounted, or another command has it open; unmount it first");
 }
 
+/* The sign for it is a lock of another kind, on the first byte. */
+void backing_path_closing(struct backing *backing)
+{
+    (void)fcntl(fd_of(backing), F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK, .l_len = 1});
+}
+
+static bool is_closing(int fd)
+{
+    struct flock sign = {.l_type = F_WRLCK, .l_len = 1};
+    return fcntl(fd, F_OFD_GETLK, &sign) == 0 && sign.l_type == F_RDLCK && sign.l_len == 1;
+}
+
 static int lock(int fd, enum backing_mode mode, struct error *error)
 {
-    for (int tries = 0; tries < LOCK_TRIES; tries++) {
+    for (int tries = 0; tries < LOCK_TRIES || (tries < CLOSING_TRIES && is_closing(fd)); tries++) {
         if (flock(fd, (mode == BACKING_READ ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0)
             return 0;
         if (errno != EWOULDBLOCK)
@@ -145,6 +160,10 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
         return -errno;
     if (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
         return error_set(error, -EINVAL, "not a regular file or a block device");
+    int is_read_only = 0;
+    if (S_ISBLK(status.st_mode) && mode != BACKING_READ &&
+        ioctl(self->fd, BLKROGET, &is_read_only) == 0 && is_read_only)
+        return -EROFS;
     int result = lock(self->fd, mode, error);
     if (result < 0)
         return result;

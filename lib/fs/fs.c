@@ -116,6 +116,17 @@ int fs_open(struct store *store, const char *container, struct fs_owner owner, s
     return 0;
 }
 
+int fs_explain_open(int result, struct error *error)
+{
+    if (result == -ENOENT)
+        return error_set(error, result, "has no such container; a mount that can write makes one");
+    if (result == -EMEDIUMTYPE)
+        return error_set(error, result,
+                         "that container holds a program's keys and values, not files");
+    return result == -EMLINK ? error_set(error, result, "has as many containers as it can take")
+                             : result;
+}
+
 void fs_close(struct fs *fs)
 {
     free(fs);

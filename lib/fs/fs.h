@@ -62,6 +62,8 @@ int fs_format(struct backing *backing, const struct flash_params *params, bool f
 /* Opens the tree in a container. A writable store gets one if it has none, owned by `owner`, and
  * is rid of files that a crash left unlinked but open. */
 int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs);
+/* Puts what that call has returned into words, and returns it. */
+int fs_explain_open(int result, struct error *error);
 /* Leaves the store open. */
 void fs_close(struct fs *fs);
 int fs_sync(struct fs *fs);
@@ -86,10 +88,22 @@ int fs_setattr(struct fs *fs, struct fs_ref ref, uint32_t which, struct fs_attr 
 /* The version that last changed the inode. */
 int fs_last_change(struct fs *fs, struct fs_ref ref, version_t *version);
 
+#define FS_ACCESS_ACL "system.posix_acl_access"
+#define FS_DEFAULT_ACL "system.posix_acl_default"
+/* Attributes that start so are commands to a mount. */
+#define FS_COMMAND_PREFIX "user.vofs."
+
+bool fs_is_acl(const char *name);
+/* 0 if an xattr of that name can be kept, else the error that Linux has for it. */
+int fs_check_xattr_name(const char *name);
+
 /* These two append to `out`. The list has a NUL after each name. */
 int fs_getxattr(struct fs *fs, struct fs_ref ref, const char *name, struct buffer *out);
 int fs_listxattr(struct fs *fs, struct fs_ref ref, struct buffer *out);
-/* `flags` are those of setxattr(2). */
+enum {
+    FS_XATTR_CLEARS_SETGID = 1 << 8
+};
+/* `flags` are that and those of setxattr(2). An access ACL also sets the mode. */
 int fs_setxattr(struct fs *fs, struct fs_ref ref, const char *name, const void *value,
                 size_t length, int flags);
 int fs_removexattr(struct fs *fs, struct fs_ref ref, const char *name);
@@ -106,6 +120,7 @@ struct fs_new {
     struct fs_owner owner;
     uint64_t device;
     const char *target; /* of a symlink */
+    uint32_t umask;     /* counts unless the directory has a default ACL */
 };
 int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const struct fs_new *new,
               struct fs_attr *attr);
@@ -159,6 +174,10 @@ struct fs_extent {
 /* Writes all the extents or none. They may be in several files, but must not overlap (-EINVAL).
  * Reorders the array, and replaces FS_APPEND with the offset that it stood for. */
 int fs_write(struct fs *fs, struct view_id view, struct fs_extent *extents, size_t count);
+
+/* As fallocate(2), with FALLOC_FL_KEEP_SIZE, _PUNCH_HOLE and _ZERO_RANGE. It sets no space aside,
+ * as every write to a log needs new space, but gives -ENOSPC if the range would not fit now. */
+int fs_allocate(struct fs *fs, struct fs_ref ref, int mode, uint64_t offset, uint64_t length);
 
 /* As lseek(2) with SEEK_DATA or SEEK_HOLE. */
 int64_t fs_seek(struct fs *fs, struct fs_ref ref, uint64_t offset, bool want_data);

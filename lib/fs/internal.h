@@ -97,6 +97,12 @@ static inline bool op_is_serializable(const struct op *op)
     return store_view_info(op->view)->flags & VIEW_SERIALIZABLE;
 }
 
+/* For an op on a transaction. */
+static inline bool op_is_restore(const struct op *op)
+{
+    return store_view_info(op->view)->name[0] == '\0';
+}
+
 static inline bool same_time(struct timespec a, struct timespec b)
 {
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
@@ -163,6 +169,13 @@ int path_join(struct buffer *path, size_t start, const char *name);
 /* names.c */
 /* Adds the entry to the batch, and changes both inodes in memory, but not the links of a file. */
 void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child);
+
+/* acl.c: these change the inode in memory, and leave putting it to the caller. */
+int acl_set(struct op *op, struct inode *inode, const char *name, const void *bytes, size_t length);
+/* Gives a new inode the directory's default ACL, or without one applies the umask. */
+int acl_inherit(struct op *op, uint64_t directory, struct inode *child, uint32_t umask);
+/* Completes a stored access ACL from the inode's mode. */
+int acl_show(const struct op *op, uint64_t ino, uint8_t *bytes, size_t length);
 
 /* salvage.c: making do after damage. */
 /* As inode_load(), but for showing the inode to a user. It refuses a file whose inode is older than

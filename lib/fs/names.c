@@ -84,7 +84,8 @@ static int create(struct op *op, struct inode *directory, const struct fs_new *n
         child->attr.mode |= S_ISDIR(new->mode) ? S_ISGID : 0;
     }
     struct fs_extent target = {ino, 0, target_length, new->target};
-    return target_length > 0 ? content_write(op, child, &target, 1) : 0;
+    return target_length > 0 ? content_write(op, child, &target, 1)
+                             : acl_inherit(op, directory->attr.ino, child, new->umask);
 }
 
 static void finish_naming(struct op *op, struct inode *directory, const char *name,
@@ -140,10 +141,11 @@ int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t i
 }
 
 /* Whether the inode may make way for a directory, or for something else. */
-static int check_removable(const struct inode *child, bool as_directory)
+static int check_removable(const struct op *op, const struct inode *child, bool as_directory)
 {
     if (!S_ISDIR(child->attr.mode))
         return as_directory ? -ENOTDIR : 0;
+    note_listing(op, child->attr.ino, MEMBER_ENTRY);
     return !as_directory ? -EISDIR : child->attr.size > 0 ? -ENOTEMPTY : 0;
 }
 
@@ -160,7 +162,7 @@ int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_
     if (result == 0)
         result = child_load(&op, directory.ino, name, &child);
     if (result == 0)
-        result = check_removable(&child, is_directory);
+        result = check_removable(&op, &child, is_directory);
     if (result == 0) {
         entry_delete(&op, directory.ino, name);
         detach(&op, &parent, &child);
@@ -209,7 +211,7 @@ static int check_rename(const struct op *op, const struct side *from, const stru
     }
     if (result == 0 && to->exists && !(flags & RENAME_EXCHANGE) &&
         to->child.attr.ino != from->child.attr.ino)
-        result = check_removable(&to->child, S_ISDIR(from->child.attr.mode));
+        result = check_removable(op, &to->child, S_ISDIR(from->child.attr.mode));
     return result;
 }
 

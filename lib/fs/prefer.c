@@ -5,7 +5,9 @@
  * name has had, in turn. A name that both sides changed is cancelled too.
  *
  * Cancelling the making, moving or removing of a directory would reach all that is in it, and so
- * stays a conflict. A directory that both sides removed is settled like a file. */
+ * stays a conflict. A directory that both sides removed is settled like a file.
+ *
+ * A restore cancels no name at all, as that may lie outside its path. */
 #include "base/arith.h"
 #include "fs/review.h"
 
@@ -135,7 +137,7 @@ static int cancel(struct plan *plan, struct losing_name *name)
     if (name->is_cancelled)
         return 0;
     name->is_cancelled = true;
-    if (S_ISDIR(name->is.type) ||
+    if (op_is_restore(review->op) || S_ISDIR(name->is.type) ||
         (S_ISDIR(name->was.type) && !set_has(&review->settled_files, name->was.ino)))
         return review_conflict(review, name->directory, name->name);
     int result = settle(plan, name->was.ino);

@@ -100,7 +100,7 @@ static int create(struct restore *restore, const struct task *task, const struct
     ssize_t length = S_ISLNK(from->mode) ? fs_read(restore->fs, in_source(restore, from->ino), 0,
                                                    target, FS_TARGET_MAX)
                                          : 0;
-    struct fs_new new = {from->mode, {from->uid, from->gid}, from->device, target};
+    struct fs_new new = {from->mode, {from->uid, from->gid}, from->device, target, 0};
     return length < 0
                ? (int)length
                : fs_create(restore->fs, in_target(restore, task->to), task->name, &new, made);

@@ -4,6 +4,7 @@
 #include "fs/internal.h"
 
 #include <errno.h>
+#include <linux/falloc.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -246,9 +247,9 @@ static int write_file(struct op *op, struct fs_extent *extents, size_t count)
     for (size_t i = 0; i < count; i++) {
         if (extents[i].offset > FS_SIZE_MAX || extents[i].length > FS_SIZE_MAX - extents[i].offset)
             return -EFBIG;
-        if (extents[i].offset < end)
+        if (extents[i].length > 0 && extents[i].offset < end)
             return -EINVAL;
-        end = extents[i].offset + extents[i].length;
+        end = extents[i].length > 0 ? extents[i].offset + extents[i].length : end;
     }
     result = content_write(op, &inode, extents, count);
     inode.attr.modified = op->now;
@@ -286,4 +287,43 @@ int fs_write(struct fs *fs, struct view_id view, struct fs_extent *extents, size
     if (result == 0)
         fs->user_bytes_written += total;
     return result;
+}
+
+static int allocate(struct op *op, int mode, const struct fs_extent *range)
+{
+    struct inode inode;
+    int result = inode_load(op->view, range->ino, &inode);
+    if (result == 0)
+        result = check_regular(&inode);
+    if (result != 0)
+        return result;
+    if (range->offset > FS_SIZE_MAX || range->length > FS_SIZE_MAX - range->offset)
+        return -EFBIG;
+    uint64_t end = range->offset + range->length;
+    /* At best, all the blocks that the file has lie in the range. */
+    uint64_t covered =
+        min_u64(inode.attr.blocks * BLOCK, excess_u64(inode.attr.size, range->offset));
+    struct store_status status = store_status(op->fs->store, false);
+    if (!(mode & FALLOC_FL_PUNCH_HOLE) &&
+        excess_u64(range->length, covered) > status.capacity_bytes - status.used_bytes)
+        return -ENOSPC;
+    if (mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
+        result = content_write(op, &inode, range, 1);
+    if (!(mode & FALLOC_FL_KEEP_SIZE))
+        inode.attr.size = max_u64(inode.attr.size, end);
+    inode.attr.modified = op->now;
+    inode.attr.changed = op->now;
+    inode_put(op, &inode);
+    return result;
+}
+
+int fs_allocate(struct fs *fs, struct fs_ref ref, int mode, uint64_t offset, uint64_t length)
+{
+    if (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
+        return -EOPNOTSUPP;
+    struct op op;
+    int result = op_begin_write(&op, fs, ref.view);
+    if (result == 0)
+        result = allocate(&op, mode, &(struct fs_extent){ref.ino, offset, length, NULL});
+    return op_end_write(&op, result, CLAIM_ADJUST);
 }

@@ -16,6 +16,7 @@ test_write_is_one_instant_for_readers() {
 test_write_spares_what_others_do_to_the_rest_of_the_file() {
     start
     probe share mnt/f 200
+    probe grow mnt/g 300
     finish
 }
 
@@ -40,6 +41,7 @@ test_handles_into_a_committed_transaction_are_stale() {
     fails 1 Stale cat <&3
     fails 1 Stale bash -c 'echo more >&4'
     fails 1 Stale stat - <&5
+    fails 1 Stale bash -c 'dd if=/dev/null conv=fsync >&4'
     exec 3<&- 4>&- 5<&-
     equal "$(cat mnt/d/f)" text
     finish
@@ -134,7 +136,7 @@ test_write_takes_extents_and_trims_over_several_files() {
     printf 0123456789 >mnt/b
     noise 300000 2 >large
     printf abc >small
-    echo text | vofs write mnt/a 600K large mnt/b 2 small mnt/a 4K trim:8K mnt/b 12 -
+    echo text | vofs write mnt/a 600K large mnt/b 2 small mnt/a 4K trim:8K mnt/a 5K trim:0 mnt/b 12 -
     dd if=large of=expected bs=1K seek=600 conv=notrunc status=none
     fallocate -p -o 4K -l 8K expected
     cmp mnt/a expected

@@ -72,6 +72,20 @@ test_commit_and_rollback_can_each_be_undone() {
     finish
 }
 
+test_time_that_is_printed_leads_back_to_its_point() {
+    start
+    local round time
+    for round in 1 2 3; do
+        echo $round >mnt/f
+        vofs -C mnt run -- sh -c 'echo changed >mnt/f'
+        time=$(vofs -C mnt log | awk 'END {print $2}')
+        vofs history mnt/f | grep -qF "$time"
+        vofs restore mnt/f --at "$time"
+        equal "$(cat mnt/f)" $round
+    done
+    finish
+}
+
 test_history_yields_before_a_write_fails_and_the_log_says_so() {
     start --size 64M
     noise $((20 * MIB)) >mnt/old

@@ -80,6 +80,20 @@ test_signals_reach_the_command_and_end_vofs_as_they_end_it() {
     finish
 }
 
+test_run_leaves_alone_a_later_transaction_of_its_name() {
+    start
+    local pid child
+    start_waiting 'trap "exit 0" TERM'
+    vofs -C mnt txn abort work
+    touch "$(vofs -C mnt txn begin work)/unfinished"
+    kill -TERM "$pid"
+    local status=0
+    wait "$pid" || status=$?
+    equal "$status $(transactions)" '125 work:open'
+    absent mnt/unfinished
+    finish
+}
+
 has_witness() {
     pgrep -P "$1" -x witness >/dev/null
 }

@@ -199,3 +199,37 @@ void probe_share(char **words)
         pthread_join(threads[i], NULL);
     must(msync(bytes, size, MS_SYNC) == 0, "msync");
 }
+
+static void *mark_each_end(void *mapping)
+{
+    volatile char *bytes = mapping;
+    struct stat status;
+    for (off_t marked = 0; fstat(shared_fd, &status) == 0 && (marked < status.st_size || !over);) {
+        if (marked < status.st_size)
+            bytes[status.st_size - 1] = 'm';
+        newest_seen = (uint64_t)(marked = status.st_size);
+    }
+    return NULL;
+}
+
+/* grow FILE ROUNDS: vofs_write() adds pages, and a mapping changes the last byte of each at once.
+ */
+void probe_grow(char **words)
+{
+    pthread_t thread;
+    uint64_t size = number(words[1]) * BLOCK_BYTES;
+    shared_fd = open(words[0], O_RDWR | O_CREAT, 0644);
+    char *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, shared_fd, 0);
+    must(bytes != MAP_FAILED, words[0]);
+    expect(pthread_create(&thread, NULL, mark_each_end, bytes) == 0, "no thread");
+    for (uint64_t end = BLOCK_BYTES; end <= size; end += BLOCK_BYTES) {
+        errno = -vofs_write(&(struct vofs_extent){shared_fd, end - 1, 1, "w"}, 1);
+        must(errno == 0, "vofs_write");
+        while (newest_seen < end)
+            usleep(1);
+    }
+    over = true;
+    pthread_join(thread, NULL);
+    for (uint64_t end = BLOCK_BYTES; end <= size; end += BLOCK_BYTES)
+        expect(bytes[end - 1] == 'm', "a store through the mapping was lost");
+}

@@ -164,6 +164,17 @@ START_TEST(file_that_both_sides_deleted_is_not_copied)
     ck_assert_uint_le(status().used_bytes, 64 * KIB);
 }
 
+START_TEST(restore_wins_over_a_write_but_not_over_a_move)
+{
+    struct view_id source = snapshot("source");
+    struct view_id restore;
+    put(LIVE_VIEW, "a/f", "later");
+    ck_ok(fs_prepare_restore(rig.fs, source, "a/f", &restore));
+    make_change(LIVE_VIEW, &(struct change){_i ? 'm' : 'w', "a/f", "b/moved"}, "meanwhile");
+    ck_assert_int_eq(commit_for(restore, PREFER_TRANSACTION), _i ? -EBUSY : 0);
+    ck_assert_str_eq(get(LIVE_VIEW, _i ? "b/moved" : "a/f"), _i ? "later" : "base");
+}
+
 static int ignore_entry(void *context, const struct fs_entry *entry)
 {
     return 0;
@@ -206,6 +217,14 @@ START_TEST(serializable_commit_is_refused_if_what_it_read_has_changed)
     ck_assert(!conflict || names_conflict(work, conflict));
 }
 
+START_TEST(finding_a_directory_not_empty_counts_as_listing_it)
+{
+    struct view_id work = begin_serializable();
+    ck_assert_int_eq(fs_remove(rig.fs, at(work, ""), "a", true, &(uint64_t){0}), -ENOTEMPTY);
+    remove_path(LIVE_VIEW, "a/f");
+    ck_assert_int_eq(commit(work), -EBUSY);
+}
+
 START_TEST(crash_makes_a_serializable_transaction_have_read_everything)
 {
     struct view_id work = begin_serializable();
@@ -228,6 +247,8 @@ void add_commit_tests(TCase *tests)
     tcase_add_loop_test(tests, serializable_commit_is_refused_if_what_it_read_has_changed, 0,
                         2 * COUNT_OF(readings));
     tcase_add_loop_test(tests, file_that_both_sides_deleted_is_not_copied, 0, 2);
+    tcase_add_loop_test(tests, restore_wins_over_a_write_but_not_over_a_move, 0, 2);
+    tcase_add_test(tests, finding_a_directory_not_empty_counts_as_listing_it);
     tcase_add_test(tests, crash_makes_a_serializable_transaction_have_read_everything);
     tcase_add_test(tests, rollback_is_a_change_like_any_other);
     tcase_add_test(tests, name_that_another_commit_only_restored_is_no_conflict);

@@ -219,8 +219,8 @@ START_TEST(store_that_is_full_or_read_only_can_be_pinned)
         if (vofs_put(box, VOFS_LIVE, (struct vofs_bytes){&i, sizeof i},
                      (struct vofs_bytes){noise, length}) == -ENOSPC)
             length /= 2;
+    uint64_t pinned;
     for (unsigned flags = 0; flags <= VOFS_READ_ONLY; flags++) {
-        uint64_t pinned;
         ck_ok(vofs_store_close(store));
         open_store(flags);
         ck_ok(vofs_version_pin(box, &pinned));
@@ -228,6 +228,9 @@ START_TEST(store_that_is_full_or_read_only_can_be_pinned)
         ck_ok(vofs_version_release(box, pinned));
         ck_ok(flags ? 0 : vofs_abort(box, open_at(VOFS_REPEATABLE_READ)));
     }
+    ck_ok(vofs_store_close(store));
+    open_store(0);
+    ck_assert_int_eq(vofs_delete(box, pinned, text("k")), -ESTALE);
 }
 
 START_TEST(dirty_read_is_only_for_read_uncommitted)

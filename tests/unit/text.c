@@ -95,7 +95,7 @@ START_TEST(image_name_cannot_add_a_mount_option)
     ck_ok(options_parse("ro,,noatime", "/a,allow_other", &options, &(struct error){0}));
     ck_assert(options.read_only);
     ck_assert_str_eq(options.for_kernel,
-                     "default_permissions,subtype=vofs,fsname=/a\\,allow_other,ro");
+                     "default_permissions,subtype=vofs,fsname=/a\\,allow_other,ro,noatime");
     free(options.for_kernel);
 }
 

@@ -1,0 +1,136 @@
+/* POSIX ACLs, in the layout of their xattrs. Enforcing them is the caller's business.
+ *
+ * Three entries of an access ACL are the mode's bits over again. They are stored as zeros and shown
+ * from the mode, so no chmod and no merge of a directory can set the two at odds. */
+#include "base/bytes.h"
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
+#include <string.h>
+#include <sys/stat.h>
+
+enum {
+    HEADER_BYTES = 4,
+    ENTRY_BYTES = 8,
+    RIGHTS_OFFSET = 2,
+    CLASSES = 3, /* others, group and owner, as in a mode */
+    CLASS_BITS = 3,
+    CLASS_MASK = 7,
+};
+
+struct acl {
+    uint8_t *rights[CLASSES];
+    bool is_extended; /* says more than a mode can */
+};
+
+static bool parse(uint8_t *bytes, size_t length, struct acl *acl)
+{
+    const uint8_t *at = bytes;
+    if (length < HEADER_BYTES || (length - HEADER_BYTES) % ENTRY_BYTES != 0 ||
+        get_u32(&at) != POSIX_ACL_XATTR_VERSION)
+        return false;
+    uint32_t tags = 0;
+    for (uint8_t *entry = bytes + HEADER_BYTES; entry < bytes + length; entry += ENTRY_BYTES) {
+        at = entry;
+        uint32_t tag = get_u16(&at);
+        bool repeats = tag == ACL_USER || tag == ACL_GROUP;
+        /* Each tag is one bit, and they come in rising order. */
+        if (tag > ACL_OTHER || (tag & (tag - 1)) != 0 || tags >= (repeats ? 2 * tag : tag) ||
+            get_u16(&at) > CLASS_MASK)
+            return false;
+        tags |= tag;
+        if (!repeats)
+            acl->rights[tag == ACL_OTHER ? 0 : tag == ACL_USER_OBJ ? 2 : 1] = entry + RIGHTS_OFFSET;
+    }
+    uint32_t basic = ACL_USER_OBJ | ACL_GROUP_OBJ | ACL_OTHER;
+    acl->is_extended = tags != basic;
+    return (tags & basic) == basic && (!acl->is_extended || (tags & ACL_MASK));
+}
+
+/* Returns the mode that it stood for. */
+static uint32_t exchange_mode(const struct acl *acl, uint32_t mode)
+{
+    uint32_t old = 0;
+    for (uint32_t i = 0; i < CLASSES; i++) {
+        old |= (uint32_t)*acl->rights[i] << i * CLASS_BITS;
+        *acl->rights[i] = mode >> i * CLASS_BITS & CLASS_MASK;
+    }
+    return old;
+}
+
+bool fs_is_acl(const char *name)
+{
+    return strcmp(name, FS_ACCESS_ACL) == 0 || strcmp(name, FS_DEFAULT_ACL) == 0;
+}
+
+int acl_show(const struct op *op, uint64_t ino, uint8_t *bytes, size_t length)
+{
+    struct inode inode;
+    struct acl acl;
+    int result = parse(bytes, length, &acl) ? inode_load_shown(op, ino, &inode) : -EBADMSG;
+    if (result == 0)
+        exchange_mode(&acl, inode.attr.mode);
+    return result;
+}
+
+static void put_access(struct op *op, uint64_t ino, const struct acl *acl,
+                       const struct buffer *value)
+{
+    struct member member;
+    xattr_key(&member, ino, FS_ACCESS_ACL);
+    if (acl->is_extended)
+        batch_put(&op->batch, op->view, &member.key, value->data, (uint32_t)value->length);
+    else if (store_blocks(op->view, &member.key) != 0)
+        batch_delete(&op->batch, op->view, &member.key);
+}
+
+static void put_default(struct op *op, uint64_t ino, const struct buffer *value)
+{
+    struct member member;
+    batch_put(&op->batch, op->view, xattr_key(&member, ino, FS_DEFAULT_ACL), value->data,
+              (uint32_t)value->length);
+}
+
+int acl_set(struct op *op, struct inode *inode, const char *name, const void *bytes, size_t length)
+{
+    bool is_default = strcmp(name, FS_DEFAULT_ACL) == 0;
+    if (S_ISLNK(inode->attr.mode) || (is_default && !S_ISDIR(inode->attr.mode)))
+        return is_default ? -EACCES : -EOPNOTSUPP;
+    struct buffer value = {0};
+    struct acl acl;
+    int result = buffer_append(&value, bytes, length);
+    if (result == 0 && !parse(value.data, length, &acl))
+        result = -EINVAL;
+    if (result == 0 && is_default) {
+        put_default(op, inode->attr.ino, &value);
+    } else if (result == 0) {
+        inode->attr.mode = (inode->attr.mode & ~(uint32_t)ACCESSPERMS) | exchange_mode(&acl, 0);
+        put_access(op, inode->attr.ino, &acl, &value);
+    }
+    buffer_free(&value);
+    return result;
+}
+
+int acl_inherit(struct op *op, uint64_t directory, struct inode *child, uint32_t umask)
+{
+    if (S_ISLNK(child->attr.mode))
+        return 0;
+    struct member member;
+    struct buffer value = {0};
+    struct acl acl;
+    store_note_read(op->view, xattr_key(&member, directory, FS_DEFAULT_ACL));
+    int result = store_get_all(op->view, &member.key, &value);
+    if (result == 0 && !parse(value.data, value.length, &acl))
+        result = -EBADMSG;
+    if (result == 0) {
+        if (S_ISDIR(child->attr.mode))
+            put_default(op, child->attr.ino, &value);
+        umask = ~exchange_mode(&acl, 0);
+        put_access(op, child->attr.ino, &acl, &value);
+    }
+    child->attr.mode &= ~(umask & ACCESSPERMS);
+    buffer_free(&value);
+    return result == -ENOENT ? 0 : result;
+}
