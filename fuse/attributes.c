@@ -50,7 +50,7 @@ static int clear_setgid(fuse_req_t req, const struct node *node, uint32_t *which
     if (sets_only_times || node->is_directory || !caller_clears_setgid(req, node->ref, &old))
         return 0;
     if (*which == 0 && fuse_req_ctx(req)->uid != old.uid &&
-        !nodes_is_open(&daemon_of(req)->nodes, node->ref, false))
+        !nodes_is_open(&daemon_of(req)->nodes, node->ref))
         return -EPERM;
     *mode = (*which & FS_SET_MODE ? *mode : old.mode) & ~(uint32_t)S_ISGID;
     *which |= FS_SET_MODE;

@@ -1,8 +1,8 @@
 /* Telling the kernel that open files have grown, while their window is still open.
  *
  * A mapping or sendfile(2) never makes it ask for a size, and being handed the last byte is the
- * only other way for it to learn one. That byte must not land on a page that a program has changed.
- * No program can have a page past the old end yet, as requests for the size are still held. */
+ * only other way for it to learn one. That would undo a program's store to the byte, so it is done
+ * while requests for the size are still held, and no program knows that the byte exists. */
 #include "fuse/window.h"
 
 #include <stdlib.h>
@@ -24,8 +24,6 @@ static void announce(struct daemon *daemon, struct fs_ref file, uint64_t old_siz
         fs_read(daemon->fs, file, attr.size - 1, &byte, 1) != 1)
         return;
     uint64_t last_page = (attr.size - 1) / page_bytes * page_bytes;
-    if (last_page < old_size && nodes_is_open(&daemon->nodes, file, true))
-        return; /* a mapping reaches all of it as it is */
     window_admit_reads(daemon, file.view, (struct file_range){file.ino, last_page, attr.size});
     struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(1);
     bytes.buf[0].mem = &byte;

@@ -137,11 +137,11 @@ bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
     return is_file;
 }
 
-bool nodes_is_open(struct nodes *nodes, struct fs_ref ref, bool only_mappable)
+bool nodes_is_open(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);
     const struct node *node = find(nodes, ref);
-    bool is_open = node && (only_mappable ? node->mappable_opens : node->opens) > 0;
+    bool is_open = node && node->opens > 0;
     pthread_mutex_unlock(&nodes->mutex);
     return is_open;
 }

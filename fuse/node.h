@@ -66,7 +66,7 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
 /* Returns whether the kernel has the file. Sets `*was_cached` if that is open and has been read or
  * written since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
-bool nodes_is_open(struct nodes *nodes, struct fs_ref ref, bool only_mappable);
+bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
 /* Appends the fuse_ino_t of each open node of the view, or with NULL of any. */
 int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
                     struct buffer *ids);

@@ -249,7 +249,7 @@ static void purge(struct window *window, uint64_t ino)
     pthread_mutex_unlock(&daemon->notice_mutex);
     bool is_clean =
         run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});
-    bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file, false);
+    bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file);
 
     pthread_mutex_lock(&daemon->notice_mutex);
     window->has_failed |= !is_clean || (is_open && buffer_append(&window->findings.old_sizes,

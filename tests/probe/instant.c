@@ -212,17 +212,20 @@ static void *mark_each_end(void *mapping)
     return NULL;
 }
 
-/* grow FILE ROUNDS: vofs_write() adds pages, and a mapping changes the last byte of each at once.
+/* grow FILE ROUNDS: vofs_write() lengthens it, and a mapping changes each new last byte at once.
  */
 void probe_grow(char **words)
 {
+    enum {
+        STEP = BLOCK_BYTES / 3
+    };
     pthread_t thread;
-    uint64_t size = number(words[1]) * BLOCK_BYTES;
+    uint64_t size = number(words[1]) * STEP;
     shared_fd = open(words[0], O_RDWR | O_CREAT, 0644);
     char *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, shared_fd, 0);
     must(bytes != MAP_FAILED, words[0]);
     expect(pthread_create(&thread, NULL, mark_each_end, bytes) == 0, "no thread");
-    for (uint64_t end = BLOCK_BYTES; end <= size; end += BLOCK_BYTES) {
+    for (uint64_t end = STEP; end <= size; end += STEP) {
         errno = -vofs_write(&(struct vofs_extent){shared_fd, end - 1, 1, "w"}, 1);
         must(errno == 0, "vofs_write");
         while (newest_seen < end)
@@ -230,6 +233,7 @@ void probe_grow(char **words)
     }
     over = true;
     pthread_join(thread, NULL);
-    for (uint64_t end = BLOCK_BYTES; end <= size; end += BLOCK_BYTES)
+    must(msync(bytes, size, MS_SYNC) == 0, "msync");
+    for (uint64_t end = STEP; end <= size; end += STEP)
         expect(bytes[end - 1] == 'm', "a store through the mapping was lost");
 }
