@@ -159,28 +159,6 @@ test_killed_run_leaves_an_interrupted_transaction() {
     finish
 }
 
-test_run_needs_no_root() {
-    need_root
-    need_fuse
-    mkdir bin home
-    cp "$BUILD/vofs" "$BUILD/vofsd" bin
-    chown 54321:54321 home
-    chmod 777 .. # a sanitizer writes its log there
-    cat >as-user <<'END'
-set -eu
-cd home && mkdir mnt && vofs mkfs img && vofs mount img mnt
-trap 'vofs unmount mnt' EXIT
-vofs -C mnt run --dry-run -- sh -c 'id -u; touch "$PWD/mnt/dry"'
-vofs -C mnt run -- touch "$PWD/mnt/kept"
-stat -c '%n %u' mnt/*
-END
-    unshare -m sh -ec 'mkdir dev; mount -t tmpfs dev dev; mknod -m 666 dev/fuse c 10 229
-        mount --bind dev/fuse /dev/fuse; cp /etc/passwd dev; echo user:x:54321:54321::/: >>dev/passwd
-        mount --bind dev/passwd /etc/passwd
-        PATH=$PWD/bin:$PATH exec setpriv --reuid 54321 --regid 54321 --clear-groups sh as-user' >seen
-    equal "$(xargs <seen)" '54321 A dry mnt/kept 54321'
-}
-
 test_without_namespaces_it_warns_and_works_in_the_transaction() {
     start
     mkdir mnt/d

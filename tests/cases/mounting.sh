@@ -1,0 +1,133 @@
+# shellcheck shell=bash
+# The ways to mount: mount(8), fstab, options, devices and containers.
+
+options_of() {
+    findmnt -no "${2:-OPTIONS}" "$1"
+}
+
+through_mount_8() {
+    mkdir sbin
+    ln -s "$BUILD/vofs" sbin/mount.vofs
+    ln -s "$BUILD/vofs" sbin/vofs # mount(8) gives its helpers no PATH
+    cp -L /sbin/mount.fuse3 sbin/mount.fuse
+    mount --bind sbin /sbin
+    trap 'umount -l mnt' EXIT
+    local type
+    for type in vofs fuse.vofs; do
+        mount -t $type img mnt -o noatime,nodev,nofail,fsname=named
+        equal "$(options_of mnt SOURCE,FSTYPE | xargs)" 'named fuse.vofs'
+        options_of mnt | grep -q 'nodev.*noatime'
+        noise $((8 * MIB)) >mnt/$type
+        umount mnt
+        printf '%s\n' "$PWD/img $PWD/mnt $type defaults,user,x-systemd.automount,_netdev 0 0" \
+            "$PWD/missing $PWD/spare vofs nofail 0 0" >fstab
+        mount -T fstab -a
+        cmp mnt/$type <(noise $((8 * MIB)))
+        vofs unmount mnt
+    done
+    fails 1 "unknown mount option 'fast'" mount -t vofs img mnt -o fast
+    mount -st vofs img mnt -o fast
+}
+
+test_mount_8_and_fstab() {
+    need_root
+    need_fuse
+    mkdir mnt spare
+    vofs mkfs img
+    # shellcheck disable=SC2016 # for the inner shell
+    unshare -m bash -c '. "$0/lib"; . "$0/mounting.sh"; through_mount_8' "$SOURCE/tests/cases"
+    vofs fsck img
+}
+
+test_options_of_fuse() {
+    need_root
+    start
+    noise "$MIB" >mnt/f
+    vofs unmount mnt
+    vofs mount img mnt -o subtype=other,max_read=8192,allow_root,default_permissions
+    equal "$(options_of mnt FSTYPE)" fuse.other
+    cmp mnt/f <(noise "$MIB")
+    fails 1 'is busy' vofs mount img mnt
+    vofs unmount mnt
+    equal "$(vofs mount img mnt -o auto_unmount 2>&1)" ""
+    pgrep -P "$(status_of pid)" -x fusermount3
+    vofs unmount mnt
+    fails 2 "'max_read' takes a number" vofs mount img mnt -o max_read=lots
+    fails 2 "'subtype' needs a value" vofs mount img mnt -o subtype=
+    fails 2 'unmount, and mount again' vofs mount img mnt -o remount
+}
+
+test_sync_and_dirsync_make_each_call_durable() {
+    start
+    vofs unmount mnt
+    vofs mount img mnt -o dirsync
+    mkdir mnt/d
+    kill_daemon
+    vofs mount img mnt -o sync
+    echo text >mnt/d/f
+    kill_daemon
+    vofs mount img mnt
+    echo more | dd of=mnt/d/g oflag=sync status=none
+    kill_daemon
+    vofs mount img mnt
+    equal "$(cat mnt/d/f mnt/d/g | xargs)" 'text more'
+    finish
+}
+
+test_block_device_holds_a_store() {
+    need_root
+    need_fuse
+    noise $((64 * MIB)) >disk
+    device=$(losetup -f --show disk)
+    trap 'blockdev --setrw "$device"; losetup -d "$device"' EXIT
+    mkdir mnt
+    fails 1 'is not empty' vofs mkfs "$device"
+    fails 1 'cannot hold' vofs mkfs "$device" --force --size 1G
+    vofs mkfs "$device" --force
+    vofs mount "$device" mnt
+    probe overwrite mnt/f $((20 * MIB)) $((100 * MIB))
+    fails 1 'in use' mkfs.ext4 -Fq "$device"
+    vofs unmount mnt
+    blockdev --setro "$device"
+    fails 0 'mounted read-only' vofs mount "$device" mnt
+    probe verify mnt/f $((20 * MIB)) $((100 * MIB))
+    fails 1 'Read-only' touch mnt/g
+    vofs unmount mnt
+    vofs fsck "$device"
+}
+
+test_image_on_a_read_only_filesystem_mounts_ro_even_after_a_crash() {
+    need_root
+    need_fuse
+    mkdir host mnt
+    mount -t tmpfs host host
+    vofs mkfs host/img
+    vofs mount host/img mnt
+    echo text >mnt/f
+    sync mnt/f
+    kill_daemon
+    mount -o remount,ro host
+    fails 0 'mounted read-only' vofs mount host/img mnt
+    options_of mnt | grep -q '^ro,'
+    equal "$(cat mnt/f)" text
+    vofs unmount mnt
+}
+
+test_each_container_has_a_tree_and_snapshots_of_its_own() {
+    start
+    echo first >mnt/f
+    vofs -C mnt snapshot create s
+    vofs unmount mnt
+    fails 1 'no such container' vofs mount img mnt -o ro,container=other
+    fails 2 "'container' takes a name" vofs mount img mnt -o container=a/b
+    fails 0 'other: is a new container' vofs mount img mnt -o container=other
+    equal "$(ls -A mnt)$(ls mnt/.vofs/snapshots)$(status_of container)" other
+    vofs -C mnt run -- sh -c 'echo second >mnt/f'
+    vofs -C mnt snapshot create s
+    remount
+    equal "$(cat mnt/f mnt/.vofs/snapshots/s/f | xargs)" 'first first'
+    finish
+    vofs export img out --container other --at s
+    equal "$(cat out/f)" second
+    fails 1 'no such container' vofs export img none --container missing
+}
