@@ -49,6 +49,8 @@ static int clear_setgid(fuse_req_t req, const struct node *node, uint32_t *which
         (*which & (FS_SET_ACCESSED | FS_SET_MODIFIED)) && !(*which & FS_SET_SIZE);
     if (sets_only_times || node->is_directory || !caller_clears_setgid(req, node->ref, &old))
         return 0;
+    if (*which == FS_SET_MODE && *mode != (old.mode & ~(uint32_t)S_ISUID))
+        return 0; /* a chmod, which the kernel has judged */
     if (*which == 0 && fuse_req_ctx(req)->uid != old.uid &&
         !nodes_is_open(&daemon_of(req)->nodes, node->ref))
         return -EPERM;

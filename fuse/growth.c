@@ -8,29 +8,58 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+enum {
+    HEAD_START_US = 1000
+};
+
 struct growth {
     struct job job;
     struct view_id view;
     struct buffer old_sizes;
 };
 
-/* The byte is dropped again, as a write may have come between. */
+struct last_byte {
+    struct daemon *daemon;
+    struct fs_ref file;
+    uint64_t offset;
+    char value;
+};
+
+/* It is dropped again, as a write may have come between. */
+static void *hand_over(void *context)
+{
+    struct last_byte *last = context;
+    struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(1);
+    bytes.buf[0].mem = &last->value;
+    fuse_ino_t id = nodes_find(&last->daemon->nodes, last->file);
+    if (id != 0 &&
+        fuse_lowlevel_notify_store(last->daemon->session, id, (off_t)last->offset, &bytes, 0) == 0)
+        notify_inode(last->daemon, last->file, last->offset, 1);
+    return NULL;
+}
+
+/* The kernel takes the size, and then waits for the page, which a held read may have locked. That
+ * read is answered in between, or it would be cut to the old size. */
 static void announce(struct daemon *daemon, struct fs_ref file, uint64_t old_size)
 {
-    uint64_t page_bytes = (uint64_t)getpagesize();
     struct fs_attr attr;
-    char byte;
-    if (fs_getattr(daemon->fs, file, &attr) < 0 || attr.size <= old_size ||
-        fs_read(daemon->fs, file, attr.size - 1, &byte, 1) != 1)
+    if (fs_getattr(daemon->fs, file, &attr) < 0 || attr.size <= old_size)
         return;
-    uint64_t last_page = (attr.size - 1) / page_bytes * page_bytes;
-    window_admit_reads(daemon, file.view, (struct file_range){file.ino, last_page, attr.size});
-    struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(1);
-    bytes.buf[0].mem = &byte;
-    fuse_ino_t id = nodes_find(&daemon->nodes, file);
-    if (id != 0 &&
-        fuse_lowlevel_notify_store(daemon->session, id, (off_t)attr.size - 1, &bytes, 0) == 0)
-        notify_inode(daemon, file, attr.size - 1, 1);
+    struct last_byte last = {daemon, file, attr.size - 1, 0};
+    if (fs_read(daemon->fs, file, last.offset, &last.value, 1) != 1)
+        return;
+    struct file_range page = {file.ino, last.offset - last.offset % (uint64_t)getpagesize(),
+                              attr.size};
+    pthread_t thread;
+    bool is_apart = window_admit_reads(daemon, file.view, page) &&
+                    pthread_create(&thread, NULL, hand_over, &last) == 0;
+    if (is_apart)
+        usleep(HEAD_START_US);
+    window_serve_admitted(daemon, file.view);
+    if (is_apart)
+        pthread_join(thread, NULL);
+    else
+        hand_over(&last);
 }
 
 static void announce_all(struct job *job)

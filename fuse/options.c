@@ -18,40 +18,14 @@ static const char *const passed_on[] = {
     "max_read=",   "context=",   "fscontext=",   "defcontext=", "rootcontext="};
 
 /* What is meant for mount(8), what always holds, and what makes no difference without atime. */
-static const char *const ignored[] = {"",
-                                      "defaults",
-                                      "auto",
-                                      "noauto",
-                                      "user",
-                                      "user=",
-                                      "users",
-                                      "nouser",
-                                      "owner",
-                                      "group",
-                                      "nofail",
-                                      "_netdev",
-                                      "comment=",
-                                      "x-",
-                                      "X-",
-                                      "silent",
-                                      "loud",
-                                      "default_permissions",
-                                      "acl",
-                                      "user_xattr",
-                                      "discard",
-                                      "nonempty",
-                                      "big_writes",
-                                      "kernel_cache",
-                                      "use_ino",
-                                      "atime",
-                                      "diratime",
-                                      "nodiratime",
-                                      "relatime",
-                                      "norelatime",
-                                      "strictatime",
-                                      "nostrictatime",
-                                      "lazytime",
-                                      "nolazytime"};
+static const char *const ignored[] = {
+    "",           "defaults",   "auto",       "noauto",       "user",        "user=",
+    "users",      "nouser",     "owner",      "group",        "nofail",      "_netdev",
+    "comment=",   "x-",         "X-",         "silent",       "loud",        "default_permissions",
+    "acl",        "user_xattr", "discard",    "nodiscard",    "iversion",    "noiversion",
+    "auto_cache", "nonempty",   "big_writes", "kernel_cache", "use_ino",     "atime",
+    "diratime",   "nodiratime", "relatime",   "norelatime",   "strictatime", "nostrictatime",
+    "lazytime",   "nolazytime"};
 
 static bool is(const char *option, const char *pattern)
 {
@@ -126,8 +100,6 @@ static int take(const char *option, struct mount_options *options, struct error 
                           "leading dot or dash",
                           error);
         snprintf(options->container, sizeof options->container, "%s", value);
-    } else if (is(option, "remount")) {
-        return refuse(option, "is not offered; unmount, and mount again", error);
     } else if (!options->is_sloppy && !is_among(option, ignored, COUNT_OF(ignored))) {
         return error_set(error, -EINVAL, "unknown mount option '%s'; 'man vofs' lists them",
                          text_is_printable(option) ? option : "?");

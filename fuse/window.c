@@ -347,24 +347,38 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_fin
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-void window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range)
+static const struct held_request *find_admitted(const struct window *window)
 {
-    size_t size = sizeof(struct held_request);
-    for (struct window *window; (window = enter(daemon, view));) {
-        const struct held_request *held = window->held.data;
-        size_t i = 0;
+    const struct held_request *held = window->held.data;
+    for (size_t i = 0; i < window->held.length / sizeof *held; i++)
+        if (is_admitted(window, &held[i]))
+            return &held[i];
+    return NULL;
+}
+
+bool window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range)
+{
+    struct window *window = enter(daemon, view);
+    if (window)
         window->admitted = range;
-        while (i < window->held.length / size && !is_admitted(window, &held[i]))
-            i++;
-        struct held_request request =
-            i < window->held.length / size ? held[i] : (struct held_request){0};
-        if (request.serve)
-            buffer_remove(&window->held, i * size, size);
+    bool has_any = window && find_admitted(window);
+    leave(daemon, window);
+    return has_any;
+}
+
+void window_serve_admitted(struct daemon *daemon, struct view_id view)
+{
+    struct window *window;
+    for (const struct held_request *found;
+         (window = enter(daemon, view)) && (found = find_admitted(window));) {
+        struct held_request request = *found;
+        buffer_remove(&window->held,
+                      (size_t)((const char *)found - (const char *)window->held.data),
+                      sizeof request);
         leave(daemon, window);
-        if (!request.serve)
-            break;
         request.serve(&request);
     }
+    leave(daemon, window);
 }
 
 void window_close(struct daemon *daemon)

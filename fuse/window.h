@@ -42,9 +42,10 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
  * held for the change. */
 void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_findings *findings);
 void window_findings_free(struct window_findings *findings);
-/* After the change: answers the reads of a range, and holds no more of them, until the next call.
+/* After the change: holds no more reads of a range, until the next call. Says whether it has any.
  */
-void window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range);
+bool window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range);
+void window_serve_admitted(struct daemon *daemon, struct view_id view);
 /* growth.c. Call it after the change, without the gate. It may take the list over. */
 void growth_announce(struct daemon *daemon, struct view_id view, struct buffer *old_sizes);
 /* Answers the requests that were held. */

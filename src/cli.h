@@ -89,6 +89,9 @@ bool take_isolation(const struct call *call, enum vofs_isolation *isolation);
 enum exit_status commit_and_tell(struct vofs_mount *mount, const char *name, unsigned flags,
                                  json_t *conflicts);
 
+/* mount.c */
+bool has_mount_option(const struct call *call, const char *name);
+
 /* diff.c */
 bool are_diff_options_sound(const struct call *call);
 /* `second` may be NULL. */

@@ -126,7 +126,10 @@ static int copy_inode(struct walk *walk, const char *name, const struct fs_attr 
     /* If the host refuses the link, a copy is the next best. */
     if (seen && linkat(exporter->top, seen->path, walk->directory, name, 0) == 0)
         return 0;
+    int refusal = seen && seen->path[0] ? -errno : -ENAMETOOLONG;
     bool made = export_item(exporter, walk->directory, name, attr);
+    if (seen && made)
+        export_complain(exporter, "made as a copy, not as a hard link", refusal);
     return seen ? 0 : remember(walk, attr->ino, made && attr->links > 1 ? exporter->path.data : "");
 }
 
@@ -318,8 +321,10 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
     if (has_losses)
         console_error(call->operands[0], "has lost records, so files may be old or missing");
     if (walk.exporter.failures > 0)
-        console_error(target, "is incomplete, as told above. If the image is damaged, 'vofs fsck "
-                              "--repair' on a copy of it may recover more");
+        console_error(target, "is incomplete, as told above%s",
+                      walk.exporter.has_met_damage
+                          ? ". 'vofs fsck --repair' on a copy of the image may recover more"
+                          : "");
     return has_losses || walk.exporter.failures > 0 ? STATUS_FAILED : STATUS_DONE;
 }
 

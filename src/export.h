@@ -12,6 +12,7 @@ struct exporter {
     struct buffer path; /* of the item at hand, from the top; always ends in a NUL */
     struct progress progress;
     uint64_t failures;
+    bool has_met_damage;
     bool sets_owners;
 };
 

@@ -24,6 +24,7 @@ void export_complain(struct exporter *exporter, const char *what, int code)
     console_error(path[0] ? path : ".", "%s: %s", what,
                   damaged ? "damaged in the image" : strerror(-code));
     exporter->failures++;
+    exporter->has_met_damage |= damaged;
 }
 
 static struct fs_ref ref_of(const struct exporter *exporter, const struct fs_attr *attr)
@@ -67,22 +68,27 @@ static void copy_xattrs(struct exporter *exporter, int fd, const char *item,
     buffer_free(&value);
 }
 
-/* Where the owner cannot be kept, neither is a bit that would lend ours. */
-static mode_t mode_of(const struct exporter *exporter, const struct fs_attr *attr)
+/* Sets the owners as far as we may, and returns the mode to go with them: where one cannot be kept,
+ * neither is the bit that would lend ours. */
+static mode_t set_owners(struct exporter *exporter, int fd, const char *item,
+                         const struct fs_attr *attr)
 {
-    bool owned = exporter->sets_owners || (attr->uid == geteuid() && attr->gid == getegid());
-    mode_t lending = owned || S_ISDIR(attr->mode) ? 0 : S_ISUID | S_ISGID;
-    return attr->mode & PERMISSION_BITS & ~lending;
+    int flags = AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH;
+    bool is_set =
+        fchownat(fd, item, exporter->sets_owners ? attr->uid : (uid_t)-1, attr->gid, flags) == 0;
+    if (!is_set && exporter->sets_owners)
+        export_complain(exporter, "its owner cannot be set", -errno);
+    bool has_user = attr->uid == geteuid() || (is_set && exporter->sets_owners);
+    mode_t lending = (has_user ? 0 : S_ISUID) | (is_set ? 0 : S_ISGID);
+    return attr->mode & PERMISSION_BITS & ~(S_ISDIR(attr->mode) ? 0 : lending);
 }
 
 void export_attributes(struct exporter *exporter, int fd, const struct fs_attr *attr)
 {
     const struct timespec times[] = {attr->accessed, attr->modified};
-    bool failed = exporter->sets_owners && fchown(fd, attr->uid, attr->gid) < 0;
-    if (failed)
-        export_complain(exporter, "its owner and mode cannot be set", -errno);
+    mode_t mode = set_owners(exporter, fd, "", attr);
     copy_xattrs(exporter, fd, NULL, attr);
-    if ((!failed && fchmod(fd, mode_of(exporter, attr)) < 0) || futimens(fd, times) < 0)
+    if (fchmod(fd, mode) < 0 || futimens(fd, times) < 0)
         export_complain(exporter, "its mode or times cannot be set", -errno);
 }
 
@@ -180,15 +186,14 @@ static int make_other(struct exporter *exporter, int directory, const char *name
     if (!S_ISLNK(attr->mode) && mknodat(directory, name, attr->mode & S_IFMT, attr->device) < 0)
         result = -errno;
     const struct timespec times[] = {attr->accessed, attr->modified};
-    if (result == 0 &&
-        ((exporter->sets_owners &&
-          fchownat(directory, name, attr->uid, attr->gid, AT_SYMLINK_NOFOLLOW) < 0) ||
-         (!S_ISLNK(attr->mode) && fchmodat(directory, name, mode_of(exporter, attr), 0) < 0) ||
-         utimensat(directory, name, times, AT_SYMLINK_NOFOLLOW) < 0))
-        export_complain(exporter, "its owner, mode or times cannot be set", -errno);
-    if (result == 0)
-        copy_xattrs(exporter, directory, name, attr);
-    return result;
+    if (result < 0)
+        return result;
+    mode_t mode = set_owners(exporter, directory, name, attr);
+    if ((!S_ISLNK(attr->mode) && fchmodat(directory, name, mode, 0) < 0) ||
+        utimensat(directory, name, times, AT_SYMLINK_NOFOLLOW) < 0)
+        export_complain(exporter, "its mode or times cannot be set", -errno);
+    copy_xattrs(exporter, directory, name, attr);
+    return 0;
 }
 
 bool export_item(struct exporter *exporter, int directory, const char *name,

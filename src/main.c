@@ -4,7 +4,6 @@
 
 #include <errno.h>
 #include <getopt.h>
-#include <mntent.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -152,12 +151,14 @@ static void answer_to_mount(struct line *line)
     }
     if (line->guise != MOUNT_GUISE || !line->words[1])
         return;
+    /* mount(8) says only nodev and nosuid, where libfuse would have to be told the opposite. */
+    if (getuid() == 0)
+        add_mount_options(line, "dev,suid", "");
     if (line->is_sloppy)
         add_mount_options(line, "sloppy", "");
     /* mount(8) leaves nofail to its helper. */
-    if (line->mount_options &&
-        hasmntopt(&(struct mntent){.mnt_opts = line->mount_options}, "nofail") &&
-        access(line->words[1], F_OK) < 0 && errno == ENOENT)
+    if (has_mount_option(&line->call, "nofail") && access(line->words[1], F_OK) < 0 &&
+        errno == ENOENT)
         line->only_pretends = true;
 }
 

@@ -156,9 +156,22 @@ static enum exit_status become_daemon(const struct call *call, const char *direc
     return STATUS_FAILED;
 }
 
+bool has_mount_option(const struct call *call, const char *name)
+{
+    struct mntent entry = {
+        .mnt_opts = call->options[OPTION_OPTIONS] ? strdup(call->options[OPTION_OPTIONS]) : NULL};
+    bool has = entry.mnt_opts && hasmntopt(&entry, name);
+    free(entry.mnt_opts);
+    return has;
+}
+
 enum exit_status run_mount(const struct call *call)
 {
     const char *given = call->operands[1];
+    if (has_mount_option(call, "remount")) {
+        console_error(given, "cannot be remounted; unmount, and mount again");
+        return STATUS_USAGE;
+    }
     char *directory = resolve(given);
     if (!directory) {
         console_error(given, "%s",

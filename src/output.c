@@ -27,7 +27,8 @@ static const char *explain(int code)
         return "permission denied; commands need the mount's owner, or root with allow_other, and "
                "the right to enter its top directory";
     case EROFS:
-        return "the store is read-only; 'vofs status' tells if the host has failed";
+        return "the store is read-only: it was mounted so, or its host has failed; see 'vofs "
+               "status'";
     case ENOSPC:
         return "no space left in the store or on its host; delete files or snapshots, or see "
                "'vofs status'";

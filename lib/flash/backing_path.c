@@ -26,6 +26,7 @@ enum {
 struct path_backing {
     struct backing backing;
     int fd;
+    int claim_fd; /* of a device that is written, or -1 */
 };
 
 static int fd_of(const struct backing *backing)
@@ -93,7 +94,10 @@ static int path_resize(struct backing *backing, uint64_t size_bytes)
 
 static void path_close(struct backing *backing)
 {
-    close(fd_of(backing));
+    const struct path_backing *self = (struct path_backing *)backing;
+    if (self->claim_fd >= 0)
+        close(self->claim_fd);
+    close(self->fd);
     free(backing);
 }
 
@@ -127,11 +131,27 @@ static bool is_closing(int fd)
 
 static int lock(int fd, enum backing_mode mode, struct error *error)
 {
-    for (int tries = 0; tries < LOCK_TRIES || (tries < CLOSING_TRIES && is_closing(fd)); tries++) {
+    for (int tries = 0, left = LOCK_TRIES; left > 0 && tries < CLOSING_TRIES; tries++) {
         if (flock(fd, (mode == BACKING_READ ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0)
             return 0;
         if (errno != EWOULDBLOCK)
             return error_set(error, -ENOLCK, "cannot be locked: %s", strerror(errno));
+        left = is_closing(fd) ? LOCK_TRIES : left - 1;
+        usleep(LOCK_PAUSE_US);
+    }
+    return in_use(error);
+}
+
+/* Keeps the kernel from mounting a device that we write, and us from writing one that it has. */
+static int claim(struct path_backing *self, const char *path, struct error *error)
+{
+    int is_read_only = 0;
+    if (ioctl(self->fd, BLKROGET, &is_read_only) == 0 && is_read_only)
+        return -EROFS;
+    for (int tries = 0; tries < LOCK_TRIES; tries++) {
+        self->claim_fd = open(path, O_RDONLY | O_EXCL | O_CLOEXEC);
+        if (self->claim_fd >= 0 || errno != EBUSY)
+            return self->claim_fd >= 0 ? 0 : -errno;
         usleep(LOCK_PAUSE_US);
     }
     return in_use(error);
@@ -160,11 +180,9 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
         return -errno;
     if (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
         return error_set(error, -EINVAL, "not a regular file or a block device");
-    int is_read_only = 0;
-    if (S_ISBLK(status.st_mode) && mode != BACKING_READ &&
-        ioctl(self->fd, BLKROGET, &is_read_only) == 0 && is_read_only)
-        return -EROFS;
     int result = lock(self->fd, mode, error);
+    if (result == 0 && S_ISBLK(status.st_mode) && mode != BACKING_READ)
+        result = claim(self, path, error);
     if (result < 0)
         return result;
     off_t size = lseek(self->fd, 0, SEEK_END);
@@ -175,20 +193,11 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
 }
 
-static int open_flags(const char *path, enum backing_mode mode)
-{
-    /* O_NONBLOCK keeps a FIFO given by mistake from hanging us. */
-    int flags = O_CLOEXEC | O_NONBLOCK | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
-    struct stat status;
-    if (mode != BACKING_READ && stat(path, &status) == 0 && S_ISBLK(status.st_mode))
-        return flags | O_EXCL; /* refused while the kernel has the device mounted */
-    return flags;
-}
-
 int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error)
 {
-    int flags = open_flags(path, mode);
+    /* O_NONBLOCK keeps a FIFO given by mistake from hanging us. */
+    int flags = O_CLOEXEC | O_NONBLOCK | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
     int fd = open(path, flags);
     bool is_new = fd < 0 && errno == ENOENT && mode == BACKING_CREATE;
     if (is_new)
@@ -196,14 +205,14 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
     if (fd < 0)
         return errno == EBUSY ? in_use(error) : -errno;
     struct path_backing *self = malloc(sizeof *self);
-    int result = -ENOMEM;
-    if (self) {
-        self->fd = fd;
-        result = prepare(self, path, mode, error);
-    }
-    if (result != 0) {
-        free(self);
+    if (!self) {
         close(fd);
+        return -ENOMEM;
+    }
+    *self = (struct path_backing){.fd = fd, .claim_fd = -1};
+    int result = prepare(self, path, mode, error);
+    if (result != 0) {
+        path_close(&self->backing);
         return result;
     }
     self->backing.is_new = is_new;

@@ -32,6 +32,7 @@ static bool parse(uint8_t *bytes, size_t length, struct acl *acl)
         get_u32(&at) != POSIX_ACL_XATTR_VERSION)
         return false;
     uint32_t tags = 0;
+    *acl = (struct acl){0};
     for (uint8_t *entry = bytes + HEADER_BYTES; entry < bytes + length; entry += ENTRY_BYTES) {
         at = entry;
         uint32_t tag = get_u16(&at);
@@ -44,9 +45,9 @@ static bool parse(uint8_t *bytes, size_t length, struct acl *acl)
         if (!repeats)
             acl->rights[tag == ACL_OTHER ? 0 : tag == ACL_USER_OBJ ? 2 : 1] = entry + RIGHTS_OFFSET;
     }
-    uint32_t basic = ACL_USER_OBJ | ACL_GROUP_OBJ | ACL_OTHER;
-    acl->is_extended = tags != basic;
-    return (tags & basic) == basic && (!acl->is_extended || (tags & ACL_MASK));
+    acl->is_extended = (tags & (ACL_USER | ACL_GROUP | ACL_MASK)) != 0;
+    return acl->rights[0] && acl->rights[1] && acl->rights[2] && (tags & ACL_GROUP_OBJ) &&
+           (!acl->is_extended || (tags & ACL_MASK));
 }
 
 /* Returns the mode that it stood for. */

@@ -23,9 +23,13 @@ through_mount_8() {
             "$PWD/missing $PWD/spare vofs nofail 0 0" >fstab
         mount -T fstab -a
         cmp mnt/$type <(noise $((8 * MIB)))
+        options_of mnt | grep -q nosuid,nodev
+        vofs unmount mnt
+        mount -t $type img mnt -o dev,suid
+        equal "$(options_of mnt | tr , '\n' | sed -n '/^no/p')" ""
         vofs unmount mnt
     done
-    fails 1 "unknown mount option 'fast'" mount -t vofs img mnt -o fast
+    fails 2 "unknown mount option 'fast'" mount -t vofs img mnt -o fast
     mount -st vofs img mnt -o fast
 }
 
@@ -48,13 +52,13 @@ test_options_of_fuse() {
     equal "$(options_of mnt FSTYPE)" fuse.other
     cmp mnt/f <(noise "$MIB")
     fails 1 'is busy' vofs mount img mnt
+    fails 2 'unmount, and mount again' vofs mount img mnt -o remount,ro
     vofs unmount mnt
     equal "$(vofs mount img mnt -o auto_unmount 2>&1)" ""
     pgrep -P "$(status_of pid)" -x fusermount3
     vofs unmount mnt
     fails 2 "'max_read' takes a number" vofs mount img mnt -o max_read=lots
     fails 2 "'subtype' needs a value" vofs mount img mnt -o subtype=
-    fails 2 'unmount, and mount again' vofs mount img mnt -o remount
 }
 
 test_sync_and_dirsync_make_each_call_durable() {
@@ -86,6 +90,11 @@ test_block_device_holds_a_store() {
     vofs mkfs "$device" --force
     vofs mount "$device" mnt
     probe overwrite mnt/f $((20 * MIB)) $((100 * MIB))
+    for _ in 1 2 3; do
+        noise $((4 * MIB)) >mnt/unsynced
+        umount mnt
+        vofs mount "$device" mnt
+    done
     fails 1 'in use' mkfs.ext4 -Fq "$device"
     vofs unmount mnt
     blockdev --setro "$device"
@@ -94,6 +103,16 @@ test_block_device_holds_a_store() {
     fails 1 'Read-only' touch mnt/g
     vofs unmount mnt
     vofs fsck "$device"
+}
+
+test_mount_waits_for_a_daemon_that_is_closing() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    probe close-slowly img >closing &
+    eventually test -s closing
+    vofs mount img mnt
+    finish
 }
 
 test_image_on_a_read_only_filesystem_mounts_ro_even_after_a_crash() {

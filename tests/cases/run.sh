@@ -131,7 +131,7 @@ test_run_refuses_a_working_directory_that_would_stay_in_the_live_tree() {
     mkdir mnt/old
     local top=$PWD
     (
-        cd mnt/old
+        cd mnt/old || exit
         (cd .. && vofs run -- mv old new)
         fails 125 'cd to it anew' vofs -C "$top/mnt" run --dry-run -- touch f
     )

@@ -32,6 +32,22 @@ as_other() {
     setpriv --reuid "$USER_ID" --regid "$USER_ID" --clear-groups "$@"
 }
 
+test_export_keeps_the_users_groups_and_tells_of_a_link_that_it_cannot_make() {
+    need_root
+    share_programs
+    mkdir -p source/{a,b} home
+    touch source/program source/a/f
+    ln source/a/f source/b/f
+    chown -R "$USER_ID:50" source home
+    chmod 2755 source/program
+    chmod 600 source/{a,b}
+    vofs mkfs img --from source
+    chmod 644 img
+    fails 1 'made as a copy, not as a hard link' setpriv --reuid "$USER_ID" --regid "$USER_ID" \
+        --groups 50 vofs export img home/out
+    equal "$(stat -c '%a %g' home/out/program)" '2755 50'
+}
+
 test_other_users_get_what_modes_and_acls_give_and_no_more() {
     need_root
     share_programs
@@ -79,5 +95,9 @@ test_write_of_many_extents_clears_privileges_as_any_write_does() {
     setcap cap_net_raw+p mnt/program
     as_other vofs write mnt/program 0 mnt/data mnt/data 0 trim:1
     equal "$(stat -c %a mnt/program mnt/data | xargs)$(getcap mnt/program)" '777 666'
+    chown "$USER_ID" mnt/data
+    chmod 2666 mnt/data
+    as_other --inh-caps +fsetid --ambient-caps +fsetid chmod 2664 mnt/data
+    equal "$(stat -c %a mnt/data)" 2664
     finish
 }

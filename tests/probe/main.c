@@ -50,9 +50,10 @@ int main(int argc, char **argv)
         {"meddle", 2, probe_meddle},   {"rename", 4, probe_rename},
         {"append", 2, probe_append},   {"instant", 3, probe_instant},
         {"remap", 4, probe_remap},     {"bank", 3, probe_bank},
-        {"share", 2, probe_share},     {"linux", 1, probe_linux},
-        {"crowd", 2, probe_crowd},     {"grow", 2, probe_grow},
-        {"calls", 3, probe_calls},     {"signals", 1, probe_signals},
+        {"share", 2, probe_share},     {"close-slowly", 1, probe_close_slowly},
+        {"linux", 1, probe_linux},     {"crowd", 2, probe_crowd},
+        {"grow", 2, probe_grow},       {"calls", 3, probe_calls},
+        {"signals", 1, probe_signals},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {

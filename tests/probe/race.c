@@ -1,4 +1,5 @@
-/* Commits that race with other programs for the kernel's caches and locks. */
+/* Races with other programs for the kernel's caches and locks. */
+#include "flash/backing.h"
 #include "tests/probe/probe.h"
 
 #include <dirent.h>
@@ -175,4 +176,15 @@ void probe_append(char **words)
     over = true;
     for (size_t i = 0; i < count; i++)
         pthread_join(appenders[i].thread, NULL);
+}
+
+/* close-slowly IMAGE: takes longer over it than anyone waits for an image that is in use. */
+void probe_close_slowly(char **words)
+{
+    struct backing *backing = NULL;
+    expect(backing_open_path(words[0], BACKING_WRITE, &backing, &(struct error){0}) == 0, "in use");
+    backing_path_closing(backing);
+    must(puts("closing") >= 0 && fflush(stdout) == 0, "write");
+    sleep(3);
+    backing->ops->close(backing);
 }

@@ -1,4 +1,5 @@
 /* What the simulator's small trees do not reach: limits, vast holes, listings and orphans. */
+#include "fs/internal.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -124,6 +125,62 @@ START_TEST(snapshot_takes_no_change)
     ck_assert_int_eq(fs_access(rig.fs, at(frozen, "f"), true), -EROFS);
 }
 
+#define ACL(entries) "\2\0\0\0" entries, sizeof "\2\0\0\0" entries - 1
+#define ENTRY(tag, rights) tag "\0" rights "\0\0\0\0\0"
+#define OWNER ENTRY("\1", "\7")
+#define USER ENTRY("\2", "\7")
+#define GROUP ENTRY("\4", "\5")
+#define MASK ENTRY("\20", "\4")
+#define OTHERS ENTRY("\40", "\1")
+
+static const struct {
+    const char *bytes;
+    size_t length;
+    uint32_t mode; /* 0 if it is refused */
+} acls[] = {
+    {ACL(OWNER GROUP OTHERS), 0751},
+    {ACL(OWNER USER USER GROUP MASK OTHERS), 0741},
+    {"", 0, 0},
+    {ACL(""), 0},
+    {ACL(OWNER GROUP OTHERS "x"), 0},
+    {ACL(OWNER GROUP), 0},
+    {ACL(OWNER OWNER GROUP OTHERS), 0},
+    {ACL(GROUP OWNER OTHERS), 0},
+    {ACL(OWNER USER GROUP OTHERS), 0},
+    {ACL(ENTRY("\0", "\7") OWNER GROUP OTHERS), 0},
+    {ACL(OWNER GROUP ENTRY("\40", "\10")), 0},
+};
+
+START_TEST(acl_sets_the_mode_unless_it_is_malformed)
+{
+    struct fs_attr attr;
+    struct fs_ref top = {LIVE_VIEW, FS_ROOT};
+    ck_assert_int_eq(fs_setxattr(rig.fs, top, FS_ACCESS_ACL, acls[_i].bytes, acls[_i].length, 0),
+                     acls[_i].mode ? 0 : -EINVAL);
+    ck_ok(fs_getattr(rig.fs, top, &attr));
+    ck_assert_uint_eq(attr.mode & 0777, acls[_i].mode ? acls[_i].mode : 0755);
+}
+
+static int refuse_entry(void *context, const struct fs_entry *entry)
+{
+    return strcmp(entry->name, "f") == 0 ? 0 : -EXDEV;
+}
+
+/* An export makes what is listed. */
+START_TEST(name_that_would_lead_out_of_a_directory_is_never_listed)
+{
+    static const char *const names[] = {"..", ".", "../f", "/f", "f/g"};
+    struct op op;
+    put(LIVE_VIEW, "f", "text");
+    struct fs_attr target = {.ino = at(LIVE_VIEW, "f").ino, .mode = S_IFREG};
+    ck_ok(op_begin_write(&op, rig.fs, LIVE_VIEW));
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        entry_put(&op, FS_ROOT, names[i], &target);
+    ck_ok(op_end_write(&op, 0, CLAIM_GROW));
+    ck_ok(fs_readdir(rig.fs, at(LIVE_VIEW, ""), 0, false, refuse_entry, NULL));
+    ck_assert_str_ne(problems(false), "");
+}
+
 void add_files_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
@@ -133,4 +190,6 @@ void add_files_tests(TCase *tests)
     tcase_add_test(tests, unlinked_file_works_until_a_mount_frees_it);
     tcase_add_test(tests, inode_number_is_never_used_again);
     tcase_add_test(tests, snapshot_takes_no_change);
+    tcase_add_loop_test(tests, acl_sets_the_mode_unless_it_is_malformed, 0, COUNT_OF(acls));
+    tcase_add_test(tests, name_that_would_lead_out_of_a_directory_is_never_listed);
 }
