@@ -2,6 +2,7 @@
 #include "tests/sim/trial.h"
 
 #include <errno.h>
+#include <linux/falloc.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -180,6 +181,24 @@ bool try_write(struct trial *trial)
         extents[count++] = extent;
     }
     trial->result = fs_write(trial->fs, trial->view, extents, count);
+    return true;
+}
+
+bool try_allocate(struct trial *trial)
+{
+    struct model_file *file = pick_file(trial, S_IFREG);
+    if (!file)
+        return false;
+    bool zeroes = below(trial, 2);
+    bool keeps_size = below(trial, 2);
+    uint64_t offset = pick_amount(trial, trial->sim->size_limit);
+    uint64_t length = 1 + pick_amount(trial, WRITE_MAX - 1);
+    uint64_t size = max_u64(model_size(trial->tree, file), keeps_size ? 0 : offset + length);
+    trial->bytes += length;
+    model_write(&trial->sim->arena, file, offset, NULL, zeroes ? length : 0, size);
+    file->modified_ns = file->changed_ns = trial->now_ns;
+    int mode = (zeroes ? FALLOC_FL_ZERO_RANGE : 0) | (keeps_size ? FALLOC_FL_KEEP_SIZE : 0);
+    trial->result = fs_allocate(trial->fs, ref_to(trial, file->ino), mode, offset, length);
     return true;
 }
 

@@ -16,10 +16,10 @@ static const struct {
     uint32_t weight;
     trial_function *run;
 } operations[] = {
-    {"create", 14, try_create}, {"link", 3, try_link},         {"remove", 8, try_remove},
-    {"rename", 8, try_rename},  {"write", 36, try_write},      {"setattr", 7, try_setattr},
-    {"xattr", 5, try_xattr},    {"freeze", 7, try_freeze},     {"drop", 5, try_drop},
-    {"commit", 5, try_commit},  {"rollback", 2, try_rollback},
+    {"create", 14, try_create},  {"link", 3, try_link},     {"remove", 8, try_remove},
+    {"rename", 8, try_rename},   {"write", 34, try_write},  {"allocate", 2, try_allocate},
+    {"setattr", 7, try_setattr}, {"xattr", 5, try_xattr},   {"freeze", 7, try_freeze},
+    {"drop", 5, try_drop},       {"commit", 5, try_commit}, {"rollback", 2, try_rollback},
 };
 
 static bool try_any(struct trial *trial)

@@ -42,7 +42,8 @@ static inline struct fs_ref ref_to(const struct trial *trial, uint64_t ino)
 typedef bool trial_function(struct trial *trial);
 
 /* on_files.c */
-trial_function try_create, try_link, try_remove, try_rename, try_write, try_setattr, try_xattr;
+trial_function try_create, try_link, try_remove, try_rename, try_write, try_allocate, try_setattr,
+    try_xattr;
 
 /* on_views.c */
 trial_function try_freeze, try_drop, try_commit, try_rollback;
