@@ -2,11 +2,9 @@
 
 #include <fcntl.h>
 #include <signal.h>
-#include <stdint.h>
 #include <stdio.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -64,12 +62,9 @@ void guard_start(void)
     to_guard = ends[1];
 }
 
-void guard_watch(const char *mount_point)
+void guard_watch(uint32_t connection)
 {
-    /* This asks nothing of the daemon, which is not serving yet. */
-    struct statx status;
-    if (statx(AT_FDCWD, mount_point, AT_STATX_DONT_SYNC, 0, &status) < 0 ||
-        write(to_guard, &status.stx_dev_minor, sizeof status.stx_dev_minor) < 0)
+    if (write(to_guard, &connection, sizeof connection) < 0)
         guard_stop();
 }
 

@@ -6,10 +6,12 @@
 #ifndef VOFS_FUSE_GUARD_H
 #define VOFS_FUSE_GUARD_H
 
+#include <stdint.h>
+
 /* Call these from the main thread, the first before any other exists. They do what they can: where
  * the kernel's fusectl filesystem is out of reach, there is no guard. */
 void guard_start(void);
-void guard_watch(const char *mount_point);
+void guard_watch(uint32_t connection); /* the minor number of the mount's device */
 void guard_stop(void);
 
 #endif

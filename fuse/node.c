@@ -146,6 +146,17 @@ bool nodes_is_open(struct nodes *nodes, struct fs_ref ref)
     return is_open;
 }
 
+int nodes_list_open_views(struct nodes *nodes, struct buffer *views)
+{
+    int result = 0;
+    const struct node *node;
+    pthread_mutex_lock(&nodes->mutex);
+    LIST_FOREACH (node, &nodes->open, in_open)
+        result = result < 0 ? result : buffer_append(views, &node->ref.view, sizeof node->ref.view);
+    pthread_mutex_unlock(&nodes->mutex);
+    return result;
+}
+
 int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
                     struct buffer *ids)
 {

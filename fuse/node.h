@@ -67,6 +67,8 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
  * written since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
 bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
+/* Appends the struct view_id of each open node. */
+int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
 /* Appends the fuse_ino_t of each open node of the view, or with NULL of any. */
 int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
                     struct buffer *ids);

@@ -1,11 +1,14 @@
 /* The session with the kernel: mounting, serving, and stopping at a signal. */
+#include "api/wire.h"
 #include "fuse/daemon.h"
 #include "fuse/guard.h"
 #include "fuse/process.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 enum {
@@ -33,6 +36,8 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
 
 struct stopper {
     struct daemon *daemon;
+    const char *directory;
+    uint64_t device; /* of the mount */
     pthread_t loop_thread;
     sigset_t signals;
     atomic_bool loop_ended;
@@ -42,12 +47,53 @@ static void interrupt(int signal)
 {
 }
 
+/* This asks nothing of the daemon. 0 if there is no such path. */
+static uint64_t device_of(const char *path)
+{
+    struct statx status;
+    return statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, 0, &status) < 0
+               ? 0
+               : makedev(status.stx_dev_major, status.stx_dev_minor);
+}
+
+static bool is_in_place(const struct stopper *stopper)
+{
+    return device_of(stopper->directory) == stopper->device;
+}
+
+/* The kernel goes on while any namespace has a copy of the mount, as each 'vofs run' makes one. */
+static bool is_left_over(const struct stopper *stopper)
+{
+    struct daemon *daemon = stopper->daemon;
+    struct buffer list = {0};
+    bool is_used = is_in_place(stopper) || nodes_list_open_views(&daemon->nodes, &list) < 0;
+    const struct view_id *views = list.data;
+    for (size_t i = 0; i < list.length / sizeof *views && !is_used; i++)
+        is_used = fs_describe_view(daemon->fs, views[i], &(struct view_info){0}) == 0;
+    buffer_free(&list);
+    return !is_used;
+}
+
+/* libfuse unmounts whatever is at the path by now, unless its descriptor polls as broken. */
+static void unmount(const struct stopper *stopper)
+{
+    int ends[2];
+    if (!is_in_place(stopper) && pipe2(ends, O_CLOEXEC) == 0) {
+        dup3(ends[1], fuse_session_fd(stopper->daemon->session), O_CLOEXEC);
+        close(ends[0]);
+        close(ends[1]);
+    }
+    fuse_session_unmount(stopper->daemon->session);
+}
+
 /* Requests are still served while commands finish and mapped pages come in. */
 static void *await_signal(void *context)
 {
     struct stopper *stopper = context;
     int signal;
-    sigwait(&stopper->signals, &signal);
+    do
+        sigwait(&stopper->signals, &signal);
+    while (signal == WIRE_SIGNAL_LEAVE && !is_left_over(stopper));
     notifiers_stop(stopper->daemon);
     if (!stopper->loop_ended)
         (void)notify_open_files(stopper->daemon, NULL, true);
@@ -79,11 +125,13 @@ static int run_loop(struct stopper *stopper)
 
 static int mount_and_loop(struct daemon *daemon, const char *directory, struct error *error)
 {
-    struct stopper stopper = {.daemon = daemon, .loop_thread = pthread_self()};
+    struct stopper stopper = {
+        .daemon = daemon, .directory = directory, .loop_thread = pthread_self()};
     sigemptyset(&stopper.signals);
     sigaddset(&stopper.signals, SIGTERM);
     sigaddset(&stopper.signals, SIGINT);
     sigaddset(&stopper.signals, SIGHUP);
+    sigaddset(&stopper.signals, WIRE_SIGNAL_LEAVE);
     pthread_sigmask(SIG_BLOCK, &stopper.signals, NULL);
     sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = interrupt}, NULL);
 
@@ -92,9 +140,10 @@ static int mount_and_loop(struct daemon *daemon, const char *directory, struct e
                          "cannot be mounted. That needs the fuse3 package, the right to use "
                          "/dev/fuse, a mount point that you may write to, and for allow_other the "
                          "line user_allow_other in /etc/fuse.conf");
-    guard_watch(directory);
+    stopper.device = device_of(directory);
+    guard_watch(minor(stopper.device));
     int result = run_loop(&stopper);
-    fuse_session_unmount(daemon->session);
+    unmount(&stopper);
     return result;
 }
 

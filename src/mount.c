@@ -1,4 +1,5 @@
 /* The commands mount and unmount. */
+#include "api/wire.h"
 #include "src/cli.h"
 
 #include <errno.h>
@@ -18,7 +19,8 @@
 #include <unistd.h>
 
 enum {
-    CLOSE_TIMEOUT_MS = 60000,
+    CLOSE_TRIES = 600,
+    CLOSE_PAUSE_MS = 100,
     /* The kernel lets go of a file a moment after its program has ended. */
     BUSY_TRIES = 20,
     BUSY_PAUSE_US = 10000,
@@ -208,16 +210,26 @@ static int take_leave(const char *directory, int *daemon, int *synced)
     return 0;
 }
 
+static bool await_end(int daemon)
+{
+    for (int tries = 0; tries < CLOSE_TRIES; tries++) {
+        if (poll(&(struct pollfd){.fd = daemon, .events = POLLIN}, 1, CLOSE_PAUSE_MS) == 1)
+            return true;
+        pidfd_send_signal(daemon, WIRE_SIGNAL_LEAVE, NULL, 0);
+    }
+    return false;
+}
+
 static enum exit_status unmount_alive(char *directory)
 {
-    struct pollfd daemon = {.fd = -1, .events = POLLIN};
+    int daemon = -1;
     int synced = 0;
-    int result = take_leave(directory, &daemon.fd, &synced);
+    int result = take_leave(directory, &daemon, &synced);
     enum exit_status status =
         result < 0 ? fail_on_mount(directory, result) : detach(directory, false);
-    if (status == STATUS_DONE && daemon.fd >= 0 && poll(&daemon, 1, CLOSE_TIMEOUT_MS) != 1) {
-        console_error(directory, "is unmounted, but its daemon still has the image open; it may "
-                                 "be mounted elsewhere too, or in another mount namespace");
+    if (status == STATUS_DONE && daemon >= 0 && !await_end(daemon)) {
+        console_error(directory, "is unmounted, but its daemon still has the image open; it is "
+                                 "in use through another mount point or namespace");
         status = STATUS_FAILED;
     }
     if (status == STATUS_DONE && synced < 0) {
@@ -227,8 +239,8 @@ static enum exit_status unmount_alive(char *directory)
                       strerror(-synced));
         status = STATUS_FAILED;
     }
-    if (daemon.fd >= 0)
-        close(daemon.fd);
+    if (daemon >= 0)
+        close(daemon);
     return status;
 }
 

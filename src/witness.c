@@ -20,12 +20,12 @@ enum {
 /* A signal that pkill(1) sent to both would pass for the group's. */
 static void drop_name(void)
 {
-    prctl(PR_SET_NAME, "witness");
     FILE *line = fopen("/proc/self/cmdline", "re");
     size_t length = 0;
     while (line && fgetc(line) != EOF)
         length++;
     memset(program_invocation_name, 0, length);
+    prctl(PR_SET_NAME, "witness");
 }
 
 static bool take_pending(int signal)

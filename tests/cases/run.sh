@@ -94,6 +94,29 @@ test_run_leaves_alone_a_later_transaction_of_its_name() {
     finish
 }
 
+test_process_that_is_left_behind_does_not_hold_up_the_unmount() {
+    need_fuse
+    need_root
+    mkdir mnt
+    mount -t tmpfs below mnt
+    vofs mkfs img
+    vofs mount img mnt
+    vofs -C mnt run -- sh -c 'exec 3>mnt/f; sleep 300 & echo $! >child'
+    trap 'kill "$(cat child)"' EXIT
+    finish
+    equal "$(findmnt -no SOURCE mnt)" below
+}
+
+test_unmount_waits_for_a_file_that_is_open_in_another_namespace() {
+    start
+    unshare -Urm sh -c 'exec 3>mnt/f; touch ready; while [ ! -e go ]; do sleep 0.05; done; echo late >&3' &
+    eventually test -e ready
+    (sleep 1 && touch go) &
+    remount
+    equal "$(cat mnt/f)" late
+    finish
+}
+
 has_witness() {
     pgrep -P "$1" -x witness >/dev/null
 }

@@ -26,7 +26,7 @@ struct teller {
 /* The daemon may die at any call, which ends the work but is no fault. */
 static bool holds(bool succeeded, const char *what)
 {
-    if (!succeeded && errno != ENOTCONN && errno != ECONNABORTED)
+    if (!succeeded && !is_from_dead_daemon(mount))
         must(false, what);
     return succeeded;
 }

@@ -5,7 +5,6 @@
 #include <inttypes.h>
 #include <pthread.h>
 #include <sys/mman.h>
-#include <sys/vfs.h>
 
 enum {
     VALUE_WORDS_MAX = 40000,
@@ -69,10 +68,8 @@ static uint64_t get_round(const struct load *load, const char *path)
 /* Nothing but the daemon's end may stop the load. */
 static void *stop(const struct load *load, const char *what)
 {
-    /* The kernel gives EIO for a reply that the daemon died in. */
-    if (errno == EIO && fstatfs(load->top, &(struct statfs){0}) == 0)
-        errno = EIO;
-    must(errno == ENOTCONN || errno == ECONNABORTED || errno == ESHUTDOWN, what);
+    must(errno == ESHUTDOWN || is_from_dead_daemon(path_of("/proc/self/fd/%d", load->top).text),
+         what);
     return NULL;
 }
 

@@ -1,6 +1,7 @@
 #include "tests/probe/probe.h"
 
 #include <stdarg.h>
+#include <sys/vfs.h>
 #include <sys/xattr.h>
 
 void quit(const char *format, ...)
@@ -12,6 +13,14 @@ void quit(const char *format, ...)
     fputc('\n', stderr);
     va_end(arguments);
     _Exit(EXIT_FAILURE);
+}
+
+bool is_from_dead_daemon(const char *mount)
+{
+    /* The kernel gives EIO for a reply that the daemon died in. */
+    if (errno == EIO && statfs(mount, &(struct statfs){0}) == 0)
+        errno = EIO;
+    return errno == ENOTCONN || errno == ECONNABORTED;
 }
 
 uint64_t number(const char *word)

@@ -36,6 +36,9 @@ static inline void must(bool succeeded, const char *what)
     expect(succeeded, "%s: %s", what, strerror(errno));
 }
 
+/* Whether errno tells of the death of this mount's daemon. */
+bool is_from_dead_daemon(const char *mount);
+
 uint64_t number(const char *word);
 
 struct path {
