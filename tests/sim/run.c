@@ -12,7 +12,7 @@
 
 enum {
     ROWS_MAX = 40,
-    REMOUNT_BYTES_MAX = 4096, /* for its marks, and for reaping */
+    REMOUNT_BYTES_MAX = 4096, /* for its marks, and tombstones of objects since written anew */
     /* Leaves the host 2 s of the 5 that are promised. */
     DURABLE_WITHIN_S = 3,
     BACKGROUND_STEPS_MAX = 100000,
@@ -52,8 +52,10 @@ int mounted_open(struct mounted *mounted, struct disk *disk, const struct env *e
 {
     *mounted = (struct mounted){0};
     int result = store_open(&disk->backing, env, mode, &mounted->store, &(struct error){0});
-    if (result == 0)
+    if (result == 0) {
+        mounted->loaded_bytes = store_status(mounted->store, false).log.held_bytes;
         result = fs_open(mounted->store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &mounted->fs);
+    }
     if (result < 0)
         mounted_abandon(mounted);
     return result;
@@ -164,8 +166,7 @@ static int remount(struct sim *sim)
         result = superblock_grow(&sim->disk->backing, grown, &(struct error){0});
     if (result == 0)
         result = mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
-    if (result == 0 &&
-        fs_status(sim->mounted.fs, false).store.log.held_bytes > held + REMOUNT_BYTES_MAX)
+    if (result == 0 && sim->mounted.loaded_bytes > held + REMOUNT_BYTES_MAX)
         sim_fail(sim, "dead records hold space again");
     return result;
 }

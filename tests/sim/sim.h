@@ -44,6 +44,7 @@ struct moment {
 struct mounted {
     struct store *store;
     struct fs *fs;
+    uint64_t loaded_bytes; /* held before the tree was opened, which deletes its orphans */
 };
 
 struct sim {
