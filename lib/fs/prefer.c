@@ -191,11 +191,14 @@ bool preference_settles(const struct review *review, const struct store_key *key
     return found && found->is_cancelled;
 }
 
-/* A file that the live tree has freed and the transaction has unlinked is not worth copying back.
- */
-static bool is_gone_from_both(const struct review *review, const struct store_key *head)
+/* Returns 1 if the file is to be as the winner has it. One that the live tree has freed and the
+ * transaction has unlinked is not worth copying back. */
+static int is_taken_from_winner(const struct review *review, const struct store_key *head)
 {
-    return store_blocks(review->live, head) == 0 && is_linked(review->op->view, head->owner) == 0;
+    if (review->prefer == PREFER_LIVE)
+        return 1;
+    return store_blocks(review->live, head) == 0 ? is_linked(review->op->view, head->owner)
+                                                 : store_blocks(review->op->view, head) != 0;
 }
 
 /* A file that only the live tree has may be open there, so it loses its names but not its data. */
@@ -219,12 +222,12 @@ static int cancel_object(void *context, const struct store_key *key)
         return 0;
     if (!set_has(&review->settled_files, head.owner))
         return 0;
-    if (review->prefer == PREFER_LIVE ||
-        (store_blocks(review->op->view, &head) != 0 && !is_gone_from_both(review, &head)))
-        return review_take(review, winner(review), key);
+    int result = is_taken_from_winner(review, &head);
+    if (result != 0)
+        return result < 0 ? result : review_take(review, winner(review), key);
     if (key->name_length > 0)
         return 0;
-    int result = orphan_in_live_tree(review, head.owner);
+    result = orphan_in_live_tree(review, head.owner);
     if (result == -ESTALE)
         inode_delete(review->op, head.owner);
     else if (result < 0)

@@ -175,6 +175,21 @@ START_TEST(restore_wins_over_a_write_but_not_over_a_move)
     ck_assert_str_eq(get(LIVE_VIEW, _i ? "b/moved" : "a/f"), _i ? "later" : "base");
 }
 
+START_TEST(read_that_fails_in_a_settlement_fails_all_of_it)
+{
+    put_noise(LIVE_VIEW, "big", 1, 200 * KIB);
+    struct view_id work = begin("work");
+    remove_path(work, "big");
+    remove_path(LIVE_VIEW, "big");
+    rig_remount();
+    rig.disk->fault = FAULT_READ;
+    rig.disk->calls_before_fault = (uint32_t)_i;
+    int result = commit_for(work, PREFER_TRANSACTION);
+    rig.disk->fault = FAULT_NONE;
+    ck_ok(result == -EIO ? commit_for(work, PREFER_TRANSACTION) : result);
+    ck_assert_str_eq(problems(false), "");
+}
+
 static int ignore_entry(void *context, const struct fs_entry *entry)
 {
     return 0;
@@ -249,6 +264,7 @@ void add_commit_tests(TCase *tests)
     tcase_add_loop_test(tests, file_that_both_sides_deleted_is_not_copied, 0, 2);
     tcase_add_loop_test(tests, restore_wins_over_a_write_but_not_over_a_move, 0, 2);
     tcase_add_test(tests, finding_a_directory_not_empty_counts_as_listing_it);
+    tcase_add_loop_test(tests, read_that_fails_in_a_settlement_fails_all_of_it, 0, 30);
     tcase_add_test(tests, crash_makes_a_serializable_transaction_have_read_everything);
     tcase_add_test(tests, rollback_is_a_change_like_any_other);
     tcase_add_test(tests, name_that_another_commit_only_restored_is_no_conflict);
