@@ -85,7 +85,7 @@ static int reap_some(struct op *op, uint64_t ino, uint64_t *next_chunk, bool *mo
     return 0;
 }
 
-int fs_reap(struct fs *fs, struct fs_ref ref)
+static int reap(struct fs *fs, struct fs_ref ref, bool can_wait)
 {
     uint64_t next_chunk = 0;
     bool more;
@@ -96,9 +96,15 @@ int fs_reap(struct fs *fs, struct fs_ref ref)
         result = op_begin_write(&op, fs, ref.view);
         if (result == 0)
             result = reap_some(&op, ref.ino, &next_chunk, &more);
+        op.batch.can_wait = can_wait;
         result = op_end_write(&op, result, CLAIM_DELETE);
     } while (result == 0 && more);
     return result;
+}
+
+int fs_reap(struct fs *fs, struct fs_ref ref)
+{
+    return reap(fs, ref, false);
 }
 
 static int list_mark(void *context, const struct store_key *key)
@@ -117,13 +123,14 @@ int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos)
     return op_end_read(&op, result);
 }
 
+/* Whoever mounts a full store may have come to undo the last command. */
 static int reap_view(struct fs *fs, struct view_id view)
 {
     struct buffer list = {0};
     int result = fs_list_orphans(fs, view, &list);
     const uint64_t *inos = list.data;
     for (size_t i = 0; i < list.length / sizeof *inos && result == 0; i++)
-        result = fs_reap(fs, (struct fs_ref){view, inos[i]});
+        result = reap(fs, (struct fs_ref){view, inos[i]}, true);
     buffer_free(&list);
     return result == -ENOSPC ? 0 : result; /* they do no harm, and the next mount tries again */
 }

@@ -203,7 +203,7 @@ static int apply(struct store *store, struct batch *batch, enum store_claim clai
     if (flash_superblock(store->flash)->options & FLASH_OPTION_COMPRESS)
         result = compress(records, count, &packed);
     if (result == 0)
-        result = space_admit(store, records, count, claim);
+        result = space_admit(store, records, count, claim, batch->can_wait);
     if (result == 0)
         result = write_group(store, changes, records, count);
     buffer_free(&packed);

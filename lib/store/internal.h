@@ -371,7 +371,7 @@ bool record_is_vital(void *context, const struct log_record *record);
 /* space.c */
 /* Makes room for the records, within what the claim allows. */
 int space_admit(struct store *store, const struct log_record *records, size_t count,
-                enum store_claim claim);
+                enum store_claim claim, bool can_wait);
 
 /* load.c */
 bool record_is_sound(const struct store *store, const struct log_record *record);

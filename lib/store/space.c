@@ -20,6 +20,7 @@ struct demand {
     uint64_t bytes;
     uint64_t reserve_bytes;
     enum store_claim claim;
+    bool can_wait;
 };
 
 static uint64_t shortfall(const struct store *store, const struct demand *demand)
@@ -64,7 +65,7 @@ static int reclaim(struct store *store, const struct demand *demand)
             result = erase_hidden_values(store, demand);
         if (result < 0 || shortfall(store, demand) == 0)
             return result;
-        result = history_yield(store, true);
+        result = history_yield(store, !demand->can_wait);
         if (result <= 0)
             return result < 0 ? result : -ENOSPC;
     }
@@ -72,8 +73,9 @@ static int reclaim(struct store *store, const struct demand *demand)
 
 /* Within the budget only the host can lack space, and what is dead in the image relieves it. */
 static int make_room(struct store *store, const struct log_record *records, size_t count,
-                     enum store_claim claim)
+                     const struct demand *demand)
 {
+    enum store_claim claim = demand->claim;
     enum log_need need = claim == CLAIM_CONTROL  ? NEED_LAST
                          : claim == CLAIM_DELETE ? NEED_RELIEF
                                                  : NEED_GROWTH;
@@ -82,7 +84,7 @@ static int make_room(struct store *store, const struct log_record *records, size
         if (result != -ENOSPC || claim == CLAIM_CONTROL || claim == CLAIM_SPARE ||
             store_is_read_only(store))
             return result;
-        if (!collect_step(store) && history_yield(store, true) <= 0)
+        if (!collect_step(store) && history_yield(store, !demand->can_wait) <= 0)
             return result;
         while (collect_step(store))
             continue;
@@ -90,11 +92,11 @@ static int make_room(struct store *store, const struct log_record *records, size
 }
 
 int space_admit(struct store *store, const struct log_record *records, size_t count,
-                enum store_claim claim)
+                enum store_claim claim, bool can_wait)
 {
     if (store_is_read_only(store))
         return -EROFS;
-    struct demand demand = {.claim = claim};
+    struct demand demand = {.claim = claim, .can_wait = can_wait};
     for (size_t i = 0; i < count; i++) {
         const struct log_record *record = &records[i];
         demand.bytes += record_cost(record->name_length, record->payload_length);
@@ -104,7 +106,7 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
     int result = shortfall(store, &demand) == 0 ? 0
                  : claim == CLAIM_SPARE         ? -ENOSPC
                                                 : reclaim(store, &demand);
-    return result < 0 ? result : make_room(store, records, count, claim);
+    return result < 0 ? result : make_room(store, records, count, &demand);
 }
 
 struct store_status store_status(const struct store *store, bool in_full)

@@ -154,6 +154,24 @@ START_TEST(undo_gives_way_on_a_full_host)
     ck_assert_int_eq(fs_find_undo(rig.fs, &(struct view_info){0}), -ENOENT);
 }
 
+START_TEST(mount_on_a_full_host_does_not_trade_the_undo_for_an_orphan)
+{
+    struct view_id empty = snapshot("empty");
+    struct view_id work = begin("work");
+    uint64_t orphan;
+    put(work, "open", "text");
+    ck_ok(fs_remove(rig.fs, (struct fs_ref){work, FS_ROOT}, "open", false, &orphan));
+    put_noise(LIVE_VIEW, "f", 1, 4 * MIB);
+    ck_ok(roll_back(empty));
+    rig_close();
+    rig.disk->fault = FAULT_FULL;
+    rig.disk->has_struck = true;
+    ck_ok(rig_open(LOG_WRITE));
+    struct view_info undo;
+    ck_ok(fs_find_undo(rig.fs, &undo));
+    ck_ok(check_noise(at(undo.id, "f"), 1, 0, 4 * MIB));
+}
+
 START_TEST(grown_store_takes_more)
 {
     uint32_t count = fill(LIVE_VIEW, 64 * KIB);
@@ -190,6 +208,7 @@ void add_space_tests(TCase *tests)
     tcase_add_test(tests, small_files_can_be_deleted_in_any_order_on_a_full_host);
     tcase_add_test(tests, gc_does_not_use_up_the_spares_of_a_full_host);
     tcase_add_test(tests, undo_gives_way_on_a_full_host);
+    tcase_add_test(tests, mount_on_a_full_host_does_not_trade_the_undo_for_an_orphan);
     tcase_add_test(tests, grown_store_takes_more);
     tcase_add_loop_test(tests, three_quarters_of_any_large_image_take_data, 0, 4);
 }
