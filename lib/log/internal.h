@@ -187,6 +187,8 @@ bool reserve_is_repaid_by(struct log *log, uint32_t victim);
 /* At close the spares stay and any other reservation goes. At open they are found again. */
 void reserve_keep_only_spares(struct log *log);
 void reserve_find_spares(struct log *log);
+/* As far as the host has room. */
+void reserve_replace_spares(struct log *log);
 
 /* append.c */
 uint32_t segments_needed(const struct log *log, const struct log_record *records, size_t count);

@@ -179,13 +179,18 @@ void reserve_keep_only_spares(struct log *log)
             segment->reserved = false;
 }
 
-/* A host with no space left can still reserve what it has given already. */
-void reserve_find_spares(struct log *log)
+void reserve_replace_spares(struct log *log)
 {
     for (struct segment *likeliest; log->reserved_count < spares_wanted(log) &&
                                     (likeliest = pick_free(log, WANT_FRESH)) &&
                                     try_reserve(log, likeliest) == 0;)
         continue;
+}
+
+/* A host with no space left can still reserve what it has given already. */
+void reserve_find_spares(struct log *log)
+{
+    reserve_replace_spares(log);
     for (uint32_t number = 0;
          number < log->media.segments && log->reserved_count < spares_wanted(log); number++)
         if (log->segments[number].state == SEGMENT_FREE && !log->segments[number].reserved)

@@ -124,6 +124,8 @@ int segment_open(struct log *log, enum stream_id id)
     stream->buffered_from = 0;
     stream->lines.length = 0;
     stream->last_sequence = log->last_sequence;
+    if (id == STREAM_HOT)
+        reserve_replace_spares(log);
     return 0;
 }
 

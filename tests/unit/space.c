@@ -1,4 +1,6 @@
 /* A full store, and a full host. */
+#include "log/internal.h"
+#include "store/internal.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -143,6 +145,15 @@ START_TEST(gc_does_not_use_up_the_spares_of_a_full_host)
     }
 }
 
+START_TEST(spare_is_replaced_while_the_host_has_room)
+{
+    put_noise(LIVE_VIEW, "f", 1, MIB);
+    struct view_id unwanted = snapshot("unwanted");
+    rig_remount();
+    ck_ok(fs_drop(rig.fs, unwanted));
+    ck_assert_uint_eq(rig.store->log->reserved_count, 2);
+}
+
 START_TEST(undo_gives_way_on_a_full_host)
 {
     struct view_id empty = snapshot("empty");
@@ -207,6 +218,7 @@ void add_space_tests(TCase *tests)
     tcase_add_test(tests, full_host_is_named_and_writing_resumes_when_it_has_room);
     tcase_add_test(tests, small_files_can_be_deleted_in_any_order_on_a_full_host);
     tcase_add_test(tests, gc_does_not_use_up_the_spares_of_a_full_host);
+    tcase_add_test(tests, spare_is_replaced_while_the_host_has_room);
     tcase_add_test(tests, undo_gives_way_on_a_full_host);
     tcase_add_test(tests, mount_on_a_full_host_does_not_trade_the_undo_for_an_orphan);
     tcase_add_test(tests, grown_store_takes_more);
