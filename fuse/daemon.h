@@ -19,6 +19,7 @@
 struct daemon {
     const char *image;
     const struct mount_options *options;
+    struct backing *backing;
     struct store *store;
     struct fs *fs;
     struct fuse_session *session;

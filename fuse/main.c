@@ -80,6 +80,7 @@ static int serve_image(const char *image, const char *directory, const struct en
     int result = open_backing(image, env, options, &backing, error);
     if (result != 0)
         return result;
+    daemon.backing = backing;
     result =
         store_open(backing, env, options->read_only ? LOG_READ : LOG_WRITE, &daemon.store, error);
     if (result == 0) {

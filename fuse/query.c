@@ -6,16 +6,21 @@
  *     lease ORDER       begins a transaction, which is interrupted if the file is closed before...
  *     release           ...this
  *     leased            fails with ESTALE if that transaction has ended
+ *     leave             says that an unmount comes; the answer is "PID NAMESPACE", where the second
+ *                       is the inode number of the pid namespace in which the first holds
  *
  * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
 #include "fuse/daemon.h"
 #include "fuse/order.h"
+#include "fuse/stopper.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 enum {
     WORDS_MAX = 3
@@ -108,6 +113,16 @@ static int ask_lease(struct daemon *daemon, const char *value, struct report *re
     return fs_sync(daemon->fs);
 }
 
+static int ask_leave(struct buffer *answer)
+{
+    struct stat pids;
+    char text[48];
+    snprintf(text, sizeof text, "%d %ju", getpid(),
+             stat("/proc/self/ns/pid", &pids) == 0 ? (uintmax_t)pids.st_ino : 0);
+    stopper_expect_unmount();
+    return buffer_append_text(answer, text);
+}
+
 static int ask(struct daemon *daemon, const char *const *words, struct report *report,
                struct buffer *answer)
 {
@@ -117,6 +132,8 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
     }
     if (strcmp(words[0], "leased") == 0)
         return fs_access(daemon->fs, (struct fs_ref){{report->lease}, FS_ROOT}, false);
+    if (strcmp(words[0], "leave") == 0)
+        return ask_leave(answer);
     if (!words[1])
         return -EINVAL;
     if (strcmp(words[0], "diff") == 0)

@@ -67,6 +67,7 @@ bool retry_when_full(struct daemon *daemon, int result, bool *retried)
 {
     if (result != -ENOSPC || *retried)
         return false;
+    daemon->has_unreaped = true; /* the mount may have left one */
     reaper_await(daemon);
     *retried = true;
     return true;

@@ -1,13 +1,12 @@
-/* The session with the kernel: mounting, serving, and stopping at a signal. */
-#include "api/wire.h"
+/* The session with the kernel: mounting and serving. */
+#include "base/mounts.h"
 #include "fuse/daemon.h"
 #include "fuse/guard.h"
 #include "fuse/process.h"
+#include "fuse/stopper.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
-#include <stdatomic.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -15,8 +14,6 @@ enum {
     THREADS_MAX = 16,
     /* Reads that a window holds must not keep back those that it waits for. */
     BACKGROUND_REQUESTS_MAX = 1024,
-    WAKE_SIGNAL = SIGUSR1,
-    WAKE_PAUSE_US = 10000,
 };
 
 static void serve_init(void *context, struct fuse_conn_info *connection)
@@ -34,116 +31,47 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
     process_ready();
 }
 
-struct stopper {
-    struct daemon *daemon;
-    const char *directory;
-    uint64_t device; /* of the mount */
-    pthread_t loop_thread;
-    sigset_t signals;
-    atomic_bool loop_ended;
-};
-
-static void interrupt(int signal)
-{
-}
-
-/* This asks nothing of the daemon. 0 if there is no such path. */
-static uint64_t device_of(const char *path)
-{
-    struct statx status;
-    return statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, 0, &status) < 0
-               ? 0
-               : makedev(status.stx_dev_major, status.stx_dev_minor);
-}
-
-static bool is_in_place(const struct stopper *stopper)
-{
-    return device_of(stopper->directory) == stopper->device;
-}
-
-/* The kernel goes on while any namespace has a copy of the mount, as each 'vofs run' makes one. */
-static bool is_left_over(const struct stopper *stopper)
-{
-    struct daemon *daemon = stopper->daemon;
-    struct buffer list = {0};
-    bool is_used = is_in_place(stopper) || nodes_list_open_views(&daemon->nodes, &list) < 0;
-    const struct view_id *views = list.data;
-    for (size_t i = 0; i < list.length / sizeof *views && !is_used; i++)
-        is_used = fs_describe_view(daemon->fs, views[i], &(struct view_info){0}) == 0;
-    buffer_free(&list);
-    return !is_used;
-}
-
-/* libfuse unmounts whatever is at the path by now, unless its descriptor polls as broken. */
-static void unmount(const struct stopper *stopper)
-{
-    int ends[2];
-    if (!is_in_place(stopper) && pipe2(ends, O_CLOEXEC) == 0) {
-        dup3(ends[1], fuse_session_fd(stopper->daemon->session), O_CLOEXEC);
-        close(ends[0]);
-        close(ends[1]);
-    }
-    fuse_session_unmount(stopper->daemon->session);
-}
-
-/* Requests are still served while commands finish and mapped pages come in. */
-static void *await_signal(void *context)
-{
-    struct stopper *stopper = context;
-    int signal;
-    do
-        sigwait(&stopper->signals, &signal);
-    while (signal == WIRE_SIGNAL_LEAVE && !is_left_over(stopper));
-    notifiers_stop(stopper->daemon);
-    if (!stopper->loop_ended)
-        (void)notify_open_files(stopper->daemon, NULL, true);
-    while (!stopper->loop_ended) {
-        fuse_session_exit(stopper->daemon->session);
-        pthread_kill(stopper->loop_thread, WAKE_SIGNAL);
-        usleep(WAKE_PAUSE_US);
-    }
-    return NULL;
-}
-
 static int run_loop(struct stopper *stopper)
 {
     struct fuse_loop_config *config = fuse_loop_cfg_create();
     if (!config)
         return -ENOMEM;
     fuse_loop_cfg_set_max_threads(config, THREADS_MAX);
-    pthread_t thread;
-    int result = -pthread_create(&thread, NULL, await_signal, stopper);
+    int result = stopper_start(stopper);
     if (result == 0) {
         result = fuse_session_loop_mt(stopper->daemon->session, config);
-        stopper->loop_ended = true;
-        pthread_kill(thread, SIGHUP);
-        pthread_join(thread, NULL);
+        stopper_join(stopper);
     }
     fuse_loop_cfg_destroy(config);
     return result < 0 ? result : 0;
 }
 
+/* libfuse would unmount whatever is at the path by now, unless its descriptor polls as broken. */
+static void disconnect(struct fuse_session *session)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        return;
+    bool is_replaced = dup3(ends[1], fuse_session_fd(session), O_CLOEXEC) >= 0;
+    close(ends[0]);
+    close(ends[1]);
+    if (is_replaced)
+        fuse_session_unmount(session);
+}
+
 static int mount_and_loop(struct daemon *daemon, const char *directory, struct error *error)
 {
-    struct stopper stopper = {
-        .daemon = daemon, .directory = directory, .loop_thread = pthread_self()};
-    sigemptyset(&stopper.signals);
-    sigaddset(&stopper.signals, SIGTERM);
-    sigaddset(&stopper.signals, SIGINT);
-    sigaddset(&stopper.signals, SIGHUP);
-    sigaddset(&stopper.signals, WIRE_SIGNAL_LEAVE);
-    pthread_sigmask(SIG_BLOCK, &stopper.signals, NULL);
-    sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = interrupt}, NULL);
-
+    struct stopper stopper;
+    stopper_init(&stopper, daemon);
     if (fuse_session_mount(daemon->session, directory) != 0)
         return error_set(error, -EIO,
                          "cannot be mounted. That needs the fuse3 package, the right to use "
                          "/dev/fuse, a mount point that you may write to, and for allow_other the "
                          "line user_allow_other in /etc/fuse.conf");
-    stopper.device = device_of(directory);
+    stopper.device = mounts_device_at(directory);
     guard_watch(minor(stopper.device));
     int result = run_loop(&stopper);
-    unmount(&stopper);
+    disconnect(daemon->session);
     return result;
 }
 

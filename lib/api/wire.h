@@ -3,7 +3,6 @@
 #ifndef VOFS_API_WIRE_H
 #define VOFS_API_WIRE_H
 
-#include <signal.h>
 #include <stdint.h>
 #include <sys/ioctl.h>
 
@@ -33,8 +32,5 @@ struct wire_message {
 };
 
 #define WIRE_IOCTL _IOW(0xF5, 'v', struct wire_message)
-
-/* Sent to a daemon whose mount point has been unmounted: it is to stop, unless a file is in use. */
-#define WIRE_SIGNAL_LEAVE SIGUSR2
 
 #endif

@@ -1,0 +1,144 @@
+#include "base/mounts.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    LOCK_TRIES = 2000,
+    LOCK_PAUSE_US = 1000,
+};
+
+static char *field_after(char **rest, int skipped)
+{
+    while (skipped-- > 0)
+        strsep(rest, " ");
+    return strsep(rest, " ");
+}
+
+/* The kernel writes a space, a tab, a newline and a backslash as three octal digits. */
+static bool unescape(const char *from, char path[PATH_MAX])
+{
+    size_t length = 0;
+    for (; *from && length < PATH_MAX - 1; length++) {
+        bool is_escape = from[0] == '\\' && strspn(from + 1, "01234567") >= 3;
+        path[length] = *from;
+        if (is_escape)
+            path[length] = (char)strtoul((char[]){from[1], from[2], from[3], '\0'}, NULL, 8);
+        from += is_escape ? 4 : 1;
+    }
+    path[length] = '\0';
+    return *from == '\0';
+}
+
+static unsigned number_after(const char *text, const char *label)
+{
+    const char *at = strstr(text, label);
+    return at ? (unsigned)strtoul(at + strlen(label), NULL, 10) : 0;
+}
+
+/* A line as proc(5) describes it. libmount would add four libraries to each command's start. */
+static bool parse(char *line, struct mount_entry *entry)
+{
+    char *tail = strstr(line, " - ");
+    const char *device = field_after(&line, 2);
+    const char *path = field_after(&line, 1);
+    const char *type = field_after(&tail, 2);
+    const char *options = field_after(&tail, 1);
+    if (!device || !path || !type || !options)
+        return false;
+    entry->device = makedev(number_after(device, ""), number_after(device, ":"));
+    entry->is_fuse = strncmp(type, "fuse.", strlen("fuse.")) == 0;
+    entry->is_vofs = strcmp(type, "fuse.vofs") == 0;
+    entry->owner = number_after(options, ",user_id=");
+    entry->group = number_after(options, ",group_id=");
+    return unescape(path, entry->path);
+}
+
+static int find(dev_t device, const char *path, size_t index, struct mount_entry *entry)
+{
+    FILE *table = fopen("/proc/self/mountinfo", "re");
+    if (!table)
+        return errno == ENOENT ? -ENODEV : -errno;
+    char *line = NULL;
+    size_t room = 0;
+    bool found = false;
+    while (!found && getline(&line, &room, table) > 0)
+        found = parse(line, entry) && entry->device == device &&
+                (!path || strcmp(path, entry->path) == 0) && index-- == 0;
+    int result = found ? 0 : feof(table) ? -ENOENT : -EIO;
+    free(line);
+    fclose(table);
+    return result;
+}
+
+int mounts_find(dev_t device, size_t index, struct mount_entry *entry)
+{
+    return find(device, NULL, index, entry);
+}
+
+int mounts_find_at(const char *path, struct mount_entry *entry)
+{
+    return find(mounts_device_at(path), path, 0, entry);
+}
+
+dev_t mounts_device_at(const char *path)
+{
+    struct statx status;
+    return statx(AT_FDCWD, path, AT_STATX_DONT_SYNC | AT_SYMLINK_NOFOLLOW, 0, &status) < 0
+               ? 0
+               : makedev(status.stx_dev_major, status.stx_dev_minor);
+}
+
+/* Anybody can hold a lock on a directory, so it is not waited for without end. */
+static int lock_parent(const struct mount_entry *entry)
+{
+    struct mount_entry copy = *entry;
+    int fd = open(dirname(copy.path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    for (int tries = 0; fd >= 0 && tries < LOCK_TRIES; tries++) {
+        if (flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+            break;
+        usleep(LOCK_PAUSE_US);
+    }
+    return fd;
+}
+
+/* The helper gives no cause. Once the mount is known to be the user's, it is that it is busy. */
+static int run_fusermount(char *path, bool lazily)
+{
+    char program[] = "fusermount3";
+    char options[] = "-uqz";
+    options[lazily ? 4 : 3] = '\0';
+    pid_t child;
+    int status;
+    if (posix_spawnp(&child, program, NULL, NULL, (char *[]){program, options, path, NULL},
+                     environ) != 0)
+        return -ENOPKG;
+    return waitpid(child, &status, 0) == child && status == 0 ? 0 : -EBUSY;
+}
+
+int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(const void *context),
+                  const void *context)
+{
+    struct mount_entry top;
+    int lock = lock_parent(entry);
+    int result = mounts_find_at(entry->path, &top);
+    if (result == 0 &&
+        (top.device != entry->device || !top.is_fuse || (agrees && !agrees(context))))
+        result = -ENOENT;
+    if (result == 0 && umount2(top.path, UMOUNT_NOFOLLOW | (lazily ? MNT_DETACH : 0)) < 0)
+        result = errno == EPERM ? run_fusermount(top.path, lazily) : -errno;
+    if (lock >= 0)
+        close(lock);
+    return result;
+}

@@ -1,0 +1,34 @@
+/* The kernel's table of mounts, and taking one away.
+ *
+ * The kernel unmounts by path, so the slower of two who unmount at once would take away whatever
+ * lay beneath. Both the daemon and the command therefore look and unmount under one lock. */
+#ifndef VOFS_BASE_MOUNTS_H
+#define VOFS_BASE_MOUNTS_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <sys/types.h>
+
+struct mount_entry {
+    dev_t device;
+    char path[PATH_MAX];
+    bool is_fuse, is_vofs;
+    uid_t owner; /* these two only of a FUSE mount */
+    gid_t group;
+};
+
+/* Finds the `index`th mount of a device in this namespace, oldest first. Returns 0, -ENOENT if
+ * there are not so many, or the error of reading the table. */
+int mounts_find(dev_t device, size_t index, struct mount_entry *entry);
+/* The same for the mount that is on top at an absolute, resolved path. */
+int mounts_find_at(const char *path, struct mount_entry *entry);
+/* The device that a path leads to, or 0. A mount at its end is asked nothing. */
+dev_t mounts_device_at(const char *path);
+
+/* Unmounts, if the mount is still on top at its path and `agrees` when asked under the lock.
+ * Returns 0, -ENOENT if not, -ENOPKG if fusermount3 is needed and missing, or another error. */
+int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(const void *context),
+                  const void *context);
+
+#endif

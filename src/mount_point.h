@@ -1,0 +1,23 @@
+/* What is mounted at a directory, for the commands mount and unmount. */
+#ifndef VOFS_SRC_MOUNT_POINT_H
+#define VOFS_SRC_MOUNT_POINT_H
+
+#include "base/mounts.h"
+#include "src/cli.h"
+
+enum mount_state {
+    MOUNT_NONE,
+    MOUNT_ALIVE,
+    MOUNT_FOREIGN, /* another user's, and we are not root */
+    MOUNT_DEAD,
+};
+
+/* As realpath(3), also of a dead mount. The others take what this gives. */
+char *mount_point_resolve(const char *path);
+enum mount_state mount_point_state(const char *directory, struct mount_entry *entry);
+/* It is no failure if the mount has gone meanwhile. */
+enum exit_status mount_point_detach(const struct mount_entry *entry, bool is_dead);
+/* Takes away mounts whose daemon has died. */
+enum exit_status mount_point_clear(const char *directory);
+
+#endif

@@ -1,0 +1,160 @@
+/* The command unmount. */
+#include "api/query.h"
+#include "src/mount_point.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/pidfd.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    SILENT_WAIT_MS = 5000,
+    FURTHER_WAIT_MS = 55000,
+};
+
+struct farewell {
+    int result; /* of reaching the daemon */
+    int synced;
+    pid_t pid; /* 0 if its number is not known here */
+};
+
+static pid_t pid_in(const char *answer)
+{
+    char *rest;
+    struct stat pids;
+    pid_t pid = (pid_t)strtol(answer, &rest, 10);
+    return stat("/proc/self/ns/pid", &pids) == 0 && pids.st_ino == strtoull(rest, NULL, 10) ? pid
+                                                                                            : 0;
+}
+
+/* Makes everything durable, and tells the daemon what comes. */
+static struct farewell take_leave(const struct mount_entry *entry)
+{
+    struct vofs_mount *mount = NULL;
+    int result = vofs_mount_open(entry->path, &mount);
+    int query = result < 0 ? result : query_open(mount);
+    vofs_mount_close(mount);
+    if (query < 0)
+        return (struct farewell){.result = query};
+    struct farewell farewell = {.result = -ENOTCONN};
+    struct buffer answer = {0};
+    struct stat status;
+    if (fstat(query, &status) == 0 && status.st_dev == entry->device) {
+        farewell.synced = fsync(query) < 0 ? -errno : 0;
+        farewell.result = query_ask(query, (const char *[]){"leave", NULL}, &answer);
+    }
+    if (farewell.result == 0)
+        farewell.pid = pid_in(answer.data);
+    buffer_free(&answer);
+    close(query);
+    return farewell;
+}
+
+/* The kernel keeps even root out of a user's mount. */
+static struct farewell take_leave_as_owner(const struct mount_entry *entry)
+{
+    struct farewell farewell = {.result = -EACCES};
+    struct farewell *shared =
+        mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (shared == MAP_FAILED)
+        return farewell;
+    *shared = farewell;
+    pid_t child = fork();
+    if (child == 0) {
+        if (setgroups(0, NULL) == 0 && setgid(entry->group) == 0 && setuid(entry->owner) == 0)
+            *shared = take_leave(entry);
+        _exit(EXIT_SUCCESS);
+    }
+    if (child > 0 && waitpid(child, NULL, 0) == child)
+        farewell = *shared;
+    munmap(shared, sizeof *shared);
+    return farewell;
+}
+
+static bool ends_within(int daemon, int wait_ms)
+{
+    return poll(&(struct pollfd){.fd = daemon, .events = POLLIN}, 1, wait_ms) == 1;
+}
+
+/* `daemon` is a pidfd, or -1. */
+static enum exit_status await_end(const struct mount_entry *entry, pid_t pid, int daemon)
+{
+    if (daemon < 0) {
+        console_error(entry->path, "is unmounted; its daemon is out of reach from here, and may "
+                                   "still be closing the image");
+        return STATUS_DONE;
+    }
+    if (ends_within(daemon, SILENT_WAIT_MS))
+        return STATUS_DONE;
+    console_error(entry->path, "is unmounted; waiting for its daemon to close the image");
+    if (ends_within(daemon, FURTHER_WAIT_MS))
+        return STATUS_DONE;
+    console_error(entry->path,
+                  "its daemon still has the image open, as it is in use in another namespace; "
+                  "'kill %d' makes it close the image now",
+                  pid);
+    return STATUS_FAILED;
+}
+
+static bool is_going(int result)
+{
+    return result == -ENOTCONN || result == -ECONNABORTED || result == -ESHUTDOWN ||
+           result == -EMEDIUMTYPE;
+}
+
+static enum exit_status unmount_alive(const struct mount_entry *entry)
+{
+    struct farewell farewell = take_leave(entry);
+    if (farewell.result == -EACCES && geteuid() == 0 && entry->owner != 0)
+        farewell = take_leave_as_owner(entry);
+    /* Modes can shut even the owner out. The daemon still syncs as it closes. */
+    if (farewell.result < 0 && farewell.result != -EACCES && !is_going(farewell.result))
+        return fail_on_mount(entry->path, farewell.result);
+    int daemon = farewell.pid > 0 ? pidfd_open(farewell.pid, 0) : -1;
+    /* Without a copy, the device's number is free for any other mount once this one has gone. */
+    struct mount_entry copy;
+    bool had_copy = mounts_find(entry->device, 1, &copy) == 0;
+    enum exit_status status = mount_point_detach(entry, false);
+    if (status == STATUS_DONE && had_copy && mounts_find(entry->device, 0, &copy) == 0) {
+        console_error(copy.path, "is another mount of the same image, which stays open until this "
+                                 "is unmounted too");
+        status = STATUS_FAILED;
+    }
+    if (status == STATUS_DONE)
+        status = await_end(entry, farewell.pid, daemon);
+    if (status == STATUS_DONE && farewell.synced < 0 && !is_going(farewell.synced)) {
+        console_error(entry->path,
+                      "is unmounted, but the host failed to write the image (%s); what "
+                      "was synced before that is safe",
+                      strerror(-farewell.synced));
+        status = STATUS_FAILED;
+    }
+    if (daemon >= 0)
+        close(daemon);
+    return status;
+}
+
+enum exit_status run_unmount(const struct call *call)
+{
+    const char *given = call->operands[0];
+    char *directory = mount_point_resolve(given);
+    if (!directory)
+        return fail(given, &(struct error){0}, -errno);
+    struct mount_entry entry;
+    enum mount_state state = mount_point_state(directory, &entry);
+    enum exit_status status = state == MOUNT_ALIVE  ? unmount_alive(&entry)
+                              : state == MOUNT_DEAD ? mount_point_clear(directory)
+                                                    : STATUS_FAILED;
+    if (state == MOUNT_FOREIGN)
+        console_error(given, "is another user's mount; only they or root can unmount it");
+    if (state == MOUNT_NONE)
+        console_error(given, "no vofs is mounted there; 'findmnt -t fuse.vofs' lists the mounts");
+    free(directory);
+    return status;
+}

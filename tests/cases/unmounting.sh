@@ -1,0 +1,132 @@
+# shellcheck shell=bash
+# Unmounting and stopping: whoever does it, only this mount goes and only its daemon ends.
+
+start_on_tmpfs() {
+    need_root
+    need_fuse
+    mkdir mnt
+    mount -t tmpfs below mnt
+    vofs mkfs img
+}
+
+mounted_at() {
+    findmnt -no FSTYPE --mountpoint "$PWD/$1" | xargs || true
+}
+
+test_mount_that_races_with_sigterm_spares_what_lies_beneath() {
+    start_on_tmpfs
+    local pid
+    for _ in $(seq 20); do
+        [ "$(mounted_at mnt)" != tmpfs ] || vofs mount img mnt
+        pid=$(status_of pid)
+        kill "$pid"
+        vofs mount img mnt 2>error || grep -q 'mounted there already' error
+        eventually has_ended "$pid"
+        equal "$(mounted_at mnt)" "$([ -s error ] && echo tmpfs || echo tmpfs fuse.vofs)"
+    done
+}
+
+test_two_unmounts_at_once_spare_what_lies_beneath() {
+    start_on_tmpfs
+    local round pid
+    for round in $(seq 30); do
+        vofs mount img mnt
+        pid=$(status_of pid)
+        [ $((round % 3)) != 0 ] || kill_daemon "$pid"
+        vofs unmount mnt 2>>errors &
+        vofs unmount mnt 2>>errors || true
+        wait $! || true
+        equal "$(mounted_at mnt)" tmpfs
+        eventually has_ended "$pid"
+    done
+    equal "$(grep -v 'no vofs is mounted\|out of reach' errors || true)" ""
+}
+
+test_sigterm_finds_a_mount_that_has_moved_or_hides_itself() {
+    need_root
+    need_fuse
+    mkdir -p 'old parent/mnt'
+    vofs mkfs img
+    vofs mount img 'old parent/mnt'
+    local pid
+    pid=$(vofs -C 'old parent/mnt' status --json | jq .pid)
+    mv 'old parent' 'new parent'
+    mount --bind 'new parent/mnt' 'new parent'
+    kill "$pid"
+    eventually has_ended "$pid"
+    equal "$(mounted_at 'new parent')$(mounted_at 'new parent/mnt')" ""
+    vofs fsck img
+}
+
+test_bind_copy_is_named_and_goes_on_working() {
+    need_root
+    start
+    mkdir copy
+    mount --bind mnt copy
+    fails 1 'copy: is another mount of the same image' vofs unmount mnt
+    sleep 0.5 # time for the daemon to stop, if it were to
+    echo text >copy/f
+    vofs unmount copy
+    vofs fsck img
+}
+
+test_daemon_stops_when_the_last_file_closes_though_nobody_waits() {
+    start
+    local pid holder
+    pid=$(status_of pid)
+    unshare -Urm sh -c 'exec 3>mnt/f; touch ready; while [ ! -e go ]; do sleep 0.05; done
+        echo late >&3; exec sleep 300 3>&-' &
+    holder=$!
+    # shellcheck disable=SC2064 # the variable is local
+    trap "kill $holder" EXIT
+    eventually test -e ready
+    vofs unmount mnt 2>said &
+    eventually grep -q 'waiting for its daemon' said
+    kill $!
+    touch go
+    eventually has_ended "$pid"
+    vofs mount img mnt
+    equal "$(cat mnt/f)" late
+    finish
+}
+
+# The daemon's number in its own pid namespace is that of a bystander in the command's.
+beside_a_container() {
+    mount --make-shared .
+    sleep 300 &
+    local bystander=$!
+    unshare -pfm --propagation unchanged sh -c "mount --make-private /proc
+        mount -t proc proc /proc; echo $((bystander - 1)) >/proc/sys/kernel/ns_last_pid
+        vofs mount -f img mnt; exit" &
+    eventually mountpoint -q mnt
+    equal "$(status_of pid)" $bystander
+    fails 0 'out of reach' vofs unmount mnt
+    wait $!
+    kill $bystander
+    wait $bystander || equal $? 143
+}
+
+test_number_from_another_pid_namespace_is_not_used() {
+    need_root
+    need_fuse
+    mkdir -p shared/mnt
+    vofs mkfs shared/img
+    # shellcheck disable=SC2016 # for the inner shell
+    unshare -pfm --mount-proc bash -c '. "$0/lib"; . "$0/unmounting.sh"
+        mount --bind shared shared; cd shared; beside_a_container' "$SOURCE/tests/cases"
+}
+
+test_root_frees_the_image_of_a_users_mount() {
+    as_user <<'END'
+mkdir mnt
+vofs mkfs img
+vofs mount img mnt
+vofs -C mnt run -- sh -c 'sleep 300 >/dev/null 2>&1 </dev/null & echo $! >child'
+sleep 300 >/dev/null 2>&1 </dev/null &
+echo $! >session
+END
+    trap 'kill "$(cat home/child)" "$(cat home/session)"' EXIT
+    equal "$(nsenter -m -t "$(cat home/session)" vofs unmount "$PWD/home/mnt" 2>&1)" ""
+    flock -n home/img true
+    vofs fsck home/img
+}
