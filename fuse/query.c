@@ -8,6 +8,7 @@
  *     leased            fails with ESTALE if that transaction has ended
  *     leave             says that an unmount comes; the answer is "PID NAMESPACE", where the second
  *                       is the inode number of the pid namespace in which the first holds
+ *     stay              takes that back
  *
  * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
 #include "fuse/daemon.h"
@@ -113,13 +114,13 @@ static int ask_lease(struct daemon *daemon, const char *value, struct report *re
     return fs_sync(daemon->fs);
 }
 
-static int ask_leave(struct buffer *answer)
+static int ask_leave(struct daemon *daemon, struct buffer *answer)
 {
     struct stat pids;
     char text[48];
     snprintf(text, sizeof text, "%d %ju", getpid(),
              stat("/proc/self/ns/pid", &pids) == 0 ? (uintmax_t)pids.st_ino : 0);
-    stopper_expect_unmount();
+    stopper_expect_unmount(daemon, true);
     return buffer_append_text(answer, text);
 }
 
@@ -133,7 +134,11 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
     if (strcmp(words[0], "leased") == 0)
         return fs_access(daemon->fs, (struct fs_ref){{report->lease}, FS_ROOT}, false);
     if (strcmp(words[0], "leave") == 0)
-        return ask_leave(answer);
+        return ask_leave(daemon, answer);
+    if (strcmp(words[0], "stay") == 0) {
+        stopper_expect_unmount(daemon, false);
+        return 0;
+    }
     if (!words[1])
         return -EINVAL;
     if (strcmp(words[0], "diff") == 0)

@@ -59,18 +59,34 @@ static void disconnect(struct fuse_session *session)
         fuse_session_unmount(session);
 }
 
+/* Under the lock, what is on top afterwards is this mount and not one that raced with it. */
+static int attach(struct daemon *daemon, const char *directory, dev_t *device, struct error *error)
+{
+    struct mount_entry top;
+    int result = 0;
+    int lock = mounts_lock(directory);
+    if (mounts_find_at(directory, &top) == 0 && top.is_vofs)
+        result = error_set(error, -EBUSY, "cannot be mounted: a vofs is mounted there already");
+    else if (fuse_session_mount(daemon->session, directory) != 0)
+        result =
+            error_set(error, -EIO,
+                      "cannot be mounted. That needs the fuse3 package, the right to use "
+                      "/dev/fuse, a mount point that you may write to, and for allow_other the "
+                      "line user_allow_other in /etc/fuse.conf");
+    *device = mounts_device_at(directory);
+    mounts_unlock(lock);
+    return result;
+}
+
 static int mount_and_loop(struct daemon *daemon, const char *directory, struct error *error)
 {
     struct stopper stopper;
     stopper_init(&stopper, daemon);
-    if (fuse_session_mount(daemon->session, directory) != 0)
-        return error_set(error, -EIO,
-                         "cannot be mounted. That needs the fuse3 package, the right to use "
-                         "/dev/fuse, a mount point that you may write to, and for allow_other the "
-                         "line user_allow_other in /etc/fuse.conf");
-    stopper.device = mounts_device_at(directory);
+    int result = attach(daemon, directory, &stopper.device, error);
+    if (result < 0)
+        return result;
     guard_watch(minor(stopper.device));
-    int result = run_loop(&stopper);
+    result = run_loop(&stopper);
     disconnect(daemon->session);
     return result;
 }

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <string.h>
 #include <unistd.h>
 
 enum {
@@ -42,8 +43,8 @@ static void await_cause(const struct stopper *stopper)
     const struct timespec pause = {.tv_nsec = LOOK_PAUSE_MS * NS_PER_MS};
     for (int looks_left = 0;;) {
         int signal = sigtimedwait(&stopper->signals, NULL, looks_left > 0 ? &pause : NULL);
-        if (signal == EXPECT_SIGNAL)
-            looks_left = EXPECT_LOOKS;
+        if (signal == EXPECT_SIGNAL && !stopper->loop_ended)
+            looks_left = stopper->daemon->expects_unmount ? EXPECT_LOOKS : 0;
         else if (signal > 0)
             return;
         else if (looks_left > 0 && is_mounted(stopper))
@@ -64,8 +65,13 @@ static bool is_connected(const void *context)
 static void unmount(const struct stopper *stopper)
 {
     struct mount_entry entry;
-    for (size_t index = 0; mounts_find(stopper->device, index, &entry) == 0;)
-        index = mounts_detach(&entry, true, is_connected, stopper) == 0 ? 0 : index + 1;
+    for (size_t index = 0; mounts_find(stopper->device, index, &entry) == 0;) {
+        int result = mounts_detach(&entry, true, is_connected, stopper);
+        if (result < 0 && result != -ENOENT)
+            env_report(store_env(stopper->daemon->store),
+                       "leaves a dead mount (%s); 'vofs unmount' clears it", strerror(-result));
+        index = result == 0 ? 0 : index + 1;
+    }
 }
 
 /* Requests are still served while commands finish, paths are walked and mapped pages come in. */
@@ -93,7 +99,9 @@ void stopper_init(struct stopper *stopper, struct daemon *daemon)
     sigemptyset(&stopper->signals);
     sigaddset(&stopper->signals, SIGTERM);
     sigaddset(&stopper->signals, SIGINT);
-    sigaddset(&stopper->signals, SIGHUP);
+    struct sigaction hangup;
+    if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN) /* as by nohup */
+        sigaddset(&stopper->signals, SIGHUP);
     sigaddset(&stopper->signals, EXPECT_SIGNAL);
     pthread_sigmask(SIG_BLOCK, &stopper->signals, NULL);
     sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = interrupt}, NULL);
@@ -107,11 +115,12 @@ int stopper_start(struct stopper *stopper)
 void stopper_join(struct stopper *stopper)
 {
     stopper->loop_ended = true;
-    pthread_kill(stopper->thread, SIGHUP);
+    pthread_kill(stopper->thread, EXPECT_SIGNAL);
     pthread_join(stopper->thread, NULL);
 }
 
-void stopper_expect_unmount(void)
+void stopper_expect_unmount(struct daemon *daemon, bool expects)
 {
+    daemon->expects_unmount = expects;
     kill(getpid(), EXPECT_SIGNAL);
 }

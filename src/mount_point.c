@@ -1,17 +1,14 @@
 #include "src/mount_point.h"
 
 #include <errno.h>
+#include <grp.h>
 #include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/vfs.h>
+#include <sys/wait.h>
 #include <unistd.h>
-
-enum {
-    /* The kernel lets go of a file a moment after its program has ended. */
-    BUSY_TRIES = 20,
-    BUSY_PAUSE_US = 10000,
-};
 
 /* A dead mount answers nothing, so its own name is taken as given. */
 char *mount_point_resolve(const char *path)
@@ -30,19 +27,55 @@ char *mount_point_resolve(const char *path)
     return resolved;
 }
 
-/* The option subtype can give a mount any type. */
-static bool answers_as_vofs(const char *directory)
+void mount_point_as_owner(const struct mount_entry *entry,
+                          void (*act)(const struct mount_entry *entry, void *outcome),
+                          void *outcome, size_t size)
 {
-    struct vofs_mount *mount = NULL;
-    int result = vofs_mount_open(directory, &mount);
-    vofs_mount_close(mount);
-    return result == 0;
+    if (geteuid() != 0 || entry->owner == 0)
+        return;
+    void *shared = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (shared == MAP_FAILED)
+        return;
+    memcpy(shared, outcome, size);
+    pid_t child = fork();
+    if (child == 0) {
+        if (setgroups(0, NULL) == 0 && setgid(entry->group) == 0 && setuid(entry->owner) == 0)
+            act(entry, shared);
+        _exit(EXIT_SUCCESS);
+    }
+    if (child > 0 && waitpid(child, NULL, 0) == child)
+        memcpy(outcome, shared, size);
+    munmap(shared, size);
 }
 
-static bool has_died(const void *directory)
+static bool holds(const struct mount_entry *entry,
+                  void (*probe)(const struct mount_entry *entry, void *outcome))
+{
+    bool outcome = false;
+    probe(entry, &outcome);
+    if (!outcome)
+        mount_point_as_owner(entry, probe, &outcome, sizeof outcome);
+    return outcome;
+}
+
+/* The option subtype can give a mount any type. */
+static void probe_for_vofs(const struct mount_entry *entry, void *outcome)
+{
+    struct vofs_mount *mount = NULL;
+    *(bool *)outcome = vofs_mount_open(entry->path, &mount) == 0;
+    vofs_mount_close(mount);
+}
+
+static void probe_for_death(const struct mount_entry *entry, void *outcome)
 {
     struct statfs status;
-    return statfs(directory, &status) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+    *(bool *)outcome =
+        statfs(entry->path, &status) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+}
+
+static bool has_died(const void *entry)
+{
+    return holds(entry, probe_for_death);
 }
 
 enum mount_state mount_point_state(const char *directory, struct mount_entry *entry)
@@ -51,26 +84,26 @@ enum mount_state mount_point_state(const char *directory, struct mount_entry *en
         return MOUNT_NONE;
     if (geteuid() != 0 && entry->owner != getuid())
         return entry->is_vofs ? MOUNT_FOREIGN : MOUNT_NONE;
-    if (has_died(directory))
+    if (has_died(entry))
         return MOUNT_DEAD;
-    bool is_vofs = entry->is_vofs || answers_as_vofs(directory);
-    return is_vofs && mounts_device_at(directory) == entry->device ? MOUNT_ALIVE : MOUNT_NONE;
+    bool is_vofs = entry->is_vofs || holds(entry, probe_for_vofs);
+    if (!is_vofs || mounts_device_at(directory) != entry->device)
+        return MOUNT_NONE;
+    return entry->is_part ? MOUNT_PART : MOUNT_ALIVE;
 }
 
 enum exit_status mount_point_detach(const struct mount_entry *entry, bool is_dead)
 {
     const char *directory = entry->path;
-    int result = -EBUSY;
-    for (int tries = 0; tries < BUSY_TRIES && result == -EBUSY; tries++) {
-        if (tries > 0)
-            usleep(BUSY_PAUSE_US);
-        result = mounts_detach(entry, is_dead, is_dead ? has_died : NULL, directory);
-    }
+    int result = mounts_detach(entry, is_dead, is_dead ? has_died : NULL, entry);
     if (result == 0 || result == -ENOENT)
         return STATUS_DONE;
     if (result == -EBUSY)
-        console_error(directory, "is busy: a program has a file open or works in it; 'fuser -vm' "
-                                 "shows which");
+        console_error(directory, "is busy: a program has a file open or works in it ('fuser -vm' "
+                                 "shows which), or something is mounted inside it");
+    else if (result == -EPERM)
+        console_error(directory, "cannot be unmounted from here: fusermount3 lacks the right, as "
+                                 "it does inside 'vofs run' and under no_new_privs");
     else if (result == -ENOPKG)
         console_error(directory, "cannot be unmounted without fusermount3; install fuse3");
     else

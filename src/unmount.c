@@ -3,14 +3,11 @@
 #include "src/mount_point.h"
 
 #include <errno.h>
-#include <grp.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/pidfd.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 enum {
@@ -33,47 +30,53 @@ static pid_t pid_in(const char *answer)
                                                                                             : 0;
 }
 
-/* Makes everything durable, and tells the daemon what comes. */
-static struct farewell take_leave(const struct mount_entry *entry)
+/* Returns a descriptor for questions, or an error. The path may lead elsewhere by now. */
+static int reach(const struct mount_entry *entry)
 {
     struct vofs_mount *mount = NULL;
     int result = vofs_mount_open(entry->path, &mount);
     int query = result < 0 ? result : query_open(mount);
     vofs_mount_close(mount);
-    if (query < 0)
-        return (struct farewell){.result = query};
-    struct farewell farewell = {.result = -ENOTCONN};
-    struct buffer answer = {0};
     struct stat status;
-    if (fstat(query, &status) == 0 && status.st_dev == entry->device) {
-        farewell.synced = fsync(query) < 0 ? -errno : 0;
-        farewell.result = query_ask(query, (const char *[]){"leave", NULL}, &answer);
-    }
-    if (farewell.result == 0)
-        farewell.pid = pid_in(answer.data);
-    buffer_free(&answer);
+    if (query < 0 || (fstat(query, &status) == 0 && status.st_dev == entry->device))
+        return query;
     close(query);
-    return farewell;
+    return -ENOTCONN;
 }
 
-/* The kernel keeps even root out of a user's mount. */
-static struct farewell take_leave_as_owner(const struct mount_entry *entry)
+/* Makes everything durable, and tells the daemon what comes. */
+static void take_leave(const struct mount_entry *entry, void *outcome)
 {
-    struct farewell farewell = {.result = -EACCES};
-    struct farewell *shared =
-        mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (shared == MAP_FAILED)
-        return farewell;
-    *shared = farewell;
-    pid_t child = fork();
-    if (child == 0) {
-        if (setgroups(0, NULL) == 0 && setgid(entry->group) == 0 && setuid(entry->owner) == 0)
-            *shared = take_leave(entry);
-        _exit(EXIT_SUCCESS);
-    }
-    if (child > 0 && waitpid(child, NULL, 0) == child)
-        farewell = *shared;
-    munmap(shared, sizeof *shared);
+    struct farewell *farewell = outcome;
+    int query = farewell->result = reach(entry);
+    if (query < 0)
+        return;
+    struct buffer answer = {0};
+    farewell->synced = fsync(query) < 0 ? -errno : 0;
+    farewell->result = query_ask(query, (const char *[]){"leave", NULL}, &answer);
+    if (farewell->result == 0)
+        farewell->pid = pid_in(answer.data);
+    buffer_free(&answer);
+    close(query);
+}
+
+static void stay(const struct mount_entry *entry, void *outcome)
+{
+    struct farewell *farewell = outcome;
+    int query = farewell->result = reach(entry);
+    if (query < 0)
+        return;
+    farewell->result = query_ask(query, (const char *[]){"stay", NULL}, NULL);
+    close(query);
+}
+
+static struct farewell tell(const struct mount_entry *entry,
+                            void (*act)(const struct mount_entry *entry, void *outcome))
+{
+    struct farewell farewell = {0};
+    act(entry, &farewell);
+    if (farewell.result == -EACCES)
+        mount_point_as_owner(entry, act, &farewell, sizeof farewell);
     return farewell;
 }
 
@@ -110,9 +113,7 @@ static bool is_going(int result)
 
 static enum exit_status unmount_alive(const struct mount_entry *entry)
 {
-    struct farewell farewell = take_leave(entry);
-    if (farewell.result == -EACCES && geteuid() == 0 && entry->owner != 0)
-        farewell = take_leave_as_owner(entry);
+    struct farewell farewell = tell(entry, take_leave);
     /* Modes can shut even the owner out. The daemon still syncs as it closes. */
     if (farewell.result < 0 && farewell.result != -EACCES && !is_going(farewell.result))
         return fail_on_mount(entry->path, farewell.result);
@@ -121,9 +122,12 @@ static enum exit_status unmount_alive(const struct mount_entry *entry)
     struct mount_entry copy;
     bool had_copy = mounts_find(entry->device, 1, &copy) == 0;
     enum exit_status status = mount_point_detach(entry, false);
+    if (status != STATUS_DONE)
+        (void)tell(entry, stay);
     if (status == STATUS_DONE && had_copy && mounts_find(entry->device, 0, &copy) == 0) {
         console_error(copy.path, "is another mount of the same image, which stays open until this "
                                  "is unmounted too");
+        (void)tell(&copy, stay);
         status = STATUS_FAILED;
     }
     if (status == STATUS_DONE)
@@ -153,7 +157,12 @@ enum exit_status run_unmount(const struct call *call)
                                                     : STATUS_FAILED;
     if (state == MOUNT_FOREIGN)
         console_error(given, "is another user's mount; only they or root can unmount it");
-    if (state == MOUNT_NONE)
+    if (state == MOUNT_PART)
+        console_error(given, "shows only a part of a vofs, through 'vofs run' or a bind mount; "
+                             "leave the first, or use umount for the second");
+    if (state == MOUNT_NONE && access("/proc/self/mountinfo", R_OK) < 0)
+        console_error(given, "the table of mounts cannot be read; mount /proc");
+    else if (state == MOUNT_NONE)
         console_error(given, "no vofs is mounted there; 'findmnt -t fuse.vofs' lists the mounts");
     free(directory);
     return status;

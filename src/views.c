@@ -174,6 +174,28 @@ static void note_conflict(void *context, const char *path)
     fputc('\n', stderr);
 }
 
+static void note_any(void *context, const char *path)
+{
+    *(bool *)context = true;
+}
+
+static bool is_settled_by(struct vofs_mount *mount, const char *name, unsigned preference)
+{
+    bool has_conflicts = false;
+    (void)vofs_txn_conflicts(mount, name, preference, note_any, &has_conflicts);
+    return !has_conflicts;
+}
+
+static const char *way_out(struct vofs_mount *mount, const char *name)
+{
+    bool by_txn = is_settled_by(mount, name, VOFS_COMMIT_PREFER_TXN);
+    if (is_settled_by(mount, name, VOFS_COMMIT_PREFER_LIVE))
+        return by_txn ? "commit it with --prefer txn or --prefer live, or abort it"
+                      : "commit it with --prefer live, or abort it";
+    return by_txn ? "commit it with --prefer txn, or abort it"
+                  : "--prefer cannot settle this, so copy out what you need and abort it";
+}
+
 enum exit_status commit_and_tell(struct vofs_mount *mount, const char *name, unsigned flags,
                                  json_t *conflicts)
 {
@@ -183,9 +205,7 @@ enum exit_status commit_and_tell(struct vofs_mount *mount, const char *name, uns
     console_error(name,
                   "not committed, for a conflict with changes to the live tree. The transaction "
                   "is kept: %s. The conflict is at:",
-                  flags & (VOFS_COMMIT_PREFER_TXN | VOFS_COMMIT_PREFER_LIVE)
-                      ? "--prefer cannot settle this, so copy out what you need and abort it"
-                      : "commit it with --prefer txn or --prefer live, or abort it");
+                  way_out(mount, name));
     (void)vofs_txn_conflicts(mount, name, flags, note_conflict, conflicts);
     return STATUS_CONFLICT;
 }

@@ -84,6 +84,13 @@ enum exit_status run_write(const struct call *call)
         console_error("write", "takes its arguments in threes: FILE OFFSET SOURCE");
         return STATUS_USAGE;
     }
+    size_t from_input = 0;
+    for (size_t i = 1; i <= count; i++)
+        from_input += strcmp(call->operands[i * WORDS_PER_EXTENT - 1], "-") == 0;
+    if (from_input > 1) {
+        console_error("write", "only one SOURCE can be standard input");
+        return STATUS_USAGE;
+    }
     struct vofs_extent *extents = calloc(count, sizeof *extents);
     struct piece *pieces = calloc(count, sizeof *pieces);
     enum exit_status status = extents && pieces ? STATUS_DONE : tell(-ENOMEM);

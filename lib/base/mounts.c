@@ -1,5 +1,7 @@
 #include "base/mounts.h"
 
+#include "base/file.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -17,6 +19,9 @@
 enum {
     LOCK_TRIES = 2000,
     LOCK_PAUSE_US = 1000,
+    /* The kernel lets go of a file a moment after its program has ended. */
+    BUSY_TRIES = 20,
+    BUSY_PAUSE_US = 10000,
 };
 
 static char *field_after(char **rest, int skipped)
@@ -52,14 +57,16 @@ static bool parse(char *line, struct mount_entry *entry)
 {
     char *tail = strstr(line, " - ");
     const char *device = field_after(&line, 2);
-    const char *path = field_after(&line, 1);
+    const char *root = field_after(&line, 0);
+    const char *path = field_after(&line, 0);
     const char *type = field_after(&tail, 2);
     const char *options = field_after(&tail, 1);
-    if (!device || !path || !type || !options)
+    if (!device || !root || !path || !type || !options)
         return false;
     entry->device = makedev(number_after(device, ""), number_after(device, ":"));
     entry->is_fuse = strncmp(type, "fuse.", strlen("fuse.")) == 0;
     entry->is_vofs = strcmp(type, "fuse.vofs") == 0;
+    entry->is_part = strcmp(root, "/") != 0;
     entry->owner = number_after(options, ",user_id=");
     entry->group = number_after(options, ",group_id=");
     return unescape(path, entry->path);
@@ -89,7 +96,12 @@ int mounts_find(dev_t device, size_t index, struct mount_entry *entry)
 
 int mounts_find_at(const char *path, struct mount_entry *entry)
 {
-    return find(mounts_device_at(path), path, 0, entry);
+    dev_t device = mounts_device_at(path);
+    struct mount_entry above;
+    int result = find(device, path, 0, entry);
+    for (size_t index = 1; result == 0 && find(device, path, index, &above) == 0; index++)
+        *entry = above;
+    return result;
 }
 
 dev_t mounts_device_at(const char *path)
@@ -101,10 +113,11 @@ dev_t mounts_device_at(const char *path)
 }
 
 /* Anybody can hold a lock on a directory, so it is not waited for without end. */
-static int lock_parent(const struct mount_entry *entry)
+int mounts_lock(const char *path)
 {
-    struct mount_entry copy = *entry;
-    int fd = open(dirname(copy.path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     for (int tries = 0; fd >= 0 && tries < LOCK_TRIES; tries++) {
         if (flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
             break;
@@ -113,32 +126,67 @@ static int lock_parent(const struct mount_entry *entry)
     return fd;
 }
 
-/* The helper gives no cause. Once the mount is known to be the user's, it is that it is busy. */
-static int run_fusermount(char *path, bool lazily)
+void mounts_unlock(int lock)
+{
+    if (lock >= 0)
+        close(lock);
+}
+
+static int spawn_fusermount(char *path, bool lazily, int errors, pid_t *child)
 {
     char program[] = "fusermount3";
-    char options[] = "-uqz";
-    options[lazily ? 4 : 3] = '\0';
+    char options[] = "-uz";
+    options[lazily ? 3 : 2] = '\0';
+    char *arguments[] = {program, options, path, NULL};
+    posix_spawn_file_actions_t actions;
+    if (posix_spawn_file_actions_init(&actions) != 0)
+        return -ENOMEM;
+    int result = -posix_spawn_file_actions_adddup2(&actions, errors, STDERR_FILENO);
+    /* As libfuse does, which found it for the mount. */
+    if (result == 0 &&
+        posix_spawn(child, "/usr/bin/fusermount3", &actions, NULL, arguments, environ) != 0 &&
+        posix_spawnp(child, program, &actions, NULL, arguments, environ) != 0)
+        result = -ENOPKG;
+    posix_spawn_file_actions_destroy(&actions);
+    return result;
+}
+
+/* The helper gives its cause only in words, which it never translates. */
+static int run_fusermount(char *path, bool lazily)
+{
+    int ends[2];
     pid_t child;
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        return -errno;
+    int result = spawn_fusermount(path, lazily, ends[1], &child);
+    close(ends[1]);
+    struct buffer said = {0};
+    bool is_busy = file_read_all(ends[0], SIZE_MAX, &said) == 0 &&
+                   buffer_append(&said, "", 1) == 0 && strstr(said.data, "busy\n");
+    buffer_free(&said);
+    close(ends[0]);
     int status;
-    if (posix_spawnp(&child, program, NULL, NULL, (char *[]){program, options, path, NULL},
-                     environ) != 0)
-        return -ENOPKG;
-    return waitpid(child, &status, 0) == child && status == 0 ? 0 : -EBUSY;
+    if (result == 0 && (waitpid(child, &status, 0) != child || status != 0))
+        result = is_busy ? -EBUSY : -EPERM;
+    return result;
 }
 
 int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(const void *context),
                   const void *context)
 {
-    struct mount_entry top;
-    int lock = lock_parent(entry);
-    int result = mounts_find_at(entry->path, &top);
-    if (result == 0 &&
-        (top.device != entry->device || !top.is_fuse || (agrees && !agrees(context))))
-        result = -ENOENT;
-    if (result == 0 && umount2(top.path, UMOUNT_NOFOLLOW | (lazily ? MNT_DETACH : 0)) < 0)
-        result = errno == EPERM ? run_fusermount(top.path, lazily) : -errno;
-    if (lock >= 0)
-        close(lock);
+    int lock = mounts_lock(entry->path);
+    int result = -EBUSY;
+    for (int tries = 0; tries < BUSY_TRIES && result == -EBUSY; tries++) {
+        if (tries > 0)
+            usleep(BUSY_PAUSE_US);
+        struct mount_entry top;
+        result = mounts_find_at(entry->path, &top);
+        if (result == 0 &&
+            (top.device != entry->device || !top.is_fuse || (agrees && !agrees(context))))
+            result = -ENOENT;
+        if (result == 0 && umount2(top.path, UMOUNT_NOFOLLOW | (lazily ? MNT_DETACH : 0)) < 0)
+            result = errno == EPERM ? run_fusermount(top.path, lazily) : -errno;
+    }
+    mounts_unlock(lock);
     return result;
 }

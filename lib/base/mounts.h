@@ -1,7 +1,7 @@
 /* The kernel's table of mounts, and taking one away.
  *
  * The kernel unmounts by path, so the slower of two who unmount at once would take away whatever
- * lay beneath. Both the daemon and the command therefore look and unmount under one lock. */
+ * lay beneath. Both the daemon and the command therefore look and act under one lock. */
 #ifndef VOFS_BASE_MOUNTS_H
 #define VOFS_BASE_MOUNTS_H
 
@@ -14,7 +14,8 @@ struct mount_entry {
     dev_t device;
     char path[PATH_MAX];
     bool is_fuse, is_vofs;
-    uid_t owner; /* these two only of a FUSE mount */
+    bool is_part; /* of its filesystem, bound here */
+    uid_t owner;  /* these two only of a FUSE mount */
     gid_t group;
 };
 
@@ -26,8 +27,13 @@ int mounts_find_at(const char *path, struct mount_entry *entry);
 /* The device that a path leads to, or 0. A mount at its end is asked nothing. */
 dev_t mounts_device_at(const char *path);
 
+/* Takes the lock of a mount point, as far as it can be had. Pass the result to mounts_unlock(). */
+int mounts_lock(const char *path);
+void mounts_unlock(int lock);
+
 /* Unmounts, if the mount is still on top at its path and `agrees` when asked under the lock.
- * Returns 0, -ENOENT if not, -ENOPKG if fusermount3 is needed and missing, or another error. */
+ * Returns 0, -ENOENT if not, -ENOPKG if fusermount3 is needed and missing, -EPERM if that fails
+ * though the mount is not busy, or another error. */
 int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(const void *context),
                   const void *context);
 

@@ -106,6 +106,7 @@ test_serializable_transaction_minds_what_it_read_and_listed() {
     vofs -C mnt txn commit passes
     touch mnt/d/new
     fails 3 '^    d/new$' vofs -C mnt txn commit lists
+    fails 3 'cannot settle' vofs -C mnt txn commit lists
     fails 2 'choose snapshot or serializable' vofs -C mnt txn begin --isolation strict
     finish
 }
@@ -164,6 +165,7 @@ test_write_that_fails_writes_nothing() {
     fails 1 'mnt/c: does not exist' vofs write mnt/a 0 small mnt/c 0 small
     fails 2 'not a size' vofs write mnt/a 0 small mnt/b first small
     fails 2 'in threes' vofs write mnt/a 0 small mnt/b
+    fails 2 'only one SOURCE' vofs write mnt/a 0 - mnt/b 0 -
     equal "$(cat mnt/a mnt/b outside "$work/b" | xargs)" 'old old old old'
     finish
 }

@@ -116,11 +116,16 @@ test_number_from_another_pid_namespace_is_not_used() {
         mount --bind shared shared; cd shared; beside_a_container' "$SOURCE/tests/cases"
 }
 
-test_root_frees_the_image_of_a_users_mount() {
+test_root_frees_the_image_of_a_users_mount_and_clears_a_dead_one() {
     as_user <<'END'
 mkdir mnt
 vofs mkfs img
-vofs mount img mnt
+vofs mount img mnt -o subtype=other
+mkdir dead
+vofs mkfs other.img
+vofs mount other.img dead
+kill -9 "$(vofs -C dead status --json | jq .pid)"
+while stat -f dead >/dev/null 2>&1; do sleep 0.05; done
 vofs -C mnt run -- sh -c 'sleep 300 >/dev/null 2>&1 </dev/null & echo $! >child'
 sleep 300 >/dev/null 2>&1 </dev/null &
 echo $! >session
@@ -129,4 +134,67 @@ END
     equal "$(nsenter -m -t "$(cat home/session)" vofs unmount "$PWD/home/mnt" 2>&1)" ""
     flock -n home/img true
     vofs fsck home/img
+    equal "$(nsenter -m -t "$(cat home/session)" vofs unmount "$PWD/home/dead" 2>&1)" ""
+}
+
+test_two_mounts_at_once_do_not_stack() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs a.img
+    vofs mkfs b.img
+    for _ in $(seq 10); do
+        vofs mount a.img mnt 2>error &
+        vofs mount b.img mnt 2>>error || true
+        wait $! || true
+        equal "$(mounted_at mnt)" fuse.vofs
+        vofs unmount mnt
+    done
+}
+
+test_run_cannot_take_its_transaction_off_the_live_tree() {
+    start
+    fails 1 'only a part' vofs -C mnt run -- sh -c 'vofs unmount mnt; echo text >mnt/f; false'
+    absent mnt/f
+    finish
+}
+
+test_refused_unmount_does_not_cut_a_lazy_one_short() {
+    start
+    local pid
+    pid=$(status_of pid)
+    cd mnt || exit
+    fails 1 'is busy' vofs unmount "$PWD"
+    fusermount3 -uz "$PWD"
+    sleep 0.5 # time for the daemon to stop, if it were to
+    echo late >f
+    cd "$OLDPWD" || exit
+    eventually has_ended "$pid"
+    vofs export img out
+    equal "$(cat out/f)" late
+}
+
+test_user_is_told_why_and_the_daemon_needs_no_path() {
+    as_user <<'END'
+mkdir mnt
+vofs mkfs img
+PATH=/nowhere "$(command -v vofs)" mount -f img mnt &
+until mountpoint -q mnt; do sleep 0.05; done
+vofs unmount mnt 2>&1 3<mnt | grep 'is busy'
+setpriv --nnp vofs unmount mnt 2>&1 | grep 'lacks the right'
+kill $!
+wait $!
+ls mnt
+END
+}
+
+test_daemon_under_nohup_outlives_a_hangup() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    nohup vofs mount -f img mnt &
+    eventually mountpoint -q mnt
+    kill -HUP $!
+    sleep 0.5 # time for the daemon to stop, if it were to
+    equal "$(status_of pid)" $!
+    finish
 }
