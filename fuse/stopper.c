@@ -45,11 +45,9 @@ static void await_cause(const struct stopper *stopper)
         int signal = sigtimedwait(&stopper->signals, NULL, looks_left > 0 ? &pause : NULL);
         if (signal == EXPECT_SIGNAL && !stopper->loop_ended)
             looks_left = stopper->daemon->expects_unmount ? EXPECT_LOOKS : 0;
-        else if (signal > 0)
-            return;
-        else if (looks_left > 0 && is_mounted(stopper))
+        else if (signal < 0 && looks_left > 0 && is_mounted(stopper))
             looks_left--;
-        else if (looks_left > 0 && !has_open_files(stopper->daemon))
+        else if (signal > 0 || (looks_left > 0 && !has_open_files(stopper->daemon)))
             return;
     }
 }

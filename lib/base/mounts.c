@@ -179,7 +179,7 @@ int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(c
     for (int tries = 0; tries < BUSY_TRIES && result == -EBUSY; tries++) {
         if (tries > 0)
             usleep(BUSY_PAUSE_US);
-        struct mount_entry top;
+        struct mount_entry top = {0};
         result = mounts_find_at(entry->path, &top);
         if (result == 0 &&
             (top.device != entry->device || !top.is_fuse || (agrees && !agrees(context))))
