@@ -1,4 +1,6 @@
 /* The model knows nothing of space, so a leak shows only when all is deleted. */
+#include "base/arith.h"
+#include "store/internal.h"
 #include "tests/sim/sim.h"
 
 #include <errno.h>
@@ -6,8 +8,8 @@
 #include <sys/stat.h>
 
 enum {
-    /* For the records of commits and rollbacks that segments not worth grooming still need. */
-    FACT_BYTES_MAX = 4096,
+    /* For the records of rollbacks and of points that yielded. */
+    OTHER_BYTES_MAX = 4096,
 };
 
 static void must(const struct sim *sim, int result)
@@ -29,6 +31,33 @@ static void empty(const struct sim *sim, struct fs_ref directory)
     }
 }
 
+struct needed {
+    const struct store *store;
+    uint64_t outcome_bytes;
+    uint64_t other_bytes;
+};
+
+/* Segments that are not worth grooming still need the records of commits, aborts and rollbacks. */
+static int count_needed(void *context, struct object *object)
+{
+    struct needed *needed = context;
+    const struct chain_entry *entry = object->chain;
+    struct fact fact;
+    if (object->container != FACTS_CONTAINER || !entry || entry_kind(entry) != KIND_VALUE ||
+        !fact_decode(object->name, object->name_length, &fact))
+        return 0;
+    const struct stamp *stamp =
+        fact.type == FACT_COMMIT || fact.type == FACT_ABORT
+            ? stamp_find(needed->store->containers[object->owner], fact.outcome.stamp)
+            : NULL;
+    uint32_t bytes = entry_cost(entry) + entry_reserve(entry);
+    if (stamp && stamp->records_on_flash > 0)
+        needed->outcome_bytes += bytes;
+    else if (fact.type == FACT_ROLLBACK || fact.type == FACT_LAPSE)
+        needed->other_bytes += bytes;
+    return 0;
+}
+
 void leaks_check(struct sim *sim, uint64_t used_when_empty)
 {
     struct fs *fs = sim->mounted.fs;
@@ -46,7 +75,10 @@ void leaks_check(struct sim *sim, uint64_t used_when_empty)
     must(sim, mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE));
     must(sim, store_gc(sim->mounted.store));
     struct store_status status = fs_status(sim->mounted.fs, false).store;
-    if (status.used_bytes - status.tombstone_bytes > used_when_empty + FACT_BYTES_MAX)
-        sim_fail(sim, "%ju bytes stay in use",
-                 (uintmax_t)(status.used_bytes - status.tombstone_bytes - used_when_empty));
+    struct needed needed = {.store = sim->mounted.store};
+    table_walk(&sim->mounted.store->table, count_needed, &needed);
+    uint64_t allowed = used_when_empty + status.tombstone_bytes + needed.outcome_bytes +
+                       min_u64(needed.other_bytes, OTHER_BYTES_MAX);
+    if (status.used_bytes > allowed)
+        sim_fail(sim, "%ju bytes stay in use", (uintmax_t)(status.used_bytes - allowed));
 }
