@@ -39,7 +39,8 @@ static int add_anchor(struct buffer *anchors, version_t number, struct version *
 }
 
 /* In order; a number may appear more than once. */
-static int list_anchors(const struct container *container, struct buffer *anchors)
+static int list_anchors(const struct container *container, bool with_parents,
+                        struct buffer *anchors)
 {
     struct buffer list = {0};
     int result = stamps_list(container, &list);
@@ -58,7 +59,8 @@ static int list_anchors(const struct container *container, struct buffer *anchor
         result = add_anchor(anchors, (view->base ? view->base : view)->info.id.number, NULL);
     }
     const struct branch *branches = container->branches.data;
-    for (size_t i = 0; i < container->branches.length / sizeof *branches && result == 0; i++)
+    size_t parents = with_parents ? container->branches.length / sizeof *branches : 0;
+    for (size_t i = 0; i < parents && result == 0; i++)
         result = add_anchor(anchors, branches[i].parent, NULL);
     if (result == 0)
         result = add_anchor(anchors, container->state.container.current, NULL);
@@ -117,7 +119,7 @@ static int place_views(struct container *container, const struct buffer *anchors
 int lineage_build(struct container *container)
 {
     struct buffer anchors = {0};
-    int result = list_anchors(container, &anchors);
+    int result = list_anchors(container, true, &anchors);
     if (result == 0)
         result = link_anchors(container, &anchors);
     if (result == 0)
@@ -162,7 +164,7 @@ static int retire_some(struct container *container)
     struct batch batch = {0};
     size_t idle[RETIRED_PER_STEP];
     size_t idle_count = 0;
-    batch.error = count > 0 ? list_anchors(container, &anchors) : 0;
+    batch.error = count > 0 ? list_anchors(container, true, &anchors) : 0;
     for (size_t i = 0; batch.error == 0 && i < count && idle_count < RETIRED_PER_STEP; i++) {
         if (is_idle(&anchors, branches, count, i)) {
             struct fact fact = branch_fact(&branches[i]);
@@ -177,6 +179,49 @@ static int retire_some(struct container *container)
     return result < 0 ? result : idle_count > 0;
 }
 
+/* If nothing is left of a branch up to the parent, the parent of that branch serves as well. */
+static version_t earliest_equal(const struct buffer *branches, const struct buffer *anchors,
+                                version_t parent)
+{
+    const struct branch *all = branches->data;
+    for (size_t after; (after = buffer_search(branches, sizeof *all, parent + 1)) > 0 &&
+                       !has_anchor(anchors, all[after - 1].start, parent + 1);)
+        parent = all[after - 1].parent;
+    return parent;
+}
+
+static int repoint(struct container *container, struct branch *branch, version_t parent)
+{
+    struct fact was = branch_fact(branch);
+    struct fact is = branch_fact(&(struct branch){branch->start, parent});
+    struct batch batch = {0};
+    batch_delete_fact(&batch, container, &was);
+    batch_put_fact(&batch, container, &is);
+    int result = store_apply(container->store, &batch, CLAIM_SPARE);
+    if (result == 0)
+        branch->parent = parent;
+    return result == 0 ? 1 : result == -ENOSPC ? 0 : result;
+}
+
+/* Otherwise a chain of records would stay for no reason but that each holds the next one's parent.
+ * The newest goes first, as that frees the most. */
+static int shorten_one(struct container *container)
+{
+    struct branch *branches = container->branches.data;
+    size_t count = container->branches.length / sizeof *branches;
+    struct buffer anchors = {0};
+    int result = count > 1 ? list_anchors(container, false, &anchors) : 0;
+    for (size_t i = count; result == 0 && i-- > 1;) {
+        version_t parent = earliest_equal(&container->branches, &anchors, branches[i].parent);
+        if (parent != branches[i].parent) {
+            result = repoint(container, &branches[i], parent);
+            break;
+        }
+    }
+    buffer_free(&anchors);
+    return result;
+}
+
 int branches_retire_step(struct store *store, bool eager)
 {
     int64_t now_ns = store->env->steady_ns(store->env->context);
@@ -186,6 +231,8 @@ int branches_retire_step(struct store *store, bool eager)
             (!eager && now_ns - container->reviewed_ns < REVIEW_PERIOD_NS))
             continue;
         int result = retire_some(container);
+        if (result == 0)
+            result = shorten_one(container);
         if (result != 0)
             return result;
         container->review_branches = false;

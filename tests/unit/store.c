@@ -158,6 +158,30 @@ START_TEST(going_back_and_forth_leaves_few_records)
     ck_assert_str_eq(get(LIVE_VIEW, "f"), "second");
 }
 
+START_TEST(working_on_two_lines_in_turn_leaves_few_records)
+{
+    char text[16];
+    put(LIVE_VIEW, "f", "first");
+    put(LIVE_VIEW, "g", "on both");
+    struct view_id other = snapshot("first");
+    for (int round = 0; round < 100; round++) {
+        snprintf(text, sizeof text, "%d", round);
+        put(LIVE_VIEW, "f", text);
+        struct view_id this = snapshot(text);
+        ck_ok(roll_back(other));
+        ck_ok(fs_drop(rig.fs, other));
+        other = this;
+    }
+    ck_ok(fs_drop_history(rig.fs));
+    ck_ok(store_gc(rig.store));
+    ck_assert_uint_le(status().rollbacks, 3);
+    rig_remount();
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "98");
+    ck_assert_str_eq(get(other, "f"), "99");
+    ck_assert_str_eq(get(LIVE_VIEW, "g"), "on both");
+    ck_assert_str_eq(get(other, "g"), "on both");
+}
+
 START_TEST(tombstones_that_hide_nothing_stay_dead_across_a_mount)
 {
     char name[16];
@@ -219,6 +243,7 @@ void add_store_tests(TCase *tests)
     tcase_add_test(tests, containers_have_their_own_objects_and_versions);
     tcase_add_loop_test(tests, data_that_every_branch_has_deleted_is_freed, 0, 3);
     tcase_add_test(tests, going_back_and_forth_leaves_few_records);
+    tcase_add_test(tests, working_on_two_lines_in_turn_leaves_few_records);
     tcase_add_test(tests, tombstones_that_hide_nothing_stay_dead_across_a_mount);
     tcase_add_test(tests, short_last_block_is_charged_by_its_length);
     tcase_add_test(tests, views_are_refused_past_the_limit);
