@@ -123,7 +123,7 @@ int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos)
     return op_end_read(&op, result);
 }
 
-/* Whoever mounts a full store may have come to undo the last command. */
+/* Whoever mounts a full store may have come to roll it back. */
 static int reap_view(struct fs *fs, struct view_id view)
 {
     struct buffer list = {0};

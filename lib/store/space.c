@@ -49,6 +49,11 @@ static int erase_hidden_values(struct store *store, const struct demand *demand)
     return result < 0 ? result : 0;
 }
 
+static int yield_point(struct store *store, const struct demand *demand, bool even_guarded)
+{
+    return demand->can_wait ? 0 : history_yield(store, even_guarded);
+}
+
 /* Does now whatever the background would have done in time, so that ENOSPC never depends on it. */
 static int reclaim(struct store *store, const struct demand *demand)
 {
@@ -58,14 +63,14 @@ static int reclaim(struct store *store, const struct demand *demand)
         if (shortfall(store, demand) > 0)
             collect_forks(store);
         uint64_t missing = shortfall(store, demand);
-        int result = missing > 0 ? history_yield(store, false) : 0;
+        int result = missing > 0 ? yield_point(store, demand, false) : 0;
         if (result > 0)
             continue;
         if (result == 0 && missing > 0 && missing <= store->tombstone_bytes)
             result = erase_hidden_values(store, demand);
         if (result < 0 || shortfall(store, demand) == 0)
             return result;
-        result = history_yield(store, !demand->can_wait);
+        result = yield_point(store, demand, true);
         if (result <= 0)
             return result < 0 ? result : -ENOSPC;
     }
@@ -84,7 +89,7 @@ static int make_room(struct store *store, const struct log_record *records, size
         if (result != -ENOSPC || claim == CLAIM_CONTROL || claim == CLAIM_SPARE ||
             store_is_read_only(store))
             return result;
-        if (!collect_step(store) && history_yield(store, !demand->can_wait) <= 0)
+        if (!collect_step(store) && yield_point(store, demand, true) <= 0)
             return result;
         while (collect_step(store))
             continue;

@@ -235,7 +235,7 @@ struct batch {
     struct buffer changes;
     struct buffer bytes;
     int error;
-    bool can_wait; /* so it fails sooner than cost the undo of a command */
+    bool can_wait; /* so it fails sooner than cost a restore point */
 };
 
 void batch_put(struct batch *batch, struct view *view, const struct store_key *key,

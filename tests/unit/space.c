@@ -28,6 +28,14 @@ static uint32_t fill(struct view_id view, size_t length)
     return count;
 }
 
+static uint32_t count_views(void)
+{
+    uint32_t count = 0;
+    for (struct view_info info = {.id = LIVE_VIEW}; fs_next_view(rig.fs, info.id, &info) == 0;)
+        count++;
+    return count;
+}
+
 static const size_t lengths[] = {0, 400, 5000, 64 * KIB};
 
 START_TEST(all_can_be_deleted_from_a_full_store_while_a_snapshot_holds_it)
@@ -183,6 +191,32 @@ START_TEST(mount_on_a_full_host_does_not_trade_the_undo_for_an_orphan)
     ck_ok(check_noise(at(undo.id, "f"), 1, 0, 4 * MIB));
 }
 
+START_TEST(mount_on_a_full_host_does_not_trade_older_points_for_an_orphan)
+{
+    enum {
+        COMMITS = 4
+    };
+    ck_ok(fs_keep_history(rig.fs));
+    put_noise(LIVE_VIEW, "f", 1, 4 * MIB);
+    for (uint32_t i = 0; i < COMMITS; i++) {
+        struct view_id step = begin("step");
+        put(step, numbered(i), "text");
+        ck_ok(commit(step));
+    }
+    struct view_id work = begin("work");
+    uint64_t orphan;
+    put(work, "open", "text");
+    ck_ok(fs_remove(rig.fs, (struct fs_ref){work, FS_ROOT}, "open", false, &orphan));
+    ck_ok(fs_keep_history(rig.fs)); /* takes the point that closing would add */
+    uint32_t views = count_views();
+    ck_assert_uint_gt(views, COMMITS);
+    rig_close();
+    rig.disk->fault = FAULT_FULL;
+    rig.disk->has_struck = true;
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_uint_eq(count_views(), views);
+}
+
 START_TEST(grown_store_takes_more)
 {
     uint32_t count = fill(LIVE_VIEW, 64 * KIB);
@@ -221,6 +255,7 @@ void add_space_tests(TCase *tests)
     tcase_add_test(tests, spare_is_replaced_while_the_host_has_room);
     tcase_add_test(tests, undo_gives_way_on_a_full_host);
     tcase_add_test(tests, mount_on_a_full_host_does_not_trade_the_undo_for_an_orphan);
+    tcase_add_test(tests, mount_on_a_full_host_does_not_trade_older_points_for_an_orphan);
     tcase_add_test(tests, grown_store_takes_more);
     tcase_add_loop_test(tests, three_quarters_of_any_large_image_take_data, 0, 4);
 }
