@@ -50,7 +50,7 @@ struct daemon {
     _Atomic uint64_t handles; /* ever opened */
     _Atomic uint32_t waiters; /* see ioctl.c */
 
-    atomic_bool expects_unmount;
+    _Atomic uint32_t expected_unmounts;
     atomic_bool has_unreaped; /* an orphan of the live tree could not be freed */
 
     /* Writes of mapped pages that failed, in the live tree and elsewhere, and the last cause. */

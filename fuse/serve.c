@@ -1,4 +1,5 @@
 /* The session with the kernel: mounting and serving. */
+#include "api/vofs.h"
 #include "base/mounts.h"
 #include "fuse/daemon.h"
 #include "fuse/guard.h"
@@ -59,13 +60,23 @@ static void disconnect(struct fuse_session *session)
         fuse_session_unmount(session);
 }
 
+/* The option subtype can give a mount any type. */
+static bool has_vofs_on_top(const char *directory)
+{
+    struct mount_entry top;
+    struct vofs_mount *mount = NULL;
+    bool has = mounts_find_at(directory, &top) == 0 && top.is_fuse &&
+               (top.is_vofs || vofs_mount_open(directory, &mount) == 0);
+    vofs_mount_close(mount);
+    return has;
+}
+
 /* Under the lock, what is on top afterwards is this mount and not one that raced with it. */
 static int attach(struct daemon *daemon, const char *directory, dev_t *device, struct error *error)
 {
-    struct mount_entry top;
     int result = 0;
     int lock = mounts_lock(directory);
-    if (mounts_find_at(directory, &top) == 0 && top.is_vofs)
+    if (has_vofs_on_top(directory))
         result = error_set(error, -EBUSY, "cannot be mounted: a vofs is mounted there already");
     else if (fuse_session_mount(daemon->session, directory) != 0)
         result =

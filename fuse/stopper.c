@@ -41,14 +41,18 @@ static bool has_open_files(struct daemon *daemon)
 static void await_cause(const struct stopper *stopper)
 {
     const struct timespec pause = {.tv_nsec = LOOK_PAUSE_MS * NS_PER_MS};
+    uint32_t expected = 0;
     for (int looks_left = 0;;) {
         int signal = sigtimedwait(&stopper->signals, NULL, looks_left > 0 ? &pause : NULL);
-        if (signal == EXPECT_SIGNAL && !stopper->loop_ended)
-            looks_left = stopper->daemon->expects_unmount ? EXPECT_LOOKS : 0;
-        else if (signal < 0 && looks_left > 0 && is_mounted(stopper))
-            looks_left--;
-        else if (signal > 0 || (looks_left > 0 && !has_open_files(stopper->daemon)))
+        if (signal == EXPECT_SIGNAL && !stopper->loop_ended) {
+            expected = stopper->daemon->expected_unmounts;
+            looks_left = expected > 0 ? EXPECT_LOOKS : 0;
+        } else if (signal < 0 && looks_left > 0 && is_mounted(stopper)) {
+            if (--looks_left == 0) /* A command that was killed takes nothing back. */
+                atomic_compare_exchange_strong(&stopper->daemon->expected_unmounts, &expected, 0);
+        } else if (signal > 0 || (looks_left > 0 && !has_open_files(stopper->daemon))) {
             return;
+        }
     }
 }
 
@@ -119,6 +123,10 @@ void stopper_join(struct stopper *stopper)
 
 void stopper_expect_unmount(struct daemon *daemon, bool expects)
 {
-    daemon->expects_unmount = expects;
+    uint32_t count = daemon->expected_unmounts;
+    while ((expects || count > 0) &&
+           !atomic_compare_exchange_weak(&daemon->expected_unmounts, &count,
+                                         expects ? count + 1 : count - 1))
+        continue;
     kill(getpid(), EXPECT_SIGNAL);
 }

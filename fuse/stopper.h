@@ -21,7 +21,7 @@ void stopper_join(struct stopper *stopper);
 
 /* The kernel goes on while any namespace has a copy of the mount, and each 'vofs run' makes one.
  * If the mount leaves the daemon's own within a few seconds of this call, the daemon stops as soon
- * as no file is open. With `expects` false that is taken back. */
+ * as no file is open. With `expects` false one such call is taken back. */
 void stopper_expect_unmount(struct daemon *daemon, bool expects);
 
 #endif

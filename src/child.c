@@ -28,9 +28,15 @@ struct launch {
     const struct child_plan *plan;
     char *directory; /* the working one, or NULL if it has no name */
     pid_t parent;
-    sigset_t mask;             /* as we were started with */
-    struct sigaction on_child; /* likewise */
+    sigset_t mask; /* as we were started with */
 };
+
+static struct sigaction inherited_on_child;
+
+void child_init(void)
+{
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &inherited_on_child);
+}
 
 /* What a child tells if it gives up before the command. */
 struct failure {
@@ -114,7 +120,7 @@ static _Noreturn void become_command(const struct launch *launch, bool has_names
     /* Killing vofs kills the command, as it would have without vofs. */
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != launch->parent)
         _exit(EXIT_CANNOT_RUN);
-    sigaction(SIGCHLD, &launch->on_child, NULL);
+    sigaction(SIGCHLD, &inherited_on_child, NULL);
     sigprocmask(SIG_SETMASK, &launch->mask, NULL);
     const char *program = launch->plan->words[0];
     execvp(program, launch->plan->words);
@@ -200,7 +206,6 @@ int child_run(const struct child_plan *plan, int *status)
     sigset_t signals;
     sigfillset(&signals);
     sigprocmask(SIG_BLOCK, &signals, &launch.mask);
-    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &launch.on_child);
     fflush(NULL);
 
     struct failure failure;

@@ -8,6 +8,10 @@ struct child_plan {
     const char *transaction; /* its directory */
 };
 
+/* Call this first: while SIGCHLD is ignored, no child's status can be had. The command still gets
+ * it as we did. */
+void child_init(void);
+
 /* Runs the command with the transaction in the place of the live tree. Sets `*status` as wait(2)
  * does, or fails after saying why. */
 int child_run(const struct child_plan *plan, int *status);

@@ -1,5 +1,6 @@
 /* The vofs command: reads the command line and runs what it names. Under the names mkfs.vofs,
  * mount.vofs and fsck.vofs it takes the arguments that mkfs(8), mount(8) and fsck(8) hand on. */
+#include "src/child.h"
 #include "src/commands.h"
 
 #include <errno.h>
@@ -246,6 +247,7 @@ static enum exit_status run_line(struct line *line)
 int main(int argc, char **argv)
 {
     console_init();
+    child_init();
     struct line line = {.words = calloc((size_t)argc + SPARE_WORDS, sizeof *line.words)};
     if (!line.words)
         return fail_on_mount(NULL, -ENOMEM);

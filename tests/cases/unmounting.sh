@@ -142,12 +142,15 @@ test_two_mounts_at_once_do_not_stack() {
     mkdir mnt
     vofs mkfs a.img
     vofs mkfs b.img
-    for _ in $(seq 10); do
-        vofs mount a.img mnt 2>error &
-        vofs mount b.img mnt 2>>error || true
-        wait $! || true
-        equal "$(mounted_at mnt)" fuse.vofs
-        vofs unmount mnt
+    local type
+    for _ in $(seq 8); do
+        for type in vofs other; do
+            vofs mount a.img mnt -o subtype=$type 2>error &
+            vofs mount b.img mnt -o subtype=$type 2>>error || true
+            wait $! || true
+            equal "$(mounted_at mnt)" fuse.$type
+            vofs unmount mnt
+        done
     done
 }
 
@@ -171,6 +174,49 @@ test_refused_unmount_does_not_cut_a_lazy_one_short() {
     eventually has_ended "$pid"
     vofs export img out
     equal "$(cat out/f)" late
+}
+
+awaits_the_lock() {
+    [ -n "$(find /proc/"$1"/fd -lname "$PWD")" ]
+}
+
+test_refused_unmount_does_not_take_back_another() {
+    start
+    local pid copy waiting
+    pid=$(status_of pid)
+    unshare -Urm sh -c 'touch ready; exec sleep 300' &
+    copy=$!
+    # shellcheck disable=SC2064 # the variable is local
+    trap "kill $copy" EXIT
+    eventually test -e ready
+    exec 3<.
+    flock 3
+    vofs unmount mnt 2>said 3<&- &
+    waiting=$!
+    eventually awaits_the_lock $waiting
+    kill -STOP $waiting
+    exec 3<&-
+    fails 1 'is busy' vofs unmount mnt 3<mnt
+    kill -CONT $waiting
+    eventually has_ended "$pid"
+    wait $waiting
+}
+
+test_commands_work_where_sigchld_is_ignored() {
+    as_user <<'END'
+mkdir mnt
+vofs mkfs img
+heedless() { env --ignore-signal=CHLD "$@"; }
+heedless vofs mount img mnt
+echo old >mnt/f
+heedless vofs -C mnt snapshot create before
+echo new >mnt/f
+heedless vofs -C mnt diff --patch before >patch
+grep '^+new' patch
+[ "$(heedless vofs -C mnt run -- grep SigIgn /proc/self/status)" = \
+    "$(heedless grep SigIgn /proc/self/status)" ]
+heedless vofs unmount mnt
+END
 }
 
 test_user_is_told_why_and_the_daemon_needs_no_path() {
