@@ -195,8 +195,9 @@ test_refused_unmount_does_not_take_back_another() {
     waiting=$!
     eventually awaits_the_lock $waiting
     kill -STOP $waiting
-    exec 3<&-
-    fails 1 'is busy' vofs unmount mnt 3<mnt
+    exec 3<&- 4<mnt
+    fails 1 'is busy' vofs unmount mnt
+    exec 4<&-
     kill -CONT $waiting
     eventually has_ended "$pid"
     wait $waiting
