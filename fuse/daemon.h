@@ -225,9 +225,9 @@ bool notifier_enter(struct daemon *daemon);
 void notifier_leave(struct daemon *daemon);
 /* Waits for notifications to end, and allows no more. Requests must still be served meanwhile. */
 void notifiers_stop(struct daemon *daemon);
-/* Has the kernel drop the pages of the open files of a view, or with NULL of all. It first hands
+/* Has the kernel drop the pages of a view's mappable files, or with NULL of all. It first hands
  * over those that are dirty, and waits for the answer. */
-int notify_open_files(struct daemon *daemon, const struct view_id *view, bool only_mappable);
+int notify_mappable_files(struct daemon *daemon, const struct view_id *view);
 /* Has the kernel drop an inode's attributes and a range of its pages; with length 0, to the end. */
 void notify_inode(struct daemon *daemon, struct fs_ref ref, uint64_t offset, uint64_t length);
 /* Has it drop names, as struct fs_changes has them. Each counts as progress. */

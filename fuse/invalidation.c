@@ -67,15 +67,22 @@ bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_ran
     return stale;
 }
 
-static void forget_ended(struct daemon *daemon, const struct view_info *ended)
+/* A working directory is held without being open, so every node of the view is dropped. */
+static void forget_ended(struct job *job, const struct view_info *ended)
 {
+    struct daemon *daemon = job->daemon;
     enum node_kind list = ended->kind == VIEW_SNAPSHOT ? NODE_SNAPSHOTS : NODE_TRANSACTIONS;
     if (ended->name[0] == '\0')
         return;
+    struct buffer known = {0};
+    (void)nodes_list_view(&daemon->nodes, ended->id, &known); /* a part is better than none */
+    const uint64_t *inos = known.data;
+    for (size_t i = 0; i < known.length / sizeof *inos; i++, job->progress++)
+        notify_inode(daemon, (struct fs_ref){ended->id, inos[i]}, 0, 0);
+    buffer_free(&known);
     fuse_lowlevel_notify_inval_entry(daemon->session,
                                      nodes_id(&daemon->nodes, &daemon->nodes.fixed[list]),
                                      ended->name, strlen(ended->name));
-    (void)notify_open_files(daemon, &ended->id, false);
 }
 
 /* Inodes go first: dropping a name sends a forget for its inode, which would have to be awaited. */
@@ -87,7 +94,7 @@ static void invalidate(struct job *job)
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
         notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, 0, 0);
     notify_names(job, self->view, &self->changes.names);
-    forget_ended(daemon, &self->ended);
+    forget_ended(job, &self->ended);
 
     pthread_mutex_lock(&daemon->notice_mutex);
     LIST_REMOVE(self, in_daemon);

@@ -61,10 +61,13 @@ static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_director
     if (!node)
         return NULL;
     *node = (struct node){.ref = ref, .kind = NODE_INODE, .is_directory = is_directory};
-    if (tsearch(node, &nodes->tree, compare))
-        return node;
-    free(node);
-    return NULL;
+    if (!tsearch(node, &nodes->tree, compare)) {
+        free(node);
+        return NULL;
+    }
+    if (ref.view.number != LIVE_VIEW.number)
+        LIST_INSERT_HEAD(&nodes->mortal, node, in_mortal);
+    return node;
 }
 
 fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_directory)
@@ -93,6 +96,8 @@ bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct f
             LIST_REMOVE(node, in_orphans);
         if (node->opens > 0) /* an unmount does not release what is open */
             LIST_REMOVE(node, in_open);
+        if (node->ref.view.number != LIVE_VIEW.number)
+            LIST_REMOVE(node, in_mortal);
         if (!node->is_retired)
             tdelete(node, &nodes->tree, compare);
         free(node);
@@ -157,18 +162,28 @@ int nodes_list_open_views(struct nodes *nodes, struct buffer *views)
     return result;
 }
 
-int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
-                    struct buffer *ids)
+int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *ids)
 {
     int result = 0;
     pthread_mutex_lock(&nodes->mutex);
     for (const struct node *node = LIST_FIRST(&nodes->open); node && result == 0;
          node = LIST_NEXT(node, in_open)) {
         fuse_ino_t id = nodes_id(nodes, node);
-        if ((!view || node->ref.view.number == view->number) &&
-            (!only_mappable || node->mappable_opens > 0))
+        if ((!view || node->ref.view.number == view->number) && node->mappable_opens > 0)
             result = buffer_append(ids, &id, sizeof id);
     }
+    pthread_mutex_unlock(&nodes->mutex);
+    return result;
+}
+
+int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *inos)
+{
+    int result = 0;
+    pthread_mutex_lock(&nodes->mutex);
+    for (const struct node *node = LIST_FIRST(&nodes->mortal); node && result == 0;
+         node = LIST_NEXT(node, in_mortal))
+        if (node->ref.view.number == view.number)
+            result = buffer_append(inos, &node->ref.ino, sizeof node->ref.ino);
     pthread_mutex_unlock(&nodes->mutex);
     return result;
 }

@@ -37,6 +37,7 @@ struct node {
     uint64_t lookups;
     LIST_ENTRY(node) in_open;
     LIST_ENTRY(node) in_orphans;
+    LIST_ENTRY(node) in_mortal;
 };
 
 struct nodes {
@@ -46,6 +47,7 @@ struct nodes {
     struct node fixed[NODE_INODE];
     LIST_HEAD(, node) open;
     LIST_HEAD(, node) orphans;
+    LIST_HEAD(, node) mortal; /* of views that can end: all but the live tree */
 };
 
 void nodes_init(struct nodes *nodes);
@@ -69,9 +71,10 @@ bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
 bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
 /* Appends the struct view_id of each open node. */
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
-/* Appends the fuse_ino_t of each open node of the view, or with NULL of any. */
-int nodes_list_open(struct nodes *nodes, const struct view_id *view, bool only_mappable,
-                    struct buffer *ids);
+/* Appends the fuse_ino_t of each mappable node of the view, or with NULL of any. */
+int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *ids);
+/* Appends the inode number of each node of a view other than the live tree. */
+int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *inos);
 
 /* Returns false if the inode has no node. */
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);

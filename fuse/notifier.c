@@ -37,10 +37,10 @@ void notifiers_stop(struct daemon *daemon)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-int notify_open_files(struct daemon *daemon, const struct view_id *view, bool only_mappable)
+int notify_mappable_files(struct daemon *daemon, const struct view_id *view)
 {
     struct buffer list = {0};
-    int result = nodes_list_open(&daemon->nodes, view, only_mappable, &list);
+    int result = nodes_list_mappable(&daemon->nodes, view, &list);
     const fuse_ino_t *ids = list.data;
     for (size_t i = 0; i < list.length / sizeof *ids; i++)
         fuse_lowlevel_notify_inval_inode(daemon->session, ids[i], 0, 0);

@@ -85,7 +85,7 @@ static void *stop(void *context)
     notifiers_stop(stopper->daemon);
     if (!stopper->loop_ended) {
         unmount(stopper);
-        (void)notify_open_files(stopper->daemon, NULL, true);
+        (void)notify_mappable_files(stopper->daemon, NULL);
     }
     while (!stopper->loop_ended) {
         fuse_session_exit(stopper->daemon->session);

@@ -8,7 +8,7 @@ int switch_settle(struct daemon *daemon, struct view_id view)
 {
     reaper_await(daemon);
     uint64_t refused = *refused_pages_of(daemon, view);
-    int result = notify_open_files(daemon, &view, true);
+    int result = notify_mappable_files(daemon, &view);
     return result == 0 && *refused_pages_of(daemon, view) != refused ? daemon->page_error : result;
 }
 

@@ -47,6 +47,25 @@ test_handles_into_a_committed_transaction_are_stale() {
     finish
 }
 
+test_working_directory_in_an_ended_transaction_is_stale() {
+    start
+    local ending work
+    for ending in abort commit; do
+        work=$(vofs -C mnt txn begin work)
+        mkdir "$work/d"
+        echo text >"$work/d/f"
+        (
+            top=$PWD
+            cd "$work/d"
+            stat . f >/dev/null
+            (cd "$top" && vofs -C mnt txn $ending work)
+            fails 1 Stale stat .
+            fails 1 Stale stat f
+        )
+    done
+    finish
+}
+
 test_committed_tree_is_what_the_transaction_saw() {
     start
     mkdir -p mnt/was-dir/deep mnt/remade mnt/subtree/a/b
