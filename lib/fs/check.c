@@ -76,12 +76,17 @@ static int check_target(struct checker *checker, uint64_t directory, const char 
     if (inode_load(op->view, entry->ino, &inode) < 0)
         return 0; /* reported already */
     uint64_t hash = name_hash(op->fs, name);
-    bool misplaced =
-        S_ISDIR(inode.attr.mode) && (inode.attr.parent != directory || inode.name_hash != hash);
-    if (!misplaced && (inode.attr.mode & S_IFMT) == entry->type)
+    bool is_known =
+        (inode.attr.parent == directory && inode.name_hash == hash) ||
+        (!S_ISDIR(inode.attr.mode) && alias_exists(op->view, entry->ino, directory, name));
+    if (is_known && (inode.attr.mode & S_IFMT) == entry->type)
         return 0;
-    inode.attr.parent = directory;
-    inode.name_hash = hash;
+    if (S_ISDIR(inode.attr.mode)) {
+        inode.attr.parent = directory;
+        inode.name_hash = hash;
+    } else {
+        alias_put(op, entry->ino, directory, name);
+    }
     inode_put(op, &inode);
     entry_put(op, directory, name, &inode.attr);
     return checker_report(checker, path, "its entry and its inode disagree");
@@ -223,8 +228,8 @@ static int adopt(struct checker *checker, const struct family *family, struct in
     snprintf(name, sizeof name, "#%" PRIu64, family->ino);
     if (checker->repair && find_shelter(op, &shelter) == 0 &&
         store_blocks(op->view, entry_key(&member, op->fs, shelter.attr.ino, name)) == 0) {
-        name_attach(op, &shelter, name, inode);
         inode->attr.links = S_ISDIR(inode->attr.mode) ? max_u32(inode->attr.links, 2) : 1;
+        name_attach(op, &shelter, name, inode);
         inode_put(op, inode);
         inode_put(op, &shelter);
     }

@@ -62,7 +62,7 @@ static int tally_member(void *context, const struct store_key *key)
         tally->entries++;
         return 0;
     }
-    if (!tally->inode)
+    if (!tally->inode || (!S_ISDIR(mode) && parse_alias(key, &number, name)))
         return 0;
     uint32_t length;
     int result = -EBADMSG;

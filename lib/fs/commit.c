@@ -20,11 +20,11 @@ int review_conflict(const struct review *review, uint64_t ino, const char *name)
     if (!paths)
         return -EBUSY;
     size_t start = paths->length;
-    int result = path_of(review->op->view, ino, paths);
+    int result = path_of(review->op->fs, review->op->view, ino, paths);
     if (result == -ENOENT)
-        result = path_of(review->live, ino, paths);
+        result = path_of(review->op->fs, review->live, ino, paths);
     if (result == -ENOENT)
-        result = path_of(review->base, ino, paths);
+        result = path_of(review->op->fs, review->base, ino, paths);
     if (result == -ENOENT) {
         char number[32];
         snprintf(number, sizeof number, "(inode %" PRIu64 ")", ino);
@@ -203,7 +203,7 @@ static int review_member(const struct review *review, const struct store_key *ke
 static int review_key(void *context, const struct store_key *key)
 {
     const struct review *review = context;
-    if (key_is(key, MEMBER_CHUNK) || key->owner == ORPHANAGE)
+    if (key_is(key, MEMBER_CHUNK) || key_is(key, MEMBER_ALIAS) || key->owner == ORPHANAGE)
         return 0; /* the inode speaks for these */
     int result = review->changes ? changes_add(review->changes, key) : 0;
     if (result < 0 || preference_settles(review, key))

@@ -37,7 +37,7 @@ struct diff {
     struct op sides[SIDES];
     struct buffer namings[SIDES];
     struct set written; /* inodes */
-    struct set sought;  /* changed files whose names the inode cannot tell */
+    struct set sought;  /* changed files whose names damage has hidden */
     struct buffer lines;
 };
 
@@ -87,7 +87,7 @@ static int locate(const struct diff *diff, int side, uint64_t *directory, struct
                   size_t *tail)
 {
     path->length = 0;
-    int result = path_of(diff->sides[side].view, *directory, path);
+    int result = path_of(diff->sides[side].fs, diff->sides[side].view, *directory, path);
     if (result == 0 && path->length > 0)
         result = buffer_append(path, "/", 1);
     const char *text = path->data;
@@ -225,16 +225,17 @@ static int list_unpaired(struct diff *diff, int side)
 }
 
 /* Lists a name as changed if both views have it for this inode. Any other is listed already. */
-static int list_changed(struct diff *diff, const struct store_key *key, uint64_t ino)
+static int list_changed(struct diff *diff, uint64_t directory, const char *name, uint64_t ino)
 {
-    uint64_t hash;
-    char name[FS_NAME_MAX + 1];
+    const struct op *new = &diff->sides[NEW];
+    struct member member;
     struct directory_entry entry;
-    int result = entry_find(diff->sides[OLD].view, key, &entry);
-    if (result < 0 || entry.ino != ino || !parse_entry(key, &hash, name))
+    int result =
+        entry_find(diff->sides[OLD].view, entry_key(&member, new->fs, directory, name), &entry);
+    if (result < 0 || entry.ino != ino)
         return result;
     struct buffer path = {0};
-    result = path_of(diff->sides[NEW].view, key->owner, &path);
+    result = path_of(new->fs, new->view, directory, &path);
     if (result == 0)
         result = path_join(&path, 0, name);
     if (result == 0)
@@ -245,11 +246,22 @@ static int list_changed(struct diff *diff, const struct store_key *key, uint64_t
     return result == -ENOENT ? -EBADMSG : result;
 }
 
+struct changed_file {
+    struct diff *diff;
+    uint64_t ino;
+    uint32_t names; /* found so far */
+};
+
+static int list_name(void *context, uint64_t directory, const char *name)
+{
+    struct changed_file *file = context;
+    file->names++;
+    return list_changed(file->diff, directory, name, file->ino);
+}
+
 static int review_written(struct diff *diff, uint64_t ino)
 {
     struct file_at new = {0};
-    struct member member;
-    char name[FS_NAME_MAX + 1];
     int result = compare_inodes(diff, ino, ino, &new);
     if (result == -EBADMSG)
         return set_add(&diff->sought, ino) < 0 ? -ENOMEM : 0;
@@ -257,9 +269,10 @@ static int review_written(struct diff *diff, uint64_t ino)
         return result == -ESTALE || result > 0 ? 0 : result;
     if (ino == FS_ROOT)
         return add_line(diff, 'M', "", NULL);
-    if ((S_ISDIR(new.inode.attr.mode) || new.inode.attr.links == 1) &&
-        name_of(new.op->view, &new.inode, name))
-        return list_changed(diff, entry_key(&member, new.op->fs, new.inode.attr.parent, name), ino);
+    struct changed_file file = {diff, ino, 0};
+    result = scan_names(new.op->fs, new.op->view, &new.inode, list_name, &file);
+    if (result < 0 || file.names >= (S_ISDIR(new.inode.attr.mode) ? 1 : new.inode.attr.links))
+        return result;
     return set_add(&diff->sought, ino) < 0 ? -ENOMEM : 0;
 }
 
@@ -267,10 +280,14 @@ static int seek_in_entry(void *context, const struct store_key *key)
 {
     struct diff *diff = context;
     struct directory_entry entry;
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
     int result = entry_find(diff->sides[NEW].view, key, &entry);
     if (result < 0)
         return result == -EBADMSG ? 0 : result;
-    return set_has(&diff->sought, entry.ino) ? list_changed(diff, key, entry.ino) : 0;
+    return set_has(&diff->sought, entry.ino) && parse_entry(key, &hash, name)
+               ? list_changed(diff, key->owner, name, entry.ino)
+               : 0;
 }
 
 static int seek_in_family(void *context, const struct store_key *key)
@@ -294,7 +311,6 @@ static int compare_views(struct diff *diff)
     for (size_t i = 0; i < diff->written.slot_count && result == 0; i++)
         if (diff->written.slots[i] != 0)
             result = review_written(diff, diff->written.slots[i]);
-    /* An inode knows only one of its names, so those of hard links take a look at every entry. */
     if (result == 0 && diff->sought.count > 0)
         result = store_scan_families(diff->sides[NEW].view, seek_in_family, diff);
     return result;
@@ -318,6 +334,8 @@ static int write_lines(const struct diff *diff, struct buffer *out)
         qsort(lines, count, sizeof *lines, by_path);
     int result = 0;
     for (size_t i = 0; i < count && result == 0; i++) {
+        if (i > 0 && by_path(&lines[i - 1], &lines[i]) == 0)
+            continue; /* found from its inode, and then sought */
         result = buffer_append(out, (char[]){lines[i].letter, '\0'}, 2);
         if (result == 0)
             result = buffer_append_text(out, lines[i].path);

@@ -1,4 +1,4 @@
-/* Directory entries: their layout, and finding and listing them. */
+/* Directory entries and the aliases that mirror them: their layout, finding and listing them. */
 #include "base/bytes.h"
 #include "fs/internal.h"
 
@@ -49,6 +49,25 @@ void entry_delete(struct op *op, uint64_t directory, const char *name)
 {
     struct member member;
     batch_delete(&op->batch, op->view, entry_key(&member, op->fs, directory, name));
+}
+
+void alias_put(struct op *op, uint64_t ino, uint64_t directory, const char *name)
+{
+    struct member member;
+    batch_put(&op->batch, op->view, alias_key(&member, ino, directory, name), NULL, 0);
+}
+
+bool alias_exists(const struct view *view, uint64_t ino, uint64_t directory, const char *name)
+{
+    struct member member;
+    return store_blocks(view, alias_key(&member, ino, directory, name)) != 0;
+}
+
+void alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name)
+{
+    struct member member;
+    if (alias_exists(op->view, ino, directory, name))
+        batch_delete(&op->batch, op->view, alias_key(&member, ino, directory, name));
 }
 
 int directory_load(const struct view *view, uint64_t ino, struct inode *directory)

@@ -1,14 +1,15 @@
 /* Shared by the files of the fs layer.
  *
- * 1. An inode's number is the owner of its family. The inode is the head; its chunks, entries and
- *    xattrs are the members.
+ * 1. An inode's number is the owner of its family. The inode is the head; its chunks, entries,
+ *    aliases and xattrs are the members.
  * 2. Whatever changes a member rewrites the inode in the same batch. So two views that see the
  *    same write of an inode see the same file, and conflicts can be found from inodes.
  * 3. Bytes past the end of a file are zeros, also within its last block.
  * 4. A file has inline bytes or chunks, never both.
  * 5. An inode has no links exactly when it has an orphan mark.
  * 6. An inode counts its blocks or its entries. If fewer are found, records were lost, and then
- *    the file's holes and the end of the directory's listing give an error. */
+ *    the file's holes and the end of the directory's listing give an error.
+ * 7. Each name of a file is the one that its inode points to, or has an alias. */
 #ifndef VOFS_FS_INTERNAL_H
 #define VOFS_FS_INTERNAL_H
 
@@ -25,6 +26,7 @@ enum {
 
 /* The first byte of a member's name. */
 enum member_kind {
+    MEMBER_ALIAS = 'A',
     MEMBER_CHUNK = 'C',
     MEMBER_ENTRY = 'E',
     MEMBER_ORPHAN = 'O',
@@ -50,7 +52,7 @@ struct op {
 
 struct inode {
     struct fs_attr attr;
-    uint64_t name_hash; /* with attr.parent, finds an entry that names this inode */
+    uint64_t name_hash; /* with attr.parent, finds an entry that names it, or once did */
     uint32_t inline_length;
     uint8_t inline_bytes[INLINE_MAX];
 };
@@ -123,6 +125,8 @@ const struct store_key *numbered_key(struct member *member, uint64_t owner, enum
                                      uint64_t number);
 const struct store_key *entry_key(struct member *member, const struct fs *fs, uint64_t directory,
                                   const char *name);
+const struct store_key *alias_key(struct member *member, uint64_t ino, uint64_t directory,
+                                  const char *name);
 const struct store_key *xattr_key(struct member *member, uint64_t ino, const char *name);
 uint64_t name_hash(const struct fs *fs, const char *name);
 /* 0, -ENAMETOOLONG or -EINVAL. */
@@ -131,6 +135,7 @@ int name_check(const char *name);
 bool key_is(const struct store_key *key, enum member_kind kind);
 bool parse_numbered(const struct store_key *key, enum member_kind kind, uint64_t *number);
 bool parse_entry(const struct store_key *key, uint64_t *hash, char name[FS_NAME_MAX + 1]);
+bool parse_alias(const struct store_key *key, uint64_t *directory, char name[FS_NAME_MAX + 1]);
 bool parse_xattr(const struct store_key *key, char name[FS_NAME_MAX + 1]);
 /* Visits the members of one kind whose number is `first` or more. */
 int scan_members(const struct view *view, uint64_t owner, enum member_kind kind, uint64_t first,
@@ -151,6 +156,10 @@ int entry_load(const struct view *view, const struct store_key *key, struct dire
 int entry_find(const struct view *view, const struct store_key *key, struct directory_entry *entry);
 void entry_put(struct op *op, uint64_t directory, const char *name, const struct fs_attr *target);
 void entry_delete(struct op *op, uint64_t directory, const char *name);
+void alias_put(struct op *op, uint64_t ino, uint64_t directory, const char *name);
+bool alias_exists(const struct view *view, uint64_t ino, uint64_t directory, const char *name);
+/* Does nothing if there is none. */
+void alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name);
 /* Loads a directory that can take entries. */
 int directory_load(const struct view *view, uint64_t ino, struct inode *directory);
 /* -ENOENT if the directory has no such name. */
@@ -159,15 +168,18 @@ int child_load(const struct op *op, uint64_t directory, const char *name, struct
 /* path.c */
 /* Takes the next name from a path. Returns 1, 0 at the end, or -ENAMETOOLONG. */
 int path_next(const char **path, char name[FS_NAME_MAX + 1]);
-/* Finds the name that the inode points to, unless it has lost that one. */
-bool name_of(const struct view *view, const struct inode *inode, char name[FS_NAME_MAX + 1]);
+typedef int name_visitor(void *context, uint64_t directory, const char *name);
+/* Visits each name of an inode once, until a result is not 0. Only damage hides any. */
+int scan_names(const struct fs *fs, const struct view *view, const struct inode *inode,
+               name_visitor *visit, void *context);
 /* Appends the inode's path from the root, without a NUL. -ENOENT if it cannot be told. */
-int path_of(const struct view *view, uint64_t ino, struct buffer *path);
+int path_of(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path);
 /* Appends a name to a path that starts at `start`. */
 int path_join(struct buffer *path, size_t start, const char *name);
 
 /* names.c */
-/* Adds the entry to the batch, and changes both inodes in memory, but not the links of a file. */
+/* Adds the entry to the batch, and changes both inodes in memory, but not the links of a file,
+ * which must count the new name already. */
 void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child);
 
 /* acl.c: these change the inode in memory, and leave putting it to the caller. */

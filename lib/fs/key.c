@@ -43,6 +43,13 @@ const struct store_key *entry_key(struct member *member, const struct fs *fs, ui
     return add_name(member, name);
 }
 
+const struct store_key *alias_key(struct member *member, uint64_t ino, uint64_t directory,
+                                  const char *name)
+{
+    numbered_key(member, ino, MEMBER_ALIAS, directory);
+    return add_name(member, name);
+}
+
 const struct store_key *xattr_key(struct member *member, uint64_t ino, const char *name)
 {
     member->name[0] = MEMBER_XATTR;
@@ -94,6 +101,14 @@ bool parse_entry(const struct store_key *key, uint64_t *hash, char name[FS_NAME_
         return false;
     *hash = number_of(key);
     return name_check(name) == 0 && *hash >= FS_FIRST_COOKIE && *hash < INT64_MAX;
+}
+
+bool parse_alias(const struct store_key *key, uint64_t *directory, char name[FS_NAME_MAX + 1])
+{
+    if (!key_is(key, MEMBER_ALIAS) || !parse_name(key, NUMBERED_BYTES, name))
+        return false;
+    *directory = number_of(key);
+    return name_check(name) == 0;
 }
 
 bool parse_xattr(const struct store_key *key, char name[FS_NAME_MAX + 1])

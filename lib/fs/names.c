@@ -18,14 +18,19 @@ void name_attach(struct op *op, struct inode *directory, const char *name, struc
     directory->attr.size++;
     directory->attr.links += S_ISDIR(child->attr.mode);
     touch(op, directory);
-    child->attr.parent = directory->attr.ino;
-    child->name_hash = name_hash(op->fs, name);
     child->attr.changed = op->now;
+    if (!S_ISDIR(child->attr.mode) && child->attr.links > 1) {
+        alias_put(op, child->attr.ino, directory->attr.ino, name);
+    } else {
+        child->attr.parent = directory->attr.ino;
+        child->name_hash = name_hash(op->fs, name);
+    }
 }
 
 /* The counterpart of name_attach(), but for the entry: the caller deletes or replaces that. */
-static void detach(const struct op *op, struct inode *directory, struct inode *child)
+static void detach(struct op *op, struct inode *directory, const char *name, struct inode *child)
 {
+    alias_delete(op, child->attr.ino, directory->attr.ino, name);
     directory->attr.size -= directory->attr.size > 0;
     directory->attr.links -= S_ISDIR(child->attr.mode) && directory->attr.links > 2;
     touch(op, directory);
@@ -165,7 +170,7 @@ int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_
         result = check_removable(&op, &child, is_directory);
     if (result == 0) {
         entry_delete(&op, directory.ino, name);
-        detach(&op, &parent, &child);
+        detach(&op, &parent, name, &child);
         inode_put(&op, &parent);
         drop_link(&op, &child, orphan);
     }
@@ -227,9 +232,9 @@ static int move(struct op *op, struct side *from, struct side *to, unsigned flag
     if (result < 0 || (to->exists && to->child.attr.ino == from->child.attr.ino))
         return result;
 
-    detach(op, from->directory, &from->child);
+    detach(op, from->directory, from->name, &from->child);
     if (to->exists)
-        detach(op, to->directory, &to->child);
+        detach(op, to->directory, to->name, &to->child);
     if (flags & RENAME_EXCHANGE) {
         name_attach(op, from->directory, from->name, &to->child);
         inode_put(op, &to->child);

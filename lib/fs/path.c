@@ -28,26 +28,54 @@ int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_a
 }
 
 struct name_search {
+    const struct fs *fs;
     const struct view *view;
     const struct inode *inode;
-    char *name;
+    name_visitor *visit;
+    void *context;
+    int result;
 };
 
-static int match_name(void *context, const struct store_key *key)
+static bool leads_here(const struct name_search *search, const struct store_key *key)
 {
-    struct name_search *search = context;
-    uint64_t hash;
     struct directory_entry entry;
-    if (!parse_entry(key, &hash, search->name) || hash != search->inode->name_hash)
-        return -ENOENT;
     return entry_load(search->view, key, &entry) == 0 && entry.ino == search->inode->attr.ino;
 }
 
-bool name_of(const struct view *view, const struct inode *inode, char name[FS_NAME_MAX + 1])
+static int try_entry(void *context, const struct store_key *key)
 {
-    name[0] = '\0';
-    return scan_members(view, inode->attr.parent, MEMBER_ENTRY, inode->name_hash, match_name,
-                        &(struct name_search){view, inode, name}) == 1;
+    struct name_search *search = context;
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    if (!parse_entry(key, &hash, name) || hash != search->inode->name_hash)
+        return 1;
+    if (!leads_here(search, key) ||
+        alias_exists(search->view, search->inode->attr.ino, key->owner, name))
+        return 0;
+    search->result = search->visit(search->context, key->owner, name);
+    return 1;
+}
+
+static int try_alias(void *context, const struct store_key *key)
+{
+    const struct name_search *search = context;
+    uint64_t directory;
+    char name[FS_NAME_MAX + 1];
+    struct member entry;
+    return parse_alias(key, &directory, name) &&
+                   leads_here(search, entry_key(&entry, search->fs, directory, name))
+               ? search->visit(search->context, directory, name)
+               : 0;
+}
+
+int scan_names(const struct fs *fs, const struct view *view, const struct inode *inode,
+               name_visitor *visit, void *context)
+{
+    struct name_search search = {fs, view, inode, visit, context, 0};
+    scan_members(view, inode->attr.parent, MEMBER_ENTRY, inode->name_hash, try_entry, &search);
+    return search.result != 0
+               ? search.result
+               : scan_members(view, inode->attr.ino, MEMBER_ALIAS, 0, try_alias, &search);
 }
 
 int path_join(struct buffer *path, size_t start, const char *name)
@@ -56,24 +84,37 @@ int path_join(struct buffer *path, size_t start, const char *name)
     return result < 0 ? result : buffer_append(path, name, strlen(name));
 }
 
-int path_of(const struct view *view, uint64_t ino, struct buffer *path)
+struct place {
+    uint64_t directory;
+    char name[FS_NAME_MAX + 1];
+};
+
+static int take_first(void *context, uint64_t directory, const char *name)
+{
+    struct place *place = context;
+    place->directory = directory;
+    memcpy(place->name, name, strlen(name) + 1);
+    return 1;
+}
+
+int path_of(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path)
 {
     size_t start = path->length;
     int result = 0;
     struct ascent ascent = {0};
     while (ino != FS_ROOT && result == 0) {
         struct inode inode;
-        char name[FS_NAME_MAX + 1];
+        struct place place = {0};
         if (ascent_is_circling(&ascent, ino) || inode_load(view, ino, &inode) < 0 ||
-            !name_of(view, &inode, name)) {
+            scan_names(fs, view, &inode, take_first, &place) == 0) {
             result = -ENOENT;
             break;
         }
         if (path->length > start)
             result = buffer_insert(path, start, "/", 1);
         if (result == 0)
-            result = buffer_insert(path, start, name, strlen(name));
-        ino = inode.attr.parent;
+            result = buffer_insert(path, start, place.name, strlen(place.name));
+        ino = place.directory;
     }
     if (result < 0)
         path->length = start;

@@ -1,5 +1,6 @@
 /* Diff and restore, on random trees that are judged by a plain list of their paths. */
 #include "base/crc.h"
+#include "fs/internal.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -281,7 +282,7 @@ START_TEST(restore_sees_through_holes_and_cuts)
     }
 }
 
-START_TEST(diff_reads_what_changed_and_not_the_tree)
+static void make_large_directory(void)
 {
     char path[16];
     make_directory(LIVE_VIEW, "d");
@@ -289,18 +290,84 @@ START_TEST(diff_reads_what_changed_and_not_the_tree)
         snprintf(path, sizeof path, "d/%d", i);
         put(LIVE_VIEW, path, "old");
     }
-    struct view_id before = snapshot("before");
-    put(LIVE_VIEW, "d/7", "new");
-    move(LIVE_VIEW, "d", "e");
+}
+
+static void assert_cheap_diff(struct view_id before, const char *expected, size_t length)
+{
     rig_remount();
-    static const char expected[] = "R\0d\0e\0M\0e/7";
     struct buffer diff = {0};
     uint64_t pages = rig.disk->pages_read;
     ck_ok(fs_diff(rig.fs, before, LIVE_VIEW, &diff));
     ck_assert_uint_le(rig.disk->pages_read - pages, 40);
-    ck_assert_uint_eq(diff.length, sizeof expected);
-    ck_assert_mem_eq(diff.data, expected, sizeof expected);
+    ck_assert_uint_eq(diff.length, length);
+    ck_assert_mem_eq(diff.data, expected, length);
     buffer_free(&diff);
+}
+
+static void link_at_top(const char *path, const char *name)
+{
+    ck_ok(fs_link(rig.fs, at(LIVE_VIEW, ""), name, at(LIVE_VIEW, path).ino, &(struct fs_attr){0}));
+}
+
+START_TEST(diff_reads_what_changed_and_not_the_tree)
+{
+    make_large_directory();
+    struct view_id before = snapshot("before");
+    put(LIVE_VIEW, "d/7", "new");
+    move(LIVE_VIEW, "d", "e");
+    static const char expected[] = "R\0d\0e\0M\0e/7";
+    assert_cheap_diff(before, expected, sizeof expected);
+}
+
+START_TEST(diff_finds_hard_links_without_reading_the_tree)
+{
+    make_large_directory();
+    link_at_top("d/7", "x");
+    link_at_top("d/7", "moving");
+    move(LIVE_VIEW, "moving", "y");
+    link_at_top("d/8", "gone");
+    remove_path(LIVE_VIEW, "gone");
+    link_at_top("d/9", "z");
+    remove_path(LIVE_VIEW, "d/9");
+    struct view_id before = snapshot("before");
+    put(LIVE_VIEW, "x", "new");
+    put(LIVE_VIEW, "d/8", "new");
+    put(LIVE_VIEW, "z", "new");
+    static const char expected[] = "M\0d/7\0M\0d/8\0M\0x\0M\0y\0M\0z";
+    assert_cheap_diff(before, expected, sizeof expected);
+}
+
+START_TEST(lost_alias_hides_no_change_and_is_repaired)
+{
+    struct op op;
+    put(LIVE_VIEW, "a", "old");
+    link_at_top("a", "b");
+    struct view_id before = snapshot("before");
+    put(LIVE_VIEW, "a", "new");
+    uint64_t ino = at(LIVE_VIEW, "a").ino;
+    ck_ok(op_begin_write(&op, rig.fs, LIVE_VIEW));
+    alias_delete(&op, ino, FS_ROOT, "b");
+    ck_ok(op_end_write(&op, 0, CLAIM_DELETE));
+    static const char expected[] = "M\0a\0M\0b";
+    assert_cheap_diff(before, expected, sizeof expected);
+    ck_assert_ptr_nonnull(strstr(problems(true), "its entry and its inode disagree"));
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(conflict_names_a_file_that_has_lost_its_latest_name)
+{
+    put(LIVE_VIEW, "a", "old");
+    link_at_top("a", "b");
+    link_at_top("a", "c");
+    remove_path(LIVE_VIEW, "a");
+    remove_path(LIVE_VIEW, "c");
+    struct view_id work = begin("work");
+    put(work, "b", "ours");
+    put(LIVE_VIEW, "b", "theirs");
+    struct buffer paths = {0};
+    ck_ok(fs_conflicts(rig.fs, work, PREFER_NEITHER, &paths));
+    ck_assert_str_eq(paths.data, "b");
+    buffer_free(&paths);
 }
 
 void add_path_tests(TCase *tests)
@@ -310,4 +377,7 @@ void add_path_tests(TCase *tests)
     tcase_add_loop_test(tests, restore_changes_the_path_and_nothing_else, 0, 150);
     tcase_add_loop_test(tests, restore_sees_through_holes_and_cuts, 0, 40);
     tcase_add_test(tests, diff_reads_what_changed_and_not_the_tree);
+    tcase_add_test(tests, diff_finds_hard_links_without_reading_the_tree);
+    tcase_add_test(tests, lost_alias_hides_no_change_and_is_repaired);
+    tcase_add_test(tests, conflict_names_a_file_that_has_lost_its_latest_name);
 }
