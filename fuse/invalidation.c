@@ -2,6 +2,7 @@
 
 #include "base/bytes.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -67,7 +68,8 @@ bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_ran
     return stale;
 }
 
-/* A working directory is held without being open, so every node of the view is dropped. */
+/* A working directory is held without being open, so every node of the view is dropped. That goes
+ * by id, which reaches a removed directory too, and by ref if a reply may still be on its way. */
 static void forget_ended(struct job *job, const struct view_info *ended)
 {
     struct daemon *daemon = job->daemon;
@@ -76,9 +78,10 @@ static void forget_ended(struct job *job, const struct view_info *ended)
         return;
     struct buffer known = {0};
     (void)nodes_list_view(&daemon->nodes, ended->id, &known); /* a part is better than none */
-    const uint64_t *inos = known.data;
-    for (size_t i = 0; i < known.length / sizeof *inos; i++, job->progress++)
-        notify_inode(daemon, (struct fs_ref){ended->id, inos[i]}, 0, 0);
+    const struct known_node *nodes = known.data;
+    for (size_t i = 0; i < known.length / sizeof *nodes; i++, job->progress++)
+        if (fuse_lowlevel_notify_inval_inode(daemon->session, nodes[i].id, 0, 0) == -ENOENT)
+            notify_inode(daemon, (struct fs_ref){ended->id, nodes[i].ino}, 0, 0);
     buffer_free(&known);
     fuse_lowlevel_notify_inval_entry(daemon->session,
                                      nodes_id(&daemon->nodes, &daemon->nodes.fixed[list]),

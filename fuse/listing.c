@@ -129,7 +129,7 @@ static void serve_readdirplus(fuse_req_t req, fuse_ino_t id, size_t size, off_t 
     list(req, id, size, (uint64_t)offset, true);
 }
 
-/* An open directory is counted, so that it turns stale when its view ends. */
+/* An open directory is counted, as it keeps its view in use. */
 static void serve_opendir(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct nodes *nodes = &daemon_of(req)->nodes;

@@ -66,7 +66,7 @@ static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_director
         return NULL;
     }
     if (ref.view.number != LIVE_VIEW.number)
-        LIST_INSERT_HEAD(&nodes->mortal, node, in_mortal);
+        LIST_INSERT_HEAD(&nodes->mortal[ref.view.number % MORTAL_LISTS], node, in_mortal);
     return node;
 }
 
@@ -176,14 +176,16 @@ int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct 
     return result;
 }
 
-int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *inos)
+int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *known)
 {
     int result = 0;
     pthread_mutex_lock(&nodes->mutex);
-    for (const struct node *node = LIST_FIRST(&nodes->mortal); node && result == 0;
-         node = LIST_NEXT(node, in_mortal))
+    for (const struct node *node = LIST_FIRST(&nodes->mortal[view.number % MORTAL_LISTS]);
+         node && result == 0; node = LIST_NEXT(node, in_mortal)) {
+        struct known_node item = {nodes_id(nodes, node), node->ref.ino};
         if (node->ref.view.number == view.number)
-            result = buffer_append(inos, &node->ref.ino, sizeof node->ref.ino);
+            result = buffer_append(known, &item, sizeof item);
+    }
     pthread_mutex_unlock(&nodes->mutex);
     return result;
 }

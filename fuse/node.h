@@ -40,6 +40,10 @@ struct node {
     LIST_ENTRY(node) in_mortal;
 };
 
+enum {
+    MORTAL_LISTS = 1021
+};
+
 struct nodes {
     pthread_mutex_t mutex;
     void *tree; /* tsearch(), by ref */
@@ -47,7 +51,7 @@ struct nodes {
     struct node fixed[NODE_INODE];
     LIST_HEAD(, node) open;
     LIST_HEAD(, node) orphans;
-    LIST_HEAD(, node) mortal; /* of views that can end: all but the live tree */
+    LIST_HEAD(, node) mortal[MORTAL_LISTS]; /* of all views but the live tree, hashed by view */
 };
 
 void nodes_init(struct nodes *nodes);
@@ -73,8 +77,12 @@ bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
 /* Appends the fuse_ino_t of each mappable node of the view, or with NULL of any. */
 int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *ids);
-/* Appends the inode number of each node of a view other than the live tree. */
-int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *inos);
+struct known_node {
+    fuse_ino_t id;
+    uint64_t ino;
+};
+/* Appends a struct known_node for each node of a view other than the live tree, retired or not. */
+int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *known);
 
 /* Returns false if the inode has no node. */
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);

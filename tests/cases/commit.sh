@@ -52,16 +52,20 @@ test_working_directory_in_an_ended_transaction_is_stale() {
     local ending work
     for ending in abort commit; do
         work=$(vofs -C mnt txn begin work)
-        mkdir "$work/d"
+        mkdir "$work"/{d,removed}
         echo text >"$work/d/f"
         (
             top=$PWD
-            cd "$work/d"
-            stat . f >/dev/null
+            cd "$work/d" || exit
+            exec 3<../removed
+            rmdir ../removed
+            stat . f - <&3 >/dev/null
             (cd "$top" && vofs -C mnt txn $ending work)
             fails 1 Stale stat .
             fails 1 Stale stat f
+            fails 1 Stale stat - <&3
         )
+        rm -rf mnt/d
     done
     finish
 }
