@@ -214,7 +214,7 @@ static int find_shelter(struct op *op, struct inode *shelter)
         return result;
     inode_init(shelter, ino, S_IFDIR | 0700, (struct fs_owner){root.attr.uid, root.attr.gid},
                op->now);
-    name_attach(op, &root, name, shelter);
+    name_attach(op, &root, name, shelter, NAME_OWN);
     inode_put(op, &root);
     return 0;
 }
@@ -229,7 +229,7 @@ static int adopt(struct checker *checker, const struct family *family, struct in
     if (checker->repair && find_shelter(op, &shelter) == 0 &&
         store_blocks(op->view, entry_key(&member, op->fs, shelter.attr.ino, name)) == 0) {
         inode->attr.links = S_ISDIR(inode->attr.mode) ? max_u32(inode->attr.links, 2) : 1;
-        name_attach(op, &shelter, name, inode);
+        name_attach(op, &shelter, name, inode, NAME_OWN);
         inode_put(op, inode);
         inode_put(op, &shelter);
     }

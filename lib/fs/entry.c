@@ -63,11 +63,13 @@ bool alias_exists(const struct view *view, uint64_t ino, uint64_t directory, con
     return store_blocks(view, alias_key(&member, ino, directory, name)) != 0;
 }
 
-void alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name)
+bool alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name)
 {
     struct member member;
-    if (alias_exists(op->view, ino, directory, name))
+    bool exists = alias_exists(op->view, ino, directory, name);
+    if (exists)
         batch_delete(&op->batch, op->view, alias_key(&member, ino, directory, name));
+    return exists;
 }
 
 int directory_load(const struct view *view, uint64_t ino, struct inode *directory)

@@ -159,7 +159,8 @@ void entry_delete(struct op *op, uint64_t directory, const char *name);
 void alias_put(struct op *op, uint64_t ino, uint64_t directory, const char *name);
 bool alias_exists(const struct view *view, uint64_t ino, uint64_t directory, const char *name);
 /* Does nothing if there is none. */
-void alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name);
+/* Returns whether there was one. */
+bool alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name);
 /* Loads a directory that can take entries. */
 int directory_load(const struct view *view, uint64_t ino, struct inode *directory);
 /* -ENOENT if the directory has no such name. */
@@ -178,9 +179,13 @@ int path_of(const struct fs *fs, const struct view *view, uint64_t ino, struct b
 int path_join(struct buffer *path, size_t start, const char *name);
 
 /* names.c */
-/* Adds the entry to the batch, and changes both inodes in memory, but not the links of a file,
- * which must count the new name already. */
-void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child);
+enum name_kind {
+    NAME_OWN, /* the inode points to it, as a directory's always does */
+    NAME_ALIAS,
+};
+/* Adds the entry to the batch, and changes both inodes in memory, but not the links of a file. */
+void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child,
+                 enum name_kind kind);
 
 /* acl.c: these change the inode in memory, and leave putting it to the caller. */
 int acl_set(struct op *op, struct inode *inode, const char *name, const void *bytes, size_t length);

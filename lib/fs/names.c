@@ -12,14 +12,15 @@ static void touch(const struct op *op, struct inode *directory)
     directory->attr.changed = op->now;
 }
 
-void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child)
+void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child,
+                 enum name_kind kind)
 {
     entry_put(op, directory->attr.ino, name, &child->attr);
     directory->attr.size++;
     directory->attr.links += S_ISDIR(child->attr.mode);
     touch(op, directory);
     child->attr.changed = op->now;
-    if (!S_ISDIR(child->attr.mode) && child->attr.links > 1) {
+    if (!S_ISDIR(child->attr.mode) && kind == NAME_ALIAS) {
         alias_put(op, child->attr.ino, directory->attr.ino, name);
     } else {
         child->attr.parent = directory->attr.ino;
@@ -28,13 +29,14 @@ void name_attach(struct op *op, struct inode *directory, const char *name, struc
 }
 
 /* The counterpart of name_attach(), but for the entry: the caller deletes or replaces that. */
-static void detach(struct op *op, struct inode *directory, const char *name, struct inode *child)
+static enum name_kind detach(struct op *op, struct inode *directory, const char *name,
+                             struct inode *child)
 {
-    alias_delete(op, child->attr.ino, directory->attr.ino, name);
     directory->attr.size -= directory->attr.size > 0;
     directory->attr.links -= S_ISDIR(child->attr.mode) && directory->attr.links > 2;
     touch(op, directory);
     child->attr.changed = op->now;
+    return alias_delete(op, child->attr.ino, directory->attr.ino, name) ? NAME_ALIAS : NAME_OWN;
 }
 
 static void drop_link(struct op *op, struct inode *child, uint64_t *orphan)
@@ -96,7 +98,7 @@ static int create(struct op *op, struct inode *directory, const struct fs_new *n
 static void finish_naming(struct op *op, struct inode *directory, const char *name,
                           struct inode *child, struct fs_attr *attr)
 {
-    name_attach(op, directory, name, child);
+    name_attach(op, directory, name, child, child->attr.links > 1 ? NAME_ALIAS : NAME_OWN);
     inode_put(op, child);
     inode_put(op, directory);
     *attr = inode_attr(child);
@@ -232,18 +234,19 @@ static int move(struct op *op, struct side *from, struct side *to, unsigned flag
     if (result < 0 || (to->exists && to->child.attr.ino == from->child.attr.ino))
         return result;
 
-    detach(op, from->directory, from->name, &from->child);
-    if (to->exists)
-        detach(op, to->directory, to->name, &to->child);
+    /* A name keeps its kind, so that a rename needs no more room than it frees. */
+    enum name_kind from_kind = detach(op, from->directory, from->name, &from->child);
+    enum name_kind to_kind =
+        to->exists ? detach(op, to->directory, to->name, &to->child) : NAME_OWN;
     if (flags & RENAME_EXCHANGE) {
-        name_attach(op, from->directory, from->name, &to->child);
+        name_attach(op, from->directory, from->name, &to->child, to_kind);
         inode_put(op, &to->child);
     } else {
         entry_delete(op, from->directory->attr.ino, from->name);
         if (to->exists)
             drop_link(op, &to->child, orphan);
     }
-    name_attach(op, to->directory, to->name, &from->child);
+    name_attach(op, to->directory, to->name, &from->child, from_kind);
     inode_put(op, &from->child);
     inode_put(op, from->directory);
     if (to->directory != from->directory)

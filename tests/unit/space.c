@@ -51,6 +51,24 @@ START_TEST(all_can_be_deleted_from_a_full_store_while_a_snapshot_holds_it)
     ck_assert_uint_ge(fill(LIVE_VIEW, lengths[_i]), count * 9 / 10);
 }
 
+static uint64_t lasting_bytes(void)
+{
+    rig_idle();
+    return status().used_bytes - status().tombstone_bytes;
+}
+
+START_TEST(renaming_hard_links_takes_no_more_space)
+{
+    put(LIVE_VIEW, "a", "text");
+    ck_ok(fs_link(rig.fs, at(LIVE_VIEW, ""), "b", at(LIVE_VIEW, "a").ino, &(struct fs_attr){0}));
+    uint64_t before = lasting_bytes();
+    move(LIVE_VIEW, "a", "c");
+    ck_assert_uint_eq(lasting_bytes(), before);
+    move(LIVE_VIEW, "b", "d");
+    ck_assert_uint_eq(lasting_bytes(), before);
+    ck_assert_str_eq(problems(false), "");
+}
+
 START_TEST(abort_and_rollback_work_on_a_full_store_and_writing_resumes)
 {
     struct view_id empty = snapshot("empty");
@@ -247,6 +265,7 @@ void add_space_tests(TCase *tests)
                         COUNT_OF(lengths));
     tcase_add_loop_test(tests, abort_and_rollback_work_on_a_full_store_and_writing_resumes, 0,
                         COUNT_OF(lengths));
+    tcase_add_test(tests, renaming_hard_links_takes_no_more_space);
     tcase_add_test(tests, commit_without_room_changes_nothing_and_keeps_the_transaction);
     tcase_add_test(tests, freed_space_returns_to_the_host_by_itself);
     tcase_add_test(tests, full_host_is_named_and_writing_resumes_when_it_has_room);
