@@ -42,6 +42,7 @@ static int fill_sample(struct fs *fs)
     struct fs_extent extents[] = {{file.ino, 0, sizeof zeros, zeros}, {file.ino, 50000, 4, "tail"}};
     int failed = fs_keep_history(fs) || fs_write(fs, LIVE_VIEW, extents, COUNT_OF(extents)) ||
                  fs_setxattr(fs, file, "user.a", "b", 1, 0) ||
+                 fs_link(fs, ROOT(LIVE_VIEW), "h", file.ino, &(struct fs_attr){0}) ||
                  fs_freeze(fs, &(struct view_request){.name = "s"}, &first) ||
                  fs_freeze(fs, &(struct view_request){"committed", "note", true, false}, &work) ||
                  !make(fs, ROOT(work), "l", S_IFLNK) ||
