@@ -158,7 +158,6 @@ void entry_put(struct op *op, uint64_t directory, const char *name, const struct
 void entry_delete(struct op *op, uint64_t directory, const char *name);
 void alias_put(struct op *op, uint64_t ino, uint64_t directory, const char *name);
 bool alias_exists(const struct view *view, uint64_t ino, uint64_t directory, const char *name);
-/* Does nothing if there is none. */
 /* Returns whether there was one. */
 bool alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name);
 /* Loads a directory that can take entries. */
