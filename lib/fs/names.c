@@ -234,7 +234,7 @@ static int move(struct op *op, struct side *from, struct side *to, unsigned flag
     if (result < 0 || (to->exists && to->child.attr.ino == from->child.attr.ino))
         return result;
 
-    /* A name keeps its kind, so that a rename needs no more room than it frees. */
+    /* A name keeps its kind, so that a rename adds no alias. */
     enum name_kind from_kind = detach(op, from->directory, from->name, &from->child);
     enum name_kind to_kind =
         to->exists ? detach(op, to->directory, to->name, &to->child) : NAME_OWN;
