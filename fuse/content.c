@@ -1,6 +1,7 @@
 /* Requests on the content of files. */
 #include "base/arith.h"
 #include "fuse/invalidation.h"
+#include "fuse/refetch.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -82,16 +83,23 @@ static void read_file(const struct held_request *request)
     if (window_holds_read(daemon, ref, request))
         return;
     char *bytes = malloc(request->size);
+    pthread_rwlock_t *lock =
+        refetch_begin_read(daemon, node, pages_of(request->offset, request->size));
     reply_bytes(request->req, bytes,
                 bytes ? fs_read(daemon->fs, ref, request->offset, bytes, request->size) : -ENOMEM);
+    refetch_end_read(lock);
 }
 
 static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
                        struct fuse_file_info *file)
 {
     if (node_of(req, id)->kind == NODE_INODE) {
-        read_file(&(struct held_request){read_file, req, id, (uint64_t)offset, size,
-                                         (file->flags & O_DIRECT) != 0, ""});
+        read_file(&(struct held_request){.serve = read_file,
+                                         .req = req,
+                                         .id = id,
+                                         .offset = (uint64_t)offset,
+                                         .size = size,
+                                         .is_direct = (file->flags & O_DIRECT) != 0});
         return;
     }
     char *bytes = malloc(size);
@@ -149,12 +157,17 @@ static int write_fresh_pages(struct daemon *daemon, struct view_id view,
 
 /* The kernel drops a page that is refused, and tells the program only if it asks. So a transaction
  * that loses one must not pass for complete. */
-static int write_mapped(struct daemon *daemon, struct fs_ref file, struct fs_extent *extent)
+static int write_mapped(struct daemon *daemon, const struct node *node, struct fs_extent *extent)
 {
+    struct fs_ref file = node->ref;
+    char *copy = NULL;
+    int result = refetch_begin_mapped(daemon, node, extent, &copy);
     pthread_rwlock_rdlock(&daemon->gate);
-    int result = is_stale(daemon, file.view, extent) ? write_fresh_pages(daemon, file.view, extent)
+    if (result == 0)
+        result = is_stale(daemon, file.view, extent) ? write_fresh_pages(daemon, file.view, extent)
                                                      : write_extent(daemon, file.view, extent);
     pthread_rwlock_unlock(&daemon->gate);
+    refetch_end_mapped(daemon, node, copy);
     if (result < 0 && result != -ESTALE) {
         (void)fs_interrupt(daemon->fs, file.view);
         daemon->page_error = result;
@@ -163,26 +176,49 @@ static int write_mapped(struct daemon *daemon, struct fs_ref file, struct fs_ext
     return result;
 }
 
+static void reply_written(fuse_req_t req, int result, size_t size)
+{
+    if (result < 0)
+        reply_result(req, result);
+    else
+        fuse_reply_write(req, size);
+}
+
+static void write_file(const struct held_request *request)
+{
+    struct daemon *daemon = daemon_of(request->req);
+    struct node *node = node_of(request->req, request->id);
+    struct fs_ref ref = node->ref;
+    /* The kernel's idea of the end may date from before a commit. */
+    struct fs_extent extent = {ref.ino, request->appends ? FS_APPEND : request->offset,
+                               request->size, request->bytes};
+    refetch_begin_write(daemon, node);
+    int result = write_extent(daemon, ref.view, &extent);
+    refetch_end_write(daemon, node, result < 0 ? NULL : &extent);
+    reply_written(request->req, result, request->size);
+    if (result == 0 && extent.offset != request->offset)
+        notify_later(daemon, ref); /* the kernel has cached the bytes at the wrong place */
+}
+
 static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t size, off_t offset,
                         struct fuse_file_info *file)
 {
-    struct daemon *daemon = daemon_of(req);
     struct node *node = node_of(req, id);
     node->was_cached = true;
-    /* The kernel's idea of the end may date from before a commit. */
-    bool appends = (file->flags & O_APPEND) && !file->writepage;
-    struct fs_extent extent = {node->ref.ino, appends ? FS_APPEND : (uint64_t)offset, size, bytes};
-    if (!file->writepage)
-        window_note_write(daemon, node->ref, (uint64_t)offset, size);
-    int result = file->writepage ? write_mapped(daemon, node->ref, &extent)
-                                 : write_extent(daemon, node->ref.view, &extent);
-    if (result < 0) {
-        reply_result(req, result);
+    if (file->writepage) {
+        struct fs_extent pages = {node->ref.ino, (uint64_t)offset, size, bytes};
+        reply_written(req, write_mapped(daemon_of(req), node, &pages), size);
         return;
     }
-    fuse_reply_write(req, size);
-    if (extent.offset != (uint64_t)offset)
-        notify_later(daemon, id); /* the kernel has cached the bytes at the wrong place */
+    struct held_request request = {.serve = write_file,
+                                   .req = req,
+                                   .id = id,
+                                   .offset = (uint64_t)offset,
+                                   .size = size,
+                                   .appends = (file->flags & O_APPEND) != 0,
+                                   .bytes = bytes};
+    if (!window_holds_write(daemon_of(req), node->ref, &request))
+        write_file(&request);
 }
 
 static void serve_fsync(fuse_req_t req, fuse_ino_t id, int only_data, struct fuse_file_info *file)
@@ -197,7 +233,7 @@ static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offse
 {
     struct daemon *daemon = daemon_of(req);
     struct fs_ref ref = node_of(req, id)->ref;
-    window_note_write(daemon, ref, 0, 0);
+    window_note_write(daemon, ref);
     int result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
     if (result == -ENOSPC) {
         reaper_settle(daemon);

@@ -1,8 +1,8 @@
 /* Shared by the files of the daemon.
  *
- * Lock order: the switch mutex, the gate, the reaper's mutex, the store's locks, then the node
- * table's mutex or the notice mutex. Only the first is held during a notification that the kernel
- * may need a request served to finish. */
+ * Lock order: the switch mutex, a file lock, the gate, the reaper's mutex, the store's locks, then
+ * the node table's mutex or the notice mutex. Only the first is held during a notification that the
+ * kernel may need a request served to finish. */
 #ifndef VOFS_FUSE_DAEMON_H
 #define VOFS_FUSE_DAEMON_H
 
@@ -15,6 +15,10 @@
 
 /* The daemon tells the kernel of every change, so what the kernel caches need never expire. */
 #define CACHE_SECONDS 1e9
+
+enum {
+    FILE_LOCKS = 64
+};
 
 struct daemon {
     const char *image;
@@ -31,6 +35,7 @@ struct daemon {
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
      * A request that must not act on stale caches shares it from the check to the act. */
     pthread_rwlock_t gate;
+    pthread_rwlock_t file_locks[FILE_LOCKS]; /* by inode number; see refetch.h */
     pthread_mutex_t switch_mutex;
     pthread_mutex_t reaper_mutex;
     struct window *_Atomic window; /* that is open; used under the notice mutex */
@@ -39,7 +44,7 @@ struct daemon {
     pthread_cond_t notice_done;
     uint32_t notifiers;
     bool stopping;
-    struct buffer to_notify;                 /* fuse_ino_t, sorted */
+    struct buffer to_notify;                 /* struct fs_ref */
     bool is_notifying;                       /* a thread is at work on those */
     LIST_HEAD(, invalidation) invalidations; /* that are under way */
 
@@ -205,7 +210,10 @@ struct job {
     _Atomic size_t progress;
     bool is_done, is_released; /* under the notice mutex */
 };
-/* Returns when the work is done, or has stalled. */
+/* Returns false if there is no thread for it. */
+bool job_start(struct job *job);
+bool job_is_done(struct job *job);
+/* Starts it, and returns when the work is done or has stalled. */
 void job_run(struct job *job);
 /* Frees it, now or when it is done. */
 void job_release(struct job *job);
@@ -228,13 +236,13 @@ void notifiers_stop(struct daemon *daemon);
 /* Has the kernel drop the pages of a view's mappable files, or with NULL of all. It first hands
  * over those that are dirty, and waits for the answer. */
 int notify_mappable_files(struct daemon *daemon, const struct view_id *view);
-/* Has the kernel drop an inode's attributes and a range of its pages; with length 0, to the end. */
-void notify_inode(struct daemon *daemon, struct fs_ref ref, uint64_t offset, uint64_t length);
+/* Has the kernel drop an inode's attributes and a range of its pages. */
+void notify_inode(struct daemon *daemon, struct fs_ref ref, struct range range);
 /* Has it drop names, as struct fs_changes has them. Each counts as progress. */
 void notify_names(struct job *job, struct view_id view, const struct buffer *names);
 /* Has the kernel drop a file's pages soon. A request thread must not wait for that, as a page may
  * be locked by a request that waits for a thread. */
-void notify_later(struct daemon *daemon, fuse_ino_t id);
+void notify_later(struct daemon *daemon, struct fs_ref file);
 
 /* serve.c */
 /* Mounts, and serves until unmounted or told to stop. */

@@ -34,7 +34,7 @@ static void *hand_over(void *context)
     fuse_ino_t id = nodes_find(&last->daemon->nodes, last->file);
     if (id != 0 &&
         fuse_lowlevel_notify_store(last->daemon->session, id, (off_t)last->offset, &bytes, 0) == 0)
-        notify_inode(last->daemon, last->file, last->offset, 1);
+        notify_inode(last->daemon, last->file, pages_of(last->offset, 1));
     return NULL;
 }
 

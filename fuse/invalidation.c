@@ -53,8 +53,7 @@ static bool outdates(const struct invalidation *job, struct file_range range)
     for (size_t i = job->job.progress; i < job->changes.inos.length / sizeof *inos; i++)
         is_pending |= inos[i] == range.ino;
     return is_pending && (job->extents.length == 0 || ranges_meet(&job->extents, range)) &&
-           (!set_has(&job->findings.written, range.ino) ||
-            ranges_meet(&job->findings.pages, range));
+           !set_has(&job->findings.written, range.ino);
 }
 
 bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_range range)
@@ -81,7 +80,7 @@ static void forget_ended(struct job *job, const struct view_info *ended)
     const struct known_node *nodes = known.data;
     for (size_t i = 0; i < known.length / sizeof *nodes; i++, job->progress++)
         if (fuse_lowlevel_notify_inval_inode(daemon->session, nodes[i].id, 0, 0) == -ENOENT)
-            notify_inode(daemon, (struct fs_ref){ended->id, nodes[i].ino}, 0, 0);
+            notify_inode(daemon, (struct fs_ref){ended->id, nodes[i].ino}, WHOLE_FILE);
     buffer_free(&known);
     fuse_lowlevel_notify_inval_entry(daemon->session,
                                      nodes_id(&daemon->nodes, &daemon->nodes.fixed[list]),
@@ -95,7 +94,7 @@ static void invalidate(struct job *job)
     struct daemon *daemon = job->daemon;
     const uint64_t *inos = self->changes.inos.data;
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
-        notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, 0, 0);
+        notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, WHOLE_FILE);
     notify_names(job, self->view, &self->changes.names);
     forget_ended(job, &self->ended);
 

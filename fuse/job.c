@@ -1,4 +1,4 @@
-/* Jobs that notify the kernel while a command waits.
+/* Jobs that notify the kernel while a request waits.
  *
  * A command holds the kernel's lock on .vofs, and dropping a name needs that of its directory. A
  * program that tries to remove or rename .vofs takes the two the other way round. So a job has a
@@ -24,17 +24,40 @@ static void *run(void *context)
     return NULL;
 }
 
-void job_run(struct job *job)
+static void count_notifier(struct daemon *daemon)
 {
-    struct daemon *daemon = job->daemon;
-    pthread_t thread;
     pthread_mutex_lock(&daemon->notice_mutex);
     daemon->notifiers++;
     pthread_mutex_unlock(&daemon->notice_mutex);
-    if (pthread_create(&thread, NULL, run, job) == 0)
-        pthread_detach(thread);
-    else
+}
+
+bool job_start(struct job *job)
+{
+    pthread_t thread;
+    count_notifier(job->daemon);
+    if (pthread_create(&thread, NULL, run, job) != 0) {
+        notifier_leave(job->daemon);
+        return false;
+    }
+    pthread_detach(thread);
+    return true;
+}
+
+bool job_is_done(struct job *job)
+{
+    pthread_mutex_lock(&job->daemon->notice_mutex);
+    bool is_done = job->is_done;
+    pthread_mutex_unlock(&job->daemon->notice_mutex);
+    return is_done;
+}
+
+void job_run(struct job *job)
+{
+    struct daemon *daemon = job->daemon;
+    if (!job_start(job)) {
+        count_notifier(daemon);
         run(job);
+    }
 
     pthread_mutex_lock(&daemon->notice_mutex);
     for (int idle_seconds = 0; !job->is_done && idle_seconds < STALL_SECONDS;) {

@@ -114,11 +114,21 @@ fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref)
     return id;
 }
 
+/* For a time when no write is on its way. */
+static void settle_drops(struct node *node)
+{
+    node->refetched = (struct range){0};
+    if (node->drops == 0)
+        node->dropped = (struct range){0};
+}
+
 void nodes_open(struct nodes *nodes, struct node *node, bool mappable)
 {
     pthread_mutex_lock(&nodes->mutex);
-    if (node->opens++ == 0)
+    if (node->opens++ == 0) {
         LIST_INSERT_HEAD(&nodes->open, node, in_open);
+        settle_drops(node);
+    }
     node->mappable_opens += mappable;
     pthread_mutex_unlock(&nodes->mutex);
 }
@@ -162,15 +172,14 @@ int nodes_list_open_views(struct nodes *nodes, struct buffer *views)
     return result;
 }
 
-int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *ids)
+int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *refs)
 {
     int result = 0;
     pthread_mutex_lock(&nodes->mutex);
     for (const struct node *node = LIST_FIRST(&nodes->open); node && result == 0;
          node = LIST_NEXT(node, in_open)) {
-        fuse_ino_t id = nodes_id(nodes, node);
         if ((!view || node->ref.view.number == view->number) && node->mappable_opens > 0)
-            result = buffer_append(ids, &id, sizeof id);
+            result = buffer_append(refs, &node->ref, sizeof node->ref);
     }
     pthread_mutex_unlock(&nodes->mutex);
     return result;
@@ -188,6 +197,45 @@ int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *kno
     }
     pthread_mutex_unlock(&nodes->mutex);
     return result;
+}
+
+fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct fs_ref ref, struct range range)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (node) {
+        node->drops++;
+        range_widen(&node->dropped, range);
+    }
+    pthread_mutex_unlock(&nodes->mutex);
+    return nodes_id(nodes, node);
+}
+
+void nodes_end_drop(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (node && node->drops > 0) /* it may be a new node by now */
+        node->drops--;
+    pthread_mutex_unlock(&nodes->mutex);
+}
+
+bool nodes_note_read(struct nodes *nodes, struct node *node, struct range range)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct range again = range_within(range, node->dropped);
+    range_widen(&node->refetched, again);
+    pthread_mutex_unlock(&nodes->mutex);
+    return again.end != 0;
+}
+
+struct range nodes_note_write(struct nodes *nodes, struct node *node, struct range range)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct range stale = range_within(range, node->refetched);
+    settle_drops(node);
+    pthread_mutex_unlock(&nodes->mutex);
+    return stale;
 }
 
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref)

@@ -4,6 +4,7 @@
 #define VOFS_FUSE_NODE_H
 
 #include "fs/fs.h"
+#include "fuse/pages.h"
 
 #include <fuse_lowlevel.h>
 #include <pthread.h>
@@ -34,6 +35,9 @@ struct node {
     bool lingers;    /* an orphan that something holds without having it open */
     uint32_t opens;
     uint32_t mappable_opens; /* for reading and writing, as a writable shared mapping needs */
+    uint32_t drops;          /* of its pages, that are under way */
+    struct range dropped, refetched;    /* since the last write; see refetch.h */
+    const struct fs_extent *unanswered; /* under its file lock */
     uint64_t lookups;
     LIST_ENTRY(node) in_open;
     LIST_ENTRY(node) in_orphans;
@@ -75,14 +79,22 @@ bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
 bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
 /* Appends the struct view_id of each open node. */
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
-/* Appends the fuse_ino_t of each mappable node of the view, or with NULL of any. */
-int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *ids);
+/* Appends the struct fs_ref of each mappable node of the view, or with NULL of any. */
+int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *refs);
 struct known_node {
     fuse_ino_t id;
     uint64_t ino;
 };
 /* Appends a struct known_node for each node of a view other than the live tree, retired or not. */
 int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *known);
+
+/* A drop of pages goes between these. The first returns what nodes_find() would. */
+fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct fs_ref ref, struct range range);
+void nodes_end_drop(struct nodes *nodes, struct fs_ref ref);
+/* Returns whether any of these pages was dropped since the last write. */
+bool nodes_note_read(struct nodes *nodes, struct node *node, struct range range);
+/* Returns those of the pages that may have been dropped and read again since the write before. */
+struct range nodes_note_write(struct nodes *nodes, struct node *node, struct range range);
 
 /* Returns false if the inode has no node. */
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);

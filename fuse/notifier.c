@@ -37,27 +37,35 @@ void notifiers_stop(struct daemon *daemon)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
+static void notify_files(struct daemon *daemon, struct buffer *list)
+{
+    const struct fs_ref *files = list->data;
+    for (size_t i = 0; i < list->length / sizeof *files; i++)
+        notify_inode(daemon, files[i], WHOLE_FILE);
+    buffer_free(list);
+}
+
 int notify_mappable_files(struct daemon *daemon, const struct view_id *view)
 {
     struct buffer list = {0};
     int result = nodes_list_mappable(&daemon->nodes, view, &list);
-    const fuse_ino_t *ids = list.data;
-    for (size_t i = 0; i < list.length / sizeof *ids; i++)
-        fuse_lowlevel_notify_inval_inode(daemon->session, ids[i], 0, 0);
-    buffer_free(&list);
+    notify_files(daemon, &list);
     return result;
 }
 
 /* If the kernel lacks a node that the table has, either a forget is on its way, or a reply with
  * the old attributes, which must not be the last word. */
-void notify_inode(struct daemon *daemon, struct fs_ref ref, uint64_t offset, uint64_t length)
+void notify_inode(struct daemon *daemon, struct fs_ref ref, struct range range)
 {
+    off_t length = range.end == UINT64_MAX ? 0 : (off_t)(range.end - range.start);
     for (int pauses = 0; pauses < IN_FLIGHT_PAUSES; pauses++) {
-        fuse_ino_t id = nodes_find(&daemon->nodes, ref);
-        if (id == 0 ||
-            fuse_lowlevel_notify_inval_inode(daemon->session, id, (off_t)offset, (off_t)length) !=
-                -ENOENT ||
-            fuse_session_exited(daemon->session))
+        fuse_ino_t id = nodes_begin_drop(&daemon->nodes, ref, range);
+        if (id == 0)
+            return;
+        int result =
+            fuse_lowlevel_notify_inval_inode(daemon->session, id, (off_t)range.start, length);
+        nodes_end_drop(&daemon->nodes, ref);
+        if (result != -ENOENT || fuse_session_exited(daemon->session))
             return;
         usleep(IN_FLIGHT_PAUSE_US);
     }
@@ -83,30 +91,35 @@ static void *notify_all(void *context)
         daemon->to_notify = (struct buffer){0};
         more = daemon->is_notifying = taken.length > 0;
         pthread_mutex_unlock(&daemon->notice_mutex);
-        const fuse_ino_t *ids = taken.data;
-        for (size_t i = 0; i < taken.length / sizeof *ids; i++)
-            fuse_lowlevel_notify_inval_inode(daemon->session, ids[i], 0, 0);
-        buffer_free(&taken);
+        notify_files(daemon, &taken);
     }
     notifier_leave(daemon);
     return NULL;
 }
 
-/* Without memory or a thread, the pages go when the kernel next learns the file's size. */
-void notify_later(struct daemon *daemon, fuse_ino_t id)
+static bool lists(const struct buffer *list, struct fs_ref file)
 {
-    struct buffer *ids = &daemon->to_notify;
+    const struct fs_ref *files = list->data;
+    for (size_t i = 0; i < list->length / sizeof *files; i++)
+        if (files[i].ino == file.ino && files[i].view.number == file.view.number)
+            return true;
+    return false;
+}
+
+/* Without memory or a thread, the pages go when the kernel next learns the file's size. */
+void notify_later(struct daemon *daemon, struct fs_ref file)
+{
+    struct buffer *files = &daemon->to_notify;
     pthread_t thread;
     pthread_mutex_lock(&daemon->notice_mutex);
-    if (!daemon->stopping && !buffer_find(ids, sizeof id, id) &&
-        buffer_insert(ids, buffer_search(ids, sizeof id, id) * sizeof id, &id, sizeof id) == 0 &&
+    if (!daemon->stopping && !lists(files, file) && buffer_append(files, &file, sizeof file) == 0 &&
         !daemon->is_notifying) {
         daemon->is_notifying = pthread_create(&thread, NULL, notify_all, daemon) == 0;
         daemon->notifiers += daemon->is_notifying;
         if (daemon->is_notifying)
             pthread_detach(thread);
         else
-            buffer_free(ids);
+            buffer_free(files);
     }
     pthread_mutex_unlock(&daemon->notice_mutex);
 }

@@ -1,10 +1,41 @@
-/* Lists of byte ranges in files, for telling which of the kernel's pages a change has outdated. */
+/* Byte ranges in files, for telling which of the kernel's pages a change has outdated. */
 #ifndef VOFS_FUSE_PAGES_H
 #define VOFS_FUSE_PAGES_H
 
+#include "base/arith.h"
 #include "base/buffer.h"
 
 #include <stdbool.h>
+#include <unistd.h>
+
+/* Empty if its end is 0. */
+struct range {
+    uint64_t start;
+    uint64_t end;
+};
+
+#define WHOLE_FILE ((struct range){0, UINT64_MAX})
+
+/* The pages that these bytes touch. */
+static inline struct range pages_of(uint64_t offset, uint64_t length)
+{
+    uint64_t page = (uint64_t)getpagesize();
+    return (struct range){offset / page * page, (offset + length + page - 1) / page * page};
+}
+
+static inline struct range range_within(struct range range, struct range bounds)
+{
+    struct range part = {max_u64(range.start, bounds.start), min_u64(range.end, bounds.end)};
+    return part.start < part.end ? part : (struct range){0};
+}
+
+static inline void range_widen(struct range *range, struct range by)
+{
+    if (by.end == 0)
+        return;
+    range->start = range->end == 0 ? by.start : min_u64(range->start, by.start);
+    range->end = max_u64(range->end, by.end);
+}
 
 struct file_range {
     uint64_t ino;

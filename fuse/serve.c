@@ -104,11 +104,13 @@ static int mount_and_loop(struct daemon *daemon, const char *directory, struct e
 
 static void init_locks(struct daemon *daemon)
 {
-    pthread_rwlockattr_t gate;
-    pthread_rwlockattr_init(&gate);
-    pthread_rwlockattr_setkind_np(&gate, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&daemon->gate, &gate);
-    pthread_rwlockattr_destroy(&gate);
+    pthread_rwlockattr_t fair;
+    pthread_rwlockattr_init(&fair);
+    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(&daemon->gate, &fair);
+    for (size_t i = 0; i < FILE_LOCKS; i++)
+        pthread_rwlock_init(&daemon->file_locks[i], &fair);
+    pthread_rwlockattr_destroy(&fair);
 
     pthread_condattr_t done;
     pthread_condattr_init(&done);

@@ -86,6 +86,8 @@ static int switch_in_window(struct daemon *daemon, const struct switch_plan *pla
     if (result == 0)
         invalidation_announce(invalidation);
     pthread_rwlock_unlock(&daemon->gate);
+    if (has_window)
+        window_serve_writes(daemon);
     growth_announce(daemon, invalidation->view, &invalidation->findings.old_sizes);
     if (has_window)
         window_close(daemon);

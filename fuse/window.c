@@ -1,7 +1,7 @@
 /* Files are purged one by one, in the order of their numbers. A purge waits for each page that is
  * being read, so a read within its range must be served, and its pages purged in a further round.
  * Any other is held. The ranges thus shrink, and readers run into held requests, until a round
- * passes with no read.
+ * passes with no read. A write that fills pages is treated like a read of them.
  *
  * The kernel does not tell when a read(2) from its cache ends, so one that a purge overtakes gets
  * old bytes and then new. To spare those that start at the top of a file, a drain comes first,
@@ -24,12 +24,6 @@ enum {
     DRAIN_US_MAX = 100000, /* for all the files of a window */
 };
 
-/* Empty if its end is 0. */
-struct range {
-    uint64_t start;
-    uint64_t end;
-};
-
 struct window {
     struct job job;
     struct view_id view;
@@ -41,6 +35,7 @@ struct window {
 
     /* These are under the notice mutex. */
     bool holds; /* not before the names are done: a held lookup keeps its directory locked */
+    bool has_served_writes;
     bool has_failed;
     uint64_t purging; /* the files before this one are done */
     struct range round, next_round;
@@ -48,7 +43,7 @@ struct window {
     bool was_read_in_drain;
     uint64_t held_top; /* the end of the read that is held at the top of the file */
     struct file_range admitted;
-    struct buffer held;
+    struct buffer held, held_writes;
     struct window_findings findings;
 };
 
@@ -116,12 +111,6 @@ bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
     return is_held;
 }
 
-static void widen(struct range *range, struct range by)
-{
-    range->start = range->end == 0 ? by.start : min_u64(range->start, by.start);
-    range->end = max_u64(range->end, by.end);
-}
-
 static bool meet_in_drain(struct window *window, const struct held_request *request)
 {
     window->was_read_in_drain |= request->offset > 0;
@@ -140,6 +129,13 @@ static bool is_admitted(const struct window *window, const struct held_request *
                                               request->offset, request->offset + request->size});
 }
 
+/* Whether a purge, now or in the next round, may wait for these pages. */
+static bool is_awaited(const struct window *window, struct fs_ref file, struct range pages)
+{
+    return file.ino == window->purging && (range_within(pages, window->round).end != 0 ||
+                                           range_within(pages, window->next_round).end != 0);
+}
+
 bool window_holds_read(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request)
 {
@@ -147,9 +143,8 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     struct range read = {request->offset, request->offset + request->size};
     bool is_held = false;
     if (window && window->holds && file.ino <= window->purging && !is_admitted(window, request)) {
-        if (file.ino == window->purging && read.start < window->round.end &&
-            window->round.start < read.end)
-            widen(&window->next_round, read);
+        if (is_awaited(window, file, read))
+            range_widen(&window->next_round, read);
         else if (file.ino == window->purging && window->is_draining)
             is_held = meet_in_drain(window, request);
         else
@@ -159,19 +154,46 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     return is_held;
 }
 
-/* The kernel keeps the pages that a write fills wholly. */
-void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t offset, size_t length)
+static bool hold_write(struct window *window, const struct held_request *request)
+{
+    struct held_request copy = *request;
+    char *bytes = malloc(request->size);
+    copy.bytes = bytes ? memcpy(bytes, request->bytes, request->size) : NULL;
+    if (bytes && buffer_append(&window->held_writes, &copy, sizeof copy) == 0)
+        return true;
+    free(bytes);
+    window->has_failed = true;
+    return false;
+}
+
+bool window_holds_write(struct daemon *daemon, struct fs_ref file,
+                        const struct held_request *request)
 {
     struct window *window = enter_for(daemon, file);
     if (!window)
-        return;
+        return false;
+    window->has_failed |= set_add(&window->findings.written, file.ino) < 0;
     uint64_t page = (uint64_t)getpagesize();
-    struct file_range kept = {file.ino, (offset + page - 1) / page * page,
-                              (offset + length) / page * page};
-    bool escapes_purge = kept.start < kept.end && window->holds && file.ino <= window->purging;
-    window->has_failed |=
-        set_add(&window->findings.written, file.ino) < 0 ||
-        (escapes_purge && buffer_append(&window->findings.pages, &kept, sizeof kept) < 0);
+    struct range filled = {(request->offset + page - 1) / page * page,
+                           (request->offset + request->size) / page * page};
+    bool is_purged_later = !window->holds || file.ino > window->purging ||
+                           (file.ino == window->purging && window->is_draining);
+    bool is_held = false;
+    if (filled.start < filled.end && !is_purged_later && !window->has_served_writes) {
+        if (is_awaited(window, file, pages_of(request->offset, request->size)))
+            range_widen(&window->next_round, filled);
+        else
+            is_held = hold_write(window, request);
+    }
+    leave(daemon, window);
+    return is_held;
+}
+
+void window_note_write(struct daemon *daemon, struct fs_ref file)
+{
+    struct window *window = enter_for(daemon, file);
+    if (window)
+        window->has_failed |= set_add(&window->findings.written, file.ino) < 0;
     leave(daemon, window);
 }
 
@@ -181,8 +203,8 @@ static struct range next_round(struct window *window, struct range tail)
 {
     pthread_mutex_lock(&window->job.daemon->notice_mutex);
     struct range round = window->next_round;
-    if (round.end != 0 && tail.end != 0)
-        widen(&round, tail);
+    if (round.end != 0)
+        range_widen(&round, tail);
     window->round = round;
     window->next_round = (struct range){0};
     pthread_mutex_unlock(&window->job.daemon->notice_mutex);
@@ -194,8 +216,7 @@ static bool run_rounds(struct window *window, struct fs_ref file, struct range r
                        struct range tail)
 {
     for (int rounds = 0; round.end != 0 && rounds < ROUNDS_MAX; rounds++) {
-        notify_inode(window->job.daemon, file, round.start,
-                     round.end == UINT64_MAX ? 0 : round.end - round.start);
+        notify_inode(window->job.daemon, file, round);
         round = next_round(window, tail);
     }
     return round.end == 0;
@@ -228,7 +249,7 @@ static void purge(struct window *window, uint64_t ino)
     struct fs_ref file = {window->view, ino};
     pthread_mutex_lock(&daemon->notice_mutex);
     window->purging = ino;
-    window->round = (struct range){0, UINT64_MAX};
+    window->round = WHOLE_FILE;
     window->held_top = 0;
     pthread_mutex_unlock(&daemon->notice_mutex);
 
@@ -274,7 +295,6 @@ void window_findings_free(struct window_findings *findings)
 {
     buffer_free(&findings->old_sizes);
     set_free(&findings->written);
-    buffer_free(&findings->pages);
 }
 
 static void window_free(struct job *job)
@@ -345,6 +365,21 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_fin
     if (!is_sure)
         set_free(&findings->written);
     pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+void window_serve_writes(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    struct buffer held = window->held_writes;
+    window->has_served_writes = true;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    const struct held_request *requests = held.data;
+    for (size_t i = 0; i < held.length / sizeof *requests; i++) {
+        requests[i].serve(&requests[i]);
+        free((void *)(uintptr_t)requests[i].bytes);
+    }
+    buffer_free(&held);
 }
 
 static const struct held_request *find_admitted(const struct window *window)

@@ -4,6 +4,7 @@
  * and is kept from caching them again. Names and attributes are handed out with no time to live.
  * Pages have no such thing, so requests for them are held, and answered after the change. So are
  * those for a file's attributes: an old size, told after a read has set out, would pad that read.
+ * A write that fills pages is held too, as the kernel keeps them: it must count after the change.
  *
  * A held request takes no thread, and one window is open at a time. */
 #ifndef VOFS_FUSE_WINDOW_H
@@ -19,7 +20,9 @@ struct held_request {
     fuse_ino_t id;
     uint64_t offset;
     size_t size;
-    bool is_direct; /* a read that bypasses the cache */
+    bool is_direct;    /* a read that bypasses the cache */
+    bool appends;      /* a write */
+    const char *bytes; /* of a write; a held one has its own copy */
     char name[FS_NAME_MAX + 1];
 };
 
@@ -30,8 +33,7 @@ struct old_size {
 
 struct window_findings {
     struct buffer old_sizes; /* of open files */
-    struct set written;      /* files of which the kernel has no old pages but... */
-    struct buffer pages;     /* ...these, each a struct file_range */
+    struct set written;      /* files of which the kernel has no old pages */
 };
 
 /* Returns once the caches are empty, or that has stalled. `source` is a view in which the files
@@ -42,6 +44,8 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
  * held for the change. */
 void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_findings *findings);
 void window_findings_free(struct window_findings *findings);
+/* After the change, without the gate: answers the writes that were held, and holds no more. */
+void window_serve_writes(struct daemon *daemon);
 /* After the change: holds no more reads of a range, until the next call. Says whether it has any.
  */
 bool window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range);
@@ -55,13 +59,15 @@ void window_close(struct daemon *daemon);
 double window_name_seconds(struct daemon *daemon, struct fs_ref directory, const char *name);
 double window_attr_seconds(struct daemon *daemon, struct fs_ref ref);
 
-/* These two return true if they have taken the request over. Neither is for a directory. */
+/* These return true if they have taken the request over. None is for a directory. */
 bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request);
 bool window_holds_read(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request);
+bool window_holds_write(struct daemon *daemon, struct fs_ref file,
+                        const struct held_request *request);
 
-/* Call it before a change for which the kernel updates its own caches, with the bytes if any. */
-void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t offset, size_t length);
+/* Call it before any other change for which the kernel updates its own caches. */
+void window_note_write(struct daemon *daemon, struct fs_ref file);
 
 #endif

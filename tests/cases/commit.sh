@@ -7,6 +7,20 @@ test_commit_is_one_instant_for_readers() {
     finish
 }
 
+test_commit_is_one_instant_also_for_a_file_that_is_being_written() {
+    start
+    probe scribble mnt 200
+    finish
+}
+
+test_program_reads_what_it_wrote_while_transactions_begin() {
+    start
+    probe reread mnt page 500
+    probe reread mnt word 500
+    probe reread mnt mapped 500
+    finish
+}
+
 test_write_is_one_instant_for_readers() {
     start
     probe instant mnt write 300

@@ -62,7 +62,8 @@ int main(int argc, char **argv)
         {"share", 2, probe_share},     {"close-slowly", 1, probe_close_slowly},
         {"linux", 1, probe_linux},     {"crowd", 2, probe_crowd},
         {"grow", 2, probe_grow},       {"calls", 3, probe_calls},
-        {"signals", 1, probe_signals},
+        {"signals", 1, probe_signals}, {"scribble", 2, probe_scribble},
+        {"reread", 3, probe_reread},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {

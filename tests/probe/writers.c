@@ -1,0 +1,158 @@
+/* Programs that write while the kernel's caches are dropped under them. */
+#include "api/vofs.h"
+#include "tests/probe/probe.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/mman.h>
+
+enum {
+    WORD = sizeof(uint64_t),
+    SLOTS = 48,
+    SLOT_BYTES = 3 * BLOCK_BYTES,
+    PAUSE_US_MAX = 300,
+};
+
+/* What the second word of a slot says of the first, which is the round. */
+enum author {
+    COMMITTER,
+    SCRIBBLER
+};
+
+static const char *mount;
+static atomic_bool over;
+static uint64_t round_now;
+static int slots_fd;
+
+static void write_slot(int fd, size_t slot, enum author author, size_t length)
+{
+    uint64_t words[SLOT_BYTES / WORD] = {round_now, author};
+    must(pwrite(fd, words, length, (off_t)(slot * SLOT_BYTES)) == (ssize_t)length, "pwrite");
+}
+
+static enum author read_slot(int fd, size_t slot)
+{
+    _Alignas(BLOCK_BYTES) uint64_t words[BLOCK_BYTES / WORD];
+    must(pread(fd, words, sizeof words, (off_t)(slot * SLOT_BYTES)) == sizeof words, "pread");
+    expect(words[0] == round_now, "round %" PRIu64 " shows one before it", round_now);
+    return words[1] == SCRIBBLER ? SCRIBBLER : COMMITTER;
+}
+
+/* The kernel keeps the pages that a write fills, and locks one in which it ends. */
+static void *scribble(void *context)
+{
+    struct random random = {round_now};
+    for (size_t slot = 0; slot < SLOTS && !over; slot++) {
+        write_slot(slots_fd, slot, SCRIBBLER, (1 + random_below(&random, 6)) * BLOCK_BYTES / 2);
+        usleep((useconds_t)random_below(&random, PAUSE_US_MAX));
+    }
+    return NULL;
+}
+
+static void *watch(void *authors)
+{
+    while (access(path_of("%s/%" PRIu64, mount, round_now).text, F_OK) < 0)
+        must(errno == ENOENT, "access");
+    over = true;
+    for (size_t slot = SLOTS; slot-- > 0;)
+        ((enum author *)authors)[slot] = read_slot(slots_fd, slot);
+    return NULL;
+}
+
+/* The file grows or shrinks with each round, and a new name tells of the commit. */
+static void prepare(const char *directory)
+{
+    int fd = open(path_of("%s/slots", directory).text, O_WRONLY | O_CREAT | O_TRUNC, 0644);
+    for (size_t slot = 0; slot < SLOTS + round_now % 3; slot++)
+        write_slot(fd, slot, COMMITTER, SLOT_BYTES);
+    must(close(fd) == 0 &&
+             mknod(path_of("%s/%" PRIu64, directory, round_now).text, S_IFREG | 0644, 0) == 0,
+         directory);
+}
+
+static void scribble_round(struct vofs_mount *handle, int direct_fd)
+{
+    enum author seen[SLOTS];
+    pthread_t scribbler;
+    pthread_t watcher;
+    must(order(mount, "begin", "work"), "begin");
+    prepare(path_of("%s/.vofs/txn/work", mount).text);
+    over = false;
+    expect(pthread_create(&scribbler, NULL, scribble, NULL) == 0 &&
+               pthread_create(&watcher, NULL, watch, seen) == 0,
+           "no thread");
+    errno = -vofs_txn_commit(handle, "work", VOFS_COMMIT_PREFER_TXN);
+    must(errno == 0, "commit");
+    pthread_join(scribbler, NULL);
+    pthread_join(watcher, NULL);
+    for (size_t slot = 0; slot < SLOTS; slot++) {
+        enum author stored = read_slot(direct_fd, slot);
+        expect(seen[slot] == COMMITTER || stored == SCRIBBLER,
+               "commit %" PRIu64 " was seen, and then a write that it had replaced", round_now);
+        expect(read_slot(slots_fd, slot) == stored, "the cache differs from the store");
+    }
+}
+
+/* scribble MOUNT ROUNDS: commits over a file that is being written, and reads it at once. */
+void probe_scribble(char **words)
+{
+    struct vofs_mount *handle = NULL;
+    mount = words[0];
+    expect(vofs_mount_open(mount, &handle) == 0, "no mount");
+    prepare(mount);
+    slots_fd = open(path_of("%s/slots", mount).text, O_RDWR);
+    int direct_fd = open(path_of("%s/slots", mount).text, O_RDONLY | O_DIRECT);
+    must(slots_fd >= 0 && direct_fd >= 0, "open");
+    for (round_now = 1; round_now <= number(words[1]); round_now++)
+        scribble_round(handle, direct_fd);
+    vofs_mount_close(handle);
+}
+
+static void *read_on(void *context)
+{
+    for (uint64_t word; !over;)
+        must(pread(slots_fd, &word, WORD, 0) == WORD, "pread");
+    return NULL;
+}
+
+static void *count_in_mapping(void *context)
+{
+    volatile uint64_t *words =
+        mmap(NULL, BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, slots_fd, 0);
+    must(words != MAP_FAILED, "mmap");
+    for (uint64_t count = 0; !over; words[1] = ++count)
+        expect(words[1] == count, "a store through the mapping was lost");
+    return NULL;
+}
+
+static void *write_and_check(void *length)
+{
+    for (uint64_t words[BLOCK_BYTES / WORD] = {1}, seen; !over; words[0]++) {
+        must(pwrite(slots_fd, words, *(const size_t *)length, 0) > 0 &&
+                 pread(slots_fd, &seen, WORD, 0) == WORD,
+             "pwrite");
+        expect(seen == words[0], "wrote %" PRIu64 ", and read %" PRIu64, words[0], seen);
+    }
+    return NULL;
+}
+
+/* reread MOUNT page|word|mapped ROUNDS: a program reads what it wrote, while transactions begin and
+ * another thread reads that page or stores into it. */
+void probe_reread(char **words)
+{
+    pthread_t threads[2];
+    size_t length = strcmp(words[1], "page") == 0 ? BLOCK_BYTES : WORD;
+    bool maps = strcmp(words[1], "mapped") == 0;
+    mount = words[0];
+    slots_fd = open(path_of("%s/%s", mount, words[1]).text, O_RDWR | O_CREAT | O_TRUNC, 0644);
+    must(slots_fd >= 0 && ftruncate(slots_fd, BLOCK_BYTES) == 0, "open");
+    expect(pthread_create(&threads[0], NULL, maps ? count_in_mapping : read_on, NULL) == 0 &&
+               pthread_create(&threads[1], NULL, write_and_check, &length) == 0,
+           "no thread");
+    for (uint64_t round = 0; round < number(words[2]); round++)
+        must(order(mount, "begin", "work") && order(mount, "abort", "work"), "begin");
+    over = true;
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        pthread_join(threads[i], NULL);
+}
