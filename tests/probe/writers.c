@@ -116,13 +116,19 @@ static void *read_on(void *context)
     return NULL;
 }
 
-static void *count_in_mapping(void *context)
+/* Dirties the page just when it has been fetched without a write that is under way. */
+static void *store_in_old_page(void *context)
 {
     volatile uint64_t *words =
         mmap(NULL, BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, slots_fd, 0);
     must(words != MAP_FAILED, "mmap");
-    for (uint64_t count = 0; !over; words[1] = ++count)
+    for (uint64_t count = 0, before = 0; !over;) {
+        uint64_t written = words[0];
+        if (written < before)
+            words[1] = ++count;
+        before = written;
         expect(words[1] == count, "a store through the mapping was lost");
+    }
     return NULL;
 }
 
@@ -147,7 +153,7 @@ void probe_reread(char **words)
     mount = words[0];
     slots_fd = open(path_of("%s/%s", mount, words[1]).text, O_RDWR | O_CREAT | O_TRUNC, 0644);
     must(slots_fd >= 0 && ftruncate(slots_fd, BLOCK_BYTES) == 0, "open");
-    expect(pthread_create(&threads[0], NULL, maps ? count_in_mapping : read_on, NULL) == 0 &&
+    expect(pthread_create(&threads[0], NULL, maps ? store_in_old_page : read_on, NULL) == 0 &&
                pthread_create(&threads[1], NULL, write_and_check, &length) == 0,
            "no thread");
     for (uint64_t round = 0; round < number(words[2]); round++)
