@@ -79,7 +79,7 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
     struct daemon *daemon = daemon_of(req);
     pthread_rwlock_rdlock(&daemon->gate);
     double seconds = window_attr_seconds(daemon, node->ref);
-    window_note_write(daemon, node->ref);
+    window_note_write(daemon, node->ref, which & FS_SET_SIZE ? attr.size : 0);
     int result = node->kind == NODE_INODE ? clear_setgid(req, node, &which, &attr.mode) : -EPERM;
     if (result == 0)
         result = fs_setattr(daemon->fs, node->ref, which, &attr);

@@ -90,6 +90,12 @@ static void read_file(const struct held_request *request)
     refetch_end_read(lock);
 }
 
+/* O_DIRECT does not tell, as such a descriptor can be mapped too. */
+static bool is_direct(const struct fuse_file_info *file)
+{
+    return file->lock_owner != 0;
+}
+
 static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
                        struct fuse_file_info *file)
 {
@@ -99,7 +105,7 @@ static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
                                          .id = id,
                                          .offset = (uint64_t)offset,
                                          .size = size,
-                                         .is_direct = (file->flags & O_DIRECT) != 0});
+                                         .is_direct = is_direct(file)});
         return;
     }
     char *bytes = malloc(size);
@@ -194,10 +200,15 @@ static void write_file(const struct held_request *request)
                                request->size, request->bytes};
     refetch_begin_write(daemon, node);
     int result = write_extent(daemon, ref.view, &extent);
-    refetch_end_write(daemon, node, result < 0 ? NULL : &extent);
+    /* If so, it has cached the bytes at the wrong place. The last page may be locked. */
+    bool is_misplaced = result == 0 && extent.offset != request->offset;
+    struct range wrong = {pages_of(request->offset, 0).start,
+                          pages_of(request->offset + request->size, 0).start};
+    refetch_end_write(daemon, node, result < 0 ? NULL : &extent,
+                      is_misplaced ? range_within(wrong, WHOLE_FILE) : (struct range){0});
     reply_written(request->req, result, request->size);
-    if (result == 0 && extent.offset != request->offset)
-        notify_later(daemon, ref); /* the kernel has cached the bytes at the wrong place */
+    if (is_misplaced)
+        notify_later(daemon, ref);
 }
 
 static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t size, off_t offset,
@@ -215,6 +226,7 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
                                    .id = id,
                                    .offset = (uint64_t)offset,
                                    .size = size,
+                                   .is_direct = is_direct(file),
                                    .appends = (file->flags & O_APPEND) != 0,
                                    .bytes = bytes};
     if (!window_holds_write(daemon_of(req), node->ref, &request))
@@ -233,7 +245,7 @@ static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offse
 {
     struct daemon *daemon = daemon_of(req);
     struct fs_ref ref = node_of(req, id)->ref;
-    window_note_write(daemon, ref);
+    window_note_write(daemon, ref, mode & FALLOC_FL_KEEP_SIZE ? 0 : (uint64_t)(offset + length));
     int result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
     if (result == -ENOSPC) {
         reaper_settle(daemon);

@@ -2,7 +2,8 @@
  *
  * A mapping or sendfile(2) never makes it ask for a size, and being handed the last byte is the
  * only other way for it to learn one. That would undo a program's store to the byte, so it is done
- * while requests for the size are still held, and no program knows that the byte exists. */
+ * while requests for the size are still held, and no program knows that the byte exists. It is left
+ * out if a program has itself made the file reach into that page, which a mapping then has. */
 #include "fuse/window.h"
 
 #include <stdlib.h>
@@ -50,9 +51,11 @@ static void announce(struct daemon *daemon, struct fs_ref file, uint64_t old_siz
         return;
     struct file_range page = {file.ino, last.offset - last.offset % (uint64_t)getpagesize(),
                               attr.size};
+    bool has_reads = false;
+    if (!window_begin_handover(daemon, file.view, page, &has_reads))
+        return;
     pthread_t thread;
-    bool is_apart = window_admit_reads(daemon, file.view, page) &&
-                    pthread_create(&thread, NULL, hand_over, &last) == 0;
+    bool is_apart = has_reads && pthread_create(&thread, NULL, hand_over, &last) == 0;
     if (is_apart)
         usleep(HEAD_START_US);
     window_serve_admitted(daemon, file.view);
@@ -60,6 +63,7 @@ static void announce(struct daemon *daemon, struct fs_ref file, uint64_t old_siz
         pthread_join(thread, NULL);
     else
         hand_over(&last);
+    window_end_handover(daemon, file.view);
 }
 
 static void announce_all(struct job *job)

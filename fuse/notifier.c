@@ -106,7 +106,7 @@ static bool lists(const struct buffer *list, struct fs_ref file)
     return false;
 }
 
-/* Without memory or a thread, the pages go when the kernel next learns the file's size. */
+/* Without memory or a thread, the pages stay until they are next dropped. */
 void notify_later(struct daemon *daemon, struct fs_ref file)
 {
     struct buffer *files = &daemon->to_notify;

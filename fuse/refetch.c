@@ -66,7 +66,8 @@ static bool is_blocked(const struct drop *drop)
 
 /* If a write ends within a page that was not cached, the kernel keeps that locked until the answer,
  * and does not say so. Such a page holds nothing old, so a drop that stays blocked is left to end
- * by itself. Time in which the daemon is busy with one of the pages does not count. */
+ * by itself. Time in which the daemon is busy with one of the pages does not count, but that in
+ * which a request for one waits for a thread does. */
 static void drop_again(struct daemon *daemon, const struct node *node, struct range range)
 {
     struct drop *drop = malloc(sizeof *drop);
@@ -96,11 +97,13 @@ void refetch_begin_write(struct daemon *daemon, const struct node *node)
 }
 
 /* The kernel sends one write of a file at a time. */
-void refetch_end_write(struct daemon *daemon, struct node *node, const struct fs_extent *stored)
+void refetch_end_write(struct daemon *daemon, struct node *node, const struct fs_extent *stored,
+                       struct range wrong)
 {
     struct range stale = {0};
     if (stored)
         stale = nodes_note_write(&daemon->nodes, node, pages_of(stored->offset, stored->length));
+    range_widen(&stale, wrong);
     node->unanswered = stale.end != 0 ? stored : NULL;
     pthread_rwlock_unlock(lock_of(daemon, node));
     if (stale.end == 0)

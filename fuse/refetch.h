@@ -13,9 +13,11 @@
 pthread_rwlock_t *refetch_begin_read(struct daemon *daemon, struct node *node, struct range range);
 void refetch_end_read(pthread_rwlock_t *lock);
 
-/* A write is stored between these, and answered after them. `stored` is NULL if it failed. */
+/* A write is stored between these, and answered after them. `stored` is NULL if it failed. The
+ * pages in `wrong` are dropped in any case. */
 void refetch_begin_write(struct daemon *daemon, const struct node *node);
-void refetch_end_write(struct daemon *daemon, struct node *node, const struct fs_extent *stored);
+void refetch_end_write(struct daemon *daemon, struct node *node, const struct fs_extent *stored,
+                       struct range wrong);
 
 /* Mapped pages are stored between these. They may lack a write that is not answered yet, so the
  * first can point `pages` to a copy that has it, which the second frees. It returns 0 or -ENOMEM,

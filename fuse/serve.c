@@ -26,6 +26,8 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
                     FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_ASYNC_DIO);
     connection->want |= connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS |
                                                FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
+    /* A drop of pages that the daemon does not know of could overtake a write; see refetch.h. */
+    connection->want |= connection->capable & FUSE_CAP_EXPLICIT_INVAL_DATA;
     connection->max_read = ((const struct daemon *)context)->options->max_read;
     connection->max_background = BACKGROUND_REQUESTS_MAX;
     connection->time_gran = 1;

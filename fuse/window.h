@@ -20,7 +20,7 @@ struct held_request {
     fuse_ino_t id;
     uint64_t offset;
     size_t size;
-    bool is_direct;    /* a read that bypasses the cache */
+    bool is_direct;    /* bypasses the cache */
     bool appends;      /* a write */
     const char *bytes; /* of a write; a held one has its own copy */
     char name[FS_NAME_MAX + 1];
@@ -46,9 +46,11 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_fin
 void window_findings_free(struct window_findings *findings);
 /* After the change, without the gate: answers the writes that were held, and holds no more. */
 void window_serve_writes(struct daemon *daemon);
-/* After the change: holds no more reads of a range, until the next call. Says whether it has any.
- */
-bool window_admit_reads(struct daemon *daemon, struct view_id view, struct file_range range);
+/* For growth.c. Between these, reads of the page are admitted and writes that reach it wait. The
+ * first fails if one has reached it already, and says whether any reads of it are held. */
+bool window_begin_handover(struct daemon *daemon, struct view_id view, struct file_range page,
+                           bool *has_reads);
+void window_end_handover(struct daemon *daemon, struct view_id view);
 void window_serve_admitted(struct daemon *daemon, struct view_id view);
 /* growth.c. Call it after the change, without the gate. It may take the list over. */
 void growth_announce(struct daemon *daemon, struct view_id view, struct buffer *old_sizes);
@@ -67,7 +69,8 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
 bool window_holds_write(struct daemon *daemon, struct fs_ref file,
                         const struct held_request *request);
 
-/* Call it before any other change for which the kernel updates its own caches. */
-void window_note_write(struct daemon *daemon, struct fs_ref file);
+/* Call it before any other change for which the kernel updates its own caches. `end` is the size
+ * that it may give the file, or 0. */
+void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t end);
 
 #endif

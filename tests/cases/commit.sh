@@ -21,6 +21,13 @@ test_program_reads_what_it_wrote_while_transactions_begin() {
     finish
 }
 
+test_commit_that_resizes_a_file_spares_what_programs_put_in_it() {
+    start
+    probe resize mnt 200
+    probe misplace mnt 100
+    finish
+}
+
 test_write_is_one_instant_for_readers() {
     start
     probe instant mnt write 300

@@ -51,19 +51,20 @@ int main(int argc, char **argv)
         int words;
         probe_function *run;
     } probes[] = {
-        {"noise", 2, probe_noise},     {"fill", 1, probe_fill},
-        {"compare", 2, probe_compare}, {"overwrite", 3, probe_overwrite},
-        {"verify", 3, probe_verify},   {"map", 3, probe_map},
-        {"tree", 2, probe_tree},       {"load", 2, probe_load},
-        {"audit", 2, probe_audit},     {"race", 2, probe_race},
-        {"meddle", 2, probe_meddle},   {"rename", 4, probe_rename},
-        {"append", 2, probe_append},   {"instant", 3, probe_instant},
-        {"remap", 4, probe_remap},     {"bank", 3, probe_bank},
-        {"share", 2, probe_share},     {"close-slowly", 1, probe_close_slowly},
-        {"linux", 1, probe_linux},     {"crowd", 2, probe_crowd},
-        {"grow", 2, probe_grow},       {"calls", 3, probe_calls},
-        {"signals", 1, probe_signals}, {"scribble", 2, probe_scribble},
-        {"reread", 3, probe_reread},
+        {"noise", 2, probe_noise},       {"fill", 1, probe_fill},
+        {"compare", 2, probe_compare},   {"overwrite", 3, probe_overwrite},
+        {"verify", 3, probe_verify},     {"map", 3, probe_map},
+        {"tree", 2, probe_tree},         {"load", 2, probe_load},
+        {"audit", 2, probe_audit},       {"race", 2, probe_race},
+        {"meddle", 2, probe_meddle},     {"rename", 4, probe_rename},
+        {"append", 2, probe_append},     {"instant", 3, probe_instant},
+        {"remap", 4, probe_remap},       {"bank", 3, probe_bank},
+        {"share", 2, probe_share},       {"close-slowly", 1, probe_close_slowly},
+        {"linux", 1, probe_linux},       {"crowd", 2, probe_crowd},
+        {"grow", 2, probe_grow},         {"calls", 3, probe_calls},
+        {"signals", 1, probe_signals},   {"scribble", 2, probe_scribble},
+        {"reread", 3, probe_reread},     {"resize", 2, probe_resize},
+        {"misplace", 2, probe_misplace},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {

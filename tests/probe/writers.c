@@ -162,3 +162,83 @@ void probe_reread(char **words)
     for (size_t i = 0; i < COUNT_OF(threads); i++)
         pthread_join(threads[i], NULL);
 }
+
+static void commit_size(struct vofs_mount *handle, off_t size, void *(*rival)(void *),
+                        void *context)
+{
+    pthread_t thread;
+    must(order(mount, "begin", "work") &&
+             truncate(path_of("%s/.vofs/txn/work/resized", mount).text, size) == 0,
+         "begin");
+    over = false;
+    expect(pthread_create(&thread, NULL, rival, context) == 0, "no thread");
+    errno = -vofs_txn_commit(handle, "work", VOFS_COMMIT_PREFER_TXN);
+    must(errno == 0, "commit");
+    over = true;
+    pthread_join(thread, NULL);
+}
+
+/* The commit may replace the page, but not its last byte alone. */
+static void *mark_second_page(void *mapping)
+{
+    volatile uint8_t *bytes = (uint8_t *)mapping + BLOCK_BYTES;
+    const uint8_t page[BLOCK_BYTES] = {'w'};
+    while (!over) {
+        must(pwrite(slots_fd, page, sizeof page, BLOCK_BYTES) == sizeof page, "pwrite");
+        bytes[BLOCK_BYTES - 1] = 'm';
+        usleep(50);
+        expect(bytes[BLOCK_BYTES - 1] == 'm' || bytes[0] != 'w',
+               "a store through the mapping was lost");
+    }
+    return NULL;
+}
+
+static void *idle(void *context)
+{
+    return NULL;
+}
+
+/* resize MOUNT ROUNDS: commits lengthen a file by a page that a program adds too. */
+void probe_resize(char **words)
+{
+    struct vofs_mount *handle = NULL;
+    size_t size = (size_t)2 * BLOCK_BYTES;
+    mount = words[0];
+    expect(vofs_mount_open(mount, &handle) == 0, "no mount");
+    slots_fd = open(path_of("%s/resized", mount).text, O_RDWR | O_CREAT, 0644);
+    void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, slots_fd, 0);
+    must(bytes != MAP_FAILED, "mmap");
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        must(ftruncate(slots_fd, BLOCK_BYTES) == 0, "ftruncate");
+        commit_size(handle, (off_t)size, mark_second_page, bytes);
+    }
+
+    /* A drop that the kernel made by itself could overtake a write unnoticed. */
+    uint8_t page[BLOCK_BYTES] = {0};
+    commit_size(handle, BLOCK_BYTES, idle, NULL);
+    must(pwrite(slots_fd, page, sizeof page, 0) == sizeof page &&
+             fstat(slots_fd, &(struct stat){0}) == 0 && mincore(bytes, BLOCK_BYTES, page) == 0,
+         "mincore");
+    expect(page[0] & 1, "the kernel dropped a page when it learned the size");
+    vofs_mount_close(handle);
+}
+
+/* misplace MOUNT ROUNDS: appends two pages to a file that has just shrunk by one. */
+void probe_misplace(char **words)
+{
+    struct vofs_mount *handle = NULL;
+    uint8_t pages[2 * BLOCK_BYTES] = {[0] = 1, [BLOCK_BYTES] = 2};
+    mount = words[0];
+    expect(vofs_mount_open(mount, &handle) == 0, "no mount");
+    int fd = open(path_of("%s/resized", mount).text, O_RDWR | O_CREAT | O_APPEND, 0644);
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        uint8_t seen = 0;
+        must(ftruncate(fd, BLOCK_BYTES) == 0, "ftruncate");
+        commit_size(handle, 0, idle, NULL);
+        must(write(fd, pages, sizeof pages) == sizeof pages &&
+                 pread(fd, &seen, 1, BLOCK_BYTES) == 1,
+             "append");
+        expect(seen == 2, "an append shows at the old end");
+    }
+    vofs_mount_close(handle);
+}

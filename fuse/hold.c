@@ -1,0 +1,238 @@
+/* What becomes of requests while a window is open. */
+#include "fuse/window_state.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+    HANDOVER_PAUSES = 200,
+    HANDOVER_PAUSE_US = 100,
+};
+
+/* Returns the window with the notice mutex held, or NULL without. */
+static struct window *enter(struct daemon *daemon, struct view_id view)
+{
+    if (!daemon->window)
+        return NULL;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    if (window && window->view.number == view.number)
+        return window;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return NULL;
+}
+
+static struct window *enter_for(struct daemon *daemon, struct fs_ref ref)
+{
+    struct window *window = enter(daemon, ref.view);
+    if (!window || buffer_find(&window->inos, sizeof ref.ino, ref.ino))
+        return window;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return NULL;
+}
+
+static void leave(struct daemon *daemon, const struct window *window)
+{
+    if (window)
+        pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+double window_name_seconds(struct daemon *daemon, struct fs_ref directory, const char *name)
+{
+    const struct window *window = enter(daemon, directory.view);
+    bool is_concerned =
+        window && set_has(&window->name_hashes, window_name_hash(directory.ino, name));
+    leave(daemon, window);
+    return is_concerned ? 0 : CACHE_SECONDS;
+}
+
+double window_attr_seconds(struct daemon *daemon, struct fs_ref ref)
+{
+    const struct window *window = enter_for(daemon, ref);
+    leave(daemon, window);
+    return window ? 0 : CACHE_SECONDS;
+}
+
+static bool hold(struct window *window, const struct held_request *request)
+{
+    bool is_held = buffer_append(&window->held, request, sizeof *request) == 0;
+    window->has_failed |= !is_held;
+    return is_held;
+}
+
+bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
+{
+    struct window *window = enter_for(daemon, file);
+    bool is_held = window && window->holds && file.ino <= window->purging && hold(window, request);
+    leave(daemon, window);
+    return is_held;
+}
+
+static bool meet_in_drain(struct window *window, const struct held_request *request)
+{
+    window->was_read_in_drain |= request->offset > 0;
+    if (request->offset > 0 || request->is_direct || !hold(window, request))
+        return false;
+    window->held_top = request->size;
+    return true;
+}
+
+/* A request for attributes has no size, and so is never admitted. */
+static bool is_admitted(const struct window *window, const struct held_request *request)
+{
+    return request->size > 0 && !request->is_direct &&
+           ranges_overlap(window->admitted,
+                          (struct file_range){node_of(request->req, request->id)->ref.ino,
+                                              request->offset, request->offset + request->size});
+}
+
+/* Whether a purge, now or in the next round, may wait for these pages. */
+static bool is_awaited(const struct window *window, struct fs_ref file, struct range pages)
+{
+    return file.ino == window->purging && (range_within(pages, window->round).end != 0 ||
+                                           range_within(pages, window->next_round).end != 0);
+}
+
+bool window_holds_read(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
+{
+    struct window *window = enter_for(daemon, file);
+    struct range read = {request->offset, request->offset + request->size};
+    bool is_held = false;
+    if (window && window->holds && file.ino <= window->purging && !is_admitted(window, request)) {
+        if (!request->is_direct && is_awaited(window, file, read))
+            range_widen(&window->next_round, read);
+        else if (file.ino == window->purging && window->is_draining)
+            is_held = meet_in_drain(window, request);
+        else
+            is_held = hold(window, request);
+    }
+    leave(daemon, window);
+    return is_held;
+}
+
+static uint64_t *reach_of(const struct window *window, uint64_t ino)
+{
+    return &window->reaches[buffer_search(&window->inos, sizeof ino, ino)];
+}
+
+static bool hold_write(struct window *window, const struct held_request *request)
+{
+    struct held_request copy = *request;
+    char *bytes = malloc(request->size);
+    copy.bytes = bytes ? memcpy(bytes, request->bytes, request->size) : NULL;
+    if (bytes && buffer_append(&window->held_writes, &copy, sizeof copy) == 0)
+        return true;
+    free(bytes);
+    window->has_failed = true;
+    return false;
+}
+
+/* A program that makes a file reach into its last page may use that page as soon as it is answered.
+ * So it waits for a handover that is under way, though not for long: it may have the page locked.
+ */
+static struct window *enter_to_write(struct daemon *daemon, struct fs_ref file, uint64_t end)
+{
+    struct window *window = enter_for(daemon, file);
+    for (int pauses = 0; window && pauses < HANDOVER_PAUSES &&
+                         ranges_overlap(window->admitted, (struct file_range){file.ino, 0, end});
+         pauses++) {
+        leave(daemon, window);
+        usleep(HANDOVER_PAUSE_US);
+        window = enter_for(daemon, file);
+    }
+    if (window) {
+        uint64_t *reach = reach_of(window, file.ino);
+        *reach = max_u64(*reach, end);
+        window->has_failed |= set_add(&window->findings.written, file.ino) < 0;
+    }
+    return window;
+}
+
+bool window_holds_write(struct daemon *daemon, struct fs_ref file,
+                        const struct held_request *request)
+{
+    uint64_t end = request->offset + request->size;
+    struct window *window = enter_to_write(daemon, file, end);
+    if (!window)
+        return false;
+    struct range locked = pages_of(end, 0); /* empty if it ends with a page */
+    struct range filled = {pages_of(request->offset, 0).end, locked.start};
+    bool is_purged_later = !window->holds || file.ino > window->purging ||
+                           (file.ino == window->purging && window->is_draining);
+    bool is_held = false;
+    if (filled.start < filled.end && !request->is_direct && !is_purged_later &&
+        !window->has_served_writes) {
+        if (is_awaited(window, file, locked))
+            range_widen(&window->next_round, filled);
+        else
+            is_held = hold_write(window, request);
+    }
+    leave(daemon, window);
+    return is_held;
+}
+
+void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t end)
+{
+    leave(daemon, enter_to_write(daemon, file, end));
+}
+
+void window_serve_writes(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    struct buffer held = window->held_writes;
+    window->has_served_writes = true;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    const struct held_request *requests = held.data;
+    for (size_t i = 0; i < held.length / sizeof *requests; i++) {
+        requests[i].serve(&requests[i]);
+        free((void *)(uintptr_t)requests[i].bytes);
+    }
+    buffer_free(&held);
+}
+
+static const struct held_request *find_admitted(const struct window *window)
+{
+    const struct held_request *held = window->held.data;
+    for (size_t i = 0; i < window->held.length / sizeof *held; i++)
+        if (is_admitted(window, &held[i]))
+            return &held[i];
+    return NULL;
+}
+
+bool window_begin_handover(struct daemon *daemon, struct view_id view, struct file_range page,
+                           bool *has_reads)
+{
+    struct window *window = enter_for(daemon, (struct fs_ref){view, page.ino});
+    bool may = window && *reach_of(window, page.ino) <= page.start;
+    if (may)
+        window->admitted = page;
+    *has_reads = may && find_admitted(window);
+    leave(daemon, window);
+    return may;
+}
+
+void window_end_handover(struct daemon *daemon, struct view_id view)
+{
+    struct window *window = enter(daemon, view);
+    if (window)
+        window->admitted = (struct file_range){0};
+    leave(daemon, window);
+}
+
+void window_serve_admitted(struct daemon *daemon, struct view_id view)
+{
+    struct window *window;
+    for (const struct held_request *found;
+         (window = enter(daemon, view)) && (found = find_admitted(window));) {
+        struct held_request request = *found;
+        buffer_remove(&window->held,
+                      (size_t)((const char *)found - (const char *)window->held.data),
+                      sizeof request);
+        leave(daemon, window);
+        request.serve(&request);
+    }
+    leave(daemon, window);
+}

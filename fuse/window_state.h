@@ -1,0 +1,40 @@
+/* Shared by window.c, which empties the caches, and hold.c, which keeps requests from filling them.
+ */
+#ifndef VOFS_FUSE_WINDOW_STATE_H
+#define VOFS_FUSE_WINDOW_STATE_H
+
+#include "base/crc.h"
+#include "fuse/window.h"
+
+#include <string.h>
+
+struct window {
+    struct job job;
+    struct view_id view;
+    struct view_id source;
+    struct buffer inos; /* sorted */
+    struct buffer names;
+    struct set name_hashes;
+    uint64_t drain_us; /* that is left */
+
+    /* These are under the notice mutex. */
+    bool holds; /* not before the names are done: a held lookup keeps its directory locked */
+    bool has_served_writes;
+    bool has_failed;
+    uint64_t purging; /* the files before this one are done */
+    struct range round, next_round;
+    bool is_draining;
+    bool was_read_in_drain;
+    uint64_t held_top; /* the end of the read that is held at the top of the file */
+    uint64_t *reaches; /* for each of `inos`, the greatest size that programs have given it */
+    struct file_range admitted; /* the page of a handover that is under way */
+    struct buffer held, held_writes;
+    struct window_findings findings;
+};
+
+static inline uint64_t window_name_hash(uint64_t directory, const char *name)
+{
+    return directory << 32 ^ crc32c(1, name, (uint32_t)strlen(name)) ^ UINT64_C(1) << 63;
+}
+
+#endif
