@@ -58,7 +58,7 @@ static void announce(struct daemon *daemon, struct fs_ref file, uint64_t old_siz
     bool is_apart = has_reads && pthread_create(&thread, NULL, hand_over, &last) == 0;
     if (is_apart)
         usleep(HEAD_START_US);
-    window_serve_admitted(daemon, file.view);
+    window_serve_reads(daemon, file.view, page);
     if (is_apart)
         pthread_join(thread, NULL);
     else

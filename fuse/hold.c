@@ -78,11 +78,11 @@ static bool meet_in_drain(struct window *window, const struct held_request *requ
     return true;
 }
 
-/* A request for attributes has no size, and so is never admitted. */
-static bool is_admitted(const struct window *window, const struct held_request *request)
+/* A request for attributes has no size, and a direct read locks no page. */
+static bool locks(const struct held_request *request, struct file_range pages)
 {
     return request->size > 0 && !request->is_direct &&
-           ranges_overlap(window->admitted,
+           ranges_overlap(pages,
                           (struct file_range){node_of(request->req, request->id)->ref.ino,
                                               request->offset, request->offset + request->size});
 }
@@ -100,7 +100,8 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     struct window *window = enter_for(daemon, file);
     struct range read = {request->offset, request->offset + request->size};
     bool is_held = false;
-    if (window && window->holds && file.ino <= window->purging && !is_admitted(window, request)) {
+    if (window && window->holds && file.ino <= window->purging &&
+        !locks(request, window->admitted)) {
         if (!request->is_direct && is_awaited(window, file, read))
             range_widen(&window->next_round, read);
         else if (file.ino == window->purging && window->is_draining)
@@ -193,11 +194,11 @@ void window_serve_writes(struct daemon *daemon)
     buffer_free(&held);
 }
 
-static const struct held_request *find_admitted(const struct window *window)
+static const struct held_request *find_read(const struct window *window, struct file_range pages)
 {
     const struct held_request *held = window->held.data;
     for (size_t i = 0; i < window->held.length / sizeof *held; i++)
-        if (is_admitted(window, &held[i]))
+        if (locks(&held[i], pages))
             return &held[i];
     return NULL;
 }
@@ -209,7 +210,7 @@ bool window_begin_handover(struct daemon *daemon, struct view_id view, struct fi
     bool may = window && *reach_of(window, page.ino) <= page.start;
     if (may)
         window->admitted = page;
-    *has_reads = may && find_admitted(window);
+    *has_reads = may && find_read(window, page);
     leave(daemon, window);
     return may;
 }
@@ -222,11 +223,11 @@ void window_end_handover(struct daemon *daemon, struct view_id view)
     leave(daemon, window);
 }
 
-void window_serve_admitted(struct daemon *daemon, struct view_id view)
+void window_serve_reads(struct daemon *daemon, struct view_id view, struct file_range pages)
 {
     struct window *window;
     for (const struct held_request *found;
-         (window = enter(daemon, view)) && (found = find_admitted(window));) {
+         (window = enter(daemon, view)) && (found = find_read(window, pages));) {
         struct held_request request = *found;
         buffer_remove(&window->held,
                       (size_t)((const char *)found - (const char *)window->held.data),

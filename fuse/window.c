@@ -32,7 +32,13 @@ static struct range next_round(struct window *window, struct range tail)
         range_widen(&round, tail);
     window->round = round;
     window->next_round = (struct range){0};
+    if (round.end != 0 && round.start < window->held_top)
+        window->held_top = 0;
+    struct file_range pages = {window->purging, round.start, round.end};
     pthread_mutex_unlock(&window->job.daemon->notice_mutex);
+    /* A request that was served may have reached onto pages that a held one has locked since. */
+    if (round.end != 0 && window->job.daemon->window == window)
+        window_serve_reads(window->job.daemon, window->view, pages);
     return round;
 }
 

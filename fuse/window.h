@@ -51,7 +51,8 @@ void window_serve_writes(struct daemon *daemon);
 bool window_begin_handover(struct daemon *daemon, struct view_id view, struct file_range page,
                            bool *has_reads);
 void window_end_handover(struct daemon *daemon, struct view_id view);
-void window_serve_admitted(struct daemon *daemon, struct view_id view);
+/* Answers the held reads of pages for which no more are held. */
+void window_serve_reads(struct daemon *daemon, struct view_id view, struct file_range pages);
 /* growth.c. Call it after the change, without the gate. It may take the list over. */
 void growth_announce(struct daemon *daemon, struct view_id view, struct buffer *old_sizes);
 /* Answers the requests that were held. */
