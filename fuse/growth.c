@@ -3,7 +3,7 @@
  * A mapping or sendfile(2) never makes it ask for a size, and being handed the last byte is the
  * only other way for it to learn one. That would undo a program's store to the byte, so it is done
  * while requests for the size are still held, and no program knows that the byte exists. It is left
- * out if a program has itself made the file reach into that page, which a mapping then has. */
+ * out if a program has meanwhile made the file reach into that page, which a mapping then has. */
 #include "fuse/window.h"
 
 #include <stdlib.h>
@@ -58,7 +58,7 @@ static void announce(struct daemon *daemon, struct fs_ref file, uint64_t old_siz
     bool is_apart = has_reads && pthread_create(&thread, NULL, hand_over, &last) == 0;
     if (is_apart)
         usleep(HEAD_START_US);
-    window_serve_reads(daemon, file.view, page);
+    window_serve_reads(daemon, file.view);
     if (is_apart)
         pthread_join(thread, NULL);
     else

@@ -194,11 +194,12 @@ void window_serve_writes(struct daemon *daemon)
     buffer_free(&held);
 }
 
-static const struct held_request *find_read(const struct window *window, struct file_range pages)
+static const struct held_request *find_read(const struct window *window)
 {
     const struct held_request *held = window->held.data;
+    struct file_range round = {window->purging, window->round.start, window->round.end};
     for (size_t i = 0; i < window->held.length / sizeof *held; i++)
-        if (locks(&held[i], pages))
+        if (locks(&held[i], window->admitted) || locks(&held[i], round))
             return &held[i];
     return NULL;
 }
@@ -210,7 +211,7 @@ bool window_begin_handover(struct daemon *daemon, struct view_id view, struct fi
     bool may = window && *reach_of(window, page.ino) <= page.start;
     if (may)
         window->admitted = page;
-    *has_reads = may && find_read(window, page);
+    *has_reads = may && find_read(window);
     leave(daemon, window);
     return may;
 }
@@ -223,11 +224,11 @@ void window_end_handover(struct daemon *daemon, struct view_id view)
     leave(daemon, window);
 }
 
-void window_serve_reads(struct daemon *daemon, struct view_id view, struct file_range pages)
+void window_serve_reads(struct daemon *daemon, struct view_id view)
 {
     struct window *window;
     for (const struct held_request *found;
-         (window = enter(daemon, view)) && (found = find_read(window, pages));) {
+         (window = enter(daemon, view)) && (found = find_read(window));) {
         struct held_request request = *found;
         buffer_remove(&window->held,
                       (size_t)((const char *)found - (const char *)window->held.data),

@@ -136,8 +136,10 @@ void nodes_open(struct nodes *nodes, struct node *node, bool mappable)
 void nodes_release(struct nodes *nodes, struct node *node, bool mappable)
 {
     pthread_mutex_lock(&nodes->mutex);
-    if (--node->opens == 0)
+    if (--node->opens == 0) {
         LIST_REMOVE(node, in_open);
+        node->has_shrunk = false; /* an open makes the kernel ask */
+    }
     node->mappable_opens -= mappable;
     pthread_mutex_unlock(&nodes->mutex);
 }
@@ -150,6 +152,15 @@ bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
     *was_cached = is_file && atomic_exchange(&node->was_cached, false) && node->opens > 0;
     pthread_mutex_unlock(&nodes->mutex);
     return is_file;
+}
+
+void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (node)
+        node->has_shrunk = true;
+    pthread_mutex_unlock(&nodes->mutex);
 }
 
 bool nodes_is_open(struct nodes *nodes, struct fs_ref ref)

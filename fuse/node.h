@@ -30,6 +30,7 @@ struct node {
     bool is_directory;
 
     _Atomic bool was_cached;
+    _Atomic bool has_shrunk; /* while open, and the kernel may not know */
     bool is_orphan;
     bool is_retired; /* an orphan that is no longer found by its ref */
     bool lingers;    /* an orphan that something holds without having it open */
@@ -76,6 +77,7 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
 /* Returns whether the kernel has the file. Sets `*was_cached` if that is open and has been read or
  * written since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
+void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref);
 bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
 /* Appends the struct view_id of each open node. */
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);

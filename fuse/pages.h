@@ -23,6 +23,15 @@ static inline struct range pages_of(uint64_t offset, uint64_t length)
     return (struct range){offset / page * page, (offset + length + page - 1) / page * page};
 }
 
+/* The pages of a write but its last, unless it fills that: the kernel may have that one locked. */
+static inline struct range unlocked_pages_of(uint64_t offset, uint64_t length)
+{
+    uint64_t page = (uint64_t)getpagesize();
+    struct range pages = {pages_of(offset, 0).start, pages_of(offset + length, 0).start};
+    bool is_in_one = length < page && pages_of(offset, length).end - pages.start <= page;
+    return is_in_one ? (struct range){0} : pages;
+}
+
 static inline struct range range_within(struct range range, struct range bounds)
 {
     struct range part = {max_u64(range.start, bounds.start), min_u64(range.end, bounds.end)};

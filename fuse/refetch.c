@@ -64,10 +64,10 @@ static bool is_blocked(const struct drop *drop)
     return !name_end || strncmp(name_end, ") R", 3) != 0;
 }
 
-/* If a write ends within a page that was not cached, the kernel keeps that locked until the answer,
- * and does not say so. Such a page holds nothing old, so a drop that stays blocked is left to end
- * by itself. Time in which the daemon is busy with one of the pages does not count, but that in
- * which a request for one waits for a thread does. */
+/* If a write ends with a part of a page that was not cached, the kernel keeps that locked until the
+ * answer, and does not say so. Such a page holds nothing old, so a drop that stays blocked is left
+ * to end by itself. Time in which the daemon is busy with one of the pages does not count, but that
+ * in which a request for one waits for a thread does. */
 static void drop_again(struct daemon *daemon, const struct node *node, struct range range)
 {
     struct drop *drop = malloc(sizeof *drop);

@@ -34,11 +34,10 @@ static struct range next_round(struct window *window, struct range tail)
     window->next_round = (struct range){0};
     if (round.end != 0 && round.start < window->held_top)
         window->held_top = 0;
-    struct file_range pages = {window->purging, round.start, round.end};
     pthread_mutex_unlock(&window->job.daemon->notice_mutex);
     /* A request that was served may have reached onto pages that a held one has locked since. */
-    if (round.end != 0 && window->job.daemon->window == window)
-        window_serve_reads(window->job.daemon, window->view, pages);
+    if (round.end != 0)
+        window_serve_reads(window->job.daemon, window->view);
     return round;
 }
 
@@ -102,6 +101,8 @@ static void purge(struct window *window, uint64_t ino)
     bool is_clean =
         run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});
     bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file);
+    if (is_open && shrinks)
+        nodes_mark_shrunk(&daemon->nodes, file);
 
     pthread_mutex_lock(&daemon->notice_mutex);
     window->has_failed |= !is_clean || (is_open && buffer_append(&window->findings.old_sizes,

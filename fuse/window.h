@@ -51,8 +51,8 @@ void window_serve_writes(struct daemon *daemon);
 bool window_begin_handover(struct daemon *daemon, struct view_id view, struct file_range page,
                            bool *has_reads);
 void window_end_handover(struct daemon *daemon, struct view_id view);
-/* Answers the held reads of pages for which no more are held. */
-void window_serve_reads(struct daemon *daemon, struct view_id view, struct file_range pages);
+/* Answers the held reads that would not be held now. */
+void window_serve_reads(struct daemon *daemon, struct view_id view);
 /* growth.c. Call it after the change, without the gate. It may take the list over. */
 void growth_announce(struct daemon *daemon, struct view_id view, struct buffer *old_sizes);
 /* Answers the requests that were held. */
@@ -70,8 +70,8 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
 bool window_holds_write(struct daemon *daemon, struct fs_ref file,
                         const struct held_request *request);
 
-/* Call it before any other change for which the kernel updates its own caches. `end` is the size
- * that it may give the file, or 0. */
+/* Call it before the reply to any change for which the kernel updates its own caches. `end` is the
+ * size that it may give the file, or 0. */
 void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t end);
 
 #endif

@@ -26,7 +26,7 @@ struct window {
     bool is_draining;
     bool was_read_in_drain;
     uint64_t held_top; /* the end of the read that is held at the top of the file */
-    uint64_t *reaches; /* for each of `inos`, the greatest size that programs have given it */
+    uint64_t *reaches; /* for each of `inos`, the greatest size asked for during the window */
     struct file_range admitted; /* the page of a handover that is under way */
     struct buffer held, held_writes;
     struct window_findings findings;

@@ -25,6 +25,7 @@ test_commit_that_resizes_a_file_spares_what_programs_put_in_it() {
     start
     probe resize mnt 200
     probe misplace mnt 100
+    probe refill mnt 300
     finish
 }
 

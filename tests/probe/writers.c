@@ -216,8 +216,9 @@ void probe_resize(char **words)
     /* A drop that the kernel made by itself could overtake a write unnoticed. */
     uint8_t page[BLOCK_BYTES] = {0};
     commit_size(handle, BLOCK_BYTES, idle, NULL);
-    must(pwrite(slots_fd, page, sizeof page, 0) == sizeof page &&
-             fstat(slots_fd, &(struct stat){0}) == 0 && mincore(bytes, BLOCK_BYTES, page) == 0,
+    for (int writes = 0; writes < 2; writes++) /* the daemon may drop the page at the first */
+        must(pwrite(slots_fd, page, sizeof page, 0) == sizeof page, "pwrite");
+    must(fstat(slots_fd, &(struct stat){0}) == 0 && mincore(bytes, BLOCK_BYTES, page) == 0,
          "mincore");
     expect(page[0] & 1, "the kernel dropped a page when it learned the size");
     vofs_mount_close(handle);
@@ -239,6 +240,44 @@ void probe_misplace(char **words)
                  pread(fd, &seen, 1, BLOCK_BYTES) == 1,
              "append");
         expect(seen == 2, "an append shows at the old end");
+    }
+    vofs_mount_close(handle);
+}
+
+static void *stat_when_over(void *context)
+{
+    while (!over)
+        continue;
+    must(fstat(slots_fd, &(struct stat){0}) == 0, "fstat");
+    return NULL;
+}
+
+/* refill MOUNT ROUNDS: a write fills a file again just as the kernel learns that it has shrunk.
+ * The kernel may zero a part before sending it, so only the cache is checked against the store. */
+void probe_refill(char **words)
+{
+    static uint8_t bytes[32 * BLOCK_BYTES];
+    struct vofs_mount *handle = NULL;
+    mount = words[0];
+    memset(bytes, 'w', sizeof bytes);
+    expect(vofs_mount_open(mount, &handle) == 0, "no mount");
+    slots_fd = open(path_of("%s/resized", mount).text, O_RDWR | O_CREAT, 0644);
+    int direct_fd = open(path_of("%s/resized", mount).text, O_RDONLY | O_DIRECT);
+    must(direct_fd >= 0 && ftruncate(slots_fd, sizeof bytes) == 0, "open");
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        pthread_t thread;
+        uint8_t seen = 0;
+        _Alignas(BLOCK_BYTES) uint8_t stored[BLOCK_BYTES];
+        commit_size(handle, 1, idle, NULL);
+        over = false;
+        expect(pthread_create(&thread, NULL, stat_when_over, NULL) == 0, "no thread");
+        usleep(100);
+        over = true;
+        must(pwrite(slots_fd, bytes, sizeof bytes, 0) == sizeof bytes, "pwrite");
+        pthread_join(thread, NULL);
+        must(pread(slots_fd, &seen, 1, 1) == 1 && pread(direct_fd, stored, sizeof stored, 0) > 1,
+             "pread");
+        expect(seen == stored[1], "the cache differs from the store");
     }
     vofs_mount_close(handle);
 }
