@@ -1,4 +1,5 @@
 /* Requests on the attributes of a node, and of the filesystem. */
+#include "fuse/sizes.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -26,7 +27,8 @@ static void get_attr(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
     const struct node *node = node_of(request->req, request->id);
-    if (!node->is_directory && window_holds_attr(daemon, node->ref, request))
+    if (!node->is_directory && daemon->window && !sizes_claim(request->req, node) &&
+        window_holds_attr(daemon, node->ref, request))
         return;
     double seconds = window_attr_seconds(daemon, node->ref);
     struct fs_attr attr;
@@ -52,7 +54,7 @@ static int clear_setgid(fuse_req_t req, const struct node *node, uint32_t *which
     if (*which == FS_SET_MODE && *mode != (old.mode & ~(uint32_t)S_ISUID))
         return 0; /* a chmod, which the kernel has judged */
     if (*which == 0 && fuse_req_ctx(req)->uid != old.uid &&
-        !nodes_is_open(&daemon_of(req)->nodes, node->ref))
+        !nodes_is_open_file(&daemon_of(req)->nodes, node->ref))
         return -EPERM;
     *mode = (*which & FS_SET_MODE ? *mode : old.mode) & ~(uint32_t)S_ISGID;
     *which |= FS_SET_MODE;
@@ -63,6 +65,10 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                           struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
+    if ((to_set & FUSE_SET_ATTR_MTIME_NOW) && sizes_claim(req, node)) {
+        serve_getattr(req, id, file);
+        return;
+    }
     const struct timespec now = {.tv_nsec = UTIME_NOW};
     struct fs_attr attr = {.mode = wanted->st_mode,
                            .uid = wanted->st_uid,
@@ -79,7 +85,7 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
     struct daemon *daemon = daemon_of(req);
     pthread_rwlock_rdlock(&daemon->gate);
     double seconds = window_attr_seconds(daemon, node->ref);
-    window_note_write(daemon, node->ref, which & FS_SET_SIZE ? attr.size : 0);
+    window_note_write(daemon, node->ref);
     int result = node->kind == NODE_INODE ? clear_setgid(req, node, &which, &attr.mode) : -EPERM;
     if (result == 0)
         result = fs_setattr(daemon->fs, node->ref, which, &attr);

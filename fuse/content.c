@@ -190,16 +190,6 @@ static void reply_written(fuse_req_t req, int result, size_t size)
         fuse_reply_write(req, size);
 }
 
-/* When the kernel learns that a file has shrunk, it zeroes the cache from that end on, even under a
- * write that is on its way. */
-static struct range page_of_unknown_end(struct daemon *daemon, const struct node *node)
-{
-    struct fs_attr attr;
-    return node->has_shrunk && fs_getattr(daemon->fs, node->ref, &attr) == 0
-               ? pages_of(attr.size, 0)
-               : (struct range){0};
-}
-
 static void write_file(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
@@ -209,13 +199,11 @@ static void write_file(const struct held_request *request)
     struct fs_extent extent = {ref.ino, request->appends ? FS_APPEND : request->offset,
                                request->size, request->bytes};
     refetch_begin_write(daemon, node);
-    struct range end_page = page_of_unknown_end(daemon, node);
     int result = write_extent(daemon, ref.view, &extent);
     bool is_misplaced = result == 0 && extent.offset != request->offset; /* in the cache */
-    struct range wrong = range_within(unlocked_pages_of(request->offset, request->size),
-                                      is_misplaced ? WHOLE_FILE : end_page);
+    struct range wrong =
+        is_misplaced ? unlocked_pages_of(request->offset, request->size) : (struct range){0};
     refetch_end_write(daemon, node, result < 0 ? NULL : &extent, wrong);
-    window_note_write(daemon, ref, request->offset + request->size);
     reply_written(request->req, result, request->size);
     if (is_misplaced)
         notify_later(daemon, ref);
@@ -255,12 +243,12 @@ static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offse
 {
     struct daemon *daemon = daemon_of(req);
     struct fs_ref ref = node_of(req, id)->ref;
+    window_note_write(daemon, ref);
     int result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
     if (result == -ENOSPC) {
         reaper_settle(daemon);
         result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
     }
-    window_note_write(daemon, ref, mode & FALLOC_FL_KEEP_SIZE ? 0 : (uint64_t)(offset + length));
     reply_result(req, result);
 }
 

@@ -21,6 +21,7 @@ static const struct {
     [NODE_TRANSACTIONS_REPORT] = {"txn.json", S_IFREG | 0400},
     [NODE_LOG_REPORT] = {"log.json", S_IFREG | 0400},
     [NODE_QUERY] = {"query", S_IFREG | 0400},
+    [NODE_PRIVATE] = {NULL, S_IFDIR | 0100},
 };
 
 bool is_control_name(const struct node *parent, const char *name)
@@ -42,6 +43,14 @@ struct stat control_stat(const struct daemon *daemon, enum node_kind kind)
                          .st_atim = daemon->started,
                          .st_mtim = daemon->started,
                          .st_ctim = daemon->started};
+}
+
+struct fuse_entry_param control_entry(const struct daemon *daemon, enum node_kind kind)
+{
+    return (struct fuse_entry_param){.ino = nodes_id(&daemon->nodes, &daemon->nodes.fixed[kind]),
+                                     .attr = control_stat(daemon, kind),
+                                     .attr_timeout = CACHE_SECONDS,
+                                     .entry_timeout = CACHE_SECONDS};
 }
 
 static enum view_kind kind_listed_in(const struct node *directory)
@@ -90,14 +99,11 @@ int control_lookup(struct daemon *daemon, const struct node *parent, const char 
         parent->kind == NODE_VERSIONS)
         return lookup_view(daemon, parent, name, entry);
     enum node_kind kind = parent->kind == NODE_INODE ? NODE_CONTROL : NODE_SNAPSHOTS;
-    while (kind < NODE_INODE && strcmp(fixed[kind].name, name) != 0)
+    while (kind < NODE_PRIVATE && strcmp(fixed[kind].name, name) != 0)
         kind++;
-    if (kind == NODE_INODE)
+    if (kind == NODE_PRIVATE)
         return -ENOENT;
-    *entry = (struct fuse_entry_param){.ino = nodes_id(&daemon->nodes, &daemon->nodes.fixed[kind]),
-                                       .attr = control_stat(daemon, kind),
-                                       .attr_timeout = CACHE_SECONDS,
-                                       .entry_timeout = CACHE_SECONDS};
+    *entry = control_entry(daemon, kind);
     return 0;
 }
 
@@ -107,7 +113,7 @@ int control_list(struct daemon *daemon, const struct node *directory, uint64_t c
     uint64_t after = cookie < FS_FIRST_COOKIE ? 0 : cookie - FS_FIRST_COOKIE;
     int result = 0;
     if (directory->kind == NODE_CONTROL) {
-        for (uint64_t kind = after + 1; kind < NODE_INODE && result == 0; kind++) {
+        for (uint64_t kind = after + 1; kind < NODE_PRIVATE && result == 0; kind++) {
             struct fuse_entry_param entry = {.attr = control_stat(daemon, (enum node_kind)kind)};
             result = listing_add(listing, fixed[kind].name, &entry, FS_FIRST_COOKIE + kind);
         }

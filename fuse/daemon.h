@@ -22,6 +22,8 @@ enum {
 
 struct daemon {
     const char *image;
+    const char *directory; /* where it was mounted */
+    dev_t device;          /* of the mount */
     const struct mount_options *options;
     struct backing *backing;
     struct store *store;
@@ -52,8 +54,9 @@ struct daemon {
     LIST_HEAD(, report) reports; /* that are open */
     LIST_HEAD(, stage) stages;
     _Atomic uint64_t staged_bytes;
-    _Atomic uint64_t handles; /* ever opened */
-    _Atomic uint32_t waiters; /* see ioctl.c */
+    _Atomic uint64_t handles;   /* ever opened */
+    _Atomic uint64_t last_told; /* the file; see sizes.c */
+    _Atomic uint32_t waiters;   /* see ioctl.c */
 
     _Atomic uint32_t expected_unmounts;
     atomic_bool has_unreaped; /* an orphan of the live tree could not be freed */
@@ -140,6 +143,7 @@ bool retry_when_full(struct daemon *daemon, int result, bool *retried);
 /* control.c: .vofs, and what is in it besides the trees of views. */
 bool is_control_name(const struct node *parent, const char *name);
 struct stat control_stat(const struct daemon *daemon, enum node_kind kind);
+struct fuse_entry_param control_entry(const struct daemon *daemon, enum node_kind kind);
 int control_lookup(struct daemon *daemon, const struct node *parent, const char *name,
                    struct fuse_entry_param *entry);
 int control_list(struct daemon *daemon, const struct node *directory, uint64_t cookie,

@@ -2,12 +2,6 @@
 #include "fuse/window_state.h"
 
 #include <stdlib.h>
-#include <unistd.h>
-
-enum {
-    HANDOVER_PAUSES = 200,
-    HANDOVER_PAUSE_US = 100,
-};
 
 /* Returns the window with the notice mutex held, or NULL without. */
 static struct window *enter(struct daemon *daemon, struct view_id view)
@@ -113,11 +107,6 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     return is_held;
 }
 
-static uint64_t *reach_of(const struct window *window, uint64_t ino)
-{
-    return &window->reaches[buffer_search(&window->inos, sizeof ino, ino)];
-}
-
 static bool hold_write(struct window *window, const struct held_request *request)
 {
     struct held_request copy = *request;
@@ -130,35 +119,22 @@ static bool hold_write(struct window *window, const struct held_request *request
     return false;
 }
 
-/* A program that makes a file reach into its last page may use that page as soon as it is answered.
- * So it waits for a handover that is under way, though not for long: it may have the page locked.
- */
-static struct window *enter_to_write(struct daemon *daemon, struct fs_ref file, uint64_t end)
+static struct window *enter_to_write(struct daemon *daemon, struct fs_ref file)
 {
     struct window *window = enter_for(daemon, file);
-    for (int pauses = 0; window && pauses < HANDOVER_PAUSES &&
-                         ranges_overlap(window->admitted, (struct file_range){file.ino, 0, end});
-         pauses++) {
-        leave(daemon, window);
-        usleep(HANDOVER_PAUSE_US);
-        window = enter_for(daemon, file);
-    }
-    if (window) {
-        uint64_t *reach = reach_of(window, file.ino);
-        *reach = max_u64(*reach, end);
-        window->has_failed |= set_add(&window->findings.written, file.ino) < 0;
-    }
+    if (window)
+        window->has_failed |= set_add(&window->written, file.ino) < 0;
     return window;
 }
 
 bool window_holds_write(struct daemon *daemon, struct fs_ref file,
                         const struct held_request *request)
 {
-    uint64_t end = request->offset + request->size;
-    struct window *window = enter_to_write(daemon, file, end);
+    struct window *window = enter_to_write(daemon, file);
     if (!window)
         return false;
-    struct range locked = pages_of(end, 0); /* empty if it ends with a page */
+    struct range locked =
+        pages_of(request->offset + request->size, 0); /* empty if it ends with a page */
     struct range filled = {pages_of(request->offset, 0).end, locked.start};
     bool is_purged_later = !window->holds || file.ino > window->purging ||
                            (file.ino == window->purging && window->is_draining);
@@ -174,9 +150,9 @@ bool window_holds_write(struct daemon *daemon, struct fs_ref file,
     return is_held;
 }
 
-void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t end)
+void window_note_write(struct daemon *daemon, struct fs_ref file)
 {
-    leave(daemon, enter_to_write(daemon, file, end));
+    leave(daemon, enter_to_write(daemon, file));
 }
 
 void window_serve_writes(struct daemon *daemon)
@@ -204,26 +180,6 @@ static const struct held_request *find_read(const struct window *window)
     return NULL;
 }
 
-bool window_begin_handover(struct daemon *daemon, struct view_id view, struct file_range page,
-                           bool *has_reads)
-{
-    struct window *window = enter_for(daemon, (struct fs_ref){view, page.ino});
-    bool may = window && *reach_of(window, page.ino) <= page.start;
-    if (may)
-        window->admitted = page;
-    *has_reads = may && find_read(window);
-    leave(daemon, window);
-    return may;
-}
-
-void window_end_handover(struct daemon *daemon, struct view_id view)
-{
-    struct window *window = enter(daemon, view);
-    if (window)
-        window->admitted = (struct file_range){0};
-    leave(daemon, window);
-}
-
 void window_serve_reads(struct daemon *daemon, struct view_id view)
 {
     struct window *window;
@@ -237,4 +193,13 @@ void window_serve_reads(struct daemon *daemon, struct view_id view)
         request.serve(&request);
     }
     leave(daemon, window);
+}
+
+void window_release_reads(struct daemon *daemon, struct fs_ref file)
+{
+    struct window *window = enter(daemon, file.view);
+    if (window)
+        window->admitted = (struct file_range){file.ino, 0, UINT64_MAX};
+    leave(daemon, window);
+    window_serve_reads(daemon, file.view);
 }

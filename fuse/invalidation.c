@@ -53,7 +53,7 @@ static bool outdates(const struct invalidation *job, struct file_range range)
     for (size_t i = job->job.progress; i < job->changes.inos.length / sizeof *inos; i++)
         is_pending |= inos[i] == range.ino;
     return is_pending && (job->extents.length == 0 || ranges_meet(&job->extents, range)) &&
-           !set_has(&job->findings.written, range.ino);
+           !set_has(&job->written, range.ino);
 }
 
 bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_range range)
@@ -108,7 +108,7 @@ static void invalidation_free(struct job *job)
     struct invalidation *self = (struct invalidation *)job;
     fs_changes_free(&self->changes);
     buffer_free(&self->extents);
-    window_findings_free(&self->findings);
+    set_free(&self->written);
     buffer_free(&self->refused);
     free(self);
 }

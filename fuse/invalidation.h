@@ -13,7 +13,7 @@ struct invalidation {
     struct view_id view;
     struct fs_changes changes;
     struct buffer extents; /* of a write, each a struct file_range; else all may have changed */
-    struct window_findings findings;
+    struct set written;
     struct view_info ended; /* the live view if none did */
 
     /* These are under the notice mutex. */

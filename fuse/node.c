@@ -136,10 +136,8 @@ void nodes_open(struct nodes *nodes, struct node *node, bool mappable)
 void nodes_release(struct nodes *nodes, struct node *node, bool mappable)
 {
     pthread_mutex_lock(&nodes->mutex);
-    if (--node->opens == 0) {
+    if (--node->opens == 0)
         LIST_REMOVE(node, in_open);
-        node->has_shrunk = false; /* an open makes the kernel ask */
-    }
     node->mappable_opens -= mappable;
     pthread_mutex_unlock(&nodes->mutex);
 }
@@ -154,20 +152,11 @@ bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
     return is_file;
 }
 
-void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref)
-{
-    pthread_mutex_lock(&nodes->mutex);
-    struct node *node = find(nodes, ref);
-    if (node)
-        node->has_shrunk = true;
-    pthread_mutex_unlock(&nodes->mutex);
-}
-
-bool nodes_is_open(struct nodes *nodes, struct fs_ref ref)
+bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);
     const struct node *node = find(nodes, ref);
-    bool is_open = node && node->opens > 0;
+    bool is_open = node && !node->is_directory && node->opens > 0;
     pthread_mutex_unlock(&nodes->mutex);
     return is_open;
 }

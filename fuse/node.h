@@ -20,7 +20,8 @@ enum node_kind {
     NODE_TRANSACTIONS_REPORT,
     NODE_LOG_REPORT,
     NODE_QUERY,
-    NODE_INODE, /* the kinds before this have one node each, which lasts as long as the table */
+    NODE_PRIVATE, /* see sizes.h; it is not in .vofs */
+    NODE_INODE,   /* the kinds before this have one node each, which lasts as long as the table */
 };
 
 struct node {
@@ -30,7 +31,6 @@ struct node {
     bool is_directory;
 
     _Atomic bool was_cached;
-    _Atomic bool has_shrunk; /* while open, and the kernel may not know */
     bool is_orphan;
     bool is_retired; /* an orphan that is no longer found by its ref */
     bool lingers;    /* an orphan that something holds without having it open */
@@ -77,8 +77,7 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
 /* Returns whether the kernel has the file. Sets `*was_cached` if that is open and has been read or
  * written since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
-void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref);
-bool nodes_is_open(struct nodes *nodes, struct fs_ref ref);
+bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref);
 /* Appends the struct view_id of each open node. */
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
 /* Appends the struct fs_ref of each mappable node of the view, or with NULL of any. */

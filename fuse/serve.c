@@ -26,8 +26,6 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
                     FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_ASYNC_DIO);
     connection->want |= connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS |
                                                FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
-    /* A drop of pages that the daemon does not know of could overtake a write; see refetch.h. */
-    connection->want |= connection->capable & FUSE_CAP_EXPLICIT_INVAL_DATA;
     connection->max_read = ((const struct daemon *)context)->options->max_read;
     connection->max_background = BACKGROUND_REQUESTS_MAX;
     connection->time_gran = 1;
@@ -74,7 +72,7 @@ static bool has_vofs_on_top(const char *directory)
 }
 
 /* Under the lock, what is on top afterwards is this mount and not one that raced with it. */
-static int attach(struct daemon *daemon, const char *directory, dev_t *device, struct error *error)
+static int attach(struct daemon *daemon, const char *directory, struct error *error)
 {
     int result = 0;
     int lock = mounts_lock(directory);
@@ -86,7 +84,8 @@ static int attach(struct daemon *daemon, const char *directory, dev_t *device, s
                       "cannot be mounted. That needs the fuse3 package, the right to use "
                       "/dev/fuse, a mount point that you may write to, and for allow_other the "
                       "line user_allow_other in /etc/fuse.conf");
-    *device = mounts_device_at(directory);
+    daemon->directory = directory;
+    daemon->device = mounts_device_at(directory);
     mounts_unlock(lock);
     return result;
 }
@@ -95,10 +94,10 @@ static int mount_and_loop(struct daemon *daemon, const char *directory, struct e
 {
     struct stopper stopper;
     stopper_init(&stopper, daemon);
-    int result = attach(daemon, directory, &stopper.device, error);
+    int result = attach(daemon, directory, error);
     if (result < 0)
         return result;
-    guard_watch(minor(stopper.device));
+    guard_watch(minor(daemon->device));
     result = run_loop(&stopper);
     disconnect(daemon->session);
     return result;

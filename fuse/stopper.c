@@ -23,7 +23,7 @@ static void interrupt(int signal)
 static bool is_mounted(const struct stopper *stopper)
 {
     struct mount_entry entry;
-    return mounts_find(stopper->device, 0, &entry) != -ENOENT;
+    return mounts_find(stopper->daemon->device, 0, &entry) != -ENOENT;
 }
 
 /* Those of a transaction that has ended do not count. */
@@ -67,7 +67,7 @@ static bool is_connected(const void *context)
 static void unmount(const struct stopper *stopper)
 {
     struct mount_entry entry;
-    for (size_t index = 0; mounts_find(stopper->device, index, &entry) == 0;) {
+    for (size_t index = 0; mounts_find(stopper->daemon->device, index, &entry) == 0;) {
         int result = mounts_detach(&entry, true, is_connected, stopper);
         if (result < 0 && result != -ENOENT)
             env_report(store_env(stopper->daemon->store),

@@ -8,7 +8,6 @@
 
 struct stopper {
     struct daemon *daemon;
-    dev_t device; /* of the mount */
     pthread_t thread, loop_thread;
     sigset_t signals;
     atomic_bool loop_ended;

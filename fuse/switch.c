@@ -82,13 +82,14 @@ static int switch_in_window(struct daemon *daemon, const struct switch_plan *pla
     pthread_rwlock_wrlock(&daemon->gate);
     result = act(daemon, plan, &invalidation->changes);
     if (result == 0 && has_window)
-        window_sum_up(daemon, &invalidation->changes.inos, &invalidation->findings);
+        window_sum_up(daemon, &invalidation->changes.inos, &invalidation->written);
     if (result == 0)
         invalidation_announce(invalidation);
     pthread_rwlock_unlock(&daemon->gate);
     if (has_window)
         window_serve_writes(daemon);
-    growth_announce(daemon, invalidation->view, &invalidation->findings.old_sizes);
+    if (has_window && result == 0)
+        window_tell_sizes(daemon);
     if (has_window)
         window_close(daemon);
     return result;

@@ -10,6 +10,7 @@
 #include "fuse/window_state.h"
 
 #include "base/arith.h"
+#include "fuse/sizes.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -100,14 +101,9 @@ static void purge(struct window *window, uint64_t ino)
     pthread_mutex_unlock(&daemon->notice_mutex);
     bool is_clean =
         run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});
-    bool is_open = S_ISREG(old.mode) && nodes_is_open(&daemon->nodes, file);
-    if (is_open && shrinks)
-        nodes_mark_shrunk(&daemon->nodes, file);
 
     pthread_mutex_lock(&daemon->notice_mutex);
-    window->has_failed |= !is_clean || (is_open && buffer_append(&window->findings.old_sizes,
-                                                                 &(struct old_size){ino, old.size},
-                                                                 sizeof(struct old_size)) < 0);
+    window->has_failed |= !is_clean;
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
@@ -115,7 +111,9 @@ static void empty_caches(struct job *job)
 {
     struct window *window = (struct window *)job;
     notify_names(job, window->view, &window->names);
+    int sizes_fd = sizes_open(job->daemon);
     pthread_mutex_lock(&job->daemon->notice_mutex);
+    window->sizes_fd = sizes_fd;
     window->holds = true;
     pthread_mutex_unlock(&job->daemon->notice_mutex);
     const uint64_t *inos = window->inos.data;
@@ -123,20 +121,15 @@ static void empty_caches(struct job *job)
         purge(window, inos[i]);
 }
 
-void window_findings_free(struct window_findings *findings)
-{
-    buffer_free(&findings->old_sizes);
-    set_free(&findings->written);
-}
-
 static void window_free(struct job *job)
 {
     struct window *window = (struct window *)job;
     buffer_free(&window->inos);
     buffer_free(&window->names);
-    free(window->reaches);
+    if (window->sizes_fd >= 0)
+        close(window->sizes_fd);
     set_free(&window->name_hashes);
-    window_findings_free(&window->findings);
+    set_free(&window->written);
     free(window);
 }
 
@@ -152,9 +145,6 @@ static int describe(struct window *window, const struct fs_changes *changes)
         if (kept == 0 || inos[kept - 1] != inos[i])
             inos[kept++] = inos[i];
     window->inos.length = kept * sizeof *inos;
-    window->reaches = calloc(kept + 1, sizeof *window->reaches);
-    if (!window->reaches)
-        return -ENOMEM;
     uint64_t directory;
     const char *name;
     for (size_t at = 0; fs_changes_next_name(&window->names, &at, &directory, &name);)
@@ -170,6 +160,7 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     if (!window)
         return -ENOMEM;
     window->job = (struct job){.daemon = daemon, .work = empty_caches, .free = window_free};
+    window->sizes_fd = -1;
     window->view = view;
     window->source = source;
     window->drain_us = DRAIN_US_MAX;
@@ -184,23 +175,34 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     return 0;
 }
 
-void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_findings *findings)
+void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *written)
 {
     pthread_mutex_lock(&daemon->notice_mutex);
     struct window *window = daemon->window;
-    *findings = window->findings;
-    window->findings = (struct window_findings){0};
+    *written = window->written;
+    window->written = (struct set){0};
     bool is_sure = window->job.is_done && !window->has_failed;
     uint64_t *all = inos->data;
     size_t kept = 0;
     for (size_t i = 0; i < inos->length / sizeof *all; i++)
-        if (!is_sure || set_has(&findings->written, all[i]) ||
+        if (!is_sure || set_has(written, all[i]) ||
             !buffer_find(&window->inos, sizeof *all, all[i]))
             all[kept++] = all[i];
     inos->length = kept * sizeof *all;
     if (!is_sure)
-        set_free(&findings->written);
+        set_free(written);
     pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+void window_tell_sizes(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    int fd = window->sizes_fd;
+    window->sizes_fd = -1;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (fd >= 0)
+        sizes_tell(daemon, window->view, &window->inos, fd);
 }
 
 void window_close(struct daemon *daemon)

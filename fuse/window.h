@@ -26,35 +26,19 @@ struct held_request {
     char name[FS_NAME_MAX + 1];
 };
 
-struct old_size {
-    uint64_t ino;
-    uint64_t size;
-};
-
-struct window_findings {
-    struct buffer old_sizes; /* of open files */
-    struct set written;      /* files of which the kernel has no old pages */
-};
-
 /* Returns once the caches are empty, or that has stalled. `source` is a view in which the files
  * have the sizes that they will get, if those are less. Returns 0 or -ENOMEM. */
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
                 const struct fs_changes *changes);
-/* Takes from `inos` the files that the kernel is sure to have nothing old of. Needs the gate, still
- * held for the change. */
-void window_sum_up(struct daemon *daemon, struct buffer *inos, struct window_findings *findings);
-void window_findings_free(struct window_findings *findings);
+/* Takes from `inos` the files that the kernel is sure to have nothing old of. Those in `written`
+ * have no old pages either. Needs the gate, still held for the change. */
+void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *written);
 /* After the change, without the gate: answers the writes that were held, and holds no more. */
 void window_serve_writes(struct daemon *daemon);
-/* For growth.c. Between these, reads of the page are admitted and writes that reach it wait. The
- * first fails if one has reached it already, and says whether any reads of it are held. */
-bool window_begin_handover(struct daemon *daemon, struct view_id view, struct file_range page,
-                           bool *has_reads);
-void window_end_handover(struct daemon *daemon, struct view_id view);
-/* Answers the held reads that would not be held now. */
-void window_serve_reads(struct daemon *daemon, struct view_id view);
-/* growth.c. Call it after the change, without the gate. It may take the list over. */
-void growth_announce(struct daemon *daemon, struct view_id view, struct buffer *old_sizes);
+/* After a change that was made, and those writes. */
+void window_tell_sizes(struct daemon *daemon);
+/* For sizes.c: answers a file's reads, and holds no more until the next call. */
+void window_release_reads(struct daemon *daemon, struct fs_ref file);
 /* Answers the requests that were held. */
 void window_close(struct daemon *daemon);
 
@@ -70,8 +54,7 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
 bool window_holds_write(struct daemon *daemon, struct fs_ref file,
                         const struct held_request *request);
 
-/* Call it before the reply to any change for which the kernel updates its own caches. `end` is the
- * size that it may give the file, or 0. */
-void window_note_write(struct daemon *daemon, struct fs_ref file, uint64_t end);
+/* Call it before any other change for which the kernel updates its own caches. */
+void window_note_write(struct daemon *daemon, struct fs_ref file);
 
 #endif

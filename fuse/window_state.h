@@ -25,16 +25,19 @@ struct window {
     struct range round, next_round;
     bool is_draining;
     bool was_read_in_drain;
-    uint64_t held_top; /* the end of the read that is held at the top of the file */
-    uint64_t *reaches; /* for each of `inos`, the greatest size asked for during the window */
-    struct file_range admitted; /* the page of a handover that is under way */
+    uint64_t held_top;          /* the end of the read that is held at the top of the file */
+    struct file_range admitted; /* is read again, after the change */
+    int sizes_fd;               /* or -1 */
     struct buffer held, held_writes;
-    struct window_findings findings;
+    struct set written;
 };
 
 static inline uint64_t window_name_hash(uint64_t directory, const char *name)
 {
     return directory << 32 ^ crc32c(1, name, (uint32_t)strlen(name)) ^ UINT64_C(1) << 63;
 }
+
+/* Answers the held reads that would not be held now. */
+void window_serve_reads(struct daemon *daemon, struct view_id view);
 
 #endif

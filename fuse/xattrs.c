@@ -40,7 +40,7 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
 static int get_acl(struct daemon *daemon, struct fs_ref ref, const char *name, struct buffer *value)
 {
     pthread_rwlock_rdlock(&daemon->gate);
-    window_note_write(daemon, ref, 0);
+    window_note_write(daemon, ref);
     int result = fs_getxattr(daemon->fs, ref, name, value);
     pthread_rwlock_unlock(&daemon->gate);
     return result;

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 
 enum {
@@ -212,15 +213,10 @@ void probe_resize(char **words)
         must(ftruncate(slots_fd, BLOCK_BYTES) == 0, "ftruncate");
         commit_size(handle, (off_t)size, mark_second_page, bytes);
     }
-
-    /* A drop that the kernel made by itself could overtake a write unnoticed. */
-    uint8_t page[BLOCK_BYTES] = {0};
-    commit_size(handle, BLOCK_BYTES, idle, NULL);
-    for (int writes = 0; writes < 2; writes++) /* the daemon may drop the page at the first */
-        must(pwrite(slots_fd, page, sizeof page, 0) == sizeof page, "pwrite");
-    must(fstat(slots_fd, &(struct stat){0}) == 0 && mincore(bytes, BLOCK_BYTES, page) == 0,
-         "mincore");
-    expect(page[0] & 1, "the kernel dropped a page when it learned the size");
+    int left = 0;
+    commit_size(handle, 100, idle, NULL);
+    must(ioctl(slots_fd, FIONREAD, &left) == 0, "FIONREAD");
+    expect(left == 100, "the kernel takes a file of 100 bytes to have %d", left);
     vofs_mount_close(handle);
 }
 
@@ -252,8 +248,7 @@ static void *stat_when_over(void *context)
     return NULL;
 }
 
-/* refill MOUNT ROUNDS: a write fills a file again just as the kernel learns that it has shrunk.
- * The kernel may zero a part before sending it, so only the cache is checked against the store. */
+/* refill MOUNT ROUNDS: a write fills a file again just as another thread asks for its new size. */
 void probe_refill(char **words)
 {
     static uint8_t bytes[32 * BLOCK_BYTES];
@@ -277,7 +272,7 @@ void probe_refill(char **words)
         pthread_join(thread, NULL);
         must(pread(slots_fd, &seen, 1, 1) == 1 && pread(direct_fd, stored, sizeof stored, 0) > 1,
              "pread");
-        expect(seen == stored[1], "the cache differs from the store");
+        expect(seen == 'w' && stored[1] == 'w', "a write was cut off at the end before it");
     }
     vofs_mount_close(handle);
 }
