@@ -29,6 +29,24 @@ test_commit_that_resizes_a_file_spares_what_programs_put_in_it() {
     finish
 }
 
+test_open_files_keep_their_times_and_can_be_freed_after_a_commit() {
+    start
+    local work
+    noise $((8 * MIB)) | tee mnt/cut >mnt/deleted
+    exec 3<mnt/cut 4<mnt/deleted
+    work=$(vofs -C mnt txn begin work)
+    truncate -s 100 "$work/cut"
+    rm "$work/deleted"
+    stat -c '%s %a %x %y %z' "$work/cut" >expected
+    vofs -C mnt txn commit work
+    stat -c '%s %a %x %y %z' - <&3 | diff expected -
+    equal "$(wc -c <&4)" $((8 * MIB))
+    exec 3<&- 4<&-
+    vofs -C mnt gc --history
+    eventually is_less_than "$MIB" status_of used_bytes
+    finish
+}
+
 test_write_is_one_instant_for_readers() {
     start
     probe instant mnt write 300

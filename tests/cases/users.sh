@@ -20,6 +20,14 @@ END
     equal "$(xargs <seen)" "first $USER_ID A dry mnt/kept $USER_ID b 600 vofs: img: cannot be written, so it is mounted read-only"
 }
 
+test_ordinary_users_write_survives_a_commit_that_shrinks_the_file() {
+    as_user <<'END'
+mkdir mnt && vofs mkfs img && vofs mount img mnt
+trap 'vofs unmount mnt' EXIT
+probe refill mnt 100
+END
+}
+
 test_unreadable_source_is_refused_before_anything_is_destroyed() {
     as_user <<'END' >seen
 mkdir source && touch source/secret && chmod 0 source/secret && echo precious >img
