@@ -38,7 +38,8 @@ static void get_attr(const struct held_request *request)
 
 static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
-    get_attr(&(struct held_request){.serve = get_attr, .req = req, .id = id});
+    get_attr(&(struct held_request){
+        .serve = get_attr, .req = req, .id = id, .kind = file ? HELD_HANDLE_ATTR : HELD_ATTR});
 }
 
 /* Before a write, a truncation or a chown, the kernel clears the setgid bit only of a program. For

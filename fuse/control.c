@@ -21,7 +21,7 @@ static const struct {
     [NODE_TRANSACTIONS_REPORT] = {"txn.json", S_IFREG | 0400},
     [NODE_LOG_REPORT] = {"log.json", S_IFREG | 0400},
     [NODE_QUERY] = {"query", S_IFREG | 0400},
-    [NODE_PRIVATE] = {NULL, S_IFDIR | 0100},
+    [NODE_PRIVATE] = {NULL, S_IFDIR | 0300},
 };
 
 bool is_control_name(const struct node *parent, const char *name)
@@ -112,6 +112,8 @@ int control_list(struct daemon *daemon, const struct node *directory, uint64_t c
 {
     uint64_t after = cookie < FS_FIRST_COOKIE ? 0 : cookie - FS_FIRST_COOKIE;
     int result = 0;
+    if (directory->kind == NODE_PRIVATE)
+        return 0;
     if (directory->kind == NODE_CONTROL) {
         for (uint64_t kind = after + 1; kind < NODE_PRIVATE && result == 0; kind++) {
             struct fuse_entry_param entry = {.attr = control_stat(daemon, (enum node_kind)kind)};

@@ -54,11 +54,19 @@ static bool hold(struct window *window, const struct held_request *request)
     return is_held;
 }
 
+/* A lookup never is, as its id is the directory's. */
+static bool is_released(const struct window *window, const struct held_request *request)
+{
+    return window->released != 0 && request->kind <= window->released_kind &&
+           node_of(request->req, request->id)->ref.ino == window->released;
+}
+
 bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request)
 {
     struct window *window = enter_for(daemon, file);
-    bool is_held = window && window->holds && file.ino <= window->purging && hold(window, request);
+    bool is_held = window && window->holds && file.ino <= window->purging &&
+                   !is_released(window, request) && hold(window, request);
     leave(daemon, window);
     return is_held;
 }
@@ -94,8 +102,7 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     struct window *window = enter_for(daemon, file);
     struct range read = {request->offset, request->offset + request->size};
     bool is_held = false;
-    if (window && window->holds && file.ino <= window->purging &&
-        !locks(request, window->admitted)) {
+    if (window && window->holds && file.ino <= window->purging && !is_released(window, request)) {
         if (!request->is_direct && is_awaited(window, file, read))
             range_widen(&window->next_round, read);
         else if (file.ino == window->purging && window->is_draining)
@@ -170,21 +177,21 @@ void window_serve_writes(struct daemon *daemon)
     buffer_free(&held);
 }
 
-static const struct held_request *find_read(const struct window *window)
+static const struct held_request *find_due(const struct window *window)
 {
     const struct held_request *held = window->held.data;
     struct file_range round = {window->purging, window->round.start, window->round.end};
     for (size_t i = 0; i < window->held.length / sizeof *held; i++)
-        if (locks(&held[i], window->admitted) || locks(&held[i], round))
+        if (is_released(window, &held[i]) || locks(&held[i], round))
             return &held[i];
     return NULL;
 }
 
-void window_serve_reads(struct daemon *daemon, struct view_id view)
+void window_serve_due(struct daemon *daemon, struct view_id view)
 {
     struct window *window;
     for (const struct held_request *found;
-         (window = enter(daemon, view)) && (found = find_read(window));) {
+         (window = enter(daemon, view)) && (found = find_due(window));) {
         struct held_request request = *found;
         buffer_remove(&window->held,
                       (size_t)((const char *)found - (const char *)window->held.data),
@@ -195,11 +202,13 @@ void window_serve_reads(struct daemon *daemon, struct view_id view)
     leave(daemon, window);
 }
 
-void window_release_reads(struct daemon *daemon, struct fs_ref file)
+void window_release(struct daemon *daemon, struct fs_ref file, enum held_kind kind)
 {
     struct window *window = enter(daemon, file.view);
-    if (window)
-        window->admitted = (struct file_range){file.ino, 0, UINT64_MAX};
+    if (window) {
+        window->released = file.ino;
+        window->released_kind = kind;
+    }
     leave(daemon, window);
-    window_serve_reads(daemon, file.view);
+    window_serve_due(daemon, file.view);
 }

@@ -16,7 +16,7 @@
 enum {
     PAUSE_US = 100,
     HEAD_START_PAUSES = 10,
-    LOCK_PAUSES = 200,
+    LOCK_PAUSES = 100, /* for each kind of request */
     STALL_PAUSES = 10000,
 };
 
@@ -28,7 +28,17 @@ struct telling {
     struct job job;
     struct view_id view;
     struct buffer inos;
-    int fd;
+    char *directory;
+};
+
+struct search {
+    struct daemon *daemon;
+    char *directory;
+};
+
+struct errand {
+    void (*run)(void *context);
+    void *context;
 };
 
 /* Too long for any file to have it. */
@@ -39,62 +49,122 @@ static struct name private_name(void)
     return name;
 }
 
-static int open_below(const char *mount_point)
+static void *run_errand(void *context)
 {
-    char path[PATH_MAX + sizeof(struct name)];
-    snprintf(path, sizeof path, "%s/%s", mount_point, private_name().text);
-    return open(path, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    const struct errand *errand = context;
+    if (close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_UNSHARE) == 0)
+        errand->run(errand->context);
+    return NULL;
 }
 
-int sizes_open(struct daemon *daemon)
+/* Calls on the mount are made by a thread that has none of the daemon's descriptors. If the daemon
+ * is killed, such a call ends only when the connection does, so it must not keep that open. */
+static void run_apart(void (*run)(void *context), void *context)
 {
-    struct mount_entry moved;
-    int fd =
-        mounts_device_at(daemon->directory) == daemon->device ? open_below(daemon->directory) : -1;
-    for (size_t i = 0; fd < 0 && mounts_find(daemon->device, i, &moved) == 0; i++)
-        if (mounts_device_at(moved.path) == daemon->device)
-            fd = open_below(moved.path);
-    return fd;
+    struct errand errand = {run, context};
+    pthread_t thread;
+    if (pthread_create(&thread, NULL, run_errand, &errand) == 0)
+        pthread_join(thread, NULL);
 }
 
-/* The name goes again, as it would keep a deleted file from being freed. */
-static void touch_all(struct job *job)
+static char *directory_below(const struct daemon *daemon, const char *mount_point)
 {
-    const struct telling *telling = (struct telling *)job;
+    char *path = NULL;
+    if (mounts_device_at(mount_point) != daemon->device ||
+        asprintf(&path, "%s/%s", mount_point, private_name().text) < 0)
+        return NULL;
+    if (access(path, W_OK) == 0) /* a bind mount can be read-only */
+        return path;
+    free(path);
+    return NULL;
+}
+
+static void search_mounts(void *context)
+{
+    struct search *search = context;
+    const struct daemon *daemon = search->daemon;
+    struct mount_entry other;
+    search->directory = directory_below(daemon, daemon->directory);
+    for (size_t i = 0; !search->directory && mounts_find(daemon->device, i, &other) == 0; i++)
+        search->directory = directory_below(daemon, other.path);
+}
+
+char *sizes_find_directory(struct daemon *daemon)
+{
+    struct search search = {daemon, NULL};
+    run_apart(search_mounts, &search);
+    return search.directory;
+}
+
+static size_t count_of(const struct telling *telling)
+{
+    return telling->inos.length / sizeof(uint64_t);
+}
+
+static struct fs_ref file_at(const struct telling *telling, size_t index)
+{
+    return (struct fs_ref){telling->view, ((const uint64_t *)telling->inos.data)[index]};
+}
+
+static struct name name_of(struct fs_ref file)
+{
+    struct name name;
+    snprintf(name.text, sizeof name.text, "%" PRIu64 " %" PRIu64, file.view.number, file.ino);
+    return name;
+}
+
+/* If the daemon may not touch a file, the kernel has asked for its mode under the same lock. */
+static void touch_all(void *context)
+{
+    struct telling *telling = context;
+    int fd = open(telling->directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return;
+    for (size_t i = 0; i < count_of(telling); i++, telling->job.progress++)
+        (void)utimensat(fd, name_of(file_at(telling, i)).text, NULL, AT_SYMLINK_NOFOLLOW);
+    close(fd);
+}
+
+/* The names go again, as they would keep deleted files from being freed. */
+static void tell(struct job *job)
+{
+    struct telling *telling = (struct telling *)job;
     struct nodes *nodes = &job->daemon->nodes;
-    const uint64_t *inos = telling->inos.data;
-    for (size_t i = 0; i < telling->inos.length / sizeof *inos; i++, job->progress++) {
-        struct name name;
-        snprintf(name.text, sizeof name.text, "%" PRIu64 " %" PRIu64, telling->view.number,
-                 inos[i]);
-        /* If it is refused, the kernel has asked for the attributes under the same lock. */
-        (void)utimensat(telling->fd, name.text, NULL, AT_SYMLINK_NOFOLLOW);
+    run_apart(touch_all, telling);
+    job->progress = count_of(telling);
+    for (size_t i = 0; i < count_of(telling); i++) {
+        struct name name = name_of(file_at(telling, i));
         fuse_lowlevel_notify_inval_entry(job->daemon->session,
                                          nodes_id(nodes, &nodes->fixed[NODE_PRIVATE]), name.text,
                                          strlen(name.text));
     }
-    close(telling->fd);
 }
 
 static void telling_free(struct job *job)
 {
-    buffer_free(&((struct telling *)job)->inos);
-    free(job);
+    struct telling *telling = (struct telling *)job;
+    buffer_free(&telling->inos);
+    free(telling->directory);
+    free(telling);
 }
 
 /* The kernel takes the size, and then waits for pages that held reads have locked. They are
- * answered in between, or they would end at the old size. A writer may be waiting for them too,
- * with the lock that the setattr needs. Returns false if it is stuck all the same. */
+ * answered in between, or they would end at the old size. If the setattr does not even come, a
+ * program has the file's lock and waits for a held request, so each kind is let go in turn.
+ * Returns false if it is stuck all the same. */
 static bool await(const struct telling *telling, size_t index)
 {
     const struct job *job = &telling->job;
-    struct fs_ref file = {telling->view, ((const uint64_t *)telling->inos.data)[index]};
+    struct fs_ref file = file_at(telling, index);
+    enum held_kind kind = HELD_READ;
     int release_at = LOCK_PAUSES;
     for (int pauses = 0; job->progress <= index && pauses < STALL_PAUSES; pauses++) {
         if (job->daemon->last_told == file.ino && pauses + HEAD_START_PAUSES < release_at)
             release_at = pauses + HEAD_START_PAUSES;
-        if (pauses == release_at)
-            window_release_reads(job->daemon, file);
+        if (pauses == release_at && kind <= HELD_ATTR) {
+            window_release(job->daemon, file, kind++);
+            release_at += LOCK_PAUSES;
+        }
         usleep(PAUSE_US);
     }
     return job->progress > index;
@@ -111,27 +181,25 @@ static int list_open(struct daemon *daemon, const struct buffer *inos, struct te
 }
 
 /* Without memory or a thread, the kernel learns the sizes when it next asks. */
-void sizes_tell(struct daemon *daemon, struct view_id view, const struct buffer *inos, int fd)
+void sizes_tell(struct daemon *daemon, struct view_id view, const struct buffer *inos,
+                char *directory)
 {
     struct telling *telling = malloc(sizeof *telling);
     if (!telling) {
-        close(fd);
+        free(directory);
         return;
     }
     *telling = (struct telling){
-        {.daemon = daemon, .work = touch_all, .free = telling_free}, view, {0}, fd};
+        {.daemon = daemon, .work = tell, .free = telling_free}, view, {0}, directory};
     (void)list_open(daemon, inos, telling); /* a part is better than none */
     daemon->last_told = 0;
     if (telling->inos.length == 0 || !job_start(&telling->job)) {
-        close(fd);
         telling_free(&telling->job);
         return;
     }
     bool goes_on = true;
-    for (size_t i = 0; i < telling->inos.length / sizeof(uint64_t) && goes_on; i++)
+    for (size_t i = 0; i < count_of(telling) && goes_on; i++)
         goes_on = await(telling, i);
-    while (goes_on && !job_is_done(&telling->job)) /* the descriptor keeps the mount busy */
-        usleep(PAUSE_US);
     job_release(&telling->job);
 }
 

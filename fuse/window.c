@@ -38,7 +38,7 @@ static struct range next_round(struct window *window, struct range tail)
     pthread_mutex_unlock(&window->job.daemon->notice_mutex);
     /* A request that was served may have reached onto pages that a held one has locked since. */
     if (round.end != 0)
-        window_serve_reads(window->job.daemon, window->view);
+        window_serve_due(window->job.daemon, window->view);
     return round;
 }
 
@@ -111,9 +111,9 @@ static void empty_caches(struct job *job)
 {
     struct window *window = (struct window *)job;
     notify_names(job, window->view, &window->names);
-    int sizes_fd = sizes_open(job->daemon);
+    char *directory = sizes_find_directory(job->daemon);
     pthread_mutex_lock(&job->daemon->notice_mutex);
-    window->sizes_fd = sizes_fd;
+    window->sizes_directory = directory;
     window->holds = true;
     pthread_mutex_unlock(&job->daemon->notice_mutex);
     const uint64_t *inos = window->inos.data;
@@ -126,8 +126,7 @@ static void window_free(struct job *job)
     struct window *window = (struct window *)job;
     buffer_free(&window->inos);
     buffer_free(&window->names);
-    if (window->sizes_fd >= 0)
-        close(window->sizes_fd);
+    free(window->sizes_directory);
     set_free(&window->name_hashes);
     set_free(&window->written);
     free(window);
@@ -160,7 +159,6 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     if (!window)
         return -ENOMEM;
     window->job = (struct job){.daemon = daemon, .work = empty_caches, .free = window_free};
-    window->sizes_fd = -1;
     window->view = view;
     window->source = source;
     window->drain_us = DRAIN_US_MAX;
@@ -198,11 +196,11 @@ void window_tell_sizes(struct daemon *daemon)
 {
     pthread_mutex_lock(&daemon->notice_mutex);
     struct window *window = daemon->window;
-    int fd = window->sizes_fd;
-    window->sizes_fd = -1;
+    char *directory = window->sizes_directory;
+    window->sizes_directory = NULL;
     pthread_mutex_unlock(&daemon->notice_mutex);
-    if (fd >= 0)
-        sizes_tell(daemon, window->view, &window->inos, fd);
+    if (directory)
+        sizes_tell(daemon, window->view, &window->inos, directory);
 }
 
 void window_close(struct daemon *daemon)

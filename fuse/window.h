@@ -14,10 +14,18 @@
 #include "fuse/daemon.h"
 #include "fuse/pages.h"
 
+/* In the order in which sizes.c lets them go. */
+enum held_kind {
+    HELD_READ,
+    HELD_HANDLE_ATTR, /* through a descriptor, as lseek(2) asks and stat(2) does not */
+    HELD_ATTR,
+};
+
 struct held_request {
     void (*serve)(const struct held_request *request);
     fuse_req_t req;
     fuse_ino_t id;
+    enum held_kind kind; /* of a read or a getattr */
     uint64_t offset;
     size_t size;
     bool is_direct;    /* bypasses the cache */
@@ -37,8 +45,8 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *writt
 void window_serve_writes(struct daemon *daemon);
 /* After a change that was made, and those writes. */
 void window_tell_sizes(struct daemon *daemon);
-/* For sizes.c: answers a file's reads, and holds no more until the next call. */
-void window_release_reads(struct daemon *daemon, struct fs_ref file);
+/* For sizes.c: answers a file's requests up to a kind, and holds no more until the next call. */
+void window_release(struct daemon *daemon, struct fs_ref file, enum held_kind kind);
 /* Answers the requests that were held. */
 void window_close(struct daemon *daemon);
 

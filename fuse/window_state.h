@@ -25,9 +25,10 @@ struct window {
     struct range round, next_round;
     bool is_draining;
     bool was_read_in_drain;
-    uint64_t held_top;          /* the end of the read that is held at the top of the file */
-    struct file_range admitted; /* is read again, after the change */
-    int sizes_fd;               /* or -1 */
+    uint64_t held_top; /* the end of the read that is held at the top of the file */
+    char *sizes_directory;
+    uint64_t released; /* after the change, the file whose requests are no longer held... */
+    enum held_kind released_kind; /* ...up to this kind */
     struct buffer held, held_writes;
     struct set written;
 };
@@ -37,7 +38,7 @@ static inline uint64_t window_name_hash(uint64_t directory, const char *name)
     return directory << 32 ^ crc32c(1, name, (uint32_t)strlen(name)) ^ UINT64_C(1) << 63;
 }
 
-/* Answers the held reads that would not be held now. */
-void window_serve_reads(struct daemon *daemon, struct view_id view);
+/* Answers the held requests that would not be held now. */
+void window_serve_due(struct daemon *daemon, struct view_id view);
 
 #endif

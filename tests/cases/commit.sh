@@ -26,6 +26,40 @@ test_commit_that_resizes_a_file_spares_what_programs_put_in_it() {
     probe resize mnt 200
     probe misplace mnt 100
     probe refill mnt 300
+    probe seek mnt 20
+    finish
+}
+
+test_sizes_reach_the_kernel_though_the_first_mount_point_is_read_only() {
+    need_root
+    start
+    mkdir other
+    mount --bind mnt other
+    mount -o remount,bind,ro mnt
+    probe seek other 2
+    umount other
+    finish
+}
+
+test_killed_daemon_needs_no_guard_to_end_its_calls_on_its_own_mount() {
+    start
+    local round pid i fd fds
+    for i in {1..40}; do echo short >"mnt/$i"; done
+    vofs -C mnt snapshot create short
+    for i in {1..40}; do echo longer >"mnt/$i"; done
+    vofs -C mnt snapshot create long
+    for round in {10..29}; do
+        fds=()
+        for i in {1..40}; do exec {fd}<"mnt/$i" && fds+=("$fd"); done
+        pid=$(status_of pid)
+        pkill -KILL -P "$pid" -x vofs-guard || [ $? = 1 ]
+        while vofs -C mnt rollback short && vofs -C mnt rollback long; do :; done &>/dev/null &
+        sleep "0.0$round"
+        kill_daemon "$pid"
+        wait $!
+        for fd in "${fds[@]}"; do exec {fd}<&-; done
+        vofs mount img mnt
+    done
     finish
 }
 

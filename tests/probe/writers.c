@@ -276,3 +276,30 @@ void probe_refill(char **words)
     }
     vofs_mount_close(handle);
 }
+
+static void *seek_on(void *context)
+{
+    while (!over)
+        must(lseek(slots_fd, 0, SEEK_END) >= 0, "lseek");
+    return NULL;
+}
+
+/* seek MOUNT ROUNDS: lseek(2) has a file's lock while it waits. A later file must not lag. */
+void probe_seek(char **words)
+{
+    pthread_t thread;
+    mount = words[0];
+    slots_fd = open(path_of("%s/sought", mount).text, O_RDONLY | O_CREAT, 0644);
+    int later_fd = open(path_of("%s/later", mount).text, O_RDONLY | O_CREAT, 0644);
+    expect(pthread_create(&thread, NULL, seek_on, NULL) == 0, "no thread");
+    for (int size = 1, known = 0; size <= (int)number(words[1]); size++) {
+        must(order(mount, "begin", "work") &&
+                 truncate(path_of("%s/.vofs/txn/work/sought", mount).text, size) == 0 &&
+                 truncate(path_of("%s/.vofs/txn/work/later", mount).text, size) == 0 &&
+                 order(mount, "commit", "work") && ioctl(later_fd, FIONREAD, &known) == 0,
+             "commit");
+        expect(known == size, "the kernel takes a file of %d bytes to have %d", size, known);
+    }
+    over = true;
+    pthread_join(thread, NULL);
+}
