@@ -140,8 +140,8 @@ bool window_holds_write(struct daemon *daemon, struct fs_ref file,
     struct window *window = enter_to_write(daemon, file);
     if (!window)
         return false;
-    struct range locked =
-        pages_of(request->offset + request->size, 0); /* empty if it ends with a page */
+    /* The kernel may have locked the page within which it ends. */
+    struct range locked = pages_of(request->offset + request->size, 0);
     struct range filled = {pages_of(request->offset, 0).end, locked.start};
     bool is_purged_later = !window->holds || file.ino > window->purging ||
                            (file.ino == window->purging && window->is_draining);
