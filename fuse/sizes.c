@@ -31,9 +31,9 @@ struct telling {
     char *directory;
 };
 
-struct search {
-    struct daemon *daemon;
-    char *directory;
+struct question {
+    char *path;
+    bool is_writable;
 };
 
 struct errand {
@@ -58,7 +58,8 @@ static void *run_errand(void *context)
 }
 
 /* Calls on the mount are made by a thread that has none of the daemon's descriptors. If the daemon
- * is killed, such a call ends only when the connection does, so it must not keep that open. */
+ * is killed, such a call ends only when the connection does, so it must not keep that open. It
+ * opens nothing either, as ThreadSanitizer knows of only one table. */
 static void run_apart(void (*run)(void *context), void *context)
 {
     struct errand errand = {run, context};
@@ -67,33 +68,33 @@ static void run_apart(void (*run)(void *context), void *context)
         pthread_join(thread, NULL);
 }
 
-static char *directory_below(const struct daemon *daemon, const char *mount_point)
+static void ask(void *context)
 {
-    char *path = NULL;
-    if (mounts_device_at(mount_point) != daemon->device ||
-        asprintf(&path, "%s/%s", mount_point, private_name().text) < 0)
-        return NULL;
-    if (access(path, W_OK) == 0) /* a bind mount can be read-only */
-        return path;
-    free(path);
-    return NULL;
+    struct question *question = context;
+    question->is_writable = access(question->path, W_OK) == 0;
 }
 
-static void search_mounts(void *context)
+/* A bind mount can be read-only. */
+static char *directory_below(const struct daemon *daemon, const char *mount_point)
 {
-    struct search *search = context;
-    const struct daemon *daemon = search->daemon;
-    struct mount_entry other;
-    search->directory = directory_below(daemon, daemon->directory);
-    for (size_t i = 0; !search->directory && mounts_find(daemon->device, i, &other) == 0; i++)
-        search->directory = directory_below(daemon, other.path);
+    struct question question = {0};
+    if (mounts_device_at(mount_point) != daemon->device ||
+        asprintf(&question.path, "%s/%s", mount_point, private_name().text) < 0)
+        return NULL;
+    run_apart(ask, &question);
+    if (question.is_writable)
+        return question.path;
+    free(question.path);
+    return NULL;
 }
 
 char *sizes_find_directory(struct daemon *daemon)
 {
-    struct search search = {daemon, NULL};
-    run_apart(search_mounts, &search);
-    return search.directory;
+    struct mount_entry other;
+    char *directory = directory_below(daemon, daemon->directory);
+    for (size_t i = 0; !directory && mounts_find(daemon->device, i, &other) == 0; i++)
+        directory = directory_below(daemon, other.path);
+    return directory;
 }
 
 static size_t count_of(const struct telling *telling)
@@ -117,12 +118,11 @@ static struct name name_of(struct fs_ref file)
 static void touch_all(void *context)
 {
     struct telling *telling = context;
-    int fd = open(telling->directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0)
-        return;
-    for (size_t i = 0; i < count_of(telling); i++, telling->job.progress++)
-        (void)utimensat(fd, name_of(file_at(telling, i)).text, NULL, AT_SYMLINK_NOFOLLOW);
-    close(fd);
+    for (size_t i = 0; i < count_of(telling); i++, telling->job.progress++) {
+        char path[PATH_MAX + 2 * sizeof(struct name)];
+        snprintf(path, sizeof path, "%s/%s", telling->directory, name_of(file_at(telling, i)).text);
+        (void)utimensat(AT_FDCWD, path, NULL, AT_SYMLINK_NOFOLLOW);
+    }
 }
 
 /* The names go again, as they would keep deleted files from being freed. */
