@@ -1,7 +1,8 @@
 #include "fuse/refetch.h"
 
+#include "fuse/watch.h"
+
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -15,7 +16,7 @@ struct drop {
     struct job job;
     struct fs_ref file;
     struct range range;
-    _Atomic int state_fd; /* its thread's stat in /proc, or -1 */
+    struct watch watch;
 };
 
 static pthread_rwlock_t *lock_of(struct daemon *daemon, const struct node *node)
@@ -40,28 +41,13 @@ void refetch_end_read(pthread_rwlock_t *lock)
 static void drop_pages(struct job *job)
 {
     struct drop *drop = (struct drop *)job;
-    drop->state_fd = open("/proc/thread-self/stat", O_RDONLY | O_CLOEXEC);
-    job->progress++;
+    watch_begin(&drop->watch);
     notify_inode(job->daemon, drop->file, drop->range);
 }
 
 static void drop_free(struct job *job)
 {
-    const struct drop *drop = (struct drop *)job;
-    if (drop->state_fd >= 0)
-        close(drop->state_fd);
     free(job);
-}
-
-/* Without /proc, a thread that waits for a processor passes for blocked too. */
-static bool is_blocked(const struct drop *drop)
-{
-    char line[64] = "";
-    if (drop->job.progress == 0)
-        return false;
-    const char *name_end =
-        pread(drop->state_fd, line, sizeof line - 1, 0) > 0 ? strrchr(line, ')') : NULL;
-    return !name_end || strncmp(name_end, ") R", 3) != 0;
 }
 
 /* If a write ends with a part of a page that was not cached, the kernel keeps that locked until the
@@ -75,8 +61,9 @@ static void drop_again(struct daemon *daemon, const struct node *node, struct ra
         notify_later(daemon, node->ref);
         return;
     }
-    *drop = (struct drop){
-        {.daemon = daemon, .work = drop_pages, .free = drop_free}, node->ref, range, -1};
+    *drop = (struct drop){.job = {.daemon = daemon, .work = drop_pages, .free = drop_free},
+                          .file = node->ref,
+                          .range = range};
     if (!job_start(&drop->job)) {
         free(drop);
         notify_later(daemon, node->ref);
@@ -86,7 +73,7 @@ static void drop_again(struct daemon *daemon, const struct node *node, struct ra
         usleep(PAUSE_US);
         pthread_rwlock_wrlock(lock_of(daemon, node));
         pthread_rwlock_unlock(lock_of(daemon, node));
-        pauses += is_blocked(drop);
+        pauses += watch_is_blocked(&drop->watch);
     }
     job_release(&drop->job);
 }

@@ -1,6 +1,7 @@
 #include "fuse/sizes.h"
 
 #include "base/mounts.h"
+#include "fuse/watch.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -29,6 +30,7 @@ struct telling {
     struct view_id view;
     struct buffer inos;
     char *directory;
+    struct watch toucher;
 };
 
 struct question {
@@ -118,6 +120,7 @@ static struct name name_of(struct fs_ref file)
 static void touch_all(void *context)
 {
     struct telling *telling = context;
+    watch_begin(&telling->toucher);
     for (size_t i = 0; i < count_of(telling); i++, telling->job.progress++) {
         char path[PATH_MAX + 2 * sizeof(struct name)];
         snprintf(path, sizeof path, "%s/%s", telling->directory, name_of(file_at(telling, i)).text);
@@ -157,13 +160,13 @@ static bool await(const struct telling *telling, size_t index)
     const struct job *job = &telling->job;
     struct fs_ref file = file_at(telling, index);
     enum held_kind kind = HELD_READ;
-    int release_at = LOCK_PAUSES;
+    int patience = LOCK_PAUSES; /* runs down only while the call is blocked */
     for (int pauses = 0; job->progress <= index && pauses < STALL_PAUSES; pauses++) {
-        if (job->daemon->last_told == file.ino && pauses + HEAD_START_PAUSES < release_at)
-            release_at = pauses + HEAD_START_PAUSES;
-        if (pauses == release_at && kind <= HELD_ATTR) {
+        if (job->daemon->last_told == file.ino && patience > HEAD_START_PAUSES)
+            patience = HEAD_START_PAUSES;
+        if (kind <= HELD_ATTR && watch_is_blocked(&telling->toucher) && --patience == 0) {
             window_release(job->daemon, file, kind++);
-            release_at += LOCK_PAUSES;
+            patience = LOCK_PAUSES;
         }
         usleep(PAUSE_US);
     }
@@ -189,8 +192,9 @@ void sizes_tell(struct daemon *daemon, struct view_id view, const struct buffer 
         free(directory);
         return;
     }
-    *telling = (struct telling){
-        {.daemon = daemon, .work = tell, .free = telling_free}, view, {0}, directory};
+    *telling = (struct telling){.job = {.daemon = daemon, .work = tell, .free = telling_free},
+                                .view = view,
+                                .directory = directory};
     (void)list_open(daemon, inos, telling); /* a part is better than none */
     daemon->last_told = 0;
     if (telling->inos.length == 0 || !job_start(&telling->job)) {
