@@ -1,5 +1,5 @@
 /* Requests on the attributes of a node, and of the filesystem. */
-#include "fuse/sizes.h"
+#include "fuse/private.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -23,13 +23,10 @@ static void reply_attr(fuse_req_t req, int result, const struct node *node,
     fuse_reply_attr(req, &status, seconds);
 }
 
-static void get_attr(const struct held_request *request)
+static void answer_attr(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
     const struct node *node = node_of(request->req, request->id);
-    if (!node->is_directory && daemon->window && !sizes_claim(request->req, node) &&
-        window_holds_attr(daemon, node->ref, request))
-        return;
     double seconds = window_attr_seconds(daemon, node->ref);
     struct fs_attr attr;
     int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
@@ -38,8 +35,11 @@ static void get_attr(const struct held_request *request)
 
 static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
-    get_attr(&(struct held_request){
-        .serve = get_attr, .req = req, .id = id, .kind = file ? HELD_HANDLE_ATTR : HELD_ATTR});
+    const struct node *node = node_of(req, id);
+    struct held_request request = {.serve = answer_attr, .req = req, .id = id};
+    if (node->is_directory || private_is_caller(req) ||
+        !window_holds_attr(daemon_of(req), node->ref, &request))
+        answer_attr(&request);
 }
 
 /* Before a write, a truncation or a chown, the kernel clears the setgid bit only of a program. For
@@ -66,8 +66,10 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                           struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
-    if ((to_set & FUSE_SET_ATTR_MTIME_NOW) && sizes_claim(req, node)) {
-        serve_getattr(req, id, file);
+    if (private_is_caller(req)) {
+        struct held_request touch = {.serve = answer_attr, .req = req, .id = id};
+        if (!window_holds_touch(daemon_of(req), node->ref, &touch))
+            answer_attr(&touch);
         return;
     }
     const struct timespec now = {.tv_nsec = UTIME_NOW};

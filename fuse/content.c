@@ -37,6 +37,15 @@ static void open_report(fuse_req_t req, const struct node *node, struct fuse_fil
         report_close(daemon_of(req), report);
 }
 
+static void answer_open(const struct held_request *request)
+{
+    struct daemon *daemon = daemon_of(request->req);
+    struct node *node = node_of(request->req, request->id);
+    struct fuse_file_info file = {.fh = request->handle, .keep_cache = 1};
+    if (fuse_reply_open(request->req, &file) != 0)
+        content_release(daemon, node, &file);
+}
+
 static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct daemon *daemon = daemon_of(req);
@@ -51,8 +60,9 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         return;
     }
     content_open(daemon, node, file);
-    if (fuse_reply_open(req, file) != 0)
-        content_release(daemon, node, file);
+    struct held_request request = {.serve = answer_open, .req = req, .id = id, .handle = file->fh};
+    if (!window_holds_open(daemon, node->ref, &request))
+        answer_open(&request);
 }
 
 static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
@@ -190,21 +200,21 @@ static void reply_written(fuse_req_t req, int result, size_t size)
         fuse_reply_write(req, size);
 }
 
-static void write_file(const struct held_request *request)
+static void write_file(fuse_req_t req, struct node *node, struct fs_extent asked, bool appends)
 {
-    struct daemon *daemon = daemon_of(request->req);
-    struct node *node = node_of(request->req, request->id);
+    struct daemon *daemon = daemon_of(req);
     struct fs_ref ref = node->ref;
-    /* The kernel's idea of the end may date from before a commit. */
-    struct fs_extent extent = {ref.ino, request->appends ? FS_APPEND : request->offset,
-                               request->size, request->bytes};
+    struct fs_extent extent = asked;
+    if (appends) /* the kernel's idea of the end may date from before a commit */
+        extent.offset = FS_APPEND;
+    window_note_pages(daemon, ref);
     refetch_begin_write(daemon, node);
     int result = write_extent(daemon, ref.view, &extent);
-    bool is_misplaced = result == 0 && extent.offset != request->offset; /* in the cache */
+    bool is_misplaced = result == 0 && extent.offset != asked.offset; /* in the cache */
     struct range wrong =
-        is_misplaced ? unlocked_pages_of(request->offset, request->size) : (struct range){0};
+        is_misplaced ? unlocked_pages_of(asked.offset, asked.length) : (struct range){0};
     refetch_end_write(daemon, node, result < 0 ? NULL : &extent, wrong);
-    reply_written(request->req, result, request->size);
+    reply_written(req, result, asked.length);
     if (is_misplaced)
         notify_later(daemon, ref);
 }
@@ -213,22 +223,12 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
                         struct fuse_file_info *file)
 {
     struct node *node = node_of(req, id);
+    struct fs_extent extent = {node->ref.ino, (uint64_t)offset, size, bytes};
     node->was_cached = true;
-    if (file->writepage) {
-        struct fs_extent pages = {node->ref.ino, (uint64_t)offset, size, bytes};
-        reply_written(req, write_mapped(daemon_of(req), node, &pages), size);
-        return;
-    }
-    struct held_request request = {.serve = write_file,
-                                   .req = req,
-                                   .id = id,
-                                   .offset = (uint64_t)offset,
-                                   .size = size,
-                                   .is_direct = is_direct(file),
-                                   .appends = (file->flags & O_APPEND) != 0,
-                                   .bytes = bytes};
-    if (!window_holds_write(daemon_of(req), node->ref, &request))
-        write_file(&request);
+    if (file->writepage)
+        reply_written(req, write_mapped(daemon_of(req), node, &extent), size);
+    else
+        write_file(req, node, extent, file->flags & O_APPEND);
 }
 
 static void serve_fsync(fuse_req_t req, fuse_ino_t id, int only_data, struct fuse_file_info *file)

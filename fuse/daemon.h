@@ -55,7 +55,7 @@ struct daemon {
     LIST_HEAD(, stage) stages;
     _Atomic uint64_t staged_bytes;
     _Atomic uint64_t handles;   /* ever opened */
-    _Atomic uint64_t last_told; /* the file; see sizes.c */
+    _Atomic uint32_t own_calls; /* under way; see private.h */
     _Atomic uint32_t waiters;   /* see ioctl.c */
 
     _Atomic uint32_t expected_unmounts;

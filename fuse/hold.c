@@ -1,8 +1,6 @@
 /* What becomes of requests while a window is open. */
 #include "fuse/window_state.h"
 
-#include <stdlib.h>
-
 /* Returns the window with the notice mutex held, or NULL without. */
 static struct window *enter(struct daemon *daemon, struct view_id view)
 {
@@ -54,19 +52,11 @@ static bool hold(struct window *window, const struct held_request *request)
     return is_held;
 }
 
-/* A lookup never is, as its id is the directory's. */
-static bool is_released(const struct window *window, const struct held_request *request)
-{
-    return window->released != 0 && request->kind <= window->released_kind &&
-           node_of(request->req, request->id)->ref.ino == window->released;
-}
-
 bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request)
 {
     struct window *window = enter_for(daemon, file);
-    bool is_held = window && window->holds && file.ino <= window->purging &&
-                   !is_released(window, request) && hold(window, request);
+    bool is_held = window && window->holds && file.ino <= window->purging && hold(window, request);
     leave(daemon, window);
     return is_held;
 }
@@ -80,7 +70,7 @@ static bool meet_in_drain(struct window *window, const struct held_request *requ
     return true;
 }
 
-/* A request for attributes has no size, and a direct read locks no page. */
+/* Only a read has a size, and a direct one locks no page. */
 static bool locks(const struct held_request *request, struct file_range pages)
 {
     return request->size > 0 && !request->is_direct &&
@@ -102,7 +92,7 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     struct window *window = enter_for(daemon, file);
     struct range read = {request->offset, request->offset + request->size};
     bool is_held = false;
-    if (window && window->holds && file.ino <= window->purging && !is_released(window, request)) {
+    if (window && window->holds && file.ino <= window->purging) {
         if (!request->is_direct && is_awaited(window, file, read))
             range_widen(&window->next_round, read);
         else if (file.ino == window->purging && window->is_draining)
@@ -114,67 +104,39 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
     return is_held;
 }
 
-static bool hold_write(struct window *window, const struct held_request *request)
-{
-    struct held_request copy = *request;
-    char *bytes = malloc(request->size);
-    copy.bytes = bytes ? memcpy(bytes, request->bytes, request->size) : NULL;
-    if (bytes && buffer_append(&window->held_writes, &copy, sizeof copy) == 0)
-        return true;
-    free(bytes);
-    window->has_failed = true;
-    return false;
-}
-
-static struct window *enter_to_write(struct daemon *daemon, struct fs_ref file)
+bool window_holds_open(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
 {
     struct window *window = enter_for(daemon, file);
-    if (window)
-        window->has_failed |= set_add(&window->written, file.ino) < 0;
-    return window;
-}
-
-bool window_holds_write(struct daemon *daemon, struct fs_ref file,
-                        const struct held_request *request)
-{
-    struct window *window = enter_to_write(daemon, file);
-    if (!window)
-        return false;
-    /* The kernel may have locked the page within which it ends. */
-    struct range locked = pages_of(request->offset + request->size, 0);
-    struct range filled = {pages_of(request->offset, 0).end, locked.start};
-    bool is_purged_later = !window->holds || file.ino > window->purging ||
-                           (file.ino == window->purging && window->is_draining);
-    bool is_held = false;
-    if (filled.start < filled.end && !request->is_direct && !is_purged_later &&
-        !window->has_served_writes) {
-        if (is_awaited(window, file, locked))
-            range_widen(&window->next_round, filled);
-        else
-            is_held = hold_write(window, request);
-    }
+    bool is_held = window && window->holds_opens && hold(window, request);
     leave(daemon, window);
     return is_held;
 }
 
-void window_note_write(struct daemon *daemon, struct fs_ref file)
+bool window_holds_touch(struct daemon *daemon, struct fs_ref file,
+                        const struct held_request *request)
 {
-    leave(daemon, enter_to_write(daemon, file));
+    struct window *window = enter(daemon, file.view);
+    bool is_held = window && pins_take(&window->pins, file.ino, request);
+    leave(daemon, window);
+    return is_held;
 }
 
-void window_serve_writes(struct daemon *daemon)
+/* Only a file that could not be pinned is written after the purges have begun. */
+void window_note_pages(struct daemon *daemon, struct fs_ref file)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
-    struct window *window = daemon->window;
-    struct buffer held = window->held_writes;
-    window->has_served_writes = true;
-    pthread_mutex_unlock(&daemon->notice_mutex);
-    const struct held_request *requests = held.data;
-    for (size_t i = 0; i < held.length / sizeof *requests; i++) {
-        requests[i].serve(&requests[i]);
-        free((void *)(uintptr_t)requests[i].bytes);
-    }
-    buffer_free(&held);
+    struct window *window = enter_for(daemon, file);
+    if (window)
+        window->has_failed |= window->holds;
+    leave(daemon, window);
+}
+
+void window_note_write(struct daemon *daemon, struct fs_ref file)
+{
+    struct window *window = enter_for(daemon, file);
+    if (window)
+        window->has_failed |= set_add(&window->written, file.ino) < 0;
+    leave(daemon, window);
 }
 
 static const struct held_request *find_due(const struct window *window)
@@ -182,7 +144,7 @@ static const struct held_request *find_due(const struct window *window)
     const struct held_request *held = window->held.data;
     struct file_range round = {window->purging, window->round.start, window->round.end};
     for (size_t i = 0; i < window->held.length / sizeof *held; i++)
-        if (is_released(window, &held[i]) || locks(&held[i], round))
+        if (locks(&held[i], round))
             return &held[i];
     return NULL;
 }
@@ -200,15 +162,4 @@ void window_serve_due(struct daemon *daemon, struct view_id view)
         request.serve(&request);
     }
     leave(daemon, window);
-}
-
-void window_release(struct daemon *daemon, struct fs_ref file, enum held_kind kind)
-{
-    struct window *window = enter(daemon, file.view);
-    if (window) {
-        window->released = file.ino;
-        window->released_kind = kind;
-    }
-    leave(daemon, window);
-    window_serve_due(daemon, file.view);
 }

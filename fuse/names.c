@@ -1,6 +1,6 @@
 /* Requests that find, make and remove names. */
 #include "fuse/invalidation.h"
-#include "fuse/sizes.h"
+#include "fuse/private.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -39,7 +39,7 @@ static void look_up(const struct held_request *request)
 static void serve_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
     struct held_request request = {.serve = look_up, .req = req, .id = parent};
-    if (sizes_serve_lookup(req, node_of(req, parent), name))
+    if (private_serve_lookup(req, node_of(req, parent), name))
         return;
     if (memccpy(request.name, name, '\0', sizeof request.name))
         look_up(&request);

@@ -20,7 +20,7 @@ enum node_kind {
     NODE_TRANSACTIONS_REPORT,
     NODE_LOG_REPORT,
     NODE_QUERY,
-    NODE_PRIVATE, /* see sizes.h; it is not in .vofs */
+    NODE_PRIVATE, /* see private.h; it is not in .vofs */
     NODE_INODE,   /* the kinds before this have one node each, which lasts as long as the table */
 };
 

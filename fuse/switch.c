@@ -87,10 +87,6 @@ static int switch_in_window(struct daemon *daemon, const struct switch_plan *pla
         invalidation_announce(invalidation);
     pthread_rwlock_unlock(&daemon->gate);
     if (has_window)
-        window_serve_writes(daemon);
-    if (has_window && result == 0)
-        window_tell_sizes(daemon);
-    if (has_window)
         window_close(daemon);
     return result;
 }

@@ -1,7 +1,7 @@
 /* Files are purged one by one, in the order of their numbers. A purge waits for each page that is
  * being read, so a read within its range must be served, and its pages purged in a further round.
  * Any other is held. The ranges thus shrink, and readers run into held requests, until a round
- * passes with no read. A write that fills pages is held too, unless the purge may wait for it.
+ * passes with no read.
  *
  * The kernel does not tell when a read(2) from its cache ends, so one that a purge overtakes gets
  * old bytes and then new. To spare those that start at the top of a file, a drain comes first,
@@ -10,7 +10,7 @@
 #include "fuse/window_state.h"
 
 #include "base/arith.h"
-#include "fuse/sizes.h"
+#include "fuse/private.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -23,8 +23,16 @@ enum {
     DRAIN_US_MAX = 100000, /* for all the files of a window */
 };
 
-/* Ends a round, and gives the range of the next. A read past the new end of a file that shrinks
- * makes the kernel learn that end, but only if no purge comes after it. So each covers `tail`. */
+/* The work that needs the locks of directories, and so comes before anything is held. */
+struct preparation {
+    struct job job;
+    struct view_id view;
+    struct buffer names;
+    char *directory;
+};
+
+/* Ends a round, and gives the range of the next. If a file that shrinks has no pin, a read past
+ * its new end makes the kernel learn that, unless a purge comes after it. So each covers `tail`. */
 static struct range next_round(struct window *window, struct range tail)
 {
     pthread_mutex_lock(&window->job.daemon->notice_mutex);
@@ -110,12 +118,6 @@ static void purge(struct window *window, uint64_t ino)
 static void empty_caches(struct job *job)
 {
     struct window *window = (struct window *)job;
-    notify_names(job, window->view, &window->names);
-    char *directory = sizes_find_directory(job->daemon);
-    pthread_mutex_lock(&job->daemon->notice_mutex);
-    window->sizes_directory = directory;
-    window->holds = true;
-    pthread_mutex_unlock(&job->daemon->notice_mutex);
     const uint64_t *inos = window->inos.data;
     for (size_t i = 0; i < window->inos.length / sizeof *inos; i++, job->progress++)
         purge(window, inos[i]);
@@ -125,17 +127,29 @@ static void window_free(struct job *job)
 {
     struct window *window = (struct window *)job;
     buffer_free(&window->inos);
-    buffer_free(&window->names);
-    free(window->sizes_directory);
     set_free(&window->name_hashes);
     set_free(&window->written);
     free(window);
 }
 
+static void prepare(struct job *job)
+{
+    struct preparation *preparation = (struct preparation *)job;
+    notify_names(job, preparation->view, &preparation->names);
+    preparation->directory = private_find_directory(job->daemon);
+}
+
+static void preparation_free(struct job *job)
+{
+    struct preparation *preparation = (struct preparation *)job;
+    buffer_free(&preparation->names);
+    free(preparation->directory);
+    free(preparation);
+}
+
 static int describe(struct window *window, const struct fs_changes *changes)
 {
-    if (buffer_append(&window->inos, changes->inos.data, changes->inos.length) < 0 ||
-        buffer_append(&window->names, changes->names.data, changes->names.length) < 0)
+    if (buffer_append(&window->inos, changes->inos.data, changes->inos.length) < 0)
         return -ENOMEM;
     uint64_t *inos = window->inos.data;
     size_t kept = 0;
@@ -146,30 +160,57 @@ static int describe(struct window *window, const struct fs_changes *changes)
     window->inos.length = kept * sizeof *inos;
     uint64_t directory;
     const char *name;
-    for (size_t at = 0; fs_changes_next_name(&window->names, &at, &directory, &name);)
+    for (size_t at = 0; fs_changes_next_name(&changes->names, &at, &directory, &name);)
         if (set_add(&window->name_hashes, window_name_hash(directory, name)) < 0)
             return -ENOMEM;
     return 0;
+}
+
+static void set_flag(struct daemon *daemon, bool *flag)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    *flag = true;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+static void shut_out(struct window *window, struct preparation *preparation)
+{
+    struct daemon *daemon = window->job.daemon;
+    job_run(&preparation->job);
+    if (job_is_done(&preparation->job)) {
+        window->pins.directory = preparation->directory;
+        preparation->directory = NULL;
+    }
+    job_release(&preparation->job);
+    set_flag(daemon, &window->holds_opens);
+    pins_set(&window->pins);
+    set_flag(daemon, &window->holds);
+    job_run(&window->job);
 }
 
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
                 const struct fs_changes *changes)
 {
     struct window *window = calloc(1, sizeof *window);
-    if (!window)
+    struct preparation *preparation = calloc(1, sizeof *preparation);
+    if (!window || !preparation || describe(window, changes) < 0 ||
+        buffer_append(&preparation->names, changes->names.data, changes->names.length) < 0) {
+        if (window)
+            window_free(&window->job);
+        free(preparation);
         return -ENOMEM;
+    }
+    preparation->job = (struct job){.daemon = daemon, .work = prepare, .free = preparation_free};
+    preparation->view = view;
     window->job = (struct job){.daemon = daemon, .work = empty_caches, .free = window_free};
     window->view = view;
     window->source = source;
     window->drain_us = DRAIN_US_MAX;
-    if (describe(window, changes) < 0) {
-        window_free(&window->job);
-        return -ENOMEM;
-    }
+    window->pins = (struct pins){.daemon = daemon, .view = view, .inos = &window->inos};
     pthread_rwlock_wrlock(&daemon->gate);
     daemon->window = window;
     pthread_rwlock_unlock(&daemon->gate);
-    job_run(&window->job);
+    shut_out(window, preparation);
     return 0;
 }
 
@@ -192,27 +233,18 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *writt
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-void window_tell_sizes(struct daemon *daemon)
-{
-    pthread_mutex_lock(&daemon->notice_mutex);
-    struct window *window = daemon->window;
-    char *directory = window->sizes_directory;
-    window->sizes_directory = NULL;
-    pthread_mutex_unlock(&daemon->notice_mutex);
-    if (directory)
-        sizes_tell(daemon, window->view, &window->inos, directory);
-}
-
 void window_close(struct daemon *daemon)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
     struct window *window = daemon->window;
+    pins_answer(&window->pins);
+    pthread_mutex_lock(&daemon->notice_mutex);
     struct buffer held = window->held;
     daemon->window = NULL;
     pthread_mutex_unlock(&daemon->notice_mutex);
-    job_release(&window->job);
     const struct held_request *requests = held.data;
     for (size_t i = 0; i < held.length / sizeof *requests; i++)
         requests[i].serve(&requests[i]);
     buffer_free(&held);
+    pins_end(&window->pins);
+    job_release(&window->job);
 }

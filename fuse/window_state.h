@@ -4,6 +4,7 @@
 #define VOFS_FUSE_WINDOW_STATE_H
 
 #include "base/crc.h"
+#include "fuse/pins.h"
 #include "fuse/window.h"
 
 #include <string.h>
@@ -13,23 +14,20 @@ struct window {
     struct view_id view;
     struct view_id source;
     struct buffer inos; /* sorted */
-    struct buffer names;
     struct set name_hashes;
     uint64_t drain_us; /* that is left */
+    struct pins pins;
 
     /* These are under the notice mutex. */
+    bool holds_opens;
     bool holds; /* not before the names are done: a held lookup keeps its directory locked */
-    bool has_served_writes;
     bool has_failed;
     uint64_t purging; /* the files before this one are done */
     struct range round, next_round;
     bool is_draining;
     bool was_read_in_drain;
     uint64_t held_top; /* the end of the read that is held at the top of the file */
-    char *sizes_directory;
-    uint64_t released; /* after the change, the file whose requests are no longer held... */
-    enum held_kind released_kind; /* ...up to this kind */
-    struct buffer held, held_writes;
+    struct buffer held;
     struct set written;
 };
 

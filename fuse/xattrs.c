@@ -1,4 +1,5 @@
 /* Requests on extended attributes. The kernel enforces the ACLs among them. */
+#include "fuse/private.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -56,6 +57,8 @@ static void serve_getxattr(fuse_req_t req, fuse_ino_t id, const char *name, size
         result = command_query(req, node, name, &value);
     else if (fs_is_acl(name))
         result = result < 0 ? -ENODATA : get_acl(daemon, node->ref, name, &value);
+    else if (private_is_caller(req))
+        result = -ENODATA; /* or the kernel would remove the file's capabilities */
     else if (result == 0)
         result = fs_getxattr(daemon->fs, node->ref, name, &value);
     reply_xattr(req, result, &value, size);

@@ -30,6 +30,13 @@ test_commit_that_resizes_a_file_spares_what_programs_put_in_it() {
     finish
 }
 
+test_read_ends_where_a_commit_has_cut_a_file_that_is_being_written() {
+    start
+    probe pad mnt kept 400
+    probe pad mnt reopened 400
+    finish
+}
+
 test_sizes_reach_the_kernel_though_the_first_mount_point_is_read_only() {
     need_root
     start
@@ -78,6 +85,29 @@ test_open_files_keep_their_times_and_can_be_freed_after_a_commit() {
     exec 3<&- 4<&-
     vofs -C mnt gc --history
     eventually is_less_than "$MIB" status_of used_bytes
+    finish
+}
+
+test_open_program_keeps_its_privileges_through_a_commit() {
+    need_root
+    start
+    local work
+    echo old | tee mnt/capable >mnt/setuid
+    exec 3<mnt/capable 4<mnt/setuid
+    work=$(vofs -C mnt txn begin work)
+    echo longer | tee "$work/capable" >"$work/setuid"
+    setcap cap_net_raw+p "$work/capable"
+    chmod 6755 "$work/setuid"
+    vofs -C mnt txn commit work
+    vofs -C mnt snapshot create privileged
+    truncate -s 1 mnt/capable mnt/setuid
+    vofs -C mnt rollback privileged
+    vofs -C mnt txn begin work
+    touch -d @1 mnt/.vofs/txn/work/{capable,setuid}
+    vofs -C mnt txn commit work
+    exec 3<&- 4<&-
+    remount
+    equal "$(getcap mnt/capable) $(stat -c %a mnt/setuid)" 'mnt/capable cap_net_raw=p 6755'
     finish
 }
 

@@ -65,7 +65,7 @@ int main(int argc, char **argv)
         {"signals", 1, probe_signals},   {"scribble", 2, probe_scribble},
         {"reread", 3, probe_reread},     {"resize", 2, probe_resize},
         {"misplace", 2, probe_misplace}, {"refill", 2, probe_refill},
-        {"seek", 2, probe_seek},
+        {"seek", 2, probe_seek},         {"pad", 3, probe_pad},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {

@@ -303,3 +303,63 @@ void probe_seek(char **words)
     over = true;
     pthread_join(thread, NULL);
 }
+
+static int open_padded(bool reopens)
+{
+    int fd = reopens ? open(path_of("%s/padded", mount).text, O_RDWR) : dup(slots_fd);
+    must(fd >= 0, "open");
+    return fd;
+}
+
+static void *seek_zeros(void *reopens)
+{
+    for (char page[BLOCK_BYTES]; !over; usleep(20)) {
+        int fd = open_padded(*(const bool *)reopens);
+        ssize_t length = pread(fd, page, sizeof page, 0);
+        must(length > 0 && close(fd) == 0, "pread");
+        expect(!memchr(page, 0, (size_t)length), "a read of %zd bytes has zeros", length);
+    }
+    return NULL;
+}
+
+static void *write_first_word(void *reopens)
+{
+    for (; !over; usleep(200)) {
+        int fd = open_padded(*(const bool *)reopens);
+        must(pwrite(fd, "wwwwwwww", WORD, 0) == WORD && close(fd) == 0, "pwrite");
+    }
+    return NULL;
+}
+
+static void put_padded(const char *directory, size_t size)
+{
+    char bytes[BLOCK_BYTES];
+    memset(bytes, 'c', size);
+    int fd = open(path_of("%s/padded", directory).text, O_WRONLY | O_CREAT | O_TRUNC, 0644);
+    must(write(fd, bytes, size) == (ssize_t)size && close(fd) == 0, directory);
+}
+
+/* pad MOUNT kept|reopened ROUNDS: commits resize a file with no zeros that is read and written. */
+void probe_pad(char **words)
+{
+    struct vofs_mount *handle = NULL;
+    pthread_t threads[2];
+    bool reopens = strcmp(words[1], "reopened") == 0;
+    mount = words[0];
+    expect(vofs_mount_open(mount, &handle) == 0, "no mount");
+    put_padded(mount, 3000);
+    slots_fd = reopens ? -1 : open_padded(true);
+    expect(pthread_create(&threads[0], NULL, seek_zeros, &reopens) == 0 &&
+               pthread_create(&threads[1], NULL, write_first_word, &reopens) == 0,
+           "no thread");
+    for (uint64_t round = 0; round < number(words[2]); round++) {
+        must(order(mount, "begin", "work"), "begin");
+        put_padded(path_of("%s/.vofs/txn/work", mount).text, round % 2 ? 3000 : 100);
+        errno = -vofs_txn_commit(handle, "work", VOFS_COMMIT_PREFER_TXN);
+        must(errno == 0, "commit");
+    }
+    over = true;
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        pthread_join(threads[i], NULL);
+    vofs_mount_close(handle);
+}

@@ -1,0 +1,156 @@
+#include "fuse/pins.h"
+
+#include "fuse/private.h"
+#include "fuse/watch.h"
+#include "fuse/window.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    PAUSE_US = 50,
+    STALL_PAUSES = 20000,
+    /* A touch that is blocked for so long before its setattr waits for a held request. */
+    LOCK_PAUSES = 200,
+};
+
+struct pin {
+    struct job job;
+    struct fs_ref file;
+    struct watch watch;
+    atomic_bool has_come;        /* its setattr */
+    struct held_request setattr; /* under the notice mutex; there if it has `serve` */
+    char directory[];
+};
+
+struct slot {
+    uint64_t ino;
+    struct pin *pin;
+};
+
+static void touch(struct job *job)
+{
+    struct pin *pin = (struct pin *)job;
+    watch_begin(&pin->watch);
+    private_touch(job->daemon, pin->directory, pin->file);
+}
+
+static void pin_free(struct job *job)
+{
+    free(job);
+}
+
+static size_t count_of(const struct pins *pins)
+{
+    return pins->slots.length / sizeof(struct slot);
+}
+
+static struct pin *pin_at(const struct pins *pins, size_t index)
+{
+    return ((const struct slot *)pins->slots.data)[index].pin;
+}
+
+/* Without memory or a thread, the kernel learns the size when it next asks. */
+static void add(struct pins *pins, struct fs_ref file)
+{
+    struct daemon *daemon = pins->daemon;
+    size_t path_bytes = strlen(pins->directory) + 1;
+    struct slot slot = {file.ino, calloc(1, sizeof *slot.pin + path_bytes)};
+    if (!slot.pin)
+        return;
+    slot.pin->job = (struct job){.daemon = daemon, .work = touch, .free = pin_free};
+    slot.pin->file = file;
+    memcpy(slot.pin->directory, pins->directory, path_bytes);
+    size_t offset = buffer_search(&pins->slots, sizeof slot, file.ino) * sizeof slot;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    bool is_listed = buffer_insert(&pins->slots, offset, &slot, sizeof slot) == 0;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (is_listed && job_start(&slot.pin->job))
+        return;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    if (is_listed)
+        slot.pin->job.is_done = true;
+    else
+        free(slot.pin);
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+static void add_open_files(struct pins *pins)
+{
+    const uint64_t *inos = pins->inos->data;
+    for (size_t i = 0; pins->directory && i < pins->inos->length / sizeof *inos; i++) {
+        struct fs_ref file = {pins->view, inos[i]};
+        if (nodes_is_open_file(&pins->daemon->nodes, file) &&
+            !buffer_find(&pins->slots, sizeof(struct slot), file.ino))
+            add(pins, file);
+    }
+}
+
+/* The threads run side by side, so after one has stalled none is waited for. */
+static void await(const struct pins *pins, bool (*is_ready)(struct pin *pin, int pauses))
+{
+    int pauses = 0;
+    for (size_t i = 0; i < count_of(pins) && pauses < STALL_PAUSES; i++) {
+        struct pin *pin = pin_at(pins, i);
+        for (pauses = 0; !job_is_done(&pin->job) && !is_ready(pin, pauses) && pauses < STALL_PAUSES;
+             pauses++)
+            usleep(PAUSE_US);
+    }
+}
+
+static bool is_set(struct pin *pin, int pauses)
+{
+    return pin->has_come;
+}
+
+/* The wait for an answer does not count as blocked. The next comes after the size is taken. */
+static bool has_told(struct pin *pin, int pauses)
+{
+    return (pin->has_come || pauses >= LOCK_PAUSES) && watch_is_blocked(&pin->watch);
+}
+
+static bool never(struct pin *pin, int pauses)
+{
+    return false;
+}
+
+void pins_set(struct pins *pins)
+{
+    add_open_files(pins);
+    await(pins, is_set);
+}
+
+bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request)
+{
+    const struct slot *slot = buffer_find(&pins->slots, sizeof *slot, ino);
+    if (!slot || atomic_exchange(&slot->pin->has_come, true) || pins->are_answered)
+        return false;
+    slot->pin->setattr = *request;
+    return true;
+}
+
+void pins_answer(struct pins *pins)
+{
+    pthread_mutex_lock(&pins->daemon->notice_mutex);
+    pins->are_answered = true;
+    pthread_mutex_unlock(&pins->daemon->notice_mutex);
+    for (size_t i = 0; i < count_of(pins); i++) {
+        const struct held_request *setattr = &pin_at(pins, i)->setattr;
+        if (setattr->serve)
+            setattr->serve(setattr);
+    }
+    add_open_files(pins);
+    await(pins, has_told);
+}
+
+void pins_end(struct pins *pins)
+{
+    await(pins, never);
+    for (size_t i = 0; i < count_of(pins); i++) {
+        private_forget(pins->daemon, pin_at(pins, i)->file);
+        job_release(&pin_at(pins, i)->job);
+    }
+    buffer_free(&pins->slots);
+    free(pins->directory);
+}

@@ -1,0 +1,138 @@
+#include "fuse/private.h"
+
+#include "base/mounts.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct name {
+    char text[FS_NAME_MAX + 2];
+};
+
+struct question {
+    char *path;
+    bool is_writable;
+};
+
+/* Too long for any file to have it. */
+static struct name directory_name(void)
+{
+    struct name name = {""};
+    memset(name.text, '.', FS_NAME_MAX + 1);
+    return name;
+}
+
+static struct name name_of(struct fs_ref file)
+{
+    struct name name;
+    snprintf(name.text, sizeof name.text, "%" PRIu64 " %" PRIu64, file.view.number, file.ino);
+    return name;
+}
+
+/* If the daemon is killed, a call on the mount ends only when the connection does, so its thread
+ * must not keep that open. It opens nothing either, as ThreadSanitizer knows of only one table. */
+static bool shed_descriptors(void)
+{
+    return close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_UNSHARE) == 0;
+}
+
+static void *ask(void *context)
+{
+    struct question *question = context;
+    question->is_writable = shed_descriptors() && access(question->path, W_OK) == 0;
+    return NULL;
+}
+
+/* A bind mount can be read-only. */
+static char *directory_below(struct daemon *daemon, const char *mount_point)
+{
+    struct question question = {0};
+    pthread_t thread;
+    if (mounts_device_at(mount_point) != daemon->device ||
+        asprintf(&question.path, "%s/%s", mount_point, directory_name().text) < 0)
+        return NULL;
+    daemon->own_calls++;
+    if (pthread_create(&thread, NULL, ask, &question) == 0)
+        pthread_join(thread, NULL);
+    daemon->own_calls--;
+    if (question.is_writable)
+        return question.path;
+    free(question.path);
+    return NULL;
+}
+
+char *private_find_directory(struct daemon *daemon)
+{
+    struct mount_entry other;
+    char *directory = directory_below(daemon, daemon->directory);
+    for (size_t i = 0; !directory && mounts_find(daemon->device, i, &other) == 0; i++)
+        directory = directory_below(daemon, other.path);
+    return directory;
+}
+
+/* Anyone may set neither owner nor group, unless the file is another's and setuid or setgid. */
+void private_touch(struct daemon *daemon, const char *directory, struct fs_ref file)
+{
+    char path[PATH_MAX + 2 * sizeof(struct name)];
+    snprintf(path, sizeof path, "%s/%s", directory, name_of(file).text);
+    daemon->own_calls++;
+    if (shed_descriptors() && lchown(path, (uid_t)-1, (gid_t)-1) < 0 && errno == EPERM)
+        (void)utimensat(AT_FDCWD, path, NULL, AT_SYMLINK_NOFOLLOW);
+    daemon->own_calls--;
+}
+
+void private_forget(struct daemon *daemon, struct fs_ref file)
+{
+    struct name name = name_of(file);
+    fuse_lowlevel_notify_inval_entry(daemon->session,
+                                     nodes_id(&daemon->nodes, &daemon->nodes.fixed[NODE_PRIVATE]),
+                                     name.text, strlen(name.text));
+}
+
+bool private_is_caller(fuse_req_t req)
+{
+    return daemon_of(req)->own_calls > 0 && tgkill(getpid(), fuse_req_ctx(req)->pid, 0) == 0;
+}
+
+/* The kernel does not have the file locked yet, so it must not take a size from this answer. It
+ * ignores one that a notification has overtaken. */
+static int look_up_by_number(struct daemon *daemon, const char *name,
+                             struct fuse_entry_param *entry)
+{
+    char *rest;
+    struct fs_ref file = {{strtoull(name, &rest, 10)}, 0};
+    file.ino = strtoull(rest, NULL, 10);
+    struct fs_attr attr;
+    pthread_rwlock_rdlock(&daemon->gate);
+    int result = fs_getattr(daemon->fs, file, &attr);
+    if (result == 0)
+        result = entry_of(daemon, (struct fs_ref){file.view, 0}, name, &attr, entry);
+    pthread_rwlock_unlock(&daemon->gate);
+    entry->entry_timeout = 0;
+    if (result == 0)
+        fuse_lowlevel_notify_inval_inode(daemon->session, entry->ino, -1, 0);
+    return result;
+}
+
+bool private_serve_lookup(fuse_req_t req, const struct node *parent, const char *name)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct fuse_entry_param entry = {0};
+    int result = 0;
+    if (parent->kind == NODE_PRIVATE)
+        result = private_is_caller(req) ? look_up_by_number(daemon, name, &entry) : -ENOENT;
+    else if (parent == &daemon->nodes.root && name[0] == '.' &&
+             strcmp(name, directory_name().text) == 0 && private_is_caller(req))
+        entry = control_entry(daemon, NODE_PRIVATE);
+    else
+        return false;
+    reply_entry(req, result, &entry);
+    return true;
+}

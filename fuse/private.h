@@ -1,0 +1,21 @@
+/* The daemon's calls on its own mount. It reaches files by number, in a directory that is empty to
+ * everyone else. Unlike their real ones, that is never locked by a request that a window holds. */
+#ifndef VOFS_FUSE_PRIVATE_H
+#define VOFS_FUSE_PRIVATE_H
+
+#include "fuse/daemon.h"
+
+/* Returns the path of that directory, to be freed, or NULL if the mount is out of the daemon's
+ * reach. The kernel then has it cached. Call it in a job, before requests are held. */
+char *private_find_directory(struct daemon *daemon);
+/* Has the kernel lock the file and send a setattr. The thread loses the daemon's descriptors. */
+void private_touch(struct daemon *daemon, const char *directory, struct fs_ref file);
+/* Drops the name that a touch has left, as it would keep a deleted file from being freed. */
+void private_forget(struct daemon *daemon, struct fs_ref file);
+
+/* Whether a request comes from one of these calls. It must then change nothing. */
+bool private_is_caller(fuse_req_t req);
+/* Serves the lookup and returns true if it is of that directory or in it. */
+bool private_serve_lookup(fuse_req_t req, const struct node *parent, const char *name);
+
+#endif
