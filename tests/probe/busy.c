@@ -1,0 +1,219 @@
+/* Changes of files that other programs are busy with. */
+#include "api/vofs.h"
+#include "tests/probe/probe.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+
+enum {
+    FILES_MAX = 400,
+    WORD = sizeof(uint64_t),
+};
+
+static const char *mount;
+static atomic_bool over;
+static uint64_t round_now;
+static size_t file_count;
+static int fds[FILES_MAX];
+
+static pthread_t spawn(void *(*work)(void *), void *context)
+{
+    pthread_t thread;
+    expect(pthread_create(&thread, NULL, work, context) == 0, "no thread");
+    return thread;
+}
+
+static void open_files(const char *directory, size_t count, int access)
+{
+    expect(count <= FILES_MAX, "too many files");
+    mount = directory;
+    file_count = count;
+    for (size_t i = 0; i < count; i++)
+        must((fds[i] = open(path_of("%s/%zu", mount, i).text, access | O_CREAT, 0644)) >= 0,
+             "open");
+}
+
+static struct path in_work(size_t file)
+{
+    return path_of("%s/.vofs/txn/work/%zu", mount, file);
+}
+
+/* FIONREAD tells the size that a mapping goes by, and fstat(2) corrects it. */
+static void check_sizes(void)
+{
+    for (size_t i = 0; i < file_count; i++) {
+        int known = 0;
+        struct stat status;
+        must(ioctl(fds[i], FIONREAD, &known) == 0 && fstat(fds[i], &status) == 0, "FIONREAD");
+        expect(known == status.st_size, "the kernel takes a file of %jd bytes to have %d",
+               (intmax_t)status.st_size, known);
+    }
+}
+
+static void write_to_all(uint64_t offset)
+{
+    struct vofs_extent extents[FILES_MAX];
+    for (size_t i = 0; i < file_count; i++)
+        extents[i] = (struct vofs_extent){fds[i], offset, WORD, &round_now};
+    errno = -vofs_write(extents, file_count);
+    must(errno == 0, "vofs_write");
+}
+
+static bool lengthen_in_work(size_t file)
+{
+    bool is_done = truncate(in_work(file).text, (off_t)round_now) == 0;
+    must(is_done || errno == ESTALE || errno == ENOENT, "truncate");
+    return is_done;
+}
+
+static void *lengthen_each(void *context)
+{
+    for (size_t i = 0; i < file_count && lengthen_in_work(i); i++)
+        continue;
+    return NULL;
+}
+
+/* straggle MOUNT ROUNDS: a program changes ever more files of a transaction during its commit. */
+void probe_straggle(char **words)
+{
+    open_files(words[0], FILES_MAX, O_RDONLY);
+    for (round_now = 1; round_now <= number(words[1]); round_now++) {
+        must(order(mount, "begin", "work"), "begin");
+        pthread_t thread = spawn(lengthen_each, NULL);
+        usleep(500);
+        must(order(mount, "commit", "work"), "commit");
+        pthread_join(thread, NULL);
+        check_sizes();
+    }
+}
+
+static void *lengthen_last(void *is_done)
+{
+    usleep((useconds_t)(round_now % 20 * 100));
+    *(bool *)is_done = lengthen_in_work(file_count - 1);
+    return NULL;
+}
+
+static void *stat_last_after_first(void *last)
+{
+    for (struct stat first = {0}; (uint64_t)first.st_size != round_now;)
+        must(fstat(fds[0], &first) == 0, "fstat");
+    must(fstat(fds[file_count - 1], last) == 0, "fstat");
+    return NULL;
+}
+
+/* slip MOUNT ROUNDS: one more file slips into a commit, and must show together with the first. */
+void probe_slip(char **words)
+{
+    open_files(words[0], 10, O_RDONLY);
+    for (round_now = 1; round_now <= number(words[1]); round_now++) {
+        bool has_slipped_in = false;
+        struct stat last;
+        must(fstat(fds[file_count - 1], &last) == 0 && order(mount, "begin", "work"), "begin");
+        for (size_t i = 0; i < file_count - 1; i++)
+            must(lengthen_in_work(i), "truncate");
+        pthread_t reader = spawn(stat_last_after_first, &last);
+        pthread_t writer = spawn(lengthen_last, &has_slipped_in);
+        must(order(mount, "commit", "work"), "commit");
+        pthread_join(reader, NULL);
+        pthread_join(writer, NULL);
+        expect(!has_slipped_in || (uint64_t)last.st_size == round_now,
+               "commit %" PRIu64 " was seen, and then an old size", round_now);
+    }
+}
+
+static struct path any_file(struct random *random)
+{
+    return path_of("%s/%" PRIu32, mount, random_below(random, (uint32_t)file_count));
+}
+
+static void *exchange_names(void *context)
+{
+    for (struct random random = {1}; !over;)
+        must(renameat2(AT_FDCWD, any_file(&random).text, AT_FDCWD, any_file(&random).text,
+                       RENAME_EXCHANGE) == 0,
+             "rename");
+    return NULL;
+}
+
+/* lengthen MOUNT FILES still|renamed ROUNDS: vofs_write() lengthens open files. A rename locks two
+ * of them, one after the other. */
+void probe_lengthen(char **words)
+{
+    open_files(words[0], number(words[1]), O_WRONLY);
+    over = strcmp(words[2], "still") == 0;
+    pthread_t thread = spawn(exchange_names, NULL);
+    for (round_now = 1; round_now <= number(words[3]); round_now++) {
+        write_to_all(round_now);
+        check_sizes();
+    }
+    over = true;
+    pthread_join(thread, NULL);
+}
+
+static void *write_first(void *context)
+{
+    static const uint8_t page[BLOCK_BYTES];
+    while (!over)
+        must(pwrite(fds[0], page, sizeof page, 0) == sizeof page, "pwrite");
+    return NULL;
+}
+
+static void *echo_round(void *mapping)
+{
+    volatile uint64_t *words = mapping;
+    while (words[0] != round_now)
+        continue;
+    words[1] = round_now;
+    return NULL;
+}
+
+/* bystand MOUNT ROUNDS: vofs_write() changes a file that is being written, and another, into which
+ * a mapping stores as soon as it sees that. */
+void probe_bystand(char **words)
+{
+    open_files(words[0], 2, O_RDWR);
+    uint64_t *mapped = mmap(NULL, BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fds[1], 0);
+    must(mapped != MAP_FAILED && ftruncate(fds[1], BLOCK_BYTES) == 0, "mmap");
+    pthread_t writer = spawn(write_first, NULL);
+    for (round_now = 1; round_now <= number(words[1]); round_now++) {
+        must(msync(mapped, BLOCK_BYTES, MS_SYNC) == 0, "msync");
+        pthread_t thread = spawn(echo_round, mapped);
+        write_to_all(0);
+        pthread_join(thread, NULL);
+        expect(mapped[1] == round_now, "a store through the mapping was lost");
+    }
+    over = true;
+    pthread_join(writer, NULL);
+}
+
+static void *read_second_page(void *context)
+{
+    for (char page[BLOCK_BYTES]; !over;) {
+        (void)posix_fadvise(fds[0], 0, 0, POSIX_FADV_DONTNEED);
+        ssize_t length = pread(fds[0], page, sizeof page, BLOCK_BYTES);
+        must(length >= 0, "pread");
+        expect(!memchr(page, 0, (size_t)length), "a read of %zd bytes has zeros", length);
+    }
+    return NULL;
+}
+
+/* cut MOUNT ROUNDS: a file with no zeros is read while it is cut. That is at the end of a page, as
+ * on any filesystem the kernel zeroes the rest of one under a read. */
+void probe_cut(char **words)
+{
+    char bytes[2 * BLOCK_BYTES];
+    memset(bytes, 'c', sizeof bytes);
+    open_files(words[0], 1, O_RDWR);
+    pthread_t thread = spawn(read_second_page, NULL);
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        must(pwrite(fds[0], bytes, sizeof bytes, 0) == sizeof bytes, "pwrite");
+        usleep((useconds_t)(round % 50));
+        must(ftruncate(fds[0], BLOCK_BYTES) == 0, "ftruncate");
+    }
+    over = true;
+    pthread_join(thread, NULL);
+}
