@@ -211,6 +211,7 @@ struct job {
     struct daemon *daemon;
     void (*work)(struct job *job);
     void (*free)(struct job *job);
+    size_t stack_bytes; /* 0 for the default */
     _Atomic size_t progress;
     bool is_done, is_released; /* under the notice mutex */
 };

@@ -34,13 +34,17 @@ static void count_notifier(struct daemon *daemon)
 bool job_start(struct job *job)
 {
     pthread_t thread;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    if (job->stack_bytes != 0)
+        pthread_attr_setstacksize(&attributes, job->stack_bytes);
     count_notifier(job->daemon);
-    if (pthread_create(&thread, NULL, run, job) != 0) {
+    bool has_started = pthread_create(&thread, &attributes, run, job) == 0;
+    pthread_attr_destroy(&attributes);
+    if (!has_started)
         notifier_leave(job->daemon);
-        return false;
-    }
-    pthread_detach(thread);
-    return true;
+    return has_started;
 }
 
 bool job_is_done(struct job *job)

@@ -13,6 +13,8 @@ enum {
     STALL_PAUSES = 20000,
     /* A touch that is blocked for so long before its setattr waits for a held request. */
     LOCK_PAUSES = 200,
+    /* There can be thousands of pins. This is the least that every architecture allows. */
+    STACK_BYTES = 128 * 1024,
 };
 
 struct pin {
@@ -51,15 +53,18 @@ static struct pin *pin_at(const struct pins *pins, size_t index)
     return ((const struct slot *)pins->slots.data)[index].pin;
 }
 
-/* Without memory or a thread, the kernel learns the size when it next asks. */
+/* Without a path, memory or a thread, the kernel learns the size when it next asks. */
 static void add(struct pins *pins, struct fs_ref file)
 {
     struct daemon *daemon = pins->daemon;
+    if (!pins->directory)
+        return;
     size_t path_bytes = strlen(pins->directory) + 1;
     struct slot slot = {file.ino, calloc(1, sizeof *slot.pin + path_bytes)};
     if (!slot.pin)
         return;
-    slot.pin->job = (struct job){.daemon = daemon, .work = touch, .free = pin_free};
+    slot.pin->job =
+        (struct job){.daemon = daemon, .work = touch, .free = pin_free, .stack_bytes = STACK_BYTES};
     slot.pin->file = file;
     memcpy(slot.pin->directory, pins->directory, path_bytes);
     size_t offset = buffer_search(&pins->slots, sizeof slot, file.ino) * sizeof slot;
@@ -76,15 +81,20 @@ static void add(struct pins *pins, struct fs_ref file)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-static void add_open_files(struct pins *pins)
+/* Returns how many were due a pin. */
+static size_t add_open_files(struct pins *pins)
 {
     const uint64_t *inos = pins->inos->data;
-    for (size_t i = 0; pins->directory && i < pins->inos->length / sizeof *inos; i++) {
+    size_t count = 0;
+    for (size_t i = 0; i < pins->inos->length / sizeof *inos; i++) {
         struct fs_ref file = {pins->view, inos[i]};
         if (nodes_is_open_file(&pins->daemon->nodes, file) &&
-            !buffer_find(&pins->slots, sizeof(struct slot), file.ino))
+            !buffer_find(&pins->slots, sizeof(struct slot), file.ino)) {
             add(pins, file);
+            count++;
+        }
     }
+    return count;
 }
 
 /* The threads run side by side, so after one has stalled none is waited for. */
@@ -115,10 +125,23 @@ static bool never(struct pin *pin, int pauses)
     return false;
 }
 
+static void report_missing(const struct pins *pins, size_t open_count)
+{
+    size_t missing = open_count;
+    for (size_t i = 0; i < count_of(pins); i++)
+        missing -= pin_at(pins, i)->has_come;
+    if (missing > 0)
+        env_report(store_env(pins->daemon->store),
+                   "could not lock %zu of %zu open files for a change, so programs may see their "
+                   "old sizes",
+                   missing, open_count);
+}
+
 void pins_set(struct pins *pins)
 {
-    add_open_files(pins);
+    size_t open_count = add_open_files(pins);
     await(pins, is_set);
+    report_missing(pins, open_count);
 }
 
 bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request)

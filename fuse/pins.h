@@ -27,7 +27,8 @@ struct pins {
     bool are_answered;
 };
 
-/* Pins those of the files that are open, and returns once that is done or has stalled. */
+/* Pins those of the files that are open, and returns once that is done or has stalled. A message
+ * tells of any that it could not pin. */
 void pins_set(struct pins *pins);
 /* Returns true if it has taken a touch over. Needs the notice mutex. */
 bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request);

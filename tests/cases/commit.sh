@@ -1,6 +1,15 @@
 # shellcheck shell=bash
 # What a commit and a write of many extents mean to other programs.
 
+# Like start, with the daemon's messages in the file log.
+start_logged() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    vofs mount -f img mnt 2>log &
+    eventually mountpoint -q mnt
+}
+
 test_commit_is_one_instant_for_readers() {
     start
     probe instant mnt commit 300
@@ -45,6 +54,26 @@ test_sizes_reach_the_kernel_though_the_first_mount_point_is_read_only() {
     mount -o remount,bind,ro mnt
     probe seek other 2
     umount other
+    finish
+}
+
+test_sizes_of_many_open_files_reach_the_kernel_in_little_address_space() {
+    start
+    local pid used_kib
+    pid=$(status_of pid)
+    used_kib=$(awk '$1 == "VmSize:" {print $2}' "/proc/$pid/status")
+    prlimit --pid "$pid" --as=$((used_kib * 1024 + 2048 * MIB))
+    probe lengthen mnt 400 still 2
+    finish
+}
+
+test_daemon_tells_of_open_files_that_it_cannot_lock() {
+    need_root
+    start_logged
+    echo old >mnt/open
+    mount -o remount,bind,ro mnt
+    unshare -m sh -ec 'mount -o remount,bind,rw mnt; echo new | vofs write mnt/open 0 -'
+    grep 'could not lock 1 of 1 open files' log
     finish
 }
 
