@@ -11,6 +11,8 @@
 enum {
     PAUSE_US = 50,
     STALL_PAUSES = 20000,
+    FIRST_PATIENCE_PAUSES = 20,
+    GIVE_WAY_NS = 2000 * 1000 * 1000,
     /* A touch that is blocked for so long before its setattr waits for a held request. */
     LOCK_PAUSES = 200,
     /* There can be thousands of pins. This is the least that every architecture allows. */
@@ -22,6 +24,7 @@ struct pin {
     struct fs_ref file;
     struct watch watch;
     atomic_bool has_come;        /* its setattr */
+    atomic_bool repeats;         /* the touch, once that is answered */
     struct held_request setattr; /* under the notice mutex; there if it has `serve` */
     char directory[];
 };
@@ -35,7 +38,9 @@ static void touch(struct job *job)
 {
     struct pin *pin = (struct pin *)job;
     watch_begin(&pin->watch);
-    private_touch(job->daemon, pin->directory, pin->file);
+    do
+        private_touch(job->daemon, pin->directory, pin->file);
+    while (atomic_exchange(&pin->repeats, false));
 }
 
 static void pin_free(struct job *job)
@@ -109,11 +114,6 @@ static void await(const struct pins *pins, bool (*is_ready)(struct pin *pin, int
     }
 }
 
-static bool is_set(struct pin *pin, int pauses)
-{
-    return pin->has_come;
-}
-
 /* The wait for an answer does not count as blocked. The next comes after the size is taken. */
 static bool has_told(struct pin *pin, int pauses)
 {
@@ -123,6 +123,73 @@ static bool has_told(struct pin *pin, int pauses)
 static bool never(struct pin *pin, int pauses)
 {
     return false;
+}
+
+static bool is_pending(struct pin *pin)
+{
+    return !pin->has_come && !job_is_done(&pin->job);
+}
+
+static bool is_blocked(struct pin *pin)
+{
+    return is_pending(pin) && watch_is_blocked(&pin->watch);
+}
+
+/* Returns false if the pin is blocked after `patience` pauses, or has stalled. */
+static bool await_setattr(struct pin *pin, int patience)
+{
+    for (int pauses = 0; is_pending(pin); pauses++) {
+        if (pauses == STALL_PAUSES || (pauses >= patience && is_blocked(pin)))
+            return false;
+        usleep(PAUSE_US);
+    }
+    return true;
+}
+
+static struct pin *find_stuck(const struct pins *pins, int patience)
+{
+    for (size_t i = 0; i < count_of(pins); i++)
+        if (!await_setattr(pin_at(pins, i), patience))
+            return pin_at(pins, i);
+    return NULL;
+}
+
+/* Unlocks the file for whoever waits, and has the pin lock it again. */
+static void give_way(struct daemon *daemon, struct pin *pin)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct held_request setattr = pin->setattr;
+    if (setattr.serve) {
+        pin->setattr.serve = NULL;
+        pin->has_come = false;
+        pin->repeats = true;
+    }
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (setattr.serve) {
+        setattr.serve(&setattr);
+        (void)await_setattr(pin, FIRST_PATIENCE_PAUSES);
+    }
+}
+
+static int64_t now_ns(const struct pins *pins)
+{
+    const struct env *env = store_env(pins->daemon->store);
+    return env->steady_ns(env->context);
+}
+
+/* A rename locks two files, so it can keep one from its pin while it waits for the pin of another.
+ * The pins give way one at a time, and only until it is through, which leaves the next rename
+ * little chance to do the same. The patience grows, as the cause may just be a long write. */
+static void await_locks(const struct pins *pins)
+{
+    int patience = FIRST_PATIENCE_PAUSES;
+    struct pin *stuck = find_stuck(pins, patience);
+    for (int64_t end_ns = now_ns(pins) + GIVE_WAY_NS; stuck && now_ns(pins) < end_ns;) {
+        for (size_t i = 0; i < count_of(pins) && is_blocked(stuck) && now_ns(pins) < end_ns; i++)
+            give_way(pins->daemon, pin_at(pins, i));
+        patience += patience / 4;
+        stuck = find_stuck(pins, patience);
+    }
 }
 
 static void report_missing(const struct pins *pins, size_t open_count)
@@ -140,7 +207,7 @@ static void report_missing(const struct pins *pins, size_t open_count)
 void pins_set(struct pins *pins)
 {
     size_t open_count = add_open_files(pins);
-    await(pins, is_set);
+    await_locks(pins);
     report_missing(pins, open_count);
 }
 

@@ -77,6 +77,13 @@ test_daemon_tells_of_open_files_that_it_cannot_lock() {
     finish
 }
 
+test_renames_of_open_files_do_not_keep_a_change_from_locking_them() {
+    start_logged
+    probe lengthen mnt 100 renamed 25
+    equal "$(cat log)" ''
+    finish
+}
+
 test_killed_daemon_needs_no_guard_to_end_its_calls_on_its_own_mount() {
     start
     local round pid i fd fds
