@@ -126,8 +126,8 @@ bool window_holds_touch(struct daemon *daemon, struct fs_ref file,
 void window_note_pages(struct daemon *daemon, struct fs_ref file)
 {
     struct window *window = enter_for(daemon, file);
-    if (window)
-        window->has_failed |= window->holds;
+    if (window && window->holds)
+        window_taint(window, file.ino);
     leave(daemon, window);
 }
 

@@ -111,7 +111,8 @@ static void purge(struct window *window, uint64_t ino)
         run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});
 
     pthread_mutex_lock(&daemon->notice_mutex);
-    window->has_failed |= !is_clean;
+    if (!is_clean)
+        window_taint(window, ino);
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
@@ -129,6 +130,7 @@ static void window_free(struct job *job)
     buffer_free(&window->inos);
     set_free(&window->name_hashes);
     set_free(&window->written);
+    set_free(&window->tainted);
     free(window);
 }
 
@@ -218,18 +220,20 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *writt
 {
     pthread_mutex_lock(&daemon->notice_mutex);
     struct window *window = daemon->window;
-    *written = window->written;
-    window->written = (struct set){0};
     bool is_sure = window->job.is_done && !window->has_failed;
     uint64_t *all = inos->data;
     size_t kept = 0;
-    for (size_t i = 0; i < inos->length / sizeof *all; i++)
-        if (!is_sure || set_has(written, all[i]) ||
-            !buffer_find(&window->inos, sizeof *all, all[i]))
-            all[kept++] = all[i];
+    for (size_t i = 0; i < inos->length / sizeof *all; i++) {
+        uint64_t ino = all[i];
+        bool is_purged = is_sure && buffer_find(&window->inos, sizeof ino, ino) &&
+                         !set_has(&window->tainted, ino);
+        if (is_purged && !set_has(&window->written, ino))
+            continue;
+        all[kept++] = ino;
+        if (is_purged)
+            (void)set_add(written, ino); /* or else its pages pass for old */
+    }
     inos->length = kept * sizeof *all;
-    if (!is_sure)
-        set_free(written);
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 

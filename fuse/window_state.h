@@ -20,8 +20,8 @@ struct window {
 
     /* These are under the notice mutex. */
     bool holds_opens;
-    bool holds; /* not before the names are done: a held lookup keeps its directory locked */
-    bool has_failed;
+    bool holds;       /* not before the names are done: a held lookup keeps its directory locked */
+    bool has_failed;  /* for lack of memory, any file may have old pages */
     uint64_t purging; /* the files before this one are done */
     struct range round, next_round;
     bool is_draining;
@@ -29,11 +29,18 @@ struct window {
     uint64_t held_top; /* the end of the read that is held at the top of the file */
     struct buffer held;
     struct set written;
+    struct set tainted; /* the files that may have old pages in spite of their purge */
 };
 
 static inline uint64_t window_name_hash(uint64_t directory, const char *name)
 {
     return directory << 32 ^ crc32c(1, name, (uint32_t)strlen(name)) ^ UINT64_C(1) << 63;
+}
+
+/* Needs the notice mutex. */
+static inline void window_taint(struct window *window, uint64_t ino)
+{
+    window->has_failed |= set_add(&window->tainted, ino) < 0;
 }
 
 /* Answers the held requests that would not be held now. */

@@ -77,6 +77,14 @@ test_daemon_tells_of_open_files_that_it_cannot_lock() {
     finish
 }
 
+test_write_to_a_file_that_cannot_be_locked_spares_the_mappings_of_others() {
+    need_root
+    start
+    mount -o remount,bind,ro mnt
+    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe bystand mnt 200'
+    finish
+}
+
 test_renames_of_open_files_do_not_keep_a_change_from_locking_them() {
     start_logged
     probe lengthen mnt 100 renamed 25
