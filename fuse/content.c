@@ -209,7 +209,9 @@ static void write_file(fuse_req_t req, struct node *node, struct fs_extent asked
         extent.offset = FS_APPEND;
     window_note_pages(daemon, ref);
     refetch_begin_write(daemon, node);
+    pthread_rwlock_rdlock(&daemon->gate);
     int result = write_extent(daemon, ref.view, &extent);
+    pthread_rwlock_unlock(&daemon->gate);
     bool is_misplaced = result == 0 && extent.offset != asked.offset; /* in the cache */
     struct range wrong =
         is_misplaced ? unlocked_pages_of(asked.offset, asked.length) : (struct range){0};
@@ -243,12 +245,14 @@ static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offse
 {
     struct daemon *daemon = daemon_of(req);
     struct fs_ref ref = node_of(req, id)->ref;
+    pthread_rwlock_rdlock(&daemon->gate);
     window_note_write(daemon, ref);
     int result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
     if (result == -ENOSPC) {
         reaper_settle(daemon);
         result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
     }
+    pthread_rwlock_unlock(&daemon->gate);
     reply_result(req, result);
 }
 

@@ -35,7 +35,8 @@ struct daemon {
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
-     * A request that must not act on stale caches shares it from the check to the act. */
+     * A request that must not act on stale caches shares it from the check to the act, and one
+     * that changes a file shares it so that a switch can tell what it is about to change. */
     pthread_rwlock_t gate;
     pthread_rwlock_t file_locks[FILE_LOCKS]; /* by inode number; see refetch.h */
     pthread_mutex_t switch_mutex;

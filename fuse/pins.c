@@ -86,6 +86,11 @@ static void add(struct pins *pins, struct fs_ref file)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
+static bool has_pin(const struct pins *pins, uint64_t ino)
+{
+    return buffer_find(&pins->slots, sizeof(struct slot), ino) != NULL;
+}
+
 /* Returns how many were due a pin. */
 static size_t add_open_files(struct pins *pins)
 {
@@ -93,13 +98,25 @@ static size_t add_open_files(struct pins *pins)
     size_t count = 0;
     for (size_t i = 0; i < pins->inos->length / sizeof *inos; i++) {
         struct fs_ref file = {pins->view, inos[i]};
-        if (nodes_is_open_file(&pins->daemon->nodes, file) &&
-            !buffer_find(&pins->slots, sizeof(struct slot), file.ino)) {
+        if (nodes_is_open_file(&pins->daemon->nodes, file) && !has_pin(pins, file.ino)) {
             add(pins, file);
             count++;
         }
     }
     return count;
+}
+
+/* No open of these was held, so one may be on its way with the old size. */
+static void add_late_files(struct pins *pins, const struct buffer *late)
+{
+    const uint64_t *inos = late->data;
+    for (size_t i = 0; i < late->length / sizeof *inos; i++) {
+        struct fs_ref file = {pins->view, inos[i]};
+        struct fs_attr attr;
+        if (nodes_find(&pins->daemon->nodes, file) && !has_pin(pins, file.ino) &&
+            fs_getattr(pins->daemon->fs, file, &attr) == 0 && S_ISREG(attr.mode))
+            add(pins, file);
+    }
 }
 
 /* The threads run side by side, so after one has stalled none is waited for. */
@@ -220,7 +237,7 @@ bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *reque
     return true;
 }
 
-void pins_answer(struct pins *pins)
+void pins_answer(struct pins *pins, const struct buffer *late)
 {
     pthread_mutex_lock(&pins->daemon->notice_mutex);
     pins->are_answered = true;
@@ -231,6 +248,7 @@ void pins_answer(struct pins *pins)
             setattr->serve(setattr);
     }
     add_open_files(pins);
+    add_late_files(pins, late);
     await(pins, has_told);
 }
 

@@ -32,9 +32,10 @@ struct pins {
 void pins_set(struct pins *pins);
 /* Returns true if it has taken a touch over. Needs the notice mutex. */
 bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request);
-/* After the change, without the gate. Files that were opened meanwhile are touched too. Returns
- * once the kernel has the sizes. It may then wait for the pages of held reads. */
-void pins_answer(struct pins *pins);
+/* After the change, without the gate. Files that were opened meanwhile are touched too, and so are
+ * those in `late` that the kernel has. Returns once it has the sizes. It may then wait for the
+ * pages of held reads. */
+void pins_answer(struct pins *pins, const struct buffer *late);
 /* After the held requests have been answered. */
 void pins_end(struct pins *pins);
 

@@ -4,6 +4,10 @@
 
 #include <errno.h>
 
+enum {
+    WINDOW_TRIES = 3
+};
+
 int switch_settle(struct daemon *daemon, struct view_id view)
 {
     reaper_await(daemon);
@@ -60,12 +64,24 @@ static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_
     return result;
 }
 
+/* Programs may change further files while a window is being opened. It is then opened anew, unless
+ * they keep doing so. On success, returns with the gate held. */
 static int open_window(struct daemon *daemon, const struct switch_plan *plan, struct view_id view)
 {
     struct fs_changes changes = {0};
     int result = foresee(daemon->fs, plan, &changes);
-    if (result == 0)
+    for (int tries = 1; result == 0; tries++) {
         result = window_open(daemon, view, plan->subject.id, &changes);
+        if (result < 0)
+            break;
+        fs_changes_free(&changes);
+        pthread_rwlock_wrlock(&daemon->gate);
+        if (tries == WINDOW_TRIES || foresee(daemon->fs, plan, &changes) < 0 ||
+            window_covers(daemon, &changes))
+            break;
+        pthread_rwlock_unlock(&daemon->gate);
+        window_close(daemon);
+    }
     fs_changes_free(&changes);
     return result;
 }
@@ -79,7 +95,8 @@ static int switch_in_window(struct daemon *daemon, const struct switch_plan *pla
         result = open_window(daemon, plan, invalidation->view);
     if (result < 0)
         return result;
-    pthread_rwlock_wrlock(&daemon->gate);
+    if (!has_window)
+        pthread_rwlock_wrlock(&daemon->gate);
     result = act(daemon, plan, &invalidation->changes);
     if (result == 0 && has_window)
         window_sum_up(daemon, &invalidation->changes.inos, &invalidation->written);

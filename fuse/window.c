@@ -128,6 +128,7 @@ static void window_free(struct job *job)
 {
     struct window *window = (struct window *)job;
     buffer_free(&window->inos);
+    buffer_free(&window->late);
     set_free(&window->name_hashes);
     set_free(&window->written);
     set_free(&window->tainted);
@@ -216,6 +217,24 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     return 0;
 }
 
+bool window_covers(struct daemon *daemon, const struct fs_changes *changes)
+{
+    const struct window *window = daemon->window;
+    struct fs_ref ref = {.view = window->view};
+    const uint64_t *inos = changes->inos.data;
+    for (size_t i = 0; i < changes->inos.length / sizeof *inos; i++) {
+        ref.ino = inos[i];
+        if (!buffer_find(&window->inos, sizeof ref.ino, ref.ino) && nodes_find(&daemon->nodes, ref))
+            return false;
+    }
+    const char *name;
+    for (size_t at = 0; fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
+        if (!set_has(&window->name_hashes, window_name_hash(ref.ino, name)) &&
+            nodes_find(&daemon->nodes, ref))
+            return false;
+    return true;
+}
+
 void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *written)
 {
     pthread_mutex_lock(&daemon->notice_mutex);
@@ -225,8 +244,10 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *writt
     size_t kept = 0;
     for (size_t i = 0; i < inos->length / sizeof *all; i++) {
         uint64_t ino = all[i];
-        bool is_purged = is_sure && buffer_find(&window->inos, sizeof ino, ino) &&
-                         !set_has(&window->tainted, ino);
+        bool is_late = !buffer_find(&window->inos, sizeof ino, ino);
+        bool is_purged = is_sure && !is_late && !set_has(&window->tainted, ino);
+        if (is_late) /* without memory, the kernel learns the size when it next asks */
+            (void)buffer_append(&window->late, &ino, sizeof ino);
         if (is_purged && !set_has(&window->written, ino))
             continue;
         all[kept++] = ino;
@@ -240,7 +261,7 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *writt
 void window_close(struct daemon *daemon)
 {
     struct window *window = daemon->window;
-    pins_answer(&window->pins);
+    pins_answer(&window->pins, &window->late);
     pthread_mutex_lock(&daemon->notice_mutex);
     struct buffer held = window->held;
     daemon->window = NULL;

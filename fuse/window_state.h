@@ -17,6 +17,7 @@ struct window {
     struct set name_hashes;
     uint64_t drain_us; /* that is left */
     struct pins pins;
+    struct buffer late; /* the inodes that were changed though the window lacks them */
 
     /* These are under the notice mutex. */
     bool holds_opens;

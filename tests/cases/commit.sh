@@ -46,6 +46,18 @@ test_read_ends_where_a_commit_has_cut_a_file_that_is_being_written() {
     finish
 }
 
+test_file_that_slips_into_a_commit_shows_at_the_same_instant() {
+    start
+    probe slip mnt 100
+    finish
+}
+
+test_sizes_reach_the_kernel_though_a_program_goes_on_changing_the_transaction() {
+    start
+    probe straggle mnt 10
+    finish
+}
+
 test_sizes_reach_the_kernel_though_the_first_mount_point_is_read_only() {
     need_root
     start
