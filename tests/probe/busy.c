@@ -90,18 +90,35 @@ void probe_straggle(char **words)
     }
 }
 
-static void *lengthen_last(void *is_done)
+static bool stamp_in_work(size_t file)
+{
+    int fd = open(in_work(file).text, O_WRONLY);
+    bool is_done = fd >= 0 && pwrite(fd, &round_now, WORD, 0) == WORD;
+    must(is_done || errno == ESTALE || errno == ENOENT, "pwrite");
+    if (fd >= 0)
+        close(fd);
+    return is_done;
+}
+
+static uint64_t stamp_of(size_t file)
+{
+    uint64_t stamp = 0;
+    must(pread(fds[file], &stamp, WORD, 0) >= 0, "pread");
+    return stamp;
+}
+
+static void *stamp_last(void *is_done)
 {
     usleep((useconds_t)(round_now % 20 * 100));
-    *(bool *)is_done = lengthen_in_work(file_count - 1);
+    *(bool *)is_done = stamp_in_work(file_count - 1);
     return NULL;
 }
 
-static void *stat_last_after_first(void *last)
+static void *read_last_after_first(void *stamp)
 {
-    for (struct stat first = {0}; (uint64_t)first.st_size != round_now;)
-        must(fstat(fds[0], &first) == 0, "fstat");
-    must(fstat(fds[file_count - 1], last) == 0, "fstat");
+    while (stamp_of(0) != round_now)
+        continue;
+    *(uint64_t *)stamp = stamp_of(file_count - 1);
     return NULL;
 }
 
@@ -111,17 +128,17 @@ void probe_slip(char **words)
     open_files(words[0], 10, O_RDONLY);
     for (round_now = 1; round_now <= number(words[1]); round_now++) {
         bool has_slipped_in = false;
-        struct stat last;
-        must(fstat(fds[file_count - 1], &last) == 0 && order(mount, "begin", "work"), "begin");
+        must(order(mount, "begin", "work"), "begin");
+        uint64_t last = stamp_of(file_count - 1); /* which the kernel then has cached */
         for (size_t i = 0; i < file_count - 1; i++)
-            must(lengthen_in_work(i), "truncate");
-        pthread_t reader = spawn(stat_last_after_first, &last);
-        pthread_t writer = spawn(lengthen_last, &has_slipped_in);
+            must(stamp_in_work(i), "pwrite");
+        pthread_t reader = spawn(read_last_after_first, &last);
+        pthread_t writer = spawn(stamp_last, &has_slipped_in);
         must(order(mount, "commit", "work"), "commit");
         pthread_join(reader, NULL);
         pthread_join(writer, NULL);
-        expect(!has_slipped_in || (uint64_t)last.st_size == round_now,
-               "commit %" PRIu64 " was seen, and then an old size", round_now);
+        expect(!has_slipped_in || last == round_now,
+               "commit %" PRIu64 " was seen, and then old content", round_now);
     }
 }
 
