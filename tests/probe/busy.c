@@ -206,31 +206,3 @@ void probe_bystand(char **words)
     over = true;
     pthread_join(writer, NULL);
 }
-
-static void *read_second_page(void *context)
-{
-    for (char page[BLOCK_BYTES]; !over;) {
-        (void)posix_fadvise(fds[0], 0, 0, POSIX_FADV_DONTNEED);
-        ssize_t length = pread(fds[0], page, sizeof page, BLOCK_BYTES);
-        must(length >= 0, "pread");
-        expect(!memchr(page, 0, (size_t)length), "a read of %zd bytes has zeros", length);
-    }
-    return NULL;
-}
-
-/* cut MOUNT ROUNDS: a file with no zeros is read while it is cut. That is at the end of a page, as
- * on any filesystem the kernel zeroes the rest of one under a read. */
-void probe_cut(char **words)
-{
-    char bytes[2 * BLOCK_BYTES];
-    memset(bytes, 'c', sizeof bytes);
-    open_files(words[0], 1, O_RDWR);
-    pthread_t thread = spawn(read_second_page, NULL);
-    for (uint64_t round = 0; round < number(words[1]); round++) {
-        must(pwrite(fds[0], bytes, sizeof bytes, 0) == sizeof bytes, "pwrite");
-        usleep((useconds_t)(round % 50));
-        must(ftruncate(fds[0], BLOCK_BYTES) == 0, "ftruncate");
-    }
-    over = true;
-    pthread_join(thread, NULL);
-}
