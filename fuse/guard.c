@@ -49,15 +49,17 @@ static _Noreturn void stand_guard(pid_t daemon, int from_daemon)
     _exit(write(fd, "1", 1) < 0);
 }
 
-void guard_start(void)
+void guard_start(struct secret *passphrase)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
         return;
     pid_t daemon = getpid();
     guard = fork();
-    if (guard == 0)
+    if (guard == 0) {
+        secret_wipe(passphrase);
         stand_guard(daemon, ends[0]);
+    }
     close(ends[0]);
     to_guard = ends[1];
 }

@@ -72,6 +72,20 @@ static int open_backing(const char *image, const struct env *env, struct mount_o
     return result;
 }
 
+static int open_store(struct daemon *daemon, const struct env *env, struct mount_options *options,
+                      struct error *error)
+{
+    int result = store_open(daemon->backing, env, options->read_only ? LOG_READ : LOG_WRITE,
+                            &daemon->store, error);
+    secret_wipe(env->passphrase);
+    if (result < 0)
+        return result;
+    store_set_policy(daemon->store, options->policy);
+    if (store_is_read_only(daemon->store) && (result = options_make_read_only(options)) < 0)
+        store_abandon(daemon->store);
+    return result;
+}
+
 static int serve_image(const char *image, const char *directory, const struct env *env,
                        struct mount_options *options, struct error *error)
 {
@@ -81,8 +95,7 @@ static int serve_image(const char *image, const char *directory, const struct en
     if (result != 0)
         return result;
     daemon.backing = backing;
-    result =
-        store_open(backing, env, options->read_only ? LOG_READ : LOG_WRITE, &daemon.store, error);
+    result = open_store(&daemon, env, options, error);
     if (result == 0) {
         result = serve_store(&daemon, directory, error);
         backing_path_closing(backing);
@@ -96,38 +109,62 @@ static int serve_image(const char *image, const char *directory, const struct en
     return result;
 }
 
-static int run(const char *given_image, const char *image, const char *directory,
-               const char *option_list, bool foreground)
+struct arguments {
+    const char *given_image;
+    const char *option_list;
+    const char *passfile; /* or NULL */
+    bool foreground;
+};
+
+/* Locks on memory do not pass to a child, so the passphrase is read after the fork. Its file may be
+ * a descriptor of the caller's. */
+static int detach(const struct arguments *arguments, struct secret *passphrase, struct error *error)
 {
-    struct env env = process_env(given_image);
+    int result = arguments->foreground ? 0 : process_fork_to_background();
+    if (result == 0 && passphrase->file)
+        result = secret_fetch(passphrase, error);
+    process_shed_descriptors();
+    return result;
+}
+
+static int run(const struct arguments *arguments, const char *image, const char *directory)
+{
+    struct env env = process_env(arguments->given_image);
     struct error error = {0};
     struct mount_options options;
-    int result = options_parse(option_list, image, &options, &error);
+    int result = options_parse(arguments->option_list, image, &options, &error);
     int failure = result == -EINVAL ? EXIT_USAGE : EXIT_FAILURE;
-    if (result == 0 && !foreground)
-        result = process_fork_to_background();
+    struct secret passphrase = {.file = arguments->passfile || !options.passfile[0]
+                                            ? arguments->passfile
+                                            : options.passfile,
+                                .prompt = "Passphrase"};
+    env.passphrase = &passphrase;
+    if (result == 0)
+        result = detach(arguments, &passphrase, &error);
     if (result == 0) {
-        guard_start();
+        guard_start(&passphrase);
         result = serve_image(image, directory, &env, &options, &error);
         guard_stop();
     }
     if (result < 0)
         env_report(&env, "%s", error_text(&error, result));
+    secret_wipe(&passphrase);
     free(options.for_kernel);
     return result < 0 ? failure : EXIT_SUCCESS;
 }
 
 int main(int argc, char **argv)
 {
-    const char *option_list = "";
-    bool foreground = false;
+    struct arguments arguments = {.option_list = ""};
     int option;
-    while ((option = getopt(argc, argv, "fo:")) == 'f' || option == 'o') {
-        foreground |= option == 'f';
-        option_list = option == 'o' ? optarg : option_list;
+    while ((option = getopt(argc, argv, "fo:p:")) != -1 && option != '?') {
+        arguments.foreground |= option == 'f';
+        arguments.option_list = option == 'o' ? optarg : arguments.option_list;
+        arguments.passfile = option == 'p' ? optarg : arguments.passfile;
     }
     if (option != -1 || argc - optind != 2) {
-        fputs("usage: vofsd [-f] [-o OPTION,...] IMAGE DIR\nUse it through 'vofs mount'.\n",
+        fputs("usage: vofsd [-f] [-o OPTION,...] [-p PASSFILE] IMAGE DIR\n"
+              "Use it through 'vofs mount'.\n",
               stderr);
         return EXIT_USAGE;
     }
@@ -137,10 +174,11 @@ int main(int argc, char **argv)
     signal(SIGXFSZ, SIG_IGN);
 
     int status = EXIT_FAILURE;
+    arguments.given_image = argv[optind];
     char *image = realpath(argv[optind], NULL);
     char *directory = image ? realpath(argv[optind + 1], NULL) : NULL;
     if (directory)
-        status = run(argv[optind], image, directory, option_list, foreground);
+        status = run(&arguments, image, directory);
     else
         console_error(argv[optind + (image != NULL)], "%s", strerror(errno));
     free(image);

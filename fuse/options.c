@@ -1,6 +1,7 @@
 #include "fuse/options.h"
 
 #include "base/arith.h"
+#include "base/instant.h"
 #include "base/text.h"
 
 #include <errno.h>
@@ -9,6 +10,7 @@
 #include <string.h>
 
 #define FSNAME "fsname="
+#define RETENTION_NS_MAX (3650 * NS_PER_DAY)
 
 /* In these lists, one that ends in = or - stands for all that start so. */
 static const char *const passed_on[] = {
@@ -79,13 +81,32 @@ static int pass_on(const char *option, const char *value, struct mount_options *
     return fuse_opt_add_opt_escaped(&options->for_kernel, option) == 0 ? 0 : -ENOMEM;
 }
 
+static int take_forecast(const char *option, const char *value, struct media_policy *policy,
+                         struct error *error)
+{
+    for (policy->model = FORECAST_LINEAR; policy->model <= FORECAST_OFF; policy->model++)
+        if (strcmp(value, forecast_model_name(policy->model)) == 0)
+            return 0;
+    return refuse(option, "takes linear, exponential or off", error);
+}
+
 static int take(const char *option, struct mount_options *options, struct error *error)
 {
     const char *equals = strchr(option, '=');
     const char *value = equals ? equals + 1 : "";
     if (is_among(option, passed_on, COUNT_OF(passed_on)))
         return pass_on(option, equals ? value : NULL, options, error);
-    if (is(option, "salvage")) {
+    if (is(option, "forecast="))
+        return take_forecast(option, value, &options->policy, error);
+    if (is(option, "retention=")) {
+        if (!duration_parse(value, &options->policy.retention_ns) ||
+            options->policy.retention_ns > RETENTION_NS_MAX)
+            return refuse(option, "takes a time such as 90d or 12w, up to 3650 days", error);
+    } else if (is(option, "passfile=")) {
+        if (value[0] == '\0' || strlen(value) >= sizeof options->passfile)
+            return refuse(option, "takes the path of a file", error);
+        snprintf(options->passfile, sizeof options->passfile, "%s", value);
+    } else if (is(option, "salvage")) {
         options->salvages = true;
     } else if (is(option, "sloppy")) {
         options->is_sloppy = true;
@@ -115,7 +136,8 @@ int options_make_read_only(struct mount_options *options)
 int options_parse(const char *list, const char *image, struct mount_options *options,
                   struct error *error)
 {
-    *options = (struct mount_options){.container = STORE_FIRST_CONTAINER,
+    *options = (struct mount_options){.policy = MEDIA_POLICY_DEFAULT,
+                                      .container = STORE_FIRST_CONTAINER,
                                       .for_kernel = strdup("default_permissions,subtype=vofs")};
     size_t size = sizeof FSNAME + strlen(image) + strlen(list);
     char *option = malloc(size);

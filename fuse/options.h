@@ -4,6 +4,8 @@
 
 #include "store/store.h"
 
+#include <limits.h>
+
 struct mount_options {
     bool read_only;
     bool salvages;     /* shows a store even if it has lost records */
@@ -11,6 +13,8 @@ struct mount_options {
     bool syncs_names;  /* a change to a directory is durable when it returns */
     bool is_sloppy;    /* passes over unknown options from here on */
     uint32_t max_read; /* or 0 */
+    struct media_policy policy;
+    char passfile[PATH_MAX]; /* or empty */
     char container[STORE_NAME_MAX + 1];
     char *for_kernel; /* the list for libfuse; to be freed, even after a failure */
 };

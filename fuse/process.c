@@ -31,8 +31,6 @@ static _Noreturn void await_child(pid_t child, int from_child)
 
 int process_fork_to_background(void)
 {
-    /* Whatever the caller left open, such as the end of a pipe, must not stay open with us. */
-    closefrom(STDERR_FILENO + 1);
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
         return -errno;
@@ -44,6 +42,15 @@ int process_fork_to_background(void)
         await_child(child, ends[0]);
     to_parent = ends[1];
     return 0;
+}
+
+void process_shed_descriptors(void)
+{
+    if (to_parent < 0)
+        return;
+    for (int fd = STDERR_FILENO + 1; fd < to_parent; fd++)
+        close(fd);
+    closefrom(to_parent + 1);
 }
 
 void process_ready(void)

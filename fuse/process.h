@@ -7,6 +7,8 @@
 
 /* Forks. The parent never returns: it exits 0 at process_ready(), or 1 if the child ends first. */
 int process_fork_to_background(void);
+/* In the background, closes whatever the caller left open, such as the end of a pipe. */
+void process_shed_descriptors(void);
 /* The mount is usable. In the background, messages go to syslog from here on. */
 void process_ready(void);
 

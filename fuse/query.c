@@ -9,10 +9,15 @@
  *     leave             says that an unmount comes; the answer is "PID NAMESPACE", where the second
  *                       is the inode number of the pid namespace in which the first holds
  *     stay              takes that back
+ *     health            JSON
+ *     scrub NUMBER      tests some segments from that one on; JSON
+ *     heal HOW          rewrites what the tests found wanting; JSON, with the damaged paths if HOW
+ * is "search" or damage is known
  *
  * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
 #include "fuse/daemon.h"
 #include "fuse/order.h"
+#include "fuse/render.h"
 #include "fuse/stopper.h"
 
 #include <errno.h>
@@ -139,8 +144,14 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
         stopper_expect_unmount(daemon, false);
         return 0;
     }
+    if (strcmp(words[0], "health") == 0)
+        return report_health(daemon, answer);
     if (!words[1])
         return -EINVAL;
+    if (strcmp(words[0], "scrub") == 0)
+        return report_scrub(daemon, words[1], answer);
+    if (strcmp(words[0], "heal") == 0)
+        return report_heal(daemon, strcmp(words[1], "search") == 0, answer);
     if (strcmp(words[0], "diff") == 0)
         return ask_diff(daemon, words[1], words[2], answer);
     if (strcmp(words[0], "history") == 0)

@@ -1,7 +1,7 @@
 /* What the daemon reports, as JSON. */
+#include "fuse/render.h"
+
 #include "base/instant.h"
-#include "base/json.h"
-#include "fuse/daemon.h"
 #include "fuse/process.h"
 
 #include <errno.h>
@@ -19,8 +19,7 @@ static json_t *exact_time_json(int64_t ns)
     return json_string(instant_format(ns, true).text);
 }
 
-/* Returns the list, or NULL without memory. */
-static json_t *appended(json_t *list, json_t *item)
+json_t *appended(json_t *list, json_t *item)
 {
     if (json_array_append_new(list, item) == 0)
         return list;
@@ -135,7 +134,7 @@ static json_t *log_json(struct daemon *daemon)
     return list;
 }
 
-static int append_json(json_t *json, struct buffer *text)
+int append_json(json_t *json, struct buffer *text)
 {
     char *body = json_dumps(json, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
     int result = body ? buffer_append(text, body, strlen(body)) : -ENOMEM;

@@ -25,12 +25,21 @@ enum exit_status {
 enum option_id {
     OPTION_ASK,
     OPTION_AT,
+    OPTION_BAD_BLOCKS,
+    OPTION_BITS,
+    OPTION_BLOCK,
     OPTION_COMPRESS,
     OPTION_CONTAINER,
+    OPTION_CYCLES,
+    OPTION_DIE,
     OPTION_DIRECTORY,
     OPTION_DRY_RUN,
+    OPTION_ENCRYPT,
+    OPTION_ENDURANCE,
+    OPTION_FAILURES,
     OPTION_FORCE,
     OPTION_FOREGROUND,
+    OPTION_FOREVER,
     OPTION_FROM,
     OPTION_HISTORY,
     OPTION_INTERRUPTED,
@@ -38,12 +47,21 @@ enum option_id {
     OPTION_JSON,
     OPTION_KEEP,
     OPTION_NAME,
+    OPTION_NEW_PASSFILE,
     OPTION_NUL,
     OPTION_OPTIONS,
+    OPTION_PARITY,
+    OPTION_PASSFILE,
     OPTION_PATCH,
     OPTION_PREFER,
+    OPTION_READS,
     OPTION_REPAIR,
+    OPTION_RUN,
+    OPTION_SEED,
     OPTION_SIZE,
+    OPTION_SVG,
+    OPTION_TIME,
+    OPTION_ZEROS,
     OPTIONS,
 };
 
@@ -53,15 +71,24 @@ struct call {
     size_t operand_count;
     const char *options[OPTIONS]; /* NULL if left out; "" for one without a value */
     struct vofs_mount *mount;     /* open, for a command on a mount */
+    struct secret *passphrase;
 };
+
+static inline struct env env_of(const struct call *call)
+{
+    struct env env = env_system();
+    env.passphrase = call->passphrase;
+    return env;
+}
 
 typedef enum exit_status command_function(const struct call *call);
 
-command_function run_mkfs, run_grow, run_fsck, run_export, run_mount, run_unmount;
+command_function run_mkfs, run_grow, run_passwd, run_fsck, run_export, run_mount, run_unmount;
+command_function run_flash_info, run_flash_age, run_flash_damage;
 command_function run_snapshot_create, run_snapshot_list, run_snapshot_delete;
 command_function run_txn_begin, run_txn_commit, run_txn_abort, run_txn_list;
 command_function run_run, run_diff, run_write, run_rollback, run_log, run_history, run_restore;
-command_function run_status, run_gc;
+command_function run_status, run_gc, run_scrub, run_health;
 
 /* views.c */
 enum subject {
@@ -113,6 +140,8 @@ enum exit_status fail_on_mount(const char *subject, int code);
 enum exit_status print_json(json_t *json);
 /* NULL, after saying why, if the mount does not give the report. */
 json_t *fetch_report(struct vofs_mount *mount, enum vofs_report report);
+/* The same for a question that the daemon answers in JSON. `argument` may be NULL. */
+json_t *fetch_answer(struct vofs_mount *mount, const char *word, const char *argument);
 /* Prints a list, as JSON or a line for each item, and releases it. */
 enum exit_status print_items(const struct call *call, json_t *items,
                              void (*print)(const json_t *item));
@@ -121,7 +150,14 @@ enum exit_status print_report(const struct call *call, enum vofs_report report,
 /* A member of an object, or "" or 0. */
 const char *text_of(const json_t *object, const char *key);
 long long number_of(const json_t *object, const char *key);
+double real_of(const json_t *object, const char *key);
+
+/* input.c */
 /* False, after saying why, for a text that is no size. */
 bool take_size(const char *text, uint64_t *bytes);
+/* The same for a whole number up to `most`. NULL leaves `*number` as it is. */
+bool take_number(const char *text, uint64_t most, uint64_t *number);
+/* Asks on the terminal, or without one on standard input. */
+bool is_confirmed(const char *question);
 
 #endif

@@ -4,24 +4,48 @@
 
 #include <string.h>
 
-#define TAKES(option) (UINT32_C(1) << OPTION_##option)
-
 static const struct command commands[] = {
-    {"mkfs", "IMAGE [--size 16G] [--from DIR] [--compress lz4|none] [--force]",
+    {"mkfs",
+     "IMAGE [--size 16G] [--from DIR] [--compress lz4|none] [--parity on|off] [--encrypt] "
+     "[--force]",
      "Make a store, empty or as a copy of DIR. The file takes only the space that is used.",
-     run_mkfs, TAKES(SIZE) | TAKES(FROM) | TAKES(COMPRESS) | TAKES(FORCE), 1, 1, ON_IMAGE},
+     run_mkfs,
+     TAKES(SIZE) | TAKES(FROM) | TAKES(COMPRESS) | TAKES(PARITY) | TAKES(ENCRYPT) |
+         TAKES(PASSFILE) | TAKES(FORCE),
+     1, 1, ON_IMAGE},
     {"mount", "IMAGE DIR [-f] [-o OPTION,...]",
      "Mount it; with -f, stay in the foreground. Options include ro and history=off.", run_mount,
-     TAKES(FOREGROUND) | TAKES(OPTIONS), 2, 2, ON_IMAGE},
+     TAKES(FOREGROUND) | TAKES(OPTIONS) | TAKES(PASSFILE), 2, 2, ON_IMAGE},
     {"unmount", "DIR", "Unmount, and wait until the image is closed.", run_unmount, 0, 1, 1,
      ON_IMAGE},
     {"fsck", "IMAGE [--repair] [--json]", "Check every layer and every view.", run_fsck,
-     TAKES(REPAIR) | TAKES(JSON), 1, 1, ON_IMAGE},
+     TAKES(REPAIR) | TAKES(JSON) | TAKES(PASSFILE), 1, 1, ON_IMAGE},
     {"export", "IMAGE DIR [--at POINT] [--container NAME]",
-     "Copy out all that can be read, without mounting.", run_export, TAKES(AT) | TAKES(CONTAINER),
-     2, 2, ON_IMAGE},
-    {"grow", "IMAGE --size SIZE", "Enlarge a store that is not mounted.", run_grow, TAKES(SIZE), 1,
-     1, ON_IMAGE},
+     "Copy out all that can be read, without mounting.", run_export,
+     TAKES(AT) | TAKES(CONTAINER) | TAKES(PASSFILE), 2, 2, ON_IMAGE},
+    {"grow", "IMAGE --size SIZE", "Enlarge a store that is not mounted.", run_grow,
+     TAKES(SIZE) | TAKES(PASSFILE), 1, 1, ON_IMAGE},
+    {"passwd", "IMAGE [--passfile OLD] [--new-passfile NEW]",
+     "Change the passphrase of an encrypted store that is not mounted.", run_passwd,
+     TAKES(PASSFILE) | TAKES(NEW_PASSFILE), 1, 1, ON_IMAGE},
+    {"flash info", "IMAGE [--json]", "Show the emulated flash: its shape, and how it ages.",
+     run_flash_info, TAKES(JSON) | TAKES(PASSFILE), 1, 1, ON_IMAGE},
+    {"flash age",
+     "IMAGE [--time 90d] [--cycles N] [--reads N] [--endurance N] [--seed N]\n"
+     "          [--bad-blocks PPM] [--failures PPM] [--force]",
+     "Have the flash wear out from now on, and add time, erase cycles or reads. Can destroy data.",
+     run_flash_age,
+     TAKES(TIME) | TAKES(CYCLES) | TAKES(READS) | TAKES(ENDURANCE) | TAKES(SEED) |
+         TAKES(BAD_BLOCKS) | TAKES(FAILURES) | TAKES(FORCE) | TAKES(PASSFILE),
+     1, 1, ON_IMAGE},
+    {"flash damage",
+     "IMAGE --bits N | --run SIZE --at OFFSET | --block ROW:DIE | --die N [--forever]\n"
+     "          [--zeros] [--seed N] [--force]",
+     "Flip bits in every written page, or overwrite a part with noise. Can destroy data.",
+     run_flash_damage,
+     TAKES(BITS) | TAKES(RUN) | TAKES(AT) | TAKES(BLOCK) | TAKES(DIE) | TAKES(FOREVER) |
+         TAKES(ZEROS) | TAKES(SEED) | TAKES(FORCE) | TAKES(PASSFILE),
+     1, 1, ON_IMAGE},
     {"snapshot create", "[NAME]", "Keep the tree as it is now, in .vofs/snapshots/NAME.",
      run_snapshot_create, 0, 0, 1, ON_MOUNT},
     {"snapshot list", "", "List the snapshots: version, time, space held and name.",
@@ -62,6 +86,10 @@ static const struct command commands[] = {
     {"gc", "[--history]",
      "Give the space of dead versions to the host; with --history, of restore points too.", run_gc,
      TAKES(HISTORY), 0, 0, ON_MOUNT},
+    {"scrub", "", "Check every page, heal what can be healed, and name the files that cannot.",
+     run_scrub, 0, 0, 0, ON_MOUNT},
+    {"health", "[--svg FILE]", "Show wear, error rates, forecasts and a map of the erase blocks.",
+     run_health, TAKES(SVG), 0, 0, ON_MOUNT},
 };
 
 /* What follows the first word of the name, or NULL if that word is not `first`. */

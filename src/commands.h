@@ -6,6 +6,8 @@
 
 #include <stdio.h>
 
+#define TAKES(option) (UINT64_C(1) << OPTION_##option)
+
 enum {
     ANY_NUMBER = UINT8_MAX
 };
@@ -15,7 +17,7 @@ struct command {
     const char *synopsis;
     const char *summary;
     command_function *run;
-    uint32_t options; /* a bit for each option_id that it takes */
+    uint64_t options; /* a bit for each option_id that it takes */
     uint8_t operands_min;
     uint8_t operands_max; /* or ANY_NUMBER */
     enum {

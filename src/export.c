@@ -333,7 +333,7 @@ enum exit_status run_export(const struct call *call)
     const char *path = call->operands[0];
     struct error error = {0};
     struct image image;
-    int result = image_open(&image, path, env_system(), LOG_READ, &error);
+    int result = image_open(&image, path, env_of(call), LOG_READ, &error);
     if (result != 0)
         return fail(path, &error, result);
     struct fs *fs;

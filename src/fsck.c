@@ -41,22 +41,15 @@ static void note(struct pass *pass, const char *path, const char *what, bool rep
 
 static void note_in_tree(void *context, const struct fs_problem *problem)
 {
-    const struct view_info *view = problem->view;
-    char *path = NULL;
-    int length = 0;
-    if (view->kind != VIEW_LIVE && (view->kind == VIEW_POINT || view->name[0] == '\0')) {
-        struct pass *pass = context;
-        pass->damaged_points += pass->last_damaged.number != view->id.number;
-        pass->last_damaged = view->id;
+    struct pass *pass = context;
+    if (fs_problem_is_in_history(problem)) {
+        pass->damaged_points += pass->last_damaged.number != problem->view->id.number;
+        pass->last_damaged = problem->view->id;
         return;
     }
-    if (view->kind != VIEW_LIVE)
-        length =
-            asprintf(&path, FS_CONTROL_NAME "/%s/%s/%s",
-                     view->kind == VIEW_SNAPSHOT ? "snapshots" : "txn", view->name, problem->path);
-    note(context, length > 0 ? path : problem->path, problem->what, problem->repaired);
-    if (length > 0)
-        free(path);
+    char *path = fs_problem_path(problem);
+    note(pass, path ? path : problem->path, problem->what, problem->repaired);
+    free(path);
 }
 
 static void note_count(struct pass *pass, uint64_t count, const char *what)
@@ -79,7 +72,12 @@ static int check_lower_layers(struct pass *pass, struct store *store)
         return result;
     if (status.found_bad_superblock)
         note(pass, NULL, "one copy of the superblock is damaged", pass->mode == LOG_REPAIR);
-    note_count(pass, findings.bad_pages, "damaged pages");
+    /* Flash that ages always has some wrong bits. */
+    if (!status.ages)
+        note_count(pass, findings.pages.corrected, "pages that can be read only through their ECC");
+    note_count(pass, findings.pages.rebuilt,
+               "pages that can be read only through parity or a copy");
+    note_count(pass, findings.pages.lost, "damaged pages");
     note_count(pass, findings.bad_checkpoints, "damaged checkpoints");
     note_count(pass, status.log.losses,
                "places where records are lost, so that files may be old or missing");
@@ -107,7 +105,7 @@ static int check_container(struct pass *pass, struct store *store, struct contai
 static int run_pass(struct pass *pass, struct error *error)
 {
     struct image image;
-    int result = image_open(&image, pass->call->operands[0], env_system(), pass->mode, error);
+    int result = image_open(&image, pass->call->operands[0], env_of(pass->call), pass->mode, error);
     if (result != 0)
         return result;
     pass->problems = pass->damaged_points = 0;

@@ -1,4 +1,4 @@
-/* The commands that set the size of an image: mkfs and grow. */
+/* The commands that make an image or change its superblock: mkfs, grow and passwd. */
 #include "base/arith.h"
 #include "src/import.h"
 
@@ -26,7 +26,7 @@ static enum exit_status fill(const struct call *call, struct backing *backing,
                              struct amount content)
 {
     const char *path = call->operands[0];
-    struct env env = env_system();
+    struct env env = env_of(call);
     struct error error = {0};
     struct store *store;
     int result = store_open(backing, &env, LOG_WRITE, &store, &error);
@@ -37,19 +37,33 @@ static enum exit_status fill(const struct call *call, struct backing *backing,
     return status != STATUS_DONE ? status : conclude(path, &error, result);
 }
 
+static bool take_params(const struct call *call, struct flash_params *params)
+{
+    const char *compress = call->options[OPTION_COMPRESS];
+    const char *parity = call->options[OPTION_PARITY];
+    *params = (struct flash_params){
+        .options = !compress || strcmp(compress, "lz4") == 0 ? FLASH_OPTION_COMPRESS : 0,
+        .parity_dies = !parity || strcmp(parity, "on") == 0};
+    if (call->options[OPTION_ENCRYPT])
+        params->key_cost = KEY_COST_DEFAULT;
+    if (params->options == 0 && strcmp(compress, "none") != 0)
+        console_error(compress, "not a compression; choose lz4 or none");
+    else if (params->parity_dies == 0 && strcmp(parity, "off") != 0)
+        console_error(parity, "not a choice for --parity; it is on or off");
+    else if (call->options[OPTION_PASSFILE] && !call->options[OPTION_ENCRYPT])
+        console_error("mkfs", "takes --passfile only with --encrypt");
+    else
+        return !call->options[OPTION_SIZE] ||
+               take_size(call->options[OPTION_SIZE], &params->image_bytes);
+    return false;
+}
+
 enum exit_status run_mkfs(const struct call *call)
 {
     const char *path = call->operands[0];
-    const char *compress = call->options[OPTION_COMPRESS];
-    struct flash_params params = {.options = FLASH_OPTION_COMPRESS};
-    if (call->options[OPTION_SIZE] && !take_size(call->options[OPTION_SIZE], &params.image_bytes))
+    struct flash_params params;
+    if (!take_params(call, &params))
         return STATUS_USAGE;
-    if (compress && strcmp(compress, "none") == 0) {
-        params.options = 0;
-    } else if (compress && strcmp(compress, "lz4") != 0) {
-        console_error(compress, "not a compression; choose lz4 or none");
-        return STATUS_USAGE;
-    }
     const char *source = call->options[OPTION_FROM];
     struct amount content = {0};
     if (source && import_survey(source, path, &content) != STATUS_DONE)
@@ -60,7 +74,7 @@ enum exit_status run_mkfs(const struct call *call)
     int result = backing_open_path(path, BACKING_CREATE, &backing, &error);
     if (result != 0)
         return fail(path, &error, result);
-    struct env env = env_system();
+    struct env env = env_of(call);
     if (!call->options[OPTION_SIZE])
         params.image_bytes = backing->is_device ? backing->size_bytes : default_size(content);
     result = fs_format(backing, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
@@ -86,8 +100,26 @@ enum exit_status run_grow(const struct call *call)
     struct backing *backing;
     int result = backing_open_path(path, BACKING_WRITE, &backing, &error);
     if (result == 0) {
-        result = superblock_grow(backing, bytes, &error);
+        struct env env = env_of(call);
+        result = superblock_grow(backing, &env, bytes, &error);
         backing->ops->close(backing);
     }
+    return conclude(path, &error, result);
+}
+
+enum exit_status run_passwd(const struct call *call)
+{
+    const char *path = call->operands[0];
+    struct secret next = {
+        .file = call->options[OPTION_NEW_PASSFILE], .prompt = "New passphrase", .is_new = true};
+    struct error error = {0};
+    struct backing *backing;
+    int result = backing_open_path(path, BACKING_WRITE, &backing, &error);
+    if (result == 0) {
+        struct env env = env_of(call);
+        result = superblock_set_passphrase(backing, &env, &next, &error);
+        backing->ops->close(backing);
+    }
+    secret_wipe(&next);
     return conclude(path, &error, result);
 }

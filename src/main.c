@@ -22,12 +22,21 @@ enum {
 static const struct option long_options[] = {
     LONG(ASK, "ask", no_argument),
     LONG(AT, "at", required_argument),
+    LONG(BAD_BLOCKS, "bad-blocks", required_argument),
+    LONG(BITS, "bits", required_argument),
+    LONG(BLOCK, "block", required_argument),
     LONG(COMPRESS, "compress", required_argument),
     LONG(CONTAINER, "container", required_argument),
+    LONG(CYCLES, "cycles", required_argument),
+    LONG(DIE, "die", required_argument),
     [OPTION_DIRECTORY] = {"directory", required_argument, NULL, 'C'},
     LONG(DRY_RUN, "dry-run", no_argument),
+    LONG(ENCRYPT, "encrypt", no_argument),
+    LONG(ENDURANCE, "endurance", required_argument),
+    LONG(FAILURES, "failures", required_argument),
     LONG(FORCE, "force", no_argument),
     LONG(FOREGROUND, "foreground", no_argument),
+    LONG(FOREVER, "forever", no_argument),
     LONG(FROM, "from", required_argument),
     LONG(HISTORY, "history", no_argument),
     LONG(INTERRUPTED, "interrupted", no_argument),
@@ -35,12 +44,21 @@ static const struct option long_options[] = {
     LONG(JSON, "json", no_argument),
     LONG(KEEP, "keep", no_argument),
     LONG(NAME, "name", required_argument),
+    LONG(NEW_PASSFILE, "new-passfile", required_argument),
     LONG(NUL, "null", no_argument),
     [OPTION_OPTIONS] = {"options", required_argument, NULL, 'o'},
+    LONG(PARITY, "parity", required_argument),
+    LONG(PASSFILE, "passfile", required_argument),
     LONG(PATCH, "patch", no_argument),
     LONG(PREFER, "prefer", required_argument),
+    LONG(READS, "reads", required_argument),
     LONG(REPAIR, "repair", no_argument),
+    LONG(RUN, "run", required_argument),
+    LONG(SEED, "seed", required_argument),
     LONG(SIZE, "size", required_argument),
+    LONG(SVG, "svg", required_argument),
+    LONG(TIME, "time", required_argument),
+    LONG(ZEROS, "zeros", no_argument),
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
     {0},
@@ -165,9 +183,9 @@ static void answer_to_mount(struct line *line)
 
 static bool fit_call(struct line *line, const struct command *command)
 {
-    uint32_t taken = command->options;
+    uint64_t taken = command->options;
     if (command->place != ON_IMAGE)
-        taken |= 1U << OPTION_DIRECTORY | 1U << OPTION_JSON;
+        taken |= TAKES(DIRECTORY) | TAKES(JSON);
     for (enum option_id id = OPTION_ASK; id < OPTIONS; id++) {
         if (line->call.options[id] && !(taken >> id & 1)) {
             console_error(command->name, "does not take --%s", long_options[id].name);
@@ -192,6 +210,10 @@ static enum exit_status run_command(struct call *call, const struct command *com
     bool runs = command->run == run_run;
     if (!runs) /* the command that it runs would inherit this */
         signal(SIGXFSZ, SIG_IGN);
+    struct secret passphrase = {.file = call->options[OPTION_PASSFILE],
+                                .prompt = "Passphrase",
+                                .is_new = command->run == run_mkfs};
+    call->passphrase = &passphrase;
     int result = command->place == ON_MOUNT ? vofs_mount_open(path, &call->mount) : 0;
     bool is_adrift = result == -ENOENT && !call->options[OPTION_DIRECTORY];
     if (is_adrift)
@@ -200,6 +222,8 @@ static enum exit_status run_command(struct call *call, const struct command *com
                               : result < 0 ? fail_on_mount(path, result)
                                            : command->run(call);
     vofs_mount_close(call->mount);
+    secret_wipe(&passphrase);
+    call->passphrase = NULL;
     return result < 0 && runs ? STATUS_RUN_FAILED : status;
 }
 
@@ -215,7 +239,9 @@ static enum exit_status explain_usage(const struct line *line)
         console_error(line->words[1], "unknown command; 'vofs %s' has those above", first);
     if (!first)
         fputs("\nA command with [-C PATH] acts on the mount that holds PATH, or else the working\n"
-              "directory, and takes --json. 'man vofs' tells more.\n",
+              "directory, and takes --json. One on an encrypted IMAGE asks for the passphrase, or "
+              "takes\n"
+              "--passfile FILE. 'man vofs' tells more.\n",
               out);
     return line->wants_help ? STATUS_DONE : STATUS_USAGE;
 }

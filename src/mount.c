@@ -34,8 +34,14 @@ static enum exit_status become_daemon(const struct call *call, const char *direc
     snprintf(path, sizeof path, "%s/vofsd", self ? dirname(self) : "");
     free(self);
     const char *options = call->options[OPTION_OPTIONS];
-    execl(path, "vofsd", call->options[OPTION_FOREGROUND] ? "-fo" : "-o", options ? options : "",
-          "--", call->operands[0], directory, (char *)NULL);
+    const char *passfile = call->options[OPTION_PASSFILE];
+    const char *first = call->options[OPTION_FOREGROUND] ? "-fo" : "-o";
+    if (passfile)
+        execl(path, "vofsd", first, options ? options : "", "-p", passfile, "--", call->operands[0],
+              directory, (char *)NULL);
+    else
+        execl(path, "vofsd", first, options ? options : "", "--", call->operands[0], directory,
+              (char *)NULL);
     console_error(path, "cannot be run (%s); install vofs again", strerror(errno));
     return STATUS_FAILED;
 }

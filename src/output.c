@@ -1,6 +1,6 @@
 /* What the commands print in common. */
+#include "api/query.h"
 #include "src/cli.h"
-#include "src/size.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -27,8 +27,8 @@ static const char *explain(int code)
         return "permission denied; commands need the mount's owner, or root with allow_other, and "
                "the right to enter its top directory";
     case EROFS:
-        return "the store is read-only: it was mounted so, or its host has failed; see 'vofs "
-               "status'";
+        return "the store is read-only: it was mounted so, its host has failed, or its flash is "
+               "worn out; see 'vofs status'";
     case ENOSPC:
         return "no space left in the store or on its host; delete files or snapshots, or see "
                "'vofs status'";
@@ -58,15 +58,28 @@ enum exit_status print_json(json_t *json)
     return STATUS_DONE;
 }
 
-json_t *fetch_report(struct vofs_mount *mount, enum vofs_report report)
+/* Frees the text. */
+static json_t *parse(const struct vofs_mount *mount, char *text, int result)
 {
-    char *text = NULL;
-    int result = vofs_report(mount, report, &text);
     json_t *json = result == 0 ? json_loads(text, 0, NULL) : NULL;
     free(text);
     if (!json)
         fail_on_mount(vofs_mount_root(mount), result < 0 ? result : -EPROTO);
     return json;
+}
+
+json_t *fetch_report(struct vofs_mount *mount, enum vofs_report report)
+{
+    char *text = NULL;
+    int result = vofs_report(mount, report, &text);
+    return parse(mount, text, result);
+}
+
+json_t *fetch_answer(struct vofs_mount *mount, const char *word, const char *argument)
+{
+    struct buffer text = {0};
+    int result = query_once(mount, (const char *[]){word, argument, NULL}, &text);
+    return parse(mount, text.data, result);
 }
 
 enum exit_status print_items(const struct call *call, json_t *items,
@@ -98,10 +111,7 @@ long long number_of(const json_t *object, const char *key)
     return json_integer_value(json_object_get(object, key));
 }
 
-bool take_size(const char *text, uint64_t *bytes)
+double real_of(const json_t *object, const char *key)
 {
-    if (size_parse(text, bytes))
-        return true;
-    console_error(text, "not a size; write it like 512M or 1.5G");
-    return false;
+    return json_number_value(json_object_get(object, key));
 }

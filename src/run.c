@@ -9,7 +9,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 #include <unistd.h>
 
 struct run {
@@ -36,23 +35,6 @@ static int begin(void *context, const char *name)
 {
     const struct run *run = context;
     return query_lease(run->lease, name, run->isolation, run->command);
-}
-
-/* Standard input is the command's, and what that left unread is no answer if there is a terminal.
- */
-static bool is_confirmed(void)
-{
-    FILE *terminal = fopen("/dev/tty", "re");
-    char answer[16] = "";
-    fflush(stdout);
-    fputs("Commit these changes? [y/N] ", stderr);
-    if (!fgets(answer, sizeof answer, terminal ? terminal : stdin) || !terminal)
-        fputc('\n', stderr);
-    if (terminal)
-        fclose(terminal);
-    char *word = answer + strspn(answer, " \t");
-    word[strcspn(word, " \t\r\n")] = '\0';
-    return strcasecmp(word, "y") == 0 || strcasecmp(word, "yes") == 0;
 }
 
 /* If somebody has ended the transaction, its name may be another's by now. */
@@ -82,8 +64,8 @@ static enum exit_status conclude(const struct run *run, bool succeeded)
         console_error(name, "is kept open, as its changes could not be shown");
         return shown;
     }
-    enum exit_status ended =
-        end(run, succeeded && !call->options[OPTION_DRY_RUN] && (!asks || is_confirmed()));
+    enum exit_status ended = end(run, succeeded && !call->options[OPTION_DRY_RUN] &&
+                                          (!asks || is_confirmed("Commit these changes?")));
     return shown != STATUS_DONE ? shown : ended;
 }
 

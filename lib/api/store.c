@@ -33,7 +33,8 @@ int vofs_store_create(const char *path, uint64_t bytes)
     int result = backing_open_path(path, BACKING_CREATE, &backing, &error);
     if (result != 0)
         return result;
-    struct flash_params params = {.image_bytes = bytes, .options = FLASH_OPTION_COMPRESS};
+    struct flash_params params = {
+        .image_bytes = bytes, .parity_dies = 1, .options = FLASH_OPTION_COMPRESS};
     result = fs_format(backing, &params, false, &env, &error);
     if (result < 0 && backing->is_new)
         unlink(path);
@@ -41,7 +42,8 @@ int vofs_store_create(const char *path, uint64_t bytes)
     return result;
 }
 
-int vofs_store_open(const char *path, unsigned flags, struct vofs_store **store)
+static int open_store(const char *path, unsigned flags, struct secret *passphrase,
+                      struct vofs_store **store)
 {
     if (flags & ~(unsigned)VOFS_READ_ONLY)
         return -EINVAL;
@@ -49,8 +51,11 @@ int vofs_store_open(const char *path, unsigned flags, struct vofs_store **store)
     if (!self)
         return -ENOMEM;
     self->is_read_only = flags != 0;
-    int result = image_open(&self->image, path, quiet_env(), flags ? LOG_READ : LOG_WRITE,
-                            &(struct error){0});
+    struct env env = quiet_env();
+    env.passphrase = passphrase;
+    int result =
+        image_open(&self->image, path, env, flags ? LOG_READ : LOG_WRITE, &(struct error){0});
+    self->image.env.passphrase = NULL;
     if (result == 0) {
         /* With records lost, an old value could pass for the latest. */
         result = store_status(self->image.store, false).log.losses > 0 ? -EBADMSG
@@ -63,6 +68,22 @@ int vofs_store_open(const char *path, unsigned flags, struct vofs_store **store)
         free(self);
     else
         *store = self;
+    return result;
+}
+
+int vofs_store_open(const char *path, unsigned flags, struct vofs_store **store)
+{
+    return open_store(path, flags, NULL, store);
+}
+
+int vofs_store_unlock(const char *path, unsigned flags, struct vofs_bytes passphrase,
+                      struct vofs_store **store)
+{
+    struct secret secret = {0};
+    int result = secret_set(&secret, passphrase.data, passphrase.length, &(struct error){0});
+    if (result == 0)
+        result = open_store(path, flags, &secret, store);
+    secret_wipe(&secret);
     return result;
 }
 

@@ -95,6 +95,11 @@ int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json);
 struct vofs_store;
 struct vofs_container; /* lasts as long as its store is open */
 
+struct vofs_bytes {
+    const void *data;
+    size_t length;
+};
+
 enum {
     VOFS_READ_ONLY = 1, /* for a store */
     VOFS_CREATE = 2     /* for a container */
@@ -102,8 +107,11 @@ enum {
 
 /* As 'vofs mkfs'. -EEXIST if the file is not empty. */
 int vofs_store_create(const char *path, uint64_t bytes);
-/* -EBUSY if it is mounted, or open in another program. */
+/* -EBUSY if it is mounted, or open in another program. -ENOKEY if it is encrypted. */
 int vofs_store_open(const char *path, unsigned flags, struct vofs_store **store);
+/* Opens an encrypted store. -EKEYREJECTED for a wrong passphrase; -ENOKEY if it needs none. */
+int vofs_store_unlock(const char *path, unsigned flags, struct vofs_bytes passphrase,
+                      struct vofs_store **store);
 /* Makes all changes durable. Without it, they are so within 5 s. */
 int vofs_store_sync(struct vofs_store *store);
 /* Syncs, and frees the store whatever the result. Pins and transactions end with it. */
@@ -112,11 +120,6 @@ int vofs_store_close(struct vofs_store *store);
 /* -EMEDIUMTYPE if the container holds a tree of files. */
 int vofs_container_open(struct vofs_store *store, const char *name, unsigned flags,
                         struct vofs_container **container);
-
-struct vofs_bytes {
-    const void *data;
-    size_t length;
-};
 
 /* Each call names a version: this one, a snapshot, a pin or a transaction. The first and the last
  * can be written, the others give -EROFS. One that has ended, or is another container's, gives

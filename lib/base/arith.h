@@ -11,6 +11,8 @@
 #define GIB (1024 * MIB)
 #define NS_PER_MS INT64_C(1000000)
 #define NS_PER_S INT64_C(1000000000)
+#define NS_PER_MINUTE (60 * NS_PER_S)
+#define NS_PER_DAY (86400 * NS_PER_S)
 
 static inline uint32_t min_u32(uint32_t a, uint32_t b)
 {
@@ -36,6 +38,12 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
 static inline uint64_t excess_u64(uint64_t a, uint64_t b)
 {
     return a > b ? a - b : 0;
+}
+
+/* Of two waits, where a negative one is for ever. */
+static inline int64_t sooner_ns(int64_t a_ns, int64_t b_ns)
+{
+    return a_ns < 0 || (b_ns >= 0 && b_ns < a_ns) ? b_ns : a_ns;
 }
 
 static inline int compare_u64(uint64_t a, uint64_t b)

@@ -71,4 +71,9 @@ static inline uint64_t get_u64(const uint8_t **at)
     return le64toh(value);
 }
 
+static inline bool is_zeros(const uint8_t *bytes, size_t length)
+{
+    return length == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, length - 1) == 0);
+}
+
 #endif

@@ -1,9 +1,12 @@
-/* The world outside the image: clocks, randomness and messages. A test supplies its own. */
+/* The world outside the image: clocks, randomness, messages and a passphrase. A test has its own.
+ */
 #ifndef VOFS_BASE_ENV_H
 #define VOFS_BASE_ENV_H
 
 #include <stddef.h>
 #include <stdint.h>
+
+struct secret;
 
 struct env {
     void *context;
@@ -11,6 +14,7 @@ struct env {
     int64_t (*steady_ns)(void *context); /* never goes back */
     void (*random)(void *context, void *bytes, size_t length);
     void (*report)(void *context, const char *message);
+    struct secret *passphrase; /* for an encrypted image, or NULL; needed only to open it */
 };
 
 /* The real clocks and randomness, with messages going to standard error. */

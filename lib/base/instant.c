@@ -80,7 +80,8 @@ static int64_t take_unit(const char **at)
     return 0;
 }
 
-static bool parse_ago(const char *at, int64_t now_ns, int64_t *ns)
+/* Takes amounts with units up to the last word, and counts them back from now. */
+static bool count_back(const char *at, const char *last_word, int64_t now_ns, int64_t *ns)
 {
     int64_t seconds = now_ns / NS_PER_S;
     int64_t rest_ns = now_ns % NS_PER_S;
@@ -98,7 +99,7 @@ static bool parse_ago(const char *at, int64_t now_ns, int64_t *ns)
             seconds += rest_ns / NS_PER_S - whole * unit;
         rest_ns %= NS_PER_S;
         at = skip_spaces(at);
-    } while (!is_word(at, "ago"));
+    } while (!is_word(at, last_word));
     *ns = to_ns(seconds, rest_ns);
     return true;
 }
@@ -148,15 +149,28 @@ bool instant_parse(const char *text, int64_t now_ns, int64_t *ns)
 {
     const char *at = skip_spaces(text);
     if (is_word(at, "now") || is_word(at, "yesterday"))
-        return parse_ago(is_word(at, "now") ? "0s ago" : "1d ago", now_ns, ns);
+        return count_back(is_word(at, "now") ? "0s" : "1d", "", now_ns, ns);
     if (*at != '@')
-        return parse_ago(at, now_ns, ns) || parse_calendar(at, now_ns, ns);
+        return count_back(at, "ago", now_ns, ns) || parse_calendar(at, now_ns, ns);
     int64_t seconds;
     int64_t fraction_ns;
     at++;
     if (!take_number(&at, &seconds, &fraction_ns) || *skip_spaces(at) != '\0')
         return false;
     *ns = to_ns(seconds, fraction_ns);
+    return true;
+}
+
+bool duration_parse(const char *text, int64_t *ns)
+{
+    char days[32];
+    const char *at = skip_spaces(text);
+    if (strspn(at, "0123456789.") == strlen(at) &&
+        snprintf(days, sizeof days, "%sd", at) < (int)sizeof days)
+        at = days;
+    if (!count_back(at, "", 0, ns))
+        return false;
+    *ns = *ns == INT64_MIN ? INT64_MAX : -*ns;
     return true;
 }
 

@@ -11,6 +11,9 @@
  */
 bool instant_parse(const char *text, int64_t now_ns, int64_t *ns);
 
+/* Takes "36h", "90 days" or "1w 2d". A bare number is days. */
+bool duration_parse(const char *text, int64_t *ns);
+
 struct instant_text {
     char text[48];
 };

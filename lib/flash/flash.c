@@ -1,27 +1,28 @@
-#include "base/arith.h"
+/* Opening the flash, and what concerns it as a whole. */
 #include "flash/internal.h"
 
-#include <assert.h>
 #include <errno.h>
-#include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 static int load(struct flash *flash, bool read_only, struct error *error)
 {
-    bool both_good;
-    int result = superblock_load(flash->backing, &flash->super, &both_good, error);
+    int result = superblock_load(flash->backing, &flash->super, error);
+    if (result == 0)
+        result = superblock_unlock(&flash->super, flash->env, &flash->keys, error);
     if (result < 0)
         return result;
-    flash->found_bad_superblock = !both_good;
+    flash->found_bad_superblock = superblock_bad_copies(flash->backing, &flash->super) > 0;
 
     const struct flash_geometry *geometry = &flash->super.geometry;
     size_t blocks = (size_t)geometry->rows * geometry->dies;
-    flash->erase_counts = calloc(blocks, sizeof *flash->erase_counts);
+    flash->blocks = calloc(blocks, sizeof *flash->blocks);
+    flash->reads = calloc(blocks, sizeof *flash->reads);
+    flash->memos = calloc(blocks, sizeof *flash->memos);
     flash->next_page = calloc(blocks, sizeof *flash->next_page);
     flash->labels = calloc(geometry->rows, sizeof *flash->labels);
     flash->unsettled = calloc(geometry->rows, sizeof *flash->unsettled);
-    if (!flash->erase_counts || !flash->next_page || !flash->labels || !flash->unsettled)
+    if (!flash->blocks || !flash->reads || !flash->memos || !flash->next_page || !flash->labels ||
+        !flash->unsettled)
         return -ENOMEM;
     for (size_t block = 0; block < blocks; block++)
         flash->next_page[block] = (uint16_t)geometry->pages_per_block;
@@ -30,7 +31,7 @@ static int load(struct flash *flash, bool read_only, struct error *error)
      * reads, so all that it can read must be durable. */
     if (!read_only)
         result = flash_sync_wait(flash);
-    if (result == 0 && !read_only && !both_good)
+    if (result == 0 && !read_only && flash->found_bad_superblock)
         result = superblock_store(flash->backing, &flash->super);
     return result < 0 ? result : labels_load(flash, read_only);
 }
@@ -56,7 +57,10 @@ int flash_open(struct backing *backing, const struct env *env, bool read_only, s
 void flash_close(struct flash *flash)
 {
     pthread_mutex_destroy(&flash->sync_mutex);
-    free(flash->erase_counts);
+    keys_free(flash->keys);
+    free(flash->blocks);
+    free(flash->reads);
+    free(flash->memos);
     free(flash->next_page);
     free(flash->labels);
     free(flash->unsettled);
@@ -78,79 +82,37 @@ uint64_t flash_bytes_written(const struct flash *flash)
     return flash->bytes_written;
 }
 
-static uint64_t page_offset(const struct flash *flash, struct flash_page page)
+struct binding flash_binding(const struct flash *flash)
 {
-    return row_offset(flash, page.row) + (1 + (uint64_t)page.index) * FLASH_PAGE_BYTES;
+    return (struct binding){.keys = flash->keys, .id = flash->super.id};
 }
 
-static uint16_t *next_page_of(const struct flash *flash, uint32_t row, uint32_t index)
+const uint8_t *flash_secret(const struct flash *flash)
 {
-    struct flash_block block = {row, index / flash->super.geometry.pages_per_block};
-    return &flash->next_page[block_index(flash, block)];
+    return flash->keys ? flash->keys->secret : flash->super.secret;
 }
 
-int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages)
+/* It stays between 1970 and 2262, so that differences can be taken. */
+int64_t flash_now_ns(const struct flash *flash)
 {
-    assert(first.row < flash->super.geometry.rows && first.index + count <= row_pages(flash));
-    int result = backing_read(flash->backing, page_offset(flash, first), pages,
-                              (size_t)count * FLASH_PAGE_BYTES);
-    for (uint32_t i = 0; i < count; i++) {
-        uint32_t index = first.index + i;
-        if (index % flash->super.geometry.pages_per_block >= *next_page_of(flash, first.row, index))
-            memset((uint8_t *)pages + (size_t)i * FLASH_PAGE_BYTES, 0, FLASH_PAGE_BYTES);
-    }
+    int64_t wall_ns = flash->env->wall_ns(flash->env->context);
+    int64_t added_ns = flash->super.ageing.clock_ns;
+    return wall_ns < 0 ? added_ns : wall_ns > INT64_MAX - added_ns ? INT64_MAX : wall_ns + added_ns;
+}
+
+int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings)
+{
+    uint32_t bad_copies = superblock_bad_copies(flash->backing, &flash->super);
+    findings->pages += SUPERBLOCK_COPIES;
+    findings->rebuilt += bad_copies;
+    if (bad_copies == 0 || !mends)
+        return 0;
+    pthread_mutex_lock(&flash->sync_mutex);
+    if (flash->sync_failure == 0)
+        flash->sync_failure = superblock_store(flash->backing, &flash->super);
+    int result = flash->sync_failure;
+    pthread_mutex_unlock(&flash->sync_mutex);
     return result;
-}
-
-int flash_program(struct flash *flash, struct flash_page first, uint32_t count, const void *pages)
-{
-    assert(first.row < flash->super.geometry.rows && first.index + count <= row_pages(flash));
-    uint32_t per_block = flash->super.geometry.pages_per_block;
-    uint32_t end = first.index + count;
-    for (uint32_t index = first.index; index < end; index += per_block - index % per_block) {
-        if (index % per_block != *next_page_of(flash, first.row, index)) {
-            env_report(flash->env,
-                       "bug: page %" PRIu32 " of row %" PRIu32
-                       " is programmed twice, out of order or without an erase",
-                       index, first.row);
-            return -EPROTO;
-        }
-    }
-    for (uint32_t index = first.index; index < end; index++)
-        ++*next_page_of(flash, first.row, index);
-    size_t length = (size_t)count * FLASH_PAGE_BYTES;
-    flash->bytes_written += length;
-    return backing_write(flash->backing, page_offset(flash, first), pages, length);
-}
-
-void flash_erase(struct flash *flash, struct flash_block block)
-{
-    flash->next_page[block_index(flash, block)] = 0;
-    flash->erase_counts[block_index(flash, block)]++;
-    label_touch(flash, block.row);
-}
-
-uint32_t flash_erase_count(const struct flash *flash, struct flash_block block)
-{
-    return flash->erase_counts[block_index(flash, block)];
-}
-
-int flash_reserve(struct flash *flash, uint32_t row)
-{
-    struct backing *backing = flash->backing;
-    int result = backing->ops->reserve(backing, row_offset(flash, row),
-                                       (1 + (uint64_t)row_pages(flash)) * FLASH_PAGE_BYTES);
-    return result < 0
-               ? result
-               : backing->ops->reserve(backing, label_offset(flash, row, 1), FLASH_PAGE_BYTES);
-}
-
-void flash_discard(struct flash *flash, struct flash_page first)
-{
-    uint64_t length = (uint64_t)(row_pages(flash) - first.index) * FLASH_PAGE_BYTES;
-    /* If the host refuses, it only keeps space that it could have had. */
-    if (length > 0)
-        (void)flash->backing->ops->discard(flash->backing, page_offset(flash, first), length);
 }
 
 int flash_sync_wait(struct flash *flash)

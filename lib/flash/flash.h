@@ -4,8 +4,8 @@
  * order. An erase is not durable: after a reopen a block may show pages from any earlier life, and
  * must be erased again before it is programmed.
  *
- * Each row has a label, which outlives an erase. It holds the erase counts and a note
- * that belongs to the layer above. A crash leaves the old note or the new, never a mixture.
+ * Each row has a label, which outlives an erase. It holds the erase counts, and a note and memos
+ * that belong to the layers above. A crash leaves the old label or the new, never a mixture.
  *
  * Calls that take a const flash may run together. Any other needs the flash to itself, except
  * flash_sync_wait(), which may run beside anything. */
@@ -15,21 +15,12 @@
 #include "flash/superblock.h"
 
 enum {
-    FLASH_NOTE_BYTES = 128
+    FLASH_NOTE_BYTES = 128,
+    FLASH_ROW_MEMO_BYTES = 64,
+    FLASH_BLOCK_MEMO_BYTES = 16,
 };
 
 struct flash;
-
-struct flash_block {
-    uint32_t row;
-    uint32_t die;
-};
-
-/* A row's pages are numbered through its blocks in turn. */
-struct flash_page {
-    uint32_t row;
-    uint32_t index;
-};
 
 /* Orders syncs, which may overlap. Each has a higher ticket than the one before, from 1. */
 typedef uint64_t ticket_t;
@@ -43,28 +34,59 @@ const struct superblock *flash_superblock(const struct flash *flash);
 /* Whether a copy of the superblock was bad at open. A writable open has mended it. */
 bool flash_found_bad_superblock(const struct flash *flash);
 uint64_t flash_bytes_written(const struct flash *flash);
+/* For a page of this image; the caller fills in which. */
+struct binding flash_binding(const struct flash *flash);
+/* A random key that stays with the image. */
+const uint8_t *flash_secret(const struct flash *flash);
+/* The wall clock, and the time by which the flash has been aged. */
+int64_t flash_now_ns(const struct flash *flash);
 
 /* Erased pages read as zeros. */
 int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages);
-/* Breaking a rule of NAND is reported, and gives -EPROTO. */
+/* Returns 0, or if the flash fails a page, how many are left from that one on. Its block then takes
+ * no more. Breaking a rule of NAND is reported, and gives -EPROTO. */
 int flash_program(struct flash *flash, struct flash_page first, uint32_t count, const void *pages);
-void flash_erase(struct flash *flash, struct flash_block block);
+/* Returns false if the flash fails it. */
+bool flash_erase(struct flash *flash, struct flash_block block);
 uint32_t flash_erase_count(const struct flash *flash, struct flash_block block);
+bool flash_was_erased(const struct flash *flash, struct flash_block block);
+/* The emulator's hidden truth, for showing it. Nothing may be decided by it. */
+double flash_true_error_rate(const struct flash *flash, struct flash_block block);
 
-/* Sets host space aside for a row. */
-int flash_reserve(struct flash *flash, uint32_t row);
-/* Gives the host back a row's pages from `first` on. Their content becomes unspecified. */
-void flash_discard(struct flash *flash, struct flash_page first);
+/* Sets host space aside for pages of a row, and for its labels. */
+int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count);
+/* Gives the host back pages of a row. Their content becomes unspecified. */
+void flash_discard(struct flash *flash, struct flash_page first, uint32_t count);
 
 /* All zeros if none was ever set; NULL if both copies of the label were destroyed. */
 const uint8_t *flash_note(const struct flash *flash, uint32_t row);
 /* The next sync makes the note durable, and the one after it the second copy. */
 void flash_set_note(struct flash *flash, uint32_t row, const uint8_t note[FLASH_NOTE_BYTES]);
-/* The loss of a row's label is noticed only if every row before it has had one. */
+/* Memos start as zeros, and are saved as the note is, if they change. */
+const uint8_t *flash_row_memo(const struct flash *flash, uint32_t row);
+void flash_set_row_memo(struct flash *flash, uint32_t row,
+                        const uint8_t memo[FLASH_ROW_MEMO_BYTES]);
+const uint8_t *flash_block_memo(const struct flash *flash, struct flash_block block);
+void flash_set_block_memo(struct flash *flash, struct flash_block block,
+                          const uint8_t memo[FLASH_BLOCK_MEMO_BYTES]);
+/* The loss of a row's label is noticed only if every row before it, but for spare ones, has had
+ * one. */
 uint32_t flash_first_unlabelled(const struct flash *flash);
 /* Whether both copies of the row's label, or of every label, are durable and up to date. */
 bool flash_label_is_settled(const struct flash *flash, uint32_t row);
 bool flash_is_settled(const struct flash *flash);
+
+/* What a look at pages has found. */
+struct page_findings {
+    uint64_t pages;
+    uint64_t corrected; /* by ECC */
+    uint64_t rebuilt;   /* from parity, or from another copy */
+    uint64_t lost;
+};
+/* Reads both copies of a settled label, and has the next syncs write them anew if they need it. */
+void flash_check_label(struct flash *flash, uint32_t row, struct page_findings *findings);
+/* The same for the superblock, which it writes at once if it `mends`. */
+int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings);
 
 /* A sync has three steps, so that the slow one needs no lock. It covers what was done before it
  * began. Call the third only if the others succeeded. Once a wait has failed, all later ones do. */

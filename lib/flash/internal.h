@@ -5,6 +5,7 @@
 #include "flash/flash.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 struct label {
     uint64_t generation; /* of the content in memory; 0 if never set */
@@ -15,17 +16,27 @@ struct label {
     bool unsettled; /* listed in flash.unsettled */
     bool lost;
     uint8_t note[FLASH_NOTE_BYTES];
+    uint8_t memo[FLASH_ROW_MEMO_BYTES];
+};
+
+struct block {
+    uint32_t erases;
+    uint32_t programmed_minute; /* of its first page, on the flash's clock */
 };
 
 struct flash {
     struct backing *backing;
     const struct env *env;
     struct superblock super;
+    struct keys *keys; /* or NULL */
     bool found_bad_superblock;
     uint64_t bytes_written;
 
-    uint32_t *erase_counts; /* by block */
-    uint16_t *next_page;    /* by block: the only page that may be programmed */
+    /* By block. The last two stay zeros on sound flash, and then take no memory. */
+    struct block *blocks;
+    uint16_t *next_page;     /* the only one that may be programmed */
+    _Atomic uint32_t *reads; /* since its erase, while the flash ages */
+    uint8_t (*memos)[FLASH_BLOCK_MEMO_BYTES];
 
     struct label *labels; /* by row */
     uint32_t *unsettled;  /* rows whose label has a copy that lags */
@@ -36,23 +47,11 @@ struct flash {
     int sync_failure;
 };
 
-static inline uint32_t row_pages(const struct flash *flash)
+static inline uint32_t block_index(const struct flash *flash, struct flash_block block)
 {
-    return flash->super.geometry.dies * flash->super.geometry.pages_per_block;
+    return geometry_block_number(&flash->super.geometry, block);
 }
 
-/* Where a row starts: its first label, then its pages, then the second label of some row. */
-static inline uint64_t row_offset(const struct flash *flash, uint32_t row)
-{
-    return (1 + (uint64_t)row * (row_pages(flash) + 2)) * FLASH_PAGE_BYTES;
-}
-
-static inline size_t block_index(const struct flash *flash, struct flash_block block)
-{
-    return (size_t)block.row * flash->super.geometry.dies + block.die;
-}
-
-uint64_t label_offset(const struct flash *flash, uint32_t row, uint8_t copy);
 /* With `tolerant`, a copy that the host cannot read counts as damaged instead of failing. */
 int labels_load(struct flash *flash, bool tolerant);
 /* Notes that the label's content in memory has changed. */

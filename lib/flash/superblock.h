@@ -2,72 +2,78 @@
 #ifndef VOFS_FLASH_SUPERBLOCK_H
 #define VOFS_FLASH_SUPERBLOCK_H
 
-#include "base/env.h"
-#include "base/error.h"
+#include "flash/ageing.h"
 #include "flash/backing.h"
-
-#include <stdbool.h>
-#include <stdint.h>
+#include "flash/envelope.h"
+#include "flash/geometry.h"
 
 enum {
-    FLASH_FORMAT = 1,
-    FLASH_PAGE_BYTES = 4096,
-    FLASH_ID_BYTES = 16,
-    FLASH_DIES_MAX = 64,
-    FLASH_ROW_PAGES_MIN = 16,
-    FLASH_ROW_PAGES_MAX = 16384,
-    FLASH_ROWS_MIN = 12,
-    FLASH_ROWS_MAX = 262144,
-    FLASH_BANDS = 64,
+    FLASH_FORMAT = 1
 };
 
-/* Options that any reader of the format may ignore. */
+/* What a reader must know. */
+enum {
+    FLASH_FEATURE_ENCRYPTED = 1
+};
+
+/* What any reader of the format may ignore. */
 enum {
     FLASH_OPTION_COMPRESS = 1
 };
 
-/* A row is one erase block of each die, side by side in the image between two label pages. */
-struct flash_geometry {
-    uint32_t dies;
-    uint32_t pages_per_block;
-    uint32_t rows;
+struct superblock {
+    uint64_t features;
+    uint64_t options;
+    uint8_t id[ENVELOPE_ID_BYTES];    /* binds every label and page to this image */
+    uint8_t secret[KEY_SECRET_BYTES]; /* keys the hashes of the layers above, unless encrypted */
+    uint64_t image_bytes;
+    int64_t created_ns;
+    struct flash_geometry geometry;
+    struct ageing ageing;
+    struct key_slot slot;
+    uint8_t mac[32]; /* of all the rest, if encrypted */
 };
 
-struct superblock {
-    uint8_t id[FLASH_ID_BYTES];     /* binds every label and page to this image */
-    uint8_t secret[FLASH_ID_BYTES]; /* keys the hashes of the layers above */
-    uint64_t image_bytes;
-    struct flash_geometry geometry;
-    uint32_t band_ends[FLASH_BANDS]; /* its rows at mkfs and after each growth, then zeros */
-    uint64_t options;
-    int64_t created_ns;
-};
+/* Reads either copy. */
+int superblock_load(struct backing *backing, struct superblock *super, struct error *error);
+/* How many copies are not this superblock, to the bit. */
+uint32_t superblock_bad_copies(struct backing *backing, const struct superblock *super);
+/* Sets `*keys`, to NULL for an image that is not encrypted. -EKEYREJECTED for a wrong passphrase,
+ * and -ENOKEY for none, or one that was given for such an image. */
+int superblock_unlock(const struct superblock *super, const struct env *env, struct keys **keys,
+                      struct error *error);
+/* After any change. It does nothing without keys. */
+void superblock_sign(struct superblock *super, const struct keys *keys);
+/* Brings both copies up to date, one at a time, so that a crash leaves at least one. */
+int superblock_store(struct backing *backing, const struct superblock *super);
+
+/* --- offline.c: making and changing an image that nobody has open. After a crash, a change has
+ * happened or it has not. --- */
 
 struct flash_params {
     uint64_t image_bytes;
-    uint32_t dies; /* 0 chooses this and the next from the size */
+    uint32_t dies; /* 0 chooses this and the next two from the size */
     uint32_t pages_per_block;
+    uint32_t spare_period;
+    uint32_t parity_dies;
     uint64_t options;
+    struct key_cost key_cost; /* zeros for no encryption */
+    struct ageing ageing;
 };
 
 /* Checks the parameters and makes a new superblock of them, in memory. */
 int superblock_plan(const struct flash_params *params, const struct env *env,
                     struct superblock *super, struct error *error);
-
 /* Replaces whatever the backing holds with an empty image, durably. */
 int superblock_format(struct backing *backing, const struct superblock *super, struct error *error);
-
-/* Reads either copy. `*both_good` tells whether the other agrees. */
-int superblock_load(struct backing *backing, struct superblock *super, bool *both_good,
-                    struct error *error);
-
-/* Brings both copies up to date, one at a time, so that a crash leaves at least one. */
-int superblock_store(struct backing *backing, const struct superblock *super);
-
-/* Enlarges an image that nobody has open. After a crash it has the old size or the new. */
-int superblock_grow(struct backing *backing, uint64_t image_bytes, struct error *error);
-
 /* Sets `*blank` if formatting would destroy nothing: an empty file, or a zeroed device. */
 int superblock_is_blank(struct backing *backing, bool *blank);
+
+int superblock_grow(struct backing *backing, const struct env *env, uint64_t image_bytes,
+                    struct error *error);
+int superblock_set_passphrase(struct backing *backing, const struct env *env,
+                              struct secret *passphrase, struct error *error);
+int superblock_set_ageing(struct backing *backing, const struct env *env,
+                          const struct ageing *ageing, struct error *error);
 
 #endif

@@ -36,6 +36,25 @@ int checker_report(struct checker *checker, const char *path, const char *format
     return result == -ENOSPC ? 0 : result;
 }
 
+char *fs_problem_path(const struct fs_problem *problem)
+{
+    const struct view_info *view = problem->view;
+    char *path;
+    if (view->kind == VIEW_LIVE)
+        return strdup(problem->path);
+    return asprintf(&path, FS_CONTROL_NAME "/%s/%s/%s",
+                    view->kind == VIEW_SNAPSHOT ? "snapshots" : "txn", view->name,
+                    problem->path) < 0
+               ? NULL
+               : path;
+}
+
+bool fs_problem_is_in_history(const struct fs_problem *problem)
+{
+    const struct view_info *view = problem->view;
+    return view->kind != VIEW_LIVE && (view->kind == VIEW_POINT || view->name[0] == '\0');
+}
+
 static struct family *family_of(const struct checker *checker, uint64_t ino)
 {
     return buffer_find(&checker->families, sizeof(struct family), ino);

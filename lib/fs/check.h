@@ -12,6 +12,11 @@ struct fs_problem {
     bool repaired;
 };
 
+/* The path through the mount, to be freed. NULL without memory. */
+char *fs_problem_path(const struct fs_problem *problem);
+/* Whether its view is a restore point or a pin, which go by themselves. */
+bool fs_problem_is_in_history(const struct fs_problem *problem);
+
 /* It runs under the store's lock. */
 typedef void fs_problem_visitor(void *context, const struct fs_problem *problem);
 

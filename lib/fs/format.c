@@ -31,9 +31,9 @@ int fs_format(struct backing *backing, const struct flash_params *params, bool f
               const struct env *env, struct error *error)
 {
     struct superblock super;
-    int result = superblock_plan(params, env, &super, error);
-    if (result == 0 && !force)
-        result = check_blank(backing, error);
+    int result = force ? 0 : check_blank(backing, error);
+    if (result == 0)
+        result = superblock_plan(params, env, &super, error);
     if (result == 0)
         result = superblock_format(backing, &super, error);
     return result < 0 ? result : make_tree(backing, env, error);

@@ -1,6 +1,8 @@
 /* Changing content. Extents are taken in order of offset. Whole blocks go to the batch as they
- * are; the rest is put together in a stage that holds one chunk. */
+ * are; the rest is put together in a stage that holds one chunk. In a store that compresses, a
+ * block of zeros becomes a hole. */
 #include "base/arith.h"
+#include "base/bytes.h"
 #include "fs/internal.h"
 
 #include <errno.h>
@@ -47,9 +49,23 @@ static void punch_blocks(struct op *op, struct inode *inode, const struct store_
     batch_delete_blocks(&op->batch, op->view, chunk, mask);
 }
 
+static bool makes_hole(const struct stage *stage, const uint8_t *bytes, uint32_t length)
+{
+    for (uint32_t at = 0; at < length; at += BLOCK)
+        if (is_zeros(bytes + at, min_u32(length - at, BLOCK)))
+            return store_compresses(stage->op->fs->store);
+    return false;
+}
+
 static void stage_flush(struct stage *stage)
 {
     struct member chunk;
+    for (uint32_t rest = stage->written; rest != 0; rest &= rest - 1) {
+        if (makes_hole(stage, stage->bytes + (size_t)lowest_bit(rest) * BLOCK, BLOCK)) {
+            stage->written &= ~bit_run(lowest_bit(rest), 1);
+            stage->punched |= bit_run(lowest_bit(rest), 1);
+        }
+    }
     if (stage->punched != 0)
         punch_blocks(stage->op, stage->inode, chunk_key(stage, &chunk), stage->punched);
     if (stage->written != 0) {
@@ -108,7 +124,8 @@ static int stage_piece(struct stage *stage, uint64_t offset, const uint8_t *byte
 {
     uint32_t within = (uint32_t)(offset % stage->op->fs->chunk_bytes);
     stage_select(stage, offset / stage->op->fs->chunk_bytes);
-    if (bytes && stage->written == 0 && within % BLOCK == 0 && (length % BLOCK == 0 || at_end)) {
+    if (bytes && stage->written == 0 && within % BLOCK == 0 && (length % BLOCK == 0 || at_end) &&
+        !makes_hole(stage, bytes, length)) {
         put_blocks(stage, bit_run(within / BLOCK, div_up_u32(length, BLOCK)), bytes, length, true);
         return 0;
     }

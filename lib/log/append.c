@@ -6,26 +6,30 @@
 #include <errno.h>
 #include <string.h>
 
-static bool fits(const struct log *log, uint32_t offset, size_t lines_bytes,
-                 const struct log_record *record)
+/* The pages that a segment needs, if it takes the record and is then closed. */
+static uint32_t pages_with(uint32_t offset, size_t lines_bytes, const struct log_record *record)
 {
     uint32_t checkpoint_bytes = (uint32_t)lines_bytes + record_line_bytes(record->name_length);
     return div_up_u32(offset + record_bytes(record), PAGE_DATA_BYTES) +
-               div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES) <=
-           log->media.segment_pages;
+           div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);
+}
+
+static uint32_t open_pages(const struct log *log, const struct stream *stream)
+{
+    return stream->segment == NO_SEGMENT ? 0 : media_pages(log->media, stream->segment);
 }
 
 uint32_t segments_needed(const struct log *log, const struct log_record *records, size_t count)
 {
     const struct stream *stream = &log->streams[STREAM_HOT];
-    bool is_open = stream->segment != NO_SEGMENT;
+    uint32_t pages = open_pages(log, stream);
     uint32_t offset = stream->offset;
     size_t lines_bytes = stream->lines.length;
     uint32_t needed = 0;
     for (size_t i = 0; i < count; i++) {
-        if (!is_open || !fits(log, offset, lines_bytes, &records[i])) {
+        if (pages_with(offset, lines_bytes, &records[i]) > pages) {
             needed++;
-            is_open = true;
+            pages = log->size->least_pages;
             offset = 0;
             lines_bytes = 0;
         }
@@ -41,15 +45,14 @@ static int program(struct log *log, struct stream *stream)
     uint32_t count = stream->offset / PAGE_DATA_BYTES - stream->buffered_from;
     if (count == 0)
         return 0;
-    int result = media_write(&log->media, &log->segments[stream->segment].media,
-                             stream->buffered_from, count, stream->pages);
+    int result = media_write(log->media, stream->segment, stream->pages, count, stream->promised);
     if (result < 0)
         return log_fail(log, result);
     stream->buffered_from += count;
     return 0;
 }
 
-static struct media_page *current_page(const struct stream *stream)
+static struct envelope *current_page(const struct stream *stream)
 {
     return &stream->pages[stream->offset / PAGE_DATA_BYTES - stream->buffered_from];
 }
@@ -77,7 +80,7 @@ static int put(struct log *log, struct stream *stream, enum page_kind kind, bool
         int result = enter_page(log, stream, kind);
         if (result < 0)
             return result;
-        struct media_page *page = current_page(stream);
+        struct envelope *page = current_page(stream);
         uint32_t within = stream->offset % PAGE_DATA_BYTES;
         if (starts_record && done == 0) {
             struct page_header header = page_header_decode(page);
@@ -124,9 +127,9 @@ static int stream_close(struct log *log, enum stream_id id)
         result = stream_flush(log, id);
     if (result < 0)
         return result;
-    if (stream->buffered_from < log->media.segment_pages - log->media.segment_pages / 8)
-        flash_discard(log->media.flash,
-                      (struct flash_page){stream->segment, stream->buffered_from});
+    result = media_close(log->media, stream->segment);
+    if (result < 0)
+        return log_fail(log, result);
     segment_set_state(log, segment, SEGMENT_CLOSED);
     stream->segment = NO_SEGMENT;
     return 0;
@@ -146,7 +149,8 @@ static int append(struct log *log, enum stream_id id, struct log_record *record)
     assert(record->payload_length <= log_payload_max(log));
     struct stream *stream = &log->streams[id];
     int result = log_check_writable(log);
-    if (result == 0 && !fits(log, stream->offset, stream->lines.length, record))
+    if (result == 0 &&
+        pages_with(stream->offset, stream->lines.length, record) > open_pages(log, stream))
         result = stream_close(log, id);
     if (result == 0 && stream->segment == NO_SEGMENT)
         result = segment_open(log, id);
@@ -155,6 +159,7 @@ static int append(struct log *log, enum stream_id id, struct log_record *record)
 
     uint8_t header[RECORD_HEADER_BYTES];
     record_encode(record, header);
+    stream->promised = pages_with(stream->offset, stream->lines.length, record);
     record->address = (struct log_address){stream->segment, stream->offset};
     result = put(log, stream, PAGE_RECORDS, true, header, sizeof header);
     if (result == 0)

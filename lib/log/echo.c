@@ -15,6 +15,11 @@ enum {
     PIECES_PER_PAGE_MAX = 2
 };
 
+static bool is_sealed(const struct segment *segment)
+{
+    return segment->state >= SEGMENT_SEALED && segment->state != SEGMENT_RETIRED;
+}
+
 static size_t echo_count(const struct segment *subject)
 {
     return subject->echoes.length / sizeof(struct echo);
@@ -47,18 +52,18 @@ int echo_adopt(struct log *log, const struct log_record *piece)
 {
     struct echo echo = {piece->mask,    piece->value_length, piece->payload_length,
                         piece->address, piece->lsn,          false};
-    if (piece->container >= log->media.segments || piece->name_length > 0 ||
+    if (piece->container >= log->size->segments || piece->name_length > 0 ||
         echo.length > ECHO_PIECE_BYTES)
         return -EBADMSG;
     struct segment *subject = &log->segments[piece->container];
     size_t index;
     const struct echo *before = echo_before(subject, echo.to, &index);
-    if (subject->state < SEGMENT_SEALED || subject->stream == STREAM_ECHO ||
+    if (!is_sealed(subject) || subject->stream == STREAM_ECHO ||
         subject->media.tag.sequence != piece->owner || subject->media.tag.salt != piece->stamp ||
         echo.from >= echo.to || echo.to > subject->end || (before && before->to > echo.from))
         return 0;
     /* Pieces are mostly full, so only a hostile image has more, and each would cost more time. */
-    if (echo_count(subject) >= (size_t)PIECES_PER_PAGE_MAX * log->media.segment_pages)
+    if (echo_count(subject) >= (size_t)PIECES_PER_PAGE_MAX * log->size->segment_pages)
         return 0;
     if (buffer_insert(&subject->echoes, index * sizeof echo, &echo, sizeof echo) < 0)
         return -ENOMEM;
@@ -78,9 +83,9 @@ void echo_rely(struct log *log, struct segment *subject)
 
 void echoes_heed_readers(struct log *log)
 {
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
-        if (!segment->was_read_from_echo || segment->damaged || segment->state == SEGMENT_FREE)
+        if (!segment->was_read_from_echo || segment->damaged || !is_sealed(segment))
             continue;
         segment->damaged = true;
         echo_rely(log, segment);

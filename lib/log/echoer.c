@@ -22,7 +22,7 @@ static uint64_t allowance(const struct log *log)
 /* They go a segment at a time, so without a margin they would come and go in turn. */
 bool echoes_crowd(const struct log *log)
 {
-    return log->echo_bytes > allowance(log) + segment_fill_bytes(log);
+    return log->echo_bytes > allowance(log) + fill_bytes(log, log->size->segment_pages);
 }
 
 static int append_piece(struct log *log, struct segment *subject, const struct echo *echo,
@@ -92,7 +92,7 @@ static int echo_next_run(struct log *log, struct segment *subject)
 static int choose_subject(struct log *log)
 {
     struct echoer *echoer = &log->echoer;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         if (segment->state != SEGMENT_SEALED || segment->stream == STREAM_ECHO ||
             segment->is_echoed)
@@ -137,7 +137,7 @@ int log_echo_step(struct log *log)
 /* What is forgotten is written anew when there is room, but its subject may be damaged by then. */
 int echoes_evacuate(struct log *log, const struct segment *victim, bool moves)
 {
-    for (uint32_t number = 0; number < log->media.segments && victim->held_bytes > 0; number++) {
+    for (uint32_t number = 0; number < log->size->segments && victim->held_bytes > 0; number++) {
         struct segment *subject = &log->segments[number];
         for (size_t i = subject->echoes.length / sizeof(struct echo); i-- > 0;) {
             struct echo echo = ((const struct echo *)subject->echoes.data)[i];

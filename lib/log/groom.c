@@ -28,10 +28,28 @@ static uint32_t pending_count(const struct log *log)
  * slack in the other segments, and so cost more copying. */
 static uint32_t free_target(const struct log *log)
 {
-    return GROOM_RESERVE + min_u32(max_u32(log->media.segments / 24, 2), 24);
+    return GROOM_RESERVE + min_u32(max_u32(log->size->segments / 24, 2), 24);
 }
 
-/* One free segment takes the copies of any victim that gains space. A fuller one may need two. */
+/* One free segment takes the copies of any victim of its size that gains space, and two take those
+ * of any victim. */
+static bool has_room_for(const struct log *log, uint32_t held_bytes)
+{
+    const struct stream *cold = &log->streams[STREAM_COLD];
+    if (held_bytes == 0 || free_count(log) != 1)
+        return held_bytes == 0 || free_count(log) > 1;
+    uint64_t room = fill_bytes(log, log->size->least_pages);
+    if (cold->segment != NO_SEGMENT)
+        room += excess_u64(segment_fill_bytes(log, &log->segments[cold->segment]),
+                           cold->offset + cold->lines.length);
+    return held_bytes < room;
+}
+
+static bool gains_space(const struct log *log, const struct segment *segment)
+{
+    return segment->held_bytes < segment_fill_bytes(log, segment);
+}
+
 static bool can_groom(const struct log *log, const struct segment *segment)
 {
     if (segment->state != SEGMENT_SEALED || segment->stuck || segment->unreadable ||
@@ -39,22 +57,20 @@ static bool can_groom(const struct log *log, const struct segment *segment)
         return false;
     if (segment->stream == STREAM_ECHO && segment->held_bytes > 0 && log->host_is_full)
         return false; /* they could not be moved, only dropped */
-    if (segment->held_bytes >= segment_fill_bytes(log))
-        return free_count(log) > GROOM_RESERVE;
-    return segment->held_bytes == 0 || free_count(log) > 0;
+    return gains_space(log, segment) ? has_room_for(log, segment->held_bytes)
+                                     : free_count(log) > GROOM_RESERVE;
 }
 
 /* The most space for the least copying, and the older the data the longer that space will last. */
 static struct segment *pick_for_space(struct log *log)
 {
-    double fill = segment_fill_bytes(log);
-    double whole = log->media.segment_pages * PAGE_DATA_BYTES;
     struct segment *best = NULL;
     double best_score = 0;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
-        if (!can_groom(log, segment) || segment->held_bytes >= fill)
+        if (!can_groom(log, segment) || !gains_space(log, segment))
             continue;
+        double whole = media_pages(log->media, number) * PAGE_DATA_BYTES;
         double age = (double)(log->next_lsn - segment->newest_lsn) + 1;
         double score = (whole - segment->held_bytes) * age / (segment->held_bytes + 1.0);
         if (score > best_score) {
@@ -72,17 +88,30 @@ static struct segment *pick_for_wear(struct log *log)
         return NULL;
     struct segment *youngest = NULL;
     uint64_t total = 0;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
-        total += segment->wear;
+        total += segment->state == SEGMENT_RETIRED ? 0 : segment->wear;
         if (can_groom(log, segment) && (!youngest || segment->wear < youngest->wear))
             youngest = segment;
     }
-    uint64_t mean = total / max_u32(log->media.segments, 1);
+    uint64_t mean = total / max_u32(log->size->live_segments, 1);
     if (!youngest || youngest->wear + max_u64(WEAR_SLACK_MIN, mean / 8) >= mean)
         return NULL;
     log->levelled_at = log->last_sequence;
     return youngest;
+}
+
+/* It may be retired and not come back, so its copies must not take the reserve. */
+static struct segment *pick_weak(struct log *log, const struct log_sweep *sweep)
+{
+    for (uint32_t number = 0; number < log->size->segments && free_count(log) > GROOM_RESERVE;
+         number++) {
+        struct segment *segment = &log->segments[number];
+        if (media_is_weak(log->media, number) && can_groom(log, segment) &&
+            (!sweep || segment->media.tag.sequence <= sweep->last_sequence))
+            return segment;
+    }
+    return NULL;
 }
 
 /* Even with space to spare, a segment goes if it is nearly all dead, which frees host space and
@@ -103,7 +132,7 @@ static bool is_due(const struct segment *segment, const struct log_sweep *sweep)
 static struct segment *pick_due(struct log *log, const struct log_sweep *sweep)
 {
     struct segment *best = NULL;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         if (can_groom(log, segment) && is_due(segment, sweep) &&
             (!best || segment->held_bytes < best->held_bytes))
@@ -147,7 +176,7 @@ static int finish(struct log *log, struct segment *victim)
 static int yield_echoes(struct log *log, bool at_any_cost)
 {
     struct segment *best = NULL;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         if (segment->stream == STREAM_ECHO && segment->state == SEGMENT_SEALED &&
             (!best || segment->relied_on < best->relied_on))
@@ -183,10 +212,10 @@ static int start(struct log *log, struct segment *victim)
 static int change_victim(struct log *log)
 {
     struct segment *best = NULL;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
-        if (number == log->victim || !can_groom(log, segment) ||
-            segment->held_bytes >= (best ? best->held_bytes : segment_fill_bytes(log)))
+        if (number == log->victim || !can_groom(log, segment) || !gains_space(log, segment) ||
+            (best && segment->held_bytes >= best->held_bytes))
             continue;
         if (segment->held_bytes == 0 || reserve_is_repaid_by(log, number))
             best = segment;
@@ -238,9 +267,18 @@ static int step_for_space(struct log *log, bool spares_echoes)
                : yield_echoes(log, log->mode == LOG_REPAIR);
 }
 
-int log_groom_step(struct log *log, const struct log_sweep *sweep)
+/* With half its capacity gone, the rest of the flash is about to follow. */
+int log_check_usable(struct log *log)
 {
     int result = log_check_writable(log);
+    return result == 0 && segments_capacity_bytes(log) < segments_new_capacity_bytes(log) / 2
+               ? log_wear_out(log)
+               : result;
+}
+
+int log_groom_step(struct log *log, const struct log_sweep *sweep)
+{
+    int result = log_check_usable(log);
     if (result < 0)
         return result;
     echoes_heed_readers(log);
@@ -248,7 +286,9 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep)
         return proceed(log);
     if (pending_count(log) >= RELEASE_BATCH)
         return 0;
-    struct segment *victim = sweep ? NULL : pick_for_wear(log);
+    struct segment *victim = pick_weak(log, sweep);
+    if (!victim && !sweep)
+        victim = pick_for_wear(log);
     if (!victim)
         victim = pick_due(log, sweep);
     /* A sweep needs only the spare segment that lets it move a full one. */
@@ -279,13 +319,20 @@ int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
     return result < 0 || reserve_for_group(log, 0, NEED_GROWTH) < 0 ? result : streams_close(log);
 }
 
+/* Not even one segment can be had, and retirements are to blame. */
+static bool is_worn_down(const struct log *log, uint32_t needed)
+{
+    return needed == 1 && free_count(log) <= GROOM_RESERVE && !log->host_is_full &&
+           segments_capacity_bytes(log) < segments_new_capacity_bytes(log);
+}
+
 /* Grooming also relieves a full host, as a segment that is freed keeps its host space. But there
  * growth does not get the space of echoes, which only the budget promises to it. */
 int log_make_room(struct log *log, const struct log_record *records, size_t count,
                   enum log_need need)
 {
     for (bool first = true;; first = false) {
-        int result = log_check_writable(log);
+        int result = log_check_usable(log);
         if (result < 0)
             return result;
         uint32_t needed = segments_needed(log, records, count);
@@ -301,8 +348,10 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
             result = log_sync(log);
         else if (result == 0 && has_segments && need == NEED_RELIEF)
             need = NEED_LAST; /* the groomer has no use for its spare */
+        else if (result == 0 && log->unreadable_count > 0)
+            result = -EIO;
         else if (result == 0)
-            result = log->unreadable_count > 0 ? -EIO : -ENOSPC;
+            result = is_worn_down(log, needed) ? log_wear_out(log) : -ENOSPC;
         if (result < 0)
             return result;
     }

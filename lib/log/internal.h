@@ -24,7 +24,7 @@
 
 enum {
     PAGE_HEADER_BYTES = 12,
-    PAGE_DATA_BYTES = MEDIA_PAYLOAD_BYTES - PAGE_HEADER_BYTES,
+    PAGE_DATA_BYTES = ENVELOPE_PAYLOAD_BYTES - PAGE_HEADER_BYTES,
     NO_RECORD = 0xFFFF,
     WHOLE_SEGMENT = 0xFFFF, /* as the page of a position */
     WRITE_BUFFER_PAGES = 64,
@@ -57,6 +57,7 @@ enum segment_state {
     SEGMENT_SEALED,    /* durable */
     SEGMENT_EMPTIED,   /* groomed; waits for a sync that covers the copies */
     SEGMENT_RELEASING, /* waits for a sync that covers its FREE note */
+    SEGMENT_RETIRED,   /* by the media, when it was free */
     SEGMENT_STATES,
 };
 
@@ -106,11 +107,12 @@ struct echoer {
 
 /* An append point. */
 struct stream {
-    uint32_t segment;         /* the open one, or NO_SEGMENT */
-    uint32_t offset;          /* of the next byte */
-    uint32_t buffered_from;   /* the first page that has not been programmed */
-    struct media_page *pages; /* that page and those after it */
-    struct buffer lines;      /* the open segment's checkpoint so far */
+    uint32_t segment;       /* the open one, or NO_SEGMENT */
+    uint32_t offset;        /* of the next byte */
+    uint32_t promised;      /* pages, with the record being appended and the checkpoint */
+    uint32_t buffered_from; /* the first page that has not been programmed */
+    struct envelope *pages; /* that page and those after it */
+    struct buffer lines;    /* the open segment's checkpoint so far */
     uint64_t last_sequence;
     uint32_t last_row;  /* of that segment, or NO_SEGMENT */
     uint64_t durable;   /* position */
@@ -118,11 +120,14 @@ struct stream {
 };
 
 struct log {
-    struct media media;
+    struct flash *flash;
+    struct media *media;
+    const struct media_size *size;
     const struct env *env;
     struct log_client client;
     enum log_mode mode;
     int failure;
+    bool is_worn_out;
     uint32_t losses;
     bool host_is_full;
     uint32_t unreadable_count;
@@ -157,9 +162,16 @@ static inline uint64_t position_sequence(uint64_t at)
     return at >> 16;
 }
 
+/* Of its records and its checkpoint. */
+static inline uint32_t segment_pages(const struct segment *segment)
+{
+    return div_up_u32(segment->end, PAGE_DATA_BYTES) +
+           div_up_u32(segment->checkpoint_bytes, PAGE_DATA_BYTES);
+}
+
 /* page.c */
-void page_header_encode(const struct page_header *header, struct media_page *page);
-struct page_header page_header_decode(const struct media_page *page);
+void page_header_encode(const struct page_header *header, struct envelope *page);
+struct page_header page_header_decode(const struct envelope *page);
 /* Reads bytes of a segment from where they were written, with no resort to an echo. */
 int pages_read(const struct log *log, struct log_address start, void *bytes, uint32_t length);
 
@@ -171,11 +183,16 @@ bool segment_read_note(struct log *log, struct segment *segment);
 void segment_count_record(struct segment *segment, const struct log_record *record);
 /* Takes a free segment for a stream, and erases it. */
 int segment_open(struct log *log, enum stream_id id);
-/* Grooming a segment that holds less than this is sure to gain space. */
-uint32_t segment_fill_bytes(const struct log *log);
+/* For one that is durably free. The media may retire it. */
+void segment_release(struct log *log, struct segment *segment);
+/* Grooming a segment of so many pages is sure to gain space, if it holds less than this. */
+uint32_t fill_bytes(const struct log *log, uint32_t pages);
+uint32_t segment_fill_bytes(const struct log *log, const struct segment *segment);
 
 /* While held bytes and a group fit in this, so does the group. */
 uint64_t segments_capacity_bytes(const struct log *log);
+/* What that was before any block was retired. */
+uint64_t segments_new_capacity_bytes(const struct log *log);
 
 /* reserve.c */
 /* Makes sure that a group's segments, and the spares that it must leave, have host space. */
@@ -212,7 +229,7 @@ int lines_load(struct log *log, struct segment *segment, struct buffer *lines, b
 /* scan.c: finding a segment's records without its checkpoint. */
 struct scan {
     const struct segment *segment;
-    struct media_page *pages;
+    struct envelope *pages;
     bool *good;
     uint32_t page_count;
 
@@ -261,8 +278,11 @@ int echoes_evacuate(struct log *log, const struct segment *victim, bool moves);
 int log_recover(struct log *log);
 
 /* sync.c */
-/* Turns the log read-only because of the host's `error`, and returns what callers should. */
+/* Turns the log read-only because of the host's `error` or MEDIA_WORN_OUT, and returns what callers
+ * should. */
 int log_fail(struct log *log, int error);
+/* Makes all durable, and then turns the log read-only for lack of sound flash. Returns an error. */
+int log_wear_out(struct log *log);
 /* 0, or -EROFS. */
 int log_check_writable(const struct log *log);
 

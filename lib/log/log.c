@@ -2,6 +2,7 @@
 #include "base/arith.h"
 #include "log/internal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 
@@ -12,16 +13,22 @@ enum {
 
 static int allocate(struct log *log)
 {
-    log->segments = calloc(log->media.segments, sizeof *log->segments);
+    static_assert((int)STREAMS == MEDIA_WRITERS, "a writer for each stream");
+    int result =
+        media_open(log->flash, log->env, log->client.alert, log->client.context, &log->media);
+    if (result < 0)
+        return result;
+    log->size = media_size(log->media);
+    log->segments = calloc(log->size->segments, sizeof *log->segments);
     if (!log->segments)
         return -ENOMEM;
-    log->in_state[SEGMENT_FREE] = log->media.segments;
+    log->in_state[SEGMENT_FREE] = log->size->segments;
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
         struct stream *stream = &log->streams[id];
         stream->segment = stream->last_row = NO_SEGMENT;
         stream->pages = malloc(WRITE_BUFFER_PAGES * sizeof *stream->pages);
         /* All that a checkpoint can take, so that no allocation can fail inside a group. */
-        size_t most = (size_t)log->media.segment_pages * PAGE_DATA_BYTES;
+        size_t most = (size_t)log->size->segment_pages * PAGE_DATA_BYTES;
         if (!stream->pages || buffer_reserve(&stream->lines, most) < 0)
             return -ENOMEM;
     }
@@ -34,14 +41,14 @@ int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
     struct log *self = malloc(sizeof *self);
     if (!self)
         return -ENOMEM;
-    *self = (struct log){.env = env,
+    *self = (struct log){.flash = flash,
+                         .env = env,
                          .client = *client,
                          .mode = mode,
                          .next_lsn = 1,
                          .next_ticket = 1,
                          .echoer.subject = NO_SEGMENT,
                          .victim = NO_SEGMENT};
-    media_init(&self->media, flash, env);
     int result = allocate(self);
     if (result == 0)
         result = log_recover(self);
@@ -55,7 +62,7 @@ int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
 
 void log_free(struct log *log)
 {
-    for (uint32_t number = 0; log->segments && number < log->media.segments; number++) {
+    for (uint32_t number = 0; log->segments && number < log->size->segments; number++) {
         buffer_free(&log->segments[number].lines);
         buffer_free(&log->segments[number].echoes);
     }
@@ -64,15 +71,22 @@ void log_free(struct log *log)
         free(log->streams[id].pages);
         buffer_free(&log->streams[id].lines);
     }
+    if (log->media)
+        media_free(log->media);
     free(log->segments);
     free(log);
+}
+
+struct media *log_media(const struct log *log)
+{
+    return log->media;
 }
 
 /* A record never spans segments, so it is kept to a sixteenth of one. */
 uint32_t log_payload_max(const struct log *log)
 {
     uint32_t bytes = PAYLOAD_MAX;
-    while (bytes > PAYLOAD_MIN && bytes > log->media.segment_pages * (FLASH_PAGE_BYTES / 16))
+    while (bytes > PAYLOAD_MIN && bytes > log->size->segment_pages * (FLASH_PAGE_BYTES / 16))
         bytes /= 2;
     return bytes;
 }
@@ -80,21 +94,26 @@ uint32_t log_payload_max(const struct log *log)
 struct log_usage log_usage(const struct log *log, bool in_full)
 {
     struct log_usage usage = {.capacity_bytes = segments_capacity_bytes(log),
+                              .new_capacity_bytes = segments_new_capacity_bytes(log),
                               .held_bytes = log->held_bytes,
                               .echo_bytes = log->echo_bytes,
-                              .segment_bytes = segment_fill_bytes(log),
+                              .segment_bytes = fill_bytes(log, log->size->segment_pages),
                               .opened_segments = log->last_sequence,
                               .free_segments = log->in_state[SEGMENT_FREE],
                               .losses = log->losses,
+                              .is_worn_out = log->is_worn_out,
                               .failure = log->failure};
-    for (uint32_t number = 0; in_full && number < log->media.segments; number++) {
+    uint32_t counted = 0;
+    for (uint32_t number = 0; in_full && number < log->size->segments; number++) {
         const struct segment *segment = &log->segments[number];
         usage.unechoed_segments += segment->state == SEGMENT_SEALED &&
                                    segment->stream != STREAM_ECHO && !echo_is_whole(segment);
-        uint32_t wear = segment->wear;
-        usage.wear_min = number == 0 ? wear : min_u32(usage.wear_min, wear);
-        usage.wear_max = max_u32(usage.wear_max, wear);
-        usage.wear_mean += (double)wear / log->media.segments;
+        if (segment->state == SEGMENT_RETIRED)
+            continue;
+        usage.wear_min = counted++ == 0 ? segment->wear : min_u32(usage.wear_min, segment->wear);
+        usage.wear_max = max_u32(usage.wear_max, segment->wear);
+        usage.wear_mean += segment->wear;
     }
+    usage.wear_mean /= max_u32(counted, 1);
     return usage;
 }

@@ -9,8 +9,8 @@
 #ifndef VOFS_LOG_LOG_H
 #define VOFS_LOG_LOG_H
 
-#include "flash/flash.h"
 #include "log/record.h"
+#include "media/media.h"
 
 #include <stddef.h>
 
@@ -34,7 +34,7 @@ struct log_client {
     bool (*is_vital)(void *context, const struct log_record *record);
     /* The record is durably gone, and will never be replayed. */
     void (*erased)(void *context, const struct log_record *record);
-    /* From any reader: it has met damage, so the groomer should run. */
+    /* From any reader: it has met damage, so the patrol and the groomer should run. */
     void (*alert)(void *context);
 };
 
@@ -46,6 +46,9 @@ int log_replay(struct log *log);
 int log_finish(struct log *log);
 void log_free(struct log *log);
 
+/* For testing it, and for its health. Its segments are the log's. */
+struct media *log_media(const struct log *log);
+
 /* The most payload that a record may have: a power of two, from 8 to 128 KiB. */
 uint32_t log_payload_max(const struct log *log);
 
@@ -55,6 +58,9 @@ enum log_need {
     NEED_RELIEF, /* deletes, and if it can leaves the groomer enough to free that */
     NEED_LAST,   /* is small, and rare */
 };
+
+/* 0, or -EROFS. It turns the log read-only if too little of the flash is left. */
+int log_check_usable(struct log *log);
 
 /* Makes sure that the group can be appended, and grooms if need be, which calls the client.
  * Returns 0, -ENOSPC, -ENOMEM or the host's error; -EROFS once the log has failed. */
@@ -88,6 +94,7 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result);
 /* All three at once. */
 int log_sync(struct log *log);
 
+bool log_is_writable(const struct log *log);
 lsn_t log_next_lsn(const struct log *log);
 /* Every group with a lower LSN is durable. */
 lsn_t log_durable_lsn(const struct log *log);
@@ -121,7 +128,8 @@ int log_echo_step(struct log *log);
 bool log_trim_step(struct log *log);
 
 struct log_usage {
-    uint64_t capacity_bytes; /* while held bytes and a group fit in this, so does the group */
+    uint64_t capacity_bytes;     /* while held bytes and a group fit in this, so does the group */
+    uint64_t new_capacity_bytes; /* before any block was retired */
     uint64_t held_bytes;
     uint64_t echo_bytes; /* not counted as held: they yield their space */
     uint64_t segment_bytes;
@@ -130,19 +138,19 @@ struct log_usage {
     uint32_t unechoed_segments; /* sealed ones that one run of damage could make lose keys */
     uint32_t wear_min, wear_max;
     double wear_mean;
-    uint32_t losses; /* places where records of unknown keys were lost */
-    int failure;     /* the host's error that made the log read-only, or 0 */
+    uint32_t losses;  /* places where records of unknown keys were lost */
+    bool is_worn_out; /* and so read-only */
+    int failure;      /* the host's error that made the log read-only, or 0 */
 };
 /* Leaves wear and unechoed segments at 0 unless `in_full`, which looks at every segment. */
 struct log_usage log_usage(const struct log *log, bool in_full);
 
 struct log_findings {
-    uint64_t pages;
-    uint64_t bad_pages;
+    struct page_findings pages;
     uint32_t bad_checkpoints;
 };
-/* Reads every sealed page, and compares checkpoints with records. Damaged segments are groomed
- * by the next sweep. */
+/* Reads every sealed page, and compares checkpoints with records. A segment in which anything is
+ * wrong is groomed by the next sweep. */
 int log_verify(struct log *log, struct log_findings *findings);
 
 #endif

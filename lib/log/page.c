@@ -9,7 +9,7 @@ enum {
     READ_PAGES = 17
 }; /* 64 KiB at any alignment */
 
-void page_header_encode(const struct page_header *header, struct media_page *page)
+void page_header_encode(const struct page_header *header, struct envelope *page)
 {
     uint8_t *at = page->payload;
     put_u64(&at, header->durable);
@@ -18,7 +18,7 @@ void page_header_encode(const struct page_header *header, struct media_page *pag
     put_u8(&at, 0);
 }
 
-struct page_header page_header_decode(const struct media_page *page)
+struct page_header page_header_decode(const struct envelope *page)
 {
     const uint8_t *at = page->payload;
     struct page_header header;
@@ -30,7 +30,7 @@ struct page_header page_header_decode(const struct media_page *page)
 
 /* Finds pages in the write buffer, or reads them to `scratch`. May lower `*count`. */
 static int fetch(const struct log *log, const struct segment *segment, uint32_t first,
-                 uint32_t *count, struct media_page *scratch, const struct media_page **pages)
+                 uint32_t *count, struct envelope *scratch, const struct envelope **pages)
 {
     const struct stream *stream = &log->streams[segment->stream];
     if (stream->segment == segment->media.number) {
@@ -41,19 +41,19 @@ static int fetch(const struct log *log, const struct segment *segment, uint32_t 
         *count = min_u32(*count, stream->buffered_from - first);
     }
     *pages = scratch;
-    return media_read(&log->media, &segment->media, first, *count, scratch);
+    return media_read(log->media, &segment->media, first, *count, scratch);
 }
 
 int pages_read(const struct log *log, struct log_address start, void *bytes, uint32_t length)
 {
-    struct media_page scratch[READ_PAGES];
+    struct envelope scratch[READ_PAGES];
     uint8_t *out = bytes;
     uint32_t at = start.offset;
     uint32_t end = at + length;
     while (at < end) {
         uint32_t first = at / PAGE_DATA_BYTES;
         uint32_t count = min_u32(div_up_u32(end, PAGE_DATA_BYTES) - first, READ_PAGES);
-        const struct media_page *pages;
+        const struct envelope *pages;
         int result = fetch(log, &log->segments[start.segment], first, &count, scratch, &pages);
         if (result < 0)
             return result == -EBADMSG ? result : -EIO;

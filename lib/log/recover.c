@@ -6,7 +6,8 @@
  * missing. It is then cut back to the last record that closed a group.
  *
  * A crash during recovery leaves a tail that gives the same cut: segments wholly beyond the cut
- * are freed first, and only when that is durable are the others sealed. */
+ * are freed first, and only when that is durable are the others sealed. Parity that is not known to
+ * be durable has no say in the cut, and is written anew before the seal. */
 #include "base/arith.h"
 #include "log/internal.h"
 
@@ -22,7 +23,7 @@ struct listed {
 static int list_segments(struct log *log, enum stream_id id, enum segment_state state,
                          struct buffer *list)
 {
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         struct listed listed = {segment->media.tag.sequence, segment};
         if (segment->state == state && segment->stream == id &&
@@ -38,7 +39,7 @@ static int learn_durable(struct log *log, const struct segment *segment)
 {
     struct stream *stream = &log->streams[segment->stream];
     struct scan scan;
-    int result = scan_read(log, segment, log->media.segment_pages, &scan);
+    int result = scan_read(log, segment, log->size->segment_pages, &scan);
     for (uint32_t page = 0; result == 0 && page < scan.page_count; page++) {
         uint64_t durable = scan.good[page] ? page_header_decode(&scan.pages[page]).durable : 0;
         if (durable <= position(segment->media.tag.sequence, page))
@@ -68,7 +69,7 @@ static int survey(struct log *log, struct segment *segment, struct survey *found
     uint64_t sequence = segment->media.tag.sequence;
     uint64_t durable = log->streams[segment->stream].durable;
     struct scan scan;
-    int result = scan_read(log, segment, log->media.segment_pages, &scan);
+    int result = scan_read(log, segment, log->size->segment_pages, &scan);
     uint32_t pages = 0;
     while (result == 0 && pages < scan.page_count &&
            (scan.good[pages] ? page_header_decode(&scan.pages[pages]).kind == PAGE_RECORDS
@@ -122,7 +123,7 @@ static int find_cut(struct log *log, const struct stream *stream, const struct l
 /* Makes the notes written so far durable, in both copies. */
 static int settle_notes(struct log *log)
 {
-    struct flash *flash = log->media.flash;
+    struct flash *flash = log->flash;
     while (log->mode != LOG_READ && !flash_is_settled(flash)) {
         ticket_t ticket = log->next_ticket++;
         int result = flash_sync_begin(flash, ticket);
@@ -142,7 +143,12 @@ static int void_beyond_cut(struct log *log, struct stream *stream, const struct 
         segment_set_state(log, tail[i].segment, SEGMENT_FREE);
         segment_write_note(log, tail[i].segment);
     }
-    int result = settle_notes(log);
+    int result = 0;
+    for (size_t i = 0; i < kept && result == 0 && log->mode != LOG_READ; i++)
+        result =
+            media_restripe(log->media, &tail[i].segment->media, segment_pages(tail[i].segment));
+    if (result == 0)
+        result = settle_notes(log);
     for (size_t i = 0; i < kept && result == 0; i++) {
         struct segment *segment = tail[i].segment;
         stream->durable = max_u64(stream->durable, position(tail[i].order, WHOLE_SEGMENT));
@@ -156,10 +162,10 @@ static int void_beyond_cut(struct log *log, struct stream *stream, const struct 
 static int count_vanished(struct log *log, enum stream_id id)
 {
     uint64_t reached = position_sequence(log->streams[id].durable);
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         const struct segment *segment = &log->segments[number];
         if (segment->state == SEGMENT_FREE || segment->stream != id || id == STREAM_ECHO ||
-            segment->previous > reached || segment->previous_row >= log->media.segments)
+            segment->previous > reached || segment->previous_row >= log->size->segments)
             continue;
         struct segment *previous = &log->segments[segment->previous_row];
         if (previous->state != SEGMENT_FREE || previous->media.tag.sequence >= segment->previous)
@@ -183,6 +189,9 @@ static int recover_stream(struct log *log, enum stream_id id)
     size_t kept = 0;
     for (size_t i = 0; i < count && result == 0; i++)
         result = learn_durable(log, tail[i].segment);
+    for (size_t i = 0; i < count; i++)
+        if (position(tail[i].order, WHOLE_SEGMENT) > stream->durable)
+            media_forget_parity(log->media, tail[i].segment->media.number);
     if (result == 0)
         result = count_vanished(log, id);
     if (result == 0)
@@ -191,7 +200,7 @@ static int recover_stream(struct log *log, enum stream_id id)
         result = void_beyond_cut(log, stream, tail, count, kept);
     stream->last_sequence = position_sequence(stream->durable);
     log->last_sequence = max_u64(log->last_sequence, stream->last_sequence);
-    for (uint32_t number = 0; number < log->media.segments; number++)
+    for (uint32_t number = 0; number < log->size->segments; number++)
         if (log->segments[number].media.tag.sequence == stream->last_sequence)
             stream->last_row = number;
     buffer_free(&list);
@@ -200,16 +209,16 @@ static int recover_stream(struct log *log, enum stream_id id)
 
 int log_recover(struct log *log)
 {
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         segment->media.number = number;
-        segment->wear = media_wear(&log->media, number);
+        segment->wear = media_wear(log->media, number);
         segment->damaged = !segment_read_note(log, segment);
         log->losses += segment->damaged;
     }
     if (log->losses > 0 && log->mode == LOG_WRITE)
         return -EBADMSG;
-    for (uint32_t number = 0; number < log->media.segments; number++)
+    for (uint32_t number = 0; number < log->size->segments; number++)
         if (log->segments[number].damaged)
             segment_write_note(log, &log->segments[number]);
     int result = 0;
@@ -238,6 +247,17 @@ static int replay_segment(struct log *log, struct segment *segment, struct buffe
     return result;
 }
 
+static void tell_media(struct log *log)
+{
+    for (uint32_t number = 0; number < log->size->segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (segment->state != SEGMENT_FREE)
+            media_adopt(log->media, &segment->media);
+        else if (media_is_retired(log->media, number))
+            segment_set_state(log, segment, SEGMENT_RETIRED);
+    }
+}
+
 /* Echoes go first, to stand in for what is damaged. Then the hot stream, so that an original comes
  * before its copies. A client that prefers the first thus leaves the groomer's unfinished output
  * wholly dead, and gets the reserve back. */
@@ -257,6 +277,7 @@ int log_replay(struct log *log)
     buffer_free(&list);
     buffer_free(&lines);
     log->durable_lsn = log->next_lsn;
+    tell_media(log);
     if (result == 0 && log->losses > 0 && log->mode == LOG_WRITE)
         result = -EBADMSG;
     if (result == 0 && log->mode != LOG_READ)

@@ -23,7 +23,7 @@ enum want {
 /* Echoes may lie where the loss of a label would go unnoticed, but records may not. */
 static bool may_hold_records(const struct log *log, const struct segment *segment)
 {
-    return segment->media.number <= flash_first_unlabelled(log->media.flash);
+    return segment->media.number <= flash_first_unlabelled(log->flash);
 }
 
 static bool is_better(const struct segment *segment, const struct segment *best, enum want want)
@@ -36,7 +36,7 @@ static bool is_better(const struct segment *segment, const struct segment *best,
 static struct segment *pick_free(struct log *log, enum want want)
 {
     struct segment *best = NULL;
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED))
             continue;
@@ -49,13 +49,13 @@ static struct segment *pick_free(struct log *log, enum want want)
 
 static void trim(struct log *log, struct segment *segment)
 {
-    flash_discard(log->media.flash, (struct flash_page){segment->media.number, 0});
+    media_discard(log->media, segment->media.number);
     segment->trimmed = true;
 }
 
 static int try_reserve(struct log *log, struct segment *segment)
 {
-    int result = flash_reserve(log->media.flash, segment->media.number);
+    int result = media_reserve(log->media, segment->media.number);
     if (result == 0) {
         segment->reserved = true;
         segment->trimmed = false;
@@ -77,14 +77,14 @@ static bool try_spare(struct log *log, struct segment *segment)
 static bool can_trim(const struct log *log, const struct segment *segment)
 {
     return segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
-           flash_label_is_settled(log->media.flash, segment->media.number);
+           flash_label_is_settled(log->flash, segment->media.number);
 }
 
 /* The host has refused. A free segment may still have all its space, and those that have a part
  * may have enough between them. */
 static int scavenge(struct log *log, struct segment **found)
 {
-    for (uint32_t number = 0; number < log->media.segments; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         if (segment->state != SEGMENT_FREE || segment->reserved || segment->trimmed)
             continue;
@@ -137,7 +137,7 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
  */
 bool reserve_is_repaid_by(struct log *log, uint32_t victim)
 {
-    return log->reserved_count > 0 && flash_reserve(log->media.flash, victim) == 0;
+    return log->reserved_count > 0 && media_reserve(log->media, victim) == 0;
 }
 
 static int take_for_echoes(struct log *log, struct segment **segment)
@@ -192,7 +192,7 @@ void reserve_find_spares(struct log *log)
 {
     reserve_replace_spares(log);
     for (uint32_t number = 0;
-         number < log->media.segments && log->reserved_count < spares_wanted(log); number++)
+         number < log->size->segments && log->reserved_count < spares_wanted(log); number++)
         if (log->segments[number].state == SEGMENT_FREE && !log->segments[number].reserved)
             (void)try_spare(log, &log->segments[number]);
 }
@@ -202,7 +202,7 @@ bool log_trim_step(struct log *log)
     if (log_check_writable(log) < 0)
         return false;
     uint32_t trims = 0;
-    for (uint32_t number = 0; number < log->media.segments && trims < TRIMS_PER_STEP; number++) {
+    for (uint32_t number = 0; number < log->size->segments && trims < TRIMS_PER_STEP; number++) {
         struct segment *segment = &log->segments[number];
         if (can_trim(log, segment)) {
             if (log->reserved_count >= spares_wanted(log) || !try_spare(log, segment))

@@ -17,7 +17,7 @@ static int read_singly(struct log *log, const struct segment *segment, uint32_t 
                        uint32_t count, struct scan *scan)
 {
     for (uint32_t page = first; page < first + count; page++) {
-        int result = media_read(&log->media, &segment->media, page, 1, &scan->pages[page]);
+        int result = media_read(log->media, &segment->media, page, 1, &scan->pages[page]);
         scan->good[page] = result == 0;
         log->bad_pages_scanned += result < 0;
         /* The host may do better next time, so its error must not void or lose anything. */
@@ -42,7 +42,7 @@ int scan_read(struct log *log, const struct segment *segment, uint32_t page_coun
     for (uint32_t first = 0; first < page_count && result == 0; first += READ_PAGES) {
         uint32_t count = min_u32(READ_PAGES, page_count - first);
         if (log->bad_pages_scanned > BAD_PAGES_MAX ||
-            media_read(&log->media, &segment->media, first, count, &scan->pages[first]) < 0)
+            media_read(log->media, &segment->media, first, count, &scan->pages[first]) < 0)
             result = read_singly(log, segment, first, count, scan);
         else
             for (uint32_t page = first; page < first + count; page++)

@@ -38,12 +38,12 @@ void segment_write_note(struct log *log, const struct segment *segment)
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         put_u64(&at, log->streams[id].witnessed = log->streams[id].durable);
     put_u32(&at, segment->previous_row);
-    flash_set_note(log->media.flash, segment->media.number, note);
+    flash_set_note(log->flash, segment->media.number, note);
 }
 
 bool segment_read_note(struct log *log, struct segment *segment)
 {
-    const uint8_t *at = flash_note(log->media.flash, segment->media.number);
+    const uint8_t *at = flash_note(log->flash, segment->media.number);
     if (!at)
         return false;
     uint8_t state = get_u8(&at);
@@ -64,7 +64,7 @@ bool segment_read_note(struct log *log, struct segment *segment)
     segment->previous_row = get_u32(&at);
     uint32_t pages =
         div_up_u32(end, PAGE_DATA_BYTES) + div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);
-    if (state > NOTE_SEALED || stream >= STREAMS || pages > log->media.segment_pages ||
+    if (state > NOTE_SEALED || stream >= STREAMS || pages > log->size->segment_pages ||
         newest >= SEQUENCE_MAX || next_lsn > INT64_MAX)
         return false;
 
@@ -89,34 +89,85 @@ void segment_count_record(struct segment *segment, const struct log_record *reco
     segment->newest_lsn = max_u64(segment->newest_lsn, record->lsn);
 }
 
-uint32_t segment_fill_bytes(const struct log *log)
+/* Copying wastes up to a record and two pages for each segment. Leaving 7% beyond that bounds the
+ * work that the last byte of a full store costs. */
+static uint64_t fill_of_many(const struct log *log, uint32_t segments, uint64_t pages)
 {
-    /* Copying wastes up to a record and two pages for each segment. Leaving 7% beyond that bounds
-     * the work that the last byte of a full store costs. */
-    uint32_t bytes = log->media.segment_pages * PAGE_DATA_BYTES;
-    return bytes / 100 * 93 - record_cost(RECORD_NAME_MAX, log_payload_max(log)) -
-           2 * PAGE_DATA_BYTES;
+    uint64_t waste = record_cost(RECORD_NAME_MAX, log_payload_max(log)) + 2 * PAGE_DATA_BYTES;
+    return excess_u64(pages * (PAGE_DATA_BYTES * 93 / 100), segments * waste);
+}
+
+uint32_t fill_bytes(const struct log *log, uint32_t pages)
+{
+    return (uint32_t)fill_of_many(log, 1, pages);
+}
+
+uint32_t segment_fill_bytes(const struct log *log, const struct segment *segment)
+{
+    return fill_bytes(log, media_pages(log->media, segment->media.number));
+}
+
+/* Beside the groomer's reserve: the open segments, and one so that a group of any size fits. */
+static uint64_t capacity_of(const struct log *log, uint32_t segments, uint64_t pages)
+{
+    return excess_u64(fill_of_many(log, segments, pages),
+                      (uint64_t)(GROOM_RESERVE + STREAMS + 1) *
+                          fill_bytes(log, log->size->segment_pages));
 }
 
 uint64_t segments_capacity_bytes(const struct log *log)
 {
-    /* Beside the groomer's reserve: the open segments, and one so that a group of any size fits. */
-    return (uint64_t)(log->media.segments - GROOM_RESERVE - STREAMS - 1) * segment_fill_bytes(log);
+    return capacity_of(log, log->size->live_segments, log->size->live_pages);
+}
+
+uint64_t segments_new_capacity_bytes(const struct log *log)
+{
+    uint32_t segments = log->size->new_segments;
+    return capacity_of(log, segments, (uint64_t)segments * log->size->segment_pages);
+}
+
+void segment_release(struct log *log, struct segment *segment)
+{
+    uint32_t number = segment->media.number;
+    media_release(log->media, number);
+    segment->wear = media_wear(log->media, number);
+    segment_set_state(log, segment,
+                      media_is_retired(log->media, number) ? SEGMENT_RETIRED : SEGMENT_FREE);
+}
+
+/* What stands in for one that is retired as it is erased comes out of the groomer's reserve. */
+static int start_free_segment(struct log *log, enum stream_id id, struct media_segment *started)
+{
+    struct segment *segment;
+    int result = reserve_take(log, id, &segment);
+    while (result == 0 &&
+           !media_start(log->media, segment->media.number, log->last_sequence + 1, started)) {
+        segment->reserved = false;
+        segment_set_state(log, segment, SEGMENT_RETIRED);
+        if (id == STREAM_HOT && log->in_state[SEGMENT_FREE] == 0)
+            return MEDIA_WORN_OUT;
+        result = id == STREAM_HOT ? reserve_for_group(log, 1, NEED_LAST) : 0;
+        if (result == 0)
+            result = reserve_take(log, id, &segment);
+    }
+    return result;
 }
 
 int segment_open(struct log *log, enum stream_id id)
 {
-    struct segment *segment;
-    int result = reserve_take(log, id, &segment);
-    if (result < 0)
+    struct media_segment started;
+    int result = start_free_segment(log, id, &started);
+    if (result != 0)
         return result;
     struct stream *stream = &log->streams[id];
-    uint32_t number = segment->media.number;
-    *segment = (struct segment){.media = media_start(&log->media, number, ++log->last_sequence),
+    uint32_t number = started.number;
+    struct segment *segment = &log->segments[number];
+    log->last_sequence = started.tag.sequence;
+    *segment = (struct segment){.media = started,
                                 .stream = id,
                                 .previous = stream->last_sequence,
                                 .previous_row = stream->last_row};
-    segment->wear = media_wear(&log->media, number);
+    segment->wear = media_wear(log->media, number);
     segment_set_state(log, segment, SEGMENT_OPEN);
     segment_write_note(log, segment);
     stream->segment = stream->last_row = number;

@@ -11,15 +11,28 @@ int log_check_writable(const struct log *log)
     return log->failure || log->mode == LOG_READ ? -EROFS : 0;
 }
 
+bool log_is_writable(const struct log *log)
+{
+    return log_check_writable(log) == 0;
+}
+
+static void report_wear(struct log *log)
+{
+    log->is_worn_out = true;
+    env_report(log->env, "its flash is worn out. The store is now read-only, and all that was "
+                         "synced is safe. Copy it to a new store, or add blocks with 'vofs grow'");
+}
+
 int log_fail(struct log *log, int error)
 {
-    if (!log->failure) {
-        log->failure = error;
+    if (!log->failure && error == MEDIA_WORN_OUT)
+        report_wear(log);
+    else if (!log->failure)
         env_report(log->env,
                    "the host failed to write the image (%s). The store is now read-only, and all "
                    "that was synced is safe. Mend the host, then unmount and mount again",
                    strerror(-error));
-    }
+    log->failure = log->failure ? log->failure : error;
     return log->failure == -ENOSPC || log->failure == -EDQUOT ? -ENOSPC : -EIO;
 }
 
@@ -47,13 +60,13 @@ int log_sync_begin(struct log *log, struct log_sync *sync)
     static_assert(COUNT_OF(sync->positions) == STREAMS, "a position for each stream");
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         sync->positions[id] = programmed_position(&log->streams[id]);
-    result = flash_sync_begin(log->media.flash, sync->ticket);
+    result = flash_sync_begin(log->flash, sync->ticket);
     return result < 0 ? log_fail(log, result) : 0;
 }
 
 int log_sync_wait(struct log *log)
 {
-    return flash_sync_wait(log->media.flash);
+    return flash_sync_wait(log->flash);
 }
 
 static void announce_erasure(struct log *log, struct segment *segment)
@@ -75,7 +88,7 @@ static void advance(struct log *log, struct segment *segment)
     } else if (segment->state == SEGMENT_RELEASING) {
         announce_erasure(log, segment);
         echo_forget_all(log, segment); /* until now, a crash could bring it back */
-        segment_set_state(log, segment, SEGMENT_FREE);
+        segment_release(log, segment);
     }
 }
 
@@ -89,11 +102,11 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
 {
     if (wait_result < 0)
         return log_fail(log, wait_result);
-    flash_sync_end(log->media.flash, sync->ticket);
+    flash_sync_end(log->flash, sync->ticket);
     log->durable_lsn = max_u64(log->durable_lsn, sync->next_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         log->streams[id].durable = max_u64(log->streams[id].durable, sync->positions[id]);
-    for (uint32_t number = 0; number < log->media.segments && has_waiting_segments(log); number++)
+    for (uint32_t number = 0; number < log->size->segments && has_waiting_segments(log); number++)
         if (log->segments[number].ticket <= sync->ticket)
             advance(log, &log->segments[number]);
     return 0;
@@ -122,7 +135,7 @@ bool log_is_settling(const struct log *log)
     bool buffers_echoes =
         echoes->segment != NO_SEGMENT && echoes->offset > echoes->buffered_from * PAGE_DATA_BYTES;
     return log_check_writable(log) == 0 &&
-           (has_waiting_segments(log) || buffers_echoes || !flash_is_settled(log->media.flash));
+           (has_waiting_segments(log) || buffers_echoes || !flash_is_settled(log->flash));
 }
 
 /* A segment that is no longer open gets a note when it is sealed. */
@@ -145,6 +158,16 @@ static int close_and_settle(struct log *log)
     while (result == 0 && log_is_settling(log))
         result = log_sync(log);
     return result;
+}
+
+int log_wear_out(struct log *log)
+{
+    int result = close_and_settle(log);
+    if (result < 0)
+        return result;
+    log->mode = LOG_READ;
+    report_wear(log);
+    return -EROFS;
 }
 
 int log_finish(struct log *log)

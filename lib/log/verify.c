@@ -1,8 +1,10 @@
 /* Checks every sealed segment against itself. */
 #include "base/arith.h"
 #include "log/internal.h"
+#include "media/test.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 static int verify_checkpoint(const struct log *log, const struct segment *segment,
@@ -19,8 +21,7 @@ static int verify_checkpoint(const struct log *log, const struct segment *segmen
 
 static int verify_segment(struct log *log, struct segment *segment, struct log_findings *findings)
 {
-    uint32_t pages = div_up_u32(segment->end, PAGE_DATA_BYTES) +
-                     div_up_u32(segment->checkpoint_bytes, PAGE_DATA_BYTES);
+    uint32_t pages = segment_pages(segment);
     struct scan scan;
     int result = scan_read(log, segment, pages, &scan);
     if (result == 0)
@@ -32,8 +33,7 @@ static int verify_segment(struct log *log, struct segment *segment, struct log_f
         uint32_t bad_pages = 0;
         for (uint32_t page = 0; page < pages; page++)
             bad_pages += !scan.good[page];
-        findings->pages += pages;
-        findings->bad_pages += bad_pages;
+        findings->pages.lost += bad_pages;
         findings->bad_checkpoints += !good;
         segment->damaged |= bad_pages > 0 || !good;
     }
@@ -43,12 +43,27 @@ static int verify_segment(struct log *log, struct segment *segment, struct log_f
     return result;
 }
 
+static void test_segment(struct log *log, struct media_test *test, uint32_t number,
+                         struct page_findings *findings)
+{
+    uint64_t lost = findings->lost;
+    media_test_begin(log->media, test, number);
+    while (media_test_step(log->media, test))
+        continue;
+    media_test_end(log->media, test, true, findings);
+    findings->lost = lost;
+}
+
 int log_verify(struct log *log, struct log_findings *findings)
 {
     *findings = (struct log_findings){0};
-    int result = 0;
-    for (uint32_t number = 0; number < log->media.segments && result == 0; number++)
+    struct media_test *test = media_test_new(log->media);
+    int result = test ? 0 : -ENOMEM;
+    for (uint32_t number = 0; number < log->size->segments && result == 0; number++) {
+        test_segment(log, test, number, &findings->pages);
         if (log->segments[number].state == SEGMENT_SEALED)
             result = verify_segment(log, &log->segments[number], findings);
+    }
+    free(test);
     return result;
 }

@@ -1,84 +1,95 @@
-#include "media/media.h"
+/* Opening the media, and its figures. */
+#include "media/internal.h"
 
-#include "base/arith.h"
-#include "base/bytes.h"
-#include "base/crc.h"
-
-#include <assert.h>
 #include <errno.h>
+#include <stdlib.h>
 
-static_assert(sizeof(struct media_page) == FLASH_PAGE_BYTES, "a page has no padding");
-
-enum {
-    TIME_BYTES = 8,
-    CHECKED_BYTES = MEDIA_PAYLOAD_BYTES + TIME_BYTES
-};
-
-void media_init(struct media *media, struct flash *flash, const struct env *env)
+static int allocate(struct media *media)
 {
-    const struct flash_geometry *geometry = &flash_superblock(flash)->geometry;
-    *media = (struct media){.flash = flash,
-                            .env = env,
-                            .segments = geometry->rows,
-                            .segment_pages = geometry->dies * geometry->pages_per_block};
+    const struct flash_geometry *geometry = media->geometry;
+    media->rows = calloc(geometry->rows, sizeof *media->rows);
+    media->seen = calloc((size_t)geometry->rows * geometry->dies, sizeof *media->seen);
+    if (!media->rows || !media->seen)
+        return -ENOMEM;
+    for (size_t i = 0; i < MEDIA_WRITERS && geometry->parity_dies > 0; i++)
+        if (!(media->writers[i].sums = malloc(geometry->pages_per_block * sizeof(struct envelope))))
+            return -ENOMEM;
+    if (flash_binding(media->flash).keys &&
+        !(media->ciphertext = malloc(CIPHER_PAGES * sizeof *media->ciphertext)))
+        return -ENOMEM;
+    return 0;
 }
 
-static uint32_t dies_of(const struct media *media)
+int media_open(struct flash *flash, const struct env *env, void (*alert)(void *context),
+               void *context, struct media **media)
 {
-    return flash_superblock(media->flash)->geometry.dies;
-}
-
-struct media_segment media_start(struct media *media, uint32_t number, uint64_t sequence)
-{
-    for (uint32_t die = 0; die < dies_of(media); die++)
-        flash_erase(media->flash, (struct flash_block){number, die});
-    struct media_segment segment = {.number = number, .tag.sequence = sequence};
-    media->env->random(media->env->context, &segment.tag.salt, sizeof segment.tag.salt);
-    return segment;
-}
-
-static uint32_t checksum(const struct media *media, const struct media_segment *segment,
-                         uint32_t index, const struct media_page *page)
-{
-    uint8_t binding[FLASH_ID_BYTES + 24];
-    uint8_t *at = binding;
-    put_bytes(&at, flash_superblock(media->flash)->id, FLASH_ID_BYTES);
-    put_u32(&at, segment->number);
-    put_u32(&at, index);
-    put_u64(&at, segment->tag.sequence);
-    put_u64(&at, segment->tag.salt);
-    return crc32c(crc32c(0, binding, sizeof binding), page, CHECKED_BYTES);
-}
-
-int media_write(struct media *media, const struct media_segment *segment, uint32_t first,
-                uint32_t count, struct media_page *pages)
-{
-    int64_t now_ns = media->env->wall_ns(media->env->context);
-    for (uint32_t i = 0; i < count; i++) {
-        uint8_t *at = pages[i].trailer;
-        put_u64(&at, (uint64_t)now_ns);
-        put_u32(&at, checksum(media, segment, first + i, &pages[i]));
+    struct media *self = malloc(sizeof *self);
+    if (!self)
+        return -ENOMEM;
+    *self = (struct media){.flash = flash,
+                           .geometry = &flash_superblock(flash)->geometry,
+                           .env = env,
+                           .alert = alert,
+                           .context = context};
+    if (allocate(self) < 0) {
+        media_free(self);
+        return -ENOMEM;
     }
-    return flash_program(media->flash, (struct flash_page){segment->number, first}, count, pages);
+    layout_load(self);
+    media_set_policy(self, MEDIA_POLICY_DEFAULT);
+    *media = self;
+    return 0;
 }
 
-int media_read(const struct media *media, const struct media_segment *segment, uint32_t first,
-               uint32_t count, struct media_page *pages)
+void media_free(struct media *media)
 {
-    int result =
-        flash_read(media->flash, (struct flash_page){segment->number, first}, count, pages);
-    for (uint32_t i = 0; i < count && result == 0; i++) {
-        const uint8_t *at = pages[i].trailer + TIME_BYTES;
-        if (get_u32(&at) != checksum(media, segment, first + i, &pages[i]))
-            result = -EBADMSG;
-    }
-    return result;
+    for (size_t i = 0; i < MEDIA_WRITERS; i++)
+        free(media->writers[i].sums);
+    free(media->ciphertext);
+    free(media->seen);
+    free(media->rows);
+    free(media);
+}
+
+void media_set_policy(struct media *media, struct media_policy policy)
+{
+    media->policy = policy;
+    forecast_update(media);
+}
+
+const struct media_size *media_size(const struct media *media)
+{
+    return &media->size;
+}
+
+uint32_t media_pages(const struct media *media, uint32_t number)
+{
+    const struct row *row = &media->rows[number];
+    return (uint32_t)excess_u64(row->width, has_parity(media, row)) *
+           media->geometry->pages_per_block;
 }
 
 uint32_t media_wear(const struct media *media, uint32_t number)
 {
     uint32_t wear = 0;
-    for (uint32_t die = 0; die < dies_of(media); die++)
-        wear = max_u32(wear, flash_erase_count(media->flash, (struct flash_block){number, die}));
+    for (uint32_t nth = 0; nth < media->rows[number].width; nth++)
+        wear = max_u32(wear, flash_erase_count(media->flash, layout_block(media, number, nth)));
     return wear;
+}
+
+bool media_is_retired(const struct media *media, uint32_t number)
+{
+    return media->rows[number].memo.is_donor;
+}
+
+bool media_is_weak(const struct media *media, uint32_t number)
+{
+    const struct life *life = &media->rows[number].memo.life;
+    return life->is_weak || life->lacks_parity;
+}
+
+void media_adopt(struct media *media, const struct media_segment *segment)
+{
+    media->rows[segment->number].tag = segment->tag;
+    patrol_enrol(media, segment->number);
 }

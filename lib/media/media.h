@@ -1,20 +1,25 @@
 /* Pages that can be trusted: a read gives the payload that was written there, or an error.
  *
- * A segment is one row of the flash, and has its number. Each life of a segment, from one erase
- * to the next, has a tag. A page's checksum covers the image's id, the page's address and that tag,
- * so a page that is damaged, lost, misplaced or left over from another life is never accepted. */
+ * A segment has the number of a row of the flash, and at first its blocks: one of each die, filled
+ * in turn. The pages at one offset of each are a stripe, and the last block holds their parity. A
+ * block that is retired is replaced by a spare of its die, or else masked. A segment that has lost
+ * a quarter of its blocks is retired too, and the rest become spares.
+ *
+ * Each life of a segment, from one erase to the next, has a tag. A page is bound to the image, its
+ * place in the segment and that tag, so one that is lost, misplaced or left over is never accepted.
+ *
+ * Calls that take a const media may run together. Any other needs the media to itself. */
 #ifndef VOFS_MEDIA_MEDIA_H
 #define VOFS_MEDIA_MEDIA_H
 
+#include "base/arith.h"
 #include "flash/flash.h"
 
-enum {
-    MEDIA_PAYLOAD_BYTES = FLASH_PAGE_BYTES - 12
-};
+#include <errno.h>
 
-struct media_page {
-    uint8_t payload[MEDIA_PAYLOAD_BYTES];
-    uint8_t trailer[FLASH_PAGE_BYTES - MEDIA_PAYLOAD_BYTES]; /* this layer's own */
+enum {
+    MEDIA_WRITERS = 3, /* segments that may be open at once */
+    MEDIA_WORN_OUT = -ENOMEDIUM,
 };
 
 struct media_tag {
@@ -29,27 +34,77 @@ struct media_segment {
     struct media_tag tag;
 };
 
-struct media {
-    struct flash *flash;
-    const struct env *env;
-    uint32_t segments;
-    uint32_t segment_pages;
+/* How a block's error rate is taken to grow with the age of its data. */
+enum forecast_model {
+    FORECAST_LINEAR,
+    FORECAST_EXPONENTIAL,
+    FORECAST_OFF, /* only a block that fails an erase or a program is retired */
 };
 
-void media_init(struct media *media, struct flash *flash, const struct env *env);
+const char *forecast_model_name(enum forecast_model model);
 
-/* Erases a segment, and starts its next life under a sequence number. */
-struct media_segment media_start(struct media *media, uint32_t number, uint64_t sequence);
+struct media_policy {
+    enum forecast_model model;
+    int64_t retention_ns; /* for which data must last without power */
+};
+#define MEDIA_POLICY_DEFAULT ((struct media_policy){FORECAST_LINEAR, 90 * NS_PER_DAY})
 
-/* Fills in the trailers and programs the pages. */
-int media_write(struct media *media, const struct media_segment *segment, uint32_t first,
-                uint32_t count, struct media_page *pages);
+struct media;
 
-/* Returns 0, -EBADMSG if any page is not what was written, or the host's error. */
-int media_read(const struct media *media, const struct media_segment *segment, uint32_t first,
-               uint32_t count, struct media_page *pages);
+/* `alert` is called by a reader that has found a reason to patrol. */
+int media_open(struct flash *flash, const struct env *env, void (*alert)(void *context),
+               void *context, struct media **media);
+void media_free(struct media *media);
+void media_set_policy(struct media *media, struct media_policy policy);
 
+/* In pages for data. */
+struct media_size {
+    uint32_t segments;      /* the first number that none has */
+    uint32_t segment_pages; /* of one that has all its blocks */
+    uint32_t least_pages;   /* of any, unless a block fails from now on */
+    uint32_t new_segments;  /* before any was retired */
+    uint32_t live_segments;
+    uint64_t live_pages;
+};
+const struct media_size *media_size(const struct media *media);
+/* It can fall while the segment is open, but not below what a write has promised. */
+uint32_t media_pages(const struct media *media, uint32_t number);
 /* The erase count of the segment's most worn block. */
 uint32_t media_wear(const struct media *media, uint32_t number);
+/* Or it is a row of spares. */
+bool media_is_retired(const struct media *media, uint32_t number);
+/* Whether its data should be moved, because it has less protection than it ought to. */
+bool media_is_weak(const struct media *media, uint32_t number);
+
+/* --- A segment's life --- */
+
+/* Sets host space aside for it, and gives that back. */
+int media_reserve(struct media *media, uint32_t number);
+void media_discard(struct media *media, uint32_t number);
+
+/* Erases a free segment, and starts its next life. Returns false if it is retired instead. */
+bool media_start(struct media *media, uint32_t number, uint64_t sequence,
+                 struct media_segment *segment);
+/* Writes the next pages. The segment must go on to have `promised` in all. The payloads are left as
+ * they are. Returns 0, the host's error, or MEDIA_WORN_OUT if a block has failed and cannot be made
+ * up for. No label may be saved after a failure. */
+int media_write(struct media *media, uint32_t number, struct envelope *pages, uint32_t count,
+                uint32_t promised);
+/* Writes the parity. It fails in the same ways. */
+int media_close(struct media *media, uint32_t number);
+/* Returns 0, -EBADMSG if any page is beyond repair, or the host's error. */
+int media_read(const struct media *media, const struct media_segment *segment, uint32_t first,
+               uint32_t count, struct envelope *pages);
+/* The segment is durably free. Its suspect blocks are tried, and it may be retired. */
+void media_release(struct media *media, uint32_t number);
+
+/* --- At open --- */
+
+/* Names a segment that holds data. */
+void media_adopt(struct media *media, const struct media_segment *segment);
+/* For one whose close may not be durable. */
+void media_forget_parity(struct media *media, uint32_t number);
+/* Closes a segment at so many pages, unless it is closed. It fails as a write does. */
+int media_restripe(struct media *media, const struct media_segment *segment, uint32_t pages);
 
 #endif

@@ -200,7 +200,7 @@ static int apply(struct store *store, struct batch *batch, enum store_claim clai
 
     struct buffer packed = {0};
     int result = 0;
-    if (flash_superblock(store->flash)->options & FLASH_OPTION_COMPRESS)
+    if (store_compresses(store))
         result = compress(records, count, &packed);
     if (result == 0)
         result = space_admit(store, records, count, claim, batch->can_wait);

@@ -184,6 +184,15 @@ struct store {
     uint64_t last_span;
     bool needs_weighing;
 
+    bool was_worn_out; /* so it was opened for reading instead */
+    struct patrol {
+        struct media_test *test; /* allocated when first needed */
+        bool is_testing, is_routine;
+        int64_t routine_due_ns;
+        int64_t labels_due_ns;
+        uint32_t next_label;
+    } patrol;
+
     struct worker worker;
     int64_t pending_since_ns; /* when the background first saw something unsynced, or 0 */
     int64_t witness_due_ns;   /* 0 if the last sync has its witness */

@@ -108,11 +108,6 @@ static int64_t witness_step(struct store *store, bool *sync)
     return 0;
 }
 
-static int64_t sooner(int64_t a_ns, int64_t b_ns)
-{
-    return a_ns < 0 || (b_ns >= 0 && b_ns < a_ns) ? b_ns : a_ns;
-}
-
 static int64_t tend_history(struct store *store)
 {
     int64_t wait_ns = -1;
@@ -126,8 +121,8 @@ int64_t store_maintain(struct store *store)
     store_lock_write(store);
     int64_t wait_ns = step(store, &sync);
     store->worker_rests = wait_ns < 0;
-    wait_ns = sooner(wait_ns, tend_history(store));
-    wait_ns = sooner(wait_ns, witness_step(store, &sync));
+    wait_ns = sooner_ns(wait_ns, tend_history(store));
+    wait_ns = sooner_ns(wait_ns, witness_step(store, &sync));
     store->worker_saw_lsn = log_next_lsn(store->log);
     store->worker_saw_segments = log_usage(store->log, false).opened_segments;
     store_unlock_write(store);

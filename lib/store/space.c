@@ -13,7 +13,9 @@
 static uint64_t limit_of(const struct log_usage *usage, enum store_claim claim)
 {
     uint64_t margins = claim <= CLAIM_GROW ? 3 : claim == CLAIM_ADJUST ? 2 : 1;
-    return usage->capacity_bytes - margins * (usage->segment_bytes / 4);
+    /* Retirements can leave more held than fits, and only deleting mends that. */
+    return excess_u64(claim == CLAIM_DELETE ? usage->new_capacity_bytes : usage->capacity_bytes,
+                      margins * (usage->segment_bytes / 4));
 }
 
 struct demand {
@@ -123,9 +125,11 @@ struct store_status store_status(const struct store *store, bool in_full)
         .objects = store->table.count,
         .dead_versions = store->dead_listed + store->aborted_stamps,
         .found_bad_superblock = flash_found_bad_superblock(store->flash),
+        .ages = flash_superblock(store->flash)->ageing.endurance > 0,
         .log = log_usage(store->log, in_full),
     };
     status.capacity_bytes = limit_of(&status.log, CLAIM_GROW);
+    status.log.is_worn_out |= store->was_worn_out;
     status.log.losses += store->rejected_facts;
     for (uint32_t id = 0; id < store->container_limit; id++) {
         if (store->containers[id])

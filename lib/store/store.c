@@ -34,7 +34,7 @@ static int mark(struct container *container, bool in_use)
         *flags |= CONTAINER_AT_RISK;
     if (store_has_lost_records(container))
         *flags |= CONTAINER_LOST_RECORDS;
-    if (container->store->mode == LOG_READ ||
+    if (container->store->mode == LOG_READ || log_usage(container->store->log, false).is_worn_out ||
         (!was_at_risk && *flags == container->state.container.flags))
         return 0;
     return container_update(container, &state, &(struct batch){0}, CLAIM_CONTROL);
@@ -91,6 +91,8 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         store->all_blocks = bit_run(0, log_payload_max(store->log) / STORE_BLOCK_BYTES);
         result = log_replay(store->log);
     }
+    if (result == 0 && store->mode != LOG_READ)
+        result = log_check_usable(store->log);
     if (result == 0)
         result = load_containers(store);
     if (result == 0)
@@ -106,8 +108,8 @@ static int load(struct store *store, struct backing *backing, struct error *erro
     return result;
 }
 
-int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
-               struct store **store, struct error *error)
+static int open_once(struct backing *backing, const struct env *env, enum log_mode mode,
+                     struct store **store, struct error *error)
 {
     struct store *self = calloc(1, sizeof *self);
     if (!self)
@@ -117,6 +119,7 @@ int store_open(struct backing *backing, const struct env *env, enum log_mode mod
     init_locks(self);
     int result = load(self, backing, error);
     if (result < 0) {
+        result = self->log && log_usage(self->log, false).is_worn_out ? MEDIA_WORN_OUT : result;
         store_abandon(self);
         return result;
     }
@@ -124,9 +127,19 @@ int store_open(struct backing *backing, const struct env *env, enum log_mode mod
     return 0;
 }
 
+int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
+               struct store **store, struct error *error)
+{
+    int result = open_once(backing, env, mode, store, error);
+    if (result == MEDIA_WORN_OUT && (result = open_once(backing, env, LOG_READ, store, error)) == 0)
+        (*store)->was_worn_out = true;
+    return result;
+}
+
 void store_abandon(struct store *store)
 {
     worker_stop(store);
+    free(store->patrol.test);
     for (uint32_t id = 0; id < store->container_limit; id++)
         if (store->containers[id])
             container_free(store->containers[id]);
@@ -178,7 +191,7 @@ const struct env *store_env(const struct store *store)
 
 const uint8_t *store_secret(const struct store *store)
 {
-    return flash_superblock(store->flash)->secret;
+    return flash_secret(store->flash);
 }
 
 uint32_t store_value_max(const struct store *store)
@@ -186,9 +199,14 @@ uint32_t store_value_max(const struct store *store)
     return count_bits(store->all_blocks) * STORE_BLOCK_BYTES;
 }
 
+bool store_compresses(const struct store *store)
+{
+    return flash_superblock(store->flash)->options & FLASH_OPTION_COMPRESS;
+}
+
 bool store_is_read_only(const struct store *store)
 {
-    return store->mode == LOG_READ || log_usage(store->log, false).failure != 0;
+    return !log_is_writable(store->log);
 }
 
 int store_verify_log(struct store *store, struct log_findings *findings)

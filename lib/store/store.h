@@ -11,6 +11,7 @@
 
 #include "base/buffer.h"
 #include "log/log.h"
+#include "media/health.h"
 
 enum {
     STORE_BLOCK_BYTES = 4096,
@@ -73,14 +74,31 @@ int store_gc(struct store *store);
 /* One bounded step of background work: collecting, grooming, echoing, syncing or trimming.
  * Returns how long to wait before the next, or -1 to wait for the next change. */
 int64_t store_maintain(struct store *store);
-/* Starts the thread that calls store_maintain(), until the store is closed. */
+/* One step of the slow scrub in the background. Returns as store_maintain() does. */
+int64_t store_patrol(struct store *store);
+/* Starts the thread that calls those two, until the store is closed. */
 int store_start_worker(struct store *store);
+
+struct scrub {
+    uint32_t next; /* segment; start from 0 */
+    uint32_t segments;
+    struct page_findings findings;
+};
+/* Tests some more of the image, and adds what it finds. It is done when `next` has reached
+ * `segments`; store_gc() then rewrites all in which a bit was wrong. */
+int store_scrub_step(struct store *store, struct scrub *scrub);
+void store_set_policy(struct store *store, struct media_policy policy);
+/* Whether records are lost, or some view has data that the groomer found beyond repair. */
+bool store_is_damaged(struct store *store);
+/* The visitor, if there is one, runs under the store's lock. */
+struct media_health store_health(struct store *store, block_visitor *visit, void *context);
 
 const struct env *store_env(const struct store *store);
 /* A random key that stays with the store, for hashes that users must not be able to predict. */
 const uint8_t *store_secret(const struct store *store);
 /* The longest value: a whole number of blocks, at most 32. */
 uint32_t store_value_max(const struct store *store);
+bool store_compresses(const struct store *store);
 /* Needs a lock, as a failing host turns the store read-only. */
 bool store_is_read_only(const struct store *store);
 
@@ -270,6 +288,7 @@ struct store_status {
     uint64_t dead_versions; /* not yet collected, or aborted and not yet erased */
     uint64_t rollbacks;     /* whose record is still needed */
     bool found_bad_superblock;
+    bool ages; /* the emulator makes its flash wear out */
     struct log_usage log;
 };
 struct store_status store_status(const struct store *store, bool in_full);

@@ -1,4 +1,4 @@
-/* The thread that does the background work. With nothing to do it sleeps without a timer. */
+/* The thread that does the background work. With nothing to do it wakes once an hour. */
 #include "base/arith.h"
 #include "store/internal.h"
 
@@ -30,8 +30,10 @@ static bool rest(struct worker *worker, int64_t wait_ns)
 static void *run(void *context)
 {
     struct store *store = context;
-    while (rest(&store->worker, store_maintain(store)))
-        continue;
+    for (bool goes_on = true; goes_on;) {
+        int64_t wait_ns = store_maintain(store);
+        goes_on = rest(&store->worker, sooner_ns(wait_ns, store_patrol(store)));
+    }
     return NULL;
 }
 

@@ -1,9 +1,9 @@
 # shellcheck shell=bash
-# Damaged images: fsck, export and read-only mounts.
+# Damage that cannot be healed, here for lack of parity: fsck, export and read-only mounts.
 
 # Leaves an unmounted store with a file 'dir/hit' that has a marker in its middle, and 'safe'.
 prepare() {
-    start --size 128M --compress none
+    start --size 128M --compress none --parity off
     mkdir mnt/dir
     { noise $((8 * MIB)) 1 && echo MARKER-IN-THE-MIDDLE && noise $((8 * MIB)) 2; } >hit
     cp hit mnt/dir/hit
@@ -12,10 +12,11 @@ prepare() {
     vofs unmount mnt
 }
 
+# Overwrites so many bytes, from the start of the marker's page.
 damage_at_marker() {
     local offset
     offset=$(grep -aob -m 1 MARKER-IN-THE-MIDDLE img | sed -n '1s/:.*//p')
-    noise "$1" 9 | dd of=img bs=64K seek="$offset" oflag=seek_bytes conv=notrunc status=none
+    noise "$1" 9 | dd of=img bs=64K seek=$((offset / 4096 * 4096)) oflag=seek_bytes conv=notrunc status=none
 }
 
 # In a young store they lie at the end, before the last superblock.
@@ -32,7 +33,7 @@ unreadable_blocks() {
 
 test_lost_page_is_named_gives_eio_for_its_range_and_can_be_deleted() {
     prepare
-    damage_at_marker 8
+    damage_at_marker 4096
     cp img before
     fails 4 '^dir/hit: .* KiB of data cannot be read' vofs fsck img
     fails 4 '^.vofs/snapshots/s/dir/hit: ' vofs fsck img
@@ -52,7 +53,7 @@ test_lost_page_is_named_gives_eio_for_its_range_and_can_be_deleted() {
 
 test_export_and_a_read_only_mount_give_what_is_readable() {
     prepare
-    damage_at_marker 8
+    damage_at_marker 4096
     cp img before
     fails 1 'dir/hit: [0-9]+ bytes are left as zeros' vofs export img out --at s
     cmp out/safe <(noise $((4 * MIB)) 3)
@@ -132,7 +133,7 @@ test_export_copes_with_any_depth_and_follows_no_link() {
 }
 
 test_export_finds_files_under_a_damaged_directory_and_without_a_name() {
-    start --size 16M
+    start --size 16M --parity off
     mkdir mnt/d
     echo within >mnt/d/f
     sync mnt
@@ -141,7 +142,7 @@ test_export_finds_files_under_a_damaged_directory_and_without_a_name() {
     echo nameless >mnt/d/MARKER-IN-THE-MIDDLE
     vofs unmount mnt
     damage_echoes
-    damage_at_marker 8
+    damage_at_marker 4096
     fails 1 '^vofs: d: its owner, mode and times are lost' vofs export img out
     equal "$(cat out/d/f out/lost+found/* | xargs)" 'within nameless'
     vofs mount img mnt -o ro
@@ -149,13 +150,13 @@ test_export_finds_files_under_a_damaged_directory_and_without_a_name() {
 }
 
 test_export_finds_the_content_of_a_file_without_an_inode() {
-    start --size 16M
+    start --size 16M --parity off
     noise "$MIB" | tee expected >mnt/f
     sync mnt/f
     setfattr -n user.note -v MARKER-IN-THE-MIDDLE mnt/f
     vofs unmount mnt
     damage_echoes
-    damage_at_marker 8
+    damage_at_marker 4096
     fails 1 'f: left out' vofs export img out
     absent out/f
     cmp out/lost+found/* expected

@@ -33,13 +33,14 @@ static uint64_t make(struct fs *fs, struct fs_ref directory, const char *name, u
 
 static int fill_sample(struct fs *fs)
 {
-    static const uint8_t zeros[9000];
+    static uint8_t bytes[9000];
+    memset(bytes, 'b', sizeof bytes);
     struct view_id first;
     struct view_id work;
     struct fs_changes changes = {0};
     struct fs_ref directory = {LIVE_VIEW, make(fs, ROOT(LIVE_VIEW), "d", S_IFDIR)};
     struct fs_ref file = {LIVE_VIEW, make(fs, directory, "f", S_IFREG)};
-    struct fs_extent extents[] = {{file.ino, 0, sizeof zeros, zeros}, {file.ino, 50000, 4, "tail"}};
+    struct fs_extent extents[] = {{file.ino, 0, sizeof bytes, bytes}, {file.ino, 50000, 4, "tail"}};
     int failed = fs_keep_history(fs) || fs_write(fs, LIVE_VIEW, extents, COUNT_OF(extents)) ||
                  fs_setxattr(fs, file, "user.a", "b", 1, 0) ||
                  fs_link(fs, ROOT(LIVE_VIEW), "h", file.ino, &(struct fs_attr){0}) ||
@@ -62,7 +63,8 @@ struct disk *sample_image(void)
     struct fake_env env;
     fake_env_init(&env, 1);
     disk = disk_new(1);
-    struct flash_params params = {MIB, 2, 8, FLASH_OPTION_COMPRESS};
+    struct flash_params params = {
+        .image_bytes = MIB, .dies = 2, .pages_per_block = 8, .options = FLASH_OPTION_COMPRESS};
     struct superblock super;
     struct error error = {0};
     struct store *store = NULL;

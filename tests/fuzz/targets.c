@@ -2,19 +2,19 @@
 
 #include "base/arith.h"
 #include "base/bytes.h"
-#include "base/crc.h"
 #include "base/instant.h"
 #include "fuse/options.h"
 #include "fuse/order.h"
 #include "log/internal.h"
 #include "src/size.h"
 #include "tests/fuzz/exercise.h"
+#include "tests/support/forge.h"
 #include "tests/support/memory.h"
 
 #include <stdlib.h>
 
 enum {
-    SUPERBLOCK_FIELD_BYTES = 100,
+    SUPERBLOCK_FIELD_BYTES = 400,
     ROW_PAGES = 16,
     ECHO_ROW = 13, /* the last of the sample */
     /* Places in a segment's note. */
@@ -33,10 +33,8 @@ static void append(struct buffer *input, const void *bytes, size_t length)
 static bool run_superblock(const uint8_t *input, size_t length)
 {
     uint8_t page[FLASH_PAGE_BYTES] = {0};
-    uint8_t *at = page;
-    put_bytes(&at, input, min_u64(length, sizeof page - 4));
-    at = page + sizeof page - 4;
-    put_u32(&at, crc32c(0, page, sizeof page - 4));
+    put_bytes(&(uint8_t *){page}, input, min_u64(length, sizeof page));
+    seal_superblock(page);
     struct disk *disk = disk_after_kill(sample_image(), 1);
     (void)backing_write(&disk->backing, 0, page, sizeof page);
     (void)backing_write(&disk->backing, disk->backing.size_bytes - sizeof page, page, sizeof page);
@@ -52,7 +50,7 @@ static void seed_superblock(struct buffer *input)
 struct row {
     uint32_t number;
     uint8_t note[FLASH_NOTE_BYTES];
-    struct media_page pages[ROW_PAGES];
+    struct envelope pages[ROW_PAGES];
 };
 
 static uint32_t note_field(const struct row *row, size_t offset)
@@ -91,14 +89,17 @@ static bool exercise_row(struct row *row, uint32_t page_count)
     struct disk *disk = disk_after_kill(sample_image(), 1);
     struct fake_env env;
     struct flash *flash = open_flash(disk, &env);
-    struct media media;
-    media_init(&media, flash, &env.env);
-    struct media_segment segment = media_start(&media, row->number, 0);
+    struct binding binding = flash_binding(flash);
     const uint8_t *at = row->note + NOTE_TAG;
-    segment.tag.sequence = get_u64(&at);
-    segment.tag.salt = get_u64(&at);
+    binding.row = row->number;
+    binding.sequence = get_u64(&at);
+    binding.salt = get_u64(&at);
+    envelopes_close(row->pages, page_count, binding, &env.env, 0);
     flash_set_note(flash, row->number, row->note);
-    require(media_write(&media, &segment, 0, page_count, row->pages) == 0 &&
+    flash_erase(flash, (struct flash_block){row->number, 0});
+    flash_erase(flash, (struct flash_block){row->number, 1});
+    require(flash_program(flash, (struct flash_page){row->number, 0}, page_count, row->pages) ==
+                    0 &&
                 flash_sync_begin(flash, 1) == 0 && flash_sync_wait(flash) == 0,
             "the row is written");
     flash_close(flash);
@@ -118,8 +119,9 @@ static bool run_row(uint32_t number, const uint8_t *input, size_t length)
     memcpy(row.note, input, NOTE_BYTES);
     set_note_field(&row, NOTE_CHECKPOINT_BYTES, 0);
     uint32_t count = 0;
-    for (size_t at = NOTE_BYTES; at < length && count < ROW_PAGES; at += MEDIA_PAYLOAD_BYTES)
-        memcpy(row.pages[count++].payload, input + at, min_u64(length - at, MEDIA_PAYLOAD_BYTES));
+    for (size_t at = NOTE_BYTES; at < length && count < ROW_PAGES; at += ENVELOPE_PAYLOAD_BYTES)
+        memcpy(row.pages[count++].payload, input + at,
+               min_u64(length - at, ENVELOPE_PAYLOAD_BYTES));
     return exercise_row(&row, count);
 }
 

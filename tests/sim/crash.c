@@ -83,7 +83,7 @@ void check_structure(const struct sim *sim, struct store *store, bool allows_los
 void check_log(const struct sim *sim, struct store *store)
 {
     struct log_findings findings;
-    if (store_verify_log(store, &findings) < 0 || findings.bad_pages > 0 ||
+    if (store_verify_log(store, &findings) < 0 || findings.pages.lost > 0 ||
         findings.bad_checkpoints > 0 || store_status(store, false).log.losses > 0)
         sim_fail(sim, "the log has damage that it should not");
 }

@@ -163,7 +163,7 @@ static int remount(struct sim *sim)
     sim->mounted = (struct mounted){0};
     uint64_t grown = sim->disk->backing.size_bytes + row_bytes(&sim->params) / 2 * 3;
     if (result == 0 && grown < ROWS_MAX * row_bytes(&sim->params) && random_one_in(&sim->random, 4))
-        result = superblock_grow(&sim->disk->backing, grown, &(struct error){0});
+        result = superblock_grow(&sim->disk->backing, &sim->env.env, grown, &(struct error){0});
     if (result == 0)
         result = mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
     if (result == 0 && sim->mounted.loaded_bytes > held + REMOUNT_BYTES_MAX)

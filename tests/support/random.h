@@ -1,19 +1,9 @@
-/* Seeded random numbers (SplitMix64), and an env whose clock and randomness replay. */
+/* An env whose clock and randomness replay. */
 #ifndef VOFS_TESTS_RANDOM_H
 #define VOFS_TESTS_RANDOM_H
 
 #include "base/env.h"
-
-#include <stdbool.h>
-
-struct random {
-    uint64_t state;
-};
-
-uint64_t random_next(struct random *random);
-uint32_t random_below(struct random *random, uint32_t limit);
-bool random_one_in(struct random *random, uint32_t odds);
-void random_fill(struct random *random, void *bytes, size_t length);
+#include "base/random.h"
 
 /* For one thread. Its clocks stand still until the test moves them. */
 struct fake_env {

@@ -214,8 +214,8 @@ START_TEST(added_row_keeps_a_label_far_away)
 {
     put(LIVE_VIEW, "f", "kept");
     rig_close();
-    ck_ok(superblock_grow(&rig.disk->backing, (row_start(2 * RIG_ROWS) + 1) * FLASH_PAGE_BYTES,
-                          &(struct error){0}));
+    ck_ok(superblock_grow(&rig.disk->backing, &rig.env.env,
+                          (row_start(2 * RIG_ROWS) + 1) * FLASH_PAGE_BYTES, &(struct error){0}));
     ck_ok(rig_open(LOG_WRITE));
     put_noise(LIVE_VIEW, "g", 1, (uint64_t)RIG_ROWS * 256 * KIB);
     rig_close();

@@ -1,11 +1,9 @@
-/* The flash, its superblock, and the checksummed pages above it. */
-#include "base/bytes.h"
-#include "base/crc.h"
-#include "media/media.h"
+/* The flash, its labels and its superblock. */
+#include "tests/support/forge.h"
 #include "tests/unit/rig.h"
 
 static struct flash *flash;
-static struct media_page page;
+static struct envelope page;
 
 static void open_flash(void)
 {
@@ -55,7 +53,7 @@ START_TEST(erased_page_reads_as_zeros)
     ck_ok(program(0));
     flash_erase(flash, (struct flash_block){0, 0});
     ck_ok(flash_read(flash, (struct flash_page){0, 0}, 1, &page));
-    ck_assert_mem_eq(&page, &(struct media_page){0}, sizeof page);
+    ck_assert_mem_eq(&page, &(struct envelope){0}, sizeof page);
 }
 
 START_TEST(erase_counts_outlive_a_reopen)
@@ -103,15 +101,14 @@ START_TEST(either_superblock_is_enough_and_the_other_is_mended)
 static const struct {
     size_t offset;
     const char *message;
-} novelties[] = {{8, "format 7"}, {16, "features 0x7"}};
+} novelties[] = {{8, "format 7"}, {16, "features 0x6"}};
 
 START_TEST(newer_image_is_refused_by_name_and_left_untouched)
 {
     uint8_t super[FLASH_PAGE_BYTES];
     ck_ok(backing_read(&rig.disk->backing, 0, super, sizeof super));
     super[novelties[_i].offset] = 7;
-    uint8_t *end = super + sizeof super - 4;
-    put_u32(&end, crc32c(0, super, sizeof super - 4));
+    seal_superblock(super);
     ck_ok(backing_write(&rig.disk->backing, 0, super, sizeof super));
 
     uint64_t changes = rig.disk->changes;
@@ -119,7 +116,8 @@ START_TEST(newer_image_is_refused_by_name_and_left_untouched)
     ck_assert_int_eq(store_open(&rig.disk->backing, &rig.env.env, LOG_REPAIR, &rig.store, &error),
                      -EPROTONOSUPPORT);
     ck_assert_ptr_nonnull(strstr(error.text, novelties[_i].message));
-    ck_assert_int_eq(superblock_grow(&rig.disk->backing, GIB, &error), -EPROTONOSUPPORT);
+    ck_assert_int_eq(superblock_grow(&rig.disk->backing, &rig.env.env, GIB, &error),
+                     -EPROTONOSUPPORT);
     ck_assert_uint_eq(rig.disk->changes, changes);
 }
 
@@ -138,37 +136,6 @@ START_TEST(labels_cannot_make_a_mount_read_all_of_a_hollow_image)
     ck_assert_uint_le(rig.disk->pages_read, disk_pages(rig.disk) / 3);
 }
 
-START_TEST(page_is_accepted_only_in_its_own_place_and_life)
-{
-    struct media media;
-    media_init(&media, flash, &rig.env.env);
-    struct media_segment first = media_start(&media, 0, 1);
-    ck_ok(media_write(&media, &first, 0, 1, &page));
-    ck_ok(flash_program(flash, (struct flash_page){0, 1}, 1, &page));
-    ck_ok(media_read(&media, &first, 0, 1, &page));
-    struct media_page written = page;
-    ck_assert_int_eq(media_read(&media, &first, 1, 1, &page), -EBADMSG);
-
-    struct media_segment second = media_start(&media, 0, 1);
-    ck_ok(flash_program(flash, (struct flash_page){0, 0}, 1, &written));
-    ck_assert_int_eq(media_read(&media, &second, 0, 1, &page), -EBADMSG);
-}
-
-START_TEST(every_flipped_byte_of_a_page_is_noticed)
-{
-    struct media media;
-    media_init(&media, flash, &rig.env.env);
-    struct media_segment segment = media_start(&media, 0, 1);
-    ck_ok(media_write(&media, &segment, 0, 1, &page));
-    for (size_t i = 0; i < sizeof page; i++) {
-        struct media_page flipped = page;
-        ((uint8_t *)&flipped)[i] ^= (uint8_t)(1U << i % 8);
-        ck_ok(backing_write(&rig.disk->backing, UINT64_C(2) * FLASH_PAGE_BYTES, &flipped,
-                            sizeof flipped));
-        ck_assert_int_eq(media_read(&media, &segment, 0, 1, &flipped), -EBADMSG);
-    }
-}
-
 void add_flash_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, stop);
@@ -180,6 +147,4 @@ void add_flash_tests(TCase *tests)
     tcase_add_loop_test(tests, newer_image_is_refused_by_name_and_left_untouched, 0,
                         COUNT_OF(novelties));
     tcase_add_test(tests, labels_cannot_make_a_mount_read_all_of_a_hollow_image);
-    tcase_add_test(tests, page_is_accepted_only_in_its_own_place_and_life);
-    tcase_add_test(tests, every_flipped_byte_of_a_page_is_noticed);
 }

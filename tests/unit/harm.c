@@ -54,5 +54,5 @@ void repair(void)
     rig_remount();
     struct log_findings findings;
     ck_ok(store_verify_log(rig.store, &findings));
-    ck_assert_uint_eq(findings.bad_pages, 0);
+    ck_assert_uint_eq(findings.pages.lost, 0);
 }

@@ -90,7 +90,7 @@ START_TEST(damaged_checkpoints_give_the_same_store_by_a_scan)
     struct log_findings findings;
     ck_ok(store_gc(rig.store));
     ck_ok(store_verify_log(rig.store, &findings));
-    ck_assert_uint_eq(findings.bad_checkpoints + findings.bad_pages, 0);
+    ck_assert_uint_eq(findings.bad_checkpoints + findings.pages.lost, 0);
 }
 
 START_TEST(damage_in_the_tail_is_not_taken_for_its_end)

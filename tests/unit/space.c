@@ -239,8 +239,9 @@ START_TEST(grown_store_takes_more)
 {
     uint32_t count = fill(LIVE_VIEW, 64 * KIB);
     rig_close();
-    ck_assert_int_eq(superblock_grow(&rig.disk->backing, MIB, &(struct error){0}), -EINVAL);
-    ck_ok(superblock_grow(&rig.disk->backing, 32 * MIB, &(struct error){0}));
+    ck_assert_int_eq(superblock_grow(&rig.disk->backing, &rig.env.env, MIB, &(struct error){0}),
+                     -EINVAL);
+    ck_ok(superblock_grow(&rig.disk->backing, &rig.env.env, 32 * MIB, &(struct error){0}));
     ck_ok(rig_open(LOG_WRITE));
     put_noise(LIVE_VIEW, "more", 1, 12 * MIB);
     at(LIVE_VIEW, numbered(count - 1));
@@ -250,12 +251,14 @@ START_TEST(grown_store_takes_more)
 START_TEST(three_quarters_of_any_large_image_take_data)
 {
     struct superblock super;
-    struct flash_params params = {.image_bytes = (GIB << _i) + (uint64_t)_i * MIB};
+    struct flash_params params = {.image_bytes = (GIB << _i) + (uint64_t)_i * MIB,
+                                  .parity_dies = 1};
     rig_close();
     ck_ok(superblock_plan(&params, &rig.env.env, &super, &(struct error){0}));
     ck_ok(superblock_format(&rig.disk->backing, &super, &(struct error){0}));
     ck_ok(rig_open(LOG_WRITE));
-    ck_assert_uint_ge(status().capacity_bytes, params.image_bytes / 100 * 80);
+    /* The records of large files take less than 1% of that. */
+    ck_assert_uint_ge(status().capacity_bytes, params.image_bytes / 100 * 76);
 }
 
 void add_space_tests(TCase *tests)

@@ -214,7 +214,7 @@ START_TEST(short_last_block_is_charged_by_its_length)
 START_TEST(views_are_refused_past_the_limit)
 {
     rig_close();
-    ck_ok(superblock_grow(&rig.disk->backing, 96 * MIB, &(struct error){0}));
+    ck_ok(superblock_grow(&rig.disk->backing, &rig.env.env, 96 * MIB, &(struct error){0}));
     ck_ok(rig_open(LOG_WRITE));
     struct view_id id;
     int result = 0;

@@ -1,0 +1,21 @@
+/* Shared by the files that report in JSON. */
+#ifndef VOFS_FUSE_RENDER_H
+#define VOFS_FUSE_RENDER_H
+
+#include "base/json.h"
+#include "fuse/daemon.h"
+
+/* render.c */
+/* Returns the list, or NULL without memory. */
+json_t *appended(json_t *list, json_t *item);
+/* Releases the value, which may be NULL for lack of memory. */
+int append_json(json_t *json, struct buffer *text);
+
+/* health.c */
+int report_health(struct daemon *daemon, struct buffer *text);
+
+/* scrub.c. A scrub goes in steps that the command drives, so that it can be shown and stopped. */
+int report_scrub(struct daemon *daemon, const char *first_segment, struct buffer *text);
+int report_heal(struct daemon *daemon, bool searches, struct buffer *text);
+
+#endif

@@ -1,0 +1,158 @@
+/* Reading: the checksum first, ECC if that fails, and parity if that does. */
+#include "media/internal.h"
+
+#include <errno.h>
+
+enum {
+    RUN_PAGES = 64,
+    SEEN_PAGES_MAX = 1 << 16,
+    DOUBTFUL_ERRORS_MIN = 8,
+};
+
+struct binding page_binding(const struct media *media, const struct media_segment *segment,
+                            uint32_t index)
+{
+    struct binding binding = flash_binding(media->flash);
+    binding.row = segment->number;
+    binding.index = index;
+    binding.sequence = segment->tag.sequence;
+    binding.salt = segment->tag.salt;
+    return binding;
+}
+
+/* -EBADMSG means damage, so the host must not be taken to have said it. */
+static int fetch(const struct media *media, struct flash_page first, uint32_t count,
+                 struct envelope *pages)
+{
+    int result = flash_read(media->flash, first, count, pages);
+    return result == -EBADMSG ? -EIO : result;
+}
+
+void pages_fetch(const struct media *media, struct flash_page first, uint32_t count,
+                 struct envelope *pages, int *results)
+{
+    int result = fetch(media, first, count, pages);
+    for (uint32_t i = 0; i < count; i++, first.index++)
+        results[i] = result == 0 || count == 1 ? result : fetch(media, first, 1, &pages[i]);
+}
+
+static int fetch_one(const struct media *media, uint32_t number, uint32_t index,
+                     struct envelope *page)
+{
+    return fetch(media, layout_page(media, number, index, &(uint32_t){1}), 1, page);
+}
+
+/* The parity's own wrong bits end up in the sum, where ECC finds them. */
+static int rebuild(const struct media *media, const struct media_segment *segment, uint32_t index,
+                   struct envelope *page)
+{
+    const struct row *row = &media->rows[segment->number];
+    uint32_t pages = media->geometry->pages_per_block;
+    uint32_t written = row->writer ? row->writer->written : row->memo.life.written;
+    if (index >= written || (row->writer ? !row->writer->sums : !has_parity(media, row)))
+        return -EBADMSG;
+    int result = 0;
+    if (row->writer)
+        *page = row->writer->sums[index % pages];
+    else
+        result = fetch_one(media, segment->number, (row->width - 1) * pages + index % pages, page);
+    for (uint32_t other = index % pages; other < written && result >= 0; other += pages) {
+        if (other == index)
+            continue;
+        struct envelope member;
+        struct binding binding = page_binding(media, segment, other);
+        result = fetch_one(media, segment->number, other, &member);
+        if (result == 0 && (result = envelope_mend(&member, &binding, true)) >= 0)
+            envelopes_add(page, &member, 1);
+    }
+    struct binding binding = page_binding(media, segment, index);
+    return result < 0 ? result : envelope_mend(page, &binding, true);
+}
+
+/* Leaves the payload in `plain`, which may be the page itself. */
+static bool opens(const struct envelope *page, const struct binding *binding,
+                  struct envelope *plain)
+{
+    if (binding->keys && plain != page)
+        *plain = *page;
+    return envelope_open(plain, binding);
+}
+
+/* The host may do better next time, so its error is never passed off as damage. */
+static int restore(const struct media *media, const struct media_segment *segment, uint32_t index,
+                   struct envelope *page, int fetched, struct envelope *plain)
+{
+    struct binding binding = page_binding(media, segment, index);
+    int bits = fetched < 0 ? fetched : envelope_mend(page, &binding, plain != page);
+    if (bits >= 0 && opens(page, &binding, plain))
+        return bits;
+    int result = rebuild(media, segment, index, page);
+    if (result >= 0)
+        result = opens(page, &binding, plain) ? PAGE_REBUILT : -EBADMSG;
+    return result == -EBADMSG && fetched < 0 ? fetched : result;
+}
+
+int page_restore(const struct media *media, const struct media_segment *segment, uint32_t index,
+                 struct envelope *page, int fetched)
+{
+    struct envelope plain;
+    return restore(media, segment, index, page, fetched, &plain);
+}
+
+/* The pages are in the low half of the word, and their wrong bits in the high. */
+struct reading seen_of(const struct media *media, struct flash_block block)
+{
+    uint64_t seen = atomic_load_explicit(
+        &media->seen[geometry_block_number(media->geometry, block)], memory_order_relaxed);
+    return (struct reading){.pages = (uint32_t)seen, .errors = (uint32_t)(seen >> 32)};
+}
+
+void seen_set(struct media *media, struct flash_block block, struct reading reading)
+{
+    media->seen[geometry_block_number(media->geometry, block)] =
+        (uint64_t)reading.errors << 32 | reading.pages;
+}
+
+static void raise_alarm(const struct media *media, uint32_t number, enum alarm alarm)
+{
+    if (!(atomic_fetch_or(&media->rows[number].alarms, (uint8_t)alarm) & alarm))
+        media->alert(media->context);
+}
+
+static void count_read(const struct media *media, uint32_t number, struct flash_page page,
+                       uint32_t bits)
+{
+    struct flash_block block = {page.row, page.index / media->geometry->pages_per_block};
+    struct reading seen = seen_of(media, block);
+    if (seen.pages < SEEN_PAGES_MAX && bits != PAGE_REBUILT)
+        atomic_fetch_add_explicit(&media->seen[geometry_block_number(media->geometry, block)],
+                                  (uint64_t)bits << 32 | 1, memory_order_relaxed);
+    if (bits >= WORRYING_BITS)
+        raise_alarm(media, number, ALARM_REPAIR);
+    else if (bits > 0 && seen.errors >= DOUBTFUL_ERRORS_MIN &&
+             seen.errors > media->limit * PAGE_BITS * seen.pages)
+        raise_alarm(media, number, ALARM_DOUBT);
+}
+
+int media_read(const struct media *media, const struct media_segment *segment, uint32_t first,
+               uint32_t count, struct envelope *pages)
+{
+    if (first + count > media_pages(media, segment->number))
+        return -EBADMSG;
+    for (uint32_t done = 0; done < count;) {
+        uint32_t run = min_u32(count - done, RUN_PAGES);
+        struct flash_page place = layout_page(media, segment->number, first + done, &run);
+        int fetched[RUN_PAGES];
+        pages_fetch(media, place, run, pages + done, fetched);
+        for (uint32_t i = 0; i < run; i++, done++, place.index++) {
+            int bits =
+                restore(media, segment, first + done, pages + done, fetched[i], pages + done);
+            if (bits == -EBADMSG && first + done < media->rows[segment->number].memo.life.written)
+                raise_alarm(media, segment->number, ALARM_REPAIR);
+            if (bits < 0)
+                return bits;
+            count_read(media, segment->number, place, (uint32_t)bits);
+        }
+    }
+    return 0;
+}

@@ -1,0 +1,178 @@
+#include "media/test.h"
+
+#include "media/internal.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    RUN_PAGES = 33,
+    YOUNG_DAYS = 1,
+};
+
+struct media_test {
+    struct media_segment segment;
+    uint32_t next; /* block */
+    uint32_t worst_bits;
+    struct page_findings findings;
+    struct reading readings[FLASH_DIES_MAX];
+    struct envelope run[RUN_PAGES];
+    struct stripe {
+        struct envelope sum;
+        bool has_loss;
+    } stripes[];
+};
+
+struct media_test *media_test_new(const struct media *media)
+{
+    return malloc(sizeof(struct media_test) +
+                  media->geometry->pages_per_block * sizeof(struct stripe));
+}
+
+void media_test_begin(const struct media *media, struct media_test *test, uint32_t number)
+{
+    const struct row *row = &media->rows[number];
+    memset(test, 0, offsetof(struct media_test, run));
+    test->segment.number = number;
+    if (row->memo.life.written > 0)
+        test->segment.tag = row->tag;
+}
+
+static bool is_current(const struct media *media, const struct media_test *test)
+{
+    return test->segment.tag.sequence != 0 &&
+           test->segment.tag.sequence == media->rows[test->segment.number].tag.sequence;
+}
+
+static int check_data(const struct media *media, struct media_test *test, uint32_t index,
+                      struct envelope *page, int fetched)
+{
+    struct stripe *stripe = &test->stripes[index % media->geometry->pages_per_block];
+    struct reading *reading = &test->readings[test->next];
+    int bits = page_restore(media, &test->segment, index, page, fetched);
+    if (test->next == 0)
+        *stripe = (struct stripe){0};
+    stripe->has_loss |= bits < 0;
+    if (bits < 0)
+        return bits;
+    envelopes_add(&stripe->sum, page, 1);
+    double age_ns = (double)flash_now_ns(media->flash) - (double)envelope_time_ns(page);
+    reading->age_days = fmax(reading->age_days, age_ns / NS_PER_DAY);
+    return bits;
+}
+
+/* Parity has no checksum, so it can be judged only by a whole stripe. */
+static int check_parity(const struct stripe *stripe, struct envelope *page, int fetched)
+{
+    if (stripe->has_loss)
+        return 0;
+    int bits = fetched < 0 ? fetched : ecc_correct(page);
+    return bits >= 0 && memcmp(page, &stripe->sum, sizeof *page) == 0 ? bits : PAGE_REBUILT;
+}
+
+static void count_page(struct media_test *test, int bits)
+{
+    struct reading *reading = &test->readings[test->next];
+    test->findings.pages++;
+    test->findings.lost += bits < 0;
+    test->findings.rebuilt += bits == PAGE_REBUILT;
+    if (bits < 0 || bits == PAGE_REBUILT) {
+        reading->dead_pages++;
+        test->worst_bits = PAGE_BITS;
+        return;
+    }
+    test->findings.corrected += bits > 0;
+    test->worst_bits = max_u32(test->worst_bits, (uint32_t)bits);
+    reading->pages++;
+    reading->errors += (uint32_t)bits;
+}
+
+bool media_test_step(const struct media *media, struct media_test *test)
+{
+    const struct row *row = &media->rows[test->segment.number];
+    if (!is_current(media, test) || test->next == row->width)
+        return false;
+    uint32_t pages = media->geometry->pages_per_block;
+    uint32_t written = row->memo.life.written;
+    bool is_parity = has_parity(media, row) && test->next == row->width - 1;
+    uint32_t first = test->next * pages;
+    uint32_t count = min_u32(pages, is_parity ? written : (uint32_t)excess_u64(written, first));
+    struct flash_block block = layout_block(media, test->segment.number, test->next);
+    for (uint32_t done = 0; done < count;) {
+        int fetched[RUN_PAGES];
+        uint32_t run = min_u32(count - done, RUN_PAGES);
+        pages_fetch(media, geometry_page(media->geometry, block, done), run, test->run, fetched);
+        for (uint32_t i = 0; i < run; i++, done++)
+            count_page(
+                test, is_parity ? check_parity(&test->stripes[done], &test->run[i], fetched[i])
+                                : check_data(media, test, first + done, &test->run[i], fetched[i]));
+    }
+    if (is_parity)
+        test->readings[test->next].age_days = test->readings[(written - 1) / pages].age_days;
+    test->next++;
+    return true;
+}
+
+static struct sample sum_up(const struct media_test *test)
+{
+    uint64_t errors = 0;
+    double pages = 0;
+    double page_days = 0;
+    for (const struct reading *reading = test->readings; reading < test->readings + test->next;
+         reading++) {
+        errors += reading->errors;
+        pages += reading->pages;
+        page_days += reading->pages * reading->age_days;
+    }
+    return (struct sample){(uint32_t)errors,
+                           (uint32_t)fmin(page_days / fmax(pages, 1) * MINUTES_PER_DAY, INT32_MAX)};
+}
+
+/* Only the first reading of young data moves a level, and not if it fails: see 4 in internal.h. */
+static bool judge(struct media *media, const struct media_test *test)
+{
+    uint32_t number = test->segment.number;
+    double rates[FLASH_DIES_MAX];
+    for (uint32_t nth = 0; nth < test->next; nth++) {
+        struct reading reading = test->readings[nth];
+        double level = block_memo_load(media, layout_block(media, number, nth)).level;
+        rates[nth] =
+            reading.pages + reading.dead_pages > 0 ? forecast_rate(media, level, reading) : 0;
+    }
+    uint64_t failures = forecast_failures(media, rates, test->next);
+    bool counts = failures == 0 && media->policy.model != FORECAST_OFF &&
+                  media->rows[number].memo.life.tested_minute == 0;
+    for (uint32_t nth = 0; nth < test->next; nth++) {
+        struct flash_block block = layout_block(media, number, nth);
+        struct block_memo memo = block_memo_load(media, block);
+        if (counts && test->readings[nth].age_days <= YOUNG_DAYS)
+            memo.level = forecast_level(media, memo.level, test->readings[nth]);
+        if (failures >> nth & 1 && memo.state == BLOCK_SOUND)
+            memo.state = BLOCK_SUSPECT;
+        block_memo_save(media, block, memo);
+        seen_set(media, block, test->readings[nth]);
+    }
+    return failures == 0;
+}
+
+void media_test_end(struct media *media, const struct media_test *test, bool is_strict,
+                    struct page_findings *findings)
+{
+    uint32_t number = test->segment.number;
+    struct row *row = &media->rows[number];
+    flash_check_label(media->flash, number, findings);
+    findings->pages += test->findings.pages;
+    findings->corrected += test->findings.corrected;
+    findings->rebuilt += test->findings.rebuilt;
+    findings->lost += test->findings.lost;
+    if (!is_current(media, test))
+        return;
+    if (test->worst_bits < PAGE_BITS)
+        forecast_add_sample(media, number, sum_up(test));
+    bool passes = judge(media, test);
+    row->memo.life.is_weak |= !passes || test->worst_bits >= (is_strict ? 1 : WORRYING_BITS);
+    row->memo.life.tested_minute = media_minute(media);
+    row->alarms = 0;
+    row_memo_save(media, number);
+}

@@ -1,0 +1,161 @@
+/* Scrubbing, slowly in the background and at once on request. Pages are read under the read lock,
+ * a block at a time. */
+#include "media/test.h"
+#include "store/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+/* Tests that have piled up while the store was closed then take about 16 MiB a second. */
+#define ROUTINE_PAUSE_NS (250 * NS_PER_MS)
+/* The wall clock may jump, so no wait is longer. */
+#define LABELS_PERIOD_NS (60 * NS_PER_MINUTE)
+
+enum {
+    LABELS_PERIODS = 30 * 24, /* for all of them */
+    STEP_PAGES = 16384,
+};
+
+static bool read_block(struct store *store, struct media_test *test)
+{
+    store_lock_read(store);
+    bool did = media_test_step(log_media(store->log), test);
+    store_unlock_read(store);
+    return did;
+}
+
+static void conclude(struct store *store, const struct media_test *test, bool is_strict,
+                     struct page_findings *findings)
+{
+    store_lock_write(store);
+    media_test_end(log_media(store->log), test, is_strict, findings);
+    store_unlock_write(store);
+}
+
+static void check_some_labels(struct store *store)
+{
+    struct page_findings findings = {0};
+    store_lock_write(store);
+    uint32_t rows = media_size(log_media(store->log))->segments;
+    for (uint32_t i = 0; i < div_up_u32(rows, LABELS_PERIODS); i++)
+        flash_check_label(store->flash, store->patrol.next_label++ % rows, &findings);
+    /* A failure shows at the next sync. */
+    (void)flash_check_superblock(store->flash, !store_is_read_only(store), &findings);
+    store_unlock_write(store);
+}
+
+static int64_t begin_test(struct store *store, int64_t now_ns)
+{
+    struct patrol *patrol = &store->patrol;
+    const struct media *media = log_media(store->log);
+    struct media_appointment next = media_next_test(media);
+    if (next.wait_ns != 0)
+        return next.wait_ns;
+    if (next.is_routine && now_ns < patrol->routine_due_ns)
+        return patrol->routine_due_ns - now_ns;
+    if (!patrol->test && !(patrol->test = media_test_new(media)))
+        return NS_PER_S;
+    media_test_begin(media, patrol->test, next.number);
+    patrol->is_testing = true;
+    patrol->is_routine = next.is_routine;
+    return 0;
+}
+
+static void end_test(struct store *store, int64_t now_ns)
+{
+    struct patrol *patrol = &store->patrol;
+    struct page_findings findings = {0};
+    conclude(store, patrol->test, false, &findings);
+    patrol->is_testing = false;
+    if (patrol->is_routine)
+        patrol->routine_due_ns = now_ns + ROUTINE_PAUSE_NS;
+    if (findings.lost > 0)
+        env_report(store->env, "has pages that are beyond repair; 'vofs scrub' names the files");
+}
+
+int64_t store_patrol(struct store *store)
+{
+    struct patrol *patrol = &store->patrol;
+    int64_t now_ns = store->env->steady_ns(store->env->context);
+    if (patrol->is_testing) {
+        if (!read_block(store, patrol->test))
+            end_test(store, now_ns);
+        return 0;
+    }
+    if (now_ns >= patrol->labels_due_ns) {
+        if (patrol->labels_due_ns != 0) /* opening has checked them */
+            check_some_labels(store);
+        patrol->labels_due_ns = now_ns + LABELS_PERIOD_NS;
+        return 0;
+    }
+    store_lock_read(store);
+    int64_t wait_ns = store_is_read_only(store)
+                          ? -1
+                          : sooner_ns(begin_test(store, now_ns), patrol->labels_due_ns - now_ns);
+    store_unlock_read(store);
+    return wait_ns;
+}
+
+/* Only a segment that is closed has its parity, and can be tested. */
+static int begin_scrub(struct store *store, struct page_findings *findings)
+{
+    struct log_sweep sweep;
+    store_lock_write(store);
+    bool writes = !store_is_read_only(store);
+    int result = flash_check_superblock(store->flash, writes, findings);
+    if (result == 0 && writes)
+        result = log_sweep_begin(store->log, UINT64_MAX, &sweep);
+    store_unlock_write(store);
+    return result;
+}
+
+int store_scrub_step(struct store *store, struct scrub *scrub)
+{
+    const struct media *media = log_media(store->log);
+    struct media_test *test = media_test_new(media);
+    int result = !test ? -ENOMEM : scrub->next == 0 ? begin_scrub(store, &scrub->findings) : 0;
+    scrub->segments = media_size(media)->segments;
+    for (uint64_t end = scrub->findings.pages + STEP_PAGES;
+         result == 0 && scrub->next < scrub->segments && scrub->findings.pages < end;
+         scrub->next++) {
+        store_lock_read(store);
+        media_test_begin(media, test, scrub->next);
+        store_unlock_read(store);
+        while (read_block(store, test))
+            continue;
+        conclude(store, test, true, &scrub->findings);
+    }
+    free(test);
+    return result;
+}
+
+static int find_lost(void *context, struct object *object)
+{
+    for (const struct chain_entry *entry = object->chain; entry; entry = entry->older)
+        *(bool *)context |= entry_kind(entry) == KIND_LOST;
+    return *(bool *)context;
+}
+
+bool store_is_damaged(struct store *store)
+{
+    store_lock_read(store);
+    bool found = store_status(store, false).log.losses > 0;
+    table_walk(&store->table, find_lost, &found);
+    store_unlock_read(store);
+    return found;
+}
+
+void store_set_policy(struct store *store, struct media_policy policy)
+{
+    store_lock_write(store);
+    media_set_policy(log_media(store->log), policy);
+    store_unlock_write(store);
+}
+
+struct media_health store_health(struct store *store, block_visitor *visit, void *context)
+{
+    store_lock_read(store);
+    struct media_health health = media_health(log_media(store->log), visit, context);
+    store_unlock_read(store);
+    return health;
+}
