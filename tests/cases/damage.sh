@@ -95,7 +95,7 @@ test_loss_of_keys_is_refused_until_it_is_accepted() {
     fails 1 'Read-only' touch mnt/new
     local lost
     lost=$(unreadable_blocks mnt/dir/hit)
-    at_most 700 "$lost"
+    at_most 650 "$lost"
     fails 1 'Input/output error' cp mnt/dir/hit copy
     vofs unmount mnt
 

@@ -57,8 +57,8 @@ test_freed_space_returns_to_the_host() {
     sync mnt/f
     at_most $((100 * MIB)) "$(host_bytes img)"
     rm mnt/f
-    # Three open segments and three in reserve, of 4 MiB each, and the labels.
-    eventually is_less_than $((25 * MIB)) host_bytes img
+    # Three open segments and three in reserve, of 4.1 MiB each, and the labels.
+    eventually is_less_than $((26 * MIB)) host_bytes img
     finish
 }
 

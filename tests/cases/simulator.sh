@@ -34,3 +34,11 @@ test_noise_and_repairs_that_are_cut_short() {
 test_each_allocation_failing() {
     scenario no-memory 1
 }
+
+test_damage_that_heals_with_crashes_on_the_way() {
+    scenario healing 150
+}
+
+test_blocks_that_fail_and_wear_out_with_crashes_on_the_way() {
+    scenario ageing 2500
+}

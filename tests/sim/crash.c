@@ -86,6 +86,8 @@ void check_log(const struct sim *sim, struct store *store)
     if (store_verify_log(store, &findings) < 0 || findings.pages.lost > 0 ||
         findings.bad_checkpoints > 0 || store_status(store, false).log.losses > 0)
         sim_fail(sim, "the log has damage that it should not");
+    if (findings.pages.rebuilt > 0 && !sim->is_harmed && sim->plan.fate != FLASH_WEARS)
+        sim_fail(sim, "parity or a label is not what it should be");
 }
 
 void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
@@ -138,6 +140,7 @@ static void check_cuts(struct sim *sim, struct buffer *cuts, uint32_t depth)
         struct fake_env env;
         struct mounted mounted;
         fake_env_init(&env, random_next(&sim->random));
+        env.env.passphrase = sim->env.env.passphrase;
         recover(sim, disks[i], &env.env, &mounted, depth);
         mounted_abandon(&mounted);
         disk_free(disks[i]);

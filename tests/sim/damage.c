@@ -87,7 +87,7 @@ static void make_noise(struct sim *sim, struct disk *disk)
 
 void damage_check(struct sim *sim)
 {
-    bool closes = sim->mounted.fs && (sim->plan.ends_in_noise || random_one_in(&sim->random, 2));
+    bool closes = sim->mounted.fs && (sim->plan.fate == FLASH_ENDS_IN_NOISE || random_one_in(&sim->random, 2));
     sim->doing = closes ? "closing a damaged store" : "crashing with a damaged store";
     if (closes) {
         fs_close(sim->mounted.fs);
@@ -95,7 +95,7 @@ void damage_check(struct sim *sim)
         sim->mounted = (struct mounted){0};
     }
     struct disk *disk = disk_after_power_cut(sim->disk, random_next(&sim->random));
-    if (sim->plan.ends_in_noise)
+    if (sim->plan.fate == FLASH_ENDS_IN_NOISE)
         make_noise(sim, disk);
     struct mounted mounted;
     size_t depth = closes ? 1 : SIZE_MAX;

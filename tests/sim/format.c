@@ -10,7 +10,7 @@ static void make_store(struct sim *sim, uint32_t files)
 {
     struct superblock super;
     struct error error = {0};
-    sim_choose_geometry(sim);
+    shape_choose(sim);
     int result = superblock_plan(&sim->params, &sim->env.env, &super, &error);
     if (result == 0)
         result = superblock_format(&sim->disk->backing, &super, &error);
@@ -50,6 +50,7 @@ void sim_format(uint64_t seed, struct tally *tally)
     struct sim sim = {
         .plan = {.seed = seed, .cut_odds = 1}, .tally = tally, .random = {seed}, .doing = "mkfs"};
     fake_env_init(&sim.env, random_next(&sim.random));
+    shape_choose_encryption(&sim);
     sim.disk = disk_new(random_next(&sim.random));
     uint32_t old_files = random_below(&sim.random, 3);
     if (old_files > 0)

@@ -13,34 +13,45 @@
 
 static void every_cut(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1, false}, tally);
+    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1, FLASH_SOUND}, tally);
 }
 
 static void long_run(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, false}, tally);
+    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, FLASH_SOUND}, tally);
 }
 
 static void failing_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = FAULT_READ + (unsigned)(seed % (FAULT_LOST_WRITE - FAULT_READ));
-    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1, false}, tally);
+    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1, FLASH_SOUND}, tally);
 }
 
 static void lying_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = seed % 2 ? FAULT_LOST_WRITE : FAULT_MISDIRECTED_WRITE;
-    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1, false}, tally);
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1, FLASH_SOUND}, tally);
 }
 
 static void damage(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 300), 0, 100, FAULT_NONE, -1, true}, tally);
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 300), 0, 100, FAULT_NONE, -1, FLASH_ENDS_IN_NOISE}, tally);
+}
+
+static void healing(uint64_t seed, struct tally *tally)
+{
+    sim_run(&(struct plan){seed, 150, 40, 40, FAULT_NONE, -1, FLASH_GETS_HARMED}, tally);
+}
+
+static void ageing(uint64_t seed, struct tally *tally)
+{
+    enum flash_fate fate = seed % 2 ? FLASH_FAILS : FLASH_WEARS;
+    sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, fate}, tally);
 }
 
 static void failing_allocations(uint64_t seed, struct tally *tally)
 {
-    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, false};
+    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, FLASH_SOUND};
     while (sim_run(&plan, tally))
         plan.failing_allocation++;
 }
@@ -56,6 +67,8 @@ static const struct {
     {"failing-host", failing_host, true},
     {"lying-host", lying_host, true},
     {"damage", damage, true},
+    {"healing", healing, true},
+    {"ageing", ageing, false},
     {"no-memory", failing_allocations, true},
 };
 
@@ -81,9 +94,9 @@ int main(int argc, char **argv)
            " in recovery, %" PRIu64 " resumed), %" PRIu64 " faults (damage met %" PRIu64
            " times, keys lost %" PRIu64 "), %" PRIu64 " steps, %" PRIu64 " commits, %" PRIu64
            " conflicts, %" PRIu64 " restore points, %" PRIu64 " refusals for space, %" PRIu64
-           " erases\n",
+           " erases, %" PRIu64 " blocks retired, %" PRIu64 " stores worn out\n",
            argv[1], first, seed - 1, tally.crash_states, tally.cuts_in_recovery, tally.crashes,
            tally.faults, tally.damage_found, tally.losses, tally.steps, tally.commits,
-           tally.conflicts, tally.points, tally.refusals, tally.erases);
+           tally.conflicts, tally.points, tally.refusals, tally.erases, tally.retired, tally.worn_out);
     return 0;
 }

@@ -39,6 +39,8 @@ bool sim_excuses(const struct sim *sim, int error)
 {
     if (error == -ENOMEM)
         return allocation_fault.has_struck;
+    if (wear_is_out(sim))
+        return error == -EROFS || error == -EIO;
     if (!sim->disk->has_struck)
         return false;
     if (sim_is_damaged(sim))
@@ -68,27 +70,6 @@ void mounted_abandon(struct mounted *mounted)
     if (mounted->store)
         store_abandon(mounted->store);
     *mounted = (struct mounted){0};
-}
-
-static uint64_t row_bytes(const struct flash_params *params)
-{
-    return ((uint64_t)params->dies * params->pages_per_block + 2) * FLASH_PAGE_BYTES;
-}
-
-void sim_choose_geometry(struct sim *sim)
-{
-    static const uint32_t shapes[][2] = {{1, 16}, {2, 8}, {4, 4}, {4, 6}, {2, 16}, {4, 16}};
-    static const uint32_t wide[2] = {8, 64}; /* has chunks of the full 128 KiB */
-    const uint32_t *shape = random_one_in(&sim->random, 24)
-                                ? wide
-                                : shapes[random_below(&sim->random, COUNT_OF(shapes))];
-    sim->params = (struct flash_params){
-        .dies = shape[0],
-        .pages_per_block = shape[1],
-        .options = random_one_in(&sim->random, 4) ? 0 : FLASH_OPTION_COMPRESS};
-    uint32_t rows = FLASH_ROWS_MIN + random_below(&sim->random, 12);
-    sim->params.image_bytes = rows * row_bytes(&sim->params) + UINT64_C(2) * FLASH_PAGE_BYTES;
-    sim->size_limit = shape == wide ? 300000 : 4096U << random_below(&sim->random, 6);
 }
 
 /* The library lets go of its lock while it waits for the host, so other calls can come between. */
@@ -150,6 +131,8 @@ static int work_a_little(struct sim *sim)
 {
     while (store_maintain(sim->mounted.store) == 0 && !random_one_in(&sim->random, 4))
         continue;
+    while (store_patrol(sim->mounted.store) == 0 && !random_one_in(&sim->random, 32))
+        continue;
     return -EAGAIN;
 }
 
@@ -158,11 +141,14 @@ static int remount(struct sim *sim)
 {
     syncing = NULL;
     uint64_t held = fs_status(sim->mounted.fs, false).store.log.held_bytes;
+    bool harms = sim->plan.fate == FLASH_GETS_HARMED && !sim->is_harmed;
     fs_close(sim->mounted.fs);
     int result = store_close(sim->mounted.store);
     sim->mounted = (struct mounted){0};
-    uint64_t grown = sim->disk->backing.size_bytes + row_bytes(&sim->params) / 2 * 3;
-    if (result == 0 && grown < ROWS_MAX * row_bytes(&sim->params) && random_one_in(&sim->random, 4))
+    if (result == 0 && harms)
+        wear_harm(sim);
+    uint64_t grown = sim->disk->backing.size_bytes + shape_row_bytes(&sim->params) / 2 * 3;
+    if (result == 0 && grown < ROWS_MAX * shape_row_bytes(&sim->params) && random_one_in(&sim->random, 4))
         result = superblock_grow(&sim->disk->backing, &sim->env.env, grown, &(struct error){0});
     if (result == 0)
         result = mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
@@ -178,7 +164,7 @@ static const struct {
     int (*run)(struct sim *sim);
 } chores[] = {{"sync", 10, sync_all}, {"background", 10, work_a_little},
               {"idle", 2, idle},      {"history", 3, keep_history},
-              {"gc", 1, collect},     {"remount", 1, remount}};
+              {"gc", 1, collect},     {"remount", 1, remount}, {"scrub", 1, wear_scrub}};
 
 static void take_step(struct sim *sim)
 {
@@ -186,6 +172,8 @@ static void take_step(struct sim *sim)
     for (uint32_t roll = random_below(&sim->random, 100);
          chosen < COUNT_OF(chores) && roll >= chores[chosen].weight; chosen++)
         roll -= chores[chosen].weight;
+    if (sim->plan.fate == FLASH_GETS_HARMED && random_one_in(&sim->random, 12))
+        chosen = COUNT_OF(chores) - (sim->is_harmed ? 1 : 2);
     if (chosen == COUNT_OF(chores)) {
         operate(sim);
         return;
@@ -202,6 +190,7 @@ static void take_step(struct sim *sim)
     if (result == 0) {
         crash_check_cuts(sim);
         history_make_durable(sim, mark);
+        sim->is_harmed &= chores[chosen].run != wear_scrub || !wear_is_healed(sim);
         if (sim->plan.cut_odds > 0)
             sim->disk->on_change(sim, sim->disk);
     }
@@ -241,7 +230,8 @@ static void start(struct sim *sim)
 {
     struct superblock super;
     struct error error = {0};
-    sim_choose_geometry(sim);
+    shape_choose(sim);
+    shape_choose_encryption(sim);
     sim->disk = disk_new(random_next(&sim->random));
     if (superblock_plan(&sim->params, &sim->env.env, &super, &error) < 0 ||
         superblock_format(&sim->disk->backing, &super, &error) < 0 ||
@@ -277,7 +267,7 @@ static bool take_steps(struct sim *sim)
         take_step(sim);
         bool newly_struck = !struck && (sim->disk->has_struck || allocation_fault.has_struck);
         struck |= newly_struck;
-        if (sim_is_damaged(sim) && !sim->mounted.fs)
+        if ((sim_is_damaged(sim) && !sim->mounted.fs) || wear_is_out(sim))
             break;
         if (!sim->mounted.fs) {
             crash_resume(sim, disk_after_kill(sim->disk, random_next(&sim->random)));
@@ -304,12 +294,15 @@ bool sim_run(const struct plan *plan, struct tally *tally)
     if (sim.mounted.fs) {
         crash_check_present(&sim);
         tally->erases += fs_status(sim.mounted.fs, false).store.log.opened_segments;
+        wear_count(&sim);
     }
-    if (sim_is_damaged(&sim) || plan->ends_in_noise)
+    if (sim_is_damaged(&sim) || plan->fate == FLASH_ENDS_IN_NOISE)
         damage_check(&sim);
+    else if (wear_is_out(&sim))
+        wear_check_end(&sim);
     else if (plan->failing_allocation < 0)
         leaks_check(&sim, used_when_empty);
-    tally->faults += struck || plan->ends_in_noise;
+    tally->faults += struck || plan->fate == FLASH_ENDS_IN_NOISE;
     mounted_abandon(&sim.mounted);
     disk_free(sim.disk);
     history_free(&sim);

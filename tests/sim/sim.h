@@ -10,6 +10,14 @@
 #include "tests/sim/portrait.h"
 #include "tests/support/disk.h"
 
+enum flash_fate {
+    FLASH_SOUND,
+    FLASH_ENDS_IN_NOISE,
+    FLASH_GETS_HARMED, /* again and again, but never past healing */
+    FLASH_FAILS,       /* erases and programs, often */
+    FLASH_WEARS,       /* so fast that forecasts retire its blocks */
+};
+
 /* What a run does. Odds are one in so many, and 0 is never. */
 struct plan {
     uint64_t seed;
@@ -18,7 +26,7 @@ struct plan {
     uint32_t crash_odds; /* of the run going on from a crash state, after a step */
     enum disk_fault fault;
     int64_t failing_allocation; /* or -1 */
-    bool ends_in_noise;
+    enum flash_fate fate;
 };
 
 struct tally {
@@ -34,6 +42,8 @@ struct tally {
     uint64_t conflicts;
     uint64_t refusals; /* for lack of space */
     uint64_t erases;
+    uint64_t retired; /* blocks */
+    uint64_t worn_out;
 };
 
 struct moment {
@@ -53,6 +63,7 @@ struct sim {
     struct random random;
     struct fake_env env;
     struct flash_params params;
+    bool is_harmed; /* and not yet durably healed */
     uint32_t size_limit; /* of a file */
     uint32_t ballast_pieces;
     uint64_t ballast_ino;
@@ -76,7 +87,6 @@ struct sim {
 bool sim_run(const struct plan *plan, struct tally *tally);
 _Noreturn void sim_fail(const struct sim *sim, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
-void sim_choose_geometry(struct sim *sim);
 int mounted_open(struct mounted *mounted, struct disk *disk, const struct env *env,
                  enum log_mode mode);
 void mounted_abandon(struct mounted *mounted);
@@ -84,6 +94,24 @@ void mounted_abandon(struct mounted *mounted);
 bool sim_excuses(const struct sim *sim, int error);
 /* Whether the disk has lied about a write. */
 bool sim_is_damaged(const struct sim *sim);
+
+/* shape.c */
+/* Sets the parameters of the flash, but for encryption, which is set once for a run. */
+void shape_choose(struct sim *sim);
+void shape_choose_encryption(struct sim *sim);
+uint64_t shape_row_bytes(const struct flash_params *params);
+
+/* wear.c */
+/* Harms the closed image in one of the ways that it must survive. */
+void wear_harm(struct sim *sim);
+/* Returns 0 if all is durable. */
+int wear_scrub(struct sim *sim);
+/* Whether all data has its full protection. */
+bool wear_is_healed(const struct sim *sim);
+bool wear_is_out(const struct sim *sim);
+/* Ends a run whose store has turned read-only for that. */
+void wear_check_end(struct sim *sim);
+void wear_count(struct sim *sim);
 
 /* history.c */
 const struct model *history_now(const struct sim *sim);

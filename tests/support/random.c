@@ -27,3 +27,11 @@ void fake_env_init(struct fake_env *fake, uint64_t seed)
                               .random = {seed},
                               .now_ns = 1000 * NS_PER_S};
 }
+
+struct key_cost fake_env_encrypt(struct fake_env *fake)
+{
+    static uint8_t text[] = "a passphrase";
+    static struct secret passphrase = {.bytes = text, .length = sizeof text - 1};
+    fake->env.passphrase = &passphrase;
+    return (struct key_cost){1, 8};
+}

@@ -4,6 +4,7 @@
 
 #include "base/env.h"
 #include "base/random.h"
+#include "flash/keys.h"
 
 /* For one thread. Its clocks stand still until the test moves them. */
 struct fake_env {
@@ -15,5 +16,8 @@ struct fake_env {
 };
 
 void fake_env_init(struct fake_env *fake, uint64_t seed);
+
+/* Gives it a passphrase, and returns a cost for mkfs that takes no time. */
+struct key_cost fake_env_encrypt(struct fake_env *fake);
 
 #endif
