@@ -3,7 +3,9 @@
  *
  *     FLOOR + WEAR * w^2 + RETENTION * w^2 * days^0.7 + DISTURB * w * reads
  *
- * Each block has a weakness that multiplies w, and a leak that multiplies RETENTION. */
+ * Each block has a weakness that multiplies w, and a leak that multiplies RETENTION. The factors
+ * are such that a usual block, at its rated cycles and after 90 days, reaches 1e-5: the most that
+ * ECC and parity can be trusted with. */
 #include "flash/ageing.h"
 
 #include "base/random.h"
@@ -12,10 +14,10 @@
 #include <math.h>
 
 #define FLOOR 1e-8
-#define WEAR 2e-6
-#define RETENTION 1e-6
+#define WEAR 8e-7
+#define RETENTION 4e-7
 #define RETENTION_EXPONENT 0.7
-#define DISTURB 1e-11
+#define DISTURB 5e-12
 #define WEAKNESS_SIGMA 0.2 /* of their logarithms */
 #define LEAK_SIGMA 0.15
 #define FAILURES_WHEN_NEW 0.1 /* as a share of those at the rated cycles */

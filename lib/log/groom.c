@@ -9,7 +9,7 @@
 enum {
     STEP_BYTES = 512 * 1024,
     STEP_RECORDS = 2048,
-    LEVELLING_PERIOD = 8, /* at most one segment in so many is written for the sake of wear */
+    LEVELLING_PERIOD = 2, /* at most one segment in so many is written for the sake of wear */
     WEAR_SLACK_MIN = 3,
     RELEASE_BATCH = 32,
 };
@@ -81,21 +81,22 @@ static struct segment *pick_for_space(struct log *log)
     return best;
 }
 
-/* Data that never changes keeps its segment young while the others age. */
+/* Data that never changes keeps its segment young while the others age. It moves onto the most worn
+ * free segment, once that is a sixth ahead. */
 static struct segment *pick_for_wear(struct log *log)
 {
     if (log->last_sequence < log->levelled_at + LEVELLING_PERIOD)
         return NULL;
     struct segment *youngest = NULL;
-    uint64_t total = 0;
+    uint32_t most = 0;
     for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
-        total += segment->state == SEGMENT_RETIRED ? 0 : segment->wear;
+        if (segment->state == SEGMENT_FREE && !segment->reserved)
+            most = max_u32(most, segment->wear);
         if (can_groom(log, segment) && (!youngest || segment->wear < youngest->wear))
             youngest = segment;
     }
-    uint64_t mean = total / max_u32(log->size->live_segments, 1);
-    if (!youngest || youngest->wear + max_u64(WEAR_SLACK_MIN, mean / 8) >= mean)
+    if (!youngest || excess_u64(most, youngest->wear) < max_u32(WEAR_SLACK_MIN, youngest->wear / 6))
         return NULL;
     log->levelled_at = log->last_sequence;
     return youngest;

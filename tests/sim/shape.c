@@ -13,11 +13,21 @@ uint64_t shape_row_bytes(const struct flash_params *params)
 
 static struct shape pick_shape(struct sim *sim)
 {
-    static const struct shape shapes[] = {
-        /* With parity, and then also with blocks to spare. */
-        {3, 8, 1},  {5, 4, 1}, {2, 16, 1}, {5, 16, 1}, {9, 3, 1}, {13, 2, 1}, {6, 6, 1},
-        /* Without. */
-        {1, 16, 0}, {2, 8, 0}, {4, 4, 0},  {4, 6, 0},  {2, 16, 0}, {4, 16, 0}};
+    static const struct shape shapes[] = {/* With parity, and then also with blocks to spare. */
+                                          {3, 8, 1},
+                                          {5, 4, 1},
+                                          {2, 16, 1},
+                                          {5, 16, 1},
+                                          {9, 3, 1},
+                                          {13, 2, 1},
+                                          {6, 6, 1},
+                                          /* Without. */
+                                          {1, 16, 0},
+                                          {2, 8, 0},
+                                          {4, 4, 0},
+                                          {4, 6, 0},
+                                          {2, 16, 0},
+                                          {4, 16, 0}};
     struct random *random = &sim->random;
     if (sim->plan.fate == FLASH_GETS_HARMED)
         return shapes[random_below(random, 7)];
@@ -35,10 +45,10 @@ static struct ageing pick_ageing(struct sim *sim)
         return (struct ageing){.endurance = 1000,
                                .seed = random_next(random),
                                .bad_ppm = 20000,
-                               .failure_ppm = 5000U << random_below(random, 6)};
+                               .failure_ppm = 5000U << random_below(random, 8)};
     if (sim->plan.fate == FLASH_WEARS)
         return (struct ageing){
-            .endurance = 20, .seed = random_next(random), .cycles = 20 + random_below(random, 20)};
+            .endurance = 12, .seed = random_next(random), .cycles = 20 + random_below(random, 20)};
     return (struct ageing){0};
 }
 

@@ -7,10 +7,16 @@ void destroy_row(uint32_t row)
     disk_damage(rig.disk, row_start(row), RIG_ROW_PAGES);
 }
 
-void destroy_echoes(void)
+struct flash *peek_flash(void)
 {
     struct flash *flash;
     ck_ok(flash_open(&rig.disk->backing, &rig.env.env, true, &flash, &(struct error){0}));
+    return flash;
+}
+
+void destroy_echoes(void)
+{
+    struct flash *flash = peek_flash();
     for (uint32_t row = 0; row < RIG_ROWS; row++)
         if (flash_note(flash, row) && flash_note(flash, row)[1] == STREAM_ECHO)
             disk_damage(rig.disk, row_start(row) + 1, RIG_ROW_PAGES - 2);
@@ -55,4 +61,31 @@ void repair(void)
     struct log_findings findings;
     ck_ok(store_verify_log(rig.store, &findings));
     ck_assert_uint_eq(findings.pages.lost, 0);
+}
+
+struct page_findings scrub(void)
+{
+    struct scrub state = {0};
+    do
+        ck_ok(store_scrub_step(rig.store, &state));
+    while (state.next < state.segments);
+    ck_ok(store_gc(rig.store));
+    return state.findings;
+}
+
+struct media_health health(void)
+{
+    return store_health(rig.store, NULL, NULL);
+}
+
+static void count_grade(void *context, const struct block_health *block)
+{
+    ((uint32_t *)context)[block->grade]++;
+}
+
+uint32_t blocks_of_grade(enum block_grade grade)
+{
+    uint32_t counts[GRADES] = {0};
+    store_health(rig.store, count_grade, counts);
+    return counts[grade];
 }

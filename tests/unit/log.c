@@ -106,20 +106,34 @@ START_TEST(damage_in_the_tail_is_not_taken_for_its_end)
     ck_assert_str_eq(get(LIVE_VIEW, "late"), "synced after it");
 }
 
-START_TEST(wear_is_levelled_under_data_that_never_changes)
+static void add_wear(void *context, const struct block_health *block)
 {
-    put_noise(LIVE_VIEW, "cold", 1, 5 * MIB);
-    for (uint64_t round = 0; round < 800; round++) {
-        put_noise(LIVE_VIEW, "hot", round, 256 * KIB);
-        remove_path(LIVE_VIEW, "hot");
+    uint64_t *sum_and_most = context;
+    sum_and_most[0] += block->erases;
+    sum_and_most[1] = max_u64(sum_and_most[1], block->erases);
+}
+
+/* From a tenth to nine tenths of the store is cold, and the rest of the work is overwrites. */
+START_TEST(most_worn_block_stays_within_a_quarter_of_the_mean)
+{
+    static uint8_t piece[64 * KIB];
+    struct random random = {1};
+    uint64_t cold = status().capacity_bytes / 10 * (1 + 2 * (uint64_t)_i) / 4096 * 4096;
+    put_noise(LIVE_VIEW, "cold", 1, cold);
+    put_noise(LIVE_VIEW, "hot", 2, 6 * sizeof piece);
+    random_fill(&random, piece, sizeof piece);
+    for (double mean = 0; mean < 60;) {
+        ck_ok(try_write(at(LIVE_VIEW, "hot"), random_below(&random, 6) * sizeof piece, piece,
+                        sizeof piece));
         while (store_maintain(rig.store) == 0)
             continue;
+        uint64_t wear[2] = {0};
+        uint32_t blocks = store_health(rig.store, add_wear, wear).dies * RIG_ROWS;
+        mean = (double)wear[0] / blocks;
+        if (mean >= 12)
+            ck_assert_double_le((double)wear[1], mean * 1.25);
     }
-    struct log_usage usage = status().log;
-    ck_assert_double_ge(usage.wear_mean, 20);
-    ck_assert_double_ge(usage.wear_min, usage.wear_mean / 2);
-    ck_assert_double_le(usage.wear_max, usage.wear_mean * 1.5);
-    ck_ok(check_noise(at(LIVE_VIEW, "cold"), 1, 0, 5 * MIB));
+    ck_ok(check_noise(at(LIVE_VIEW, "cold"), 1, 0, cold));
 }
 
 static void overwrite_at_random(struct fs_ref file, uint32_t count)
@@ -189,7 +203,7 @@ void add_log_tests(TCase *tests)
     tcase_add_test(tests, mount_reads_checkpoints_and_the_tail_only);
     tcase_add_test(tests, damaged_checkpoints_give_the_same_store_by_a_scan);
     tcase_add_test(tests, damage_in_the_tail_is_not_taken_for_its_end);
-    tcase_add_test(tests, wear_is_levelled_under_data_that_never_changes);
+    tcase_add_loop_test(tests, most_worn_block_stays_within_a_quarter_of_the_mean, 0, 5);
     tcase_add_test(tests, groomer_resumes_after_the_host_could_not_read);
     tcase_add_test(tests, damage_in_the_tail_does_not_save_half_a_group);
     tcase_add_test(tests, failed_sync_is_final);

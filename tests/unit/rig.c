@@ -9,18 +9,30 @@ enum {
 
 struct rig rig;
 
-void rig_format(void)
+void rig_format_as(struct flash_params params)
 {
-    struct flash_params params = {.image_bytes =
-                                      ((uint64_t)RIG_ROWS * RIG_ROW_PAGES + 2) * FLASH_PAGE_BYTES,
-                                  .dies = 4,
-                                  .pages_per_block = 16,
-                                  .options = FLASH_OPTION_COMPRESS};
     struct superblock super;
     fake_env_init(&rig.env, 1);
+    if (params.key_cost.passes > 0)
+        params.key_cost = fake_env_encrypt(&rig.env);
     rig.disk = disk_new(1);
     ck_ok(superblock_plan(&params, &rig.env.env, &super, &(struct error){0}));
     ck_ok(superblock_format(&rig.disk->backing, &super, &(struct error){0}));
+}
+
+void rig_format(void)
+{
+    rig_format_as((struct flash_params){.image_bytes = ((uint64_t)RIG_ROWS * RIG_ROW_PAGES + 2) *
+                                                       FLASH_PAGE_BYTES,
+                                        .dies = 4,
+                                        .pages_per_block = 16,
+                                        .options = FLASH_OPTION_COMPRESS});
+}
+
+void rig_start_as(struct flash_params params)
+{
+    rig_format_as(params);
+    ck_ok(rig_open(LOG_WRITE));
 }
 
 void rig_start(void)
@@ -44,7 +56,9 @@ void rig_stop(void)
     if (rig.store)
         ck_assert_pstr_eq(store_check(rig.store), NULL);
     abandon();
-    disk_free(rig.disk);
+    if (rig.disk)
+        disk_free(rig.disk);
+    rig.disk = NULL;
 }
 
 int rig_open(enum log_mode mode)
@@ -72,6 +86,19 @@ void rig_idle(void)
 {
     for (int64_t wait_ns; (wait_ns = store_maintain(rig.store)) >= 0;)
         rig.env.now_ns += wait_ns;
+}
+
+void rig_wait(int64_t ns)
+{
+    for (int64_t until_ns = rig.env.now_ns + ns;;) {
+        int64_t wait_ns = store_maintain(rig.store);
+        wait_ns = sooner_ns(wait_ns, store_patrol(rig.store));
+        if (wait_ns < 0 || rig.env.now_ns + wait_ns > until_ns) {
+            rig.env.now_ns = until_ns;
+            return;
+        }
+        rig.env.now_ns += wait_ns;
+    }
 }
 
 void rig_crash(uint64_t seed)

@@ -36,6 +36,9 @@ extern struct rig rig;
 void rig_format(void);
 /* Formats and opens. */
 void rig_start(void);
+/* The same with other flash. Any key cost stands for the cheapest. */
+void rig_format_as(struct flash_params params);
+void rig_start_as(struct flash_params params);
 void rig_stop(void);
 
 int rig_open(enum log_mode mode);
@@ -43,6 +46,8 @@ void rig_close(void);
 void rig_remount(void);
 /* Does the background work until none is left. */
 void rig_idle(void);
+/* Lets time pass, with the background work and the patrol going on. */
+void rig_wait(int64_t ns);
 /* Abandons the store, and cuts the power. */
 void rig_crash(uint64_t seed);
 
@@ -78,6 +83,13 @@ uint32_t row_of(const char *text);
 uint32_t lost_blocks(struct fs_ref file, uint64_t seed, uint64_t length);
 /* Does what fsck --repair does, and leaves the store open. */
 void repair(void);
+
+/* For reading a closed store's flash, or for harming it. */
+struct flash *peek_flash(void);
+/* Does what the command does. */
+struct page_findings scrub(void);
+struct media_health health(void);
+uint32_t blocks_of_grade(enum block_grade grade);
 
 /* What fsck says, a line for each problem. It lasts until the next call. */
 const char *problems(bool repair);
