@@ -11,6 +11,7 @@
 
 enum {
     VISITS_MAX = 64,
+    PATROL_STEPS_MAX = 10000,
     VIEWS_MAX = 8
 };
 
@@ -55,16 +56,12 @@ static int fill_sample(struct fs *fs)
     return failed;
 }
 
-struct disk *sample_image(void)
+static struct disk *make_sample(struct flash_params params)
 {
-    static struct disk *disk;
-    if (disk)
-        return disk;
     struct fake_env env;
     fake_env_init(&env, 1);
-    disk = disk_new(1);
-    struct flash_params params = {
-        .image_bytes = MIB, .dies = 2, .pages_per_block = 8, .options = FLASH_OPTION_COMPRESS};
+    struct disk *disk = disk_new(1);
+    params.options = FLASH_OPTION_COMPRESS;
     struct superblock super;
     struct error error = {0};
     struct store *store = NULL;
@@ -77,6 +74,27 @@ struct disk *sample_image(void)
             "the sample is made");
     fs_close(fs);
     require(store_close(store) == 0, "the sample is closed");
+    return disk;
+}
+
+struct disk *sample_image(void)
+{
+    static struct disk *disk;
+    if (!disk)
+        disk =
+            make_sample((struct flash_params){.image_bytes = MIB, .dies = 2, .pages_per_block = 8});
+    return disk;
+}
+
+struct disk *sample_with_spares(void)
+{
+    static struct disk *disk;
+    if (!disk)
+        disk = make_sample((struct flash_params){.image_bytes = 2 * MIB,
+                                                 .dies = 9,
+                                                 .pages_per_block = 3,
+                                                 .spare_period = FLASH_ROWS_MIN,
+                                                 .parity_dies = 1});
     return disk;
 }
 
@@ -152,6 +170,11 @@ static void ignore_problem(void *context, const struct fs_problem *problem)
 {
 }
 
+static void check_block(void *context, const struct block_health *block)
+{
+    require(block->forecast >= 0 && block->forecast <= 1, "a forecast is a rate");
+}
+
 static bool open_and_use(struct disk *disk, enum log_mode mode)
 {
     struct fake_env env;
@@ -160,6 +183,9 @@ static bool open_and_use(struct disk *disk, enum log_mode mode)
     if (store_open(&disk->backing, &env.env, mode, &store, &(struct error){0}) < 0)
         return false;
     require(!store_check(store), "the table is sound when it is loaded");
+    for (int steps = 0; store_patrol(store) == 0; steps++)
+        require(steps < PATROL_STEPS_MAX, "the patrol comes to rest");
+    store_health(store, check_block, NULL);
     (void)store_verify_log(store, &(struct log_findings){0});
     struct container *container;
     for (uint32_t i = 0; (container = store_container_at(store, i)); i++) {

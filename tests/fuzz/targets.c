@@ -183,6 +183,51 @@ static void seed_checkpoint(struct buffer *input)
                min_u32(length - at, PAGE_DATA_BYTES));
 }
 
+struct memo_edit {
+    uint8_t row;
+    uint8_t die; /* or past the last for the row's own memo */
+    uint8_t offset;
+    uint8_t value;
+};
+
+static void edit_memo(struct flash *flash, struct memo_edit edit)
+{
+    const struct flash_geometry *geometry = &flash_superblock(flash)->geometry;
+    struct flash_block block = {edit.row % geometry->rows, edit.die};
+    uint8_t memo[FLASH_ROW_MEMO_BYTES];
+    bool is_of_row = block.die >= geometry->dies;
+    size_t length = is_of_row ? FLASH_ROW_MEMO_BYTES : FLASH_BLOCK_MEMO_BYTES;
+    memcpy(memo, is_of_row ? flash_row_memo(flash, block.row) : flash_block_memo(flash, block),
+           length);
+    memo[edit.offset % length] = edit.value;
+    if (is_of_row)
+        flash_set_row_memo(flash, block.row, memo);
+    else
+        flash_set_block_memo(flash, block, memo);
+}
+
+/* The input is changes to single bytes of the memos. */
+static bool run_memo(const uint8_t *input, size_t length)
+{
+    struct disk *disk = disk_after_kill(sample_with_spares(), 1);
+    struct fake_env env;
+    struct flash *flash = open_flash(disk, &env);
+    for (size_t at = 0; at + sizeof(struct memo_edit) <= length; at += sizeof(struct memo_edit))
+        edit_memo(flash,
+                  (struct memo_edit){input[at], input[at + 1], input[at + 2], input[at + 3]});
+    require(flash_sync_begin(flash, 1) == 0 && flash_sync_wait(flash) == 0,
+            "the memos are written");
+    flash_close(flash);
+    return exercise(disk);
+}
+
+/* A block that is retired, one that is suspect, and one that a spare stands in for. */
+static void seed_memo(struct buffer *input)
+{
+    static const struct memo_edit edits[] = {{1, 0, 8, 2}, {2, 3, 8, 1}, {3, 4, 0, 6}};
+    append(input, edits, sizeof edits);
+}
+
 /* The input is an attribute's name, a NUL and its value. The name also goes to the parsers of
  * sizes, times and mount options. */
 static bool run_command(const uint8_t *input, size_t length)
@@ -217,5 +262,5 @@ static void seed_command(struct buffer *input)
 const struct fuzz_target fuzz_targets[FUZZ_TARGETS] = {
     {"superblock", run_superblock, seed_superblock}, {"record", run_record, seed_record},
     {"checkpoint", run_checkpoint, seed_checkpoint}, {"echo", run_echo, seed_echo},
-    {"command", run_command, seed_command},
+    {"command", run_command, seed_command},          {"memo", run_memo, seed_memo},
 };

@@ -16,7 +16,7 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 5
+    FUZZ_TARGETS = 6
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
