@@ -3,6 +3,7 @@
 #include "base/arith.h"
 #include "log/internal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 
@@ -287,6 +288,7 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep)
         return proceed(log);
     if (pending_count(log) >= RELEASE_BATCH)
         return 0;
+    assert(log->segments);
     struct segment *victim = pick_weak(log, sweep);
     if (!victim && !sweep)
         victim = pick_for_wear(log);

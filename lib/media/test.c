@@ -108,7 +108,7 @@ bool media_test_step(const struct media *media, struct media_test *test)
                 test, is_parity ? check_parity(&test->stripes[done], &test->run[i], fetched[i])
                                 : check_data(media, test, first + done, &test->run[i], fetched[i]));
     }
-    if (is_parity)
+    if (is_parity && count > 0)
         test->readings[test->next].age_days = test->readings[(written - 1) / pages].age_days;
     test->next++;
     return true;

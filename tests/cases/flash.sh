@@ -5,6 +5,11 @@ health_of() {
     vofs -C mnt health --json | jq -r ".$1"
 }
 
+wears_out() {
+    vofs -C mnt scrub >/dev/null
+    [ "$(health_of verdict)" = worn-out ]
+}
+
 # Leaves an unmounted store, and the manifest of its tree.
 prepare() {
     start "$@"
@@ -147,10 +152,6 @@ test_health_follows_flash_to_the_end_of_its_life() {
 
     vofs flash age img --cycles 15000 --force
     vofs mount img mnt
-    wears_out() {
-        vofs -C mnt scrub >/dev/null
-        [ "$(health_of verdict)" = worn-out ]
-    }
     eventually wears_out
     fails 1 'Read-only' touch mnt/new
     [[ $(status_of last_message) == *'worn out'* ]]

@@ -8,14 +8,17 @@ prepare() {
     vofs mkfs img --size 32M --encrypt --passfile pass "$@"
 }
 
+has_prompted() {
+    [ "$(grep -aoE '(hrase|more): ' screen | wc -l)" -ge "$1" ]
+}
+
 # typing LINES COMMAND: runs the command on a terminal, and types a line at each prompt.
 typing() {
     local line prompts=0
     : >screen
-    has_prompted() { [ "$(grep -aoE '(hrase|more): ' screen | wc -l)" -ge $prompts ]; }
     while IFS= read -r line; do
         prompts=$((prompts + 1))
-        eventually has_prompted
+        eventually has_prompted "$prompts"
         echo "$line"
     done <<<"$1" | script -qfec "$2" screen
 }

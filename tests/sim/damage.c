@@ -87,7 +87,8 @@ static void make_noise(struct sim *sim, struct disk *disk)
 
 void damage_check(struct sim *sim)
 {
-    bool closes = sim->mounted.fs && (sim->plan.fate == FLASH_ENDS_IN_NOISE || random_one_in(&sim->random, 2));
+    bool closes = sim->mounted.fs &&
+                  (sim->plan.fate == FLASH_ENDS_IN_NOISE || random_one_in(&sim->random, 2));
     sim->doing = closes ? "closing a damaged store" : "crashing with a damaged store";
     if (closes) {
         fs_close(sim->mounted.fs);

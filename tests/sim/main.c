@@ -18,7 +18,8 @@ static void every_cut(uint64_t seed, struct tally *tally)
 
 static void long_run(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, FLASH_SOUND}, tally);
+    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, FLASH_SOUND},
+            tally);
 }
 
 static void failing_host(uint64_t seed, struct tally *tally)
@@ -35,7 +36,9 @@ static void lying_host(uint64_t seed, struct tally *tally)
 
 static void damage(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 300), 0, 100, FAULT_NONE, -1, FLASH_ENDS_IN_NOISE}, tally);
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 300), 0, 100, FAULT_NONE, -1,
+                           FLASH_ENDS_IN_NOISE},
+            tally);
 }
 
 static void healing(uint64_t seed, struct tally *tally)
@@ -97,6 +100,7 @@ int main(int argc, char **argv)
            " erases, %" PRIu64 " blocks retired, %" PRIu64 " stores worn out\n",
            argv[1], first, seed - 1, tally.crash_states, tally.cuts_in_recovery, tally.crashes,
            tally.faults, tally.damage_found, tally.losses, tally.steps, tally.commits,
-           tally.conflicts, tally.points, tally.refusals, tally.erases, tally.retired, tally.worn_out);
+           tally.conflicts, tally.points, tally.refusals, tally.erases, tally.retired,
+           tally.worn_out);
     return 0;
 }

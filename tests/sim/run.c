@@ -148,7 +148,8 @@ static int remount(struct sim *sim)
     if (result == 0 && harms)
         wear_harm(sim);
     uint64_t grown = sim->disk->backing.size_bytes + shape_row_bytes(&sim->params) / 2 * 3;
-    if (result == 0 && grown < ROWS_MAX * shape_row_bytes(&sim->params) && random_one_in(&sim->random, 4))
+    if (result == 0 && grown < ROWS_MAX * shape_row_bytes(&sim->params) &&
+        random_one_in(&sim->random, 4))
         result = superblock_grow(&sim->disk->backing, &sim->env.env, grown, &(struct error){0});
     if (result == 0)
         result = mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
@@ -162,9 +163,10 @@ static const struct {
     const char *name;
     uint32_t weight;
     int (*run)(struct sim *sim);
-} chores[] = {{"sync", 10, sync_all}, {"background", 10, work_a_little},
-              {"idle", 2, idle},      {"history", 3, keep_history},
-              {"gc", 1, collect},     {"remount", 1, remount}, {"scrub", 1, wear_scrub}};
+} chores[] = {{"sync", 10, sync_all},  {"background", 10, work_a_little},
+              {"idle", 2, idle},       {"history", 3, keep_history},
+              {"gc", 1, collect},      {"remount", 1, remount},
+              {"scrub", 1, wear_scrub}};
 
 static void take_step(struct sim *sim)
 {

@@ -63,7 +63,7 @@ struct sim {
     struct random random;
     struct fake_env env;
     struct flash_params params;
-    bool is_harmed; /* and not yet durably healed */
+    bool is_harmed;      /* and not yet durably healed */
     uint32_t size_limit; /* of a file */
     uint32_t ballast_pieces;
     uint64_t ballast_ino;

@@ -72,7 +72,8 @@ void wear_check_end(struct sim *sim)
     struct fs *fs = sim->mounted.fs;
     sim->doing = "worn out";
     sim->tally->worn_out++;
-    if (fs && fs_setattr(fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, 0, &(struct fs_attr){0}) != -EROFS)
+    if (fs &&
+        fs_setattr(fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, 0, &(struct fs_attr){0}) != -EROFS)
         sim_fail(sim, "the store takes a change");
     /* Unless a block failed under its hands, it has saved all before it turned read-only. */
     if (fs && fs_status(fs, false).store.log.failure == 0) {

@@ -159,6 +159,7 @@ START_TEST(background_heals_what_nobody_reads)
     check_spotless();
 }
 
+/* In each of two full segments, they have two blocks of 33 pages. */
 START_TEST(two_lost_dies_cost_only_their_own_data)
 {
     fill(16 * MIB, false);
@@ -166,10 +167,10 @@ START_TEST(two_lost_dies_cost_only_their_own_data)
     lose_die(4);
     ck_ok(rig_open(LOG_WRITE));
     uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1, file_bytes);
-    ck_assert_uint_ge(lost, 2 * 2 * 30);
-    ck_assert_uint_le(lost, 2 * 2 * 33);
+    ck_assert_uint_ge(lost, 120);
+    ck_assert_uint_le(lost, 132);
     ck_assert(!store_is_damaged(rig.store));
-    ck_assert_uint_eq(scrub().lost, 2 * 2 * 33);
+    ck_assert_uint_eq(scrub().lost, 132);
     ck_assert(store_is_damaged(rig.store));
     ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "f"), 1, file_bytes), lost);
     ck_assert_str_eq(get(LIVE_VIEW, "small"), "as it is");
