@@ -116,7 +116,7 @@ int report_health(struct daemon *daemon, struct buffer *text)
     double in_use = fmax((double)census.in_use, 1);
     /* clang-format off */
     json_t *json = census.result < 0 ? NULL : json_pack(
-        "{ss ss s{sI sf sI} s{sf sf} s{ss sf sf sf sf sf} so s{sI sI sI} sf so so}",
+        "{ss ss s{sI sf sI} s{sf sf} s{ss sf sf sb sf sf sf} so s{sI sI sI} sf so so}",
         "verdict", verdict.word,
         "advice", verdict.advice,
         "erase_counts",
@@ -130,6 +130,7 @@ int report_health(struct daemon *daemon, struct buffer *text)
             "model", forecast_model_name(health.policy.model),
             "retention_days", (double)health.policy.retention_ns / NS_PER_DAY,
             "growth", health.growth,
+            "growth_is_measured", health.has_measured_growth,
             "mean", census.forecasts.sum / in_use,
             "max", census.forecasts.most,
             "limit", health.limit,

@@ -9,6 +9,7 @@
  *     leave             says that an unmount comes; the answer is "PID NAMESPACE", where the second
  *                       is the inode number of the pid namespace in which the first holds
  *     stay              takes that back
+ *     message           the last that the daemon has logged
  *     health            JSON
  *     scrub NUMBER      tests some segments from that one on; JSON
  *     heal HOW          rewrites what the tests found wanting; JSON, with the damaged paths if HOW
@@ -17,6 +18,7 @@
  * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
 #include "fuse/daemon.h"
 #include "fuse/order.h"
+#include "fuse/process.h"
 #include "fuse/render.h"
 #include "fuse/stopper.h"
 
@@ -143,6 +145,10 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
     if (strcmp(words[0], "stay") == 0) {
         stopper_expect_unmount(daemon, false);
         return 0;
+    }
+    if (strcmp(words[0], "message") == 0) {
+        struct error message = process_last_message();
+        return buffer_append_text(answer, message.text);
     }
     if (strcmp(words[0], "health") == 0)
         return report_health(daemon, answer);

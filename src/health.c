@@ -25,6 +25,10 @@ static void print_figures(const json_t *health)
         printf("forecast       mean %.2g, worst %.2g, limit %.2g; %s, %g days ahead\n",
                real_of(forecast, "mean"), real_of(forecast, "max"), real_of(forecast, "limit"),
                text_of(forecast, "model"), real_of(forecast, "retention_days"));
+    printf("growth         %.3g times in that time, %s\n", real_of(forecast, "growth"),
+           json_is_true(json_object_get(forecast, "growth_is_measured"))
+               ? "as measured"
+               : "assumed until it is measured");
     printf("blocks         %lld: %lld unused, %lld good, %lld fair, %lld poor, %lld suspect\n",
            number_of(blocks, "total"), number_of(blocks, "unused"), number_of(blocks, "good"),
            number_of(blocks, "fair"), number_of(blocks, "poor"), number_of(blocks, "suspect"));

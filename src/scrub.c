@@ -45,8 +45,8 @@ static enum exit_status conclude(const struct call *call, const json_t *findings
     if (number_of(findings, "weak_segments") > 0)
         console_error(
             root,
-            "%lld segments are yet to be rewritten; that needs a writable mount, and room "
-            "on the host",
+            "%lld segments are yet to be rewritten, which the daemon does in time if the mount is "
+            "writable and has room",
             number_of(findings, "weak_segments"));
     if (json_array_size(json_object_get(findings, "damaged_paths")) == 0)
         return STATUS_DONE;

@@ -18,7 +18,8 @@ enum {
 struct farewell {
     int result; /* of reaching the daemon */
     int synced;
-    pid_t pid; /* 0 if its number is not known here */
+    struct error cause; /* if that has failed */
+    pid_t pid;          /* 0 if its number is not known here */
 };
 
 static pid_t pid_in(const char *answer)
@@ -53,6 +54,9 @@ static void take_leave(const struct mount_entry *entry, void *outcome)
         return;
     struct buffer answer = {0};
     farewell->synced = fsync(query) < 0 ? -errno : 0;
+    if (farewell->synced < 0 && query_ask(query, (const char *[]){"message", NULL}, NULL) == 0 &&
+        pread(query, farewell->cause.text, sizeof farewell->cause.text - 1, 0) < 0)
+        farewell->cause = (struct error){0};
     farewell->result = query_ask(query, (const char *[]){"leave", NULL}, &answer);
     if (farewell->result == 0)
         farewell->pid = pid_in(answer.data);
@@ -133,10 +137,8 @@ static enum exit_status unmount_alive(const struct mount_entry *entry)
     if (status == STATUS_DONE)
         status = await_end(entry, farewell.pid, daemon);
     if (status == STATUS_DONE && farewell.synced < 0 && !is_going(farewell.synced)) {
-        console_error(entry->path,
-                      "is unmounted, but the host failed to write the image (%s); what "
-                      "was synced before that is safe",
-                      strerror(-farewell.synced));
+        console_error(entry->path, "is unmounted, but %s",
+                      error_text(&farewell.cause, farewell.synced));
         status = STATUS_FAILED;
     }
     if (daemon >= 0)

@@ -31,8 +31,9 @@ static int load(struct flash *flash, bool read_only, struct error *error)
      * reads, so all that it can read must be durable. */
     if (!read_only)
         result = flash_sync_wait(flash);
-    if (result == 0 && !read_only && flash->found_bad_superblock)
-        result = superblock_store(flash->backing, &flash->super);
+    if (result == 0 && !read_only)
+        result = flash->found_bad_superblock ? superblock_store(flash->backing, &flash->super)
+                                             : superblock_post_sign(flash->backing, &flash->super);
     return result < 0 ? result : labels_load(flash, read_only);
 }
 

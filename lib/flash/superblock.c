@@ -9,6 +9,7 @@
 #include <sodium.h>
 
 static const char magic[8] = "vofs\r\n\x1a\n";
+static const char signpost_magic[8] = "vofs end";
 
 enum {
     CHECKED_BYTES = FLASH_PAGE_BYTES - ECC_BYTES - 4
@@ -165,6 +166,30 @@ static bool holds(struct backing *backing, uint64_t offset, const uint8_t page[F
            memcmp(found, page, sizeof found) == 0;
 }
 
+/* On a device that is larger than its image, the last page tells where that ends. */
+static uint64_t find_end(struct backing *backing, uint64_t device_end)
+{
+    uint8_t sign[sizeof signpost_magic + sizeof(uint64_t)];
+    if (backing_read(backing, device_end - FLASH_PAGE_BYTES, sign, sizeof sign) < 0 ||
+        memcmp(sign, signpost_magic, sizeof signpost_magic) != 0)
+        return device_end;
+    uint64_t end = get_u64(&(const uint8_t *){sign + sizeof signpost_magic});
+    return end >= FLASH_PAGE_BYTES && end < device_end ? end : device_end;
+}
+
+int superblock_post_sign(struct backing *backing, const struct superblock *super)
+{
+    uint64_t device_end = backing->size_bytes / FLASH_PAGE_BYTES * FLASH_PAGE_BYTES;
+    if (!backing->is_device || device_end == super->image_bytes ||
+        find_end(backing, device_end) == super->image_bytes)
+        return 0;
+    uint8_t page[FLASH_PAGE_BYTES] = {0};
+    uint8_t *at = page;
+    put_bytes(&at, signpost_magic, sizeof signpost_magic);
+    put_u64(&at, super->image_bytes);
+    return backing_write(backing, device_end - sizeof page, page, sizeof page);
+}
+
 static int read_either_copy(struct backing *backing, struct superblock *super, struct error *error)
 {
     uint64_t pages = backing->size_bytes / FLASH_PAGE_BYTES;
@@ -178,9 +203,10 @@ static int read_either_copy(struct backing *backing, struct superblock *super, s
     int first = read_copy(backing, 0, super, error);
     if (first == 0 || first == -EPROTONOSUPPORT)
         return first;
-    int last = read_copy(backing, (pages - 1) * FLASH_PAGE_BYTES, super, error);
+    uint64_t end = find_end(backing, pages * FLASH_PAGE_BYTES);
+    int last = read_copy(backing, end - FLASH_PAGE_BYTES, super, error);
     /* An archive or a disk that merely ends with an image is not that image. */
-    if (last == 0 && super->image_bytes != pages * FLASH_PAGE_BYTES)
+    if (last == 0 && super->image_bytes != end)
         last = -EMEDIUMTYPE;
     int result = last == -EMEDIUMTYPE ? first : last;
     if (result == -EBADMSG)
@@ -226,7 +252,7 @@ int superblock_store(struct backing *backing, const struct superblock *super)
         if (result == 0)
             result = backing->ops->sync(backing);
     }
-    return result;
+    return result < 0 ? result : superblock_post_sign(backing, super);
 }
 
 void superblock_sign(struct superblock *super, const struct keys *keys)

@@ -47,6 +47,9 @@ void superblock_sign(struct superblock *super, const struct keys *keys);
 /* Brings both copies up to date, one at a time, so that a crash leaves at least one. */
 int superblock_store(struct backing *backing, const struct superblock *super);
 
+/* Makes sure that the last copy can be found on a device that is larger than the image. */
+int superblock_post_sign(struct backing *backing, const struct superblock *super);
+
 /* --- offline.c: making and changing an image that nobody has open. After a crash, a change has
  * happened or it has not. --- */
 

@@ -269,18 +269,39 @@ static int step_for_space(struct log *log, bool spares_echoes)
                : yield_echoes(log, log->mode == LOG_REPAIR);
 }
 
-/* With half its capacity gone, the rest of the flash is about to follow. */
-int log_check_usable(struct log *log)
+/* Turns the log read-only if too little of the flash is left. */
+static int check_usable(struct log *log)
 {
     int result = log_check_writable(log);
-    return result == 0 && segments_capacity_bytes(log) < segments_new_capacity_bytes(log) / 2
-               ? log_wear_out(log)
-               : result;
+    return result == 0 && log_is_half_gone(log) ? log_wear_out(log) : result;
+}
+
+static int groom_whole(struct log *log, struct segment *victim)
+{
+    int result = victim ? start(log, victim) : 1;
+    while (result > 0 && log->victim != NO_SEGMENT)
+        result = proceed(log);
+    return result;
+}
+
+int groom_weak(struct log *log, bool all)
+{
+    for (uint32_t number = 0; number < log->size->segments; number++) {
+        struct segment *segment = &log->segments[number];
+        if (!(all ? media_is_weak : media_lacks_parity)(log->media, number) ||
+            segment->state != SEGMENT_SEALED || free_count(log) <= GROOM_RESERVE)
+            continue;
+        if (log->victim != NO_SEGMENT)
+            return groom_whole(log, NULL);
+        if (can_groom(log, segment))
+            return groom_whole(log, segment);
+    }
+    return 0;
 }
 
 int log_groom_step(struct log *log, const struct log_sweep *sweep)
 {
-    int result = log_check_usable(log);
+    int result = check_usable(log);
     if (result < 0)
         return result;
     echoes_heed_readers(log);
@@ -335,7 +356,7 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
                   enum log_need need)
 {
     for (bool first = true;; first = false) {
-        int result = log_check_usable(log);
+        int result = check_usable(log);
         if (result < 0)
             return result;
         uint32_t needed = segments_needed(log, records, count);

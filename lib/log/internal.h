@@ -204,6 +204,8 @@ bool reserve_is_repaid_by(struct log *log, uint32_t victim);
 /* At close the spares stay and any other reservation goes. At open they are found again. */
 void reserve_keep_only_spares(struct log *log);
 void reserve_find_spares(struct log *log);
+/* For the media. */
+bool reserve_donate(void *context, uint32_t *number);
 /* As far as the host has room. */
 void reserve_replace_spares(struct log *log);
 
@@ -274,6 +276,11 @@ bool echoes_crowd(const struct log *log);
 /* Empties a segment of echoes. Pieces are forgotten, unless it `moves` them and can. */
 int echoes_evacuate(struct log *log, const struct segment *victim, bool moves);
 
+/* groom.c */
+/* For a log whose segments are all sealed: moves what lacks parity, or with `all` what is weak in
+ * any way. Returns 1 if it has moved something, 0 or an error. */
+int groom_weak(struct log *log, bool all);
+
 /* recover.c */
 int log_recover(struct log *log);
 
@@ -281,6 +288,9 @@ int log_recover(struct log *log);
 /* Turns the log read-only because of the host's `error` or MEDIA_WORN_OUT, and returns what callers
  * should. */
 int log_fail(struct log *log, int error);
+/* With half its capacity gone, the rest of the flash is about to follow. */
+bool log_is_half_gone(const struct log *log);
+void log_report_wear(struct log *log);
 /* Makes all durable, and then turns the log read-only for lack of sound flash. Returns an error. */
 int log_wear_out(struct log *log);
 /* 0, or -EROFS. */

@@ -11,11 +11,17 @@ enum {
     PAYLOAD_MAX = 128 * 1024
 };
 
+static void pass_alert(void *context)
+{
+    const struct log *log = context;
+    log->client.alert(log->client.context);
+}
+
 static int allocate(struct log *log)
 {
     static_assert((int)STREAMS == MEDIA_WRITERS, "a writer for each stream");
-    int result =
-        media_open(log->flash, log->env, log->client.alert, log->client.context, &log->media);
+    struct media_client client = {log, pass_alert, reserve_donate};
+    int result = media_open(log->flash, log->env, &client, &log->media);
     if (result < 0)
         return result;
     log->size = media_size(log->media);

@@ -41,6 +41,7 @@ struct log_client {
 /* Recovers the log. Nothing can be appended or read before log_replay() has been called. */
 int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
              const struct log_client *client, struct log **log);
+/* MEDIA_WORN_OUT if it can be opened only for reading. */
 int log_replay(struct log *log);
 /* Closes the open segments, echoes them, and syncs until nothing is pending. */
 int log_finish(struct log *log);
@@ -58,9 +59,6 @@ enum log_need {
     NEED_RELIEF, /* deletes, and if it can leaves the groomer enough to free that */
     NEED_LAST,   /* is small, and rare */
 };
-
-/* 0, or -EROFS. It turns the log read-only if too little of the flash is left. */
-int log_check_usable(struct log *log);
 
 /* Makes sure that the group can be appended, and grooms if need be, which calls the client.
  * Returns 0, -ENOSPC, -ENOMEM or the host's error; -EROFS once the log has failed. */

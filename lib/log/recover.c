@@ -143,6 +143,9 @@ static int void_beyond_cut(struct log *log, struct stream *stream, const struct 
         segment_set_state(log, tail[i].segment, SEGMENT_FREE);
         segment_write_note(log, tail[i].segment);
     }
+    for (size_t i = 0; i < kept && log->mode == LOG_READ; i++)
+        media_do_without_parity(log->media, tail[i].segment->media.number,
+                                segment_pages(tail[i].segment));
     int result = 0;
     for (size_t i = 0; i < kept && result == 0 && log->mode != LOG_READ; i++)
         result =
@@ -280,6 +283,11 @@ int log_replay(struct log *log)
     tell_media(log);
     if (result == 0 && log->losses > 0 && log->mode == LOG_WRITE)
         result = -EBADMSG;
+    log->is_worn_out = log_is_half_gone(log);
+    if (result == 0 && log->mode != LOG_READ && log->is_worn_out) {
+        log_report_wear(log);
+        result = MEDIA_WORN_OUT;
+    }
     if (result == 0 && log->mode != LOG_READ)
         reserve_find_spares(log);
     return result;

@@ -172,6 +172,19 @@ int reserve_take(struct log *log, enum stream_id id, struct segment **segment)
     return result;
 }
 
+bool reserve_donate(void *context, uint32_t *number)
+{
+    struct log *log = context;
+    struct segment *segment = pick_free(log, WANT_WORN);
+    if (!segment && !(segment = pick_free(log, WANT_RESERVED)))
+        return false;
+    log->reserved_count -= segment->reserved;
+    segment->reserved = false;
+    segment_set_state(log, segment, SEGMENT_RETIRED);
+    *number = segment->media.number;
+    return true;
+}
+
 void reserve_keep_only_spares(struct log *log)
 {
     for (struct segment *segment; log->reserved_count > spares_wanted(log); log->reserved_count--)

@@ -135,22 +135,23 @@ void segment_release(struct log *log, struct segment *segment)
                       media_is_retired(log->media, number) ? SEGMENT_RETIRED : SEGMENT_FREE);
 }
 
-/* What stands in for one that is retired as it is erased comes out of the groomer's reserve. */
+/* What stands in for one that is retired or given to the media comes out of the groomer's reserve.
+ */
 static int start_free_segment(struct log *log, enum stream_id id, struct media_segment *started)
 {
-    struct segment *segment;
-    int result = reserve_take(log, id, &segment);
-    while (result == 0 &&
-           !media_start(log->media, segment->media.number, log->last_sequence + 1, started)) {
-        segment->reserved = false;
-        segment_set_state(log, segment, SEGMENT_RETIRED);
-        if (id == STREAM_HOT && log->in_state[SEGMENT_FREE] == 0)
-            return MEDIA_WORN_OUT;
-        result = id == STREAM_HOT ? reserve_for_group(log, 1, NEED_LAST) : 0;
+    for (;;) {
+        struct segment *segment;
+        int result = id != STREAM_HOT                   ? 0
+                     : log->in_state[SEGMENT_FREE] == 0 ? MEDIA_WORN_OUT
+                                                        : reserve_for_group(log, 1, NEED_LAST);
         if (result == 0)
             result = reserve_take(log, id, &segment);
+        if (result != 0 ||
+            media_start(log->media, segment->media.number, log->last_sequence + 1, started))
+            return result;
+        segment->reserved = false;
+        segment_set_state(log, segment, SEGMENT_RETIRED);
     }
-    return result;
 }
 
 int segment_open(struct log *log, enum stream_id id)

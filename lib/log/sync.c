@@ -16,7 +16,12 @@ bool log_is_writable(const struct log *log)
     return log_check_writable(log) == 0;
 }
 
-static void report_wear(struct log *log)
+bool log_is_half_gone(const struct log *log)
+{
+    return segments_capacity_bytes(log) < segments_new_capacity_bytes(log) / 2;
+}
+
+void log_report_wear(struct log *log)
 {
     log->is_worn_out = true;
     env_report(log->env, "its flash is worn out. The store is now read-only, and all that was "
@@ -26,7 +31,7 @@ static void report_wear(struct log *log)
 int log_fail(struct log *log, int error)
 {
     if (!log->failure && error == MEDIA_WORN_OUT)
-        report_wear(log);
+        log_report_wear(log);
     else if (!log->failure)
         env_report(log->env,
                    "the host failed to write the image (%s). The store is now read-only, and all "
@@ -160,13 +165,23 @@ static int close_and_settle(struct log *log)
     return result;
 }
 
-int log_wear_out(struct log *log)
+/* Where it is moved to can turn out weak as well, so the rounds are bounded. */
+static int close_in_strength(struct log *log, bool moves_all_weak)
 {
     int result = close_and_settle(log);
+    for (uint32_t round = 0;
+         result == 0 && round < log->size->segments && groom_weak(log, moves_all_weak) > 0; round++)
+        result = close_and_settle(log);
+    return result < 0 ? result : log->failure ? log_fail(log, log->failure) : close_and_settle(log);
+}
+
+int log_wear_out(struct log *log)
+{
+    int result = close_in_strength(log, true);
     if (result < 0)
         return result;
     log->mode = LOG_READ;
-    report_wear(log);
+    log_report_wear(log);
     return -EROFS;
 }
 
@@ -176,7 +191,7 @@ int log_finish(struct log *log)
         return 0;
     if (log->failure)
         return log_fail(log, log->failure);
-    int result = close_and_settle(log);
+    int result = close_in_strength(log, false);
     while (result == 0 && log_echo_step(log) > 0)
         continue;
     if (result == 0)

@@ -14,6 +14,8 @@
 /* More is taken for an accident, or for a model that is stretched too far. */
 #define GROWTH_MAX 64.0
 #define GROWTH_MAX_DAYS 90.0
+/* In that time, until it has been measured: flash can wear out within hours. */
+#define GROWTH_ASSUMED 16.0
 
 enum {
     LEVEL_READINGS = 16, /* that the average spans */
@@ -79,7 +81,13 @@ static double days_of(struct sample sample)
     return (double)sample.age_minutes / MINUTES_PER_DAY;
 }
 
-static double find_growth(const struct media *media)
+static double per_day(const struct media *media, double growth)
+{
+    return (media->policy.model == FORECAST_EXPONENTIAL ? log(growth) : growth - 1) /
+           GROWTH_MAX_DAYS;
+}
+
+static void find_growth(struct media *media)
 {
     double early = 0;
     double late = 0;
@@ -93,18 +101,33 @@ static double find_growth(const struct media *media)
             memo->early.errors * days_of(memo->late) - memo->late.errors * days_of(memo->early);
         days += memo->late.errors * (days_of(memo->late) - days_of(memo->early));
     }
-    if (late < GROWTH_ERRORS_MIN || late <= early)
-        return 0;
-    if (media->policy.model == FORECAST_EXPONENTIAL)
-        return fmin(log(late / fmax(early, 1)) / fmax(days / late, 1e-9),
-                    log(GROWTH_MAX) / GROWTH_MAX_DAYS);
-    return fmin((late - early) / fmax(lever, 1e-9), (GROWTH_MAX - 1) / GROWTH_MAX_DAYS);
+    double measured = media->policy.model == FORECAST_EXPONENTIAL
+                          ? log(fmax(late, 1) / fmax(early, 1)) / fmax(days / fmax(late, 1), 1e-9)
+                          : (late - early) / fmax(lever, 1e-9);
+    media->has_measured_growth = late >= GROWTH_ERRORS_MIN;
+    media->growth_per_day = media->has_measured_growth
+                                ? fmin(fmax(measured, 0), per_day(media, GROWTH_MAX))
+                                : per_day(media, GROWTH_ASSUMED);
+}
+
+/* The most errors that could be usual where so many were counted. */
+static double upper_bound(uint32_t errors)
+{
+    return errors + 3 * sqrt(errors) + 3;
+}
+
+/* More than twice as fast as the fastest growth that is believed. */
+static bool is_accident(struct sample first, struct sample later)
+{
+    double days = days_of(later) - days_of(first);
+    return later.errors > upper_bound(first.errors) *
+                              fmin(1 + 2 * GROWTH_MAX * days / GROWTH_MAX_DAYS, GROWTH_MAX);
 }
 
 void forecast_update(struct media *media)
 {
     media->limit = find_limit(media);
-    media->growth_per_day = find_growth(media);
+    find_growth(media);
 }
 
 void forecast_add_sample(struct media *media, uint32_t number, struct sample sample)
@@ -114,10 +137,10 @@ void forecast_add_sample(struct media *media, uint32_t number, struct sample sam
     if (memo->life.tested_minute == 0) {
         memo->life.first = sample;
     } else if (excess_u64(sample.age_minutes, first.age_minutes) >= SAMPLE_GAP_MINUTES &&
-               sample.errors <= GROWTH_MAX * (first.errors + 1.0)) {
+               !is_accident(first, sample)) {
         memo->early = first;
         memo->late = sample;
-        media->growth_per_day = find_growth(media);
+        find_growth(media);
     }
 }
 
@@ -140,7 +163,8 @@ double forecast_level(const struct media *media, double level, struct reading re
         return level;
     double exposure = exposure_of(media, reading);
     double past = (LEVEL_READINGS - 1.0) * media->geometry->pages_per_block * PAGE_BITS;
-    return fmax((level * past + reading.errors) / (past + exposure),
+    double average = (level * past + reading.errors) / (past + exposure);
+    return fmax(fmin(average, upper_bound(reading.errors) / exposure),
                 (reading.errors - 3 * sqrt(reading.errors)) / exposure);
 }
 

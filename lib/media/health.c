@@ -56,6 +56,7 @@ struct media_health media_health(const struct media *media, block_visitor *visit
         .policy = media->policy,
         .size = media->size,
         .dies = media->geometry->dies,
+        .has_measured_growth = media->has_measured_growth,
         .limit = media->limit,
         .growth = forecast_growth(media, (double)media->policy.retention_ns / NS_PER_DAY)};
     for (uint32_t number = 0; number < media->size.segments; number++) {

@@ -34,8 +34,9 @@ struct media_health {
     struct media_policy policy;
     struct media_size size;
     uint32_t dies;
-    double limit;  /* at which a segment of like blocks just passes */
-    double growth; /* of rates over the retention period, as far as it has been seen */
+    double limit;             /* at which a segment of like blocks just passes */
+    double growth;            /* of rates over the retention period */
+    bool has_measured_growth; /* or else it is assumed */
     uint32_t weak_segments;
     uint32_t remapped_blocks;
     uint32_t masked_blocks;

@@ -82,8 +82,7 @@ struct media {
     struct flash *flash;
     const struct flash_geometry *geometry;
     const struct env *env;
-    void (*alert)(void *context);
-    void *context;
+    struct media_client client;
 
     struct media_size size;
     struct row *rows;
@@ -93,6 +92,7 @@ struct media {
 
     struct media_policy policy;
     double growth_per_day;
+    bool has_measured_growth;
     double limit;
 };
 
@@ -134,6 +134,8 @@ bool layout_is_spare(const struct media *media, struct flash_block block);
 /* Returns false if there is none. */
 bool layout_take_spare(struct media *media, uint32_t number, uint32_t die);
 void layout_mask(struct media *media, uint32_t number, uint32_t die);
+/* Makes spares of a free segment. */
+void layout_dissolve(struct media *media, uint32_t number);
 /* Retires a free segment if it has too few blocks. Returns whether it stays. */
 bool layout_keeps(struct media *media, uint32_t number);
 void layout_discard(struct media *media, uint32_t number, uint32_t first, uint32_t end);

@@ -147,18 +147,23 @@ void layout_mask(struct media *media, uint32_t number, uint32_t die)
     set_place(media, number, die, PLACE_NONE);
 }
 
-bool layout_keeps(struct media *media, uint32_t number)
+void layout_dissolve(struct media *media, uint32_t number)
 {
     struct row *row = &media->rows[number];
-    if (row->memo.is_donor || is_wide_enough(media, row->width))
-        return !row->memo.is_donor;
     media_discard(media, number);
     count_out(media, row);
     row->memo.is_donor = true;
     row_memo_save(media, number);
     for (uint32_t die = 0; die < media->geometry->dies; die++)
         set_place(media, number, die, PLACE_OWN);
-    return false;
+}
+
+bool layout_keeps(struct media *media, uint32_t number)
+{
+    const struct row *row = &media->rows[number];
+    if (!row->memo.is_donor && !is_wide_enough(media, row->width))
+        layout_dissolve(media, number);
+    return !row->memo.is_donor;
 }
 
 /* A spare keeps its host space. */

@@ -20,8 +20,8 @@ static int allocate(struct media *media)
     return 0;
 }
 
-int media_open(struct flash *flash, const struct env *env, void (*alert)(void *context),
-               void *context, struct media **media)
+int media_open(struct flash *flash, const struct env *env, const struct media_client *client,
+               struct media **media)
 {
     struct media *self = malloc(sizeof *self);
     if (!self)
@@ -29,8 +29,7 @@ int media_open(struct flash *flash, const struct env *env, void (*alert)(void *c
     *self = (struct media){.flash = flash,
                            .geometry = &flash_superblock(flash)->geometry,
                            .env = env,
-                           .alert = alert,
-                           .context = context};
+                           .client = *client};
     if (allocate(self) < 0) {
         media_free(self);
         return -ENOMEM;
@@ -86,6 +85,11 @@ bool media_is_weak(const struct media *media, uint32_t number)
 {
     const struct life *life = &media->rows[number].memo.life;
     return life->is_weak || life->lacks_parity;
+}
+
+bool media_lacks_parity(const struct media *media, uint32_t number)
+{
+    return media->rows[number].memo.life.lacks_parity;
 }
 
 void media_adopt(struct media *media, const struct media_segment *segment)

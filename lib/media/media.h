@@ -51,9 +51,16 @@ struct media_policy {
 
 struct media;
 
-/* `alert` is called by a reader that has found a reason to patrol. */
-int media_open(struct flash *flash, const struct env *env, void (*alert)(void *context),
-               void *context, struct media **media);
+struct media_client {
+    void *context;
+    /* From any reader that has found a reason to patrol. */
+    void (*alert)(void *context);
+    /* Gives up a free segment for its blocks, as a last resort. Returns false if there is none. */
+    bool (*donate)(void *context, uint32_t *number);
+};
+
+int media_open(struct flash *flash, const struct env *env, const struct media_client *client,
+               struct media **media);
 void media_free(struct media *media);
 void media_set_policy(struct media *media, struct media_policy policy);
 
@@ -75,6 +82,9 @@ uint32_t media_wear(const struct media *media, uint32_t number);
 bool media_is_retired(const struct media *media, uint32_t number);
 /* Whether its data should be moved, because it has less protection than it ought to. */
 bool media_is_weak(const struct media *media, uint32_t number);
+
+/* The worst kind of weak. */
+bool media_lacks_parity(const struct media *media, uint32_t number);
 
 /* --- A segment's life --- */
 
@@ -106,5 +116,7 @@ void media_adopt(struct media *media, const struct media_segment *segment);
 void media_forget_parity(struct media *media, uint32_t number);
 /* Closes a segment at so many pages, unless it is closed. It fails as a write does. */
 int media_restripe(struct media *media, const struct media_segment *segment, uint32_t pages);
+/* The same where nothing can be written. */
+void media_do_without_parity(struct media *media, uint32_t number, uint32_t pages);
 
 #endif

@@ -116,7 +116,7 @@ void seen_set(struct media *media, struct flash_block block, struct reading read
 static void raise_alarm(const struct media *media, uint32_t number, enum alarm alarm)
 {
     if (!(atomic_fetch_or(&media->rows[number].alarms, (uint8_t)alarm) & alarm))
-        media->alert(media->context);
+        media->client.alert(media->client.context);
 }
 
 static void count_read(const struct media *media, uint32_t number, struct flash_page page,

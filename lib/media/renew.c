@@ -26,8 +26,8 @@ static int try_once(struct media *media, struct flash_block block, struct readin
     return result;
 }
 
-/* If the host fails, the block stays suspect. */
-static void try_block(struct media *media, struct flash_block block)
+/* Returns whether it has shown errors. If the host fails, the block stays suspect. */
+static bool try_block(struct media *media, struct flash_block block)
 {
     struct block_memo memo = block_memo_load(media, block);
     struct reading all = {0};
@@ -41,29 +41,29 @@ static void try_block(struct media *media, struct flash_block block)
             break;
     }
     if (result < 0)
-        return;
+        return false;
     memo.level = forecast_level(media, memo.level, all);
     memo.state = result == 0 ? BLOCK_SOUND : BLOCK_RETIRED;
     block_memo_save(media, block, memo);
     seen_set(media, block, all);
+    return all.errors > 0;
 }
 
+/* Only a block that has shown errors in its trial can be retired. */
 static void judge_suspects(struct media *media, uint32_t number)
 {
     uint32_t width = media->rows[number].width;
     double rates[FLASH_DIES_MAX];
-    bool has_tried = false;
+    uint64_t doubtful = 0;
     for (uint32_t nth = 0; nth < width; nth++) {
         struct flash_block block = layout_block(media, number, nth);
-        bool is_suspect = block_memo_load(media, block).state == BLOCK_SUSPECT;
-        if (is_suspect)
-            try_block(media, block);
+        if (block_memo_load(media, block).state == BLOCK_SUSPECT && try_block(media, block))
+            doubtful |= UINT64_C(1) << nth;
         struct block_memo memo = block_memo_load(media, block);
         rates[nth] =
             memo.state == BLOCK_SOUND ? forecast_rate(media, memo.level, (struct reading){0}) : 0;
-        has_tried |= is_suspect;
     }
-    uint64_t failures = has_tried ? forecast_failures(media, rates, width) : 0;
+    uint64_t failures = doubtful != 0 ? forecast_failures(media, rates, width) & doubtful : 0;
     for (uint32_t nth = 0; nth < width; nth++)
         if (failures >> nth & 1)
             block_set_state(media, layout_block(media, number, nth), BLOCK_RETIRED);

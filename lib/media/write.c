@@ -5,6 +5,10 @@
 #include <errno.h>
 #include <string.h>
 
+enum {
+    DONORS_MAX = 3
+};
+
 static void take_writer(struct media *media, struct row *row)
 {
     row->writer = media->writers;
@@ -51,8 +55,20 @@ static void add_to_parity(const struct media *media, struct writer *writer,
     }
 }
 
+static bool beg_spare(struct media *media, uint32_t number, uint32_t die)
+{
+    uint32_t donor;
+    for (int tries = 0; tries < DONORS_MAX && media->client.donate(media->client.context, &donor);
+         tries++) {
+        layout_dissolve(media, donor);
+        if (layout_take_spare(media, number, die))
+            return true;
+    }
+    return false;
+}
+
 /* Without a spare, the blocks after it move up. That costs the segment a block of room, or else its
- * parity. Returns false if it has neither to give. */
+ * parity. If it has neither to give, a free segment is broken up. Returns false if that fails. */
 static bool drop_block(struct media *media, uint32_t number, struct flash_block block,
                        uint32_t promised)
 {
@@ -62,7 +78,7 @@ static bool drop_block(struct media *media, uint32_t number, struct flash_block 
         return true;
     if (media_pages(media, number) < promised + media->geometry->pages_per_block) {
         if (!has_parity(media, row))
-            return false;
+            return beg_spare(media, number, block.die);
         row->memo.life.lacks_parity = true;
         row_memo_save(media, number);
     }
@@ -187,6 +203,15 @@ void media_forget_parity(struct media *media, uint32_t number)
 {
     media->rows[number].memo.life.written = 0;
     row_memo_save(media, number);
+}
+
+void media_do_without_parity(struct media *media, uint32_t number, uint32_t pages)
+{
+    struct life *life = &media->rows[number].memo.life;
+    if (life->written > 0)
+        return;
+    life->written = min_u32(pages, media_pages(media, number));
+    life->lacks_parity |= media->geometry->parity_dies > 0;
 }
 
 /* A stripe that has a damaged page gets parity that is of no use, and does no harm. */

@@ -91,8 +91,6 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         store->all_blocks = bit_run(0, log_payload_max(store->log) / STORE_BLOCK_BYTES);
         result = log_replay(store->log);
     }
-    if (result == 0 && store->mode != LOG_READ)
-        result = log_check_usable(store->log);
     if (result == 0)
         result = load_containers(store);
     if (result == 0)
@@ -119,7 +117,9 @@ static int open_once(struct backing *backing, const struct env *env, enum log_mo
     init_locks(self);
     int result = load(self, backing, error);
     if (result < 0) {
-        result = self->log && log_usage(self->log, false).is_worn_out ? MEDIA_WORN_OUT : result;
+        result = mode != LOG_READ && self->log && log_usage(self->log, false).is_worn_out
+                     ? MEDIA_WORN_OUT
+                     : result;
         store_abandon(self);
         return result;
     }

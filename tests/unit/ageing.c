@@ -53,7 +53,7 @@ static void open_media(uint32_t parity_dies)
 {
     rig_format_as((struct flash_params){.image_bytes = GIB, .parity_dies = parity_dies});
     flash = peek_flash();
-    ck_ok(media_open(flash, &rig.env.env, NULL, NULL, &media));
+    ck_ok(media_open(flash, &rig.env.env, &(struct media_client){0}, &media));
 }
 
 static void stop(void)
@@ -100,11 +100,14 @@ START_TEST(limit_is_lower_without_parity)
 START_TEST(each_model_projects_the_growth_that_was_measured)
 {
     open_media(1);
-    ck_assert_double_eq(forecast_growth(media, 90), 1);
+    ck_assert_double_eq_tol(forecast_growth(media, 90), 16, 1e-9);
     forecast_add_sample(media, 0, (struct sample){1000, 0});
     media->rows[0].memo.life.tested_minute = 1;
     forecast_add_sample(media, 0, (struct sample){1100, 10 * MINUTES_PER_DAY});
     ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct reading){0}), 1.9e-6, 1e-12);
+    forecast_add_sample(media, 1, (struct sample){20, 0});
+    media->rows[1].memo.life.tested_minute = 1;
+    forecast_add_sample(media, 1, (struct sample){1000, 2 * MINUTES_PER_DAY}); /* an accident */
     media_set_policy(media, (struct media_policy){FORECAST_EXPONENTIAL, 90 * NS_PER_DAY});
     ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct reading){0}), pow(1.1, 9) * 1e-6,
                             1e-12);

@@ -177,6 +177,32 @@ START_TEST(two_lost_dies_cost_only_their_own_data)
     ck_assert_uint_eq(blocks_of_grade(GRADE_RETIRED), 0);
 }
 
+START_TEST(read_only_scrub_after_a_crash_looks_at_the_tail_too)
+{
+    rig_start_as((struct flash_params){.image_bytes = 16 * MIB, .parity_dies = 1});
+    put_noise(LIVE_VIEW, "f", 1, 400 * KIB);
+    ck_ok(fs_sync(rig.fs));
+    rig_idle();
+    rig_crash(1);
+    disk_damage(rig.disk, DATA_PAGE, 1);
+    ck_ok(rig_open(LOG_READ));
+    struct scrub state = {0};
+    ck_ok(store_scrub_step(rig.store, &state));
+    ck_assert_uint_eq(state.findings.lost, 1);
+}
+
+START_TEST(store_on_a_larger_device_survives_the_loss_of_its_first_bytes)
+{
+    fill(16 * MIB, false);
+    ck_ok(rig.disk->backing.ops->resize(&rig.disk->backing, 40 * MIB));
+    rig.disk->backing.is_device = true;
+    ck_ok(rig_open(LOG_WRITE));
+    rig_close();
+    disk_damage(rig.disk, 0, 32);
+    ck_ok(rig_open(LOG_WRITE));
+    check_all();
+}
+
 START_TEST(die_that_is_dead_for_good_is_masked_and_another_can_be_lost)
 {
     fill(256 * MIB, false);
@@ -223,5 +249,7 @@ void add_healing_tests(TCase *tests)
     tcase_add_test(tests, background_heals_what_nobody_reads);
     tcase_add_test(tests, two_lost_dies_cost_only_their_own_data);
     tcase_add_loop_test(tests, die_that_is_dead_for_good_is_masked_and_another_can_be_lost, 0, 4);
+    tcase_add_test(tests, read_only_scrub_after_a_crash_looks_at_the_tail_too);
+    tcase_add_test(tests, store_on_a_larger_device_survives_the_loss_of_its_first_bytes);
     tcase_add_test(tests, full_store_is_healed_too);
 }

@@ -80,6 +80,68 @@ START_TEST(failed_programs_and_erases_lose_nothing)
     ck_assert_uint_eq(findings.rebuilt + findings.lost, 0);
 }
 
+/* A block that fails in the last of a segment's data costs it its parity. */
+START_TEST(clean_close_leaves_parity_everywhere_however_many_programs_fail)
+{
+    rig_start_as((struct flash_params){
+        .image_bytes = 64 * MIB,
+        .parity_dies = 1,
+        .ageing = {.endurance = 3000, .seed = (uint64_t)_i, .failure_ppm = 400000}});
+    put_noise(LIVE_VIEW, "f", 1, 3 * FILE_BYTES);
+    rig_close();
+    ck_ok(rig_open(LOG_READ));
+    ck_assert_uint_gt(blocks_of_grade(GRADE_RETIRED), 0);
+    ck_assert_uint_eq(health().weak_segments, 0);
+    check_file();
+}
+
+START_TEST(failed_program_without_parity_or_spares_is_no_end)
+{
+    rig_start_as((struct flash_params){
+        .image_bytes = 64 * MIB,
+        .ageing = {.endurance = 3000, .seed = (uint64_t)_i, .failure_ppm = 400000}});
+    put_noise(LIVE_VIEW, "f", 1, 5 * FILE_BYTES);
+    rig_remount();
+    ck_ok(check_noise(at(LIVE_VIEW, "f"), 1, 0, 5 * FILE_BYTES));
+}
+
+/* They are too mild to fail a test, and so count towards the levels and the growth. */
+START_TEST(mild_accidents_retire_no_sound_block)
+{
+    struct random random = {1};
+    start((struct ageing){0});
+    for (int round = 0; round < 6; round++) {
+        rig_close();
+        for (uint64_t number = 0; number < disk_pages(rig.disk); number++) {
+            uint8_t page[FLASH_PAGE_BYTES];
+            if (!random_one_in(&random, 4U << _i))
+                continue;
+            ck_ok(backing_read(&rig.disk->backing, number * sizeof page, page, sizeof page));
+            page[random_below(&random, sizeof page)] ^= 1;
+            ck_ok(backing_write(&rig.disk->backing, number * sizeof page, page, sizeof page));
+        }
+        ck_ok(rig_open(LOG_WRITE));
+        ck_assert_uint_gt(scrub().corrected, 0);
+        ck_ok(churn());
+    }
+    ck_assert_uint_eq(blocks_of_grade(GRADE_RETIRED), 0);
+}
+
+START_TEST(flash_that_wears_out_within_an_hour_still_keeps_its_data_for_90_days)
+{
+    static const uint8_t piece[64 * KIB];
+    start((struct ageing){.endurance = 25, .seed = (uint64_t)_i});
+    while (try_write(at(LIVE_VIEW, "hot"), 0, piece, sizeof piece) == 0)
+        rig_wait(100 * NS_PER_MS);
+    ck_assert(status().log.is_worn_out && !health().has_measured_growth);
+    ck_assert_double_le(status().log.wear_mean, 3 * 25);
+    rig_close();
+    rig.env.now_ns += 90 * NS_PER_DAY;
+    ck_ok(rig_open(LOG_READ));
+    ck_assert(status().log.is_worn_out);
+    check_file();
+}
+
 /* The blocks are good enough for 90 days, but their data is far older. */
 START_TEST(old_data_makes_its_block_suspect_across_a_crash_and_a_trial_clears_it)
 {
@@ -170,6 +232,12 @@ void add_retiring_tests(TCase *tests)
     tcase_add_checked_fixture(tests, NULL, rig_stop);
     tcase_add_loop_test(tests, bad_blocks_are_remapped_or_else_masked_and_stay_so, 0, 2);
     tcase_add_loop_test(tests, failed_programs_and_erases_lose_nothing, 0, 4);
+    tcase_add_loop_test(tests, clean_close_leaves_parity_everywhere_however_many_programs_fail, 0,
+                        8);
+    tcase_add_loop_test(tests, failed_program_without_parity_or_spares_is_no_end, 0, 6);
+    tcase_add_loop_test(tests, mild_accidents_retire_no_sound_block, 0, 3);
+    tcase_add_loop_test(tests, flash_that_wears_out_within_an_hour_still_keeps_its_data_for_90_days,
+                        0, 3);
     tcase_add_test(tests, old_data_makes_its_block_suspect_across_a_crash_and_a_trial_clears_it);
     tcase_add_test(tests, forecast_retires_the_blocks_that_are_truly_the_worst);
     tcase_add_test(tests, ordinary_reads_measure_blocks_and_raise_doubt);
