@@ -8,10 +8,14 @@ AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wstrict-proto
 
 bin_PROGRAMS =
 noinst_LTLIBRARIES =
-EXTRA_DIST = bootstrap LICENSE README.md docs examples
+EXTRA_DIST = bootstrap LICENSE README.md docs examples bench
 
 include lib/local.am
 include fuse/local.am
 include src/local.am
 include man/local.am
 include tests/local.am
+
+.PHONY: bench
+bench: all
+	@PATH='$(abs_builddir)':"$$PATH" $(abs_srcdir)/bench/mirror.sh

@@ -27,6 +27,7 @@ struct daemon {
     const struct mount_options *options;
     struct backing *backing;
     struct store *store;
+    struct mirror *mirror; /* or NULL */
     struct fs *fs;
     struct fuse_session *session;
     struct fs_owner owner;

@@ -7,6 +7,7 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -56,6 +57,28 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
     return result;
 }
 
+static int serve_mirrored(struct daemon *daemon, const char *directory, struct error *error)
+{
+    struct mirror_config config = daemon->options->mirror;
+    if (config.address.host[0] != '\0' && daemon->options->read_only)
+        env_report(store_env(daemon->store), "is read-only, so its mirror is left alone");
+    if (config.address.host[0] == '\0' || daemon->options->read_only)
+        return serve_store(daemon, directory, error);
+    struct mirror_key *key;
+    int result = mirror_key_load(daemon->options->mirror_key, &key, error);
+    config.key = key;
+    if (result == 0)
+        result = mirror_start(daemon->store, &config, &daemon->mirror, error);
+    if (result == 0) {
+        result = serve_store(daemon, directory, error);
+        backing_path_closing(daemon->backing);
+        (void)store_put_down(daemon->store); /* at worst, transactions count as interrupted */
+        mirror_stop(daemon->mirror);
+    }
+    sodium_free(key);
+    return result;
+}
+
 static int open_backing(const char *image, const struct env *env, struct mount_options *options,
                         struct backing **backing, struct error *error)
 {
@@ -97,7 +120,7 @@ static int serve_image(const char *image, const char *directory, const struct en
     daemon.backing = backing;
     result = open_store(&daemon, env, options, error);
     if (result == 0) {
-        result = serve_store(&daemon, directory, error);
+        result = serve_mirrored(&daemon, directory, error);
         backing_path_closing(backing);
         int closed = store_close(daemon.store);
         if (result == 0 && closed < 0)

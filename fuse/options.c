@@ -10,6 +10,7 @@
 #include <string.h>
 
 #define FSNAME "fsname="
+#define TIMEOUT_S_MAX 3600
 #define RETENTION_NS_MAX (3650 * NS_PER_DAY)
 
 /* In these lists, one that ends in = or - stands for all that start so. */
@@ -90,22 +91,65 @@ static int take_forecast(const char *option, const char *value, struct media_pol
     return refuse(option, "takes linear, exponential or off", error);
 }
 
+static int take_path(const char *option, const char *value, char path[PATH_MAX],
+                     struct error *error)
+{
+    if (value[0] == '\0' || strlen(value) >= PATH_MAX)
+        return refuse(option, "takes the path of a file", error);
+    snprintf(path, PATH_MAX, "%s", value);
+    return 0;
+}
+
+static int take_mirror(const char *option, const char *value, struct mirror_config *mirror,
+                       struct error *error)
+{
+    if (is(option, "mirror="))
+        return text_is_printable(value) && address_parse(value, &mirror->address)
+                   ? 0
+                   : refuse(option, "takes HOST:PORT", error);
+    if (is(option, "mirror_mode=")) {
+        mirror->is_strict = is(value, "strict");
+        return mirror->is_strict || is(value, "default")
+                   ? 0
+                   : refuse(option, "takes strict or default", error);
+    }
+    char *end;
+    unsigned long seconds = strtoul(value, &end, 10);
+    if (seconds < 1 || seconds > TIMEOUT_S_MAX || !(is(end, "") || is(end, "s")))
+        return refuse(option, "takes seconds, from 1 to 3600", error);
+    mirror->timeout_ns = (int64_t)seconds * NS_PER_S;
+    return 0;
+}
+
+static int check_mirror(const struct mount_options *options, struct error *error)
+{
+    bool has_mirror = options->mirror.address.host[0] != '\0';
+    if (has_mirror && options->mirror_key[0] == '\0')
+        return refuse("mirror", "needs mirror_key=KEYFILE too", error);
+    if (!has_mirror && (options->mirror_key[0] != '\0' || options->mirror.is_strict))
+        return refuse(options->mirror.is_strict ? "mirror_mode" : "mirror_key",
+                      "needs mirror=HOST:PORT too", error);
+    return 0;
+}
+
 static int take(const char *option, struct mount_options *options, struct error *error)
 {
     const char *equals = strchr(option, '=');
     const char *value = equals ? equals + 1 : "";
     if (is_among(option, passed_on, COUNT_OF(passed_on)))
         return pass_on(option, equals ? value : NULL, options, error);
+    if (is(option, "passfile="))
+        return take_path(option, value, options->passfile, error);
+    if (is(option, "mirror_key="))
+        return take_path(option, value, options->mirror_key, error);
+    if (is(option, "mirror=") || is(option, "mirror_mode=") || is(option, "mirror_timeout="))
+        return take_mirror(option, value, &options->mirror, error);
     if (is(option, "forecast="))
         return take_forecast(option, value, &options->policy, error);
     if (is(option, "retention=")) {
         if (!duration_parse(value, &options->policy.retention_ns) ||
             options->policy.retention_ns > RETENTION_NS_MAX)
             return refuse(option, "takes a time such as 90d or 12w, up to 3650 days", error);
-    } else if (is(option, "passfile=")) {
-        if (value[0] == '\0' || strlen(value) >= sizeof options->passfile)
-            return refuse(option, "takes the path of a file", error);
-        snprintf(options->passfile, sizeof options->passfile, "%s", value);
     } else if (is(option, "salvage")) {
         options->salvages = true;
     } else if (is(option, "sloppy")) {
@@ -137,6 +181,7 @@ int options_parse(const char *list, const char *image, struct mount_options *opt
                   struct error *error)
 {
     *options = (struct mount_options){.policy = MEDIA_POLICY_DEFAULT,
+                                      .mirror.timeout_ns = MIRROR_TIMEOUT_NS_DEFAULT,
                                       .container = STORE_FIRST_CONTAINER,
                                       .for_kernel = strdup("default_permissions,subtype=vofs")};
     size_t size = sizeof FSNAME + strlen(image) + strlen(list);
@@ -151,5 +196,7 @@ int options_parse(const char *list, const char *image, struct mount_options *opt
         result = take(option, options, error);
     }
     free(option);
+    if (result == 0)
+        result = check_mirror(options, error);
     return result == 0 && options->salvages ? options_make_read_only(options) : result;
 }

@@ -2,7 +2,7 @@
 #ifndef VOFS_FUSE_OPTIONS_H
 #define VOFS_FUSE_OPTIONS_H
 
-#include "store/store.h"
+#include "mirror/client.h"
 
 #include <limits.h>
 
@@ -14,7 +14,9 @@ struct mount_options {
     bool is_sloppy;    /* passes over unknown options from here on */
     uint32_t max_read; /* or 0 */
     struct media_policy policy;
-    char passfile[PATH_MAX]; /* or empty */
+    char passfile[PATH_MAX];     /* or empty */
+    struct mirror_config mirror; /* without a host if there is none, and without its key */
+    char mirror_key[PATH_MAX];
     char container[STORE_NAME_MAX + 1];
     char *for_kernel; /* the list for libfuse; to be freed, even after a failure */
 };

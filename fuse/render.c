@@ -57,13 +57,26 @@ static json_t *undo_json(struct daemon *daemon)
                                                 : json_null();
 }
 
+static json_t *mirror_json(struct daemon *daemon)
+{
+    if (!daemon->mirror)
+        return json_null();
+    const struct mirror_config *config = &daemon->options->mirror;
+    struct mirror_status status = mirror_status(daemon->mirror);
+    return json_pack("{ss sI ss ss si sI}", "state", status.state, "last_resync_bytes",
+                     (json_int_t)status.last_resync_bytes, "mode",
+                     config->is_strict ? "strict" : "default", "host", config->address.host, "port",
+                     (int)strtol(config->address.port, NULL, 10), "epoch",
+                     (json_int_t)status.epoch);
+}
+
 static json_t *status_json(struct daemon *daemon)
 {
     struct fs_status status = fs_status(daemon->fs, true);
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
     /* clang-format off */
-    return json_pack("{si so ss sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI sn so}",
+    return json_pack("{si so ss sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so}",
         "pid", (int)getpid(),
         "image", text_json(daemon->image),
         "container", daemon->options->container,
@@ -87,7 +100,7 @@ static json_t *status_json(struct daemon *daemon)
             "mean", store->log.wear_mean,
             "max", (json_int_t)store->log.wear_max,
         "unechoed_segments", (json_int_t)store->log.unechoed_segments,
-        "mirror",
+        "mirror", mirror_json(daemon),
         "last_message", message.text[0] ? text_json(message.text) : json_null());
     /* clang-format on */
 }

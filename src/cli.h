@@ -46,6 +46,8 @@ enum option_id {
     OPTION_ISOLATION,
     OPTION_JSON,
     OPTION_KEEP,
+    OPTION_KEY,
+    OPTION_LISTEN,
     OPTION_NAME,
     OPTION_NEW_PASSFILE,
     OPTION_NUL,
@@ -84,6 +86,7 @@ static inline struct env env_of(const struct call *call)
 typedef enum exit_status command_function(const struct call *call);
 
 command_function run_mkfs, run_grow, run_passwd, run_fsck, run_export, run_mount, run_unmount;
+command_function run_mirror_keygen, run_mirror_serve, run_mirror_promote;
 command_function run_flash_info, run_flash_age, run_flash_damage;
 command_function run_snapshot_create, run_snapshot_list, run_snapshot_delete;
 command_function run_txn_begin, run_txn_commit, run_txn_abort, run_txn_list;

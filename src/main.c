@@ -43,6 +43,8 @@ static const struct option long_options[] = {
     LONG(ISOLATION, "isolation", required_argument),
     LONG(JSON, "json", no_argument),
     LONG(KEEP, "keep", no_argument),
+    LONG(KEY, "key", required_argument),
+    LONG(LISTEN, "listen", required_argument),
     LONG(NAME, "name", required_argument),
     LONG(NEW_PASSFILE, "new-passfile", required_argument),
     LONG(NUL, "null", no_argument),

@@ -35,7 +35,8 @@ static const char *explain(int code)
     case ESTALE:
         return "it went away meanwhile; try again";
     case EIO:
-        return "input/output error; 'vofs status' tells if the host has failed, and 'vofs fsck' "
+        return "input/output error; 'vofs status' tells if the host or the mirror has failed, and "
+               "'vofs fsck' "
                "if the image is damaged";
     default:
         return strerror(-code);

@@ -48,6 +48,13 @@ enum exit_status run_status(const struct call *call)
     if (json_is_integer(json_object_get(status, "undo_version")))
         printf("undo           'vofs rollback %lld' undoes the last rollback\n",
                number_of(status, "undo_version"));
+    const json_t *mirror = json_object_get(status, "mirror");
+    if (json_is_object(mirror))
+        printf(
+            "mirror         %s, %s mode, at %s port %lld; epoch %lld; the last catch-up sent %s\n",
+            text_of(mirror, "state"), text_of(mirror, "mode"), text_of(mirror, "host"),
+            number_of(mirror, "port"), number_of(mirror, "epoch"),
+            size_of(mirror, "last_resync_bytes").text);
     print_text("last message", status, "last_message");
     json_decref(status);
     return STATUS_DONE;

@@ -108,6 +108,8 @@ int fs_open(struct store *store, const char *container, struct fs_owner owner, s
         result = make_root(self, owner);
     if (result == 0 && !read_only)
         result = orphans_reap_all(self);
+    if (result == -EROFS && self->container && fs_status(self, false).store.log.is_worn_out)
+        result = 0;
     if (result < 0) {
         free(self);
         return result;

@@ -7,12 +7,7 @@
 
 #include <assert.h>
 #include <errno.h>
-#include <lz4.h>
 #include <stdlib.h>
-
-enum {
-    COMPRESS_FROM_BYTES = 1024
-};
 
 struct change {
     struct view *view;
@@ -103,7 +98,7 @@ static struct log_record record_of(const struct batch *batch, const struct chang
         .payload = change->borrowed ? change->borrowed : name + change->name_length};
 }
 
-/* Keeps the compressed form where it saves an eighth. `packed` gets the bytes. */
+/* `packed` gets the bytes. */
 static int compress(struct log_record *records, size_t count, struct buffer *packed)
 {
     size_t total = 0;
@@ -112,21 +107,11 @@ static int compress(struct log_record *records, size_t count, struct buffer *pac
             total += records[i].value_length;
     if (total == 0)
         return 0;
-    char *out = buffer_extend(packed, total);
+    uint8_t *out = buffer_extend(packed, total);
     if (!out)
         return -ENOMEM;
-    for (size_t i = 0; i < count; i++) {
-        int plain = (int)records[i].value_length;
-        if (plain < COMPRESS_FROM_BYTES)
-            continue;
-        int length = LZ4_compress_default(records[i].payload, out, plain, plain - plain / 8);
-        if (length > 0) {
-            records[i].flags |= FLAG_COMPRESSED;
-            records[i].payload = out;
-            records[i].payload_length = (uint32_t)length;
-            out += length;
-        }
-    }
+    for (size_t i = 0; i < count; i++)
+        out += value_compress(&records[i], out);
     return 0;
 }
 
@@ -179,6 +164,8 @@ static int write_group(struct store *store, struct change *changes, struct log_r
     int result = prepare(store, changes, records, count);
     if (result == 0)
         result = log_append_group(store->log, records, count);
+    if (result == 0 && store->tap)
+        store->tap->group(store->tap->context, records, count);
     if (result == 0)
         publish(changes, records, count);
     else

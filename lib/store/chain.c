@@ -6,16 +6,7 @@
 
 static uint32_t length_of(const struct chain_entry *entry, uint32_t blocks)
 {
-    if (blocks == entry->mask)
-        return entry->value_length;
-    uint32_t length = 0;
-    uint32_t from = 0;
-    for (uint32_t rest = entry->mask; rest != 0 && from < entry->value_length; rest &= rest - 1) {
-        if (blocks >> lowest_bit(rest) & 1)
-            length += min_u32(STORE_BLOCK_BYTES, entry->value_length - from);
-        from += STORE_BLOCK_BYTES;
-    }
-    return length;
+    return value_length_of(entry->mask, entry->value_length, blocks);
 }
 
 uint32_t entry_live_length(const struct chain_entry *entry)
@@ -127,7 +118,7 @@ void entry_repoint(struct chain_entry *entry, const struct log_record *copy)
     describe(entry, copy, entry->live & copy->mask);
 }
 
-bool entry_trim(struct chain_entry **link, uint32_t mask)
+bool entry_cede(struct chain_entry **link, uint32_t mask)
 {
     struct chain_entry *entry = *link;
     if ((entry->live & mask) == 0)
@@ -142,6 +133,15 @@ bool entry_trim(struct chain_entry **link, uint32_t mask)
     leave_version(entry);
     free(entry);
     return true;
+}
+
+bool entry_trim(struct chain_entry **link, uint32_t mask)
+{
+    const struct chain_entry *entry = *link;
+    const struct store_tap *tap = entry->version->container->store->tap;
+    if (tap && (entry->live & mask) != 0)
+        tap->death(tap->context, entry->lsn, entry->live & mask);
+    return entry_cede(link, mask);
 }
 
 void entry_hand_over(struct chain_entry *entry, struct version *version)

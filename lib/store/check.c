@@ -78,7 +78,7 @@ const char *store_check(const struct store *store)
     for (uint32_t id = 0; id < store->container_limit && !audit.broken; id++)
         if (store->containers[id])
             audit.broken = check_views(store->containers[id]);
-    if (!audit.broken && (audit.held_bytes != log_usage(store->log, false).held_bytes ||
+    if (!audit.broken && (audit.held_bytes != store_status(store, false).log.held_bytes ||
                           audit.reserve_bytes != store->delete_reserve_bytes ||
                           audit.history_bytes != store->history_bytes))
         return "the space accounts do not match the entries";

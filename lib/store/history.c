@@ -119,7 +119,8 @@ int history_catch_up(struct container *container)
 int store_keep_history(struct container *container)
 {
     container->keeps_history = true;
-    return history_catch_up(container);
+    int result = history_catch_up(container);
+    return result == -EROFS ? 0 : result; /* its flash may wear out at this very write */
 }
 
 void history_load(struct container *container)

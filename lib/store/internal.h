@@ -15,20 +15,11 @@
 #include "store/fact.h"
 #include "store/store.h"
 #include "store/table.h"
+#include "store/tap.h"
+#include "store/value.h"
 
 #include <pthread.h>
 #include <sys/queue.h>
-
-/* A record's flags. */
-enum {
-    KIND_VALUE = 0,
-    KIND_TOMBSTONE = 1,
-    KIND_LOST = 2, /* stands for blocks that were found damaged, so that reading them fails */
-    KIND_MASK = 3,
-    FLAG_COMPRESSED = 1 << 4,
-    FLAG_PRIVATE = 1 << 5, /* written in a transaction */
-    FLAGS_KNOWN = KIND_MASK | FLAG_COMPRESSED | FLAG_PRIVATE,
-};
 
 /* Container 0 holds the facts about the others. */
 enum {
@@ -159,6 +150,11 @@ struct worker {
     bool started, woken, stopping;
 };
 
+struct roster {
+    struct buffer listings;
+    lsn_t end;
+};
+
 struct store {
     const struct env *env;
     struct flash *flash;
@@ -183,6 +179,13 @@ struct store {
     uint64_t history_bytes;
     uint64_t last_span;
     bool needs_weighing;
+
+    const struct store_tap *tap; /* or NULL */
+    struct ledger ledger;
+    struct roster *roster; /* as it was when the store was opened */
+    uint64_t voids_loaded;
+    uint32_t blocks_loaded; /* all masks together */
+    bool is_put_down;
 
     bool was_worn_out; /* so it was opened for reading instead */
     struct patrol {
@@ -228,6 +231,8 @@ void entry_insert(struct chain_entry *entry, struct chain_entry **link, struct o
 /* Points an entry at a copy of its live blocks. */
 void entry_repoint(struct chain_entry *entry, const struct log_record *copy);
 /* Takes blocks from an entry, and frees it if none is left. Returns whether it did. */
+bool entry_cede(struct chain_entry **link, uint32_t mask);
+/* The same for blocks that die. */
 bool entry_trim(struct chain_entry **link, uint32_t mask);
 void entry_hand_over(struct chain_entry *entry, struct version *version);
 struct chain_entry **entry_link(const struct chain_entry *entry);
@@ -251,7 +256,11 @@ uint32_t delete_reserve(uint32_t kind, uint16_t name_length, uint32_t value_leng
 
 /* read.c */
 /* Reads a range of an entry's value, in which its blocks lie side by side. */
-int entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length);
+typedef int entry_reader(const struct chain_entry *entry, uint32_t offset, void *bytes,
+                         uint32_t length);
+entry_reader entry_read_stored;
+/* The same, but what is damaged is fetched from the mirror, if there is one. */
+entry_reader entry_read;
 
 /* version.c */
 struct version *version_new(struct container *container);
@@ -373,7 +382,22 @@ void collect_forks(struct store *store);
 /* Does the collector's work on a table that was just loaded, in one pass. */
 int settle_table(struct store *store);
 
+/* role.c */
+#define STORE_LOAD_AGAIN (-ERESTART)
+bool role_voids(const struct store *store, const struct log_record *record);
+/* After the replay. If that was done without the roster, it sets it and asks for another. */
+int role_load(struct store *store, struct error *error);
+/* Before anything else is written. */
+int role_take_up(struct store *store);
+
+/* maintain.c */
+/* Syncs here, unless everything below `lsn` has become durable while waiting for its turn. */
+int sync_below(struct store *store, lsn_t lsn);
+
 /* move.c */
+/* Makes `copy` a plain record of these blocks, in `payload`, but for those that are damaged. */
+int entry_gather(const struct chain_entry *entry, uint32_t blocks, entry_reader *read,
+                 uint8_t *payload, struct log_record *copy);
 int move_record(void *context, const struct log_record *record);
 bool record_is_vital(void *context, const struct log_record *record);
 
@@ -383,7 +407,6 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
                 enum store_claim claim, bool can_wait);
 
 /* load.c */
-bool record_is_sound(const struct store *store, const struct log_record *record);
 int load_record(void *context, const struct log_record *record);
 int load_containers(struct store *store);
 

@@ -11,22 +11,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-bool record_is_sound(const struct store *store, const struct log_record *record)
-{
-    uint32_t kind = record->flags & KIND_MASK;
-    if ((record->flags & ~FLAGS_KNOWN) != 0 || kind > KIND_LOST ||
-        record->container >= STORE_CONTAINERS_MAX || record->stamp < FIRST_VERSION ||
-        record->stamp >= VERSION_MAX || record->mask == 0 || (record->mask & ~store->all_blocks))
-        return false;
-    if (record->container == FACTS_CONTAINER &&
-        (record->stamp != FIRST_VERSION || (record->flags & FLAG_PRIVATE)))
-        return false;
-    uint32_t most = kind == KIND_VALUE ? count_bits(record->mask) * STORE_BLOCK_BYTES : 0;
-    return record->value_length <= most &&
-           (record->flags & FLAG_COMPRESSED ? record->payload_length < record->value_length
-                                            : record->payload_length == record->value_length);
-}
-
 static struct container *container_for(struct store *store, uint32_t id)
 {
     return store->containers[id] ? store->containers[id] : container_new(store, id);
@@ -56,8 +40,15 @@ static struct stamp *stamp_for(struct container *container, version_t number)
 int load_record(void *context, const struct log_record *record)
 {
     struct store *store = context;
-    if (!record_is_sound(store, record))
+    if (is_of_ledger(record))
+        return ledger_replay(&store->ledger, record);
+    if (role_voids(store, record)) {
+        store->voids_loaded++;
+        return 0;
+    }
+    if (!record_is_sound(record, store->all_blocks))
         return -EBADMSG;
+    store->blocks_loaded |= record->mask;
     struct container *container = container_for(store, record->container);
     struct stamp *stamp = container ? stamp_for(container, record->stamp) : NULL;
     struct store_key key = record_key(record);
@@ -295,6 +286,8 @@ int load_containers(struct store *store)
     /* The budget must not count what is dead. */
     if (result == 0)
         result = settle_table(store);
+    if (result == 0)
+        result = role_take_up(store);
     if (result == 0 && store->mode == LOG_REPAIR)
         result = store_apply(store, &loader.rejected, CLAIM_CONTROL);
     batch_free(&loader.rejected);

@@ -23,8 +23,7 @@ static int64_t now_ns(const struct store *store)
     return store->env->steady_ns(store->env->context);
 }
 
-/* Syncs unless everything below `lsn` has become durable while waiting for its turn. */
-static int sync_below(struct store *store, lsn_t lsn)
+int sync_below(struct store *store, lsn_t lsn)
 {
     pthread_mutex_lock(&store->sync_mutex);
     store_lock_write(store);
@@ -32,6 +31,9 @@ static int sync_below(struct store *store, lsn_t lsn)
     if (log_durable_lsn(store->log) < lsn) {
         struct log_sync sync;
         store->pending_since_ns = now_ns(store);
+        if (store->tap && log_is_writable(store->log))
+            store->tap->syncing(store->tap->context, log_next_lsn(store->log),
+                                log_durable_lsn(store->log));
         result = log_sync_begin(store->log, &sync);
         if (result == 0) {
             store_unlock_write(store);
@@ -55,8 +57,10 @@ int store_sync(struct store *store)
     store_lock_read(store);
     lsn_t lsn = log_next_lsn(store->log);
     bool durable = log_durable_lsn(store->log) >= lsn;
+    const struct store_tap *tap = store->tap;
     store_unlock_read(store);
-    return durable ? 0 : sync_below(store, lsn);
+    int result = durable ? 0 : sync_below(store, lsn);
+    return result == 0 && tap ? tap->synced(tap->context, lsn) : result;
 }
 
 static int retire_step(struct store *store, bool eager)

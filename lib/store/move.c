@@ -37,17 +37,17 @@ static int append(struct store *store, struct chain_entry *entry, struct log_rec
     return result;
 }
 
-/* Packs the live blocks side by side, and leaves out those that are damaged. */
-static int gather(const struct chain_entry *entry, uint8_t *payload, struct log_record *copy)
+int entry_gather(const struct chain_entry *entry, uint32_t blocks, entry_reader *read,
+                 uint8_t *payload, struct log_record *copy)
 {
     copy->flags &= (uint8_t)~FLAG_COMPRESSED;
     copy->mask = 0;
     copy->value_length = 0;
-    for (uint32_t rest = entry->live; rest != 0; rest &= rest - 1) {
+    for (uint32_t rest = blocks; rest != 0; rest &= rest - 1) {
         uint32_t block = lowest_bit(rest);
         uint32_t from = count_bits(entry->mask & bit_run(0, block)) * STORE_BLOCK_BYTES;
         uint32_t to = count_bits(copy->mask) * STORE_BLOCK_BYTES;
-        int result = entry_read(entry, from, payload + to, STORE_BLOCK_BYTES);
+        int result = read(entry, from, payload + to, STORE_BLOCK_BYTES);
         if (result == -EBADMSG)
             continue;
         if (result < 0)
@@ -64,11 +64,7 @@ static int gather(const struct chain_entry *entry, uint8_t *payload, struct log_
 static int mark_lost(struct store *store, struct chain_entry *entry,
                      const struct log_record *record, uint32_t mask)
 {
-    struct log_record marker = *record;
-    marker.flags = (uint8_t)((record->flags & FLAG_PRIVATE) | KIND_LOST);
-    marker.mask = mask;
-    marker.value_length = 0;
-    marker.payload_length = 0;
+    struct log_record marker = value_lost(record, mask);
     struct chain_entry *lost = malloc(sizeof *lost);
     int result = lost ? append(store, entry, &marker) : -ENOMEM;
     if (result < 0) {
@@ -76,7 +72,7 @@ static int mark_lost(struct store *store, struct chain_entry *entry,
         return result;
     }
     entry_insert(lost, entry_link(entry), entry->object, entry->version, &marker, mask);
-    entry_trim(&lost->older, mask);
+    entry_cede(&lost->older, mask);
     object_weigh(lost->object);
     return 0;
 }
@@ -91,7 +87,7 @@ static int move_entry(struct store *store, struct chain_entry *entry,
         result = log_read(store->log, record->address, record_payload_offset(record->name_length),
                           payload, record->payload_length);
     if (result == -EBADMSG) {
-        result = gather(entry, payload, &copy);
+        result = entry_gather(entry, entry->live, entry_read, payload, &copy);
         uint32_t damaged = entry->live & ~copy.mask;
         if (result == 0 && damaged != 0)
             result = mark_lost(store, entry, record, damaged);
@@ -108,6 +104,8 @@ static int move_entry(struct store *store, struct chain_entry *entry,
 int move_record(void *context, const struct log_record *record)
 {
     struct store *store = context;
+    if (is_of_ledger(record))
+        return ledger_move(&store->ledger, store->log, record);
     struct object *object = object_of(store, record);
     if (object)
         object_tidy(store, object);

@@ -38,7 +38,8 @@ static int read_compressed(const struct chain_entry *entry, uint32_t offset, voi
     return result;
 }
 
-int entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
+int entry_read_stored(const struct chain_entry *entry, uint32_t offset, void *bytes,
+                      uint32_t length)
 {
     if (entry_kind(entry) == KIND_LOST)
         return -EBADMSG;
@@ -49,6 +50,32 @@ int entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, ui
         return 0;
     return entry->flags & FLAG_COMPRESSED ? read_compressed(entry, offset, bytes, stored)
                                           : read_payload(entry, offset, bytes, stored);
+}
+
+static int fetch(const struct store_tap *tap, const struct chain_entry *entry, uint32_t offset,
+                 void *bytes, uint32_t length)
+{
+    uint32_t first = offset / STORE_BLOCK_BYTES;
+    uint32_t count = div_up_u32(offset + length, STORE_BLOCK_BYTES) - first;
+    uint32_t blocks = 0;
+    for (uint32_t rest = entry->mask, nth = 0; rest != 0; rest &= rest - 1, nth++)
+        blocks |= nth >= first && nth < first + count ? bit_run(lowest_bit(rest), 1) : 0;
+    uint8_t *fetched = malloc((size_t)count * STORE_BLOCK_BYTES);
+    int result = fetched ? tap->fetch(tap->context, entry->lsn, blocks, fetched) : -ENOMEM;
+    if (result == 0)
+        memcpy(bytes, fetched + offset % STORE_BLOCK_BYTES, length);
+    free(fetched);
+    return result;
+}
+
+int entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
+{
+    const struct store_tap *tap = entry->version->container->store->tap;
+    int result = entry_read_stored(entry, offset, bytes, length);
+    if (!tap || length == 0 || (result != -EBADMSG && result != -EIO))
+        return result;
+    int fetched = fetch(tap, entry, offset, bytes, length);
+    return fetched == 0 || fetched == -ENOMEM ? fetched : result;
 }
 
 static const struct chain_entry *newest_value(const struct view *view, const struct store_key *key)

@@ -4,7 +4,9 @@
  *     the delete reserve, enough to delete every object even if snapshots keep them all
  *     a margin for what a delete needs in passing
  *     a margin for small changes and commits
- *     the room for data, which is what df shows */
+ *     the room for data, which is what df shows
+ *
+ * The ledger lives on the groomer's slack, so that a full store still fits once it is promoted. */
 #include "base/arith.h"
 #include "store/internal.h"
 
@@ -30,7 +32,7 @@ static uint64_t shortfall(const struct store *store, const struct demand *demand
     if (demand->claim == CLAIM_CONTROL)
         return 0;
     struct log_usage usage = log_usage(store->log, false);
-    uint64_t total = usage.held_bytes + demand->bytes;
+    uint64_t total = usage.held_bytes - store->ledger.held_bytes + demand->bytes;
     if (demand->claim != CLAIM_DELETE)
         total += store->delete_reserve_bytes + demand->reserve_bytes;
     return excess_u64(total, limit_of(&usage, demand->claim));
@@ -129,6 +131,7 @@ struct store_status store_status(const struct store *store, bool in_full)
         .log = log_usage(store->log, in_full),
     };
     status.capacity_bytes = limit_of(&status.log, CLAIM_GROW);
+    status.log.held_bytes -= store->ledger.held_bytes;
     status.log.is_worn_out |= store->was_worn_out;
     status.log.losses += store->rejected_facts;
     for (uint32_t id = 0; id < store->container_limit; id++) {

@@ -66,7 +66,8 @@ void count_written(struct stamp *stamp, struct object *object, const struct log_
 void count_erased(void *context, const struct log_record *record)
 {
     struct store *store = context;
-    if (!record_is_sound(store, record) || !store->containers[record->container])
+    if (!record_is_sound(record, store->all_blocks) || role_voids(store, record) ||
+        !store->containers[record->container])
         return; /* it was not counted either */
 
     struct store_key key = record_key(record);
@@ -86,21 +87,21 @@ void count_erased(void *context, const struct log_record *record)
         LIST_INSERT_HEAD(&store->spent, stamp, in_spent);
 }
 
-struct listing {
+struct stamp_list {
     struct buffer *stamps;
     int result;
 };
 
 static void list_one(const void *node, VISIT visit, void *context)
 {
-    struct listing *listing = context;
+    struct stamp_list *listing = context;
     if ((visit == postorder || visit == leaf) && listing->result == 0)
         listing->result = buffer_append(listing->stamps, node, sizeof(struct stamp *));
 }
 
 int stamps_list(const struct container *container, struct buffer *stamps)
 {
-    struct listing listing = {stamps, 0};
+    struct stamp_list listing = {stamps, 0};
     twalk_r(container->stamps, list_one, &listing);
     return listing.result;
 }

@@ -92,6 +92,8 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         result = log_replay(store->log);
     }
     if (result == 0)
+        result = role_load(store, error);
+    if (result == 0)
         result = load_containers(store);
     if (result == 0)
         result = for_each_container(store, take_up);
@@ -107,19 +109,20 @@ static int load(struct store *store, struct backing *backing, struct error *erro
 }
 
 static int open_once(struct backing *backing, const struct env *env, enum log_mode mode,
-                     struct store **store, struct error *error)
+                     struct roster *roster, struct store **store, struct error *error)
 {
     struct store *self = calloc(1, sizeof *self);
     if (!self)
         return -ENOMEM;
     self->env = env;
     self->mode = mode;
+    self->roster = roster;
     init_locks(self);
     int result = load(self, backing, error);
     if (result < 0) {
-        result = mode != LOG_READ && self->log && log_usage(self->log, false).is_worn_out
-                     ? MEDIA_WORN_OUT
-                     : result;
+        if (mode != LOG_READ && self->log && log_usage(self->log, false).is_worn_out)
+            result = MEDIA_WORN_OUT;
+        self->roster = NULL;
         store_abandon(self);
         return result;
     }
@@ -127,11 +130,24 @@ static int open_once(struct backing *backing, const struct env *env, enum log_mo
     return 0;
 }
 
+static void roster_free(struct roster *roster)
+{
+    if (roster)
+        buffer_free(&roster->listings);
+    free(roster);
+}
+
 int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
                struct store **store, struct error *error)
 {
-    int result = open_once(backing, env, mode, store, error);
-    if (result == MEDIA_WORN_OUT && (result = open_once(backing, env, LOG_READ, store, error)) == 0)
+    struct roster *roster = calloc(1, sizeof *roster);
+    int result = roster ? open_once(backing, env, mode, roster, store, error) : -ENOMEM;
+    if (result == STORE_LOAD_AGAIN)
+        result = open_once(backing, env, mode, roster, store, error);
+    if (result != 0)
+        roster_free(roster);
+    if (result == MEDIA_WORN_OUT &&
+        (result = store_open(backing, env, LOG_READ, store, error)) == 0)
         (*store)->was_worn_out = true;
     return result;
 }
@@ -140,6 +156,8 @@ void store_abandon(struct store *store)
 {
     worker_stop(store);
     free(store->patrol.test);
+    roster_free(store->roster);
+    ledger_free(&store->ledger);
     for (uint32_t id = 0; id < store->container_limit; id++)
         if (store->containers[id])
             container_free(store->containers[id]);
@@ -153,11 +171,20 @@ void store_abandon(struct store *store)
     free(store);
 }
 
-int store_close(struct store *store)
+int store_put_down(struct store *store)
 {
     worker_stop(store);
+    store_lock_write(store);
+    int result = store->is_put_down ? 0 : for_each_container(store, put_down);
+    store->is_put_down = true;
+    store_unlock_write(store);
+    return result;
+}
+
+int store_close(struct store *store)
+{
     /* Without the mark, open transactions count as interrupted; all else is still saved. */
-    int marked = for_each_container(store, put_down);
+    int marked = store_put_down(store);
     int result = log_finish(store->log);
     store_abandon(store);
     return result < 0 ? result : marked;
@@ -191,7 +218,8 @@ const struct env *store_env(const struct store *store)
 
 const uint8_t *store_secret(const struct store *store)
 {
-    return flash_secret(store->flash);
+    const struct identity *identity = &store->ledger.identity;
+    return identity->role != ROLE_NONE ? identity->secret : flash_secret(store->flash);
 }
 
 uint32_t store_value_max(const struct store *store)

@@ -55,6 +55,8 @@ typedef int store_visitor(void *context, const struct store_key *key);
 /* The backing and the env stay the caller's, and must outlive the store. */
 int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
                struct store **store, struct error *error);
+/* Writes the last records, ahead of store_close(). No change may follow. */
+int store_put_down(struct store *store);
 /* Makes everything durable, marks the end as clean, and frees the store whatever the result. */
 int store_close(struct store *store);
 /* Frees the store and writes nothing more, as if the process had died. */

@@ -169,16 +169,21 @@ void table_prune(struct table *table, struct object *object)
     free(object);
 }
 
+int table_walk_bucket(const struct table *table, size_t index, object_visitor *visit, void *context)
+{
+    int result = 0;
+    for (struct object *object = *bucket_at(table, index), *next; object && result == 0;
+         object = next) {
+        next = object->next_in_bucket;
+        result = visit(context, object);
+    }
+    return result;
+}
+
 int table_walk(const struct table *table, object_visitor *visit, void *context)
 {
-    for (size_t index = 0; index < table->round + table->split; index++) {
-        for (struct object *object = *bucket_at(table, index); object;) {
-            struct object *next = object->next_in_bucket;
-            int result = visit(context, object);
-            if (result != 0)
-                return result;
-            object = next;
-        }
-    }
-    return 0;
+    int result = 0;
+    for (size_t index = 0; index < table_buckets(table) && result == 0; index++)
+        result = table_walk_bucket(table, index, visit, context);
+    return result;
 }

@@ -47,6 +47,13 @@ void table_prune(struct table *table, struct object *object);
 
 /* Visits every object, in no order. Nonzero stops. */
 int table_walk(const struct table *table, object_visitor *visit, void *context);
+/* As the table grows, an object moves only to a later bucket. */
+int table_walk_bucket(const struct table *table, size_t index, object_visitor *visit,
+                      void *context);
+static inline size_t table_buckets(const struct table *table)
+{
+    return table->round + table->split;
+}
 /* Visits the head's members in order, from the name in `from`. Nonzero stops. */
 int family_walk(const struct object *head, const struct store_key *from, object_visitor *visit,
                 void *context);

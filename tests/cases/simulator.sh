@@ -4,7 +4,7 @@
 scenario() {
     local summary
     summary=$(simulate "$@")
-    note "$summary"
+    note "${summary//$'\n'/; }"
 }
 
 test_power_cut_at_every_change() {
@@ -41,4 +41,8 @@ test_damage_that_heals_with_crashes_on_the_way() {
 
 test_blocks_that_fail_and_wear_out_with_crashes_on_the_way() {
     scenario ageing 2500
+}
+
+test_mirror_with_outages_crashes_and_takeovers() {
+    scenario mirror 2500
 }

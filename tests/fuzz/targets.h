@@ -16,8 +16,12 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 6
+    FUZZ_TARGETS = 7
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
+
+/* protocol.c */
+bool run_protocol(const uint8_t *input, size_t length);
+void seed_protocol(struct buffer *input);
 
 #endif

@@ -170,10 +170,12 @@ void crash_check_present(struct sim *sim)
 void crash_resume(struct sim *sim, struct disk *disk)
 {
     crash_check_cuts(sim);
+    pair_detach(sim, false);
     mounted_abandon(&sim->mounted);
     const struct moment *moment = recover(sim, disk, &sim->env.env, &sim->mounted, 0);
     history_restart(sim, &moment->model);
     points_note(sim);
+    pair_attach(sim);
     disk->is_choppy = sim->disk->is_choppy;
     if (!sim->disk->has_struck) {
         disk->fault = sim->disk->fault;

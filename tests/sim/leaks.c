@@ -14,7 +14,7 @@ enum {
 
 static void must(const struct sim *sim, int result)
 {
-    if (result < 0)
+    if (result < 0 && !wear_is_out(sim))
         sim_fail(sim, "it fails: %s", strerror(-result));
 }
 
@@ -79,6 +79,6 @@ void leaks_check(struct sim *sim, uint64_t used_when_empty)
     table_walk(&sim->mounted.store->table, count_needed, &needed);
     uint64_t allowed = used_when_empty + status.tombstone_bytes + needed.outcome_bytes +
                        min_u64(needed.other_bytes, OTHER_BYTES_MAX);
-    if (status.used_bytes > allowed)
+    if (status.used_bytes > allowed && !wear_is_out(sim))
         sim_fail(sim, "%ju bytes stay in use", (uintmax_t)(status.used_bytes - allowed));
 }

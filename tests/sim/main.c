@@ -52,6 +52,11 @@ static void ageing(uint64_t seed, struct tally *tally)
     sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, fate}, tally);
 }
 
+static void mirror(uint64_t seed, struct tally *tally)
+{
+    sim_run(&(struct plan){seed, 600, 0, 60, FAULT_NONE, -1, FLASH_MIRRORED}, tally);
+}
+
 static void failing_allocations(uint64_t seed, struct tally *tally)
 {
     struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, FLASH_SOUND};
@@ -64,15 +69,11 @@ static const struct {
     void (*run)(uint64_t seed, struct tally *tally);
     bool counts_faults;
 } scenarios[] = {
-    {"every-cut", every_cut, false},
-    {"long-run", long_run, false},
-    {"mkfs", sim_format, false},
-    {"failing-host", failing_host, true},
-    {"lying-host", lying_host, true},
-    {"damage", damage, true},
-    {"healing", healing, true},
-    {"ageing", ageing, false},
-    {"no-memory", failing_allocations, true},
+    {"every-cut", every_cut, false},  {"long-run", long_run, false},
+    {"mkfs", sim_format, false},      {"failing-host", failing_host, true},
+    {"lying-host", lying_host, true}, {"damage", damage, true},
+    {"healing", healing, true},       {"ageing", ageing, false},
+    {"mirror", mirror, false},        {"no-memory", failing_allocations, true},
 };
 
 int main(int argc, char **argv)
@@ -102,5 +103,9 @@ int main(int argc, char **argv)
            tally.faults, tally.damage_found, tally.losses, tally.steps, tally.commits,
            tally.conflicts, tally.points, tally.refusals, tally.erases, tally.retired,
            tally.worn_out);
+    if (tally.catch_ups > 0)
+        printf("%" PRIu64 " of those states were the mirror's; %" PRIu64 " catch-ups, %" PRIu64
+               " takeovers\n",
+               tally.mirror_states, tally.catch_ups, tally.takeovers);
     return 0;
 }

@@ -143,18 +143,21 @@ static int remount(struct sim *sim)
     uint64_t held = fs_status(sim->mounted.fs, false).store.log.held_bytes;
     bool harms = sim->plan.fate == FLASH_GETS_HARMED && !sim->is_harmed;
     fs_close(sim->mounted.fs);
+    pair_detach(sim, true);
     int result = store_close(sim->mounted.store);
     sim->mounted = (struct mounted){0};
     if (result == 0 && harms)
         wear_harm(sim);
     uint64_t grown = sim->disk->backing.size_bytes + shape_row_bytes(&sim->params) / 2 * 3;
-    if (result == 0 && grown < ROWS_MAX * shape_row_bytes(&sim->params) &&
+    if (result == 0 && !sim->pair && grown < ROWS_MAX * shape_row_bytes(&sim->params) &&
         random_one_in(&sim->random, 4))
         result = superblock_grow(&sim->disk->backing, &sim->env.env, grown, &(struct error){0});
     if (result == 0)
         result = mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE);
     if (result == 0 && sim->mounted.loaded_bytes > held + REMOUNT_BYTES_MAX)
         sim_fail(sim, "dead records hold space again");
+    if (result == 0)
+        pair_attach(sim);
     return result;
 }
 
@@ -243,6 +246,7 @@ static void start(struct sim *sim)
         ballast_add(sim);
     if (fs_sync(sim->mounted.fs) < 0)
         sim_fail(sim, "the new store cannot be synced");
+    pair_start(sim);
     struct model model;
     model_init(&model, sim->env.now_ns);
     history_add(sim, &model);
@@ -282,6 +286,7 @@ static bool take_steps(struct sim *sim)
             crash_check_present(sim);
         }
         crash_check_cuts(sim);
+        pair_step(sim);
     }
     return struck;
 }
@@ -293,6 +298,7 @@ bool sim_run(const struct plan *plan, struct tally *tally)
     start(&sim);
     uint64_t used_when_empty = fs_status(sim.mounted.fs, false).store.used_bytes;
     bool struck = take_steps(&sim);
+    pair_end(&sim);
     if (sim.mounted.fs) {
         crash_check_present(&sim);
         tally->erases += fs_status(sim.mounted.fs, false).store.log.opened_segments;

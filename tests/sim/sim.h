@@ -13,6 +13,7 @@
 enum flash_fate {
     FLASH_SOUND,
     FLASH_ENDS_IN_NOISE,
+    FLASH_MIRRORED,
     FLASH_GETS_HARMED, /* again and again, but never past healing */
     FLASH_FAILS,       /* erases and programs, often */
     FLASH_WEARS,       /* so fast that forecasts retire its blocks */
@@ -44,6 +45,8 @@ struct tally {
     uint64_t erases;
     uint64_t retired; /* blocks */
     uint64_t worn_out;
+    uint64_t mirror_states; /* of the crash states */
+    uint64_t catch_ups, takeovers;
 };
 
 struct moment {
@@ -71,6 +74,7 @@ struct sim {
     bool has_spares; /* it had, before the host was full */
     struct disk *disk;
     struct mounted mounted;
+    struct pair *pair; /* or NULL: see mirror.c */
 
     struct buffer arena;
     struct buffer history;   /* pointers to moments, from the last sync to now */
@@ -112,6 +116,16 @@ bool wear_is_out(const struct sim *sim);
 /* Ends a run whose store has turned read-only for that. */
 void wear_check_end(struct sim *sim);
 void wear_count(struct sim *sim);
+
+/* mirror.c. These do nothing in a run without a mirror. */
+void pair_start(struct sim *sim);
+/* For after the store has been opened, and before it is closed or abandoned. */
+void pair_attach(struct sim *sim);
+void pair_detach(struct sim *sim, bool cleanly);
+/* Has the link and the mirror do a little, or fail. */
+void pair_step(struct sim *sim);
+void pair_note_moment(struct sim *sim, const struct moment *moment);
+void pair_end(struct sim *sim);
 
 /* history.c */
 const struct model *history_now(const struct sim *sim);

@@ -18,13 +18,13 @@ int main(void)
         {"text", add_text_tests},         {"flash", add_flash_tests},
         {"pages", add_page_tests},        {"secrecy", add_secrecy_tests},
         {"healing", add_healing_tests},   {"ageing", add_ageing_tests},
-        {"retiring", add_retiring_tests}, {"log", add_log_tests},
-        {"store", add_store_tests},       {"files", add_files_tests},
-        {"commit", add_commit_tests},     {"space", add_space_tests},
-        {"damage", add_damage_tests},     {"echo", add_echo_tests},
-        {"threads", add_threads_tests},   {"corpus", add_corpus_tests},
-        {"history", add_history_tests},   {"paths", add_path_tests},
-        {"objects", add_object_tests},
+        {"retiring", add_retiring_tests}, {"channel", add_channel_tests},
+        {"log", add_log_tests},           {"store", add_store_tests},
+        {"files", add_files_tests},       {"commit", add_commit_tests},
+        {"space", add_space_tests},       {"damage", add_damage_tests},
+        {"echo", add_echo_tests},         {"threads", add_threads_tests},
+        {"corpus", add_corpus_tests},     {"history", add_history_tests},
+        {"paths", add_path_tests},        {"objects", add_object_tests},
     };
     Suite *suite = suite_create("library");
     for (size_t i = 0; i < COUNT_OF(groups); i++) {

@@ -11,6 +11,7 @@ void add_secrecy_tests(TCase *tests);
 void add_healing_tests(TCase *tests);
 void add_ageing_tests(TCase *tests);
 void add_retiring_tests(TCase *tests);
+void add_channel_tests(TCase *tests);
 void add_log_tests(TCase *tests);
 void add_store_tests(TCase *tests);
 void add_files_tests(TCase *tests);

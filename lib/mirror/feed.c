@@ -1,0 +1,82 @@
+/* The client's tap on the store. Each wait for the mirror ends when the connection is given up. */
+#include "mirror/client_state.h"
+
+static void await_room(void *context)
+{
+    struct mirror *mirror = context;
+    wake_link(mirror);
+    while (source_backlog(&mirror->source) > OUTBOX_BYTES_MAX)
+        pthread_cond_wait(&mirror->news, &mirror->mutex);
+}
+
+static void tap_group(void *context, const struct log_record *records, size_t count)
+{
+    source_group(enter(context), records, count);
+    leave(context);
+}
+
+static void tap_death(void *context, lsn_t lsn, uint32_t blocks)
+{
+    source_death(enter(context), lsn, blocks);
+    leave(context);
+}
+
+static void tap_syncing(void *context, lsn_t next_lsn, lsn_t durable_lsn)
+{
+    source_sync(enter(context), next_lsn, durable_lsn);
+    leave(context);
+}
+
+static int tap_synced(void *context, lsn_t next_lsn)
+{
+    struct mirror *mirror = context;
+    struct source *source = enter(mirror);
+    int64_t until_ns = now_ns(mirror) + mirror->config.timeout_ns;
+    int result = 0;
+    while (source->acked_lsn < next_lsn && result == 0) {
+        source_sync(source, next_lsn, next_lsn);
+        if (source->state >= SOURCE_FINISHING) {
+            wake_link(mirror);
+            pthread_cond_wait(&mirror->news, &mirror->mutex);
+        } else if (!mirror->config.is_strict) {
+            break;
+        } else if (!await_news_until(mirror, until_ns)) {
+            result = -EIO;
+        }
+    }
+    leave(mirror);
+    return result;
+}
+
+static int tap_fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
+{
+    struct mirror *mirror = context;
+    struct source *source = enter(mirror);
+    while (mirror->fetch.is_taken)
+        pthread_cond_wait(&mirror->news, &mirror->mutex);
+    mirror->fetch.is_taken = true;
+    mirror->fetch.is_pending = source->is_accepted;
+    mirror->fetch.bytes = bytes;
+    mirror->fetch.length = (size_t)count_bits(blocks) * STORE_BLOCK_BYTES;
+    mirror->fetch.result = -ENOTCONN;
+    if (source->is_accepted)
+        source_fetch(source, lsn, blocks);
+    wake_link(mirror);
+    while (mirror->fetch.is_pending)
+        pthread_cond_wait(&mirror->news, &mirror->mutex);
+    int result = mirror->fetch.result;
+    mirror->fetch.is_taken = false;
+    pthread_cond_broadcast(&mirror->news);
+    leave(mirror);
+    return result;
+}
+
+void feed_init(struct mirror *mirror)
+{
+    mirror->tap =
+        (struct store_tap){mirror, tap_group, tap_death, tap_syncing, tap_synced, tap_fetch};
+    mirror->source = (struct source){.store = mirror->store,
+                                     .outbox_max = OUTBOX_BYTES_MAX,
+                                     .await_room = await_room,
+                                     .context = mirror};
+}

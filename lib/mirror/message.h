@@ -1,0 +1,63 @@
+/* What the two sides of a mirror say to each other. docs/protocol.md has the bytes. */
+#ifndef VOFS_MIRROR_MESSAGE_H
+#define VOFS_MIRROR_MESSAGE_H
+
+#include "store/ledger.h"
+
+enum {
+    MESSAGE_HEADER_BYTES = 5,
+    MESSAGE_BODY_MAX = 132 * 1024,
+};
+
+enum message_type {
+    /* From the active side. */
+    MESSAGE_HELLO = 1,
+    MESSAGE_RECORD,
+    MESSAGE_DEATH,
+    MESSAGE_AGAIN,  /* a round of a catch-up has ended, and another is needed */
+    MESSAGE_FINISH, /* the last has */
+    MESSAGE_SYNC,
+    MESSAGE_FETCH,
+    /* From the mirror. */
+    MESSAGE_REFUSAL,
+    MESSAGE_HOLDINGS, /* packed listings; none ends the list */
+    MESSAGE_ACK,
+    MESSAGE_FETCHED, /* no bytes if it lacks them */
+    MESSAGE_TYPES,
+};
+
+struct hello {
+    bool is_encrypted;
+    struct identity identity;
+};
+
+struct message {
+    enum message_type type;
+    union {
+        struct hello hello;
+        struct log_record record;
+        struct {
+            lsn_t lsn;
+            uint32_t mask;
+        } blocks; /* of a death or a fetch */
+        struct {
+            lsn_t next_lsn;
+            lsn_t durable_lsn;
+        } sync; /* also of a finish */
+        struct {
+            lsn_t durable_lsn;    /* or 0 in a catch-up */
+            uint64_t taken_bytes; /* of messages, on this connection */
+        } ack;
+        struct {
+            const uint8_t *data;
+            size_t length;
+        } bytes; /* of the rest */
+    };
+};
+
+/* Returns its length, or -ENOMEM. */
+int message_append(struct buffer *out, const struct message *message);
+/* Returns its length, 0 if it is not all there yet, or -EPROTO. It points into the bytes. */
+int message_parse(const uint8_t *bytes, size_t length, struct message *message);
+
+#endif

@@ -1,0 +1,91 @@
+/* How the ledger bears on a store: its role, its sessions, and the records that are void. */
+#include "store/internal.h"
+
+#include <string.h>
+
+bool role_voids(const struct store *store, const struct log_record *record)
+{
+    return record->lsn < store->roster->end &&
+           !buffer_find(&store->roster->listings, sizeof(struct listing), record->lsn);
+}
+
+int role_load(struct store *store, struct error *error)
+{
+    const struct identity *identity = &store->ledger.identity;
+    struct buffer listings = {0};
+    int result = ledger_load(&store->ledger, store->log, &listings);
+    if (result == -EBADMSG)
+        result = error_set(error, -EUCLEAN,
+                           "is damaged: the list of what it had as a mirror is lost; restore it "
+                           "from a copy");
+    else if (result == 0 && identity->role == ROLE_UNFILLED)
+        result =
+            error_set(error, -ENODATA,
+                      "is a mirror that has no whole copy yet; let 'vofs mirror serve' finish");
+    else if (result == 0 && identity->role == ROLE_MIRROR && store->mode != LOG_READ)
+        result = error_set(error, -EROFS,
+                           "is a mirror; mount it with '-o ro', or have it take over with 'vofs "
+                           "mirror promote'");
+    if (result == 0 && store->roster->end != store->ledger.roster_end) {
+        buffer_free(&store->roster->listings);
+        *store->roster = (struct roster){listings, store->ledger.roster_end};
+        return STORE_LOAD_AGAIN;
+    }
+    buffer_free(&listings);
+    if (result == 0 && identity->role != ROLE_NONE)
+        store->all_blocks = bit_run(0, identity->value_max / STORE_BLOCK_BYTES);
+    return result == 0 && (store->blocks_loaded & ~store->all_blocks) ? -EBADMSG : result;
+}
+
+/* A store that has lost records forgets its sessions, or it would have its mirror drop them too. */
+int role_take_up(struct store *store)
+{
+    struct identity identity = store->ledger.identity;
+    if (identity.role != ROLE_ACTIVE || store->mode == LOG_READ)
+        return 0;
+    bool drops_roster = store->ledger.roster_end > 0 && store->voids_loaded == 0;
+    bool has_changed = drops_roster;
+    for (uint32_t i = 0; i < identity.session_count; i++) {
+        has_changed |= identity.sessions[i].end == SESSION_OPEN;
+        identity.sessions[i].end = min_u64(identity.sessions[i].end, log_next_lsn(store->log));
+    }
+    if (store_status(store, false).log.losses > 0) {
+        has_changed = true;
+        identity.session_count = 0;
+        identity.copied = (struct session){0};
+    }
+    return has_changed ? ledger_write(&store->ledger, store->log, &identity,
+                                      drops_roster ? ROSTER_REPLACE : ROSTER_AMEND, NULL)
+                       : 0;
+}
+
+static int begin_session(struct store *store)
+{
+    struct identity identity = store->ledger.identity;
+    struct session *sessions = identity.sessions;
+    if (identity.session_count > 0 && sessions[identity.session_count - 1].end == SESSION_OPEN)
+        return 0;
+    if (identity.role == ROLE_NONE) {
+        identity =
+            (struct identity){.role = ROLE_ACTIVE, .value_max = store_value_max(store), .epoch = 1};
+        memcpy(identity.store_id, flash_superblock(store->flash)->id, sizeof identity.store_id);
+        memcpy(identity.secret, flash_secret(store->flash), sizeof identity.secret);
+    }
+    if (identity.session_count == SESSIONS_MAX)
+        memmove(sessions, sessions + 1, --identity.session_count * sizeof *sessions);
+    struct session *session = &sessions[identity.session_count++];
+    store->env->random(store->env->context, &session->id, sizeof session->id);
+    session->id |= 1;
+    session->end = SESSION_OPEN;
+    return ledger_write(&store->ledger, store->log, &identity, ROSTER_AMEND, NULL);
+}
+
+int store_introduce(struct store *store, struct identity *identity)
+{
+    store_lock_write(store);
+    int result = store_is_read_only(store) ? -EROFS : begin_session(store);
+    lsn_t lsn = store->ledger.identity_lsn + 1;
+    *identity = store->ledger.identity;
+    store_unlock_write(store);
+    return result < 0 ? result : sync_below(store, lsn);
+}

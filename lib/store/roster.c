@@ -1,0 +1,110 @@
+#include "store/roster.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+enum {
+    NUMBER_BYTES_MAX = 10,
+    LISTING_BYTES_MAX = 3 * NUMBER_BYTES_MAX,
+};
+
+static void put_number(uint8_t **at, uint64_t number)
+{
+    for (; number >= 0x80; number >>= 7)
+        *(*at)++ = (uint8_t)(number | 0x80);
+    *(*at)++ = (uint8_t)number;
+}
+
+static bool get_number(const uint8_t **at, const uint8_t *end, uint64_t *number)
+{
+    *number = 0;
+    for (int shift = 0; *at < end && shift < 64; shift += 7) {
+        *number |= (uint64_t)(**at & 0x7F) << shift;
+        if (*(*at)++ < 0x80)
+            return true;
+    }
+    return false;
+}
+
+/* Small steps either way give small numbers. */
+static uint64_t step_between(lsn_t from, lsn_t to)
+{
+    return to >= from ? 2 * (to - from) : 2 * (from - to) - 1;
+}
+
+static lsn_t take_step(lsn_t from, uint64_t step)
+{
+    return step % 2 == 0 ? from + step / 2 : from - step / 2 - 1;
+}
+
+size_t roster_pack(const struct buffer *listings, size_t *next, uint8_t *bytes, size_t room)
+{
+    const struct listing *all = listings->data;
+    struct listing last = {0};
+    uint8_t *at = bytes;
+    while (*next < listings->length / sizeof *all && at + LISTING_BYTES_MAX <= bytes + room) {
+        put_number(&at, step_between(last.lsn, all[*next].lsn));
+        put_number(&at, step_between(last.origin, all[*next].origin));
+        last = all[(*next)++];
+        put_number(&at, (uint32_t)(last.mask + 1)); /* so that all blocks take one byte */
+    }
+    return (size_t)(at - bytes);
+}
+
+int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *listings)
+{
+    struct listing last = {0};
+    int result = 0;
+    for (const uint8_t *end = bytes + length; bytes < end && result == 0;) {
+        uint64_t numbers[3];
+        for (size_t i = 0; i < 3; i++)
+            if (!get_number(&bytes, end, &numbers[i]))
+                return -EBADMSG;
+        last = (struct listing){take_step(last.lsn, numbers[0]), take_step(last.origin, numbers[1]),
+                                (uint32_t)(numbers[2] - 1)};
+        result = buffer_append(listings, &last, sizeof last);
+    }
+    return result;
+}
+
+/* qsort(3) need not be stable, so this sorts places. */
+static int compare_places(const void *left, const void *right)
+{
+    const struct listing *a = *(const struct listing *const *)left;
+    const struct listing *b = *(const struct listing *const *)right;
+    return a->lsn != b->lsn ? (a->lsn > b->lsn) - (a->lsn < b->lsn) : (a > b) - (a < b);
+}
+
+int roster_settle(struct buffer *listings)
+{
+    size_t count = listings->length / sizeof(struct listing);
+    const struct listing **places = calloc(count + 1, sizeof(struct listing *));
+    if (!places)
+        return -ENOMEM;
+    for (size_t i = 0; i < count; i++)
+        places[i] = (const struct listing *)listings->data + i;
+    qsort(places, count, sizeof(struct listing *), compare_places);
+    struct buffer settled = {0};
+    int result = 0;
+    for (size_t i = 0; i < count && result == 0; i++)
+        if (places[i]->mask != 0 && (i + 1 == count || places[i + 1]->lsn != places[i]->lsn))
+            result = buffer_append(&settled, places[i], sizeof(struct listing));
+    free(places);
+    buffer_free(listings);
+    *listings = settled;
+    return result;
+}
+
+void roster_merge(struct buffer *listings)
+{
+    struct listing *all = listings->data;
+    size_t kept = 0;
+    buffer_sort(listings, sizeof *all);
+    for (size_t i = 0; i < listings->length / sizeof *all; i++) {
+        if (kept > 0 && all[kept - 1].lsn == all[i].lsn)
+            all[kept - 1].mask |= all[i].mask;
+        else
+            all[kept++] = (struct listing){all[i].lsn, 0, all[i].mask};
+    }
+    listings->length = kept * sizeof *all;
+}

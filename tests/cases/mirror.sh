@@ -1,0 +1,460 @@
+# shellcheck shell=bash
+# The mirror, with real processes on loopback and between network namespaces.
+
+host=127.0.0.1 port=0 server=
+beside=() # what the server is run through
+
+is_listening() {
+    grep -q 'listening on' served || has_ended "$server"
+}
+
+# serve IMAGE [OPTION...]: the first takes a free port, and later ones the same.
+serve() {
+    : >served
+    "${beside[@]}" vofs mirror serve "$@" --listen "$host:$port" --key key 2>served &
+    server=$!
+    trap 'kill -9 "$server" 2>/dev/null || true' EXIT
+    eventually is_listening
+    port=$(sed -n 's/.*listening on .*, port //p' served)
+    [ -n "$port" ] || die "$(cat served)"
+}
+
+stop_serving() {
+    kill "$server"
+    wait "$server"
+}
+
+kill_server() {
+    kill -9 "$server"
+    wait "$server" || true
+}
+
+# attach IMAGE [MOUNT_OPTIONS]
+attach() {
+    vofs mount "$1" mnt -o "mirror=$host:$port,mirror_key=key,${2:-}"
+}
+
+# With any options of mkfs.
+prepare() {
+    need_fuse
+    mkdir mnt
+    vofs mirror keygen key
+    vofs mkfs img "$@"
+    vofs mkfs twin "$@"
+    serve twin
+}
+
+is() {
+    [ "$(status_of mirror.state)" = "$1" ]
+}
+
+# All that can be seen in every view.
+portrait() {
+    local view
+    for view in mnt mnt/.vofs/{snapshots,txn}/*; do
+        [ ! -d "$view" ] || manifest "$view"
+    done
+    vofs -C mnt snapshot list --json | jq -c 'map([.name, .version, .created])'
+    vofs -C mnt txn list --json | jq -c 'map(.name)'
+}
+
+# Ends both sides, and compares them.
+check_twins() {
+    eventually is in-sync
+    portrait >expected
+    finish
+    stop_serving
+    vofs fsck twin
+    vofs mirror promote twin
+    vofs mount twin mnt
+    portrait | diff expected -
+    vofs unmount mnt
+    vofs fsck twin
+}
+
+test_store_in_use_is_copied_with_all_its_views_and_the_copy_takes_over() {
+    need_fuse
+    mkdir mnt
+    vofs mirror keygen key
+    vofs mkfs img --size 128M
+    vofs mkfs twin --size 1G
+    vofs mount img mnt
+    probe tree mnt/tree 1000
+    noise $((20 * MIB)) >mnt/big
+    vofs -C mnt snapshot create before
+    echo unfinished >"$(vofs -C mnt txn begin open)/f"
+    vofs -C mnt run -- rm -r mnt/tree
+    vofs unmount mnt
+    serve twin
+    kill -STOP "$server"
+    attach img mirror_timeout=1
+    is degraded
+    probe overwrite mnt/big 3000 1 &
+    kill -CONT "$server"
+    wait $!
+    eventually is in-sync
+    echo late >mnt/late
+    vofs -C mnt log --json | jq -c 'map(select(.cause == "commit"))' >log
+    fails 1 'in use' vofs mirror promote twin
+    check_twins
+    vofs mount twin mnt
+    vofs -C mnt log --json | jq -c 'map(select(.cause == "commit"))' | diff log -
+    vofs -C mnt txn commit open
+    vofs -C mnt rollback before
+    vofs -C mnt gc
+    remount
+    cmp mnt/big <(noise $((20 * MIB)))
+    vofs unmount mnt
+    vofs fsck twin
+}
+
+# The ledger is audited on a promoted copy of the mirror, which the source has not caught up since.
+test_kills_of_either_side_lose_nothing_that_strict_mode_acknowledged() {
+    prepare --size 64M
+    RANDOM=1
+    local round pid
+    for ((round = 0; round < ${KILLS:-12}; round++)); do
+        attach img mirror_mode=strict
+        vofs -C mnt txn abort --interrupted
+        pid=$(status_of pid)
+        probe load mnt ledger &
+        sleep "0.$((RANDOM % 6))$((RANDOM % 10))"
+        if ((round % 2)); then
+            kill_server
+            sleep 0.1
+            kill_daemon "$pid"
+        else
+            kill_daemon "$pid"
+            kill_server
+        fi
+        wait $!
+        vofs unmount mnt
+        cp twin heir
+        vofs mirror promote heir
+        vofs mount heir mnt
+        probe audit mnt ledger
+        vofs unmount mnt
+        vofs fsck heir
+        serve twin
+    done
+    attach img
+    note "$(probe audit mnt ledger)"
+    check_twins
+}
+
+test_mirror_that_is_killed_under_load_comes_back_by_itself() {
+    prepare --size 64M
+    attach img
+    RANDOM=2
+    local pid loader
+    pid=$(status_of pid)
+    probe load mnt ledger &
+    loader=$!
+    for _ in 1 2 3 4 5; do
+        sleep "0.$((RANDOM % 10))"
+        kill_server
+        serve twin
+    done
+    eventually is in-sync
+    kill_daemon "$pid"
+    wait "$loader"
+    stop_serving
+    vofs mirror promote twin
+    vofs mount twin mnt
+    probe audit mnt ledger
+    vofs unmount mnt
+    vofs fsck twin
+}
+
+test_catch_up_sends_only_what_is_still_held_and_brings_deletes_and_rollbacks() {
+    prepare --size 1G
+    attach img history=off
+    noise $((100 * MIB)) >mnt/cold
+    noise $((10 * MIB)) >mnt/hot
+    probe tree mnt/doomed 2000
+    vofs -C mnt snapshot create point
+    echo undone >mnt/undone
+    echo kept >"$(vofs -C mnt txn begin kept)/kept"
+    echo lost >"$(vofs -C mnt txn begin lost)/lost"
+    local grooms seed=1
+    for grooms in false true; do
+        stop_serving
+        eventually is degraded
+        [[ $(status_of last_message) == 'degraded, going on alone'* ]]
+        for _ in {1..12}; do
+            noise $((10 * MIB)) $((++seed)) | dd of=mnt/hot bs=1M conv=notrunc,fsync status=none
+        done
+        if $grooms; then
+            vofs -C mnt rollback point
+            vofs -C mnt snapshot delete point
+            rm -r mnt/doomed
+            noise $((10 * MIB)) 99 >mnt/hot
+            vofs -C mnt txn commit kept
+            vofs -C mnt txn abort lost
+            vofs -C mnt gc --history
+            vofs unmount mnt
+            attach img history=off
+        fi
+        serve twin
+        eventually is in-sync
+        note "$(status_of mirror.last_resync_bytes) bytes"
+        at_most $((10 * MIB)) "$(status_of mirror.last_resync_bytes)"
+        at_most "$(status_of mirror.last_resync_bytes)" $((11 * MIB))
+    done
+    check_twins
+}
+
+test_strict_mode_fails_a_sync_on_one_copy_and_a_stalled_mirror_takes_bounded_memory() {
+    prepare --size 1G
+    attach img mirror_mode=strict,mirror_timeout=2
+    local pid
+    pid=$(status_of pid)
+    kill -STOP "$server"
+    noise $((400 * MIB)) >mnt/f
+    is degraded
+    [[ $TEST_CC == *sanitize* ]] || at_most "$(awk '/^VmHWM/ { print $2 }' "/proc/$pid/status")" 100000
+    fails 1 'Input/output error' sync mnt/f
+    fails 1 'mirror has failed' vofs -C mnt snapshot create s
+    truncate -s 1M mnt/f
+    vofs -C mnt snapshot delete s || true
+    vofs -C mnt gc --history || true
+    kill -CONT "$server"
+    eventually is in-sync
+    sync mnt/f
+    check_twins
+}
+
+test_link_that_is_cut_between_two_hosts_degrades_and_heals() {
+    need_root
+    need_fuse
+    local near far
+    mkdir mnt
+    vofs mirror keygen key
+    vofs mkfs img --size 64M
+    vofs mkfs twin --size 64M
+    # They last as long as these files are mounted.
+    touch near far
+    unshare --net="$PWD/near" true
+    unshare --net="$PWD/far" true
+    near=(nsenter "--net=$PWD/near") far=(nsenter "--net=$PWD/far")
+    beside=("${far[@]}") host=192.0.2.2
+    "${near[@]}" ip link add wire type veth peer name wire netns "$PWD/far"
+    "${near[@]}" ip address add 192.0.2.1/24 dev wire
+    "${far[@]}" ip address add $host/24 dev wire
+    "${near[@]}" ip link set wire up
+    "${far[@]}" ip link set wire up
+    serve twin
+    "${near[@]}" vofs mount img mnt -o "mirror=$host:$port,mirror_key=key,mirror_timeout=2"
+    local round writer
+    for round in 1 2; do
+        eventually is in-sync
+        probe tree "mnt/tree$round" 2000 &
+        writer=$!
+        "${far[@]}" ip link set wire down
+        sync mnt
+        wait "$writer"
+        vofs -C mnt snapshot create "alone$round"
+        is degraded
+        "${far[@]}" ip link set wire up
+    done
+    check_twins
+    umount near far
+}
+
+test_old_active_side_is_fenced_and_rejoins_with_force_only_if_it_has_more() {
+    prepare --size 32M
+    attach img
+    echo shared >mnt/shared
+    vofs unmount mnt
+    stop_serving
+    fails 1 'is a mirror.*promote' vofs mount twin mnt
+    fails 1 'is no mirror' vofs mirror promote img
+    vofs mirror promote twin | grep 'epoch 2'
+    serve twin
+    cp twin before
+    fails 1 'epoch 1, and another has taken over' attach img
+    stop_serving
+    cmp twin before
+
+    cp img stray
+    vofs mount stray mnt
+    echo stray >mnt/stray
+    vofs unmount mnt
+    cp stray before
+    serve stray
+    fails 1 'has work .*--force' attach twin
+    wait "$server" || grep 'has work .*--force' served
+    cmp stray before
+    serve stray --force
+    attach twin
+    is in-sync
+    vofs unmount mnt
+    stop_serving
+    vofs export stray out
+    equal "$(ls out)" shared
+
+    mv twin heir
+    mv img twin
+    mv heir img
+    serve twin
+    attach img
+    equal "$(status_of mirror.epoch)" 2
+    echo later >mnt/later
+    check_twins
+}
+
+test_other_stores_old_copies_and_plain_mirrors_of_secrets_are_refused_untouched() {
+    prepare --size 16M
+    attach img
+    echo early >mnt/f
+    vofs unmount mnt
+    cp img backup
+    attach img
+    echo late >mnt/f
+    vofs unmount mnt
+    stop_serving
+
+    cp twin before
+    serve twin
+    vofs mkfs other --size 16M
+    fails 1 'belongs to another store' attach other
+    fails 1 'older copy.*--force' attach backup
+    stop_serving
+    cmp twin before
+
+    mkdir tree
+    touch tree/f
+    vofs mkfs used --size 16M --from tree
+    noise "$MIB" >junk
+    cksum used junk >sums
+    fails 1 'holds a store of its own' vofs mirror serve used --listen "$host:0" --key key --force
+    fails 1 'not a vofs image' vofs mirror serve junk --listen "$host:0" --key key
+    cksum used junk | diff sums -
+
+    echo pass >pass
+    vofs mkfs secret --size 16M --encrypt --passfile pass --compress none
+    vofs mkfs wide --size 1G
+    vofs mkfs twin --size 16M --force
+    cp twin before
+    serve twin
+    fails 1 'encrypted and the mirror is not' attach secret passfile=pass
+    fails 1 'too small' attach wide
+    stop_serving
+    cmp twin before
+    echo other >pass2
+    vofs mkfs twin --size 16M --force --encrypt --passfile pass2
+    serve twin --passfile pass2
+    attach secret passfile=pass
+    echo TELLTALE >mnt/TELLTALE
+    vofs unmount mnt
+    stop_serving
+    fails 1 '^0$' grep -ac TELLTALE twin
+    vofs export twin out --passfile pass2
+    equal "$(cat out/TELLTALE)" TELLTALE
+}
+
+test_catch_up_that_does_not_fit_keeps_the_old_state_until_it_is_forced() {
+    prepare --size 32M
+    attach img history=off
+    noise $((13 * MIB)) 1 >mnt/f
+    sync mnt/f
+    stop_serving
+    noise $((13 * MIB)) 2 >mnt/f
+    serve twin
+    eventually grep -q 'does not fit.*--force' served
+    stop_serving
+    vofs export twin out
+    cmp out/f <(noise $((13 * MIB)) 1)
+    serve twin --force
+    check_twins
+}
+
+test_data_beyond_parity_is_fetched_from_the_mirror_and_healed() {
+    prepare --size 64M
+    attach img
+    noise $((8 * MIB)) >mnt/f
+    seq 1000000 >mnt/text
+    vofs unmount mnt
+    vofs flash damage img --die 2 --force
+    vofs flash damage img --die 3 --force
+    fails 4 'f: .* KiB of data cannot be read' vofs fsck img
+    attach img
+    cmp mnt/f <(noise $((8 * MIB)))
+    vofs -C mnt scrub
+    vofs unmount mnt
+    vofs fsck img
+    stop_serving
+
+    # And the other way round.
+    vofs flash damage twin --die 2 --force
+    vofs flash damage twin --die 3 --force
+    vofs flash age twin --endurance 0 --time 2d --force
+    serve twin
+    attach img
+    eventually grep -q 'catches up anew' served
+    eventually is_sound_twin
+    vofs unmount mnt
+    stop_serving
+    vofs mount img mnt
+    cmp mnt/text <(seq 1000000)
+    finish
+}
+
+is_sound_twin() {
+    eventually is in-sync
+    sync mnt
+    kill -STOP "$server"
+    cp twin glimpse
+    kill -CONT "$server"
+    rm -rf out
+    vofs export glimpse out && cmp out/f mnt/f && cmp out/text mnt/text
+}
+
+test_strangers_change_nothing_and_hold_nobody_up() {
+    prepare --size 16M
+    cp twin before
+    local fd
+    for _ in {1..200}; do
+        exec {fd}<>"/dev/tcp/$host/$port"
+    done
+    printf vofs >&"$fd"
+    noise 100000 >"/dev/tcp/$host/$port" || true
+    vofs mirror keygen wrong
+    fails 1 'different keys' vofs mount img mnt -o "mirror=$host:$port,mirror_key=wrong"
+    cmp twin before
+    attach img mirror_mode=strict
+    fails 1 'different keys' bash -c 'mkdir m2 && vofs mkfs other --size 16M &&
+        vofs mount other m2 -o "$0"' "mirror=$host:$port,mirror_key=wrong"
+    echo text >mnt/f
+    sync mnt/f
+    equal "$(grep -c 'catching up' served)" 1
+    check_twins
+}
+
+test_keys_and_addresses_are_checked_and_read_as_people_save_them() {
+    prepare --size 16M
+    equal "$(stat -c %a key)" 600
+    cp key before
+    fails 1 'never overwritten' vofs mirror keygen key
+    cmp key before
+    fails 2 'needs --listen' vofs mirror serve img --key key
+    fails 2 'not an address' vofs mirror serve img --key key --listen :7070
+    fails 2 'not an address' vofs mirror serve img --key key --listen "$host:70000"
+    fails 1 'in use' vofs mirror serve img --key key --listen "$host:$port"
+    fails 2 'needs mirror_key' vofs mount img mnt -o "mirror=$host:$port"
+    fails 2 'needs mirror=' vofs mount img mnt -o mirror_mode=strict
+    fails 2 'takes HOST:PORT' vofs mount img mnt -o "mirror=$host,mirror_key=key"
+    fails 2 'strict or default' attach img mirror_mode=lax
+    echo short >bad
+    fails 1 '64 hexadecimal digits' attach img mirror_key=bad
+    tr -d '\n' <key >bare
+    { printf '\xef\xbb\xbf' && sed 's/$/\r/' key; } >windows
+    iconv -t UTF-16 key >wide
+    local file
+    for file in bare windows wide; do
+        attach img "mirror_key=$file"
+        is in-sync
+        vofs unmount mnt
+    done
+    stop_serving
+}
