@@ -20,6 +20,17 @@ PKG_CHECK_MODULES([JANSSON], [jansson])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
     [AC_MSG_WARN([the Check library is missing, so 'make check' will not build])])
 
+AC_ARG_WITH([rbd],
+    [AS_HELP_STRING([--without-rbd], [leave out images on Ceph (default: if librbd is missing)])],
+    [], [with_rbd=check])
+AS_IF([test "$with_rbd" != no],
+    [AC_CHECK_DECL([rados_decode_notify_response], [with_rbd=yes],
+        [AS_IF([test "$with_rbd" = yes],
+            [AC_MSG_ERROR([librbd 16 or later is missing; Debian calls it librbd-dev])])],
+        [#include <rbd/librbd.h>])])
+AS_IF([test "$with_rbd" = yes], [AC_SEARCH_LIBS([dlopen], [dl])])
+AM_CONDITIONAL([WITH_RBD], [test "$with_rbd" = yes])
+
 AC_ARG_ENABLE([werror],
     [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
 AS_IF([test "$enable_werror" = yes], [WERROR=-Werror])

@@ -198,7 +198,7 @@ int main(int argc, char **argv)
 
     int status = EXIT_FAILURE;
     arguments.given_image = argv[optind];
-    char *image = realpath(argv[optind], NULL);
+    char *image = backing_path_resolve(argv[optind]);
     char *directory = image ? realpath(argv[optind + 1], NULL) : NULL;
     if (directory)
         status = run(&arguments, image, directory);

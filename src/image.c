@@ -76,12 +76,12 @@ enum exit_status run_mkfs(const struct call *call)
         return fail(path, &error, result);
     struct env env = env_of(call);
     if (!call->options[OPTION_SIZE])
-        params.image_bytes = backing->is_device ? backing->size_bytes : default_size(content);
+        params.image_bytes = backing->has_own_size ? backing->size_bytes : default_size(content);
     result = fs_format(backing, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
     enum exit_status status =
         result == 0 && source ? fill(call, backing, content) : conclude(path, &error, result);
     if (status != STATUS_DONE && backing->is_new)
-        unlink(path);
+        backing_path_remove(backing, path);
     backing->ops->close(backing);
     return status;
 }

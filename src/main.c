@@ -178,8 +178,8 @@ static void answer_to_mount(struct line *line)
     if (line->is_sloppy)
         add_mount_options(line, "sloppy", "");
     /* mount(8) leaves nofail to its helper. */
-    if (has_mount_option(&line->call, "nofail") && access(line->words[1], F_OK) < 0 &&
-        errno == ENOENT)
+    if (has_mount_option(&line->call, "nofail") && !backing_path_is_rbd(line->words[1]) &&
+        access(line->words[1], F_OK) < 0 && errno == ENOENT)
         line->only_pretends = true;
 }
 

@@ -37,7 +37,7 @@ int vofs_store_create(const char *path, uint64_t bytes)
         .image_bytes = bytes, .parity_dies = 1, .options = FLASH_OPTION_COMPRESS};
     result = fs_format(backing, &params, false, &env, &error);
     if (result < 0 && backing->is_new)
-        unlink(path);
+        backing_path_remove(backing, path);
     backing->ops->close(backing);
     return result;
 }

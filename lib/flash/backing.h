@@ -1,4 +1,4 @@
-/* What holds an image: a file, a block device, or memory in a test. */
+/* What holds an image: a file, a block device, an RBD image, or memory in a test. */
 #ifndef VOFS_FLASH_BACKING_H
 #define VOFS_FLASH_BACKING_H
 
@@ -7,6 +7,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
+
+#define BACKING_RBD_PREFIX "rbd:"
+#define BACKING_IN_USE "in use: it is mounted, or another command has it open; unmount it first"
 
 struct backing;
 
@@ -24,13 +27,17 @@ struct backing_ops {
     /* Sets `size_bytes`. A device accepts any size up to its own, and keeps its own. */
     int (*resize)(struct backing *backing, uint64_t size_bytes);
     void (*close)(struct backing *backing);
+    /* Only a backing from backing_open_path() needs these. */
+    void (*closing)(struct backing *backing);
+    void (*remove)(struct backing *backing, const char *path);
 };
 
 struct backing {
     const struct backing_ops *ops;
     uint64_t size_bytes;
     bool is_device;
-    bool is_new; /* opening it made the file */
+    bool has_own_size; /* it got a size, and no content, from another tool, as a device does */
+    bool is_new;       /* opening it made the file */
 };
 
 enum backing_mode {
@@ -39,13 +46,21 @@ enum backing_mode {
     BACKING_CREATE, /* exclusive; a missing file is made, with mode 0600 */
 };
 
-/* Opens and locks a file or block device. An image in use gives -EBUSY, and a device that cannot be
- * written -EROFS. */
+/* Opens and locks a file, a block device or rbd:POOL/NAME. An image in use gives -EBUSY, and a
+ * device that cannot be written -EROFS. An RBD image is of no use to a child forked afterwards. */
 int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error);
 
 /* For one of those: makes whoever finds it in use from now on wait until it is closed. */
 void backing_path_closing(struct backing *backing);
+
+/* For one of those: removes the image, at the latest when it is closed. */
+void backing_path_remove(struct backing *backing, const char *path);
+
+bool backing_path_is_rbd(const char *path);
+
+/* As realpath(3), but the name of an RBD image stays as it is. */
+char *backing_path_resolve(const char *path);
 
 /* Move all the bytes or fail. Reading past the end is -EIO. */
 int backing_read(struct backing *backing, uint64_t offset, void *bytes, size_t length);

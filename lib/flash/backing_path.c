@@ -1,6 +1,6 @@
-/* A backing on a host file or block device. */
+/* A backing on a host file or block device, and the choice between that and RBD. */
 #include "base/arith.h"
-#include "flash/backing.h"
+#include "flash/backing_rbd.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -101,6 +101,17 @@ static void path_close(struct backing *backing)
     free(backing);
 }
 
+/* The sign for it is a lock of another kind, on the first byte. */
+static void path_closing(struct backing *backing)
+{
+    (void)fcntl(fd_of(backing), F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK, .l_len = 1});
+}
+
+static void path_remove(struct backing *backing, const char *path)
+{
+    unlink(path);
+}
+
 static const struct backing_ops path_ops = {
     .read = path_read,
     .write = path_write,
@@ -109,18 +120,13 @@ static const struct backing_ops path_ops = {
     .discard = path_discard,
     .resize = path_resize,
     .close = path_close,
+    .closing = path_closing,
+    .remove = path_remove,
 };
 
 static int in_use(struct error *error)
 {
-    return error_set(error, -EBUSY,
-                     "in use: it is mounted, or another command has it open; unmount it first");
-}
-
-/* The sign for it is a lock of another kind, on the first byte. */
-void backing_path_closing(struct backing *backing)
-{
-    (void)fcntl(fd_of(backing), F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK, .l_len = 1});
+    return error_set(error, -EBUSY, BACKING_IN_USE);
 }
 
 static bool is_closing(int fd)
@@ -188,14 +194,23 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     off_t size = lseek(self->fd, 0, SEEK_END);
     if (size < 0)
         return -errno;
-    self->backing = (struct backing){
-        .ops = &path_ops, .size_bytes = (uint64_t)size, .is_device = S_ISBLK(status.st_mode)};
+    self->backing = (struct backing){.ops = &path_ops,
+                                     .size_bytes = (uint64_t)size,
+                                     .is_device = S_ISBLK(status.st_mode),
+                                     .has_own_size = S_ISBLK(status.st_mode)};
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
+}
+
+bool backing_path_is_rbd(const char *path)
+{
+    return strncmp(path, BACKING_RBD_PREFIX, strlen(BACKING_RBD_PREFIX)) == 0;
 }
 
 int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error)
 {
+    if (backing_path_is_rbd(path))
+        return backing_open_rbd(path, mode, backing, error);
     /* O_NONBLOCK keeps a FIFO given by mistake from hanging us. */
     int flags = O_CLOEXEC | O_NONBLOCK | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
     int fd = open(path, flags);
@@ -218,4 +233,19 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
     self->backing.is_new = is_new;
     *backing = &self->backing;
     return 0;
+}
+
+void backing_path_closing(struct backing *backing)
+{
+    backing->ops->closing(backing);
+}
+
+void backing_path_remove(struct backing *backing, const char *path)
+{
+    backing->ops->remove(backing, path);
+}
+
+char *backing_path_resolve(const char *path)
+{
+    return backing_path_is_rbd(path) ? strdup(path) : realpath(path, NULL);
 }

@@ -90,7 +90,7 @@ int superblock_format(struct backing *backing, const struct superblock *super, s
 
 int superblock_is_blank(struct backing *backing, bool *blank)
 {
-    *blank = backing->size_bytes == 0 || backing->is_device;
+    *blank = backing->size_bytes == 0 || backing->has_own_size;
     /* Every common filesystem and partition table leaves a mark in a device's first MiB. */
     uint64_t end = min_u64(backing->size_bytes, MIB);
     for (uint64_t offset = 0; *blank && offset + FLASH_PAGE_BYTES <= end;

@@ -1,0 +1,12 @@
+/* Takes the place of backing_rbd.c in a build without librbd. */
+#include "flash/backing_rbd.h"
+
+#include <errno.h>
+
+int backing_open_rbd(const char *name, enum backing_mode mode, struct backing **backing,
+                     struct error *error)
+{
+    return error_set(error, -ELIBACC,
+                     "this vofs was built without Ceph; install librbd's headers (Debian's "
+                     "librbd-dev), and configure it with --with-rbd");
+}

@@ -1,0 +1,12 @@
+/* A backing on an image in Ceph's block store, for backing_open_path(). */
+#ifndef VOFS_FLASH_BACKING_RBD_H
+#define VOFS_FLASH_BACKING_RBD_H
+
+#include "flash/backing.h"
+
+/* `name` is rbd:POOL/NAME[:id=USER][:conf=FILE]. This starts threads, with every signal blocked, so
+ * a child that is forked afterwards cannot use the backing. */
+int backing_open_rbd(const char *name, enum backing_mode mode, struct backing **backing,
+                     struct error *error);
+
+#endif

@@ -1,0 +1,157 @@
+/* Loading librbd, and reaching a pool. */
+#include "flash/ceph.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define LIBRARY "librbd.so.1"
+#define CONNECT_TIMEOUT_S "5"
+#define REQUEST_TIMEOUT_S "10"
+
+struct ceph_calls ceph;
+static struct error load_failure;
+
+static void load(void)
+{
+    static const struct {
+        const char *name;
+        void *pointer;
+    } calls[] = {
+#define CEPH_ENTRY(name) {#name, &ceph.name},
+        CEPH_CALLS(CEPH_ENTRY)};
+    /* It brings librados along. */
+    void *library = dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
+    void *found = library;
+    for (size_t i = 0; found && i < sizeof calls / sizeof *calls; i++) {
+        found = dlsym(library, calls[i].name);
+        memcpy(calls[i].pointer, &found, sizeof found);
+    }
+    if (!found)
+        error_format(&load_failure,
+                     "Ceph's library cannot be loaded (%s); install librbd 16 or later (Debian's "
+                     "librbd1)",
+                     dlerror());
+}
+
+static int load_once(struct error *error)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load);
+    return load_failure.text[0] ? error_set(error, -ELIBACC, "%s", load_failure.text) : 0;
+}
+
+static bool take_option(const char *word, const char *key, const char **value)
+{
+    size_t length = strlen(key);
+    if (*value || strncmp(word, key, length) != 0 || !word[length])
+        return false;
+    *value = word + length;
+    return true;
+}
+
+static bool parse(struct ceph_session *session)
+{
+    char *rest = session->words;
+    char *image = strsep(&rest, ":");
+    session->pool_name = strsep(&image, "/");
+    session->image_name = image;
+    /* To Ceph's tools those would mean a namespace and a snapshot. */
+    if (!session->pool_name[0] || !image || !image[0] || strpbrk(image, "/@"))
+        return false;
+    while (rest) {
+        const char *word = strsep(&rest, ":");
+        if (!take_option(word, "id=", &session->user) &&
+            !take_option(word, "conf=", &session->conf_file))
+            return false;
+    }
+    return true;
+}
+
+static int set_timeouts(rados_t cluster, const char *request_s)
+{
+    int result = ceph.rados_conf_set(cluster, "rados_mon_op_timeout", request_s);
+    return result < 0 ? result : ceph.rados_conf_set(cluster, "rados_osd_op_timeout", request_s);
+}
+
+static bool knows_monitors(rados_t cluster)
+{
+    char first[1]; /* room for nothing but an empty value */
+    return ceph.rados_conf_get(cluster, "mon_host", first, sizeof first) == -ENAMETOOLONG;
+}
+
+static int configure(const struct ceph_session *session, struct error *error)
+{
+    /* These come first, so that the user's configuration can change them. */
+    int result = ceph.rados_conf_set(session->cluster, "client_mount_timeout", CONNECT_TIMEOUT_S);
+    if (result == 0)
+        result = set_timeouts(session->cluster, REQUEST_TIMEOUT_S);
+    if (result < 0)
+        return result;
+    int from_file = ceph.rados_conf_read_file(session->cluster, session->conf_file);
+    result = ceph.rados_conf_parse_env(session->cluster, NULL);
+    if (result < 0)
+        return error_set(error, result, "Ceph does not accept what is in CEPH_ARGS");
+    if (from_file < 0 &&
+        (from_file != -ENOENT || session->conf_file || !knows_monitors(session->cluster)))
+        return error_set(error, -EDESTADDRREQ,
+                         "Ceph's configuration cannot be read (%s); put it in /etc/ceph/ceph.conf, "
+                         "or name it in CEPH_CONF or with :conf=FILE",
+                         strerror(-from_file));
+    /* A cache would report a failed write to whichever flush comes next, which may be librbd's. */
+    return ceph.rados_conf_set(session->cluster, "rbd_cache", "false");
+}
+
+static int explain_connect(const struct ceph_session *session, int result, struct error *error)
+{
+    if (result == -ETIMEDOUT)
+        return error_set(
+            error, result,
+            "no monitor of the Ceph cluster answers; check that it is up, and mon_host "
+            "in its configuration");
+    return error_set(error, -ECONNREFUSED,
+                     "cannot connect to the Ceph cluster as client.%s (%s); check the keyring and "
+                     "mon_host in its configuration, or choose a user with :id=USER",
+                     session->user ? session->user : "admin", strerror(-result));
+}
+
+int ceph_connect(struct ceph_session *session, const char *name, struct error *error)
+{
+    *session = (struct ceph_session){.words = strdup(name + strlen(BACKING_RBD_PREFIX))};
+    if (!session->words)
+        return -ENOMEM;
+    if (!parse(session))
+        return error_set(error, -EINVAL,
+                         "not of the form rbd:POOL/NAME[:id=USER][:conf=FILE]; for a file of that "
+                         "name, put ./ in front");
+    int result = load_once(error);
+    if (result == 0)
+        result = ceph.rados_create(&session->cluster, session->user);
+    if (result == 0)
+        result = configure(session, error);
+    if (result < 0)
+        return result;
+    result = ceph.rados_connect(session->cluster);
+    if (result < 0)
+        return explain_connect(session, result, error);
+    result = ceph.rados_ioctx_create(session->cluster, session->pool_name, &session->pool);
+    if (result == -ENOENT)
+        error_format(error, "the Ceph cluster has no such pool; 'ceph osd pool ls' lists them");
+    return result;
+}
+
+int ceph_be_patient(const struct ceph_session *session)
+{
+    return set_timeouts(session->cluster, "0");
+}
+
+void ceph_end(struct ceph_session *session)
+{
+    if (session->pool)
+        ceph.rados_ioctx_destroy(session->pool);
+    if (session->cluster)
+        ceph.rados_shutdown(session->cluster);
+    free(session->words);
+}
