@@ -15,6 +15,7 @@ include fuse/local.am
 include src/local.am
 include man/local.am
 include tests/local.am
+include tests/ceph/local.am
 
 .PHONY: bench
 bench: all
