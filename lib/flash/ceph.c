@@ -8,8 +8,6 @@
 #include <string.h>
 
 #define LIBRARY "librbd.so.1"
-#define CONNECT_TIMEOUT_S "5"
-#define REQUEST_TIMEOUT_S "10"
 
 struct ceph_calls ceph;
 static struct error load_failure;
@@ -70,10 +68,26 @@ static bool parse(struct ceph_session *session)
     return true;
 }
 
-static int set_timeouts(rados_t cluster, const char *request_s)
+/* What we set outranks the user's configuration, so it replaces only Ceph's own defaults. */
+static int shorten_timeouts(rados_t cluster)
 {
-    int result = ceph.rados_conf_set(cluster, "rados_mon_op_timeout", request_s);
-    return result < 0 ? result : ceph.rados_conf_set(cluster, "rados_osd_op_timeout", request_s);
+    static const struct {
+        const char *option;
+        long default_s;
+        const char *ours_s;
+    } timeouts[] = {
+        {"client_mount_timeout", 300, "5"},
+        {"rados_mon_op_timeout", 0, "10"},
+        {"rados_osd_op_timeout", 0, "10"},
+    };
+    int result = 0;
+    for (size_t i = 0; i < sizeof timeouts / sizeof *timeouts && result == 0; i++) {
+        char value[64];
+        result = ceph.rados_conf_get(cluster, timeouts[i].option, value, sizeof value);
+        if (result == 0 && strtol(value, NULL, 10) == timeouts[i].default_s)
+            result = ceph.rados_conf_set(cluster, timeouts[i].option, timeouts[i].ours_s);
+    }
+    return result;
 }
 
 static bool knows_monitors(rados_t cluster)
@@ -84,14 +98,8 @@ static bool knows_monitors(rados_t cluster)
 
 static int configure(const struct ceph_session *session, struct error *error)
 {
-    /* These come first, so that the user's configuration can change them. */
-    int result = ceph.rados_conf_set(session->cluster, "client_mount_timeout", CONNECT_TIMEOUT_S);
-    if (result == 0)
-        result = set_timeouts(session->cluster, REQUEST_TIMEOUT_S);
-    if (result < 0)
-        return result;
     int from_file = ceph.rados_conf_read_file(session->cluster, session->conf_file);
-    result = ceph.rados_conf_parse_env(session->cluster, NULL);
+    int result = ceph.rados_conf_parse_env(session->cluster, NULL);
     if (result < 0)
         return error_set(error, result, "Ceph does not accept what is in CEPH_ARGS");
     if (from_file < 0 &&
@@ -101,7 +109,8 @@ static int configure(const struct ceph_session *session, struct error *error)
                          "or name it in CEPH_CONF or with :conf=FILE",
                          strerror(-from_file));
     /* A cache would report a failed write to whichever flush comes next, which may be librbd's. */
-    return ceph.rados_conf_set(session->cluster, "rbd_cache", "false");
+    result = ceph.rados_conf_set(session->cluster, "rbd_cache", "false");
+    return result < 0 ? result : shorten_timeouts(session->cluster);
 }
 
 static int explain_connect(const struct ceph_session *session, int result, struct error *error)
@@ -144,7 +153,8 @@ int ceph_connect(struct ceph_session *session, const char *name, struct error *e
 
 int ceph_be_patient(const struct ceph_session *session)
 {
-    return set_timeouts(session->cluster, "0");
+    int result = ceph.rados_conf_set(session->cluster, "rados_mon_op_timeout", "0");
+    return result < 0 ? result : ceph.rados_conf_set(session->cluster, "rados_osd_op_timeout", "0");
 }
 
 void ceph_end(struct ceph_session *session)

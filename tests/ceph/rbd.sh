@@ -383,6 +383,7 @@ open_during_outages() {
     vofs mkfs "$image" --size 16M
     pause "$OSD_PID"
     within 25 fails 8 'OSDs do not answer' vofs fsck "$image"
+    CEPH_ARGS=--rados_osd_op_timeout=1 within 7 fails 8 'OSDs do not answer' vofs fsck "$image"
     kill -CONT "$OSD_PID"
     vofs fsck "$image"
     pause "$MON_PID"
