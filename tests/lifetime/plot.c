@@ -29,15 +29,23 @@ static double y_of(const struct chart *chart, double share)
     return chart->top + HEIGHT * (1 - share);
 }
 
+/* The lines of the second chart are none, 0.1%, 1%, 10% and all. */
+static double height_of_loss(double share)
+{
+    return share > 0 ? fmax(1 + log10(share) / 4, 0.02) : 0;
+}
+
 static void draw_axes(FILE *svg, const struct chart *chart)
 {
     fprintf(svg, "<text x=\"%d\" y=\"%d\" font-weight=\"bold\">%s</text>\n", LEFT, chart->top - 10,
             chart->title);
-    for (int percent = 0; percent <= 100; percent += 25) {
-        double y = y_of(chart, percent / 100.0);
+    static const char *const labels[][5] = {{"0%", "25%", "50%", "75%", "100%"},
+                                            {"none", "0.1%", "1%", "10%", "100%"}};
+    for (int line = 0; line < 5; line++) {
+        double y = y_of(chart, line / 4.0);
         fprintf(svg, "<path d=\"M%d %.1fh%d\" stroke=\"#ddd\"/>", LEFT, y, WIDTH);
-        fprintf(svg, "<text x=\"%d\" y=\"%.1f\" text-anchor=\"end\">%d%%</text>\n", LEFT - 6, y + 4,
-                percent);
+        fprintf(svg, "<text x=\"%d\" y=\"%.1f\" text-anchor=\"end\">%s</text>\n", LEFT - 6, y + 4,
+                labels[chart->shows_loss][line]);
     }
     double step = pow(10, floor(log10(chart->days_max)));
     step /= chart->days_max / step < 4 ? 2 : 1;
@@ -55,7 +63,7 @@ static void draw_story(FILE *svg, const struct chart *chart, const struct life_s
     for (size_t i = 0; i < checkup_count(story); i++) {
         struct checkup checkup = checkup_at(story, i);
         x = x_of(chart, checkup.days);
-        y = y_of(chart, chart->shows_loss ? checkup.lost : checkup.room);
+        y = y_of(chart, chart->shows_loss ? height_of_loss(checkup.lost) : checkup.room);
         fprintf(svg, " %.1f,%.1f", x, y);
     }
     fprintf(svg, "\"/>\n<circle cx=\"%.1f\" cy=\"%.1f\" r=\"4\" fill=\"%s\"/>\n", x, y,
