@@ -66,7 +66,7 @@ static int read_header(const struct store *store, const struct chain_entry *entr
 static int hand_over(struct walker *walker, const struct chain_entry *entry, uint32_t blocks)
 {
     const struct store *store = walker->store;
-    struct log_record record;
+    struct log_record record = {0};
     int result = read_header(store, entry, &record);
     if (result < 0)
         return result;

@@ -94,11 +94,11 @@ test_store_in_use_is_copied_with_all_its_views_and_the_copy_takes_over() {
     wait $!
     eventually is in-sync
     echo late >mnt/late
-    vofs -C mnt log --json | jq -c 'map(select(.cause == "commit"))' >log
+    vofs -C mnt log --json | jq -c 'map(select(.cause == "commit"))' >commits
     fails 1 'in use' vofs mirror promote twin
     check_twins
     vofs mount twin mnt
-    vofs -C mnt log --json | jq -c 'map(select(.cause == "commit"))' | diff log -
+    vofs -C mnt log --json | jq -c 'map(select(.cause == "commit"))' | diff commits -
     vofs -C mnt txn commit open
     vofs -C mnt rollback before
     vofs -C mnt gc
@@ -423,8 +423,9 @@ test_strangers_change_nothing_and_hold_nobody_up() {
     fails 1 'different keys' vofs mount img mnt -o "mirror=$host:$port,mirror_key=wrong"
     cmp twin before
     attach img mirror_mode=strict
-    fails 1 'different keys' bash -c 'mkdir m2 && vofs mkfs other --size 16M &&
-        vofs mount other m2 -o "$0"' "mirror=$host:$port,mirror_key=wrong"
+    mkdir second
+    vofs mkfs other --size 16M
+    fails 1 'different keys' vofs mount other second -o "mirror=$host:$port,mirror_key=wrong"
     echo text >mnt/f
     sync mnt/f
     equal "$(grep -c 'catching up' served)" 1
