@@ -1,4 +1,4 @@
-/* The object API, through vofs.h alone. */
+/* The object API, through vofs.h. */
 #include "api/vofs.h"
 #include "tests/unit/rig.h"
 
@@ -347,6 +347,25 @@ START_TEST(commit_outlives_its_program_and_open_work_does_not)
     ck_assert_str_eq(keys_of(open_at(VOFS_READ_UNCOMMITTED), ""), "a");
 }
 
+START_TEST(encrypted_store_opens_only_with_its_passphrase)
+{
+    struct backing *backing;
+    struct error error = {0};
+    ck_ok(vofs_store_close(store));
+    ck_assert_int_eq(vofs_store_unlock(path, 0, text("needless"), &store), -ENOKEY);
+    fake_env_init(&rig.env, 1);
+    struct flash_params params = {.image_bytes = 16 * MIB, .key_cost = fake_env_encrypt(&rig.env)};
+    ck_ok(backing_open_path(path, BACKING_WRITE, &backing, &error));
+    ck_ok(fs_format(backing, &params, true, &rig.env.env, &error));
+    backing->ops->close(backing);
+    ck_assert_int_eq(vofs_store_open(path, 0, &store), -ENOKEY);
+    ck_assert_int_eq(vofs_store_unlock(path, 0, text("wrong"), &store), -EKEYREJECTED);
+    ck_ok(vofs_store_unlock(path, 0, text("a passphrase"), &store));
+    ck_ok(vofs_container_open(store, "box", VOFS_CREATE, &box));
+    set(VOFS_LIVE, "key", "value");
+    ck_assert_str_eq(value_of(VOFS_LIVE, "key"), "value");
+}
+
 void add_object_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, stop);
@@ -362,6 +381,7 @@ void add_object_tests(TCase *tests)
                         LEVELS_END);
     tcase_add_loop_test(tests, lost_update_ends_at_repeatable_read, 1, LEVELS_END);
     tcase_add_loop_test(tests, write_skew_ends_at_serializable, 1, LEVELS_END);
+    tcase_add_test(tests, encrypted_store_opens_only_with_its_passphrase);
     tcase_add_test(tests, threads_lose_no_update);
     tcase_add_test(tests, commit_outlives_its_program_and_open_work_does_not);
 }
