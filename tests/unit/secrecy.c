@@ -52,9 +52,12 @@ START_TEST(altered_or_moved_page_is_never_data_though_its_checksum_and_ecc_are_r
     uint32_t parity_dies = (uint32_t)_i % 2;
     fill(parity_dies);
     struct envelope page = page_at(rig.disk, FIRST_PAGE + 50 + (_i / 2 == 0));
-    page.payload[1000] ^= _i / 2 == 1;
-    page.time[0] ^= _i / 2 == 2;
-    page.nonce[0] ^= _i / 2 == 3;
+    if (_i / 2 == 1)
+        page.payload[1000]++;
+    if (_i / 2 == 2)
+        page.time[0]++;
+    if (_i / 2 == 3)
+        page.nonce[0]++;
     forge(50, page);
     ck_ok(rig_open(LOG_WRITE));
     ck_assert_int_eq(lost_blocks(at(LIVE_VIEW, "f"), 1, FILE_BYTES) > 0, parity_dies == 0);
