@@ -183,8 +183,12 @@ int superblock_post_sign(struct backing *backing, const struct superblock *super
     if (!backing->is_device || device_end == super->image_bytes ||
         find_end(backing, device_end) == super->image_bytes)
         return 0;
-    uint8_t page[FLASH_PAGE_BYTES] = {0};
+    uint8_t page[FLASH_PAGE_BYTES];
     uint8_t *at = page;
+    /* Where the image was put by other means, the rest of the device may be somebody's. */
+    if (backing_read(backing, device_end - sizeof page, page, sizeof page) < 0 ||
+        (!is_zeros(page, sizeof page) && memcmp(page, signpost_magic, sizeof signpost_magic) != 0))
+        return 0;
     put_bytes(&at, signpost_magic, sizeof signpost_magic);
     put_u64(&at, super->image_bytes);
     return backing_write(backing, device_end - sizeof page, page, sizeof page);

@@ -122,7 +122,7 @@ static bool is_due(const struct segment *segment, const struct log_sweep *sweep)
 {
     if (sweep && segment->media.tag.sequence > sweep->last_sequence)
         return false;
-    if (segment->checkpoint_bytes == 0 || segment->damaged ||
+    if (segment->checkpoint_bytes == 0 || segment->damaged || segment->is_asked_for ||
         segment->held_bytes <= segment->written_bytes / 8)
         return true;
     if (!sweep)
@@ -320,6 +320,16 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep)
     if (victim)
         return start(log, victim);
     return free_count(log) + pending_count(log) < wanted ? start_for_space(log) : 0;
+}
+
+void log_have_groomed(struct log *log, struct log_address address)
+{
+    log->segments[address.segment].is_asked_for = true;
+}
+
+bool log_has_spare_segments(const struct log *log)
+{
+    return free_count(log) > GROOM_RESERVE;
 }
 
 bool log_needs_sync(const struct log *log)

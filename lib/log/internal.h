@@ -79,6 +79,7 @@ struct segment {
     struct buffer echoes; /* struct echo: the pieces that repeat it, in order */
     bool is_echoed;       /* as far as it can be */
     bool damaged;
+    bool is_asked_for;               /* to be groomed */
     _Atomic bool was_read_from_echo; /* set by readers, which can change nothing else */
     bool lost_checkpoint;            /* it should have one, and that could not be read */
     bool stuck;                      /* its records cannot all be found, so it is never groomed */

@@ -26,9 +26,16 @@ static void step(struct mirror *mirror)
     store_lock_read(mirror->store);
     struct source *source = enter(mirror);
     int result = source_can_step(source) ? source_step(source) : 0;
+    bool recalls = source->has_met_loss && source->state >= SOURCE_FINISHING;
+    source->has_met_loss &= !recalls;
     pthread_cond_broadcast(&mirror->news);
     leave(mirror);
     store_unlock_read(mirror->store);
+    if (recalls) {
+        store_lock_write(mirror->store);
+        store_recall_lost(mirror->store);
+        store_unlock_write(mirror->store);
+    }
     if (result == -EAGAIN)
         store_collect_step(mirror->store);
 }

@@ -66,16 +66,18 @@ static int take(struct mirror *mirror, const struct message *message, struct err
         text_abridge(error->text, sizeof error->text, text);
         return -EPERM;
     }
-    if (message->type != MESSAGE_ACK || message->ack.taken_bytes > mirror->taken_bytes ||
+    if (message->type != MESSAGE_ACK || message->ack.taken_bytes != mirror->taken_bytes ||
         message->ack.taken_bytes == source->sent_bytes)
         mirror->alive_ns = now_ns(mirror);
     if (message->type == MESSAGE_ACK)
         mirror->taken_bytes = message->ack.taken_bytes;
-    if (message->type == MESSAGE_FETCHED && mirror->fetch.is_pending) {
+    if (message->type >= MESSAGE_FETCHED && mirror->fetch.is_pending) {
+        size_t length = message->bytes.length;
+        bool has_them = message->type == MESSAGE_FETCHED && length <= mirror->fetch.length;
         mirror->fetch.is_pending = false;
-        mirror->fetch.result = message->bytes.length == mirror->fetch.length ? 0 : -ENOENT;
-        if (mirror->fetch.result == 0)
-            memcpy(mirror->fetch.bytes, message->bytes.data, message->bytes.length);
+        mirror->fetch.result = has_them ? (int)length : -ENOENT;
+        if (has_them)
+            memcpy(mirror->fetch.bytes, message->bytes.data, length);
         return 0;
     }
     bool was_in_sync = source->state == SOURCE_IN_SYNC;
@@ -131,19 +133,28 @@ static int send_some(struct mirror *mirror, struct buffer *copy)
     return result;
 }
 
+/* The last vouch is worth sending, but the rest of a catch-up is not. */
+static bool is_drained(const struct mirror *mirror)
+{
+    return mirror->source.state != SOURCE_IN_SYNC ||
+           source_backlog(&mirror->source) + mirror->link.channel.outgoing.length == 0;
+}
+
 static int converse(struct mirror *mirror, struct buffer *copy, struct error *error)
 {
     struct source *source = &mirror->source;
     struct link *link = &mirror->link;
     int result = 0;
     mirror->alive_ns = now_ns(mirror);
-    while (result == 0 && !mirror->is_stopping) {
+    while (result == 0 && !(mirror->is_stopping && is_drained(mirror))) {
         bool is_opening = link->channel.stage == CHANNEL_OPEN && !source->is_accepted;
         int64_t until_ns =
             mirror->alive_ns + mirror->config.timeout_ns + (is_opening ? GREETING_NS : 0);
         bool has_more = source_backlog(source) > 0 && link->channel.outgoing.length == 0;
         short events = doze(mirror, link_events(link), has_more || source->failure ? 0 : until_ns);
         result = events & ~POLLOUT ? link_receive(link, error) : 0;
+        if (events & POLLIN && source->is_accepted && link->channel.incoming.length > 0)
+            mirror->alive_ns = now_ns(mirror); /* a long frame is on its way */
         if (source->failure != 0)
             return error_set(error, source->failure, "the store cannot be sent (%s)",
                              strerror(-source->failure));

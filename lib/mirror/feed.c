@@ -33,8 +33,11 @@ static int tap_synced(void *context, lsn_t next_lsn)
     struct source *source = enter(mirror);
     int64_t until_ns = now_ns(mirror) + mirror->config.timeout_ns;
     int result = 0;
-    while (source->acked_lsn < next_lsn && result == 0) {
+    while (result == 0) {
         source_sync(source, next_lsn, next_lsn);
+        source_vouch(source, next_lsn);
+        if (source->acked_lsn >= next_lsn)
+            break;
         if (source->state >= SOURCE_FINISHING) {
             wake_link(mirror);
             pthread_cond_wait(&mirror->news, &mirror->mutex);

@@ -23,6 +23,7 @@ static void put_body(uint8_t **at, const struct message *message)
         break;
     case MESSAGE_FINISH:
     case MESSAGE_SYNC:
+    case MESSAGE_VOUCH:
         put_u64(at, message->sync.next_lsn);
         put_u64(at, message->sync.durable_lsn);
         break;
@@ -77,6 +78,7 @@ static bool get_body(const uint8_t *at, uint32_t length, struct message *message
         return message->blocks.lsn > 0;
     case MESSAGE_FINISH:
     case MESSAGE_SYNC:
+    case MESSAGE_VOUCH:
         if (length != 2 * sizeof(lsn_t))
             return false;
         message->sync.next_lsn = get_u64(&at);

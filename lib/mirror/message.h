@@ -18,11 +18,13 @@ enum message_type {
     MESSAGE_FINISH, /* the last has */
     MESSAGE_SYNC,
     MESSAGE_FETCH,
+    MESSAGE_VOUCH, /* as a sync that asks for nothing */
     /* From the mirror. */
     MESSAGE_REFUSAL,
     MESSAGE_HOLDINGS, /* packed listings; none ends the list */
     MESSAGE_ACK,
-    MESSAGE_FETCHED, /* no bytes if it lacks them */
+    MESSAGE_FETCHED,
+    MESSAGE_LACKING,
     MESSAGE_TYPES,
 };
 
@@ -43,10 +45,10 @@ struct message {
         struct {
             lsn_t next_lsn;
             lsn_t durable_lsn;
-        } sync; /* also of a finish */
+        } sync; /* also of a finish and a vouch */
         struct {
             lsn_t durable_lsn;    /* or 0 in a catch-up */
-            uint64_t taken_bytes; /* of messages, on this connection */
+            uint64_t taken_bytes; /* of messages, on this connection; the last may be in part */
         } ack;
         struct {
             const uint8_t *data;

@@ -2,7 +2,6 @@
 
 #include "mirror/survey.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #define SYNC_DELAY_NS (2 * NS_PER_S)
@@ -31,10 +30,11 @@ static int commit(struct receiver *receiver)
 
 static bool has_news(const struct receiver *receiver)
 {
-    const struct replica *replica = receiver->replica;
-    return receiver->state == RECEIVER_FOLLOWING && !receiver->is_in_group &&
-           (replica->changed.length > 0 ||
-            replica->ledger.identity.copied.end != receiver->staged.end);
+    if (receiver->state != RECEIVER_FOLLOWING || receiver->is_in_group)
+        return false;
+    const struct identity *identity = &receiver->replica->ledger.identity;
+    return receiver->replica->changed.length > 0 || identity->copied.end != receiver->staged.end ||
+           identity->vouched != min_u64(receiver->vouched, receiver->staged.end);
 }
 
 /* What is staged stays, in case the same session comes back. */
@@ -103,6 +103,8 @@ static int accept_source(struct receiver *receiver, const struct identity *sourc
         return result;
     uint64_t session = source->sessions[source->session_count - 1].id;
     if (session != receiver->staged.id) {
+        if (shared > 0 && shared < receiver->replica->ledger.identity.copied.end)
+            env_report(receiver->env, "drops the last changes, which the source does not have");
         receiver->staged.id = 0;
         replica_revert(receiver->replica);
         result = adopt(receiver, source);
@@ -204,13 +206,10 @@ static int take_sync(struct receiver *receiver, const struct message *message)
 
 static int take_fetch(struct receiver *receiver, const struct message *message, struct buffer *out)
 {
-    size_t length = (size_t)count_bits(message->blocks.mask) * STORE_BLOCK_BYTES;
-    uint8_t *bytes = malloc(length + 1);
-    bool has_them = bytes && replica_fetch(receiver->replica, message->blocks.lsn,
-                                           message->blocks.mask, bytes) == 0;
-    int result = say(out, MESSAGE_FETCHED, bytes, has_them ? length : 0);
-    free(bytes);
-    return result;
+    struct log_record record;
+    return replica_fetch(receiver->replica, message->blocks.lsn, message->blocks.mask, &record) == 0
+               ? say(out, MESSAGE_FETCHED, record.payload, record.value_length)
+               : say(out, MESSAGE_LACKING, NULL, 0);
 }
 
 static int dispatch(struct receiver *receiver, const struct message *message, struct buffer *out,
@@ -226,6 +225,9 @@ static int dispatch(struct receiver *receiver, const struct message *message, st
     case MESSAGE_FINISH:
     case MESSAGE_SYNC:
         return take_sync(receiver, message);
+    case MESSAGE_VOUCH:
+        receiver->vouched = max_u64(receiver->vouched, message->sync.durable_lsn);
+        return 0;
     case MESSAGE_FETCH:
         return take_fetch(receiver, message, out);
     default:
@@ -252,15 +254,15 @@ int receiver_take(struct receiver *receiver, const struct message *message, size
     return conclude(receiver, dispatch(receiver, message, out, error), out, error);
 }
 
-static int say_ack(const struct receiver *receiver, lsn_t durable_lsn, struct buffer *out)
+static int say_ack(lsn_t durable_lsn, uint64_t taken_bytes, struct buffer *out)
 {
-    struct message ack = {MESSAGE_ACK, .ack = {durable_lsn, receiver->taken_bytes}};
+    struct message ack = {MESSAGE_ACK, .ack = {durable_lsn, taken_bytes}};
     return message_append(out, &ack) < 0 ? -ENOMEM : 0;
 }
 
-int receiver_beat(const struct receiver *receiver, struct buffer *out)
+int receiver_beat(const struct receiver *receiver, size_t waiting_bytes, struct buffer *out)
 {
-    return say_ack(receiver, 0, out);
+    return say_ack(0, receiver->taken_bytes + waiting_bytes, out);
 }
 
 static int save(struct receiver *receiver)
@@ -277,7 +279,7 @@ int receiver_pause(struct receiver *receiver, struct buffer *out, struct error *
     receiver->owes_ack = false;
     int result = save(receiver);
     if (result == 0)
-        result = say_ack(receiver, receiver->staged.end, out);
+        result = say_ack(receiver->staged.end, receiver->taken_bytes, out);
     return conclude(receiver, result, out, error);
 }
 

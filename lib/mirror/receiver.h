@@ -39,8 +39,8 @@ int receiver_take(struct receiver *receiver, const struct message *message, size
                   struct buffer *out, struct error *error);
 /* For when no message is at hand: does the syncs that were asked for, in one. */
 int receiver_pause(struct receiver *receiver, struct buffer *out, struct error *error);
-/* Says that it is alive. */
-int receiver_beat(const struct receiver *receiver, struct buffer *out);
+/* Says that it is alive, and has so many bytes of the next message. */
+int receiver_beat(const struct receiver *receiver, size_t waiting_bytes, struct buffer *out);
 void receiver_part(struct receiver *receiver);
 /* One step of background work. Returns whether there is more; else call it again within a second.
  * If it has parted, the source is to be dropped. */

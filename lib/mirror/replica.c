@@ -5,7 +5,6 @@
 #include "store/value.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     CHANGES_DUE = 16384,
@@ -23,12 +22,14 @@ static uint32_t cost_of(const struct copy *copy, uint32_t blocks)
 static void charge(struct replica *replica, const struct copy *copy)
 {
     log_hold(replica->log, copy->address, cost_of(copy, copy->live | copy->listed));
+    replica->held_count += (copy->live | copy->listed) != 0;
     replica->held_bytes += cost_of(copy, copy->live | copy->listed);
 }
 
 static void refund(struct replica *replica, const struct copy *copy)
 {
     log_release(replica->log, copy->address, cost_of(copy, copy->live | copy->listed));
+    replica->held_count -= (copy->live | copy->listed) != 0;
     replica->held_bytes -= cost_of(copy, copy->live | copy->listed);
 }
 
@@ -250,6 +251,19 @@ int replica_cut(struct replica *replica, lsn_t end)
     return result;
 }
 
+static bool is_sound(const struct copy *copy)
+{
+    return copy->live != 0 && (copy->flags & KIND_MASK) != KIND_LOST;
+}
+
+static uint32_t sound_blocks(const struct replica *replica, lsn_t origin)
+{
+    uint32_t blocks = 0;
+    for (const struct copy *copy = NULL; (copy = copies_of_origin(&replica->copies, origin, copy));)
+        blocks |= is_sound(copy) ? copy->live : 0;
+    return blocks;
+}
+
 /* The active side's budget fits in a log of its size. A little more does too, for what has died
  * since the last roster. */
 int replica_put(struct replica *replica, const struct log_record *record)
@@ -258,10 +272,12 @@ int replica_put(struct replica *replica, const struct log_record *record)
     struct log_record own = *record;
     if (!record_is_sound(record, all_blocks(replica)))
         return -EPROTO;
+    if ((own.flags & KIND_MASK) == KIND_LOST && (own.mask &= ~sound_blocks(replica, own.lsn)) == 0)
+        return 0;
     if (replica->held_bytes + record_cost(own.name_length, own.payload_length) >
         usage.capacity_bytes + usage.segment_bytes / 2)
         return -ENOSPC;
-    int result = replica_kill(replica, record->lsn, record->mask);
+    int result = replica_kill(replica, record->lsn, own.mask);
     if (result == 0)
         result = copies_reserve(&replica->copies);
     if (result == 0)
@@ -311,8 +327,10 @@ int replica_commit(struct replica *replica, const struct identity *identity)
     const lsn_t *changed = replica->changed.data;
     size_t changes = replica->changed.length / sizeof *changed;
     size_t count = copies_count(&replica->copies);
+    size_t held = replica->held_count;
     bool replaces = replica->ledger.identity.role < ROLE_MIRROR || changes > count / 2 ||
-                    replica->ledger.piece_count > PIECES_SLACK + count / COPIES_PER_PIECE;
+                    count > 2 * held ||
+                    replica->ledger.piece_count > PIECES_SLACK + held / COPIES_PER_PIECE;
     struct buffer listings = {0};
     int result = 0;
     for (size_t i = 0; i < (replaces ? count : changes) && result == 0; i++) {
@@ -332,14 +350,22 @@ int replica_commit(struct replica *replica, const struct identity *identity)
     return result;
 }
 
-static bool is_sound(const struct copy *copy)
+/* A catch-up of many rounds would otherwise remember all that has come and gone. */
+static void forget_the_dead(struct replica *replica)
 {
-    return copy->live != 0 && (copy->flags & KIND_MASK) != KIND_LOST;
+    lsn_t *changed = replica->changed.data;
+    size_t kept = 0;
+    copies_tidy(&replica->copies);
+    for (size_t i = 0; i < replica->changed.length / sizeof *changed; i++)
+        if (copies_find(&replica->copies, changed[i]))
+            changed[kept++] = changed[i];
+    replica->changed.length = kept * sizeof *changed;
 }
 
 int replica_holdings(struct replica *replica, struct buffer *listings)
 {
     int result = 0;
+    forget_the_dead(replica);
     for (size_t i = 0; i < copies_count(&replica->copies) && result == 0; i++) {
         struct copy *copy = copies_at(&replica->copies, i);
         struct listing listing = {.lsn = copy->origin, .mask = copy->live};
@@ -350,20 +376,17 @@ int replica_holdings(struct replica *replica, struct buffer *listings)
     return result;
 }
 
-int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks, uint8_t *bytes)
+int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks, struct log_record *record)
 {
     struct copy *copy = NULL;
     do
         copy = copies_of_origin(&replica->copies, origin, copy);
     while (copy && (!is_sound(copy) || (blocks & ~copy->live) != 0));
-    struct log_record record;
-    int result = copy ? read_copy(replica, copy, &record) : -ENOENT;
-    if (result < 0 ||
-        !value_pick(&record, blocks, replica->scratch + log_payload_max(replica->log)))
-        return result < 0 ? result : -EBADMSG;
-    memset(bytes, 0, (size_t)count_bits(blocks) * STORE_BLOCK_BYTES);
-    memcpy(bytes, record.payload, record.value_length);
-    return 0;
+    int result = copy ? read_copy(replica, copy, record) : -ENOENT;
+    return result < 0 ||
+                   value_pick(record, blocks, replica->scratch + log_payload_max(replica->log))
+               ? result
+               : -EBADMSG;
 }
 
 static bool test_next(struct replica *replica)

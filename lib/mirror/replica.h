@@ -15,10 +15,11 @@ struct replica {
     struct copies copies;
     struct buffer changed; /* the LSNs of such copies */
     struct buffer found;   /* struct copy, while it is loaded */
-    uint64_t held_bytes;   /* by copies */
-    uint64_t dead_bytes;   /* about so many of them would go with the next roster */
-    bool has_new_loss;     /* the groomer has met a record that is beyond repair */
-    uint8_t *scratch;      /* twice the longest payload */
+    size_t held_count;
+    uint64_t held_bytes; /* by copies */
+    uint64_t dead_bytes; /* about so many of them would go with the next roster */
+    bool has_new_loss;   /* the groomer has met a record that is beyond repair */
+    uint8_t *scratch;    /* twice the longest payload */
 };
 
 /* `own` is NULL for a mirror. For any other image it lists what is live, which becomes the state
@@ -28,7 +29,8 @@ int replica_open(struct backing *backing, const struct env *env, enum log_mode m
 int replica_close(struct replica *replica);
 void replica_abandon(struct replica *replica);
 
-/* These three stage. A record takes the place of any blocks that it had here before. */
+/* These three stage. A record takes the place of any blocks that it had here before, unless it
+ * stands for lost ones. */
 int replica_put(struct replica *replica, const struct log_record *record);
 int replica_kill(struct replica *replica, lsn_t origin, uint32_t blocks);
 /* Kills all whose origin is unknown, or not below `end`. */
@@ -44,8 +46,9 @@ int replica_commit(struct replica *replica, const struct identity *identity);
 /* Appends a listing for each origin that has sound blocks, with that as its LSN, in order. Kills
  * what stands for lost ones, so that they are sent again. */
 int replica_holdings(struct replica *replica, struct buffer *listings);
-/* As a tap's fetch. -ENOENT if any block is missing. */
-int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks, uint8_t *bytes);
+/* Gives a plain value of these blocks, until the next call. -ENOENT if any is missing. */
+int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks,
+                  struct log_record *record);
 
 /* One step of grooming, echoing, testing or trimming. Returns whether it has done any. */
 bool replica_maintain(struct replica *replica);

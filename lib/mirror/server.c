@@ -146,7 +146,8 @@ static int serve_peer(struct server *server, struct peer *peer, short events, st
     if (result == 0 && peer == server->source && server->now_ns >= server->beat_ns &&
         channel->outgoing.length == 0) {
         server->beat_ns = server->now_ns + BEAT_NS;
-        result = receiver_beat(server->receiver, &server->answers);
+        result = receiver_beat(server->receiver, channel->inbox.length + channel->incoming.length,
+                               &server->answers);
     }
     int sent = channel_send(channel, server->answers.data, server->answers.length);
     if (sent == 0)

@@ -9,7 +9,7 @@ void source_part(struct source *source)
     source->state = SOURCE_ALONE;
     source->is_accepted = source->streams = false;
     source->outbox_start = source->sent_bytes = 0;
-    source->asked_lsn = source->acked_lsn = 0;
+    source->asked_lsn = source->acked_lsn = source->vouched_lsn = 0;
     buffer_free(&source->outbox);
     buffer_free(&source->holdings);
 }
@@ -76,6 +76,7 @@ static uint32_t mark(void *context, lsn_t lsn, uint32_t live, bool is_lost)
     struct listing *held = buffer_find(&source->holdings, sizeof *held, lsn);
     if (held)
         held->origin |= live;
+    source->has_met_loss |= is_lost;
     return 0;
 }
 
@@ -191,6 +192,14 @@ void source_sync(struct source *source, lsn_t next_lsn, lsn_t durable_lsn)
         return;
     source->asked_lsn = next_lsn;
     say(source, &(struct message){MESSAGE_SYNC, .sync = {next_lsn, durable_lsn}});
+}
+
+void source_vouch(struct source *source, lsn_t durable_lsn)
+{
+    if (source->state < SOURCE_FINISHING || durable_lsn <= source->vouched_lsn)
+        return;
+    source->vouched_lsn = durable_lsn;
+    say(source, &(struct message){MESSAGE_VOUCH, .sync = {0, durable_lsn}});
 }
 
 void source_fetch(struct source *source, lsn_t lsn, uint32_t blocks)

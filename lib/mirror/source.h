@@ -43,7 +43,8 @@ struct source {
     lsn_t round_start;
     bool streams;
 
-    lsn_t asked_lsn, acked_lsn;
+    lsn_t asked_lsn, acked_lsn, vouched_lsn;
+    bool has_met_loss; /* for the caller to clear */
 };
 
 /* Begins a connection. */
@@ -73,6 +74,8 @@ int source_step(struct source *source);
 void source_group(struct source *source, const struct log_record *records, size_t count);
 void source_death(struct source *source, lsn_t lsn, uint32_t blocks);
 void source_sync(struct source *source, lsn_t next_lsn, lsn_t durable_lsn);
+/* Once it is durable here too, the mirror must not drop it for a source that lacks it. */
+void source_vouch(struct source *source, lsn_t durable_lsn);
 void source_fetch(struct source *source, lsn_t lsn, uint32_t blocks);
 
 #endif

@@ -147,7 +147,8 @@ struct worker {
     pthread_t thread;
     pthread_mutex_t mutex;
     pthread_cond_t wake;
-    bool started, woken, stopping;
+    bool started; /* changes under the write lock */
+    bool woken, stopping;
 };
 
 struct roster {

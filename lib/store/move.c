@@ -77,13 +77,35 @@ static int mark_lost(struct store *store, struct chain_entry *entry,
     return 0;
 }
 
+/* What was lost takes no space, so the groomer has not counted on it. */
+static bool recall(struct store *store, const struct chain_entry *entry, uint8_t *payload,
+                   struct log_record *copy)
+{
+    if (!store->tap || entry_kind(entry) != KIND_LOST)
+        return false;
+    struct store_status status = store_status(store, false);
+    int length = status.used_bytes + status.history_bytes + store_value_max(store) <=
+                             status.capacity_bytes &&
+                         log_has_spare_segments(store->log)
+                     ? store->tap->fetch(store->tap->context, entry->lsn, entry->live, payload)
+                     : -ENOSPC;
+    if (length < 0)
+        return false;
+    copy->flags = (uint8_t)((copy->flags & FLAG_PRIVATE) | KIND_VALUE);
+    copy->mask = entry->live;
+    copy->value_length = copy->payload_length = (uint32_t)length;
+    return true;
+}
+
 static int move_entry(struct store *store, struct chain_entry *entry,
                       const struct log_record *record, uint8_t *payload)
 {
     struct log_record copy = *record;
     copy.payload = payload;
     int result = -EBADMSG;
-    if (entry->payload_length <= entry_live_length(entry))
+    if (recall(store, entry, payload, &copy))
+        result = 0;
+    else if (entry->payload_length <= entry_live_length(entry))
         result = log_read(store->log, record->address, record_payload_offset(record->name_length),
                           payload, record->payload_length);
     if (result == -EBADMSG) {

@@ -60,12 +60,12 @@ static int fetch(const struct store_tap *tap, const struct chain_entry *entry, u
     uint32_t blocks = 0;
     for (uint32_t rest = entry->mask, nth = 0; rest != 0; rest &= rest - 1, nth++)
         blocks |= nth >= first && nth < first + count ? bit_run(lowest_bit(rest), 1) : 0;
-    uint8_t *fetched = malloc(store_value_max(entry->version->container->store));
+    uint8_t *fetched = calloc(1, store_value_max(entry->version->container->store));
     int result = fetched ? tap->fetch(tap->context, entry->lsn, blocks, fetched) : -ENOMEM;
-    if (result == 0)
+    if (result >= 0)
         memcpy(bytes, fetched + offset % STORE_BLOCK_BYTES, length);
     free(fetched);
-    return result;
+    return result < 0 ? result : 0;
 }
 
 int entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)

@@ -103,6 +103,8 @@ static int begin_scrub(struct store *store, struct page_findings *findings)
     store_lock_write(store);
     bool writes = !store_is_read_only(store);
     int result = flash_check_superblock(store->flash, writes, findings);
+    if (writes && store->tap)
+        store_recall_lost(store);
     if (result == 0 && writes)
         result = log_sweep_begin(store->log, UINT64_MAX, &sweep);
     store_unlock_write(store);

@@ -35,6 +35,9 @@ static uint64_t shortfall(const struct store *store, const struct demand *demand
     uint64_t total = usage.held_bytes - store->ledger.held_bytes + demand->bytes;
     if (demand->claim != CLAIM_DELETE)
         total += store->delete_reserve_bytes + demand->reserve_bytes;
+    /* A mirror fills its log past the budget, and may be promoted so. */
+    if (demand->claim == CLAIM_DELETE && store->ledger.identity.epoch > 1)
+        total = excess_u64(total, usage.segment_bytes);
     return excess_u64(total, limit_of(&usage, demand->claim));
 }
 

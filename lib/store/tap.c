@@ -115,6 +115,20 @@ int store_walk_step(const struct store *store, struct store_walk *walk)
     return result < 0 ? result : walk->bucket < table_buckets(&store->table);
 }
 
+static int recall_lost(void *context, struct object *object)
+{
+    for (const struct chain_entry *entry = object->chain; entry; entry = entry->older)
+        if (entry_kind(entry) == KIND_LOST)
+            log_have_groomed(context, entry->address);
+    return 0;
+}
+
+void store_recall_lost(struct store *store)
+{
+    table_walk(&store->table, recall_lost, store->log);
+    worker_alert(store);
+}
+
 struct tally {
     lsn_t since;
     uint64_t changes;

@@ -17,7 +17,8 @@ struct store_tap {
     void (*syncing)(void *context, lsn_t next_lsn, lsn_t durable_lsn);
     /* Ends store_sync(), under no lock, once all below that LSN is durable here. */
     int (*synced)(void *context, lsn_t next_lsn);
-    /* Under either lock. Gets blocks of a record that is damaged, side by side and each in full. */
+    /* Under either lock. Gets a plain value of these blocks of a record that is damaged. Returns
+     * its length, or an error. */
     int (*fetch)(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes);
 };
 
@@ -45,6 +46,9 @@ struct store_walk {
 int store_walk_step(const struct store *store, struct store_walk *walk);
 /* Takes no lock. */
 void store_collect_step(struct store *store);
+
+/* Has the groomer ask the mirror again for blocks that it has given up. Needs the write lock. */
+void store_recall_lost(struct store *store);
 
 /* How many live records from that LSN on hold something that a user did. Needs the read lock. */
 uint64_t store_changes_since(const struct store *store, lsn_t lsn);

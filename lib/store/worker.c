@@ -52,11 +52,11 @@ int store_start_worker(struct store *store)
     sigset_t before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    worker->started = true;
+    store_lock_write(store);
     int error = pthread_create(&worker->thread, NULL, run, store);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (error != 0)
-        worker->started = false;
+    worker->started = error == 0;
+    store_unlock_write(store);
     return -error;
 }
 
@@ -98,7 +98,9 @@ void worker_stop(struct store *store)
         return;
     wake(worker, true);
     pthread_join(worker->thread, NULL);
+    store_lock_write(store);
+    worker->started = false;
+    store_unlock_write(store);
     pthread_cond_destroy(&worker->wake);
     pthread_mutex_destroy(&worker->mutex);
-    worker->started = false;
 }

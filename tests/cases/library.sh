@@ -1,8 +1,14 @@
 # shellcheck shell=bash
 # The library's own tests, in tests/unit.
 
-test_every_layer() {
-    library | tee output
+# In two halves, which can run side by side.
+test_even_groups() {
+    CK_EXCLUDE_TAGS=odd library | tee output
+    note "$(tail -n 1 output)"
+}
+
+test_odd_groups() {
+    CK_INCLUDE_TAGS=odd library | tee output
     note "$(tail -n 1 output)"
 }
 

@@ -307,10 +307,12 @@ test_other_stores_old_copies_and_plain_mirrors_of_secrets_are_refused_untouched(
     prepare --size 16M
     attach img
     echo early >mnt/f
-    vofs unmount mnt
+    sync mnt/f
     cp img backup
-    attach img
     echo late >mnt/f
+    sync mnt/f
+    sleep 0.5 # for the word that this was acknowledged
+    kill_daemon
     vofs unmount mnt
     stop_serving
 
@@ -398,6 +400,48 @@ test_data_beyond_parity_is_fetched_from_the_mirror_and_healed() {
     vofs mount img mnt
     cmp mnt/text <(seq 1000000)
     finish
+}
+
+test_data_given_up_during_an_outage_is_fetched_afterwards() {
+    prepare --size 64M
+    attach img
+    noise $((8 * MIB)) >mnt/f
+    vofs unmount mnt
+    stop_serving
+    vofs flash damage img --die 2 --force
+    vofs flash damage img --die 3 --force
+    attach img
+    fails 1 '^damaged: f$' vofs -C mnt scrub
+    serve twin
+    eventually is in-sync
+    vofs -C mnt scrub
+    equal "$(vofs -C mnt health --json | jq -r .verdict)" good
+    remount
+    cmp mnt/f <(noise $((8 * MIB)))
+    finish
+    stop_serving
+}
+
+test_smaller_mirror_that_has_filled_up_can_delete_once_promoted() {
+    need_fuse
+    mkdir mnt
+    vofs mirror keygen key
+    vofs mkfs img --size 64M
+    vofs mkfs twin --size 16M
+    serve twin
+    attach img
+    noise $((12 * MIB)) | split -a 4 -b 3K - mnt/
+    sync mnt
+    [[ $(status_of last_message) == *'the mirror is full'* ]]
+    vofs unmount mnt
+    stop_serving
+    vofs mirror promote twin
+    vofs mount twin mnt
+    fails 1 'No space' touch mnt/new
+    rm mnt/*
+    noise "$MIB" >mnt/new
+    vofs unmount mnt
+    vofs fsck twin
 }
 
 is_sound_twin() {

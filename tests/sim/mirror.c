@@ -103,6 +103,7 @@ static void tap_syncing(void *context, lsn_t next_lsn, lsn_t durable_lsn)
 static int tap_synced(void *context, lsn_t next_lsn)
 {
     tap_syncing(context, next_lsn, next_lsn);
+    source_vouch(&((struct pair *)context)->source, next_lsn);
     return 0;
 }
 
@@ -184,6 +185,9 @@ static void take_answers(struct pair *pair)
     while (last > 0 && all[last].next_lsn > source->acked_lsn)
         last--;
     forget_moments(pair, last);
+    const struct replica *replica = pair->receiver.replica;
+    if (copies_count(&replica->copies) > 4 * replica->held_count + replica->changed.length)
+        sim_fail(pair->sim, "the mirror's index keeps the dead");
     pair->may_be_unfilled = false;
     pair->sim->tally->catch_ups += !was_in_sync;
     if (random_one_in(&pair->sim->random, 4))

@@ -30,6 +30,8 @@ int main(void)
     for (size_t i = 0; i < COUNT_OF(groups); i++) {
         TCase *tests = tcase_create(groups[i].name);
         tcase_set_timeout(tests, HANG_SECONDS);
+        if (i % 2 == 1)
+            tcase_set_tags(tests, "odd");
         groups[i].add(tests);
         suite_add_tcase(suite, tests);
     }
