@@ -1,6 +1,10 @@
 /* The client's tap on the store. Each wait for the mirror ends when the connection is given up. */
 #include "mirror/client_state.h"
 
+enum {
+    WAKING_BYTES = 64 * 1024
+};
+
 static void await_room(void *context)
 {
     struct mirror *mirror = context;
@@ -9,16 +13,25 @@ static void await_room(void *context)
         pthread_cond_wait(&mirror->news, &mirror->mutex);
 }
 
+/* A little can wait for the sync that usually follows, or for the mirror's next sign of life. */
+static void leave_quietly(struct mirror *mirror)
+{
+    if (source_backlog(&mirror->source) < WAKING_BYTES && mirror->source.failure == 0)
+        pthread_mutex_unlock(&mirror->mutex);
+    else
+        leave(mirror);
+}
+
 static void tap_group(void *context, const struct log_record *records, size_t count)
 {
     source_group(enter(context), records, count);
-    leave(context);
+    leave_quietly(context);
 }
 
 static void tap_death(void *context, lsn_t lsn, uint32_t blocks)
 {
     source_death(enter(context), lsn, blocks);
-    leave(context);
+    leave_quietly(context);
 }
 
 static void tap_syncing(void *context, lsn_t next_lsn, lsn_t durable_lsn)
@@ -34,12 +47,14 @@ static int tap_synced(void *context, lsn_t next_lsn)
     int64_t until_ns = now_ns(mirror) + mirror->config.timeout_ns;
     int result = 0;
     while (result == 0) {
+        bool was_asked = source->asked_lsn >= next_lsn;
         source_sync(source, next_lsn, next_lsn);
         source_vouch(source, next_lsn);
         if (source->acked_lsn >= next_lsn)
             break;
         if (source->state >= SOURCE_FINISHING) {
-            wake_link(mirror);
+            if (!was_asked) /* else its answer wakes the thread, which then sends the vouch */
+                wake_link(mirror);
             pthread_cond_wait(&mirror->news, &mirror->mutex);
         } else if (!mirror->config.is_strict) {
             break;

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #define BEAT_NS (250 * NS_PER_MS)
+#define MAINTAIN_NS (20 * NS_PER_MS)
 #define GREETING_NS (60 * NS_PER_S)
 #define COMPLAINT_NS (10 * NS_PER_S)
 
@@ -23,7 +24,7 @@ struct server {
     struct peer peers[PEERS];
     struct peer *source; /* or NULL */
     struct buffer answers;
-    int64_t now_ns, beat_ns, complaint_ns;
+    int64_t now_ns, beat_ns, complaint_ns, maintain_ns;
     struct error last_complaint;
 };
 
@@ -198,7 +199,10 @@ int server_run(struct receiver *receiver, int listener, const struct mirror_key 
         result = serve_peers(&server, events, error);
         if (events[PEERS].revents != 0)
             admit(&server, listener);
-        is_busy = receiver_maintain(receiver);
+        if (is_busy || server.now_ns >= server.maintain_ns) {
+            is_busy = receiver_maintain(receiver);
+            server.maintain_ns = server.now_ns + MAINTAIN_NS;
+        }
         if (server.source && receiver->state == RECEIVER_ALONE)
             drop(&server, server.source, "it is dropped, so that it catches up anew");
     }
