@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <sodium.h>
 #include <stdio.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
@@ -49,7 +50,7 @@ static _Noreturn void stand_guard(pid_t daemon, int from_daemon)
     _exit(write(fd, "1", 1) < 0);
 }
 
-void guard_start(struct secret *passphrase)
+void guard_start(struct secret *passphrase, struct mirror_key *key)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
@@ -58,6 +59,7 @@ void guard_start(struct secret *passphrase)
     guard = fork();
     if (guard == 0) {
         secret_wipe(passphrase);
+        sodium_free(key);
         stand_guard(daemon, ends[0]);
     }
     close(ends[0]);

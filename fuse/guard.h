@@ -6,14 +6,14 @@
 #ifndef VOFS_FUSE_GUARD_H
 #define VOFS_FUSE_GUARD_H
 
-#include "base/secret.h"
+#include "mirror/channel.h"
 
 #include <stdint.h>
 
 /* Call these from the main thread, the first before any other exists. They do what they can: where
  * the kernel's fusectl filesystem is out of reach, there is no guard. */
-void guard_start(struct secret *passphrase); /* of which the guard keeps no copy */
-void guard_watch(uint32_t connection);       /* the minor number of the mount's device */
+void guard_start(struct secret *passphrase, struct mirror_key *key); /* it keeps no copy of them */
+void guard_watch(uint32_t connection); /* the minor number of the mount's device */
 void guard_stop(void);
 
 #endif

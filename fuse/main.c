@@ -59,23 +59,18 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
 
 static int serve_mirrored(struct daemon *daemon, const char *directory, struct error *error)
 {
-    struct mirror_config config = daemon->options->mirror;
-    if (config.address.host[0] != '\0' && daemon->options->read_only)
+    const struct mirror_config *config = &daemon->options->mirror;
+    if (config->key && daemon->options->read_only)
         env_report(store_env(daemon->store), "is read-only, so its mirror is left alone");
-    if (config.address.host[0] == '\0' || daemon->options->read_only)
+    if (!config->key || daemon->options->read_only)
         return serve_store(daemon, directory, error);
-    struct mirror_key *key;
-    int result = mirror_key_load(daemon->options->mirror_key, &key, error);
-    config.key = key;
-    if (result == 0)
-        result = mirror_start(daemon->store, &config, &daemon->mirror, error);
-    if (result == 0) {
-        result = serve_store(daemon, directory, error);
-        backing_path_closing(daemon->backing);
-        (void)store_put_down(daemon->store); /* at worst, transactions count as interrupted */
-        mirror_stop(daemon->mirror);
-    }
-    sodium_free(key);
+    int result = mirror_start(daemon->store, config, &daemon->mirror, error);
+    if (result < 0)
+        return result;
+    result = serve_store(daemon, directory, error);
+    backing_path_closing(daemon->backing);
+    (void)store_put_down(daemon->store); /* at worst, transactions count as interrupted */
+    mirror_stop(daemon->mirror);
     return result;
 }
 
@@ -139,13 +134,16 @@ struct arguments {
     bool foreground;
 };
 
-/* Locks on memory do not pass to a child, so the passphrase is read after the fork. Its file may be
- * a descriptor of the caller's. */
-static int detach(const struct arguments *arguments, struct secret *passphrase, struct error *error)
+/* Locks on memory do not pass to a child, so secrets are read after the fork. Their files may be
+ * descriptors of the caller's. */
+static int detach(const struct arguments *arguments, struct secret *passphrase,
+                  const char *key_file, struct mirror_key **key, struct error *error)
 {
     int result = arguments->foreground ? 0 : process_fork_to_background();
     if (result == 0 && passphrase->file)
         result = secret_fetch(passphrase, error);
+    if (result == 0 && key_file[0] != '\0')
+        result = mirror_key_load(key_file, key, error);
     process_shed_descriptors();
     return result;
 }
@@ -162,16 +160,19 @@ static int run(const struct arguments *arguments, const char *image, const char 
                                             : options.passfile,
                                 .prompt = "Passphrase"};
     env.passphrase = &passphrase;
+    struct mirror_key *key = NULL;
     if (result == 0)
-        result = detach(arguments, &passphrase, &error);
+        result = detach(arguments, &passphrase, options.mirror_key, &key, &error);
+    options.mirror.key = key;
     if (result == 0) {
-        guard_start(&passphrase);
+        guard_start(&passphrase, key);
         result = serve_image(image, directory, &env, &options, &error);
         guard_stop();
     }
     if (result < 0)
         env_report(&env, "%s", error_text(&error, result));
     secret_wipe(&passphrase);
+    sodium_free(key);
     free(options.for_kernel);
     return result < 0 ? failure : EXIT_SUCCESS;
 }

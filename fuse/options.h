@@ -15,7 +15,7 @@ struct mount_options {
     uint32_t max_read; /* or 0 */
     struct media_policy policy;
     char passfile[PATH_MAX];     /* or empty */
-    struct mirror_config mirror; /* without a host if there is none, and without its key */
+    struct mirror_config mirror; /* without a host if there is none, and at first without its key */
     char mirror_key[PATH_MAX];
     char container[STORE_NAME_MAX + 1];
     char *for_kernel; /* the list for libfuse; to be freed, even after a failure */

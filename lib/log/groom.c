@@ -233,10 +233,11 @@ static int proceed(struct log *log)
 {
     struct segment *victim = &log->segments[log->victim];
     uint64_t stop_at = excess_u64(victim->held_bytes, STEP_BYTES);
+    uint64_t grown_at = log->held_bytes + STEP_BYTES; /* lost data can come back */
     struct log_record record;
     size_t cursor = log->victim_cursor;
     for (uint32_t records = 0; victim->held_bytes > 0; records++) {
-        if (records == STEP_RECORDS || victim->held_bytes < stop_at)
+        if (records == STEP_RECORDS || victim->held_bytes < stop_at || log->held_bytes > grown_at)
             return 1;
         if (!lines_next(&victim->lines, victim, &cursor, &record))
             return give_up(log, victim, -EBADMSG);

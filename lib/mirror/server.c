@@ -167,8 +167,8 @@ static int serve_peers(struct server *server, const struct pollfd *events, struc
             continue;
         struct error cause = {0};
         int result = serve_peer(server, peer, events[i].revents, &cause);
-        if (result < 0 && receiver->needs_force)
-            return error_set(error, result, "%s", cause.text);
+        if ((result < 0 && receiver->needs_force) || (result == -EIO && !receiver->replica))
+            return error_set(error, result, "%s", error_text(&cause, result));
         if (result < 0)
             drop(server, peer,
                  peer == server->source || cause.text[0] ? error_text(&cause, result) : NULL);

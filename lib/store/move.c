@@ -116,6 +116,10 @@ static int move_entry(struct store *store, struct chain_entry *entry,
         if (copy.mask == 0)
             return result;
     }
+    /* Or else it could take more room than the groomer has counted on. */
+    if (result == 0 && !(copy.flags & FLAG_COMPRESSED) && store_compresses(store) &&
+        copy.payload_length > entry->payload_length)
+        value_compress(&copy, payload + store_value_max(store));
     if (result == 0)
         result = append(store, entry, &copy);
     if (result == 0)
@@ -134,7 +138,7 @@ int move_record(void *context, const struct log_record *record)
     struct chain_entry *entry = entry_of(store, record);
     if (!entry)
         return 0;
-    uint8_t *payload = malloc(store_value_max(store));
+    uint8_t *payload = malloc((size_t)2 * store_value_max(store));
     if (!payload)
         return -ENOMEM;
     int result = move_entry(store, entry, record, payload);

@@ -84,16 +84,46 @@ static const struct chain_entry *newest_value(const struct view *view, const str
     return entry && entry_kind(entry) != KIND_TOMBSTONE ? entry : NULL;
 }
 
+/* Where its last byte lies in the object. */
+static uint32_t end_of(const struct chain_entry *entry)
+{
+    uint32_t rest = entry->mask;
+    uint32_t length = entry->value_length;
+    for (; length > STORE_BLOCK_BYTES; length -= STORE_BLOCK_BYTES)
+        rest &= rest - 1;
+    return length > 0 ? lowest_bit(rest) * STORE_BLOCK_BYTES + length : 0;
+}
+
+/* The groomer splits a value of which a part is damaged, and the mirror may have mended that. */
+static int measure_parts(const struct chain_entry *newest, uint32_t *length)
+{
+    uint32_t missing = newest->version->container->store->all_blocks;
+    *length = 0;
+    for (const struct chain_entry *entry = newest; entry && missing != 0; entry = entry->older) {
+        if (entry->version != newest->version)
+            continue;
+        if (entry_kind(entry) != KIND_VALUE)
+            break;
+        missing &= ~entry->live;
+        *length = max_u32(*length, end_of(entry));
+    }
+    return missing != 0 ? -EBADMSG : 0;
+}
+
 int store_get(const struct view *view, const struct store_key *key, void *value, uint32_t capacity,
               uint32_t *length)
 {
     const struct chain_entry *entry = newest_value(view, key);
     if (!entry)
         return -ENOENT;
-    if (entry->live != view->container->store->all_blocks)
-        return -EBADMSG; /* the groomer found a part of it damaged */
+    bool is_whole = entry->live == view->container->store->all_blocks;
     *length = entry->value_length;
-    return *length > capacity ? -ERANGE : entry_read(entry, 0, value, *length);
+    if (!is_whole && measure_parts(entry, length) < 0)
+        return -EBADMSG;
+    if (*length > capacity)
+        return -ERANGE;
+    return is_whole ? entry_read(entry, 0, value, *length)
+                    : store_read(view, key, 0, value, *length);
 }
 
 int store_get_all(const struct view *view, const struct store_key *key, struct buffer *value)

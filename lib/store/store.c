@@ -102,9 +102,10 @@ static int load(struct store *store, struct backing *backing, struct error *erro
     if (result == -EBADMSG)
         return error_set(error, result, STORE_LOSS_MESSAGE);
     if (result == -ENOSPC)
-        return error_set(error, result,
-                         "the host has no space to open it for writing; free some on its disk, "
-                         "or mount with '-o ro'");
+        return error_set(
+            error, result,
+            "the host has no space to open it for writing, or the image has none; free "
+            "some on its disk, 'vofs grow' it, or mount with '-o ro'");
     return result;
 }
 

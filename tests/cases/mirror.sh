@@ -405,19 +405,41 @@ test_data_beyond_parity_is_fetched_from_the_mirror_and_healed() {
 test_data_given_up_during_an_outage_is_fetched_afterwards() {
     prepare --size 64M
     attach img
+    mkdir mnt/small
+    noise 450000 | split -a 4 -b 300 - mnt/small/
+    for name in a b c d e f g h; do
+        setfattr -n "user.$name" -v "0s$(noise 30000 | base64 -w 0)" mnt/small
+    done
     noise $((8 * MIB)) >mnt/f
+    manifest mnt >expected
     vofs unmount mnt
     stop_serving
-    vofs flash damage img --die 2 --force
-    vofs flash damage img --die 3 --force
+    local die
+    for die in 1 2 3 4 5; do vofs flash damage img --die $die --force; done
     attach img
-    fails 1 '^damaged: f$' vofs -C mnt scrub
+    fails 1 '^damaged: small/' vofs -C mnt scrub
     serve twin
     eventually is in-sync
     vofs -C mnt scrub
     equal "$(vofs -C mnt health --json | jq -r .verdict)" good
     remount
-    cmp mnt/f <(noise $((8 * MIB)))
+    manifest mnt | diff expected -
+    finish
+    stop_serving
+}
+
+test_healed_data_is_compressed_again() {
+    prepare --size 64M
+    attach img
+    yes "$(seq 3000)" | head -c 120M >mnt/text || true
+    local used
+    used=$(status_of used_bytes)
+    vofs unmount mnt
+    vofs flash damage img --die 2 --force
+    vofs flash damage img --die 3 --force
+    attach img
+    vofs -C mnt scrub
+    at_most "$(status_of used_bytes)" $((used + 4096))
     finish
     stop_serving
 }
@@ -496,8 +518,8 @@ test_keys_and_addresses_are_checked_and_read_as_people_save_them() {
     { printf '\xef\xbb\xbf' && sed 's/$/\r/' key; } >windows
     iconv -t UTF-16 key >wide
     local file
-    for file in bare windows wide; do
-        attach img "mirror_key=$file"
+    for file in bare windows wide /dev/fd/5; do
+        attach img "mirror_key=$file" 5<key
         is in-sync
         vofs unmount mnt
     done
