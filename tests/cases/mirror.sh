@@ -406,16 +406,18 @@ test_data_given_up_during_an_outage_is_fetched_afterwards() {
     prepare --size 64M
     attach img
     mkdir mnt/small
-    noise 450000 | split -a 4 -b 300 - mnt/small/
     for name in a b c d e f g h; do
         setfattr -n "user.$name" -v "0s$(noise 30000 | base64 -w 0)" mnt/small
     done
+    noise 450000 | split -a 4 -b 300 - mnt/small/
     noise $((8 * MIB)) >mnt/f
     manifest mnt >expected
     vofs unmount mnt
     stop_serving
     local die
-    for die in 1 2 3 4 5; do vofs flash damage img --die $die --force; done
+    # The first segment after that of mkfs, but not its checkpoint; and the echoes, at the far end.
+    for die in 1 2 3 4; do vofs flash damage img --block 1:$die --force; done
+    vofs flash damage img --run 5M --at $((59 * MIB - 4096)) --force
     attach img
     fails 1 '^damaged: small/' vofs -C mnt scrub
     serve twin
