@@ -198,8 +198,21 @@ static int apply(struct store *store, struct batch *batch, enum store_claim clai
     return result;
 }
 
+static const struct container *only_deletes_from(const struct batch *batch)
+{
+    const struct change *changes = batch->changes.data;
+    size_t count = batch->changes.length / sizeof *changes;
+    for (size_t i = 0; i < count; i++)
+        if (changes[i].kind != KIND_TOMBSTONE || changes[i].view->container->id == FACTS_CONTAINER)
+            return NULL;
+    return count > 0 ? changes[0].view->container : NULL;
+}
+
 int store_apply(struct store *store, struct batch *batch, enum store_claim claim)
 {
+    const struct container *container = only_deletes_from(batch);
+    if (container)
+        batch_leave_trace(batch, container);
     int result = batch->error < 0 ? batch->error : apply(store, batch, claim);
     batch_free(batch);
     return result;

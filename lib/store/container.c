@@ -83,6 +83,13 @@ void batch_delete_fact(struct batch *batch, const struct container *about, const
         batch_delete(batch, facts_view(about->store), &key);
 }
 
+void batch_leave_trace(struct batch *batch, const struct container *about)
+{
+    struct fact trace = fact_new(FACT_TRACE, "");
+    if (about->store->ledger.identity.role != ROLE_NONE)
+        batch_put_fact(batch, about, &trace);
+}
+
 int container_update(struct container *container, struct fact *state, struct batch *batch,
                      enum store_claim claim)
 {
@@ -153,7 +160,9 @@ int store_create_container(struct store *store, const char *name, enum container
     struct fact state = fact_new(FACT_CONTAINER, name);
     state.container = made->state.container;
     state.container.flags = use == USE_OBJECTS ? CONTAINER_OF_OBJECTS : 0;
-    int result = container_update(made, &state, &(struct batch){0}, CLAIM_GROW);
+    struct batch batch = {0};
+    batch_leave_trace(&batch, made);
+    int result = container_update(made, &state, &batch, CLAIM_GROW);
     if (result < 0)
         container_free(made);
     else

@@ -67,6 +67,9 @@ static bool makes_sense(const struct fact *fact)
                fact->outcome.committed_as == 0;
     case FACT_ROLLBACK:
         return unnamed && !has_note && in_order(fact->rollback.parent, fact->rollback.start);
+    case FACT_TRACE:
+        return unnamed && !has_note &&
+               memcmp(fact->fields, (uint64_t[FACT_FIELDS]){0}, sizeof fact->fields) == 0;
     }
     return false;
 }

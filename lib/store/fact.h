@@ -16,6 +16,7 @@ enum fact_type {
     FACT_ABORT,
     FACT_ROLLBACK,
     FACT_LAPSE,
+    FACT_TRACE, /* its LSN is that of the last change that may leave no other record */
 };
 
 enum {

@@ -141,6 +141,7 @@ int store_rollback(struct view *target)
     fact = branch_fact(&branch);
     if (branches)
         batch_put_fact(&freeze.batch, container, &fact);
+    batch_leave_trace(&freeze.batch, container);
     int result = freeze_finish(container, &freeze, target, CLAIM_CONTROL, &(struct view_id){0});
     if (result < 0 || !branches)
         return result;
@@ -183,7 +184,10 @@ int store_drop(struct view *view)
 {
     if (view->info.kind == VIEW_LIVE || view->info.kind == VIEW_BASE)
         return -EINVAL;
-    return view_drop(view, &(struct batch){0});
+    struct batch batch = {0};
+    if (view->info.name[0] != '\0' || view->info.kind == VIEW_POINT)
+        batch_leave_trace(&batch, view->container);
+    return view_drop(view, &batch);
 }
 
 int store_interrupt(struct view *transaction)
@@ -218,6 +222,7 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
     struct container *container = transaction->container;
     struct fact fact = view_fact(transaction);
     batch_delete_fact(last, container, &fact);
+    batch_leave_trace(last, container);
     fact = point_fact(cause, transaction);
     struct view *point = container->keeps_history || cause == CAUSE_RESTORE
                              ? view_of_the_present(container, &fact, last)

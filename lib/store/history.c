@@ -220,7 +220,7 @@ static int tend(struct container *container, int64_t *wait_ns)
     if (!point && view_count(&container->points) > 0 && collector_is_idle(store) &&
         exceeds_cap(container))
         point = oldest(container, false);
-    int result = point ? store_drop(point) : retire_lapse(container);
+    int result = point ? view_drop(point, &(struct batch){0}) : retire_lapse(container);
     if (result < 0 || point)
         return result < 0 ? result : 1;
     if (!container->keeps_history || !container->has_changed)
@@ -276,7 +276,8 @@ int history_yield(struct store *store, bool even_guarded)
             point = oldest(container, true);
         if (!point)
             continue;
-        int result = is_guarded(point) ? give_up_guarded(point) : store_drop(point);
+        int result =
+            is_guarded(point) ? give_up_guarded(point) : view_drop(point, &(struct batch){0});
         return result < 0 ? result : 1;
     }
     return 0;

@@ -338,6 +338,9 @@ int container_update(struct container *container, struct fact *state, struct bat
                      enum store_claim claim);
 void batch_put_fact(struct batch *batch, const struct container *about, const struct fact *fact);
 void batch_delete_fact(struct batch *batch, const struct container *about, const struct fact *fact);
+/* For a user's change that the groomer can erase every record of, such as a deletion. In a store
+ * that has a mirror, store_changes_since() must still count it. */
+void batch_leave_trace(struct batch *batch, const struct container *about);
 
 /* stamp.c */
 struct stamp *stamp_find(const struct container *container, version_t number);

@@ -142,6 +142,8 @@ static int load_fact(void *context, const struct store_key *key)
     } else if (fact.type == FACT_LAPSE) {
         lapse_load(loader->container, &fact);
         result = 0;
+    } else if (fact.type == FACT_TRACE) {
+        result = 0;
     } else if (fact.type == FACT_ROLLBACK) {
         struct branch branch = {fact.rollback.start, fact.rollback.parent};
         loader->newest = max_u64(loader->newest, branch.start);

@@ -140,9 +140,7 @@ static bool is_users_fact(const struct object *object)
     struct fact fact;
     return object->owner < STORE_CONTAINERS_MAX &&
            fact_decode(object->name, object->name_length, &fact) &&
-           (fact.type == FACT_SNAPSHOT || fact.type == FACT_TRANSACTION ||
-            ((fact.type == FACT_ROLLBACK || fact.type == FACT_COMMIT) &&
-             entry_kind(object->chain) == KIND_VALUE));
+           (fact.type == FACT_SNAPSHOT || fact.type == FACT_TRANSACTION || fact.type == FACT_TRACE);
 }
 
 static int count_changes(void *context, struct object *object)

@@ -303,6 +303,36 @@ test_old_active_side_is_fenced_and_rejoins_with_force_only_if_it_has_more() {
     check_twins
 }
 
+test_work_of_which_gc_leaves_no_record_also_needs_force() {
+    prepare --size 32M
+    attach img
+    echo old >mnt/f
+    vofs -C mnt snapshot create old
+    echo new >mnt/f
+    vofs -C mnt snapshot create new
+    vofs -C mnt txn begin empty
+    vofs unmount mnt
+    stop_serving
+    vofs mirror promote twin
+    local work
+    for work in 'snapshot delete old' 'txn abort empty' 'txn commit empty' 'rollback old' \
+        'gc --history' gc; do
+        cp img stray
+        vofs mount stray mnt
+        xargs vofs -C mnt <<<"$work"
+        vofs -C mnt gc
+        vofs unmount mnt
+        serve stray
+        if [ "$work" = gc ]; then
+            attach twin
+        else
+            fails 1 'has work .*--force' attach twin
+            wait "$server" || grep 'has work .*--force' served
+        fi
+    done
+    is in-sync
+}
+
 test_other_stores_old_copies_and_plain_mirrors_of_secrets_are_refused_untouched() {
     prepare --size 16M
     attach img

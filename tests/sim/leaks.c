@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 
 enum {
-    /* For the records of rollbacks and of points that yielded. */
+    /* For the records of rollbacks, of points that yielded, and the trace. */
     OTHER_BYTES_MAX = 4096,
 };
 
@@ -53,7 +53,7 @@ static int count_needed(void *context, struct object *object)
     uint32_t bytes = entry_cost(entry) + entry_reserve(entry);
     if (stamp && stamp->records_on_flash > 0)
         needed->outcome_bytes += bytes;
-    else if (fact.type == FACT_ROLLBACK || fact.type == FACT_LAPSE)
+    else if (fact.type == FACT_ROLLBACK || fact.type == FACT_LAPSE || fact.type == FACT_TRACE)
         needed->other_bytes += bytes;
     return 0;
 }
