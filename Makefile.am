@@ -8,7 +8,7 @@ AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wstrict-proto
 
 bin_PROGRAMS =
 noinst_LTLIBRARIES =
-EXTRA_DIST = bootstrap LICENSE README.md docs examples bench
+EXTRA_DIST = bootstrap LICENSE README.md docs examples
 
 include lib/local.am
 include fuse/local.am
@@ -16,7 +16,4 @@ include src/local.am
 include man/local.am
 include tests/local.am
 include tests/ceph/local.am
-
-.PHONY: bench
-bench: all
-	@PATH='$(abs_builddir)':"$$PATH" $(abs_srcdir)/bench/mirror.sh
+include bench/local.am
