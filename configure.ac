@@ -15,7 +15,7 @@ PKG_INSTALLDIR
 PKG_CHECK_MODULES([CORE], [libsodium liblz4 libisal])
 AC_CHECK_LIB([fec], [init_rs_char], [CORE_LIBS="$CORE_LIBS -lfec -lm"],
     [AC_MSG_ERROR([libfec is missing; Debian calls it libfec-dev])], [-lm])
-PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.12])
+PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
 PKG_CHECK_MODULES([JANSSON], [jansson])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
     [AC_MSG_WARN([the Check library is missing, so 'make check' will not build])])

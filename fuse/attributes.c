@@ -42,26 +42,6 @@ static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
         answer_attr(&request);
 }
 
-/* Before a write, a truncation or a chown, the kernel clears the setgid bit only of a program. For
- * any other file it just sends the request, which for a write sets nothing. So does chown(-1, -1),
- * which an outsider may not do, and needs no open file. */
-static int clear_setgid(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode)
-{
-    struct fs_attr old;
-    bool sets_only_times =
-        (*which & (FS_SET_ACCESSED | FS_SET_MODIFIED)) && !(*which & FS_SET_SIZE);
-    if (sets_only_times || node->is_directory || !caller_clears_setgid(req, node->ref, &old))
-        return 0;
-    if (*which == FS_SET_MODE && *mode != (old.mode & ~(uint32_t)S_ISUID))
-        return 0; /* a chmod, which the kernel has judged */
-    if (*which == 0 && fuse_req_ctx(req)->uid != old.uid &&
-        !nodes_is_open_file(&daemon_of(req)->nodes, node->ref))
-        return -EPERM;
-    *mode = (*which & FS_SET_MODE ? *mode : old.mode) & ~(uint32_t)S_ISGID;
-    *which |= FS_SET_MODE;
-    return 0;
-}
-
 static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, int to_set,
                           struct fuse_file_info *file)
 {
@@ -89,7 +69,8 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
     pthread_rwlock_rdlock(&daemon->gate);
     double seconds = window_attr_seconds(daemon, node->ref);
     window_note_write(daemon, node->ref);
-    int result = node->kind == NODE_INODE ? clear_setgid(req, node, &which, &attr.mode) : -EPERM;
+    int result =
+        node->kind == NODE_INODE ? privileges_amend(req, node, &which, &attr.mode) : -EPERM;
     if (result == 0)
         result = fs_setattr(daemon->fs, node->ref, which, &attr);
     pthread_rwlock_unlock(&daemon->gate);

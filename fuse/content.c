@@ -1,5 +1,6 @@
 /* Requests on the content of files. */
 #include "base/arith.h"
+#include "fuse/device.h"
 #include "fuse/invalidation.h"
 #include "fuse/refetch.h"
 #include "fuse/window.h"
@@ -210,7 +211,9 @@ static void write_file(fuse_req_t req, struct node *node, struct fs_extent asked
     window_note_pages(daemon, ref);
     refetch_begin_write(daemon, node);
     pthread_rwlock_rdlock(&daemon->gate);
-    int result = write_extent(daemon, ref.view, &extent);
+    int result = privileges_drop(req, ref, device_request_clears_ids());
+    if (result == 0)
+        result = write_extent(daemon, ref.view, &extent);
     pthread_rwlock_unlock(&daemon->gate);
     bool is_misplaced = result == 0 && extent.offset != asked.offset; /* in the cache */
     struct range wrong =
@@ -240,6 +243,14 @@ static void serve_fsync(fuse_req_t req, fuse_ino_t id, int only_data, struct fus
     reply_result(req, result < 0 ? result : fs_sync(daemon_of(req)->fs));
 }
 
+static int allocate(fuse_req_t req, struct fs_ref file, int mode, struct range range)
+{
+    int result = privileges_drop(req, file, fuse_req_ctx(req)->uid != 0);
+    return result < 0
+               ? result
+               : fs_allocate(daemon_of(req)->fs, file, mode, range.start, range.end - range.start);
+}
+
 static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offset, off_t length,
                             struct fuse_file_info *file)
 {
@@ -247,10 +258,11 @@ static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offse
     struct fs_ref ref = node_of(req, id)->ref;
     pthread_rwlock_rdlock(&daemon->gate);
     window_note_write(daemon, ref);
-    int result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
+    struct range range = {(uint64_t)offset, (uint64_t)offset + (uint64_t)length};
+    int result = allocate(req, ref, mode, range);
     if (result == -ENOSPC) {
         reaper_settle(daemon);
-        result = fs_allocate(daemon->fs, ref, mode, (uint64_t)offset, (uint64_t)length);
+        result = allocate(req, ref, mode, range);
     }
     pthread_rwlock_unlock(&daemon->gate);
     reply_result(req, result);

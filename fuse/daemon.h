@@ -102,10 +102,14 @@ int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
 /* If the kernel does not take the entry, the lookup is uncounted. */
 void reply_entry(fuse_req_t req, int result, const struct fuse_entry_param *entry);
 
-/* caller.c */
+/* privileges.c */
 /* Whether the inode is setgid and the caller, who is not root, is no member of its group. If so,
  * `*attr` is the inode's. */
 bool caller_clears_setgid(fuse_req_t req, struct fs_ref ref, struct fs_attr *attr);
+/* Before a change of content. Capabilities go in any case. */
+int privileges_drop(fuse_req_t req, struct fs_ref file, bool clears_ids);
+/* Adds to a setattr what it does to set-id bits, or refuses it. */
+int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode);
 
 /* listing.c */
 struct listing;

@@ -3,6 +3,7 @@
 #include "base/mounts.h"
 #include "fuse/daemon.h"
 #include "fuse/guard.h"
+#include "fuse/loop.h"
 #include "fuse/process.h"
 #include "fuse/stopper.h"
 
@@ -12,7 +13,6 @@
 #include <unistd.h>
 
 enum {
-    THREADS_MAX = 16,
     /* Reads that a window holds must not keep back those that it waits for. */
     BACKGROUND_REQUESTS_MAX = 1024,
 };
@@ -20,7 +20,7 @@ enum {
 static void serve_init(void *context, struct fuse_conn_info *connection)
 {
     /* With the writeback cache, the kernel would ignore a size that a commit has changed. The
-     * others would leave truncation, the clearing of setuid bits and the order of writes to us. */
+     * others would drop good pages, or leave more to us than they save. */
     connection->want &=
         ~(unsigned)(FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_ATOMIC_O_TRUNC |
                     FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_ASYNC_DIO);
@@ -34,17 +34,12 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
 
 static int run_loop(struct stopper *stopper)
 {
-    struct fuse_loop_config *config = fuse_loop_cfg_create();
-    if (!config)
-        return -ENOMEM;
-    fuse_loop_cfg_set_max_threads(config, THREADS_MAX);
     int result = stopper_start(stopper);
     if (result == 0) {
-        result = fuse_session_loop_mt(stopper->daemon->session, config);
+        result = loop_run(stopper->daemon->session);
         stopper_join(stopper);
     }
-    fuse_loop_cfg_destroy(config);
-    return result < 0 ? result : 0;
+    return result;
 }
 
 /* libfuse would unmount whatever is at the path by now, unless its descriptor polls as broken. */

@@ -70,23 +70,6 @@ static int add(struct daemon *daemon, struct stage *stage, uint64_t ino,
     return buffer_append(&stage->extents, &extent, sizeof extent);
 }
 
-/* What the kernel does before an ordinary write. */
-static int drop_privileges(fuse_req_t req, struct fs_ref file)
-{
-    struct daemon *daemon = daemon_of(req);
-    struct fs_attr attr = {0};
-    int result = fs_getattr(daemon->fs, file, &attr);
-    uint32_t bits =
-        S_ISUID | ((attr.mode & S_IXGRP) || caller_clears_setgid(req, file, &attr) ? S_ISGID : 0);
-    if (result == 0 && fuse_req_ctx(req)->uid != 0 && (attr.mode & bits)) {
-        attr.mode &= ~bits;
-        result = fs_setattr(daemon->fs, file, FS_SET_MODE, &attr);
-    }
-    if (result == 0)
-        result = fs_removexattr(daemon->fs, file, "security.capability");
-    return result == -ENODATA ? 0 : result;
-}
-
 static int apply(fuse_req_t req, const struct stage *stage)
 {
     struct daemon *daemon = daemon_of(req);
@@ -103,7 +86,8 @@ static int apply(fuse_req_t req, const struct stage *stage)
             at += extent->length;
         }
         if (i == 0 || extent[-1].ino != extent->ino)
-            result = drop_privileges(req, (struct fs_ref){stage->view, extent->ino});
+            result = privileges_drop(req, (struct fs_ref){stage->view, extent->ino},
+                                     fuse_req_ctx(req)->uid != 0);
     }
     if (result == 0)
         result = switch_run(daemon, &plan);

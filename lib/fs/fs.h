@@ -85,6 +85,10 @@ enum {
 /* Takes the chosen members from `*attr`, and returns all in it. A time may be UTIME_NOW. */
 int fs_setattr(struct fs *fs, struct fs_ref ref, uint32_t which, struct fs_attr *attr);
 
+#define FS_CAPABILITIES "security.capability"
+/* Whether it has a set-id bit, or that xattr. */
+bool fs_is_privileged(struct fs *fs, struct fs_ref ref);
+
 /* The version that last changed the inode. */
 int fs_last_change(struct fs *fs, struct fs_ref ref, version_t *version);
 

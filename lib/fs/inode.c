@@ -127,6 +127,17 @@ int fs_getattr(struct fs *fs, struct fs_ref ref, struct fs_attr *attr)
     return op_end_read(&op, result);
 }
 
+bool fs_is_privileged(struct fs *fs, struct fs_ref ref)
+{
+    struct op op;
+    struct inode inode;
+    struct member member;
+    bool is = op_begin_read(&op, fs, ref.view) == 0 && inode_load(op.view, ref.ino, &inode) == 0 &&
+              ((inode.attr.mode & (S_ISUID | S_ISGID)) ||
+               store_blocks(op.view, xattr_key(&member, ref.ino, FS_CAPABILITIES)) != 0);
+    return op_end_read(&op, is);
+}
+
 static int set_time(const struct op *op, struct timespec wanted, struct timespec *time)
 {
     *time = wanted.tv_nsec == UTIME_NOW ? op->now : wanted;

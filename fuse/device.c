@@ -1,0 +1,59 @@
+#include "fuse/device.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/fuse.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+struct request {
+    struct fuse_in_header header;
+    union {
+        struct fuse_init_in init;
+        struct fuse_write_in write;
+        struct fuse_setattr_in setattr;
+    };
+};
+
+static _Thread_local const struct request *received;
+
+static ssize_t receive(int fd, void *bytes, size_t length, void *context)
+{
+    ssize_t moved = read(fd, bytes, length);
+    received = moved >= (ssize_t)sizeof received->header ? bytes : NULL;
+    return moved;
+}
+
+/* Unless the daemon clears privileges itself, the kernel asks for an xattr before every write. */
+static ssize_t send_parts(int fd, struct iovec *parts, int count, void *context)
+{
+    if (received && received->header.opcode == FUSE_INIT && count == 2 &&
+        parts[1].iov_len == sizeof(struct fuse_init_out))
+        ((struct fuse_init_out *)parts[1].iov_base)->flags |=
+            received->init.flags & FUSE_HANDLE_KILLPRIV_V2;
+    return writev(fd, parts, count);
+}
+
+int device_take_over(struct fuse_session *session)
+{
+    int fd = fuse_session_fd(session);
+    if (fcntl(fd, F_SETFL, O_NONBLOCK) < 0)
+        return -errno;
+    return fuse_session_custom_io(
+        session, &(struct fuse_custom_io){.read = receive, .writev = send_parts}, fd);
+}
+
+bool device_request_is_a_notice(void)
+{
+    uint32_t opcode = received->header.opcode;
+    return opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET || opcode == FUSE_RELEASE ||
+           opcode == FUSE_RELEASEDIR;
+}
+
+bool device_request_clears_ids(void)
+{
+    return received->header.opcode == FUSE_WRITE
+               ? received->write.write_flags & FUSE_WRITE_KILL_SUIDGID
+               : received->header.opcode == FUSE_SETATTR &&
+                     (received->setattr.valid & FATTR_KILL_SUIDGID);
+}

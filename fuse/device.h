@@ -1,0 +1,17 @@
+/* The kernel's device, and the parts of its protocol that libfuse 3.14 does not pass on. */
+#ifndef VOFS_FUSE_DEVICE_H
+#define VOFS_FUSE_DEVICE_H
+
+#include <fuse_lowlevel.h>
+#include <stdbool.h>
+
+/* After the mount. From then on, receiving gives -EAGAIN instead of waiting. */
+int device_take_over(struct fuse_session *session);
+
+/* These two tell of the request that the calling thread has received last. */
+/* Whether nobody waits for it, and it waits for no other. */
+bool device_request_is_a_notice(void);
+/* For a write or a truncation: whether the caller lacks the right to keep set-id bits. */
+bool device_request_clears_ids(void);
+
+#endif

@@ -1,0 +1,181 @@
+#include "fuse/loop.h"
+
+#include "base/arith.h"
+#include "fuse/device.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    THREADS_MAX = 16,
+    POLL_NS = 50000,
+    /* Polling that keeps failing only takes a core from the caller, and is tried ever less. */
+    FAILURES_MAX = 8,
+};
+
+struct loop {
+    struct fuse_session *session;
+    int epoll; /* of the device while it is armed, and of `end` */
+    int end;   /* an eventfd */
+    _Atomic int error;
+
+    pthread_mutex_t mutex;
+    pthread_t threads[THREADS_MAX];
+    uint32_t thread_count;
+    uint32_t sleepers;
+    bool is_watched; /* by a thread that will look at the device again soon */
+
+    /* For the watcher alone. */
+    uint32_t failures;
+    uint32_t polls_to_skip;
+};
+
+static void *work(void *context);
+
+static void end_loop(struct loop *loop, int error)
+{
+    if (error < 0)
+        loop->error = error;
+    fuse_session_exit(loop->session);
+    (void)eventfd_write(loop->end, 1);
+}
+
+/* These two need the mutex. */
+static void arm(struct loop *loop, bool is_armed)
+{
+    struct epoll_event event = {.events = EPOLLONESHOT | (is_armed ? EPOLLIN : 0)};
+    if (epoll_ctl(loop->epoll, EPOLL_CTL_MOD, fuse_session_fd(loop->session), &event) < 0)
+        end_loop(loop, -errno);
+}
+
+static int add_thread(struct loop *loop)
+{
+    int error = loop->thread_count == THREADS_MAX || fuse_session_exited(loop->session)
+                    ? EAGAIN
+                    : pthread_create(&loop->threads[loop->thread_count], NULL, work, loop);
+    loop->thread_count += error == 0;
+    loop->sleepers += error == 0;
+    return -error;
+}
+
+/* Returns false, and counts the thread as asleep, if another is watching. */
+static bool begin_watch(struct loop *loop, bool was_asleep)
+{
+    pthread_mutex_lock(&loop->mutex);
+    bool watches = !loop->is_watched;
+    loop->is_watched = true;
+    loop->sleepers = loop->sleepers - was_asleep + !watches;
+    if (watches && !was_asleep) /* waking has disarmed it */
+        arm(loop, false);
+    pthread_mutex_unlock(&loop->mutex);
+    return watches;
+}
+
+static void end_watch(struct loop *loop, bool goes_to_sleep)
+{
+    pthread_mutex_lock(&loop->mutex);
+    loop->is_watched = false;
+    loop->sleepers += goes_to_sleep;
+    if (loop->sleepers == 0)
+        (void)add_thread(loop); /* or else requests wait for a thread that is done */
+    arm(loop, true);
+    pthread_mutex_unlock(&loop->mutex);
+}
+
+static int64_t now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * NS_PER_S + now.tv_nsec;
+}
+
+static int receive(struct loop *loop, struct fuse_buf *request)
+{
+    int result = fuse_session_receive_buf(loop->session, request);
+    if (result != -EAGAIN)
+        return result;
+    if (loop->polls_to_skip > 0) {
+        loop->polls_to_skip--;
+        return result;
+    }
+    for (int64_t end_ns = now_ns() + POLL_NS; result == -EAGAIN && now_ns() < end_ns;)
+        result = fuse_session_receive_buf(loop->session, request);
+    loop->failures = result == -EAGAIN ? min_u32(loop->failures + 1, FAILURES_MAX) : 0;
+    loop->polls_to_skip = (UINT32_C(1) << loop->failures) / 4;
+    return result;
+}
+
+/* Any request may block, even until another is served, so the watch ends before each. Notices are
+ * the exception: the caller's next request is close behind, and would always wake a thread. */
+static void serve_while_busy(struct loop *loop, struct fuse_buf *request)
+{
+    for (bool watches = begin_watch(loop, true); watches;) {
+        int result = receive(loop, request);
+        if (result > 0 && device_request_is_a_notice()) {
+            fuse_session_process_buf(loop->session, request);
+        } else if (result > 0) {
+            end_watch(loop, false);
+            fuse_session_process_buf(loop->session, request);
+            watches = begin_watch(loop, false);
+        } else if (result != -EINTR) {
+            if (result != -EAGAIN)
+                end_loop(loop, result);
+            end_watch(loop, true);
+            watches = false;
+        }
+    }
+}
+
+static void *work(void *context)
+{
+    struct loop *loop = context;
+    struct fuse_buf request = {0};
+    while (!fuse_session_exited(loop->session))
+        if (epoll_wait(loop->epoll, &(struct epoll_event){0}, 1, -1) > 0)
+            serve_while_busy(loop, &request);
+    free(request.mem);
+    return NULL;
+}
+
+static int start(struct loop *loop)
+{
+    int device = fuse_session_fd(loop->session);
+    if ((loop->epoll = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
+        (loop->end = eventfd(0, EFD_CLOEXEC)) < 0 ||
+        epoll_ctl(loop->epoll, EPOLL_CTL_ADD, loop->end,
+                  &(struct epoll_event){.events = EPOLLIN}) ||
+        epoll_ctl(loop->epoll, EPOLL_CTL_ADD, device,
+                  &(struct epoll_event){.events = EPOLLIN | EPOLLONESHOT}))
+        return -errno;
+    pthread_mutex_lock(&loop->mutex);
+    int result = add_thread(loop);
+    pthread_mutex_unlock(&loop->mutex);
+    return result;
+}
+
+int loop_run(struct fuse_session *session)
+{
+    struct loop loop = {
+        .session = session, .epoll = -1, .end = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
+    int result = device_take_over(session);
+    if (result == 0)
+        result = start(&loop);
+    while (result == 0 && !fuse_session_exited(session))
+        poll(&(struct pollfd){.fd = loop.end, .events = POLLIN}, 1, -1);
+    pthread_mutex_lock(&loop.mutex);
+    end_loop(&loop, result);
+    uint32_t count = loop.thread_count;
+    pthread_mutex_unlock(&loop.mutex);
+    for (uint32_t i = 0; i < count; i++)
+        pthread_join(loop.threads[i], NULL);
+    close(loop.epoll);
+    close(loop.end);
+    return loop.error;
+}
