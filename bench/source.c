@@ -35,9 +35,11 @@ static void invent_words(struct author *author)
     }
 }
 
-/* By Zipf's law. */
+/* By Zipf's law, with enough rare words that LZ4 about halves the text, as it does real C. */
 static const char *pick_word(struct author *author)
 {
+    if (random_one_in(&author->random, 3))
+        return author->words[random_below(&author->random, WORD_COUNT)];
     uint32_t rank = (uint32_t)pow(LOCAL_WORD_COUNT, random_fraction(&author->random));
     return author->words[(author->first_word + rank) % WORD_COUNT];
 }
