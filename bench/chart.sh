@@ -16,6 +16,10 @@ function label(x, y, attributes, text) {
     printf "<text x=\"%.1f\" y=\"%d\"%s>%s</text>\n", x, y, attributes, escaped(text)
 }
 
+function colour(peer) {
+    return peer == "vofs" ? "#1565c0" : peer ~ /^vofs/ ? "#8ab8e8" : "#aaa"
+}
+
 function median(key,    n) {
     n = count[key]
     return (value[key, int((n + 1) / 2)] + value[key, int(n / 2) + 1]) / 2
@@ -34,7 +38,7 @@ function draw_row(row, left, top,    i, y, key, ratio, bar) {
         bar = UNIT * (ratio > MOST ? MOST : ratio)
         label(left + NAME - 5, y + 10, " text-anchor=\"end\"", peers[i])
         printf "<rect x=\"%d\" y=\"%d\" width=\"%.1f\" height=\"%d\" fill=\"%s\"/>", left + NAME,
-            y, bar, STEP - 3, peers[i] == "vofs" ? "#1565c0" : peers[i] ~ /^vofs/ ? "#8ab8e8" : "#aaa"
+            y, bar, STEP - 3, colour(peers[i])
         # A figure keeps clear of the dashed line.
         label(left + NAME + 4 + (bar > UNIT - 32 && bar < UNIT ? UNIT : bar), y + 10, "",
             sprintf("%.2f", ratio))

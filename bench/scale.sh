@@ -1,0 +1,294 @@
+#!/bin/bash
+# How vofs grows with its content, and what its background work costs. Arguments choose parts:
+#
+#   empty      an empty mount's memory and idle CPU
+#   tree       in a small tree and a large one: operations, memory, and the time to mount
+#   directory  the same in one directory
+#   data       in a small file and a large one: operations and memory
+#   flash      flash bytes per user byte, and the longest wait under grooming
+#   fsync      reads beside an fsync, and fsyncs that share a flush
+#
+# The environment can set these, and more in bench/lib:
+#
+#   FILES='100000 1000000'  DATA_MIB='1024 10240'  ROUNDS=5
+#   SAMPLES=5000    the operations of each kind in a round
+#   STORE_MIB=1024  the image for 'flash'
+#   IDLE_S=15       longer than the interval of restore points
+# shellcheck source=bench/lib
+source "$(dirname "$0")/lib"
+all_parts=(empty tree directory data flash fsync)
+(($#)) || set -- "${all_parts[@]}"
+check_choice part "$*" "${all_parts[@]}"
+: "${FILES:=100000 1000000}" "${DATA_MIB:=1024 10240}" "${ROUNDS:=5}"
+: "${SAMPLES:=5000}" "${STORE_MIB:=1024}" "${IDLE_S:=15}"
+read -r few_files many_files <<<"$FILES"
+read -r few_mib many_mib <<<"$DATA_MIB"
+check_counts few_files many_files few_mib many_mib ROUNDS SAMPLES STORE_MIB IDLE_S
+((few_files < many_files && few_mib < many_mib)) ||
+    fail "FILES and DATA_MIB each take two rising sizes"
+
+# ask NAME: reads the status of the store NAME, which is NAME.img mounted on NAME.
+ask() {
+    bounded vofs -C "$1" status --json >status.json
+}
+
+answer() {
+    jq -e ".$1" status.json
+}
+
+# fresh NAME [MKFS_OPTION...]
+fresh() {
+    quietly vofs mkfs "$1.img" "${@:2}"
+    mount_vofs "$1.img" "$1"
+}
+
+discard() {
+    unmount "$1"
+    rm "$1.img"
+}
+
+remount() {
+    unmount "$1"
+    mount_vofs "$1.img" "$1"
+}
+
+# note_memory NAME ROW
+note_memory() {
+    ask "$1"
+    note "$1" "$2" rss "$(awk '/^VmRSS/ { print $2 }' "/proc/$(answer pid)/status")"
+}
+
+# show_memory TITLE SMALL LARGE ROW DIVISOR UNIT TARGET
+# What the large store needs beyond the small one, so that fixed costs and full caches cancel.
+show_memory() {
+    local small large
+    small=$(median "$2" "$4" rss)
+    large=$(median "$3" "$4" rss)
+    show "$1 ($((${small%.*} / 1024)), $((${large%.*} / 1024)) MiB)" \
+        "$(calculate "($large - $small) * 1024 / ($5)")" "$6" "$7"
+}
+
+# show_growth TITLE SMALL LARGE ROW MEASURE OPERATIONS
+show_growth() {
+    local small large
+    small=$(calculate "$(median "$2" "$4" "$5") * 1e6 / $6")
+    large=$(calculate "$(median "$3" "$4" "$5") * 1e6 / $6")
+    show "$(printf '%s, large / small (%.1f, %.1f us)' "$1" "$large" "$small")" \
+        "$(calculate "$large / $small")" '' '<= 1.3'
+}
+
+# show_worst TITLE SUBJECT ROW
+show_worst() {
+    show "$1" "$(calculate "$(values "$2" "$3" worst | tail -n 1) * 1000")" ms '<= 100'
+}
+
+cpu_ns() {
+    awk '{ sum += $1 } END { printf "%.0f\n", sum }' "/proc/$1"/task/*/schedstat
+}
+
+part_empty() {
+    local pid before
+    fresh empty
+    note_memory empty mounted
+    show 'memory' "$(calculate "$(median empty mounted rss) / 1024")" MiB '<= 32'
+    pid=$(answer pid)
+    # Work that follows a mount takes some seconds to end.
+    bounded sleep "$IDLE_S"
+    before=$(cpu_ns "$pid")
+    bounded sleep "$IDLE_S"
+    note empty idle cpu "$(calculate "($(cpu_ns "$pid") - $before) / 1e9")"
+    # "No CPU" is taken to mean less than a hundredth of a percent.
+    show "CPU over $IDLE_S idle seconds" \
+        "$(calculate "$(median empty idle cpu) * 100 / $IDLE_S")" % '< 0.01'
+    discard empty
+}
+
+# timed_mount NAME ROW
+timed_mount() {
+    record "$1" "$2" time vofs mount "$1.img" "$1"
+}
+
+crash() {
+    local pid
+    ask "$1"
+    pid=$(answer pid)
+    kill -KILL "$pid"
+    # The image's lock goes when the daemon has.
+    bounded flock "$1.img" true
+    unmount "$1"
+}
+
+# measure_files KIND PER_DIRECTORY
+# A crash leaves the log since the last checkpoint to be replayed, so one comes straight after
+# the files were made, and more after a little work.
+measure_files() {
+    local files store round
+    for files in "$few_files" "$many_files"; do
+        store=$1-$files
+        fresh "$store"
+        record "$store" make make "$store/tree" "$files" "$2" 100
+        note_memory "$store" made
+        crash "$store"
+        timed_mount "$store" first-crash
+        remount "$store"
+        note_memory "$store" mounted
+        quietly "$work" look-up "$store/tree" "$files" "$2"
+        note_memory "$store" looked-up
+        unmount "$store"
+    done
+    for ((round = 0; round < ROUNDS; round++)); do
+        for files in "$few_files" "$many_files"; do
+            store=$1-$files
+            timed_mount "$store" mount
+            flush "$store"
+            record "$store" operate operate "$store/tree" "$files" "$2" "$SAMPLES" $round
+            crash "$store"
+            timed_mount "$store" crash
+            unmount "$store"
+        done
+    done
+    rm "$1"-*.img
+}
+
+report_files() {
+    local small=$1-$few_files large=$1-$many_files added=$((many_files - few_files)) name
+    for name in stat read overwrite create rename unlink; do
+        show_growth $name "$small" "$large" operate $name 1
+    done
+    for name in mounted looked-up made; do
+        show_memory "memory per file, just ${name/-/ }" "$small" "$large" $name $added \
+            bytes '<= 400'
+    done
+    show "mount of $many_files files" "$(median "$large" mount)" s '<= 1'
+    show '  after a crash that follows their making' "$(median "$large" first-crash)" s '<= 3'
+    show '  after a crash that follows a little work' "$(median "$large" crash)" s '<= 3'
+    show_worst 'longest wait while they were made' "$large" make
+}
+
+part_tree() {
+    measure_files tree 100
+    report_files tree
+}
+
+part_directory() {
+    measure_files directory "$many_files"
+    report_files directory
+}
+
+part_data() {
+    local mib store round name small=data-$few_mib large=data-$many_mib
+    for mib in "$few_mib" "$many_mib"; do
+        store=data-$mib
+        fresh "$store" --size $((many_mib * 3 / 2 + 1024))M
+        flush "$store"
+        record "$store" write write "$store/big" "$mib"
+        note "$store" write per-mib "$(calculate "$(median "$store" write) / $mib")"
+        note_memory "$store" written
+        remount "$store"
+        note_memory "$store" mounted
+    done
+    for ((round = 0; round < ROUNDS; round++)); do
+        for store in "$small" "$large"; do
+            remount "$store"
+            drop_caches
+            record "$store" random-read random-read "$store/big" "$SAMPLES" $round
+            record "$store" overwrite overwrite "$store/big" "$SAMPLES" $((ROUNDS + round))
+        done
+    done
+    discard "$small"
+    discard "$large"
+    show_growth 'write 1 MiB' "$small" "$large" write per-mib 1
+    show_growth 'random read, cold' "$small" "$large" random-read seconds "$SAMPLES"
+    show_growth 'random overwrite' "$small" "$large" overwrite seconds "$SAMPLES"
+    for name in mounted written; do
+        show_memory "memory per GiB, just $name" "$small" "$large" $name \
+            "($many_mib - $few_mib) * 1024" MiB '<= 1'
+    done
+    show_worst "longest wait while $many_mib MiB were written" "$large" write
+}
+
+# amplify ROW TITLE TARGET WORK_ARGUMENT...
+amplify() {
+    local user flash
+    ask flash
+    user=$(answer user_bytes_written)
+    flash=$(answer flash_bytes_written)
+    record flash "$1" "${@:4}"
+    ask flash
+    note flash "$1" amplification "$(calculate \
+        "($(answer flash_bytes_written) - $flash) / ($(answer user_bytes_written) - $user)")"
+    show "flash bytes per user byte, $2" "$(median flash "$1" amplification)" '' "$3"
+}
+
+part_flash() {
+    local mib=$((STORE_MIB / 4))
+    fresh flash --size "$STORE_MIB"M
+    amplify sequential sequential '<= 1.2' write flash/big $mib
+    amplify fresh 'random, fresh store' '<= 1.5' overwrite flash/big $((mib * 256 / 2)) 1
+    discard flash
+
+    # Full as df tells it. The groomer settles while the data is overwritten twice.
+    fresh flash --size "$STORE_MIB"M
+    bounded stat -f -c '%b %S' flash >room
+    mib=$(awk '{ printf "%d\n", $1 * $2 * 0.7 / 1048576 }' room)
+    quietly "$work" write flash/big "$mib"
+    record flash steady overwrite flash/big $((mib * 256 * 2)) 2
+    amplify steady 'random, 70% full' '<= 3.5' overwrite flash/big $((mib * 256)) 3
+    show_worst 'longest wait under grooming' flash steady
+    discard flash
+}
+
+# The daemon is traced for its flushes alone, which leaves its other calls at full speed.
+count_flushes() {
+    local processes=$1 count=$2
+    will_mount fsync vofs
+    start_daemon strace -f --seccomp-bpf -qq -e trace=fsync,fdatasync -o flushes \
+        vofs mount -f fsync.img fsync
+    await is_mounted fsync
+    quietly "$work" fsyncers fsync "$processes" "$count"
+    unmount fsync
+    reap_daemon "$daemon"
+    note fsync "fsyncers-$processes" flushes \
+        "$(calculate "$(grep -c 'sync(' flushes) / ($processes * $count)")"
+}
+
+part_fsync() {
+    local round processes name count=250
+    fresh fsync
+    quietly "$work" write fsync/read 64
+    for ((round = 0; round < ROUNDS; round++)); do
+        record fsync beside beside-fsync fsync/read fsync/written 32 5
+        for processes in 1 8; do
+            record fsync fsyncers-$processes fsyncers fsync $processes $count
+        done
+    done
+    unmount fsync
+    for name in 'fsync an fsync of 32 MiB' 'alone a read alone' 'beside a read beside that fsync' \
+        'worst the longest of those'; do
+        show "${name#* }" "$(calculate "$(median fsync beside "${name%% *}") * 1000")" ms
+    done
+    # A read that waited for it would take about as long.
+    show 'the longest read / the fsync' \
+        "$(calculate "$(median fsync beside worst) / $(median fsync beside fsync)")" '' '< 0.5'
+    for processes in 1 8; do
+        show "fsyncs in a millisecond, $processes at a time" \
+            "$(calculate "$processes * $count / $(median fsync fsyncers-$processes) / 1000")" ''
+    done
+    if has strace; then
+        count_flushes 8 $count
+        show 'flushes per fsync, 8 at a time' "$(median fsync fsyncers-8 flushes)" '' '< 1'
+    else
+        echo "flushes are not counted: strace is not installed"
+    fi
+    rm fsync.img
+}
+
+! among data "$@" || need_root
+has jq || fail "this needs jq; see './bootstrap bench'"
+begin scale
+describe_machine
+for part; do
+    printf '\n%s\n' "$part"
+    "part_$part"
+done
+printf '\nRaw results: %s\n' "$results"
