@@ -1,5 +1,6 @@
 /* Carrying out the commands and queries that come as user.vofs.* attributes. */
 #include "fuse/daemon.h"
+#include "fuse/ending.h"
 #include "fuse/order.h"
 
 #include <errno.h>
@@ -16,7 +17,13 @@ int command_freeze(struct daemon *daemon, const struct order *order, struct view
     struct view_request request = {order->name, order->text, order->verb == VERB_BEGIN,
                                    order->is_serializable};
     int result = switch_settle(daemon, LIVE_VIEW);
-    return result < 0 ? result : fs_freeze(daemon->fs, &request, id);
+    if (result < 0)
+        return result;
+    pthread_mutex_t *lock = ending_name_lock(daemon, order->name);
+    pthread_mutex_lock(lock);
+    result = fs_freeze(daemon->fs, &request, id);
+    pthread_mutex_unlock(lock);
+    return result;
 }
 
 static int drop(struct daemon *daemon, enum view_kind kind, const char *name)

@@ -55,12 +55,14 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         open_report(req, node, file);
         return;
     }
+    /* It counts as open first, or the end of its view could miss it. */
+    content_open(daemon, node, file);
     int result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY);
     if (result < 0) {
+        content_release(daemon, node, file);
         reply_result(req, result);
         return;
     }
-    content_open(daemon, node, file);
     struct held_request request = {.serve = answer_open, .req = req, .id = id, .handle = file->fh};
     if (!window_holds_open(daemon, node->ref, &request))
         answer_open(&request);

@@ -1,8 +1,8 @@
 /* Shared by the files of the daemon.
  *
- * Lock order: the switch mutex, a file lock, the gate, the reaper's mutex, the store's locks, then
- * the node table's mutex or the notice mutex. Only the first is held during a notification that the
- * kernel may need a request served to finish. */
+ * Lock order: the switch mutex, a name lock, a file lock, the gate, the reaper's mutex, the store's
+ * locks, then the node table's mutex or the notice mutex. Only the first two are held during a
+ * notification that the kernel may need a request served to finish. */
 #ifndef VOFS_FUSE_DAEMON_H
 #define VOFS_FUSE_DAEMON_H
 
@@ -17,7 +17,8 @@
 #define CACHE_SECONDS 1e9
 
 enum {
-    FILE_LOCKS = 64
+    FILE_LOCKS = 64,
+    NAME_LOCKS = 64,
 };
 
 struct daemon {
@@ -40,6 +41,7 @@ struct daemon {
      * that changes a file shares it so that a switch can tell what it is about to change. */
     pthread_rwlock_t gate;
     pthread_rwlock_t file_locks[FILE_LOCKS]; /* by inode number; see refetch.h */
+    pthread_mutex_t name_locks[NAME_LOCKS];  /* by the name of a view; see ending.h */
     pthread_mutex_t switch_mutex;
     pthread_mutex_t reaper_mutex;
     struct window *_Atomic window; /* that is open; used under the notice mutex */
@@ -244,6 +246,7 @@ bool notifier_enter(struct daemon *daemon);
 void notifier_leave(struct daemon *daemon);
 /* Waits for notifications to end, and allows no more. Requests must still be served meanwhile. */
 void notifiers_stop(struct daemon *daemon);
+bool notifiers_are_stopping(struct daemon *daemon);
 /* Has the kernel drop the pages of a view's mappable files, or with NULL of all. It first hands
  * over those that are dirty, and waits for the answer. */
 int notify_mappable_files(struct daemon *daemon, const struct view_id *view);

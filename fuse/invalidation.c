@@ -1,8 +1,8 @@
 #include "fuse/invalidation.h"
 
 #include "base/bytes.h"
+#include "fuse/ending.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -67,26 +67,6 @@ bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_ran
     return stale;
 }
 
-/* A working directory is held without being open, so every node of the view is dropped. That goes
- * by id, which reaches a removed directory too, and by ref if a reply may still be on its way. */
-static void forget_ended(struct job *job, const struct view_info *ended)
-{
-    struct daemon *daemon = job->daemon;
-    enum node_kind list = ended->kind == VIEW_SNAPSHOT ? NODE_SNAPSHOTS : NODE_TRANSACTIONS;
-    if (ended->name[0] == '\0')
-        return;
-    struct buffer known = {0};
-    (void)nodes_list_view(&daemon->nodes, ended->id, &known); /* a part is better than none */
-    const struct known_node *nodes = known.data;
-    for (size_t i = 0; i < known.length / sizeof *nodes; i++, job->progress++)
-        if (fuse_lowlevel_notify_inval_inode(daemon->session, nodes[i].id, 0, 0) == -ENOENT)
-            notify_inode(daemon, (struct fs_ref){ended->id, nodes[i].ino}, WHOLE_FILE);
-    buffer_free(&known);
-    fuse_lowlevel_notify_inval_entry(daemon->session,
-                                     nodes_id(&daemon->nodes, &daemon->nodes.fixed[list]),
-                                     ended->name, strlen(ended->name));
-}
-
 /* Inodes go first: dropping a name sends a forget for its inode, which would have to be awaited. */
 static void invalidate(struct job *job)
 {
@@ -96,7 +76,7 @@ static void invalidate(struct job *job)
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
         notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, WHOLE_FILE);
     notify_names(job, self->view, &self->changes.names);
-    forget_ended(job, &self->ended);
+    ending_tell(job, &self->ended);
 
     pthread_mutex_lock(&daemon->notice_mutex);
     LIST_REMOVE(self, in_daemon);

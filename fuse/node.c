@@ -66,7 +66,8 @@ static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_director
         return NULL;
     }
     if (ref.view.number != LIVE_VIEW.number)
-        LIST_INSERT_HEAD(&nodes->mortal[ref.view.number % MORTAL_LISTS], node, in_mortal);
+        LIST_INSERT_HEAD(&nodes->mortal[is_directory][ref.view.number % MORTAL_LISTS], node,
+                         in_mortal);
     return node;
 }
 
@@ -146,10 +147,10 @@ bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
 {
     pthread_mutex_lock(&nodes->mutex);
     struct node *node = find(nodes, ref);
-    bool is_file = node && !node->is_directory;
-    *was_cached = is_file && atomic_exchange(&node->was_cached, false) && node->opens > 0;
+    bool is_open = node && !node->is_directory && node->opens > 0;
+    *was_cached = node && atomic_exchange(&node->was_cached, false) && is_open;
     pthread_mutex_unlock(&nodes->mutex);
-    return is_file;
+    return is_open;
 }
 
 bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref)
@@ -185,14 +186,19 @@ int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct 
     return result;
 }
 
-int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *known)
+int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice choice,
+                    struct buffer *known)
 {
+    bool directories = choice == CHOOSE_DIRECTORIES;
+    bool open = choice == CHOOSE_OPEN_FILES;
     int result = 0;
     pthread_mutex_lock(&nodes->mutex);
-    for (const struct node *node = LIST_FIRST(&nodes->mortal[view.number % MORTAL_LISTS]);
-         node && result == 0; node = LIST_NEXT(node, in_mortal)) {
+    for (const struct node *node =
+             open ? LIST_FIRST(&nodes->open)
+                  : LIST_FIRST(&nodes->mortal[directories][view.number % MORTAL_LISTS]);
+         node && result == 0; node = open ? LIST_NEXT(node, in_open) : LIST_NEXT(node, in_mortal)) {
         struct known_node item = {nodes_id(nodes, node), node->ref.ino};
-        if (node->ref.view.number == view.number)
+        if (node->ref.view.number == view.number && node->is_directory == directories)
             result = buffer_append(known, &item, sizeof item);
     }
     pthread_mutex_unlock(&nodes->mutex);

@@ -56,7 +56,8 @@ struct nodes {
     struct node fixed[NODE_INODE];
     LIST_HEAD(, node) open;
     LIST_HEAD(, node) orphans;
-    LIST_HEAD(, node) mortal[MORTAL_LISTS]; /* of all views but the live tree, hashed by view */
+    /* The files, and then the directories, of all views but the live tree, hashed by view. */
+    LIST_HEAD(, node) mortal[2][MORTAL_LISTS];
 };
 
 void nodes_init(struct nodes *nodes);
@@ -74,8 +75,8 @@ fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref);
 
 void nodes_open(struct nodes *nodes, struct node *node, bool mappable);
 void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
-/* Returns whether the kernel has the file. Sets `*was_cached` if that is open and has been read or
- * written since the last call. */
+/* Returns whether it is an open file. Sets `*was_cached` if so and it has been read or written
+ * since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
 bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref);
 /* Appends the struct view_id of each open node. */
@@ -86,8 +87,15 @@ struct known_node {
     fuse_ino_t id;
     uint64_t ino;
 };
-/* Appends a struct known_node for each node of a view other than the live tree, retired or not. */
-int nodes_list_view(struct nodes *nodes, struct view_id view, struct buffer *known);
+enum node_choice {
+    CHOOSE_DIRECTORIES, /* retired or not */
+    CHOOSE_OPEN_FILES,
+    CHOOSE_FILES,
+};
+/* Appends a struct known_node for each such node of a view other than the live tree. Only the last
+ * choice takes a look at the files that are not open. */
+int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice choice,
+                    struct buffer *known);
 
 /* A drop of pages goes between these. The first returns what nodes_find() would. */
 fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct fs_ref ref, struct range range);

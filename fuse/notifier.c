@@ -37,6 +37,14 @@ void notifiers_stop(struct daemon *daemon)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
+bool notifiers_are_stopping(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    bool stopping = daemon->stopping;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return stopping;
+}
+
 static void notify_files(struct daemon *daemon, struct buffer *list)
 {
     const struct fs_ref *files = list->data;

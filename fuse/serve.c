@@ -114,6 +114,8 @@ static void init_locks(struct daemon *daemon)
     pthread_cond_init(&daemon->notice_done, &done);
     pthread_condattr_destroy(&done);
 
+    for (size_t i = 0; i < NAME_LOCKS; i++)
+        pthread_mutex_init(&daemon->name_locks[i], NULL);
     pthread_mutex_init(&daemon->switch_mutex, NULL);
     pthread_mutex_init(&daemon->reaper_mutex, NULL);
     pthread_mutex_init(&daemon->notice_mutex, NULL);

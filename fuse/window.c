@@ -92,7 +92,8 @@ static void purge(struct window *window, uint64_t ino)
     window->held_top = 0;
     pthread_mutex_unlock(&daemon->notice_mutex);
 
-    /* Whoever was not held has the file's node in the table by now, or gets no time to live. */
+    /* Whoever was not held has the file's node in the table by now, or gets no time to live. The
+     * sizes matter only to reads, and a file that is not open by now gets none. */
     struct fs_attr old = {0};
     struct fs_attr new = {.size = UINT64_MAX};
     bool was_cached = false;

@@ -223,10 +223,31 @@ test_working_directory_in_an_ended_transaction_is_stale() {
             (cd "$top" && vofs -C mnt txn $ending work)
             fails 1 Stale stat .
             fails 1 Stale stat f
+            fails 1 Stale cat f
             fails 1 Stale stat - <&3
         )
         rm -rf mnt/d
     done
+    finish
+}
+
+test_transaction_that_takes_the_name_of_an_ended_one_keeps_its_place() {
+    start
+    local work round
+    mkdir mnt/d
+    (cd mnt/d && seq 1000 | xargs touch)
+    for round in $(seq 10); do
+        work=$(vofs -C mnt txn begin work)
+        absent "$work/mark"
+        (
+            cd "$work/d" || exit
+            echo "$round" >../mark
+            ls -l >/dev/null
+            equal "$(env pwd -P)" "$work/d"
+        )
+        vofs -C mnt txn abort work
+    done
+    absent "$work"
     finish
 }
 

@@ -1,0 +1,105 @@
+#include "fuse/ending.h"
+
+#include "base/crc.h"
+
+#include <errno.h>
+#include <linux/fuse.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/uio.h>
+
+enum {
+    EXPIRE_ONLY = 1 /* FUSE_EXPIRE_ONLY, which older headers lack */
+};
+
+struct sweep {
+    struct job job;
+    struct view_info ended;
+};
+
+pthread_mutex_t *ending_name_lock(struct daemon *daemon, const char *name)
+{
+    return &daemon->name_locks[crc32c(1, name, (uint32_t)strlen(name)) % NAME_LOCKS];
+}
+
+static fuse_ino_t list_of(const struct daemon *daemon, const struct view_info *view)
+{
+    enum node_kind kind = view->kind == VIEW_SNAPSHOT ? NODE_SNAPSHOTS : NODE_TRANSACTIONS;
+    return nodes_id(&daemon->nodes, &daemon->nodes.fixed[kind]);
+}
+
+/* libfuse has no call for this that is the same in all its versions. Before Linux 6.2 the flag is
+ * ignored, so the name is dropped here and now, with all below it. */
+static void expire_name(struct daemon *daemon, struct view_info view)
+{
+    struct {
+        struct fuse_out_header header;
+        uint64_t parent;
+        uint32_t name_length, flags;
+    } notice = {.header.error = FUSE_NOTIFY_INVAL_ENTRY,
+                .parent = list_of(daemon, &view),
+                .name_length = (uint32_t)strlen(view.name),
+                .flags = EXPIRE_ONLY};
+    struct iovec parts[] = {{&notice, sizeof notice}, {view.name, notice.name_length + 1}};
+    notice.header.len = (uint32_t)(parts[0].iov_len + parts[1].iov_len);
+    if (writev(fuse_session_fd(daemon->session), parts, 2) < 0 && errno != ENOENT)
+        fuse_lowlevel_notify_inval_entry(daemon->session, notice.parent, view.name,
+                                         notice.name_length);
+}
+
+/* A directory goes by id, which reaches a removed one too, and by ref if a reply may still be on
+ * its way. Without memory for the whole list, a part is better than none. */
+static void drop_nodes(struct job *job, struct view_id view, enum node_choice choice)
+{
+    struct daemon *daemon = job->daemon;
+    struct buffer known = {0};
+    (void)nodes_list_view(&daemon->nodes, view, choice, &known);
+    const struct known_node *nodes = known.data;
+    for (size_t i = 0; i < known.length / sizeof *nodes; i++, job->progress++) {
+        if (choice == CHOOSE_FILES && notifiers_are_stopping(daemon))
+            break;
+        if (choice != CHOOSE_DIRECTORIES ||
+            fuse_lowlevel_notify_inval_inode(daemon->session, nodes[i].id, 0, 0) == -ENOENT)
+            notify_inode(daemon, (struct fs_ref){view, nodes[i].ino}, WHOLE_FILE);
+    }
+    buffer_free(&known);
+}
+
+/* If a new view has the name, the kernel drops the old one when it next looks that up. */
+static void sweep_up(struct job *job)
+{
+    struct daemon *daemon = job->daemon;
+    const struct view_info *ended = &((struct sweep *)job)->ended;
+    drop_nodes(job, ended->id, CHOOSE_FILES);
+    pthread_mutex_t *lock = ending_name_lock(daemon, ended->name);
+    pthread_mutex_lock(lock);
+    if (fs_find_view(daemon->fs, ended->kind, ended->name, &(struct view_info){0}) < 0)
+        fuse_lowlevel_notify_inval_entry(daemon->session, list_of(daemon, ended), ended->name,
+                                         strlen(ended->name));
+    pthread_mutex_unlock(lock);
+}
+
+static void sweep_free(struct job *job)
+{
+    free(job);
+}
+
+void ending_tell(struct job *job, const struct view_info *ended)
+{
+    if (ended->name[0] == '\0')
+        return;
+    drop_nodes(job, ended->id, CHOOSE_DIRECTORIES);
+    drop_nodes(job, ended->id, CHOOSE_OPEN_FILES);
+    expire_name(job->daemon, *ended);
+
+    struct sweep wanted = {{.daemon = job->daemon, .work = sweep_up, .free = sweep_free}, *ended};
+    struct sweep *sweep = malloc(sizeof *sweep);
+    if (sweep)
+        *sweep = wanted;
+    if (sweep && job_start(&sweep->job)) {
+        job_release(&sweep->job);
+        return;
+    }
+    free(sweep);
+    sweep_up(&wanted.job);
+}
