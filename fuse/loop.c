@@ -22,8 +22,10 @@ enum {
 
 struct loop {
     struct fuse_session *session;
-    int epoll; /* of the device while it is armed, and of `end` */
-    int end;   /* an eventfd */
+    /* The device wakes an epoll even if that has asked for no event, which another epoll does not.
+     * So the threads sleep on `epoll`, which has `end` and `relay`, and that has the device. */
+    int epoll, relay;
+    int end; /* an eventfd */
     _Atomic int error;
 
     pthread_mutex_t mutex;
@@ -51,7 +53,7 @@ static void end_loop(struct loop *loop, int error)
 static void arm(struct loop *loop, bool is_armed)
 {
     struct epoll_event event = {.events = EPOLLONESHOT | (is_armed ? EPOLLIN : 0)};
-    if (epoll_ctl(loop->epoll, EPOLL_CTL_MOD, fuse_session_fd(loop->session), &event) < 0)
+    if (epoll_ctl(loop->epoll, EPOLL_CTL_MOD, loop->relay, &event) < 0)
         end_loop(loop, -errno);
 }
 
@@ -144,15 +146,19 @@ static void *work(void *context)
     return NULL;
 }
 
+static bool enlist(int epoll, int fd, uint32_t events)
+{
+    return epoll_ctl(epoll, EPOLL_CTL_ADD, fd, &(struct epoll_event){.events = events}) == 0;
+}
+
 static int start(struct loop *loop)
 {
-    int device = fuse_session_fd(loop->session);
     if ((loop->epoll = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
+        (loop->relay = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
         (loop->end = eventfd(0, EFD_CLOEXEC)) < 0 ||
-        epoll_ctl(loop->epoll, EPOLL_CTL_ADD, loop->end,
-                  &(struct epoll_event){.events = EPOLLIN}) ||
-        epoll_ctl(loop->epoll, EPOLL_CTL_ADD, device,
-                  &(struct epoll_event){.events = EPOLLIN | EPOLLONESHOT}))
+        !enlist(loop->relay, fuse_session_fd(loop->session), EPOLLIN) ||
+        !enlist(loop->epoll, loop->relay, EPOLLIN | EPOLLONESHOT) ||
+        !enlist(loop->epoll, loop->end, EPOLLIN))
         return -errno;
     pthread_mutex_lock(&loop->mutex);
     int result = add_thread(loop);
@@ -162,8 +168,11 @@ static int start(struct loop *loop)
 
 int loop_run(struct fuse_session *session)
 {
-    struct loop loop = {
-        .session = session, .epoll = -1, .end = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
+    struct loop loop = {.session = session,
+                        .epoll = -1,
+                        .relay = -1,
+                        .end = -1,
+                        .mutex = PTHREAD_MUTEX_INITIALIZER};
     int result = device_take_over(session);
     if (result == 0)
         result = start(&loop);
@@ -176,6 +185,7 @@ int loop_run(struct fuse_session *session)
     for (uint32_t i = 0; i < count; i++)
         pthread_join(loop.threads[i], NULL);
     close(loop.epoll);
+    close(loop.relay);
     close(loop.end);
     return loop.error;
 }
