@@ -122,7 +122,7 @@ static int prepare(struct store *store, struct change *changes, const struct log
         struct store_key key = record_key(&records[i]);
         changes[i].object = table_get(&store->table, records[i].container, &key);
         changes[i].stamp = stamp_get(changes[i].view->container, records[i].stamp);
-        changes[i].entry = malloc(sizeof *changes[i].entry);
+        changes[i].entry = entry_new(store);
         if (!changes[i].object || !changes[i].stamp || !changes[i].entry)
             return -ENOMEM;
     }
@@ -133,7 +133,7 @@ static void withdraw(struct store *store, struct change *changes, const struct l
                      size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        free(changes[i].entry);
+        entry_free(store, changes[i].entry);
         /* Look it up anew: two changes can share an object. */
         struct store_key key = record_key(&records[i]);
         struct object *object = table_find(&store->table, records[i].container, &key);

@@ -2,7 +2,7 @@
 #include "base/arith.h"
 #include "store/internal.h"
 
-#include <stdlib.h>
+_Static_assert(sizeof(struct chain_entry) <= 64, "memory per file depends on it");
 
 static uint32_t length_of(const struct chain_entry *entry, uint32_t blocks)
 {
@@ -17,7 +17,7 @@ uint32_t entry_live_length(const struct chain_entry *entry)
 static uint32_t cost_of(const struct chain_entry *entry, uint32_t blocks)
 {
     uint32_t payload = min_u32(entry->payload_length, length_of(entry, blocks));
-    return record_cost(entry->object->name_length, payload);
+    return record_cost(entry->name_length, payload);
 }
 
 uint32_t entry_cost(const struct chain_entry *entry)
@@ -36,7 +36,7 @@ uint32_t delete_reserve(uint32_t kind, uint16_t name_length, uint32_t value_leng
 
 uint32_t entry_reserve(const struct chain_entry *entry)
 {
-    return delete_reserve(entry_kind(entry), entry->object->name_length, entry->value_length);
+    return delete_reserve(entry_kind(entry), entry->name_length, entry->value_length);
 }
 
 uint32_t entry_weight(const struct chain_entry *entry, uint32_t blocks)
@@ -62,33 +62,44 @@ void entry_hide(struct chain_entry *entry, uint32_t hidden)
     count_hidden(entry, 1);
 }
 
+static void join_version(struct chain_entry *entry)
+{
+    pool_list_add(&entry->version->container->store->entries, &entry->version->entries, entry,
+                  offsetof(struct chain_entry, in_version));
+}
+
 static void leave_version(struct chain_entry *entry)
 {
     if (entry->version->unweighed == entry)
-        entry->version->unweighed = LIST_NEXT(entry, in_version);
-    LIST_REMOVE(entry, in_version);
+        entry->version->unweighed = entry_next(entry);
+    pool_list_remove(&entry->version->container->store->entries, &entry->version->entries, entry,
+                     offsetof(struct chain_entry, in_version));
 }
 
 static void charge(const struct chain_entry *entry)
 {
     struct store *store = entry->version->container->store;
+    uint32_t cost = entry_cost(entry);
+    uint32_t reserve = entry_reserve(entry);
     count_hidden(entry, 1);
-    log_hold(store->log, entry->address, entry_cost(entry));
-    store->delete_reserve_bytes += entry_reserve(entry);
-    entry->version->bytes += entry_cost(entry) + entry_reserve(entry);
+    log_hold(store->log, entry->address, cost);
+    store->delete_reserve_bytes += reserve;
+    entry->version->bytes += cost + reserve;
     if (entry_kind(entry) == KIND_TOMBSTONE)
-        store->tombstone_bytes += entry_cost(entry);
+        store->tombstone_bytes += cost;
 }
 
 static void refund(const struct chain_entry *entry)
 {
     struct store *store = entry->version->container->store;
+    uint32_t cost = entry_cost(entry);
+    uint32_t reserve = entry_reserve(entry);
     count_hidden(entry, -1);
-    log_release(store->log, entry->address, entry_cost(entry));
-    store->delete_reserve_bytes -= entry_reserve(entry);
-    entry->version->bytes -= entry_cost(entry) + entry_reserve(entry);
+    log_release(store->log, entry->address, cost);
+    store->delete_reserve_bytes -= reserve;
+    entry->version->bytes -= cost + reserve;
     if (entry_kind(entry) == KIND_TOMBSTONE)
-        store->tombstone_bytes -= entry_cost(entry);
+        store->tombstone_bytes -= cost;
 }
 
 static void describe(struct chain_entry *entry, const struct log_record *record, uint32_t live)
@@ -97,25 +108,50 @@ static void describe(struct chain_entry *entry, const struct log_record *record,
     entry->address = record->address;
     entry->mask = record->mask;
     entry->live = live;
-    entry->value_length = record->value_length;
+    entry->value_length = record->value_length & 0xFFFFF;
     entry->payload_length = record->payload_length & 0xFFFFFF;
     entry->flags = record->flags;
+}
+
+struct chain_entry *entry_new(struct store *store)
+{
+    return pool_take(&store->entries, sizeof(struct chain_entry));
+}
+
+void entry_free(struct store *store, struct chain_entry *entry)
+{
+    pool_give(&store->entries, entry);
+}
+
+void entry_place(struct chain_entry *entry, struct chain_entry **link, struct object *object,
+                 struct version *version, const struct log_record *record, uint32_t live)
+{
+    *entry = (struct chain_entry){.older = *link,
+                                  .version = version,
+                                  .object = pool_ref_of(object),
+                                  .name_length = object->name_length};
+    *link = entry;
+    describe(entry, record, live);
+}
+
+void entry_enlist(struct chain_entry *entry)
+{
+    join_version(entry);
     charge(entry);
 }
 
 void entry_insert(struct chain_entry *entry, struct chain_entry **link, struct object *object,
                   struct version *version, const struct log_record *record, uint32_t live)
 {
-    *entry = (struct chain_entry){.older = *link, .object = object, .version = version};
-    *link = entry;
-    LIST_INSERT_HEAD(&version->entries, entry, in_version);
-    describe(entry, record, live);
+    entry_place(entry, link, object, version, record, live);
+    entry_enlist(entry);
 }
 
 void entry_repoint(struct chain_entry *entry, const struct log_record *copy)
 {
     refund(entry);
     describe(entry, copy, entry->live & copy->mask);
+    charge(entry);
 }
 
 bool entry_cede(struct chain_entry **link, uint32_t mask)
@@ -131,7 +167,7 @@ bool entry_cede(struct chain_entry **link, uint32_t mask)
     }
     *link = entry->older;
     leave_version(entry);
-    free(entry);
+    entry_free(entry->version->container->store, entry);
     return true;
 }
 
@@ -149,13 +185,12 @@ void entry_hand_over(struct chain_entry *entry, struct version *version)
     refund(entry);
     leave_version(entry);
     entry->version = version;
-    LIST_INSERT_HEAD(&version->entries, entry, in_version);
-    charge(entry);
+    entry_enlist(entry);
 }
 
 struct chain_entry **entry_link(const struct chain_entry *entry)
 {
-    struct chain_entry **link = &entry->object->chain;
+    struct chain_entry **link = &entry_object(entry)->chain;
     while (*link != entry)
         link = &(*link)->older;
     return link;
@@ -198,7 +233,7 @@ uint32_t chain_blocks(const struct object *object, const struct version *viewer)
 uint32_t entry_shown(const struct chain_entry *entry, const struct version *viewer)
 {
     uint32_t shown = version_sees(viewer, entry->version) ? entry->live : 0;
-    for (const struct chain_entry *newer = entry->object->chain; newer != entry && shown != 0;
+    for (const struct chain_entry *newer = entry_object(entry)->chain; newer != entry && shown != 0;
          newer = newer->older)
         shown &= version_sees(viewer, newer->version) ? ~newer->live : UINT32_MAX;
     return shown;

@@ -3,6 +3,7 @@
 
 struct audit {
     const char *broken;
+    uint64_t entries;
     uint64_t held_bytes;
     uint64_t reserve_bytes;
     uint64_t history_bytes;
@@ -11,7 +12,8 @@ struct audit {
 
 static const char *check_entry(const struct chain_entry *entry, const struct object *object)
 {
-    if (entry->object != object || entry->version->container->id != object->container)
+    if (entry_object(entry) != object || entry->name_length != object->name_length ||
+        entry->version->container->id != object->container)
         return "an entry is in the wrong chain";
     if (entry->live == 0 || (entry->live & ~entry->mask))
         return "an entry has no live blocks, or more than its record";
@@ -31,10 +33,10 @@ static const char *check_entry(const struct chain_entry *entry, const struct obj
 }
 
 /* Works out from scratch what weigh.c keeps up in steps. */
-static uint32_t hidden_blocks(const struct chain_entry *entry)
+static uint32_t hidden_blocks(const struct chain_entry *entry, const struct object *object)
 {
     uint32_t hidden = entry->version->span == 0 ? UINT32_MAX : 0;
-    for (const struct chain_entry *newer = entry->object->chain;
+    for (const struct chain_entry *newer = object->chain;
          newer != entry && entry->version->heir != entry->version; newer = newer->older)
         hidden |= newer->version->span == entry->version->span ? newer->live : 0;
     return hidden & entry->live;
@@ -46,10 +48,11 @@ static int check_object(void *context, struct object *object)
     for (const struct chain_entry *entry = object->chain; entry && !audit->broken;
          entry = entry->older) {
         audit->broken = check_entry(entry, object);
-        if (audit->is_weighed && hidden_blocks(entry) != (entry->hidden & entry->live))
+        if (audit->is_weighed && hidden_blocks(entry, object) != (entry->hidden & entry->live))
             audit->broken = "an entry is wrong about what only restore points see";
         audit->history_bytes +=
             entry_weight(entry, entry->live) - entry_weight(entry, entry->live & ~entry->hidden);
+        audit->entries++;
         audit->held_bytes += entry_cost(entry);
         audit->reserve_bytes += entry_reserve(entry);
     }
@@ -78,6 +81,8 @@ const char *store_check(const struct store *store)
     for (uint32_t id = 0; id < store->container_limit && !audit.broken; id++)
         if (store->containers[id])
             audit.broken = check_views(store->containers[id]);
+    if (!audit.broken && audit.entries != store->entries.items)
+        return "an entry is in no chain";
     if (!audit.broken && (audit.held_bytes != store_status(store, false).log.held_bytes ||
                           audit.reserve_bytes != store->delete_reserve_bytes ||
                           audit.history_bytes != store->history_bytes))

@@ -17,14 +17,14 @@ enum {
 
 static void discard(struct store *store, struct version *version)
 {
-    for (int i = 0; i < STEP_ENTRIES && !LIST_EMPTY(&version->entries); i++) {
-        struct chain_entry *entry = LIST_FIRST(&version->entries);
-        struct object *object = entry->object;
+    for (int i = 0; i < STEP_ENTRIES && version->entries != 0; i++) {
+        struct chain_entry *entry = entry_first(version);
+        struct object *object = entry_object(entry);
         entry_trim(entry_link(entry), UINT32_MAX);
         object_weigh(object);
         object_tidy(store, object);
     }
-    if (LIST_EMPTY(&version->entries)) {
+    if (version->entries == 0) {
         version_suspect(version->parent);
         version_free(version);
     }
@@ -54,7 +54,7 @@ static void hand_down(struct store *store, struct object *object, struct version
 
 static void merge(struct store *store, struct version *parent, struct version *child)
 {
-    if (LIST_EMPTY(&parent->entries)) {
+    if (parent->entries == 0) {
         version_set_parent(child, parent->parent);
         child->heads_span |= parent->heads_span && child->span == parent->span;
         if (parent == parent->container->root)
@@ -62,9 +62,9 @@ static void merge(struct store *store, struct version *parent, struct version *c
         version_free(parent);
         return;
     }
-    for (int i = 0; i < STEP_ENTRIES && !LIST_EMPTY(&child->entries); i++)
-        hand_down(store, LIST_FIRST(&child->entries)->object, child);
-    if (!LIST_EMPTY(&child->entries))
+    for (int i = 0; i < STEP_ENTRIES && child->entries != 0; i++)
+        hand_down(store, entry_object(entry_first(child)), child);
+    if (child->entries != 0)
         return;
     while (!LIST_EMPTY(&child->views))
         view_place(LIST_FIRST(&child->views), parent);
@@ -108,9 +108,9 @@ static uint32_t hidden_below(const struct object *object, const struct version *
 /* An entry that goes was hidden by others, so its object stays. */
 static void trim_fork(struct version *fork)
 {
-    for (struct chain_entry *entry = LIST_FIRST(&fork->entries), *next; entry; entry = next) {
-        next = LIST_NEXT(entry, in_version);
-        const struct object *object = entry->object;
+    for (struct chain_entry *entry = entry_first(fork), *next; entry; entry = next) {
+        next = entry_next(entry);
+        const struct object *object = entry_object(entry);
         uint32_t hidden = entry != object->chain ? hidden_below(object, fork, entry->live, 0) : 0;
         if (hidden != 0) {
             entry_trim(entry_link(entry), hidden);

@@ -43,11 +43,6 @@ static void free_versions(struct version *version)
             version = LIST_FIRST(&version->children);
             continue;
         }
-        for (struct chain_entry *entry = LIST_FIRST(&version->entries); entry;) {
-            struct chain_entry *next = LIST_NEXT(entry, in_version);
-            free(entry);
-            entry = next;
-        }
         struct version *parent = version->parent;
         version_free(version);
         version = parent;

@@ -209,11 +209,11 @@ int store_interrupt(struct view *transaction)
 /* A committed version is newer than any other, so its entries go to the front of their chains. */
 static void bring_forward(struct version *version)
 {
-    struct chain_entry *entry;
-    LIST_FOREACH (entry, &version->entries, in_version) {
+    for (struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
+        struct object *object = entry_object(entry);
         *entry_link(entry) = entry->older;
-        entry->older = entry->object->chain;
-        entry->object->chain = entry;
+        entry->older = object->chain;
+        object->chain = entry;
     }
 }
 

@@ -128,8 +128,7 @@ void history_load(struct container *container)
     const struct version *current = container->live.version;
     const struct view *last = view_at(&container->points, view_count(&container->points) - 1);
     history_note_change(container);
-    container->has_changed =
-        !last || last->version != current->parent || !LIST_EMPTY(&current->entries);
+    container->has_changed = !last || last->version != current->parent || current->entries != 0;
     if (last && !container->has_changed)
         container->changed_ns = last->info.since_ns;
 }
@@ -170,8 +169,7 @@ static struct view *most_crowded(const struct container *container)
 static uint64_t unguarded_bytes(const struct version *version, struct view *const points[GUARDS])
 {
     uint64_t bytes = 0;
-    const struct chain_entry *entry;
-    LIST_FOREACH (entry, &version->entries, in_version) {
+    for (const struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
         uint32_t blocks = entry->live & entry->hidden;
         for (enum guard guard = GUARD_COMMIT; guard < GUARDS && blocks != 0; guard++)
             blocks &= points[guard] ? ~entry_shown(entry, points[guard]->version) : UINT32_MAX;

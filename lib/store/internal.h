@@ -30,18 +30,19 @@ enum {
 
 #define VERSION_MAX (UINT64_C(1) << 62)
 
-/* A record that some view may still see. */
+/* A record that some view may still see. It fills one cache line. */
 struct chain_entry {
     struct chain_entry *older;
-    LIST_ENTRY(chain_entry) in_version;
-    struct object *object;
     struct version *version;
+    struct pool_link in_version;
     lsn_t lsn;
     struct log_address address;
+    pool_ref object;
     uint32_t mask;   /* the blocks in the record */
     uint32_t live;   /* those of them that nothing in this version has overwritten */
     uint32_t hidden; /* blocks that only restore points can see in it: see weigh.c */
-    uint32_t value_length;
+    unsigned value_length : 20;
+    unsigned name_length : 12; /* the object's, which accounting then need not fetch */
     unsigned payload_length : 24;
     unsigned flags : 8;
 };
@@ -52,7 +53,7 @@ struct version {
     struct version *parent;
     LIST_HEAD(, version) children;
     LIST_ENTRY(version) sibling;
-    LIST_HEAD(, chain_entry) entries;
+    pool_ref entries; /* the first, or 0 */
     LIST_HEAD(, view) views;
     LIST_ENTRY(version) in_dead_list;
     uint64_t enter, leave;  /* a descendant's `enter` lies between these */
@@ -124,10 +125,11 @@ struct container {
     uint64_t next_owner;
     struct version *root;
     struct view live;
-    struct buffer views;    /* struct listed_view, by id; without the live one */
-    void *named_views;      /* tsearch() tree, by name */
-    void *stamps;           /* tsearch() tree */
-    struct buffer branches; /* struct branch, by start */
+    struct buffer views;      /* struct listed_view, by id; without the live one */
+    void *named_views;        /* tsearch() tree, by name */
+    void *stamps;             /* tsearch() tree */
+    struct stamp *last_stamp; /* that was asked for, or NULL */
+    struct buffer branches;   /* struct branch, by start */
     bool review_branches;
     int64_t reviewed_ns;
 
@@ -168,6 +170,7 @@ struct store {
     pthread_mutex_t sync_mutex; /* taken before `lock`; lets waiting syncs share one flush */
 
     struct table table;
+    struct pool entries;
     struct container *containers[STORE_CONTAINERS_MAX];
     uint32_t container_limit;
     LIST_HEAD(, version) dead_list; /* versions that no view stands on, for the collector */
@@ -210,6 +213,22 @@ static inline uint32_t entry_kind(const struct chain_entry *entry)
     return entry->flags & KIND_MASK;
 }
 
+static inline struct object *entry_object(const struct chain_entry *entry)
+{
+    return pool_at(&entry->version->container->store->table.objects, entry->object);
+}
+
+/* These two step through the entries of a version. */
+static inline struct chain_entry *entry_first(const struct version *version)
+{
+    return pool_at(&version->container->store->entries, version->entries);
+}
+
+static inline struct chain_entry *entry_next(const struct chain_entry *entry)
+{
+    return pool_at(&entry->version->container->store->entries, entry->in_version.next);
+}
+
 static inline bool version_sees(const struct version *viewer, const struct version *version)
 {
     return version->enter <= viewer->enter && viewer->enter <= version->leave;
@@ -226,7 +245,16 @@ static inline struct view *facts_view(const struct store *store)
 }
 
 /* chain.c */
+/* NULL without memory. */
+struct chain_entry *entry_new(struct store *store);
+/* For one that is in no chain, or NULL. */
+void entry_free(struct store *store, struct chain_entry *entry);
 /* Fills in an entry from its record, and puts it in a chain at `link`. */
+void entry_place(struct chain_entry *entry, struct chain_entry **link, struct object *object,
+                 struct version *version, const struct log_record *record, uint32_t live);
+/* Lists a placed entry in its version, and accounts for its space. */
+void entry_enlist(struct chain_entry *entry);
+/* Both at once. */
 void entry_insert(struct chain_entry *entry, struct chain_entry **link, struct object *object,
                   struct version *version, const struct log_record *record, uint32_t live);
 /* Points an entry at a copy of its live blocks. */
@@ -266,7 +294,7 @@ entry_reader entry_read;
 /* version.c */
 struct version *version_new(struct container *container);
 void version_set_parent(struct version *version, struct version *parent);
-/* Frees a version that has no entries, views or children. */
+/* Frees a version that has no views or children, and leaves any entries behind. */
 void version_free(struct version *version);
 /* Lists the version for the collector if no view stands on it. */
 void version_suspect(struct version *version);
@@ -321,6 +349,8 @@ void entry_hide_older(const struct chain_entry *entry);
 void object_weigh(const struct object *object);
 /* For after a change to the tree of versions or to its views. */
 void weighing_request(struct container *container);
+/* Draws the spans anew, and leaves versions' heirs as they would be without restore points. */
+void spans_draw(struct container *container);
 bool weigh_step(struct store *store);
 
 /* reads.c */
@@ -332,6 +362,7 @@ int reads_erase(const struct container *container);
 
 /* container.c */
 struct container *container_new(struct store *store, uint32_t id);
+/* Leaves its entries, which go with their pool. */
 void container_free(struct container *container);
 /* Adds the container's new state to the batch, applies it, and on success takes the state. */
 int container_update(struct container *container, struct fact *state, struct batch *batch,
@@ -383,7 +414,10 @@ static inline bool collector_is_idle(const struct store *store)
 void collect_forks(struct store *store);
 
 /* settle.c */
-/* Does the collector's work on a table that was just loaded, in one pass. */
+/* Takes blocks from an entry that is not enlisted, and frees it if none is left. Returns whether it
+ * did. */
+bool entry_shed(struct store *store, struct chain_entry **link, uint32_t mask);
+/* Enlists the entries of a table that was just loaded, and does the collector's work on it. */
 int settle_table(struct store *store);
 
 /* role.c */

@@ -1,5 +1,6 @@
 /* Rebuilds the table from the log. Records come in any order, so each stamp first gets a version
- * of its own. Then the facts say how those are related, and what is dead is freed.
+ * of its own. Then the facts say how those are related, and what is dead is freed. Only then are
+ * entries enlisted: see settle.c.
  *
  * A fact that is malformed or contradicts another can only come from damage. It is rejected and
  * counted as a loss, and the rest is loaded. */
@@ -9,7 +10,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 static struct container *container_for(struct store *store, uint32_t id)
 {
@@ -64,16 +64,16 @@ int load_record(void *context, const struct log_record *record)
     while (*link && (*link)->version == stamp->loading) {
         if ((*link)->lsn >= record->lsn)
             live &= ~(*link)->live;
-        else if (entry_trim(link, record->mask))
+        else if (entry_shed(store, link, record->mask))
             continue;
         link = &(*link)->older;
     }
     if (live == 0)
         return 0;
-    struct chain_entry *entry = malloc(sizeof *entry);
+    struct chain_entry *entry = entry_new(store);
     if (!entry)
         return -ENOMEM;
-    entry_insert(entry, link, object, stamp->loading, record, live);
+    entry_place(entry, link, object, stamp->loading, record, live);
     return 0;
 }
 
@@ -266,11 +266,22 @@ static int load_container(struct loader *loader, struct container *container)
     return lineage_build(container);
 }
 
-static int find_container(void *context, const struct store_key *key)
+static int is_there(void *context, const struct store_key *key)
 {
-    if (key->owner == FACTS_CONTAINER || key->owner >= STORE_CONTAINERS_MAX)
-        return 0;
-    return container_for(context, (uint32_t)key->owner) ? 0 : -ENOMEM;
+    return 1;
+}
+
+/* An empty container has nothing but its facts. */
+static int find_containers(struct store *store)
+{
+    const struct view *facts = facts_view(store);
+    for (uint32_t id = FACTS_CONTAINER + 1; id < STORE_CONTAINERS_MAX; id++) {
+        struct store_key key = {.owner = id};
+        if ((store_blocks(facts, &key) != 0 || store_scan(facts, &key, is_there, NULL)) &&
+            !container_for(store, id))
+            return -ENOMEM;
+    }
+    return 0;
 }
 
 int load_containers(struct store *store)
@@ -278,7 +289,7 @@ int load_containers(struct store *store)
     struct container *facts = container_for(store, FACTS_CONTAINER);
     int result = facts ? lineage_build(facts) : -ENOMEM;
     if (result == 0)
-        result = store_scan_families(facts_view(store), find_container, store);
+        result = find_containers(store);
     struct loader loader = {.store = store};
     for (uint32_t id = FACTS_CONTAINER + 1; id < store->container_limit && result == 0; id++)
         if (store->containers[id])

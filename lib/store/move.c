@@ -33,7 +33,7 @@ static int append(struct store *store, struct chain_entry *entry, struct log_rec
     struct stamp *stamp = stamp_get(entry->version->container, copy->stamp);
     int result = stamp ? log_append_moved(store->log, copy) : -ENOMEM;
     if (result == 0)
-        count_written(stamp, entry->object, copy);
+        count_written(stamp, entry_object(entry), copy);
     return result;
 }
 
@@ -65,15 +65,15 @@ static int mark_lost(struct store *store, struct chain_entry *entry,
                      const struct log_record *record, uint32_t mask)
 {
     struct log_record marker = value_lost(record, mask);
-    struct chain_entry *lost = malloc(sizeof *lost);
+    struct chain_entry *lost = entry_new(store);
     int result = lost ? append(store, entry, &marker) : -ENOMEM;
     if (result < 0) {
-        free(lost);
+        entry_free(store, lost);
         return result;
     }
-    entry_insert(lost, entry_link(entry), entry->object, entry->version, &marker, mask);
+    entry_insert(lost, entry_link(entry), entry_object(entry), entry->version, &marker, mask);
     entry_cede(&lost->older, mask);
-    object_weigh(lost->object);
+    object_weigh(entry_object(lost));
     return 0;
 }
 

@@ -16,7 +16,7 @@ static int read_payload(const struct chain_entry *entry, uint32_t offset, void *
                         uint32_t length)
 {
     return log_read(entry->version->container->store->log, entry->address,
-                    record_payload_offset(entry->object->name_length) + offset, bytes, length);
+                    record_payload_offset(entry->name_length) + offset, bytes, length);
 }
 
 static int read_compressed(const struct chain_entry *entry, uint32_t offset, void *bytes,
@@ -244,9 +244,9 @@ static int visit_member(void *context, struct object *object)
 int store_scan(const struct view *view, const struct store_key *from, store_visitor *visit,
                void *context)
 {
-    const struct object *head = find(view, &(struct store_key){.owner = from->owner});
+    struct object *head = find(view, &(struct store_key){.owner = from->owner});
     struct scan scan = {view, visit, context};
-    return head ? family_walk(head, from, visit_member, &scan) : 0;
+    return head ? family_walk(&view->container->store->table, head, from, visit_member, &scan) : 0;
 }
 
 static int visit_family(void *context, struct object *object)
@@ -255,7 +255,8 @@ static int visit_family(void *context, struct object *object)
     if (object->container != scan->view->container->id || object->name_length > 0)
         return 0;
     struct store_key key = object_key(object);
-    if (!exists(context, object) && !family_walk(object, &key, exists, context))
+    if (!exists(context, object) &&
+        !family_walk(&scan->view->container->store->table, object, &key, exists, context))
         return 0;
     return scan->visit(scan->context, &key);
 }
@@ -271,10 +272,11 @@ static int scan_side(const struct version *side, const struct version *other, st
 {
     for (const struct version *version = side; !version_sees(other, version);
          version = version->parent) {
-        const struct chain_entry *entry;
-        LIST_FOREACH (entry, &version->entries, in_version) {
-            struct store_key key = object_key(entry->object);
-            int result = chain_newest(entry->object, side) == entry ? visit(context, &key) : 0;
+        for (const struct chain_entry *entry = entry_first(version); entry;
+             entry = entry_next(entry)) {
+            struct store_key key = object_key(entry_object(entry));
+            int result =
+                chain_newest(entry_object(entry), side) == entry ? visit(context, &key) : 0;
             if (result != 0)
                 return result;
         }

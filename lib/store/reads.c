@@ -7,6 +7,7 @@
 #include "base/set.h"
 #include "store/internal.h"
 
+#include <sodium.h>
 #include <stdlib.h>
 
 enum {

@@ -1,6 +1,9 @@
 /* A mount replays every record on flash, dead or not, so a much changed object comes back with an
  * entry for each of thousands of versions. The collector would walk that chain once for each. This
- * sorts every chain once, and gives its entries straight to the versions that will remain. */
+ * sorts every chain once, and gives its entries straight to the versions that will remain.
+ *
+ * It is one pass over the objects as they lie in memory, and all that is to be done to an entry is
+ * done in it, since a large table takes longer to fetch than to work on. */
 #include "store/internal.h"
 
 #include <errno.h>
@@ -10,11 +13,16 @@ struct ranked {
     struct chain_entry *entry;
 };
 
-struct settling {
-    struct store *store;
-    struct buffer ranked;
-    struct buffer bare; /* objects that may have nothing but needless tombstones */
-};
+bool entry_shed(struct store *store, struct chain_entry **link, uint32_t mask)
+{
+    struct chain_entry *entry = *link;
+    entry->live &= ~mask;
+    if (entry->live != 0)
+        return false;
+    *link = entry->older;
+    entry_free(store, entry);
+    return true;
+}
 
 /* A committed version takes its place by the number of its commit, not that of its records. */
 static int sort_chain(struct object *object, struct buffer *ranked)
@@ -34,7 +42,7 @@ static int sort_chain(struct object *object, struct buffer *ranked)
     return 0;
 }
 
-static void bequeath(struct object *object)
+static void bequeath(struct store *store, struct object *object)
 {
     for (struct chain_entry **link = &object->chain; *link;) {
         struct chain_entry *entry = *link;
@@ -43,43 +51,41 @@ static void bequeath(struct object *object)
             heir->covered_in = object;
             heir->covered = 0;
         }
-        if (entry_trim(link, heir ? heir->covered : UINT32_MAX) || !heir)
+        if (entry_shed(store, link, heir ? heir->covered : UINT32_MAX) || !heir)
             continue;
         heir->covered |= entry->live;
-        if (heir != entry->version)
-            entry_hand_over(entry, heir);
+        entry->version = heir;
+        entry_enlist(entry);
         link = &entry->older;
     }
 }
 
-static int settle_object(void *context, struct object *object)
+static int settle_objects(struct store *store)
 {
-    struct settling *settling = context;
-    if (object->chain && object->chain->older && sort_chain(object, &settling->ranked) < 0)
-        return -ENOMEM;
-    bequeath(object);
-    if (object->values_on_flash > 0)
-        return 0;
-    /* Tidying a member can free its head, which the walk may be about to visit. */
-    if (object->name_length == 0 && object->child[0]) {
-        object_tidy(settling->store, object);
-        return 0;
+    struct buffer ranked = {0};
+    int result = 0;
+    pool_ref cursor = 0;
+    for (struct object *object; (object = table_next(&store->table, &cursor));) {
+        if (object->chain && object->chain->older && (result = sort_chain(object, &ranked)) < 0)
+            break;
+        bequeath(store, object);
+        object_weigh(object);
+        object_tidy(store, object);
     }
-    return buffer_append(&settling->bare, &object, sizeof(struct object *));
+    buffer_free(&ranked);
+    return result;
 }
 
 int settle_table(struct store *store)
 {
-    for (uint32_t id = 0; id < store->container_limit; id++)
-        if (store->containers[id])
+    /* Versions that merge are of one span, so the collector leaves nothing to weigh again. */
+    for (uint32_t id = 0; id < store->container_limit; id++) {
+        if (store->containers[id]) {
+            spans_draw(store->containers[id]);
             versions_find_heirs(store->containers[id], true);
-    struct settling settling = {.store = store};
-    int result = table_walk(&store->table, settle_object, &settling);
-    struct object **bare = settling.bare.data;
-    for (size_t i = 0; i < settling.bare.length / sizeof(struct object *) && result == 0; i++)
-        object_tidy(store, bare[i]);
-    buffer_free(&settling.ranked);
-    buffer_free(&settling.bare);
+        }
+    }
+    int result = settle_objects(store);
     while (result == 0 && collect_step(store))
         continue;
     if (result == 0)

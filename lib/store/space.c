@@ -127,7 +127,7 @@ struct store_status store_status(const struct store *store, bool in_full)
         .flash_bytes_written = flash_bytes_written(store->flash),
         .tombstone_bytes = store->tombstone_bytes,
         .history_bytes = store->history_bytes,
-        .objects = store->table.count,
+        .objects = store->table.objects.items,
         .dead_versions = store->dead_listed + store->aborted_stamps,
         .found_bad_superblock = flash_found_bad_superblock(store->flash),
         .ages = flash_superblock(store->flash)->ageing.endurance > 0,

@@ -22,12 +22,9 @@ struct stamp *stamp_find(const struct container *container, version_t number)
     return found ? *found : NULL;
 }
 
-struct stamp *stamp_get(struct container *container, version_t number)
+static struct stamp *stamp_new(struct container *container, version_t number)
 {
-    struct stamp *stamp = stamp_find(container, number);
-    if (stamp)
-        return stamp;
-    stamp = malloc(sizeof *stamp);
+    struct stamp *stamp = malloc(sizeof *stamp);
     if (!stamp)
         return NULL;
     *stamp = (struct stamp){.number = number, .first_lsn = UINT64_MAX, .container = container};
@@ -37,8 +34,19 @@ struct stamp *stamp_get(struct container *container, version_t number)
     return NULL;
 }
 
+/* Records come in long runs of one stamp. */
+struct stamp *stamp_get(struct container *container, version_t number)
+{
+    if (!container->last_stamp || container->last_stamp->number != number) {
+        struct stamp *stamp = stamp_find(container, number);
+        container->last_stamp = stamp ? stamp : stamp_new(container, number);
+    }
+    return container->last_stamp;
+}
+
 static void forget(struct stamp *stamp)
 {
+    stamp->container->last_stamp = NULL;
     stamp->container->review_branches = true;
     tdelete(stamp, &stamp->container->stamps, compare);
     free(stamp);

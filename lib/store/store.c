@@ -75,9 +75,8 @@ static int for_each_container(struct store *store, int (*act)(struct container *
 
 static int load(struct store *store, struct backing *backing, struct error *error)
 {
-    int result = table_init(&store->table, store->env);
-    if (result == 0)
-        result = flash_open(backing, store->env, store->mode == LOG_READ, &store->flash, error);
+    table_init(&store->table, store->env);
+    int result = flash_open(backing, store->env, store->mode == LOG_READ, &store->flash, error);
     if (result < 0)
         return result;
     struct log_client client = {.context = store,
@@ -162,6 +161,7 @@ void store_abandon(struct store *store)
     for (uint32_t id = 0; id < store->container_limit; id++)
         if (store->containers[id])
             container_free(store->containers[id]);
+    pool_free(&store->entries);
     table_free(&store->table);
     if (store->log)
         log_free(store->log);

@@ -1,30 +1,33 @@
-/* The object table: a hash table that finds an object by its key, and a search tree for each
- * family that lists its members in order. */
+/* The object table. A hash table finds the head of a family, and the head has a search tree of the
+ * members. Owners are numbers that the store gives out, so no name has a say in any bucket. */
 #ifndef VOFS_STORE_TABLE_H
 #define VOFS_STORE_TABLE_H
 
+#include "base/hash.h"
 #include "store/store.h"
 
-#include <sodium.h>
-
+/* There are three for a small file, so every byte counts. */
 struct object {
-    struct object *next_in_bucket;
     struct chain_entry *chain;
-    struct object *child[2]; /* in the family's tree, whose root is the head's child[0] */
     uint64_t owner;
-    uint32_t syndrome;
     uint32_t values_on_flash;
-    uint16_t container;
-    uint16_t name_length;
+    unsigned container : 11;
+    unsigned name_length : 12;
+    unsigned has_tree : 1; /* a head of more than one member */
     uint8_t name[];
 };
 
+/* What a head has in place of a name. */
+struct family_root {
+    pool_ref next_in_bucket;
+    pool_ref members; /* none, the only one, or the top of a tree */
+};
+
+/* It must not move. */
 struct table {
-    uint8_t secret[crypto_shorthash_KEYBYTES];
-    struct buffer slabs; /* pointers to equal runs of buckets */
-    size_t round;        /* a power of two; the buckets number round + split */
-    size_t split;
-    uint64_t count;
+    struct pool objects;
+    struct pool trees;
+    struct hash heads;
 };
 
 typedef int object_visitor(void *context, struct object *object);
@@ -34,7 +37,12 @@ static inline struct store_key object_key(const struct object *object)
     return (struct store_key){object->owner, object->name, object->name_length};
 }
 
-int table_init(struct table *table, const struct env *env);
+static inline struct family_root *family_root(struct object *head)
+{
+    return (struct family_root *)(head + 1);
+}
+
+void table_init(struct table *table, const struct env *env);
 /* Frees the objects, but not their entries. */
 void table_free(struct table *table);
 
@@ -45,20 +53,26 @@ struct object *table_get(struct table *table, uint32_t container, const struct s
 /* Frees the object if it has no entries, no values on flash and no members; likewise its head. */
 void table_prune(struct table *table, struct object *object);
 
-/* Visits every object, in no order. Nonzero stops. */
+/* Steps through the objects as they lie in memory, from a cursor of 0 until it gives NULL. The
+ * table may change in between: an object that is there all along comes once. */
+struct object *table_next(const struct table *table, pool_ref *cursor);
+/* Visits them all in that way. Nonzero stops. */
 int table_walk(const struct table *table, object_visitor *visit, void *context);
-/* As the table grows, an object moves only to a later bucket. */
-int table_walk_bucket(const struct table *table, size_t index, object_visitor *visit,
-                      void *context);
-static inline size_t table_buckets(const struct table *table)
-{
-    return table->round + table->split;
-}
-/* Visits the head's members in order, from the name in `from`. Nonzero stops. */
-int family_walk(const struct object *head, const struct store_key *from, object_visitor *visit,
-                void *context);
 
-void family_add(struct object *head, struct object *member);
-void family_remove(struct object *head, const struct object *member);
+/* family.c. Of a key, only the name counts here. */
+struct family_gap {
+    struct tier *leaf;
+    uint32_t index;
+};
+/* If there is no such member, `*gap` is where it belongs until the family changes. */
+struct object *family_find(const struct table *table, struct object *head,
+                           const struct store_key *key, struct family_gap *gap);
+/* Returns 0 or -ENOMEM. */
+int family_add(struct table *table, struct object *head, const struct object *member,
+               struct family_gap gap);
+void family_remove(struct table *table, struct object *head, const struct object *member);
+/* Visits the members in order, from the name in `from`. Nonzero stops. */
+int family_walk(const struct table *table, struct object *head, const struct store_key *from,
+                object_visitor *visit, void *context);
 
 #endif

@@ -4,7 +4,7 @@
 #include <string.h>
 
 enum {
-    STEP_BUCKETS = 1024,
+    STEP_OBJECTS = 1024,
     STEP_BYTES = 256 * 1024,
 };
 
@@ -57,7 +57,7 @@ static int read_header(const struct store *store, const struct chain_entry *entr
     int result = log_read(store->log, entry->address, 0, header, sizeof header);
     if (result == 0 && !record_decode(header, record))
         return -EBADMSG;
-    record->name = entry->object->name;
+    record->name = entry_object(entry)->name;
     record->closes_group = true;
     return result;
 }
@@ -88,9 +88,8 @@ static int hand_over(struct walker *walker, const struct chain_entry *entry, uin
                                           : walker->walk->take(walker->walk->context, &marker);
 }
 
-static int walk_object(void *context, struct object *object)
+static int walk_object(struct walker *walker, const struct object *object)
 {
-    struct walker *walker = context;
     int result = 0;
     for (const struct chain_entry *entry = object->chain; entry && result == 0;
          entry = entry->older) {
@@ -107,12 +106,14 @@ int store_walk_step(const struct store *store, struct store_walk *walk)
     if (!LIST_EMPTY(&store->dead_list))
         return -EAGAIN;
     struct walker walker = {store, walk, malloc((size_t)2 * store_value_max(store)), 0};
-    int result = walker.scratch ? 0 : -ENOMEM;
-    size_t end = min_u64(walk->bucket + STEP_BUCKETS, table_buckets(&store->table));
-    while (result == 0 && walk->bucket < end && walker.bytes < STEP_BYTES)
-        result = table_walk_bucket(&store->table, walk->bucket++, walk_object, &walker);
+    int result = walker.scratch ? 1 : -ENOMEM;
+    for (int i = 0; i < STEP_OBJECTS && result > 0 && walker.bytes < STEP_BYTES; i++) {
+        const struct object *object = table_next(&store->table, &walk->cursor);
+        int walked = object ? walk_object(&walker, object) : 0;
+        result = walked < 0 ? walked : object != NULL;
+    }
     free(walker.scratch);
-    return result < 0 ? result : walk->bucket < table_buckets(&store->table);
+    return result;
 }
 
 static int recall_lost(void *context, struct object *object)

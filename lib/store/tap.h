@@ -34,7 +34,7 @@ lsn_t store_durable_lsn(const struct store *store);
 bool store_is_encrypted(const struct store *store);
 
 struct store_walk {
-    size_t bucket; /* start from 0 */
+    uint32_t cursor; /* start from 0 */
     void *context;
     /* Returns those of the blocks that it wants to see. */
     uint32_t (*wants)(void *context, lsn_t lsn, uint32_t live, bool is_lost);

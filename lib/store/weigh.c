@@ -50,7 +50,7 @@ void weighing_request(struct container *container)
 }
 
 /* A span keeps its number while it keeps its first version, so that most need no new look. */
-static void draw_spans(struct container *container)
+void spans_draw(struct container *container)
 {
     versions_find_heirs(container, false);
     for (struct version *version = container->root; version; version = version_below(version)) {
@@ -61,7 +61,7 @@ static void draw_spans(struct container *container)
                                               : ++container->store->last_span;
         version->heads_span = version->heir && !joins;
         if (span != version->span)
-            version->unweighed = LIST_FIRST(&version->entries);
+            version->unweighed = entry_first(version);
         version->span = span;
     }
     container->has_stale_spans = false;
@@ -75,14 +75,13 @@ bool weigh_step(struct store *store)
     for (uint32_t id = 0; id < store->container_limit; id++) {
         struct container *container = store->containers[id];
         if (container && container->has_stale_spans)
-            draw_spans(container);
+            spans_draw(container);
         for (struct version *version = container ? container->root : NULL; version;
              version = version_below(version)) {
-            for (; version->unweighed;
-                 version->unweighed = LIST_NEXT(version->unweighed, in_version)) {
+            for (; version->unweighed; version->unweighed = entry_next(version->unweighed)) {
                 if (budget-- == 0)
                     return true;
-                object_weigh(version->unweighed->object);
+                object_weigh(entry_object(version->unweighed));
             }
         }
     }
@@ -99,8 +98,7 @@ static uint64_t firm_bytes(const struct version *version)
 static uint64_t overwritten_by(const struct version *version, const struct version *only)
 {
     uint64_t bytes = 0;
-    const struct chain_entry *entry;
-    LIST_FOREACH (entry, &version->entries, in_version) {
+    for (const struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
         uint32_t mask = entry->live & ~entry->hidden;
         for (const struct chain_entry *older = entry->older; older && mask != 0;
              older = older->older) {

@@ -1,5 +1,7 @@
 #include "tests/support/memory.h"
 
+#include "base/pool.h"
+
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,11 +12,13 @@ void *real_malloc(size_t length) __asm__("__real_malloc");
 void *real_calloc(size_t count, size_t length) __asm__("__real_calloc");
 void *real_realloc(void *old, size_t length) __asm__("__real_realloc");
 void *real_tsearch(const void *key, void **root, comparison_fn_t compare) __asm__("__real_tsearch");
+void *real_pool_take(struct pool *pool, size_t bytes) __asm__("__real_pool_take");
 void *faulty_malloc(size_t length) __asm__("__wrap_malloc");
 void *faulty_calloc(size_t count, size_t length) __asm__("__wrap_calloc");
 void *faulty_realloc(void *old, size_t length) __asm__("__wrap_realloc");
 void *faulty_tsearch(const void *key, void **root,
                      comparison_fn_t compare) __asm__("__wrap_tsearch");
+void *faulty_pool_take(struct pool *pool, size_t bytes) __asm__("__wrap_pool_take");
 
 static bool strikes(void)
 {
@@ -43,6 +47,11 @@ void *faulty_realloc(void *old, size_t length)
 void *faulty_tsearch(const void *key, void **root, comparison_fn_t compare)
 {
     return strikes() ? NULL : real_tsearch(key, root, compare);
+}
+
+void *faulty_pool_take(struct pool *pool, size_t bytes)
+{
+    return strikes() ? NULL : real_pool_take(pool, bytes);
 }
 
 void *must_allocate(size_t length)

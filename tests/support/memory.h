@@ -1,5 +1,5 @@
 /* Memory for the tests' own use, and making the library's allocations fail. A program that uses
- * this is linked with --wrap for malloc, calloc, realloc and tsearch. */
+ * this is linked with --wrap for malloc, calloc, realloc, tsearch and pool_take. */
 #ifndef VOFS_TESTS_MEMORY_H
 #define VOFS_TESTS_MEMORY_H
 
