@@ -11,13 +11,13 @@
 #include <string.h>
 #include <unistd.h>
 
-void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
+int content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
 {
     int access = file->flags & O_ACCMODE;
     file->fh = ++daemon->handles << HANDLE_FLAG_BITS | (access == O_RDWR ? HANDLE_MAPPABLE : 0) |
                (access == O_RDWR || access == O_WRONLY ? HANDLE_WRITES : 0);
     file->keep_cache = 1;
-    nodes_open(&daemon->nodes, node, access == O_RDWR);
+    return nodes_open(&daemon->nodes, node, access == O_RDWR);
 }
 
 void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file)
@@ -56,10 +56,11 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         return;
     }
     /* It counts as open first, or the end of its view could miss it. */
-    content_open(daemon, node, file);
-    int result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY);
-    if (result < 0) {
+    int result = content_open(daemon, node, file);
+    if (result == 0 &&
+        (result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY)) < 0)
         content_release(daemon, node, file);
+    if (result < 0) {
         reply_result(req, result);
         return;
     }

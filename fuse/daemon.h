@@ -125,7 +125,7 @@ enum {
     HANDLE_WRITES = 2,
     HANDLE_FLAG_BITS = 2,
 };
-void content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file);
+int content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file);
 void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file);
 
 /* Each adds the requests that its file serves. */

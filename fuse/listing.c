@@ -134,8 +134,10 @@ static void serve_opendir(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
 {
     struct nodes *nodes = &daemon_of(req)->nodes;
     struct node *node = node_of(req, id);
-    nodes_open(nodes, node, false);
-    if (fuse_reply_open(req, file) != 0)
+    int result = nodes_open(nodes, node, false);
+    if (result < 0)
+        reply_result(req, result);
+    else if (fuse_reply_open(req, file) != 0)
         nodes_release(nodes, node, false);
 }
 

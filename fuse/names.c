@@ -134,8 +134,11 @@ static void serve_create(fuse_req_t req, fuse_ino_t parent, const char *name, mo
         return;
     }
     struct node *node = node_of(req, entry.ino);
-    content_open(daemon, node, file);
-    if (fuse_reply_create(req, &entry, file) != 0) {
+    result = content_open(daemon, node, file);
+    if (result < 0) {
+        reply_result(req, result);
+        reaper_forget(daemon, entry.ino, 1);
+    } else if (fuse_reply_create(req, &entry, file) != 0) {
         content_release(daemon, node, file);
         reaper_forget(daemon, entry.ino, 1);
     }

@@ -3,6 +3,7 @@
 #ifndef VOFS_FUSE_NODE_H
 #define VOFS_FUSE_NODE_H
 
+#include "base/hash.h"
 #include "fs/fs.h"
 #include "fuse/pages.h"
 
@@ -24,25 +25,28 @@ enum node_kind {
     NODE_INODE,   /* the kinds before this have one node each, which lasts as long as the table */
 };
 
+/* The kernel may know every file, so this has only what a closed one needs. */
 struct node {
     /* These three never change. */
     struct fs_ref ref;
-    enum node_kind kind;
+    uint8_t kind; /* enum node_kind */
     bool is_directory;
 
     _Atomic bool was_cached;
-    bool is_orphan;
-    bool is_retired; /* an orphan that is no longer found by its ref */
-    bool lingers;    /* an orphan that something holds without having it open */
-    uint32_t opens;
-    uint32_t mappable_opens; /* for reading and writing, as a writable shared mapping needs */
-    uint32_t drops;          /* of its pages, that are under way */
-    struct range dropped, refetched;    /* since the last write; see refetch.h */
-    const struct fs_extent *unanswered; /* under its file lock */
-    uint64_t lookups;
-    LIST_ENTRY(node) in_open;
-    LIST_ENTRY(node) in_orphans;
-    LIST_ENTRY(node) in_mortal;
+    uint8_t flags;
+    uint32_t lookups; /* once at its maximum it stays there, and the node with it */
+    pool_ref next_in_bucket;
+    union {
+        pool_ref use;     /* while it is open */
+        uint32_t awaited; /* else, of an orphan: the round in which its forget is expected */
+    };
+};
+
+/* A drop of pages that is under way. */
+struct node_drop {
+    struct fs_ref ref;
+    struct range range;
+    LIST_ENTRY(node_drop) in_drops;
 };
 
 enum {
@@ -51,16 +55,19 @@ enum {
 
 struct nodes {
     pthread_mutex_t mutex;
-    void *tree; /* tsearch(), by ref */
+    struct pool pool;
+    struct hash by_ref;
     struct node root;
     struct node fixed[NODE_INODE];
-    LIST_HEAD(, node) open;
-    LIST_HEAD(, node) orphans;
+    LIST_HEAD(, node_use) open;
+    LIST_HEAD(, node_drop) drops;
+    uint64_t awaited; /* how many orphans are, in this round */
+    uint32_t round;
     /* The files, and then the directories, of all views but the live tree, hashed by view. */
-    LIST_HEAD(, node) mortal[2][MORTAL_LISTS];
+    pool_ref mortal[2][MORTAL_LISTS];
 };
 
-void nodes_init(struct nodes *nodes);
+void nodes_init(struct nodes *nodes, const struct env *env);
 void nodes_free(struct nodes *nodes);
 
 struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id);
@@ -73,7 +80,8 @@ bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct f
 /* The id, or 0. The node may go at any moment, so the id is good only for a notification. */
 fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref);
 
-void nodes_open(struct nodes *nodes, struct node *node, bool mappable);
+/* Returns 0 or -ENOMEM. */
+int nodes_open(struct nodes *nodes, struct node *node, bool mappable);
 void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
 /* Returns whether it is an open file. Sets `*was_cached` if so and it has been read or written
  * since the last call. */
@@ -97,13 +105,18 @@ enum node_choice {
 int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice choice,
                     struct buffer *known);
 
-/* A drop of pages goes between these. The first returns what nodes_find() would. */
-fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct fs_ref ref, struct range range);
-void nodes_end_drop(struct nodes *nodes, struct fs_ref ref);
+/* A drop of pages goes between these. The first returns what nodes_find() would; after 0 the
+ * second is not due. */
+fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct node_drop *drop);
+void nodes_end_drop(struct nodes *nodes, struct node_drop *drop);
 /* Returns whether any of these pages was dropped since the last write. */
 bool nodes_note_read(struct nodes *nodes, struct node *node, struct range range);
 /* Returns those of the pages that may have been dropped and read again since the write before. */
 struct range nodes_note_write(struct nodes *nodes, struct node *node, struct range range);
+/* An open file's write that is stored but not answered, or NULL. Both need its file lock. */
+void nodes_set_unanswered(struct nodes *nodes, const struct node *node,
+                          const struct fs_extent *write);
+const struct fs_extent *nodes_unanswered(struct nodes *nodes, const struct node *node);
 
 /* Returns false if the inode has no node. */
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);
@@ -111,7 +124,7 @@ bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);
  * directory back, it needs a new node. Does nothing to any other orphan. */
 void nodes_retire_directory(struct nodes *nodes, struct fs_ref orphan);
 /* Whether an orphan is not open and not known to linger, so that its forget should be on its way.
- * With `give_up`, those are taken to linger from now on. */
+ * With `give_up`, those are taken to linger, until they are next closed. */
 bool nodes_expect_forget(struct nodes *nodes, bool give_up);
 
 #endif

@@ -67,12 +67,13 @@ void notify_inode(struct daemon *daemon, struct fs_ref ref, struct range range)
 {
     off_t length = range.end == UINT64_MAX ? 0 : (off_t)(range.end - range.start);
     for (int pauses = 0; pauses < IN_FLIGHT_PAUSES; pauses++) {
-        fuse_ino_t id = nodes_begin_drop(&daemon->nodes, ref, range);
+        struct node_drop drop = {.ref = ref, .range = range};
+        fuse_ino_t id = nodes_begin_drop(&daemon->nodes, &drop);
         if (id == 0)
             return;
         int result =
             fuse_lowlevel_notify_inval_inode(daemon->session, id, (off_t)range.start, length);
-        nodes_end_drop(&daemon->nodes, ref);
+        nodes_end_drop(&daemon->nodes, &drop);
         if (result != -ENOENT || fuse_session_exited(daemon->session))
             return;
         usleep(IN_FLIGHT_PAUSE_US);

@@ -91,7 +91,8 @@ void refetch_end_write(struct daemon *daemon, struct node *node, const struct fs
     if (stored)
         stale = nodes_note_write(&daemon->nodes, node, pages_of(stored->offset, stored->length));
     range_widen(&stale, wrong);
-    node->unanswered = stale.end != 0 ? stored : NULL;
+    if (stale.end != 0)
+        nodes_set_unanswered(&daemon->nodes, node, stored);
     pthread_rwlock_unlock(lock_of(daemon, node));
     if (stale.end == 0)
         return;
@@ -100,7 +101,7 @@ void refetch_end_write(struct daemon *daemon, struct node *node, const struct fs
         notifier_leave(daemon);
     }
     pthread_rwlock_wrlock(lock_of(daemon, node));
-    node->unanswered = NULL;
+    nodes_set_unanswered(&daemon->nodes, node, NULL);
     (void)nodes_note_write(&daemon->nodes, node, (struct range){0}); /* that drop did no harm */
     pthread_rwlock_unlock(lock_of(daemon, node));
 }
@@ -109,7 +110,7 @@ int refetch_begin_mapped(struct daemon *daemon, const struct node *node, struct 
                          char **copy)
 {
     pthread_rwlock_rdlock(lock_of(daemon, node));
-    const struct fs_extent *write = node->unanswered;
+    const struct fs_extent *write = nodes_unanswered(&daemon->nodes, node);
     *copy = NULL;
     if (!write)
         return 0;

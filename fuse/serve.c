@@ -140,7 +140,7 @@ int serve(struct daemon *daemon, const char *directory, struct error *error)
         return error_set(error, -EINVAL, "libfuse refuses the mount options");
 
     init_locks(daemon);
-    nodes_init(&daemon->nodes);
+    nodes_init(&daemon->nodes, store_env(daemon->store));
     clock_gettime(CLOCK_REALTIME, &daemon->started);
     int result = mount_and_loop(daemon, directory, error);
     fuse_session_destroy(daemon->session);
