@@ -2,6 +2,7 @@
  *
  *     diff A [B]        the directories of the two views, from the root, then as fs_diff() has it
  *     history PATH      JSON
+ *     undo CAUSE        the version before the last "rollback" or "restore"
  *     conflicts ORDER   the paths that stop a commit with that value, sorted
  *     lease ORDER       begins a transaction, which is interrupted if the file is closed before...
  *     release           ...this
@@ -67,6 +68,19 @@ static int ask_diff(struct daemon *daemon, const char *first, const char *second
         result = append_directory(answer, &sides[i]);
     }
     return result < 0 ? result : fs_diff(daemon->fs, sides[0].id, sides[1].id, answer);
+}
+
+static int ask_undo(struct daemon *daemon, const char *cause, struct buffer *answer)
+{
+    struct view_info point;
+    int result = strcmp(cause, "rollback") == 0  ? fs_find_undo(daemon->fs, CAUSE_ROLLBACK, &point)
+                 : strcmp(cause, "restore") == 0 ? fs_find_undo(daemon->fs, CAUSE_RESTORE, &point)
+                                                 : -EINVAL;
+    if (result != 0)
+        return result;
+    char text[24];
+    snprintf(text, sizeof text, "%" PRIu64, point.id.number);
+    return buffer_append_text(answer, text);
 }
 
 static int compare_paths(const void *a, const void *b)
@@ -162,6 +176,8 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
         return ask_diff(daemon, words[1], words[2], answer);
     if (strcmp(words[0], "history") == 0)
         return report_history(daemon, words[1], answer);
+    if (strcmp(words[0], "undo") == 0)
+        return ask_undo(daemon, words[1], answer);
     if (strcmp(words[0], "conflicts") == 0)
         return ask_conflicts(daemon, words[1], answer);
     return strcmp(words[0], "lease") == 0 ? ask_lease(daemon, words[1], report) : -EOPNOTSUPP;

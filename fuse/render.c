@@ -53,8 +53,9 @@ static json_t *views_json(struct daemon *daemon, enum view_kind kind)
 static json_t *undo_json(struct daemon *daemon)
 {
     struct view_info view;
-    return fs_find_undo(daemon->fs, &view) == 0 ? json_integer((json_int_t)view.id.number)
-                                                : json_null();
+    return fs_find_undo(daemon->fs, CAUSE_ROLLBACK, &view) == 0
+               ? json_integer((json_int_t)view.id.number)
+               : json_null();
 }
 
 static json_t *mirror_json(struct daemon *daemon)

@@ -72,13 +72,11 @@ enum exit_status run_log(const struct call *call)
 static enum exit_status tell_undo(const struct call *call, struct vofs_mount *mount,
                                   const char *cause)
 {
-    json_t *log = fetch_report(mount, VOFS_REPORT_LOG);
-    json_t *undo = NULL;
-    for (size_t i = 0; i < json_array_size(log); i++) {
-        const json_t *entry = json_array_get(log, i);
-        if (strcmp(text_of(entry, "cause"), cause) == 0)
-            undo = text_of(entry, "yielded")[0] ? NULL : json_object_get(entry, "version");
-    }
+    struct buffer answer = {0};
+    json_t *undo = query_once(mount, (const char *[]){"undo", cause, NULL}, &answer) == 0
+                       ? json_integer(strtoll(answer.data, NULL, 10))
+                       : NULL;
+    buffer_free(&answer);
     if (call->options[OPTION_JSON]) {
         print_json(json_pack("{sO?}", "undo_version", undo));
     } else if (undo) {
@@ -96,7 +94,7 @@ static enum exit_status tell_undo(const struct call *call, struct vofs_mount *mo
         }
         putchar('\n');
     }
-    json_decref(log);
+    json_decref(undo);
     return STATUS_DONE;
 }
 

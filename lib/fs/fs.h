@@ -196,8 +196,8 @@ int fs_find_view(struct fs *fs, enum view_kind kind, const char *name, struct vi
 /* The view after that id, or -ENOENT. */
 int fs_next_view(struct fs *fs, struct view_id after, struct view_info *info);
 int fs_describe_view(struct fs *fs, struct view_id id, struct view_info *info);
-/* The point of the last rollback. */
-int fs_find_undo(struct fs *fs, struct view_info *info);
+/* The point of the last commit, rollback or restore. */
+int fs_find_undo(struct fs *fs, enum point_cause cause, struct view_info *info);
 /* Finds a snapshot by its name; failing that, a snapshot or a restore point by its version or by a
  * time. A time since which nothing has changed gives the live view, and one before all -ERANGE. */
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info);

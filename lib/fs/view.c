@@ -28,10 +28,10 @@ int fs_next_view(struct fs *fs, struct view_id after, struct view_info *info)
     return describe(fs, store_view_after(fs->container, after), info);
 }
 
-int fs_find_undo(struct fs *fs, struct view_info *info)
+int fs_find_undo(struct fs *fs, enum point_cause cause, struct view_info *info)
 {
     store_lock_read(fs->store);
-    return describe(fs, store_undo_view(fs->container), info);
+    return describe(fs, store_undo_view(fs->container, cause), info);
 }
 
 int fs_describe_view(struct fs *fs, struct view_id id, struct view_info *info)

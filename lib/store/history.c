@@ -41,11 +41,6 @@ static bool is_guarded(const struct view *point)
            guarded(point->container, guard_of(point->info.cause)) == point;
 }
 
-struct view *store_undo_view(const struct container *container)
-{
-    return guarded(container, GUARD_ROLLBACK);
-}
-
 void history_note_change(struct container *container)
 {
     const struct env *env = container->store->env;
@@ -60,6 +55,12 @@ static bool is_outdated(const struct container *container, enum guard guard)
 {
     const struct view *point = guarded(container, guard);
     return point && point->info.id.number > container->lapses[guard].view.id;
+}
+
+struct view *store_undo_view(const struct container *container, enum point_cause cause)
+{
+    enum guard guard = guard_of(cause);
+    return is_outdated(container, guard) ? guarded(container, guard) : NULL;
 }
 
 static int retire_lapse(struct container *container)

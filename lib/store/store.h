@@ -199,8 +199,8 @@ int store_keep_history(struct container *container);
 int store_drop_history(struct container *container);
 /* A point stays while it is pinned. Each pin needs its release. */
 void store_pin(struct view *view, bool pinned);
-/* The point of the last rollback, or NULL. */
-struct view *store_undo_view(const struct container *container);
+/* The point of the last commit, rollback or restore, or NULL. */
+struct view *store_undo_view(const struct container *container, enum point_cause cause);
 /* Lists the points of the last commit, rollback and restore, if they went for lack of space. */
 bool store_lapse(const struct container *container, uint32_t index, struct view_info *point,
                  int64_t *yielded_ns);

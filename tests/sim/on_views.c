@@ -110,7 +110,7 @@ bool try_commit(struct trial *trial)
 bool find_undo(struct fs *fs, struct view_id *id)
 {
     struct view_info info = {0};
-    bool found = fs_find_undo(fs, &info) == 0;
+    bool found = fs_find_undo(fs, CAUSE_ROLLBACK, &info) == 0;
     *id = info.id;
     return found;
 }

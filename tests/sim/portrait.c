@@ -247,7 +247,7 @@ struct portrait portrait_of_fs(struct fs *fs)
     struct view_info view = {.id = LIVE_VIEW, .kind = VIEW_LIVE};
     struct view_info undo = {0};
     uint64_t slots = 0;
-    (void)fs_find_undo(fs, &undo);
+    (void)fs_find_undo(fs, CAUSE_ROLLBACK, &undo);
     do {
         if (view.kind == VIEW_POINT && view.id.number != undo.id.number)
             continue;

@@ -188,7 +188,7 @@ START_TEST(undo_gives_way_on_a_full_host)
     ck_ok(fs_sync(rig.fs));
     ck_ok(roll_back(empty));
     put_noise(LIVE_VIEW, "g", 2, 2 * MIB);
-    ck_assert_int_eq(fs_find_undo(rig.fs, &(struct view_info){0}), -ENOENT);
+    ck_assert_int_eq(fs_find_undo(rig.fs, CAUSE_ROLLBACK, &(struct view_info){0}), -ENOENT);
 }
 
 START_TEST(mount_on_a_full_host_does_not_trade_the_undo_for_an_orphan)
@@ -205,7 +205,7 @@ START_TEST(mount_on_a_full_host_does_not_trade_the_undo_for_an_orphan)
     rig.disk->has_struck = true;
     ck_ok(rig_open(LOG_WRITE));
     struct view_info undo;
-    ck_ok(fs_find_undo(rig.fs, &undo));
+    ck_ok(fs_find_undo(rig.fs, CAUSE_ROLLBACK, &undo));
     ck_ok(check_noise(at(undo.id, "f"), 1, 0, 4 * MIB));
 }
 

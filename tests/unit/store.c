@@ -145,7 +145,7 @@ START_TEST(going_back_and_forth_leaves_few_records)
     ck_ok(roll_back(first));
     for (int round = 0; round < 1001; round++) {
         struct view_info undo;
-        ck_ok(fs_find_undo(rig.fs, &undo));
+        ck_ok(fs_find_undo(rig.fs, CAUSE_ROLLBACK, &undo));
         ck_ok(roll_back(undo.id));
     }
     rig_idle();
