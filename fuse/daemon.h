@@ -63,7 +63,8 @@ struct daemon {
     _Atomic uint32_t waiters;   /* see ioctl.c */
 
     _Atomic uint32_t expected_unmounts;
-    atomic_bool has_unreaped; /* an orphan of the live tree could not be freed */
+    atomic_bool has_unreaped;   /* an orphan of the live tree could not be freed */
+    _Atomic uint32_t adoptions; /* that are under way */
 
     /* Writes of mapped pages that failed, in the live tree and elsewhere, and the last cause. */
     _Atomic uint64_t refused_pages[2];
@@ -139,7 +140,8 @@ void ioctl_install(struct fuse_lowlevel_ops *ops);
 /* reaper.c: freeing an inode that has lost its last name, once the kernel has let go of it. */
 void reaper_add(struct daemon *daemon, struct fs_ref orphan);
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
-/* Takes on the orphans that a commit or a rollback brought into the live tree. */
+/* Takes on the orphans that a commit or a rollback brought into the live tree, in the
+ * background. It goes between notifier_enter() and notifier_leave(). */
 void reaper_adopt(struct daemon *daemon);
 /* Returns once the deleted files that nobody holds have been freed. */
 void reaper_await(struct daemon *daemon);
@@ -228,6 +230,13 @@ bool job_start(struct job *job);
 bool job_is_done(struct job *job);
 /* Starts it, and returns when the work is done or has stalled. */
 void job_run(struct job *job);
+/* Leaves a copy of the job, which starts a struct of `size` bytes and needs no `free`, to itself.
+ * Without memory or a thread for that, it does the work first. */
+void job_detach(struct job *job, size_t size);
+/* For a job with `count` notifications to make in any order: if they are many, it shares them among
+ * some threads. Returns once `work` has done parts that together reach from 0 to `length`. */
+void job_share(struct job *job, size_t count, uint64_t length,
+               void (*work)(struct job *job, struct range part));
 /* Frees it, now or when it is done. */
 void job_release(struct job *job);
 
@@ -252,8 +261,10 @@ bool notifiers_are_stopping(struct daemon *daemon);
 int notify_mappable_files(struct daemon *daemon, const struct view_id *view);
 /* Has the kernel drop an inode's attributes and a range of its pages. */
 void notify_inode(struct daemon *daemon, struct fs_ref ref, struct range range);
-/* Has it drop names, as struct fs_changes has them. Each counts as progress. */
-void notify_names(struct job *job, struct view_id view, const struct buffer *names);
+/* Has it drop the names, as struct fs_changes has them, that start in that part of the buffer. Each
+ * counts as progress. */
+void notify_names(struct job *job, struct view_id view, const struct buffer *names,
+                  struct range part);
 /* Has the kernel drop a file's pages soon. A request thread must not wait for that, as a page may
  * be locked by a request that waits for a thread. */
 void notify_later(struct daemon *daemon, struct fs_ref file);

@@ -4,7 +4,6 @@
 
 #include <errno.h>
 #include <linux/fuse.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/uio.h>
 
@@ -79,11 +78,6 @@ static void sweep_up(struct job *job)
     pthread_mutex_unlock(lock);
 }
 
-static void sweep_free(struct job *job)
-{
-    free(job);
-}
-
 void ending_tell(struct job *job, const struct view_info *ended)
 {
     if (ended->name[0] == '\0')
@@ -91,15 +85,6 @@ void ending_tell(struct job *job, const struct view_info *ended)
     drop_nodes(job, ended->id, CHOOSE_DIRECTORIES);
     drop_nodes(job, ended->id, CHOOSE_OPEN_FILES);
     expire_name(job->daemon, *ended);
-
-    struct sweep wanted = {{.daemon = job->daemon, .work = sweep_up, .free = sweep_free}, *ended};
-    struct sweep *sweep = malloc(sizeof *sweep);
-    if (sweep)
-        *sweep = wanted;
-    if (sweep && job_start(&sweep->job)) {
-        job_release(&sweep->job);
-        return;
-    }
-    free(sweep);
-    sweep_up(&wanted.job);
+    struct sweep sweep = {{.daemon = job->daemon, .work = sweep_up}, *ended};
+    job_detach(&sweep.job, sizeof sweep);
 }

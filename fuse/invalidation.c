@@ -75,7 +75,8 @@ static void invalidate(struct job *job)
     const uint64_t *inos = self->changes.inos.data;
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
         notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, WHOLE_FILE);
-    notify_names(job, self->view, &self->changes.names);
+    notify_names(job, self->view, &self->changes.names,
+                 (struct range){0, self->changes.names.length});
     ending_tell(job, &self->ended);
 
     pthread_mutex_lock(&daemon->notice_mutex);

@@ -3,10 +3,25 @@
  * A command holds the kernel's lock on .vofs, and dropping a name needs that of its directory. A
  * program that tries to remove or rename .vofs takes the two the other way round. So a job has a
  * thread of its own, and if that stalls the command goes on and returns, which frees it. */
+#include "base/arith.h"
 #include "fuse/daemon.h"
 
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
 enum {
-    STALL_SECONDS = 5
+    STALL_SECONDS = 5,
+    SHARES_MAX = 4,
+    SHARE_MIN = 256, /* notifications that are worth a thread */
+};
+
+struct share {
+    struct job *job;
+    void (*work)(struct job *job, struct range part);
+    struct range part;
+    pthread_t thread;
+    bool has_thread;
 };
 
 static void *run(void *context)
@@ -75,6 +90,51 @@ void job_run(struct job *job)
         idle_seconds = job->progress == progress ? idle_seconds + 1 : 0;
     }
     pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+static void free_copy(struct job *job)
+{
+    free(job);
+}
+
+void job_detach(struct job *job, size_t size)
+{
+    struct job *copy = malloc(size);
+    if (copy) {
+        memcpy(copy, job, size);
+        copy->free = free_copy;
+        copy->is_released = true;
+    }
+    if (copy && job_start(copy))
+        return;
+    free(copy);
+    job->work(job);
+}
+
+static void *run_share(void *context)
+{
+    const struct share *share = context;
+    share->work(share->job, share->part);
+    return NULL;
+}
+
+void job_share(struct job *job, size_t count, uint64_t length,
+               void (*work)(struct job *job, struct range part))
+{
+    struct share shares[SHARES_MAX];
+    long cores = count < 2 * (size_t)SHARE_MIN ? 1 : sysconf(_SC_NPROCESSORS_ONLN);
+    size_t parts = cores > 1 ? min_u64(min_u64((uint64_t)cores, SHARES_MAX), count / SHARE_MIN) : 1;
+    for (size_t i = 0; i < parts; i++) {
+        struct share *share = &shares[i];
+        *share = (struct share){job, work, .part = {length * i / parts, length * (i + 1) / parts}};
+        share->has_thread = i > 0 && pthread_create(&share->thread, NULL, run_share, share) == 0;
+    }
+    for (size_t i = 0; i < parts; i++) {
+        if (shares[i].has_thread)
+            pthread_join(shares[i].thread, NULL);
+        else
+            run_share(&shares[i]);
+    }
 }
 
 void job_release(struct job *job)

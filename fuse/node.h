@@ -100,8 +100,8 @@ enum node_choice {
     CHOOSE_OPEN_FILES,
     CHOOSE_FILES,
 };
-/* Appends a struct known_node for each such node of a view other than the live tree. Only the last
- * choice takes a look at the files that are not open. */
+/* Appends a struct known_node for each such node of a view. Of the live tree, only the open files
+ * are known. The first two choices take no look at the files that are not open. */
 int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice choice,
                     struct buffer *known);
 

@@ -80,14 +80,19 @@ void notify_inode(struct daemon *daemon, struct fs_ref ref, struct range range)
     }
 }
 
-void notify_names(struct job *job, struct view_id view, const struct buffer *names)
+void notify_names(struct job *job, struct view_id view, const struct buffer *names,
+                  struct range part)
 {
     struct fs_ref directory = {.view = view};
     const char *name;
-    for (size_t at = 0; fs_changes_next_name(names, &at, &directory.ino, &name); job->progress++) {
+    for (size_t at = 0, start = 0;
+         at < part.end && fs_changes_next_name(names, &at, &directory.ino, &name); start = at) {
+        if (start < part.start)
+            continue;
         fuse_ino_t id = nodes_find(&job->daemon->nodes, directory);
         if (id != 0)
             fuse_lowlevel_notify_inval_entry(job->daemon->session, id, name, strlen(name));
+        job->progress++;
     }
 }
 

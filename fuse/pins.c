@@ -91,18 +91,34 @@ static bool has_pin(const struct pins *pins, uint64_t ino)
     return buffer_find(&pins->slots, sizeof(struct slot), ino) != NULL;
 }
 
-/* Returns how many were due a pin. */
+int pins_list_open(const struct pins *pins, struct buffer *inos)
+{
+    struct buffer known = {0};
+    int result = nodes_list_view(&pins->daemon->nodes, pins->view, CHOOSE_OPEN_FILES, &known);
+    const struct known_node *nodes = known.data;
+    for (size_t i = 0; i < known.length / sizeof *nodes && result == 0; i++)
+        if (buffer_find(pins->inos, sizeof(uint64_t), nodes[i].ino))
+            result = buffer_append(inos, &nodes[i].ino, sizeof(uint64_t));
+    buffer_free(&known);
+    buffer_sort(inos, sizeof(uint64_t));
+    return result;
+}
+
+/* Returns how many were due a pin. Without memory for the list, it asks about each file. */
 static size_t add_open_files(struct pins *pins)
 {
-    const uint64_t *inos = pins->inos->data;
+    struct buffer open = {0};
+    const struct buffer *list = pins_list_open(pins, &open) == 0 ? &open : pins->inos;
+    const uint64_t *inos = list->data;
     size_t count = 0;
-    for (size_t i = 0; i < pins->inos->length / sizeof *inos; i++) {
+    for (size_t i = 0; i < list->length / sizeof *inos; i++) {
         struct fs_ref file = {pins->view, inos[i]};
         if (nodes_is_open_file(&pins->daemon->nodes, file) && !has_pin(pins, file.ino)) {
             add(pins, file);
             count++;
         }
     }
+    buffer_free(&open);
     return count;
 }
 

@@ -15,7 +15,8 @@
 
 struct held_request;
 
-/* Start from zero, but for the first four. One thread makes all calls but pins_take(). */
+/* Start from zero, but for the first four. One thread makes all calls but pins_take() and
+ * pins_list_open(). */
 struct pins {
     struct daemon *daemon;
     struct view_id view;
@@ -27,6 +28,8 @@ struct pins {
     bool are_answered;
 };
 
+/* Lists those of the files that are open, sorted. Returns 0 or -ENOMEM. */
+int pins_list_open(const struct pins *pins, struct buffer *inos);
 /* Pins those of the files that are open, and returns once that is done or has stalled. A message
  * tells of any that it could not pin. */
 void pins_set(struct pins *pins);

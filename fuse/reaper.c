@@ -33,7 +33,7 @@ void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
     pthread_mutex_unlock(&daemon->reaper_mutex);
 }
 
-void reaper_adopt(struct daemon *daemon)
+static void adopt(struct daemon *daemon)
 {
     struct buffer list = {0};
     (void)fs_list_orphans(daemon->fs, LIVE_VIEW, &list);
@@ -41,6 +41,19 @@ void reaper_adopt(struct daemon *daemon)
     for (size_t i = 0; i < list.length / sizeof *inos; i++)
         reaper_add(daemon, (struct fs_ref){LIVE_VIEW, inos[i]});
     buffer_free(&list);
+}
+
+static void adopt_as_job(struct job *job)
+{
+    adopt(job->daemon);
+    job->daemon->adoptions--;
+}
+
+void reaper_adopt(struct daemon *daemon)
+{
+    struct job job = {.daemon = daemon, .work = adopt_as_job};
+    daemon->adoptions++;
+    job_detach(&job, sizeof job);
 }
 
 void reaper_await(struct daemon *daemon)
@@ -52,8 +65,8 @@ void reaper_await(struct daemon *daemon)
         pthread_mutex_unlock(&daemon->reaper_mutex);
     }
     pthread_mutex_lock(&daemon->reaper_mutex);
-    if (atomic_exchange(&daemon->has_unreaped, false))
-        reaper_adopt(daemon);
+    if (atomic_exchange(&daemon->has_unreaped, false) || daemon->adoptions > 0)
+        adopt(daemon);
     pthread_mutex_unlock(&daemon->reaper_mutex);
 }
 

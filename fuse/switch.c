@@ -64,48 +64,48 @@ static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_
     return result;
 }
 
-/* Programs may change further files while a window is being opened. It is then opened anew, unless
- * they keep doing so. On success, returns with the gate held. */
-static int open_window(struct daemon *daemon, const struct switch_plan *plan, struct view_id view)
+/* Without a window if it is a drop. */
+static int act_in_gate(struct daemon *daemon, const struct switch_plan *plan,
+                       struct invalidation *invalidation)
 {
-    struct fs_changes changes = {0};
-    int result = foresee(daemon->fs, plan, &changes);
-    for (int tries = 1; result == 0; tries++) {
-        result = window_open(daemon, view, plan->subject.id, &changes);
-        if (result < 0)
-            break;
-        fs_changes_free(&changes);
-        pthread_rwlock_wrlock(&daemon->gate);
-        if (tries == WINDOW_TRIES || foresee(daemon->fs, plan, &changes) < 0 ||
-            window_covers(daemon, &changes))
-            break;
-        pthread_rwlock_unlock(&daemon->gate);
-        window_close(daemon);
-    }
-    fs_changes_free(&changes);
-    return result;
-}
-
-static int switch_in_window(struct daemon *daemon, const struct switch_plan *plan,
-                            struct invalidation *invalidation)
-{
-    bool has_window = plan->kind != SWITCH_DROP;
-    int result = list_extents(plan, &invalidation->extents);
-    if (result == 0 && has_window)
-        result = open_window(daemon, plan, invalidation->view);
-    if (result < 0)
-        return result;
-    if (!has_window)
-        pthread_rwlock_wrlock(&daemon->gate);
-    result = act(daemon, plan, &invalidation->changes);
-    if (result == 0 && has_window)
-        window_sum_up(daemon, &invalidation->changes.inos, &invalidation->written);
+    pthread_rwlock_wrlock(&daemon->gate);
+    int result = act(daemon, plan, &invalidation->changes);
+    if (result == 0 && daemon->window)
+        window_sum_up(daemon, &invalidation->changes, &invalidation->written);
     if (result == 0)
         invalidation_announce(invalidation);
     pthread_rwlock_unlock(&daemon->gate);
-    if (has_window)
-        window_close(daemon);
     return result;
+}
+
+static bool is_in_window(void *daemon, const struct fs_changes *changes)
+{
+    return window_covers(daemon, changes);
+}
+
+/* Programs may change further files while a window is being opened. It is then opened anew, unless
+ * they keep doing so. */
+static int act_in_window(struct daemon *daemon, const struct switch_plan *plan,
+                         struct invalidation *invalidation)
+{
+    struct fs_changes *changes = &invalidation->changes;
+    int result = list_extents(plan, &invalidation->extents);
+    if (result == 0)
+        result = foresee(daemon->fs, plan, changes);
+    if (result < 0)
+        return result;
+    for (int tries = 1;; tries++) {
+        result = window_open(daemon, invalidation->view, plan->subject.id, changes);
+        if (result < 0)
+            return result;
+        changes->inos.length = changes->names.length = 0;
+        changes->admits = tries < WINDOW_TRIES ? is_in_window : NULL;
+        changes->context = daemon;
+        result = act_in_gate(daemon, plan, invalidation);
+        window_close(daemon);
+        if (result != -EAGAIN || tries == WINDOW_TRIES)
+            return result;
+    }
 }
 
 int switch_run(struct daemon *daemon, const struct switch_plan *plan)
@@ -118,7 +118,8 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
         invalidation->ended = plan->subject;
     /* The next window must not hold a request that this invalidation waits for. */
     pthread_mutex_lock(&daemon->switch_mutex);
-    int result = switch_in_window(daemon, plan, invalidation);
+    int result = plan->kind == SWITCH_DROP ? act_in_gate(daemon, plan, invalidation)
+                                           : act_in_window(daemon, plan, invalidation);
     if (result == 0)
         job_run(&invalidation->job);
     pthread_mutex_unlock(&daemon->switch_mutex);

@@ -1,12 +1,14 @@
-/* Files are purged one by one, in the order of their numbers. A purge waits for each page that is
- * being read, so a read within its range must be served, and its pages purged in a further round.
- * Any other is held. The ranges thus shrink, and readers run into held requests, until a round
- * passes with no read.
+/* Open files are purged one by one, in the order of their numbers. A purge waits for each page that
+ * is being read, so a read within its range must be served, and its pages purged in a further
+ * round. Any other is held. The ranges thus shrink, and readers run into held requests, until a
+ * round passes with no read.
  *
  * The kernel does not tell when a read(2) from its cache ends, so one that a purge overtakes gets
  * old bytes and then new. To spare those that start at the top of a file, a drain comes first,
  * unless the file shrinks. It purges only the first page, holds them there, and gives those under
- * way time to finish. */
+ * way time to finish.
+ *
+ * Any other file gets no read, as opens are held. Those come last, with one notification each. */
 #include "fuse/window_state.h"
 
 #include "base/arith.h"
@@ -28,6 +30,7 @@ struct preparation {
     struct job job;
     struct view_id view;
     struct buffer names;
+    size_t name_count;
     char *directory;
 };
 
@@ -92,8 +95,7 @@ static void purge(struct window *window, uint64_t ino)
     window->held_top = 0;
     pthread_mutex_unlock(&daemon->notice_mutex);
 
-    /* Whoever was not held has the file's node in the table by now, or gets no time to live. The
-     * sizes matter only to reads, and a file that is not open by now gets none. */
+    /* Whoever was not held has the file's node in the table by now, or gets no time to live. */
     struct fs_attr old = {0};
     struct fs_attr new = {.size = UINT64_MAX};
     bool was_cached = false;
@@ -117,29 +119,55 @@ static void purge(struct window *window, uint64_t ino)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
+static void drop_closed_files(struct job *job, struct range part)
+{
+    const struct window *window = (struct window *)job;
+    const uint64_t *inos = window->inos.data;
+    for (uint64_t i = part.start; i < part.end; i++, job->progress++)
+        if (!buffer_find(&window->open, sizeof *inos, inos[i]))
+            notify_inode(job->daemon, (struct fs_ref){window->view, inos[i]}, WHOLE_FILE);
+}
+
 static void empty_caches(struct job *job)
 {
     struct window *window = (struct window *)job;
-    const uint64_t *inos = window->inos.data;
-    for (size_t i = 0; i < window->inos.length / sizeof *inos; i++, job->progress++)
+    struct daemon *daemon = job->daemon;
+    bool knows_open = pins_list_open(&window->pins, &window->open) == 0;
+    const struct buffer *purged = knows_open ? &window->open : &window->inos;
+    const uint64_t *inos = purged->data;
+    for (size_t i = 0; i < purged->length / sizeof *inos; i++, job->progress++)
         purge(window, inos[i]);
+    pthread_mutex_lock(&daemon->notice_mutex);
+    window->purging = UINT64_MAX;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    size_t count = window->inos.length / sizeof *inos;
+    if (knows_open)
+        job_share(job, count, count, drop_closed_files);
 }
 
 static void window_free(struct job *job)
 {
     struct window *window = (struct window *)job;
     buffer_free(&window->inos);
+    buffer_free(&window->open);
     buffer_free(&window->late);
     set_free(&window->name_hashes);
     set_free(&window->written);
+    set_free(&window->told_names);
     set_free(&window->tainted);
     free(window);
+}
+
+static void drop_names(struct job *job, struct range part)
+{
+    const struct preparation *preparation = (struct preparation *)job;
+    notify_names(job, preparation->view, &preparation->names, part);
 }
 
 static void prepare(struct job *job)
 {
     struct preparation *preparation = (struct preparation *)job;
-    notify_names(job, preparation->view, &preparation->names);
+    job_share(job, preparation->name_count, preparation->names.length, drop_names);
     preparation->directory = private_find_directory(job->daemon);
 }
 
@@ -181,7 +209,8 @@ static void shut_out(struct window *window, struct preparation *preparation)
 {
     struct daemon *daemon = window->job.daemon;
     job_run(&preparation->job);
-    if (job_is_done(&preparation->job)) {
+    window->has_dropped_names = job_is_done(&preparation->job);
+    if (window->has_dropped_names) {
         window->pins.directory = preparation->directory;
         preparation->directory = NULL;
     }
@@ -206,6 +235,7 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     }
     preparation->job = (struct job){.daemon = daemon, .work = prepare, .free = preparation_free};
     preparation->view = view;
+    preparation->name_count = window->name_hashes.count;
     window->job = (struct job){.daemon = daemon, .work = empty_caches, .free = window_free};
     window->view = view;
     window->source = source;
@@ -236,10 +266,8 @@ bool window_covers(struct daemon *daemon, const struct fs_changes *changes)
     return true;
 }
 
-void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *written)
+static void sum_up_files(struct window *window, struct buffer *inos, struct set *written)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
-    struct window *window = daemon->window;
     bool is_sure = window->job.is_done && !window->has_failed;
     uint64_t *all = inos->data;
     size_t kept = 0;
@@ -256,6 +284,32 @@ void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *writt
             (void)set_add(written, ino); /* or else its pages pass for old */
     }
     inos->length = kept * sizeof *all;
+}
+
+/* The kernel can use a name that it has dropped only after it has been told of it again. */
+static void sum_up_names(const struct window *window, struct buffer *names)
+{
+    if (!window->has_dropped_names || window->has_failed)
+        return;
+    size_t kept = 0;
+    uint64_t directory;
+    const char *name;
+    for (size_t at = 0, start = 0; fs_changes_next_name(names, &at, &directory, &name);
+         start = at) {
+        uint64_t hash = window_name_hash(directory, name);
+        if (set_has(&window->name_hashes, hash) && !set_has(&window->told_names, hash))
+            continue;
+        memmove((char *)names->data + kept, (char *)names->data + start, at - start);
+        kept += at - start;
+    }
+    names->length = kept;
+}
+
+void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set *written)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    sum_up_files(daemon->window, &changes->inos, written);
+    sum_up_names(daemon->window, &changes->names);
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 

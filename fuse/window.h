@@ -31,10 +31,10 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
                 const struct fs_changes *changes);
 /* Whether the window has all of these changes that the kernel may have cached. Needs the gate. */
 bool window_covers(struct daemon *daemon, const struct fs_changes *changes);
-/* Takes from `inos` the files that the kernel is sure to have nothing old of. Those in `written`
- * have no old pages either. Files that the window lacks get their sizes told when it is closed.
- * Needs the gate, still held for the change. */
-void window_sum_up(struct daemon *daemon, struct buffer *inos, struct set *written);
+/* Takes from the changes the files and names that the kernel is sure to have nothing old of. The
+ * files in `written` have no old pages either. Files that the window lacks get their sizes told
+ * when it is closed. Needs the gate, still held for the change. */
+void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set *written);
 /* After the change, without the gate: tells the sizes, and answers the requests that were held. */
 void window_close(struct daemon *daemon);
 

@@ -15,22 +15,25 @@ struct window {
     struct view_id source;
     struct buffer inos; /* sorted */
     struct set name_hashes;
+    bool has_dropped_names;
     uint64_t drain_us; /* that is left */
     struct pins pins;
+    struct buffer open; /* those of `inos` that were open files when the purges began */
     struct buffer late; /* the inodes that were changed though the window lacks them */
 
     /* These are under the notice mutex. */
     bool holds_opens;
     bool holds;       /* not before the names are done: a held lookup keeps its directory locked */
-    bool has_failed;  /* for lack of memory, any file may have old pages */
-    uint64_t purging; /* the files before this one are done */
+    bool has_failed;  /* for lack of memory, any file or name may be old */
+    uint64_t purging; /* the open files before this one are done */
     struct range round, next_round;
     bool is_draining;
     bool was_read_in_drain;
     uint64_t held_top; /* the end of the read that is held at the top of the file */
     struct buffer held;
     struct set written;
-    struct set tainted; /* the files that may have old pages in spite of their purge */
+    struct set told_names; /* the hashes of those that the kernel may have been given again */
+    struct set tainted;    /* the files that may have old pages in spite of their purge */
 };
 
 static inline uint64_t window_name_hash(uint64_t directory, const char *name)

@@ -122,6 +122,11 @@ static int review_inode(const struct review *review, const struct store_key *key
 {
     uint64_t ino = key->owner;
     bool untouched = store_is_same(review->base, review->live, key);
+    /* What only the transaction has changed can clash only as a part of a ring, which takes
+     * entries. So a plain file need not be read. */
+    struct store_key entries = {ino, &(const uint8_t){MEMBER_ENTRY}, 1};
+    if (untouched && !store_may_have_members(review->op->view, &entries))
+        return 0;
     struct inode base;
     int result = inode_load(review->base, ino, &base);
     if (result == -ESTALE)
@@ -206,7 +211,7 @@ static int review_key(void *context, const struct store_key *key)
     if (key_is(key, MEMBER_CHUNK) || key_is(key, MEMBER_ALIAS) || key->owner == ORPHANAGE)
         return 0; /* the inode speaks for these */
     int result = review->changes ? changes_add(review->changes, key) : 0;
-    if (result < 0 || preference_settles(review, key))
+    if (result < 0 || review->is_unopposed || preference_settles(review, key))
         return result;
     if (key->name_length == 0)
         return review_inode(review, key);
@@ -218,8 +223,11 @@ static int review_all(struct review *review)
     const struct op *op = review->op;
     review->base = store_base(op->view);
     review->live = store_view(op->fs->container, LIVE_VIEW);
-    int result = review->base ? review_reads(review) : -EINVAL;
-    if (result == 0)
+    if (!review->base)
+        return -EINVAL;
+    review->is_unopposed = store_scan_changes(review->live, review->base, stop_at_once, NULL) == 0;
+    int result = review_reads(review);
+    if (result == 0 && !review->is_unopposed)
         result = preference_plan(review);
     if (result == 0)
         result = store_scan_changes(op->view, review->base, review_key, review);
@@ -237,6 +245,8 @@ int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
     int result = op_begin_write(&op, fs, transaction);
     if (result == 0)
         result = review_all(&(struct review){.op = &op, .prefer = prefer, .changes = changes});
+    if (result == 0)
+        result = changes_submit(changes);
     if (result == 0)
         result =
             store_commit(op.view, &op.batch, op_is_restore(&op) ? CAUSE_RESTORE : CAUSE_COMMIT);

@@ -250,5 +250,7 @@ int content_resize(struct op *op, struct inode *inode, uint64_t size);
 /* view.c */
 /* A store_visitor whose context is a struct fs_changes. */
 int changes_add(void *changes, const struct store_key *key);
+/* 0 or -EAGAIN. It takes NULL too. */
+int changes_submit(const struct fs_changes *changes);
 
 #endif

@@ -179,6 +179,8 @@ int preference_plan(struct review *review)
 
 bool preference_settles(const struct review *review, const struct store_key *key)
 {
+    if (review->prefer == PREFER_NEITHER)
+        return false;
     struct losing_name wanted = {.directory = key->owner};
     uint64_t hash;
     if (set_has(&review->settled_files, key->owner))

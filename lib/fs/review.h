@@ -10,6 +10,7 @@ struct review {
     const struct view *base;
     const struct view *live;
     enum fs_prefer prefer;
+    bool is_unopposed;          /* the live tree has not changed since the begin */
     bool only_looks;            /* the batch will not be applied */
     struct fs_changes *changes; /* or NULL */
     struct buffer *paths;       /* NULL stops at the first conflict */

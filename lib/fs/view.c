@@ -142,6 +142,11 @@ int changes_add(void *changes, const struct store_key *key)
     return result < 0 ? result : buffer_append_text(&self->names, name);
 }
 
+int changes_submit(const struct fs_changes *changes)
+{
+    return !changes || !changes->admits || changes->admits(changes->context, changes) ? 0 : -EAGAIN;
+}
+
 bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,
                           const char **name)
 {
@@ -179,6 +184,8 @@ int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes
     int result = op_join(&op, fs, target);
     if (result == 0)
         result = list_rollback(&op, changes);
+    if (result == 0)
+        result = changes_submit(changes);
     if (result == 0)
         result = store_rollback(op.view);
     store_unlock_write(fs->store);

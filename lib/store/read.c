@@ -249,6 +249,17 @@ int store_scan(const struct view *view, const struct store_key *from, store_visi
     return head ? family_walk(&view->container->store->table, head, from, visit_member, &scan) : 0;
 }
 
+static int is_any(void *context, struct object *object)
+{
+    return 1;
+}
+
+bool store_may_have_members(const struct view *view, const struct store_key *from)
+{
+    struct object *head = find(view, &(struct store_key){.owner = from->owner});
+    return head && family_walk(&view->container->store->table, head, from, is_any, NULL) != 0;
+}
+
 static int visit_family(void *context, struct object *object)
 {
     const struct scan *scan = context;

@@ -230,6 +230,8 @@ bool store_has_read(const struct view *view, const struct store_key *key);
 /* Visits the members of a family, but not its head, in order from `from`. */
 int store_scan(const struct view *view, const struct store_key *from, store_visitor *visit,
                void *context);
+/* False only if that would visit nothing. It does not pass over members that are deleted. */
+bool store_may_have_members(const struct view *view, const struct store_key *from);
 /* Visits the head's key of every family that has anything in the view, in no order. */
 int store_scan_families(const struct view *view, store_visitor *visit, void *context);
 /* Visits what was written in either view since they parted, once for each side that did. */
