@@ -11,7 +11,7 @@
 #include "store/internal.h"
 
 enum {
-    STEP_ENTRIES = 4096,
+    STEP_ENTRIES = 512,
     FORK_DEPTH_MAX = 32, /* what only deeper forks have overwritten stays */
 };
 

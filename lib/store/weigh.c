@@ -10,7 +10,7 @@
 #include "store/internal.h"
 
 enum {
-    STEP_ENTRIES = 4096
+    STEP_ENTRIES = 512
 };
 
 static struct chain_entry *next_in_span(const struct chain_entry *entry)
