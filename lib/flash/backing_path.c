@@ -13,8 +13,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Writes this large are sent on to the disk at once, so that a later sync finds little to do. */
-#define WRITE_BEHIND_BYTES (128 * KIB)
+/* Writes are sent on to the disk in such lots, so that a later sync finds little to do. */
+#define WRITE_BEHIND_BYTES MIB
 
 /* A daemon that was just killed holds its lock until the kernel has torn it down. */
 enum {
@@ -27,6 +27,7 @@ struct path_backing {
     struct backing backing;
     int fd;
     int claim_fd; /* of a device that is written, or -1 */
+    _Atomic uint64_t unsent_bytes;
 };
 
 static int fd_of(const struct backing *backing)
@@ -46,13 +47,17 @@ static ssize_t path_write(struct backing *backing, uint64_t offset, const void *
     ssize_t moved = pwrite(fd_of(backing), bytes, length, (off_t)offset);
     if (moved < 0)
         return -errno;
-    if ((size_t)moved >= WRITE_BEHIND_BYTES)
-        sync_file_range(fd_of(backing), (off_t)offset, moved, SYNC_FILE_RANGE_WRITE);
+    struct path_backing *self = (struct path_backing *)backing;
+    if ((self->unsent_bytes += (uint64_t)moved) >= WRITE_BEHIND_BYTES) {
+        self->unsent_bytes = 0;
+        sync_file_range(self->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+    }
     return moved;
 }
 
 static int path_sync(struct backing *backing)
 {
+    ((struct path_backing *)backing)->unsent_bytes = 0;
     if (fdatasync(fd_of(backing)) == 0)
         return 0;
     int result = -errno;
@@ -194,9 +199,11 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     off_t size = lseek(self->fd, 0, SEEK_END);
     if (size < 0)
         return -errno;
+    posix_fadvise(self->fd, 0, 0, POSIX_FADV_SEQUENTIAL); /* doubles the host's read-ahead */
     self->backing = (struct backing){.ops = &path_ops,
                                      .size_bytes = (uint64_t)size,
                                      .is_device = S_ISBLK(status.st_mode),
+                                     .is_sparse = S_ISREG(status.st_mode),
                                      .has_own_size = S_ISBLK(status.st_mode)};
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
 }

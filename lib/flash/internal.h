@@ -31,6 +31,8 @@ struct flash {
     struct keys *keys; /* or NULL */
     bool found_bad_superblock;
     uint64_t bytes_written;
+    uint32_t short_programs; /* in a row */
+    uint32_t primed_block;   /* plus 1 */
 
     /* By block. The last two stay zeros on sound flash, and then take no memory. */
     struct block *blocks;

@@ -7,6 +7,12 @@
 #include <inttypes.h>
 #include <string.h>
 
+enum {
+    SHORT_PROGRAM_PAGES = 8,
+    SHORT_PROGRAMS_TO_PRIME = 4,
+    PRIME_PAGES = 8,
+};
+
 /* The part of a run of pages that lies in one block. */
 struct piece {
     struct flash_block block;
@@ -94,6 +100,29 @@ static uint32_t accept_piece(struct flash *flash, struct piece piece)
     return end - piece.first;
 }
 
+/* Short programs come of frequent syncs. Each would have the host save the file's metadata too,
+ * which doubles its cost. So the erased rest of the block is written once, as the zeros that it is.
+ */
+static int prime(struct flash *flash, struct piece last, uint32_t count)
+{
+    static const uint8_t zeros[PRIME_PAGES * FLASH_PAGE_BYTES];
+    const struct flash_geometry *geometry = &flash->super.geometry;
+    uint32_t index = block_index(flash, last.block);
+    flash->short_programs = count > SHORT_PROGRAM_PAGES ? 0 : flash->short_programs + 1;
+    if (!flash->backing->is_sparse || flash->short_programs < SHORT_PROGRAMS_TO_PRIME ||
+        flash->primed_block == index + 1)
+        return 0;
+    flash->primed_block = index + 1;
+    int result = 0;
+    for (uint32_t page = flash->next_page[index]; page < geometry->pages_per_block && result == 0;
+         page += PRIME_PAGES)
+        result = backing_write(
+            flash->backing,
+            geometry_page_offset(geometry, geometry_page(geometry, last.block, page)), zeros,
+            (size_t)min_u32(geometry->pages_per_block - page, PRIME_PAGES) * FLASH_PAGE_BYTES);
+    return result;
+}
+
 int flash_program(struct flash *flash, struct flash_page first, uint32_t count, const void *pages)
 {
     uint32_t done = 0;
@@ -114,6 +143,8 @@ int flash_program(struct flash *flash, struct flash_page first, uint32_t count, 
     flash->bytes_written += length;
     int result = backing_write(flash->backing, geometry_page_offset(&flash->super.geometry, first),
                                pages, length);
+    if (result == 0 && done == count && count > 0)
+        result = prime(flash, piece_at(flash, first, count - 1, count), count);
     return result < 0 ? result : (int)(count - done);
 }
 

@@ -6,8 +6,8 @@
 #include <errno.h>
 
 enum {
-    READ_PAGES = 17
-}; /* 64 KiB at any alignment */
+    READ_PAGES = 19 /* 64 KiB at any alignment */
+};
 
 void page_header_encode(const struct page_header *header, struct envelope *page)
 {
