@@ -19,14 +19,13 @@ int lines_add(struct buffer *lines, const struct log_record *record)
     return 0;
 }
 
-bool lines_next(const struct buffer *lines, const struct segment *segment, size_t *cursor,
-                struct log_record *record)
+static inline bool decode(const struct buffer *lines, size_t *cursor, struct log_record *record)
 {
     size_t left = lines->length - *cursor;
     if (left < record_line_bytes(0))
         return false;
     const uint8_t *at = (const uint8_t *)lines->data + *cursor;
-    record->address = (struct log_address){segment->media.number, get_u32(&at)};
+    record->address.offset = get_u32(&at);
     if (!record_decode(at, record) || left < record_line_bytes(record->name_length))
         return false;
     record->name = at + RECORD_HEADER_BYTES;
@@ -35,14 +34,22 @@ bool lines_next(const struct buffer *lines, const struct segment *segment, size_
     return true;
 }
 
+bool lines_next(const struct buffer *lines, const struct segment *segment, size_t *cursor,
+                struct log_record *record)
+{
+    record->address.segment = segment->media.number;
+    return decode(lines, cursor, record);
+}
+
 static bool are_sound(const struct log *log, const struct segment *segment,
                       const struct buffer *lines)
 {
     size_t cursor = 0;
     uint64_t end = 0;
     struct log_record record;
-    while (lines_next(lines, segment, &cursor, &record)) {
-        if (record.address.offset < end || record.payload_length > log_payload_max(log))
+    uint32_t payload_max = log_payload_max(log);
+    while (decode(lines, &cursor, &record)) {
+        if (record.address.offset < end || record.payload_length > payload_max)
             return false;
         end = (uint64_t)record.address.offset + record_bytes(&record);
     }

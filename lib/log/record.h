@@ -2,12 +2,16 @@
 #ifndef VOFS_LOG_RECORD_H
 #define VOFS_LOG_RECORD_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "base/bytes.h"
 
 enum {
     RECORD_HEADER_BYTES = 44,
     RECORD_NAME_MAX = 512
+};
+
+enum {
+    FRAME_MORE_FOLLOWS = 1,
+    FRAME_CLOSES_GROUP = 2
 };
 
 /* Log sequence number: a record's place in history, which it keeps when the groomer moves it. */
@@ -40,7 +44,25 @@ struct log_record {
 void record_encode(const struct log_record *record, uint8_t header[RECORD_HEADER_BYTES]);
 
 /* Returns false if the bytes are no header. Leaves the address and the pointers alone. */
-bool record_decode(const uint8_t header[RECORD_HEADER_BYTES], struct log_record *record);
+static inline bool record_decode(const uint8_t header[RECORD_HEADER_BYTES],
+                                 struct log_record *record)
+{
+    const uint8_t *at = header;
+    uint8_t frame = get_u8(&at);
+    record->closes_group = frame == FRAME_CLOSES_GROUP;
+    record->flags = get_u8(&at);
+    record->name_length = get_u16(&at);
+    record->container = get_u32(&at);
+    record->owner = get_u64(&at);
+    record->stamp = get_u64(&at);
+    record->lsn = get_u64(&at);
+    record->mask = get_u32(&at);
+    record->value_length = get_u32(&at);
+    record->payload_length = get_u32(&at);
+    return (frame == FRAME_MORE_FOLLOWS || frame == FRAME_CLOSES_GROUP) &&
+           record->name_length <= RECORD_NAME_MAX && record->lsn <= INT64_MAX &&
+           record->payload_length <= INT32_MAX;
+}
 
 /* Where the payload starts, from the start of the record. */
 static inline uint32_t record_payload_offset(uint16_t name_length)

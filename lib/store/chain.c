@@ -57,6 +57,8 @@ static void count_hidden(const struct chain_entry *entry, int sign)
 
 void entry_hide(struct chain_entry *entry, uint32_t hidden)
 {
+    if (hidden == entry->hidden)
+        return;
     count_hidden(entry, -1);
     entry->hidden = hidden;
     count_hidden(entry, 1);
@@ -109,6 +111,7 @@ static void describe(struct chain_entry *entry, const struct log_record *record,
     entry->mask = record->mask;
     entry->live = live;
     entry->value_length = record->value_length & 0xFFFFF;
+    entry->name_length = record->name_length & 0xFFFU;
     entry->payload_length = record->payload_length & 0xFFFFFF;
     entry->flags = record->flags;
 }
@@ -126,10 +129,10 @@ void entry_free(struct store *store, struct chain_entry *entry)
 void entry_place(struct chain_entry *entry, struct chain_entry **link, struct object *object,
                  struct version *version, const struct log_record *record, uint32_t live)
 {
-    *entry = (struct chain_entry){.older = *link,
-                                  .version = version,
-                                  .object = pool_ref_of(object),
-                                  .name_length = object->name_length};
+    entry->older = *link;
+    entry->version = version;
+    entry->object = pool_ref_of(object);
+    entry->hidden = 0;
     *link = entry;
     describe(entry, record, live);
 }

@@ -73,6 +73,7 @@ static struct object *first_under(const struct table *table, const struct tier *
  * half the time, and each step would wait for memory in its turn. */
 static uint32_t count_up_to(const struct tier *tier, uint64_t prefix)
 {
+#pragma GCC unroll 8
     for (size_t at = CACHE_LINE_BYTES; at < TIER_BYTES_MAX; at += CACHE_LINE_BYTES)
         __builtin_prefetch((const void *)((uintptr_t)tier + at));
     size_t low = 0;

@@ -414,9 +414,6 @@ static inline bool collector_is_idle(const struct store *store)
 void collect_forks(struct store *store);
 
 /* settle.c */
-/* Takes blocks from an entry that is not enlisted, and frees it if none is left. Returns whether it
- * did. */
-bool entry_shed(struct store *store, struct chain_entry **link, uint32_t mask);
 /* Enlists the entries of a table that was just loaded, and does the collector's work on it. */
 int settle_table(struct store *store);
 

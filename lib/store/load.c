@@ -37,6 +37,38 @@ static struct stamp *stamp_for(struct container *container, version_t number)
     return stamp;
 }
 
+/* Merges the record with those of its stamp: of two that have a block, the later one keeps it. */
+static int load_entry(struct store *store, struct object *object, struct version *version,
+                      const struct log_record *record)
+{
+    uint32_t live = record->mask;
+    struct chain_entry *spare = NULL;
+    struct chain_entry **link = place_in_chain(object, record->stamp);
+    for (struct chain_entry *entry; (entry = *link) && entry->version == version;) {
+        if (entry->lsn >= record->lsn)
+            live &= ~entry->live;
+        else
+            entry->live &= ~record->mask;
+        if (entry->live != 0) {
+            link = &entry->older;
+            continue;
+        }
+        *link = entry->older;
+        if (spare)
+            entry_free(store, spare);
+        spare = entry;
+    }
+    if (live == 0) {
+        entry_free(store, spare);
+        return 0;
+    }
+    struct chain_entry *entry = spare ? spare : entry_new(store);
+    if (!entry)
+        return -ENOMEM;
+    entry_place(entry, link, object, version, record, live);
+    return 0;
+}
+
 int load_record(void *context, const struct log_record *record)
 {
     struct store *store = context;
@@ -58,23 +90,7 @@ int load_record(void *context, const struct log_record *record)
     count_written(stamp, object, record);
     if (record->owner < VERSION_MAX / 2)
         container->next_owner = max_u64(container->next_owner, record->owner + 1);
-
-    uint32_t live = record->mask;
-    struct chain_entry **link = place_in_chain(object, record->stamp);
-    while (*link && (*link)->version == stamp->loading) {
-        if ((*link)->lsn >= record->lsn)
-            live &= ~(*link)->live;
-        else if (entry_shed(store, link, record->mask))
-            continue;
-        link = &(*link)->older;
-    }
-    if (live == 0)
-        return 0;
-    struct chain_entry *entry = entry_new(store);
-    if (!entry)
-        return -ENOMEM;
-    entry_place(entry, link, object, stamp->loading, record, live);
-    return 0;
+    return load_entry(store, object, stamp->loading, record);
 }
 
 struct loader {

@@ -13,17 +13,6 @@ struct ranked {
     struct chain_entry *entry;
 };
 
-bool entry_shed(struct store *store, struct chain_entry **link, uint32_t mask)
-{
-    struct chain_entry *entry = *link;
-    entry->live &= ~mask;
-    if (entry->live != 0)
-        return false;
-    *link = entry->older;
-    entry_free(store, entry);
-    return true;
-}
-
 /* A committed version takes its place by the number of its commit, not that of its records. */
 static int sort_chain(struct object *object, struct buffer *ranked)
 {
@@ -51,8 +40,11 @@ static void bequeath(struct store *store, struct object *object)
             heir->covered_in = object;
             heir->covered = 0;
         }
-        if (entry_shed(store, link, heir ? heir->covered : UINT32_MAX) || !heir)
+        if (!heir || (entry->live &= ~heir->covered) == 0) {
+            *link = entry->older;
+            entry_free(store, entry);
             continue;
+        }
         heir->covered |= entry->live;
         entry->version = heir;
         entry_enlist(entry);

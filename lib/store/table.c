@@ -74,11 +74,19 @@ static struct object *add_member(struct table *table, struct object *head,
     return NULL;
 }
 
+static struct object *get_head(struct table *table, uint32_t container, uint64_t owner)
+{
+    struct object **recent = &table->recent[owner % RECENT_HEADS];
+    if (*recent && (*recent)->owner == owner && (*recent)->container == container)
+        return *recent;
+    struct object *head = find_head(table, container, owner);
+    *recent = head ? head : add_head(table, container, owner);
+    return *recent;
+}
+
 struct object *table_get(struct table *table, uint32_t container, const struct store_key *key)
 {
-    struct object *head = find_head(table, container, key->owner);
-    if (!head)
-        head = add_head(table, container, key->owner);
+    struct object *head = get_head(table, container, key->owner);
     if (!head || key->name_length == 0)
         return head;
     struct family_gap gap;
@@ -93,6 +101,7 @@ void table_prune(struct table *table, struct object *object)
         (is_head && family_root(object)->members != 0))
         return;
     if (is_head) {
+        table->recent[object->owner % RECENT_HEADS] = NULL;
         hash_remove(&table->heads, object);
     } else {
         struct object *head = find_head(table, object->container, object->owner);

@@ -23,11 +23,16 @@ struct family_root {
     pool_ref members; /* none, the only one, or the top of a tree */
 };
 
+enum {
+    RECENT_HEADS = 64
+};
+
 /* It must not move. */
 struct table {
     struct pool objects;
     struct pool trees;
     struct hash heads;
+    struct object *recent[RECENT_HEADS]; /* by owner; writes come in runs to few families */
 };
 
 typedef int object_visitor(void *context, struct object *object);
