@@ -2,7 +2,7 @@
  *
  * 1. A slot leads to a member, or above the leaves to a subtree. It has the first bytes of that
  *    member's name, or of the subtree's first, so a search seldom looks at any other member.
- * 2. No tier is empty. Only a leaf that is the whole tree can be smaller than TIER_BYTES_MAX.
+ * 2. No tier is empty. Only the top can be smaller than TIER_BYTES_MAX.
  * 3. A family of one has no tree at all, as most files have one chunk. */
 #include "base/arith.h"
 #include "store/table.h"
@@ -171,21 +171,20 @@ static struct tier *widen_top(struct table *table, struct object *head)
     struct tier *old = head->has_tree ? pool_at(&table->trees, ref) : NULL;
     if (old && !is_full(old))
         return old;
-    struct tier *top = !old ? tier_new(table, 0, TIER_BYTES_MIN)
-                       : old->bytes < TIER_BYTES_MAX
-                           ? tier_new(table, 0, 2U * old->bytes)
-                           : tier_new(table, old->height + 1U, old->bytes);
+    bool is_larger = old && old->bytes < TIER_BYTES_MAX;
+    struct tier *top = is_larger ? tier_new(table, old->height, 2U * old->bytes)
+                                 : tier_new(table, old ? old->height + 1U : 0, TIER_BYTES_MIN);
     if (!top)
         return NULL;
-    if (!old) {
+    if (is_larger) {
+        move_slots(old, 0, top);
+        pool_give(&table->trees, old);
+    } else if (old) {
+        insert_slot(top, 0, slot_for(old));
+    } else {
         const struct object *only = pool_at(&table->objects, ref);
         struct probe probe = probe_for(table, only->name, only->name_length);
         insert_slot(top, 0, (struct slot){probe.prefix, ref});
-    } else if (top->height > 0) {
-        insert_slot(top, 0, slot_for(old));
-    } else {
-        move_slots(old, 0, top);
-        pool_give(&table->trees, old);
     }
     head->has_tree = true;
     family_root(head)->members = pool_ref_of(top);
