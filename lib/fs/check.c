@@ -72,15 +72,42 @@ static char *child_path(const char *directory, const char *name)
     return path;
 }
 
+/* Whatever changes a family rewrites its inode. So if that is as in a view in which nothing was
+ * wrong, it needs no reading. */
+static bool recall_family(const struct checker *checker, struct family *family)
+{
+    struct store_key key = inode_key(family->ino);
+    const struct family *was =
+        checker->previous && store_is_same(checker->previous, checker->op.view, &key)
+            ? buffer_find(&checker->previous_families, sizeof *was, family->ino)
+            : NULL;
+    if (!was)
+        return false;
+    family->is_sound = true;
+    family->is_directory = was->is_directory;
+    family->outline = was->outline;
+    return true;
+}
+
+/* NULL once a repair may have changed the inode. */
+static const struct outline *outline_of(const struct checker *checker, const struct family *family)
+{
+    bool holds = family->outline.type != 0 && !(checker->repair && checker->problems > 0);
+    return holds ? &family->outline : NULL;
+}
+
 /* Checks a family when it is first reached, under a path that it takes over. */
 static int visit_family(struct checker *checker, struct family *family, char *path, uint32_t type)
 {
     family->visited = true;
     family->path = path;
-    struct inode inode;
-    int result = path ? check_inode(checker, family, type, &inode) : -ENOMEM;
-    if (result == 0 && family->is_sound)
-        result = check_members(checker, family, &inode);
+    int result = path ? 0 : -ENOMEM;
+    if (result == 0 && !recall_family(checker, family)) {
+        struct inode inode;
+        result = check_inode(checker, family, type, &inode);
+        if (result == 0 && family->is_sound)
+            result = check_members(checker, family, &inode);
+    }
     if (result == 0 && family->is_sound && family->is_directory)
         result = buffer_append(&checker->pending, &family, sizeof(struct family *));
     return result;
@@ -88,13 +115,17 @@ static int visit_family(struct checker *checker, struct family *family, char *pa
 
 /* Mends a target that disagrees with its entry. */
 static int check_target(struct checker *checker, uint64_t directory, const char *name,
-                        const struct directory_entry *entry, const char *path)
+                        const struct directory_entry *entry, const struct outline *outline,
+                        const char *path)
 {
     struct op *op = &checker->op;
+    uint64_t hash = name_hash(op->fs, name);
+    if (outline && outline->parent == directory && outline->name_hash == hash &&
+        outline->type == entry->type)
+        return 0;
     struct inode inode;
     if (inode_load(op->view, entry->ino, &inode) < 0)
         return 0; /* reported already */
-    uint64_t hash = name_hash(op->fs, name);
     bool is_known =
         (inode.attr.parent == directory && inode.name_hash == hash) ||
         (!S_ISDIR(inode.attr.mode) && alias_exists(op->view, entry->ino, directory, name));
@@ -144,7 +175,8 @@ static int check_entry(struct checker *checker, const struct family *directory,
     } else if (family && family->is_sound) {
         family->names++;
         *target = family;
-        result = check_target(checker, directory->ino, name, &entry, path);
+        result =
+            check_target(checker, directory->ino, name, &entry, outline_of(checker, family), path);
     }
     if (!*target) {
         entry_delete(op, directory->ino, name);
@@ -260,12 +292,15 @@ static int check_links(struct checker *checker, const struct family *family)
 {
     struct op *op = &checker->op;
     struct inode inode;
-    if (!family->is_sound || family->ino == FS_ROOT ||
-        inode_load(op->view, family->ino, &inode) < 0)
+    if (!family->is_sound || family->ino == FS_ROOT)
         return 0;
     struct member mark;
     bool marked =
         store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, family->ino));
+    const struct outline *outline = outline_of(checker, family);
+    if ((outline && !marked && family->names > 0 && outline->links == family->names) ||
+        inode_load(op->view, family->ino, &inode) < 0)
+        return 0;
     if (family->names == 0 && inode.attr.links == 0 && marked)
         return 0;
     if (marked)
@@ -307,7 +342,9 @@ static int check_view(struct checker *checker)
         result = check_links(checker, &families[i]);
     for (size_t i = 0; i < count; i++)
         free(families[i].path);
-    checker->families.length = 0;
+    buffer_free(&checker->previous_families);
+    checker->previous_families = checker->families;
+    checker->families = (struct buffer){0};
     return result;
 }
 
@@ -332,7 +369,7 @@ int fs_check(struct store *store, struct container *container, bool repair,
     }
     store_unlock_write(store);
     batch_free(&checker.op.batch);
-    buffer_free(&checker.families);
+    buffer_free(&checker.previous_families);
     buffer_free(&checker.pending);
     free(checker.chunk);
     return result;

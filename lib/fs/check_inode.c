@@ -22,7 +22,8 @@ static int read_chunk(struct tally *tally, const struct store_key *key, uint64_t
                       uint32_t present)
 {
     struct checker *checker = tally->checker;
-    int result = store_read(checker->op.view, key, 0, checker->chunk, checker->op.fs->chunk_bytes);
+    int result =
+        store_read(checker->op.view, key, 0, checker->chunk, bit_span(present) * STORE_BLOCK_BYTES);
     if (!is_damage(checker, result))
         return result;
     for (uint32_t rest = present; rest != 0; rest &= rest - 1) {
@@ -124,8 +125,6 @@ static int check_block_count(struct checker *checker, struct family *family, str
 int check_members(struct checker *checker, struct family *family, struct inode *inode)
 {
     struct store_key key = inode_key(family->ino);
-    if (checker->previous && store_is_same(checker->previous, checker->op.view, &key))
-        return 0;
     struct tally tally = {.checker = checker, .inode = inode};
     int result = store_scan(checker->op.view, &key, tally_member, &tally);
     if (result == 0 && tally.bad_members > 0) {
@@ -147,6 +146,9 @@ int check_inode(struct checker *checker, struct family *family, uint32_t type, s
     int result = inode_load(op->view, family->ino, inode);
     family->is_sound = result == 0;
     family->is_directory = result == 0 && S_ISDIR(inode->attr.mode);
+    if (result == 0)
+        family->outline = (struct outline){inode->attr.mode & S_IFMT, inode->attr.links,
+                                           inode->attr.parent, inode->name_hash};
     if (result != -ESTALE && !is_damage(checker, result))
         return result;
 

@@ -7,6 +7,14 @@
 
 #include <errno.h>
 
+/* What the checks of the tree's shape need of an inode, so that it is read only once. */
+struct outline {
+    uint32_t type; /* 0 if the inode could not be read */
+    uint32_t links;
+    uint64_t parent;
+    uint64_t name_hash;
+};
+
 /* A family in the view being checked. */
 struct family {
     uint64_t ino;
@@ -15,6 +23,7 @@ struct family {
     bool is_sound; /* its inode can be used */
     bool is_directory;
     bool is_guessed; /* a file of unknown size, which must not pass for the one that it was */
+    struct outline outline;
     char *path;
 };
 
@@ -26,6 +35,7 @@ struct checker {
     struct buffer families;      /* struct family, by number */
     struct buffer pending;       /* pointers to directories that wait for their visit */
     const struct view *previous; /* a view in which nothing was wrong, or NULL */
+    struct buffer previous_families;
     uint64_t problems;
     uint8_t *chunk; /* scratch */
 };
@@ -41,7 +51,7 @@ int checker_report(struct checker *checker, const char *path, const char *format
     __attribute__((format(printf, 3, 4)));
 
 /* Loads an inode, or if it is lost infers one from its members and from `type`, which is 0 if
- * unknown. Sets the family's `is_sound`. */
+ * unknown. Sets the family's `is_sound` and outline. */
 int check_inode(struct checker *checker, struct family *family, uint32_t type, struct inode *inode);
 /* Reads chunks and xattrs. */
 int check_members(struct checker *checker, struct family *family, struct inode *inode);
