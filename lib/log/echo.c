@@ -192,8 +192,8 @@ int echo_lines(const struct log *log, const struct segment *subject, uint32_t *o
 int log_read(const struct log *log, struct log_address address, uint32_t offset, void *bytes,
              uint32_t length)
 {
-    int result = pages_read(log, (struct log_address){address.segment, address.offset + offset},
-                            bytes, length);
+    int result = (length <= ECHO_VITAL_BYTES ? pages_read_small : pages_read)(
+        log, (struct log_address){address.segment, address.offset + offset}, bytes, length);
     if (result != -EBADMSG)
         return result;
     struct reader reader;

@@ -134,6 +134,7 @@ struct log {
     uint32_t unreadable_count;
     uint64_t bad_pages_scanned;
 
+    struct page_cache *cache;
     struct segment *segments;
     uint32_t in_state[SEGMENT_STATES];
     uint32_t reserved_count;
@@ -175,6 +176,19 @@ void page_header_encode(const struct page_header *header, struct envelope *page)
 struct page_header page_header_decode(const struct envelope *page);
 /* Reads bytes of a segment from where they were written, with no resort to an echo. */
 int pages_read(const struct log *log, struct log_address start, void *bytes, uint32_t length);
+/* The same through the cache, a page at a time. */
+int pages_read_small(const struct log *log, struct log_address start, void *bytes, uint32_t length);
+
+/* cache.c */
+/* NULL without memory; free() ends it. */
+struct page_cache *cache_new(void);
+/* Needs the log to itself. */
+void cache_clear(struct page_cache *cache);
+/* For bytes within one page. Returns whether it has them. */
+bool cache_get(struct page_cache *cache, const struct media_segment *segment, uint32_t offset,
+               void *bytes, uint32_t length);
+void cache_put(struct page_cache *cache, const struct media_segment *segment, uint32_t page,
+               const struct envelope *content);
 
 /* segment.c */
 void segment_set_state(struct log *log, struct segment *segment, enum segment_state state);

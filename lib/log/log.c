@@ -26,7 +26,8 @@ static int allocate(struct log *log)
         return result;
     log->size = media_size(log->media);
     log->segments = calloc(log->size->segments, sizeof *log->segments);
-    if (!log->segments)
+    log->cache = cache_new();
+    if (!log->segments || !log->cache)
         return -ENOMEM;
     log->in_state[SEGMENT_FREE] = log->size->segments;
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
@@ -79,6 +80,7 @@ void log_free(struct log *log)
     }
     if (log->media)
         media_free(log->media);
+    free(log->cache);
     free(log->segments);
     free(log);
 }

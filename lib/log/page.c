@@ -65,3 +65,24 @@ int pages_read(const struct log *log, struct log_address start, void *bytes, uin
     }
     return 0;
 }
+
+int pages_read_small(const struct log *log, struct log_address start, void *bytes, uint32_t length)
+{
+    const struct segment *segment = &log->segments[start.segment];
+    uint8_t *out = bytes;
+    for (uint32_t at = start.offset, end = at + length, piece; at < end;
+         at += piece, out += piece) {
+        piece = min_u32(end - at, PAGE_DATA_BYTES - at % PAGE_DATA_BYTES);
+        if (cache_get(log->cache, &segment->media, at, out, piece))
+            continue;
+        struct envelope scratch;
+        const struct envelope *page;
+        int result = fetch(log, segment, at / PAGE_DATA_BYTES, &(uint32_t){1}, &scratch, &page);
+        if (result < 0)
+            return result == -EBADMSG ? result : -EIO;
+        if (page == &scratch) /* one in the write buffer may not be full yet */
+            cache_put(log->cache, &segment->media, at / PAGE_DATA_BYTES, page);
+        memcpy(out, page->payload + PAGE_HEADER_BYTES + at % PAGE_DATA_BYTES, piece);
+    }
+    return 0;
+}

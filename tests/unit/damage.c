@@ -252,12 +252,16 @@ static void ignore_problem(void *context, const struct fs_problem *problem)
 START_TEST(failed_read_is_no_ground_for_a_repair)
 {
     make_directory(LIVE_VIEW, "d");
-    put(LIVE_VIEW, "d/f", "the only copy");
-    rig_close();
-    ck_ok(rig_open(LOG_REPAIR));
-    uint64_t held = status().log.held_bytes;
+    for (char name[] = "d/a"; name[2] <= 'f'; name[2]++) {
+        put(LIVE_VIEW, name, "the only copy");
+        ck_ok(fs_sync(rig.fs)); /* so that each has a page of its own */
+    }
     uint32_t reads = 0;
     do {
+        rig.disk->fault = FAULT_NONE;
+        rig_close(); /* so that none is cached */
+        ck_ok(rig_open(LOG_REPAIR));
+        uint64_t held = status().log.held_bytes;
         rig.disk->fault = FAULT_READ;
         rig.disk->has_struck = false;
         rig.disk->calls_before_fault = reads++;

@@ -1,0 +1,76 @@
+/* A few pages that were read lately, checked and decrypted. Inodes and entries are small and are
+ * read again and again, and neighbours share a page.
+ *
+ * A page never changes within a life of its segment, so a slot is never out of date. Readers run
+ * together, and one that finds a slot busy does without it. */
+#include "log/internal.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    CACHED_PAGES = 256
+};
+
+struct slot {
+    atomic_flag is_busy;
+    uint32_t page;
+    struct media_segment segment; /* of sequence 0 while it is empty */
+};
+
+struct page_cache {
+    struct slot slots[CACHED_PAGES];
+    uint8_t data[CACHED_PAGES][PAGE_DATA_BYTES];
+};
+
+struct page_cache *cache_new(void)
+{
+    return calloc(1, sizeof(struct page_cache));
+}
+
+void cache_clear(struct page_cache *cache)
+{
+    for (size_t i = 0; i < CACHED_PAGES; i++)
+        cache->slots[i].segment.tag.sequence = 0;
+}
+
+/* Returns NULL if it is busy. */
+static struct slot *enter(struct page_cache *cache, const struct media_segment *segment,
+                          uint32_t page)
+{
+    struct slot *slot = &cache->slots[(segment->tag.salt + page) % CACHED_PAGES];
+    return atomic_flag_test_and_set_explicit(&slot->is_busy, memory_order_acquire) ? NULL : slot;
+}
+
+static void leave(struct slot *slot)
+{
+    if (slot)
+        atomic_flag_clear_explicit(&slot->is_busy, memory_order_release);
+}
+
+bool cache_get(struct page_cache *cache, const struct media_segment *segment, uint32_t offset,
+               void *bytes, uint32_t length)
+{
+    uint32_t page = offset / PAGE_DATA_BYTES;
+    struct slot *slot = enter(cache, segment, page);
+    bool has = slot && slot->page == page && slot->segment.number == segment->number &&
+               slot->segment.tag.sequence == segment->tag.sequence;
+    if (has)
+        memcpy(bytes, cache->data[slot - cache->slots] + offset % PAGE_DATA_BYTES, length);
+    leave(slot);
+    return has;
+}
+
+void cache_put(struct page_cache *cache, const struct media_segment *segment, uint32_t page,
+               const struct envelope *content)
+{
+    struct slot *slot = enter(cache, segment, page);
+    if (slot) {
+        slot->page = page;
+        slot->segment = *segment;
+        memcpy(cache->data[slot - cache->slots], content->payload + PAGE_HEADER_BYTES,
+               PAGE_DATA_BYTES);
+    }
+    leave(slot);
+}
