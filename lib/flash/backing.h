@@ -13,11 +13,13 @@
 
 struct backing;
 
-/* Failures are negative errno values. `read` and `sync` may run beside any other call. */
+/* Failures are negative errno values. `read`, `push` and `sync` may run beside any other call. */
 struct backing_ops {
     /* Either may move fewer bytes than asked. */
     ssize_t (*read)(struct backing *backing, uint64_t offset, void *bytes, size_t length);
     ssize_t (*write)(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
+    /* Optional. Has the host start on what was written, and waits if its disk lags. */
+    void (*push)(struct backing *backing);
     /* Makes every earlier change durable. Until then any subset of them may be. */
     int (*sync)(struct backing *backing);
     /* Asks the host to set space aside, so that writes there will not meet ENOSPC. */

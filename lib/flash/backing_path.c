@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <linux/fs.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -47,12 +48,15 @@ static ssize_t path_write(struct backing *backing, uint64_t offset, const void *
     ssize_t moved = pwrite(fd_of(backing), bytes, length, (off_t)offset);
     if (moved < 0)
         return -errno;
-    struct path_backing *self = (struct path_backing *)backing;
-    if ((self->unsent_bytes += (uint64_t)moved) >= WRITE_BEHIND_BYTES) {
-        self->unsent_bytes = 0;
-        sync_file_range(self->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
-    }
+    ((struct path_backing *)backing)->unsent_bytes += (uint64_t)moved;
     return moved;
+}
+
+static void path_push(struct backing *backing)
+{
+    struct path_backing *self = (struct path_backing *)backing;
+    if (self->unsent_bytes >= WRITE_BEHIND_BYTES && atomic_exchange(&self->unsent_bytes, 0) > 0)
+        sync_file_range(self->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
 }
 
 static int path_sync(struct backing *backing)
@@ -120,6 +124,7 @@ static void path_remove(struct backing *backing, const char *path)
 static const struct backing_ops path_ops = {
     .read = path_read,
     .write = path_write,
+    .push = path_push,
     .sync = path_sync,
     .reserve = path_reserve,
     .discard = path_discard,

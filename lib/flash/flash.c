@@ -116,6 +116,12 @@ int flash_check_superblock(struct flash *flash, bool mends, struct page_findings
     return result;
 }
 
+void flash_push(const struct flash *flash)
+{
+    if (flash->backing->ops->push)
+        flash->backing->ops->push(flash->backing);
+}
+
 int flash_sync_wait(struct flash *flash)
 {
     pthread_mutex_lock(&flash->sync_mutex);

@@ -8,7 +8,7 @@
  * that belong to the layers above. A crash leaves the old label or the new, never a mixture.
  *
  * Calls that take a const flash may run together. Any other needs the flash to itself, except
- * flash_sync_wait(), which may run beside anything. */
+ * flash_push() and flash_sync_wait(), which may run beside anything. */
 #ifndef VOFS_FLASH_FLASH_H
 #define VOFS_FLASH_FLASH_H
 
@@ -87,6 +87,10 @@ struct page_findings {
 void flash_check_label(struct flash *flash, uint32_t row, struct page_findings *findings);
 /* The same for the superblock, which it writes at once if it `mends`. */
 int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings);
+
+/* For a writer, now and then: keeps it from running so far ahead of the host's disk that a sync
+ * would take long. */
+void flash_push(const struct flash *flash);
 
 /* A sync has three steps, so that the slow one needs no lock. It covers what was done before it
  * began. Call the third only if the others succeeded. Once a wait has failed, all later ones do. */

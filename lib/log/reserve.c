@@ -9,8 +9,7 @@
 #include <string.h>
 
 enum {
-    SPARES = 2,
-    TRIMS_PER_STEP = 4
+    SPARES = 2
 };
 
 enum want {
@@ -214,14 +213,13 @@ bool log_trim_step(struct log *log)
 {
     if (log_check_writable(log) < 0)
         return false;
-    uint32_t trims = 0;
-    for (uint32_t number = 0; number < log->size->segments && trims < TRIMS_PER_STEP; number++) {
+    for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         if (can_trim(log, segment)) {
             if (log->reserved_count >= spares_wanted(log) || !try_spare(log, segment))
                 trim(log, segment);
-            trims++;
+            return true;
         }
     }
-    return trims > 0;
+    return false;
 }

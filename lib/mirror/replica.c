@@ -284,6 +284,7 @@ int replica_put(struct replica *replica, const struct log_record *record)
         result = log_make_room(replica->log, &own, 1, NEED_GROWTH);
     if (result == 0)
         result = log_append_group(replica->log, &own, 1);
+    flash_push(replica->flash);
     if (result < 0)
         return result;
     struct copy copy = {.origin = record->lsn};

@@ -210,6 +210,7 @@ void store_unlock_write(struct store *store)
 {
     worker_notify(store);
     pthread_rwlock_unlock(&store->lock);
+    flash_push(store->flash);
 }
 
 const struct env *store_env(const struct store *store)
