@@ -67,6 +67,13 @@ void buffer_remove(struct buffer *buffer, size_t offset, size_t length)
     memmove(byte_at(buffer, offset), byte_at(buffer, offset + length), buffer->length - offset);
 }
 
+void buffer_fit(struct buffer *buffer)
+{
+    void *data = buffer->length > 0 ? realloc(buffer->data, buffer->length) : NULL;
+    if (data)
+        *buffer = (struct buffer){data, buffer->length, buffer->length};
+}
+
 void buffer_free(struct buffer *buffer)
 {
     free(buffer->data);

@@ -23,6 +23,8 @@ int buffer_append_text(struct buffer *buffer, const char *text); /* with its NUL
 int buffer_insert(struct buffer *buffer, size_t offset, const void *bytes, size_t length);
 
 void buffer_remove(struct buffer *buffer, size_t offset, size_t length);
+/* Gives back the room beyond its length, if it can. For buffers of which there are many. */
+void buffer_fit(struct buffer *buffer);
 void buffer_free(struct buffer *buffer);
 
 /* For arrays of structs of `item_bytes` whose first member is a uint64_t key. */

@@ -19,7 +19,7 @@
 enum {
     REGION_SLABS = 32,
     REGIONS_MAX = UINT32_MAX / POOL_REGION_GRAINS,
-    SMALL_REGIONS = 2, /* only those after them ask for huge pages */
+    SMALL_REGIONS = 4, /* only those after them ask for huge pages */
     SLAB_BYTES = POOL_REGION_BYTES / REGION_SLABS,
     SLAB_GRAINS = SLAB_BYTES / POOL_GRAIN,
     WORD_BITS = 32,

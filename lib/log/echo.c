@@ -67,6 +67,8 @@ int echo_adopt(struct log *log, const struct log_record *piece)
         return 0;
     if (buffer_insert(&subject->echoes, index * sizeof echo, &echo, sizeof echo) < 0)
         return -ENOMEM;
+    if (echo_count(subject) == 1) /* which is all that a segment of large records has */
+        buffer_fit(&subject->echoes);
     log->segments[echo.address.segment].held_bytes += record_cost(0, echo.length);
     log->echo_bytes += record_cost(0, echo.length);
     return 0;
