@@ -3,8 +3,13 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/fuse.h>
+#include <string.h>
 #include <sys/uio.h>
 #include <unistd.h>
+
+enum {
+    JOINED_BYTES_MAX = 512
+};
 
 struct request {
     struct fuse_in_header header;
@@ -24,6 +29,20 @@ static ssize_t receive(int fd, void *bytes, size_t length, void *context)
     return moved;
 }
 
+/* The kernel pins the page of each part anew, which is a sixth of what a notification costs. */
+static ssize_t write_parts(int fd, const struct iovec *parts, int count)
+{
+    uint8_t joined[JOINED_BYTES_MAX];
+    size_t length = 0;
+    for (int i = 0; i < count; length += parts[i++].iov_len) {
+        if (parts[i].iov_len > sizeof joined - length)
+            return writev(fd, parts, count);
+        if (parts[i].iov_len > 0)
+            memcpy(joined + length, parts[i].iov_base, parts[i].iov_len);
+    }
+    return write(fd, joined, length);
+}
+
 /* Unless the daemon clears privileges itself, the kernel asks for an xattr before every write. */
 static ssize_t send_parts(int fd, struct iovec *parts, int count, void *context)
 {
@@ -31,7 +50,7 @@ static ssize_t send_parts(int fd, struct iovec *parts, int count, void *context)
         parts[1].iov_len == sizeof(struct fuse_init_out))
         ((struct fuse_init_out *)parts[1].iov_base)->flags |=
             received->init.flags & FUSE_HANDLE_KILLPRIV_V2;
-    return writev(fd, parts, count);
+    return write_parts(fd, parts, count);
 }
 
 int device_take_over(struct fuse_session *session)
