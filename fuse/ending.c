@@ -6,9 +6,11 @@
 #include <linux/fuse.h>
 #include <string.h>
 #include <sys/uio.h>
+#include <unistd.h>
 
 enum {
-    EXPIRE_ONLY = 1 /* FUSE_EXPIRE_ONLY, which older headers lack */
+    EXPIRE_ONLY = 1,       /* FUSE_EXPIRE_ONLY, which older headers lack */
+    SWEEP_DELAY_US = 5000, /* leaves the processors to the command until it has returned */
 };
 
 struct sweep {
@@ -69,6 +71,7 @@ static void sweep_up(struct job *job)
 {
     struct daemon *daemon = job->daemon;
     const struct view_info *ended = &((struct sweep *)job)->ended;
+    usleep(SWEEP_DELAY_US);
     drop_nodes(job, ended->id, CHOOSE_FILES);
     pthread_mutex_t *lock = ending_name_lock(daemon, ended->name);
     pthread_mutex_lock(lock);

@@ -151,6 +151,7 @@ struct worker {
     pthread_cond_t wake;
     bool started; /* changes under the write lock */
     bool woken, stopping;
+    _Atomic bool has_to_collect;
 };
 
 struct roster {

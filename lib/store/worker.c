@@ -4,7 +4,12 @@
 
 #include <sched.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <time.h>
+
+/* The call that leaves work for the collector is about to sync, and should not have to wait for the
+ * lock behind a walk over all versions. */
+#define COLLECT_DELAY_NS (10 * NS_PER_MS)
 
 /* Returns false when it is time to stop. */
 static bool rest(struct worker *worker, int64_t wait_ns)
@@ -22,8 +27,11 @@ static bool rest(struct worker *worker, int64_t wait_ns)
     worker->woken = false;
     bool go_on = !worker->stopping;
     pthread_mutex_unlock(&worker->mutex);
+    bool collects = atomic_exchange(&worker->has_to_collect, false);
     if (wait_ns == 0)
         sched_yield(); /* lets a waiting request have the lock between two steps */
+    else if (collects && go_on)
+        nanosleep(&(struct timespec){.tv_nsec = COLLECT_DELAY_NS}, NULL);
     return go_on;
 }
 
@@ -78,6 +86,7 @@ void worker_notify(struct store *store)
         store->worker_saw_lsn != log_next_lsn(store->log) || log_is_settling(store->log);
     if ((store->worker_rests && unsynced) || store->worker_saw_segments != segments ||
         !collector_is_idle(store)) {
+        store->worker.has_to_collect = !collector_is_idle(store);
         store->worker_rests = false;
         store->worker_saw_segments = segments;
         wake(&store->worker, false);
