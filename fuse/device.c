@@ -8,7 +8,8 @@
 #include <unistd.h>
 
 enum {
-    JOINED_BYTES_MAX = 512
+    JOINED_BYTES_MAX = 512,
+    QUICK_WRITE_BYTES = 32 * 1024,
 };
 
 struct request {
@@ -62,11 +63,21 @@ int device_take_over(struct fuse_session *session)
         session, &(struct fuse_custom_io){.read = receive, .writev = send_parts}, fd);
 }
 
-bool device_request_is_a_notice(void)
+bool device_request_may_be_slow(void)
 {
-    uint32_t opcode = received->header.opcode;
-    return opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET || opcode == FUSE_RELEASE ||
-           opcode == FUSE_RELEASEDIR;
+    switch (received->header.opcode) {
+    case FUSE_WRITE:
+        return received->write.size > QUICK_WRITE_BYTES;
+    case FUSE_READ:
+    case FUSE_FSYNC:
+    case FUSE_FSYNCDIR:
+    case FUSE_SETXATTR:
+    case FUSE_IOCTL:
+    case FUSE_STATFS:
+        return true;
+    default:
+        return false;
+    }
 }
 
 bool device_request_clears_ids(void)

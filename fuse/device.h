@@ -9,8 +9,8 @@
 int device_take_over(struct fuse_session *session);
 
 /* These two tell of the request that the calling thread has received last. */
-/* Whether nobody waits for it, and it waits for no other. */
-bool device_request_is_a_notice(void);
+/* Whether it is of a kind that moves much data, waits for the host or runs a command. */
+bool device_request_may_be_slow(void);
 /* For a write or a truncation: whether the caller lacks the right to keep set-id bits. */
 bool device_request_clears_ids(void);
 

@@ -18,6 +18,8 @@ enum {
     POLL_NS = 50000,
     /* Polling that keeps failing only takes a core from the caller, and is tried ever less. */
     FAILURES_MAX = 8,
+    TICK_MS = 2,
+    IDLE_TICKS_MAX = 25,
 };
 
 struct loop {
@@ -25,7 +27,10 @@ struct loop {
     /* The device wakes an epoll even if that has asked for no event, which another epoll does not.
      * So the threads sleep on `epoll`, which has `end` and `relay`, and that has the device. */
     int epoll, relay;
-    int end; /* an eventfd */
+    int end, bell; /* eventfds, to wake the threads for good and the watchdog once */
+    _Atomic bool watchdog_sleeps;
+    /* Odd while the watcher serves a request. Whoever makes it even again decides on the watch. */
+    _Atomic uint64_t turn;
     _Atomic int error;
 
     pthread_mutex_t mutex;
@@ -39,6 +44,12 @@ struct loop {
     uint32_t polls_to_skip;
 };
 
+/* What the calling thread is serving as the watcher, if `loop` is set. */
+static _Thread_local struct serving {
+    struct loop *loop;
+    uint64_t turn;
+} serving;
+
 static void *work(void *context);
 
 static void end_loop(struct loop *loop, int error)
@@ -47,6 +58,7 @@ static void end_loop(struct loop *loop, int error)
         loop->error = error;
     fuse_session_exit(loop->session);
     (void)eventfd_write(loop->end, 1);
+    (void)eventfd_write(loop->bell, 1);
 }
 
 /* These two need the mutex. */
@@ -114,18 +126,35 @@ static int receive(struct loop *loop, struct fuse_buf *request)
     return result;
 }
 
-/* Any request may block, even until another is served, so the watch ends before each. Notices are
- * the exception: the caller's next request is close behind, and would always wake a thread. */
+static bool end_turn(struct loop *loop, uint64_t turn)
+{
+    return atomic_compare_exchange_strong(&loop->turn, &turn, turn + 1);
+}
+
+void loop_step_aside(void)
+{
+    if (serving.loop && end_turn(serving.loop, serving.turn))
+        end_watch(serving.loop, false);
+}
+
+/* Returns whether the thread is the watcher afterwards. */
+static bool serve(struct loop *loop, const struct fuse_buf *request)
+{
+    serving = (struct serving){loop, ++loop->turn};
+    if (device_request_may_be_slow())
+        loop_step_aside();
+    else if (loop->watchdog_sleeps && atomic_exchange(&loop->watchdog_sleeps, false))
+        (void)eventfd_write(loop->bell, 1);
+    fuse_session_process_buf(loop->session, request);
+    return end_turn(loop, serving.turn) || begin_watch(loop, false);
+}
+
 static void serve_while_busy(struct loop *loop, struct fuse_buf *request)
 {
     for (bool watches = begin_watch(loop, true); watches;) {
         int result = receive(loop, request);
-        if (result > 0 && device_request_is_a_notice()) {
-            fuse_session_process_buf(loop->session, request);
-        } else if (result > 0) {
-            end_watch(loop, false);
-            fuse_session_process_buf(loop->session, request);
-            watches = begin_watch(loop, false);
+        if (result > 0) {
+            watches = serve(loop, request);
         } else if (result != -EINTR) {
             if (result != -EAGAIN)
                 end_loop(loop, result);
@@ -146,6 +175,23 @@ static void *work(void *context)
     return NULL;
 }
 
+/* It sleeps once no request has come for a while. */
+static void run_watchdog(struct loop *loop)
+{
+    for (uint32_t idle_ticks = 0; !fuse_session_exited(loop->session);) {
+        loop->watchdog_sleeps = idle_ticks >= IDLE_TICKS_MAX;
+        uint64_t turn = loop->turn;
+        bool is_serving = turn % 2 == 1;
+        int rings = poll(&(struct pollfd){.fd = loop->bell, .events = POLLIN}, 1,
+                         idle_ticks >= IDLE_TICKS_MAX && !is_serving ? -1 : TICK_MS);
+        if (rings > 0)
+            (void)eventfd_read(loop->bell, &(eventfd_t){0});
+        else if (is_serving && end_turn(loop, turn))
+            end_watch(loop, false);
+        idle_ticks = rings == 0 && loop->turn == turn ? idle_ticks + 1 : 0;
+    }
+}
+
 static bool enlist(int epoll, int fd, uint32_t events)
 {
     return epoll_ctl(epoll, EPOLL_CTL_ADD, fd, &(struct epoll_event){.events = events}) == 0;
@@ -155,7 +201,7 @@ static int start(struct loop *loop)
 {
     if ((loop->epoll = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
         (loop->relay = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
-        (loop->end = eventfd(0, EFD_CLOEXEC)) < 0 ||
+        (loop->end = eventfd(0, EFD_CLOEXEC)) < 0 || (loop->bell = eventfd(0, EFD_CLOEXEC)) < 0 ||
         !enlist(loop->relay, fuse_session_fd(loop->session), EPOLLIN) ||
         !enlist(loop->epoll, loop->relay, EPOLLIN | EPOLLONESHOT) ||
         !enlist(loop->epoll, loop->end, EPOLLIN))
@@ -172,12 +218,13 @@ int loop_run(struct fuse_session *session)
                         .epoll = -1,
                         .relay = -1,
                         .end = -1,
+                        .bell = -1,
                         .mutex = PTHREAD_MUTEX_INITIALIZER};
     int result = device_take_over(session);
     if (result == 0)
         result = start(&loop);
-    while (result == 0 && !fuse_session_exited(session))
-        poll(&(struct pollfd){.fd = loop.end, .events = POLLIN}, 1, -1);
+    if (result == 0)
+        run_watchdog(&loop);
     pthread_mutex_lock(&loop.mutex);
     end_loop(&loop, result);
     uint32_t count = loop.thread_count;
@@ -187,5 +234,6 @@ int loop_run(struct fuse_session *session)
     close(loop.epoll);
     close(loop.relay);
     close(loop.end);
+    close(loop.bell);
     return loop.error;
 }

@@ -1,8 +1,10 @@
 /* The threads that serve requests.
  *
- * Waking a thread costs more than most requests do. So after a request its thread polls for the
- * next one for a moment, and the others sleep where the kernel does not wake them for it. Only
- * while no thread is watching the device does a request wake one. */
+ * Waking a thread costs more than most requests do. So one thread, the watcher, serves request
+ * after request, and polls for a moment when there is none. The others sleep where the kernel does
+ * not wake them. Before work that may be slow the watcher steps aside, and then the next request
+ * does wake one. If it stalls in other work, a watchdog does that for it within a few milliseconds.
+ */
 #ifndef VOFS_FUSE_LOOP_H
 #define VOFS_FUSE_LOOP_H
 
@@ -11,5 +13,8 @@
 /* Serves until the connection ends, or until fuse_session_exit() and a signal to this thread. It
  * returns once no request is being served. */
 int loop_run(struct fuse_session *session);
+
+/* Before waiting for another request to be served. Any thread may call it. */
+void loop_step_aside(void);
 
 #endif

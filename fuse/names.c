@@ -1,5 +1,6 @@
 /* Requests that find, make and remove names. */
 #include "fuse/invalidation.h"
+#include "fuse/loop.h"
 #include "fuse/private.h"
 #include "fuse/window.h"
 
@@ -63,7 +64,10 @@ static void serve_forget_multi(fuse_req_t req, size_t count, struct fuse_forget_
 /* The kernel leaves the mount option dirsync to the filesystem. */
 static int sync_if_asked(struct daemon *daemon, int result)
 {
-    return result == 0 && daemon->options->syncs_names ? fs_sync(daemon->fs) : result;
+    if (result < 0 || !daemon->options->syncs_names)
+        return result;
+    loop_step_aside();
+    return fs_sync(daemon->fs);
 }
 
 /* The same for a name that was made, and is already counted as looked up. */

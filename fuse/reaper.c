@@ -3,6 +3,7 @@
  *
  * An orphan that cannot be freed does no harm. It is tried again then, and by the next mount. */
 #include "fuse/daemon.h"
+#include "fuse/loop.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -59,6 +60,7 @@ void reaper_adopt(struct daemon *daemon)
 void reaper_await(struct daemon *daemon)
 {
     for (int pauses = 0; nodes_expect_forget(&daemon->nodes, pauses == FORGET_PAUSES); pauses++) {
+        loop_step_aside();
         usleep(FORGET_PAUSE_US);
         /* Time that goes to freeing other files does not count. */
         pthread_mutex_lock(&daemon->reaper_mutex);

@@ -1,5 +1,6 @@
 #include "fuse/refetch.h"
 
+#include "fuse/loop.h"
 #include "fuse/watch.h"
 
 #include <errno.h>
@@ -56,6 +57,7 @@ static void drop_free(struct job *job)
  * in which a request for one waits for a thread does. */
 static void drop_again(struct daemon *daemon, const struct node *node, struct range range)
 {
+    loop_step_aside();
     struct drop *drop = malloc(sizeof *drop);
     if (!drop) {
         notify_later(daemon, node->ref);
