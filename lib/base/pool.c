@@ -6,7 +6,7 @@
 #include "base/arith.h"
 
 #include <assert.h>
-#include <stdbool.h>
+#include <signal.h>
 #include <sys/mman.h>
 
 #if __has_include(<sanitizer/asan_interface.h>)
@@ -22,6 +22,7 @@ enum {
     SMALL_REGIONS = 4, /* only those after them ask for huge pages */
     SLAB_BYTES = POOL_REGION_BYTES / REGION_SLABS,
     SLAB_GRAINS = SLAB_BYTES / POOL_GRAIN,
+    TOUCH_BYTES = 4096, /* no page is smaller */
     WORD_BITS = 32,
 };
 
@@ -72,6 +73,49 @@ static void unmap(struct pool_region *region)
     region->bytes = NULL;
 }
 
+static void *touch(void *region)
+{
+    for (size_t at = 0; at < POOL_REGION_BYTES; at += TOUCH_BYTES)
+        ((volatile uint8_t *)region)[at] = 0;
+    return NULL;
+}
+
+static void prepare_next_region(struct pool *pool)
+{
+    struct pool_region region = {.bytes = map_aligned(true)};
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    if (region.bytes && pthread_create(&pool->toucher, NULL, touch, region.bytes) != 0)
+        unmap(&region);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pool->next_region = region.bytes;
+}
+
+static uint8_t *take_next_region(struct pool *pool)
+{
+    uint8_t *bytes = pool->next_region;
+    if (bytes)
+        pthread_join(pool->toucher, NULL);
+    pool->next_region = NULL;
+    return bytes;
+}
+
+static uint8_t *map_region(struct pool *pool, bool is_huge)
+{
+    uint8_t *bytes = pool->next_region ? take_next_region(pool) : map_aligned(is_huge);
+    if (is_huge && pool->hurries)
+        prepare_next_region(pool);
+    return bytes;
+}
+
+void pool_hurry(struct pool *pool, bool hurries)
+{
+    pool->hurries = hurries;
+    unmap(&(struct pool_region){.bytes = take_next_region(pool)});
+}
+
 static struct pool_slab *add_slab(struct pool *pool, uint32_t item_bytes)
 {
     while (pool->full_regions < region_count(pool) &&
@@ -84,7 +128,7 @@ static struct pool_slab *add_slab(struct pool *pool, uint32_t item_bytes)
         return NULL;
     struct pool_region *region = region_at(pool, index);
     if (!region->bytes)
-        region->bytes = map_aligned(index >= SMALL_REGIONS);
+        region->bytes = map_region(pool, index >= SMALL_REGIONS);
     if (!region->bytes)
         return NULL;
 
@@ -157,6 +201,7 @@ void pool_give(struct pool *pool, void *item)
 
 void pool_free(struct pool *pool)
 {
+    pool_hurry(pool, false);
     for (size_t index = 0; index < region_count(pool); index++)
         unmap(region_at(pool, index));
     buffer_free(&pool->regions);

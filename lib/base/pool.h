@@ -5,6 +5,8 @@
 
 #include "base/buffer.h"
 
+#include <pthread.h>
+#include <stdbool.h>
 #include <sys/queue.h>
 
 enum {
@@ -29,6 +31,10 @@ struct pool {
     LIST_HEAD(pool_slabs, pool_slab) roomy[POOL_ITEM_MAX / POOL_GRAIN + 1]; /* by size */
     uint64_t items;
     uint64_t item_bytes;
+
+    bool hurries;
+    uint8_t *next_region; /* or NULL; until `toucher` is joined, it is that thread's */
+    pthread_t toucher;
 };
 
 /* The bytes are not cleared. NULL without memory. */
@@ -37,6 +43,10 @@ void *pool_take(struct pool *pool, size_t bytes);
 void pool_give(struct pool *pool, void *item);
 /* Frees all items at once. */
 void pool_free(struct pool *pool);
+
+/* For while it is filled at full speed: once it is large, a thread has the host clear the next
+ * region ahead of need. Turning that off ends the thread, and gives that region back. */
+void pool_hurry(struct pool *pool, bool hurries);
 
 pool_ref pool_ref_of(const void *item);
 

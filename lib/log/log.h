@@ -22,6 +22,10 @@ enum log_mode {
     LOG_REPAIR, /* writes, and accepts any loss for good */
 };
 
+enum {
+    LOG_FORESEEN_MAX = 64
+};
+
 struct log_client {
     void *context;
     /* At open: every record on flash, in no useful order. Of two with one LSN, which are an
@@ -36,6 +40,8 @@ struct log_client {
     void (*erased)(void *context, const struct log_record *record);
     /* From any reader: it has met damage, so the patrol and the groomer should run. */
     void (*alert)(void *context);
+    /* May be NULL. These are about to be replayed, so it can fetch what they will need. */
+    void (*foresee)(void *context, const struct log_record *records, size_t count);
 };
 
 /* Recovers the log. Nothing can be appended or read before log_replay() has been called. */

@@ -230,20 +230,35 @@ int log_recover(struct log *log)
     return result;
 }
 
+static int replay_records(struct log *log, struct segment *segment,
+                          const struct log_record *records, size_t count, bool *lost)
+{
+    bool is_echo = segment->stream == STREAM_ECHO;
+    if (!is_echo && log->client.foresee)
+        log->client.foresee(log->client.context, records, count);
+    for (const struct log_record *record = records; record < records + count; record++) {
+        segment_count_record(segment, record);
+        log->next_lsn = max_u64(log->next_lsn, record->lsn + 1);
+        int result =
+            is_echo ? echo_adopt(log, record) : log->client.replay(log->client.context, record);
+        if (result == -EBADMSG)
+            *lost = true;
+        else if (result != 0)
+            return result;
+    }
+    return 0;
+}
+
 static int replay_segment(struct log *log, struct segment *segment, struct buffer *lines)
 {
     bool lost;
     int result = lines_load(log, segment, lines, &lost);
-    struct log_record record;
-    for (size_t cursor = 0; result == 0 && lines_next(lines, segment, &cursor, &record);) {
-        segment_count_record(segment, &record);
-        log->next_lsn = max_u64(log->next_lsn, record.lsn + 1);
-        result = segment->stream == STREAM_ECHO ? echo_adopt(log, &record)
-                                                : log->client.replay(log->client.context, &record);
-        if (result == -EBADMSG) {
-            lost = true;
-            result = 0;
-        }
+    struct log_record records[LOG_FORESEEN_MAX];
+    for (size_t cursor = 0, count = COUNT_OF(records); result == 0 && count == COUNT_OF(records);) {
+        count = 0;
+        while (count < COUNT_OF(records) && lines_next(lines, segment, &cursor, &records[count]))
+            count++;
+        result = replay_records(log, segment, records, count, &lost);
     }
     segment->damaged = lost;
     log->losses += lost && segment->stream != STREAM_ECHO;

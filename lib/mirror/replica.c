@@ -162,7 +162,7 @@ static int take_roll(struct replica *replica, const struct buffer *roster)
 
 static int load(struct replica *replica, enum log_mode mode, const struct buffer *own)
 {
-    struct log_client client = {replica, replay, move, is_vital, forget_nothing, wake_nobody};
+    struct log_client client = {replica, replay, move, is_vital, forget_nothing, wake_nobody, NULL};
     struct buffer roster = {0};
     int result = log_open(replica->flash, replica->env, mode, &client, &replica->log);
     if (result == 0)

@@ -28,6 +28,7 @@ enum {
     TIER_BYTES_MIN = 32,
     TIER_BYTES_MAX = 512,
     SLOTS_MAX = (TIER_BYTES_MAX - sizeof(struct tier)) / sizeof(struct slot),
+    SCOUTED_HEIGHT = 3,                   /* a lower tree stays in the cache by itself */
     MERGED_SLOTS_MAX = SLOTS_MAX * 3 / 4, /* so that the next addition does not undo a merge */
 };
 
@@ -69,13 +70,17 @@ static struct object *first_under(const struct table *table, const struct tier *
     return pool_at(&table->objects, tier->slots[index].ref);
 }
 
-/* How many slots have a prefix up to this. Where names are random, a branch would be guessed wrong
- * half the time, and each step would wait for memory in its turn. */
-static uint32_t count_up_to(const struct tier *tier, uint64_t prefix)
+static void prefetch(const struct tier *tier)
 {
 #pragma GCC unroll 8
-    for (size_t at = CACHE_LINE_BYTES; at < TIER_BYTES_MAX; at += CACHE_LINE_BYTES)
+    for (size_t at = 0; at < TIER_BYTES_MAX; at += CACHE_LINE_BYTES)
         __builtin_prefetch((const void *)((uintptr_t)tier + at));
+}
+
+/* How many slots have a prefix up to this. It has no branch on names, which would be guessed wrong
+ * half the time. */
+static uint32_t count_up_to(const struct tier *tier, uint64_t prefix)
+{
     size_t low = 0;
     for (size_t span = tier->count; span > 1; span -= span / 2)
         low += tier->slots[low + span / 2].prefix <= prefix ? span / 2 : 0;
@@ -85,6 +90,7 @@ static uint32_t count_up_to(const struct tier *tier, uint64_t prefix)
 /* How many slots start at or before the name. */
 static uint32_t rank_in(const struct tier *tier, const struct probe *probe)
 {
+    prefetch(tier);
     uint32_t high = count_up_to(tier, probe->prefix);
     uint32_t low = high;
     while (low > 0 && tier->slots[low - 1].prefix == probe->prefix)
@@ -123,6 +129,33 @@ struct object *family_find(const struct table *table, struct object *head,
     }
     struct object *member = pool_at(&table->objects, ref);
     return member && compare(member, &probe) == 0 ? member : NULL;
+}
+
+bool family_scout(const struct table *table, struct object *head, const struct store_key *key,
+                  struct family_scout *scout)
+{
+    if (!head->has_tree)
+        return false;
+    *scout = (struct family_scout){pool_at(&table->trees, family_root(head)->members),
+                                   probe_for(table, key->name, key->name_length).prefix};
+    return scout->tier->height >= SCOUTED_HEIGHT;
+}
+
+void family_prefetch(const struct table *table, struct family_scout *scouts, size_t count)
+{
+    while (count > 0) {
+        size_t left = 0;
+        for (size_t i = 0; i < count; i++) {
+            struct family_scout scout = scouts[i];
+            bool ends = scout.tier->height == 1;
+            uint32_t rank = count_up_to(scout.tier, scout.prefix);
+            scout.tier = child_of(table, scout.tier, max_u32(rank, 1) - 1);
+            prefetch(scout.tier);
+            if (!ends)
+                scouts[left++] = scout;
+        }
+        count = left;
+    }
 }
 
 static struct tier *tier_new(struct table *table, uint32_t height, uint32_t bytes)

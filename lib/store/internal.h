@@ -444,6 +444,9 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
 
 /* load.c */
 int load_record(void *context, const struct log_record *record);
+void load_foresee(void *context, const struct log_record *records, size_t count);
+/* Has the log replay them. */
+int load_records(struct store *store);
 int load_containers(struct store *store);
 
 /* worker.c */

@@ -93,6 +93,33 @@ int load_record(void *context, const struct log_record *record)
     return load_entry(store, object, stamp->loading, record);
 }
 
+/* The names of a large directory come in no order, and each would wait for memory in its turn. */
+void load_foresee(void *context, const struct log_record *records, size_t count)
+{
+    const struct store *store = context;
+    struct family_scout scouts[LOG_FORESEEN_MAX];
+    size_t sent = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct store_key key = record_key(&records[i]);
+        struct object *head = key.name_length > 0
+                                  ? table_recent(&store->table, records[i].container, key.owner)
+                                  : NULL;
+        sent += head && family_scout(&store->table, head, &key, &scouts[sent]);
+    }
+    family_prefetch(&store->table, scouts, sent);
+}
+
+int load_records(struct store *store)
+{
+    struct pool *pools[] = {&store->entries, &store->table.objects, &store->table.trees};
+    for (size_t i = 0; i < COUNT_OF(pools); i++)
+        pool_hurry(pools[i], true);
+    int result = log_replay(store->log);
+    for (size_t i = 0; i < COUNT_OF(pools); i++)
+        pool_hurry(pools[i], false);
+    return result;
+}
+
 struct loader {
     struct store *store;
     struct container *container;

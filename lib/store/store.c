@@ -81,6 +81,7 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         return result;
     struct log_client client = {.context = store,
                                 .replay = load_record,
+                                .foresee = load_foresee,
                                 .move = move_record,
                                 .is_vital = record_is_vital,
                                 .erased = count_erased,
@@ -88,7 +89,7 @@ static int load(struct store *store, struct backing *backing, struct error *erro
     result = log_open(store->flash, store->env, store->mode, &client, &store->log);
     if (result == 0) {
         store->all_blocks = bit_run(0, log_payload_max(store->log) / STORE_BLOCK_BYTES);
-        result = log_replay(store->log);
+        result = load_records(store);
     }
     if (result == 0)
         result = role_load(store, error);

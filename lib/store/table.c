@@ -74,14 +74,21 @@ static struct object *add_member(struct table *table, struct object *head,
     return NULL;
 }
 
+struct object *table_recent(const struct table *table, uint32_t container, uint64_t owner)
+{
+    struct object *head = table->recent[owner % RECENT_HEADS];
+    return head && head->owner == owner && head->container == container ? head : NULL;
+}
+
 static struct object *get_head(struct table *table, uint32_t container, uint64_t owner)
 {
-    struct object **recent = &table->recent[owner % RECENT_HEADS];
-    if (*recent && (*recent)->owner == owner && (*recent)->container == container)
-        return *recent;
-    struct object *head = find_head(table, container, owner);
-    *recent = head ? head : add_head(table, container, owner);
-    return *recent;
+    struct object *head = table_recent(table, container, owner);
+    if (!head)
+        head = find_head(table, container, owner);
+    if (!head)
+        head = add_head(table, container, owner);
+    table->recent[owner % RECENT_HEADS] = head;
+    return head;
 }
 
 struct object *table_get(struct table *table, uint32_t container, const struct store_key *key)

@@ -55,6 +55,8 @@ struct object *table_find(const struct table *table, uint32_t container,
                           const struct store_key *key);
 /* Finds the object or adds it, and its family's head too. NULL without memory. */
 struct object *table_get(struct table *table, uint32_t container, const struct store_key *key);
+/* The head, if it was got a moment ago. */
+struct object *table_recent(const struct table *table, uint32_t container, uint64_t owner);
 /* Frees the object if it has no entries, no values on flash and no members; likewise its head. */
 void table_prune(struct table *table, struct object *object);
 
@@ -79,5 +81,15 @@ void family_remove(struct table *table, struct object *head, const struct object
 /* Visits the members in order, from the name in `from`. Nonzero stops. */
 int family_walk(const struct table *table, struct object *head, const struct store_key *from,
                 object_visitor *visit, void *context);
+
+/* These two only bring the paths to some names into the processor's cache, all at the same time.
+ * The first returns whether the family is large enough for that to pay. */
+struct family_scout {
+    const struct tier *tier;
+    uint64_t prefix;
+};
+bool family_scout(const struct table *table, struct object *head, const struct store_key *key,
+                  struct family_scout *scout);
+void family_prefetch(const struct table *table, struct family_scout *scouts, size_t count);
 
 #endif

@@ -66,6 +66,21 @@ START_TEST(pool_reuses_memory_and_gives_it_back)
     pool_free(&pool);
 }
 
+START_TEST(pool_in_a_hurry_holds_the_same_and_keeps_nothing_more)
+{
+    static size_t *items[ITEMS];
+    struct pool pool = {0};
+    pool_hurry(&pool, true);
+    for (size_t i = 0; i < ITEMS; i++)
+        *(items[i] = pool_take(&pool, 512)) = i;
+    pool_hurry(&pool, false);
+    ck_assert_ptr_null(pool.next_region);
+    for (size_t i = 0; i < ITEMS; i++)
+        if (*items[i] != i)
+            ck_abort_msg("item %zu has changed", i);
+    pool_free(&pool);
+}
+
 /* Slabs are emptied under the walk, and taken again for other sizes. */
 START_TEST(pool_walk_meets_once_what_stays)
 {
@@ -225,6 +240,29 @@ START_TEST(family_that_grows_at_its_end_is_dense_and_shrinks_with_its_members)
     table_free(&table);
 }
 
+START_TEST(family_of_many_levels_is_scouted_and_found)
+{
+    const uint32_t count = 100000;
+    struct env env = env_system();
+    struct table table;
+    table_init(&table, &env);
+    uint32_t scouted = 0;
+    for (uint32_t n = 0; n < 2 * count; n++) {
+        uint32_t name = n % count * 0x9E3779B1;
+        struct store_key key = {7, (const uint8_t *)&name, sizeof name};
+        struct object *head = table_recent(&table, 1, key.owner);
+        struct family_scout scout;
+        if (head && family_scout(&table, head, &key, &scout)) {
+            family_prefetch(&table, &scout, 1);
+            scouted++;
+        }
+        (void)table_get(&table, 1, &key);
+    }
+    ck_assert_uint_gt(scouted, count);
+    ck_assert_uint_eq(table.objects.items, count + 1);
+    table_free(&table);
+}
+
 static uint64_t table_bytes(void)
 {
     return rig.store->entries.item_bytes + rig.store->table.objects.item_bytes +
@@ -251,10 +289,12 @@ void add_memory_tests(TCase *tests)
 {
     tcase_add_test(tests, pool_items_keep_apart_and_are_found_by_their_refs);
     tcase_add_test(tests, pool_reuses_memory_and_gives_it_back);
+    tcase_add_test(tests, pool_in_a_hurry_holds_the_same_and_keeps_nothing_more);
     tcase_add_test(tests, pool_walk_meets_once_what_stays);
     tcase_add_loop_test(tests, hash_finds_any_pattern_of_keys_in_few_steps, 0, 4);
     tcase_add_loop_test(tests, family_stays_in_order_as_it_grows_and_shrinks_and_memory_fails, 0,
                         3);
     tcase_add_test(tests, family_that_grows_at_its_end_is_dense_and_shrinks_with_its_members);
+    tcase_add_test(tests, family_of_many_levels_is_scouted_and_found);
     tcase_add_test(tests, small_file_takes_little_memory);
 }
