@@ -61,7 +61,6 @@ static void end_loop(struct loop *loop, int error)
     (void)eventfd_write(loop->bell, 1);
 }
 
-/* These two need the mutex. */
 static void arm(struct loop *loop, bool is_armed)
 {
     struct epoll_event event = {.events = EPOLLONESHOT | (is_armed ? EPOLLIN : 0)};
@@ -69,6 +68,7 @@ static void arm(struct loop *loop, bool is_armed)
         end_loop(loop, -errno);
 }
 
+/* Needs the mutex. */
 static int add_thread(struct loop *loop)
 {
     int error = loop->thread_count == THREADS_MAX || fuse_session_exited(loop->session)
@@ -99,8 +99,8 @@ static void end_watch(struct loop *loop, bool goes_to_sleep)
     loop->sleepers += goes_to_sleep;
     if (loop->sleepers == 0)
         (void)add_thread(loop); /* or else requests wait for a thread that is done */
-    arm(loop, true);
     pthread_mutex_unlock(&loop->mutex);
+    arm(loop, true); /* if it comes late, a thread only wakes in vain */
 }
 
 static int64_t now_ns(void)
