@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
@@ -119,9 +120,13 @@ static int receive(struct loop *loop, struct fuse_buf *request)
         loop->polls_to_skip--;
         return result;
     }
-    for (int64_t end_ns = now_ns() + POLL_NS; result == -EAGAIN && now_ns() < end_ns;)
+    bool is_late = false;
+    for (int64_t end_ns = now_ns() + POLL_NS; result == -EAGAIN && !is_late;) {
+        sched_yield(); /* the caller is often woken on this very core */
+        is_late = now_ns() > end_ns;
         result = fuse_session_receive_buf(loop->session, request);
-    loop->failures = result == -EAGAIN ? min_u32(loop->failures + 1, FAILURES_MAX) : 0;
+    }
+    loop->failures = is_late ? min_u32(loop->failures + 1, FAILURES_MAX) : 0;
     loop->polls_to_skip = (UINT32_C(1) << loop->failures) / 4;
     return result;
 }

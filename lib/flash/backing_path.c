@@ -17,6 +17,11 @@
 /* Writes are sent on to the disk in such lots, so that a later sync finds little to do. */
 #define WRITE_BEHIND_BYTES MIB
 
+/* Reads this long, and no further apart, are a stream. */
+#define STREAM_READ_BYTES (64 * KIB)
+#define STREAM_GAP_BYTES (2 * MIB)
+#define STREAM_CACHED_BYTES (32 * MIB)
+
 /* A daemon that was just killed holds its lock until the kernel has torn it down. */
 enum {
     LOCK_TRIES = 100,
@@ -29,6 +34,7 @@ struct path_backing {
     int fd;
     int claim_fd; /* of a device that is written, or -1 */
     _Atomic uint64_t unsent_bytes;
+    _Atomic uint64_t stream_start, stream_at; /* hints, so readers may race for them */
 };
 
 static int fd_of(const struct backing *backing)
@@ -36,8 +42,23 @@ static int fd_of(const struct backing *backing)
     return ((const struct path_backing *)backing)->fd;
 }
 
+/* The kernel caches a large file as it is read from the mount. A second copy, in the host's cache
+ * of the image, would only take memory. */
+static void drop_behind(struct path_backing *self, uint64_t offset)
+{
+    uint64_t last = atomic_exchange(&self->stream_at, offset);
+    if (max_u64(offset, last) - min_u64(offset, last) > STREAM_GAP_BYTES)
+        self->stream_start = offset;
+    else if (offset > self->stream_start + STREAM_CACHED_BYTES &&
+             offset / STREAM_GAP_BYTES > last / STREAM_GAP_BYTES)
+        posix_fadvise(self->fd, (off_t)((offset / STREAM_GAP_BYTES - 3) * STREAM_GAP_BYTES),
+                      2 * STREAM_GAP_BYTES, POSIX_FADV_DONTNEED);
+}
+
 static ssize_t path_read(struct backing *backing, uint64_t offset, void *bytes, size_t length)
 {
+    if (length >= STREAM_READ_BYTES)
+        drop_behind((struct path_backing *)backing, offset);
     ssize_t moved = pread(fd_of(backing), bytes, length, (off_t)offset);
     return moved < 0 ? -errno : moved;
 }
