@@ -251,6 +251,28 @@ test_transaction_that_takes_the_name_of_an_ended_one_keeps_its_place() {
     finish
 }
 
+test_large_commit_reaches_every_cached_file_and_name() {
+    start
+    local work n
+    mkdir mnt/d
+    echo old | tee mnt/d/changed{1..600} >/dev/null
+    touch mnt/d/removed{1..600}
+    work=$(vofs -C mnt txn begin work)
+    for n in {1..600}; do
+        echo new >"$work/d/changed$n"
+        echo new >"$work/d/added$n"
+        absent "mnt/d/added$n"
+    done
+    rm "$work"/d/removed*
+    manifest "$work" >expected
+    manifest mnt >/dev/null
+    vofs -C mnt txn commit work
+    for n in {1..600}; do absent "mnt/d/removed$n"; done
+    equal "$(cat mnt/d/{changed,added}{1..600} | uniq -c | xargs)" '1200 new'
+    manifest mnt | diff expected -
+    finish
+}
+
 test_committed_tree_is_what_the_transaction_saw() {
     start
     mkdir -p mnt/was-dir/deep mnt/remade mnt/subtree/a/b
