@@ -33,6 +33,7 @@ START_TEST(pool_items_keep_apart_and_are_found_by_their_refs)
     static uint8_t *items[ITEMS];
     struct pool pool = {0};
     struct random random = {1};
+    items[0] = memset(pool_take(&pool, size_of_item(0)), 0, size_of_item(0));
     for (size_t turn = 0; turn < (size_t)4 * ITEMS; turn++) {
         size_t i = random_below(&random, ITEMS);
         if (items[i] && (items[i][0] != (uint8_t)i || items[i][size_of_item(i) - 1] != (uint8_t)i ||
