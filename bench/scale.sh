@@ -126,7 +126,7 @@ measure_files() {
     for files in "$few_files" "$many_files"; do
         store=$1-$files
         fresh "$store"
-        record "$store" make make "$store/tree" "$files" "$2" 100
+        record "$store" make make "$store/tree" "$files" "$2" 1024
         note_memory "$store" made
         crash "$store"
         timed_mount "$store" first-crash

@@ -415,3 +415,27 @@ test_mount_waits_out_an_outage_and_acknowledges_nothing_meanwhile() {
     need_fuse
     in_own_cluster sync_during_an_outage
 }
+
+test_mirror_can_be_on_ceph_and_take_over() {
+    need_fuse
+    mkdir mnt
+    vofs mirror keygen key
+    vofs mkfs img --size 64M
+    vofs mkfs "$image" --size 64M
+    : >served
+    vofs mirror serve "$image" --listen 127.0.0.1:0 --key key 2>served &
+    server=$!
+    trap 'kill -9 "$server" 2>/dev/null || true' EXIT
+    eventually grep -q 'listening on' served
+    vofs mount img mnt -o mirror_key=key,mirror_mode=strict,mirror_timeout=30 \
+        -o "mirror=127.0.0.1:$(sed -n 's/.*, port //p' served)"
+    head -c 3M /dev/urandom | tee noise >mnt/f
+    vofs -C mnt snapshot create kept
+    vofs unmount mnt
+    kill "$server"
+    wait "$server"
+    vofs mirror promote "$image"
+    vofs mount "$image" mnt
+    cmp noise mnt/.vofs/snapshots/kept/f
+    finish_on_ceph
+}

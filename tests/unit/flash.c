@@ -56,6 +56,26 @@ START_TEST(erased_page_reads_as_zeros)
     ck_assert_mem_eq(&page, &(struct envelope){0}, sizeof page);
 }
 
+START_TEST(short_programs_prime_the_rest_of_their_block_and_no_more)
+{
+    const struct flash_geometry *geometry = &flash_superblock(flash)->geometry;
+    uint32_t pages = geometry->pages_per_block;
+    flash_erase(flash, (struct flash_block){0, 0});
+    flash_erase(flash, (struct flash_block){0, 1});
+    ck_ok(program(pages));
+    uint64_t allocated = disk_allocated_pages(rig.disk);
+    ck_ok(program(0));
+    ck_assert_uint_eq(disk_allocated_pages(rig.disk), allocated + 1);
+    for (uint32_t index = 1; index < 3; index++)
+        ck_ok(program(index));
+    ck_assert_uint_eq(disk_allocated_pages(rig.disk), allocated + pages);
+    ck_assert_uint_eq(flash_bytes_written(flash), 4 * sizeof page);
+    for (uint32_t index = 0; index <= pages; index++) {
+        ck_ok(flash_read(flash, (struct flash_page){0, index}, 1, &page));
+        ck_assert_uint_eq(page.payload[0], index < 3 || index == pages ? 'x' : 0);
+    }
+}
+
 START_TEST(erase_counts_outlive_a_reopen)
 {
     for (int i = 0; i < 3; i++)
@@ -141,6 +161,7 @@ void add_flash_tests(TCase *tests)
     tcase_add_checked_fixture(tests, start, stop);
     tcase_add_test(tests, broken_nand_rule_is_reported);
     tcase_add_test(tests, erased_page_reads_as_zeros);
+    tcase_add_test(tests, short_programs_prime_the_rest_of_their_block_and_no_more);
     tcase_add_test(tests, erase_counts_outlive_a_reopen);
     tcase_add_test(tests, power_cut_leaves_the_old_note_or_the_new);
     tcase_add_loop_test(tests, either_superblock_is_enough_and_the_other_is_mended, 0, 2);

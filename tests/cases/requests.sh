@@ -1,0 +1,44 @@
+# shellcheck shell=bash
+# How many round trips common work takes, which is most of its time.
+
+# Prints the requests that a command causes, as NAME=COUNT, if they come about once per file or more.
+requests_of() {
+    stat -f mnt >/dev/null
+    : >trace
+    "$@"
+    stat -f mnt >/dev/null
+    grep -ao 'opcode: [A-Z_]*' trace | sort | uniq -c | awk '$1 >= 90 { print $3 "=" int($1 / 100) }' |
+        grep -v 'RELEASE\|FORGET' | xargs
+}
+
+start_traced() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    vofs mount img mnt -f -o debug 2>>trace &
+    eventually mountpoint -q mnt
+}
+
+fill_directory() {
+    local i
+    for ((i = 0; i < 100; i++)); do echo text >"mnt/d/$i"; done
+}
+
+test_write_takes_one_round_trip() {
+    start_traced
+    equal "$(requests_of dd if=/dev/urandom of=mnt/f bs=4K count=100 status=none)" WRITE=1
+    equal "$(requests_of dd if=/dev/urandom of=mnt/f bs=512K count=100 iflag=fullblock status=none)" \
+        WRITE=1
+    finish
+}
+
+test_new_file_takes_five_and_is_read_again_with_one() {
+    start_traced
+    mkdir mnt/d
+    equal "$(requests_of fill_directory)" 'CREATE=1 GETATTR=1 GETXATTR=1 LOOKUP=1 WRITE=1'
+    cat mnt/d/* mnt/d/* >/dev/null
+    stat mnt/d/* >/dev/null
+    equal "$(requests_of wc -l mnt/d/* | tail -n 1 | grep -o '[A-Z].*')" OPEN=1
+    equal "$(requests_of stat -c '' mnt/d/* | xargs)" ''
+    finish
+}
