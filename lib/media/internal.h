@@ -88,7 +88,7 @@ struct media {
     struct row *rows;
     struct writer writers[MEDIA_WRITERS];
     struct envelope *ciphertext; /* CIPHER_PAGES, or NULL */
-    _Atomic uint64_t *seen;      /* by block: see seen_of() */
+    _Atomic uint32_t *seen;      /* by block: see seen_of() */
 
     struct media_policy policy;
     double growth_per_day;

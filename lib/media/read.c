@@ -5,7 +5,7 @@
 
 enum {
     RUN_PAGES = 64,
-    SEEN_PAGES_MAX = 1 << 16,
+    SEEN_MAX = 1 << 15, /* of pages or of errors; the rest is for readers that race */
     DOUBTFUL_ERRORS_MIN = 8,
 };
 
@@ -102,15 +102,15 @@ int page_restore(const struct media *media, const struct media_segment *segment,
 /* The pages are in the low half of the word, and their wrong bits in the high. */
 struct reading seen_of(const struct media *media, struct flash_block block)
 {
-    uint64_t seen = atomic_load_explicit(
+    uint32_t seen = atomic_load_explicit(
         &media->seen[geometry_block_number(media->geometry, block)], memory_order_relaxed);
-    return (struct reading){.pages = (uint32_t)seen, .errors = (uint32_t)(seen >> 32)};
+    return (struct reading){.pages = seen & UINT16_MAX, .errors = seen >> 16};
 }
 
 void seen_set(struct media *media, struct flash_block block, struct reading reading)
 {
     media->seen[geometry_block_number(media->geometry, block)] =
-        (uint64_t)reading.errors << 32 | reading.pages;
+        min_u32(reading.errors, SEEN_MAX) << 16 | min_u32(reading.pages, SEEN_MAX);
 }
 
 static void raise_alarm(const struct media *media, uint32_t number, enum alarm alarm)
@@ -124,9 +124,9 @@ static void count_read(const struct media *media, uint32_t number, struct flash_
 {
     struct flash_block block = {page.row, page.index / media->geometry->pages_per_block};
     struct reading seen = seen_of(media, block);
-    if (seen.pages < SEEN_PAGES_MAX && bits != PAGE_REBUILT)
+    if (max_u32(seen.pages, seen.errors) < SEEN_MAX && bits != PAGE_REBUILT)
         atomic_fetch_add_explicit(&media->seen[geometry_block_number(media->geometry, block)],
-                                  (uint64_t)bits << 32 | 1, memory_order_relaxed);
+                                  bits << 16 | 1, memory_order_relaxed);
     if (bits >= WORRYING_BITS)
         raise_alarm(media, number, ALARM_REPAIR);
     else if (bits > 0 && seen.errors >= DOUBTFUL_ERRORS_MIN &&
