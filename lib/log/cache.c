@@ -29,10 +29,10 @@ struct page_cache *cache_new(void)
     return calloc(1, sizeof(struct page_cache));
 }
 
-void cache_clear(struct page_cache *cache)
+void log_forget_pages(struct log *log)
 {
     for (size_t i = 0; i < CACHED_PAGES; i++)
-        cache->slots[i].segment.tag.sequence = 0;
+        log->cache->slots[i].segment.tag.sequence = 0;
 }
 
 /* Returns NULL if it is busy. */

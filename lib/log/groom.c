@@ -349,7 +349,6 @@ int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
 {
     *sweep = (struct log_sweep){.last_sequence = log->last_sequence, .exact_from = exact_from};
     retry_unreadable(log);
-    cache_clear(log->cache); /* or a scrub would take a damaged record for readable */
     int result = log_check_writable(log);
     /* On a full host, opening the next ones would use up the spares. */
     return result < 0 || reserve_for_group(log, 0, NEED_GROWTH) < 0 ? result : streams_close(log);

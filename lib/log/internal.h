@@ -182,8 +182,6 @@ int pages_read_small(const struct log *log, struct log_address start, void *byte
 /* cache.c */
 /* NULL without memory; free() ends it. */
 struct page_cache *cache_new(void);
-/* Needs the log to itself. */
-void cache_clear(struct page_cache *cache);
 /* For bytes within one page. Returns whether it has them. */
 bool cache_get(struct page_cache *cache, const struct media_segment *segment, uint32_t offset,
                void *bytes, uint32_t length);

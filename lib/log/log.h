@@ -112,6 +112,9 @@ bool log_needs_sync(const struct log *log);
 bool log_lacks_witness(const struct log *log);
 void log_witness(struct log *log);
 
+/* Has later reads go to the flash. */
+void log_forget_pages(struct log *log);
+
 /* A request to groom beyond what the background finds worthwhile. */
 struct log_sweep {
     uint64_t last_sequence; /* later segments are left alone, so that a sweep ends */

@@ -309,6 +309,22 @@ START_TEST(noise_never_reads_as_data)
     ck_assert_uint_eq(lost_blocks(at(LIVE_VIEW, "g"), 2, FILE_BYTES), 0);
 }
 
+START_TEST(scrub_names_a_small_file_that_was_read_before_the_damage)
+{
+    put(LIVE_VIEW, "f", "at first");
+    ck_ok(fs_sync(rig.fs));
+    put(LIVE_VIEW, "f", "the only copy");
+    rig_close();
+    destroy_echoes();
+    ck_ok(rig_open(_i == 0 ? LOG_WRITE : LOG_READ));
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), "the only copy");
+    destroy_page_of("the only copy");
+    struct scrub state = {0};
+    ck_ok(store_scrub_step(rig.store, &state));
+    ck_assert_uint_gt(state.findings.lost, 0);
+    ck_assert_ptr_nonnull(strstr(problems(false), "f: "));
+}
+
 void add_damage_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
@@ -326,5 +342,6 @@ void add_damage_tests(TCase *tests)
     tcase_add_test(tests, records_whose_commit_is_lost_come_back_as_a_transaction);
     tcase_add_test(tests, failed_read_is_no_ground_for_a_repair);
     tcase_add_test(tests, repair_leaves_an_open_transaction_fit_to_commit);
+    tcase_add_loop_test(tests, scrub_names_a_small_file_that_was_read_before_the_damage, 0, 2);
     tcase_add_loop_test(tests, noise_never_reads_as_data, 0, 40);
 }
