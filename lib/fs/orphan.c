@@ -97,6 +97,7 @@ static int reap(struct fs *fs, struct fs_ref ref, bool can_wait)
         if (result == 0)
             result = reap_some(&op, ref.ino, &next_chunk, &more);
         op.batch.can_wait = can_wait;
+        op.batch.is_unseen = true;
         result = op_end_write(&op, result, CLAIM_DELETE);
     } while (result == 0 && more);
     return result;

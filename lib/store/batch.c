@@ -210,7 +210,7 @@ static const struct container *only_deletes_from(const struct batch *batch)
 
 int store_apply(struct store *store, struct batch *batch, enum store_claim claim)
 {
-    const struct container *container = only_deletes_from(batch);
+    const struct container *container = batch->is_unseen ? NULL : only_deletes_from(batch);
     if (container)
         batch_leave_trace(batch, container);
     int result = batch->error < 0 ? batch->error : apply(store, batch, claim);

@@ -257,7 +257,8 @@ struct batch {
     struct buffer changes;
     struct buffer bytes;
     int error;
-    bool can_wait; /* so it fails sooner than cost a restore point */
+    bool can_wait;  /* so it fails sooner than cost a restore point */
+    bool is_unseen; /* it deletes only what no user can reach */
 };
 
 void batch_put(struct batch *batch, struct view *view, const struct store_key *key,

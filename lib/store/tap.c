@@ -135,20 +135,24 @@ struct tally {
     uint64_t changes;
 };
 
-/* The others follow from records that are counted, or the store makes them by itself. */
+/* The others follow from records that are counted, or the store makes them by itself. A view
+ * without a name does not outlast a mount. */
 static bool is_users_fact(const struct object *object)
 {
     struct fact fact;
     return object->owner < STORE_CONTAINERS_MAX &&
            fact_decode(object->name, object->name_length, &fact) &&
-           (fact.type == FACT_SNAPSHOT || fact.type == FACT_TRANSACTION || fact.type == FACT_TRACE);
+           (fact.type == FACT_TRACE ||
+            ((fact.type == FACT_SNAPSHOT || fact.type == FACT_TRANSACTION) &&
+             fact.name[0] != '\0'));
 }
 
+/* A tombstone of a user comes with a value or a trace, and the store writes others by itself. */
 static int count_changes(void *context, struct object *object)
 {
     struct tally *tally = context;
     for (const struct chain_entry *entry = object->chain; entry; entry = entry->older)
-        tally->changes += entry->lsn >= tally->since &&
+        tally->changes += entry->lsn >= tally->since && entry_kind(entry) != KIND_TOMBSTONE &&
                           (object->container != FACTS_CONTAINER || is_users_fact(object));
     return 0;
 }

@@ -333,6 +333,25 @@ test_work_of_which_gc_leaves_no_record_also_needs_force() {
     is in-sync
 }
 
+test_old_active_side_that_only_tidied_up_rejoins_without_force() {
+    prepare --size 32M
+    attach img
+    echo scratch >mnt/f
+    exec 3<mnt/f
+    rm mnt/f
+    sync mnt
+    kill_daemon
+    exec 3<&-
+    vofs unmount mnt
+    stop_serving
+    vofs mirror promote twin
+    vofs mount img mnt
+    vofs unmount mnt
+    serve img
+    attach twin
+    is in-sync
+}
+
 test_other_stores_old_copies_and_plain_mirrors_of_secrets_are_refused_untouched() {
     prepare --size 16M
     attach img

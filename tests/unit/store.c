@@ -1,4 +1,6 @@
 /* Versions: what each view sees, and what becomes of those that none does. */
+#include "object/object.h"
+#include "store/tap.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -231,6 +233,60 @@ START_TEST(views_are_refused_past_the_limit)
     begin("one more");
 }
 
+/* Has the store meet a mirror, and returns where that was left behind. */
+static lsn_t part_from_mirror(void)
+{
+    ck_ok(store_introduce(rig.store, &(struct identity){0}));
+    return store_next_lsn(rig.store);
+}
+
+START_TEST(tidying_up_after_a_crash_is_no_work_of_a_user)
+{
+    uint64_t orphan;
+    if (_i == 0) {
+        put_noise(LIVE_VIEW, "f", 1, 64 * KIB);
+        snapshot("kept");
+        ck_ok(fs_remove(rig.fs, at(LIVE_VIEW, ""), "f", false, &orphan));
+    } else {
+        ck_ok(fs_freeze(rig.fs, &(struct view_request){.is_transaction = _i == 1},
+                        &(struct view_id){0}));
+    }
+    lsn_t parting = part_from_mirror();
+    rig_crash(1);
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_uint_eq(store_changes_since(rig.store, parting), 0);
+    ck_ok(store_gc(rig.store));
+    rig_remount();
+    ck_assert_uint_eq(store_changes_since(rig.store, parting), 0);
+}
+
+START_TEST(deletion_is_work_of_a_user_even_after_gc)
+{
+    struct objects objects = {.store = rig.store};
+    struct object_change change = {.key = {(const uint8_t *)"k", 1}};
+    ck_ok(store_create_container(rig.store, "box", USE_OBJECTS, &objects.container));
+    ck_ok(objects_apply(&objects, LIVE_VIEW, &change, 1));
+    put(LIVE_VIEW, "f", "text");
+    lsn_t parting = part_from_mirror();
+
+    struct view_id view = LIVE_VIEW;
+    change.deletes = true;
+    if (_i == 2)
+        ck_ok(objects_begin(&objects, REPEATABLE_READ, &view));
+    ck_assert_uint_eq(store_changes_since(rig.store, parting), 0);
+    if (_i == 0)
+        remove_path(LIVE_VIEW, "f");
+    else
+        ck_ok(objects_apply(&objects, view, &change, 1));
+    if (_i == 2)
+        ck_ok(objects_commit(&objects, view));
+    buffer_free(&objects.transactions);
+    ck_assert_uint_gt(store_changes_since(rig.store, parting), 0);
+    ck_ok(store_gc(rig.store));
+    rig_remount();
+    ck_assert_uint_gt(store_changes_since(rig.store, parting), 0);
+}
+
 void add_store_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
@@ -247,4 +303,6 @@ void add_store_tests(TCase *tests)
     tcase_add_test(tests, tombstones_that_hide_nothing_stay_dead_across_a_mount);
     tcase_add_test(tests, short_last_block_is_charged_by_its_length);
     tcase_add_test(tests, views_are_refused_past_the_limit);
+    tcase_add_loop_test(tests, tidying_up_after_a_crash_is_no_work_of_a_user, 0, 3);
+    tcase_add_loop_test(tests, deletion_is_work_of_a_user_even_after_gc, 0, 3);
 }
