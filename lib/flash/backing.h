@@ -38,9 +38,9 @@ struct backing {
     const struct backing_ops *ops;
     uint64_t size_bytes;
     bool is_device;
-    bool is_sparse;    /* the first write to a place also changes the host's metadata */
-    bool has_own_size; /* it got a size, and no content, from another tool, as a device does */
-    bool is_new;       /* opening it made the file */
+    bool wants_priming; /* only the first write to a place changes the host's metadata */
+    bool has_own_size;  /* it got a size, and no content, from another tool, as a device does */
+    bool is_new;        /* opening it made the file */
 };
 
 enum backing_mode {

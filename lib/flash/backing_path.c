@@ -6,12 +6,14 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <linux/fs.h>
+#include <linux/magic.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 /* Writes are sent on to the disk in such lots, so that a later sync finds little to do. */
@@ -209,6 +211,14 @@ static int sync_directory_of(const char *path)
     return result;
 }
 
+/* On a host that copies on write, priming would gain nothing, and use up what was reserved. */
+static bool overwrites_in_place(int fd)
+{
+    struct statfs host;
+    return fstatfs(fd, &host) == 0 &&
+           (host.f_type == EXT4_SUPER_MAGIC || host.f_type == XFS_SUPER_MAGIC);
+}
+
 static int prepare(struct path_backing *self, const char *path, enum backing_mode mode,
                    struct error *error)
 {
@@ -226,11 +236,12 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     if (size < 0)
         return -errno;
     posix_fadvise(self->fd, 0, 0, POSIX_FADV_SEQUENTIAL); /* doubles the host's read-ahead */
-    self->backing = (struct backing){.ops = &path_ops,
-                                     .size_bytes = (uint64_t)size,
-                                     .is_device = S_ISBLK(status.st_mode),
-                                     .is_sparse = S_ISREG(status.st_mode),
-                                     .has_own_size = S_ISBLK(status.st_mode)};
+    self->backing =
+        (struct backing){.ops = &path_ops,
+                         .size_bytes = (uint64_t)size,
+                         .is_device = S_ISBLK(status.st_mode),
+                         .wants_priming = S_ISREG(status.st_mode) && overwrites_in_place(self->fd),
+                         .has_own_size = S_ISBLK(status.st_mode)};
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
 }
 

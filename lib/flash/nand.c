@@ -109,7 +109,7 @@ static int prime(struct flash *flash, struct piece last, uint32_t count)
     const struct flash_geometry *geometry = &flash->super.geometry;
     uint32_t index = block_index(flash, last.block);
     flash->short_programs = count > SHORT_PROGRAM_PAGES ? 0 : flash->short_programs + 1;
-    if (!flash->backing->is_sparse || flash->short_programs < SHORT_PROGRAMS_TO_PRIME ||
+    if (!flash->backing->wants_priming || flash->short_programs < SHORT_PROGRAMS_TO_PRIME ||
         flash->primed_block == index + 1)
         return 0;
     flash->primed_block = index + 1;

@@ -109,8 +109,9 @@ struct reading seen_of(const struct media *media, struct flash_block block)
 
 void seen_set(struct media *media, struct flash_block block, struct reading reading)
 {
+    uint32_t scale = 1 + max_u32(reading.pages, reading.errors) / SEEN_MAX;
     media->seen[geometry_block_number(media->geometry, block)] =
-        min_u32(reading.errors, SEEN_MAX) << 16 | min_u32(reading.pages, SEEN_MAX);
+        (reading.errors / scale) << 16 | reading.pages / scale;
 }
 
 static void raise_alarm(const struct media *media, uint32_t number, enum alarm alarm)
