@@ -111,7 +111,7 @@ void reply_entry(fuse_req_t req, int result, const struct fuse_entry_param *entr
 bool caller_clears_setgid(fuse_req_t req, struct fs_ref ref, struct fs_attr *attr);
 /* Before a change of content. Capabilities go in any case. */
 int privileges_drop(fuse_req_t req, struct fs_ref file, bool clears_ids);
-/* Adds to a setattr what it does to set-id bits, or refuses it. */
+/* Adds to a setattr what it does to set-id bits, or refuses it. A truncation drops capabilities. */
 int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode);
 
 /* listing.c */

@@ -50,9 +50,15 @@ int privileges_drop(fuse_req_t req, struct fs_ref file, bool clears_ids)
 }
 
 /* A request that sets nothing is chown(-1, -1), which clears the bits and is not for outsiders, or
- * else it comes before a write. That needs an open file, and sees to the bits itself. */
+ * else it comes before a write. That needs an open file, and sees to the bits itself.
+ *
+ * Before a truncation the kernel removes capabilities, but not from a file that it has once found
+ * to have none, and a commit may have brought some since. */
 int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode)
 {
+    int result = *which & FS_SET_SIZE ? privileges_drop(req, node->ref, false) : 0;
+    if (result < 0)
+        return result;
     bool clears = *which == 0 || (*which & (FS_SET_UID | FS_SET_GID)) ||
                   ((*which & FS_SET_SIZE) && device_request_clears_ids());
     struct fs_attr attr;

@@ -167,6 +167,19 @@ test_open_program_keeps_its_privileges_through_a_commit() {
     finish
 }
 
+test_truncation_clears_capabilities_that_the_kernel_does_not_know_of() {
+    need_root
+    start
+    echo text >mnt/program
+    setcap cap_net_raw+p mnt/program
+    vofs -C mnt snapshot create capable
+    setcap -r mnt/program
+    mount -o remount,bind,ro mnt
+    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe cut mnt capable mnt/program'
+    equal "$(stat -c %s mnt/program) $(getcap mnt/program)" '1 '
+    finish
+}
+
 test_write_is_one_instant_for_readers() {
     start
     probe instant mnt write 300

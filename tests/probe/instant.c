@@ -156,6 +156,15 @@ void probe_remap(char **words)
     printf("%c%c\n", bytes[0], bytes[offset]);
 }
 
+/* cut MOUNT SNAPSHOT FILE: truncates through a descriptor that was written before the rollback. */
+void probe_cut(char **words)
+{
+    int fd = open(words[2], O_WRONLY);
+    must(write(fd, "x", 1) == 1, words[2]);
+    must(order(words[0], "rollback", words[1]), "rollback");
+    must(ftruncate(fd, 1) == 0, "ftruncate");
+}
+
 enum {
     SHARED_PAGES = 3
 };

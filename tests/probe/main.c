@@ -68,6 +68,7 @@ int main(int argc, char **argv)
         {"seek", 2, probe_seek},         {"pad", 3, probe_pad},
         {"straggle", 2, probe_straggle}, {"slip", 2, probe_slip},
         {"lengthen", 4, probe_lengthen}, {"bystand", 2, probe_bystand},
+        {"cut", 3, probe_cut},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {
