@@ -59,6 +59,8 @@ void reaper_adopt(struct daemon *daemon)
 
 void reaper_await(struct daemon *daemon)
 {
+    if (daemon->adoptions > 0) /* without the mutex, or each forget would tie up a thread */
+        adopt(daemon);
     for (int pauses = 0; nodes_expect_forget(&daemon->nodes, pauses == FORGET_PAUSES); pauses++) {
         loop_step_aside();
         usleep(FORGET_PAUSE_US);
@@ -67,7 +69,7 @@ void reaper_await(struct daemon *daemon)
         pthread_mutex_unlock(&daemon->reaper_mutex);
     }
     pthread_mutex_lock(&daemon->reaper_mutex);
-    if (atomic_exchange(&daemon->has_unreaped, false) || daemon->adoptions > 0)
+    if (atomic_exchange(&daemon->has_unreaped, false))
         adopt(daemon);
     pthread_mutex_unlock(&daemon->reaper_mutex);
 }
