@@ -3,10 +3,10 @@
 #ifndef VOFS_FUSE_WINDOW_STATE_H
 #define VOFS_FUSE_WINDOW_STATE_H
 
-#include "base/crc.h"
 #include "fuse/pins.h"
 #include "fuse/window.h"
 
+#include <sodium.h>
 #include <string.h>
 
 struct window {
@@ -36,9 +36,14 @@ struct window {
     struct set tainted;    /* the files that may have old pages in spite of their purge */
 };
 
+/* It stands for the name: one that shared it would not be invalidated. Never 0. */
 static inline uint64_t window_name_hash(uint64_t directory, const char *name)
 {
-    return directory << 32 ^ crc32c(1, name, (uint32_t)strlen(name)) ^ UINT64_C(1) << 63;
+    uint64_t key[2] = {directory};
+    uint64_t hash;
+    crypto_shorthash_siphash24((uint8_t *)&hash, (const uint8_t *)name, strlen(name),
+                               (const uint8_t *)key);
+    return hash | 1;
 }
 
 /* Needs the notice mutex. */
