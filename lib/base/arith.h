@@ -56,9 +56,12 @@ static inline uint32_t div_up_u32(uint32_t a, uint32_t b)
     return a / b + (a % b != 0);
 }
 
+/* The builtin is a call, unless the build is for a newer processor. Then this is recognised. */
 static inline uint32_t count_bits(uint32_t mask)
 {
-    return (uint32_t)__builtin_popcount(mask);
+    mask -= mask >> 1 & 0x55555555;
+    mask = (mask & 0x33333333) + (mask >> 2 & 0x33333333);
+    return ((mask + (mask >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24;
 }
 
 /* The mask must not be 0. */

@@ -1,6 +1,7 @@
 /* Linear hashing. A key is hashed with the secret to a syndrome, whose low bits pick the bucket. */
 #include "base/hash.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 enum {
@@ -74,21 +75,38 @@ static void put_in_bucket(struct hash *hash, void *item, pool_ref ref)
     *bucket = ref;
 }
 
-static void split_bucket(struct hash *hash)
+static bool add_run(struct hash *hash)
 {
-    if (hash->split % HASH_RUN_BUCKETS == 0) {
-        pool_ref *run = calloc(HASH_RUN_BUCKETS, sizeof *run);
-        if (!run || buffer_append(&hash->runs, &run, sizeof run) < 0) {
-            free(run);
-            return;
-        }
-    }
-    pool_ref ref = *bucket_at(hash, hash->split);
-    *bucket_at(hash, hash->split) = 0;
-    if (++hash->split == round_of(hash)) {
+    pool_ref *run = calloc(HASH_RUN_BUCKETS, sizeof *run);
+    if (run && buffer_append(&hash->runs, &run, sizeof run) == 0)
+        return true;
+    free(run);
+    return false;
+}
+
+static void advance_split(struct hash *hash, size_t buckets)
+{
+    hash->split += buckets;
+    if (hash->split == round_of(hash)) {
         hash->doublings++;
         hash->split = 0;
     }
+}
+
+void hash_expect(struct hash *hash, uint64_t count)
+{
+    assert(hash->count == 0 && hash->split % HASH_RUN_BUCKETS == 0);
+    while (round_of(hash) + hash->split < count && add_run(hash))
+        advance_split(hash, HASH_RUN_BUCKETS);
+}
+
+static void split_bucket(struct hash *hash)
+{
+    if (hash->split % HASH_RUN_BUCKETS == 0 && !add_run(hash))
+        return;
+    pool_ref ref = *bucket_at(hash, hash->split);
+    *bucket_at(hash, hash->split) = 0;
+    advance_split(hash, 1);
     while (ref != 0) {
         void *item = pool_at(hash->pool, ref);
         pool_ref next = *link_in(hash, item);

@@ -32,6 +32,9 @@ struct hash {
 /* Leaves the items alone. */
 void hash_free(struct hash *hash);
 
+/* Grows an empty table for so many items at once, as far as there is memory. */
+void hash_expect(struct hash *hash, uint64_t count);
+
 void *hash_find(const struct hash *hash, struct hash_key key);
 /* No other item may have its key. It cannot fail: without memory the table merely gets fuller. */
 void hash_add(struct hash *hash, void *item);

@@ -4,9 +4,9 @@
 #include "base/pool.h"
 
 #include "base/arith.h"
+#include "base/thread.h"
 
 #include <assert.h>
-#include <signal.h>
 #include <sys/mman.h>
 
 #if __has_include(<sanitizer/asan_interface.h>)
@@ -31,6 +31,7 @@ struct pool_slab {
     LIST_ENTRY(pool_slab) in_roomy;
     pool_ref ref; /* of its first byte */
     uint32_t item_bytes;
+    uint32_t reciprocal; /* of that, times 2 to the 32, rounded up */
     uint32_t capacity;
     uint32_t count;
     uint32_t full_words; /* so many of the first have no bit clear */
@@ -83,13 +84,8 @@ static void *touch(void *region)
 static void prepare_next_region(struct pool *pool)
 {
     struct pool_region region = {.bytes = map_aligned(true)};
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    if (region.bytes && pthread_create(&pool->toucher, NULL, touch, region.bytes) != 0)
+    if (region.bytes && thread_start(&pool->toucher, touch, region.bytes) < 0)
         unmap(&region);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
     pool->next_region = region.bytes;
 }
 
@@ -137,6 +133,7 @@ static struct pool_slab *add_slab(struct pool *pool, uint32_t item_bytes)
     struct pool_slab *slab = (struct pool_slab *)(region->bytes + place * SLAB_BYTES);
     *slab = (struct pool_slab){.ref = (pool_ref)(index * POOL_REGION_GRAINS + place * SLAB_GRAINS),
                                .item_bytes = item_bytes,
+                               .reciprocal = UINT32_MAX / item_bytes + 1,
                                .capacity = (uint32_t)(SLAB_BYTES - sizeof *slab) / item_bytes};
     ASAN_POISON_MEMORY_REGION(slab->items, SLAB_BYTES - sizeof *slab);
     LIST_INSERT_HEAD(&pool->roomy[item_bytes / POOL_GRAIN], slab, in_roomy);
@@ -157,6 +154,12 @@ static void remove_slab(struct pool *pool, struct pool_slab *slab)
 static struct pool_slab *slab_of(const void *item)
 {
     return (struct pool_slab *)((uintptr_t)item / SLAB_BYTES * SLAB_BYTES);
+}
+
+/* A division, which is exact for offsets as small as a slab's. */
+static uint32_t index_at(const struct pool_slab *slab, size_t offset)
+{
+    return (uint32_t)((uint64_t)offset * slab->reciprocal >> 32);
 }
 
 void *pool_take(struct pool *pool, size_t bytes)
@@ -185,7 +188,7 @@ void pool_give(struct pool *pool, void *item)
         return;
     struct pool_slab *slab = slab_of(item);
     struct pool_slabs *roomy = &pool->roomy[slab->item_bytes / POOL_GRAIN];
-    uint32_t index = (uint32_t)((uint8_t *)item - slab->items) / slab->item_bytes;
+    uint32_t index = index_at(slab, (size_t)((uint8_t *)item - slab->items));
     assert(slab->taken[index / WORD_BITS] >> index % WORD_BITS & 1);
     slab->taken[index / WORD_BITS] &= ~bit_run(index % WORD_BITS, 1);
     slab->full_words = min_u32(slab->full_words, index / WORD_BITS);
@@ -217,7 +220,7 @@ pool_ref pool_ref_of(const void *item)
 static pool_ref slab_after(const struct pool_slab *slab, uint32_t offset)
 {
     const uint32_t start = sizeof *slab;
-    uint32_t index = offset < start ? 0 : (offset - start) / slab->item_bytes + 1;
+    uint32_t index = offset < start ? 0 : index_at(slab, offset - start) + 1;
     for (; index < slab->capacity; index += WORD_BITS - index % WORD_BITS) {
         uint32_t rest = slab->taken[index / WORD_BITS] >> index % WORD_BITS;
         if (rest != 0)

@@ -20,6 +20,9 @@
 #include "log/log.h"
 #include "media/media.h"
 
+#include <pthread.h>
+#include <semaphore.h>
+
 #define NO_SEGMENT UINT32_MAX
 
 enum {
@@ -240,6 +243,34 @@ int lines_read_checkpoint(const struct log *log, const struct segment *segment,
                           struct buffer *lines);
 /* The same, but falls back to a scan, which sets `*lost` if records are missing from the list. */
 int lines_load(struct log *log, struct segment *segment, struct buffer *lines, bool *lost);
+
+/* courier.c: brings the lines of a list of sealed segments, in turn. */
+enum {
+    COURIER_PARCELS = 8
+};
+struct listed_segment {
+    uint64_t order;
+    struct segment *segment;
+};
+struct courier {
+    struct log *log;
+    const struct listed_segment *list;
+    size_t count, delivered;
+    struct parcel {
+        struct buffer lines;
+        int result;
+    } parcels[COURIER_PARCELS];
+    sem_t empty, full; /* they count parcels */
+    pthread_t thread;
+    bool has_thread;
+    _Atomic bool is_dismissed;
+};
+/* Nothing may be written to the log until it is dismissed. */
+void courier_start(struct courier *courier, struct log *log, const struct listed_segment *list,
+                   size_t count);
+/* As lines_load(), for the next segment. The lines last until the next call. */
+int courier_next(struct courier *courier, const struct buffer **lines, bool *lost);
+void courier_dismiss(struct courier *courier);
 
 /* scan.c: finding a segment's records without its checkpoint. */
 struct scan {

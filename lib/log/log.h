@@ -47,6 +47,8 @@ struct log_client {
 /* Recovers the log. Nothing can be appended or read before log_replay() has been called. */
 int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
              const struct log_client *client, struct log **log);
+/* The size of all checkpoints, which tells how much there is to replay. */
+uint64_t log_checkpoint_bytes(const struct log *log);
 /* MEDIA_WORN_OUT if it can be opened only for reading. */
 int log_replay(struct log *log);
 /* Closes the open segments, echoes them, and syncs until nothing is pending. */

@@ -14,23 +14,18 @@
 #include <errno.h>
 #include <string.h>
 
-struct listed {
-    uint64_t order;
-    struct segment *segment;
-};
-
 /* Lists a stream's segments in one state, by sequence. */
 static int list_segments(struct log *log, enum stream_id id, enum segment_state state,
                          struct buffer *list)
 {
     for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
-        struct listed listed = {segment->media.tag.sequence, segment};
+        struct listed_segment listed = {segment->media.tag.sequence, segment};
         if (segment->state == state && segment->stream == id &&
             buffer_append(list, &listed, sizeof listed) < 0)
             return -ENOMEM;
     }
-    buffer_sort(list, sizeof(struct listed));
+    buffer_sort(list, sizeof(struct listed_segment));
     return 0;
 }
 
@@ -91,7 +86,7 @@ static int survey(struct log *log, struct segment *segment, struct survey *found
 }
 
 /* Sets `*kept` to the number of leading segments that stay, and cuts the last of them back. */
-static int find_cut(struct log *log, const struct stream *stream, const struct listed *tail,
+static int find_cut(struct log *log, const struct stream *stream, const struct listed_segment *tail,
                     size_t count, size_t *kept)
 {
     uint64_t reached = position_sequence(stream->durable);
@@ -136,8 +131,8 @@ static int settle_notes(struct log *log)
     return 0;
 }
 
-static int void_beyond_cut(struct log *log, struct stream *stream, const struct listed *tail,
-                           size_t count, size_t kept)
+static int void_beyond_cut(struct log *log, struct stream *stream,
+                           const struct listed_segment *tail, size_t count, size_t kept)
 {
     for (size_t i = kept; i < count; i++) {
         segment_set_state(log, tail[i].segment, SEGMENT_FREE);
@@ -187,7 +182,7 @@ static int recover_stream(struct log *log, enum stream_id id)
     struct stream *stream = &log->streams[id];
     struct buffer list = {0};
     int result = list_segments(log, id, SEGMENT_OPEN, &list);
-    const struct listed *tail = list.data;
+    const struct listed_segment *tail = list.data;
     size_t count = list.length / sizeof *tail;
     size_t kept = 0;
     for (size_t i = 0; i < count && result == 0; i++)
@@ -249,10 +244,11 @@ static int replay_records(struct log *log, struct segment *segment,
     return 0;
 }
 
-static int replay_segment(struct log *log, struct segment *segment, struct buffer *lines)
+static int replay_segment(struct log *log, struct segment *segment, struct courier *courier)
 {
+    const struct buffer *lines;
     bool lost;
-    int result = lines_load(log, segment, lines, &lost);
+    int result = courier_next(courier, &lines, &lost);
     struct log_record records[LOG_FORESEEN_MAX];
     for (size_t cursor = 0, count = COUNT_OF(records); result == 0 && count == COUNT_OF(records);) {
         count = 0;
@@ -283,17 +279,18 @@ int log_replay(struct log *log)
 {
     static const enum stream_id order[STREAMS] = {STREAM_ECHO, STREAM_HOT, STREAM_COLD};
     struct buffer list = {0};
-    struct buffer lines = {0};
     int result = 0;
     for (size_t turn = 0; turn < STREAMS && result == 0; turn++) {
         list.length = 0;
         result = list_segments(log, order[turn], SEGMENT_SEALED, &list);
-        const struct listed *sealed = list.data;
+        const struct listed_segment *sealed = list.data;
+        struct courier courier;
+        courier_start(&courier, log, sealed, list.length / sizeof *sealed);
         for (size_t i = 0; i < list.length / sizeof *sealed && result == 0; i++)
-            result = replay_segment(log, sealed[i].segment, &lines);
+            result = replay_segment(log, sealed[i].segment, &courier);
+        courier_dismiss(&courier);
     }
     buffer_free(&list);
-    buffer_free(&lines);
     log->durable_lsn = log->next_lsn;
     tell_media(log);
     if (result == 0 && log->losses > 0 && log->mode == LOG_WRITE)

@@ -89,6 +89,15 @@ void segment_count_record(struct segment *segment, const struct log_record *reco
     segment->newest_lsn = max_u64(segment->newest_lsn, record->lsn);
 }
 
+uint64_t log_checkpoint_bytes(const struct log *log)
+{
+    uint64_t bytes = 0;
+    for (uint32_t number = 0; number < log->size->segments; number++)
+        if (log->segments[number].state == SEGMENT_SEALED)
+            bytes += log->segments[number].checkpoint_bytes;
+    return bytes;
+}
+
 /* Copying wastes up to a record and two pages for each segment. Leaving 7% beyond that bounds the
  * work that the last byte of a full store costs. */
 static uint64_t fill_of_many(const struct log *log, uint32_t segments, uint64_t pages)

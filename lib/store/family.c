@@ -43,11 +43,14 @@ struct probe {
 static struct probe probe_for(const struct table *table, const uint8_t *name, uint32_t length)
 {
     uint64_t start = 0;
-    if (length >= sizeof start)
+    if (length >= sizeof start) {
         memcpy(&start, name, sizeof start);
-    else if (length > 0)
-        memcpy(&start, name, length);
-    return (struct probe){table, name, length, be64toh(start)};
+        start = be64toh(start);
+    } else {
+        for (uint32_t i = 0; i < length; i++)
+            start |= (uint64_t)name[i] << (56 - 8 * i);
+    }
+    return (struct probe){table, name, length, start};
 }
 
 static int compare(const struct object *member, const struct probe *probe)
@@ -111,6 +114,22 @@ static uint32_t index_in(const struct tier *tier, const struct probe *probe)
     return max_u32(rank_in(tier, probe), 1) - 1;
 }
 
+static size_t lead_index(uint64_t prefix)
+{
+    return (prefix * UINT64_C(0x9E3779B97F4A7C15) >> 32) % LEADS;
+}
+
+/* The leaf for a name, if a lead tells it for sure. */
+static struct tier *follow_lead(const struct object *head, const struct probe *probe)
+{
+    const struct lead *lead = &probe->table->leads[lead_index(probe->prefix)];
+    struct tier *leaf = lead->head == head ? lead->leaf : NULL;
+    return leaf && leaf->slots[0].prefix < probe->prefix &&
+                   probe->prefix < leaf->slots[leaf->count - 1].prefix
+               ? leaf
+               : NULL;
+}
+
 struct object *family_find(const struct table *table, struct object *head,
                            const struct store_key *key, struct family_gap *gap)
 {
@@ -118,7 +137,9 @@ struct object *family_find(const struct table *table, struct object *head,
     pool_ref ref = family_root(head)->members;
     *gap = (struct family_gap){0};
     if (head->has_tree) {
-        struct tier *tier = pool_at(&table->trees, ref);
+        struct tier *tier = table->has_leads ? follow_lead(head, &probe) : NULL;
+        if (!tier)
+            tier = pool_at(&table->trees, ref);
         while (tier->height > 0)
             tier = child_of(table, tier, index_in(tier, &probe));
         uint32_t rank = rank_in(tier, &probe);
@@ -136,13 +157,14 @@ bool family_scout(const struct table *table, struct object *head, const struct s
 {
     if (!head->has_tree)
         return false;
-    *scout = (struct family_scout){pool_at(&table->trees, family_root(head)->members),
+    *scout = (struct family_scout){head, pool_at(&table->trees, family_root(head)->members),
                                    probe_for(table, key->name, key->name_length).prefix};
     return scout->tier->height >= SCOUTED_HEIGHT;
 }
 
-void family_prefetch(const struct table *table, struct family_scout *scouts, size_t count)
+void family_prefetch(struct table *table, struct family_scout *scouts, size_t count)
 {
+    table->has_leads |= count > 0;
     while (count > 0) {
         size_t left = 0;
         for (size_t i = 0; i < count; i++) {
@@ -151,7 +173,9 @@ void family_prefetch(const struct table *table, struct family_scout *scouts, siz
             uint32_t rank = count_up_to(scout.tier, scout.prefix);
             scout.tier = child_of(table, scout.tier, max_u32(rank, 1) - 1);
             prefetch(scout.tier);
-            if (!ends)
+            if (ends)
+                table->leads[lead_index(scout.prefix)] = (struct lead){scout.head, scout.tier};
+            else
                 scouts[left++] = scout;
         }
         count = left;
@@ -328,6 +352,9 @@ void family_remove(struct table *table, struct object *head, const struct object
         family_root(head)->members = 0;
         return;
     }
+    if (table->has_leads)
+        memset(table->leads, 0, sizeof table->leads);
+    table->has_leads = false;
     struct probe probe = probe_for(table, member->name, member->name_length);
     remove_under(table, pool_at(&table->trees, family_root(head)->members), &probe);
     lower_top(table, head);

@@ -11,6 +11,11 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+enum {
+    FILE_LINES_BYTES = 256,       /* about what making a small file adds to checkpoints */
+    EXPECTED_FILES_MAX = 1 << 22, /* as notes can claim anything */
+};
+
 static struct container *container_for(struct store *store, uint32_t id)
 {
     return store->containers[id] ? store->containers[id] : container_new(store, id);
@@ -96,7 +101,7 @@ int load_record(void *context, const struct log_record *record)
 /* The names of a large directory come in no order, and each would wait for memory in its turn. */
 void load_foresee(void *context, const struct log_record *records, size_t count)
 {
-    const struct store *store = context;
+    struct store *store = context;
     struct family_scout scouts[LOG_FORESEEN_MAX];
     size_t sent = 0;
     for (size_t i = 0; i < count; i++) {
@@ -112,6 +117,8 @@ void load_foresee(void *context, const struct log_record *records, size_t count)
 int load_records(struct store *store)
 {
     struct pool *pools[] = {&store->entries, &store->table.objects, &store->table.trees};
+    hash_expect(&store->table.heads,
+                min_u64(log_checkpoint_bytes(store->log) / FILE_LINES_BYTES, EXPECTED_FILES_MAX));
     for (size_t i = 0; i < COUNT_OF(pools); i++)
         pool_hurry(pools[i], true);
     int result = log_replay(store->log);

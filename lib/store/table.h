@@ -24,7 +24,8 @@ struct family_root {
 };
 
 enum {
-    RECENT_HEADS = 64
+    RECENT_HEADS = 64,
+    LEADS = 256,
 };
 
 /* It must not move. */
@@ -33,6 +34,12 @@ struct table {
     struct pool trees;
     struct hash heads;
     struct object *recent[RECENT_HEADS]; /* by owner; writes come in runs to few families */
+    /* Leaves that scouts have reached, by prefix. They hold until a member is removed. */
+    struct lead {
+        const struct object *head;
+        struct tier *leaf;
+    } leads[LEADS];
+    bool has_leads;
 };
 
 typedef int object_visitor(void *context, struct object *object);
@@ -82,14 +89,15 @@ void family_remove(struct table *table, struct object *head, const struct object
 int family_walk(const struct table *table, struct object *head, const struct store_key *from,
                 object_visitor *visit, void *context);
 
-/* These two only bring the paths to some names into the processor's cache, all at the same time.
- * The first returns whether the family is large enough for that to pay. */
+/* These two only make it faster to find some names next, by going down to them all at the same
+ * time. The first returns whether the family is large enough for that to pay. */
 struct family_scout {
-    const struct tier *tier;
+    const struct object *head;
+    struct tier *tier;
     uint64_t prefix;
 };
 bool family_scout(const struct table *table, struct object *head, const struct store_key *key,
                   struct family_scout *scout);
-void family_prefetch(const struct table *table, struct family_scout *scouts, size_t count);
+void family_prefetch(struct table *table, struct family_scout *scouts, size_t count);
 
 #endif

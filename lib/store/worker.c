@@ -1,9 +1,9 @@
 /* The thread that does the background work. With nothing to do it wakes once an hour. */
 #include "base/arith.h"
+#include "base/thread.h"
 #include "store/internal.h"
 
 #include <sched.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <time.h>
 
@@ -55,17 +55,11 @@ int store_start_worker(struct store *store)
     pthread_condattr_destroy(&attributes);
     pthread_mutex_init(&worker->mutex, NULL);
 
-    /* The program's signals are not this thread's business. */
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
     store_lock_write(store);
-    int error = pthread_create(&worker->thread, NULL, run, store);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    worker->started = error == 0;
+    int result = thread_start(&worker->thread, run, store);
+    worker->started = result == 0;
     store_unlock_write(store);
-    return -error;
+    return result;
 }
 
 static void wake(struct worker *worker, bool stop)

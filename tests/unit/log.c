@@ -1,6 +1,8 @@
 /* The log, seen through the files that it holds: groups, checkpoints, recovery and wear. */
+#include "store/internal.h"
 #include "tests/unit/rig.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #define FILE_BYTES (3 * MIB)
@@ -91,6 +93,33 @@ START_TEST(damaged_checkpoints_give_the_same_store_by_a_scan)
     ck_ok(store_gc(rig.store));
     ck_ok(store_verify_log(rig.store, &findings));
     ck_assert_uint_eq(findings.bad_checkpoints + findings.pages.lost, 0);
+}
+
+/* It has so many checkpoints that a thread reads them. */
+START_TEST(large_log_gives_the_same_store_with_checkpoints_or_without)
+{
+    rig_stop();
+    rig_start_as((struct flash_params){
+        .image_bytes = (row_start(400) + 1) * FLASH_PAGE_BYTES, .dies = 4, .pages_per_block = 16});
+    char name[256];
+    for (int i = 0; i < 24000; i++) {
+        snprintf(name, sizeof name, "%0250d", i);
+        put(LIVE_VIEW, name, "text");
+    }
+    struct store_status made = status();
+    rig_close();
+    for (int round = 0; round < 2; round++) {
+        ck_ok(rig_open(LOG_READ));
+        ck_assert((log_checkpoint_bytes(rig.store->log) > 10 * MIB) == (round == 0));
+        ck_assert_uint_ge(status().objects, made.objects);
+        ck_assert_str_eq(get(LIVE_VIEW, name), "text");
+        ck_assert_uint_eq(status().log.losses, 0);
+        ck_assert(round == 0 || status().used_bytes == made.used_bytes);
+        made = status();
+        rig_close();
+        if (round == 0)
+            ck_assert_uint_gt(damage_checkpoints(), 0);
+    }
 }
 
 START_TEST(damage_in_the_tail_is_not_taken_for_its_end)
@@ -202,6 +231,7 @@ void add_log_tests(TCase *tests)
     tcase_add_loop_test(tests, group_across_segments_is_all_or_nothing, 0, 6);
     tcase_add_test(tests, mount_reads_checkpoints_and_the_tail_only);
     tcase_add_test(tests, damaged_checkpoints_give_the_same_store_by_a_scan);
+    tcase_add_test(tests, large_log_gives_the_same_store_with_checkpoints_or_without);
     tcase_add_test(tests, damage_in_the_tail_is_not_taken_for_its_end);
     tcase_add_loop_test(tests, most_worn_block_stays_within_a_quarter_of_the_mean, 0, 5);
     tcase_add_test(tests, groomer_resumes_after_the_host_could_not_read);

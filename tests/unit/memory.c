@@ -5,6 +5,7 @@
 #include "tests/support/random.h"
 #include "tests/unit/rig.h"
 
+#include <endian.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -132,6 +133,7 @@ START_TEST(hash_finds_any_pattern_of_keys_in_few_steps)
                         .link_offset = offsetof(struct keyed, link),
                         .key_of = key_of,
                         .secret = {3, 5}};
+    hash_expect(&hash, _i % 2 ? ITEMS / 3 : 0);
     for (uint64_t n = 0; n < ITEMS; n++) {
         struct keyed *item = pool_take(&pool, sizeof *item);
         item->key = nth_key(_i, n);
@@ -264,6 +266,43 @@ START_TEST(family_of_many_levels_is_scouted_and_found)
     table_free(&table);
 }
 
+START_TEST(scouted_names_are_found_after_their_leaves_have_split_or_gone)
+{
+    enum {
+        COUNT = 100000,
+        SCOUTS = 64
+    };
+    struct env env = env_system();
+    struct table table;
+    table_init(&table, &env);
+    uint32_t name;
+    struct store_key key = {7, (const uint8_t *)&name, sizeof name};
+    for (uint32_t n = 0; n < COUNT; n++) {
+        name = htobe32(n << 12);
+        table_get(&table, 1, &key)->values_on_flash = n + 1;
+    }
+    for (int removes = 0; removes < 2; removes++) {
+        struct family_scout scouts[SCOUTS];
+        for (uint32_t n = 0; n < SCOUTS; n++) {
+            name = htobe32((n + 100) << 12);
+            ck_assert(family_scout(&table, table_recent(&table, 1, 7), &key, &scouts[n]));
+        }
+        family_prefetch(&table, scouts, SCOUTS);
+        for (uint32_t n = 0; n < 200 << 4; n++) {
+            name = htobe32(n << 8 | 1);
+            struct object *added = table_get(&table, 1, &key);
+            if (removes)
+                table_prune(&table, added);
+        }
+        for (uint32_t n = 0; n < 200; n++) {
+            name = htobe32(n << 12);
+            ck_assert_uint_eq(table_find(&table, 1, &key)->values_on_flash, n + 1);
+        }
+    }
+    ck_assert_uint_eq(table.objects.items, COUNT + 1);
+    table_free(&table);
+}
+
 static uint64_t table_bytes(void)
 {
     return rig.store->entries.item_bytes + rig.store->table.objects.item_bytes +
@@ -297,5 +336,6 @@ void add_memory_tests(TCase *tests)
                         3);
     tcase_add_test(tests, family_that_grows_at_its_end_is_dense_and_shrinks_with_its_members);
     tcase_add_test(tests, family_of_many_levels_is_scouted_and_found);
+    tcase_add_test(tests, scouted_names_are_found_after_their_leaves_have_split_or_gone);
     tcase_add_test(tests, small_file_takes_little_memory);
 }
