@@ -4,6 +4,7 @@
 #include "fuse/guard.h"
 #include "fuse/options.h"
 #include "fuse/process.h"
+#include "mirror/borrow.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -95,6 +96,13 @@ static int open_store(struct daemon *daemon, const struct env *env, struct mount
 {
     int result = store_open(daemon->backing, env, options->read_only ? LOG_READ : LOG_WRITE,
                             &daemon->store, error);
+    if ((result == -EBADMSG || result == -EUCLEAN) && options->mirror.key && !options->read_only) {
+        struct error cause = {0};
+        int refilled = mirror_refill(daemon->backing, env, &options->mirror, &cause);
+        *error = refilled == -EMEDIUMTYPE ? *error : cause;
+        if (refilled == 0)
+            result = store_open(daemon->backing, env, LOG_WRITE, &daemon->store, error);
+    }
     secret_wipe(env->passphrase);
     if (result < 0)
         return result;

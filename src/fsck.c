@@ -4,6 +4,7 @@
 #include "fs/check.h"
 #include "object/object.h"
 #include "src/cli.h"
+#include "store/tap.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -13,6 +14,7 @@ struct pass {
     const struct call *call;
     enum log_mode mode;
     bool quiet;
+    bool has_mirror;
     uint64_t problems;
     /* History is no reason to call a store damaged: it goes by itself. */
     uint64_t damaged_points;
@@ -67,6 +69,7 @@ static int check_lower_layers(struct pass *pass, struct store *store)
     int result = store_verify_log(store, &findings);
     struct store_status status = store_status(store, false);
     const char *broken = store_check(store);
+    pass->has_mirror = store_has_mirror(store);
     store_unlock_write(store);
     if (result < 0)
         return result;
@@ -172,6 +175,7 @@ enum exit_status run_fsck(const struct call *call)
         status != STATUS_DAMAGED ? ""
         : call->options[OPTION_REPAIR]
             ? "; mount it, then replace or delete the files, snapshots and transactions named above"
-            : "; copy the image or 'vofs export' it, then run 'vofs fsck --repair'");
+        : pass.has_mirror ? "; it has a mirror, so mount it with that, and run 'vofs scrub'"
+                          : "; copy the image or 'vofs export' it, then run 'vofs fsck --repair'");
     return status;
 }

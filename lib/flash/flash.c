@@ -101,19 +101,36 @@ int64_t flash_now_ns(const struct flash *flash)
     return wall_ns < 0 ? added_ns : wall_ns > INT64_MAX - added_ns ? INT64_MAX : wall_ns + added_ns;
 }
 
-int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings)
+static int store_superblock(struct flash *flash)
 {
-    uint32_t bad_copies = superblock_bad_copies(flash->backing, &flash->super);
-    findings->pages += SUPERBLOCK_COPIES;
-    findings->rebuilt += bad_copies;
-    if (bad_copies == 0 || !mends)
-        return 0;
     pthread_mutex_lock(&flash->sync_mutex);
     if (flash->sync_failure == 0)
         flash->sync_failure = superblock_store(flash->backing, &flash->super);
     int result = flash->sync_failure;
     pthread_mutex_unlock(&flash->sync_mutex);
     return result;
+}
+
+int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings)
+{
+    uint32_t bad_copies = superblock_bad_copies(flash->backing, &flash->super);
+    findings->pages += SUPERBLOCK_COPIES;
+    findings->rebuilt += bad_copies;
+    return bad_copies > 0 && mends ? store_superblock(flash) : 0;
+}
+
+bool flash_is_under_repair(const struct flash *flash)
+{
+    return flash->super.features & FLASH_FEATURE_UNDER_REPAIR;
+}
+
+int flash_set_under_repair(struct flash *flash, bool is_under_repair)
+{
+    if (flash_is_under_repair(flash) == is_under_repair)
+        return 0;
+    flash->super.features ^= FLASH_FEATURE_UNDER_REPAIR;
+    superblock_sign(&flash->super, flash->keys);
+    return store_superblock(flash);
 }
 
 void flash_push(const struct flash *flash)

@@ -88,6 +88,10 @@ void flash_check_label(struct flash *flash, uint32_t row, struct page_findings *
 /* The same for the superblock, which it writes at once if it `mends`. */
 int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings);
 
+/* Durable when it returns. */
+int flash_set_under_repair(struct flash *flash, bool is_under_repair);
+bool flash_is_under_repair(const struct flash *flash);
+
 /* For a writer, now and then: keeps it from running so far ahead of the host's disk that a sync
  * would take long. */
 void flash_push(const struct flash *flash);

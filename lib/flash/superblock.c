@@ -134,10 +134,10 @@ static int decode(uint8_t page[FLASH_PAGE_BYTES], struct superblock *super, stru
                          format, FLASH_FORMAT);
     uint32_t page_bytes = get_u32(&at);
     super->features = get_u64(&at);
-    if (super->features & ~(uint64_t)FLASH_FEATURE_ENCRYPTED)
+    if (super->features & ~(uint64_t)FLASH_FEATURES_KNOWN)
         return error_set(error, -EPROTONOSUPPORT,
                          "needs features 0x%" PRIx64 " that this vofs lacks; use a newer vofs",
-                         super->features & ~(uint64_t)FLASH_FEATURE_ENCRYPTED);
+                         super->features & ~(uint64_t)FLASH_FEATURES_KNOWN);
     super->options = get_u64(&at);
     get_bytes(&at, super->id, sizeof super->id);
     get_bytes(&at, super->secret, sizeof super->secret);

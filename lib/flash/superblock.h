@@ -13,7 +13,9 @@ enum {
 
 /* What a reader must know. */
 enum {
-    FLASH_FEATURE_ENCRYPTED = 1
+    FLASH_FEATURE_ENCRYPTED = 1,
+    FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost, and the signs of that may be gone */
+    FLASH_FEATURES_KNOWN = 3,
 };
 
 /* What any reader of the format may ignore. */

@@ -207,7 +207,7 @@ int log_read(const struct log *log, struct log_address address, uint32_t offset,
             offset + length <= reader.kept_length) {
             memcpy(bytes, reader.kept + offset, length);
             log->segments[address.segment].was_read_from_echo = true;
-            log->client.alert(log->client.context);
+            log_alert(log);
             return 0;
         }
     }

@@ -150,6 +150,8 @@ struct log {
     lsn_t next_lsn;
     lsn_t durable_lsn;
     ticket_t next_ticket;
+    struct log_badge badge;
+    struct log_badge next_badge; /* waits for its record to be durable */
 
     uint32_t victim; /* the segment being groomed, or NO_SEGMENT */
     size_t victim_cursor;
@@ -173,6 +175,9 @@ static inline uint32_t segment_pages(const struct segment *segment)
     return div_up_u32(segment->end, PAGE_DATA_BYTES) +
            div_up_u32(segment->checkpoint_bytes, PAGE_DATA_BYTES);
 }
+
+/* log.c */
+void log_alert(const struct log *log);
 
 /* page.c */
 void page_header_encode(const struct page_header *header, struct envelope *page);
@@ -324,6 +329,11 @@ int echoes_evacuate(struct log *log, const struct segment *victim, bool moves);
 /* For a log whose segments are all sealed: moves what lacks parity, or with `all` what is weak in
  * any way. Returns 1 if it has moved something, 0 or an error. */
 int groom_weak(struct log *log, bool all);
+
+/* loss.c */
+/* Counts so many places where records are lost, before anything is done about them. -EBADMSG if
+ * the mode does not allow any. */
+int losses_admit(struct log *log, uint32_t count);
 
 /* recover.c */
 int log_recover(struct log *log);

@@ -11,10 +11,15 @@ enum {
     PAYLOAD_MAX = 128 * 1024
 };
 
+void log_alert(const struct log *log)
+{
+    if (log->client.alert)
+        log->client.alert(log->client.context);
+}
+
 static void pass_alert(void *context)
 {
-    const struct log *log = context;
-    log->client.alert(log->client.context);
+    log_alert(context);
 }
 
 static int allocate(struct log *log)

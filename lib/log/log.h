@@ -19,11 +19,12 @@ struct log;
 enum log_mode {
     LOG_WRITE,  /* refuses a log that has lost records */
     LOG_READ,   /* writes nothing, and makes do with what is left */
-    LOG_REPAIR, /* writes, and accepts any loss for good */
+    LOG_REPAIR, /* writes, and accepts any loss: see log_end_repair() */
 };
 
 enum {
-    LOG_FORESEEN_MAX = 64
+    LOG_FORESEEN_MAX = 64,
+    LOG_BADGE_BYTES = 24,
 };
 
 struct log_client {
@@ -36,11 +37,12 @@ struct log_client {
     /* Whether the record is needed, and so small and telling that its payload should be kept twice.
      */
     bool (*is_vital)(void *context, const struct log_record *record);
+    /* The rest may be NULL. */
     /* The record is durably gone, and will never be replayed. */
     void (*erased)(void *context, const struct log_record *record);
     /* From any reader: it has met damage, so the patrol and the groomer should run. */
     void (*alert)(void *context);
-    /* May be NULL. These are about to be replayed, so it can fetch what they will need. */
+    /* These are about to be replayed, so it can fetch what they will need. */
     void (*foresee)(void *context, const struct log_record *records, size_t count);
 };
 
@@ -113,6 +115,26 @@ bool log_needs_sync(const struct log *log);
  * would pass for a torn write. Witnessing writes a note, for the next sync to save. */
 bool log_lacks_witness(const struct log *log);
 void log_witness(struct log *log);
+
+/* A few bytes of the client's, which every note repeats once the record at `lsn` is durable. So
+ * they outlast the loss of that record. The one with the highest LSN counts; at first it is zeros.
+ */
+struct log_badge {
+    lsn_t lsn;
+    uint8_t bytes[LOG_BADGE_BYTES];
+};
+void log_set_badge(struct log *log, const struct log_badge *badge);
+const struct log_badge *log_badge(const struct log *log);
+
+/* Has the record's segment count as one that has lost records. */
+void log_condemn(struct log *log, struct log_address address);
+/* For records that were given out before and come back through log_append_moved(). */
+void log_skip_to(struct log *log, lsn_t next_lsn);
+/* Grooms until no segment that has lost records is left. */
+int log_erase_losses(struct log *log);
+/* A repair wipes out the signs of a loss. So until this call every open finds one regardless, and
+ * the client must first have made up for it, or taken note of it, durably. */
+int log_end_repair(struct log *log);
 
 /* Has later reads go to the flash. */
 void log_forget_pages(struct log *log);

@@ -168,9 +168,9 @@ static int count_vanished(struct log *log, enum stream_id id)
         struct segment *previous = &log->segments[segment->previous_row];
         if (previous->state != SEGMENT_FREE || previous->media.tag.sequence >= segment->previous)
             continue;
-        if (log->mode == LOG_WRITE)
-            return -EBADMSG;
-        log->losses += !previous->damaged;
+        int result = losses_admit(log, !previous->damaged);
+        if (result < 0)
+            return result;
         previous->media.tag.sequence = segment->previous;
         segment_write_note(log, previous);
     }
@@ -207,19 +207,18 @@ static int recover_stream(struct log *log, enum stream_id id)
 
 int log_recover(struct log *log)
 {
+    uint32_t lost_notes = 0;
     for (uint32_t number = 0; number < log->size->segments; number++) {
         struct segment *segment = &log->segments[number];
         segment->media.number = number;
         segment->wear = media_wear(log->media, number);
         segment->damaged = !segment_read_note(log, segment);
-        log->losses += segment->damaged;
+        lost_notes += segment->damaged;
     }
-    if (log->losses > 0 && log->mode == LOG_WRITE)
-        return -EBADMSG;
-    for (uint32_t number = 0; number < log->size->segments; number++)
+    int result = losses_admit(log, max_u32(lost_notes, flash_is_under_repair(log->flash)));
+    for (uint32_t number = 0; number < log->size->segments && result == 0; number++)
         if (log->segments[number].damaged)
             segment_write_note(log, &log->segments[number]);
-    int result = 0;
     for (enum stream_id id = STREAM_HOT; id < STREAMS && result == 0; id++)
         result = recover_stream(log, id);
     return result;
@@ -257,8 +256,7 @@ static int replay_segment(struct log *log, struct segment *segment, struct couri
         result = replay_records(log, segment, records, count, &lost);
     }
     segment->damaged = lost;
-    log->losses += lost && segment->stream != STREAM_ECHO;
-    return result;
+    return result < 0 ? result : losses_admit(log, lost && segment->stream != STREAM_ECHO);
 }
 
 static void tell_media(struct log *log)
@@ -293,8 +291,6 @@ int log_replay(struct log *log)
     buffer_free(&list);
     log->durable_lsn = log->next_lsn;
     tell_media(log);
-    if (result == 0 && log->losses > 0 && log->mode == LOG_WRITE)
-        result = -EBADMSG;
     log->is_worn_out = log_is_half_gone(log);
     if (result == 0 && log->mode != LOG_READ && log->is_worn_out) {
         log_report_wear(log);

@@ -34,10 +34,12 @@ void segment_write_note(struct log *log, const struct segment *segment)
     put_u64(&at, segment->previous);
     put_u32(&at, segment->end);
     put_u32(&at, segment->checkpoint_bytes);
-    put_u64(&at, log->next_lsn);
+    put_u64(&at, log->durable_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         put_u64(&at, log->streams[id].witnessed = log->streams[id].durable);
     put_u32(&at, segment->previous_row);
+    put_u64(&at, log->badge.lsn);
+    put_bytes(&at, log->badge.bytes, sizeof log->badge.bytes);
     flash_set_note(log->flash, segment->media.number, note);
 }
 
@@ -54,7 +56,7 @@ bool segment_read_note(struct log *log, struct segment *segment)
     uint64_t previous = get_u64(&at);
     uint32_t end = get_u32(&at);
     uint32_t checkpoint_bytes = get_u32(&at);
-    lsn_t next_lsn = get_u64(&at);
+    lsn_t durable_lsn = get_u64(&at);
     uint64_t durable[STREAMS];
     uint64_t newest = tag.sequence;
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++) {
@@ -62,10 +64,12 @@ bool segment_read_note(struct log *log, struct segment *segment)
         newest = max_u64(newest, position_sequence(durable[id]));
     }
     segment->previous_row = get_u32(&at);
+    struct log_badge badge = {.lsn = get_u64(&at)};
+    get_bytes(&at, badge.bytes, sizeof badge.bytes);
     uint32_t pages =
         div_up_u32(end, PAGE_DATA_BYTES) + div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);
     if (state > NOTE_SEALED || stream >= STREAMS || pages > log->size->segment_pages ||
-        newest >= SEQUENCE_MAX || next_lsn > INT64_MAX)
+        newest >= SEQUENCE_MAX || durable_lsn > INT64_MAX || badge.lsn > durable_lsn)
         return false;
 
     segment->media.tag = tag;
@@ -79,7 +83,10 @@ bool segment_read_note(struct log *log, struct segment *segment)
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         log->streams[id].durable = max_u64(log->streams[id].durable, durable[id]);
     log->last_sequence = max_u64(log->last_sequence, tag.sequence);
-    log->next_lsn = max_u64(log->next_lsn, next_lsn);
+    log->durable_lsn = max_u64(log->durable_lsn, durable_lsn);
+    log->next_lsn = max_u64(log->next_lsn, durable_lsn);
+    if (badge.lsn > log->badge.lsn)
+        log->badge = badge;
     return true;
 }
 

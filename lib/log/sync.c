@@ -77,7 +77,8 @@ int log_sync_wait(struct log *log)
 static void announce_erasure(struct log *log, struct segment *segment)
 {
     struct log_record record;
-    for (size_t cursor = 0; lines_next(&segment->lines, segment, &cursor, &record);)
+    for (size_t cursor = 0;
+         log->client.erased && lines_next(&segment->lines, segment, &cursor, &record);)
         log->client.erased(log->client.context, &record);
     buffer_free(&segment->lines);
 }
@@ -103,6 +104,27 @@ static bool has_waiting_segments(const struct log *log)
            log->in_state[SEGMENT_RELEASING] > 0;
 }
 
+/* Without an open segment, the next note comes before the next record. */
+static void take_next_badge(struct log *log)
+{
+    if (log->next_badge.lsn <= log->badge.lsn || log->next_badge.lsn >= log->durable_lsn)
+        return;
+    log->badge = log->next_badge;
+    if (log->streams[STREAM_HOT].segment != NO_SEGMENT)
+        segment_write_note(log, &log->segments[log->streams[STREAM_HOT].segment]);
+}
+
+void log_set_badge(struct log *log, const struct log_badge *badge)
+{
+    log->next_badge = *badge;
+    take_next_badge(log);
+}
+
+const struct log_badge *log_badge(const struct log *log)
+{
+    return &log->badge;
+}
+
 int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
 {
     if (wait_result < 0)
@@ -111,6 +133,7 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
     log->durable_lsn = max_u64(log->durable_lsn, sync->next_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         log->streams[id].durable = max_u64(log->streams[id].durable, sync->positions[id]);
+    take_next_badge(log);
     for (uint32_t number = 0; number < log->size->segments && has_waiting_segments(log); number++)
         if (log->segments[number].ticket <= sync->ticket)
             advance(log, &log->segments[number]);

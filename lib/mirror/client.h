@@ -7,6 +7,8 @@
 #include "store/store.h"
 
 #define MIRROR_TIMEOUT_NS_DEFAULT (5 * NS_PER_S)
+/* A mirror opens its image when it is greeted, so its first answer may take this much longer. */
+#define MIRROR_GREETING_NS (30 * NS_PER_S)
 
 struct mirror_config {
     struct address address;

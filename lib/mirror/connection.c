@@ -1,5 +1,4 @@
 /* The client's thread that keeps the connection. It holds the mutex, except where it waits. */
-#include "base/text.h"
 #include "mirror/client_state.h"
 
 #include <string.h>
@@ -7,8 +6,6 @@
 
 #define RETRY_NS (500 * NS_PER_MS)
 #define RETRY_AFTER_REFUSAL_NS (5 * NS_PER_S)
-/* A mirror opens its image when it is greeted. */
-#define GREETING_NS (30 * NS_PER_S)
 
 /* Returns the events of the descriptor, which may be -1. Lets go of the mutex meanwhile. */
 static short doze(struct mirror *mirror, struct pollfd event, int64_t until_ns)
@@ -25,22 +22,14 @@ static short doze(struct mirror *mirror, struct pollfd event, int64_t until_ns)
     return events[0].revents;
 }
 
-static int dial_one(struct mirror *mirror, const struct addrinfo *target)
+static bool await_socket(void *context, struct pollfd event)
 {
-    int fd = socket(target->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -errno;
-    int error = connect(fd, target->ai_addr, target->ai_addrlen) < 0 ? errno : 0;
-    for (int64_t until_ns = now_ns(mirror) + mirror->config.timeout_ns; error == EINPROGRESS;) {
-        if (mirror->is_stopping || now_ns(mirror) >= until_ns)
-            error = ETIMEDOUT;
-        else if (doze(mirror, (struct pollfd){fd, POLLOUT, 0}, until_ns) != 0)
-            getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
-    }
-    if (error == 0)
-        return link_open(&mirror->link, fd, mirror->config.key, false, mirror->env);
-    close(fd);
-    return -error;
+    struct mirror *mirror = context;
+    int64_t until_ns = now_ns(mirror) + mirror->config.timeout_ns;
+    while (!mirror->is_stopping && now_ns(mirror) < until_ns)
+        if (doze(mirror, event, until_ns) != 0)
+            return true;
+    return false;
 }
 
 static int dial(struct mirror *mirror, struct error *error)
@@ -51,8 +40,7 @@ static int dial(struct mirror *mirror, struct error *error)
     pthread_mutex_lock(&mirror->mutex);
     if (result < 0)
         return result;
-    for (const struct addrinfo *target = list; target && (result = dial_one(mirror, target)) < 0;)
-        target = target->ai_next;
+    result = link_dial(&mirror->link, list, mirror->config.key, mirror->env, await_socket, mirror);
     freeaddrinfo(list);
     return result;
 }
@@ -60,12 +48,8 @@ static int dial(struct mirror *mirror, struct error *error)
 static int take(struct mirror *mirror, const struct message *message, struct error *error)
 {
     struct source *source = &mirror->source;
-    if (message->type == MESSAGE_REFUSAL) {
-        char text[sizeof error->text];
-        snprintf(text, sizeof text, "%.*s", (int)message->bytes.length, message->bytes.data);
-        text_abridge(error->text, sizeof error->text, text);
-        return -EPERM;
-    }
+    if (message->type == MESSAGE_REFUSAL)
+        return message_tell_refusal(message, error);
     if (message->type != MESSAGE_ACK || message->ack.taken_bytes != mirror->taken_bytes ||
         message->ack.taken_bytes == source->sent_bytes)
         mirror->alive_ns = now_ns(mirror);
@@ -149,7 +133,7 @@ static int converse(struct mirror *mirror, struct buffer *copy, struct error *er
     while (result == 0 && !(mirror->is_stopping && is_drained(mirror))) {
         bool is_opening = link->channel.stage == CHANNEL_OPEN && !source->is_accepted;
         int64_t until_ns =
-            mirror->alive_ns + mirror->config.timeout_ns + (is_opening ? GREETING_NS : 0);
+            mirror->alive_ns + mirror->config.timeout_ns + (is_opening ? MIRROR_GREETING_NS : 0);
         bool has_more = source_backlog(source) > 0 && link->channel.outgoing.length == 0;
         short events = doze(mirror, link_events(link), has_more || source->failure ? 0 : until_ns);
         result = events & ~POLLOUT ? link_receive(link, error) : 0;

@@ -3,20 +3,7 @@
 #define VOFS_MIRROR_COPIES_H
 
 #include "base/buffer.h"
-#include "log/record.h"
-
-struct copy {
-    lsn_t lsn;
-    lsn_t origin;
-    struct log_address address;
-    uint32_t mask, value_length, payload_length; /* of the record */
-    uint32_t listed;                             /* the blocks that the roster has */
-    uint32_t live;                               /* and those that the next will */
-    uint32_t next_in_bucket;
-    uint16_t name_length;
-    uint8_t flags;
-    bool has_changed; /* since the roster */
-};
+#include "mirror/copy.h"
 
 /* Start from zeros. Pointers to copies last until one is added or the index is tidied. */
 struct copies {

@@ -10,6 +10,15 @@ lsn_t judge_parting(const struct identity *own, const struct identity *source)
     return min_u64(source->copied.end, identity_session_end(own, source->copied.id));
 }
 
+static int refuse_epoch(const struct identity *own, const struct identity *source,
+                        struct error *error)
+{
+    return error_set(error, -EPERM,
+                     "the source has epoch %" PRIu64 ", and another has taken over with epoch "
+                     "%" PRIu64 "; it can rejoin with 'vofs mirror serve'",
+                     source->epoch, own->epoch);
+}
+
 static int check_fit(const struct candidate *candidate, const struct hello *hello,
                      struct error *error)
 {
@@ -21,10 +30,7 @@ static int check_fit(const struct candidate *candidate, const struct hello *hell
         memcmp(own->store_id, source->store_id, sizeof own->store_id) != 0)
         return error_set(error, -EPERM, "the mirror belongs to another store");
     if (source->epoch < own->epoch || (source->epoch == own->epoch && own->role == ROLE_ACTIVE))
-        return error_set(error, -EPERM,
-                         "the source has epoch %" PRIu64 ", and another has taken over with epoch "
-                         "%" PRIu64 "; it can rejoin with 'vofs mirror serve'",
-                         source->epoch, own->epoch);
+        return refuse_epoch(own, source, error);
     if (hello->is_encrypted && !candidate->is_encrypted)
         return error_set(error, -EPERM,
                          "the store is encrypted and the mirror is not; make it with 'vofs mkfs "
@@ -56,5 +62,19 @@ int judge(const struct candidate *candidate, const struct hello *hello, bool for
         return error_set(error, -ENOTEMPTY,
                          "the mirror has work that the source lacks, as that is an older copy or "
                          "has lost records; " FORCE_ADVICE);
+    return 0;
+}
+
+/* The source may have lost the store's id too, but a session's is as good. */
+int judge_borrower(const struct identity *own, const struct identity *source, struct error *error)
+{
+    if (own->role != ROLE_MIRROR)
+        return error_set(error, -EPERM, "the mirror has no whole copy");
+    if (source->role != ROLE_ACTIVE || identity_session_end(source, own->copied.id) == 0)
+        return error_set(error, -EPERM, "the mirror is not known to be of this store");
+    if (source->epoch < own->epoch)
+        return refuse_epoch(own, source, error);
+    if (identity_session_end(source, own->copied.id) < own->copied.end)
+        return error_set(error, -EPERM, "the mirror has changes that the store went on without");
     return 0;
 }

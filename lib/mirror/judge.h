@@ -19,4 +19,8 @@ lsn_t judge_parting(const struct identity *own, const struct identity *source);
 int judge(const struct candidate *candidate, const struct hello *hello, bool force, lsn_t *shared,
           struct error *error);
 
+/* Whether the mirror's state is one that this source, which has lost records, has been through.
+ * Returns 0 or -EPERM. */
+int judge_borrower(const struct identity *own, const struct identity *source, struct error *error);
+
 #endif

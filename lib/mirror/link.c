@@ -55,6 +55,30 @@ int link_open(struct link *link, int fd, const struct mirror_key *key, bool is_s
     return result;
 }
 
+static int connect_to(const struct addrinfo *target, link_waiter *await, void *context)
+{
+    int fd = socket(target->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -errno;
+    int error = connect(fd, target->ai_addr, target->ai_addrlen) < 0 ? errno : 0;
+    if (error == EINPROGRESS && !await(context, (struct pollfd){fd, POLLOUT, 0}))
+        error = ETIMEDOUT;
+    else if (error == EINPROGRESS)
+        getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
+    if (error != 0)
+        close(fd);
+    return error == 0 ? fd : -error;
+}
+
+int link_dial(struct link *link, const struct addrinfo *list, const struct mirror_key *key,
+              const struct env *env, link_waiter *await, void *context)
+{
+    int fd = -EHOSTUNREACH;
+    for (const struct addrinfo *target = list; target && fd < 0; target = target->ai_next)
+        fd = connect_to(target, await, context);
+    return fd < 0 ? fd : link_open(link, fd, key, false, env);
+}
+
 void link_close(struct link *link)
 {
     if (link->fd >= 0)

@@ -25,6 +25,11 @@ struct link {
 /* Takes the socket over, whatever the result. */
 int link_open(struct link *link, int fd, const struct mirror_key *key, bool is_server,
               const struct env *env);
+/* Returns false if the time is up before the descriptor is ready. */
+typedef bool link_waiter(void *context, struct pollfd event);
+/* Opens it to the first of the addresses that answers. */
+int link_dial(struct link *link, const struct addrinfo *list, const struct mirror_key *key,
+              const struct env *env, link_waiter *await, void *context);
 void link_close(struct link *link);
 
 struct pollfd link_events(const struct link *link);

@@ -1,12 +1,14 @@
 #include "mirror/message.h"
 
 #include "base/bytes.h"
+#include "base/text.h"
 
 static void put_body(uint8_t **at, const struct message *message)
 {
     const struct log_record *record = &message->record;
     switch (message->type) {
     case MESSAGE_HELLO:
+    case MESSAGE_BORROW:
         put_u8(at, message->hello.is_encrypted);
         *at += identity_encode(&message->hello.identity, *at);
         break;
@@ -18,6 +20,7 @@ static void put_body(uint8_t **at, const struct message *message)
         break;
     case MESSAGE_DEATH:
     case MESSAGE_FETCH:
+    case MESSAGE_WANT:
         put_u64(at, message->blocks.lsn);
         put_u32(at, message->blocks.mask);
         break;
@@ -65,12 +68,14 @@ static bool get_body(const uint8_t *at, uint32_t length, struct message *message
 {
     switch (message->type) {
     case MESSAGE_HELLO:
+    case MESSAGE_BORROW:
         message->hello.is_encrypted = length > 0 && at[0] != 0;
         return length > 0 && identity_decode(at + 1, length - 1, &message->hello.identity);
     case MESSAGE_RECORD:
         return get_record(at, length, &message->record);
     case MESSAGE_DEATH:
     case MESSAGE_FETCH:
+    case MESSAGE_WANT:
         if (length != sizeof(lsn_t) + sizeof(uint32_t))
             return false;
         message->blocks.lsn = get_u64(&at);
@@ -110,4 +115,12 @@ int message_parse(const uint8_t *bytes, size_t length, struct message *message)
     message->type = type;
     return get_body(bytes, body_length, message) ? (int)body_length + MESSAGE_HEADER_BYTES
                                                  : -EPROTO;
+}
+
+int message_tell_refusal(const struct message *message, struct error *error)
+{
+    char text[sizeof error->text];
+    snprintf(text, sizeof text, "%.*s", (int)message->bytes.length, message->bytes.data);
+    text_abridge(error->text, sizeof error->text, text);
+    return -EPERM;
 }

@@ -18,8 +18,10 @@ enum message_type {
     MESSAGE_FINISH, /* the last has */
     MESSAGE_SYNC,
     MESSAGE_FETCH,
-    MESSAGE_VOUCH, /* as a sync that asks for nothing */
-    /* From the mirror. */
+    MESSAGE_VOUCH,  /* as a sync that asks for nothing */
+    MESSAGE_BORROW, /* as a hello, from one that has lost records */
+    MESSAGE_WANT,
+    /* From the mirror, which also answers those two with a hello and a record. */
     MESSAGE_REFUSAL,
     MESSAGE_HOLDINGS, /* packed listings; none ends the list */
     MESSAGE_ACK,
@@ -41,7 +43,7 @@ struct message {
         struct {
             lsn_t lsn;
             uint32_t mask;
-        } blocks; /* of a death or a fetch */
+        } blocks; /* of a death, a fetch or a want */
         struct {
             lsn_t next_lsn;
             lsn_t durable_lsn;
@@ -61,5 +63,7 @@ struct message {
 int message_append(struct buffer *out, const struct message *message);
 /* Returns its length, 0 if it is not all there yet, or -EPROTO. It points into the bytes. */
 int message_parse(const uint8_t *bytes, size_t length, struct message *message);
+/* Takes the cause from a refusal, and returns -EPERM. */
+int message_tell_refusal(const struct message *message, struct error *error);
 
 #endif

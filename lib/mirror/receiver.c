@@ -64,7 +64,9 @@ static int tell_holdings(struct receiver *receiver, struct buffer *out)
 {
     struct buffer listings = {0};
     uint8_t *bytes = receiver->replica->scratch;
-    int result = replica_holdings(receiver->replica, &listings);
+    int result = receiver->state == RECEIVER_LENDING
+                     ? replica_inventory(receiver->replica, &listings)
+                     : replica_holdings(receiver->replica, &listings);
     for (size_t next = 0, length = 1; result == 0 && length > 0;) {
         length = roster_pack(&listings, &next, bytes, log_payload_max(receiver->replica->log));
         result = say(out, MESSAGE_HOLDINGS, bytes, length);
@@ -119,17 +121,41 @@ static int accept_source(struct receiver *receiver, const struct identity *sourc
     return 0;
 }
 
-int receiver_greet(struct receiver *receiver, const struct message *message, size_t length,
-                   struct buffer *out, struct error *error)
+/* A source that is still there tells that the borrower is a copy of it. What is lent must be
+ * durable, as a refill that is cut short builds on it when it goes on. */
+static int greet_borrower(struct receiver *receiver, const struct identity *source,
+                          struct buffer *out, struct error *error)
 {
-    if (message->type != MESSAGE_HELLO)
-        return -EPROTO;
+    if (receiver->state == RECEIVER_CATCHING_UP || receiver->state == RECEIVER_FOLLOWING)
+        return error_set(error, -EPERM,
+                         "the mirror is in use by a source; if that is gone, restart 'vofs mirror "
+                         "serve'");
+    int result = judge_borrower(&receiver->candidate.identity, source, error);
+    if (result == 0 && !receiver->replica)
+        result = replica_open(receiver->backing, receiver->env, LOG_WRITE, NULL, &receiver->replica,
+                              error);
+    if (result != 0)
+        return result;
+    receiver->staged.id = 0;
+    replica_revert(receiver->replica);
+    struct message hello = {MESSAGE_HELLO, .hello = {receiver->candidate.is_encrypted,
+                                                     receiver->replica->ledger.identity}};
+    result = log_sync(receiver->replica->log);
+    if (result == 0 && message_append(out, &hello) < 0)
+        result = -ENOMEM;
+    receiver->state = RECEIVER_LENDING;
+    if (result == 0 && (result = tell_holdings(receiver, out)) == -ENODATA)
+        error_format(error, "the mirror has no whole copy");
+    if (result < 0)
+        receiver_part(receiver);
+    return result;
+}
+
+static int greet_source(struct receiver *receiver, const struct message *message,
+                        struct buffer *out, struct error *error)
+{
     const struct identity *source = &message->hello.identity;
     struct candidate *candidate = &receiver->candidate;
-    if (has_news(receiver))
-        (void)commit(receiver);
-    if (receiver->replica)
-        candidate->identity = receiver->replica->ledger.identity;
     struct buffer own = {0};
     lsn_t shared = 0;
     bool is_mirror = candidate->identity.role >= ROLE_MIRROR;
@@ -145,11 +171,25 @@ int receiver_greet(struct receiver *receiver, const struct message *message, siz
         result = accept_source(receiver, source, shared, is_mirror ? NULL : &own, error);
     }
     buffer_free(&own);
-    if (result == 0) {
-        receiver->taken_bytes = length;
-        result = tell_holdings(receiver, out);
-    }
-    return result < 0 ? refuse(result, out, error) : 0;
+    return result < 0 ? result : tell_holdings(receiver, out);
+}
+
+int receiver_greet(struct receiver *receiver, const struct message *message, size_t length,
+                   struct buffer *out, struct error *error)
+{
+    if (message->type != MESSAGE_HELLO && message->type != MESSAGE_BORROW)
+        return -EPROTO;
+    if (has_news(receiver))
+        (void)commit(receiver);
+    if (receiver->replica)
+        receiver->candidate.identity = receiver->replica->ledger.identity;
+    int result = message->type == MESSAGE_HELLO
+                     ? greet_source(receiver, message, out, error)
+                     : greet_borrower(receiver, &message->hello.identity, out, error);
+    if (result < 0)
+        return refuse(result, out, error);
+    receiver->taken_bytes = length;
+    return 0;
 }
 
 /* With force the old state goes, and the next connection brings all. */
@@ -212,9 +252,20 @@ static int take_fetch(struct receiver *receiver, const struct message *message, 
                : say(out, MESSAGE_LACKING, NULL, 0);
 }
 
+static int take_want(struct receiver *receiver, const struct message *message, struct buffer *out)
+{
+    struct message answer = {.type = MESSAGE_RECORD};
+    if (replica_lend(receiver->replica, message->blocks.lsn, message->blocks.mask, &answer.record) <
+        0)
+        return say(out, MESSAGE_LACKING, NULL, 0);
+    return message_append(out, &answer) < 0 ? -ENOMEM : 0;
+}
+
 static int dispatch(struct receiver *receiver, const struct message *message, struct buffer *out,
                     struct error *error)
 {
+    if (receiver->state == RECEIVER_LENDING)
+        return message->type == MESSAGE_WANT ? take_want(receiver, message, out) : -EPROTO;
     switch (message->type) {
     case MESSAGE_RECORD:
         return take_record(receiver, &message->record, error);
@@ -289,7 +340,7 @@ bool receiver_maintain(struct receiver *receiver)
     if (!replica)
         return false;
     bool is_busy = replica_maintain(replica);
-    if (replica->has_new_loss)
+    if (replica->has_new_loss && receiver->state != RECEIVER_LENDING)
         receiver_part(receiver); /* the next catch-up brings it again */
     replica->has_new_loss = false;
     struct log *log = replica->log;

@@ -18,6 +18,7 @@ struct receiver {
         RECEIVER_ALONE,
         RECEIVER_CATCHING_UP,
         RECEIVER_FOLLOWING,
+        RECEIVER_LENDING, /* to a refill */
     } state;
     struct session staged; /* whose records are staged, and up to where they are whole groups */
     lsn_t vouched;
@@ -32,7 +33,8 @@ int receiver_open(struct receiver *receiver, struct backing *backing, const stru
                   bool force, struct error *error);
 int receiver_close(struct receiver *receiver);
 
-/* Takes the first message of a source. If that is refused, the present source goes on. */
+/* Takes the first message of a source, a hello or a borrow. If that is refused, the present source
+ * goes on. */
 int receiver_greet(struct receiver *receiver, const struct message *message, size_t length,
                    struct buffer *out, struct error *error);
 int receiver_take(struct receiver *receiver, const struct message *message, size_t length,

@@ -13,24 +13,18 @@ enum {
     COPIES_PER_PIECE = 32,
 };
 
-static uint32_t cost_of(const struct copy *copy, uint32_t blocks)
-{
-    uint32_t length = value_length_of(copy->mask, copy->value_length, blocks);
-    return blocks != 0 ? record_cost(copy->name_length, min_u32(copy->payload_length, length)) : 0;
-}
-
 static void charge(struct replica *replica, const struct copy *copy)
 {
-    log_hold(replica->log, copy->address, cost_of(copy, copy->live | copy->listed));
+    log_hold(replica->log, copy->address, copy_cost(copy, copy->live | copy->listed));
     replica->held_count += (copy->live | copy->listed) != 0;
-    replica->held_bytes += cost_of(copy, copy->live | copy->listed);
+    replica->held_bytes += copy_cost(copy, copy->live | copy->listed);
 }
 
 static void refund(struct replica *replica, const struct copy *copy)
 {
-    log_release(replica->log, copy->address, cost_of(copy, copy->live | copy->listed));
+    log_release(replica->log, copy->address, copy_cost(copy, copy->live | copy->listed));
     replica->held_count -= (copy->live | copy->listed) != 0;
-    replica->held_bytes -= cost_of(copy, copy->live | copy->listed);
+    replica->held_bytes -= copy_cost(copy, copy->live | copy->listed);
 }
 
 static void set_blocks(struct replica *replica, struct copy *copy, uint32_t live, uint32_t listed)
@@ -41,43 +35,16 @@ static void set_blocks(struct replica *replica, struct copy *copy, uint32_t live
     charge(replica, copy);
 }
 
-static void describe(struct copy *copy, const struct log_record *record)
-{
-    copy->lsn = record->lsn;
-    copy->address = record->address;
-    copy->mask = record->mask;
-    copy->value_length = record->value_length;
-    copy->payload_length = record->payload_length;
-    copy->name_length = record->name_length;
-    copy->flags = record->flags;
-}
-
 static uint32_t all_blocks(const struct replica *replica)
 {
     uint32_t bytes = replica->ledger.identity.value_max;
     return bit_run(0, (bytes > 0 ? bytes : log_payload_max(replica->log)) / STORE_BLOCK_BYTES);
 }
 
-/* Gives a record of just the flags, the mask and the value, which is in the scratch. */
-static int read_copy(struct replica *replica, const struct copy *copy, struct log_record *record)
-{
-    record->flags = copy->flags;
-    record->mask = copy->mask;
-    record->value_length = copy->value_length;
-    record->payload_length = copy->payload_length;
-    record->payload = replica->scratch;
-    return log_read(replica->log, copy->address, record_payload_offset(copy->name_length),
-                    replica->scratch, copy->payload_length);
-}
-
 static struct copy *copy_at(const struct replica *replica, const struct log_record *record)
 {
     struct copy *copy = is_of_ledger(record) ? NULL : copies_find(&replica->copies, record->lsn);
-    return copy && (copy->live | copy->listed) != 0 &&
-                   copy->address.segment == record->address.segment &&
-                   copy->address.offset == record->address.offset
-               ? copy
-               : NULL;
+    return copy && copy_is_held_at(copy, record->address) ? copy : NULL;
 }
 
 static int move(void *context, const struct log_record *record)
@@ -86,23 +53,13 @@ static int move(void *context, const struct log_record *record)
     struct copy *copy = copy_at(replica, record);
     if (!copy)
         return is_of_ledger(record) ? ledger_move(&replica->ledger, replica->log, record) : 0;
-    uint32_t held = copy->live | copy->listed;
     struct log_record moved = *record;
-    int result = read_copy(replica, copy, &moved);
-    if (result == 0 && cost_of(copy, held) < cost_of(copy, copy->mask) &&
-        !value_pick(&moved, held, replica->scratch + log_payload_max(replica->log)))
-        result = -EBADMSG;
-    if (result == -EBADMSG) {
-        moved = value_lost(record, held);
-        replica->has_new_loss = true;
-        result = 0;
-    }
-    if (result == 0)
-        result = log_append_moved(replica->log, &moved);
+    int result = copy_move(copy, replica->log, replica->scratch, &moved);
     if (result < 0)
         return result;
+    replica->has_new_loss |= (moved.flags & KIND_MASK) != (record->flags & KIND_MASK);
     refund(replica, copy);
-    describe(copy, &moved);
+    copy_describe(copy, &moved);
     charge(replica, copy);
     return 0;
 }
@@ -120,16 +77,8 @@ static int replay(void *context, const struct log_record *record)
     if (!record_is_sound(record, bit_run(0, log_payload_max(replica->log) / STORE_BLOCK_BYTES)))
         return -EBADMSG;
     struct copy copy = {0};
-    describe(&copy, record);
+    copy_describe(&copy, record);
     return buffer_append(&replica->found, &copy, sizeof copy);
-}
-
-static void forget_nothing(void *context, const struct log_record *record)
-{
-}
-
-static void wake_nobody(void *context)
-{
 }
 
 /* Of the records with one LSN, the first that has all that is listed counts. */
@@ -162,7 +111,8 @@ static int take_roll(struct replica *replica, const struct buffer *roster)
 
 static int load(struct replica *replica, enum log_mode mode, const struct buffer *own)
 {
-    struct log_client client = {replica, replay, move, is_vital, forget_nothing, wake_nobody, NULL};
+    struct log_client client = {
+        .context = replica, .replay = replay, .move = move, .is_vital = is_vital};
     struct buffer roster = {0};
     int result = log_open(replica->flash, replica->env, mode, &client, &replica->log);
     if (result == 0)
@@ -226,7 +176,7 @@ static int stage(struct replica *replica, struct copy *copy, uint32_t live)
     if (!copy->has_changed && buffer_append(&replica->changed, &copy->lsn, sizeof copy->lsn) < 0)
         return -ENOMEM;
     copy->has_changed = true;
-    replica->dead_bytes += excess_u64(cost_of(copy, copy->live), cost_of(copy, live));
+    replica->dead_bytes += excess_u64(copy_cost(copy, copy->live), copy_cost(copy, live));
     set_blocks(replica, copy, live, copy->listed);
     return 0;
 }
@@ -288,7 +238,7 @@ int replica_put(struct replica *replica, const struct log_record *record)
     if (result < 0)
         return result;
     struct copy copy = {.origin = record->lsn};
-    describe(&copy, &own);
+    copy_describe(&copy, &own);
     return stage(replica, copies_add(&replica->copies, &copy), own.mask);
 }
 
@@ -383,11 +333,47 @@ int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks, struct
     do
         copy = copies_of_origin(&replica->copies, origin, copy);
     while (copy && (!is_sound(copy) || (blocks & ~copy->live) != 0));
-    int result = copy ? read_copy(replica, copy, record) : -ENOENT;
+    int result = copy ? copy_read(copy, replica->log, replica->scratch, record) : -ENOENT;
     return result < 0 ||
                    value_pick(record, blocks, replica->scratch + log_payload_max(replica->log))
                ? result
                : -EBADMSG;
+}
+
+int replica_inventory(const struct replica *replica, struct buffer *listings)
+{
+    int result = 0;
+    for (size_t i = 0; i < copies_count(&replica->copies) && result == 0; i++) {
+        const struct copy *copy = copies_at(&replica->copies, i);
+        struct listing listing = {.lsn = copy->origin, .mask = copy->live};
+        if (copy->live != 0)
+            result =
+                copy->origin == 0 ? -ENODATA : buffer_append(listings, &listing, sizeof listing);
+    }
+    buffer_sort(listings, sizeof(struct listing));
+    return result;
+}
+
+int replica_lend(struct replica *replica, lsn_t origin, uint32_t blocks, struct log_record *record)
+{
+    struct copy *copy = NULL;
+    do
+        copy = copies_of_origin(&replica->copies, origin, copy);
+    while (copy && (blocks & copy->live) == 0);
+    uint8_t *header = replica->scratch + log_payload_max(replica->log);
+    int result = copy ? log_read(replica->log, copy->address, 0, header,
+                                 record_payload_offset(copy->name_length))
+                      : -ENOENT;
+    if (result < 0)
+        return result;
+    *record = (struct log_record){.name = header + RECORD_HEADER_BYTES};
+    if (!record_decode(header, record) || record->name_length != copy->name_length)
+        return -EBADMSG;
+    record->lsn = origin;
+    result = copy_read(copy, replica->log, replica->scratch, record);
+    if (result == -EBADMSG || !is_sound(copy))
+        *record = value_lost(record, blocks & copy->live);
+    return result == -EBADMSG ? 0 : result;
 }
 
 static bool test_next(struct replica *replica)

@@ -109,7 +109,10 @@ static int take(struct server *server, struct peer *peer, const struct message *
     if (server->source)
         link_close(&server->source->link);
     server->source = peer;
-    env_report(receiver->env, "catching up with the source");
+    env_report(receiver->env, "%s",
+               receiver->state == RECEIVER_LENDING
+                   ? "giving the source the records that it has lost"
+                   : "catching up with the source");
     return 0;
 }
 

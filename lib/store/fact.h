@@ -20,6 +20,7 @@ enum fact_type {
 };
 
 enum {
+    FACTS_CONTAINER = 0, /* holds those about the others */
     FACT_FIELDS = 5,
     FACT_FIXED_BYTES = 1 + 8 * FACT_FIELDS,
     FACT_BYTES_MAX = FACT_FIXED_BYTES + STORE_NAME_MAX + 1 + STORE_NOTE_MAX

@@ -21,9 +21,7 @@
 #include <pthread.h>
 #include <sys/queue.h>
 
-/* Container 0 holds the facts about the others. */
 enum {
-    FACTS_CONTAINER = 0,
     FIRST_VERSION = 1,
     FIRST_OWNER = 2
 };

@@ -67,12 +67,55 @@ bool identity_decode(const uint8_t *bytes, size_t length, struct identity *ident
            identity->epoch < INT64_MAX;
 }
 
+void identity_add_session(struct identity *identity, struct session session)
+{
+    struct session *sessions = identity->sessions;
+    if (identity->session_count == SESSIONS_MAX)
+        memmove(sessions, sessions + 1, --identity->session_count * sizeof *sessions);
+    sessions[identity->session_count++] = session;
+}
+
 lsn_t identity_session_end(const struct identity *identity, uint64_t id)
 {
     for (uint32_t i = 0; i < identity->session_count; i++)
         if (identity->sessions[i].id == id)
             return identity->sessions[i].end;
     return 0;
+}
+
+/* It is what an active side needs to get the rest back from its mirror. */
+static void set_badge(const struct ledger *ledger, struct log *log)
+{
+    const struct identity *identity = &ledger->identity;
+    struct log_badge badge = {.lsn = ledger->identity_lsn};
+    uint8_t *at = badge.bytes;
+    put_u64(&at, identity->epoch);
+    if (identity->session_count > 0)
+        put_session(&at, identity->sessions[identity->session_count - 1]);
+    if (identity->role == ROLE_ACTIVE)
+        log_set_badge(log, &badge);
+}
+
+struct identity ledger_recall(const struct ledger *ledger, const struct log *log)
+{
+    const struct log_badge *badge = log_badge(log);
+    struct identity identity = ledger->identity;
+    if (badge->lsn <= ledger->identity_lsn)
+        return identity;
+    const uint8_t *at = badge->bytes;
+    struct session last;
+    identity.role = ROLE_ACTIVE;
+    identity.value_max = log_payload_max(log);
+    identity.epoch = get_u64(&at);
+    get_session(&at, &last);
+    if (last.id == 0) /* a repair has made it forget them, or a promotion has none yet */
+        identity.session_count = 0;
+    const struct session *older = &identity.sessions[max_u32(identity.session_count, 1) - 1];
+    if (identity.session_count > 0 && (older->end == SESSION_OPEN || older->id == last.id))
+        identity.session_count--;
+    if (last.id != 0)
+        identity_add_session(&identity, last);
+    return identity;
 }
 
 static void hold(struct ledger *ledger, struct log *log, const struct kept *kept)
@@ -150,6 +193,7 @@ int ledger_load(struct ledger *ledger, struct log *log, struct buffer *roster)
     buffer_free(&ledger->pieces);
     if (result < 0 || ledger->identity_lsn == 0)
         return result;
+    set_badge(ledger, log);
     return count != ledger->piece_count + 1 || ledger->identity.value_max > log_payload_max(log)
                ? -EBADMSG
                : roster_settle(roster);
@@ -229,6 +273,7 @@ static int append(struct ledger *ledger, struct log *log, const struct identity 
     /* A promotion ends the roster's reach. */
     lsn_t end = identity->role != ROLE_ACTIVE ? UINT64_MAX
                 : amends                      ? min_u64(ledger->roster_end, log_next_lsn(log))
+                : count > 1                   ? log_next_lsn(log)
                                               : 0;
     put_u64(&last_name, start);
     put_u64(&last_name, end);
@@ -242,6 +287,7 @@ static int append(struct ledger *ledger, struct log *log, const struct identity 
     ledger->roster_start = start;
     ledger->roster_end = end;
     ledger->piece_count = staying + count - 1;
+    set_badge(ledger, log);
     return 0;
 }
 

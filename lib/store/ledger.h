@@ -47,6 +47,8 @@ struct identity {
 /* Returns the length. */
 size_t identity_encode(const struct identity *identity, uint8_t bytes[IDENTITY_BYTES_MAX]);
 bool identity_decode(const uint8_t *bytes, size_t length, struct identity *identity);
+/* Forgets the oldest if need be. */
+void identity_add_session(struct identity *identity, struct session session);
 /* Or 0 if the identity does not know that session. */
 lsn_t identity_session_end(const struct identity *identity, uint64_t id);
 
@@ -72,6 +74,9 @@ int ledger_replay(struct ledger *ledger, const struct log_record *record);
 int ledger_move(struct ledger *ledger, struct log *log, const struct log_record *record);
 /* After the replay. Gives the roster, by LSN, or -EBADMSG if a piece of it is lost. */
 int ledger_load(struct ledger *ledger, struct log *log, struct buffer *roster);
+/* Also after the replay, in place of that: the newest identity of an active side. If its record is
+ * lost, only the epoch and the sessions can be relied on, and some of those may be missing. */
+struct identity ledger_recall(const struct ledger *ledger, const struct log *log);
 void ledger_free(struct ledger *ledger);
 
 enum roster_change {

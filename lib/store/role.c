@@ -62,7 +62,7 @@ int role_take_up(struct store *store)
 static int begin_session(struct store *store)
 {
     struct identity identity = store->ledger.identity;
-    struct session *sessions = identity.sessions;
+    const struct session *sessions = identity.sessions;
     if (identity.session_count > 0 && sessions[identity.session_count - 1].end == SESSION_OPEN)
         return 0;
     if (identity.role == ROLE_NONE) {
@@ -71,12 +71,10 @@ static int begin_session(struct store *store)
         memcpy(identity.store_id, flash_superblock(store->flash)->id, sizeof identity.store_id);
         memcpy(identity.secret, flash_secret(store->flash), sizeof identity.secret);
     }
-    if (identity.session_count == SESSIONS_MAX)
-        memmove(sessions, sessions + 1, --identity.session_count * sizeof *sessions);
-    struct session *session = &sessions[identity.session_count++];
-    store->env->random(store->env->context, &session->id, sizeof session->id);
-    session->id |= 1;
-    session->end = SESSION_OPEN;
+    struct session session = {.end = SESSION_OPEN};
+    store->env->random(store->env->context, &session.id, sizeof session.id);
+    session.id |= 1;
+    identity_add_session(&identity, session);
     return ledger_write(&store->ledger, store->log, &identity, ROSTER_AMEND, NULL);
 }
 

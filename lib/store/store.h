@@ -24,8 +24,9 @@ enum {
 
 #define STORE_FIRST_CONTAINER "main"
 #define STORE_LOSS_MESSAGE                                                                         \
-    "is damaged, and has lost records, so files may be old or missing. Copy out what you need "    \
-    "with 'vofs export' or 'vofs mount -o salvage', then run 'vofs fsck --repair'"
+    "is damaged, and has lost records, so files may be old or missing. If it has a mirror, a "     \
+    "mount with that fetches them. Or else copy out what you need with 'vofs export' or 'vofs "    \
+    "mount -o salvage', then run 'vofs fsck --repair'"
 
 struct store;
 struct container;

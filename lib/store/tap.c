@@ -20,6 +20,12 @@ const struct identity *store_identity(const struct store *store)
     return &store->ledger.identity;
 }
 
+bool store_has_mirror(const struct store *store)
+{
+    struct identity identity = ledger_recall(&store->ledger, store->log);
+    return identity.role == ROLE_ACTIVE && identity.session_count > 0;
+}
+
 lsn_t store_next_lsn(const struct store *store)
 {
     return log_next_lsn(store->log);

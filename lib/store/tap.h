@@ -29,6 +29,7 @@ void store_set_tap(struct store *store, const struct store_tap *tap);
 int store_introduce(struct store *store, struct identity *identity);
 /* These need the read lock. The role is ROLE_NONE if it was never mirrored. */
 const struct identity *store_identity(const struct store *store);
+bool store_has_mirror(const struct store *store);
 lsn_t store_next_lsn(const struct store *store);
 lsn_t store_durable_lsn(const struct store *store);
 bool store_is_encrypted(const struct store *store);

@@ -1,76 +1,8 @@
 # shellcheck shell=bash
 # The mirror, with real processes on loopback and between network namespaces.
 
-host=127.0.0.1 port=0 server=
-beside=() # what the server is run through
-
-is_listening() {
-    grep -q 'listening on' served || has_ended "$server"
-}
-
-# serve IMAGE [OPTION...]: the first takes a free port, and later ones the same.
-serve() {
-    : >served
-    "${beside[@]}" vofs mirror serve "$@" --listen "$host:$port" --key key 2>served &
-    server=$!
-    trap 'kill -9 "$server" 2>/dev/null || true' EXIT
-    eventually is_listening
-    port=$(sed -n 's/.*listening on .*, port //p' served)
-    [ -n "$port" ] || die "$(cat served)"
-}
-
-stop_serving() {
-    kill "$server"
-    wait "$server"
-}
-
-kill_server() {
-    kill -9 "$server"
-    wait "$server" || true
-}
-
-# attach IMAGE [MOUNT_OPTIONS]
-attach() {
-    vofs mount "$1" mnt -o "mirror=$host:$port,mirror_key=key,${2:-}"
-}
-
-# With any options of mkfs.
-prepare() {
-    need_fuse
-    mkdir mnt
-    vofs mirror keygen key
-    vofs mkfs img "$@"
-    vofs mkfs twin "$@"
-    serve twin
-}
-
-is() {
-    [ "$(status_of mirror.state)" = "$1" ]
-}
-
-# All that can be seen in every view.
-portrait() {
-    local view
-    for view in mnt mnt/.vofs/{snapshots,txn}/*; do
-        [ ! -d "$view" ] || manifest "$view"
-    done
-    vofs -C mnt snapshot list --json | jq -c 'map([.name, .version, .created])'
-    vofs -C mnt txn list --json | jq -c 'map(.name)'
-}
-
-# Ends both sides, and compares them.
-check_twins() {
-    eventually is in-sync
-    portrait >expected
-    finish
-    stop_serving
-    vofs fsck twin
-    vofs mirror promote twin
-    vofs mount twin mnt
-    portrait | diff expected -
-    vofs unmount mnt
-    vofs fsck twin
-}
+# shellcheck source=tests/cases/twins
+. "$SOURCE/tests/cases/twins"
 
 test_store_in_use_is_copied_with_all_its_views_and_the_copy_takes_over() {
     need_fuse
@@ -420,81 +352,6 @@ test_catch_up_that_does_not_fit_keeps_the_old_state_until_it_is_forced() {
     check_twins
 }
 
-test_data_beyond_parity_is_fetched_from_the_mirror_and_healed() {
-    prepare --size 64M
-    attach img
-    noise $((8 * MIB)) >mnt/f
-    seq 1000000 >mnt/text
-    vofs unmount mnt
-    vofs flash damage img --die 2 --force
-    vofs flash damage img --die 3 --force
-    fails 4 'f: .* KiB of data cannot be read' vofs fsck img
-    attach img
-    cmp mnt/f <(noise $((8 * MIB)))
-    vofs -C mnt scrub
-    vofs unmount mnt
-    vofs fsck img
-    stop_serving
-
-    # And the other way round.
-    vofs flash damage twin --die 2 --force
-    vofs flash damage twin --die 3 --force
-    vofs flash age twin --endurance 0 --time 2d --force
-    serve twin
-    attach img
-    eventually grep -q 'catches up anew' served
-    eventually is_sound_twin
-    vofs unmount mnt
-    stop_serving
-    vofs mount img mnt
-    cmp mnt/text <(seq 1000000)
-    finish
-}
-
-test_data_given_up_during_an_outage_is_fetched_afterwards() {
-    prepare --size 64M
-    attach img
-    mkdir mnt/small
-    for name in a b c d e f g h; do
-        setfattr -n "user.$name" -v "0s$(noise 30000 | base64 -w 0)" mnt/small
-    done
-    noise 450000 | split -a 4 -b 300 - mnt/small/
-    noise $((8 * MIB)) >mnt/f
-    manifest mnt >expected
-    vofs unmount mnt
-    stop_serving
-    local die
-    # The first segment after that of mkfs, but not its checkpoint; and the echoes, at the far end.
-    for die in 1 2 3 4; do vofs flash damage img --block 1:$die --force; done
-    vofs flash damage img --run 5M --at $((59 * MIB - 4096)) --force
-    attach img
-    fails 1 '^damaged: small/' vofs -C mnt scrub
-    serve twin
-    eventually is in-sync
-    vofs -C mnt scrub
-    equal "$(vofs -C mnt health --json | jq -r .verdict)" good
-    remount
-    manifest mnt | diff expected -
-    finish
-    stop_serving
-}
-
-test_healed_data_is_compressed_again() {
-    prepare --size 64M
-    attach img
-    yes "$(seq 3000)" | head -c 120M >mnt/text || true
-    local used
-    used=$(status_of used_bytes)
-    vofs unmount mnt
-    vofs flash damage img --die 2 --force
-    vofs flash damage img --die 3 --force
-    attach img
-    vofs -C mnt scrub
-    at_most "$(status_of used_bytes)" $((used + 4096))
-    finish
-    stop_serving
-}
-
 test_smaller_mirror_that_has_filled_up_can_delete_once_promoted() {
     need_fuse
     mkdir mnt
@@ -515,16 +372,6 @@ test_smaller_mirror_that_has_filled_up_can_delete_once_promoted() {
     noise "$MIB" >mnt/new
     vofs unmount mnt
     vofs fsck twin
-}
-
-is_sound_twin() {
-    eventually is in-sync
-    sync mnt
-    kill -STOP "$server"
-    cp twin glimpse
-    kill -CONT "$server"
-    rm -rf out
-    vofs export glimpse out && cmp out/f mnt/f && cmp out/text mnt/text
 }
 
 test_strangers_change_nothing_and_hold_nobody_up() {

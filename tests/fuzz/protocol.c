@@ -40,7 +40,10 @@ bool run_protocol(const uint8_t *input, size_t length)
     for (int taken; length > 0 && (taken = message_parse(input, length, &message)) > 0;
          input += taken, length -= (size_t)taken) {
         (void)source_take(&source, &message);
-        if ((message.type == MESSAGE_HELLO ? receiver_greet : receiver_take)(
+        if (message.type == MESSAGE_BORROW)
+            receiver_part(&receiver);
+        bool greets = message.type == MESSAGE_HELLO || message.type == MESSAGE_BORROW;
+        if ((greets ? receiver_greet : receiver_take)(
                 &receiver, &message, (size_t)taken, &answers, &error) == 0)
             (void)receiver_pause(&receiver, &answers, &error);
         (void)receiver_maintain(&receiver);
@@ -53,7 +56,7 @@ bool run_protocol(const uint8_t *input, size_t length)
     return exercise(disk) && is_promoted;
 }
 
-/* The whole of a catch-up with the sample. */
+/* The whole of a catch-up with the sample, and the start of a refill. */
 void seed_protocol(struct buffer *input)
 {
     struct fake_env env;
@@ -74,6 +77,9 @@ void seed_protocol(struct buffer *input)
     source_sync(&source, source.asked_lsn + 1, 1);
     require(buffer_append(input, source_outgoing(&source), source_backlog(&source)) == 0,
             "it fits");
+    require(message_append(input, &(struct message){MESSAGE_BORROW, .hello = hello}) > 0 &&
+                message_append(input, &(struct message){MESSAGE_WANT, .blocks = {2, 1}}) > 0,
+            "the rest fits");
     source_part(&source);
     store_abandon(source.store);
     disk_free(disk);

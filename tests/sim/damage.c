@@ -52,8 +52,20 @@ static void check_repaired(struct sim *sim, struct disk *disk, size_t depth)
     disk_free(disk);
 }
 
+static bool knows_of_loss(struct sim *sim, struct disk *disk)
+{
+    struct store *store;
+    if (store_open(&disk->backing, &sim->env.env, LOG_READ, &store, &(struct error){0}) < 0)
+        sim_fail(sim, "a damaged store cannot be read");
+    const struct container *first = store_container_at(store, 0);
+    bool knows = !first || store_has_lost_records(first);
+    store_abandon(store);
+    return knows;
+}
+
 static void check_repair(struct sim *sim, struct disk *disk, size_t depth)
 {
+    bool has_lost_records = knows_of_loss(sim, disk);
     struct buffer cuts = {0};
     struct watch watch = {&sim->random, &cuts, REPAIR_CUT_ODDS};
     disk->on_change = watch_change;
@@ -67,6 +79,8 @@ static void check_repair(struct sim *sim, struct disk *disk, size_t depth)
     sim->doing = "repairing again after a crash";
     struct disk **disks = cuts.data;
     for (size_t i = 0; i < cuts.length / sizeof(struct disk *); i++) {
+        if (has_lost_records && !knows_of_loss(sim, disks[i]))
+            sim_fail(sim, "a repair that is cut short hides a loss");
         repair(sim, disks[i]);
         check_repaired(sim, disks[i], depth);
         sim->tally->crash_states++;

@@ -105,7 +105,9 @@ int main(int argc, char **argv)
            tally.worn_out);
     if (tally.catch_ups > 0)
         printf("%" PRIu64 " of those states were the mirror's; %" PRIu64 " catch-ups, %" PRIu64
-               " takeovers\n",
-               tally.mirror_states, tally.catch_ups, tally.takeovers);
+               " takeovers, %" PRIu64 " refills (%" PRIu64
+               " from a mirror that was behind, %" PRIu64 " more declined)\n",
+               tally.mirror_states, tally.catch_ups, tally.takeovers, tally.refills,
+               tally.refills_with_tail, tally.refills_declined);
     return 0;
 }

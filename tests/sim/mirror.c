@@ -112,7 +112,18 @@ static int tap_fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
     sim_fail(((struct pair *)context)->sim, "a sound store asks its mirror for data");
 }
 
-/* The portrait must be of the last so many moments. */
+void pair_recognize(const struct sim *sim, const struct portrait *seen, size_t depth)
+{
+    const struct seen *all = sim->pair->moments.data;
+    size_t count = sim->pair->moments.length / sizeof *all;
+    for (size_t back = 0; back < min_u64(count, depth); back++)
+        if (portrait_matches(seen, &all[count - 1 - back].portrait))
+            return;
+    portrait_print_difference(stderr, seen, &all[count - 1].portrait);
+    sim_fail(sim, "the mirror, or what it has refilled, is not as the model was at any moment that "
+                  "it may be");
+}
+
 static void check_state(struct pair *pair, struct disk *disk, size_t depth)
 {
     struct sim *sim = pair->sim;
@@ -127,16 +138,10 @@ static void check_state(struct pair *pair, struct disk *disk, size_t depth)
         sim_fail(sim, "the mirror does not open: %s", strerror(-result));
     /* Until it is first greeted, it is a blank store. */
     if (result == 0 && store_identity(mounted.store)->role != ROLE_NONE) {
-        const struct seen *all = pair->moments.data;
-        size_t count = pair->moments.length / sizeof *all;
         struct portrait seen = portrait_of_fs(mounted.fs);
-        size_t back = 0;
-        while (back < count && !portrait_matches(&seen, &all[count - 1 - back].portrait))
-            back++;
-        if (seen.errors > 0 || back >= min_u64(count, depth)) {
-            portrait_print_difference(stderr, &seen, &all[count - 1].portrait);
-            sim_fail(sim, "the mirror is not as the model was at any moment that it may be");
-        }
+        if (seen.errors > 0)
+            sim_fail(sim, "a read of the mirror failed: %s", strerror(-seen.first_error));
+        pair_recognize(sim, &seen, depth);
         portrait_free(&seen);
         check_structure(sim, mounted.store, false);
         ballast_check(sim, mounted.store, false);
@@ -267,6 +272,25 @@ static void take_over(struct pair *pair)
     sim->tally->takeovers++;
 }
 
+static void lose_records(struct pair *pair)
+{
+    struct sim *sim = pair->sim;
+    if (random_one_in(&sim->random, 2))
+        bring_in_sync(pair);
+    if (pair->may_be_unfilled)
+        return;
+    struct disk *twin = disk_after_kill(pair->disk, random_next(&sim->random));
+    struct disk *refilled =
+        refill_check(sim, twin, pair->source.acked_lsn >= store_next_lsn(sim->mounted.store));
+    if (!refilled) {
+        disk_free(twin);
+        return;
+    }
+    serve(pair, twin);
+    crash_resume(sim, disk_after_kill(refilled, random_next(&sim->random)));
+    disk_free(refilled);
+}
+
 void pair_step(struct sim *sim)
 {
     struct pair *pair = sim->pair;
@@ -281,6 +305,8 @@ void pair_step(struct sim *sim)
         serve(pair, disk_after_power_cut(pair->disk, random_next(random)));
     } else if (random_one_in(random, 150)) {
         take_over(pair);
+    } else if (random_one_in(random, 30)) {
+        lose_records(pair);
     } else if (pair->outage_steps > 0) {
         pair->outage_steps--;
     } else {

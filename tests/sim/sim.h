@@ -47,6 +47,7 @@ struct tally {
     uint64_t worn_out;
     uint64_t mirror_states; /* of the crash states */
     uint64_t catch_ups, takeovers;
+    uint64_t refills, refills_with_tail, refills_declined;
 };
 
 struct moment {
@@ -126,6 +127,14 @@ void pair_detach(struct sim *sim, bool cleanly);
 void pair_step(struct sim *sim);
 void pair_note_moment(struct sim *sim, const struct moment *moment);
 void pair_end(struct sim *sim);
+/* Ends the run unless that is one of the last so many moments, and none from before what the mirror
+ * has acknowledged. */
+void pair_recognize(const struct sim *sim, const struct portrait *seen, size_t depth);
+
+/* refill.c */
+/* Destroys a part of a copy of the store, and refills that from `twin`, a copy of the mirror, which
+ * `is_level` if it has all. Returns the store's disk if the run can go on from it, or else NULL. */
+struct disk *refill_check(struct sim *sim, struct disk *twin, bool is_level);
 
 /* history.c */
 const struct model *history_now(const struct sim *sim);

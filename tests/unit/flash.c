@@ -121,7 +121,7 @@ START_TEST(either_superblock_is_enough_and_the_other_is_mended)
 static const struct {
     size_t offset;
     const char *message;
-} novelties[] = {{8, "format 7"}, {16, "features 0x6"}};
+} novelties[] = {{8, "format 7"}, {16, "features 0x4"}};
 
 START_TEST(newer_image_is_refused_by_name_and_left_untouched)
 {
