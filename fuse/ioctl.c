@@ -12,6 +12,8 @@ enum {
 static int dispatch(fuse_req_t req, const struct node *node, const struct fuse_file_info *file,
                     const struct wire_message *message)
 {
+    if (message->flags != 0)
+        return -EOPNOTSUPP;
     if (message->verb == WIRE_ASK) {
         if (node->kind != NODE_QUERY || message->length > WIRE_BYTES)
             return -EINVAL;

@@ -56,8 +56,9 @@ int vofs_batch(struct vofs_container *container, uint64_t version,
     int result = 0;
     for (size_t i = 0; i < count && result == 0; i++) {
         struct object_change change = {bytes_of(changes[i].key), bytes_of(changes[i].value),
-                                       changes[i].deletes != 0, i};
-        result = is_sound(changes[i].key) && (change.deletes || is_sound(changes[i].value))
+                                       changes[i].flags == VOFS_CHANGE_DELETE, i};
+        result = is_sound(changes[i].key) &&
+                         (change.deletes || (changes[i].flags == 0 && is_sound(changes[i].value)))
                      ? buffer_append(&list, &change, sizeof change)
                      : -EINVAL;
     }
@@ -75,7 +76,8 @@ int vofs_put(struct vofs_container *container, uint64_t version, struct vofs_byt
 
 int vofs_delete(struct vofs_container *container, uint64_t version, struct vofs_bytes key)
 {
-    return vofs_batch(container, version, &(struct vofs_change){.key = key, .deletes = 1}, 1);
+    return vofs_batch(container, version,
+                      &(struct vofs_change){.key = key, .flags = VOFS_CHANGE_DELETE}, 1);
 }
 
 struct visitor {

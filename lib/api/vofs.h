@@ -1,6 +1,7 @@
 /* libvofs: transactions on a mounted vofs, and versioned objects in an image. See vofs(3).
  *
- * Calls return 0 or a negative errno value, and may be made from any thread. */
+ * Calls return 0 or a negative errno value, and may be made from any thread. A flag that
+ * this release does not know gives -EINVAL. */
 #ifndef VOFS_H
 #define VOFS_H
 
@@ -28,6 +29,7 @@ struct vofs_extent {
     uint64_t offset;
     uint64_t length;
     const void *bytes; /* NULL makes a hole, and never makes the file longer */
+    unsigned flags;    /* none is defined */
 };
 
 /* Writes all the extents or none. They must not overlap (-EINVAL), and must be in one view of one
@@ -134,10 +136,14 @@ int vofs_put(struct vofs_container *container, uint64_t version, struct vofs_byt
 /* Succeeds also if there is no such key. */
 int vofs_delete(struct vofs_container *container, uint64_t version, struct vofs_bytes key);
 
+enum {
+    VOFS_CHANGE_DELETE = 1
+};
+
 struct vofs_change {
     struct vofs_bytes key;
     struct vofs_bytes value;
-    int deletes;
+    unsigned flags;
 };
 
 /* Makes all the changes or none. Of two with one key, the later counts. */

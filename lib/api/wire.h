@@ -24,7 +24,7 @@ enum wire_verb {
 struct wire_message {
     uint16_t verb;
     uint16_t is_first;
-    uint32_t reserved;
+    uint32_t flags; /* none is defined, and any gives EOPNOTSUPP */
     uint64_t batch; /* a random number */
     uint64_t offset;
     uint64_t length;

@@ -28,6 +28,8 @@ static int check_files(const struct vofs_extent *extents, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         struct stat status;
+        if (extents[i].flags != 0)
+            return -EINVAL;
         if (i > 0 && extents[i].fd == extents[i - 1].fd)
             continue;
         if (fstat(extents[i].fd, &status) < 0)

@@ -7,6 +7,8 @@
 static int load(struct flash *flash, bool read_only, struct error *error)
 {
     int result = superblock_load(flash->backing, &flash->super, error);
+    if (result == 0 && !read_only)
+        result = superblock_check_writable(&flash->super, error);
     if (result == 0)
         result = superblock_unlock(&flash->super, flash->env, &flash->keys, error);
     if (result < 0)

@@ -118,6 +118,8 @@ static int edit_begin(struct edit *edit, struct backing *backing, const struct e
     *edit = (struct edit){.backing = backing};
     int result = superblock_load(backing, &edit->super, error);
     if (result == 0)
+        result = superblock_check_writable(&edit->super, error);
+    if (result == 0)
         result = superblock_unlock(&edit->super, env, &edit->keys, error);
     return result < 0 ? result : superblock_store(backing, &edit->super);
 }

@@ -134,10 +134,11 @@ static int decode(uint8_t page[FLASH_PAGE_BYTES], struct superblock *super, stru
                          format, FLASH_FORMAT);
     uint32_t page_bytes = get_u32(&at);
     super->features = get_u64(&at);
-    if (super->features & ~(uint64_t)FLASH_FEATURES_KNOWN)
+    uint32_t unknown = (uint32_t)super->features & ~(uint32_t)FLASH_FEATURES_KNOWN;
+    if (unknown != 0)
         return error_set(error, -EPROTONOSUPPORT,
-                         "needs features 0x%" PRIx64 " that this vofs lacks; use a newer vofs",
-                         super->features & ~(uint64_t)FLASH_FEATURES_KNOWN);
+                         "needs features 0x%" PRIx32 " that this vofs lacks; use a newer vofs",
+                         unknown);
     super->options = get_u64(&at);
     get_bytes(&at, super->id, sizeof super->id);
     get_bytes(&at, super->secret, sizeof super->secret);
@@ -231,6 +232,16 @@ int superblock_load(struct backing *backing, struct superblock *super, struct er
                          "from a full copy, or extend it with truncate(1) and run 'vofs fsck'",
                          backing->size_bytes, super->image_bytes);
     return 0;
+}
+
+int superblock_check_writable(const struct superblock *super, struct error *error)
+{
+    uint64_t unknown = super->features & ~(uint64_t)FLASH_FEATURES_KNOWN;
+    return unknown == 0 ? 0
+                        : error_set(error, -EPROTONOSUPPORT,
+                                    "can be written only with features 0x%" PRIx64
+                                    " that this vofs lacks; use a newer vofs, or '-o ro'",
+                                    unknown);
 }
 
 uint32_t superblock_bad_copies(struct backing *backing, const struct superblock *super)

@@ -11,7 +11,7 @@ enum {
     FLASH_FORMAT = 1
 };
 
-/* What a reader must know. */
+/* What a reader must know, and from bit 32 on what only a writer must. */
 enum {
     FLASH_FEATURE_ENCRYPTED = 1,
     FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost, and the signs of that may be gone */
@@ -38,6 +38,8 @@ struct superblock {
 
 /* Reads either copy. */
 int superblock_load(struct backing *backing, struct superblock *super, struct error *error);
+/* -EPROTONOSUPPORT if it has a feature that allows this release only to read it. */
+int superblock_check_writable(const struct superblock *super, struct error *error);
 /* How many copies are not this superblock, to the bit. */
 uint32_t superblock_bad_copies(struct backing *backing, const struct superblock *super);
 /* Sets `*keys`, to NULL for an image that is not encrypted. -EKEYREJECTED for a wrong passphrase,

@@ -11,7 +11,7 @@
 #include "base/secret.h"
 
 enum {
-    MIRROR_PROTOCOL = 1,
+    MIRROR_PROTOCOL = 1, /* the only one that this release speaks */
     MIRROR_KEY_BYTES = 32,
     CHANNEL_GREETING_BYTES = 44,
     CHANNEL_FRAME_MAX = 256 * 1024,

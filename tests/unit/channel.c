@@ -95,6 +95,12 @@ START_TEST(other_protocol_is_refused_by_its_number)
     ck_assert_ptr_nonnull(strstr(error.text, "protocol 7"));
 }
 
+START_TEST(newer_end_that_still_speaks_this_protocol_is_heard)
+{
+    client.greeting[10] = ((uint8_t *)client.outgoing.data)[10] = 7;
+    say_secret();
+}
+
 void add_channel_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, stop);
@@ -102,4 +108,5 @@ void add_channel_tests(TCase *tests)
     tcase_add_test(tests, stream_with_any_byte_altered_brings_nothing);
     tcase_add_test(tests, own_bytes_sent_back_prove_nothing);
     tcase_add_test(tests, other_protocol_is_refused_by_its_number);
+    tcase_add_test(tests, newer_end_that_still_speaks_this_protocol_is_heard);
 }

@@ -121,7 +121,10 @@ START_TEST(either_superblock_is_enough_and_the_other_is_mended)
 static const struct {
     size_t offset;
     const char *message;
-} novelties[] = {{8, "format 7"}, {16, "features 0x4"}};
+    int on_reading;
+} novelties[] = {{8, "format 7", -EPROTONOSUPPORT},
+                 {16, "features 0x4", -EPROTONOSUPPORT},
+                 {20, "features 0x700000000", 0}};
 
 START_TEST(newer_image_is_refused_by_name_and_left_untouched)
 {
@@ -138,6 +141,8 @@ START_TEST(newer_image_is_refused_by_name_and_left_untouched)
     ck_assert_ptr_nonnull(strstr(error.text, novelties[_i].message));
     ck_assert_int_eq(superblock_grow(&rig.disk->backing, &rig.env.env, GIB, &error),
                      -EPROTONOSUPPORT);
+    ck_assert_int_eq(store_open(&rig.disk->backing, &rig.env.env, LOG_READ, &rig.store, &error),
+                     novelties[_i].on_reading);
     ck_assert_uint_eq(rig.disk->changes, changes);
 }
 

@@ -144,7 +144,7 @@ START_TEST(batch_is_all_or_nothing)
     static uint8_t vast[40 * MIB];
     random_fill(&(struct random){1}, vast, sizeof vast);
     set(VOFS_LIVE, "a", "old");
-    struct vofs_change changes[] = {{text("a"), {0}, 1},
+    struct vofs_change changes[] = {{text("a"), {0}, VOFS_CHANGE_DELETE},
                                     {text("c"), text("first"), 0},
                                     {text("c"), text("second"), 0},
                                     {text("b"), {vast, sizeof vast}, 0}};
@@ -173,6 +173,9 @@ START_TEST(versions_are_read_by_number_and_written_only_while_open)
     ck_assert_str_eq(value_of(open, "k"), "open");
     ck_assert_int_eq(vofs_put(box, pinned, text("k"), text("")), -EROFS);
     ck_assert_int_eq(vofs_version_release(box, kept), -EINVAL);
+    ck_assert_int_eq(vofs_batch(box, VOFS_LIVE, &(struct vofs_change){text("a"), .flags = 2}, 1),
+                     -EINVAL);
+    ck_assert_int_eq(vofs_write(&(struct vofs_extent){.fd = -1, .flags = 1}, 1), -EINVAL);
     ck_assert_int_eq(vofs_abort(box, kept), -ESTALE);
     ck_ok(vofs_version_release(box, pinned));
     ck_assert_int_eq(vofs_delete(box, pinned, text("k")), -ESTALE);
