@@ -1,0 +1,51 @@
+# shellcheck shell=bash
+# The README and the pages of docs/.
+
+# The commands of the README's block that has the pattern.
+commands_with() {
+    awk -v pattern="$1" '/^```/ { if (inside && block ~ pattern) printf "%s", block; inside = !inside; block = ""; next }
+        { block = block $0 "\n" }' "$SOURCE/README.md"
+}
+
+test_commands_of_the_readme_do_what_it_says() {
+    need_fuse
+    mkdir -p some-project/docs bin
+    echo text >some-project/docs/page
+    printf '#!/bin/sh\ntouch migrated\n' >some-project/migrate
+    printf 'install:\n\ttouch installed\n' >some-project/Makefile
+    printf '#!/bin/sh\nmkdir node_modules\n' >bin/npm
+    chmod +x some-project/migrate bin/npm
+    commands_with 'vofs run' >commands
+    echo y | PATH=$PWD/bin:$PATH MAKEFLAGS="" script -qec 'sh -e commands' /dev/null >said
+    grep -q 'A.*some-project/node_modules' said
+    vofs export work.img out
+    equal "$(cd out/some-project && echo * docs/*)" 'Makefile docs installed migrate migrated docs/page'
+}
+
+test_every_example_is_run_by_a_test() {
+    local example
+    for example in "$SOURCE"/examples/*.{c,sh}; do
+        grep -qr "examples/${example##*/}\"" "$SOURCE/tests/cases" ||
+            grep -q "^\. .*/${example##*/}" "$SOURCE"/examples/*.sh || die "nothing runs $example"
+    done
+}
+
+# As a forge makes them from the headings.
+anchors_of() {
+    sed -nE 's/^#+ //p' "$1" | tr 'A-Z ' 'a-z-' | tr -cd 'a-z0-9_\n-'
+}
+
+test_every_page_is_listed_and_every_link_leads_somewhere() {
+    local page link target
+    for page in "$SOURCE"/README.md "$SOURCE"/docs/*.md; do
+        [[ $page == */README.md ]] || grep -q "(docs/${page##*/})" "$SOURCE/README.md" ||
+            die "the README lacks $page"
+        while read -r link; do
+            target=$(dirname "$page")/${link%%#*}
+            [[ $link != '#'* ]] || target=$page
+            [ -e "$target" ] || die "$page: there is no $link"
+            [[ $link != *'#'* ]] || grep -qx -- "${link#*#}" <(anchors_of "$target") ||
+                die "$page: there is no $link"
+        done < <(grep -oE '\]\([^):]+\)' "$page" | sed -E 's/^..(.*).$/\1/')
+    done
+}
