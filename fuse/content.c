@@ -79,13 +79,12 @@ static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
     reply_result(req, 0);
 }
 
-static void reply_bytes(fuse_req_t req, char *bytes, ssize_t length)
+static void reply_bytes(fuse_req_t req, const char *bytes, ssize_t length)
 {
     if (length < 0)
         reply_result(req, (int)length);
     else
         fuse_reply_buf(req, bytes, (size_t)length);
-    free(bytes);
 }
 
 static void read_file(const struct held_request *request)
@@ -96,12 +95,17 @@ static void read_file(const struct held_request *request)
     node->was_cached = true;
     if (window_holds_read(daemon, ref, request))
         return;
-    char *bytes = malloc(request->size);
+    /* The kernel copies a reply much faster if its pages line up with the file's. aligned_alloc()
+     * would map and unmap so large a buffer each time. */
+    size_t page_bytes = (size_t)getpagesize();
+    char *room = malloc(request->size + page_bytes);
+    char *bytes = room ? room + -(uintptr_t)room % page_bytes : NULL;
     pthread_rwlock_t *lock =
         refetch_begin_read(daemon, node, pages_of(request->offset, request->size));
     reply_bytes(request->req, bytes,
                 bytes ? fs_read(daemon->fs, ref, request->offset, bytes, request->size) : -ENOMEM);
     refetch_end_read(lock);
+    free(room);
 }
 
 /* O_DIRECT does not tell, as such a descriptor can be mapped too. */
@@ -127,6 +131,7 @@ static void serve_read(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset,
         req, bytes,
         bytes ? (ssize_t)report_read(daemon_of(req), report_of(file), (size_t)offset, bytes, size)
               : -ENOMEM);
+    free(bytes);
 }
 
 static void serve_readlink(fuse_req_t req, fuse_ino_t id)

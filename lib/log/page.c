@@ -4,9 +4,11 @@
 #include "log/internal.h"
 
 #include <errno.h>
+#include <stdalign.h>
 
 enum {
-    READ_PAGES = 19 /* 64 KiB at any alignment */
+    READ_PAGES = 19, /* 64 KiB at any alignment */
+    CACHE_LINE_BYTES = 64,
 };
 
 void page_header_encode(const struct page_header *header, struct envelope *page)
@@ -46,7 +48,7 @@ static int fetch(const struct log *log, const struct segment *segment, uint32_t 
 
 int pages_read(const struct log *log, struct log_address start, void *bytes, uint32_t length)
 {
-    struct envelope scratch[READ_PAGES];
+    alignas(CACHE_LINE_BYTES) struct envelope scratch[READ_PAGES]; /* the host copies faster */
     uint8_t *out = bytes;
     uint32_t at = start.offset;
     uint32_t end = at + length;
