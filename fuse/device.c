@@ -16,6 +16,7 @@ struct request {
     struct fuse_in_header header;
     union {
         struct fuse_init_in init;
+        struct fuse_read_in read;
         struct fuse_write_in write;
         struct fuse_setattr_in setattr;
     };
@@ -78,6 +79,15 @@ bool device_request_may_be_slow(void)
     default:
         return false;
     }
+}
+
+bool device_request_reads(struct device_read *range)
+{
+    if (received->header.opcode != FUSE_READ)
+        return false;
+    *range = (struct device_read){received->header.nodeid, received->read.offset,
+                                  received->read.offset + received->read.size};
+    return true;
 }
 
 bool device_request_clears_ids(void)

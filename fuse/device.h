@@ -5,12 +5,18 @@
 #include <fuse_lowlevel.h>
 #include <stdbool.h>
 
+struct device_read {
+    fuse_ino_t id;
+    uint64_t start, end;
+};
+
 /* After the mount. From then on, receiving gives -EAGAIN instead of waiting. */
 int device_take_over(struct fuse_session *session);
 
-/* These two tell of the request that the calling thread has received last. */
+/* These tell of the request that the calling thread has received last. */
 /* Whether it is of a kind that moves much data, waits for the host or runs a command. */
 bool device_request_may_be_slow(void);
+bool device_request_reads(struct device_read *range); /* sets `range` only if so */
 /* For a write or a truncation: whether the caller lacks the right to keep set-id bits. */
 bool device_request_clears_ids(void);
 

@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -21,6 +22,13 @@ enum {
     FAILURES_MAX = 8,
     TICK_MS = 2,
     IDLE_TICKS_MAX = 25,
+    /* So many reads, each where the last one ended and with no request between, are a stream. */
+    STREAM_READS = 16,
+    /* If one of them takes longer, serving two at once is worth waking a thread. */
+    QUICK_READ_NS = 150000,
+    /* A thread that sleeps this long gives back the pages that a large request has touched. */
+    SHED_MS = 20,
+    KEPT_BYTES = 16 * 1024,
 };
 
 struct loop {
@@ -33,6 +41,7 @@ struct loop {
     /* Odd while the watcher serves a request. Whoever makes it even again decides on the watch. */
     _Atomic uint64_t turn;
     _Atomic int error;
+    _Atomic bool read_was_quick; /* the last of a stream */
 
     pthread_mutex_t mutex;
     pthread_t threads[THREADS_MAX];
@@ -43,6 +52,13 @@ struct loop {
     /* For the watcher alone. */
     uint32_t failures;
     uint32_t polls_to_skip;
+    struct device_read last_read;
+    uint32_t reads_in_order;
+};
+
+struct inbox {
+    struct fuse_buf request;
+    size_t touched_bytes;
 };
 
 /* What the calling thread is serving as the watcher, if `loop` is set. */
@@ -142,24 +158,39 @@ void loop_step_aside(void)
         end_watch(serving.loop, false);
 }
 
+/* For the watcher, before its turn begins. */
+static bool continues_stream(struct loop *loop)
+{
+    struct device_read last = loop->last_read;
+    bool follows = device_request_reads(&loop->last_read) && loop->last_read.id == last.id &&
+                   loop->last_read.start == last.end;
+    loop->reads_in_order = follows ? min_u32(loop->reads_in_order + 1, STREAM_READS) : 0;
+    return loop->reads_in_order == STREAM_READS;
+}
+
 /* Returns whether the thread is the watcher afterwards. */
 static bool serve(struct loop *loop, const struct fuse_buf *request)
 {
+    bool is_stream = continues_stream(loop);
+    int64_t start_ns = is_stream ? now_ns() : 0;
     serving = (struct serving){loop, ++loop->turn};
-    if (device_request_may_be_slow())
+    if (is_stream ? !loop->read_was_quick : device_request_may_be_slow())
         loop_step_aside();
     else if (loop->watchdog_sleeps && atomic_exchange(&loop->watchdog_sleeps, false))
         (void)eventfd_write(loop->bell, 1);
     fuse_session_process_buf(loop->session, request);
+    if (is_stream)
+        loop->read_was_quick = now_ns() - start_ns < QUICK_READ_NS;
     return end_turn(loop, serving.turn) || begin_watch(loop, false);
 }
 
-static void serve_while_busy(struct loop *loop, struct fuse_buf *request)
+static void serve_while_busy(struct loop *loop, struct inbox *inbox)
 {
     for (bool watches = begin_watch(loop, true); watches;) {
-        int result = receive(loop, request);
+        int result = receive(loop, &inbox->request);
         if (result > 0) {
-            watches = serve(loop, request);
+            inbox->touched_bytes = max_u64(inbox->touched_bytes, (uint64_t)result);
+            watches = serve(loop, &inbox->request);
         } else if (result != -EINTR) {
             if (result != -EAGAIN)
                 end_loop(loop, result);
@@ -169,14 +200,30 @@ static void serve_while_busy(struct loop *loop, struct fuse_buf *request)
     }
 }
 
+/* free() might keep the pages, so this drops those that lie wholly in the buffer. */
+static void shed(struct inbox *inbox)
+{
+    size_t page_bytes = (size_t)getpagesize();
+    size_t skipped = -(uintptr_t)inbox->request.mem % page_bytes;
+    (void)madvise((char *)inbox->request.mem + skipped,
+                  excess_u64(inbox->touched_bytes, skipped) / page_bytes * page_bytes,
+                  MADV_DONTNEED);
+    inbox->touched_bytes = 0;
+}
+
 static void *work(void *context)
 {
     struct loop *loop = context;
-    struct fuse_buf request = {0};
-    while (!fuse_session_exited(loop->session))
-        if (epoll_wait(loop->epoll, &(struct epoll_event){0}, 1, -1) > 0)
-            serve_while_busy(loop, &request);
-    free(request.mem);
+    struct inbox inbox = {0};
+    while (!fuse_session_exited(loop->session)) {
+        int events = epoll_wait(loop->epoll, &(struct epoll_event){0}, 1,
+                                inbox.touched_bytes > KEPT_BYTES ? SHED_MS : -1);
+        if (events > 0)
+            serve_while_busy(loop, &inbox);
+        else if (events == 0)
+            shed(&inbox);
+    }
+    free(inbox.request.mem);
     return NULL;
 }
 

@@ -4,7 +4,9 @@
  * after request, and polls for a moment when there is none. The others sleep where the kernel does
  * not wake them. Before work that may be slow the watcher steps aside, and then the next request
  * does wake one. If it stalls in other work, a watchdog does that for it within a few milliseconds.
- */
+ *
+ * A read may be slow. But the watcher keeps those of a lone reader that goes through a file in
+ * order, for as long as they prove quick: a second thread would compete with that reader. */
 #ifndef VOFS_FUSE_LOOP_H
 #define VOFS_FUSE_LOOP_H
 
