@@ -42,3 +42,25 @@ test_new_file_takes_five_and_is_read_again_with_one() {
     equal "$(requests_of stat -c '' mnt/d/* | xargs)" ''
     finish
 }
+
+anonymous_kib() {
+    awk '/^RssAnon/ { print $2 }' "/proc/$1/status"
+}
+
+test_idle_threads_keep_no_large_request() {
+    local pid before i writers=()
+    start
+    pid=$(status_of pid)
+    head -c 16M /dev/urandom >mnt/first
+    before=$(anonymous_kib "$pid")
+    for ((i = 0; i < 16; i++)); do
+        dd if=/dev/zero of="mnt/$i" bs=1M count=16 status=none &
+        writers+=($!)
+    done
+    for i in "${writers[@]}"; do wait "$i"; done
+    # A sanitizer or huge pages would give each thread as much again.
+    if [[ $TEST_CC != *sanitize* ]] && ! grep -qsF '[always]' /sys/kernel/mm/transparent_hugepage/enabled; then
+        eventually is_less_than $((before + 4096)) anonymous_kib "$pid"
+    fi
+    finish
+}
