@@ -16,6 +16,7 @@ include lib/local.am
 include fuse/local.am
 include src/local.am
 include man/local.am
+include completion/local.am
 include tests/local.am
 include tests/ceph/local.am
 include bench/local.am

@@ -66,7 +66,7 @@ static json_t *worst_json(const struct census *census)
          block < census->worst + WORST_BLOCKS && block->forecast > 0; block++)
         list = appended(list, json_pack("{sI sI ss sI sf sf}", "row", (json_int_t)block->block.row,
                                         "die", (json_int_t)block->block.die, "grade",
-                                        grade_name(block->grade).word, "erases",
+                                        grade_name(block->grade).word, "erase_count",
                                         (json_int_t)block->erases, "error_rate", block->rate,
                                         "forecast", block->forecast));
     return list;
@@ -139,7 +139,7 @@ int report_health(struct daemon *daemon, struct buffer *text)
             "live", (json_int_t)health.size.live_segments,
             "retired", (json_int_t)(health.size.new_segments - health.size.live_segments),
             "weak", (json_int_t)health.weak_segments,
-        "capacity_left", (double)status.log.capacity_bytes / (double)status.log.new_capacity_bytes,
+        "capacity_left_share", (double)status.log.capacity_bytes / (double)status.log.new_capacity_bytes,
         "worst_blocks", worst_json(&census),
         "map", map_json(&census, health.dies));
     /* clang-format on */

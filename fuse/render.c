@@ -182,7 +182,7 @@ static json_t *file_version_json(const struct view_info *view, const struct fs_a
                      is_live ? json_null() : json_integer((json_int_t)view->id.number), "created",
                      is_live ? json_null() : time_json(view->created_ns), "time",
                      is_live ? json_null() : exact_time_json(view->created_ns), "snapshot",
-                     view->kind == VIEW_SNAPSHOT ? view->name : NULL, "type", type, "size",
+                     view->kind == VIEW_SNAPSHOT ? view->name : NULL, "type", type, "size_bytes",
                      exists ? json_integer((json_int_t)attr->size) : json_null());
 }
 

@@ -41,6 +41,7 @@ enum option_id {
     OPTION_FOREGROUND,
     OPTION_FOREVER,
     OPTION_FROM,
+    OPTION_HELP,
     OPTION_HISTORY,
     OPTION_INTERRUPTED,
     OPTION_ISOLATION,
@@ -51,6 +52,7 @@ enum option_id {
     OPTION_NAME,
     OPTION_NEW_PASSFILE,
     OPTION_NUL,
+    OPTION_OFFSET,
     OPTION_OPTIONS,
     OPTION_PARITY,
     OPTION_PASSFILE,
@@ -63,6 +65,7 @@ enum option_id {
     OPTION_SIZE,
     OPTION_SVG,
     OPTION_TIME,
+    OPTION_VERSION,
     OPTION_ZEROS,
     OPTIONS,
 };
@@ -133,6 +136,8 @@ struct point {
 };
 /* A point as the daemon should be told it. */
 struct point point_of(const struct vofs_mount *mount, const char *given);
+/* The mount of a path that need not exist, or NULL. `directory` is that of -C, or NULL. */
+struct vofs_mount *open_mount_of_path(const char *directory, const char *given);
 
 /* output.c */
 /* Prints a message about `subject`, and returns STATUS_FAILED. */

@@ -1,37 +1,50 @@
-/* The table of commands, and the help that is made from it. */
+/* The table of commands. The checks of a command line, the help and completion all read it. */
 #ifndef VOFS_SRC_COMMANDS_H
 #define VOFS_SRC_COMMANDS_H
 
-#include "src/cli.h"
-
-#include <stdio.h>
-
-#define TAKES(option) (UINT64_C(1) << OPTION_##option)
+#include "src/options.h"
 
 enum {
-    ANY_NUMBER = UINT8_MAX
+    ANY_NUMBER = UINT8_MAX,
+    COMMAND_OPTIONS_MAX = 12,
+};
+
+struct option_use {
+    enum option_id id;
+    const char *meaning;
 };
 
 struct command {
-    const char *name; /* one word or two */
+    const char *word;
+    const char *subword; /* or NULL */
     const char *synopsis;
     const char *summary;
+    const char *example;
     command_function *run;
-    uint64_t options; /* a bit for each option_id that it takes */
-    uint8_t operands_min;
-    uint8_t operands_max; /* or ANY_NUMBER */
-    enum {
-        ON_IMAGE,
-        ON_MOUNT,
-        ON_PATH
-    } place; /* the last two also take -C and --json */
+    struct option_use options[COMMAND_OPTIONS_MAX + 1]; /* up to one without a meaning */
+    struct {
+        uint8_t min;
+        uint8_t max; /* or ANY_NUMBER */
+        enum word_kind first, rest;
+    } operands;
+    bool is_on_mount; /* which is opened for it, from -C or the working directory */
 };
 
-/* `second` may be NULL. Returns NULL if the words start no command. */
-const struct command *command_find(const char *first, const char *second);
+/* Up to one without a word. Those that share their first word stand together. */
+extern const struct command commands[];
+/* Holds the options that can be given before a command is named. */
+extern const struct command no_command;
 
-/* Lists the commands whose first word is `first`, or with NULL all. Returns how many. */
-size_t commands_list(FILE *out, const char *first);
-void command_describe(FILE *out, const struct command *command);
+/* Either word may be NULL. Returns NULL if they start no command. */
+const struct command *command_find(const char *first, const char *second);
+/* The first of the commands that start with this word, or NULL. */
+const struct command *command_find_group(const char *first);
+bool command_takes(const struct command *command, enum option_id id);
+
+struct command_name {
+    char text[32];
+};
+/* Its one word or two. */
+struct command_name command_name(const struct command *command);
 
 #endif

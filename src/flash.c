@@ -95,7 +95,7 @@ struct target {
 static bool take_run(const struct call *call, uint64_t image_bytes, struct target *target)
 {
     if (!take_size(call->options[OPTION_RUN], &target->length) ||
-        !take_size(call->options[OPTION_AT], &target->offset))
+        !take_size(call->options[OPTION_OFFSET], &target->offset))
         return false;
     if (target->offset <= image_bytes && target->length <= image_bytes - target->offset)
         return true;
@@ -151,7 +151,10 @@ static enum exit_status damage(struct bench *bench)
         result = bench->backing->ops->sync(bench->backing);
     if (result < 0)
         return fail(bench->call->operands[0], &(struct error){0}, result);
-    printf("%" PRIu64 " pages damaged\n", harm.pages);
+    if (options[OPTION_JSON])
+        print_json(json_pack("{sI}", "damaged_pages", (json_int_t)harm.pages));
+    else
+        printf("%" PRIu64 " pages damaged\n", harm.pages);
     struct ageing ageing = flash_superblock(flash)->ageing;
     ageing.dead_dies |= UINT64_C(1) << block.die;
     return options[OPTION_FOREVER] ? save_ageing(bench, &ageing) : STATUS_DONE;
@@ -165,8 +168,8 @@ enum exit_status run_flash_damage(const struct call *call)
             !options[OPTION_DIE] !=
         3)
         fault = "needs one of --bits, --run, --block and --die";
-    else if (!options[OPTION_RUN] != !options[OPTION_AT])
-        fault = "takes --run and --at together";
+    else if (!options[OPTION_RUN] != !options[OPTION_OFFSET])
+        fault = "takes --run and --offset together";
     else if (options[OPTION_FOREVER] && !options[OPTION_DIE])
         fault = "takes --forever only with --die";
     else if (options[OPTION_ZEROS] && options[OPTION_BITS])

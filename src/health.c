@@ -33,7 +33,7 @@ static void print_figures(const json_t *health)
            number_of(blocks, "total"), number_of(blocks, "unused"), number_of(blocks, "good"),
            number_of(blocks, "fair"), number_of(blocks, "poor"), number_of(blocks, "suspect"));
     printf("retired        %lld blocks; %.0f%% of the room is left\n", number_of(blocks, "retired"),
-           100 * real_of(health, "capacity_left"));
+           100 * real_of(health, "capacity_left_share"));
     printf("spares         %lld left and %lld in use; %lld blocks are masked for lack of one\n",
            number_of(blocks, "spare"), number_of(blocks, "remapped"), number_of(blocks, "masked"));
 }

@@ -179,13 +179,23 @@ static int locate(const char *directory, const char *given, struct target *targe
 }
 
 /* A relative path that leads into no mount is taken from that of -C. */
+static int locate_either(const char *directory, const char *given, struct target *target)
+{
+    int result = locate("", given, target);
+    return result == -EMEDIUMTYPE && directory && given[0] != '/' ? locate(directory, given, target)
+                                                                  : result;
+}
+
+struct vofs_mount *open_mount_of_path(const char *directory, const char *given)
+{
+    struct target target;
+    return locate_either(directory, given, &target) == 0 ? target.mount : NULL;
+}
+
 static bool find_target(const struct call *call, struct target *target)
 {
     const char *given = call->operands[0];
-    const char *directory = call->options[OPTION_DIRECTORY];
-    int result = locate("", given, target);
-    if (result == -EMEDIUMTYPE && directory && given[0] != '/')
-        result = locate(directory, given, target);
+    int result = locate_either(call->options[OPTION_DIRECTORY], given, target);
     if (result != 0) {
         fail_on_mount(given, result);
         return false;
@@ -206,7 +216,7 @@ static void print_file_version(const json_t *entry)
         printf("%8s  %-*s", "live", TIME_COLUMNS, "now");
     printf("  %s", text_of(entry, "type"));
     if (strcmp(text_of(entry, "type"), "file") == 0)
-        printf(", %s", size_format((uint64_t)number_of(entry, "size")).text);
+        printf(", %s", size_format((uint64_t)number_of(entry, "size_bytes")).text);
     if (text_of(entry, "snapshot")[0] != '\0')
         printf("  (snapshot %s)", text_of(entry, "snapshot"));
     putchar('\n');

@@ -94,6 +94,8 @@ enum exit_status run_mirror_promote(const struct call *call)
     }
     if (result < 0)
         return fail(path, &error, result);
+    if (call->options[OPTION_JSON])
+        return print_json(json_pack("{sI}", "epoch", (json_int_t)epoch));
     text_put_quoted(stdout, path);
     printf(": is now the active side, with epoch %" PRIu64 "\n", epoch);
     return STATUS_DONE;

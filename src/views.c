@@ -118,7 +118,7 @@ static enum exit_status create_and_tell(const struct call *call, enum subject su
         return tell_result(subject, name.text, result < 0 ? result : -ENOMEM);
     enum exit_status status = STATUS_DONE;
     if (call->options[OPTION_JSON]) {
-        status = print_json(json_pack("{ss so}", "name", name.text, "path", text_json(path)));
+        status = print_json(json_pack("{ss so}", "name", name.text, "directory", text_json(path)));
     } else if (subject == TRANSACTION && isatty(STDOUT_FILENO)) {
         text_put_quoted(stdout, path);
         putchar('\n');
@@ -162,7 +162,10 @@ enum exit_status run_txn_list(const struct call *call)
 enum exit_status run_snapshot_delete(const struct call *call)
 {
     const char *name = call->operands[0];
-    return tell_result(SNAPSHOT, name, vofs_snapshot_delete(call->mount, name));
+    int result = vofs_snapshot_delete(call->mount, name);
+    return result == 0 && call->options[OPTION_JSON]
+               ? print_json(json_pack("{s[s]}", "deleted", name))
+               : tell_result(SNAPSHOT, name, result);
 }
 
 static void note_conflict(void *context, const char *path)
@@ -230,7 +233,15 @@ enum exit_status run_txn_commit(const struct call *call)
     return status;
 }
 
-static enum exit_status abort_interrupted(struct vofs_mount *mount)
+static enum exit_status abort_one(struct vofs_mount *mount, const char *name, json_t *aborted)
+{
+    int result = vofs_txn_abort(mount, name);
+    if (result == 0)
+        json_array_append_new(aborted, json_string(name));
+    return tell_result(TRANSACTION, name, result);
+}
+
+static enum exit_status abort_interrupted(struct vofs_mount *mount, json_t *aborted)
 {
     json_t *transactions = fetch_report(mount, VOFS_REPORT_TRANSACTIONS);
     enum exit_status status = transactions ? STATUS_DONE : STATUS_FAILED;
@@ -238,7 +249,7 @@ static enum exit_status abort_interrupted(struct vofs_mount *mount)
         const json_t *transaction = json_array_get(transactions, i);
         const char *name = text_of(transaction, "name");
         if (strcmp(text_of(transaction, "state"), "interrupted") == 0)
-            status = tell_result(TRANSACTION, name, vofs_txn_abort(mount, name));
+            status = abort_one(mount, name, aborted);
     }
     json_decref(transactions);
     return status;
@@ -251,6 +262,11 @@ enum exit_status run_txn_abort(const struct call *call)
         console_error("txn abort", "needs either a name or --interrupted");
         return STATUS_USAGE;
     }
-    return name ? tell_result(TRANSACTION, name, vofs_txn_abort(call->mount, name))
-                : abort_interrupted(call->mount);
+    json_t *aborted = json_array();
+    enum exit_status status =
+        name ? abort_one(call->mount, name, aborted) : abort_interrupted(call->mount, aborted);
+    if (status == STATUS_DONE && call->options[OPTION_JSON])
+        status = print_json(json_pack("{sO}", "aborted", aborted));
+    json_decref(aborted);
+    return status;
 }

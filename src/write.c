@@ -100,6 +100,8 @@ enum exit_status run_write(const struct call *call)
     }
     if (status == STATUS_DONE)
         status = tell(vofs_write(extents, count));
+    if (status == STATUS_DONE && call->options[OPTION_JSON])
+        status = print_json(json_pack("{sI}", "extents", (json_int_t)count));
     for (size_t i = 0; extents && pieces && i < count; i++) {
         if (pieces[i].file)
             close(extents[i].fd);

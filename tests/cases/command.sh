@@ -88,6 +88,24 @@ test_wrong_usage_exits_2() {
     fails 2 'nope: unknown option' vofs status --nope
 }
 
+# Whatever passed now would have to pass for good.
+test_what_is_no_option_of_the_command_is_refused() {
+    fails 2 "enc: unknown option; did you mean '--encrypt'" vofs mkfs img --enc
+    fails 2 'force=no: takes no value' vofs mkfs img --force=no
+    absent img
+    fails 2 'does not take --version' vofs rollback --version 12
+    fails 2 'does not take --at' vofs flash damage img --run 1M --at 0
+    ln -s "$BUILD/vofs" fsck.vofs
+    fails 16 'cannot repair with -n' ./fsck.vofs -n -y img
+}
+
+test_lost_output_is_not_taken_for_a_repair_or_the_command_failing() {
+    start
+    fails 125 'standard output' sh -c 'vofs -C mnt run --dry-run -- touch mnt/f >/dev/full'
+    vofs unmount mnt
+    fails 8 'standard output' sh -c 'vofs fsck img >/dev/full'
+}
+
 test_reports_in_json() {
     start
     local name='a "quoted" \ name' snapshots

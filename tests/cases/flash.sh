@@ -84,7 +84,7 @@ test_run_over_the_first_bytes_and_a_lost_block_are_healed() {
     prepare --size 64M
     noise $((128 * 1024)) | dd of=img conv=notrunc status=none
     vofs flash damage img --block 3:2 --force
-    vofs flash damage img --run 128K --at 9000000 --zeros --force
+    vofs flash damage img --run 128K --offset 9000000 --zeros --force
     fails 1 'img: repaired' vofs fsck img --repair
     vofs mount img mnt
     manifest mnt | diff expected -
@@ -99,7 +99,7 @@ test_scrub_names_what_is_past_repair_and_the_rest_is_unaffected() {
     vofs unmount mnt
     local offset
     offset=$(grep -aob -m 1 MARKER img | sed -n '1s/:.*//p')
-    vofs flash damage img --run 300K --at "$offset" --force
+    vofs flash damage img --run 300K --offset "$offset" --force
     vofs mount img mnt
     for _ in 1 2; do
         fails 1 '^damaged: ".vofs/snapshots/s/odd ' vofs -C mnt scrub
@@ -126,7 +126,7 @@ test_destructive_controls_ask_first_and_check_their_input() {
     fails 2 'needs one of' vofs flash damage img --force
     fails 2 'needs one of' vofs flash damage img --bits 1 --die 1 --force
     fails 2 'together' vofs flash damage img --run 1M --force
-    fails 2 'has only 16777216 bytes' vofs flash damage img --run 1M --at 15.5M --force
+    fails 2 'has only 16777216 bytes' vofs flash damage img --run 1M --offset 15.5M --force
     fails 2 '11: not a whole number from 0 to 10' vofs flash damage img --block 0:11 --force
     fails 2 'not a block' vofs flash damage img --block 3 --force
     fails 2 'not a whole number' vofs flash age img --cycles -1 --force

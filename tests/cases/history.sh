@@ -20,7 +20,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
     eventually has_causes 'timer timer'
     rm -r mnt/d
     echo other >mnt/other
-    equal "$(vofs history mnt/d/deep/f --json | jq -c 'map([.type, .size])')" \
+    equal "$(vofs history mnt/d/deep/f --json | jq -c 'map([.type, .size_bytes])')" \
         '[["file",9],["deleted",null]]'
     version=$(vofs history mnt/d/deep/f | awk 'NR == 1 {print $1}')
     equal "$(cat "mnt/.vofs/versions/$version/d/deep/f")" precious

@@ -60,7 +60,7 @@ test_data_given_up_during_an_outage_is_fetched_afterwards() {
     local die
     # The first segment after that of mkfs, but not its checkpoint; and the echoes, at the far end.
     for die in 1 2 3 4; do vofs flash damage img --block 1:$die --force; done
-    vofs flash damage img --run 5M --at $((59 * MIB - 4096)) --force
+    vofs flash damage img --run 5M --offset $((59 * MIB - 4096)) --force
     attach img
     fails 1 '^damaged: small/' vofs -C mnt scrub
     serve twin
@@ -104,8 +104,8 @@ populate() {
 
 # ruin OFFSET LENGTH [OPTION...]: those MiB of a store of 64 MiB, and its echoes at the far end.
 ruin() {
-    vofs flash damage img --run "$2M" --at "$1M" --force "${@:3}"
-    vofs flash damage img --run 5M --at $((59 * MIB - 4096)) --force "${@:3}"
+    vofs flash damage img --run "$2M" --offset "$1M" --force "${@:3}"
+    vofs flash damage img --run 5M --offset $((59 * MIB - 4096)) --force "${@:3}"
     fails 1 'has lost records.*a mount with that fetches them' vofs mount img mnt "${@:3}"
 }
 
