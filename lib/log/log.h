@@ -160,6 +160,7 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep);
  * Returns 1 if it did, 0 if it can do nothing now, or an error. */
 int log_echo_step(struct log *log);
 
+bool log_can_trim(const struct log *log);
 /* Gives a free segment back to the host. Returns whether it did. */
 bool log_trim_step(struct log *log);
 

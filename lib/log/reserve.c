@@ -209,17 +209,25 @@ void reserve_find_spares(struct log *log)
             (void)try_spare(log, &log->segments[number]);
 }
 
-bool log_trim_step(struct log *log)
+static struct segment *pick_to_trim(const struct log *log)
 {
     if (log_check_writable(log) < 0)
-        return false;
-    for (uint32_t number = 0; number < log->size->segments; number++) {
-        struct segment *segment = &log->segments[number];
-        if (can_trim(log, segment)) {
-            if (log->reserved_count >= spares_wanted(log) || !try_spare(log, segment))
-                trim(log, segment);
-            return true;
-        }
-    }
-    return false;
+        return NULL;
+    for (uint32_t number = 0; number < log->size->segments; number++)
+        if (can_trim(log, &log->segments[number]))
+            return &log->segments[number];
+    return NULL;
+}
+
+bool log_can_trim(const struct log *log)
+{
+    return pick_to_trim(log) != NULL;
+}
+
+bool log_trim_step(struct log *log)
+{
+    struct segment *segment = pick_to_trim(log);
+    if (segment && (log->reserved_count >= spares_wanted(log) || !try_spare(log, segment)))
+        trim(log, segment);
+    return segment != NULL;
 }

@@ -69,7 +69,19 @@ static int retire_step(struct store *store, bool eager)
     return result != 0 ? result : branches_retire_step(store, eager);
 }
 
-static int64_t step(struct store *store, bool *sync)
+/* The host can make a hole wait for a flush, and every reader would wait along. So they take turns.
+ */
+static bool trim_step(struct store *store)
+{
+    pthread_mutex_lock(&store->sync_mutex);
+    store_lock_write(store);
+    bool has_trimmed = log_trim_step(store->log);
+    store_unlock_write(store);
+    pthread_mutex_unlock(&store->sync_mutex);
+    return has_trimmed;
+}
+
+static int64_t step(struct store *store, bool *sync, bool *trim)
 {
     struct log *log = store->log;
     bool busy = collect_step(store);
@@ -82,7 +94,7 @@ static int64_t step(struct store *store, bool *sync)
 
     bool unsynced = log_durable_lsn(log) < log_next_lsn(log) || log_is_settling(log);
     if (!busy && (!unsynced || log_usage(log, false).free_segments >= PLENTY_FREE))
-        busy = log_trim_step(log);
+        busy = *trim = log_can_trim(log);
     if (!unsynced) {
         store->pending_since_ns = 0;
         return busy ? 0 : retired < 0 || groomed < 0 || echoed < 0 ? RETRY_DELAY_NS : -1;
@@ -122,14 +134,17 @@ static int64_t tend_history(struct store *store)
 int64_t store_maintain(struct store *store)
 {
     bool sync = false;
+    bool trim = false;
     store_lock_write(store);
-    int64_t wait_ns = step(store, &sync);
+    int64_t wait_ns = step(store, &sync, &trim);
     store->worker_rests = wait_ns < 0;
     wait_ns = sooner_ns(wait_ns, tend_history(store));
     wait_ns = sooner_ns(wait_ns, witness_step(store, &sync));
     store->worker_saw_lsn = log_next_lsn(store->log);
     store->worker_saw_segments = log_usage(store->log, false).opened_segments;
     store_unlock_write(store);
+    if (trim)
+        trim_step(store);
     /* A failure has been reported, and turns the store read-only. */
     if (sync)
         (void)sync_regardless(store);
@@ -159,9 +174,9 @@ static int gc_steps(struct store *store, const struct log_sweep *sweep, bool *gr
             result = log_groom_step(store->log, sweep);
             *groomed |= result > 0;
         }
-        if (result == 0)
-            result = log_trim_step(store->log);
         store_unlock_write(store);
+        if (result == 0)
+            result = trim_step(store);
         sched_yield();
     } while (result > 0);
     return result;

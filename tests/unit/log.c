@@ -212,6 +212,29 @@ START_TEST(damage_in_the_tail_does_not_save_half_a_group)
     ck_assert_mem_eq(seen, noise, sizeof seen);
 }
 
+static void count_holes(void *context, struct disk *disk)
+{
+    static uint64_t pages_before;
+    uint64_t pages = disk_allocated_pages(disk);
+    if (pages < pages_before) {
+        ck_assert_int_eq(pthread_mutex_trylock(&rig.store->sync_mutex), EBUSY);
+        ++*(uint32_t *)context;
+    }
+    pages_before = pages;
+}
+
+START_TEST(background_punches_no_hole_during_a_sync)
+{
+    put_noise(LIVE_VIEW, "f", 1, FILE_BYTES);
+    remove_path(LIVE_VIEW, "f");
+    uint32_t holes = 0;
+    rig.disk->context = &holes;
+    rig.disk->on_change = count_holes;
+    rig_idle();
+    rig.disk->on_change = NULL;
+    ck_assert_uint_gt(holes, 0);
+}
+
 START_TEST(failed_sync_is_final)
 {
     put(LIVE_VIEW, "f", "synced");
@@ -236,5 +259,6 @@ void add_log_tests(TCase *tests)
     tcase_add_loop_test(tests, most_worn_block_stays_within_a_quarter_of_the_mean, 0, 5);
     tcase_add_test(tests, groomer_resumes_after_the_host_could_not_read);
     tcase_add_test(tests, damage_in_the_tail_does_not_save_half_a_group);
+    tcase_add_test(tests, background_punches_no_hole_during_a_sync);
     tcase_add_test(tests, failed_sync_is_final);
 }
