@@ -13,6 +13,7 @@ enum {
     LEVELLING_PERIOD = 2, /* at most one segment in so many is written for the sake of wear */
     WEAR_SLACK_MIN = 3,
     RELEASE_BATCH = 32,
+    RELEASE_LINES_BYTES = 2 * 1024 * 1024,
 };
 
 static uint32_t free_count(const struct log *log)
@@ -23,6 +24,12 @@ static uint32_t free_count(const struct log *log)
 static uint32_t pending_count(const struct log *log)
 {
     return log->in_state[SEGMENT_EMPTIED] + log->in_state[SEGMENT_RELEASING];
+}
+
+/* One sync tells the client of all their records, and nothing else can run meanwhile. */
+static bool has_batch_to_release(const struct log *log)
+{
+    return pending_count(log) >= RELEASE_BATCH || log->pending_lines_bytes >= RELEASE_LINES_BYTES;
 }
 
 /* The background keeps this many free, so that writers seldom have to groom. More would leave less
@@ -170,6 +177,7 @@ static void retry_unreadable(struct log *log)
 static int finish(struct log *log, struct segment *victim)
 {
     segment_set_state(log, victim, SEGMENT_EMPTIED);
+    log->pending_lines_bytes += victim->lines.length;
     log->victim = NO_SEGMENT;
     return 1;
 }
@@ -308,7 +316,7 @@ int log_groom_step(struct log *log, const struct log_sweep *sweep)
     echoes_heed_readers(log);
     if (log->victim != NO_SEGMENT)
         return proceed(log);
-    if (pending_count(log) >= RELEASE_BATCH)
+    if (has_batch_to_release(log))
         return 0;
     assert(log->segments);
     struct segment *victim = pick_weak(log, sweep);
@@ -337,11 +345,10 @@ bool log_needs_sync(const struct log *log)
 {
     if (log_check_writable(log) < 0)
         return false;
-    uint32_t pending = pending_count(log);
-    if (pending >= RELEASE_BATCH)
+    if (has_batch_to_release(log))
         return true;
     /* Waiting until half the margin is gone lets one pair of syncs release several segments. */
-    return (pending > 0 || log->in_state[SEGMENT_CLOSED] > 0) &&
+    return (pending_count(log) > 0 || log->in_state[SEGMENT_CLOSED] > 0) &&
            free_count(log) <= (GROOM_RESERVE + free_target(log)) / 2;
 }
 

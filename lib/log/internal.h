@@ -155,7 +155,8 @@ struct log {
 
     uint32_t victim; /* the segment being groomed, or NO_SEGMENT */
     size_t victim_cursor;
-    uint64_t levelled_at; /* last_sequence when data last moved for the sake of wear */
+    uint64_t pending_lines_bytes; /* of segments that are emptied, but not yet free */
+    uint64_t levelled_at;         /* last_sequence when data last moved for the sake of wear */
 };
 
 /* A position names a page of a stream. All before a durable position is durable. */

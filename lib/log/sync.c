@@ -80,6 +80,7 @@ static void announce_erasure(struct log *log, struct segment *segment)
     for (size_t cursor = 0;
          log->client.erased && lines_next(&segment->lines, segment, &cursor, &record);)
         log->client.erased(log->client.context, &record);
+    log->pending_lines_bytes -= segment->lines.length;
     buffer_free(&segment->lines);
 }
 
