@@ -13,6 +13,7 @@ enum {
     LEVELLING_PERIOD = 2, /* at most one segment in so many is written for the sake of wear */
     WEAR_SLACK_MIN = 3,
     RELEASE_BATCH = 32,
+    UNSEALED_BYTES = 64 * 1024 * 1024,
     RELEASE_LINES_BYTES = 2 * 1024 * 1024,
 };
 
@@ -346,6 +347,10 @@ bool log_needs_sync(const struct log *log)
     if (log_check_writable(log) < 0)
         return false;
     if (has_batch_to_release(log))
+        return true;
+    /* A disk may serve nothing else during a long flush, and after a crash all this is scanned. */
+    if ((uint64_t)log->in_state[SEGMENT_CLOSED] * log->size->segment_pages >=
+        UNSEALED_BYTES / FLASH_PAGE_BYTES)
         return true;
     /* Waiting until half the margin is gone lets one pair of syncs release several segments. */
     return (pending_count(log) > 0 || log->in_state[SEGMENT_CLOSED] > 0) &&
