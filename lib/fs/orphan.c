@@ -6,7 +6,8 @@
 #include <errno.h>
 
 enum {
-    CHUNKS_PER_GROUP = 1024
+    CHUNKS_PER_GROUP = 1024,
+    MARKS_PER_SCAN = 4096,
 };
 
 void orphan_mark(struct op *op, uint64_t ino)
@@ -108,20 +109,36 @@ int fs_reap(struct fs *fs, struct fs_ref ref)
     return reap(fs, ref, false);
 }
 
+struct mark_list {
+    struct buffer *inos;
+    uint64_t next;
+    uint32_t marks; /* in this scan */
+};
+
 static int list_mark(void *context, const struct store_key *key)
 {
-    uint64_t ino;
-    bool sound = parse_numbered(key, MEMBER_ORPHAN, &ino) && ino > FS_ROOT;
-    return sound ? buffer_append(context, &ino, sizeof ino) : 0;
+    struct mark_list *list = context;
+    if (!parse_numbered(key, MEMBER_ORPHAN, &list->next) || list->next <= FS_ROOT)
+        return 0;
+    if (list->marks++ == MARKS_PER_SCAN)
+        return 1;
+    return buffer_append(list->inos, &list->next, sizeof list->next);
 }
 
+/* A commit can bring millions, so writers get a turn between two scans. */
 int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos)
 {
-    struct op op;
-    int result = op_begin_read(&op, fs, view);
-    if (result == 0)
-        result = scan_members(op.view, ORPHANAGE, MEMBER_ORPHAN, 0, list_mark, inos);
-    return op_end_read(&op, result);
+    struct mark_list list = {.inos = inos};
+    int result;
+    do {
+        struct op op;
+        list.marks = 0;
+        result = op_begin_read(&op, fs, view);
+        if (result == 0)
+            result = scan_members(op.view, ORPHANAGE, MEMBER_ORPHAN, list.next, list_mark, &list);
+        result = op_end_read(&op, result);
+    } while (result == 1);
+    return result;
 }
 
 /* Whoever mounts a full store may have come to roll it back. */

@@ -181,6 +181,24 @@ START_TEST(name_that_would_lead_out_of_a_directory_is_never_listed)
     ck_assert_str_ne(problems(false), "");
 }
 
+START_TEST(many_orphans_are_each_listed_once)
+{
+    const uint64_t count = 4200;
+    uint64_t last = 0;
+    for (uint64_t i = 0; i < count; i++) {
+        ck_ok(try_make(LIVE_VIEW, "f", S_IFREG));
+        ck_ok(fs_remove(rig.fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, "f", false, &last));
+    }
+    struct buffer list = {0};
+    ck_ok(fs_list_orphans(rig.fs, LIVE_VIEW, &list));
+    const uint64_t *inos = list.data;
+    ck_assert_uint_eq(list.length, count * sizeof *inos);
+    for (uint64_t i = 1; i < count; i++)
+        ck_assert_uint_lt(inos[i - 1], inos[i]);
+    ck_assert_uint_eq(inos[count - 1], last);
+    buffer_free(&list);
+}
+
 void add_files_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
@@ -189,6 +207,7 @@ void add_files_tests(TCase *tests)
     tcase_add_test(tests, listing_skips_and_repeats_nothing_while_the_directory_changes);
     tcase_add_test(tests, unlinked_file_works_until_a_mount_frees_it);
     tcase_add_test(tests, inode_number_is_never_used_again);
+    tcase_add_test(tests, many_orphans_are_each_listed_once);
     tcase_add_test(tests, snapshot_takes_no_change);
     tcase_add_loop_test(tests, acl_sets_the_mode_unless_it_is_malformed, 0, COUNT_OF(acls));
     tcase_add_test(tests, name_that_would_lead_out_of_a_directory_is_never_listed);
