@@ -7,6 +7,7 @@
 
 /* Longer runs repeat their noise, which gains nothing where nothing deduplicates. */
 #define NOISE_BYTES_MAX (512 * MIB)
+#define PROBE_PAUSE_US 1000
 
 void work_write(char **arguments)
 {
@@ -87,4 +88,25 @@ void work_append(char **arguments)
     close_file(fd);
     tell("seconds", now_s() - start_s);
     free(noise);
+}
+
+/* Tells how long the background holds up the life of a small file. The pauses keep it from being
+ * crowded out. */
+void work_probe(char **arguments)
+{
+    uint8_t *block = make_noise(BLOCK_BYTES, 11);
+    double end_s = now_s() + count_of(arguments[1]);
+    struct tally lives = {0};
+    while (now_s() < end_s) {
+        double start_s = now_s();
+        int fd = open_file(arguments[0], O_RDWR | O_CREAT | O_EXCL | O_DIRECT);
+        write_at(fd, block, BLOCK_BYTES, 0);
+        read_at(fd, block, BLOCK_BYTES, 0);
+        close_file(fd);
+        must(unlink(arguments[0]) == 0, "unlink");
+        tally_add(&lives, start_s);
+        usleep(PROBE_PAUSE_US);
+    }
+    tell("worst", lives.worst_s);
+    free(block);
 }

@@ -6,6 +6,7 @@
 #   directory  the same in one directory
 #   data       in a small file and a large one: operations and memory
 #   flash      flash bytes per user byte, and the longest wait under grooming
+#   collect    the longest wait while many files are freed in the background
 #   fsync      reads beside an fsync, and fsyncs that share a flush
 #
 # The environment can set these, and more in bench/lib:
@@ -14,16 +15,17 @@
 #   SAMPLES=5000    the operations of each kind in a round
 #   STORE_MIB=1024  the image for 'flash'
 #   IDLE_S=15       longer than the interval of restore points
+#   PROBE_S=30      longer than it takes to free the files
 # shellcheck source=bench/lib
 source "$(dirname "$0")/lib"
-all_parts=(empty tree directory data flash fsync)
+all_parts=(empty tree directory data flash collect fsync)
 (($#)) || set -- "${all_parts[@]}"
 check_choice part "$*" "${all_parts[@]}"
 : "${FILES:=100000 1000000}" "${DATA_MIB:=1024 10240}" "${ROUNDS:=5}"
-: "${SAMPLES:=5000}" "${STORE_MIB:=1024}" "${IDLE_S:=15}"
+: "${SAMPLES:=5000}" "${STORE_MIB:=1024}" "${IDLE_S:=15}" "${PROBE_S:=30}"
 read -r few_files many_files <<<"$FILES"
 read -r few_mib many_mib <<<"$DATA_MIB"
-check_counts few_files many_files few_mib many_mib ROUNDS SAMPLES STORE_MIB IDLE_S
+check_counts few_files many_files few_mib many_mib ROUNDS SAMPLES STORE_MIB IDLE_S PROBE_S
 ((few_files < many_files && few_mib < many_mib)) ||
     fail "FILES and DATA_MIB each take two rising sizes"
 
@@ -77,6 +79,10 @@ show_growth() {
         "$(calculate "$large / $small")" '' '<= 1.3'
 }
 
+last_value() {
+    tail -n 1 "$results" | cut -f 4
+}
+
 # show_worst TITLE SUBJECT ROW
 show_worst() {
     show "$1" "$(calculate "$(values "$2" "$3" worst | tail -n 1) * 1000")" ms '<= 100'
@@ -108,6 +114,7 @@ timed_mount() {
     record "$1" "$2" time vofs mount "$1.img" "$1"
 }
 
+# crash NAME [PID]: PID has a file open there, and will fail.
 crash() {
     local pid
     ask "$1"
@@ -115,18 +122,31 @@ crash() {
     kill -KILL "$pid"
     # The image's lock goes when the daemon has.
     bounded flock "$1.img" true
+    [[ -z ${2:-} ]] || reap_daemon "$2"
+    unmount "$1"
+}
+
+# What is not yet synced has to be scanned. There is most of it just before the background syncs.
+crash_amid_writing() {
+    mount_vofs "$1.img" "$1"
+    start_daemon "$work" write "$1/big" 16384
+    await test -s "$1/big"
+    bounded sleep 1.8
+    kill -0 "$daemon" || fail "the writer was done before the crash"
+    crash "$1" "$daemon"
+    timed_mount "$1" busy-crash
+    bounded rm -f "$1/big"
     unmount "$1"
 }
 
 # measure_files KIND PER_DIRECTORY
-# A crash leaves the log since the last checkpoint to be replayed, so one comes straight after
-# the files were made, and more after a little work.
 measure_files() {
     local files store round
     for files in "$few_files" "$many_files"; do
         store=$1-$files
         fresh "$store"
         record "$store" make make "$store/tree" "$files" "$2" 1024
+        note "$store" make per-file "$(calculate "$(median "$store" make) / $files")"
         note_memory "$store" made
         crash "$store"
         timed_mount "$store" first-crash
@@ -144,17 +164,20 @@ measure_files() {
             record "$store" operate operate "$store/tree" "$files" "$2" "$SAMPLES" $round
             crash "$store"
             timed_mount "$store" crash
+            record "$store" operate list "$store/tree" "$files" "$2"
             unmount "$store"
         done
     done
+    for ((round = 0; round < ROUNDS; round++)); do crash_amid_writing "$store"; done
     rm "$1"-*.img
 }
 
 report_files() {
     local small=$1-$few_files large=$1-$many_files added=$((many_files - few_files)) name
-    for name in stat read overwrite create rename unlink; do
+    for name in stat read overwrite create rename unlink list; do
         show_growth $name "$small" "$large" operate $name 1
     done
+    show_growth 'making them all' "$small" "$large" make per-file 1
     for name in mounted looked-up made; do
         show_memory "memory per file, just ${name/-/ }" "$small" "$large" $name $added \
             bytes '<= 400'
@@ -162,6 +185,7 @@ report_files() {
     show "mount of $many_files files" "$(median "$large" mount)" s '<= 1'
     show '  after a crash that follows their making' "$(median "$large" first-crash)" s '<= 3'
     show '  after a crash that follows a little work' "$(median "$large" crash)" s '<= 3'
+    show '  after a crash amid a large write' "$(median "$large" busy-crash)" s '<= 3'
     show_worst 'longest wait while they were made' "$large" make
 }
 
@@ -188,6 +212,15 @@ part_data() {
         note_memory "$store" mounted
     done
     for ((round = 0; round < ROUNDS; round++)); do
+        for mib in "$few_mib" "$many_mib"; do
+            store=data-$mib
+            remount "$store"
+            drop_caches
+            record "$store" read read "$store/big"
+            note "$store" read per-mib "$(calculate "$(last_value) / $mib")"
+        done
+    done
+    for ((round = 0; round < ROUNDS; round++)); do
         for store in "$small" "$large"; do
             remount "$store"
             drop_caches
@@ -198,6 +231,7 @@ part_data() {
     discard "$small"
     discard "$large"
     show_growth 'write 1 MiB' "$small" "$large" write per-mib 1
+    show_growth 'read 1 MiB, cold' "$small" "$large" read per-mib 1
     show_growth 'random read, cold' "$small" "$large" random-read seconds "$SAMPLES"
     show_growth 'random overwrite' "$small" "$large" overwrite seconds "$SAMPLES"
     for name in mounted written; do
@@ -207,14 +241,23 @@ part_data() {
     show_worst "longest wait while $many_mib MiB were written" "$large" write
 }
 
+# Echoes, notes and grooming go on after an fsync. The background syncs every two seconds.
+ask_once_settled() {
+    local before=
+    while ask flash && [[ $(answer flash_bytes_written) != "$before" ]]; do
+        before=$(answer flash_bytes_written)
+        bounded sleep 2.5
+    done
+}
+
 # amplify ROW TITLE TARGET WORK_ARGUMENT...
 amplify() {
     local user flash
-    ask flash
+    ask_once_settled
     user=$(answer user_bytes_written)
     flash=$(answer flash_bytes_written)
     record flash "$1" "${@:4}"
-    ask flash
+    ask_once_settled
     note flash "$1" amplification "$(calculate \
         "($(answer flash_bytes_written) - $flash) / ($(answer user_bytes_written) - $user)")"
     show "flash bytes per user byte, $2" "$(median flash "$1" amplification)" '' "$3"
@@ -238,7 +281,29 @@ part_flash() {
     discard flash
 }
 
-# The daemon is traced for its flushes alone, which leaves its other calls at full speed.
+# History would keep what is deleted.
+part_collect() {
+    local row view=collect/.vofs/txn/doomed
+    quietly vofs mkfs collect.img
+    mount_vofs collect.img collect -o history=off
+    quietly vofs -C collect txn begin doomed
+    quietly "$work" make $view/tree "$many_files" "$many_files" 1024
+    quietly vofs -C collect txn abort doomed
+    record collect abort probe collect/probe "$PROBE_S"
+
+    quietly "$work" make collect/tree "$many_files" "$many_files" 1024
+    quietly vofs -C collect txn begin doomed
+    bounded rm -r $view/tree
+    quietly vofs -C collect txn commit doomed
+    record collect commit probe collect/probe "$PROBE_S"
+    discard collect
+    for row in abort commit; do
+        show_worst "longest wait after the $row of $many_files files" collect $row
+    done
+}
+
+# The daemon is traced for its flushes alone, which leaves its other calls at full speed. That
+# makes a flush a little longer, and so a little more likely to be shared.
 count_flushes() {
     local processes=$1 count=$2
     will_mount fsync vofs
@@ -253,7 +318,7 @@ count_flushes() {
 }
 
 part_fsync() {
-    local round processes name count=250
+    local round processes name worst count=250
     fresh fsync
     quietly "$work" write fsync/read 64
     for ((round = 0; round < ROUNDS; round++)); do
@@ -263,20 +328,22 @@ part_fsync() {
         done
     done
     unmount fsync
-    for name in 'fsync an fsync of 32 MiB' 'alone a read alone' 'beside a read beside that fsync' \
-        'worst the longest of those'; do
+    for name in 'fsync an fsync of 32 MiB' 'alone a read alone' 'beside a read beside that fsync'; do
         show "${name#* }" "$(calculate "$(median fsync beside "${name%% *}") * 1000")" ms
     done
+    worst=$(values fsync beside worst | tail -n 1)
+    show 'the longest of those' "$(calculate "$worst * 1000")" ms
     # A read that waited for it would take about as long.
-    show 'the longest read / the fsync' \
-        "$(calculate "$(median fsync beside worst) / $(median fsync beside fsync)")" '' '< 0.5'
+    show '  / the fsync' "$(calculate "$worst / $(median fsync beside fsync)")" '' '< 0.5'
     for processes in 1 8; do
         show "fsyncs in a millisecond, $processes at a time" \
             "$(calculate "$processes * $count / $(median fsync fsyncers-$processes) / 1000")" ''
     done
     if has strace; then
+        count_flushes 1 $count
+        show 'flushes per fsync, 1 at a time' "$(median fsync fsyncers-1 flushes)" '' '>= 1'
         count_flushes 8 $count
-        show 'flushes per fsync, 8 at a time' "$(median fsync fsyncers-8 flushes)" '' '< 1'
+        show 'flushes per fsync, 8 at a time' "$(median fsync fsyncers-8 flushes)" '' '< 0.5'
     else
         echo "flushes are not counted: strace is not installed"
     fi

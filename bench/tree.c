@@ -1,6 +1,7 @@
 /* Workloads on many files. File N is NUMBER/NAME, where the directory's number is N / PER_DIR. */
 #include "bench/work.h"
 
+#include <dirent.h>
 #include <err.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -77,12 +78,12 @@ void work_make(char **arguments)
     struct tally creations = {0};
     double start_s = now_s();
     for (uint32_t file = 0; file < tree.files; file++) {
+        double call_s = now_s();
         if (file % tree.per_directory == 0) {
             char name[16];
             snprintf(name, sizeof name, "%" PRIu32, file / tree.per_directory);
             make_directory(name);
         }
-        double call_s = now_s();
         put_file(path_of(tree, file, "old"), O_CREAT | O_EXCL, noise, length);
         tally_add(&creations, call_s);
     }
@@ -116,6 +117,27 @@ void work_look_up(char **arguments)
     for (uint32_t file = 0; file < tree.files; file++)
         stat_file(path_of(tree, file, "old"));
     tell("seconds", now_s() - start_s);
+}
+
+/* Tells the time for each name. */
+void work_list(char **arguments)
+{
+    struct tree tree = enter_tree(arguments);
+    uint64_t files = 0;
+    double start_s = now_s();
+    for (uint32_t number = 0; number < div_up_u32(tree.files, tree.per_directory); number++) {
+        char name[16];
+        snprintf(name, sizeof name, "%" PRIu32, number);
+        DIR *directory = opendir(name);
+        if (!directory)
+            err(1, "%s", name);
+        for (const struct dirent *entry; (entry = readdir(directory));)
+            files += entry->d_name[0] != '.';
+        closedir(directory);
+    }
+    if (files != tree.files)
+        errx(1, "%" PRIu64 " files were listed", files);
+    tell("list", (now_s() - start_s) / tree.files);
 }
 
 enum operation {

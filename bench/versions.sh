@@ -1,80 +1,108 @@
 #!/bin/bash
-# Snapshots, transactions and rollbacks as whole commands, in a small store and a large one. They
-# take turns with 'btrfs subvolume snapshot'. The environment can set these, and more in bench/lib:
+# Snapshots, transactions and rollbacks as whole commands, in a small store and a large one. The
+# stores take turns with each other and with 'btrfs subvolume snapshot'. The environment can set
+# these, and more in bench/lib:
 #
 #   FILES='10000 1000000'   the files in each store
 #   ROUNDS=21               for the commands on few files
-#   BULK_FILES=10000  BULK_BYTES='1024 65536'  BULK_ROUNDS=3   for the large commits
+#   BULK_FILES=10000  BULK_BYTES='1024 65536'  BULK_ROUNDS=5   for the large commits
 # shellcheck source=bench/lib
 source "$(dirname "$0")/lib"
 : "${FILES:=10000 1000000}" "${ROUNDS:=21}"
-: "${BULK_FILES:=10000}" "${BULK_BYTES:=1024 65536}" "${BULK_ROUNDS:=3}"
+: "${BULK_FILES:=10000}" "${BULK_BYTES:=1024 65536}" "${BULK_ROUNDS:=5}"
 check_counts ROUNDS BULK_FILES BULK_ROUNDS
 read -ra counts <<<"$FILES"
 read -ra sizes <<<"$BULK_BYTES"
 readonly per_directory=100 file_bytes=100 few=10
+# What "the same" is taken to mean, for a ratio of two medians.
+readonly same='<= 1.15'
 
-# change DIR COUNT BYTES: with other files and other data each time.
+# choose FILES: the stores of that size are meant from now on.
+choose() {
+    files=$1 mnt=vofs-$1 btrfs=btrfs-$1
+    bulk=$((files < BULK_FILES ? files : BULK_FILES))
+}
+
+# change DIR COUNT BYTES [AMONG_THE_FIRST]: with other files and other data each time.
 seed=0
 change() {
-    record "vofs-$files" "write-$2x$3" \
-        change "$1/tree" "$files" $per_directory "$2" "$3" $((++seed))
+    record "vofs-$files" "write-$2x$3${4:+-close}" \
+        change "$1/tree" "${4:-$files}" $per_directory "$2" "$3" $((++seed))
 }
 
 # timed ROW VOFS_ARGUMENT...
 timed() {
-    flush mnt
-    record "vofs-$files" "$1" time vofs -C mnt "${@:2}"
+    flush "$mnt"
+    record "vofs-$files" "$1" time vofs -C "$mnt" "${@:2}"
+}
+
+# check_changes TRANSACTION COUNT
+check_changes() {
+    bounded vofs -C "$mnt" diff "$1" >changes
+    (($(grep -c 'file-' changes) == $2)) || fail "'$1' has not changed $2 files"
 }
 
 # With nothing changed, either filesystem could have less to do than in real use.
 btrfs_round() {
-    quietly "$work" change btrfs/live/tree "$files" $per_directory $few $file_bytes $((++seed))
-    flush btrfs
-    record "btrfs-$files" snapshot time btrfs subvolume snapshot btrfs/live "btrfs/$round"
+    quietly "$work" change "$btrfs/live/tree" "$files" $per_directory $few $file_bytes $((++seed))
+    flush "$btrfs"
+    record "btrfs-$files" snapshot time btrfs subvolume snapshot "$btrfs/live" "$btrfs/$round"
 }
 
 vofs_round() {
-    change mnt $few $file_bytes
+    change "$mnt" $few $file_bytes
     timed snapshot snapshot create "before-$round"
     timed begin txn begin dropped
-    change mnt/.vofs/txn/dropped $few $file_bytes
+    change "$mnt/.vofs/txn/dropped" $few $file_bytes
     timed abort txn abort dropped
 
-    quietly vofs -C mnt txn begin kept
-    change mnt/.vofs/txn/kept $few $file_bytes
+    quietly vofs -C "$mnt" txn begin kept
+    change "$mnt/.vofs/txn/kept" $few $file_bytes
     timed diff diff kept
+    check_changes kept $few
     timed commit txn commit kept
     timed rollback rollback "before-$round"
 }
 
+# Files from all over a larger tree are in more directories, which is more work. So the stores are
+# compared on the same files, which lie close together.
 bulk_round() {
     local bytes
     for bytes in "${sizes[@]}"; do
-        quietly vofs -C mnt txn begin bulk
-        change mnt/.vofs/txn/bulk "$bulk" "$bytes"
+        quietly vofs -C "$mnt" txn begin bulk
+        change "$mnt/.vofs/txn/bulk" "$bulk" "$bytes"
         timed "commit-${bulk}x$bytes" txn commit bulk
+    done
+    quietly vofs -C "$mnt" txn begin bulk
+    change "$mnt/.vofs/txn/bulk" "$bulk" "${sizes[0]}" "$bulk"
+    timed "commit-$bulk-close" txn commit bulk
+}
+
+make_stores() {
+    check_counts files
+    quietly vofs mkfs "$mnt.img"
+    mount_vofs "$mnt.img" "$mnt"
+    quietly "$work" make "$mnt/tree" "$files" $per_directory $file_bytes
+    [[ -z $lack ]] || return 0
+    make_btrfs "$btrfs.img"
+    mount_btrfs "$btrfs.img" "$btrfs"
+    quietly btrfs subvolume create "$btrfs/live"
+    quietly "$work" make "$btrfs/live/tree" "$files" $per_directory $file_bytes
+}
+
+# for_each_size COMMAND...
+for_each_size() {
+    local count
+    for count in "${counts[@]}"; do
+        choose "$count"
+        "$@"
     done
 }
 
-measure() {
-    quietly vofs mkfs vofs.img
-    mount_vofs vofs.img mnt
-    quietly "$work" make mnt/tree "$files" $per_directory $file_bytes
-    if [[ -z $lack ]]; then
-        make_btrfs btrfs.img
-        mount_btrfs btrfs.img btrfs
-        quietly btrfs subvolume create btrfs/live
-        quietly "$work" make btrfs/live/tree "$files" $per_directory $file_bytes
-    fi
-    for ((round = 0; round < ROUNDS; round++)); do
-        [[ -n $lack ]] || btrfs_round
-        vofs_round
-    done
-    [[ -n $lack ]] || unmount btrfs
-    for ((round = 0; round < BULK_ROUNDS; round++)); do bulk_round; done
-    unmount mnt
-    rm -f vofs.img btrfs.img
+# report_growth ROW
+report_growth() {
+    ((files == counts[0])) || show "  / the same at ${counts[0]} files" \
+        "$(calculate "$(median "vofs-$files" "$1") / $(median "vofs-${counts[0]}" "$1")")" '' "$same"
 }
 
 # report_command ROW TITLE TARGET
@@ -84,8 +112,7 @@ report_command() {
     show "$2" "$(calculate "$seconds * 1000")" ms
     [[ -n $lack ]] || show "  / btrfs snapshot" \
         "$(calculate "$seconds / $(median "btrfs-$files" snapshot)")" '' "$3"
-    ((files == counts[0])) || show "  / the same at ${counts[0]} files" \
-        "$(calculate "$seconds / $(median "vofs-${counts[0]}" "$1")")" ''
+    report_growth "$1"
 }
 
 report() {
@@ -101,8 +128,12 @@ report() {
         show "  / the time to write them" \
             "$(calculate "$seconds / $(median "vofs-$files" "write-${bulk}x$bytes")")" '' '< 0.1'
         ((bytes == sizes[0])) || show "  / the same with ${sizes[0]} bytes" \
-            "$(calculate "$seconds / $(median "vofs-$files" "commit-${bulk}x${sizes[0]}")")" ''
+            "$(calculate "$seconds / $(median "vofs-$files" "commit-${bulk}x${sizes[0]}")")" \
+            '' "$same"
     done
+    show "commit of the first $bulk files" \
+        "$(calculate "$(median "vofs-$files" "commit-$bulk-close") * 1000")" ms
+    ((bulk > counts[0])) || report_growth "commit-$bulk-close"
 }
 
 need_root
@@ -110,10 +141,11 @@ begin versions
 describe_machine
 lack=$(lack_of_btrfs)
 [[ -z $lack ]] || echo "btrfs is skipped: $lack"
-for files in "${counts[@]}"; do
-    check_counts files
-    bulk=$((files < BULK_FILES ? files : BULK_FILES))
-    measure
-    report
+for_each_size make_stores
+for ((round = 0; round < ROUNDS; round++)); do
+    [[ -n $lack ]] || for_each_size btrfs_round
+    for_each_size vofs_round
 done
+for ((round = 0; round < BULK_ROUNDS; round++)); do for_each_size bulk_round; done
+for_each_size report
 printf '\nRaw results: %s\n' "$results"

@@ -45,10 +45,12 @@ void work_read(char **arguments);
 void work_random_read(char **arguments);
 void work_overwrite(char **arguments);
 void work_append(char **arguments);
+void work_probe(char **arguments);
 
 void work_make(char **arguments);
 void work_change(char **arguments);
 void work_look_up(char **arguments);
+void work_list(char **arguments);
 void work_operate(char **arguments);
 
 void work_source(char **arguments);

@@ -159,7 +159,9 @@ for row in "${rows[@]}"; do note - "$row" title "${titles[$row]}"; done
 
 for ((round = 1; round <= ROUNDS; round++)); do
     echo "round $round of $ROUNDS" >&2
-    for peer in "${peers[@]}"; do
+    # Back and forth, so that none always meets what the same other has left to the disk.
+    for ((turn = 0; turn < ${#peers[@]}; turn++)); do
+        peer=${peers[round % 2 ? turn : -1 - turn]}
         peer_create "$peer"
         for row in "${steps[@]}"; do run_row; done
         peer_destroy "$peer"
