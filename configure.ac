@@ -41,5 +41,9 @@ AC_ARG_WITH([sanitizer],
     [SANITIZE="-fsanitize=$withval -fno-sanitize-recover=all -fno-omit-frame-pointer"])
 AC_SUBST([SANITIZE])
 
+dnl So that a program finds the library in a prefix that the loader does not search.
+AS_CASE([$prefix], [/usr | /usr/ | / | ""], [], [PC_RPATH=' -Wl,-rpath,${libdir}'])
+AC_SUBST([PC_RPATH])
+
 AC_CONFIG_FILES([Makefile lib/api/vofs.pc])
 AC_OUTPUT

@@ -1,7 +1,17 @@
 # shellcheck shell=sh
 # What the example scripts share: an empty directory to work in that goes when they end, and a way
-# to show each command as it runs. They need vofs on the PATH.
+# to show each command as it runs.
 set -eu
+
+here=$(cd "$(dirname "$0")" && pwd)
+case $here in
+*/share/doc/vofs/examples) export PATH="${here%/share/doc/*}/bin:$PATH" ;;
+*) export PATH="$PATH:$here/../build" ;;
+esac
+if ! command -v vofs >/dev/null; then
+    echo "$0: vofs is not on the PATH; build it with ./bootstrap, or install it" >&2
+    exit 1
+fi
 
 place=$(mktemp -d)
 clean_up() {

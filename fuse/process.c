@@ -1,9 +1,12 @@
 #include "fuse/process.h"
 
 #include "base/console.h"
+#include "base/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fuse_log.h>
+#include <limits.h>
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -53,6 +56,22 @@ void process_shed_descriptors(void)
     closefrom(to_parent + 1);
 }
 
+static void log_line(int priority, const char *message)
+{
+    char name[PATH_MAX];
+    text_abridge(name, sizeof name, image_name);
+    syslog(priority, "%s: %s", name, message);
+}
+
+/* libfuse numbers its levels as syslog does. */
+__attribute__((format(printf, 2, 0))) static void
+log_for_libfuse(enum fuse_log_level level, const char *format, va_list arguments)
+{
+    struct error message;
+    vsnprintf(message.text, sizeof message.text, format, arguments);
+    log_line((int)level, message.text);
+}
+
 void process_ready(void)
 {
     /* Staying in a directory would keep its filesystem busy. */
@@ -63,6 +82,7 @@ void process_ready(void)
     setsid();
     pthread_mutex_lock(&mutex);
     openlog("vofsd", LOG_PID, LOG_DAEMON);
+    fuse_set_log_func(log_for_libfuse);
     in_background = true;
     int null = open("/dev/null", O_RDWR | O_CLOEXEC);
     for (int fd = STDIN_FILENO; null >= 0 && fd <= STDERR_FILENO; fd++)
@@ -71,7 +91,9 @@ void process_ready(void)
         close(null);
     pthread_mutex_unlock(&mutex);
     if (write(to_parent, "", 1) < 0)
-        syslog(LOG_WARNING, "%s: mounted, but the command that asked for it has gone", image_name);
+        log_line(LOG_WARNING, "is mounted, but the command that asked for it has gone");
+    else
+        log_line(LOG_INFO, "is mounted");
     close(to_parent);
 }
 
@@ -80,7 +102,7 @@ static void report(void *context, const char *message)
     pthread_mutex_lock(&mutex);
     error_format(&last_message, "%s", message);
     if (in_background)
-        syslog(LOG_ERR, "%s: %s", image_name, message);
+        log_line(LOG_ERR, message);
     else
         console_error(image_name, "%s", message);
     pthread_mutex_unlock(&mutex);
