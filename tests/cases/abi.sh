@@ -17,10 +17,9 @@ test_soname_is_that_of_the_list() {
 }
 
 test_no_symbol_disappears() {
-    exported >exported
-    promised >promised
-    test -s promised
-    equal "$(comm -13 exported promised)" ""
+    promised >list
+    test -s list
+    equal "$(exported | comm -13 - list)" ""
 }
 
 test_each_symbol_is_in_the_list() {
