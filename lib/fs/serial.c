@@ -2,7 +2,8 @@
  *
  * Finding a name reads the name, and the inode that it leads to, as the kernel then keeps its
  * attributes. Of a directory only the mode and the owners count, or no two transactions could pass
- * through one that either adds to. A listing is noted under the bare kind of its members. */
+ * through one that either adds to. No name leads to the root, but every path passes through it, so
+ * it always counts as read. A listing is noted under the bare kind of its members. */
 #include "fs/review.h"
 
 #include <errno.h>
@@ -48,7 +49,8 @@ static int review_change(void *context, const struct store_key *key)
     struct store_key listing = listing_key(key->owner, key->name);
     int result = 0;
     if (key->name_length == 0) {
-        if (store_has_read(transaction, key) && !store_is_same(review->base, review->live, key))
+        if ((key->owner == FS_ROOT || store_has_read(transaction, key)) &&
+            !store_is_same(review->base, review->live, key))
             result = inode_has_changed(review, key->owner);
     } else if ((key_is(key, MEMBER_ENTRY) || key_is(key, MEMBER_XATTR)) &&
                (store_has_read(transaction, key) || store_has_read(transaction, &listing))) {

@@ -240,6 +240,16 @@ START_TEST(finding_a_directory_not_empty_counts_as_listing_it)
     ck_assert_int_eq(commit(work), -EBUSY);
 }
 
+START_TEST(mode_of_the_top_directory_counts_as_read_but_its_other_names_do_not)
+{
+    struct view_id work = begin_serializable();
+    put(LIVE_VIEW, "unseen", "theirs");
+    if (_i)
+        ck_ok(fs_setattr(rig.fs, at(LIVE_VIEW, ""), FS_SET_MODE, &(struct fs_attr){.mode = 0700}));
+    ck_assert_int_eq(commit(work), _i ? -EBUSY : 0);
+    ck_assert(!_i || names_conflict(work, "."));
+}
+
 START_TEST(crash_makes_a_serializable_transaction_have_read_everything)
 {
     struct view_id work = begin_serializable();
@@ -264,6 +274,8 @@ void add_commit_tests(TCase *tests)
     tcase_add_loop_test(tests, file_that_both_sides_deleted_is_not_copied, 0, 2);
     tcase_add_loop_test(tests, restore_wins_over_a_write_but_not_over_a_move, 0, 2);
     tcase_add_test(tests, finding_a_directory_not_empty_counts_as_listing_it);
+    tcase_add_loop_test(tests, mode_of_the_top_directory_counts_as_read_but_its_other_names_do_not,
+                        0, 2);
     tcase_add_loop_test(tests, read_that_fails_in_a_settlement_fails_all_of_it, 0, 30);
     tcase_add_test(tests, crash_makes_a_serializable_transaction_have_read_everything);
     tcase_add_test(tests, rollback_is_a_change_like_any_other);
