@@ -212,7 +212,8 @@ int main(int argc, char **argv)
     if (directory)
         status = run(&arguments, image, directory);
     else
-        console_error(argv[optind + (image != NULL)], "%s", strerror(errno));
+        console_error(argv[optind + (image != NULL)], "%s%s", strerror(errno),
+                      !image && errno == ENOENT ? "; 'vofs mkfs' makes an image" : "");
     free(image);
     free(directory);
     return status;

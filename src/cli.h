@@ -138,6 +138,8 @@ struct point {
 struct point point_of(const struct vofs_mount *mount, const char *given);
 /* The mount of a path that need not exist, or NULL. `directory` is that of -C, or NULL. */
 struct vofs_mount *open_mount_of_path(const char *directory, const char *given);
+/* A version as a user should be told it. */
+struct point point_of_version(const struct vofs_mount *mount, long long version);
 
 /* output.c */
 /* Prints a message about `subject`, and returns STATUS_FAILED. */

@@ -36,6 +36,17 @@ struct point point_of(const struct vofs_mount *mount, const char *given)
     return point;
 }
 
+/* A name wins over a version that is spelled alike, and a leading zero parts them. */
+struct point point_of_version(const struct vofs_mount *mount, long long version)
+{
+    struct point point;
+    int digits = 0;
+    do
+        snprintf(point.text, sizeof point.text, "%0*lld", ++digits, version);
+    while (digits < STORE_NAME_MAX && has_view(mount, SNAPSHOT, point.text));
+    return point;
+}
+
 /* A whole second could hold several states, and would lead back to the one before them. */
 static void print_version_and_time(const json_t *entry)
 {
@@ -80,14 +91,9 @@ static enum exit_status tell_undo(const struct call *call, struct vofs_mount *mo
     if (call->options[OPTION_JSON]) {
         print_json(json_pack("{sO?}", "undo_version", undo));
     } else if (undo) {
-        /* A name wins over a version that is spelled alike, and a leading zero parts them. */
-        char version[STORE_NAME_MAX + 1];
-        int digits = 0;
-        do
-            snprintf(version, sizeof version, "%0*lld", ++digits, json_integer_value(undo));
-        while (digits < STORE_NAME_MAX && has_view(mount, SNAPSHOT, version));
         printf("%s; to undo this, run: vofs rollback %s",
-               strcmp(cause, "restore") == 0 ? "restored" : "rolled back", version);
+               strcmp(cause, "restore") == 0 ? "restored" : "rolled back",
+               point_of_version(mount, json_integer_value(undo)).text);
         if (text_is_printable(vofs_mount_root(mount))) {
             fputs(" -C ", stdout);
             text_put_word(stdout, vofs_mount_root(mount));

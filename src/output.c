@@ -1,5 +1,6 @@
 /* What the commands print in common. */
 #include "api/query.h"
+#include "base/mounts.h"
 #include "src/cli.h"
 
 #include <errno.h>
@@ -36,16 +37,28 @@ static const char *explain(int code)
         return "it went away meanwhile; try again";
     case EIO:
         return "input/output error; 'vofs status' tells if the host or the mirror has failed, and "
-               "'vofs fsck' "
-               "if the image is damaged";
+               "'vofs fsck' if the image is damaged";
     default:
         return strerror(-code);
     }
 }
 
+static bool is_in_part(const char *path)
+{
+    struct mount_entry entry;
+    for (size_t i = 0; path && mounts_find(mounts_device_at(path), i, &entry) == 0; i++)
+        if (entry.is_vofs && entry.is_part)
+            return true;
+    return false;
+}
+
 enum exit_status fail_on_mount(const char *subject, int code)
 {
-    console_error(subject, "%s", explain(code));
+    console_error(subject, "%s",
+                  code == -EMEDIUMTYPE && is_in_part(subject)
+                      ? "is in only a part of a vofs, as 'vofs run' or a bind mount shows it; give "
+                        "the command from outside that"
+                      : explain(code));
     return STATUS_FAILED;
 }
 

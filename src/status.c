@@ -46,8 +46,8 @@ enum exit_status run_status(const struct call *call)
         printf("echoes         %lld segments have no distant copy of their names and inodes\n",
                number_of(status, "unechoed_segments"));
     if (json_is_integer(json_object_get(status, "undo_version")))
-        printf("undo           'vofs rollback %lld' undoes the last rollback\n",
-               number_of(status, "undo_version"));
+        printf("undo           'vofs rollback %s' undoes the last rollback\n",
+               point_of_version(call->mount, number_of(status, "undo_version")).text);
     const json_t *mirror = json_object_get(status, "mirror");
     if (json_is_object(mirror))
         printf(

@@ -146,6 +146,19 @@ static enum exit_status unmount_alive(const struct mount_entry *entry)
     return status;
 }
 
+static void explain_absence(const char *given, const char *directory)
+{
+    struct vofs_mount *mount = NULL;
+    if (access("/proc/self/mountinfo", R_OK) < 0)
+        console_error(given, "the table of mounts cannot be read; mount /proc");
+    else if (vofs_mount_open(directory, &mount) == 0 &&
+             strcmp(vofs_mount_root(mount), directory) != 0)
+        console_error(given, "is inside a mount; leave that, and name its top directory");
+    else
+        console_error(given, "no vofs is mounted there; 'findmnt -t fuse.vofs' lists the mounts");
+    vofs_mount_close(mount);
+}
+
 enum exit_status run_unmount(const struct call *call)
 {
     const char *given = call->operands[0];
@@ -162,10 +175,8 @@ enum exit_status run_unmount(const struct call *call)
     if (state == MOUNT_PART)
         console_error(given, "shows only a part of a vofs, through 'vofs run' or a bind mount; "
                              "leave the first, or use umount for the second");
-    if (state == MOUNT_NONE && access("/proc/self/mountinfo", R_OK) < 0)
-        console_error(given, "the table of mounts cannot be read; mount /proc");
-    else if (state == MOUNT_NONE)
-        console_error(given, "no vofs is mounted there; 'findmnt -t fuse.vofs' lists the mounts");
+    if (state == MOUNT_NONE)
+        explain_absence(given, directory);
     free(directory);
     return status;
 }

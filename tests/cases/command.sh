@@ -13,7 +13,7 @@ test_what_is_no_image_is_refused_untouched() {
         fails 1 'not a vofs image' vofs export $file out
     done
     fails 1 'not a regular file' vofs mount fifo mnt
-    fails 1 'missing: No such file' vofs mount missing mnt
+    fails 1 'missing: No such file.*vofs mkfs' vofs mount missing mnt
     cmp junk <(noise $((20 * MIB)))
     absent out
 }
@@ -47,6 +47,8 @@ test_busy_mount_and_image_are_refused() {
     fails 1 'in use' vofs mkfs img --force
     fails 8 'in use' vofs fsck img
     fails 1 'mnt: is busy' vofs mount other mnt
+    mkdir mnt/d
+    fails 1 'mnt/d: is inside a mount' vofs unmount mnt/d
     exec 3>mnt/f
     fails 1 'is busy: a program has a file open' vofs unmount mnt
     echo text >&3

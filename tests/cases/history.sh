@@ -129,3 +129,13 @@ test_history_can_be_dropped_or_turned_off() {
     equal "$(status_of history_bytes) $(status_of undo_version)" '0 null'
     finish
 }
+
+test_status_tells_how_to_undo_even_if_a_snapshot_is_named_like_the_version() {
+    start
+    vofs -C mnt snapshot create empty
+    echo kept >mnt/f
+    vofs -C mnt snapshot create "$(vofs -C mnt rollback empty --json | jq .undo_version)"
+    vofs -C mnt rollback "$(vofs -C mnt status | sed -nE "s/^undo.*rollback ([0-9]+)'.*/\1/p")"
+    equal "$(cat mnt/f)" kept
+    finish
+}

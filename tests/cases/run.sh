@@ -15,6 +15,7 @@ test_run_commits_on_success_and_rolls_back_otherwise() {
     fails 127 'nothing: command not found' vofs -C mnt run -- nothing
     fails 126 'Permission denied' vofs -C mnt run -- mnt/absolute
     fails 125 'not inside a vofs mount' vofs run -- true
+    fails 1 "only a part of a vofs, as 'vofs run'" vofs -C mnt run -- vofs -C mnt/d status
     fails 125 'invalid name' vofs -C mnt run --name a/b -- true
     fails 2 'only one of' vofs -C mnt run --keep --ask -- true
     equal "$(cat mnt/d/relative)$(transactions)" in
