@@ -1,8 +1,4 @@
-/* Shared by the files of the daemon.
- *
- * Lock order: the switch mutex, a name lock, a file lock, the gate, the reaper's mutex, the store's
- * locks, then the node table's mutex or the notice mutex. Only the first two are held during a
- * notification that the kernel may need a request served to finish. */
+/* Shared by the files of the daemon. The order of its locks is in docs/design.md. */
 #ifndef VOFS_FUSE_DAEMON_H
 #define VOFS_FUSE_DAEMON_H
 

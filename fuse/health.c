@@ -1,9 +1,7 @@
 /* The health of the flash, as JSON. */
 #include "fuse/render.h"
 
-#include <errno.h>
 #include <math.h>
-#include <string.h>
 
 enum {
     WORST_BLOCKS = 8

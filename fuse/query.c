@@ -13,8 +13,8 @@
  *     message           the last that the daemon has logged
  *     health            JSON
  *     scrub NUMBER      tests some segments from that one on; JSON
- *     heal HOW          rewrites what the tests found wanting; JSON, with the damaged paths if HOW
- * is "search" or damage is known
+ *     heal HOW          rewrites what the tests found wanting; JSON, with the damaged paths
+ *                       if HOW is "search" or damage is known
  *
  * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
 #include "fuse/daemon.h"

@@ -4,7 +4,6 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 int report_scrub(struct daemon *daemon, const char *first_segment, struct buffer *text)
 {

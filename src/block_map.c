@@ -2,8 +2,6 @@
 
 #include "src/cli.h"
 
-#include <string.h>
-
 enum {
     LABEL_LENGTH = 7,
     /* In pixels. */

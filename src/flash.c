@@ -5,7 +5,6 @@
 #include "flash/harm.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum exit_status on_bench(const struct call *call, enum backing_mode mode,

@@ -2,7 +2,6 @@
 #include "api/store.h"
 
 #include <errno.h>
-#include <stdlib.h>
 
 /* The high bits of a version tell its container, so that no other takes it for one of its own. */
 static uint64_t tag_of(const struct vofs_container *container)

@@ -197,7 +197,7 @@ static int list_name(void *context, const struct store_key *key)
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
     bool sound = parse_entry(key, &hash, name) && hash == name_hash(names->fs, name);
-    return sound ? buffer_append(&names->list, name, strlen(name) + 1) : 0;
+    return sound ? buffer_append_text(&names->list, name) : 0;
 }
 
 static int check_directory(struct checker *checker, const struct family *directory,

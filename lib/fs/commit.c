@@ -2,8 +2,9 @@
  *
  * The units of conflict are the file and the name: one that both the transaction and the live
  * tree have changed since the begin stops the commit. A directory is no unit. Its two versions are
- * merged, unless one side removed it or both set the same attribute differently. Moves that are
- * each sound can together detach a ring of directories, and that stops the commit too. */
+ * merged, unless one side removed it, both changed one of its xattrs, or they gave it different
+ * modes, owners or places. Moves that are each sound can together detach a ring of directories, and
+ * that stops the commit too. */
 #include "base/arith.h"
 #include "fs/review.h"
 

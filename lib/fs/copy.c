@@ -1,12 +1,10 @@
-/* Making a file of a transaction like one of another view, in steps that each leave a sound tree.
- */
+/* Making a transaction's file like one of another view, in steps that each leave a sound tree. */
 #include "base/arith.h"
 #include "fs/internal.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 enum {
     BLOCK = STORE_BLOCK_BYTES,

@@ -1,7 +1,8 @@
 /* Files and directories, as objects in one container of a store.
  *
- * Every call is atomic, for other threads and across a crash, and none is durable before
- * fs_sync(). Calls take their own locks. Permissions are the caller's business.
+ * Every call is atomic, for other threads and across a crash, but for fs_resolve(), fs_reap() and
+ * fs_prepare_restore(), which go in steps. None is durable before fs_sync(). Calls take their own
+ * locks. Permissions are the caller's business.
  *
  * Failures are negative errno values, as POSIX has them. Besides: -EBADMSG for damage, and -ESTALE
  * for a view or an inode that is gone. */
@@ -237,7 +238,8 @@ enum fs_prefer {
     PREFER_LIVE,
 };
 
-/* Commits, or returns -EBUSY and changes nothing if that collides with a change since the begin. */
+/* Commits, or returns -EBUSY and changes nothing if that collides with a change since the begin.
+ * `changes` may be NULL. */
 int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
               struct fs_changes *changes);
 /* Appends the paths that would make a commit fail now, each with a NUL. One may come twice. */

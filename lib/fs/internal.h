@@ -37,8 +37,8 @@ struct fs {
     struct store *store;
     struct container *container;
     uint32_t chunk_bytes;
-    bool salvages; /* its store was opened read-only */
-    struct fs_owner owner;
+    bool salvages;         /* its store was opened read-only */
+    struct fs_owner owner; /* of the inodes that it then makes up */
     _Atomic uint64_t user_bytes_written;
 };
 
@@ -99,7 +99,7 @@ static inline bool op_is_serializable(const struct op *op)
     return store_view_info(op->view)->flags & VIEW_SERIALIZABLE;
 }
 
-/* For an op on a transaction. */
+/* For an op on a transaction. Any without a name counts as a restore. */
 static inline bool op_is_restore(const struct op *op)
 {
     return store_view_info(op->view)->name[0] == '\0';
@@ -247,7 +247,7 @@ int content_write(struct op *op, struct inode *inode, const struct fs_extent *ex
                   size_t count);
 int content_resize(struct op *op, struct inode *inode, uint64_t size);
 
-/* view.c */
+/* changes.c */
 /* A store_visitor whose context is a struct fs_changes. */
 int changes_add(void *changes, const struct store_key *key);
 /* 0 or -EAGAIN. It takes NULL too. */

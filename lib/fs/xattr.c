@@ -46,7 +46,7 @@ int fs_getxattr(struct fs *fs, struct fs_ref ref, const char *name, struct buffe
 static int list_one(void *context, const struct store_key *key)
 {
     char name[FS_NAME_MAX + 1];
-    return parse_xattr(key, name) ? buffer_append(context, name, strlen(name) + 1) : 0;
+    return parse_xattr(key, name) ? buffer_append_text(context, name) : 0;
 }
 
 int fs_listxattr(struct fs *fs, struct fs_ref ref, struct buffer *out)

@@ -18,16 +18,11 @@ struct head_key {
     uint8_t name[STORE_KEY_MAX];
 };
 
-struct open_transaction {
-    version_t id;
-    enum isolation isolation;
-};
-
 /* value.c */
 const struct store_key *head_key(struct head_key *head, struct bytes key);
 /* A key that sorts no later than any whose first bytes are these or higher. */
 const struct store_key *head_key_before(struct head_key *head, struct bytes key);
-/* Appends the key, and then the value. */
+/* Appends to both buffers. `key` may be NULL. */
 int value_load(const struct view *view, const struct store_key *head, struct buffer *key,
                struct buffer *value);
 void value_put(struct batch *batch, struct view *view, uint32_t piece_bytes,
@@ -38,8 +33,6 @@ void pieces_trim(struct batch *batch, struct view *view, const struct view *othe
 uint32_t pieces_count(const struct view *view, const struct store_key *head);
 
 /* transaction.c */
-/* Of a view that is no transaction, repeatable read. */
-enum isolation isolation_of(const struct objects *objects, const struct view *view);
 /* Visits the views that a read in this one may be served from, until that gives nonzero. */
 int sources_visit(const struct objects *objects, const struct view *view,
                   int (*visit)(void *context, const struct view *source), void *context);

@@ -3,12 +3,18 @@
 
 #include <errno.h>
 
+struct open_transaction {
+    version_t id;
+    enum isolation isolation;
+};
+
 static struct open_transaction *find_open(const struct objects *objects, struct view_id id)
 {
     return buffer_find(&objects->transactions, sizeof(struct open_transaction), id.number);
 }
 
-enum isolation isolation_of(const struct objects *objects, const struct view *view)
+/* Of a view that is no transaction, repeatable read. */
+static enum isolation isolation_of(const struct objects *objects, const struct view *view)
 {
     const struct open_transaction *open = find_open(objects, store_view_info(view)->id);
     return open ? open->isolation : REPEATABLE_READ;

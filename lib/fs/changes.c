@@ -1,0 +1,40 @@
+/* The list of what a commit or a rollback changes, for those who cache the live tree. */
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <string.h>
+
+int changes_add(void *changes, const struct store_key *key)
+{
+    struct fs_changes *self = changes;
+    if (key->name_length == 0)
+        return buffer_append(&self->inos, &key->owner, sizeof key->owner);
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    if (!parse_entry(key, &hash, name))
+        return 0;
+    int result = buffer_append(&self->names, &key->owner, sizeof key->owner);
+    return result < 0 ? result : buffer_append_text(&self->names, name);
+}
+
+int changes_submit(const struct fs_changes *changes)
+{
+    return !changes || !changes->admits || changes->admits(changes->context, changes) ? 0 : -EAGAIN;
+}
+
+bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,
+                          const char **name)
+{
+    if (*cursor >= names->length)
+        return false;
+    memcpy(directory, (const char *)names->data + *cursor, sizeof *directory);
+    *name = (const char *)names->data + *cursor + sizeof *directory;
+    *cursor += sizeof *directory + strlen(*name) + 1;
+    return true;
+}
+
+void fs_changes_free(struct fs_changes *changes)
+{
+    buffer_free(&changes->inos);
+    buffer_free(&changes->names);
+}
