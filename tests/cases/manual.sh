@@ -12,14 +12,14 @@ test_commands_of_the_readme_do_what_it_says() {
     mkdir -p some-project/docs bin
     echo text >some-project/docs/page
     printf '#!/bin/sh\ntouch migrated\n' >some-project/migrate
-    printf 'install:\n\ttouch installed\n' >some-project/Makefile
+    printf 'all:\n\ttouch built\n' >some-project/Makefile
     printf '#!/bin/sh\nmkdir node_modules\n' >bin/npm
     chmod +x some-project/migrate bin/npm
     commands_with 'vofs run' >commands
     echo y | PATH=$PWD/bin:$PATH MAKEFLAGS="" script -qec 'sh -e commands' /dev/null >said
     grep -q 'A.*some-project/node_modules' said
     vofs export work.img out
-    equal "$(cd out/some-project && echo * docs/*)" 'Makefile docs installed migrate migrated docs/page'
+    equal "$(cd out/some-project && echo * docs/*)" 'Makefile built docs migrate migrated docs/page'
 }
 
 test_every_example_is_run_by_a_test() {
