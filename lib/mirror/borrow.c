@@ -81,6 +81,15 @@ static int hear(void *context, struct message *message, struct error *error)
     }
 }
 
+/* A promotion gives up what only the store has, so it is not advised for trouble that passes. */
+static const char *advise(int result)
+{
+    return result == -EPERM || result == -ENODATA || result == MEDIA_WORN_OUT
+               ? "If that has a copy of this store and no source, 'vofs mirror promote' has it "
+                 "take over"
+               : "Mount again when that is mended";
+}
+
 int mirror_refill(struct backing *backing, const struct env *env,
                   const struct mirror_config *config, struct error *error)
 {
@@ -94,9 +103,9 @@ int mirror_refill(struct backing *backing, const struct env *env,
         return error_set(
             error, result,
             "is damaged, and has lost records, which cannot be fetched from the mirror "
-            "at %s:%s: %s. 'vofs mirror promote' can have that take over; 'vofs export' "
-            "and 'vofs mount -o salvage' show what is left here",
-            config->address.host, config->address.port, error_text(&cause, result));
+            "at %s:%s: %s. %s; 'vofs export' and 'vofs mount -o salvage' show what is "
+            "left here",
+            config->address.host, config->address.port, error_text(&cause, result), advise(result));
     env_report(env, "has fetched %" PRIu64 " records from its mirror%s", refilled.records,
                refilled.may_lack_end
                    ? ". If it was last in use without the mirror, its last changes may be missing"

@@ -158,6 +158,7 @@ static int write_ledger(struct refill *refill)
     memcpy(identity.store_id, refill->mirror.store_id, sizeof identity.store_id);
     memcpy(identity.secret, refill->mirror.secret, sizeof identity.secret);
     identity.value_max = refill->mirror.value_max;
+    identity_end_sessions(&identity, log_next_lsn(remains->log)); /* the ledger is not of them */
     return result < 0 ? result
                       : ledger_write(&remains->ledger, remains->log, &identity, ROSTER_REPLACE,
                                      &refill->roster);

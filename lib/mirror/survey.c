@@ -55,8 +55,7 @@ int survey_store(struct backing *backing, const struct env *env, const struct id
     if (result != 0)
         return result;
     struct identity own = *store_identity(store);
-    for (uint32_t i = 0; i < own.session_count; i++)
-        own.sessions[i].end = min_u64(own.sessions[i].end, store_next_lsn(store));
+    identity_end_sessions(&own, store_next_lsn(store));
     candidate->own_changes = store_changes_since(store, judge_parting(&own, source));
     struct lister lister = {listings, 0};
     struct store_walk walk = {.context = &lister, .wants = list};

@@ -75,6 +75,16 @@ void identity_add_session(struct identity *identity, struct session session)
     sessions[identity->session_count++] = session;
 }
 
+bool identity_end_sessions(struct identity *identity, lsn_t end)
+{
+    bool was_open = false;
+    for (uint32_t i = 0; i < identity->session_count; i++) {
+        was_open |= identity->sessions[i].end == SESSION_OPEN;
+        identity->sessions[i].end = min_u64(identity->sessions[i].end, end);
+    }
+    return was_open;
+}
+
 lsn_t identity_session_end(const struct identity *identity, uint64_t id)
 {
     for (uint32_t i = 0; i < identity->session_count; i++)

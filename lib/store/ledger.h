@@ -49,6 +49,8 @@ size_t identity_encode(const struct identity *identity, uint8_t bytes[IDENTITY_B
 bool identity_decode(const uint8_t *bytes, size_t length, struct identity *identity);
 /* Forgets the oldest if need be. */
 void identity_add_session(struct identity *identity, struct session session);
+/* Has none reach beyond `end`. Returns whether one was open. */
+bool identity_end_sessions(struct identity *identity, lsn_t end);
 /* Or 0 if the identity does not know that session. */
 lsn_t identity_session_end(const struct identity *identity, uint64_t id);
 

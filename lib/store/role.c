@@ -9,11 +9,43 @@ bool role_voids(const struct store *store, const struct log_record *record)
            !buffer_find(&store->roster->listings, sizeof(struct listing), record->lsn);
 }
 
+static struct identity first_identity(const struct store *store)
+{
+    struct identity identity = {
+        .role = ROLE_ACTIVE, .value_max = store_value_max(store), .epoch = 1};
+    memcpy(identity.store_id, flash_superblock(store->flash)->id, sizeof identity.store_id);
+    memcpy(identity.secret, flash_secret(store->flash), sizeof identity.secret);
+    return identity;
+}
+
+static bool has_losses(const struct store *store)
+{
+    return log_usage(store->log, false).losses > 0 || store->rejected_facts > 0;
+}
+
+/* The ledger may be among what is lost. An active side stays one, and rather shows records that are
+ * void than hides those that count. Takes the result of ledger_load(), and gives its own. */
+static int make_do(struct store *store, int result)
+{
+    struct ledger *ledger = &store->ledger;
+    struct identity recalled = ledger_recall(ledger, store->log);
+    if (recalled.role != ROLE_ACTIVE || ledger->identity.value_max > log_payload_max(store->log))
+        return result;
+    if (ledger->identity.role == ROLE_NONE)
+        ledger->identity = first_identity(store);
+    ledger->identity.role = ROLE_ACTIVE;
+    ledger->identity.epoch = recalled.epoch;
+    ledger->roster_end = result < 0 ? 0 : min_u64(ledger->roster_end, ledger->identity_lsn + 1);
+    return result == -EBADMSG ? 0 : result;
+}
+
 int role_load(struct store *store, struct error *error)
 {
     const struct identity *identity = &store->ledger.identity;
     struct buffer listings = {0};
     int result = ledger_load(&store->ledger, store->log, &listings);
+    if (has_losses(store))
+        result = make_do(store, result);
     if (result == -EBADMSG)
         result = error_set(error, -EUCLEAN,
                            "is damaged: the list of what it had as a mirror is lost; restore it "
@@ -37,26 +69,31 @@ int role_load(struct store *store, struct error *error)
     return result == 0 && (store->blocks_loaded & ~store->all_blocks) ? -EBADMSG : result;
 }
 
-/* A store that has lost records forgets its sessions, or it would have its mirror drop them too. */
+/* A store that has lost records forgets its sessions, or it would have its mirror drop them too.
+ *
+ * What it writes next may have LSNs that the mirror knows for other records. So the badge must tell
+ * of the change first, as a refill may have nothing else to go by. */
 int role_take_up(struct store *store)
 {
     struct identity identity = store->ledger.identity;
     if (identity.role != ROLE_ACTIVE || store->mode == LOG_READ)
         return 0;
-    bool drops_roster = store->ledger.roster_end > 0 && store->voids_loaded == 0;
-    bool has_changed = drops_roster;
-    for (uint32_t i = 0; i < identity.session_count; i++) {
-        has_changed |= identity.sessions[i].end == SESSION_OPEN;
-        identity.sessions[i].end = min_u64(identity.sessions[i].end, log_next_lsn(store->log));
-    }
-    if (store_status(store, false).log.losses > 0) {
-        has_changed = true;
+    bool forgets = has_losses(store);
+    bool drops_roster = (store->ledger.roster_end > 0 || forgets) && store->voids_loaded == 0;
+    bool was_open = identity_end_sessions(&identity, log_next_lsn(store->log));
+    if (!was_open && !forgets && !drops_roster)
+        return 0;
+    if (forgets) {
         identity.session_count = 0;
         identity.copied = (struct session){0};
     }
-    return has_changed ? ledger_write(&store->ledger, store->log, &identity,
-                                      drops_roster ? ROSTER_REPLACE : ROSTER_AMEND, NULL)
-                       : 0;
+    int result = ledger_write(&store->ledger, store->log, &identity,
+                              drops_roster ? ROSTER_REPLACE : ROSTER_AMEND, NULL);
+    if (result == 0)
+        result = log_sync(store->log);
+    while (result == 0 && log_is_settling(store->log))
+        result = log_sync(store->log);
+    return result;
 }
 
 static int begin_session(struct store *store)
@@ -65,12 +102,8 @@ static int begin_session(struct store *store)
     const struct session *sessions = identity.sessions;
     if (identity.session_count > 0 && sessions[identity.session_count - 1].end == SESSION_OPEN)
         return 0;
-    if (identity.role == ROLE_NONE) {
-        identity =
-            (struct identity){.role = ROLE_ACTIVE, .value_max = store_value_max(store), .epoch = 1};
-        memcpy(identity.store_id, flash_superblock(store->flash)->id, sizeof identity.store_id);
-        memcpy(identity.secret, flash_secret(store->flash), sizeof identity.secret);
-    }
+    if (identity.role == ROLE_NONE)
+        identity = first_identity(store);
     struct session session = {.end = SESSION_OPEN};
     store->env->random(store->env->context, &session.id, sizeof session.id);
     session.id |= 1;

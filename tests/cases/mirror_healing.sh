@@ -146,7 +146,7 @@ test_refill_after_a_crash_keeps_what_was_synced_without_the_mirror() {
     kill_daemon
     ruin 3 6
     cp img untouched
-    fails 1 'cannot be fetched from the mirror at .*: Connection refused' attach img
+    fails 1 'cannot be fetched from the mirror at .*: Connection refused. Mount again' attach img
     cmp img untouched
     serve twin
     refill before
@@ -211,4 +211,81 @@ test_promoted_and_encrypted_store_is_refilled_from_its_former_source() {
     vofs unmount mnt
     vofs fsck img --passfile pass
     stop_serving
+}
+
+pages_of() {
+    basenc --base16 -w 8192 "$1"
+}
+
+# wipe IMAGE: the pages that were last written between its copies "old" and "new".
+wipe() {
+    local first count
+    pages_of "$1" | awk -v old=<(pages_of old) -v new=<(pages_of new) '
+        { getline before <old; getline after <new }
+        before "" != after && after "" == $0 { count++; next }
+        count { print NR - 1 - count, count; count = 0 }' >runs
+    while read -r first count; do
+        dd if=/dev/zero of="$1" bs=4096 seek="$first" count="$count" conv=notrunc status=none
+    done <runs
+}
+
+# salvage IMAGE: the file "later" is there before a repair, and after it.
+salvage() {
+    fails 1 'has lost records' vofs mount "$1" mnt
+    vofs mount "$1" mnt -o salvage
+    equal "$(cat mnt/later/file)" text
+    vofs unmount mnt
+    vofs fsck "$1" --repair || [[ $? = [14] ]] # the other files may be damaged
+    vofs mount "$1" mnt
+    equal "$(cat mnt/later/file)" text
+    vofs unmount mnt
+}
+
+test_repaired_store_is_not_refilled_even_if_its_identity_was_lost() {
+    prepare --size 64M
+    attach img
+    populate
+    vofs unmount mnt
+    ruin 0 14
+    fails 4 'damaged' vofs fsck img --repair
+    vofs flash damage img --run 2M --at 0 --force
+    vofs flash damage img --run 2M --at 32M --force
+    fails 1 'not known to have had a mirror' attach img
+    stop_serving
+}
+
+test_refilled_store_that_loses_its_roster_can_be_salvaged() {
+    prepare --size 64M
+    attach img
+    populate
+    vofs unmount mnt
+    ruin 3 2
+    cp img old
+    attach img
+    vofs unmount mnt
+    cp img new
+    attach img
+    mkdir mnt/later
+    echo text >mnt/later/file
+    vofs unmount mnt
+    stop_serving
+    wipe img
+    salvage img
+}
+
+test_store_that_loses_the_record_of_its_promotion_keeps_its_later_work() {
+    prepare --size 64M
+    attach img
+    populate
+    vofs unmount mnt
+    stop_serving
+    cp twin old
+    vofs mirror promote twin
+    cp twin new
+    vofs mount twin mnt
+    mkdir mnt/later
+    echo text >mnt/later/file
+    vofs unmount mnt
+    wipe twin
+    salvage twin
 }

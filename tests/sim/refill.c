@@ -4,6 +4,7 @@
 #include "mirror/refill.h"
 #include "fs/check.h"
 #include "mirror/receiver.h"
+#include "mirror/remains.h"
 #include "store/tap.h"
 #include "tests/sim/sim.h"
 
@@ -110,6 +111,16 @@ static void count_problem(void *context, const struct fs_problem *problem)
     ++*(uint64_t *)context;
 }
 
+/* The store may be a copy, whose original goes on in the same session and gives out the LSNs that
+ * the refill has used. */
+static void check_parting(struct trial *trial, const struct store *store)
+{
+    struct identity mirror = trial->receiver.replica->ledger.identity;
+    mirror.copied.end = store_next_lsn(store);
+    if (judge_borrower(&mirror, store_identity(store), &(struct error){0}) == 0)
+        sim_fail(trial->sim, "a refill's own records pass for the mirror's");
+}
+
 /* Takes the disk over. Returns whether no damage is left, and it is as a crash alone could have
  * left it. */
 static bool check(struct trial *trial, struct disk *disk, bool may_lack_end)
@@ -120,6 +131,7 @@ static bool check(struct trial *trial, struct disk *disk, bool may_lack_end)
     int result = store_open(&disk->backing, &sim->env.env, LOG_READ, &store, &(struct error){0});
     if (result < 0 || store_verify_log(store, &findings) < 0)
         sim_fail(sim, "a refilled store cannot be read: %s", strerror(-result));
+    check_parting(trial, store);
     struct fs *fs;
     struct store_tap tap = {.context = trial, .fetch = fetch};
     store_set_tap(store, &tap);
@@ -200,12 +212,28 @@ static bool try_refill(struct trial *trial, struct disk *disk)
     return is_sound;
 }
 
+/* From here on, LSNs that the mirror has may be given out again. So the notes must tell that the
+ * session has ended, in case its record is lost. */
+static void check_badge(struct sim *sim, struct disk *mounted)
+{
+    struct disk *disk = disk_after_power_cut(mounted, random_next(&sim->random));
+    struct remains remains;
+    if (remains_open(&remains, &disk->backing, &sim->env.env, LOG_READ, &(struct error){0}) < 0)
+        sim_fail(sim, "the store cannot be read");
+    struct identity identity = ledger_recall(&(struct ledger){0}, remains.log);
+    if (identity.session_count > 0 && identity.sessions[0].end == SESSION_OPEN)
+        sim_fail(sim, "a store goes on while its notes have the last session as open");
+    remains_free(&remains);
+    disk_free(disk);
+}
+
 /* That is a mount without the mirror, whose changes are a tail. */
 static void mount_and_close(struct trial *trial, struct disk *disk)
 {
     struct sim *sim = trial->sim;
     struct mounted mounted;
     must_open(sim, &mounted, disk, &sim->env.env, LOG_WRITE);
+    check_badge(sim, disk);
     trial->closed_at = identify(sim, mounted.fs, SIZE_MAX, false);
     trial->is_level = false;
     fs_close(mounted.fs);
