@@ -124,12 +124,12 @@ int main(int argc, char **argv)
 {
     console_init();
     if (argc == 5 && strcmp(argv[1], "--complete") == 0)
-        return complete(argv[2], argv[3], argv[4]);
+        return (int)complete(argv[2], argv[3], argv[4]);
     child_init();
     struct line line;
     if (line_read(argc, argv, &line) < 0 || line_answer_to_mount(&line) < 0) {
         line_free(&line);
-        return fail_on_mount(NULL, -ENOMEM);
+        return (int)fail_on_mount(NULL, -ENOMEM);
     }
     line_take_help(&line);
     const struct command *command = command_find(line.words[0], line.words[1]);

@@ -65,7 +65,7 @@ static void check_direct_io(void)
     static _Alignas(BLOCK_BYTES) char block[BLOCK_BYTES] = "direct";
     int cached = make("direct", 0);
     int direct = make("direct", O_DIRECT | O_SYNC);
-    char byte;
+    char byte = 0;
     must(pwrite(cached, "c", 1, 0) == 1 && pread(cached, &byte, 1, 0) == 1 &&
              pwrite(direct, block, sizeof block, 0) == sizeof block &&
              pread(cached, &byte, 1, 0) == 1 && pwrite(cached, "c", 1, 0) == 1 &&
