@@ -198,10 +198,10 @@ int line_answer_to_mount(struct line *line)
 
 void line_take_help(struct line *line)
 {
-    if (!line->words[0] || strcmp(line->words[0], "help") != 0)
-        return;
-    line->call.options[OPTION_HELP] = "";
-    memmove(line->words, line->words + 1, line->word_count-- * sizeof line->words[0]);
+    while (line->words[0] && strcmp(line->words[0], "help") == 0) {
+        line->call.options[OPTION_HELP] = "";
+        memmove(line->words, line->words + 1, line->word_count-- * sizeof line->words[0]);
+    }
 }
 
 void line_free(struct line *line)

@@ -128,7 +128,9 @@ test_reports_in_json() {
     fails 1 'work: a snapshot or a transaction of that name exists' vofs -C mnt snapshot create work
     fails 1 'nothing: no such transaction' vofs -C mnt txn commit nothing
     fails 1 'invalid name' vofs -C mnt txn commit work/force
-    vofs -C mnt txn abort --interrupted
+    equal "$(vofs -C mnt txn abort --interrupted --json | jq -c .aborted)" '[]'
+    equal "$(vofs -C mnt txn abort work --json | jq -c .aborted)" '["work"]'
+    equal "$(vofs -C mnt snapshot delete "$name" --json | jq -r '.deleted[]')" "$name"
     finish
 }
 

@@ -31,6 +31,7 @@ test_every_command_has_help_with_an_example() {
     all_commands >commands
     equal "$(wc -l <commands)" "$(grep -c '\.run = run_' "$SOURCE/src/commands.c")"
     vofs --help >overview
+    vofs help help | cmp overview -
     while read -ra command; do
         vofs "${command[@]}" --help >page 2>errors
         equal "$(cat errors)" ''
