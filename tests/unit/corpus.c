@@ -4,7 +4,6 @@
 
 #include <glob.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 enum {
     INPUT_MAX = 16384

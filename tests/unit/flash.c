@@ -107,6 +107,17 @@ START_TEST(power_cut_leaves_the_old_note_or_the_new)
     ck_assert(newer > 0 && newer < 200);
 }
 
+/* Bands of five, two, one and three rows, and then rows in no band. */
+START_TEST(second_labels_lie_where_the_format_says)
+{
+    static const uint32_t ends_row[] = {2, 3, 4, 0, 1, 5, 6, 7, 9, 10, 8, 11, 12, 13};
+    const struct flash_geometry geometry = {
+        .dies = 4, .pages_per_block = 16, .rows = COUNT_OF(ends_row), .band_ends = {5, 7, 8, 11}};
+    for (uint32_t row = 0; row < geometry.rows; row++)
+        ck_assert_uint_eq(geometry_label_offset(&geometry, row, 1),
+                          (row_start(ends_row[row] + 1) - 1) * FLASH_PAGE_BYTES);
+}
+
 START_TEST(either_superblock_is_enough_and_the_other_is_mended)
 {
     flash_close(flash);
@@ -169,6 +180,7 @@ void add_flash_tests(TCase *tests)
     tcase_add_test(tests, short_programs_prime_the_rest_of_their_block_and_no_more);
     tcase_add_test(tests, erase_counts_outlive_a_reopen);
     tcase_add_test(tests, power_cut_leaves_the_old_note_or_the_new);
+    tcase_add_test(tests, second_labels_lie_where_the_format_says);
     tcase_add_loop_test(tests, either_superblock_is_enough_and_the_other_is_mended, 0, 2);
     tcase_add_loop_test(tests, newer_image_is_refused_by_name_and_left_untouched, 0,
                         COUNT_OF(novelties));

@@ -2,8 +2,6 @@
 #include "base/instant.h"
 #include "tests/unit/rig.h"
 
-#include <stdio.h>
-
 #define PIECE (128 * KIB)
 
 static void start(void)

@@ -129,7 +129,7 @@ START_TEST(damage_in_the_tail_is_not_taken_for_its_end)
     put(LIVE_VIEW, "late", "synced after it");
     ck_ok(fs_sync(rig.fs));
     rig_crash(1);
-    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, "this page", 9) / FLASH_PAGE_BYTES, 1);
+    destroy_page_of("this page");
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
     ck_ok(rig_open(LOG_REPAIR));
     ck_assert_str_eq(get(LIVE_VIEW, "late"), "synced after it");
@@ -203,7 +203,7 @@ START_TEST(damage_in_the_tail_does_not_save_half_a_group)
     ck_ok(fs_write(rig.fs, LIVE_VIEW, halves, COUNT_OF(halves)));
     ck_ok(fs_sync(rig.fs));
     rig_crash(1);
-    disk_damage(rig.disk, (uint64_t)disk_find(rig.disk, "this page", 9) / FLASH_PAGE_BYTES, 1);
+    destroy_page_of("this page");
     uint64_t last = (uint64_t)disk_find(rig.disk, "synced after it", 15) / FLASH_PAGE_BYTES;
     disk_damage(rig.disk, last + 7, 1);
     ck_ok(rig_open(LOG_READ));

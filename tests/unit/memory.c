@@ -1,13 +1,10 @@
 /* The structures that hold the table in memory, and how much they take. */
 #include "tests/support/memory.h"
-#include "base/bytes.h"
 #include "store/internal.h"
-#include "tests/support/random.h"
 #include "tests/unit/rig.h"
 
 #include <endian.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 enum {
     ITEMS = 40000,

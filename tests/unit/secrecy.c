@@ -3,8 +3,6 @@
 #include "tests/support/forge.h"
 #include "tests/unit/rig.h"
 
-#include <stdlib.h>
-
 #define FILE_BYTES (600 * KIB)
 
 enum {

@@ -1,4 +1,4 @@
-/* One suite for each layer. */
+/* One group of tests for each file. */
 #ifndef VOFS_TESTS_SUITES_H
 #define VOFS_TESTS_SUITES_H
 
