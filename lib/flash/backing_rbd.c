@@ -1,11 +1,10 @@
 #include "flash/backing_rbd.h"
 
 #include "base/arith.h"
+#include "base/thread.h"
 #include "flash/ceph.h"
 
 #include <errno.h>
-#include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 
 #define REQUEST_BYTES_MAX GIB /* librbd counts some results in an int */
@@ -197,13 +196,8 @@ int backing_open_rbd(const char *name, enum backing_mode mode, struct backing **
     *self = (struct rbd_backing){.backing.ops = &image_ops, .is_writable = mode != BACKING_READ};
     struct error cause = {0};
     struct opening opening = {self, name, mode, &cause, 0};
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
     pthread_t thread;
-    int result = -pthread_create(&thread, NULL, open_image, &opening);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    int result = thread_start(&thread, open_image, &opening);
     if (result == 0) {
         pthread_join(thread, NULL);
         result = opening.result;

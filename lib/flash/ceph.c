@@ -1,6 +1,8 @@
 /* Loading librbd, and reaching a pool. */
 #include "flash/ceph.h"
 
+#include "base/arith.h"
+
 #include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
@@ -23,7 +25,7 @@ static void load(void)
     /* It brings librados along. */
     void *library = dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
     void *found = library;
-    for (size_t i = 0; found && i < sizeof calls / sizeof *calls; i++) {
+    for (size_t i = 0; found && i < COUNT_OF(calls); i++) {
         found = dlsym(library, calls[i].name);
         memcpy(calls[i].pointer, &found, sizeof found);
     }
@@ -81,7 +83,7 @@ static int shorten_timeouts(rados_t cluster)
         {"rados_osd_op_timeout", 0, "10"},
     };
     int result = 0;
-    for (size_t i = 0; i < sizeof timeouts / sizeof *timeouts && result == 0; i++) {
+    for (size_t i = 0; i < COUNT_OF(timeouts) && result == 0; i++) {
         char value[64];
         result = ceph.rados_conf_get(cluster, timeouts[i].option, value, sizeof value);
         if (result == 0 && strtol(value, NULL, 10) == timeouts[i].default_s)

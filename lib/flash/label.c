@@ -6,8 +6,8 @@
  *    leaves the last durable content or a newer one.
  * 3. The other copy follows at the next sync, so that damage to one cannot revive an old note.
  * 4. Each label tells how many leading rows have had a label. A row among those that has none was
- *    damaged, unless it is spare; any other without one was never used. Row 0's is rewritten when
- * that number grows, so that the newest rows are not their own only witness. */
+ *    damaged, unless it is spare; any other without one was never used. Row 0's is rewritten
+ *    when that number grows, so that the newest rows are not their own only witness. */
 #include "base/arith.h"
 #include "base/bytes.h"
 #include "flash/internal.h"

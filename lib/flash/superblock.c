@@ -1,6 +1,5 @@
 #include "flash/superblock.h"
 
-#include "base/arith.h"
 #include "base/bytes.h"
 #include "base/crc.h"
 

@@ -12,7 +12,7 @@
  * 7. The hot stream leaves GROOM_RESERVE segments free, so the groomer can always run.
  * 8. Likewise on the host: deleting leaves one segment with host space, and growth two.
  * 9. Echoes only repeat what sealed segments hold. They can be dropped unless their subject is
- * known to be damaged, and new ones take neither of those reserves. */
+ *    known to be damaged, and new ones take neither of those reserves. */
 #ifndef VOFS_LOG_INTERNAL_H
 #define VOFS_LOG_INTERNAL_H
 

@@ -168,8 +168,8 @@ struct log_usage {
     uint64_t capacity_bytes;     /* while held bytes and a group fit in this, so does the group */
     uint64_t new_capacity_bytes; /* before any block was retired */
     uint64_t held_bytes;
-    uint64_t echo_bytes; /* not counted as held: they yield their space */
-    uint64_t segment_bytes;
+    uint64_t echo_bytes;      /* not counted as held: they yield their space */
+    uint64_t segment_bytes;   /* what a segment with all its blocks adds to the capacity */
     uint64_t opened_segments; /* ever */
     uint32_t free_segments;
     uint32_t unechoed_segments; /* sealed ones that one run of damage could make lose keys */

@@ -8,8 +8,8 @@
 
 enum {
     READ_PAGES = 64,
-    /* After so many in all, a segment is read only up to its first. Otherwise a few labels in a
-     * sparse image could have us read terabytes of holes. */
+    /* After so many in all, a segment is read only up to its first bad page. Otherwise a few labels
+     * in a sparse image could have us read terabytes of holes. */
     BAD_PAGES_MAX = 262144,
 };
 

@@ -163,7 +163,7 @@ bool log_is_settling(const struct log *log)
     const struct stream *echoes = &log->streams[STREAM_ECHO];
     bool buffers_echoes =
         echoes->segment != NO_SEGMENT && echoes->offset > echoes->buffered_from * PAGE_DATA_BYTES;
-    return log_check_writable(log) == 0 &&
+    return log_is_writable(log) &&
            (has_waiting_segments(log) || buffers_echoes || !flash_is_settled(log->flash));
 }
 
@@ -171,8 +171,7 @@ bool log_is_settling(const struct log *log)
 bool log_lacks_witness(const struct log *log)
 {
     const struct stream *hot = &log->streams[STREAM_HOT];
-    return log_check_writable(log) == 0 && hot->segment != NO_SEGMENT &&
-           hot->witnessed < hot->durable;
+    return log_is_writable(log) && hot->segment != NO_SEGMENT && hot->witnessed < hot->durable;
 }
 
 void log_witness(struct log *log)

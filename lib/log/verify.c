@@ -1,5 +1,4 @@
 /* Checks every sealed segment against itself. */
-#include "base/arith.h"
 #include "log/internal.h"
 #include "media/test.h"
 
@@ -43,6 +42,7 @@ static int verify_segment(struct log *log, struct segment *segment, struct log_f
     return result;
 }
 
+/* Lost pages are left for verify_segment() to count. */
 static void test_segment(struct log *log, struct media_test *test, uint32_t number,
                          struct page_findings *findings)
 {

@@ -72,8 +72,8 @@ enum block_state {
 #define PLACE_NONE UINT32_MAX
 
 struct block_memo {
-    uint32_t
-        place; /* of what the row's segment has of this die: either of those, or a row plus 1 */
+    /* Of what the row's segment has of this die: either of those, or a row plus 1. */
+    uint32_t place;
     enum block_state state;
     double level; /* its error rate with new data */
 };

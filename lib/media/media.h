@@ -3,7 +3,7 @@
  * A segment has the number of a row of the flash, and at first its blocks: one of each die, filled
  * in turn. The pages at one offset of each are a stripe, and the last block holds their parity. A
  * block that is retired is replaced by a spare of its die, or else masked. A segment that has lost
- * a quarter of its blocks is retired too, and the rest become spares.
+ * over a quarter of its room is retired too, and its other blocks become spares.
  *
  * Each life of a segment, from one erase to the next, has a tag. A page is bound to the image, its
  * place in the segment and that tag, so one that is lost, misplaced or left over is never accepted.

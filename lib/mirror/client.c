@@ -1,7 +1,7 @@
 /* Starting and stopping the client, and its thread that greets and catches up. */
+#include "base/thread.h"
 #include "mirror/client_state.h"
 
-#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -82,21 +82,14 @@ static void dismantle(struct mirror *mirror)
     free(mirror);
 }
 
-/* Signals are for the program's own threads. */
 static int start_threads(struct mirror *mirror)
 {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int error = mirror->wake_fd < 0 ? EMFILE : 0;
-    for (size_t i = 0; i < COUNT_OF(mirror->threads) && error == 0; i++) {
-        error =
-            pthread_create(&mirror->threads[i], NULL, i == 0 ? catch_up : keep_connected, mirror);
-        mirror->thread_count += error == 0;
+    int result = mirror->wake_fd < 0 ? -EMFILE : 0;
+    for (size_t i = 0; i < COUNT_OF(mirror->threads) && result == 0; i++) {
+        result = thread_start(&mirror->threads[i], i == 0 ? catch_up : keep_connected, mirror);
+        mirror->thread_count += result == 0;
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return -error;
+    return result;
 }
 
 int mirror_start(struct store *store, const struct mirror_config *config, struct mirror **mirror,

@@ -2,7 +2,6 @@
 #include "mirror/client_state.h"
 
 #include <string.h>
-#include <unistd.h>
 
 #define RETRY_NS (500 * NS_PER_MS)
 #define RETRY_AFTER_REFUSAL_NS (5 * NS_PER_S)

@@ -17,8 +17,8 @@ struct refill {
     struct error *error;
     struct remains remains;
     struct identity mirror;
-    struct buffer
-        roster; /* struct listing: what the mirror has, then what is still missing of it */
+    /* struct listing: what the mirror has, then what is still missing of it. */
+    struct buffer roster;
     uint64_t fetched;
 };
 

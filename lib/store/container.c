@@ -51,9 +51,8 @@ static void free_versions(struct version *version)
 
 void container_free(struct container *container)
 {
-    const struct listed_view *views = container->views.data;
-    for (size_t i = 0; i < container->views.length / sizeof *views; i++)
-        view_free(views[i].view);
+    for (size_t i = 0; i < view_count(&container->views); i++)
+        view_free(view_at(&container->views, i));
     free_versions(container->root);
     tdestroy(container->stamps, free);
     buffer_free(&container->views);

@@ -226,7 +226,7 @@ static int tend(struct container *container, int64_t *wait_ns)
         return 0;
     int64_t left_ns = container->point_due_ns - store->env->steady_ns(store->env->context);
     if (left_ns > 0) {
-        *wait_ns = *wait_ns >= 0 && *wait_ns < left_ns ? *wait_ns : left_ns;
+        *wait_ns = sooner_ns(*wait_ns, left_ns);
         return 0;
     }
     result = history_catch_up(container);

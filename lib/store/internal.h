@@ -8,7 +8,7 @@
  * 4. The log holds, for each entry, just the bytes that moving it would take.
  * 5. A tombstone stays while any value of its object is on flash, since a mount would replay that
  *    value. In an open transaction it stays regardless, as a commit must see it.
- * 6. A commit or abort record stays while any record with its stamp is on flash. */
+ * 6. A commit or abort fact stays while any record with its stamp is on flash. */
 #ifndef VOFS_STORE_INTERNAL_H
 #define VOFS_STORE_INTERNAL_H
 
@@ -153,8 +153,8 @@ struct worker {
 };
 
 struct roster {
-    struct buffer listings;
-    lsn_t end;
+    struct buffer listings; /* by LSN */
+    lsn_t end;              /* a record below it counts only if it is listed */
 };
 
 struct store {
@@ -376,7 +376,7 @@ void batch_leave_trace(struct batch *batch, const struct container *about);
 struct stamp *stamp_find(const struct container *container, version_t number);
 /* Finds or makes one. NULL without memory. */
 struct stamp *stamp_get(struct container *container, version_t number);
-/* The commit record, or with 0 the abort record. */
+/* The commit fact, or with 0 the abort fact. */
 struct fact stamp_outcome(version_t stamp, version_t committed_as);
 void stamp_settle(struct stamp *stamp, version_t committed_as);
 /* A record has reached the flash, or has durably left it. */
@@ -385,7 +385,7 @@ void count_erased(void *context, const struct log_record *record);
 /* Appends a pointer to each of the container's stamps, in order. */
 int stamps_list(const struct container *container, struct buffer *stamps);
 lsn_t stamps_oldest_aborted(const struct store *store);
-/* Deletes a few commit and abort records that govern nothing. Returns 1, 0 or an error. */
+/* Deletes a few commit and abort facts that govern nothing. Returns 1, 0 or an error. */
 int stamps_retire_step(struct store *store);
 
 /* lineage.c */
@@ -394,7 +394,7 @@ int lineage_build(struct container *container);
 struct fact branch_fact(const struct branch *branch);
 /* The version that a rollback to `target` should name as its parent. */
 version_t branch_origin(const struct container *container, version_t target);
-/* Deletes rollback records that no longer matter. Finding them takes a look at every version, so
+/* Deletes rollback facts that no longer matter. Finding them takes a look at every version, so
  * unless `eager` it is done only now and then. Returns 1, 0 or an error. */
 int branches_retire_step(struct store *store, bool eager);
 

@@ -1,5 +1,5 @@
 /* The tree of versions as flash records it. Most of it goes without saying: a live version descends
- * from the one numbered before it. Only a rollback, which starts a branch, needs a record. */
+ * from the one numbered before it. Only a rollback, which starts a branch, needs a fact. */
 #include "base/arith.h"
 #include "store/internal.h"
 
@@ -26,7 +26,7 @@ struct fact branch_fact(const struct branch *branch)
 }
 
 /* If nothing was written since the rollback that led to the target, the two share a parent. Without
- * this, going back and forth would keep every record in between needed. */
+ * this, going back and forth would keep every fact in between needed. */
 version_t branch_origin(const struct container *container, version_t target)
 {
     const struct branch *branch = buffer_find(&container->branches, sizeof *branch, target);
@@ -53,9 +53,8 @@ static int list_anchors(const struct container *container, bool with_parents,
     }
     buffer_free(&list);
 
-    const struct listed_view *views = container->views.data;
-    for (size_t i = 0; i < container->views.length / sizeof *views && result == 0; i++) {
-        const struct view *view = views[i].view;
+    for (size_t i = 0; i < view_count(&container->views) && result == 0; i++) {
+        const struct view *view = view_at(&container->views, i);
         result = add_anchor(anchors, (view->base ? view->base : view)->info.id.number, NULL);
     }
     const struct branch *branches = container->branches.data;
@@ -97,9 +96,8 @@ static int link_anchors(struct container *container, struct buffer *anchors)
 static int place_views(struct container *container, const struct buffer *anchors)
 {
     view_place(&container->live, anchored(anchors, container->state.container.current));
-    const struct listed_view *views = container->views.data;
-    for (size_t i = 0; i < container->views.length / sizeof *views; i++) {
-        struct view *view = views[i].view;
+    for (size_t i = 0; i < view_count(&container->views); i++) {
+        struct view *view = view_at(&container->views, i);
         if (!view->base) {
             view_place(view, anchored(anchors, view->info.id.number));
             continue;
@@ -144,7 +142,7 @@ static bool has_anchor(const struct buffer *anchors, version_t from, version_t b
            buffer_search(anchors, sizeof(struct anchor), before);
 }
 
-/* A rollback's record has no effect once nothing is left of the versions that it skipped, or of
+/* A rollback's fact has no effect once nothing is left of the versions that it skipped, or of
  * those that followed it. */
 static bool is_idle(const struct buffer *anchors, const struct branch *branches, size_t count,
                     size_t i)
@@ -155,7 +153,7 @@ static bool is_idle(const struct buffer *anchors, const struct branch *branches,
            (i + 1 < count && !has_anchor(anchors, branches[i].start, branches[i + 1].start));
 }
 
-/* Records that are each idle are so together, as none of them is the reason for another's being. */
+/* Facts that are each idle are so together, as none of them is the reason for another's being. */
 static int retire_some(struct container *container)
 {
     const struct branch *branches = container->branches.data;
@@ -203,7 +201,7 @@ static int repoint(struct container *container, struct branch *branch, version_t
     return result == 0 ? 1 : result == -ENOSPC ? 0 : result;
 }
 
-/* Otherwise a chain of records would stay for no reason but that each holds the next one's parent.
+/* Otherwise a chain of facts would stay for no reason but that each holds the next one's parent.
  * The newest goes first, as that frees the most. */
 static int shorten_one(struct container *container)
 {

@@ -182,7 +182,7 @@ static int load_fact(void *context, const struct store_key *key)
 {
     struct loader *loader = context;
     struct fact fact;
-    int result;
+    int result = 0;
     if (!fact_decode(key->name, key->name_length, &fact)) {
         result = -EBADMSG;
     } else if (fact.type == FACT_CONTAINER) {
@@ -191,14 +191,11 @@ static int load_fact(void *context, const struct store_key *key)
         result = load_outcome(loader, &fact);
     } else if (fact.type == FACT_LAPSE) {
         lapse_load(loader->container, &fact);
-        result = 0;
-    } else if (fact.type == FACT_TRACE) {
-        result = 0;
     } else if (fact.type == FACT_ROLLBACK) {
         struct branch branch = {fact.rollback.start, fact.rollback.parent};
         loader->newest = max_u64(loader->newest, branch.start);
         result = buffer_append(&loader->container->branches, &branch, sizeof branch);
-    } else {
+    } else if (fact.type != FACT_TRACE) {
         result = load_view(loader, &fact);
     }
     if (result != -EBADMSG)

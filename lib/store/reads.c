@@ -2,7 +2,6 @@
  * a commit. So can a set that is incomplete, which counts as holding every key.
  *
  * The sets are on flash only while the store is closed, so a crash leaves none to be trusted. */
-#include "base/arith.h"
 #include "base/bytes.h"
 #include "base/set.h"
 #include "store/internal.h"

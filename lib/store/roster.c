@@ -1,5 +1,7 @@
 #include "store/roster.h"
 
+#include "base/arith.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
@@ -72,7 +74,7 @@ static int compare_places(const void *left, const void *right)
 {
     const struct listing *a = *(const struct listing *const *)left;
     const struct listing *b = *(const struct listing *const *)right;
-    return a->lsn != b->lsn ? (a->lsn > b->lsn) - (a->lsn < b->lsn) : (a > b) - (a < b);
+    return a->lsn != b->lsn ? compare_u64(a->lsn, b->lsn) : (a > b) - (a < b);
 }
 
 int roster_settle(struct buffer *listings)

@@ -1,9 +1,8 @@
-/* Stamps: how many records of each version number are on flash, and so how long the record of a
+/* Stamps: how many records of each version number are on flash, and so how long the fact of a
  * commit or an abort must stay. */
 #include "base/arith.h"
 #include "store/internal.h"
 
-#include <errno.h>
 #include <search.h>
 #include <stdlib.h>
 

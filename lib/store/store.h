@@ -51,7 +51,7 @@ struct store_key {
 /* Nonzero stops the walk, and becomes its result. A visitor may read, but not apply a batch. */
 typedef int store_visitor(void *context, const struct store_key *key);
 
-/* --- The store. These take no lock. --- */
+/* --- The store. These are called with no lock held. --- */
 
 /* The backing and the env stay the caller's, and must outlive the store. */
 int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
@@ -115,7 +115,9 @@ enum container_use {
 
 /* A container lives as long as its store. Finding gives NULL if there is none. */
 struct container *store_find_container(const struct store *store, const char *name);
+/* Lists them, from an index of 0 until it gives NULL. */
 struct container *store_container_at(const struct store *store, uint32_t index);
+/* -EINVAL for a bad name, -EEXIST for a taken one, -EMLINK past the limit. */
 int store_create_container(struct store *store, const char *name, enum container_use use,
                            struct container **container);
 enum container_use store_container_use(const struct container *container);
@@ -273,8 +275,8 @@ void batch_delete_blocks(struct batch *batch, struct view *view, const struct st
                          uint32_t mask);
 void batch_free(struct batch *batch);
 
-/* Applies the batch and frees it. Returns 0, -ENOSPC, -ENOMEM, -EROFS or -EIO; on failure nothing
- * has changed. */
+/* Applies the batch and frees it. Returns 0, -ENOSPC, -ENOMEM, -EROFS, -EIO, or -E2BIG for a value
+ * that is too long; on failure nothing has changed. */
 int store_apply(struct store *store, struct batch *batch, enum store_claim claim);
 
 /* Applies `last` to the transaction, and lays all that it wrote over the live view, in one step.
@@ -292,7 +294,7 @@ struct store_status {
     uint64_t flash_bytes_written; /* since the store was opened */
     uint64_t objects;
     uint64_t dead_versions; /* not yet collected, or aborted and not yet erased */
-    uint64_t rollbacks;     /* whose record is still needed */
+    uint64_t rollbacks;     /* whose fact is still needed */
     bool found_bad_superblock;
     bool ages; /* the emulator makes its flash wear out */
     struct log_usage log;

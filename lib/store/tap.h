@@ -22,10 +22,11 @@ struct store_tap {
     int (*fetch)(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes);
 };
 
-/* With NULL, takes it off. No sync may be under way. */
+/* With NULL, takes it off. No lock may be held, and no sync be under way. */
 void store_set_tap(struct store *store, const struct store_tap *tap);
 
-/* Makes sure that this session is on record, durably, and tells who the store is. Takes no lock. */
+/* Makes sure that this session is on record, durably, and tells who the store is. No lock may be
+ * held. */
 int store_introduce(struct store *store, struct identity *identity);
 /* These need the read lock. The role is ROLE_NONE if it was never mirrored. */
 const struct identity *store_identity(const struct store *store);
@@ -45,7 +46,7 @@ struct store_walk {
 /* Visits some live records. One that lives throughout the walk is met once or more. Needs the read
  * lock. Returns 1 if there are more, 0 or an error; -EAGAIN asks for store_collect_step() first. */
 int store_walk_step(const struct store *store, struct store_walk *walk);
-/* Takes no lock. */
+/* No lock may be held. */
 void store_collect_step(struct store *store);
 
 /* Has the groomer ask the mirror again for blocks that it has given up. Needs the write lock. */

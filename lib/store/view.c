@@ -1,7 +1,6 @@
 /* A container's views: making, finding and listing them. */
 #include "store/internal.h"
 
-#include <errno.h>
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
