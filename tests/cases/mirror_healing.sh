@@ -248,8 +248,8 @@ test_repaired_store_is_not_refilled_even_if_its_identity_was_lost() {
     vofs unmount mnt
     ruin 0 14
     fails 4 'damaged' vofs fsck img --repair
-    vofs flash damage img --run 2M --at 0 --force
-    vofs flash damage img --run 2M --at 32M --force
+    vofs flash damage img --run 2M --offset 0 --force
+    vofs flash damage img --run 2M --offset 32M --force
     fails 1 'not known to have had a mirror' attach img
     stop_serving
 }
