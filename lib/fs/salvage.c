@@ -20,7 +20,7 @@ static int count_member(void *context, const struct store_key *key)
     uint64_t index;
     if (!parse_numbered(key, MEMBER_CHUNK, &index)) {
         census->count += key_is(key, MEMBER_ENTRY);
-    } else if (index < FS_SIZE_MAX / chunk_bytes) {
+    } else if (index <= FS_SIZE_MAX / chunk_bytes) {
         uint32_t present = store_blocks(census->op->view, key);
         census->count += count_bits(present);
         census->end = index * chunk_bytes + (uint64_t)bit_span(present) * STORE_BLOCK_BYTES;

@@ -18,7 +18,6 @@ enum disk_fault {
     FAULT_FULL_UNRESERVED,   /* the same, on a host whose reservations mean nothing */
     FAULT_LOST_WRITE,        /* one write claims success and does nothing */
     FAULT_MISDIRECTED_WRITE, /* one write's first page lands somewhere else */
-    FAULTS,
 };
 
 struct disk {

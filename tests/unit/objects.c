@@ -350,6 +350,20 @@ START_TEST(commit_outlives_its_program_and_open_work_does_not)
     ck_assert_str_eq(keys_of(open_at(VOFS_READ_UNCOMMITTED), ""), "a");
 }
 
+START_TEST(synced_value_outlives_its_program)
+{
+    ck_ok(vofs_store_close(store));
+    if (fork() == 0) {
+        open_store(0);
+        set(VOFS_LIVE, "a", "synced");
+        ck_ok(vofs_store_sync(store));
+        raise(SIGKILL);
+    }
+    ck_assert_int_gt(wait(NULL), 0);
+    open_store(0);
+    ck_assert_str_eq(value_of(VOFS_LIVE, "a"), "synced");
+}
+
 START_TEST(encrypted_store_opens_only_with_its_passphrase)
 {
     struct backing *backing;
@@ -387,4 +401,5 @@ void add_object_tests(TCase *tests)
     tcase_add_test(tests, encrypted_store_opens_only_with_its_passphrase);
     tcase_add_test(tests, threads_lose_no_update);
     tcase_add_test(tests, commit_outlives_its_program_and_open_work_does_not);
+    tcase_add_test(tests, synced_value_outlives_its_program);
 }
