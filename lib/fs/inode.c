@@ -8,7 +8,8 @@
 
 enum {
     INODE_BYTES = 5 * 4 + 5 * 8 + 4 * 12,
-    PERMISSION_BITS = 07777
+    PERMISSION_BITS = 07777,
+    FLAGS_FOR_READERS = 0xFFFF, /* a later release's others matter only to a writer */
 };
 
 void inode_init(struct inode *inode, uint64_t ino, uint32_t mode, struct fs_owner owner,
@@ -89,7 +90,8 @@ static bool decode(const uint8_t *value, uint32_t length, struct inode *inode)
         return false;
     inode->inline_length = length - INODE_BYTES;
     get_bytes(&at, inode->inline_bytes, inode->inline_length);
-    return flags == 0 && type_is_valid(attr->mode) && attr->mode <= (S_IFMT | PERMISSION_BITS) &&
+    return (flags & FLAGS_FOR_READERS) == 0 && type_is_valid(attr->mode) &&
+           attr->mode <= (S_IFMT | PERMISSION_BITS) &&
            attr->size <= (S_ISLNK(attr->mode) ? FS_TARGET_MAX : FS_SIZE_MAX) &&
            inode->inline_length <= attr->size && (attr->ino != FS_ROOT || S_ISDIR(attr->mode));
 }

@@ -1,6 +1,6 @@
 /* Versions: what each view sees, and what becomes of those that none does. */
 #include "object/object.h"
-#include "store/tap.h"
+#include "store/internal.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -287,6 +287,30 @@ START_TEST(deletion_is_work_of_a_user_even_after_gc)
     ck_assert_uint_gt(store_changes_since(rig.store, parting), 0);
 }
 
+static void put_raw(struct view *view, const struct store_key *key, const struct buffer *value)
+{
+    struct batch batch = {0};
+    batch_put(&batch, view, key, value->data, (uint32_t)value->length);
+    ck_ok(store_apply(rig.store, &batch, CLAIM_GROW));
+}
+
+START_TEST(room_for_a_later_release_is_ignored_and_the_rest_is_not)
+{
+    put(LIVE_VIEW, "f", "text");
+    struct store_key key = {.owner = at(LIVE_VIEW, "f").ino};
+    struct buffer inode = {0};
+    struct view *live = store_view(store_container_at(rig.store, 0), LIVE_VIEW);
+    ck_ok(store_get_all(live, &key, &inode));
+    ((uint8_t *)inode.data)[_i == 0 ? 18 : 17] = 1; /* bit 16 or 8 of its flags */
+    put_raw(live, &key, &inode);
+    put_raw(facts_view(rig.store), &(struct store_key){5000, (const uint8_t *)"new", 3}, &inode);
+    buffer_free(&inode);
+    rig_remount();
+    ck_assert_int_eq(
+        fs_getattr(rig.fs, (struct fs_ref){LIVE_VIEW, key.owner}, &(struct fs_attr){0}),
+        _i == 0 ? 0 : -EBADMSG);
+}
+
 void add_store_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
@@ -305,4 +329,5 @@ void add_store_tests(TCase *tests)
     tcase_add_test(tests, views_are_refused_past_the_limit);
     tcase_add_loop_test(tests, tidying_up_after_a_crash_is_no_work_of_a_user, 0, 3);
     tcase_add_loop_test(tests, deletion_is_work_of_a_user_even_after_gc, 0, 3);
+    tcase_add_loop_test(tests, room_for_a_later_release_is_ignored_and_the_rest_is_not, 0, 2);
 }
