@@ -4,6 +4,7 @@
 #include "fs/internal.h"
 
 #include <errno.h>
+#include <sys/stat.h>
 
 enum {
     CHUNKS_PER_GROUP = 1024,
@@ -23,15 +24,21 @@ static int delete_member(void *context, const struct store_key *key)
     return op->batch.error;
 }
 
-void inode_delete(struct op *op, uint64_t ino)
+static void delete_head(struct op *op, uint64_t ino)
 {
     struct store_key key = inode_key(ino);
-    store_scan(op->view, &key, delete_member, op);
     if (store_blocks(op->view, &key) != 0)
         batch_delete(&op->batch, op->view, &key);
     struct member mark;
     if (store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) != 0)
         batch_delete(&op->batch, op->view, &mark.key);
+}
+
+void inode_delete(struct op *op, uint64_t ino)
+{
+    struct store_key key = inode_key(ino);
+    store_scan(op->view, &key, delete_member, op);
+    delete_head(op, ino);
 }
 
 /* A large orphan goes in several groups, so that no lock is held for long, and so that on a full
@@ -72,6 +79,12 @@ static int reap_some(struct op *op, uint64_t ino, uint64_t *next_chunk, bool *mo
     }
     if (result < 0 && result != -ESTALE && result != -EBADMSG)
         return result;
+    /* A scan of all its members would pass every name that it has had, which may be millions. */
+    if (result == 0 && S_ISDIR(inode.attr.mode) && inode.attr.size == 0) {
+        scan_members(op->view, ino, MEMBER_XATTR, 0, delete_member, op);
+        delete_head(op, ino);
+        return 0;
+    }
     struct reaping reaping = {.op = op};
     *more = result == 0 &&
             scan_members(op->view, ino, MEMBER_CHUNK, *next_chunk, delete_chunk, &reaping) == 1;
