@@ -12,11 +12,25 @@ LT_INIT([disable-static])
 PKG_PROG_PKG_CONFIG
 PKG_INSTALLDIR
 
-PKG_CHECK_MODULES([CORE], [libsodium liblz4 libisal])
+dnl Lengths and times from an image go into a size_t and a time_t.
+AC_MSG_CHECKING([for a 64-bit machine])
+AC_COMPILE_IFELSE([AC_LANG_PROGRAM([], [[_Static_assert(sizeof(void *) == 8, "");]])],
+    [AC_MSG_RESULT([yes])], [AC_MSG_RESULT([no]); AC_MSG_ERROR([vofs needs a 64-bit machine])])
+m4_foreach_w([CALL], [fsopen twalk_r],
+    [AC_CHECK_FUNC(CALL, [], [AC_MSG_ERROR([vofs needs Linux, and glibc 2.36 or later])])])
+AC_CHECK_DECL([FUSE_HANDLE_KILLPRIV_V2], [],
+    [AC_MSG_ERROR([the headers of Linux 5.11 or later are missing; Debian calls them linux-libc-dev])],
+    [#include <linux/fuse.h>])
+
+dnl On a big-endian machine, an ISA-L before 2.31 computes wrong ECC and parity without a word.
+isal_version=2.31
+AC_C_BIGENDIAN([:], [isal_version=2.30], [:], [:])
+dnl In an older LZ4, decoding the first part of a block is not safe on damaged bytes.
+PKG_CHECK_MODULES([CORE], [libsodium >= 1.0.18 liblz4 >= 1.9.2 libisal >= $isal_version])
 AC_CHECK_LIB([fec], [init_rs_char], [CORE_LIBS="$CORE_LIBS -lfec -lm"],
     [AC_MSG_ERROR([libfec is missing; Debian calls it libfec-dev])], [-lm])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
-PKG_CHECK_MODULES([JANSSON], [jansson])
+PKG_CHECK_MODULES([JANSSON], [jansson >= 2.13])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
     [AC_MSG_WARN([the Check library is missing, so 'make check' will not build])])
 
