@@ -161,8 +161,10 @@ int ceph_be_patient(const struct ceph_session *session)
 
 void ceph_end(struct ceph_session *session)
 {
-    if (session->pool)
+    if (session->pool) {
+        (void)ceph.rados_aio_flush(session->pool); /* of ceph_tell_closing() */
         ceph.rados_ioctx_destroy(session->pool);
+    }
     if (session->cluster)
         ceph.rados_shutdown(session->cluster);
     free(session->words);

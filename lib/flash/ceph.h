@@ -8,6 +8,7 @@
 
 #define CEPH_CALLS(CALL)                                                                           \
     CALL(rados_aio_create_completion2)                                                             \
+    CALL(rados_aio_flush)                                                                          \
     CALL(rados_aio_release)                                                                        \
     CALL(rados_aio_setxattr)                                                                       \
     CALL(rados_blocklist_add)                                                                      \

@@ -65,7 +65,7 @@ static int correct_column(uint8_t *column)
         word[row] = column[row * COLUMNS];
     if (decode_rs_char(codec, word, NULL, 0) <= 0)
         return -EBADMSG;
-    /* libfec passes over errors that it places in the part that a short word leaves out. */
+    /* Some forks of libfec pass over errors that they place in what a short word leaves out. */
     unsigned char check[CHECK_ROWS];
     encode_rs_char(codec, word, check);
     if (memcmp(check, word + DATA_ROWS, CHECK_ROWS) != 0)

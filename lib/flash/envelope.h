@@ -36,7 +36,7 @@ void envelopes_close(struct envelope *pages, uint32_t count, struct binding firs
 /* Makes the page what was written, and returns how many bits that took, or -EBADMSG. If the
  * checksum is right, it looks at the ECC only if `thorough`. */
 int envelope_mend(struct envelope *page, const struct binding *binding, bool thorough);
-/* Decrypts a mended page in place. Returns false if it is forged. */
+/* Decrypts a mended page in place. Returns false if it is forged, and wipes its payload. */
 bool envelope_open(struct envelope *page, const struct binding *binding);
 int64_t envelope_time_ns(const struct envelope *page);
 
