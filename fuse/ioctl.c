@@ -9,6 +9,9 @@ enum {
     WAITERS_MAX = 4
 };
 
+_Static_assert(_IOC_SIZE(WIRE_IOCTL) == sizeof(struct wire_message),
+               "the kernel sends only as many bytes as this architecture's ioctl number can tell");
+
 static int dispatch(fuse_req_t req, const struct node *node, const struct fuse_file_info *file,
                     const struct wire_message *message)
 {
