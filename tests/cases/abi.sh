@@ -47,6 +47,6 @@ test_header_stands_alone_in_c99_and_cxx() {
 }
 
 test_package_has_the_version_of_the_release() {
-    equal "$(sed -n '1s/.*(\(.*\)).*/\1/p' "$SOURCE/debian/changelog")" \
+    equal "$(sed -n '1s/^vofs (\([0-9.]*\).*/\1/p' "$SOURCE/debian/changelog")" \
         "$(sed -n 's/^Version: //p' "$BUILD/lib/api/vofs.pc")"
 }
