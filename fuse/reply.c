@@ -1,4 +1,5 @@
 /* Putting what the layers below return into the kernel's terms. */
+#include "base/crc.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -51,6 +52,13 @@ struct stat stat_of(struct view_id view, const struct fs_attr *attr)
                          .st_ctim = attr->changed};
 }
 
+/* A file handle holds a node's id and these 32 bits. The id soon goes to another file. */
+static uint32_t generation_of(struct fs_ref ref)
+{
+    const uint64_t words[] = {ref.view.number, ref.ino};
+    return crc32c(0, words, sizeof words);
+}
+
 int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
              const struct fs_attr *attr, struct fuse_entry_param *entry)
 {
@@ -58,6 +66,7 @@ int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
     struct fs_ref ref = {view, attr->ino};
     *entry =
         (struct fuse_entry_param){.ino = nodes_remember(&daemon->nodes, ref, S_ISDIR(attr->mode)),
+                                  .generation = generation_of(ref),
                                   .attr = stat_of(view, attr),
                                   .attr_timeout = window_attr_seconds(daemon, ref),
                                   .entry_timeout = window_name_seconds(daemon, directory, name)};

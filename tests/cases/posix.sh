@@ -33,6 +33,13 @@ test_locks_mappings_direct_io_holes_sockets_and_programs() {
     finish
 }
 
+test_handle_of_a_deleted_file_opens_no_other() {
+    need_root
+    start
+    in_both_views probe handle .
+    finish
+}
+
 test_listing_skips_and_repeats_nothing_while_it_changes() {
     start
     mkdir mnt/d

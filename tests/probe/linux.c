@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/un.h>
+#include <sys/vfs.h>
 #include <sys/wait.h>
 
 #define TIB (1024 * GIB)
@@ -144,6 +145,32 @@ void probe_linux(char **words)
     check_holes();
     check_socket();
     check_name_of_all_bytes();
+}
+
+static int reopen(struct file_handle *handle)
+{
+    return open_by_handle_at(AT_FDCWD, handle, O_RDONLY);
+}
+
+/* handle DIRECTORY: as an NFS server does, keeps a handle of a file that is then deleted. */
+void probe_handle(char **words)
+{
+    enum {
+        ROUNDS = 20
+    };
+    struct file_handle *handle = malloc(sizeof *handle + MAX_HANDLE_SZ);
+    must(handle && chdir(words[0]) == 0, words[0]);
+    for (int round = 0; round < ROUNDS; round++) {
+        close(make("deleted", O_EXCL));
+        handle->handle_bytes = MAX_HANDLE_SZ;
+        must(name_to_handle_at(AT_FDCWD, "deleted", handle, &(int){0}, 0) == 0, "a handle");
+        must(close(reopen(handle)) == 0, "the handle of a file that is there");
+        /* statfs returns once the daemon has freed the file. */
+        must(unlink("deleted") == 0 && statfs(".", &(struct statfs){0}) == 0, "unlink");
+        close(make(path_of("successor%d", round).text, O_EXCL));
+        expect(reopen(handle) < 0 && errno == ESTALE, "a deleted file's handle opens another");
+    }
+    free(handle);
 }
 
 /* crowd DIRECTORY ENTRIES: lists them while others come and go. */
