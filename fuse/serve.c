@@ -15,17 +15,20 @@
 enum {
     /* Reads that a window holds must not keep back those that it waits for. */
     BACKGROUND_REQUESTS_MAX = 1024,
+    /* A write needs room for all its bytes at once. libfuse allows 256 pages, of whatever size. */
+    WRITE_BYTES_MAX = 1024 * 1024,
 };
 
 static void serve_init(void *context, struct fuse_conn_info *connection)
 {
-    /* With the writeback cache, the kernel would ignore a size that a commit has changed. The
-     * others would drop good pages, or leave more to us than they save. */
-    connection->want &=
-        ~(unsigned)(FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_ATOMIC_O_TRUNC |
-                    FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_ASYNC_DIO);
-    connection->want |= connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS |
-                                               FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
+    /* libfuse's defaults differ by version, so none is kept. With the writeback cache, the kernel
+     * would ignore a size that a commit has changed, and with io_uring requests would go past
+     * device.c. Parallel lookups are not asked for, as only later versions pass that on. */
+    connection->want =
+        connection->capable &
+        (FUSE_CAP_ASYNC_READ | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
+         FUSE_CAP_IOCTL_DIR | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
+    connection->max_write = min_u32(connection->max_write, WRITE_BYTES_MAX);
     connection->max_read = ((const struct daemon *)context)->options->max_read;
     connection->max_background = BACKGROUND_REQUESTS_MAX;
     connection->time_gran = 1;
