@@ -10,6 +10,8 @@
 enum {
     JOINED_BYTES_MAX = 512,
     QUICK_WRITE_BYTES = 32 * 1024,
+    OPCODE_STATX = 52, /* FUSE_STATX, which older headers lack */
+    OPCODE_UNKNOWN = 0,
 };
 
 struct request {
@@ -24,10 +26,15 @@ struct request {
 
 static _Thread_local const struct request *received;
 
+/* Some builds of libfuse 3.18 never answer a statx. All refuse what they do not know, and the
+ * kernel then uses getattr for good. */
 static ssize_t receive(int fd, void *bytes, size_t length, void *context)
 {
     ssize_t moved = read(fd, bytes, length);
-    received = moved >= (ssize_t)sizeof received->header ? bytes : NULL;
+    struct request *request = moved >= (ssize_t)sizeof request->header ? bytes : NULL;
+    if (request && request->header.opcode == OPCODE_STATX)
+        request->header.opcode = OPCODE_UNKNOWN;
+    received = request;
     return moved;
 }
 
