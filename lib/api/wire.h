@@ -7,7 +7,8 @@
 #include <sys/ioctl.h>
 
 enum {
-    WIRE_BYTES = 16344 /* with its header, nearly the most that an ioctl can carry */
+    /* With its header, nearly the most that an ioctl can carry on this architecture. */
+    WIRE_BYTES = (1 << _IOC_SIZEBITS) - 40
 };
 
 enum wire_verb {
