@@ -56,7 +56,7 @@ double flash_true_error_rate(const struct flash *flash, struct flash_block block
 /* Sets host space aside for pages of a row, and for its labels. */
 int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count);
 /* Gives the host back pages of a row. Their content becomes unspecified. */
-void flash_discard(struct flash *flash, struct flash_page first, uint32_t count);
+void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count);
 
 /* All zeros if none was ever set; NULL if both copies of the label were destroyed. */
 const uint8_t *flash_note(const struct flash *flash, uint32_t row);

@@ -190,7 +190,7 @@ int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count)
 }
 
 /* If the host refuses, it only keeps space that it could have had. */
-void flash_discard(struct flash *flash, struct flash_page first, uint32_t count)
+void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count)
 {
     if (count > 0)
         (void)flash->backing->ops->discard(flash->backing,

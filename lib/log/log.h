@@ -163,6 +163,14 @@ int log_echo_step(struct log *log);
 bool log_can_trim(const struct log *log);
 /* Gives a free segment back to the host. Returns whether it did. */
 bool log_trim_step(struct log *log);
+/* The same in two steps, of which the slow one may run beside readers. It returns false if the
+ * segment may be wanted as a spare, which is left to log_trim_step(). */
+struct log_trim {
+    uint32_t segment;
+    uint64_t sequence;
+};
+bool log_trim_begin(const struct log *log, struct log_trim *trim);
+void log_trim_end(struct log *log, const struct log_trim *trim);
 
 struct log_usage {
     uint64_t capacity_bytes;     /* while held bytes and a group fit in this, so does the group */

@@ -231,3 +231,21 @@ bool log_trim_step(struct log *log)
         trim(log, segment);
     return segment != NULL;
 }
+
+bool log_trim_begin(const struct log *log, struct log_trim *trim)
+{
+    const struct segment *segment = pick_to_trim(log);
+    if (!segment || log->reserved_count < spares_wanted(log))
+        return false;
+    *trim = (struct log_trim){segment->media.number, segment->media.tag.sequence};
+    media_discard(log->media, trim->segment);
+    return true;
+}
+
+/* A writer may have taken it meanwhile. */
+void log_trim_end(struct log *log, const struct log_trim *trim)
+{
+    struct segment *segment = &log->segments[trim->segment];
+    if (can_trim(log, segment) && segment->media.tag.sequence == trim->sequence)
+        segment->trimmed = true;
+}

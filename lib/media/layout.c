@@ -196,7 +196,7 @@ int media_reserve(struct media *media, uint32_t number)
     return result;
 }
 
-void media_discard(struct media *media, uint32_t number)
+void media_discard(const struct media *media, uint32_t number)
 {
     if (!media->rows[number].memo.is_donor)
         flash_discard(media->flash, (struct flash_page){number, 0},

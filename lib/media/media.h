@@ -90,7 +90,7 @@ bool media_lacks_parity(const struct media *media, uint32_t number);
 
 /* Sets host space aside for it, and gives that back. */
 int media_reserve(struct media *media, uint32_t number);
-void media_discard(struct media *media, uint32_t number);
+void media_discard(const struct media *media, uint32_t number);
 
 /* Erases a free segment, and starts its next life. Returns false if it is retired instead. */
 bool media_start(struct media *media, uint32_t number, uint64_t sequence,

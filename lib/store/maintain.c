@@ -69,13 +69,20 @@ static int retire_step(struct store *store, bool eager)
     return result != 0 ? result : branches_retire_step(store, eager);
 }
 
-/* The host can make a hole wait for a flush, and every reader would wait along. So they take turns.
- */
+/* A hole can take the host tens of milliseconds, so readers go on meanwhile. It would also wait for
+ * a flush, so the two take turns. */
 static bool trim_step(struct store *store)
 {
+    struct log_trim trim;
     pthread_mutex_lock(&store->sync_mutex);
+    store_lock_read(store);
+    bool has_trimmed = log_trim_begin(store->log, &trim);
+    store_unlock_read(store);
     store_lock_write(store);
-    bool has_trimmed = log_trim_step(store->log);
+    if (has_trimmed)
+        log_trim_end(store->log, &trim);
+    else
+        has_trimmed = log_trim_step(store->log);
     store_unlock_write(store);
     pthread_mutex_unlock(&store->sync_mutex);
     return has_trimmed;

@@ -218,12 +218,14 @@ static void count_holes(void *context, struct disk *disk)
     uint64_t pages = disk_allocated_pages(disk);
     if (pages < pages_before) {
         ck_assert_int_eq(pthread_mutex_trylock(&rig.store->sync_mutex), EBUSY);
+        ck_ok(pthread_rwlock_tryrdlock(&rig.store->lock));
+        store_unlock_read(rig.store);
         ++*(uint32_t *)context;
     }
     pages_before = pages;
 }
 
-START_TEST(background_punches_no_hole_during_a_sync)
+START_TEST(background_punches_holes_beside_readers_but_not_during_a_sync)
 {
     put_noise(LIVE_VIEW, "f", 1, FILE_BYTES);
     remove_path(LIVE_VIEW, "f");
@@ -259,6 +261,6 @@ void add_log_tests(TCase *tests)
     tcase_add_loop_test(tests, most_worn_block_stays_within_a_quarter_of_the_mean, 0, 5);
     tcase_add_test(tests, groomer_resumes_after_the_host_could_not_read);
     tcase_add_test(tests, damage_in_the_tail_does_not_save_half_a_group);
-    tcase_add_test(tests, background_punches_no_hole_during_a_sync);
+    tcase_add_test(tests, background_punches_holes_beside_readers_but_not_during_a_sync);
     tcase_add_test(tests, failed_sync_is_final);
 }
