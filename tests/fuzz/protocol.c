@@ -43,8 +43,8 @@ bool run_protocol(const uint8_t *input, size_t length)
         if (message.type == MESSAGE_BORROW)
             receiver_part(&receiver);
         bool greets = message.type == MESSAGE_HELLO || message.type == MESSAGE_BORROW;
-        if ((greets ? receiver_greet : receiver_take)(
-                &receiver, &message, (size_t)taken, &answers, &error) == 0)
+        if ((greets ? receiver_greet : receiver_take)(&receiver, &message, (size_t)taken, &answers,
+                                                      &error) == 0)
             (void)receiver_pause(&receiver, &answers, &error);
         (void)receiver_maintain(&receiver);
         answers.length = 0;
