@@ -13,9 +13,9 @@ static const struct {
     mode_t mode;
 } fixed[NODE_INODE] = {
     [NODE_CONTROL] = {FS_CONTROL_NAME, S_IFDIR | 0755},
-    [NODE_SNAPSHOTS] = {"snapshots", S_IFDIR | 0555},
-    [NODE_TRANSACTIONS] = {"txn", S_IFDIR | 0500},
-    [NODE_VERSIONS] = {"versions", S_IFDIR | 0500},
+    [NODE_SNAPSHOTS] = {FS_SNAPSHOTS_NAME, S_IFDIR | 0555},
+    [NODE_TRANSACTIONS] = {FS_TRANSACTIONS_NAME, S_IFDIR | 0500},
+    [NODE_VERSIONS] = {FS_VERSIONS_NAME, S_IFDIR | 0500},
     [NODE_STATUS_REPORT] = {"status.json", S_IFREG | 0644},
     [NODE_SNAPSHOTS_REPORT] = {"snapshots.json", S_IFREG | 0444},
     [NODE_TRANSACTIONS_REPORT] = {"txn.json", S_IFREG | 0400},

@@ -177,10 +177,6 @@ void report_close(struct daemon *daemon, struct report *report);
 /* An unmount drops the releases that are still on their way. */
 void reports_close_all(struct daemon *daemon);
 
-/* render.c: these append JSON. */
-int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text);
-int report_history(struct daemon *daemon, const char *path, struct buffer *text);
-
 /* query.c */
 int query_answer(struct daemon *daemon, struct report *report, const char *question, size_t length);
 /* Sorted, each once and with a NUL, and as many as fit in `limit` bytes. */

@@ -1,6 +1,7 @@
 #include "fuse/loop.h"
 
 #include "base/arith.h"
+#include "base/env.h"
 #include "fuse/device.h"
 
 #include <errno.h>
@@ -12,7 +13,6 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
-#include <time.h>
 #include <unistd.h>
 
 enum {
@@ -120,13 +120,6 @@ static void end_watch(struct loop *loop, bool goes_to_sleep)
     arm(loop, true); /* if it comes late, a thread only wakes in vain */
 }
 
-static int64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * NS_PER_S + now.tv_nsec;
-}
-
 static int receive(struct loop *loop, struct fuse_buf *request)
 {
     int result = fuse_session_receive_buf(loop->session, request);
@@ -137,9 +130,9 @@ static int receive(struct loop *loop, struct fuse_buf *request)
         return result;
     }
     bool is_late = false;
-    for (int64_t end_ns = now_ns() + POLL_NS; result == -EAGAIN && !is_late;) {
+    for (int64_t end_ns = clock_steady_ns() + POLL_NS; result == -EAGAIN && !is_late;) {
         sched_yield(); /* the caller is often woken on this very core */
-        is_late = now_ns() > end_ns;
+        is_late = clock_steady_ns() > end_ns;
         result = fuse_session_receive_buf(loop->session, request);
     }
     loop->failures = is_late ? min_u32(loop->failures + 1, FAILURES_MAX) : 0;
@@ -172,7 +165,7 @@ static bool continues_stream(struct loop *loop)
 static bool serve(struct loop *loop, const struct fuse_buf *request)
 {
     bool is_stream = continues_stream(loop);
-    int64_t start_ns = is_stream ? now_ns() : 0;
+    int64_t start_ns = is_stream ? clock_steady_ns() : 0;
     serving = (struct serving){loop, ++loop->turn};
     if (is_stream ? !loop->read_was_quick : device_request_may_be_slow())
         loop_step_aside();
@@ -180,7 +173,7 @@ static bool serve(struct loop *loop, const struct fuse_buf *request)
         (void)eventfd_write(loop->bell, 1);
     fuse_session_process_buf(loop->session, request);
     if (is_stream)
-        loop->read_was_quick = now_ns() - start_ns < QUICK_READ_NS;
+        loop->read_was_quick = clock_steady_ns() - start_ns < QUICK_READ_NS;
     return end_turn(loop, serving.turn) || begin_watch(loop, false);
 }
 

@@ -41,17 +41,6 @@ static int find_side(struct daemon *daemon, const char *name, struct view_info *
     return result == 0 ? 0 : fs_find_point(daemon->fs, name, view);
 }
 
-static int append_directory(struct buffer *answer, const struct view_info *view)
-{
-    char path[sizeof FS_CONTROL_NAME "/snapshots/" + STORE_NAME_MAX] = "";
-    if (view->kind == VIEW_POINT || view->kind == VIEW_BASE)
-        snprintf(path, sizeof path, FS_CONTROL_NAME "/versions/%" PRIu64, view->id.number);
-    else if (view->kind != VIEW_LIVE)
-        snprintf(path, sizeof path, FS_CONTROL_NAME "/%s/%s",
-                 view->kind == VIEW_SNAPSHOT ? "snapshots" : "txn", view->name);
-    return buffer_append_text(answer, path);
-}
-
 static int ask_diff(struct daemon *daemon, const char *first, const char *second,
                     struct buffer *answer)
 {
@@ -65,7 +54,7 @@ static int ask_diff(struct daemon *daemon, const char *first, const char *second
     }
     for (size_t i = 0; i < 2 && result == 0; i++) {
         (void)switch_settle(daemon, sides[i].id); /* a page that is refused is no change */
-        result = append_directory(answer, &sides[i]);
+        result = buffer_append_text(answer, fs_view_place(&sides[i]).text);
     }
     return result < 0 ? result : fs_diff(daemon->fs, sides[0].id, sides[1].id, answer);
 }

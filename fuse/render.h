@@ -1,4 +1,4 @@
-/* Shared by the files that report in JSON. */
+/* Reports in JSON. Each is appended to `text`. */
 #ifndef VOFS_FUSE_RENDER_H
 #define VOFS_FUSE_RENDER_H
 
@@ -6,6 +6,8 @@
 #include "fuse/daemon.h"
 
 /* render.c */
+int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text);
+int report_history(struct daemon *daemon, const char *path, struct buffer *text);
 /* Returns the list, or NULL without memory. */
 json_t *appended(json_t *list, json_t *item);
 /* Releases the value, which may be NULL for lack of memory. */

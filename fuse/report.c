@@ -1,6 +1,6 @@
 /* The open files of .vofs. */
 #include "base/arith.h"
-#include "fuse/daemon.h"
+#include "fuse/render.h"
 
 #include <stdlib.h>
 #include <string.h>

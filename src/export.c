@@ -17,10 +17,6 @@
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
 
-enum {
-    SHELTER_NAME_BYTES = 32
-};
-
 struct level {
     struct fs_attr attr;
     size_t path_length;
@@ -175,15 +171,15 @@ static int walk_out_to(struct walk *walk, size_t depth)
 }
 
 /* Steps from the top into a new directory for what has lost its name. */
-static int enter_shelter(struct walk *walk, char name[SHELTER_NAME_BYTES])
+static int enter_shelter(struct walk *walk, struct fs_place *name)
 {
-    snprintf(name, SHELTER_NAME_BYTES, "lost+found");
-    for (unsigned n = 2; mkdirat(walk->directory, name, 0700) < 0; n++) {
+    *name = fs_shelter_name(0);
+    for (unsigned taken = 1; mkdirat(walk->directory, name->text, 0700) < 0; taken++) {
         if (errno != EEXIST)
             return -errno;
-        snprintf(name, SHELTER_NAME_BYTES, "lost+found.%u", n);
+        *name = fs_shelter_name(taken);
     }
-    int fd = openat(walk->directory, name, DIRECTORY_FLAGS | O_NOFOLLOW);
+    int fd = openat(walk->directory, name->text, DIRECTORY_FLAGS | O_NOFOLLOW);
     if (fd < 0)
         return -errno;
     close(walk->directory);
@@ -212,7 +208,7 @@ static int copy_nameless(struct walk *walk)
 {
     struct exporter *exporter = &walk->exporter;
     struct buffer list = {0};
-    char shelter[SHELTER_NAME_BYTES] = "";
+    struct fs_place shelter = {""};
     int result = fs_list_inodes(exporter->fs, exporter->view, &list);
     size_t count = list.length / sizeof(uint64_t);
     for (size_t i = 0; i < TURNS * count && result == 0; i++) {
@@ -221,9 +217,9 @@ static int copy_nameless(struct walk *walk)
         if (find_seen(walk, ref.ino) || fs_getattr(exporter->fs, ref, &attr) < 0 ||
             !has_turn(walk, &attr, i / count))
             continue;
-        result = shelter[0] ? 0 : enter_shelter(walk, shelter);
-        char path[2 * SHELTER_NAME_BYTES];
-        snprintf(path, sizeof path, "%s/#%" PRIu64, shelter, ref.ino);
+        result = shelter.text[0] ? 0 : enter_shelter(walk, &shelter);
+        char path[2 * sizeof shelter.text];
+        snprintf(path, sizeof path, "%s/#%" PRIu64, shelter.text, ref.ino);
         exporter->path.length = 0;
         if (result == 0)
             result = buffer_append(&exporter->path, path, strlen(path) + 1);

@@ -56,7 +56,7 @@ char *view_directory(const struct vofs_mount *mount, enum subject subject, const
 {
     char *path;
     return asprintf(&path, "%s/" FS_CONTROL_NAME "/%s/%s", vofs_mount_root(mount),
-                    subject == SNAPSHOT ? "snapshots" : "txn", name) < 0
+                    subject == SNAPSHOT ? FS_SNAPSHOTS_NAME : FS_TRANSACTIONS_NAME, name) < 0
                ? NULL
                : path;
 }

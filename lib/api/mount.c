@@ -227,12 +227,6 @@ int vofs_gc(struct vofs_mount *mount, unsigned flags)
     return result;
 }
 
-static int read_text(int fd, struct buffer *text)
-{
-    int result = file_read_all(fd, SIZE_MAX, text);
-    return result < 0 ? result : buffer_append(text, "", 1);
-}
-
 int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json)
 {
     static const char *const files[] = {[VOFS_REPORT_STATUS] = "status.json",
@@ -243,7 +237,7 @@ int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json)
     if (fd < 0)
         return fd;
     struct buffer text = {0};
-    int result = read_text(fd, &text);
+    int result = file_read_text(fd, &text);
     close(fd);
     if (result < 0)
         buffer_free(&text);
@@ -255,28 +249,4 @@ int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json)
 int query_open(const struct vofs_mount *mount)
 {
     return open_file(mount, "query");
-}
-
-int query_ask(int query, const char *const *words, struct buffer *answer)
-{
-    struct wire_message message = {.verb = WIRE_ASK};
-    for (; *words; words++) {
-        size_t size = strlen(*words) + 1;
-        if (size > WIRE_BYTES - message.length)
-            return -ENAMETOOLONG;
-        memcpy(message.bytes + message.length, *words, size);
-        message.length += size;
-    }
-    int result = wire_send(query, &message);
-    return result < 0 || !answer ? result : read_text(query, answer);
-}
-
-int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer)
-{
-    int query = query_open(mount);
-    if (query < 0)
-        return query;
-    int result = query_ask(query, words, answer);
-    close(query);
-    return result;
 }

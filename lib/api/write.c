@@ -9,20 +9,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum {
-    BUSY_PAUSE_US = 200
-};
-
-int wire_send(int fd, const struct wire_message *message)
-{
-    while (ioctl(fd, WIRE_IOCTL, message) < 0) {
-        if (errno != EAGAIN)
-            return errno == ENOTTY || errno == ENOSYS ? -EMEDIUMTYPE : -errno;
-        usleep(BUSY_PAUSE_US);
-    }
-    return 0;
-}
-
 /* To a device, the request could mean anything. */
 static int check_files(const struct vofs_extent *extents, size_t count)
 {

@@ -9,6 +9,7 @@
 #define KIB UINT64_C(1024)
 #define MIB (1024 * KIB)
 #define GIB (1024 * MIB)
+#define CACHE_LINE_BYTES 64
 #define NS_PER_MS INT64_C(1000000)
 #define NS_PER_S INT64_C(1000000000)
 #define NS_PER_MINUTE (60 * NS_PER_S)
@@ -80,6 +81,23 @@ static inline uint32_t bit_span(uint32_t mask)
 static inline uint32_t bit_run(uint32_t first, uint32_t count)
 {
     return (uint32_t)(((UINT64_C(1) << count) - 1) << first);
+}
+
+/* 2^64 over the golden ratio. */
+#define GOLDEN_U64 UINT64_C(0x9E3779B97F4A7C15)
+
+/* A quick hash, with no secret. */
+static inline uint32_t scatter(uint64_t number)
+{
+    return (uint32_t)(number * GOLDEN_U64 >> 32);
+}
+
+/* The finalizer of SplitMix64: every bit of the result depends on all of these. */
+static inline uint64_t mix(uint64_t bits)
+{
+    bits = (bits ^ bits >> 30) * UINT64_C(0xBF58476D1CE4E5B9);
+    bits = (bits ^ bits >> 27) * UINT64_C(0x94D049BB133111EB);
+    return bits ^ bits >> 31;
 }
 
 #endif

@@ -19,9 +19,14 @@ static int64_t system_wall_ns(void *context)
     return clock_ns(CLOCK_REALTIME);
 }
 
-static int64_t system_steady_ns(void *context)
+int64_t clock_steady_ns(void)
 {
     return clock_ns(CLOCK_MONOTONIC);
+}
+
+static int64_t system_steady_ns(void *context)
+{
+    return clock_steady_ns();
 }
 
 static void system_random(void *context, void *bytes, size_t length)

@@ -17,6 +17,8 @@ struct env {
     struct secret *passphrase; /* for an encrypted image, or NULL; needed only to open it */
 };
 
+/* The real steady clock. */
+int64_t clock_steady_ns(void);
 /* The real clocks and randomness, with messages going to standard error. */
 struct env env_system(void);
 

@@ -18,3 +18,9 @@ int file_read_all(int fd, size_t limit, struct buffer *bytes)
     }
     return -E2BIG;
 }
+
+int file_read_text(int fd, struct buffer *text)
+{
+    int result = file_read_all(fd, SIZE_MAX, text);
+    return result < 0 ? result : buffer_append(text, "", 1);
+}

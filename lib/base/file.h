@@ -6,5 +6,7 @@
 
 /* Appends all that is left. -E2BIG once the buffer has more than `limit` bytes. */
 int file_read_all(int fd, size_t limit, struct buffer *bytes);
+/* The same for all that there is, and then a NUL. */
+int file_read_text(int fd, struct buffer *text);
 
 #endif

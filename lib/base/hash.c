@@ -1,20 +1,14 @@
 /* Linear hashing. A key is hashed with the secret to a syndrome, whose low bits pick the bucket. */
 #include "base/hash.h"
 
+#include "base/arith.h"
+
 #include <assert.h>
 #include <stdlib.h>
 
 enum {
     NEIGHBOURS = 256 /* so many numbers in a row stay in a row */
 };
-
-/* The finalizer of SplitMix64. */
-static uint64_t mix(uint64_t bits)
-{
-    bits = (bits ^ bits >> 30) * UINT64_C(0xBF58476D1CE4E5B9);
-    bits = (bits ^ bits >> 27) * UINT64_C(0x94D049BB133111EB);
-    return bits ^ bits >> 31;
-}
 
 static size_t round_of(const struct hash *hash)
 {

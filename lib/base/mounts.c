@@ -161,8 +161,7 @@ static int run_fusermount(char *path, bool lazily)
     int result = spawn_fusermount(path, lazily, ends[1], &child);
     close(ends[1]);
     struct buffer said = {0};
-    bool is_busy = file_read_all(ends[0], SIZE_MAX, &said) == 0 &&
-                   buffer_append(&said, "", 1) == 0 && strstr(said.data, "busy\n");
+    bool is_busy = file_read_text(ends[0], &said) == 0 && strstr(said.data, "busy\n");
     buffer_free(&said);
     close(ends[0]);
     int status;

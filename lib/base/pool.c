@@ -36,7 +36,7 @@ struct pool_slab {
     uint32_t count;
     uint32_t full_words; /* so many of the first have no bit clear */
     uint32_t taken[SLAB_GRAINS / WORD_BITS];
-    _Alignas(CACHE_LINE_BYTES) uint8_t items[];
+    _Alignas(CACHE_LINE_BYTES) uint8_t items[]; /* and so is each, if its size allows */
 };
 
 static size_t region_count(const struct pool *pool)

@@ -10,8 +10,7 @@
 #include <sys/queue.h>
 
 enum {
-    CACHE_LINE_BYTES = 64, /* items of a multiple of this are aligned to it */
-    POOL_GRAIN = 16,       /* sizes are rounded up to this, so a pool holds at most 64 GiB */
+    POOL_GRAIN = 16, /* sizes are rounded up to this, so a pool holds at most 64 GiB */
     POOL_ITEM_MAX = 1024,
     POOL_REGION_BYTES = 2 * 1024 * 1024,
     POOL_REGION_GRAINS = POOL_REGION_BYTES / POOL_GRAIN,

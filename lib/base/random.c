@@ -6,10 +6,7 @@
 
 uint64_t random_next(struct random *random)
 {
-    uint64_t mixed = random->state += UINT64_C(0x9E3779B97F4A7C15);
-    mixed = (mixed ^ mixed >> 30) * UINT64_C(0xBF58476D1CE4E5B9);
-    mixed = (mixed ^ mixed >> 27) * UINT64_C(0x94D049BB133111EB);
-    return mixed ^ mixed >> 31;
+    return mix(random->state += GOLDEN_U64);
 }
 
 uint32_t random_below(struct random *random, uint32_t limit)

@@ -1,5 +1,7 @@
 #include "base/set.h"
 
+#include "base/arith.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
@@ -9,9 +11,7 @@ enum {
 
 static uint64_t *slot_for(const struct set *set, uint64_t number)
 {
-    const uint64_t golden_ratio = UINT64_C(0x9E3779B97F4A7C15);
-    size_t index = (size_t)(number * golden_ratio >> 32);
-    for (;; index++) {
+    for (size_t index = scatter(number);; index++) {
         uint64_t *slot = &set->slots[index & (set->slot_count - 1)];
         if (*slot == 0 || *slot == number)
             return slot;

@@ -9,7 +9,7 @@
 #include "flash/ageing.h"
 
 #include "base/random.h"
-#include "flash/ecc.h"
+#include "flash/geometry.h"
 
 #include <math.h>
 
@@ -22,10 +22,6 @@
 #define LEAK_SIGMA 0.15
 #define FAILURES_WHEN_NEW 0.1 /* as a share of those at the rated cycles */
 #define RATE_MAX 0.01
-
-enum {
-    PAGE_BITS = 8 * ECC_PAGE_BYTES
-};
 
 enum draw {
     DRAW_TRAITS,

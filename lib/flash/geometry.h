@@ -7,6 +7,7 @@
 
 enum {
     FLASH_PAGE_BYTES = 4096,
+    PAGE_BITS = 8 * FLASH_PAGE_BYTES,
     FLASH_DIES_MAX = 64,
     FLASH_DATA_PAGES_MIN = 16, /* of a row */
     FLASH_ROW_PAGES_MAX = 16896,

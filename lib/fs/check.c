@@ -10,8 +10,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define LOST_AND_FOUND "lost+found"
-
 /* Longer paths are shown by their end, which keeps a deep tree from taking quadratic memory. */
 enum {
     PATH_SHOWN_BYTES = 4096
@@ -38,15 +36,10 @@ int checker_report(struct checker *checker, const char *path, const char *format
 
 char *fs_problem_path(const struct fs_problem *problem)
 {
-    const struct view_info *view = problem->view;
+    struct fs_place view = fs_view_place(problem->view);
     char *path;
-    if (view->kind == VIEW_LIVE)
-        return strdup(problem->path);
-    return asprintf(&path, FS_CONTROL_NAME "/%s/%s/%s",
-                    view->kind == VIEW_SNAPSHOT ? "snapshots" : "txn", view->name,
-                    problem->path) < 0
-               ? NULL
-               : path;
+    return asprintf(&path, "%s%s%s", view.text, view.text[0] ? "/" : "", problem->path) < 0 ? NULL
+                                                                                            : path;
 }
 
 bool fs_problem_is_in_history(const struct fs_problem *problem)
@@ -170,7 +163,7 @@ static int check_entry(struct checker *checker, const struct family *directory,
         fault = "its name is reserved";
     } else if (family && family->is_guessed) {
         snprintf(moved, sizeof moved,
-                 "a repair moves what is left of it to " LOST_AND_FOUND "/#%" PRIu64, family->ino);
+                 "a repair moves what is left of it to " FS_SHELTER_NAME "/#%" PRIu64, family->ino);
         fault = moved;
     } else if (family && family->is_sound) {
         family->names++;
@@ -248,12 +241,12 @@ static int walk_from(struct checker *checker, struct family *top, char *path, ui
 /* Finds or makes lost+found, under a longer name if that one is taken by a file. */
 static int find_shelter(struct op *op, struct inode *shelter)
 {
-    char name[FS_NAME_MAX + 1] = LOST_AND_FOUND;
+    struct fs_place name = fs_shelter_name(0);
     int result;
-    for (unsigned n = 2; (result = child_load(op, FS_ROOT, name, shelter)) == 0; n++) {
+    for (unsigned taken = 1; (result = child_load(op, FS_ROOT, name.text, shelter)) == 0; taken++) {
         if (S_ISDIR(shelter->attr.mode))
             return 0;
-        snprintf(name, sizeof name, LOST_AND_FOUND ".%u", n);
+        name = fs_shelter_name(taken);
     }
     struct inode root = {0};
     uint64_t ino = 0;
@@ -265,7 +258,7 @@ static int find_shelter(struct op *op, struct inode *shelter)
         return result;
     inode_init(shelter, ino, S_IFDIR | 0700, (struct fs_owner){root.attr.uid, root.attr.gid},
                op->now);
-    name_attach(op, &root, name, shelter, NAME_OWN);
+    name_attach(op, &root, name.text, shelter, NAME_OWN);
     inode_put(op, &root);
     return 0;
 }
@@ -285,7 +278,7 @@ static int adopt(struct checker *checker, const struct family *family, struct in
         inode_put(op, &shelter);
     }
     return checker_report(checker, name, "it has no name%s",
-                          checker->repair ? ", and goes to " LOST_AND_FOUND : "");
+                          checker->repair ? ", and goes to " FS_SHELTER_NAME : "");
 }
 
 static int check_links(struct checker *checker, const struct family *family)

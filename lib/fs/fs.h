@@ -9,6 +9,7 @@
 #ifndef VOFS_FS_FS_H
 #define VOFS_FS_FS_H
 
+#include "fs/places.h"
 #include "store/store.h"
 
 #include <time.h>
@@ -23,9 +24,6 @@ enum {
 
 #define FS_SIZE_MAX ((uint64_t)INT64_MAX)
 #define FS_LINKS_MAX (UINT32_C(1) << 31)
-
-/* In the root of every view this name is kept free. */
-#define FS_CONTROL_NAME ".vofs"
 
 struct fs;
 

@@ -3,7 +3,6 @@
 #include "log/internal.h"
 
 #include <assert.h>
-#include <errno.h>
 #include <string.h>
 
 /* The pages that a segment needs, if it takes the record and is then closed. */

@@ -17,16 +17,6 @@ enum {
     RELEASE_LINES_BYTES = 2 * 1024 * 1024,
 };
 
-static uint32_t free_count(const struct log *log)
-{
-    return log->in_state[SEGMENT_FREE];
-}
-
-static uint32_t pending_count(const struct log *log)
-{
-    return log->in_state[SEGMENT_EMPTIED] + log->in_state[SEGMENT_RELEASING];
-}
-
 /* One sync tells the client of all their records, and nothing else can run meanwhile. */
 static bool has_batch_to_release(const struct log *log)
 {
@@ -167,7 +157,7 @@ static int give_up(struct log *log, struct segment *victim, int error)
     return 1;
 }
 
-static void retry_unreadable(struct log *log)
+void groom_retry_unreadable(struct log *log)
 {
     for (uint32_t number = 0; log->unreadable_count > 0; number++) {
         log->unreadable_count -= log->segments[number].unreadable;
@@ -267,8 +257,7 @@ static int start_for_space(struct log *log)
     return victim ? start(log, victim) : result;
 }
 
-/* For a writer that waits. */
-static int step_for_space(struct log *log, bool spares_echoes)
+int groom_for_writer(struct log *log, bool spares_echoes)
 {
     echoes_heed_readers(log);
     if (log->victim != NO_SEGMENT)
@@ -277,13 +266,6 @@ static int step_for_space(struct log *log, bool spares_echoes)
     return result != 0 || spares_echoes || log_is_settling(log)
                ? result
                : yield_echoes(log, log->mode == LOG_REPAIR);
-}
-
-/* Turns the log read-only if too little of the flash is left. */
-static int check_usable(struct log *log)
-{
-    int result = log_check_writable(log);
-    return result == 0 && log_is_half_gone(log) ? log_wear_out(log) : result;
 }
 
 static int groom_whole(struct log *log, struct segment *victim)
@@ -311,7 +293,7 @@ int groom_weak(struct log *log, bool all)
 
 int log_groom_step(struct log *log, const struct log_sweep *sweep)
 {
-    int result = check_usable(log);
+    int result = log_check_usable(log);
     if (result < 0)
         return result;
     echoes_heed_readers(log);
@@ -337,7 +319,7 @@ void log_have_groomed(struct log *log, struct log_address address)
     log->segments[address.segment].is_asked_for = true;
 }
 
-bool log_has_spare_segments(const struct log *log)
+bool log_is_above_reserve(const struct log *log)
 {
     return free_count(log) > GROOM_RESERVE;
 }
@@ -360,46 +342,8 @@ bool log_needs_sync(const struct log *log)
 int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep)
 {
     *sweep = (struct log_sweep){.last_sequence = log->last_sequence, .exact_from = exact_from};
-    retry_unreadable(log);
+    groom_retry_unreadable(log);
     int result = log_check_writable(log);
     /* On a full host, opening the next ones would use up the spares. */
     return result < 0 || reserve_for_group(log, 0, NEED_GROWTH) < 0 ? result : streams_close(log);
-}
-
-/* Not even one segment can be had, and retirements are to blame. */
-static bool is_worn_down(const struct log *log, uint32_t needed)
-{
-    return needed == 1 && free_count(log) <= GROOM_RESERVE && !log->host_is_full &&
-           segments_capacity_bytes(log) < segments_new_capacity_bytes(log);
-}
-
-/* Grooming also relieves a full host, as a segment that is freed keeps its host space. But there
- * growth does not get the space of echoes, which only the budget promises to it. */
-int log_make_room(struct log *log, const struct log_record *records, size_t count,
-                  enum log_need need)
-{
-    for (bool first = true;; first = false) {
-        int result = check_usable(log);
-        if (result < 0)
-            return result;
-        uint32_t needed = segments_needed(log, records, count);
-        bool has_segments = needed == 0 || free_count(log) >= needed + GROOM_RESERVE;
-        if (has_segments && (result = reserve_for_group(log, needed, need)) != -ENOSPC)
-            return result;
-        if (first)
-            retry_unreadable(log);
-        bool grooms = has_segments ? pending_count(log) == 0
-                                   : free_count(log) + pending_count(log) <= needed + GROOM_RESERVE;
-        result = grooms ? step_for_space(log, has_segments && need == NEED_GROWTH) : 0;
-        if (result == 0 && log_is_settling(log))
-            result = log_sync(log);
-        else if (result == 0 && has_segments && need == NEED_RELIEF)
-            need = NEED_LAST; /* the groomer has no use for its spare */
-        else if (result == 0 && log->unreadable_count > 0)
-            result = -EIO;
-        else if (result == 0)
-            result = is_worn_down(log, needed) ? log_wear_out(log) : -ENOSPC;
-        if (result < 0)
-            return result;
-    }
 }

@@ -177,6 +177,17 @@ static inline uint32_t segment_pages(const struct segment *segment)
            div_up_u32(segment->checkpoint_bytes, PAGE_DATA_BYTES);
 }
 
+static inline uint32_t free_count(const struct log *log)
+{
+    return log->in_state[SEGMENT_FREE];
+}
+
+/* Those that are groomed, and only wait for syncs to be free. */
+static inline uint32_t pending_count(const struct log *log)
+{
+    return log->in_state[SEGMENT_EMPTIED] + log->in_state[SEGMENT_RELEASING];
+}
+
 /* log.c */
 void log_alert(const struct log *log);
 
@@ -330,6 +341,10 @@ int echoes_evacuate(struct log *log, const struct segment *victim, bool moves);
 /* For a log whose segments are all sealed: moves what lacks parity, or with `all` what is weak in
  * any way. Returns 1 if it has moved something, 0 or an error. */
 int groom_weak(struct log *log, bool all);
+/* A step for a writer that waits, with results as log_groom_step() has them. */
+int groom_for_writer(struct log *log, bool spares_echoes);
+/* Makes victims again of the segments that the host failed to read. */
+void groom_retry_unreadable(struct log *log);
 
 /* loss.c */
 /* Counts so many places where records are lost, before anything is done about them. -EBADMSG if
@@ -339,16 +354,23 @@ int losses_admit(struct log *log, uint32_t count);
 /* recover.c */
 int log_recover(struct log *log);
 
-/* sync.c */
+/* badge.c */
+void badge_take_next(struct log *log);
+
+/* failure.c */
 /* Turns the log read-only because of the host's `error` or MEDIA_WORN_OUT, and returns what callers
  * should. */
 int log_fail(struct log *log, int error);
 /* With half its capacity gone, the rest of the flash is about to follow. */
 bool log_is_half_gone(const struct log *log);
 void log_report_wear(struct log *log);
-/* Makes all durable, and then turns the log read-only for lack of sound flash. Returns an error. */
-int log_wear_out(struct log *log);
 /* 0, or -EROFS. */
 int log_check_writable(const struct log *log);
+
+/* finish.c */
+/* Makes all durable, and then turns the log read-only for lack of sound flash. Returns an error. */
+int log_wear_out(struct log *log);
+/* As log_check_writable(), but does that first if too little of the flash is left. */
+int log_check_usable(struct log *log);
 
 #endif

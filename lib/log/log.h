@@ -149,8 +149,8 @@ int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep);
 
 /* Has the record's segment groomed soon. */
 void log_have_groomed(struct log *log, struct log_address address);
-/* Whether more are free than the groomer must have. */
-bool log_has_spare_segments(const struct log *log);
+/* Whether more segments are free than the groomer must have. */
+bool log_is_above_reserve(const struct log *log);
 
 /* Does a bounded piece of grooming, for the background if `sweep` is NULL.
  * Returns 1 if it did some, 0 if it can do none before the next sync, or an error. */

@@ -8,7 +8,6 @@
 
 enum {
     READ_PAGES = 19, /* 64 KiB at any alignment */
-    CACHE_LINE_BYTES = 64,
 };
 
 void page_header_encode(const struct page_header *header, struct envelope *page)

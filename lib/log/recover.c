@@ -12,7 +12,6 @@
 #include "log/internal.h"
 
 #include <errno.h>
-#include <string.h>
 
 /* Lists a stream's segments in one state, by sequence. */
 static int list_segments(struct log *log, enum stream_id id, enum segment_state state,

@@ -3,43 +3,6 @@
 #include "log/internal.h"
 
 #include <assert.h>
-#include <errno.h>
-#include <string.h>
-
-int log_check_writable(const struct log *log)
-{
-    return log->failure || log->mode == LOG_READ ? -EROFS : 0;
-}
-
-bool log_is_writable(const struct log *log)
-{
-    return log_check_writable(log) == 0;
-}
-
-bool log_is_half_gone(const struct log *log)
-{
-    return segments_capacity_bytes(log) < segments_new_capacity_bytes(log) / 2;
-}
-
-void log_report_wear(struct log *log)
-{
-    log->is_worn_out = true;
-    env_report(log->env, "its flash is worn out. The store is now read-only, and all that was "
-                         "synced is safe. Copy it to a new store, or add blocks with 'vofs grow'");
-}
-
-int log_fail(struct log *log, int error)
-{
-    if (!log->failure && error == MEDIA_WORN_OUT)
-        log_report_wear(log);
-    else if (!log->failure)
-        env_report(log->env,
-                   "the host failed to write the image (%s). The store is now read-only, and all "
-                   "that was synced is safe. Mend the host, then unmount and mount again",
-                   strerror(-error));
-    log->failure = log->failure ? log->failure : error;
-    return log->failure == -ENOSPC || log->failure == -EDQUOT ? -ENOSPC : -EIO;
-}
 
 static uint64_t programmed_position(const struct stream *stream)
 {
@@ -105,27 +68,6 @@ static bool has_waiting_segments(const struct log *log)
            log->in_state[SEGMENT_RELEASING] > 0;
 }
 
-/* Without an open segment, the next note comes before the next record. */
-static void take_next_badge(struct log *log)
-{
-    if (log->next_badge.lsn <= log->badge.lsn || log->next_badge.lsn >= log->durable_lsn)
-        return;
-    log->badge = log->next_badge;
-    if (log->streams[STREAM_HOT].segment != NO_SEGMENT)
-        segment_write_note(log, &log->segments[log->streams[STREAM_HOT].segment]);
-}
-
-void log_set_badge(struct log *log, const struct log_badge *badge)
-{
-    log->next_badge = *badge;
-    take_next_badge(log);
-}
-
-const struct log_badge *log_badge(const struct log *log)
-{
-    return &log->badge;
-}
-
 int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
 {
     if (wait_result < 0)
@@ -134,7 +76,7 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
     log->durable_lsn = max_u64(log->durable_lsn, sync->next_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         log->streams[id].durable = max_u64(log->streams[id].durable, sync->positions[id]);
-    take_next_badge(log);
+    badge_take_next(log);
     for (uint32_t number = 0; number < log->size->segments && has_waiting_segments(log); number++)
         if (log->segments[number].ticket <= sync->ticket)
             advance(log, &log->segments[number]);
@@ -178,49 +120,4 @@ void log_witness(struct log *log)
 {
     if (log_lacks_witness(log))
         segment_write_note(log, &log->segments[log->streams[STREAM_HOT].segment]);
-}
-
-static int close_and_settle(struct log *log)
-{
-    int result = streams_close(log);
-    while (result == 0 && log_is_settling(log))
-        result = log_sync(log);
-    return result;
-}
-
-/* Where it is moved to can turn out weak as well, so the rounds are bounded. */
-static int close_in_strength(struct log *log, bool moves_all_weak)
-{
-    int result = close_and_settle(log);
-    for (uint32_t round = 0;
-         result == 0 && round < log->size->segments && groom_weak(log, moves_all_weak) > 0; round++)
-        result = close_and_settle(log);
-    return result < 0 ? result : log->failure ? log_fail(log, log->failure) : close_and_settle(log);
-}
-
-int log_wear_out(struct log *log)
-{
-    int result = close_in_strength(log, true);
-    if (result < 0)
-        return result;
-    log->mode = LOG_READ;
-    log_report_wear(log);
-    return -EROFS;
-}
-
-int log_finish(struct log *log)
-{
-    if (log->mode == LOG_READ)
-        return 0;
-    if (log->failure)
-        return log_fail(log, log->failure);
-    int result = close_in_strength(log, false);
-    while (result == 0 && log_echo_step(log) > 0)
-        continue;
-    if (result == 0)
-        result = log->failure ? log_fail(log, log->failure) : close_and_settle(log);
-    reserve_keep_only_spares(log);
-    while (result == 0 && log_trim_step(log))
-        continue;
-    return result;
 }

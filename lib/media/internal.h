@@ -14,7 +14,6 @@
 #include <stdatomic.h>
 
 enum {
-    PAGE_BITS = 8 * FLASH_PAGE_BYTES,
     MINUTES_PER_DAY = 24 * 60,
     CIPHER_PAGES = 64,
     /* ECC fails on 1 in 200 pages with so many wrong bits. */

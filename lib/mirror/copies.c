@@ -10,7 +10,7 @@ enum {
 
 static uint32_t *bucket_of(const struct copies *copies, lsn_t origin)
 {
-    return &copies->buckets[(origin * UINT64_C(0x9E3779B97F4A7C15) >> 32) % copies->bucket_count];
+    return &copies->buckets[scatter(origin) % copies->bucket_count];
 }
 
 /* There may be millions without an origin, and none is ever looked for. */

@@ -4,8 +4,6 @@
 
 #include <string.h>
 
-#define SYNC_DELAY_NS (2 * NS_PER_S)
-
 int receiver_open(struct receiver *receiver, struct backing *backing, const struct env *env,
                   bool force, struct error *error)
 {
@@ -349,7 +347,7 @@ bool receiver_maintain(struct receiver *receiver)
                                    log_is_settling(log) || log_lacks_witness(log)))
         return is_busy;
     if (receiver->sync_due_ns == 0)
-        receiver->sync_due_ns = now_ns + SYNC_DELAY_NS;
+        receiver->sync_due_ns = now_ns + STORE_SYNC_DELAY_NS;
     if (now_ns < receiver->sync_due_ns)
         return is_busy;
     log_witness(log);

@@ -116,7 +116,7 @@ static uint32_t index_in(const struct tier *tier, const struct probe *probe)
 
 static size_t lead_index(uint64_t prefix)
 {
-    return (prefix * UINT64_C(0x9E3779B97F4A7C15) >> 32) % LEADS;
+    return scatter(prefix) % LEADS;
 }
 
 /* The leaf for a name, if a lead tells it for sure. */

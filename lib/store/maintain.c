@@ -4,8 +4,6 @@
 
 #include <sched.h>
 
-/* Leaves the host 3 s of the promised 5 to do the flush. */
-#define SYNC_DELAY_NS (2 * NS_PER_S)
 #define RETRY_DELAY_NS NS_PER_S
 
 enum {
@@ -108,7 +106,7 @@ static int64_t step(struct store *store, bool *sync, bool *trim)
     }
     if (store->pending_since_ns == 0)
         store->pending_since_ns = now_ns(store);
-    int64_t wait_ns = store->pending_since_ns + SYNC_DELAY_NS - now_ns(store);
+    int64_t wait_ns = store->pending_since_ns + STORE_SYNC_DELAY_NS - now_ns(store);
     *sync = wait_ns <= 0 || log_needs_sync(log);
     return busy || *sync ? 0 : wait_ns;
 }
@@ -121,7 +119,7 @@ static int64_t witness_step(struct store *store, bool *sync)
         return -1;
     }
     if (store->witness_due_ns == 0)
-        store->witness_due_ns = now_ns(store) + SYNC_DELAY_NS;
+        store->witness_due_ns = now_ns(store) + STORE_SYNC_DELAY_NS;
     int64_t wait_ns = store->witness_due_ns - now_ns(store);
     if (wait_ns > 0)
         return wait_ns;

@@ -64,14 +64,14 @@ int entry_gather(const struct chain_entry *entry, uint32_t blocks, entry_reader 
 static int mark_lost(struct store *store, struct chain_entry *entry,
                      const struct log_record *record, uint32_t mask)
 {
-    struct log_record marker = value_lost(record, mask);
+    struct log_record stand_in = value_lost(record, mask);
     struct chain_entry *lost = entry_new(store);
-    int result = lost ? append(store, entry, &marker) : -ENOMEM;
+    int result = lost ? append(store, entry, &stand_in) : -ENOMEM;
     if (result < 0) {
         entry_free(store, lost);
         return result;
     }
-    entry_insert(lost, entry_link(entry), entry_object(entry), entry->version, &marker, mask);
+    entry_insert(lost, entry_link(entry), entry_object(entry), entry->version, &stand_in, mask);
     entry_cede(&lost->older, mask);
     object_weigh(entry_object(lost));
     return 0;
@@ -86,7 +86,7 @@ static bool recall(struct store *store, const struct chain_entry *entry, uint8_t
     struct store_status status = store_status(store, false);
     int length = status.used_bytes + status.history_bytes + store_value_max(store) <=
                              status.capacity_bytes &&
-                         log_has_spare_segments(store->log)
+                         log_is_above_reserve(store->log)
                      ? store->tap->fetch(store->tap->context, entry->lsn, entry->live, payload)
                      : -ENOSPC;
     if (length < 0)

@@ -22,6 +22,9 @@ enum {
     STORE_CONTAINERS_MAX = 1024,
 };
 
+/* Until the background syncs a change. That leaves the host 3 s of the promised 5 to flush. */
+#define STORE_SYNC_DELAY_NS (2 * NS_PER_S)
+
 #define STORE_FIRST_CONTAINER "main"
 #define STORE_LOSS_MESSAGE                                                                         \
     "is damaged, and has lost records, so files may be old or missing. If it has a mirror, a "     \

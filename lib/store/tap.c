@@ -1,7 +1,6 @@
 #include "store/internal.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     STEP_OBJECTS = 1024,
@@ -89,9 +88,8 @@ static int hand_over(struct walker *walker, const struct chain_entry *entry, uin
         value_compress(&record, walker->scratch + store_value_max(store));
     if (result == 0 && record.mask != 0)
         result = walker->walk->take(walker->walk->context, &record);
-    struct log_record marker = value_lost(&record, blocks & ~record.mask);
-    return result < 0 || marker.mask == 0 ? result
-                                          : walker->walk->take(walker->walk->context, &marker);
+    struct log_record lost = value_lost(&record, blocks & ~record.mask);
+    return result < 0 || lost.mask == 0 ? result : walker->walk->take(walker->walk->context, &lost);
 }
 
 static int walk_object(struct walker *walker, const struct object *object)

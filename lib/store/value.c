@@ -77,10 +77,10 @@ bool value_pick(struct log_record *record, uint32_t blocks, uint8_t *out)
 
 struct log_record value_lost(const struct log_record *record, uint32_t blocks)
 {
-    struct log_record marker = *record;
-    marker.flags = (uint8_t)((record->flags & FLAG_PRIVATE) | KIND_LOST);
-    marker.mask = blocks;
-    marker.value_length = 0;
-    marker.payload_length = 0;
-    return marker;
+    struct log_record lost = *record;
+    lost.flags = (uint8_t)((record->flags & FLAG_PRIVATE) | KIND_LOST);
+    lost.mask = blocks;
+    lost.value_length = 0;
+    lost.payload_length = 0;
+    return lost;
 }

@@ -1,0 +1,45 @@
+#include "api/query.h"
+
+#include "base/file.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    BUSY_PAUSE_US = 200
+};
+
+int wire_send(int fd, const struct wire_message *message)
+{
+    while (ioctl(fd, WIRE_IOCTL, message) < 0) {
+        if (errno != EAGAIN)
+            return errno == ENOTTY || errno == ENOSYS ? -EMEDIUMTYPE : -errno;
+        usleep(BUSY_PAUSE_US);
+    }
+    return 0;
+}
+
+int query_ask(int query, const char *const *words, struct buffer *answer)
+{
+    struct wire_message message = {.verb = WIRE_ASK};
+    for (; *words; words++) {
+        size_t size = strlen(*words) + 1;
+        if (size > WIRE_BYTES - message.length)
+            return -ENAMETOOLONG;
+        memcpy(message.bytes + message.length, *words, size);
+        message.length += size;
+    }
+    int result = wire_send(query, &message);
+    return result < 0 || !answer ? result : file_read_text(query, answer);
+}
+
+int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer)
+{
+    int query = query_open(mount);
+    if (query < 0)
+        return query;
+    int result = query_ask(query, words, answer);
+    close(query);
+    return result;
+}

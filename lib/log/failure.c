@@ -1,0 +1,40 @@
+/* Whether the log can be written, and turning it read-only when it cannot. */
+#include "log/internal.h"
+
+#include <errno.h>
+#include <string.h>
+
+int log_check_writable(const struct log *log)
+{
+    return log->failure || log->mode == LOG_READ ? -EROFS : 0;
+}
+
+bool log_is_writable(const struct log *log)
+{
+    return log_check_writable(log) == 0;
+}
+
+bool log_is_half_gone(const struct log *log)
+{
+    return segments_capacity_bytes(log) < segments_new_capacity_bytes(log) / 2;
+}
+
+void log_report_wear(struct log *log)
+{
+    log->is_worn_out = true;
+    env_report(log->env, "its flash is worn out. The store is now read-only, and all that was "
+                         "synced is safe. Copy it to a new store, or add blocks with 'vofs grow'");
+}
+
+int log_fail(struct log *log, int error)
+{
+    if (!log->failure && error == MEDIA_WORN_OUT)
+        log_report_wear(log);
+    else if (!log->failure)
+        env_report(log->env,
+                   "the host failed to write the image (%s). The store is now read-only, and all "
+                   "that was synced is safe. Mend the host, then unmount and mount again",
+                   strerror(-error));
+    log->failure = log->failure ? log->failure : error;
+    return log->failure == -ENOSPC || log->failure == -EDQUOT ? -ENOSPC : -EIO;
+}
