@@ -14,9 +14,12 @@
 #include <string.h>
 #include <unistd.h>
 
-enum {
-    EXIT_USAGE = 2
+struct exit_statuses {
+    int usage, failure;
 };
+
+static const struct exit_statuses of_vofs = {.usage = 2, .failure = 1};
+static const struct exit_statuses of_mount_8 = {.usage = 1, .failure = 32};
 
 static int open_tree(struct daemon *daemon, struct error *error)
 {
@@ -46,7 +49,7 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
         error_format(error, "its top directory cannot be read. Copy out what you need with 'vofs "
                             "export' or '-o ro', then run 'vofs fsck --repair'");
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)
-        env_report(store_env(daemon->store),
+        env_report(store_env(daemon->store), SEVERITY_ERROR,
                    "has lost records, so files may be old or missing; 'vofs fsck' tells more");
     if (result == 0 && !options->forgets)
         result = fs_keep_history(daemon->fs);
@@ -62,7 +65,8 @@ static int serve_mirrored(struct daemon *daemon, const char *directory, struct e
 {
     const struct mirror_config *config = &daemon->options->mirror;
     if (config->key && daemon->options->read_only)
-        env_report(store_env(daemon->store), "is read-only, so its mirror is left alone");
+        env_report(store_env(daemon->store), SEVERITY_NOTICE,
+                   "is read-only, so its mirror is left alone");
     if (!config->key || daemon->options->read_only)
         return serve_store(daemon, directory, error);
     int result = mirror_start(daemon->store, config, &daemon->mirror, error);
@@ -87,7 +91,7 @@ static int open_backing(const char *image, const struct env *env, struct mount_o
     if (result == 0)
         result = backing_open_path(image, BACKING_READ, backing, error);
     if (result == 0)
-        env_report(env, "cannot be written, so it is mounted read-only");
+        env_report(env, SEVERITY_WARNING, "cannot be written, so it is mounted read-only");
     return result;
 }
 
@@ -140,6 +144,7 @@ struct arguments {
     const char *option_list;
     const char *passfile; /* or NULL */
     bool foreground;
+    struct exit_statuses statuses;
 };
 
 /* Locks on memory do not pass to a child, so secrets are read after the fork. Their files may be
@@ -147,7 +152,8 @@ struct arguments {
 static int detach(const struct arguments *arguments, struct secret *passphrase,
                   const char *key_file, struct mirror_key **key, struct error *error)
 {
-    int result = arguments->foreground ? 0 : process_fork_to_background();
+    int result =
+        arguments->foreground ? 0 : process_fork_to_background(arguments->statuses.failure);
     if (result == 0 && passphrase->file)
         result = secret_fetch(passphrase, error);
     if (result == 0 && key_file[0] != '\0')
@@ -162,7 +168,7 @@ static int run(const struct arguments *arguments, const char *image, const char 
     struct error error = {0};
     struct mount_options options;
     int result = options_parse(arguments->option_list, image, &options, &error);
-    int failure = result == -EINVAL ? EXIT_USAGE : EXIT_FAILURE;
+    int failure = result == -EINVAL ? arguments->statuses.usage : arguments->statuses.failure;
     struct secret passphrase = {.file = arguments->passfile || !options.passfile[0]
                                             ? arguments->passfile
                                             : options.passfile,
@@ -178,7 +184,7 @@ static int run(const struct arguments *arguments, const char *image, const char 
         guard_stop();
     }
     if (result < 0)
-        env_report(&env, "%s", error_text(&error, result));
+        env_report(&env, SEVERITY_ERROR, "%s", error_text(&error, result));
     secret_wipe(&passphrase);
     sodium_free(key);
     free(options.for_kernel);
@@ -187,25 +193,26 @@ static int run(const struct arguments *arguments, const char *image, const char 
 
 int main(int argc, char **argv)
 {
-    struct arguments arguments = {.option_list = ""};
+    struct arguments arguments = {.option_list = "", .statuses = of_vofs};
     int option;
-    while ((option = getopt(argc, argv, "fo:p:")) != -1 && option != '?') {
+    while ((option = getopt(argc, argv, "fmo:p:")) != -1 && option != '?') {
         arguments.foreground |= option == 'f';
+        arguments.statuses = option == 'm' ? of_mount_8 : arguments.statuses;
         arguments.option_list = option == 'o' ? optarg : arguments.option_list;
         arguments.passfile = option == 'p' ? optarg : arguments.passfile;
     }
     if (option != -1 || argc - optind != 2) {
-        fputs("usage: vofsd [-f] [-o OPTION,...] [-p PASSFILE] IMAGE DIR\n"
+        fputs("usage: vofsd [-fm] [-o OPTION,...] [-p PASSFILE] IMAGE DIR\n"
               "Use it through 'vofs mount'.\n",
               stderr);
-        return EXIT_USAGE;
+        return arguments.statuses.usage;
     }
     console_init();
     /* A closed pipe or a limit on file size must give an error, not end the daemon. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 
-    int status = EXIT_FAILURE;
+    int status = arguments.statuses.failure;
     arguments.given_image = argv[optind];
     char *image = backing_path_resolve(argv[optind]);
     char *directory = image ? realpath(argv[optind + 1], NULL) : NULL;

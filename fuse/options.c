@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "base/instant.h"
+#include "base/slip.h"
 #include "base/text.h"
 
 #include <errno.h>
@@ -19,6 +20,11 @@ static const char *const passed_on[] = {
     "exec",        "noexec",     "sync",         "async",       "dirsync",     "noatime",
     "allow_other", "allow_root", "auto_unmount", "debug",       FSNAME,        "subtype=",
     "max_read=",   "context=",   "fscontext=",   "defcontext=", "rootcontext="};
+
+/* Those that take() reads itself. */
+static const char *const own[] = {"passfile=",       "mirror=",   "mirror_key=", "mirror_mode=",
+                                  "mirror_timeout=", "forecast=", "retention=",  "salvage",
+                                  "history=",        "container="};
 
 /* What is meant for mount(8), what always holds, and what makes no difference without atime. */
 static const char *const ignored[] = {
@@ -61,6 +67,32 @@ static int refuse(const char *option, const char *cause, struct error *error)
 {
     return error_set(error, -EINVAL, "the mount option '%.*s' %s", (int)strcspn(option, "="),
                      option, cause);
+}
+
+static const char *closest(const char *option, const char *const *list, size_t count)
+{
+    const char *best = NULL;
+    uint64_t least = SLIP_FAR;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t distance = slip_distance(option, strcspn(option, "="), list[i]);
+        if (distance < least) {
+            best = list[i];
+            least = distance;
+        }
+    }
+    return best;
+}
+
+static int refuse_unknown(const char *option, struct error *error)
+{
+    const char *meant = closest(option, own, COUNT_OF(own));
+    if (!meant)
+        meant = closest(option, passed_on, COUNT_OF(passed_on));
+    const char *shown = text_is_printable(option) ? option : "?";
+    return meant ? error_set(error, -EINVAL, "unknown mount option '%s'; did you mean '%s'?", shown,
+                             meant)
+                 : error_set(error, -EINVAL, "unknown mount option '%s'; 'man vofs' lists them",
+                             shown);
 }
 
 static int pass_on(const char *option, const char *value, struct mount_options *options,
@@ -166,8 +198,7 @@ static int take(const char *option, struct mount_options *options, struct error 
                           error);
         snprintf(options->container, sizeof options->container, "%s", value);
     } else if (!options->is_sloppy && !is_among(option, ignored, COUNT_OF(ignored))) {
-        return error_set(error, -EINVAL, "unknown mount option '%s'; 'man vofs' lists them",
-                         text_is_printable(option) ? option : "?");
+        return refuse_unknown(option, error);
     }
     return 0;
 }

@@ -231,7 +231,7 @@ static void report_missing(const struct pins *pins, size_t open_count)
     for (size_t i = 0; i < count_of(pins); i++)
         missing -= pin_at(pins, i)->has_come;
     if (missing > 0)
-        env_report(store_env(pins->daemon->store),
+        env_report(store_env(pins->daemon->store), SEVERITY_WARNING,
                    "could not lock %zu of %zu open files for a change, so programs may see their "
                    "old sizes",
                    missing, open_count);

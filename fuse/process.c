@@ -21,7 +21,7 @@ static struct error last_message;
 static bool in_background;
 static int to_parent = -1;
 
-static _Noreturn void await_child(pid_t child, int from_child)
+static _Noreturn void await_child(pid_t child, int from_child, int failure)
 {
     char ready;
     if (TEMP_FAILURE_RETRY(read(from_child, &ready, 1)) == 1)
@@ -29,10 +29,10 @@ static _Noreturn void await_child(pid_t child, int from_child)
     int status;
     if (waitpid(child, &status, 0) == child && WIFSIGNALED(status))
         fprintf(stderr, "vofs: the daemon died of signal %d\n", WTERMSIG(status));
-    _exit(EXIT_FAILURE);
+    _exit(failure);
 }
 
-int process_fork_to_background(void)
+int process_fork_to_background(int failure)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
@@ -42,7 +42,7 @@ int process_fork_to_background(void)
         return -errno;
     close(ends[child > 0]);
     if (child > 0)
-        await_child(child, ends[0]);
+        await_child(child, ends[0], failure);
     to_parent = ends[1];
     return 0;
 }
@@ -97,12 +97,15 @@ void process_ready(void)
     close(to_parent);
 }
 
-static void report(void *context, const char *message)
+static void report(void *context, enum severity severity, const char *message)
 {
+    static const int priorities[] = {[SEVERITY_ERROR] = LOG_ERR,
+                                     [SEVERITY_WARNING] = LOG_WARNING,
+                                     [SEVERITY_NOTICE] = LOG_NOTICE};
     pthread_mutex_lock(&mutex);
     error_format(&last_message, "%s", message);
     if (in_background)
-        log_line(LOG_ERR, message);
+        log_line(priorities[severity], message);
     else
         console_error(image_name, "%s", message);
     pthread_mutex_unlock(&mutex);

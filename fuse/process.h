@@ -5,8 +5,9 @@
 #include "base/env.h"
 #include "base/error.h"
 
-/* Forks. The parent never returns: it exits 0 at process_ready(), or 1 if the child ends first. */
-int process_fork_to_background(void);
+/* Forks. The parent never returns: it exits 0 at process_ready(), or with `failure` if the child
+ * ends first. */
+int process_fork_to_background(int failure);
 /* In the background, closes whatever the caller left open, such as the end of a pipe. */
 void process_shed_descriptors(void);
 /* The mount is usable. In the background, messages go to syslog from here on. */

@@ -70,7 +70,7 @@ static void unmount(const struct stopper *stopper)
     for (size_t index = 0; mounts_find(stopper->daemon->device, index, &entry) == 0;) {
         int result = mounts_detach(&entry, true, is_connected, stopper);
         if (result < 0 && result != -ENOENT)
-            env_report(store_env(stopper->daemon->store),
+            env_report(store_env(stopper->daemon->store), SEVERITY_WARNING,
                        "leaves a dead mount (%s); 'vofs unmount' clears it", strerror(-result));
         index = result == 0 ? 0 : index + 1;
     }

@@ -15,6 +15,7 @@ enum exit_status {
     STATUS_USAGE = 2,
     STATUS_CONFLICT = 3,
     STATUS_RUN_FAILED = 125,
+    STATUS_NOT_MOUNTED = 32, /* as mount(8) has it */
     /* As fsck(8) has them. */
     STATUS_REPAIRED = 1,
     STATUS_DAMAGED = 4,
@@ -77,6 +78,7 @@ struct call {
     const char *options[OPTIONS]; /* NULL if left out; "" for one without a value */
     struct vofs_mount *mount;     /* open, for a command on a mount */
     struct secret *passphrase;
+    bool is_for_mount_8; /* and so exits as that does */
 };
 
 static inline struct env env_of(const struct call *call)
@@ -127,8 +129,9 @@ bool has_mount_option(const struct call *call, const char *name);
 
 /* diff.c */
 bool are_diff_options_sound(const struct call *call);
-/* `second` may be NULL. */
-enum exit_status show_diff(const struct call *call, const char *first, const char *second);
+/* `second` may be NULL. Sets `*count` to the number of differences. */
+enum exit_status show_diff(const struct call *call, const char *first, const char *second,
+                           size_t *count);
 
 /* history.c */
 struct point {

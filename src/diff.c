@@ -75,7 +75,8 @@ static enum exit_status tell_failure(const struct call *call, const char *first,
     return tell_result(VIEW, first, result);
 }
 
-enum exit_status show_diff(const struct call *call, const char *first, const char *second)
+enum exit_status show_diff(const struct call *call, const char *first, const char *second,
+                           size_t *count)
 {
     struct point points[] = {point_of(call->mount, first),
                              point_of(call->mount, second ? second : "")};
@@ -91,6 +92,7 @@ enum exit_status show_diff(const struct call *call, const char *first, const cha
                               : call->options[OPTION_PATCH]
                                   ? print_patch(vofs_mount_root(call->mount), &differences)
                                   : print_list(call, &differences);
+    *count = differences.count;
     buffer_free(&items);
     buffer_free(&answer);
     return status;
@@ -107,6 +109,7 @@ bool are_diff_options_sound(const struct call *call)
 
 enum exit_status run_diff(const struct call *call)
 {
-    return are_diff_options_sound(call) ? show_diff(call, call->operands[0], call->operands[1])
-                                        : STATUS_USAGE;
+    return are_diff_options_sound(call)
+               ? show_diff(call, call->operands[0], call->operands[1], &(size_t){0})
+               : STATUS_USAGE;
 }

@@ -185,6 +185,7 @@ int line_answer_to_mount(struct line *line)
         line->guise = mount;
         line->words[0] = mount->command;
     }
+    line->call.is_for_mount_8 = line->guise == mount;
     if (line->guise != mount || !line->words[1])
         return 0;
     /* mount(8) leaves nofail to its helper. */

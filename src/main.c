@@ -138,7 +138,9 @@ int main(int argc, char **argv)
         console_error("standard output", "cannot be written");
         status = failure_of(command);
     }
-    if (status == STATUS_USAGE && line.guise)
+    if (status == STATUS_FAILED && line.call.is_for_mount_8)
+        status = STATUS_NOT_MOUNTED;
+    else if (status == STATUS_USAGE && line.guise)
         status = line.guise->usage_status;
     line_free(&line);
     return (int)status;

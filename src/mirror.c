@@ -17,7 +17,7 @@ enum exit_status run_mirror_keygen(const struct call *call)
     return result < 0 ? fail(call->operands[0], &error, result) : STATUS_DONE;
 }
 
-static void report(void *context, const char *message)
+static void report(void *context, enum severity severity, const char *message)
 {
     console_error(context, "%s", message);
 }
@@ -36,7 +36,8 @@ static enum exit_status serve(const struct call *call, struct receiver *receiver
     sigprocmask(SIG_BLOCK, &enders, NULL);
     signal(SIGPIPE, SIG_IGN);
     int stop_fd = signalfd(-1, &enders, SFD_CLOEXEC);
-    env_report(receiver->env, "listening on %s, port %s", address->host, address->port);
+    env_report(receiver->env, SEVERITY_NOTICE, "listening on %s, port %s", address->host,
+               address->port);
     int result = stop_fd < 0 ? -errno : server_run(receiver, listener, key, stop_fd, &error);
     close(listener);
     if (stop_fd >= 0)

@@ -35,7 +35,9 @@ static enum exit_status become_daemon(const struct call *call, const char *direc
     free(self);
     const char *options = call->options[OPTION_OPTIONS];
     const char *passfile = call->options[OPTION_PASSFILE];
-    const char *first = call->options[OPTION_FOREGROUND] ? "-fo" : "-o";
+    char first[sizeof "-fmo"];
+    snprintf(first, sizeof first, "-%s%so", call->options[OPTION_FOREGROUND] ? "f" : "",
+             call->is_for_mount_8 ? "m" : "");
     if (passfile)
         execl(path, "vofsd", first, options ? options : "", "-p", passfile, "--", call->operands[0],
               directory, (char *)NULL);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <grp.h>
 #include <libgen.h>
+#include <paths.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -101,6 +102,9 @@ enum exit_status mount_point_detach(const struct mount_entry *entry, bool is_dea
     if (result == -EBUSY)
         console_error(directory, "is busy: a program has a file open or works in it ('fuser -vm' "
                                  "shows which), or something is mounted inside it");
+    else if (result == -EPERM && access(_PATH_MOUNTED, F_OK) < 0)
+        console_error(directory, "cannot be unmounted, as fusermount3 needs " _PATH_MOUNTED
+                                 "; as root, run 'ln -s /proc/self/mounts " _PATH_MOUNTED "'");
     else if (result == -EPERM)
         console_error(directory, "cannot be unmounted from here: fusermount3 lacks the right, as "
                                  "it does inside 'vofs run' and under no_new_privs");

@@ -48,6 +48,15 @@ static enum exit_status end(const struct run *run, bool commits)
                    : tell_result(TRANSACTION, name, vofs_txn_abort(run->call->mount, name));
 }
 
+static enum exit_status show_changes(const struct run *run)
+{
+    size_t count;
+    enum exit_status status = show_diff(run->call, run->name.text, NULL, &count);
+    if (status == STATUS_DONE && count == 0)
+        console_error(NULL, "the diff is empty");
+    return status;
+}
+
 static enum exit_status conclude(const struct run *run, bool succeeded)
 {
     const struct call *call = run->call;
@@ -58,13 +67,15 @@ static enum exit_status conclude(const struct run *run, bool succeeded)
     }
     bool asks = call->options[OPTION_ASK] && succeeded;
     enum exit_status shown =
-        asks || call->options[OPTION_DRY_RUN] ? show_diff(call, name, NULL) : STATUS_DONE;
+        asks || call->options[OPTION_DRY_RUN] ? show_changes(run) : STATUS_DONE;
     if (asks && shown != STATUS_DONE) {
         console_error(name, "is kept open, as its changes could not be shown");
         return shown;
     }
-    enum exit_status ended = end(run, succeeded && !call->options[OPTION_DRY_RUN] &&
-                                          (!asks || is_confirmed("Commit these changes?")));
+    bool is_declined = asks && !is_confirmed("Commit these changes?");
+    enum exit_status ended = end(run, succeeded && !call->options[OPTION_DRY_RUN] && !is_declined);
+    if (is_declined && ended == STATUS_DONE)
+        console_error(NULL, "nothing is kept");
     return shown != STATUS_DONE ? shown : ended;
 }
 

@@ -13,7 +13,7 @@ struct vofs_store {
     bool is_read_only;
 };
 
-static void keep_quiet(void *context, const char *message)
+static void keep_quiet(void *context, enum severity severity, const char *message)
 {
 }
 

@@ -25,11 +25,11 @@ enum vofs_isolation {
 /* --- Files on a mount. A command returns once its effect is durable and visible. --- */
 
 struct vofs_extent {
-    int fd; /* open for writing */
+    int fd;         /* open for writing */
+    unsigned flags; /* none is defined */
     uint64_t offset;
     uint64_t length;
     const void *bytes; /* NULL makes a hole, and never makes the file longer */
-    unsigned flags;    /* none is defined */
 };
 
 /* Writes all the extents or none. They must not overlap (-EINVAL), and must be in one view of one

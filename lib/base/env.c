@@ -34,7 +34,7 @@ static void system_random(void *context, void *bytes, size_t length)
     randombytes_buf(bytes, length);
 }
 
-static void system_report(void *context, const char *message)
+static void system_report(void *context, enum severity severity, const char *message)
 {
     fprintf(stderr, "vofs: %s\n", message);
 }
@@ -49,12 +49,12 @@ struct env env_system(void)
                         .report = system_report};
 }
 
-void env_report(const struct env *env, const char *format, ...)
+void env_report(const struct env *env, enum severity severity, const char *format, ...)
 {
     char message[512];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    env->report(env->context, message);
+    env->report(env->context, severity, message);
 }

@@ -129,7 +129,7 @@ int flash_program(struct flash *flash, struct flash_page first, uint32_t count, 
     for (bool goes_on = true; goes_on && done < count;) {
         struct piece piece = piece_at(flash, first, done, count);
         if (piece.first != flash->next_page[block_index(flash, piece.block)]) {
-            env_report(flash->env,
+            env_report(flash->env, SEVERITY_ERROR,
                        "bug: page %" PRIu32 " of row %" PRIu32
                        " is programmed twice, out of order or without an erase",
                        first.index + done, first.row);

@@ -160,14 +160,9 @@ static int take_chunk(struct op *op, const struct view *from, const struct store
         return 0;
     uint8_t *bytes = malloc(op->fs->chunk_bytes);
     int result = bytes ? store_read(from, key, 0, bytes, op->fs->chunk_bytes) : -ENOMEM;
-    uint32_t length = 0;
-    for (uint32_t rest = present; result == 0 && rest != 0; rest &= rest - 1) {
-        memmove(bytes + length, bytes + (size_t)lowest_bit(rest) * STORE_BLOCK_BYTES,
-                STORE_BLOCK_BYTES);
-        length += STORE_BLOCK_BYTES;
-    }
     if (result == 0)
-        batch_put_blocks(&op->batch, op->view, key, present, bytes, length, false);
+        batch_put_blocks(&op->batch, op->view, key, present, bytes, blocks_pack(bytes, present),
+                         false);
     free(bytes);
     return result;
 }

@@ -13,7 +13,10 @@
 #ifndef VOFS_FS_INTERNAL_H
 #define VOFS_FS_INTERNAL_H
 
+#include "base/arith.h"
 #include "fs/fs.h"
+
+#include <string.h>
 
 enum {
     INLINE_MAX = 512
@@ -252,5 +255,15 @@ int content_resize(struct op *op, struct inode *inode, uint64_t size);
 int changes_add(void *changes, const struct store_key *key);
 /* 0 or -EAGAIN. It takes NULL too. */
 int changes_submit(const struct fs_changes *changes);
+
+/* Moves a chunk's blocks that are in the mask to its front, and returns their length. */
+static inline uint32_t blocks_pack(uint8_t *bytes, uint32_t mask)
+{
+    uint32_t length = 0;
+    for (; mask != 0; mask &= mask - 1, length += STORE_BLOCK_BYTES)
+        memmove(bytes + length, bytes + (size_t)lowest_bit(mask) * STORE_BLOCK_BYTES,
+                STORE_BLOCK_BYTES);
+    return length;
+}
 
 #endif

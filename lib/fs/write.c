@@ -69,9 +69,7 @@ static void stage_flush(struct stage *stage)
     if (stage->punched != 0)
         punch_blocks(stage->op, stage->inode, chunk_key(stage, &chunk), stage->punched);
     if (stage->written != 0) {
-        uint32_t length = 0;
-        for (uint32_t rest = stage->written; rest != 0; rest &= rest - 1, length += BLOCK)
-            memmove(stage->bytes + length, stage->bytes + (size_t)lowest_bit(rest) * BLOCK, BLOCK);
+        uint32_t length = blocks_pack(stage->bytes, stage->written);
         while (length % BLOCK != 1 && stage->bytes[length - 1] == 0)
             length--;
         put_blocks(stage, stage->written, stage->bytes, length, false);

@@ -91,7 +91,7 @@ void echoes_heed_readers(struct log *log)
             continue;
         segment->damaged = true;
         echo_rely(log, segment);
-        env_report(log->env,
+        env_report(log->env, SEVERITY_ERROR,
                    "segment %" PRIu32 " of the image is damaged; 'vofs fsck' tells whether any "
                    "file has lost data",
                    number);

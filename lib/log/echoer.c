@@ -1,7 +1,6 @@
 /* Writing echoes, in the background and at close. They are outside the budget: they live on free
  * space, and go when that is needed. */
 #include "base/arith.h"
-#include "base/bytes.h"
 #include "log/internal.h"
 
 #include <errno.h>
@@ -54,10 +53,7 @@ static bool add_line(const struct log *log, const struct log_record *record, str
     bool has_payload =
         is_vital && log_read(log, record->address, record_payload_offset(record->name_length),
                              at + line_bytes, record->payload_length) == 0;
-    put_u32(&at, record->address.offset | (has_payload ? ECHO_HAS_PAYLOAD : 0));
-    record_encode(record, at);
-    at += RECORD_HEADER_BYTES;
-    put_bytes(&at, record->name, record->name_length);
+    line_encode(record, has_payload ? ECHO_HAS_PAYLOAD : 0, at);
     echo->length += line_bytes + (has_payload ? record->payload_length : 0);
     echo->lsn = max_u64(echo->lsn, record->lsn);
     return true;

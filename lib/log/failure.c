@@ -22,8 +22,9 @@ bool log_is_half_gone(const struct log *log)
 void log_report_wear(struct log *log)
 {
     log->is_worn_out = true;
-    env_report(log->env, "its flash is worn out. The store is now read-only, and all that was "
-                         "synced is safe. Copy it to a new store, or add blocks with 'vofs grow'");
+    env_report(log->env, SEVERITY_ERROR,
+               "its flash is worn out. The store is now read-only, and all that was "
+               "synced is safe. Copy it to a new store, or add blocks with 'vofs grow'");
 }
 
 int log_fail(struct log *log, int error)
@@ -31,7 +32,7 @@ int log_fail(struct log *log, int error)
     if (!log->failure && error == MEDIA_WORN_OUT)
         log_report_wear(log);
     else if (!log->failure)
-        env_report(log->env,
+        env_report(log->env, SEVERITY_ERROR,
                    "the host failed to write the image (%s). The store is now read-only, and all "
                    "that was synced is safe. Mend the host, then unmount and mount again",
                    strerror(-error));

@@ -145,7 +145,7 @@ static struct segment *pick_due(struct log *log, const struct log_sweep *sweep)
 static int give_up(struct log *log, struct segment *victim, int error)
 {
     if (!victim->was_reported)
-        env_report(log->env, "segment %" PRIu32 " of the image %s; run 'vofs fsck'",
+        env_report(log->env, SEVERITY_ERROR, "segment %" PRIu32 " of the image %s; run 'vofs fsck'",
                    victim->media.number,
                    error == -EBADMSG ? "is damaged" : "cannot be read from the host");
     victim->was_reported = true;

@@ -251,6 +251,8 @@ int streams_close(struct log *log);
 int stream_append_single(struct log *log, enum stream_id id, struct log_record *record);
 
 /* lines.c: the list of a segment's records, in the layout of its checkpoint. */
+/* `marks` are set in the offset. */
+void line_encode(const struct log_record *record, uint32_t marks, uint8_t *at);
 int lines_add(struct buffer *lines, const struct log_record *record);
 /* Steps through a list that is known to be sound. The record's name points into it. */
 bool lines_next(const struct buffer *lines, const struct segment *segment, size_t *cursor,

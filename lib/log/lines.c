@@ -7,15 +7,20 @@
 
 #include <errno.h>
 
+void line_encode(const struct log_record *record, uint32_t marks, uint8_t *at)
+{
+    put_u32(&at, record->address.offset | marks);
+    record_encode(record, at);
+    at += RECORD_HEADER_BYTES;
+    put_bytes(&at, record->name, record->name_length);
+}
+
 int lines_add(struct buffer *lines, const struct log_record *record)
 {
     uint8_t *at = buffer_extend(lines, record_line_bytes(record->name_length));
     if (!at)
         return -ENOMEM;
-    put_u32(&at, record->address.offset);
-    record_encode(record, at);
-    at += RECORD_HEADER_BYTES;
-    put_bytes(&at, record->name, record->name_length);
+    line_encode(record, 0, at);
     return 0;
 }
 

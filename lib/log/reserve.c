@@ -104,7 +104,8 @@ static int reserve_one(struct log *log, enum want want, struct segment **segment
         return -ENOSPC;
     int result = try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment);
     if (result < 0 && !log->host_is_full)
-        env_report(log->env, "the host has no space for the image (%s); free some on its disk",
+        env_report(log->env, SEVERITY_ERROR,
+                   "the host has no space for the image (%s); free some on its disk",
                    strerror(-result));
     log->host_is_full = result < 0;
     return result == -EDQUOT ? -ENOSPC : result;

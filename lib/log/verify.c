@@ -47,10 +47,7 @@ static void test_segment(struct log *log, struct media_test *test, uint32_t numb
                          struct page_findings *findings)
 {
     uint64_t lost = findings->lost;
-    media_test_begin(log->media, test, number);
-    while (media_test_step(log->media, test))
-        continue;
-    media_test_end(log->media, test, true, findings);
+    media_test_whole(log->media, test, number, true, findings);
     findings->lost = lost;
 }
 

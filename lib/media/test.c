@@ -176,3 +176,12 @@ void media_test_end(struct media *media, const struct media_test *test, bool is_
     row->alarms = 0;
     row_memo_save(media, number);
 }
+
+void media_test_whole(struct media *media, struct media_test *test, uint32_t number, bool is_strict,
+                      struct page_findings *findings)
+{
+    media_test_begin(media, test, number);
+    while (media_test_step(media, test))
+        continue;
+    media_test_end(media, test, is_strict, findings);
+}

@@ -16,6 +16,9 @@ bool media_test_step(const struct media *media, struct media_test *test);
  * segment weak. */
 void media_test_end(struct media *media, const struct media_test *test, bool is_strict,
                     struct page_findings *findings);
+/* The three in one go. */
+void media_test_whole(struct media *media, struct media_test *test, uint32_t number, bool is_strict,
+                      struct page_findings *findings);
 
 struct media_appointment {
     uint32_t number;

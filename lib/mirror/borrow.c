@@ -64,10 +64,7 @@ static int hear(void *context, struct message *message, struct error *error)
     struct borrower *borrower = context;
     struct buffer *inbox = &borrower->link.channel.inbox;
     for (;;) {
-        size_t left = inbox->length - borrower->heard;
-        int result =
-            left > 0 ? message_parse((uint8_t *)inbox->data + borrower->heard, left, message) : 0;
-        borrower->heard += result > 0 ? (size_t)result : 0;
+        int result = message_next(inbox, &borrower->heard, message);
         if (result > 0 && message->type != MESSAGE_ACK)
             return 0;
         if (result == 0) {
@@ -106,7 +103,8 @@ int mirror_refill(struct backing *backing, const struct env *env,
             "at %s:%s: %s. %s; 'vofs export' and 'vofs mount -o salvage' show what is "
             "left here",
             config->address.host, config->address.port, error_text(&cause, result), advise(result));
-    env_report(env, "has fetched %" PRIu64 " records from its mirror%s", refilled.records,
+    env_report(env, SEVERITY_NOTICE, "has fetched %" PRIu64 " records from its mirror%s",
+               refilled.records,
                refilled.may_lack_end
                    ? ". If it was last in use without the mirror, its last changes may be missing"
                    : "");

@@ -135,7 +135,8 @@ void mirror_stop(struct mirror *mirror)
     int result = store_sync(mirror->store);
     enter(mirror);
     if (result == 0 && source->state != SOURCE_IN_SYNC)
-        env_report(mirror->env, "is closed with its mirror behind, until it is next mounted");
+        env_report(mirror->env, SEVERITY_WARNING,
+                   "is closed with its mirror behind, until it is next mounted");
     leave(mirror);
     dismantle(mirror);
 }

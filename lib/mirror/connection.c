@@ -66,7 +66,7 @@ static int take(struct mirror *mirror, const struct message *message, struct err
     bool was_in_sync = source->state == SOURCE_IN_SYNC;
     int result = source_take(source, message);
     if (source->state == SOURCE_IN_SYNC && !was_in_sync && mirror->last_cause.text[0]) {
-        env_report(mirror->env, "the mirror is in sync again");
+        env_report(mirror->env, SEVERITY_NOTICE, "the mirror is in sync again");
         mirror->last_cause = (struct error){0};
     }
     return result;
@@ -77,14 +77,9 @@ static int take_all(struct mirror *mirror, struct error *error)
     struct buffer *inbox = &mirror->link.channel.inbox;
     size_t done = 0;
     int result = 0;
-    while (result == 0 && done < inbox->length) {
-        struct message message;
-        int length = message_parse((uint8_t *)inbox->data + done, inbox->length - done, &message);
-        if (length == 0)
-            break;
+    struct message message;
+    for (int length; result == 0 && (length = message_next(inbox, &done, &message)) != 0;)
         result = length < 0 ? length : take(mirror, &message, error);
-        done += length < 0 ? 0 : (size_t)length;
-    }
     if (done > 0) {
         buffer_remove(inbox, 0, done);
         pthread_cond_broadcast(&mirror->news);
@@ -162,7 +157,8 @@ static void give_up(struct mirror *mirror, int result, const char *cause)
     /* A refusal of the first connection is told by mirror_start(). */
     bool is_told = mirror->was_refused && !mirror->source.is_accepted && !mirror->is_started;
     if (!mirror->is_stopping && !is_told && strcmp(cause, mirror->last_cause.text) != 0)
-        env_report(mirror->env, "degraded, %s: the mirror at %s:%s: %s",
+        env_report(mirror->env, mirror->config.is_strict ? SEVERITY_ERROR : SEVERITY_WARNING,
+                   "degraded, %s: the mirror at %s:%s: %s",
                    mirror->config.is_strict ? "so syncs fail" : "going on alone", address->host,
                    address->port, cause);
     mirror->was_refused &= !mirror->source.is_accepted;

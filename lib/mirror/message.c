@@ -117,6 +117,16 @@ int message_parse(const uint8_t *bytes, size_t length, struct message *message)
                                                  : -EPROTO;
 }
 
+int message_next(const struct buffer *inbox, size_t *cursor, struct message *message)
+{
+    if (*cursor == inbox->length)
+        return 0;
+    int length =
+        message_parse((const uint8_t *)inbox->data + *cursor, inbox->length - *cursor, message);
+    *cursor += length > 0 ? (size_t)length : 0;
+    return length;
+}
+
 int message_tell_refusal(const struct message *message, struct error *error)
 {
     char text[sizeof error->text];

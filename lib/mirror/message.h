@@ -63,6 +63,8 @@ struct message {
 int message_append(struct buffer *out, const struct message *message);
 /* Returns its length, 0 if it is not all there yet, or -EPROTO. It points into the bytes. */
 int message_parse(const uint8_t *bytes, size_t length, struct message *message);
+/* The same for what starts at `*cursor` of an inbox, which it moves past a whole message. */
+int message_next(const struct buffer *inbox, size_t *cursor, struct message *message);
 /* Takes the cause from a refusal, and returns -EPERM. */
 int message_tell_refusal(const struct message *message, struct error *error);
 

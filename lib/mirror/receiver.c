@@ -104,7 +104,8 @@ static int accept_source(struct receiver *receiver, const struct identity *sourc
     uint64_t session = source->sessions[source->session_count - 1].id;
     if (session != receiver->staged.id) {
         if (shared > 0 && shared < receiver->replica->ledger.identity.copied.end)
-            env_report(receiver->env, "drops the last changes, which the source does not have");
+            env_report(receiver->env, SEVERITY_WARNING,
+                       "drops the last changes, which the source does not have");
         receiver->staged.id = 0;
         replica_revert(receiver->replica);
         result = adopt(receiver, source);

@@ -201,7 +201,8 @@ int refill(struct backing *backing, const struct env *env, const struct lender *
     refilled->may_lack_end = refill.remains.lacks_label;
     remains_free(&refill.remains);
     if (result == 0) {
-        env_report(env, "has lost records, and is compared with its mirror; that reads all of it");
+        env_report(env, SEVERITY_WARNING,
+                   "has lost records, and is compared with its mirror; that reads all of it");
         result = remains_open(&refill.remains, backing, env, LOG_REPAIR, error);
     }
     if (result == 0)

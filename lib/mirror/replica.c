@@ -383,10 +383,7 @@ static bool test_next(struct replica *replica)
     struct media_test *test = next.wait_ns == 0 ? media_test_new(media) : NULL;
     if (!test)
         return false;
-    media_test_begin(media, test, next.number);
-    while (media_test_step(media, test))
-        continue;
-    media_test_end(media, test, false, &(struct page_findings){0});
+    media_test_whole(media, test, next.number, false, &(struct page_findings){0});
     free(test);
     return true;
 }

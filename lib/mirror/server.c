@@ -59,7 +59,7 @@ static void complain(struct server *server, const struct peer *peer, const char 
         return;
     server->complaint_ns = server->now_ns + COMPLAINT_NS;
     error_format(&server->last_complaint, "%s", cause);
-    env_report(server->receiver->env, "%s: %s",
+    env_report(server->receiver->env, SEVERITY_WARNING, "%s: %s",
                peer == server->source ? "the source is gone" : "a peer is refused", cause);
 }
 
@@ -100,7 +100,7 @@ static int take(struct server *server, struct peer *peer, const struct message *
     if (peer == server->source) {
         int result = receiver_take(receiver, message, length, &server->answers, error);
         if (result == 0 && message->type == MESSAGE_FINISH)
-            env_report(receiver->env, "in sync");
+            env_report(receiver->env, SEVERITY_NOTICE, "in sync");
         return result;
     }
     int result = receiver_greet(receiver, message, length, &server->answers, error);
@@ -109,7 +109,7 @@ static int take(struct server *server, struct peer *peer, const struct message *
     if (server->source)
         link_close(&server->source->link);
     server->source = peer;
-    env_report(receiver->env, "%s",
+    env_report(receiver->env, SEVERITY_NOTICE, "%s",
                receiver->state == RECEIVER_LENDING
                    ? "giving the source the records that it has lost"
                    : "catching up with the source");
@@ -122,13 +122,9 @@ static int take_all(struct server *server, struct peer *peer, struct error *erro
     size_t done = 0;
     int result = 0;
     bool is_overdue = server->receiver->owes_ack; /* as the last bytes ended inside a group */
-    while (result == 0 && done < inbox->length) {
-        struct message message;
-        int length = message_parse((uint8_t *)inbox->data + done, inbox->length - done, &message);
-        if (length == 0)
-            break;
+    struct message message;
+    for (int length; result == 0 && (length = message_next(inbox, &done, &message)) != 0;) {
         result = length < 0 ? length : take(server, peer, &message, (size_t)length, error);
-        done += length < 0 ? 0 : (size_t)length;
         if (result == 0 && is_overdue && peer == server->source)
             result = receiver_pause(server->receiver, &server->answers, error);
         is_overdue &= server->receiver->owes_ack;

@@ -259,7 +259,7 @@ static int give_up_guarded(struct view *point)
     if (result < 0)
         return result;
     container->lapses[guard_of(cause)] = lapse;
-    env_report(env, "space has run out, so the last %s can no longer be undone",
+    env_report(env, SEVERITY_WARNING, "space has run out, so the last %s can no longer be undone",
                cause == CAUSE_ROLLBACK  ? "rollback"
                : cause == CAUSE_RESTORE ? "restore"
                                         : "commit");

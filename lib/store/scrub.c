@@ -70,7 +70,8 @@ static void end_test(struct store *store, int64_t now_ns)
     if (patrol->is_routine)
         patrol->routine_due_ns = now_ns + ROUTINE_PAUSE_NS;
     if (findings.lost > 0)
-        env_report(store->env, "has pages that are beyond repair; 'vofs scrub' names the files");
+        env_report(store->env, SEVERITY_ERROR,
+                   "has pages that are beyond repair; 'vofs scrub' names the files");
 }
 
 int64_t store_patrol(struct store *store)

@@ -46,6 +46,25 @@ test_header_stands_alone_in_c99_and_cxx() {
     done
 }
 
+# A program has these compiled in.
+test_layouts_and_numbers_are_those_of_the_release() {
+    local fact
+    {
+        echo '#include <vofs.h>'
+        echo '#define AT(type, field) offsetof(struct vofs_##type, field)'
+        for fact in 'sizeof(struct vofs_extent) == 32' 'AT(extent, flags) == 4' \
+            'AT(extent, offset) == 8' 'AT(extent, length) == 16' 'AT(extent, bytes) == 24' \
+            'sizeof(struct vofs_bytes) == 16' 'AT(bytes, length) == 8' \
+            'sizeof(struct vofs_change) == 40' 'AT(change, value) == 16' 'AT(change, flags) == 32' \
+            VOFS_{READ_UNCOMMITTED==1,READ_COMMITTED==2,REPEATABLE_READ==3,SERIALIZABLE==4} \
+            VOFS_COMMIT_{FORCE==1,PREFER_TXN==2,PREFER_LIVE==4} \
+            VOFS_REPORT_{STATUS==0,SNAPSHOTS==1,TRANSACTIONS==2,LOG==3} \
+            VOFS_{GC_HISTORY==1,READ_ONLY==1,CREATE==2,CHANGE_DELETE==1,LIVE==0}; do
+            echo "_Static_assert($fact, \"$fact\");"
+        done
+    } | cc -x c -I "$SOURCE/lib/api" -fsyntax-only -
+}
+
 test_package_has_the_version_of_the_release() {
     equal "$(sed -n '1s/^vofs (\([0-9.]*\).*/\1/p' "$SOURCE/debian/changelog")" \
         "$(sed -n 's/^Version: //p' "$BUILD/lib/api/vofs.pc")"

@@ -33,7 +33,11 @@ test_bad_mount_point_and_options_are_refused() {
     touch file
     fails 1 'nowhere: the mount point does not exist' vofs mount img nowhere
     fails 1 'file: the mount point is not a directory' vofs mount img file
-    fails 2 "unknown mount option 'fast'" vofs mount img . -o ro,fast
+    fails 2 "unknown mount option 'fast'; 'man vofs'" vofs mount img . -o ro,fast
+    fails 2 "did you mean 'history='" vofs mount img . -o histroy=off
+    fails 2 "did you mean 'container='" vofs mount img . -o container
+    fails 2 "did you mean 'mirror_key='" vofs mount img . -o mirror-key=key
+    fails 2 "did you mean 'allow_other'" vofs mount img . -o allow-other
     fails 1 'no vofs is mounted there' vofs unmount .
     fails 1 'not inside a vofs mount' vofs status
 }

@@ -29,7 +29,10 @@ through_mount_8() {
         equal "$(options_of mnt | tr , '\n' | sed -n '/^no/p')" ""
         vofs unmount mnt
     done
-    fails 2 "unknown mount option 'fast'" mount -t vofs img mnt -o fast
+    fails 1 "unknown mount option 'fast'" mount -t vofs img mnt -o fast
+    fails 32 'No such file' mount -t vofs missing mnt
+    fails 32 'not a vofs image' mount -t vofs fstab mnt
+    fails 32 'does not exist' mount.vofs img nowhere
     mount -st vofs img mnt -o fast
 }
 

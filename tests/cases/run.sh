@@ -28,7 +28,8 @@ test_dry_run_ask_and_keep() {
     equal "$(vofs -C mnt run --dry-run -- touch mnt/dry)" $'A\tdry'
     vofs -C mnt run --dry-run -- sh -c 'cd mnt && seq 20000 | xargs touch' | head -n 1 >/dev/null || true
     echo n | setsid -w vofs -C mnt run --ask -- touch mnt/refused
-    setsid -w vofs -C mnt run --ask -- touch mnt/unanswered
+    fails 0 '^vofs: nothing is kept$' setsid -w vofs -C mnt run --ask -- touch mnt/unanswered
+    equal "$(vofs -C mnt run --dry-run -- true 2>&1)" 'vofs: the diff is empty'
     equal "$(echo Yes | setsid -w vofs -C mnt run --ask -- touch mnt/accepted)" $'A\taccepted'
     echo y | script -qec 'echo n | vofs -C mnt run --ask -- touch mnt/typed' /dev/null
     fails 4 'work: is kept open' vofs -C mnt run --keep --name work -- sh -c 'touch mnt/kept; exit 4'

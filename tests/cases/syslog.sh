@@ -36,14 +36,27 @@ in_the_background() {
     mount_degraded "$image" 2>errors
     tag="vofsd\[$(status_of pid)\]: two lines %s%n"
     vofs unmount mnt
-    # The facility is daemon (3), and the levels are info (6) and err (3).
-    eventually grep -q "^<27>.* $tag: is closed with its mirror behind" messages
+    # The facility is daemon (3), and the levels are info (6) and warning (4).
+    eventually grep -q "^<28>.* $tag: is closed with its mirror behind" messages
     grep -q "^<30>.* $tag: is mounted$" messages
     fails 1 '^$' grep 'is closed' errors
 }
 
 test_background_daemon_logs_to_syslog() {
     with_own_log in_the_background
+}
+
+with_a_full_host() {
+    mkdir host
+    mount -t tmpfs -o size=32m host host
+    vofs mkfs host/img --size 256M
+    vofs mount host/img mnt
+    fails 1 'No space left' dd if=/dev/urandom of=mnt/f bs=1M count=64
+    eventually grep -q '^<27>.*: host/img: the host has no space' messages
+}
+
+test_failure_is_logged_as_an_error() {
+    with_own_log with_a_full_host
 }
 
 with_libfuse_talking() {

@@ -28,6 +28,28 @@ probe refill mnt 100
 END
 }
 
+without_mtab() {
+    mkdir etc
+    mount -t tmpfs etc etc
+    cp -a /etc/{passwd,group,nsswitch.conf,ld.so.cache,alternatives} etc
+    mount --bind etc /etc
+    as_user <<'END'
+mkdir mnt && vofs mkfs img && vofs mount img mnt
+pid=$(vofs -C mnt status --json | jq .pid)
+vofs unmount mnt 2>&1 || ls -d mnt/.vofs
+kill "$pid"
+END
+}
+
+test_ordinary_user_is_told_what_fusermount_lacks() {
+    need_root
+    # shellcheck disable=SC2016 # for the inner shell
+    unshare -m bash -c '. "$0/lib"; . "$0/users.sh"; without_mtab' "$SOURCE/tests/cases" >seen
+    grep -q 'fusermount3 needs /etc/mtab' seen
+    grep -qx mnt/.vofs seen
+    eventually vofs fsck home/img
+}
+
 test_unreadable_source_is_refused_before_anything_is_destroyed() {
     as_user <<'END' >seen
 mkdir source && touch source/secret && chmod 0 source/secret && echo precious >img

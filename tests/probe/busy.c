@@ -57,7 +57,7 @@ static void write_to_all(uint64_t offset)
 {
     struct vofs_extent extents[FILES_MAX];
     for (size_t i = 0; i < file_count; i++)
-        extents[i] = (struct vofs_extent){fds[i], offset, WORD, &round_now, 0};
+        extents[i] = (struct vofs_extent){fds[i], 0, offset, WORD, &round_now};
     errno = -vofs_write(extents, file_count);
     must(errno == 0, "vofs_write");
 }

@@ -114,7 +114,7 @@ static void write_round(uint64_t round)
     struct vofs_extent extents[FILES_WRITTEN];
     for (enum file file = STEADY; file < FILES_WRITTEN; file++)
         extents[file] = (struct vofs_extent){open(path_of("%s/%d", mount, file).text, O_WRONLY), 0,
-                                             size_of(file, round), content_of(round), 0};
+                                             0, size_of(file, round), content_of(round)};
     errno = -vofs_write(extents, FILES_WRITTEN);
     must(errno == 0, "vofs_write");
     for (enum file file = STEADY; file < FILES_WRITTEN; file++)
@@ -200,7 +200,7 @@ void probe_share(char **words)
                pthread_create(&threads[1], NULL, count_in_mapping, bytes) == 0,
            "no thread");
     for (uint64_t round = 0; round < number(words[1]); round++) {
-        errno = -vofs_write(&(struct vofs_extent){shared_fd, size - WORD, WORD, &round, 0}, 1);
+        errno = -vofs_write(&(struct vofs_extent){shared_fd, 0, size - WORD, WORD, &round}, 1);
         must(errno == 0, "vofs_write");
     }
     over = true;
@@ -235,7 +235,7 @@ void probe_grow(char **words)
     must(bytes != MAP_FAILED, words[0]);
     expect(pthread_create(&thread, NULL, mark_each_end, bytes) == 0, "no thread");
     for (uint64_t end = STEP; end <= size; end += STEP) {
-        errno = -vofs_write(&(struct vofs_extent){shared_fd, end - 1, 1, "w", 0}, 1);
+        errno = -vofs_write(&(struct vofs_extent){shared_fd, 0, end - 1, 1, "w"}, 1);
         must(errno == 0, "vofs_write");
         while (newest_seen < end)
             usleep(1);

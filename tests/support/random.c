@@ -14,7 +14,7 @@ static void fake_random(void *context, void *bytes, size_t length)
     random_fill(&((struct fake_env *)context)->random, bytes, length);
 }
 
-static void fake_report(void *context, const char *message)
+static void fake_report(void *context, enum severity severity, const char *message)
 {
     struct fake_env *fake = context;
     fake->message_count++;
