@@ -217,6 +217,12 @@ struct job {
     _Atomic size_t progress;
     bool is_done, is_released; /* under the notice mutex */
 };
+enum {
+    /* For jobs of which there can be thousands. It is the least that every architecture allows. */
+    JOB_SMALL_STACK_BYTES = 128 * 1024
+};
+/* A `free` for a job that owns nothing. */
+void job_free(struct job *job);
 /* Returns false if there is no thread for it. */
 bool job_start(struct job *job);
 bool job_is_done(struct job *job);

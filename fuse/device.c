@@ -1,5 +1,7 @@
 #include "fuse/device.h"
 
+#include "base/arith.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/fuse.h>
@@ -69,6 +71,20 @@ int device_take_over(struct fuse_session *session)
         return -errno;
     return fuse_session_custom_io(
         session, &(struct fuse_custom_io){.read = receive, .writev = send_parts}, fd);
+}
+
+/* Only storing the last byte does that, but that byte could undo a write. The kernel takes the
+ * size before it copies, so it is given a byte that cannot be read. */
+void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t size)
+{
+    struct {
+        struct fuse_out_header header;
+        struct fuse_notify_store_out store;
+    } head = {{.len = sizeof head + 1, .error = FUSE_NOTIFY_STORE},
+              {.nodeid = id, .offset = size - 1, .size = 1}};
+    const struct iovec parts[] = {{&head, sizeof head}, {NULL, 1}};
+    ssize_t fault = writev(fuse_session_fd(session), parts, COUNT_OF(parts));
+    (void)fault;
 }
 
 bool device_request_may_be_slow(void)

@@ -13,6 +13,9 @@ struct device_read {
 /* After the mount. From then on, receiving gives -EAGAIN instead of waiting. */
 int device_take_over(struct fuse_session *session);
 
+/* Raises the size that the kernel has for a regular file, and then waits for its last page. */
+void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t size);
+
 /* These tell of the request that the calling thread has received last. */
 /* Whether it is of a kind that moves much data, waits for the host or runs a command. */
 bool device_request_may_be_slow(void);

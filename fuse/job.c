@@ -92,7 +92,7 @@ void job_run(struct job *job)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-static void free_copy(struct job *job)
+void job_free(struct job *job)
 {
     free(job);
 }
@@ -102,7 +102,7 @@ void job_detach(struct job *job, size_t size)
     struct job *copy = malloc(size);
     if (copy) {
         memcpy(copy, job, size);
-        copy->free = free_copy;
+        copy->free = job_free;
         copy->is_released = true;
     }
     if (copy && job_start(copy))

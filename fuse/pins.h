@@ -1,13 +1,16 @@
 /* A pin keeps writers out of an open file during a change, and then tells the kernel its size.
  *
- * FUSE has no notification for a size, and waiting for the kernel to ask will not do. A mapping
- * never asks. A read that comes back short is not believed if a write has ended since it set out.
- * And when stat(2) shows the kernel a smaller size, it zeroes its last page even under a write that
- * it has yet to send. Only in answer to a setattr does it take a size with writers locked out.
+ * FUSE has no notification for a smaller size, and waiting for the kernel to ask will not do. A
+ * mapping never asks. A read that comes back short is not believed if a write has ended since it
+ * set out. And when stat(2) shows the kernel a smaller size, it zeroes its last page even under a
+ * write that it has yet to send. Only in answer to a setattr does it take a size with writers
+ * locked out.
  *
  * So a thread of the daemon touches the file through the mount, and that setattr is answered after
  * the change. It must have come before any read is held: a writer could otherwise have the file's
- * lock, and wait for the page of a read that waits for the size. */
+ * lock, and wait for the page of a read that waits for the size.
+ *
+ * A larger size is told before that answer, also without a lock; growth.h tells why. */
 #ifndef VOFS_FUSE_PINS_H
 #define VOFS_FUSE_PINS_H
 

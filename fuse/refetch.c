@@ -46,11 +46,6 @@ static void drop_pages(struct job *job)
     notify_inode(job->daemon, drop->file, drop->range);
 }
 
-static void drop_free(struct job *job)
-{
-    free(job);
-}
-
 /* If a write ends with a part of a page that was not cached, the kernel keeps that locked until the
  * answer, and does not say so. Such a page holds nothing old, so a drop that stays blocked is left
  * to end by itself. Time in which the daemon is busy with one of the pages does not count, but that
@@ -63,7 +58,7 @@ static void drop_again(struct daemon *daemon, const struct node *node, struct ra
         notify_later(daemon, node->ref);
         return;
     }
-    *drop = (struct drop){.job = {.daemon = daemon, .work = drop_pages, .free = drop_free},
+    *drop = (struct drop){.job = {.daemon = daemon, .work = drop_pages, .free = job_free},
                           .file = node->ref,
                           .range = range};
     if (!job_start(&drop->job)) {

@@ -97,6 +97,14 @@ test_write_to_a_file_that_cannot_be_locked_spares_the_mappings_of_others() {
     finish
 }
 
+test_file_that_cannot_be_locked_keeps_what_a_commit_adds_to_it() {
+    need_root
+    start
+    mount -o remount,bind,ro mnt
+    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe overshoot mnt'
+    finish
+}
+
 test_renames_of_open_files_do_not_keep_a_change_from_locking_them() {
     start_logged
     probe lengthen mnt 100 renamed 25

@@ -32,10 +32,11 @@ test_write_takes_one_round_trip() {
     finish
 }
 
-test_new_file_takes_five_and_is_read_again_with_one() {
+test_new_file_takes_at_most_five_and_is_read_again_with_one() {
     start_traced
     mkdir mnt/d
-    equal "$(requests_of fill_directory)" 'CREATE=1 GETATTR=1 GETXATTR=1 LOOKUP=1 WRITE=1'
+    # Linux 6.18 asks for the directory's attributes after each, and 7.3 does not.
+    equal "$(requests_of fill_directory | sed 's/ GETATTR=1 / /')" 'CREATE=1 GETXATTR=1 LOOKUP=1 WRITE=1'
     cat mnt/d/* mnt/d/* >/dev/null
     stat mnt/d/* >/dev/null
     equal "$(requests_of wc -l mnt/d/* | tail -n 1 | grep -o '[A-Z].*')" OPEN=1

@@ -363,3 +363,21 @@ void probe_pad(char **words)
         pthread_join(threads[i], NULL);
     vofs_mount_close(handle);
 }
+
+/* overshoot MOUNT: a commit lengthens a file, whose reader then writes past even that end. */
+void probe_overshoot(char **words)
+{
+    char page[BLOCK_BYTES];
+    mount = words[0];
+    put_padded(mount, 100);
+    int fd = open_padded(true);
+    must(order(mount, "begin", "work"), "begin");
+    put_padded(path_of("%s/.vofs/txn/work", mount).text, 3000);
+    must(order(mount, "commit", "work"), "commit");
+    int known = 0;
+    must(ioctl(fd, FIONREAD, &known) == 0 && pread(fd, page, WORD, 0) == WORD &&
+             pwrite(fd, "w", 1, 10000) == 1 && pread(fd, page, sizeof page, 0) == sizeof page,
+         "pread");
+    expect(!memchr(page, 0, 3000), "the write has zeroed what the commit added");
+    expect(known == 3000, "the kernel took a file of 3000 bytes to have %d", known);
+}
