@@ -224,8 +224,10 @@ static void write_file(fuse_req_t req, struct node *node, struct fs_extent asked
         result = write_extent(daemon, ref.view, &extent);
     pthread_rwlock_unlock(&daemon->gate);
     bool is_misplaced = result == 0 && extent.offset != asked.offset; /* in the cache */
-    struct range wrong =
-        is_misplaced ? unlocked_pages_of(asked.offset, asked.length) : (struct range){0};
+    /* From Linux 7.3, the cache keeps the bytes of a write that has failed. */
+    struct range wrong = result < 0     ? pages_of(asked.offset, asked.length)
+                         : is_misplaced ? unlocked_pages_of(asked.offset, asked.length)
+                                        : (struct range){0};
     refetch_end_write(daemon, node, result < 0 ? NULL : &extent, wrong);
     reply_written(req, result, asked.length);
     if (is_misplaced)

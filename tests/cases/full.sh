@@ -51,6 +51,23 @@ test_each_way_out_of_a_full_store_works_and_writing_resumes() {
     finish
 }
 
+test_write_that_finds_no_room_is_not_read_back() {
+    start --size 32M
+    noise "$MIB" | tee expected >mnt/f
+    noise "$MIB" 2 >new
+    vofs -C mnt snapshot create holder
+    fill mnt/filler
+    # Whole pages, and then a part of one at each end.
+    local place
+    for place in 'bs=128K' 'bs=100000 seek=3'; do
+        cmp mnt/f expected
+        # shellcheck disable=SC2086 # a list of words
+        fails 1 'No space left' dd if=new of=mnt/f $place count=1 conv=notrunc
+    done
+    cmp mnt/f expected
+    finish
+}
+
 test_freed_space_returns_to_the_host() {
     start
     noise $((100 * MIB)) >mnt/f
