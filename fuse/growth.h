@@ -1,20 +1,29 @@
-/* Telling the kernel that an open file has grown, with no harm to its pages.
+/* Telling the kernel which files a change has lengthened, with no harm to their pages.
  *
- * From Linux 7.3, a setattr that shows a larger size, and a write past the end that the kernel
- * knows, zero whatever is cached in between. After a change that is content, and a mapping could
- * write the zeros back. So the size must come first, in a notification. That then waits for the
- * file's last page, which a held read may have locked, and so it has a thread of its own. */
+ * From Linux 7.3, and in stable updates of older ones, a setattr that shows a larger size, and a
+ * write or fallocate past the end that the kernel knows, zero whatever is cached in between. After
+ * a change that is content, and a mapping could write the zeros back. So the size must come first,
+ * in a notification. A closed file gets one too: an open may be on its way with the old size.
+ *
+ * The notification then waits for the file's last page, which a held read may have locked. So
+ * unless the file is sure to have no reader, it has a thread of its own. */
 #ifndef VOFS_FUSE_GROWTH_H
 #define VOFS_FUSE_GROWTH_H
 
 #include "fuse/daemon.h"
 
-struct growth;
+/* Start from zero, but for the first two. Without memory or a thread, the kernel learns a size when
+ * it next asks. */
+struct growth {
+    struct daemon *daemon;
+    struct view_id view;
+    struct buffer files;
+};
 
-/* NULL if the file is no larger than `old_size`, and without memory or a thread. */
-struct growth *growth_tell(struct daemon *daemon, struct fs_ref file, uint64_t old_size);
-/* Returns once the kernel has the size, or that has stalled, and leaves the thread to end by
- * itself. Takes NULL too. */
-void growth_finish(struct growth *growth);
+/* Before the change, while opens and attributes are held: notes the sizes that the kernel has. */
+void growth_measure(struct growth *growth, const struct buffer *inos);
+/* After it, without the gate, and with opens still held. The files in `late` were not measured.
+ * Returns once the kernel has the sizes, or that has stalled, and frees what was noted. */
+void growth_tell(struct growth *growth, const struct buffer *late);
 
 #endif

@@ -1,6 +1,5 @@
 #include "fuse/pins.h"
 
-#include "fuse/growth.h"
 #include "fuse/private.h"
 #include "fuse/watch.h"
 #include "fuse/window.h"
@@ -25,8 +24,6 @@ struct pin {
     atomic_bool has_come;        /* its setattr */
     atomic_bool repeats;         /* the touch, once that is answered */
     struct held_request setattr; /* under the notice mutex; there if it has `serve` */
-    uint64_t old_size;           /* while it was set */
-    struct growth *growth;
     char directory[];
 };
 
@@ -58,20 +55,21 @@ static struct pin *pin_at(const struct pins *pins, size_t index)
 static void add(struct pins *pins, struct fs_ref file)
 {
     struct daemon *daemon = pins->daemon;
-    const char *directory = pins->directory ? pins->directory : "";
-    size_t path_bytes = strlen(directory) + 1;
+    if (!pins->directory)
+        return;
+    size_t path_bytes = strlen(pins->directory) + 1;
     struct slot slot = {file.ino, calloc(1, sizeof *slot.pin + path_bytes)};
     if (!slot.pin)
         return;
     slot.pin->job = (struct job){
         .daemon = daemon, .work = touch, .free = job_free, .stack_bytes = JOB_SMALL_STACK_BYTES};
     slot.pin->file = file;
-    memcpy(slot.pin->directory, directory, path_bytes);
+    memcpy(slot.pin->directory, pins->directory, path_bytes);
     size_t offset = buffer_search(&pins->slots, sizeof slot, file.ino) * sizeof slot;
     pthread_mutex_lock(&daemon->notice_mutex);
     bool is_listed = buffer_insert(&pins->slots, offset, &slot, sizeof slot) == 0;
     pthread_mutex_unlock(&daemon->notice_mutex);
-    if (is_listed && pins->directory && job_start(&slot.pin->job))
+    if (is_listed && job_start(&slot.pin->job))
         return;
     pthread_mutex_lock(&daemon->notice_mutex);
     if (is_listed)
@@ -237,21 +235,6 @@ void pins_set(struct pins *pins)
     size_t open_count = add_open_files(pins);
     await_locks(pins);
     report_missing(pins, open_count);
-    for (size_t i = 0; i < count_of(pins); i++) {
-        struct pin *pin = pin_at(pins, i);
-        struct fs_attr attr;
-        pin->old_size = fs_getattr(pins->daemon->fs, pin->file, &attr) == 0 ? attr.size : 0;
-    }
-}
-
-static void tell_growth(const struct pins *pins)
-{
-    for (size_t i = 0; i < count_of(pins); i++) {
-        struct pin *pin = pin_at(pins, i);
-        pin->growth = growth_tell(pins->daemon, pin->file, pin->old_size);
-    }
-    for (size_t i = 0; i < count_of(pins); i++)
-        growth_finish(pin_at(pins, i)->growth);
 }
 
 bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request)
@@ -265,7 +248,6 @@ bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *reque
 
 void pins_answer(struct pins *pins, const struct buffer *late)
 {
-    tell_growth(pins);
     pthread_mutex_lock(&pins->daemon->notice_mutex);
     pins->are_answered = true;
     pthread_mutex_unlock(&pins->daemon->notice_mutex);

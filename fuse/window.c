@@ -219,6 +219,7 @@ static void shut_out(struct window *window, struct preparation *preparation)
     pins_set(&window->pins);
     set_flag(daemon, &window->holds);
     job_run(&window->job);
+    growth_measure(&window->growth, &window->inos);
 }
 
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
@@ -241,6 +242,7 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     window->source = source;
     window->drain_us = DRAIN_US_MAX;
     window->pins = (struct pins){.daemon = daemon, .view = view, .inos = &window->inos};
+    window->growth = (struct growth){.daemon = daemon, .view = view};
     pthread_rwlock_wrlock(&daemon->gate);
     daemon->window = window;
     pthread_rwlock_unlock(&daemon->gate);
@@ -316,6 +318,7 @@ void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set
 void window_close(struct daemon *daemon)
 {
     struct window *window = daemon->window;
+    growth_tell(&window->growth, &window->late);
     pins_answer(&window->pins, &window->late);
     pthread_mutex_lock(&daemon->notice_mutex);
     struct buffer held = window->held;

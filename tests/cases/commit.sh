@@ -101,7 +101,14 @@ test_file_that_cannot_be_locked_keeps_what_a_commit_adds_to_it() {
     need_root
     start
     mount -o remount,bind,ro mnt
-    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe overshoot mnt'
+    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe overshoot mnt open'
+    finish
+}
+
+test_file_that_is_being_opened_keeps_what_a_commit_adds_to_it() {
+    need_root
+    start
+    probe overshoot mnt opening
     finish
 }
 

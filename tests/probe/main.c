@@ -66,7 +66,7 @@ int main(int argc, char **argv)
         {"reread", 3, probe_reread},       {"resize", 2, probe_resize},
         {"misplace", 2, probe_misplace},   {"refill", 2, probe_refill},
         {"seek", 2, probe_seek},           {"pad", 3, probe_pad},
-        {"overshoot", 1, probe_overshoot}, {"straggle", 2, probe_straggle},
+        {"overshoot", 2, probe_overshoot}, {"straggle", 2, probe_straggle},
         {"slip", 2, probe_slip},           {"lengthen", 4, probe_lengthen},
         {"bystand", 2, probe_bystand},     {"cut", 3, probe_cut},
         {"handle", 1, probe_handle},       {"put-keys", 1, probe_put_keys},

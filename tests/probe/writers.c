@@ -3,8 +3,10 @@
 #include "tests/probe/probe.h"
 
 #include <inttypes.h>
+#include <poll.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <sys/fanotify.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 
@@ -13,6 +15,7 @@ enum {
     SLOTS = 48,
     SLOT_BYTES = 3 * BLOCK_BYTES,
     PAUSE_US_MAX = 300,
+    STATUS_SKIPPED = 77,
 };
 
 /* What the second word of a slot says of the first, which is the round. */
@@ -364,19 +367,47 @@ void probe_pad(char **words)
     vofs_mount_close(handle);
 }
 
-/* overshoot MOUNT: a commit lengthens a file, whose reader then writes past even that end. */
+static void *open_in_thread(void *context)
+{
+    slots_fd = open_padded(true);
+    return NULL;
+}
+
+/* Stops the open after the kernel has checked the attributes, and before it asks the daemon. */
+static void commit_during_open(void)
+{
+    pthread_t thread;
+    struct pollfd stop = {fanotify_init(FAN_CLASS_CONTENT, O_RDONLY), POLLIN, 0};
+    if (stop.fd < 0 || fanotify_mark(stop.fd, FAN_MARK_ADD, FAN_OPEN_PERM, AT_FDCWD,
+                                     path_of("%s/padded", mount).text) < 0) {
+        perror("skipped: fanotify");
+        _Exit(STATUS_SKIPPED);
+    }
+    expect(pthread_create(&thread, NULL, open_in_thread, NULL) == 0, "no thread");
+    must(poll(&stop, 1, -1) == 1 && order(mount, "commit", "work") && close(stop.fd) == 0,
+         "commit");
+    pthread_join(thread, NULL);
+}
+
+/* overshoot MOUNT open|opening: a commit lengthens a file, whose reader then writes past even that
+ * end. */
 void probe_overshoot(char **words)
 {
     char page[BLOCK_BYTES];
     mount = words[0];
     put_padded(mount, 100);
-    int fd = open_padded(true);
     must(order(mount, "begin", "work"), "begin");
     put_padded(path_of("%s/.vofs/txn/work", mount).text, 3000);
-    must(order(mount, "commit", "work"), "commit");
+    if (strcmp(words[1], "opening") == 0) {
+        commit_during_open();
+    } else {
+        slots_fd = open_padded(true);
+        must(order(mount, "commit", "work"), "commit");
+    }
     int known = 0;
-    must(ioctl(fd, FIONREAD, &known) == 0 && pread(fd, page, WORD, 0) == WORD &&
-             pwrite(fd, "w", 1, 10000) == 1 && pread(fd, page, sizeof page, 0) == sizeof page,
+    must(ioctl(slots_fd, FIONREAD, &known) == 0 && pread(slots_fd, page, WORD, 0) == WORD &&
+             pwrite(slots_fd, "w", 1, 10000) == 1 &&
+             pread(slots_fd, page, sizeof page, 0) == sizeof page,
          "pread");
     expect(!memchr(page, 0, 3000), "the write has zeroed what the commit added");
     expect(known == 3000, "the kernel took a file of 3000 bytes to have %d", known);
