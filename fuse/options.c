@@ -69,13 +69,15 @@ static int refuse(const char *option, const char *cause, struct error *error)
                      option, cause);
 }
 
+/* One with a value is no slip for one that takes none: whoever gives uid= does not mean suid. */
 static const char *closest(const char *option, const char *const *list, size_t count)
 {
     const char *best = NULL;
     uint64_t least = SLIP_FAR;
     for (size_t i = 0; i < count; i++) {
         uint64_t distance = slip_distance(option, strcspn(option, "="), list[i]);
-        if (distance < least) {
+        bool fits = distance == 0 || !strchr(option, '=') || strchr(list[i], '=');
+        if (fits && distance < least) {
             best = list[i];
             least = distance;
         }
