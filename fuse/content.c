@@ -3,6 +3,7 @@
 #include "fuse/device.h"
 #include "fuse/invalidation.h"
 #include "fuse/refetch.h"
+#include "fuse/sizes.h"
 #include "fuse/window.h"
 
 #include <errno.h>
@@ -42,6 +43,8 @@ static void answer_open(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
     struct node *node = node_of(request->req, request->id);
+    if (window_holds_open(daemon, node->ref, request) || sizes_hold_open(request))
+        return;
     struct fuse_file_info file = {.fh = request->handle, .keep_cache = 1};
     if (fuse_reply_open(request->req, &file) != 0)
         content_release(daemon, node, &file);
@@ -64,9 +67,8 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         reply_result(req, result);
         return;
     }
-    struct held_request request = {.serve = answer_open, .req = req, .id = id, .handle = file->fh};
-    if (!window_holds_open(daemon, node->ref, &request))
-        answer_open(&request);
+    answer_open(
+        &(struct held_request){.serve = answer_open, .req = req, .id = id, .handle = file->fh});
 }
 
 static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)

@@ -8,6 +8,7 @@ enum {
     IS_OPEN = 1,
     IS_ORPHAN = 2,
     IS_RETIRED = 4, /* an orphan that is no longer found by its ref */
+    IS_SHRUNK = 8,
 };
 
 _Static_assert(sizeof(struct node) <= 32, "memory per file depends on it");
@@ -243,6 +244,30 @@ bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref)
     bool is_open = is_open_file(find(nodes, ref));
     pthread_mutex_unlock(&nodes->mutex);
     return is_open;
+}
+
+void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (node && !(node->flags & IS_OPEN))
+        node->flags |= IS_SHRUNK;
+    pthread_mutex_unlock(&nodes->mutex);
+}
+
+bool nodes_is_shrunk(struct nodes *nodes, const struct node *node)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    bool is_shrunk = node->flags & IS_SHRUNK;
+    pthread_mutex_unlock(&nodes->mutex);
+    return is_shrunk;
+}
+
+void nodes_unmark_shrunk(struct nodes *nodes, struct node *node)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    node->flags &= (uint8_t)~IS_SHRUNK;
+    pthread_mutex_unlock(&nodes->mutex);
 }
 
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views)

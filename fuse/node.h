@@ -87,6 +87,10 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
  * since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
 bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref);
+/* A mark that the kernel may take a file for larger than it is. One that is open gets none. */
+void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref);
+bool nodes_is_shrunk(struct nodes *nodes, const struct node *node);
+void nodes_unmark_shrunk(struct nodes *nodes, struct node *node);
 /* Appends the struct view_id of each open node. */
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
 /* Appends the struct fs_ref of each mappable node of the view, or with NULL of any. */

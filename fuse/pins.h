@@ -10,7 +10,7 @@
  * the change. It must have come before any read is held: a writer could otherwise have the file's
  * lock, and wait for the page of a read that waits for the size.
  *
- * A larger size must have been told before that answer; growth.h tells why. */
+ * A larger size must have been told before that answer; sizes.h tells why. */
 #ifndef VOFS_FUSE_PINS_H
 #define VOFS_FUSE_PINS_H
 

@@ -21,6 +21,12 @@ struct question {
     bool is_writable;
 };
 
+struct errand {
+    struct daemon *daemon;
+    char *directory;
+    struct fs_ref file;
+};
+
 /* Too long for any file to have it. */
 static struct name directory_name(void)
 {
@@ -94,6 +100,24 @@ void private_forget(struct daemon *daemon, struct fs_ref file)
     fuse_lowlevel_notify_inval_entry(daemon->session,
                                      nodes_id(&daemon->nodes, &daemon->nodes.fixed[NODE_PRIVATE]),
                                      name.text, strlen(name.text));
+}
+
+static void *run_errand(void *context)
+{
+    const struct errand *errand = context;
+    private_touch(errand->daemon, errand->directory, errand->file);
+    return NULL;
+}
+
+void private_tell_size(struct daemon *daemon, struct fs_ref file)
+{
+    struct errand errand = {daemon, private_find_directory(daemon), file};
+    pthread_t thread;
+    if (errand.directory && pthread_create(&thread, NULL, run_errand, &errand) == 0) {
+        pthread_join(thread, NULL);
+        private_forget(daemon, file);
+    }
+    free(errand.directory);
 }
 
 bool private_is_caller(fuse_req_t req)

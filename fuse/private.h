@@ -12,6 +12,8 @@ char *private_find_directory(struct daemon *daemon);
 void private_touch(struct daemon *daemon, const char *directory, struct fs_ref file);
 /* Drops the name that a touch has left, as it would keep a deleted file from being freed. */
 void private_forget(struct daemon *daemon, struct fs_ref file);
+/* All three, for a job that keeps its descriptors. It does nothing without a path or a thread. */
+void private_tell_size(struct daemon *daemon, struct fs_ref file);
 
 /* Whether a request comes from one of these calls. It must then change nothing. */
 bool private_is_caller(fuse_req_t req);

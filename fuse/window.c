@@ -6,7 +6,8 @@
  * The kernel does not tell when a read(2) from its cache ends, so one that a purge overtakes gets
  * old bytes and then new. To spare those that start at the top of a file, a drain comes first,
  * unless the file shrinks. It purges only the first page, holds them there, and gives those under
- * way time to finish.
+ * way time to finish. A file of one page needs that only if it grows, as the old page would then
+ * give zeros up to the new size.
  *
  * Any other file gets no read, as opens are held. Those come last, with one notification each. */
 #include "fuse/window_state.h"
@@ -106,7 +107,8 @@ static void purge(struct window *window, uint64_t ino)
 
     pthread_mutex_lock(&daemon->notice_mutex);
     window->next_round = (struct range){0};
-    if (was_cached && !shrinks && window->drain_us > 0 && old.size > (uint64_t)getpagesize())
+    bool can_tear = new.size > old.size || (!shrinks && old.size > (uint64_t)getpagesize());
+    if (was_cached && can_tear && window->drain_us > 0)
         drain(window, file, old.size);
     struct range round = window->round = (struct range){window->held_top, UINT64_MAX};
     pthread_mutex_unlock(&daemon->notice_mutex);
@@ -219,7 +221,7 @@ static void shut_out(struct window *window, struct preparation *preparation)
     pins_set(&window->pins);
     set_flag(daemon, &window->holds);
     job_run(&window->job);
-    growth_measure(&window->growth, &window->inos);
+    sizes_measure(&window->sizes, &window->inos);
 }
 
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
@@ -242,7 +244,7 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     window->source = source;
     window->drain_us = DRAIN_US_MAX;
     window->pins = (struct pins){.daemon = daemon, .view = view, .inos = &window->inos};
-    window->growth = (struct growth){.daemon = daemon, .view = view};
+    window->sizes = (struct sizes){.daemon = daemon, .view = view};
     pthread_rwlock_wrlock(&daemon->gate);
     daemon->window = window;
     pthread_rwlock_unlock(&daemon->gate);
@@ -318,7 +320,7 @@ void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set
 void window_close(struct daemon *daemon)
 {
     struct window *window = daemon->window;
-    growth_tell(&window->growth, &window->late);
+    sizes_tell(&window->sizes, &window->late);
     pins_answer(&window->pins, &window->late);
     pthread_mutex_lock(&daemon->notice_mutex);
     struct buffer held = window->held;

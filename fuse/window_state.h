@@ -3,8 +3,8 @@
 #ifndef VOFS_FUSE_WINDOW_STATE_H
 #define VOFS_FUSE_WINDOW_STATE_H
 
-#include "fuse/growth.h"
 #include "fuse/pins.h"
+#include "fuse/sizes.h"
 #include "fuse/window.h"
 
 #include <sodium.h>
@@ -19,7 +19,7 @@ struct window {
     bool has_dropped_names;
     uint64_t drain_us; /* that is left */
     struct pins pins;
-    struct growth growth;
+    struct sizes sizes;
     struct buffer open; /* those of `inos` that were open files when the purges began */
     struct buffer late; /* the inodes that were changed though the window lacks them */
 

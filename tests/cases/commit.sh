@@ -112,6 +112,13 @@ test_file_that_is_being_opened_keeps_what_a_commit_adds_to_it() {
     finish
 }
 
+test_file_that_is_being_opened_ends_where_a_commit_has_cut_it() {
+    need_root
+    start
+    probe undershoot mnt
+    finish
+}
+
 test_renames_of_open_files_do_not_keep_a_change_from_locking_them() {
     start_logged
     probe lengthen mnt 100 renamed 25

@@ -1,7 +1,9 @@
-#include "fuse/growth.h"
+#include "fuse/sizes.h"
 
 #include "fuse/device.h"
+#include "fuse/private.h"
 #include "fuse/watch.h"
+#include "fuse/window.h"
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -18,6 +20,11 @@ struct teller {
     struct watch watch;
 };
 
+struct opening {
+    struct job job;
+    struct held_request request;
+};
+
 struct file {
     uint64_t ino;
     uint64_t old_size;
@@ -26,23 +33,23 @@ struct file {
 };
 
 /* Returns false unless it is a regular file that the kernel may have. */
-static bool find_size(const struct growth *growth, uint64_t ino, uint64_t *size)
+static bool find_size(const struct sizes *sizes, uint64_t ino, uint64_t *size)
 {
-    struct fs_ref ref = {growth->view, ino};
+    struct fs_ref ref = {sizes->view, ino};
     struct fs_attr attr;
-    if (!nodes_find(&growth->daemon->nodes, ref) || fs_getattr(growth->daemon->fs, ref, &attr) < 0)
+    if (!nodes_find(&sizes->daemon->nodes, ref) || fs_getattr(sizes->daemon->fs, ref, &attr) < 0)
         return false;
     *size = attr.size;
     return S_ISREG(attr.mode);
 }
 
-void growth_measure(struct growth *growth, const struct buffer *inos)
+void sizes_measure(struct sizes *sizes, const struct buffer *inos)
 {
     const uint64_t *all = inos->data;
     for (size_t i = 0; i < inos->length / sizeof *all; i++) {
         struct file file = {.ino = all[i]};
-        if (find_size(growth, file.ino, &file.old_size))
-            (void)buffer_append(&growth->files, &file, sizeof file);
+        if (find_size(sizes, file.ino, &file.old_size))
+            (void)buffer_append(&sizes->files, &file, sizeof file);
     }
 }
 
@@ -71,13 +78,17 @@ static struct teller *start_teller(struct daemon *daemon, fuse_ino_t id, uint64_
 }
 
 /* It counts a lookup meanwhile, or the node's id could pass to another file. */
-static void begin_telling(const struct growth *growth, struct file *file)
+static void begin_telling(const struct sizes *sizes, struct file *file)
 {
-    struct daemon *daemon = growth->daemon;
-    struct fs_ref ref = {growth->view, file->ino};
+    struct daemon *daemon = sizes->daemon;
+    struct fs_ref ref = {sizes->view, file->ino};
     uint64_t size;
-    if (!find_size(growth, file->ino, &size) || size <= file->old_size)
+    if (!find_size(sizes, file->ino, &size) || size == file->old_size)
         return;
+    if (size < file->old_size) {
+        nodes_mark_shrunk(&daemon->nodes, ref);
+        return;
+    }
     fuse_ino_t id = nodes_remember(&daemon->nodes, ref, false);
     if (id == 0)
         return;
@@ -100,18 +111,39 @@ static void finish_telling(struct teller *teller)
     job_release(&teller->job);
 }
 
-void growth_tell(struct growth *growth, const struct buffer *late)
+void sizes_tell(struct sizes *sizes, const struct buffer *late)
 {
     const uint64_t *inos = late->data;
     for (size_t i = 0; i < late->length / sizeof *inos; i++)
-        (void)buffer_append(&growth->files, &(struct file){.ino = inos[i], .is_late = true},
+        (void)buffer_append(&sizes->files, &(struct file){.ino = inos[i], .is_late = true},
                             sizeof(struct file));
-    struct file *files = growth->files.data;
-    size_t count = growth->files.length / sizeof *files;
+    struct file *files = sizes->files.data;
+    size_t count = sizes->files.length / sizeof *files;
     for (size_t i = 0; i < count; i++)
-        begin_telling(growth, &files[i]);
+        begin_telling(sizes, &files[i]);
     for (size_t i = 0; i < count; i++)
         if (files[i].teller)
             finish_telling(files[i].teller);
-    buffer_free(&growth->files);
+    buffer_free(&sizes->files);
+}
+
+static void touch_and_open(struct job *job)
+{
+    const struct held_request *request = &((struct opening *)job)->request;
+    struct node *node = node_of(request->req, request->id);
+    private_tell_size(job->daemon, node->ref);
+    nodes_unmark_shrunk(&job->daemon->nodes, node);
+    request->serve(request);
+}
+
+bool sizes_hold_open(const struct held_request *request)
+{
+    struct daemon *daemon = daemon_of(request->req);
+    if (!nodes_is_shrunk(&daemon->nodes, node_of(request->req, request->id)) ||
+        !notifier_enter(daemon))
+        return false;
+    struct opening opening = {{.daemon = daemon, .work = touch_and_open}, *request};
+    job_detach(&opening.job, sizeof opening);
+    notifier_leave(daemon);
+    return true;
 }

@@ -1,4 +1,4 @@
-/* Telling the kernel which files a change has lengthened, with no harm to their pages.
+/* Telling the kernel the sizes that a change has given to files, where no pin does.
  *
  * From Linux 7.3, and in stable updates of older ones, a setattr that shows a larger size, and a
  * write or fallocate past the end that the kernel knows, zero whatever is cached in between. After
@@ -6,24 +6,33 @@
  * in a notification. A closed file gets one too: an open may be on its way with the old size.
  *
  * The notification then waits for the file's last page, which a held read may have locked. So
- * unless the file is sure to have no reader, it has a thread of its own. */
-#ifndef VOFS_FUSE_GROWTH_H
-#define VOFS_FUSE_GROWTH_H
+ * unless the file is sure to have no reader, it has a thread of its own.
+ *
+ * There is no notification of a smaller size, and to touch every closed file would make a large
+ * commit slow. So one that has shrunk is touched when it is next opened, before the answer. */
+#ifndef VOFS_FUSE_SIZES_H
+#define VOFS_FUSE_SIZES_H
 
 #include "fuse/daemon.h"
 
+struct held_request;
+
 /* Start from zero, but for the first two. Without memory or a thread, the kernel learns a size when
  * it next asks. */
-struct growth {
+struct sizes {
     struct daemon *daemon;
     struct view_id view;
     struct buffer files;
 };
 
 /* Before the change, while opens and attributes are held: notes the sizes that the kernel has. */
-void growth_measure(struct growth *growth, const struct buffer *inos);
+void sizes_measure(struct sizes *sizes, const struct buffer *inos);
 /* After it, without the gate, and with opens still held. The files in `late` were not measured.
  * Returns once the kernel has the sizes, or that has stalled, and frees what was noted. */
-void growth_tell(struct growth *growth, const struct buffer *late);
+void sizes_tell(struct sizes *sizes, const struct buffer *late);
+
+/* Returns true if it has taken the open over, to serve it again once the kernel has the size. The
+ * file must count as open already. */
+bool sizes_hold_open(const struct held_request *request);
 
 #endif
