@@ -4,6 +4,7 @@
 #include "fuse/watch.h"
 #include "fuse/window.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -97,6 +98,13 @@ int pins_list_open(const struct pins *pins, struct buffer *inos)
     return result;
 }
 
+/* A rollback may have removed an open file. If the change brings it back, it is touched then. */
+static bool is_due(const struct pins *pins, struct fs_ref file)
+{
+    return nodes_is_open_file(&pins->daemon->nodes, file) && !has_pin(pins, file.ino) &&
+           fs_access(pins->daemon->fs, file, false) != -ESTALE;
+}
+
 /* Returns how many were due a pin. Without memory for the list, it asks about each file. */
 static size_t add_open_files(struct pins *pins)
 {
@@ -106,7 +114,7 @@ static size_t add_open_files(struct pins *pins)
     size_t count = 0;
     for (size_t i = 0; i < list->length / sizeof *inos; i++) {
         struct fs_ref file = {pins->view, inos[i]};
-        if (nodes_is_open_file(&pins->daemon->nodes, file) && !has_pin(pins, file.ino)) {
+        if (is_due(pins, file)) {
             add(pins, file);
             count++;
         }

@@ -29,6 +29,7 @@ struct file {
     uint64_t ino;
     uint64_t old_size;
     bool is_late;
+    bool was_gone; /* from the store, so the kernel may have any size */
     struct teller *teller;
 };
 
@@ -48,7 +49,11 @@ void sizes_measure(struct sizes *sizes, const struct buffer *inos)
     const uint64_t *all = inos->data;
     for (size_t i = 0; i < inos->length / sizeof *all; i++) {
         struct file file = {.ino = all[i]};
-        if (find_size(sizes, file.ino, &file.old_size))
+        struct fs_ref ref = {sizes->view, file.ino};
+        bool has_size = find_size(sizes, file.ino, &file.old_size);
+        file.was_gone = !has_size && nodes_find(&sizes->daemon->nodes, ref) &&
+                        fs_access(sizes->daemon->fs, ref, false) == -ESTALE;
+        if (has_size || file.was_gone)
             (void)buffer_append(&sizes->files, &file, sizeof file);
     }
 }
@@ -83,12 +88,12 @@ static void begin_telling(const struct sizes *sizes, struct file *file)
     struct daemon *daemon = sizes->daemon;
     struct fs_ref ref = {sizes->view, file->ino};
     uint64_t size;
-    if (!find_size(sizes, file->ino, &size) || size == file->old_size)
+    if (!find_size(sizes, file->ino, &size))
         return;
-    if (size < file->old_size) {
+    if (size < file->old_size || file->was_gone)
         nodes_mark_shrunk(&daemon->nodes, ref);
+    if (size <= file->old_size)
         return;
-    }
     fuse_ino_t id = nodes_remember(&daemon->nodes, ref, false);
     if (id == 0)
         return;

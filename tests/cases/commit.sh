@@ -119,6 +119,20 @@ test_file_that_is_being_opened_ends_where_a_commit_has_cut_it() {
     finish
 }
 
+test_open_file_that_a_rollback_brings_back_shorter_has_that_size() {
+    start_logged
+    probe revive mnt 100
+    equal "$(cat log)" ''
+    finish
+}
+
+test_open_file_that_a_rollback_brings_back_longer_has_that_size() {
+    start_logged
+    probe revive mnt 3000
+    equal "$(cat log)" ''
+    finish
+}
+
 test_renames_of_open_files_do_not_keep_a_change_from_locking_them() {
     start_logged
     probe lengthen mnt 100 renamed 25

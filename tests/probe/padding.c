@@ -135,3 +135,20 @@ void probe_undershoot(char **words)
     must(ioctl(padded_fd, FIONREAD, &known) == 0, "FIONREAD");
     expect(known == 100, "the kernel takes a file of 100 bytes to have %d", known);
 }
+
+/* revive MOUNT SIZE: a rollback removes an open file of 1000 bytes, and another brings it back with
+ * that size. */
+void probe_revive(char **words)
+{
+    int known = 0;
+    mount = words[0];
+    must(order(mount, "snapshot", "without"), "snapshot");
+    put_padded(mount, number(words[1]));
+    must(order(mount, "snapshot", "with"), "snapshot");
+    put_padded(mount, 1000);
+    int fd = open_padded(true);
+    must(order(mount, "rollback", "without") && order(mount, "rollback", "with"), "rollback");
+    must(ioctl(fd, FIONREAD, &known) == 0, "FIONREAD");
+    expect((uint64_t)known == number(words[1]), "the kernel takes a file of %s bytes to have %d",
+           words[1], known);
+}

@@ -26,7 +26,7 @@ probe_function probe_tree, probe_load, probe_audit, probe_race, probe_meddle, pr
 probe_function probe_instant, probe_remap, probe_share, probe_close_slowly, probe_linux,
     probe_crowd, probe_grow, probe_calls, probe_signals, probe_bank, probe_scribble, probe_reread,
     probe_resize, probe_misplace, probe_refill, probe_seek, probe_pad, probe_overshoot,
-    probe_undershoot;
+    probe_undershoot, probe_revive;
 probe_function probe_straggle, probe_slip, probe_lengthen, probe_bystand, probe_cut, probe_put_keys,
     probe_list_keys, probe_handle;
 
