@@ -226,11 +226,14 @@ static void await_locks(const struct pins *pins)
     }
 }
 
+/* A deleted file may have been closed and freed before its touch. */
 static void report_missing(const struct pins *pins, size_t open_count)
 {
     size_t missing = open_count;
-    for (size_t i = 0; i < count_of(pins); i++)
-        missing -= pin_at(pins, i)->has_come;
+    for (size_t i = 0; i < count_of(pins); i++) {
+        const struct pin *pin = pin_at(pins, i);
+        missing -= pin->has_come || !nodes_is_open_file(&pins->daemon->nodes, pin->file);
+    }
     if (missing > 0)
         env_report(store_env(pins->daemon->store), SEVERITY_WARNING,
                    "could not lock %zu of %zu open files for a change, so programs may see their "
