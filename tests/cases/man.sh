@@ -63,7 +63,7 @@ test_every_exit_status_is_there() {
     local page
     { grep -oE '^    STATUS_[A-Z_]+ = [0-9]+' "$SOURCE/src/cli.h" | sed 's/.* //' && seq 126 127; } |
         sort -u >known
-    for page in vofs.1 {fsck,mount}.vofs.8; do section $page 'EXIT STATUS'; done |
+    for page in vofs.1 {fsck,mount}.vofs.8; do section "$page" 'EXIT STATUS'; done |
         sed -n 's/^\.It //p' | sort -u | diff known -
 }
 
