@@ -85,7 +85,7 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
 
 int log_sync(struct log *log)
 {
-    struct log_sync sync;
+    struct log_sync sync = {0};
     int result = log_sync_begin(log, &sync);
     return result < 0 ? result : log_sync_end(log, &sync, log_sync_wait(log));
 }
