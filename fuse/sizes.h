@@ -1,4 +1,4 @@
-/* Telling the kernel the sizes that a change has given to files, where no pin does.
+/* Telling the kernel the sizes that a change has given to files, where a pin is not enough.
  *
  * From Linux 7.3, and in stable updates of older ones, a setattr that shows a larger size, and a
  * write or fallocate past the end that the kernel knows, zero whatever is cached in between. After
