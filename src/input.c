@@ -37,6 +37,7 @@ bool is_confirmed(const char *question)
     char answer[16] = "";
     fflush(stdout);
     fprintf(stderr, "%s [y/N] ", question);
+    fflush(stderr);
     if (!fgets(answer, sizeof answer, terminal ? terminal : stdin) || !terminal)
         fputc('\n', stderr);
     if (terminal)

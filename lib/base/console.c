@@ -3,15 +3,22 @@
 #include "base/text.h"
 
 #include <fcntl.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <unistd.h>
 
 #define CLEAR_LINE "\r\033[K"
 
+enum {
+    LINE_BYTES = 5 * PATH_MAX /* a path that is all escapes, and the message */
+};
+
 static bool shows_status;
 
 void console_init(void)
 {
+    static char line[LINE_BYTES];
+    (void)setvbuf(stderr, line, _IOLBF, sizeof line);
     int fd;
     do
         fd = open("/dev/null", O_RDWR);
@@ -23,6 +30,7 @@ void console_init(void)
 void console_error(const char *subject, const char *format, ...)
 {
     fflush(stdout);
+    flockfile(stderr);
     if (shows_status)
         fputs(CLEAR_LINE, stderr);
     fputs("vofs: ", stderr);
@@ -35,6 +43,7 @@ void console_error(const char *subject, const char *format, ...)
     vfprintf(stderr, format, arguments);
     va_end(arguments);
     fputc('\n', stderr);
+    funlockfile(stderr);
 }
 
 void console_status(const char *line, bool stays)
@@ -42,5 +51,6 @@ void console_status(const char *line, bool stays)
     if (!isatty(STDERR_FILENO))
         return;
     fprintf(stderr, CLEAR_LINE "%s%s", line, stays ? "\n" : "");
+    fflush(stderr);
     shows_status = !stays;
 }

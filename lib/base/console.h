@@ -5,7 +5,10 @@
 #include <stdbool.h>
 
 /* Fills any closed standard stream with /dev/null. Call it first, or an image could be opened as
- * standard error and have messages written over it. */
+ * standard error and have messages written over it.
+ *
+ * Standard error then goes out in whole lines, which those of other programs cannot break into.
+ * Text that does not end its line needs fflush(). */
 void console_init(void);
 
 /* Prints "vofs: SUBJECT: message" on standard error. The subject is a user's text, or NULL. */

@@ -84,6 +84,29 @@ test_closed_standard_error_is_not_replaced_by_the_image() {
     cmp img before
 }
 
+# Or the messages of commands that share a terminal or a log get mixed up.
+test_each_line_of_a_message_is_one_write() {
+    start
+    equal "$(probe pieces vofs fsck $'a\tb' | sed 's/: No such.*//')" $'<vofs: "a\\tb"\n>'
+    mkdir other
+    equal "$(probe pieces vofs mount img other | sed 's/: in use.*//')" $'<vofs: img\n>'
+    echo txn >"$(vofs -C mnt txn begin t)/f"
+    echo live >mnt/f
+    probe pieces vofs -C mnt txn commit t >conflict
+    grep -qx '><    f' conflict
+    finish
+}
+
+test_question_shows_before_its_answer_is_read() {
+    start
+    mkfifo answer
+    setsid -w vofs -C mnt run --ask -- touch "$PWD/mnt/f" <answer 2>question &
+    { eventually grep -qF '[y/N]' question && echo y; } >answer
+    wait $!
+    test -e mnt/f
+    finish
+}
+
 test_wrong_usage_exits_2() {
     fails 2 'usage' vofs
     fails 2 'frobnicate: unknown command' vofs frobnicate

@@ -325,7 +325,8 @@ test_one_of_several_that_race_for_a_dead_daemons_image_gets_it() {
         { vofs mount "$image" $racer && echo $racer >>winners; } 2>>refusals &
     done
     wait
-    equal "$(wc -l <winners) $(grep -c 'in use' refusals)" '1 2'
+    cat refusals
+    equal "$(wc -l <winners) $(grep -c "^vofs: $image: in use" refusals)" '1 2'
     echo won >"$(cat winners)/f"
     vofs unmount "$(cat winners)"
     vofs fsck "$image"

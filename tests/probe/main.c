@@ -71,7 +71,7 @@ int main(int argc, char **argv)
         {"slip", 2, probe_slip},           {"lengthen", 4, probe_lengthen},
         {"bystand", 2, probe_bystand},     {"cut", 3, probe_cut},
         {"handle", 1, probe_handle},       {"put-keys", 1, probe_put_keys},
-        {"list-keys", 1, probe_list_keys},
+        {"list-keys", 1, probe_list_keys}, {"pieces", 1, probe_pieces},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {
