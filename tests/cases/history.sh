@@ -86,6 +86,19 @@ test_time_that_is_printed_leads_back_to_its_point() {
     finish
 }
 
+test_time_that_is_yet_to_come_gets_a_warning() {
+    start
+    local warning='^vofs: 2200-01-01: warning: is in the future \(2200-01-01T00:00:00Z\)'
+    export TZ=UTC
+    echo text >mnt/f
+    fails 0 "$warning" vofs -C mnt diff 2200-01-01
+    fails 0 "$warning" vofs restore mnt/f --at 2200-01-01
+    fails 0 "$warning" vofs -C mnt rollback 2200-01-01
+    vofs -C mnt snapshot create 2200-01-01
+    equal "$(cat mnt/f)$(vofs -C mnt diff 2200-01-01 now 2>&1)" text
+    finish
+}
+
 test_history_yields_before_a_write_fails_and_the_log_says_so() {
     start --size 64M
     noise $((20 * MIB)) >mnt/old
