@@ -84,8 +84,9 @@ static bool are_options_sound(struct run *run)
     const char *const *options = run->call->options;
     if (!!options[OPTION_KEEP] + !!options[OPTION_DRY_RUN] + !!options[OPTION_ASK] > 1)
         console_error("run", "takes only one of --keep, --dry-run and --ask");
-    else if (options[OPTION_PATCH] && !options[OPTION_DRY_RUN] && !options[OPTION_ASK])
-        console_error("run", "takes --patch only with --dry-run or --ask");
+    else if ((options[OPTION_PATCH] || options[OPTION_NUL]) && !options[OPTION_DRY_RUN] &&
+             !options[OPTION_ASK])
+        console_error("run", "takes --patch and -z only with --dry-run or --ask");
     else
         return take_isolation(run->call, &run->isolation) && are_diff_options_sound(run->call);
     return false;

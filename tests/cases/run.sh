@@ -18,6 +18,8 @@ test_run_commits_on_success_and_rolls_back_otherwise() {
     fails 1 "only a part of a vofs, as 'vofs run'" vofs -C mnt run -- vofs -C mnt/d status
     fails 125 'invalid name' vofs -C mnt run --name a/b -- true
     fails 2 'only one of' vofs -C mnt run --keep --ask -- true
+    fails 2 'only with --dry-run or --ask' vofs -C mnt run --patch -- true
+    fails 2 'only with --dry-run or --ask' vofs -C mnt run --keep -z -- true
     equal "$(cat mnt/d/relative)$(transactions)" in
     vofs -C mnt log | grep -qF "before commit of run: sh -c 'echo in >relative;"
     finish
