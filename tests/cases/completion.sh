@@ -107,8 +107,9 @@ mounts_and_kinds() {
     expect "vofs -C ~/my\\ mount rollback '$TAB" vofs -C "$PLACE" rollback "'snapshot"
     expect "vofs --directory=\"\$PLACE\" diff 1 th$TAB" vofs --directory="$PLACE" diff 1 'the work'
     expect "vofs restore \"\${PLACE}\"/gone/f --at=$TAB" vofs restore "$PLACE/gone/f" "--at='snapshot"
-    # The line is dropped, as running it would run what it holds.
-    expect "vofs -C \"\$(touch ran)\" rollback \`touch ran\` $TAB"$'\025'vofs vofs
+    # The line is dropped, as running it would run what it holds. Not with ^U: the terminal acts on
+    # that by itself in what is typed ahead, and the shell would never see the Tab.
+    expect "vofs -C \"\$(touch ran)\" rollback \`touch ran\` $TAB"$'\001\013'vofs vofs
     press_in "$1"
     cd ..
     vofs unmount other
