@@ -68,8 +68,12 @@ test_write_that_finds_no_room_is_not_read_back() {
     finish
 }
 
+# Without history, as a slow write would get into a restore point.
 test_freed_space_returns_to_the_host() {
-    start
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    vofs mount img mnt -o history=off
     noise $((100 * MIB)) >mnt/f
     sync mnt/f
     at_most $((100 * MIB)) "$(host_bytes img)"

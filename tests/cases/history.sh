@@ -127,6 +127,7 @@ test_history_can_be_dropped_or_turned_off() {
     start
     noise $((8 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f
+    remount # makes the timer's point now, which could otherwise come during the gc
     vofs -C mnt gc --history
     equal "$(causes) $(status_of history_bytes)" ' 0'
     vofs unmount mnt
