@@ -60,19 +60,16 @@ start_waiting() {
     child=$(cat child)
 }
 
-is_stopped() {
-    grep -q '^State:.T' "/proc/$1/status"
-}
-
 test_signals_reach_the_command_and_end_vofs_as_they_end_it() {
     start
-    local pid child
+    local pid child status=0
     start_waiting :
     kill -STOP "$child"
     eventually is_stopped "$pid"
     kill -CONT "$pid"
     kill -TERM "$pid"
-    wait "$pid" || equal $? 143
+    wait "$pid" || status=$?
+    equal $status 143
     absent mnt/f
     equal "$(transactions)" ""
     start_waiting 'trap "exit 0" INT'
@@ -111,11 +108,16 @@ test_process_that_is_left_behind_does_not_hold_up_the_unmount() {
     equal "$(findmnt -no SOURCE mnt)" below
 }
 
+is_unmounted() {
+    ! grep -qF " $PWD/mnt " /proc/self/mounts
+}
+
 test_unmount_waits_for_a_file_that_is_open_in_another_namespace() {
     start
     unshare -Urm sh -c 'exec 3>mnt/f; touch ready; while [ ! -e go ]; do sleep 0.05; done; echo late >&3' &
     eventually test -e ready
-    (sleep 1 && touch go) &
+    # The pause is time for the daemon to stop, if it were to.
+    (eventually is_unmounted && sleep 1 && touch go) &
     remount
     equal "$(cat mnt/f)" late
     finish

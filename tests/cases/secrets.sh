@@ -106,10 +106,17 @@ test_daemon_keeps_its_keys_locked_and_forgets_the_passphrase() {
     [[ $TEST_CC != *sanitize* ]] || return 0
     at_most 4 "$(awk '/^VmLck/ { print $2 }' "/proc/$pid/status")"
     for process in "$pid" $(pgrep -P "$pid"); do
+        # Or else a mapping could go between the listing and the reading.
+        # shellcheck disable=SC2064 # this process
+        trap "kill -CONT $process" EXIT
+        kill -STOP "$process"
+        eventually is_stopped "$process"
         grep ' rw-p ' "/proc/$process/maps" | while IFS='- ' read -r from to _; do
             dd if="/proc/$process/mem" bs=4096 skip=$((0x$from / 4096)) \
                 count=$(((0x$to - 0x$from) / 4096)) status=none 2>/dev/null
         done >memory
+        kill -CONT "$process"
+        trap - EXIT
         grep -aq img memory
         fails 1 '^0$' grep -ac horse memory
     done

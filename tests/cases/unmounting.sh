@@ -176,8 +176,9 @@ test_refused_unmount_does_not_cut_a_lazy_one_short() {
     equal "$(cat out/f)" late
 }
 
+# Before it is vofs, the process may still have the shell's descriptor of the directory.
 awaits_the_lock() {
-    [ -n "$(find /proc/"$1"/fd -lname "$PWD")" ]
+    grep -qx vofs "/proc/$1/comm" && [ -n "$(find /proc/"$1"/fd -lname "$PWD")" ]
 }
 
 test_refused_unmount_does_not_take_back_another() {
