@@ -41,6 +41,13 @@ test_dry_run_ask_and_keep() {
     finish
 }
 
+test_command_starts_in_the_working_directory_as_the_help_says() {
+    start
+    equal "$(vofs -C mnt run --dry-run -- pwd -P)" "$PWD"
+    fails 0 '^  -C.*the command still starts here' vofs run --help
+    finish
+}
+
 test_conflict_exits_125_and_keeps_the_transaction() {
     start
     exec 3>mnt/f
