@@ -81,10 +81,12 @@ test_sync_and_dirsync_make_each_call_durable() {
     finish
 }
 
-on_a_block_device() {
+test_block_device_holds_a_store() {
+    need_root
+    need_fuse
     noise $((64 * MIB)) >disk
     device=$(losetup -f --show disk)
-    trap 'umount -lq mnt || true; blockdev --setrw "$device"; losetup -d "$device"' EXIT
+    trap 'blockdev --setrw "$device"; losetup -d "$device"' EXIT
     mkdir mnt
     fails 1 'is not empty' vofs mkfs "$device"
     fails 1 'cannot hold' vofs mkfs "$device" --force --size 1G
@@ -104,14 +106,6 @@ on_a_block_device() {
     fails 1 'Read-only' touch mnt/g
     vofs unmount mnt
     vofs fsck "$device"
-}
-
-# A namespace that another test made would have a copy of the mount, which outlasts umount(8).
-test_block_device_holds_a_store() {
-    need_root
-    need_fuse
-    # shellcheck disable=SC2016 # for the inner shell
-    unshare -m bash -c '. "$0/lib"; . "$0/mounting.sh"; on_a_block_device' "$SOURCE/tests/cases"
 }
 
 test_mount_waits_for_a_daemon_that_is_closing() {

@@ -50,6 +50,7 @@ pause() {
     # shellcheck disable=SC2064 # this process
     trap "kill -CONT $1 2>/dev/null || true" EXIT
     kill -STOP "$1"
+    eventually is_stopped "$1"
 }
 
 # For a function that disturbs its cluster.
