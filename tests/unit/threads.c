@@ -1,6 +1,7 @@
 /* Real threads on one store, with its worker running. Most telling under ThreadSanitizer. */
 #include "tests/unit/rig.h"
 
+#include <semaphore.h>
 #include <stdatomic.h>
 
 enum {
@@ -119,8 +120,61 @@ START_TEST(writers_readers_the_worker_and_gc_share_a_store)
     ck_assert_str_eq(problems(false), "");
 }
 
+/* A disk whose first flush lasts until it is let go. */
+static struct {
+    const struct backing_ops *real;
+    sem_t has_begun, may_end;
+    atomic_uint flushes;
+} slow;
+
+static int flush_slowly(struct backing *backing)
+{
+    if (slow.flushes++ == 0) {
+        sem_post(&slow.has_begun);
+        sem_wait(&slow.may_end);
+    }
+    return slow.real->sync(backing);
+}
+
+static void *sync_once(void *context)
+{
+    ck_ok(fs_sync(rig.fs));
+    return NULL;
+}
+
+START_TEST(calls_go_on_during_a_flush_and_their_syncs_share_the_next)
+{
+    static const char *const names[] = {"a", "b", "c", "d"};
+    pthread_t syncers[1 + COUNT_OF(names)];
+    put_noise(LIVE_VIEW, "old", 1, MIB);
+    slow.real = rig.disk->backing.ops;
+    struct backing_ops ops = *slow.real;
+    ops.sync = flush_slowly;
+    rig.disk->backing.ops = &ops;
+    ck_ok(sem_init(&slow.has_begun, 0, 0));
+    ck_ok(sem_init(&slow.may_end, 0, 0));
+    ck_ok(pthread_create(&syncers[0], NULL, sync_once, NULL));
+    sem_wait(&slow.has_begun);
+
+    ck_ok(check_noise(at(LIVE_VIEW, "old"), 1, 0, MIB));
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        put(LIVE_VIEW, names[i], names[i]);
+        ck_ok(pthread_create(&syncers[1 + i], NULL, sync_once, NULL));
+    }
+    sem_post(&slow.may_end);
+    for (size_t i = 0; i < COUNT_OF(syncers); i++)
+        ck_ok(pthread_join(syncers[i], NULL));
+    rig.disk->backing.ops = slow.real;
+    ck_assert_uint_eq(slow.flushes, 2);
+    rig_crash(1);
+    ck_ok(rig_open(LOG_WRITE));
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        ck_assert_str_eq(get(LIVE_VIEW, names[i]), names[i]);
+}
+
 void add_threads_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_test(tests, writers_readers_the_worker_and_gc_share_a_store);
+    tcase_add_test(tests, calls_go_on_during_a_flush_and_their_syncs_share_the_next);
 }
