@@ -304,48 +304,69 @@ part_collect() {
 
 # The daemon is traced for its flushes alone, which leaves its other calls at full speed. That
 # makes a flush a little longer, and so a little more likely to be shared.
-count_flushes() {
-    local processes=$1 count=$2
+# mount_traced [STRACE_OPTION...]
+mount_traced() {
     will_mount fsync vofs
-    start_daemon strace -f --seccomp-bpf -qq -e trace=fsync,fdatasync -o flushes \
+    start_daemon strace -f --seccomp-bpf -qq -e trace=fsync,fdatasync "$@" -o flushes \
         vofs mount -f fsync.img fsync
     await is_mounted fsync
-    quietly "$work" fsyncers fsync "$processes" "$count"
+}
+
+unmount_traced() {
     unmount fsync
     reap_daemon "$daemon"
+}
+
+count_flushes() {
+    local processes=$1 count=$2
+    mount_traced
+    quietly "$work" fsyncers fsync "$processes" "$count"
+    unmount_traced
     note fsync "fsyncers-$processes" flushes \
         "$(calculate "$(grep -c 'sync(' flushes) / ($processes * $count)")"
 }
 
+# read_beside_fsync ROW TITLE [TARGET]
+read_beside_fsync() {
+    local round name worst
+    for ((round = 0; round < ROUNDS; round++)); do
+        record fsync "$1" beside-fsync fsync/read fsync/written 32 5
+    done
+    for name in "fsync $2" 'alone a read alone' 'beside a read beside that fsync'; do
+        show "${name#* }" "$(calculate "$(median fsync "$1" "${name%% *}") * 1000")" ms
+    done
+    worst=$(values fsync "$1" worst | tail -n 1)
+    show 'the longest of those' "$(calculate "$worst * 1000")" ms
+    show '  / the fsync' "$(calculate "$worst / $(median fsync "$1" fsync)")" '' "${3:-}"
+}
+
 part_fsync() {
-    local round processes name worst count=250
+    local round processes count=250
     fresh fsync
     quietly "$work" write fsync/read 64
+    read_beside_fsync beside 'an fsync of 32 MiB'
     for ((round = 0; round < ROUNDS; round++)); do
-        record fsync beside beside-fsync fsync/read fsync/written 32 5
         for processes in 1 8; do
             record fsync fsyncers-$processes fsyncers fsync $processes $count
         done
     done
     unmount fsync
-    for name in 'fsync an fsync of 32 MiB' 'alone a read alone' 'beside a read beside that fsync'; do
-        show "${name#* }" "$(calculate "$(median fsync beside "${name%% *}") * 1000")" ms
-    done
-    worst=$(values fsync beside worst | tail -n 1)
-    show 'the longest of those' "$(calculate "$worst * 1000")" ms
-    # A read that waited for it would take about as long.
-    show '  / the fsync' "$(calculate "$worst / $(median fsync beside fsync)")" '' '< 0.5'
     for processes in 1 8; do
         show "fsyncs in a millisecond, $processes at a time" \
             "$(calculate "$processes * $count / $(median fsync fsyncers-$processes) / 1000")" ''
     done
     if has strace; then
+        # A read that waited for an fsync would take about as long. On a fast disk, so does one that
+        # waits for a core.
+        mount_traced -e inject=fdatasync:delay_enter=100ms
+        read_beside_fsync beside-slow 'the same with flushes held up for 100 ms' '< 0.5'
+        unmount_traced
         count_flushes 1 $count
         show 'flushes per fsync, 1 at a time' "$(median fsync fsyncers-1 flushes)" '' '>= 1'
         count_flushes 8 $count
         show 'flushes per fsync, 8 at a time' "$(median fsync fsyncers-8 flushes)" '' '< 0.5'
     else
-        echo "flushes are not counted: strace is not installed"
+        echo "flushes are not held up or counted: strace is not installed"
     fi
     rm fsync.img
 }

@@ -65,7 +65,7 @@ vofs_round() {
 }
 
 # Files from all over a larger tree are in more directories, which is more work. So the stores are
-# compared on the same files, which lie close together.
+# also compared on the same files, which lie close together.
 bulk_round() {
     local bytes
     for bytes in "${sizes[@]}"; do
@@ -127,6 +127,7 @@ report() {
         show "commit of $bulk files of $bytes bytes" "$(calculate "$seconds * 1000")" ms
         show "  / the time to write them" \
             "$(calculate "$seconds / $(median "vofs-$files" "write-${bulk}x$bytes")")" '' '< 0.1'
+        ((bulk > counts[0])) || report_growth "commit-${bulk}x$bytes"
         ((bytes == sizes[0])) || show "  / the same with ${sizes[0]} bytes" \
             "$(calculate "$seconds / $(median "vofs-$files" "commit-${bulk}x${sizes[0]}")")" \
             '' "$same"

@@ -74,6 +74,7 @@ warm() {
 }
 
 run_row() {
+    peer_keep_past "$peer" "$row"
     case $row in read | random-read | overwrite | read-tree) go_cold ;; esac
     case $row in
     write) timed write "$top/big" "$FILE_MIB" ;;
