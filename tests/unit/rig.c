@@ -171,7 +171,7 @@ void put(struct view_id view, const char *path, const char *text)
     ck_ok(try_write(at(view, path), 0, text, strlen(text)));
 }
 
-static void make_noise(uint64_t seed, uint64_t offset, uint8_t block[BLOCK])
+void make_noise(uint64_t seed, uint64_t offset, uint8_t block[BLOCK])
 {
     random_fill(&(struct random){seed << 40 ^ offset}, block, BLOCK);
 }

@@ -60,6 +60,7 @@ void put(struct view_id view, const char *path, const char *text);
 /* Fills a new file with the noise of a seed, or checks a range of it. */
 void put_noise(struct view_id view, const char *path, uint64_t seed, uint64_t length);
 ssize_t check_noise(struct fs_ref file, uint64_t seed, uint64_t offset, uint64_t length);
+void make_noise(uint64_t seed, uint64_t offset, uint8_t block[STORE_BLOCK_BYTES]);
 void remove_path(struct view_id view, const char *path);
 void move(struct view_id view, const char *from, const char *to);
 /* The content, or "(absent)". It lasts until the next call. */

@@ -25,5 +25,6 @@ void add_echo_tests(TCase *tests);
 void add_threads_tests(TCase *tests);
 void add_corpus_tests(TCase *tests);
 void add_memory_tests(TCase *tests);
+void add_refill_tests(TCase *tests);
 
 #endif

@@ -1,0 +1,209 @@
+/* Refills and rejoins after damage in chosen places. The simulator has it in random ones. */
+#include "mirror/receiver.h"
+#include "object/object.h"
+#include "store/internal.h"
+#include "tests/unit/twin.h"
+
+#include <stdio.h>
+
+enum {
+    BLOCK = STORE_BLOCK_BYTES,
+    CHUNK = 4 * BLOCK,
+    FILE_BYTES = 4 * CHUNK,
+    OLD = 1, /* seeds of noise */
+    NEW,
+    OTHER,
+    BESIDE,
+};
+
+/* The page that has this byte of a file of noise. */
+static uint64_t page_at(const struct disk *disk, uint64_t seed, uint32_t offset)
+{
+    uint8_t block[BLOCK];
+    make_noise(seed, offset - offset % BLOCK, block);
+    int64_t found = disk_find(disk, block + offset % BLOCK, 16);
+    ck_assert_int_ge(found, 0);
+    return (uint64_t)found / FLASH_PAGE_BYTES;
+}
+
+static uint32_t row_at(const struct disk *disk, uint64_t seed, uint32_t offset)
+{
+    return (uint32_t)((page_at(disk, seed, offset) - 1) / RIG_ROW_PAGES);
+}
+
+static void destroy_page_at(struct disk *disk, uint64_t seed, uint32_t offset)
+{
+    disk_damage(disk, page_at(disk, seed, offset), 1);
+}
+
+static void lose_records_of(uint32_t row)
+{
+    disk_damage(rig.disk, row_start(row) + 1, RIG_ROW_PAGES - 2);
+    destroy_echoes();
+    ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
+}
+
+static void lose_labels_of(uint32_t row)
+{
+    struct superblock super;
+    ck_ok(superblock_load(&rig.disk->backing, &super, &(struct error){0}));
+    for (uint8_t copy = 0; copy < 2; copy++)
+        disk_damage(rig.disk, geometry_label_offset(&super.geometry, row, copy) / FLASH_PAGE_BYTES,
+                    1);
+    ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
+}
+
+/* In one group, so that all its records are live. */
+static void overwrite(uint64_t seed, uint32_t offset, uint32_t length)
+{
+    static uint8_t bytes[FILE_BYTES];
+    for (uint32_t done = 0; done < length; done += BLOCK)
+        make_noise(seed, offset + done, bytes + done);
+    ck_ok(try_write(at(LIVE_VIEW, "f"), offset, bytes, length));
+}
+
+static void catch_up(void)
+{
+    ck_ok(twin_catch_up(&(struct error){0}));
+}
+
+static void refill_and_open(void)
+{
+    ck_ok(twin_refill(&(struct refilled){0}));
+    ck_ok(rig_open(LOG_WRITE));
+}
+
+static uint32_t lost_of(const char *path, uint64_t seed)
+{
+    return lost_blocks(at(LIVE_VIEW, path), seed, FILE_BYTES);
+}
+
+/* Both sides have the files "f" and "other". The store has each in a segment of its own. */
+static void start(void)
+{
+    twin_start();
+    put_noise(LIVE_VIEW, "other", OTHER, FILE_BYTES);
+    rig_remount();
+    put_noise(LIVE_VIEW, "f", OLD, FILE_BYTES);
+    catch_up();
+    rig_remount();
+}
+
+START_TEST(newest_segment_that_loses_its_labels_comes_back_from_the_mirror)
+{
+    overwrite(NEW, 0, FILE_BYTES);
+    catch_up();
+    rig_remount();
+    rig_close();
+    lose_labels_of(row_at(rig.disk, NEW, 0));
+    refill_and_open();
+    ck_assert_uint_eq(lost_of("f", NEW), 0);
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(newest_segment_that_only_the_store_had_is_not_lost_without_a_word)
+{
+    rig_remount(); /* so that no other note tells of that segment's records */
+    overwrite(NEW, 0, FILE_BYTES);
+    ck_ok(store_sync(rig.store));
+    rig_crash(1);
+    lose_labels_of(row_at(rig.disk, NEW, 0));
+    struct refilled refilled;
+    ck_ok(twin_refill(&refilled));
+    ck_assert(refilled.may_lack_end);
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_uint_eq(lost_of("f", OLD), 0);
+}
+
+static struct bytes key_for(uint32_t number)
+{
+    static char key[600];
+    memset(key, 'k', sizeof key);
+    snprintf(key, sizeof key, "%u", number);
+    return (struct bytes){(uint8_t *)key, number % 2 == 0 ? sizeof key : strlen(key)};
+}
+
+static struct bytes value_for(uint32_t number, uint64_t seed)
+{
+    static uint8_t value[3 * CHUNK];
+    for (uint32_t at = 0; at < sizeof value; at += BLOCK)
+        make_noise(seed, (uint64_t)number * sizeof value + at, value + at);
+    return (struct bytes){value, number % 8 == 0 ? sizeof value : number};
+}
+
+/* A seed of 0 stands for no value. */
+static void set_pairs(struct objects *box, uint32_t first, uint32_t end, uint64_t seed)
+{
+    for (uint32_t i = first; i < end; i++) {
+        struct object_change change = {key_for(i), value_for(i, seed), seed == 0, 0};
+        ck_ok(objects_apply(box, LIVE_VIEW, &change, 1));
+    }
+}
+
+static void check_pairs(struct view_id view, uint32_t first, uint32_t end, uint64_t seed)
+{
+    struct objects box = {rig.store, store_find_container(rig.store, "box"), {0}};
+    ck_assert_int_eq(store_container_use(box.container), USE_OBJECTS);
+    for (uint32_t i = first; i < end; i++) {
+        struct buffer seen = {0};
+        struct bytes value = value_for(i, seed);
+        ck_assert_int_eq(objects_get(&box, view, key_for(i), &seen), seed == 0 ? -ENOENT : 0);
+        ck_assert_uint_eq(seen.length, seed == 0 ? 0 : value.length);
+        ck_assert(seen.length == 0 || memcmp(seen.data, value.data, seen.length) == 0);
+        buffer_free(&seen);
+    }
+}
+
+static void check_box(struct view_id before)
+{
+    check_pairs(before, 0, 40, NEW);
+    check_pairs(LIVE_VIEW, 0, 20, 0);
+    check_pairs(LIVE_VIEW, 20, 30, OTHER);
+    check_pairs(LIVE_VIEW, 30, 40, NEW);
+}
+
+START_TEST(keys_and_values_are_refilled_with_their_snapshot_and_later_changes)
+{
+    struct objects box = {.store = rig.store};
+    struct view_id before;
+    ck_ok(store_create_container(rig.store, "box", USE_OBJECTS, &box.container));
+    set_pairs(&box, 0, 40, NEW);
+    ck_ok(store_freeze(box.container, &(struct view_request){.name = "before"}, &before));
+    set_pairs(&box, 0, 10, 0);
+    catch_up();
+    rig_remount();
+    box = (struct objects){rig.store, store_find_container(rig.store, "box"), {0}};
+    set_pairs(&box, 10, 20, 0);
+    set_pairs(&box, 20, 30, OTHER);
+    rig_close();
+    lose_records_of(row_at(rig.disk, NEW, 0));
+    refill_and_open();
+    check_box(before);
+    catch_up();
+    rig_close();
+    twin_swap();
+    ck_ok(rig_open(LOG_READ));
+    check_box(before);
+}
+
+START_TEST(header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed)
+{
+    overwrite(NEW, 0, FILE_BYTES);
+    rig_close();
+    destroy_page_at(rig.disk, NEW, CHUNK);
+    destroy_echoes();
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_int_eq(twin_catch_up(&(struct error){0}), -EBADMSG);
+    rig_wait(NS_PER_S);
+    catch_up();
+}
+
+void add_refill_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, start, twin_stop);
+    tcase_add_test(tests, newest_segment_that_loses_its_labels_comes_back_from_the_mirror);
+    tcase_add_test(tests, newest_segment_that_only_the_store_had_is_not_lost_without_a_word);
+    tcase_add_test(tests, keys_and_values_are_refilled_with_their_snapshot_and_later_changes);
+    tcase_add_test(tests,
+                   header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed);
+}
