@@ -198,3 +198,8 @@ int log_append_moved(struct log *log, struct log_record *record)
 {
     return stream_append_single(log, STREAM_COLD, record);
 }
+
+bool log_was_moved(const struct log *log, struct log_address address)
+{
+    return log->segments[address.segment].stream == STREAM_COLD;
+}

@@ -82,6 +82,9 @@ int log_append_group(struct log *log, struct log_record *records, size_t count);
 /* Appends a copy for the groomer, under the LSN that it has, and sets its address. */
 int log_append_moved(struct log *log, struct log_record *record);
 
+/* Whether the record at `address` came through that call. */
+bool log_was_moved(const struct log *log, struct log_address address);
+
 /* Reads bytes of the record at `address`, from `offset` within it. -EBADMSG if they are damaged. */
 int log_read(const struct log *log, struct log_address address, uint32_t offset, void *bytes,
              uint32_t length);

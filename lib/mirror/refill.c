@@ -58,6 +58,21 @@ static int borrow(struct refill *refill)
     return result == 0 && !is_sound ? -EPROTO : result;
 }
 
+static uint32_t all_blocks(const struct refill *refill)
+{
+    return bit_run(0, refill->mirror.value_max / STORE_BLOCK_BYTES);
+}
+
+/* Nothing tells which blocks the groomer has left out of a copy, and what replaced those may not
+ * have outlasted a crash. A refill that was cut short has checked this, and moves whole records. */
+static bool is_entire(const struct refill *refill, const struct remnant *remnant)
+{
+    const struct remains *remains = &refill->remains;
+    return !log_was_moved(remains->log, remnant->copy.address) ||
+           remnant->kind == REMNANT_OF_LEDGER || remnant->copy.mask == all_blocks(refill) ||
+           flash_is_under_repair(remains->flash);
+}
+
 /* The mirror's state brings back what the groomer has erased since. That does no harm unless a fact
  * was deleted for being rid of it. A commit or an abort can simply stay, but rollbacks build on
  * each other. */
@@ -72,7 +87,8 @@ static int check_tail(const struct refill *refill)
          i < remains->found.length / sizeof *all; i++) {
         if (all[i].copy.lsn < next)
             continue; /* the groomer's copy */
-        is_whole &= all[i].copy.lsn == next++ && all[i].kind != REMNANT_ENDS_ROLLBACK;
+        is_whole &= all[i].copy.lsn == next++ && all[i].kind != REMNANT_ENDS_ROLLBACK &&
+                    is_entire(refill, &all[i]);
         is_closed = all[i].closes_group;
     }
     if (is_whole && is_closed && next >= log_next_lsn(remains->log))
@@ -170,7 +186,7 @@ static int rebuild(struct refill *refill)
     int result = check_tail(refill);
     if (result < 0)
         return result;
-    refill->remains.all_blocks = bit_run(0, refill->mirror.value_max / STORE_BLOCK_BYTES);
+    refill->remains.all_blocks = all_blocks(refill);
     log_skip_to(log, refill->mirror.copied.end);
     result = keep(refill);
     if (result == 0)

@@ -89,6 +89,13 @@ static void start(void)
     rig_remount();
 }
 
+static void groom_row(uint32_t row)
+{
+    log_have_groomed(rig.store->log, (struct log_address){row, 0});
+    while (log_groom_step(rig.store->log, NULL) > 0)
+        continue;
+}
+
 START_TEST(newest_segment_that_loses_its_labels_comes_back_from_the_mirror)
 {
     overwrite(NEW, 0, FILE_BYTES);
@@ -186,6 +193,28 @@ START_TEST(keys_and_values_are_refilled_with_their_snapshot_and_later_changes)
     check_box(before);
 }
 
+/* The groomer leaves out a block that was overwritten, and then the crash takes that write. */
+START_TEST(groomers_part_of_a_record_does_not_stand_in_for_the_whole)
+{
+    overwrite(NEW, 0, FILE_BYTES);
+    rig_remount();
+    uint32_t row = row_at(rig.disk, NEW, 0);
+    struct batch batch = {0};
+    static const char torn[] = "a write that the crash tears";
+    struct store_key chunk = {at(LIVE_VIEW, "f").ino, (const uint8_t *)"C\0\0\0\0\0\0\0", 9};
+    batch_put_blocks(&batch, store_view(store_container_at(rig.store, 0), LIVE_VIEW), &chunk, 1,
+                     torn, sizeof torn, false);
+    ck_ok(store_apply(rig.store, &batch, CLAIM_GROW));
+    groom_row(row);
+    ck_ok(store_sync(rig.store));
+    rig_crash(1);
+    destroy_page_of(torn);
+    lose_records_of(row);
+    uint64_t changes = rig.disk->changes;
+    ck_assert_int_eq(twin_refill(&(struct refilled){0}), -ENODATA);
+    ck_assert_uint_eq(rig.disk->changes, changes);
+}
+
 START_TEST(header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed)
 {
     overwrite(NEW, 0, FILE_BYTES);
@@ -204,6 +233,7 @@ void add_refill_tests(TCase *tests)
     tcase_add_test(tests, newest_segment_that_loses_its_labels_comes_back_from_the_mirror);
     tcase_add_test(tests, newest_segment_that_only_the_store_had_is_not_lost_without_a_word);
     tcase_add_test(tests, keys_and_values_are_refilled_with_their_snapshot_and_later_changes);
+    tcase_add_test(tests, groomers_part_of_a_record_does_not_stand_in_for_the_whole);
     tcase_add_test(tests,
                    header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed);
 }
