@@ -1,5 +1,6 @@
 #include "mirror/copy.h"
 
+#include "store/store.h"
 #include "store/value.h"
 
 #include <errno.h>
@@ -39,6 +40,30 @@ int copy_read(const struct copy *copy, const struct log *log, uint8_t *scratch,
                     copy->payload_length);
 }
 
+int copy_gather(const struct copy *copy, const struct log *log, uint8_t *scratch, uint32_t blocks,
+                struct log_record *record)
+{
+    record->flags = copy->flags;
+    record->mask = record->value_length = record->payload_length = 0;
+    record->payload = scratch;
+    for (uint32_t rest = copy->flags & FLAG_COMPRESSED ? 0 : blocks; rest != 0; rest &= rest - 1) {
+        uint32_t block = bit_run(lowest_bit(rest), 1);
+        uint32_t from = count_bits(copy->mask & (block - 1)) * STORE_BLOCK_BYTES;
+        uint32_t length = value_length_of(copy->mask, copy->value_length, block);
+        int result = length == 0 ? 0
+                                 : log_read(log, copy->address,
+                                            record_payload_offset(copy->name_length) + from,
+                                            scratch + record->value_length, length);
+        if (result == -EBADMSG)
+            continue;
+        if (result < 0)
+            return result;
+        record->mask |= block;
+        record->payload_length = record->value_length += length;
+    }
+    return 0;
+}
+
 int copy_move(const struct copy *copy, struct log *log, uint8_t *scratch, struct log_record *record)
 {
     uint32_t held = copy->live | copy->listed;
@@ -46,7 +71,8 @@ int copy_move(const struct copy *copy, struct log *log, uint8_t *scratch, struct
     if (result == 0 && copy_cost(copy, held) < copy_cost(copy, copy->mask) &&
         !value_pick(record, held, scratch + log_payload_max(log)))
         result = -EBADMSG;
-    if (result == -EBADMSG)
+    if (result == -EBADMSG && (result = copy_gather(copy, log, scratch, held, record)) == 0 &&
+        record->mask != held)
         *record = value_lost(record, held);
-    return result < 0 && result != -EBADMSG ? result : log_append_moved(log, record);
+    return result < 0 ? result : log_append_moved(log, record);
 }

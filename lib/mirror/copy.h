@@ -22,10 +22,13 @@ void copy_describe(struct copy *copy, const struct log_record *record);
 uint32_t copy_cost(const struct copy *copy, uint32_t blocks);
 bool copy_is_held_at(const struct copy *copy, struct log_address address);
 
-/* These two need a scratch of twice the longest payload. The first sets just the record's flags,
- * mask and value. */
+/* These three need a scratch of twice the longest payload. The first two set just the record's
+ * flags, mask and value. */
 int copy_read(const struct copy *copy, const struct log *log, uint8_t *scratch,
               struct log_record *record);
+/* For a damaged record: gives those of the blocks that can still be read, which may be none. */
+int copy_gather(const struct copy *copy, const struct log *log, uint8_t *scratch, uint32_t blocks,
+                struct log_record *record);
 /* Appends the groomer's record anew, with the held blocks or a marker that they are lost. */
 int copy_move(const struct copy *copy, struct log *log, uint8_t *scratch,
               struct log_record *record);

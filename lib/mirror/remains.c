@@ -27,18 +27,58 @@ static void hold(struct remains *remains, const struct copy *copy)
     log_hold(remains->log, copy->address, copy_cost(copy, copy->live));
 }
 
+static void release(struct remains *remains, const struct copy *copy)
+{
+    log_release(remains->log, copy->address, copy_cost(copy, copy->live));
+}
+
+/* Keeps these blocks of a record that has just been appended. `fetched` must have room for it. */
+static void enlist(struct remains *remains, const struct log_record *record, uint32_t blocks)
+{
+    struct remnant remnant = {.copy.live = blocks};
+    copy_describe(&remnant.copy, record);
+    hold(remains, &remnant.copy);
+    size_t index = buffer_search(&remains->fetched, sizeof remnant, record->lsn + 1);
+    (void)buffer_insert(&remains->fetched, index * sizeof remnant, &remnant, sizeof remnant);
+}
+
+/* Gives damaged blocks a record of their own, so that the others can be moved. */
+static int part_with_damage(struct remains *remains, const struct log_record *record)
+{
+    int result = buffer_reserve(&remains->fetched, sizeof(struct remnant));
+    struct copy *copy = &find(remains, record)->copy;
+    struct log_record sound = *record;
+    if (result == 0)
+        result = copy_read(copy, remains->log, remains->scratch, &sound);
+    if (result != -EBADMSG)
+        return result;
+    result = copy_gather(copy, remains->log, remains->scratch, copy->live, &sound);
+    if (result < 0 || sound.mask == 0 || sound.mask == copy->live)
+        return result;
+    struct log_record lost = value_lost(record, copy->live & ~sound.mask);
+    result = log_append_moved(remains->log, &lost);
+    if (result < 0)
+        return result;
+    release(remains, copy);
+    copy->live = sound.mask;
+    hold(remains, copy);
+    enlist(remains, &lost, lost.mask);
+    return 0;
+}
+
 static int move(void *context, const struct log_record *record)
 {
     struct remains *remains = context;
-    struct remnant *remnant = find(remains, record);
-    if (!remnant)
+    if (!find(remains, record))
         return is_of_ledger(record) ? ledger_move(&remains->ledger, remains->log, record) : 0;
-    struct copy *copy = &remnant->copy;
+    int result = part_with_damage(remains, record);
+    struct copy *copy = &find(remains, record)->copy;
     struct log_record moved = *record;
-    int result = copy_move(copy, remains->log, remains->scratch, &moved);
+    if (result == 0)
+        result = copy_move(copy, remains->log, remains->scratch, &moved);
     if (result < 0)
         return result;
-    log_release(remains->log, copy->address, copy_cost(copy, copy->live));
+    release(remains, copy);
     copy_describe(copy, &moved);
     hold(remains, copy);
     return 0;
@@ -152,17 +192,13 @@ int remains_keep(struct remains *remains, lsn_t lsn, uint32_t *blocks, bool repl
 int remains_add(struct remains *remains, const struct log_record *record, uint32_t blocks)
 {
     struct log_record own = *record;
-    struct remnant remnant = {.copy.live = blocks};
-    int result = buffer_reserve(&remains->fetched, sizeof remnant);
+    int result = log_make_room(remains->log, &own, 1, NEED_GROWTH);
     if (result == 0)
-        result = log_make_room(remains->log, &own, 1, NEED_GROWTH);
+        result = buffer_reserve(&remains->fetched, sizeof(struct remnant));
     if (result == 0)
         result = log_append_moved(remains->log, &own);
     flash_push(remains->flash);
-    if (result < 0)
-        return result;
-    copy_describe(&remnant.copy, &own);
-    hold(remains, &remnant.copy);
-    size_t index = buffer_search(&remains->fetched, sizeof remnant, own.lsn + 1);
-    return buffer_insert(&remains->fetched, index * sizeof remnant, &remnant, sizeof remnant);
+    if (result == 0)
+        enlist(remains, &own, blocks);
+    return result;
 }

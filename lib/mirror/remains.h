@@ -29,7 +29,7 @@ struct remains {
     lsn_t roster_start;
     bool lacks_label;      /* or may have lacked one */
     struct buffer found;   /* struct remnant, by LSN and turn */
-    struct buffer fetched; /* the same */
+    struct buffer fetched; /* the same, for what is appended besides */
     struct ledger ledger;  /* after the replay, only what is written anew */
     uint32_t all_blocks;
     uint8_t *scratch;

@@ -215,6 +215,42 @@ START_TEST(groomers_part_of_a_record_does_not_stand_in_for_the_whole)
     ck_assert_uint_eq(rig.disk->changes, changes);
 }
 
+static void cut_power(void *context, struct disk *disk)
+{
+    struct disk *after = disk_after_power_cut(disk, disk->changes);
+    ck_ok(buffer_append(context, &after, sizeof(struct disk *)));
+}
+
+/* Also if the refill is cut short after any change, and run again. */
+START_TEST(damaged_record_that_only_the_store_has_keeps_its_sound_blocks)
+{
+    put_noise(LIVE_VIEW, "beside", BESIDE, FILE_BYTES);
+    catch_up();
+    overwrite(NEW, 0, FILE_BYTES);
+    rig_close();
+    destroy_page_at(rig.disk, BESIDE, BLOCK); /* so that the refill must empty their segment */
+    destroy_page_at(rig.disk, NEW, CHUNK + BLOCK + BLOCK / 2);
+    ck_ok(rig_open(LOG_READ));
+    uint32_t lost = lost_of("f", NEW);
+    ck_assert(lost > 0 && lost < CHUNK / BLOCK);
+    rig_close();
+    lose_records_of(row_at(rig.disk, OTHER, 0));
+
+    struct buffer cuts = {0};
+    rig.disk->on_change = cut_power;
+    rig.disk->context = &cuts;
+    ck_ok(twin_refill(&(struct refilled){0}));
+    for (size_t i = 0; i < cuts.length / sizeof(struct disk *); i++) {
+        rig_stop();
+        rig.disk = ((struct disk **)cuts.data)[i];
+        if (rig_open(LOG_WRITE) < 0)
+            refill_and_open();
+        ck_assert_uint_eq(lost_of("f", NEW), lost);
+        ck_assert_uint_eq(lost_of("beside", BESIDE) + lost_of("other", OTHER), 0);
+    }
+    buffer_free(&cuts);
+}
+
 START_TEST(header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed)
 {
     overwrite(NEW, 0, FILE_BYTES);
@@ -234,6 +270,7 @@ void add_refill_tests(TCase *tests)
     tcase_add_test(tests, newest_segment_that_only_the_store_had_is_not_lost_without_a_word);
     tcase_add_test(tests, keys_and_values_are_refilled_with_their_snapshot_and_later_changes);
     tcase_add_test(tests, groomers_part_of_a_record_does_not_stand_in_for_the_whole);
+    tcase_add_test(tests, damaged_record_that_only_the_store_has_keeps_its_sound_blocks);
     tcase_add_test(tests,
                    header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed);
 }
