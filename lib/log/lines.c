@@ -6,6 +6,7 @@
 #include "log/internal.h"
 
 #include <errno.h>
+#include <string.h>
 
 void line_encode(const struct log_record *record, uint32_t marks, uint8_t *at)
 {
@@ -74,6 +75,22 @@ int lines_read_checkpoint(const struct log *log, const struct segment *segment,
                                 div_up_u32(segment->end, PAGE_DATA_BYTES) * PAGE_DATA_BYTES};
     int result = pages_read(log, start, bytes, segment->checkpoint_bytes);
     return result == 0 && !are_sound(log, segment, lines) ? -EBADMSG : result;
+}
+
+int log_look_up(const struct log *log, struct log_address address, struct log_record *record,
+                uint8_t name[RECORD_NAME_MAX])
+{
+    const struct segment *segment = &log->segments[address.segment];
+    struct buffer lines = {0};
+    int result = lines_read_checkpoint(log, segment, &lines);
+    bool is_found = false;
+    for (size_t cursor = 0;
+         result == 0 && !is_found && lines_next(&lines, segment, &cursor, record);)
+        is_found = record->address.offset == address.offset;
+    if (is_found)
+        record->name = memcpy(name, record->name, record->name_length);
+    buffer_free(&lines);
+    return result < 0 || is_found ? result : -EBADMSG;
 }
 
 int lines_load(struct log *log, struct segment *segment, struct buffer *lines, bool *lost)

@@ -89,6 +89,11 @@ bool log_was_moved(const struct log *log, struct log_address address);
 int log_read(const struct log *log, struct log_address address, uint32_t offset, void *bytes,
              uint32_t length);
 
+/* Finds the record at `address` in its segment's checkpoint, which it reads whole. For when the
+ * header is damaged. The name is put in `name`. */
+int log_look_up(const struct log *log, struct log_address address, struct log_record *record,
+                uint8_t name[RECORD_NAME_MAX]);
+
 /* Count so many bytes of the record at `address` as needed, or as no longer needed. */
 void log_hold(struct log *log, struct log_address address, uint32_t bytes);
 void log_release(struct log *log, struct log_address address, uint32_t bytes);

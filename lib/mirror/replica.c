@@ -354,26 +354,36 @@ int replica_inventory(const struct replica *replica, struct buffer *listings)
     return result;
 }
 
+/* Its name goes to the second half of the scratch. */
+static int read_header(struct replica *replica, const struct copy *copy, struct log_record *record)
+{
+    uint8_t *header = replica->scratch + log_payload_max(replica->log);
+    *record = (struct log_record){.name = header + RECORD_HEADER_BYTES};
+    int result =
+        log_read(replica->log, copy->address, 0, header, record_payload_offset(copy->name_length));
+    if (result == -EBADMSG)
+        return log_look_up(replica->log, copy->address, record, header);
+    if (result == 0 && (!record_decode(header, record) || record->name_length != copy->name_length))
+        return -EBADMSG;
+    return result;
+}
+
 int replica_lend(struct replica *replica, lsn_t origin, uint32_t blocks, struct log_record *record)
 {
     struct copy *copy = NULL;
     do
         copy = copies_of_origin(&replica->copies, origin, copy);
     while (copy && (blocks & copy->live) == 0);
-    uint8_t *header = replica->scratch + log_payload_max(replica->log);
-    int result = copy ? log_read(replica->log, copy->address, 0, header,
-                                 record_payload_offset(copy->name_length))
-                      : -ENOENT;
+    int result = copy ? read_header(replica, copy, record) : -ENOENT;
     if (result < 0)
         return result;
-    *record = (struct log_record){.name = header + RECORD_HEADER_BYTES};
-    if (!record_decode(header, record) || record->name_length != copy->name_length)
-        return -EBADMSG;
     record->lsn = origin;
     result = copy_read(copy, replica->log, replica->scratch, record);
-    if (result == -EBADMSG || !is_sound(copy))
+    if (result == -EBADMSG)
+        result = copy_gather(copy, replica->log, replica->scratch, blocks & copy->live, record);
+    if (record->mask == 0 || !is_sound(copy))
         *record = value_lost(record, blocks & copy->live);
-    return result == -EBADMSG ? 0 : result;
+    return result;
 }
 
 static bool test_next(struct replica *replica)

@@ -53,7 +53,8 @@ int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks,
 /* These two are for a refill, with nothing staged. The first lists all that it has, as the holdings
  * do, or gives -ENODATA if that has come from no source. */
 int replica_inventory(const struct replica *replica, struct buffer *listings);
-/* Gives a whole record that has some of these blocks, until the next call. */
+/* Gives a record that has some of these blocks, until the next call. Of a damaged one it gives the
+ * sound blocks, and if none of those is asked for, that the rest are lost. */
 int replica_lend(struct replica *replica, lsn_t origin, uint32_t blocks, struct log_record *record);
 
 /* One step of grooming, echoing, testing or trimming. Returns whether it has done any. */

@@ -251,6 +251,24 @@ START_TEST(damaged_record_that_only_the_store_has_keeps_its_sound_blocks)
     buffer_free(&cuts);
 }
 
+/* The second time the damage takes the record's header too, and the end of the one before. */
+START_TEST(mirror_lends_the_sound_blocks_of_a_damaged_record)
+{
+    rig_close();
+    twin_swap();
+    destroy_page_at(rig.disk, OTHER, _i == 0 ? CHUNK + 2 * BLOCK : CHUNK);
+    destroy_echoes();
+    ck_ok(rig_open(LOG_READ));
+    uint32_t lost = lost_of("other", OTHER);
+    ck_assert(lost > 0 && lost < CHUNK / BLOCK);
+    rig_close();
+    twin_swap();
+    lose_records_of(row_at(rig.disk, OTHER, 0));
+    refill_and_open();
+    ck_assert_uint_eq(lost_of("other", OTHER), lost);
+    ck_assert_uint_eq(lost_of("f", OLD), 0);
+}
+
 START_TEST(header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed)
 {
     overwrite(NEW, 0, FILE_BYTES);
@@ -271,6 +289,7 @@ void add_refill_tests(TCase *tests)
     tcase_add_test(tests, keys_and_values_are_refilled_with_their_snapshot_and_later_changes);
     tcase_add_test(tests, groomers_part_of_a_record_does_not_stand_in_for_the_whole);
     tcase_add_test(tests, damaged_record_that_only_the_store_has_keeps_its_sound_blocks);
+    tcase_add_loop_test(tests, mirror_lends_the_sound_blocks_of_a_damaged_record, 0, 2);
     tcase_add_test(tests,
                    header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed);
 }
