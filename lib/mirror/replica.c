@@ -136,7 +136,13 @@ int replica_open(struct backing *backing, const struct env *env, enum log_mode m
         return -ENOMEM;
     self->env = env;
     int result = flash_open(backing, env, mode == LOG_READ, &self->flash, error);
-    if (result == 0 && (result = load(self, mode, own)) == -EBADMSG)
+    if (result == 0)
+        result = load(self, mode, own);
+    if (result == -EBADMSG && own)
+        error_format(error,
+                     "the mirror's image is or was damaged, and cannot rejoin as it is; "
+                     "'vofs export' saves what it has, and 'vofs mkfs --force' makes it anew");
+    else if (result == -EBADMSG)
         error_format(error,
                      "is damaged, and has lost records. As a mirror, make it anew with 'vofs "
                      "mkfs --force'; or see what 'vofs export' can save");

@@ -281,6 +281,26 @@ START_TEST(header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_g
     catch_up();
 }
 
+START_TEST(old_active_side_with_a_record_in_parts_is_told_why_it_cannot_rejoin)
+{
+    rig_close();
+    uint32_t row = row_at(rig.disk, OLD, 0);
+    destroy_page_at(rig.disk, OLD, CHUNK + 2 * BLOCK);
+    ck_ok(rig_open(LOG_WRITE));
+    groom_row(row);
+    rig_close();
+    twin_swap();
+    ck_ok(mirror_promote(&rig.disk->backing, &rig.env.env, &(uint64_t){0}, &(struct error){0}));
+    ck_ok(rig_open(LOG_WRITE));
+    struct error error = {0};
+    ck_assert_int_lt(twin_catch_up(&error), 0);
+    ck_assert_ptr_nonnull(strstr(error.text, "cannot rejoin"));
+    rig_close();
+    twin_swap();
+    ck_ok(rig_open(LOG_WRITE));
+    ck_assert_uint_eq(lost_of("f", OLD), 2);
+}
+
 void add_refill_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, twin_stop);
@@ -292,4 +312,5 @@ void add_refill_tests(TCase *tests)
     tcase_add_loop_test(tests, mirror_lends_the_sound_blocks_of_a_damaged_record, 0, 2);
     tcase_add_test(tests,
                    header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed);
+    tcase_add_test(tests, old_active_side_with_a_record_in_parts_is_told_why_it_cannot_rejoin);
 }
