@@ -69,8 +69,8 @@ static void ruin(struct sim *sim, struct disk *disk)
         uint32_t row = random_below(&sim->random, super.geometry.rows);
         uint64_t label = geometry_label_offset(&super.geometry, row, 0) / FLASH_PAGE_BYTES;
         uint32_t kind = random_below(&sim->random, 4);
-        uint32_t skipped = kind < 2 ? 0 : random_below(&sim->random, row_pages - 2);
-        disk_damage(disk, label + 1 + skipped, row_pages - 2 - skipped);
+        uint32_t skipped = kind < 2 ? 0 : random_below(&sim->random, row_pages);
+        disk_damage(disk, label + 1 + skipped, row_pages - skipped);
         for (uint8_t copy = 0; copy < 2 && kind == 0; copy++)
             disk_damage(disk, geometry_label_offset(&super.geometry, row, copy) / FLASH_PAGE_BYTES,
                         1);
