@@ -263,5 +263,5 @@ const struct fuzz_target fuzz_targets[FUZZ_TARGETS] = {
     {"superblock", run_superblock, seed_superblock}, {"record", run_record, seed_record},
     {"checkpoint", run_checkpoint, seed_checkpoint}, {"echo", run_echo, seed_echo},
     {"command", run_command, seed_command},          {"memo", run_memo, seed_memo},
-    {"protocol", run_protocol, seed_protocol},
+    {"protocol", run_protocol, seed_protocol},       {"refill", run_refill, seed_refill},
 };

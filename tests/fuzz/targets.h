@@ -16,12 +16,14 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 7
+    FUZZ_TARGETS = 8
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
 /* protocol.c */
 bool run_protocol(const uint8_t *input, size_t length);
 void seed_protocol(struct buffer *input);
+bool run_refill(const uint8_t *input, size_t length);
+void seed_refill(struct buffer *input);
 
 #endif
