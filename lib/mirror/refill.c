@@ -120,8 +120,8 @@ static int take_record(struct refill *refill, struct listing *missing)
 {
     struct message message;
     int result = hear(refill, MESSAGE_RECORD, &message);
-    if (result < 0)
-        return result;
+    if (result < 0) /* a refusal by now is trouble that passes, and comes after writes */
+        return result == -EPERM ? -ECONNABORTED : result;
     uint32_t blocks = message.record.mask & missing->mask;
     if (message.record.lsn != missing->lsn || blocks == 0 ||
         !record_is_sound(&message.record, refill->remains.all_blocks))
