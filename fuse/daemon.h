@@ -143,6 +143,8 @@ void reaper_adopt(struct daemon *daemon);
 void reaper_await(struct daemon *daemon);
 /* The same, and makes the figures of space exact. */
 void reaper_settle(struct daemon *daemon);
+/* The same if there is little to do. A lot is left to the background. */
+void reaper_settle_briefly(struct daemon *daemon);
 /* Says whether to try once more, because deleted files may have been in the way. */
 bool retry_when_full(struct daemon *daemon, int result, bool *retried);
 

@@ -10,7 +10,9 @@
 
 enum {
     FORGET_PAUSES = 1000,
-    FORGET_PAUSE_US = 100
+    FORGET_PAUSE_US = 100,
+    BRIEF_PAUSES = 100,
+    BRIEF_STEPS = 24, /* of the collector */
 };
 
 static void reap(struct daemon *daemon, struct fs_ref orphan)
@@ -78,6 +80,17 @@ void reaper_settle(struct daemon *daemon)
 {
     reaper_await(daemon);
     store_collect(daemon->store);
+}
+
+void reaper_settle_briefly(struct daemon *daemon)
+{
+    for (int pauses = 0; daemon->adoptions > 0; pauses++) {
+        if (pauses == BRIEF_PAUSES)
+            return;
+        usleep(FORGET_PAUSE_US);
+    }
+    reaper_await(daemon);
+    store_collect_some(daemon->store, BRIEF_STEPS);
 }
 
 bool retry_when_full(struct daemon *daemon, int result, bool *retried)

@@ -28,12 +28,9 @@ const char *vofs_version(void)
 /* Cuts an absolute path back to the top directory of its filesystem. */
 static int cut_to_root(char *path)
 {
-    struct statfs filesystem;
     struct stat inside;
-    if (statfs(path, &filesystem) < 0 || stat(path, &inside) < 0)
+    if (stat(path, &inside) < 0)
         return -errno;
-    if (filesystem.f_type != FUSE_SUPER_MAGIC)
-        return -EMEDIUMTYPE;
     for (char *slash; path[1] != '\0' && (slash = strrchr(path, '/'));) {
         char *end = slash == path ? slash + 1 : slash;
         char cut = *end;
@@ -47,19 +44,29 @@ static int cut_to_root(char *path)
     return 0;
 }
 
+static int check_is_fuse(int fd)
+{
+    struct statfs filesystem;
+    if (fstatfs(fd, &filesystem) < 0)
+        return -errno;
+    return filesystem.f_type == FUSE_SUPER_MAGIC ? 0 : -EMEDIUMTYPE;
+}
+
+/* The type is asked of .vofs if there is one, as the daemon then spends no time on the figures. */
 static int open_control(const char *root)
 {
     int top = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (top < 0)
         return -errno;
     int control = openat(top, ".vofs", O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    int result = control >= 0 ? control : errno == ENOENT ? -EMEDIUMTYPE : -errno;
+    int opened = control >= 0 ? control : errno == ENOENT ? -EMEDIUMTYPE : -errno;
+    int result = check_is_fuse(control >= 0 ? control : top);
     close(top);
-    if (control >= 0 && fgetxattr(control, "user.vofs.version", NULL, 0) < 0) {
+    if (result == 0 && control >= 0 && fgetxattr(control, "user.vofs.version", NULL, 0) < 0)
+        result = -EMEDIUMTYPE;
+    if (result < 0 && control >= 0)
         close(control);
-        return -EMEDIUMTYPE;
-    }
-    return result;
+    return result < 0 ? result : opened;
 }
 
 int vofs_mount_open(const char *path, struct vofs_mount **mount)

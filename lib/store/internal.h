@@ -167,6 +167,10 @@ struct store {
 
     pthread_rwlock_t lock;
     pthread_mutex_t sync_mutex; /* taken before `lock`; lets waiting syncs share one flush */
+    struct {
+        _Atomic uint64_t waits_begun, waits_ended; /* for the lock, outside a step */
+        _Atomic int64_t pause_end_ns;
+    } sharing;
 
     struct table table;
     struct pool entries;
@@ -341,6 +345,11 @@ int history_step(struct store *store, int64_t *wait_ns);
 /* Drops the point that is least missed. Returns 1, 0 if there is none, or an error. */
 int history_yield(struct store *store, bool even_guarded);
 void lapse_load(struct container *container, const struct fact *fact);
+
+/* lock.c: long work puts each of its steps between these, with no lock held. The first may sleep.
+ */
+void step_begin(struct store *store);
+void step_end(struct store *store);
 
 /* weigh.c */
 /* For an entry that was just written. */

@@ -2,8 +2,6 @@
 #include "base/arith.h"
 #include "store/internal.h"
 
-#include <sched.h>
-
 #define RETRY_DELAY_NS NS_PER_S
 
 enum {
@@ -156,16 +154,23 @@ int64_t store_maintain(struct store *store)
     return wait_ns;
 }
 
-void store_collect(struct store *store)
+void store_collect_some(struct store *store, uint64_t steps)
 {
     store_lock_read(store);
     bool more = !collector_is_idle(store);
     store_unlock_read(store);
-    while (more) {
+    for (; more && steps > 0; steps--) {
+        step_begin(store);
         store_lock_write(store);
         more = collect_step(store);
         store_unlock_write(store);
+        step_end(store);
     }
+}
+
+void store_collect(struct store *store)
+{
+    store_collect_some(store, UINT64_MAX);
 }
 
 /* Takes steps until none is left before the next sync. */
@@ -173,6 +178,7 @@ static int gc_steps(struct store *store, const struct log_sweep *sweep, bool *gr
 {
     int result;
     do {
+        step_begin(store);
         store_lock_write(store);
         result = collect_step(store) ? 1 : retire_step(store, true);
         if (result == 0) {
@@ -182,7 +188,7 @@ static int gc_steps(struct store *store, const struct log_sweep *sweep, bool *gr
         store_unlock_write(store);
         if (result == 0)
             result = trim_step(store);
-        sched_yield();
+        step_end(store);
     } while (result > 0);
     return result;
 }

@@ -125,8 +125,11 @@ int store_scrub_step(struct store *store, struct scrub *scrub)
         store_lock_read(store);
         media_test_begin(media, test, scrub->next);
         store_unlock_read(store);
-        while (read_block(store, test))
-            continue;
+        for (bool more = true; more;) {
+            step_begin(store);
+            more = read_block(store, test);
+            step_end(store);
+        }
         conclude(store, test, true, &scrub->findings);
     }
     free(test);

@@ -194,28 +194,6 @@ int store_close(struct store *store)
     return result < 0 ? result : marked;
 }
 
-void store_lock_read(struct store *store)
-{
-    pthread_rwlock_rdlock(&store->lock);
-}
-
-void store_lock_write(struct store *store)
-{
-    pthread_rwlock_wrlock(&store->lock);
-}
-
-void store_unlock_read(struct store *store)
-{
-    pthread_rwlock_unlock(&store->lock);
-}
-
-void store_unlock_write(struct store *store)
-{
-    worker_notify(store);
-    pthread_rwlock_unlock(&store->lock);
-    flash_push(store->flash);
-}
-
 const struct env *store_env(const struct store *store)
 {
     return store->env;

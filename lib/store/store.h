@@ -75,6 +75,8 @@ void store_unlock_write(struct store *store);
 int store_sync(struct store *store);
 /* Does what the collector has left, so that the figures of space are exact. */
 void store_collect(struct store *store);
+/* At most so many steps of that. */
+void store_collect_some(struct store *store, uint64_t steps);
 /* Frees dead versions, grooms, and gives the space back to the host. Returns when done. */
 int store_gc(struct store *store);
 /* One bounded step of background work: collecting, grooming, echoing, syncing or trimming.

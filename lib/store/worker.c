@@ -3,7 +3,6 @@
 #include "base/thread.h"
 #include "store/internal.h"
 
-#include <sched.h>
 #include <stdatomic.h>
 #include <time.h>
 
@@ -28,9 +27,7 @@ static bool rest(struct worker *worker, int64_t wait_ns)
     bool go_on = !worker->stopping;
     pthread_mutex_unlock(&worker->mutex);
     bool collects = atomic_exchange(&worker->has_to_collect, false);
-    if (wait_ns == 0)
-        sched_yield(); /* lets a waiting request have the lock between two steps */
-    else if (collects && go_on)
+    if (wait_ns != 0 && collects && go_on)
         nanosleep(&(struct timespec){.tv_nsec = COLLECT_DELAY_NS}, NULL);
     return go_on;
 }
@@ -39,8 +36,11 @@ static void *run(void *context)
 {
     struct store *store = context;
     for (bool goes_on = true; goes_on;) {
+        step_begin(store);
         int64_t wait_ns = store_maintain(store);
-        goes_on = rest(&store->worker, sooner_ns(wait_ns, store_patrol(store)));
+        wait_ns = sooner_ns(wait_ns, store_patrol(store));
+        step_end(store);
+        goes_on = rest(&store->worker, wait_ns);
     }
     return NULL;
 }

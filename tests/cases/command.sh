@@ -107,6 +107,19 @@ test_question_shows_before_its_answer_is_read() {
     finish
 }
 
+test_copy_of_the_control_directory_is_not_taken_for_a_mount() {
+    need_root
+    mkdir other
+    truncate -s 8M disk
+    mkfs.ext4 -q disk
+    mount -o loop disk other
+    fails 1 'not inside a vofs mount' vofs -C other snapshot create s
+    mkdir other/.vofs
+    setfattr -n user.vofs.version -v 1 other/.vofs
+    fails 1 'not inside a vofs mount' vofs -C other snapshot create s
+    umount other
+}
+
 test_wrong_usage_exits_2() {
     fails 2 'usage' vofs
     fails 2 'frobnicate: unknown command' vofs frobnicate

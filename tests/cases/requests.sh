@@ -44,6 +44,19 @@ test_new_file_takes_at_most_five_and_is_read_again_with_one() {
     finish
 }
 
+# That of any other node has the daemon collect first.
+test_command_asks_for_no_statfs_but_that_of_the_control_directory() {
+    start_traced
+    : >trace
+    stat -f mnt/.vofs >/dev/null
+    vofs -C mnt snapshot create s
+    vofs -C mnt txn begin t
+    vofs -C mnt diff t
+    vofs -C mnt txn commit t
+    equal "$(grep -ao 'STATFS.*nodeid: [0-9]*' trace | sort -u | wc -l)" 1
+    finish
+}
+
 anonymous_kib() {
     awk '/^RssAnon/ { print $2 }' "/proc/$1/status"
 }

@@ -1,8 +1,11 @@
 /* Real threads on one store, with its worker running. Most telling under ThreadSanitizer. */
+#include "store/internal.h"
 #include "tests/unit/rig.h"
 
 #include <semaphore.h>
 #include <stdatomic.h>
+#include <stdio.h>
+#include <unistd.h>
 
 enum {
     WRITERS = 3,
@@ -172,9 +175,66 @@ START_TEST(calls_go_on_during_a_flush_and_their_syncs_share_the_next)
         ck_assert_str_eq(get(LIVE_VIEW, names[i]), names[i]);
 }
 
+static void *call(void *is_step)
+{
+    if (*(const bool *)is_step)
+        step_begin(rig.store);
+    store_lock_read(rig.store);
+    store_unlock_read(rig.store);
+    if (*(const bool *)is_step)
+        step_end(rig.store);
+    return NULL;
+}
+
+/* Takes a step of at least 2 ms, for which another thread waits. Returns when that let go. */
+static int64_t step_in_the_way(bool of_a_step)
+{
+    pthread_t thread;
+    step_begin(rig.store);
+    store_lock_write(rig.store);
+    ck_ok(pthread_create(&thread, NULL, call, &of_a_step));
+    do
+        usleep(2000);
+    while (!of_a_step && rig.store->sharing.waits_begun == 0);
+    int64_t end_ns = clock_steady_ns();
+    store_unlock_write(rig.store);
+    step_end(rig.store);
+    ck_ok(pthread_join(thread, NULL));
+    return end_ns;
+}
+
+START_TEST(long_work_pauses_after_it_has_kept_a_call_waiting)
+{
+    step_in_the_way(true);
+    ck_assert_int_eq(rig.store->sharing.pause_end_ns, 0);
+    int64_t end_ns = step_in_the_way(false);
+    step_begin(rig.store);
+    ck_assert_int_ge(clock_steady_ns(), end_ns + 2 * NS_PER_MS);
+    step_end(rig.store);
+}
+
+START_TEST(collecting_for_a_call_leaves_the_rest_to_the_background)
+{
+    struct view_id doomed = begin("doomed");
+    for (int i = 0; i < 1000; i++) {
+        char name[16];
+        snprintf(name, sizeof name, "%d", i);
+        put(doomed, name, "");
+    }
+    ck_ok(fs_drop(rig.fs, doomed));
+    uint64_t before = status().used_bytes;
+    store_collect_some(rig.store, 2);
+    uint64_t between = status().used_bytes;
+    store_collect(rig.store);
+    ck_assert_uint_lt(between, before);
+    ck_assert_uint_lt(status().used_bytes, between);
+}
+
 void add_threads_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_test(tests, writers_readers_the_worker_and_gc_share_a_store);
     tcase_add_test(tests, calls_go_on_during_a_flush_and_their_syncs_share_the_next);
+    tcase_add_test(tests, long_work_pauses_after_it_has_kept_a_call_waiting);
+    tcase_add_test(tests, collecting_for_a_call_leaves_the_rest_to_the_background);
 }

@@ -1,0 +1,65 @@
+/* The store's lock, and how long work shares it with calls.
+ *
+ * To let go between steps is not enough. A call may take the lock once for each of many files, and
+ * would wait for a step every time. So a step that has kept a call waiting is followed by a pause
+ * as long as itself, in which no thread begins another. */
+#include "base/arith.h"
+#include "store/internal.h"
+
+#include <time.h>
+
+/* A step can also be long for having waited for a flush, without the lock. */
+#define PAUSE_NS_MAX (5 * NS_PER_MS)
+
+static _Thread_local struct step {
+    bool is_running;
+    int64_t start_ns;
+    uint64_t waits_ended;
+} step;
+
+static void await_lock(struct store *store, int (*take)(pthread_rwlock_t *lock))
+{
+    store->sharing.waits_begun += !step.is_running;
+    take(&store->lock);
+    store->sharing.waits_ended += !step.is_running;
+}
+
+void store_lock_read(struct store *store)
+{
+    if (pthread_rwlock_tryrdlock(&store->lock) != 0)
+        await_lock(store, pthread_rwlock_rdlock);
+}
+
+void store_lock_write(struct store *store)
+{
+    if (pthread_rwlock_trywrlock(&store->lock) != 0)
+        await_lock(store, pthread_rwlock_wrlock);
+}
+
+void store_unlock_read(struct store *store)
+{
+    pthread_rwlock_unlock(&store->lock);
+}
+
+void store_unlock_write(struct store *store)
+{
+    worker_notify(store);
+    pthread_rwlock_unlock(&store->lock);
+    flash_push(store->flash);
+}
+
+void step_begin(struct store *store)
+{
+    for (int64_t left_ns; (left_ns = store->sharing.pause_end_ns - clock_steady_ns()) > 0;)
+        nanosleep(&(struct timespec){.tv_nsec = left_ns}, NULL);
+    step = (struct step){true, clock_steady_ns(), store->sharing.waits_ended};
+}
+
+void step_end(struct store *store)
+{
+    step.is_running = false;
+    if (store->sharing.waits_begun == step.waits_ended)
+        return;
+    int64_t now_ns = clock_steady_ns();
+    store->sharing.pause_end_ns = now_ns + sooner_ns(now_ns - step.start_ns, PAUSE_NS_MAX);
+}
