@@ -233,10 +233,10 @@ void job_run(struct job *job);
 /* Leaves a copy of the job, which starts a struct of `size` bytes and needs no `free`, to itself.
  * Without memory or a thread for that, it does the work first. */
 void job_detach(struct job *job, size_t size);
-/* For a job with `count` notifications to make in any order: if they are many, it shares them among
+/* For work on `count` files or names, in any order: if they are many, it shares them among
  * some threads. Returns once `work` has done parts that together reach from 0 to `length`. */
-void job_share(struct job *job, size_t count, uint64_t length,
-               void (*work)(struct job *job, struct range part));
+void job_share(void *context, size_t count, uint64_t length,
+               void (*work)(void *context, struct range part));
 /* Frees it, now or when it is done. */
 void job_release(struct job *job);
 

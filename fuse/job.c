@@ -13,12 +13,12 @@
 enum {
     STALL_SECONDS = 5,
     SHARES_MAX = 4,
-    SHARE_MIN = 256, /* notifications that are worth a thread */
+    SHARE_MIN = 256, /* files or names that are worth a thread */
 };
 
 struct share {
-    struct job *job;
-    void (*work)(struct job *job, struct range part);
+    void *context;
+    void (*work)(void *context, struct range part);
     struct range part;
     pthread_t thread;
     bool has_thread;
@@ -114,19 +114,20 @@ void job_detach(struct job *job, size_t size)
 static void *run_share(void *context)
 {
     const struct share *share = context;
-    share->work(share->job, share->part);
+    share->work(share->context, share->part);
     return NULL;
 }
 
-void job_share(struct job *job, size_t count, uint64_t length,
-               void (*work)(struct job *job, struct range part))
+void job_share(void *context, size_t count, uint64_t length,
+               void (*work)(void *context, struct range part))
 {
     struct share shares[SHARES_MAX];
     long cores = count < 2 * (size_t)SHARE_MIN ? 1 : sysconf(_SC_NPROCESSORS_ONLN);
     size_t parts = cores > 1 ? min_u64(min_u64((uint64_t)cores, SHARES_MAX), count / SHARE_MIN) : 1;
     for (size_t i = 0; i < parts; i++) {
         struct share *share = &shares[i];
-        *share = (struct share){job, work, .part = {length * i / parts, length * (i + 1) / parts}};
+        *share =
+            (struct share){context, work, .part = {length * i / parts, length * (i + 1) / parts}};
         share->has_thread = i > 0 && pthread_create(&share->thread, NULL, run_share, share) == 0;
     }
     for (size_t i = 0; i < parts; i++) {

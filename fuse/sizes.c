@@ -28,6 +28,7 @@ struct opening {
 struct file {
     uint64_t ino;
     uint64_t old_size;
+    bool is_concerned; /* it was a regular file, or may have been */
     bool is_late;
     bool was_gone; /* from the store, so the kernel may have any size */
     struct teller *teller;
@@ -44,18 +45,34 @@ static bool find_size(const struct sizes *sizes, uint64_t ino, uint64_t *size)
     return S_ISREG(attr.mode);
 }
 
+/* Each size may take a read of the flash, which is most of what a large change costs. */
+static void share_files(struct sizes *sizes, void (*work)(void *context, struct range part))
+{
+    size_t count = sizes->files.length / sizeof(struct file);
+    job_share(sizes, count, count, work);
+}
+
+static void measure(void *context, struct range part)
+{
+    const struct sizes *sizes = context;
+    struct file *files = sizes->files.data;
+    for (uint64_t i = part.start; i < part.end; i++) {
+        struct file *file = &files[i];
+        struct fs_ref ref = {sizes->view, file->ino};
+        bool has_size = find_size(sizes, file->ino, &file->old_size);
+        file->was_gone = !has_size && nodes_find(&sizes->daemon->nodes, ref) &&
+                         fs_access(sizes->daemon->fs, ref, false) == -ESTALE;
+        file->is_concerned = has_size || file->was_gone;
+    }
+}
+
 void sizes_measure(struct sizes *sizes, const struct buffer *inos)
 {
     const uint64_t *all = inos->data;
-    for (size_t i = 0; i < inos->length / sizeof *all; i++) {
-        struct file file = {.ino = all[i]};
-        struct fs_ref ref = {sizes->view, file.ino};
-        bool has_size = find_size(sizes, file.ino, &file.old_size);
-        file.was_gone = !has_size && nodes_find(&sizes->daemon->nodes, ref) &&
-                        fs_access(sizes->daemon->fs, ref, false) == -ESTALE;
-        if (has_size || file.was_gone)
-            (void)buffer_append(&sizes->files, &file, sizeof file);
-    }
+    for (size_t i = 0; i < inos->length / sizeof *all; i++)
+        if (nodes_find(&sizes->daemon->nodes, (struct fs_ref){sizes->view, all[i]}))
+            (void)buffer_append(&sizes->files, &(struct file){.ino = all[i]}, sizeof(struct file));
+    share_files(sizes, measure);
 }
 
 static void tell(struct job *job)
@@ -105,6 +122,15 @@ static void begin_telling(const struct sizes *sizes, struct file *file)
         reaper_forget(daemon, id, 1);
 }
 
+static void begin_telling_all(void *context, struct range part)
+{
+    const struct sizes *sizes = context;
+    struct file *files = sizes->files.data;
+    for (uint64_t i = part.start; i < part.end; i++)
+        if (files[i].is_concerned || files[i].is_late)
+            begin_telling(sizes, &files[i]);
+}
+
 /* A thread that waits for the page is left to end by itself. */
 static void finish_telling(struct teller *teller)
 {
@@ -122,11 +148,9 @@ void sizes_tell(struct sizes *sizes, const struct buffer *late)
     for (size_t i = 0; i < late->length / sizeof *inos; i++)
         (void)buffer_append(&sizes->files, &(struct file){.ino = inos[i], .is_late = true},
                             sizeof(struct file));
+    share_files(sizes, begin_telling_all);
     struct file *files = sizes->files.data;
-    size_t count = sizes->files.length / sizeof *files;
-    for (size_t i = 0; i < count; i++)
-        begin_telling(sizes, &files[i]);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < sizes->files.length / sizeof *files; i++)
         if (files[i].teller)
             finish_telling(files[i].teller);
     buffer_free(&sizes->files);

@@ -121,8 +121,9 @@ static void purge(struct window *window, uint64_t ino)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-static void drop_closed_files(struct job *job, struct range part)
+static void drop_closed_files(void *context, struct range part)
 {
+    struct job *job = context;
     const struct window *window = (struct window *)job;
     const uint64_t *inos = window->inos.data;
     for (uint64_t i = part.start; i < part.end; i++, job->progress++)
@@ -160,10 +161,10 @@ static void window_free(struct job *job)
     free(window);
 }
 
-static void drop_names(struct job *job, struct range part)
+static void drop_names(void *context, struct range part)
 {
-    const struct preparation *preparation = (struct preparation *)job;
-    notify_names(job, preparation->view, &preparation->names, part);
+    struct preparation *preparation = context;
+    notify_names(&preparation->job, preparation->view, &preparation->names, part);
 }
 
 static void prepare(struct job *job)
