@@ -281,24 +281,40 @@ part_flash() {
     discard flash
 }
 
+# probe_after ROW
+probe_after() {
+    start_daemon "$work" probe collect/probe "$PROBE_S"
+    record collect "$1-df" time stat -f collect
+    record collect "$1-snapshot" time vofs -C collect snapshot create next
+    quietly vofs -C collect snapshot delete next
+    bounded tail --pid="$daemon" -f /dev/null
+    reap_daemon "$daemon"
+    grep -q ^worst daemon.log || fail "the probe has failed: $(<daemon.log)"
+    note collect "$1" worst "$(cut -f 2 daemon.log)"
+}
+
 # History would keep what is deleted.
 part_collect() {
-    local row view=collect/.vofs/txn/doomed
+    local row name view=collect/.vofs/txn/doomed
     quietly vofs mkfs collect.img
     mount_vofs collect.img collect -o history=off
     quietly vofs -C collect txn begin doomed
     quietly "$work" make $view/tree "$many_files" "$many_files" 1024
     quietly vofs -C collect txn abort doomed
-    record collect abort probe collect/probe "$PROBE_S"
+    probe_after abort
 
     quietly "$work" make collect/tree "$many_files" "$many_files" 1024
     quietly vofs -C collect txn begin doomed
     bounded rm -r $view/tree
     quietly vofs -C collect txn commit doomed
-    record collect commit probe collect/probe "$PROBE_S"
+    probe_after commit
     discard collect
     for row in abort commit; do
         show_worst "longest wait after the $row of $many_files files" collect $row
+        for name in df snapshot; do
+            show "  a $name straight after it" \
+                "$(calculate "$(median collect $row-$name) * 1000")" ms '<= 100'
+        done
     done
 }
 

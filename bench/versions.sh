@@ -64,18 +64,21 @@ vofs_round() {
     timed rollback rollback "before-$round"
 }
 
+# commit_bulk ROW BYTES [AMONG_THE_FIRST]
+# The kernel is made to have the live tree's files, which is the dearer case.
+commit_bulk() {
+    quietly vofs -C "$mnt" txn begin bulk
+    change "$mnt/.vofs/txn/bulk" "$bulk" "${@:2}"
+    quietly "$work" look-up "$mnt/tree" "$files" $per_directory
+    timed "$1" txn commit bulk
+}
+
 # Files from all over a larger tree are in more directories, which is more work. So the stores are
 # also compared on the same files, which lie close together.
 bulk_round() {
     local bytes
-    for bytes in "${sizes[@]}"; do
-        quietly vofs -C "$mnt" txn begin bulk
-        change "$mnt/.vofs/txn/bulk" "$bulk" "$bytes"
-        timed "commit-${bulk}x$bytes" txn commit bulk
-    done
-    quietly vofs -C "$mnt" txn begin bulk
-    change "$mnt/.vofs/txn/bulk" "$bulk" "${sizes[0]}" "$bulk"
-    timed "commit-$bulk-close" txn commit bulk
+    for bytes in "${sizes[@]}"; do commit_bulk "commit-${bulk}x$bytes" "$bytes"; done
+    commit_bulk "commit-$bulk-close" "${sizes[0]}" "$bulk"
 }
 
 make_stores() {
