@@ -100,8 +100,10 @@ int link_receive(struct link *link, struct error *error)
     if (buffer_reserve(incoming, room) < 0)
         return -ENOMEM;
     ssize_t length = recv(link->fd, (uint8_t *)incoming->data + incoming->length, room, 0);
-    if (length <= 0)
-        return length == 0 ? -ECONNRESET : errno == EAGAIN || errno == EINTR ? 0 : -errno;
+    if (length == 0 || (length < 0 && errno == ECONNRESET))
+        return error_set(error, -ECONNRESET, "the other side has closed the connection");
+    if (length < 0)
+        return errno == EAGAIN || errno == EINTR ? 0 : -errno;
     incoming->length += (size_t)length;
     return channel_digest(&link->channel, error);
 }
