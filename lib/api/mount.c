@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/magic.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -52,18 +53,27 @@ static int check_is_fuse(int fd)
     return filesystem.f_type == FUSE_SUPER_MAGIC ? 0 : -EMEDIUMTYPE;
 }
 
+static bool are_on_one_filesystem(int a, int b)
+{
+    struct stat of_a;
+    struct stat of_b;
+    return fstat(a, &of_a) == 0 && fstat(b, &of_b) == 0 && of_a.st_dev == of_b.st_dev;
+}
+
 /* The type is asked of .vofs if there is one, as the daemon then spends no time on the figures. */
 static int open_control(const char *root)
 {
-    int top = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    int top = open(root, O_PATH | O_CLOEXEC);
     if (top < 0)
         return -errno;
     int control = openat(top, ".vofs", O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     int opened = control >= 0 ? control : errno == ENOENT ? -EMEDIUMTYPE : -errno;
     int result = check_is_fuse(control >= 0 ? control : top);
-    close(top);
-    if (result == 0 && control >= 0 && fgetxattr(control, "user.vofs.version", NULL, 0) < 0)
+    if (result == 0 && control >= 0 &&
+        (!are_on_one_filesystem(top, control) ||
+         fgetxattr(control, "user.vofs.version", NULL, 0) < 0))
         result = -EMEDIUMTYPE;
+    close(top);
     if (result < 0 && control >= 0)
         close(control);
     return result < 0 ? result : opened;

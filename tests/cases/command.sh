@@ -107,8 +107,9 @@ test_question_shows_before_its_answer_is_read() {
     finish
 }
 
-test_copy_of_the_control_directory_is_not_taken_for_a_mount() {
+test_what_looks_like_the_control_directory_is_not_taken_for_a_mount() {
     need_root
+    need_fuse
     mkdir other
     truncate -s 8M disk
     mkfs.ext4 -q disk
@@ -117,7 +118,14 @@ test_copy_of_the_control_directory_is_not_taken_for_a_mount() {
     mkdir other/.vofs
     setfattr -n user.vofs.version -v 1 other/.vofs
     fails 1 'not inside a vofs mount' vofs -C other snapshot create s
-    umount other
+    vofs mkfs img --size 16M
+    vofs mount img other/.vofs
+    fails 1 'not inside a vofs mount' vofs -C other snapshot create s
+    vofs unmount other/.vofs
+    touch other/f f
+    mount --bind other/f f
+    fails 1 'not inside a vofs mount' vofs -C f status
+    umount f other
 }
 
 test_wrong_usage_exits_2() {
