@@ -126,13 +126,32 @@ bool flash_is_under_repair(const struct flash *flash)
     return flash->super.features & FLASH_FEATURE_UNDER_REPAIR;
 }
 
-int flash_set_under_repair(struct flash *flash, bool is_under_repair)
+bool flash_is_under_refill(const struct flash *flash)
 {
-    if (flash_is_under_repair(flash) == is_under_repair)
+    return flash->super.features & FLASH_FEATURE_UNDER_REFILL;
+}
+
+static int set_features(struct flash *flash, uint64_t features)
+{
+    if (flash->super.features == features)
         return 0;
-    flash->super.features ^= FLASH_FEATURE_UNDER_REPAIR;
+    flash->super.features = features;
     superblock_sign(&flash->super, flash->keys);
     return store_superblock(flash);
+}
+
+int flash_set_under_repair(struct flash *flash, bool is_under_repair)
+{
+    uint64_t features = flash->super.features;
+    uint64_t both = FLASH_FEATURE_UNDER_REPAIR | FLASH_FEATURE_UNDER_REFILL;
+    return set_features(flash,
+                        is_under_repair ? features | FLASH_FEATURE_UNDER_REPAIR : features & ~both);
+}
+
+int flash_set_under_refill(struct flash *flash)
+{
+    return set_features(flash, flash->super.features | FLASH_FEATURE_UNDER_REPAIR |
+                                   FLASH_FEATURE_UNDER_REFILL);
 }
 
 void flash_push(const struct flash *flash)

@@ -91,6 +91,9 @@ int flash_check_superblock(struct flash *flash, bool mends, struct page_findings
 /* Durable when it returns. */
 int flash_set_under_repair(struct flash *flash, bool is_under_repair);
 bool flash_is_under_repair(const struct flash *flash);
+/* The same for a repair that is a refill. It ends as any other. */
+int flash_set_under_refill(struct flash *flash);
+bool flash_is_under_refill(const struct flash *flash);
 
 /* For a writer, now and then: keeps it from running so far ahead of the host's disk that a sync
  * would take long. */

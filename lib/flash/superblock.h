@@ -15,7 +15,8 @@ enum {
 enum {
     FLASH_FEATURE_ENCRYPTED = 1,
     FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost, and the signs of that may be gone */
-    FLASH_FEATURES_KNOWN = 3,
+    FLASH_FEATURE_UNDER_REFILL = 4, /* and a refill has found that its mirror can make up for it */
+    FLASH_FEATURES_KNOWN = 7,
 };
 
 /* What any reader of the format may ignore. */

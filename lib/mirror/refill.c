@@ -64,13 +64,13 @@ static uint32_t all_blocks(const struct refill *refill)
 }
 
 /* Nothing tells which blocks the groomer has left out of a copy, and what replaced those may not
- * have outlasted a crash. A refill that was cut short has checked this, and moves whole records. */
+ * have outlasted a crash. A refill that was cut short has checked this before it moved any. */
 static bool is_entire(const struct refill *refill, const struct remnant *remnant)
 {
     const struct remains *remains = &refill->remains;
     return !log_was_moved(remains->log, remnant->copy.address) ||
            remnant->kind == REMNANT_OF_LEDGER || remnant->copy.mask == all_blocks(refill) ||
-           flash_is_under_repair(remains->flash);
+           flash_is_under_refill(remains->flash);
 }
 
 /* The mirror's state brings back what the groomer has erased since. That does no harm unless a fact

@@ -133,7 +133,7 @@ int remains_open(struct remains *remains, struct backing *backing, const struct 
         .context = remains, .replay = replay, .move = move, .is_vital = is_vital};
     int result = flash_open(backing, env, mode == LOG_READ, &remains->flash, error);
     if (result == 0 && mode == LOG_REPAIR)
-        result = flash_set_under_repair(remains->flash, true);
+        result = flash_set_under_refill(remains->flash);
     if (result == 0)
         result = log_open(remains->flash, env, mode, &client, &remains->log);
     if (result != 0)

@@ -133,15 +133,15 @@ static const struct {
     size_t offset;
     const char *message;
     int on_reading;
-} novelties[] = {{8, "format 7", -EPROTONOSUPPORT},
-                 {16, "features 0x4", -EPROTONOSUPPORT},
-                 {20, "features 0x700000000", 0}};
+} novelties[] = {{8, "format 15", -EPROTONOSUPPORT},
+                 {16, "features 0x8", -EPROTONOSUPPORT},
+                 {20, "features 0xf00000000", 0}};
 
 START_TEST(newer_image_is_refused_by_name_and_left_untouched)
 {
     uint8_t super[FLASH_PAGE_BYTES];
     ck_ok(backing_read(&rig.disk->backing, 0, super, sizeof super));
-    super[novelties[_i].offset] = 7;
+    super[novelties[_i].offset] = 15;
     seal_superblock(super);
     ck_ok(backing_write(&rig.disk->backing, 0, super, sizeof super));
 

@@ -194,7 +194,7 @@ START_TEST(keys_and_values_are_refilled_with_their_snapshot_and_later_changes)
 }
 
 /* The groomer leaves out a block that was overwritten, and then the crash takes that write. */
-START_TEST(groomers_part_of_a_record_does_not_stand_in_for_the_whole)
+static void leave_only_the_groomers_part(void)
 {
     overwrite(NEW, 0, FILE_BYTES);
     rig_remount();
@@ -210,6 +210,11 @@ START_TEST(groomers_part_of_a_record_does_not_stand_in_for_the_whole)
     rig_crash(1);
     destroy_page_of(torn);
     lose_records_of(row);
+}
+
+START_TEST(groomers_part_of_a_record_does_not_stand_in_for_the_whole)
+{
+    leave_only_the_groomers_part();
     uint64_t changes = rig.disk->changes;
     ck_assert_int_eq(twin_refill(&(struct refilled){0}), -ENODATA);
     ck_assert_uint_eq(rig.disk->changes, changes);
@@ -219,6 +224,24 @@ static void cut_power(void *context, struct disk *disk)
 {
     struct disk *after = disk_after_power_cut(disk, disk->changes);
     ck_ok(buffer_append(context, &after, sizeof(struct disk *)));
+}
+
+START_TEST(repair_that_was_cut_short_does_not_pass_for_a_refill)
+{
+    leave_only_the_groomers_part();
+    struct buffer cuts = {0};
+    rig.disk->on_change = cut_power;
+    rig.disk->context = &cuts;
+    ck_ok(rig_open(LOG_REPAIR));
+    rig.disk->on_change = NULL;
+    ck_assert_uint_gt(cuts.length, 0);
+    for (size_t i = 0; i < cuts.length / sizeof(struct disk *); i++) {
+        rig_stop();
+        rig.disk = ((struct disk **)cuts.data)[i];
+        int result = twin_refill(&(struct refilled){0});
+        ck_assert_msg(result == -ENODATA || result == -EPERM, "cut %zu gives %d", i, result);
+    }
+    buffer_free(&cuts);
 }
 
 /* Also if the refill is cut short after any change, and run again. */
@@ -308,6 +331,7 @@ void add_refill_tests(TCase *tests)
     tcase_add_test(tests, newest_segment_that_only_the_store_had_is_not_lost_without_a_word);
     tcase_add_test(tests, keys_and_values_are_refilled_with_their_snapshot_and_later_changes);
     tcase_add_test(tests, groomers_part_of_a_record_does_not_stand_in_for_the_whole);
+    tcase_add_test(tests, repair_that_was_cut_short_does_not_pass_for_a_refill);
     tcase_add_test(tests, damaged_record_that_only_the_store_has_keeps_its_sound_blocks);
     tcase_add_loop_test(tests, mirror_lends_the_sound_blocks_of_a_damaged_record, 0, 2);
     tcase_add_test(tests,
