@@ -324,6 +324,11 @@ bool log_is_above_reserve(const struct log *log)
     return free_count(log) > GROOM_RESERVE;
 }
 
+bool log_is_running_short(const struct log *log)
+{
+    return free_count(log) + pending_count(log) <= free_target(log) * 3 / 4;
+}
+
 bool log_needs_sync(const struct log *log)
 {
     if (log_check_writable(log) < 0)

@@ -118,6 +118,8 @@ lsn_t log_durable_lsn(const struct log *log);
 bool log_is_settling(const struct log *log);
 /* Whether that work should not wait, because free segments depend on it. */
 bool log_needs_sync(const struct log *log);
+/* Whether the groomer has fallen behind, so that writers may soon have to wait for a segment. */
+bool log_is_running_short(const struct log *log);
 
 /* Only later pages and notes tell that a sync ended. Until one does, damage to what it covered
  * would pass for a torn write. Witnessing writes a note, for the next sync to save. */

@@ -351,6 +351,8 @@ void lapse_load(struct container *container, const struct fact *fact);
  */
 void step_begin(struct store *store);
 void step_end(struct store *store);
+/* No pause is to follow the step that the thread is taking. */
+void step_is_urgent(void);
 
 /* weigh.c */
 /* For an entry that was just written. */

@@ -12,7 +12,7 @@
 #define PAUSE_NS_MAX (5 * NS_PER_MS)
 
 static _Thread_local struct step {
-    bool is_running;
+    bool is_running, is_urgent;
     int64_t start_ns;
     uint64_t waits_ended;
 } step;
@@ -52,13 +52,18 @@ void step_begin(struct store *store)
 {
     for (int64_t left_ns; (left_ns = store->sharing.pause_end_ns - clock_steady_ns()) > 0;)
         nanosleep(&(struct timespec){.tv_nsec = left_ns}, NULL);
-    step = (struct step){true, clock_steady_ns(), store->sharing.waits_ended};
+    step = (struct step){true, false, clock_steady_ns(), store->sharing.waits_ended};
+}
+
+void step_is_urgent(void)
+{
+    step.is_urgent = true;
 }
 
 void step_end(struct store *store)
 {
     step.is_running = false;
-    if (store->sharing.waits_begun == step.waits_ended)
+    if (step.is_urgent || store->sharing.waits_begun == step.waits_ended)
         return;
     int64_t now_ns = clock_steady_ns();
     store->sharing.pause_end_ns = now_ns + sooner_ns(now_ns - step.start_ns, PAUSE_NS_MAX);

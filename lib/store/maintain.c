@@ -92,6 +92,8 @@ static int64_t step(struct store *store, bool *sync, bool *trim)
         return busy ? 0 : -1;
     int retired = retire_step(store, false);
     int groomed = log_groom_step(log, NULL);
+    if (groomed > 0 && log_is_running_short(log))
+        step_is_urgent();
     int echoed = log_echo_step(log);
     busy = busy || retired > 0 || groomed > 0 || echoed > 0;
 

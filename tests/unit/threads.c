@@ -187,15 +187,18 @@ static void *call(void *is_step)
 }
 
 /* Takes a step of at least 2 ms, for which another thread waits. Returns when that let go. */
-static int64_t step_in_the_way(bool of_a_step)
+static int64_t step_in_the_way(bool of_a_step, bool is_urgent)
 {
     pthread_t thread;
     step_begin(rig.store);
+    if (is_urgent)
+        step_is_urgent();
     store_lock_write(rig.store);
+    uint64_t waits = rig.store->sharing.waits_begun;
     ck_ok(pthread_create(&thread, NULL, call, &of_a_step));
     do
         usleep(2000);
-    while (!of_a_step && rig.store->sharing.waits_begun == 0);
+    while (!of_a_step && rig.store->sharing.waits_begun == waits);
     int64_t end_ns = clock_steady_ns();
     store_unlock_write(rig.store);
     step_end(rig.store);
@@ -205,9 +208,10 @@ static int64_t step_in_the_way(bool of_a_step)
 
 START_TEST(long_work_pauses_after_it_has_kept_a_call_waiting)
 {
-    step_in_the_way(true);
+    step_in_the_way(true, false);
+    step_in_the_way(false, true);
     ck_assert_int_eq(rig.store->sharing.pause_end_ns, 0);
-    int64_t end_ns = step_in_the_way(false);
+    int64_t end_ns = step_in_the_way(false, false);
     step_begin(rig.store);
     ck_assert_int_ge(clock_steady_ns(), end_ns + 2 * NS_PER_MS);
     step_end(rig.store);
