@@ -346,9 +346,8 @@ int history_step(struct store *store, int64_t *wait_ns);
 int history_yield(struct store *store, bool even_guarded);
 void lapse_load(struct container *container, const struct fact *fact);
 
-/* lock.c: long work puts each of its steps between these, without the store's lock. The first may
- * sleep.
- */
+/* lock.c */
+/* Long work puts each step between these two, without the store's lock. The first may sleep. */
 void step_begin(struct store *store);
 void step_end(struct store *store);
 /* No pause is to follow the step that the thread is taking. */
