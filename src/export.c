@@ -291,8 +291,7 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
     const char *target = call->operands[1];
     const char *point = call->options[OPTION_AT];
     struct view_info view = {.id = LIVE_VIEW};
-    if (point && fs_find_view(fs, VIEW_TRANSACTION, point, &view) < 0 &&
-        fs_find_point(fs, point, &view) < 0) {
+    if (point && fs_find_any_view(fs, point, &view) < 0) {
         console_error(point, "the image has no such snapshot, transaction, version or time");
         return STATUS_FAILED;
     }

@@ -154,6 +154,11 @@ int flash_set_under_refill(struct flash *flash)
                                    FLASH_FEATURE_UNDER_REFILL);
 }
 
+int flash_add_features(struct flash *flash, uint64_t features)
+{
+    return set_features(flash, flash->super.features | features);
+}
+
 void flash_push(const struct flash *flash)
 {
     if (flash->backing->ops->push)

@@ -94,6 +94,8 @@ bool flash_is_under_repair(const struct flash *flash);
 /* The same for a repair that is a refill. It ends as any other. */
 int flash_set_under_refill(struct flash *flash);
 bool flash_is_under_refill(const struct flash *flash);
+/* Sets feature bits for good. Call it before writing what needs them. Durable when it returns. */
+int flash_add_features(struct flash *flash, uint64_t features);
 
 /* For a writer, now and then: keeps it from running so far ahead of the host's disk that a sync
  * would take long. */

@@ -16,7 +16,8 @@ enum {
     FLASH_FEATURE_ENCRYPTED = 1,
     FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost, and the signs of that may be gone */
     FLASH_FEATURE_UNDER_REFILL = 4, /* and a refill has found that its mirror can make up for it */
-    FLASH_FEATURES_KNOWN = 7,
+    FLASH_FEATURE_SHELVING = 8,     /* a transaction has been shelved at some time */
+    FLASH_FEATURES_KNOWN = 15,
 };
 
 /* What any reader of the format may ignore. */

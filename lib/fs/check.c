@@ -45,7 +45,8 @@ char *fs_problem_path(const struct fs_problem *problem)
 bool fs_problem_is_in_history(const struct fs_problem *problem)
 {
     const struct view_info *view = problem->view;
-    return view->kind != VIEW_LIVE && (view->kind == VIEW_POINT || view->name[0] == '\0');
+    return view->kind != VIEW_LIVE &&
+           (view->kind == VIEW_POINT || view->kind == VIEW_SHELVED || view->name[0] == '\0');
 }
 
 static struct family *family_of(const struct checker *checker, uint64_t ino)

@@ -238,7 +238,7 @@ int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
               struct fs_changes *changes)
 {
     struct op op;
-    int result = op_begin_write(&op, fs, transaction);
+    int result = op_begin_commit(&op, fs, transaction);
     if (result == 0)
         result = review_all(&(struct review){.op = &op, .prefer = prefer, .changes = changes});
     if (result == 0)

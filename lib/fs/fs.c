@@ -32,21 +32,32 @@ int op_end_read(struct op *op, int result)
     return result;
 }
 
-static int check_writable(const struct op *op)
+static int check_writable(const struct op *op, bool commits)
 {
-    enum view_kind kind = store_view_info(op->view)->kind;
-    bool writable = kind == VIEW_LIVE || kind == VIEW_TRANSACTION;
+    const struct view_info *view = store_view_info(op->view);
+    bool writable = view->kind == VIEW_LIVE ||
+                    (view->kind == VIEW_TRANSACTION && (!view->is_sealed || commits));
     return writable && !store_is_read_only(op->fs->store) ? 0 : -EROFS;
 }
 
-int op_begin_write(struct op *op, struct fs *fs, struct view_id view)
+static int begin_write(struct op *op, struct fs *fs, struct view_id view, bool commits)
 {
     store_lock_write(fs->store);
     int result = op_join(op, fs, view);
     if (result < 0)
         return result;
     op->now = fs_now(fs);
-    return check_writable(op);
+    return check_writable(op, commits);
+}
+
+int op_begin_write(struct op *op, struct fs *fs, struct view_id view)
+{
+    return begin_write(op, fs, view, false);
+}
+
+int op_begin_commit(struct op *op, struct fs *fs, struct view_id transaction)
+{
+    return begin_write(op, fs, transaction, true);
 }
 
 int op_end_write(struct op *op, int result, enum store_claim claim)
@@ -68,7 +79,7 @@ int fs_access(struct fs *fs, struct fs_ref ref, bool to_write)
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0 && store_blocks(op.view, &key) == 0)
         result = -ESTALE;
-    return op_end_read(&op, result == 0 && to_write ? check_writable(&op) : result);
+    return op_end_read(&op, result == 0 && to_write ? check_writable(&op, false) : result);
 }
 
 static int make_root(struct fs *fs, struct fs_owner owner)

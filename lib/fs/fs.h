@@ -200,11 +200,20 @@ int fs_find_undo(struct fs *fs, enum point_cause cause, struct view_info *info);
 /* Finds a snapshot by its name; failing that, a snapshot or a restore point by its version or by a
  * time. A time since which nothing has changed gives the live view, and one before all -ERANGE. */
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info);
+/* Finds a shelved transaction: the newest of that name, or else the one of that version. */
+int fs_find_shelved(struct fs *fs, const char *name, struct view_info *info);
+/* Finds whatever a user can name. A name wins over a version or a time, and a name that is in use
+ * over that of shelved work. */
+int fs_find_any_view(struct fs *fs, const char *name, struct view_info *info);
 
 /* These are those of the store, for a view that may have gone. */
 int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id);
 int fs_drop(struct fs *fs, struct view_id id);
 int fs_interrupt(struct fs *fs, struct view_id id);
+int fs_shelve(struct fs *fs, struct view_id id);
+int fs_reopen(struct fs *fs, struct view_id id);
+/* A sealed transaction can be committed, aborted or shelved, but changes give -EROFS. */
+int fs_seal(struct fs *fs, struct view_id id, bool is_sealed);
 int fs_pin(struct fs *fs, struct view_id id, bool pinned);
 uint64_t fs_view_bytes(struct fs *fs, struct view_id id);
 int fs_keep_history(struct fs *fs);

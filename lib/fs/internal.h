@@ -93,6 +93,8 @@ int op_end_read(struct op *op, int result);
 /* Looks at a further view, under the lock of an op that has begun. It needs no end. */
 int op_join(struct op *op, struct fs *fs, struct view_id view);
 int op_begin_write(struct op *op, struct fs *fs, struct view_id view);
+/* The same, but the transaction may be sealed. */
+int op_begin_commit(struct op *op, struct fs *fs, struct view_id transaction);
 /* Applies the batch if `result` is 0. */
 int op_end_write(struct op *op, int result, enum store_claim claim);
 struct timespec fs_now(const struct fs *fs);

@@ -6,7 +6,7 @@
 struct fs_place fs_view_place(const struct view_info *view)
 {
     struct fs_place place = {""};
-    if (view->kind == VIEW_POINT || view->kind == VIEW_BASE)
+    if (view->kind == VIEW_POINT || view->kind == VIEW_BASE || view->kind == VIEW_SHELVED)
         snprintf(place.text, sizeof place.text, FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%" PRIu64,
                  view->id.number);
     else if (view->kind != VIEW_LIVE)

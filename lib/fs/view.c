@@ -40,11 +40,16 @@ int fs_describe_view(struct fs *fs, struct view_id id, struct view_info *info)
     return describe(fs, store_view(fs->container, id), info);
 }
 
+static bool is_version(const char *text)
+{
+    return text[strspn(text, "0123456789")] == '\0';
+}
+
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info)
 {
     if (fs_find_view(fs, VIEW_SNAPSHOT, point, info) == 0)
         return 0;
-    if (point[strspn(point, "0123456789")] == '\0') {
+    if (is_version(point)) {
         int result = fs_describe_view(fs, (struct view_id){strtoull(point, NULL, 10)}, info);
         return result == 0 && (info->kind == VIEW_SNAPSHOT || info->kind == VIEW_POINT) ? 0
                                                                                         : -ENOENT;
@@ -55,6 +60,23 @@ int fs_find_point(struct fs *fs, const char *point, struct view_info *info)
         return -ENOENT;
     store_lock_read(fs->store);
     return describe(fs, store_view_at_time(fs->container, wall_ns), info) == 0 ? 0 : -ERANGE;
+}
+
+int fs_find_shelved(struct fs *fs, const char *name, struct view_info *info)
+{
+    store_lock_read(fs->store);
+    const struct view *view = store_shelved_named(fs->container, name);
+    if (!view && is_version(name))
+        view = store_view(fs->container, (struct view_id){strtoull(name, NULL, 10)});
+    return describe(fs, view && store_view_info(view)->kind == VIEW_SHELVED ? view : NULL, info);
+}
+
+int fs_find_any_view(struct fs *fs, const char *name, struct view_info *info)
+{
+    store_lock_read(fs->store);
+    if (describe(fs, store_view_named(fs->container, name), info) == 0)
+        return 0;
+    return fs_find_shelved(fs, name, info) == 0 ? 0 : fs_find_point(fs, name, info);
 }
 
 int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id)
@@ -82,6 +104,26 @@ int fs_drop(struct fs *fs, struct view_id id)
 int fs_interrupt(struct fs *fs, struct view_id id)
 {
     return act_on(fs, id, store_interrupt);
+}
+
+int fs_shelve(struct fs *fs, struct view_id id)
+{
+    return act_on(fs, id, store_shelve);
+}
+
+int fs_reopen(struct fs *fs, struct view_id id)
+{
+    return act_on(fs, id, store_reopen);
+}
+
+int fs_seal(struct fs *fs, struct view_id id, bool is_sealed)
+{
+    store_lock_write(fs->store);
+    struct view *view = store_view(fs->container, id);
+    if (view)
+        store_seal(view, is_sealed);
+    store_unlock_write(fs->store);
+    return view ? 0 : -ESTALE;
 }
 
 int fs_pin(struct fs *fs, struct view_id id, bool pinned)

@@ -130,3 +130,11 @@ struct log_usage log_usage(const struct log *log, bool in_full)
     usage.wear_mean /= max_u32(counted, 1);
     return usage;
 }
+
+int log_add_features(struct log *log, uint64_t features)
+{
+    if (!log_is_writable(log))
+        return -EROFS;
+    int result = flash_add_features(log->flash, features);
+    return result < 0 ? log_fail(log, result) : 0;
+}

@@ -111,6 +111,8 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result);
 int log_sync(struct log *log);
 
 bool log_is_writable(const struct log *log);
+/* As flash_add_features(), but a failure turns the log read-only, as that of any write does. */
+int log_add_features(struct log *log, uint64_t features);
 lsn_t log_next_lsn(const struct log *log);
 /* Every group with a lower LSN is durable. */
 lsn_t log_durable_lsn(const struct log *log);

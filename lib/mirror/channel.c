@@ -37,8 +37,8 @@ int channel_open(struct channel *channel, const struct mirror_key *key, bool is_
         return -ENOMEM;
     uint8_t *at = channel->greeting;
     put_bytes(&at, magic, sizeof magic);
-    put_u16(&at, MIRROR_PROTOCOL);
-    put_u16(&at, MIRROR_PROTOCOL);
+    put_u16(&at, MIRROR_PROTOCOL_OLDEST);
+    put_u16(&at, MIRROR_PROTOCOL_NEWEST);
     env->random(env->context, secrets->seed, sizeof secrets->seed);
     crypto_kx_seed_keypair(at, secrets->own_key, secrets->seed);
     return buffer_append(&channel->outgoing, channel->greeting, sizeof channel->greeting);
@@ -73,10 +73,11 @@ static int take_greeting(struct channel *channel, const uint8_t *bytes, size_t l
         return 0;
     const uint8_t *at = bytes + sizeof magic;
     uint16_t oldest = get_u16(&at);
-    if (oldest > MIRROR_PROTOCOL || get_u16(&at) < MIRROR_PROTOCOL)
+    channel->protocol = (uint16_t)min_u32(get_u16(&at), MIRROR_PROTOCOL_NEWEST);
+    if (channel->protocol < max_u32(oldest, MIRROR_PROTOCOL_OLDEST))
         return error_set(error, -EPROTONOSUPPORT,
                          "the other end has protocol %" PRIu16 " and this one %d; update the older",
-                         oldest, MIRROR_PROTOCOL);
+                         oldest, MIRROR_PROTOCOL_NEWEST);
     if ((channel->is_server ? crypto_kx_server_session_keys : crypto_kx_client_session_keys)(
             secrets->in.exchanged, secrets->out.exchanged, channel->greeting + KEY_OFFSET,
             secrets->own_key, bytes + KEY_OFFSET) != 0)

@@ -11,7 +11,9 @@
 #include "base/secret.h"
 
 enum {
-    MIRROR_PROTOCOL = 1, /* the only one that this release speaks */
+    MIRROR_PROTOCOL_OLDEST = 1,
+    MIRROR_PROTOCOL_SHELVING = 2, /* from this one on, a mirror can take shelved transactions */
+    MIRROR_PROTOCOL_NEWEST = 2,
     MIRROR_KEY_BYTES = 32,
     CHANNEL_GREETING_BYTES = 44,
     CHANNEL_FRAME_MAX = 256 * 1024,
@@ -32,6 +34,7 @@ struct channel {
         CHANNEL_OPEN,
     } stage;
     bool is_server;
+    uint16_t protocol; /* the newest that both ends speak, once they have greeted */
     const struct mirror_key *key;
     struct channel_secrets *secrets;
     uint8_t greeting[CHANNEL_GREETING_BYTES];

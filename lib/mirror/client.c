@@ -106,6 +106,7 @@ int mirror_start(struct store *store, const struct mirror_config *config, struct
                             .mutex = PTHREAD_MUTEX_INITIALIZER,
                             .news = PTHREAD_COND_INITIALIZER,
                             .work = PTHREAD_COND_INITIALIZER,
+                            .features = store_features(store),
                             .epoch = max_u64(store_identity(store)->epoch, 1)};
     feed_init(self);
     store_set_tap(store, &self->tap);

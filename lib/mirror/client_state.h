@@ -30,6 +30,8 @@ struct mirror {
         TO_BE_GREETED,
         GREETED
     } greeting;
+    uint64_t features; /* the FLASH_FEATURE bits that the store uses */
+    uint16_t protocol; /* of the last connection that was opened, or 0 */
     uint64_t failures; /* of connections */
     bool was_refused;  /* the last time */
     struct error last_cause;
@@ -47,6 +49,11 @@ struct mirror {
 static inline int64_t now_ns(const struct mirror *mirror)
 {
     return mirror->env->steady_ns(mirror->env->context);
+}
+
+static inline bool protocol_carries(uint16_t protocol, uint64_t features)
+{
+    return protocol >= MIRROR_PROTOCOL_SHELVING || !(features & FLASH_FEATURE_SHELVING);
 }
 
 static inline void wake_link(struct mirror *mirror)

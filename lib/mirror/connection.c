@@ -118,6 +118,19 @@ static bool is_drained(const struct mirror *mirror)
            source_backlog(&mirror->source) + mirror->link.channel.outgoing.length == 0;
 }
 
+/* A mirror that is too old for the store gets no hello, and so stays as it is. */
+static int accept_protocol(struct mirror *mirror, struct error *error)
+{
+    mirror->protocol = mirror->link.channel.protocol;
+    if (!protocol_carries(mirror->protocol, mirror->features))
+        return error_set(error, -EPROTONOSUPPORT,
+                         "the mirror has protocol %d, and a store that has shelved a transaction "
+                         "needs %d; update vofs there",
+                         mirror->protocol, MIRROR_PROTOCOL_SHELVING);
+    mirror->greeting = TO_BE_GREETED;
+    return 0;
+}
+
 static int converse(struct mirror *mirror, struct buffer *copy, struct error *error)
 {
     struct source *source = &mirror->source;
@@ -141,7 +154,7 @@ static int converse(struct mirror *mirror, struct buffer *copy, struct error *er
         if (result == 0 && !(events & POLLIN) && now_ns(mirror) >= until_ns)
             result = -ETIMEDOUT;
         if (result == 0 && link->channel.stage == CHANNEL_OPEN && mirror->greeting == NOT_GREETED)
-            mirror->greeting = TO_BE_GREETED;
+            result = accept_protocol(mirror, error);
         if (result == 0)
             result = send_some(mirror, copy);
         if (mirror->greeting == TO_BE_GREETED || source_can_step(source))

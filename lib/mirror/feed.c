@@ -89,10 +89,23 @@ static int tap_fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
     return result;
 }
 
+/* Going on without the mirror would cost more than going without the feature. */
+static int tap_allow_features(void *context, uint64_t features)
+{
+    struct mirror *mirror = context;
+    enter(mirror);
+    uint64_t added = features & ~mirror->features;
+    bool allows = mirror->protocol == 0 || protocol_carries(mirror->protocol, added);
+    if (allows)
+        mirror->features |= features;
+    leave(mirror);
+    return allows ? 0 : -EPROTONOSUPPORT;
+}
+
 void feed_init(struct mirror *mirror)
 {
-    mirror->tap =
-        (struct store_tap){mirror, tap_group, tap_death, tap_syncing, tap_synced, tap_fetch};
+    mirror->tap = (struct store_tap){mirror,     tap_group, tap_death,         tap_syncing,
+                                     tap_synced, tap_fetch, tap_allow_features};
     mirror->source = (struct source){.store = mirror->store,
                                      .outbox_max = OUTBOX_BYTES_MAX,
                                      .await_room = await_room,

@@ -1,7 +1,7 @@
 #include "mirror/replica.h"
 
 #include "media/test.h"
-#include "store/store.h"
+#include "store/fact.h"
 #include "store/value.h"
 
 #include <stdlib.h>
@@ -233,7 +233,9 @@ int replica_put(struct replica *replica, const struct log_record *record)
     if (replica->held_bytes + record_cost(own.name_length, own.payload_length) >
         usage.capacity_bytes + usage.segment_bytes / 2)
         return -ENOSPC;
-    int result = replica_kill(replica, record->lsn, own.mask);
+    int result = log_add_features(replica->log, record_features(record));
+    if (result == 0)
+        result = replica_kill(replica, record->lsn, own.mask);
     if (result == 0)
         result = copies_reserve(&replica->copies);
     if (result == 0)

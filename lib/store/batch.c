@@ -154,6 +154,7 @@ static void publish(struct change *changes, const struct log_record *records, si
         count_written(changes[i].stamp, object, &records[i]);
     }
     struct view *view = changes[0].view;
+    view->info.writes++;
     if (view->info.kind == VIEW_LIVE && view->container->id != FACTS_CONTAINER)
         history_note_change(view->container);
 }

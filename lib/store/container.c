@@ -57,6 +57,7 @@ void container_free(struct container *container)
     tdestroy(container->stamps, free);
     buffer_free(&container->views);
     buffer_free(&container->points);
+    buffer_free(&container->shelved);
     buffer_free(&container->branches);
     container->store->containers[container->id] = NULL;
     free(container);

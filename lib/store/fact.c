@@ -57,6 +57,8 @@ static bool makes_sense(const struct fact *fact)
         return describes_view && fact->view.base == 0;
     case FACT_TRANSACTION:
         return describes_view && in_order(fact->view.base, fact->view.id);
+    case FACT_SHELVED:
+        return describes_view && named && in_order(fact->view.base, fact->view.id);
     case FACT_POINT:
     case FACT_LAPSE:
         return describes_view && fact->view.cause < CAUSES;
@@ -91,4 +93,12 @@ bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact)
     memcpy(fact->name, at, name_length);
     memcpy(fact->note, at + left - note_length, note_length);
     return strlen(fact->note) == note_length && makes_sense(fact);
+}
+
+uint64_t record_features(const struct log_record *record)
+{
+    bool is_fact = record->container == FACTS_CONTAINER && record->owner < STORE_CONTAINERS_MAX;
+    return is_fact && record->name_length > 0 && record->name[0] == FACT_SHELVED
+               ? FLASH_FEATURE_SHELVING
+               : 0;
 }

@@ -17,6 +17,7 @@ enum fact_type {
     FACT_ROLLBACK,
     FACT_LAPSE,
     FACT_TRACE, /* its LSN is that of the last change that may leave no other record */
+    FACT_SHELVED,
 };
 
 enum {
@@ -52,7 +53,7 @@ struct fact {
             };
             int64_t created_ns;
             uint64_t flags;
-            int64_t since_ns; /* of a lapse: when its point went */
+            int64_t since_ns; /* of a lapse: when its point went; of shelved work: since when */
         } view;
         struct {
             version_t stamp;
@@ -75,5 +76,8 @@ uint16_t fact_encode(const struct fact *fact, uint8_t bytes[FACT_BYTES_MAX]);
 
 /* Returns false unless the bytes are a fact that makes sense by itself. */
 bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact);
+
+/* The FLASH_FEATURE bits that an image must have before it takes this record. */
+uint64_t record_features(const struct log_record *record);
 
 #endif

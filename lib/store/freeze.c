@@ -95,7 +95,7 @@ int store_freeze(struct container *container, const struct view_request *request
         return -EINVAL;
     if (store_view_named(container, name))
         return -EEXIST;
-    if (view_count(&container->views) - view_count(&container->points) >= STORE_VIEWS_MAX)
+    if (container_is_full_of_views(container))
         return -EMLINK;
     struct fact fact = fact_new(request->is_transaction ? FACT_TRANSACTION : FACT_SNAPSHOT, name);
     fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
@@ -127,7 +127,7 @@ int point_create(struct container *container)
 int store_rollback(struct view *target)
 {
     struct container *container = target->container;
-    if (is_transaction(target))
+    if (target->base)
         return -EINVAL;
     if (buffer_reserve(&container->branches, sizeof(struct branch)) < 0)
         return -ENOMEM;
@@ -204,6 +204,11 @@ int store_interrupt(struct view *transaction)
     if (result == 0)
         transaction->info.flags |= VIEW_INCOMPLETE;
     return result;
+}
+
+void store_seal(struct view *transaction, bool is_sealed)
+{
+    transaction->info.is_sealed = is_sealed && is_transaction(transaction);
 }
 
 /* A committed version is newer than any other, so its entries go to the front of their chains. */

@@ -1,13 +1,17 @@
 /* Restore points: when one is made, and when each goes.
  *
  * The points of the latest commit, rollback and restore are guarded. They go only when space
- * runs out, after all the others, and then leave a lapse: a fact that says so. */
+ * runs out, after all the others, and then leave a lapse: a fact that says so.
+ *
+ * Shelved transactions go like points, in the order of their shelving, but are never thinned. The
+ * latest is guarded too, and so are the recent ones, since no other point has their work. */
 #include "base/arith.h"
 #include "store/internal.h"
 
 #include <errno.h>
 
 #define PERIOD_NS (10 * NS_PER_S)
+#define RECENTLY_SHELVED_NS NS_PER_DAY
 
 enum {
     CAP_SHARE = 10,
@@ -16,6 +20,8 @@ enum {
     /* and spares so many of the newest points that commands made. */
     SPARED_POINTS = 64,
     POINTS_MAX = 1000, /* reached only if the clock jumps back */
+    GUARDED_SHELVED_MAX = 64,
+    SHELVED_MAX = 1000,
 };
 
 static enum guard guard_of(enum point_cause cause)
@@ -35,10 +41,22 @@ static struct view *guarded(const struct container *container, enum guard guard)
     return NULL;
 }
 
-static bool is_guarded(const struct view *point)
+static bool is_guarded_point(const struct view *point)
 {
-    return point->info.cause != CAUSE_TIME &&
+    return point->info.kind == VIEW_POINT && point->info.cause != CAUSE_TIME &&
            guarded(point->container, guard_of(point->info.cause)) == point;
+}
+
+/* The shelved views from this index on are guarded. */
+static size_t first_guarded_shelved(const struct container *container)
+{
+    const struct env *env = container->store->env;
+    int64_t recent_ns = env->wall_ns(env->context) - RECENTLY_SHELVED_NS;
+    size_t count = view_count(&container->shelved);
+    size_t first = excess_u64(count, GUARDED_SHELVED_MAX);
+    while (first + 1 < count && view_at(&container->shelved, first)->info.since_ns < recent_ns)
+        first++;
+    return first;
 }
 
 void history_note_change(struct container *container)
@@ -134,14 +152,24 @@ void history_load(struct container *container)
         container->changed_ns = last->info.since_ns;
 }
 
-static struct view *oldest(const struct container *container, bool even_guarded)
+static struct view *oldest_point(const struct container *container, bool even_guarded)
 {
     for (size_t i = 0; i < view_count(&container->points); i++) {
         struct view *point = view_at(&container->points, i);
-        if (point->pins == 0 && (even_guarded || !is_guarded(point)))
+        if (point->pins == 0 && (even_guarded || !is_guarded_point(point)))
             return point;
     }
     return NULL;
+}
+
+/* Of points and shelved work together. */
+static struct view *oldest(const struct container *container, bool even_guarded)
+{
+    struct view *point = oldest_point(container, even_guarded);
+    struct view *shelved = even_guarded || first_guarded_shelved(container) > 0
+                               ? view_at(&container->shelved, 0)
+                               : NULL;
+    return shelved && (!point || shelved->info.since_ns < point->info.created_ns) ? shelved : point;
 }
 
 /* The oldest point whose neighbours, for their age, are close enough without it. */
@@ -160,20 +188,43 @@ static struct view *most_crowded(const struct container *container)
             continue;
         double gap_ns =
             (double)next->info.created_ns - (double)view_at(points, i - 1)->info.created_ns;
-        if (gap_ns * GAP_SHARE <= now_ns - (double)point->info.created_ns && !is_guarded(point))
+        if (gap_ns * GAP_SHARE <= now_ns - (double)point->info.created_ns &&
+            !is_guarded_point(point))
             found = point;
     }
-    return found || view_count(points) <= POINTS_MAX ? found : oldest(container, false);
+    return found || view_count(points) <= POINTS_MAX ? found : oldest_point(container, false);
+}
+
+/* The versions on which guarded views stand. */
+struct guarded_versions {
+    const struct version *items[GUARDS + 2 * GUARDED_SHELVED_MAX];
+    size_t count;
+};
+
+static struct guarded_versions list_guarded(const struct container *container)
+{
+    struct guarded_versions list = {0};
+    for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++) {
+        const struct view *point = guarded(container, guard);
+        if (point)
+            list.items[list.count++] = point->version;
+    }
+    for (size_t i = first_guarded_shelved(container); i < view_count(&container->shelved); i++) {
+        const struct view *shelved = view_at(&container->shelved, i);
+        list.items[list.count++] = shelved->version;
+        list.items[list.count++] = shelved->base->version;
+    }
+    return list;
 }
 
 /* What only points hold of a version, and the guarded ones do not. */
-static uint64_t unguarded_bytes(const struct version *version, struct view *const points[GUARDS])
+static uint64_t unguarded_bytes(const struct version *version, const struct guarded_versions *list)
 {
     uint64_t bytes = 0;
     for (const struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
         uint32_t blocks = entry->live & entry->hidden;
-        for (enum guard guard = GUARD_COMMIT; guard < GUARDS && blocks != 0; guard++)
-            blocks &= points[guard] ? ~entry_shown(entry, points[guard]->version) : UINT32_MAX;
+        for (size_t i = 0; i < list->count && blocks != 0; i++)
+            blocks &= ~entry_shown(entry, list->items[i]);
         bytes += entry_weight(entry, blocks);
     }
     return bytes;
@@ -183,20 +234,18 @@ static uint64_t unguarded_bytes(const struct version *version, struct view *cons
  * that takes a look at each entry, so their share is kept until the views change. */
 static uint64_t capped_bytes(struct container *container)
 {
-    struct view *points[GUARDS];
-    for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++)
-        points[guard] = guarded(container, guard);
+    struct guarded_versions list = list_guarded(container);
     if (!container->knows_bygone_bytes)
         container->bygone_bytes = 0;
     uint64_t bytes = 0;
     for (const struct version *version = NULL; (version = version_after(container, version));) {
         bool is_bygone = false;
-        for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++)
-            is_bygone |= points[guard] && version_sees(points[guard]->version, version);
+        for (size_t i = 0; i < list.count && !is_bygone; i++)
+            is_bygone = version_sees(list.items[i], version);
         if (!is_bygone)
             bytes += version->history_bytes;
         else if (!container->knows_bygone_bytes && version->history_bytes > 0)
-            container->bygone_bytes += unguarded_bytes(version, points);
+            container->bygone_bytes += unguarded_bytes(version, &list);
     }
     container->knows_bygone_bytes = true;
     return bytes + container->bygone_bytes;
@@ -211,15 +260,29 @@ static bool exceeds_cap(struct container *container)
     return status.history_bytes > cap && capped_bytes(container) > cap;
 }
 
+static int give_up(struct view *view)
+{
+    const struct env *env = view->container->store->env;
+    struct view_info info = view->info;
+    int result = view_drop(view, &(struct batch){0});
+    if (result == 0 && info.kind == VIEW_SHELVED)
+        env_report(env, SEVERITY_WARNING, "the shelved transaction %s has yielded its space",
+                   info.name);
+    return result;
+}
+
 static int tend(struct container *container, int64_t *wait_ns)
 {
     struct store *store = container->store;
     struct view *point = container->needs_thinning ? most_crowded(container) : NULL;
     container->needs_thinning = point != NULL;
-    if (!point && view_count(&container->points) > 0 && collector_is_idle(store) &&
+    size_t shelved = view_count(&container->shelved);
+    if (!point && shelved > SHELVED_MAX)
+        point = view_at(&container->shelved, 0);
+    if (!point && view_count(&container->points) + shelved > 0 && collector_is_idle(store) &&
         exceeds_cap(container))
         point = oldest(container, false);
-    int result = point ? view_drop(point, &(struct batch){0}) : retire_lapse(container);
+    int result = point ? give_up(point) : retire_lapse(container);
     if (result < 0 || point)
         return result < 0 ? result : 1;
     if (!container->keeps_history || !container->has_changed)
@@ -275,8 +338,7 @@ int history_yield(struct store *store, bool even_guarded)
             point = oldest(container, true);
         if (!point)
             continue;
-        int result =
-            is_guarded(point) ? give_up_guarded(point) : view_drop(point, &(struct batch){0});
+        int result = is_guarded_point(point) ? give_up_guarded(point) : give_up(point);
         return result < 0 ? result : 1;
     }
     return 0;

@@ -77,6 +77,7 @@ struct view {
     struct view *base;   /* of a transaction; its id is the version that it froze */
     struct reads *reads; /* of a serializable one */
     uint32_t pins;
+    bool is_history; /* a point, shelved work or its base: what only these see counts as free */
 };
 
 enum fate {
@@ -132,6 +133,7 @@ struct container {
     int64_t reviewed_ns;
 
     struct buffer points;       /* those of `views` that are restore points */
+    struct buffer shelved;      /* those that are shelved, by the time at which they were */
     struct fact lapses[GUARDS]; /* of type 0 if there is none */
     int64_t changed_ns;         /* the live view, by the wall clock */
     int64_t point_due_ns;
@@ -327,6 +329,15 @@ struct fact view_fact(const struct view *view);
 void view_enlist(struct view *view);
 /* Takes it off the lists, and frees it. */
 void view_remove(struct view *view);
+/* Gives a transaction the kind and the flags of its new fact, which shelves or reopens it. */
+void view_convert(struct view *view, const struct fact *fact);
+/* Makes a view known by its name. Returns false without memory. */
+bool view_claim_name(struct view *view);
+void view_release_name(struct view *view);
+/* Lists the restore points and the shelved views anew, from all the views. */
+void views_list_history(struct container *container);
+/* Whether another snapshot or transaction would be past the limit. */
+bool container_is_full_of_views(const struct container *container);
 bool container_has_transactions(const struct container *container);
 
 /* freeze.c */
@@ -359,6 +370,8 @@ void entry_hide_older(const struct chain_entry *entry);
 void object_weigh(const struct object *object);
 /* For after a change to the tree of versions or to its views. */
 void weighing_request(struct container *container);
+/* Gives a version a span of its own. One that is written must never be left with span 0. */
+void span_begin(struct version *version);
 /* Draws the spans anew, and leaves versions' heirs as they would be without restore points. */
 void spans_draw(struct container *container);
 bool weigh_step(struct store *store);

@@ -211,7 +211,6 @@ static void sort_views(struct loader *loader)
     struct listed_view *views = container->views.data;
     buffer_sort(&container->views, sizeof *views);
     size_t kept = 0;
-    container->points.length = 0; /* it keeps its room */
     for (size_t i = 0; i < container->views.length / sizeof *views; i++) {
         struct view *view = views[i].view;
         const struct stamp *stamp = view->base ? stamp_find(container, views[i].id) : NULL;
@@ -223,11 +222,10 @@ static void sort_views(struct loader *loader)
             continue;
         }
         loader->newest = max_u64(loader->newest, views[i].id + 1);
-        if (view->info.kind == VIEW_POINT)
-            (void)buffer_append(&container->points, &views[i], sizeof views[i]);
         views[kept++] = views[i];
     }
     container->views.length = kept * sizeof *views;
+    views_list_history(container);
 }
 
 /* Nothing tells whether these records were committed, so they neither reach the live view nor go:

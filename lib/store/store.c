@@ -28,7 +28,8 @@ static int mark(struct container *container, bool in_use)
          view = store_view_after(container, view->info.id))
         view->info.interrupted =
             view->base && ((view->info.flags & VIEW_INCOMPLETE) ||
-                           view->info.id.number < state.container.interrupted_below);
+                           (view->info.kind == VIEW_TRANSACTION &&
+                            view->info.id.number < state.container.interrupted_below));
     *flags &= ~(uint64_t)CONTAINER_AT_RISK;
     if (in_use && container_has_transactions(container))
         *flags |= CONTAINER_AT_RISK;

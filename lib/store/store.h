@@ -139,8 +139,9 @@ enum view_kind {
     VIEW_LIVE,
     VIEW_SNAPSHOT,
     VIEW_TRANSACTION,
-    VIEW_POINT, /* a restore point, which the store makes and drops by itself */
-    VIEW_BASE,  /* what a transaction saw when it began; found by its id, but not listed */
+    VIEW_POINT,   /* a restore point, which the store makes and drops by itself */
+    VIEW_BASE,    /* what a transaction saw when it began; found by its id, but not listed */
+    VIEW_SHELVED, /* a transaction that was set aside: read-only, and kept like a restore point */
 };
 
 enum point_cause {
@@ -162,8 +163,10 @@ struct view_info {
     enum point_cause cause;
     uint32_t flags;
     int64_t created_ns;
-    int64_t since_ns; /* the last change to the live view before that */
+    int64_t since_ns; /* the last change to the live view before that; or when it was shelved */
     bool interrupted; /* a transaction that is incomplete, or was open during a crash */
+    bool is_sealed;   /* see store_seal() */
+    uint64_t writes;  /* batches that were applied to it since the store was opened */
     /* A point has those of the transaction that was committed, or the snapshot rolled back to. */
     char name[STORE_NAME_MAX + 1];
     char note[STORE_NOTE_MAX + 1];
@@ -192,15 +195,18 @@ struct view_request {
  * -EMLINK past the limit. */
 int store_freeze(struct container *container, const struct view_request *request,
                  struct view_id *id);
-/* Deletes a snapshot or a point, or aborts a transaction. Works on a full store. */
+/* Deletes a snapshot, a point or shelved work, or aborts a transaction. Works on a full store. */
 int store_drop(struct view *view);
 /* Marks a transaction as interrupted. Does nothing to any other view. */
 int store_interrupt(struct view *transaction);
+/* Marks a transaction as one that users may no longer write to, or takes the mark off. The layer
+ * above enforces it. The mark is not stored. */
+void store_seal(struct view *transaction, bool is_sealed);
 /* Makes a restore point, and the live view equal to any but a transaction. Works on a full store.
  */
 int store_rollback(struct view *target);
 
-/* --- History. Any call that writes may drop restore points, for space. --- */
+/* --- History. Any call that writes may drop restore points and shelved work, for space. --- */
 
 /* Has points made while the live view changes, before each commit, and now if it is new. */
 int store_keep_history(struct container *container);
@@ -212,6 +218,14 @@ struct view *store_undo_view(const struct container *container, enum point_cause
 /* Lists the points of the last commit, rollback and restore, if they went for lack of space. */
 bool store_lapse(const struct container *container, uint32_t index, struct view_info *point,
                  int64_t *yielded_ns);
+
+/* Sets a named transaction aside, which frees its name. It keeps its id. Works on a full store.
+ * -EPROTONOSUPPORT if the store's mirror is too old for that. */
+int store_shelve(struct view *transaction);
+/* Makes it an open transaction again. -EEXIST if its name is taken, -EMLINK past the limit. */
+int store_reopen(struct view *shelved);
+/* The transaction of that name that was shelved last, or NULL. */
+struct view *store_shelved_named(const struct container *container, const char *name);
 
 /* --- Reading --- */
 
@@ -295,7 +309,7 @@ struct store_status {
     uint64_t capacity_bytes;
     uint64_t used_bytes;
     uint64_t tombstone_bytes;     /* of those used */
-    uint64_t history_bytes;       /* held only by restore points, so not counted as used */
+    uint64_t history_bytes;       /* held only by restore points and shelved work; not "used" */
     uint64_t flash_bytes_written; /* since the store was opened */
     uint64_t objects;
     uint64_t dead_versions; /* not yet collected, or aborted and not yet erased */

@@ -134,6 +134,11 @@ void store_recall_lost(struct store *store)
     worker_alert(store);
 }
 
+uint64_t store_features(const struct store *store)
+{
+    return flash_superblock(store->flash)->features;
+}
+
 struct tally {
     lsn_t since;
     uint64_t changes;
@@ -146,7 +151,7 @@ static bool is_users_fact(const struct object *object)
     struct fact fact;
     return object->owner < STORE_CONTAINERS_MAX &&
            fact_decode(object->name, object->name_length, &fact) &&
-           (fact.type == FACT_TRACE ||
+           (fact.type == FACT_TRACE || fact.type == FACT_SHELVED ||
             ((fact.type == FACT_SNAPSHOT || fact.type == FACT_TRANSACTION) &&
              fact.name[0] != '\0'));
 }

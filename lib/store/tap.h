@@ -20,6 +20,9 @@ struct store_tap {
     /* Under either lock. Gets a plain value of these blocks of a record that is damaged. Returns
      * its length, or an error. */
     int (*fetch)(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes);
+    /* Optional. Under the write lock, before the store uses these FLASH_FEATURE bits. Returns
+     * -EPROTONOSUPPORT if the mirror could not follow. */
+    int (*allow_features)(void *context, uint64_t features);
 };
 
 /* With NULL, takes it off. No lock may be held, and no sync be under way. */
@@ -34,6 +37,7 @@ bool store_has_mirror(const struct store *store);
 lsn_t store_next_lsn(const struct store *store);
 lsn_t store_durable_lsn(const struct store *store);
 bool store_is_encrypted(const struct store *store);
+uint64_t store_features(const struct store *store);
 
 struct store_walk {
     uint32_t cursor; /* start from 0 */

@@ -9,8 +9,7 @@ struct version *version_new(struct container *container)
     if (!version)
         return NULL;
     version->container = container;
-    version->span = ++container->store->last_span;
-    version->heads_span = true;
+    span_begin(version);
     return version;
 }
 
@@ -127,7 +126,7 @@ void versions_find_heirs(const struct container *container, bool with_points)
         const struct version *child;
         version->heir = NULL;
         LIST_FOREACH (view, &version->views, in_version)
-            if (with_points || view->info.kind != VIEW_POINT)
+            if (with_points || !view->is_history)
                 version->heir = version;
         LIST_FOREACH (child, &version->children, sibling)
             if (child->heir)

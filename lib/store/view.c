@@ -65,10 +65,16 @@ struct view *store_view_at_time(const struct container *container, int64_t wall_
     return NULL;
 }
 
+bool container_is_full_of_views(const struct container *container)
+{
+    size_t of_history = view_count(&container->points) + view_count(&container->shelved);
+    return view_count(&container->views) - of_history >= STORE_VIEWS_MAX;
+}
+
 bool container_has_transactions(const struct container *container)
 {
     for (size_t i = 0; i < view_count(&container->views); i++)
-        if (view_at(&container->views, i)->base)
+        if (view_at(&container->views, i)->info.kind == VIEW_TRANSACTION)
             return true;
     return false;
 }
@@ -83,12 +89,18 @@ const struct view *store_base(const struct view *transaction)
     return transaction->base;
 }
 
+static enum view_kind kind_of(const struct fact *fact)
+{
+    return fact->type == FACT_TRANSACTION ? VIEW_TRANSACTION
+           : fact->type == FACT_SHELVED   ? VIEW_SHELVED
+           : fact->type == FACT_SNAPSHOT  ? VIEW_SNAPSHOT
+                                          : VIEW_POINT;
+}
+
 struct view_info view_describe(const struct fact *fact)
 {
     struct view_info info = {.id = {fact->view.id},
-                             .kind = fact->type == FACT_TRANSACTION ? VIEW_TRANSACTION
-                                     : fact->type == FACT_SNAPSHOT  ? VIEW_SNAPSHOT
-                                                                    : VIEW_POINT,
+                             .kind = kind_of(fact),
                              .flags = (uint32_t)fact->view.flags,
                              .created_ns = fact->view.created_ns,
                              .since_ns = fact->view.since_ns};
@@ -99,27 +111,40 @@ struct view_info view_describe(const struct fact *fact)
     return info;
 }
 
+bool view_claim_name(struct view *view)
+{
+    return tsearch(view, &view->container->named_views, compare_names) != NULL;
+}
+
+void view_release_name(struct view *view)
+{
+    if (store_view_named(view->container, view->info.name) == view)
+        tdelete(view, &view->container->named_views, compare_names);
+}
+
 struct view *view_new(struct container *container, const struct fact *fact)
 {
-    bool is_transaction = fact->type == FACT_TRANSACTION;
-    struct view *view = calloc(is_transaction ? 2 : 1, sizeof *view);
+    bool has_base = fact->type == FACT_TRANSACTION || fact->type == FACT_SHELVED;
+    struct view *view = calloc(has_base ? 2 : 1, sizeof *view);
     if (!view || buffer_reserve(&container->views, sizeof(struct listed_view)) < 0 ||
-        buffer_reserve(&container->points, sizeof(struct listed_view)) < 0) {
+        buffer_reserve(has_base ? &container->shelved : &container->points,
+                       sizeof(struct listed_view)) < 0) {
         free(view);
         return NULL;
     }
     view->container = container;
     view->info = view_describe(fact);
-    bool is_named = view->info.kind != VIEW_POINT && fact->name[0] != '\0';
+    view->is_history = view->info.kind == VIEW_POINT || view->info.kind == VIEW_SHELVED;
     if (((view->info.flags & VIEW_SERIALIZABLE) && !(view->reads = reads_new())) ||
-        (is_named && !tsearch(view, &container->named_views, compare_names))) {
+        (!view->is_history && fact->name[0] != '\0' && !view_claim_name(view))) {
         view_free(view);
         return NULL;
     }
-    if (is_transaction) {
+    if (has_base) {
         view->base = view + 1;
         view->base->container = container;
         view->base->info = (struct view_info){.id = {fact->view.base}, .kind = VIEW_BASE};
+        view->base->is_history = view->is_history;
     }
     return view;
 }
@@ -128,8 +153,7 @@ void view_free(struct view *view)
 {
     if (!view)
         return;
-    if (store_view_named(view->container, view->info.name) == view)
-        tdelete(view, &view->container->named_views, compare_names);
+    view_release_name(view);
     view_place(view, NULL);
     if (view->base)
         view_place(view->base, NULL);
@@ -140,7 +164,8 @@ void view_free(struct view *view)
 struct fact view_fact(const struct view *view)
 {
     const struct view_info *info = &view->info;
-    struct fact fact = fact_new(view->base                 ? FACT_TRANSACTION
+    struct fact fact = fact_new(info->kind == VIEW_SHELVED ? FACT_SHELVED
+                                : view->base               ? FACT_TRANSACTION
                                 : info->kind == VIEW_POINT ? FACT_POINT
                                                            : FACT_SNAPSHOT,
                                 info->name);
@@ -153,31 +178,69 @@ struct fact view_fact(const struct view *view)
     return fact;
 }
 
-/* view_new() has reserved the room. */
+/* Room in the list has been reserved. */
+static void list_if_history(struct view *view)
+{
+    bool is_point = view->info.kind == VIEW_POINT;
+    struct listed_view listed = {is_point ? view->info.id.number : (uint64_t)view->info.since_ns,
+                                 view};
+    if (view->is_history)
+        (void)buffer_append(is_point ? &view->container->points : &view->container->shelved,
+                            &listed, sizeof listed);
+}
+
+void views_list_history(struct container *container)
+{
+    container->points.length = container->shelved.length = 0; /* they keep their room */
+    for (size_t i = 0; i < view_count(&container->views); i++)
+        list_if_history(view_at(&container->views, i));
+    buffer_sort(&container->shelved, sizeof(struct listed_view));
+}
+
 void view_enlist(struct view *view)
 {
     struct container *container = view->container;
     struct listed_view listed = {view->info.id.number, view};
     (void)buffer_append(&container->views, &listed, sizeof listed);
-    if (view->info.kind == VIEW_POINT) {
-        (void)buffer_append(&container->points, &listed, sizeof listed);
+    list_if_history(view);
+    if (view->is_history) {
         container->needs_thinning = true;
         weighing_request(container);
     }
 }
 
-static void strike(struct buffer *list, const struct view *view)
+static void strike_at(struct buffer *list, size_t index)
 {
-    size_t size = sizeof(struct listed_view);
-    buffer_remove(list, index_of(list, view->info.id.number) * size, size);
+    buffer_remove(list, index * sizeof(struct listed_view), sizeof(struct listed_view));
+}
+
+static void strike_if_history(const struct view *view)
+{
+    struct container *container = view->container;
+    if (view->info.kind == VIEW_POINT)
+        strike_at(&container->points, index_of(&container->points, view->info.id.number));
+    for (size_t i = 0; view->info.kind == VIEW_SHELVED && i < view_count(&container->shelved); i++)
+        if (view_at(&container->shelved, i) == view)
+            strike_at(&container->shelved, i);
+}
+
+void view_convert(struct view *view, const struct fact *fact)
+{
+    strike_if_history(view);
+    view->info.kind = kind_of(fact);
+    view->info.flags = (uint32_t)fact->view.flags;
+    view->info.since_ns = fact->view.since_ns;
+    view->info.is_sealed = false;
+    view->is_history = view->base->is_history = view->info.kind == VIEW_SHELVED;
+    list_if_history(view);
+    weighing_request(view->container);
 }
 
 void view_remove(struct view *view)
 {
     struct container *container = view->container;
-    strike(&container->views, view);
-    if (view->info.kind == VIEW_POINT)
-        strike(&container->points, view);
+    strike_at(&container->views, index_of(&container->views, view->info.id.number));
+    strike_if_history(view);
     container->review_branches = true;
     weighing_request(container);
     view_free(view);

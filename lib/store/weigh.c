@@ -2,7 +2,7 @@
  *
  * A span is a run of versions that would merge into one if there were no restore points. A block
  * that a later version of its span has overwritten is hidden: only points hold it. So is all of a
- * version that only points see, whose span is 0.
+ * version that only points see, whose span is 0. Shelved work counts as a point here.
  *
  * A write hides what it overwrites at once. When views come and go, spans are drawn anew in the
  * background, and the entries of each version that has changed its span are weighed again. */
@@ -47,6 +47,13 @@ void weighing_request(struct container *container)
     container->has_stale_spans = true;
     container->knows_bygone_bytes = false;
     container->store->needs_weighing = true;
+}
+
+void span_begin(struct version *version)
+{
+    version->span = ++version->container->store->last_span;
+    version->heads_span = true;
+    version->unweighed = entry_first(version);
 }
 
 /* A span keeps its number while it keeps its first version, so that most need no new look. */
@@ -134,6 +141,8 @@ static const struct version *firm_child(const struct version *version, uint32_t 
 uint64_t store_view_bytes(const struct view *view)
 {
     const struct version *own = view->version;
+    if (view->info.kind == VIEW_SHELVED)
+        return own->bytes;
     uint64_t bytes = 0;
     uint32_t count;
     const struct version *next = firm_child(own, &count);

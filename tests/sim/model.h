@@ -48,6 +48,7 @@ enum model_kind {
     MODEL_UNUSED,
     MODEL_SNAPSHOT,
     MODEL_TRANSACTION,
+    MODEL_SHELVED,
 };
 
 struct model_view {

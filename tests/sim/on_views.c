@@ -4,14 +4,22 @@
 #include <errno.h>
 #include <string.h>
 
+bool find_slot(const struct trial *trial, enum model_kind kind, uint32_t slot, struct view_id *id)
+{
+    struct view_info info = {0};
+    int result = kind == MODEL_SHELVED
+                     ? fs_find_shelved(trial->fs, view_name(slot), &info)
+                     : fs_find_view(trial->fs, view_kind_of(kind), view_name(slot), &info);
+    *id = info.id;
+    return result == 0;
+}
+
 struct view_id id_of(const struct trial *trial, uint32_t slot)
 {
-    struct view_info info;
-    enum view_kind kind =
-        trial->model.views[slot].kind == MODEL_SNAPSHOT ? VIEW_SNAPSHOT : VIEW_TRANSACTION;
-    if (fs_find_view(trial->fs, kind, view_name(slot), &info) < 0)
+    struct view_id id;
+    if (!find_slot(trial, trial->model.views[slot].kind, slot, &id))
         sim_fail(trial->sim, "a view is missing");
-    return info.id;
+    return id;
 }
 
 uint32_t pick_slot(struct trial *trial, enum model_kind kind)
@@ -39,12 +47,24 @@ bool try_freeze(struct trial *trial)
 
 bool try_drop(struct trial *trial)
 {
-    uint32_t slot = pick_slot(trial, below(trial, 2) ? MODEL_SNAPSHOT : MODEL_TRANSACTION);
+    uint32_t slot = pick_slot(trial, MODEL_SNAPSHOT + below(trial, 3));
     if (slot == MODEL_VIEWS)
         return false;
     trial->needs_no_room = true;
     trial->result = fs_drop(trial->fs, id_of(trial, slot));
     trial->model.views[slot].kind = MODEL_UNUSED;
+    return true;
+}
+
+bool try_shelve_or_reopen(struct trial *trial)
+{
+    bool reopens = below(trial, 3) > 0;
+    uint32_t slot = pick_slot(trial, reopens ? MODEL_SHELVED : MODEL_TRANSACTION);
+    if (slot == MODEL_VIEWS)
+        return false;
+    trial->needs_no_room = true;
+    trial->result = (reopens ? fs_reopen : fs_shelve)(trial->fs, id_of(trial, slot));
+    trial->model.views[slot].kind = reopens ? MODEL_TRANSACTION : MODEL_SHELVED;
     return true;
 }
 

@@ -16,10 +16,19 @@ static const struct {
     uint32_t weight;
     trial_function *run;
 } operations[] = {
-    {"create", 14, try_create},  {"link", 3, try_link},     {"remove", 8, try_remove},
-    {"rename", 8, try_rename},   {"write", 34, try_write},  {"allocate", 2, try_allocate},
-    {"setattr", 7, try_setattr}, {"xattr", 5, try_xattr},   {"freeze", 7, try_freeze},
-    {"drop", 5, try_drop},       {"commit", 5, try_commit}, {"rollback", 2, try_rollback},
+    {"create", 14, try_create},
+    {"link", 3, try_link},
+    {"remove", 8, try_remove},
+    {"rename", 8, try_rename},
+    {"write", 30, try_write},
+    {"allocate", 2, try_allocate},
+    {"setattr", 7, try_setattr},
+    {"xattr", 5, try_xattr},
+    {"freeze", 7, try_freeze},
+    {"drop", 5, try_drop},
+    {"commit", 5, try_commit},
+    {"rollback", 2, try_rollback},
+    {"shelve", 4, try_shelve_or_reopen},
 };
 
 static bool try_any(struct trial *trial)
@@ -34,20 +43,41 @@ static bool try_any(struct trial *trial)
     return operations[chosen].run(trial);
 }
 
-/* A store that runs out of space gives up the undo view first, in a step of its own. */
+/* `views` has a bit for each slot, and the next one for the undo view. */
+static void take_away(struct model *model, uint32_t views)
+{
+    for (uint32_t slot = 0; slot < MODEL_VIEWS; slot++)
+        if (views & 1U << slot)
+            model->views[slot].kind = MODEL_UNUSED;
+    model->has_undo &= !(views & 1U << MODEL_VIEWS);
+}
+
+/* A store that runs out of space first gives up the undo view and shelved work, each in a step of
+ * its own. The model does not know in which order, so it allows any. */
 static void notice_yield(struct trial *trial)
 {
     struct sim *sim = trial->sim;
     struct view_id id;
-    if (!history_now(sim)->has_undo || find_undo(trial->fs, &id))
+    struct model before = *history_now(sim);
+    uint32_t gone = before.has_undo && !find_undo(trial->fs, &id) ? 1U << MODEL_VIEWS : 0;
+    for (uint32_t slot = 0; slot < MODEL_VIEWS; slot++)
+        if (before.views[slot].kind == MODEL_SHELVED &&
+            trial->model.views[slot].kind == MODEL_SHELVED &&
+            !find_slot(trial, MODEL_SHELVED, slot, &id))
+            gone |= 1U << slot;
+    if (gone == 0)
         return;
-    if (!strstr(sim->env.last_message, "no longer be undone") && !sim->disk->has_struck)
-        sim_fail(sim, "the undo view has gone without a word");
+    if (!strstr(sim->env.last_message, "no longer be undone") &&
+        !strstr(sim->env.last_message, "has yielded its space") && !sim->disk->has_struck)
+        sim_fail(sim, "a view has gone without a word");
     sim->env.last_message[0] = '\0';
-    trial->model.has_undo = false;
-    struct model without = *history_now(sim);
-    without.has_undo = false;
-    history_add(sim, &without);
+    take_away(&trial->model, gone);
+    for (uint32_t part = 1; part <= gone; part++) {
+        struct model without = before;
+        take_away(&without, part);
+        if ((part & ~gone) == 0)
+            history_add(sim, &without);
+    }
 }
 
 static void judge(const struct trial *trial)

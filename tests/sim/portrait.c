@@ -53,6 +53,13 @@ const char *view_name(uint32_t slot)
     return names[slot];
 }
 
+enum view_kind view_kind_of(enum model_kind kind)
+{
+    return kind == MODEL_SNAPSHOT  ? VIEW_SNAPSHOT
+           : kind == MODEL_SHELVED ? VIEW_SHELVED
+                                   : VIEW_TRANSACTION;
+}
+
 static uint32_t number_of(const char *name, const char *(*spell)(uint32_t), uint32_t count)
 {
     for (uint32_t number = 0; number < count; number++)
@@ -157,9 +164,7 @@ struct portrait portrait_of_model(const struct model *model)
         if (view->kind == MODEL_UNUSED)
             continue;
         slots |= 1U << slot;
-        paint_model_tree(&painter, slot,
-                         view->kind == MODEL_SNAPSHOT ? VIEW_SNAPSHOT : VIEW_TRANSACTION,
-                         &view->tree);
+        paint_model_tree(&painter, slot, view_kind_of(view->kind), &view->tree);
     }
     return finish_with_views(&painter, slots);
 }

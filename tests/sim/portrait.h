@@ -30,6 +30,7 @@ void portrait_print_difference(FILE *out, const struct portrait *seen,
 const char *entry_name(uint32_t number);
 const char *xattr_name(uint32_t number);
 const char *view_name(uint32_t slot);
+enum view_kind view_kind_of(enum model_kind kind);
 enum {
     ENTRY_NAMES = 6
 };

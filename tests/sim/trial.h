@@ -46,7 +46,8 @@ trial_function try_create, try_link, try_remove, try_rename, try_write, try_allo
     try_xattr;
 
 /* on_views.c */
-trial_function try_freeze, try_drop, try_commit, try_rollback;
+trial_function try_freeze, try_drop, try_shelve_or_reopen, try_commit, try_rollback;
+bool find_slot(const struct trial *trial, enum model_kind kind, uint32_t slot, struct view_id *id);
 struct view_id id_of(const struct trial *trial, uint32_t slot);
 /* A slot of that kind, or MODEL_VIEWS. */
 uint32_t pick_slot(struct trial *trial, enum model_kind kind);

@@ -101,6 +101,13 @@ START_TEST(newer_end_that_still_speaks_this_protocol_is_heard)
     say_secret();
 }
 
+START_TEST(end_of_the_first_release_is_heard_in_its_protocol)
+{
+    client.greeting[10] = ((uint8_t *)client.outgoing.data)[10] = 1;
+    say_secret();
+    ck_assert_uint_eq(server.protocol, 1);
+}
+
 void add_channel_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, stop);
@@ -109,4 +116,5 @@ void add_channel_tests(TCase *tests)
     tcase_add_test(tests, own_bytes_sent_back_prove_nothing);
     tcase_add_test(tests, other_protocol_is_refused_by_its_number);
     tcase_add_test(tests, newer_end_that_still_speaks_this_protocol_is_heard);
+    tcase_add_test(tests, end_of_the_first_release_is_heard_in_its_protocol);
 }

@@ -134,7 +134,7 @@ static const struct {
     const char *message;
     int on_reading;
 } novelties[] = {{8, "format 15", -EPROTONOSUPPORT},
-                 {16, "features 0x8", -EPROTONOSUPPORT},
+                 {17, "features 0xf00", -EPROTONOSUPPORT},
                  {20, "features 0xf00000000", 0}};
 
 START_TEST(newer_image_is_refused_by_name_and_left_untouched)
