@@ -10,11 +10,11 @@ AM_CFLAGS = -std=c11 -pthread -fno-semantic-interposition \
 
 bin_PROGRAMS =
 noinst_LTLIBRARIES =
-EXTRA_DIST = .ci .clang-format .clang-tidy bootstrap LICENSE README.md docs examples
+EXTRA_DIST = .ci .clang-format .clang-tidy bootstrap LICENSE NEWS.md README.md docs examples
 CLEANFILES = $(EXTRA_PROGRAMS) tests/*results.log bench/*.tsv bench/*.svg
 
 # They keep their places, so that the links between them hold.
-nobase_doc_DATA = README.md LICENSE $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
+nobase_doc_DATA = README.md NEWS.md LICENSE $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
 
 include lib/local.am
 include fuse/local.am

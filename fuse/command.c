@@ -12,17 +12,40 @@ enum {
     RESTORE_TRIES = 3
 };
 
-int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
+static int freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
 {
     struct view_request request = {order->name, order->text, order->verb == VERB_BEGIN,
                                    order->is_serializable};
+    if (order->wants_unused_name &&
+        fs_find_shelved(daemon->fs, order->name, &(struct view_info){0}) == 0)
+        return -EEXIST;
+    return fs_freeze(daemon->fs, &request, id);
+}
+
+int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
+{
     int result = switch_settle(daemon, LIVE_VIEW);
+    if (result == 0)
+        result = ending_claim_name(
+            daemon, order->verb == VERB_BEGIN ? VIEW_TRANSACTION : VIEW_SNAPSHOT, order->name);
     if (result < 0)
         return result;
-    pthread_mutex_t *lock = ending_name_lock(daemon, order->name);
-    pthread_mutex_lock(lock);
-    result = fs_freeze(daemon->fs, &request, id);
-    pthread_mutex_unlock(lock);
+    result = freeze(daemon, order, id);
+    ending_release_name(daemon, order->name);
+    return result;
+}
+
+int command_reopen(struct daemon *daemon, const char *name, struct view_info *shelved)
+{
+    int result = fs_find_shelved(daemon->fs, name, shelved);
+    if (result == 0)
+        result = ending_claim_name(daemon, VIEW_TRANSACTION, shelved->name);
+    if (result < 0)
+        return result;
+    result = fs_reopen(daemon->fs, shelved->id);
+    ending_release_name(daemon, shelved->name);
+    if (result == 0)
+        ending_tell_reopened(daemon, shelved);
     return result;
 }
 
@@ -91,6 +114,8 @@ static int carry_out(struct daemon *daemon, const struct order *order)
         return drop(daemon, VIEW_SNAPSHOT, order->name);
     case VERB_ABORT:
         return drop(daemon, VIEW_TRANSACTION, order->name);
+    case VERB_REOPEN:
+        return command_reopen(daemon, order->name, &(struct view_info){0});
     case VERB_COMMIT:
         return commit(daemon, order);
     case VERB_ROLLBACK:

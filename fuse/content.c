@@ -195,8 +195,10 @@ static int write_mapped(struct daemon *daemon, const struct node *node, struct f
                                                      : write_extent(daemon, file.view, extent);
     pthread_rwlock_unlock(&daemon->gate);
     refetch_end_mapped(daemon, node, copy);
-    if (result < 0 && result != -ESTALE) {
+    if (result < 0 && result != -ESTALE)
         (void)fs_interrupt(daemon->fs, file.view);
+    /* The count is shared by all transactions, and one that is sealed must not fail the others. */
+    if (result < 0 && result != -ESTALE && result != -EROFS) {
         daemon->page_error = result;
         ++*refused_pages_of(daemon, file.view);
     }

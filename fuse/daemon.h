@@ -3,6 +3,7 @@
 #define VOFS_FUSE_DAEMON_H
 
 #include "fs/fs.h"
+#include "fuse/lease.h"
 #include "fuse/node.h"
 #include "fuse/options.h"
 
@@ -159,8 +160,8 @@ int control_list(struct daemon *daemon, const struct node *directory, uint64_t c
 
 /* report.c: an open report file, whose text is fixed when it is opened or asked a question. */
 struct report {
-    struct buffer text;      /* under the notice mutex */
-    _Atomic version_t lease; /* the transaction that is interrupted when it is closed */
+    struct buffer text; /* under the notice mutex */
+    struct lease lease;
     LIST_ENTRY(report) in_daemon;
 };
 
@@ -201,6 +202,7 @@ struct switch_plan {
         SWITCH_COMMIT,
         SWITCH_ROLLBACK,
         SWITCH_DROP,
+        SWITCH_SHELVE,
         SWITCH_WRITE
     } kind;
     struct view_info subject; /* of a write, only the id of its view */
@@ -244,6 +246,8 @@ void job_release(struct job *job);
 struct order;
 /* Makes a snapshot or begins a transaction, but does not sync. */
 int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id);
+/* Reopens shelved work, by its name or its version, but does not sync. */
+int command_reopen(struct daemon *daemon, const char *name, struct view_info *shelved);
 int command_run(fuse_req_t req, const struct node *target, const char *attribute, const char *value,
                 size_t length);
 int command_query(fuse_req_t req, const struct node *target, const char *attribute,

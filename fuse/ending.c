@@ -1,9 +1,12 @@
 #include "fuse/ending.h"
 
 #include "base/crc.h"
+#include "fuse/loop.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <linux/fuse.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/uio.h>
 #include <unistd.h>
@@ -18,7 +21,7 @@ struct sweep {
     struct view_info ended;
 };
 
-pthread_mutex_t *ending_name_lock(struct daemon *daemon, const char *name)
+static pthread_mutex_t *name_lock(struct daemon *daemon, const char *name)
 {
     return &daemon->name_locks[crc32c(1, name, (uint32_t)strlen(name)) % NAME_LOCKS];
 }
@@ -48,6 +51,50 @@ static void expire_name(struct daemon *daemon, struct view_info view)
                                          notice.name_length);
 }
 
+static void drop_name(struct daemon *daemon, struct view_info view)
+{
+    fuse_lowlevel_notify_inval_entry(daemon->session, list_of(daemon, &view), view.name,
+                                     strlen(view.name));
+}
+
+/* If a new view has the name by now, ending_claim_name() has told the kernel. */
+static void tell_unless_reused(struct daemon *daemon, const struct view_info *ended,
+                               void (*tell)(struct daemon *daemon, struct view_info view))
+{
+    pthread_mutex_lock(name_lock(daemon, ended->name));
+    if (fs_find_view(daemon->fs, ended->kind, ended->name, &(struct view_info){0}) < 0)
+        tell(daemon, *ended);
+    pthread_mutex_unlock(name_lock(daemon, ended->name));
+}
+
+int ending_claim_name(struct daemon *daemon, enum view_kind kind, const char *name)
+{
+    struct view_info view = {.kind = kind};
+    snprintf(view.name, sizeof view.name, "%s", name);
+    loop_step_aside(); /* the notice waits for any lookup in that directory */
+    pthread_mutex_lock(name_lock(daemon, name));
+    if (fs_find_view(daemon->fs, kind, name, &(struct view_info){0}) < 0) {
+        expire_name(daemon, view);
+        return 0;
+    }
+    ending_release_name(daemon, name);
+    return -EEXIST;
+}
+
+void ending_release_name(struct daemon *daemon, const char *name)
+{
+    pthread_mutex_unlock(name_lock(daemon, name));
+}
+
+void ending_tell_reopened(struct daemon *daemon, const struct view_info *shelved)
+{
+    char name[24];
+    int length = snprintf(name, sizeof name, "%" PRIu64, shelved->id.number);
+    fuse_lowlevel_notify_inval_entry(daemon->session,
+                                     nodes_id(&daemon->nodes, &daemon->nodes.fixed[NODE_VERSIONS]),
+                                     name, (size_t)length);
+}
+
 /* A directory goes by id, which reaches a removed one too, and by ref if a reply may still be on
  * its way. Without memory for the whole list, a part is better than none. */
 static void drop_nodes(struct job *job, struct view_id view, enum node_choice choice)
@@ -66,19 +113,13 @@ static void drop_nodes(struct job *job, struct view_id view, enum node_choice ch
     buffer_free(&known);
 }
 
-/* If a new view has the name, the kernel drops the old one when it next looks that up. */
 static void sweep_up(struct job *job)
 {
     struct daemon *daemon = job->daemon;
     const struct view_info *ended = &((struct sweep *)job)->ended;
     usleep(SWEEP_DELAY_US);
     drop_nodes(job, ended->id, CHOOSE_FILES);
-    pthread_mutex_t *lock = ending_name_lock(daemon, ended->name);
-    pthread_mutex_lock(lock);
-    if (fs_find_view(daemon->fs, ended->kind, ended->name, &(struct view_info){0}) < 0)
-        fuse_lowlevel_notify_inval_entry(daemon->session, list_of(daemon, ended), ended->name,
-                                         strlen(ended->name));
-    pthread_mutex_unlock(lock);
+    tell_unless_reused(daemon, ended, drop_name);
 }
 
 void ending_tell(struct job *job, const struct view_info *ended)
@@ -87,7 +128,10 @@ void ending_tell(struct job *job, const struct view_info *ended)
         return;
     drop_nodes(job, ended->id, CHOOSE_DIRECTORIES);
     drop_nodes(job, ended->id, CHOOSE_OPEN_FILES);
-    expire_name(job->daemon, *ended);
+    /* Shelved work turns up in .vofs/versions. If the kernel still had its old name, it would have
+     * to move that, and it gives ESTALE when it cannot take the locks for this at once. */
+    bool is_shelved = fs_describe_view(job->daemon->fs, ended->id, &(struct view_info){0}) == 0;
+    tell_unless_reused(job->daemon, ended, is_shelved ? drop_name : expire_name);
     struct sweep sweep = {{.daemon = job->daemon, .work = sweep_up}, *ended};
     job_detach(&sweep.job, sizeof sweep);
 }

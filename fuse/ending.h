@@ -9,10 +9,20 @@
 
 #include "fuse/daemon.h"
 
-/* For after the view has gone from the store. Each node counts as progress of the job. */
+/* For after the view has gone from the store, or been shelved. Each node counts as progress of the
+ * job. */
 void ending_tell(struct job *job, const struct view_info *ended);
-/* Hold it while making a view. A sweep drops the name of its view, and must not take that of a new
- * one from under the programs that work in it. */
-pthread_mutex_t *ending_name_lock(struct daemon *daemon, const char *name);
+
+/* Giving a name to a view goes between these two. The first fails with -EEXIST if the name is
+ * taken, and the second is then not due.
+ *
+ * A name is free in the store before the kernel has been told that its last view has ended. So the
+ * first call has the kernel forget the name. And no late notice about the old view takes the name
+ * from under the programs that work in the new one. */
+int ending_claim_name(struct daemon *daemon, enum view_kind kind, const char *name);
+void ending_release_name(struct daemon *daemon, const char *name);
+
+/* For after shelved work has been reopened, and so has left .vofs/versions. */
+void ending_tell_reopened(struct daemon *daemon, const struct view_info *shelved);
 
 #endif

@@ -8,6 +8,7 @@ static const char *const attributes[VERBS] = {
     [VERB_BEGIN] = FS_COMMAND_PREFIX "begin",       [VERB_COMMIT] = FS_COMMAND_PREFIX "commit",
     [VERB_ABORT] = FS_COMMAND_PREFIX "abort",       [VERB_ROLLBACK] = FS_COMMAND_PREFIX "rollback",
     [VERB_RESTORE] = FS_COMMAND_PREFIX "restore",   [VERB_GC] = FS_COMMAND_PREFIX "gc",
+    [VERB_REOPEN] = FS_COMMAND_PREFIX "reopen",
 };
 
 /* Takes a whole option from the start of `*rest`. */

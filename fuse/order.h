@@ -12,6 +12,7 @@ enum verb {
     VERB_BEGIN,
     VERB_COMMIT,
     VERB_ABORT,
+    VERB_REOPEN,
     VERB_ROLLBACK,
     VERB_RESTORE,
     VERB_GC,
@@ -22,6 +23,7 @@ struct order {
     enum verb verb;
     bool force; /* for gc: it takes the history too */
     bool is_serializable;
+    bool wants_unused_name; /* so not even shelved work may have it; no value spells this */
     enum fs_prefer prefer;
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a verb that takes none */
     char text[2 * PATH_MAX];       /* the note of a begin, or the path to restore */

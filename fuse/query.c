@@ -4,9 +4,15 @@
  *     history PATH      JSON
  *     undo CAUSE        the version before the last "rollback" or "restore"
  *     conflicts ORDER   the paths that stop a commit with that value, sorted
- *     lease ORDER       begins a transaction, which is interrupted if the file is closed before...
- *     release           ...this
- *     leased            fails with ESTALE if that transaction has ended
+ *     shelved           JSON
+ *     reopen NAME       reopens shelved work, of that name or version; the answer is its name
+ *     image             where the image's file or device is now; nothing if it is neither
+ *     lease ORDER [NEW] begins a transaction, and leases it (lease.h). With a second argument,
+ *                       the name of shelved work counts as taken
+ *     enter NAME        leases an open one
+ *     leased            fails with ESTALE if the leased transaction has ended
+ *     writes            a count of its changes
+ *     seal, shelve, discard, release      do that to it
  *     leave             says that an unmount comes; the answer is "PID NAMESPACE", where the second
  *                       is the inode number of the pid namespace in which the first holds
  *     stay              takes that back
@@ -35,20 +41,22 @@ enum {
     WORDS_MAX = 3
 };
 
-static int find_side(struct daemon *daemon, const char *name, struct view_info *view)
+static int append_number(struct buffer *answer, uint64_t number)
 {
-    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, name, view);
-    return result == 0 ? 0 : fs_find_point(daemon->fs, name, view);
+    char text[24];
+    snprintf(text, sizeof text, "%" PRIu64, number);
+    return buffer_append_text(answer, text);
 }
 
 static int ask_diff(struct daemon *daemon, const char *first, const char *second,
                     struct buffer *answer)
 {
     struct view_info sides[2] = {0};
-    int result = find_side(daemon, first, &sides[0]);
+    int result = fs_find_any_view(daemon->fs, first, &sides[0]);
     if (result == 0 && second) {
-        result = find_side(daemon, second, &sides[1]);
-    } else if (result == 0 && sides[0].kind == VIEW_TRANSACTION) {
+        result = fs_find_any_view(daemon->fs, second, &sides[1]);
+    } else if (result == 0 &&
+               (sides[0].kind == VIEW_TRANSACTION || sides[0].kind == VIEW_SHELVED)) {
         sides[1] = sides[0];
         sides[0] = (struct view_info){.id = {sides[1].id.number - 1}, .kind = VIEW_BASE};
     }
@@ -65,11 +73,7 @@ static int ask_undo(struct daemon *daemon, const char *cause, struct buffer *ans
     int result = strcmp(cause, "rollback") == 0  ? fs_find_undo(daemon->fs, CAUSE_ROLLBACK, &point)
                  : strcmp(cause, "restore") == 0 ? fs_find_undo(daemon->fs, CAUSE_RESTORE, &point)
                                                  : -EINVAL;
-    if (result != 0)
-        return result;
-    char text[24];
-    snprintf(text, sizeof text, "%" PRIu64, point.id.number);
-    return buffer_append_text(answer, text);
+    return result != 0 ? result : append_number(answer, point.id.number);
 }
 
 static int compare_paths(const void *a, const void *b)
@@ -111,17 +115,50 @@ static int ask_conflicts(struct daemon *daemon, const char *value, struct buffer
     return result < 0 ? result : query_conflicts(daemon, view.id, order.prefer, SIZE_MAX, answer);
 }
 
-static int ask_lease(struct daemon *daemon, const char *value, struct report *report)
+static int ask_reopen(struct daemon *daemon, const char *name, struct buffer *answer)
 {
-    struct order order;
-    struct view_id id = LIVE_VIEW;
-    int result = order_parse(FS_COMMAND_PREFIX "begin", value, strlen(value), &order);
+    struct view_info view;
+    int result = store_name_is_valid(name) ? command_reopen(daemon, name, &view) : -EINVAL;
     if (result == 0)
-        result = command_freeze(daemon, &order, &id);
-    if (result < 0)
-        return result;
-    report->lease = id.number;
-    return fs_sync(daemon->fs);
+        result = fs_sync(daemon->fs);
+    return result != 0 ? result : buffer_append_text(answer, view.name);
+}
+
+static int ask_image(const struct daemon *daemon, struct buffer *answer)
+{
+    char *path = backing_path_locate(daemon->backing);
+    int result = buffer_append_text(answer, path                                 ? path
+                                            : backing_path_is_rbd(daemon->image) ? ""
+                                                                                 : daemon->image);
+    free(path);
+    return result;
+}
+
+/* Answers what has to do with a lease, and gives -EOPNOTSUPP for any other word. */
+static int ask_of_lease(struct daemon *daemon, const char *const *words, struct lease *lease,
+                        struct buffer *answer)
+{
+    if (strcmp(words[0], "lease") == 0 && words[1])
+        return lease_begin(daemon, lease, words[1], words[2] != NULL);
+    if (strcmp(words[0], "enter") == 0 && words[1])
+        return lease_enter(daemon, lease, words[1]);
+    if (strcmp(words[0], "leased") == 0)
+        return lease_check(daemon, lease);
+    if (strcmp(words[0], "writes") == 0) {
+        uint64_t writes;
+        int result = lease_count_writes(daemon, lease, &writes);
+        return result < 0 ? result : append_number(answer, writes);
+    }
+    if (strcmp(words[0], "seal") == 0)
+        return lease_seal(daemon, lease);
+    if (strcmp(words[0], "shelve") == 0)
+        return lease_shelve(daemon, lease);
+    if (strcmp(words[0], "discard") == 0)
+        return lease_discard(daemon, lease);
+    if (strcmp(words[0], "release") != 0)
+        return -EOPNOTSUPP;
+    lease_release(daemon, lease);
+    return 0;
 }
 
 static int ask_leave(struct daemon *daemon, struct buffer *answer)
@@ -137,12 +174,6 @@ static int ask_leave(struct daemon *daemon, struct buffer *answer)
 static int ask(struct daemon *daemon, const char *const *words, struct report *report,
                struct buffer *answer)
 {
-    if (strcmp(words[0], "release") == 0) {
-        report->lease = LIVE_VIEW.number;
-        return 0;
-    }
-    if (strcmp(words[0], "leased") == 0)
-        return fs_access(daemon->fs, (struct fs_ref){{report->lease}, FS_ROOT}, false);
     if (strcmp(words[0], "leave") == 0)
         return ask_leave(daemon, answer);
     if (strcmp(words[0], "stay") == 0) {
@@ -155,8 +186,14 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
     }
     if (strcmp(words[0], "health") == 0)
         return report_health(daemon, answer);
+    if (strcmp(words[0], "shelved") == 0)
+        return report_shelved(daemon, answer);
+    if (strcmp(words[0], "image") == 0)
+        return ask_image(daemon, answer);
     if (!words[1])
-        return -EINVAL;
+        return ask_of_lease(daemon, words, &report->lease, answer);
+    if (strcmp(words[0], "reopen") == 0)
+        return ask_reopen(daemon, words[1], answer);
     if (strcmp(words[0], "scrub") == 0)
         return report_scrub(daemon, words[1], answer);
     if (strcmp(words[0], "heal") == 0)
@@ -169,7 +206,7 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
         return ask_undo(daemon, words[1], answer);
     if (strcmp(words[0], "conflicts") == 0)
         return ask_conflicts(daemon, words[1], answer);
-    return strcmp(words[0], "lease") == 0 ? ask_lease(daemon, words[1], report) : -EOPNOTSUPP;
+    return ask_of_lease(daemon, words, &report->lease, answer);
 }
 
 int query_answer(struct daemon *daemon, struct report *report, const char *question, size_t length)

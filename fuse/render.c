@@ -32,12 +32,14 @@ static json_t *view_json(struct daemon *daemon, const struct view_info *view)
     json_t *json = json_pack("{ss sI so sI}", "name", view->name, "version",
                              (json_int_t)view->id.number, "created", time_json(view->created_ns),
                              "held_bytes", (json_int_t)fs_view_bytes(daemon->fs, view->id));
-    if (view->kind == VIEW_TRANSACTION)
+    const char *state = view->kind == VIEW_SHELVED ? "shelved"
+                        : view->interrupted        ? "interrupted"
+                                                   : "open";
+    if (view->kind != VIEW_SNAPSHOT)
         json_object_update_new(
-            json,
-            json_pack("{ss ss ss?}", "state", view->interrupted ? "interrupted" : "open",
-                      "isolation", view->flags & VIEW_SERIALIZABLE ? "serializable" : "snapshot",
-                      "command", view->note[0] ? view->note : NULL));
+            json, json_pack("{ss ss ss?}", "state", state, "isolation",
+                            view->flags & VIEW_SERIALIZABLE ? "serializable" : "snapshot",
+                            "command", view->note[0] ? view->note : NULL));
     return json;
 }
 
@@ -166,6 +168,11 @@ int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *tex
                        : kind == NODE_SNAPSHOTS_REPORT ? views_json(daemon, VIEW_SNAPSHOT)
                                                        : views_json(daemon, VIEW_TRANSACTION),
                        text);
+}
+
+int report_shelved(struct daemon *daemon, struct buffer *text)
+{
+    return append_json(views_json(daemon, VIEW_SHELVED), text);
 }
 
 /* `attr` has mode 0 if the path is absent, and S_IFMT if it cannot be read. */

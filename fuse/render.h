@@ -7,6 +7,7 @@
 
 /* render.c */
 int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text);
+int report_shelved(struct daemon *daemon, struct buffer *text);
 int report_history(struct daemon *daemon, const char *path, struct buffer *text);
 /* Returns the list, or NULL without memory. */
 json_t *appended(json_t *list, json_t *item);

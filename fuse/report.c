@@ -40,8 +40,7 @@ void report_replace(struct daemon *daemon, struct report *report, struct buffer 
 
 void report_close(struct daemon *daemon, struct report *report)
 {
-    if (report->lease != LIVE_VIEW.number)
-        (void)fs_interrupt(daemon->fs, (struct view_id){report->lease});
+    lease_break(daemon, &report->lease);
     pthread_mutex_lock(&daemon->notice_mutex);
     LIST_REMOVE(report, in_daemon);
     pthread_mutex_unlock(&daemon->notice_mutex);

@@ -54,6 +54,8 @@ static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_
         return fs_rollback(daemon->fs, id, changes);
     if (plan->kind == SWITCH_DROP)
         return fs_drop(daemon->fs, id);
+    if (plan->kind == SWITCH_SHELVE)
+        return fs_shelve(daemon->fs, id);
     bool retried = false;
     int result = list_written(plan, changes);
     if (result == 0) {
@@ -64,7 +66,7 @@ static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_
     return result;
 }
 
-/* Without a window if it is a drop. */
+/* Without a window if the change only ends a view. */
 static int act_in_gate(struct daemon *daemon, const struct switch_plan *plan,
                        struct invalidation *invalidation)
 {
@@ -114,12 +116,13 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
     if (!invalidation)
         return -ENOMEM;
     invalidation->view = plan->kind == SWITCH_WRITE ? plan->subject.id : LIVE_VIEW;
-    if (plan->kind == SWITCH_COMMIT || plan->kind == SWITCH_DROP)
+    bool only_ends = plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
+    if (plan->kind == SWITCH_COMMIT || only_ends)
         invalidation->ended = plan->subject;
     /* The next window must not hold a request that this invalidation waits for. */
     pthread_mutex_lock(&daemon->switch_mutex);
-    int result = plan->kind == SWITCH_DROP ? act_in_gate(daemon, plan, invalidation)
-                                           : act_in_window(daemon, plan, invalidation);
+    int result = only_ends ? act_in_gate(daemon, plan, invalidation)
+                           : act_in_window(daemon, plan, invalidation);
     if (result == 0)
         job_run(&invalidation->job);
     pthread_mutex_unlock(&daemon->switch_mutex);

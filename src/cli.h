@@ -24,6 +24,7 @@ enum exit_status {
 };
 
 enum option_id {
+    OPTION_ALLOW,
     OPTION_ASK,
     OPTION_AT,
     OPTION_BAD_BLOCKS,
@@ -44,6 +45,7 @@ enum option_id {
     OPTION_FROM,
     OPTION_HELP,
     OPTION_HISTORY,
+    OPTION_IN,
     OPTION_INTERRUPTED,
     OPTION_ISOLATION,
     OPTION_JSON,
@@ -52,6 +54,7 @@ enum option_id {
     OPTION_LISTEN,
     OPTION_NAME,
     OPTION_NEW_PASSFILE,
+    OPTION_NO_NETWORK,
     OPTION_NUL,
     OPTION_OFFSET,
     OPTION_OPTIONS,
@@ -61,8 +64,10 @@ enum option_id {
     OPTION_PREFER,
     OPTION_READS,
     OPTION_REPAIR,
+    OPTION_REPORT,
     OPTION_RUN,
     OPTION_SEED,
+    OPTION_SHELVED,
     OPTION_SIZE,
     OPTION_SVG,
     OPTION_TIME,
@@ -76,6 +81,7 @@ struct call {
     char *const *operands; /* and then at least two NULLs */
     size_t operand_count;
     const char *options[OPTIONS]; /* NULL if left out; "" for one without a value */
+    struct buffer allowed;        /* the value of every --allow, each with its NUL */
     struct vofs_mount *mount;     /* open, for a command on a mount */
     struct secret *passphrase;
     bool is_for_mount_8; /* and so exits as that does */
@@ -94,7 +100,7 @@ command_function run_mkfs, run_grow, run_passwd, run_fsck, run_export, run_mount
 command_function run_mirror_keygen, run_mirror_serve, run_mirror_promote;
 command_function run_flash_info, run_flash_age, run_flash_damage;
 command_function run_snapshot_create, run_snapshot_list, run_snapshot_delete;
-command_function run_txn_begin, run_txn_commit, run_txn_abort, run_txn_list;
+command_function run_txn_begin, run_txn_commit, run_txn_abort, run_txn_reopen, run_txn_list;
 command_function run_run, run_diff, run_write, run_rollback, run_log, run_history, run_restore;
 command_function run_status, run_gc, run_scrub, run_health;
 
@@ -109,6 +115,13 @@ enum subject {
 enum exit_status tell_result(enum subject subject, const char *name, int result);
 /* Of a snapshot or a transaction, to be freed. NULL without memory. */
 char *view_directory(const struct vofs_mount *mount, enum subject subject, const char *name);
+bool has_view(const struct vofs_mount *mount, enum subject subject, const char *name);
+/* As 'txn list --shelved' prints them, or NULL. It says nothing on a failure. */
+json_t *list_shelved(const struct vofs_mount *mount);
+bool is_shelved(const struct vofs_mount *mount, const char *name);
+/* As tell_result(), for a command that needs an open transaction and may have met a shelved one. */
+enum exit_status tell_transaction_result(const struct vofs_mount *mount, const char *name,
+                                         int result);
 
 struct chosen_name {
     const char *text;
@@ -129,9 +142,6 @@ bool has_mount_option(const struct call *call, const char *name);
 
 /* diff.c */
 bool are_diff_options_sound(const struct call *call);
-/* `second` may be NULL. Sets `*count` to the number of differences. */
-enum exit_status show_diff(const struct call *call, const char *first, const char *second,
-                           size_t *count);
 
 /* history.c */
 struct point {
@@ -170,7 +180,8 @@ double real_of(const json_t *object, const char *key);
 bool take_size(const char *text, uint64_t *bytes);
 /* The same for a whole number up to `most`. NULL leaves `*number` as it is. */
 bool take_number(const char *text, uint64_t most, uint64_t *number);
-/* Asks on the terminal, or without one on standard input. */
+/* Asks on the terminal, or without one on standard input, and again on an answer that is neither
+ * yes nor no. An empty answer, the end of the input and a signal that is caught all mean no. */
 bool is_confirmed(const char *question);
 
 #endif

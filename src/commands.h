@@ -6,7 +6,7 @@
 
 enum {
     ANY_NUMBER = UINT8_MAX,
-    COMMAND_OPTIONS_MAX = 12,
+    COMMAND_OPTIONS_MAX = 16,
 };
 
 struct option_use {

@@ -95,6 +95,14 @@ static void offer_views(const struct completion *completion, const struct vofs_m
     closedir(directory);
 }
 
+static void offer_shelved(const struct completion *completion, const struct vofs_mount *mount)
+{
+    json_t *list = list_shelved(mount);
+    for (size_t i = 0; i < json_array_size(list); i++)
+        offer(completion, text_of(json_array_get(list, i), "name"), "");
+    json_decref(list);
+}
+
 /* The one that the command would act on, or NULL. */
 static struct vofs_mount *open_mount(const struct completion *completion)
 {
@@ -112,10 +120,12 @@ static void offer_names(const struct completion *completion, enum word_kind kind
 {
     begin_answer(completion, "words");
     struct vofs_mount *mount = kind == WORD_OTHER ? NULL : open_mount(completion);
-    if (mount && kind != WORD_TRANSACTION)
+    if (mount && (kind == WORD_SNAPSHOT || kind == WORD_VIEW))
         offer_views(completion, mount, SNAPSHOT);
-    if (mount && kind != WORD_SNAPSHOT)
+    if (mount && (kind == WORD_TRANSACTION || kind == WORD_VIEW))
         offer_views(completion, mount, TRANSACTION);
+    if (mount && (kind == WORD_SHELVED || kind == WORD_VIEW))
+        offer_shelved(completion, mount);
     vofs_mount_close(mount);
 }
 

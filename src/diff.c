@@ -14,9 +14,10 @@ static const char *next_word(const char **at)
     return word;
 }
 
-static int read_answer(const struct buffer *answer, struct buffer *items,
-                       struct differences *differences)
+static int read_answer(struct differences *differences)
 {
+    const struct buffer *answer = &differences->answer;
+    struct buffer *items = &differences->item_storage;
     const char *at = answer->data;
     const char *end = at + answer->length - 1;
     for (size_t i = 0; i < 2; i++)
@@ -33,6 +34,34 @@ static int read_answer(const struct buffer *answer, struct buffer *items,
     return 0;
 }
 
+int differences_fetch(const struct vofs_mount *mount, const char *first, const char *second,
+                      struct differences *differences)
+{
+    *differences = (struct differences){0};
+    int result =
+        query_once(mount, (const char *[]){"diff", first, second, NULL}, &differences->answer);
+    return result < 0 ? result : read_answer(differences);
+}
+
+void differences_free(struct differences *differences)
+{
+    buffer_free(&differences->item_storage);
+    buffer_free(&differences->answer);
+}
+
+json_t *differences_json(const struct differences *differences)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < differences->count; i++) {
+        const struct difference *item = &differences->items[i];
+        json_array_append_new(
+            list, json_pack("{ss# so so}", "status", &item->letter, 1, "path",
+                            text_json(item->new_path ? item->new_path : item->path), "old_path",
+                            item->new_path ? text_json(item->path) : json_null()));
+    }
+    return list;
+}
+
 static void print_field(const char *path, bool is_raw)
 {
     putchar(is_raw ? '\0' : '\t');
@@ -42,26 +71,22 @@ static void print_field(const char *path, bool is_raw)
         text_put_quoted(stdout, path);
 }
 
-static enum exit_status print_list(const struct call *call, const struct differences *differences)
+enum exit_status differences_print(const struct call *call, const struct differences *differences)
 {
-    json_t *list = call->options[OPTION_JSON] ? json_array() : NULL;
+    if (call->options[OPTION_PATCH])
+        return print_patch(vofs_mount_root(call->mount), differences);
+    if (call->options[OPTION_JSON])
+        return print_json(differences_json(differences));
     bool is_raw = call->options[OPTION_NUL] != NULL;
     for (size_t i = 0; i < differences->count; i++) {
         const struct difference *item = &differences->items[i];
-        if (call->options[OPTION_JSON]) {
-            json_array_append_new(
-                list, json_pack("{ss# so so}", "status", &item->letter, 1, "path",
-                                text_json(item->new_path ? item->new_path : item->path), "old_path",
-                                item->new_path ? text_json(item->path) : json_null()));
-            continue;
-        }
         putchar(item->letter);
         print_field(item->path, is_raw);
         if (item->new_path)
             print_field(item->new_path, is_raw);
         putchar(is_raw ? '\0' : '\n');
     }
-    return call->options[OPTION_JSON] ? print_json(list) : STATUS_DONE;
+    return STATUS_DONE;
 }
 
 static enum exit_status tell_failure(const struct call *call, const char *first, const char *second,
@@ -75,26 +100,25 @@ static enum exit_status tell_failure(const struct call *call, const char *first,
     return tell_result(VIEW, first, result);
 }
 
-enum exit_status show_diff(const struct call *call, const char *first, const char *second,
-                           size_t *count)
+/* The name of shelved work wins over a time, as any other name does. */
+static struct point side_of(const struct vofs_mount *mount, const char *given)
 {
-    struct point points[] = {point_of(call->mount, first),
-                             point_of(call->mount, second ? second : "")};
-    struct buffer answer = {0};
-    struct buffer items = {0};
-    struct differences differences = {0};
-    int result = query_once(
-        call->mount, (const char *[]){"diff", points[0].text, second ? points[1].text : NULL, NULL},
-        &answer);
-    if (result == 0)
-        result = read_answer(&answer, &items, &differences);
+    struct point point = point_of(mount, given);
+    if (strcmp(point.text, given) != 0 && is_shelved(mount, given))
+        snprintf(point.text, sizeof point.text, "%s", given);
+    return point;
+}
+
+static enum exit_status show_diff(const struct call *call, const char *first, const char *second)
+{
+    struct point points[] = {side_of(call->mount, first),
+                             side_of(call->mount, second ? second : "")};
+    struct differences differences;
+    int result = differences_fetch(call->mount, points[0].text, second ? points[1].text : NULL,
+                                   &differences);
     enum exit_status status = result < 0 ? tell_failure(call, first, second, points, result)
-                              : call->options[OPTION_PATCH]
-                                  ? print_patch(vofs_mount_root(call->mount), &differences)
-                                  : print_list(call, &differences);
-    *count = differences.count;
-    buffer_free(&items);
-    buffer_free(&answer);
+                                         : differences_print(call, &differences);
+    differences_free(&differences);
     return status;
 }
 
@@ -109,7 +133,6 @@ bool are_diff_options_sound(const struct call *call)
 
 enum exit_status run_diff(const struct call *call)
 {
-    return are_diff_options_sound(call)
-               ? show_diff(call, call->operands[0], call->operands[1], &(size_t){0})
-               : STATUS_USAGE;
+    return are_diff_options_sound(call) ? show_diff(call, call->operands[0], call->operands[1])
+                                        : STATUS_USAGE;
 }

@@ -16,14 +16,6 @@ enum {
     TIME_COLUMNS = sizeof "2026-03-01T14:00:00.000000Z" - 1
 };
 
-static bool has_view(const struct vofs_mount *mount, enum subject subject, const char *name)
-{
-    char *path = view_directory(mount, subject, name);
-    bool exists = path && access(path, F_OK) == 0;
-    free(path);
-    return exists;
-}
-
 /* The daemon may live in another time zone. */
 struct point point_of(const struct vofs_mount *mount, const char *given)
 {

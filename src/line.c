@@ -69,7 +69,7 @@ static int add_mount_options(struct line *line, const char *before, const char *
 enum option_id line_find_option(const char *argument)
 {
     size_t length = strcspn(argument, "=");
-    enum option_id id = OPTION_ASK;
+    enum option_id id = OPTION_ALLOW;
     while (id < OPTIONS && (strlen(option_forms[id].name) != length ||
                             strncmp(option_forms[id].name, argument, length) != 0))
         id++;
@@ -90,7 +90,7 @@ static enum option_id identify(const struct line *line, int option)
         return OPTIONS;
     if (option == 'y')
         return OPTION_REPAIR;
-    enum option_id id = OPTION_ASK;
+    enum option_id id = OPTION_ALLOW;
     while (id < OPTIONS && option_forms[id].letter != option)
         id++;
     return id;
@@ -109,7 +109,7 @@ static int take_option(struct line *line, int option, const char *argument)
     if (id == OPTION_OPTIONS)
         return add_mount_options(line, "", value);
     line->call.options[id] = value;
-    return 0;
+    return id == OPTION_ALLOW ? buffer_append_text(&line->call.allowed, value) : 0;
 }
 
 /* getopt takes the start of a name for the name. A script that relied on this would break as soon
@@ -208,5 +208,6 @@ void line_take_help(struct line *line)
 void line_free(struct line *line)
 {
     free(line->mount_options);
+    buffer_free(&line->call.allowed);
     free(line->words);
 }

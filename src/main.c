@@ -1,7 +1,7 @@
 /* The vofs command: checks the command line, and runs what it names. */
-#include "src/child.h"
 #include "src/complete.h"
 #include "src/help.h"
+#include "src/run/child.h"
 #include "src/suggest.h"
 
 #include <errno.h>
@@ -19,7 +19,7 @@ static void tell_fault(const struct line *line, const struct command *command)
 
 static bool are_options_taken(const struct line *line, const struct command *command)
 {
-    for (enum option_id id = OPTION_ASK; id < OPTIONS; id++) {
+    for (enum option_id id = OPTION_ALLOW; id < OPTIONS; id++) {
         const char *spelling = line->spellings[id];
         if (!spelling || command_takes(command, id))
             continue;

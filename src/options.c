@@ -1,6 +1,7 @@
 #include "src/options.h"
 
 const struct option_form option_forms[OPTIONS] = {
+    [OPTION_ALLOW] = {"--allow", "PATH", .kind = WORD_FILE},
     [OPTION_ASK] = {.name = "--ask"},
     [OPTION_AT] = {"--at", "POINT", .kind = WORD_SNAPSHOT},
     [OPTION_BAD_BLOCKS] = {"--bad-blocks", .value = "PPM"},
@@ -21,6 +22,7 @@ const struct option_form option_forms[OPTIONS] = {
     [OPTION_FROM] = {"--from", "DIR", .kind = WORD_DIRECTORY},
     [OPTION_HELP] = {"--help", .letter = 'h'},
     [OPTION_HISTORY] = {.name = "--history"},
+    [OPTION_IN] = {"--in", "NAME", .kind = WORD_TRANSACTION},
     [OPTION_INTERRUPTED] = {.name = "--interrupted"},
     [OPTION_ISOLATION] = {"--isolation", "snapshot|serializable", .kind = WORD_CHOICE},
     [OPTION_JSON] = {.name = "--json"},
@@ -29,6 +31,7 @@ const struct option_form option_forms[OPTIONS] = {
     [OPTION_LISTEN] = {"--listen", .value = "HOST:PORT"},
     [OPTION_NAME] = {"--name", .value = "NAME"},
     [OPTION_NEW_PASSFILE] = {"--new-passfile", "FILE", .kind = WORD_FILE},
+    [OPTION_NO_NETWORK] = {.name = "--no-network"},
     [OPTION_NUL] = {"--null", .letter = 'z'},
     [OPTION_OFFSET] = {"--offset", .value = "OFFSET"},
     [OPTION_OPTIONS] = {"--options", "OPTION,...", WORD_MOUNT_OPTIONS, 'o'},
@@ -38,8 +41,10 @@ const struct option_form option_forms[OPTIONS] = {
     [OPTION_PREFER] = {"--prefer", "txn|live", .kind = WORD_CHOICE},
     [OPTION_READS] = {"--reads", .value = "N"},
     [OPTION_REPAIR] = {.name = "--repair"},
+    [OPTION_REPORT] = {"--report", "FILE", .kind = WORD_FILE},
     [OPTION_RUN] = {"--run", .value = "SIZE"},
     [OPTION_SEED] = {"--seed", .value = "N"},
+    [OPTION_SHELVED] = {.name = "--shelved"},
     [OPTION_SIZE] = {"--size", .value = "SIZE"},
     [OPTION_SVG] = {"--svg", "FILE", .kind = WORD_FILE},
     [OPTION_TIME] = {"--time", .value = "DURATION"},

@@ -14,7 +14,8 @@ enum word_kind {
     WORD_MOUNT_OPTIONS,
     WORD_SNAPSHOT,
     WORD_TRANSACTION,
-    WORD_VIEW, /* either of the last two */
+    WORD_SHELVED,
+    WORD_VIEW, /* any of the last three */
 };
 
 struct option_form {

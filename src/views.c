@@ -1,7 +1,9 @@
 /* The commands on snapshots and transactions. */
+#include "api/query.h"
 #include "base/json.h"
 #include "src/cli.h"
 #include "src/size.h"
+#include "src/submounts.h"
 
 #include <errno.h>
 #include <string.h>
@@ -61,6 +63,42 @@ char *view_directory(const struct vofs_mount *mount, enum subject subject, const
                : path;
 }
 
+bool has_view(const struct vofs_mount *mount, enum subject subject, const char *name)
+{
+    char *path = view_directory(mount, subject, name);
+    bool exists = path && access(path, F_OK) == 0;
+    free(path);
+    return exists;
+}
+
+json_t *list_shelved(const struct vofs_mount *mount)
+{
+    struct buffer text = {0};
+    int result = query_once(mount, (const char *[]){"shelved", NULL}, &text);
+    json_t *list = result == 0 ? json_loads(text.data, 0, NULL) : NULL;
+    buffer_free(&text);
+    return list;
+}
+
+bool is_shelved(const struct vofs_mount *mount, const char *name)
+{
+    json_t *list = list_shelved(mount);
+    bool found = false;
+    for (size_t i = 0; i < json_array_size(list) && !found; i++)
+        found = strcmp(text_of(json_array_get(list, i), "name"), name) == 0;
+    json_decref(list);
+    return found;
+}
+
+enum exit_status tell_transaction_result(const struct vofs_mount *mount, const char *name,
+                                         int result)
+{
+    if (result != -ENOENT || !is_shelved(mount, name))
+        return tell_result(TRANSACTION, name, result);
+    console_error(name, "is shelved; bring it back with 'vofs txn reopen' first");
+    return STATUS_FAILED;
+}
+
 int choose_name(const char *given, const char *prefix, int (*make)(void *context, const char *name),
                 void *context, struct chosen_name *name)
 {
@@ -105,6 +143,25 @@ static int create(void *context, const char *name)
                : vofs_txn_begin(creation->mount, name, creation->isolation);
 }
 
+static enum exit_status print_new_view(const struct call *call, enum subject subject,
+                                       const char *name)
+{
+    char *path = view_directory(call->mount, subject, name);
+    if (!path)
+        return tell_result(subject, name, -ENOMEM);
+    enum exit_status status = STATUS_DONE;
+    if (call->options[OPTION_JSON]) {
+        status = print_json(json_pack("{ss so}", "name", name, "directory", text_json(path)));
+    } else if (subject == TRANSACTION && isatty(STDOUT_FILENO)) {
+        text_put_quoted(stdout, path);
+        putchar('\n');
+    } else {
+        puts(subject == SNAPSHOT ? name : path); /* as it is, for $(...) */
+    }
+    free(path);
+    return status;
+}
+
 static enum exit_status create_and_tell(const struct call *call, enum subject subject)
 {
     struct creation creation = {.mount = call->mount, .subject = subject};
@@ -113,20 +170,8 @@ static enum exit_status create_and_tell(const struct call *call, enum subject su
         return STATUS_USAGE;
     int result = choose_name(call->operands[0], subject == SNAPSHOT ? "snap" : "txn", create,
                              &creation, &name);
-    char *path = result == 0 ? view_directory(call->mount, subject, name.text) : NULL;
-    if (!path)
-        return tell_result(subject, name.text, result < 0 ? result : -ENOMEM);
-    enum exit_status status = STATUS_DONE;
-    if (call->options[OPTION_JSON]) {
-        status = print_json(json_pack("{ss so}", "name", name.text, "directory", text_json(path)));
-    } else if (subject == TRANSACTION && isatty(STDOUT_FILENO)) {
-        text_put_quoted(stdout, path);
-        putchar('\n');
-    } else {
-        puts(subject == SNAPSHOT ? name.text : path); /* as it is, for $(...) */
-    }
-    free(path);
-    return status;
+    return result < 0 ? tell_result(subject, name.text, result)
+                      : print_new_view(call, subject, name.text);
 }
 
 enum exit_status run_snapshot_create(const struct call *call)
@@ -139,9 +184,32 @@ enum exit_status run_txn_begin(const struct call *call)
     return create_and_tell(call, TRANSACTION);
 }
 
+enum exit_status run_txn_reopen(const struct call *call)
+{
+    const char *given = call->operands[0];
+    struct buffer name = {0};
+    int result = query_once(call->mount, (const char *[]){"reopen", given, NULL}, &name);
+    enum exit_status status = STATUS_FAILED;
+    if (result == -ENOENT && has_view(call->mount, TRANSACTION, given))
+        console_error(given, "is open already");
+    else if (result == -ENOENT)
+        console_error(given, "no such shelved transaction; 'vofs txn list --shelved' shows those "
+                             "that have not yielded their space");
+    else if (result == -EEXIST)
+        console_error(given, "cannot be reopened while an open transaction or a snapshot has its "
+                             "name; 'vofs diff' shows it by its version, from 'vofs txn list "
+                             "--shelved'");
+    else
+        status = result < 0 ? tell_result(TRANSACTION, given, result)
+                            : print_new_view(call, TRANSACTION, name.data);
+    buffer_free(&name);
+    return status;
+}
+
+/* Shelved transactions may share a name, so their versions are shown. */
 static void print_view(const json_t *view)
 {
-    if (json_object_get(view, "state"))
+    if (json_object_get(view, "state") && strcmp(text_of(view, "state"), "shelved") != 0)
         printf("%-11s", text_of(view, "state"));
     else
         printf("%8lld", number_of(view, "version"));
@@ -156,7 +224,10 @@ enum exit_status run_snapshot_list(const struct call *call)
 
 enum exit_status run_txn_list(const struct call *call)
 {
-    return print_report(call, VOFS_REPORT_TRANSACTIONS, print_view);
+    if (!call->options[OPTION_SHELVED])
+        return print_report(call, VOFS_REPORT_TRANSACTIONS, print_view);
+    json_t *list = fetch_answer(call->mount, "shelved", NULL);
+    return list ? print_items(call, list, print_view) : STATUS_FAILED;
 }
 
 enum exit_status run_snapshot_delete(const struct call *call)
@@ -202,9 +273,11 @@ static const char *way_out(struct vofs_mount *mount, const char *name)
 enum exit_status commit_and_tell(struct vofs_mount *mount, const char *name, unsigned flags,
                                  json_t *conflicts)
 {
+    if (!(flags & VOFS_COMMIT_FORCE) && !commit_spares_submounts(mount, name))
+        return STATUS_FAILED;
     int result = vofs_txn_commit(mount, name, flags);
     if (result != -EBUSY)
-        return tell_result(TRANSACTION, name, result);
+        return tell_transaction_result(mount, name, result);
     console_error(name,
                   "not committed, for a conflict with changes to the live tree. The transaction "
                   "is kept: %s. The conflict is at:",
@@ -238,7 +311,7 @@ static enum exit_status abort_one(struct vofs_mount *mount, const char *name, js
     int result = vofs_txn_abort(mount, name);
     if (result == 0)
         json_array_append_new(aborted, json_string(name));
-    return tell_result(TRANSACTION, name, result);
+    return tell_transaction_result(mount, name, result);
 }
 
 static enum exit_status abort_interrupted(struct vofs_mount *mount, json_t *aborted)

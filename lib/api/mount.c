@@ -211,20 +211,16 @@ int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flag
     return result;
 }
 
-int query_lease(int query, const char *name, enum vofs_isolation isolation, const char *command)
+int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
+                const char *command)
 {
     struct order_text order;
     char options[64];
     snprintf(options, sizeof options,
              "%s/note=", isolation == VOFS_SERIALIZABLE ? isolation_option(isolation) : "");
     int result = spell(name, options, command, &order);
-    return result < 0 ? result
-                      : query_ask(query, (const char *[]){"lease", order.text, NULL}, NULL);
-}
-
-int query_release(int query)
-{
-    return query_ask(query, (const char *[]){"release", NULL}, NULL);
+    const char *words[] = {"lease", order.text, wants_unused_name ? "new" : NULL, NULL};
+    return result < 0 ? result : query_ask(query, words, NULL);
 }
 
 static int open_file(const struct vofs_mount *mount, const char *name)

@@ -31,7 +31,9 @@ int query_ask(int query, const char *const *words, struct buffer *answer)
         message.length += size;
     }
     int result = wire_send(query, &message);
-    return result < 0 || !answer ? result : file_read_text(query, answer);
+    if (result < 0 || !answer)
+        return result;
+    return lseek(query, 0, SEEK_SET) < 0 ? -errno : file_read_text(query, answer);
 }
 
 int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer)

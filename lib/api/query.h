@@ -6,6 +6,8 @@
 #include "api/wire.h"
 #include "base/buffer.h"
 
+#include <stdbool.h>
+
 /* Tries again while the daemon is busy. */
 int wire_send(int fd, const struct wire_message *message);
 
@@ -16,8 +18,9 @@ int query_ask(int query, const char *const *words, struct buffer *answer);
 /* The two together. */
 int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer);
 
-/* Begins a transaction that is interrupted if the descriptor is closed before query_release(). */
-int query_lease(int query, const char *name, enum vofs_isolation isolation, const char *command);
-int query_release(int query);
+/* Begins a transaction that is interrupted if the descriptor is closed before it is asked to
+ * "release" that. With `wants_unused_name`, the name of shelved work gives -EEXIST too. */
+int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
+                const char *command);
 
 #endif

@@ -76,7 +76,7 @@ int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flag
                        void (*visit)(void *context, const char *path), void *context);
 
 enum {
-    VOFS_GC_HISTORY = 1 /* first drops every restore point */
+    VOFS_GC_HISTORY = 1 /* first drops every restore point, and all shelved work */
 };
 
 /* Frees dead versions, and gives their space back to the host. Returns when done. */

@@ -1,6 +1,9 @@
 #include "base/file.h"
 
 #include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 int file_read_all(int fd, size_t limit, struct buffer *bytes)
@@ -23,4 +26,13 @@ int file_read_text(int fd, struct buffer *text)
 {
     int result = file_read_all(fd, SIZE_MAX, text);
     return result < 0 ? result : buffer_append(text, "", 1);
+}
+
+char *file_path_of(int fd)
+{
+    char link[32];
+    char path[PATH_MAX];
+    snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    ssize_t length = readlink(link, path, sizeof path);
+    return length < 0 ? NULL : strndup(path, (size_t)length);
 }

@@ -1,4 +1,4 @@
-/* Reading a descriptor to its end. */
+/* Helpers for open files. */
 #ifndef VOFS_BASE_FILE_H
 #define VOFS_BASE_FILE_H
 
@@ -8,5 +8,8 @@
 int file_read_all(int fd, size_t limit, struct buffer *bytes);
 /* The same for all that there is, and then a NUL. */
 int file_read_text(int fd, struct buffer *text);
+
+/* The path of what is open, as /proc tells it, to be freed. NULL, with errno set, on failure. */
+char *file_path_of(int fd);
 
 #endif

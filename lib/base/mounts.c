@@ -56,60 +56,93 @@ static unsigned number_after(const char *text, const char *label)
 static bool parse(char *line, struct mount_entry *entry)
 {
     char *tail = strstr(line, " - ");
-    const char *device = field_after(&line, 2);
+    const char *id = field_after(&line, 0);
+    const char *parent_id = field_after(&line, 0);
+    const char *device = field_after(&line, 0);
     const char *root = field_after(&line, 0);
     const char *path = field_after(&line, 0);
     const char *type = field_after(&tail, 2);
     const char *options = field_after(&tail, 1);
-    if (!device || !root || !path || !type || !options)
+    if (!id || !parent_id || !device || !root || !path || !type || !options)
         return false;
+    entry->id = number_after(id, "");
+    entry->parent_id = number_after(parent_id, "");
     entry->device = makedev(number_after(device, ""), number_after(device, ":"));
     entry->is_fuse = strncmp(type, "fuse.", strlen("fuse.")) == 0;
     entry->is_vofs = strcmp(type, "fuse.vofs") == 0;
     entry->is_part = strcmp(root, "/") != 0;
     entry->owner = number_after(options, ",user_id=");
     entry->group = number_after(options, ",group_id=");
+    (void)unescape(root, entry->top); /* if that is cut short, the mount is still there */
     return unescape(path, entry->path);
 }
 
-static int find(dev_t device, const char *path, size_t index, struct mount_entry *entry)
+int mounts_visit(int (*visit)(void *context, const struct mount_entry *entry), void *context)
 {
     FILE *table = fopen("/proc/self/mountinfo", "re");
     if (!table)
         return errno == ENOENT ? -ENODEV : -errno;
     char *line = NULL;
     size_t room = 0;
-    bool found = false;
-    while (!found && getline(&line, &room, table) > 0)
-        found = parse(line, entry) && entry->device == device &&
-                (!path || strcmp(path, entry->path) == 0) && index-- == 0;
-    int result = found ? 0 : feof(table) ? -ENOENT : -EIO;
+    struct mount_entry entry;
+    int result = 0;
+    while (result == 0 && getline(&line, &room, table) > 0)
+        result = parse(line, &entry) ? visit(context, &entry) : 0;
+    if (result == 0 && !feof(table))
+        result = -EIO;
     free(line);
     fclose(table);
     return result;
 }
 
-int mounts_find(dev_t device, size_t index, struct mount_entry *entry)
+struct search {
+    dev_t device;
+    const char *path; /* or NULL for any */
+    uint64_t id;      /* of the mount at that path */
+    size_t to_skip;
+    struct mount_entry *found;
+};
+
+static int take_if_sought(void *context, const struct mount_entry *entry)
 {
-    return find(device, NULL, index, entry);
+    struct search *search = context;
+    bool is_sought = search->path
+                         ? entry->id == search->id && strcmp(search->path, entry->path) == 0
+                         : entry->device == search->device && search->to_skip-- == 0;
+    if (is_sought)
+        *search->found = *entry;
+    return is_sought;
 }
 
+static int find(struct search search)
+{
+    int result = mounts_visit(take_if_sought, &search);
+    return result > 0 ? 0 : result == 0 ? -ENOENT : result;
+}
+
+int mounts_find(dev_t device, size_t index, struct mount_entry *entry)
+{
+    return find((struct search){.device = device, .to_skip = index, .found = entry});
+}
+
+/* With no field asked for, the kernel tells the device and the mount without asking a daemon. */
+static int look_at(const char *path, struct statx *status)
+{
+    return statx(AT_FDCWD, path, AT_STATX_DONT_SYNC | AT_SYMLINK_NOFOLLOW, 0, status);
+}
+
+/* The order of the table does not tell which mount is on top. */
 int mounts_find_at(const char *path, struct mount_entry *entry)
 {
-    dev_t device = mounts_device_at(path);
-    struct mount_entry above;
-    int result = find(device, path, 0, entry);
-    for (size_t index = 1; result == 0 && find(device, path, index, &above) == 0; index++)
-        *entry = above;
-    return result;
+    struct statx status;
+    uint64_t id = look_at(path, &status) < 0 ? UINT64_MAX : status.stx_mnt_id;
+    return find((struct search){.path = path, .id = id, .found = entry});
 }
 
 dev_t mounts_device_at(const char *path)
 {
     struct statx status;
-    return statx(AT_FDCWD, path, AT_STATX_DONT_SYNC | AT_SYMLINK_NOFOLLOW, 0, &status) < 0
-               ? 0
-               : makedev(status.stx_dev_major, status.stx_dev_minor);
+    return look_at(path, &status) < 0 ? 0 : makedev(status.stx_dev_major, status.stx_dev_minor);
 }
 
 /* Anybody can hold a lock on a directory, so it is not waited for without end. */

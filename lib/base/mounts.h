@@ -11,14 +11,18 @@
 #include <sys/types.h>
 
 struct mount_entry {
+    unsigned id, parent_id;
     dev_t device;
     char path[PATH_MAX];
+    char top[PATH_MAX]; /* the directory of its filesystem that shows at `path` */
     bool is_fuse, is_vofs;
     bool is_part; /* of its filesystem, bound here */
     uid_t owner;  /* these two only of a FUSE mount */
     gid_t group;
 };
 
+/* Visits the mounts of this namespace, oldest first. Nonzero stops that, and becomes the result. */
+int mounts_visit(int (*visit)(void *context, const struct mount_entry *entry), void *context);
 /* Finds the `index`th mount of a device in this namespace, oldest first. Returns 0, -ENOENT if
  * there are not so many, or the error of reading the table. */
 int mounts_find(dev_t device, size_t index, struct mount_entry *entry);

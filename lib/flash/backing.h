@@ -60,6 +60,9 @@ void backing_path_closing(struct backing *backing);
 /* For one of those: removes the image, at the latest when it is closed. */
 void backing_path_remove(struct backing *backing, const char *path);
 
+/* For one of those: the path that its file or device has now, to be freed, or NULL. */
+char *backing_path_locate(const struct backing *backing);
+
 bool backing_path_is_rbd(const char *path);
 
 /* As realpath(3), but the name of an RBD image stays as it is. */

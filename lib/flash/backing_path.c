@@ -1,5 +1,6 @@
 /* A backing on a host file or block device, and the choice between that and RBD. */
 #include "base/arith.h"
+#include "base/file.h"
 #include "flash/backing_rbd.h"
 
 #include <errno.h>
@@ -287,6 +288,12 @@ void backing_path_closing(struct backing *backing)
 void backing_path_remove(struct backing *backing, const char *path)
 {
     backing->ops->remove(backing, path);
+}
+
+char *backing_path_locate(const struct backing *backing)
+{
+    return backing->ops == &path_ops ? file_path_of(((const struct path_backing *)backing)->fd)
+                                     : NULL;
 }
 
 char *backing_path_resolve(const char *path)

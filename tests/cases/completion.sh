@@ -96,10 +96,12 @@ mounts_and_kinds() {
     vofs -C 'my mount' snapshot create "'snapshot"
     vofs -C 'my mount' txn begin 'the work'
     vofs -C other snapshot create 'the other'
+    fails 1 shelved vofs -C other run --name 'a failure' -- mkdir other/d other/d
     export PLACE="$top/my mount"
     cd other || exit
     expect_last 'vofs rollback' "$TAB" 'the other'
     expect_last 'vofs txn commit' "th$TAB" th
+    expect_last 'vofs txn reopen' "$TAB" 'a failure'
     expect_last 'vofs export ../img out --at' "th$TAB" th
     expect_last 'vofs -C nowhere rollback' "th$TAB" th
     expect "vofs -C '../my mount' txn commit $TAB" vofs -C '../my mount' txn commit 'the work'

@@ -21,6 +21,7 @@ set_scene() {
     vofs mount work.img mnt
     vofs -C mnt snapshot create monday
     vofs -C mnt txn begin upgrade
+    fails 1 shelved vofs -C mnt run --name attempt -- rm mnt/notes.txt mnt/missing
     vofs unmount mnt
     for copy in img test.img; do cp work.img $copy; done
     vofs mount img mnt

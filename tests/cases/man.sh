@@ -123,6 +123,9 @@ test_every_json_field_is_there_and_no_other() {
     reports 'txn begin' txn begin work
     echo two >mnt/.vofs/txn/work/f
     vofs -C mnt run --dry-run --json -- touch mnt/g | has_fields run
+    fails 1 shelved vofs -C mnt run --name failed --report report -- mkdir mnt/d mnt/d
+    has_fields 'run --report' <report
+    reports 'txn reopen' txn reopen failed
     reports diff diff work
     reports 'txn list' txn list
     reports 'txn commit' txn commit work
@@ -147,5 +150,5 @@ test_every_json_field_is_there_and_no_other() {
     vofs unmount mnt
     all_commands | while read -r command; do
         if grep -qx -e --json <(offered "$command" -); then echo "$command"; fi
-    done | sort | diff - <(sort checked)
+    done | sort | diff - <(grep -v -e --report checked | sort)
 }

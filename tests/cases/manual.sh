@@ -11,15 +11,15 @@ test_commands_of_the_readme_do_what_it_says() {
     need_fuse
     mkdir -p some-project/docs bin
     echo text >some-project/docs/page
-    printf '#!/bin/sh\ntouch migrated\n' >some-project/migrate
     printf 'all:\n\ttouch built\n' >some-project/Makefile
-    printf '#!/bin/sh\nmkdir node_modules\n' >bin/npm
-    chmod +x some-project/migrate bin/npm
+    # shellcheck disable=SC2016 # for that script
+    printf '#!/bin/sh\nmkdir -p "node_modules/$1"\n' >bin/npm
+    chmod +x bin/npm
     commands_with 'vofs run' >commands
     echo y | PATH=$PWD/bin:$PATH MAKEFLAGS="" script -qec 'sh -e commands' /dev/null >said
     grep -q 'A.*some-project/node_modules' said
     vofs export work.img out
-    equal "$(cd out/some-project && echo * docs/*)" 'Makefile built docs migrate migrated docs/page'
+    equal "$(cd out/some-project && echo * ./*/*)" 'Makefile built docs node_modules ./docs/page ./node_modules/update'
 }
 
 test_every_example_is_run_by_a_test() {
@@ -37,8 +37,8 @@ anchors_of() {
 
 test_every_page_is_listed_and_every_link_leads_somewhere() {
     local page link target
-    for page in "$SOURCE"/README.md "$SOURCE"/docs/*.md; do
-        [[ $page == */README.md ]] || grep -q "(docs/${page##*/})" "$SOURCE/README.md" ||
+    for page in "$SOURCE"/{README,NEWS}.md "$SOURCE"/docs/*.md; do
+        [[ $page != */docs/* ]] || grep -q "(docs/${page##*/})" "$SOURCE/README.md" ||
             die "the README lacks $page"
         while read -r link; do
             target=$(dirname "$page")/${link%%#*}

@@ -2,16 +2,12 @@
 # shellcheck disable=SC2016 # the commands that are run have variables of their own
 # The commands run and diff.
 
-transactions() {
-    vofs -C mnt txn list --json | jq -r 'map(.name + ":" + .state) | join(" ")'
-}
-
 test_run_commits_on_success_and_rolls_back_otherwise() {
     start
     mkdir mnt/d
     (cd mnt/d && vofs run sh -c 'echo in >relative; echo in >"$0/absolute"; pwd -P' "$OLDPWD/mnt") >seen
     equal "$(cat seen mnt/d/relative mnt/absolute | xargs)" "$PWD/mnt/d in in"
-    fails 7 '^$' vofs -C mnt run -- sh -c 'rm -r mnt/d mnt/absolute; exit 7'
+    fails 7 'are shelved' vofs -C mnt run -- sh -c 'rm -r mnt/d mnt/absolute; exit 7'
     fails 127 'nothing: command not found' vofs -C mnt run -- nothing
     fails 126 'Permission denied' vofs -C mnt run -- mnt/absolute
     fails 125 'not inside a vofs mount' vofs run -- true
@@ -30,7 +26,7 @@ test_dry_run_ask_and_keep() {
     equal "$(vofs -C mnt run --dry-run -- touch mnt/dry)" $'A\tdry'
     vofs -C mnt run --dry-run -- sh -c 'cd mnt && seq 20000 | xargs touch' | head -n 1 >/dev/null || true
     echo n | setsid -w vofs -C mnt run --ask -- touch mnt/refused
-    fails 0 '^vofs: nothing is kept$' setsid -w vofs -C mnt run --ask -- touch mnt/unanswered
+    fails 0 '^vofs: its changes to the tree are shelved' setsid -w vofs -C mnt run --ask -- touch mnt/unanswered
     equal "$(vofs -C mnt run --dry-run -- true 2>&1)" 'vofs: the diff is empty'
     equal "$(echo Yes | setsid -w vofs -C mnt run --ask -- touch mnt/accepted)" $'A\taccepted'
     echo y | script -qec 'echo n | vofs -C mnt run --ask -- touch mnt/typed' /dev/null
@@ -109,7 +105,8 @@ test_process_that_is_left_behind_does_not_hold_up_the_unmount() {
     mount -t tmpfs below mnt
     vofs mkfs img
     vofs mount img mnt
-    vofs -C mnt run -- sh -c 'exec 3>mnt/f; sleep 300 & echo $! >child'
+    vofs -C mnt run --keep --name work -- sh -c 'exec 3>mnt/f; sleep 300 & echo $! >child'
+    vofs -C mnt txn commit work
     trap 'kill "$(cat child)"' EXIT
     finish
     equal "$(findmnt -no SOURCE mnt)" below
@@ -130,8 +127,8 @@ test_unmount_waits_for_a_file_that_is_open_in_another_namespace() {
     finish
 }
 
-has_witness() {
-    pgrep -P "$1" -x witness >/dev/null
+has_subreaper() {
+    pgrep -P "$1" -x subreaper >/dev/null
 }
 
 test_signal_reaches_the_command_once_however_it_is_sent() {
@@ -139,7 +136,7 @@ test_signal_reaches_the_command_once_however_it_is_sent() {
     setsid vofs -C mnt run --name "signals-$$" -- probe signals ready >count &
     local pid=$!
     eventually test -e ready
-    eventually has_witness "$pid"
+    eventually has_subreaper "$pid"
     kill -s RTMIN -- "-$pid"
     kill -s RTMIN "$pid"
     pkill --signal RTMIN -g "$pid" -f "run --name signals-$$"
@@ -195,14 +192,79 @@ test_killed_run_leaves_an_interrupted_transaction() {
     finish
 }
 
-test_without_namespaces_it_warns_and_works_in_the_transaction() {
+test_ask_asks_after_a_failure_and_again_on_an_unknown_answer() {
+    start
+    printf 'yep\ny n\n Y \r\n' | fails 3 'failed\. Commit' setsid -w vofs -C mnt run --ask -- sh -c 'touch mnt/f; exit 3'
+    printf 'maybe\nyes\n' | script -qec 'vofs -C mnt run --ask -- touch mnt/g' /dev/null >screen
+    equal "$(grep -o 'Please answer' screen)" 'Please answer'
+    printf '%s\n' 1 2 3 4 5 y | setsid -w vofs -C mnt run --ask --name data -- touch mnt/h
+    equal "$(cd mnt && echo *) $(transactions --shelved)" 'f g data:shelved'
+    finish
+}
+
+test_in_enters_an_open_transaction_and_leaves_it_open() {
     start
     mkdir mnt/d
-    (cd mnt/d && fails 0 'absolute paths reach the live tree' unshare -Ur sh -ec '
-        echo 0 | tee /proc/sys/user/max_mnt_namespaces >/proc/sys/user/max_user_namespaces
-        vofs run --keep --name work -- touch f')
-    absent mnt/d/f
-    equal "$(vofs -C mnt diff work)" $'A\td/f'
+    local work
+    work=$(vofs -C mnt txn begin work)
+    equal "$(vofs -C mnt run --in work -- sh -c 'touch mnt/first; echo "$VOFS_TXN"')" work
+    (cd "$work/d" && fails 5 read-only vofs run --in work -- sh -c 'touch ../first second; exit 5')
+    fails 127 'not found' vofs -C mnt run --in work -- nothing
+    fails 125 'cannot be allowed' vofs -C mnt run --in work --allow /dev/null/x -- true
+    equal "$(transactions) $(vofs -C mnt diff work | xargs)" 'work:open A d/second A first'
+    fails 125 'other: no such transaction' vofs -C mnt run --in other -- true
+    fails 2 'with --in' vofs -C mnt run --in work --dry-run -- true
+    fails 2 'with --in' vofs -C mnt run --in work --name x -- true
+    [[ $(vofs -C mnt run -- printenv VOFS_TXN) == run-* ]]
+    finish
+}
+
+# reported STATUS EXPECTED OPTION_OR_COMMAND...
+reported() {
+    local status=0
+    vofs -C mnt run --report report "${@:3}" || status=$?
+    equal "$status $(jq -r '[.name, .outcome, .status, .changes[].path, "|", .conflicts[]] | join(" ")' report)" "$1 $2"
+}
+
+test_report_tells_each_outcome() {
+    start
+    reported 0 'a committed 0 f |' --name a -- touch mnt/f
+    reported 0 'b discarded 0 g |' --name b --dry-run -- touch mnt/g
+    reported 4 'c shelved 4 g |' --name c -- sh -c 'touch mnt/g; exit 4'
+    reported 143 'c shelved 143 h |' --name c -- sh -c 'touch mnt/h; kill $$'
+    reported 1 'd discarded 1 |' --name d -- false
+    reported 0 'e kept 0 g |' --name e --keep -- touch mnt/g
+    reported 0 'e kept 0 g h |' --in e -- touch mnt/h
+    reported 125 ' discarded 125 |' --name e -- true
+    reported 125 'f kept 125 f | f' --name f -- sh -c 'echo txn >mnt/f; echo live >&3' 3>mnt/f
+    vofs -C mnt run --report mnt/inside -- test ! -e mnt/inside
+    equal "$(jq -c .changes mnt/inside)" '[]'
+    vofs -C mnt run --report /dev/stdout -- echo 1 >both
+    equal "$(jq -sc 'map(type)' both)" '["number","object"]'
+    local bad
+    for bad in missing/report img mnt ''; do
+        fails 125 'cannot take the report' vofs -C mnt run --report "$bad" -- touch mnt/ran
+    done
+    absent mnt/ran
+    finish
+}
+
+# The loops take their names from one small pool, so that a name is used again the moment it is free.
+test_parallel_runs_never_fail_by_chance() {
+    start
+    local loop round
+    for loop in 1 2 3 4 5 6 7 8; do
+        for round in $(seq "${RUNS:-40}"); do
+            vofs -C mnt run -- sh -c "echo $round >mnt/f$loop"
+            until vofs -C mnt run --name "n$((round % 2))" -- sh -c "echo $round >mnt/g$loop" 2>"said$loop"; do
+                grep -q 'of that name exists' "said$loop" || die "$(cat "said$loop")"
+            done
+            echo "$round" >"done$loop"
+        done &
+    done
+    wait
+    equal "$(cat done? mnt/[fg]? | uniq -c | xargs)$(transactions)" "24 ${RUNS:-40}"
+    equal "$(ls -A "$HOME")" ''
     finish
 }
 

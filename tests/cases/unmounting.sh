@@ -126,7 +126,7 @@ vofs mkfs other.img
 vofs mount other.img dead
 kill -9 "$(vofs -C dead status --json | jq .pid)"
 while stat -f dead >/dev/null 2>&1; do sleep 0.05; done
-vofs -C mnt run -- sh -c 'sleep 300 >/dev/null 2>&1 </dev/null & echo $! >child'
+vofs -C mnt run --keep -- sh -c 'sleep 300 >/dev/null 2>&1 </dev/null & echo $! >child'
 sleep 300 >/dev/null 2>&1 </dev/null &
 echo $! >session
 END

@@ -131,3 +131,15 @@ void probe_map(char **words)
                waitpid(child, &status, 0) == child && status == 0,
            "%s failed", words[2]);
 }
+
+/* count-mapped FILE TENTHS: stores a count through a mapping, ten times a second, and never syncs.
+ */
+void probe_count_mapped(char **words)
+{
+    int fd = open(words[0], O_RDWR | O_CREAT, 0644);
+    must(fd >= 0 && ftruncate(fd, BLOCK_BYTES) == 0, words[0]);
+    char *page = mmap(NULL, BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    must(page != MAP_FAILED, "mmap");
+    for (uint64_t count = 1; count <= number(words[1]); count++, usleep(100000))
+        snprintf(page, BLOCK_BYTES, "%ju\n", (uintmax_t)count);
+}

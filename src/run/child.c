@@ -1,0 +1,166 @@
+#include "src/run/child.h"
+
+#include "base/arith.h"
+#include "base/console.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    EXIT_SIGNALLED = 128
+};
+
+static struct inherited_signals inherited;
+static volatile sig_atomic_t interruption;
+
+void child_init(void)
+{
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &inherited.on_child);
+}
+
+/* Lets a signal that is blocked do to us what it does by default. */
+static void suffer(int number)
+{
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    signal(number, SIG_DFL);
+    raise(number);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+    sigprocmask(SIG_BLOCK, &only, NULL);
+}
+
+static void relay(const struct child *child, struct relayed_signal signal)
+{
+    (void)send(child->socket, &signal, sizeof signal, MSG_NOSIGNAL);
+}
+
+/* What is sent to us is meant for the command. */
+static void pass_on(const struct child *child, int signals)
+{
+    struct signalfd_siginfo info;
+    if (read(signals, &info, sizeof info) < 0 || info.ssi_signo == SIGCHLD)
+        return;
+    pid_t sender = info.ssi_code <= 0 ? (pid_t)info.ssi_pid : 0;
+    if (info.ssi_signo == SIGCONT) /* the whole group may have been stopped */
+        kill(child->subreaper, SIGCONT);
+    if (sender != child->subreaper)
+        relay(child, (struct relayed_signal){(int)info.ssi_signo, sender});
+}
+
+static void stand_in(struct child *child, int signals)
+{
+    for (;;) {
+        struct pollfd waits[] = {{signals, POLLIN, 0}, {child->socket, POLLIN, 0}};
+        (void)poll(waits, COUNT_OF(waits), -1);
+        if (waits[0].revents != 0)
+            pass_on(child, signals);
+        if (waits[1].revents == 0)
+            continue;
+        /* If the subreaper is killed, so is the command. */
+        if (read(child->socket, &child->end, sizeof child->end) <= 0)
+            child->end = (struct run_event){.kind = EVENT_ENDED, .status = W_EXITCODE(0, SIGKILL)};
+        if (child->end.kind != EVENT_STOPPED)
+            break;
+        suffer(WSTOPSIG(child->end.status));
+    }
+    relay(child, (struct relayed_signal){0});
+}
+
+static void note_interruption(int number)
+{
+    interruption = number;
+}
+
+static void catch_interruptions(void)
+{
+    static const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+    struct sigaction once = {.sa_handler = note_interruption, .sa_flags = (int)SA_RESETHAND};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        struct sigaction before;
+        if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
+            sigaction(numbers[i], &once, NULL);
+    }
+}
+
+int child_interruption(void)
+{
+    return interruption;
+}
+
+static bool start(const struct run_plan *plan, struct child *child)
+{
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
+        return false;
+    child->subreaper = fork();
+    if (child->subreaper == 0) {
+        close(ends[0]);
+        subreaper_run(plan, &inherited, ends[1]);
+    }
+    if (child->subreaper > 0)
+        child->socket = ends[0];
+    else
+        close(ends[0]);
+    close(ends[1]);
+    return child->subreaper > 0;
+}
+
+bool child_run(const struct run_plan *plan, struct child *child)
+{
+    *child = (struct child){.socket = -1, .end.kind = EVENT_NOT_STARTED};
+    sigset_t all;
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, &inherited.mask);
+    fflush(NULL);
+    int signals = signalfd(-1, &all, SFD_CLOEXEC);
+    if (signals >= 0 && start(plan, child))
+        stand_in(child, signals);
+    else
+        console_error(plan->words[0], "cannot be started: %s", strerror(errno));
+    close(signals);
+    catch_interruptions();
+    while (sigtimedwait(&all, NULL, &(struct timespec){0}) > 0)
+        continue; /* they were meant for the command */
+    sigprocmask(SIG_SETMASK, &inherited.mask, NULL);
+    return child->end.kind == EVENT_ENDED;
+}
+
+bool child_await_all(struct child *child, int timeout_ms)
+{
+    if (child->socket >= 0 && poll(&(struct pollfd){child->socket, POLLIN, 0}, 1, timeout_ms) > 0) {
+        close(child->socket);
+        child->socket = -1;
+        (void)TEMP_FAILURE_RETRY(waitpid(child->subreaper, NULL, 0));
+    }
+    return child->socket < 0;
+}
+
+/* Without leftovers the subreaper is only removing its placeholders. */
+void child_release(struct child *child)
+{
+    if (!child_await_all(child, child->end.has_leftovers ? 0 : -1))
+        close(child->socket);
+}
+
+int exit_status_of(int status)
+{
+    return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_SIGNALLED + WTERMSIG(status);
+}
+
+int child_follow(int status)
+{
+    if (WIFSIGNALED(status)) {
+        fflush(NULL);
+        prctl(PR_SET_DUMPABLE, 0); /* the core that matters is the child's */
+        suffer(WTERMSIG(status));
+    }
+    return exit_status_of(status);
+}

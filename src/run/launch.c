@@ -1,0 +1,325 @@
+#include "src/run/launch.h"
+
+#include "base/console.h"
+#include "src/paths.h"
+#include "src/run/filter.h"
+#include "src/run/landlock.h"
+#include "src/run/namespace.h"
+#include "src/run/processes.h"
+#include "src/run/ssh_config.h"
+#include "src/run/user_namespace.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <linux/capability.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    EXIT_CANNOT_RUN = 126,
+    EXIT_NOT_FOUND = 127,
+};
+
+struct attempt {
+    const struct policy *policy;
+    const struct inherited_signals *signals;
+    char *directory; /* the working one, or NULL if it has no name */
+    pid_t parent;
+    enum confinement confinement;
+    int socket; /* to the other side; the exec closes it */
+};
+
+/* What the child tells its parent on the way to the exec. */
+struct notice {
+    enum notice_kind {
+        NOTICE_NONE,
+        NOTICE_MAP_IDS,  /* with its directory in /proc. The answer is 0 or an error, as an int */
+        NOTICE_LISTENER, /* with the filter's descriptor */
+        NOTICE_UNAVAILABLE, /* this kind of confinement cannot be had, for `error` */
+        NOTICE_FAILED,      /* and it has said why */
+        NOTICE_NOT_EXECUTED,
+    } kind;
+    int error;
+};
+
+union descriptor_room {
+    struct cmsghdr header;
+    char bytes[CMSG_SPACE(sizeof(int))];
+};
+
+/* `fd` may be -1. */
+static int notify(int socket, struct notice notice, int fd)
+{
+    union descriptor_room room = {.bytes = {0}};
+    room.header = (struct cmsghdr){
+        .cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    memcpy(CMSG_DATA(&room.header), &fd, sizeof fd);
+    struct msghdr message = {.msg_iov = &(struct iovec){&notice, sizeof notice},
+                             .msg_iovlen = 1,
+                             .msg_control = fd >= 0 ? &room : NULL,
+                             .msg_controllen = fd >= 0 ? sizeof room : 0};
+    return sendmsg(socket, &message, MSG_NOSIGNAL) < 0 ? -errno : 0;
+}
+
+static struct notice receive(int socket, int *fd)
+{
+    struct notice notice = {NOTICE_NONE, 0};
+    union descriptor_room room;
+    struct msghdr message = {.msg_iov = &(struct iovec){&notice, sizeof notice},
+                             .msg_iovlen = 1,
+                             .msg_control = &room,
+                             .msg_controllen = sizeof room};
+    *fd = -1;
+    if (recvmsg(socket, &message, MSG_CMSG_CLOEXEC) > 0 && message.msg_controllen > 0)
+        memcpy(fd, CMSG_DATA(&room.header), sizeof *fd);
+    return notice;
+}
+
+static _Noreturn void give_up(const struct attempt *attempt, enum notice_kind kind, int error)
+{
+    (void)notify(attempt->socket, (struct notice){kind, error}, -1);
+    _exit(EXIT_CANNOT_RUN);
+}
+
+static int enter_user_namespace(const struct attempt *attempt)
+{
+    int self = open("/proc/self", O_PATH | O_CLOEXEC);
+    if (self < 0 || unshare(CLONE_NEWUSER | CLONE_NEWNS) < 0)
+        return -errno;
+    int result = notify(attempt->socket, (struct notice){NOTICE_MAP_IDS, 0}, self);
+    return result == 0 && read(attempt->socket, &result, sizeof result) <= 0 ? -EPIPE : result;
+}
+
+static void confine_by_namespace(const struct attempt *attempt)
+{
+    const struct policy *policy = attempt->policy;
+    uint64_t bounds = capabilities_get_bounds();
+    struct buffer ssh_files = {0};
+    bool is_privileged = unshare(CLONE_NEWNS) == 0;
+    if (!is_privileged && geteuid() != 0)
+        ssh_config_list(policy->plan->words, &ssh_files);
+    int result = is_privileged ? 0 : enter_user_namespace(attempt);
+    if (result == 0)
+        result = namespace_detach(policy);
+    if (result < 0)
+        give_up(attempt, NOTICE_UNAVAILABLE, result);
+    if (!namespace_confine(policy, &ssh_files))
+        give_up(attempt, NOTICE_FAILED, 0);
+    /* With this capability, root could follow /proc/PID/cwd of any process into the live tree. */
+    if (!policy->allows_all)
+        bounds &= ~(UINT64_C(1) << CAP_SYS_PTRACE);
+    (void)capabilities_set_bounds(bounds); /* it cannot fail where we have gained any */
+}
+
+static void confine_by_landlock(const struct attempt *attempt)
+{
+    int result = landlock_confine(attempt->policy);
+    int listener = result < 0 ? result : filter_install(attempt->policy->plan->cuts_network);
+    result = listener < 0 ? listener
+                          : notify(attempt->socket, (struct notice){NOTICE_LISTENER, 0}, listener);
+    if (result < 0)
+        give_up(attempt, NOTICE_UNAVAILABLE, result);
+}
+
+/* The working directory from the top of the tree, or NULL if it is outside. */
+static const char *within_tree(const struct attempt *attempt)
+{
+    const struct run_plan *plan = attempt->policy->plan;
+    const char *rest =
+        attempt->directory ? path_within(attempt->directory, plan->transaction) : NULL;
+    return rest || !attempt->directory ? rest : path_within(attempt->directory, plan->root);
+}
+
+/* Whether relative paths would lead into the live tree from a place that the command's has not. */
+static bool is_astray(const struct attempt *attempt)
+{
+    struct stat here;
+    if (within_tree(attempt))
+        return false;
+    return stat(".", &here) < 0 ? errno == ESTALE : here.st_dev == attempt->policy->device;
+}
+
+/* The working directory stays on the mount that it was on, until it is entered anew. Outside the
+ * tree that mount is read-only, so nothing is at risk if the directory cannot be entered. */
+static int enter_directory(const struct attempt *attempt)
+{
+    const struct run_plan *plan = attempt->policy->plan;
+    const char *rest = within_tree(attempt);
+    bool has_namespace = attempt->confinement == CONFINED_BY_NAMESPACE;
+    if (has_namespace && !rest)
+        return attempt->directory && chdir(attempt->directory) < 0 && errno == ESTALE ? -errno : 0;
+    char path[2 * PATH_MAX];
+    snprintf(path, sizeof path, "%s%s", has_namespace ? plan->root : plan->transaction,
+             rest ? rest : "");
+    if (chdir(path) < 0)
+        return -errno;
+    return strcmp(path, attempt->directory ? attempt->directory : "") != 0 &&
+                   setenv("PWD", path, 1) < 0
+               ? -errno
+               : 0;
+}
+
+static _Noreturn void become_command(const struct attempt *attempt)
+{
+    const struct run_plan *plan = attempt->policy->plan;
+    const char *program = plan->words[0];
+    if (attempt->confinement == CONFINED_BY_NAMESPACE)
+        confine_by_namespace(attempt);
+    else if (attempt->confinement == CONFINED_BY_LANDLOCK)
+        confine_by_landlock(attempt);
+    int result = enter_directory(attempt);
+    if (result < 0)
+        console_error(program,
+                      "cannot be started, as the transaction lacks this directory (%s); cd into "
+                      "the live tree",
+                      strerror(-result));
+    /* Killing vofs kills the command, as it would have without vofs. */
+    if (result < 0 || setenv("VOFS_TXN", plan->name, 1) < 0 ||
+        prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != attempt->parent)
+        give_up(attempt, NOTICE_FAILED, 0);
+    if (attempt->confinement != CONFINED_BY_NAMESPACE)
+        console_error(plan->root,
+                      "%snamespaces are not allowed here, so the command runs in the transaction's "
+                      "own directory, and absolute paths %s",
+                      attempt->confinement == UNCONFINED ? "warning: " : "",
+                      attempt->confinement == UNCONFINED
+                          ? "reach the live tree"
+                          : "can only read the live tree; see AppArmor in 'man vofs'");
+    sigaction(SIGCHLD, &attempt->signals->on_child, NULL);
+    sigprocmask(SIG_SETMASK, &attempt->signals->mask, NULL);
+    execvp(program, plan->words);
+    int error = errno;
+    console_error(program, "%s",
+                  error == ENOENT && !strchr(program, '/') ? "command not found" : strerror(error));
+    (void)notify(attempt->socket, (struct notice){NOTICE_NOT_EXECUTED, 0}, -1);
+    _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
+}
+
+/* Does what the child asks for, until it has executed the command or given up. */
+static struct notice assist(int socket, struct launched *launched)
+{
+    for (;;) {
+        int fd;
+        struct notice notice = receive(socket, &fd);
+        if (notice.kind == NOTICE_LISTENER) {
+            launched->listener = fd;
+        } else if (notice.kind == NOTICE_MAP_IDS) {
+            int result = user_namespace_map_ids(fd);
+            close(fd);
+            (void)send(socket, &result, sizeof result, MSG_NOSIGNAL);
+        } else {
+            return notice;
+        }
+    }
+}
+
+static struct notice cannot_start(const struct attempt *attempt)
+{
+    console_error(attempt->policy->plan->words[0], "cannot be started: %s", strerror(errno));
+    return (struct notice){NOTICE_FAILED, 0};
+}
+
+/* A namespace cannot be left again, so each kind of confinement is tried in a new child. */
+static struct notice try(struct attempt *attempt, enum confinement confinement,
+                         struct launched *launched)
+{
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
+        return cannot_start(attempt);
+    attempt->confinement = launched->confinement = confinement;
+    attempt->socket = ends[1];
+    launched->pid = fork();
+    if (launched->pid == 0) {
+        close(ends[0]);
+        become_command(attempt);
+    }
+    close(ends[1]);
+    struct notice notice = launched->pid < 0 ? cannot_start(attempt) : assist(ends[0], launched);
+    close(ends[0]);
+    if (launched->pid > 0 && (notice.kind == NOTICE_UNAVAILABLE || notice.kind == NOTICE_FAILED))
+        waitpid(launched->pid, NULL, 0);
+    return notice;
+}
+
+/* If the tree or the image lies below the temporary directory, Landlock cannot let new files be
+ * made there, so the command gets a directory of its own. */
+static void provide_temporary_directory(const struct policy *policy, struct launched *launched)
+{
+    const char *usual = getenv("TMPDIR");
+    usual = usual && usual[0] == '/' ? usual : P_tmpdir;
+    char path[PATH_MAX];
+    struct stat status;
+    if (stat(usual, &status) == 0 && status.st_dev == policy->device)
+        usual = P_tmpdir;
+    else if (landlock_can_allow_whole(policy, usual))
+        return;
+    snprintf(path, sizeof path, "%s/vofs-run.XXXXXX", usual);
+    if (mkdtemp(path) && setenv("TMPDIR", path, 1) == 0)
+        launched->temporary = strdup(path);
+}
+
+static struct notice try_without_namespace(struct attempt *attempt, int cause,
+                                           struct launched *launched)
+{
+    const struct policy *policy = attempt->policy;
+    if (policy->allows_all && !policy->plan->cuts_network)
+        return try(attempt, UNCONFINED, launched);
+    const char *submount = paths_next(&policy->submounts, NULL);
+    if (submount && !policy->allows_all) {
+        console_error(submount,
+                      "is mounted inside the tree, and without a namespace (%s) the command would "
+                      "not find it there; see AppArmor in 'man vofs', or run unconfined with "
+                      "'--allow /'",
+                      strerror(-cause));
+        return (struct notice){NOTICE_FAILED, 0};
+    }
+    struct notice notice = {NOTICE_UNAVAILABLE, -ENOSYS};
+    if (landlock_is_available() && processes_own_id() == getpid()) {
+        provide_temporary_directory(policy, launched);
+        notice = try(attempt, CONFINED_BY_LANDLOCK, launched);
+    }
+    if (notice.kind == NOTICE_UNAVAILABLE)
+        console_error(policy->plan->words[0],
+                      "is not started, as neither a namespace (%s) nor Landlock with seccomp (%s) "
+                      "can confine it. '--allow /'%s runs it unconfined, and then it can change "
+                      "any file for real, in the live tree too",
+                      strerror(-cause), strerror(-notice.error),
+                      policy->plan->cuts_network ? ", without --no-network," : "");
+    return notice;
+}
+
+bool launch(const struct policy *policy, const struct inherited_signals *signals,
+            struct launched *launched)
+{
+    struct attempt attempt = {
+        .policy = policy, .signals = signals, .directory = getcwd(NULL, 0), .parent = getpid()};
+    struct notice notice = {NOTICE_FAILED, 0};
+    *launched = (struct launched){.listener = -1};
+    if (is_astray(&attempt))
+        console_error(
+            policy->plan->words[0],
+            "cannot be started here: the working directory is in the mount, but has "
+            "been moved or removed, or was reached through another mount point; cd to it anew");
+    else
+        notice = try(&attempt, CONFINED_BY_NAMESPACE, launched);
+    if (notice.kind == NOTICE_UNAVAILABLE)
+        notice = try_without_namespace(&attempt, notice.error, launched);
+    free(attempt.directory);
+    launched->has_executed = notice.kind == NOTICE_NONE;
+    return launched->has_executed || notice.kind == NOTICE_NOT_EXECUTED;
+}
+
+void launch_clean_up(struct launched *launched)
+{
+    if (launched->temporary)
+        rmdir(launched->temporary); /* what the command has left there stays, as it would in /tmp */
+    free(launched->temporary);
+}

@@ -1,0 +1,153 @@
+#include "src/run/namespace.h"
+
+#include "base/console.h"
+#include "base/mounts.h"
+#include "src/paths.h"
+#include "src/run/ssh_config.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/openat2.h>
+#include <net/if.h>
+#include <sched.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* A copy of the mounts at and below a path, which is not attached anywhere yet. It keeps the flags
+ * that they had when it was made. */
+struct copy {
+    const char *path;
+    int fd;
+};
+
+static bool check(int result, const char *path)
+{
+    if (result < 0)
+        console_error(path, "cannot be set up for the command: %s", strerror(errno));
+    return result >= 0;
+}
+
+static int set_flags(const char *path, unsigned how, uint64_t flags)
+{
+    struct mount_attr attributes = {.attr_set = flags};
+    return mount_setattr(AT_FDCWD, path, how | AT_NO_AUTOMOUNT, &attributes, sizeof attributes);
+}
+
+/* A mount that the host made later would arrive writable, so none may arrive. */
+int namespace_detach(const struct policy *policy)
+{
+    unsigned long propagation = policy->allows_all ? MS_SLAVE : MS_PRIVATE;
+    bool is_usable = mount(NULL, "/", NULL, MS_REC | propagation, NULL) == 0 &&
+                     (policy->allows_all || set_flags("/", 0, 0) == 0);
+    return is_usable ? 0 : -errno;
+}
+
+static int copy_tree(const char *path)
+{
+    return open_tree(AT_FDCWD, path, OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_RECURSIVE);
+}
+
+/* A path that has gone since it was listed is left out. */
+static bool copy_all(const struct buffer *paths, struct buffer *copies)
+{
+    for (const char *path = NULL; (path = paths_next(paths, path));) {
+        struct copy copy = {path, copy_tree(path)};
+        if (copy.fd < 0 && errno == ENOENT)
+            continue;
+        if (!check(copy.fd < 0 ? -1 : buffer_append(copies, &copy, sizeof copy), path))
+            return false;
+    }
+    return true;
+}
+
+/* A transaction that began earlier may have a symlink, or nothing, where the live tree has a mount
+ * point. */
+static bool attach(const struct copy *copy)
+{
+    struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_NO_SYMLINKS};
+    int target = (int)syscall(SYS_openat2, AT_FDCWD, copy->path, &how, sizeof how);
+    if (target < 0 && (errno == ENOENT || errno == ENOTDIR || errno == ELOOP)) {
+        console_error(copy->path, "warning: is not there for the command");
+        return true;
+    }
+    unsigned by_descriptors = MOVE_MOUNT_F_EMPTY_PATH | MOVE_MOUNT_T_EMPTY_PATH;
+    bool is_attached =
+        check(target < 0 ? -1 : move_mount(copy->fd, "", target, "", by_descriptors), copy->path);
+    close(target);
+    return is_attached;
+}
+
+static bool attach_all(const struct buffer *copies)
+{
+    const struct copy *all = copies->data;
+    for (size_t i = 0; i < copies->length / sizeof *all; i++)
+        if (!attach(&all[i]))
+            return false;
+    return true;
+}
+
+/* Before Linux 5.12 this cannot be done, and only --allow / gets this far. */
+static bool protect(const char *path, uint64_t flags)
+{
+    return set_flags(path, 0, MOUNT_ATTR_RDONLY | flags) == 0 || errno == ENOSYS || check(-1, path);
+}
+
+/* A path that no longer leads to what was listed is covered by another mount. */
+static bool protect_other_ways_in(const struct policy *policy)
+{
+    for (const char *path = NULL; (path = paths_next(&policy->tree_mounts, path));) {
+        struct statx status;
+        bool is_there = strcmp(path, policy->plan->root) != 0 &&
+                        mounts_device_at(path) == policy->device &&
+                        statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, 0, &status) == 0 &&
+                        (status.stx_attributes & STATX_ATTR_MOUNT_ROOT);
+        if (is_there && !protect(path, 0))
+            return false;
+    }
+    /* A read-only mount does not keep a device from being written. */
+    for (const char *path = NULL; (path = paths_next(&policy->image_paths, path));)
+        if (!check(mount(path, path, NULL, MS_BIND, NULL), path) ||
+            !protect(path, MOUNT_ATTR_NODEV))
+            return false;
+    return true;
+}
+
+/* The command still has a loopback of its own, for the servers that its tests start. */
+static bool cut_network(void)
+{
+    struct ifreq loopback = {.ifr_name = "lo", .ifr_flags = IFF_UP};
+    int fd = unshare(CLONE_NEWNET) < 0 ? -1 : socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    bool is_cut = check(fd < 0 ? -1 : ioctl(fd, SIOCSIFFLAGS, &loopback), "--no-network");
+    close(fd);
+    return is_cut;
+}
+
+/* The process execs or exits next, which closes the descriptors of the copies. */
+bool namespace_confine(const struct policy *policy, const struct buffer *ssh_files)
+{
+    const struct run_plan *plan = policy->plan;
+    struct buffer outside = {0};
+    struct buffer inside = {0};
+    struct buffer submounts = {0};
+    struct copy transaction = {plan->root, copy_tree(plan->transaction)};
+    bool is_sound = check(transaction.fd, plan->transaction);
+    if (is_sound && !policy->allows_all)
+        is_sound = copy_all(&policy->writable, &outside) &&
+                   copy_all(&policy->writable_in_submounts, &inside) &&
+                   check(set_flags("/", AT_RECURSIVE, MOUNT_ATTR_RDONLY), "/");
+    is_sound = is_sound && copy_all(&policy->submounts, &submounts) && attach_all(&outside) &&
+               protect(plan->root, 0);
+    if (is_sound)
+        ssh_config_cover(ssh_files, plan->root);
+    is_sound = is_sound && attach(&transaction) && attach_all(&submounts) && attach_all(&inside) &&
+               protect_other_ways_in(policy) && (!plan->cuts_network || cut_network());
+    buffer_free(&outside);
+    buffer_free(&inside);
+    buffer_free(&submounts);
+    return is_sound;
+}

@@ -1,0 +1,156 @@
+#include "src/run/placeholder.h"
+
+#include "base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* A program would take an empty file for a damaged one. */
+static const char empty_json[] = "{}\n";
+
+enum {
+    HOLD_TRIES = 100 /* each is lost only to another run that ends at that moment */
+};
+
+static bool is_marked(const struct stat *status)
+{
+    return (status->st_mode & (S_ISVTX | S_IWGRP | S_IWOTH)) == S_ISVTX;
+}
+
+static int make_json(const char *path)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_ISVTX | 0600);
+    if (fd < 0)
+        return -errno;
+    int result = write(fd, empty_json, strlen(empty_json)) < 0 ? -errno : 0;
+    close(fd);
+    if (result < 0)
+        unlink(path);
+    return result;
+}
+
+static int make(const char *path, bool is_json, mode_t mode, dev_t spared_device)
+{
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    const char *parent = dirname(copy);
+    struct stat status;
+    int result = stat(parent, &status) < 0 ? -errno : 0;
+    if (result == -ENOENT && (result = make(parent, false, mode, spared_device)) == 0)
+        result = stat(parent, &status) < 0 ? -errno : 0;
+    if (result != 0 || status.st_dev == spared_device)
+        return result != 0 ? result : -EXDEV;
+    result = is_json ? make_json(path) : mkdir(path, S_ISVTX | mode) < 0 ? -errno : 0;
+    /* Under sudo, HOME may still be the user's, whose own programs need this path too. */
+    if (result == 0 && geteuid() == 0 && lchown(path, status.st_uid, status.st_gid) < 0)
+        return 0; /* it serves this run all the same */
+    return result == -EEXIST ? 0 : result;
+}
+
+/* -ENOENT if the path is missing, or went while we waited for the lock. */
+static int lock_if_marked(const char *path, dev_t spared_device, struct buffer *locks)
+{
+    struct stat status;
+    if (stat(path, &status) < 0)
+        return -errno;
+    if (!is_marked(&status) || status.st_dev == spared_device)
+        return 0;
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return -errno;
+    (void)flock(fd, LOCK_SH); /* where there are no locks, nobody can remove it either */
+    int result = fstat(fd, &status) < 0 || status.st_nlink == 0
+                     ? -ENOENT
+                     : buffer_append(locks, &fd, sizeof fd);
+    if (result < 0)
+        close(fd);
+    return result;
+}
+
+static bool is_dangling_link(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) == 0 && S_ISLNK(status.st_mode);
+}
+
+int placeholder_hold(const char *path, mode_t mode, dev_t spared_device, struct buffer *locks)
+{
+    const char *suffix = strrchr(path, '.');
+    bool is_json = suffix && strcmp(suffix, ".json") == 0;
+    int result = lock_if_marked(path, spared_device, locks);
+    for (int tries = 0; result == -ENOENT && tries < HOLD_TRIES && !is_dangling_link(path);
+         tries++) {
+        result = make(path, is_json, mode, spared_device);
+        if (result == 0)
+            result = lock_if_marked(path, spared_device, locks);
+    }
+    return result;
+}
+
+static bool remove_if_unused(int fd, const struct stat *status, const char *path)
+{
+    char content[sizeof empty_json + 1] = "";
+    if (S_ISDIR(status->st_mode))
+        return rmdir(path) == 0;
+    return pread(fd, content, sizeof empty_json, 0) >= 0 && strcmp(content, empty_json) == 0 &&
+           unlink(path) == 0;
+}
+
+/* Deals with a placeholder, unless another run holds it, and then with the parents that were made
+ * for it. A parent that is not empty may have other placeholders, so it keeps its mark, unless
+ * something below it has been used. Closes the descriptor. */
+static void release(int fd, bool is_parent, bool is_used)
+{
+    struct stat status;
+    bool is_ours = flock(fd, LOCK_EX | LOCK_NB) == 0 && fstat(fd, &status) == 0 &&
+                   is_marked(&status) && status.st_nlink > 0;
+    char *path = is_ours ? file_path_of(fd) : NULL;
+    bool is_removed = path && !is_used && remove_if_unused(fd, &status, path);
+    is_used |= path && !is_removed && !is_parent;
+    if (path && is_used)
+        fchmod(fd, status.st_mode & ACCESSPERMS);
+    close(fd);
+    const char *parent = path && (is_removed || is_used) ? dirname(path) : NULL;
+    if (parent && stat(parent, &status) == 0 && is_marked(&status))
+        release(open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC), true, is_used);
+    free(path);
+}
+
+static size_t path_length(int fd)
+{
+    char *path = file_path_of(fd);
+    size_t length = path ? strlen(path) : 0;
+    free(path);
+    return length;
+}
+
+void placeholders_release(struct buffer *locks)
+{
+    /* One placeholder may lie in another, so the longest paths go first. */
+    struct ranked {
+        uint64_t rank;
+        int fd;
+    };
+    struct buffer order = {0};
+    const int *fds = locks->data;
+    for (size_t i = 0; i < locks->length / sizeof *fds; i++) {
+        struct ranked item = {PATH_MAX - path_length(fds[i]), fds[i]};
+        if (buffer_append(&order, &item, sizeof item) < 0)
+            close(fds[i]); /* a later run removes it */
+    }
+    buffer_sort(&order, sizeof(struct ranked));
+    const struct ranked *items = order.data;
+    for (size_t i = 0; i < order.length / sizeof *items; i++)
+        release(items[i].fd, false, false);
+    buffer_free(&order);
+    buffer_free(locks);
+}

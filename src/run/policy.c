@@ -1,0 +1,127 @@
+#include "src/run/policy.h"
+
+#include "base/console.h"
+#include "base/mounts.h"
+#include "src/paths.h"
+#include "src/run/allow_list.h"
+#include "src/run/placeholder.h"
+#include "src/submounts.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* A path in the tree is left out: the command writes there in its transaction. */
+static int add_writable(struct policy *policy, const char *path)
+{
+    char resolved[PATH_MAX];
+    if (!realpath(path, resolved))
+        return -errno;
+    policy->allows_all |= strcmp(resolved, "/") == 0;
+    if (mounts_device_at(resolved) == policy->device)
+        return 0;
+    return paths_add_topmost(path_within(resolved, policy->plan->root)
+                                 ? &policy->writable_in_submounts
+                                 : &policy->writable,
+                             resolved);
+}
+
+/* A listed path that the user cannot reach or make is one that the command could not write anyway.
+ */
+static bool allow(void *context, const char *path, enum allow_source source)
+{
+    struct policy *policy = context;
+    if (policy->allows_all)
+        return true;
+    int result = source == ALLOW_IF_PRESENT
+                     ? 0
+                     : placeholder_hold(path, source == ALLOW_ASKED ? 0755 : 0700, policy->device,
+                                        &policy->locks);
+    if (result == 0)
+        result = add_writable(policy, path);
+    bool is_our_failure = result == -ENOMEM || result == -EMFILE || result == -ENFILE;
+    if (result == 0 || result == -EXDEV || (source != ALLOW_ASKED && !is_our_failure))
+        return true;
+    console_error(path, "cannot be allowed: %s", strerror(-result));
+    return false;
+}
+
+static int add_tree_mount(void *context, const struct mount_entry *entry)
+{
+    struct policy *policy = context;
+    return entry->device == policy->device ? buffer_append_text(&policy->tree_mounts, entry->path)
+                                           : 0;
+}
+
+struct image_search {
+    struct policy *policy;
+    struct statx status;
+    dev_t device;                     /* of the mount that holds the image */
+    char in_filesystem[2 * PATH_MAX]; /* its path from the top of that filesystem */
+};
+
+static int find_image_in_filesystem(void *context, const struct mount_entry *entry)
+{
+    struct image_search *search = context;
+    const char *rest = path_within(search->policy->plan->image, entry->path);
+    if (entry->id != search->status.stx_mnt_id || !rest)
+        return 0;
+    search->device = entry->device;
+    snprintf(search->in_filesystem, sizeof search->in_filesystem, "%s%s",
+             entry->is_part ? entry->top : "", rest);
+    return 1;
+}
+
+static int add_image_if_shown(void *context, const struct mount_entry *entry)
+{
+    struct image_search *search = context;
+    const char *rest = path_within(search->in_filesystem, entry->top);
+    if (entry->device != search->device || entry->id == search->status.stx_mnt_id || !rest)
+        return 0;
+    char path[3 * PATH_MAX];
+    snprintf(path, sizeof path, "%s%s", strcmp(entry->path, "/") == 0 ? "" : entry->path, rest);
+    struct statx status;
+    bool is_image = statx(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, STATX_INO, &status) == 0 &&
+                    status.stx_ino == search->status.stx_ino &&
+                    status.stx_dev_major == search->status.stx_dev_major &&
+                    status.stx_dev_minor == search->status.stx_dev_minor;
+    return is_image ? paths_add_topmost(&search->policy->image_paths, path) : 0;
+}
+
+/* Bind mounts can show the image at further paths. */
+static int list_image_paths(struct policy *policy)
+{
+    struct image_search search = {.policy = policy};
+    if (statx(AT_FDCWD, policy->plan->image, 0, STATX_INO | STATX_MNT_ID, &search.status) < 0)
+        return 0; /* so it is out of the command's reach too */
+    int result = buffer_append_text(&policy->image_paths, policy->plan->image);
+    if (result == 0)
+        result = mounts_visit(find_image_in_filesystem, &search);
+    return result > 0 ? mounts_visit(add_image_if_shown, &search) : result;
+}
+
+bool policy_build(const struct run_plan *plan, struct policy *policy)
+{
+    *policy = (struct policy){.plan = plan, .device = mounts_device_at(plan->root)};
+    int result = mounts_visit(add_tree_mount, policy);
+    if (result == 0)
+        result = submounts_list(plan->root, &policy->submounts);
+    if (result == 0)
+        result = list_image_paths(policy);
+    if (result < 0)
+        console_error(plan->root, "cannot be found in /proc/self/mountinfo: %s", strerror(-result));
+    return result == 0 && allow_list_visit(plan->allowed, allow, policy);
+}
+
+void policy_free(struct policy *policy)
+{
+    placeholders_release(&policy->locks);
+    buffer_free(&policy->writable);
+    buffer_free(&policy->submounts);
+    buffer_free(&policy->writable_in_submounts);
+    buffer_free(&policy->tree_mounts);
+    buffer_free(&policy->image_paths);
+}

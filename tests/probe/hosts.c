@@ -1,0 +1,63 @@
+/* Stand-ins for hosts and peers that are not at hand. */
+#include "mirror/link.h"
+#include "tests/probe/probe.h"
+
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+/* forbid CALL COMMAND...: runs the command on a host where that system call gives EPERM. */
+void probe_forbid(char **words)
+{
+    static const struct {
+        const char *name;
+        uint32_t number;
+    } calls[] = {
+        {"unshare", SYS_unshare}, {"mount", SYS_mount}, {"landlock", SYS_landlock_create_ruleset}};
+    size_t i = 0;
+    while (strcmp(calls[i].name, words[0]) != 0)
+        expect(++i < COUNT_OF(calls), "no such call");
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, calls[i].number, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    struct sock_fprog program = {COUNT_OF(steps), steps};
+    must(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+             prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0,
+         "seccomp");
+    execvp(words[1], words + 1);
+    must(false, words[1]);
+}
+
+/* old-mirror KEYFILE: prints a port of 127.0.0.1, and there greets as a mirror that knows only
+ * protocol 1. Prints "hello" for each connection on which it is told anything. */
+void probe_old_mirror(char **words)
+{
+    enum {
+        NEWEST_PROTOCOL_OFFSET = 10
+    };
+    struct env env = env_system();
+    struct error error = {0};
+    struct mirror_key *key;
+    struct sockaddr_in address = {AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {0}};
+    int listener = socket(AF_INET, SOCK_STREAM, 0);
+    expect(mirror_key_load(words[0], &key, &error) == 0, "%s", error.text);
+    must(bind(listener, (struct sockaddr *)&address, sizeof address) == 0 &&
+             listen(listener, 1) == 0 &&
+             getsockname(listener, (struct sockaddr *)&address, &(socklen_t){sizeof address}) == 0,
+         "listen");
+    dprintf(STDOUT_FILENO, "%d\n", ntohs(address.sin_port));
+    for (struct link link; link_open(&link, accept(listener, NULL, NULL), key, true, &env) == 0;
+         link_close(&link)) {
+        link.channel.greeting[NEWEST_PROTOCOL_OFFSET] = 1;
+        ((uint8_t *)link.channel.outgoing.data)[NEWEST_PROTOCOL_OFFSET] = 1;
+        while (link.channel.inbox.length == 0 && link_flush(&link) == 0 &&
+               link_receive(&link, &error) == 0)
+            continue;
+        if (link.channel.inbox.length > 0)
+            dprintf(STDOUT_FILENO, "hello\n");
+    }
+}
