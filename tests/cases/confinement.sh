@@ -71,7 +71,7 @@ test_allow_opens_a_path_and_allow_root_opens_all() {
 test_caches_are_writable_before_they_exist_and_only_used_ones_stay() {
     go_outside
     start
-    mkdir $OUTSIDE/{run,tmp}
+    mkdir "$OUTSIDE"/{run,tmp}
     vofs -C mnt run -- true
     equal "$(ls -A ~)" ''
     XDG_RUNTIME_DIR=$OUTSIDE/run TMPDIR=$OUTSIDE/tmp XDG_CACHE_HOME=~/c CCACHE_DIR=~/c/cc \
@@ -96,7 +96,7 @@ test_run_that_ends_leaves_the_placeholders_of_one_that_goes_on() {
     wait "$first"
     touch go
     wait $!
-    equal "$(cd ~ && find . | xargs)" '. ./.npm ./.npm/x'
+    equal "$(cd ~ && find . | sort | xargs)" '. ./.npm ./.npm/x'
     finish
 }
 
@@ -178,7 +178,7 @@ test_image_on_a_device_cannot_be_opened() {
 
 test_mount_that_the_host_makes_meanwhile_is_not_writable() {
     start_with_files
-    mount --make-shared $OUTSIDE
+    mount --make-shared "$OUTSIDE"
     vofs -C mnt run -- sh -c 'touch ready; until [ -e go ]; do sleep 0.05; done; ! rm ~/papers/f' &
     eventually test -e ready
     mount --bind mnt ~/papers
@@ -229,12 +229,12 @@ END
 
 test_ssh_accepts_included_files_that_root_owns() {
     go_outside
-    mkdir -p $OUTSIDE/site ~/.ssh
-    echo "Include \"$OUTSIDE/site/more one\"" >$OUTSIDE/site/first.conf
+    mkdir -p "$OUTSIDE"/site ~/.ssh
+    echo "Include \"$OUTSIDE/site/more one\"" >"$OUTSIDE"/site/first.conf
     echo 'Port 2222' >"$OUTSIDE/site/more one"
-    echo 'User system' >$OUTSIDE/site/system
+    echo 'User system' >"$OUTSIDE"/site/system
     echo "  include = $OUTSIDE/site/*.conf" >~/.ssh/config
-    mount --bind $OUTSIDE/site/system /etc/ssh/ssh_config
+    mount --bind "$OUTSIDE"/site/system /etc/ssh/ssh_config
     as_user <<'END' >seen
 mkdir mnt && vofs mkfs img && vofs mount img mnt
 trap 'vofs unmount mnt' EXIT

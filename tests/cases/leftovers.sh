@@ -14,13 +14,13 @@ test_leftover_is_waited_for_while_it_writes() {
 test_quiet_leftovers_get_term_and_then_kill_and_their_last_writes_show() {
     start
     echo text >mnt/precious
-    cat >command <<'END'
+    cat >leave-three <<'END'
 setsid sh -c 'trap "touch mnt/farewell; exit" TERM; echo $$ >polite; sleep 300 & wait' &
 sh -c 'trap "" TERM; echo $$ >deaf; sleep 300; rm mnt/precious' &
 sh -c 'echo $$ >stopped; kill -STOP $$' &
 until [ -s polite ] && [ -s deaf ] && [ -s stopped ]; do sleep 0.05; done
 END
-    equal "$(echo y | setsid -w vofs -C mnt run --ask -- sh command 2>said)" $'A\tfarewell'
+    equal "$(echo y | setsid -w vofs -C mnt run --ask -- sh leave-three 2>said)" $'A\tfarewell'
     grep -E "ending.*sh \($(cat deaf)\)" said
     has_ended "$(cat polite)"
     has_ended "$(cat deaf)"

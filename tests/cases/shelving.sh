@@ -89,6 +89,7 @@ test_run_that_fills_the_store_is_shelved_and_yields_to_the_next_write() {
 }
 
 # in_terminal PATTERN COMMAND: presses Ctrl-C once the screen has the pattern.
+# shellcheck disable=SC2094 # the keys wait for what is on the screen
 in_terminal() {
     : >screen
     { eventually grep -q "$1" screen && printf '\003' && eventually grep -q shelved screen; } |
