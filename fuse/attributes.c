@@ -18,8 +18,9 @@ static void reply_attr(fuse_req_t req, int result, const struct node *node,
         reply_result(req, result);
         return;
     }
-    struct stat status = node->kind == NODE_INODE ? stat_of(node->ref.view, attr)
-                                                  : control_stat(daemon_of(req), node->kind);
+    struct stat status = node->kind == NODE_INODE
+                             ? stat_of(daemon_of(req), node->ref.view, attr, &seconds)
+                             : control_stat(daemon_of(req), node->kind);
     fuse_reply_attr(req, &status, seconds);
 }
 
@@ -31,6 +32,14 @@ static void answer_attr(const struct held_request *request)
     struct fs_attr attr;
     int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
     reply_attr(request->req, result, node, &attr, seconds);
+}
+
+/* The kernel has the file locked, and takes the size before any further write. */
+static void answer_touch(const struct held_request *request)
+{
+    nodes_doubt_size(&daemon_of(request->req)->nodes, node_of(request->req, request->id)->ref,
+                     false);
+    answer_attr(request);
 }
 
 static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
@@ -47,9 +56,9 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
 {
     const struct node *node = node_of(req, id);
     if (private_is_caller(req)) {
-        struct held_request touch = {.serve = answer_attr, .req = req, .id = id};
+        struct held_request touch = {.serve = answer_touch, .req = req, .id = id};
         if (!window_holds_touch(daemon_of(req), node->ref, &touch))
-            answer_attr(&touch);
+            answer_touch(&touch);
         return;
     }
     const struct timespec now = {.tv_nsec = UTIME_NOW};

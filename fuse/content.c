@@ -46,6 +46,11 @@ static void answer_open(const struct held_request *request)
     if (window_holds_open(daemon, node->ref, request) || sizes_hold_open(request))
         return;
     struct fuse_file_info file = {.fh = request->handle, .keep_cache = 1};
+    struct fs_attr attr;
+    /* The kernel may have cached that the file has no blocks: see stat_of(). */
+    if ((file.fh & HANDLE_MAPPABLE) && fs_getattr(daemon->fs, node->ref, &attr) == 0 &&
+        attr.blocks == 0 && attr.size > 0)
+        fuse_lowlevel_notify_inval_inode(daemon->session, request->id, -1, 0);
     if (fuse_reply_open(request->req, &file) != 0)
         content_release(daemon, node, &file);
 }
@@ -218,14 +223,18 @@ static void write_file(fuse_req_t req, struct node *node, struct fs_extent asked
     struct daemon *daemon = daemon_of(req);
     struct fs_ref ref = node->ref;
     struct fs_extent extent = asked;
-    if (appends) /* the kernel's idea of the end may date from before a commit */
-        extent.offset = FS_APPEND;
     window_note_pages(daemon, ref);
     refetch_begin_write(daemon, node);
     pthread_rwlock_rdlock(&daemon->gate);
+    /* The kernel's offset counts if it can, as FUSE does not tell of RWF_NOAPPEND. */
+    appends = appends && nodes_is_size_in_doubt(&daemon->nodes, node);
+    if (appends)
+        extent.offset = FS_APPEND;
     int result = privileges_drop(req, ref, device_request_clears_ids());
     if (result == 0)
         result = write_extent(daemon, ref.view, &extent);
+    if (appends && result == 0 && extent.offset == asked.offset)
+        nodes_doubt_size(&daemon->nodes, ref, false);
     pthread_rwlock_unlock(&daemon->gate);
     bool is_misplaced = result == 0 && extent.offset != asked.offset; /* in the cache */
     /* From Linux 7.3, the cache keeps the bytes of a write that has failed. */
@@ -282,19 +291,52 @@ static void serve_fallocate(fuse_req_t req, fuse_ino_t id, int mode, off_t offse
     reply_result(req, result);
 }
 
+struct seek {
+    struct job job;
+    fuse_req_t req;
+    const struct node *node;
+    uint64_t offset;
+    bool wants_data;
+};
+
+/* cp(1) does not read what it takes for a hole. */
+static void answer_seek(const struct seek *seek)
+{
+    struct fs *fs = seek->job.daemon->fs;
+    int64_t found = seek->node->kind == NODE_INODE ? fs_check_holes(fs, seek->node->ref) : -EINVAL;
+    if (found == 0)
+        found = fs_seek(fs, seek->node->ref, seek->offset, seek->wants_data);
+    if (found < 0)
+        reply_result(seek->req, (int)found);
+    else
+        fuse_reply_lseek(seek->req, found);
+}
+
+static void flush_and_seek(struct job *job)
+{
+    const struct seek *seek = (struct seek *)job;
+    notify_inode(job->daemon, seek->node->ref, (struct range){seek->offset, UINT64_MAX});
+    answer_seek(seek);
+}
+
+/* Pages that were written through a mapping must reach the store first. That takes further
+ * requests, so it is left to a thread of its own. */
 static void serve_lseek(fuse_req_t req, fuse_ino_t id, off_t offset, int whence,
                         struct fuse_file_info *file)
 {
     struct daemon *daemon = daemon_of(req);
-    const struct node *node = node_of(req, id);
-    /* cp(1) does not read what it takes for a hole. */
-    int64_t found = node->kind == NODE_INODE ? fs_check_holes(daemon->fs, node->ref) : -EINVAL;
-    if (found == 0)
-        found = fs_seek(daemon->fs, node->ref, (uint64_t)offset, whence == SEEK_DATA);
-    if (found < 0)
-        reply_result(req, (int)found);
-    else
-        fuse_reply_lseek(req, found);
+    struct seek seek = {{.daemon = daemon, .work = flush_and_seek},
+                        req,
+                        node_of(req, id),
+                        (uint64_t)offset,
+                        whence == SEEK_DATA};
+    if (offset < 0 || !nodes_is_mappable(&daemon->nodes, seek.node->ref) ||
+        !notifier_enter(daemon)) {
+        answer_seek(&seek);
+        return;
+    }
+    job_detach(&seek.job, sizeof seek);
+    notifier_leave(daemon);
 }
 
 void content_install(struct fuse_lowlevel_ops *ops)

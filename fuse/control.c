@@ -34,7 +34,7 @@ bool is_control_name(const struct node *parent, const char *name)
 struct stat control_stat(const struct daemon *daemon, enum node_kind kind)
 {
     /* One link tells find(1) that subdirectories are not counted. */
-    return (struct stat){.st_ino = UINT64_MAX << FS_INO_BITS | (FS_ROOT + 1 + kind),
+    return (struct stat){.st_ino = (uint64_t)CONTROL_TAG << FS_INO_BITS | (FS_ROOT + 1 + kind),
                          .st_mode = fixed[kind].mode,
                          .st_nlink = 1,
                          .st_uid = daemon->owner.uid,
@@ -75,6 +75,13 @@ static int find_version(struct daemon *daemon, const char *name, struct view_inf
     return strcmp(view->name, name) == 0 ? 0 : -ENOENT;
 }
 
+/* The numbers of a view that the kernel has must not change, even if it got no tag of its own. */
+static void assign_tag(struct daemon *daemon, const struct view_info *view)
+{
+    if (!nodes_find(&daemon->nodes, (struct fs_ref){view->id, FS_ROOT}))
+        view_tags_assign(&daemon->tags, daemon->fs, view);
+}
+
 static int lookup_view(struct daemon *daemon, const struct node *parent, const char *name,
                        struct fuse_entry_param *entry)
 {
@@ -85,6 +92,8 @@ static int lookup_view(struct daemon *daemon, const struct node *parent, const c
                      : fs_find_view(daemon->fs, kind_listed_in(parent), name, &view);
     if (result == 0)
         result = fs_getattr(daemon->fs, (struct fs_ref){view.id, FS_ROOT}, &root);
+    if (result == 0)
+        assign_tag(daemon, &view);
     if (result == 0)
         result = entry_of(daemon, (struct fs_ref){view.id, 0}, name, &root, entry);
     if (parent->kind == NODE_VERSIONS)
@@ -124,12 +133,14 @@ int control_list(struct daemon *daemon, const struct node *directory, uint64_t c
     }
     struct view_info view = {.id = {after}};
     while (result == 0 && fs_next_view(daemon->fs, view.id, &view) == 0) {
-        struct fuse_entry_param entry = {
-            .attr = {.st_ino = view_st_ino(view.id, FS_ROOT), .st_mode = S_IFDIR}};
         if (view.kind == VIEW_POINT)
             name_after_version(&view);
-        if (view.kind == kind_listed_in(directory) && view.name[0] != '\0')
-            result = listing_add(listing, view.name, &entry, FS_FIRST_COOKIE + view.id.number);
+        if (view.kind != kind_listed_in(directory) || view.name[0] == '\0')
+            continue;
+        assign_tag(daemon, &view);
+        struct fuse_entry_param entry = {
+            .attr = {.st_ino = inode_number(&daemon->tags, view.id, FS_ROOT), .st_mode = S_IFDIR}};
+        result = listing_add(listing, view.name, &entry, FS_FIRST_COOKIE + view.id.number);
     }
     return result;
 }

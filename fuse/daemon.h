@@ -3,6 +3,7 @@
 #define VOFS_FUSE_DAEMON_H
 
 #include "fs/fs.h"
+#include "fuse/inode_numbers.h"
 #include "fuse/lease.h"
 #include "fuse/node.h"
 #include "fuse/options.h"
@@ -31,6 +32,7 @@ struct daemon {
     struct fs_owner owner;
     struct timespec started;
     struct nodes nodes;
+    struct view_tags tags;
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
@@ -94,8 +96,9 @@ static inline _Atomic uint64_t *refused_pages_of(struct daemon *daemon, struct v
 void reply_result(fuse_req_t req, int result);
 /* Answers getxattr or listxattr, and frees the value. */
 void reply_xattr(fuse_req_t req, int result, struct buffer *value, size_t room);
-uint64_t view_st_ino(struct view_id view, uint64_t ino);
-struct stat stat_of(struct view_id view, const struct fs_attr *attr);
+/* Sets `*seconds` to 0 if the kernel must not cache the result. */
+struct stat stat_of(struct daemon *daemon, struct view_id view, const struct fs_attr *attr,
+                    double *seconds);
 /* Counts a lookup of the inode's node, and describes it for the kernel. Needs the gate. */
 int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
              const struct fs_attr *attr, struct fuse_entry_param *entry);

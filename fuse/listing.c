@@ -48,14 +48,14 @@ int listing_add(struct listing *listing, const char *name, const struct fuse_ent
 static int add_child(void *context, const struct fs_entry *child)
 {
     struct listing *listing = context;
+    struct daemon *daemon = daemon_of(listing->req);
     struct fuse_entry_param entry = {
-        .attr = {.st_ino =
-                     view_st_ino(listing->directory.view, child->ino ? child->ino : UNKNOWN_INO),
+        .attr = {.st_ino = inode_number(&daemon->tags, listing->directory.view,
+                                        child->ino ? child->ino : UNKNOWN_INO),
                  .st_mode = child->type}};
     if (!fits(listing, child->name))
         return 1;
     /* In a window, or without memory for a node, the kernel is left to look the name up. */
-    struct daemon *daemon = daemon_of(listing->req);
     if (child->attr &&
         window_attr_seconds(daemon, (struct fs_ref){listing->directory.view, child->ino}) > 0 &&
         buffer_reserve(&listing->remembered, sizeof entry.ino) == 0 &&
@@ -69,7 +69,7 @@ static int parent_st_ino(struct daemon *daemon, const struct node *directory, in
     struct fs_attr attr = {.parent = FS_ROOT};
     int result = directory->kind == NODE_INODE ? fs_getattr(daemon->fs, directory->ref, &attr) : 0;
     *ino = directory->kind == NODE_INODE || directory->kind == NODE_CONTROL
-               ? view_st_ino(directory->ref.view, attr.parent)
+               ? inode_number(&daemon->tags, directory->ref.view, attr.parent)
                : control_stat(daemon, NODE_CONTROL).st_ino;
     return result;
 }
@@ -79,7 +79,7 @@ static int add_dots(struct listing *listing, const struct node *directory, uint6
     struct daemon *daemon = daemon_of(listing->req);
     struct fuse_entry_param entry = {.attr.st_mode = S_IFDIR};
     entry.attr.st_ino = directory->kind == NODE_INODE
-                            ? view_st_ino(directory->ref.view, directory->ref.ino)
+                            ? inode_number(&daemon->tags, directory->ref.view, directory->ref.ino)
                             : control_stat(daemon, directory->kind).st_ino;
     int result = cookie < DOT_COOKIE ? listing_add(listing, ".", &entry, DOT_COOKIE) : 0;
     if (result != 0 || cookie >= DOT_DOT_COOKIE)

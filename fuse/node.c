@@ -9,6 +9,7 @@ enum {
     IS_ORPHAN = 2,
     IS_RETIRED = 4, /* an orphan that is no longer found by its ref */
     IS_SHRUNK = 8,
+    IS_SIZE_IN_DOUBT = 16,
 };
 
 _Static_assert(sizeof(struct node) <= 32, "memory per file depends on it");
@@ -246,12 +247,39 @@ bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref)
     return is_open;
 }
 
+bool nodes_is_mappable(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    const struct node_use *use = use_of(nodes, find(nodes, ref));
+    bool is_mappable = use && use->mappable_opens > 0;
+    pthread_mutex_unlock(&nodes->mutex);
+    return is_mappable;
+}
+
+void nodes_doubt_size(struct nodes *nodes, struct fs_ref ref, bool is_in_doubt)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (node)
+        node->flags =
+            (node->flags & (uint8_t)~IS_SIZE_IN_DOUBT) | (is_in_doubt ? IS_SIZE_IN_DOUBT : 0);
+    pthread_mutex_unlock(&nodes->mutex);
+}
+
+bool nodes_is_size_in_doubt(struct nodes *nodes, const struct node *node)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    bool is_in_doubt = node->flags & IS_SIZE_IN_DOUBT;
+    pthread_mutex_unlock(&nodes->mutex);
+    return is_in_doubt;
+}
+
 void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);
     struct node *node = find(nodes, ref);
     if (node && !(node->flags & IS_OPEN))
-        node->flags |= IS_SHRUNK;
+        node->flags |= IS_SHRUNK | IS_SIZE_IN_DOUBT;
     pthread_mutex_unlock(&nodes->mutex);
 }
 

@@ -87,6 +87,11 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
  * since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
 bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref);
+/* Whether it is open in a way that allows a shared mapping for writing. */
+bool nodes_is_mappable(struct nodes *nodes, struct fs_ref ref);
+/* A mark that the kernel may be wrong about where a file ends, since a switch has changed it. */
+void nodes_doubt_size(struct nodes *nodes, struct fs_ref ref, bool is_in_doubt);
+bool nodes_is_size_in_doubt(struct nodes *nodes, const struct node *node);
 /* A mark that the kernel may take a file for larger than it is. One that is open gets none. */
 void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref);
 bool nodes_is_shrunk(struct nodes *nodes, const struct node *node);

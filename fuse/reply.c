@@ -5,8 +5,6 @@
 #include <errno.h>
 
 enum {
-    /* The last value of the high bits is left for the nodes of .vofs. */
-    VIEW_TAGS = (1 << (64 - FS_INO_BITS)) - 2,
     SECTOR_BYTES = 512,
 };
 
@@ -28,17 +26,17 @@ void reply_xattr(fuse_req_t req, int result, struct buffer *value, size_t room)
     buffer_free(value);
 }
 
-/* cp and diff take equal numbers for one file, so views must differ. git keeps only the low 32
- * bits, so with the view in the high ones a repository is clean inside a transaction. */
-uint64_t view_st_ino(struct view_id view, uint64_t ino)
+/* tar takes a file without blocks for one hole, and does not read it. But pages that were written
+ * through a mapping reach the store only later. */
+struct stat stat_of(struct daemon *daemon, struct view_id view, const struct fs_attr *attr,
+                    double *seconds)
 {
-    uint64_t tag = view.number == LIVE_VIEW.number ? 0 : 1 + view.number % VIEW_TAGS;
-    return tag << FS_INO_BITS | ino;
-}
-
-struct stat stat_of(struct view_id view, const struct fs_attr *attr)
-{
-    return (struct stat){.st_ino = view_st_ino(view, attr->ino),
+    bool may_hide_data = attr->blocks == 0 && attr->size > 0 && S_ISREG(attr->mode) &&
+                         nodes_is_mappable(&daemon->nodes, (struct fs_ref){view, attr->ino});
+    uint64_t blocks = may_hide_data ? 1 : attr->blocks;
+    if (may_hide_data)
+        *seconds = 0;
+    return (struct stat){.st_ino = inode_number(&daemon->tags, view, attr->ino),
                          .st_mode = attr->mode,
                          .st_nlink = attr->links,
                          .st_uid = attr->uid,
@@ -46,7 +44,7 @@ struct stat stat_of(struct view_id view, const struct fs_attr *attr)
                          .st_rdev = attr->device,
                          .st_size = (off_t)attr->size,
                          .st_blksize = STORE_BLOCK_BYTES,
-                         .st_blocks = (blkcnt_t)(attr->blocks * (STORE_BLOCK_BYTES / SECTOR_BYTES)),
+                         .st_blocks = (blkcnt_t)(blocks * (STORE_BLOCK_BYTES / SECTOR_BYTES)),
                          .st_atim = attr->accessed,
                          .st_mtim = attr->modified,
                          .st_ctim = attr->changed};
@@ -67,9 +65,9 @@ int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
     *entry =
         (struct fuse_entry_param){.ino = nodes_remember(&daemon->nodes, ref, S_ISDIR(attr->mode)),
                                   .generation = generation_of(ref),
-                                  .attr = stat_of(view, attr),
                                   .attr_timeout = window_attr_seconds(daemon, ref),
                                   .entry_timeout = window_name_seconds(daemon, directory, name)};
+    entry->attr = stat_of(daemon, view, attr, &entry->attr_timeout);
     return entry->ino != 0 ? 0 : -ENOMEM;
 }
 

@@ -121,6 +121,7 @@ static void init_locks(struct daemon *daemon)
         pthread_mutex_init(&daemon->name_locks[i], NULL);
     pthread_mutex_init(&daemon->switch_mutex, NULL);
     pthread_mutex_init(&daemon->reaper_mutex, NULL);
+    pthread_mutex_init(&daemon->tags.mutex, NULL);
     pthread_mutex_init(&daemon->notice_mutex, NULL);
 }
 

@@ -310,8 +310,23 @@ static void sum_up_names(const struct window *window, struct buffer *names)
     names->length = kept;
 }
 
+/* Each doubt lasts until the file's touch is answered. A closed file that the window has gets its
+ * size before it is next opened. */
+static void doubt_sizes(struct daemon *daemon, const struct buffer *inos)
+{
+    const struct window *window = daemon->window;
+    const uint64_t *all = inos->data;
+    for (size_t i = 0; i < inos->length / sizeof *all; i++) {
+        struct fs_ref file = {window->view, all[i]};
+        if (!buffer_find(&window->inos, sizeof file.ino, file.ino) ||
+            nodes_is_open_file(&daemon->nodes, file))
+            nodes_doubt_size(&daemon->nodes, file, true);
+    }
+}
+
 void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set *written)
 {
+    doubt_sizes(daemon, &changes->inos);
     pthread_mutex_lock(&daemon->notice_mutex);
     sum_up_files(daemon->window, &changes->inos, written);
     sum_up_names(daemon->window, &changes->names);

@@ -114,3 +114,35 @@ test_store_that_is_60_percent_full_takes_2_gib_of_overwrites() {
     probe verify mnt/f "$size" $((2048 * MIB))
     finish
 }
+
+test_copies_have_the_pages_that_a_mapping_has_not_flushed() {
+    start
+    local copy
+    for copy in 'cp mnt/f copy' 'tar -C mnt -Scf - f | tar -xOf - >copy' 'cp --sparse=always mnt/f copy'; do
+        rm -f mnt/f
+        truncate -s "$MIB" mnt/f
+        equal "$(stat -c %b mnt/f)" 0
+        probe beside-mapping mnt/f "$copy"
+        equal "$(tr -d '\0' <copy)" mapped
+    done
+    finish
+}
+
+test_write_that_overrides_appending_lands_at_its_offset_also_after_a_commit() {
+    start
+    printf 0123456789 >mnt/f
+    probe write-at mnt/f 2 XX 2>said || { grep -q 'not supported' said && skip "this needs Linux 6.9"; }
+    equal "$(cat mnt/f)" 01XX456789
+    local work size
+    for size in 8 6; do
+        work=$(vofs -C mnt txn begin work)
+        truncate -s $size "$work/f"
+        vofs -C mnt txn commit work
+        probe write-at mnt/f 0 $size
+        exec 3>>mnt/f
+    done
+    printf end >&3
+    exec 3>&-
+    equal "$(cat mnt/f)" 61XX45end
+    finish
+}

@@ -241,3 +241,19 @@ test_many_appenders_outlive_a_rollback() {
     equal "$(cat mnt/* | sed 's/more//g')" ""
     finish
 }
+
+# More views come and go than there are tags for them, and then more snapshots stay.
+test_inode_numbers_stay_distinct_and_fit_a_double_however_old_the_store() {
+    start
+    touch mnt/f
+    vofs -C mnt snapshot create first
+    probe churn mnt 4200 8300
+    vofs -C mnt txn begin work
+    stat -c %i mnt/{,.vofs/snapshots/first/,.vofs/txn/work/}f mnt/.vofs{,/txn} >numbers
+    at_most "$(sort -n numbers | tail -n 1)" $((2 ** 53))
+    stat -c %i mnt/.vofs/snapshots/[0-9]*/f >>numbers
+    equal "$(sort -u numbers | wc -l)" 8305
+    work=$(vofs -C mnt txn begin later)
+    at_most "$(stat -c %i "$work/f")" $((2 ** 53))
+    vofs unmount mnt
+}

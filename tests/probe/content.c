@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <spawn.h>
 #include <sys/mman.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 
 enum {
@@ -142,4 +143,30 @@ void probe_count_mapped(char **words)
     must(page != MAP_FAILED, "mmap");
     for (uint64_t count = 1; count <= number(words[1]); count++, usleep(100000))
         snprintf(page, BLOCK_BYTES, "%ju\n", (uintmax_t)count);
+}
+
+/* beside-mapping FILE COMMAND: runs the shell command while a mapping has put a word in a hole of
+ * the file, and has not been synced. The shell starts first, as each close of the file would flush
+ * it. */
+void probe_beside_mapping(char **words)
+{
+    FILE *shell = popen("sh -e", "we");
+    int fd = open(words[0], O_RDWR | O_CLOEXEC);
+    char *pages = mmap(NULL, MIB, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    must(shell && pages != MAP_FAILED, words[0]);
+    memcpy(pages + MIB / 2, "mapped", sizeof "mapped");
+    fputs(words[1], shell);
+    expect(pclose(shell) == 0, "the command has failed");
+}
+
+/* write-at FILE OFFSET TEXT: through a descriptor that appends, as musl's pwrite does. */
+void probe_write_at(char **words)
+{
+    enum {
+        NO_APPEND = 0x20 /* RWF_NOAPPEND, which older headers lack */
+    };
+    int fd = open(words[0], O_WRONLY | O_APPEND);
+    must(pwritev2(fd, &(struct iovec){words[2], strlen(words[2])}, 1, (off_t)number(words[1]),
+                  NO_APPEND) > 0,
+         words[0]);
 }

@@ -96,6 +96,9 @@ int main(int argc, char **argv)
         {"forbid", 2, probe_forbid},
         {"old-mirror", 1, probe_old_mirror},
         {"count-mapped", 2, probe_count_mapped},
+        {"beside-mapping", 2, probe_beside_mapping},
+        {"write-at", 3, probe_write_at},
+        {"churn", 3, probe_churn},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {

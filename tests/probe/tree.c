@@ -79,3 +79,16 @@ void probe_tree(char **words)
 {
     make_tree(&(struct random){1}, words[0], number(words[1]));
 }
+
+/* churn MOUNT TRANSACTIONS SNAPSHOTS: begins, enters and aborts so many transactions, and then
+ * makes the snapshots. */
+void probe_churn(char **words)
+{
+    for (uint64_t i = 0; i < number(words[1]); i++)
+        must(order(words[0], "begin", "brief") &&
+                 access(path_of("%s/.vofs/txn/brief", words[0]).text, F_OK) == 0 &&
+                 order(words[0], "abort", "brief"),
+             "transaction");
+    for (uint64_t i = 0; i < number(words[2]); i++)
+        must(order(words[0], "snapshot", path_of("%ju", (uintmax_t)i).text), "snapshot");
+}
