@@ -35,17 +35,18 @@ int command_freeze(struct daemon *daemon, const struct order *order, struct view
     return result;
 }
 
-int command_reopen(struct daemon *daemon, const char *name, struct view_info *shelved)
+static int reopen(struct daemon *daemon, const char *name)
 {
-    int result = fs_find_shelved(daemon->fs, name, shelved);
+    struct view_info shelved;
+    int result = fs_find_shelved(daemon->fs, name, &shelved);
     if (result == 0)
-        result = ending_claim_name(daemon, VIEW_TRANSACTION, shelved->name);
+        result = ending_claim_name(daemon, VIEW_TRANSACTION, shelved.name);
     if (result < 0)
         return result;
-    result = fs_reopen(daemon->fs, shelved->id);
-    ending_release_name(daemon, shelved->name);
+    result = fs_reopen(daemon->fs, shelved.id);
+    ending_release_name(daemon, shelved.name);
     if (result == 0)
-        ending_tell_reopened(daemon, shelved);
+        ending_tell_reopened(daemon, &shelved);
     return result;
 }
 
@@ -115,7 +116,7 @@ static int carry_out(struct daemon *daemon, const struct order *order)
     case VERB_ABORT:
         return drop(daemon, VIEW_TRANSACTION, order->name);
     case VERB_REOPEN:
-        return command_reopen(daemon, order->name, &(struct view_info){0});
+        return reopen(daemon, order->name);
     case VERB_COMMIT:
         return commit(daemon, order);
     case VERB_ROLLBACK:

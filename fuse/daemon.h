@@ -249,8 +249,6 @@ void job_release(struct job *job);
 struct order;
 /* Makes a snapshot or begins a transaction, but does not sync. */
 int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id);
-/* Reopens shelved work, by its name or its version, but does not sync. */
-int command_reopen(struct daemon *daemon, const char *name, struct view_info *shelved);
 int command_run(fuse_req_t req, const struct node *target, const char *attribute, const char *value,
                 size_t length);
 int command_query(fuse_req_t req, const struct node *target, const char *attribute,

@@ -21,20 +21,50 @@ int lease_begin(struct daemon *daemon, struct lease *lease, const char *value,
     return fs_sync(daemon->fs);
 }
 
-int lease_enter(struct daemon *daemon, struct lease *lease, const char *name)
+void leases_note_commit(struct daemon *daemon, struct view_id transaction)
 {
-    struct view_info view;
-    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, name, &view);
-    if (result < 0 || view.is_sealed)
-        return result < 0 ? result : -EBUSY;
-    lease->transaction = view.id.number;
-    return 0;
+    struct report *report;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    LIST_FOREACH (report, &daemon->reports, in_daemon)
+        if (report->lease.transaction == transaction.number)
+            report->lease.was_committed = true;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+static bool is_shared(struct daemon *daemon, const struct lease *lease)
+{
+    const struct report *report;
+    bool found = false;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    LIST_FOREACH (report, &daemon->reports, in_daemon)
+        found |= &report->lease != lease && report->lease.transaction == lease->transaction;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return found;
 }
 
 static int describe(struct daemon *daemon, const struct lease *lease, struct view_info *view)
 {
+    pthread_rwlock_rdlock(&daemon->gate);
     int result = fs_describe_view(daemon->fs, (struct view_id){lease->transaction}, view);
-    return result == 0 && view->kind == VIEW_TRANSACTION ? 0 : -ESTALE;
+    pthread_rwlock_unlock(&daemon->gate);
+    return result == 0 && view->kind == VIEW_TRANSACTION ? 0
+           : lease->was_committed                        ? -EALREADY
+                                                         : -ESTALE;
+}
+
+/* Entering and sealing each set their own mark before they look for the other's, so at most one of
+ * the two succeeds. */
+int lease_enter(struct daemon *daemon, struct lease *lease, const char *name)
+{
+    struct view_info view;
+    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, name, &view);
+    if (result < 0)
+        return result;
+    lease->transaction = view.id.number;
+    result = describe(daemon, lease, &view) < 0 ? -ENOENT : view.is_sealed ? -EBUSY : 0;
+    if (result < 0)
+        lease_release(daemon, lease);
+    return result;
 }
 
 /* The same, once the kernel has handed over the pages that were changed through mappings. One that
@@ -65,10 +95,11 @@ int lease_seal(struct daemon *daemon, struct lease *lease)
 {
     struct view_info view;
     int result = settle(daemon, lease, &view);
-    if (result < 0)
-        return result;
+    if (result < 0 || is_shared(daemon, lease))
+        return result < 0 ? result : -EBUSY;
     lease->has_sealed = true;
-    return fs_seal(daemon->fs, view.id, true);
+    result = fs_seal(daemon->fs, view.id, true);
+    return result < 0 ? lease_check(daemon, lease) : is_shared(daemon, lease) ? -EBUSY : 0;
 }
 
 static int end(struct daemon *daemon, const struct lease *lease, struct switch_plan plan)

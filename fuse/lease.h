@@ -15,6 +15,7 @@ struct daemon;
 struct lease {
     _Atomic version_t transaction; /* or 0 */
     atomic_bool has_sealed;
+    atomic_bool was_committed;
 };
 
 /* `value` is as for user.vofs.begin. With `wants_unused_name`, shelved work keeps its name too. */
@@ -23,11 +24,15 @@ int lease_begin(struct daemon *daemon, struct lease *lease, const char *value,
 /* Leases a transaction that is open. -EBUSY if it is sealed. */
 int lease_enter(struct daemon *daemon, struct lease *lease, const char *name);
 
-/* These give -ESTALE if the transaction has ended. */
+/* Tells the leases of a transaction that it has been committed. Needs the gate, held for that. */
+void leases_note_commit(struct daemon *daemon, struct view_id transaction);
+
+/* These give -EALREADY if the transaction has been committed, and -ESTALE if it has been aborted.
+ */
 int lease_check(struct daemon *daemon, const struct lease *lease);
 /* A count that rises with each change, those to mapped pages included. */
 int lease_count_writes(struct daemon *daemon, const struct lease *lease, uint64_t *writes);
-/* Refuses every further change, until the lease ends. */
+/* Refuses every further change, until the lease ends. -EBUSY while another has a lease too. */
 int lease_seal(struct daemon *daemon, struct lease *lease);
 /* Aborts the transaction, durably. */
 int lease_discard(struct daemon *daemon, const struct lease *lease);

@@ -5,12 +5,12 @@
  *     undo CAUSE        the version before the last "rollback" or "restore"
  *     conflicts ORDER   the paths that stop a commit with that value, sorted
  *     shelved           JSON
- *     reopen NAME       reopens shelved work, of that name or version; the answer is its name
+ *     replaces NAME PATH  fails with EBUSY if committing NAME would write any name on that path
  *     image             where the image's file or device is now; nothing if it is neither
  *     lease ORDER [NEW] begins a transaction, and leases it (lease.h). With a second argument,
  *                       the name of shelved work counts as taken
  *     enter NAME        leases an open one
- *     leased            fails with ESTALE if the leased transaction has ended
+ *     leased            fails if the leased transaction has ended
  *     writes            a count of its changes
  *     seal, shelve, discard, release      do that to it
  *     leave             says that an unmount comes; the answer is "PID NAMESPACE", where the second
@@ -115,13 +115,35 @@ static int ask_conflicts(struct daemon *daemon, const char *value, struct buffer
     return result < 0 ? result : query_conflicts(daemon, view.id, order.prefer, SIZE_MAX, answer);
 }
 
-static int ask_reopen(struct daemon *daemon, const char *name, struct buffer *answer)
+static bool lists_name(const struct fs_changes *changes, uint64_t directory, const char *name)
+{
+    uint64_t listed_directory;
+    const char *listed;
+    for (size_t at = 0; fs_changes_next_name(&changes->names, &at, &listed_directory, &listed);)
+        if (listed_directory == directory && strcmp(listed, name) == 0)
+            return true;
+    return false;
+}
+
+/* A diff would not tell: it hides a directory that was made anew, or moved away and back. A commit
+ * that cannot be foreseen fails by itself. */
+static int ask_replaces(struct daemon *daemon, const char *name, const char *path)
 {
     struct view_info view;
-    int result = store_name_is_valid(name) ? command_reopen(daemon, name, &view) : -EINVAL;
-    if (result == 0)
-        result = fs_sync(daemon->fs);
-    return result != 0 ? result : buffer_append_text(answer, view.name);
+    struct fs_changes changes = {0};
+    struct fs_attr attr = {.ino = FS_ROOT};
+    char *names = strdup(path);
+    int result = names ? fs_find_view(daemon->fs, VIEW_TRANSACTION, name, &view) : -ENOMEM;
+    if (result == 0 && fs_foresee_commit(daemon->fs, view.id, PREFER_TRANSACTION, &changes) == 0) {
+        char *rest = names;
+        for (const char *next; result == 0 && (next = strsep(&rest, "/"));)
+            result = lists_name(&changes, attr.ino, next)
+                         ? -EBUSY
+                         : fs_lookup(daemon->fs, (struct fs_ref){LIVE_VIEW, attr.ino}, next, &attr);
+    }
+    fs_changes_free(&changes);
+    free(names);
+    return result;
 }
 
 static int ask_image(const struct daemon *daemon, struct buffer *answer)
@@ -134,29 +156,24 @@ static int ask_image(const struct daemon *daemon, struct buffer *answer)
     return result;
 }
 
-/* Answers what has to do with a lease, and gives -EOPNOTSUPP for any other word. */
-static int ask_of_lease(struct daemon *daemon, const char *const *words, struct lease *lease,
+static int ask_of_lease(struct daemon *daemon, const char *word, struct lease *lease,
                         struct buffer *answer)
 {
-    if (strcmp(words[0], "lease") == 0 && words[1])
-        return lease_begin(daemon, lease, words[1], words[2] != NULL);
-    if (strcmp(words[0], "enter") == 0 && words[1])
-        return lease_enter(daemon, lease, words[1]);
-    if (strcmp(words[0], "leased") == 0)
+    if (strcmp(word, "leased") == 0)
         return lease_check(daemon, lease);
-    if (strcmp(words[0], "writes") == 0) {
+    if (strcmp(word, "writes") == 0) {
         uint64_t writes;
         int result = lease_count_writes(daemon, lease, &writes);
         return result < 0 ? result : append_number(answer, writes);
     }
-    if (strcmp(words[0], "seal") == 0)
+    if (strcmp(word, "seal") == 0)
         return lease_seal(daemon, lease);
-    if (strcmp(words[0], "shelve") == 0)
+    if (strcmp(word, "shelve") == 0)
         return lease_shelve(daemon, lease);
-    if (strcmp(words[0], "discard") == 0)
+    if (strcmp(word, "discard") == 0)
         return lease_discard(daemon, lease);
-    if (strcmp(words[0], "release") != 0)
-        return -EOPNOTSUPP;
+    if (strcmp(word, "release") != 0)
+        return -EINVAL;
     lease_release(daemon, lease);
     return 0;
 }
@@ -191,9 +208,13 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
     if (strcmp(words[0], "image") == 0)
         return ask_image(daemon, answer);
     if (!words[1])
-        return ask_of_lease(daemon, words, &report->lease, answer);
-    if (strcmp(words[0], "reopen") == 0)
-        return ask_reopen(daemon, words[1], answer);
+        return ask_of_lease(daemon, words[0], &report->lease, answer);
+    if (strcmp(words[0], "lease") == 0)
+        return lease_begin(daemon, &report->lease, words[1], words[2] != NULL);
+    if (strcmp(words[0], "enter") == 0)
+        return lease_enter(daemon, &report->lease, words[1]);
+    if (strcmp(words[0], "replaces") == 0)
+        return words[2] ? ask_replaces(daemon, words[1], words[2]) : -EINVAL;
     if (strcmp(words[0], "scrub") == 0)
         return report_scrub(daemon, words[1], answer);
     if (strcmp(words[0], "heal") == 0)
@@ -206,7 +227,7 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
         return ask_undo(daemon, words[1], answer);
     if (strcmp(words[0], "conflicts") == 0)
         return ask_conflicts(daemon, words[1], answer);
-    return ask_of_lease(daemon, words, &report->lease, answer);
+    return -EOPNOTSUPP;
 }
 
 int query_answer(struct daemon *daemon, struct report *report, const char *question, size_t length)

@@ -74,6 +74,8 @@ static int act_in_gate(struct daemon *daemon, const struct switch_plan *plan,
     int result = act(daemon, plan, &invalidation->changes);
     if (result == 0 && daemon->window)
         window_sum_up(daemon, &invalidation->changes, &invalidation->written);
+    if (result == 0 && plan->kind == SWITCH_COMMIT)
+        leases_note_commit(daemon, plan->subject.id);
     if (result == 0)
         invalidation_announce(invalidation);
     pthread_rwlock_unlock(&daemon->gate);

@@ -1,8 +1,11 @@
 #include "src/submounts.h"
 
+#include "api/query.h"
 #include "base/mounts.h"
 #include "src/diff.h"
 #include "src/paths.h"
+
+#include <errno.h>
 
 struct search {
     struct mount_entry tree;
@@ -26,16 +29,16 @@ int submounts_list(const char *root, struct buffer *paths)
 }
 
 /* `point` is from the top of the tree, as the paths of a diff are. */
-static bool disturbs(const struct differences *differences, const char *point)
+static bool disturbs(const struct vofs_mount *mount, const char *name,
+                     const struct differences *differences, const char *point)
 {
     for (size_t i = 0; i < differences->count; i++) {
         const struct difference *item = &differences->items[i];
-        bool takes_away = item->letter == 'D' || item->letter == 'R';
-        if ((takes_away && path_within(point, item->path)) || path_within(item->path, point) ||
+        if (path_within(item->path, point) ||
             (item->new_path && path_within(item->new_path, point)))
             return true;
     }
-    return false;
+    return query_once(mount, (const char *[]){"replaces", name, point, NULL}, NULL) == -EBUSY;
 }
 
 /* If the changes cannot be listed, the commit itself says why. */
@@ -50,12 +53,12 @@ bool commit_spares_submounts(const struct vofs_mount *mount, const char *name)
         differences_fetch(mount, name, NULL, &differences) == 0) {
         do
             path = paths_next(&paths, path);
-        while (path && !disturbs(&differences, path_within(path, root) + 1));
+        while (path && !disturbs(mount, name, &differences, path_within(path, root) + 1));
     }
     bool spares = path == NULL;
     if (!spares)
         console_error(path,
-                      "is a mount point that the transaction moves, removes or writes beneath, so "
+                      "is a mount point that the transaction moves, replaces or writes beneath, so "
                       "that is not committed, and stays open; unmount it, then commit with 'vofs "
                       "txn commit'");
     differences_free(&differences);

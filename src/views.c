@@ -184,11 +184,25 @@ enum exit_status run_txn_begin(const struct call *call)
     return create_and_tell(call, TRANSACTION);
 }
 
+/* A name wins over a version that is spelled alike. */
+static const char *name_meant_by(const char *given, const json_t *shelved)
+{
+    const char *name = given;
+    for (size_t i = 0; i < json_array_size(shelved); i++) {
+        const json_t *view = json_array_get(shelved, i);
+        if (strcmp(text_of(view, "name"), given) == 0)
+            return given;
+        if (number_of(view, "version") == strtoll(given, NULL, 10))
+            name = text_of(view, "name");
+    }
+    return name;
+}
+
 enum exit_status run_txn_reopen(const struct call *call)
 {
     const char *given = call->operands[0];
-    struct buffer name = {0};
-    int result = query_once(call->mount, (const char *[]){"reopen", given, NULL}, &name);
+    json_t *shelved = list_shelved(call->mount);
+    int result = query_reopen(call->mount, given);
     enum exit_status status = STATUS_FAILED;
     if (result == -ENOENT && has_view(call->mount, TRANSACTION, given))
         console_error(given, "is open already");
@@ -201,8 +215,8 @@ enum exit_status run_txn_reopen(const struct call *call)
                              "--shelved'");
     else
         status = result < 0 ? tell_result(TRANSACTION, given, result)
-                            : print_new_view(call, TRANSACTION, name.data);
-    buffer_free(&name);
+                            : print_new_view(call, TRANSACTION, name_meant_by(given, shelved));
+    json_decref(shelved);
     return status;
 }
 

@@ -190,6 +190,11 @@ int vofs_txn_abort(struct vofs_mount *mount, const char *name)
     return command(mount, "user.vofs.abort", name, "", "");
 }
 
+int query_reopen(const struct vofs_mount *mount, const char *name)
+{
+    return command(mount, "user.vofs.reopen", name, "", "");
+}
+
 int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags)
 {
     return command(mount, "user.vofs.commit", name, prefer_option(flags),

@@ -23,4 +23,7 @@ int query_once(const struct vofs_mount *mount, const char *const *words, struct 
 int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
                 const char *command);
 
+/* Reopens shelved work, by its name or its version. */
+int query_reopen(const struct vofs_mount *mount, const char *name);
+
 #endif

@@ -274,16 +274,16 @@ static int give_up(struct view *view)
 static int tend(struct container *container, int64_t *wait_ns)
 {
     struct store *store = container->store;
-    struct view *point = container->needs_thinning ? most_crowded(container) : NULL;
-    container->needs_thinning = point != NULL;
+    struct view *victim = container->needs_thinning ? most_crowded(container) : NULL;
+    container->needs_thinning = victim != NULL;
     size_t shelved = view_count(&container->shelved);
-    if (!point && shelved > SHELVED_MAX)
-        point = view_at(&container->shelved, 0);
-    if (!point && view_count(&container->points) + shelved > 0 && collector_is_idle(store) &&
+    if (!victim && shelved > SHELVED_MAX)
+        victim = view_at(&container->shelved, 0);
+    if (!victim && view_count(&container->points) + shelved > 0 && collector_is_idle(store) &&
         exceeds_cap(container))
-        point = oldest(container, false);
-    int result = point ? give_up(point) : retire_lapse(container);
-    if (result < 0 || point)
+        victim = oldest(container, false);
+    int result = victim ? give_up(victim) : retire_lapse(container);
+    if (result < 0 || victim)
         return result < 0 ? result : 1;
     if (!container->keeps_history || !container->has_changed)
         return 0;
@@ -333,12 +333,12 @@ int history_yield(struct store *store, bool even_guarded)
 {
     for (uint32_t id = 0; id < store->container_limit; id++) {
         const struct container *container = store->containers[id];
-        struct view *point = container ? oldest(container, false) : NULL;
-        if (container && !point && even_guarded)
-            point = oldest(container, true);
-        if (!point)
+        struct view *victim = container ? oldest(container, false) : NULL;
+        if (container && !victim && even_guarded)
+            victim = oldest(container, true);
+        if (!victim)
             continue;
-        int result = is_guarded_point(point) ? give_up_guarded(point) : give_up(point);
+        int result = is_guarded_point(victim) ? give_up_guarded(victim) : give_up(victim);
         return result < 0 ? result : 1;
     }
     return 0;
@@ -347,7 +347,7 @@ int history_yield(struct store *store, bool even_guarded)
 int store_drop_history(struct container *container)
 {
     int result = retire_lapse(container);
-    for (struct view *point; result == 0 && (point = oldest(container, true));)
-        result = store_drop(point);
+    for (struct view *victim; result == 0 && (victim = oldest(container, true));)
+        result = store_drop(victim);
     return result;
 }

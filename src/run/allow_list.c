@@ -45,8 +45,12 @@ static int substitute(const char *name, const char *rest, char path[PATH_MAX])
     }
     if (!value)
         return -ENOENT;
-    return snprintf(path, PATH_MAX, "%s%s%s", value, below_home, rest) < PATH_MAX ? 0
-                                                                                  : -ENAMETOOLONG;
+    const char *second =
+        strstr(value, ":/"); /* of a list such as GOPATH, tools write to the first */
+    int length = (int)(second ? (size_t)(second - value) : strlen(value));
+    return snprintf(path, PATH_MAX, "%.*s%s%s", length, value, below_home, rest) < PATH_MAX
+               ? 0
+               : -ENAMETOOLONG;
 }
 
 /* Expands a leading ~, $NAME or ${NAME}. -EINVAL for a path that is not absolute then. */

@@ -4,6 +4,7 @@
 #include "base/console.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
@@ -74,6 +75,16 @@ static void stand_in(struct child *child, int signals)
     relay(child, (struct relayed_signal){0});
 }
 
+/* A shell that was killed has not given the terminal back, and reading it would stop us. */
+static void reclaim_terminal(void)
+{
+    int terminal = open("/dev/tty", O_RDONLY | O_CLOEXEC);
+    pid_t group = terminal < 0 ? -1 : tcgetpgrp(terminal);
+    if (group > 0 && kill(-group, 0) < 0 && errno == ESRCH)
+        tcsetpgrp(terminal, getpgrp());
+    close(terminal);
+}
+
 static void note_interruption(int number)
 {
     interruption = number;
@@ -126,6 +137,7 @@ bool child_run(const struct run_plan *plan, struct child *child)
     else
         console_error(plan->words[0], "cannot be started: %s", strerror(errno));
     close(signals);
+    reclaim_terminal();
     catch_interruptions();
     while (sigtimedwait(&all, NULL, &(struct timespec){0}) > 0)
         continue; /* they were meant for the command */

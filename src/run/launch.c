@@ -138,7 +138,8 @@ static const char *within_tree(const struct attempt *attempt)
     return rest || !attempt->directory ? rest : path_within(attempt->directory, plan->root);
 }
 
-/* Whether relative paths would lead into the live tree from a place that the command's has not. */
+/* Whether the working directory is in the live tree, though its path is not. It could then not be
+ * entered anew in the transaction. */
 static bool is_astray(const struct attempt *attempt)
 {
     struct stat here;
@@ -148,13 +149,15 @@ static bool is_astray(const struct attempt *attempt)
 }
 
 /* The working directory stays on the mount that it was on, until it is entered anew. Outside the
- * tree that mount is read-only, so nothing is at risk if the directory cannot be entered. */
+ * tree that mount is read-only, so nothing is at risk if the directory cannot be entered. Only an
+ * unconfined command is moved from outside to the top of the transaction, as its relative paths
+ * would otherwise change the live tree. */
 static int enter_directory(const struct attempt *attempt)
 {
     const struct run_plan *plan = attempt->policy->plan;
     const char *rest = within_tree(attempt);
     bool has_namespace = attempt->confinement == CONFINED_BY_NAMESPACE;
-    if (has_namespace && !rest)
+    if (attempt->confinement != UNCONFINED && !rest)
         return attempt->directory && chdir(attempt->directory) < 0 && errno == ESTALE ? -errno : 0;
     char path[2 * PATH_MAX];
     snprintf(path, sizeof path, "%s%s", has_namespace ? plan->root : plan->transaction,
@@ -185,14 +188,14 @@ static _Noreturn void become_command(const struct attempt *attempt)
     if (result < 0 || setenv("VOFS_TXN", plan->name, 1) < 0 ||
         prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != attempt->parent)
         give_up(attempt, NOTICE_FAILED, 0);
-    if (attempt->confinement != CONFINED_BY_NAMESPACE)
+    if (attempt->confinement == CONFINED_BY_LANDLOCK)
+        console_error(plan->transaction,
+                      "is where the command finds the transaction, as namespaces are not allowed "
+                      "here; the mount's own path can only be read. See AppArmor in 'man vofs'");
+    else if (attempt->confinement == UNCONFINED)
         console_error(plan->root,
-                      "%snamespaces are not allowed here, so the command runs in the transaction's "
-                      "own directory, and absolute paths %s",
-                      attempt->confinement == UNCONFINED ? "warning: " : "",
-                      attempt->confinement == UNCONFINED
-                          ? "reach the live tree"
-                          : "can only read the live tree; see AppArmor in 'man vofs'");
+                      "warning: namespaces are not allowed here, so the command runs in the "
+                      "transaction's own directory, and absolute paths reach the live tree");
     sigaction(SIGCHLD, &attempt->signals->on_child, NULL);
     sigprocmask(SIG_SETMASK, &attempt->signals->mask, NULL);
     execvp(program, plan->words);

@@ -35,7 +35,7 @@ static int64_t now_ns(void)
     return env.steady_ns(env.context);
 }
 
-/* Whether the transaction has changed since the last look. One that has ended does not. */
+/* Whether the transaction has changed since the last look. False too if it has ended. */
 static bool has_been_written(struct watch *watch)
 {
     struct buffer answer = {0};
@@ -84,7 +84,7 @@ bool leftovers_end(struct child *child, int lease, const char *name)
     struct watch watch = {.child = child, .lease = lease, .start_ns = now_ns()};
     if (!child->end.has_leftovers || child_await_all(child, LOOK_EVERY_MS))
         return true;
-    tell(&watch, name, "waiting while the command's leftover processes write");
+    tell(&watch, name, "waiting for the command's leftover processes to go quiet");
     (void)has_been_written(&watch);
     enum wait_result result = await_quiet(&watch, QUIET_BEFORE_TERM_S * NS_PER_S);
     if (result == ALL_QUIET) {

@@ -127,7 +127,12 @@ static bool cut_network(void)
     return is_cut;
 }
 
-/* The process execs or exits next, which closes the descriptors of the copies. */
+/* A copy keeps the flags that it was made with, and a mount covers those attached before it. So
+ * what stays writable is copied before all is made read-only, and the submounts after. An allowed
+ * path may have the live tree below it, so the transaction goes on top of those, and the exceptions
+ * last.
+ *
+ * The process execs or exits next, which closes the descriptors of the copies. */
 bool namespace_confine(const struct policy *policy, const struct buffer *ssh_files)
 {
     const struct run_plan *plan = policy->plan;

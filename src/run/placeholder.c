@@ -18,12 +18,33 @@
 static const char empty_json[] = "{}\n";
 
 enum {
-    HOLD_TRIES = 100 /* each is lost only to another run that ends at that moment */
+    HOLD_TRIES = 100, /* each is lost only to another run that ends at that moment */
+    TURN_TRIES = 1000,
+    TURN_PAUSE_US = 1000,
 };
 
 static bool is_marked(const struct stat *status)
 {
     return (status->st_mode & (S_ISVTX | S_IWGRP | S_IWOTH)) == S_ISVTX;
+}
+
+/* Runs take turns at joining and leaving a placeholder. A command may hold flock(2) on it for its
+ * own ends, so the turn is not waited for without end, and what a run holds for long is another
+ * lock. */
+static bool take_turn(int fd)
+{
+    for (int tries = 0; flock(fd, LOCK_EX | LOCK_NB) < 0; tries++) {
+        if (errno != EWOULDBLOCK || tries == TURN_TRIES)
+            return false;
+        usleep(TURN_PAUSE_US);
+    }
+    return true;
+}
+
+static bool is_held_by_another(int fd)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+    return fcntl(fd, F_OFD_GETLK, &lock) < 0 || lock.l_type != F_UNLCK;
 }
 
 static int make_json(const char *path)
@@ -51,8 +72,10 @@ static int make(const char *path, bool is_json, mode_t mode, dev_t spared_device
         return result != 0 ? result : -EXDEV;
     result = is_json ? make_json(path) : mkdir(path, S_ISVTX | mode) < 0 ? -errno : 0;
     /* Under sudo, HOME may still be the user's, whose own programs need this path too. */
-    if (result == 0 && geteuid() == 0 && lchown(path, status.st_uid, status.st_gid) < 0)
-        return 0; /* it serves this run all the same */
+    if (result == 0 && geteuid() == 0) {
+        int ignored = lchown(path, status.st_uid, status.st_gid);
+        (void)ignored;
+    }
     return result == -EEXIST ? 0 : result;
 }
 
@@ -67,7 +90,9 @@ static int lock_if_marked(const char *path, dev_t spared_device, struct buffer *
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
         return -errno;
-    (void)flock(fd, LOCK_SH); /* where there are no locks, nobody can remove it either */
+    (void)take_turn(fd); /* where there are no locks, nobody removes it either */
+    (void)fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK});
+    (void)flock(fd, LOCK_UN);
     int result = fstat(fd, &status) < 0 || status.st_nlink == 0
                      ? -ENOENT
                      : buffer_append(locks, &fd, sizeof fd);
@@ -87,8 +112,8 @@ int placeholder_hold(const char *path, mode_t mode, dev_t spared_device, struct 
     const char *suffix = strrchr(path, '.');
     bool is_json = suffix && strcmp(suffix, ".json") == 0;
     int result = lock_if_marked(path, spared_device, locks);
-    for (int tries = 0; result == -ENOENT && tries < HOLD_TRIES && !is_dangling_link(path);
-         tries++) {
+    for (int tries = 0;
+         result == -ENOENT && mode != 0 && tries < HOLD_TRIES && !is_dangling_link(path); tries++) {
         result = make(path, is_json, mode, spared_device);
         if (result == 0)
             result = lock_if_marked(path, spared_device, locks);
@@ -105,23 +130,29 @@ static bool remove_if_unused(int fd, const struct stat *status, const char *path
            unlink(path) == 0;
 }
 
-/* Deals with a placeholder, unless another run holds it, and then with the parents that were made
- * for it. A parent that is not empty may have other placeholders, so it keeps its mark, unless
- * something below it has been used. Closes the descriptor. */
-static void release(int fd, bool is_parent, bool is_used)
+/* What becomes of a placeholder that no other run holds. */
+enum fate {
+    REMOVE_OR_KEEP,  /* an allowed path: it stays for good if it has been used */
+    REMOVE_IF_EMPTY, /* the parent of one that was removed; it may have other placeholders */
+    KEEP,            /* the parent of one that stays */
+};
+
+/* Goes on with the parents that were made for it. Closes the descriptor. */
+static void release(int fd, enum fate fate)
 {
     struct stat status;
-    bool is_ours = flock(fd, LOCK_EX | LOCK_NB) == 0 && fstat(fd, &status) == 0 &&
+    bool is_ours = take_turn(fd) && !is_held_by_another(fd) && fstat(fd, &status) == 0 &&
                    is_marked(&status) && status.st_nlink > 0;
     char *path = is_ours ? file_path_of(fd) : NULL;
-    bool is_removed = path && !is_used && remove_if_unused(fd, &status, path);
-    is_used |= path && !is_removed && !is_parent;
-    if (path && is_used)
+    bool is_removed = path && fate != KEEP && remove_if_unused(fd, &status, path);
+    bool stays = path && !is_removed && fate != REMOVE_IF_EMPTY;
+    if (stays)
         fchmod(fd, status.st_mode & ACCESSPERMS);
+    (void)fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK}); /* before the turn ends */
     close(fd);
-    const char *parent = path && (is_removed || is_used) ? dirname(path) : NULL;
+    const char *parent = is_removed || stays ? dirname(path) : NULL;
     if (parent && stat(parent, &status) == 0 && is_marked(&status))
-        release(open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC), true, is_used);
+        release(open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC), stays ? KEEP : REMOVE_IF_EMPTY);
     free(path);
 }
 
@@ -150,7 +181,7 @@ void placeholders_release(struct buffer *locks)
     buffer_sort(&order, sizeof(struct ranked));
     const struct ranked *items = order.data;
     for (size_t i = 0; i < order.length / sizeof *items; i++)
-        release(items[i].fd, false, false);
+        release(items[i].fd, REMOVE_OR_KEEP);
     buffer_free(&order);
     buffer_free(locks);
 }

@@ -13,7 +13,8 @@
 
 #include <sys/types.h>
 
-/* Makes the path and its parents, as far as they are missing, with `mode` for directories. If it is
+/* Makes the path and its parents, as far as they are missing, with `mode` for directories; or
+ * with a mode of 0, makes nothing. If it is
  * a placeholder, appends a lock on it to `locks`. Makes nothing on `spared_device`, and gives
  * -EXDEV for that. */
 int placeholder_hold(const char *path, mode_t mode, dev_t spared_device, struct buffer *locks);

@@ -36,10 +36,8 @@ static bool allow(void *context, const char *path, enum allow_source source)
     struct policy *policy = context;
     if (policy->allows_all)
         return true;
-    int result = source == ALLOW_IF_PRESENT
-                     ? 0
-                     : placeholder_hold(path, source == ALLOW_ASKED ? 0755 : 0700, policy->device,
-                                        &policy->locks);
+    mode_t mode = source == ALLOW_ASKED ? 0755 : source == ALLOW_LISTED ? 0700 : 0;
+    int result = placeholder_hold(path, mode, policy->device, &policy->locks);
     if (result == 0)
         result = add_writable(policy, path);
     bool is_our_failure = result == -ENOMEM || result == -EMFILE || result == -ENFILE;

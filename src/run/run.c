@@ -9,8 +9,15 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/statvfs.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+#define KEPT_OPEN "is kept open, for 'vofs diff' and 'vofs txn commit' or 'abort'"
+
+enum {
+    NEARLY_FULL_SHARE = 20
+};
 
 struct run {
     const struct call *call;
@@ -33,7 +40,7 @@ static bool has_option(const struct run *run, enum option_id id)
     return run->call->options[id] != NULL;
 }
 
-static int ask(const struct run *run, const char *word)
+static int tell_lease(const struct run *run, const char *word)
 {
     return query_ask(run->lease, (const char *[]){word, NULL}, NULL);
 }
@@ -72,25 +79,26 @@ static bool take_transaction(struct run *run)
     return run->has_transaction = result == 0;
 }
 
-/* Says what has kept vofs from ending the transaction as it meant to. Returns false for any error.
- */
+/* Takes the result of a step on the lease. False, after saying why, unless that is 0. */
 static bool check_step(struct run *run, int result)
 {
-    if (result == -ESTALE) {
-        console_error(run->name.text,
-                      "was committed or aborted by another program while the command ran");
-        run->outcome = OUTCOME_DISCARDED;
+    const char *name = run->name.text;
+    if (result == -EALREADY || result == -ESTALE) {
+        run->outcome = result == -EALREADY ? OUTCOME_COMMITTED : OUTCOME_DISCARDED;
+        console_error(name, "was %s by another program during the run",
+                      result == -EALREADY ? "committed" : "aborted");
+    } else if (result == -EBUSY) {
+        console_error(name, KEPT_OPEN ", as a 'vofs run --in' is still working in it");
     } else if (result < 0) {
-        fail_on_mount(run->name.text, result);
-        console_error(run->name.text,
-                      "is kept open, for 'vofs diff' and 'vofs txn commit' or 'abort'");
+        fail_on_mount(name, result);
+        console_error(name, KEPT_OPEN);
     }
     return result == 0;
 }
 
 static bool discard(struct run *run)
 {
-    bool is_done = check_step(run, ask(run, "discard"));
+    bool is_done = check_step(run, tell_lease(run, "discard"));
     if (is_done)
         run->outcome = OUTCOME_DISCARDED;
     return is_done;
@@ -99,7 +107,7 @@ static bool discard(struct run *run)
 /* If somebody has ended the transaction, its name may be another's by now. */
 static bool commit(struct run *run)
 {
-    if (!check_step(run, ask(run, "leased")) ||
+    if (!check_step(run, tell_lease(run, "leased")) ||
         commit_and_tell(run->call->mount, run->name.text, 0, run->conflicts) != STATUS_DONE)
         return false;
     run->outcome = OUTCOME_COMMITTED;
@@ -129,14 +137,20 @@ static void tell_shelved(const struct run *run)
     fputs("`\n", stderr);
 }
 
-/* Work that changed nothing is not worth keeping, and would hide earlier work of its name. */
-static bool shelve(struct run *run, bool is_empty)
+static bool is_nearly_full(const struct run *run)
 {
-    int result = is_empty ? 0 : ask(run, "shelve");
-    if (is_empty || result == -ECANCELED) {
-        if (!is_empty)
-            console_error(NULL,
-                          "its changes to the tree are discarded, as the mount has history=off");
+    struct statvfs space;
+    return statvfs(vofs_mount_root(run->call->mount), &space) == 0 &&
+           space.f_bavail < space.f_blocks / NEARLY_FULL_SHARE;
+}
+
+/* Shelves the transaction, as far as the mount allows that. */
+static bool set_aside(struct run *run)
+{
+    bool may_soon_yield = is_nearly_full(run);
+    int result = tell_lease(run, "shelve");
+    if (result == -ECANCELED) {
+        console_error(NULL, "its changes to the tree are discarded, as the mount has history=off");
         return discard(run);
     }
     if (result == -EPROTONOSUPPORT) {
@@ -148,54 +162,79 @@ static bool shelve(struct run *run, bool is_empty)
         return false;
     run->outcome = OUTCOME_SHELVED;
     tell_shelved(run);
+    if (may_soon_yield)
+        console_error(NULL, "the store is nearly full, and shelved work yields its space to the "
+                            "next writes; to keep this work, reopen it now");
     return true;
 }
 
-static int fetch_changes(struct run *run)
+/* False after saying why. */
+static bool fetch_changes(struct run *run)
 {
-    return differences_fetch(run->call->mount, run->name.text, NULL, &run->changes);
-}
-
-/* `result` is that of fetching them. */
-static bool show_changes(const struct run *run, int result)
-{
+    int result = differences_fetch(run->call->mount, run->name.text, NULL, &run->changes);
     if (result < 0)
-        return fail_on_mount(run->name.text, result) == STATUS_DONE;
-    bool is_shown = differences_print(run->call, &run->changes) == STATUS_DONE;
-    if (is_shown && run->changes.count == 0)
-        console_error(NULL, "the diff is empty");
-    return is_shown && (fflush(stdout) == 0 || has_option(run, OPTION_DRY_RUN));
+        fail_on_mount(run->name.text, result);
+    return result == 0;
 }
 
-/* Being interrupted before the commit counts as a failure of the run. */
-static bool is_interrupted(struct run *run)
+/* An error of the output is reported when vofs exits. */
+static bool show_changes(const struct run *run)
+{
+    if (differences_print(run->call, &run->changes) != STATUS_DONE)
+        return false;
+    if (run->changes.count == 0)
+        console_error(NULL, "the diff is empty");
+    return true;
+}
+
+/* Makes a signal that has come since the command's end count as the run's failure. */
+static bool take_interruption(struct run *run)
 {
     if (child_interruption())
         run->status = W_EXITCODE(0, child_interruption());
     return child_interruption() != 0;
 }
 
-/* For a transaction that is sealed. Returns false if vofs has failed. */
+enum verdict {
+    VERDICT_COMMIT,
+    VERDICT_DECLINE,
+    VERDICT_NONE, /* the changes could not be shown */
+};
+
+static enum verdict ask_user(struct run *run)
+{
+    bool is_shown = show_changes(run) && fflush(stdout) == 0 && !ferror(stdout);
+    if (!is_shown && !child_interruption())
+        return VERDICT_NONE;
+    const char *question = run->status == 0 ? "Commit these changes?"
+                                            : "The command failed. Commit these changes anyway?";
+    return !child_interruption() && is_confirmed(question) ? VERDICT_COMMIT : VERDICT_DECLINE;
+}
+
+/* Ends a transaction that is sealed. Returns false if vofs has failed. */
 static bool decide(struct run *run)
 {
-    bool succeeded = run->status == 0;
-    bool asks = has_option(run, OPTION_ASK);
-    bool is_dry = has_option(run, OPTION_DRY_RUN);
-    if (succeeded && !asks && !is_dry && !has_option(run, OPTION_REPORT) && !is_interrupted(run))
-        return commit(run);
-    int fetched = fetch_changes(run);
-    bool is_empty = fetched == 0 && run->changes.count == 0;
-    bool is_shown = (!asks && !is_dry) || is_interrupted(run) || show_changes(run, fetched);
-    if (is_dry)
+    if (has_option(run, OPTION_DRY_RUN)) {
+        bool is_shown = fetch_changes(run) && (child_interruption() || show_changes(run));
+        take_interruption(run);
         return discard(run) && is_shown;
-    if (!is_shown && !is_interrupted(run)) {
+    }
+    bool asks = has_option(run, OPTION_ASK);
+    bool needs_changes = asks || has_option(run, OPTION_REPORT);
+    enum verdict verdict = run->status == 0 ? VERDICT_COMMIT : VERDICT_DECLINE;
+    if (needs_changes && !fetch_changes(run))
+        verdict = VERDICT_NONE;
+    else if (asks && !child_interruption())
+        verdict = ask_user(run);
+    if (verdict == VERDICT_NONE) {
         console_error(run->name.text, "is kept open, as its changes could not be shown");
         return false;
     }
-    const char *question =
-        succeeded ? "Commit these changes?" : "The command failed. Commit these changes anyway?";
-    bool commits = !is_interrupted(run) && (asks ? is_confirmed(question) : succeeded);
-    return !is_interrupted(run) && commits ? commit(run) : shelve(run, is_empty);
+    if (!take_interruption(run) && verdict == VERDICT_COMMIT)
+        return commit(run);
+    /* Work that changed nothing is not worth keeping, and would hide earlier work of its name. */
+    bool is_empty = (needs_changes || fetch_changes(run)) && run->changes.count == 0;
+    return is_empty ? discard(run) : set_aside(run);
 }
 
 static void tell_confinement(const struct run *run)
@@ -213,15 +252,12 @@ static bool conclude(struct run *run)
     tell_confinement(run);
     bool stays_open = has_option(run, OPTION_KEEP) || has_option(run, OPTION_IN);
     if (!stays_open && leftovers_end(&run->child, run->lease, run->name.text))
-        return check_step(run, ask(run, "seal")) && decide(run);
-    if (!check_step(run, ask(run, "leased")))
+        return check_step(run, tell_lease(run, "seal")) && decide(run);
+    if (!check_step(run, tell_lease(run, "leased")))
         return false;
-    if (has_option(run, OPTION_REPORT))
-        (void)fetch_changes(run);
     if (stays_open && !has_option(run, OPTION_IN))
-        console_error(run->name.text,
-                      "is kept open, for 'vofs diff' and 'vofs txn commit' or 'abort'");
-    return stays_open;
+        console_error(run->name.text, KEPT_OPEN);
+    return (!has_option(run, OPTION_REPORT) || fetch_changes(run)) && stays_open;
 }
 
 static bool run_in_transaction(struct run *run)
@@ -236,14 +272,15 @@ static bool run_in_transaction(struct run *run)
                             .allowed = &call->allowed,
                             .cuts_network = has_option(run, OPTION_NO_NETWORK)};
     run->outcome = OUTCOME_KEPT;
-    bool has_run =
-        directory ? child_run(&plan, &run->child) : fail_on_mount(NULL, -ENOMEM) == STATUS_DONE;
+    if (!directory)
+        fail_on_mount(NULL, -ENOMEM);
+    bool has_run = directory && child_run(&plan, &run->child);
     free(directory);
     signal(SIGPIPE, SIG_IGN); /* a reader that has had enough must not leave the transaction open */
     bool is_concluded = has_run && conclude(run);
     if (!has_run && !has_option(run, OPTION_IN))
         (void)discard(run);
-    (void)ask(run, "release");
+    (void)tell_lease(run, "release");
     child_release(&run->child);
     return is_concluded;
 }
@@ -285,8 +322,9 @@ static bool are_options_sound(struct run *run)
 static void run_and_report(struct run *run)
 {
     const char *given = run->call->options[OPTION_REPORT];
-    char *path = given ? report_prepare(given, run->image.data) : NULL;
-    if ((given && !path) || !take_transaction(run) || !run_in_transaction(run))
+    bool is_ready = reach_daemon(run);
+    char *path = given ? report_prepare(given, run->image.length > 0 ? run->image.data : "") : NULL;
+    if (!is_ready || (given && !path) || !take_transaction(run) || !run_in_transaction(run))
         run->status = W_EXITCODE(STATUS_RUN_FAILED, 0);
     struct run_report report = {run->has_transaction ? run->name.text : NULL, run->outcome,
                                 exit_status_of(run->status), &run->changes, run->conflicts};
@@ -301,8 +339,7 @@ enum exit_status run_run(const struct call *call)
     if (!are_options_sound(&run))
         return STATUS_USAGE;
     run.conflicts = json_array();
-    if (reach_daemon(&run))
-        run_and_report(&run);
+    run_and_report(&run);
     close(run.lease);
     json_decref(run.conflicts);
     differences_free(&run.changes);

@@ -89,14 +89,15 @@ test_caches_are_writable_before_they_exist_and_only_used_ones_stay() {
 test_run_that_ends_leaves_the_placeholders_of_one_that_goes_on() {
     go_outside
     start
-    vofs -C mnt run -- sh -c 'touch first; until [ -e second ]; do sleep 0.05; done' &
+    vofs -C mnt run --allow ~/.ccache -- sh -c 'touch first; until [ -e second ]; do sleep 0.05; done' &
     local first=$!
     eventually test -e first
-    vofs -C mnt run -- sh -c 'touch second; until [ -e go ]; do sleep 0.05; done; touch ~/.npm/x' &
+    vofs -C mnt run -- sh -c 'touch second; until [ -e go ]; do sleep 0.05; done
+        flock -n ~/.npm touch ~/.npm/x ~/.ccache/x' &
     wait "$first"
     touch go
     wait $!
-    equal "$(cd ~ && find . | sort | xargs)" '. ./.npm ./.npm/x'
+    equal "$(cd ~ && find . | sort | xargs)" '. ./.ccache ./.ccache/x ./.npm ./.npm/x'
     finish
 }
 
@@ -201,6 +202,9 @@ test_filesystem_inside_the_tree_stays_visible_and_counts_as_outside() {
     vofs -C mnt run --dry-run --allow / -- touch mnt/parent/data/too
     fails 125 'data: is a mount point' vofs -C mnt run --name moves -- mv mnt/parent mnt/other
     fails 1 'data: is a mount point' vofs -C mnt txn commit moves
+    fails 125 'data: is a mount point' vofs -C mnt run -- sh -c 'cd mnt && mv parent x && mv x parent'
+    (cd "$(vofs -C mnt txn begin remakes)" && rm -r parent && mkdir -p parent/data)
+    fails 1 'data: is a mount point' vofs -C mnt txn commit remakes
     vofs -C mnt run -- sh -c 'touch mnt/parent/beside; chmod 700 mnt/parent'
     fails 125 'data: is mounted inside the tree' probe forbid unshare vofs -C mnt run -- true
     equal "$(cd mnt/parent/data && echo *)" 'f real too'
@@ -267,11 +271,12 @@ test_without_namespaces_landlock_makes_absolute_paths_fail() {
     stays_as_it_is ~/papers "${run[@]}"
     stays_as_it_is "$PWD/mnt" "${run[@]}"
     spares_the_store "${run[@]}"
-    (cd mnt/d && fails 0 'absolute paths can only read' "${run[@]}" -- sh -ec '
+    (cd mnt/d && fails 0 'can only be read' "${run[@]}" -- sh -ec '
         mkdir a; cp -p f a; mv a/f g; chmod 600 g; touch -d @1 g; setfattr -n user.a -v b g
         ln -s ~/papers/f link; touch -h link; touch ~/.npm/x; chmod 600 ~/.npm/x
         file=$(mktemp); chmod 700 "$file"; rm "$file"; ! chmod 600 link')
     equal "$(stat -c '%a %Y' mnt/d/g) $(getfattr --only-values -n user.a mnt/d/g)" '600 1 b'
+    equal "$("${run[@]}" -- pwd -P)" "$PWD"
     "${run[@]}" -- sh -c 'echo said >/dev/stdout' >~/log
     equal "$(cat ~/log) $(transactions)" 'said '
     finish

@@ -88,6 +88,23 @@ test_transaction_takes_no_change_between_its_diff_and_its_commit() {
     finish
 }
 
+test_run_leaves_its_transaction_open_while_another_works_in_it() {
+    start
+    vofs -C mnt run --name work -- sh -c 'until [ -e entered ]; do sleep 0.05; done' 2>said &
+    local outer=$! status=0
+    eventually test -d mnt/.vofs/txn/work
+    vofs -C mnt run --in work --report report -- \
+        sh -c 'touch mnt/half entered; until [ -e go ]; do sleep 0.05; done' 2>>said &
+    wait "$outer" || status=$?
+    grep 'still working in it' said
+    equal "$status $(transactions)" '125 work:open'
+    vofs -C mnt txn commit work
+    touch go
+    wait $! || true
+    equal "$(jq -c '[.outcome, .status]' report)" '["committed",125]'
+    finish
+}
+
 test_seal_ends_with_its_run() {
     start
     fails 125 conflict vofs -C mnt run --name refused -- sh -c 'echo txn >mnt/f; echo live >&3' 3>mnt/f

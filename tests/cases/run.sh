@@ -197,6 +197,9 @@ test_ask_asks_after_a_failure_and_again_on_an_unknown_answer() {
     printf 'yep\ny n\n Y \r\n' | fails 3 'failed\. Commit' setsid -w vofs -C mnt run --ask -- sh -c 'touch mnt/f; exit 3'
     printf 'maybe\nyes\n' | script -qec 'vofs -C mnt run --ask -- touch mnt/g' /dev/null >screen
     equal "$(grep -o 'Please answer' screen)" 'Please answer'
+    # The terminal is left to a process group that has gone.
+    echo y | script -qec "vofs -C mnt run --ask -- bash --norc -ic 'touch mnt/killed; kill -9 \$\$'" /dev/null || true
+    rm mnt/killed
     printf '%s\n' 1 2 3 4 5 y | setsid -w vofs -C mnt run --ask --name data -- touch mnt/h
     equal "$(cd mnt && echo *) $(transactions --shelved)" 'f g data:shelved'
     finish

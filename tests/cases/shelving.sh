@@ -80,7 +80,7 @@ test_dry_run_gc_of_history_and_history_off_discard() {
 
 test_run_that_fills_the_store_is_shelved_and_yields_to_the_next_write() {
     start --size 32M
-    fails 1 'are shelved' vofs -C mnt run -- sh -c 'probe noise 40000000 1 >mnt/large; false'
+    fails 1 'nearly full.*reopen it now' vofs -C mnt run -- sh -c 'probe noise 40000000 1 >mnt/large; false'
     at_most "$(status_of used_bytes)" "$MIB"
     noise $((8 * MIB)) >mnt/f
     equal "$(transactions --shelved)" ''
