@@ -1,6 +1,6 @@
 /* Carrying out the commands and queries that come as user.vofs.* attributes. */
-#include "fuse/daemon.h"
 #include "fuse/ending.h"
+#include "fuse/in_use.h"
 #include "fuse/order.h"
 
 #include <errno.h>
@@ -57,9 +57,9 @@ static int drop(struct daemon *daemon, enum view_kind kind, const char *name)
     return result < 0 ? result : switch_run(daemon, &plan);
 }
 
-static int commit(struct daemon *daemon, const struct order *order)
+static int commit(struct daemon *daemon, const struct order *order, struct file_use *use)
 {
-    struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = order->prefer};
+    struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = order->prefer, .use = use};
     int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order->name, &plan.subject);
     if (result == 0 && plan.subject.interrupted && !order->force)
         result = -EOWNERDEAD;
@@ -71,12 +71,14 @@ static int commit(struct daemon *daemon, const struct order *order)
 }
 
 /* It wins over writes that come meanwhile, but starts anew if names have changed. */
-static int restore(struct daemon *daemon, struct view_id point, const char *path)
+static int restore(struct daemon *daemon, struct view_id point, const struct order *order,
+                   struct file_use *use)
 {
     int result = -EBUSY;
     for (int tries = 0; tries < RESTORE_TRIES && result == -EBUSY; tries++) {
-        struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION};
-        result = fs_prepare_restore(daemon->fs, point, path, &plan.subject.id);
+        struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION, .use = use};
+        result = fs_prepare_restore(daemon->fs, point, order->text, order->keeps_times,
+                                    &plan.subject.id);
         if (result == 0 && (result = switch_run(daemon, &plan)) < 0)
             (void)fs_drop(daemon->fs, plan.subject.id); /* or else the next mount does */
     }
@@ -84,15 +86,15 @@ static int restore(struct daemon *daemon, struct view_id point, const char *path
 }
 
 /* The point is pinned, or the pages that come in first could take its space. */
-static int go_back(struct daemon *daemon, const struct order *order)
+static int go_back(struct daemon *daemon, const struct order *order, struct file_use *use)
 {
-    struct switch_plan plan = {.kind = SWITCH_ROLLBACK};
+    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .use = use};
     int result = fs_find_point(daemon->fs, order->name, &plan.subject);
     struct view_id point = plan.subject.id;
     if (result < 0 || fs_pin(daemon->fs, point, true) < 0)
         return result < 0 ? result : -ENOENT;
     (void)switch_settle(daemon, LIVE_VIEW); /* pages that find no room are what it throws away */
-    result = order->verb == VERB_RESTORE ? restore(daemon, point, order->text)
+    result = order->verb == VERB_RESTORE ? restore(daemon, point, order, use)
                                          : switch_run(daemon, &plan);
     (void)fs_pin(daemon->fs, point, false);
     return result;
@@ -105,7 +107,8 @@ static int collect(struct daemon *daemon, bool with_history)
     return result < 0 ? result : store_gc(daemon->store);
 }
 
-static int carry_out(struct daemon *daemon, const struct order *order)
+/* `use` is as in a switch_plan. */
+static int carry_out(struct daemon *daemon, const struct order *order, struct file_use *use)
 {
     switch (order->verb) {
     case VERB_SNAPSHOT:
@@ -118,10 +121,10 @@ static int carry_out(struct daemon *daemon, const struct order *order)
     case VERB_REOPEN:
         return reopen(daemon, order->name);
     case VERB_COMMIT:
-        return commit(daemon, order);
+        return commit(daemon, order, use);
     case VERB_ROLLBACK:
     case VERB_RESTORE:
-        return go_back(daemon, order);
+        return go_back(daemon, order, use);
     default:
         return collect(daemon, order->force);
     }
@@ -148,8 +151,11 @@ int command_run(fuse_req_t req, const struct node *target, const char *attribute
         return -EOPNOTSUPP;
     if (!notifier_enter(daemon))
         return -ESHUTDOWN;
-    result = carry_out(daemon, &order);
+    struct file_use use = {0};
+    result = carry_out(daemon, &order, order.force ? NULL : &use);
     notifier_leave(daemon);
+    if (result == -ETXTBSY)
+        in_use_remember(daemon, fuse_req_ctx(req)->pid, use);
     return result < 0 ? result : fs_sync(daemon->fs);
 }
 

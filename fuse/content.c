@@ -2,6 +2,7 @@
 #include "base/arith.h"
 #include "fuse/device.h"
 #include "fuse/invalidation.h"
+#include "fuse/private.h"
 #include "fuse/refetch.h"
 #include "fuse/sizes.h"
 #include "fuse/window.h"
@@ -43,7 +44,8 @@ static void answer_open(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
     struct node *node = node_of(request->req, request->id);
-    if (window_holds_open(daemon, node->ref, request) || sizes_hold_open(request))
+    if (!private_is_caller(request->req) &&
+        (window_holds_open(daemon, node->ref, request) || sizes_hold_open(request)))
         return;
     struct fuse_file_info file = {.fh = request->handle, .keep_cache = 1};
     struct fs_attr attr;

@@ -3,6 +3,7 @@
 #define VOFS_FUSE_DAEMON_H
 
 #include "fs/fs.h"
+#include "fuse/databases.h"
 #include "fuse/inode_numbers.h"
 #include "fuse/lease.h"
 #include "fuse/node.h"
@@ -17,6 +18,13 @@
 enum {
     FILE_LOCKS = 64,
     NAME_LOCKS = 64,
+    REFUSALS_KEPT = 32,
+};
+
+/* A command that met a file in use: see in_use.h. */
+struct refusal {
+    pid_t caller;
+    struct file_use use;
 };
 
 struct daemon {
@@ -33,6 +41,7 @@ struct daemon {
     struct timespec started;
     struct nodes nodes;
     struct view_tags tags;
+    struct servers servers;
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
@@ -53,8 +62,9 @@ struct daemon {
     bool is_notifying;                       /* a thread is at work on those */
     LIST_HEAD(, invalidation) invalidations; /* that are under way */
 
-    /* These two are under the notice mutex too. */
-    LIST_HEAD(, report) reports; /* that are open */
+    /* These three are under the notice mutex too. */
+    struct refusal refusals[REFUSALS_KEPT]; /* the latest first */
+    LIST_HEAD(, report) reports;            /* that are open */
     LIST_HEAD(, stage) stages;
     _Atomic uint64_t staged_bytes;
     _Atomic uint64_t handles;   /* ever opened */
@@ -184,7 +194,7 @@ void report_close(struct daemon *daemon, struct report *report);
 void reports_close_all(struct daemon *daemon);
 
 /* query.c */
-int query_answer(struct daemon *daemon, struct report *report, const char *question, size_t length);
+int query_answer(fuse_req_t req, struct report *report, const char *question, size_t length);
 /* Sorted, each once and with a NUL, and as many as fit in `limit` bytes. */
 int query_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_prefer prefer,
                     size_t limit, struct buffer *answer);
@@ -210,6 +220,7 @@ struct switch_plan {
     } kind;
     struct view_info subject; /* of a write, only the id of its view */
     enum fs_prefer prefer;
+    struct file_use *use; /* if set, a file in use refuses the switch, and this tells which */
     struct fs_extent *extents;
     size_t extent_count;
 };

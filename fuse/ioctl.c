@@ -20,8 +20,8 @@ static int dispatch(fuse_req_t req, const struct node *node, const struct fuse_f
     if (message->verb == WIRE_ASK) {
         if (node->kind != NODE_QUERY || message->length > WIRE_BYTES)
             return -EINVAL;
-        return is_from_owner(req) ? query_answer(daemon_of(req), report_of(file),
-                                                 (const char *)message->bytes, message->length)
+        return is_from_owner(req) ? query_answer(req, report_of(file), (const char *)message->bytes,
+                                                 message->length)
                                   : -EPERM;
     }
     if (message->verb < WIRE_WRITE || message->verb > WIRE_CANCEL)

@@ -97,6 +97,8 @@ static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct f
         result = fs_create(daemon->fs, parent->ref, name, &new, &attr);
     while (retry_when_full(daemon, result, &retried));
     if (result == 0)
+        result = databases_note_file(&daemon->servers, parent->ref, name, fuse_req_ctx(req)->pid);
+    if (result == 0)
         result = entry_of(daemon, parent->ref, name, &attr, entry);
     pthread_rwlock_unlock(&daemon->gate);
     return sync_entry_if_asked(daemon, result, entry);

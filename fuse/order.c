@@ -28,7 +28,7 @@ static int parse_options(const char *rest, struct order *order)
     bool begins = order->verb == VERB_BEGIN;
     while (*rest != '\0') {
         bool may_prefer = commits && order->prefer == PREFER_NEITHER;
-        if (commits && take(&rest, "/force"))
+        if ((commits || order->verb == VERB_ROLLBACK) && take(&rest, "/force"))
             order->force = true;
         else if (may_prefer && take(&rest, "/prefer=txn"))
             order->prefer = PREFER_TRANSACTION;
@@ -49,6 +49,19 @@ static int parse_options(const char *rest, struct order *order)
     return 0;
 }
 
+/* Returns the rest. No name starts with a dash. */
+static const char *take_restore_options(const char *rest, struct order *order)
+{
+    for (;; rest += *rest == '/') {
+        if (take(&rest, "--force"))
+            order->force = true;
+        else if (take(&rest, "--keep-times"))
+            order->keeps_times = true;
+        else
+            return rest;
+    }
+}
+
 int order_parse(const char *attribute, const char *value, size_t length, struct order *order)
 {
     *order = (struct order){.verb = VERB_SNAPSHOT};
@@ -64,10 +77,11 @@ int order_parse(const char *attribute, const char *value, size_t length, struct 
         order->force = strcmp(order->text, "history") == 0;
         return length == 0 || order->force ? 0 : -EINVAL;
     }
-    size_t name_length = strcspn(order->text, "/");
+    const char *name =
+        order->verb == VERB_RESTORE ? take_restore_options(order->text, order) : order->text;
+    size_t name_length = strcspn(name, "/");
     if (name_length > STORE_NAME_MAX)
         return -EINVAL;
-    memcpy(order->name, order->text, name_length);
-    return store_name_is_valid(order->name) ? parse_options(order->text + name_length, order)
-                                            : -EINVAL;
+    memcpy(order->name, name, name_length);
+    return store_name_is_valid(order->name) ? parse_options(name + name_length, order) : -EINVAL;
 }

@@ -1,4 +1,5 @@
-/* An order is a command as setxattr spells it: user.vofs.VERB, with the value NAME[/OPTION]... */
+/* An order is a command as setxattr spells it: user.vofs.VERB, with the value NAME[/OPTION]...
+ * That of a restore is [--OPTION/]...POINT/PATH, as the path takes all the rest. */
 #ifndef VOFS_FUSE_ORDER_H
 #define VOFS_FUSE_ORDER_H
 
@@ -23,6 +24,7 @@ struct order {
     enum verb verb;
     bool force; /* for gc: it takes the history too */
     bool is_serializable;
+    bool keeps_times;
     bool wants_unused_name; /* so not even shelved work may have it; no value spells this */
     enum fs_prefer prefer;
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a verb that takes none */

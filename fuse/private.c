@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 struct name {
@@ -42,9 +43,7 @@ static struct name name_of(struct fs_ref file)
     return name;
 }
 
-/* If the daemon is killed, a call on the mount ends only when the connection does, so its thread
- * must not keep that open. It opens nothing either, as ThreadSanitizer knows of only one table. */
-static bool shed_descriptors(void)
+bool private_shed_descriptors(void)
 {
     return close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_UNSHARE) == 0;
 }
@@ -52,7 +51,7 @@ static bool shed_descriptors(void)
 static void *ask(void *context)
 {
     struct question *question = context;
-    question->is_writable = shed_descriptors() && access(question->path, W_OK) == 0;
+    question->is_writable = private_shed_descriptors() && access(question->path, W_OK) == 0;
     return NULL;
 }
 
@@ -89,9 +88,19 @@ void private_touch(struct daemon *daemon, const char *directory, struct fs_ref f
     char path[PATH_MAX + 2 * sizeof(struct name)];
     snprintf(path, sizeof path, "%s/%s", directory, name_of(file).text);
     daemon->own_calls++;
-    if (shed_descriptors() && lchown(path, (uid_t)-1, (gid_t)-1) < 0 && errno == EPERM)
+    if (private_shed_descriptors() && lchown(path, (uid_t)-1, (gid_t)-1) < 0 && errno == EPERM)
         (void)utimensat(AT_FDCWD, path, NULL, AT_SYMLINK_NOFOLLOW);
     daemon->own_calls--;
+}
+
+int private_open(struct daemon *daemon, const char *directory, struct fs_ref file)
+{
+    char path[PATH_MAX + 2 * sizeof(struct name)];
+    snprintf(path, sizeof path, "%s/%s", directory, name_of(file).text);
+    daemon->own_calls++;
+    long fd = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    daemon->own_calls--;
+    return (int)fd;
 }
 
 void private_forget(struct daemon *daemon, struct fs_ref file)

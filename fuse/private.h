@@ -15,6 +15,15 @@ void private_forget(struct daemon *daemon, struct fs_ref file);
 /* All three, for a job that keeps its descriptors. It does nothing without a path or a thread. */
 void private_tell_size(struct daemon *daemon, struct fs_ref file);
 
+/* If the daemon is killed, a call on the mount ends only when the connection does, so its thread
+ * must not keep that open. This gives the thread a table of descriptors of its own, and empties
+ * that. ThreadSanitizer knows of only one table, so the thread may then use descriptors only
+ * through syscall(2). */
+bool private_shed_descriptors(void);
+/* After that: opens the file for reading, without waiting for a window. Returns a descriptor, or
+ * -1. private_forget() is due as for a touch. */
+int private_open(struct daemon *daemon, const char *directory, struct fs_ref file);
+
 /* Whether a request comes from one of these calls. It must then change nothing. */
 bool private_is_caller(fuse_req_t req);
 /* Serves the lookup and returns true if it is of that directory or in it. */

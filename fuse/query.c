@@ -4,6 +4,8 @@
  *     history PATH      JSON
  *     undo CAUSE        the version before the last "rollback" or "restore"
  *     conflicts ORDER   the paths that stop a commit with that value, sorted
+ *     in-use            why this thread's last command gave ETXTBSY: the file's path, and then
+ *                       "INODE PID", of the file that is locked or of a server
  *     shelved           JSON
  *     replaces NAME PATH  fails with EBUSY if committing NAME would write any name on that path
  *     image             where the image's file or device is now; nothing if it is neither
@@ -23,7 +25,7 @@
  *                       if HOW is "search" or damage is known
  *
  * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
-#include "fuse/daemon.h"
+#include "fuse/in_use.h"
 #include "fuse/order.h"
 #include "fuse/process.h"
 #include "fuse/render.h"
@@ -230,8 +232,9 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
     return -EOPNOTSUPP;
 }
 
-int query_answer(struct daemon *daemon, struct report *report, const char *question, size_t length)
+int query_answer(fuse_req_t req, struct report *report, const char *question, size_t length)
 {
+    struct daemon *daemon = daemon_of(req);
     const char *words[WORDS_MAX] = {0};
     if (length == 0 || question[length - 1] != '\0')
         return -EINVAL;
@@ -241,7 +244,9 @@ int query_answer(struct daemon *daemon, struct report *report, const char *quest
         words[count++] = question + at;
     }
     struct buffer answer = {0};
-    int result = ask(daemon, words, report, &answer);
+    int result = strcmp(words[0], "in-use") == 0
+                     ? in_use_recall(daemon, fuse_req_ctx(req)->pid, &answer)
+                     : ask(daemon, words, report, &answer);
     report_replace(daemon, report, &answer);
     return result;
 }

@@ -1,4 +1,5 @@
 /* Changes that the kernel does not know of, made so that its caches follow. */
+#include "fuse/in_use.h"
 #include "fuse/invalidation.h"
 #include "fuse/window.h"
 
@@ -66,12 +67,14 @@ static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_
     return result;
 }
 
-/* Without a window if the change only ends a view. */
+/* Without a window if the change only ends a view. `check` may be NULL. */
 static int act_in_gate(struct daemon *daemon, const struct switch_plan *plan,
-                       struct invalidation *invalidation)
+                       struct use_check *check, struct invalidation *invalidation)
 {
     pthread_rwlock_wrlock(&daemon->gate);
-    int result = act(daemon, plan, &invalidation->changes);
+    int result = check ? use_check_run(check, plan->use) : 0;
+    if (result == 0)
+        result = act(daemon, plan, &invalidation->changes);
     if (result == 0 && daemon->window)
         window_sum_up(daemon, &invalidation->changes, &invalidation->written);
     if (result == 0 && plan->kind == SWITCH_COMMIT)
@@ -82,9 +85,40 @@ static int act_in_gate(struct daemon *daemon, const struct switch_plan *plan,
     return result;
 }
 
-static bool is_in_window(void *daemon, const struct fs_changes *changes)
+struct attempt {
+    struct daemon *daemon;
+    const struct switch_plan *plan;
+    bool is_last;
+    int refusal; /* for a file in use that the window lacks */
+};
+
+static bool admits(void *context, const struct fs_changes *changes)
 {
-    return window_covers(daemon, changes);
+    struct attempt *attempt = context;
+    if (!attempt->is_last)
+        return window_covers(attempt->daemon, changes);
+    if (attempt->plan->use)
+        attempt->refusal = use_check_late(attempt->daemon, changes, attempt->plan->use);
+    return attempt->refusal == 0;
+}
+
+static int try_in_window(struct attempt attempt, struct invalidation *invalidation)
+{
+    struct daemon *daemon = attempt.daemon;
+    const struct switch_plan *plan = attempt.plan;
+    struct fs_changes *changes = &invalidation->changes;
+    int result = window_open(daemon, invalidation->view, plan->subject.id, changes);
+    if (result < 0)
+        return result;
+    changes->inos.length = changes->names.length = 0;
+    changes->admits = admits;
+    changes->context = &attempt;
+    struct use_check *check = plan->use ? use_check_begin(daemon) : NULL;
+    result = plan->use && !check ? -ENOMEM : act_in_gate(daemon, plan, check, invalidation);
+    changes->context = NULL;
+    window_close(daemon);
+    use_check_end(check);
+    return attempt.refusal < 0 ? attempt.refusal : result;
 }
 
 /* Programs may change further files while a window is being opened. It is then opened anew, unless
@@ -98,18 +132,11 @@ static int act_in_window(struct daemon *daemon, const struct switch_plan *plan,
         result = foresee(daemon->fs, plan, changes);
     if (result < 0)
         return result;
-    for (int tries = 1;; tries++) {
-        result = window_open(daemon, invalidation->view, plan->subject.id, changes);
-        if (result < 0)
-            return result;
-        changes->inos.length = changes->names.length = 0;
-        changes->admits = tries < WINDOW_TRIES ? is_in_window : NULL;
-        changes->context = daemon;
-        result = act_in_gate(daemon, plan, invalidation);
-        window_close(daemon);
-        if (result != -EAGAIN || tries == WINDOW_TRIES)
-            return result;
-    }
+    result = -EAGAIN;
+    for (int tries = 1; tries <= WINDOW_TRIES && result == -EAGAIN; tries++)
+        result =
+            try_in_window((struct attempt){daemon, plan, tries == WINDOW_TRIES, 0}, invalidation);
+    return result;
 }
 
 int switch_run(struct daemon *daemon, const struct switch_plan *plan)
@@ -123,7 +150,7 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
         invalidation->ended = plan->subject;
     /* The next window must not hold a request that this invalidation waits for. */
     pthread_mutex_lock(&daemon->switch_mutex);
-    int result = only_ends ? act_in_gate(daemon, plan, invalidation)
+    int result = only_ends ? act_in_gate(daemon, plan, NULL, invalidation)
                            : act_in_window(daemon, plan, invalidation);
     if (result == 0)
         job_run(&invalidation->job);

@@ -253,6 +253,21 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     return 0;
 }
 
+const struct buffer *window_inos(const struct daemon *daemon)
+{
+    return &daemon->window->inos;
+}
+
+int window_list_open(const struct daemon *daemon, struct buffer *inos)
+{
+    return pins_list_open(&daemon->window->pins, inos);
+}
+
+const char *window_private_directory(const struct daemon *daemon)
+{
+    return daemon->window->pins.directory;
+}
+
 bool window_covers(struct daemon *daemon, const struct fs_changes *changes)
 {
     const struct window *window = daemon->window;

@@ -29,6 +29,11 @@ struct held_request {
  * have the sizes that they will get, if those are less. Returns 0 or -ENOMEM. */
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
                 const struct fs_changes *changes);
+/* These three are for the thread that has opened the window. The inodes are sorted, and the
+ * directory is from private_find_directory(). */
+const struct buffer *window_inos(const struct daemon *daemon);
+int window_list_open(const struct daemon *daemon, struct buffer *inos);
+const char *window_private_directory(const struct daemon *daemon);
 /* Whether the window has all of these changes that the kernel may have cached. Needs the gate. */
 bool window_covers(struct daemon *daemon, const struct fs_changes *changes);
 /* Takes from the changes the files and names that the kernel is sure to have nothing old of. The

@@ -10,6 +10,7 @@
 #define DIRECTORY {OPTION_DIRECTORY, "act on the mount that holds PATH"}
 #define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
 #define UNASKED {OPTION_FORCE, "do not ask first"}
+#define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
 #define ON_IMAGE PASSFILE, HELP
 #define ON_MOUNT DIRECTORY, JSON, HELP
 #define ON_PATH \
@@ -147,7 +148,7 @@ const struct command commands[] = {
      .summary = "Bring all of a transaction into the live tree, or on a conflict none.",
      .example = "vofs txn commit upgrade --prefer txn",
      .options = {{OPTION_PREFER, "settle each file in conflict for that side"},
-                 {OPTION_FORCE, "commit it even if interrupted, or over a mount point"}, ON_MOUNT}},
+                 {OPTION_FORCE, "even if interrupted, or over files that are in use"}, ON_MOUNT}},
     {.word = "txn", .subword = "abort", .run = run_txn_abort, .is_on_mount = true,
      .operands = {0, 1, WORD_TRANSACTION, WORD_OTHER},
      .synopsis = "NAME | --interrupted",
@@ -198,20 +199,22 @@ const struct command commands[] = {
      .options = {ON_MOUNT}},
     {.word = "rollback", .run = run_rollback, .is_on_mount = true,
      .operands = {1, 1, WORD_SNAPSHOT, WORD_OTHER},
-     .synopsis = "POINT",
+     .synopsis = "POINT [--force]",
      .summary = "Go back to a snapshot, a version, or a time such as '10m ago'.",
      .example = "vofs rollback monday",
-     .options = {ON_MOUNT}},
+     .options = {EVEN_IN_USE, ON_MOUNT}},
     {.word = "history", .run = run_history, .operands = {1, 1, WORD_FILE, WORD_OTHER},
      .synopsis = "PATH",
      .summary = "List the versions of a file, also of a deleted one.",
      .example = "vofs history notes.txt",
      .options = {ON_PATH}},
     {.word = "restore", .run = run_restore, .operands = {1, 1, WORD_FILE, WORD_OTHER},
-     .synopsis = "PATH --at POINT",
+     .synopsis = "PATH --at POINT [--keep-times] [--force]",
      .summary = "Make a file or a directory as it was then.",
      .example = "vofs restore notes.txt --at monday",
-     .options = {{OPTION_AT, "a snapshot, a version, or a time such as '10m ago'"}, ON_PATH}},
+     .options = {{OPTION_AT, "a snapshot, a version, or a time such as '10m ago'"},
+                 {OPTION_KEEP_TIMES, "bring back the old times of modification too"},
+                 EVEN_IN_USE, ON_PATH}},
     {.word = "write", .run = run_write, .operands = {3, ANY_NUMBER, WORD_FILE, WORD_FILE},
      .synopsis = "FILE OFFSET SOURCE [FILE OFFSET SOURCE]...",
      .summary = "Write all these extents or none. A source is a file, - or trim:SIZE.",

@@ -2,7 +2,7 @@
 #include "api/query.h"
 #include "base/instant.h"
 #include "base/text.h"
-#include "src/cli.h"
+#include "src/in_use.h"
 #include "src/size.h"
 
 #include <errno.h>
@@ -105,7 +105,10 @@ static enum exit_status tell_undo(const struct call *call, struct vofs_mount *mo
 enum exit_status run_rollback(const struct call *call)
 {
     const char *given = call->operands[0];
-    int result = vofs_rollback(call->mount, point_of(call->mount, given).text);
+    int result = query_rollback(call->mount, point_of(call->mount, given).text,
+                                call->options[OPTION_FORCE] != NULL);
+    if (result == -ETXTBSY)
+        return tell_in_use(call->mount, "the tree is not rolled back", "try again", NULL);
     return result < 0 ? tell_result(POINT, given, result)
                       : tell_undo(call, call->mount, "rollback");
 }
@@ -255,7 +258,9 @@ enum exit_status run_restore(const struct call *call)
     }
     if (!find_target(call, &target))
         return STATUS_FAILED;
-    int result = vofs_restore(target.mount, point_of(target.mount, point).text, target.path);
+    int result = query_restore(target.mount, point_of(target.mount, point).text, target.path,
+                               call->options[OPTION_FORCE] != NULL,
+                               call->options[OPTION_KEEP_TIMES] != NULL);
     const char *cause = result == -ENODATA   ? "did not exist at that point; see 'vofs history'"
                         : result == -ENOTDIR ? "has a file where a directory above it was; restore "
                                                "that directory, or move the file away"
@@ -265,9 +270,12 @@ enum exit_status run_restore(const struct call *call)
                                              : NULL;
     if (cause)
         console_error(call->operands[0], "%s", cause);
-    enum exit_status status = cause        ? STATUS_FAILED
-                              : result < 0 ? tell_result(POINT, point, result)
-                                           : tell_undo(call, target.mount, "restore");
+    enum exit_status status =
+        cause ? STATUS_FAILED
+        : result == -ETXTBSY
+            ? tell_in_use(target.mount, "the path is not restored", "try again", NULL)
+        : result < 0 ? tell_result(POINT, point, result)
+                     : tell_undo(call, target.mount, "restore");
     vofs_mount_close(target.mount);
     return status;
 }

@@ -27,6 +27,7 @@ const struct option_form option_forms[OPTIONS] = {
     [OPTION_ISOLATION] = {"--isolation", "snapshot|serializable", .kind = WORD_CHOICE},
     [OPTION_JSON] = {.name = "--json"},
     [OPTION_KEEP] = {.name = "--keep"},
+    [OPTION_KEEP_TIMES] = {.name = "--keep-times"},
     [OPTION_KEY] = {"--key", "KEYFILE", .kind = WORD_FILE},
     [OPTION_LISTEN] = {"--listen", .value = "HOST:PORT"},
     [OPTION_NAME] = {"--name", .value = "NAME"},

@@ -1,7 +1,7 @@
 /* The commands on snapshots and transactions. */
 #include "api/query.h"
 #include "base/json.h"
-#include "src/cli.h"
+#include "src/in_use.h"
 #include "src/size.h"
 #include "src/submounts.h"
 
@@ -290,6 +290,10 @@ enum exit_status commit_and_tell(struct vofs_mount *mount, const char *name, uns
     if (!(flags & VOFS_COMMIT_FORCE) && !commit_spares_submounts(mount, name))
         return STATUS_FAILED;
     int result = vofs_txn_commit(mount, name, flags);
+    if (result == -ETXTBSY) {
+        console_error(name, "is not committed, and stays open");
+        return tell_in_use(mount, "the tree is left as it was", "use 'vofs txn commit'", conflicts);
+    }
     if (result != -EBUSY)
         return tell_transaction_result(mount, name, result);
     console_error(name,

@@ -153,14 +153,32 @@ int vofs_snapshot_delete(struct vofs_mount *mount, const char *name)
     return command(mount, "user.vofs.drop", name, "", "");
 }
 
+int query_rollback(const struct vofs_mount *mount, const char *point, bool force)
+{
+    return command(mount, "user.vofs.rollback", point, force ? "/force" : "", "");
+}
+
 int vofs_rollback(struct vofs_mount *mount, const char *point)
 {
-    return command(mount, "user.vofs.rollback", point, "", "");
+    return query_rollback(mount, point, false);
+}
+
+int query_restore(const struct vofs_mount *mount, const char *point, const char *path, bool force,
+                  bool keeps_times)
+{
+    struct order_text order;
+    char value[sizeof order.text + sizeof "--force/--keep-times/"];
+    int result = path ? spell(point, "/", path, &order) : -EINVAL;
+    if (result < 0 || point[0] == '-')
+        return result < 0 ? result : -EINVAL;
+    snprintf(value, sizeof value, "%s%s%s", force ? "--force/" : "",
+             keeps_times ? "--keep-times/" : "", order.text);
+    return send_order(mount->control, "user.vofs.restore", value);
 }
 
 int vofs_restore(struct vofs_mount *mount, const char *point, const char *path)
 {
-    return command(mount, "user.vofs.restore", point, "/", path);
+    return query_restore(mount, point, path, false, false);
 }
 
 /* These two give NULL for what a mount does not take. */

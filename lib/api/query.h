@@ -23,6 +23,10 @@ int query_once(const struct vofs_mount *mount, const char *const *words, struct 
 int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
                 const char *command);
 
+/* As the functions of vofs.h, with the options of the commands. */
+int query_rollback(const struct vofs_mount *mount, const char *point, bool force);
+int query_restore(const struct vofs_mount *mount, const char *point, const char *path, bool force,
+                  bool keeps_times);
 /* Reopens shelved work, by its name or its version. */
 int query_reopen(const struct vofs_mount *mount, const char *name);
 

@@ -53,7 +53,9 @@ const char *vofs_mount_root(const struct vofs_mount *mount);
 int vofs_snapshot_create(struct vofs_mount *mount, const char *name);
 int vofs_snapshot_delete(struct vofs_mount *mount, const char *name);
 
-/* A point is a snapshot's name, a version or a time. -ERANGE if a time is before all history. */
+/* A point is a snapshot's name, a version or a time. -ERANGE if a time is before all history.
+ * These two and a commit give -ETXTBSY, and change nothing, if a file that they would change is
+ * locked or belongs to a database that is in use. */
 int vofs_rollback(struct vofs_mount *mount, const char *point);
 /* The path is from the root. -ENODATA if the point does not have it. */
 int vofs_restore(struct vofs_mount *mount, const char *point, const char *path);
@@ -63,7 +65,8 @@ int vofs_txn_begin(struct vofs_mount *mount, const char *name, enum vofs_isolati
 int vofs_txn_abort(struct vofs_mount *mount, const char *name);
 
 enum {
-    VOFS_COMMIT_FORCE = 1,      /* commits a transaction even if it was interrupted */
+    VOFS_COMMIT_FORCE =
+        1, /* commits a transaction even if it was interrupted, or a file is in use */
     VOFS_COMMIT_PREFER_TXN = 2, /* either of these settles files in conflict for that side */
     VOFS_COMMIT_PREFER_LIVE = 4
 };

@@ -29,10 +29,12 @@ static int pair_begin(struct pair *pair, struct fs *fs, struct fs_ref from, stru
     return result < 0 ? result : inode_load(pair->ops[1].view, to.ino, &pair->to.inode);
 }
 
-int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to)
+int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool minds_times)
 {
     struct pair pair;
     int result = pair_begin(&pair, fs, from, to);
+    if (result == 0 && !minds_times)
+        pair.to.inode.attr.modified = pair.from.inode.attr.modified;
     if (result == 0)
         result = files_differ(&pair.from, &pair.to);
     return op_end_read(&pair.ops[0], result);
@@ -118,12 +120,15 @@ static int copy_xattrs(struct fs *fs, struct fs_ref from, struct fs_ref to)
     return result;
 }
 
-int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to)
+int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to,
+                    const struct timespec *modified)
 {
     struct fs_attr attr;
     int result = copy_xattrs(fs, from, to);
     if (result == 0)
         result = fs_getattr(fs, from, &attr);
+    if (modified)
+        attr.modified = *modified;
     uint32_t all = FS_SET_MODE | FS_SET_UID | FS_SET_GID | FS_SET_ACCESSED | FS_SET_MODIFIED;
     return result < 0 ? result : fs_setattr(fs, to, all, &attr);
 }

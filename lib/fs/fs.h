@@ -117,6 +117,8 @@ int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct f
 
 /* Follows a path from the root, but no symlink. */
 int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_attr *attr);
+/* Appends one of its paths from the root, with a NUL. -ENOENT if it has none. */
+int fs_path(struct fs *fs, struct fs_ref ref, struct buffer *path);
 
 struct fs_new {
     uint32_t mode; /* with the type */
@@ -260,8 +262,9 @@ int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes 
 
 /* Makes a transaction without a name, in which the path and all below it are as in `source`.
  * Pin that first. -ENODATA if it has no such path; -ENOTDIR if a file is in the way of a directory
- * above it. */
-int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path,
+ * above it. Unless it `keeps_times`, what it changes gets the present time of modification, and
+ * what differs only in its times is left alone. */
+int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
                        struct view_id *transaction);
 
 struct fs_status {

@@ -238,10 +238,12 @@ int files_list_unshared(const struct file_at *a, const struct file_at *b, struct
 
 /* copy.c: these take their own locks. */
 /* As files_differ(). */
-int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to);
+int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool minds_times);
 int copy_content(struct fs *fs, struct fs_ref from, struct fs_ref to);
 /* Mode, owners, times and xattrs. */
-int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to);
+/* `modified` is put for the time of modification, unless it is NULL. */
+int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to,
+                    const struct timespec *modified);
 
 /* serial.c */
 void note_inode(const struct op *op, uint64_t ino);

@@ -120,3 +120,12 @@ int path_of(const struct fs *fs, const struct view *view, uint64_t ino, struct b
         path->length = start;
     return result;
 }
+
+int fs_path(struct fs *fs, struct fs_ref ref, struct buffer *path)
+{
+    struct op op;
+    int result = op_begin_read(&op, fs, ref.view);
+    if (result == 0)
+        result = path_of(fs, op.view, ref.ino, path);
+    return op_end_read(&op, result < 0 ? result : buffer_append(path, "", 1));
+}

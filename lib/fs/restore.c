@@ -29,6 +29,9 @@ struct restore {
     struct fs *fs;
     struct view_id source;
     struct view_id transaction;
+    /* The time of modification for all that changes, or NULL to take the source's. It is one time,
+     * so that the order of the work makes no file newer than another. */
+    const struct timespec *modified;
     struct buffer tasks; /* the last comes first */
     struct buffer twins; /* sorted */
 };
@@ -112,7 +115,7 @@ static int fill(struct restore *restore, const struct fs_attr *from, uint64_t to
     int result =
         S_ISREG(from->mode) ? copy_content(restore->fs, source, in_target(restore, to)) : 0;
     if (result == 0)
-        result = copy_attributes(restore->fs, source, in_target(restore, to));
+        result = copy_attributes(restore->fs, source, in_target(restore, to), restore->modified);
     return result < 0 ? result : remember(restore, from, to);
 }
 
@@ -125,8 +128,8 @@ static int find_twin(struct restore *restore, const struct fs_attr *from, uint64
     if (twin || from->links < 2 ||
         fs_getattr(restore->fs, in_target(restore, from->ino), &same) < 0 || same.links == 0)
         return 0;
-    int result =
-        copy_is_needed(restore->fs, in_source(restore, from->ino), in_target(restore, from->ino));
+    int result = copy_is_needed(restore->fs, in_source(restore, from->ino),
+                                in_target(restore, from->ino), !restore->modified);
     *ino = result == 0 ? from->ino : 0;
     return result != 0 ? (result < 0 ? result : 0) : remember(restore, from, from->ino);
 }
@@ -141,7 +144,7 @@ static int restore_file(struct restore *restore, const struct task *task,
         return result;
     if (twin == 0 && present->ino != 0 && (present->links == 1 || present->ino == from->ino)) {
         result = copy_is_needed(restore->fs, in_source(restore, from->ino),
-                                in_target(restore, present->ino));
+                                in_target(restore, present->ino), !restore->modified);
         if (result <= 0)
             return result < 0 ? result : remember(restore, from, present->ino);
         if (present->links == 1 && S_ISREG(present->mode) && S_ISREG(from->mode))
@@ -208,10 +211,10 @@ static int restore_attributes(struct restore *restore, const struct task *task)
     if (result == 0)
         result = fs_getattr(restore->fs, to, &present);
     if (result == 0)
-        result = same_time(wanted.modified, present.modified)
-                     ? copy_is_needed(restore->fs, from, to)
+        result = restore->modified || same_time(wanted.modified, present.modified)
+                     ? copy_is_needed(restore->fs, from, to, !restore->modified)
                      : 1;
-    return result > 0 ? copy_attributes(restore->fs, from, to) : result;
+    return result > 0 ? copy_attributes(restore->fs, from, to, restore->modified) : result;
 }
 
 /* Goes down to the last name, and brings back the directories on the way that are gone. */
@@ -254,10 +257,11 @@ static int run_tasks(struct restore *restore, const char *path)
     return result;
 }
 
-int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path,
+int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
                        struct view_id *transaction)
 {
-    struct restore restore = {.fs = fs, .source = source};
+    struct timespec now = fs_now(fs);
+    struct restore restore = {.fs = fs, .source = source, .modified = keeps_times ? NULL : &now};
     int result = fs_resolve(fs, source, path, &(struct fs_attr){0});
     if (result == -ENOENT)
         result = -ENODATA;

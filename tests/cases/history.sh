@@ -24,7 +24,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
         '[["file",9],["deleted",null]]'
     version=$(vofs history mnt/d/deep/f | awk 'NR == 1 {print $1}')
     equal "$(cat "mnt/.vofs/versions/$version/d/deep/f")" precious
-    TZ=XYZ-9 vofs restore mnt/d/./gone/..//deep/f --at "$moment"
+    TZ=XYZ-9 vofs restore mnt/d/./gone/..//deep/f --at "$moment" --keep-times
     manifest mnt/d | diff expected -
     equal "$(vofs -C mnt diff "$version")" $'A\tother'
     fails 1 'did not exist at that point' vofs restore mnt/other --at "$version"
@@ -46,7 +46,7 @@ test_restore_of_a_directory_is_exact_and_can_be_undone() {
     manifest mnt >spoilt
     exec 3<mnt/tree/big
     local undo
-    undo=$(cd mnt/tree && vofs restore . --at before --json | jq .undo_version)
+    undo=$(cd mnt/tree && vofs restore . --at before --keep-times --json | jq .undo_version)
     manifest mnt/tree | diff expected -
     cmp - <(noise $((4 * MIB))) <&3
     exec 3<&-
@@ -151,5 +151,27 @@ test_status_tells_how_to_undo_even_if_a_snapshot_is_named_like_the_version() {
     vofs -C mnt snapshot create "$(vofs -C mnt rollback empty --json | jq .undo_version)"
     vofs -C mnt rollback "$(vofs -C mnt status | sed -nE "s/^undo.*rollback ([0-9]+)'.*/\1/p")"
     equal "$(cat mnt/f)" kept
+    finish
+}
+
+test_restore_gives_the_present_time_to_what_it_changes_so_that_make_rebuilds() {
+    start
+    mkdir mnt/d
+    printf 'product: d/source\n\tcp d/source product\n' >mnt/Makefile
+    echo good | tee mnt/d/{source,same} >mnt/d/gone
+    touch -d @1000 mnt/d/*
+    vofs -C mnt snapshot create good
+    echo broken >mnt/d/source
+    rm mnt/d/gone
+    touch -d @2000 mnt/d/same
+    MAKEFLAGS='' make -C mnt
+    vofs restore mnt/d --at good
+    MAKEFLAGS='' make -C mnt
+    equal "$(cat mnt/product) $(stat -c %Y mnt/d/same)" 'good 2000'
+    equal "$(stat -c %y mnt/d/gone)" "$(stat -c %y mnt/d/source)"
+    vofs restore mnt/d --at good
+    MAKEFLAGS='' make -qC mnt
+    setfattr -n user.vofs.restore -v --keep-times/good/d mnt/.vofs
+    equal "$(stat -c %Y mnt/d/* | xargs)" '1000 1000 1000'
     finish
 }

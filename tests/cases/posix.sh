@@ -132,7 +132,7 @@ test_acls_follow_commits_restores_and_rollbacks() {
     equal "$(getfacl -cna mnt/d | xargs)" 'user::rwx user:7:r-x user:9:r-x group::r-x mask::r-x other::---'
     rm mnt/d/plain
     setfacl -b mnt/d/heir
-    vofs restore mnt/d --at before
+    vofs restore mnt/d --at before --keep-times
     manifest mnt | diff expected -
     setfacl -Rb mnt
     manifest mnt >/dev/null

@@ -99,6 +99,8 @@ int main(int argc, char **argv)
         {"beside-mapping", 2, probe_beside_mapping},
         {"write-at", 3, probe_write_at},
         {"churn", 3, probe_churn},
+        {"lock", 2, probe_lock},
+        {"lock-race", 3, probe_lock_race},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (argc >= 2 + probes[i].words && strcmp(argv[1], probes[i].name) == 0) {

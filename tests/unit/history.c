@@ -172,7 +172,7 @@ START_TEST(restore_leaves_the_point_of_the_last_commit_exempt)
     struct view_id before = commit_removal("large");
     remove_path(LIVE_VIEW, "small");
     struct view_id transaction;
-    ck_ok(fs_prepare_restore(rig.fs, before, "small", &transaction));
+    ck_ok(fs_prepare_restore(rig.fs, before, "small", true, &transaction));
     ck_ok(commit(transaction));
     pass_seconds(11);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
@@ -185,7 +185,7 @@ START_TEST(restore_that_does_not_fit_keeps_its_source)
     ck_ok(roll_back(empty));
     struct view_id source = newest_view().id;
     ck_ok(fs_pin(rig.fs, source, true));
-    ck_assert_int_eq(fs_prepare_restore(rig.fs, source, "only copy", &(struct view_id){0}),
+    ck_assert_int_eq(fs_prepare_restore(rig.fs, source, "only copy", true, &(struct view_id){0}),
                      -ENOSPC);
     ck_ok(fs_pin(rig.fs, source, false));
     ck_ok(roll_back(source));
@@ -197,7 +197,7 @@ START_TEST(crash_during_a_restore_leaves_nothing_behind)
     put_noise(LIVE_VIEW, "f", 1, PIECE);
     struct view_id source = snapshot("source");
     remove_path(LIVE_VIEW, "f");
-    ck_ok(fs_prepare_restore(rig.fs, source, "f", &(struct view_id){0}));
+    ck_ok(fs_prepare_restore(rig.fs, source, "f", true, &(struct view_id){0}));
     ck_ok(fs_sync(rig.fs));
     rig_crash(1);
     ck_ok(rig_open(LOG_WRITE));
