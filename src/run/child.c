@@ -20,6 +20,8 @@ enum {
 
 static struct inherited_signals inherited;
 static volatile sig_atomic_t interruption;
+static bool
+    is_in_foreground; /* of the terminal on standard input, when last started or continued */
 
 void child_init(void)
 {
@@ -50,8 +52,12 @@ static void pass_on(const struct child *child, int signals)
     if (read(signals, &info, sizeof info) < 0 || info.ssi_signo == SIGCHLD)
         return;
     pid_t sender = info.ssi_code <= 0 ? (pid_t)info.ssi_pid : 0;
-    if (info.ssi_signo == SIGCONT) /* the whole group may have been stopped */
-        kill(child->subreaper, SIGCONT);
+    if (info.ssi_signo == SIGCONT) {
+        pid_t group = tcgetpgrp(STDIN_FILENO); /* a hangup sends this signal too */
+        if (group > 0 && sender != child->subreaper)
+            is_in_foreground = group == getpgrp();
+        kill(child->subreaper, SIGCONT); /* the whole group may have been stopped */
+    }
     if (sender != child->subreaper)
         relay(child, (struct relayed_signal){(int)info.ssi_signo, sender});
 }
@@ -93,12 +99,24 @@ static void note_interruption(int number)
 static void catch_interruptions(void)
 {
     static const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-    struct sigaction once = {.sa_handler = note_interruption, .sa_flags = (int)SA_RESETHAND};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        /* A hangup can come twice by itself, from the kernel and from the shell. */
+        struct sigaction action = {.sa_handler = note_interruption,
+                                   .sa_flags = numbers[i] == SIGHUP ? 0 : (int)SA_RESETHAND};
         struct sigaction before;
         if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
-            sigaction(numbers[i], &once, NULL);
+            sigaction(numbers[i], &action, NULL);
     }
+}
+
+/* A shell whose terminal is closed may take that for the end of its input, and exit with 0. */
+static bool has_lost_terminal(void)
+{
+    struct sigaction on_hangup;
+    struct pollfd terminal = {STDIN_FILENO, 0, 0};
+    return is_in_foreground && sigaction(SIGHUP, NULL, &on_hangup) == 0 &&
+           on_hangup.sa_handler != SIG_IGN && poll(&terminal, 1, 0) > 0 &&
+           (terminal.revents & POLLHUP);
 }
 
 int child_interruption(void)
@@ -131,6 +149,7 @@ bool child_run(const struct run_plan *plan, struct child *child)
     sigfillset(&all);
     sigprocmask(SIG_BLOCK, &all, &inherited.mask);
     fflush(NULL);
+    is_in_foreground = tcgetpgrp(STDIN_FILENO) == getpgrp();
     int signals = signalfd(-1, &all, SFD_CLOEXEC);
     if (signals >= 0 && start(plan, child))
         stand_in(child, signals);
@@ -139,6 +158,8 @@ bool child_run(const struct run_plan *plan, struct child *child)
     close(signals);
     reclaim_terminal();
     catch_interruptions();
+    if (has_lost_terminal())
+        interruption = SIGHUP;
     while (sigtimedwait(&all, NULL, &(struct timespec){0}) > 0)
         continue; /* they were meant for the command */
     sigprocmask(SIG_SETMASK, &inherited.mask, NULL);

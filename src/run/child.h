@@ -19,7 +19,8 @@ void child_init(void);
  * child_release() either way. */
 bool child_run(const struct run_plan *plan, struct child *child);
 /* After the command's end, the first of the signals that ask a program to end is only noted, so
- * that the work can still be shelved. Returns its number, or 0. */
+ * that the work can still be shelved. Returns its number, or 0. A terminal that was closed under
+ * the command counts as SIGHUP. */
 int child_interruption(void);
 
 /* Waits up to that long for the last process of the run to end, and returns whether it has. */

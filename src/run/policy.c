@@ -1,5 +1,6 @@
 #include "src/run/policy.h"
 
+#include "base/arith.h"
 #include "base/console.h"
 #include "base/mounts.h"
 #include "src/paths.h"
@@ -9,6 +10,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fts.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -101,6 +103,35 @@ static int list_image_paths(struct policy *policy)
     return result > 0 ? mounts_visit(add_image_if_shown, &search) : result;
 }
 
+/* Looks below each writable path, until the image's other hard links are all found. */
+static int add_image_links(struct policy *policy)
+{
+    struct stat image;
+    if (policy->allows_all || stat(policy->plan->image, &image) < 0)
+        return 0;
+    int result = 0;
+    nlink_t missing = excess_u64(image.st_nlink, 1);
+    for (const char *top = NULL; missing > 0 && (top = paths_next(&policy->writable, top));) {
+        char copy[PATH_MAX];
+        snprintf(copy, sizeof copy, "%s", top);
+        FTS *walk =
+            mounts_device_at(top) == image.st_dev
+                ? fts_open((char *[]){copy, NULL}, FTS_PHYSICAL | FTS_NOCHDIR | FTS_XDEV, NULL)
+                : NULL;
+        for (const FTSENT *file; walk && missing > 0 && result == 0 && (file = fts_read(walk));) {
+            if (file->fts_info == FTS_F && file->fts_statp->st_ino == image.st_ino &&
+                file->fts_statp->st_dev == image.st_dev &&
+                !paths_cover(&policy->image_paths, file->fts_path)) {
+                result = buffer_append_text(&policy->image_paths, file->fts_path);
+                missing--;
+            }
+        }
+        if (walk)
+            fts_close(walk);
+    }
+    return result;
+}
+
 bool policy_build(const struct run_plan *plan, struct policy *policy)
 {
     *policy = (struct policy){.plan = plan, .device = mounts_device_at(plan->root)};
@@ -111,7 +142,12 @@ bool policy_build(const struct run_plan *plan, struct policy *policy)
         result = list_image_paths(policy);
     if (result < 0)
         console_error(plan->root, "cannot be found in /proc/self/mountinfo: %s", strerror(-result));
-    return result == 0 && allow_list_visit(plan->allowed, allow, policy);
+    if (result < 0 || !allow_list_visit(plan->allowed, allow, policy))
+        return false;
+    result = add_image_links(policy);
+    if (result < 0)
+        console_error(plan->image, "cannot be protected: %s", strerror(-result));
+    return result == 0;
 }
 
 void policy_free(struct policy *policy)

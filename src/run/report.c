@@ -30,6 +30,8 @@ static const char *obstacle(const char *path, const char *image)
 
 char *report_prepare(const char *given, const char *image)
 {
+    if (strcmp(given, "-") == 0)
+        return strdup(given);
     char directory[PATH_MAX] = "";
     char *path = NULL;
     bool is_relative = given[0] != '/';
@@ -56,8 +58,9 @@ bool report_write(const char *path, const struct run_report *report)
     /* If the file is also standard output, as /dev/stdout is, what was printed must stay. */
     struct stat file;
     struct stat output;
-    bool is_output = stat(path, &file) == 0 && fstat(STDOUT_FILENO, &output) == 0 &&
-                     file.st_dev == output.st_dev && file.st_ino == output.st_ino;
+    bool is_output =
+        strcmp(path, "-") == 0 || (stat(path, &file) == 0 && fstat(STDOUT_FILENO, &output) == 0 &&
+                                   file.st_dev == output.st_dev && file.st_ino == output.st_ino);
     FILE *out = !json ? NULL : is_output ? stdout : fopen(path, "we");
     bool is_written = out && json_dumpf(json, out, JSON_INDENT(2)) == 0 && fputc('\n', out) != EOF;
     if (out)

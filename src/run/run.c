@@ -183,7 +183,7 @@ static bool show_changes(const struct run *run)
     if (differences_print(run->call, &run->changes) != STATUS_DONE)
         return false;
     if (run->changes.count == 0)
-        console_error(NULL, "the diff is empty");
+        console_error(NULL, "the diff is empty; it covers only the files in the tree");
     return true;
 }
 
@@ -241,8 +241,9 @@ static void tell_confinement(const struct run *run)
 {
     bool was_interrupted = WIFSIGNALED(run->status) && WTERMSIG(run->status) == SIGINT;
     if (run->status != 0 && run->child.end.was_confined && !was_interrupted)
-        console_error(NULL, "the command failed, and outside the tree all but temporary files and "
-                            "caches was read-only; --allow PATH lets it write to a path");
+        console_error(
+            NULL, "the command failed, and outside the tree all but temporary files and "
+                  "tools' caches and state was read-only; --allow PATH lets it write to a path");
 }
 
 /* For after the command has ended. Returns false if vofs has failed. */

@@ -59,7 +59,7 @@ test_allow_opens_a_path_and_allow_root_opens_all() {
     vofs -C mnt run --dry-run --allow ~/papers/f --allow mnt --allow mnt/missing -- \
         sh -c 'echo more >>~/papers/f; rm mnt/f; ! touch ~/papers/other'
     equal "$(vofs -C mnt run --dry-run --allow / -- sh -c 'touch ~/anywhere; false' 2>&1 || true)" \
-        'vofs: the diff is empty'
+        'vofs: the diff is empty; it covers only the files in the tree'
     equal "$(cd ~ && find . -type f | sort | xargs) $(ls mnt)" './anywhere ./new/deep/real ./papers/f ./papers/real f'
     equal "$(xargs <~/papers/f) $(stat -c %a ~/new ~/new/deep | xargs)" 'text more 755 755'
     fails 125 'cannot be allowed: Not a directory' vofs -C mnt run --allow ~/papers/f/x -- true
@@ -81,6 +81,8 @@ test_caches_are_writable_before_they_exist_and_only_used_ones_stay() {
     equal "$(cd ~ && find . -mindepth 1 -printf '%P:%m\n' | sort | xargs)" \
         "$(printf '%s\n' .claude.json:600 .local:700 .local/share{,/pnpm{,/store}}:700 \
             .local/share/pnpm/store/x:644 c:700 c/x:644 | sort | xargs)"
+    mkdir -p ~/.cargo/bin
+    fails 1 "$refused" vofs -C mnt run --dry-run -- touch ~/.cargo/bin/installed
     HOME=$PWD/mnt vofs -C mnt run --dry-run -- mkdir mnt/.npm
     equal "$(ls -A mnt)" ''
     finish
@@ -98,6 +100,21 @@ test_run_that_ends_leaves_the_placeholders_of_one_that_goes_on() {
     touch go
     wait $!
     equal "$(cd ~ && find . | sort | xargs)" '. ./.ccache ./.ccache/x ./.npm ./.npm/x'
+    finish
+}
+
+test_placeholders_of_a_killed_run_go_with_the_next() {
+    go_outside
+    start
+    setsid vofs -C mnt run -- sh -c 'touch ready; exec sleep 300' &
+    eventually test -e ready
+    local subreaper
+    subreaper=$(pgrep -P $!)
+    kill -9 -- -$!
+    eventually has_ended "$subreaper"
+    test -d ~/.npm
+    vofs -C mnt run -- true
+    equal "$(ls -A ~)" ''
     finish
 }
 
@@ -127,7 +144,7 @@ test_installed_list_is_the_one_that_counts() {
     MAKEFLAGS="" make -s -C "$BUILD" install DESTDIR="$PWD/root" >/dev/null
     local top=$PWD/root$TEST_PREFIX
     sed -i 's|^~/.npm$|~/.other|' "$top/share/vofs/allow"
-    "$top/bin/vofs" -C mnt run -- sh -c 'touch ~/.other/x ~/.cargo/x && ! mkdir -p ~/.npm/x'
+    "$top/bin/vofs" -C mnt run -- sh -c 'touch ~/.other/x ~/.cargo/git/x && ! mkdir -p ~/.npm/x'
     finish
 }
 
@@ -141,15 +158,17 @@ spares_the_store() {
     mount --bind mnt/f single
     mount --bind . 'the parent'
     mv img moved
+    ln moved hard
     stays_as_it_is "$PWD/whole" "$@"
     stays_as_it_is "$PWD/part" "$@" --allow part
     local change
-    for change in 'echo >>single' 'echo >>moved' 'echo >>"the parent/moved"' 'chmod 0 moved' 'rm moved' \
+    for change in 'echo >>single' 'echo >>moved' 'echo >>"the parent/moved"' 'echo >>hard' 'chmod 0 moved' 'rm moved' \
         'mv single moved' 'ln moved link' 'setfattr -n user.vofs.snapshot -v s whole/.vofs'; do
         "$@" --allow moved -- sh -c "cd \"\$0\" && ! $change" "$PWD"
     done
     umount whole part single 'the parent'
     mv moved img
+    rm hard
 }
 
 test_image_and_other_mounts_of_the_tree_are_never_writable() {

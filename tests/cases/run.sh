@@ -27,7 +27,7 @@ test_dry_run_ask_and_keep() {
     vofs -C mnt run --dry-run -- sh -c 'cd mnt && seq 20000 | xargs touch' | head -n 1 >/dev/null || true
     echo n | setsid -w vofs -C mnt run --ask -- touch mnt/refused
     fails 0 '^vofs: its changes to the tree are shelved' setsid -w vofs -C mnt run --ask -- touch mnt/unanswered
-    equal "$(vofs -C mnt run --dry-run -- true 2>&1)" 'vofs: the diff is empty'
+    equal "$(vofs -C mnt run --dry-run -- true 2>&1)" 'vofs: the diff is empty; it covers only the files in the tree'
     equal "$(echo Yes | setsid -w vofs -C mnt run --ask -- touch mnt/accepted)" $'A\taccepted'
     echo y | script -qec 'echo n | vofs -C mnt run --ask -- touch mnt/typed' /dev/null
     fails 4 'work: is kept open' vofs -C mnt run --keep --name work -- sh -c 'touch mnt/kept; exit 4'
@@ -244,6 +244,7 @@ test_report_tells_each_outcome() {
     equal "$(jq -c .changes mnt/inside)" '[]'
     vofs -C mnt run --report /dev/stdout -- echo 1 >both
     equal "$(jq -sc 'map(type)' both)" '["number","object"]'
+    equal "$(vofs -C mnt run --report - -- true | jq -r .outcome)" committed
     local bad
     for bad in missing/report img mnt ''; do
         fails 125 'cannot take the report' vofs -C mnt run --report "$bad" -- touch mnt/ran

@@ -105,6 +105,19 @@ test_ctrl_c_shelves_during_the_command_the_wait_and_the_question() {
     finish
 }
 
+test_closing_the_terminal_shelves_even_if_the_command_then_succeeds() {
+    start
+    mkfifo keys
+    env --default-signal SHELL=/bin/sh script -qec \
+        "exec vofs -C mnt run --name work -- sh -c 'trap \"\" HUP; touch mnt/f ready; cat; true'" /dev/null <keys &
+    exec 3>keys
+    eventually test -e ready
+    kill -9 $!
+    eventually test ! -e mnt/.vofs/txn/work
+    equal "$(ls mnt)$(transactions --shelved)" work:shelved
+    finish
+}
+
 test_shelved_work_survives_a_crash_whole() {
     start
     vofs -C mnt txn begin open
