@@ -61,8 +61,10 @@ static int commit(struct daemon *daemon, const struct order *order, struct file_
 {
     struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = order->prefer, .use = use};
     int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order->name, &plan.subject);
-    if (result == 0 && plan.subject.interrupted && !order->force)
-        result = -EOWNERDEAD;
+    /* The user who is told to force it must first learn of a file in use, which that overrides. */
+    plan.only_checks = result == 0 && plan.subject.interrupted && !order->force;
+    if (plan.only_checks)
+        return switch_run(daemon, &plan) == -ETXTBSY ? -ETXTBSY : -EOWNERDEAD;
     if (result == 0)
         result = switch_settle(daemon, LIVE_VIEW);
     if (result == 0)
@@ -149,11 +151,12 @@ int command_run(fuse_req_t req, const struct node *target, const char *attribute
         return result;
     if (!may_target(daemon, target, order.verb))
         return -EOPNOTSUPP;
-    if (!notifier_enter(daemon))
-        return -ESHUTDOWN;
+    result = notifier_enter_command(daemon);
+    if (result < 0)
+        return result;
     struct file_use use = {0};
     result = carry_out(daemon, &order, order.force ? NULL : &use);
-    notifier_leave(daemon);
+    notifier_leave_command(daemon);
     if (result == -ETXTBSY)
         in_use_remember(daemon, fuse_req_ctx(req)->pid, use);
     return result < 0 ? result : fs_sync(daemon->fs);

@@ -10,6 +10,7 @@
 #include "fuse/options.h"
 
 #include <fuse_lowlevel.h>
+#include <semaphore.h>
 #include <stdatomic.h>
 
 /* The daemon tells the kernel of every change, so what the kernel caches need never expire. */
@@ -221,9 +222,12 @@ struct switch_plan {
     struct view_info subject; /* of a write, only the id of its view */
     enum fs_prefer prefer;
     struct file_use *use; /* if set, a file in use refuses the switch, and this tells which */
+    bool only_checks;     /* for such a file: it gives -ECANCELED if there is none */
     struct fs_extent *extents;
     size_t extent_count;
 };
+/* It changes nothing unless that is safe beside all other calls. -ETIMEDOUT if programs stay in the
+ * way, -ENOLCK if the daemon cannot lock writers out of an open file, -ENOMEM also for threads. */
 int switch_run(struct daemon *daemon, const struct switch_plan *plan);
 
 /* job.c */
@@ -234,6 +238,10 @@ struct job {
     size_t stack_bytes; /* 0 for the default */
     _Atomic size_t progress;
     bool is_done, is_released; /* under the notice mutex */
+
+    /* See job_reserve(). */
+    bool is_reserved, has_begun;
+    sem_t go;
 };
 enum {
     /* For jobs of which there can be thousands. It is the least that every architecture allows. */
@@ -241,19 +249,22 @@ enum {
 };
 /* A `free` for a job that owns nothing. */
 void job_free(struct job *job);
-/* Returns false if there is no thread for it. */
+/* For work that must follow a change, which cannot be taken back for lack of a thread. It gets one
+ * now, or returns false. That waits until the job is started, or released undone. */
+bool job_reserve(struct job *job);
+/* These three return false if there is no thread for the job, which is then not done. */
 bool job_start(struct job *job);
-bool job_is_done(struct job *job);
 /* Starts it, and returns when the work is done or has stalled. */
-void job_run(struct job *job);
+bool job_run(struct job *job);
 /* Leaves a copy of the job, which starts a struct of `size` bytes and needs no `free`, to itself.
- * Without memory or a thread for that, it does the work first. */
-void job_detach(struct job *job, size_t size);
+ */
+bool job_detach(struct job *job, size_t size);
+bool job_is_done(struct job *job);
 /* For work on `count` files or names, in any order: if they are many, it shares them among
  * some threads. Returns once `work` has done parts that together reach from 0 to `length`. */
 void job_share(void *context, size_t count, uint64_t length,
                void (*work)(void *context, struct range part));
-/* Frees it, now or when it is done. */
+/* For a job that has a thread. Frees it, now or when it is done. */
 void job_release(struct job *job);
 
 /* command.c */
@@ -269,6 +280,9 @@ int command_query(fuse_req_t req, const struct node *target, const char *attribu
 /* Whatever notifies the kernel goes between these. The first fails once the daemon is stopping. */
 bool notifier_enter(struct daemon *daemon);
 void notifier_leave(struct daemon *daemon);
+/* The same for a command, on the thread of its request. Returns 0, -ESHUTDOWN or -ENOMEM. */
+int notifier_enter_command(struct daemon *daemon);
+void notifier_leave_command(struct daemon *daemon);
 /* Waits for notifications to end, and allows no more. Requests must still be served meanwhile. */
 void notifiers_stop(struct daemon *daemon);
 bool notifiers_are_stopping(struct daemon *daemon);

@@ -61,6 +61,14 @@ int databases_visit_lock_files(struct fs *fs, uint64_t ino,
     return result == -ENOENT ? 0 : result; /* a deleted file has nothing beside it */
 }
 
+bool databases_is_sqlite(struct fs *fs, uint64_t ino)
+{
+    static const char magic[] = "SQLite format 3";
+    char start[sizeof magic];
+    return fs_read(fs, (struct fs_ref){LIVE_VIEW, ino}, 0, start, sizeof start) == sizeof start &&
+           memcmp(start, magic, sizeof magic) == 0;
+}
+
 int databases_note_file(struct servers *servers, struct fs_ref directory, const char *name,
                         pid_t maker)
 {

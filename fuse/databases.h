@@ -9,10 +9,16 @@
 
 /* Why a file of the live tree must not be changed. */
 struct file_use {
-    uint64_t changed; /* that file, or the directory of a server */
-    uint64_t locked;  /* the file that has the lock, which may be the same; or 0 for a server */
-    pid_t server;     /* 0 if there is none, or if it is in a pid namespace that we cannot see */
+    uint64_t changed;  /* that file, or the directory of a server */
+    uint64_t locked;   /* the file that has the lock, which may be the same; or 0 for a server */
+    pid_t server;      /* 0 if there is none, or if it is in a pid namespace that we cannot see */
+    bool is_only_open; /* but that is enough: see databases_is_sqlite() */
 };
+
+/* An idle SQLite connection holds no lock. It trusts its cache while a counter in the file has the
+ * value that it last saw. If a switch drops writes, the counter can reach that value again with
+ * other content, and the connection then corrupts the file. */
+bool databases_is_sqlite(struct fs *fs, uint64_t ino);
 
 /* Visits each file whose lock would guard the file `ino` of the live tree, besides that itself. */
 int databases_visit_lock_files(struct fs *fs, uint64_t ino,

@@ -27,11 +27,16 @@ struct request {
 };
 
 static _Thread_local const struct request *received;
+static _Thread_local bool only_allocates;
 
 /* Some builds of libfuse 3.18 never answer a statx. All refuse what they do not know, and the
  * kernel then uses getattr for good. */
 static ssize_t receive(int fd, void *bytes, size_t length, void *context)
 {
+    if (only_allocates) {
+        errno = EAGAIN;
+        return -1;
+    }
     ssize_t moved = read(fd, bytes, length);
     struct request *request = moved >= (ssize_t)sizeof request->header ? bytes : NULL;
     if (request && request->header.opcode == OPCODE_STATX)
@@ -71,6 +76,15 @@ int device_take_over(struct fuse_session *session)
         return -errno;
     return fuse_session_custom_io(
         session, &(struct fuse_custom_io){.read = receive, .writev = send_parts}, fd);
+}
+
+/* Only libfuse knows how large it must be, and allocates it at the first attempt to receive. */
+int device_allocate(struct fuse_session *session, struct fuse_buf *request)
+{
+    only_allocates = true;
+    (void)fuse_session_receive_buf(session, request);
+    only_allocates = false;
+    return request->mem ? 0 : -ENOMEM;
 }
 
 /* Only storing the last byte does that, but that byte could undo a write. The kernel takes the

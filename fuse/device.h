@@ -13,6 +13,9 @@ struct device_read {
 /* After the mount. From then on, receiving gives -EAGAIN instead of waiting. */
 int device_take_over(struct fuse_session *session);
 
+/* Gives an empty buffer the memory for any request. Returns 0 or -ENOMEM. */
+int device_allocate(struct fuse_session *session, struct fuse_buf *request);
+
 /* Raises the size that the kernel has for a regular file, and then waits for its last page. */
 void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t size);
 

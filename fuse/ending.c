@@ -133,5 +133,6 @@ void ending_tell(struct job *job, const struct view_info *ended)
     bool is_shelved = fs_describe_view(job->daemon->fs, ended->id, &(struct view_info){0}) == 0;
     tell_unless_reused(job->daemon, ended, is_shelved ? drop_name : expire_name);
     struct sweep sweep = {{.daemon = job->daemon, .work = sweep_up}, *ended};
-    job_detach(&sweep.job, sizeof sweep);
+    if (!job_detach(&sweep.job, sizeof sweep))
+        sweep_up(&sweep.job);
 }

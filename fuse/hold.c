@@ -109,8 +109,11 @@ bool window_holds_read(struct daemon *daemon, struct fs_ref file,
 bool window_holds_open(struct daemon *daemon, struct fs_ref file,
                        const struct held_request *request)
 {
-    struct window *window = enter_for(daemon, file);
-    bool is_held = window && window->holds_opens && hold(window, request);
+    struct window *window = enter(daemon, file.view);
+    bool is_held =
+        window && window->holds_opens &&
+        (window->takes_late_files || buffer_find(&window->inos, sizeof file.ino, file.ino)) &&
+        hold(window, request);
     leave(daemon, window);
     return is_held;
 }
@@ -124,7 +127,7 @@ bool window_holds_touch(struct daemon *daemon, struct fs_ref file,
     return is_held;
 }
 
-/* Only a file that could not be pinned is written after the purges have begun. */
+/* A file that a rollback has removed has no pin, so it can be written after the purges began. */
 void window_note_pages(struct daemon *daemon, struct fs_ref file)
 {
     struct window *window = enter_for(daemon, file);

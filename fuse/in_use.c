@@ -41,6 +41,7 @@ struct use_check {
     char *directory;
     sem_t done, go;
     bool has_started, has_opened;
+    bool takes_back; /* the switch may drop writes that the live tree has had */
 };
 
 static size_t count_of(const struct use_check *check)
@@ -98,15 +99,37 @@ static int add_probe(void *context, struct file_use use)
                : 0;
 }
 
+/* Returns 1 if the window has the name of a directory above the file. */
+static int is_below_changed_name(struct daemon *daemon, uint64_t ino)
+{
+    struct buffer path = {0};
+    struct fs_attr attr = {.ino = FS_ROOT};
+    int result = fs_path(daemon->fs, (struct fs_ref){LIVE_VIEW, ino}, &path);
+    char *rest = path.data;
+    for (const char *name; result == 0 && (name = strsep(&rest, "/")) && rest;)
+        result = window_has_name(daemon, attr.ino, name)
+                     ? 1
+                     : fs_lookup(daemon->fs, (struct fs_ref){LIVE_VIEW, attr.ino}, name, &attr);
+    buffer_free(&path);
+    return result == -ENOMEM ? result : result > 0;
+}
+
 /* Only a file that is open can be locked, and further opens are held. */
 static int list_probes(struct use_check *check)
 {
     struct daemon *daemon = check->job.daemon;
     struct buffer open = {0};
-    int result = window_list_open(daemon, &open);
+    int result = nodes_list_open_files(&daemon->nodes, LIVE_VIEW, &open);
     const uint64_t *inos = open.data;
     for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++) {
-        result = add_probe(check, (struct file_use){.changed = inos[i], .locked = inos[i]});
+        bool is_changed = buffer_find(window_inos(daemon), sizeof *inos, inos[i]) != NULL;
+        result = is_changed ? 1 : is_below_changed_name(daemon, inos[i]);
+        if (result <= 0)
+            continue;
+        struct file_use use = {.changed = inos[i], .locked = inos[i]};
+        if (is_changed && check->takes_back && databases_is_sqlite(daemon->fs, inos[i]))
+            use.is_only_open = true;
+        result = add_probe(check, use);
         if (result == 0)
             result = databases_visit_lock_files(daemon->fs, inos[i], add_probe, check);
     }
@@ -128,7 +151,7 @@ static bool await_opens(struct use_check *check)
     return false;
 }
 
-struct use_check *use_check_begin(struct daemon *daemon)
+struct use_check *use_check_begin(struct daemon *daemon, const struct switch_plan *plan)
 {
     struct use_check *check = calloc(1, sizeof *check);
     if (!check)
@@ -139,13 +162,17 @@ struct use_check *use_check_begin(struct daemon *daemon)
                               .stack_bytes = JOB_SMALL_STACK_BYTES};
     sem_init(&check->done, 0, 0);
     sem_init(&check->go, 0, 0);
-    if (list_probes(check) < 0) {
+    check->takes_back = plan->kind == SWITCH_ROLLBACK || plan->prefer == PREFER_TRANSACTION;
+    int result = list_probes(check);
+    if (result == 0 && count_of(check) > 0 && window_private_directory(daemon)) {
+        check->directory = strdup(window_private_directory(daemon));
+        check->has_started = check->directory && job_start(&check->job);
+        result = check->has_started ? 0 : -ENOMEM;
+    }
+    if (result < 0) {
         use_check_free(&check->job);
         return NULL;
     }
-    if (count_of(check) > 0 && window_private_directory(daemon))
-        check->directory = strdup(window_private_directory(daemon));
-    check->has_started = check->directory && job_start(&check->job);
     check->has_opened = check->has_started && await_opens(check);
     return check;
 }
@@ -195,6 +222,8 @@ int use_check_run(struct use_check *check, struct file_use *use)
     for (size_t i = 0; i < count_of(check) && result == 0; i++) {
         enum verdict verdict = check->has_opened ? probes[i].verdict : UNKNOWN;
         *use = probes[i].use;
+        if (use->is_only_open)
+            verdict = LOCKED;
         result = verdict == UNKNOWN  ? look_up(daemon, &table, use->locked)
                  : verdict == LOCKED ? -ETXTBSY
                                      : 0;
@@ -258,7 +287,8 @@ int in_use_recall(struct daemon *daemon, pid_t caller, struct buffer *answer)
     if (use.changed == 0)
         return -ENOENT;
     char numbers[48];
-    snprintf(numbers, sizeof numbers, "%" PRIu64 " %d", use.locked, use.server);
+    snprintf(numbers, sizeof numbers, "%" PRIu64 " %d %d", use.locked, use.server,
+             use.is_only_open);
     int result = fs_path(daemon->fs, (struct fs_ref){LIVE_VIEW, use.changed}, answer);
     if (result == -ENOENT)
         result = buffer_append_text(answer, "");

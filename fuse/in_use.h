@@ -8,6 +8,8 @@
  * A file that the daemon cannot open, or that joins the change at the last moment, is looked for in
  * /proc/locks. That is only the second choice: it is slow, and hides some pid namespaces.
  *
+ * A file counts as changed if a directory above it is moved, as its path then leads elsewhere.
+ *
  * Some databases guard their files in other ways: see databases.h. */
 #ifndef VOFS_FUSE_IN_USE_H
 #define VOFS_FUSE_IN_USE_H
@@ -16,11 +18,11 @@
 
 struct use_check;
 
-/* Call it once the window is open. NULL without memory. */
-struct use_check *use_check_begin(struct daemon *daemon);
+/* Call it once the window is open. NULL without memory or a thread. */
+struct use_check *use_check_begin(struct daemon *daemon, const struct switch_plan *plan);
 /* These two need the gate, held for the switch. They return 0, -ETXTBSY with `*use` set, or another
  * error if they cannot tell. The first is for the files that the window has. The second is for the
- * others among `changes`, and may be called under the store's lock. */
+ * others among `changes`. */
 int use_check_run(struct use_check *check, struct file_use *use);
 int use_check_late(struct daemon *daemon, const struct fs_changes *changes, struct file_use *use);
 /* Call it once the window is closed. It takes NULL too. */

@@ -97,7 +97,11 @@ static void invalidation_free(struct job *job)
 struct invalidation *invalidation_new(struct daemon *daemon)
 {
     struct invalidation *self = calloc(1, sizeof *self);
-    if (self)
-        self->job = (struct job){.daemon = daemon, .work = invalidate, .free = invalidation_free};
-    return self;
+    if (!self)
+        return NULL;
+    self->job = (struct job){.daemon = daemon, .work = invalidate, .free = invalidation_free};
+    if (job_reserve(&self->job))
+        return self;
+    free(self);
+    return NULL;
 }

@@ -21,7 +21,8 @@ struct invalidation {
     struct buffer refused; /* who has been told that which name is stale */
 };
 
-/* Made before the change, which cannot be taken back for lack of memory. NULL without any. */
+/* Made before the change, which cannot be taken back for lack of memory or a thread.
+ * NULL without those. job_release() frees it, whether it has run or not. */
 struct invalidation *invalidation_new(struct daemon *daemon);
 /* Call it with the gate still held for the change, and then run the job. */
 void invalidation_announce(struct invalidation *invalidation);

@@ -37,12 +37,10 @@ static int admit(fuse_req_t req, const struct node *node, const struct fuse_file
     struct daemon *daemon = daemon_of(req);
     if (message->verb != WIRE_APPLY && message->verb != WIRE_ASK)
         return dispatch(req, node, file, message);
-    int result = ++daemon->waiters > WAITERS_MAX ? -EAGAIN
-                 : notifier_enter(daemon)        ? 0
-                                                 : -ESHUTDOWN;
+    int result = ++daemon->waiters > WAITERS_MAX ? -EAGAIN : notifier_enter_command(daemon);
     if (result == 0) {
         result = dispatch(req, node, file, message);
-        notifier_leave(daemon);
+        notifier_leave_command(daemon);
     }
     daemon->waiters--;
     return result;

@@ -2,10 +2,11 @@
  *
  * A command holds the kernel's lock on .vofs, and dropping a name needs that of its directory. A
  * program that tries to remove or rename .vofs takes the two the other way round. So a job has a
- * thread of its own, and if that stalls the command goes on and returns, which frees it. */
+ * thread of its own, and if that stalls the command can still return, which frees it. */
 #include "base/arith.h"
 #include "fuse/daemon.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -28,7 +29,12 @@ static void *run(void *context)
 {
     struct job *job = context;
     struct daemon *daemon = job->daemon;
-    job->work(job);
+    if (job->is_reserved) {
+        (void)TEMP_FAILURE_RETRY(sem_wait(&job->go));
+        sem_destroy(&job->go);
+    }
+    if (job->has_begun)
+        job->work(job);
     pthread_mutex_lock(&daemon->notice_mutex);
     job->is_done = true;
     bool is_released = job->is_released;
@@ -46,7 +52,7 @@ static void count_notifier(struct daemon *daemon)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-bool job_start(struct job *job)
+static bool spawn(struct job *job)
 {
     pthread_t thread;
     pthread_attr_t attributes;
@@ -62,6 +68,19 @@ bool job_start(struct job *job)
     return has_started;
 }
 
+bool job_reserve(struct job *job)
+{
+    job->is_reserved = true;
+    sem_init(&job->go, 0, 0);
+    return spawn(job);
+}
+
+bool job_start(struct job *job)
+{
+    job->has_begun = true;
+    return job->is_reserved ? sem_post(&job->go) == 0 : spawn(job);
+}
+
 bool job_is_done(struct job *job)
 {
     pthread_mutex_lock(&job->daemon->notice_mutex);
@@ -70,13 +89,11 @@ bool job_is_done(struct job *job)
     return is_done;
 }
 
-void job_run(struct job *job)
+bool job_run(struct job *job)
 {
     struct daemon *daemon = job->daemon;
-    if (!job_start(job)) {
-        count_notifier(daemon);
-        run(job);
-    }
+    if (!job_start(job))
+        return false;
 
     pthread_mutex_lock(&daemon->notice_mutex);
     for (int idle_seconds = 0; !job->is_done && idle_seconds < STALL_SECONDS;) {
@@ -90,6 +107,7 @@ void job_run(struct job *job)
         idle_seconds = job->progress == progress ? idle_seconds + 1 : 0;
     }
     pthread_mutex_unlock(&daemon->notice_mutex);
+    return true;
 }
 
 void job_free(struct job *job)
@@ -97,7 +115,7 @@ void job_free(struct job *job)
     free(job);
 }
 
-void job_detach(struct job *job, size_t size)
+bool job_detach(struct job *job, size_t size)
 {
     struct job *copy = malloc(size);
     if (copy) {
@@ -106,9 +124,9 @@ void job_detach(struct job *job, size_t size)
         copy->is_released = true;
     }
     if (copy && job_start(copy))
-        return;
+        return true;
     free(copy);
-    job->work(job);
+    return false;
 }
 
 static void *run_share(void *context)
@@ -141,6 +159,8 @@ void job_share(void *context, size_t count, uint64_t length,
 void job_release(struct job *job)
 {
     struct daemon *daemon = job->daemon;
+    if (job->is_reserved && !job->has_begun)
+        sem_post(&job->go);
     pthread_mutex_lock(&daemon->notice_mutex);
     job->is_released = true;
     bool is_done = job->is_done;

@@ -31,6 +31,13 @@ enum {
     KEPT_BYTES = 16 * 1024,
 };
 
+/* Where a thread receives its requests. */
+struct inbox {
+    struct loop *loop;
+    struct fuse_buf request;
+    size_t touched_bytes;
+};
+
 struct loop {
     struct fuse_session *session;
     /* The device wakes an epoll even if that has asked for no event, which another epoll does not.
@@ -45,7 +52,9 @@ struct loop {
 
     pthread_mutex_t mutex;
     pthread_t threads[THREADS_MAX];
+    struct inbox inboxes[THREADS_MAX];
     uint32_t thread_count;
+    uint32_t waiters; /* see loop_begin_wait() */
     uint32_t sleepers;
     bool is_watched; /* by a thread that will look at the device again soon */
 
@@ -54,11 +63,6 @@ struct loop {
     uint32_t polls_to_skip;
     struct device_read last_read;
     uint32_t reads_in_order;
-};
-
-struct inbox {
-    struct fuse_buf request;
-    size_t touched_bytes;
 };
 
 /* What the calling thread is serving as the watcher, if `loop` is set. */
@@ -88,9 +92,13 @@ static void arm(struct loop *loop, bool is_armed)
 /* Needs the mutex. */
 static int add_thread(struct loop *loop)
 {
-    int error = loop->thread_count == THREADS_MAX || fuse_session_exited(loop->session)
-                    ? EAGAIN
-                    : pthread_create(&loop->threads[loop->thread_count], NULL, work, loop);
+    if (loop->thread_count == THREADS_MAX || fuse_session_exited(loop->session))
+        return -EAGAIN;
+    struct inbox *inbox = &loop->inboxes[loop->thread_count];
+    inbox->loop = loop;
+    int error = -device_allocate(loop->session, &inbox->request);
+    if (error == 0)
+        error = pthread_create(&loop->threads[loop->thread_count], NULL, work, inbox);
     loop->thread_count += error == 0;
     loop->sleepers += error == 0;
     return -error;
@@ -151,6 +159,23 @@ void loop_step_aside(void)
         end_watch(serving.loop, false);
 }
 
+int loop_begin_wait(void)
+{
+    struct loop *loop = serving.loop;
+    pthread_mutex_lock(&loop->mutex);
+    bool leaves_one = loop->waiters + 1 < loop->thread_count || add_thread(loop) == 0;
+    loop->waiters += leaves_one;
+    pthread_mutex_unlock(&loop->mutex);
+    return leaves_one ? 0 : -ENOMEM;
+}
+
+void loop_end_wait(void)
+{
+    pthread_mutex_lock(&serving.loop->mutex);
+    serving.loop->waiters--;
+    pthread_mutex_unlock(&serving.loop->mutex);
+}
+
 /* For the watcher, before its turn begins. */
 static bool continues_stream(struct loop *loop)
 {
@@ -206,17 +231,16 @@ static void shed(struct inbox *inbox)
 
 static void *work(void *context)
 {
-    struct loop *loop = context;
-    struct inbox inbox = {0};
+    struct inbox *inbox = context;
+    struct loop *loop = inbox->loop;
     while (!fuse_session_exited(loop->session)) {
         int events = epoll_wait(loop->epoll, &(struct epoll_event){0}, 1,
-                                inbox.touched_bytes > KEPT_BYTES ? SHED_MS : -1);
+                                inbox->touched_bytes > KEPT_BYTES ? SHED_MS : -1);
         if (events > 0)
-            serve_while_busy(loop, &inbox);
+            serve_while_busy(loop, inbox);
         else if (events == 0)
-            shed(&inbox);
+            shed(inbox);
     }
-    free(inbox.request.mem);
     return NULL;
 }
 
@@ -276,6 +300,8 @@ int loop_run(struct fuse_session *session)
     pthread_mutex_unlock(&loop.mutex);
     for (uint32_t i = 0; i < count; i++)
         pthread_join(loop.threads[i], NULL);
+    for (uint32_t i = 0; i < THREADS_MAX; i++)
+        free(loop.inboxes[i].request.mem);
     close(loop.epoll);
     close(loop.relay);
     close(loop.end);

@@ -18,5 +18,9 @@ int loop_run(struct fuse_session *session);
 
 /* Before waiting for another request to be served. Any thread may call it. */
 void loop_step_aside(void);
+/* A request that cannot end until others have been served goes between these. The first returns
+ * -ENOMEM if there would be no thread for those, and the second is then not due. */
+int loop_begin_wait(void);
+void loop_end_wait(void);
 
 #endif

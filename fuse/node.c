@@ -278,7 +278,7 @@ void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);
     struct node *node = find(nodes, ref);
-    if (node && !(node->flags & IS_OPEN))
+    if (node)
         node->flags |= IS_SHRUNK | IS_SIZE_IN_DOUBT;
     pthread_mutex_unlock(&nodes->mutex);
 }
@@ -291,10 +291,12 @@ bool nodes_is_shrunk(struct nodes *nodes, const struct node *node)
     return is_shrunk;
 }
 
-void nodes_unmark_shrunk(struct nodes *nodes, struct node *node)
+void nodes_unmark_shrunk(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);
-    node->flags &= (uint8_t)~IS_SHRUNK;
+    struct node *node = find(nodes, ref);
+    if (node)
+        node->flags &= (uint8_t)~IS_SHRUNK;
     pthread_mutex_unlock(&nodes->mutex);
 }
 
@@ -346,6 +348,19 @@ int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice c
             result = list_if_in(nodes, &mortal->node, view, known);
     }
     pthread_mutex_unlock(&nodes->mutex);
+    return result;
+}
+
+int nodes_list_open_files(struct nodes *nodes, struct view_id view, struct buffer *inos)
+{
+    int result = 0;
+    const struct node_use *use;
+    pthread_mutex_lock(&nodes->mutex);
+    LIST_FOREACH (use, &nodes->open, in_open)
+        if (result == 0 && use->node->ref.view.number == view.number && is_open_file(use->node))
+            result = buffer_append(inos, &use->node->ref.ino, sizeof(uint64_t));
+    pthread_mutex_unlock(&nodes->mutex);
+    buffer_sort(inos, sizeof(uint64_t));
     return result;
 }
 

@@ -92,10 +92,10 @@ bool nodes_is_mappable(struct nodes *nodes, struct fs_ref ref);
 /* A mark that the kernel may be wrong about where a file ends, since a switch has changed it. */
 void nodes_doubt_size(struct nodes *nodes, struct fs_ref ref, bool is_in_doubt);
 bool nodes_is_size_in_doubt(struct nodes *nodes, const struct node *node);
-/* A mark that the kernel may take a file for larger than it is. One that is open gets none. */
+/* A mark that the kernel may take a file for larger than it is. */
 void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref);
 bool nodes_is_shrunk(struct nodes *nodes, const struct node *node);
-void nodes_unmark_shrunk(struct nodes *nodes, struct node *node);
+void nodes_unmark_shrunk(struct nodes *nodes, struct fs_ref ref);
 /* Appends the struct view_id of each open node. */
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
 /* Appends the struct fs_ref of each mappable node of the view, or with NULL of any. */
@@ -113,6 +113,8 @@ enum node_choice {
  * are known. The first two choices take no look at the files that are not open. */
 int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice choice,
                     struct buffer *known);
+/* Gives an empty buffer the uint64_t numbers of a view's open files, sorted. */
+int nodes_list_open_files(struct nodes *nodes, struct view_id view, struct buffer *inos);
 
 /* A drop of pages goes between these. The first returns what nodes_find() would; after 0 the
  * second is not due. */

@@ -1,5 +1,6 @@
 /* Notifications to the kernel can wait on requests, so the daemon must not stop during one. */
 #include "fuse/daemon.h"
+#include "fuse/loop.h"
 
 #include <errno.h>
 #include <string.h>
@@ -26,6 +27,22 @@ void notifier_leave(struct daemon *daemon)
     daemon->notifiers--;
     pthread_cond_broadcast(&daemon->notice_done);
     pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+int notifier_enter_command(struct daemon *daemon)
+{
+    if (!notifier_enter(daemon))
+        return -ESHUTDOWN;
+    int result = loop_begin_wait();
+    if (result < 0)
+        notifier_leave(daemon);
+    return result;
+}
+
+void notifier_leave_command(struct daemon *daemon)
+{
+    loop_end_wait();
+    notifier_leave(daemon);
 }
 
 void notifiers_stop(struct daemon *daemon)

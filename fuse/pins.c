@@ -38,7 +38,7 @@ static void touch(struct job *job)
     struct pin *pin = (struct pin *)job;
     watch_begin(&pin->watch);
     do
-        private_touch(job->daemon, pin->directory, pin->file);
+        (void)private_touch(job->daemon, pin->directory, pin->file);
     while (atomic_exchange(&pin->repeats, false));
 }
 
@@ -52,16 +52,15 @@ static struct pin *pin_at(const struct pins *pins, size_t index)
     return ((const struct slot *)pins->slots.data)[index].pin;
 }
 
-/* Without a path, memory or a thread, the kernel learns a smaller size when it next asks. */
-static void add(struct pins *pins, struct fs_ref file)
+static int add(struct pins *pins, struct fs_ref file)
 {
     struct daemon *daemon = pins->daemon;
     if (!pins->directory)
-        return;
+        return -ENOLCK;
     size_t path_bytes = strlen(pins->directory) + 1;
     struct slot slot = {file.ino, calloc(1, sizeof *slot.pin + path_bytes)};
     if (!slot.pin)
-        return;
+        return -ENOMEM;
     slot.pin->job = (struct job){
         .daemon = daemon, .work = touch, .free = job_free, .stack_bytes = JOB_SMALL_STACK_BYTES};
     slot.pin->file = file;
@@ -71,13 +70,14 @@ static void add(struct pins *pins, struct fs_ref file)
     bool is_listed = buffer_insert(&pins->slots, offset, &slot, sizeof slot) == 0;
     pthread_mutex_unlock(&daemon->notice_mutex);
     if (is_listed && job_start(&slot.pin->job))
-        return;
+        return 0;
     pthread_mutex_lock(&daemon->notice_mutex);
     if (is_listed)
         slot.pin->job.is_done = true;
     else
         free(slot.pin);
     pthread_mutex_unlock(&daemon->notice_mutex);
+    return -ENOMEM;
 }
 
 static bool has_pin(const struct pins *pins, uint64_t ino)
@@ -105,35 +105,18 @@ static bool is_due(const struct pins *pins, struct fs_ref file)
            fs_access(pins->daemon->fs, file, false) != -ESTALE;
 }
 
-/* Returns how many were due a pin. Without memory for the list, it asks about each file. */
-static size_t add_open_files(struct pins *pins)
+static int add_open_files(struct pins *pins)
 {
     struct buffer open = {0};
-    const struct buffer *list = pins_list_open(pins, &open) == 0 ? &open : pins->inos;
-    const uint64_t *inos = list->data;
-    size_t count = 0;
-    for (size_t i = 0; i < list->length / sizeof *inos; i++) {
+    int result = pins_list_open(pins, &open);
+    const uint64_t *inos = open.data;
+    for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++) {
         struct fs_ref file = {pins->view, inos[i]};
-        if (is_due(pins, file)) {
-            add(pins, file);
-            count++;
-        }
+        if (is_due(pins, file))
+            result = add(pins, file);
     }
     buffer_free(&open);
-    return count;
-}
-
-/* No open of these was held, so one may be on its way with the old size. */
-static void add_late_files(struct pins *pins, const struct buffer *late)
-{
-    const uint64_t *inos = late->data;
-    for (size_t i = 0; i < late->length / sizeof *inos; i++) {
-        struct fs_ref file = {pins->view, inos[i]};
-        struct fs_attr attr;
-        if (nodes_find(&pins->daemon->nodes, file) && !has_pin(pins, file.ino) &&
-            fs_getattr(pins->daemon->fs, file, &attr) == 0 && S_ISREG(attr.mode))
-            add(pins, file);
-    }
+    return result;
 }
 
 /* The threads run side by side, so after one has stalled none is waited for. */
@@ -227,25 +210,24 @@ static void await_locks(const struct pins *pins)
 }
 
 /* A deleted file may have been closed and freed before its touch. */
-static void report_missing(const struct pins *pins, size_t open_count)
+static int check_all(const struct pins *pins)
 {
-    size_t missing = open_count;
     for (size_t i = 0; i < count_of(pins); i++) {
-        const struct pin *pin = pin_at(pins, i);
-        missing -= pin->has_come || !nodes_is_open_file(&pins->daemon->nodes, pin->file);
+        struct pin *pin = pin_at(pins, i);
+        bool has_ended = job_is_done(&pin->job);
+        if (!pin->has_come && nodes_is_open_file(&pins->daemon->nodes, pin->file))
+            return has_ended ? -ENOLCK : -EAGAIN;
     }
-    if (missing > 0)
-        env_report(store_env(pins->daemon->store), SEVERITY_WARNING,
-                   "could not lock %zu of %zu open files for a change, so programs may see their "
-                   "old sizes",
-                   missing, open_count);
+    return 0;
 }
 
-void pins_set(struct pins *pins)
+int pins_set(struct pins *pins)
 {
-    size_t open_count = add_open_files(pins);
+    int result = add_open_files(pins);
+    if (result < 0)
+        return result;
     await_locks(pins);
-    report_missing(pins, open_count);
+    return check_all(pins);
 }
 
 bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request)
@@ -257,7 +239,7 @@ bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *reque
     return true;
 }
 
-void pins_answer(struct pins *pins, const struct buffer *late)
+void pins_answer(struct pins *pins, bool has_changed)
 {
     pthread_mutex_lock(&pins->daemon->notice_mutex);
     pins->are_answered = true;
@@ -267,9 +249,13 @@ void pins_answer(struct pins *pins, const struct buffer *late)
         if (setattr->serve)
             setattr->serve(setattr);
     }
-    add_open_files(pins);
-    add_late_files(pins, late);
+    if (!has_changed)
+        return;
+    (void)add_open_files(pins); /* or else a file that has shrunk keeps its mark: see sizes.h */
     await(pins, has_told);
+    for (size_t i = 0; i < count_of(pins); i++)
+        if (pin_at(pins, i)->has_come)
+            nodes_unmark_shrunk(&pins->daemon->nodes, pin_at(pins, i)->file);
 }
 
 void pins_end(struct pins *pins)

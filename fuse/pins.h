@@ -33,15 +33,14 @@ struct pins {
 
 /* Lists those of the files that are open, sorted. Returns 0 or -ENOMEM. */
 int pins_list_open(const struct pins *pins, struct buffer *inos);
-/* Pins those of the files that are open, and returns once that is done or has stalled. A message
- * tells of any that it could not pin. */
-void pins_set(struct pins *pins);
+/* Pins those of the files that are open. Returns 0 if it has them all, -EAGAIN if programs keep one
+ * locked, -ENOLCK if the daemon cannot touch one, or -ENOMEM. */
+int pins_set(struct pins *pins);
 /* Returns true if it has taken a touch over. Needs the notice mutex. */
 bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request);
-/* After the change, without the gate. Files that were opened meanwhile are touched too, and so are
- * those in `late` that the kernel has. Returns once it has the sizes. It may then wait for the
- * pages of held reads. */
-void pins_answer(struct pins *pins, const struct buffer *late);
+/* Without the gate. After a change, files that were opened meanwhile are touched too, and it
+ * returns once the kernel has the sizes. That may then wait for the pages of held reads. */
+void pins_answer(struct pins *pins, bool has_changed);
 /* After the held requests have been answered. */
 void pins_end(struct pins *pins);
 

@@ -26,6 +26,7 @@ struct errand {
     struct daemon *daemon;
     char *directory;
     struct fs_ref file;
+    bool is_done;
 };
 
 /* Too long for any file to have it. */
@@ -56,41 +57,48 @@ static void *ask(void *context)
 }
 
 /* A bind mount can be read-only. */
-static char *directory_below(struct daemon *daemon, const char *mount_point)
+static int directory_below(struct daemon *daemon, const char *mount_point, char **directory)
 {
     struct question question = {0};
     pthread_t thread;
-    if (mounts_device_at(mount_point) != daemon->device ||
-        asprintf(&question.path, "%s/%s", mount_point, directory_name().text) < 0)
-        return NULL;
+    if (mounts_device_at(mount_point) != daemon->device)
+        return -ENOLCK;
+    if (asprintf(&question.path, "%s/%s", mount_point, directory_name().text) < 0)
+        return -ENOMEM;
     daemon->own_calls++;
-    if (pthread_create(&thread, NULL, ask, &question) == 0)
+    bool has_asked = pthread_create(&thread, NULL, ask, &question) == 0;
+    if (has_asked)
         pthread_join(thread, NULL);
     daemon->own_calls--;
-    if (question.is_writable)
-        return question.path;
+    if (question.is_writable) {
+        *directory = question.path;
+        return 0;
+    }
     free(question.path);
-    return NULL;
+    return has_asked ? -ENOLCK : -ENOMEM;
 }
 
-char *private_find_directory(struct daemon *daemon)
+int private_find_directory(struct daemon *daemon, char **directory)
 {
     struct mount_entry other;
-    char *directory = directory_below(daemon, daemon->directory);
-    for (size_t i = 0; !directory && mounts_find(daemon->device, i, &other) == 0; i++)
-        directory = directory_below(daemon, other.path);
-    return directory;
+    int result = directory_below(daemon, daemon->directory, directory);
+    for (size_t i = 0; result == -ENOLCK && mounts_find(daemon->device, i, &other) == 0; i++)
+        result = directory_below(daemon, other.path, directory);
+    return result;
 }
 
 /* Anyone may set neither owner nor group, unless the file is another's and setuid or setgid. */
-void private_touch(struct daemon *daemon, const char *directory, struct fs_ref file)
+bool private_touch(struct daemon *daemon, const char *directory, struct fs_ref file)
 {
     char path[PATH_MAX + 2 * sizeof(struct name)];
     snprintf(path, sizeof path, "%s/%s", directory, name_of(file).text);
     daemon->own_calls++;
-    if (private_shed_descriptors() && lchown(path, (uid_t)-1, (gid_t)-1) < 0 && errno == EPERM)
-        (void)utimensat(AT_FDCWD, path, NULL, AT_SYMLINK_NOFOLLOW);
+    bool is_touched =
+        private_shed_descriptors() &&
+        (lchown(path, (uid_t)-1, (gid_t)-1) == 0 ||
+         (errno == EPERM && utimensat(AT_FDCWD, path, NULL, AT_SYMLINK_NOFOLLOW) == 0));
     daemon->own_calls--;
+    return is_touched;
 }
 
 int private_open(struct daemon *daemon, const char *directory, struct fs_ref file)
@@ -113,20 +121,22 @@ void private_forget(struct daemon *daemon, struct fs_ref file)
 
 static void *run_errand(void *context)
 {
-    const struct errand *errand = context;
-    private_touch(errand->daemon, errand->directory, errand->file);
+    struct errand *errand = context;
+    errand->is_done = private_touch(errand->daemon, errand->directory, errand->file);
     return NULL;
 }
 
-void private_tell_size(struct daemon *daemon, struct fs_ref file)
+bool private_tell_size(struct daemon *daemon, struct fs_ref file)
 {
-    struct errand errand = {daemon, private_find_directory(daemon), file};
+    struct errand errand = {.daemon = daemon, .file = file};
     pthread_t thread;
-    if (errand.directory && pthread_create(&thread, NULL, run_errand, &errand) == 0) {
+    if (private_find_directory(daemon, &errand.directory) == 0 &&
+        pthread_create(&thread, NULL, run_errand, &errand) == 0) {
         pthread_join(thread, NULL);
         private_forget(daemon, file);
     }
     free(errand.directory);
+    return errand.is_done;
 }
 
 bool private_is_caller(fuse_req_t req)

@@ -5,15 +5,16 @@
 
 #include "fuse/daemon.h"
 
-/* Returns the path of that directory, to be freed, or NULL if the mount is out of the daemon's
- * reach. The kernel then has it cached. Call it in a job, before requests are held. */
-char *private_find_directory(struct daemon *daemon);
-/* Has the kernel lock the file and send a setattr. The thread loses the daemon's descriptors. */
-void private_touch(struct daemon *daemon, const char *directory, struct fs_ref file);
+/* Sets the path of that directory, to be freed. The kernel then has it cached. -ENOLCK if the mount
+ * is out of the daemon's reach, or -ENOMEM. Call it in a job, before requests are held. */
+int private_find_directory(struct daemon *daemon, char **directory);
+/* Has the kernel lock the file and send a setattr, and returns whether it did. The thread loses the
+ * daemon's descriptors. */
+bool private_touch(struct daemon *daemon, const char *directory, struct fs_ref file);
 /* Drops the name that a touch has left, as it would keep a deleted file from being freed. */
 void private_forget(struct daemon *daemon, struct fs_ref file);
-/* All three, for a job that keeps its descriptors. It does nothing without a path or a thread. */
-void private_tell_size(struct daemon *daemon, struct fs_ref file);
+/* All three, for a job that keeps its descriptors. Returns false if it could not. */
+bool private_tell_size(struct daemon *daemon, struct fs_ref file);
 
 /* If the daemon is killed, a call on the mount ends only when the connection does, so its thread
  * must not keep that open. This gives the thread a table of descriptors of its own, and empties

@@ -5,7 +5,7 @@
  *     undo CAUSE        the version before the last "rollback" or "restore"
  *     conflicts ORDER   the paths that stop a commit with that value, sorted
  *     in-use            why this thread's last command gave ETXTBSY: the file's path, and then
- *                       "INODE PID", of the file that is locked or of a server
+ *                       "INODE PID ONLY_OPEN", as in a struct file_use
  *     shelved           JSON
  *     replaces NAME PATH  fails with EBUSY if committing NAME would write any name on that path
  *     image             where the image's file or device is now; nothing if it is neither

@@ -56,7 +56,8 @@ void reaper_adopt(struct daemon *daemon)
 {
     struct job job = {.daemon = daemon, .work = adopt_as_job};
     daemon->adoptions++;
-    job_detach(&job, sizeof job);
+    if (!job_detach(&job, sizeof job))
+        adopt_as_job(&job);
 }
 
 void reaper_await(struct daemon *daemon)

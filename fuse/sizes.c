@@ -5,6 +5,7 @@
 #include "fuse/watch.h"
 #include "fuse/window.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -29,9 +30,8 @@ struct file {
     uint64_t ino;
     uint64_t old_size;
     bool is_concerned; /* it was a regular file, or may have been */
-    bool is_late;
-    bool was_gone; /* from the store, so the kernel may have any size */
-    struct teller *teller;
+    bool is_unknown;   /* it is late or was gone from the store, so the kernel may have any size */
+    struct teller *teller; /* if it may have a reader */
 };
 
 /* Returns false unless it is a regular file that the kernel may have. */
@@ -60,19 +60,10 @@ static void measure(void *context, struct range part)
         struct file *file = &files[i];
         struct fs_ref ref = {sizes->view, file->ino};
         bool has_size = find_size(sizes, file->ino, &file->old_size);
-        file->was_gone = !has_size && nodes_find(&sizes->daemon->nodes, ref) &&
-                         fs_access(sizes->daemon->fs, ref, false) == -ESTALE;
-        file->is_concerned = has_size || file->was_gone;
+        file->is_unknown = !has_size && nodes_find(&sizes->daemon->nodes, ref) &&
+                           fs_access(sizes->daemon->fs, ref, false) == -ESTALE;
+        file->is_concerned = has_size || file->is_unknown;
     }
-}
-
-void sizes_measure(struct sizes *sizes, const struct buffer *inos)
-{
-    const uint64_t *all = inos->data;
-    for (size_t i = 0; i < inos->length / sizeof *all; i++)
-        if (nodes_find(&sizes->daemon->nodes, (struct fs_ref){sizes->view, all[i]}))
-            (void)buffer_append(&sizes->files, &(struct file){.ino = all[i]}, sizeof(struct file));
-    share_files(sizes, measure);
 }
 
 static void tell(struct job *job)
@@ -82,7 +73,7 @@ static void tell(struct job *job)
     device_notify_growth(job->daemon->session, teller->id, teller->size);
 }
 
-static struct teller *start_teller(struct daemon *daemon, fuse_ino_t id, uint64_t size)
+static struct teller *reserve_teller(struct daemon *daemon)
 {
     struct teller *teller = malloc(sizeof *teller);
     if (!teller)
@@ -90,13 +81,35 @@ static struct teller *start_teller(struct daemon *daemon, fuse_ino_t id, uint64_
     *teller = (struct teller){.job = {.daemon = daemon,
                                       .work = tell,
                                       .free = job_free,
-                                      .stack_bytes = JOB_SMALL_STACK_BYTES},
-                              .id = id,
-                              .size = size};
-    if (job_start(&teller->job))
+                                      .stack_bytes = JOB_SMALL_STACK_BYTES}};
+    if (job_reserve(&teller->job))
         return teller;
     free(teller);
     return NULL;
+}
+
+int sizes_measure(struct sizes *sizes, const struct buffer *inos, const struct buffer *open)
+{
+    const uint64_t *all = inos->data;
+    for (size_t i = 0; i < inos->length / sizeof *all; i++) {
+        if (!nodes_find(&sizes->daemon->nodes, (struct fs_ref){sizes->view, all[i]}))
+            continue;
+        struct file *file = buffer_extend(&sizes->files, sizeof *file);
+        if (!file)
+            return -ENOMEM;
+        *file = (struct file){.ino = all[i]};
+        if (buffer_find(open, sizeof *all, all[i]) &&
+            !(file->teller = reserve_teller(sizes->daemon)))
+            return -ENOMEM;
+    }
+    share_files(sizes, measure);
+    return 0;
+}
+
+int sizes_add_late(struct sizes *sizes, uint64_t ino)
+{
+    struct file file = {.ino = ino, .is_concerned = true, .is_unknown = true};
+    return buffer_append(&sizes->files, &file, sizeof file);
 }
 
 /* It counts a lookup meanwhile, or the node's id could pass to another file. */
@@ -107,19 +120,21 @@ static void begin_telling(const struct sizes *sizes, struct file *file)
     uint64_t size;
     if (!find_size(sizes, file->ino, &size))
         return;
-    if (size < file->old_size || file->was_gone)
+    if (size < file->old_size || file->is_unknown)
         nodes_mark_shrunk(&daemon->nodes, ref);
     if (size <= file->old_size)
         return;
     fuse_ino_t id = nodes_remember(&daemon->nodes, ref, false);
     if (id == 0)
         return;
-    if (file->is_late || nodes_is_open_file(&daemon->nodes, ref))
-        file->teller = start_teller(daemon, id, size);
-    else
-        device_notify_growth(daemon->session, id, size);
-    if (!file->teller)
-        reaper_forget(daemon, id, 1);
+    if (file->teller) {
+        file->teller->id = id;
+        file->teller->size = size;
+        (void)job_start(&file->teller->job);
+        return;
+    }
+    device_notify_growth(daemon->session, id, size);
+    reaper_forget(daemon, id, 1);
 }
 
 static void begin_telling_all(void *context, struct range part)
@@ -127,7 +142,7 @@ static void begin_telling_all(void *context, struct range part)
     const struct sizes *sizes = context;
     struct file *files = sizes->files.data;
     for (uint64_t i = part.start; i < part.end; i++)
-        if (files[i].is_concerned || files[i].is_late)
+        if (files[i].is_concerned)
             begin_telling(sizes, &files[i]);
 }
 
@@ -139,30 +154,44 @@ static void finish_telling(struct teller *teller)
          pauses++)
         usleep(PAUSE_US);
     reaper_forget(teller->job.daemon, teller->id, 1);
-    job_release(&teller->job);
 }
 
-void sizes_tell(struct sizes *sizes, const struct buffer *late)
+void sizes_tell(struct sizes *sizes)
 {
-    const uint64_t *inos = late->data;
-    for (size_t i = 0; i < late->length / sizeof *inos; i++)
-        (void)buffer_append(&sizes->files, &(struct file){.ino = inos[i], .is_late = true},
-                            sizeof(struct file));
     share_files(sizes, begin_telling_all);
     struct file *files = sizes->files.data;
     for (size_t i = 0; i < sizes->files.length / sizeof *files; i++)
-        if (files[i].teller)
+        if (files[i].teller && files[i].teller->id != 0)
             finish_telling(files[i].teller);
+}
+
+void sizes_free(struct sizes *sizes)
+{
+    struct file *files = sizes->files.data;
+    for (size_t i = 0; i < sizes->files.length / sizeof *files; i++)
+        if (files[i].teller)
+            job_release(&files[i].teller->job);
     buffer_free(&sizes->files);
+}
+
+/* Given ESTALE, the kernel looks the file up anew, which tells it the size, and tries again. */
+static void finish_open(const struct held_request *request, bool has_told)
+{
+    struct daemon *daemon = daemon_of(request->req);
+    struct node *node = node_of(request->req, request->id);
+    nodes_unmark_shrunk(&daemon->nodes, node->ref);
+    if (has_told) {
+        request->serve(request);
+        return;
+    }
+    content_release(daemon, node, &(struct fuse_file_info){.fh = request->handle});
+    reply_result(request->req, -ESTALE);
 }
 
 static void touch_and_open(struct job *job)
 {
     const struct held_request *request = &((struct opening *)job)->request;
-    struct node *node = node_of(request->req, request->id);
-    private_tell_size(job->daemon, node->ref);
-    nodes_unmark_shrunk(&job->daemon->nodes, node);
-    request->serve(request);
+    finish_open(request, private_tell_size(job->daemon, node_of(request->req, request->id)->ref));
 }
 
 bool sizes_hold_open(const struct held_request *request)
@@ -172,7 +201,8 @@ bool sizes_hold_open(const struct held_request *request)
         !notifier_enter(daemon))
         return false;
     struct opening opening = {{.daemon = daemon, .work = touch_and_open}, *request};
-    job_detach(&opening.job, sizeof opening);
+    if (!job_detach(&opening.job, sizeof opening))
+        finish_open(request, false);
     notifier_leave(daemon);
     return true;
 }

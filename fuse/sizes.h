@@ -17,19 +17,22 @@
 
 struct held_request;
 
-/* Start from zero, but for the first two. Without memory or a thread, the kernel learns a size when
- * it next asks. */
+/* Start from zero, but for the first two. */
 struct sizes {
     struct daemon *daemon;
     struct view_id view;
     struct buffer files;
 };
 
-/* Before the change, while opens and attributes are held: notes the sizes that the kernel has. */
-void sizes_measure(struct sizes *sizes, const struct buffer *inos);
-/* After it, without the gate, and with opens still held. The files in `late` were not measured.
- * Returns once the kernel has the sizes, or that has stalled, and frees what was noted. */
-void sizes_tell(struct sizes *sizes, const struct buffer *late);
+/* Before the change, while opens and attributes are held: notes the sizes that the kernel has.
+ * `open` is sorted, and has the files that may have a reader. These two return 0 or -ENOMEM. */
+int sizes_measure(struct sizes *sizes, const struct buffer *inos, const struct buffer *open);
+/* Adds a closed file that has joined the change since. */
+int sizes_add_late(struct sizes *sizes, uint64_t ino);
+/* After the change, without the gate, and with opens still held. Returns once the kernel has the
+ * sizes, or that has stalled. */
+void sizes_tell(struct sizes *sizes);
+void sizes_free(struct sizes *sizes);
 
 /* Returns true if it has taken the open over, to serve it again once the kernel has the size. The
  * file must count as open already. */

@@ -6,7 +6,17 @@
 #include <errno.h>
 
 enum {
-    WINDOW_TRIES = 3
+    /* So many windows are opened for exactly the change, before one takes late files too. */
+    EXACT_TRIES = 2,
+};
+
+#define PATIENCE_NS (8 * NS_PER_S)
+
+struct attempt {
+    struct daemon *daemon;
+    const struct switch_plan *plan;
+    struct invalidation *invalidation;
+    uint64_t foreseen_writes; /* what count_writes() gave before the changes were listed */
 };
 
 int switch_settle(struct daemon *daemon, struct view_id view)
@@ -37,8 +47,22 @@ static int list_extents(const struct switch_plan *plan, struct buffer *ranges)
     return result;
 }
 
-static int foresee(struct fs *fs, const struct switch_plan *plan, struct fs_changes *changes)
+static uint64_t count_writes(const struct attempt *attempt)
 {
+    struct view_info live = {0};
+    struct view_info subject = {0};
+    (void)fs_describe_view(attempt->daemon->fs, LIVE_VIEW, &live);
+    (void)fs_describe_view(attempt->daemon->fs, attempt->plan->subject.id, &subject);
+    return live.writes + subject.writes;
+}
+
+static int foresee(struct attempt *attempt)
+{
+    const struct switch_plan *plan = attempt->plan;
+    struct fs *fs = attempt->daemon->fs;
+    struct fs_changes *changes = &attempt->invalidation->changes;
+    changes->inos.length = changes->names.length = 0;
+    attempt->foreseen_writes = count_writes(attempt);
     if (plan->kind == SWITCH_WRITE)
         return list_written(plan, changes);
     return plan->kind == SWITCH_COMMIT
@@ -49,6 +73,7 @@ static int foresee(struct fs *fs, const struct switch_plan *plan, struct fs_chan
 static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_changes *changes)
 {
     struct view_id id = plan->subject.id;
+    changes->inos.length = changes->names.length = 0;
     if (plan->kind == SWITCH_COMMIT)
         return fs_commit(daemon->fs, id, plan->prefer, changes);
     if (plan->kind == SWITCH_ROLLBACK)
@@ -67,12 +92,34 @@ static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_
     return result;
 }
 
-/* Without a window if the change only ends a view. `check` may be NULL. */
-static int act_in_gate(struct daemon *daemon, const struct switch_plan *plan,
-                       struct use_check *check, struct invalidation *invalidation)
+/* Needs the gate. Programs may have changed further files while the window was being opened. */
+static int check_window(struct attempt *attempt, struct use_check *check)
 {
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    const struct fs_changes *changes = &attempt->invalidation->changes;
+    int result = window_check(daemon);
+    if (result == 0 && check)
+        result = use_check_run(check, plan->use);
+    if (result == 0 && plan->only_checks)
+        return -ECANCELED;
+    if (result < 0 || plan->kind == SWITCH_WRITE ||
+        count_writes(attempt) == attempt->foreseen_writes)
+        return result;
+    result = foresee(attempt);
+    if (result == 0)
+        result = window_admit(daemon, changes, plan->kind == SWITCH_ROLLBACK);
+    return result == 0 && check ? use_check_late(daemon, changes, plan->use) : result;
+}
+
+/* Without a window if the change only ends a view. `check` may be NULL. */
+static int act_in_gate(struct attempt *attempt, struct use_check *check)
+{
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    struct invalidation *invalidation = attempt->invalidation;
     pthread_rwlock_wrlock(&daemon->gate);
-    int result = check ? use_check_run(check, plan->use) : 0;
+    int result = daemon->window ? check_window(attempt, check) : 0;
     if (result == 0)
         result = act(daemon, plan, &invalidation->changes);
     if (result == 0 && daemon->window)
@@ -85,57 +132,35 @@ static int act_in_gate(struct daemon *daemon, const struct switch_plan *plan,
     return result;
 }
 
-struct attempt {
-    struct daemon *daemon;
-    const struct switch_plan *plan;
-    bool is_last;
-    int refusal; /* for a file in use that the window lacks */
-};
-
-static bool admits(void *context, const struct fs_changes *changes)
+static int try_in_window(struct attempt *attempt, bool takes_late_files)
 {
-    struct attempt *attempt = context;
-    if (!attempt->is_last)
-        return window_covers(attempt->daemon, changes);
-    if (attempt->plan->use)
-        attempt->refusal = use_check_late(attempt->daemon, changes, attempt->plan->use);
-    return attempt->refusal == 0;
-}
-
-static int try_in_window(struct attempt attempt, struct invalidation *invalidation)
-{
-    struct daemon *daemon = attempt.daemon;
-    const struct switch_plan *plan = attempt.plan;
-    struct fs_changes *changes = &invalidation->changes;
-    int result = window_open(daemon, invalidation->view, plan->subject.id, changes);
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    int result = window_open(daemon, attempt->invalidation->view, plan->subject.id,
+                             &attempt->invalidation->changes, takes_late_files);
     if (result < 0)
         return result;
-    changes->inos.length = changes->names.length = 0;
-    changes->admits = admits;
-    changes->context = &attempt;
-    struct use_check *check = plan->use ? use_check_begin(daemon) : NULL;
-    result = plan->use && !check ? -ENOMEM : act_in_gate(daemon, plan, check, invalidation);
-    changes->context = NULL;
+    struct use_check *check = plan->use ? use_check_begin(daemon, plan) : NULL;
+    result = plan->use && !check ? -ENOMEM : act_in_gate(attempt, check);
     window_close(daemon);
     use_check_end(check);
-    return attempt.refusal < 0 ? attempt.refusal : result;
+    return result;
 }
 
-/* Programs may change further files while a window is being opened. It is then opened anew, unless
- * they keep doing so. */
-static int act_in_window(struct daemon *daemon, const struct switch_plan *plan,
-                         struct invalidation *invalidation)
+static int act_in_window(struct attempt *attempt)
 {
-    struct fs_changes *changes = &invalidation->changes;
-    int result = list_extents(plan, &invalidation->extents);
+    const struct env *env = store_env(attempt->daemon->store);
+    int result = list_extents(attempt->plan, &attempt->invalidation->extents);
     if (result == 0)
-        result = foresee(daemon->fs, plan, changes);
-    if (result < 0)
-        return result;
-    result = -EAGAIN;
-    for (int tries = 1; tries <= WINDOW_TRIES && result == -EAGAIN; tries++)
-        result =
-            try_in_window((struct attempt){daemon, plan, tries == WINDOW_TRIES, 0}, invalidation);
+        result = foresee(attempt);
+    if (result == 0)
+        result = try_in_window(attempt, false);
+    int64_t end_ns = env->steady_ns(env->context) + PATIENCE_NS;
+    for (int tries = 1; result == -EAGAIN; tries++) {
+        bool is_late = env->steady_ns(env->context) >= end_ns;
+        result = is_late && tries > EXACT_TRIES ? -ETIMEDOUT
+                                                : try_in_window(attempt, tries >= EXACT_TRIES);
+    }
     return result;
 }
 
@@ -150,15 +175,12 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
         invalidation->ended = plan->subject;
     /* The next window must not hold a request that this invalidation waits for. */
     pthread_mutex_lock(&daemon->switch_mutex);
-    int result = only_ends ? act_in_gate(daemon, plan, NULL, invalidation)
-                           : act_in_window(daemon, plan, invalidation);
+    struct attempt attempt = {.daemon = daemon, .plan = plan, .invalidation = invalidation};
+    int result = only_ends ? act_in_gate(&attempt, NULL) : act_in_window(&attempt);
     if (result == 0)
-        job_run(&invalidation->job);
+        (void)job_run(&invalidation->job); /* which has its thread */
     pthread_mutex_unlock(&daemon->switch_mutex);
-    if (result < 0)
-        invalidation->job.free(&invalidation->job);
-    else
-        job_release(&invalidation->job);
+    job_release(&invalidation->job);
     if (result == 0 && (plan->kind == SWITCH_COMMIT || plan->kind == SWITCH_ROLLBACK))
         reaper_adopt(daemon);
     return result;

@@ -32,7 +32,8 @@ struct preparation {
     struct view_id view;
     struct buffer names;
     size_t name_count;
-    char *directory;
+    char *directory; /* NULL if the mount is out of reach */
+    bool lacks_memory;
 };
 
 /* Ends a round, and gives the range of the next. If a file that shrinks has no pin, a read past
@@ -135,17 +136,14 @@ static void empty_caches(struct job *job)
 {
     struct window *window = (struct window *)job;
     struct daemon *daemon = job->daemon;
-    bool knows_open = pins_list_open(&window->pins, &window->open) == 0;
-    const struct buffer *purged = knows_open ? &window->open : &window->inos;
-    const uint64_t *inos = purged->data;
-    for (size_t i = 0; i < purged->length / sizeof *inos; i++, job->progress++)
+    const uint64_t *inos = window->open.data;
+    for (size_t i = 0; i < window->open.length / sizeof *inos; i++, job->progress++)
         purge(window, inos[i]);
     pthread_mutex_lock(&daemon->notice_mutex);
     window->purging = UINT64_MAX;
     pthread_mutex_unlock(&daemon->notice_mutex);
     size_t count = window->inos.length / sizeof *inos;
-    if (knows_open)
-        job_share(job, count, count, drop_closed_files);
+    job_share(job, count, count, drop_closed_files);
 }
 
 static void window_free(struct job *job)
@@ -153,6 +151,7 @@ static void window_free(struct job *job)
     struct window *window = (struct window *)job;
     buffer_free(&window->inos);
     buffer_free(&window->open);
+    buffer_free(&window->early_opens);
     buffer_free(&window->late);
     set_free(&window->name_hashes);
     set_free(&window->written);
@@ -171,7 +170,8 @@ static void prepare(struct job *job)
 {
     struct preparation *preparation = (struct preparation *)job;
     job_share(job, preparation->name_count, preparation->names.length, drop_names);
-    preparation->directory = private_find_directory(job->daemon);
+    preparation->lacks_memory =
+        private_find_directory(job->daemon, &preparation->directory) == -ENOMEM;
 }
 
 static void preparation_free(struct job *job)
@@ -208,49 +208,76 @@ static void set_flag(struct daemon *daemon, bool *flag)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-static void shut_out(struct window *window, struct preparation *preparation)
+static int drop_names_first(struct window *window, const struct buffer *names)
 {
-    struct daemon *daemon = window->job.daemon;
-    job_run(&preparation->job);
-    window->has_dropped_names = job_is_done(&preparation->job);
-    if (window->has_dropped_names) {
+    struct preparation *preparation = malloc(sizeof *preparation);
+    if (!preparation)
+        return -ENOMEM;
+    *preparation = (struct preparation){
+        .job = {.daemon = window->job.daemon, .work = prepare, .free = preparation_free},
+        .view = window->view,
+        .name_count = window->name_hashes.count};
+    if (buffer_append(&preparation->names, names->data, names->length) < 0 ||
+        !job_run(&preparation->job)) {
+        preparation_free(&preparation->job);
+        return -ENOMEM;
+    }
+    int result = !job_is_done(&preparation->job) ? -ETIMEDOUT
+                 : preparation->lacks_memory     ? -ENOMEM
+                                                 : 0;
+    if (result == 0) {
         window->pins.directory = preparation->directory;
         preparation->directory = NULL;
     }
     job_release(&preparation->job);
+    return result;
+}
+
+static int shut_out(struct window *window)
+{
+    struct daemon *daemon = window->job.daemon;
     set_flag(daemon, &window->holds_opens);
-    pins_set(&window->pins);
+    int result = window->takes_late_files
+                     ? nodes_list_open_files(&daemon->nodes, window->view, &window->early_opens)
+                     : 0;
+    if (result == 0)
+        result = pins_set(&window->pins);
+    if (result == 0)
+        result = pins_list_open(&window->pins, &window->open);
+    if (result < 0)
+        return result;
     set_flag(daemon, &window->holds);
-    job_run(&window->job);
-    sizes_measure(&window->sizes, &window->inos);
+    (void)job_run(&window->job); /* which has its thread */
+    return job_is_done(&window->job) ? sizes_measure(&window->sizes, &window->inos, &window->open)
+                                     : -ETIMEDOUT;
 }
 
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
-                const struct fs_changes *changes)
+                const struct fs_changes *changes, bool takes_late_files)
 {
-    struct window *window = calloc(1, sizeof *window);
-    struct preparation *preparation = calloc(1, sizeof *preparation);
-    if (!window || !preparation || describe(window, changes) < 0 ||
-        buffer_append(&preparation->names, changes->names.data, changes->names.length) < 0) {
-        if (window)
-            window_free(&window->job);
-        free(preparation);
+    struct window *window = malloc(sizeof *window);
+    if (!window)
+        return -ENOMEM;
+    *window = (struct window){.job = {.daemon = daemon, .work = empty_caches, .free = window_free},
+                              .view = view,
+                              .source = source,
+                              .drain_us = DRAIN_US_MAX,
+                              .pins = {.daemon = daemon, .view = view, .inos = &window->inos},
+                              .sizes = {.daemon = daemon, .view = view},
+                              .takes_late_files = takes_late_files};
+    if (describe(window, changes) < 0 || !job_reserve(&window->job)) {
+        window_free(&window->job);
         return -ENOMEM;
     }
-    preparation->job = (struct job){.daemon = daemon, .work = prepare, .free = preparation_free};
-    preparation->view = view;
-    preparation->name_count = window->name_hashes.count;
-    window->job = (struct job){.daemon = daemon, .work = empty_caches, .free = window_free};
-    window->view = view;
-    window->source = source;
-    window->drain_us = DRAIN_US_MAX;
-    window->pins = (struct pins){.daemon = daemon, .view = view, .inos = &window->inos};
-    window->sizes = (struct sizes){.daemon = daemon, .view = view};
     pthread_rwlock_wrlock(&daemon->gate);
     daemon->window = window;
     pthread_rwlock_unlock(&daemon->gate);
-    shut_out(window, preparation);
-    return 0;
+    int result = drop_names_first(window, &changes->names);
+    if (result == 0)
+        result = shut_out(window);
+    if (result < 0)
+        window_close(daemon);
+    return result;
 }
 
 const struct buffer *window_inos(const struct daemon *daemon)
@@ -258,9 +285,9 @@ const struct buffer *window_inos(const struct daemon *daemon)
     return &daemon->window->inos;
 }
 
-int window_list_open(const struct daemon *daemon, struct buffer *inos)
+bool window_has_name(const struct daemon *daemon, uint64_t directory, const char *name)
 {
-    return pins_list_open(&daemon->window->pins, inos);
+    return set_has(&daemon->window->name_hashes, window_name_hash(directory, name));
 }
 
 const char *window_private_directory(const struct daemon *daemon)
@@ -268,35 +295,57 @@ const char *window_private_directory(const struct daemon *daemon)
     return daemon->window->pins.directory;
 }
 
-bool window_covers(struct daemon *daemon, const struct fs_changes *changes)
+/* Nobody can have a closed file in hand, as opens are held. An open one can be left alone only if
+ * the change removes it, since every write to it then fails. */
+static int take_late_file(struct window *window, uint64_t ino, bool removes_files)
 {
-    const struct window *window = daemon->window;
+    struct daemon *daemon = window->job.daemon;
+    if (buffer_find(&window->early_opens, sizeof ino, ino) &&
+        nodes_is_open_file(&daemon->nodes, (struct fs_ref){window->view, ino}))
+        return removes_files &&
+                       fs_access(daemon->fs, (struct fs_ref){window->source, ino}, false) == -ESTALE
+                   ? 0
+                   : -EAGAIN;
+    int result = buffer_append(&window->late, &ino, sizeof ino);
+    return result < 0 ? result : sizes_add_late(&window->sizes, ino);
+}
+
+int window_admit(struct daemon *daemon, const struct fs_changes *changes, bool removes_files)
+{
+    struct window *window = daemon->window;
     struct fs_ref ref = {.view = window->view};
     const uint64_t *inos = changes->inos.data;
-    for (size_t i = 0; i < changes->inos.length / sizeof *inos; i++) {
+    int result = 0;
+    for (size_t i = 0; i < changes->inos.length / sizeof *inos && result == 0; i++) {
         ref.ino = inos[i];
         if (!buffer_find(&window->inos, sizeof ref.ino, ref.ino) && nodes_find(&daemon->nodes, ref))
-            return false;
+            result =
+                window->takes_late_files ? take_late_file(window, ref.ino, removes_files) : -EAGAIN;
     }
     const char *name;
-    for (size_t at = 0; fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
-        if (!set_has(&window->name_hashes, window_name_hash(ref.ino, name)) &&
-            nodes_find(&daemon->nodes, ref))
-            return false;
-    return true;
+    for (size_t at = 0; result == 0 && !window->takes_late_files &&
+                        fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
+        if (!window_has_name(daemon, ref.ino, name) && nodes_find(&daemon->nodes, ref))
+            result = -EAGAIN;
+    return result;
+}
+
+int window_check(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    bool has_failed = daemon->window->has_failed;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return has_failed ? -ENOMEM : 0;
 }
 
 static void sum_up_files(struct window *window, struct buffer *inos, struct set *written)
 {
-    bool is_sure = window->job.is_done && !window->has_failed;
     uint64_t *all = inos->data;
     size_t kept = 0;
     for (size_t i = 0; i < inos->length / sizeof *all; i++) {
         uint64_t ino = all[i];
-        bool is_late = !buffer_find(&window->inos, sizeof ino, ino);
-        bool is_purged = is_sure && !is_late && !set_has(&window->tainted, ino);
-        if (is_late) /* without memory, the kernel learns the size when it next asks */
-            (void)buffer_append(&window->late, &ino, sizeof ino);
+        bool is_purged = !window->has_failed && buffer_find(&window->inos, sizeof ino, ino) &&
+                         !set_has(&window->tainted, ino);
         if (is_purged && !set_has(&window->written, ino))
             continue;
         all[kept++] = ino;
@@ -309,7 +358,7 @@ static void sum_up_files(struct window *window, struct buffer *inos, struct set 
 /* The kernel can use a name that it has dropped only after it has been told of it again. */
 static void sum_up_names(const struct window *window, struct buffer *names)
 {
-    if (!window->has_dropped_names || window->has_failed)
+    if (window->has_failed)
         return;
     size_t kept = 0;
     uint64_t directory;
@@ -341,6 +390,7 @@ static void doubt_sizes(struct daemon *daemon, const struct buffer *inos)
 
 void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set *written)
 {
+    daemon->window->has_changed = true;
     doubt_sizes(daemon, &changes->inos);
     pthread_mutex_lock(&daemon->notice_mutex);
     sum_up_files(daemon->window, &changes->inos, written);
@@ -351,8 +401,14 @@ void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set
 void window_close(struct daemon *daemon)
 {
     struct window *window = daemon->window;
-    sizes_tell(&window->sizes, &window->late);
-    pins_answer(&window->pins, &window->late);
+    if (window->has_changed) {
+        const uint64_t *late = window->late.data;
+        for (size_t i = 0; i < window->late.length / sizeof *late; i++)
+            notify_inode(daemon, (struct fs_ref){window->view, late[i]}, WHOLE_FILE);
+        sizes_tell(&window->sizes);
+    }
+    sizes_free(&window->sizes);
+    pins_answer(&window->pins, window->has_changed);
     pthread_mutex_lock(&daemon->notice_mutex);
     struct buffer held = window->held;
     daemon->window = NULL;

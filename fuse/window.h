@@ -25,22 +25,31 @@ struct held_request {
     char name[FS_NAME_MAX + 1];
 };
 
-/* Returns once the caches are empty, or that has stalled. `source` is a view in which the files
- * have the sizes that they will get, if those are less. Returns 0 or -ENOMEM. */
+/* Returns once the caches are empty. `source` is a view in which the files have the sizes that they
+ * will get, if those are less. On failure no window is open: -EAGAIN if programs were in the way,
+ * -ETIMEDOUT if the kernel has stalled, -ENOLCK as for a pin, or -ENOMEM, also for lack of a
+ * thread.
+ *
+ * A window that `takes_late_files` also serves for files and names that programs change while it is
+ * being opened. No write to those can come to harm, but the kernel has their old attributes and
+ * names until the invalidation. */
 int window_open(struct daemon *daemon, struct view_id view, struct view_id source,
-                const struct fs_changes *changes);
+                const struct fs_changes *changes, bool takes_late_files);
 /* These three are for the thread that has opened the window. The inodes are sorted, and the
- * directory is from private_find_directory(). */
+ * directory is from private_find_directory(), or NULL. */
 const struct buffer *window_inos(const struct daemon *daemon);
-int window_list_open(const struct daemon *daemon, struct buffer *inos);
+bool window_has_name(const struct daemon *daemon, uint64_t directory, const char *name);
 const char *window_private_directory(const struct daemon *daemon);
-/* Whether the window has all of these changes that the kernel may have cached. Needs the gate. */
-bool window_covers(struct daemon *daemon, const struct fs_changes *changes);
+/* These two need the gate, held for the change. The first gives -ENOMEM if the window could not
+ * keep track of a request. The second is for changes that may be more than it was opened for, and
+ * gives -EAGAIN unless it serves for them. `removes_files` says that files which the source lacks
+ * go at once, even if they are open. */
+int window_check(struct daemon *daemon);
+int window_admit(struct daemon *daemon, const struct fs_changes *changes, bool removes_files);
 /* Takes from the changes the files and names that the kernel is sure to have nothing old of. The
- * files in `written` have no old pages either. Files that the window lacks get their sizes told
- * when it is closed. Needs the gate, still held for the change. */
+ * files in `written` have no old pages either. Needs the gate, still held for the change. */
 void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set *written);
-/* After the change, without the gate: tells the sizes, and answers the requests that were held. */
+/* Without the gate: after a change it tells the sizes, and answers the requests that were held. */
 void window_close(struct daemon *daemon);
 
 /* For how long the kernel may cache the answer. Ask under the gate, or before reading the store. */

@@ -16,12 +16,14 @@ struct window {
     struct view_id source;
     struct buffer inos; /* sorted */
     struct set name_hashes;
-    bool has_dropped_names;
     uint64_t drain_us; /* that is left */
     struct pins pins;
     struct sizes sizes;
-    struct buffer open; /* those of `inos` that were open files when the purges began */
-    struct buffer late; /* the inodes that were changed though the window lacks them */
+    struct buffer open;        /* those of `inos` that were open files when the purges began */
+    bool takes_late_files;     /* see window_open(); it then holds the opens of all files */
+    struct buffer early_opens; /* if so, the files of the view that were open before that */
+    struct buffer late;        /* the closed files that it has taken on */
+    bool has_changed;
 
     /* These are under the notice mutex. */
     bool holds_opens;

@@ -4,33 +4,58 @@
 #include "base/json.h"
 #include "base/mounts.h"
 
+#include <fcntl.h>
 #include <glob.h>
 #include <inttypes.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-static bool has_lock_line(const char *fdinfo, const char *file)
+/* How a descriptor holds a file, from the least to the most. */
+enum hold {
+    HOLDS_NOTHING,
+    HOLDS_OPEN,
+    HOLDS_LOCK,
+};
+
+static bool is_on_device(const char *fdinfo, dev_t device)
 {
+    char link[64];
+    snprintf(link, sizeof link, "/proc/%ld/fd/%s", strtol(fdinfo + strlen("/proc/"), NULL, 10),
+             basename(fdinfo));
+    struct statx status;
+    return statx(AT_FDCWD, link, AT_STATX_DONT_SYNC, 0, &status) == 0 &&
+           makedev(status.stx_dev_major, status.stx_dev_minor) == device;
+}
+
+static enum hold hold_of(const char *fdinfo, dev_t device, uint64_t ino)
+{
+    char file[64];
+    char number[32];
+    snprintf(file, sizeof file, " %02x:%02x:%" PRIu64 " ", major(device), minor(device), ino);
+    snprintf(number, sizeof number, "ino:\t%" PRIu64 "\n", ino);
     FILE *info = fopen(fdinfo, "re");
-    bool found = false;
-    for (char line[256]; info && !found && fgets(line, sizeof line, info);)
-        found = strncmp(line, "lock:", strlen("lock:")) == 0 && strstr(line, file);
+    enum hold hold = HOLDS_NOTHING;
+    for (char line[256]; info && hold != HOLDS_LOCK && fgets(line, sizeof line, info);) {
+        if (strncmp(line, "lock:", strlen("lock:")) == 0 && strstr(line, file))
+            hold = HOLDS_LOCK;
+        else if (strcmp(line, number) == 0 && is_on_device(fdinfo, device))
+            hold = HOLDS_OPEN;
+    }
     if (info)
         fclose(info);
-    return found;
+    return hold;
 }
 
 /* /proc/locks would not do: it has no process for an OFD lock, and for flock(2) the one that took
- * the lock, which may be long gone. Returns 0 if no process that we may look at holds one. */
-static long find_holder(dev_t device, uint64_t ino)
+ * the lock, which may be long gone. Returns 0 if no process that we may look at holds it so. */
+static long find_holder(dev_t device, uint64_t ino, enum hold least)
 {
-    char file[64];
-    snprintf(file, sizeof file, " %02x:%02x:%" PRIu64 " ", major(device), minor(device), ino);
     glob_t infos;
     long holder = 0;
     if (glob("/proc/[0-9]*/fdinfo/*", GLOB_NOSORT, NULL, &infos) == 0)
         for (size_t i = 0; i < infos.gl_pathc && holder == 0; i++)
-            if (has_lock_line(infos.gl_pathv[i], file))
+            if (hold_of(infos.gl_pathv[i], device, ino) >= least)
                 holder = strtol(infos.gl_pathv[i] + strlen("/proc/"), NULL, 10);
     globfree(&infos);
     return holder;
@@ -62,8 +87,10 @@ enum exit_status tell_in_use(const struct vofs_mount *mount, const char *outcome
         char *rest;
         path = answer.data;
         uint64_t locked = strtoull(path + strlen(path) + 1, &rest, 10);
-        holder = locked != 0 ? find_holder(mounts_device_at(vofs_mount_root(mount)), locked)
-                             : strtol(rest, NULL, 10);
+        long server = strtol(rest, &rest, 10);
+        enum hold least = strtol(rest, NULL, 10) != 0 ? HOLDS_OPEN : HOLDS_LOCK;
+        holder = locked != 0 ? find_holder(mounts_device_at(vofs_mount_root(mount)), locked, least)
+                             : server;
         path = locked == 0 && path[0] == '\0' ? "." : path;
     }
     char process[80];

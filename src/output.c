@@ -33,6 +33,15 @@ static const char *explain(int code)
     case ENOSPC:
         return "no space left in the store or on its host; delete files or snapshots, or see "
                "'vofs status'";
+    case ENOLCK:
+        return "nothing was changed, as the daemon cannot keep writers out of a file that is open: "
+               "the path of its mount is covered or read-only, or the file is another user's and "
+               "setuid or setgid. Close the files that would change, and try again";
+    case ETIMEDOUT:
+        return "nothing was changed, as other programs kept the files too busy to change them "
+               "safely; try again when they pause";
+    case ENOMEM:
+        return "out of memory or of threads; try again with fewer files open, or raise the limits";
     case ESTALE:
         return "it went away meanwhile; try again";
     case EIO:

@@ -1,7 +1,6 @@
 /* The list of what a commit or a rollback changes, for those who cache the live tree. */
 #include "fs/internal.h"
 
-#include <errno.h>
 #include <string.h>
 
 int changes_add(void *changes, const struct store_key *key)
@@ -15,11 +14,6 @@ int changes_add(void *changes, const struct store_key *key)
         return 0;
     int result = buffer_append(&self->names, &key->owner, sizeof key->owner);
     return result < 0 ? result : buffer_append_text(&self->names, name);
-}
-
-int changes_submit(const struct fs_changes *changes)
-{
-    return !changes || !changes->admits || changes->admits(changes->context, changes) ? 0 : -EAGAIN;
 }
 
 bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,

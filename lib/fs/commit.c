@@ -242,8 +242,6 @@ int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
     if (result == 0)
         result = review_all(&(struct review){.op = &op, .prefer = prefer, .changes = changes});
     if (result == 0)
-        result = changes_submit(changes);
-    if (result == 0)
         result =
             store_commit(op.view, &op.batch, op_is_restore(&op) ? CAUSE_RESTORE : CAUSE_COMMIT);
     return op_end_write(&op, result, CLAIM_ADJUST); /* of a batch that is empty by now */

@@ -230,10 +230,6 @@ int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer
 struct fs_changes {
     struct buffer inos;  /* uint64_t */
     struct buffer names; /* each a directory's uint64_t number, unaligned, then a C string */
-    /* If set, it is asked under the store's lock, once the changes are known. Refused, they are not
-     * made, and the call returns -EAGAIN. */
-    bool (*admits)(void *context, const struct fs_changes *changes);
-    void *context;
 };
 void fs_changes_free(struct fs_changes *changes);
 /* Steps through the names. Start from 0. */

@@ -257,8 +257,6 @@ int content_resize(struct op *op, struct inode *inode, uint64_t size);
 /* changes.c */
 /* A store_visitor whose context is a struct fs_changes. */
 int changes_add(void *changes, const struct store_key *key);
-/* 0 or -EAGAIN. It takes NULL too. */
-int changes_submit(const struct fs_changes *changes);
 
 /* Moves a chunk's blocks that are in the mask to its front, and returns their length. */
 static inline uint32_t blocks_pack(uint8_t *bytes, uint32_t mask)

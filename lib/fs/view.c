@@ -192,8 +192,6 @@ int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes
     if (result == 0)
         result = list_rollback(&op, changes);
     if (result == 0)
-        result = changes_submit(changes);
-    if (result == 0)
         result = store_rollback(op.view);
     store_unlock_write(fs->store);
     return result;

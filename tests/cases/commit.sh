@@ -79,29 +79,15 @@ test_sizes_of_many_open_files_reach_the_kernel_in_little_address_space() {
     finish
 }
 
-test_daemon_tells_of_open_files_that_it_cannot_lock() {
-    need_root
-    start_logged
-    echo old >mnt/open
-    mount -o remount,bind,ro mnt
-    unshare -m sh -ec 'mount -o remount,bind,rw mnt; echo new | vofs write mnt/open 0 -'
-    grep 'could not lock 1 of 1 open files' log
+test_write_to_a_busy_file_spares_the_mappings_of_others() {
+    start
+    probe bystand mnt 200
     finish
 }
 
-test_write_to_a_file_that_cannot_be_locked_spares_the_mappings_of_others() {
-    need_root
+test_open_file_keeps_what_a_commit_adds_to_it() {
     start
-    mount -o remount,bind,ro mnt
-    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe bystand mnt 200'
-    finish
-}
-
-test_file_that_cannot_be_locked_keeps_what_a_commit_adds_to_it() {
-    need_root
-    start
-    mount -o remount,bind,ro mnt
-    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe overshoot mnt open'
+    probe overshoot mnt open
     finish
 }
 
@@ -203,15 +189,14 @@ test_open_program_keeps_its_privileges_through_a_commit() {
     finish
 }
 
-test_truncation_clears_capabilities_that_the_kernel_does_not_know_of() {
+test_truncation_clears_capabilities_that_a_rollback_has_brought_back() {
     need_root
     start
     echo text >mnt/program
     setcap cap_net_raw+p mnt/program
     vofs -C mnt snapshot create capable
     setcap -r mnt/program
-    mount -o remount,bind,ro mnt
-    unshare -m sh -ec 'mount -o remount,bind,rw mnt; probe cut mnt capable mnt/program'
+    probe cut mnt capable mnt/program
     equal "$(stat -c %s mnt/program) $(getcap mnt/program)" '1 '
     finish
 }

@@ -73,13 +73,9 @@ test_force_overrides_and_other_files_and_idle_readers_are_no_obstacle() {
     finish
 }
 
-test_holder_counts_that_the_daemon_cannot_see_or_whose_file_it_cannot_reach() {
+test_holder_counts_that_the_daemon_cannot_see() {
     need_root
     start_with_versions
-    hold posix mnt/d/f
-    mount -o remount,bind,ro mnt
-    fails 3 'd/f: is in use by probe' unshare -m sh -c 'mount -o remount,bind,rw mnt; vofs -C mnt rollback old'
-    let_go
     vofs unmount mnt
     unshare -p --kill-child vofs mount -f img mnt &
     local daemon=$! kind
@@ -92,6 +88,30 @@ test_holder_counts_that_the_daemon_cannot_see_or_whose_file_it_cannot_reach() {
     done
     umount mnt
     wait "$daemon"
+}
+
+test_moving_a_directory_above_a_locked_file_is_refused() {
+    start_with_versions
+    hold posix mnt/d/f
+    prepare_change 'mv d old; cp -a old d'
+    fails 3 'd/f: is in use by probe' vofs -C mnt txn commit work
+    let_go
+    vofs -C mnt txn commit work
+    finish
+}
+
+test_file_in_use_is_told_before_the_advice_to_force_interrupted_work() {
+    start_with_versions
+    prepare_change 'echo new >d/f'
+    sync mnt
+    kill_daemon "$(status_of pid)"
+    vofs mount img mnt
+    hold flock mnt/d/f
+    fails 3 'd/f: is in use by probe' vofs -C mnt txn commit work
+    let_go
+    fails 1 'was interrupted' vofs -C mnt txn commit work
+    equal "$(cat mnt/d/f)" live
+    finish
 }
 
 test_no_lock_slips_in_between_the_check_and_the_switch() {
@@ -130,6 +150,9 @@ beside_sqlite() {
     else
         vofs -C mnt run -- sqlite3 mnt/db "insert into t values('migrated')"
     fi
+    # Going back would let the counter of changes repeat, by which an idle connection trusts its cache.
+    fails 3 "in use by sqlite3 \\($!\\)" vofs -C mnt rollback empty
+    fails 3 "in use by sqlite3 \\($!\\)" vofs restore mnt --at empty
     tell_application "begin immediate; insert into t values('second');"
     fails 3 'in use by sqlite3' vofs -C mnt rollback empty
     fails 3 'in use by sqlite3' vofs restore mnt --at empty

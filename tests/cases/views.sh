@@ -185,8 +185,8 @@ test_views_are_separate_filesystems_to_programs() {
 test_commit_ends_while_a_program_tries_to_remove_the_control_directory() {
     start
     probe meddle mnt 2
-    eventually grep -qx b mnt/changed
-    eventually test ! -e mnt/flickers
+    grep -qx b mnt/changed
+    absent mnt/flickers
     finish
 }
 

@@ -4,9 +4,11 @@
 
 #include <inttypes.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 
 enum {
     FILES_MAX = 400,
@@ -205,4 +207,90 @@ void probe_bystand(char **words)
     }
     over = true;
     pthread_join(writer, NULL);
+}
+
+/* stall FILE SOURCE PID: stops the daemon that serves SOURCE, and writes to FILE from a mapping of
+ * that. The kernel has the file locked while it waits for the page. */
+void probe_stall(char **words)
+{
+    struct stat status;
+    int fd = open(words[0], O_WRONLY);
+    int source = open(words[1], O_RDONLY);
+    must(fd >= 0 && source >= 0 && fstat(source, &status) == 0, "open");
+    void *bytes = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_PRIVATE, source, 0);
+    must(bytes != MAP_FAILED && kill((pid_t)number(words[2]), SIGSTOP) == 0, "mmap");
+    usleep(100000);
+    must(puts("stopped") >= 0 && fflush(stdout) == 0, "puts");
+    /* Raw, as a sanitizer would touch the bytes first. */
+    must(syscall(SYS_write, fd, bytes, status.st_size) == status.st_size, "write");
+}
+
+enum {
+    OUTRUN_FILES = 2000,
+    OUTRUN_WRITERS = 3,
+};
+
+static const char *busy_tree;
+
+/* Lengthens ever further files that were there, and makes new ones, until the tree is gone. */
+static void *change_further_files(void *first)
+{
+    for (size_t i = *(const size_t *)first; !over; i += OUTRUN_WRITERS) {
+        struct path paths[] = {path_of("%s/%zu", busy_tree, i % OUTRUN_FILES),
+                               path_of("%s/new-%" PRIu64 "-%zu", busy_tree, round_now, i)};
+        for (size_t j = 0; j < 2; j++) {
+            int fd = open(paths[j].text, O_WRONLY | O_APPEND | O_CREAT, 0644);
+            must((fd >= 0 && write(fd, "x", 1) == 1) || errno == ESTALE || errno == ENOENT,
+                 paths[j].text);
+            if (fd >= 0)
+                close(fd);
+        }
+        usleep(100);
+    }
+    return NULL;
+}
+
+static void check_only_xs(void)
+{
+    for (size_t i = 0; i < OUTRUN_FILES; i++) {
+        char bytes[BLOCK_BYTES];
+        struct stat status;
+        int fd = open(path_of("%s/%zu", mount, i).text, O_RDONLY);
+        must(fd >= 0 && fstat(fd, &status) == 0, "open");
+        ssize_t length = read(fd, bytes, sizeof bytes);
+        expect(length == status.st_size && length > 0 && !memchr(bytes, 0, (size_t)length),
+               "file %zu has zeros, or the wrong size", i);
+        close(fd);
+    }
+}
+
+/* outrun MOUNT commit|rollback ROUNDS: programs never stop adding to what the switch changes. */
+void probe_outrun(char **words)
+{
+    mount = words[0];
+    bool commits = strcmp(words[1], "commit") == 0;
+    struct path work = path_of("%s/.vofs/txn/work", mount);
+    busy_tree = commits ? work.text : mount;
+    for (size_t i = 0; i < OUTRUN_FILES; i++) {
+        int fd = open(path_of("%s/%zu", mount, i).text, O_WRONLY | O_CREAT, 0644);
+        must(fd >= 0 && write(fd, "x", 1) == 1 && close(fd) == 0, "write");
+    }
+    must(commits || order(mount, "snapshot", "work"), "snapshot");
+    for (round_now = 1; round_now <= number(words[2]); round_now++) {
+        pthread_t writers[OUTRUN_WRITERS];
+        size_t firsts[OUTRUN_WRITERS];
+        must(!commits || order(mount, "begin", "work"), "begin");
+        over = false;
+        for (size_t i = 0; i < OUTRUN_WRITERS; i++) {
+            firsts[i] = i;
+            writers[i] = spawn(change_further_files, &firsts[i]);
+        }
+        usleep(20000);
+        must(order(mount, words[1], "work"), words[1]);
+        usleep(2000);
+        over = true;
+        for (size_t i = 0; i < OUTRUN_WRITERS; i++)
+            pthread_join(writers[i], NULL);
+        check_only_xs();
+    }
 }

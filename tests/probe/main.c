@@ -88,6 +88,8 @@ int main(int argc, char **argv)
         {"slip", 2, probe_slip},
         {"lengthen", 4, probe_lengthen},
         {"bystand", 2, probe_bystand},
+        {"stall", 3, probe_stall},
+        {"outrun", 3, probe_outrun},
         {"cut", 3, probe_cut},
         {"handle", 1, probe_handle},
         {"put-keys", 1, probe_put_keys},

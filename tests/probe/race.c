@@ -61,7 +61,7 @@ static size_t make_content(uint64_t round, char bytes[LENGTHS])
     return length;
 }
 
-static void commit_round(uint64_t round)
+static void change_in_work(uint64_t round)
 {
     char bytes[LENGTHS];
     size_t length = make_content(round, bytes);
@@ -72,7 +72,6 @@ static void commit_round(uint64_t round)
     must(fd >= 0 && write(fd, bytes, length) == (ssize_t)length && close(fd) == 0, "write");
     must((round % 2 ? unlink(flickers.text) : mknod(flickers.text, S_IFREG | 0644, 0)) == 0,
          flickers.text);
-    must(order(mount, "commit", "work"), "commit");
 }
 
 static void check_round(uint64_t round)
@@ -91,32 +90,40 @@ static void check_round(uint64_t round)
            "round %" PRIu64 " shows an old name", round);
 }
 
-static void commit_among(void *(*rival)(void *), size_t count, char **words)
-{
-    pthread_t threads[RIVALS];
-    mount = words[0];
-    for (size_t i = 0; i < count; i++)
-        expect(pthread_create(&threads[i], NULL, rival, NULL) == 0, "no thread");
-    for (uint64_t round = 0; round < number(words[1]); round++) {
-        commit_round(round);
-        if (rival == look)
-            check_round(round);
-    }
-    over = true;
-    for (size_t i = 0; i < count; i++)
-        pthread_join(threads[i], NULL);
-}
-
 /* race MOUNT ROUNDS */
 void probe_race(char **words)
 {
-    commit_among(look, RIVALS, words);
+    pthread_t threads[RIVALS];
+    mount = words[0];
+    for (size_t i = 0; i < RIVALS; i++)
+        expect(pthread_create(&threads[i], NULL, look, NULL) == 0, "no thread");
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        change_in_work(round);
+        must(order(mount, "commit", "work"), "commit");
+        check_round(round);
+    }
+    over = true;
+    for (size_t i = 0; i < RIVALS; i++)
+        pthread_join(threads[i], NULL);
 }
 
-/* meddle MOUNT ROUNDS */
+/* meddle MOUNT ROUNDS: a commit that the meddler stalls is refused, and succeeds without it. */
 void probe_meddle(char **words)
 {
-    commit_among(meddle, 1, words);
+    mount = words[0];
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        pthread_t thread;
+        change_in_work(round);
+        over = false;
+        expect(pthread_create(&thread, NULL, meddle, NULL) == 0, "no thread");
+        usleep(1000);
+        bool is_committed = order(mount, "commit", "work");
+        must(is_committed || errno == ETIMEDOUT, "commit");
+        over = true;
+        pthread_join(thread, NULL);
+        must(is_committed || order(mount, "commit", "work"), "second commit");
+        check_round(round);
+    }
 }
 
 static void *commit_named(void *name)
