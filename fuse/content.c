@@ -13,6 +13,10 @@
 #include <string.h>
 #include <unistd.h>
 
+enum {
+    OPEN_TO_EXECUTE = 040 /* the kernel's __FMODE_EXEC, which no header has */
+};
+
 int content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
 {
     int access = file->flags & O_ACCMODE;
@@ -74,6 +78,10 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         reply_result(req, result);
         return;
     }
+    /* A program that is run is far more often a product than a source. */
+    if (node->ref.view.number != LIVE_VIEW.number && (file->flags & O_ACCMODE) != O_WRONLY &&
+        !(file->flags & OPEN_TO_EXECUTE))
+        fs_note_use(daemon->fs, node->ref);
     answer_open(
         &(struct held_request){.serve = answer_open, .req = req, .id = id, .handle = file->fh});
 }

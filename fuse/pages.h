@@ -15,6 +15,8 @@ struct range {
 };
 
 #define WHOLE_FILE ((struct range){0, UINT64_MAX})
+/* To the kernel its start is negative, which asks it to drop only the attributes. */
+#define NO_PAGES ((struct range){UINT64_MAX, UINT64_MAX})
 
 /* The pages that these bytes touch. */
 static inline struct range pages_of(uint64_t offset, uint64_t length)

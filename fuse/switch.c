@@ -17,6 +17,7 @@ struct attempt {
     const struct switch_plan *plan;
     struct invalidation *invalidation;
     uint64_t foreseen_writes; /* what count_writes() gave before the changes were listed */
+    struct buffer renewed;    /* the struct fs_ref of each file whose times it has changed */
 };
 
 int switch_settle(struct daemon *daemon, struct view_id view)
@@ -70,14 +71,33 @@ static int foresee(struct attempt *attempt)
                : fs_foresee_rollback(fs, plan->subject.id, changes);
 }
 
-static int act(struct daemon *daemon, const struct switch_plan *plan, struct fs_changes *changes)
+static int commit(struct attempt *attempt, struct fs_changes *changes)
 {
+    const struct switch_plan *plan = attempt->plan;
+    struct fs *fs = attempt->daemon->fs;
+    int result = fs_renew_for_commit(fs, plan->subject.id, &attempt->renewed);
+    return result < 0 ? result : fs_commit(fs, plan->subject.id, plan->prefer, changes);
+}
+
+static int roll_back(struct fs *fs, struct view_id target, struct fs_changes *changes)
+{
+    int result = fs_rollback(fs, target, changes);
+    if (result == 0)
+        fs_renew_for_rollback(fs, changes);
+    return result;
+}
+
+static int act(struct attempt *attempt)
+{
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    struct fs_changes *changes = &attempt->invalidation->changes;
     struct view_id id = plan->subject.id;
     changes->inos.length = changes->names.length = 0;
     if (plan->kind == SWITCH_COMMIT)
-        return fs_commit(daemon->fs, id, plan->prefer, changes);
+        return commit(attempt, changes);
     if (plan->kind == SWITCH_ROLLBACK)
-        return fs_rollback(daemon->fs, id, changes);
+        return roll_back(daemon->fs, id, changes);
     if (plan->kind == SWITCH_DROP)
         return fs_drop(daemon->fs, id);
     if (plan->kind == SWITCH_SHELVE)
@@ -121,7 +141,7 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
     pthread_rwlock_wrlock(&daemon->gate);
     int result = daemon->window ? check_window(attempt, check) : 0;
     if (result == 0)
-        result = act(daemon, plan, &invalidation->changes);
+        result = act(attempt);
     if (result == 0 && daemon->window)
         window_sum_up(daemon, &invalidation->changes, &invalidation->written);
     if (result == 0 && plan->kind == SWITCH_COMMIT)
@@ -130,6 +150,16 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
         invalidation_announce(invalidation);
     pthread_rwlock_unlock(&daemon->gate);
     return result;
+}
+
+/* A transaction that was committed needs none. */
+static void tell_of_renewed_times(struct attempt *attempt, bool has_acted)
+{
+    const struct fs_ref *files = attempt->renewed.data;
+    for (size_t i = 0; i < attempt->renewed.length / sizeof *files; i++)
+        if (files[i].view.number == LIVE_VIEW.number || !has_acted)
+            notify_inode(attempt->daemon, files[i], NO_PAGES);
+    buffer_free(&attempt->renewed);
 }
 
 static int try_in_window(struct attempt *attempt, bool takes_late_files)
@@ -142,6 +172,7 @@ static int try_in_window(struct attempt *attempt, bool takes_late_files)
         return result;
     struct use_check *check = plan->use ? use_check_begin(daemon, plan) : NULL;
     result = plan->use && !check ? -ENOMEM : act_in_gate(attempt, check);
+    tell_of_renewed_times(attempt, result == 0);
     window_close(daemon);
     use_check_end(check);
     return result;

@@ -13,7 +13,9 @@ static int load(struct flash *flash, bool read_only, struct error *error)
         result = superblock_unlock(&flash->super, flash->env, &flash->keys, error);
     if (result < 0)
         return result;
-    flash->found_bad_superblock = superblock_bad_copies(flash->backing, &flash->super) > 0;
+    bool copies_differ = superblock_bad_copies(flash->backing, &flash->super) > 0;
+    flash->found_bad_superblock =
+        copies_differ && !superblock_is_half_updated(flash->backing, &flash->super);
 
     const struct flash_geometry *geometry = &flash->super.geometry;
     size_t blocks = (size_t)geometry->rows * geometry->dies;
@@ -34,8 +36,8 @@ static int load(struct flash *flash, bool read_only, struct error *error)
     if (!read_only)
         result = flash_sync_wait(flash);
     if (result == 0 && !read_only)
-        result = flash->found_bad_superblock ? superblock_store(flash->backing, &flash->super)
-                                             : superblock_post_sign(flash->backing, &flash->super);
+        result = copies_differ ? superblock_store(flash->backing, &flash->super)
+                               : superblock_post_sign(flash->backing, &flash->super);
     return result < 0 ? result : labels_load(flash, read_only);
 }
 
@@ -115,7 +117,9 @@ static int store_superblock(struct flash *flash)
 
 int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings)
 {
-    uint32_t bad_copies = superblock_bad_copies(flash->backing, &flash->super);
+    uint32_t bad_copies = superblock_is_half_updated(flash->backing, &flash->super)
+                              ? 0
+                              : superblock_bad_copies(flash->backing, &flash->super);
     findings->pages += SUPERBLOCK_COPIES;
     findings->rebuilt += bad_copies;
     return bad_copies > 0 && mends ? store_superblock(flash) : 0;

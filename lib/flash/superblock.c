@@ -251,6 +251,19 @@ uint32_t superblock_bad_copies(struct backing *backing, const struct superblock 
                       !holds(backing, super->image_bytes - FLASH_PAGE_BYTES, page));
 }
 
+bool superblock_is_half_updated(struct backing *backing, const struct superblock *super)
+{
+    struct superblock last;
+    if (read_copy(backing, super->image_bytes - FLASH_PAGE_BYTES, &last, &(struct error){0}) < 0 ||
+        last.features == super->features)
+        return false;
+    last.features &= super->features | ~FLASH_FEATURES_ADDED;
+    memcpy(last.mac, super->mac, sizeof last.mac);
+    uint8_t page[FLASH_PAGE_BYTES];
+    encode(&last, page);
+    return holds(backing, 0, page);
+}
+
 int superblock_store(struct backing *backing, const struct superblock *super)
 {
     uint8_t page[FLASH_PAGE_BYTES];

@@ -17,8 +17,12 @@ enum {
     FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost, and the signs of that may be gone */
     FLASH_FEATURE_UNDER_REFILL = 4, /* and a refill has found that its mirror can make up for it */
     FLASH_FEATURE_SHELVING = 8,     /* a transaction has been shelved at some time */
-    FLASH_FEATURES_KNOWN = 15,
 };
+/* This one only a writer must know: the facts of commits may have a time. */
+#define FLASH_FEATURE_COMMIT_TIMES (UINT64_C(16) << 32)
+/* Those that a store takes up when it first needs them, and keeps. */
+#define FLASH_FEATURES_ADDED (FLASH_FEATURE_SHELVING | FLASH_FEATURE_COMMIT_TIMES)
+#define FLASH_FEATURES_KNOWN (UINT64_C(7) | FLASH_FEATURES_ADDED)
 
 /* What any reader of the format may ignore. */
 enum {
@@ -44,6 +48,8 @@ int superblock_load(struct backing *backing, struct superblock *super, struct er
 int superblock_check_writable(const struct superblock *super, struct error *error);
 /* How many copies are not this superblock, to the bit. */
 uint32_t superblock_bad_copies(struct backing *backing, const struct superblock *super);
+/* Whether they differ only because a crash came between the two as a feature was being added. */
+bool superblock_is_half_updated(struct backing *backing, const struct superblock *super);
 /* Sets `*keys`, to NULL for an image that is not encrypted. -EKEYREJECTED for a wrong passphrase,
  * and -ENOKEY for none, or one that was given for such an image. */
 int superblock_unlock(const struct superblock *super, const struct env *env, struct keys **keys,

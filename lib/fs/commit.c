@@ -109,7 +109,7 @@ int review_directory(const struct review *review, uint64_t ino, struct inode *me
     if (store_is_same(review->base, review->op->view, &key))
         return inode_load(review->live, ino, merged);
     int result = inode_load(review->op->view, ino, merged);
-    if (result != 0 || store_is_same(review->base, review->live, &key))
+    if (result != 0 || is_untouched(review->op->fs, review->base, review->live, ino))
         return result;
     struct inode base;
     struct inode live;
@@ -122,7 +122,7 @@ int review_directory(const struct review *review, uint64_t ino, struct inode *me
 static int review_inode(const struct review *review, const struct store_key *key)
 {
     uint64_t ino = key->owner;
-    bool untouched = store_is_same(review->base, review->live, key);
+    bool untouched = is_untouched(review->op->fs, review->base, review->live, ino);
     /* What only the transaction has changed can clash only as a part of a ring, which takes
      * entries. So a plain file need not be read. */
     struct store_key entries = {ino, &(const uint8_t){MEMBER_ENTRY}, 1};

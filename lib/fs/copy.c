@@ -120,15 +120,12 @@ static int copy_xattrs(struct fs *fs, struct fs_ref from, struct fs_ref to)
     return result;
 }
 
-int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to,
-                    const struct timespec *modified)
+int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to)
 {
     struct fs_attr attr;
     int result = copy_xattrs(fs, from, to);
     if (result == 0)
         result = fs_getattr(fs, from, &attr);
-    if (modified)
-        attr.modified = *modified;
     uint32_t all = FS_SET_MODE | FS_SET_UID | FS_SET_GID | FS_SET_ACCESSED | FS_SET_MODIFIED;
     return result < 0 ? result : fs_setattr(fs, to, all, &attr);
 }

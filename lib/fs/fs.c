@@ -9,9 +9,7 @@
 struct timespec fs_now(const struct fs *fs)
 {
     const struct env *env = store_env(fs->store);
-    int64_t ns = env->wall_ns(env->context);
-    int64_t fraction = (ns % NS_PER_S + NS_PER_S) % NS_PER_S;
-    return (struct timespec){(ns - fraction) / NS_PER_S, fraction};
+    return time_of(env->wall_ns(env->context));
 }
 
 int op_join(struct op *op, struct fs *fs, struct view_id view)
@@ -142,6 +140,8 @@ int fs_explain_open(int result, struct error *error)
 
 void fs_close(struct fs *fs)
 {
+    if (fs)
+        buffer_free(&fs->renewals);
     free(fs);
 }
 

@@ -106,7 +106,13 @@ int inode_load(const struct view *view, uint64_t ino, struct inode *inode)
         return result == -ENOENT ? -ESTALE : result == -ERANGE ? -EBADMSG : result;
     inode->attr.ino = ino;
     inode->attr.is_made_up = false;
-    return length >= INODE_BYTES && decode(value, length, inode) ? 0 : -EBADMSG;
+    if (length < INODE_BYTES || !decode(value, length, inode))
+        return -EBADMSG;
+    /* To the live tree, what a transaction wrote has changed at its commit. */
+    int64_t committed_ns = store_commit_time(view, &key);
+    if (committed_ns != 0 && committed_ns > ns_of(inode->attr.changed))
+        inode->attr.changed = time_of(committed_ns);
+    return 0;
 }
 
 /* tar and cp take a file of no blocks for all hole, so inline bytes count as one. */

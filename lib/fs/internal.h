@@ -43,6 +43,7 @@ struct fs {
     bool salvages;         /* its store was opened read-only */
     struct fs_owner owner; /* of the inodes that it then makes up */
     _Atomic uint64_t user_bytes_written;
+    struct buffer renewals; /* see times.c; under the store's lock */
 };
 
 /* One call in progress, which holds the store's lock. */
@@ -113,6 +114,21 @@ static inline bool op_is_restore(const struct op *op)
 static inline bool same_time(struct timespec a, struct timespec b)
 {
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+static inline struct timespec time_of(int64_t ns)
+{
+    int64_t fraction = (ns % NS_PER_S + NS_PER_S) % NS_PER_S;
+    return (struct timespec){(ns - fraction) / NS_PER_S, fraction};
+}
+
+/* A time before 1678 or after 2261 gives the nearest that fits. */
+static inline int64_t ns_of(struct timespec time)
+{
+    const int64_t seconds_max = INT64_MAX / NS_PER_S - 1;
+    return time.tv_sec > seconds_max    ? INT64_MAX
+           : time.tv_sec < -seconds_max ? INT64_MIN
+                                        : time.tv_sec * NS_PER_S + time.tv_nsec;
 }
 
 /* key.c */
@@ -241,13 +257,21 @@ int files_list_unshared(const struct file_at *a, const struct file_at *b, struct
 int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool minds_times);
 int copy_content(struct fs *fs, struct fs_ref from, struct fs_ref to);
 /* Mode, owners, times and xattrs. */
-/* `modified` is put for the time of modification, unless it is NULL. */
-int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to,
-                    const struct timespec *modified);
+int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to);
 
 /* serial.c */
 void note_inode(const struct op *op, uint64_t ino);
 void note_listing(const struct op *op, uint64_t ino, enum member_kind kind);
+/* Whether fs_note_use() was called for the file. */
+bool was_used(const struct view *transaction, uint64_t ino);
+
+/* times.c */
+/* Gives the uint64_t inodes of a transaction the present time of modification, in the order that
+ * their times have. It takes its own lock. */
+int times_renew(struct fs *fs, struct view_id transaction, const struct buffer *inos);
+/* Whether the live tree has the inode as the base does, but for times that a switch has renewed. */
+bool is_untouched(const struct fs *fs, const struct view *base, const struct view *live,
+                  uint64_t ino);
 
 /* write.c: both change the inode in memory, and leave putting it to the caller. */
 int content_write(struct op *op, struct inode *inode, const struct fs_extent *extents,

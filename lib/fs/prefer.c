@@ -63,8 +63,8 @@ static int is_linked(const struct view *view, uint64_t ino)
 static int gather_inode(struct plan *plan, const struct store_key *key)
 {
     const struct review *review = plan->review;
-    if (store_is_same(review->base, winner(review), key) ||
-        store_is_same(review->base, loser(review), key))
+    if (store_is_same(review->base, review->op->view, key) ||
+        is_untouched(review->op->fs, review->base, review->live, key->owner))
         return 0;
     struct inode base;
     int result = inode_load(review->base, key->owner, &base);

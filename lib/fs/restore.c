@@ -29,11 +29,10 @@ struct restore {
     struct fs *fs;
     struct view_id source;
     struct view_id transaction;
-    /* The time of modification for all that changes, or NULL to take the source's. It is one time,
-     * so that the order of the work makes no file newer than another. */
-    const struct timespec *modified;
-    struct buffer tasks; /* the last comes first */
-    struct buffer twins; /* sorted */
+    bool keeps_times;
+    struct buffer changed; /* the inodes that have been given the source's attributes */
+    struct buffer tasks;   /* the last comes first */
+    struct buffer twins;   /* sorted */
 };
 
 static struct fs_ref in_source(const struct restore *restore, uint64_t ino)
@@ -109,13 +108,19 @@ static int create(struct restore *restore, const struct task *task, const struct
                : fs_create(restore->fs, in_target(restore, task->to), task->name, &new, made);
 }
 
+static int take_attributes(struct restore *restore, struct fs_ref from, struct fs_ref to)
+{
+    int result = copy_attributes(restore->fs, from, to);
+    return result < 0 ? result : buffer_append(&restore->changed, &to.ino, sizeof to.ino);
+}
+
 static int fill(struct restore *restore, const struct fs_attr *from, uint64_t to)
 {
     struct fs_ref source = in_source(restore, from->ino);
     int result =
         S_ISREG(from->mode) ? copy_content(restore->fs, source, in_target(restore, to)) : 0;
     if (result == 0)
-        result = copy_attributes(restore->fs, source, in_target(restore, to), restore->modified);
+        result = take_attributes(restore, source, in_target(restore, to));
     return result < 0 ? result : remember(restore, from, to);
 }
 
@@ -129,7 +134,7 @@ static int find_twin(struct restore *restore, const struct fs_attr *from, uint64
         fs_getattr(restore->fs, in_target(restore, from->ino), &same) < 0 || same.links == 0)
         return 0;
     int result = copy_is_needed(restore->fs, in_source(restore, from->ino),
-                                in_target(restore, from->ino), !restore->modified);
+                                in_target(restore, from->ino), restore->keeps_times);
     *ino = result == 0 ? from->ino : 0;
     return result != 0 ? (result < 0 ? result : 0) : remember(restore, from, from->ino);
 }
@@ -144,7 +149,7 @@ static int restore_file(struct restore *restore, const struct task *task,
         return result;
     if (twin == 0 && present->ino != 0 && (present->links == 1 || present->ino == from->ino)) {
         result = copy_is_needed(restore->fs, in_source(restore, from->ino),
-                                in_target(restore, present->ino), !restore->modified);
+                                in_target(restore, present->ino), restore->keeps_times);
         if (result <= 0)
             return result < 0 ? result : remember(restore, from, present->ino);
         if (present->links == 1 && S_ISREG(present->mode) && S_ISREG(from->mode))
@@ -211,10 +216,10 @@ static int restore_attributes(struct restore *restore, const struct task *task)
     if (result == 0)
         result = fs_getattr(restore->fs, to, &present);
     if (result == 0)
-        result = restore->modified || same_time(wanted.modified, present.modified)
-                     ? copy_is_needed(restore->fs, from, to, !restore->modified)
+        result = !restore->keeps_times || same_time(wanted.modified, present.modified)
+                     ? copy_is_needed(restore->fs, from, to, restore->keeps_times)
                      : 1;
-    return result > 0 ? copy_attributes(restore->fs, from, to, restore->modified) : result;
+    return result > 0 ? take_attributes(restore, from, to) : result;
 }
 
 /* Goes down to the last name, and brings back the directories on the way that are gone. */
@@ -260,8 +265,7 @@ static int run_tasks(struct restore *restore, const char *path)
 int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
                        struct view_id *transaction)
 {
-    struct timespec now = fs_now(fs);
-    struct restore restore = {.fs = fs, .source = source, .modified = keeps_times ? NULL : &now};
+    struct restore restore = {.fs = fs, .source = source, .keeps_times = keeps_times};
     int result = fs_resolve(fs, source, path, &(struct fs_attr){0});
     if (result == -ENOENT)
         result = -ENODATA;
@@ -270,9 +274,12 @@ int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, b
                            &restore.transaction);
     if (result == 0) {
         result = run_tasks(&restore, path);
+        if (result == 0 && !keeps_times)
+            result = times_renew(fs, restore.transaction, &restore.changed);
         if (result < 0)
             (void)fs_drop(fs, restore.transaction); /* or else the next mount does */
     }
+    buffer_free(&restore.changed);
     buffer_free(&restore.tasks);
     buffer_free(&restore.twins);
     *transaction = restore.transaction;

@@ -27,6 +27,21 @@ void note_inode(const struct op *op, uint64_t ino)
     store_note_read(op->view, &key);
 }
 
+void fs_note_use(struct fs *fs, struct fs_ref file)
+{
+    struct op op;
+    struct store_key key = listing_key(file.ino, &(const uint8_t){MEMBER_CHUNK});
+    if (op_begin_read(&op, fs, file.view) == 0)
+        store_note_use(op.view, &key);
+    (void)op_end_read(&op, 0);
+}
+
+bool was_used(const struct view *transaction, uint64_t ino)
+{
+    struct store_key key = listing_key(ino, &(const uint8_t){MEMBER_CHUNK});
+    return store_has_read(transaction, &key);
+}
+
 static int inode_has_changed(const struct review *review, uint64_t ino)
 {
     struct inode base;
@@ -50,7 +65,7 @@ static int review_change(void *context, const struct store_key *key)
     int result = 0;
     if (key->name_length == 0) {
         if ((key->owner == FS_ROOT || store_has_read(transaction, key)) &&
-            !store_is_same(review->base, review->live, key))
+            !is_untouched(review->op->fs, review->base, review->live, key->owner))
             result = inode_has_changed(review, key->owner);
     } else if ((key_is(key, MEMBER_ENTRY) || key_is(key, MEMBER_XATTR)) &&
                (store_has_read(transaction, key) || store_has_read(transaction, &listing))) {

@@ -12,7 +12,7 @@
 
 enum {
     MIRROR_PROTOCOL_OLDEST = 1,
-    MIRROR_PROTOCOL_SHELVING = 2, /* from this one on, a mirror can take shelved transactions */
+    MIRROR_PROTOCOL_FEATURES = 2, /* from this one on, a mirror knows FLASH_FEATURES_ADDED */
     MIRROR_PROTOCOL_NEWEST = 2,
     MIRROR_KEY_BYTES = 32,
     CHANNEL_GREETING_BYTES = 44,

@@ -53,7 +53,7 @@ static inline int64_t now_ns(const struct mirror *mirror)
 
 static inline bool protocol_carries(uint16_t protocol, uint64_t features)
 {
-    return protocol >= MIRROR_PROTOCOL_SHELVING || !(features & FLASH_FEATURE_SHELVING);
+    return protocol >= MIRROR_PROTOCOL_FEATURES || !(features & FLASH_FEATURES_ADDED);
 }
 
 static inline void wake_link(struct mirror *mirror)

@@ -124,9 +124,9 @@ static int accept_protocol(struct mirror *mirror, struct error *error)
     mirror->protocol = mirror->link.channel.protocol;
     if (!protocol_carries(mirror->protocol, mirror->features))
         return error_set(error, -EPROTONOSUPPORT,
-                         "the mirror has protocol %d, and a store that has shelved a transaction "
-                         "needs %d; update vofs there",
-                         mirror->protocol, MIRROR_PROTOCOL_SHELVING);
+                         "the mirror has protocol %d, and this store uses features that "
+                         "need %d; update vofs there",
+                         mirror->protocol, MIRROR_PROTOCOL_FEATURES);
     mirror->greeting = TO_BE_GREETED;
     return 0;
 }

@@ -89,13 +89,15 @@ static int tap_fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
     return result;
 }
 
-/* Going on without the mirror would cost more than going without the feature. */
+/* Going on without the mirror would cost more than going without the feature. One that has not been
+ * reached yet may be old, and only shelving is worth that risk. */
 static int tap_allow_features(void *context, uint64_t features)
 {
     struct mirror *mirror = context;
     enter(mirror);
     uint64_t added = features & ~mirror->features;
-    bool allows = mirror->protocol == 0 || protocol_carries(mirror->protocol, added);
+    bool allows = (mirror->protocol == 0 && added == FLASH_FEATURE_SHELVING) ||
+                  protocol_carries(mirror->protocol, added);
     if (allows)
         mirror->features |= features;
     leave(mirror);

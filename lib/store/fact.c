@@ -97,8 +97,11 @@ bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact)
 
 uint64_t record_features(const struct log_record *record)
 {
-    bool is_fact = record->container == FACTS_CONTAINER && record->owner < STORE_CONTAINERS_MAX;
-    return is_fact && record->name_length > 0 && record->name[0] == FACT_SHELVED
-               ? FLASH_FEATURE_SHELVING
-               : 0;
+    struct fact fact;
+    if (record->container != FACTS_CONTAINER || record->owner >= STORE_CONTAINERS_MAX ||
+        !fact_decode(record->name, record->name_length, &fact))
+        return 0;
+    if (fact.type == FACT_COMMIT && fact.outcome.committed_ns != 0)
+        return FLASH_FEATURE_COMMIT_TIMES;
+    return fact.type == FACT_SHELVED ? FLASH_FEATURE_SHELVING : 0;
 }

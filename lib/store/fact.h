@@ -58,6 +58,7 @@ struct fact {
         struct {
             version_t stamp;
             version_t committed_as;
+            int64_t committed_ns; /* or 0 */
         } outcome;
         struct {
             version_t start;

@@ -150,7 +150,7 @@ int store_rollback(struct view *target)
 }
 
 /* Adds the facts that end a transaction. Returns its stamp, or NULL with the batch failed. */
-static struct stamp *conclude(const struct view *transaction, version_t committed_as,
+static struct stamp *conclude(const struct view *transaction, struct outcome outcome,
                               struct batch *batch)
 {
     struct container *container = transaction->container;
@@ -159,7 +159,7 @@ static struct stamp *conclude(const struct view *transaction, version_t committe
         stamp->fate = FATE_OPEN;
     else
         batch->error = -ENOMEM;
-    struct fact fact = stamp_outcome(transaction->info.id.number, committed_as);
+    struct fact fact = stamp_outcome(transaction->info.id.number, outcome);
     batch_put_fact(batch, container, &fact);
     return stamp;
 }
@@ -168,12 +168,12 @@ int view_drop(struct view *view, struct batch *batch)
 {
     struct fact fact = view_fact(view);
     batch_delete_fact(batch, view->container, &fact);
-    struct stamp *stamp = view->base ? conclude(view, 0, batch) : NULL;
+    struct stamp *stamp = view->base ? conclude(view, (struct outcome){0}, batch) : NULL;
     int result = store_apply(view->container->store, batch, CLAIM_CONTROL);
     if (result < 0)
         return result;
     if (stamp) {
-        stamp_settle(stamp, 0);
+        stamp_settle(stamp, (struct outcome){0});
         view->version->in_transaction = false;
     }
     view_remove(view);
@@ -222,6 +222,17 @@ static void bring_forward(struct version *version)
     }
 }
 
+/* Only files have times. Returns 0 if the commit is to go without one. If that is because the host
+ * has failed, the commit then fails too. */
+static int64_t time_commit(const struct view *transaction)
+{
+    struct store *store = transaction->container->store;
+    return store_container_use(transaction->container) == USE_FILES &&
+                   store_add_features(store, FLASH_FEATURE_COMMIT_TIMES) == 0
+               ? store->env->wall_ns(store->env->context)
+               : 0;
+}
+
 int store_commit(struct view *transaction, struct batch *last, enum point_cause cause)
 {
     struct container *container = transaction->container;
@@ -235,16 +246,16 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
 
     /* A fresh number: the one from begin would put it in snapshots taken since. */
     struct fact state = container->state;
-    version_t committed_as = state.container.next++;
+    struct outcome outcome = {state.container.next++, time_commit(transaction)};
     state.container.current = state.container.next++;
-    struct stamp *stamp = conclude(transaction, committed_as, last);
+    struct stamp *stamp = conclude(transaction, outcome, last);
     int result = container_update(container, &state, last, CLAIM_ADJUST);
     if (result < 0) {
         view_free(point);
         return result;
     }
 
-    stamp_settle(stamp, committed_as);
+    stamp_settle(stamp, outcome);
     if (point)
         enlist(point, container->live.version);
     struct version *version = transaction->version;

@@ -91,6 +91,7 @@ enum fate {
 struct stamp {
     version_t number;
     version_t committed_as;
+    int64_t committed_ns; /* 0 if that is not known */
     enum fate fate;
     uint64_t records_on_flash;
     lsn_t first_lsn;
@@ -376,6 +377,10 @@ void span_begin(struct version *version);
 void spans_draw(struct container *container);
 bool weigh_step(struct store *store);
 
+/* tap.c */
+/* -EPROTONOSUPPORT if the mirror is too old for them. */
+int store_add_features(struct store *store, uint64_t features);
+
 /* reads.c */
 struct reads *reads_new(void);
 void reads_free(struct reads *reads);
@@ -401,8 +406,13 @@ struct stamp *stamp_find(const struct container *container, version_t number);
 /* Finds or makes one. NULL without memory. */
 struct stamp *stamp_get(struct container *container, version_t number);
 /* The commit fact, or with 0 the abort fact. */
-struct fact stamp_outcome(version_t stamp, version_t committed_as);
-void stamp_settle(struct stamp *stamp, version_t committed_as);
+/* What became of a transaction. Zeros for an abort. */
+struct outcome {
+    version_t committed_as;
+    int64_t committed_ns;
+};
+struct fact stamp_outcome(version_t stamp, struct outcome outcome);
+void stamp_settle(struct stamp *stamp, struct outcome outcome);
 /* A record has reached the flash, or has durably left it. */
 void count_written(struct stamp *stamp, struct object *object, const struct log_record *record);
 void count_erased(void *context, const struct log_record *record);

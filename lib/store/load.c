@@ -174,7 +174,7 @@ static int load_outcome(struct loader *loader, const struct fact *fact)
         return -ENOMEM;
     if (stamp->fate == FATE_COMMITTED || stamp->fate == FATE_ABORTED)
         return -EBADMSG;
-    stamp_settle(stamp, fact->outcome.committed_as);
+    stamp_settle(stamp, (struct outcome){fact->outcome.committed_as, fact->outcome.committed_ns});
     return 0;
 }
 
@@ -240,8 +240,8 @@ static int recover_transaction(struct loader *loader, struct stamp *stamp)
     fact.view.flags = VIEW_INCOMPLETE;
     loader->store->rejected_facts++;
     if (stamp->number == FIRST_VERSION || store_view(container, (struct view_id){stamp->number})) {
-        stamp_settle(stamp, 0); /* no transaction ever had this number */
-        fact = stamp_outcome(stamp->number, 0);
+        stamp_settle(stamp, (struct outcome){0}); /* no transaction ever had this number */
+        fact = stamp_outcome(stamp->number, (struct outcome){0});
         batch_put_fact(&loader->rejected, container, &fact);
         return 0;
     }

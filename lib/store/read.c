@@ -182,11 +182,9 @@ uint32_t store_blocks(const struct view *view, const struct store_key *key)
 }
 
 /* The collector merges versions in memory, so only the record still knows its own. */
-int store_last_change(const struct view *view, const struct store_key *key, version_t *version)
+/* Only the record itself has its stamp. */
+static int read_stamp(const struct view *view, const struct chain_entry *entry, version_t *number)
 {
-    const struct chain_entry *entry = newest_value(view, key);
-    if (!entry)
-        return -ENOENT;
     uint8_t header[RECORD_HEADER_BYTES];
     struct log_record record;
     int result = log_read(view->container->store->log, entry->address, 0, header, sizeof header);
@@ -194,9 +192,29 @@ int store_last_change(const struct view *view, const struct store_key *key, vers
         return result;
     if (!record_decode(header, &record))
         return -EBADMSG;
-    const struct stamp *stamp = stamp_find(view->container, record.stamp);
-    *version = stamp && stamp->fate == FATE_COMMITTED ? stamp->committed_as : record.stamp;
+    *number = record.stamp;
     return 0;
+}
+
+int store_last_change(const struct view *view, const struct store_key *key, version_t *version)
+{
+    const struct chain_entry *entry = newest_value(view, key);
+    int result = entry ? read_stamp(view, entry, version) : -ENOENT;
+    const struct stamp *stamp = result == 0 ? stamp_find(view->container, *version) : NULL;
+    if (stamp && stamp->fate == FATE_COMMITTED)
+        *version = stamp->committed_as;
+    return result;
+}
+
+int64_t store_commit_time(const struct view *view, const struct store_key *key)
+{
+    const struct chain_entry *entry = newest_value(view, key);
+    version_t number;
+    if (!entry || !(entry->flags & FLAG_PRIVATE) || entry->version->in_transaction ||
+        read_stamp(view, entry, &number) < 0)
+        return 0;
+    const struct stamp *stamp = stamp_find(view->container, number);
+    return stamp ? stamp->committed_ns : 0;
 }
 
 lsn_t store_own_write(const struct view *transaction, const struct store_key *key)

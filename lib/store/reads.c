@@ -1,5 +1,5 @@
-/* What a serializable transaction has read, as a set of hashes of keys. A collision can only refuse
- * a commit. So can a set that is incomplete, which counts as holding every key.
+/* What a transaction has read, as a set of hashes of keys. For a serializable one, a collision can
+ * only refuse a commit. So can a set that is incomplete, which counts as holding every key.
  *
  * The sets are on flash only while the store is closed, so a crash leaves none to be trusted. */
 #include "base/bytes.h"
@@ -48,13 +48,25 @@ static uint64_t hash_of(const struct view *view, const struct store_key *key)
     return get_u64(&at) | 1;
 }
 
+static bool is_serializable(const struct view *view)
+{
+    return view->info.flags & VIEW_SERIALIZABLE;
+}
+
 void store_note_read(const struct view *view, const struct store_key *key)
+{
+    if (is_serializable(view))
+        store_note_use(view, key);
+}
+
+void store_note_use(const struct view *view, const struct store_key *key)
 {
     struct reads *reads = view->reads;
     if (!reads)
         return;
     pthread_mutex_lock(&reads->mutex);
-    reads->is_incomplete |= set_add(&reads->hashes, hash_of(view, key)) < 0;
+    reads->is_incomplete |=
+        set_add(&reads->hashes, hash_of(view, key)) < 0 && is_serializable(view);
     pthread_mutex_unlock(&reads->mutex);
 }
 
@@ -82,7 +94,8 @@ static struct store_key piece_key(const struct view *view, uint32_t index,
 void reads_save(const struct view *view)
 {
     struct store *store = view->container->store;
-    if (!view->reads || view->reads->is_incomplete)
+    if (!view->reads || view->reads->is_incomplete ||
+        (view->reads->hashes.count == 0 && !is_serializable(view)))
         return;
     const struct set *hashes = &view->reads->hashes;
     uint8_t *piece = malloc(store_value_max(store));
@@ -100,7 +113,7 @@ void reads_save(const struct view *view)
         batch_put(&batch, facts_view(store), &key, piece, length);
     }
     free(piece);
-    (void)store_apply(store, &batch, CLAIM_ADJUST);
+    (void)store_apply(store, &batch, is_serializable(view) ? CLAIM_ADJUST : CLAIM_SPARE);
 }
 
 void reads_load(const struct view *view)
@@ -116,7 +129,7 @@ void reads_load(const struct view *view)
         const uint8_t *at = piece.data;
         for (size_t i = 0; i < piece.length / sizeof(uint64_t) && result >= 0; i++)
             result = set_add(&view->reads->hashes, get_u64(&at));
-        view->reads->is_incomplete = result < 0;
+        view->reads->is_incomplete = result < 0 && is_serializable(view);
         if (piece.length < store_value_max(store))
             break;
     }

@@ -16,14 +16,6 @@ struct view *store_shelved_named(const struct container *container, const char *
     return NULL;
 }
 
-static int enable_shelving(struct store *store)
-{
-    const struct store_tap *tap = store->tap;
-    int result =
-        tap && tap->allow_features ? tap->allow_features(tap->context, FLASH_FEATURE_SHELVING) : 0;
-    return result < 0 ? result : log_add_features(store->log, FLASH_FEATURE_SHELVING);
-}
-
 /* The times give the order of shelving, so they rise even if the clock does not. */
 static int64_t next_shelving_time(const struct container *container)
 {
@@ -51,7 +43,7 @@ int store_shelve(struct view *transaction)
         return -EINVAL;
     int result = buffer_reserve(&container->shelved, sizeof(struct listed_view));
     if (result == 0)
-        result = enable_shelving(container->store);
+        result = store_add_features(container->store, FLASH_FEATURE_SHELVING);
     if (result < 0)
         return result;
     struct fact fact = view_fact(transaction);

@@ -51,11 +51,12 @@ static void forget(struct stamp *stamp)
     free(stamp);
 }
 
-void stamp_settle(struct stamp *stamp, version_t committed_as)
+void stamp_settle(struct stamp *stamp, struct outcome outcome)
 {
     struct store *store = stamp->container->store;
-    stamp->committed_as = committed_as;
-    stamp->fate = committed_as != 0 ? FATE_COMMITTED : FATE_ABORTED;
+    stamp->committed_as = outcome.committed_as;
+    stamp->committed_ns = outcome.committed_ns;
+    stamp->fate = outcome.committed_as != 0 ? FATE_COMMITTED : FATE_ABORTED;
     store->aborted_stamps += stamp->fate == FATE_ABORTED;
     if (stamp->records_on_flash == 0)
         LIST_INSERT_HEAD(&store->spent, stamp, in_spent);
@@ -130,11 +131,12 @@ lsn_t stamps_oldest_aborted(const struct store *store)
     return oldest;
 }
 
-struct fact stamp_outcome(version_t stamp, version_t committed_as)
+struct fact stamp_outcome(version_t stamp, struct outcome outcome)
 {
-    struct fact fact = fact_new(committed_as != 0 ? FACT_COMMIT : FACT_ABORT, "");
+    struct fact fact = fact_new(outcome.committed_as != 0 ? FACT_COMMIT : FACT_ABORT, "");
     fact.outcome.stamp = stamp;
-    fact.outcome.committed_as = committed_as;
+    fact.outcome.committed_as = outcome.committed_as;
+    fact.outcome.committed_ns = outcome.committed_ns;
     return fact;
 }
 
@@ -146,7 +148,8 @@ int stamps_retire_step(struct store *store)
     struct batch batch = {0};
     for (struct stamp *stamp = LIST_FIRST(&store->spent); stamp && count < RETIRED_PER_STEP;
          stamp = LIST_NEXT(stamp, in_spent)) {
-        struct fact fact = stamp_outcome(stamp->number, stamp->committed_as);
+        struct fact fact = stamp_outcome(
+            stamp->number, (struct outcome){stamp->committed_as, stamp->committed_ns});
         batch_delete_fact(&batch, stamp->container, &fact);
         chosen[count++] = stamp;
     }

@@ -241,12 +241,17 @@ int store_read(const struct view *view, const struct store_key *key, uint32_t of
 uint32_t store_blocks(const struct view *view, const struct store_key *key);
 /* The version that last changed the object. */
 int store_last_change(const struct view *view, const struct store_key *key, version_t *version);
+/* If a commit made that change, its time. Else 0, as for one that was recorded without. */
+int64_t store_commit_time(const struct view *view, const struct store_key *key);
 
 /* When the view itself last wrote or deleted the object, or 0. Later writes give higher numbers. */
 lsn_t store_own_write(const struct view *transaction, const struct store_key *key);
 /* A serializable transaction remembers the keys that it is told of; other views do nothing. After
  * a crash it takes every key for read. */
 void store_note_read(const struct view *view, const struct store_key *key);
+/* The same, but any transaction remembers it. One that is not serializable forgets it in a crash.
+ */
+void store_note_use(const struct view *view, const struct store_key *key);
 bool store_has_read(const struct view *view, const struct store_key *key);
 
 /* Visits the members of a family, but not its head, in order from `from`. */

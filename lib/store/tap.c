@@ -134,6 +134,13 @@ void store_recall_lost(struct store *store)
     worker_alert(store);
 }
 
+int store_add_features(struct store *store, uint64_t features)
+{
+    const struct store_tap *tap = store->tap;
+    int result = tap && tap->allow_features ? tap->allow_features(tap->context, features) : 0;
+    return result < 0 ? result : log_add_features(store->log, features);
+}
+
 uint64_t store_features(const struct store *store)
 {
     return flash_superblock(store->flash)->features;

@@ -135,7 +135,7 @@ struct view *view_new(struct container *container, const struct fact *fact)
     view->container = container;
     view->info = view_describe(fact);
     view->is_history = view->info.kind == VIEW_POINT || view->info.kind == VIEW_SHELVED;
-    if (((view->info.flags & VIEW_SERIALIZABLE) && !(view->reads = reads_new())) ||
+    if ((has_base && !(view->reads = reads_new())) ||
         (!view->is_history && fact->name[0] != '\0' && !view_claim_name(view))) {
         view_free(view);
         return NULL;

@@ -211,7 +211,7 @@ int model_rename(struct model_tree *tree, struct model_name from, struct model_n
 
 static bool is_untouched(const struct model_file *base, const struct model_file *file)
 {
-    return file && file->changed_ns == base->changed_ns && file->merged_ns == base->merged_ns;
+    return file && file->changed_ns == base->changed_ns;
 }
 
 static bool are_equal(const struct blob *a, const struct blob *b)
@@ -240,9 +240,14 @@ static int merge_directory(const struct model_file *base, const struct model_fil
         live->xattrs[i] = ours->xattrs[i];
     }
     live->modified_ns = merge_time(base->modified_ns, ours->modified_ns, live->modified_ns);
-    live->changed_ns = merge_time(base->changed_ns, ours->changed_ns, live->changed_ns);
-    live->merged_ns = now_ns;
+    live->changed_ns = now_ns;
     return 0;
+}
+
+static struct model_file committed(struct model_file file, int64_t now_ns)
+{
+    file.changed_ns = now_ns;
+    return file;
 }
 
 static int merge_files(struct model_tree *live, struct model_view *transaction, int64_t now_ns)
@@ -254,7 +259,7 @@ static int merge_files(struct model_tree *live, struct model_view *transaction, 
         if (base->ino == 0 || is_untouched(base, ours))
             continue;
         if (is_untouched(base, theirs))
-            *theirs = ours ? *ours : (struct model_file){0};
+            *theirs = ours ? committed(*ours, now_ns) : (struct model_file){0};
         else if (!ours || !theirs || !S_ISDIR(base->mode) ||
                  merge_directory(base, ours, theirs, now_ns) < 0)
             return -EBUSY;
@@ -262,7 +267,7 @@ static int merge_files(struct model_tree *live, struct model_view *transaction, 
     for (int i = 0; i < MODEL_FILES; i++) {
         const struct model_file *ours = &transaction->tree.files[i];
         if (ours->ino != 0 && !model_file(&transaction->base, ours->ino))
-            *model_file(live, 0) = *ours;
+            *model_file(live, 0) = committed(*ours, now_ns);
     }
     return 0;
 }
@@ -383,7 +388,7 @@ int model_settle(struct model_tree *live, struct model_view *transaction, bool l
         struct model_file *written = model_file(
             live, i < dispute.count ? dispute.inos[i] : dispute.directories[i - dispute.count]);
         if (written)
-            written->merged_ns = now_ns;
+            written->changed_ns = now_ns;
     }
     return result;
 }

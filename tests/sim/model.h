@@ -28,7 +28,6 @@ struct model_file {
     uint32_t mode;
     int64_t modified_ns;
     int64_t changed_ns; /* no two operations share a time, so this tells whether it was touched */
-    int64_t merged_ns;  /* or this, if a commit merged the two sides of a directory */
     const struct blob *content;
     const struct blob *xattrs[MODEL_XATTRS];
 };

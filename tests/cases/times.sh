@@ -1,0 +1,199 @@
+# shellcheck shell=bash
+# The times that a commit, a rollback or a restore leaves, as builds and backups take them.
+
+start_project() {
+    start
+    printf 'product: source other\n\tcat source other >product\n' >mnt/Makefile
+    echo old | tee mnt/source >mnt/other
+}
+
+built() {
+    make -s -C "$1"
+    xargs <"$1/product"
+}
+
+changed_at() {
+    stat -c %.9Z "$1" | tr -d .
+}
+
+test_commit_onto_an_unchanged_tree_keeps_every_time_of_modification() {
+    start_project
+    local work before
+    work=$(vofs -C mnt txn begin work)
+    echo new >"$work/source"
+    make -s -C "$work"
+    before=$(cd "$work" && stat -c '%n %.9Y' . ./*)
+    vofs -C mnt txn commit work
+    equal "$(cd mnt && stat -c '%n %.9Y' . ./*)" "$before"
+    make -q -C mnt
+    finish
+}
+
+test_live_build_hides_no_edit_of_a_transaction() {
+    start_project
+    local work edit
+    for edit in 'echo written >source' 'sed -i s/.*/replaced/ source'; do
+        work=$(vofs -C mnt txn begin work)
+        (cd "$work" && sh -c "$edit")
+        touch mnt/other
+        make -s -C mnt
+        ls -l "$work" >/dev/null
+        vofs -C mnt txn commit work
+        equal "$(built mnt)" "$(cat mnt/source) old"
+    done
+    finish
+}
+
+test_build_in_a_transaction_hides_no_live_edit() {
+    start_project
+    local work edit
+    for edit in 'echo before >source' 'sed -i s/.*/replaced/ source' 'echo remounted >source'; do
+        work=$(vofs -C mnt txn begin work)
+        (cd mnt && sh -c "$edit")
+        make -s -B -C "$work"
+        [[ $edit != *remounted* ]] || remount
+        stat mnt/source >/dev/null
+        vofs -C mnt txn commit work
+        equal "$(built mnt)" "$(cat mnt/source) old"
+    done
+    finish
+}
+
+test_commit_beside_other_changes_keeps_the_order_of_its_times_and_those_that_were_set() {
+    start_project
+    local work
+    work=$(vofs -C mnt txn begin work)
+    make -s -C "$work"
+    echo new >"$work/source"
+    touch -d @1000 "$work/unpacked"
+    touch mnt/unrelated
+    local unrelated
+    unrelated=$(stat -c %.9Y mnt/unrelated)
+    vofs -C mnt txn commit work
+    equal "$(stat -c %Y mnt/unpacked) $(stat -c %.9Y mnt/unrelated)" "1000 $unrelated"
+    equal "$(built mnt)" 'new old'
+
+    work=$(vofs -C mnt txn begin work)
+    echo newer >"$work/source"
+    make -s -C "$work"
+    touch mnt/unrelated
+    vofs -C mnt txn commit work
+    make -q -C mnt
+    finish
+}
+
+test_refused_commit_changes_no_time() {
+    start_project
+    local work before
+    work=$(vofs -C mnt txn begin work)
+    make -s -C "$work"
+    echo live | tee mnt/source >mnt/product
+    before=$(stat -c '%.9Y %.9Z' mnt/source "$work/product")
+    fails 3 conflict vofs -C mnt txn commit work
+    remount
+    equal "$(stat -c '%.9Y %.9Z' mnt/source "$work/product")" "$before"
+    finish
+}
+
+test_time_of_change_rises_with_each_switch_and_outlives_a_remount_and_a_gc() {
+    start_project
+    mkdir mnt/d
+    vofs -C mnt snapshot create old
+    local work switch path times untouched
+    untouched=$(changed_at mnt/other)
+    work=$(vofs -C mnt txn begin work)
+    echo new | tee "$work/source" >"$work/d/made"
+    for switch in 'txn commit work' 'snapshot create new' 'rollback old' 'restore mnt --at new --keep-times'; do
+        local start_ns
+        start_ns=$(date +%s%N)
+        # shellcheck disable=SC2086
+        if [[ $switch = restore* ]]; then vofs $switch; else vofs -C mnt $switch; fi
+        [[ $switch != snapshot* ]] || continue
+        for path in mnt/source mnt/d; do at_most "$start_ns" "$(changed_at $path)"; done
+        times=$(stat -c %.9Z mnt/source mnt/d)
+        vofs -C mnt gc
+        remount
+        equal "$(stat -c %.9Z mnt/source mnt/d)" "$times"
+    done
+    equal "$(changed_at mnt/other)" "$untouched"
+    finish
+}
+
+test_incremental_backup_misses_no_commit_and_no_rollback() {
+    start
+    mkdir mnt/d back
+    echo old >mnt/d/f
+    vofs -C mnt snapshot create old
+    local work level=0
+    back_up() {
+        sleep 0.02 # tar goes by the kernel's coarse clock
+        tar -g state -cf $((++level)).tar -C mnt d
+        tar -g /dev/null -xf $level.tar -C back
+        diff -r mnt/d back/d
+    }
+    work=$(vofs -C mnt txn begin work)
+    echo new | tee "$work/d/f" >"$work/d/made"
+    back_up
+    vofs -C mnt txn commit work
+    back_up
+    vofs -C mnt rollback old
+    back_up
+    finish
+}
+
+test_gits_untracked_cache_misses_no_commit() {
+    start
+    git init -q mnt
+    git -C mnt config core.untrackedCache true
+    mkdir mnt/d
+    touch mnt/d/{tracked,first}
+    git -C mnt add d/tracked
+    local work
+    work=$(vofs -C mnt txn begin work)
+    mv "$work/d/first" "$work/d/second"
+    touch mnt/d/live
+    sleep 1.1 # git takes no directory on trust that is as new as its index
+    git -C mnt status -s >/dev/null
+    sleep 1.1
+    git -C mnt status -s >/dev/null
+    vofs -C mnt txn commit work
+    equal "$(git -C mnt status -s | xargs)" 'A d/tracked ?? d/live ?? d/second'
+    finish
+}
+
+test_renewed_times_are_no_conflict_but_a_write_before_them_is() {
+    start_project
+    vofs -C mnt snapshot create old
+    local work other round
+    work=$(vofs -C mnt txn begin work)
+    echo kept >"$work/source"
+    for round in 1 2; do
+        echo "$round" >mnt/source
+        vofs -C mnt rollback old
+    done
+    vofs -C mnt txn commit work --prefer live
+    equal "$(cat mnt/source)" kept
+
+    other=$(vofs -C mnt txn begin builder)
+    echo early >"$(vofs -C mnt txn begin early)/source"
+    echo kept >mnt/source
+    echo late >"$(vofs -C mnt txn begin late)/source"
+    make -s -C "$other"
+    vofs -C mnt txn commit builder
+    fails 3 conflict vofs -C mnt txn commit early
+    vofs -C mnt txn commit late
+    equal "$(built mnt)" 'late old'
+    finish
+}
+
+test_restore_keeps_a_stale_product_older_than_its_source() {
+    start_project
+    make -s -C mnt
+    echo edited >mnt/source
+    vofs -C mnt snapshot create edited
+    echo latest >mnt/source
+    make -s -C mnt
+    vofs restore mnt --at edited
+    equal "$(built mnt)" 'edited old'
+    finish
+}
