@@ -34,6 +34,11 @@ static void answer_attr(const struct held_request *request)
     reply_attr(request->req, result, node, &attr, seconds);
 }
 
+void attributes_answer(fuse_req_t req, fuse_ino_t id)
+{
+    answer_attr(&(struct held_request){.req = req, .id = id});
+}
+
 /* The kernel has the file locked, and takes the size before any further write. */
 static void answer_touch(const struct held_request *request)
 {
@@ -46,6 +51,8 @@ static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
 {
     const struct node *node = node_of(req, id);
     struct held_request request = {.serve = answer_attr, .req = req, .id = id};
+    if (pretend_getattr(req, id))
+        return;
     if (node->is_directory || private_is_caller(req) ||
         !window_holds_attr(daemon_of(req), node->ref, &request))
         answer_attr(&request);
@@ -55,6 +62,8 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                           struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
+    if (pretend_setattr(req, id))
+        return;
     if (private_is_caller(req)) {
         struct held_request touch = {.serve = answer_touch, .req = req, .id = id};
         if (!window_holds_touch(daemon_of(req), node->ref, &touch))

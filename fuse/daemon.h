@@ -4,10 +4,12 @@
 
 #include "fs/fs.h"
 #include "fuse/databases.h"
+#include "fuse/events.h"
 #include "fuse/inode_numbers.h"
 #include "fuse/lease.h"
 #include "fuse/node.h"
 #include "fuse/options.h"
+#include "fuse/replay.h"
 
 #include <fuse_lowlevel.h>
 #include <semaphore.h>
@@ -43,6 +45,8 @@ struct daemon {
     struct nodes nodes;
     struct view_tags tags;
     struct servers servers;
+    struct events events;
+    struct replay replay;
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
@@ -124,6 +128,10 @@ bool caller_clears_setgid(fuse_req_t req, struct fs_ref ref, struct fs_attr *att
 int privileges_drop(fuse_req_t req, struct fs_ref file, bool clears_ids);
 /* Adds to a setattr what it does to set-id bits, or refuses it. A truncation drops capabilities. */
 int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode);
+
+/* attributes.c */
+/* With the attributes as they are. */
+void attributes_answer(fuse_req_t req, fuse_ino_t id);
 
 /* listing.c */
 struct listing;

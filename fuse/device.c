@@ -4,7 +4,9 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <linux/fuse.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/uio.h>
 #include <unistd.h>
@@ -14,6 +16,7 @@ enum {
     QUICK_WRITE_BYTES = 32 * 1024,
     OPCODE_STATX = 52, /* FUSE_STATX, which older headers lack */
     OPCODE_UNKNOWN = 0,
+    EXPIRE_ONLY = 1, /* FUSE_EXPIRE_ONLY, which older headers lack */
 };
 
 struct request {
@@ -99,6 +102,25 @@ void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t 
     const struct iovec parts[] = {{&head, sizeof head}, {NULL, 1}};
     ssize_t fault = writev(fuse_session_fd(session), parts, COUNT_OF(parts));
     (void)fault;
+}
+
+/* libfuse has no call for this that is the same in all its versions. */
+void device_expire_name(struct fuse_session *session, fuse_ino_t directory, const char *name)
+{
+    struct {
+        struct fuse_out_header header;
+        uint64_t parent;
+        uint32_t name_length, flags;
+    } notice = {.header.error = FUSE_NOTIFY_INVAL_ENTRY,
+                .parent = directory,
+                .name_length = (uint32_t)strlen(name),
+                .flags = EXPIRE_ONLY};
+    char text[NAME_MAX + 1];
+    snprintf(text, sizeof text, "%s", name);
+    struct iovec parts[] = {{&notice, sizeof notice}, {text, notice.name_length + 1}};
+    notice.header.len = (uint32_t)(parts[0].iov_len + parts[1].iov_len);
+    if (writev(fuse_session_fd(session), parts, 2) < 0 && errno != ENOENT)
+        fuse_lowlevel_notify_inval_entry(session, directory, name, notice.name_length);
 }
 
 bool device_request_may_be_slow(void)

@@ -19,6 +19,10 @@ int device_allocate(struct fuse_session *session, struct fuse_buf *request);
 /* Raises the size that the kernel has for a regular file, and then waits for its last page. */
 void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t size);
 
+/* Has the kernel ask anew before it next uses a name, of at most NAME_MAX bytes. Before Linux 6.2
+ * it drops the name. */
+void device_expire_name(struct fuse_session *session, fuse_ino_t directory, const char *name);
+
 /* These tell of the request that the calling thread has received last. */
 /* Whether it is of a kind that moves much data, waits for the host or runs a command. */
 bool device_request_may_be_slow(void);

@@ -1,18 +1,16 @@
 #include "fuse/ending.h"
 
 #include "base/crc.h"
+#include "fuse/device.h"
 #include "fuse/loop.h"
 
 #include <errno.h>
 #include <inttypes.h>
-#include <linux/fuse.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/uio.h>
 #include <unistd.h>
 
 enum {
-    EXPIRE_ONLY = 1,       /* FUSE_EXPIRE_ONLY, which older headers lack */
     SWEEP_DELAY_US = 5000, /* leaves the processors to the command until it has returned */
 };
 
@@ -32,23 +30,10 @@ static fuse_ino_t list_of(const struct daemon *daemon, const struct view_info *v
     return nodes_id(&daemon->nodes, &daemon->nodes.fixed[kind]);
 }
 
-/* libfuse has no call for this that is the same in all its versions. Before Linux 6.2 the flag is
- * ignored, so the name is dropped here and now, with all below it. */
+/* Before Linux 6.2 the name is dropped here and now, with all below it. */
 static void expire_name(struct daemon *daemon, struct view_info view)
 {
-    struct {
-        struct fuse_out_header header;
-        uint64_t parent;
-        uint32_t name_length, flags;
-    } notice = {.header.error = FUSE_NOTIFY_INVAL_ENTRY,
-                .parent = list_of(daemon, &view),
-                .name_length = (uint32_t)strlen(view.name),
-                .flags = EXPIRE_ONLY};
-    struct iovec parts[] = {{&notice, sizeof notice}, {view.name, notice.name_length + 1}};
-    notice.header.len = (uint32_t)(parts[0].iov_len + parts[1].iov_len);
-    if (writev(fuse_session_fd(daemon->session), parts, 2) < 0 && errno != ENOENT)
-        fuse_lowlevel_notify_inval_entry(daemon->session, notice.parent, view.name,
-                                         notice.name_length);
+    device_expire_name(daemon->session, list_of(daemon, &view), view.name);
 }
 
 static void drop_name(struct daemon *daemon, struct view_info view)

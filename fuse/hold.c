@@ -32,7 +32,7 @@ static void leave(struct daemon *daemon, const struct window *window)
 double window_name_seconds(struct daemon *daemon, struct fs_ref directory, const char *name)
 {
     struct window *window = enter(daemon, directory.view);
-    uint64_t hash = window ? window_name_hash(directory.ino, name) : 0;
+    uint64_t hash = window ? fs_name_hash(directory.ino, name) : 0;
     bool is_concerned = window && set_has(&window->name_hashes, hash);
     if (is_concerned)
         window->has_failed |= set_add(&window->told_names, hash) < 0;

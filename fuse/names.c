@@ -40,7 +40,7 @@ static void look_up(const struct held_request *request)
 static void serve_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
     struct held_request request = {.serve = look_up, .req = req, .id = parent};
-    if (private_serve_lookup(req, node_of(req, parent), name))
+    if (pretend_lookup(req, parent, name) || private_serve_lookup(req, node_of(req, parent), name))
         return;
     if (memccpy(request.name, name, '\0', sizeof request.name))
         look_up(&request);
@@ -107,7 +107,8 @@ static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct f
 static void make_and_reply(fuse_req_t req, fuse_ino_t parent, const char *name, struct fs_new new)
 {
     struct fuse_entry_param entry = {0};
-    reply_entry(req, make(req, parent, name, new, &entry), &entry);
+    if (!pretend_make(req, parent, name))
+        reply_entry(req, make(req, parent, name, new, &entry), &entry);
 }
 
 static void serve_mknod(fuse_req_t req, fuse_ino_t parent, const char *name, mode_t mode,
@@ -205,17 +206,21 @@ static void remove_name(fuse_req_t req, fuse_ino_t parent_id, const char *name, 
 
 static void serve_unlink(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-    remove_name(req, parent, name, false);
+    if (!pretend_remove(req, parent, name))
+        remove_name(req, parent, name, false);
 }
 
 static void serve_rmdir(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-    remove_name(req, parent, name, true);
+    if (!pretend_remove(req, parent, name))
+        remove_name(req, parent, name, true);
 }
 
 static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_name,
                          fuse_ino_t to_id, const char *to_name, unsigned flags)
 {
+    if (pretend_rename(req, from_id, from_name, to_id, to_name))
+        return;
     struct daemon *daemon = daemon_of(req);
     const struct node *from = node_of(req, from_id);
     const struct node *to = node_of(req, to_id);

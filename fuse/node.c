@@ -239,6 +239,15 @@ bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached)
     return is_open;
 }
 
+bool nodes_is_directory(struct nodes *nodes, struct fs_ref ref)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    const struct node *node = find(nodes, ref);
+    bool is_directory = node && node->is_directory;
+    pthread_mutex_unlock(&nodes->mutex);
+    return is_directory;
+}
+
 bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);

@@ -86,6 +86,7 @@ void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
 /* Returns whether it is an open file. Sets `*was_cached` if so and it has been read or written
  * since the last call. */
 bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
+bool nodes_is_directory(struct nodes *nodes, struct fs_ref ref);
 bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref);
 /* Whether it is open in a way that allows a shared mapping for writing. */
 bool nodes_is_mappable(struct nodes *nodes, struct fs_ref ref);

@@ -113,6 +113,7 @@ static int pass_on(const char *option, const char *value, struct mount_options *
         options->read_only = is(option, "ro");
     if (is(option, "sync") || is(option, "dirsync"))
         options->syncs_names = true;
+    options->admits_others |= is(option, "allow_other") || is(option, "allow_root");
     return fuse_opt_add_opt_escaped(&options->for_kernel, option) == 0 ? 0 : -ENOMEM;
 }
 

@@ -8,11 +8,12 @@
 
 struct mount_options {
     bool read_only;
-    bool salvages;     /* shows a store even if it has lost records */
-    bool forgets;      /* keeps no history */
-    bool syncs_names;  /* a change to a directory is durable when it returns */
-    bool is_sloppy;    /* passes over unknown options from here on */
-    uint32_t max_read; /* or 0 */
+    bool salvages;      /* shows a store even if it has lost records */
+    bool forgets;       /* keeps no history */
+    bool syncs_names;   /* a change to a directory is durable when it returns */
+    bool admits_others; /* than the user who mounts */
+    bool is_sloppy;     /* passes over unknown options from here on */
+    uint32_t max_read;  /* or 0 */
     struct media_policy policy;
     char passfile[PATH_MAX];     /* or empty */
     struct mirror_config mirror; /* without a host if there is none, and at first without its key */

@@ -13,10 +13,6 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-struct name {
-    char text[FS_NAME_MAX + 2];
-};
-
 struct question {
     char *path;
     bool is_writable;
@@ -30,18 +26,26 @@ struct errand {
 };
 
 /* Too long for any file to have it. */
-static struct name directory_name(void)
+static struct private_name directory_name(void)
 {
-    struct name name = {""};
+    struct private_name name = {""};
     memset(name.text, '.', FS_NAME_MAX + 1);
     return name;
 }
 
-static struct name name_of(struct fs_ref file)
+struct private_name private_name_of(struct fs_ref file)
 {
-    struct name name;
+    struct private_name name;
     snprintf(name.text, sizeof name.text, "%" PRIu64 " %" PRIu64, file.view.number, file.ino);
     return name;
+}
+
+struct fs_ref private_file_named(const char *name)
+{
+    char *rest;
+    struct fs_ref file = {{strtoull(name, &rest, 10)}, 0};
+    file.ino = strtoull(rest, NULL, 10);
+    return file;
 }
 
 bool private_shed_descriptors(void)
@@ -90,8 +94,8 @@ int private_find_directory(struct daemon *daemon, char **directory)
 /* Anyone may set neither owner nor group, unless the file is another's and setuid or setgid. */
 bool private_touch(struct daemon *daemon, const char *directory, struct fs_ref file)
 {
-    char path[PATH_MAX + 2 * sizeof(struct name)];
-    snprintf(path, sizeof path, "%s/%s", directory, name_of(file).text);
+    char path[PATH_MAX + 2 * sizeof(struct private_name)];
+    snprintf(path, sizeof path, "%s/%s", directory, private_name_of(file).text);
     daemon->own_calls++;
     bool is_touched =
         private_shed_descriptors() &&
@@ -103,8 +107,8 @@ bool private_touch(struct daemon *daemon, const char *directory, struct fs_ref f
 
 int private_open(struct daemon *daemon, const char *directory, struct fs_ref file)
 {
-    char path[PATH_MAX + 2 * sizeof(struct name)];
-    snprintf(path, sizeof path, "%s/%s", directory, name_of(file).text);
+    char path[PATH_MAX + 2 * sizeof(struct private_name)];
+    snprintf(path, sizeof path, "%s/%s", directory, private_name_of(file).text);
     daemon->own_calls++;
     long fd = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     daemon->own_calls--;
@@ -113,7 +117,7 @@ int private_open(struct daemon *daemon, const char *directory, struct fs_ref fil
 
 void private_forget(struct daemon *daemon, struct fs_ref file)
 {
-    struct name name = name_of(file);
+    struct private_name name = private_name_of(file);
     fuse_lowlevel_notify_inval_entry(daemon->session,
                                      nodes_id(&daemon->nodes, &daemon->nodes.fixed[NODE_PRIVATE]),
                                      name.text, strlen(name.text));
@@ -149,9 +153,7 @@ bool private_is_caller(fuse_req_t req)
 static int look_up_by_number(struct daemon *daemon, const char *name,
                              struct fuse_entry_param *entry)
 {
-    char *rest;
-    struct fs_ref file = {{strtoull(name, &rest, 10)}, 0};
-    file.ino = strtoull(rest, NULL, 10);
+    struct fs_ref file = private_file_named(name);
     struct fs_attr attr;
     pthread_rwlock_rdlock(&daemon->gate);
     int result = fs_getattr(daemon->fs, file, &attr);

@@ -5,6 +5,13 @@
 
 #include "fuse/daemon.h"
 
+struct private_name {
+    char text[FS_NAME_MAX + 2];
+};
+/* A file's name in that directory, and the other way round. */
+struct private_name private_name_of(struct fs_ref file);
+struct fs_ref private_file_named(const char *name);
+
 /* Sets the path of that directory, to be freed. The kernel then has it cached. -ENOLCK if the mount
  * is out of the daemon's reach, or -ENOMEM. Call it in a job, before requests are held. */
 int private_find_directory(struct daemon *daemon, char **directory);

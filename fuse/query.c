@@ -187,6 +187,7 @@ static int ask_leave(struct daemon *daemon, struct buffer *answer)
     snprintf(text, sizeof text, "%d %ju", getpid(),
              stat("/proc/self/ns/pid", &pids) == 0 ? (uintmax_t)pids.st_ino : 0);
     stopper_expect_unmount(daemon, true);
+    events_await_pause(daemon);
     return buffer_append_text(answer, text);
 }
 

@@ -123,6 +123,7 @@ static void init_locks(struct daemon *daemon)
     pthread_mutex_init(&daemon->reaper_mutex, NULL);
     pthread_mutex_init(&daemon->tags.mutex, NULL);
     pthread_mutex_init(&daemon->servers.mutex, NULL);
+    pthread_mutex_init(&daemon->replay.mutex, NULL);
     pthread_mutex_init(&daemon->notice_mutex, NULL);
 }
 
@@ -151,6 +152,7 @@ int serve(struct daemon *daemon, const char *directory, struct error *error)
     fuse_session_destroy(daemon->session);
     reports_close_all(daemon);
     stages_drop(daemon, 0);
+    events_free(&daemon->events);
     buffer_free(&daemon->servers.list);
     nodes_free(&daemon->nodes);
     return result;

@@ -18,6 +18,7 @@ struct attempt {
     struct invalidation *invalidation;
     uint64_t foreseen_writes; /* what count_writes() gave before the changes were listed */
     struct buffer renewed;    /* the struct fs_ref of each file whose times it has changed */
+    struct switched switched; /* for watchers */
 };
 
 int switch_settle(struct daemon *daemon, struct view_id view)
@@ -132,6 +133,17 @@ static int check_window(struct attempt *attempt, struct use_check *check)
     return result == 0 && check ? use_check_late(daemon, changes, plan->use) : result;
 }
 
+/* The window takes from the changes what the kernel need not be told, so watchers get a copy. */
+static void keep_for_watchers(struct attempt *attempt, struct view_id before)
+{
+    const struct fs_changes *changes = &attempt->invalidation->changes;
+    struct switched *switched = &attempt->switched;
+    *switched = (struct switched){attempt->invalidation->view, before,
+                                  .only_wrote = attempt->plan->kind == SWITCH_WRITE};
+    (void)buffer_append(&switched->changes.inos, changes->inos.data, changes->inos.length);
+    (void)buffer_append(&switched->changes.names, changes->names.data, changes->names.length);
+}
+
 /* Without a window if the change only ends a view. `check` may be NULL. */
 static int act_in_gate(struct attempt *attempt, struct use_check *check)
 {
@@ -140,10 +152,14 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
     struct invalidation *invalidation = attempt->invalidation;
     pthread_rwlock_wrlock(&daemon->gate);
     int result = daemon->window ? check_window(attempt, check) : 0;
+    /* A restore point has the number of the version that it keeps. */
+    struct view_id before = {fs_status(daemon->fs, false).versions.current};
     if (result == 0)
         result = act(attempt);
-    if (result == 0 && daemon->window)
+    if (result == 0 && daemon->window) {
+        keep_for_watchers(attempt, before);
         window_sum_up(daemon, &invalidation->changes, &invalidation->written);
+    }
     if (result == 0 && plan->kind == SWITCH_COMMIT)
         leases_note_commit(daemon, plan->subject.id);
     if (result == 0)
@@ -210,6 +226,8 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
     int result = only_ends ? act_in_gate(&attempt, NULL) : act_in_window(&attempt);
     if (result == 0)
         (void)job_run(&invalidation->job); /* which has its thread */
+    if (result == 0 && !only_ends)
+        events_post(daemon, &attempt.switched);
     pthread_mutex_unlock(&daemon->switch_mutex);
     job_release(&invalidation->job);
     if (result == 0 && (plan->kind == SWITCH_COMMIT || plan->kind == SWITCH_ROLLBACK))

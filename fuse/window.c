@@ -17,6 +17,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 enum {
@@ -196,7 +197,7 @@ static int describe(struct window *window, const struct fs_changes *changes)
     uint64_t directory;
     const char *name;
     for (size_t at = 0; fs_changes_next_name(&changes->names, &at, &directory, &name);)
-        if (set_add(&window->name_hashes, window_name_hash(directory, name)) < 0)
+        if (set_add(&window->name_hashes, fs_name_hash(directory, name)) < 0)
             return -ENOMEM;
     return 0;
 }
@@ -287,7 +288,7 @@ const struct buffer *window_inos(const struct daemon *daemon)
 
 bool window_has_name(const struct daemon *daemon, uint64_t directory, const char *name)
 {
-    return set_has(&daemon->window->name_hashes, window_name_hash(directory, name));
+    return set_has(&daemon->window->name_hashes, fs_name_hash(directory, name));
 }
 
 const char *window_private_directory(const struct daemon *daemon)
@@ -365,7 +366,7 @@ static void sum_up_names(const struct window *window, struct buffer *names)
     const char *name;
     for (size_t at = 0, start = 0; fs_changes_next_name(names, &at, &directory, &name);
          start = at) {
-        uint64_t hash = window_name_hash(directory, name);
+        uint64_t hash = fs_name_hash(directory, name);
         if (set_has(&window->name_hashes, hash) && !set_has(&window->told_names, hash))
             continue;
         memmove((char *)names->data + kept, (char *)names->data + start, at - start);

@@ -7,9 +7,6 @@
 #include "fuse/sizes.h"
 #include "fuse/window.h"
 
-#include <sodium.h>
-#include <string.h>
-
 struct window {
     struct job job;
     struct view_id view;
@@ -39,16 +36,6 @@ struct window {
     struct set told_names; /* the hashes of those that the kernel may have been given again */
     struct set tainted;    /* the files that may have old pages in spite of their purge */
 };
-
-/* It stands for the name: one that shared it would not be invalidated. Never 0. */
-static inline uint64_t window_name_hash(uint64_t directory, const char *name)
-{
-    uint64_t key[2] = {directory};
-    uint64_t hash;
-    crypto_shorthash_siphash24((uint8_t *)&hash, (const uint8_t *)name, strlen(name),
-                               (const uint8_t *)key);
-    return hash | 1;
-}
 
 /* Needs the notice mutex. */
 static inline void window_taint(struct window *window, uint64_t ino)

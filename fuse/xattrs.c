@@ -30,9 +30,11 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
         if (strcmp(name, FS_ACCESS_ACL) == 0 &&
             caller_clears_setgid(req, node->ref, &(struct fs_attr){0}))
             flags |= FS_XATTR_CLEARS_SETGID;
+        pthread_rwlock_rdlock(&daemon->gate);
         do
             result = fs_setxattr(daemon->fs, node->ref, name, value, size, flags);
         while (retry_when_full(daemon, result, &retried));
+        pthread_rwlock_unlock(&daemon->gate);
     }
     reply_result(req, result);
 }
@@ -88,8 +90,13 @@ static void serve_listxattr(fuse_req_t req, fuse_ino_t id, size_t size)
 static void serve_removexattr(fuse_req_t req, fuse_ino_t id, const char *name)
 {
     const struct node *node = node_of(req, id);
+    struct daemon *daemon = daemon_of(req);
     int result = check_stored(node, name);
-    reply_result(req, result < 0 ? result : fs_removexattr(daemon_of(req)->fs, node->ref, name));
+    pthread_rwlock_rdlock(&daemon->gate);
+    if (result == 0)
+        result = fs_removexattr(daemon->fs, node->ref, name);
+    pthread_rwlock_unlock(&daemon->gate);
+    reply_result(req, result);
 }
 
 void xattrs_install(struct fuse_lowlevel_ops *ops)

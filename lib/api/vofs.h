@@ -55,7 +55,8 @@ int vofs_snapshot_delete(struct vofs_mount *mount, const char *name);
 
 /* A point is a snapshot's name, a version or a time. -ERANGE if a time is before all history.
  * These two and a commit give -ETXTBSY, and change nothing, if a file that they would change is
- * locked or belongs to a database that is in use. */
+ * locked or belongs to a database that is in use. They and vofs_write() give -ETIMEDOUT or -ENOLCK,
+ * and change nothing, if the daemon cannot lock other writers out of an open file. */
 int vofs_rollback(struct vofs_mount *mount, const char *point);
 /* The path is from the root. -ENODATA if the point does not have it. */
 int vofs_restore(struct vofs_mount *mount, const char *point, const char *path);

@@ -1,6 +1,7 @@
 /* The list of what a commit or a rollback changes, for those who cache the live tree. */
 #include "fs/internal.h"
 
+#include <sodium.h>
 #include <string.h>
 
 int changes_add(void *changes, const struct store_key *key)
@@ -25,6 +26,15 @@ bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *
     *name = (const char *)names->data + *cursor + sizeof *directory;
     *cursor += sizeof *directory + strlen(*name) + 1;
     return true;
+}
+
+uint64_t fs_name_hash(uint64_t directory, const char *name)
+{
+    uint64_t key[2] = {directory};
+    uint64_t hash;
+    crypto_shorthash_siphash24((uint8_t *)&hash, (const uint8_t *)name, strlen(name),
+                               (const uint8_t *)key);
+    return hash | 1;
 }
 
 void fs_changes_free(struct fs_changes *changes)

@@ -235,6 +235,8 @@ void fs_changes_free(struct fs_changes *changes);
 /* Steps through the names. Start from 0. */
 bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,
                           const char **name);
+/* Stands for a name in a set. Never 0. */
+uint64_t fs_name_hash(uint64_t directory, const char *name);
 
 /* The side for which a commit settles the files that are in conflict. */
 enum fs_prefer {

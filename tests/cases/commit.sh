@@ -156,9 +156,10 @@ test_open_files_keep_their_times_and_can_be_freed_after_a_commit() {
     work=$(vofs -C mnt txn begin work)
     truncate -s 100 "$work/cut"
     rm "$work/deleted"
-    stat -c '%s %a %x %y %z' "$work/cut" >expected
+    stat -c '%s %a %x %y' "$work/cut" >expected
     vofs -C mnt txn commit work
-    stat -c '%s %a %x %y %z' - <&3 | diff expected -
+    stat -c '%s %a %x %y' - <&3 | diff expected -
+    equal "$(stat -c %z - <&3)" "$(stat -c %z mnt)"
     equal "$(wc -c <&4)" $((8 * MIB))
     exec 3<&- 4<&-
     vofs -C mnt gc --history

@@ -90,6 +90,7 @@ int main(int argc, char **argv)
         {"bystand", 2, probe_bystand},
         {"stall", 3, probe_stall},
         {"outrun", 3, probe_outrun},
+        {"overtake", 2, probe_overtake},
         {"cut", 3, probe_cut},
         {"handle", 1, probe_handle},
         {"put-keys", 1, probe_put_keys},

@@ -1,0 +1,227 @@
+#include "fuse/deeds.h"
+
+#include "base/set.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* A name that an inode has lost. */
+struct loss {
+    uint64_t ino; /* 0 if that is not known */
+    uint32_t mode;
+    struct place place;
+    bool is_free; /* no other inode has it now */
+    bool is_told;
+};
+
+struct gain {
+    struct fs_attr attr;
+    struct place place;
+};
+
+struct plan {
+    struct fs *fs;
+    const struct switched *switched;
+    const struct watchers *watchers;
+    struct buffer *deeds;
+    bool knows_before;
+    struct buffer losses; /* sorted */
+    struct buffer gains;
+    struct set renamed_in; /* directories */
+    struct set moved;      /* inodes */
+    struct set told;       /* inodes */
+};
+
+static struct fs_ref now(const struct plan *plan, uint64_t ino)
+{
+    return (struct fs_ref){plan->switched->view, ino};
+}
+
+static struct fs_ref before(const struct plan *plan, uint64_t ino)
+{
+    return (struct fs_ref){plan->switched->before, ino};
+}
+
+static bool is_watched(const struct plan *plan, uint64_t ino)
+{
+    return plan->watchers->watch(plan->watchers, now(plan, ino));
+}
+
+static int add(struct buffer *deeds, struct deed deed)
+{
+    return buffer_append(deeds, &deed, sizeof deed);
+}
+
+static int note(struct set *set, uint64_t ino)
+{
+    return set_add(set, ino) < 0 ? -ENOMEM : 0;
+}
+
+static int compare_name(struct plan *plan, struct place place)
+{
+    struct fs_attr was;
+    struct fs_attr is;
+    if (!plan->knows_before ||
+        fs_lookup(plan->fs, before(plan, place.directory), place.name, &was) < 0)
+        was = (struct fs_attr){.mode = S_IFREG};
+    if (fs_lookup(plan->fs, now(plan, place.directory), place.name, &is) < 0)
+        is.ino = 0;
+    if (plan->knows_before && was.ino == is.ino)
+        return 0;
+    int result = note(&plan->renamed_in, place.directory);
+    if (result == 0 && (was.ino != 0 || is.ino == 0))
+        result = buffer_append(&plan->losses,
+                               &(struct loss){was.ino, was.mode, place, is.ino == 0, false},
+                               sizeof(struct loss));
+    return result < 0 || is.ino == 0
+               ? result
+               : buffer_append(&plan->gains, &(struct gain){is, place}, sizeof(struct gain));
+}
+
+/* A rollback lists a name twice if both its sides have written it. */
+static int compare_names(struct plan *plan)
+{
+    struct set seen = {0};
+    struct place place;
+    int result = 0;
+    for (size_t at = 0; result >= 0 && fs_changes_next_name(&plan->switched->changes.names, &at,
+                                                            &place.directory, &place.name);) {
+        result = set_add(&seen, fs_name_hash(place.directory, place.name));
+        if (result > 0)
+            result = compare_name(plan, place);
+    }
+    set_free(&seen);
+    buffer_sort(&plan->losses, sizeof(struct loss));
+    return result < 0 ? result : 0;
+}
+
+static int plan_gain(struct plan *plan, const struct gain *gain)
+{
+    const struct fs_attr *attr = &gain->attr;
+    struct deed deed = {DEED_MAKE, attr->mode, attr->ino, .to = gain->place};
+    struct loss *loss = buffer_find(&plan->losses, sizeof *loss, attr->ino);
+    bool is_heard = is_watched(plan, gain->place.directory);
+    int result = loss ? note(&plan->moved, attr->ino) : 0;
+    if (result == 0 && loss && loss->is_free && !loss->is_told) {
+        loss->is_told = true;
+        deed.kind = DEED_MOVE;
+        deed.from = loss->place;
+        is_heard = is_heard || is_watched(plan, deed.from.directory) || is_watched(plan, deed.ino);
+        return is_heard ? add(plan->deeds, deed) : 0;
+    }
+    if (result == 0 && loss && !S_ISDIR(attr->mode) && is_watched(plan, attr->ino))
+        result = add(plan->deeds, (struct deed){DEED_MOVE, attr->mode, .ino = attr->ino});
+    if (result < 0 || !is_heard)
+        return result;
+    result = add(plan->deeds, deed);
+    if (result < 0 || !S_ISREG(attr->mode))
+        return result;
+    result = add(plan->deeds, (struct deed){DEED_WRITE, attr->mode, .ino = attr->ino});
+    return result < 0 ? result : note(&plan->told, attr->ino);
+}
+
+static int plan_names(struct plan *plan)
+{
+    int result = compare_names(plan);
+    const struct gain *gains = plan->gains.data;
+    for (size_t i = 0; i < plan->gains.length / sizeof *gains && result == 0; i++)
+        result = plan_gain(plan, &gains[i]);
+    const struct loss *losses = plan->losses.data;
+    for (size_t i = 0; i < plan->losses.length / sizeof *losses && result == 0; i++)
+        if (losses[i].is_free && !losses[i].is_told && is_watched(plan, losses[i].place.directory))
+            result = add(plan->deeds,
+                         (struct deed){DEED_REMOVE, losses[i].mode, .from = losses[i].place});
+    return result;
+}
+
+static bool is_in_watched_directory(const struct plan *plan, uint64_t ino)
+{
+    struct buffer path = {0};
+    struct fs_attr directory = {.ino = FS_ROOT};
+    int result = fs_path(plan->fs, now(plan, ino), &path);
+    char *slash = result == 0 ? strrchr(path.data, '/') : NULL;
+    if (slash) {
+        *slash = '\0';
+        result = fs_resolve(plan->fs, plan->switched->view, path.data, &directory);
+    }
+    buffer_free(&path);
+    return result == 0 && is_watched(plan, directory.ino);
+}
+
+static bool differ(struct timespec a, struct timespec b)
+{
+    return a.tv_sec != b.tv_sec || a.tv_nsec != b.tv_nsec;
+}
+
+/* A change that shows in no attribute may be one of content or of an xattr. */
+static int plan_change(struct plan *plan, const struct fs_attr *is)
+{
+    bool is_written = plan->switched->only_wrote;
+    bool is_touched = false;
+    struct fs_attr was;
+    if (plan->knows_before) {
+        if (fs_getattr(plan->fs, before(plan, is->ino), &was) < 0 || was.links == 0)
+            return 0; /* its name has told of it */
+        is_written =
+            !S_ISDIR(is->mode) && (differ(was.modified, is->modified) || was.size != is->size);
+        is_touched = was.mode != is->mode || was.uid != is->uid || was.gid != is->gid ||
+                     differ(was.accessed, is->accessed) ||
+                     (!S_ISDIR(is->mode) && was.links != is->links);
+    }
+    if (!is_written && !is_touched && !set_has(&plan->moved, is->ino) &&
+        !set_has(&plan->renamed_in, is->ino))
+        is_written = is_touched = true;
+    int result = is_written && S_ISREG(is->mode)
+                     ? add(plan->deeds, (struct deed){DEED_WRITE, is->mode, .ino = is->ino})
+                     : 0;
+    return result == 0 && is_touched
+               ? add(plan->deeds, (struct deed){DEED_TOUCH, is->mode, .ino = is->ino})
+               : result;
+}
+
+static int plan_inode(struct plan *plan, uint64_t ino)
+{
+    int is_new = set_add(&plan->told, ino);
+    if (is_new <= 0)
+        return is_new;
+    struct fs_attr attr;
+    int found = fs_getattr(plan->fs, now(plan, ino), &attr);
+    if (found == 0 && attr.links > 0)
+        return is_watched(plan, ino) || is_in_watched_directory(plan, ino)
+                   ? plan_change(plan, &attr)
+                   : 0;
+    if ((found < 0 && found != -ESTALE) || !is_watched(plan, ino))
+        return 0;
+    const struct loss *loss = buffer_find(&plan->losses, sizeof *loss, ino);
+    uint32_t mode = found == 0 ? attr.mode : loss ? loss->mode : 0;
+    return add(plan->deeds, (struct deed){DEED_REMOVE, mode, .ino = ino});
+}
+
+int deeds_list(struct fs *fs, const struct switched *switched, const struct watchers *watchers,
+               struct buffer *deeds)
+{
+    struct plan plan = {fs, switched, watchers, .deeds = deeds};
+    plan.knows_before = !switched->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
+    int result = plan_names(&plan);
+    const uint64_t *inos = switched->changes.inos.data;
+    for (size_t i = 0; i < switched->changes.inos.length / sizeof *inos && result == 0; i++)
+        result = plan_inode(&plan, inos[i]);
+    buffer_free(&plan.losses);
+    buffer_free(&plan.gains);
+    set_free(&plan.renamed_in);
+    set_free(&plan.moved);
+    set_free(&plan.told);
+    return result;
+}
+
+int deeds_split_move(const struct deed *move, struct buffer *deeds)
+{
+    const struct deed parts[] = {
+        {DEED_REMOVE, move->mode, .from = move->from},
+        {DEED_MAKE, move->mode, move->ino, .to = move->to},
+        {DEED_TOUCH, move->mode, .ino = move->ino},
+        {DEED_MOVE, move->mode, .ino = move->ino, .is_done = S_ISDIR(move->mode)},
+    };
+    return buffer_append(deeds, parts, sizeof parts);
+}

@@ -1,0 +1,26 @@
+/* Working out the deeds of a switch that watchers should hear of. It is done afterwards, by
+ * comparing the restore point before the switch with the tree as it is by then. Without that point
+ * a change cannot be told from a neighbouring kind, and is told as both. */
+#ifndef VOFS_FUSE_DEEDS_H
+#define VOFS_FUSE_DEEDS_H
+
+#include "fuse/deed.h"
+
+struct switched {
+    struct view_id view;
+    struct view_id before; /* which may be gone, or never have been */
+    bool only_wrote;       /* to the content of files; there is no `before` then */
+    struct fs_changes changes;
+};
+
+struct watchers {
+    bool (*watch)(const struct watchers *watchers, struct fs_ref inode);
+};
+
+/* Appends each struct deed, in order. Their names point into the changes. Returns 0 or -ENOMEM. */
+int deeds_list(struct fs *fs, const struct switched *switched, const struct watchers *watchers,
+               struct buffer *deeds);
+/* Appends those that stand in for a move that could not be replayed. */
+int deeds_split_move(const struct deed *move, struct buffer *deeds);
+
+#endif

@@ -1,0 +1,158 @@
+#include "fuse/events.h"
+
+#include "base/arith.h"
+#include "fuse/daemon.h"
+#include "fuse/inotify.h"
+
+#include <unistd.h>
+
+enum {
+    DEEDS_PER_BATCH = 64,
+    /* A deed fails if a program looks at its name just then, or has its file open. */
+    TRIES = 4,
+    FIRST_RETRY_US = 2000,
+    /* After a search for watchers it rests so many times as long, and switches gather meanwhile. */
+    REST_FACTOR = 4,
+    REST_US_MAX = 200000,
+    PAUSE_US = 1000,
+    AWAIT_PAUSES = 2000,
+};
+
+struct audience {
+    struct watchers watchers;
+    struct daemon *daemon;
+    struct set numbers;
+    bool is_unknown; /* so any inode that the kernel has may be watched */
+};
+
+static bool watch(const struct watchers *watchers, struct fs_ref inode)
+{
+    const struct audience *audience = (const struct audience *)watchers;
+    struct daemon *daemon = audience->daemon;
+    return audience->is_unknown
+               ? nodes_find(&daemon->nodes, inode) != 0
+               : set_has(&audience->numbers, inode_number(&daemon->tags, inode.view, inode.ino));
+}
+
+static struct audience find_audience(struct daemon *daemon)
+{
+    struct audience audience = {{watch}, .daemon = daemon};
+    audience.is_unknown = (daemon->options->admits_others && geteuid() != 0) ||
+                          inotify_list_watched(daemon->device, &audience.numbers) < 0;
+    return audience;
+}
+
+/* Returns false if no more can be replayed. */
+static bool try_batch(struct daemon *daemon, struct view_id view, struct deed *deeds, size_t count)
+{
+    for (; !notifiers_are_stopping(daemon); usleep(PAUSE_US)) {
+        daemon->events.is_replaying = true;
+        bool is_paused = daemon->expected_unmounts > 0;
+        int result = is_paused ? 0 : replay_deeds(daemon, view, deeds, count);
+        daemon->events.is_replaying = false;
+        if (!is_paused)
+            return result == 0;
+    }
+    return false;
+}
+
+static bool replay_batch(struct daemon *daemon, struct view_id view, struct deed *deeds,
+                         size_t count)
+{
+    bool is_due = true;
+    for (unsigned tries = 0; tries < TRIES && is_due; tries++) {
+        if (tries > 0)
+            usleep(FIRST_RETRY_US << 2 * (tries - 1));
+        if (!try_batch(daemon, view, deeds, count))
+            return false;
+        is_due = false;
+        for (size_t i = 0; i < count; i++)
+            is_due |= !deeds[i].is_done;
+    }
+    return true;
+}
+
+/* Without memory for all the deeds, a part is better than none. */
+static void raise_events(struct audience *audience, const struct switched *switched)
+{
+    struct daemon *daemon = audience->daemon;
+    struct buffer deeds = {0};
+    (void)deeds_list(daemon->fs, switched, &audience->watchers, &deeds);
+    for (size_t first = 0, end; first < deeds.length / sizeof(struct deed); first = end) {
+        end = min_u64(first + DEEDS_PER_BATCH, deeds.length / sizeof(struct deed));
+        if (!replay_batch(daemon, switched->view, (struct deed *)deeds.data + first, end - first))
+            break;
+        for (size_t i = first; i < end; i++) {
+            struct deed deed = ((const struct deed *)deeds.data)[i];
+            if (deed.kind == DEED_MOVE && deed.from.directory != 0 && !deed.is_done)
+                (void)deeds_split_move(&deed, &deeds);
+        }
+    }
+    buffer_free(&deeds);
+}
+
+static void free_all(struct buffer *list)
+{
+    struct switched *all = list->data;
+    for (size_t i = 0; i < list->length / sizeof *all; i++)
+        fs_changes_free(&all[i].changes);
+    buffer_free(list);
+}
+
+static bool take_waiting(struct daemon *daemon, struct buffer *taken)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    bool has_any = daemon->events.waiting.length > 0 && !daemon->stopping;
+    daemon->events.has_job = has_any;
+    if (has_any) {
+        *taken = daemon->events.waiting;
+        daemon->events.waiting = (struct buffer){0};
+    }
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return has_any;
+}
+
+/* The search comes after the switch, so it finds whoever may have seen the state before. */
+static void work(struct job *job)
+{
+    struct daemon *daemon = job->daemon;
+    for (struct buffer taken; take_waiting(daemon, &taken);) {
+        int64_t start_ns = clock_steady_ns();
+        struct audience audience = find_audience(daemon);
+        uint64_t search_us = (uint64_t)(clock_steady_ns() - start_ns) / 1000;
+        const struct switched *all = taken.data;
+        for (size_t i = 0; i < taken.length / sizeof *all; i++)
+            if (audience.is_unknown || audience.numbers.count > 0)
+                raise_events(&audience, &all[i]);
+        set_free(&audience.numbers);
+        free_all(&taken);
+        usleep((useconds_t)min_u64(REST_FACTOR * search_us, REST_US_MAX));
+    }
+}
+
+void events_post(struct daemon *daemon, struct switched *switched)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    if (buffer_append(&daemon->events.waiting, switched, sizeof *switched) < 0)
+        fs_changes_free(&switched->changes);
+    bool needs_job = !daemon->events.has_job;
+    daemon->events.has_job = true;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    struct job job = {.daemon = daemon, .work = work};
+    if (needs_job && !job_detach(&job, sizeof job)) {
+        pthread_mutex_lock(&daemon->notice_mutex);
+        daemon->events.has_job = false;
+        pthread_mutex_unlock(&daemon->notice_mutex);
+    }
+}
+
+void events_await_pause(struct daemon *daemon)
+{
+    for (int pauses = 0; pauses < AWAIT_PAUSES && daemon->events.is_replaying; pauses++)
+        usleep(PAUSE_US);
+}
+
+void events_free(struct events *events)
+{
+    free_all(&events->waiting);
+}

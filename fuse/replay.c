@@ -1,0 +1,255 @@
+#include "fuse/replay.h"
+
+#include "base/arith.h"
+#include "fuse/device.h"
+#include "fuse/private.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/openat2.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+/* How to reach an inode from the top of the mount. */
+struct route {
+    char *path;
+    uint64_t number; /* that stat(2) must give for it */
+};
+
+/* The thread that makes the calls cannot read the store, so this has all that it needs. */
+struct call {
+    struct deed *deed;
+    struct route from, to; /* directories; or for a write or a touch, `to` is the inode */
+    struct private_name own_name;
+};
+
+struct session {
+    struct daemon *daemon;
+    struct view_id view;
+    char *directory; /* the private one */
+    const char *private_name;
+    struct call *calls;
+    size_t count;
+    int root; /* in the table of the thread */
+};
+
+/* An inode that has no name any more is reached by its number, and 0 is the private directory. */
+static int find_route(const struct session *session, uint64_t ino, struct route *route)
+{
+    struct daemon *daemon = session->daemon;
+    struct fs_ref ref = {session->view, ino};
+    struct view_info view = {0};
+    struct buffer path = {0};
+    int length;
+    route->number = ino != 0 ? inode_number(&daemon->tags, ref.view, ino) : 0;
+    if (ino == 0)
+        length = asprintf(&route->path, "%s", session->private_name);
+    else if (fs_describe_view(daemon->fs, ref.view, &view) < 0 ||
+             fs_path(daemon->fs, ref, &path) < 0)
+        length = asprintf(&route->path, "%s/%s", session->private_name, private_name_of(ref).text);
+    else
+        length =
+            asprintf(&route->path, "%s%s/%s",
+                     view.kind == VIEW_LIVE ? "." : FS_CONTROL_NAME "/" FS_TRANSACTIONS_NAME "/",
+                     view.name, (const char *)path.data);
+    buffer_free(&path);
+    if (length < 0)
+        route->path = NULL;
+    return length < 0 ? -ENOMEM : 0;
+}
+
+/* The kernel would answer for a name that it has cached, without asking. */
+static void expire(const struct session *session, struct place place)
+{
+    fuse_ino_t id =
+        nodes_find(&session->daemon->nodes, (struct fs_ref){session->view, place.directory});
+    if (place.directory != 0 && id != 0)
+        device_expire_name(session->daemon->session, id, place.name);
+}
+
+/* Programs may have changed the names again since. */
+static bool applies(const struct session *session, const struct deed *deed)
+{
+    struct fs *fs = session->daemon->fs;
+    struct fs_attr attr;
+    if (deed->kind == DEED_MAKE)
+        return fs_lookup(fs, (struct fs_ref){session->view, deed->to.directory}, deed->to.name,
+                         &attr) == 0 &&
+               attr.ino == deed->ino;
+    return deed->kind != DEED_REMOVE || deed->from.directory == 0 ||
+           fs_lookup(fs, (struct fs_ref){session->view, deed->from.directory}, deed->from.name,
+                     &attr) < 0;
+}
+
+static int prepare(struct session *session, struct deed *deed)
+{
+    deed->is_done = deed->is_done || !applies(session, deed);
+    if (deed->is_done)
+        return 0;
+    if (deed->mode == 0) /* of an inode that is gone, with no point to tell what it was */
+        deed->mode =
+            nodes_is_directory(&session->daemon->nodes, (struct fs_ref){session->view, deed->ino})
+                ? S_IFDIR
+                : S_IFREG;
+    struct call *call = &session->calls[session->count++];
+    *call = (struct call){.deed = deed,
+                          .own_name = private_name_of((struct fs_ref){session->view, deed->ino})};
+    if (deed->kind == DEED_WRITE || deed->kind == DEED_TOUCH)
+        return find_route(session, deed->ino, &call->to);
+    expire(session, deed->from);
+    expire(session, deed->to);
+    int result =
+        deed->kind != DEED_MAKE ? find_route(session, deed->from.directory, &call->from) : 0;
+    return result < 0 || deed->kind == DEED_REMOVE
+               ? result
+               : find_route(session, deed->to.directory, &call->to);
+}
+
+/* From here to make_calls(), descriptors are used only through syscall(2): see private.h. */
+static bool is_inode(const struct session *session, long fd, uint64_t number)
+{
+    struct statx status;
+    return syscall(SYS_statx, fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &status) ==
+               0 &&
+           makedev(status.stx_dev_major, status.stx_dev_minor) == session->daemon->device &&
+           (number == 0 || status.stx_ino == number);
+}
+
+/* Neither a symlink nor another mount can lead it astray. Returns a descriptor, or -1. */
+static long open_route(const struct session *session, const struct route *route, uint32_t flags)
+{
+    struct open_how how = {.flags = flags | O_NOFOLLOW,
+                           .resolve = RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS | RESOLVE_NO_XDEV};
+    long fd = route->path ? syscall(SYS_openat2, session->root, route->path, &how, sizeof how) : -1;
+    if (fd < 0 || is_inode(session, fd, route->number))
+        return fd;
+    syscall(SYS_close, fd);
+    return -1;
+}
+
+static long set_times(long fd, long accessed)
+{
+    const struct timespec times[] = {{.tv_nsec = accessed}, {.tv_nsec = UTIME_NOW}};
+    return syscall(SYS_utimensat, fd, "", times, AT_EMPTY_PATH);
+}
+
+/* Setting one time raises IN_MODIFY, which only the owner may, and setting both IN_ATTRIB. A
+ * program cannot be started while it is open for writing, so it goes without IN_CLOSE_WRITE. */
+static bool replay_write(const struct session *session, const struct call *call, long fd)
+{
+    bool is_program = call->deed->mode & (S_IXUSR | S_IXGRP | S_IXOTH);
+    bool has_modified = set_times(fd, UTIME_OMIT) == 0;
+    long writer = is_program ? -1 : open_route(session, &call->to, O_WRONLY | O_NONBLOCK);
+    if (writer >= 0)
+        syscall(SYS_close, writer);
+    return (has_modified && writer >= 0) || set_times(fd, UTIME_NOW) == 0;
+}
+
+static long replay_make(const struct deed *deed, long directory)
+{
+    return S_ISDIR(deed->mode) ? syscall(SYS_mkdirat, directory, deed->to.name, 0)
+           : S_ISLNK(deed->mode)
+               ? syscall(SYS_symlinkat, ".", directory, deed->to.name)
+               : syscall(SYS_mknodat, directory, deed->to.name, deed->mode & S_IFMT, 0);
+}
+
+static bool replay(const struct session *session, const struct call *call, long from, long to)
+{
+    const struct deed *deed = call->deed;
+    const char *from_name = deed->from.directory != 0 ? deed->from.name : call->own_name.text;
+    struct private_name moved = private_name_of(MOVED_FILE);
+    switch (deed->kind) {
+    case DEED_MAKE:
+        return replay_make(deed, to) == 0;
+    case DEED_REMOVE:
+        return syscall(SYS_unlinkat, from, from_name, S_ISDIR(deed->mode) ? AT_REMOVEDIR : 0) == 0;
+    case DEED_MOVE:
+        return syscall(SYS_renameat2, from, from_name, to,
+                       deed->to.directory != 0 ? deed->to.name : moved.text, RENAME_NOREPLACE) == 0;
+    case DEED_WRITE:
+        return replay_write(session, call, to);
+    default:
+        return set_times(to, UTIME_NOW) == 0;
+    }
+}
+
+static void set_deed(struct replay *replay, const struct deed *deed)
+{
+    pthread_mutex_lock(&replay->mutex);
+    replay->deed = deed;
+    pthread_mutex_unlock(&replay->mutex);
+}
+
+static void make_call(const struct session *session, const struct call *call)
+{
+    long from = open_route(session, &call->from, O_PATH);
+    long to = open_route(session, &call->to, O_PATH);
+    if ((from >= 0 || !call->from.path) && (to >= 0 || !call->to.path)) {
+        set_deed(&session->daemon->replay, call->deed);
+        bool is_done = replay(session, call, from, to);
+        set_deed(&session->daemon->replay, NULL);
+        call->deed->is_done = is_done;
+    }
+    if (from >= 0)
+        syscall(SYS_close, from);
+    if (to >= 0)
+        syscall(SYS_close, to);
+}
+
+static void *make_calls(void *context)
+{
+    struct session *session = context;
+    struct daemon *daemon = session->daemon;
+    if (!private_shed_descriptors())
+        return NULL;
+    daemon->own_calls++;
+    daemon->replay.thread = gettid();
+    session->root = (int)syscall(SYS_openat, AT_FDCWD, session->directory, O_PATH | O_DIRECTORY);
+    if (session->root >= 0 && is_inode(session, session->root, FS_ROOT))
+        for (size_t i = 0; i < session->count; i++)
+            make_call(session, &session->calls[i]);
+    (void)private_shed_descriptors();
+    daemon->replay.thread = 0;
+    daemon->own_calls--;
+    return NULL;
+}
+
+/* A name in the private directory would keep its inode from being freed. */
+static void finish(const struct session *session, struct call *call)
+{
+    const struct deed *deed = call->deed;
+    const uint64_t inos[] = {deed->from.directory, deed->ino, MOVED_FILE.ino};
+    for (size_t i = 0; i < COUNT_OF(inos); i++)
+        private_forget(session->daemon,
+                       (struct fs_ref){inos[i] != 0 ? session->view : LIVE_VIEW, inos[i]});
+    free(call->from.path);
+    free(call->to.path);
+}
+
+/* That the private directory is found shows that the daemon can tell its own requests. */
+int replay_deeds(struct daemon *daemon, struct view_id view, struct deed *deeds, size_t count)
+{
+    struct session session = {daemon, view, .calls = calloc(count, sizeof *session.calls)};
+    int result = session.calls ? private_find_directory(daemon, &session.directory) : -ENOMEM;
+    if (result == 0) {
+        char *slash = strrchr(session.directory, '/');
+        *slash = '\0';
+        session.private_name = slash + 1;
+    }
+    for (size_t i = 0; i < count && result == 0; i++)
+        result = prepare(&session, &deeds[i]);
+    pthread_t thread;
+    if (result == 0)
+        result = -pthread_create(&thread, NULL, make_calls, &session);
+    if (result == 0)
+        pthread_join(thread, NULL);
+    for (size_t i = 0; i < session.count; i++)
+        finish(&session, &session.calls[i]);
+    free(session.calls);
+    free(session.directory);
+    return result;
+}

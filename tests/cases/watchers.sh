@@ -1,0 +1,175 @@
+# shellcheck shell=bash
+# The inotify events of a switch, against those of the same change by hand.
+
+KINDS=create,delete,modify,attrib,close_write,moved_from,moved_to,delete_self,move_self
+
+fill() {
+    mkdir -p "$1"/{d/inner,e}
+    echo old | tee "$1"/{f,g,d/f} >"$1/d/inner/f"
+    ln -s f "$1/link"
+}
+
+# listen TOP PATH...: writes the events to the file heard, until stop_listening.
+listen() {
+    top=$1
+    : >listening
+    shift
+    inotifywait -m -e $KINDS --format '%w%f %e' "${@/#/$top/}" >heard 2>listening &
+    listener=$!
+    trap 'kill "$listener" 2>/dev/null || true' EXIT
+    eventually grep -q established listening
+}
+
+# Events come in the order of the switches, so that of a last one ends them.
+stop_listening() {
+    if [ "$top" = plain ]; then
+        touch plain/end
+    else
+        touch "$(vofs -C mnt txn begin last)/end"
+        vofs -C mnt txn commit last
+    fi
+    eventually grep -q 'end CLOSE_WRITE' heard
+    kill "$listener"
+    sed -E "s|^$top/||; /^..(end|.vofs) /d" heard | sort -u
+}
+
+WATCHED=(. d d/inner e f d/f)
+
+by_hand() {
+    rm -rf plain
+    fill plain
+    listen plain "${WATCHED[@]}"
+    (cd plain && sh -ec "$1")
+    stop_listening
+}
+
+# The tree must be what it would be without a watcher, as the kernel has it and after a remount.
+by_commit() {
+    find mnt -mindepth 1 -delete
+    fill mnt
+    (cd "$(vofs -C mnt txn begin work)" && sh -ec "$1")
+    listen mnt "${WATCHED[@]}"
+    vofs -C mnt txn commit work
+    stop_listening
+    diff -r --no-dereference plain mnt >&2
+}
+
+same_events() {
+    echo "== $1"
+    by_hand "$1" >expected
+    by_commit "$1" >got
+    diff expected got
+}
+
+test_commit_raises_the_events_of_the_same_change_by_hand() {
+    start
+    same_events 'echo new >f'
+    same_events 'echo new >>d/f; echo new >g'
+    same_events 'echo new >made; echo new >e/made'
+    same_events 'chmod 600 f; chmod 700 e'
+    same_events 'mkdir made; ln -s g d/made'
+    same_events 'rm f link'
+    same_events 'rm -r d'
+    same_events 'mv f renamed'
+    same_events 'mv d/f e/moved'
+    same_events 'mv d renamed'
+    same_events 'mv e d/inner/moved'
+    same_events 'mv d/f saved; rm -r d'
+    remount
+    diff -r --no-dereference plain mnt
+    finish
+}
+
+test_watch_on_a_file_that_is_replaced_hears_of_it() {
+    start
+    by_hand 'sed -i s/old/new/ f' >/dev/null
+    equal "$(by_commit 'sed -i s/old/new/ f' | xargs)" \
+        './f CLOSE_WRITE,CLOSE ./f CREATE ./f MODIFY f ATTRIB f DELETE_SELF'
+    by_hand 'mv f f~; echo new >f' >/dev/null
+    by_commit 'mv f f~; echo new >f' >got
+    grep -x 'f MOVE_SELF' got
+    grep -x './f~ CREATE' got
+    grep -x './f MODIFY' got
+    finish
+}
+
+test_rollback_restore_and_write_raise_events() {
+    start
+    fill mnt
+    vofs -C mnt snapshot create old
+    echo new | tee mnt/f >mnt/made
+    rm mnt/g
+    mkdir mnt/e/later
+    listen mnt . e e/later
+    vofs -C mnt rollback old
+    equal "$(stop_listening | grep -v CLOSE | xargs)" \
+        './f MODIFY ./g CREATE ./g MODIFY ./made DELETE e/later DELETE,ISDIR e/later/ DELETE_SELF'
+
+    rm mnt/end mnt/d/f
+    listen mnt . d
+    vofs restore mnt/d/f --at old
+    echo x | vofs write mnt/g 0 -
+    equal "$(stop_listening | grep -v 'CLOSE\|ISDIR' | xargs)" './g MODIFY d/f CREATE d/f MODIFY'
+    finish
+}
+
+test_events_come_without_history_too() {
+    vofs mkfs img --size 64M
+    mkdir mnt
+    vofs mount img mnt -o history=off
+    local change='echo new >f; echo new >made; rm -r g d'
+    by_hand "$change" | sed 's/,ISDIR//' | sort -u >expected
+    by_commit "$change" | sed 's/,ISDIR//' | sort -u >got
+    equal "$(comm -23 expected got)" ''
+    finish
+}
+
+test_directory_that_was_told_as_deleted_works_when_it_comes_back() {
+    start
+    fill mnt
+    vofs -C mnt snapshot create old
+    listen mnt . d
+    exec 3<mnt/d
+    vofs -C mnt run -- rm -r mnt/d
+    stop_listening | grep -x './d DELETE,ISDIR'
+    vofs -C mnt rollback old
+    echo new >mnt/d/made
+    equal "$(ls mnt/d | xargs)" 'f inner made'
+    exec 3<&-
+    finish
+}
+
+test_replay_changes_nothing_and_disturbs_no_program() {
+    start
+    mkdir mnt/d
+    listen mnt . d
+    probe overtake mnt 60
+    stop_listening | grep -c CREATE
+    finish
+}
+
+test_replay_never_reaches_a_filesystem_that_covers_a_directory() {
+    need_root
+    start
+    fill mnt
+    rm "$(vofs -C mnt txn begin work)"/d/f
+    echo new >mnt/.vofs/txn/work/d/made
+    listen mnt . d
+    mount -t tmpfs none mnt/d
+    echo precious >mnt/d/f
+    setfattr -n user.vofs.commit -v work mnt/.vofs
+    stop_listening
+    equal "$(ls mnt/d) $(cat mnt/d/f)" 'f precious'
+    umount mnt/d
+    finish
+}
+
+test_unmount_need_not_wait_for_a_long_replay() {
+    start
+    (cd "$(vofs -C mnt txn begin work)" && seq 5000 | xargs touch)
+    listen mnt .
+    vofs -C mnt txn commit work
+    eventually grep -q CREATE heard
+    finish
+    kill "$listener"
+}

@@ -1,0 +1,59 @@
+/* A program that works on files at once after a commit, while the daemon replays that for watchers.
+ */
+#include "tests/probe/probe.h"
+
+#include <inttypes.h>
+
+static void put(struct path path, const char *text)
+{
+    int fd = open(path.text, O_WRONLY | O_CREAT | O_TRUNC, 0644);
+    must(fd >= 0 && write(fd, text, strlen(text)) == (ssize_t)strlen(text) && close(fd) == 0,
+         path.text);
+}
+
+static void check_holds(struct path path, const char *text)
+{
+    char bytes[16] = "";
+    int fd = open(path.text, O_RDONLY);
+    must(text ? fd >= 0 && read(fd, bytes, sizeof bytes - 1) >= 0 : fd < 0 && errno == ENOENT,
+         path.text);
+    expect(!text || strcmp(bytes, text) == 0, "%s has '%s'", path.text, bytes);
+    if (fd >= 0)
+        close(fd);
+}
+
+static void commit_changes(const char *mount, uint64_t round)
+{
+    struct path work = path_of("%s/.vofs/txn/work/d", mount);
+    put(path_of("%s/d/deleted", mount), "old");
+    put(path_of("%s/d/source", mount), "moved");
+    must(order(mount, "begin", "work"), "begin");
+    put(path_of("%s/made-%" PRIu64, work.text, round), "made");
+    must(unlink(path_of("%s/deleted", work.text).text) == 0 &&
+             mkdir(path_of("%s/directory-%" PRIu64, work.text, round).text, 0755) == 0 &&
+             rename(path_of("%s/source", work.text).text,
+                    path_of("%s/target-%" PRIu64, work.text, round).text) == 0,
+         "change");
+    must(order(mount, "commit", "work"), "commit");
+}
+
+/* overtake MOUNT ROUNDS */
+void probe_overtake(char **words)
+{
+    const char *mount = words[0];
+    struct path deleted = path_of("%s/d/deleted", mount);
+    struct random random = {1};
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        commit_changes(mount, round);
+        for (uint32_t looks = random_below(&random, 100); looks > 0; looks--) {
+            check_holds(path_of("%s/d/made-%" PRIu64, mount, round), "made");
+            check_holds(path_of("%s/d/target-%" PRIu64, mount, round), "moved");
+            check_holds(path_of("%s/d/source", mount), NULL);
+            check_holds(deleted, NULL);
+            put(deleted, "anew");
+            put(path_of("%s/d/directory-%" PRIu64 "/f", mount, round), "inside");
+            check_holds(deleted, "anew");
+            must(unlink(deleted.text) == 0, "unlink");
+        }
+    }
+}
