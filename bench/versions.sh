@@ -69,8 +69,22 @@ vofs_round() {
 commit_bulk() {
     quietly vofs -C "$mnt" txn begin bulk
     change "$mnt/.vofs/txn/bulk" "$bulk" "${@:2}"
+    [[ $1 != commit-opposed ]] || bounded touch "$mnt/other"
     quietly "$work" look-up "$mnt/tree" "$files" $per_directory
     timed "$1" txn commit bulk
+}
+
+# The same files as in the row before, with a watcher, and beside a change to the live tree.
+special_rounds() {
+    start_daemon inotifywait -m -r -e close_write "$mnt/tree"
+    await grep -q established daemon.log
+    commit_bulk commit-watched "${sizes[0]}" "$bulk"
+    record "vofs-$files" events time timeout 60 sh -c "until [ \$(grep -c CLOSE_WRITE daemon.log) -ge $bulk ]; do sleep 0.02; done"
+    stop_daemon "$daemon"
+
+    quietly vofs -C "$mnt" snapshot create "bulk-$round"
+    commit_bulk commit-opposed "${sizes[0]}" "$bulk"
+    timed rollback-bulk rollback "bulk-$round"
 }
 
 # Files from all over a larger tree are in more directories, which is more work. So the stores are
@@ -79,6 +93,7 @@ bulk_round() {
     local bytes
     for bytes in "${sizes[@]}"; do commit_bulk "commit-${bulk}x$bytes" "$bytes"; done
     commit_bulk "commit-$bulk-close" "${sizes[0]}" "$bulk"
+    special_rounds
 }
 
 make_stores() {
@@ -118,6 +133,12 @@ report_command() {
     report_growth "$1"
 }
 
+# report_special ROW TITLE [TARGET]
+report_special() {
+    show "  $2 / that" \
+        "$(calculate "$(median "vofs-$files" "$1") / $(median "vofs-$files" "commit-$bulk-close")")" '' "${3:-}"
+}
+
 report() {
     local row bytes seconds
     printf '\n%s files\n' "$files"
@@ -138,6 +159,10 @@ report() {
     show "commit of the first $bulk files" \
         "$(calculate "$(median "vofs-$files" "commit-$bulk-close") * 1000")" ms
     ((bulk > counts[0])) || report_growth "commit-$bulk-close"
+    report_special commit-watched 'the same with a watcher' '<= 1.1'
+    report_special events 'the wait for its last event'
+    report_special commit-opposed 'the same beside a live change'
+    report_special rollback-bulk 'its rollback'
 }
 
 need_root

@@ -123,10 +123,11 @@ static int accept_protocol(struct mirror *mirror, struct error *error)
 {
     mirror->protocol = mirror->link.channel.protocol;
     if (!protocol_carries(mirror->protocol, mirror->features))
-        return error_set(error, -EPROTONOSUPPORT,
-                         "the mirror has protocol %d, and this store uses features that "
-                         "need %d; update vofs there",
-                         mirror->protocol, MIRROR_PROTOCOL_FEATURES);
+        return error_set(
+            error, -EPROTONOSUPPORT,
+            "the mirror has protocol %d, and this store, for the features that it uses, "
+            "needs %d; update vofs there",
+            mirror->protocol, MIRROR_PROTOCOL_FEATURES);
     mirror->greeting = TO_BE_GREETED;
     return 0;
 }

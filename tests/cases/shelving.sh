@@ -155,6 +155,8 @@ test_mirror_of_the_first_release_gets_no_shelved_work() {
     eventually grep -q hello heard
     fails 1 'job: is kept open and not shelved' vofs -C mnt run --name job -- mkdir mnt/d mnt/d
     equal "$(transactions) $(features_of img)" 'job:open 0'
+    vofs -C mnt txn commit job
+    equal "$(od -An -j20 -N4 -tu4 img | xargs)" 0 # no time of a commit either
     remount
     fail_in other text
     cp heard before

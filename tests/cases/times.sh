@@ -119,6 +119,33 @@ test_time_of_change_rises_with_each_switch_and_outlives_a_remount_and_a_gc() {
     finish
 }
 
+# The writer's features, in the copy of the superblock at that offset.
+features_at() {
+    od -An -j$(($1 + 20)) -N4 -tu4 img | xargs
+}
+
+test_first_commit_sets_a_feature_and_a_crash_between_the_superblocks_is_no_damage() {
+    start --size 64M
+    echo old >mnt/f
+    vofs -C mnt snapshot create old
+    vofs -C mnt rollback old
+    vofs unmount mnt
+    local last=$((64 * MIB - 4096))
+    equal "$(features_at 0) $(features_at $last)" '0 0'
+    cp img earlier
+    vofs mount img mnt
+    vofs -C mnt run -- touch mnt/f
+    vofs unmount mnt
+    equal "$(features_at 0) $(features_at $last)" '16 16'
+
+    dd if=img of=earlier bs=4096 skip=$((last / 4096)) seek=$((last / 4096)) conv=notrunc status=none
+    mv earlier img
+    vofs fsck img
+    vofs mount img mnt
+    equal "$(features_at 0) $(features_at $last)" '0 0'
+    finish
+}
+
 test_incremental_backup_misses_no_commit_and_no_rollback() {
     start
     mkdir mnt/d back
