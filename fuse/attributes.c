@@ -53,7 +53,7 @@ static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
     struct held_request request = {.serve = answer_attr, .req = req, .id = id};
     if (pretend_getattr(req, id))
         return;
-    if (node->is_directory || private_is_caller(req) ||
+    if (node->is_directory || (private_is_caller(req) && !is_from_replay(req)) ||
         !window_holds_attr(daemon_of(req), node->ref, &request))
         answer_attr(&request);
 }

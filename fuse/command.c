@@ -159,7 +159,11 @@ int command_run(fuse_req_t req, const struct node *target, const char *attribute
     notifier_leave_command(daemon);
     if (result == -ETXTBSY)
         in_use_remember(daemon, fuse_req_ctx(req)->pid, use);
-    return result < 0 ? result : fs_sync(daemon->fs);
+    if (result == 0)
+        result = fs_sync(daemon->fs);
+    if (order.verb == VERB_COMMIT || order.verb == VERB_ROLLBACK || order.verb == VERB_RESTORE)
+        events_await(daemon);
+    return result;
 }
 
 static int query_version(struct daemon *daemon, const struct node *target, struct buffer *value)

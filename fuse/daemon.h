@@ -114,7 +114,8 @@ void reply_xattr(fuse_req_t req, int result, struct buffer *value, size_t room);
 /* Sets `*seconds` to 0 if the kernel must not cache the result. */
 struct stat stat_of(struct daemon *daemon, struct view_id view, const struct fs_attr *attr,
                     double *seconds);
-/* Counts a lookup of the inode's node, and describes it for the kernel. Needs the gate. */
+/* Counts a lookup of the inode's node, and describes it for the kernel. Needs the gate. The
+ * directory has the number 0 if the name is not a real one. */
 int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
              const struct fs_attr *attr, struct fuse_entry_param *entry);
 /* If the kernel does not take the entry, the lookup is uncounted. */

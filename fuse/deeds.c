@@ -125,8 +125,11 @@ static int plan_names(struct plan *plan)
 {
     int result = compare_names(plan);
     const struct gain *gains = plan->gains.data;
-    for (size_t i = 0; i < plan->gains.length / sizeof *gains && result == 0; i++)
-        result = plan_gain(plan, &gains[i]);
+    /* Directories go first, as they can be replayed only until somebody has looked them up. */
+    for (int pass = 0; pass < 2; pass++)
+        for (size_t i = 0; i < plan->gains.length / sizeof *gains && result == 0; i++)
+            if (S_ISDIR(gains[i].attr.mode) == (pass == 0))
+                result = plan_gain(plan, &gains[i]);
     const struct loss *losses = plan->losses.data;
     for (size_t i = 0; i < plan->losses.length / sizeof *losses && result == 0; i++)
         if (losses[i].is_free && !losses[i].is_told && is_watched(plan, losses[i].place.directory))
@@ -215,13 +218,16 @@ int deeds_list(struct fs *fs, const struct switched *switched, const struct watc
     return result;
 }
 
-int deeds_split_move(const struct deed *move, struct buffer *deeds)
+int deeds_stand_in(const struct deed *failed, struct buffer *deeds)
 {
     const struct deed parts[] = {
-        {DEED_REMOVE, move->mode, .from = move->from},
-        {DEED_MAKE, move->mode, move->ino, .to = move->to},
-        {DEED_TOUCH, move->mode, .ino = move->ino},
-        {DEED_MOVE, move->mode, .ino = move->ino, .is_done = S_ISDIR(move->mode)},
+        {DEED_REMOVE, failed->mode, .from = failed->from},
+        {DEED_MAKE, failed->mode, failed->ino, .to = failed->to},
+        {DEED_MOVE, failed->mode, .ino = failed->ino, .is_done = S_ISDIR(failed->mode)},
     };
-    return buffer_append(deeds, parts, sizeof parts);
+    if (failed->kind == DEED_MOVE && failed->from.directory != 0)
+        return buffer_append(deeds, parts, sizeof parts);
+    return failed->kind == DEED_MAKE
+               ? add(deeds, (struct deed){DEED_TOUCH, failed->mode, .ino = failed->ino})
+               : 0;
 }

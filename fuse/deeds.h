@@ -20,7 +20,7 @@ struct watchers {
 /* Appends each struct deed, in order. Their names point into the changes. Returns 0 or -ENOMEM. */
 int deeds_list(struct fs *fs, const struct switched *switched, const struct watchers *watchers,
                struct buffer *deeds);
-/* Appends those that stand in for a move that could not be replayed. */
-int deeds_split_move(const struct deed *move, struct buffer *deeds);
+/* Appends those that come nearest to a deed that could not be replayed. */
+int deeds_stand_in(const struct deed *failed, struct buffer *deeds);
 
 #endif

@@ -16,6 +16,11 @@ enum {
     REST_US_MAX = 200000,
     PAUSE_US = 1000,
     AWAIT_PAUSES = 2000,
+    /* A command that has made a directory, among at most so many names, waits so long for events.
+     */
+    AWAITED_NAMES_MAX = 256,
+    COMMAND_PAUSE_US = 200,
+    COMMAND_PAUSES = 500,
 };
 
 struct audience {
@@ -25,13 +30,17 @@ struct audience {
     bool is_unknown; /* so any inode that the kernel has may be watched */
 };
 
+static uint64_t number_of(struct daemon *daemon, struct fs_ref ref)
+{
+    return inode_number(&daemon->tags, ref.view, ref.ino);
+}
+
 static bool watch(const struct watchers *watchers, struct fs_ref inode)
 {
     const struct audience *audience = (const struct audience *)watchers;
     struct daemon *daemon = audience->daemon;
-    return audience->is_unknown
-               ? nodes_find(&daemon->nodes, inode) != 0
-               : set_has(&audience->numbers, inode_number(&daemon->tags, inode.view, inode.ino));
+    return audience->is_unknown ? nodes_find(&daemon->nodes, inode) != 0
+                                : set_has(&audience->numbers, number_of(daemon, inode));
 }
 
 static struct audience find_audience(struct daemon *daemon)
@@ -84,8 +93,8 @@ static void raise_events(struct audience *audience, const struct switched *switc
             break;
         for (size_t i = first; i < end; i++) {
             struct deed deed = ((const struct deed *)deeds.data)[i];
-            if (deed.kind == DEED_MOVE && deed.from.directory != 0 && !deed.is_done)
-                (void)deeds_split_move(&deed, &deeds);
+            if (!deed.is_done)
+                (void)deeds_stand_in(&deed, &deeds);
         }
     }
     buffer_free(&deeds);
@@ -112,6 +121,25 @@ static bool take_waiting(struct daemon *daemon, struct buffer *taken)
     return has_any;
 }
 
+static void count_served(struct daemon *daemon, size_t count)
+{
+    struct events *events = &daemon->events;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    events->served += count;
+    if (events->served == events->expected) {
+        set_free(&events->named);
+        events->has_lost_track = false;
+    }
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+static void rest(const struct events *events, uint64_t search_us)
+{
+    uint64_t pauses = min_u64(REST_FACTOR * search_us, REST_US_MAX) / PAUSE_US;
+    for (; pauses > 0 && events->awaited <= events->served; pauses--)
+        usleep(PAUSE_US);
+}
+
 /* The search comes after the switch, so it finds whoever may have seen the state before. */
 static void work(struct job *job)
 {
@@ -125,16 +153,63 @@ static void work(struct job *job)
             if (audience.is_unknown || audience.numbers.count > 0)
                 raise_events(&audience, &all[i]);
         set_free(&audience.numbers);
+        count_served(daemon, taken.length / sizeof *all);
         free_all(&taken);
-        usleep((useconds_t)min_u64(REST_FACTOR * search_us, REST_US_MAX));
+        rest(&daemon->events, search_us);
     }
+}
+
+void events_expect(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    daemon->events.expected++;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+void events_note_named(struct daemon *daemon, struct fs_ref directory)
+{
+    struct events *events = &daemon->events;
+    if (events->served == events->expected)
+        return;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    if (events->served != events->expected)
+        events->has_lost_track |= set_add(&events->named, number_of(daemon, directory)) < 0;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+bool events_may_have_named(struct daemon *daemon, struct fs_ref directory)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    bool may_have = daemon->events.has_lost_track ||
+                    set_has(&daemon->events.named, number_of(daemon, directory));
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return may_have;
+}
+
+static bool is_worth_awaiting(struct fs *fs, const struct switched *switched)
+{
+    struct fs_ref directory = {.view = switched->view};
+    struct fs_attr attr;
+    const char *name;
+    size_t count = 0;
+    for (size_t at = 0; fs_changes_next_name(&switched->changes.names, &at, &directory.ino, &name);)
+        if (++count > AWAITED_NAMES_MAX)
+            return false;
+    for (size_t at = 0; fs_changes_next_name(&switched->changes.names, &at, &directory.ino, &name);)
+        if (fs_lookup(fs, directory, name, &attr) == 0 && S_ISDIR(attr.mode))
+            return true;
+    return false;
 }
 
 void events_post(struct daemon *daemon, struct switched *switched)
 {
+    if (is_worth_awaiting(daemon->fs, switched))
+        daemon->events.awaited = daemon->events.expected;
     pthread_mutex_lock(&daemon->notice_mutex);
-    if (buffer_append(&daemon->events.waiting, switched, sizeof *switched) < 0)
+    if (buffer_append(&daemon->events.waiting, switched, sizeof *switched) < 0) {
         fs_changes_free(&switched->changes);
+        daemon->events.served++;
+    }
     bool needs_job = !daemon->events.has_job;
     daemon->events.has_job = true;
     pthread_mutex_unlock(&daemon->notice_mutex);
@@ -146,6 +221,13 @@ void events_post(struct daemon *daemon, struct switched *switched)
     }
 }
 
+void events_await(struct daemon *daemon)
+{
+    uint64_t awaited = daemon->events.awaited;
+    for (int pauses = 0; pauses < COMMAND_PAUSES && daemon->events.served < awaited; pauses++)
+        usleep(COMMAND_PAUSE_US);
+}
+
 void events_await_pause(struct daemon *daemon)
 {
     for (int pauses = 0; pauses < AWAIT_PAUSES && daemon->events.is_replaying; pauses++)
@@ -155,4 +237,5 @@ void events_await_pause(struct daemon *daemon)
 void events_free(struct events *events)
 {
     free_all(&events->waiting);
+    set_free(&events->named);
 }

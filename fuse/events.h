@@ -3,6 +3,7 @@
 #ifndef VOFS_FUSE_EVENTS_H
 #define VOFS_FUSE_EVENTS_H
 
+#include "base/set.h"
 #include "fuse/deeds.h"
 
 #include <stdatomic.h>
@@ -10,16 +11,30 @@
 struct daemon;
 
 struct events {
-    /* These two are under the notice mutex. */
+    /* These change under the notice mutex. */
     struct buffer waiting; /* struct switched */
     bool has_job;
+    _Atomic uint64_t expected, served; /* switches */
+    struct set named; /* the directories that were looked up while those two differed */
+    bool has_lost_track;
 
+    _Atomic uint64_t awaited; /* the last switch that a command waits for */
     atomic_bool is_replaying;
 };
+
+/* Call it with the gate still held for the switch. events_post() is then due. */
+void events_expect(struct daemon *daemon);
+/* A new or moved directory cannot be replayed once the kernel has it under its name. So each one
+ * that the kernel is told of is noted, under the gate. */
+void events_note_named(struct daemon *daemon, struct fs_ref directory);
+bool events_may_have_named(struct daemon *daemon, struct fs_ref directory);
 
 /* For once the kernel has dropped what the switch changed. It takes the changes over. Without
  * memory there are no events, and without a thread they wait for the next switch. */
 void events_post(struct daemon *daemon, struct switched *switched);
+/* Before a command returns. If a small switch has made a directory, it gives the replay a moment to
+ * come before whatever the user does next. */
+void events_await(struct daemon *daemon);
 /* A replay keeps the mount busy, so it pauses while an unmount is expected. This waits for that. */
 void events_await_pause(struct daemon *daemon);
 void events_free(struct events *events);

@@ -7,10 +7,6 @@
 #include <errno.h>
 #include <string.h>
 
-/* What a removed name seems to lead to. No file gets numbers so high. */
-#define STAND_IN_FILE ((UINT64_C(1) << FS_INO_BITS) - 1)
-#define STAND_IN_DIRECTORY (STAND_IN_FILE - 1)
-
 /* A name that a request is about. */
 struct site {
     struct daemon *daemon;
@@ -18,7 +14,7 @@ struct site {
     const char *name;
 };
 
-static bool is_replaying(fuse_req_t req)
+bool is_from_replay(fuse_req_t req)
 {
     pid_t thread = daemon_of(req)->replay.thread;
     return thread != 0 && thread == fuse_req_ctx(req)->pid;
@@ -45,7 +41,7 @@ static struct site site_of(fuse_req_t req, fuse_ino_t directory, const char *nam
 
 static bool is_private(const struct site *site)
 {
-    return site->directory->kind == NODE_PRIVATE;
+    return site->directory->kind == NODE_PRIVATE || site->directory->ref.ino == DEAD_END.ino;
 }
 
 static bool is_at(const struct site *site, struct place place)
@@ -98,18 +94,28 @@ static bool find_by_number(const struct site *site, const struct deed *deed, str
     return describe_removed(site->daemon, ref, deed ? deed->mode : S_IFDIR, attr);
 }
 
-/* A file that seems absent loses its name in the kernel, and a process that has it open would then
- * see it as deleted in /proc. A directory gets that name back. */
+/* The kernel drops a name that seems absent, and detaches all that is mounted at or below it. A
+ * process that works in the directory, or has the file open, would find that deleted. */
+static bool may_deny_target(struct daemon *daemon, struct view_id view, const struct deed *deed)
+{
+    struct fs_ref ref = {view, deed->ino};
+    struct fs_attr attr;
+    return fs_lookup(daemon->fs, (struct fs_ref){view, deed->to.directory}, deed->to.name, &attr) ==
+               0 &&
+           attr.ino == deed->ino &&
+           !(S_ISDIR(attr.mode) ? events_may_have_named(daemon, ref)
+                                : nodes_is_open_file(&daemon->nodes, ref));
+}
+
 static bool find_as_before(const struct site *site, const struct deed *deed, struct fs_attr *attr)
 {
     struct fs_ref ref = {site->directory->ref.view, deed->ino};
     if (is_at(site, deed->to))
-        return leads_to(site, deed->ino, &(struct fs_attr){0}) &&
-               !nodes_is_open_file(&site->daemon->nodes, ref);
+        return may_deny_target(site->daemon, ref.view, deed);
     if (!is_at(site, deed->from) || !is_free(site))
         return false;
     if (deed->kind == DEED_MOVE)
-        return !nodes_is_open_file(&site->daemon->nodes, ref) &&
+        return may_deny_target(site->daemon, ref.view, deed) &&
                window_attr_seconds(site->daemon, ref) > 0 &&
                fs_getattr(site->daemon->fs, ref, attr) == 0;
     *attr =
@@ -119,7 +125,7 @@ static bool find_as_before(const struct site *site, const struct deed *deed, str
 
 bool pretend_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-    if (!is_replaying(req))
+    if (!is_from_replay(req))
         return false;
     struct site site = site_of(req, parent, name);
     struct fs_ref ref = is_private(&site) ? private_file_named(name) : site.directory->ref;
@@ -145,7 +151,7 @@ bool pretend_getattr(fuse_req_t req, fuse_ino_t id)
     struct daemon *daemon = daemon_of(req);
     const struct node *node = node_of(req, id);
     struct fs_attr attr;
-    if (!is_replaying(req) || node->kind != NODE_INODE ||
+    if (!is_from_replay(req) || node->kind != NODE_INODE ||
         !describe_removed(daemon, node->ref, node->is_directory ? S_IFDIR : S_IFREG, &attr))
         return false;
     struct stat status = stat_of(daemon, node->ref.view, &attr, &(double){0});
@@ -155,7 +161,7 @@ bool pretend_getattr(fuse_req_t req, fuse_ino_t id)
 
 bool pretend_setattr(fuse_req_t req, fuse_ino_t id)
 {
-    if (!is_replaying(req))
+    if (!is_from_replay(req))
         return false;
     attributes_answer(req, id);
     return true;
@@ -163,23 +169,27 @@ bool pretend_setattr(fuse_req_t req, fuse_ino_t id)
 
 bool pretend_make(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-    if (!is_replaying(req))
+    if (!is_from_replay(req))
         return false;
     struct site site = site_of(req, parent, name);
     struct fs_attr attr;
     struct fuse_entry_param entry = {0};
     const struct deed *deed = enter(site.daemon);
-    int result = deed && is_at(&site, deed->to) && leads_to(&site, deed->ino, &attr)
-                     ? entry_of(site.daemon, site.directory->ref, name, &attr, &entry)
-                     : -EBUSY;
+    int result = deed && is_at(&site, deed->to) && leads_to(&site, deed->ino, &attr) ? 0 : -EBUSY;
+    /* The kernel takes the size in this answer even if a write has overtaken it. */
+    if (result == 0 && !S_ISDIR(attr.mode))
+        attr = make_up(site.daemon, STAND_IN_FILE, attr.mode);
+    if (result == 0)
+        result = entry_of(site.daemon, site.directory->ref, name, &attr, &entry);
     leave(site.daemon);
+    entry.entry_timeout = entry.attr_timeout = 0;
     reply_entry(req, result, &entry);
     return true;
 }
 
 bool pretend_remove(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-    if (!is_replaying(req))
+    if (!is_from_replay(req))
         return false;
     struct site site = site_of(req, parent, name);
     const struct deed *deed = enter(site.daemon);
@@ -200,7 +210,7 @@ bool pretend_remove(fuse_req_t req, fuse_ino_t parent, const char *name)
 bool pretend_rename(fuse_req_t req, fuse_ino_t from, const char *from_name, fuse_ino_t to,
                     const char *to_name)
 {
-    if (!is_replaying(req))
+    if (!is_from_replay(req))
         return false;
     struct site source = site_of(req, from, from_name);
     struct site target = site_of(req, to, to_name);

@@ -37,29 +37,41 @@ struct session {
     int root; /* in the table of the thread */
 };
 
-/* An inode that has no name any more is reached by its number, and 0 is the private directory. */
-static int find_route(const struct session *session, uint64_t ino, struct route *route)
+/* A directory that has no name any more is reached by its number. */
+static int find_route(const struct session *session, uint64_t ino, bool is_directory,
+                      struct route *route)
 {
     struct daemon *daemon = session->daemon;
     struct fs_ref ref = {session->view, ino};
     struct view_info view = {0};
     struct buffer path = {0};
-    int length;
-    route->number = ino != 0 ? inode_number(&daemon->tags, ref.view, ino) : 0;
-    if (ino == 0)
-        length = asprintf(&route->path, "%s", session->private_name);
-    else if (fs_describe_view(daemon->fs, ref.view, &view) < 0 ||
-             fs_path(daemon->fs, ref, &path) < 0)
-        length = asprintf(&route->path, "%s/%s", session->private_name, private_name_of(ref).text);
-    else
+    int length = 0;
+    route->number = inode_number(&daemon->tags, ref.view, ino);
+    if (fs_describe_view(daemon->fs, ref.view, &view) == 0 && fs_path(daemon->fs, ref, &path) == 0)
         length =
             asprintf(&route->path, "%s%s/%s",
                      view.kind == VIEW_LIVE ? "." : FS_CONTROL_NAME "/" FS_TRANSACTIONS_NAME "/",
                      view.name, (const char *)path.data);
+    else if (is_directory)
+        length = asprintf(&route->path, "%s/%s/%s", session->private_name,
+                          private_name_of(DEAD_END).text, private_name_of(ref).text);
     buffer_free(&path);
     if (length < 0)
         route->path = NULL;
     return length < 0 ? -ENOMEM : 0;
+}
+
+/* The directory of a place, or without one that in which the deed's inode is found by number. */
+static int find_place(const struct session *session, const struct deed *deed, struct place place,
+                      struct route *route)
+{
+    if (place.directory != 0)
+        return find_route(session, place.directory, true, route);
+    if (asprintf(&route->path, "%s/%s", session->private_name,
+                 S_ISDIR(deed->mode) ? private_name_of(DEAD_END).text : ".") >= 0)
+        return 0;
+    route->path = NULL;
+    return -ENOMEM;
 }
 
 /* The kernel would answer for a name that it has cached, without asking. */
@@ -98,15 +110,16 @@ static int prepare(struct session *session, struct deed *deed)
     struct call *call = &session->calls[session->count++];
     *call = (struct call){.deed = deed,
                           .own_name = private_name_of((struct fs_ref){session->view, deed->ino})};
-    if (deed->kind == DEED_WRITE || deed->kind == DEED_TOUCH)
-        return find_route(session, deed->ino, &call->to);
+    if (deed->kind == DEED_WRITE || deed->kind == DEED_TOUCH) {
+        int found = find_route(session, deed->ino, false, &call->to);
+        deed->is_done = !call->to.path;
+        return found;
+    }
     expire(session, deed->from);
     expire(session, deed->to);
-    int result =
-        deed->kind != DEED_MAKE ? find_route(session, deed->from.directory, &call->from) : 0;
-    return result < 0 || deed->kind == DEED_REMOVE
-               ? result
-               : find_route(session, deed->to.directory, &call->to);
+    int result = deed->kind != DEED_MAKE ? find_place(session, deed, deed->from, &call->from) : 0;
+    return result < 0 || deed->kind == DEED_REMOVE ? result
+                                                   : find_place(session, deed, deed->to, &call->to);
 }
 
 /* From here to make_calls(), descriptors are used only through syscall(2): see private.h. */
@@ -157,6 +170,18 @@ static long replay_make(const struct deed *deed, long directory)
                : syscall(SYS_mknodat, directory, deed->to.name, deed->mode & S_IFMT, 0);
 }
 
+/* Whether something is mounted on a file that the deed would have the kernel drop. */
+static bool is_covered(const struct deed *deed, long directory)
+{
+    if (deed->to.directory == 0 || S_ISDIR(deed->mode))
+        return false;
+    struct open_how how = {.flags = O_PATH | O_NOFOLLOW, .resolve = RESOLVE_NO_XDEV};
+    long fd = syscall(SYS_openat2, directory, deed->to.name, &how, sizeof how);
+    if (fd >= 0)
+        syscall(SYS_close, fd);
+    return fd < 0;
+}
+
 static bool replay(const struct session *session, const struct call *call, long from, long to)
 {
     const struct deed *deed = call->deed;
@@ -188,7 +213,8 @@ static void make_call(const struct session *session, const struct call *call)
 {
     long from = open_route(session, &call->from, O_PATH);
     long to = open_route(session, &call->to, O_PATH);
-    if ((from >= 0 || !call->from.path) && (to >= 0 || !call->to.path)) {
+    if (!call->deed->is_done && (from >= 0 || !call->from.path) && (to >= 0 || !call->to.path) &&
+        !is_covered(call->deed, to)) {
         set_deed(&session->daemon->replay, call->deed);
         bool is_done = replay(session, call, from, to);
         set_deed(&session->daemon->replay, NULL);
@@ -219,15 +245,20 @@ static void *make_calls(void *context)
 }
 
 /* A name in the private directory would keep its inode from being freed. */
-static void finish(const struct session *session, struct call *call)
+static void finish(struct session *session)
 {
-    const struct deed *deed = call->deed;
-    const uint64_t inos[] = {deed->from.directory, deed->ino, MOVED_FILE.ino};
-    for (size_t i = 0; i < COUNT_OF(inos); i++)
-        private_forget(session->daemon,
-                       (struct fs_ref){inos[i] != 0 ? session->view : LIVE_VIEW, inos[i]});
-    free(call->from.path);
-    free(call->to.path);
+    for (struct call *call = session->calls; call < session->calls + session->count; call++) {
+        const struct deed *deed = call->deed;
+        if (deed->from.directory == 0 && (deed->kind == DEED_REMOVE || deed->kind == DEED_MOVE)) {
+            private_forget(session->daemon, (struct fs_ref){session->view, deed->ino});
+            private_forget(session->daemon, MOVED_FILE);
+        }
+        free(call->from.path);
+        free(call->to.path);
+    }
+    private_forget(session->daemon, DEAD_END);
+    free(session->calls);
+    free(session->directory);
 }
 
 /* That the private directory is found shows that the daemon can tell its own requests. */
@@ -247,9 +278,6 @@ int replay_deeds(struct daemon *daemon, struct view_id view, struct deed *deeds,
         result = -pthread_create(&thread, NULL, make_calls, &session);
     if (result == 0)
         pthread_join(thread, NULL);
-    for (size_t i = 0; i < session.count; i++)
-        finish(&session, &session.calls[i]);
-    free(session.calls);
-    free(session.directory);
+    finish(&session);
     return result;
 }

@@ -22,6 +22,13 @@ struct replay {
     const struct deed *deed; /* whose call is under way, or NULL; under the mutex */
 };
 
+/* Inodes that a replay makes up. No file gets numbers so high. */
+#define STAND_IN_FILE ((UINT64_C(1) << FS_INO_BITS) - 1)
+#define STAND_IN_DIRECTORY (STAND_IN_FILE - 1)
+/* Deleted directories are reached by number in this one, which is in the private directory. It
+ * becomes their parent, but gives ESTALE to all others, so that ".." leads a program nowhere wrong.
+ */
+#define DEAD_END ((struct fs_ref){LIVE_VIEW, STAND_IN_FILE - 2})
 /* The name that a file gets in the private directory, in a move without places. */
 #define MOVED_FILE ((struct fs_ref){LIVE_VIEW, 0})
 
@@ -29,6 +36,7 @@ struct replay {
  * at a time may call it. Returns 0, or an error if it cannot make any calls. */
 int replay_deeds(struct daemon *daemon, struct view_id view, struct deed *deeds, size_t count);
 
+bool is_from_replay(fuse_req_t req);
 /* These return true if the request is of a replay, and they have answered it. */
 bool pretend_lookup(fuse_req_t req, fuse_ino_t parent, const char *name);
 bool pretend_getattr(fuse_req_t req, fuse_ino_t id);

@@ -68,6 +68,8 @@ int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
                                   .attr_timeout = window_attr_seconds(daemon, ref),
                                   .entry_timeout = window_name_seconds(daemon, directory, name)};
     entry->attr = stat_of(daemon, view, attr, &entry->attr_timeout);
+    if (S_ISDIR(attr->mode) && directory.ino != 0)
+        events_note_named(daemon, ref);
     return entry->ino != 0 ? 0 : -ENOMEM;
 }
 

@@ -134,7 +134,7 @@ test_directory_that_was_told_as_deleted_works_when_it_comes_back() {
     stop_listening | grep -x './d DELETE,ISDIR'
     vofs -C mnt rollback old
     echo new >mnt/d/made
-    equal "$(ls mnt/d | xargs)" 'f inner made'
+    equal "$(echo mnt/d/*)" 'mnt/d/f mnt/d/inner mnt/d/made'
     exec 3<&-
     finish
 }
@@ -161,6 +161,79 @@ test_replay_never_reaches_a_filesystem_that_covers_a_directory() {
     stop_listening
     equal "$(ls mnt/d) $(cat mnt/d/f)" 'f precious'
     umount mnt/d
+    finish
+}
+
+test_new_directory_is_told_though_the_user_enters_it_at_once() {
+    start
+    listen mnt .
+    local i
+    for i in {1..20}; do
+        mkdir "$(vofs -C mnt txn begin work)/$i"
+        vofs -C mnt txn commit work
+        : >"mnt/$i/f"
+    done
+    equal "$(stop_listening | grep -c CREATE,ISDIR)" 20
+    finish
+}
+
+# So many files come first that the replay is still at work when the test goes on.
+commit_among_many() {
+    (cd "$(vofs -C mnt txn begin many)" && seq 1500 | xargs touch)
+    (cd "$(vofs -C mnt txn begin work)" && seq -f x%g 300 | xargs touch && sh -ec "$1")
+    vofs -C mnt txn commit many
+    vofs -C mnt txn commit work
+}
+
+test_replay_detaches_no_mount_and_moves_no_working_directory() {
+    need_root
+    start
+    mkdir mnt/first
+    listen mnt .
+    echo precious >precious
+    commit_among_many 'mkdir -p made/data; touch file; mv first second'
+    mount -t tmpfs none mnt/made/data
+    cp precious mnt/made/data
+    mount --bind precious mnt/file
+    mv mnt/second mnt/third
+    exec 3<mnt/third
+    stop_listening >got
+    equal "$(cat mnt/made/data/precious mnt/file | xargs)" 'precious precious'
+    equal "$(readlink /proc/self/fd/3)" "$PWD/mnt/third"
+    grep '^./made ' got
+    grep '^./first DELETE' got
+    exec 3<&-
+    umount mnt/made/data mnt/file
+    finish
+}
+
+test_deleted_working_directory_leads_to_no_wrong_file() {
+    start
+    mkdir -p mnt/a/b/c
+    echo right >mnt/a/x
+    echo wrong >mnt/x
+    listen mnt . a/b/c
+    local work=$PWD
+    cd mnt/a/b/c || return
+    rmdir "$(vofs -C "$work/mnt" txn begin work)/a/b/c"
+    vofs -C "$work/mnt" txn commit work
+    (cd "$work" && stop_listening)
+    [ "$(cat ../../x || true)" != wrong ] || die '../../x leads to another file'
+    cd "$work" || return
+    finish
+}
+
+test_replay_of_a_new_file_loses_no_append_to_it() {
+    start
+    local work count
+    work=$(vofs -C mnt txn begin work)
+    : >"$work/log"
+    seq 1500 | xargs -I {} ln "$work/log" "$work/{}"
+    listen mnt .
+    vofs -C mnt txn commit work
+    for ((count = 0; count < 3000; count++)); do printf x >>mnt/log; done
+    stop_listening >/dev/null
+    equal "$(wc -c <mnt/log)" 3000
     finish
 }
 
