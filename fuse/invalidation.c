@@ -1,6 +1,7 @@
 #include "fuse/invalidation.h"
 
 #include "base/bytes.h"
+#include "fuse/device.h"
 #include "fuse/ending.h"
 
 #include <stdlib.h>
@@ -67,6 +68,25 @@ bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_ran
     return stale;
 }
 
+/* A program may have entered a new directory already, and would lose its path if that was dropped.
+ */
+static void invalidate_names(struct invalidation *self)
+{
+    struct daemon *daemon = self->job.daemon;
+    const struct buffer *names = &self->changes.names;
+    struct fs_ref directory = {.view = self->view};
+    const char *name;
+    for (size_t at = 0; fs_changes_next_name(names, &at, &directory.ino, &name);
+         self->job.progress++) {
+        struct fs_attr attr;
+        fuse_ino_t id = nodes_find(&daemon->nodes, directory);
+        if (id != 0 && fs_lookup(daemon->fs, directory, name, &attr) == 0 && S_ISDIR(attr.mode))
+            device_expire_name(daemon->session, id, name);
+        else if (id != 0)
+            fuse_lowlevel_notify_inval_entry(daemon->session, id, name, strlen(name));
+    }
+}
+
 /* Inodes go first: dropping a name sends a forget for its inode, which would have to be awaited. */
 static void invalidate(struct job *job)
 {
@@ -75,8 +95,7 @@ static void invalidate(struct job *job)
     const uint64_t *inos = self->changes.inos.data;
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
         notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, WHOLE_FILE);
-    notify_names(job, self->view, &self->changes.names,
-                 (struct range){0, self->changes.names.length});
+    invalidate_names(self);
     ending_tell(job, &self->ended);
 
     pthread_mutex_lock(&daemon->notice_mutex);

@@ -154,8 +154,10 @@ static long set_times(long fd, long accessed)
  * program cannot be started while it is open for writing, so it goes without IN_CLOSE_WRITE. */
 static bool replay_write(const struct session *session, const struct call *call, long fd)
 {
-    bool is_program = call->deed->mode & (S_IXUSR | S_IXGRP | S_IXOTH);
+    struct statx status;
     bool has_modified = set_times(fd, UTIME_OMIT) == 0;
+    bool is_program = syscall(SYS_statx, fd, "", AT_EMPTY_PATH, STATX_MODE, &status) < 0 ||
+                      (status.stx_mode & (S_IXUSR | S_IXGRP | S_IXOTH));
     long writer = is_program ? -1 : open_route(session, &call->to, O_WRONLY | O_NONBLOCK);
     if (writer >= 0)
         syscall(SYS_close, writer);

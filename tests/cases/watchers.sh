@@ -177,6 +177,16 @@ test_new_directory_is_told_though_the_user_enters_it_at_once() {
     finish
 }
 
+test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watcher() {
+    start
+    probe enter "$PWD/mnt" 50
+    rmdir mnt/*
+    listen mnt .
+    probe enter "$PWD/mnt" 50
+    stop_listening | grep -c ISDIR
+    finish
+}
+
 # So many files come first that the replay is still at work when the test goes on.
 commit_among_many() {
     (cd "$(vofs -C mnt txn begin many)" && seq 1500 | xargs touch)

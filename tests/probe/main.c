@@ -91,6 +91,7 @@ int main(int argc, char **argv)
         {"stall", 3, probe_stall},
         {"outrun", 3, probe_outrun},
         {"overtake", 2, probe_overtake},
+        {"enter", 2, probe_enter},
         {"cut", 3, probe_cut},
         {"handle", 1, probe_handle},
         {"put-keys", 1, probe_put_keys},

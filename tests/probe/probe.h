@@ -27,7 +27,7 @@ probe_function probe_instant, probe_remap, probe_share, probe_close_slowly, prob
     probe_crowd, probe_grow, probe_calls, probe_signals, probe_bank, probe_scribble, probe_reread,
     probe_resize, probe_misplace, probe_refill, probe_seek, probe_pad, probe_overshoot,
     probe_undershoot, probe_revive;
-probe_function probe_straggle, probe_slip, probe_lengthen, probe_bystand, probe_stall,
+probe_function probe_straggle, probe_slip, probe_lengthen, probe_bystand, probe_stall, probe_enter,
     probe_overtake, probe_outrun, probe_cut, probe_put_keys, probe_list_keys, probe_handle,
     probe_pieces, probe_forbid, probe_old_mirror, probe_count_mapped, probe_beside_mapping,
     probe_write_at, probe_churn, probe_lock, probe_lock_race;

@@ -3,6 +3,7 @@
 #include "tests/probe/probe.h"
 
 #include <inttypes.h>
+#include <pthread.h>
 
 static void put(struct path path, const char *text)
 {
@@ -55,5 +56,31 @@ void probe_overtake(char **words)
             check_holds(deleted, "anew");
             must(unlink(deleted.text) == 0, "unlink");
         }
+    }
+}
+
+static void *enter_when_there(void *path)
+{
+    while (chdir(path) < 0)
+        continue;
+    return NULL;
+}
+
+/* enter MOUNT ROUNDS: a program enters a directory the moment that a commit makes it. The mount's
+ * path must be absolute. */
+void probe_enter(char **words)
+{
+    for (uint64_t round = 0; round < number(words[1]); round++) {
+        struct path made = path_of("%s/%" PRIu64, words[0], round);
+        struct path here;
+        pthread_t thread;
+        must(order(words[0], "begin", "work"), "begin");
+        must(mkdir(path_of("%s/.vofs/txn/work/%" PRIu64, words[0], round).text, 0755) == 0,
+             "mkdir");
+        expect(pthread_create(&thread, NULL, enter_when_there, made.text) == 0, "no thread");
+        must(order(words[0], "commit", "work"), "commit");
+        pthread_join(thread, NULL);
+        must(getcwd(here.text, sizeof here.text) != NULL, "getcwd");
+        expect(strcmp(here.text, made.text) == 0, "it works in %s", here.text);
     }
 }
