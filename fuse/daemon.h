@@ -153,6 +153,7 @@ void content_release(struct daemon *daemon, struct node *node, const struct fuse
 void names_install(struct fuse_lowlevel_ops *ops);
 void listing_install(struct fuse_lowlevel_ops *ops);
 void content_install(struct fuse_lowlevel_ops *ops);
+void seek_install(struct fuse_lowlevel_ops *ops);
 void attributes_install(struct fuse_lowlevel_ops *ops);
 void xattrs_install(struct fuse_lowlevel_ops *ops);
 void ioctl_install(struct fuse_lowlevel_ops *ops);

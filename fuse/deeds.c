@@ -115,7 +115,8 @@ static int plan_gain(struct plan *plan, const struct gain *gain)
     if (result < 0 || !is_heard)
         return result;
     result = add(plan->deeds, deed);
-    if (result < 0 || !S_ISREG(attr->mode))
+    bool was_there = plan->knows_before && fs_access(plan->fs, before(plan, attr->ino), false) == 0;
+    if (result < 0 || !S_ISREG(attr->mode) || (was_there && attr->links > 1))
         return result;
     result = add(plan->deeds, (struct deed){DEED_WRITE, attr->mode, .ino = attr->ino});
     return result < 0 ? result : note(&plan->told, attr->ino);

@@ -133,6 +133,7 @@ int serve(struct daemon *daemon, const char *directory, struct error *error)
     names_install(&ops);
     listing_install(&ops);
     content_install(&ops);
+    seek_install(&ops);
     attributes_install(&ops);
     xattrs_install(&ops);
     ioctl_install(&ops);

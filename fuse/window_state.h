@@ -1,5 +1,4 @@
-/* Shared by window.c, which empties the caches, and hold.c, which keeps requests from filling them.
- */
+/* Shared by window.c, purge.c and hold.c. */
 #ifndef VOFS_FUSE_WINDOW_STATE_H
 #define VOFS_FUSE_WINDOW_STATE_H
 
@@ -43,6 +42,8 @@ static inline void window_taint(struct window *window, uint64_t ino)
     window->has_failed |= set_add(&window->tainted, ino) < 0;
 }
 
+/* The work of its job: has the kernel drop the pages and attributes of all its inodes. */
+void window_purge(struct job *job);
 /* Answers the held requests that would not be held now. */
 void window_serve_due(struct daemon *daemon, struct view_id view);
 
