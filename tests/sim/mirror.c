@@ -354,13 +354,14 @@ void pair_start(struct sim *sim)
     if (sim->plan.fate != FLASH_MIRRORED)
         return;
     struct pair *pair = sim->pair = must_allocate(sizeof *pair);
-    *pair = (struct pair){.sim = sim,
-                          .watch = {&sim->random, &pair->cuts, CUT_ODDS},
-                          .source = {.outbox_max = 4096U << random_below(&sim->random, 8),
-                                     .await_room = await_room,
-                                     .context = pair},
-                          .tap = {pair, tap_group, tap_death, tap_syncing, tap_synced, tap_fetch},
-                          .may_be_unfilled = true};
+    *pair =
+        (struct pair){.sim = sim,
+                      .watch = {&sim->random, &pair->cuts, CUT_ODDS},
+                      .source = {.outbox_max = 4096U << random_below(&sim->random, 8),
+                                 .await_room = await_room,
+                                 .context = pair},
+                      .tap = {pair, tap_group, tap_death, tap_syncing, tap_synced, tap_fetch, NULL},
+                      .may_be_unfilled = true};
     struct disk *disk = disk_new(random_next(&sim->random));
     if (fs_format(&disk->backing, &sim->params, false, &sim->env.env, &(struct error){0}) < 0)
         sim_fail(sim, "no mirror can be made");
