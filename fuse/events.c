@@ -71,7 +71,7 @@ static bool replay_batch(struct daemon *daemon, struct view_id view, struct deed
     bool is_due = true;
     for (unsigned tries = 0; tries < TRIES && is_due; tries++) {
         if (tries > 0)
-            usleep(FIRST_RETRY_US << 2 * (tries - 1));
+            usleep((useconds_t)FIRST_RETRY_US << 2 * (tries - 1));
         if (!try_batch(daemon, view, deeds, count))
             return false;
         is_due = false;
