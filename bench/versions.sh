@@ -74,8 +74,9 @@ commit_bulk() {
     timed "$1" txn commit bulk
 }
 
-# The same files as in the row before, with a watcher, and beside a change to the live tree.
+# The same files as in the row before: plainly, with a watcher, and beside a change to the live tree.
 special_rounds() {
+    commit_bulk commit-plain "${sizes[0]}" "$bulk"
     start_daemon inotifywait -m -r -e close_write "$mnt/tree"
     await grep -q established daemon.log
     commit_bulk commit-watched "${sizes[0]}" "$bulk"
@@ -135,8 +136,8 @@ report_command() {
 
 # report_special ROW TITLE [TARGET]
 report_special() {
-    show "  $2 / that" \
-        "$(calculate "$(median "vofs-$files" "$1") / $(median "vofs-$files" "commit-$bulk-close")")" '' "${3:-}"
+    show "  $2 / a plain one" \
+        "$(calculate "$(median "vofs-$files" "$1") / $(median "vofs-$files" commit-plain)")" '' "${3:-}"
 }
 
 report() {
@@ -159,9 +160,9 @@ report() {
     show "commit of the first $bulk files" \
         "$(calculate "$(median "vofs-$files" "commit-$bulk-close") * 1000")" ms
     ((bulk > counts[0])) || report_growth "commit-$bulk-close"
-    report_special commit-watched 'the same with a watcher' '<= 1.1'
+    report_special commit-watched 'a commit with a watcher' '<= 1.1'
     report_special events 'the wait for its last event'
-    report_special commit-opposed 'the same beside a live change'
+    report_special commit-opposed 'a commit beside a live change'
     report_special rollback-bulk 'its rollback'
 }
 

@@ -14,6 +14,7 @@ enum {
     /* After a search for watchers it rests so many times as long, and switches gather meanwhile. */
     REST_FACTOR = 4,
     REST_US_MAX = 200000,
+    FIRST_REST_US = 3000, /* leaves the processors to the command until it has returned */
     PAUSE_US = 1000,
     AWAIT_PAUSES = 2000,
     /* A command that has made a directory, among at most so many names, waits so long for events.
@@ -133,10 +134,10 @@ static void count_served(struct daemon *daemon, size_t count)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-static void rest(const struct events *events, uint64_t search_us)
+static void rest(const struct events *events, uint64_t rest_us)
 {
-    uint64_t pauses = min_u64(REST_FACTOR * search_us, REST_US_MAX) / PAUSE_US;
-    for (; pauses > 0 && events->awaited <= events->served; pauses--)
+    for (uint64_t pauses = rest_us / PAUSE_US; pauses > 0 && events->awaited <= events->served;
+         pauses--)
         usleep(PAUSE_US);
 }
 
@@ -144,6 +145,7 @@ static void rest(const struct events *events, uint64_t search_us)
 static void work(struct job *job)
 {
     struct daemon *daemon = job->daemon;
+    rest(&daemon->events, FIRST_REST_US);
     for (struct buffer taken; take_waiting(daemon, &taken);) {
         int64_t start_ns = clock_steady_ns();
         struct audience audience = find_audience(daemon);
@@ -155,7 +157,7 @@ static void work(struct job *job)
         set_free(&audience.numbers);
         count_served(daemon, taken.length / sizeof *all);
         free_all(&taken);
-        rest(&daemon->events, search_us);
+        rest(&daemon->events, min_u64(REST_FACTOR * search_us, REST_US_MAX));
     }
 }
 
