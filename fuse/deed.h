@@ -4,6 +4,8 @@
 
 #include "fs/fs.h"
 
+#include <sys/stat.h>
+
 enum deed_kind {
     DEED_MAKE,   /* `to`, which is the inode by now */
     DEED_REMOVE, /* `from`, which is gone by now */
@@ -25,5 +27,10 @@ struct deed {
     struct place from, to;
     bool is_done;
 };
+
+static inline bool is_program(uint32_t mode)
+{
+    return S_ISREG(mode) && (mode & (S_IXUSR | S_IXGRP | S_IXOTH));
+}
 
 #endif

@@ -11,6 +11,7 @@ struct switched {
     struct view_id before; /* which may be gone, or never have been */
     bool only_wrote;       /* to the content of files; there is no `before` then */
     struct fs_changes changes;
+    uint64_t awaited_as; /* its number, if its command waits for its events; else 0 */
 };
 
 struct watchers {

@@ -17,9 +17,8 @@ enum {
     FIRST_REST_US = 3000, /* leaves the processors to the command until it has returned */
     PAUSE_US = 1000,
     AWAIT_PAUSES = 2000,
-    /* A command that has made a directory, among at most so many names, waits so long for events.
-     */
-    AWAITED_NAMES_MAX = 256,
+    /* A command waits for the events of at most so many names and inodes, and only so long. */
+    AWAITED_MAX = 256,
     COMMAND_PAUSE_US = 200,
     COMMAND_PAUSES = 500,
 };
@@ -87,6 +86,7 @@ static void raise_events(struct audience *audience, const struct switched *switc
 {
     struct daemon *daemon = audience->daemon;
     struct buffer deeds = {0};
+    daemon->events.current = switched->awaited_as;
     (void)deeds_list(daemon->fs, switched, &audience->watchers, &deeds);
     for (size_t first = 0, end; first < deeds.length / sizeof(struct deed); first = end) {
         end = min_u64(first + DEEDS_PER_BATCH, deeds.length / sizeof(struct deed));
@@ -190,15 +190,22 @@ bool events_may_have_named(struct daemon *daemon, struct fs_ref directory)
 
 static bool is_worth_awaiting(struct fs *fs, const struct switched *switched)
 {
-    struct fs_ref directory = {.view = switched->view};
+    const struct fs_changes *changes = &switched->changes;
+    struct fs_ref ref = {.view = switched->view};
     struct fs_attr attr;
     const char *name;
-    size_t count = 0;
-    for (size_t at = 0; fs_changes_next_name(&switched->changes.names, &at, &directory.ino, &name);)
-        if (++count > AWAITED_NAMES_MAX)
-            return false;
-    for (size_t at = 0; fs_changes_next_name(&switched->changes.names, &at, &directory.ino, &name);)
-        if (fs_lookup(fs, directory, name, &attr) == 0 && S_ISDIR(attr.mode))
+    const uint64_t *inos = changes->inos.data;
+    size_t count = changes->inos.length / sizeof *inos;
+    for (size_t at = 0;
+         count <= AWAITED_MAX && fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
+        count++;
+    if (count > AWAITED_MAX)
+        return false;
+    for (size_t at = 0; fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
+        if (fs_lookup(fs, ref, name, &attr) == 0 && S_ISDIR(attr.mode))
+            return true;
+    for (size_t i = 0; i < changes->inos.length / sizeof *inos; i++)
+        if (fs_getattr(fs, (struct fs_ref){ref.view, inos[i]}, &attr) == 0 && is_program(attr.mode))
             return true;
     return false;
 }
@@ -206,7 +213,7 @@ static bool is_worth_awaiting(struct fs *fs, const struct switched *switched)
 void events_post(struct daemon *daemon, struct switched *switched)
 {
     if (is_worth_awaiting(daemon->fs, switched))
-        daemon->events.awaited = daemon->events.expected;
+        daemon->events.awaited = switched->awaited_as = daemon->events.expected;
     pthread_mutex_lock(&daemon->notice_mutex);
     if (buffer_append(&daemon->events.waiting, switched, sizeof *switched) < 0) {
         fs_changes_free(&switched->changes);
@@ -228,6 +235,14 @@ void events_await(struct daemon *daemon)
     uint64_t awaited = daemon->events.awaited;
     for (int pauses = 0; pauses < COMMAND_PAUSES && daemon->events.served < awaited; pauses++)
         usleep(COMMAND_PAUSE_US);
+    pthread_mutex_lock(&daemon->notice_mutex);
+    daemon->events.released = max_u64(daemon->events.released, awaited);
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+bool events_are_awaited(const struct events *events)
+{
+    return events->current > events->released;
 }
 
 void events_await_pause(struct daemon *daemon)

@@ -18,7 +18,9 @@ struct events {
     struct set named; /* the directories that were looked up while those two differed */
     bool has_lost_track;
 
-    _Atomic uint64_t awaited; /* the last switch that a command waits for */
+    /* Switches by their number: the last that a command is to wait for, the last for which one has
+     * stopped waiting, and the one that is being replayed if it is awaited, else 0. */
+    _Atomic uint64_t awaited, released, current;
     atomic_bool is_replaying;
 };
 
@@ -32,9 +34,11 @@ bool events_may_have_named(struct daemon *daemon, struct fs_ref directory);
 /* For once the kernel has dropped what the switch changed. It takes the changes over. Without
  * memory there are no events, and without a thread they wait for the next switch. */
 void events_post(struct daemon *daemon, struct switched *switched);
-/* Before a command returns. If a small switch has made a directory, it gives the replay a moment to
- * come before whatever the user does next. */
+/* Before a command returns. If a small switch has made a directory or changed a program, it gives
+ * the replay a moment to come before whatever the user does next. */
 void events_await(struct daemon *daemon);
+/* Whether the command of the switch that is being replayed has yet to return. */
+bool events_are_awaited(const struct events *events);
 /* A replay keeps the mount busy, so it pauses while an unmount is expected. This waits for that. */
 void events_await_pause(struct daemon *daemon);
 void events_free(struct events *events);

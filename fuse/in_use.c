@@ -32,6 +32,7 @@ struct probe {
     struct file_use use;
     int fd; /* in the table of the job's thread */
     enum verdict verdict;
+    bool is_directory; /* which cannot be opened by its number, as that would move it */
 };
 
 /* The job opens the files and posts `done`. It then waits for `go`, tests them, and posts again. */
@@ -69,8 +70,9 @@ static void probe_all(struct job *job)
     struct probe *probes = check->probes.data;
     bool may_open = private_shed_descriptors();
     for (size_t i = 0; may_open && i < count_of(check); i++, job->progress++)
-        probes[i].fd = private_open(job->daemon, check->directory,
-                                    (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
+        if (!probes[i].is_directory)
+            probes[i].fd = private_open(job->daemon, check->directory,
+                                        (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
     sem_post(&check->done);
     (void)TEMP_FAILURE_RETRY(sem_wait(&check->go));
     for (size_t i = 0; i < count_of(check); i++)
@@ -94,19 +96,19 @@ static int add_probe(void *context, struct file_use use)
 {
     struct use_check *check = context;
     return nodes_is_open_file(&check->job.daemon->nodes, (struct fs_ref){LIVE_VIEW, use.locked})
-               ? buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN},
+               ? buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN, false},
                                sizeof(struct probe))
                : 0;
 }
 
-/* Returns 1 if the window has the name of a directory above the file. */
-static int is_below_changed_name(struct daemon *daemon, uint64_t ino)
+/* Returns 1 if the window has a name on the path of the inode. */
+static int is_path_changed(struct daemon *daemon, uint64_t ino)
 {
     struct buffer path = {0};
     struct fs_attr attr = {.ino = FS_ROOT};
     int result = fs_path(daemon->fs, (struct fs_ref){LIVE_VIEW, ino}, &path);
     char *rest = path.data;
-    for (const char *name; result == 0 && (name = strsep(&rest, "/")) && rest;)
+    for (const char *name; result == 0 && (name = strsep(&rest, "/"));)
         result = window_has_name(daemon, attr.ino, name)
                      ? 1
                      : fs_lookup(daemon->fs, (struct fs_ref){LIVE_VIEW, attr.ino}, name, &attr);
@@ -119,14 +121,18 @@ static int list_probes(struct use_check *check)
 {
     struct daemon *daemon = check->job.daemon;
     struct buffer open = {0};
-    int result = nodes_list_open_files(&daemon->nodes, LIVE_VIEW, &open);
+    int result = nodes_list_open(&daemon->nodes, LIVE_VIEW, &open);
     const uint64_t *inos = open.data;
     for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++) {
-        bool is_changed = buffer_find(window_inos(daemon), sizeof *inos, inos[i]) != NULL;
-        result = is_changed ? 1 : is_below_changed_name(daemon, inos[i]);
+        bool is_directory = nodes_is_directory(&daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]});
+        bool is_changed = !is_directory && buffer_find(window_inos(daemon), sizeof *inos, inos[i]);
+        struct file_use use = {.changed = inos[i], .locked = inos[i]};
+        result = is_changed ? 1 : is_path_changed(daemon, inos[i]);
+        if (result > 0 && is_directory)
+            result = buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN, true},
+                                   sizeof(struct probe));
         if (result <= 0)
             continue;
-        struct file_use use = {.changed = inos[i], .locked = inos[i]};
         if (is_changed && check->takes_back && databases_is_sqlite(daemon->fs, inos[i]))
             use.is_only_open = true;
         result = add_probe(check, use);

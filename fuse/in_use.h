@@ -8,7 +8,8 @@
  * A file that the daemon cannot open, or that joins the change at the last moment, is looked for in
  * /proc/locks. That is only the second choice: it is slow, and hides some pid namespaces.
  *
- * A file counts as changed if a directory above it is moved, as its path then leads elsewhere.
+ * A file counts as changed if a directory above it is moved, as its path then leads elsewhere. A
+ * directory counts only if it is moved or deleted, and is looked for in /proc/locks too.
  *
  * Some databases guard their files in other ways: see databases.h. */
 #ifndef VOFS_FUSE_IN_USE_H

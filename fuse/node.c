@@ -360,13 +360,13 @@ int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice c
     return result;
 }
 
-int nodes_list_open_files(struct nodes *nodes, struct view_id view, struct buffer *inos)
+int nodes_list_open(struct nodes *nodes, struct view_id view, struct buffer *inos)
 {
     int result = 0;
     const struct node_use *use;
     pthread_mutex_lock(&nodes->mutex);
     LIST_FOREACH (use, &nodes->open, in_open)
-        if (result == 0 && use->node->ref.view.number == view.number && is_open_file(use->node))
+        if (result == 0 && use->node->ref.view.number == view.number)
             result = buffer_append(inos, &use->node->ref.ino, sizeof(uint64_t));
     pthread_mutex_unlock(&nodes->mutex);
     buffer_sort(inos, sizeof(uint64_t));

@@ -114,8 +114,8 @@ enum node_choice {
  * are known. The first two choices take no look at the files that are not open. */
 int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice choice,
                     struct buffer *known);
-/* Gives an empty buffer the uint64_t numbers of a view's open files, sorted. */
-int nodes_list_open_files(struct nodes *nodes, struct view_id view, struct buffer *inos);
+/* Gives an empty buffer the uint64_t numbers of a view's open files and directories, sorted. */
+int nodes_list_open(struct nodes *nodes, struct view_id view, struct buffer *inos);
 
 /* A drop of pages goes between these. The first returns what nodes_find() would; after 0 the
  * second is not due. */

@@ -151,14 +151,15 @@ static long set_times(long fd, long accessed)
 }
 
 /* Setting one time raises IN_MODIFY, which only the owner may, and setting both IN_ATTRIB. A
- * program cannot be started while it is open for writing, so it goes without IN_CLOSE_WRITE. */
+ * program cannot be started while it is open for writing. So once the command has returned, it goes
+ * without IN_CLOSE_WRITE. */
 static bool replay_write(const struct session *session, const struct call *call, long fd)
 {
     struct statx status;
     bool has_modified = set_times(fd, UTIME_OMIT) == 0;
-    bool is_program = syscall(SYS_statx, fd, "", AT_EMPTY_PATH, STATX_MODE, &status) < 0 ||
-                      (status.stx_mode & (S_IXUSR | S_IXGRP | S_IXOTH));
-    long writer = is_program ? -1 : open_route(session, &call->to, O_WRONLY | O_NONBLOCK);
+    bool may_open = syscall(SYS_statx, fd, "", AT_EMPTY_PATH, STATX_MODE, &status) == 0 &&
+                    (!is_program(status.stx_mode) || events_are_awaited(&session->daemon->events));
+    long writer = may_open ? open_route(session, &call->to, O_WRONLY | O_NONBLOCK) : -1;
     if (writer >= 0)
         syscall(SYS_close, writer);
     return (has_modified && writer >= 0) || set_times(fd, UTIME_NOW) == 0;

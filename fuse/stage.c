@@ -91,7 +91,10 @@ static int apply(fuse_req_t req, const struct stage *stage)
     }
     if (result == 0)
         result = switch_run(daemon, &plan);
-    return result < 0 ? result : fs_sync(daemon->fs);
+    if (result == 0)
+        result = fs_sync(daemon->fs);
+    events_await(daemon);
+    return result;
 }
 
 int stage_receive(fuse_req_t req, const struct node *file, uint64_t handle,

@@ -113,7 +113,7 @@ static int shut_out(struct window *window)
     struct daemon *daemon = window->job.daemon;
     set_flag(daemon, &window->holds_opens);
     int result = window->takes_late_files
-                     ? nodes_list_open_files(&daemon->nodes, window->view, &window->early_opens)
+                     ? nodes_list_open(&daemon->nodes, window->view, &window->early_opens)
                      : 0;
     if (result == 0)
         result = pins_set(&window->pins);

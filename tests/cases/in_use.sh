@@ -100,6 +100,20 @@ test_moving_a_directory_above_a_locked_file_is_refused() {
     finish
 }
 
+test_locked_directory_can_be_changed_but_not_deleted() {
+    start_with_versions
+    exec 3<mnt/d
+    flock 3
+    prepare_change 'rm d/f; touch d/g'
+    vofs -C mnt txn commit work
+    prepare_change 'rm -r d'
+    fails 3 'd: is in use by' vofs -C mnt txn commit work
+    flock -u 3
+    vofs -C mnt txn commit work
+    exec 3<&-
+    finish
+}
+
 test_file_in_use_is_told_before_the_advice_to_force_interrupted_work() {
     start_with_versions
     prepare_change 'echo new >d/f'

@@ -93,6 +93,21 @@ test_watch_on_a_file_that_is_replaced_hears_of_it() {
     finish
 }
 
+test_program_is_told_as_closed_and_can_be_started_at_once() {
+    start
+    touch mnt/program
+    chmod +x mnt/program
+    listen mnt .
+    local i
+    for i in {1..20}; do
+        printf '#!/bin/sh\necho %s\n' "$i" >"$(vofs -C mnt txn begin work)/program"
+        vofs -C mnt txn commit work
+        equal "$(mnt/program)" "$i"
+    done
+    stop_listening | grep -x './program CLOSE_WRITE,CLOSE'
+    finish
+}
+
 test_rollback_restore_and_write_raise_events() {
     start
     fill mnt
