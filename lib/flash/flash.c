@@ -15,7 +15,7 @@ static int load(struct flash *flash, bool read_only, struct error *error)
         return result;
     bool copies_differ = superblock_bad_copies(flash->backing, &flash->super) > 0;
     flash->found_bad_superblock =
-        copies_differ && !superblock_is_half_updated(flash->backing, &flash->super);
+        copies_differ && !superblock_is_half_updated(flash->backing, &flash->super, flash->keys);
 
     const struct flash_geometry *geometry = &flash->super.geometry;
     size_t blocks = (size_t)geometry->rows * geometry->dies;
@@ -117,7 +117,7 @@ static int store_superblock(struct flash *flash)
 
 int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings)
 {
-    uint32_t bad_copies = superblock_is_half_updated(flash->backing, &flash->super)
+    uint32_t bad_copies = superblock_is_half_updated(flash->backing, &flash->super, flash->keys)
                               ? 0
                               : superblock_bad_copies(flash->backing, &flash->super);
     findings->pages += SUPERBLOCK_COPIES;

@@ -11,7 +11,8 @@ static const char magic[8] = "vofs\r\n\x1a\n";
 static const char signpost_magic[8] = "vofs end";
 
 enum {
-    CHECKED_BYTES = FLASH_PAGE_BYTES - ECC_BYTES - 4
+    CHECKED_BYTES = FLASH_PAGE_BYTES - ECC_BYTES - 4,
+    SECTOR_BYTES = 512,
 };
 
 static void put_geometry(uint8_t **at, const struct flash_geometry *geometry)
@@ -251,17 +252,36 @@ uint32_t superblock_bad_copies(struct backing *backing, const struct superblock 
                       !holds(backing, super->image_bytes - FLASH_PAGE_BYTES, page));
 }
 
-bool superblock_is_half_updated(struct backing *backing, const struct superblock *super)
+/* Whether each sector of the copy is that of one page or of the other. */
+static bool is_mixed_from(struct backing *backing, uint64_t offset, const uint8_t *one,
+                          const uint8_t *other)
 {
-    struct superblock last;
-    if (read_copy(backing, super->image_bytes - FLASH_PAGE_BYTES, &last, &(struct error){0}) < 0 ||
-        last.features == super->features)
-        return false;
-    last.features &= super->features | ~FLASH_FEATURES_ADDED;
-    memcpy(last.mac, super->mac, sizeof last.mac);
     uint8_t page[FLASH_PAGE_BYTES];
-    encode(&last, page);
-    return holds(backing, 0, page);
+    bool is = backing_read(backing, offset, page, sizeof page) == 0;
+    for (size_t at = 0; at < sizeof page && is; at += SECTOR_BYTES)
+        is = memcmp(page + at, one + at, SECTOR_BYTES) == 0 ||
+             memcmp(page + at, other + at, SECTOR_BYTES) == 0;
+    return is;
+}
+
+bool superblock_is_half_updated(struct backing *backing, const struct superblock *super,
+                                const struct keys *keys)
+{
+    uint8_t page[FLASH_PAGE_BYTES];
+    uint8_t other_page[FLASH_PAGE_BYTES];
+    encode(super, page);
+    /* This steps through every nonempty subset of the bits. */
+    for (uint64_t bits = FLASH_FEATURES_ADDED; bits != 0;
+         bits = (bits - 1) & FLASH_FEATURES_ADDED) {
+        struct superblock other = *super;
+        other.features ^= bits;
+        superblock_sign(&other, keys);
+        encode(&other, other_page);
+        if (is_mixed_from(backing, 0, page, other_page) &&
+            is_mixed_from(backing, super->image_bytes - FLASH_PAGE_BYTES, page, other_page))
+            return true;
+    }
+    return false;
 }
 
 int superblock_store(struct backing *backing, const struct superblock *super)

@@ -48,8 +48,9 @@ int superblock_load(struct backing *backing, struct superblock *super, struct er
 int superblock_check_writable(const struct superblock *super, struct error *error);
 /* How many copies are not this superblock, to the bit. */
 uint32_t superblock_bad_copies(struct backing *backing, const struct superblock *super);
-/* Whether they differ only because a crash came between the two as a feature was being added. */
-bool superblock_is_half_updated(struct backing *backing, const struct superblock *super);
+/* Whether all that is wrong with them can come from a crash while a feature was being added. */
+bool superblock_is_half_updated(struct backing *backing, const struct superblock *super,
+                                const struct keys *keys);
 /* Sets `*keys`, to NULL for an image that is not encrypted. -EKEYREJECTED for a wrong passphrase,
  * and -ENOKEY for none, or one that was given for such an image. */
 int superblock_unlock(const struct superblock *super, const struct env *env, struct keys **keys,

@@ -130,6 +130,14 @@ static int settle_notes(struct log *log)
     return 0;
 }
 
+static void find_torn_pages(struct log *log, const struct segment *segment)
+{
+    uint64_t durable = log->streams[segment->stream].durable;
+    uint64_t start = position(segment->media.tag.sequence, 0);
+    uint32_t first = (uint32_t)min_u64(excess_u64(durable, start), WHOLE_SEGMENT);
+    media_find_torn_pages(log->media, &segment->media, first, segment_pages(segment));
+}
+
 static int void_beyond_cut(struct log *log, struct stream *stream,
                            const struct listed_segment *tail, size_t count, size_t kept)
 {
@@ -137,6 +145,8 @@ static int void_beyond_cut(struct log *log, struct stream *stream,
         segment_set_state(log, tail[i].segment, SEGMENT_FREE);
         segment_write_note(log, tail[i].segment);
     }
+    for (size_t i = 0; i < kept; i++)
+        find_torn_pages(log, tail[i].segment);
     for (size_t i = 0; i < kept && log->mode == LOG_READ; i++)
         media_do_without_parity(log->media, tail[i].segment->media.number,
                                 segment_pages(tail[i].segment));
@@ -218,8 +228,10 @@ int log_recover(struct log *log)
     for (uint32_t number = 0; number < log->size->segments && result == 0; number++)
         if (log->segments[number].damaged)
             segment_write_note(log, &log->segments[number]);
+    media_set_recovering(log->media, true);
     for (enum stream_id id = STREAM_HOT; id < STREAMS && result == 0; id++)
         result = recover_stream(log, id);
+    media_set_recovering(log->media, false);
     return result;
 }
 

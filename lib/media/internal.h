@@ -5,7 +5,10 @@
  *    ends only with its segment, and the block is not lent again before the next open.
  * 3. While a segment holds data, a block of it is replaced only once the copy is durable.
  * 4. A reading of data never retires a block, as age or an accident may have caused it. It makes
- *    the block suspect, and a trial with fresh data decides when the segment is free. */
+ *    the block suspect, and a trial with fresh data decides when the segment is free.
+ * 5. A power cut can tear a page so slightly that ECC completes it. Its wrong bits say nothing
+ * about the flash. Recovery marks the segment as torn, and it is not judged until its data has
+ * moved. */
 #ifndef VOFS_MEDIA_INTERNAL_H
 #define VOFS_MEDIA_INTERNAL_H
 
@@ -93,6 +96,7 @@ struct media {
     double growth_per_day;
     bool has_measured_growth;
     double limit;
+    bool is_recovering; /* reads may meet torn pages, so their wrong bits are not counted */
 };
 
 /* What was found in the pages of one block. */
@@ -111,6 +115,12 @@ static inline uint32_t media_minute(const struct media *media)
 static inline bool has_parity(const struct media *media, const struct row *row)
 {
     return media->geometry->parity_dies > 0 && !row->memo.life.lacks_parity;
+}
+
+/* Besides recovery, only a test makes a segment weak. */
+static inline bool is_torn(const struct row *row)
+{
+    return row->memo.life.is_weak && row->memo.life.tested_minute == 0;
 }
 
 /* memo.c */

@@ -112,6 +112,12 @@ void media_release(struct media *media, uint32_t number);
 
 /* Names a segment that holds data. */
 void media_adopt(struct media *media, const struct media_segment *segment);
+/* While this is on, wrong bits that reads meet do not count toward any error rate. */
+void media_set_recovering(struct media *media, bool is_recovering);
+/* For pages that may not have been durable at a crash. If one needs ECC, the segment becomes weak,
+ * and its wrong bits count neither as damage nor toward an error rate. */
+void media_find_torn_pages(struct media *media, const struct media_segment *segment, uint32_t first,
+                           uint32_t end);
 /* For one whose close may not be durable. */
 void media_forget_parity(struct media *media, uint32_t number);
 /* Closes a segment at so many pages, unless it is closed. It fails as a write does. */

@@ -152,7 +152,8 @@ int media_read(const struct media *media, const struct media_segment *segment, u
                 raise_alarm(media, segment->number, ALARM_REPAIR);
             if (bits < 0)
                 return bits;
-            count_read(media, segment->number, place, (uint32_t)bits);
+            if (!media->is_recovering && !is_torn(&media->rows[segment->number]))
+                count_read(media, segment->number, place, (uint32_t)bits);
         }
     }
     return 0;

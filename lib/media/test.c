@@ -15,6 +15,7 @@ struct media_test {
     struct media_segment segment;
     uint32_t next; /* block */
     uint32_t worst_bits;
+    bool is_of_torn_segment;
     struct page_findings findings;
     struct reading readings[FLASH_DIES_MAX];
     struct envelope run[RUN_PAGES];
@@ -35,6 +36,7 @@ void media_test_begin(const struct media *media, struct media_test *test, uint32
     const struct row *row = &media->rows[number];
     memset(test, 0, offsetof(struct media_test, run));
     test->segment.number = number;
+    test->is_of_torn_segment = is_torn(row);
     if (row->memo.life.written > 0)
         test->segment.tag = row->tag;
 }
@@ -82,7 +84,7 @@ static void count_page(struct media_test *test, int bits)
         test->worst_bits = PAGE_BITS;
         return;
     }
-    test->findings.corrected += bits > 0;
+    test->findings.corrected += bits > 0 && !test->is_of_torn_segment;
     test->worst_bits = max_u32(test->worst_bits, (uint32_t)bits);
     reading->pages++;
     reading->errors += (uint32_t)bits;
@@ -166,7 +168,7 @@ void media_test_end(struct media *media, const struct media_test *test, bool is_
     findings->corrected += test->findings.corrected;
     findings->rebuilt += test->findings.rebuilt;
     findings->lost += test->findings.lost;
-    if (!is_current(media, test))
+    if (!is_current(media, test) || test->is_of_torn_segment)
         return;
     if (test->worst_bits < PAGE_BITS)
         forecast_add_sample(media, number, sum_up(test));

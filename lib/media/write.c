@@ -199,21 +199,6 @@ int media_close(struct media *media, uint32_t number)
     return 0;
 }
 
-void media_forget_parity(struct media *media, uint32_t number)
-{
-    media->rows[number].memo.life.written = 0;
-    row_memo_save(media, number);
-}
-
-void media_do_without_parity(struct media *media, uint32_t number, uint32_t pages)
-{
-    struct life *life = &media->rows[number].memo.life;
-    if (life->written > 0)
-        return;
-    life->written = min_u32(pages, media_pages(media, number));
-    life->lacks_parity |= media->geometry->parity_dies > 0;
-}
-
 /* A stripe that has a damaged page gets parity that is of no use, and does no harm. */
 int media_restripe(struct media *media, const struct media_segment *segment, uint32_t pages)
 {

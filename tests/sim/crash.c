@@ -80,6 +80,22 @@ void check_structure(const struct sim *sim, struct store *store, bool allows_los
         sim_fail(sim, "fsck cannot run: %s", strerror(-result));
 }
 
+static void note_bit_errors(void *context, const struct block_health *block)
+{
+    *(bool *)context |= block->rate > 0 || block->grade == GRADE_SUSPECT;
+}
+
+/* A page that a power cut has torn must count neither as damage nor toward an error rate. */
+static void check_no_bit_errors(const struct sim *sim, struct store *store, uint64_t corrected)
+{
+    bool has_errors = false;
+    if (sim->plan.fate != FLASH_SOUND && sim->plan.fate != FLASH_MIRRORED)
+        return;
+    (void)store_health(store, note_bit_errors, &has_errors);
+    if (corrected > 0 || has_errors)
+        sim_fail(sim, "sound flash is said to have wrong bits");
+}
+
 void check_log(const struct sim *sim, struct store *store)
 {
     struct log_findings findings;
@@ -88,6 +104,7 @@ void check_log(const struct sim *sim, struct store *store)
         sim_fail(sim, "the log has damage that it should not");
     if (findings.pages.rebuilt > 0 && !sim->is_harmed && sim->plan.fate != FLASH_WEARS)
         sim_fail(sim, "parity or a label is not what it should be");
+    check_no_bit_errors(sim, store, findings.pages.corrected);
 }
 
 void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
@@ -108,6 +125,7 @@ static const struct moment *recover(struct sim *sim, struct disk *disk, const st
     if (random_one_in(&sim->random, READ_ONLY_ODDS)) {
         must_open(sim, mounted, disk, env, LOG_READ);
         read_only = identify(sim, mounted->fs, SIZE_MAX, false);
+        check_log(sim, mounted->store);
         mounted_abandon(mounted);
         if (disk->changes > 0)
             sim_fail(sim, "a read-only open has changed the image");

@@ -11,7 +11,8 @@
 
 enum {
     PAGE = FLASH_PAGE_BYTES,
-    SECTOR = 512
+    SECTOR = 512,
+    MISSING_BITS_MAX = 8,
 };
 
 /* Never changed once it is shared, so a copy of a disk costs only its pointers. */
@@ -97,9 +98,22 @@ static void copy_pages(struct buffer *to, const struct buffer *from)
         ((struct page **)to->data)[index] = hold(page_at(from, index));
 }
 
+/* The sector that was not written differs in so few bits that ECC can usually complete the page.
+ * By itself, that happens only where a page's content ends just inside a sector. */
+static struct page *tear_slightly(struct random *random, const struct page *new)
+{
+    struct page *page = copy_page(new);
+    uint8_t *sector = page->bytes + (size_t)random_below(random, PAGE / SECTOR) * SECTOR;
+    for (uint32_t bits = 1 + random_below(random, MISSING_BITS_MAX); bits > 0; bits--)
+        sector[random_below(random, SECTOR)] ^= (uint8_t)(1U << random_below(random, 8));
+    return page;
+}
+
 static struct page *spoil(struct random *random, const struct page *old, const struct page *new)
 {
     static const struct page zeros;
+    if (random_one_in(random, 3))
+        return tear_slightly(random, new);
     struct page *page = copy_page(old);
     bool is_garbage = random_one_in(random, 3);
     for (size_t at = 0; at < PAGE; at += SECTOR) {

@@ -47,7 +47,8 @@ void disk_free(struct disk *disk);
 
 /* A new disk, as a killed process leaves this one: all is there, but not all is durable. */
 struct disk *disk_after_kill(struct disk *disk, uint64_t seed);
-/* A new disk, on which each unsynced page has landed, is torn, is garbage or never came. */
+/* A new disk, on which each unsynced page has landed, lacks a few bits or some sectors, is garbage
+ * or never came. */
 struct disk *disk_after_power_cut(struct disk *disk, uint64_t seed);
 
 uint64_t disk_pages(const struct disk *disk);

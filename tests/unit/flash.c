@@ -129,6 +129,32 @@ START_TEST(either_superblock_is_enough_and_the_other_is_mended)
     ck_assert(!flash_found_bad_superblock(flash));
 }
 
+/* Each copy has its content in its first sector, and its checksum in its last. */
+START_TEST(superblock_that_a_power_cut_tears_is_no_damage)
+{
+    enum {
+        SECTOR = 512
+    };
+    bool is_first_copy = _i & 1;
+    uint8_t old[FLASH_PAGE_BYTES];
+    flash_close(flash);
+    rig_stop();
+    rig_format_as((struct flash_params){.image_bytes = 16 * MIB, .key_cost.passes = _i >= 4});
+    struct backing *backing = &rig.disk->backing;
+    open_flash();
+    ck_ok(backing_read(backing, 0, old, sizeof old));
+    ck_ok(flash_add_features(flash, FLASH_FEATURE_COMMIT_TIMES));
+    flash_close(flash);
+    uint64_t copy = is_first_copy ? 0 : backing->size_bytes - sizeof old;
+    size_t sector = _i & 2 ? sizeof old - SECTOR : 0;
+    ck_ok(backing_write(backing, copy + sector, old + sector, SECTOR));
+    if (!is_first_copy) /* which is written second */
+        ck_ok(backing_write(backing, 0, old, sizeof old));
+    open_flash();
+    ck_assert(!flash_found_bad_superblock(flash));
+    ck_assert_uint_eq(superblock_bad_copies(backing, flash_superblock(flash)), 0);
+}
+
 static const struct {
     size_t offset;
     const char *message;
@@ -182,6 +208,7 @@ void add_flash_tests(TCase *tests)
     tcase_add_test(tests, power_cut_leaves_the_old_note_or_the_new);
     tcase_add_test(tests, second_labels_lie_where_the_format_says);
     tcase_add_loop_test(tests, either_superblock_is_enough_and_the_other_is_mended, 0, 2);
+    tcase_add_loop_test(tests, superblock_that_a_power_cut_tears_is_no_damage, 0, 8);
     tcase_add_loop_test(tests, newer_image_is_refused_by_name_and_left_untouched, 0,
                         COUNT_OF(novelties));
     tcase_add_test(tests, labels_cannot_make_a_mount_read_all_of_a_hollow_image);

@@ -237,6 +237,39 @@ START_TEST(full_store_is_healed_too)
     ck_assert_str_eq(problems(false), "");
 }
 
+/* Returns the pages that fsck says need their ECC, once a bit of the text is wrong after a crash.
+ */
+static uint64_t corrected_after_flip_in(const char *text)
+{
+    struct log_findings findings;
+    uint8_t byte = (uint8_t)(text[0] ^ 1);
+    rig_crash(1);
+    ck_ok(backing_write(&rig.disk->backing, (uint64_t)disk_find(rig.disk, text, strlen(text)),
+                        &byte, 1));
+    ck_ok(rig_open(LOG_READ));
+    ck_ok(store_verify_log(rig.store, &findings));
+    ck_assert_str_eq(get(LIVE_VIEW, "f"), text);
+    return findings.pages.corrected;
+}
+
+/* Only a later page can tell that a sync has ended. */
+START_TEST(wrong_bit_passes_for_a_tear_only_in_the_tail)
+{
+    rig_start_as((struct flash_params){.image_bytes = 16 * MIB, .parity_dies = 1});
+    put(LIVE_VIEW, "f", "the text of f");
+    ck_ok(fs_sync(rig.fs));
+    if (_i) {
+        put(LIVE_VIEW, "g", "later");
+        ck_ok(fs_sync(rig.fs));
+    }
+    ck_assert_uint_eq(corrected_after_flip_in("the text of f"), _i ? 1 : 0);
+    rig_close();
+    ck_ok(rig_open(LOG_WRITE));
+    rig_idle();
+    ck_assert_uint_eq(health().weak_segments, 0);
+    ck_assert_uint_eq(scrub().corrected, 0);
+}
+
 void add_healing_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, NULL, rig_stop);
@@ -245,6 +278,7 @@ void add_healing_tests(TCase *tests)
     tcase_add_loop_test(tests, each_die_in_turn_is_lost_and_healed_and_nothing_is_retired, 0, 4);
     tcase_add_loop_test(tests, run_of_128_kib_anywhere_is_survived, 0, 2);
     tcase_add_test(tests, read_that_needs_parity_has_the_data_rewritten);
+    tcase_add_loop_test(tests, wrong_bit_passes_for_a_tear_only_in_the_tail, 0, 2);
     tcase_add_test(tests, single_flipped_bit_causes_no_rewrite);
     tcase_add_test(tests, background_heals_what_nobody_reads);
     tcase_add_test(tests, two_lost_dies_cost_only_their_own_data);

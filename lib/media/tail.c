@@ -1,0 +1,47 @@
+/* Segments that a crash has left open: their last pages may be torn, and their parity missing. */
+#include "media/internal.h"
+
+void media_set_recovering(struct media *media, bool is_recovering)
+{
+    media->is_recovering = is_recovering;
+}
+
+static bool needs_ecc(const struct media *media, const struct media_segment *segment,
+                      uint32_t index)
+{
+    struct envelope page;
+    int fetched;
+    struct binding binding = page_binding(media, segment, index);
+    pages_fetch(media, layout_page(media, segment->number, index, &(uint32_t){1}), 1, &page,
+                &fetched);
+    return fetched == 0 && envelope_mend(&page, &binding, true) > 0;
+}
+
+void media_find_torn_pages(struct media *media, const struct media_segment *segment, uint32_t first,
+                           uint32_t end)
+{
+    struct row *row = &media->rows[segment->number];
+    end = min_u32(end, media_pages(media, segment->number));
+    for (uint32_t index = first; index < end && !is_torn(row); index++) {
+        if (needs_ecc(media, segment, index)) {
+            row->memo.life.is_weak = true;
+            row->memo.life.tested_minute = 0;
+            row_memo_save(media, segment->number);
+        }
+    }
+}
+
+void media_forget_parity(struct media *media, uint32_t number)
+{
+    media->rows[number].memo.life.written = 0;
+    row_memo_save(media, number);
+}
+
+void media_do_without_parity(struct media *media, uint32_t number, uint32_t pages)
+{
+    struct life *life = &media->rows[number].memo.life;
+    if (life->written > 0)
+        return;
+    life->written = min_u32(pages, media_pages(media, number));
+    life->lacks_parity |= media->geometry->parity_dies > 0;
+}
