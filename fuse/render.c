@@ -78,6 +78,9 @@ static json_t *status_json(struct daemon *daemon)
     struct fs_status status = fs_status(daemon->fs, true);
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
+    struct store_holdings holdings;
+    if (fs_holdings(daemon->fs, &holdings) < 0)
+        return NULL;
     /* clang-format off */
     return json_pack("{si so ss sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so}",
         "pid", (int)getpid(),
@@ -87,8 +90,8 @@ static json_t *status_json(struct daemon *daemon)
         "keeps_history", !daemon->options->forgets,
         "capacity_bytes", (json_int_t)store->capacity_bytes,
         "used_bytes", (json_int_t)store->used_bytes,
-        "snapshot_bytes", (json_int_t)status.holdings.snapshot_bytes,
-        "transaction_bytes", (json_int_t)status.holdings.transaction_bytes,
+        "snapshot_bytes", (json_int_t)holdings.snapshot_bytes,
+        "transaction_bytes", (json_int_t)holdings.transaction_bytes,
         "history_bytes", (json_int_t)store->history_bytes,
         "user_bytes_written", (json_int_t)status.user_bytes_written,
         "flash_bytes_written", (json_int_t)store->flash_bytes_written,

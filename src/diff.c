@@ -93,7 +93,7 @@ static enum exit_status tell_failure(const struct call *call, const char *first,
                                      const struct point *points, int result)
 {
     /* If the first is known, it is the second that is not. */
-    if (second && (result == -ENOENT || result == -ERANGE) &&
+    if (second && (result == -ENOENT || result == -ERANGE || result == -ENOTUNIQ) &&
         query_once(call->mount, (const char *[]){"diff", points[0].text, points[0].text, NULL},
                    NULL) == 0)
         first = second;

@@ -23,13 +23,14 @@ struct point point_of(const struct vofs_mount *mount, const char *given)
     struct env env = env_system();
     int64_t now_ns = env.wall_ns(env.context);
     int64_t ns;
-    bool is_time = instant_parse(given, now_ns, &ns) && !has_view(mount, SNAPSHOT, given) &&
-                   !has_view(mount, TRANSACTION, given);
+    bool is_time = instant_parse(given, now_ns, &ns) && !instant_is_relative(given) &&
+                   !has_view(mount, SNAPSHOT, given) && !has_view(mount, TRANSACTION, given);
     if (is_time && ns > now_ns)
-        console_error(given,
-                      "warning: is in the future (%s), so it means the tree as it is now; give a "
-                      "date and a zone, or a version from 'vofs log'",
-                      instant_format(ns, false).text);
+        console_error(
+            given,
+            "warning: is in the future (%s), so it means the latest state until then; give a "
+            "date and a zone, or a version from 'vofs log'",
+            instant_format(ns, false).text);
     snprintf(point.text, sizeof point.text, "%s", is_time ? instant_format(ns, true).text : given);
     return point;
 }

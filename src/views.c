@@ -33,6 +33,10 @@ enum exit_status tell_result(enum subject subject, const char *name, int result)
     case ERANGE:
         cause = "history does not reach back to that time; 'vofs log' shows how far it does";
         break;
+    case ENOTUNIQ:
+        cause = "the clock was set back, and has shown that time twice; give a version from 'vofs "
+                "log', or a time like '10m ago'";
+        break;
     case EEXIST:
         cause = "a snapshot or a transaction of that name exists; choose another";
         break;

@@ -53,7 +53,8 @@ const char *vofs_mount_root(const struct vofs_mount *mount);
 int vofs_snapshot_create(struct vofs_mount *mount, const char *name);
 int vofs_snapshot_delete(struct vofs_mount *mount, const char *name);
 
-/* A point is a snapshot's name, a version or a time. -ERANGE if a time is before all history.
+/* A point is a snapshot's name, a version or a time. -ERANGE if a time is before all history, and
+ * -ENOTUNIQ if the clock was set back and has shown it twice.
  * These two and a commit give -ETXTBSY, and change nothing, if a file that they would change is
  * locked or belongs to a database that is in use. They and vofs_write() give -ETIMEDOUT or -ENOLCK,
  * and change nothing, if the daemon cannot lock other writers out of an open file. */

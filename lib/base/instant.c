@@ -161,6 +161,13 @@ bool instant_parse(const char *text, int64_t now_ns, int64_t *ns)
     return true;
 }
 
+bool instant_is_relative(const char *text)
+{
+    const char *at = skip_spaces(text);
+    return is_word(at, "now") || is_word(at, "yesterday") ||
+           count_back(at, "ago", 0, &(int64_t){0});
+}
+
 bool duration_parse(const char *text, int64_t *ns)
 {
     char days[32];

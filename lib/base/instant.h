@@ -11,6 +11,9 @@
  */
 bool instant_parse(const char *text, int64_t now_ns, int64_t *ns);
 
+/* Whether the text is a time that is counted back from the present. */
+bool instant_is_relative(const char *text);
+
 /* Takes "36h", "90 days" or "1w 2d". A bare number is days. */
 bool duration_parse(const char *text, int64_t *ns);
 

@@ -157,8 +157,6 @@ struct fs_status fs_status(struct fs *fs, bool in_full)
                                .versions = store_versions(fs->container),
                                .user_bytes_written = fs->user_bytes_written,
                                .read_only = store_is_read_only(fs->store)};
-    if (in_full)
-        status.holdings = store_holdings(fs->container);
     store_unlock_read(fs->store);
     return status;
 }

@@ -200,7 +200,8 @@ int fs_describe_view(struct fs *fs, struct view_id id, struct view_info *info);
 /* The point of the last commit, rollback or restore. */
 int fs_find_undo(struct fs *fs, enum point_cause cause, struct view_info *info);
 /* Finds a snapshot by its name; failing that, a snapshot or a restore point by its version or by a
- * time. A time since which nothing has changed gives the live view, and one before all -ERANGE. */
+ * time. A time since which nothing has changed gives the live view, one before all -ERANGE, and
+ * one that the clock has shown twice -ENOTUNIQ. */
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info);
 /* Finds a shelved transaction: the newest of that name, or else the one of that version. */
 int fs_find_shelved(struct fs *fs, const char *name, struct view_info *info);
@@ -218,6 +219,7 @@ int fs_reopen(struct fs *fs, struct view_id id);
 int fs_seal(struct fs *fs, struct view_id id, bool is_sealed);
 int fs_pin(struct fs *fs, struct view_id id, bool pinned);
 uint64_t fs_view_bytes(struct fs *fs, struct view_id id);
+int fs_holdings(struct fs *fs, struct store_holdings *holdings);
 int fs_keep_history(struct fs *fs);
 int fs_drop_history(struct fs *fs);
 bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *yielded_ns);
@@ -280,8 +282,7 @@ int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, b
 struct fs_status {
     struct store_status store;
     struct store_versions versions;
-    struct store_holdings holdings; /* only in full */
-    uint64_t user_bytes_written;    /* since the tree was opened */
+    uint64_t user_bytes_written; /* since the tree was opened */
     bool read_only;
 };
 struct fs_status fs_status(struct fs *fs, bool in_full);

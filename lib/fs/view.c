@@ -59,7 +59,10 @@ int fs_find_point(struct fs *fs, const char *point, struct view_info *info)
     if (!instant_parse(point, env->wall_ns(env->context), &wall_ns))
         return -ENOENT;
     store_lock_read(fs->store);
-    return describe(fs, store_view_at_time(fs->container, wall_ns), info) == 0 ? 0 : -ERANGE;
+    struct view *view;
+    int result = store_view_at_time(fs->container, wall_ns, instant_is_relative(point), &view);
+    (void)describe(fs, view, info);
+    return result;
 }
 
 int fs_find_shelved(struct fs *fs, const char *name, struct view_info *info)
@@ -143,6 +146,14 @@ uint64_t fs_view_bytes(struct fs *fs, struct view_id id)
     uint64_t bytes = view ? store_view_bytes(view) : 0;
     store_unlock_read(fs->store);
     return bytes;
+}
+
+int fs_holdings(struct fs *fs, struct store_holdings *holdings)
+{
+    store_lock_read(fs->store);
+    int result = store_holdings(fs->container, holdings);
+    store_unlock_read(fs->store);
+    return result;
 }
 
 static int act_on_container(struct fs *fs, int (*act)(struct container *container))

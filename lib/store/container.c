@@ -31,6 +31,7 @@ struct container *container_new(struct store *store, uint32_t id)
     container->state.container.next = FIRST_VERSION + 1;
     container->state.container.owner_limit = FIRST_OWNER;
     container->next_owner = FIRST_OWNER;
+    timeline_load(container);
     store->containers[id] = container;
     store->container_limit = max_u32(store->container_limit, id + 1);
     return container;

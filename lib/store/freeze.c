@@ -236,6 +236,10 @@ static int64_t time_commit(const struct view *transaction)
 int store_commit(struct view *transaction, struct batch *last, enum point_cause cause)
 {
     struct container *container = transaction->container;
+    if (cause == CAUSE_COMMIT && transaction->version->entries == 0 && last->changes.length == 0) {
+        batch_leave_trace(last, container);
+        return view_drop(transaction, last);
+    }
     struct fact fact = view_fact(transaction);
     batch_delete_fact(last, container, &fact);
     batch_leave_trace(last, container);

@@ -1,28 +1,14 @@
-/* Restore points: when one is made, and when each goes.
+/* Restore points: when one is made, and how one is given up. retention.c chooses which.
  *
  * The points of the latest commit, rollback and restore are guarded. They go only when space
- * runs out, after all the others, and then leave a lapse: a fact that says so.
- *
- * Shelved transactions go like points, in the order of their shelving, but are never thinned. The
- * latest is guarded too, and so are the recent ones, since no other point has their work. */
+ * runs out, after all the others, and then leave a lapse: a fact that says so. */
+#include "store/history.h"
+
 #include "base/arith.h"
-#include "store/internal.h"
 
 #include <errno.h>
 
 #define PERIOD_NS (10 * NS_PER_S)
-#define RECENTLY_SHELVED_NS NS_PER_DAY
-
-enum {
-    CAP_SHARE = 10,
-    /* Thinning leaves no gap longer than this share of its age, */
-    GAP_SHARE = 8,
-    /* and spares so many of the newest points that commands made. */
-    SPARED_POINTS = 64,
-    POINTS_MAX = 1000, /* reached only if the clock jumps back */
-    GUARDED_SHELVED_MAX = 64,
-    SHELVED_MAX = 1000,
-};
 
 static enum guard guard_of(enum point_cause cause)
 {
@@ -31,7 +17,7 @@ static enum guard guard_of(enum point_cause cause)
                                     : GUARD_COMMIT;
 }
 
-static struct view *guarded(const struct container *container, enum guard guard)
+struct view *guarded_point(const struct container *container, enum guard guard)
 {
     for (size_t i = view_count(&container->points); i-- > 0;) {
         struct view *point = view_at(&container->points, i);
@@ -41,28 +27,16 @@ static struct view *guarded(const struct container *container, enum guard guard)
     return NULL;
 }
 
-static bool is_guarded_point(const struct view *point)
+bool is_guarded_point(const struct view *point)
 {
     return point->info.kind == VIEW_POINT && point->info.cause != CAUSE_TIME &&
-           guarded(point->container, guard_of(point->info.cause)) == point;
-}
-
-/* The shelved views from this index on are guarded. */
-static size_t first_guarded_shelved(const struct container *container)
-{
-    const struct env *env = container->store->env;
-    int64_t recent_ns = env->wall_ns(env->context) - RECENTLY_SHELVED_NS;
-    size_t count = view_count(&container->shelved);
-    size_t first = excess_u64(count, GUARDED_SHELVED_MAX);
-    while (first + 1 < count && view_at(&container->shelved, first)->info.since_ns < recent_ns)
-        first++;
-    return first;
+           guarded_point(point->container, guard_of(point->info.cause)) == point;
 }
 
 void history_note_change(struct container *container)
 {
     const struct env *env = container->store->env;
-    container->changed_ns = env->wall_ns(env->context);
+    timeline_note_change(container);
     if (!container->has_changed)
         container->point_due_ns = env->steady_ns(env->context) + PERIOD_NS;
     container->has_changed = true;
@@ -71,14 +45,14 @@ void history_note_change(struct container *container)
 /* A later point of its kind makes it old news. */
 static bool is_outdated(const struct container *container, enum guard guard)
 {
-    const struct view *point = guarded(container, guard);
+    const struct view *point = guarded_point(container, guard);
     return point && point->info.id.number > container->lapses[guard].view.id;
 }
 
 struct view *store_undo_view(const struct container *container, enum point_cause cause)
 {
     enum guard guard = guard_of(cause);
-    return is_outdated(container, guard) ? guarded(container, guard) : NULL;
+    return is_outdated(container, guard) ? guarded_point(container, guard) : NULL;
 }
 
 static int retire_lapse(struct container *container)
@@ -146,118 +120,11 @@ void history_load(struct container *container)
 {
     const struct version *current = container->live.version;
     const struct view *last = view_at(&container->points, view_count(&container->points) - 1);
+    timeline_load(container);
     history_note_change(container);
     container->has_changed = !last || last->version != current->parent || current->entries != 0;
     if (last && !container->has_changed)
         container->changed_ns = last->info.since_ns;
-}
-
-static struct view *oldest_point(const struct container *container, bool even_guarded)
-{
-    for (size_t i = 0; i < view_count(&container->points); i++) {
-        struct view *point = view_at(&container->points, i);
-        if (point->pins == 0 && (even_guarded || !is_guarded_point(point)))
-            return point;
-    }
-    return NULL;
-}
-
-/* Of points and shelved work together. */
-static struct view *oldest(const struct container *container, bool even_guarded)
-{
-    struct view *point = oldest_point(container, even_guarded);
-    struct view *shelved = even_guarded || first_guarded_shelved(container) > 0
-                               ? view_at(&container->shelved, 0)
-                               : NULL;
-    return shelved && (!point || shelved->info.since_ns < point->info.created_ns) ? shelved : point;
-}
-
-/* The oldest point whose neighbours, for their age, are close enough without it. */
-static struct view *most_crowded(const struct container *container)
-{
-    const struct env *env = container->store->env;
-    const struct buffer *points = &container->points;
-    double now_ns = (double)env->wall_ns(env->context);
-    struct view *found = NULL;
-    uint32_t by_command = 0;
-    for (size_t i = view_count(points); i-- > 1;) {
-        struct view *point = view_at(points, i);
-        const struct view *next = view_at(points, i + 1);
-        bool is_spared = point->info.cause != CAUSE_TIME && ++by_command <= SPARED_POINTS;
-        if (!next || is_spared || point->pins > 0)
-            continue;
-        double gap_ns =
-            (double)next->info.created_ns - (double)view_at(points, i - 1)->info.created_ns;
-        if (gap_ns * GAP_SHARE <= now_ns - (double)point->info.created_ns &&
-            !is_guarded_point(point))
-            found = point;
-    }
-    return found || view_count(points) <= POINTS_MAX ? found : oldest_point(container, false);
-}
-
-/* The versions on which guarded views stand. */
-struct guarded_versions {
-    const struct version *items[GUARDS + 2 * GUARDED_SHELVED_MAX];
-    size_t count;
-};
-
-static struct guarded_versions list_guarded(const struct container *container)
-{
-    struct guarded_versions list = {0};
-    for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++) {
-        const struct view *point = guarded(container, guard);
-        if (point)
-            list.items[list.count++] = point->version;
-    }
-    for (size_t i = first_guarded_shelved(container); i < view_count(&container->shelved); i++) {
-        const struct view *shelved = view_at(&container->shelved, i);
-        list.items[list.count++] = shelved->version;
-        list.items[list.count++] = shelved->base->version;
-    }
-    return list;
-}
-
-/* What only points hold of a version, and the guarded ones do not. */
-static uint64_t unguarded_bytes(const struct version *version, const struct guarded_versions *list)
-{
-    uint64_t bytes = 0;
-    for (const struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
-        uint32_t blocks = entry->live & entry->hidden;
-        for (size_t i = 0; i < list->count && blocks != 0; i++)
-            blocks &= ~entry_shown(entry, list->items[i]);
-        bytes += entry_weight(entry, blocks);
-    }
-    return bytes;
-}
-
-/* What dropping the ordinary points would free. For the versions that lead up to a guarded point
- * that takes a look at each entry, so their share is kept until the views change. */
-static uint64_t capped_bytes(struct container *container)
-{
-    struct guarded_versions list = list_guarded(container);
-    if (!container->knows_bygone_bytes)
-        container->bygone_bytes = 0;
-    uint64_t bytes = 0;
-    for (const struct version *version = NULL; (version = version_after(container, version));) {
-        bool is_bygone = false;
-        for (size_t i = 0; i < list.count && !is_bygone; i++)
-            is_bygone = version_sees(list.items[i], version);
-        if (!is_bygone)
-            bytes += version->history_bytes;
-        else if (!container->knows_bygone_bytes && version->history_bytes > 0)
-            container->bygone_bytes += unguarded_bytes(version, &list);
-    }
-    container->knows_bygone_bytes = true;
-    return bytes + container->bygone_bytes;
-}
-
-static bool exceeds_cap(struct container *container)
-{
-    /* Half of the free space is left alone, or history would make grooming dear. */
-    struct store_status status = store_status(container->store, false);
-    uint64_t cap =
-        min_u64(status.capacity_bytes / CAP_SHARE, (status.capacity_bytes - status.used_bytes) / 2);
-    return status.history_bytes > cap && capped_bytes(container) > cap;
 }
 
 static int give_up(struct view *view)
@@ -274,14 +141,7 @@ static int give_up(struct view *view)
 static int tend(struct container *container, int64_t *wait_ns)
 {
     struct store *store = container->store;
-    struct view *victim = container->needs_thinning ? most_crowded(container) : NULL;
-    container->needs_thinning = victim != NULL;
-    size_t shelved = view_count(&container->shelved);
-    if (!victim && shelved > SHELVED_MAX)
-        victim = view_at(&container->shelved, 0);
-    if (!victim && view_count(&container->points) + shelved > 0 && collector_is_idle(store) &&
-        exceeds_cap(container))
-        victim = oldest(container, false);
+    struct view *victim = retention_victim(container);
     int result = victim ? give_up(victim) : retire_lapse(container);
     if (result < 0 || victim)
         return result < 0 ? result : 1;
@@ -303,6 +163,8 @@ int history_step(struct store *store, int64_t *wait_ns)
     for (uint32_t id = 0; id < store->container_limit && result == 0; id++)
         if (store->containers[id])
             result = tend(store->containers[id], wait_ns);
+    if (result == 0)
+        retention_rest(store);
     return result;
 }
 
@@ -333,9 +195,9 @@ int history_yield(struct store *store, bool even_guarded)
 {
     for (uint32_t id = 0; id < store->container_limit; id++) {
         const struct container *container = store->containers[id];
-        struct view *victim = container ? oldest(container, false) : NULL;
+        struct view *victim = container ? retention_oldest(container, false) : NULL;
         if (container && !victim && even_guarded)
-            victim = oldest(container, true);
+            victim = retention_oldest(container, true);
         if (!victim)
             continue;
         int result = is_guarded_point(victim) ? give_up_guarded(victim) : give_up(victim);
@@ -347,7 +209,7 @@ int history_yield(struct store *store, bool even_guarded)
 int store_drop_history(struct container *container)
 {
     int result = retire_lapse(container);
-    for (struct view *victim; result == 0 && (victim = oldest(container, true));)
+    for (struct view *victim; result == 0 && (victim = retention_oldest(container, true));)
         result = store_drop(victim);
     return result;
 }

@@ -76,6 +76,7 @@ struct view {
     LIST_ENTRY(view) in_version;
     struct view *base;   /* of a transaction; its id is the version that it froze */
     struct reads *reads; /* of a serializable one */
+    int64_t born_ns;     /* by the steady clock; or when it was shelved */
     uint32_t pins;
     bool is_history; /* a point, shelved work or its base: what only these see counts as free */
 };
@@ -138,8 +139,9 @@ struct container {
     struct fact lapses[GUARDS]; /* of type 0 if there is none */
     int64_t changed_ns;         /* the live view, by the wall clock */
     int64_t point_due_ns;
-    uint64_t bygone_bytes; /* see history.c */
-    bool knows_bygone_bytes;
+    int64_t expiry_due_ns; /* before this, retention.c need not look again */
+    /* The wall clock less the steady one: at the last change, and at the last that a view keeps. */
+    double changed_offset_ns, kept_offset_ns;
     bool keeps_history;
     bool has_changed; /* since the last point */
     bool needs_thinning;
@@ -189,6 +191,11 @@ struct store {
     uint64_t history_bytes;
     uint64_t last_span;
     bool needs_weighing;
+    /* Since history has taken the groomer's slack: see retention.c. */
+    struct crowding {
+        uint64_t written_bytes, moved_bytes;
+        bool is_found;
+    } crowding;
 
     const struct store_tap *tap; /* or NULL */
     struct ledger ledger;
@@ -357,6 +364,16 @@ int history_step(struct store *store, int64_t *wait_ns);
 /* Drops the point that is least missed. Returns 1, 0 if there is none, or an error. */
 int history_yield(struct store *store, bool even_guarded);
 void lapse_load(struct container *container, const struct fact *fact);
+
+/* retention.c */
+/* For a write that adds so many bytes. */
+void retention_note_growth(struct store *store, uint64_t bytes);
+
+/* timeline.c */
+/* Starts the container's clocks, and estimates the ages of the views that it was loaded with. */
+void timeline_load(struct container *container);
+/* For a view that was just made, shelved or reopened. */
+void timeline_note_view(struct view *view);
 
 /* lock.c */
 /* Long work puts each step between these two, without the store's lock. The first may sleep. */

@@ -32,9 +32,11 @@ static int append(struct store *store, struct chain_entry *entry, struct log_rec
 {
     struct stamp *stamp = stamp_get(entry->version->container, copy->stamp);
     int result = stamp ? log_append_moved(store->log, copy) : -ENOMEM;
-    if (result == 0)
-        count_written(stamp, entry_object(entry), copy);
-    return result;
+    if (result < 0)
+        return result;
+    count_written(stamp, entry_object(entry), copy);
+    store->crowding.moved_bytes += record_cost(copy->name_length, copy->payload_length);
+    return 0;
 }
 
 int entry_gather(const struct chain_entry *entry, uint32_t blocks, entry_reader *read,

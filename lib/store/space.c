@@ -115,6 +115,8 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
         demand.reserve_bytes +=
             delete_reserve(record->flags & KIND_MASK, record->name_length, record->value_length);
     }
+    if (claim == CLAIM_GROW)
+        retention_note_growth(store, demand.bytes);
     int result = shortfall(store, &demand) == 0 ? 0
                  : claim == CLAIM_SPARE         ? -ENOSPC
                                                 : reclaim(store, &demand);

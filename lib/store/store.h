@@ -176,8 +176,13 @@ struct view *store_view(const struct container *container, struct view_id id);
 struct view *store_view_named(const struct container *container, const char *name);
 /* The view with the next higher id, or NULL. */
 struct view *store_view_after(const struct container *container, struct view_id id);
-/* The newest state of the live view, of those that are kept, that had come about by then. */
-struct view *store_view_at_time(const struct container *container, int64_t wall_ns);
+/* The view with the next lower id, or NULL. The live view counts as the highest here. */
+struct view *store_view_before(const struct container *container, struct view_id id);
+/* Finds the newest state of the live view, of those that are kept, that had come about by then.
+ * -ERANGE if there is none. If the clock was set back and has shown that time twice, it gives
+ * -ENOTUNIQ, unless the time `is_relative` to the present, and so means the later moment. */
+int store_view_at_time(const struct container *container, int64_t wall_ns, bool is_relative,
+                       struct view **found);
 const struct view_info *store_view_info(const struct view *view);
 /* NULL for a view that is no transaction. */
 const struct view *store_base(const struct view *transaction);
@@ -305,7 +310,7 @@ int store_apply(struct store *store, struct batch *batch, enum store_claim claim
 
 /* Applies `last` to the transaction, and lays all that it wrote over the live view, in one step.
  * What counts as a conflict is for the caller to say, before: see store_is_same(). The cause is
- * that of the restore point before it. */
+ * that of the restore point before it. A plain commit of nothing makes none. */
 int store_commit(struct view *transaction, struct batch *last, enum point_cause cause);
 
 /* --- Figures --- */
@@ -330,10 +335,10 @@ struct store_status store_status(const struct store *store, bool in_full);
 uint64_t store_view_bytes(const struct view *view);
 /* Of the bytes in use, about those that the live view does not see. */
 struct store_holdings {
-    uint64_t snapshot_bytes; /* with what transactions hold of their bases */
-    uint64_t transaction_bytes;
+    uint64_t snapshot_bytes;
+    uint64_t transaction_bytes; /* their own, and what of their bases no snapshot holds */
 };
-struct store_holdings store_holdings(const struct container *container);
+int store_holdings(const struct container *container, struct store_holdings *holdings);
 
 struct store_versions {
     version_t current;

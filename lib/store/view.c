@@ -37,6 +37,14 @@ struct view *store_view_after(const struct container *container, struct view_id 
     return view_at(&container->views, index_of(&container->views, id.number + 1));
 }
 
+struct view *store_view_before(const struct container *container, struct view_id id)
+{
+    const struct buffer *views = &container->views;
+    return view_at(
+        views,
+        (id.number == LIVE_VIEW.number ? view_count(views) : index_of(views, id.number)) - 1);
+}
+
 static int compare_names(const void *a, const void *b)
 {
     return strcmp(((const struct view *)a)->info.name, ((const struct view *)b)->info.name);
@@ -51,18 +59,6 @@ struct view *store_view_named(const struct container *container, const char *nam
     memcpy(wanted.info.name, name, length + 1);
     struct view **found = tfind(&wanted, &container->named_views, compare_names);
     return found ? *found : NULL;
-}
-
-struct view *store_view_at_time(const struct container *container, int64_t wall_ns)
-{
-    if (container->changed_ns <= wall_ns)
-        return store_view(container, LIVE_VIEW);
-    for (size_t i = view_count(&container->views); i-- > 0;) {
-        struct view *view = view_at(&container->views, i);
-        if (!view->base && view->info.since_ns <= wall_ns)
-            return view;
-    }
-    return NULL;
 }
 
 bool container_is_full_of_views(const struct container *container)
@@ -203,6 +199,7 @@ void view_enlist(struct view *view)
     struct listed_view listed = {view->info.id.number, view};
     (void)buffer_append(&container->views, &listed, sizeof listed);
     list_if_history(view);
+    timeline_note_view(view);
     if (view->is_history) {
         container->needs_thinning = true;
         weighing_request(container);
@@ -233,6 +230,7 @@ void view_convert(struct view *view, const struct fact *fact)
     view->info.is_sealed = false;
     view->is_history = view->base->is_history = view->info.kind == VIEW_SHELVED;
     list_if_history(view);
+    timeline_note_view(view);
     weighing_request(view->container);
 }
 

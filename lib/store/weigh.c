@@ -1,4 +1,4 @@
-/* What holds the space: restore points, snapshots or transactions.
+/* Which blocks only restore points hold.
  *
  * A span is a run of versions that would merge into one if there were no restore points. A block
  * that a later version of its span has overwritten is hidden: only points hold it. So is all of a
@@ -6,7 +6,6 @@
  *
  * A write hides what it overwrites at once. When views come and go, spans are drawn anew in the
  * background, and the entries of each version that has changed its span are weighed again. */
-#include "base/arith.h"
 #include "store/internal.h"
 
 enum {
@@ -45,7 +44,6 @@ void object_weigh(const struct object *object)
 void weighing_request(struct container *container)
 {
     container->has_stale_spans = true;
-    container->knows_bygone_bytes = false;
     container->store->needs_weighing = true;
 }
 
@@ -94,78 +92,4 @@ bool weigh_step(struct store *store)
     }
     store->needs_weighing = false;
     return true;
-}
-
-static uint64_t firm_bytes(const struct version *version)
-{
-    return version->bytes - version->history_bytes;
-}
-
-/* What a version's entries overwrite in the spans before its own, or in just one of them. */
-static uint64_t overwritten_by(const struct version *version, const struct version *only)
-{
-    uint64_t bytes = 0;
-    for (const struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
-        uint32_t mask = entry->live & ~entry->hidden;
-        for (const struct chain_entry *older = entry->older; older && mask != 0;
-             older = older->older) {
-            uint32_t shown = older->live & ~older->hidden;
-            if (older->version->span == version->span || !version_sees(version, older->version))
-                continue;
-            if (only && older->version->span != only->span)
-                break;
-            if (shown & mask)
-                bytes += (uint64_t)entry_weight(older, shown) * count_bits(shown & mask) /
-                         count_bits(shown);
-            mask &= ~older->live;
-        }
-    }
-    return bytes;
-}
-
-/* The one child that more than restore points depend on. Sets `*count` to how many there are. */
-static const struct version *firm_child(const struct version *version, uint32_t *count)
-{
-    const struct version *found = NULL;
-    const struct version *child;
-    *count = 0;
-    LIST_FOREACH (child, &version->children, sibling) {
-        if (child->span != 0) {
-            found = child;
-            ++*count;
-        }
-    }
-    return *count == 1 ? found : NULL;
-}
-
-uint64_t store_view_bytes(const struct view *view)
-{
-    const struct version *own = view->version;
-    if (view->info.kind == VIEW_SHELVED)
-        return own->bytes;
-    uint64_t bytes = 0;
-    uint32_t count;
-    const struct version *next = firm_child(own, &count);
-    for (const struct version *version = own; count == 0 && version && version->span == own->span;
-         version = version->parent)
-        bytes += firm_bytes(version);
-    for (const struct version *version = next; version && version->span == next->span;
-         version = firm_child(version, &count))
-        bytes += overwritten_by(version, own);
-    return bytes;
-}
-
-struct store_holdings store_holdings(const struct container *container)
-{
-    struct store_holdings holdings = {0};
-    for (const struct version *version = container->root; version;
-         version = version_below(version)) {
-        if (version->in_transaction)
-            holdings.transaction_bytes += firm_bytes(version);
-        else if (!version_sees(container->live.version, version))
-            holdings.snapshot_bytes += firm_bytes(version);
-        else if (version->span != container->root->span)
-            holdings.snapshot_bytes += overwritten_by(version, NULL);
-    }
-    return holdings;
 }

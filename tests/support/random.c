@@ -9,6 +9,11 @@ static int64_t fake_now(void *context)
     return ((const struct fake_env *)context)->now_ns;
 }
 
+static int64_t fake_wall(void *context)
+{
+    return fake_now(context) + ((const struct fake_env *)context)->wall_offset_ns;
+}
+
 static void fake_random(void *context, void *bytes, size_t length)
 {
     random_fill(&((struct fake_env *)context)->random, bytes, length);
@@ -23,7 +28,7 @@ static void fake_report(void *context, enum severity severity, const char *messa
 
 void fake_env_init(struct fake_env *fake, uint64_t seed)
 {
-    *fake = (struct fake_env){.env = {fake, fake_now, fake_now, fake_random, fake_report, NULL},
+    *fake = (struct fake_env){.env = {fake, fake_wall, fake_now, fake_random, fake_report, NULL},
                               .random = {seed},
                               .now_ns = 1000 * NS_PER_S};
 }

@@ -11,6 +11,7 @@ struct fake_env {
     struct env env;
     struct random random;
     int64_t now_ns;
+    int64_t wall_offset_ns; /* by which the wall clock is ahead of the steady one */
     uint32_t message_count;
     char last_message[512];
 };

@@ -102,14 +102,190 @@ START_TEST(points_thin_out_with_age)
     }
 }
 
-START_TEST(history_keeps_to_a_tenth_of_the_store)
+static void pass_hours(int hours)
 {
-    for (uint64_t seed = 1; seed < 30; seed++) {
+    for (int i = 0; i < hours; i++) {
+        rig.env.now_ns += 60 * NS_PER_MINUTE;
+        pass_seconds(1);
+    }
+}
+
+static bool is_kept(struct view_id point)
+{
+    return fs_describe_view(rig.fs, point, &(struct view_info){0}) == 0;
+}
+
+START_TEST(history_keeps_to_a_tenth_of_the_store_after_a_day)
+{
+    for (uint64_t seed = 1; seed < 16; seed++) {
         replace_noise(LIVE_VIEW, "f", seed, PIECE);
         pass_seconds(11);
-        ck_assert_uint_le(status().history_bytes, status().capacity_bytes / 10);
     }
+    pass_hours(23);
+    ck_assert_uint_ge(status().history_bytes, 14 * PIECE);
+    pass_hours(2);
+    ck_assert_uint_le(status().history_bytes, status().capacity_bytes / 10);
     ck_assert_uint_ge(status().history_bytes, status().capacity_bytes / 10 - 2 * PIECE);
+}
+
+/* Makes a file of so many tenths of the store, leaves it for a week, and deletes it. Returns the
+ * point that has it. */
+static struct view_id delete_old_file(uint64_t tenths)
+{
+    put_noise(LIVE_VIEW, "large", 1, status().capacity_bytes / 10 * tenths / PIECE * PIECE);
+    pass_hours(7 * 24);
+    struct view_id before = newest_view().id;
+    remove_path(LIVE_VIEW, "large");
+    pass_seconds(11);
+    return before;
+}
+
+START_TEST(deletion_can_be_undone_for_a_day_however_old_and_large_the_file)
+{
+    struct view_id before = delete_old_file(_i ? 9 : 2);
+    for (int hour = 0; hour < 23; hour++) {
+        put(LIVE_VIEW, "small", "work goes on");
+        pass_hours(1);
+    }
+    ck_ok(check_noise(at(before, "large"), 1, 0, MIB));
+    pass_hours(3);
+    ck_assert(!is_kept(before));
+}
+
+START_TEST(large_deletion_does_not_push_out_old_points_that_hold_little)
+{
+    put(LIVE_VIEW, "small", "first");
+    pass_seconds(11);
+    struct view_id old = newest_view().id;
+    put(LIVE_VIEW, "small", "second");
+    delete_old_file(5);
+    pass_hours(1);
+    ck_assert_str_eq(get(old, "small"), "first");
+}
+
+START_TEST(recent_point_yields_to_writes_that_the_groomer_pays_for)
+{
+    static uint8_t noise[4 * KIB];
+    struct random random = {1};
+    uint64_t blocks = status().capacity_bytes / 10 / sizeof noise;
+    put_noise(LIVE_VIEW, "busy", 2, blocks * sizeof noise);
+    struct view_id before = delete_old_file(_i ? 8 : 4);
+    for (uint64_t i = 0; i < 30 * blocks; i++) {
+        random_fill(&random, noise, sizeof noise);
+        ck_ok(try_write(at(LIVE_VIEW, "busy"),
+                        random_below(&random, (uint32_t)blocks) * sizeof noise, noise,
+                        sizeof noise));
+        while (store_maintain(rig.store) == 0)
+            continue;
+    }
+    ck_assert(is_kept(before) == !_i);
+}
+
+START_TEST(commit_of_nothing_makes_no_point)
+{
+    struct view_id work = begin("work");
+    put(work, "f", "changed");
+    ck_ok(commit(work));
+    uint32_t points = count_points();
+    ck_ok(commit(begin("idle")));
+    rig_remount();
+    struct view_info undo;
+    ck_assert_uint_eq(count_points(), points + 1); /* that of the unmount */
+    ck_ok(fs_find_undo(rig.fs, CAUSE_COMMIT, &undo));
+    ck_assert_str_eq(undo.name, "work");
+    ck_assert_int_eq(fs_find_view(rig.fs, VIEW_TRANSACTION, "idle", &undo), -ENOENT);
+}
+
+#define YEAR_NS (365 * NS_PER_DAY)
+
+static void set_clock(int64_t offset_ns, bool while_closed)
+{
+    if (while_closed)
+        rig_close();
+    rig.env.wall_offset_ns = offset_ns;
+    if (while_closed) {
+        ck_ok(rig_open(LOG_WRITE));
+        ck_ok(fs_keep_history(rig.fs));
+    }
+}
+
+static void write_and_wait(const char *text)
+{
+    put(LIVE_VIEW, "f", text);
+    pass_seconds(11);
+}
+
+START_TEST(clock_that_jumps_forward_costs_no_point)
+{
+    struct view_id before = delete_old_file(5);
+    for (int i = 0; i < 8; i++)
+        write_and_wait("before");
+    uint32_t points = count_points();
+    set_clock(10 * YEAR_NS, _i);
+    write_and_wait("in the future");
+    pass_hours(_i ? 0 : 12);
+    set_clock(0, _i);
+    write_and_wait("back");
+    pass_hours(2);
+    ck_assert_uint_eq(count_points(), points + 2);
+    ck_assert(is_kept(before));
+    int64_t back_ns = rig.env.now_ns;
+    pass_seconds(1);
+    write_and_wait("later");
+    ck_assert_str_eq(get(point_at(back_ns), "f"), "back");
+}
+
+START_TEST(days_without_a_mount_count_after_an_hour_or_once_later_points_bear_them_out)
+{
+    struct view_id before = delete_old_file(5);
+    set_clock(2 * NS_PER_DAY, true);
+    pass_seconds(11);
+    ck_assert(is_kept(before));
+    pass_hours(_i ? 0 : 1);
+    for (int day = 3; _i && day < 16; day++) {
+        write_and_wait("daily");
+        set_clock(day * NS_PER_DAY, true);
+    }
+    pass_seconds(1);
+    ck_assert(!is_kept(before));
+}
+
+static const char *text_at(const char *point)
+{
+    struct view_info view;
+    int result = fs_find_point(rig.fs, point, &view);
+    return result == -ENOTUNIQ ? "(ambiguous)" : result < 0 ? "(error)" : get(view.id, "f");
+}
+
+/* The step lies within a long pause, so only the steady clock tells of it. */
+START_TEST(time_never_selects_a_later_state_after_the_clock_is_set_back)
+{
+    write_and_wait("first");
+    pass_hours(3);
+    struct instant_text shortly_before = instant_format(rig.env.now_ns - NS_PER_MINUTE, true);
+    set_clock(-10 * NS_PER_MINUTE, false);
+    write_and_wait("second");
+    struct instant_text listed = instant_format(newest_view().created_ns / 1000 * 1000, true);
+    write_and_wait("third");
+    if (_i)
+        rig_remount();
+    ck_assert_str_eq(text_at(shortly_before.text), "first");
+    ck_assert_str_eq(text_at(listed.text), "second");
+    ck_assert_str_eq(text_at("now"), "third");
+    pass_seconds(600);
+    ck_assert_str_eq(text_at(shortly_before.text), "(ambiguous)");
+    ck_assert_str_eq(text_at("2m ago"), "third");
+    ck_assert_str_eq(text_at("1h ago"), "first");
+}
+
+START_TEST(time_never_selects_a_later_state_after_a_mount_with_an_earlier_clock)
+{
+    write_and_wait("first");
+    struct instant_text before = instant_format(rig.env.now_ns + NS_PER_S, true);
+    set_clock(-10 * NS_PER_MINUTE, true);
+    write_and_wait("second");
+    ck_assert_str_eq(text_at(before.text), "first");
+    ck_assert_str_eq(text_at("now"), "second");
 }
 
 /* Deletes a large file by a commit. Returns the point before that. */
@@ -131,6 +307,7 @@ START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
         replace_noise(LIVE_VIEW, "f", seed, PIECE);
         pass_seconds(11);
     }
+    pass_hours(26);
     ck_assert_uint_eq(count_points(), 5);
     ck_assert_uint_le(status().used_bytes, 2 * PIECE);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
@@ -148,7 +325,9 @@ START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
     ck_assert(fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
     ck_assert_str_eq(lapsed.name, "work");
     ck_ok(fs_keep_history(rig.fs));
-    ck_ok(commit(begin("next")));
+    struct view_id next = begin("next");
+    remove_path(next, "f");
+    ck_ok(commit(next));
     ck_assert(!fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
 }
 
@@ -160,7 +339,7 @@ START_TEST(older_point_goes_only_for_what_the_exempt_one_does_not_hold)
     struct view_id older = newest_view().id;
     remove_path(LIVE_VIEW, "f");
     struct view_id exempt = commit_removal("large");
-    pass_seconds(11);
+    pass_hours(26);
     ck_assert_int_eq(fs_describe_view(rig.fs, older, &(struct view_info){0}), _i ? -ENOENT : 0);
     ck_ok(check_noise(at(exempt, "large"), 1, 0, 2 * MIB));
 }
@@ -174,7 +353,7 @@ START_TEST(restore_leaves_the_point_of_the_last_commit_exempt)
     struct view_id transaction;
     ck_ok(fs_prepare_restore(rig.fs, before, "small", true, &transaction));
     ck_ok(commit(transaction));
-    pass_seconds(11);
+    pass_hours(26);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
 }
 
@@ -262,6 +441,37 @@ static void assert_about(uint64_t bytes, uint64_t expected)
     ck_assert_uint_le(bytes, expected + PIECE / 8);
 }
 
+static struct store_holdings holdings(void)
+{
+    struct store_holdings now;
+    store_collect(rig.store);
+    ck_ok(fs_holdings(rig.fs, &now));
+    return now;
+}
+
+/* The live tree loses the file by a deletion, or by a rollback. */
+START_TEST(transaction_is_charged_with_what_its_base_alone_holds)
+{
+    struct view_id empty = newest_view().id;
+    put_noise(LIVE_VIEW, "f", 1, 2 * PIECE);
+    struct view_id shares = snapshot("shares");
+    struct view_id work = begin("work");
+    put_noise(work, "new", 2, PIECE);
+    if (_i)
+        ck_ok(roll_back(empty));
+    else
+        remove_path(LIVE_VIEW, "f");
+    assert_about(holdings().snapshot_bytes, 2 * PIECE);
+    assert_about(holdings().transaction_bytes, PIECE);
+    assert_about(fs_view_bytes(rig.fs, work), PIECE);
+    ck_ok(fs_drop(rig.fs, shares));
+    ck_assert_uint_eq(holdings().snapshot_bytes, 0);
+    assert_about(holdings().transaction_bytes, 3 * PIECE);
+    assert_about(fs_view_bytes(rig.fs, work), 3 * PIECE);
+    snapshot("later");
+    ck_assert_uint_eq(holdings().snapshot_bytes, 0);
+}
+
 START_TEST(each_view_is_charged_with_what_only_it_holds)
 {
     put_noise(LIVE_VIEW, "shared", 1, 2 * PIECE);
@@ -277,8 +487,8 @@ START_TEST(each_view_is_charged_with_what_only_it_holds)
     assert_about(fs_view_bytes(rig.fs, first), PIECE);
     assert_about(fs_view_bytes(rig.fs, second), 0);
     assert_about(fs_view_bytes(rig.fs, work), 3 * PIECE);
-    assert_about(fs_status(rig.fs, true).holdings.snapshot_bytes, 3 * PIECE);
-    assert_about(fs_status(rig.fs, true).holdings.transaction_bytes, 3 * PIECE);
+    assert_about(holdings().snapshot_bytes, 3 * PIECE);
+    assert_about(holdings().transaction_bytes, 3 * PIECE);
     ck_ok(fs_drop(rig.fs, first));
     store_collect(rig.store);
     assert_about(fs_view_bytes(rig.fs, second), 2 * PIECE);
@@ -290,12 +500,23 @@ void add_history_tests(TCase *tests)
     tcase_add_test(tests, point_comes_every_ten_seconds_of_change_and_never_while_idle);
     tcase_add_test(tests, time_gives_the_state_that_had_come_about_by_then);
     tcase_add_test(tests, points_thin_out_with_age);
-    tcase_add_test(tests, history_keeps_to_a_tenth_of_the_store);
+    tcase_add_test(tests, history_keeps_to_a_tenth_of_the_store_after_a_day);
+    tcase_add_loop_test(tests, deletion_can_be_undone_for_a_day_however_old_and_large_the_file, 0,
+                        2);
+    tcase_add_test(tests, large_deletion_does_not_push_out_old_points_that_hold_little);
+    tcase_add_loop_test(tests, recent_point_yields_to_writes_that_the_groomer_pays_for, 0, 2);
+    tcase_add_test(tests, commit_of_nothing_makes_no_point);
+    tcase_add_loop_test(tests, clock_that_jumps_forward_costs_no_point, 0, 2);
+    tcase_add_loop_test(
+        tests, days_without_a_mount_count_after_an_hour_or_once_later_points_bear_them_out, 0, 2);
+    tcase_add_loop_test(tests, time_never_selects_a_later_state_after_the_clock_is_set_back, 0, 2);
+    tcase_add_test(tests, time_never_selects_a_later_state_after_a_mount_with_an_earlier_clock);
     tcase_add_test(tests, point_of_the_last_commit_is_exempt_yields_last_and_says_so);
     tcase_add_loop_test(tests, older_point_goes_only_for_what_the_exempt_one_does_not_hold, 0, 2);
     tcase_add_test(tests, restore_leaves_the_point_of_the_last_commit_exempt);
     tcase_add_test(tests, restore_that_does_not_fit_keeps_its_source);
     tcase_add_test(tests, crash_during_a_restore_leaves_nothing_behind);
     tcase_add_loop_test(tests, history_bytes_are_what_dropping_the_points_frees, 0, 30);
+    tcase_add_loop_test(tests, transaction_is_charged_with_what_its_base_alone_holds, 0, 2);
     tcase_add_test(tests, each_view_is_charged_with_what_only_it_holds);
 }

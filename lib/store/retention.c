@@ -1,0 +1,271 @@
+/* Which restore points and shelved transactions go, and when. There are three reasons:
+ *
+ * - Thinning: its neighbours are close enough for its age.
+ * - Expiry: it has been out of date for a day, and such history holds more than a tenth of the
+ * store.
+ * - Crowding: history has taken the groomer's slack, and writes are paying for that in copying.
+ *
+ * Deleting data makes history larger, but is none of these. space.c also gives up the oldest when a
+ * write does not fit.
+ *
+ * Shelved transactions go like points, in the order of their shelving, but are never thinned. The
+ * latest is guarded, and so are the recent ones, since no other point has their work. */
+#include "base/arith.h"
+#include "store/history.h"
+
+#include <math.h>
+
+/* Finding what expired history holds takes a look at each of its entries. */
+#define EXPIRY_REVIEW_NS (10 * NS_PER_MINUTE)
+/* For thinning, any gap between two points counts for this much age at least. */
+#define CREDITED_GAP_NS (20 * NS_PER_S)
+
+enum {
+    CAP_SHARE = 10,
+    /* The groomer works well while this share of the store is free. */
+    SLACK_SHARE = 5,
+    /* Whether writes are crowded is judged each time that they have added this share. */
+    CROWDING_SHARE = 64,
+    /* Thinning leaves no gap longer than this share of its age, */
+    GAP_SHARE = 8,
+    /* and spares so many of the newest points that commands made. */
+    SPARED_POINTS = 64,
+    POINTS_MAX = 1000,
+    GUARDED_SHELVED_MAX = 64,
+    SHELVED_MAX = 1000,
+};
+
+/* The shelved views from this index on are less than a day old. */
+static size_t first_recent_shelved(const struct container *container)
+{
+    size_t first = view_count(&container->shelved);
+    while (first > 0 && !is_a_day_old(view_at(&container->shelved, first - 1)))
+        first--;
+    return first;
+}
+
+static size_t first_guarded_shelved(const struct container *container)
+{
+    size_t count = view_count(&container->shelved);
+    size_t first = min_u64(first_recent_shelved(container), excess_u64(count, 1));
+    return max_u64(first, excess_u64(count, GUARDED_SHELVED_MAX));
+}
+
+/* A point is what undoes the changes up to the next one, so its day starts with that. */
+static size_t first_recent_point(const struct container *container)
+{
+    size_t first = excess_u64(view_count(&container->points), 1);
+    while (first > 0 && !is_a_day_old(view_at(&container->points, first)))
+        first--;
+    return first;
+}
+
+/* Of the points before the index `end`. */
+static struct view *oldest_point(const struct container *container, size_t end, bool even_guarded)
+{
+    for (size_t i = 0; i < end; i++) {
+        struct view *point = view_at(&container->points, i);
+        if (point->pins == 0 && (even_guarded || !is_guarded_point(point)))
+            return point;
+    }
+    return NULL;
+}
+
+static struct view *older_of(struct view *point, struct view *shelved)
+{
+    return shelved && (!point || shelved->info.since_ns < point->info.created_ns) ? shelved : point;
+}
+
+struct view *retention_oldest(const struct container *container, bool even_guarded)
+{
+    bool has_shelved = even_guarded || first_guarded_shelved(container) > 0;
+    return older_of(oldest_point(container, view_count(&container->points), even_guarded),
+                    has_shelved ? view_at(&container->shelved, 0) : NULL);
+}
+
+static struct view *oldest_expired(const struct container *container)
+{
+    bool has_shelved = first_recent_shelved(container) > 0 && first_guarded_shelved(container) > 0;
+    return older_of(oldest_point(container, first_recent_point(container), false),
+                    has_shelved ? view_at(&container->shelved, 0) : NULL);
+}
+
+/* The oldest point whose neighbours, for their age, are close enough without it.
+ *
+ * Age is summed from the gaps between the later points, and no gap counts for more than thinning
+ * could have left. So neither a jump of the clock nor an idle week makes points look old. */
+static struct view *most_redundant(const struct container *container)
+{
+    const struct buffer *points = &container->points;
+    struct view *found = NULL;
+    uint32_t by_command = 0;
+    double age_ns = 0;
+    for (size_t i = view_count(points); i-- > 1;) {
+        struct view *point = view_at(points, i);
+        const struct view *next = view_at(points, i + 1);
+        bool is_spared = point->info.cause != CAUSE_TIME && ++by_command <= SPARED_POINTS;
+        if (!next)
+            continue;
+        age_ns += fmin(time_between(point, next), age_ns / GAP_SHARE + CREDITED_GAP_NS);
+        double gap_ns = time_between(view_at(points, i - 1), point) + time_between(point, next);
+        bool marks_clock_change = point->info.since_ns > point->info.created_ns;
+        if (gap_ns * GAP_SHARE <= age_ns && !is_spared && point->pins == 0 && !marks_clock_change &&
+            !is_guarded_point(point))
+            found = point;
+    }
+    size_t count = view_count(points);
+    return found || count <= POINTS_MAX ? found : oldest_point(container, count, false);
+}
+
+/* The history that is to stay. Both are lists of pointers to versions. */
+struct kept {
+    struct buffer viewers; /* all that they see */
+    struct buffer roots;   /* and all that was written after them */
+    int result;
+};
+
+static size_t version_count(const struct buffer *list)
+{
+    return list->length / sizeof(const struct version *);
+}
+
+static const struct version *version_at(const struct buffer *list, size_t index)
+{
+    return ((const struct version *const *)list->data)[index];
+}
+
+static bool is_after_a_root(const struct kept *kept, const struct version *version)
+{
+    for (size_t i = 0; i < version_count(&kept->roots); i++)
+        if (version_sees(version, version_at(&kept->roots, i)))
+            return true;
+    return false;
+}
+
+static void keep(struct kept *kept, const struct version *version, bool is_root)
+{
+    if (kept->result < 0 || is_after_a_root(kept, version))
+        return;
+    kept->result = buffer_append(&kept->viewers, &version, sizeof(const struct version *));
+    if (kept->result == 0 && is_root)
+        kept->result = buffer_append(&kept->roots, &version, sizeof(const struct version *));
+}
+
+static struct kept list_kept(const struct container *container, bool keeps_recent)
+{
+    struct kept kept = {0};
+    const struct buffer *points = &container->points;
+    for (size_t i = first_recent_point(container); keeps_recent && i < view_count(points); i++)
+        keep(&kept, view_at(points, i)->version, true);
+    for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++) {
+        const struct view *point = guarded_point(container, guard);
+        if (point)
+            keep(&kept, point->version, false);
+    }
+    size_t first = first_guarded_shelved(container);
+    if (keeps_recent)
+        first = min_u64(first, first_recent_shelved(container));
+    for (size_t i = first; i < view_count(&container->shelved); i++) {
+        keep(&kept, view_at(&container->shelved, i)->version, false);
+        keep(&kept, view_at(&container->shelved, i)->base->version, false);
+    }
+    return kept;
+}
+
+/* What only history holds of a version, and the part that is kept does not. */
+static uint64_t spare_bytes_of(const struct version *version, const struct kept *kept)
+{
+    size_t count = version_count(&kept->viewers);
+    bool is_seen = false;
+    for (size_t i = 0; i < count && !is_seen; i++)
+        is_seen = version_sees(version_at(&kept->viewers, i), version);
+    if (!is_seen)
+        return version->history_bytes;
+    uint64_t bytes = 0;
+    for (const struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
+        uint32_t blocks = entry->live & entry->hidden;
+        for (size_t i = 0; i < count && blocks != 0; i++)
+            blocks &= ~entry_shown(entry, version_at(&kept->viewers, i));
+        bytes += entry_weight(entry, blocks);
+    }
+    return bytes;
+}
+
+/* Whether dropping all history but the guarded, and perhaps the recent, would free more than the
+ * limit. Without memory to tell, nothing goes. */
+static bool holds_more_than(const struct container *container, uint64_t limit, bool keeps_recent)
+{
+    if (container->store->history_bytes <= limit)
+        return false;
+    struct kept kept = list_kept(container, keeps_recent);
+    uint64_t bytes = 0;
+    for (const struct version *version = container->root;
+         version && kept.result == 0 && bytes <= limit; version = version_below(version))
+        if (version->history_bytes > 0 && !is_after_a_root(&kept, version))
+            bytes += spare_bytes_of(version, &kept);
+    buffer_free(&kept.viewers);
+    buffer_free(&kept.roots);
+    return bytes > limit;
+}
+
+/* Half of the free space is left alone, or history would make grooming dear. */
+static uint64_t cap_of(const struct store_status *status)
+{
+    return min_u64(status->capacity_bytes / CAP_SHARE,
+                   (status->capacity_bytes - status->used_bytes) / 2);
+}
+
+/* What history can hold without taking the groomer's slack. */
+static uint64_t room_of(const struct store_status *status)
+{
+    uint64_t slack = status->capacity_bytes / SLACK_SHARE;
+    return max_u64(cap_of(status), excess_u64(status->capacity_bytes, status->used_bytes + slack));
+}
+
+void retention_note_growth(struct store *store, uint64_t bytes)
+{
+    struct crowding *crowding = &store->crowding;
+    struct store_status status = store_status(store, false);
+    if (status.history_bytes <= room_of(&status)) {
+        *crowding = (struct crowding){0};
+        return;
+    }
+    crowding->written_bytes += bytes;
+    if (crowding->written_bytes >= status.capacity_bytes / CROWDING_SHARE)
+        *crowding = (struct crowding){
+            .is_found = crowding->is_found || crowding->moved_bytes >= crowding->written_bytes / 2};
+}
+
+static struct view *expired_victim(struct container *container, const struct store_status *status)
+{
+    const struct env *env = container->store->env;
+    int64_t now_ns = env->steady_ns(env->context);
+    if (now_ns < container->expiry_due_ns || status->history_bytes <= cap_of(status))
+        return NULL;
+    struct view *victim = oldest_expired(container);
+    if (!victim || holds_more_than(container, cap_of(status), true))
+        return victim;
+    container->expiry_due_ns = now_ns + EXPIRY_REVIEW_NS;
+    return NULL;
+}
+
+struct view *retention_victim(struct container *container)
+{
+    struct store *store = container->store;
+    struct view *victim = container->needs_thinning ? most_redundant(container) : NULL;
+    container->needs_thinning = victim != NULL;
+    if (!victim && view_count(&container->shelved) > SHELVED_MAX)
+        victim = view_at(&container->shelved, 0);
+    if (victim || !collector_is_idle(store)) /* the figures of space are not exact before */
+        return victim;
+    struct store_status status = store_status(store, false);
+    if (store->crowding.is_found && holds_more_than(container, room_of(&status), false))
+        return retention_oldest(container, false);
+    return expired_victim(container, &status);
+}
+
+void retention_rest(struct store *store)
+{
+    if (collector_is_idle(store))
+        store->crowding.is_found = false;
+}
