@@ -25,6 +25,9 @@ static const struct workload {
     {"time", "COMMAND...", 1, true, work_time},
     {"time-durable", "DIR HOST_DIR COMMAND...", 3, true, work_time_durable},
     {"snapshots", "MOUNT COUNT", 2, false, work_snapshots},
+    {"take-snapshots", "MOUNT COUNT", 2, false, work_take_snapshots},
+    {"drop-snapshots", "MOUNT COUNT", 2, false, work_drop_snapshots},
+    {"commits", "MOUNT FIRST COUNT", 3, false, work_commits},
     {"beside-fsync", "FILE_TO_READ FILE_TO_WRITE MIB COUNT", 4, false, work_beside_fsync},
     {"fsyncers", "DIR PROCESSES COUNT", 3, false, work_fsyncers},
 };

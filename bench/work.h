@@ -59,6 +59,10 @@ void work_time(char **arguments);
 void work_time_durable(char **arguments);
 void work_snapshots(char **arguments);
 
+void work_take_snapshots(char **arguments);
+void work_drop_snapshots(char **arguments);
+void work_commits(char **arguments);
+
 void work_beside_fsync(char **arguments);
 void work_fsyncers(char **arguments);
 

@@ -99,7 +99,7 @@ static void serve_statfs(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
     if (node_of(req, id)->kind != NODE_CONTROL) /* every command asks that, just for the type */
-        reaper_settle_briefly(daemon);
+        (void)reaper_settle_briefly(daemon);
     struct store_status store = fs_status(daemon->fs, false).store;
     uint64_t free_bytes = store.capacity_bytes - store.used_bytes;
     struct statvfs status = {.f_bsize = STORE_BLOCK_BYTES,

@@ -79,6 +79,8 @@ struct daemon {
     _Atomic uint32_t expected_unmounts;
     atomic_bool has_unreaped;   /* an orphan of the live tree could not be freed */
     _Atomic uint32_t adoptions; /* that are under way */
+    _Atomic uint64_t reaped;    /* orphans, ever */
+    _Atomic int64_t impatient_until_ns;
 
     /* Writes of mapped pages that failed, in the live tree and elsewhere, and the last cause. */
     _Atomic uint64_t refused_pages[2];
@@ -161,15 +163,17 @@ void ioctl_install(struct fuse_lowlevel_ops *ops);
 /* reaper.c: freeing an inode that has lost its last name, once the kernel has let go of it. */
 void reaper_add(struct daemon *daemon, struct fs_ref orphan);
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
-/* Takes on the orphans that a commit or a rollback brought into the live tree, in the
- * background. It goes between notifier_enter() and notifier_leave(). */
-void reaper_adopt(struct daemon *daemon);
+/* Takes on the orphans of a struct fs_changes, in the background, and takes that list over. It goes
+ * between notifier_enter() and notifier_leave(). */
+void reaper_adopt(struct daemon *daemon, struct buffer *list);
 /* Returns once the deleted files that nobody holds have been freed. */
 void reaper_await(struct daemon *daemon);
 /* The same, and makes the figures of space exact. */
 void reaper_settle(struct daemon *daemon);
-/* The same if there is little to do. A lot is left to the background. */
-void reaper_settle_briefly(struct daemon *daemon);
+/* The same two for a command. They return false after a moment if work is left for the background.
+ */
+bool reaper_await_briefly(struct daemon *daemon);
+bool reaper_settle_briefly(struct daemon *daemon);
 /* Says whether to try once more, because deleted files may have been in the way. */
 bool retry_when_full(struct daemon *daemon, int result, bool *retried);
 

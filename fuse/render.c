@@ -27,11 +27,12 @@ json_t *appended(json_t *list, json_t *item)
     return NULL;
 }
 
-static json_t *view_json(struct daemon *daemon, const struct view_info *view)
+static json_t *view_json(struct daemon *daemon, const struct view_info *view, bool is_settling)
 {
-    json_t *json = json_pack("{ss sI so sI}", "name", view->name, "version",
-                             (json_int_t)view->id.number, "created", time_json(view->created_ns),
-                             "held_bytes", (json_int_t)fs_view_bytes(daemon->fs, view->id));
+    json_t *json =
+        json_pack("{ss sI so sI sb}", "name", view->name, "version", (json_int_t)view->id.number,
+                  "created", time_json(view->created_ns), "held_bytes",
+                  (json_int_t)fs_view_bytes(daemon->fs, view->id), "settling", is_settling);
     const char *state = view->kind == VIEW_SHELVED ? "shelved"
                         : view->interrupted        ? "interrupted"
                                                    : "open";
@@ -45,10 +46,11 @@ static json_t *view_json(struct daemon *daemon, const struct view_info *view)
 
 static json_t *views_json(struct daemon *daemon, enum view_kind kind)
 {
+    bool is_settling = !reaper_settle_briefly(daemon);
     json_t *list = json_array();
     for (struct view_info view = {0}; list && fs_next_view(daemon->fs, view.id, &view) == 0;)
         if (view.kind == kind && view.name[0] != '\0')
-            list = appended(list, view_json(daemon, &view));
+            list = appended(list, view_json(daemon, &view, is_settling));
     return list;
 }
 
@@ -75,6 +77,7 @@ static json_t *mirror_json(struct daemon *daemon)
 
 static json_t *status_json(struct daemon *daemon)
 {
+    bool is_settling = !reaper_settle_briefly(daemon);
     struct fs_status status = fs_status(daemon->fs, true);
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
@@ -82,12 +85,13 @@ static json_t *status_json(struct daemon *daemon)
     if (fs_holdings(daemon->fs, &holdings) < 0)
         return NULL;
     /* clang-format off */
-    return json_pack("{si so ss sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so}",
+    return json_pack("{si so ss sb sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so}",
         "pid", (int)getpid(),
         "image", text_json(daemon->image),
         "container", daemon->options->container,
         "read_only", status.read_only,
         "keeps_history", !daemon->options->forgets,
+        "settling", is_settling,
         "capacity_bytes", (json_int_t)store->capacity_bytes,
         "used_bytes", (json_int_t)store->used_bytes,
         "snapshot_bytes", (json_int_t)holdings.snapshot_bytes,
@@ -127,17 +131,12 @@ static json_t *point_json(const struct view_info *view)
                      is_restore ? view->note : NULL, "yielded");
 }
 
-static bool is_in_history(const struct view_info *view)
-{
-    return view->kind == VIEW_POINT || (view->kind == VIEW_SNAPSHOT && view->name[0] != '\0');
-}
-
 static json_t *log_json(struct daemon *daemon)
 {
     json_t *list = json_array();
     struct view_info view = {0};
     while (list && fs_next_view(daemon->fs, view.id, &view) == 0)
-        if (is_in_history(&view))
+        if (fs_view_is_in_log(&view))
             list = appended(list, point_json(&view));
     int64_t yielded_ns;
     for (uint32_t i = 0; list && fs_lapse(daemon->fs, i, &view, &yielded_ns); i++) {
@@ -164,8 +163,6 @@ int append_json(json_t *json, struct buffer *text)
 
 int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text)
 {
-    if (kind != NODE_LOG_REPORT)
-        reaper_settle(daemon);
     return append_json(kind == NODE_STATUS_REPORT      ? status_json(daemon)
                        : kind == NODE_LOG_REPORT       ? log_json(daemon)
                        : kind == NODE_SNAPSHOTS_REPORT ? views_json(daemon, VIEW_SNAPSHOT)
@@ -178,7 +175,6 @@ int report_shelved(struct daemon *daemon, struct buffer *text)
     return append_json(views_json(daemon, VIEW_SHELVED), text);
 }
 
-/* `attr` has mode 0 if the path is absent, and S_IFMT if it cannot be read. */
 static json_t *file_version_json(const struct view_info *view, const struct fs_attr *attr)
 {
     bool is_live = view->kind == VIEW_LIVE;
@@ -196,31 +192,19 @@ static json_t *file_version_json(const struct view_info *view, const struct fs_a
                      exists ? json_integer((json_int_t)attr->size) : json_null());
 }
 
-static bool is_same_version(const struct fs_attr *a, const struct fs_attr *b)
+static int add_file_version(void *list, const struct view_info *view, const struct fs_attr *attr)
 {
-    return a->ino == b->ino && a->mode == b->mode && a->changed.tv_sec == b->changed.tv_sec &&
-           a->changed.tv_nsec == b->changed.tv_nsec;
+    return json_array_append_new(list, file_version_json(view, attr)) == 0 ? 0 : -ENOMEM;
 }
 
 int report_history(struct daemon *daemon, const char *path, struct buffer *text)
 {
-    json_t *list = json_array();
-    struct fs_attr last = {0};
-    struct view_info view = {0};
-    for (bool more = true; more && list;) {
-        more = fs_next_view(daemon->fs, view.id, &view) == 0;
-        if (!more)
-            view = (struct view_info){.id = LIVE_VIEW, .kind = VIEW_LIVE};
-        else if (!is_in_history(&view))
-            continue;
-        struct fs_attr attr;
-        int result = fs_resolve(daemon->fs, view.id, path, &attr);
-        if (result < 0)
-            attr = (struct fs_attr){.mode = result == -EBADMSG || result == -EIO ? S_IFMT : 0};
-        if (result == -ESTALE || is_same_version(&attr, &last))
-            continue;
-        last = attr;
-        list = appended(list, file_version_json(&view, &attr));
-    }
+    json_t *newest_first = json_array();
+    json_t *list = fs_path_history(daemon->fs, path, add_file_version, newest_first) == 0
+                       ? json_array()
+                       : NULL;
+    for (size_t i = json_array_size(newest_first); list && i-- > 0;)
+        list = appended(list, json_incref(json_array_get(newest_first, i)));
+    json_decref(newest_first);
     return append_json(list, text);
 }

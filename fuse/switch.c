@@ -19,11 +19,12 @@ struct attempt {
     uint64_t foreseen_writes; /* what count_writes() gave before the changes were listed */
     struct buffer renewed;    /* the struct fs_ref of each file whose times it has changed */
     struct switched switched; /* for watchers */
+    struct buffer orphans;    /* for the reaper */
 };
 
 int switch_settle(struct daemon *daemon, struct view_id view)
 {
-    reaper_await(daemon);
+    (void)reaper_await_briefly(daemon);
     uint64_t refused = *refused_pages_of(daemon, view);
     int result = notify_mappable_files(daemon, &view);
     return result == 0 && *refused_pages_of(daemon, view) != refused ? daemon->page_error : result;
@@ -63,7 +64,7 @@ static int foresee(struct attempt *attempt)
     const struct switch_plan *plan = attempt->plan;
     struct fs *fs = attempt->daemon->fs;
     struct fs_changes *changes = &attempt->invalidation->changes;
-    changes->inos.length = changes->names.length = 0;
+    fs_changes_clear(changes);
     attempt->foreseen_writes = count_writes(attempt);
     if (plan->kind == SWITCH_WRITE)
         return list_written(plan, changes);
@@ -94,7 +95,7 @@ static int act(struct attempt *attempt)
     const struct switch_plan *plan = attempt->plan;
     struct fs_changes *changes = &attempt->invalidation->changes;
     struct view_id id = plan->subject.id;
-    changes->inos.length = changes->names.length = 0;
+    fs_changes_clear(changes);
     if (plan->kind == SWITCH_COMMIT)
         return commit(attempt, changes);
     if (plan->kind == SWITCH_ROLLBACK)
@@ -158,6 +159,8 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
     if (result == 0)
         result = act(attempt);
     if (result == 0 && daemon->window) {
+        attempt->orphans = invalidation->changes.orphans;
+        invalidation->changes.orphans = (struct buffer){0};
         keep_for_watchers(attempt, before);
         window_sum_up(daemon, &invalidation->changes, &invalidation->written);
     }
@@ -231,7 +234,6 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
         events_post(daemon, &attempt.switched);
     pthread_mutex_unlock(&daemon->switch_mutex);
     job_release(&invalidation->job);
-    if (result == 0 && (plan->kind == SWITCH_COMMIT || plan->kind == SWITCH_ROLLBACK))
-        reaper_adopt(daemon);
+    reaper_adopt(daemon, &attempt.orphans);
     return result;
 }

@@ -112,6 +112,8 @@ enum exit_status print_items(const struct call *call, json_t *items,
         return print_json(items);
     for (size_t i = 0; i < json_array_size(items); i++)
         print(json_array_get(items, i));
+    if (json_is_true(json_object_get(json_array_get(items, 0), "settling")))
+        console_error("note", "space is still being freed, so these figures will change");
     json_decref(items);
     return STATUS_DONE;
 }

@@ -36,6 +36,8 @@ enum exit_status run_status(const struct call *call)
     printf("history        %s more, which yields when space is needed%s\n",
            size_of(status, "history_bytes").text,
            json_is_true(json_object_get(status, "keeps_history")) ? "" : "; turned off");
+    if (json_is_true(json_object_get(status, "settling")))
+        printf("settling       space is still being freed, so these figures will change\n");
     printf("written        %s by programs and %s to flash, since mounted\n",
            size_of(status, "user_bytes_written").text, size_of(status, "flash_bytes_written").text);
     printf("versions       current %lld, next %lld, minimum active %lld; %lld dead\n",

@@ -9,6 +9,9 @@ int changes_add(void *changes, const struct store_key *key)
     struct fs_changes *self = changes;
     if (key->name_length == 0)
         return buffer_append(&self->inos, &key->owner, sizeof key->owner);
+    uint64_t ino;
+    if (key->owner == ORPHANAGE && parse_numbered(key, MEMBER_ORPHAN, &ino) && ino > FS_ROOT)
+        return buffer_append(&self->orphans, &ino, sizeof ino);
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
     if (!parse_entry(key, &hash, name))
@@ -37,8 +40,14 @@ uint64_t fs_name_hash(uint64_t directory, const char *name)
     return hash | 1;
 }
 
+void fs_changes_clear(struct fs_changes *changes)
+{
+    changes->inos.length = changes->names.length = changes->orphans.length = 0;
+}
+
 void fs_changes_free(struct fs_changes *changes)
 {
+    buffer_free(&changes->orphans);
     buffer_free(&changes->inos);
     buffer_free(&changes->names);
 }

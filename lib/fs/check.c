@@ -1,19 +1,10 @@
-/* Checks the shape of a tree: from the root down, then whatever that did not reach. */
-#include "base/arith.h"
+/* Goes through the views of a tree, and reports their problems. */
 #include "fs/checker.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
-
-/* Longer paths are shown by their end, which keeps a deep tree from taking quadratic memory. */
-enum {
-    PATH_SHOWN_BYTES = 4096
-};
 
 int checker_report(struct checker *checker, const char *path, const char *format, ...)
 {
@@ -49,296 +40,47 @@ bool fs_problem_is_in_history(const struct fs_problem *problem)
            (view->kind == VIEW_POINT || view->kind == VIEW_SHELVED || view->name[0] == '\0');
 }
 
-static struct family *family_of(const struct checker *checker, uint64_t ino)
+static int check_file(struct checker *checker, uint64_t ino)
 {
-    return buffer_find(&checker->families, sizeof(struct family), ino);
-}
-
-static char *child_path(const char *directory, const char *name)
-{
-    size_t length = strlen(directory);
-    bool cut = length > PATH_SHOWN_BYTES;
-    const char *shown = cut ? directory + length - PATH_SHOWN_BYTES : directory;
-    size_t size = strlen(shown) + strlen(name) + sizeof ".../";
-    char *path = malloc(size);
-    if (path)
-        snprintf(path, size, "%s%s%s%s", cut ? "..." : "", shown, length > 0 ? "/" : "", name);
-    return path;
-}
-
-/* Whatever changes a family rewrites its inode. So if that is as in a view in which nothing was
- * wrong, it needs no reading. */
-static bool recall_family(const struct checker *checker, struct family *family)
-{
-    struct store_key key = inode_key(family->ino);
-    const struct family *was =
-        checker->previous && store_is_same(checker->previous, checker->op.view, &key)
-            ? buffer_find(&checker->previous_families, sizeof *was, family->ino)
-            : NULL;
-    if (!was)
-        return false;
-    family->is_sound = true;
-    family->is_directory = was->is_directory;
-    family->outline = was->outline;
-    return true;
-}
-
-/* NULL once a repair may have changed the inode. */
-static const struct outline *outline_of(const struct checker *checker, const struct family *family)
-{
-    bool holds = family->outline.type != 0 && !(checker->repair && checker->problems > 0);
-    return holds ? &family->outline : NULL;
-}
-
-/* Checks a family when it is first reached, under a path that it takes over. */
-static int visit_family(struct checker *checker, struct family *family, char *path, uint32_t type)
-{
-    family->visited = true;
-    family->path = path;
-    int result = path ? 0 : -ENOMEM;
-    if (result == 0 && !recall_family(checker, family)) {
-        struct inode inode;
-        result = check_inode(checker, family, type, &inode);
-        if (result == 0 && family->is_sound)
-            result = check_members(checker, family, &inode);
-    }
-    if (result == 0 && family->is_sound && family->is_directory)
-        result = buffer_append(&checker->pending, &family, sizeof(struct family *));
-    return result;
-}
-
-/* Mends a target that disagrees with its entry. */
-static int check_target(struct checker *checker, uint64_t directory, const char *name,
-                        const struct directory_entry *entry, const struct outline *outline,
-                        const char *path)
-{
-    struct op *op = &checker->op;
-    uint64_t hash = name_hash(op->fs, name);
-    if (outline && outline->parent == directory && outline->name_hash == hash &&
-        outline->type == entry->type)
-        return 0;
     struct inode inode;
-    if (inode_load(op->view, entry->ino, &inode) < 0)
-        return 0; /* reported already */
-    bool is_known =
-        (inode.attr.parent == directory && inode.name_hash == hash) ||
-        (!S_ISDIR(inode.attr.mode) && alias_exists(op->view, entry->ino, directory, name));
-    if (is_known && (inode.attr.mode & S_IFMT) == entry->type)
-        return 0;
-    if (S_ISDIR(inode.attr.mode)) {
-        inode.attr.parent = directory;
-        inode.name_hash = hash;
-    } else {
-        alias_put(op, entry->ino, directory, name);
-    }
-    inode_put(op, &inode);
-    entry_put(op, directory, name, &inode.attr);
-    return checker_report(checker, path, "its entry and its inode disagree");
-}
-
-/* Sets `*target` if the entry is to stay. `top` is where this walk began. */
-static int check_entry(struct checker *checker, const struct family *directory,
-                       const struct family *top, const char *name, struct family **target)
-{
-    struct op *op = &checker->op;
-    struct member member;
-    struct directory_entry entry;
-    char moved[80];
-    *target = NULL;
-    int result = entry_load(op->view, entry_key(&member, op->fs, directory->ino, name), &entry);
-    if (result < 0 && !is_damage(checker, result))
-        return result;
-    struct family *family = result == 0 ? family_of(checker, entry.ino) : NULL;
-    const char *fault = result < 0 ? "its entry is lost" : "its name leads nowhere";
-    result = 0;
-    if (family && !family->visited)
-        result = visit_family(checker, family, child_path(directory->path, name), entry.type);
-    char *path = child_path(directory->path, name);
-    if (result < 0 || !path) {
-        free(path);
-        return result < 0 ? result : -ENOMEM;
-    }
-    if (family && family->is_directory && (family->names > 0 || family == top)) {
-        fault = "it is a second name of a directory";
-    } else if (directory->ino == FS_ROOT && strcmp(name, FS_CONTROL_NAME) == 0) {
-        fault = "its name is reserved";
-    } else if (family && family->is_guessed) {
-        snprintf(moved, sizeof moved,
-                 "a repair moves what is left of it to " FS_SHELTER_NAME "/#%" PRIu64, family->ino);
-        fault = moved;
-    } else if (family && family->is_sound) {
-        family->names++;
-        *target = family;
-        result =
-            check_target(checker, directory->ino, name, &entry, outline_of(checker, family), path);
-    }
-    if (!*target) {
-        entry_delete(op, directory->ino, name);
-        result = checker_report(checker, path, "%s", fault);
-    }
-    free(path);
-    return result;
-}
-
-struct names {
-    const struct fs *fs;
-    struct buffer list;
-};
-
-static int list_name(void *context, const struct store_key *key)
-{
-    struct names *names = context;
-    uint64_t hash;
-    char name[FS_NAME_MAX + 1];
-    bool sound = parse_entry(key, &hash, name) && hash == name_hash(names->fs, name);
-    return sound ? buffer_append_text(&names->list, name) : 0;
-}
-
-static int check_directory(struct checker *checker, const struct family *directory,
-                           const struct family *top)
-{
-    struct op *op = &checker->op;
-    struct names names = {.fs = op->fs};
-    int result = scan_members(op->view, directory->ino, MEMBER_ENTRY, 0, list_name, &names);
-    uint64_t listed = 0;
-    uint64_t kept = 0;
-    uint32_t links = 2;
-    for (size_t at = 0; at < names.list.length && result == 0; listed++) {
-        const char *name = (const char *)names.list.data + at;
-        struct family *target;
-        result = check_entry(checker, directory, top, name, &target);
-        kept += target != NULL;
-        links += target && target->is_directory;
-        at += strlen(name) + 1;
-    }
-    buffer_free(&names.list);
-
-    struct inode inode;
-    if (result < 0 || inode_load(op->view, directory->ino, &inode) < 0)
-        return result;
-    bool removed = inode.attr.links == 0 && kept == 0 && directory == top && top->ino != FS_ROOT;
-    if (inode.attr.size == kept && (inode.attr.links == links || removed))
-        return 0;
-    bool missing = inode.attr.size > listed;
-    inode.attr.size = kept;
-    inode.attr.links = links;
-    inode_put(op, &inode);
-    return checker_report(checker, directory->path, "%s",
-                          missing ? "some of its entries are lost" : "its counts are wrong");
-}
-
-static int walk_from(struct checker *checker, struct family *top, char *path, uint32_t type)
-{
-    int result = visit_family(checker, top, path, type);
-    while (result == 0 && checker->pending.length > 0) {
-        struct family **pending = checker->pending.data;
-        checker->pending.length -= sizeof(struct family *);
-        result = check_directory(checker,
-                                 pending[checker->pending.length / sizeof(struct family *)], top);
-    }
-    return result;
-}
-
-/* Finds or makes lost+found, under a longer name if that one is taken by a file. */
-static int find_shelter(struct op *op, struct inode *shelter)
-{
-    struct fs_place name = fs_shelter_name(0);
-    int result;
-    for (unsigned taken = 1; (result = child_load(op, FS_ROOT, name.text, shelter)) == 0; taken++) {
-        if (S_ISDIR(shelter->attr.mode))
-            return 0;
-        name = fs_shelter_name(taken);
-    }
-    struct inode root = {0};
-    uint64_t ino = 0;
-    if (result == -ENOENT)
-        result = directory_load(op->view, FS_ROOT, &root);
-    if (result == 0)
-        result = store_new_owner(op->fs->container, &ino);
+    struct buffer path = {0};
+    char number[32];
+    int result = inode_load(checker->op.view, ino, &inode);
     if (result < 0)
-        return result;
-    inode_init(shelter, ino, S_IFDIR | 0700, (struct fs_owner){root.attr.uid, root.attr.gid},
-               op->now);
-    name_attach(op, &root, name.text, shelter, NAME_OWN);
-    inode_put(op, &root);
-    return 0;
+        return result == -ESTALE ? 0 : result;
+    snprintf(number, sizeof number, "#%" PRIu64, ino);
+    bool has_path = path_of(checker->op.fs, checker->op.view, ino, &path) == 0 &&
+                    buffer_append(&path, "", 1) == 0;
+    result = check_members(
+        checker, &(struct family){.ino = ino, .path = has_path ? path.data : number}, &inode);
+    buffer_free(&path);
+    return result;
 }
 
-static int adopt(struct checker *checker, const struct family *family, struct inode *inode)
+/* Those that are still unreadable in this view are noted again. */
+static int check_unreadable(struct checker *checker)
 {
-    struct op *op = &checker->op;
-    struct inode shelter;
-    struct member member;
-    char name[32];
-    snprintf(name, sizeof name, "#%" PRIu64, family->ino);
-    if (checker->repair && find_shelter(op, &shelter) == 0 &&
-        store_blocks(op->view, entry_key(&member, op->fs, shelter.attr.ino, name)) == 0) {
-        inode->attr.links = S_ISDIR(inode->attr.mode) ? max_u32(inode->attr.links, 2) : 1;
-        name_attach(op, &shelter, name, inode, NAME_OWN);
-        inode_put(op, inode);
-        inode_put(op, &shelter);
-    }
-    return checker_report(checker, name, "it has no name%s",
-                          checker->repair ? ", and goes to " FS_SHELTER_NAME : "");
+    struct buffer list = checker->unreadable;
+    checker->unreadable = (struct buffer){0};
+    buffer_sort(&list, sizeof(uint64_t));
+    const uint64_t *inos = list.data;
+    int result = 0;
+    for (size_t i = 0; i < list.length / sizeof *inos && result == 0; i++)
+        result = i > 0 && inos[i - 1] == inos[i] ? 0 : check_file(checker, inos[i]);
+    buffer_free(&list);
+    return result;
 }
 
-static int check_links(struct checker *checker, const struct family *family)
+/* `*sound` is the view that was checked last, if its shape is sound, or else NULL. */
+static int check_view(struct checker *checker, struct view *view, const struct view **sound)
 {
-    struct op *op = &checker->op;
-    struct inode inode;
-    if (!family->is_sound || family->ino == FS_ROOT)
-        return 0;
-    struct member mark;
-    bool marked =
-        store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, family->ino));
-    const struct outline *outline = outline_of(checker, family);
-    if ((outline && !marked && family->names > 0 && outline->links == family->names) ||
-        inode_load(op->view, family->ino, &inode) < 0)
-        return 0;
-    if (family->names == 0 && inode.attr.links == 0 && marked)
-        return 0;
-    if (marked)
-        batch_delete(&op->batch, op->view, &mark.key);
-    if (family->names == 0)
-        return adopt(checker, family, &inode);
-    if (!marked && (family->is_directory || inode.attr.links == family->names))
-        return 0;
-    if (!family->is_directory)
-        inode.attr.links = family->names;
-    inode_put(op, &inode);
-    return checker_report(checker, family->path, "its link count is wrong");
-}
-
-static int list_family(void *context, const struct store_key *key)
-{
-    struct family family = {.ino = key->owner};
-    bool listed = key->owner > FS_ROOT && key->owner >> FS_INO_BITS == 0;
-    return listed ? buffer_append(context, &family, sizeof family) : 0;
-}
-
-static int check_view(struct checker *checker)
-{
-    struct family root = {.ino = FS_ROOT};
-    int result = buffer_append(&checker->families, &root, sizeof root);
-    if (result == 0)
-        result = store_scan_families(checker->op.view, list_family, &checker->families);
-    buffer_sort(&checker->families, sizeof root);
-    struct family *families = checker->families.data;
-    size_t count = checker->families.length / sizeof root;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        char name[32] = "";
-        if (i > 0)
-            snprintf(name, sizeof name, "#%" PRIu64, families[i].ino);
-        if (!families[i].visited)
-            result = walk_from(checker, &families[i], child_path("", name), i == 0 ? S_IFDIR : 0);
-    }
-    for (size_t i = 0; i < count && result == 0; i++)
-        result = check_links(checker, &families[i]);
-    for (size_t i = 0; i < count; i++)
-        free(families[i].path);
-    buffer_free(&checker->previous_families);
-    checker->previous_families = checker->families;
-    checker->families = (struct buffer){0};
+    checker->op.view = view;
+    checker->problems = checker->data_problems = 0;
+    bool is_proved = *sound && check_changes(checker, *sound);
+    if (!is_proved)
+        checker->unreadable.length = 0;
+    int result = is_proved ? check_unreadable(checker) : check_tree(checker);
+    *sound = checker->problems == checker->data_problems ? view : NULL;
     return result;
 }
 
@@ -347,24 +89,24 @@ int fs_check(struct store *store, struct container *container, bool repair,
 {
     struct fs fs = {.store = store, .container = container, .chunk_bytes = store_value_max(store)};
     struct checker checker = {.op = {.fs = &fs, .now = fs_now(&fs)},
+                              .repair = repair,
                               .visit = visit,
                               .context = context,
                               .chunk = malloc(fs.chunk_bytes)};
-    int result = checker.chunk ? 0 : -ENOMEM;
+    const struct view *sound = NULL;
     store_lock_write(store);
-    for (struct view *view = store_view(container, LIVE_VIEW); view && result == 0;
-         view = store_view_after(container, store_view_info(view)->id)) {
-        enum view_kind kind = store_view_info(view)->kind;
-        checker.op.view = view;
-        checker.repair = repair && kind == VIEW_LIVE;
-        checker.problems = 0;
-        result = check_view(&checker);
-        checker.previous = checker.problems == 0 ? view : NULL;
-    }
+    struct view *view = store_view(container, LIVE_VIEW);
+    int result = checker.chunk ? check_view(&checker, view, &sound) : -ENOMEM;
+    checker.repair = false;
+    store_remember_searches();
+    while (result == 0 && (view = store_view_before(container, store_view_info(view)->id)))
+        result = check_view(&checker, view, &sound);
+    store_forget_searches();
     store_unlock_write(store);
     batch_free(&checker.op.batch);
     buffer_free(&checker.previous_families);
     buffer_free(&checker.pending);
+    buffer_free(&checker.unreadable);
     free(checker.chunk);
     return result;
 }

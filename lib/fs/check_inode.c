@@ -122,6 +122,11 @@ static int check_block_count(struct checker *checker, struct family *family, str
                                  : "its count of blocks is wrong");
 }
 
+int checker_note_unreadable(struct checker *checker, uint64_t ino)
+{
+    return buffer_append(&checker->unreadable, &ino, sizeof ino);
+}
+
 int check_members(struct checker *checker, struct family *family, struct inode *inode)
 {
     struct store_key key = inode_key(family->ino);
@@ -133,6 +138,9 @@ int check_members(struct checker *checker, struct family *family, struct inode *
                                 "%" PRIu64 " extended attributes or other parts are damaged",
                                 tally.bad_members);
     }
+    checker->data_problems += tally.lost_blocks > 0;
+    if (result == 0 && tally.lost_blocks > 0)
+        result = checker_note_unreadable(checker, family->ino);
     if (result == 0 && tally.lost_blocks > 0)
         result = checker_report(checker, family->path,
                                 "%" PRIu64 " KiB of data cannot be read, first at byte %" PRIu64,

@@ -37,7 +37,9 @@ struct checker {
     const struct view *previous; /* a view in which nothing was wrong, or NULL */
     struct buffer previous_families;
     uint64_t problems;
-    uint8_t *chunk; /* scratch */
+    uint64_t data_problems;   /* those of them that leave the shape of the tree sound */
+    struct buffer unreadable; /* the uint64_t number of each file that has such a problem */
+    uint8_t *chunk;           /* scratch */
 };
 
 /* The host may read well next time, so its error is no ground for a repair. */
@@ -49,6 +51,14 @@ static inline bool is_damage(const struct checker *checker, int result)
 /* Reports a problem, and applies the fix that the batch holds if there is one and it may. */
 int checker_report(struct checker *checker, const char *path, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+int checker_note_unreadable(struct checker *checker, uint64_t ino);
+
+/* Checks all of the checker's view. */
+int check_tree(struct checker *checker);
+/* Whether the shape of the checker's view is surely sound, given that the other view's is. It notes
+ * the files whose differing data cannot be read, and reports nothing. */
+bool check_changes(struct checker *checker, const struct view *sound);
 
 /* Loads an inode, or if it is lost infers one from its members and from `type`, which is 0 if
  * unknown. Sets the family's `is_sound` and outline. */

@@ -204,9 +204,9 @@ static int review_member(const struct review *review, const struct store_key *ke
 static int review_key(void *context, const struct store_key *key)
 {
     const struct review *review = context;
-    if (key_is(key, MEMBER_CHUNK) || key_is(key, MEMBER_ALIAS) || key->owner == ORPHANAGE)
-        return 0; /* the inode speaks for these */
     int result = review->changes ? changes_add(review->changes, key) : 0;
+    if (key_is(key, MEMBER_CHUNK) || key_is(key, MEMBER_ALIAS) || key->owner == ORPHANAGE)
+        return result; /* the inode speaks for these */
     if (result < 0 || review->is_unopposed || preference_settles(review, key))
         return result;
     if (key->name_length == 0)
@@ -221,7 +221,7 @@ static int review_all(struct review *review)
     review->live = store_view(op->fs->container, LIVE_VIEW);
     if (!review->base)
         return -EINVAL;
-    review->is_unopposed = store_scan_changes(review->live, review->base, stop_at_once, NULL) == 0;
+    review->is_unopposed = store_is_unopposed(op->view);
     int result = review_reads(review);
     if (result == 0 && !review->is_unopposed)
         result = preference_plan(review);

@@ -63,6 +63,13 @@ bool alias_exists(const struct view *view, uint64_t ino, uint64_t directory, con
     return store_blocks(view, alias_key(&member, ino, directory, name)) != 0;
 }
 
+bool inode_has_name(const struct fs *fs, const struct view *view, const struct inode *inode,
+                    uint64_t directory, const char *name)
+{
+    return (inode->attr.parent == directory && inode->name_hash == name_hash(fs, name)) ||
+           (!S_ISDIR(inode->attr.mode) && alias_exists(view, inode->attr.ino, directory, name));
+}
+
 bool alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name)
 {
     struct member member;

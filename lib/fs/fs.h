@@ -1,8 +1,8 @@
 /* Files and directories, as objects in one container of a store.
  *
- * Every call is atomic, for other threads and across a crash, but for fs_resolve(), fs_reap() and
- * fs_prepare_restore(), which go in steps. None is durable before fs_sync(). Calls take their own
- * locks. Permissions are the caller's business.
+ * Every call is atomic, for other threads and across a crash, but for fs_path_history(), fs_reap()
+ * and fs_prepare_restore(), which go in steps. None is durable before fs_sync(). Calls take their
+ * own locks. Permissions are the caller's business.
  *
  * Failures are negative errno values, as POSIX has them. Besides: -EBADMSG for damage, and -ESTALE
  * for a view or an inode that is gone. */
@@ -139,6 +139,7 @@ int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_
 /* `flags` may be RENAME_NOREPLACE or RENAME_EXCHANGE. */
 int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t to_directory,
               const char *to_name, unsigned flags, uint64_t *orphan);
+bool fs_is_orphan(struct fs *fs, struct fs_ref ref);
 /* Frees an orphan. Does nothing to any other inode. */
 int fs_reap(struct fs *fs, struct fs_ref ref);
 /* Appends the uint64_t numbers of all inodes that have left any trace in the view, in order. */
@@ -209,6 +210,19 @@ int fs_find_shelved(struct fs *fs, const char *name, struct view_info *info);
  * over that of shelved work. */
 int fs_find_any_view(struct fs *fs, const char *name, struct view_info *info);
 
+/* Whether it is a restore point, or a snapshot with a name. */
+static inline bool fs_view_is_in_log(const struct view_info *view)
+{
+    return view->kind == VIEW_POINT || (view->kind == VIEW_SNAPSHOT && view->name[0] != '\0');
+}
+/* `attr` has mode 0 if the path is absent, and S_IFMT if it cannot be read. An error stops the
+ * walk. It may run under the store's lock, so it must not call this layer. */
+typedef int fs_state_visitor(void *context, const struct view_info *view,
+                             const struct fs_attr *attr);
+/* Visits each state that a path has had in those views and the live one, the newest first, with the
+ * oldest view that has it. */
+int fs_path_history(struct fs *fs, const char *path, fs_state_visitor *visit, void *context);
+
 /* These are those of the store, for a view that may have gone. */
 int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id);
 int fs_drop(struct fs *fs, struct view_id id);
@@ -230,9 +244,12 @@ int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer
 
 /* What a commit or rollback does to the live tree, for those who cache it. Start from zero. */
 struct fs_changes {
-    struct buffer inos;  /* uint64_t */
-    struct buffer names; /* each a directory's uint64_t number, unaligned, then a C string */
+    struct buffer inos;    /* uint64_t */
+    struct buffer names;   /* each a directory's uint64_t number, unaligned, then a C string */
+    struct buffer orphans; /* uint64_t: the inodes that may have become one */
 };
+/* Empties the lists, and keeps their memory. */
+void fs_changes_clear(struct fs_changes *changes);
 void fs_changes_free(struct fs_changes *changes);
 /* Steps through the names. Start from 0. */
 bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,

@@ -179,6 +179,9 @@ void entry_put(struct op *op, uint64_t directory, const char *name, const struct
 void entry_delete(struct op *op, uint64_t directory, const char *name);
 void alias_put(struct op *op, uint64_t ino, uint64_t directory, const char *name);
 bool alias_exists(const struct view *view, uint64_t ino, uint64_t directory, const char *name);
+/* Whether the inode points to that name, or has an alias for it. */
+bool inode_has_name(const struct fs *fs, const struct view *view, const struct inode *inode,
+                    uint64_t directory, const char *name);
 /* Returns whether there was one. */
 bool alias_delete(struct op *op, uint64_t ino, uint64_t directory, const char *name);
 /* Loads a directory that can take entries. */
@@ -189,6 +192,7 @@ int child_load(const struct op *op, uint64_t directory, const char *name, struct
 /* path.c */
 /* Takes the next name from a path. Returns 1, 0 at the end, or -ENAMETOOLONG. */
 int path_next(const char **path, char name[FS_NAME_MAX + 1]);
+int path_resolve(const struct op *op, const char *path, struct fs_attr *attr);
 typedef int name_visitor(void *context, uint64_t directory, const char *name);
 /* Visits each name of an inode once, until a result is not 0. Only damage hides any. */
 int scan_names(const struct fs *fs, const struct view *view, const struct inode *inode,
@@ -226,6 +230,7 @@ int check_entries(const struct op *op, uint64_t ino);
 
 /* orphan.c */
 void orphan_mark(struct op *op, uint64_t ino);
+bool is_orphan(const struct view *view, uint64_t ino);
 /* Deletes an inode, its members and its mark. */
 void inode_delete(struct op *op, uint64_t ino);
 int orphans_reap_all(struct fs *fs);

@@ -17,6 +17,18 @@ void orphan_mark(struct op *op, uint64_t ino)
     batch_put(&op->batch, op->view, numbered_key(&member, ORPHANAGE, MEMBER_ORPHAN, ino), NULL, 0);
 }
 
+bool is_orphan(const struct view *view, uint64_t ino)
+{
+    struct member mark;
+    return store_blocks(view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) != 0;
+}
+
+bool fs_is_orphan(struct fs *fs, struct fs_ref ref)
+{
+    struct op op;
+    return op_end_read(&op, op_begin_read(&op, fs, ref.view) == 0 && is_orphan(op.view, ref.ino));
+}
+
 static int delete_member(void *context, const struct store_key *key)
 {
     struct op *op = context;

@@ -17,14 +17,23 @@ int path_next(const char **path, char name[FS_NAME_MAX + 1])
     return length > 0;
 }
 
-int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_attr *attr)
+int path_resolve(const struct op *op, const char *path, struct fs_attr *attr)
 {
     char name[FS_NAME_MAX + 1];
-    int result = fs_getattr(fs, (struct fs_ref){view, FS_ROOT}, attr);
+    struct inode inode;
+    int result = inode_load_shown(op, FS_ROOT, &inode);
     while (result == 0 && (result = path_next(&path, name)) > 0)
-        result = S_ISDIR(attr->mode) ? fs_lookup(fs, (struct fs_ref){view, attr->ino}, name, attr)
-                                     : -ENOENT;
+        result = S_ISDIR(inode.attr.mode) ? child_load(op, inode.attr.ino, name, &inode) : -ENOENT;
+    if (result == 0)
+        *attr = inode_attr(&inode);
     return result;
+}
+
+int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_attr *attr)
+{
+    struct op op;
+    int result = op_begin_read(&op, fs, view);
+    return op_end_read(&op, result < 0 ? result : path_resolve(&op, path, attr));
 }
 
 struct name_search {

@@ -195,7 +195,7 @@ static int list_refs(const struct buffer *list, struct view_id view, struct buff
 static int renew_both_sides(struct op *own, struct op *live, struct buffer *renewed)
 {
     struct survey survey = {.own = own, .live = live, .base = store_base(own->view)};
-    if (!survey.base || store_scan_changes(live->view, survey.base, stop_at_once, NULL) == 0)
+    if (!survey.base || store_is_unopposed(own->view))
         return 0;
     int result = store_scan_changes(own->view, survey.base, survey_own_change, &survey);
     if (result == 0 && survey.has_written_a_file)

@@ -142,8 +142,9 @@ static void withdraw(struct store *store, struct change *changes, const struct l
     }
 }
 
-static void publish(struct change *changes, const struct log_record *records, size_t count)
+static void publish(const struct batch *batch, const struct log_record *records, size_t count)
 {
+    const struct change *changes = batch->changes.data;
     for (size_t i = 0; i < count; i++) {
         struct object *object = changes[i].object;
         struct version *version = changes[i].view->version;
@@ -156,19 +157,20 @@ static void publish(struct change *changes, const struct log_record *records, si
     struct view *view = changes[0].view;
     view->info.writes++;
     if (view->info.kind == VIEW_LIVE && view->container->id != FACTS_CONTAINER)
-        history_note_change(view->container);
+        history_note_change(view->container, !batch->is_unseen);
 }
 
-static int write_group(struct store *store, struct change *changes, struct log_record *records,
+static int write_group(struct store *store, struct batch *batch, struct log_record *records,
                        size_t count)
 {
+    struct change *changes = batch->changes.data;
     int result = prepare(store, changes, records, count);
     if (result == 0)
         result = log_append_group(store->log, records, count);
     if (result == 0 && store->tap)
         store->tap->group(store->tap->context, records, count);
     if (result == 0)
-        publish(changes, records, count);
+        publish(batch, records, count);
     else
         withdraw(store, changes, records, count);
     return result;
@@ -193,7 +195,7 @@ static int apply(struct store *store, struct batch *batch, enum store_claim clai
     if (result == 0)
         result = space_admit(store, records, count, claim, batch->can_wait);
     if (result == 0)
-        result = write_group(store, changes, records, count);
+        result = write_group(store, batch, records, count);
     buffer_free(&packed);
     free(records);
     return result;

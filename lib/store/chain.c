@@ -66,12 +66,14 @@ void entry_hide(struct chain_entry *entry, uint32_t hidden)
 
 static void join_version(struct chain_entry *entry)
 {
+    entry->version->entry_count++;
     pool_list_add(&entry->version->container->store->entries, &entry->version->entries, entry,
                   offsetof(struct chain_entry, in_version));
 }
 
 static void leave_version(struct chain_entry *entry)
 {
+    entry->version->entry_count--;
     if (entry->version->unweighed == entry)
         entry->version->unweighed = entry_next(entry);
     pool_list_remove(&entry->version->container->store->entries, &entry->version->entries, entry,
@@ -208,29 +210,6 @@ void chain_cover(struct object *object, const struct version *version, uint32_t 
         if (holder != version || !entry_trim(link, mask))
             link = &(*link)->older;
     }
-}
-
-const struct chain_entry *chain_newest(const struct object *object, const struct version *viewer)
-{
-    const struct chain_entry *entry = object ? object->chain : NULL;
-    while (entry && !version_sees(viewer, entry->version))
-        entry = entry->older;
-    return entry;
-}
-
-uint32_t chain_blocks(const struct object *object, const struct version *viewer)
-{
-    uint32_t undecided = viewer->container->store->all_blocks;
-    uint32_t present = 0;
-    for (const struct chain_entry *entry = chain_newest(object, viewer); entry && undecided != 0;
-         entry = entry->older) {
-        if (!version_sees(viewer, entry->version))
-            continue;
-        if (entry_kind(entry) != KIND_TOMBSTONE)
-            present |= entry->live & undecided;
-        undecided &= ~entry->live;
-    }
-    return present;
 }
 
 uint32_t entry_shown(const struct chain_entry *entry, const struct version *viewer)

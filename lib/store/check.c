@@ -71,6 +71,12 @@ static const char *check_views(const struct container *container)
             (view->version->parent != view->base->version || !LIST_EMPTY(&view->version->children)))
             return "a transaction is not a leaf on its base";
     }
+    for (const struct version *version = container->root; (version = version_below(version));) {
+        const struct version *parent = version->parent;
+        if (version->run != 0 && version->run == parent->run &&
+            (!LIST_EMPTY(&parent->views) || LIST_NEXT(LIST_FIRST(&parent->children), sibling)))
+            return "a view or a fork lies within a run of versions";
+    }
     return NULL;
 }
 

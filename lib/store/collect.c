@@ -11,17 +11,17 @@
 #include "store/internal.h"
 
 enum {
-    STEP_ENTRIES = 512,
     FORK_DEPTH_MAX = 32, /* what only deeper forks have overwritten stays */
 };
 
-static void discard(struct store *store, struct version *version)
+/* This and merge() do about as much work as `*work` has left for the step, and add that to it. */
+static void discard(struct store *store, struct version *version, int64_t *work)
 {
-    for (int i = 0; i < STEP_ENTRIES && version->entries != 0; i++) {
+    while (*work < COLLECT_STEP_WORK && version->entries != 0) {
         struct chain_entry *entry = entry_first(version);
         struct object *object = entry_object(entry);
         entry_trim(entry_link(entry), UINT32_MAX);
-        object_weigh(object);
+        *work += object_weigh(object);
         object_tidy(store, object);
     }
     if (version->entries == 0) {
@@ -30,62 +30,84 @@ static void discard(struct store *store, struct version *version)
     }
 }
 
-/* All of the child's entries for an object move together, which keeps the chain in order. */
-static void hand_down(struct store *store, struct object *object, struct version *child)
+/* Frees what the child has overwritten of an object in its parent, and leaves the rest of both in
+ * `target`, which is one of the two. They move together, which keeps the chain in order.
+ *
+ * On the way it frees what is overwritten anywhere in their run. Otherwise the long chain of an
+ * object that thousands of dead versions have written would be walked once for each of them. */
+static int64_t merge_object(struct store *store, struct object *object, const struct version *child,
+                            struct version *target)
 {
-    struct version *parent = child->parent;
+    const struct version *parent = child->parent;
+    const struct version *source = target == child ? parent : child;
     uint32_t covered = 0;
     for (struct chain_entry **link = &object->chain; *link;) {
         struct chain_entry *entry = *link;
-        if (entry->version == child) {
-            covered |= entry->live;
-            entry_hand_over(entry, parent);
-        } else if (entry->version == parent) {
+        if (entry->version == child || entry->version->run == parent->run) {
             if (entry_trim(link, covered))
                 continue;
+            covered |= entry->live;
         } else if (version_sees(parent, entry->version)) {
             break;
         }
+        if (entry->version == source)
+            entry_hand_over(entry, target);
         link = &entry->older;
     }
-    object_weigh(object);
+    int64_t work = object_weigh(object);
     object_tidy(store, object);
+    return work;
 }
 
-static void merge(struct store *store, struct version *parent, struct version *child)
+static void replace_by_child(struct version *parent, struct version *child)
 {
-    if (parent->entries == 0) {
-        version_set_parent(child, parent->parent);
-        child->heads_span |= parent->heads_span && child->span == parent->span;
-        if (parent == parent->container->root)
-            parent->container->root = child;
-        version_free(parent);
-        return;
-    }
-    for (int i = 0; i < STEP_ENTRIES && child->entries != 0; i++)
-        hand_down(store, entry_object(entry_first(child)), child);
-    if (child->entries != 0)
-        return;
-    while (!LIST_EMPTY(&child->views))
-        view_place(LIST_FIRST(&child->views), parent);
+    version_set_parent(child, parent->parent);
+    child->heads_span |= parent->heads_span && child->span == parent->span;
+    if (parent == parent->container->root)
+        parent->container->root = child;
+    version_free(parent);
+}
+
+/* The children go first. A version that loses its last view takes its only child into its run. */
+static void replace_by_parent(struct version *child, struct version *parent)
+{
     while (!LIST_EMPTY(&child->children))
         version_set_parent(LIST_FIRST(&child->children), parent);
+    while (!LIST_EMPTY(&child->views))
+        view_place(LIST_FIRST(&child->views), parent);
     version_free(child);
+}
+
+/* The smaller of the two is emptied, so that no entry moves often, in whatever order views go. */
+static void merge(struct store *store, struct version *parent, struct version *child, int64_t *work)
+{
+    version_join_run(parent);
+    struct version *source = parent->entry_count <= child->entry_count ? parent : child;
+    struct version *target = source == parent ? child : parent;
+    while (*work < COLLECT_STEP_WORK && source->entries != 0)
+        *work += merge_object(store, entry_object(entry_first(source)), child, target);
+    if (parent->entries == 0)
+        replace_by_child(parent, child);
+    else if (child->entries == 0)
+        replace_by_parent(child, parent);
 }
 
 bool collect_step(struct store *store)
 {
-    struct version *version = LIST_FIRST(&store->dead_list);
-    if (!version)
+    if (LIST_EMPTY(&store->dead_list))
         return weigh_step(store);
-    weighing_request(version->container);
-    struct version *child = LIST_FIRST(&version->children);
-    if (!child)
-        discard(store, version);
-    else if (!LIST_NEXT(child, sibling))
-        merge(store, version, child);
-    else
-        version_acquit(version);
+    for (int64_t work = 0; work < COLLECT_STEP_WORK && !LIST_EMPTY(&store->dead_list);
+         work += COLLECT_OBJECT_WORK) {
+        struct version *version = LIST_FIRST(&store->dead_list);
+        struct version *child = LIST_FIRST(&version->children);
+        weighing_request(version->container);
+        if (!child)
+            discard(store, version, &work);
+        else if (!LIST_NEXT(child, sibling))
+            merge(store, version, child, &work);
+        else
+            version_acquit(version);
+    }
     return true;
 }
 

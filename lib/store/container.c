@@ -24,6 +24,7 @@ struct container *container_new(struct store *store, uint32_t id)
         return NULL;
     }
     container->id = id;
+    container->seen_changes = 1;
     container->root = root;
     container->live.container = container;
     container->state = fact_new(FACT_CONTAINER, "");

@@ -54,6 +54,7 @@ static void enlist(struct view *view, struct version *version)
 {
     view_place(view, version);
     view_enlist(view);
+    view->seen_changes = view->container->seen_changes;
     if (view->info.kind == VIEW_POINT)
         view->container->has_changed = false;
 }
@@ -145,7 +146,7 @@ int store_rollback(struct view *target)
     int result = freeze_finish(container, &freeze, target, CLAIM_CONTROL, &(struct view_id){0});
     if (result < 0 || !branches)
         return result;
-    history_note_change(container);
+    history_note_change(container, true);
     return buffer_append(&container->branches, &branch, sizeof branch);
 }
 
@@ -267,6 +268,6 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
     versions_advance(version, NULL);
     bring_forward(version);
     view_remove(transaction);
-    history_note_change(container);
+    history_note_change(container, true);
     return 0;
 }

@@ -33,9 +33,10 @@ bool is_guarded_point(const struct view *point)
            guarded_point(point->container, guard_of(point->info.cause)) == point;
 }
 
-void history_note_change(struct container *container)
+void history_note_change(struct container *container, bool is_seen)
 {
     const struct env *env = container->store->env;
+    container->seen_changes += is_seen;
     timeline_note_change(container);
     if (!container->has_changed)
         container->point_due_ns = env->steady_ns(env->context) + PERIOD_NS;
@@ -121,7 +122,7 @@ void history_load(struct container *container)
     const struct version *current = container->live.version;
     const struct view *last = view_at(&container->points, view_count(&container->points) - 1);
     timeline_load(container);
-    history_note_change(container);
+    history_note_change(container, true);
     container->has_changed = !last || last->version != current->parent || current->entries != 0;
     if (last && !container->has_changed)
         container->changed_ns = last->info.since_ns;

@@ -26,6 +26,12 @@ enum {
     FIRST_OWNER = 2
 };
 
+/* A step of the collector does this much work. To pass an entry of a chain is one unit. */
+enum {
+    COLLECT_STEP_WORK = 32768,
+    COLLECT_OBJECT_WORK = 64,
+};
+
 #define VERSION_MAX (UINT64_C(1) << 62)
 
 /* A record that some view may still see. It fills one cache line. */
@@ -52,12 +58,14 @@ struct version {
     LIST_HEAD(, version) children;
     LIST_ENTRY(version) sibling;
     pool_ref entries; /* the first, or 0 */
+    uint32_t entry_count;
     LIST_HEAD(, view) views;
     LIST_ENTRY(version) in_dead_list;
     uint64_t enter, leave;  /* a descendant's `enter` lies between these */
     uint64_t bytes;         /* that its entries hold and set aside */
     uint64_t history_bytes; /* those of them that are hidden */
     uint64_t span;
+    uint64_t run; /* unless it is 0, versions that share it have no view or fork between them */
     struct chain_entry *unweighed; /* the first of the entries that wait for that */
     struct version *heir; /* that it merges into, or NULL if no view sees it; set when needed */
     /* These three are for opening the store. */
@@ -74,9 +82,10 @@ struct view {
     struct container *container;
     struct version *version;
     LIST_ENTRY(view) in_version;
-    struct view *base;   /* of a transaction; its id is the version that it froze */
-    struct reads *reads; /* of a serializable one */
-    int64_t born_ns;     /* by the steady clock; or when it was shelved */
+    struct view *base;     /* of a transaction; its id is the version that it froze */
+    struct reads *reads;   /* of a serializable one */
+    int64_t born_ns;       /* by the steady clock; or when it was shelved */
+    uint64_t seen_changes; /* the container's, when it was made; 0 if it was loaded */
     uint32_t pins;
     bool is_history; /* a point, shelved work or its base: what only these see counts as free */
 };
@@ -134,6 +143,7 @@ struct container {
     bool review_branches;
     int64_t reviewed_ns;
 
+    uint64_t seen_changes;      /* counts those of the live view that a user could see, from 1 */
     struct buffer points;       /* those of `views` that are restore points */
     struct buffer shelved;      /* those that are shelved, by the time at which they were */
     struct fact lapses[GUARDS]; /* of type 0 if there is none */
@@ -189,7 +199,7 @@ struct store {
     uint64_t delete_reserve_bytes;
     uint64_t tombstone_bytes;
     uint64_t history_bytes;
-    uint64_t last_span;
+    uint64_t last_span, last_run;
     bool needs_weighing;
     /* Since history has taken the groomer's slack: see retention.c. */
     struct crowding {
@@ -280,8 +290,6 @@ void entry_hand_over(struct chain_entry *entry, struct version *version);
 struct chain_entry **entry_link(const struct chain_entry *entry);
 /* Takes blocks from the entries that `version` itself has for the object. */
 void chain_cover(struct object *object, const struct version *version, uint32_t mask);
-const struct chain_entry *chain_newest(const struct object *object, const struct version *viewer);
-uint32_t chain_blocks(const struct object *object, const struct version *viewer);
 /* The blocks that a viewer gets from this entry. */
 uint32_t entry_shown(const struct chain_entry *entry, const struct version *viewer);
 /* Drops tombstones that have nothing left to hide, and then the object if it is empty. */
@@ -296,6 +304,14 @@ uint32_t entry_weight(const struct chain_entry *entry, uint32_t blocks);
 void entry_hide(struct chain_entry *entry, uint32_t hidden);
 uint32_t delete_reserve(uint32_t kind, uint16_t name_length, uint32_t value_length);
 
+/* search.c */
+/* The newest entry of a chain that the viewer sees, and that has any of the blocks. The search
+ * starts at `entry`, before which there must be no such one. */
+const struct chain_entry *chain_search(const struct chain_entry *entry,
+                                       const struct version *viewer, uint32_t blocks);
+const struct chain_entry *chain_newest(const struct object *object, const struct version *viewer);
+uint32_t chain_blocks(const struct object *object, const struct version *viewer);
+
 /* read.c */
 /* Reads a range of an entry's value, in which its blocks lie side by side. */
 typedef int entry_reader(const struct chain_entry *entry, uint32_t offset, void *bytes,
@@ -309,6 +325,9 @@ struct version *version_new(struct container *container);
 void version_set_parent(struct version *version, struct version *parent);
 /* Frees a version that has no views or children, and leaves any entries behind. */
 void version_free(struct version *version);
+/* For a version without a view. If it has one child, the two share a run, unless each has its own.
+ */
+void version_join_run(struct version *version);
 /* Lists the version for the collector if no view stands on it. */
 void version_suspect(struct version *version);
 void version_acquit(struct version *version);
@@ -354,7 +373,8 @@ int point_create(struct container *container);
 int view_drop(struct view *view, struct batch *batch);
 
 /* history.c */
-void history_note_change(struct container *container);
+/* `is_seen` unless it only frees what no user can reach. */
+void history_note_change(struct container *container, bool is_seen);
 /* Finds out whether the live view of a container that was just loaded is new to its history. */
 void history_load(struct container *container);
 /* Makes a point, if history is kept and the live view has changed. */
@@ -385,7 +405,8 @@ void step_is_urgent(void);
 /* weigh.c */
 /* For an entry that was just written. */
 void entry_hide_older(const struct chain_entry *entry);
-void object_weigh(const struct object *object);
+/* Returns the work that this took, as a share of COLLECT_STEP_WORK. */
+int64_t object_weigh(const struct object *object);
 /* For after a change to the tree of versions or to its views. */
 void weighing_request(struct container *container);
 /* Gives a version a span of its own. One that is written must never be left with span 0. */

@@ -156,23 +156,24 @@ int64_t store_maintain(struct store *store)
     return wait_ns;
 }
 
-void store_collect_some(struct store *store, uint64_t steps)
+bool store_collect_until(struct store *store, int64_t end_ns)
 {
     store_lock_read(store);
     bool more = !collector_is_idle(store);
     store_unlock_read(store);
-    for (; more && steps > 0; steps--) {
+    for (bool is_first = true; more && (is_first || clock_steady_ns() < end_ns); is_first = false) {
         step_begin(store);
         store_lock_write(store);
-        more = collect_step(store);
+        more = collect_step(store) && !collector_is_idle(store);
         store_unlock_write(store);
         step_end(store);
     }
+    return !more;
 }
 
 void store_collect(struct store *store)
 {
-    store_collect_some(store, UINT64_MAX);
+    (void)store_collect_until(store, INT64_MAX);
 }
 
 /* Takes steps until none is left before the next sync. */

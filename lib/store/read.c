@@ -164,10 +164,9 @@ int store_read(const struct view *view, const struct store_key *key, uint32_t of
 {
     uint32_t first = offset / STORE_BLOCK_BYTES;
     uint32_t wanted = bit_run(first, div_up_u32(offset + length, STORE_BLOCK_BYTES) - first);
-    for (const struct chain_entry *entry = chain_newest(find(view, key), view->version);
-         entry && wanted != 0; entry = entry->older) {
-        if (!version_sees(view->version, entry->version))
-            continue;
+    const struct object *object = find(view, key);
+    for (const struct chain_entry *entry = object ? object->chain : NULL;
+         wanted != 0 && (entry = chain_search(entry, view->version, wanted));) {
         int result = read_blocks(entry, entry->live & wanted, offset, bytes, length);
         if (result < 0)
             return result;
@@ -182,7 +181,6 @@ uint32_t store_blocks(const struct view *view, const struct store_key *key)
 }
 
 /* The collector merges versions in memory, so only the record still knows its own. */
-/* Only the record itself has its stamp. */
 static int read_stamp(const struct view *view, const struct chain_entry *entry, version_t *number)
 {
     uint8_t header[RECORD_HEADER_BYTES];
@@ -318,4 +316,16 @@ int store_scan_changes(const struct view *a, const struct view *b, store_visitor
 {
     int result = scan_side(a->version, b->version, visit, context);
     return result != 0 ? result : scan_side(b->version, a->version, visit, context);
+}
+
+static int is_a_change(void *context, const struct store_key *key)
+{
+    return 1;
+}
+
+bool store_is_unopposed(const struct view *transaction)
+{
+    const struct container *container = transaction->container;
+    return transaction->seen_changes == container->seen_changes ||
+           store_scan_changes(&container->live, transaction->base, is_a_change, NULL) == 0;
 }

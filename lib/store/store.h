@@ -75,8 +75,9 @@ void store_unlock_write(struct store *store);
 int store_sync(struct store *store);
 /* Does what the collector has left, so that the figures of space are exact. */
 void store_collect(struct store *store);
-/* At most so many steps of that. */
-void store_collect_some(struct store *store, uint64_t steps);
+/* One step of that, and more until that time of clock_steady_ns(). Returns whether it is through.
+ */
+bool store_collect_until(struct store *store, int64_t end_ns);
 /* Frees dead versions, grooms, and gives the space back to the host. Returns when done. */
 int store_gc(struct store *store);
 /* One bounded step of background work: collecting, grooming, echoing, syncing or trimming.
@@ -234,6 +235,11 @@ struct view *store_shelved_named(const struct container *container, const char *
 
 /* --- Reading --- */
 
+/* Between these two, the thread reads many views fast if it takes them from the newest to the
+ * oldest. It must hold the lock all along, and write nothing. */
+void store_remember_searches(void);
+void store_forget_searches(void);
+
 /* Reads a value that was put whole. -ENOENT; or -ERANGE, with `*length` set, if it is too long. */
 int store_get(const struct view *view, const struct store_key *key, void *value, uint32_t capacity,
               uint32_t *length);
@@ -269,6 +275,8 @@ int store_scan_families(const struct view *view, store_visitor *visit, void *con
 /* Visits what was written in either view since they parted, once for each side that did. */
 int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
                        void *context);
+/* Whether the live view has had no change that a user could see since the transaction began. */
+bool store_is_unopposed(const struct view *transaction);
 /* Whether both views see the same write of each block of an object, or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
 

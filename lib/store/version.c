@@ -31,11 +31,23 @@ void version_free(struct version *version)
     free(version);
 }
 
+void version_join_run(struct version *version)
+{
+    struct version *child = LIST_FIRST(&version->children);
+    if (!child || LIST_NEXT(child, sibling))
+        return;
+    if (version->run == 0)
+        version->run = child->run != 0 ? child->run : ++version->container->store->last_run;
+    if (child->run == 0)
+        child->run = version->run;
+}
+
 void version_suspect(struct version *version)
 {
     struct store *store = version->container->store;
     if (version->listed_dead || !LIST_EMPTY(&version->views))
         return;
+    version_join_run(version);
     version->listed_dead = true;
     LIST_INSERT_HEAD(&store->dead_list, version, in_dead_list);
     store->dead_listed++;

@@ -8,10 +8,6 @@
  * background, and the entries of each version that has changed its span are weighed again. */
 #include "store/internal.h"
 
-enum {
-    STEP_ENTRIES = 512
-};
-
 static struct chain_entry *next_in_span(const struct chain_entry *entry)
 {
     for (struct chain_entry *older = entry->older; older; older = older->older) {
@@ -30,15 +26,17 @@ void entry_hide_older(const struct chain_entry *entry)
         entry_hide(older, older->hidden | entry->live);
 }
 
-void object_weigh(const struct object *object)
+int64_t object_weigh(const struct object *object)
 {
-    for (struct chain_entry *entry = object->chain; entry; entry = entry->older)
+    int64_t work = COLLECT_OBJECT_WORK;
+    for (struct chain_entry *entry = object->chain; entry; entry = entry->older, work++)
         entry_hide(entry, entry->version->span == 0 ? UINT32_MAX : 0);
     for (const struct chain_entry *entry = object->chain; entry; entry = entry->older) {
         struct chain_entry *older = entry->version->span != 0 ? next_in_span(entry) : NULL;
         if (older)
             entry_hide(older, entry->hidden | entry->live);
     }
+    return work;
 }
 
 void weighing_request(struct container *container)
@@ -76,7 +74,7 @@ bool weigh_step(struct store *store)
 {
     if (!store->needs_weighing)
         return false;
-    int budget = STEP_ENTRIES;
+    int64_t work = 0;
     for (uint32_t id = 0; id < store->container_limit; id++) {
         struct container *container = store->containers[id];
         if (container && container->has_stale_spans)
@@ -84,9 +82,9 @@ bool weigh_step(struct store *store)
         for (struct version *version = container ? container->root : NULL; version;
              version = version_below(version)) {
             for (; version->unweighed; version->unweighed = entry_next(version->unweighed)) {
-                if (budget-- == 0)
+                if (work >= COLLECT_STEP_WORK)
                     return true;
-                object_weigh(entry_object(version->unweighed));
+                work += object_weigh(entry_object(version->unweighed));
             }
         }
     }

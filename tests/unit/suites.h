@@ -26,6 +26,7 @@ void add_threads_tests(TCase *tests);
 void add_corpus_tests(TCase *tests);
 void add_memory_tests(TCase *tests);
 void add_refill_tests(TCase *tests);
+void add_checking_tests(TCase *tests);
 void add_shelving_tests(TCase *tests);
 
 #endif

@@ -227,7 +227,7 @@ START_TEST(collecting_for_a_call_leaves_the_rest_to_the_background)
     }
     ck_ok(fs_drop(rig.fs, doomed));
     uint64_t before = status().used_bytes;
-    store_collect_some(rig.store, 2);
+    ck_assert(!store_collect_until(rig.store, 0));
     uint64_t between = status().used_bytes;
     store_collect(rig.store);
     ck_assert_uint_lt(between, before);
