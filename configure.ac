@@ -29,6 +29,10 @@ dnl In an older LZ4, decoding the first part of a block is not safe on damaged b
 PKG_CHECK_MODULES([CORE], [libsodium >= 1.0.18 liblz4 >= 1.9.2 libisal >= $isal_version])
 AC_CHECK_LIB([fec], [init_rs_char], [CORE_LIBS="$CORE_LIBS -lfec -lm"],
     [AC_MSG_ERROR([libfec is missing; Debian calls it libfec-dev])], [-lm])
+dnl libblkid is loaded when a device is formatted, so nothing links it.
+AC_CHECK_DECL([BLKID_SUBLKS_BADCSUM], [],
+    [AC_MSG_ERROR([libblkid is missing; Debian calls it libblkid-dev])], [#include <blkid/blkid.h>])
+AC_SEARCH_LIBS([dlopen], [dl])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
 PKG_CHECK_MODULES([JANSSON], [jansson >= 2.13])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
@@ -42,7 +46,6 @@ AS_IF([test "$with_rbd" != no],
         [AS_IF([test "$with_rbd" = yes],
             [AC_MSG_ERROR([librbd 16 or later is missing; Debian calls it librbd-dev])])],
         [#include <rbd/librbd.h>])])
-AS_IF([test "$with_rbd" = yes], [AC_SEARCH_LIBS([dlopen], [dl])])
 AM_CONDITIONAL([WITH_RBD], [test "$with_rbd" = yes])
 
 AC_ARG_ENABLE([werror],

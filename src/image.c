@@ -1,5 +1,7 @@
 /* The commands that make an image or change its superblock: mkfs, grow and passwd. */
 #include "base/arith.h"
+#include "base/signatures.h"
+#include "fs/format.h"
 #include "src/import.h"
 
 #include <errno.h>
@@ -77,12 +79,17 @@ enum exit_status run_mkfs(const struct call *call)
     struct env env = env_of(call);
     if (!call->options[OPTION_SIZE])
         params.image_bytes = backing->has_own_size ? backing->size_bytes : default_size(content);
-    result = fs_format(backing, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
+    result =
+        fs_format_path(backing, path, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
     enum exit_status status =
         result == 0 && source ? fill(call, backing, content) : conclude(path, &error, result);
     if (status != STATUS_DONE && backing->is_new)
         backing_path_remove(backing, path);
+    bool has_wiped_device = result == 0 && backing->is_device;
     backing->ops->close(backing);
+    if (has_wiped_device && signatures_drop_partitions(path) < 0)
+        console_error(path, "holds the new store, but is busy, so the kernel may still list old "
+                            "partitions; mount none of them, and run 'blockdev --rereadpt' on it");
     return status;
 }
 

@@ -1,6 +1,6 @@
 /* The library's calls on an image and its containers. */
 #include "api/store.h"
-#include "fs/fs.h"
+#include "fs/format.h"
 #include "store/image.h"
 
 #include <errno.h>
@@ -35,7 +35,7 @@ int vofs_store_create(const char *path, uint64_t bytes)
         return result;
     struct flash_params params = {
         .image_bytes = bytes, .parity_dies = 1, .options = FLASH_OPTION_COMPRESS};
-    result = fs_format(backing, &params, false, &env, &error);
+    result = fs_format_path(backing, path, &params, false, &env, &error);
     if (result < 0 && backing->is_new)
         backing_path_remove(backing, path);
     backing->ops->close(backing);
