@@ -24,6 +24,18 @@ static void reply_attr(fuse_req_t req, int result, const struct node *node,
     fuse_reply_attr(req, &status, seconds);
 }
 
+/* The kernel checks the top directory's mode on the way to .vofs, so an error here would shut out
+ * every command, even status and unmount. The stand-in admits only the user who mounted, and is not
+ * cached. Listing or changing the directory still gives the error. */
+static void reply_stand_in_for_top(fuse_req_t req)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct stat status = control_stat(daemon, NODE_CONTROL);
+    status.st_ino = inode_number(&daemon->tags, LIVE_VIEW, FS_ROOT);
+    status.st_mode = S_IFDIR | S_IRWXU;
+    fuse_reply_attr(req, &status, 0);
+}
+
 static void answer_attr(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
@@ -31,7 +43,10 @@ static void answer_attr(const struct held_request *request)
     double seconds = window_attr_seconds(daemon, node->ref);
     struct fs_attr attr;
     int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
-    reply_attr(request->req, result, node, &attr, seconds);
+    if (result < 0 && result != -ENOMEM && node == &daemon->nodes.root)
+        reply_stand_in_for_top(request->req);
+    else
+        reply_attr(request->req, result, node, &attr, seconds);
 }
 
 void attributes_answer(fuse_req_t req, fuse_ino_t id)

@@ -49,6 +49,16 @@ static int get_acl(struct daemon *daemon, struct fs_ref ref, const char *name, s
     return result;
 }
 
+/* The way to .vofs leads through the top directory, whose ACL the kernel reads for all but its
+ * owner. EIO would stop root too, which EACCES does not. EACCES also has the kernel ask for the
+ * mode again, which admits the user who mounted if the directory itself cannot be read. */
+static bool bars_commands(struct daemon *daemon, const struct node *node, const char *name,
+                          int result)
+{
+    return (result == -EIO || result == -EBADMSG) && node == &daemon->nodes.root &&
+           strcmp(name, FS_ACCESS_ACL) == 0;
+}
+
 static void serve_getxattr(fuse_req_t req, fuse_ino_t id, const char *name, size_t size)
 {
     struct daemon *daemon = daemon_of(req);
@@ -63,7 +73,7 @@ static void serve_getxattr(fuse_req_t req, fuse_ino_t id, const char *name, size
         result = -ENODATA; /* or the kernel would remove the file's capabilities */
     else if (result == 0)
         result = fs_getxattr(daemon->fs, node->ref, name, &value);
-    reply_xattr(req, result, &value, size);
+    reply_xattr(req, bars_commands(daemon, node, name, result) ? -EACCES : result, &value, size);
 }
 
 static void hide_trusted(struct buffer *names)

@@ -115,11 +115,17 @@ static bool is_going(int result)
            result == -EMEDIUMTYPE;
 }
 
+/* Modes can shut even the owner out, and a daemon may lack the data or the memory to answer. It
+ * still syncs as it closes. */
+static bool cannot_be_told(int result)
+{
+    return result == -EACCES || result == -EIO || result == -ENOMEM;
+}
+
 static enum exit_status unmount_alive(const struct mount_entry *entry)
 {
     struct farewell farewell = tell(entry, take_leave);
-    /* Modes can shut even the owner out. The daemon still syncs as it closes. */
-    if (farewell.result < 0 && farewell.result != -EACCES && !is_going(farewell.result))
+    if (farewell.result < 0 && !cannot_be_told(farewell.result) && !is_going(farewell.result))
         return fail_on_mount(entry->path, farewell.result);
     int daemon = farewell.pid > 0 ? pidfd_open(farewell.pid, 0) : -1;
     /* Without a copy, the device's number is free for any other mount once this one has gone. */

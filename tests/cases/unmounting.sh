@@ -246,3 +246,40 @@ test_daemon_under_nohup_outlives_a_hangup() {
     equal "$(status_of pid)" $!
     finish
 }
+
+# The first argument is a command that changes the top directory, and runs in a directory below it.
+# The records that it writes are pushed out of the daemon's buffers, and then the image is zeroed.
+# Prints what the commands make of that.
+with_damaged_top() {
+    cat <<END
+mkdir -p mnt
+vofs mkfs img --force --size 64M
+vofs mount img mnt
+mkdir mnt/d
+(cd mnt/d; $1; head -c 3M /dev/urandom >f; sync f; ${2:-:})
+dd if=/dev/zero of=img bs=1M seek=4096 count=16 oflag=seek_bytes conv=notrunc status=none
+timeout 60 ls mnt >/dev/null 2>&1 || echo unreadable
+timeout 60 vofs -C mnt status --json | jq -r .container
+(cd mnt; timeout 60 vofs status --json | jq -r .container)
+timeout 60 vofs unmount mnt >&2 || test \$? = 1
+findmnt --mountpoint "\$PWD/mnt" || echo unmounted
+flock -n img echo free
+END
+}
+
+# A new name makes the kernel forget the directory's attributes.
+test_status_and_unmount_work_when_the_top_directory_is_damaged() {
+    need_root
+    need_fuse
+    local all='unreadable main main unmounted free'
+    equal "$(with_damaged_top 'mkdir ../new' | sh -eu | xargs)" "$all"
+    equal "$(with_damaged_top 'mkdir ../new' | as_user | xargs)" "$all"
+}
+
+# The kernel has the attributes, and asks only for the ACL.
+test_status_and_unmount_work_when_the_acl_of_the_top_directory_is_damaged() {
+    need_root
+    need_fuse
+    equal "$(with_damaged_top "chown $USER_ID ..; setfacl -m u:1:rx .." 'touch ..; stat .. >&2' |
+        sh -eu | tail -n 4 | xargs)" 'main main unmounted free'
+}
