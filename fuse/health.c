@@ -4,7 +4,9 @@
 #include <math.h>
 
 enum {
-    WORST_BLOCKS = 8
+    WORST_BLOCKS = 8,
+    /* The kernel's largest write, with its headers. A store that has refused one has less room. */
+    FULL_BELOW_BYTES = (1024 + 128) * 1024,
 };
 
 struct spread {
@@ -83,9 +85,16 @@ struct verdict {
     const char *advice;
 };
 
-static struct verdict verdict_of(const struct census *census, const struct media_health *health,
-                                 const struct log_usage *usage, bool is_damaged)
+/* A write that needs the room of tombstones gets it. */
+static bool is_full(const struct store_status *status)
 {
+    return status->capacity_bytes - status->used_bytes + status->tombstone_bytes < FULL_BELOW_BYTES;
+}
+
+static struct verdict verdict_of(const struct census *census, const struct media_health *health,
+                                 const struct store_status *status, bool is_damaged)
+{
+    const struct log_usage *usage = &status->log;
     const uint64_t *count = census->by_grade;
     if (usage->is_worn_out)
         return (struct verdict){"worn-out", "The store is read-only. Copy it to a new one."};
@@ -101,16 +110,19 @@ static struct verdict verdict_of(const struct census *census, const struct media
         count[GRADE_FAIR] > census->in_use / 4)
         return (struct verdict){"ageing", "The flash shows wear. The data is safe, but the room "
                                           "will shrink as blocks are retired."};
+    if (is_full(status))
+        return (struct verdict){"full", "Writes fail for lack of room. Delete files or snapshots, "
+                                        "or unmount and use 'vofs grow'."};
     return (struct verdict){"good", "Nothing needs to be done."};
 }
 
 int report_health(struct daemon *daemon, struct buffer *text)
 {
+    reaper_settle_briefly(daemon); /* what was just deleted must not count as used */
     struct census census = {0};
     struct media_health health = store_health(daemon->store, count_block, &census);
     struct store_status status = fs_status(daemon->fs, false).store;
-    struct verdict verdict =
-        verdict_of(&census, &health, &status.log, store_is_damaged(daemon->store));
+    struct verdict verdict = verdict_of(&census, &health, &status, store_is_damaged(daemon->store));
     double in_use = fmax((double)census.in_use, 1);
     /* clang-format off */
     json_t *json = census.result < 0 ? NULL : json_pack(
