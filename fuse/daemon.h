@@ -34,6 +34,7 @@ struct daemon {
     const char *image;
     const char *directory; /* where it was mounted */
     dev_t device;          /* of the mount */
+    bool hides_files;      /* the directory was not empty */
     const struct mount_options *options;
     struct backing *backing;
     struct store *store;

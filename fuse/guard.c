@@ -1,11 +1,13 @@
 #include "fuse/guard.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -38,6 +40,7 @@ static _Noreturn void stand_guard(pid_t daemon, int from_daemon)
     dup2(from_daemon, STDIN_FILENO);
     closefrom(STDIN_FILENO + 1);
     setsid();
+    shutdown(STDIN_FILENO, SHUT_WR);
 
     uint32_t connection;
     if (chdir("/") < 0 || read(STDIN_FILENO, &connection, sizeof connection) != sizeof connection)
@@ -53,7 +56,7 @@ static _Noreturn void stand_guard(pid_t daemon, int from_daemon)
 void guard_start(struct secret *passphrase, struct mirror_key *key)
 {
     int ends[2];
-    if (pipe2(ends, O_CLOEXEC) < 0)
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
         return;
     pid_t daemon = getpid();
     guard = fork();
@@ -64,6 +67,8 @@ void guard_start(struct secret *passphrase, struct mirror_key *key)
     }
     close(ends[0]);
     to_guard = ends[1];
+    /* The guard ends its side of the stream once it has closed the caller's descriptors. */
+    (void)TEMP_FAILURE_RETRY(recv(to_guard, &(char){0}, 1, 0));
 }
 
 void guard_watch(uint32_t connection)

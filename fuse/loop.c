@@ -16,6 +16,7 @@
 #include <unistd.h>
 
 enum {
+    THREADS_MIN = 2, /* a command takes one, and needs another to serve meanwhile */
     THREADS_MAX = 16,
     POLL_NS = 50000,
     /* Polling that keeps failing only takes a core from the caller, and is tried ever less. */
@@ -275,8 +276,13 @@ static int start(struct loop *loop)
         !enlist(loop->epoll, loop->relay, EPOLLIN | EPOLLONESHOT) ||
         !enlist(loop->epoll, loop->end, EPOLLIN))
         return -errno;
+    /* No thread serves until the mutex is free, so a failure comes before the mount is usable. */
     pthread_mutex_lock(&loop->mutex);
-    int result = add_thread(loop);
+    int result = 0;
+    while (result == 0 && loop->thread_count < THREADS_MIN)
+        result = add_thread(loop);
+    if (result < 0)
+        end_loop(loop, result);
     pthread_mutex_unlock(&loop->mutex);
     return result;
 }

@@ -149,17 +149,29 @@ struct arguments {
 
 /* Locks on memory do not pass to a child, so secrets are read after the fork. Their files may be
  * descriptors of the caller's. */
-static int detach(const struct arguments *arguments, struct secret *passphrase,
-                  const char *key_file, struct mirror_key **key, struct error *error)
+static int detach(const struct arguments *arguments, const char *directory,
+                  struct secret *passphrase, const char *key_file, struct mirror_key **key,
+                  struct error *error)
 {
-    int result =
-        arguments->foreground ? 0 : process_fork_to_background(arguments->statuses.failure);
+    int result = arguments->foreground
+                     ? 0
+                     : process_fork_to_background(directory, arguments->statuses.failure);
     if (result == 0 && passphrase->file)
         result = secret_fetch(passphrase, error);
     if (result == 0 && key_file[0] != '\0')
         result = mirror_key_load(key_file, key, error);
-    process_shed_descriptors();
-    return result;
+    return result < 0 ? result : process_shed_descriptors(error);
+}
+
+static void explain_limit(int result, struct error *error)
+{
+    if (error->text[0] != '\0')
+        return;
+    if (result == -EMFILE)
+        error_format(error, "cannot be mounted: too many open files; see 'ulimit -n'");
+    else if (result == -EAGAIN)
+        error_format(error, "cannot be mounted: no further process or thread can be started; see "
+                            "'ulimit -u' and 'ulimit -v'");
 }
 
 static int run(const struct arguments *arguments, const char *image, const char *directory)
@@ -176,13 +188,15 @@ static int run(const struct arguments *arguments, const char *image, const char 
     env.passphrase = &passphrase;
     struct mirror_key *key = NULL;
     if (result == 0)
-        result = detach(arguments, &passphrase, options.mirror_key, &key, &error);
+        result = detach(arguments, directory, &passphrase, options.mirror_key, &key, &error);
     options.mirror.key = key;
     if (result == 0) {
         guard_start(&passphrase, key);
         result = serve_image(image, directory, &env, &options, &error);
         guard_stop();
+        process_clear_failed_mount(directory);
     }
+    explain_limit(result, &error);
     if (result < 0)
         env_report(&env, SEVERITY_ERROR, "%s", error_text(&error, result));
     secret_wipe(&passphrase);

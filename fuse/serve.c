@@ -1,5 +1,6 @@
 /* The session with the kernel: mounting and serving. */
 #include "api/vofs.h"
+#include "base/console.h"
 #include "base/mounts.h"
 #include "fuse/daemon.h"
 #include "fuse/guard.h"
@@ -7,8 +8,10 @@
 #include "fuse/process.h"
 #include "fuse/stopper.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <string.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -21,6 +24,7 @@ enum {
 
 static void serve_init(void *context, struct fuse_conn_info *connection)
 {
+    const struct daemon *daemon = context;
     /* libfuse's defaults differ by version, so none is kept. With the writeback cache, the kernel
      * would ignore a size that a commit has changed, and with io_uring requests would go past
      * device.c. Parallel lookups are not asked for, as only later versions pass that on. */
@@ -29,9 +33,13 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
         (FUSE_CAP_ASYNC_READ | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
          FUSE_CAP_IOCTL_DIR | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
     connection->max_write = min_u32(connection->max_write, WRITE_BYTES_MAX);
-    connection->max_read = ((const struct daemon *)context)->options->max_read;
+    connection->max_read = daemon->options->max_read;
     connection->max_background = BACKGROUND_REQUESTS_MAX;
     connection->time_gran = 1;
+    if (daemon->hides_files)
+        console_error(daemon->directory,
+                      "is not empty: its files are now hidden, and are not in the store; they will "
+                      "be back after an unmount or a reboot");
     process_ready();
 }
 
@@ -69,10 +77,23 @@ static bool has_vofs_on_top(const char *directory)
     return has;
 }
 
+static bool has_entries(const char *directory)
+{
+    DIR *stream = opendir(directory);
+    if (!stream)
+        return false;
+    bool has = false;
+    for (const struct dirent *entry; !has && (entry = readdir(stream));)
+        has = strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0;
+    closedir(stream);
+    return has;
+}
+
 /* Under the lock, what is on top afterwards is this mount and not one that raced with it. */
 static int attach(struct daemon *daemon, const char *directory, struct error *error)
 {
     int result = 0;
+    daemon->hides_files = has_entries(directory);
     int lock = mounts_lock(directory);
     if (has_vofs_on_top(directory))
         result = error_set(error, -EBUSY, "cannot be mounted: a vofs is mounted there already");

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/vfs.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -69,9 +68,7 @@ static void probe_for_vofs(const struct mount_entry *entry, void *outcome)
 
 static void probe_for_death(const struct mount_entry *entry, void *outcome)
 {
-    struct statfs status;
-    *(bool *)outcome =
-        statfs(entry->path, &status) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+    *(bool *)outcome = mounts_is_dead(entry);
 }
 
 static bool has_died(const void *entry)

@@ -13,6 +13,7 @@
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <sys/vfs.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -145,6 +146,12 @@ dev_t mounts_device_at(const char *path)
     return look_at(path, &status) < 0 ? 0 : makedev(status.stx_dev_major, status.stx_dev_minor);
 }
 
+bool mounts_is_dead(const struct mount_entry *entry)
+{
+    struct statfs status;
+    return statfs(entry->path, &status) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+}
+
 /* Anybody can hold a lock on a directory, so it is not waited for without end. */
 int mounts_lock(const char *path)
 {
@@ -177,11 +184,10 @@ static int spawn_fusermount(char *path, bool lazily, int errors, pid_t *child)
     int result = -posix_spawn_file_actions_adddup2(&actions, errors, STDERR_FILENO);
     /* As libfuse does, which found it for the mount. */
     if (result == 0 &&
-        posix_spawn(child, "/usr/bin/fusermount3", &actions, NULL, arguments, environ) != 0 &&
-        posix_spawnp(child, program, &actions, NULL, arguments, environ) != 0)
-        result = -ENOPKG;
+        posix_spawn(child, "/usr/bin/fusermount3", &actions, NULL, arguments, environ) != 0)
+        result = -posix_spawnp(child, program, &actions, NULL, arguments, environ);
     posix_spawn_file_actions_destroy(&actions);
-    return result;
+    return result == -ENOENT || result == -EACCES ? -ENOPKG : result;
 }
 
 /* The helper gives its cause only in words, which it never translates. */

@@ -30,6 +30,8 @@ int mounts_find(dev_t device, size_t index, struct mount_entry *entry);
 int mounts_find_at(const char *path, struct mount_entry *entry);
 /* The device that a path leads to, or 0. A mount at its end is asked nothing. */
 dev_t mounts_device_at(const char *path);
+/* Whether the FUSE mount at the entry's path has lost its daemon. Only its users can tell. */
+bool mounts_is_dead(const struct mount_entry *entry);
 
 /* Takes the lock of a mount point, as far as it can be had. Pass the result to mounts_unlock(). */
 int mounts_lock(const char *path);

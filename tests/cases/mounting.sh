@@ -153,3 +153,62 @@ test_each_container_has_a_tree_and_snapshots_of_its_own() {
     equal "$(cat out/f)" second
     fails 1 'no such container' vofs export img none --container missing
 }
+
+test_mount_tells_of_the_files_that_it_hides() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    equal "$(vofs mount img mnt 2>&1)" ''
+    vofs unmount mnt
+    touch mnt/.hidden
+    equal "$(vofs mount mnt/.hidden mnt 2>&1 | sed -n '/reboot/p' || true)" ''
+    fails 0 'mnt: is not empty: its files are now hidden.*back after.*a reboot' vofs mount img mnt
+    absent mnt/.hidden
+    finish
+    test -e mnt/.hidden
+}
+
+test_daemon_that_is_killed_as_it_starts_leaves_nothing_mounted() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    fails 1 'died of signal 9' timeout 60 strace -fo trace -e inject=epoll_create1:signal=KILL \
+        vofs mount img mnt
+    grep -qE 'mount\(.*fuse.vofs|fusermount3' trace
+    equal "$(findmnt -n --mountpoint "$PWD/mnt" || true)" ''
+}
+
+test_no_process_of_a_mount_keeps_a_descriptor_of_the_caller() {
+    need_root # to look into fusermount3
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    touch callers
+    local options closed pid
+    for options in rw auto_unmount; do
+        for closed in '' '<&-' '>&-' '2>&-' '<&- >&- 2>&-'; do
+            bash -c "exec 3<callers 9<callers 200<callers $closed; ulimit -n 64
+                exec vofs mount img mnt -o $options" <callers &>>callers
+            pid=$(status_of pid)
+            for pid in "$pid" $(pgrep -P "$pid"); do
+                equal "$options $closed $(find "/proc/$pid/fd" -lname '*/callers')" "$options $closed "
+            done
+            echo text >mnt/f
+            finish
+        done
+    done
+}
+
+test_health_calls_a_full_store_full() {
+    start --size 32M
+    verdict() { vofs -C mnt health --json | jq -r .verdict; }
+    local piece
+    for piece in 4K 1M; do
+        equal "$(verdict)" good
+        fails 1 'No space left' dd if=/dev/urandom of=mnt/f bs=$piece
+        equal "$(verdict)" full
+        rm mnt/f
+    done
+    equal "$(verdict)" good
+    finish
+}

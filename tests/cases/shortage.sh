@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# A daemon that is short of memory and threads. The sanitizers would die of that themselves.
+# A daemon that is short of memory, threads or descriptors. The sanitizers would die of that.
 
 test_commit_is_whole_or_refused_and_the_daemon_serves_on() {
     vofs mkfs img --size 64M
@@ -35,4 +35,77 @@ test_commit_is_whole_or_refused_and_the_daemon_serves_on() {
     at_most 1 "$refusals"
     at_most 1 "$commits"
     vofs fsck img
+}
+
+# Sets `as` to a command that runs another as an ordinary user in the directory own. No other test
+# has that user, since the limit on processes counts all of a user's.
+make_lone_user() {
+    need_root
+    need_fuse
+    [ "$(findmnt -no PROPAGATION /)" = private ] || skip "this test needs a mount namespace"
+    local id=$((1000000 + $$))
+    share_programs
+    mkdir dev own own/mnt
+    mount -t tmpfs dev dev
+    mknod -m 666 dev/fuse c 10 229
+    { cat /etc/passwd && echo "lone:x:$id:$id::/:"; } >dev/passwd
+    mount --bind dev/fuse /dev/fuse
+    mount --bind dev/passwd /etc/passwd
+    chown -R $id:$id own
+    as=(setpriv --reuid "$id" --regid "$id" --clear-groups)
+    cd own || exit
+    "${as[@]}" vofs mkfs img --size 16M
+}
+
+# mount_under LIMIT: the mount either fails and leaves nothing, or works and keeps no
+# descriptor of the caller's. Counts the first in `failures`, and the second in `successes`.
+mount_under() {
+    local pid pids
+    if timeout 60 "${as[@]}" prlimit "$1" vofs mount img mnt <../callers >../said 2>&1 \
+        5<../callers 200<../callers; then
+        successes=$((successes + 1))
+        pids=$(pgrep -f "^vofsd .* $PWD/mnt$") # the guard too
+        for pid in $pids; do
+            equal "$1 $(find "/proc/$pid/fd" -lname '*/callers' -o -lname '*/said')" "$1 "
+        done
+        # Only a daemon that has no memory left may fail to answer.
+        timeout 60 "${as[@]}" vofs -C mnt health >/dev/null || [[ $1 == --as=* ]]
+        timeout 60 "${as[@]}" vofs unmount mnt
+    else
+        [ $? != 124 ] || die "$1: hangs"
+        failures=$((failures + 1))
+    fi
+    if grep -F " $PWD/mnt " /proc/self/mountinfo; then die "$1: $(cat ../said); still mounted"; fi
+    flock -w 60 img true
+}
+
+# sweep RESOURCE FIRST STEP: raises the limit by STEP until some mounts have worked, and then in
+# growing steps, as a user and as root.
+sweep() {
+    local as limit failures successes
+    touch callers
+    make_lone_user
+    for _ in user root; do
+        failures=0 successes=0
+        for ((limit = $2; successes < 12; limit += successes < 4 ? $3 : limit / 3)); do
+            mount_under "--$1=$limit"
+            at_most $failures 400
+        done
+        at_most 1 $failures
+        [ "$1" != nproc ] || break # root has no such limit
+        as=()
+    done
+    vofs fsck img
+}
+
+test_mount_is_whole_or_absent_under_any_limit_on_descriptors() {
+    sweep nofile 3 1
+}
+
+test_mount_is_whole_or_absent_under_any_limit_on_processes() {
+    sweep nproc 1 1
+}
+
+test_mount_is_whole_or_absent_under_any_limit_on_address_space() {
+    sweep as $((4 * MIB)) "$MIB"
 }
