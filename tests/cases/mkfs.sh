@@ -4,11 +4,13 @@
 readonly DISK_BYTES=$((320 * MIB)) # XFS takes no less
 readonly FORMATS=(btrfs ext4 xfs swap luks raid_0_90 gpt zfs iso)
 
-# Makes the file disk, and $device on it.
+# Makes $device, on a file in memory, where the many syncs cost nothing.
 attach_disk() {
     need_root
-    truncate -s "${1:-$DISK_BYTES}" disk
-    device=$(losetup -Pf --show disk)
+    mkdir host
+    mount -t tmpfs host host
+    truncate -s "${1:-$DISK_BYTES}" host/disk
+    device=$(losetup -Pf --show host/disk)
     trap 'losetup -d "$device"' EXIT
 }
 

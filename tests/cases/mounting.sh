@@ -183,15 +183,15 @@ test_no_process_of_a_mount_keeps_a_descriptor_of_the_caller() {
     need_fuse
     mkdir mnt
     vofs mkfs img
-    touch callers
+    touch callers.in
     local options closed pid
     for options in rw auto_unmount; do
         for closed in '' '<&-' '>&-' '2>&-' '<&- >&- 2>&-'; do
-            bash -c "exec 3<callers 9<callers 200<callers $closed; ulimit -n 64
-                exec vofs mount img mnt -o $options" <callers &>>callers
+            bash -c "exec 3<&0 9<&0 200<&0 $closed; ulimit -n 64
+                exec vofs mount img mnt -o $options" <callers.in &>callers.out
             pid=$(status_of pid)
             for pid in "$pid" $(pgrep -P "$pid"); do
-                equal "$options $closed $(find "/proc/$pid/fd" -lname '*/callers')" "$options $closed "
+                equal "$(find "/proc/$pid/fd" -lname '*/callers.*' -printf "$options $closed: %p")" ''
             done
             echo text >mnt/f
             finish

@@ -45,7 +45,9 @@ make_lone_user() {
     [ "$(findmnt -no PROPAGATION /)" = private ] || skip "this test needs a mount namespace"
     local id=$((1000000 + $$))
     share_programs
-    mkdir dev own own/mnt
+    mkdir dev own
+    mount -t tmpfs own own # where the many syncs cost nothing
+    mkdir own/mnt
     mount -t tmpfs dev dev
     mknod -m 666 dev/fuse c 10 229
     { cat /etc/passwd && echo "lone:x:$id:$id::/:"; } >dev/passwd

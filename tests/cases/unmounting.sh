@@ -248,12 +248,12 @@ test_daemon_under_nohup_outlives_a_hangup() {
 }
 
 # The first argument is a command that changes the top directory, and runs in a directory below it.
-# The records that it writes are pushed out of the daemon's buffers, and then the image is zeroed.
-# Prints what the commands make of that.
+# Its records are pushed out of the daemon's buffers, any second command runs, and the image is
+# zeroed. Prints a script that does this, and that tells what status and unmount make of it.
 with_damaged_top() {
     cat <<END
 mkdir -p mnt
-vofs mkfs img --force --size 64M
+vofs mkfs img --force --size 64M --compress none
 vofs mount img mnt
 mkdir mnt/d
 (cd mnt/d; $1; head -c 3M /dev/urandom >f; sync f; ${2:-:})
@@ -276,10 +276,12 @@ test_status_and_unmount_work_when_the_top_directory_is_damaged() {
     equal "$(with_damaged_top 'mkdir ../new' | as_user | xargs)" "$all"
 }
 
-# The kernel has the attributes, and asks only for the ACL.
+# The kernel has the attributes, and asks only for the ACL. A short ACL would share its page with
+# the inode, which the daemon has cached.
 test_status_and_unmount_work_when_the_acl_of_the_top_directory_is_damaged() {
     need_root
     need_fuse
-    equal "$(with_damaged_top "chown $USER_ID ..; setfacl -m u:1:rx .." 'touch ..; stat .. >&2' |
+    seq -f 'user:%.0f:r-x' 1 500 >acl
+    equal "$(with_damaged_top "chown $USER_ID ..; setfacl -M $PWD/acl .." 'touch ..; stat .. >&2' |
         sh -eu | tail -n 4 | xargs)" 'main main unmounted free'
 }
