@@ -175,3 +175,31 @@ test_restore_gives_the_present_time_to_what_it_changes_so_that_make_rebuilds() {
     equal "$(stat -c %Y mnt/d/* | xargs)" '1000 1000 1000'
     finish
 }
+
+test_large_deletion_can_be_undone_after_further_runs() {
+    start --size 128M
+    noise $((20 * MIB)) >mnt/f
+    vofs -C mnt run -- rm mnt/f
+    local before
+    before=$(vofs -C mnt log --json | jq '[.[] | select(.cause == "commit")][-1].version')
+    vofs -C mnt run -- true
+    equal "$(causes | grep -o commit | xargs)" commit
+    vofs -C mnt run -- touch mnt/g
+    remount
+    vofs -C mnt gc
+    vofs restore mnt/f --at "$before"
+    noise $((20 * MIB)) | cmp - mnt/f
+    finish
+}
+
+test_transaction_is_charged_with_what_the_live_tree_has_lost() {
+    start
+    noise $((8 * MIB)) >mnt/f
+    vofs -C mnt txn begin forgotten
+    rm mnt/f
+    vofs -C mnt gc --history
+    equal "$(status_of snapshot_bytes) $(status_of settling)" '0 false'
+    at_most $((8 * MIB)) "$(status_of transaction_bytes)"
+    equal "$(vofs -C mnt txn list --json | jq -c ".[0] | [.held_bytes > $((8 * MIB)), .settling]")" '[true,false]'
+    finish
+}

@@ -196,6 +196,25 @@ START_TEST(commit_of_nothing_makes_no_point)
     ck_assert_int_eq(fs_find_view(rig.fs, VIEW_TRANSACTION, "idle", &undo), -ENOENT);
 }
 
+/* Otherwise the commit would renew times, and make a build start over. */
+START_TEST(freeing_a_deleted_file_does_not_oppose_a_transaction)
+{
+    uint64_t orphan;
+    put(LIVE_VIEW, "deleted", "");
+    ck_ok(fs_remove(rig.fs, at(LIVE_VIEW, ""), "deleted", false, &orphan));
+    struct view_id work = begin("work");
+    put(work, "product", "built");
+    ck_ok(fs_reap(rig.fs, (struct fs_ref){LIVE_VIEW, orphan}));
+    if (_i)
+        put(LIVE_VIEW, "other", "a real change");
+    struct buffer renewed = {0};
+    ck_ok(fs_renew_for_commit(rig.fs, work, &renewed));
+    ck_assert((renewed.length > 0) == _i);
+    buffer_free(&renewed);
+    ck_ok(commit(work));
+    ck_assert_str_eq(problems(false), "");
+}
+
 #define YEAR_NS (365 * NS_PER_DAY)
 
 static void set_clock(int64_t offset_ns, bool while_closed)
@@ -505,6 +524,7 @@ void add_history_tests(TCase *tests)
                         2);
     tcase_add_test(tests, large_deletion_does_not_push_out_old_points_that_hold_little);
     tcase_add_loop_test(tests, recent_point_yields_to_writes_that_the_groomer_pays_for, 0, 2);
+    tcase_add_loop_test(tests, freeing_a_deleted_file_does_not_oppose_a_transaction, 0, 2);
     tcase_add_test(tests, commit_of_nothing_makes_no_point);
     tcase_add_loop_test(tests, clock_that_jumps_forward_costs_no_point, 0, 2);
     tcase_add_loop_test(
