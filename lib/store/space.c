@@ -41,6 +41,16 @@ static uint64_t shortfall(const struct store *store, const struct demand *demand
     return excess_u64(total, limit_of(&usage, demand->claim));
 }
 
+/* What may cost no restore point can borrow the delete reserve instead, as far as history stands in
+ * for that: a deletion that needs it back can have points yield. */
+static bool can_borrow(const struct store *store, const struct demand *demand)
+{
+    struct log_usage usage = log_usage(store->log, false);
+    return shortfall(store, demand) <= store->history_bytes &&
+           usage.held_bytes - store->ledger.held_bytes + demand->bytes <=
+               limit_of(&usage, CLAIM_ADJUST);
+}
+
 /* Tombstones take space until the values that they hide have been erased. */
 static int erase_hidden_values(struct store *store, const struct demand *demand)
 {
@@ -118,7 +128,7 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
     if (claim == CLAIM_GROW)
         retention_note_growth(store, demand.bytes);
     int result = shortfall(store, &demand) == 0 ? 0
-                 : claim == CLAIM_SPARE         ? -ENOSPC
+                 : claim == CLAIM_SPARE         ? (can_borrow(store, &demand) ? 0 : -ENOSPC)
                                                 : reclaim(store, &demand);
     return result < 0 ? result : make_room(store, records, count, &demand);
 }

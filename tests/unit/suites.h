@@ -27,6 +27,8 @@ void add_corpus_tests(TCase *tests);
 void add_memory_tests(TCase *tests);
 void add_refill_tests(TCase *tests);
 void add_checking_tests(TCase *tests);
+void add_timeline_tests(TCase *tests);
+void add_holdings_tests(TCase *tests);
 void add_shelving_tests(TCase *tests);
 
 #endif

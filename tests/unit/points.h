@@ -1,0 +1,22 @@
+/* What the tests of restore points share. */
+#ifndef VOFS_TESTS_POINTS_H
+#define VOFS_TESTS_POINTS_H
+
+#include "tests/unit/rig.h"
+
+#define PIECE (128 * KIB)
+
+void start_with_history(void);
+uint32_t count_points(void);
+struct view_id point_at(int64_t ns);
+struct view_info newest_view(void);
+bool is_kept(struct view_id point);
+/* These two let time pass, and do the background work. */
+void pass_seconds(int seconds);
+void pass_hours(int hours);
+void replace_noise(struct view_id view, const char *path, uint64_t seed, uint64_t length);
+/* Makes a file of so many tenths of the store, leaves it for a week, and deletes it. Returns the
+ * point that has it. */
+struct view_id delete_old_file(uint64_t tenths);
+
+#endif
