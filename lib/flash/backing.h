@@ -13,11 +13,13 @@
 
 struct backing;
 
-/* Failures are negative errno values. `read`, `push` and `sync` may run beside any other call. */
+/* Failures are negative errno values. Reads, `push` and `sync` may run beside any other call. */
 struct backing_ops {
     /* Either may move fewer bytes than asked. */
     ssize_t (*read)(struct backing *backing, uint64_t offset, void *bytes, size_t length);
     ssize_t (*write)(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
+    /* Optional. As `read`, but from the host's disk and not from its cache. */
+    ssize_t (*read_uncached)(struct backing *backing, uint64_t offset, void *bytes, size_t length);
     /* Optional. Has the host start on what was written, and waits if its disk lags. */
     void (*push)(struct backing *backing);
     /* Makes every earlier change durable. Until then any subset of them may be. */
@@ -50,7 +52,8 @@ enum backing_mode {
 };
 
 /* Opens and locks a file, a block device or rbd:POOL/NAME. An image in use gives -EBUSY, and a
- * device that cannot be written -EROFS. An RBD image is of no use to a child forked afterwards. */
+ * device that cannot be written -EROFS. It waits for another program's lease on a file to end.
+ * An RBD image is of no use to a child forked afterwards. */
 int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error);
 
@@ -70,6 +73,7 @@ char *backing_path_resolve(const char *path);
 
 /* Move all the bytes or fail. Reading past the end is -EIO. */
 int backing_read(struct backing *backing, uint64_t offset, void *bytes, size_t length);
+int backing_read_uncached(struct backing *backing, uint64_t offset, void *bytes, size_t length);
 int backing_write(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
 
 #endif

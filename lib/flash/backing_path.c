@@ -8,6 +8,7 @@
 #include <libgen.h>
 #include <linux/fs.h>
 #include <linux/magic.h>
+#include <stdalign.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -25,6 +26,10 @@
 #define STREAM_GAP_BYTES (2 * MIB)
 #define STREAM_CACHED_BYTES (32 * MIB)
 
+/* O_DIRECT needs an aligned buffer. This one takes a block of the usual size in one read. */
+#define DIRECT_ALIGNMENT (4 * KIB)
+#define DIRECT_BYTES (132 * KIB)
+
 /* A daemon that was just killed holds its lock until the kernel has torn it down. */
 enum {
     LOCK_TRIES = 100,
@@ -35,7 +40,8 @@ enum {
 struct path_backing {
     struct backing backing;
     int fd;
-    int claim_fd; /* of a device that is written, or -1 */
+    int direct_fd; /* the same file opened with O_DIRECT, or -1 if the host has no direct I/O */
+    int claim_fd;  /* of a device that is written, or -1 */
     _Atomic uint64_t unsent_bytes;
     _Atomic uint64_t stream_start, stream_at; /* hints, so readers may race for them */
 };
@@ -64,6 +70,25 @@ static ssize_t path_read(struct backing *backing, uint64_t offset, void *bytes, 
         drop_behind((struct path_backing *)backing, offset);
     ssize_t moved = pread(fd_of(backing), bytes, length, (off_t)offset);
     return moved < 0 ? -errno : moved;
+}
+
+/* The kernel first writes back what is dirty in the range. EINVAL means that the host cannot read
+ * this range directly, for example because its sectors are larger than a page. */
+static ssize_t path_read_uncached(struct backing *backing, uint64_t offset, void *bytes,
+                                  size_t length)
+{
+    const struct path_backing *self = (struct path_backing *)backing;
+    alignas(DIRECT_ALIGNMENT) uint8_t aligned[DIRECT_BYTES];
+    if (self->direct_fd >= 0) {
+        ssize_t moved =
+            pread(self->direct_fd, aligned, min_u64(length, sizeof aligned), (off_t)offset);
+        if (moved > 0)
+            memcpy(bytes, aligned, (size_t)moved);
+        if (moved >= 0 || errno != EINVAL)
+            return moved < 0 ? -errno : moved;
+    }
+    posix_fadvise(self->fd, (off_t)offset, (off_t)length, POSIX_FADV_DONTNEED);
+    return path_read(backing, offset, bytes, length);
 }
 
 static ssize_t path_write(struct backing *backing, uint64_t offset, const void *bytes,
@@ -130,6 +155,8 @@ static void path_close(struct backing *backing)
     const struct path_backing *self = (struct path_backing *)backing;
     if (self->claim_fd >= 0)
         close(self->claim_fd);
+    if (self->direct_fd >= 0)
+        close(self->direct_fd);
     close(self->fd);
     free(backing);
 }
@@ -148,6 +175,7 @@ static void path_remove(struct backing *backing, const char *path)
 static const struct backing_ops path_ops = {
     .read = path_read,
     .write = path_write,
+    .read_uncached = path_read_uncached,
     .push = path_push,
     .sync = path_sync,
     .reserve = path_reserve,
@@ -220,6 +248,30 @@ static bool overwrites_in_place(int fd)
            (host.f_type == EXT4_SUPER_MAGIC || host.f_type == XFS_SUPER_MAGIC);
 }
 
+/* O_NONBLOCK keeps a FIFO given by mistake from hanging us. It also makes the call fail while
+ * another program has a lease on the file, as a file server may. Then we do want to wait. */
+static int open_existing(const char *path, int flags)
+{
+    int fd = open(path, flags | O_NONBLOCK);
+    return fd < 0 && errno == EWOULDBLOCK ? (int)TEMP_FAILURE_RETRY(open(path, flags)) : fd;
+}
+
+/* Opens the file a second time, since O_DIRECT would apply to every user of the first descriptor.
+ */
+static int open_direct(struct path_backing *self, const char *path, const struct stat *first,
+                       struct error *error)
+{
+    struct stat second;
+    self->direct_fd = open_existing(path, O_RDONLY | O_DIRECT | O_CLOEXEC);
+    if (self->direct_fd < 0)
+        return errno == EINVAL ? 0 : -errno;
+    if (fstat(self->direct_fd, &second) < 0)
+        return -errno;
+    if (second.st_dev != first->st_dev || second.st_ino != first->st_ino)
+        return error_set(error, -ESTALE, "was replaced while it was being opened; try again");
+    return 0;
+}
+
 static int prepare(struct path_backing *self, const char *path, enum backing_mode mode,
                    struct error *error)
 {
@@ -231,6 +283,8 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     int result = lock(self->fd, mode, error);
     if (result == 0 && S_ISBLK(status.st_mode) && mode != BACKING_READ)
         result = claim(self, path, error);
+    if (result == 0)
+        result = open_direct(self, path, &status, error);
     if (result < 0)
         return result;
     off_t size = lseek(self->fd, 0, SEEK_END);
@@ -256,9 +310,8 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
 {
     if (backing_path_is_rbd(path))
         return backing_open_rbd(path, mode, backing, error);
-    /* O_NONBLOCK keeps a FIFO given by mistake from hanging us. */
-    int flags = O_CLOEXEC | O_NONBLOCK | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
-    int fd = open(path, flags);
+    int flags = O_CLOEXEC | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
+    int fd = open_existing(path, flags);
     bool is_new = fd < 0 && errno == ENOENT && mode == BACKING_CREATE;
     if (is_new)
         fd = open(path, flags | O_CREAT | O_EXCL, 0600);
@@ -269,7 +322,7 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
         close(fd);
         return -ENOMEM;
     }
-    *self = (struct path_backing){.fd = fd, .claim_fd = -1};
+    *self = (struct path_backing){.fd = fd, .direct_fd = -1, .claim_fd = -1};
     int result = prepare(self, path, mode, error);
     if (result != 0) {
         path_close(&self->backing);

@@ -43,6 +43,9 @@ int64_t flash_now_ns(const struct flash *flash);
 
 /* Erased pages read as zeros. */
 int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages);
+/* The same from the host's disk, past its cache, for a test of what is really stored. */
+int flash_read_uncached(const struct flash *flash, struct flash_page first, uint32_t count,
+                        void *pages);
 /* Returns 0, or if the flash fails a page, how many are left from that one on. Its block then takes
  * no more. Breaking a rule of NAND is reported, and gives -EPROTO. */
 int flash_program(struct flash *flash, struct flash_page first, uint32_t count, const void *pages);

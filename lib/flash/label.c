@@ -44,12 +44,13 @@ static int write_copy(struct flash *flash, uint32_t row, uint8_t copy)
 }
 
 /* Returns the bits that it has corrected, -EBADMSG or the host's error. */
-static int read_copy(const struct flash *flash, uint32_t row, uint8_t copy, struct envelope *page)
+static int read_copy(const struct flash *flash, uint32_t row, uint8_t copy, bool is_uncached,
+                     struct envelope *page)
 {
     struct binding binding = binding_of(flash, row);
-    int result =
-        backing_read(flash->backing, geometry_label_offset(&flash->super.geometry, row, copy), page,
-                     sizeof *page);
+    int result = (is_uncached ? backing_read_uncached : backing_read)(
+        flash->backing, geometry_label_offset(&flash->super.geometry, row, copy), page,
+        sizeof *page);
     if (result < 0)
         return result == -EBADMSG ? -EIO : result;
     result = envelope_mend(page, &binding, true);
@@ -70,7 +71,7 @@ static int load_copy(struct flash *flash, uint32_t row, uint8_t copy)
 {
     const struct flash_geometry *geometry = &flash->super.geometry;
     struct envelope page;
-    int result = read_copy(flash, row, copy, &page);
+    int result = read_copy(flash, row, copy, false, &page);
     if (result < 0)
         return result;
     const uint8_t *at = page.payload;
@@ -178,7 +179,7 @@ void flash_check_label(struct flash *flash, uint32_t row, struct page_findings *
     bool is_due = false;
     for (uint8_t copy = 0; copy < 2; copy++) {
         struct envelope page;
-        int bits = read_copy(flash, row, copy, &page);
+        int bits = read_copy(flash, row, copy, true, &page);
         if (bits < 0 || get_u64(&(const uint8_t *){page.payload}) != label->generation)
             label->durable[copy] = 0;
         findings->pages++;

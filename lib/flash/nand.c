@@ -63,11 +63,12 @@ static void disturb(const struct flash *flash, struct piece piece, uint8_t *page
                          pages + (size_t)i * FLASH_PAGE_BYTES);
 }
 
-int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages)
+/* Turns the host's bytes into what the flash would give: erased pages are zeros, and worn ones have
+ * wrong bits. */
+static void emulate_read(const struct flash *flash, struct flash_page first, uint32_t count,
+                         void *pages)
 {
-    int result = backing_read(flash->backing, geometry_page_offset(&flash->super.geometry, first),
-                              pages, (size_t)count * FLASH_PAGE_BYTES);
-    for (uint32_t done = 0; done < count && result == 0;) {
+    for (uint32_t done = 0; done < count;) {
         struct piece piece = piece_at(flash, first, done, count);
         uint8_t *bytes = (uint8_t *)pages + (size_t)done * FLASH_PAGE_BYTES;
         uint32_t next = flash->next_page[block_index(flash, piece.block)];
@@ -80,6 +81,25 @@ int flash_read(const struct flash *flash, struct flash_page first, uint32_t coun
         if (is_faulty(flash))
             disturb(flash, piece, bytes);
     }
+}
+
+int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages)
+{
+    int result = backing_read(flash->backing, geometry_page_offset(&flash->super.geometry, first),
+                              pages, (size_t)count * FLASH_PAGE_BYTES);
+    if (result == 0)
+        emulate_read(flash, first, count, pages);
+    return result;
+}
+
+int flash_read_uncached(const struct flash *flash, struct flash_page first, uint32_t count,
+                        void *pages)
+{
+    int result =
+        backing_read_uncached(flash->backing, geometry_page_offset(&flash->super.geometry, first),
+                              pages, (size_t)count * FLASH_PAGE_BYTES);
+    if (result == 0)
+        emulate_read(flash, first, count, pages);
     return result;
 }
 

@@ -152,18 +152,19 @@ static int decode(uint8_t page[FLASH_PAGE_BYTES], struct superblock *super, stru
                                                                                        : -EBADMSG;
 }
 
+/* Copies are read past the host's cache, which would hide damage to the disk from a scrub. */
 static int read_copy(struct backing *backing, uint64_t offset, struct superblock *super,
                      struct error *error)
 {
     uint8_t page[FLASH_PAGE_BYTES];
-    int result = backing_read(backing, offset, page, sizeof page);
+    int result = backing_read_uncached(backing, offset, page, sizeof page);
     return result < 0 ? result : decode(page, super, error);
 }
 
 static bool holds(struct backing *backing, uint64_t offset, const uint8_t page[FLASH_PAGE_BYTES])
 {
     uint8_t found[FLASH_PAGE_BYTES];
-    return backing_read(backing, offset, found, sizeof found) == 0 &&
+    return backing_read_uncached(backing, offset, found, sizeof found) == 0 &&
            memcmp(found, page, sizeof found) == 0;
 }
 

@@ -159,6 +159,9 @@ struct binding page_binding(const struct media *media, const struct media_segmen
 /* Reads pages as they are, and gives the host's result for each. */
 void pages_fetch(const struct media *media, struct flash_page first, uint32_t count,
                  struct envelope *pages, int *results);
+/* The same from the host's disk, past its cache. */
+void pages_fetch_uncached(const struct media *media, struct flash_page first, uint32_t count,
+                          struct envelope *pages, int *results);
 /* Makes a page that was fetched with that result what it was on flash. Returns the bits that ECC
  * has corrected, PAGE_REBUILT, or an error. */
 int page_restore(const struct media *media, const struct media_segment *segment, uint32_t index,

@@ -36,6 +36,18 @@ void pages_fetch(const struct media *media, struct flash_page first, uint32_t co
         results[i] = result == 0 || count == 1 ? result : fetch(media, first, 1, &pages[i]);
 }
 
+void pages_fetch_uncached(const struct media *media, struct flash_page first, uint32_t count,
+                          struct envelope *pages, int *results)
+{
+    int whole = flash_read_uncached(media->flash, first, count, pages);
+    for (uint32_t i = 0; i < count; i++, first.index++) {
+        int result = whole == 0 || count == 1
+                         ? whole
+                         : flash_read_uncached(media->flash, first, 1, &pages[i]);
+        results[i] = result == -EBADMSG ? -EIO : result;
+    }
+}
+
 static int fetch_one(const struct media *media, uint32_t number, uint32_t index,
                      struct envelope *page)
 {

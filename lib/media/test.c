@@ -104,7 +104,8 @@ bool media_test_step(const struct media *media, struct media_test *test)
     for (uint32_t done = 0; done < count;) {
         int fetched[RUN_PAGES];
         uint32_t run = min_u32(count - done, RUN_PAGES);
-        pages_fetch(media, geometry_page(media->geometry, block, done), run, test->run, fetched);
+        pages_fetch_uncached(media, geometry_page(media->geometry, block, done), run, test->run,
+                             fetched);
         for (uint32_t i = 0; i < run; i++, done++)
             count_page(
                 test, is_parity ? check_parity(&test->stripes[done], &test->run[i], fetched[i])

@@ -4,6 +4,7 @@
 
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <signal.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
@@ -30,6 +31,23 @@ void probe_forbid(char **words)
          "seccomp");
     execvp(words[1], words + 1);
     must(false, words[1]);
+}
+
+/* lease FILE: takes a lease on the file as a file server does, and prints "held". When another
+ * program opens the file it prints "wanted", and lets go only at the end of standard input. */
+void probe_lease(char **words)
+{
+    sigset_t breaks;
+    sigemptyset(&breaks);
+    sigaddset(&breaks, SIGIO);
+    pthread_sigmask(SIG_BLOCK, &breaks, NULL);
+    int fd = open(words[0], O_RDWR);
+    must(fd >= 0 && fcntl(fd, F_SETLEASE, F_WRLCK) == 0, words[0]);
+    dprintf(STDOUT_FILENO, "held\n");
+    sigwait(&breaks, &(int){0});
+    dprintf(STDOUT_FILENO, "wanted\n");
+    while (read(STDIN_FILENO, &(char){0}, 1) > 0)
+        continue;
 }
 
 /* old-mirror KEYFILE: prints a port of 127.0.0.1, and there greets as a mirror that knows only

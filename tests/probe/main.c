@@ -98,6 +98,7 @@ int main(int argc, char **argv)
         {"list-keys", 1, probe_list_keys},
         {"pieces", 1, probe_pieces},
         {"forbid", 2, probe_forbid},
+        {"lease", 1, probe_lease},
         {"old-mirror", 1, probe_old_mirror},
         {"count-mapped", 2, probe_count_mapped},
         {"beside-mapping", 2, probe_beside_mapping},
