@@ -75,9 +75,19 @@ static json_t *mirror_json(struct daemon *daemon)
                      (json_int_t)status.epoch);
 }
 
+static json_t *host_json(const struct store_status *store)
+{
+    int failure = store->log.failure;
+    return json_pack("{ss}", "image_state",
+                     failure == IMAGE_DELETED       ? "deleted"
+                     : failure == IMAGE_OVERWRITTEN ? "overwritten"
+                                                    : "present");
+}
+
 static json_t *status_json(struct daemon *daemon)
 {
     bool is_settling = !reaper_settle_briefly(daemon);
+    (void)store_check_image(daemon->store); /* the status has the outcome */
     struct fs_status status = fs_status(daemon->fs, true);
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
@@ -85,7 +95,7 @@ static json_t *status_json(struct daemon *daemon)
     if (fs_holdings(daemon->fs, &holdings) < 0)
         return NULL;
     /* clang-format off */
-    return json_pack("{si so ss sb sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so}",
+    return json_pack("{si so ss sb sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so so}",
         "pid", (int)getpid(),
         "image", text_json(daemon->image),
         "container", daemon->options->container,
@@ -110,6 +120,7 @@ static json_t *status_json(struct daemon *daemon)
             "mean", store->log.wear_mean,
             "max", (json_int_t)store->log.wear_max,
         "unechoed_segments", (json_int_t)store->log.unechoed_segments,
+        "host", host_json(store),
         "mirror", mirror_json(daemon),
         "last_message", message.text[0] ? text_json(message.text) : json_null());
     /* clang-format on */

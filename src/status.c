@@ -3,6 +3,8 @@
 #include "src/cli.h"
 #include "src/size.h"
 
+#include <string.h>
+
 static struct size_text size_of(const json_t *object, const char *key)
 {
     return size_format((uint64_t)number_of(object, key));
@@ -18,6 +20,16 @@ static void print_text(const char *label, const json_t *status, const char *key)
     putchar('\n');
 }
 
+static void print_host(const json_t *host)
+{
+    const char *state = json_string_value(json_object_get(host, "image_state"));
+    if (state && strcmp(state, "deleted") == 0)
+        puts("               DELETED or replaced; copy the files out, or the unmount loses them");
+    if (state && strcmp(state, "overwritten") == 0)
+        puts("               OVERWRITTEN or truncated; copy out what can still be read, then "
+             "unmount");
+}
+
 enum exit_status run_status(const struct call *call)
 {
     json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
@@ -26,6 +38,7 @@ enum exit_status run_status(const struct call *call)
     const json_t *versions = json_object_get(status, "versions");
     const json_t *erases = json_object_get(status, "erase_counts");
     print_text("image", status, "image");
+    print_host(json_object_get(status, "host"));
     print_text("container", status, "container");
     printf("daemon         pid %lld, %s\n", number_of(status, "pid"),
            json_is_true(json_object_get(status, "read_only")) ? "read-only" : "read-write");

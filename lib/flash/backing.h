@@ -13,6 +13,13 @@
 
 struct backing;
 
+/* What other programs may have done to the file. */
+struct backing_state {
+    bool is_deleted;
+    uint64_t size_bytes;
+    int64_t modified_ns;
+};
+
 /* Failures are negative errno values. Reads, `push` and `sync` may run beside any other call. */
 struct backing_ops {
     /* Either may move fewer bytes than asked. */
@@ -30,6 +37,8 @@ struct backing_ops {
     int (*discard)(struct backing *backing, uint64_t offset, uint64_t length);
     /* Sets `size_bytes`. A device accepts any size up to its own, and keeps its own. */
     int (*resize)(struct backing *backing, uint64_t size_bytes);
+    /* Optional. Asking for the time makes the next write dearer, so it is 0 unless `with_time`. */
+    int (*inspect)(struct backing *backing, bool with_time, struct backing_state *state);
     void (*close)(struct backing *backing);
     /* Only a backing from backing_open_path() needs these. */
     void (*closing)(struct backing *backing);

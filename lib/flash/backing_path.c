@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <libgen.h>
 #include <linux/fs.h>
 #include <linux/magic.h>
@@ -42,6 +43,7 @@ struct path_backing {
     int fd;
     int direct_fd; /* the same file opened with O_DIRECT, or -1 if the host has no direct I/O */
     int claim_fd;  /* of a device that is written, or -1 */
+    bool hides_deleted; /* the host renames an open file instead of deleting it */
     _Atomic uint64_t unsent_bytes;
     _Atomic uint64_t stream_start, stream_at; /* hints, so readers may race for them */
 };
@@ -150,6 +152,36 @@ static int path_resize(struct backing *backing, uint64_t size_bytes)
     return 0;
 }
 
+/* NFS and libfuse give an open file such a name when it is deleted, and remove it at the close. */
+static bool has_hidden_name(int fd)
+{
+    char *path = file_path_of(fd);
+    const char *name = path ? strrchr(path, '/') : NULL;
+    bool is_hidden = name && (fnmatch("/.nfs????????????????*", name, 0) == 0 ||
+                              fnmatch("/.fuse_hidden????????????????", name, 0) == 0);
+    free(path);
+    return is_hidden;
+}
+
+/* It runs at every write, so it takes what the kernel knows and asks no server. */
+static int path_inspect(struct backing *backing, bool with_time, struct backing_state *state)
+{
+    const struct path_backing *self = (struct path_backing *)backing;
+    struct statx file;
+    if (statx(self->fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC,
+              STATX_NLINK | STATX_SIZE | (with_time ? STATX_MTIME : 0), &file) < 0)
+        return -errno;
+    *state = (struct backing_state){
+        .is_deleted = !backing->is_device &&
+                      (file.stx_nlink == 0 ||
+                       (self->hides_deleted && file.stx_nlink == 1 && has_hidden_name(self->fd))),
+        .size_bytes = backing->is_device ? backing->size_bytes : file.stx_size,
+        .modified_ns = with_time ? (int64_t)((uint64_t)file.stx_mtime.tv_sec * NS_PER_S +
+                                             file.stx_mtime.tv_nsec)
+                                 : 0};
+    return 0;
+}
+
 static void path_close(struct backing *backing)
 {
     const struct path_backing *self = (struct path_backing *)backing;
@@ -181,6 +213,7 @@ static const struct backing_ops path_ops = {
     .reserve = path_reserve,
     .discard = path_discard,
     .resize = path_resize,
+    .inspect = path_inspect,
     .close = path_close,
     .closing = path_closing,
     .remove = path_remove,
@@ -240,12 +273,14 @@ static int sync_directory_of(const char *path)
     return result;
 }
 
-/* On a host that copies on write, priming would gain nothing, and use up what was reserved. */
-static bool overwrites_in_place(int fd)
+/* Takes note of the ways of the filesystem that holds an image file. */
+static void identify_host(struct path_backing *self)
 {
     struct statfs host;
-    return fstatfs(fd, &host) == 0 &&
-           (host.f_type == EXT4_SUPER_MAGIC || host.f_type == XFS_SUPER_MAGIC);
+    uint32_t type = fstatfs(self->fd, &host) == 0 ? (uint32_t)host.f_type : 0;
+    /* On a host that copies on write, priming would gain nothing, and use up what was reserved. */
+    self->backing.wants_priming = type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC;
+    self->hides_deleted = type == NFS_SUPER_MAGIC || type == FUSE_SUPER_MAGIC;
 }
 
 /* O_NONBLOCK keeps a FIFO given by mistake from hanging us. It also makes the call fail while
@@ -291,12 +326,12 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     if (size < 0)
         return -errno;
     posix_fadvise(self->fd, 0, 0, POSIX_FADV_SEQUENTIAL); /* doubles the host's read-ahead */
-    self->backing =
-        (struct backing){.ops = &path_ops,
-                         .size_bytes = (uint64_t)size,
-                         .is_device = S_ISBLK(status.st_mode),
-                         .wants_priming = S_ISREG(status.st_mode) && overwrites_in_place(self->fd),
-                         .has_own_size = S_ISBLK(status.st_mode)};
+    self->backing = (struct backing){.ops = &path_ops,
+                                     .size_bytes = (uint64_t)size,
+                                     .is_device = S_ISBLK(status.st_mode),
+                                     .has_own_size = S_ISBLK(status.st_mode)};
+    if (S_ISREG(status.st_mode))
+        identify_host(self);
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
 }
 

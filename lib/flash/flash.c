@@ -38,6 +38,8 @@ static int load(struct flash *flash, bool read_only, struct error *error)
     if (result == 0 && !read_only)
         result = copies_differ ? superblock_store(flash->backing, &flash->super)
                                : superblock_post_sign(flash->backing, &flash->super);
+    if (result == 0)
+        result = watch_start(flash);
     return result < 0 ? result : labels_load(flash, read_only);
 }
 
@@ -62,6 +64,7 @@ int flash_open(struct backing *backing, const struct env *env, bool read_only, s
 void flash_close(struct flash *flash)
 {
     pthread_mutex_destroy(&flash->sync_mutex);
+    watch_stop(flash);
     keys_free(flash->keys);
     free(flash->blocks);
     free(flash->reads);
@@ -108,6 +111,8 @@ int64_t flash_now_ns(const struct flash *flash)
 static int store_superblock(struct flash *flash)
 {
     pthread_mutex_lock(&flash->sync_mutex);
+    if (flash->sync_failure == 0)
+        flash->sync_failure = flash_check_image(flash);
     if (flash->sync_failure == 0)
         flash->sync_failure = superblock_store(flash->backing, &flash->super);
     int result = flash->sync_failure;

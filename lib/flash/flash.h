@@ -14,11 +14,24 @@
 
 #include "flash/superblock.h"
 
+#include <errno.h>
+
 enum {
     FLASH_NOTE_BYTES = 128,
     FLASH_ROW_MEMO_BYTES = 64,
     FLASH_BLOCK_MEMO_BYTES = 16,
 };
+
+/* What another program has done to the image while we had it open. */
+enum {
+    IMAGE_DELETED = -EIDRM,       /* or another file has taken its name */
+    IMAGE_OVERWRITTEN = -EREMCHG, /* or truncated */
+};
+
+static inline bool is_image_loss(int result)
+{
+    return result == IMAGE_DELETED || result == IMAGE_OVERWRITTEN;
+}
 
 struct flash;
 
@@ -40,6 +53,10 @@ struct binding flash_binding(const struct flash *flash);
 const uint8_t *flash_secret(const struct flash *flash);
 /* The wall clock, and the time by which the flash has been aged. */
 int64_t flash_now_ns(const struct flash *flash);
+
+/* Returns 0, IMAGE_DELETED or IMAGE_OVERWRITTEN, at the cost of three system calls. Every call that
+ * changes the image checks this first, so nothing is written after either. */
+int flash_check_image(const struct flash *flash);
 
 /* Erased pages read as zeros. */
 int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages);

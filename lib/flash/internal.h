@@ -28,7 +28,8 @@ struct flash {
     struct backing *backing;
     const struct env *env;
     struct superblock super;
-    struct keys *keys; /* or NULL */
+    struct keys *keys;   /* or NULL */
+    struct watch *watch; /* NULL if no other program can change the backing */
     bool found_bad_superblock;
     uint64_t bytes_written;
     uint32_t short_programs; /* in a row */
@@ -58,5 +59,24 @@ static inline uint32_t block_index(const struct flash *flash, struct flash_block
 int labels_load(struct flash *flash, bool tolerant);
 /* Notes that the label's content in memory has changed. */
 void label_touch(struct flash *flash, uint32_t row);
+/* Reads a copy from the host. -EBADMSG if it is no label of this image. */
+int label_read_generation(const struct flash *flash, uint32_t row, uint8_t copy,
+                          uint64_t *generation);
+
+/* watch.c */
+enum write_kind {
+    WRITE_DATA,
+    WRITE_LABEL,
+    WRITE_KINDS,
+};
+int watch_start(struct flash *flash);
+void watch_stop(struct flash *flash);
+/* Writes whole pages, unless flash_check_image() fails. */
+int watch_write(struct flash *flash, enum write_kind kind, uint64_t offset, const void *pages,
+                size_t length);
+/* Call it before a range is discarded. */
+void watch_forget(const struct flash *flash, uint64_t offset, uint64_t length);
+/* Call it after reserving or discarding, which change the file's time of modification. */
+void watch_own_change(const struct flash *flash);
 
 #endif

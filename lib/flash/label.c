@@ -39,8 +39,8 @@ static int write_copy(struct flash *flash, uint32_t row, uint8_t copy)
     }
     envelopes_close(&page, 1, binding_of(flash, row), flash->env, flash_now_ns(flash));
     flash->bytes_written += sizeof page;
-    return backing_write(flash->backing, geometry_label_offset(geometry, row, copy), &page,
-                         sizeof page);
+    return watch_write(flash, WRITE_LABEL, geometry_label_offset(geometry, row, copy), &page,
+                       sizeof page);
 }
 
 /* Returns the bits that it has corrected, -EBADMSG or the host's error. */
@@ -55,6 +55,16 @@ static int read_copy(const struct flash *flash, uint32_t row, uint8_t copy, bool
         return result == -EBADMSG ? -EIO : result;
     result = envelope_mend(page, &binding, true);
     return result < 0 || envelope_open(page, &binding) ? result : -EBADMSG;
+}
+
+int label_read_generation(const struct flash *flash, uint32_t row, uint8_t copy,
+                          uint64_t *generation)
+{
+    struct envelope page;
+    int result = read_copy(flash, row, copy, false, &page);
+    if (result >= 0)
+        *generation = get_u64(&(const uint8_t *){page.payload});
+    return result < 0 ? result : 0;
 }
 
 /* Leaves memory untouched that would only get zeros. */

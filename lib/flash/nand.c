@@ -161,8 +161,8 @@ int flash_program(struct flash *flash, struct flash_page first, uint32_t count, 
     }
     size_t length = (size_t)done * FLASH_PAGE_BYTES;
     flash->bytes_written += length;
-    int result = backing_write(flash->backing, geometry_page_offset(&flash->super.geometry, first),
-                               pages, length);
+    int result = watch_write(flash, WRITE_DATA, geometry_page_offset(&flash->super.geometry, first),
+                             pages, length);
     if (result == 0 && done == count && count > 0)
         result = prime(flash, piece_at(flash, first, count - 1, count), count);
     return result < 0 ? result : (int)(count - done);
@@ -201,19 +201,25 @@ int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count)
     uint64_t start = first.index == 0 ? geometry_label_offset(geometry, first.row, 0)
                                       : geometry_page_offset(geometry, first);
     first.index += count;
-    int result =
-        backing->ops->reserve(backing, start, geometry_page_offset(geometry, first) - start);
+    int result = flash_check_image(flash);
+    if (result < 0)
+        return result;
+    result = backing->ops->reserve(backing, start, geometry_page_offset(geometry, first) - start);
     for (uint8_t copy = first.index == count; copy < 2 && result == 0; copy++)
         result = backing->ops->reserve(backing, geometry_label_offset(geometry, first.row, copy),
                                        FLASH_PAGE_BYTES);
+    watch_own_change(flash);
     return result;
 }
 
 /* If the host refuses, it only keeps space that it could have had. */
 void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count)
 {
-    if (count > 0)
-        (void)flash->backing->ops->discard(flash->backing,
-                                           geometry_page_offset(&flash->super.geometry, first),
-                                           (uint64_t)count * FLASH_PAGE_BYTES);
+    if (count == 0 || flash_check_image(flash) < 0)
+        return;
+    uint64_t offset = geometry_page_offset(&flash->super.geometry, first);
+    uint64_t length = (uint64_t)count * FLASH_PAGE_BYTES;
+    watch_forget(flash, offset, length);
+    (void)flash->backing->ops->discard(flash->backing, offset, length);
+    watch_own_change(flash);
 }

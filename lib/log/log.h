@@ -110,6 +110,9 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result);
 /* All three at once. */
 int log_sync(struct log *log);
 
+/* Turns the log read-only and gives -EIO if another program has deleted or overwritten the image.
+ * Every write and every sync checks that too. */
+int log_check_image(struct log *log);
 bool log_is_writable(const struct log *log);
 /* As flash_add_features(), but a failure turns the log read-only, as that of any write does. */
 int log_add_features(struct log *log, uint64_t features);
@@ -197,7 +200,7 @@ struct log_usage {
     double wear_mean;
     uint32_t losses;  /* places where records of unknown keys were lost */
     bool is_worn_out; /* and so read-only */
-    int failure;      /* the host's error that made the log read-only, or 0 */
+    int failure; /* the host's error or the loss of the image that made the log read-only, or 0 */
 };
 /* Leaves wear and unechoed segments at 0 unless `in_full`, which looks at every segment. */
 struct log_usage log_usage(const struct log *log, bool in_full);

@@ -103,6 +103,8 @@ static int reserve_one(struct log *log, enum want want, struct segment **segment
     if (!*segment)
         return -ENOSPC;
     int result = try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment);
+    if (is_image_loss(result))
+        return log_fail(log, result);
     if (result < 0 && !log->host_is_full)
         env_report(log->env, SEVERITY_ERROR,
                    "the host has no space for the image (%s); free some on its disk",

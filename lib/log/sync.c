@@ -72,6 +72,9 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
 {
     if (wait_result < 0)
         return log_fail(log, wait_result);
+    int result = log_check_image(log);
+    if (result < 0)
+        return result;
     flash_sync_end(log->flash, sync->ticket);
     log->durable_lsn = max_u64(log->durable_lsn, sync->next_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)

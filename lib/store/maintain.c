@@ -55,7 +55,7 @@ int store_sync(struct store *store)
     bool durable = log_durable_lsn(store->log) >= lsn;
     const struct store_tap *tap = store->tap;
     store_unlock_read(store);
-    int result = durable ? 0 : sync_below(store, lsn);
+    int result = durable ? store_check_image(store) : sync_below(store, lsn);
     return result == 0 && tap ? tap->synced(tap->context, lsn) : result;
 }
 

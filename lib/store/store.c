@@ -221,6 +221,19 @@ bool store_is_read_only(const struct store *store)
     return !log_is_writable(store->log);
 }
 
+int store_check_image(struct store *store)
+{
+    store_lock_read(store);
+    int result = flash_check_image(store->flash);
+    store_unlock_read(store);
+    if (result == 0)
+        return 0;
+    store_lock_write(store);
+    result = log_check_image(store->log);
+    store_unlock_write(store);
+    return result;
+}
+
 int store_verify_log(struct store *store, struct log_findings *findings)
 {
     return log_verify(store->log, findings);

@@ -1,4 +1,4 @@
-/* The thread that does the background work. With nothing to do it wakes once an hour. */
+/* The thread that does the background work. With nothing to do it only checks the image. */
 #include "base/arith.h"
 #include "base/thread.h"
 #include "store/internal.h"
@@ -9,6 +9,8 @@
 /* The call that leaves work for the collector is about to sync, and should not have to wait for the
  * lock behind a walk over all versions. */
 #define COLLECT_DELAY_NS (10 * NS_PER_MS)
+
+#define IMAGE_CHECK_NS (2 * NS_PER_S)
 
 /* Returns false when it is time to stop. */
 static bool rest(struct worker *worker, int64_t wait_ns)
@@ -39,6 +41,8 @@ static void *run(void *context)
         step_begin(store);
         int64_t wait_ns = store_maintain(store);
         wait_ns = sooner_ns(wait_ns, store_patrol(store));
+        if (store_check_image(store) == 0)
+            wait_ns = sooner_ns(wait_ns, IMAGE_CHECK_NS);
         step_end(store);
         goes_on = rest(&store->worker, wait_ns);
     }

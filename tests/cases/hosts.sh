@@ -109,6 +109,118 @@ test_background_test_reads_the_disk() {
     vofs unmount mnt
 }
 
+# Mounts a store of which there is an older backup. Both have the file old.
+start_with_backup() {
+    start --size 64M
+    noise "$MIB" >mnt/old
+    vofs unmount mnt
+    cp img backup
+    vofs mount img mnt
+    noise "$MIB" 2 >mnt/new
+    sync mnt/new
+}
+
+# is_reported_as STATE
+is_reported_as() {
+    fails 1 'Input/output error' sync mnt/old
+    equal "$(status_of host.image_state) $(status_of read_only)" "$1 true"
+    vofs -C mnt status | grep -q "${1^^}"
+    fails 1 'Read-only' touch mnt/more
+    fails 1 "is unmounted, but the image was $1" vofs unmount mnt
+}
+
+test_deleted_image_fails_syncs_and_can_be_copied_out() {
+    local act
+    for act in 'rm img' 'mv backup img'; do
+        start_with_backup
+        noise 300000 3 >mnt/unsynced
+        $act
+        fails 1 'Input/output error' sync mnt/unsynced
+        # Reading with O_DIRECT asks the daemon, and not the kernel's cache.
+        dd if=mnt/new iflag=direct bs=64K status=none | cmp - <(noise "$MIB" 2)
+        dd if=mnt/unsynced iflag=direct bs=64K status=none | cmp - <(noise 300000 3)
+        cp -a mnt saved
+        is_reported_as deleted
+        cmp saved/old <(noise "$MIB")
+        rm -rf img mnt saved
+    done
+}
+
+test_nothing_is_written_to_a_backup_that_is_copied_over_the_image() {
+    local act
+    for act in 'cp backup img' 'dd if=backup of=img bs=1M conv=notrunc' 'cp other img' \
+        'truncate -s 32M img' 'truncate -s 0 img'; do
+        start_with_backup
+        vofs mkfs other --size 64M --force
+        echo text >mnt/unsynced
+        $act
+        cp img expected
+        fails 1 'Input/output error|Read-only' dd if=<(noise $((4 * MIB))) of=mnt/f conv=fsync
+        equal "$(dd if=mnt/unsynced iflag=direct bs=4K status=none)" text
+        vofs -C mnt scrub >/dev/null 2>&1 || true
+        is_reported_as overwritten
+        cmp img expected
+        rm -r img mnt
+    done
+}
+
+test_mount_that_has_written_nothing_notices_an_older_or_a_newer_image() {
+    local pair
+    start_with_backup
+    vofs unmount mnt
+    mv img newer
+    for pair in newer:backup backup:newer; do
+        cp "${pair%:*}" img
+        vofs mount img mnt
+        cp "${pair#*:}" img
+        is_reported_as overwritten
+        cmp img "${pair#*:}"
+    done
+}
+
+test_idle_daemon_notices_that_its_image_is_gone() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    vofsd -f img mnt 2>log &
+    eventually mountpoint -q mnt
+    rm img
+    eventually grep -q 'image was deleted' log
+    fails 1 'image was deleted' vofs unmount mnt
+}
+
+test_image_may_be_renamed_linked_touched_and_copied() {
+    local act
+    need_fuse
+    mkdir mnt a
+    vofs mkfs a/img
+    vofs mount a/img mnt
+    for act in 'touch a/img' 'mv a/img a/moved' 'mv a b' 'ln b/moved img' 'chmod 640 img' \
+        'cp img copy' 'touch img' 'rm copy'; do
+        $act
+        echo "$act" >>mnt/f
+        sync mnt/f
+    done
+    equal "$(status_of host.image_state)" present
+    finish
+}
+
+# Every label and both superblocks have a second copy, and parity covers the page of data.
+test_damage_to_the_newest_pages_does_not_pass_for_a_backup() {
+    local page
+    start --size 64M --compress none
+    { noise "$MIB" && echo 'a needle'; } | tee expected >mnt/f
+    sync mnt/f
+    for page in 0 1 $(($(grep -abo 'a needle' img | cut -d: -f1) / 4096)); do
+        noise 4096 7 | dd of=img bs=4096 seek="$page" conv=notrunc status=none
+    done
+    vofs -C mnt scrub
+    equal "$(status_of host.image_state)" present
+    remount
+    cmp mnt/f expected
+    finish
+}
+
 test_lease_delays_the_mount() {
     local line mounter
     need_fuse
