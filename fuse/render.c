@@ -75,13 +75,18 @@ static json_t *mirror_json(struct daemon *daemon)
                      (json_int_t)status.epoch);
 }
 
-static json_t *host_json(const struct store_status *store)
+static json_t *host_json(struct store *store, int failure)
 {
-    int failure = store->log.failure;
-    return json_pack("{ss}", "image_state",
-                     failure == IMAGE_DELETED       ? "deleted"
-                     : failure == IMAGE_OVERWRITTEN ? "overwritten"
-                                                    : "present");
+    const char *state = failure == IMAGE_DELETED       ? "deleted"
+                        : failure == IMAGE_OVERWRITTEN ? "overwritten"
+                                                       : "present";
+    struct log_shortage shortage;
+    bool is_full = store_measure_shortage(store, &shortage);
+    return json_pack(
+        "{ss sb so so}", "image_state", state, "full", is_full, "missing_bytes",
+        is_full ? json_integer((json_int_t)shortage.host_bytes) : json_null(), "delete_bytes",
+        is_full && !shortage.is_beyond_deleting ? json_integer((json_int_t)shortage.excess_bytes)
+                                                : json_null());
 }
 
 static json_t *status_json(struct daemon *daemon)
@@ -120,7 +125,7 @@ static json_t *status_json(struct daemon *daemon)
             "mean", store->log.wear_mean,
             "max", (json_int_t)store->log.wear_max,
         "unechoed_segments", (json_int_t)store->log.unechoed_segments,
-        "host", host_json(store),
+        "host", host_json(daemon->store, store->log.failure),
         "mirror", mirror_json(daemon),
         "last_message", message.text[0] ? text_json(message.text) : json_null());
     /* clang-format on */

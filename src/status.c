@@ -1,4 +1,5 @@
 /* The commands on a mounted store as a whole: status and gc. */
+#include "base/arith.h"
 #include "base/text.h"
 #include "src/cli.h"
 #include "src/size.h"
@@ -20,6 +21,12 @@ static void print_text(const char *label, const json_t *status, const char *key)
     putchar('\n');
 }
 
+/* Rounded up, so that the figure is enough. */
+static long long mebibytes_of(const json_t *object, const char *key)
+{
+    return (number_of(object, key) + (long long)MIB - 1) / (long long)MIB;
+}
+
 static void print_host(const json_t *host)
 {
     const char *state = json_string_value(json_object_get(host, "image_state"));
@@ -28,6 +35,13 @@ static void print_host(const json_t *host)
     if (state && strcmp(state, "overwritten") == 0)
         puts("               OVERWRITTEN or truncated; copy out what can still be read, then "
              "unmount");
+    if (!json_is_true(json_object_get(host, "full")))
+        return;
+    printf("host           full; to write again, free %lld MiB on it",
+           mebibytes_of(host, "missing_bytes"));
+    if (json_is_integer(json_object_get(host, "delete_bytes")))
+        printf(", or %lld MiB of what is used here", mebibytes_of(host, "delete_bytes"));
+    putchar('\n');
 }
 
 enum exit_status run_status(const struct call *call)

@@ -1,9 +1,14 @@
 #include "base/file.h"
 
+#include <dirent.h>
 #include <errno.h>
+#include <fnmatch.h>
+#include <libgen.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 int file_read_all(int fd, size_t limit, struct buffer *bytes)
@@ -35,4 +40,31 @@ char *file_path_of(int fd)
     snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
     ssize_t length = readlink(link, path, sizeof path);
     return length < 0 ? NULL : strndup(path, (size_t)length);
+}
+
+static bool is_among_fuse_hidden(const char *directory, uint64_t inode)
+{
+    DIR *listing = opendir(directory);
+    if (!listing)
+        return false;
+    bool is_found = false;
+    struct stat file;
+    for (const struct dirent *entry; !is_found && (entry = readdir(listing));)
+        is_found = fnmatch(".fuse_hidden*", entry->d_name, 0) == 0 &&
+                   fstatat(dirfd(listing), entry->d_name, &file, 0) == 0 && file.st_ino == inode;
+    closedir(listing);
+    return is_found;
+}
+
+/* /proc shows NFS's new name. Under FUSE it shows only that the old name is gone. */
+bool file_is_renamed_for_deletion(int fd, uint64_t inode)
+{
+    char *path = file_path_of(fd);
+    const char *name = path ? strrchr(path, '/') : NULL;
+    bool is_renamed =
+        name &&
+        (fnmatch("/.nfs????????????????????????", name, 0) == 0 ||
+         (fnmatch("* (deleted)", name, 0) == 0 && is_among_fuse_hidden(dirname(path), inode)));
+    free(path);
+    return is_renamed;
 }

@@ -13,6 +13,13 @@
 
 struct backing;
 
+/* How many bytes of a range have blocks on the host. */
+struct host_blocks {
+    uint64_t own_bytes;
+    uint64_t shared_bytes;  /* with a reflink copy, so that discarding them frees nothing */
+    uint64_t written_bytes; /* of either kind; the rest is only reserved */
+};
+
 /* What other programs may have done to the file. */
 struct backing_state {
     bool is_deleted;
@@ -35,6 +42,12 @@ struct backing_ops {
     int (*reserve)(struct backing *backing, uint64_t offset, uint64_t length);
     /* Gives space back. The range may then read as zeros or as before. */
     int (*discard)(struct backing *backing, uint64_t offset, uint64_t length);
+    /* The next three are for a backing that `can_be_shared`. host_file.h explains headroom. */
+    int (*keep_headroom)(struct backing *backing, uint64_t bytes);
+    /* Returns false if there was none to release. */
+    bool (*release_headroom)(struct backing *backing, uint64_t bytes);
+    /* The headroom counts as lying past the end. */
+    struct host_blocks (*count_blocks)(struct backing *backing, uint64_t offset, uint64_t length);
     /* Sets `size_bytes`. A device accepts any size up to its own, and keeps its own. */
     int (*resize)(struct backing *backing, uint64_t size_bytes);
     /* Optional. Asking for the time makes the next write dearer, so it is 0 unless `with_time`. */
@@ -49,9 +62,11 @@ struct backing {
     const struct backing_ops *ops;
     uint64_t size_bytes;
     bool is_device;
-    bool wants_priming; /* only the first write to a place changes the host's metadata */
-    bool has_own_size;  /* it got a size, and no content, from another tool, as a device does */
-    bool is_new;        /* opening it made the file */
+    bool wants_priming;   /* only the first write to a place changes the host's metadata */
+    bool can_be_shared;   /* the host makes reflink copies */
+    bool copies_on_write; /* every second write to a place needs a new block, reserved or not */
+    bool has_own_size;    /* it got a size, and no content, from another tool, as a device does */
+    bool is_new;          /* opening it made the file */
 };
 
 enum backing_mode {
@@ -74,6 +89,9 @@ void backing_path_remove(struct backing *backing, const char *path);
 
 /* For one of those: the path that its file or device has now, to be freed, or NULL. */
 char *backing_path_locate(const struct backing *backing);
+
+/* For one of those, unless it `has_own_size`: the size for a new image if its maker names none. */
+uint64_t backing_path_default_size(const struct backing *backing, const char *path);
 
 bool backing_path_is_rbd(const char *path);
 

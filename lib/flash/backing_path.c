@@ -2,10 +2,10 @@
 #include "base/arith.h"
 #include "base/file.h"
 #include "flash/backing_rbd.h"
+#include "flash/host_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <fnmatch.h>
 #include <libgen.h>
 #include <linux/fs.h>
 #include <linux/magic.h>
@@ -27,6 +27,10 @@
 #define STREAM_GAP_BYTES (2 * MIB)
 #define STREAM_CACHED_BYTES (32 * MIB)
 
+#define DEFAULT_BYTES (16 * GIB)
+/* A host without holes, such as exFAT, allocates and writes the whole image at once. */
+#define DEFAULT_UNSPARSE_BYTES (256 * MIB)
+
 /* O_DIRECT needs an aligned buffer. This one takes a block of the usual size in one read. */
 #define DIRECT_ALIGNMENT (4 * KIB)
 #define DIRECT_BYTES (132 * KIB)
@@ -43,7 +47,9 @@ struct path_backing {
     int fd;
     int direct_fd; /* the same file opened with O_DIRECT, or -1 if the host has no direct I/O */
     int claim_fd;  /* of a device that is written, or -1 */
-    bool hides_deleted; /* the host renames an open file instead of deleting it */
+    bool had_name; /* it is a file, and not one made by memfd_create() or O_TMPFILE */
+    bool hides_deleted;           /* the host renames an open file instead of deleting it */
+    uint64_t sure_headroom_bytes; /* the file has at least so much */
     _Atomic uint64_t unsent_bytes;
     _Atomic uint64_t stream_start, stream_at; /* hints, so readers may race for them */
 };
@@ -93,14 +99,27 @@ static ssize_t path_read_uncached(struct backing *backing, uint64_t offset, void
     return path_read(backing, offset, bytes, length);
 }
 
+static bool path_release_headroom(struct backing *backing, uint64_t bytes)
+{
+    ((struct path_backing *)backing)->sure_headroom_bytes = 0;
+    return host_file_release_headroom(fd_of(backing), backing->size_bytes, bytes);
+}
+
 static ssize_t path_write(struct backing *backing, uint64_t offset, const void *bytes,
                           size_t length)
 {
-    ssize_t moved = pwrite(fd_of(backing), bytes, length, (off_t)offset);
-    if (moved < 0)
-        return -errno;
-    ((struct path_backing *)backing)->unsent_bytes += (uint64_t)moved;
-    return moved;
+    struct path_backing *self = (struct path_backing *)backing;
+    for (;;) {
+        ssize_t moved = pwrite(self->fd, bytes, length, (off_t)offset);
+        if (moved >= 0) {
+            self->unsent_bytes += (uint64_t)moved;
+            return moved;
+        }
+        int error = errno;
+        if ((error != ENOSPC && error != EDQUOT) || !backing->can_be_shared ||
+            !path_release_headroom(backing, length))
+            return -error;
+    }
 }
 
 static void path_push(struct backing *backing)
@@ -122,24 +141,31 @@ static int path_sync(struct backing *backing)
     return result;
 }
 
-static int allocate(struct backing *backing, int mode, uint64_t offset, uint64_t length)
-{
-    if (backing->is_device)
-        return 0;
-    while (fallocate(fd_of(backing), mode | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)length) < 0)
-        if (errno != EINTR)
-            return errno == EOPNOTSUPP ? 0 : -errno;
-    return 0;
-}
-
 static int path_reserve(struct backing *backing, uint64_t offset, uint64_t length)
 {
-    return allocate(backing, 0, offset, length);
+    return backing->is_device ? 0 : host_file_reserve(fd_of(backing), offset, length);
 }
 
 static int path_discard(struct backing *backing, uint64_t offset, uint64_t length)
 {
-    return allocate(backing, FALLOC_FL_PUNCH_HOLE, offset, length);
+    return backing->is_device ? 0 : host_file_discard(fd_of(backing), offset, length);
+}
+
+static int path_keep_headroom(struct backing *backing, uint64_t bytes)
+{
+    struct path_backing *self = (struct path_backing *)backing;
+    if (self->sure_headroom_bytes >= bytes)
+        return 0;
+    int result = host_file_grow_headroom(self->fd, backing->size_bytes, bytes);
+    if (result == 0)
+        self->sure_headroom_bytes = bytes;
+    return result;
+}
+
+static struct host_blocks path_count_blocks(struct backing *backing, uint64_t offset,
+                                            uint64_t length)
+{
+    return host_file_blocks(fd_of(backing), offset, length);
 }
 
 static int path_resize(struct backing *backing, uint64_t size_bytes)
@@ -149,18 +175,16 @@ static int path_resize(struct backing *backing, uint64_t size_bytes)
     if (ftruncate(fd_of(backing), (off_t)size_bytes) < 0)
         return -errno;
     backing->size_bytes = size_bytes;
+    ((struct path_backing *)backing)->sure_headroom_bytes = 0;
     return 0;
 }
 
-/* NFS and libfuse give an open file such a name when it is deleted, and remove it at the close. */
-static bool has_hidden_name(int fd)
+static bool is_deleted(const struct path_backing *self, const struct statx *file)
 {
-    char *path = file_path_of(fd);
-    const char *name = path ? strrchr(path, '/') : NULL;
-    bool is_hidden = name && (fnmatch("/.nfs????????????????*", name, 0) == 0 ||
-                              fnmatch("/.fuse_hidden????????????????", name, 0) == 0);
-    free(path);
-    return is_hidden;
+    if (!self->had_name || file->stx_nlink > 1)
+        return false;
+    return file->stx_nlink == 0 ||
+           (self->hides_deleted && file_is_renamed_for_deletion(self->fd, file->stx_ino));
 }
 
 /* It runs at every write, so it takes what the kernel knows and asks no server. */
@@ -169,12 +193,10 @@ static int path_inspect(struct backing *backing, bool with_time, struct backing_
     const struct path_backing *self = (struct path_backing *)backing;
     struct statx file;
     if (statx(self->fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC,
-              STATX_NLINK | STATX_SIZE | (with_time ? STATX_MTIME : 0), &file) < 0)
+              STATX_INO | STATX_NLINK | STATX_SIZE | (with_time ? STATX_MTIME : 0), &file) < 0)
         return -errno;
     *state = (struct backing_state){
-        .is_deleted = !backing->is_device &&
-                      (file.stx_nlink == 0 ||
-                       (self->hides_deleted && file.stx_nlink == 1 && has_hidden_name(self->fd))),
+        .is_deleted = is_deleted(self, &file),
         .size_bytes = backing->is_device ? backing->size_bytes : file.stx_size,
         .modified_ns = with_time ? (int64_t)((uint64_t)file.stx_mtime.tv_sec * NS_PER_S +
                                              file.stx_mtime.tv_nsec)
@@ -212,6 +234,9 @@ static const struct backing_ops path_ops = {
     .sync = path_sync,
     .reserve = path_reserve,
     .discard = path_discard,
+    .keep_headroom = path_keep_headroom,
+    .release_headroom = path_release_headroom,
+    .count_blocks = path_count_blocks,
     .resize = path_resize,
     .inspect = path_inspect,
     .close = path_close,
@@ -280,6 +305,8 @@ static void identify_host(struct path_backing *self)
     uint32_t type = fstatfs(self->fd, &host) == 0 ? (uint32_t)host.f_type : 0;
     /* On a host that copies on write, priming would gain nothing, and use up what was reserved. */
     self->backing.wants_priming = type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC;
+    self->backing.copies_on_write = type == BTRFS_SUPER_MAGIC;
+    self->backing.can_be_shared = type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC;
     self->hides_deleted = type == NFS_SUPER_MAGIC || type == FUSE_SUPER_MAGIC;
 }
 
@@ -330,6 +357,7 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
                                      .size_bytes = (uint64_t)size,
                                      .is_device = S_ISBLK(status.st_mode),
                                      .has_own_size = S_ISBLK(status.st_mode)};
+    self->had_name = S_ISREG(status.st_mode) && status.st_nlink > 0;
     if (S_ISREG(status.st_mode))
         identify_host(self);
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
@@ -382,6 +410,12 @@ char *backing_path_locate(const struct backing *backing)
 {
     return backing->ops == &path_ops ? file_path_of(((const struct path_backing *)backing)->fd)
                                      : NULL;
+}
+
+uint64_t backing_path_default_size(const struct backing *backing, const char *path)
+{
+    return backing->ops != &path_ops || host_file_can_be_sparse(path) ? DEFAULT_BYTES
+                                                                      : DEFAULT_UNSPARSE_BYTES;
 }
 
 char *backing_path_resolve(const char *path)

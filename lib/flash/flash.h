@@ -78,6 +78,24 @@ int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count);
 /* Gives the host back pages of a row. Their content becomes unspecified. */
 void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count);
 
+/* btrfs needs new blocks to overwrite a row, and reserves them only where the file has a hole. */
+bool flash_must_discard_to_reserve(const struct flash *flash, uint32_t row);
+/* Whether a reflink copy shares some of the row, which then frees less than it takes. */
+bool flash_row_is_shared(const struct flash *flash, uint32_t row);
+/* What a row and its labels take on the host. */
+uint64_t flash_row_bytes(const struct flash *flash);
+/* Where a reflink copy of the image can void its reservations: has the host keep enough headroom
+ * that so many rows can be written even then. It costs nothing while the headroom is whole. */
+int flash_keep_headroom(struct flash *flash, uint32_t rows);
+/* Gives the host a row of the headroom, but never the last. Returns whether it did. */
+bool flash_spend_headroom(struct flash *flash);
+/* Host space that the image should have to itself, and has not. */
+struct flash_debts {
+    uint64_t missing_bytes; /* mostly from the headroom */
+    uint64_t shared_bytes;  /* with a reflink copy */
+};
+struct flash_debts flash_host_debts(const struct flash *flash, uint32_t headroom_rows);
+
 /* All zeros if none was ever set; NULL if both copies of the label were destroyed. */
 const uint8_t *flash_note(const struct flash *flash, uint32_t row);
 /* The next sync makes the note durable, and the one after it the second copy. */

@@ -193,33 +193,3 @@ bool flash_was_erased(const struct flash *flash, struct flash_block block)
 {
     return flash->blocks[block_index(flash, block)].erases > 0;
 }
-
-int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count)
-{
-    const struct flash_geometry *geometry = &flash->super.geometry;
-    struct backing *backing = flash->backing;
-    uint64_t start = first.index == 0 ? geometry_label_offset(geometry, first.row, 0)
-                                      : geometry_page_offset(geometry, first);
-    first.index += count;
-    int result = flash_check_image(flash);
-    if (result < 0)
-        return result;
-    result = backing->ops->reserve(backing, start, geometry_page_offset(geometry, first) - start);
-    for (uint8_t copy = first.index == count; copy < 2 && result == 0; copy++)
-        result = backing->ops->reserve(backing, geometry_label_offset(geometry, first.row, copy),
-                                       FLASH_PAGE_BYTES);
-    watch_own_change(flash);
-    return result;
-}
-
-/* If the host refuses, it only keeps space that it could have had. */
-void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count)
-{
-    if (count == 0 || flash_check_image(flash) < 0)
-        return;
-    uint64_t offset = geometry_page_offset(&flash->super.geometry, first);
-    uint64_t length = (uint64_t)count * FLASH_PAGE_BYTES;
-    watch_forget(flash, offset, length);
-    (void)flash->backing->ops->discard(flash->backing, offset, length);
-    watch_own_change(flash);
-}

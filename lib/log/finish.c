@@ -41,7 +41,7 @@ int log_finish(struct log *log)
 {
     if (log->mode == LOG_READ)
         return 0;
-    if (log->failure)
+    if (log_check_image(log) < 0 || log->failure)
         return log_fail(log, log->failure);
     int result = close_in_strength(log, false);
     while (result == 0 && log_echo_step(log) > 0)

@@ -32,6 +32,7 @@ enum {
     WHOLE_SEGMENT = 0xFFFF, /* as the page of a position */
     WRITE_BUFFER_PAGES = 64,
     GROOM_RESERVE = 2,
+    SPARES = 2, /* free segments that keep their host space: see reserve.c */
 };
 
 enum stream_id {
@@ -39,6 +40,12 @@ enum stream_id {
     STREAM_COLD, /* moved ones */
     STREAM_ECHO, /* the log's own: see echo.c */
     STREAMS,
+};
+
+enum {
+    /* The open segments, the spares and the next one for growth are all that is reserved at once.
+     */
+    HEADROOM_SEGMENTS = STREAMS + SPARES + 1,
 };
 
 enum page_kind {
@@ -133,7 +140,8 @@ struct log {
     int failure;
     bool is_worn_out;
     uint32_t losses;
-    bool host_is_full;
+    bool host_is_full;   /* it refused the last request for space */
+    bool refuses_growth; /* it refused the last request that was made for new data */
     uint32_t unreadable_count;
     uint64_t bad_pages_scanned;
 

@@ -115,6 +115,7 @@ struct log_usage log_usage(const struct log *log, bool in_full)
                               .free_segments = log->in_state[SEGMENT_FREE],
                               .losses = log->losses,
                               .is_worn_out = log->is_worn_out,
+                              .host_is_full = log->refuses_growth,
                               .failure = log->failure};
     uint32_t counted = 0;
     for (uint32_t number = 0; in_full && number < log->size->segments; number++) {

@@ -198,12 +198,22 @@ struct log_usage {
     uint32_t unechoed_segments; /* sealed ones that one run of damage could make lose keys */
     uint32_t wear_min, wear_max;
     double wear_mean;
-    uint32_t losses;  /* places where records of unknown keys were lost */
-    bool is_worn_out; /* and so read-only */
+    uint32_t losses;   /* places where records of unknown keys were lost */
+    bool is_worn_out;  /* and so read-only */
+    bool host_is_full; /* new data was refused for lack of host space, and not accepted since */
     int failure; /* the host's error or the loss of the image that made the log read-only, or 0 */
 };
 /* Leaves wear and unechoed segments at 0 unless `in_full`, which looks at every segment. */
 struct log_usage log_usage(const struct log *log, bool in_full);
+
+/* Either of two things lets new data in again on a full host. */
+struct log_shortage {
+    uint64_t host_bytes;     /* so much more is free on the host, or */
+    uint64_t excess_bytes;   /* so much less is held, no matter which records; 0 is at once */
+    bool is_beyond_deleting; /* the second way is not sure to work, whatever goes */
+};
+/* Asks the host again. Returns false if it is not full, or the log cannot be written anyway. */
+bool log_measure_shortage(struct log *log, struct log_shortage *shortage);
 
 struct log_findings {
     struct page_findings pages;

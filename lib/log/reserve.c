@@ -8,10 +8,6 @@
 #include <errno.h>
 #include <string.h>
 
-enum {
-    SPARES = 2
-};
-
 enum want {
     WANT_RESERVED, /* least worn of those that have host space set aside */
     WANT_FRESH,    /* least worn of the others */
@@ -54,6 +50,8 @@ static void trim(struct log *log, struct segment *segment)
 
 static int try_reserve(struct log *log, struct segment *segment)
 {
+    if (!segment->trimmed && flash_must_discard_to_reserve(log->flash, segment->media.number))
+        trim(log, segment);
     int result = media_reserve(log->media, segment->media.number);
     if (result == 0) {
         segment->reserved = true;
@@ -97,12 +95,9 @@ static int scavenge(struct log *log, struct segment **found)
     return try_reserve(log, *found);
 }
 
-static int reserve_one(struct log *log, enum want want, struct segment **segment)
+/* Takes note of the host's answer to a request for space, and returns what callers should. */
+static int heed_host(struct log *log, int result)
 {
-    *segment = pick_free(log, want);
-    if (!*segment)
-        return -ENOSPC;
-    int result = try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment);
     if (is_image_loss(result))
         return log_fail(log, result);
     if (result < 0 && !log->host_is_full)
@@ -111,6 +106,27 @@ static int reserve_one(struct log *log, enum want want, struct segment **segment
                    strerror(-result));
     log->host_is_full = result < 0;
     return result == -EDQUOT ? -ENOSPC : result;
+}
+
+static int reserve_one(struct log *log, enum want want, struct segment **segment)
+{
+    *segment = pick_free(log, want);
+    if (!*segment)
+        return -ENOSPC;
+    return heed_host(log, try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment));
+}
+
+/* Free segments that still have host space give it up for the headroom. */
+static int keep_headroom(struct log *log)
+{
+    int result = flash_keep_headroom(log->flash, HEADROOM_SEGMENTS);
+    for (uint32_t number = 0; result < 0 && number < log->size->segments; number++) {
+        if (!can_trim(log, &log->segments[number]))
+            continue;
+        trim(log, &log->segments[number]);
+        result = flash_keep_headroom(log->flash, HEADROOM_SEGMENTS);
+    }
+    return result == 0 && !log->refuses_growth ? 0 : heed_host(log, result);
 }
 
 /* An image that has not outgrown its first segment, and the echo of that, stays small. */
@@ -128,18 +144,27 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
         count = max_u32(needed, 1) + SPARES;
     else if (need == NEED_RELIEF && needed > 0)
         count = needed + spares_wanted(log) / 2;
-    struct segment *segment;
+    struct segment *segment = NULL;
     int result = 0;
-    while (result == 0 && log->reserved_count < min_u32(count, log->in_state[SEGMENT_FREE]))
+    while (result == 0 && log->reserved_count < min_u32(count, log->in_state[SEGMENT_FREE])) {
         result = reserve_one(log, WANT_FRESH, &segment);
+        /* A reflink copy may have taken the spares. */
+        if (result == -ENOSPC && segment && need == NEED_LAST && flash_spend_headroom(log->flash))
+            result = 0;
+    }
+    if (result == 0 && need == NEED_GROWTH && spares_wanted(log) > 0)
+        result = keep_headroom(log);
+    if (need == NEED_GROWTH && count > 0)
+        log->refuses_growth = result == -ENOSPC && log->host_is_full;
     return result;
 }
 
 /* One that was closed early has given a part back, and a full host will not let it have that again.
- */
+ * Nor will it give new blocks for those that a copy shares. */
 bool reserve_is_repaid_by(struct log *log, uint32_t victim)
 {
-    return log->reserved_count > 0 && media_reserve(log->media, victim) == 0;
+    return log->reserved_count > 0 && media_reserve(log->media, victim) == 0 &&
+           !flash_row_is_shared(log->flash, victim);
 }
 
 static int take_for_echoes(struct log *log, struct segment **segment)
@@ -210,6 +235,9 @@ void reserve_find_spares(struct log *log)
          number < log->size->segments && log->reserved_count < spares_wanted(log); number++)
         if (log->segments[number].state == SEGMENT_FREE && !log->segments[number].reserved)
             (void)try_spare(log, &log->segments[number]);
+    /* An image that was copied here, or made by an older release, has no headroom yet. */
+    if (spares_wanted(log) > 0)
+        (void)flash_keep_headroom(log->flash, HEADROOM_SEGMENTS);
 }
 
 static struct segment *pick_to_trim(const struct log *log)

@@ -104,7 +104,9 @@ static int begin_scrub(struct store *store, struct page_findings *findings)
     store_lock_write(store);
     bool writes = !store_is_read_only(store);
     log_forget_pages(store->log); /* or a damaged record would pass for readable */
-    int result = flash_check_superblock(store->flash, writes, findings);
+    int result = log_check_image(store->log);
+    if (result == 0)
+        result = flash_check_superblock(store->flash, writes, findings);
     if (writes && store->tap)
         store_recall_lost(store);
     if (result == 0 && writes)

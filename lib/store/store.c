@@ -234,6 +234,16 @@ int store_check_image(struct store *store)
     return result;
 }
 
+bool store_measure_shortage(struct store *store, struct log_shortage *shortage)
+{
+    store_lock_write(store);
+    bool is_short = log_measure_shortage(store->log, shortage);
+    if (is_short)
+        shortage->excess_bytes = excess_u64(shortage->excess_bytes, store->history_bytes);
+    store_unlock_write(store);
+    return is_short && (shortage->excess_bytes > 0 || shortage->is_beyond_deleting);
+}
+
 int store_verify_log(struct store *store, struct log_findings *findings)
 {
     return log_verify(store->log, findings);

@@ -340,6 +340,9 @@ struct store_status {
 };
 struct store_status store_status(const struct store *store, bool in_full);
 
+/* As log_measure_shortage(), with what only history holds counted as free. It takes the lock. */
+bool store_measure_shortage(struct store *store, struct log_shortage *shortage);
+
 /* These two look at all that has changed since the view, or the first view, was made. */
 /* About what deleting a snapshot or aborting a transaction would free. */
 uint64_t store_view_bytes(const struct view *view);

@@ -47,7 +47,9 @@ make_cached_store() {
 }
 
 device_bytes_read() {
-    awk '{ print $3 * 512 }' "/sys/block/${device#/dev/}/stat"
+    local sectors
+    read -r _ _ sectors _ <"/sys/block/${device#/dev/}/stat"
+    echo $((sectors * 512))
 }
 
 has_read() {
@@ -157,7 +159,7 @@ test_nothing_is_written_to_a_backup_that_is_copied_over_the_image() {
         cp img expected
         fails 1 'Input/output error|Read-only' dd if=<(noise $((4 * MIB))) of=mnt/f conv=fsync
         equal "$(dd if=mnt/unsynced iflag=direct bs=4K status=none)" text
-        vofs -C mnt scrub >/dev/null 2>&1 || true
+        fails 1 '' vofs -C mnt scrub
         is_reported_as overwritten
         cmp img expected
         rm -r img mnt
@@ -205,6 +207,13 @@ test_image_may_be_renamed_linked_touched_and_copied() {
     finish
 }
 
+test_image_that_never_had_a_name_is_not_taken_for_deleted() {
+    vofs mkfs img --size 16M
+    exec 9<>img
+    rm img
+    vofs fsck /dev/fd/9 --repair
+}
+
 # Every label and both superblocks have a second copy, and parity covers the page of data.
 test_damage_to_the_newest_pages_does_not_pass_for_a_backup() {
     local page
@@ -238,4 +247,220 @@ test_lease_delays_the_mount() {
     wait $mounter
     echo text >mnt/f
     finish
+}
+
+# Takes the host's free space, but for so many MiB.
+fill_host() {
+    local name size
+    name=$(mktemp host/other.XXXXXX)
+    [ "${1:-0}" = 0 ] || fallocate -l "$1M" host/kept
+    sync -f host
+    for size in $((64 * MIB)) $((8 * MIB)) "$MIB" 65536 4096; do
+        while fallocate -o "$(stat -c %s "$name")" -l "$size" "$name" 2>/dev/null; do :; done
+    done
+    rm -f host/kept
+    sync -f host
+}
+
+# start_on_full_host [WRAPPER...]: it has 80 MiB left to give.
+start_on_full_host() {
+    fill_host 80
+    vofs mkfs host/img --size 1G
+    "$@" vofs mount host/img mnt
+}
+
+# Files of 100 KiB in a new directory, until there is no more space.
+fill_with_files() {
+    mkdir "$1"
+    [ -e source ] || noise $((80 * MIB)) >source
+    fails 1 'No space left' split -d -a 4 -b 100K source "$1/"
+    sync "$1"
+    equal "$(status_of read_only) $(status_of host.full)" 'false true'
+}
+
+# delete_evenly DIRECTORY BYTES: takes the same share from every segment, which frees the least.
+delete_evenly() {
+    local all chosen=() count=$(($2 / 102400 + 1)) i
+    mapfile -t all < <(find "$1" -type f -size 102400c | sort)
+    at_most $count ${#all[@]}
+    for ((i = 0; i < count; i++)); do chosen+=("${all[i * ${#all[@]} / count]}"); done
+    rm "${chosen[@]}"
+}
+
+takes_writes() {
+    noise $((2 * MIB)) 5 | dd of="mnt/$1" bs=128K iflag=fullblock conv=fsync status=none
+    equal "$(status_of read_only)" false
+}
+
+finish_on_host() {
+    vofs unmount mnt
+    vofs fsck host/img
+}
+
+# full_host_tells_what_must_go TYPE [WRAPPER...]
+full_host_tells_what_must_go() {
+    local bytes
+    make_host "$1"
+    start_on_full_host "${@:2}"
+    equal "$(status_of host.full) $(status_of host.delete_bytes)" 'false null'
+    fill_with_files mnt/a
+    bytes=$(status_of host.delete_bytes)
+    note "of $(status_of used_bytes) bytes, $bytes must go"
+    at_most "$bytes" $((24 * MIB))
+    vofs -C mnt status | grep -q "^host  *full.* or $(((bytes + MIB - 1) / MIB)) MiB"
+    delete_evenly mnt/a "$bytes"
+    equal "$(status_of host.full)" false
+    takes_writes first
+
+    # The spares are found again, though the host has nothing more to give.
+    fill_with_files mnt/a/more
+    vofs unmount mnt
+    fill_host
+    "${@:2}" vofs mount host/img mnt
+    fails 1 'No space left' probe fill mnt/refused
+    delete_evenly mnt/a "$(status_of host.delete_bytes)"
+    takes_writes second
+    cmp mnt/first mnt/second
+    finish_on_host
+}
+
+test_full_ext4_tells_what_must_go() {
+    full_host_tells_what_must_go ext4
+}
+
+test_full_xfs_tells_what_must_go() {
+    full_host_tells_what_must_go xfs
+}
+
+test_full_btrfs_tells_what_must_go() {
+    full_host_tells_what_must_go btrfs
+}
+
+test_full_tmpfs_tells_what_must_go() {
+    full_host_tells_what_must_go tmpfs
+}
+
+test_full_host_that_reserves_as_nfs_does_tells_what_must_go() {
+    full_host_tells_what_must_go tmpfs probe like-nfs
+}
+
+test_what_only_history_holds_need_not_go() {
+    make_host tmpfs
+    fill_host 48
+    vofs mkfs host/img
+    vofs mount host/img mnt
+    vofs -C mnt snapshot create empty
+    fill_with_files mnt/a
+    vofs -C mnt rollback empty
+    at_most $((16 * MIB)) "$(status_of history_bytes)"
+    equal "$(status_of host.full)" false
+    takes_writes f
+    finish_on_host
+}
+
+# Leaves the spares and the open segments with blocks that have been written, which a copy shares.
+use_segments_twice() {
+    fill_with_files mnt/a
+    rm -r mnt/a
+    mkdir mnt/kept
+    noise $((16 * MIB)) | split -d -a 4 -b 100K - mnt/kept/
+    sync mnt/kept
+    manifest mnt/kept >expected
+}
+
+# reflink_copy_leaves_a_full_host_usable TYPE WHEN
+reflink_copy_leaves_a_full_host_usable() {
+    local i
+    make_host "$1"
+    for i in {1..64}; do fallocate -l 1M "host/mebibyte.$i"; done
+    start_on_full_host
+    use_segments_twice
+    [ "$2" = mounted ] || vofs unmount mnt
+    cp --reflink=always host/img host/copy
+    fill_host
+    [ "$2" = mounted ] || vofs mount host/img mnt
+    fails 1 'No space left' probe fill mnt/f
+    sync mnt
+    manifest mnt/kept | diff expected -
+    rm -rf mnt/f mnt/kept
+    sync mnt
+    equal "$(status_of read_only)" false
+
+    # What was deleted stays in the copy, so only the host can make room.
+    equal "$(status_of host.full) $(status_of host.delete_bytes)" 'true null'
+    for i in $(seq $(($(status_of host.missing_bytes) / MIB + 1))); do rm "host/mebibyte.$i"; done
+    sync -f host
+    takes_writes g
+    finish_on_host
+}
+
+test_xfs_stays_usable_when_full_after_a_reflink_copy() {
+    reflink_copy_leaves_a_full_host_usable xfs unmounted
+}
+
+test_xfs_stays_usable_when_full_after_a_reflink_copy_of_a_mounted_image() {
+    reflink_copy_leaves_a_full_host_usable xfs mounted
+}
+
+test_reservation_on_xfs_unshares_and_can_be_repeated_when_full() {
+    make_host xfs
+    noise $((4 * MIB)) >host/file
+    cp --reflink=always host/file host/copy
+    probe reserve host/file
+    fill_host
+    probe reserve host/file
+    noise $((4 * MIB)) 2 | dd of=host/file conv=notrunc,fsync bs=64K status=none
+}
+
+# A copy has no headroom, nor has an image of an older release.
+test_mount_gives_headroom_to_an_image_that_has_none() {
+    make_host xfs
+    mkdir tree
+    noise $((12 * MIB)) >tree/f
+    vofs mkfs img --size 1G --from tree
+    cp img host/img
+    vofs mount host/img mnt -o history=off # or it would write at once
+    at_most $(($(host_bytes img) + 24 * MIB)) "$(host_bytes host/img)"
+    finish_on_host
+}
+
+# On btrfs an overwrite takes new blocks. This much grooming is more than the headroom could bear.
+test_btrfs_reserves_new_blocks_for_segments_that_are_used_again() {
+    make_host btrfs
+    fill_host 150
+    vofs mkfs host/img
+    vofs mount host/img mnt
+    noise $((128 * MIB)) >source
+    fill_with_files mnt/a
+    delete_evenly mnt/a "$(status_of host.delete_bytes)"
+    takes_writes f
+    finish_on_host
+}
+
+test_btrfs_stays_usable_when_full_after_a_reflink_copy_of_a_mounted_image() {
+    reflink_copy_leaves_a_full_host_usable btrfs mounted
+}
+
+# Like the kernel's driver, exfat-fuse allocates all of a file's length, and punches no holes.
+make_exfat_host() {
+    need_fuse
+    need_root
+    mkdir host mnt
+    truncate -s 1G disk
+    mkfs.exfat disk >/dev/null
+    attach_disk
+    mount.exfat-fuse "$device" host >/dev/null
+}
+
+test_host_that_hides_a_deleted_image_is_no_exception() {
+    make_exfat_host
+    vofs mkfs host/img --size 32M
+    vofs mount host/img mnt
+    noise "$MIB" >mnt/old
+    vofs -C mnt scrub
+    mv host/img host/moved
+    sync mnt/old
+    rm host/moved
+    stat host/.fuse_hidden* >/dev/null # the kernel learns that the file has a link again
+    is_reported_as deleted
 }

@@ -1,4 +1,5 @@
 /* Stand-ins for hosts and peers that are not at hand. */
+#include "flash/backing.h"
 #include "mirror/link.h"
 #include "tests/probe/probe.h"
 
@@ -7,6 +8,15 @@
 #include <signal.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+
+static void run_filtered(struct sock_fprog filter, char **command)
+{
+    must(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+             prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0,
+         "seccomp");
+    execvp(command[0], command);
+    must(false, command[0]);
+}
 
 /* forbid CALL COMMAND...: runs the command on a host where that system call gives EPERM. */
 void probe_forbid(char **words)
@@ -25,12 +35,37 @@ void probe_forbid(char **words)
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
-    struct sock_fprog program = {COUNT_OF(steps), steps};
-    must(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-             prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0,
-         "seccomp");
-    execvp(words[1], words + 1);
-    must(false, words[1]);
+    run_filtered((struct sock_fprog){COUNT_OF(steps), steps}, words + 1);
+}
+
+/* like-nfs COMMAND...: runs the command with the fallocate of NFS 4.2, which takes mode 0 and the
+ * punching of holes, and nothing else. */
+void probe_like_nfs(char **words)
+{
+    enum {
+        LOW_HALF = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 4 : 0
+    };
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_fallocate, 0, 4),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[1]) + LOW_HALF),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 2, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 1, 0),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EOPNOTSUPP),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    run_filtered((struct sock_fprog){COUNT_OF(steps), steps}, words);
+}
+
+/* reserve FILE: has the host set space aside for all of the file, as for a part of an image. */
+void probe_reserve(char **words)
+{
+    struct backing *backing;
+    expect(backing_open_path(words[0], BACKING_WRITE, &backing, &(struct error){0}) == 0,
+           "cannot open it");
+    int result = backing->ops->reserve(backing, 0, backing->size_bytes);
+    backing->ops->close(backing);
+    expect(result == 0, "%s", strerror(-result));
 }
 
 /* lease FILE: takes a lease on the file as a file server does, and prints "held". When another
