@@ -258,7 +258,7 @@ static bool is_mixed_from(struct backing *backing, uint64_t offset, const uint8_
                           const uint8_t *other)
 {
     uint8_t page[FLASH_PAGE_BYTES];
-    bool is = backing_read(backing, offset, page, sizeof page) == 0;
+    bool is = backing_read_uncached(backing, offset, page, sizeof page) == 0;
     for (size_t at = 0; at < sizeof page && is; at += SECTOR_BYTES)
         is = memcmp(page + at, one + at, SECTOR_BYTES) == 0 ||
              memcmp(page + at, other + at, SECTOR_BYTES) == 0;
