@@ -8,8 +8,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#define DEFAULT_BYTES (16 * GIB)
-
 static enum exit_status conclude(const char *path, struct error *error, int result)
 {
     if (result == -ENOSPC)
@@ -18,10 +16,13 @@ static enum exit_status conclude(const char *path, struct error *error, int resu
 }
 
 /* Twice what a tree needs, if the usual size would be tight for it. */
-static uint64_t default_size(struct amount content)
+static uint64_t default_size(const struct backing *backing, const char *path, struct amount content)
 {
+    if (backing->has_own_size)
+        return backing->size_bytes;
+    uint64_t usual = backing_path_default_size(backing, path);
     uint64_t needed = content.bytes + content.files * STORE_BLOCK_BYTES;
-    return max_u64(DEFAULT_BYTES, (2 * needed + GIB - 1) / GIB * GIB);
+    return 2 * needed <= usual ? usual : (2 * needed + GIB - 1) / GIB * GIB;
 }
 
 static enum exit_status fill(const struct call *call, struct backing *backing,
@@ -78,7 +79,7 @@ enum exit_status run_mkfs(const struct call *call)
         return fail(path, &error, result);
     struct env env = env_of(call);
     if (!call->options[OPTION_SIZE])
-        params.image_bytes = backing->has_own_size ? backing->size_bytes : default_size(content);
+        params.image_bytes = default_size(backing, path, content);
     result =
         fs_format_path(backing, path, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
     enum exit_status status =

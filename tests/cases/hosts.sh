@@ -464,3 +464,12 @@ test_host_that_hides_a_deleted_image_is_no_exception() {
     stat host/.fuse_hidden* >/dev/null # the kernel learns that the file has a link again
     is_reported_as deleted
 }
+
+test_default_image_is_small_only_on_a_host_without_holes() {
+    make_exfat_host
+    vofs mkfs host/img
+    vofs mkfs img
+    equal "$(stat -c %s host/img img | xargs)" "$((256 * MIB)) $((16384 * MIB))"
+    equal "$(ls -A host)" img
+    vofs fsck host/img
+}
