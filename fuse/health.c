@@ -92,14 +92,22 @@ static bool is_full(const struct store_status *status)
 }
 
 static struct verdict verdict_of(const struct census *census, const struct media_health *health,
-                                 const struct store_status *status, bool is_damaged)
+                                 const struct store_status *status, bool is_damaged,
+                                 bool host_is_full)
 {
     const struct log_usage *usage = &status->log;
     const uint64_t *count = census->by_grade;
     if (usage->is_worn_out)
         return (struct verdict){"worn-out", "The store is read-only. Copy it to a new one."};
+    if (is_image_loss(usage->failure))
+        return (struct verdict){"damaged",
+                                "The image was deleted or overwritten. Copy the files out."};
     if (is_damaged)
         return (struct verdict){"damaged", "Some data is lost. 'vofs scrub' names the files."};
+    if (usage->failure < 0)
+        return (struct verdict){"failing",
+                                "The host has failed a write, so the store is read-only. "
+                                "Mend the host, then unmount and mount again."};
     if (usage->capacity_bytes < usage->new_capacity_bytes / 10 * 9)
         return (struct verdict){"failing", "Retired blocks have taken over a tenth of the room. "
                                            "Move the data to a new store."};
@@ -110,6 +118,10 @@ static struct verdict verdict_of(const struct census *census, const struct media
         count[GRADE_FAIR] > census->in_use / 4)
         return (struct verdict){"ageing", "The flash shows wear. The data is safe, but the room "
                                           "will shrink as blocks are retired."};
+    if (host_is_full)
+        return (struct verdict){"full",
+                                "The host has no room for the image. 'vofs status' tells how "
+                                "much must go."};
     if (is_full(status))
         return (struct verdict){"full", "Writes fail for lack of room. Delete files or snapshots, "
                                         "or unmount and use 'vofs grow'."};
@@ -118,11 +130,14 @@ static struct verdict verdict_of(const struct census *census, const struct media
 
 int report_health(struct daemon *daemon, struct buffer *text)
 {
-    reaper_settle_briefly(daemon); /* what was just deleted must not count as used */
+    (void)reaper_settle_briefly(daemon);    /* what was just deleted must not count as used */
+    (void)store_check_image(daemon->store); /* the status has the outcome */
+    bool host_is_full = store_measure_shortage(daemon->store, &(struct log_shortage){0});
     struct census census = {0};
     struct media_health health = store_health(daemon->store, count_block, &census);
     struct store_status status = fs_status(daemon->fs, false).store;
-    struct verdict verdict = verdict_of(&census, &health, &status, store_is_damaged(daemon->store));
+    struct verdict verdict =
+        verdict_of(&census, &health, &status, store_is_damaged(daemon->store), host_is_full);
     double in_use = fmax((double)census.in_use, 1);
     /* clang-format off */
     json_t *json = census.result < 0 ? NULL : json_pack(

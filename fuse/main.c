@@ -129,8 +129,12 @@ static int serve_image(const char *image, const char *directory, const struct en
     if (result == 0) {
         result = serve_mirrored(&daemon, directory, error);
         backing_path_closing(backing);
+        bool has_lost_image = store_image_loss(daemon.store) != 0;
         int closed = store_close(daemon.store);
-        if (result == 0 && closed < 0)
+        if (result == 0 && has_lost_image)
+            result =
+                error_set(error, -EIO, "is closed; it was deleted or overwritten while in use");
+        else if (result == 0 && closed < 0)
             result =
                 error_set(error, closed, "was not closed cleanly (%s); all that was synced is safe",
                           strerror(-closed));

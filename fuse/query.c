@@ -15,8 +15,9 @@
  *     leased            fails if the leased transaction has ended
  *     writes            a count of its changes
  *     seal, shelve, discard, release      do that to it
- *     leave             says that an unmount comes; the answer is "PID NAMESPACE", where the second
- *                       is the inode number of the pid namespace in which the first holds
+ *     leave [FORCE]     says that an unmount comes; the answer is "PID NAMESPACE", where the second
+ *                       is the inode number of the pid namespace in which the first holds. Without
+ *                       an argument it gives IMAGE_DELETED if an unmount would lose the files
  *     stay              takes that back
  *     message           the last that the daemon has logged
  *     health            JSON
@@ -180,8 +181,10 @@ static int ask_of_lease(struct daemon *daemon, const char *word, struct lease *l
     return 0;
 }
 
-static int ask_leave(struct daemon *daemon, struct buffer *answer)
+static int ask_leave(struct daemon *daemon, bool is_forced, struct buffer *answer)
 {
+    if (!is_forced && store_image_loss(daemon->store) == IMAGE_DELETED)
+        return IMAGE_DELETED;
     struct stat pids;
     char text[48];
     snprintf(text, sizeof text, "%d %ju", getpid(),
@@ -195,7 +198,7 @@ static int ask(struct daemon *daemon, const char *const *words, struct report *r
                struct buffer *answer)
 {
     if (strcmp(words[0], "leave") == 0)
-        return ask_leave(daemon, answer);
+        return ask_leave(daemon, words[1] != NULL, answer);
     if (strcmp(words[0], "stay") == 0) {
         stopper_expect_unmount(daemon, false);
         return 0;

@@ -40,7 +40,7 @@ const struct command commands[] = {
      .synopsis = "DIR",
      .summary = "Unmount, and wait until the image is closed.",
      .example = "vofs unmount mnt",
-     .options = {HELP}},
+     .options = {{OPTION_FORCE, "even if the image was deleted, which loses its files"}, HELP}},
     {.word = "fsck", .run = run_fsck, .operands = {1, 1, WORD_FILE, WORD_OTHER},
      .synopsis = "IMAGE [--repair]",
      .summary = "Check every layer and every view of a store that is not mounted.",

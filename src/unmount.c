@@ -17,6 +17,7 @@ enum {
 
 struct farewell {
     int result; /* of reaching the daemon */
+    bool is_forced;
     int synced;
     struct error cause; /* if that has failed */
     pid_t pid;          /* 0 if its number is not known here */
@@ -57,7 +58,8 @@ static void take_leave(const struct mount_entry *entry, void *outcome)
     if (farewell->synced < 0 && query_ask(query, (const char *[]){"message", NULL}, NULL) == 0 &&
         pread(query, farewell->cause.text, sizeof farewell->cause.text - 1, 0) < 0)
         farewell->cause = (struct error){0};
-    farewell->result = query_ask(query, (const char *[]){"leave", NULL}, &answer);
+    farewell->result = query_ask(
+        query, (const char *[]){"leave", farewell->is_forced ? "force" : NULL, NULL}, &answer);
     if (farewell->result == 0)
         farewell->pid = pid_in(answer.data);
     buffer_free(&answer);
@@ -75,9 +77,10 @@ static void stay(const struct mount_entry *entry, void *outcome)
 }
 
 static struct farewell tell(const struct mount_entry *entry,
-                            void (*act)(const struct mount_entry *entry, void *outcome))
+                            void (*act)(const struct mount_entry *entry, void *outcome),
+                            bool is_forced)
 {
-    struct farewell farewell = {0};
+    struct farewell farewell = {.is_forced = is_forced};
     act(entry, &farewell);
     if (farewell.result == -EACCES)
         mount_point_as_owner(entry, act, &farewell, sizeof farewell);
@@ -122,9 +125,15 @@ static bool cannot_be_told(int result)
     return result == -EACCES || result == -EIO || result == -ENOMEM;
 }
 
-static enum exit_status unmount_alive(const struct mount_entry *entry)
+static enum exit_status unmount_alive(const struct mount_entry *entry, bool is_forced)
 {
-    struct farewell farewell = tell(entry, take_leave);
+    struct farewell farewell = tell(entry, take_leave, is_forced);
+    if (farewell.result == IMAGE_DELETED) {
+        console_error(entry->path,
+                      "stays mounted: its image was deleted or replaced, so this is the "
+                      "only copy of its files; copy them out, then unmount with --force");
+        return STATUS_FAILED;
+    }
     if (farewell.result < 0 && !cannot_be_told(farewell.result) && !is_going(farewell.result))
         return fail_on_mount(entry->path, farewell.result);
     int daemon = farewell.pid > 0 ? pidfd_open(farewell.pid, 0) : -1;
@@ -133,11 +142,11 @@ static enum exit_status unmount_alive(const struct mount_entry *entry)
     bool had_copy = mounts_find(entry->device, 1, &copy) == 0;
     enum exit_status status = mount_point_detach(entry, false);
     if (status != STATUS_DONE)
-        (void)tell(entry, stay);
+        (void)tell(entry, stay, false);
     if (status == STATUS_DONE && had_copy && mounts_find(entry->device, 0, &copy) == 0) {
         console_error(copy.path, "is another mount of the same image, which stays open until this "
                                  "is unmounted too");
-        (void)tell(&copy, stay);
+        (void)tell(&copy, stay, false);
         status = STATUS_FAILED;
     }
     if (status == STATUS_DONE)
@@ -173,7 +182,8 @@ enum exit_status run_unmount(const struct call *call)
         return fail(given, &(struct error){0}, -errno);
     struct mount_entry entry;
     enum mount_state state = mount_point_state(directory, &entry);
-    enum exit_status status = state == MOUNT_ALIVE  ? unmount_alive(&entry)
+    enum exit_status status = state == MOUNT_ALIVE
+                                  ? unmount_alive(&entry, call->options[OPTION_FORCE] != NULL)
                               : state == MOUNT_DEAD ? mount_point_clear(directory)
                                                     : STATUS_FAILED;
     if (state == MOUNT_FOREIGN)

@@ -221,15 +221,20 @@ bool store_is_read_only(const struct store *store)
     return !log_is_writable(store->log);
 }
 
-int store_check_image(struct store *store)
+int store_image_loss(struct store *store)
 {
     store_lock_read(store);
     int result = flash_check_image(store->flash);
     store_unlock_read(store);
-    if (result == 0)
+    return result;
+}
+
+int store_check_image(struct store *store)
+{
+    if (store_image_loss(store) == 0)
         return 0;
     store_lock_write(store);
-    result = log_check_image(store->log);
+    int result = log_check_image(store->log);
     store_unlock_write(store);
     return result;
 }

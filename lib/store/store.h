@@ -73,6 +73,8 @@ void store_unlock_write(struct store *store);
 
 /* Makes every finished change durable. Readers and writers go on meanwhile. */
 int store_sync(struct store *store);
+/* As flash_check_image(). */
+int store_image_loss(struct store *store);
 /* As log_check_image(). Every sync does it too. */
 int store_check_image(struct store *store);
 /* Does what the collector has left, so that the figures of space are exact. */

@@ -128,7 +128,14 @@ is_reported_as() {
     equal "$(status_of host.image_state) $(status_of read_only)" "$1 true"
     vofs -C mnt status | grep -q "${1^^}"
     fails 1 'Read-only' touch mnt/more
-    fails 1 "is unmounted, but the image was $1" vofs unmount mnt
+    equal "$(vofs -C mnt health --json | jq -r .verdict)" damaged
+    local force=()
+    if [ "$1" = deleted ]; then
+        fails 1 'stays mounted: its image was deleted' vofs unmount mnt
+        cat mnt/old >/dev/null
+        force=(--force)
+    fi
+    fails 1 "is unmounted, but the image was $1" vofs unmount mnt "${force[@]}"
 }
 
 test_deleted_image_fails_syncs_and_can_be_copied_out() {
@@ -188,7 +195,7 @@ test_idle_daemon_notices_that_its_image_is_gone() {
     eventually mountpoint -q mnt
     rm img
     eventually grep -q 'image was deleted' log
-    fails 1 'image was deleted' vofs unmount mnt
+    fails 1 'is unmounted, but the image was deleted' vofs unmount --force mnt
 }
 
 test_image_may_be_renamed_linked_touched_and_copied() {
@@ -304,6 +311,7 @@ full_host_tells_what_must_go() {
     start_on_full_host "${@:2}"
     equal "$(status_of host.full) $(status_of host.delete_bytes)" 'false null'
     fill_with_files mnt/a
+    equal "$(vofs -C mnt health --json | jq -r .verdict)" full
     bytes=$(status_of host.delete_bytes)
     note "of $(status_of used_bytes) bytes, $bytes must go"
     at_most "$bytes" $((24 * MIB))
