@@ -24,19 +24,24 @@ static void reply_attr(fuse_req_t req, int result, const struct node *node,
     fuse_reply_attr(req, &status, seconds);
 }
 
-static void answer_attr(const struct held_request *request)
+static void reply_current(fuse_req_t req, const struct node *node, bool may_cache)
 {
-    struct daemon *daemon = daemon_of(request->req);
-    const struct node *node = node_of(request->req, request->id);
-    double seconds = window_attr_seconds(daemon, node->ref);
+    struct daemon *daemon = daemon_of(req);
+    double seconds = may_cache ? window_attr_seconds(daemon, node->ref) : 0;
     struct fs_attr attr;
     int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
-    reply_attr(request->req, result, node, &attr, seconds);
+    reply_attr(req, result, node, &attr, seconds);
+}
+
+static void answer_attr(const struct held_request *request)
+{
+    reply_current(request->req, node_of(request->req, request->id), true);
 }
 
 void attributes_answer(fuse_req_t req, fuse_ino_t id)
 {
-    answer_attr(&(struct held_request){.req = req, .id = id});
+    const struct node *node = node_of(req, id);
+    reply_current(req, node, replies_note(req, node));
 }
 
 /* The kernel has the file locked, and takes the size before any further write. */
@@ -44,7 +49,7 @@ static void answer_touch(const struct held_request *request)
 {
     nodes_doubt_size(&daemon_of(request->req)->nodes, node_of(request->req, request->id)->ref,
                      false);
-    answer_attr(request);
+    attributes_answer(request->req, request->id);
 }
 
 static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
@@ -85,7 +90,7 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                      (to_set & FUSE_SET_ATTR_MTIME ? FS_SET_MODIFIED : 0U);
     struct daemon *daemon = daemon_of(req);
     pthread_rwlock_rdlock(&daemon->gate);
-    double seconds = window_attr_seconds(daemon, node->ref);
+    double seconds = replies_note(req, node) ? window_attr_seconds(daemon, node->ref) : 0;
     window_note_write(daemon, node->ref);
     int result =
         node->kind == NODE_INODE ? privileges_amend(req, node, &which, &attr.mode) : -EPERM;

@@ -10,6 +10,7 @@
 #include "fuse/node.h"
 #include "fuse/options.h"
 #include "fuse/replay.h"
+#include "fuse/replies.h"
 
 #include <fuse_lowlevel.h>
 #include <semaphore.h>
@@ -47,6 +48,7 @@ struct daemon {
     struct servers servers;
     struct events events;
     struct replay replay;
+    struct replies replies;
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
@@ -131,7 +133,7 @@ int privileges_drop(fuse_req_t req, struct fs_ref file, bool clears_ids);
 int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode);
 
 /* attributes.c */
-/* With the attributes as they are. */
+/* Answers a setattr with the attributes as they are. */
 void attributes_answer(fuse_req_t req, fuse_ino_t id);
 
 /* listing.c */

@@ -173,12 +173,15 @@ static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, cons
     struct fuse_entry_param entry = {0};
     bool retried = false;
     pthread_rwlock_rdlock(&daemon->gate);
+    bool may_cache = replies_note(req, node);
     do
         result = fs_link(daemon->fs, parent->ref, name, node->ref.ino, &attr);
     while (retry_when_full(daemon, result, &retried));
     if (result == 0)
         result = entry_of(daemon, parent->ref, name, &attr, &entry);
     pthread_rwlock_unlock(&daemon->gate);
+    if (!may_cache)
+        entry.attr_timeout = 0;
     reply_entry(req, sync_entry_if_asked(daemon, result, &entry), &entry);
 }
 

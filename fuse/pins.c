@@ -33,10 +33,21 @@ struct slot {
     struct pin *pin;
 };
 
+/* The kernel lacks a file that it has a node for if the reply to its creation is on its way. That
+ * reply is applied without the file's lock, and its size of 0 must not come after the pin's. */
+static void await_inode(struct daemon *daemon, struct fs_ref file)
+{
+    for (fuse_ino_t id; (id = nodes_find(&daemon->nodes, file)) != 0; usleep(PAUSE_US))
+        if (fuse_lowlevel_notify_inval_inode(daemon->session, id, -1, 0) != -ENOENT ||
+            fuse_session_exited(daemon->session) || notifiers_are_stopping(daemon))
+            return;
+}
+
 static void touch(struct job *job)
 {
     struct pin *pin = (struct pin *)job;
     watch_begin(&pin->watch);
+    await_inode(job->daemon, pin->file);
     do
         (void)private_touch(job->daemon, pin->directory, pin->file);
     while (atomic_exchange(&pin->repeats, false));
@@ -117,6 +128,40 @@ static int add_open_files(struct pins *pins)
     }
     buffer_free(&open);
     return result;
+}
+
+/* Pins the files for which a reply may be on its way. `late` is NULL before the change. After it,
+ * the mark keeps each from being opened before its touch, even if it gets no pin now. */
+static int add_replied_files(struct pins *pins, const struct buffer *late)
+{
+    struct daemon *daemon = pins->daemon;
+    struct buffer replied = {0};
+    int result = replies_list(daemon, pins->view, &replied);
+    const uint64_t *inos = replied.data;
+    for (size_t i = 0; i < replied.length / sizeof *inos; i++) {
+        struct fs_ref file = {pins->view, inos[i]};
+        const struct slot *slot = buffer_find(&pins->slots, sizeof *slot, file.ino);
+        bool is_changed = buffer_find(pins->inos, sizeof *inos, file.ino) ||
+                          (late && buffer_find(late, sizeof *inos, file.ino));
+        if (!is_changed || (slot && slot->pin->has_come) || !nodes_find(&daemon->nodes, file) ||
+            fs_access(daemon->fs, file, false) == -ESTALE)
+            continue;
+        if (late)
+            nodes_mark_shrunk(&daemon->nodes, file);
+        if (result == 0 && !slot && pins->directory)
+            result = add(pins, file);
+    }
+    buffer_free(&replied);
+    return result;
+}
+
+/* For when it cannot be told which files may have a reply on its way. */
+static void mark_all(const struct pins *pins)
+{
+    const uint64_t *inos = pins->inos->data;
+    for (size_t i = 0; i < pins->inos->length / sizeof *inos; i++)
+        if (!has_pin(pins, inos[i]))
+            nodes_mark_shrunk(&pins->daemon->nodes, (struct fs_ref){pins->view, inos[i]});
 }
 
 /* The threads run side by side, so after one has stalled none is waited for. */
@@ -209,13 +254,14 @@ static void await_locks(const struct pins *pins)
     }
 }
 
-/* A deleted file may have been closed and freed before its touch. */
+/* A deleted file may have been closed and freed before its touch. A closed one that cannot be
+ * touched gets its size when it is next opened. */
 static int check_all(const struct pins *pins)
 {
     for (size_t i = 0; i < count_of(pins); i++) {
         struct pin *pin = pin_at(pins, i);
         bool has_ended = job_is_done(&pin->job);
-        if (!pin->has_come && nodes_is_open_file(&pins->daemon->nodes, pin->file))
+        if (!pin->has_come && (!has_ended || nodes_is_open_file(&pins->daemon->nodes, pin->file)))
             return has_ended ? -ENOLCK : -EAGAIN;
     }
     return 0;
@@ -224,6 +270,8 @@ static int check_all(const struct pins *pins)
 int pins_set(struct pins *pins)
 {
     int result = add_open_files(pins);
+    if (result == 0)
+        result = add_replied_files(pins, NULL);
     if (result < 0)
         return result;
     await_locks(pins);
@@ -239,7 +287,7 @@ bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *reque
     return true;
 }
 
-void pins_answer(struct pins *pins, bool has_changed)
+void pins_answer(struct pins *pins, bool has_changed, const struct buffer *late)
 {
     pthread_mutex_lock(&pins->daemon->notice_mutex);
     pins->are_answered = true;
@@ -252,6 +300,8 @@ void pins_answer(struct pins *pins, bool has_changed)
     if (!has_changed)
         return;
     (void)add_open_files(pins); /* or else a file that has shrunk keeps its mark: see sizes.h */
+    if (add_replied_files(pins, late) < 0)
+        mark_all(pins);
     await(pins, has_told);
     for (size_t i = 0; i < count_of(pins); i++)
         if (pin_at(pins, i)->has_come)

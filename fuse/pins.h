@@ -10,6 +10,9 @@
  * the change. It must have come before any read is held: a writer could otherwise have the file's
  * lock, and wait for the page of a read that waits for the size.
  *
+ * A closed file is pinned too if the kernel may have yet to apply a reply with its old size; see
+ * replies.h.
+ *
  * A larger size must have been told before that answer; sizes.h tells why. */
 #ifndef VOFS_FUSE_PINS_H
 #define VOFS_FUSE_PINS_H
@@ -33,14 +36,15 @@ struct pins {
 
 /* Lists those of the files that are open, sorted. Returns 0 or -ENOMEM. */
 int pins_list_open(const struct pins *pins, struct buffer *inos);
-/* Pins those of the files that are open. Returns 0 if it has them all, -EAGAIN if programs keep one
- * locked, -ENOLCK if the daemon cannot touch one, or -ENOMEM. */
+/* Pins those of the files that need it. Returns 0, -EAGAIN if programs keep one locked, -ENOLCK if
+ * the daemon cannot touch one that is open, or -ENOMEM. */
 int pins_set(struct pins *pins);
 /* Returns true if it has taken a touch over. Needs the notice mutex. */
 bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request);
-/* Without the gate. After a change, files that were opened meanwhile are touched too, and it
- * returns once the kernel has the sizes. That may then wait for the pages of held reads. */
-void pins_answer(struct pins *pins, bool has_changed);
+/* Without the gate. After a change, files that have come to need a pin meanwhile are touched too,
+ * and it returns once the kernel has the sizes. That may then wait for the pages of held reads.
+ * `late` is sorted, and has the closed files that have joined the change. */
+void pins_answer(struct pins *pins, bool has_changed, const struct buffer *late);
 /* After the held requests have been answered. */
 void pins_end(struct pins *pins);
 

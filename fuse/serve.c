@@ -154,6 +154,7 @@ int serve(struct daemon *daemon, const char *directory, struct error *error)
     reports_close_all(daemon);
     stages_drop(daemon, 0);
     events_free(&daemon->events);
+    buffer_free(&daemon->replies.latest);
     buffer_free(&daemon->servers.list);
     nodes_free(&daemon->nodes);
     return result;

@@ -120,7 +120,7 @@ static void begin_telling(const struct sizes *sizes, struct file *file)
     uint64_t size;
     if (!find_size(sizes, file->ino, &size))
         return;
-    if (size < file->old_size || file->is_unknown)
+    if (size < file->old_size || file->is_unknown || daemon->replies.has_lost_track)
         nodes_mark_shrunk(&daemon->nodes, ref);
     if (size <= file->old_size)
         return;

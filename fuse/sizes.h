@@ -9,7 +9,8 @@
  * unless the file is sure to have no reader, it has a thread of its own.
  *
  * There is no notification of a smaller size, and to touch every closed file would make a large
- * commit slow. So one that has shrunk is touched when it is next opened, before the answer. */
+ * commit slow. So one that has shrunk is touched when it is next opened, before the answer. The
+ * same is done for a file whose size a late reply may still overwrite (see replies.h). */
 #ifndef VOFS_FUSE_SIZES_H
 #define VOFS_FUSE_SIZES_H
 

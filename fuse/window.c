@@ -283,7 +283,8 @@ void window_close(struct daemon *daemon)
         sizes_tell(&window->sizes);
     }
     sizes_free(&window->sizes);
-    pins_answer(&window->pins, window->has_changed);
+    buffer_sort(&window->late, sizeof(uint64_t));
+    pins_answer(&window->pins, window->has_changed, &window->late);
     pthread_mutex_lock(&daemon->notice_mutex);
     struct buffer held = window->held;
     daemon->window = NULL;

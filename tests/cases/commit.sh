@@ -105,6 +105,52 @@ test_file_that_is_being_opened_ends_where_a_commit_has_cut_it() {
     finish
 }
 
+# hold_reply_and_prepare_commit KIND COMMAND...: the command, whose pid is left in $caller, waits for
+# its reply, and the transaction work lengthens d/log.
+hold_reply_and_prepare_commit() {
+    touch "hold-$1"
+    "${@:2}" &
+    caller=$!
+    eventually test -e held
+    printf committed >>"$(vofs -C mnt txn begin work)/d/log"
+}
+
+test_late_reply_to_a_change_of_attributes_does_not_undo_the_size_of_a_commit() {
+    start_lagging
+    mkdir mnt/d
+    printf old >mnt/d/log
+    hold_reply_and_prepare_commit setattr chmod 640 mnt/d/log
+    overtake_reply sh -ec 'vofs -C mnt txn commit work; printf live >>mnt/d/log'
+    wait "$caller"
+    equal "$(cat mnt/d/log)" oldcommittedlive
+    finish
+}
+
+test_late_reply_to_a_link_does_not_undo_the_size_of_a_commit() {
+    start_lagging
+    mkdir mnt/{d,e}
+    printf old >mnt/d/log
+    hold_reply_and_prepare_commit link ln mnt/d/log mnt/e/link
+    overtake_reply vofs -C mnt txn commit work
+    wait "$caller"
+    equal "$(stat -c %s mnt/d/log)" 12
+    printf live >>mnt/d/log
+    equal "$(cat mnt/d/log)" oldcommittedlive
+    finish
+}
+
+test_late_reply_to_a_creation_does_not_undo_the_size_of_a_commit() {
+    start_lagging
+    mkdir mnt/d
+    mkfifo go
+    hold_reply_and_prepare_commit create sh -c 'exec >>mnt/d/log; read -r _ <go; printf live'
+    overtake_reply vofs -C mnt txn commit work
+    echo >go
+    wait "$caller"
+    equal "$(cat mnt/d/log)" committedlive
+    finish
+}
+
 test_open_file_that_a_rollback_brings_back_shorter_has_that_size() {
     start_logged
     probe revive mnt 100

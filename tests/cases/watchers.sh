@@ -16,7 +16,7 @@ listen() {
     shift
     inotifywait -m -e $KINDS --format '%w%f %e' "${@/#/$top/}" >heard 2>listening &
     listener=$!
-    trap 'kill "$listener" 2>/dev/null || true' EXIT
+    trap 'rm -f held; kill "$listener" 2>/dev/null || true' EXIT
     eventually grep -q established listening
 }
 
@@ -270,4 +270,29 @@ test_unmount_need_not_wait_for_a_long_replay() {
     eventually grep -q CREATE heard
     finish
     kill "$listener"
+}
+
+# commit_script SCRIPT: commits what the script does.
+commit_script() {
+    (cd "$(vofs -C mnt txn begin work)" && sh -ec "$1")
+    vofs -C mnt txn commit work
+}
+
+# stall_replay KIND SCRIPT: commits, and holds the reply to the replay's first call of that kind.
+stall_replay() {
+    touch "hold-own-$1"
+    commit_script "$2"
+    eventually test -e held
+}
+
+test_late_reply_to_a_replay_does_not_undo_the_size_of_the_next_commit() {
+    start_lagging
+    printf 0 >mnt/log
+    listen mnt .
+    stall_replay setattr 'printf 1 >>log'
+    printf 2 >>"$(vofs -C mnt txn begin work)/log"
+    overtake_reply sh -ec 'vofs -C mnt txn commit work; printf 3 >>mnt/log'
+    stop_listening >/dev/null
+    equal "$(cat mnt/log)" 0123
+    finish
 }
