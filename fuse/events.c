@@ -168,22 +168,38 @@ void events_expect(struct daemon *daemon)
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-void events_note_named(struct daemon *daemon, struct fs_ref directory)
+static uint64_t key_of(struct fs_ref parent, const char *name, uint64_t ino)
+{
+    uint64_t place = fs_name_hash(fs_name_hash(parent.view.number, "") ^ parent.ino, name);
+    return fs_name_hash(place + ino, "");
+}
+
+void events_note_named(struct daemon *daemon, struct fs_ref parent, const char *name, uint64_t ino)
 {
     struct events *events = &daemon->events;
     if (events->served == events->expected)
         return;
+    uint64_t key = key_of(parent, name, ino);
     pthread_mutex_lock(&daemon->notice_mutex);
     if (events->served != events->expected)
-        events->has_lost_track |= set_add(&events->named, number_of(daemon, directory)) < 0;
+        events->has_lost_track |= set_add(&events->named, key) < 0;
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
-bool events_may_have_named(struct daemon *daemon, struct fs_ref directory)
+void events_note_renamed(struct daemon *daemon, struct fs_ref parent, const char *name)
 {
+    struct fs_attr attr;
+    if (daemon->events.served != daemon->events.expected &&
+        fs_lookup(daemon->fs, parent, name, &attr) == 0 && S_ISDIR(attr.mode))
+        events_note_named(daemon, parent, name, attr.ino);
+}
+
+bool events_may_have_named(struct daemon *daemon, struct fs_ref parent, const char *name,
+                           uint64_t ino)
+{
+    uint64_t key = key_of(parent, name, ino);
     pthread_mutex_lock(&daemon->notice_mutex);
-    bool may_have = daemon->events.has_lost_track ||
-                    set_has(&daemon->events.named, number_of(daemon, directory));
+    bool may_have = daemon->events.has_lost_track || set_has(&daemon->events.named, key);
     pthread_mutex_unlock(&daemon->notice_mutex);
     return may_have;
 }

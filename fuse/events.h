@@ -15,7 +15,7 @@ struct events {
     struct buffer waiting; /* struct switched */
     bool has_job;
     _Atomic uint64_t expected, served; /* switches */
-    struct set named; /* the directories that were looked up while those two differed */
+    struct set named;                  /* the names that directories got while those two differed */
     bool has_lost_track;
 
     /* Switches by their number: the last that a command is to wait for, the last for which one has
@@ -26,10 +26,13 @@ struct events {
 
 /* Call it with the gate still held for the switch. events_post() is then due. */
 void events_expect(struct daemon *daemon);
-/* A new or moved directory cannot be replayed once the kernel has it under its name. So each one
- * that the kernel is told of is noted, under the gate. */
-void events_note_named(struct daemon *daemon, struct fs_ref directory);
-bool events_may_have_named(struct daemon *daemon, struct fs_ref directory);
+/* A new or moved directory cannot be replayed once the kernel has it under its name, as that would
+ * detach what is mounted in it. So each name that the kernel gets for a directory is noted, under
+ * the gate. The second call is for a name that a rename has filled, with a directory or not. */
+void events_note_named(struct daemon *daemon, struct fs_ref parent, const char *name, uint64_t ino);
+void events_note_renamed(struct daemon *daemon, struct fs_ref parent, const char *name);
+bool events_may_have_named(struct daemon *daemon, struct fs_ref parent, const char *name,
+                           uint64_t ino);
 
 /* For once the kernel has dropped what the switch changed. It takes the changes over. Without
  * memory there are no events, and without a thread they wait for the next switch. */

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 
 static void look_up(const struct held_request *request)
@@ -240,8 +241,12 @@ static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_na
     if (result == 0)
         result =
             fs_rename(daemon->fs, from->ref, from_name, to->ref.ino, to_name, flags, &orphan.ino);
-    if (result == 0)
+    if (result == 0) {
         adopt(daemon, orphan);
+        events_note_renamed(daemon, to->ref, to_name);
+        if (flags & RENAME_EXCHANGE)
+            events_note_renamed(daemon, from->ref, from_name);
+    }
     pthread_rwlock_unlock(&daemon->gate);
     reply_result(req, sync_if_asked(daemon, result));
 }

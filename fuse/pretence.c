@@ -98,13 +98,13 @@ static bool find_by_number(const struct site *site, const struct deed *deed, str
  * process that works in the directory, or has the file open, would find that deleted. */
 static bool may_deny_target(struct daemon *daemon, struct view_id view, const struct deed *deed)
 {
-    struct fs_ref ref = {view, deed->ino};
+    struct fs_ref parent = {view, deed->to.directory};
     struct fs_attr attr;
-    return fs_lookup(daemon->fs, (struct fs_ref){view, deed->to.directory}, deed->to.name, &attr) ==
-               0 &&
-           attr.ino == deed->ino &&
-           !(S_ISDIR(attr.mode) ? events_may_have_named(daemon, ref)
-                                : nodes_is_open_file(&daemon->nodes, ref));
+    if (fs_lookup(daemon->fs, parent, deed->to.name, &attr) < 0 || attr.ino != deed->ino)
+        return false;
+    return S_ISDIR(attr.mode)
+               ? !events_may_have_named(daemon, parent, deed->to.name, deed->ino)
+               : !nodes_is_open_file(&daemon->nodes, (struct fs_ref){view, deed->ino});
 }
 
 static bool find_as_before(const struct site *site, const struct deed *deed, struct fs_attr *attr)
@@ -219,6 +219,8 @@ bool pretend_rename(fuse_req_t req, fuse_ino_t from, const char *from_name, fuse
         (is_private(&source) && is_private(&target)) ||
         (deed && is_at(&source, deed->from) && is_free(&source) && is_at(&target, deed->to) &&
          leads_to(&target, deed->ino, &(struct fs_attr){0}));
+    if (is_moved && !is_private(&target))
+        events_note_renamed(target.daemon, target.directory->ref, to_name);
     leave(source.daemon);
     reply_result(req, is_moved ? 0 : -EBUSY);
     return true;

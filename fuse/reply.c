@@ -69,7 +69,7 @@ int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
                                   .entry_timeout = window_name_seconds(daemon, directory, name)};
     entry->attr = stat_of(daemon, view, attr, &entry->attr_timeout);
     if (S_ISDIR(attr->mode) && directory.ino != 0)
-        events_note_named(daemon, ref);
+        events_note_named(daemon, directory, name, attr->ino);
     return entry->ino != 0 ? 0 : -ENOMEM;
 }
 

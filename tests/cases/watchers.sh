@@ -296,3 +296,24 @@ test_late_reply_to_a_replay_does_not_undo_the_size_of_the_next_commit() {
     equal "$(cat mnt/log)" 0123
     finish
 }
+
+test_replay_detaches_no_mount_in_a_directory_that_a_program_has_renamed() {
+    start_lagging
+    mkdir -p mnt/{current,swapped} mnt/{next,other}/data
+    touch mnt/f
+    local name
+    for name in next other; do
+        mount -t tmpfs none mnt/$name/data
+        echo $name >mnt/$name/data/f
+    done
+    listen mnt .
+    stall_replay open 'echo new >f'
+    commit_script 'rmdir current swapped; mkdir swapped'
+    mv mnt/next mnt/current
+    probe exchange mnt/swapped mnt/other
+    rm held
+    stop_listening >/dev/null
+    equal "$(cat mnt/{current,swapped}/data/f | xargs)" 'next other'
+    umount mnt/{current,swapped}/data
+    finish
+}

@@ -105,6 +105,7 @@ int main(int argc, char **argv)
         {"churn", 3, probe_churn},
         {"lock", 2, probe_lock},
         {"lock-race", 3, probe_lock_race},
+        {"exchange", 2, probe_exchange},
         {"lag", 1, probe_lag},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {

@@ -30,7 +30,7 @@ probe_function probe_instant, probe_remap, probe_share, probe_close_slowly, prob
 probe_function probe_straggle, probe_slip, probe_lengthen, probe_bystand, probe_stall, probe_enter,
     probe_overtake, probe_outrun, probe_cut, probe_put_keys, probe_list_keys, probe_handle,
     probe_pieces, probe_forbid, probe_old_mirror, probe_count_mapped, probe_beside_mapping,
-    probe_write_at, probe_churn, probe_lock, probe_lock_race, probe_lag;
+    probe_write_at, probe_churn, probe_lock, probe_lock_race, probe_lag, probe_exchange;
 
 _Noreturn void quit(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

@@ -84,3 +84,9 @@ void probe_enter(char **words)
         expect(strcmp(here.text, made.text) == 0, "it works in %s", here.text);
     }
 }
+
+/* exchange PATH PATH */
+void probe_exchange(char **words)
+{
+    must(renameat2(AT_FDCWD, words[0], AT_FDCWD, words[1], RENAME_EXCHANGE) == 0, "exchange");
+}
