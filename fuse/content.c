@@ -14,7 +14,8 @@
 #include <unistd.h>
 
 enum {
-    OPEN_TO_EXECUTE = 040 /* the kernel's __FMODE_EXEC, which no header has */
+    OPEN_TO_EXECUTE = 040, /* the kernel's __FMODE_EXEC, which no header has */
+    OWN_HANDLE = 0,        /* of the daemon's own opens; no program gets it */
 };
 
 int content_open(struct daemon *daemon, struct node *node, struct fuse_file_info *file)
@@ -48,8 +49,7 @@ static void answer_open(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
     struct node *node = node_of(request->req, request->id);
-    if (!private_is_caller(request->req) &&
-        (window_holds_open(daemon, node->ref, request) || sizes_hold_open(request)))
+    if (window_holds_open(daemon, node->ref, request) || sizes_hold_open(request))
         return;
     struct fuse_file_info file = {.fh = request->handle, .keep_cache = 1};
     struct fs_attr attr;
@@ -61,6 +61,17 @@ static void answer_open(const struct held_request *request)
         content_release(daemon, node, &file);
 }
 
+/* The daemon opens a file only to raise an event or to ask for its locks. It neither reads nor
+ * writes, so the file does not count as open, and no switch takes it for one in use. */
+static void open_for_daemon(fuse_req_t req, const struct node *node, bool writes)
+{
+    int result = fs_access(daemon_of(req)->fs, node->ref, writes);
+    if (result < 0)
+        reply_result(req, result);
+    else
+        fuse_reply_open(req, &(struct fuse_file_info){.fh = OWN_HANDLE, .keep_cache = 1});
+}
+
 static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct daemon *daemon = daemon_of(req);
@@ -69,10 +80,14 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         open_report(req, node, file);
         return;
     }
+    bool writes = (file->flags & O_ACCMODE) != O_RDONLY;
+    if (private_is_caller(req)) {
+        open_for_daemon(req, node, writes);
+        return;
+    }
     /* It counts as open first, or the end of its view could miss it. */
     int result = content_open(daemon, node, file);
-    if (result == 0 &&
-        (result = fs_access(daemon->fs, node->ref, (file->flags & O_ACCMODE) != O_RDONLY)) < 0)
+    if (result == 0 && (result = fs_access(daemon->fs, node->ref, writes)) < 0)
         content_release(daemon, node, file);
     if (result < 0) {
         reply_result(req, result);
@@ -82,17 +97,23 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
     if (node->ref.view.number != LIVE_VIEW.number && (file->flags & O_ACCMODE) != O_WRONLY &&
         !(file->flags & OPEN_TO_EXECUTE))
         fs_note_use(daemon->fs, node->ref);
-    answer_open(
-        &(struct held_request){.serve = answer_open, .req = req, .id = id, .handle = file->fh});
+    struct held_request request = {.serve = answer_open, .req = req, .id = id, .handle = file->fh};
+    result = file->flags & OPEN_TO_EXECUTE ? launches_hold(daemon, &request) : 0;
+    if (result == 0) {
+        answer_open(&request);
+    } else if (result < 0) {
+        content_release(daemon, node, file);
+        reply_result(req, result);
+    }
 }
 
 static void serve_release(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct node *node = node_of(req, id);
-    if (node->kind == NODE_INODE)
-        content_release(daemon_of(req), node, file);
-    else
+    if (node->kind != NODE_INODE)
         report_close(daemon_of(req), report_of(file));
+    else if (file->fh != OWN_HANDLE)
+        content_release(daemon_of(req), node, file);
     reply_result(req, 0);
 }
 

@@ -6,6 +6,7 @@
 #include "fuse/databases.h"
 #include "fuse/events.h"
 #include "fuse/inode_numbers.h"
+#include "fuse/launches.h"
 #include "fuse/lease.h"
 #include "fuse/node.h"
 #include "fuse/options.h"
@@ -49,6 +50,7 @@ struct daemon {
     struct events events;
     struct replay replay;
     struct replies replies;
+    struct launches launches;
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
      * while the live tree is switched. So whatever was read before a switch can be invalidated.

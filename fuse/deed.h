@@ -25,6 +25,7 @@ struct deed {
     uint32_t mode; /* of the inode, or 0 if that is not known */
     uint64_t ino;  /* 0 for the removal of a name */
     struct place from, to;
+    struct view_id view;
     bool is_done;
 };
 

@@ -48,9 +48,10 @@ static bool is_watched(const struct plan *plan, uint64_t ino)
     return plan->watchers->watch(plan->watchers, now(plan, ino));
 }
 
-static int add(struct buffer *deeds, struct deed deed)
+static int add(const struct plan *plan, struct deed deed)
 {
-    return buffer_append(deeds, &deed, sizeof deed);
+    deed.view = plan->switched->view;
+    return buffer_append(plan->deeds, &deed, sizeof deed);
 }
 
 static int note(struct set *set, uint64_t ino)
@@ -108,17 +109,17 @@ static int plan_gain(struct plan *plan, const struct gain *gain)
         deed.kind = DEED_MOVE;
         deed.from = loss->place;
         is_heard = is_heard || is_watched(plan, deed.from.directory) || is_watched(plan, deed.ino);
-        return is_heard ? add(plan->deeds, deed) : 0;
+        return is_heard ? add(plan, deed) : 0;
     }
     if (result == 0 && loss && !S_ISDIR(attr->mode) && is_watched(plan, attr->ino))
-        result = add(plan->deeds, (struct deed){DEED_MOVE, attr->mode, .ino = attr->ino});
+        result = add(plan, (struct deed){DEED_MOVE, attr->mode, .ino = attr->ino});
     if (result < 0 || !is_heard)
         return result;
-    result = add(plan->deeds, deed);
+    result = add(plan, deed);
     bool was_there = plan->knows_before && fs_access(plan->fs, before(plan, attr->ino), false) == 0;
     if (result < 0 || !S_ISREG(attr->mode) || (was_there && attr->links > 1))
         return result;
-    result = add(plan->deeds, (struct deed){DEED_WRITE, attr->mode, .ino = attr->ino});
+    result = add(plan, (struct deed){DEED_WRITE, attr->mode, .ino = attr->ino});
     return result < 0 ? result : note(&plan->told, attr->ino);
 }
 
@@ -126,16 +127,12 @@ static int plan_names(struct plan *plan)
 {
     int result = compare_names(plan);
     const struct gain *gains = plan->gains.data;
-    /* Directories go first, as they can be replayed only until somebody has looked them up. */
-    for (int pass = 0; pass < 2; pass++)
-        for (size_t i = 0; i < plan->gains.length / sizeof *gains && result == 0; i++)
-            if (S_ISDIR(gains[i].attr.mode) == (pass == 0))
-                result = plan_gain(plan, &gains[i]);
+    for (size_t i = 0; i < plan->gains.length / sizeof *gains && result == 0; i++)
+        result = plan_gain(plan, &gains[i]);
     const struct loss *losses = plan->losses.data;
     for (size_t i = 0; i < plan->losses.length / sizeof *losses && result == 0; i++)
         if (losses[i].is_free && !losses[i].is_told && is_watched(plan, losses[i].place.directory))
-            result = add(plan->deeds,
-                         (struct deed){DEED_REMOVE, losses[i].mode, .from = losses[i].place});
+            result = add(plan, (struct deed){DEED_REMOVE, losses[i].mode, .from = losses[i].place});
     return result;
 }
 
@@ -177,10 +174,10 @@ static int plan_change(struct plan *plan, const struct fs_attr *is)
         !set_has(&plan->renamed_in, is->ino))
         is_written = is_touched = true;
     int result = is_written && S_ISREG(is->mode)
-                     ? add(plan->deeds, (struct deed){DEED_WRITE, is->mode, .ino = is->ino})
+                     ? add(plan, (struct deed){DEED_WRITE, is->mode, .ino = is->ino})
                      : 0;
     return result == 0 && is_touched
-               ? add(plan->deeds, (struct deed){DEED_TOUCH, is->mode, .ino = is->ino})
+               ? add(plan, (struct deed){DEED_TOUCH, is->mode, .ino = is->ino})
                : result;
 }
 
@@ -199,7 +196,7 @@ static int plan_inode(struct plan *plan, uint64_t ino)
         return 0;
     const struct loss *loss = buffer_find(&plan->losses, sizeof *loss, ino);
     uint32_t mode = found == 0 ? attr.mode : loss ? loss->mode : 0;
-    return add(plan->deeds, (struct deed){DEED_REMOVE, mode, .ino = ino});
+    return add(plan, (struct deed){DEED_REMOVE, mode, .ino = ino});
 }
 
 int deeds_list(struct fs *fs, const struct switched *switched, const struct watchers *watchers,
@@ -221,14 +218,14 @@ int deeds_list(struct fs *fs, const struct switched *switched, const struct watc
 
 int deeds_stand_in(const struct deed *failed, struct buffer *deeds)
 {
+    struct view_id view = failed->view;
     const struct deed parts[] = {
-        {DEED_REMOVE, failed->mode, .from = failed->from},
-        {DEED_MAKE, failed->mode, failed->ino, .to = failed->to},
-        {DEED_MOVE, failed->mode, .ino = failed->ino, .is_done = S_ISDIR(failed->mode)},
+        {DEED_REMOVE, failed->mode, .from = failed->from, .view = view},
+        {DEED_MAKE, failed->mode, failed->ino, .to = failed->to, .view = view},
+        {DEED_MOVE, failed->mode, failed->ino, .view = view, .is_done = S_ISDIR(failed->mode)},
     };
+    const struct deed touch = {DEED_TOUCH, failed->mode, failed->ino, .view = view};
     if (failed->kind == DEED_MOVE && failed->from.directory != 0)
         return buffer_append(deeds, parts, sizeof parts);
-    return failed->kind == DEED_MAKE
-               ? add(deeds, (struct deed){DEED_TOUCH, failed->mode, .ino = failed->ino})
-               : 0;
+    return failed->kind == DEED_MAKE ? buffer_append(deeds, &touch, sizeof touch) : 0;
 }

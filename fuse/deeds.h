@@ -11,14 +11,13 @@ struct switched {
     struct view_id before; /* which may be gone, or never have been */
     bool only_wrote;       /* to the content of files; there is no `before` then */
     struct fs_changes changes;
-    uint64_t awaited_as; /* its number, if its command waits for its events; else 0 */
 };
 
 struct watchers {
     bool (*watch)(const struct watchers *watchers, struct fs_ref inode);
 };
 
-/* Appends each struct deed, in order. Their names point into the changes. Returns 0 or -ENOMEM. */
+/* Appends each struct deed. Their names point into the changes. Returns 0 or -ENOMEM. */
 int deeds_list(struct fs *fs, const struct switched *switched, const struct watchers *watchers,
                struct buffer *deeds);
 /* Appends those that come nearest to a deed that could not be replayed. */

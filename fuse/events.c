@@ -1,16 +1,19 @@
 #include "fuse/events.h"
 
 #include "base/arith.h"
+#include "fuse/agenda.h"
 #include "fuse/daemon.h"
 #include "fuse/inotify.h"
 
+#include <errno.h>
 #include <unistd.h>
 
 enum {
-    DEEDS_PER_BATCH = 64,
     /* A deed fails if a program looks at its name just then, or has its file open. */
     TRIES = 4,
     FIRST_RETRY_US = 2000,
+    /* A replay stops to take in further switches only so often, or they could starve it. */
+    INTERRUPTIONS_MAX = 8,
     /* After a search for watchers it rests so many times as long, and switches gather meanwhile. */
     REST_FACTOR = 4,
     REST_US_MAX = 200000,
@@ -28,6 +31,15 @@ struct audience {
     struct daemon *daemon;
     struct set numbers;
     bool is_unknown; /* so any inode that the kernel has may be watched */
+};
+
+/* The switches that are being replayed together. */
+struct round {
+    struct daemon *daemon;
+    struct buffer switches; /* struct switched; the deeds point into these */
+    struct agenda agenda;
+    uint64_t last; /* the number of the last of them, or UINT64_MAX once no other may interrupt */
+    uint64_t search_us;
 };
 
 static uint64_t number_of(struct daemon *daemon, struct fs_ref ref)
@@ -51,54 +63,46 @@ static struct audience find_audience(struct daemon *daemon)
     return audience;
 }
 
-/* Returns false if no more can be replayed. */
-static bool try_batch(struct daemon *daemon, struct view_id view, struct deed *deeds, size_t count)
+/* These three return what replay_deeds() does, or -ESHUTDOWN. */
+static int try_batch(const struct round *round, struct deed *deeds, size_t count)
 {
+    struct daemon *daemon = round->daemon;
     for (; !notifiers_are_stopping(daemon); usleep(PAUSE_US)) {
         daemon->events.is_replaying = true;
         bool is_paused = daemon->expected_unmounts > 0;
-        int result = is_paused ? 0 : replay_deeds(daemon, view, deeds, count);
+        int result = is_paused ? 0 : replay_deeds(daemon, deeds, count, round->last);
         daemon->events.is_replaying = false;
         if (!is_paused)
-            return result == 0;
+            return result;
     }
-    return false;
+    return -ESHUTDOWN;
 }
 
-static bool replay_batch(struct daemon *daemon, struct view_id view, struct deed *deeds,
-                         size_t count)
+static int replay_batch(const struct round *round, struct deed *deeds, size_t count)
 {
     bool is_due = true;
-    for (unsigned tries = 0; tries < TRIES && is_due; tries++) {
+    int result = 0;
+    for (unsigned tries = 0; tries < TRIES && is_due && result == 0; tries++) {
         if (tries > 0)
             usleep((useconds_t)FIRST_RETRY_US << 2 * (tries - 1));
-        if (!try_batch(daemon, view, deeds, count))
-            return false;
+        result = try_batch(round, deeds, count);
         is_due = false;
         for (size_t i = 0; i < count; i++)
             is_due |= !deeds[i].is_done;
     }
-    return true;
+    return result;
 }
 
-/* Without memory for all the deeds, a part is better than none. */
-static void raise_events(struct audience *audience, const struct switched *switched)
+static int replay_agenda(struct round *round)
 {
-    struct daemon *daemon = audience->daemon;
-    struct buffer deeds = {0};
-    daemon->events.current = switched->awaited_as;
-    (void)deeds_list(daemon->fs, switched, &audience->watchers, &deeds);
-    for (size_t first = 0, end; first < deeds.length / sizeof(struct deed); first = end) {
-        end = min_u64(first + DEEDS_PER_BATCH, deeds.length / sizeof(struct deed));
-        if (!replay_batch(daemon, switched->view, (struct deed *)deeds.data + first, end - first))
-            break;
-        for (size_t i = first; i < end; i++) {
-            struct deed deed = ((const struct deed *)deeds.data)[i];
-            if (!deed.is_done)
-                (void)deeds_stand_in(&deed, &deeds);
-        }
+    struct deed *batch;
+    for (size_t count; (count = agenda_peek(&round->agenda, &batch)) > 0;) {
+        int result = replay_batch(round, batch, count);
+        if (result < 0)
+            return result;
+        agenda_pass(&round->agenda, count);
     }
-    buffer_free(&deeds);
+    return 0;
 }
 
 static void free_all(struct buffer *list)
@@ -109,17 +113,67 @@ static void free_all(struct buffer *list)
     buffer_free(list);
 }
 
-static bool take_waiting(struct daemon *daemon, struct buffer *taken)
+/* If there are none, the job must end. */
+static bool has_waiting(struct daemon *daemon)
 {
     pthread_mutex_lock(&daemon->notice_mutex);
     bool has_any = daemon->events.waiting.length > 0 && !daemon->stopping;
     daemon->events.has_job = has_any;
-    if (has_any) {
-        *taken = daemon->events.waiting;
-        daemon->events.waiting = (struct buffer){0};
-    }
     pthread_mutex_unlock(&daemon->notice_mutex);
     return has_any;
+}
+
+/* Without memory they go on waiting. */
+static void take_waiting(struct round *round)
+{
+    struct daemon *daemon = round->daemon;
+    struct buffer *waiting = &daemon->events.waiting;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    round->last = daemon->events.posted;
+    if (!round->switches.data) {
+        round->switches = *waiting;
+        *waiting = (struct buffer){0};
+    } else if (buffer_append(&round->switches, waiting->data, waiting->length) == 0) {
+        waiting->length = 0;
+    }
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+/* The search comes after the switches, so it finds whoever may have seen the state before. Without
+ * memory for all the deeds, a part is better than none. */
+static void plan_waiting(struct round *round)
+{
+    size_t first = round->switches.length / sizeof(struct switched);
+    take_waiting(round);
+    int64_t start_ns = clock_steady_ns();
+    struct audience audience = find_audience(round->daemon);
+    round->search_us += (uint64_t)(clock_steady_ns() - start_ns) / 1000;
+    bool has_watchers = audience.is_unknown || audience.numbers.count > 0;
+    struct switched *all = round->switches.data;
+    for (size_t i = first; has_watchers && i < round->switches.length / sizeof *all; i++) {
+        struct buffer deeds = {0};
+        (void)deeds_list(round->daemon->fs, &all[i], &audience.watchers, &deeds);
+        agenda_add(&round->agenda, &deeds);
+        buffer_free(&deeds);
+    }
+    set_free(&audience.numbers);
+    agenda_sort(&round->agenda, round->daemon->fs);
+}
+
+/* A switch that makes or moves a directory interrupts the replay and joins the round, because the
+ * deeds that are left might look that directory up. */
+static void run_round(struct round *round)
+{
+    const struct events *events = &round->daemon->events;
+    for (int interruptions = 0;; interruptions++) {
+        plan_waiting(round);
+        if (interruptions == INTERRUPTIONS_MAX)
+            round->last = UINT64_MAX;
+        if (replay_agenda(round) != -EINTR)
+            return;
+        for (uint64_t cause = events->rearranged; events->posted < cause;)
+            usleep(COMMAND_PAUSE_US);
+    }
 }
 
 static void count_served(struct daemon *daemon, size_t count)
@@ -141,30 +195,62 @@ static void rest(const struct events *events, uint64_t rest_us)
         usleep(PAUSE_US);
 }
 
-/* The search comes after the switch, so it finds whoever may have seen the state before. */
 static void work(struct job *job)
 {
     struct daemon *daemon = job->daemon;
     rest(&daemon->events, FIRST_REST_US);
-    for (struct buffer taken; take_waiting(daemon, &taken);) {
-        int64_t start_ns = clock_steady_ns();
-        struct audience audience = find_audience(daemon);
-        uint64_t search_us = (uint64_t)(clock_steady_ns() - start_ns) / 1000;
-        const struct switched *all = taken.data;
-        for (size_t i = 0; i < taken.length / sizeof *all; i++)
-            if (audience.is_unknown || audience.numbers.count > 0)
-                raise_events(&audience, &all[i]);
-        set_free(&audience.numbers);
-        count_served(daemon, taken.length / sizeof *all);
-        free_all(&taken);
-        rest(&daemon->events, min_u64(REST_FACTOR * search_us, REST_US_MAX));
+    while (has_waiting(daemon)) {
+        struct round round = {.daemon = daemon};
+        run_round(&round);
+        count_served(daemon, round.switches.length / sizeof(struct switched));
+        agenda_free(&round.agenda);
+        free_all(&round.switches);
+        rest(&daemon->events, min_u64(REST_FACTOR * round.search_us, REST_US_MAX));
     }
 }
 
-void events_expect(struct daemon *daemon)
+static bool is_small(const struct fs_changes *changes)
 {
+    uint64_t directory;
+    const char *name;
+    size_t count = changes->inos.length / sizeof(uint64_t);
+    for (size_t at = 0;
+         count <= AWAITED_MAX && fs_changes_next_name(&changes->names, &at, &directory, &name);)
+        count++;
+    return count <= AWAITED_MAX;
+}
+
+static bool names_directory(struct fs *fs, const struct switched *switched)
+{
+    struct fs_ref parent = {.view = switched->view};
+    struct fs_attr attr;
+    const char *name;
+    for (size_t at = 0; fs_changes_next_name(&switched->changes.names, &at, &parent.ino, &name);)
+        if (fs_lookup(fs, parent, name, &attr) == 0 && S_ISDIR(attr.mode))
+            return true;
+    return false;
+}
+
+static bool changes_program(struct fs *fs, const struct switched *switched)
+{
+    const uint64_t *inos = switched->changes.inos.data;
+    struct fs_attr attr;
+    for (size_t i = 0; i < switched->changes.inos.length / sizeof *inos; i++)
+        if (fs_getattr(fs, (struct fs_ref){switched->view, inos[i]}, &attr) == 0 &&
+            is_program(attr.mode))
+            return true;
+    return false;
+}
+
+/* A large switch is not looked through while it holds the gate. */
+void events_expect(struct daemon *daemon, const struct switched *switched)
+{
+    bool rearranges = is_small(&switched->changes) ? names_directory(daemon->fs, switched)
+                                                   : switched->changes.names.length > 0;
     pthread_mutex_lock(&daemon->notice_mutex);
     daemon->events.expected++;
+    if (rearranges)
+        daemon->events.rearranged = daemon->events.expected;
     pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
@@ -204,33 +290,14 @@ bool events_may_have_named(struct daemon *daemon, struct fs_ref parent, const ch
     return may_have;
 }
 
-static bool is_worth_awaiting(struct fs *fs, const struct switched *switched)
-{
-    const struct fs_changes *changes = &switched->changes;
-    struct fs_ref ref = {.view = switched->view};
-    struct fs_attr attr;
-    const char *name;
-    const uint64_t *inos = changes->inos.data;
-    size_t count = changes->inos.length / sizeof *inos;
-    for (size_t at = 0;
-         count <= AWAITED_MAX && fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
-        count++;
-    if (count > AWAITED_MAX)
-        return false;
-    for (size_t at = 0; fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
-        if (fs_lookup(fs, ref, name, &attr) == 0 && S_ISDIR(attr.mode))
-            return true;
-    for (size_t i = 0; i < changes->inos.length / sizeof *inos; i++)
-        if (fs_getattr(fs, (struct fs_ref){ref.view, inos[i]}, &attr) == 0 && is_program(attr.mode))
-            return true;
-    return false;
-}
-
 void events_post(struct daemon *daemon, struct switched *switched)
 {
-    if (is_worth_awaiting(daemon->fs, switched))
-        daemon->events.awaited = switched->awaited_as = daemon->events.expected;
+    uint64_t number = daemon->events.expected;
+    if (is_small(&switched->changes) &&
+        (daemon->events.rearranged == number || changes_program(daemon->fs, switched)))
+        daemon->events.awaited = number;
     pthread_mutex_lock(&daemon->notice_mutex);
+    daemon->events.posted = number;
     if (buffer_append(&daemon->events.waiting, switched, sizeof *switched) < 0) {
         fs_changes_free(&switched->changes);
         daemon->events.served++;
@@ -251,14 +318,6 @@ void events_await(struct daemon *daemon)
     uint64_t awaited = daemon->events.awaited;
     for (int pauses = 0; pauses < COMMAND_PAUSES && daemon->events.served < awaited; pauses++)
         usleep(COMMAND_PAUSE_US);
-    pthread_mutex_lock(&daemon->notice_mutex);
-    daemon->events.released = max_u64(daemon->events.released, awaited);
-    pthread_mutex_unlock(&daemon->notice_mutex);
-}
-
-bool events_are_awaited(const struct events *events)
-{
-    return events->current > events->released;
 }
 
 void events_await_pause(struct daemon *daemon)

@@ -14,18 +14,17 @@ struct events {
     /* These change under the notice mutex. */
     struct buffer waiting; /* struct switched */
     bool has_job;
-    _Atomic uint64_t expected, served; /* switches */
-    struct set named;                  /* the names that directories got while those two differed */
+    _Atomic uint64_t expected, posted, served; /* counts of switches, which also number them */
+    _Atomic uint64_t rearranged; /* the last switch that may have made or moved a directory */
+    struct set named;            /* the names that directories got while those two differed */
     bool has_lost_track;
 
-    /* Switches by their number: the last that a command is to wait for, the last for which one has
-     * stopped waiting, and the one that is being replayed if it is awaited, else 0. */
-    _Atomic uint64_t awaited, released, current;
+    _Atomic uint64_t awaited; /* the last switch that a command is to wait for */
     atomic_bool is_replaying;
 };
 
 /* Call it with the gate still held for the switch. events_post() is then due. */
-void events_expect(struct daemon *daemon);
+void events_expect(struct daemon *daemon, const struct switched *switched);
 /* A new or moved directory cannot be replayed once the kernel has it under its name, as that would
  * detach what is mounted in it. So each name that the kernel gets for a directory is noted, under
  * the gate. The second call is for a name that a rename has filled, with a directory or not. */
@@ -40,8 +39,6 @@ void events_post(struct daemon *daemon, struct switched *switched);
 /* Before a command returns. If a small switch has made a directory or changed a program, it gives
  * the replay a moment to come before whatever the user does next. */
 void events_await(struct daemon *daemon);
-/* Whether the command of the switch that is being replayed has yet to return. */
-bool events_are_awaited(const struct events *events);
 /* A replay keeps the mount busy, so it pauses while an unmount is expected. This waits for that. */
 void events_await_pause(struct daemon *daemon);
 void events_free(struct events *events);

@@ -34,7 +34,10 @@ struct session {
     const char *private_name;
     struct call *calls;
     size_t count;
-    int root; /* in the table of the thread */
+    uint64_t last; /* see replay_deeds() */
+    int root;      /* in the table of the thread */
+    sem_t bell;    /* the thread posts it when starts of programs can be resumed, and at its end */
+    atomic_bool has_ended;
 };
 
 /* A directory that has no name any more is reached by its number. */
@@ -150,19 +153,28 @@ static long set_times(long fd, long accessed)
     return syscall(SYS_utimensat, fd, "", times, AT_EMPTY_PATH);
 }
 
-/* Setting one time raises IN_MODIFY, which only the owner may, and setting both IN_ATTRIB. A
- * program cannot be started while it is open for writing. So once the command has returned, it goes
- * without IN_CLOSE_WRITE. */
-static bool replay_write(const struct session *session, const struct call *call, long fd)
+/* Raises IN_CLOSE_WRITE, unless that could keep a program from starting: see launches.h. */
+static bool open_and_close(struct session *session, const struct call *call, long fd)
 {
+    struct daemon *daemon = session->daemon;
     struct statx status;
-    bool has_modified = set_times(fd, UTIME_OMIT) == 0;
-    bool may_open = syscall(SYS_statx, fd, "", AT_EMPTY_PATH, STATX_MODE, &status) == 0 &&
-                    (!is_program(status.stx_mode) || events_are_awaited(&session->daemon->events));
+    bool may_open = !launches_bar(daemon, (struct fs_ref){session->view, call->deed->ino}) ||
+                    (syscall(SYS_statx, fd, "", AT_EMPTY_PATH, STATX_MODE, &status) == 0 &&
+                     !is_program(status.stx_mode));
     long writer = may_open ? open_route(session, &call->to, O_WRONLY | O_NONBLOCK) : -1;
     if (writer >= 0)
         syscall(SYS_close, writer);
-    return (has_modified && writer >= 0) || set_times(fd, UTIME_NOW) == 0;
+    if (launches_unbar(daemon))
+        sem_post(&session->bell);
+    return writer >= 0;
+}
+
+/* Setting one time raises IN_MODIFY, which only the owner may, and setting both IN_ATTRIB. */
+static bool replay_write(struct session *session, const struct call *call, long fd)
+{
+    bool has_modified = set_times(fd, UTIME_OMIT) == 0;
+    bool has_closed = open_and_close(session, call, fd);
+    return (has_modified && has_closed) || set_times(fd, UTIME_NOW) == 0;
 }
 
 static long replay_make(const struct deed *deed, long directory)
@@ -185,7 +197,7 @@ static bool is_covered(const struct deed *deed, long directory)
     return fd < 0;
 }
 
-static bool replay(const struct session *session, const struct call *call, long from, long to)
+static bool replay(struct session *session, const struct call *call, long from, long to)
 {
     const struct deed *deed = call->deed;
     const char *from_name = deed->from.directory != 0 ? deed->from.name : call->own_name.text;
@@ -212,7 +224,7 @@ static void set_deed(struct replay *replay, const struct deed *deed)
     pthread_mutex_unlock(&replay->mutex);
 }
 
-static void make_call(const struct session *session, const struct call *call)
+static void make_call(struct session *session, const struct call *call)
 {
     long from = open_route(session, &call->from, O_PATH);
     long to = open_route(session, &call->to, O_PATH);
@@ -229,22 +241,49 @@ static void make_call(const struct session *session, const struct call *call)
         syscall(SYS_close, to);
 }
 
-static void *make_calls(void *context)
+static bool is_interrupted(const struct session *session)
 {
-    struct session *session = context;
+    return session->daemon->events.rearranged > session->last;
+}
+
+static void make_calls(struct session *session)
+{
     struct daemon *daemon = session->daemon;
-    if (!private_shed_descriptors())
-        return NULL;
     daemon->own_calls++;
     daemon->replay.thread = gettid();
     session->root = (int)syscall(SYS_openat, AT_FDCWD, session->directory, O_PATH | O_DIRECTORY);
     if (session->root >= 0 && is_inode(session, session->root, FS_ROOT))
-        for (size_t i = 0; i < session->count; i++)
+        for (size_t i = 0; i < session->count && !is_interrupted(session); i++)
             make_call(session, &session->calls[i]);
     (void)private_shed_descriptors();
     daemon->replay.thread = 0;
     daemon->own_calls--;
+}
+
+static void *run_thread(void *context)
+{
+    struct session *session = context;
+    if (private_shed_descriptors())
+        make_calls(session);
+    session->has_ended = true;
+    sem_post(&session->bell);
     return NULL;
+}
+
+static int run_session(struct session *session)
+{
+    pthread_t thread;
+    sem_init(&session->bell, 0, 0);
+    int result = -pthread_create(&thread, NULL, run_thread, session);
+    for (bool has_ended = result < 0; !has_ended;) {
+        (void)TEMP_FAILURE_RETRY(sem_wait(&session->bell));
+        has_ended = session->has_ended;
+        launches_resume(session->daemon);
+    }
+    if (result == 0)
+        pthread_join(thread, NULL);
+    sem_destroy(&session->bell);
+    return result;
 }
 
 /* A name in the private directory would keep its inode from being freed. */
@@ -265,9 +304,10 @@ static void finish(struct session *session)
 }
 
 /* That the private directory is found shows that the daemon can tell its own requests. */
-int replay_deeds(struct daemon *daemon, struct view_id view, struct deed *deeds, size_t count)
+int replay_deeds(struct daemon *daemon, struct deed *deeds, size_t count, uint64_t last)
 {
-    struct session session = {daemon, view, .calls = calloc(count, sizeof *session.calls)};
+    struct session session = {daemon, deeds->view, .calls = calloc(count, sizeof *session.calls),
+                              .last = last};
     int result = session.calls ? private_find_directory(daemon, &session.directory) : -ENOMEM;
     if (result == 0) {
         char *slash = strrchr(session.directory, '/');
@@ -276,11 +316,8 @@ int replay_deeds(struct daemon *daemon, struct view_id view, struct deed *deeds,
     }
     for (size_t i = 0; i < count && result == 0; i++)
         result = prepare(&session, &deeds[i]);
-    pthread_t thread;
     if (result == 0)
-        result = -pthread_create(&thread, NULL, make_calls, &session);
-    if (result == 0)
-        pthread_join(thread, NULL);
+        result = run_session(&session);
     finish(&session);
-    return result;
+    return result == 0 && is_interrupted(&session) ? -EINTR : result;
 }

@@ -32,9 +32,11 @@ struct replay {
 /* The name that a file gets in the private directory, in a move without places. */
 #define MOVED_FILE ((struct fs_ref){LIVE_VIEW, 0})
 
-/* Tries each deed once that is not done, and marks it if it succeeds or no longer applies. One job
- * at a time may call it. Returns 0, or an error if it cannot make any calls. */
-int replay_deeds(struct daemon *daemon, struct view_id view, struct deed *deeds, size_t count);
+/* Tries each deed once that is not done, and marks it if it succeeds or no longer applies. There
+ * must be at least one, and all of one view. One job at a time may call it. Returns 0, -EINTR if it
+ * has stopped because a switch after number `last` may have made or moved a directory, or another
+ * error if it cannot make any calls. */
+int replay_deeds(struct daemon *daemon, struct deed *deeds, size_t count, uint64_t last);
 
 bool is_from_replay(fuse_req_t req);
 /* These return true if the request is of a replay, and they have answered it. */

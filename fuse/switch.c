@@ -140,9 +140,9 @@ static void keep_for_watchers(struct attempt *attempt, struct view_id before)
     struct switched *switched = &attempt->switched;
     *switched = (struct switched){attempt->invalidation->view, before,
                                   .only_wrote = attempt->plan->kind == SWITCH_WRITE};
-    events_expect(attempt->daemon);
     (void)buffer_append(&switched->changes.inos, changes->inos.data, changes->inos.length);
     (void)buffer_append(&switched->changes.names, changes->names.data, changes->names.length);
+    events_expect(attempt->daemon, switched);
 }
 
 /* Without a window if the change only ends a view. `check` may be NULL. */

@@ -317,3 +317,72 @@ test_replay_detaches_no_mount_in_a_directory_that_a_program_has_renamed() {
     umount mnt/{current,swapped}/data
     finish
 }
+
+test_directories_that_are_made_and_moved_within_each_other_are_all_told() {
+    start
+    same_events 'mkdir lib; mv d lib/d'
+    same_events 'mv d lib; mkdir lib/new'
+    same_events 'mv d/inner out; mv d e/lib'
+    by_hand 'mv d/inner out; mv d out/d' >/dev/null
+    equal "$(by_commit 'mv d/inner out; mv d out/d' | sed s/,ISDIR// | xargs)" \
+        './d MOVED_FROM ./out CREATE d/ MOVE_SELF d/inner DELETE d/inner/d MOVED_TO'
+    finish
+}
+
+test_directory_that_is_moved_during_the_replay_of_its_files_is_told() {
+    start_lagging
+    fill mnt
+    listen mnt . d e
+    stall_replay open 'echo new >d/f; seq -f d/%g 50 | xargs touch'
+    commit_script 'touch e/f'
+    ls mnt/e >/dev/null
+    commit_script 'mv d lib; mv e other'
+    rm held
+    stop_listening >got
+    grep -x './lib MOVED_TO,ISDIR' got
+    grep -x './other MOVED_TO,ISDIR' got
+    equal "$(grep -c '^[de]/.* CREATE$' got)" 51
+    finish
+}
+
+test_replay_does_not_make_a_database_count_as_in_use() {
+    start_lagging
+    printf 'SQLite format 3\0' >mnt/db
+    vofs -C mnt snapshot create old
+    listen mnt .
+    stall_replay open 'echo more >>db'
+    vofs -C mnt rollback old
+    rm held
+    stop_listening >/dev/null
+    finish
+}
+
+test_program_can_be_started_while_the_replay_has_it_open() {
+    start_lagging
+    cp /bin/true mnt/true
+    listen mnt .
+    local change
+    for change in 'cp true new; mv new true' 'echo >>true'; do
+        stall_replay open "$change"
+        overtake_reply mnt/true
+    done
+    stop_listening | grep -x './true CLOSE_WRITE,CLOSE'
+    finish
+}
+
+test_replay_does_not_open_a_program_that_is_being_started() {
+    start_lagging
+    cp /bin/true mnt/true
+    echo >>"$(vofs -C mnt txn begin work)/true"
+    listen mnt .
+    touch hold-open
+    mnt/true &
+    local program=$!
+    eventually test -e held
+    setfattr -n user.vofs.commit -v work mnt/.vofs
+    stop_listening >got
+    rm held
+    wait "$program"
+    equal "$(xargs <got)" './true ATTRIB ./true MODIFY'
+    finish
+}
