@@ -26,6 +26,7 @@ struct deed {
     uint64_t ino;  /* 0 for the removal of a name */
     struct place from, to;
     struct view_id view;
+    struct place via; /* for a write or a touch of a file with several names, the one to use */
     bool is_done;
 };
 

@@ -22,7 +22,7 @@ struct gain {
 
 struct plan {
     struct fs *fs;
-    const struct switched *switched;
+    struct switched *switched;
     const struct watchers *watchers;
     struct buffer *deeds;
     bool knows_before;
@@ -119,8 +119,9 @@ static int plan_gain(struct plan *plan, const struct gain *gain)
     bool was_there = plan->knows_before && fs_access(plan->fs, before(plan, attr->ino), false) == 0;
     if (result < 0 || !S_ISREG(attr->mode) || (was_there && attr->links > 1))
         return result;
-    result = add(plan, (struct deed){DEED_WRITE, attr->mode, .ino = attr->ino});
-    return result < 0 ? result : note(&plan->told, attr->ino);
+    struct place via = attr->links > 1 ? gain->place : (struct place){0};
+    result = add(plan, (struct deed){DEED_WRITE, attr->mode, attr->ino, .via = via});
+    return result < 0 || attr->links > 1 ? result : note(&plan->told, attr->ino);
 }
 
 static int plan_names(struct plan *plan)
@@ -136,27 +137,13 @@ static int plan_names(struct plan *plan)
     return result;
 }
 
-static bool is_in_watched_directory(const struct plan *plan, uint64_t ino)
-{
-    struct buffer path = {0};
-    struct fs_attr directory = {.ino = FS_ROOT};
-    int result = fs_path(plan->fs, now(plan, ino), &path);
-    char *slash = result == 0 ? strrchr(path.data, '/') : NULL;
-    if (slash) {
-        *slash = '\0';
-        result = fs_resolve(plan->fs, plan->switched->view, path.data, &directory);
-    }
-    buffer_free(&path);
-    return result == 0 && is_watched(plan, directory.ino);
-}
-
 static bool differ(struct timespec a, struct timespec b)
 {
     return a.tv_sec != b.tv_sec || a.tv_nsec != b.tv_nsec;
 }
 
 /* A change that shows in no attribute may be one of content or of an xattr. */
-static int plan_change(struct plan *plan, const struct fs_attr *is)
+static int plan_change(struct plan *plan, const struct fs_attr *is, struct place via)
 {
     bool is_written = plan->switched->only_wrote;
     bool is_touched = false;
@@ -174,10 +161,37 @@ static int plan_change(struct plan *plan, const struct fs_attr *is)
         !set_has(&plan->renamed_in, is->ino))
         is_written = is_touched = true;
     int result = is_written && S_ISREG(is->mode)
-                     ? add(plan, (struct deed){DEED_WRITE, is->mode, .ino = is->ino})
+                     ? add(plan, (struct deed){DEED_WRITE, is->mode, is->ino, .via = via})
                      : 0;
     return result == 0 && is_touched
-               ? add(plan, (struct deed){DEED_TOUCH, is->mode, .ino = is->ino})
+               ? add(plan, (struct deed){DEED_TOUCH, is->mode, is->ino, .via = via})
+               : result;
+}
+
+/* A directory's watcher hears only of calls that go through it. It is not known which name a
+ * change was made through, so it is told under each that is in a watched directory. */
+static int plan_under_each_name(struct plan *plan, const struct fs_attr *attr)
+{
+    struct buffer names = {0};
+    struct place place;
+    bool has_several = !S_ISDIR(attr->mode) && attr->links > 1;
+    bool is_told = false;
+    int result = fs_list_names(plan->fs, now(plan, attr->ino), &names) == -ENOMEM
+                     ? -ENOMEM
+                     : buffer_reserve(&plan->switched->links, sizeof names);
+    for (size_t at = 0;
+         result == 0 && fs_changes_next_name(&names, &at, &place.directory, &place.name);) {
+        if (!is_watched(plan, place.directory))
+            continue;
+        is_told = true;
+        result = plan_change(plan, attr, has_several ? place : (struct place){0});
+    }
+    if (is_told && has_several)
+        (void)buffer_append(&plan->switched->links, &names, sizeof names); /* which has room */
+    else
+        buffer_free(&names);
+    return result == 0 && !is_told && is_watched(plan, attr->ino)
+               ? plan_change(plan, attr, (struct place){0})
                : result;
 }
 
@@ -189,9 +203,7 @@ static int plan_inode(struct plan *plan, uint64_t ino)
     struct fs_attr attr;
     int found = fs_getattr(plan->fs, now(plan, ino), &attr);
     if (found == 0 && attr.links > 0)
-        return is_watched(plan, ino) || is_in_watched_directory(plan, ino)
-                   ? plan_change(plan, &attr)
-                   : 0;
+        return plan_under_each_name(plan, &attr);
     if ((found < 0 && found != -ESTALE) || !is_watched(plan, ino))
         return 0;
     const struct loss *loss = buffer_find(&plan->losses, sizeof *loss, ino);
@@ -199,7 +211,7 @@ static int plan_inode(struct plan *plan, uint64_t ino)
     return add(plan, (struct deed){DEED_REMOVE, mode, .ino = ino});
 }
 
-int deeds_list(struct fs *fs, const struct switched *switched, const struct watchers *watchers,
+int deeds_list(struct fs *fs, struct switched *switched, const struct watchers *watchers,
                struct buffer *deeds)
 {
     struct plan plan = {fs, switched, watchers, .deeds = deeds};
@@ -216,6 +228,15 @@ int deeds_list(struct fs *fs, const struct switched *switched, const struct watc
     return result;
 }
 
+void switched_free(struct switched *switched)
+{
+    struct buffer *links = switched->links.data;
+    for (size_t i = 0; i < switched->links.length / sizeof *links; i++)
+        buffer_free(&links[i]);
+    buffer_free(&switched->links);
+    fs_changes_free(&switched->changes);
+}
+
 int deeds_stand_in(const struct deed *failed, struct buffer *deeds)
 {
     struct view_id view = failed->view;
@@ -224,7 +245,8 @@ int deeds_stand_in(const struct deed *failed, struct buffer *deeds)
         {DEED_MAKE, failed->mode, failed->ino, .to = failed->to, .view = view},
         {DEED_MOVE, failed->mode, failed->ino, .view = view, .is_done = S_ISDIR(failed->mode)},
     };
-    const struct deed touch = {DEED_TOUCH, failed->mode, failed->ino, .view = view};
+    const struct deed touch = {DEED_TOUCH, failed->mode, failed->ino, .view = view,
+                               .via = failed->to};
     if (failed->kind == DEED_MOVE && failed->from.directory != 0)
         return buffer_append(deeds, parts, sizeof parts);
     return failed->kind == DEED_MAKE ? buffer_append(deeds, &touch, sizeof touch) : 0;

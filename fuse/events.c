@@ -109,7 +109,7 @@ static void free_all(struct buffer *list)
 {
     struct switched *all = list->data;
     for (size_t i = 0; i < list->length / sizeof *all; i++)
-        fs_changes_free(&all[i].changes);
+        switched_free(&all[i]);
     buffer_free(list);
 }
 
@@ -299,7 +299,7 @@ void events_post(struct daemon *daemon, struct switched *switched)
     pthread_mutex_lock(&daemon->notice_mutex);
     daemon->events.posted = number;
     if (buffer_append(&daemon->events.waiting, switched, sizeof *switched) < 0) {
-        fs_changes_free(&switched->changes);
+        switched_free(switched);
         daemon->events.served++;
     }
     bool needs_job = !daemon->events.has_job;

@@ -77,6 +77,31 @@ static int find_place(const struct session *session, const struct deed *deed, st
     return -ENOMEM;
 }
 
+static bool leads_to(const struct session *session, struct place place, uint64_t ino)
+{
+    struct fs_attr attr;
+    return place.directory != 0 &&
+           fs_lookup(session->daemon->fs, (struct fs_ref){session->view, place.directory},
+                     place.name, &attr) == 0 &&
+           attr.ino == ino;
+}
+
+/* Any name will do if the deed asks for none, or for one that the inode has lost since. */
+static int find_inode(const struct session *session, const struct deed *deed, struct route *route)
+{
+    if (!leads_to(session, deed->via, deed->ino))
+        return find_route(session, deed->ino, false, route);
+    struct route parent = {0};
+    int result = find_route(session, deed->via.directory, false, &parent);
+    route->number = inode_number(&session->daemon->tags, session->view, deed->ino);
+    if (parent.path && asprintf(&route->path, "%s/%s", parent.path, deed->via.name) < 0) {
+        route->path = NULL;
+        result = -ENOMEM;
+    }
+    free(parent.path);
+    return result;
+}
+
 /* The kernel would answer for a name that it has cached, without asking. */
 static void expire(const struct session *session, struct place place)
 {
@@ -92,9 +117,7 @@ static bool applies(const struct session *session, const struct deed *deed)
     struct fs *fs = session->daemon->fs;
     struct fs_attr attr;
     if (deed->kind == DEED_MAKE)
-        return fs_lookup(fs, (struct fs_ref){session->view, deed->to.directory}, deed->to.name,
-                         &attr) == 0 &&
-               attr.ino == deed->ino;
+        return leads_to(session, deed->to, deed->ino);
     return deed->kind != DEED_REMOVE || deed->from.directory == 0 ||
            fs_lookup(fs, (struct fs_ref){session->view, deed->from.directory}, deed->from.name,
                      &attr) < 0;
@@ -114,7 +137,7 @@ static int prepare(struct session *session, struct deed *deed)
     *call = (struct call){.deed = deed,
                           .own_name = private_name_of((struct fs_ref){session->view, deed->ino})};
     if (deed->kind == DEED_WRITE || deed->kind == DEED_TOUCH) {
-        int found = find_route(session, deed->ino, false, &call->to);
+        int found = find_inode(session, deed, &call->to);
         deed->is_done = !call->to.path;
         return found;
     }

@@ -119,6 +119,8 @@ int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct f
 int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_attr *attr);
 /* Appends one of its paths from the root, with a NUL. -ENOENT if it has none. */
 int fs_path(struct fs *fs, struct fs_ref ref, struct buffer *path);
+/* Appends each of its names, in the form that fs_changes_next_name() reads. */
+int fs_list_names(struct fs *fs, struct fs_ref ref, struct buffer *names);
 
 struct fs_new {
     uint32_t mode; /* with the type */

@@ -129,3 +129,23 @@ int fs_path(struct fs *fs, struct fs_ref ref, struct buffer *path)
         result = path_of(fs, op.view, ref.ino, path);
     return op_end_read(&op, result < 0 ? result : buffer_append(path, "", 1));
 }
+
+static int append_name(void *names, uint64_t directory, const char *name)
+{
+    int result = buffer_reserve(names, sizeof directory + strlen(name) + 1);
+    if (result == 0)
+        result = buffer_append(names, &directory, sizeof directory);
+    return result < 0 ? result : buffer_append_text(names, name);
+}
+
+int fs_list_names(struct fs *fs, struct fs_ref ref, struct buffer *names)
+{
+    struct op op;
+    struct inode inode;
+    int result = op_begin_read(&op, fs, ref.view);
+    if (result == 0)
+        result = inode_load(op.view, ref.ino, &inode);
+    if (result == 0 && ref.ino != FS_ROOT)
+        result = scan_names(fs, op.view, &inode, append_name, names);
+    return op_end_read(&op, result);
+}

@@ -202,26 +202,32 @@ test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watche
     finish
 }
 
-# So many files come first that the replay is still at work when the test goes on.
-commit_among_many() {
-    (cd "$(vofs -C mnt txn begin many)" && seq 1500 | xargs touch)
-    (cd "$(vofs -C mnt txn begin work)" && seq -f x%g 300 | xargs touch && sh -ec "$1")
-    vofs -C mnt txn commit many
+# commit_script SCRIPT: commits what the script does.
+commit_script() {
+    (cd "$(vofs -C mnt txn begin work)" && sh -ec "$1")
     vofs -C mnt txn commit work
 }
 
+# stall_replay KIND SCRIPT: commits, and holds the reply to the replay's first call of that kind.
+stall_replay() {
+    touch "hold-own-$1"
+    commit_script "$2"
+    eventually test -e held
+}
+
 test_replay_detaches_no_mount_and_moves_no_working_directory() {
-    need_root
-    start
+    start_lagging
     mkdir mnt/first
     listen mnt .
     echo precious >precious
-    commit_among_many 'mkdir -p made/data; touch file; mv first second'
+    stall_replay open 'touch earlier'
+    commit_script 'mkdir -p made/data; touch file; mv first second'
     mount -t tmpfs none mnt/made/data
     cp precious mnt/made/data
     mount --bind precious mnt/file
     mv mnt/second mnt/third
     exec 3<mnt/third
+    rm held
     stop_listening >got
     equal "$(cat mnt/made/data/precious mnt/file | xargs)" 'precious precious'
     equal "$(readlink /proc/self/fd/3)" "$PWD/mnt/third"
@@ -270,19 +276,6 @@ test_unmount_need_not_wait_for_a_long_replay() {
     eventually grep -q CREATE heard
     finish
     kill "$listener"
-}
-
-# commit_script SCRIPT: commits what the script does.
-commit_script() {
-    (cd "$(vofs -C mnt txn begin work)" && sh -ec "$1")
-    vofs -C mnt txn commit work
-}
-
-# stall_replay KIND SCRIPT: commits, and holds the reply to the replay's first call of that kind.
-stall_replay() {
-    touch "hold-own-$1"
-    commit_script "$2"
-    eventually test -e held
 }
 
 test_late_reply_to_a_replay_does_not_undo_the_size_of_the_next_commit() {
@@ -384,5 +377,18 @@ test_replay_does_not_open_a_program_that_is_being_started() {
     rm held
     wait "$program"
     equal "$(xargs <got)" './true ATTRIB ./true MODIFY'
+    finish
+}
+
+test_change_of_a_file_is_told_under_each_of_its_names() {
+    start
+    mkdir mnt/{a,b,c}
+    echo old >mnt/a/f
+    ln mnt/a/f mnt/b/g
+    ln mnt/a/f mnt/b/h
+    listen mnt . b c
+    commit_script 'echo new >>b/g; chmod 600 b/g; echo new >a/new; ln a/new c/new'
+    equal "$(stop_listening | grep -v CLOSE | xargs)" \
+        'b/g ATTRIB b/g MODIFY b/h ATTRIB b/h MODIFY c/new CREATE c/new MODIFY'
     finish
 }
