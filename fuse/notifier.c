@@ -79,7 +79,8 @@ int notify_mappable_files(struct daemon *daemon, const struct view_id *view)
 }
 
 /* If the kernel lacks a node that the table has, either a forget is on its way, or a reply with
- * the old attributes, which must not be the last word. */
+ * the old attributes, which must not be the last word. If the wait runs out, the file is told its
+ * size when it is next opened. */
 void notify_inode(struct daemon *daemon, struct fs_ref ref, struct range range)
 {
     off_t length = range.end == UINT64_MAX ? 0 : (off_t)(range.end - range.start);
@@ -95,6 +96,7 @@ void notify_inode(struct daemon *daemon, struct fs_ref ref, struct range range)
             return;
         usleep(IN_FLIGHT_PAUSE_US);
     }
+    nodes_mark_shrunk(&daemon->nodes, ref);
 }
 
 void notify_names(struct job *job, struct view_id view, const struct buffer *names,

@@ -150,6 +150,27 @@ test_late_reply_to_a_link_does_not_undo_the_size_of_a_commit() {
     finish
 }
 
+test_very_late_reply_to_a_lookup_does_not_let_an_append_overwrite_a_rollback() {
+    start
+    mkdir mnt/d
+    printf longer >mnt/d/log
+    vofs -C mnt snapshot create longer
+    truncate -s 1 mnt/d/log
+    vofs unmount mnt
+    mount_lagging
+    stat mnt/d >/dev/null
+    touch hold-lookup
+    stat mnt/d/log &
+    caller=$!
+    eventually test -e held
+    vofs -C mnt rollback longer
+    rm held
+    wait "$caller"
+    printf live >>mnt/d/log
+    equal "$(cat mnt/d/log)" longerlive
+    finish
+}
+
 test_late_reply_to_a_creation_does_not_undo_the_size_of_a_commit() {
     start_lagging
     mkdir mnt/d

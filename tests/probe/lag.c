@@ -71,6 +71,8 @@ static bool peek(pid_t thread, uint64_t address, void *bytes, size_t length)
 static const char *kind_of(uint32_t opcode)
 {
     switch (opcode) {
+    case FUSE_LOOKUP:
+        return "lookup";
     case FUSE_SETATTR:
         return "setattr";
     case FUSE_LINK:
