@@ -24,13 +24,28 @@ static void reply_attr(fuse_req_t req, int result, const struct node *node,
     fuse_reply_attr(req, &status, seconds);
 }
 
+/* The kernel checks the top directory's mode on the way to .vofs, so an error here would shut out
+ * every command, even status and unmount. The stand-in admits only the user who mounted, and is not
+ * cached. Listing or changing the directory still gives the error. */
+static void reply_stand_in_for_top(fuse_req_t req)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct stat status = control_stat(daemon, NODE_CONTROL);
+    status.st_ino = inode_number(&daemon->tags, LIVE_VIEW, FS_ROOT);
+    status.st_mode = S_IFDIR | S_IRWXU;
+    fuse_reply_attr(req, &status, 0);
+}
+
 static void reply_current(fuse_req_t req, const struct node *node, bool may_cache)
 {
     struct daemon *daemon = daemon_of(req);
     double seconds = may_cache ? window_attr_seconds(daemon, node->ref) : 0;
     struct fs_attr attr;
     int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
-    reply_attr(req, result, node, &attr, seconds);
+    if (result < 0 && result != -ENOMEM && node == &daemon->nodes.root)
+        reply_stand_in_for_top(req);
+    else
+        reply_attr(req, result, node, &attr, seconds);
 }
 
 static void answer_attr(const struct held_request *request)
@@ -104,7 +119,7 @@ static void serve_statfs(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
     if (node_of(req, id)->kind != NODE_CONTROL) /* every command asks that, just for the type */
-        reaper_settle_briefly(daemon);
+        (void)reaper_settle_briefly(daemon);
     struct store_status store = fs_status(daemon->fs, false).store;
     uint64_t free_bytes = store.capacity_bytes - store.used_bytes;
     struct statvfs status = {.f_bsize = STORE_BLOCK_BYTES,

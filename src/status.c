@@ -1,7 +1,10 @@
 /* The commands on a mounted store as a whole: status and gc. */
+#include "base/arith.h"
 #include "base/text.h"
 #include "src/cli.h"
 #include "src/size.h"
+
+#include <string.h>
 
 static struct size_text size_of(const json_t *object, const char *key)
 {
@@ -18,6 +21,29 @@ static void print_text(const char *label, const json_t *status, const char *key)
     putchar('\n');
 }
 
+/* Rounded up, so that the figure is enough. */
+static long long mebibytes_of(const json_t *object, const char *key)
+{
+    return (number_of(object, key) + (long long)MIB - 1) / (long long)MIB;
+}
+
+static void print_host(const json_t *host)
+{
+    const char *state = json_string_value(json_object_get(host, "image_state"));
+    if (state && strcmp(state, "deleted") == 0)
+        puts("               DELETED or replaced; copy the files out, or the unmount loses them");
+    if (state && strcmp(state, "overwritten") == 0)
+        puts("               OVERWRITTEN or truncated; copy out what can still be read, then "
+             "unmount");
+    if (!json_is_true(json_object_get(host, "full")))
+        return;
+    printf("host           full; to write again, free %lld MiB on it",
+           mebibytes_of(host, "missing_bytes"));
+    if (json_is_integer(json_object_get(host, "delete_bytes")))
+        printf(", or %lld MiB of what is used here", mebibytes_of(host, "delete_bytes"));
+    putchar('\n');
+}
+
 enum exit_status run_status(const struct call *call)
 {
     json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
@@ -26,6 +52,7 @@ enum exit_status run_status(const struct call *call)
     const json_t *versions = json_object_get(status, "versions");
     const json_t *erases = json_object_get(status, "erase_counts");
     print_text("image", status, "image");
+    print_host(json_object_get(status, "host"));
     print_text("container", status, "container");
     printf("daemon         pid %lld, %s\n", number_of(status, "pid"),
            json_is_true(json_object_get(status, "read_only")) ? "read-only" : "read-write");
@@ -36,6 +63,8 @@ enum exit_status run_status(const struct call *call)
     printf("history        %s more, which yields when space is needed%s\n",
            size_of(status, "history_bytes").text,
            json_is_true(json_object_get(status, "keeps_history")) ? "" : "; turned off");
+    if (json_is_true(json_object_get(status, "settling")))
+        printf("settling       space is still being freed, so these figures will change\n");
     printf("written        %s by programs and %s to flash, since mounted\n",
            size_of(status, "user_bytes_written").text, size_of(status, "flash_bytes_written").text);
     printf("versions       current %lld, next %lld, minimum active %lld; %lld dead\n",

@@ -2,12 +2,14 @@
 #include "base/arith.h"
 #include "base/file.h"
 #include "flash/backing_rbd.h"
+#include "flash/host_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
 #include <linux/fs.h>
 #include <linux/magic.h>
+#include <stdalign.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -25,6 +27,14 @@
 #define STREAM_GAP_BYTES (2 * MIB)
 #define STREAM_CACHED_BYTES (32 * MIB)
 
+#define DEFAULT_BYTES (16 * GIB)
+/* A host without holes, such as exFAT, allocates and writes the whole image at once. */
+#define DEFAULT_UNSPARSE_BYTES (256 * MIB)
+
+/* O_DIRECT needs an aligned buffer. This one takes a block of the usual size in one read. */
+#define DIRECT_ALIGNMENT (4 * KIB)
+#define DIRECT_BYTES (132 * KIB)
+
 /* A daemon that was just killed holds its lock until the kernel has torn it down. */
 enum {
     LOCK_TRIES = 100,
@@ -35,7 +45,11 @@ enum {
 struct path_backing {
     struct backing backing;
     int fd;
-    int claim_fd; /* of a device that is written, or -1 */
+    int direct_fd; /* the same file opened with O_DIRECT, or -1 if the host has no direct I/O */
+    int claim_fd;  /* of a device that is written, or -1 */
+    bool had_name; /* it is a file, and not one made by memfd_create() or O_TMPFILE */
+    bool hides_deleted;           /* the host renames an open file instead of deleting it */
+    uint64_t sure_headroom_bytes; /* the file has at least so much */
     _Atomic uint64_t unsent_bytes;
     _Atomic uint64_t stream_start, stream_at; /* hints, so readers may race for them */
 };
@@ -66,14 +80,46 @@ static ssize_t path_read(struct backing *backing, uint64_t offset, void *bytes, 
     return moved < 0 ? -errno : moved;
 }
 
+/* The kernel first writes back what is dirty in the range. EINVAL means that the host cannot read
+ * this range directly, for example because its sectors are larger than a page. */
+static ssize_t path_read_uncached(struct backing *backing, uint64_t offset, void *bytes,
+                                  size_t length)
+{
+    const struct path_backing *self = (struct path_backing *)backing;
+    alignas(DIRECT_ALIGNMENT) uint8_t aligned[DIRECT_BYTES];
+    if (self->direct_fd >= 0) {
+        ssize_t moved =
+            pread(self->direct_fd, aligned, min_u64(length, sizeof aligned), (off_t)offset);
+        if (moved > 0)
+            memcpy(bytes, aligned, (size_t)moved);
+        if (moved >= 0 || errno != EINVAL)
+            return moved < 0 ? -errno : moved;
+    }
+    posix_fadvise(self->fd, (off_t)offset, (off_t)length, POSIX_FADV_DONTNEED);
+    return path_read(backing, offset, bytes, length);
+}
+
+static bool path_release_headroom(struct backing *backing, uint64_t bytes)
+{
+    ((struct path_backing *)backing)->sure_headroom_bytes = 0;
+    return host_file_release_headroom(fd_of(backing), backing->size_bytes, bytes);
+}
+
 static ssize_t path_write(struct backing *backing, uint64_t offset, const void *bytes,
                           size_t length)
 {
-    ssize_t moved = pwrite(fd_of(backing), bytes, length, (off_t)offset);
-    if (moved < 0)
-        return -errno;
-    ((struct path_backing *)backing)->unsent_bytes += (uint64_t)moved;
-    return moved;
+    struct path_backing *self = (struct path_backing *)backing;
+    for (;;) {
+        ssize_t moved = pwrite(self->fd, bytes, length, (off_t)offset);
+        if (moved >= 0) {
+            self->unsent_bytes += (uint64_t)moved;
+            return moved;
+        }
+        int error = errno;
+        if ((error != ENOSPC && error != EDQUOT) || !backing->can_be_shared ||
+            !path_release_headroom(backing, length))
+            return -error;
+    }
 }
 
 static void path_push(struct backing *backing)
@@ -95,24 +141,31 @@ static int path_sync(struct backing *backing)
     return result;
 }
 
-static int allocate(struct backing *backing, int mode, uint64_t offset, uint64_t length)
-{
-    if (backing->is_device)
-        return 0;
-    while (fallocate(fd_of(backing), mode | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)length) < 0)
-        if (errno != EINTR)
-            return errno == EOPNOTSUPP ? 0 : -errno;
-    return 0;
-}
-
 static int path_reserve(struct backing *backing, uint64_t offset, uint64_t length)
 {
-    return allocate(backing, 0, offset, length);
+    return backing->is_device ? 0 : host_file_reserve(fd_of(backing), offset, length);
 }
 
 static int path_discard(struct backing *backing, uint64_t offset, uint64_t length)
 {
-    return allocate(backing, FALLOC_FL_PUNCH_HOLE, offset, length);
+    return backing->is_device ? 0 : host_file_discard(fd_of(backing), offset, length);
+}
+
+static int path_keep_headroom(struct backing *backing, uint64_t bytes)
+{
+    struct path_backing *self = (struct path_backing *)backing;
+    if (self->sure_headroom_bytes >= bytes)
+        return 0;
+    int result = host_file_grow_headroom(self->fd, backing->size_bytes, bytes);
+    if (result == 0)
+        self->sure_headroom_bytes = bytes;
+    return result;
+}
+
+static struct host_blocks path_count_blocks(struct backing *backing, uint64_t offset,
+                                            uint64_t length)
+{
+    return host_file_blocks(fd_of(backing), offset, length);
 }
 
 static int path_resize(struct backing *backing, uint64_t size_bytes)
@@ -122,6 +175,32 @@ static int path_resize(struct backing *backing, uint64_t size_bytes)
     if (ftruncate(fd_of(backing), (off_t)size_bytes) < 0)
         return -errno;
     backing->size_bytes = size_bytes;
+    ((struct path_backing *)backing)->sure_headroom_bytes = 0;
+    return 0;
+}
+
+static bool is_deleted(const struct path_backing *self, const struct statx *file)
+{
+    if (!self->had_name || file->stx_nlink > 1)
+        return false;
+    return file->stx_nlink == 0 ||
+           (self->hides_deleted && file_is_renamed_for_deletion(self->fd, file->stx_ino));
+}
+
+/* It runs at every write, so it takes what the kernel knows and asks no server. */
+static int path_inspect(struct backing *backing, bool with_time, struct backing_state *state)
+{
+    const struct path_backing *self = (struct path_backing *)backing;
+    struct statx file;
+    if (statx(self->fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC,
+              STATX_INO | STATX_NLINK | STATX_SIZE | (with_time ? STATX_MTIME : 0), &file) < 0)
+        return -errno;
+    *state = (struct backing_state){
+        .is_deleted = is_deleted(self, &file),
+        .size_bytes = backing->is_device ? backing->size_bytes : file.stx_size,
+        .modified_ns = with_time ? (int64_t)((uint64_t)file.stx_mtime.tv_sec * NS_PER_S +
+                                             file.stx_mtime.tv_nsec)
+                                 : 0};
     return 0;
 }
 
@@ -130,6 +209,8 @@ static void path_close(struct backing *backing)
     const struct path_backing *self = (struct path_backing *)backing;
     if (self->claim_fd >= 0)
         close(self->claim_fd);
+    if (self->direct_fd >= 0)
+        close(self->direct_fd);
     close(self->fd);
     free(backing);
 }
@@ -148,11 +229,16 @@ static void path_remove(struct backing *backing, const char *path)
 static const struct backing_ops path_ops = {
     .read = path_read,
     .write = path_write,
+    .read_uncached = path_read_uncached,
     .push = path_push,
     .sync = path_sync,
     .reserve = path_reserve,
     .discard = path_discard,
+    .keep_headroom = path_keep_headroom,
+    .release_headroom = path_release_headroom,
+    .count_blocks = path_count_blocks,
     .resize = path_resize,
+    .inspect = path_inspect,
     .close = path_close,
     .closing = path_closing,
     .remove = path_remove,
@@ -212,12 +298,40 @@ static int sync_directory_of(const char *path)
     return result;
 }
 
-/* On a host that copies on write, priming would gain nothing, and use up what was reserved. */
-static bool overwrites_in_place(int fd)
+/* Takes note of the ways of the filesystem that holds an image file. */
+static void identify_host(struct path_backing *self)
 {
     struct statfs host;
-    return fstatfs(fd, &host) == 0 &&
-           (host.f_type == EXT4_SUPER_MAGIC || host.f_type == XFS_SUPER_MAGIC);
+    uint32_t type = fstatfs(self->fd, &host) == 0 ? (uint32_t)host.f_type : 0;
+    /* On a host that copies on write, priming would gain nothing, and use up what was reserved. */
+    self->backing.wants_priming = type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC;
+    self->backing.copies_on_write = type == BTRFS_SUPER_MAGIC;
+    self->backing.can_be_shared = type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC;
+    self->hides_deleted = type == NFS_SUPER_MAGIC || type == FUSE_SUPER_MAGIC;
+}
+
+/* O_NONBLOCK keeps a FIFO given by mistake from hanging us. It also makes the call fail while
+ * another program has a lease on the file, as a file server may. Then we do want to wait. */
+static int open_existing(const char *path, int flags)
+{
+    int fd = open(path, flags | O_NONBLOCK);
+    return fd < 0 && errno == EWOULDBLOCK ? (int)TEMP_FAILURE_RETRY(open(path, flags)) : fd;
+}
+
+/* Opens the file a second time, since O_DIRECT would apply to every user of the first descriptor.
+ */
+static int open_direct(struct path_backing *self, const char *path, const struct stat *first,
+                       struct error *error)
+{
+    struct stat second;
+    self->direct_fd = open_existing(path, O_RDONLY | O_DIRECT | O_CLOEXEC);
+    if (self->direct_fd < 0)
+        return errno == EINVAL ? 0 : -errno;
+    if (fstat(self->direct_fd, &second) < 0)
+        return -errno;
+    if (second.st_dev != first->st_dev || second.st_ino != first->st_ino)
+        return error_set(error, -ESTALE, "was replaced while it was being opened; try again");
+    return 0;
 }
 
 static int prepare(struct path_backing *self, const char *path, enum backing_mode mode,
@@ -231,18 +345,21 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     int result = lock(self->fd, mode, error);
     if (result == 0 && S_ISBLK(status.st_mode) && mode != BACKING_READ)
         result = claim(self, path, error);
+    if (result == 0)
+        result = open_direct(self, path, &status, error);
     if (result < 0)
         return result;
     off_t size = lseek(self->fd, 0, SEEK_END);
     if (size < 0)
         return -errno;
     posix_fadvise(self->fd, 0, 0, POSIX_FADV_SEQUENTIAL); /* doubles the host's read-ahead */
-    self->backing =
-        (struct backing){.ops = &path_ops,
-                         .size_bytes = (uint64_t)size,
-                         .is_device = S_ISBLK(status.st_mode),
-                         .wants_priming = S_ISREG(status.st_mode) && overwrites_in_place(self->fd),
-                         .has_own_size = S_ISBLK(status.st_mode)};
+    self->backing = (struct backing){.ops = &path_ops,
+                                     .size_bytes = (uint64_t)size,
+                                     .is_device = S_ISBLK(status.st_mode),
+                                     .has_own_size = S_ISBLK(status.st_mode)};
+    self->had_name = S_ISREG(status.st_mode) && status.st_nlink > 0;
+    if (S_ISREG(status.st_mode))
+        identify_host(self);
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
 }
 
@@ -256,9 +373,8 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
 {
     if (backing_path_is_rbd(path))
         return backing_open_rbd(path, mode, backing, error);
-    /* O_NONBLOCK keeps a FIFO given by mistake from hanging us. */
-    int flags = O_CLOEXEC | O_NONBLOCK | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
-    int fd = open(path, flags);
+    int flags = O_CLOEXEC | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
+    int fd = open_existing(path, flags);
     bool is_new = fd < 0 && errno == ENOENT && mode == BACKING_CREATE;
     if (is_new)
         fd = open(path, flags | O_CREAT | O_EXCL, 0600);
@@ -269,7 +385,7 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
         close(fd);
         return -ENOMEM;
     }
-    *self = (struct path_backing){.fd = fd, .claim_fd = -1};
+    *self = (struct path_backing){.fd = fd, .direct_fd = -1, .claim_fd = -1};
     int result = prepare(self, path, mode, error);
     if (result != 0) {
         path_close(&self->backing);
@@ -294,6 +410,12 @@ char *backing_path_locate(const struct backing *backing)
 {
     return backing->ops == &path_ops ? file_path_of(((const struct path_backing *)backing)->fd)
                                      : NULL;
+}
+
+uint64_t backing_path_default_size(const struct backing *backing, const char *path)
+{
+    return backing->ops != &path_ops || host_file_can_be_sparse(path) ? DEFAULT_BYTES
+                                                                      : DEFAULT_UNSPARSE_BYTES;
 }
 
 char *backing_path_resolve(const char *path)

@@ -15,7 +15,7 @@ static int load(struct flash *flash, bool read_only, struct error *error)
         return result;
     bool copies_differ = superblock_bad_copies(flash->backing, &flash->super) > 0;
     flash->found_bad_superblock =
-        copies_differ && !superblock_is_half_updated(flash->backing, &flash->super);
+        copies_differ && !superblock_is_half_updated(flash->backing, &flash->super, flash->keys);
 
     const struct flash_geometry *geometry = &flash->super.geometry;
     size_t blocks = (size_t)geometry->rows * geometry->dies;
@@ -38,6 +38,8 @@ static int load(struct flash *flash, bool read_only, struct error *error)
     if (result == 0 && !read_only)
         result = copies_differ ? superblock_store(flash->backing, &flash->super)
                                : superblock_post_sign(flash->backing, &flash->super);
+    if (result == 0)
+        result = watch_start(flash);
     return result < 0 ? result : labels_load(flash, read_only);
 }
 
@@ -62,6 +64,7 @@ int flash_open(struct backing *backing, const struct env *env, bool read_only, s
 void flash_close(struct flash *flash)
 {
     pthread_mutex_destroy(&flash->sync_mutex);
+    watch_stop(flash);
     keys_free(flash->keys);
     free(flash->blocks);
     free(flash->reads);
@@ -109,6 +112,8 @@ static int store_superblock(struct flash *flash)
 {
     pthread_mutex_lock(&flash->sync_mutex);
     if (flash->sync_failure == 0)
+        flash->sync_failure = flash_check_image(flash);
+    if (flash->sync_failure == 0)
         flash->sync_failure = superblock_store(flash->backing, &flash->super);
     int result = flash->sync_failure;
     pthread_mutex_unlock(&flash->sync_mutex);
@@ -117,7 +122,7 @@ static int store_superblock(struct flash *flash)
 
 int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings)
 {
-    uint32_t bad_copies = superblock_is_half_updated(flash->backing, &flash->super)
+    uint32_t bad_copies = superblock_is_half_updated(flash->backing, &flash->super, flash->keys)
                               ? 0
                               : superblock_bad_copies(flash->backing, &flash->super);
     findings->pages += SUPERBLOCK_COPIES;

@@ -14,11 +14,24 @@
 
 #include "flash/superblock.h"
 
+#include <errno.h>
+
 enum {
     FLASH_NOTE_BYTES = 128,
     FLASH_ROW_MEMO_BYTES = 64,
     FLASH_BLOCK_MEMO_BYTES = 16,
 };
+
+/* What another program has done to the image while we had it open. */
+enum {
+    IMAGE_DELETED = -EIDRM,       /* or another file has taken its name */
+    IMAGE_OVERWRITTEN = -EREMCHG, /* or truncated */
+};
+
+static inline bool is_image_loss(int result)
+{
+    return result == IMAGE_DELETED || result == IMAGE_OVERWRITTEN;
+}
 
 struct flash;
 
@@ -41,8 +54,15 @@ const uint8_t *flash_secret(const struct flash *flash);
 /* The wall clock, and the time by which the flash has been aged. */
 int64_t flash_now_ns(const struct flash *flash);
 
+/* Returns 0, IMAGE_DELETED or IMAGE_OVERWRITTEN, at the cost of three system calls. Every call that
+ * changes the image checks this first, so nothing is written after either. */
+int flash_check_image(const struct flash *flash);
+
 /* Erased pages read as zeros. */
 int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages);
+/* The same from the host's disk, past its cache, for a test of what is really stored. */
+int flash_read_uncached(const struct flash *flash, struct flash_page first, uint32_t count,
+                        void *pages);
 /* Returns 0, or if the flash fails a page, how many are left from that one on. Its block then takes
  * no more. Breaking a rule of NAND is reported, and gives -EPROTO. */
 int flash_program(struct flash *flash, struct flash_page first, uint32_t count, const void *pages);
@@ -57,6 +77,24 @@ double flash_true_error_rate(const struct flash *flash, struct flash_block block
 int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count);
 /* Gives the host back pages of a row. Their content becomes unspecified. */
 void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count);
+
+/* btrfs needs new blocks to overwrite a row, and reserves them only where the file has a hole. */
+bool flash_must_discard_to_reserve(const struct flash *flash, uint32_t row);
+/* Whether a reflink copy shares some of the row, which then frees less than it takes. */
+bool flash_row_is_shared(const struct flash *flash, uint32_t row);
+/* What a row and its labels take on the host. */
+uint64_t flash_row_bytes(const struct flash *flash);
+/* Where a reflink copy of the image can void its reservations: has the host keep enough headroom
+ * that so many rows can be written even then. It costs nothing while the headroom is whole. */
+int flash_keep_headroom(struct flash *flash, uint32_t rows);
+/* Gives the host a row of the headroom, but never the last. Returns whether it did. */
+bool flash_spend_headroom(struct flash *flash);
+/* Host space that the image should have to itself, and has not. */
+struct flash_debts {
+    uint64_t missing_bytes; /* mostly from the headroom */
+    uint64_t shared_bytes;  /* with a reflink copy */
+};
+struct flash_debts flash_host_debts(const struct flash *flash, uint32_t headroom_rows);
 
 /* All zeros if none was ever set; NULL if both copies of the label were destroyed. */
 const uint8_t *flash_note(const struct flash *flash, uint32_t row);

@@ -63,11 +63,12 @@ static void disturb(const struct flash *flash, struct piece piece, uint8_t *page
                          pages + (size_t)i * FLASH_PAGE_BYTES);
 }
 
-int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages)
+/* Turns the host's bytes into what the flash would give: erased pages are zeros, and worn ones have
+ * wrong bits. */
+static void emulate_read(const struct flash *flash, struct flash_page first, uint32_t count,
+                         void *pages)
 {
-    int result = backing_read(flash->backing, geometry_page_offset(&flash->super.geometry, first),
-                              pages, (size_t)count * FLASH_PAGE_BYTES);
-    for (uint32_t done = 0; done < count && result == 0;) {
+    for (uint32_t done = 0; done < count;) {
         struct piece piece = piece_at(flash, first, done, count);
         uint8_t *bytes = (uint8_t *)pages + (size_t)done * FLASH_PAGE_BYTES;
         uint32_t next = flash->next_page[block_index(flash, piece.block)];
@@ -80,6 +81,25 @@ int flash_read(const struct flash *flash, struct flash_page first, uint32_t coun
         if (is_faulty(flash))
             disturb(flash, piece, bytes);
     }
+}
+
+int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages)
+{
+    int result = backing_read(flash->backing, geometry_page_offset(&flash->super.geometry, first),
+                              pages, (size_t)count * FLASH_PAGE_BYTES);
+    if (result == 0)
+        emulate_read(flash, first, count, pages);
+    return result;
+}
+
+int flash_read_uncached(const struct flash *flash, struct flash_page first, uint32_t count,
+                        void *pages)
+{
+    int result =
+        backing_read_uncached(flash->backing, geometry_page_offset(&flash->super.geometry, first),
+                              pages, (size_t)count * FLASH_PAGE_BYTES);
+    if (result == 0)
+        emulate_read(flash, first, count, pages);
     return result;
 }
 
@@ -141,8 +161,8 @@ int flash_program(struct flash *flash, struct flash_page first, uint32_t count, 
     }
     size_t length = (size_t)done * FLASH_PAGE_BYTES;
     flash->bytes_written += length;
-    int result = backing_write(flash->backing, geometry_page_offset(&flash->super.geometry, first),
-                               pages, length);
+    int result = watch_write(flash, WRITE_DATA, geometry_page_offset(&flash->super.geometry, first),
+                             pages, length);
     if (result == 0 && done == count && count > 0)
         result = prime(flash, piece_at(flash, first, count - 1, count), count);
     return result < 0 ? result : (int)(count - done);
@@ -172,28 +192,4 @@ uint32_t flash_erase_count(const struct flash *flash, struct flash_block block)
 bool flash_was_erased(const struct flash *flash, struct flash_block block)
 {
     return flash->blocks[block_index(flash, block)].erases > 0;
-}
-
-int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count)
-{
-    const struct flash_geometry *geometry = &flash->super.geometry;
-    struct backing *backing = flash->backing;
-    uint64_t start = first.index == 0 ? geometry_label_offset(geometry, first.row, 0)
-                                      : geometry_page_offset(geometry, first);
-    first.index += count;
-    int result =
-        backing->ops->reserve(backing, start, geometry_page_offset(geometry, first) - start);
-    for (uint8_t copy = first.index == count; copy < 2 && result == 0; copy++)
-        result = backing->ops->reserve(backing, geometry_label_offset(geometry, first.row, copy),
-                                       FLASH_PAGE_BYTES);
-    return result;
-}
-
-/* If the host refuses, it only keeps space that it could have had. */
-void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count)
-{
-    if (count > 0)
-        (void)flash->backing->ops->discard(flash->backing,
-                                           geometry_page_offset(&flash->super.geometry, first),
-                                           (uint64_t)count * FLASH_PAGE_BYTES);
 }

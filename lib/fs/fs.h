@@ -1,8 +1,8 @@
 /* Files and directories, as objects in one container of a store.
  *
- * Every call is atomic, for other threads and across a crash, but for fs_resolve(), fs_reap() and
- * fs_prepare_restore(), which go in steps. None is durable before fs_sync(). Calls take their own
- * locks. Permissions are the caller's business.
+ * Every call is atomic, for other threads and across a crash, but for fs_path_history(), fs_reap()
+ * and fs_prepare_restore(), which go in steps. None is durable before fs_sync(). Calls take their
+ * own locks. Permissions are the caller's business.
  *
  * Failures are negative errno values, as POSIX has them. Besides: -EBADMSG for damage, and -ESTALE
  * for a view or an inode that is gone. */
@@ -141,6 +141,7 @@ int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_
 /* `flags` may be RENAME_NOREPLACE or RENAME_EXCHANGE. */
 int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t to_directory,
               const char *to_name, unsigned flags, uint64_t *orphan);
+bool fs_is_orphan(struct fs *fs, struct fs_ref ref);
 /* Frees an orphan. Does nothing to any other inode. */
 int fs_reap(struct fs *fs, struct fs_ref ref);
 /* Appends the uint64_t numbers of all inodes that have left any trace in the view, in order. */
@@ -202,13 +203,27 @@ int fs_describe_view(struct fs *fs, struct view_id id, struct view_info *info);
 /* The point of the last commit, rollback or restore. */
 int fs_find_undo(struct fs *fs, enum point_cause cause, struct view_info *info);
 /* Finds a snapshot by its name; failing that, a snapshot or a restore point by its version or by a
- * time. A time since which nothing has changed gives the live view, and one before all -ERANGE. */
+ * time. A time since which nothing has changed gives the live view, one before all -ERANGE, and
+ * one that the clock has shown twice -ENOTUNIQ. */
 int fs_find_point(struct fs *fs, const char *point, struct view_info *info);
 /* Finds a shelved transaction: the newest of that name, or else the one of that version. */
 int fs_find_shelved(struct fs *fs, const char *name, struct view_info *info);
 /* Finds whatever a user can name. A name wins over a version or a time, and a name that is in use
  * over that of shelved work. */
 int fs_find_any_view(struct fs *fs, const char *name, struct view_info *info);
+
+/* Whether it is a restore point, or a snapshot with a name. */
+static inline bool fs_view_is_in_log(const struct view_info *view)
+{
+    return view->kind == VIEW_POINT || (view->kind == VIEW_SNAPSHOT && view->name[0] != '\0');
+}
+/* `attr` has mode 0 if the path is absent, and S_IFMT if it cannot be read. An error stops the
+ * walk. It may run under the store's lock, so it must not call this layer. */
+typedef int fs_state_visitor(void *context, const struct view_info *view,
+                             const struct fs_attr *attr);
+/* Visits each state that a path has had in those views and the live one, the newest first, with the
+ * oldest view that has it. */
+int fs_path_history(struct fs *fs, const char *path, fs_state_visitor *visit, void *context);
 
 /* These are those of the store, for a view that may have gone. */
 int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id);
@@ -220,6 +235,7 @@ int fs_reopen(struct fs *fs, struct view_id id);
 int fs_seal(struct fs *fs, struct view_id id, bool is_sealed);
 int fs_pin(struct fs *fs, struct view_id id, bool pinned);
 uint64_t fs_view_bytes(struct fs *fs, struct view_id id);
+int fs_holdings(struct fs *fs, struct store_holdings *holdings);
 int fs_keep_history(struct fs *fs);
 int fs_drop_history(struct fs *fs);
 bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *yielded_ns);
@@ -230,9 +246,12 @@ int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer
 
 /* What a commit or rollback does to the live tree, for those who cache it. Start from zero. */
 struct fs_changes {
-    struct buffer inos;  /* uint64_t */
-    struct buffer names; /* each a directory's uint64_t number, unaligned, then a C string */
+    struct buffer inos;    /* uint64_t */
+    struct buffer names;   /* each a directory's uint64_t number, unaligned, then a C string */
+    struct buffer orphans; /* uint64_t: the inodes that may have become one */
 };
+/* Empties the lists, and keeps their memory. */
+void fs_changes_clear(struct fs_changes *changes);
 void fs_changes_free(struct fs_changes *changes);
 /* Steps through the names. Start from 0. */
 bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,
@@ -282,8 +301,7 @@ int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, b
 struct fs_status {
     struct store_status store;
     struct store_versions versions;
-    struct store_holdings holdings; /* only in full */
-    uint64_t user_bytes_written;    /* since the tree was opened */
+    uint64_t user_bytes_written; /* since the tree was opened */
     bool read_only;
 };
 struct fs_status fs_status(struct fs *fs, bool in_full);

@@ -24,6 +24,7 @@ struct container *container_new(struct store *store, uint32_t id)
         return NULL;
     }
     container->id = id;
+    container->seen_changes = 1;
     container->root = root;
     container->live.container = container;
     container->state = fact_new(FACT_CONTAINER, "");
@@ -31,6 +32,7 @@ struct container *container_new(struct store *store, uint32_t id)
     container->state.container.next = FIRST_VERSION + 1;
     container->state.container.owner_limit = FIRST_OWNER;
     container->next_owner = FIRST_OWNER;
+    timeline_load(container);
     store->containers[id] = container;
     store->container_limit = max_u32(store->container_limit, id + 1);
     return container;

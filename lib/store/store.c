@@ -221,6 +221,29 @@ bool store_is_read_only(const struct store *store)
     return !log_is_writable(store->log);
 }
 
+int store_check_image(struct store *store)
+{
+    store_lock_read(store);
+    int result = flash_check_image(store->flash);
+    store_unlock_read(store);
+    if (result == 0)
+        return 0;
+    store_lock_write(store);
+    result = log_check_image(store->log);
+    store_unlock_write(store);
+    return result;
+}
+
+bool store_measure_shortage(struct store *store, struct log_shortage *shortage)
+{
+    store_lock_write(store);
+    bool is_short = log_measure_shortage(store->log, shortage);
+    if (is_short)
+        shortage->excess_bytes = excess_u64(shortage->excess_bytes, store->history_bytes);
+    store_unlock_write(store);
+    return is_short && (shortage->excess_bytes > 0 || shortage->is_beyond_deleting);
+}
+
 int store_verify_log(struct store *store, struct log_findings *findings)
 {
     return log_verify(store->log, findings);

@@ -73,10 +73,13 @@ void store_unlock_write(struct store *store);
 
 /* Makes every finished change durable. Readers and writers go on meanwhile. */
 int store_sync(struct store *store);
+/* As log_check_image(). Every sync does it too. */
+int store_check_image(struct store *store);
 /* Does what the collector has left, so that the figures of space are exact. */
 void store_collect(struct store *store);
-/* At most so many steps of that. */
-void store_collect_some(struct store *store, uint64_t steps);
+/* One step of that, and more until that time of clock_steady_ns(). Returns whether it is through.
+ */
+bool store_collect_until(struct store *store, int64_t end_ns);
 /* Frees dead versions, grooms, and gives the space back to the host. Returns when done. */
 int store_gc(struct store *store);
 /* One bounded step of background work: collecting, grooming, echoing, syncing or trimming.
@@ -176,8 +179,13 @@ struct view *store_view(const struct container *container, struct view_id id);
 struct view *store_view_named(const struct container *container, const char *name);
 /* The view with the next higher id, or NULL. */
 struct view *store_view_after(const struct container *container, struct view_id id);
-/* The newest state of the live view, of those that are kept, that had come about by then. */
-struct view *store_view_at_time(const struct container *container, int64_t wall_ns);
+/* The view with the next lower id, or NULL. The live view counts as the highest here. */
+struct view *store_view_before(const struct container *container, struct view_id id);
+/* Finds the newest state of the live view, of those that are kept, that had come about by then.
+ * -ERANGE if there is none. If the clock was set back and has shown that time twice, it gives
+ * -ENOTUNIQ, unless the time `is_relative` to the present, and so means the later moment. */
+int store_view_at_time(const struct container *container, int64_t wall_ns, bool is_relative,
+                       struct view **found);
 const struct view_info *store_view_info(const struct view *view);
 /* NULL for a view that is no transaction. */
 const struct view *store_base(const struct view *transaction);
@@ -229,6 +237,11 @@ struct view *store_shelved_named(const struct container *container, const char *
 
 /* --- Reading --- */
 
+/* Between these two, the thread reads many views fast if it takes them from the newest to the
+ * oldest. It must hold the lock all along, and write nothing. */
+void store_remember_searches(void);
+void store_forget_searches(void);
+
 /* Reads a value that was put whole. -ENOENT; or -ERANGE, with `*length` set, if it is too long. */
 int store_get(const struct view *view, const struct store_key *key, void *value, uint32_t capacity,
               uint32_t *length);
@@ -264,6 +277,8 @@ int store_scan_families(const struct view *view, store_visitor *visit, void *con
 /* Visits what was written in either view since they parted, once for each side that did. */
 int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
                        void *context);
+/* Whether the live view has had no change that a user could see since the transaction began. */
+bool store_is_unopposed(const struct view *transaction);
 /* Whether both views see the same write of each block of an object, or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
 
@@ -305,7 +320,7 @@ int store_apply(struct store *store, struct batch *batch, enum store_claim claim
 
 /* Applies `last` to the transaction, and lays all that it wrote over the live view, in one step.
  * What counts as a conflict is for the caller to say, before: see store_is_same(). The cause is
- * that of the restore point before it. */
+ * that of the restore point before it. A plain commit of nothing makes none. */
 int store_commit(struct view *transaction, struct batch *last, enum point_cause cause);
 
 /* --- Figures --- */
@@ -325,15 +340,18 @@ struct store_status {
 };
 struct store_status store_status(const struct store *store, bool in_full);
 
+/* As log_measure_shortage(), with what only history holds counted as free. It takes the lock. */
+bool store_measure_shortage(struct store *store, struct log_shortage *shortage);
+
 /* These two look at all that has changed since the view, or the first view, was made. */
 /* About what deleting a snapshot or aborting a transaction would free. */
 uint64_t store_view_bytes(const struct view *view);
 /* Of the bytes in use, about those that the live view does not see. */
 struct store_holdings {
-    uint64_t snapshot_bytes; /* with what transactions hold of their bases */
-    uint64_t transaction_bytes;
+    uint64_t snapshot_bytes;
+    uint64_t transaction_bytes; /* their own, and what of their bases no snapshot holds */
 };
-struct store_holdings store_holdings(const struct container *container);
+int store_holdings(const struct container *container, struct store_holdings *holdings);
 
 struct store_versions {
     version_t current;

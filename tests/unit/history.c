@@ -1,53 +1,7 @@
-/* Restore points: when they come and go, and the space that they are said to hold. */
-#include "base/instant.h"
-#include "tests/unit/rig.h"
+/* Restore points: when they come and go. */
+#include "tests/unit/points.h"
 
-#define PIECE (128 * KIB)
-
-static void start(void)
-{
-    rig_start();
-    ck_ok(fs_keep_history(rig.fs));
-}
-
-static uint32_t count_points(void)
-{
-    uint32_t count = 0;
-    for (struct view_info view = {0}; fs_next_view(rig.fs, view.id, &view) == 0;)
-        count += view.kind == VIEW_POINT;
-    return count;
-}
-
-static struct view_id point_at(int64_t ns)
-{
-    struct view_info view;
-    ck_ok(fs_find_point(rig.fs, instant_format(ns, true).text, &view));
-    return view.id;
-}
-
-static struct view_info newest_view(void)
-{
-    struct view_info view = {0};
-    while (fs_next_view(rig.fs, view.id, &view) == 0)
-        continue;
-    return view;
-}
-
-static void pass_seconds(int seconds)
-{
-    for (int i = 0; i < seconds; i++) {
-        rig.env.now_ns += NS_PER_S;
-        while (store_maintain(rig.store) == 0)
-            continue;
-    }
-}
-
-static void replace_noise(struct view_id view, const char *path, uint64_t seed, uint64_t length)
-{
-    if (strcmp(get(view, path), "(absent)") != 0)
-        remove_path(view, path);
-    put_noise(view, path, seed, length);
-}
+#include <stdio.h>
 
 START_TEST(point_comes_every_ten_seconds_of_change_and_never_while_idle)
 {
@@ -62,25 +16,6 @@ START_TEST(point_comes_every_ten_seconds_of_change_and_never_while_idle)
     ck_assert_uint_eq(count_points(), 1 + 5);
     rig_idle();
     ck_assert_int_lt(store_maintain(rig.store), 0);
-}
-
-START_TEST(time_gives_the_state_that_had_come_about_by_then)
-{
-    put(LIVE_VIEW, "f", "first");
-    int64_t after_first = rig.env.now_ns + NS_PER_S;
-    pass_seconds(20);
-    put(LIVE_VIEW, "f", "second");
-    int64_t after_second = rig.env.now_ns;
-    rig_remount();
-    put(LIVE_VIEW, "f", "third");
-    ck_assert_str_eq(get(point_at(after_first), "f"), "first");
-    ck_assert_str_eq(get(point_at(after_second), "f"), "second");
-    ck_assert_uint_eq(point_at(rig.env.now_ns).number, LIVE_VIEW.number);
-    ck_assert_int_eq(fs_find_point(rig.fs, "1969-01-01", &(struct view_info){0}), -ERANGE);
-    struct view_id named = snapshot("1969-01-01");
-    struct view_info found;
-    ck_ok(fs_find_point(rig.fs, "1969-01-01", &found));
-    ck_assert_uint_eq(found.id.number, named.number);
 }
 
 START_TEST(points_thin_out_with_age)
@@ -102,14 +37,130 @@ START_TEST(points_thin_out_with_age)
     }
 }
 
-START_TEST(history_keeps_to_a_tenth_of_the_store)
+START_TEST(history_keeps_to_a_tenth_of_the_store_after_a_day)
 {
-    for (uint64_t seed = 1; seed < 30; seed++) {
+    for (uint64_t seed = 1; seed < 16; seed++) {
         replace_noise(LIVE_VIEW, "f", seed, PIECE);
         pass_seconds(11);
-        ck_assert_uint_le(status().history_bytes, status().capacity_bytes / 10);
     }
+    pass_hours(23);
+    ck_assert_uint_ge(status().history_bytes, 14 * PIECE);
+    pass_hours(2);
+    ck_assert_uint_le(status().history_bytes, status().capacity_bytes / 10);
     ck_assert_uint_ge(status().history_bytes, status().capacity_bytes / 10 - 2 * PIECE);
+}
+
+START_TEST(deletion_can_be_undone_for_a_day_however_old_and_large_the_file)
+{
+    struct view_id before = delete_old_file(_i ? 9 : 2);
+    for (int hour = 0; hour < 23; hour++) {
+        put(LIVE_VIEW, "small", "work goes on");
+        pass_hours(1);
+    }
+    ck_ok(check_noise(at(before, "large"), 1, 0, MIB));
+    pass_hours(3);
+    ck_assert(!is_kept(before));
+}
+
+START_TEST(large_deletion_does_not_push_out_old_points_that_hold_little)
+{
+    put(LIVE_VIEW, "small", "first");
+    pass_seconds(11);
+    struct view_id old = newest_view().id;
+    put(LIVE_VIEW, "small", "second");
+    delete_old_file(5);
+    pass_hours(1);
+    ck_assert_str_eq(get(old, "small"), "first");
+}
+
+START_TEST(recent_point_yields_to_writes_that_the_groomer_pays_for)
+{
+    static uint8_t noise[4 * KIB];
+    struct random random = {1};
+    uint64_t blocks = status().capacity_bytes / 10 / sizeof noise;
+    put_noise(LIVE_VIEW, "busy", 2, blocks * sizeof noise);
+    struct view_id before = delete_old_file(_i ? 8 : 4);
+    for (uint64_t i = 0; i < 30 * blocks; i++) {
+        random_fill(&random, noise, sizeof noise);
+        ck_ok(try_write(at(LIVE_VIEW, "busy"),
+                        random_below(&random, (uint32_t)blocks) * sizeof noise, noise,
+                        sizeof noise));
+        while (store_maintain(rig.store) == 0)
+            continue;
+    }
+    ck_assert(is_kept(before) == !_i);
+}
+
+/* Deleting adds tombstones, which takes a store that is full of history past its budget. */
+START_TEST(store_that_is_full_of_history_still_makes_points_and_renews_times)
+{
+    enum {
+        FILES = 300
+    };
+    static uint8_t noise[4 * KIB];
+    char name[16];
+    for (int i = 0; i < FILES; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        put(LIVE_VIEW, name, "small");
+    }
+    put(LIVE_VIEW, "filler", "");
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    while (status().used_bytes + 3 * sizeof noise < status().capacity_bytes)
+        ck_ok(try_write(at(LIVE_VIEW, "filler"), FS_APPEND, noise, sizeof noise));
+    pass_seconds(11);
+    struct view_id full = newest_view().id;
+    remove_path(LIVE_VIEW, "filler");
+    for (int i = 0; i < FILES / 2; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        remove_path(LIVE_VIEW, name);
+    }
+    pass_seconds(11);
+    struct view_id halved = newest_view().id;
+    ck_assert_uint_gt(halved.number, full.number);
+
+    remove_path(LIVE_VIEW, "299");
+    struct fs_changes changes = {0};
+    struct fs_attr attr;
+    ck_ok(fs_rollback(rig.fs, halved, &changes));
+    fs_renew_for_rollback(rig.fs, &changes);
+    fs_changes_free(&changes);
+    ck_ok(fs_getattr(rig.fs, at(LIVE_VIEW, "299"), &attr));
+    ck_assert_int_eq(attr.changed.tv_sec, rig.env.now_ns / NS_PER_S);
+    ck_assert(is_kept(full));
+}
+
+START_TEST(commit_of_nothing_makes_no_point)
+{
+    struct view_id work = begin("work");
+    put(work, "f", "changed");
+    ck_ok(commit(work));
+    uint32_t points = count_points();
+    ck_ok(commit(begin("idle")));
+    rig_remount();
+    struct view_info undo;
+    ck_assert_uint_eq(count_points(), points + 1); /* that of the unmount */
+    ck_ok(fs_find_undo(rig.fs, CAUSE_COMMIT, &undo));
+    ck_assert_str_eq(undo.name, "work");
+    ck_assert_int_eq(fs_find_view(rig.fs, VIEW_TRANSACTION, "idle", &undo), -ENOENT);
+}
+
+/* Otherwise the commit would renew times, and make a build start over. */
+START_TEST(freeing_a_deleted_file_does_not_oppose_a_transaction)
+{
+    uint64_t orphan;
+    put(LIVE_VIEW, "deleted", "");
+    ck_ok(fs_remove(rig.fs, at(LIVE_VIEW, ""), "deleted", false, &orphan));
+    struct view_id work = begin("work");
+    put(work, "product", "built");
+    ck_ok(fs_reap(rig.fs, (struct fs_ref){LIVE_VIEW, orphan}));
+    if (_i)
+        put(LIVE_VIEW, "other", "a real change");
+    struct buffer renewed = {0};
+    ck_ok(fs_renew_for_commit(rig.fs, work, &renewed));
+    ck_assert((renewed.length > 0) == _i);
+    buffer_free(&renewed);
+    ck_ok(commit(work));
+    ck_assert_str_eq(problems(false), "");
 }
 
 /* Deletes a large file by a commit. Returns the point before that. */
@@ -131,6 +182,7 @@ START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
         replace_noise(LIVE_VIEW, "f", seed, PIECE);
         pass_seconds(11);
     }
+    pass_hours(26);
     ck_assert_uint_eq(count_points(), 5);
     ck_assert_uint_le(status().used_bytes, 2 * PIECE);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
@@ -148,7 +200,9 @@ START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
     ck_assert(fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
     ck_assert_str_eq(lapsed.name, "work");
     ck_ok(fs_keep_history(rig.fs));
-    ck_ok(commit(begin("next")));
+    struct view_id next = begin("next");
+    remove_path(next, "f");
+    ck_ok(commit(next));
     ck_assert(!fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
 }
 
@@ -160,7 +214,7 @@ START_TEST(older_point_goes_only_for_what_the_exempt_one_does_not_hold)
     struct view_id older = newest_view().id;
     remove_path(LIVE_VIEW, "f");
     struct view_id exempt = commit_removal("large");
-    pass_seconds(11);
+    pass_hours(26);
     ck_assert_int_eq(fs_describe_view(rig.fs, older, &(struct view_info){0}), _i ? -ENOENT : 0);
     ck_ok(check_noise(at(exempt, "large"), 1, 0, 2 * MIB));
 }
@@ -174,7 +228,7 @@ START_TEST(restore_leaves_the_point_of_the_last_commit_exempt)
     struct view_id transaction;
     ck_ok(fs_prepare_restore(rig.fs, before, "small", true, &transaction));
     ck_ok(commit(transaction));
-    pass_seconds(11);
+    pass_hours(26);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
 }
 
@@ -205,97 +259,22 @@ START_TEST(crash_during_a_restore_leaves_nothing_behind)
     ck_assert_str_eq(get(LIVE_VIEW, "f"), "(absent)");
 }
 
-static uint64_t held_after_collection(void)
-{
-    store_collect(rig.store);
-    struct store_status now = status();
-    return now.used_bytes + now.history_bytes;
-}
-
-static void change_at_random(struct random *random, struct view_id view)
-{
-    static uint8_t noise[24 * KIB];
-    char name[] = {(char)('a' + random_below(random, 4)), '\0'};
-    random_fill(random, noise, sizeof noise);
-    (void)try_make(view, name, S_IFREG);
-    if (random_one_in(random, 8))
-        remove_path(view, name);
-    else
-        ck_ok(try_write(at(view, name), random_below(random, 16) * KIB * 4, noise,
-                        1 + random_below(random, sizeof noise)));
-}
-
-/* The figure must not be more than the truth, as df counts it as free. Facts are left out of it. */
-START_TEST(history_bytes_are_what_dropping_the_points_frees)
-{
-    struct random random = {(uint64_t)_i};
-    struct view_id kept = snapshot("kept");
-    for (int step = 0; step < 60; step++) {
-        uint32_t roll = random_below(&random, 12);
-        struct view_id view = roll == 0 ? begin("work") : LIVE_VIEW;
-        change_at_random(&random, view);
-        if (roll == 0)
-            ck_ok(commit(view));
-        if (roll == 1) {
-            ck_ok(fs_drop(rig.fs, kept));
-            kept = snapshot("kept");
-        }
-        if (roll == 2)
-            ck_ok(roll_back(kept));
-        if (roll > 8)
-            pass_seconds(11);
-    }
-    uint64_t before = held_after_collection();
-    uint64_t said = status().history_bytes;
-    uint64_t fact_bytes = count_points() * KIB * 2;
-    ck_assert_pstr_eq(store_check(rig.store), NULL);
-    ck_ok(fs_drop_history(rig.fs));
-    uint64_t freed = before - held_after_collection();
-    ck_assert_uint_gt(said, 0);
-    ck_assert_uint_le(said, freed + fact_bytes);
-    ck_assert_uint_le(freed, said + fact_bytes);
-}
-
-static void assert_about(uint64_t bytes, uint64_t expected)
-{
-    ck_assert_uint_ge(bytes, expected);
-    ck_assert_uint_le(bytes, expected + PIECE / 8);
-}
-
-START_TEST(each_view_is_charged_with_what_only_it_holds)
-{
-    put_noise(LIVE_VIEW, "shared", 1, 2 * PIECE);
-    put_noise(LIVE_VIEW, "own", 2, PIECE);
-    struct view_id first = snapshot("first");
-    remove_path(LIVE_VIEW, "own");
-    pass_seconds(11);
-    struct view_id second = snapshot("second");
-    remove_path(LIVE_VIEW, "shared");
-    struct view_id work = begin("work");
-    put_noise(work, "new", 3, 3 * PIECE);
-    store_collect(rig.store);
-    assert_about(fs_view_bytes(rig.fs, first), PIECE);
-    assert_about(fs_view_bytes(rig.fs, second), 0);
-    assert_about(fs_view_bytes(rig.fs, work), 3 * PIECE);
-    assert_about(fs_status(rig.fs, true).holdings.snapshot_bytes, 3 * PIECE);
-    assert_about(fs_status(rig.fs, true).holdings.transaction_bytes, 3 * PIECE);
-    ck_ok(fs_drop(rig.fs, first));
-    store_collect(rig.store);
-    assert_about(fs_view_bytes(rig.fs, second), 2 * PIECE);
-}
-
 void add_history_tests(TCase *tests)
 {
-    tcase_add_checked_fixture(tests, start, rig_stop);
+    tcase_add_checked_fixture(tests, start_with_history, rig_stop);
     tcase_add_test(tests, point_comes_every_ten_seconds_of_change_and_never_while_idle);
-    tcase_add_test(tests, time_gives_the_state_that_had_come_about_by_then);
     tcase_add_test(tests, points_thin_out_with_age);
-    tcase_add_test(tests, history_keeps_to_a_tenth_of_the_store);
+    tcase_add_test(tests, history_keeps_to_a_tenth_of_the_store_after_a_day);
+    tcase_add_loop_test(tests, deletion_can_be_undone_for_a_day_however_old_and_large_the_file, 0,
+                        2);
+    tcase_add_test(tests, large_deletion_does_not_push_out_old_points_that_hold_little);
+    tcase_add_loop_test(tests, recent_point_yields_to_writes_that_the_groomer_pays_for, 0, 2);
+    tcase_add_loop_test(tests, freeing_a_deleted_file_does_not_oppose_a_transaction, 0, 2);
+    tcase_add_test(tests, store_that_is_full_of_history_still_makes_points_and_renews_times);
+    tcase_add_test(tests, commit_of_nothing_makes_no_point);
     tcase_add_test(tests, point_of_the_last_commit_is_exempt_yields_last_and_says_so);
     tcase_add_loop_test(tests, older_point_goes_only_for_what_the_exempt_one_does_not_hold, 0, 2);
     tcase_add_test(tests, restore_leaves_the_point_of_the_last_commit_exempt);
     tcase_add_test(tests, restore_that_does_not_fit_keeps_its_source);
     tcase_add_test(tests, crash_during_a_restore_leaves_nothing_behind);
-    tcase_add_loop_test(tests, history_bytes_are_what_dropping_the_points_frees, 0, 30);
-    tcase_add_test(tests, each_view_is_charged_with_what_only_it_holds);
 }

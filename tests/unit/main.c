@@ -26,7 +26,8 @@ int main(void)
         {"corpus", add_corpus_tests},     {"history", add_history_tests},
         {"paths", add_path_tests},        {"objects", add_object_tests},
         {"memory", add_memory_tests},     {"refill", add_refill_tests},
-        {"shelving", add_shelving_tests},
+        {"shelving", add_shelving_tests}, {"checking", add_checking_tests},
+        {"timeline", add_timeline_tests}, {"holdings", add_holdings_tests},
     };
     Suite *suite = suite_create("library");
     for (size_t i = 0; i < COUNT_OF(groups); i++) {
