@@ -6,10 +6,12 @@
 #include "fuse/databases.h"
 #include "fuse/events.h"
 #include "fuse/inode_numbers.h"
+#include "fuse/launches.h"
 #include "fuse/lease.h"
 #include "fuse/node.h"
 #include "fuse/options.h"
 #include "fuse/replay.h"
+#include "fuse/replies.h"
 
 #include <fuse_lowlevel.h>
 #include <semaphore.h>
@@ -48,6 +50,8 @@ struct daemon {
     struct servers servers;
     struct events events;
     struct replay replay;
+    struct replies replies;
+    struct launches launches;
 
     /* Shared by a request from reading an inode until its node is in the table, and exclusive
      * while the live tree is switched. So whatever was read before a switch can be invalidated.
@@ -134,7 +138,7 @@ int privileges_drop(fuse_req_t req, struct fs_ref file, bool clears_ids);
 int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode);
 
 /* attributes.c */
-/* With the attributes as they are. */
+/* Answers a setattr with the attributes as they are. */
 void attributes_answer(fuse_req_t req, fuse_ino_t id);
 
 /* listing.c */

@@ -25,6 +25,8 @@ struct deed {
     uint32_t mode; /* of the inode, or 0 if that is not known */
     uint64_t ino;  /* 0 for the removal of a name */
     struct place from, to;
+    struct view_id view;
+    struct place via; /* for a write or a touch of a file with several names, the one to use */
     bool is_done;
 };
 

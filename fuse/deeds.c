@@ -22,7 +22,7 @@ struct gain {
 
 struct plan {
     struct fs *fs;
-    const struct switched *switched;
+    struct switched *switched;
     const struct watchers *watchers;
     struct buffer *deeds;
     bool knows_before;
@@ -48,9 +48,10 @@ static bool is_watched(const struct plan *plan, uint64_t ino)
     return plan->watchers->watch(plan->watchers, now(plan, ino));
 }
 
-static int add(struct buffer *deeds, struct deed deed)
+static int add(const struct plan *plan, struct deed deed)
 {
-    return buffer_append(deeds, &deed, sizeof deed);
+    deed.view = plan->switched->view;
+    return buffer_append(plan->deeds, &deed, sizeof deed);
 }
 
 static int note(struct set *set, uint64_t ino)
@@ -108,49 +109,32 @@ static int plan_gain(struct plan *plan, const struct gain *gain)
         deed.kind = DEED_MOVE;
         deed.from = loss->place;
         is_heard = is_heard || is_watched(plan, deed.from.directory) || is_watched(plan, deed.ino);
-        return is_heard ? add(plan->deeds, deed) : 0;
+        return is_heard ? add(plan, deed) : 0;
     }
     if (result == 0 && loss && !S_ISDIR(attr->mode) && is_watched(plan, attr->ino))
-        result = add(plan->deeds, (struct deed){DEED_MOVE, attr->mode, .ino = attr->ino});
+        result = add(plan, (struct deed){DEED_MOVE, attr->mode, .ino = attr->ino});
     if (result < 0 || !is_heard)
         return result;
-    result = add(plan->deeds, deed);
+    result = add(plan, deed);
     bool was_there = plan->knows_before && fs_access(plan->fs, before(plan, attr->ino), false) == 0;
     if (result < 0 || !S_ISREG(attr->mode) || (was_there && attr->links > 1))
         return result;
-    result = add(plan->deeds, (struct deed){DEED_WRITE, attr->mode, .ino = attr->ino});
-    return result < 0 ? result : note(&plan->told, attr->ino);
+    struct place via = attr->links > 1 ? gain->place : (struct place){0};
+    result = add(plan, (struct deed){DEED_WRITE, attr->mode, attr->ino, .via = via});
+    return result < 0 || attr->links > 1 ? result : note(&plan->told, attr->ino);
 }
 
 static int plan_names(struct plan *plan)
 {
     int result = compare_names(plan);
     const struct gain *gains = plan->gains.data;
-    /* Directories go first, as they can be replayed only until somebody has looked them up. */
-    for (int pass = 0; pass < 2; pass++)
-        for (size_t i = 0; i < plan->gains.length / sizeof *gains && result == 0; i++)
-            if (S_ISDIR(gains[i].attr.mode) == (pass == 0))
-                result = plan_gain(plan, &gains[i]);
+    for (size_t i = 0; i < plan->gains.length / sizeof *gains && result == 0; i++)
+        result = plan_gain(plan, &gains[i]);
     const struct loss *losses = plan->losses.data;
     for (size_t i = 0; i < plan->losses.length / sizeof *losses && result == 0; i++)
         if (losses[i].is_free && !losses[i].is_told && is_watched(plan, losses[i].place.directory))
-            result = add(plan->deeds,
-                         (struct deed){DEED_REMOVE, losses[i].mode, .from = losses[i].place});
+            result = add(plan, (struct deed){DEED_REMOVE, losses[i].mode, .from = losses[i].place});
     return result;
-}
-
-static bool is_in_watched_directory(const struct plan *plan, uint64_t ino)
-{
-    struct buffer path = {0};
-    struct fs_attr directory = {.ino = FS_ROOT};
-    int result = fs_path(plan->fs, now(plan, ino), &path);
-    char *slash = result == 0 ? strrchr(path.data, '/') : NULL;
-    if (slash) {
-        *slash = '\0';
-        result = fs_resolve(plan->fs, plan->switched->view, path.data, &directory);
-    }
-    buffer_free(&path);
-    return result == 0 && is_watched(plan, directory.ino);
 }
 
 static bool differ(struct timespec a, struct timespec b)
@@ -159,7 +143,7 @@ static bool differ(struct timespec a, struct timespec b)
 }
 
 /* A change that shows in no attribute may be one of content or of an xattr. */
-static int plan_change(struct plan *plan, const struct fs_attr *is)
+static int plan_change(struct plan *plan, const struct fs_attr *is, struct place via)
 {
     bool is_written = plan->switched->only_wrote;
     bool is_touched = false;
@@ -177,10 +161,37 @@ static int plan_change(struct plan *plan, const struct fs_attr *is)
         !set_has(&plan->renamed_in, is->ino))
         is_written = is_touched = true;
     int result = is_written && S_ISREG(is->mode)
-                     ? add(plan->deeds, (struct deed){DEED_WRITE, is->mode, .ino = is->ino})
+                     ? add(plan, (struct deed){DEED_WRITE, is->mode, is->ino, .via = via})
                      : 0;
     return result == 0 && is_touched
-               ? add(plan->deeds, (struct deed){DEED_TOUCH, is->mode, .ino = is->ino})
+               ? add(plan, (struct deed){DEED_TOUCH, is->mode, is->ino, .via = via})
+               : result;
+}
+
+/* A directory's watcher hears only of calls that go through it. It is not known which name a
+ * change was made through, so it is told under each that is in a watched directory. */
+static int plan_under_each_name(struct plan *plan, const struct fs_attr *attr)
+{
+    struct buffer names = {0};
+    struct place place;
+    bool has_several = !S_ISDIR(attr->mode) && attr->links > 1;
+    bool is_told = false;
+    int result = fs_list_names(plan->fs, now(plan, attr->ino), &names) == -ENOMEM
+                     ? -ENOMEM
+                     : buffer_reserve(&plan->switched->links, sizeof names);
+    for (size_t at = 0;
+         result == 0 && fs_changes_next_name(&names, &at, &place.directory, &place.name);) {
+        if (!is_watched(plan, place.directory))
+            continue;
+        is_told = true;
+        result = plan_change(plan, attr, has_several ? place : (struct place){0});
+    }
+    if (is_told && has_several)
+        (void)buffer_append(&plan->switched->links, &names, sizeof names); /* which has room */
+    else
+        buffer_free(&names);
+    return result == 0 && !is_told && is_watched(plan, attr->ino)
+               ? plan_change(plan, attr, (struct place){0})
                : result;
 }
 
@@ -192,17 +203,15 @@ static int plan_inode(struct plan *plan, uint64_t ino)
     struct fs_attr attr;
     int found = fs_getattr(plan->fs, now(plan, ino), &attr);
     if (found == 0 && attr.links > 0)
-        return is_watched(plan, ino) || is_in_watched_directory(plan, ino)
-                   ? plan_change(plan, &attr)
-                   : 0;
+        return plan_under_each_name(plan, &attr);
     if ((found < 0 && found != -ESTALE) || !is_watched(plan, ino))
         return 0;
     const struct loss *loss = buffer_find(&plan->losses, sizeof *loss, ino);
     uint32_t mode = found == 0 ? attr.mode : loss ? loss->mode : 0;
-    return add(plan->deeds, (struct deed){DEED_REMOVE, mode, .ino = ino});
+    return add(plan, (struct deed){DEED_REMOVE, mode, .ino = ino});
 }
 
-int deeds_list(struct fs *fs, const struct switched *switched, const struct watchers *watchers,
+int deeds_list(struct fs *fs, struct switched *switched, const struct watchers *watchers,
                struct buffer *deeds)
 {
     struct plan plan = {fs, switched, watchers, .deeds = deeds};
@@ -219,16 +228,26 @@ int deeds_list(struct fs *fs, const struct switched *switched, const struct watc
     return result;
 }
 
+void switched_free(struct switched *switched)
+{
+    struct buffer *links = switched->links.data;
+    for (size_t i = 0; i < switched->links.length / sizeof *links; i++)
+        buffer_free(&links[i]);
+    buffer_free(&switched->links);
+    fs_changes_free(&switched->changes);
+}
+
 int deeds_stand_in(const struct deed *failed, struct buffer *deeds)
 {
+    struct view_id view = failed->view;
     const struct deed parts[] = {
-        {DEED_REMOVE, failed->mode, .from = failed->from},
-        {DEED_MAKE, failed->mode, failed->ino, .to = failed->to},
-        {DEED_MOVE, failed->mode, .ino = failed->ino, .is_done = S_ISDIR(failed->mode)},
+        {DEED_REMOVE, failed->mode, .from = failed->from, .view = view},
+        {DEED_MAKE, failed->mode, failed->ino, .to = failed->to, .view = view},
+        {DEED_MOVE, failed->mode, failed->ino, .view = view, .is_done = S_ISDIR(failed->mode)},
     };
+    const struct deed touch = {DEED_TOUCH, failed->mode, failed->ino, .view = view,
+                               .via = failed->to};
     if (failed->kind == DEED_MOVE && failed->from.directory != 0)
         return buffer_append(deeds, parts, sizeof parts);
-    return failed->kind == DEED_MAKE
-               ? add(deeds, (struct deed){DEED_TOUCH, failed->mode, .ino = failed->ino})
-               : 0;
+    return failed->kind == DEED_MAKE ? buffer_append(deeds, &touch, sizeof touch) : 0;
 }

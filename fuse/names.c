@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 
 static void look_up(const struct held_request *request)
@@ -173,12 +174,15 @@ static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, cons
     struct fuse_entry_param entry = {0};
     bool retried = false;
     pthread_rwlock_rdlock(&daemon->gate);
+    bool may_cache = replies_note(req, node);
     do
         result = fs_link(daemon->fs, parent->ref, name, node->ref.ino, &attr);
     while (retry_when_full(daemon, result, &retried));
     if (result == 0)
         result = entry_of(daemon, parent->ref, name, &attr, &entry);
     pthread_rwlock_unlock(&daemon->gate);
+    if (!may_cache)
+        entry.attr_timeout = 0;
     reply_entry(req, sync_entry_if_asked(daemon, result, &entry), &entry);
 }
 
@@ -237,8 +241,12 @@ static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_na
     if (result == 0)
         result =
             fs_rename(daemon->fs, from->ref, from_name, to->ref.ino, to_name, flags, &orphan.ino);
-    if (result == 0)
+    if (result == 0) {
         adopt(daemon, orphan);
+        events_note_renamed(daemon, to->ref, to_name);
+        if (flags & RENAME_EXCHANGE)
+            events_note_renamed(daemon, from->ref, from_name);
+    }
     pthread_rwlock_unlock(&daemon->gate);
     reply_result(req, sync_if_asked(daemon, result));
 }

@@ -16,7 +16,7 @@ listen() {
     shift
     inotifywait -m -e $KINDS --format '%w%f %e' "${@/#/$top/}" >heard 2>listening &
     listener=$!
-    trap 'kill "$listener" 2>/dev/null || true' EXIT
+    trap 'rm -f held; kill "$listener" 2>/dev/null || true' EXIT
     eventually grep -q established listening
 }
 
@@ -202,26 +202,32 @@ test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watche
     finish
 }
 
-# So many files come first that the replay is still at work when the test goes on.
-commit_among_many() {
-    (cd "$(vofs -C mnt txn begin many)" && seq 1500 | xargs touch)
-    (cd "$(vofs -C mnt txn begin work)" && seq -f x%g 300 | xargs touch && sh -ec "$1")
-    vofs -C mnt txn commit many
+# commit_script SCRIPT: commits what the script does.
+commit_script() {
+    (cd "$(vofs -C mnt txn begin work)" && sh -ec "$1")
     vofs -C mnt txn commit work
 }
 
+# stall_replay KIND SCRIPT: commits, and holds the reply to the replay's first call of that kind.
+stall_replay() {
+    touch "hold-own-$1"
+    commit_script "$2"
+    eventually test -e held
+}
+
 test_replay_detaches_no_mount_and_moves_no_working_directory() {
-    need_root
-    start
+    start_lagging
     mkdir mnt/first
     listen mnt .
     echo precious >precious
-    commit_among_many 'mkdir -p made/data; touch file; mv first second'
+    stall_replay open 'touch earlier'
+    commit_script 'mkdir -p made/data; touch file; mv first second'
     mount -t tmpfs none mnt/made/data
     cp precious mnt/made/data
     mount --bind precious mnt/file
     mv mnt/second mnt/third
     exec 3<mnt/third
+    rm held
     stop_listening >got
     equal "$(cat mnt/made/data/precious mnt/file | xargs)" 'precious precious'
     equal "$(readlink /proc/self/fd/3)" "$PWD/mnt/third"
@@ -270,4 +276,119 @@ test_unmount_need_not_wait_for_a_long_replay() {
     eventually grep -q CREATE heard
     finish
     kill "$listener"
+}
+
+test_late_reply_to_a_replay_does_not_undo_the_size_of_the_next_commit() {
+    start_lagging
+    printf 0 >mnt/log
+    listen mnt .
+    stall_replay setattr 'printf 1 >>log'
+    printf 2 >>"$(vofs -C mnt txn begin work)/log"
+    overtake_reply sh -ec 'vofs -C mnt txn commit work; printf 3 >>mnt/log'
+    stop_listening >/dev/null
+    equal "$(cat mnt/log)" 0123
+    finish
+}
+
+test_replay_detaches_no_mount_in_a_directory_that_a_program_has_renamed() {
+    start_lagging
+    mkdir -p mnt/{current,swapped} mnt/{next,other}/data
+    touch mnt/f
+    local name
+    for name in next other; do
+        mount -t tmpfs none mnt/$name/data
+        echo $name >mnt/$name/data/f
+    done
+    listen mnt .
+    stall_replay open 'echo new >f'
+    commit_script 'rmdir current swapped; mkdir swapped'
+    mv mnt/next mnt/current
+    probe exchange mnt/swapped mnt/other
+    rm held
+    stop_listening >/dev/null
+    equal "$(cat mnt/{current,swapped}/data/f | xargs)" 'next other'
+    umount mnt/{current,swapped}/data
+    finish
+}
+
+test_directories_that_are_made_and_moved_within_each_other_are_all_told() {
+    start
+    same_events 'mkdir lib; mv d lib/d'
+    same_events 'mv d lib; mkdir lib/new'
+    same_events 'mv d/inner out; mv d e/lib'
+    by_hand 'mv d/inner out; mv d out/d' >/dev/null
+    equal "$(by_commit 'mv d/inner out; mv d out/d' | sed s/,ISDIR// | xargs)" \
+        './d MOVED_FROM ./out CREATE d/ MOVE_SELF d/inner DELETE d/inner/d MOVED_TO'
+    finish
+}
+
+test_directory_that_is_moved_during_the_replay_of_its_files_is_told() {
+    start_lagging
+    fill mnt
+    listen mnt . d e
+    stall_replay open 'echo new >d/f; seq -f d/%g 50 | xargs touch'
+    commit_script 'touch e/f'
+    ls mnt/e >/dev/null
+    commit_script 'mv d lib; mv e other'
+    rm held
+    stop_listening >got
+    grep -x './lib MOVED_TO,ISDIR' got
+    grep -x './other MOVED_TO,ISDIR' got
+    equal "$(grep -c '^[de]/.* CREATE$' got)" 51
+    finish
+}
+
+test_replay_does_not_make_a_database_count_as_in_use() {
+    start_lagging
+    printf 'SQLite format 3\0' >mnt/db
+    vofs -C mnt snapshot create old
+    listen mnt .
+    stall_replay open 'echo more >>db'
+    vofs -C mnt rollback old
+    rm held
+    stop_listening >/dev/null
+    finish
+}
+
+test_program_can_be_started_while_the_replay_has_it_open() {
+    start_lagging
+    cp /bin/true mnt/true
+    listen mnt .
+    local change
+    for change in 'cp true new; mv new true' 'echo >>true'; do
+        stall_replay open "$change"
+        overtake_reply mnt/true
+    done
+    stop_listening | grep -x './true CLOSE_WRITE,CLOSE'
+    finish
+}
+
+test_replay_does_not_open_a_program_that_is_being_started() {
+    start_lagging
+    cp /bin/true mnt/true
+    echo >>"$(vofs -C mnt txn begin work)/true"
+    listen mnt .
+    touch hold-open
+    mnt/true &
+    local program=$!
+    eventually test -e held
+    setfattr -n user.vofs.commit -v work mnt/.vofs
+    stop_listening >got
+    rm held
+    wait "$program"
+    equal "$(xargs <got)" './true ATTRIB ./true MODIFY'
+    finish
+}
+
+test_change_of_a_file_is_told_under_each_of_its_names() {
+    start
+    mkdir mnt/{a,b,c}
+    echo old >mnt/a/f
+    ln mnt/a/f mnt/b/g
+    ln mnt/a/f mnt/b/h
+    listen mnt . b c
+    commit_script 'echo new >>b/g; chmod 600 b/g; echo new >a/new; ln a/new c/new'
+    equal "$(stop_listening | grep -v CLOSE | xargs)" \
+        'b/g ATTRIB b/g MODIFY b/h ATTRIB b/h MODIFY c/new CREATE c/new MODIFY'
+    finish
 }

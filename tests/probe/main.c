@@ -106,6 +106,8 @@ static const struct {
     {"churn", 3, probe_churn},
     {"lock", 2, probe_lock},
     {"lock-race", 3, probe_lock_race},
+    {"exchange", 2, probe_exchange},
+    {"lag", 1, probe_lag},
 };
 
 int main(int argc, char **argv)

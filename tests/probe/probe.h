@@ -31,7 +31,7 @@ probe_function probe_straggle, probe_slip, probe_lengthen, probe_bystand, probe_
     probe_overtake, probe_outrun, probe_cut, probe_put_keys, probe_list_keys, probe_handle,
     probe_pieces, probe_forbid, probe_old_mirror, probe_count_mapped, probe_beside_mapping,
     probe_write_at, probe_churn, probe_lock, probe_lock_race, probe_lease, probe_like_nfs,
-    probe_reserve;
+    probe_reserve, probe_lag, probe_exchange;
 
 _Noreturn void quit(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
