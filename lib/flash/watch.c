@@ -21,7 +21,8 @@ enum {
 /* The end of the page that was written last. It is a part of the page's ECC. */
 struct sample {
     uint64_t offset; /* of the page, or 0 if there is no sample */
-    uint8_t tail[TAIL_BYTES];
+    uint8_t written[TAIL_BYTES];
+    uint8_t tail[TAIL_BYTES]; /* as it was last seen, which differs after damage */
 };
 
 struct watch {
@@ -78,7 +79,7 @@ static bool has_other_labels(const struct flash *flash)
     return expects_any && !finds_any;
 }
 
-/* For a sample that no longer matches. If that proves to be damage, it is taken anew. */
+/* For a sample that no longer matches. Damage is noted, so that it is judged only once. */
 static bool is_from_other_image(const struct flash *flash, enum write_kind kind)
 {
     struct sample *sample = &flash->watch->samples[kind];
@@ -86,12 +87,11 @@ static bool is_from_other_image(const struct flash *flash, enum write_kind kind)
     const uint8_t *tail = page + sizeof page - TAIL_BYTES;
     if (backing_read(flash->backing, sample->offset, page, sizeof page) < 0)
         return false;
-    struct sample written = *sample;
     memcpy(sample->tail, tail, TAIL_BYTES);
     /* A label has a second copy, so zeros in one are no loss, and the other labels decide. */
     if (ecc_correct(page) < 0 || (kind == WRITE_LABEL && is_zeros(page, sizeof page)))
         return has_other_labels(flash);
-    return memcmp(tail, written.tail, TAIL_BYTES) != 0;
+    return memcmp(tail, sample->written, TAIL_BYTES) != 0;
 }
 
 /* An error of the host proves nothing, and is left for the next real read or write to meet. */
@@ -149,6 +149,7 @@ int watch_write(struct flash *flash, enum write_kind kind, uint64_t offset, cons
     struct sample *sample = &flash->watch->samples[kind];
     sample->offset = result == 0 ? offset + length - FLASH_PAGE_BYTES : 0;
     memcpy(sample->tail, (const uint8_t *)pages + length - TAIL_BYTES, TAIL_BYTES);
+    memcpy(sample->written, sample->tail, TAIL_BYTES);
     flash->watch->has_written = true;
     return result;
 }

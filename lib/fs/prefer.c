@@ -213,7 +213,7 @@ static int orphan_in_live_tree(const struct review *review, uint64_t ino)
     inode.attr.links = 0;
     inode_put(review->op, &inode);
     orphan_mark(review->op, ino);
-    return 0;
+    return review->changes ? buffer_append(&review->changes->orphans, &ino, sizeof ino) : 0;
 }
 
 static int cancel_object(void *context, const struct store_key *key)

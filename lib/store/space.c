@@ -12,6 +12,8 @@
 
 #include <errno.h>
 
+#define SMALL_CREDIT_BYTES (16 * KIB)
+
 static uint64_t limit_of(const struct log_usage *usage, enum store_claim claim)
 {
     uint64_t margins = claim <= CLAIM_GROW ? 3 : claim == CLAIM_ADJUST ? 2 : 1;
@@ -41,14 +43,20 @@ static uint64_t shortfall(const struct store *store, const struct demand *demand
     return excess_u64(total, limit_of(&usage, demand->claim));
 }
 
-/* What may cost no restore point can borrow the delete reserve instead, as far as history stands in
- * for that: a deletion that needs it back can have points yield. */
+/* Deleting spends the delete reserve on tombstones, but while history holds what was deleted, its
+ * reserve still counts. Points need not yield for that: a demand may borrow as much, and a little
+ * more so that a transaction can begin. One that may cost no point at all borrows all that history
+ * holds. A deletion that needs the reserve back has points yield. */
 static bool can_borrow(const struct store *store, const struct demand *demand)
 {
     struct log_usage usage = log_usage(store->log, false);
-    return shortfall(store, demand) <= store->history_bytes &&
+    bool is_spare = demand->claim == CLAIM_SPARE;
+    uint64_t credit =
+        is_spare ? store->history_bytes
+                 : min_u64(store->history_bytes, store->tombstone_bytes + SMALL_CREDIT_BYTES);
+    return demand->claim != CLAIM_DELETE && shortfall(store, demand) <= credit &&
            usage.held_bytes - store->ledger.held_bytes + demand->bytes <=
-               limit_of(&usage, CLAIM_ADJUST);
+               limit_of(&usage, is_spare ? CLAIM_ADJUST : demand->claim);
 }
 
 /* Tombstones take space until the values that they hide have been erased. */
@@ -127,9 +135,9 @@ int space_admit(struct store *store, const struct log_record *records, size_t co
     }
     if (claim == CLAIM_GROW)
         retention_note_growth(store, demand.bytes);
-    int result = shortfall(store, &demand) == 0 ? 0
-                 : claim == CLAIM_SPARE         ? (can_borrow(store, &demand) ? 0 : -ENOSPC)
-                                                : reclaim(store, &demand);
+    int result = shortfall(store, &demand) == 0 || can_borrow(store, &demand) ? 0
+                 : claim == CLAIM_SPARE                                       ? -ENOSPC
+                                        : reclaim(store, &demand);
     return result < 0 ? result : make_room(store, records, count, &demand);
 }
 

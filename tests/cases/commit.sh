@@ -517,3 +517,15 @@ test_many_writers_at_once_do_not_starve_the_daemon() {
     equal "$(tr -d x <mnt/f | wc -c)" 0
     finish
 }
+
+test_file_that_loses_by_preference_is_freed() {
+    start
+    local work
+    work=$(vofs -C mnt txn begin work)
+    echo wins >"$work/f"
+    noise $((8 * MIB)) >mnt/f
+    vofs -C mnt txn commit work --prefer txn
+    vofs -C mnt gc --history
+    at_most "$(status_of used_bytes)" "$MIB"
+    finish
+}

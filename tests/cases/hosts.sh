@@ -237,6 +237,25 @@ test_damage_to_the_newest_pages_does_not_pass_for_a_backup() {
     finish
 }
 
+# The last bytes of the newest pages are what the daemon compares.
+test_bits_that_flip_one_after_another_do_not_pass_for_a_backup() {
+    local page byte at
+    start --size 64M --compress none
+    cp img before
+    echo text >mnt/f
+    sync mnt/f
+    for byte in 3 9; do
+        for page in $(cmp -l before img | awk '{ print int(($1 - 1) / 4096) }' | uniq); do
+            at=$(((page + 1) * 4096 - byte))
+            printf '%b' "\\$(printf %03o $(($(od -An -tu1 -j$at -N1 img) ^ 1)))" |
+                dd of=img bs=1 seek=$at conv=notrunc status=none
+        done
+        equal "$(status_of host.image_state)" present
+    done
+    vofs -C mnt scrub
+    finish
+}
+
 test_lease_delays_the_mount() {
     local line mounter
     need_fuse

@@ -92,7 +92,7 @@ START_TEST(recent_point_yields_to_writes_that_the_groomer_pays_for)
 }
 
 /* Deleting adds tombstones, which takes a store that is full of history past its budget. */
-START_TEST(store_that_is_full_of_history_still_makes_points_and_renews_times)
+START_TEST(store_that_is_full_of_history_loses_no_point_to_small_things)
 {
     enum {
         FILES = 300
@@ -118,6 +118,8 @@ START_TEST(store_that_is_full_of_history_still_makes_points_and_renews_times)
     struct view_id halved = newest_view().id;
     ck_assert_uint_gt(halved.number, full.number);
 
+    ck_ok(commit(begin("idle")));
+    put(LIVE_VIEW, "small", "fitted before the deletion too");
     remove_path(LIVE_VIEW, "299");
     struct fs_changes changes = {0};
     struct fs_attr attr;
@@ -270,7 +272,7 @@ void add_history_tests(TCase *tests)
     tcase_add_test(tests, large_deletion_does_not_push_out_old_points_that_hold_little);
     tcase_add_loop_test(tests, recent_point_yields_to_writes_that_the_groomer_pays_for, 0, 2);
     tcase_add_loop_test(tests, freeing_a_deleted_file_does_not_oppose_a_transaction, 0, 2);
-    tcase_add_test(tests, store_that_is_full_of_history_still_makes_points_and_renews_times);
+    tcase_add_test(tests, store_that_is_full_of_history_loses_no_point_to_small_things);
     tcase_add_test(tests, commit_of_nothing_makes_no_point);
     tcase_add_test(tests, point_of_the_last_commit_is_exempt_yields_last_and_says_so);
     tcase_add_loop_test(tests, older_point_goes_only_for_what_the_exempt_one_does_not_hold, 0, 2);
