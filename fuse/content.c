@@ -24,12 +24,18 @@ int content_open(struct daemon *daemon, struct node *node, struct fuse_file_info
     file->fh = ++daemon->handles << HANDLE_FLAG_BITS | (access == O_RDWR ? HANDLE_MAPPABLE : 0) |
                (access == O_RDWR || access == O_WRONLY ? HANDLE_WRITES : 0);
     file->keep_cache = 1;
-    return nodes_open(&daemon->nodes, node, access == O_RDWR);
+    int result = nodes_open(&daemon->nodes, node, access == O_RDWR);
+    /* Otherwise a copy out of a restore point could make that very point yield its space. */
+    if (result == 0 && node->ref.view.number != LIVE_VIEW.number)
+        fs_count_reader(daemon->fs, node->ref.view, true);
+    return result;
 }
 
 void content_release(struct daemon *daemon, struct node *node, const struct fuse_file_info *file)
 {
     stages_drop(daemon, file->fh);
+    if (node->ref.view.number != LIVE_VIEW.number)
+        fs_count_reader(daemon->fs, node->ref.view, false);
     nodes_release(&daemon->nodes, node, file->fh & HANDLE_MAPPABLE);
 }
 

@@ -266,9 +266,10 @@ enum exit_status run_restore(const struct call *call)
                         : result == -ENOTDIR ? "has a file where a directory above it was; restore "
                                                "that directory, or move the file away"
                         : result == -EBUSY   ? "was changed while it was being restored; try again"
-                        : result == -ENOSPC  ? "does not fit; delete files or snapshots, or use "
-                                               "'vofs rollback', which needs no space"
-                                             : NULL;
+                        : result == -ENOSPC
+                            ? "does not fit, as it is copied and the point keeps its own; use "
+                              "'vofs rollback', which needs no space, or delete files or snapshots"
+                            : NULL;
     if (cause)
         console_error(call->operands[0], "%s", cause);
     enum exit_status status =

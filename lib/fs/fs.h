@@ -234,6 +234,7 @@ int fs_reopen(struct fs *fs, struct view_id id);
 /* A sealed transaction can be committed, aborted or shelved, but changes give -EROFS. */
 int fs_seal(struct fs *fs, struct view_id id, bool is_sealed);
 int fs_pin(struct fs *fs, struct view_id id, bool pinned);
+void fs_count_reader(struct fs *fs, struct view_id id, bool is_added);
 uint64_t fs_view_bytes(struct fs *fs, struct view_id id);
 int fs_holdings(struct fs *fs, struct store_holdings *holdings);
 int fs_keep_history(struct fs *fs);

@@ -264,6 +264,10 @@ int copy_content(struct fs *fs, struct fs_ref from, struct fs_ref to);
 /* Mode, owners, times and xattrs. */
 int copy_attributes(struct fs *fs, struct fs_ref from, struct fs_ref to);
 
+/* restore_room.c */
+/* -ENOSPC if the restore would not fit even without the other points. It takes its own lock. */
+int restore_check_room(struct fs *fs, struct view_id source, const char *path);
+
 /* serial.c */
 void note_inode(const struct op *op, uint64_t ino);
 void note_listing(const struct op *op, uint64_t ino, enum member_kind kind);

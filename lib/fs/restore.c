@@ -270,6 +270,8 @@ int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, b
     if (result == -ENOENT)
         result = -ENODATA;
     if (result == 0)
+        result = restore_check_room(fs, source, path);
+    if (result == 0)
         result = fs_freeze(fs, &(struct view_request){.note = path, .is_transaction = true},
                            &restore.transaction);
     if (result == 0) {

@@ -55,12 +55,14 @@ int fs_find_point(struct fs *fs, const char *point, struct view_info *info)
                                                                                         : -ENOENT;
     }
     const struct env *env = store_env(fs->store);
-    int64_t wall_ns;
-    if (!instant_parse(point, env->wall_ns(env->context), &wall_ns))
+    int64_t ns;
+    bool is_relative = instant_is_relative(point);
+    if (!instant_parse(point, is_relative ? 0 : env->wall_ns(env->context), &ns))
         return -ENOENT;
     store_lock_read(fs->store);
-    struct view *view;
-    int result = store_view_at_time(fs->container, wall_ns, instant_is_relative(point), &view);
+    struct view *view =
+        is_relative ? store_view_of_age(fs->container, ns == INT64_MIN ? INT64_MAX : -ns) : NULL;
+    int result = !is_relative ? store_view_at_time(fs->container, ns, &view) : view ? 0 : -ERANGE;
     (void)describe(fs, view, info);
     return result;
 }
@@ -137,6 +139,15 @@ int fs_pin(struct fs *fs, struct view_id id, bool pinned)
         store_pin(view, pinned);
     store_unlock_write(fs->store);
     return view ? 0 : -ESTALE;
+}
+
+void fs_count_reader(struct fs *fs, struct view_id id, bool is_added)
+{
+    store_lock_read(fs->store);
+    struct view *view = store_view(fs->container, id);
+    if (view)
+        store_count_reader(view, is_added);
+    store_unlock_read(fs->store);
 }
 
 uint64_t fs_view_bytes(struct fs *fs, struct view_id id)

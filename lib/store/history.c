@@ -98,6 +98,11 @@ void store_pin(struct view *view, bool pinned)
     view->pins = pinned ? view->pins + 1 : view->pins - 1;
 }
 
+void store_count_reader(struct view *view, bool is_added)
+{
+    view->readers += is_added ? 1 : UINT32_MAX;
+}
+
 /* Without room for a point, the next change tries again. */
 int history_catch_up(struct container *container)
 {
@@ -124,8 +129,10 @@ void history_load(struct container *container)
     timeline_load(container);
     history_note_change(container, true);
     container->has_changed = !last || last->version != current->parent || current->entries != 0;
-    if (last && !container->has_changed)
+    if (last && !container->has_changed) {
         container->changed_ns = last->info.since_ns;
+        container->changed_steady_ns = last->since_steady_ns;
+    }
 }
 
 static int give_up(struct view *view)
@@ -210,7 +217,14 @@ int history_yield(struct store *store, bool even_guarded)
 int store_drop_history(struct container *container)
 {
     int result = retire_lapse(container);
-    for (struct view *victim; result == 0 && (victim = retention_oldest(container, true));)
-        result = store_drop(victim);
+    for (size_t kept = 0; result == 0 && kept < view_count(&container->points);) {
+        struct view *point = view_at(&container->points, kept);
+        if (point->pins > 0)
+            kept++;
+        else
+            result = store_drop(point);
+    }
+    while (result == 0 && view_count(&container->shelved) > 0)
+        result = store_drop(view_at(&container->shelved, 0));
     return result;
 }

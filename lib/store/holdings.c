@@ -125,3 +125,31 @@ int store_holdings(const struct container *container, struct store_holdings *hol
     buffer_free(&census.snapshots);
     return result;
 }
+
+uint64_t store_history_seen_by(const struct view *view)
+{
+    uint64_t bytes = 0;
+    for (const struct version *version = view->version; version; version = version->parent)
+        for (const struct chain_entry *entry = version->history_bytes > 0 ? entry_first(version)
+                                                                          : NULL;
+             entry; entry = entry_next(entry))
+            if (entry->live & entry->hidden)
+                bytes += entry_weight(entry, entry->hidden & entry_shown(entry, view->version));
+    return bytes;
+}
+
+uint64_t store_object_bytes(const struct view *view, const struct store_key *key)
+{
+    const struct object *object =
+        table_find(&view->container->store->table, view->container->id, key);
+    uint32_t undecided = view->container->store->all_blocks;
+    uint64_t bytes = 0;
+    for (const struct chain_entry *entry = object ? object->chain : NULL;
+         undecided != 0 && (entry = chain_search(entry, view->version, undecided));) {
+        if (entry_kind(entry) == KIND_VALUE)
+            bytes += (uint64_t)entry_cost(entry) * count_bits(entry->live & undecided) /
+                     count_bits(entry->live);
+        undecided &= ~entry->live;
+    }
+    return bytes;
+}

@@ -82,11 +82,14 @@ struct view {
     struct container *container;
     struct version *version;
     LIST_ENTRY(view) in_version;
-    struct view *base;     /* of a transaction; its id is the version that it froze */
-    struct reads *reads;   /* of a serializable one */
-    int64_t born_ns;       /* by the steady clock; or when it was shelved */
-    uint64_t seen_changes; /* the container's, when it was made; 0 if it was loaded */
+    struct view *base;       /* of a transaction; its id is the version that it froze */
+    struct reads *reads;     /* of a serializable one */
+    int64_t since_steady_ns; /* info.since_ns by the steady clock */
+    int64_t born_ns;         /* by the steady clock; or when it was shelved */
+    uint64_t seen_changes;   /* the container's, when it was made; 0 if it was loaded */
     uint32_t pins;
+    _Atomic uint32_t
+        readers;     /* they keep a point as pins do, but not from being dropped on request */
     bool is_history; /* a point, shelved work or its base: what only these see counts as free */
 };
 
@@ -148,6 +151,7 @@ struct container {
     struct buffer shelved;      /* those that are shelved, by the time at which they were */
     struct fact lapses[GUARDS]; /* of type 0 if there is none */
     int64_t changed_ns;         /* the live view, by the wall clock */
+    int64_t changed_steady_ns;
     int64_t point_due_ns;
     int64_t expiry_due_ns; /* before this, retention.c need not look again */
     /* The wall clock less the steady one: at the last change, and at the last that a view keeps. */

@@ -60,12 +60,17 @@ static size_t first_recent_point(const struct container *container)
     return first;
 }
 
+static bool is_in_use(const struct view *point)
+{
+    return point->pins > 0 || point->readers > 0;
+}
+
 /* Of the points before the index `end`. */
 static struct view *oldest_point(const struct container *container, size_t end, bool even_guarded)
 {
     for (size_t i = 0; i < end; i++) {
         struct view *point = view_at(&container->points, i);
-        if (point->pins == 0 && (even_guarded || !is_guarded_point(point)))
+        if (!is_in_use(point) && (even_guarded || !is_guarded_point(point)))
             return point;
     }
     return NULL;
@@ -109,8 +114,8 @@ static struct view *most_redundant(const struct container *container)
         age_ns += fmin(time_between(point, next), age_ns / GAP_SHARE + CREDITED_GAP_NS);
         double gap_ns = time_between(view_at(points, i - 1), point) + time_between(point, next);
         bool marks_clock_change = point->info.since_ns > point->info.created_ns;
-        if (gap_ns * GAP_SHARE <= age_ns && !is_spared && point->pins == 0 && !marks_clock_change &&
-            !is_guarded_point(point))
+        if (gap_ns * GAP_SHARE <= age_ns && !is_spared && !is_in_use(point) &&
+            !marks_clock_change && !is_guarded_point(point))
             found = point;
     }
     size_t count = view_count(points);

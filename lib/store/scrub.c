@@ -69,7 +69,7 @@ static void end_test(struct store *store, int64_t now_ns)
     patrol->is_testing = false;
     if (patrol->is_routine)
         patrol->routine_due_ns = now_ns + ROUTINE_PAUSE_NS;
-    if (findings.lost > 0)
+    if (findings.lost > 0 && store_check_image(store) == 0) /* else the pages are not ours */
         env_report(store->env, SEVERITY_ERROR,
                    "has pages that are beyond repair; 'vofs scrub' names the files");
 }

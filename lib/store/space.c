@@ -74,9 +74,18 @@ static int erase_hidden_values(struct store *store, const struct demand *demand)
     return result < 0 ? result : 0;
 }
 
+/* No point goes for a demand that would not fit without any. Deleting must always work, so for that
+ * even the room of the points' own facts counts. */
+static bool is_beyond_history(const struct store *store, const struct demand *demand)
+{
+    return demand->claim != CLAIM_DELETE && shortfall(store, demand) > store->history_bytes;
+}
+
 static int yield_point(struct store *store, const struct demand *demand, bool even_guarded)
 {
-    return demand->can_wait ? 0 : history_yield(store, even_guarded);
+    return demand->can_wait || is_beyond_history(store, demand)
+               ? 0
+               : history_yield(store, even_guarded);
 }
 
 /* Does now whatever the background would have done in time, so that ENOSPC never depends on it. */
@@ -91,7 +100,8 @@ static int reclaim(struct store *store, const struct demand *demand)
         int result = missing > 0 ? yield_point(store, demand, false) : 0;
         if (result > 0)
             continue;
-        if (result == 0 && missing > 0 && missing <= store->tombstone_bytes)
+        uint64_t from_history = is_beyond_history(store, demand) ? store->history_bytes : 0;
+        if (result == 0 && missing > 0 && missing <= store->tombstone_bytes + from_history)
             result = erase_hidden_values(store, demand);
         if (result < 0 || shortfall(store, demand) == 0)
             return result;

@@ -184,10 +184,11 @@ struct view *store_view_after(const struct container *container, struct view_id 
 /* The view with the next lower id, or NULL. The live view counts as the highest here. */
 struct view *store_view_before(const struct container *container, struct view_id id);
 /* Finds the newest state of the live view, of those that are kept, that had come about by then.
- * -ERANGE if there is none. If the clock was set back and has shown that time twice, it gives
- * -ENOTUNIQ, unless the time `is_relative` to the present, and so means the later moment. */
-int store_view_at_time(const struct container *container, int64_t wall_ns, bool is_relative,
-                       struct view **found);
+ * -ERANGE if there is none, and -ENOTUNIQ if the clock was set back and has shown that time twice.
+ */
+int store_view_at_time(const struct container *container, int64_t wall_ns, struct view **found);
+/* The same for so long ago, which is never ambiguous. NULL if there is none. */
+struct view *store_view_of_age(const struct container *container, int64_t age_ns);
 const struct view_info *store_view_info(const struct view *view);
 /* NULL for a view that is no transaction. */
 const struct view *store_base(const struct view *transaction);
@@ -223,6 +224,9 @@ int store_keep_history(struct container *container);
 int store_drop_history(struct container *container);
 /* A point stays while it is pinned. Each pin needs its release. */
 void store_pin(struct view *view, bool pinned);
+/* The same for a program that has one of its files open, which store_drop_history() ignores.
+ * The read lock is enough for this one. */
+void store_count_reader(struct view *view, bool is_added);
 /* The point of the last commit, rollback or restore, or NULL. */
 struct view *store_undo_view(const struct container *container, enum point_cause cause);
 /* Lists the points of the last commit, rollback and restore, if they went for lack of space. */
@@ -354,6 +358,11 @@ struct store_holdings {
     uint64_t transaction_bytes; /* their own, and what of their bases no snapshot holds */
 };
 int store_holdings(const struct container *container, struct store_holdings *holdings);
+
+/* Of history_bytes, those that stay for as long as this view does. */
+uint64_t store_history_seen_by(const struct view *view);
+/* About what a copy of the object would take, after compression. */
+uint64_t store_object_bytes(const struct view *view, const struct store_key *key);
 
 struct store_versions {
     version_t current;

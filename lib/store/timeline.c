@@ -20,6 +20,7 @@
 #define STEP_MIN_NS (NS_PER_S / 2)
 /* A clock that has passed a time by so much in one go, and then come back, was wrong. */
 #define LEAP_NS (2 * NS_PER_DAY)
+#define AGE_MAX_NS (36500 * NS_PER_DAY)
 /* Times are printed to this precision. */
 #define PRINTED_NS 1000
 
@@ -61,9 +62,17 @@ static int64_t time_borne_out(const struct container *container)
     return INT64_MIN;
 }
 
-static double clock_offset(const struct env *env, int64_t wall_ns)
+/* No state can have come about after a later one, or after the present. */
+static void estimate_steady_times(const struct container *container)
 {
-    return (double)wall_ns - (double)env->steady_ns(env->context);
+    const struct env *env = container->store->env;
+    double age_ns = 0;
+    for (size_t i = view_count(&container->views); i-- > 0;) {
+        struct view *view = view_at(&container->views, i);
+        if (!view->base)
+            age_ns = fmax(age_ns, (double)env->wall_ns(env->context) - (double)view->info.since_ns);
+        view->since_steady_ns = env->steady_ns(env->context) - (int64_t)fmin(age_ns, AGE_MAX_NS);
+    }
 }
 
 void timeline_load(struct container *container)
@@ -76,15 +85,17 @@ void timeline_load(struct container *container)
         view->born_ns =
             env->steady_ns(env->context) - (int64_t)fmin(fmax(wall_age_of(view), 0), most_ns);
     }
+    estimate_steady_times(container);
     container->kept_offset_ns = container->changed_offset_ns =
-        clock_offset(env, env->wall_ns(env->context));
+        (double)env->wall_ns(env->context) - (double)env->steady_ns(env->context);
 }
 
 void timeline_note_change(struct container *container)
 {
     const struct env *env = container->store->env;
     int64_t wall_ns = env->wall_ns(env->context);
-    container->changed_offset_ns = clock_offset(env, wall_ns);
+    container->changed_steady_ns = env->steady_ns(env->context);
+    container->changed_offset_ns = (double)wall_ns - (double)container->changed_steady_ns;
     double step_ns = container->kept_offset_ns - container->changed_offset_ns;
     if (step_ns < STEP_MIN_NS ||
         __builtin_add_overflow(wall_ns, (int64_t)step_ns, &container->changed_ns))
@@ -96,6 +107,7 @@ void timeline_note_view(struct view *view)
     struct container *container = view->container;
     const struct env *env = container->store->env;
     view->born_ns = env->steady_ns(env->context);
+    view->since_steady_ns = container->changed_steady_ns;
     if (!view->base)
         container->kept_offset_ns = container->changed_offset_ns;
 }
@@ -141,8 +153,24 @@ static void pass_view(struct search *search, struct view *view, int64_t since_ns
     take_reading(search, until_ns, view);
 }
 
-int store_view_at_time(const struct container *container, int64_t wall_ns, bool is_relative,
-                       struct view **found)
+/* The steady clock is right after a step back, and the wall clock after the machine has slept. */
+struct view *store_view_of_age(const struct container *container, int64_t age_ns)
+{
+    const struct env *env = container->store->env;
+    double wall_ns = (double)env->wall_ns(env->context) - (double)age_ns;
+    double steady_ns = (double)env->steady_ns(env->context) - (double)age_ns;
+    struct view *view = store_view(container, LIVE_VIEW);
+    if ((double)container->changed_ns <= wall_ns ||
+        (double)container->changed_steady_ns <= steady_ns)
+        return view;
+    while ((view = store_view_before(container, view->info.id)))
+        if (!view->base &&
+            ((double)view->info.since_ns <= wall_ns || (double)view->since_steady_ns <= steady_ns))
+            return view;
+    return NULL;
+}
+
+int store_view_at_time(const struct container *container, int64_t wall_ns, struct view **found)
 {
     const struct env *env = container->store->env;
     struct search search = {.wanted_ns = wall_ns, .nearest_ns = INT64_MIN};
@@ -152,7 +180,7 @@ int store_view_at_time(const struct container *container, int64_t wall_ns, bool 
         if (view->base)
             continue;
         pass_view(&search, view, view->info.since_ns, view->info.created_ns);
-        if (!is_relative && view->info.created_ns / PRINTED_NS == wall_ns / PRINTED_NS)
+        if (view->info.created_ns / PRINTED_NS == wall_ns / PRINTED_NS)
             printed = view;
     }
     pass_view(&search, store_view(container, LIVE_VIEW), container->changed_ns,
@@ -160,7 +188,7 @@ int store_view_at_time(const struct container *container, int64_t wall_ns, bool 
     *found = search.passed ? search.passed : search.nearest;
     if (printed && (search.is_ambiguous || printed->info.since_ns > printed->info.created_ns))
         *found = printed;
-    else if (search.is_ambiguous && !is_relative)
+    else if (search.is_ambiguous)
         return -ENOTUNIQ;
     return *found ? 0 : -ERANGE;
 }

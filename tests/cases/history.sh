@@ -203,3 +203,18 @@ test_transaction_is_charged_with_what_the_live_tree_has_lost() {
     equal "$(vofs -C mnt txn list --json | jq -c ".[0] | [.held_bytes > $((8 * MIB)), .settling]")" '[true,false]'
     finish
 }
+
+test_copy_out_of_a_point_does_not_make_that_point_yield() {
+    start --size 64M
+    noise $((24 * MIB)) >mnt/f
+    vofs -C mnt run -- rm mnt/f
+    local point
+    point=mnt/.vofs/versions/$(vofs -C mnt log --json | jq '[.[] | select(.cause == "commit")][-1].version')
+    fails 1 'No space left' dd if="$point/f" of=mnt/copy bs=128K iflag=direct
+    dd if="$point/f" bs=128K iflag=direct status=none | cmp - <(noise $((24 * MIB)))
+    exec 8<"$point/f"
+    vofs -C mnt gc --history
+    equal "$(status_of history_bytes)" 0
+    exec 8<&-
+    finish
+}

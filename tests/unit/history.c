@@ -131,6 +131,20 @@ START_TEST(store_that_is_full_of_history_loses_no_point_to_small_things)
     ck_assert(is_kept(full));
 }
 
+START_TEST(filling_the_store_costs_no_point_that_holds_next_to_nothing)
+{
+    static uint8_t noise[16 * KIB];
+    put(LIVE_VIEW, "f", "first");
+    pass_seconds(11);
+    struct view_id first = newest_view().id;
+    put(LIVE_VIEW, "f", "second");
+    put(LIVE_VIEW, "filler", "");
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    while (try_write(at(LIVE_VIEW, "filler"), FS_APPEND, noise, sizeof noise) == 0)
+        continue;
+    ck_assert_str_eq(get(first, "f"), "first");
+}
+
 START_TEST(commit_of_nothing_makes_no_point)
 {
     struct view_id work = begin("work");
@@ -234,15 +248,17 @@ START_TEST(restore_leaves_the_point_of_the_last_commit_exempt)
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
 }
 
-START_TEST(restore_that_does_not_fit_keeps_its_source)
+START_TEST(restore_that_does_not_fit_costs_no_point)
 {
     struct view_id empty = newest_view().id;
     put_noise(LIVE_VIEW, "only copy", 1, 4 * MIB);
     ck_ok(roll_back(empty));
     struct view_id source = newest_view().id;
+    uint32_t points = count_points();
     ck_ok(fs_pin(rig.fs, source, true));
     ck_assert_int_eq(fs_prepare_restore(rig.fs, source, "only copy", true, &(struct view_id){0}),
                      -ENOSPC);
+    ck_assert_uint_eq(count_points(), points);
     ck_ok(fs_pin(rig.fs, source, false));
     ck_ok(roll_back(source));
     ck_ok(check_noise(at(LIVE_VIEW, "only copy"), 1, 0, 4 * MIB));
@@ -273,10 +289,11 @@ void add_history_tests(TCase *tests)
     tcase_add_loop_test(tests, recent_point_yields_to_writes_that_the_groomer_pays_for, 0, 2);
     tcase_add_loop_test(tests, freeing_a_deleted_file_does_not_oppose_a_transaction, 0, 2);
     tcase_add_test(tests, store_that_is_full_of_history_loses_no_point_to_small_things);
+    tcase_add_test(tests, filling_the_store_costs_no_point_that_holds_next_to_nothing);
     tcase_add_test(tests, commit_of_nothing_makes_no_point);
     tcase_add_test(tests, point_of_the_last_commit_is_exempt_yields_last_and_says_so);
     tcase_add_loop_test(tests, older_point_goes_only_for_what_the_exempt_one_does_not_hold, 0, 2);
     tcase_add_test(tests, restore_leaves_the_point_of_the_last_commit_exempt);
-    tcase_add_test(tests, restore_that_does_not_fit_keeps_its_source);
+    tcase_add_test(tests, restore_that_does_not_fit_costs_no_point);
     tcase_add_test(tests, crash_during_a_restore_leaves_nothing_behind);
 }

@@ -90,6 +90,7 @@ START_TEST(time_never_selects_a_later_state_after_the_clock_is_set_back)
     struct instant_text shortly_before = instant_format(rig.env.now_ns - NS_PER_MINUTE, true);
     set_clock(-10 * NS_PER_MINUTE, false);
     write_and_wait("second");
+    ck_assert_str_eq(text_at("5s ago"), "second");
     struct instant_text listed = instant_format(newest_view().created_ns / 1000 * 1000, true);
     write_and_wait("third");
     if (_i)
@@ -101,6 +102,17 @@ START_TEST(time_never_selects_a_later_state_after_the_clock_is_set_back)
     ck_assert_str_eq(text_at(shortly_before.text), "(ambiguous)");
     ck_assert_str_eq(text_at("2m ago"), "third");
     ck_assert_str_eq(text_at("1h ago"), "first");
+}
+
+START_TEST(time_ago_reaches_across_a_step_back)
+{
+    write_and_wait("first");
+    write_and_wait("second");
+    set_clock(-10 * NS_PER_MINUTE, false);
+    ck_assert_str_eq(text_at("5s ago"), "second");
+    ck_assert_str_eq(text_at("15s ago"), "first");
+    write_and_wait("third");
+    ck_assert_str_eq(text_at("15s ago"), "second");
 }
 
 START_TEST(time_never_selects_a_later_state_after_a_mount_with_an_earlier_clock)
@@ -116,6 +128,7 @@ START_TEST(time_never_selects_a_later_state_after_a_mount_with_an_earlier_clock)
 void add_timeline_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start_with_history, rig_stop);
+    tcase_add_test(tests, time_ago_reaches_across_a_step_back);
     tcase_add_test(tests, time_gives_the_state_that_had_come_about_by_then);
     tcase_add_loop_test(tests, clock_that_jumps_forward_costs_no_point, 0, 2);
     tcase_add_loop_test(

@@ -1,0 +1,103 @@
+/* Whether a restore can fit. One that found out by copying would first have all the other restore
+ * points yield, and then fail. The estimate errs toward trying. */
+#include "base/set.h"
+#include "fs/internal.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+/* An inode of the source, and the one that has its path in the live tree, or 0. */
+struct pair {
+    uint64_t source;
+    uint64_t live;
+};
+
+struct estimate {
+    const struct op *source, *live;
+    struct pair pair;    /* that is being looked at */
+    struct buffer stack; /* of the pairs that wait for that */
+    struct set seen;     /* a file can have several names, and damage can make a circle */
+    uint64_t bytes;
+};
+
+static int add_object(void *context, const struct store_key *key)
+{
+    struct estimate *estimate = context;
+    if (estimate->pair.live != key->owner ||
+        !store_is_same(estimate->source->view, estimate->live->view, key))
+        estimate->bytes += store_object_bytes(estimate->source->view, key);
+    return 0;
+}
+
+static int push_entry(void *context, const struct store_key *key)
+{
+    struct estimate *estimate = context;
+    struct store_key live_key = {estimate->pair.live, key->name, key->name_length};
+    struct directory_entry source;
+    struct directory_entry live = {0};
+    if (entry_load(estimate->source->view, key, &source) < 0 ||
+        (live_key.owner != 0 && entry_find(estimate->live->view, &live_key, &live) < 0))
+        return 0;
+    return buffer_append(&estimate->stack, &(struct pair){source.ino, live.ino},
+                         sizeof(struct pair));
+}
+
+/* Another file of the same size may have the same content, and a file with several names may only
+ * need a link. Neither is counted. */
+static int add_inode(struct estimate *estimate)
+{
+    struct pair pair = estimate->pair;
+    struct inode source;
+    struct inode live;
+    int result = set_add(&estimate->seen, pair.source);
+    if (result <= 0 || inode_load(estimate->source->view, pair.source, &source) < 0)
+        return result < 0 ? result : 0;
+    if (S_ISDIR(source.attr.mode))
+        return scan_members(estimate->source->view, pair.source, MEMBER_ENTRY, 0, push_entry,
+                            estimate);
+    if (pair.live != pair.source &&
+        ((pair.live != 0 && inode_load(estimate->live->view, pair.live, &live) == 0 &&
+          live.attr.size == source.attr.size) ||
+         (source.attr.links > 1 && inode_load(estimate->live->view, pair.source, &live) == 0)))
+        return 0;
+    struct store_key key = inode_key(pair.source);
+    (void)add_object(estimate, &key);
+    return scan_members(estimate->source->view, pair.source, MEMBER_CHUNK, 0, add_object, estimate);
+}
+
+static int check_room(const struct op *source, const struct op *live, const char *path)
+{
+    struct store_status status = store_status(source->fs->store, false);
+    uint64_t room = status.capacity_bytes - status.used_bytes;
+    struct fs_attr from;
+    struct fs_attr to = {0};
+    if (status.used_bytes + 2 * status.history_bytes <= room ||
+        path_resolve(source, path, &from) < 0)
+        return 0; /* even a copy of everything would fit */
+    (void)path_resolve(live, path, &to);
+    struct estimate estimate = {source, live, .pair = {from.ino, to.ino}};
+    int result = add_inode(&estimate);
+    while (result == 0 && estimate.stack.length > 0 && estimate.bytes <= room) {
+        estimate.stack.length -= sizeof(struct pair);
+        memcpy(&estimate.pair, (char *)estimate.stack.data + estimate.stack.length,
+               sizeof(struct pair));
+        result = add_inode(&estimate);
+    }
+    buffer_free(&estimate.stack);
+    set_free(&estimate.seen);
+    if (result < 0 || estimate.bytes == 0 || estimate.bytes + status.history_bytes <= room)
+        return result;
+    return estimate.bytes + store_history_seen_by(source->view) > room + status.tombstone_bytes
+               ? -ENOSPC
+               : 0;
+}
+
+int restore_check_room(struct fs *fs, struct view_id source, const char *path)
+{
+    struct op op;
+    struct op live;
+    int result = op_begin_read(&op, fs, source);
+    if (result == 0)
+        result = op_join(&live, fs, LIVE_VIEW);
+    return op_end_read(&op, result < 0 ? result : check_room(&op, &live, path));
+}
