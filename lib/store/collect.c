@@ -33,23 +33,26 @@ static void discard(struct store *store, struct version *version, int64_t *work)
 /* Frees what the child has overwritten of an object in its parent, and leaves the rest of both in
  * `target`, which is one of the two. They move together, which keeps the chain in order.
  *
- * On the way it frees what is overwritten anywhere in their run. Otherwise the long chain of an
+ * On the way it frees what is overwritten within any run. Otherwise the long chain of an
  * object that thousands of dead versions have written would be walked once for each of them. */
 static int64_t merge_object(struct store *store, struct object *object, const struct version *child,
                             struct version *target)
 {
     const struct version *parent = child->parent;
     const struct version *source = target == child ? parent : child;
-    uint32_t covered = 0;
+    /* The second is for the other runs. It starts anew with each, and so may miss some blocks. */
+    struct cover {
+        uint64_t run;
+        uint32_t blocks;
+    } covers[2] = {{.run = parent->run}};
     for (struct chain_entry **link = &object->chain; *link;) {
         struct chain_entry *entry = *link;
-        if (entry->version == child || entry->version->run == parent->run) {
-            if (entry_trim(link, covered))
-                continue;
-            covered |= entry->live;
-        } else if (version_sees(parent, entry->version)) {
-            break;
-        }
+        struct cover *cover = &covers[entry->version->run != parent->run];
+        if (cover->run != entry->version->run || cover->run == 0)
+            *cover = (struct cover){.run = entry->version->run};
+        if (entry_trim(link, cover->blocks))
+            continue;
+        cover->blocks |= entry->live;
         if (entry->version == source)
             entry_hand_over(entry, target);
         link = &entry->older;

@@ -329,7 +329,7 @@ struct version *version_new(struct container *container);
 void version_set_parent(struct version *version, struct version *parent);
 /* Frees a version that has no views or children, and leaves any entries behind. */
 void version_free(struct version *version);
-/* For a version without a view. If it has one child, the two share a run, unless each has its own.
+/* For a version without a view. If it has one child, their runs become one.
  */
 void version_join_run(struct version *version);
 /* Lists the version for the collector if no view stands on it. */

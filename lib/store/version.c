@@ -31,15 +31,23 @@ void version_free(struct version *version)
     free(version);
 }
 
+static struct version *next_in_run(const struct version *version)
+{
+    struct version *child = LIST_FIRST(&version->children);
+    return child && version->run != 0 && child->run == version->run ? child : NULL;
+}
+
 void version_join_run(struct version *version)
 {
     struct version *child = LIST_FIRST(&version->children);
     if (!child || LIST_NEXT(child, sibling))
         return;
-    if (version->run == 0)
+    if (!version->parent || next_in_run(version->parent) != version)
         version->run = child->run != 0 ? child->run : ++version->container->store->last_run;
-    if (child->run == 0)
+    for (struct version *next; child && child->run != version->run; child = next) {
+        next = next_in_run(child);
         child->run = version->run;
+    }
 }
 
 void version_suspect(struct version *version)
