@@ -250,17 +250,38 @@ ask_once_settled() {
     done
 }
 
-# amplify ROW TITLE TARGET WORK_ARGUMENT...
+# amplify ROW TITLE TARGET WORK_ARGUMENT...: or with $worker, its arguments.
 amplify() {
     local user flash
     ask_once_settled
     user=$(answer user_bytes_written)
     flash=$(answer flash_bytes_written)
-    record flash "$1" "${@:4}"
+    "${worker:-record}" flash "$1" "${@:4}"
     ask_once_settled
     note flash "$1" amplification "$(calculate \
         "($(answer flash_bytes_written) - $flash) / ($(answer user_bytes_written) - $user)")"
     show "flash bytes per user byte, $2" "$(median flash "$1" amplification)" '' "$3"
+}
+
+# overwrite_with_points SUBJECT ROW MIB SEED: so much, with a restore point after each twentieth.
+overwrite_with_points() {
+    local i
+    for ((i = 0; i < 20; i++)); do
+        record "$1" "$2" overwrite flash/big $(($3 * 256 / 20)) $(($4 * 20 + i))
+        quietly vofs -C flash run -- touch flash/stamp
+    done
+}
+
+# History fills what is free, and yields as the groomer needs.
+amplify_with_history() {
+    local mib seed
+    fresh flash --size "$STORE_MIB"M
+    bounded stat -f -c '%b %S' flash >room
+    mib=$(awk -v share="$1" '{ printf "%d\n", $1 * $2 * share / 100 / 1048576 }' room)
+    quietly "$work" write flash/big "$mib"
+    for seed in 1 2 3 4; do overwrite_with_points flash warm-up $((STORE_MIB / 2)) $seed; done
+    worker=overwrite_with_points amplify "history-$1" "random, $1% full, with history" '<= 3.5' $((STORE_MIB / 2)) 5
+    discard flash
 }
 
 part_flash() {
@@ -279,13 +300,16 @@ part_flash() {
     amplify steady 'random, 70% full' '<= 3.5' overwrite flash/big $((mib * 256)) 3
     show_worst 'longest wait under grooming' flash steady
     discard flash
+    amplify_with_history 30
+    amplify_with_history 70
 }
 
 # probe_after ROW
 probe_after() {
     start_daemon "$work" probe collect/probe "$PROBE_S"
-    record collect "$1-df" time stat -f collect
     record collect "$1-snapshot" time vofs -C collect snapshot create next
+    record collect "$1-df" time stat -f collect
+    record collect "$1-status" time vofs -C collect status
     quietly vofs -C collect snapshot delete next
     bounded tail --pid="$daemon" -f /dev/null
     reap_daemon "$daemon"
@@ -311,7 +335,7 @@ part_collect() {
     discard collect
     for row in abort commit; do
         show_worst "longest wait after the $row of $many_files files" collect $row
-        for name in df snapshot; do
+        for name in snapshot df status; do
             show "  a $name straight after it" \
                 "$(calculate "$(median collect $row-$name) * 1000")" ms '<= 100'
         done
