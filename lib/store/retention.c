@@ -60,9 +60,9 @@ static size_t first_recent_point(const struct container *container)
     return first;
 }
 
-static bool is_in_use(const struct view *point)
+static bool is_in_use(const struct view *view)
 {
-    return point->pins > 0 || point->readers > 0;
+    return view->pins > 0 || view->readers > 0;
 }
 
 /* Of the points before the index `end`. */
@@ -76,6 +76,15 @@ static struct view *oldest_point(const struct container *container, size_t end, 
     return NULL;
 }
 
+/* Of the shelved views before the index `end`. */
+static struct view *oldest_shelved(const struct container *container, size_t end)
+{
+    for (size_t i = 0; i < end; i++)
+        if (!is_in_use(view_at(&container->shelved, i)))
+            return view_at(&container->shelved, i);
+    return NULL;
+}
+
 static struct view *older_of(struct view *point, struct view *shelved)
 {
     return shelved && (!point || shelved->info.since_ns < point->info.created_ns) ? shelved : point;
@@ -83,16 +92,17 @@ static struct view *older_of(struct view *point, struct view *shelved)
 
 struct view *retention_oldest(const struct container *container, bool even_guarded)
 {
-    bool has_shelved = even_guarded || first_guarded_shelved(container) > 0;
+    size_t shelved =
+        even_guarded ? view_count(&container->shelved) : first_guarded_shelved(container);
     return older_of(oldest_point(container, view_count(&container->points), even_guarded),
-                    has_shelved ? view_at(&container->shelved, 0) : NULL);
+                    oldest_shelved(container, shelved));
 }
 
 static struct view *oldest_expired(const struct container *container)
 {
-    bool has_shelved = first_recent_shelved(container) > 0 && first_guarded_shelved(container) > 0;
+    size_t shelved = min_u64(first_recent_shelved(container), first_guarded_shelved(container));
     return older_of(oldest_point(container, first_recent_point(container), false),
-                    has_shelved ? view_at(&container->shelved, 0) : NULL);
+                    oldest_shelved(container, shelved));
 }
 
 /* The oldest point whose neighbours, for their age, are close enough without it.
@@ -260,7 +270,7 @@ struct view *retention_victim(struct container *container)
     struct view *victim = container->needs_thinning ? most_redundant(container) : NULL;
     container->needs_thinning = victim != NULL;
     if (!victim && view_count(&container->shelved) > SHELVED_MAX)
-        victim = view_at(&container->shelved, 0);
+        victim = oldest_shelved(container, view_count(&container->shelved) - SHELVED_MAX);
     if (victim || !collector_is_idle(store)) /* the figures of space are not exact before */
         return victim;
     struct store_status status = store_status(store, false);

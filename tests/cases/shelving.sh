@@ -164,3 +164,13 @@ test_mirror_of_the_first_release_gets_no_shelved_work() {
     fails 1 'the mirror has protocol 1.*needs 2' attach img
     cmp heard before
 }
+
+test_copy_out_of_shelved_work_does_not_make_it_yield() {
+    start --size 64M
+    fails 1 'shelved' vofs -C mnt run -- sh -c "probe noise $((24 * MIB)) 1 >mnt/f; false"
+    local work
+    work=mnt/.vofs/versions/$(vofs -C mnt txn list --shelved --json | jq '.[0].version')
+    fails 1 'No space left' dd if="$work/f" of=mnt/copy bs=128K iflag=direct
+    dd if="$work/f" bs=128K iflag=direct status=none | cmp - <(noise $((24 * MIB)))
+    finish
+}
