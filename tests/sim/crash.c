@@ -89,7 +89,9 @@ static void note_bit_errors(void *context, const struct block_health *block)
 static void check_no_bit_errors(const struct sim *sim, struct store *store, uint64_t corrected)
 {
     bool has_errors = false;
-    if ((sim->plan.fate != FLASH_SOUND && sim->plan.fate != FLASH_MIRRORED) || sim_is_damaged(sim))
+    /* A page that the host has lost, or has failed to read, rightly makes its block suspect. */
+    if ((sim->plan.fate != FLASH_SOUND && sim->plan.fate != FLASH_MIRRORED) ||
+        sim_is_damaged(sim) || sim->plan.fault == FAULT_READ)
         return;
     (void)store_health(store, note_bit_errors, &has_errors);
     if (corrected > 0 || has_errors)
