@@ -20,11 +20,12 @@ struct estimate {
     uint64_t bytes;
 };
 
+/* What the live tree has at that place may have the same bytes, and so is not counted. */
 static int add_object(void *context, const struct store_key *key)
 {
     struct estimate *estimate = context;
-    if (estimate->pair.live != key->owner ||
-        !store_is_same(estimate->source->view, estimate->live->view, key))
+    struct store_key live_key = {estimate->pair.live, key->name, key->name_length};
+    if (live_key.owner == 0 || store_blocks(estimate->live->view, &live_key) == 0)
         estimate->bytes += store_object_bytes(estimate->source->view, key);
     return 0;
 }
@@ -42,8 +43,7 @@ static int push_entry(void *context, const struct store_key *key)
                          sizeof(struct pair));
 }
 
-/* Another file of the same size may have the same content, and a file with several names may only
- * need a link. Neither is counted. */
+/* A file with several names may need only a link to one that the live tree has. */
 static int add_inode(struct estimate *estimate)
 {
     struct pair pair = estimate->pair;
@@ -55,10 +55,8 @@ static int add_inode(struct estimate *estimate)
     if (S_ISDIR(source.attr.mode))
         return scan_members(estimate->source->view, pair.source, MEMBER_ENTRY, 0, push_entry,
                             estimate);
-    if (pair.live != pair.source &&
-        ((pair.live != 0 && inode_load(estimate->live->view, pair.live, &live) == 0 &&
-          live.attr.size == source.attr.size) ||
-         (source.attr.links > 1 && inode_load(estimate->live->view, pair.source, &live) == 0)))
+    if (pair.live != pair.source && source.attr.links > 1 &&
+        inode_load(estimate->live->view, pair.source, &live) == 0)
         return 0;
     struct store_key key = inode_key(pair.source);
     (void)add_object(estimate, &key);

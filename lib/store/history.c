@@ -199,13 +199,14 @@ static int give_up_guarded(struct view *point)
     return 0;
 }
 
-int history_yield(struct store *store, bool even_guarded)
+int history_yield(struct store *store, enum yield_level most)
 {
     for (uint32_t id = 0; id < store->container_limit; id++) {
         const struct container *container = store->containers[id];
-        struct view *victim = container ? retention_oldest(container, false) : NULL;
-        if (container && !victim && even_guarded)
-            victim = retention_oldest(container, true);
+        struct view *victim = NULL;
+        for (enum yield_level level = YIELD_ORDINARY; container && !victim && level <= most;
+             level++)
+            victim = retention_oldest(container, level);
         if (!victim)
             continue;
         int result = is_guarded_point(victim) ? give_up_guarded(victim) : give_up(victim);

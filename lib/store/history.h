@@ -15,7 +15,7 @@ struct view *retention_victim(struct container *container);
 /* Call it when no container has a victim. */
 void retention_rest(struct store *store);
 /* The one that goes next if space is needed, or NULL. */
-struct view *retention_oldest(const struct container *container, bool even_guarded);
+struct view *retention_oldest(const struct container *container, enum yield_level level);
 
 /* timeline.c */
 void timeline_note_change(struct container *container);

@@ -84,7 +84,7 @@ struct view {
     LIST_ENTRY(view) in_version;
     struct view *base;       /* of a transaction; its id is the version that it froze */
     struct reads *reads;     /* of a serializable one */
-    int64_t since_steady_ns; /* info.since_ns by the steady clock */
+    int64_t since_steady_ns; /* info.since_ns by the steady clock, or when it was loaded */
     int64_t born_ns;         /* by the steady clock; or when it was shelved */
     uint64_t seen_changes;   /* the container's, when it was made; 0 if it was loaded */
     uint32_t pins;
@@ -385,11 +385,19 @@ void history_load(struct container *container);
 int history_catch_up(struct container *container);
 /* Makes or drops one point. Returns 1, 0 or an error, and when the next is due, or -1. */
 int history_step(struct store *store, int64_t *wait_ns);
+/* Which history may go for space. Each level includes those before it. */
+enum yield_level {
+    YIELD_ORDINARY,
+    YIELD_GUARDED,
+    YIELD_OPEN, /* even if a program has one of its files open */
+};
 /* Drops the point that is least missed. Returns 1, 0 if there is none, or an error. */
-int history_yield(struct store *store, bool even_guarded);
+int history_yield(struct store *store, enum yield_level most);
 void lapse_load(struct container *container, const struct fact *fact);
 
 /* retention.c */
+/* About the part of the store's history_bytes that views hold which are pinned or being read. */
+uint64_t retention_bytes_in_use(const struct store *store);
 /* For a write that adds so many bytes. */
 void retention_note_growth(struct store *store, uint64_t bytes);
 

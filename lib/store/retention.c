@@ -65,22 +65,51 @@ static bool is_in_use(const struct view *view)
     return view->pins > 0 || view->readers > 0;
 }
 
+static bool may_go(const struct view *view, enum yield_level level)
+{
+    return level == YIELD_OPEN ? view->pins == 0 : !is_in_use(view);
+}
+
+static uint64_t most_held_in_use(const struct buffer *views)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < view_count(views); i++)
+        if (is_in_use(view_at(views, i)))
+            bytes = max_u64(bytes, store_history_seen_by(view_at(views, i)));
+    return bytes;
+}
+
+/* Two views may hold the same bytes, so only the larger counts. */
+uint64_t retention_bytes_in_use(const struct store *store)
+{
+    uint64_t bytes = 0;
+    for (uint32_t id = 0; id < store->container_limit; id++) {
+        const struct container *container = store->containers[id];
+        if (container)
+            bytes += max_u64(most_held_in_use(&container->points),
+                             most_held_in_use(&container->shelved));
+    }
+    return bytes;
+}
+
 /* Of the points before the index `end`. */
-static struct view *oldest_point(const struct container *container, size_t end, bool even_guarded)
+static struct view *oldest_point(const struct container *container, size_t end,
+                                 enum yield_level level)
 {
     for (size_t i = 0; i < end; i++) {
         struct view *point = view_at(&container->points, i);
-        if (!is_in_use(point) && (even_guarded || !is_guarded_point(point)))
+        if (may_go(point, level) && (level >= YIELD_GUARDED || !is_guarded_point(point)))
             return point;
     }
     return NULL;
 }
 
 /* Of the shelved views before the index `end`. */
-static struct view *oldest_shelved(const struct container *container, size_t end)
+static struct view *oldest_shelved(const struct container *container, size_t end,
+                                   enum yield_level level)
 {
     for (size_t i = 0; i < end; i++)
-        if (!is_in_use(view_at(&container->shelved, i)))
+        if (may_go(view_at(&container->shelved, i), level))
             return view_at(&container->shelved, i);
     return NULL;
 }
@@ -90,19 +119,19 @@ static struct view *older_of(struct view *point, struct view *shelved)
     return shelved && (!point || shelved->info.since_ns < point->info.created_ns) ? shelved : point;
 }
 
-struct view *retention_oldest(const struct container *container, bool even_guarded)
+struct view *retention_oldest(const struct container *container, enum yield_level level)
 {
     size_t shelved =
-        even_guarded ? view_count(&container->shelved) : first_guarded_shelved(container);
-    return older_of(oldest_point(container, view_count(&container->points), even_guarded),
-                    oldest_shelved(container, shelved));
+        level >= YIELD_GUARDED ? view_count(&container->shelved) : first_guarded_shelved(container);
+    return older_of(oldest_point(container, view_count(&container->points), level),
+                    oldest_shelved(container, shelved, level));
 }
 
 static struct view *oldest_expired(const struct container *container)
 {
     size_t shelved = min_u64(first_recent_shelved(container), first_guarded_shelved(container));
-    return older_of(oldest_point(container, first_recent_point(container), false),
-                    oldest_shelved(container, shelved));
+    return older_of(oldest_point(container, first_recent_point(container), YIELD_ORDINARY),
+                    oldest_shelved(container, shelved, YIELD_ORDINARY));
 }
 
 /* The oldest point whose neighbours, for their age, are close enough without it.
@@ -129,7 +158,7 @@ static struct view *most_redundant(const struct container *container)
             found = point;
     }
     size_t count = view_count(points);
-    return found || count <= POINTS_MAX ? found : oldest_point(container, count, false);
+    return found || count <= POINTS_MAX ? found : oldest_point(container, count, YIELD_ORDINARY);
 }
 
 /* The history that is to stay. Both are lists of pointers to versions. */
@@ -166,10 +195,19 @@ static void keep(struct kept *kept, const struct version *version, bool is_root)
         kept->result = buffer_append(&kept->roots, &version, sizeof(const struct version *));
 }
 
+static void keep_those_in_use(struct kept *kept, const struct buffer *views)
+{
+    for (size_t i = 0; i < view_count(views); i++)
+        if (is_in_use(view_at(views, i)))
+            keep(kept, view_at(views, i)->version, false);
+}
+
 static struct kept list_kept(const struct container *container, bool keeps_recent)
 {
     struct kept kept = {0};
     const struct buffer *points = &container->points;
+    keep_those_in_use(&kept, points);
+    keep_those_in_use(&kept, &container->shelved);
     for (size_t i = first_recent_point(container); keeps_recent && i < view_count(points); i++)
         keep(&kept, view_at(points, i)->version, true);
     for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++) {
@@ -270,12 +308,13 @@ struct view *retention_victim(struct container *container)
     struct view *victim = container->needs_thinning ? most_redundant(container) : NULL;
     container->needs_thinning = victim != NULL;
     if (!victim && view_count(&container->shelved) > SHELVED_MAX)
-        victim = oldest_shelved(container, view_count(&container->shelved) - SHELVED_MAX);
+        victim = oldest_shelved(container, view_count(&container->shelved) - SHELVED_MAX,
+                                YIELD_ORDINARY);
     if (victim || !collector_is_idle(store)) /* the figures of space are not exact before */
         return victim;
     struct store_status status = store_status(store, false);
     if (store->crowding.is_found && holds_more_than(container, room_of(&status), false))
-        return retention_oldest(container, false);
+        return retention_oldest(container, YIELD_ORDINARY);
     return expired_victim(container, &status);
 }
 

@@ -78,14 +78,17 @@ static int erase_hidden_values(struct store *store, const struct demand *demand)
  * even the room of the points' own facts counts. */
 static bool is_beyond_history(const struct store *store, const struct demand *demand)
 {
-    return demand->claim != CLAIM_DELETE && shortfall(store, demand) > store->history_bytes;
+    uint64_t missing = shortfall(store, demand);
+    return demand->claim != CLAIM_DELETE && missing > 0 &&
+           missing + retention_bytes_in_use(store) > store->history_bytes;
 }
 
 static int yield_point(struct store *store, const struct demand *demand, bool even_guarded)
 {
-    return demand->can_wait || is_beyond_history(store, demand)
-               ? 0
-               : history_yield(store, even_guarded);
+    enum yield_level most = !even_guarded                   ? YIELD_ORDINARY
+                            : demand->claim == CLAIM_DELETE ? YIELD_OPEN
+                                                            : YIELD_GUARDED;
+    return demand->can_wait || is_beyond_history(store, demand) ? 0 : history_yield(store, most);
 }
 
 /* Does now whatever the background would have done in time, so that ENOSPC never depends on it. */
@@ -100,7 +103,10 @@ static int reclaim(struct store *store, const struct demand *demand)
         int result = missing > 0 ? yield_point(store, demand, false) : 0;
         if (result > 0)
             continue;
-        uint64_t from_history = is_beyond_history(store, demand) ? store->history_bytes : 0;
+        uint64_t from_history =
+            is_beyond_history(store, demand)
+                ? excess_u64(store->history_bytes, retention_bytes_in_use(store))
+                : 0;
         if (result == 0 && missing > 0 && missing <= store->tombstone_bytes + from_history)
             result = erase_hidden_values(store, demand);
         if (result < 0 || shortfall(store, demand) == 0)

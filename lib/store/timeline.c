@@ -20,7 +20,6 @@
 #define STEP_MIN_NS (NS_PER_S / 2)
 /* A clock that has passed a time by so much in one go, and then come back, was wrong. */
 #define LEAP_NS (2 * NS_PER_DAY)
-#define AGE_MAX_NS (36500 * NS_PER_DAY)
 /* Times are printed to this precision. */
 #define PRINTED_NS 1000
 
@@ -62,19 +61,6 @@ static int64_t time_borne_out(const struct container *container)
     return INT64_MIN;
 }
 
-/* No state can have come about after a later one, or after the present. */
-static void estimate_steady_times(const struct container *container)
-{
-    const struct env *env = container->store->env;
-    double age_ns = 0;
-    for (size_t i = view_count(&container->views); i-- > 0;) {
-        struct view *view = view_at(&container->views, i);
-        if (!view->base)
-            age_ns = fmax(age_ns, (double)env->wall_ns(env->context) - (double)view->info.since_ns);
-        view->since_steady_ns = env->steady_ns(env->context) - (int64_t)fmin(age_ns, AGE_MAX_NS);
-    }
-}
-
 void timeline_load(struct container *container)
 {
     const struct env *env = container->store->env;
@@ -82,10 +68,10 @@ void timeline_load(struct container *container)
     for (size_t i = 0; i < view_count(&container->views); i++) {
         struct view *view = view_at(&container->views, i);
         double most_ns = wall_time_of(view) <= borne_out_ns ? NS_PER_DAY : NS_PER_DAY - DOUBT_NS;
+        view->since_steady_ns = env->steady_ns(env->context);
         view->born_ns =
             env->steady_ns(env->context) - (int64_t)fmin(fmax(wall_age_of(view), 0), most_ns);
     }
-    estimate_steady_times(container);
     container->kept_offset_ns = container->changed_offset_ns =
         (double)env->wall_ns(env->context) - (double)env->steady_ns(env->context);
 }

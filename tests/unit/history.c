@@ -131,17 +131,22 @@ START_TEST(store_that_is_full_of_history_loses_no_point_to_small_things)
     ck_assert(is_kept(full));
 }
 
-START_TEST(filling_the_store_costs_no_point_that_holds_next_to_nothing)
+static void fill_store(void)
 {
     static uint8_t noise[16 * KIB];
-    put(LIVE_VIEW, "f", "first");
-    pass_seconds(11);
-    struct view_id first = newest_view().id;
-    put(LIVE_VIEW, "f", "second");
     put(LIVE_VIEW, "filler", "");
     random_fill(&(struct random){1}, noise, sizeof noise);
     while (try_write(at(LIVE_VIEW, "filler"), FS_APPEND, noise, sizeof noise) == 0)
         continue;
+}
+
+START_TEST(filling_the_store_costs_no_point_that_holds_next_to_nothing)
+{
+    put(LIVE_VIEW, "f", "first");
+    pass_seconds(11);
+    struct view_id first = newest_view().id;
+    put(LIVE_VIEW, "f", "second");
+    fill_store();
     ck_assert_str_eq(get(first, "f"), "first");
 }
 
@@ -264,6 +269,59 @@ START_TEST(restore_that_does_not_fit_costs_no_point)
     ck_ok(check_noise(at(LIVE_VIEW, "only copy"), 1, 0, 4 * MIB));
 }
 
+START_TEST(restore_needs_no_room_for_a_file_that_was_rewritten_as_it_was)
+{
+    uint64_t length = status().capacity_bytes * 2 / 5 / PIECE * PIECE;
+    static uint8_t block[STORE_BLOCK_BYTES];
+    put_noise(LIVE_VIEW, "large", 1, length);
+    put(LIVE_VIEW, "small", "wanted back");
+    struct view_id source = snapshot("source");
+    for (uint64_t offset = 0; offset < length; offset += sizeof block) {
+        make_noise(1, offset, block);
+        ck_ok(try_write(at(LIVE_VIEW, "large"), offset, block, sizeof block));
+    }
+    put(LIVE_VIEW, "small", "changed");
+    struct view_id transaction;
+    ck_ok(fs_prepare_restore(rig.fs, source, "", false, &transaction));
+    ck_ok(commit(transaction));
+    ck_assert_str_eq(get(LIVE_VIEW, "small"), "wanted back");
+}
+
+START_TEST(other_points_do_not_yield_in_vain_for_one_that_is_being_read)
+{
+    struct view_id read = delete_old_file(5);
+    struct view_id other = newest_view().id;
+    fs_count_reader(rig.fs, read, true);
+    fill_store();
+    ck_assert(is_kept(read) && is_kept(other));
+}
+
+START_TEST(point_that_is_being_read_does_not_keep_a_full_store_from_deleting)
+{
+    enum {
+        FILES = 2000
+    };
+    char name[FS_NAME_MAX + 1];
+    for (int i = 0; i < FILES; i++) {
+        snprintf(name, sizeof name, "%0230d", i);
+        put(LIVE_VIEW, name, "");
+    }
+    struct view_id kept = snapshot("kept");
+    for (int round = 0; round < 2; round++) {
+        for (int i = 0; i < FILES; i++) {
+            snprintf(name, sizeof name, "%0230d", i);
+            remove_path(LIVE_VIEW, name);
+        }
+        if (round > 0)
+            break;
+        ck_ok(roll_back(kept));
+        fs_count_reader(rig.fs, newest_view().id, true);
+        store_collect(rig.store);
+        fill_store();
+    }
+    ck_assert_str_eq(get(LIVE_VIEW, name), "(absent)");
+}
+
 START_TEST(crash_during_a_restore_leaves_nothing_behind)
 {
     put_noise(LIVE_VIEW, "f", 1, PIECE);
@@ -295,5 +353,8 @@ void add_history_tests(TCase *tests)
     tcase_add_loop_test(tests, older_point_goes_only_for_what_the_exempt_one_does_not_hold, 0, 2);
     tcase_add_test(tests, restore_leaves_the_point_of_the_last_commit_exempt);
     tcase_add_test(tests, restore_that_does_not_fit_costs_no_point);
+    tcase_add_test(tests, restore_needs_no_room_for_a_file_that_was_rewritten_as_it_was);
+    tcase_add_test(tests, other_points_do_not_yield_in_vain_for_one_that_is_being_read);
+    tcase_add_test(tests, point_that_is_being_read_does_not_keep_a_full_store_from_deleting);
     tcase_add_test(tests, crash_during_a_restore_leaves_nothing_behind);
 }

@@ -104,6 +104,16 @@ START_TEST(time_never_selects_a_later_state_after_the_clock_is_set_back)
     ck_assert_str_eq(text_at("1h ago"), "first");
 }
 
+START_TEST(time_ago_is_not_misled_by_a_wrong_clock_at_the_mount)
+{
+    write_and_wait("old");
+    pass_hours(3);
+    write_and_wait("recent");
+    set_clock(120 * NS_PER_MINUTE, true);
+    set_clock(0, false);
+    ck_assert_str_eq(text_at("1h ago"), "old");
+}
+
 START_TEST(time_ago_reaches_across_a_step_back)
 {
     write_and_wait("first");
@@ -129,6 +139,7 @@ void add_timeline_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start_with_history, rig_stop);
     tcase_add_test(tests, time_ago_reaches_across_a_step_back);
+    tcase_add_test(tests, time_ago_is_not_misled_by_a_wrong_clock_at_the_mount);
     tcase_add_test(tests, time_gives_the_state_that_had_come_about_by_then);
     tcase_add_loop_test(tests, clock_that_jumps_forward_costs_no_point, 0, 2);
     tcase_add_loop_test(
