@@ -3,7 +3,8 @@
  * - Thinning: its neighbours are close enough for its age.
  * - Expiry: it has been out of date for a day, and such history holds more than a tenth of the
  * store.
- * - Crowding: history has taken the groomer's slack, and writes are paying for that in copying.
+ * - Crowding: history has taken the groomer's slack, and writes are paying for that in copying. Or
+ *   writes go on while it takes the room that a mirror needs for catching up.
  *
  * Deleting data makes history larger, but is none of these. space.c also gives up the oldest when a
  * write does not fit.
@@ -268,25 +269,29 @@ static uint64_t cap_of(const struct store_status *status)
                    (status->capacity_bytes - status->used_bytes) / 2);
 }
 
-/* What history can hold without taking the groomer's slack. */
-static uint64_t room_of(const struct store_status *status)
+/* What history can hold without taking the groomer's slack. A mirror keeps its old state while it
+ * catches up, so it needs room for the store twice, and for what is written between two reviews. */
+static uint64_t room_of(const struct store *store, const struct store_status *status)
 {
-    uint64_t slack = status->capacity_bytes / SLACK_SHARE;
-    return max_u64(cap_of(status), excess_u64(status->capacity_bytes, status->used_bytes + slack));
+    uint64_t capacity = status->capacity_bytes;
+    uint64_t slack = store_has_mirror(store) ? capacity / 2 + 2 * (capacity / CROWDING_SHARE)
+                                             : capacity / SLACK_SHARE;
+    return max_u64(cap_of(status), excess_u64(capacity, status->used_bytes + slack));
 }
 
 void retention_note_growth(struct store *store, uint64_t bytes)
 {
     struct crowding *crowding = &store->crowding;
     struct store_status status = store_status(store, false);
-    if (status.history_bytes <= room_of(&status)) {
+    if (status.history_bytes <= room_of(store, &status)) {
         *crowding = (struct crowding){0};
         return;
     }
     crowding->written_bytes += bytes;
     if (crowding->written_bytes >= status.capacity_bytes / CROWDING_SHARE)
-        *crowding = (struct crowding){
-            .is_found = crowding->is_found || crowding->moved_bytes >= crowding->written_bytes / 2};
+        *crowding =
+            (struct crowding){.is_found = crowding->is_found || store_has_mirror(store) ||
+                                          crowding->moved_bytes >= crowding->written_bytes / 2};
 }
 
 static struct view *expired_victim(struct container *container, const struct store_status *status)
@@ -313,7 +318,7 @@ struct view *retention_victim(struct container *container)
     if (victim || !collector_is_idle(store)) /* the figures of space are not exact before */
         return victim;
     struct store_status status = store_status(store, false);
-    if (store->crowding.is_found && holds_more_than(container, room_of(&status), false))
+    if (store->crowding.is_found && holds_more_than(container, room_of(store, &status), false))
         return retention_oldest(container, YIELD_ORDINARY);
     return expired_victim(container, &status);
 }

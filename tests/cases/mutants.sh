@@ -43,7 +43,8 @@ test_with_the_smallest_steps() {
     local summary
     variant lib/log/groom.c 's/(STEP_RECORDS|RELEASE_BATCH) = [0-9]+/\1 = 2/'
     variant lib/log/append.c 's/== WRITE_BUFFER_PAGES/== 2/'
-    variant lib/store/collect.c 's/STEP_ENTRIES = [0-9]+/STEP_ENTRIES = 1/'
+    variant lib/store/collect.c 's/COLLECT_STEP_WORK/1/'
+    variant lib/store/weigh.c 's/COLLECT_STEP_WORK/1/'
     variant lib/fs/orphan.c 's/CHUNKS_PER_GROUP = [0-9]+/CHUNKS_PER_GROUP = 1/'
     summary=$(./variant every-cut 2000 && ./variant long-run 2000)
     note "${summary//$'\n'/; }"
