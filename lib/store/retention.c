@@ -274,6 +274,8 @@ static uint64_t cap_of(const struct store_status *status)
 static uint64_t room_of(const struct store *store, const struct store_status *status)
 {
     uint64_t capacity = status->capacity_bytes;
+    if (status->history_bytes <= cap_of(status)) /* which spares most writes the rest */
+        return cap_of(status);
     uint64_t slack = store_has_mirror(store) ? capacity / 2 + 2 * (capacity / CROWDING_SHARE)
                                              : capacity / SLACK_SHARE;
     return max_u64(cap_of(status), excess_u64(capacity, status->used_bytes + slack));
