@@ -99,6 +99,8 @@ static bool prove_chunk(struct proof *proof, const struct store_key *key, const 
     if (!parse_numbered(key, MEMBER_CHUNK, &index) || !lies_within(proof, owner, index, present) ||
         !add(proof, (struct difference){key->owner, .blocks = blocks}))
         return false;
+    if (present == 0)
+        return true;
     int result =
         store_read(proof->view, key, 0, checker->chunk, bit_span(present) * STORE_BLOCK_BYTES);
     return is_damage(checker, result) ? checker_note_unreadable(checker, key->owner) == 0
