@@ -227,7 +227,8 @@ int stage_receive(fuse_req_t req, const struct node *file, uint64_t handle,
 void stages_drop(struct daemon *daemon, uint64_t handle);
 
 /* switch.c: both go between notifier_enter() and notifier_leave(). */
-/* Makes the view hold all that programs have done to it, and nothing that they have deleted. */
+/* Makes the view hold all that programs have done to it. It also waits a moment for the files that
+ * they have deleted to be freed. */
 int switch_settle(struct daemon *daemon, struct view_id view);
 
 struct switch_plan {

@@ -6,6 +6,9 @@
  *     a margin for small changes and commits
  *     the room for data, which is what df shows
  *
+ * While history holds deleted objects, other writes may use a part of the delete reserve: see
+ * can_borrow().
+ *
  * The ledger lives on the groomer's slack, so that a full store still fits once it is promoted. */
 #include "base/arith.h"
 #include "store/internal.h"

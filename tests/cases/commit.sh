@@ -115,8 +115,9 @@ hold_reply_and_prepare_commit() {
     printf committed >>"$(vofs -C mnt txn begin work)/d/log"
 }
 
-test_late_reply_to_a_change_of_attributes_does_not_undo_the_size_of_a_commit() {
-    start_lagging
+# With a command to run the daemon through, or none.
+late_chmod_reply_does_not_undo_a_commit() {
+    start_lagging "$@"
     mkdir mnt/d
     printf old >mnt/d/log
     hold_reply_and_prepare_commit setattr chmod 640 mnt/d/log
@@ -126,15 +127,12 @@ test_late_reply_to_a_change_of_attributes_does_not_undo_the_size_of_a_commit() {
     finish
 }
 
+test_late_reply_to_a_change_of_attributes_does_not_undo_the_size_of_a_commit() {
+    late_chmod_reply_does_not_undo_a_commit
+}
+
 test_late_reply_to_a_caller_that_the_daemon_cannot_see_does_not_undo_the_size_of_a_commit() {
-    start_lagging unshare --pid --fork
-    mkdir mnt/d
-    printf old >mnt/d/log
-    hold_reply_and_prepare_commit setattr chmod 640 mnt/d/log
-    overtake_reply sh -ec 'vofs -C mnt txn commit work; printf live >>mnt/d/log'
-    wait "$caller"
-    equal "$(cat mnt/d/log)" oldcommittedlive
-    finish
+    late_chmod_reply_does_not_undo_a_commit unshare --pid --fork
 }
 
 test_late_reply_to_a_link_does_not_undo_the_size_of_a_commit() {

@@ -140,12 +140,12 @@ test_existing_file_ends_private() {
 }
 
 test_file_of_another_user_is_refused_and_kept() {
-    echo precious >shared
-    chmod 666 shared
-    as_user <<<'vofs mkfs ../shared --force 2>&1 || echo "status $?"' >seen
+    echo precious >theirs
+    chmod 666 theirs
+    as_user <<<'vofs mkfs ../theirs --force 2>&1 || echo "status $?"' >seen
     grep -q 'cannot be made private, as it belongs to another user' seen
     grep -qx 'status 1' seen
-    equal "$(cat shared)" precious
+    equal "$(cat theirs)" precious
 }
 
 # A host without modes either refuses a chmod or ignores it. The leak checker cannot be traced.
