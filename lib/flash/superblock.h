@@ -2,8 +2,8 @@
 #ifndef VOFS_FLASH_SUPERBLOCK_H
 #define VOFS_FLASH_SUPERBLOCK_H
 
+#include "backing/backing.h"
 #include "flash/ageing.h"
-#include "flash/backing.h"
 #include "flash/envelope.h"
 #include "flash/geometry.h"
 

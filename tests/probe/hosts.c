@@ -1,5 +1,5 @@
 /* Stand-ins for hosts and peers that are not at hand. */
-#include "flash/backing.h"
+#include "backing/backing.h"
 #include "mirror/link.h"
 #include "tests/probe/probe.h"
 

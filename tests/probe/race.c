@@ -1,5 +1,5 @@
 /* Races with other programs for the kernel's caches and locks. */
-#include "flash/backing.h"
+#include "backing/backing.h"
 #include "tests/probe/probe.h"
 
 #include <dirent.h>

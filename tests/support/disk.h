@@ -3,8 +3,8 @@
 #ifndef VOFS_TESTS_DISK_H
 #define VOFS_TESTS_DISK_H
 
+#include "backing/backing.h"
 #include "base/buffer.h"
-#include "flash/backing.h"
 #include "tests/support/random.h"
 
 #include <pthread.h>

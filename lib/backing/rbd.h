@@ -1,8 +1,8 @@
 /* A backing on an image in Ceph's block store, for backing_open_path(). */
-#ifndef VOFS_FLASH_BACKING_RBD_H
-#define VOFS_FLASH_BACKING_RBD_H
+#ifndef VOFS_BACKING_RBD_H
+#define VOFS_BACKING_RBD_H
 
-#include "flash/backing.h"
+#include "backing/backing.h"
 
 /* `name` is rbd:POOL/NAME[:id=USER][:conf=FILE]. This starts threads, with every signal blocked, so
  * a child that is forked afterwards cannot use the backing. */

@@ -1,4 +1,4 @@
-#include "flash/backing.h"
+#include "backing/backing.h"
 
 #include <errno.h>
 

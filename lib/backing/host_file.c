@@ -1,4 +1,4 @@
-#include "flash/host_file.h"
+#include "backing/host_file.h"
 
 #include "base/arith.h"
 

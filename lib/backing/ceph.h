@@ -1,8 +1,8 @@
 /* What the files of the RBD backing share: librbd, a session with a cluster, and the locks. */
-#ifndef VOFS_FLASH_CEPH_H
-#define VOFS_FLASH_CEPH_H
+#ifndef VOFS_BACKING_CEPH_H
+#define VOFS_BACKING_CEPH_H
 
-#include "flash/backing.h"
+#include "backing/backing.h"
 
 #include <rbd/librbd.h>
 

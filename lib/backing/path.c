@@ -1,8 +1,8 @@
 /* A backing on a host file or block device, and the choice between that and RBD. */
+#include "backing/host_file.h"
+#include "backing/rbd.h"
 #include "base/arith.h"
 #include "base/file.h"
-#include "flash/backing_rbd.h"
-#include "flash/host_file.h"
 
 #include <errno.h>
 #include <fcntl.h>

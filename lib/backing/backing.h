@@ -1,6 +1,6 @@
 /* What holds an image: a file, a block device, an RBD image, or memory in a test. */
-#ifndef VOFS_FLASH_BACKING_H
-#define VOFS_FLASH_BACKING_H
+#ifndef VOFS_BACKING_BACKING_H
+#define VOFS_BACKING_BACKING_H
 
 #include "base/error.h"
 

@@ -1,5 +1,5 @@
 /* Loading librbd, and reaching a pool. */
-#include "flash/ceph.h"
+#include "backing/ceph.h"
 
 #include "base/arith.h"
 

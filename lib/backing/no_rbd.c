@@ -1,5 +1,5 @@
 /* Takes the place of backing_rbd.c in a build without librbd. */
-#include "flash/backing_rbd.h"
+#include "backing/rbd.h"
 
 #include <errno.h>
 

@@ -8,9 +8,9 @@
  * 2. A lock is broken only once its holder is blocklisted.
  * 3. A client does no I/O until it has a map of the cluster as new as its lock. An OSD catches up
  *    with the map of a request before serving it, and so refuses whoever was blocklisted before. */
+#include "backing/ceph.h"
 #include "base/arith.h"
 #include "base/env.h"
-#include "flash/ceph.h"
 
 #include <errno.h>
 #include <inttypes.h>

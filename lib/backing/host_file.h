@@ -4,10 +4,10 @@
  * blocks, and the next write to one of them needs a new block. So on those hosts the file also has
  * headroom, which is space allocated past its end. No copy shares that, and it outlasts an unmount.
  * A write that meets ENOSPC releases some of it and tries again. */
-#ifndef VOFS_FLASH_HOST_FILE_H
-#define VOFS_FLASH_HOST_FILE_H
+#ifndef VOFS_BACKING_HOST_FILE_H
+#define VOFS_BACKING_HOST_FILE_H
 
-#include "flash/backing.h"
+#include "backing/backing.h"
 
 /* Both succeed and do nothing on a host that lacks the means. The range must be within the file. */
 int host_file_reserve(int fd, uint64_t offset, uint64_t length);

@@ -1,8 +1,8 @@
-#include "flash/backing_rbd.h"
+#include "backing/rbd.h"
 
+#include "backing/ceph.h"
 #include "base/arith.h"
 #include "base/thread.h"
-#include "flash/ceph.h"
 
 #include <errno.h>
 #include <stdlib.h>
