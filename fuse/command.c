@@ -14,8 +14,10 @@ enum {
 
 static int freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
 {
-    struct view_request request = {order->name, order->text, order->verb == VERB_BEGIN,
-                                   order->is_serializable};
+    struct view_request request = {.name = order->name,
+                                   .note = order->text,
+                                   .is_transaction = order->verb == VERB_BEGIN,
+                                   .is_serializable = order->is_serializable};
     if (order->wants_unused_name &&
         fs_find_shelved(daemon->fs, order->name, &(struct view_info){0}) == 0)
         return -EEXIST;

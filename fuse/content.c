@@ -100,8 +100,7 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
         return;
     }
     /* A program that is run is far more often a product than a source. */
-    if (node->ref.view.number != LIVE_VIEW.number && (file->flags & O_ACCMODE) != O_WRONLY &&
-        !(file->flags & OPEN_TO_EXECUTE))
+    if ((file->flags & O_ACCMODE) != O_WRONLY && !(file->flags & OPEN_TO_EXECUTE))
         fs_note_use(daemon->fs, node->ref);
     struct held_request request = {.serve = answer_open, .req = req, .id = id, .handle = file->fh};
     result = file->flags & OPEN_TO_EXECUTE ? launches_hold(daemon, &request) : 0;

@@ -61,7 +61,7 @@ static int ask_diff(struct daemon *daemon, const char *first, const char *second
     } else if (result == 0 &&
                (sides[0].kind == VIEW_TRANSACTION || sides[0].kind == VIEW_SHELVED)) {
         sides[1] = sides[0];
-        sides[0] = (struct view_info){.id = {sides[1].id.number - 1}, .kind = VIEW_BASE};
+        sides[0] = (struct view_info){.id = sides[1].base, .kind = VIEW_BASE};
     }
     for (size_t i = 0; i < 2 && result == 0; i++) {
         (void)switch_settle(daemon, sides[i].id); /* a page that is refused is no change */

@@ -81,14 +81,6 @@ static int commit(struct attempt *attempt, struct fs_changes *changes)
     return result < 0 ? result : fs_commit(fs, plan->subject.id, plan->prefer, changes);
 }
 
-static int roll_back(struct fs *fs, struct view_id target, struct fs_changes *changes)
-{
-    int result = fs_rollback(fs, target, changes);
-    if (result == 0)
-        fs_renew_for_rollback(fs, changes);
-    return result;
-}
-
 static int act(struct attempt *attempt)
 {
     struct daemon *daemon = attempt->daemon;
@@ -99,7 +91,7 @@ static int act(struct attempt *attempt)
     if (plan->kind == SWITCH_COMMIT)
         return commit(attempt, changes);
     if (plan->kind == SWITCH_ROLLBACK)
-        return roll_back(daemon->fs, id, changes);
+        return fs_rollback(daemon->fs, id, true, changes);
     if (plan->kind == SWITCH_DROP)
         return fs_drop(daemon->fs, id);
     if (plan->kind == SWITCH_SHELVE)

@@ -49,7 +49,7 @@ static int check_file(struct checker *checker, uint64_t ino)
     if (result < 0)
         return result == -ESTALE ? 0 : result;
     snprintf(number, sizeof number, "#%" PRIu64, ino);
-    bool has_path = path_of(checker->op.fs, checker->op.view, ino, &path) == 0 &&
+    bool has_path = inode_path(checker->op.fs, checker->op.view, ino, &path) == 0 &&
                     buffer_append(&path, "", 1) == 0;
     result = check_members(
         checker, &(struct family){.ino = ino, .path = has_path ? path.data : number}, &inode);

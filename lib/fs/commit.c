@@ -21,11 +21,11 @@ int review_conflict(const struct review *review, uint64_t ino, const char *name)
     if (!paths)
         return -EBUSY;
     size_t start = paths->length;
-    int result = path_of(review->op->fs, review->op->view, ino, paths);
+    int result = inode_path(review->op->fs, review->op->view, ino, paths);
     if (result == -ENOENT)
-        result = path_of(review->op->fs, review->live, ino, paths);
+        result = inode_path(review->op->fs, review->live, ino, paths);
     if (result == -ENOENT)
-        result = path_of(review->op->fs, review->base, ino, paths);
+        result = inode_path(review->op->fs, review->base, ino, paths);
     if (result == -ENOENT) {
         char number[32];
         snprintf(number, sizeof number, "(inode %" PRIu64 ")", ino);

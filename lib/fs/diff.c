@@ -87,7 +87,7 @@ static int locate(const struct diff *diff, int side, uint64_t *directory, struct
                   size_t *tail)
 {
     path->length = 0;
-    int result = path_of(diff->sides[side].fs, diff->sides[side].view, *directory, path);
+    int result = inode_path(diff->sides[side].fs, diff->sides[side].view, *directory, path);
     if (result == 0 && path->length > 0)
         result = buffer_append(path, "/", 1);
     const char *text = path->data;
@@ -235,7 +235,7 @@ static int list_changed(struct diff *diff, uint64_t directory, const char *name,
     if (result < 0 || entry.ino != ino)
         return result;
     struct buffer path = {0};
-    result = path_of(new->fs, new->view, directory, &path);
+    result = inode_path(new->fs, new->view, directory, &path);
     if (result == 0)
         result = path_join(&path, 0, name);
     if (result == 0)

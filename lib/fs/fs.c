@@ -97,10 +97,11 @@ static int make_root(struct fs *fs, struct fs_owner owner)
 
 int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs)
 {
-    struct fs *self = malloc(sizeof *self);
+    struct fs *self = calloc(1, sizeof *self);
     if (!self)
         return -ENOMEM;
-    *self = (struct fs){.store = store, .chunk_bytes = store_value_max(store)};
+    self->store = store;
+    self->chunk_bytes = store_value_max(store);
     store_lock_write(store);
     bool read_only = store_is_read_only(store);
     self->salvages = read_only;

@@ -274,7 +274,11 @@ int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
 /* Appends the paths that would make a commit fail now, each with a NUL. One may come twice. */
 int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
                  struct buffer *paths);
-int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
+/* Makes the live tree equal to `target`. If it `renews_ctimes`, all that changes gets the present
+ * ctime. After a crash meanwhile, or if there is no room to rewrite the inodes, every file has it.
+ */
+int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
+                struct fs_changes *changes);
 /* These two only tell what the call would do now. */
 int fs_foresee_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
                       struct fs_changes *changes);
@@ -282,15 +286,13 @@ int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes 
 
 /* Builds and backups go by times, so these make a switch look like writes that are made now. Let no
  * other change come between one of them and its switch. */
-/* Notes that a program in a transaction has opened the file to read it. */
+/* Notes that a program has opened the file to read it. */
 void fs_note_use(struct fs *fs, struct fs_ref file);
 /* Before a commit. If the live tree has changed since the begin, what the transaction has written
  * gets the present time of modification. So, after that, does each file that it has used and the
- * live tree has changed. Appends the struct fs_ref of them all to `renewed`, also if it fails. */
+ * live tree has changed (see times.c). Appends the struct fs_ref of them all to `renewed`, also if
+ * it fails. */
 int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer *renewed);
-/* After a rollback, which has made those changes. They get the present time of change, as far as
- * there is room for that beside all restore points. */
-void fs_renew_for_rollback(struct fs *fs, const struct fs_changes *changes);
 
 /* Makes a transaction without a name, in which the path and all below it are as in `source`.
  * Pin that first. -ENODATA if it has no such path; -ENOTDIR if a file is in the way of a directory

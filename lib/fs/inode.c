@@ -96,6 +96,13 @@ static bool decode(const uint8_t *value, uint32_t length, struct inode *inode)
            inode->inline_length <= attr->size && (attr->ino != FS_ROOT || S_ISDIR(attr->mode));
 }
 
+/* Does nothing for a time of 0. */
+static void raise_ctime(struct inode *inode, int64_t ns)
+{
+    if (ns != 0 && ns > ns_of(inode->attr.changed))
+        inode->attr.changed = time_of(ns);
+}
+
 int inode_load(const struct view *view, uint64_t ino, struct inode *inode)
 {
     uint8_t value[INODE_BYTES + INLINE_MAX];
@@ -109,9 +116,8 @@ int inode_load(const struct view *view, uint64_t ino, struct inode *inode)
     if (length < INODE_BYTES || !decode(value, length, inode))
         return -EBADMSG;
     /* To the live tree, what a transaction wrote has changed at its commit. */
-    int64_t committed_ns = store_commit_time(view, &key);
-    if (committed_ns != 0 && committed_ns > ns_of(inode->attr.changed))
-        inode->attr.changed = time_of(committed_ns);
+    raise_ctime(inode, store_commit_time(view, &key));
+    raise_ctime(inode, store_ctime_floor(view));
     return 0;
 }
 

@@ -36,7 +36,13 @@ enum member_kind {
     MEMBER_XATTR = 'X',
 };
 
+enum {
+    LIVE_USE_SLOTS = 1 << 16
+};
+
 struct fs {
+    /* When a file of the live tree was last opened for reading, by its number modulo the size. */
+    _Atomic int64_t live_uses_ns[LIVE_USE_SLOTS];
     struct store *store;
     struct container *container;
     uint32_t chunk_bytes;
@@ -105,10 +111,10 @@ static inline bool op_is_serializable(const struct op *op)
     return store_view_info(op->view)->flags & VIEW_SERIALIZABLE;
 }
 
-/* For an op on a transaction. Any without a name counts as a restore. */
+/* Whether the op is on the transaction of a restore. */
 static inline bool op_is_restore(const struct op *op)
 {
-    return store_view_info(op->view)->name[0] == '\0';
+    return store_view_info(op->view)->is_restore;
 }
 
 static inline bool same_time(struct timespec a, struct timespec b)
@@ -198,7 +204,7 @@ typedef int name_visitor(void *context, uint64_t directory, const char *name);
 int scan_names(const struct fs *fs, const struct view *view, const struct inode *inode,
                name_visitor *visit, void *context);
 /* Appends the inode's path from the root, without a NUL. -ENOENT if it cannot be told. */
-int path_of(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path);
+int inode_path(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path);
 /* Appends a name to a path that starts at `start`. */
 int path_join(struct buffer *path, size_t start, const char *name);
 
@@ -271,6 +277,13 @@ int restore_check_room(struct fs *fs, struct view_id source, const char *path);
 /* serial.c */
 void note_inode(const struct op *op, uint64_t ino);
 void note_listing(const struct op *op, uint64_t ino, enum member_kind kind);
+/* Gives these inodes of the live tree the present ctime, under the caller's write lock. It fails
+ * with -ENOSPC sooner than cost a restore point. */
+int times_renew_ctimes(struct fs *fs, const struct buffer *inos);
+/* Whether a transaction opened the file for reading before it changed it. */
+bool was_used_unchanged(const struct view *transaction, uint64_t ino);
+/* Whether the live tree may have opened the file for reading since that time. */
+bool was_used_live(const struct fs *fs, uint64_t ino, int64_t since_ns);
 /* Whether fs_note_use() was called for the file. */
 bool was_used(const struct view *transaction, uint64_t ino);
 

@@ -106,7 +106,7 @@ static int take_first(void *context, uint64_t directory, const char *name)
     return 1;
 }
 
-int path_of(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path)
+int inode_path(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path)
 {
     size_t start = path->length;
     int result = 0;
@@ -135,7 +135,7 @@ int fs_path(struct fs *fs, struct fs_ref ref, struct buffer *path)
     struct op op;
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0)
-        result = path_of(fs, op.view, ref.ino, path);
+        result = inode_path(fs, op.view, ref.ino, path);
     return op_end_read(&op, result < 0 ? result : buffer_append(path, "", 1));
 }
 

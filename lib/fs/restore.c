@@ -272,8 +272,9 @@ int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, b
     if (result == 0)
         result = restore_check_room(fs, source, path);
     if (result == 0)
-        result = fs_freeze(fs, &(struct view_request){.note = path, .is_transaction = true},
-                           &restore.transaction);
+        result = fs_freeze(
+            fs, &(struct view_request){.note = path, .is_transaction = true, .is_restore = true},
+            &restore.transaction);
     if (result == 0) {
         result = run_tasks(&restore, path);
         if (result == 0 && !keeps_times)

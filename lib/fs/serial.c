@@ -7,6 +7,7 @@
 #include "fs/review.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 #include <sys/stat.h>
 
 static struct store_key listing_key(uint64_t ino, const uint8_t *kind)
@@ -27,19 +28,44 @@ void note_inode(const struct op *op, uint64_t ino)
     store_note_read(op->view, &key);
 }
 
+/* A transaction remembers an opened file under these names, which no listing has. */
+static const uint8_t used = MEMBER_CHUNK, used_unchanged = MEMBER_ALIAS;
+
 void fs_note_use(struct fs *fs, struct fs_ref file)
 {
+    if (file.view.number == LIVE_VIEW.number) {
+        atomic_store_explicit(&fs->live_uses_ns[file.ino % LIVE_USE_SLOTS], ns_of(fs_now(fs)),
+                              memory_order_relaxed);
+        return;
+    }
     struct op op;
-    struct store_key key = listing_key(file.ino, &(const uint8_t){MEMBER_CHUNK});
-    if (op_begin_read(&op, fs, file.view) == 0)
+    if (op_begin_read(&op, fs, file.view) == 0 && store_base(op.view)) {
+        struct store_key key = listing_key(file.ino, &used);
         store_note_use(op.view, &key);
+        key = inode_key(file.ino);
+        if (store_own_write(op.view, &key) == 0) {
+            key = listing_key(file.ino, &used_unchanged);
+            store_note_use(op.view, &key);
+        }
+    }
     (void)op_end_read(&op, 0);
 }
 
 bool was_used(const struct view *transaction, uint64_t ino)
 {
-    struct store_key key = listing_key(ino, &(const uint8_t){MEMBER_CHUNK});
+    struct store_key key = listing_key(ino, &used);
     return store_has_read(transaction, &key);
+}
+
+bool was_used_unchanged(const struct view *transaction, uint64_t ino)
+{
+    struct store_key key = listing_key(ino, &used_unchanged);
+    return store_has_read(transaction, &key);
+}
+
+bool was_used_live(const struct fs *fs, uint64_t ino, int64_t since_ns)
+{
+    return fs->live_uses_ns[ino % LIVE_USE_SLOTS] >= since_ns;
 }
 
 static int inode_has_changed(const struct review *review, uint64_t ino)

@@ -3,10 +3,14 @@
  * make takes a product for up to date if it is newer than its sources. A commit brings together two
  * sides that each built from sources which the other may have edited. So what the transaction wrote
  * must become newer than the live tree's products, and the live tree's edits of what it read must
- * become newer still. Within each group the order of times is kept, in steps of a nanosecond.
+ * become newer still. Newest of all are the files that the transaction read and then edited, if the
+ * live tree has read them too: what looks like a live edit may then be a product of theirs. No
+ * order suits every case, as times do not tell a source from a product. Within each group the order
+ * of times is kept, in steps of a nanosecond.
  *
  * A renewal in the live tree is no change for a transaction that is open. The recent ones are
  * remembered for that. One that is forgotten can only cause a conflict. */
+#include "base/set.h"
 #include "fs/internal.h"
 
 #include <errno.h>
@@ -141,8 +145,11 @@ int times_renew(struct fs *fs, struct view_id transaction, const struct buffer *
 struct survey {
     const struct op *own, *live;
     const struct view *base;
-    struct buffer written; /* struct dated, as is the next */
-    struct buffer edited;
+    /* struct dated, in the order of their new times */
+    struct buffer written; /* by the transaction */
+    struct buffer edited;  /* by the live tree, and read by the transaction */
+    struct buffer sources; /* taken out of `written`: see is_source_of_both() */
+    struct set source_inos;
     bool has_written_a_file;
 };
 
@@ -166,21 +173,67 @@ static int survey_own_change(void *context, const struct store_key *key)
     return add_dated(&survey->written, &inode.attr);
 }
 
-/* An editor that replaces a file changes only its name, as far as the old inode goes. */
+/* Finds the file that a changed key stands for, as it was in the base and as it is in `view`. An
+ * editor that replaces a file changes only its name, as far as the old inode goes. */
+static bool find_edit(const struct view *base, const struct view *view, const struct store_key *key,
+                      uint64_t *old_ino, uint64_t *new_ino)
+{
+    struct directory_entry was = {.ino = key->owner};
+    struct directory_entry is = was;
+    if (key->name_length > 0 && (!key_is(key, MEMBER_ENTRY) || entry_find(base, key, &was) < 0 ||
+                                 entry_find(view, key, &is) < 0 || is.ino == was.ino))
+        return false;
+    *old_ino = was.ino;
+    *new_ino = is.ino;
+    return was.ino != 0 && is.ino != 0;
+}
+
 static int survey_live_change(void *context, const struct store_key *key)
 {
     struct survey *survey = context;
-    struct directory_entry was = {.ino = key->owner};
-    struct directory_entry is = was;
+    uint64_t was;
+    uint64_t is;
     struct inode inode;
-    if (key->name_length > 0 &&
-        (!key_is(key, MEMBER_ENTRY) || entry_find(survey->base, key, &was) < 0 ||
-         entry_find(survey->live->view, key, &is) < 0 || is.ino == was.ino))
-        return 0;
-    return was.ino != 0 && is.ino != 0 && was_used(survey->own->view, was.ino) &&
-                   is_from_the_meantime(survey, survey->live->view, is.ino, &inode)
+    return find_edit(survey->base, survey->live->view, key, &was, &is) &&
+                   was_used(survey->own->view, was) &&
+                   is_from_the_meantime(survey, survey->live->view, is, &inode)
                ? add_dated(&survey->edited, &inode.attr)
                : 0;
+}
+
+/* An editor reads a file before it writes it, and a compiler does not. The live tree can have built
+ * from the file only if it has read it too. */
+static bool is_source_of_both(const struct survey *survey, uint64_t base_ino)
+{
+    const struct view *transaction = survey->own->view;
+    return was_used_unchanged(transaction, base_ino) &&
+           was_used_live(survey->own->fs, base_ino, store_view_info(transaction)->created_ns);
+}
+
+static int survey_source(void *context, const struct store_key *key)
+{
+    struct survey *survey = context;
+    uint64_t was;
+    uint64_t is;
+    if (!find_edit(survey->base, survey->own->view, key, &was, &is) ||
+        !is_source_of_both(survey, was))
+        return 0;
+    return set_add(&survey->source_inos, is) < 0 ? -ENOMEM : 0;
+}
+
+static int separate_sources(struct survey *survey)
+{
+    int result = store_scan_changes(survey->own->view, survey->base, survey_source, survey);
+    struct dated *all = survey->written.data;
+    size_t kept = 0;
+    for (size_t i = 0; i < survey->written.length / sizeof *all && result == 0; i++) {
+        if (set_has(&survey->source_inos, all[i].ino))
+            result = buffer_append(&survey->sources, &all[i], sizeof *all);
+        else
+            all[kept++] = all[i];
+    }
+    survey->written.length = kept * sizeof *all;
+    return result;
 }
 
 static int list_refs(const struct buffer *list, struct view_id view, struct buffer *refs)
@@ -204,11 +257,17 @@ static int renew_both_sides(struct op *own, struct op *live, struct buffer *rene
         result = list_refs(&survey.written, store_view_info(own->view)->id, renewed);
     if (result == 0)
         result = list_refs(&survey.edited, LIVE_VIEW, renewed);
+    if (result == 0 && survey.edited.length > 0)
+        result = separate_sources(&survey);
     int64_t last_ns = ns_of(own->now);
     if (result == 0)
         result = renew_in_order(own, &survey.written, &last_ns);
     if (result == 0)
         result = renew_in_order(live, &survey.edited, &last_ns);
+    if (result == 0)
+        result = renew_in_order(own, &survey.sources, &last_ns);
+    buffer_free(&survey.sources);
+    set_free(&survey.source_inos);
     buffer_free(&survey.written);
     buffer_free(&survey.edited);
     return result;
@@ -231,22 +290,26 @@ int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer
     return op_end_write(&own, result, CLAIM_ADJUST);
 }
 
-void fs_renew_for_rollback(struct fs *fs, const struct fs_changes *changes)
+int times_renew_ctimes(struct fs *fs, const struct buffer *inos)
 {
+    const uint64_t *all = inos->data;
+    size_t count = inos->length / sizeof *all;
     struct op op;
-    const uint64_t *inos = changes->inos.data;
-    size_t count = changes->inos.length / sizeof *inos;
-    int result = op_begin_write(&op, fs, LIVE_VIEW);
+    int result = op_join(&op, fs, LIVE_VIEW);
+    op.now = fs_now(fs);
     begin_renewals(fs);
     size_t length = fs->renewals.length;
     for (size_t i = 0; i < count && result == 0; i++) {
         struct inode inode;
-        if (inode_load(op.view, inos[i], &inode) == 0 && inode.attr.links > 0 &&
-            ns_of(inode.attr.changed) < ns_of(op.now))
+        int loaded = inode_load(op.view, all[i], &inode);
+        if (loaded == 0 && inode.attr.links > 0 && ns_of(inode.attr.changed) < ns_of(op.now))
             renew(&op, &inode);
-        if (i % INODES_PER_STEP == INODES_PER_STEP - 1)
+        else if (loaded < 0 && loaded != -ESTALE)
+            result = loaded;
+        if (result == 0 && (i % INODES_PER_STEP == INODES_PER_STEP - 1 || i == count - 1))
             result = store_apply(fs->store, &op.batch, CLAIM_SPARE);
     }
     end_renewals(fs, length);
-    (void)op_end_write(&op, result, CLAIM_SPARE);
+    batch_free(&op.batch);
+    return result;
 }

@@ -206,7 +206,8 @@ int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes 
     return op_end_read(&op, result < 0 ? result : list_rollback(&op, changes));
 }
 
-int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes)
+int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
+                struct fs_changes *changes)
 {
     struct op op;
     store_lock_write(fs->store);
@@ -214,7 +215,9 @@ int fs_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes
     if (result == 0)
         result = list_rollback(&op, changes);
     if (result == 0)
-        result = store_rollback(op.view);
+        result = store_rollback(op.view, renews_ctimes);
+    if (result == 0 && renews_ctimes)
+        store_finish_rollback(fs->container, times_renew_ctimes(fs, &changes->inos) == 0);
     store_unlock_write(fs->store);
     return result;
 }

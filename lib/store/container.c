@@ -61,6 +61,7 @@ void container_free(struct container *container)
     buffer_free(&container->points);
     buffer_free(&container->shelved);
     buffer_free(&container->branches);
+    buffer_free(&container->ctime_floors);
     container->store->containers[container->id] = NULL;
     free(container);
 }

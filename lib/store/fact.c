@@ -98,6 +98,9 @@ bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact)
 uint64_t record_features(const struct log_record *record)
 {
     struct fact fact;
+    if (record->container == FACTS_CONTAINER && record->owner >= FIRST_FLOOR_OWNER &&
+        record->owner < FIRST_FLOOR_OWNER + STORE_CONTAINERS_MAX)
+        return FLASH_FEATURE_COMMIT_TIMES;
     if (record->container != FACTS_CONTAINER || record->owner >= STORE_CONTAINERS_MAX ||
         !fact_decode(record->name, record->name_length, &fact))
         return 0;

@@ -22,6 +22,8 @@ enum fact_type {
 
 enum {
     FACTS_CONTAINER = 0, /* holds those about the others */
+    /* In that container, a container's ctime floors have this owner plus its id. */
+    FIRST_FLOOR_OWNER = 2 * STORE_CONTAINERS_MAX,
     FACT_FIELDS = 5,
     FACT_FIXED_BYTES = 1 + 8 * FACT_FIELDS,
     FACT_BYTES_MAX = FACT_FIXED_BYTES + STORE_NAME_MAX + 1 + STORE_NOTE_MAX

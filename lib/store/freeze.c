@@ -104,6 +104,8 @@ int store_freeze(struct container *container, const struct view_request *request
         text_abridge(fact.note, sizeof fact.note, request->note);
     struct freeze freeze;
     freeze_prepare(container, &fact, &freeze);
+    if (freeze.view)
+        freeze.view->info.is_restore = request->is_restore;
     /* One without a name lasts only while it is in use, so a full store need not refuse it. */
     return freeze_finish(container, &freeze, &container->live,
                          request->name ? CLAIM_GROW : CLAIM_ADJUST, id);
@@ -125,7 +127,7 @@ int point_create(struct container *container)
     return freeze_finish(container, &freeze, &container->live, CLAIM_SPARE, &(struct view_id){0});
 }
 
-int store_rollback(struct view *target)
+int store_rollback(struct view *target, bool sets_ctime_floor)
 {
     struct container *container = target->container;
     if (target->base)
@@ -142,8 +144,12 @@ int store_rollback(struct view *target)
     fact = branch_fact(&branch);
     if (branches)
         batch_put_fact(&freeze.batch, container, &fact);
+    if (branches && sets_ctime_floor)
+        ctime_floor_prepare(container, branch.start, &freeze.batch);
     batch_leave_trace(&freeze.batch, container);
     int result = freeze_finish(container, &freeze, target, CLAIM_CONTROL, &(struct view_id){0});
+    if (result < 0)
+        container->new_floor = (struct ctime_floor){0};
     if (result < 0 || !branches)
         return result;
     history_note_change(container, true);

@@ -124,6 +124,12 @@ struct branch {
     version_t parent;
 };
 
+/* From version `start` on, no ctime is older than `time_ns`: see ctime_floor.c. */
+struct ctime_floor {
+    version_t start;
+    int64_t time_ns;
+};
+
 enum guard {
     GUARD_COMMIT,
     GUARD_ROLLBACK,
@@ -145,6 +151,8 @@ struct container {
     struct buffer branches;   /* struct branch, by start */
     bool review_branches;
     int64_t reviewed_ns;
+    struct buffer ctime_floors;   /* struct ctime_floor, by start */
+    struct ctime_floor new_floor; /* of the rollback that is under way, or zeros */
 
     uint64_t seen_changes;      /* counts those of the live view that a user could see, from 1 */
     struct buffer points;       /* those of `views` that are restore points */
@@ -375,6 +383,11 @@ bool container_has_transactions(const struct container *container);
 int point_create(struct container *container);
 /* As store_drop(), in one step with the batch. */
 int view_drop(struct view *view, struct batch *batch);
+
+/* ctime_floor.c */
+/* Adds a floor to the batch of a rollback, whose first version is `start`. */
+void ctime_floor_prepare(struct container *container, version_t start, struct batch *batch);
+int ctime_floors_load(struct container *container);
 
 /* history.c */
 /* `is_seen` unless it only frees what no user can reach. */

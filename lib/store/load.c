@@ -299,6 +299,8 @@ static int load_container(struct loader *loader, struct container *container)
     loader->newest = FIRST_VERSION;
     int result = store_scan(facts_view(loader->store), &(struct store_key){.owner = container->id},
                             load_fact, loader);
+    if (result == 0)
+        result = ctime_floors_load(container);
     if (result < 0)
         return result;
     buffer_sort(&container->branches, sizeof(struct branch));

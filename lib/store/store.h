@@ -164,6 +164,7 @@ enum {
 
 struct view_info {
     struct view_id id;
+    struct view_id base; /* of a transaction, open or shelved */
     enum view_kind kind;
     enum point_cause cause;
     uint32_t flags;
@@ -171,6 +172,7 @@ struct view_info {
     int64_t since_ns; /* the last change to the live view before that; or when it was shelved */
     bool interrupted; /* a transaction that is incomplete, or was open during a crash */
     bool is_sealed;   /* see store_seal() */
+    bool is_restore;  /* see struct view_request */
     uint64_t writes;  /* batches that were applied to it since the store was opened */
     /* A point has those of the transaction that was committed, or the snapshot rolled back to. */
     char name[STORE_NAME_MAX + 1];
@@ -201,6 +203,7 @@ struct view_request {
     const char *note; /* any text, of which the start is kept; or NULL */
     bool is_transaction;
     bool is_serializable;
+    bool is_restore; /* its commit counts as a restore; only for one without a name */
 };
 /* Makes a snapshot or begins a transaction. -EINVAL for a bad name, -EEXIST for a taken one,
  * -EMLINK past the limit. */
@@ -213,9 +216,12 @@ int store_interrupt(struct view *transaction);
 /* Marks a transaction as one that users may no longer write to, or takes the mark off. The layer
  * above enforces it. The mark is not stored. */
 void store_seal(struct view *transaction, bool is_sealed);
-/* Makes a restore point, and the live view equal to any but a transaction. Works on a full store.
- */
-int store_rollback(struct view *target);
+/* Makes a restore point, and then makes the live view equal to `target`, which may be any view but
+ * a transaction. Works on a full store. If it `sets_ctime_floor` and succeeds, the caller renews
+ * the ctimes of what has changed, and calls store_finish_rollback() before it releases the lock. */
+int store_rollback(struct view *target, bool sets_ctime_floor);
+/* Deletes the rollback's ctime floor if the caller `has_renewed_all`, and else puts it in force. */
+void store_finish_rollback(struct container *container, bool has_renewed_all);
 
 /* --- History. Any call that writes may drop restore points and shelved work, for space. --- */
 
@@ -262,6 +268,8 @@ uint32_t store_blocks(const struct view *view, const struct store_key *key);
 int store_last_change(const struct view *view, const struct store_key *key, version_t *version);
 /* If a commit made that change, its time. Else 0, as for one that was recorded without. */
 int64_t store_commit_time(const struct view *view, const struct store_key *key);
+/* The time of the last rollback before this view that could not renew all ctimes, or 0. */
+int64_t store_ctime_floor(const struct view *view);
 
 /* When the view itself last wrote or deleted the object, or 0. Later writes give higher numbers. */
 lsn_t store_own_write(const struct view *transaction, const struct store_key *key);

@@ -138,8 +138,9 @@ struct view *view_new(struct container *container, const struct fact *fact)
     }
     if (has_base) {
         view->base = view + 1;
+        view->info.base = (struct view_id){fact->view.base};
         view->base->container = container;
-        view->base->info = (struct view_info){.id = {fact->view.base}, .kind = VIEW_BASE};
+        view->base->info = (struct view_info){.id = view->info.base, .kind = VIEW_BASE};
         view->base->is_history = view->is_history;
     }
     return view;

@@ -44,6 +44,46 @@ test_live_build_hides_no_edit_of_a_transaction() {
     finish
 }
 
+test_live_build_hides_no_edit_of_a_transaction_that_has_read_the_product() {
+    start_project
+    local work edit
+    make -s -C mnt
+    for edit in 'echo written >source' 'sed -i s/.*/replaced/ source'; do
+        work=$(vofs -C mnt txn begin work)
+        (cd "$work" && grep -r old . >/dev/null && sh -c "$edit")
+        make -s -B -C mnt
+        vofs -C mnt txn commit work
+        equal "$(built mnt)" "$(cat mnt/source) old"
+    done
+    finish
+}
+
+test_build_in_a_transaction_hides_no_live_edit_when_both_have_read_the_product() {
+    start_project
+    local work
+    make -s -C mnt
+    work=$(vofs -C mnt txn begin work)
+    make -s -B -C "$work"
+    cat "$work/product" mnt/product >/dev/null
+    echo edited >mnt/source
+    vofs -C mnt txn commit work
+    equal "$(built mnt)" 'edited old'
+    finish
+}
+
+test_build_in_a_transaction_hides_no_live_edit_when_only_it_has_read_the_product() {
+    start_project
+    local work
+    make -s -C mnt
+    work=$(vofs -C mnt txn begin work)
+    cat "$work/product" >/dev/null
+    make -s -B -C "$work"
+    echo edited >mnt/source
+    vofs -C mnt txn commit work
+    equal "$(built mnt)" 'edited old'
+    finish
+}
+
 test_build_in_a_transaction_hides_no_live_edit() {
     start_project
     local work edit
@@ -128,7 +168,6 @@ test_first_commit_sets_a_feature_and_a_crash_between_the_superblocks_is_no_damag
     start --size 64M
     echo old >mnt/f
     vofs -C mnt snapshot create old
-    vofs -C mnt rollback old
     vofs unmount mnt
     local last=$((64 * MIB - 4096))
     equal "$(features_at 0) $(features_at $last)" '0 0'
@@ -143,6 +182,17 @@ test_first_commit_sets_a_feature_and_a_crash_between_the_superblocks_is_no_damag
     vofs fsck img
     vofs mount img mnt
     equal "$(features_at 0) $(features_at $last)" '0 0'
+    finish
+}
+
+test_first_rollback_sets_the_feature_too() {
+    start
+    vofs -C mnt snapshot create old
+    echo new >mnt/f
+    vofs -C mnt rollback old
+    vofs unmount mnt
+    equal "$(features_at 0)" 16
+    vofs mount img mnt
     finish
 }
 

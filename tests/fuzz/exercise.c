@@ -42,16 +42,21 @@ static int fill_sample(struct fs *fs)
     struct fs_ref directory = {LIVE_VIEW, make(fs, ROOT(LIVE_VIEW), "d", S_IFDIR)};
     struct fs_ref file = {LIVE_VIEW, make(fs, directory, "f", S_IFREG)};
     struct fs_extent extents[] = {{file.ino, 0, sizeof bytes, bytes}, {file.ino, 50000, 4, "tail"}};
-    int failed = fs_keep_history(fs) || fs_write(fs, LIVE_VIEW, extents, COUNT_OF(extents)) ||
-                 fs_setxattr(fs, file, "user.a", "b", 1, 0) ||
-                 fs_link(fs, ROOT(LIVE_VIEW), "h", file.ino, &(struct fs_attr){0}) ||
-                 fs_freeze(fs, &(struct view_request){.name = "s"}, &first) ||
-                 fs_freeze(fs, &(struct view_request){"committed", "note", true, false}, &work) ||
-                 !make(fs, ROOT(work), "l", S_IFLNK) ||
-                 fs_commit(fs, work, PREFER_NEITHER, &changes) ||
-                 fs_rollback(fs, first, &changes) ||
-                 fs_freeze(fs, &(struct view_request){"open", NULL, true, true}, &work) ||
-                 fs_remove(fs, (struct fs_ref){work, directory.ino}, "f", false, &(uint64_t){0});
+    int failed =
+        fs_keep_history(fs) || fs_write(fs, LIVE_VIEW, extents, COUNT_OF(extents)) ||
+        fs_setxattr(fs, file, "user.a", "b", 1, 0) ||
+        fs_link(fs, ROOT(LIVE_VIEW), "h", file.ino, &(struct fs_attr){0}) ||
+        fs_freeze(fs, &(struct view_request){.name = "s"}, &first) ||
+        fs_freeze(
+            fs, &(struct view_request){.name = "committed", .note = "note", .is_transaction = true},
+            &work) ||
+        !make(fs, ROOT(work), "l", S_IFLNK) || fs_commit(fs, work, PREFER_NEITHER, &changes) ||
+        fs_rollback(fs, first, false, &changes) ||
+        fs_freeze(
+            fs,
+            &(struct view_request){.name = "open", .is_transaction = true, .is_serializable = true},
+            &work) ||
+        fs_remove(fs, (struct fs_ref){work, directory.ino}, "f", false, &(uint64_t){0});
     fs_changes_free(&changes);
     return failed;
 }
@@ -157,7 +162,7 @@ static void tour_views(struct store *store, bool writes)
             (void)fs_conflicts(tour.fs, view.id, PREFER_NEITHER, &changes.names);
         if (writes && view.kind != VIEW_LIVE &&
             (view.kind == VIEW_TRANSACTION ? fs_commit(tour.fs, view.id, PREFER_LIVE, &changes)
-                                           : fs_rollback(tour.fs, view.id, &changes)))
+                                           : fs_rollback(tour.fs, view.id, true, &changes)))
             (void)fs_drop(tour.fs, view.id);
         fs_changes_free(&changes);
         if (fs_next_view(tour.fs, view.id, &view) < 0)

@@ -38,8 +38,10 @@ bool try_freeze(struct trial *trial)
         return false;
     bool begins = below(trial, 3) > 0;
     struct view_id id;
-    trial->result =
-        fs_freeze(trial->fs, &(struct view_request){view_name(slot), "a note", begins, false}, &id);
+    trial->result = fs_freeze(
+        trial->fs,
+        &(struct view_request){.name = view_name(slot), .note = "a note", .is_transaction = begins},
+        &id);
     trial->model.views[slot] = (struct model_view){begins ? MODEL_TRANSACTION : MODEL_SNAPSHOT,
                                                    trial->model.live, trial->model.live};
     return true;
@@ -145,7 +147,7 @@ bool try_rollback(struct trial *trial)
         return false;
     struct fs_changes changes = {0};
     trial->needs_no_room = true;
-    trial->result = fs_rollback(trial->fs, undoes ? target : id_of(trial, slot), &changes);
+    trial->result = fs_rollback(trial->fs, undoes ? target : id_of(trial, slot), false, &changes);
     struct model_tree left = model->live;
     model->live = undoes ? model->undo : model->views[slot].tree;
     model->undo = left;

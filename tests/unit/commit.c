@@ -211,7 +211,10 @@ static const struct {
 static struct view_id begin_serializable(void)
 {
     struct view_id work;
-    ck_ok(fs_freeze(rig.fs, &(struct view_request){"work", NULL, true, true}, &work));
+    ck_ok(fs_freeze(
+        rig.fs,
+        &(struct view_request){.name = "work", .is_transaction = true, .is_serializable = true},
+        &work));
     put(work, "b/result", "ours");
     return work;
 }

@@ -123,8 +123,7 @@ START_TEST(store_that_is_full_of_history_loses_no_point_to_small_things)
     remove_path(LIVE_VIEW, "299");
     struct fs_changes changes = {0};
     struct fs_attr attr;
-    ck_ok(fs_rollback(rig.fs, halved, &changes));
-    fs_renew_for_rollback(rig.fs, &changes);
+    ck_ok(fs_rollback(rig.fs, halved, true, &changes));
     fs_changes_free(&changes);
     ck_ok(fs_getattr(rig.fs, at(LIVE_VIEW, "299"), &attr));
     ck_assert_int_eq(attr.changed.tv_sec, rig.env.now_ns / NS_PER_S);

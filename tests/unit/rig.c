@@ -263,7 +263,7 @@ int commit_for(struct view_id transaction, enum fs_prefer prefer)
 int roll_back(struct view_id target)
 {
     struct fs_changes changes = {0};
-    int result = fs_rollback(rig.fs, target, &changes);
+    int result = fs_rollback(rig.fs, target, false, &changes);
     fs_changes_free(&changes);
     return result;
 }

@@ -1,0 +1,132 @@
+/* The times of change that a rollback leaves when it is cut short. */
+#include "tests/unit/rig.h"
+
+#include <stdio.h>
+
+enum {
+    FILES = 600
+};
+
+static const char *name_of(int file)
+{
+    static char name[16];
+    snprintf(name, sizeof name, "%d", file);
+    return name;
+}
+
+static void put_all(const char *text)
+{
+    for (int i = 0; i < FILES; i++)
+        put(LIVE_VIEW, name_of(i), text);
+    rig.env.now_ns += NS_PER_S;
+}
+
+static int64_t ctime_of(struct view_id view, const char *path)
+{
+    struct fs_attr attr;
+    ck_ok(fs_getattr(rig.fs, at(view, path), &attr));
+    return attr.changed.tv_sec * NS_PER_S + attr.changed.tv_nsec;
+}
+
+static void check_all_changed_since(struct view_id view, int64_t ns)
+{
+    for (int i = 0; i < FILES; i++)
+        ck_assert_int_ge(ctime_of(view, name_of(i)), ns);
+}
+
+/* Returns the time at which it began. */
+static int64_t roll_back_renewing(struct view_id target)
+{
+    struct fs_changes changes = {0};
+    int64_t start_ns = rig.env.now_ns += NS_PER_S;
+    ck_ok(fs_rollback(rig.fs, target, true, &changes));
+    fs_changes_free(&changes);
+    return start_ns;
+}
+
+/* Values this long make the renewal span many writes to the disk. */
+static const char *long_text(char letter)
+{
+    static char text[500];
+    memset(text, letter, sizeof text - 1);
+    return text;
+}
+
+static void keep_crash_state(void *context, struct disk *disk)
+{
+    struct disk *state = disk_after_kill(disk, 1);
+    ck_ok(buffer_append(context, &state, sizeof(struct disk *)));
+}
+
+START_TEST(crash_amid_a_rollback_leaves_no_old_ctime)
+{
+    put(LIVE_VIEW, "untouched", "");
+    put_all(long_text('a'));
+    struct view_id old = snapshot("old");
+    put_all("new");
+    int64_t untouched_ns = ctime_of(LIVE_VIEW, "untouched");
+    ck_ok(fs_sync(rig.fs));
+
+    struct buffer states = {0};
+    rig.disk->on_change = keep_crash_state;
+    rig.disk->context = &states;
+    int64_t start_ns = roll_back_renewing(old);
+    ck_ok(fs_sync(rig.fs));
+    rig.disk->on_change = NULL;
+    rig_remount();
+    ck_assert_int_eq(ctime_of(LIVE_VIEW, "untouched"), untouched_ns);
+
+    uint32_t cut_short = 0;
+    struct disk **all = states.data;
+    for (size_t i = 0; i < states.length / sizeof(struct disk *); i++) {
+        rig_close();
+        disk_free(rig.disk);
+        rig.disk = all[i];
+        ck_ok(rig_open(i % 2 ? LOG_READ : LOG_WRITE));
+        if (strcmp(get(LIVE_VIEW, "0"), "new") != 0)
+            check_all_changed_since(LIVE_VIEW, start_ns);
+        cut_short += ctime_of(LIVE_VIEW, "untouched") != untouched_ns;
+        ck_assert_int_eq(ctime_of(old, "untouched"), untouched_ns);
+    }
+    ck_assert_uint_gt(cut_short, 0);
+    buffer_free(&states);
+}
+
+static void fill_store(void)
+{
+    static uint8_t noise[4 * KIB];
+    put(LIVE_VIEW, "filler", "");
+    random_fill(&(struct random){1}, noise, sizeof noise);
+    while (try_write(at(LIVE_VIEW, "filler"), FS_APPEND, noise, sizeof noise) == 0)
+        continue;
+}
+
+START_TEST(rollback_on_a_full_store_leaves_no_old_ctime)
+{
+    put_all(long_text('a'));
+    struct view_id old = snapshot("old");
+    int64_t old_ns = ctime_of(old, "0");
+    put_all("new");
+    struct view_id new = snapshot("new");
+    fill_store();
+
+    int64_t start_ns = 0;
+    for (int round = 0; round < 20; round++) {
+        start_ns = roll_back_renewing(round % 2 ? old : new);
+        check_all_changed_since(LIVE_VIEW, start_ns);
+    }
+    ck_ok(fs_drop_history(rig.fs));
+    struct view_id later = snapshot("later");
+    rig_remount();
+    check_all_changed_since(LIVE_VIEW, start_ns);
+    check_all_changed_since(later, start_ns);
+    ck_assert_int_eq(ctime_of(old, "0"), old_ns);
+    ck_assert_str_eq(problems(false), "");
+}
+
+void add_ctime_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_test(tests, crash_amid_a_rollback_leaves_no_old_ctime);
+    tcase_add_test(tests, rollback_on_a_full_store_leaves_no_old_ctime);
+}
