@@ -3,15 +3,15 @@
 #define VOFS_FUSE_DAEMON_H
 
 #include "fs/fs.h"
-#include "fuse/databases.h"
-#include "fuse/events.h"
-#include "fuse/inode_numbers.h"
-#include "fuse/launches.h"
-#include "fuse/lease.h"
-#include "fuse/node.h"
-#include "fuse/options.h"
-#include "fuse/replay.h"
-#include "fuse/replies.h"
+#include "fuse/switch/databases.h"
+#include "fuse/events/events.h"
+#include "fuse/nodes/inode_numbers.h"
+#include "fuse/events/exec_hold.h"
+#include "fuse/control/lease.h"
+#include "fuse/nodes/node.h"
+#include "fuse/process/options.h"
+#include "fuse/events/caller.h"
+#include "fuse/cache/late_replies.h"
 
 #include <fuse_lowlevel.h>
 #include <semaphore.h>

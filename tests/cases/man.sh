@@ -40,7 +40,7 @@ test_every_program_has_a_page_with_its_letters() {
     MAKEFLAGS="" make -s -C "$BUILD" install-man DESTDIR="$PWD/root" >/dev/null
     for program in mkfs.vofs mount.vofs fsck.vofs vofsd; do
         letters=$(grep -A2 "\.program = \"$program\"" "$SOURCE/src/line.c" ||
-            grep 'getopt(' "$SOURCE/fuse/main.c")
+            grep 'getopt(' "$SOURCE/fuse/session/main.c")
         letters=$(tail -n 1 <<<"$letters" | cut -d'"' -f2 | grep -o '[a-zA-Z]' | sort)
         equal "$(section "$program.8" SYNOPSIS | options_in | grep -o '[a-zA-Z]' | sort)" "$letters"
         for letter in $letters; do
@@ -52,7 +52,7 @@ test_every_program_has_a_page_with_its_letters() {
 
 test_every_mount_option_is_there() {
     sed -nE '/^static const char \*const (passed_on|ignored)/,/};/p; s/.*define FSNAME//p' \
-        "$SOURCE/fuse/options.c" | cat - <(grep -o 'is(option, "[^"]*"' "$SOURCE/fuse/options.c") |
+        "$SOURCE/fuse/process/options.c" | cat - <(grep -o 'is(option, "[^"]*"' "$SOURCE/fuse/process/options.c") |
         grep -oE '"[a-zA-Z_-]+=?"' | tr -d '"=' | sort -u >known
     at_most 60 "$(wc -l <known)"
     section vofs.1 'MOUNT OPTIONS' | grep -E '^\.(It )?Cm ' | tr ' ' '\n' | tr -d = | sort -u >listed
@@ -69,7 +69,7 @@ test_every_exit_status_is_there() {
 
 test_every_attribute_and_control_file_is_there() {
     sed -nE 's/^\.It Li user\.vofs\.//p' "$SOURCE/man/vofs.7" | sort >listed
-    grep -ohE 'FS_COMMAND_PREFIX "[a-z]+' "$SOURCE"/fuse/*.c | sed 's/.*"//' | sort -u | diff - listed
+    grep -ohE 'FS_COMMAND_PREFIX "[a-z]+' "$SOURCE"/fuse/*/*.c | sed 's/.*"//' | sort -u | diff - listed
     start --size 16M
     grep '^\.It Pa' "$SOURCE/man/vofs.7" | grep -oE '\.vofs/[a-z.]+' | sort |
         diff <(cd mnt && printf '%s\n' .vofs/*) -

@@ -1,8 +1,8 @@
 /* What users type, and how their text is shown. */
 #include "base/text.h"
 #include "base/instant.h"
-#include "fuse/options.h"
-#include "fuse/order.h"
+#include "fuse/process/options.h"
+#include "fuse/control/arguments.h"
 #include "src/size.h"
 #include "tests/unit/rig.h"
 

@@ -1,0 +1,170 @@
+/* What becomes of requests while a window is open. */
+#include "fuse/cache/window_state.h"
+
+/* Returns the window with the notice mutex held, or NULL without. */
+static struct window *enter(struct daemon *daemon, struct view_id view)
+{
+    if (!daemon->window)
+        return NULL;
+    pthread_mutex_lock(&daemon->notice_mutex);
+    struct window *window = daemon->window;
+    if (window && window->view.number == view.number)
+        return window;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return NULL;
+}
+
+static struct window *enter_for(struct daemon *daemon, struct fs_ref ref)
+{
+    struct window *window = enter(daemon, ref.view);
+    if (!window || buffer_find(&window->inos, sizeof ref.ino, ref.ino))
+        return window;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    return NULL;
+}
+
+static void leave(struct daemon *daemon, const struct window *window)
+{
+    if (window)
+        pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+double window_name_seconds(struct daemon *daemon, struct fs_ref directory, const char *name)
+{
+    struct window *window = enter(daemon, directory.view);
+    uint64_t hash = window ? fs_name_hash(directory.ino, name) : 0;
+    bool is_concerned = window && set_has(&window->name_hashes, hash);
+    if (is_concerned)
+        window->has_failed |= set_add(&window->told_names, hash) < 0;
+    leave(daemon, window);
+    return is_concerned ? 0 : CACHE_SECONDS;
+}
+
+double window_attr_seconds(struct daemon *daemon, struct fs_ref ref)
+{
+    const struct window *window = enter_for(daemon, ref);
+    leave(daemon, window);
+    return window ? 0 : CACHE_SECONDS;
+}
+
+static bool hold(struct window *window, const struct held_request *request)
+{
+    bool is_held = buffer_append(&window->held, request, sizeof *request) == 0;
+    window->has_failed |= !is_held;
+    return is_held;
+}
+
+bool window_holds_attr(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
+{
+    struct window *window = enter_for(daemon, file);
+    bool is_held = window && window->holds && file.ino <= window->purging && hold(window, request);
+    leave(daemon, window);
+    return is_held;
+}
+
+static bool meet_in_drain(struct window *window, const struct held_request *request)
+{
+    window->was_read_in_drain |= request->offset > 0;
+    if (request->offset > 0 || request->is_direct || !hold(window, request))
+        return false;
+    window->held_top = request->size;
+    return true;
+}
+
+/* Only a read has a size, and a direct one locks no page. */
+static bool locks(const struct held_request *request, struct file_range pages)
+{
+    return request->size > 0 && !request->is_direct &&
+           ranges_overlap(pages,
+                          (struct file_range){node_of(request->req, request->id)->ref.ino,
+                                              request->offset, request->offset + request->size});
+}
+
+/* Whether a purge, now or in the next round, may wait for these pages. */
+static bool is_awaited(const struct window *window, struct fs_ref file, struct range pages)
+{
+    return file.ino == window->purging && (range_within(pages, window->round).end != 0 ||
+                                           range_within(pages, window->next_round).end != 0);
+}
+
+bool window_holds_read(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
+{
+    struct window *window = enter_for(daemon, file);
+    struct range read = {request->offset, request->offset + request->size};
+    bool is_held = false;
+    if (window && window->holds && file.ino <= window->purging) {
+        if (!request->is_direct && is_awaited(window, file, read))
+            range_widen(&window->next_round, read);
+        else if (file.ino == window->purging && window->is_draining)
+            is_held = meet_in_drain(window, request);
+        else
+            is_held = hold(window, request);
+    }
+    leave(daemon, window);
+    return is_held;
+}
+
+bool window_holds_open(struct daemon *daemon, struct fs_ref file,
+                       const struct held_request *request)
+{
+    struct window *window = enter(daemon, file.view);
+    bool is_held =
+        window && window->holds_opens &&
+        (window->takes_late_files || buffer_find(&window->inos, sizeof file.ino, file.ino)) &&
+        hold(window, request);
+    leave(daemon, window);
+    return is_held;
+}
+
+bool window_holds_touch(struct daemon *daemon, struct fs_ref file,
+                        const struct held_request *request)
+{
+    struct window *window = enter(daemon, file.view);
+    bool is_held = window && pins_take(&window->pins, file.ino, request);
+    leave(daemon, window);
+    return is_held;
+}
+
+/* A file that a rollback has removed has no pin, so it can be written after the purges began. */
+void window_note_pages(struct daemon *daemon, struct fs_ref file)
+{
+    struct window *window = enter_for(daemon, file);
+    if (window && window->holds)
+        window_taint(window, file.ino);
+    leave(daemon, window);
+}
+
+void window_note_write(struct daemon *daemon, struct fs_ref file)
+{
+    struct window *window = enter_for(daemon, file);
+    if (window)
+        window->has_failed |= set_add(&window->written, file.ino) < 0;
+    leave(daemon, window);
+}
+
+static const struct held_request *find_due(const struct window *window)
+{
+    const struct held_request *held = window->held.data;
+    struct file_range round = {window->purging, window->round.start, window->round.end};
+    for (size_t i = 0; i < window->held.length / sizeof *held; i++)
+        if (locks(&held[i], round))
+            return &held[i];
+    return NULL;
+}
+
+void window_serve_due(struct daemon *daemon, struct view_id view)
+{
+    struct window *window;
+    for (const struct held_request *found;
+         (window = enter(daemon, view)) && (found = find_due(window));) {
+        struct held_request request = *found;
+        buffer_remove(&window->held,
+                      (size_t)((const char *)found - (const char *)window->held.data),
+                      sizeof request);
+        leave(daemon, window);
+        request.serve(&request);
+    }
+    leave(daemon, window);
+}

@@ -1,0 +1,226 @@
+/* What the daemon reports, as JSON. */
+#include "fuse/control/json_reports.h"
+
+#include "base/instant.h"
+#include "fuse/process/process.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static json_t *time_json(int64_t ns)
+{
+    return json_string(instant_format(ns, false).text);
+}
+
+static json_t *exact_time_json(int64_t ns)
+{
+    return json_string(instant_format(ns, true).text);
+}
+
+json_t *appended(json_t *list, json_t *item)
+{
+    if (json_array_append_new(list, item) == 0)
+        return list;
+    json_decref(list);
+    return NULL;
+}
+
+static json_t *view_json(struct daemon *daemon, const struct view_info *view, bool is_settling)
+{
+    json_t *json =
+        json_pack("{ss sI so sI sb}", "name", view->name, "version", (json_int_t)view->id.number,
+                  "created", time_json(view->created_ns), "held_bytes",
+                  (json_int_t)fs_view_bytes(daemon->fs, view->id), "settling", is_settling);
+    const char *state = view->kind == VIEW_SHELVED ? "shelved"
+                        : view->interrupted        ? "interrupted"
+                                                   : "open";
+    if (view->kind != VIEW_SNAPSHOT)
+        json_object_update_new(
+            json, json_pack("{ss ss ss?}", "state", state, "isolation",
+                            view->flags & VIEW_SERIALIZABLE ? "serializable" : "snapshot",
+                            "command", view->note[0] ? view->note : NULL));
+    return json;
+}
+
+static json_t *views_json(struct daemon *daemon, enum view_kind kind)
+{
+    bool is_settling = !reaper_settle_briefly(daemon);
+    json_t *list = json_array();
+    for (struct view_info view = {0}; list && fs_next_view(daemon->fs, view.id, &view) == 0;)
+        if (view.kind == kind && view.name[0] != '\0')
+            list = appended(list, view_json(daemon, &view, is_settling));
+    return list;
+}
+
+static json_t *undo_json(struct daemon *daemon)
+{
+    struct view_info view;
+    return fs_find_undo(daemon->fs, CAUSE_ROLLBACK, &view) == 0
+               ? json_integer((json_int_t)view.id.number)
+               : json_null();
+}
+
+static json_t *mirror_json(struct daemon *daemon)
+{
+    if (!daemon->mirror)
+        return json_null();
+    const struct mirror_config *config = &daemon->options->mirror;
+    struct mirror_status status = mirror_status(daemon->mirror);
+    return json_pack("{ss sI ss ss si sI}", "state", status.state, "last_resync_bytes",
+                     (json_int_t)status.last_resync_bytes, "mode",
+                     config->is_strict ? "strict" : "default", "host", config->address.host, "port",
+                     (int)strtol(config->address.port, NULL, 10), "epoch",
+                     (json_int_t)status.epoch);
+}
+
+static json_t *host_json(struct store *store, int failure)
+{
+    const char *state = failure == IMAGE_DELETED       ? "deleted"
+                        : failure == IMAGE_OVERWRITTEN ? "overwritten"
+                                                       : "present";
+    struct log_shortage shortage;
+    bool is_full = store_measure_shortage(store, &shortage);
+    return json_pack(
+        "{ss sb so so}", "image_state", state, "full", is_full, "missing_bytes",
+        is_full ? json_integer((json_int_t)shortage.host_bytes) : json_null(), "delete_bytes",
+        is_full && !shortage.is_beyond_deleting ? json_integer((json_int_t)shortage.excess_bytes)
+                                                : json_null());
+}
+
+static json_t *status_json(struct daemon *daemon)
+{
+    bool is_settling = !reaper_settle_briefly(daemon);
+    (void)store_check_image(daemon->store); /* the status has the outcome */
+    struct fs_status status = fs_status(daemon->fs, true);
+    const struct store_status *store = &status.store;
+    struct error message = process_last_message();
+    struct store_holdings holdings;
+    if (fs_holdings(daemon->fs, &holdings) < 0)
+        return NULL;
+    /* clang-format off */
+    return json_pack("{si so ss sb sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so so}",
+        "pid", (int)getpid(),
+        "image", text_json(daemon->image),
+        "container", daemon->options->container,
+        "read_only", status.read_only,
+        "keeps_history", !daemon->options->forgets,
+        "settling", is_settling,
+        "capacity_bytes", (json_int_t)store->capacity_bytes,
+        "used_bytes", (json_int_t)store->used_bytes,
+        "snapshot_bytes", (json_int_t)holdings.snapshot_bytes,
+        "transaction_bytes", (json_int_t)holdings.transaction_bytes,
+        "history_bytes", (json_int_t)store->history_bytes,
+        "user_bytes_written", (json_int_t)status.user_bytes_written,
+        "flash_bytes_written", (json_int_t)store->flash_bytes_written,
+        "dead_versions", (json_int_t)store->dead_versions,
+        "versions",
+            "current", (json_int_t)status.versions.current,
+            "next", (json_int_t)status.versions.next,
+            "min_active", (json_int_t)status.versions.min_active,
+        "undo_version", undo_json(daemon),
+        "erase_counts",
+            "min", (json_int_t)store->log.wear_min,
+            "mean", store->log.wear_mean,
+            "max", (json_int_t)store->log.wear_max,
+        "unechoed_segments", (json_int_t)store->log.unechoed_segments,
+        "host", host_json(daemon->store, store->log.failure),
+        "mirror", mirror_json(daemon),
+        "last_message", message.text[0] ? text_json(message.text) : json_null());
+    /* clang-format on */
+}
+
+static json_t *point_json(const struct view_info *view)
+{
+    static const char *const causes[CAUSES] = {[CAUSE_TIME] = "timer",
+                                               [CAUSE_COMMIT] = "commit",
+                                               [CAUSE_ROLLBACK] = "rollback",
+                                               [CAUSE_RESTORE] = "restore"};
+    bool is_restore = view->kind == VIEW_POINT && view->cause == CAUSE_RESTORE;
+    return json_pack("{sI so so ss ss? ss? ss? sn}", "version", (json_int_t)view->id.number,
+                     "created", time_json(view->created_ns), "time",
+                     exact_time_json(view->created_ns), "cause",
+                     view->kind == VIEW_POINT ? causes[view->cause] : "snapshot", "name",
+                     view->name[0] ? view->name : NULL, "command",
+                     view->note[0] && !is_restore ? view->note : NULL, "path",
+                     is_restore ? view->note : NULL, "yielded");
+}
+
+static json_t *log_json(struct daemon *daemon)
+{
+    json_t *list = json_array();
+    struct view_info view = {0};
+    while (list && fs_next_view(daemon->fs, view.id, &view) == 0)
+        if (fs_view_is_in_log(&view))
+            list = appended(list, point_json(&view));
+    int64_t yielded_ns;
+    for (uint32_t i = 0; list && fs_lapse(daemon->fs, i, &view, &yielded_ns); i++) {
+        json_t *lapse = point_json(&view);
+        json_object_set_new(lapse, "yielded", time_json(yielded_ns));
+        size_t index = json_array_size(list);
+        while (index > 0 &&
+               json_integer_value(json_object_get(json_array_get(list, index - 1), "version")) >
+                   (json_int_t)view.id.number)
+            index--;
+        json_array_insert_new(list, index, lapse);
+    }
+    return list;
+}
+
+int append_json(json_t *json, struct buffer *text)
+{
+    char *body = json_dumps(json, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+    int result = body ? buffer_append(text, body, strlen(body)) : -ENOMEM;
+    free(body);
+    json_decref(json);
+    return result < 0 ? result : buffer_append(text, "\n", 1);
+}
+
+int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text)
+{
+    return append_json(kind == NODE_STATUS_REPORT      ? status_json(daemon)
+                       : kind == NODE_LOG_REPORT       ? log_json(daemon)
+                       : kind == NODE_SNAPSHOTS_REPORT ? views_json(daemon, VIEW_SNAPSHOT)
+                                                       : views_json(daemon, VIEW_TRANSACTION),
+                       text);
+}
+
+int report_shelved(struct daemon *daemon, struct buffer *text)
+{
+    return append_json(views_json(daemon, VIEW_SHELVED), text);
+}
+
+static json_t *file_version_json(const struct view_info *view, const struct fs_attr *attr)
+{
+    bool is_live = view->kind == VIEW_LIVE;
+    bool exists = attr->mode != 0 && attr->mode != S_IFMT;
+    const char *type = !exists               ? (attr->mode ? "damaged" : "deleted")
+                       : S_ISREG(attr->mode) ? "file"
+                       : S_ISDIR(attr->mode) ? "directory"
+                       : S_ISLNK(attr->mode) ? "symlink"
+                                             : "special";
+    return json_pack("{so so so ss? ss so}", "version",
+                     is_live ? json_null() : json_integer((json_int_t)view->id.number), "created",
+                     is_live ? json_null() : time_json(view->created_ns), "time",
+                     is_live ? json_null() : exact_time_json(view->created_ns), "snapshot",
+                     view->kind == VIEW_SNAPSHOT ? view->name : NULL, "type", type, "size_bytes",
+                     exists ? json_integer((json_int_t)attr->size) : json_null());
+}
+
+static int add_file_version(void *list, const struct view_info *view, const struct fs_attr *attr)
+{
+    return json_array_append_new(list, file_version_json(view, attr)) == 0 ? 0 : -ENOMEM;
+}
+
+int report_history(struct daemon *daemon, const char *path, struct buffer *text)
+{
+    json_t *newest_first = json_array();
+    json_t *list = fs_path_history(daemon->fs, path, add_file_version, newest_first) == 0
+                       ? json_array()
+                       : NULL;
+    for (size_t i = json_array_size(newest_first); list && i-- > 0;)
+        list = appended(list, json_incref(json_array_get(newest_first, i)));
+    json_decref(newest_first);
+    return append_json(list, text);
+}

@@ -1,0 +1,53 @@
+#include "fuse/nodes/inode_numbers.h"
+
+enum {
+    CANDIDATES = 64,
+    CANDIDATE_STRIDE = 2719, /* far apart, as views with neighbouring ids have neighbouring tags */
+    LARGE_TAGS = (1 << (64 - FS_INO_BITS)) - 1 - CONTROL_TAG,
+};
+
+/* The first depends on nothing but the view, so its numbers usually outlast a remount. */
+static uint32_t candidate(struct view_id view, uint32_t attempt)
+{
+    return (uint32_t)((view.number + (uint64_t)attempt * CANDIDATE_STRIDE) % CONTROL_TAG);
+}
+
+/* 0 if it has none. */
+static uint32_t tag_of(const struct view_tags *tags, struct view_id view)
+{
+    for (uint32_t attempt = 0; attempt < CANDIDATES; attempt++)
+        if (tags->owners[candidate(view, attempt)] == view.number)
+            return candidate(view, attempt);
+    return 0;
+}
+
+/* A listing of thousands of snapshots must not leave the transactions without, so one tag in four
+ * is kept for those. */
+static bool is_available(const struct view_tags *tags, struct fs *fs, uint32_t tag,
+                         enum view_kind kind)
+{
+    struct view_id owner = {tags->owners[tag]};
+    return tag != 0 && (kind == VIEW_TRANSACTION || tag % 4 != 0) &&
+           (owner.number == 0 || fs_describe_view(fs, owner, &(struct view_info){0}) < 0);
+}
+
+void view_tags_assign(struct view_tags *tags, struct fs *fs, const struct view_info *view)
+{
+    pthread_mutex_lock(&tags->mutex);
+    bool has_tag = tag_of(tags, view->id) != 0;
+    for (uint32_t attempt = 0; attempt < CANDIDATES && !has_tag; attempt++) {
+        uint32_t tag = candidate(view->id, attempt);
+        has_tag = is_available(tags, fs, tag, view->kind);
+        if (has_tag)
+            tags->owners[tag] = view->id.number;
+    }
+    pthread_mutex_unlock(&tags->mutex);
+}
+
+uint64_t inode_number(const struct view_tags *tags, struct view_id view, uint64_t ino)
+{
+    if (view.number == LIVE_VIEW.number)
+        return ino;
+    uint64_t tag = tag_of(tags, view);
+    return (tag != 0 ? tag : CONTROL_TAG + 1 + view.number % LARGE_TAGS) << FS_INO_BITS | ino;
+}

@@ -1,0 +1,142 @@
+/* Requests on the attributes of a node, and of the filesystem. */
+#include "fuse/cache/self_call.h"
+#include "fuse/cache/window.h"
+
+#include <errno.h>
+
+enum {
+    /* What a file of no content takes, for the count of inodes that df shows. */
+    EMPTY_FILE_BYTES = 768,
+    /* One part in so many of the free space goes to the headers of what is written. */
+    HEADER_SHARE = 64,
+};
+
+static void reply_attr(fuse_req_t req, int result, const struct node *node,
+                       const struct fs_attr *attr, double seconds)
+{
+    if (result < 0) {
+        reply_result(req, result);
+        return;
+    }
+    struct stat status = node->kind == NODE_INODE
+                             ? stat_of(daemon_of(req), node->ref.view, attr, &seconds)
+                             : control_stat(daemon_of(req), node->kind);
+    fuse_reply_attr(req, &status, seconds);
+}
+
+/* The kernel checks the top directory's mode on the way to .vofs, so an error here would shut out
+ * every command, even status and unmount. The stand-in admits only the user who mounted, and is not
+ * cached. Listing or changing the directory still gives the error. */
+static void reply_stand_in_for_top(fuse_req_t req)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct stat status = control_stat(daemon, NODE_CONTROL);
+    status.st_ino = inode_number(&daemon->tags, LIVE_VIEW, FS_ROOT);
+    status.st_mode = S_IFDIR | S_IRWXU;
+    fuse_reply_attr(req, &status, 0);
+}
+
+static void reply_current(fuse_req_t req, const struct node *node, bool may_cache)
+{
+    struct daemon *daemon = daemon_of(req);
+    double seconds = may_cache ? window_attr_seconds(daemon, node->ref) : 0;
+    struct fs_attr attr;
+    int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
+    if (result < 0 && result != -ENOMEM && node == &daemon->nodes.root)
+        reply_stand_in_for_top(req);
+    else
+        reply_attr(req, result, node, &attr, seconds);
+}
+
+static void answer_attr(const struct held_request *request)
+{
+    reply_current(request->req, node_of(request->req, request->id), true);
+}
+
+void attributes_answer(fuse_req_t req, fuse_ino_t id)
+{
+    const struct node *node = node_of(req, id);
+    reply_current(req, node, replies_note(req, node));
+}
+
+/* The kernel has the file locked, and takes the size before any further write. */
+static void answer_touch(const struct held_request *request)
+{
+    nodes_doubt_size(&daemon_of(request->req)->nodes, node_of(request->req, request->id)->ref,
+                     false);
+    attributes_answer(request->req, request->id);
+}
+
+static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
+{
+    const struct node *node = node_of(req, id);
+    struct held_request request = {.serve = answer_attr, .req = req, .id = id};
+    if (pretend_getattr(req, id))
+        return;
+    if (node->is_directory || (private_is_caller(req) && !is_from_replay(req)) ||
+        !window_holds_attr(daemon_of(req), node->ref, &request))
+        answer_attr(&request);
+}
+
+static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, int to_set,
+                          struct fuse_file_info *file)
+{
+    const struct node *node = node_of(req, id);
+    if (pretend_setattr(req, id))
+        return;
+    if (private_is_caller(req)) {
+        struct held_request touch = {.serve = answer_touch, .req = req, .id = id};
+        if (!window_holds_touch(daemon_of(req), node->ref, &touch))
+            answer_touch(&touch);
+        return;
+    }
+    const struct timespec now = {.tv_nsec = UTIME_NOW};
+    struct fs_attr attr = {.mode = wanted->st_mode,
+                           .uid = wanted->st_uid,
+                           .gid = wanted->st_gid,
+                           .size = (uint64_t)wanted->st_size,
+                           .accessed = to_set & FUSE_SET_ATTR_ATIME_NOW ? now : wanted->st_atim,
+                           .modified = to_set & FUSE_SET_ATTR_MTIME_NOW ? now : wanted->st_mtim};
+    uint32_t which = (to_set & FUSE_SET_ATTR_MODE ? FS_SET_MODE : 0U) |
+                     (to_set & FUSE_SET_ATTR_UID ? FS_SET_UID : 0U) |
+                     (to_set & FUSE_SET_ATTR_GID ? FS_SET_GID : 0U) |
+                     (to_set & FUSE_SET_ATTR_SIZE ? FS_SET_SIZE : 0U) |
+                     (to_set & FUSE_SET_ATTR_ATIME ? FS_SET_ACCESSED : 0U) |
+                     (to_set & FUSE_SET_ATTR_MTIME ? FS_SET_MODIFIED : 0U);
+    struct daemon *daemon = daemon_of(req);
+    pthread_rwlock_rdlock(&daemon->gate);
+    double seconds = replies_note(req, node) ? window_attr_seconds(daemon, node->ref) : 0;
+    window_note_write(daemon, node->ref);
+    int result =
+        node->kind == NODE_INODE ? privileges_amend(req, node, &which, &attr.mode) : -EPERM;
+    if (result == 0)
+        result = fs_setattr(daemon->fs, node->ref, which, &attr);
+    pthread_rwlock_unlock(&daemon->gate);
+    reply_attr(req, result, node, &attr, seconds);
+}
+
+static void serve_statfs(fuse_req_t req, fuse_ino_t id)
+{
+    struct daemon *daemon = daemon_of(req);
+    if (node_of(req, id)->kind != NODE_CONTROL) /* every command asks that, just for the type */
+        (void)reaper_settle_briefly(daemon);
+    struct store_status store = fs_status(daemon->fs, false).store;
+    uint64_t free_bytes = store.capacity_bytes - store.used_bytes;
+    struct statvfs status = {.f_bsize = STORE_BLOCK_BYTES,
+                             .f_frsize = STORE_BLOCK_BYTES,
+                             .f_blocks = store.capacity_bytes / STORE_BLOCK_BYTES,
+                             .f_bfree = free_bytes / STORE_BLOCK_BYTES,
+                             .f_bavail =
+                                 (free_bytes - free_bytes / HEADER_SHARE) / STORE_BLOCK_BYTES,
+                             .f_files = store.capacity_bytes / EMPTY_FILE_BYTES,
+                             .f_ffree = free_bytes / EMPTY_FILE_BYTES,
+                             .f_namemax = FS_NAME_MAX};
+    fuse_reply_statfs(req, &status);
+}
+
+void attributes_install(struct fuse_lowlevel_ops *ops)
+{
+    ops->getattr = serve_getattr;
+    ops->setattr = serve_setattr;
+    ops->statfs = serve_statfs;
+}

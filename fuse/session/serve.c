@@ -1,0 +1,182 @@
+/* The session with the kernel: mounting and serving. */
+#include "api/vofs.h"
+#include "base/console.h"
+#include "base/mounts.h"
+#include "fuse/daemon.h"
+#include "fuse/process/guard.h"
+#include "fuse/kernel/loop.h"
+#include "fuse/process/process.h"
+#include "fuse/session/stopper.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+enum {
+    /* Reads that a window holds must not keep back those that it waits for. */
+    BACKGROUND_REQUESTS_MAX = 1024,
+    /* A write needs room for all its bytes at once. libfuse allows 256 pages, of whatever size. */
+    WRITE_BYTES_MAX = 1024 * 1024,
+};
+
+static void serve_init(void *context, struct fuse_conn_info *connection)
+{
+    const struct daemon *daemon = context;
+    /* libfuse's defaults differ by version, so none is kept. With the writeback cache, the kernel
+     * would ignore a size that a commit has changed, and with io_uring requests would go past
+     * device.c. Parallel lookups are not asked for, as only later versions pass that on. */
+    connection->want =
+        connection->capable &
+        (FUSE_CAP_ASYNC_READ | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
+         FUSE_CAP_IOCTL_DIR | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
+    connection->max_write = min_u32(connection->max_write, WRITE_BYTES_MAX);
+    connection->max_read = daemon->options->max_read;
+    connection->max_background = BACKGROUND_REQUESTS_MAX;
+    connection->time_gran = 1;
+    if (daemon->hides_files)
+        console_error(daemon->directory,
+                      "is not empty: its files are now hidden, and are not in the store; they will "
+                      "be back after an unmount or a reboot");
+    process_ready();
+}
+
+static int run_loop(struct stopper *stopper)
+{
+    int result = stopper_start(stopper);
+    if (result == 0) {
+        result = loop_run(stopper->daemon->session);
+        stopper_join(stopper);
+    }
+    return result;
+}
+
+/* libfuse would unmount whatever is at the path by now, unless its descriptor polls as broken. */
+static void disconnect(struct fuse_session *session)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        return;
+    bool is_replaced = dup3(ends[1], fuse_session_fd(session), O_CLOEXEC) >= 0;
+    close(ends[0]);
+    close(ends[1]);
+    if (is_replaced)
+        fuse_session_unmount(session);
+}
+
+/* The option subtype can give a mount any type. */
+static bool has_vofs_on_top(const char *directory)
+{
+    struct mount_entry top;
+    struct vofs_mount *mount = NULL;
+    bool has = mounts_find_at(directory, &top) == 0 && top.is_fuse &&
+               (top.is_vofs || vofs_mount_open(directory, &mount) == 0);
+    vofs_mount_close(mount);
+    return has;
+}
+
+static bool has_entries(const char *directory)
+{
+    DIR *stream = opendir(directory);
+    if (!stream)
+        return false;
+    bool has = false;
+    for (const struct dirent *entry; !has && (entry = readdir(stream));)
+        has = strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0;
+    closedir(stream);
+    return has;
+}
+
+/* Under the lock, what is on top afterwards is this mount and not one that raced with it. */
+static int attach(struct daemon *daemon, const char *directory, struct error *error)
+{
+    int result = 0;
+    daemon->hides_files = has_entries(directory);
+    int lock = mounts_lock(directory);
+    if (has_vofs_on_top(directory))
+        result = error_set(error, -EBUSY, "cannot be mounted: a vofs is mounted there already");
+    else if (fuse_session_mount(daemon->session, directory) != 0)
+        result =
+            error_set(error, -EIO,
+                      "cannot be mounted. That needs the fuse3 package, the right to use "
+                      "/dev/fuse, a mount point that you may write to, and for allow_other the "
+                      "line user_allow_other in /etc/fuse.conf");
+    daemon->directory = directory;
+    daemon->device = mounts_device_at(directory);
+    mounts_unlock(lock);
+    return result;
+}
+
+static int mount_and_loop(struct daemon *daemon, const char *directory, struct error *error)
+{
+    struct stopper stopper;
+    stopper_init(&stopper, daemon);
+    int result = attach(daemon, directory, error);
+    if (result < 0)
+        return result;
+    guard_watch(minor(daemon->device));
+    result = run_loop(&stopper);
+    disconnect(daemon->session);
+    return result;
+}
+
+static void init_locks(struct daemon *daemon)
+{
+    pthread_rwlockattr_t fair;
+    pthread_rwlockattr_init(&fair);
+    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(&daemon->gate, &fair);
+    for (size_t i = 0; i < FILE_LOCKS; i++)
+        pthread_rwlock_init(&daemon->file_locks[i], &fair);
+    pthread_rwlockattr_destroy(&fair);
+
+    pthread_condattr_t done;
+    pthread_condattr_init(&done);
+    pthread_condattr_setclock(&done, CLOCK_MONOTONIC);
+    pthread_cond_init(&daemon->notice_done, &done);
+    pthread_condattr_destroy(&done);
+
+    for (size_t i = 0; i < NAME_LOCKS; i++)
+        pthread_mutex_init(&daemon->name_locks[i], NULL);
+    pthread_mutex_init(&daemon->switch_mutex, NULL);
+    pthread_mutex_init(&daemon->reaper_mutex, NULL);
+    pthread_mutex_init(&daemon->tags.mutex, NULL);
+    pthread_mutex_init(&daemon->servers.mutex, NULL);
+    pthread_mutex_init(&daemon->replay.mutex, NULL);
+    pthread_mutex_init(&daemon->notice_mutex, NULL);
+}
+
+int serve(struct daemon *daemon, const char *directory, struct error *error)
+{
+    struct fuse_lowlevel_ops ops = {.init = serve_init};
+    names_install(&ops);
+    listing_install(&ops);
+    content_install(&ops);
+    seek_install(&ops);
+    attributes_install(&ops);
+    xattrs_install(&ops);
+    ioctl_install(&ops);
+
+    struct fuse_args args = FUSE_ARGS_INIT(0, NULL);
+    if (fuse_opt_add_arg(&args, "vofs") == 0 && fuse_opt_add_arg(&args, "-o") == 0 &&
+        fuse_opt_add_arg(&args, daemon->options->for_kernel) == 0)
+        daemon->session = fuse_session_new(&args, &ops, sizeof ops, daemon);
+    fuse_opt_free_args(&args);
+    if (!daemon->session)
+        return error_set(error, -EINVAL, "libfuse refuses the mount options");
+
+    init_locks(daemon);
+    nodes_init(&daemon->nodes, store_env(daemon->store));
+    clock_gettime(CLOCK_REALTIME, &daemon->started);
+    int result = mount_and_loop(daemon, directory, error);
+    fuse_session_destroy(daemon->session);
+    reports_close_all(daemon);
+    stages_drop(daemon, 0);
+    events_free(&daemon->events);
+    buffer_free(&daemon->replies.latest);
+    buffer_free(&daemon->servers.list);
+    nodes_free(&daemon->nodes);
+    return result;
+}

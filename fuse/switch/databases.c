@@ -1,0 +1,135 @@
+#include "fuse/switch/databases.h"
+
+#include "base/arith.h"
+#include "base/set.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define SERVER_FILE "postmaster.pid"
+
+struct server {
+    uint64_t directory;
+    pid_t pid;
+};
+
+/* The name of a lock file is that of the guarded file, with one ending put for another. */
+static const struct {
+    const char *ending; /* NULL for the whole name, whatever it is */
+    const char *replacement;
+} lock_names[] = {
+    {"-wal", ""},             /* SQLite */
+    {"-journal", ""},         /* SQLite */
+    {"data.mdb", "lock.mdb"}, /* LMDB */
+    {"", "-lock"},            /* LMDB without a directory of its own */
+    {NULL, "LOCK"},           /* LevelDB and RocksDB */
+};
+
+/* Sets `*ino` to 0 if that form of name does not apply, or there is no such file. */
+static int find_lock_file(struct fs *fs, const char *path, size_t form, uint64_t *ino)
+{
+    const char *ending = lock_names[form].ending ? lock_names[form].ending : basename(path);
+    size_t kept = excess_u64(strlen(path), strlen(ending));
+    char *lock_path;
+    struct fs_attr attr;
+    *ino = 0;
+    if (strcmp(path + kept, ending) != 0)
+        return 0;
+    if (asprintf(&lock_path, "%.*s%s", (int)kept, path, lock_names[form].replacement) < 0)
+        return -ENOMEM;
+    if (fs_resolve(fs, LIVE_VIEW, lock_path, &attr) == 0)
+        *ino = attr.ino;
+    free(lock_path);
+    return 0;
+}
+
+int databases_visit_lock_files(struct fs *fs, uint64_t ino,
+                               int (*visit)(void *context, struct file_use use), void *context)
+{
+    struct buffer path = {0};
+    int result = fs_path(fs, (struct fs_ref){LIVE_VIEW, ino}, &path);
+    for (size_t form = 0; form < COUNT_OF(lock_names) && result == 0; form++) {
+        struct file_use use = {.changed = ino};
+        result = find_lock_file(fs, path.data, form, &use.locked);
+        if (result == 0 && use.locked != 0 && use.locked != ino)
+            result = visit(context, use);
+    }
+    buffer_free(&path);
+    return result == -ENOENT ? 0 : result; /* a deleted file has nothing beside it */
+}
+
+bool databases_is_sqlite(struct fs *fs, uint64_t ino)
+{
+    static const char magic[] = "SQLite format 3";
+    char start[sizeof magic];
+    return fs_read(fs, (struct fs_ref){LIVE_VIEW, ino}, 0, start, sizeof start) == sizeof start &&
+           memcmp(start, magic, sizeof magic) == 0;
+}
+
+int databases_note_file(struct servers *servers, struct fs_ref directory, const char *name,
+                        pid_t maker)
+{
+    if (directory.view.number != LIVE_VIEW.number || strcmp(name, SERVER_FILE) != 0)
+        return 0;
+    struct server server = {directory.ino, maker};
+    pthread_mutex_lock(&servers->mutex);
+    struct server *known = buffer_find(&servers->list, sizeof server, server.directory);
+    size_t index = buffer_search(&servers->list, sizeof server, server.directory);
+    int result =
+        known ? 0 : buffer_insert(&servers->list, index * sizeof server, &server, sizeof server);
+    if (known)
+        *known = server;
+    pthread_mutex_unlock(&servers->mutex);
+    return result;
+}
+
+static bool is_running(struct fs *fs, const struct server *server)
+{
+    return fs_lookup(fs, (struct fs_ref){LIVE_VIEW, server->directory}, SERVER_FILE,
+                     &(struct fs_attr){0}) == 0 &&
+           (server->pid == 0 || kill(server->pid, 0) == 0 || errno != ESRCH);
+}
+
+static void forget_stopped(struct buffer *list, struct fs *fs)
+{
+    for (size_t i = list->length / sizeof(struct server); i-- > 0;)
+        if (!is_running(fs, (const struct server *)list->data + i))
+            buffer_remove(list, i * sizeof(struct server), sizeof(struct server));
+}
+
+/* Goes up from an inode. `seen` has those from which that has been done already. A file that the
+ * live tree lacks leads nowhere, but then its directory is changed too. */
+static int check_ancestors(const struct buffer *list, struct fs *fs, uint64_t ino, struct set *seen,
+                           struct file_use *use)
+{
+    for (struct fs_attr attr; ino != 0; ino = attr.parent) {
+        const struct server *server = buffer_find(list, sizeof *server, ino);
+        if (server) {
+            *use = (struct file_use){.changed = ino, .server = server->pid};
+            return -ETXTBSY;
+        }
+        int is_new = set_add(seen, ino);
+        if (is_new <= 0 || fs_getattr(fs, (struct fs_ref){LIVE_VIEW, ino}, &attr) < 0)
+            return is_new < 0 ? is_new : 0;
+    }
+    return 0;
+}
+
+int databases_check_servers(struct servers *servers, struct fs *fs, const struct buffer *inos,
+                            struct file_use *use)
+{
+    struct set seen = {0};
+    const uint64_t *all = inos->data;
+    int result = 0;
+    pthread_mutex_lock(&servers->mutex);
+    forget_stopped(&servers->list, fs);
+    for (size_t i = 0; servers->list.length > 0 && i < inos->length / sizeof *all && result == 0;
+         i++)
+        result = check_ancestors(&servers->list, fs, all[i], &seen, use);
+    pthread_mutex_unlock(&servers->mutex);
+    set_free(&seen);
+    return result;
+}

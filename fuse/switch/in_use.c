@@ -1,0 +1,302 @@
+#include "fuse/switch/in_use.h"
+
+#include "base/arith.h"
+#include "fuse/cache/self_call.h"
+#include "fuse/cache/window.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <semaphore.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+enum {
+    STALL_SECONDS = 2,
+    PAUSE_US = 50,
+    STALL_PAUSES = 20000,
+};
+
+enum verdict {
+    UNKNOWN,
+    UNLOCKED,
+    LOCKED,
+};
+
+struct probe {
+    struct file_use use;
+    int fd; /* in the table of the job's thread */
+    enum verdict verdict;
+    bool is_directory; /* which cannot be opened by its number, as that would move it */
+};
+
+/* The job opens the files and posts `done`. It then waits for `go`, tests them, and posts again. */
+struct use_check {
+    struct job job;
+    struct buffer probes;
+    char *directory;
+    sem_t done, go;
+    bool has_started, has_opened;
+    bool takes_back; /* the switch may drop writes that the live tree has had */
+};
+
+static size_t count_of(const struct use_check *check)
+{
+    return check->probes.length / sizeof(struct probe);
+}
+
+/* Only flock(2) itself tells of its locks. The calls are raw, as private.h requires. */
+static enum verdict test_locks(int fd)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+    if (fd < 0 || syscall(SYS_fcntl, fd, F_OFD_GETLK, &lock) < 0)
+        return UNKNOWN;
+    if (lock.l_type != F_UNLCK)
+        return LOCKED;
+    if (syscall(SYS_flock, fd, LOCK_EX | LOCK_NB) < 0)
+        return errno == EWOULDBLOCK ? LOCKED : UNKNOWN;
+    (void)syscall(SYS_flock, fd, LOCK_UN);
+    return UNLOCKED;
+}
+
+static void probe_all(struct job *job)
+{
+    struct use_check *check = (struct use_check *)job;
+    struct probe *probes = check->probes.data;
+    bool may_open = private_shed_descriptors();
+    for (size_t i = 0; may_open && i < count_of(check); i++, job->progress++)
+        if (!probes[i].is_directory)
+            probes[i].fd = private_open(job->daemon, check->directory,
+                                        (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
+    sem_post(&check->done);
+    (void)TEMP_FAILURE_RETRY(sem_wait(&check->go));
+    for (size_t i = 0; i < count_of(check); i++)
+        probes[i].verdict = test_locks(probes[i].fd);
+    sem_post(&check->done);
+    if (may_open)
+        (void)private_shed_descriptors();
+}
+
+static void use_check_free(struct job *job)
+{
+    struct use_check *check = (struct use_check *)job;
+    sem_destroy(&check->done);
+    sem_destroy(&check->go);
+    buffer_free(&check->probes);
+    free(check->directory);
+    free(check);
+}
+
+static int add_probe(void *context, struct file_use use)
+{
+    struct use_check *check = context;
+    return nodes_is_open_file(&check->job.daemon->nodes, (struct fs_ref){LIVE_VIEW, use.locked})
+               ? buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN, false},
+                               sizeof(struct probe))
+               : 0;
+}
+
+/* Returns 1 if the window has a name on the path of the inode. */
+static int is_path_changed(struct daemon *daemon, uint64_t ino)
+{
+    struct buffer path = {0};
+    struct fs_attr attr = {.ino = FS_ROOT};
+    int result = fs_path(daemon->fs, (struct fs_ref){LIVE_VIEW, ino}, &path);
+    char *rest = path.data;
+    for (const char *name; result == 0 && (name = strsep(&rest, "/"));)
+        result = window_has_name(daemon, attr.ino, name)
+                     ? 1
+                     : fs_lookup(daemon->fs, (struct fs_ref){LIVE_VIEW, attr.ino}, name, &attr);
+    buffer_free(&path);
+    return result == -ENOMEM ? result : result > 0;
+}
+
+/* Only a file that is open can be locked, and further opens are held. */
+static int list_probes(struct use_check *check)
+{
+    struct daemon *daemon = check->job.daemon;
+    struct buffer open = {0};
+    int result = nodes_list_open(&daemon->nodes, LIVE_VIEW, &open);
+    const uint64_t *inos = open.data;
+    for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++) {
+        bool is_directory = nodes_is_directory(&daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]});
+        bool is_changed = !is_directory && buffer_find(window_inos(daemon), sizeof *inos, inos[i]);
+        struct file_use use = {.changed = inos[i], .locked = inos[i]};
+        result = is_changed ? 1 : is_path_changed(daemon, inos[i]);
+        if (result > 0 && is_directory)
+            result = buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN, true},
+                                   sizeof(struct probe));
+        if (result <= 0)
+            continue;
+        if (is_changed && check->takes_back && databases_is_sqlite(daemon->fs, inos[i]))
+            use.is_only_open = true;
+        result = add_probe(check, use);
+        if (result == 0)
+            result = databases_visit_lock_files(daemon->fs, inos[i], add_probe, check);
+    }
+    buffer_free(&open);
+    return result;
+}
+
+/* The opens need request threads, of which there may be none to spare. */
+static bool await_opens(struct use_check *check)
+{
+    for (size_t progress = SIZE_MAX; progress != check->job.progress;) {
+        struct timespec until;
+        progress = check->job.progress;
+        clock_gettime(CLOCK_REALTIME, &until);
+        until.tv_sec += STALL_SECONDS;
+        if (TEMP_FAILURE_RETRY(sem_timedwait(&check->done, &until)) == 0)
+            return true;
+    }
+    return false;
+}
+
+struct use_check *use_check_begin(struct daemon *daemon, const struct switch_plan *plan)
+{
+    struct use_check *check = calloc(1, sizeof *check);
+    if (!check)
+        return NULL;
+    check->job = (struct job){.daemon = daemon,
+                              .work = probe_all,
+                              .free = use_check_free,
+                              .stack_bytes = JOB_SMALL_STACK_BYTES};
+    sem_init(&check->done, 0, 0);
+    sem_init(&check->go, 0, 0);
+    check->takes_back = plan->kind == SWITCH_ROLLBACK || plan->prefer == PREFER_TRANSACTION;
+    int result = list_probes(check);
+    if (result == 0 && count_of(check) > 0 && window_private_directory(daemon)) {
+        check->directory = strdup(window_private_directory(daemon));
+        check->has_started = check->directory && job_start(&check->job);
+        result = check->has_started ? 0 : -ENOMEM;
+    }
+    if (result < 0) {
+        use_check_free(&check->job);
+        return NULL;
+    }
+    check->has_opened = check->has_started && await_opens(check);
+    return check;
+}
+
+/* Adds the number of each file of the live tree that /proc/locks shows. A lease is no lock. */
+static int list_locked(const struct daemon *daemon, struct set *inos)
+{
+    FILE *table = fopen("/proc/locks", "re");
+    if (!table)
+        return -ENOLCK;
+    char device[32];
+    snprintf(device, sizeof device, " %02x:%02x:", major(daemon->device), minor(daemon->device));
+    int result = 0;
+    for (char line[256]; result >= 0 && fgets(line, sizeof line, table);) {
+        const char *file = strstr(line, device);
+        uint64_t ino = file ? strtoull(file + strlen(device), NULL, 10) : 0;
+        if (ino != 0 && strstr(line, " ADVISORY "))
+            result = set_add(inos, ino);
+    }
+    fclose(table);
+    return result < 0 ? result : 0;
+}
+
+struct lock_table {
+    bool is_read;
+    struct set inos;
+};
+
+/* Reads the table when it is first needed. */
+static int look_up(const struct daemon *daemon, struct lock_table *table, uint64_t ino)
+{
+    int result = table->is_read ? 0 : list_locked(daemon, &table->inos);
+    table->is_read = true;
+    return result == 0 && set_has(&table->inos, ino) ? -ETXTBSY : result;
+}
+
+int use_check_run(struct use_check *check, struct file_use *use)
+{
+    struct daemon *daemon = check->job.daemon;
+    if (check->has_opened) {
+        sem_post(&check->go);
+        (void)TEMP_FAILURE_RETRY(sem_wait(&check->done));
+    }
+    struct lock_table table = {0};
+    const struct probe *probes = check->probes.data;
+    int result = 0;
+    for (size_t i = 0; i < count_of(check) && result == 0; i++) {
+        enum verdict verdict = check->has_opened ? probes[i].verdict : UNKNOWN;
+        *use = probes[i].use;
+        if (use->is_only_open)
+            verdict = LOCKED;
+        result = verdict == UNKNOWN  ? look_up(daemon, &table, use->locked)
+                 : verdict == LOCKED ? -ETXTBSY
+                                     : 0;
+    }
+    set_free(&table.inos);
+    return result < 0
+               ? result
+               : databases_check_servers(&daemon->servers, daemon->fs, window_inos(daemon), use);
+}
+
+int use_check_late(struct daemon *daemon, const struct fs_changes *changes, struct file_use *use)
+{
+    struct lock_table table = {0};
+    const uint64_t *inos = changes->inos.data;
+    int result = 0;
+    for (size_t i = 0; i < changes->inos.length / sizeof *inos && result == 0; i++) {
+        if (buffer_find(window_inos(daemon), sizeof *inos, inos[i]) ||
+            !nodes_is_open_file(&daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]}))
+            continue;
+        *use = (struct file_use){.changed = inos[i], .locked = inos[i]};
+        result = look_up(daemon, &table, inos[i]);
+    }
+    set_free(&table.inos);
+    return result;
+}
+
+void use_check_end(struct use_check *check)
+{
+    if (!check)
+        return;
+    if (!check->has_started) {
+        use_check_free(&check->job);
+        return;
+    }
+    sem_post(&check->go);
+    for (int pauses = 0; pauses < STALL_PAUSES && !job_is_done(&check->job); pauses++)
+        usleep(PAUSE_US);
+    const struct probe *probes = check->probes.data;
+    for (size_t i = 0; i < count_of(check); i++)
+        private_forget(check->job.daemon, (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
+    job_release(&check->job);
+}
+
+void in_use_remember(struct daemon *daemon, pid_t caller, struct file_use use)
+{
+    pthread_mutex_lock(&daemon->notice_mutex);
+    memmove(daemon->refusals + 1, daemon->refusals,
+            sizeof daemon->refusals - sizeof daemon->refusals[0]);
+    daemon->refusals[0] = (struct refusal){caller, use};
+    pthread_mutex_unlock(&daemon->notice_mutex);
+}
+
+int in_use_recall(struct daemon *daemon, pid_t caller, struct buffer *answer)
+{
+    struct file_use use = {0};
+    pthread_mutex_lock(&daemon->notice_mutex);
+    for (size_t i = 0; i < COUNT_OF(daemon->refusals) && use.changed == 0; i++)
+        if (daemon->refusals[i].caller == caller)
+            use = daemon->refusals[i].use;
+    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (use.changed == 0)
+        return -ENOENT;
+    char numbers[48];
+    snprintf(numbers, sizeof numbers, "%" PRIu64 " %d %d", use.locked, use.server,
+             use.is_only_open);
+    int result = fs_path(daemon->fs, (struct fs_ref){LIVE_VIEW, use.changed}, answer);
+    if (result == -ENOENT)
+        result = buffer_append_text(answer, "");
+    return result < 0 ? result : buffer_append_text(answer, numbers);
+}

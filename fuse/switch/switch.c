@@ -1,0 +1,231 @@
+/* Changes that the kernel does not know of, made so that its caches follow. */
+#include "fuse/switch/in_use.h"
+#include "fuse/cache/invalidation.h"
+#include "fuse/cache/window.h"
+
+#include <errno.h>
+
+enum {
+    /* So many windows are opened for exactly the change, before one takes late files too. */
+    EXACT_TRIES = 2,
+};
+
+#define PATIENCE_NS (8 * NS_PER_S)
+
+struct attempt {
+    struct daemon *daemon;
+    const struct switch_plan *plan;
+    struct invalidation *invalidation;
+    uint64_t foreseen_writes; /* what count_writes() gave before the changes were listed */
+    struct buffer renewed;    /* the struct fs_ref of each file whose times it has changed */
+    struct switched switched; /* for watchers */
+    struct buffer orphans;    /* for the reaper */
+};
+
+int switch_settle(struct daemon *daemon, struct view_id view)
+{
+    (void)reaper_await_briefly(daemon);
+    uint64_t refused = *refused_pages_of(daemon, view);
+    int result = notify_mappable_files(daemon, &view);
+    return result == 0 && *refused_pages_of(daemon, view) != refused ? daemon->page_error : result;
+}
+
+static int list_written(const struct switch_plan *plan, struct fs_changes *changes)
+{
+    int result = 0;
+    for (size_t i = 0; i < plan->extent_count && result == 0; i++)
+        if (i == 0 || plan->extents[i - 1].ino != plan->extents[i].ino)
+            result = buffer_append(&changes->inos, &plan->extents[i].ino, sizeof(uint64_t));
+    return result;
+}
+
+static int list_extents(const struct switch_plan *plan, struct buffer *ranges)
+{
+    int result = 0;
+    for (size_t i = 0; i < plan->extent_count && result == 0; i++) {
+        const struct fs_extent *extent = &plan->extents[i];
+        struct file_range range = {extent->ino, extent->offset, extent->offset + extent->length};
+        result = buffer_append(ranges, &range, sizeof range);
+    }
+    return result;
+}
+
+static uint64_t count_writes(const struct attempt *attempt)
+{
+    struct view_info live = {0};
+    struct view_info subject = {0};
+    (void)fs_describe_view(attempt->daemon->fs, LIVE_VIEW, &live);
+    (void)fs_describe_view(attempt->daemon->fs, attempt->plan->subject.id, &subject);
+    return live.writes + subject.writes;
+}
+
+static int foresee(struct attempt *attempt)
+{
+    const struct switch_plan *plan = attempt->plan;
+    struct fs *fs = attempt->daemon->fs;
+    struct fs_changes *changes = &attempt->invalidation->changes;
+    fs_changes_clear(changes);
+    attempt->foreseen_writes = count_writes(attempt);
+    if (plan->kind == SWITCH_WRITE)
+        return list_written(plan, changes);
+    return plan->kind == SWITCH_COMMIT
+               ? fs_foresee_commit(fs, plan->subject.id, plan->prefer, changes)
+               : fs_foresee_rollback(fs, plan->subject.id, changes);
+}
+
+static int commit(struct attempt *attempt, struct fs_changes *changes)
+{
+    const struct switch_plan *plan = attempt->plan;
+    struct fs *fs = attempt->daemon->fs;
+    int result = fs_renew_for_commit(fs, plan->subject.id, &attempt->renewed);
+    return result < 0 ? result : fs_commit(fs, plan->subject.id, plan->prefer, changes);
+}
+
+static int act(struct attempt *attempt)
+{
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    struct fs_changes *changes = &attempt->invalidation->changes;
+    struct view_id id = plan->subject.id;
+    fs_changes_clear(changes);
+    if (plan->kind == SWITCH_COMMIT)
+        return commit(attempt, changes);
+    if (plan->kind == SWITCH_ROLLBACK)
+        return fs_rollback(daemon->fs, id, true, changes);
+    if (plan->kind == SWITCH_DROP)
+        return fs_drop(daemon->fs, id);
+    if (plan->kind == SWITCH_SHELVE)
+        return fs_shelve(daemon->fs, id);
+    bool retried = false;
+    int result = list_written(plan, changes);
+    if (result == 0) {
+        do
+            result = fs_write(daemon->fs, id, plan->extents, plan->extent_count);
+        while (retry_when_full(daemon, result, &retried));
+    }
+    return result;
+}
+
+/* Needs the gate. Programs may have changed further files while the window was being opened. */
+static int check_window(struct attempt *attempt, struct use_check *check)
+{
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    const struct fs_changes *changes = &attempt->invalidation->changes;
+    int result = window_check(daemon);
+    if (result == 0 && check)
+        result = use_check_run(check, plan->use);
+    if (result == 0 && plan->only_checks)
+        return -ECANCELED;
+    if (result < 0 || plan->kind == SWITCH_WRITE ||
+        count_writes(attempt) == attempt->foreseen_writes)
+        return result;
+    result = foresee(attempt);
+    if (result == 0)
+        result = window_admit(daemon, changes, plan->kind == SWITCH_ROLLBACK);
+    return result == 0 && check ? use_check_late(daemon, changes, plan->use) : result;
+}
+
+/* The window takes from the changes what the kernel need not be told, so watchers get a copy. */
+static void keep_for_watchers(struct attempt *attempt, struct view_id before)
+{
+    const struct fs_changes *changes = &attempt->invalidation->changes;
+    struct switched *switched = &attempt->switched;
+    *switched = (struct switched){attempt->invalidation->view, before,
+                                  .only_wrote = attempt->plan->kind == SWITCH_WRITE};
+    (void)buffer_append(&switched->changes.inos, changes->inos.data, changes->inos.length);
+    (void)buffer_append(&switched->changes.names, changes->names.data, changes->names.length);
+    events_expect(attempt->daemon, switched);
+}
+
+/* Without a window if the change only ends a view. `check` may be NULL. */
+static int act_in_gate(struct attempt *attempt, struct use_check *check)
+{
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    struct invalidation *invalidation = attempt->invalidation;
+    pthread_rwlock_wrlock(&daemon->gate);
+    int result = daemon->window ? check_window(attempt, check) : 0;
+    /* A restore point has the number of the version that it keeps. */
+    struct view_id before = {fs_status(daemon->fs, false).versions.current};
+    if (result == 0)
+        result = act(attempt);
+    if (result == 0 && daemon->window) {
+        attempt->orphans = invalidation->changes.orphans;
+        invalidation->changes.orphans = (struct buffer){0};
+        keep_for_watchers(attempt, before);
+        window_sum_up(daemon, &invalidation->changes, &invalidation->written);
+    }
+    if (result == 0 && plan->kind == SWITCH_COMMIT)
+        leases_note_commit(daemon, plan->subject.id);
+    if (result == 0)
+        invalidation_announce(invalidation);
+    pthread_rwlock_unlock(&daemon->gate);
+    return result;
+}
+
+/* A transaction that was committed needs none. */
+static void tell_of_renewed_times(struct attempt *attempt, bool has_acted)
+{
+    const struct fs_ref *files = attempt->renewed.data;
+    for (size_t i = 0; i < attempt->renewed.length / sizeof *files; i++)
+        if (files[i].view.number == LIVE_VIEW.number || !has_acted)
+            notify_inode(attempt->daemon, files[i], NO_PAGES);
+    buffer_free(&attempt->renewed);
+}
+
+static int try_in_window(struct attempt *attempt, bool takes_late_files)
+{
+    struct daemon *daemon = attempt->daemon;
+    const struct switch_plan *plan = attempt->plan;
+    int result = window_open(daemon, attempt->invalidation->view, plan->subject.id,
+                             &attempt->invalidation->changes, takes_late_files);
+    if (result < 0)
+        return result;
+    struct use_check *check = plan->use ? use_check_begin(daemon, plan) : NULL;
+    result = plan->use && !check ? -ENOMEM : act_in_gate(attempt, check);
+    tell_of_renewed_times(attempt, result == 0);
+    window_close(daemon);
+    use_check_end(check);
+    return result;
+}
+
+static int act_in_window(struct attempt *attempt)
+{
+    const struct env *env = store_env(attempt->daemon->store);
+    int result = list_extents(attempt->plan, &attempt->invalidation->extents);
+    if (result == 0)
+        result = foresee(attempt);
+    if (result == 0)
+        result = try_in_window(attempt, false);
+    int64_t end_ns = env->steady_ns(env->context) + PATIENCE_NS;
+    for (int tries = 1; result == -EAGAIN; tries++) {
+        bool is_late = env->steady_ns(env->context) >= end_ns;
+        result = is_late && tries > EXACT_TRIES ? -ETIMEDOUT
+                                                : try_in_window(attempt, tries >= EXACT_TRIES);
+    }
+    return result;
+}
+
+int switch_run(struct daemon *daemon, const struct switch_plan *plan)
+{
+    struct invalidation *invalidation = invalidation_new(daemon);
+    if (!invalidation)
+        return -ENOMEM;
+    invalidation->view = plan->kind == SWITCH_WRITE ? plan->subject.id : LIVE_VIEW;
+    bool only_ends = plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
+    if (plan->kind == SWITCH_COMMIT || only_ends)
+        invalidation->ended = plan->subject;
+    /* The next window must not hold a request that this invalidation waits for. */
+    pthread_mutex_lock(&daemon->switch_mutex);
+    struct attempt attempt = {.daemon = daemon, .plan = plan, .invalidation = invalidation};
+    int result = only_ends ? act_in_gate(&attempt, NULL) : act_in_window(&attempt);
+    if (result == 0)
+        (void)job_run(&invalidation->job); /* which has its thread */
+    if (result == 0 && !only_ends)
+        events_post(daemon, &attempt.switched);
+    pthread_mutex_unlock(&daemon->switch_mutex);
+    job_release(&invalidation->job);
+    reaper_adopt(daemon, &attempt.orphans);
+    return result;
+}
