@@ -2,7 +2,7 @@
 
 #include "base/arith.h"
 #include "base/console.h"
-#include "src/paths.h"
+#include "src/cli/paths.h"
 
 #include <ctype.h>
 #include <errno.h>

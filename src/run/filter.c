@@ -2,7 +2,7 @@
 
 #include "base/arith.h"
 #include "base/file.h"
-#include "src/paths.h"
+#include "src/cli/paths.h"
 
 #include <errno.h>
 #include <fcntl.h>

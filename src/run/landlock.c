@@ -1,6 +1,6 @@
 #include "src/run/landlock.h"
 
-#include "src/paths.h"
+#include "src/cli/paths.h"
 
 #include <dirent.h>
 #include <errno.h>

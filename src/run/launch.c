@@ -1,7 +1,7 @@
 #include "src/run/launch.h"
 
 #include "base/console.h"
-#include "src/paths.h"
+#include "src/cli/paths.h"
 #include "src/run/filter.h"
 #include "src/run/landlock.h"
 #include "src/run/namespace.h"

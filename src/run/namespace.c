@@ -2,7 +2,7 @@
 
 #include "base/console.h"
 #include "base/mounts.h"
-#include "src/paths.h"
+#include "src/cli/paths.h"
 #include "src/run/ssh_config.h"
 
 #include <errno.h>

@@ -3,10 +3,10 @@
 #include "base/arith.h"
 #include "base/console.h"
 #include "base/mounts.h"
-#include "src/paths.h"
+#include "src/cli/paths.h"
 #include "src/run/allow_list.h"
 #include "src/run/placeholder.h"
-#include "src/submounts.h"
+#include "src/tree/submounts.h"
 
 #include <errno.h>
 #include <fcntl.h>

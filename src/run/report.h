@@ -3,7 +3,7 @@
 #ifndef VOFS_SRC_RUN_REPORT_H
 #define VOFS_SRC_RUN_REPORT_H
 
-#include "src/diff.h"
+#include "src/tree/diff.h"
 
 enum outcome {
     OUTCOME_DISCARDED,

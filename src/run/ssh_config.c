@@ -1,7 +1,7 @@
 #include "src/run/ssh_config.h"
 
 #include "base/arith.h"
-#include "src/paths.h"
+#include "src/cli/paths.h"
 
 #include <fcntl.h>
 #include <glob.h>

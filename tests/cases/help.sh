@@ -30,7 +30,7 @@ set_scene() {
 test_every_command_has_help_with_an_example() {
     local command option
     all_commands >commands
-    equal "$(wc -l <commands)" "$(grep -c '\.run = run_' "$SOURCE/src/commands.c")"
+    equal "$(wc -l <commands)" "$(grep -c '\.run = run_' "$SOURCE/src/main/command_table.c")"
     vofs --help >overview
     vofs help help | cmp overview -
     while read -ra command; do

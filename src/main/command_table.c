@@ -1,0 +1,278 @@
+#include "src/main/command_table.h"
+
+#include <stdio.h>
+#include <string.h>
+
+/* clang-format off */
+#define HELP {OPTION_HELP, "show this help"}
+#define JSON {OPTION_JSON, "print JSON"}
+#define PASSFILE {OPTION_PASSFILE, "read the passphrase from FILE, and do not ask"}
+#define DIRECTORY {OPTION_DIRECTORY, "act on the mount that holds PATH"}
+#define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
+#define UNASKED {OPTION_FORCE, "do not ask first"}
+#define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
+#define ON_IMAGE PASSFILE, HELP
+#define ON_MOUNT DIRECTORY, JSON, HELP
+#define ON_PATH \
+    {OPTION_DIRECTORY, "start from here if a relative path is in no mount"}, JSON, HELP
+
+const struct command no_command = {.options = {ON_MOUNT, {OPTION_VERSION, "show the version"}}};
+
+const struct command commands[] = {
+    {.word = "mkfs", .run = run_mkfs, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE [--size SIZE] [--from DIR] [--compress lz4|none] [--parity on|off] "
+                 "[--encrypt] [--force]",
+     .summary = "Make a store. Its file takes only the space that is used.",
+     .example = "vofs mkfs new.img --size 2G --from project",
+     .options = {{OPTION_SIZE, "such as 512M or 1.5G (16G, or all of a device)"},
+                 {OPTION_FROM, "fill it with a copy of DIR"},
+                 {OPTION_COMPRESS, "how to compress data (lz4)"},
+                 {OPTION_PARITY, "keep parity, to rebuild damaged pages (on)"},
+                 {OPTION_ENCRYPT, "encrypt it with a passphrase"},
+                 {OPTION_FORCE, "overwrite what IMAGE holds"}, ON_IMAGE}},
+    {.word = "mount", .run = run_mount, .operands = {2, 2, WORD_FILE, WORD_DIRECTORY},
+     .synopsis = "IMAGE DIR [-f] [-o OPTION,...]",
+     .summary = "Mount a store, and return once it is usable.",
+     .example = "vofs mount work.img work -o history=off",
+     .options = {{OPTION_FOREGROUND, "stay in the foreground, and log to standard error"},
+                 {OPTION_OPTIONS, "set mount options"}, ON_IMAGE}},
+    {.word = "unmount", .run = run_unmount, .operands = {1, 1, WORD_DIRECTORY, WORD_OTHER},
+     .synopsis = "DIR",
+     .summary = "Unmount, and wait until the image is closed.",
+     .example = "vofs unmount mnt",
+     .options = {{OPTION_FORCE, "even if the image was deleted, which loses its files"}, HELP}},
+    {.word = "fsck", .run = run_fsck, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE [--repair]",
+     .summary = "Check every layer and every view of a store that is not mounted.",
+     .example = "vofs fsck work.img --repair",
+     .options = {{OPTION_REPAIR, "mend what can be mended"}, JSON, ON_IMAGE}},
+    {.word = "export", .run = run_export, .operands = {2, 2, WORD_FILE, WORD_DIRECTORY},
+     .synopsis = "IMAGE DIR [--at POINT] [--container NAME]",
+     .summary = "Copy out all that can be read, without mounting.",
+     .example = "vofs export work.img copy --at monday",
+     .options = {{OPTION_AT, "copy this snapshot, version, time or transaction"},
+                 {OPTION_CONTAINER, "copy from this container (main)"}, ON_IMAGE}},
+    {.word = "grow", .run = run_grow, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE --size SIZE",
+     .summary = "Enlarge a store that is not mounted.",
+     .example = "vofs grow work.img --size 32G",
+     .options = {{OPTION_SIZE, "the new size, such as 512M or 1.5G"}, ON_IMAGE}},
+    {.word = "passwd", .run = run_passwd, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE [--passfile FILE] [--new-passfile FILE]",
+     .summary = "Change the passphrase of an encrypted store that is not mounted.",
+     .example = "vofs passwd secret.img --passfile old.txt --new-passfile new.txt",
+     .options = {{OPTION_NEW_PASSFILE, "read the new passphrase from FILE"}, ON_IMAGE}},
+
+    {.word = "mirror", .subword = "keygen", .run = run_mirror_keygen,
+     .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "KEYFILE",
+     .summary = "Make the key that both sides of a mirror need.",
+     .example = "vofs mirror keygen mirror.key",
+     .options = {HELP}},
+    {.word = "mirror", .subword = "serve", .run = run_mirror_serve,
+     .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE --listen HOST:PORT --key KEYFILE [--force]",
+     .summary = "Keep IMAGE as the copy of a store that is mounted with -o mirror=.",
+     .example = "vofs mirror serve copy.img --listen 192.0.2.1:7070 --key mirror.key",
+     .options = {{OPTION_LISTEN, "the address to wait on"},
+                 {OPTION_KEY, "the key from 'vofs mirror keygen'"},
+                 {OPTION_FORCE, "discard what IMAGE holds, if catching up needs that"}, ON_IMAGE}},
+    {.word = "mirror", .subword = "promote", .run = run_mirror_promote,
+     .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE",
+     .summary = "Have a mirror take over, so that it can be mounted for writing.",
+     .example = "vofs mirror promote copy.img",
+     .options = {JSON, ON_IMAGE}},
+
+    {.word = "flash", .subword = "info", .run = run_flash_info,
+     .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE",
+     .summary = "Show the emulated flash: its shape, and how it ages.",
+     .example = "vofs flash info work.img",
+     .options = {JSON, ON_IMAGE}},
+    {.word = "flash", .subword = "age", .run = run_flash_age,
+     .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE [--time DURATION] [--cycles N] [--reads N] [--endurance N] "
+                 "[--bad-blocks PPM] [--failures PPM] [--seed N] [--force]",
+     .summary = "Have the flash wear out from now on. Can destroy data.",
+     .example = "vofs flash age test.img --time 90d --cycles 500",
+     .options = {{OPTION_TIME, "add to its clock, such as 36h or 90d"},
+                 {OPTION_CYCLES, "add to every block's erase cycles"},
+                 {OPTION_READS, "add to every block's reads"},
+                 {OPTION_ENDURANCE, "the rated erase cycles (3000); 0 ends ageing"},
+                 {OPTION_BAD_BLOCKS, "blocks that are bad from the factory (5000)"},
+                 {OPTION_FAILURES, "erases and programs that fail at that rating (10)"},
+                 {OPTION_SEED, "what all its faults follow from"}, UNASKED, ON_IMAGE}},
+    {.word = "flash", .subword = "damage", .run = run_flash_damage,
+     .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE --bits N | --run SIZE --offset OFFSET | --block ROW:DIE | --die N "
+                 "[--forever] [--zeros] [--seed N] [--force]",
+     .summary = "Flip bits, or overwrite a part with noise. Can destroy data.",
+     .example = "vofs flash damage test.img --run 128K --offset 4M",
+     .options = {{OPTION_BITS, "flip so many bits in every written page"},
+                 {OPTION_RUN, "overwrite so many bytes of the image"},
+                 {OPTION_OFFSET, "where that run starts"},
+                 {OPTION_BLOCK, "overwrite an erase block"},
+                 {OPTION_DIE, "overwrite a die"},
+                 {OPTION_FOREVER, "that die also never works again"},
+                 {OPTION_ZEROS, "write zeros, not noise"},
+                 {OPTION_SEED, "what the noise or the bits follow from"}, UNASKED, JSON, ON_IMAGE}},
+
+    {.word = "snapshot", .subword = "create", .run = run_snapshot_create, .is_on_mount = true,
+     .operands = {0, 1, WORD_OTHER, WORD_OTHER},
+     .synopsis = "[NAME]",
+     .summary = "Keep the tree as it is now, in .vofs/snapshots/NAME.",
+     .example = "vofs snapshot create 'before the upgrade'",
+     .options = {ON_MOUNT}},
+    {.word = "snapshot", .subword = "list", .run = run_snapshot_list, .is_on_mount = true,
+     .synopsis = "",
+     .summary = "List the snapshots: version, time, space held and name.",
+     .example = "vofs -C mnt snapshot list",
+     .options = {ON_MOUNT}},
+    {.word = "snapshot", .subword = "delete", .run = run_snapshot_delete, .is_on_mount = true,
+     .operands = {1, 1, WORD_SNAPSHOT, WORD_OTHER},
+     .synopsis = "NAME",
+     .summary = "Delete a snapshot.",
+     .example = "vofs snapshot delete monday",
+     .options = {ON_MOUNT}},
+
+    {.word = "txn", .subword = "begin", .run = run_txn_begin, .is_on_mount = true,
+     .operands = {0, 1, WORD_OTHER, WORD_OTHER},
+     .synopsis = "[NAME] [--isolation snapshot|serializable]",
+     .summary = "Begin a transaction, and print the directory to work in.",
+     .example = "cd \"$(vofs txn begin experiment)\"",
+     .options = {ISOLATION, ON_MOUNT}},
+    {.word = "txn", .subword = "commit", .run = run_txn_commit, .is_on_mount = true,
+     .operands = {1, 1, WORD_TRANSACTION, WORD_OTHER},
+     .synopsis = "NAME [--prefer txn|live] [--force]",
+     .summary = "Bring all of a transaction into the live tree, or on a conflict none.",
+     .example = "vofs txn commit upgrade --prefer txn",
+     .options = {{OPTION_PREFER, "settle each file in conflict for that side"},
+                 {OPTION_FORCE, "even if interrupted, or over files that are in use"}, ON_MOUNT}},
+    {.word = "txn", .subword = "abort", .run = run_txn_abort, .is_on_mount = true,
+     .operands = {0, 1, WORD_TRANSACTION, WORD_OTHER},
+     .synopsis = "NAME | --interrupted",
+     .summary = "Throw a transaction away.",
+     .example = "vofs txn abort upgrade",
+     .options = {{OPTION_INTERRUPTED, "abort all that were interrupted"}, ON_MOUNT}},
+    {.word = "txn", .subword = "reopen", .run = run_txn_reopen, .is_on_mount = true,
+     .operands = {1, 1, WORD_SHELVED, WORD_OTHER},
+     .synopsis = "NAME",
+     .summary = "Bring back the shelved work of a run, and print its directory.",
+     .example = "vofs txn reopen attempt",
+     .options = {ON_MOUNT}},
+    {.word = "txn", .subword = "list", .run = run_txn_list, .is_on_mount = true,
+     .synopsis = "[--shelved]",
+     .summary = "List the transactions: state, time, space held and name.",
+     .example = "vofs txn list --json",
+     .options = {{OPTION_SHELVED, "list the shelved ones, with their versions"}, ON_MOUNT}},
+
+    {.word = "run", .run = run_run, .is_on_mount = true,
+     .operands = {1, ANY_NUMBER, WORD_PROGRAM, WORD_FILE},
+     .synopsis = "[--name NAME | --in NAME] [--keep | --dry-run | --ask] [--patch] "
+                 "[--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
+     .summary = "Run a command in a transaction, and commit if it succeeds. No sandbox.",
+     .example = "vofs run --dry-run --patch -- sed -i s/colour/color/ notes.txt",
+     .options = {{OPTION_NAME, "the transaction's name"},
+                 {OPTION_IN, "work in this open transaction, and leave it open"},
+                 {OPTION_KEEP, "leave the transaction open"},
+                 {OPTION_DRY_RUN, "show the changes to the tree, and throw them away"},
+                 {OPTION_ASK, "show the changes, and ask whether to commit"},
+                 {OPTION_PATCH, "show them as a patch"},
+                 {OPTION_NUL, "show them unquoted, with a NUL after each field"},
+                 {OPTION_ALLOW, "let it write to PATH, outside the tree, for real"},
+                 {OPTION_NO_NETWORK, "cut the command off from the network"},
+                 {OPTION_REPORT, "write the outcome to FILE, as JSON"},
+                 {OPTION_DIRECTORY, "the mount to cover; the command still starts here"},
+                 ISOLATION, {OPTION_JSON, "show the changes as JSON"}, HELP}},
+    {.word = "diff", .run = run_diff, .is_on_mount = true,
+     .operands = {1, 2, WORD_VIEW, WORD_VIEW},
+     .synopsis = "A [B] [--patch] [-z]",
+     .summary = "Show the changes in a transaction, since a point, or between two.",
+     .example = "vofs diff monday --patch",
+     .options = {{OPTION_PATCH, "print a patch for 'git apply'"},
+                 {OPTION_NUL, "do not quote paths, and end each field with a NUL"}, ON_MOUNT}},
+    {.word = "log", .run = run_log, .is_on_mount = true,
+     .synopsis = "",
+     .summary = "List the restore points and snapshots: version, time and cause.",
+     .example = "vofs -C mnt log",
+     .options = {ON_MOUNT}},
+    {.word = "rollback", .run = run_rollback, .is_on_mount = true,
+     .operands = {1, 1, WORD_SNAPSHOT, WORD_OTHER},
+     .synopsis = "POINT [--force]",
+     .summary = "Go back to a snapshot, a version, or a time such as '10m ago'.",
+     .example = "vofs rollback monday",
+     .options = {EVEN_IN_USE, ON_MOUNT}},
+    {.word = "history", .run = run_history, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "PATH",
+     .summary = "List the versions of a file, also of a deleted one.",
+     .example = "vofs history notes.txt",
+     .options = {ON_PATH}},
+    {.word = "restore", .run = run_restore, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "PATH --at POINT [--keep-times] [--force]",
+     .summary = "Make a file or a directory as it was then.",
+     .example = "vofs restore notes.txt --at monday",
+     .options = {{OPTION_AT, "a snapshot, a version, or a time such as '10m ago'"},
+                 {OPTION_KEEP_TIMES, "bring back the old times of modification too"},
+                 EVEN_IN_USE, ON_PATH}},
+    {.word = "write", .run = run_write, .operands = {3, ANY_NUMBER, WORD_FILE, WORD_FILE},
+     .synopsis = "FILE OFFSET SOURCE [FILE OFFSET SOURCE]...",
+     .summary = "Write all these extents or none. A source is a file, - or trim:SIZE.",
+     .example = "vofs write data.db 8K page.bin data.log 0 trim:4K",
+     .options = {{OPTION_DIRECTORY, "has no effect, as the files tell the mount"}, JSON, HELP}},
+    {.word = "status", .run = run_status, .is_on_mount = true,
+     .synopsis = "",
+     .summary = "Show what holds the space, and versions and wear.",
+     .example = "vofs -C mnt status",
+     .options = {ON_MOUNT}},
+    {.word = "gc", .run = run_gc, .is_on_mount = true,
+     .synopsis = "[--history]",
+     .summary = "Give the space of dead versions back to the host.",
+     .example = "vofs -C mnt gc",
+     .options = {{OPTION_HISTORY, "first drop every restore point and all shelved work"}, ON_MOUNT}},
+    {.word = "scrub", .run = run_scrub, .is_on_mount = true,
+     .synopsis = "",
+     .summary = "Check every page, heal what can be, and name the files that cannot.",
+     .example = "vofs -C mnt scrub",
+     .options = {ON_MOUNT}},
+    {.word = "health", .run = run_health, .is_on_mount = true,
+     .synopsis = "[--svg FILE]",
+     .summary = "Show wear, error rates, forecasts and a map of the erase blocks.",
+     .example = "vofs -C mnt health --svg map.svg",
+     .options = {{OPTION_SVG, "also draw the map in FILE"}, ON_MOUNT}},
+    {0},
+};
+/* clang-format on */
+
+const struct command *command_find_group(const char *first)
+{
+    for (const struct command *command = commands; first && command->word; command++)
+        if (strcmp(command->word, first) == 0)
+            return command;
+    return NULL;
+}
+
+const struct command *command_find(const char *first, const char *second)
+{
+    for (const struct command *command = commands; first && command->word; command++)
+        if (strcmp(command->word, first) == 0 &&
+            (!command->subword || (second && strcmp(command->subword, second) == 0)))
+            return command;
+    return NULL;
+}
+
+bool command_takes(const struct command *command, enum option_id id)
+{
+    for (const struct option_use *use = command->options; use->meaning; use++)
+        if (use->id == id)
+            return true;
+    return false;
+}
+
+struct command_name command_name(const struct command *command)
+{
+    struct command_name name;
+    snprintf(name.text, sizeof name.text, "%s%s%s", command->word, command->subword ? " " : "",
+             command->subword ? command->subword : "");
+    return name;
+}

@@ -1,0 +1,111 @@
+#include "src/main/help.h"
+
+#include <string.h>
+
+enum {
+    COLUMNS = 80,
+    SYNOPSIS_INDENT = 10,
+    MEANING_COLUMN = 26,
+};
+
+/* Up to the next bracket or bar that is in no brackets, as a line may end only there. */
+static size_t piece_length(const char *synopsis)
+{
+    size_t length = 0;
+    for (int depth = 0; synopsis[length] != '\0'; length++) {
+        const char *at = synopsis + length;
+        if (depth == 0 && at[0] == ' ' && (at[1] == '[' || at[1] == '|'))
+            break;
+        depth += (at[0] == '[') - (at[0] == ']');
+    }
+    return length;
+}
+
+static void put_synopsis(FILE *out, const char *lead, const struct command *command,
+                         const struct guise *guise)
+{
+    const char *rest = guise && guise->synopsis ? guise->synopsis : command->synopsis;
+    int column = guise ? fprintf(out, "%s%s", lead, guise->program)
+                       : fprintf(out, "%svofs %s%s", lead, command->is_on_mount ? "[-C PATH] " : "",
+                                 command_name(command).text);
+    while (*rest != '\0') {
+        int length = (int)piece_length(rest);
+        if (column + 1 + length > COLUMNS)
+            column = fprintf(out, "\n%*s", SYNOPSIS_INDENT - 1, "") - 1;
+        column += fprintf(out, " %.*s", length, rest);
+        rest += length + (rest[length] == ' ');
+    }
+    fputc('\n', out);
+}
+
+/* Ends a line that has `column` characters so far. */
+static void put_meaning(FILE *out, int column, const char *meaning)
+{
+    if (column + 2 > MEANING_COLUMN) {
+        fputc('\n', out);
+        column = 0;
+    }
+    fprintf(out, "%*s%s\n", MEANING_COLUMN - column, "", meaning);
+}
+
+static void put_options(FILE *out, const struct command *command, const struct guise *guise)
+{
+    fputs("\noptions:\n", out);
+    for (size_t i = 0; guise && guise->help[i].letters; i++)
+        put_meaning(out, fprintf(out, "  %s", guise->help[i].letters), guise->help[i].meaning);
+    for (const struct option_use *use = command->options; use->meaning; use++) {
+        const struct option_form *form = &option_forms[use->id];
+        int column = fprintf(out, "  ");
+        if (form->letter && line_has_letter(guise, form->letter))
+            column += fprintf(out, "-%c, ", form->letter);
+        column += fprintf(out, "%s%s%s", form->name, form->value ? " " : "",
+                          form->value ? form->value : "");
+        put_meaning(out, column, use->meaning);
+    }
+    if (!command_takes(command, OPTION_OPTIONS))
+        return;
+    fputs("\nmount options:\n", out);
+    for (const struct mount_option *option = mount_options; option->name; option++)
+        put_meaning(out, fprintf(out, "  %s%s", option->name, option->value), option->meaning);
+}
+
+void help_list(FILE *out, const char *first)
+{
+    fputs("usage:\n", out);
+    for (const struct command *command = commands; command->word; command++) {
+        if (first && strcmp(command->word, first) != 0)
+            continue;
+        put_synopsis(out, "  ", command, NULL);
+        fprintf(out, "      %s\n", command->summary);
+    }
+    if (first) {
+        fputs("\nexamples:\n", out);
+        for (const struct command *command = commands; command->word; command++)
+            if (strcmp(command->word, first) == 0)
+                fprintf(out, "  %s\n", command->example);
+    } else {
+        put_options(out, &no_command, NULL);
+        fputs("\nWithout -C, a command acts on the mount that holds the working directory.\n"
+              "\nexample:\n"
+              "  vofs mkfs new.img && mkdir new && vofs mount new.img new\n",
+              out);
+    }
+    fprintf(out, "\n'vofs %s%sCOMMAND --help' tells more, and 'man vofs' all.\n",
+            first ? first : "", first ? " " : "");
+}
+
+void help_usage(FILE *out, const struct command *command, const struct guise *guise)
+{
+    put_synopsis(out, "usage: ", command, guise);
+    fprintf(out, "'%s%s --help' tells more.\n", guise ? "" : "vofs ",
+            guise ? guise->program : command_name(command).text);
+}
+
+void help_command(FILE *out, const struct command *command, const struct guise *guise)
+{
+    put_synopsis(out, "usage: ", command, guise);
+    fprintf(out, "\n%s\n", command->summary);
+    put_options(out, command, guise);
+    fprintf(out, "\nexample:\n  %s\n\n'man %s' tells more.\n",
+            guise ? guise->example : command->example, guise ? guise->program : "vofs");
+}

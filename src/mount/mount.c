@@ -1,0 +1,79 @@
+/* The command mount. */
+#include "src/mount/mount_point.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <mntent.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static enum exit_status check_mount_point(const char *given, const char *directory)
+{
+    struct stat status;
+    struct mount_entry entry;
+    if (mount_point_clear(directory) != STATUS_DONE)
+        return STATUS_FAILED;
+    if (mount_point_state(directory, &entry) != MOUNT_NONE)
+        console_error(given, "is busy: a vofs is mounted there already; unmount it first");
+    else if (stat(directory, &status) < 0)
+        console_error(given, "%s", strerror(errno));
+    else if (!S_ISDIR(status.st_mode))
+        console_error(given, "the mount point is not a directory");
+    else
+        return STATUS_DONE;
+    return STATUS_FAILED;
+}
+
+/* The daemon is installed beside this program. */
+static enum exit_status become_daemon(const struct call *call, const char *directory)
+{
+    char *self = realpath("/proc/self/exe", NULL);
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/vofsd", self ? dirname(self) : "");
+    free(self);
+    const char *options = call->options[OPTION_OPTIONS];
+    const char *passfile = call->options[OPTION_PASSFILE];
+    char first[sizeof "-fmo"];
+    snprintf(first, sizeof first, "-%s%so", call->options[OPTION_FOREGROUND] ? "f" : "",
+             call->is_for_mount_8 ? "m" : "");
+    if (passfile)
+        execl(path, "vofsd", first, options ? options : "", "-p", passfile, "--", call->operands[0],
+              directory, (char *)NULL);
+    else
+        execl(path, "vofsd", first, options ? options : "", "--", call->operands[0], directory,
+              (char *)NULL);
+    console_error(path, "cannot be run (%s); install vofs again", strerror(errno));
+    return STATUS_FAILED;
+}
+
+bool has_mount_option(const struct call *call, const char *name)
+{
+    struct mntent entry = {
+        .mnt_opts = call->options[OPTION_OPTIONS] ? strdup(call->options[OPTION_OPTIONS]) : NULL};
+    bool has = entry.mnt_opts && hasmntopt(&entry, name);
+    free(entry.mnt_opts);
+    return has;
+}
+
+enum exit_status run_mount(const struct call *call)
+{
+    const char *given = call->operands[1];
+    if (has_mount_option(call, "remount")) {
+        console_error(given, "cannot be remounted; unmount, and mount again");
+        return STATUS_USAGE;
+    }
+    char *directory = mount_point_resolve(given);
+    if (!directory) {
+        console_error(given, "%s",
+                      errno == ENOENT ? "the mount point does not exist; make it with mkdir"
+                                      : strerror(errno));
+        return STATUS_FAILED;
+    }
+    enum exit_status status = check_mount_point(given, directory);
+    if (status == STATUS_DONE)
+        status = become_daemon(call, directory);
+    free(directory);
+    return status;
+}

@@ -1,0 +1,98 @@
+/* The commands on a mounted store as a whole: status and gc. */
+#include "base/arith.h"
+#include "base/text.h"
+#include "src/cli/cli.h"
+#include "src/cli/size.h"
+
+#include <string.h>
+
+static struct size_text size_of(const json_t *object, const char *key)
+{
+    return size_format((uint64_t)number_of(object, key));
+}
+
+static void print_text(const char *label, const json_t *status, const char *key)
+{
+    const char *text = json_string_value(json_object_get(status, key));
+    if (!text)
+        return;
+    printf("%-15s", label);
+    text_put_quoted(stdout, text);
+    putchar('\n');
+}
+
+/* Rounded up, so that the figure is enough. */
+static long long mebibytes_of(const json_t *object, const char *key)
+{
+    return (number_of(object, key) + (long long)MIB - 1) / (long long)MIB;
+}
+
+static void print_host(const json_t *host)
+{
+    const char *state = json_string_value(json_object_get(host, "image_state"));
+    if (state && strcmp(state, "deleted") == 0)
+        puts("               DELETED or replaced; copy the files out, or the unmount loses them");
+    if (state && strcmp(state, "overwritten") == 0)
+        puts("               OVERWRITTEN or truncated; copy out what can still be read, then "
+             "unmount");
+    if (!json_is_true(json_object_get(host, "full")))
+        return;
+    printf("host           full; to write again, free %lld MiB on it",
+           mebibytes_of(host, "missing_bytes"));
+    if (json_is_integer(json_object_get(host, "delete_bytes")))
+        printf(", or %lld MiB of what is used here", mebibytes_of(host, "delete_bytes"));
+    putchar('\n');
+}
+
+enum exit_status run_status(const struct call *call)
+{
+    json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
+    if (!status || call->options[OPTION_JSON])
+        return status ? print_json(status) : STATUS_FAILED;
+    const json_t *versions = json_object_get(status, "versions");
+    const json_t *erases = json_object_get(status, "erase_counts");
+    print_text("image", status, "image");
+    print_host(json_object_get(status, "host"));
+    print_text("container", status, "container");
+    printf("daemon         pid %lld, %s\n", number_of(status, "pid"),
+           json_is_true(json_object_get(status, "read_only")) ? "read-only" : "read-write");
+    printf("used           %s of %s\n", size_of(status, "used_bytes").text,
+           size_of(status, "capacity_bytes").text);
+    printf("  of which     %s for snapshots and %s for transactions\n",
+           size_of(status, "snapshot_bytes").text, size_of(status, "transaction_bytes").text);
+    printf("history        %s more, which yields when space is needed%s\n",
+           size_of(status, "history_bytes").text,
+           json_is_true(json_object_get(status, "keeps_history")) ? "" : "; turned off");
+    if (json_is_true(json_object_get(status, "settling")))
+        printf("settling       space is still being freed, so these figures will change\n");
+    printf("written        %s by programs and %s to flash, since mounted\n",
+           size_of(status, "user_bytes_written").text, size_of(status, "flash_bytes_written").text);
+    printf("versions       current %lld, next %lld, minimum active %lld; %lld dead\n",
+           number_of(versions, "current"), number_of(versions, "next"),
+           number_of(versions, "min_active"), number_of(status, "dead_versions"));
+    printf("erase counts   %lld to %lld\n", number_of(erases, "min"), number_of(erases, "max"));
+    if (number_of(status, "unechoed_segments") > 0)
+        printf("echoes         %lld segments have no distant copy of their names and inodes\n",
+               number_of(status, "unechoed_segments"));
+    if (json_is_integer(json_object_get(status, "undo_version")))
+        printf("undo           'vofs rollback %s' undoes the last rollback\n",
+               point_of_version(call->mount, number_of(status, "undo_version")).text);
+    const json_t *mirror = json_object_get(status, "mirror");
+    if (json_is_object(mirror))
+        printf(
+            "mirror         %s, %s mode, at %s port %lld; epoch %lld; the last catch-up sent %s\n",
+            text_of(mirror, "state"), text_of(mirror, "mode"), text_of(mirror, "host"),
+            number_of(mirror, "port"), number_of(mirror, "epoch"),
+            size_of(mirror, "last_resync_bytes").text);
+    print_text("last message", status, "last_message");
+    json_decref(status);
+    return STATUS_DONE;
+}
+
+enum exit_status run_gc(const struct call *call)
+{
+    int result = vofs_gc(call->mount, call->options[OPTION_HISTORY] ? VOFS_GC_HISTORY : 0);
+    if (result < 0)
+        return fail_on_mount(vofs_mount_root(call->mount), result);
+    return call->options[OPTION_JSON] ? run_status(call) : STATUS_DONE;
+}

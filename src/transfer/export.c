@@ -1,0 +1,349 @@
+/* The command export: walks a view, and copies out all that can be read. The walk keeps one
+ * directory open and no recursion, so a tree may be of any depth. */
+#include "src/transfer/export_item.h"
+#include "base/arith.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
+
+struct level {
+    struct fs_attr attr;
+    size_t path_length;
+    struct buffer names; /* each with a NUL */
+    size_t cursor;
+};
+
+/* An inode that has been copied. */
+struct seen {
+    uint64_t ino;
+    char path[]; /* of a file with several names */
+};
+
+struct walk {
+    struct exporter exporter;
+    int directory;
+    struct buffer levels;
+    void *seen; /* tsearch() tree */
+};
+
+static int compare_seen(const void *a, const void *b)
+{
+    return compare_u64(((const struct seen *)a)->ino, ((const struct seen *)b)->ino);
+}
+
+static int remember(struct walk *walk, uint64_t ino, const char *path)
+{
+    size_t size = strlen(path) < PATH_MAX ? strlen(path) + 1 : 1;
+    struct seen *seen = calloc(1, sizeof *seen + size);
+    if (seen) {
+        seen->ino = ino;
+        memcpy(seen->path, path, size - 1);
+    }
+    if (seen && tsearch(seen, &walk->seen, compare_seen))
+        return 0;
+    free(seen);
+    return -ENOMEM;
+}
+
+static int list_name(void *context, const struct fs_entry *entry)
+{
+    return buffer_append(context, entry->name, strlen(entry->name) + 1);
+}
+
+static int push_level(struct walk *walk, const struct fs_attr *attr)
+{
+    struct exporter *exporter = &walk->exporter;
+    struct level *level = buffer_extend(&walk->levels, sizeof *level);
+    if (!level)
+        return -ENOMEM;
+    *level = (struct level){.attr = *attr, .path_length = exporter->path.length - 1};
+    if (attr->is_made_up)
+        export_complain(exporter, "its owner, mode and times are lost", -EBADMSG);
+    int result = fs_readdir(exporter->fs, (struct fs_ref){exporter->view, attr->ino}, 0, false,
+                            list_name, &level->names);
+    if (result < 0)
+        export_complain(exporter, "cannot be listed in full", result);
+    return remember(walk, attr->ino, "");
+}
+
+static int enter(struct walk *walk, const char *name, const struct fs_attr *attr)
+{
+    int fd = mkdirat(walk->directory, name, 0700) < 0
+                 ? -1
+                 : openat(walk->directory, name, DIRECTORY_FLAGS | O_NOFOLLOW);
+    if (fd < 0) {
+        export_complain(&walk->exporter, "left out", -errno);
+        return 0;
+    }
+    close(walk->directory);
+    walk->directory = fd;
+    return push_level(walk, attr);
+}
+
+/* A directory gets its mode last, as that may shut us out. */
+static int leave(struct walk *walk, struct level *level)
+{
+    walk->levels.length -= sizeof *level;
+    int parent = openat(walk->directory, walk->levels.length > 0 ? ".." : ".", DIRECTORY_FLAGS);
+    int result = parent < 0 ? -errno : 0;
+    export_attributes(&walk->exporter, walk->directory, &level->attr);
+    close(walk->directory);
+    walk->directory = parent;
+    buffer_free(&level->names);
+    return result;
+}
+
+static struct seen *find_seen(const struct walk *walk, uint64_t ino)
+{
+    struct seen **found = tfind(&(struct seen){ino}, &walk->seen, compare_seen);
+    return found ? *found : NULL;
+}
+
+static int copy_inode(struct walk *walk, const char *name, const struct fs_attr *attr)
+{
+    struct exporter *exporter = &walk->exporter;
+    const struct seen *seen = find_seen(walk, attr->ino);
+    progress_add(&exporter->progress, (struct amount){.files = 1});
+    if (S_ISDIR(attr->mode) && seen)
+        export_complain(exporter, "left out", -EBADMSG);
+    if (S_ISDIR(attr->mode))
+        return seen ? 0 : enter(walk, name, attr);
+    /* If the host refuses the link, a copy is the next best. */
+    if (seen && linkat(exporter->top, seen->path, walk->directory, name, 0) == 0)
+        return 0;
+    int refusal = seen && seen->path[0] ? -errno : -ENAMETOOLONG;
+    bool made = export_item(exporter, walk->directory, name, attr);
+    if (seen && made)
+        export_complain(exporter, "made as a copy, not as a hard link", refusal);
+    return seen ? 0 : remember(walk, attr->ino, made && attr->links > 1 ? exporter->path.data : "");
+}
+
+static int visit(struct walk *walk, uint64_t directory, const char *name)
+{
+    struct exporter *exporter = &walk->exporter;
+    struct fs_attr attr = {0};
+    int result = fs_lookup(exporter->fs, (struct fs_ref){exporter->view, directory}, name, &attr);
+    if (result < 0)
+        export_complain(exporter, "left out", result);
+    return result < 0 ? 0 : copy_inode(walk, name, &attr);
+}
+
+static int step(struct walk *walk)
+{
+    struct buffer *path = &walk->exporter.path;
+    struct level *level =
+        (struct level *)walk->levels.data + walk->levels.length / sizeof *level - 1;
+    bool is_done = level->cursor == level->names.length;
+    const char *name = is_done ? "" : (const char *)level->names.data + level->cursor;
+    path->length = level->path_length;
+    if ((!is_done && path->length > 0 && buffer_append(path, "/", 1) < 0) ||
+        buffer_append(path, name, strlen(name) + 1) < 0)
+        return -ENOMEM;
+    if (is_done)
+        return leave(walk, level);
+    level->cursor += strlen(name) + 1;
+    return visit(walk, level->attr.ino, name);
+}
+
+/* Walks on until only `depth` levels are left, and the last of them has no more names. */
+static int walk_out_to(struct walk *walk, size_t depth)
+{
+    int result = 0;
+    while (result == 0) {
+        const struct level *levels = walk->levels.data;
+        size_t count = walk->levels.length / sizeof *levels;
+        if (count == depth && levels[count - 1].cursor == levels[count - 1].names.length)
+            break;
+        result = step(walk);
+    }
+    return result;
+}
+
+/* Steps from the top into a new directory for what has lost its name. */
+static int enter_shelter(struct walk *walk, struct fs_place *name)
+{
+    *name = fs_shelter_name(0);
+    for (unsigned taken = 1; mkdirat(walk->directory, name->text, 0700) < 0; taken++) {
+        if (errno != EEXIST)
+            return -errno;
+        *name = fs_shelter_name(taken);
+    }
+    int fd = openat(walk->directory, name->text, DIRECTORY_FLAGS | O_NOFOLLOW);
+    if (fd < 0)
+        return -errno;
+    close(walk->directory);
+    walk->directory = fd;
+    return 0;
+}
+
+/* Directories go first, the topmost before any, so that what is in them keeps its name. */
+enum turn {
+    TURN_TOPMOST,
+    TURN_DIRECTORIES,
+    TURN_FILES,
+    TURNS
+};
+
+static bool has_turn(const struct walk *walk, const struct fs_attr *attr, size_t turn)
+{
+    if (attr->links == 0 || S_ISDIR(attr->mode) == (turn == TURN_FILES))
+        return false;
+    struct fs_ref parent = {walk->exporter.view, attr->parent};
+    return turn != TURN_TOPMOST || find_seen(walk, parent.ino) ||
+           fs_getattr(walk->exporter.fs, parent, &(struct fs_attr){0}) < 0;
+}
+
+static int copy_nameless(struct walk *walk)
+{
+    struct exporter *exporter = &walk->exporter;
+    struct buffer list = {0};
+    struct fs_place shelter = {""};
+    int result = fs_list_inodes(exporter->fs, exporter->view, &list);
+    size_t count = list.length / sizeof(uint64_t);
+    for (size_t i = 0; i < TURNS * count && result == 0; i++) {
+        struct fs_ref ref = {exporter->view, ((const uint64_t *)list.data)[i % count]};
+        struct fs_attr attr;
+        if (find_seen(walk, ref.ino) || fs_getattr(exporter->fs, ref, &attr) < 0 ||
+            !has_turn(walk, &attr, i / count))
+            continue;
+        result = shelter.text[0] ? 0 : enter_shelter(walk, &shelter);
+        char path[2 * sizeof shelter.text];
+        snprintf(path, sizeof path, "%s/#%" PRIu64, shelter.text, ref.ino);
+        exporter->path.length = 0;
+        if (result == 0)
+            result = buffer_append(&exporter->path, path, strlen(path) + 1);
+        if (result == 0) {
+            export_complain(exporter,
+                            attr.is_made_up && !S_ISDIR(attr.mode)
+                                ? "copied here with zeros up to a whole block, as its inode is lost"
+                                : "copied here, as its name is lost",
+                            -EBADMSG);
+            result = copy_inode(walk, basename(path), &attr);
+        }
+        if (result == 0)
+            result = walk_out_to(walk, 1);
+    }
+    buffer_free(&list);
+    return result < 0 || dup3(exporter->top, walk->directory, O_CLOEXEC) >= 0 ? result : -errno;
+}
+
+static int walk_view(struct walk *walk)
+{
+    struct exporter *exporter = &walk->exporter;
+    walk->directory = fcntl(exporter->top, F_DUPFD_CLOEXEC, 0);
+    int result = walk->directory < 0 ? -errno : buffer_append(&exporter->path, "", 1);
+    struct fs_attr root = {0};
+    if (result == 0)
+        result = fs_getattr(exporter->fs, (struct fs_ref){exporter->view, FS_ROOT}, &root);
+    if (result == 0)
+        result = push_level(walk, &root);
+    if (result == 0)
+        result = walk_out_to(walk, 1);
+    if (result == 0)
+        result = copy_nameless(walk);
+    if (result == 0)
+        result = step(walk);
+    if (result == 0 && syncfs(exporter->top) < 0)
+        result = -errno;
+
+    struct level *levels = walk->levels.data;
+    for (size_t i = 0; i < walk->levels.length / sizeof *levels; i++)
+        buffer_free(&levels[i].names);
+    buffer_free(&walk->levels);
+    buffer_free(&exporter->path);
+    tdestroy(walk->seen, free);
+    if (walk->directory >= 0)
+        close(walk->directory);
+    return result;
+}
+
+/* Returns a descriptor of the directory, which is new or was empty. */
+static int open_target(const char *path, struct error *error)
+{
+    if (mkdir(path, 0700) < 0 && errno != EEXIST)
+        return -errno;
+    DIR *listing = opendir(path);
+    if (!listing)
+        return -errno;
+    const struct dirent *entry;
+    while ((entry = readdir(listing)) &&
+           (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0))
+        continue;
+    int fd = entry ? error_set(error, -ENOTEMPTY, "is not empty; name a new or empty directory")
+                   : fcntl(dirfd(listing), F_DUPFD_CLOEXEC, 0);
+    closedir(listing);
+    return fd;
+}
+
+static enum exit_status export_tree(const struct call *call, struct fs *fs)
+{
+    const char *target = call->operands[1];
+    const char *point = call->options[OPTION_AT];
+    struct view_info view = {.id = LIVE_VIEW};
+    if (point && fs_find_any_view(fs, point, &view) < 0) {
+        console_error(point, "the image has no such snapshot, transaction, version or time");
+        return STATUS_FAILED;
+    }
+    struct error error = {0};
+    struct walk walk = {.exporter = {.fs = fs,
+                                     .view = view.id,
+                                     .top = open_target(target, &error),
+                                     .progress = {.verb = "copied out", .done.files = 1},
+                                     .sets_owners = geteuid() == 0}};
+    if (walk.exporter.top < 0)
+        return fail(target, &error, walk.exporter.top);
+    /* All that is made in it would inherit these. */
+    (void)fremovexattr(walk.exporter.top, FS_DEFAULT_ACL);
+    (void)fremovexattr(walk.exporter.top, FS_ACCESS_ACL);
+    umask(0077);
+    int result = walk_view(&walk);
+    close(walk.exporter.top);
+    if (result < 0)
+        return fail(target, &error, result);
+    progress_end(&walk.exporter.progress);
+    bool has_losses = fs_status(fs, false).store.log.losses > 0;
+    if (has_losses)
+        console_error(call->operands[0], "has lost records, so files may be old or missing");
+    if (walk.exporter.failures > 0)
+        console_error(target, "is incomplete, as told above%s",
+                      walk.exporter.has_met_damage
+                          ? ". 'vofs fsck --repair' on a copy of the image may recover more"
+                          : "");
+    return has_losses || walk.exporter.failures > 0 ? STATUS_FAILED : STATUS_DONE;
+}
+
+enum exit_status run_export(const struct call *call)
+{
+    const char *path = call->operands[0];
+    struct error error = {0};
+    struct image image;
+    int result = image_open(&image, path, env_of(call), LOG_READ, &error);
+    if (result != 0)
+        return fail(path, &error, result);
+    struct fs *fs;
+    enum exit_status status = STATUS_FAILED;
+    const char *container = call->options[OPTION_CONTAINER];
+    result = fs_open(image.store, container ? container : STORE_FIRST_CONTAINER,
+                     (struct fs_owner){getuid(), getgid()}, &fs);
+    if (result == 0) {
+        status = export_tree(call, fs);
+        fs_close(fs);
+    } else if (result == -ENOENT && !container) {
+        error_format(&error, "holds no tree");
+    } else {
+        fs_explain_open(result, &error);
+    }
+    result = image_close(&image, result);
+    return result < 0 ? fail(path, &error, result) : status;
+}

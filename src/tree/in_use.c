@@ -1,0 +1,107 @@
+#include "src/tree/in_use.h"
+
+#include "api/query.h"
+#include "base/json.h"
+#include "base/mounts.h"
+
+#include <fcntl.h>
+#include <glob.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+/* How a descriptor holds a file, from the least to the most. */
+enum hold {
+    HOLDS_NOTHING,
+    HOLDS_OPEN,
+    HOLDS_LOCK,
+};
+
+static bool is_on_device(const char *fdinfo, dev_t device)
+{
+    char link[64];
+    snprintf(link, sizeof link, "/proc/%ld/fd/%s", strtol(fdinfo + strlen("/proc/"), NULL, 10),
+             basename(fdinfo));
+    struct statx status;
+    return statx(AT_FDCWD, link, AT_STATX_DONT_SYNC, 0, &status) == 0 &&
+           makedev(status.stx_dev_major, status.stx_dev_minor) == device;
+}
+
+static enum hold hold_of(const char *fdinfo, dev_t device, uint64_t ino)
+{
+    char file[64];
+    char number[32];
+    snprintf(file, sizeof file, " %02x:%02x:%" PRIu64 " ", major(device), minor(device), ino);
+    snprintf(number, sizeof number, "ino:\t%" PRIu64 "\n", ino);
+    FILE *info = fopen(fdinfo, "re");
+    enum hold hold = HOLDS_NOTHING;
+    for (char line[256]; info && hold != HOLDS_LOCK && fgets(line, sizeof line, info);) {
+        if (strncmp(line, "lock:", strlen("lock:")) == 0 && strstr(line, file))
+            hold = HOLDS_LOCK;
+        else if (strcmp(line, number) == 0 && is_on_device(fdinfo, device))
+            hold = HOLDS_OPEN;
+    }
+    if (info)
+        fclose(info);
+    return hold;
+}
+
+/* /proc/locks would not do: it has no process for an OFD lock, and for flock(2) the one that took
+ * the lock, which may be long gone. Returns 0 if no process that we may look at holds it so. */
+static long find_holder(dev_t device, uint64_t ino, enum hold least)
+{
+    glob_t infos;
+    long holder = 0;
+    if (glob("/proc/[0-9]*/fdinfo/*", GLOB_NOSORT, NULL, &infos) == 0)
+        for (size_t i = 0; i < infos.gl_pathc && holder == 0; i++)
+            if (hold_of(infos.gl_pathv[i], device, ino) >= least)
+                holder = strtol(infos.gl_pathv[i] + strlen("/proc/"), NULL, 10);
+    globfree(&infos);
+    return holder;
+}
+
+static void describe_process(long pid, char *text, size_t size)
+{
+    char line[64];
+    snprintf(line, sizeof line, "/proc/%ld/comm", pid);
+    FILE *comm = pid > 0 ? fopen(line, "re") : NULL;
+    snprintf(text, size, "a process of another user or another pid namespace");
+    if (comm && fgets(line, sizeof line, comm)) {
+        char name[32];
+        line[strcspn(line, "\n")] = '\0';
+        text_abridge(name, sizeof name, line);
+        snprintf(text, size, "%s (%ld)", name, pid);
+    }
+    if (comm)
+        fclose(comm);
+}
+
+enum exit_status tell_in_use(const struct vofs_mount *mount, const char *outcome,
+                             const char *way_on, json_t *paths)
+{
+    struct buffer answer = {0};
+    const char *path = "";
+    long holder = 0;
+    if (query_once(mount, (const char *[]){"in-use", NULL}, &answer) == 0) {
+        char *rest;
+        path = answer.data;
+        uint64_t locked = strtoull(path + strlen(path) + 1, &rest, 10);
+        long server = strtol(rest, &rest, 10);
+        enum hold least = strtol(rest, NULL, 10) != 0 ? HOLDS_OPEN : HOLDS_LOCK;
+        holder = locked != 0 ? find_holder(mounts_device_at(vofs_mount_root(mount)), locked, least)
+                             : server;
+        path = locked == 0 && path[0] == '\0' ? "." : path;
+    }
+    char process[80];
+    describe_process(holder, process, sizeof process);
+    console_error(
+        path[0] ? path : "a deleted file",
+        "is in use by %s, so %s. Stop that program, then %s; --force goes ahead under it, "
+        "which can crash it and lose its data",
+        process, outcome, way_on);
+    if (paths && path[0])
+        json_array_append_new(paths, text_json(path));
+    buffer_free(&answer);
+    return STATUS_CONFLICT;
+}

@@ -1,0 +1,67 @@
+#include "src/tree/submounts.h"
+
+#include "api/query.h"
+#include "base/mounts.h"
+#include "src/tree/diff.h"
+#include "src/cli/paths.h"
+
+#include <errno.h>
+
+struct search {
+    struct mount_entry tree;
+    struct buffer *paths;
+};
+
+static int add_if_inside(void *context, const struct mount_entry *entry)
+{
+    struct search *search = context;
+    const char *rest = path_within(entry->path, search->tree.path);
+    bool is_inside = entry->parent_id == search->tree.id && rest && rest[0] != '\0' &&
+                     !path_within(rest, "/" FS_CONTROL_NAME);
+    return is_inside ? paths_add_topmost(search->paths, entry->path) : 0;
+}
+
+int submounts_list(const char *root, struct buffer *paths)
+{
+    struct search search = {.paths = paths};
+    int result = mounts_find_at(root, &search.tree);
+    return result < 0 ? result : mounts_visit(add_if_inside, &search);
+}
+
+/* `point` is from the top of the tree, as the paths of a diff are. */
+static bool disturbs(const struct vofs_mount *mount, const char *name,
+                     const struct differences *differences, const char *point)
+{
+    for (size_t i = 0; i < differences->count; i++) {
+        const struct difference *item = &differences->items[i];
+        if (path_within(item->path, point) ||
+            (item->new_path && path_within(item->new_path, point)))
+            return true;
+    }
+    return query_once(mount, (const char *[]){"replaces", name, point, NULL}, NULL) == -EBUSY;
+}
+
+/* If the changes cannot be listed, the commit itself says why. */
+bool commit_spares_submounts(const struct vofs_mount *mount, const char *name)
+{
+    const char *root = vofs_mount_root(mount);
+    struct buffer paths = {0};
+    struct differences differences = {0};
+    const char *path = NULL;
+    if (submounts_list(root, &paths) == 0 && paths.length > 0 &&
+        has_view(mount, TRANSACTION, name) &&
+        differences_fetch(mount, name, NULL, &differences) == 0) {
+        do
+            path = paths_next(&paths, path);
+        while (path && !disturbs(mount, name, &differences, path_within(path, root) + 1));
+    }
+    bool spares = path == NULL;
+    if (!spares)
+        console_error(path,
+                      "is a mount point that the transaction moves, replaces or writes beneath, so "
+                      "that is not committed, and stays open; unmount it, then commit with 'vofs "
+                      "txn commit'");
+    differences_free(&differences);
+    buffer_free(&paths);
+    return spares;
+}

@@ -1,0 +1,113 @@
+/* The command write. */
+#include "base/arith.h"
+#include "base/file.h"
+#include "src/cli/cli.h"
+#include "src/cli/size.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define TRIM_PREFIX "trim:"
+
+enum {
+    WORDS_PER_EXTENT = 3
+};
+
+struct piece {
+    const char *file;
+    struct buffer bytes;
+};
+
+static enum exit_status take_source(const char *source, struct vofs_extent *extent,
+                                    struct buffer *bytes)
+{
+    if (strncmp(source, TRIM_PREFIX, strlen(TRIM_PREFIX)) == 0 && access(source, F_OK) < 0)
+        return take_size(source + strlen(TRIM_PREFIX), &extent->length) ? STATUS_DONE
+                                                                        : STATUS_USAGE;
+    bool is_input = strcmp(source, "-") == 0;
+    int fd = is_input ? STDIN_FILENO : open(source, O_RDONLY | O_CLOEXEC);
+    int result = fd < 0 ? -errno : file_read_all(fd, GIB, bytes);
+    if (fd >= 0 && !is_input)
+        close(fd);
+    extent->bytes = bytes->data ? bytes->data : "";
+    extent->length = bytes->length;
+    if (result == -E2BIG)
+        console_error(source, "is more than the 1 GiB that one write can have; use a transaction");
+    else if (result < 0)
+        console_error(source, "%s", strerror(-result));
+    return result < 0 ? STATUS_FAILED : STATUS_DONE;
+}
+
+static enum exit_status take_extent(char *const *words, size_t index, struct vofs_extent *extents,
+                                    struct piece *pieces)
+{
+    struct vofs_extent *extent = &extents[index];
+    if (!take_size(words[1], &extent->offset))
+        return STATUS_USAGE;
+    for (size_t i = index; i-- > 0 && extent->fd < 0;)
+        if (pieces[i].file && strcmp(pieces[i].file, words[0]) == 0)
+            extent->fd = extents[i].fd;
+    if (extent->fd < 0) {
+        extent->fd = open(words[0], O_WRONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+        if (extent->fd < 0) {
+            console_error(words[0], "%s",
+                          errno == ENOENT ? "does not exist; make it first" : strerror(errno));
+            return STATUS_FAILED;
+        }
+        pieces[index].file = words[0];
+    }
+    return take_source(words[2], extent, &pieces[index].bytes);
+}
+
+static enum exit_status tell(int result)
+{
+    const char *cause = NULL;
+    if (result == -EMEDIUMTYPE || result == -EXDEV)
+        cause = "the files must all be in one vofs mount, and in one view of it";
+    else if (result == -EINVAL)
+        cause = "the files must be regular, and the extents must not overlap";
+    else if (result == -E2BIG)
+        cause = "the writes under way have more than 1 GiB together; use a transaction";
+    if (!cause)
+        return result < 0 ? fail_on_mount("write", result) : STATUS_DONE;
+    console_error("write", "nothing was written: %s", cause);
+    return STATUS_FAILED;
+}
+
+enum exit_status run_write(const struct call *call)
+{
+    size_t count = call->operand_count / WORDS_PER_EXTENT;
+    if (count == 0 || call->operand_count % WORDS_PER_EXTENT != 0) {
+        console_error("write", "takes its arguments in threes: FILE OFFSET SOURCE");
+        return STATUS_USAGE;
+    }
+    size_t from_input = 0;
+    for (size_t i = 1; i <= count; i++)
+        from_input += strcmp(call->operands[i * WORDS_PER_EXTENT - 1], "-") == 0;
+    if (from_input > 1) {
+        console_error("write", "only one SOURCE can be standard input");
+        return STATUS_USAGE;
+    }
+    struct vofs_extent *extents = calloc(count, sizeof *extents);
+    struct piece *pieces = calloc(count, sizeof *pieces);
+    enum exit_status status = extents && pieces ? STATUS_DONE : tell(-ENOMEM);
+    for (size_t i = 0; extents && pieces && i < count && status == STATUS_DONE; i++) {
+        extents[i].fd = -1;
+        status = take_extent(call->operands + i * WORDS_PER_EXTENT, i, extents, pieces);
+    }
+    if (status == STATUS_DONE)
+        status = tell(vofs_write(extents, count));
+    if (status == STATUS_DONE && call->options[OPTION_JSON])
+        status = print_json(json_pack("{sI}", "extents", (json_int_t)count));
+    for (size_t i = 0; extents && pieces && i < count; i++) {
+        if (pieces[i].file)
+            close(extents[i].fd);
+        buffer_free(&pieces[i].bytes);
+    }
+    free(extents);
+    free(pieces);
+    return status;
+}
