@@ -1,9 +1,12 @@
-/* What the commands read from their user in common. */
-#include "src/cli/cli.h"
+#include "src/cli/input.h"
+
+#include "base/console.h"
 #include "src/cli/size.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -13,7 +16,7 @@ enum {
     UNATTENDED_TRIES = 5
 };
 
-bool take_size(const char *text, uint64_t *bytes)
+bool parse_size_argument(const char *text, uint64_t *bytes)
 {
     if (size_parse(text, bytes))
         return true;
@@ -21,7 +24,7 @@ bool take_size(const char *text, uint64_t *bytes)
     return false;
 }
 
-bool take_number(const char *text, uint64_t most, uint64_t *number)
+bool parse_number_argument(const char *text, uint64_t most, uint64_t *number)
 {
     if (!text)
         return true;
@@ -48,7 +51,7 @@ static enum answer read_answer(FILE *in)
     bool has_line = getline(&line, &(size_t){0}, in) > 0 && !ferror(in);
     int words = has_line ? sscanf(line, "%7s %c", word, &more) : 0;
     free(line);
-    if (!has_line || !isatty(fileno(in))) /* no echo has ended the line */
+    if (!has_line || !isatty(fileno(in))) /* the terminal has not echoed a newline */
         fputc('\n', stderr);
     if (words > 1)
         return ANSWER_UNKNOWN;
@@ -58,8 +61,9 @@ static enum answer read_answer(FILE *in)
     return is_no ? ANSWER_NO : ANSWER_UNKNOWN;
 }
 
-/* Standard input may be a command's, and what that left unread is no answer if there is a terminal.
- * Without one, only the first few lines count. */
+/* The terminal is preferred because standard input may have belonged to a command under 'vofs run',
+ * and what that command left unread is no answer. Without a terminal, only the first few lines
+ * count. */
 bool is_confirmed(const char *question)
 {
     FILE *terminal = fopen("/dev/tty", "re");

@@ -1,5 +1,7 @@
 #include "src/cli/options.h"
 
+#include <string.h>
+
 const struct option_form option_forms[OPTIONS] = {
     [OPTION_ALLOW] = {"--allow", "PATH", .kind = WORD_FILE},
     [OPTION_ASK] = {.name = "--ask"},
@@ -52,6 +54,16 @@ const struct option_form option_forms[OPTIONS] = {
     [OPTION_VERSION] = {"--version", .letter = 'V'},
     [OPTION_ZEROS] = {.name = "--zeros"},
 };
+
+enum option_id option_find(const char *argument)
+{
+    size_t length = strcspn(argument, "=");
+    enum option_id id = OPTION_ALLOW;
+    while (id < OPTIONS && (strlen(option_forms[id].name) != length ||
+                            strncmp(option_forms[id].name, argument, length) != 0))
+        id++;
+    return id;
+}
 
 const struct mount_option mount_options[] = {
     {"ro", "", "write nothing to the image"},

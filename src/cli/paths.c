@@ -1,6 +1,9 @@
 #include "src/cli/paths.h"
 
+#include "base/buffer.h"
+
 #include <argz.h>
+#include <stdbool.h>
 #include <string.h>
 
 const char *path_within(const char *path, const char *top)

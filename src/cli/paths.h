@@ -1,4 +1,5 @@
-/* Paths as text, and lists of them. A list is a buffer in which each path ends with a NUL. */
+/* Comparing paths as text, and lists of paths. A list is a buffer in which each path ends with a
+ * NUL. Nothing here looks at the filesystem. */
 #ifndef VOFS_SRC_CLI_PATHS_H
 #define VOFS_SRC_CLI_PATHS_H
 
@@ -6,15 +7,18 @@
 
 #include <stdbool.h>
 
-/* If `path` is `top` or lies below it, returns the rest of it: "" or "/a/b". Else NULL. Neither may
- * end in a slash, unless it is the root. */
+/* If `path` is `top` or lies below it, returns the part of `path` after `top`, such as "" or
+ * "/a/b". Otherwise returns NULL. Neither argument may end in a slash, unless it is "/". */
 const char *path_within(const char *path, const char *top);
 
-/* Steps through a list, from NULL until it gives NULL. */
+/* Returns the path after `previous`, or the first path if `previous` is NULL. Returns NULL at the
+ * end of the list. */
 const char *paths_next(const struct buffer *list, const char *previous);
-/* Whether a path is one of the list, or lies below one. */
+/* Returns whether the list covers `path`, which means that `path` is listed or lies below a listed
+ * path. */
 bool paths_cover(const struct buffer *list, const char *path);
-/* Adds a path unless the list covers it, and takes out those that it covers. 0 or -ENOMEM. */
+/* Adds `path` unless the list already covers it, and removes the listed paths below it. Returns 0
+ * or -ENOMEM. */
 int paths_add_topmost(struct buffer *list, const char *path);
 
 #endif

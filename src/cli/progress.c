@@ -6,6 +6,7 @@
 #include "src/cli/size.h"
 
 #include <inttypes.h>
+#include <stdbool.h>
 #include <stdio.h>
 
 #define PERIOD_NS (NS_PER_S / 10)

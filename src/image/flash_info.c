@@ -1,8 +1,24 @@
 /* The command flash info. Unlike health, it shows what only the emulator knows. */
-#include "src/image/raw_flash.h"
+#include "backing/backing.h"
+#include "base/arith.h"
+#include "flash/ageing.h"
+#include "flash/ecc.h"
+#include "flash/flash.h"
+#include "flash/geometry.h"
+#include "flash/superblock.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/cli/reports.h"
 #include "src/cli/size.h"
+#include "src/image/commands.h"
+#include "src/image/raw_flash.h"
 
+#include <jansson.h>
 #include <math.h>
+#include <stdint.h>
+#include <stdio.h>
 
 static json_t *dead_dies_json(const struct superblock *super)
 {
@@ -86,10 +102,10 @@ static void print_ageing(const json_t *ageing)
            real_of(rate, "max"));
 }
 
-static enum exit_status show(struct bench *bench)
+static enum exit_status show(struct raw_flash *raw)
 {
-    json_t *info = info_json(bench->flash);
-    if (!info || bench->call->options[OPTION_JSON])
+    json_t *info = info_json(raw->flash);
+    if (!info || raw->call->options[OPTION_JSON])
         return print_json(info);
     const json_t *dead = json_object_get(info, "dead_dies");
     const json_t *ageing = json_object_get(info, "ageing");
@@ -115,5 +131,5 @@ static enum exit_status show(struct bench *bench)
 
 enum exit_status run_flash_info(const struct call *call)
 {
-    return on_bench(call, BACKING_READ, show);
+    return with_raw_flash(call, BACKING_READ, show);
 }

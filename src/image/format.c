@@ -1,21 +1,40 @@
 /* The commands that make an image or change its superblock: mkfs, grow and passwd. */
-#include "base/arith.h"
-#include "base/signatures.h"
 #include "fs/format.h"
+#include "backing/backing.h"
+#include "base/arith.h"
+#include "base/console.h"
+#include "base/env.h"
+#include "base/error.h"
+#include "base/secret.h"
+#include "base/signatures.h"
+#include "flash/keys.h"
+#include "flash/superblock.h"
+#include "log/log.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/input.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/cli/progress.h"
+#include "src/image/commands.h"
 #include "src/transfer/import.h"
+#include "store/store.h"
 
 #include <errno.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <string.h>
 #include <unistd.h>
 
-static enum exit_status conclude(const char *path, struct error *error, int result)
+static enum exit_status explain_result(const char *path, struct error *error, int result)
 {
     if (result == -ENOSPC)
         error_format(error, "the host has no space left for it; free some on its disk");
     return result < 0 ? fail(path, error, result) : STATUS_DONE;
 }
 
-/* Twice what a tree needs, if the usual size would be tight for it. */
+/* A backing with a size of its own, such as a device, is used whole. Any other gets the usual size,
+ * or twice what `content` needs if that is more. */
 static uint64_t default_size(const struct backing *backing, const char *path, struct amount content)
 {
     if (backing->has_own_size)
@@ -34,13 +53,13 @@ static enum exit_status fill(const struct call *call, struct backing *backing,
     struct store *store;
     int result = store_open(backing, &env, LOG_WRITE, &store, &error);
     if (result != 0)
-        return conclude(path, &error, result);
+        return explain_result(path, &error, result);
     enum exit_status status = import_tree(store, call->options[OPTION_FROM], path, content);
     result = store_close(store);
-    return status != STATUS_DONE ? status : conclude(path, &error, result);
+    return status != STATUS_DONE ? status : explain_result(path, &error, result);
 }
 
-static bool take_params(const struct call *call, struct flash_params *params)
+static bool parse_params(const struct call *call, struct flash_params *params)
 {
     const char *compress = call->options[OPTION_COMPRESS];
     const char *parity = call->options[OPTION_PARITY];
@@ -57,7 +76,7 @@ static bool take_params(const struct call *call, struct flash_params *params)
         console_error("mkfs", "takes --passfile only with --encrypt");
     else
         return !call->options[OPTION_SIZE] ||
-               take_size(call->options[OPTION_SIZE], &params->image_bytes);
+               parse_size_argument(call->options[OPTION_SIZE], &params->image_bytes);
     return false;
 }
 
@@ -65,11 +84,11 @@ enum exit_status run_mkfs(const struct call *call)
 {
     const char *path = call->operands[0];
     struct flash_params params;
-    if (!take_params(call, &params))
+    if (!parse_params(call, &params))
         return STATUS_USAGE;
     const char *source = call->options[OPTION_FROM];
     struct amount content = {0};
-    if (source && import_survey(source, path, &content) != STATUS_DONE)
+    if (source && import_measure(source, path, &content) != STATUS_DONE)
         return STATUS_FAILED;
 
     struct error error = {0};
@@ -83,7 +102,7 @@ enum exit_status run_mkfs(const struct call *call)
     result =
         fs_format_path(backing, path, &params, call->options[OPTION_FORCE] != NULL, &env, &error);
     enum exit_status status =
-        result == 0 && source ? fill(call, backing, content) : conclude(path, &error, result);
+        result == 0 && source ? fill(call, backing, content) : explain_result(path, &error, result);
     if (status != STATUS_DONE && backing->is_new)
         backing_path_remove(backing, path);
     bool has_wiped_device = result == 0 && backing->is_device;
@@ -102,7 +121,7 @@ enum exit_status run_grow(const struct call *call)
         console_error("grow", "needs the new size, as in --size 32G");
         return STATUS_USAGE;
     }
-    if (!take_size(call->options[OPTION_SIZE], &bytes))
+    if (!parse_size_argument(call->options[OPTION_SIZE], &bytes))
         return STATUS_USAGE;
     struct error error = {0};
     struct backing *backing;
@@ -112,7 +131,7 @@ enum exit_status run_grow(const struct call *call)
         result = superblock_grow(backing, &env, bytes, &error);
         backing->ops->close(backing);
     }
-    return conclude(path, &error, result);
+    return explain_result(path, &error, result);
 }
 
 enum exit_status run_passwd(const struct call *call)
@@ -129,5 +148,5 @@ enum exit_status run_passwd(const struct call *call)
         backing->ops->close(backing);
     }
     secret_wipe(&next);
-    return conclude(path, &error, result);
+    return explain_result(path, &error, result);
 }

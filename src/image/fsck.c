@@ -1,13 +1,26 @@
-/* The command fsck. It checks without writing; to repair it opens the image again, and then checks
- * once more, so that what it says is left is what a fresh look finds. */
+/* The command fsck. The first pass checks without writing. To repair, a second pass opens the image
+ * for writing, and a third checks again, so the final verdict is what a fresh check finds. */
+#include "base/error.h"
 #include "base/json.h"
+#include "base/text.h"
 #include "fs/check.h"
+#include "log/log.h"
 #include "object/object.h"
-#include "src/cli/cli.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/image/commands.h"
+#include "store/image.h"
+#include "store/store.h"
 #include "store/tap.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 struct pass {
@@ -16,15 +29,17 @@ struct pass {
     bool quiet;
     bool has_mirror;
     uint64_t problems;
-    /* History is no reason to call a store damaged: it goes by itself. */
+    /* Damaged restore points are counted apart from the problems. They do not make the store count
+     * as damaged, since they expire by themselves. */
     uint64_t damaged_points;
     struct view_id last_damaged;
-    const char *container; /* that is being checked, or NULL */
+    const char *container; /* the name of the container being checked, or NULL */
     json_t *found;         /* the problems, for --json */
 };
 
-/* `path` is NULL for a problem of the image as a whole. */
-static void note(struct pass *pass, const char *path, const char *what, bool repaired)
+/* Counts a problem and, unless the pass is quiet, prints it or adds it to the JSON. `path` is NULL
+ * for a problem of the image as a whole. */
+static void report_problem(struct pass *pass, const char *path, const char *what, bool repaired)
 {
     pass->problems++;
     if (pass->quiet)
@@ -41,7 +56,7 @@ static void note(struct pass *pass, const char *path, const char *what, bool rep
     printf(": %s%s\n", what, repaired ? " (repaired)" : "");
 }
 
-static void note_in_tree(void *context, const struct fs_problem *problem)
+static void report_tree_problem(void *context, const struct fs_problem *problem)
 {
     struct pass *pass = context;
     if (fs_problem_is_in_history(problem)) {
@@ -50,16 +65,16 @@ static void note_in_tree(void *context, const struct fs_problem *problem)
         return;
     }
     char *path = fs_problem_path(problem);
-    note(pass, path ? path : problem->path, problem->what, problem->repaired);
+    report_problem(pass, path ? path : problem->path, problem->what, problem->repaired);
     free(path);
 }
 
-static void note_count(struct pass *pass, uint64_t count, const char *what)
+static void report_count(struct pass *pass, uint64_t count, const char *what)
 {
     char text[STORE_NAME_MAX + 160];
     snprintf(text, sizeof text, "%s: %" PRIu64, what, count);
     if (count > 0)
-        note(pass, NULL, text, false);
+        report_problem(pass, NULL, text, false);
 }
 
 static int check_lower_layers(struct pass *pass, struct store *store)
@@ -74,20 +89,23 @@ static int check_lower_layers(struct pass *pass, struct store *store)
     if (result < 0)
         return result;
     if (status.found_bad_superblock)
-        note(pass, NULL, "one copy of the superblock is damaged", pass->mode == LOG_REPAIR);
-    /* Flash that ages always has some wrong bits. */
+        report_problem(pass, NULL, "one copy of the superblock is damaged",
+                       pass->mode == LOG_REPAIR);
+    /* Flash that ages always has some wrong bits, so corrections there are no problem. */
     if (!status.ages)
-        note_count(pass, findings.pages.corrected, "pages that can be read only through their ECC");
-    note_count(pass, findings.pages.rebuilt,
-               "pages that can be read only through parity or a copy");
-    note_count(pass, findings.pages.lost, "damaged pages");
-    note_count(pass, findings.bad_checkpoints, "damaged checkpoints");
-    note_count(pass, status.log.losses,
-               "places where records are lost, so that files may be old or missing");
+        report_count(pass, findings.pages.corrected,
+                     "pages that can be read only through their ECC");
+    report_count(pass, findings.pages.rebuilt,
+                 "pages that can be read only through parity or a copy");
+    report_count(pass, findings.pages.lost, "damaged pages");
+    report_count(pass, findings.bad_checkpoints, "damaged checkpoints");
+    report_count(pass, status.log.losses,
+                 "places where records are lost, so that files may be old or missing");
     if (!store_container_at(store, 0))
-        note(pass, NULL, "it holds no tree: mkfs did not finish, or all of it is destroyed", false);
+        report_problem(pass, NULL,
+                       "it holds no tree: mkfs did not finish, or all of it is destroyed", false);
     if (broken)
-        note(pass, NULL, broken, false);
+        report_problem(pass, NULL, broken, false);
     return 0;
 }
 
@@ -95,13 +113,13 @@ static int check_container(struct pass *pass, struct store *store, struct contai
 {
     pass->container = store_container_name(container);
     if (store_container_use(container) == USE_FILES)
-        return fs_check(store, container, pass->mode == LOG_REPAIR, note_in_tree, pass);
+        return fs_check(store, container, pass->mode == LOG_REPAIR, report_tree_problem, pass);
     char what[STORE_NAME_MAX + 64];
     uint64_t damaged;
     int result = objects_check(store, container, &damaged);
     snprintf(what, sizeof what, "damaged values in the container %s",
              store_container_name(container));
-    note_count(pass, damaged, what);
+    report_count(pass, damaged, what);
     return result;
 }
 
@@ -118,12 +136,13 @@ static int run_pass(struct pass *pass, struct error *error)
     struct container *container;
     for (uint32_t i = 0; result == 0 && (container = store_container_at(image.store, i)); i++)
         result = check_container(pass, image.store, container);
-    /* Moves what is readable out of the damaged segments. */
+    /* Collecting garbage moves all that is readable out of the damaged segments. */
     if (result == 0 && pass->mode == LOG_REPAIR)
         result = store_gc(image.store);
     return image_close(&image, result);
 }
 
+/* Runs the passes. The returned status holds only if `*result` is 0. */
 static enum exit_status check(struct pass *pass, struct error *error, int *result)
 {
     pass->quiet = pass->call->options[OPTION_REPAIR] != NULL;

@@ -1,11 +1,25 @@
 /* The commands mirror keygen, mirror serve and mirror promote. */
+#include "backing/backing.h"
+#include "base/console.h"
+#include "base/env.h"
+#include "base/error.h"
 #include "base/text.h"
+#include "mirror/channel.h"
+#include "mirror/link.h"
+#include "mirror/receiver.h"
 #include "mirror/server.h"
-#include "src/cli/cli.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/image/commands.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <jansson.h>
 #include <signal.h>
 #include <sodium.h>
+#include <stdio.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
@@ -29,13 +43,13 @@ static enum exit_status serve(const struct call *call, struct receiver *receiver
     int listener = server_listen(address, &error);
     if (listener < 0)
         return fail(call->options[OPTION_LISTEN], &error, listener);
-    sigset_t enders;
-    sigemptyset(&enders);
+    sigset_t stop_signals;
+    sigemptyset(&stop_signals);
     for (const int *number = (const int[]){SIGINT, SIGTERM, SIGHUP, 0}; *number; number++)
-        sigaddset(&enders, *number);
-    sigprocmask(SIG_BLOCK, &enders, NULL);
+        sigaddset(&stop_signals, *number);
+    sigprocmask(SIG_BLOCK, &stop_signals, NULL);
     signal(SIGPIPE, SIG_IGN);
-    int stop_fd = signalfd(-1, &enders, SFD_CLOEXEC);
+    int stop_fd = signalfd(-1, &stop_signals, SFD_CLOEXEC);
     env_report(receiver->env, SEVERITY_NOTICE, "listening on %s, port %s", address->host,
                address->port);
     int result = stop_fd < 0 ? -errno : server_run(receiver, listener, key, stop_fd, &error);

@@ -1,9 +1,15 @@
 #include "src/main/command_line.h"
 
-#include "base/arith.h"
+#include "backing/backing.h"
+#include "base/buffer.h"
+#include "src/cli/options.h"
+#include "src/main/command_table.h"
+#include "src/main/helper_mode.h"
 
 #include <errno.h>
 #include <getopt.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -11,50 +17,20 @@
 #define LETTERS "-:hVC:fo:z"
 
 enum {
-    SPARE_WORDS = 4, /* for that of a guise, and the NULLs after the last */
-    /* What getopt returns. An option_id comes as LONG_OPTION plus itself. */
+    SPARE_WORDS = 4, /* room for a helper mode's command word, and for the final NULLs */
+    /* getopt returns WORD for an argument that is not an option, and LONG_OPTION plus the option_id
+     * for a long option. */
     WORD = 1,
     LONG_OPTION = 256,
 };
 
-enum {
-    MKFS_GUISE,
-    MOUNT_GUISE,
-    FSCK_GUISE,
-};
-
-static struct guise guises[] = {
-    [MKFS_GUISE] = {.program = "mkfs.vofs",
-                    .command = "mkfs",
-                    .letters = "-:hV",
-                    .example = "mkfs.vofs new.img --size 2G",
-                    .usage_status = STATUS_USAGE},
-    [MOUNT_GUISE] = {.program = "mount.vofs",
-                     .command = "mount",
-                     .letters = "-:hVo:fnst:v",
-                     .synopsis = "IMAGE DIR [-fnsv] [-t TYPE] [-o OPTION,...]",
-                     .example = "mount.vofs work.img work -o ro",
-                     .usage_status = STATUS_FAILED,
-                     .help = {{"-f", "only pretend to mount"},
-                              {"-s", "pass over unknown mount options"},
-                              {"-n, -v, -t TYPE", "are accepted, and have no effect"}}},
-    [FSCK_GUISE] = {.program = "fsck.vofs",
-                    .command = "fsck",
-                    .letters = "-:hVC::afnpy",
-                    .synopsis = "IMAGE [-n | -y] [-afp] [-C[FD]]",
-                    .example = "fsck.vofs -y work.img",
-                    .usage_status = STATUS_FSCK_USAGE,
-                    .help = {{"-n", "only check, as it does anyway"},
-                             {"-y", "the same as --repair"},
-                             {"-a, -f, -p, -C[FD]", "are accepted, and have no effect"}}},
-};
-
-static void add_word(struct line *line, char *word)
+static void add_word(struct command_line *line, char *word)
 {
     line->words[line->word_count++] = word;
 }
 
-static int add_mount_options(struct line *line, const char *before, const char *after)
+/* Puts further mount options before and after those that the line has so far. */
+static int add_mount_options(struct command_line *line, const char *before, const char *after)
 {
     char *joined;
     if (asprintf(&joined, "%s,%s,%s", before, line->mount_options ? line->mount_options : "",
@@ -66,27 +42,13 @@ static int add_mount_options(struct line *line, const char *before, const char *
     return 0;
 }
 
-enum option_id line_find_option(const char *argument)
-{
-    size_t length = strcspn(argument, "=");
-    enum option_id id = OPTION_ALLOW;
-    while (id < OPTIONS && (strlen(option_forms[id].name) != length ||
-                            strncmp(option_forms[id].name, argument, length) != 0))
-        id++;
-    return id;
-}
-
-bool line_has_letter(const struct guise *guise, char letter)
-{
-    return !guise || (letter != 'f' && letter != 'C');
-}
-
-/* Of what getopt has returned. OPTIONS for a letter that only a guise knows. */
-static enum option_id identify(const struct line *line, int option)
+/* Converts a result of getopt to an option. Returns OPTIONS for a letter that has a meaning only in
+ * a helper mode. */
+static enum option_id option_id_of(const struct command_line *line, int option)
 {
     if (option >= LONG_OPTION)
         return (enum option_id)(option - LONG_OPTION);
-    if (!line_has_letter(line->guise, (char)option))
+    if (!helper_mode_keeps_letter(line->helper, (char)option))
         return OPTIONS;
     if (option == 'y')
         return OPTION_REPAIR;
@@ -96,12 +58,12 @@ static enum option_id identify(const struct line *line, int option)
     return id;
 }
 
-static int take_option(struct line *line, int option, const char *argument)
+static int record_option(struct command_line *line, int option, const char *argument)
 {
-    line->only_pretends |= option == 'f' && line->guise == &guises[MOUNT_GUISE];
-    line->forbids_repair |= option == 'n' && line->guise == &guises[FSCK_GUISE];
+    line->is_fake |= option == 'f' && line->helper == &helper_modes[HELPER_MOUNT];
+    line->forbids_repair |= option == 'n' && line->helper == &helper_modes[HELPER_FSCK];
     line->is_sloppy |= option == 's';
-    enum option_id id = identify(line, option);
+    enum option_id id = option_id_of(line, option);
     if (id == OPTIONS)
         return 0;
     const char *value = optarg ? optarg : "";
@@ -112,55 +74,53 @@ static int take_option(struct line *line, int option, const char *argument)
     return id == OPTION_ALLOW ? buffer_append_text(&line->call.allowed, value) : 0;
 }
 
-/* getopt takes the start of a name for the name. A script that relied on this would break as soon
- * as another option began alike. */
-static enum line_fault fault_of(int option, const char *argument)
+/* getopt accepts an abbreviated long option, but vofs does not: a script that used one would break
+ * as soon as a new option began with the same letters. */
+static enum syntax_error syntax_error_of(int option, const char *argument)
 {
     bool is_long = strncmp(argument, "--", 2) == 0;
-    if (is_long && line_find_option(argument) == OPTIONS)
-        return FAULT_UNKNOWN;
+    if (is_long && option_find(argument) == OPTIONS)
+        return SYNTAX_UNKNOWN_OPTION;
     if (option == '?')
-        return is_long ? FAULT_HAS_VALUE : FAULT_UNKNOWN;
-    return option == ':' ? FAULT_LACKS_VALUE : FAULT_NONE;
+        return is_long ? SYNTAX_UNEXPECTED_VALUE : SYNTAX_UNKNOWN_OPTION;
+    return option == ':' ? SYNTAX_MISSING_VALUE : SYNTAX_OK;
 }
 
-static int take_argument(struct line *line, int option, const char *argument)
+static int record_argument(struct command_line *line, int option, const char *argument)
 {
     if (option == WORD) {
         add_word(line, optarg);
-        /* The options after the first word of a command to run are that command's. */
+        /* In 'vofs run COMMAND ...', all arguments after COMMAND belong to that command. */
         line->is_past_options = line->word_count == 2 && strcmp(line->words[0], "run") == 0;
         return 0;
     }
-    enum line_fault fault = fault_of(option, argument);
-    if (fault == FAULT_NONE)
-        return take_option(line, option, argument);
-    if (fault == FAULT_LACKS_VALUE)
-        line->awaited = identify(line, optopt);
-    if (line->fault == FAULT_NONE) {
-        line->fault = fault;
-        line->faulty = argument;
+    enum syntax_error error = syntax_error_of(option, argument);
+    if (error == SYNTAX_OK)
+        return record_option(line, option, argument);
+    if (error == SYNTAX_MISSING_VALUE)
+        line->incomplete_option = option_id_of(line, optopt);
+    if (line->error == SYNTAX_OK) {
+        line->error = error;
+        line->bad_argument = argument;
     }
     return 0;
 }
 
-int line_read(int argc, char **argv, struct line *line)
+int command_line_parse(int argc, char **argv, struct command_line *line)
 {
-    *line = (struct line){.words = calloc((size_t)argc + SPARE_WORDS, sizeof *line->words),
-                          .awaited = OPTIONS};
+    *line = (struct command_line){.words = calloc((size_t)argc + SPARE_WORDS, sizeof *line->words),
+                                  .incomplete_option = OPTIONS};
     if (!line->words)
         return -ENOMEM;
-    for (size_t i = 0; i < COUNT_OF(guises); i++)
-        if (strcmp(guises[i].program, basename(argv[0])) == 0)
-            line->guise = &guises[i];
-    if (line->guise)
-        add_word(line, line->guise->command);
+    line->helper = helper_mode_find(basename(argv[0]));
+    if (line->helper)
+        add_word(line, line->helper->command);
     struct option names[OPTIONS + 1] = {0};
     for (int id = 0; id < OPTIONS; id++)
         names[id] = (struct option){option_forms[id].name + strlen("--"),
                                     option_forms[id].value ? required_argument : no_argument, NULL,
                                     LONG_OPTION + id};
-    const char *letters = line->guise ? line->guise->letters : LETTERS;
+    const char *letters = line->helper ? line->helper->letters : LETTERS;
     int result = 0;
     while (result == 0 && optind < argc && !line->is_past_options) {
         const char *argument = argv[optind];
@@ -168,36 +128,37 @@ int line_read(int argc, char **argv, struct line *line)
         if (option == -1)
             line->is_past_options = true;
         else
-            result = take_argument(line, option, argument);
+            result = record_argument(line, option, argument);
     }
     while (optind < argc)
         add_word(line, argv[optind++]);
     return result;
 }
 
-int line_answer_to_mount(struct line *line)
+int command_line_adapt_to_mount_8(struct command_line *line)
 {
-    struct guise *mount = &guises[MOUNT_GUISE];
+    struct helper_mode *mount = &helper_modes[HELPER_MOUNT];
     /* For the type fuse.vofs, mount(8) runs 'vofs IMAGE DIR -o OPTIONS'. */
-    if (!line->guise && line->word_count == 2 && line->mount_options &&
+    if (!line->helper && line->word_count == 2 && line->mount_options &&
         !command_find(line->words[0], line->words[1])) {
         memmove(line->words + 1, line->words, line->word_count++ * sizeof line->words[0]);
-        line->guise = mount;
+        line->helper = mount;
         line->words[0] = mount->command;
     }
-    line->call.is_for_mount_8 = line->guise == mount;
-    if (line->guise != mount || !line->words[1])
+    line->call.is_for_mount_8 = line->helper == mount;
+    if (line->helper != mount || !line->words[1])
         return 0;
-    /* mount(8) leaves nofail to its helper. */
+    /* mount(8) leaves it to the helper to ignore a missing image under nofail. */
     if (has_mount_option(&line->call, "nofail") && !backing_path_is_rbd(line->words[1]) &&
         access(line->words[1], F_OK) < 0 && errno == ENOENT)
-        line->only_pretends = true;
-    /* mount(8) says only nodev and nosuid, where libfuse would have to be told the opposite. */
+        line->is_fake = true;
+    /* For mount(8), dev and suid are the default, so it passes only nodev and nosuid. libfuse has
+     * the opposite default. */
     int result = getuid() == 0 ? add_mount_options(line, "dev,suid", "") : 0;
     return result == 0 && line->is_sloppy ? add_mount_options(line, "sloppy", "") : result;
 }
 
-void line_take_help(struct line *line)
+void command_line_convert_help(struct command_line *line)
 {
     while (line->words[0] && strcmp(line->words[0], "help") == 0) {
         line->call.options[OPTION_HELP] = "";
@@ -205,7 +166,7 @@ void line_take_help(struct line *line)
     }
 }
 
-void line_free(struct line *line)
+void command_line_free(struct command_line *line)
 {
     free(line->mount_options);
     buffer_free(&line->call.allowed);

@@ -1,56 +1,49 @@
-/* A command line, split into its words and its options. */
+/* Parsing the program's arguments into words and options. The parser accepts every option with
+ * every command; main.c then checks the result against the table. Completion parses unfinished
+ * lines with it too. */
 #ifndef VOFS_SRC_MAIN_COMMAND_LINE_H
 #define VOFS_SRC_MAIN_COMMAND_LINE_H
 
-#include "src/main/command_table.h"
+#include "src/cli/call.h"
+#include "src/cli/options.h"
+#include "src/main/helper_mode.h"
 
-/* Under another name, the program is one command, with the letters that mkfs(8), mount(8) or
- * fsck(8) hand on. */
-struct guise {
-    const char *program;
-    char command[8];
-    const char *letters; /* for getopt */
-    const char *synopsis;
-    const char *example;
-    enum exit_status usage_status;
-    struct {
-        const char *letters, *meaning;
-    } help[4]; /* up to one without letters */
+#include <stdbool.h>
+#include <stddef.h>
+
+enum syntax_error {
+    SYNTAX_OK,
+    SYNTAX_UNKNOWN_OPTION,
+    SYNTAX_MISSING_VALUE,
+    SYNTAX_UNEXPECTED_VALUE,
 };
 
-enum line_fault {
-    FAULT_NONE,
-    FAULT_UNKNOWN,
-    FAULT_LACKS_VALUE,
-    FAULT_HAS_VALUE,
-};
-
-struct line {
-    struct guise *guise; /* or NULL */
-    char **words;        /* those of the command, its operands, and NULLs */
+struct command_line {
+    struct helper_mode *helper; /* NULL when the program runs as plain vofs */
+    char **words;               /* the command's words, then its operands, then NULLs */
     size_t word_count;
-    struct call call;
-    const char *spellings[OPTIONS]; /* the argument in which each option came */
-    char *mount_options;            /* those of every -o, joined */
-    enum line_fault fault;          /* the first, which is in... */
-    const char *faulty;             /* ...this argument */
-    enum option_id awaited;         /* the option whose value would come next, or OPTIONS */
-    bool is_past_options;           /* a further argument would be an operand, whatever it is */
-    bool only_pretends, is_sloppy, forbids_repair;
+    struct call call;                 /* parsing sets its options, and main.c the rest */
+    const char *spellings[OPTIONS];   /* the argument that gave each option, or NULL */
+    char *mount_options;              /* the values of every -o, joined by commas */
+    enum syntax_error error;          /* the first error */
+    const char *bad_argument;         /* the argument that has that error */
+    enum option_id incomplete_option; /* a final option that lacks its value, or OPTIONS */
+    bool is_past_options;             /* a further argument would be an operand, even with a dash */
+    bool is_fake;        /* succeed without mounting: mount -f, or nofail with no image */
+    bool is_sloppy;      /* mount -s */
+    bool forbids_repair; /* fsck -n */
 };
 
-/* Reads on past a fault, and prints nothing. The line points into `argv`, and is to be freed even
- * after -ENOMEM. */
-int line_read(int argc, char **argv, struct line *line);
-/* Adds what mount(8) means but does not say. Returns 0 or -ENOMEM. */
-int line_answer_to_mount(struct line *line);
-/* Takes a leading 'help' for --help. */
-void line_take_help(struct line *line);
-void line_free(struct line *line);
-
-/* Whether the letter of an option means the same under this guise, which may be NULL. */
-bool line_has_letter(const struct guise *guise, char letter);
-/* The option that an argument such as --size or --size=1G names in full, or OPTIONS. */
-enum option_id line_find_option(const char *argument);
+/* Parses `argv`, into which `line` then points. A syntax error is recorded, not printed, and
+ * parsing goes on. Returns 0 or -ENOMEM; call command_line_free() either way. It uses getopt's
+ * global state, so call it only once in a process. */
+int command_line_parse(int argc, char **argv, struct command_line *line);
+/* Recognises a call from mount(8), and applies what that program leaves to its helper: nofail, -s,
+ * and the default of dev and suid for root. Returns 0 or -ENOMEM. */
+int command_line_adapt_to_mount_8(struct command_line *line);
+/* Turns 'help COMMAND' into 'COMMAND --help'. */
+void command_line_convert_help(struct command_line *line);
+/* Frees what parsing allocated. `line->call` is invalid afterwards. */
+void command_line_free(struct command_line *line);
 
 #endif

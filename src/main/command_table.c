@@ -1,5 +1,33 @@
+/* The table of commands.
+ *
+ * To add a command:
+ *
+ * 1. Write a command_function named run_NAME in the folder for its subject, listed below. Declare
+ *    it in that folder's commands.h, and list any new file in src/local.am.
+ * 2. Add a row to `commands` in this file. Argument checking, help and completion follow from it.
+ * 3. If it needs a new option, add that to src/cli/options.h and options.c.
+ * 4. Describe it in man/vofs.1. The tests compare that page with this table, and run each row's
+ *    example.
+ *
+ * The folders of src/, from top to bottom. Each calls only folders that are listed after it.
+ *
+ *     main/       parsing the arguments, this table, help and completion
+ *     run/        the command run
+ *     mount/      commands on a mount as a whole, such as mount, status and scrub
+ *     image/      commands on an image that is not mounted, such as mkfs and fsck
+ *     tree/       commands on the files and views of a mount, such as txn, diff and restore
+ *     transfer/   copying a tree into or out of an image that is not mounted
+ *     cli/        what all commands share: struct call, the options, input and output */
 #include "src/main/command_table.h"
 
+#include "src/cli/options.h"
+#include "src/image/commands.h"
+#include "src/mount/commands.h"
+#include "src/run/commands.h"
+#include "src/transfer/commands.h"
+#include "src/tree/commands.h"
+
+#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -9,7 +37,7 @@
 #define PASSFILE {OPTION_PASSFILE, "read the passphrase from FILE, and do not ask"}
 #define DIRECTORY {OPTION_DIRECTORY, "act on the mount that holds PATH"}
 #define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
-#define UNASKED {OPTION_FORCE, "do not ask first"}
+#define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
 #define ON_IMAGE PASSFILE, HELP
 #define ON_MOUNT DIRECTORY, JSON, HELP
@@ -102,7 +130,7 @@ const struct command commands[] = {
                  {OPTION_ENDURANCE, "the rated erase cycles (3000); 0 ends ageing"},
                  {OPTION_BAD_BLOCKS, "blocks that are bad from the factory (5000)"},
                  {OPTION_FAILURES, "erases and programs that fail at that rating (10)"},
-                 {OPTION_SEED, "what all its faults follow from"}, UNASKED, ON_IMAGE}},
+                 {OPTION_SEED, "what all its faults follow from"}, NO_ASK, ON_IMAGE}},
     {.word = "flash", .subword = "damage", .run = run_flash_damage,
      .operands = {1, 1, WORD_FILE, WORD_OTHER},
      .synopsis = "IMAGE --bits N | --run SIZE --offset OFFSET | --block ROW:DIE | --die N "
@@ -116,7 +144,7 @@ const struct command commands[] = {
                  {OPTION_DIE, "overwrite a die"},
                  {OPTION_FOREVER, "that die also never works again"},
                  {OPTION_ZEROS, "write zeros, not noise"},
-                 {OPTION_SEED, "what the noise or the bits follow from"}, UNASKED, JSON, ON_IMAGE}},
+                 {OPTION_SEED, "what the noise or the bits follow from"}, NO_ASK, JSON, ON_IMAGE}},
 
     {.word = "snapshot", .subword = "create", .run = run_snapshot_create, .is_on_mount = true,
      .operands = {0, 1, WORD_OTHER, WORD_OTHER},

@@ -1,14 +1,20 @@
-/* The table of commands. The checks of a command line, the help and completion all read it. */
+/* The table of commands. Argument checking, the help and completion all read it, so they cannot
+ * disagree. command_table.c tells how to add a command. */
 #ifndef VOFS_SRC_MAIN_COMMAND_TABLE_H
 #define VOFS_SRC_MAIN_COMMAND_TABLE_H
 
+#include "src/cli/call.h"
 #include "src/cli/options.h"
+
+#include <stdbool.h>
+#include <stdint.h>
 
 enum {
     ANY_NUMBER = UINT8_MAX,
     COMMAND_OPTIONS_MAX = 16,
 };
 
+/* An option that a command accepts, with its line in that command's help. */
 struct option_use {
     enum option_id id;
     const char *meaning;
@@ -16,35 +22,38 @@ struct option_use {
 
 struct command {
     const char *word;
-    const char *subword; /* or NULL */
+    const char *subword; /* the second word, as in 'txn begin', or NULL */
     const char *synopsis;
     const char *summary;
-    const char *example;
+    const char *example; /* the tests run it */
     command_function *run;
-    struct option_use options[COMMAND_OPTIONS_MAX + 1]; /* up to one without a meaning */
+    struct option_use options[COMMAND_OPTIONS_MAX + 1]; /* ends at a NULL meaning */
     struct {
         uint8_t min;
         uint8_t max; /* or ANY_NUMBER */
         enum word_kind first, rest;
     } operands;
-    bool is_on_mount; /* which is opened for it, from -C or the working directory */
+    bool is_on_mount; /* open the mount of -C, or of the working directory, before `run` */
 };
 
-/* Up to one without a word. Those that share their first word stand together. */
+/* A row without a word ends the table. Commands that share their first word form a group, and must
+ * be adjacent. */
 extern const struct command commands[];
-/* Holds the options that can be given before a command is named. */
+/* Not a command: it holds the options to show and suggest while no command has been named. */
 extern const struct command no_command;
 
-/* Either word may be NULL. Returns NULL if they start no command. */
+/* Returns the command that a line starting with these two words names, or NULL. Either word may be
+ * NULL. */
 const struct command *command_find(const char *first, const char *second);
-/* The first of the commands that start with this word, or NULL. */
+/* Returns the first command whose first word is `first`, or NULL. `first` may be NULL. */
 const struct command *command_find_group(const char *first);
+/* Returns whether the command's row lists the option. */
 bool command_takes(const struct command *command, enum option_id id);
 
 struct command_name {
     char text[32];
 };
-/* Its one word or two. */
+/* Returns the command's words joined by a space, such as "txn begin". */
 struct command_name command_name(const struct command *command);
 
 #endif

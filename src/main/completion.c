@@ -1,24 +1,37 @@
 #include "src/main/completion.h"
 
+#include "api/vofs.h"
+#include "base/buffer.h"
 #include "base/text.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/reports.h"
 #include "src/main/command_line.h"
+#include "src/main/command_table.h"
+#include "src/main/helper_mode.h"
 #include "src/main/shell_words.h"
+#include "src/tree/tree_path.h"
+#include "src/tree/views.h"
 
 #include <dirent.h>
 #include <errno.h>
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 struct completion {
     bool is_for_bash;
     const char *replaced;
-    struct typed typed;
-    struct line line; /* all words but the last */
+    struct shell_words shell_words;
+    struct command_line line; /* parsed from all words but the last */
     const struct command *command;
-    const char *word; /* the last */
-    const char *stem; /* the part of it that is to be completed */
+    const char *word; /* the last word, which the cursor is in */
+    const char *stem; /* the end of `word` that is being completed */
 };
 
+/* Prints the first line of the answer, which completion.h describes. */
 static void begin_answer(const struct completion *completion, const char *kind)
 {
     fputs(kind, stdout);
@@ -27,6 +40,7 @@ static void begin_answer(const struct completion *completion, const char *kind)
     putchar('\n');
 }
 
+/* Prints one candidate. For bash, prints it only if it matches the stem. */
 static void offer(const struct completion *completion, const char *word, const char *meaning)
 {
     size_t length = strlen(completion->stem);
@@ -34,18 +48,20 @@ static void offer(const struct completion *completion, const char *word, const c
         printf("%s\t%s\n", word, meaning);
         return;
     }
-    struct buffer keys = {0};
+    struct buffer quoted = {0};
     if (strncmp(word, completion->stem, length) == 0 &&
-        typed_continue(&completion->typed, word + length, &keys) == 0) {
-        /* Readline takes a quote at the start for the opening one. */
-        char quote = completion->typed.quote;
-        if (quote && completion->replaced[0] == '\0' && *(const char *)keys.data == quote)
+        shell_words_quote_rest(&completion->shell_words, word + length, &quoted) == 0) {
+        /* Readline would take a quote at the start of the candidate for the opening quote, so an
+         * extra one goes first. */
+        char quote = completion->shell_words.quote;
+        if (quote && completion->replaced[0] == '\0' && *(const char *)quoted.data == quote)
             putchar(quote);
-        printf("%s%s\n", completion->replaced, (const char *)keys.data);
+        printf("%s%s\n", completion->replaced, (const char *)quoted.data);
     }
-    buffer_free(&keys);
+    buffer_free(&quoted);
 }
 
+/* Offers each alternative of a list such as "on|off". */
 static void offer_choices(const struct completion *completion, const char *choices)
 {
     begin_answer(completion, "words");
@@ -80,11 +96,12 @@ static void offer_mount_options(struct completion *completion)
         offer_choices(completion, option->name && strchr(option->value, '|') ? option->value : "");
 }
 
-/* From the directory, as the reports also weigh each view, which can take long. */
+/* Reads the names from the directory under .vofs. The daemon's reports would also work out the
+ * space that each view holds, which can take long. */
 static void offer_views(const struct completion *completion, const struct vofs_mount *mount,
-                        enum subject subject)
+                        enum name_kind kind)
 {
-    char *path = view_directory(mount, subject, "");
+    char *path = view_directory(mount, kind, "");
     DIR *directory = path ? opendir(path) : NULL;
     free(path);
     if (!directory)
@@ -103,15 +120,15 @@ static void offer_shelved(const struct completion *completion, const struct vofs
     json_decref(list);
 }
 
-/* The one that the command would act on, or NULL. */
+/* Opens the mount that the command would act on, or returns NULL. */
 static struct vofs_mount *open_mount(const struct completion *completion)
 {
-    const struct line *line = &completion->line;
+    const struct command_line *line = &completion->line;
     const char *directory = line->call.options[OPTION_DIRECTORY];
     if (!completion->command || !command_takes(completion->command, OPTION_DIRECTORY))
         return NULL;
     if (!completion->command->is_on_mount && line->words[1])
-        return open_mount_of_path(directory, line->words[1]);
+        return tree_path_open_mount(directory, line->words[1]);
     struct vofs_mount *mount;
     return vofs_mount_open(directory ? directory : ".", &mount) == 0 ? mount : NULL;
 }
@@ -121,9 +138,9 @@ static void offer_names(const struct completion *completion, enum word_kind kind
     begin_answer(completion, "words");
     struct vofs_mount *mount = kind == WORD_OTHER ? NULL : open_mount(completion);
     if (mount && (kind == WORD_SNAPSHOT || kind == WORD_VIEW))
-        offer_views(completion, mount, SNAPSHOT);
+        offer_views(completion, mount, NAME_OF_SNAPSHOT);
     if (mount && (kind == WORD_TRANSACTION || kind == WORD_VIEW))
-        offer_views(completion, mount, TRANSACTION);
+        offer_views(completion, mount, NAME_OF_TRANSACTION);
     if (mount && (kind == WORD_SHELVED || kind == WORD_VIEW))
         offer_shelved(completion, mount);
     vofs_mount_close(mount);
@@ -157,14 +174,14 @@ static void offer_options(const struct completion *completion)
     for (const struct option_use *use = command->options; use->meaning; use++) {
         const struct option_form *form = &option_forms[use->id];
         offer(completion, form->name, use->meaning);
-        if (form->letter && line_has_letter(completion->line.guise, form->letter))
+        if (form->letter && helper_mode_keeps_letter(completion->line.helper, form->letter))
             offer(completion, (char[]){'-', form->letter, '\0'}, use->meaning);
     }
 }
 
 static void offer_commands(const struct completion *completion)
 {
-    const struct line *line = &completion->line;
+    const struct command_line *line = &completion->line;
     begin_answer(completion, "words");
     for (const struct command *command = commands; command->word; command++) {
         if (line->word_count == 0 && command == command_find_group(command->word))
@@ -179,24 +196,24 @@ static void offer_operand(const struct completion *completion)
 {
     const struct command *command = completion->command;
     size_t index = completion->line.word_count - (command->subword ? 2 : 1);
-    bool is_taken = index < command->operands.max || command->operands.max == ANY_NUMBER;
-    offer_kind(completion, !is_taken    ? WORD_OTHER
+    bool is_accepted = index < command->operands.max || command->operands.max == ANY_NUMBER;
+    offer_kind(completion, !is_accepted ? WORD_OTHER
                            : index == 0 ? command->operands.first
                                         : command->operands.rest);
 }
 
 static void answer(struct completion *completion)
 {
-    const struct line *line = &completion->line;
+    const struct command_line *line = &completion->line;
     const char *word = completion->word;
     bool is_option = word[0] == '-' && !line->is_past_options;
-    if (completion->typed.is_redirected) {
+    if (completion->shell_words.is_redirected) {
         offer_kind(completion, WORD_FILE);
-    } else if (line->awaited != OPTIONS) {
-        offer_value(completion, line->awaited);
-    } else if (is_option && strchr(word, '=') && line_find_option(word) != OPTIONS) {
+    } else if (line->incomplete_option != OPTIONS) {
+        offer_value(completion, line->incomplete_option);
+    } else if (is_option && strchr(word, '=') && option_find(word) != OPTIONS) {
         completion->stem = strchr(word, '=') + 1;
-        offer_value(completion, line_find_option(word));
+        offer_value(completion, option_find(word));
     } else if (is_option) {
         offer_options(completion);
     } else if (!completion->command) {
@@ -206,24 +223,24 @@ static void answer(struct completion *completion)
     }
 }
 
-static int read_and_answer(struct completion *completion)
+static int parse_and_answer(struct completion *completion)
 {
-    size_t count = completion->typed.count - 1;
+    size_t count = completion->shell_words.count - 1;
     char **words = calloc(count + 1, sizeof *words);
     if (!words)
         return -ENOMEM;
-    char *word = completion->typed.words.data;
+    char *word = completion->shell_words.words.data;
     for (size_t i = 0; i < count; i++, word += strlen(word) + 1)
         words[i] = word;
     completion->word = completion->stem = word;
-    struct line *line = &completion->line;
-    int result = count == 0 ? -EINVAL : line_read((int)count, words, line);
+    struct command_line *line = &completion->line;
+    int result = count == 0 ? -EINVAL : command_line_parse((int)count, words, line);
     if (result == 0) {
-        line_take_help(line);
+        command_line_convert_help(line);
         completion->command = command_find(line->words[0], line->words[1]);
         answer(completion);
     }
-    line_free(line);
+    command_line_free(line);
     free(words);
     return result;
 }
@@ -232,9 +249,9 @@ enum exit_status complete(const char *shell, const char *text, const char *repla
 {
     struct completion completion = {.is_for_bash = strcmp(shell, "bash") == 0,
                                     .replaced = replaced};
-    int result = typed_split(text, &completion.typed);
+    int result = shell_words_split(text, &completion.shell_words);
     if (result == 0)
-        result = read_and_answer(&completion);
-    buffer_free(&completion.typed.words);
+        result = parse_and_answer(&completion);
+    buffer_free(&completion.shell_words.words);
     return result < 0 ? STATUS_FAILED : STATUS_DONE;
 }

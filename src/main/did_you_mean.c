@@ -2,19 +2,23 @@
 
 #include "base/arith.h"
 #include "base/slip.h"
+#include "src/cli/options.h"
+#include "src/main/command_table.h"
 
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 
-/* The closest names so far. */
+/* A search for the names closest to `given`. `names` lists the best so far, and `distance` is their
+ * score. */
 struct search {
-    const char *typed;
+    const char *given;
     size_t length;
     uint64_t distance;
     char names[200];
 };
 
-/* What other tools call things. */
+/* The words that other tools use for our commands. */
 static const struct {
     const char *theirs, *ours;
 } synonyms[] = {
@@ -24,16 +28,18 @@ static const struct {
     {"new", "create"},      {"new", "begin"},     {"delete", "abort"}, {"rollback", "abort"},
 };
 
-/* The word itself comes first, then a synonym, then a slip or the start of the word. */
+/* Scores `word`; lower is closer. An exact match scores 0 and a synonym 1. A prefix or a word
+ * within a small edit distance scores more. */
 static uint64_t distance_to(const struct search *search, const char *word)
 {
     for (size_t i = 0; i < COUNT_OF(synonyms); i++)
-        if (strcmp(search->typed, synonyms[i].theirs) == 0 && strcmp(word, synonyms[i].ours) == 0)
+        if (strcmp(search->given, synonyms[i].theirs) == 0 && strcmp(word, synonyms[i].ours) == 0)
             return 1;
-    return slip_distance(search->typed, search->length, word);
+    return slip_distance(search->given, search->length, word);
 }
 
-/* Notes `lead` and `name` as what to type, if `word` is as close as any. */
+/* If `word` is at least as close as the best so far, records `lead` followed by `name` as a
+ * suggestion. */
 static void consider(struct search *search, const char *word, const char *lead, const char *name)
 {
     uint64_t distance = distance_to(search, word);
@@ -45,7 +51,7 @@ static void consider(struct search *search, const char *word, const char *lead, 
              lead, name);
 }
 
-static struct suggestion conclude(const struct search *search)
+static struct suggestion format_suggestion(const struct search *search)
 {
     struct suggestion suggestion = {""};
     if (search->distance < SLIP_FAR)
@@ -53,9 +59,9 @@ static struct suggestion conclude(const struct search *search)
     return suggestion;
 }
 
-struct suggestion suggest_command(const char *group, const char *typed)
+struct suggestion did_you_mean_command(const char *group, const char *given)
 {
-    struct search search = {.typed = typed, .length = strlen(typed), .distance = SLIP_FAR};
+    struct search search = {.given = given, .length = strlen(given), .distance = SLIP_FAR};
     for (const struct command *command = commands; command->word; command++) {
         if (!group && command == command_find_group(command->word))
             consider(&search, command->word, "vofs ", command->word);
@@ -66,16 +72,16 @@ struct suggestion suggest_command(const char *group, const char *typed)
         consider(&search, "help", "vofs ", "--help");
         consider(&search, "version", "vofs ", "--version");
     }
-    return conclude(&search);
+    return format_suggestion(&search);
 }
 
-struct suggestion suggest_option(const struct command *command, const char *typed)
+struct suggestion did_you_mean_option(const struct command *command, const char *given)
 {
-    typed += strspn(typed, "-");
-    struct search search = {.typed = typed, .length = strcspn(typed, "="), .distance = SLIP_FAR};
+    given += strspn(given, "-");
+    struct search search = {.given = given, .length = strcspn(given, "="), .distance = SLIP_FAR};
     for (const struct option_use *use = command->options; use->meaning; use++) {
         const char *name = option_forms[use->id].name;
         consider(&search, name + strlen("--"), "", name);
     }
-    return conclude(&search);
+    return format_suggestion(&search);
 }

@@ -1,5 +1,10 @@
 #include "src/main/help.h"
 
+#include "src/cli/options.h"
+#include "src/main/command_table.h"
+#include "src/main/helper_mode.h"
+
+#include <stdio.h>
 #include <string.h>
 
 enum {
@@ -8,7 +13,8 @@ enum {
     MEANING_COLUMN = 26,
 };
 
-/* Up to the next bracket or bar that is in no brackets, as a line may end only there. */
+/* Returns the length of the next part of a synopsis that must stay on one line. A line may break
+ * only before a bracket or a bar that is outside all brackets. */
 static size_t piece_length(const char *synopsis)
 {
     size_t length = 0;
@@ -22,12 +28,13 @@ static size_t piece_length(const char *synopsis)
 }
 
 static void put_synopsis(FILE *out, const char *lead, const struct command *command,
-                         const struct guise *guise)
+                         const struct helper_mode *helper)
 {
-    const char *rest = guise && guise->synopsis ? guise->synopsis : command->synopsis;
-    int column = guise ? fprintf(out, "%s%s", lead, guise->program)
-                       : fprintf(out, "%svofs %s%s", lead, command->is_on_mount ? "[-C PATH] " : "",
-                                 command_name(command).text);
+    const char *rest = helper && helper->synopsis ? helper->synopsis : command->synopsis;
+    int column = helper
+                     ? fprintf(out, "%s%s", lead, helper->program)
+                     : fprintf(out, "%svofs %s%s", lead, command->is_on_mount ? "[-C PATH] " : "",
+                               command_name(command).text);
     while (*rest != '\0') {
         int length = (int)piece_length(rest);
         if (column + 1 + length > COLUMNS)
@@ -38,7 +45,8 @@ static void put_synopsis(FILE *out, const char *lead, const struct command *comm
     fputc('\n', out);
 }
 
-/* Ends a line that has `column` characters so far. */
+/* Prints an option's description in its column, on a line that has `column` characters so far.
+ * Starts a new line if there is no room. */
 static void put_meaning(FILE *out, int column, const char *meaning)
 {
     if (column + 2 > MEANING_COLUMN) {
@@ -48,15 +56,15 @@ static void put_meaning(FILE *out, int column, const char *meaning)
     fprintf(out, "%*s%s\n", MEANING_COLUMN - column, "", meaning);
 }
 
-static void put_options(FILE *out, const struct command *command, const struct guise *guise)
+static void put_options(FILE *out, const struct command *command, const struct helper_mode *helper)
 {
     fputs("\noptions:\n", out);
-    for (size_t i = 0; guise && guise->help[i].letters; i++)
-        put_meaning(out, fprintf(out, "  %s", guise->help[i].letters), guise->help[i].meaning);
+    for (size_t i = 0; helper && helper->help[i].letters; i++)
+        put_meaning(out, fprintf(out, "  %s", helper->help[i].letters), helper->help[i].meaning);
     for (const struct option_use *use = command->options; use->meaning; use++) {
         const struct option_form *form = &option_forms[use->id];
         int column = fprintf(out, "  ");
-        if (form->letter && line_has_letter(guise, form->letter))
+        if (form->letter && helper_mode_keeps_letter(helper, form->letter))
             column += fprintf(out, "-%c, ", form->letter);
         column += fprintf(out, "%s%s%s", form->name, form->value ? " " : "",
                           form->value ? form->value : "");
@@ -94,18 +102,18 @@ void help_list(FILE *out, const char *first)
             first ? first : "", first ? " " : "");
 }
 
-void help_usage(FILE *out, const struct command *command, const struct guise *guise)
+void help_usage(FILE *out, const struct command *command, const struct helper_mode *helper)
 {
-    put_synopsis(out, "usage: ", command, guise);
-    fprintf(out, "'%s%s --help' tells more.\n", guise ? "" : "vofs ",
-            guise ? guise->program : command_name(command).text);
+    put_synopsis(out, "usage: ", command, helper);
+    fprintf(out, "'%s%s --help' tells more.\n", helper ? "" : "vofs ",
+            helper ? helper->program : command_name(command).text);
 }
 
-void help_command(FILE *out, const struct command *command, const struct guise *guise)
+void help_command(FILE *out, const struct command *command, const struct helper_mode *helper)
 {
-    put_synopsis(out, "usage: ", command, guise);
+    put_synopsis(out, "usage: ", command, helper);
     fprintf(out, "\n%s\n", command->summary);
-    put_options(out, command, guise);
+    put_options(out, command, helper);
     fprintf(out, "\nexample:\n  %s\n\n'man %s' tells more.\n",
-            guise ? guise->example : command->example, guise ? guise->program : "vofs");
+            helper ? helper->example : command->example, helper ? helper->program : "vofs");
 }

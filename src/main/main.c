@@ -1,23 +1,39 @@
-/* The vofs command: checks the command line, and runs what it names. */
+/* The entry point of the vofs program: checks the command line against the table of commands, and
+ * runs the command that it names. */
+#include "api/vofs.h"
+#include "base/console.h"
+#include "base/secret.h"
+#include "flash/superblock.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/image/commands.h"
+#include "src/main/command_line.h"
+#include "src/main/command_table.h"
 #include "src/main/completion.h"
+#include "src/main/did_you_mean.h"
 #include "src/main/help.h"
 #include "src/run/child.h"
-#include "src/main/did_you_mean.h"
+#include "src/run/commands.h"
 
 #include <errno.h>
 #include <signal.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <string.h>
 
-static void tell_fault(const struct line *line, const struct command *command)
+static void explain_syntax_error(const struct command_line *line, const struct command *command)
 {
-    if (line->fault == FAULT_UNKNOWN)
-        console_error(line->faulty, "unknown option%s", suggest_option(command, line->faulty).text);
+    if (line->error == SYNTAX_UNKNOWN_OPTION)
+        console_error(line->bad_argument, "unknown option%s",
+                      did_you_mean_option(command, line->bad_argument).text);
     else
-        console_error(line->faulty, "%s value",
-                      line->fault == FAULT_HAS_VALUE ? "takes no" : "needs a");
+        console_error(line->bad_argument, "%s value",
+                      line->error == SYNTAX_UNEXPECTED_VALUE ? "takes no" : "needs a");
 }
 
-static bool are_options_taken(const struct line *line, const struct command *command)
+static bool check_options(const struct command_line *line, const struct command *command)
 {
     for (enum option_id id = OPTION_ALLOW; id < OPTIONS; id++) {
         const char *spelling = line->spellings[id];
@@ -26,7 +42,7 @@ static bool are_options_taken(const struct line *line, const struct command *com
         const char letter[] = {'-', option_forms[id].letter, '\0'};
         console_error(command_name(command).text, "does not take %s%s",
                       spelling[1] == '-' ? option_forms[id].name : letter,
-                      suggest_option(command, spelling).text);
+                      did_you_mean_option(command, spelling).text);
         return false;
     }
     if (!line->forbids_repair || !line->call.options[OPTION_REPAIR])
@@ -35,7 +51,8 @@ static bool are_options_taken(const struct line *line, const struct command *com
     return false;
 }
 
-static bool take_operands(struct line *line, const struct command *command)
+/* Checks the number of operands, and points the call at them. */
+static bool check_operands(struct command_line *line, const struct command *command)
 {
     size_t first = command->subword ? 2 : 1;
     size_t count = line->word_count - first;
@@ -50,8 +67,9 @@ static bool take_operands(struct line *line, const struct command *command)
     return true;
 }
 
-/* For run and fsck, the usual status of a failure means something else. */
-static enum exit_status failure_of(const struct command *command)
+/* run and fsck have their own status for a failure, since for them a status of 1 means something
+ * else. */
+static enum exit_status failure_status_of(const struct command *command)
 {
     return command && command->run == run_run    ? STATUS_RUN_FAILED
            : command && command->run == run_fsck ? STATUS_NOT_CHECKED
@@ -61,7 +79,9 @@ static enum exit_status failure_of(const struct command *command)
 static enum exit_status run_command(struct call *call, const struct command *command)
 {
     const char *path = call->options[OPTION_DIRECTORY] ? call->options[OPTION_DIRECTORY] : ".";
-    if (command->run != run_run) /* the command that it runs would inherit this */
+    /* Ignoring SIGXFSZ turns a limit on file size into an error. run does not ignore it, because
+     * its command would inherit that. */
+    if (command->run != run_run)
         signal(SIGXFSZ, SIG_IGN);
     struct secret passphrase = {.file = call->options[OPTION_PASSFILE],
                                 .prompt = "Passphrase",
@@ -72,23 +92,23 @@ static enum exit_status run_command(struct call *call, const struct command *com
         console_error(NULL, "the working directory has been moved or removed; cd to it anew");
     else if (result < 0)
         fail_on_mount(path, result);
-    enum exit_status status = result < 0 ? failure_of(command) : command->run(call);
+    enum exit_status status = result < 0 ? failure_status_of(command) : command->run(call);
     vofs_mount_close(call->mount);
     secret_wipe(&passphrase);
     call->passphrase = NULL;
     return status;
 }
 
-/* For a line that names no command. */
-static enum exit_status explain_commands(const struct line *line)
+/* Handles a line that names no known command: prints an error, or the list of commands. */
+static enum exit_status explain_commands(const struct command_line *line)
 {
     const char *first = line->words[0];
     const char *group = command_find_group(first) ? first : NULL;
     const char *unknown = line->words[group ? 1 : 0];
-    if (line->fault != FAULT_NONE) {
-        tell_fault(line, &no_command);
+    if (line->error != SYNTAX_OK) {
+        explain_syntax_error(line, &no_command);
     } else if (unknown) {
-        console_error(unknown, "unknown command%s", suggest_command(group, unknown).text);
+        console_error(unknown, "unknown command%s", did_you_mean_command(group, unknown).text);
     } else {
         help_list(line->call.options[OPTION_HELP] ? stdout : stderr, group);
         return line->call.options[OPTION_HELP] ? STATUS_DONE : STATUS_USAGE;
@@ -98,25 +118,26 @@ static enum exit_status explain_commands(const struct line *line)
     return STATUS_USAGE;
 }
 
-static enum exit_status run_line(struct line *line, const struct command *command)
+static enum exit_status dispatch(struct command_line *line, const struct command *command)
 {
-    /* After a command, --version would rather be a try at naming a point. */
-    if (line->fault == FAULT_NONE && line->call.options[OPTION_VERSION] &&
-        (line->guise || line->word_count == 0)) {
+    /* After a command, --version is more likely an attempt to name a point, so it is refused
+     * there. */
+    if (line->error == SYNTAX_OK && line->call.options[OPTION_VERSION] &&
+        (line->helper || line->word_count == 0)) {
         printf("vofs %s, format %d\n", vofs_version(), FLASH_FORMAT);
         return STATUS_DONE;
     }
     if (!command)
         return explain_commands(line);
-    if (line->fault != FAULT_NONE) {
-        tell_fault(line, command);
+    if (line->error != SYNTAX_OK) {
+        explain_syntax_error(line, command);
     } else if (line->call.options[OPTION_HELP]) {
-        help_command(stdout, command, line->guise);
+        help_command(stdout, command, line->helper);
         return STATUS_DONE;
-    } else if (are_options_taken(line, command) && take_operands(line, command)) {
-        return line->only_pretends ? STATUS_DONE : run_command(&line->call, command);
+    } else if (check_options(line, command) && check_operands(line, command)) {
+        return line->is_fake ? STATUS_DONE : run_command(&line->call, command);
     }
-    help_usage(stderr, command, line->guise);
+    help_usage(stderr, command, line->helper);
     return STATUS_USAGE;
 }
 
@@ -126,22 +147,22 @@ int main(int argc, char **argv)
     if (argc == 5 && strcmp(argv[1], "--complete") == 0)
         return (int)complete(argv[2], argv[3], argv[4]);
     child_init();
-    struct line line;
-    if (line_read(argc, argv, &line) < 0 || line_answer_to_mount(&line) < 0) {
-        line_free(&line);
+    struct command_line line;
+    if (command_line_parse(argc, argv, &line) < 0 || command_line_adapt_to_mount_8(&line) < 0) {
+        command_line_free(&line);
         return (int)fail_on_mount(NULL, -ENOMEM);
     }
-    line_take_help(&line);
+    command_line_convert_help(&line);
     const struct command *command = command_find(line.words[0], line.words[1]);
-    enum exit_status status = run_line(&line, command);
+    enum exit_status status = dispatch(&line, command);
     if ((fflush(stdout) != 0 || ferror(stdout)) && status == STATUS_DONE) {
         console_error("standard output", "cannot be written");
-        status = failure_of(command);
+        status = failure_status_of(command);
     }
     if (status == STATUS_FAILED && line.call.is_for_mount_8)
         status = STATUS_NOT_MOUNTED;
-    else if (status == STATUS_USAGE && line.guise)
-        status = line.guise->usage_status;
-    line_free(&line);
+    else if (status == STATUS_USAGE && line.helper)
+        status = line.helper->usage_status;
+    command_line_free(&line);
     return (int)status;
 }

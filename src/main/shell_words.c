@@ -1,8 +1,11 @@
 #include "src/main/shell_words.h"
 
+#include "base/buffer.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <pwd.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +15,7 @@
 #define SPECIAL " !\"#$&'()*;<>?[\\]^`{|}~"
 
 struct splitter {
-    struct typed *typed;
+    struct shell_words *split;
     const char *at;
     size_t word_start;
     bool is_in_word;
@@ -23,37 +26,39 @@ static void add(struct splitter *splitter, const char *bytes, size_t length)
 {
     splitter->is_in_word = true;
     if (splitter->result == 0 && length > 0)
-        splitter->result = buffer_append(&splitter->typed->words, bytes, length);
+        splitter->result = buffer_append(&splitter->split->words, bytes, length);
 }
 
 static void end_word(struct splitter *splitter)
 {
-    struct typed *typed = splitter->typed;
+    struct shell_words *split = splitter->split;
     if (!splitter->is_in_word)
         return;
-    if (typed->is_redirected) {
-        typed->words.length = splitter->word_start;
+    if (split->is_redirected) {
+        split->words.length = splitter->word_start;
     } else {
         add(splitter, "", 1);
-        typed->count++;
+        split->count++;
     }
-    splitter->word_start = typed->words.length;
-    splitter->is_in_word = typed->is_redirected = false;
+    splitter->word_start = split->words.length;
+    splitter->is_in_word = split->is_redirected = false;
 }
 
-/* The words so far end before a < or >, but for the number of a descriptor. */
+/* Handles a < or >. It ends the word before it, which is dropped if it is the number of a
+ * descriptor, as in 2>. */
 static void redirect(struct splitter *splitter)
 {
-    struct typed *typed = splitter->typed;
-    if (typed->words.length == splitter->word_start + 1 && strchr("0123456789", splitter->at[-1]))
-        typed->is_redirected = true;
+    struct shell_words *split = splitter->split;
+    if (split->words.length == splitter->word_start + 1 && strchr("0123456789", splitter->at[-1]))
+        split->is_redirected = true;
     end_word(splitter);
-    typed->is_redirected = true;
+    split->is_redirected = true;
     splitter->at++;
 }
 
-/* These two return false, and take nothing, if there is nothing to expand. */
-static bool take_home(struct splitter *splitter)
+/* Expands the ~ or ~USER at the current position. If it cannot, consumes nothing and returns
+ * false. */
+static bool expand_home(struct splitter *splitter)
 {
     char name[NAME_MAX + 1];
     int length = (int)strspn(splitter->at + 1, NAME_LETTERS ".-");
@@ -69,7 +74,9 @@ static bool take_home(struct splitter *splitter)
     return true;
 }
 
-static bool take_variable(struct splitter *splitter)
+/* Expands the $NAME or ${NAME} at the current position. If it cannot, consumes nothing and returns
+ * false. */
+static bool expand_variable(struct splitter *splitter)
 {
     char name[NAME_MAX + 1];
     bool has_braces = splitter->at[1] == '{';
@@ -84,67 +91,68 @@ static bool take_variable(struct splitter *splitter)
     return true;
 }
 
-static void take_backslash(struct splitter *splitter)
+static void scan_backslash(struct splitter *splitter)
 {
     const char *next = ++splitter->at;
-    splitter->typed->is_escaping = *next == '\0';
+    splitter->split->is_escaping = *next == '\0';
     if (*next == '\0')
         return;
-    if (splitter->typed->quote && !strchr(SPECIAL_IN_DOUBLE_QUOTES "\n", *next))
+    if (splitter->split->quote && !strchr(SPECIAL_IN_DOUBLE_QUOTES "\n", *next))
         add(splitter, "\\", 1);
     if (*next != '\n')
         add(splitter, next, 1);
     splitter->at++;
 }
 
-static void take_next(struct splitter *splitter)
+static void scan_next(struct splitter *splitter)
 {
-    struct typed *typed = splitter->typed;
+    struct shell_words *split = splitter->split;
     char next = *splitter->at;
-    if (typed->quote ? next == typed->quote : next == '\'' || next == '"') {
-        typed->quote = (char)(typed->quote ? 0 : next);
+    if (split->quote ? next == split->quote : next == '\'' || next == '"') {
+        split->quote = (char)(split->quote ? 0 : next);
         add(splitter, splitter->at++, 0);
-    } else if (typed->quote != '\'' && next == '\\') {
-        take_backslash(splitter);
-    } else if (!typed->quote && strchr(" \t\n", next)) {
+    } else if (split->quote != '\'' && next == '\\') {
+        scan_backslash(splitter);
+    } else if (!split->quote && strchr(" \t\n", next)) {
         end_word(splitter);
         splitter->at++;
-    } else if (!typed->quote && strchr("<>", next)) {
+    } else if (!split->quote && strchr("<>", next)) {
         redirect(splitter);
-    } else if (!(next == '~' && !splitter->is_in_word && take_home(splitter)) &&
-               !(next == '$' && typed->quote != '\'' && take_variable(splitter))) {
+    } else if (!(next == '~' && !splitter->is_in_word && expand_home(splitter)) &&
+               !(next == '$' && split->quote != '\'' && expand_variable(splitter))) {
         add(splitter, splitter->at++, 1);
     }
 }
 
-int typed_split(const char *line, struct typed *typed)
+int shell_words_split(const char *line, struct shell_words *split)
 {
-    *typed = (struct typed){0};
-    struct splitter splitter = {.typed = typed, .at = line};
+    *split = (struct shell_words){0};
+    struct splitter splitter = {.split = split, .at = line};
     while (*splitter.at != '\0')
-        take_next(&splitter);
+        scan_next(&splitter);
     add(&splitter, "", 1);
-    typed->count++;
+    split->count++;
     return splitter.result;
 }
 
-static int append_quoted(struct buffer *keys, char quote, char next)
+static int append_quoted(struct buffer *quoted, char quote, char next)
 {
-    /* No backslash helps these within their quotes, so they go outside. */
+    /* A backslash cannot escape ' within single quotes, or ! within double quotes. Close the quote,
+     * escape the character, and open the quote again. */
     if ((quote == '\'' && next == '\'') || (quote == '"' && next == '!'))
-        return buffer_append(keys, (char[]){quote, '\\', next, quote}, 4);
+        return buffer_append(quoted, (char[]){quote, '\\', next, quote}, 4);
     bool is_special = quote != '\'' && strchr(quote ? SPECIAL_IN_DOUBLE_QUOTES : SPECIAL, next);
-    return is_special ? buffer_append(keys, (char[]){'\\', next}, 2)
-                      : buffer_append(keys, &next, 1);
+    return is_special ? buffer_append(quoted, (char[]){'\\', next}, 2)
+                      : buffer_append(quoted, &next, 1);
 }
 
-int typed_continue(const struct typed *typed, const char *rest, struct buffer *keys)
+int shell_words_quote_rest(const struct shell_words *split, const char *rest, struct buffer *quoted)
 {
-    if (typed->is_escaping &&
-        (*rest == '\0' || (typed->quote && !strchr(SPECIAL_IN_DOUBLE_QUOTES, *rest))))
+    if (split->is_escaping &&
+        (*rest == '\0' || (split->quote && !strchr(SPECIAL_IN_DOUBLE_QUOTES, *rest))))
         return -EINVAL;
-    int result = typed->is_escaping ? buffer_append(keys, rest++, 1) : 0;
+    int result = split->is_escaping ? buffer_append(quoted, rest++, 1) : 0;
     for (; *rest != '\0' && result == 0; rest++)
-        result = append_quoted(keys, typed->quote, *rest);
-    return result < 0 ? result : buffer_append_text(keys, (char[]){typed->quote, '\0'});
+        result = append_quoted(quoted, split->quote, *rest);
+    return result < 0 ? result : buffer_append_text(quoted, (char[]){split->quote, '\0'});
 }

@@ -1,10 +1,16 @@
 #include "src/mount/block_map.h"
 
-#include "src/cli/cli.h"
+#include "base/arith.h"
+#include "media/health.h"
+#include "src/cli/reports.h"
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
 
 enum {
     LABEL_LENGTH = 7,
-    /* In pixels. */
+    /* The sizes in the SVG, in pixels. */
     MAP_WIDTH = 768,
     CELL_WIDTH_MIN = 3,
     CELL_HEIGHT = 10,
@@ -40,6 +46,7 @@ static struct grid grid_of(const json_t *health, size_t columns_max)
     return grid;
 }
 
+/* Returns the worst grade among the blocks that one cell stands for. */
 static enum block_grade cell(const struct grid *grid, size_t column, size_t die)
 {
     enum block_grade worst = GRADE_UNUSED;
@@ -99,7 +106,7 @@ static void draw_die(FILE *svg, const struct grid *grid, size_t die)
     }
 }
 
-/* All its text is the daemon's own, and none of it a user's. */
+/* Nothing needs escaping for XML: all the text comes from the daemon, and none from a user. */
 void block_map_draw(const json_t *health, FILE *svg)
 {
     struct grid grid = grid_of(health, MAP_WIDTH / CELL_WIDTH_MIN);

@@ -1,8 +1,18 @@
 /* The command health. */
+#include "base/console.h"
+#include "media/media.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/cli/reports.h"
 #include "src/mount/block_map.h"
-#include "src/cli/cli.h"
+#include "src/mount/commands.h"
 
 #include <errno.h>
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>

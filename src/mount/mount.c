@@ -1,9 +1,16 @@
 /* The command mount. */
+#include "base/console.h"
+#include "base/mounts.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/mount/commands.h"
 #include "src/mount/mount_point.h"
 
 #include <errno.h>
 #include <libgen.h>
-#include <mntent.h>
+#include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -26,8 +33,8 @@ static enum exit_status check_mount_point(const char *given, const char *directo
     return STATUS_FAILED;
 }
 
-/* The daemon is installed beside this program. */
-static enum exit_status become_daemon(const struct call *call, const char *directory)
+/* Executes vofsd, which is installed in the same directory as this program. */
+static enum exit_status exec_daemon(const struct call *call, const char *directory)
 {
     char *self = realpath("/proc/self/exe", NULL);
     char path[PATH_MAX];
@@ -48,15 +55,6 @@ static enum exit_status become_daemon(const struct call *call, const char *direc
     return STATUS_FAILED;
 }
 
-bool has_mount_option(const struct call *call, const char *name)
-{
-    struct mntent entry = {
-        .mnt_opts = call->options[OPTION_OPTIONS] ? strdup(call->options[OPTION_OPTIONS]) : NULL};
-    bool has = entry.mnt_opts && hasmntopt(&entry, name);
-    free(entry.mnt_opts);
-    return has;
-}
-
 enum exit_status run_mount(const struct call *call)
 {
     const char *given = call->operands[1];
@@ -73,7 +71,7 @@ enum exit_status run_mount(const struct call *call)
     }
     enum exit_status status = check_mount_point(given, directory);
     if (status == STATUS_DONE)
-        status = become_daemon(call, directory);
+        status = exec_daemon(call, directory);
     free(directory);
     return status;
 }

@@ -1,16 +1,24 @@
 #include "src/mount/mount_point.h"
 
+#include "api/vofs.h"
+#include "base/console.h"
+#include "base/mounts.h"
+#include "src/cli/exit_status.h"
+
 #include <errno.h>
 #include <grp.h>
 #include <libgen.h>
 #include <paths.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* A dead mount answers nothing, so its own name is taken as given. */
+/* A dead mount fails every request, so only its parent is resolved, and the last name is used as
+ * given. */
 char *mount_point_resolve(const char *path)
 {
     char *resolved = realpath(path, NULL);
@@ -48,8 +56,9 @@ void mount_point_as_owner(const struct mount_entry *entry,
     munmap(shared, size);
 }
 
-static bool holds(const struct mount_entry *entry,
-                  void (*probe)(const struct mount_entry *entry, void *outcome))
+/* Runs a probe whose outcome is a bool. If that is false, runs it again as the mount's owner. */
+static bool probe_succeeds(const struct mount_entry *entry,
+                           void (*probe)(const struct mount_entry *entry, void *outcome))
 {
     bool outcome = false;
     probe(entry, &outcome);
@@ -58,7 +67,8 @@ static bool holds(const struct mount_entry *entry,
     return outcome;
 }
 
-/* The option subtype can give a mount any type. */
+/* The type in the table of mounts is not enough to recognise a vofs, since the mount option subtype
+ * can set any type. */
 static void probe_for_vofs(const struct mount_entry *entry, void *outcome)
 {
     struct vofs_mount *mount = NULL;
@@ -73,7 +83,7 @@ static void probe_for_death(const struct mount_entry *entry, void *outcome)
 
 static bool has_died(const void *entry)
 {
-    return holds(entry, probe_for_death);
+    return probe_succeeds(entry, probe_for_death);
 }
 
 enum mount_state mount_point_state(const char *directory, struct mount_entry *entry)
@@ -84,7 +94,7 @@ enum mount_state mount_point_state(const char *directory, struct mount_entry *en
         return entry->is_vofs ? MOUNT_FOREIGN : MOUNT_NONE;
     if (has_died(entry))
         return MOUNT_DEAD;
-    bool is_vofs = entry->is_vofs || holds(entry, probe_for_vofs);
+    bool is_vofs = entry->is_vofs || probe_succeeds(entry, probe_for_vofs);
     if (!is_vofs || mounts_device_at(directory) != entry->device)
         return MOUNT_NONE;
     return entry->is_part ? MOUNT_PART : MOUNT_ALIVE;

@@ -1,10 +1,23 @@
 /* The command scrub. */
+#include "api/vofs.h"
+#include "base/arith.h"
+#include "base/console.h"
 #include "base/text.h"
-#include "src/cli/cli.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/cli/reports.h"
+#include "src/mount/commands.h"
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
 
 static const char *const counts[] = {"pages", "corrected", "rebuilt", "lost"};
 
-/* Adds up the counts of all steps. */
+/* Has the daemon test all segments, a few in each query, and adds up the counts in `sums`. On
+ * failure, prints why and returns false. */
 static bool test_all(struct vofs_mount *mount, json_t *sums)
 {
     for (long long next = 0, segments = 1; next < segments;) {
@@ -39,7 +52,7 @@ static void print_findings(const json_t *findings)
     }
 }
 
-static enum exit_status conclude(const struct call *call, const json_t *findings)
+static enum exit_status explain_findings(const struct call *call, const json_t *findings)
 {
     const char *root = vofs_mount_root(call->mount);
     if (number_of(findings, "weak_segments") > 0)
@@ -71,7 +84,7 @@ enum exit_status run_scrub(const struct call *call)
             print_json(json_incref(findings));
         else
             print_findings(findings);
-        status = conclude(call, findings);
+        status = explain_findings(call, findings);
     }
     json_decref(findings);
     return status;

@@ -1,9 +1,19 @@
 /* The commands on a mounted store as a whole: status and gc. */
+#include "api/vofs.h"
 #include "base/arith.h"
 #include "base/text.h"
-#include "src/cli/cli.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/cli/reports.h"
 #include "src/cli/size.h"
+#include "src/mount/commands.h"
+#include "src/tree/points.h"
 
+#include <jansson.h>
+#include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 
 static struct size_text size_of(const json_t *object, const char *key)
@@ -21,7 +31,7 @@ static void print_text(const char *label, const json_t *status, const char *key)
     putchar('\n');
 }
 
-/* Rounded up, so that the figure is enough. */
+/* Rounds up, so that freeing the printed amount is enough. */
 static long long mebibytes_of(const json_t *object, const char *key)
 {
     return (number_of(object, key) + (long long)MIB - 1) / (long long)MIB;
@@ -76,7 +86,7 @@ enum exit_status run_status(const struct call *call)
                number_of(status, "unechoed_segments"));
     if (json_is_integer(json_object_get(status, "undo_version")))
         printf("undo           'vofs rollback %s' undoes the last rollback\n",
-               point_of_version(call->mount, number_of(status, "undo_version")).text);
+               point_for_user(call->mount, number_of(status, "undo_version")).text);
     const json_t *mirror = json_object_get(status, "mirror");
     if (json_is_object(mirror))
         printf(

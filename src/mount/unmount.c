@@ -1,9 +1,21 @@
 /* The command unmount. */
 #include "api/query.h"
+#include "api/vofs.h"
+#include "base/buffer.h"
+#include "base/console.h"
+#include "base/error.h"
+#include "base/mounts.h"
+#include "flash/flash.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/mount/commands.h"
 #include "src/mount/mount_point.h"
 
 #include <errno.h>
 #include <poll.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/pidfd.h>
@@ -15,14 +27,18 @@ enum {
     FURTHER_WAIT_MS = 55000,
 };
 
-struct farewell {
-    int result; /* of reaching the daemon */
+/* The input and results of one exchange with the daemon. It holds no pointers, since
+ * mount_point_as_owner() may copy it from a child process. */
+struct daemon_exchange {
+    int result; /* 0, or the error from reaching or asking the daemon */
     bool is_forced;
-    int synced;
-    struct error cause; /* if that has failed */
-    pid_t pid;          /* 0 if its number is not known here */
+    int synced;         /* 0, or the error from the sync */
+    struct error cause; /* the daemon's message, if the sync failed */
+    pid_t pid;          /* the daemon's id, or 0 if it is not known in our pid namespace */
 };
 
+/* The answer has the daemon's process id and the inode of its pid namespace. Returns the id, or 0
+ * if that namespace is not ours. */
 static pid_t pid_in(const char *answer)
 {
     char *rest;
@@ -32,8 +48,9 @@ static pid_t pid_in(const char *answer)
                                                                                             : 0;
 }
 
-/* Returns a descriptor for questions, or an error. The path may lead elsewhere by now. */
-static int reach(const struct mount_entry *entry)
+/* Returns a descriptor for queries to the daemon of `entry`, or a negative errno. Checks the
+ * device, since the path may lead to another mount by now. */
+static int open_query(const struct mount_entry *entry)
 {
     struct vofs_mount *mount = NULL;
     int result = vofs_mount_open(entry->path, &mount);
@@ -46,45 +63,47 @@ static int reach(const struct mount_entry *entry)
     return -ENOTCONN;
 }
 
-/* Makes everything durable, and tells the daemon what comes. */
-static void take_leave(const struct mount_entry *entry, void *outcome)
+/* Makes everything durable, and tells the daemon that an unmount is coming. */
+static void announce_unmount(const struct mount_entry *entry, void *outcome)
 {
-    struct farewell *farewell = outcome;
-    int query = farewell->result = reach(entry);
+    struct daemon_exchange *exchange = outcome;
+    int query = exchange->result = open_query(entry);
     if (query < 0)
         return;
     struct buffer answer = {0};
-    farewell->synced = fsync(query) < 0 ? -errno : 0;
-    if (farewell->synced < 0 && query_ask(query, (const char *[]){"message", NULL}, NULL) == 0 &&
-        pread(query, farewell->cause.text, sizeof farewell->cause.text - 1, 0) < 0)
-        farewell->cause = (struct error){0};
-    farewell->result = query_ask(
-        query, (const char *[]){"leave", farewell->is_forced ? "force" : NULL, NULL}, &answer);
-    if (farewell->result == 0)
-        farewell->pid = pid_in(answer.data);
+    exchange->synced = fsync(query) < 0 ? -errno : 0;
+    if (exchange->synced < 0 && query_ask(query, (const char *[]){"message", NULL}, NULL) == 0 &&
+        pread(query, exchange->cause.text, sizeof exchange->cause.text - 1, 0) < 0)
+        exchange->cause = (struct error){0};
+    exchange->result = query_ask(
+        query, (const char *[]){"leave", exchange->is_forced ? "force" : NULL, NULL}, &answer);
+    if (exchange->result == 0)
+        exchange->pid = pid_in(answer.data);
     buffer_free(&answer);
     close(query);
 }
 
-static void stay(const struct mount_entry *entry, void *outcome)
+/* Tells the daemon that the announced unmount will not end it after all. */
+static void cancel_unmount(const struct mount_entry *entry, void *outcome)
 {
-    struct farewell *farewell = outcome;
-    int query = farewell->result = reach(entry);
+    struct daemon_exchange *exchange = outcome;
+    int query = exchange->result = open_query(entry);
     if (query < 0)
         return;
-    farewell->result = query_ask(query, (const char *[]){"stay", NULL}, NULL);
+    exchange->result = query_ask(query, (const char *[]){"stay", NULL}, NULL);
     close(query);
 }
 
-static struct farewell tell(const struct mount_entry *entry,
-                            void (*act)(const struct mount_entry *entry, void *outcome),
-                            bool is_forced)
+/* Runs `act`, and if access is denied, runs it again as the mount's owner. */
+static struct daemon_exchange
+talk_to_daemon(const struct mount_entry *entry,
+               void (*act)(const struct mount_entry *entry, void *outcome), bool is_forced)
 {
-    struct farewell farewell = {.is_forced = is_forced};
-    act(entry, &farewell);
-    if (farewell.result == -EACCES)
-        mount_point_as_owner(entry, act, &farewell, sizeof farewell);
-    return farewell;
+    struct daemon_exchange exchange = {.is_forced = is_forced};
+    act(entry, &exchange);
+    if (exchange.result == -EACCES)
+        mount_point_as_owner(entry, act, &exchange, sizeof exchange);
+    return exchange;
 }
 
 static bool ends_within(int daemon, int wait_ms)
@@ -92,7 +111,7 @@ static bool ends_within(int daemon, int wait_ms)
     return poll(&(struct pollfd){.fd = daemon, .events = POLLIN}, 1, wait_ms) == 1;
 }
 
-/* `daemon` is a pidfd, or -1. */
+/* Waits for the daemon to exit. `daemon` is its pidfd, or -1 if there is none. */
 static enum exit_status await_end(const struct mount_entry *entry, pid_t pid, int daemon)
 {
     if (daemon < 0) {
@@ -112,48 +131,50 @@ static enum exit_status await_end(const struct mount_entry *entry, pid_t pid, in
     return STATUS_FAILED;
 }
 
-static bool is_going(int result)
+static bool is_daemon_stopping(int result)
 {
     return result == -ENOTCONN || result == -ECONNABORTED || result == -ESHUTDOWN ||
            result == -EMEDIUMTYPE;
 }
 
-/* Modes can shut even the owner out, and a daemon may lack the data or the memory to answer. It
- * still syncs as it closes. */
-static bool cannot_be_told(int result)
+/* The unmount goes ahead despite these errors. File modes can shut out even the owner, and a daemon
+ * may lack the data or the memory to answer. It still syncs as it closes the image. */
+static bool is_daemon_unreachable(int result)
 {
     return result == -EACCES || result == -EIO || result == -ENOMEM;
 }
 
 static enum exit_status unmount_alive(const struct mount_entry *entry, bool is_forced)
 {
-    struct farewell farewell = tell(entry, take_leave, is_forced);
-    if (farewell.result == IMAGE_DELETED) {
+    struct daemon_exchange exchange = talk_to_daemon(entry, announce_unmount, is_forced);
+    if (exchange.result == IMAGE_DELETED) {
         console_error(entry->path,
                       "stays mounted: its image was deleted or replaced, so this is the "
                       "only copy of its files; copy them out, then unmount with --force");
         return STATUS_FAILED;
     }
-    if (farewell.result < 0 && !cannot_be_told(farewell.result) && !is_going(farewell.result))
-        return fail_on_mount(entry->path, farewell.result);
-    int daemon = farewell.pid > 0 ? pidfd_open(farewell.pid, 0) : -1;
-    /* Without a copy, the device's number is free for any other mount once this one has gone. */
+    if (exchange.result < 0 && !is_daemon_unreachable(exchange.result) &&
+        !is_daemon_stopping(exchange.result))
+        return fail_on_mount(entry->path, exchange.result);
+    int daemon = exchange.pid > 0 ? pidfd_open(exchange.pid, 0) : -1;
+    /* Look for a second mount of this filesystem before detaching. If there is none, the device
+     * number is free afterwards, and an unrelated mount could take it. */
     struct mount_entry copy;
     bool had_copy = mounts_find(entry->device, 1, &copy) == 0;
     enum exit_status status = mount_point_detach(entry, false);
     if (status != STATUS_DONE)
-        (void)tell(entry, stay, false);
+        (void)talk_to_daemon(entry, cancel_unmount, false);
     if (status == STATUS_DONE && had_copy && mounts_find(entry->device, 0, &copy) == 0) {
         console_error(copy.path, "is another mount of the same image, which stays open until this "
                                  "is unmounted too");
-        (void)tell(&copy, stay, false);
+        (void)talk_to_daemon(&copy, cancel_unmount, false);
         status = STATUS_FAILED;
     }
     if (status == STATUS_DONE)
-        status = await_end(entry, farewell.pid, daemon);
-    if (status == STATUS_DONE && farewell.synced < 0 && !is_going(farewell.synced)) {
+        status = await_end(entry, exchange.pid, daemon);
+    if (status == STATUS_DONE && exchange.synced < 0 && !is_daemon_stopping(exchange.synced)) {
         console_error(entry->path, "is unmounted, but %s",
-                      error_text(&farewell.cause, farewell.synced));
+                      error_text(&exchange.cause, exchange.synced));
         status = STATUS_FAILED;
     }
     if (daemon >= 0)

@@ -1,6 +1,7 @@
 #include "src/run/allow_list.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
 #include "base/console.h"
 #include "src/cli/paths.h"
 
@@ -8,6 +9,7 @@
 #include <errno.h>
 #include <libgen.h>
 #include <limits.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -28,7 +30,8 @@ static const char *absolute_variable(const char *name)
     return value && value[0] == '/' ? value : NULL;
 }
 
-/* Puts the variable's value before `rest`. -ENOENT if it has none. */
+/* Builds a path from the value of the variable `name`, followed by `rest`. The XDG variables have
+ * their standard defaults. Returns -ENOENT if the variable is unset or is not an absolute path. */
 static int substitute(const char *name, const char *rest, char path[PATH_MAX])
 {
     static const char *const defaults[][2] = {{"XDG_CACHE_HOME", "/.cache"},
@@ -46,14 +49,15 @@ static int substitute(const char *name, const char *rest, char path[PATH_MAX])
     if (!value)
         return -ENOENT;
     const char *second =
-        strstr(value, ":/"); /* of a list such as GOPATH, tools write to the first */
+        strstr(value, ":/"); /* tools write to the first path of a list such as GOPATH */
     int length = (int)(second ? (size_t)(second - value) : strlen(value));
     return snprintf(path, PATH_MAX, "%.*s%s%s", length, value, below_home, rest) < PATH_MAX
                ? 0
                : -ENAMETOOLONG;
 }
 
-/* Expands a leading ~, $NAME or ${NAME}. -EINVAL for a path that is not absolute then. */
+/* Expands a leading ~, $NAME or ${NAME}. Returns -EINVAL if the text starts with none of those and
+ * is not absolute. */
 static int expand(const char *text, char path[PATH_MAX])
 {
     char name[128] = "HOME";
@@ -92,7 +96,7 @@ static bool reject(const struct reader *reader, const char *cause)
     return false;
 }
 
-static bool take_line(const struct reader *reader, char *line)
+static bool visit_line(const struct reader *reader, char *line)
 {
     char *text = trim(line);
     if (text[0] == '\0' || text[0] == '#')
@@ -112,32 +116,32 @@ static bool take_line(const struct reader *reader, char *line)
     return reader->visit(reader->context, path, source);
 }
 
-/* Closes the file. */
-static bool take_file(struct reader *reader, FILE *file)
+/* Visits each line of an open list, and closes the file. */
+static bool visit_file(struct reader *reader, FILE *file)
 {
     char *line = NULL;
     size_t room = 0;
-    bool is_sound = true;
+    bool ok = true;
     reader->line_number = 0;
-    for (ssize_t length; is_sound && (length = getline(&line, &room, file)) > 0;) {
+    for (ssize_t length; ok && (length = getline(&line, &room, file)) > 0;) {
         size_t mark = strlen(BYTE_ORDER_MARK);
         reader->line_number++;
-        is_sound =
-            strlen(line) < (size_t)length
-                ? reject(reader, "is not plain text; save the file as UTF-8")
-                : take_line(reader, line + (strncmp(line, BYTE_ORDER_MARK, mark) ? 0 : mark));
+        ok = strlen(line) < (size_t)length
+                 ? reject(reader, "is not plain text; save the file as UTF-8")
+                 : visit_line(reader, line + (strncmp(line, BYTE_ORDER_MARK, mark) ? 0 : mark));
     }
-    if (is_sound && ferror(file)) {
+    if (ok && ferror(file)) {
         console_error(reader->file, "%s", strerror(errno));
-        is_sound = false;
+        ok = false;
     }
     free(line);
     fclose(file);
-    return is_sound;
+    return ok;
 }
 
-/* It is found from the program's own place, so an installation can be moved. */
-static bool take_installed_list(struct reader *reader)
+/* The list is found relative to the program, so an installation can be moved. If it is missing, the
+ * built-in copy is used. */
+static bool visit_installed_list(struct reader *reader)
 {
     char *self = realpath("/proc/self/exe", NULL);
     char path[PATH_MAX];
@@ -145,17 +149,17 @@ static bool take_installed_list(struct reader *reader)
     free(self);
     reader->file = path;
     FILE *file = fopen(path, "re");
-    bool is_sound = !file || take_file(reader, file);
+    bool ok = !file || visit_file(reader, file);
     reader->file = "the built-in list";
-    for (size_t i = 0; !file && is_sound && built_in_allow_list[i]; i++) {
+    for (size_t i = 0; !file && ok && built_in_allow_list[i]; i++) {
         reader->line_number = (unsigned)i + 1;
         snprintf(path, sizeof path, "%s", built_in_allow_list[i]);
-        is_sound = take_line(reader, path);
+        ok = visit_line(reader, path);
     }
-    return is_sound;
+    return ok;
 }
 
-static bool take_users_list(struct reader reader)
+static bool visit_users_list(struct reader reader)
 {
     char path[PATH_MAX];
     if (substitute("XDG_CONFIG_HOME", "/vofs/allow", path) < 0)
@@ -163,8 +167,9 @@ static bool take_users_list(struct reader reader)
     reader.file = path;
     FILE *file = fopen(path, "re");
     if (file)
-        return take_file(&reader, file);
-    /* After su(1), HOME may be a directory that the user cannot enter. */
+        return visit_file(&reader, file);
+    /* A list that cannot even be seen is no error: after su(1), HOME may be a directory that the
+     * user cannot enter. */
     int error = errno;
     if (access(path, F_OK) < 0)
         return true;
@@ -172,8 +177,9 @@ static bool take_users_list(struct reader reader)
     return false;
 }
 
-/* A shell leaves the ~ of --allow=~/path as it is. */
-static bool take_asked(const struct reader *reader, const char *text)
+/* Visits one value of --allow. A leading ~ is expanded here, because a shell does not expand it in
+ * --allow=~/path. */
+static bool visit_option(const struct reader *reader, const char *text)
 {
     char path[PATH_MAX];
     char directory[PATH_MAX];
@@ -188,14 +194,14 @@ static bool take_asked(const struct reader *reader, const char *text)
         result = -ENAMETOOLONG;
     if (result < 0)
         console_error(text[0] ? text : "''", "cannot be allowed: %s", strerror(-result));
-    return result == 0 && reader->visit(reader->context, path, ALLOW_ASKED);
+    return result == 0 && reader->visit(reader->context, path, ALLOW_BY_OPTION);
 }
 
-bool allow_list_visit(const struct buffer *asked, allow_visitor *visit, void *context)
+bool allow_list_visit(const struct buffer *option_values, allow_visitor *visit, void *context)
 {
     struct reader reader = {.visit = visit, .context = context};
-    for (const char *text = NULL; (text = paths_next(asked, text));)
-        if (!take_asked(&reader, text))
+    for (const char *text = NULL; (text = paths_next(option_values, text));)
+        if (!visit_option(&reader, text))
             return false;
-    return take_installed_list(&reader) && take_users_list(reader);
+    return visit_installed_list(&reader) && visit_users_list(reader);
 }

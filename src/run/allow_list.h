@@ -1,5 +1,6 @@
-/* The paths outside the tree that a run may write to: those of the installed list, of the user's
- * own, and of --allow. The installed list, src/run/allow, describes the form of the two files. */
+/* Reading the paths outside the tree that a run may write to. They come from --allow, from the
+ * installed list and from the user's own list. The installed list, src/run/allow, describes the
+ * format of both files. */
 #ifndef VOFS_SRC_RUN_ALLOW_LIST_H
 #define VOFS_SRC_RUN_ALLOW_LIST_H
 
@@ -8,20 +9,23 @@
 #include <stdbool.h>
 
 enum allow_source {
-    ALLOW_IF_PRESENT, /* a line with a dash */
+    ALLOW_IF_PRESENT, /* a line that starts with a dash: the path is not created if missing */
     ALLOW_LISTED,     /* any other line */
-    ALLOW_ASKED,      /* --allow, which must take effect or fail */
+    ALLOW_BY_OPTION,  /* --allow: the run fails if the path cannot be allowed */
 };
 
-/* Gets an absolute path that need not exist. Returns false, after saying why, to stop. */
+/* Receives an absolute path, which need not exist. To stop, it prints why and returns false. */
 typedef bool allow_visitor(void *context, const char *path, enum allow_source source);
 
-/* `asked` has the values of --allow, as paths.h lists them. False after saying why. */
-bool allow_list_visit(const struct buffer *asked, allow_visitor *visit, void *context);
+/* Calls `visit` for each allowed path. `option_values` has the values of --allow, as a list of
+ * paths.h. Returns false, with the reason printed, if a path or a list is invalid or `visit`
+ * stops. */
+bool allow_list_visit(const struct buffer *option_values, allow_visitor *visit, void *context);
 
-/* The build makes these two: the path of the installed list from the directory of the program, and
- * its lines up to a NULL, for a program that is not installed. */
+/* The path of the installed list, relative to the program's directory. The build generates it. */
 extern const char installed_allow_list[];
+/* The lines of that list and then NULL, for a program that is not installed. The build generates
+ * it. */
 extern const char *const built_in_allow_list[];
 
 #endif

@@ -2,10 +2,14 @@
 
 #include "base/arith.h"
 #include "base/console.h"
+#include "src/run/launch.h"
+#include "src/run/plan.h"
+#include "src/run/subreaper.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -20,16 +24,17 @@ enum {
 
 static struct inherited_signals inherited;
 static volatile sig_atomic_t interruption;
-static bool
-    is_in_foreground; /* of the terminal on standard input, when last started or continued */
+/* Whether we were in the foreground of the terminal on standard input when last started or
+ * continued. */
+static bool is_in_foreground;
 
 void child_init(void)
 {
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &inherited.on_child);
 }
 
-/* Lets a signal that is blocked do to us what it does by default. */
-static void suffer(int number)
+/* Raises a signal that is blocked, with its default action, which may stop or kill this process. */
+static void raise_default(int number)
 {
     sigset_t only;
     sigemptyset(&only);
@@ -45,15 +50,16 @@ static void relay(const struct child *child, struct relayed_signal signal)
     (void)send(child->socket, &signal, sizeof signal, MSG_NOSIGNAL);
 }
 
-/* What is sent to us is meant for the command. */
-static void pass_on(const struct child *child, int signals)
+/* Reads one signal from the signalfd `signals`, and relays it to the subreaper. Signals that are
+ * sent to vofs are meant for the command. */
+static void forward_signal(const struct child *child, int signals)
 {
     struct signalfd_siginfo info;
     if (read(signals, &info, sizeof info) < 0 || info.ssi_signo == SIGCHLD)
         return;
     pid_t sender = info.ssi_code <= 0 ? (pid_t)info.ssi_pid : 0;
     if (info.ssi_signo == SIGCONT) {
-        pid_t group = tcgetpgrp(STDIN_FILENO); /* a hangup sends this signal too */
+        pid_t group = tcgetpgrp(STDIN_FILENO); /* fails after a hangup, which also sends SIGCONT */
         if (group > 0 && sender != child->subreaper)
             is_in_foreground = group == getpgrp();
         kill(child->subreaper, SIGCONT); /* the whole group may have been stopped */
@@ -62,26 +68,29 @@ static void pass_on(const struct child *child, int signals)
         relay(child, (struct relayed_signal){(int)info.ssi_signo, sender});
 }
 
-static void stand_in(struct child *child, int signals)
+/* Forwards signals, and stops this process whenever the command stops, until the command has ended
+ * or failed to start. */
+static void forward_until_end(struct child *child, int signals)
 {
     for (;;) {
         struct pollfd waits[] = {{signals, POLLIN, 0}, {child->socket, POLLIN, 0}};
         (void)poll(waits, COUNT_OF(waits), -1);
         if (waits[0].revents != 0)
-            pass_on(child, signals);
+            forward_signal(child, signals);
         if (waits[1].revents == 0)
             continue;
-        /* If the subreaper is killed, so is the command. */
+        /* If the subreaper was killed, the kernel has killed the command too. */
         if (read(child->socket, &child->end, sizeof child->end) <= 0)
             child->end = (struct run_event){.kind = EVENT_ENDED, .status = W_EXITCODE(0, SIGKILL)};
         if (child->end.kind != EVENT_STOPPED)
             break;
-        suffer(WSTOPSIG(child->end.status));
+        raise_default(WSTOPSIG(child->end.status));
     }
     relay(child, (struct relayed_signal){0});
 }
 
-/* A shell that was killed has not given the terminal back, and reading it would stop us. */
+/* If the command was a shell that got killed, its dead process group still has the terminal, and
+ * reading from that would stop vofs. Takes the terminal back in that case. */
 static void reclaim_terminal(void)
 {
     int terminal = open("/dev/tty", O_RDONLY | O_CLOEXEC);
@@ -91,7 +100,7 @@ static void reclaim_terminal(void)
     close(terminal);
 }
 
-static void note_interruption(int number)
+static void record_interruption(int number)
 {
     interruption = number;
 }
@@ -100,8 +109,9 @@ static void catch_interruptions(void)
 {
     static const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        /* A hangup can come twice by itself, from the kernel and from the shell. */
-        struct sigaction action = {.sa_handler = note_interruption,
+        /* A second signal kills vofs, except for SIGHUP: one hangup can send it twice, from the
+         * kernel and from the shell. */
+        struct sigaction action = {.sa_handler = record_interruption,
                                    .sa_flags = numbers[i] == SIGHUP ? 0 : (int)SA_RESETHAND};
         struct sigaction before;
         if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
@@ -109,7 +119,8 @@ static void catch_interruptions(void)
     }
 }
 
-/* A shell whose terminal is closed may take that for the end of its input, and exit with 0. */
+/* The command's status does not show a hangup: a shell whose terminal is closed may take that for
+ * the end of its input, and exit with 0. */
 static bool has_lost_terminal(void)
 {
     struct sigaction on_hangup;
@@ -152,7 +163,7 @@ bool child_run(const struct run_plan *plan, struct child *child)
     is_in_foreground = tcgetpgrp(STDIN_FILENO) == getpgrp();
     int signals = signalfd(-1, &all, SFD_CLOEXEC);
     if (signals >= 0 && start(plan, child))
-        stand_in(child, signals);
+        forward_until_end(child, signals);
     else
         console_error(plan->words[0], "cannot be started: %s", strerror(errno));
     close(signals);
@@ -161,7 +172,7 @@ bool child_run(const struct run_plan *plan, struct child *child)
     if (has_lost_terminal())
         interruption = SIGHUP;
     while (sigtimedwait(&all, NULL, &(struct timespec){0}) > 0)
-        continue; /* they were meant for the command */
+        continue; /* discard pending signals, which were meant for the command */
     sigprocmask(SIG_SETMASK, &inherited.mask, NULL);
     return child->end.kind == EVENT_ENDED;
 }
@@ -176,7 +187,8 @@ bool child_await_all(struct child *child, int timeout_ms)
     return child->socket < 0;
 }
 
-/* Without leftovers the subreaper is only removing its placeholders. */
+/* If there are no leftovers, the wait is short: the subreaper only has to remove its
+ * placeholders. */
 void child_release(struct child *child)
 {
     if (!child_await_all(child, child->end.has_leftovers ? 0 : -1))
@@ -188,12 +200,12 @@ int exit_status_of(int status)
     return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_SIGNALLED + WTERMSIG(status);
 }
 
-int child_follow(int status)
+int child_propagate_status(int status)
 {
     if (WIFSIGNALED(status)) {
         fflush(NULL);
-        prctl(PR_SET_DUMPABLE, 0); /* the core that matters is the child's */
-        suffer(WTERMSIG(status));
+        prctl(PR_SET_DUMPABLE, 0); /* do not overwrite the command's core dump */
+        raise_default(WTERMSIG(status));
     }
     return exit_status_of(status);
 }

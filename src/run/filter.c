@@ -3,6 +3,7 @@
 #include "base/arith.h"
 #include "base/file.h"
 #include "src/cli/paths.h"
+#include "src/run/policy.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,6 +12,8 @@
 #include <linux/filter.h>
 #include <linux/fs.h>
 #include <linux/seccomp.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -19,7 +22,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* On these, the low half of an argument comes first. */
+/* The filter supports only these architectures. It relies on their being little-endian, so that the
+ * low half of an argument comes first. */
 #if defined(__x86_64__)
 #define OWN_ARCHITECTURE AUDIT_ARCH_X86_64
 #elif defined(__AARCH64EL__)
@@ -32,7 +36,7 @@
 
 enum {
     NONE = -1,
-    /* Calls that older headers lack. They have one number on all architectures. */
+    /* System calls that older headers lack. Each has the same number on all these architectures. */
     CALL_FCHMODAT2 = 452,
     CALL_SETXATTRAT = 463,
     CALL_REMOVEXATTRAT = 466,
@@ -41,7 +45,8 @@ enum {
     PROGRAM_MAX = 128,
 };
 
-/* A call that changes a file, and which of its arguments say what file. */
+/* The system calls that the filter intercepts. `descriptor`, `path` and `flags` are the positions
+ * of the arguments that identify the file, or NONE. */
 static const struct call_form {
     uint32_t number;
     int8_t descriptor, path, flags;
@@ -55,7 +60,7 @@ static const struct call_form {
     {SYS_utimes, NONE, 0, NONE, false},
     {SYS_futimesat, 0, 1, NONE, false},
 #endif
-    {SYS_truncate, NONE, 0, NONE, false}, /* which Landlock knows only from Linux 6.2 */
+    {SYS_truncate, NONE, 0, NONE, false}, /* Landlock covers it only from Linux 6.2 */
     {SYS_setxattr, NONE, 0, NONE, false},
     {SYS_lsetxattr, NONE, 0, NONE, true},
     {SYS_removexattr, NONE, 0, NONE, false},
@@ -71,7 +76,7 @@ static const struct call_form {
     {CALL_SETXATTRAT, 0, 1, 2, false},
     {CALL_REMOVEXATTRAT, 0, 1, 2, false},
     {CALL_FILE_SETATTR, 0, 1, 4, false},
-    {SYS_ioctl, 0, NONE, NONE, false}, /* only those of chattr(1) */
+    {SYS_ioctl, 0, NONE, NONE, false}, /* only the requests of chattr(1) */
 };
 
 struct program {
@@ -84,56 +89,57 @@ static void add(struct program *program, uint16_t code, uint32_t value, uint8_t 
     program->steps[program->length++] = (struct sock_filter){code, 0, skip_unless, value};
 }
 
-static void load(struct program *program, size_t offset)
+static void add_load(struct program *program, size_t offset)
 {
     add(program, BPF_LD | BPF_W | BPF_ABS, (uint32_t)offset, 0);
 }
 
-static void give(struct program *program, uint32_t verdict)
+static void add_return(struct program *program, uint32_t verdict)
 {
     add(program, BPF_RET | BPF_K, verdict, 0);
 }
 
-static void give_if(struct program *program, uint32_t value, uint32_t verdict)
+static void add_return_if(struct program *program, uint32_t value, uint32_t verdict)
 {
     add(program, BPF_JMP | BPF_JEQ | BPF_K, value, 1);
-    give(program, verdict);
+    add_return(program, verdict);
 }
 
-/* Gives one verdict on a call if its argument has one of two values, and another if not. */
-static void judge_by_argument(struct program *program, uint32_t call, size_t argument,
-                              const uint32_t values[2], uint32_t if_so, uint32_t if_not)
+/* Adds a rule for the system call `call`: the verdict is `if_so` if the given argument has one of
+ * two values, and `if_not` otherwise. */
+static void add_argument_check(struct program *program, uint32_t call, size_t argument,
+                               const uint32_t values[2], uint32_t if_so, uint32_t if_not)
 {
-    add(program, BPF_JMP | BPF_JEQ | BPF_K, call, 6); /* the steps below */
-    load(program, offsetof(struct seccomp_data, args) + argument * sizeof(uint64_t));
-    give_if(program, values[0], if_so);
-    give_if(program, values[1], if_so);
-    give(program, if_not);
+    add(program, BPF_JMP | BPF_JEQ | BPF_K, call, 6); /* other calls skip the six steps below */
+    add_load(program, offsetof(struct seccomp_data, args) + argument * sizeof(uint64_t));
+    add_return_if(program, values[0], if_so);
+    add_return_if(program, values[1], if_so);
+    add_return(program, if_not);
 }
 
-/* A program for another architecture has other numbers for its calls, and io_uring makes calls that
- * no filter sees. So the first is killed, and the second seems not to be there. */
+/* A program for another architecture numbers its system calls differently, so it is killed.
+ * io_uring performs operations that no filter sees, so it fails with ENOSYS. */
 int filter_install(bool cuts_network)
 {
     if (OWN_ARCHITECTURE == 0)
         return -ENOSYS;
     struct program program = {0};
-    load(&program, offsetof(struct seccomp_data, arch));
+    add_load(&program, offsetof(struct seccomp_data, arch));
     program.steps[program.length++] =
         (struct sock_filter)BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, OWN_ARCHITECTURE, 1, 0);
-    give(&program, SECCOMP_RET_KILL_PROCESS);
-    load(&program, offsetof(struct seccomp_data, nr));
+    add_return(&program, SECCOMP_RET_KILL_PROCESS);
+    add_load(&program, offsetof(struct seccomp_data, nr));
     add(&program, BPF_JMP | BPF_JGE | BPF_K, FIRST_X32_CALL, 1);
-    give(&program, SECCOMP_RET_ERRNO | ENOSYS);
-    give_if(&program, SYS_io_uring_setup, SECCOMP_RET_ERRNO | ENOSYS);
+    add_return(&program, SECCOMP_RET_ERRNO | ENOSYS);
+    add_return_if(&program, SYS_io_uring_setup, SECCOMP_RET_ERRNO | ENOSYS);
     if (cuts_network)
-        judge_by_argument(&program, SYS_socket, 0, (uint32_t[]){AF_UNIX, AF_NETLINK},
-                          SECCOMP_RET_ALLOW, SECCOMP_RET_ERRNO | ENETDOWN);
-    judge_by_argument(&program, SYS_ioctl, 1, (uint32_t[]){FS_IOC_SETFLAGS, FS_IOC_FSSETXATTR},
-                      SECCOMP_RET_USER_NOTIF, SECCOMP_RET_ALLOW);
+        add_argument_check(&program, SYS_socket, 0, (uint32_t[]){AF_UNIX, AF_NETLINK},
+                           SECCOMP_RET_ALLOW, SECCOMP_RET_ERRNO | ENETDOWN);
+    add_argument_check(&program, SYS_ioctl, 1, (uint32_t[]){FS_IOC_SETFLAGS, FS_IOC_FSSETXATTR},
+                       SECCOMP_RET_USER_NOTIF, SECCOMP_RET_ALLOW);
     for (size_t i = 0; i < COUNT_OF(forms); i++)
-        give_if(&program, forms[i].number, SECCOMP_RET_USER_NOTIF);
-    give(&program, SECCOMP_RET_ALLOW);
+        add_return_if(&program, forms[i].number, SECCOMP_RET_USER_NOTIF);
+    add_return(&program, SECCOMP_RET_ALLOW);
     long listener =
         syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER,
                 SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV,
@@ -159,8 +165,9 @@ static int read_path(uint32_t pid, uint64_t address, char path[PATH_MAX])
     return length <= 0 ? -EFAULT : memchr(path, '\0', (size_t)length) ? 0 : -ENAMETOOLONG;
 }
 
-/* Opens the directory from which the caller's path starts, and takes that part off the path. Its
- * /proc/self is not ours. */
+/* Opens the directory that the intercepted process's path starts from, and removes the matching
+ * prefix from `*path`. Prefixes such as /proc/self/ need this, since they would otherwise refer to
+ * our own process. */
 static int open_start(uint32_t pid, int descriptor, const char **path)
 {
     static const char *const own[][2] = {
@@ -178,7 +185,8 @@ static int open_start(uint32_t pid, int descriptor, const char **path)
     return fd == -ENOENT ? -EBADF : fd;
 }
 
-/* Returns a descriptor of the file that the call would change, or the error that it would get. */
+/* Returns a descriptor of the file that the call would change, or the negative errno that the call
+ * would fail with. */
 static int open_target(const struct seccomp_notif *call, const struct call_form *form)
 {
     const __u64 *arguments = call->data.args;
@@ -199,7 +207,7 @@ static int open_target(const struct seccomp_notif *call, const struct call_form 
     return result;
 }
 
-/* A pipe, a socket or memory has no path, or only a made-up one. */
+/* Pipes, sockets and memory files are always writable. They have no path, or only a made-up one. */
 static bool is_writable(const struct policy *policy, const char *path)
 {
     if (path[0] != '/' || strncmp(path, "/memfd:", strlen("/memfd:")) == 0 ||
@@ -209,7 +217,8 @@ static bool is_writable(const struct policy *policy, const char *path)
            !paths_cover(&policy->image_paths, path);
 }
 
-static int judge(const struct seccomp_notif *call, const struct policy *policy)
+/* Returns 0 if the intercepted call may proceed, or the negative errno to fail it with. */
+static int check_call(const struct seccomp_notif *call, const struct policy *policy)
 {
     const struct call_form *form = forms;
     while (form->number != (uint32_t)call->data.nr && form < forms + COUNT_OF(forms) - 1)
@@ -229,7 +238,7 @@ void filter_answer(int listener, const struct policy *policy)
     struct seccomp_notif call = {0};
     if (ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0)
         return; /* a signal has interrupted the caller */
-    int result = judge(&call, policy);
+    int result = check_call(&call, policy);
     struct seccomp_notif_resp answer = {.id = call.id,
                                         .error = result,
                                         .flags =

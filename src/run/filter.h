@@ -1,19 +1,21 @@
-/* A seccomp filter, for what Landlock lets through.
+/* A seccomp filter for the changes that Landlock does not stop.
  *
- * Landlock does not stop a change of a file's mode, owner, times or xattrs. The filter hands those
- * calls to a process outside, which lets each go on only if its file is writable by the policy. A
- * program that wants to can change a path after that check: this guards against mistakes, and is
- * no security boundary. For --no-network, the filter also refuses sockets that reach other hosts.
- */
+ * Landlock lets a process change any file's mode, owner, times and xattrs. The filter hands those
+ * system calls to the subreaper, which lets one proceed only if the policy makes its file writable.
+ * A program can change the path after that check, so the filter catches mistakes and is no security
+ * boundary. For --no-network, it also refuses sockets that can reach other hosts. */
 #ifndef VOFS_SRC_RUN_FILTER_H
 #define VOFS_SRC_RUN_FILTER_H
 
 #include "src/run/policy.h"
 
-/* Puts the calling process under the filter. Returns the descriptor on which its calls arrive, or
- * an error. */
+#include <stdbool.h>
+
+/* Puts the calling process and its future children under the filter. Returns the listener, a
+ * descriptor on which the intercepted calls arrive, or a negative errno. */
 int filter_install(bool cuts_network);
-/* Answers one call. Use it when that descriptor is readable. */
+/* Receives one intercepted call, and lets it proceed or fails it: with EACCES if the policy forbids
+ * the change. Call it when `listener` is readable. */
 void filter_answer(int listener, const struct policy *policy);
 
 #endif

@@ -1,12 +1,16 @@
 #include "src/run/landlock.h"
 
+#include "base/buffer.h"
 #include "src/cli/paths.h"
+#include "src/run/policy.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/landlock.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -15,9 +19,9 @@
 #include <unistd.h>
 
 enum {
-    ABI_REFER = 2, /* Linux 5.19; before it, no file could be moved to another directory */
+    ABI_REFER = 2, /* Linux 5.19; earlier versions forbid all moves between directories */
     ABI_TRUNCATE = 3,
-    ACCESS_TRUNCATE = 1 << 14, /* which older headers lack */
+    ACCESS_TRUNCATE = 1 << 14, /* older headers lack this constant */
     FILE_ACCESS = LANDLOCK_ACCESS_FS_WRITE_FILE | ACCESS_TRUNCATE,
     WRITE_ACCESS = FILE_ACCESS | LANDLOCK_ACCESS_FS_REMOVE_DIR | LANDLOCK_ACCESS_FS_REMOVE_FILE |
                    LANDLOCK_ACCESS_FS_MAKE_CHAR | LANDLOCK_ACCESS_FS_MAKE_DIR |
@@ -26,7 +30,8 @@ enum {
                    LANDLOCK_ACCESS_FS_MAKE_SYM | LANDLOCK_ACCESS_FS_REFER,
 };
 
-/* A rule sticks to an inode, by whatever path that is reached. */
+/* A Landlock rule applies to an inode, by whatever path it is reached, so inodes are compared
+ * instead of paths. */
 struct inode_id {
     dev_t device;
     ino_t ino;
@@ -36,7 +41,9 @@ struct rules {
     int fd;
     uint64_t handled;
     dev_t tree_device;
-    struct buffer barred; /* struct inode_id: the image, and the directories above it or the tree */
+    /* The inodes that must get no rule, as struct inode_id: the tree, the image, and every
+     * directory above either. */
+    struct buffer excluded;
 };
 
 static long abi(void)
@@ -49,7 +56,7 @@ bool landlock_is_available(void)
     return abi() >= ABI_REFER;
 }
 
-static int bar_with_parents(struct rules *rules, const struct buffer *paths)
+static int exclude_with_parents(struct rules *rules, const struct buffer *paths)
 {
     int result = 0;
     for (const char *path = NULL; result == 0 && (path = paths_next(paths, path));) {
@@ -60,36 +67,36 @@ static int bar_with_parents(struct rules *rules, const struct buffer *paths)
                 continue;
             snprintf(part, sizeof part, "%.*s", (int)end, path);
             if (stat(part, &status) == 0)
-                result =
-                    buffer_append(&rules->barred, &(struct inode_id){status.st_dev, status.st_ino},
-                                  sizeof(struct inode_id));
+                result = buffer_append(&rules->excluded,
+                                       &(struct inode_id){status.st_dev, status.st_ino},
+                                       sizeof(struct inode_id));
         }
     }
     return result;
 }
 
-static int list_barred(const struct policy *policy, struct rules *rules)
+static int list_excluded(const struct policy *policy, struct rules *rules)
 {
-    int result = bar_with_parents(rules, &policy->tree_mounts);
-    return result < 0 ? result : bar_with_parents(rules, &policy->image_paths);
+    int result = exclude_with_parents(rules, &policy->tree_mounts);
+    return result < 0 ? result : exclude_with_parents(rules, &policy->image_paths);
 }
 
-static bool is_barred(const struct rules *rules, const struct stat *status)
+static bool is_excluded(const struct rules *rules, const struct stat *status)
 {
-    const struct inode_id *barred = rules->barred.data;
-    for (size_t i = 0; i < rules->barred.length / sizeof *barred; i++)
-        if (barred[i].device == status->st_dev && barred[i].ino == status->st_ino)
+    const struct inode_id *excluded = rules->excluded.data;
+    for (size_t i = 0; i < rules->excluded.length / sizeof *excluded; i++)
+        if (excluded[i].device == status->st_dev && excluded[i].ino == status->st_ino)
             return true;
     return false;
 }
 
-bool landlock_can_allow_whole(const struct policy *policy, const char *directory)
+bool landlock_can_allow_creation(const struct policy *policy, const char *directory)
 {
     struct rules rules = {0};
     struct stat status;
-    bool can = list_barred(policy, &rules) == 0 && stat(directory, &status) == 0 &&
-               !is_barred(&rules, &status);
-    buffer_free(&rules.barred);
+    bool can = list_excluded(policy, &rules) == 0 && stat(directory, &status) == 0 &&
+               !is_excluded(&rules, &status);
+    buffer_free(&rules.excluded);
     return can;
 }
 
@@ -104,21 +111,22 @@ static int add_rule(const struct rules *rules, int fd, bool is_directory)
 
 static int allow(const struct rules *rules, int directory, const char *name);
 
-static int allow_entries(const struct rules *rules, int directory)
+static int allow_children(const struct rules *rules, int directory)
 {
     int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     DIR *listing = fd < 0 ? NULL : fdopendir(fd);
     int result = 0;
-    for (const struct dirent *entry; listing && result == 0 && (entry = readdir(listing));)
-        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0)
-            result = allow(rules, fd, entry->d_name);
+    for (const struct dirent *dirent; listing && result == 0 && (dirent = readdir(listing));)
+        if (strcmp(dirent->d_name, ".") != 0 && strcmp(dirent->d_name, "..") != 0)
+            result = allow(rules, fd, dirent->d_name);
     if (listing)
         closedir(listing);
     return result;
 }
 
-/* What cannot be opened gets no rule, and so stays read-only. Nor does what takes none, such as a
- * namespace that is bound to a file. */
+/* Adds a rule for `name`, or for each of its children if it is excluded. Whatever cannot be opened
+ * gets no rule, and so stays read-only. The same goes for what Landlock refuses a rule for, such as
+ * a namespace that is bound to a file. */
 static int allow(const struct rules *rules, int directory, const char *name)
 {
     int fd = openat(directory, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
@@ -126,19 +134,20 @@ static int allow(const struct rules *rules, int directory, const char *name)
     int result = 0;
     if (fd >= 0 && fstat(fd, &status) == 0 && status.st_dev != rules->tree_device &&
         !S_ISLNK(status.st_mode))
-        result = is_barred(rules, &status) ? allow_entries(rules, fd)
-                                           : add_rule(rules, fd, S_ISDIR(status.st_mode));
+        result = is_excluded(rules, &status) ? allow_children(rules, fd)
+                                             : add_rule(rules, fd, S_ISDIR(status.st_mode));
     if (fd >= 0)
         close(fd);
     return result == -EBADFD ? 0 : result;
 }
 
-/* Writing to /dev/stdout opens anew whatever file the shell has put there. */
+/* Allows the file that `fd` is redirected to. A write to /dev/stdout opens that file anew, which
+ * Landlock would refuse. */
 static int allow_output(const struct rules *rules, int fd)
 {
     struct stat status;
     bool is_file = fstat(fd, &status) == 0 && S_ISREG(status.st_mode) &&
-                   (fcntl(fd, F_GETFL) & O_ACCMODE) != O_RDONLY && !is_barred(rules, &status);
+                   (fcntl(fd, F_GETFL) & O_ACCMODE) != O_RDONLY && !is_excluded(rules, &status);
     int result = is_file ? add_rule(rules, fd, false) : 0;
     return result == -EBADFD ? 0 : result;
 }
@@ -151,7 +160,7 @@ static int add_rules(const struct policy *policy, struct rules *rules)
     int result = add_rule(rules, transaction, true);
     close(transaction);
     if (result == 0)
-        result = list_barred(policy, rules);
+        result = list_excluded(policy, rules);
     for (const char *path = NULL; result == 0 && (path = paths_next(&policy->writable, path));)
         result = allow(rules, AT_FDCWD, path);
     if (result == 0)
@@ -174,7 +183,7 @@ int landlock_confine(const struct policy *policy)
     if (result == 0 && (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0 ||
                         syscall(SYS_landlock_restrict_self, rules.fd, 0) < 0))
         result = -errno;
-    buffer_free(&rules.barred);
+    buffer_free(&rules.excluded);
     close(rules.fd);
     return result;
 }

@@ -1,10 +1,13 @@
 #include "src/run/launch.h"
 
+#include "base/buffer.h"
 #include "base/console.h"
 #include "src/cli/paths.h"
 #include "src/run/filter.h"
 #include "src/run/landlock.h"
 #include "src/run/namespace.h"
+#include "src/run/plan.h"
+#include "src/run/policy.h"
 #include "src/run/processes.h"
 #include "src/run/ssh_config.h"
 #include "src/run/user_namespace.h"
@@ -14,6 +17,8 @@
 #include <limits.h>
 #include <linux/capability.h>
 #include <sched.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -31,20 +36,23 @@ enum {
 struct attempt {
     const struct policy *policy;
     const struct inherited_signals *signals;
-    char *directory; /* the working one, or NULL if it has no name */
+    char *directory; /* the working directory, or NULL if it has no path */
     pid_t parent;
     enum confinement confinement;
-    int socket; /* to the other side; the exec closes it */
+    int socket; /* the child's socket to its parent; a successful exec closes it */
 };
 
-/* What the child tells its parent on the way to the exec. */
+/* A message from the child to its parent before the exec. The parent sees NOTICE_NONE when the
+ * socket closes. */
 struct notice {
     enum notice_kind {
         NOTICE_NONE,
-        NOTICE_MAP_IDS,  /* with its directory in /proc. The answer is 0 or an error, as an int */
-        NOTICE_LISTENER, /* with the filter's descriptor */
-        NOTICE_UNAVAILABLE, /* this kind of confinement cannot be had, for `error` */
-        NOTICE_FAILED,      /* and it has said why */
+        /* Carries the child's directory in /proc. The parent replies with an int: 0 or a negative
+         * errno. */
+        NOTICE_MAP_IDS,
+        NOTICE_LISTENER,    /* carries the listener of the seccomp filter */
+        NOTICE_UNAVAILABLE, /* the host refuses this confinement; `error` says why */
+        NOTICE_FAILED,      /* the reason has been printed */
         NOTICE_NOT_EXECUTED,
     } kind;
     int error;
@@ -55,7 +63,7 @@ union descriptor_room {
     char bytes[CMSG_SPACE(sizeof(int))];
 };
 
-/* `fd` may be -1. */
+/* Sends a notice, together with the descriptor `fd` unless that is -1. */
 static int notify(int socket, struct notice notice, int fd)
 {
     union descriptor_room room = {.bytes = {0}};
@@ -113,10 +121,10 @@ static void confine_by_namespace(const struct attempt *attempt)
         give_up(attempt, NOTICE_UNAVAILABLE, result);
     if (!namespace_confine(policy, &ssh_files))
         give_up(attempt, NOTICE_FAILED, 0);
-    /* With this capability, root could follow /proc/PID/cwd of any process into the live tree. */
+    /* With CAP_SYS_PTRACE, root could follow /proc/PID/cwd of any process into the live tree. */
     if (!policy->allows_all)
         bounds &= ~(UINT64_C(1) << CAP_SYS_PTRACE);
-    (void)capabilities_set_bounds(bounds); /* it cannot fail where we have gained any */
+    (void)capabilities_set_bounds(bounds); /* can fail only if no capability was gained */
 }
 
 static void confine_by_landlock(const struct attempt *attempt)
@@ -129,7 +137,8 @@ static void confine_by_landlock(const struct attempt *attempt)
         give_up(attempt, NOTICE_UNAVAILABLE, result);
 }
 
-/* The working directory from the top of the tree, or NULL if it is outside. */
+/* Returns the working directory relative to the top of the transaction or of the live tree, or NULL
+ * if it is in neither. */
 static const char *within_tree(const struct attempt *attempt)
 {
     const struct run_plan *plan = attempt->policy->plan;
@@ -138,9 +147,9 @@ static const char *within_tree(const struct attempt *attempt)
     return rest || !attempt->directory ? rest : path_within(attempt->directory, plan->root);
 }
 
-/* Whether the working directory is in the live tree, though its path is not. It could then not be
- * entered anew in the transaction. */
-static bool is_astray(const struct attempt *attempt)
+/* Returns whether the working directory is in the mount although its path does not show that. The
+ * matching directory in the transaction cannot be found then. */
+static bool is_cwd_untraceable(const struct attempt *attempt)
 {
     struct stat here;
     if (within_tree(attempt))
@@ -148,10 +157,10 @@ static bool is_astray(const struct attempt *attempt)
     return stat(".", &here) < 0 ? errno == ESTALE : here.st_dev == attempt->policy->device;
 }
 
-/* The working directory stays on the mount that it was on, until it is entered anew. Outside the
- * tree that mount is read-only, so nothing is at risk if the directory cannot be entered. Only an
- * unconfined command is moved from outside to the top of the transaction, as its relative paths
- * would otherwise change the live tree. */
+/* Changes to the command's working directory. A process stays on the mount that it was on until it
+ * enters the directory again. Outside the tree that old mount is read-only, so a failure to enter
+ * is harmless. An unconfined command that starts outside the tree is moved to the top of the
+ * transaction, since its relative paths could otherwise change the live tree. */
 static int enter_directory(const struct attempt *attempt)
 {
     const struct run_plan *plan = attempt->policy->plan;
@@ -170,7 +179,7 @@ static int enter_directory(const struct attempt *attempt)
                : 0;
 }
 
-static _Noreturn void become_command(const struct attempt *attempt)
+static _Noreturn void exec_command(const struct attempt *attempt)
 {
     const struct run_plan *plan = attempt->policy->plan;
     const char *program = plan->words[0];
@@ -184,7 +193,8 @@ static _Noreturn void become_command(const struct attempt *attempt)
                       "cannot be started, as the transaction lacks this directory (%s); cd into "
                       "the live tree",
                       strerror(-result));
-    /* Killing vofs kills the command, as it would have without vofs. */
+    /* With PR_SET_PDEATHSIG, killing vofs and its subreaper kills the command, as a user expects of
+     * a wrapper. */
     if (result < 0 || setenv("VOFS_TXN", plan->name, 1) < 0 ||
         prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != attempt->parent)
         give_up(attempt, NOTICE_FAILED, 0);
@@ -206,8 +216,9 @@ static _Noreturn void become_command(const struct attempt *attempt)
     _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
 }
 
-/* Does what the child asks for, until it has executed the command or given up. */
-static struct notice assist(int socket, struct launched *launched)
+/* Handles the child's requests until it has executed the command or given up, and returns its last
+ * notice. */
+static struct notice serve_child(int socket, struct launched *launched)
 {
     for (;;) {
         int fd;
@@ -230,9 +241,10 @@ static struct notice cannot_start(const struct attempt *attempt)
     return (struct notice){NOTICE_FAILED, 0};
 }
 
-/* A namespace cannot be left again, so each kind of confinement is tried in a new child. */
-static struct notice try(struct attempt *attempt, enum confinement confinement,
-                         struct launched *launched)
+/* Starts the command under one kind of confinement. Each attempt uses a new child, because a
+ * process cannot leave a namespace again. */
+static struct notice try_confinement(struct attempt *attempt, enum confinement confinement,
+                                     struct launched *launched)
 {
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
@@ -242,18 +254,19 @@ static struct notice try(struct attempt *attempt, enum confinement confinement,
     launched->pid = fork();
     if (launched->pid == 0) {
         close(ends[0]);
-        become_command(attempt);
+        exec_command(attempt);
     }
     close(ends[1]);
-    struct notice notice = launched->pid < 0 ? cannot_start(attempt) : assist(ends[0], launched);
+    struct notice notice =
+        launched->pid < 0 ? cannot_start(attempt) : serve_child(ends[0], launched);
     close(ends[0]);
     if (launched->pid > 0 && (notice.kind == NOTICE_UNAVAILABLE || notice.kind == NOTICE_FAILED))
         waitpid(launched->pid, NULL, 0);
     return notice;
 }
 
-/* If the tree or the image lies below the temporary directory, Landlock cannot let new files be
- * made there, so the command gets a directory of its own. */
+/* Gives the command a $TMPDIR of its own if the usual one is in the tree, or has the tree or the
+ * image below it. Landlock could not allow new files there. */
 static void provide_temporary_directory(const struct policy *policy, struct launched *launched)
 {
     const char *usual = getenv("TMPDIR");
@@ -262,19 +275,21 @@ static void provide_temporary_directory(const struct policy *policy, struct laun
     struct stat status;
     if (stat(usual, &status) == 0 && status.st_dev == policy->device)
         usual = P_tmpdir;
-    else if (landlock_can_allow_whole(policy, usual))
+    else if (landlock_can_allow_creation(policy, usual))
         return;
     snprintf(path, sizeof path, "%s/vofs-run.XXXXXX", usual);
     if (mkdtemp(path) && setenv("TMPDIR", path, 1) == 0)
         launched->temporary = strdup(path);
 }
 
+/* Falls back to Landlock, or to no confinement if everything is allowed. `cause` is the error with
+ * which the namespace failed. */
 static struct notice try_without_namespace(struct attempt *attempt, int cause,
                                            struct launched *launched)
 {
     const struct policy *policy = attempt->policy;
     if (policy->allows_all && !policy->plan->cuts_network)
-        return try(attempt, UNCONFINED, launched);
+        return try_confinement(attempt, UNCONFINED, launched);
     const char *submount = paths_next(&policy->submounts, NULL);
     if (submount && !policy->allows_all) {
         console_error(submount,
@@ -287,7 +302,7 @@ static struct notice try_without_namespace(struct attempt *attempt, int cause,
     struct notice notice = {NOTICE_UNAVAILABLE, -ENOSYS};
     if (landlock_is_available() && processes_own_id() == getpid()) {
         provide_temporary_directory(policy, launched);
-        notice = try(attempt, CONFINED_BY_LANDLOCK, launched);
+        notice = try_confinement(attempt, CONFINED_BY_LANDLOCK, launched);
     }
     if (notice.kind == NOTICE_UNAVAILABLE)
         console_error(policy->plan->words[0],
@@ -306,13 +321,13 @@ bool launch(const struct policy *policy, const struct inherited_signals *signals
         .policy = policy, .signals = signals, .directory = getcwd(NULL, 0), .parent = getpid()};
     struct notice notice = {NOTICE_FAILED, 0};
     *launched = (struct launched){.listener = -1};
-    if (is_astray(&attempt))
+    if (is_cwd_untraceable(&attempt))
         console_error(
             policy->plan->words[0],
             "cannot be started here: the working directory is in the mount, but has "
             "been moved or removed, or was reached through another mount point; cd to it anew");
     else
-        notice = try(&attempt, CONFINED_BY_NAMESPACE, launched);
+        notice = try_confinement(&attempt, CONFINED_BY_NAMESPACE, launched);
     if (notice.kind == NOTICE_UNAVAILABLE)
         notice = try_without_namespace(&attempt, notice.error, launched);
     free(attempt.directory);
@@ -323,6 +338,6 @@ bool launch(const struct policy *policy, const struct inherited_signals *signals
 void launch_clean_up(struct launched *launched)
 {
     if (launched->temporary)
-        rmdir(launched->temporary); /* what the command has left there stays, as it would in /tmp */
+        rmdir(launched->temporary); /* any files in it stay, as they would in /tmp */
     free(launched->temporary);
 }

@@ -2,14 +2,18 @@
 
 #include "api/query.h"
 #include "base/arith.h"
+#include "base/buffer.h"
 #include "base/console.h"
 #include "base/env.h"
+#include "src/run/child.h"
 #include "src/run/processes.h"
 
+#include <stdbool.h>
+#include <stdint.h>
 #include <stdlib.h>
 
 enum {
-    LOOK_EVERY_MS = 100,
+    POLL_INTERVAL_MS = 100,
     QUIET_BEFORE_TERM_S = 1,
     QUIET_BEFORE_KILL_S = 2,
     WRITING_MAX_S = 30,
@@ -35,7 +39,8 @@ static int64_t now_ns(void)
     return env.steady_ns(env.context);
 }
 
-/* Whether the transaction has changed since the last look. False too if it has ended. */
+/* Returns whether the transaction has changed since the last call. Returns false if the transaction
+ * has ended. */
 static bool has_been_written(struct watch *watch)
 {
     struct buffer answer = {0};
@@ -46,10 +51,11 @@ static bool has_been_written(struct watch *watch)
     return watch->writes != before;
 }
 
-/* Once the user has interrupted vofs, writes no longer prolong the wait. */
+/* Waits until all leftovers have ended, or nothing has been written for `quiet_ns`, or the time
+ * limit is reached. Once the user has interrupted vofs, writes no longer prolong the wait. */
 static enum wait_result await_quiet(struct watch *watch, int64_t quiet_ns)
 {
-    for (int64_t written_ns = now_ns(); !child_await_all(watch->child, LOOK_EVERY_MS);) {
+    for (int64_t written_ns = now_ns(); !child_await_all(watch->child, POLL_INTERVAL_MS);) {
         if (has_been_written(watch) && !child_interruption()) {
             written_ns = now_ns();
             if (written_ns - watch->start_ns >= WRITING_MAX_S * NS_PER_S)
@@ -61,20 +67,21 @@ static enum wait_result await_quiet(struct watch *watch, int64_t quiet_ns)
     return ALL_ENDED;
 }
 
-static void tell(const struct watch *watch, const char *name, const char *what)
+static void print_leftovers(const struct watch *watch, const char *name, const char *what)
 {
     struct process_names names = processes_name(watch->child->end.id_in_proc);
     if (names.text[0] != '\0')
         console_error(name, "%s: %s", what, names.text);
 }
 
-/* A process may fork between being listed and being killed. One that outlasts this is stuck in the
- * kernel or is another user's, and the seal keeps it out. */
+/* Kills in rounds, because a process may fork between being listed and being killed. One that
+ * survives all rounds is stuck in the kernel or is another user's, and sealing the transaction
+ * keeps it from writing. */
 static void kill_all(struct child *child)
 {
     for (int round = 0; round < KILL_ROUNDS; round++) {
         processes_signal(child->end.id_in_proc, SIGKILL);
-        if (child_await_all(child, LOOK_EVERY_MS))
+        if (child_await_all(child, POLL_INTERVAL_MS))
             return;
     }
 }
@@ -82,13 +89,13 @@ static void kill_all(struct child *child)
 bool leftovers_end(struct child *child, int lease, const char *name)
 {
     struct watch watch = {.child = child, .lease = lease, .start_ns = now_ns()};
-    if (!child->end.has_leftovers || child_await_all(child, LOOK_EVERY_MS))
+    if (!child->end.has_leftovers || child_await_all(child, POLL_INTERVAL_MS))
         return true;
-    tell(&watch, name, "waiting for the command's leftover processes to go quiet");
+    print_leftovers(&watch, name, "waiting for the command's leftover processes to go quiet");
     (void)has_been_written(&watch);
     enum wait_result result = await_quiet(&watch, QUIET_BEFORE_TERM_S * NS_PER_S);
     if (result == ALL_QUIET) {
-        tell(&watch, name, "ending the command's leftover processes");
+        print_leftovers(&watch, name, "ending the command's leftover processes");
         processes_signal(child->end.id_in_proc, SIGTERM);
         processes_signal(child->end.id_in_proc, SIGCONT);
         result = await_quiet(&watch, QUIET_BEFORE_KILL_S * NS_PER_S);

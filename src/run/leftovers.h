@@ -1,12 +1,16 @@
-/* The processes that a command leaves running. They may finish what they are writing, and are then
- * ended, so that none changes the transaction after its diff or lives on in one that has ended. */
+/* Leftovers: the processes that are still running when the command has exited. They may finish what
+ * they are writing, and are then ended. Otherwise one could change the transaction after its diff,
+ * or keep running in a transaction that no longer exists. */
 #ifndef VOFS_SRC_RUN_LEFTOVERS_H
 #define VOFS_SRC_RUN_LEFTOVERS_H
 
 #include "src/run/child.h"
 
-/* `lease` is the transaction's. Returns false, after saying so, if they are still writing when the
- * time is up; they then run on. */
+#include <stdbool.h>
+
+/* Waits until the leftovers stop writing to the transaction `name`, which `lease` is tied to. Then
+ * sends them SIGTERM, and later SIGKILL. If they are still writing after 30 seconds, prints a
+ * message, lets them run on, and returns false. */
 bool leftovers_end(struct child *child, int lease, const char *name);
 
 #endif

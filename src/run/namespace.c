@@ -1,8 +1,11 @@
 #include "src/run/namespace.h"
 
+#include "base/buffer.h"
 #include "base/console.h"
 #include "base/mounts.h"
 #include "src/cli/paths.h"
+#include "src/run/plan.h"
+#include "src/run/policy.h"
 #include "src/run/ssh_config.h"
 
 #include <errno.h>
@@ -10,6 +13,8 @@
 #include <linux/openat2.h>
 #include <net/if.h>
 #include <sched.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mount.h>
@@ -18,13 +23,14 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* A copy of the mounts at and below a path, which is not attached anywhere yet. It keeps the flags
- * that they had when it was made. */
+/* A detached copy of the mounts at and below `path`. It keeps the flags that they had when it was
+ * made. */
 struct copy {
     const char *path;
     int fd;
 };
 
+/* Returns whether a system call succeeded, and prints errno if not. */
 static bool check(int result, const char *path)
 {
     if (result < 0)
@@ -38,7 +44,7 @@ static int set_flags(const char *path, unsigned how, uint64_t flags)
     return mount_setattr(AT_FDCWD, path, how | AT_NO_AUTOMOUNT, &attributes, sizeof attributes);
 }
 
-/* A mount that the host made later would arrive writable, so none may arrive. */
+/* A filesystem that the host mounts later would appear writable, so none may propagate in. */
 int namespace_detach(const struct policy *policy)
 {
     unsigned long propagation = policy->allows_all ? MS_SLAVE : MS_PRIVATE;
@@ -52,7 +58,8 @@ static int copy_tree(const char *path)
     return open_tree(AT_FDCWD, path, OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_RECURSIVE);
 }
 
-/* A path that has gone since it was listed is left out. */
+/* Appends a struct copy for each path. A path that has disappeared since it was listed is
+ * skipped. */
 static bool copy_all(const struct buffer *paths, struct buffer *copies)
 {
     for (const char *path = NULL; (path = paths_next(paths, path));) {
@@ -65,8 +72,8 @@ static bool copy_all(const struct buffer *paths, struct buffer *copies)
     return true;
 }
 
-/* A transaction that began earlier may have a symlink, or nothing, where the live tree has a mount
- * point. */
+/* Mounts a copy at its path. A missing target gives only a warning: a transaction that began
+ * earlier may have a symlink, or nothing, where the live tree has a mount point. */
 static bool attach(const struct copy *copy)
 {
     struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_NO_SYMLINKS};
@@ -91,13 +98,15 @@ static bool attach_all(const struct buffer *copies)
     return true;
 }
 
-/* Before Linux 5.12 this cannot be done, and only --allow / gets this far. */
+/* Makes one mount read-only, and sets `flags` on it too. ENOSYS, from Linux before 5.12, is
+ * ignored: on such a kernel only a run with --allow / gets this far. */
 static bool protect(const char *path, uint64_t flags)
 {
     return set_flags(path, 0, MOUNT_ATTR_RDONLY | flags) == 0 || errno == ENOSYS || check(-1, path);
 }
 
-/* A path that no longer leads to what was listed is covered by another mount. */
+/* Makes the other mounts of the tree, and the image, read-only. A listed mount whose path now leads
+ * elsewhere is skipped, since another mount covers it. */
 static bool protect_other_ways_in(const struct policy *policy)
 {
     for (const char *path = NULL; (path = paths_next(&policy->tree_mounts, path));) {
@@ -109,7 +118,7 @@ static bool protect_other_ways_in(const struct policy *policy)
         if (is_there && !protect(path, 0))
             return false;
     }
-    /* A read-only mount does not keep a device from being written. */
+    /* A device can be written even on a read-only mount, so the image also gets nodev. */
     for (const char *path = NULL; (path = paths_next(&policy->image_paths, path));)
         if (!check(mount(path, path, NULL, MS_BIND, NULL), path) ||
             !protect(path, MOUNT_ATTR_NODEV))
@@ -117,7 +126,8 @@ static bool protect_other_ways_in(const struct policy *policy)
     return true;
 }
 
-/* The command still has a loopback of its own, for the servers that its tests start. */
+/* Enters a new network namespace. Its loopback is brought up, for any servers that the command's
+ * tests start. */
 static bool cut_network(void)
 {
     struct ifreq loopback = {.ifr_name = "lo", .ifr_flags = IFF_UP};
@@ -127,12 +137,13 @@ static bool cut_network(void)
     return is_cut;
 }
 
-/* A copy keeps the flags that it was made with, and a mount covers those attached before it. So
- * what stays writable is copied before all is made read-only, and the submounts after. An allowed
- * path may have the live tree below it, so the transaction goes on top of those, and the exceptions
- * last.
+/* The order matters, because a copy keeps the flags that it was made with, and a mount covers those
+ * attached before it. The writable paths are copied before everything is made read-only, and the
+ * submounts afterwards. An allowed path may have the live tree below it, so the transaction is
+ * attached after the allowed paths. The submounts, the writable paths inside them and the read-only
+ * exceptions come last.
  *
- * The process execs or exits next, which closes the descriptors of the copies. */
+ * The descriptors of the copies are not closed here, since the process execs or exits next. */
 bool namespace_confine(const struct policy *policy, const struct buffer *ssh_files)
 {
     const struct run_plan *plan = policy->plan;
@@ -140,19 +151,19 @@ bool namespace_confine(const struct policy *policy, const struct buffer *ssh_fil
     struct buffer inside = {0};
     struct buffer submounts = {0};
     struct copy transaction = {plan->root, copy_tree(plan->transaction)};
-    bool is_sound = check(transaction.fd, plan->transaction);
-    if (is_sound && !policy->allows_all)
-        is_sound = copy_all(&policy->writable, &outside) &&
-                   copy_all(&policy->writable_in_submounts, &inside) &&
-                   check(set_flags("/", AT_RECURSIVE, MOUNT_ATTR_RDONLY), "/");
-    is_sound = is_sound && copy_all(&policy->submounts, &submounts) && attach_all(&outside) &&
-               protect(plan->root, 0);
-    if (is_sound)
-        ssh_config_cover(ssh_files, plan->root);
-    is_sound = is_sound && attach(&transaction) && attach_all(&submounts) && attach_all(&inside) &&
-               protect_other_ways_in(policy) && (!plan->cuts_network || cut_network());
+    bool ok = check(transaction.fd, plan->transaction);
+    if (ok && !policy->allows_all)
+        ok = copy_all(&policy->writable, &outside) &&
+             copy_all(&policy->writable_in_submounts, &inside) &&
+             check(set_flags("/", AT_RECURSIVE, MOUNT_ATTR_RDONLY), "/");
+    ok = ok && copy_all(&policy->submounts, &submounts) && attach_all(&outside) &&
+         protect(plan->root, 0);
+    if (ok)
+        ssh_config_mount_copies(ssh_files, plan->root);
+    ok = ok && attach(&transaction) && attach_all(&submounts) && attach_all(&inside) &&
+         protect_other_ways_in(policy) && (!plan->cuts_network || cut_network());
     buffer_free(&outside);
     buffer_free(&inside);
     buffer_free(&submounts);
-    return is_sound;
+    return ok;
 }

@@ -1,13 +1,21 @@
-/* Confinement by namespaces: the transaction takes the place of the live tree, and all else is
- * mounted read-only. These are for a process that has just got a mount namespace of its own. */
+/* Confinement by namespaces: the transaction is mounted over the live tree, and all that the policy
+ * does not allow is mounted read-only. The caller must just have entered a mount namespace of its
+ * own. */
 #ifndef VOFS_SRC_RUN_NAMESPACE_H
 #define VOFS_SRC_RUN_NAMESPACE_H
 
+#include "base/buffer.h"
 #include "src/run/policy.h"
 
-/* 0 if the namespace may be changed. AppArmor can grant one and then forbid every use of it. */
+#include <stdbool.h>
+
+/* Stops mounts from propagating to the host, and also from it unless the policy allows everything.
+ * Returns 0, or a negative errno if the namespace cannot be changed: AppArmor can grant a namespace
+ * and then forbid every use of it. */
 int namespace_detach(const struct policy *policy);
-/* `ssh_files` is from ssh_config_list(). False after saying why. */
+/* Sets up the mounts, and for --no-network a network namespace. Call it after namespace_detach(),
+ * and exec or exit afterwards. `ssh_files` comes from ssh_config_list(). On failure, prints why and
+ * returns false. */
 bool namespace_confine(const struct policy *policy, const struct buffer *ssh_files);
 
 #endif

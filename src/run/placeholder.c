@@ -1,5 +1,6 @@
 #include "src/run/placeholder.h"
 
+#include "base/buffer.h"
 #include "base/file.h"
 
 #include <errno.h>
@@ -7,6 +8,7 @@
 #include <libgen.h>
 #include <limits.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,13 +16,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* A program would take an empty file for a damaged one. */
+/* The content of a new .json placeholder. A program would consider an empty file damaged. */
 static const char empty_json[] = "{}\n";
 
 enum {
-    HOLD_TRIES = 100, /* each is lost only to another run that ends at that moment */
-    TURN_TRIES = 1000,
-    TURN_PAUSE_US = 1000,
+    HOLD_TRIES = 100, /* a try fails only if another run removes the path at that moment */
+    FLOCK_TRIES = 1000,
+    FLOCK_PAUSE_US = 1000,
 };
 
 static bool is_marked(const struct stat *status)
@@ -28,15 +30,15 @@ static bool is_marked(const struct stat *status)
     return (status->st_mode & (S_ISVTX | S_IWGRP | S_IWOTH)) == S_ISVTX;
 }
 
-/* Runs take turns at joining and leaving a placeholder. A command may hold flock(2) on it for its
- * own ends, so the turn is not waited for without end, and what a run holds for long is another
- * lock. */
-static bool take_turn(int fd)
+/* Takes the flock(2) under which runs join and leave a placeholder one at a time. The wait is
+ * limited, because a command may hold flock(2) on the same path for its own purposes. For the same
+ * reason, the lock that a run holds throughout is an OFD lock instead. */
+static bool lock_exclusively(int fd)
 {
     for (int tries = 0; flock(fd, LOCK_EX | LOCK_NB) < 0; tries++) {
-        if (errno != EWOULDBLOCK || tries == TURN_TRIES)
+        if (errno != EWOULDBLOCK || tries == FLOCK_TRIES)
             return false;
-        usleep(TURN_PAUSE_US);
+        usleep(FLOCK_PAUSE_US);
     }
     return true;
 }
@@ -59,19 +61,20 @@ static int make_json(const char *path)
     return result;
 }
 
-static int make(const char *path, bool is_json, mode_t mode, dev_t spared_device)
+static int make(const char *path, bool is_json, mode_t mode, dev_t tree_device)
 {
     char copy[PATH_MAX];
     snprintf(copy, sizeof copy, "%s", path);
     const char *parent = dirname(copy);
     struct stat status;
     int result = stat(parent, &status) < 0 ? -errno : 0;
-    if (result == -ENOENT && (result = make(parent, false, mode, spared_device)) == 0)
+    if (result == -ENOENT && (result = make(parent, false, mode, tree_device)) == 0)
         result = stat(parent, &status) < 0 ? -errno : 0;
-    if (result != 0 || status.st_dev == spared_device)
+    if (result != 0 || status.st_dev == tree_device)
         return result != 0 ? result : -EXDEV;
     result = is_json ? make_json(path) : mkdir(path, S_ISVTX | mode) < 0 ? -errno : 0;
-    /* Under sudo, HOME may still be the user's, whose own programs need this path too. */
+    /* Give the path to the owner of its parent. Under sudo, HOME may still be that of the user,
+     * whose own programs need the path too. */
     if (result == 0 && geteuid() == 0) {
         int ignored = lchown(path, status.st_uid, status.st_gid);
         (void)ignored;
@@ -79,18 +82,19 @@ static int make(const char *path, bool is_json, mode_t mode, dev_t spared_device
     return result == -EEXIST ? 0 : result;
 }
 
-/* -ENOENT if the path is missing, or went while we waited for the lock. */
-static int lock_if_marked(const char *path, dev_t spared_device, struct buffer *locks)
+/* If `path` is a placeholder, takes a shared lock on it and appends the descriptor to `locks`.
+ * Returns -ENOENT if the path is missing, or was removed while we waited. */
+static int lock_if_marked(const char *path, dev_t tree_device, struct buffer *locks)
 {
     struct stat status;
     if (stat(path, &status) < 0)
         return -errno;
-    if (!is_marked(&status) || status.st_dev == spared_device)
+    if (!is_marked(&status) || status.st_dev == tree_device)
         return 0;
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
         return -errno;
-    (void)take_turn(fd); /* where there are no locks, nobody removes it either */
+    (void)lock_exclusively(fd); /* if locking fails here, no run can remove it either */
     (void)fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK});
     (void)flock(fd, LOCK_UN);
     int result = fstat(fd, &status) < 0 || status.st_nlink == 0
@@ -107,16 +111,16 @@ static bool is_dangling_link(const char *path)
     return lstat(path, &status) == 0 && S_ISLNK(status.st_mode);
 }
 
-int placeholder_hold(const char *path, mode_t mode, dev_t spared_device, struct buffer *locks)
+int placeholder_hold(const char *path, mode_t mode, dev_t tree_device, struct buffer *locks)
 {
     const char *suffix = strrchr(path, '.');
     bool is_json = suffix && strcmp(suffix, ".json") == 0;
-    int result = lock_if_marked(path, spared_device, locks);
+    int result = lock_if_marked(path, tree_device, locks);
     for (int tries = 0;
          result == -ENOENT && mode != 0 && tries < HOLD_TRIES && !is_dangling_link(path); tries++) {
-        result = make(path, is_json, mode, spared_device);
+        result = make(path, is_json, mode, tree_device);
         if (result == 0)
-            result = lock_if_marked(path, spared_device, locks);
+            result = lock_if_marked(path, tree_device, locks);
     }
     return result;
 }
@@ -130,25 +134,27 @@ static bool remove_if_unused(int fd, const struct stat *status, const char *path
            unlink(path) == 0;
 }
 
-/* What becomes of a placeholder that no other run holds. */
-enum fate {
-    REMOVE_OR_KEEP,  /* an allowed path: it stays for good if it has been used */
-    REMOVE_IF_EMPTY, /* the parent of one that was removed; it may have other placeholders */
+/* What to do with a placeholder that no other run holds. */
+enum release_action {
+    REMOVE_OR_KEEP,  /* an allowed path: if it has been used, it stays for good */
+    REMOVE_IF_EMPTY, /* the parent of a removed one; it may hold other placeholders */
     KEEP,            /* the parent of one that stays */
 };
 
-/* Goes on with the parents that were made for it. Closes the descriptor. */
-static void release(int fd, enum fate fate)
+/* Releases one placeholder and closes `fd`, and then releases the parents that were created for
+ * it. */
+static void release(int fd, enum release_action action)
 {
     struct stat status;
-    bool is_ours = take_turn(fd) && !is_held_by_another(fd) && fstat(fd, &status) == 0 &&
+    bool is_ours = lock_exclusively(fd) && !is_held_by_another(fd) && fstat(fd, &status) == 0 &&
                    is_marked(&status) && status.st_nlink > 0;
     char *path = is_ours ? file_path_of(fd) : NULL;
-    bool is_removed = path && fate != KEEP && remove_if_unused(fd, &status, path);
-    bool stays = path && !is_removed && fate != REMOVE_IF_EMPTY;
+    bool is_removed = path && action != KEEP && remove_if_unused(fd, &status, path);
+    bool stays = path && !is_removed && action != REMOVE_IF_EMPTY;
     if (stays)
         fchmod(fd, status.st_mode & ACCESSPERMS);
-    (void)fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK}); /* before the turn ends */
+    (void)fcntl(fd, F_OFD_SETLK,
+                &(struct flock){.l_type = F_UNLCK}); /* before close() drops the flock */
     close(fd);
     const char *parent = is_removed || stays ? dirname(path) : NULL;
     if (parent && stat(parent, &status) == 0 && is_marked(&status))

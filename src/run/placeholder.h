@@ -1,11 +1,13 @@
-/* Placeholders: allowed paths that did not exist, and were made so that a run can write there.
+/* Placeholders: allowed paths that did not exist, and were created so that a run can write there.
  *
- * Only a path that exists can be made writable. One that the command leaves unused is removed
- * again, so that a run does not litter the home directory. Runs may overlap, and removing a path
- * would take it from under the others. So a placeholder has a mark that every run knows, each run
- * holds a shared lock on it, and the last one removes it or takes the mark off.
+ * Only a path that exists can be made writable. A placeholder that the command leaves unused is
+ * removed again, so that runs do not litter the home directory. But runs may overlap, and one must
+ * not remove a path that another still needs. A placeholder therefore carries a mark, and each run
+ * holds a shared lock on it. The last run to leave removes the placeholder, or only its mark if it
+ * has been used.
  *
- * The mark is the sticky bit on something that only its owner can write, where it means nothing. */
+ * The mark is the sticky bit on something that only its owner can write, where that bit has no
+ * effect. */
 #ifndef VOFS_SRC_RUN_PLACEHOLDER_H
 #define VOFS_SRC_RUN_PLACEHOLDER_H
 
@@ -13,12 +15,13 @@
 
 #include <sys/types.h>
 
-/* Makes the path and its parents, as far as they are missing, with `mode` for directories; or
- * with a mode of 0, makes nothing. If it is
- * a placeholder, appends a lock on it to `locks`. Makes nothing on `spared_device`, and gives
- * -EXDEV for that. */
-int placeholder_hold(const char *path, mode_t mode, dev_t spared_device, struct buffer *locks);
-/* Frees the locks, which are descriptors. */
+/* Creates `path` and its parents if they are missing: as directories with `mode`, except that a
+ * path ending in .json becomes a file. A `mode` of 0 creates nothing. If the path is then a
+ * placeholder, of this run or another, appends a descriptor that locks it to `locks`. Returns 0 or
+ * a negative errno, which is -EXDEV if the path would have to be created on `tree_device`. */
+int placeholder_hold(const char *path, mode_t mode, dev_t tree_device, struct buffer *locks);
+/* Closes the descriptors in `locks`, and frees the buffer. Each placeholder that no other run holds
+ * is removed if it is unused, and unmarked otherwise. */
 void placeholders_release(struct buffer *locks);
 
 #endif

@@ -1,4 +1,4 @@
-/* What a run is to start, and how. */
+/* The description of a run, which vofs hands to the subreaper. */
 #ifndef VOFS_SRC_RUN_PLAN_H
 #define VOFS_SRC_RUN_PLAN_H
 
@@ -7,13 +7,13 @@
 #include <stdbool.h>
 
 struct run_plan {
-    char *const *words;           /* the command */
-    const char *name;             /* of the transaction */
-    const char *root;             /* of the mount */
-    const char *transaction;      /* its directory */
+    char *const *words;           /* the command and its arguments, then NULL */
+    const char *name;             /* the transaction's name */
+    const char *root;             /* the top directory of the mount */
+    const char *transaction;      /* the transaction's directory under .vofs */
     const char *image;            /* the path of the store's file or device, or "" */
     const struct buffer *allowed; /* the values of --allow */
-    bool cuts_network;
+    bool cuts_network;            /* --no-network */
 };
 
 #endif

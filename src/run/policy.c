@@ -1,22 +1,27 @@
 #include "src/run/policy.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
 #include "base/console.h"
 #include "base/mounts.h"
 #include "src/cli/paths.h"
 #include "src/run/allow_list.h"
 #include "src/run/placeholder.h"
+#include "src/run/plan.h"
 #include "src/tree/submounts.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <fts.h>
+#include <limits.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
-/* A path in the tree is left out: the command writes there in its transaction. */
+/* Adds an allowed path to the right list. A path in the tree is skipped: the command writes there
+ * in its transaction. */
 static int add_writable(struct policy *policy, const char *path)
 {
     char resolved[PATH_MAX];
@@ -31,19 +36,19 @@ static int add_writable(struct policy *policy, const char *path)
                              resolved);
 }
 
-/* A listed path that the user cannot reach or make is one that the command could not write anyway.
- */
+/* An error for a path from a list is ignored, unless we ran out of memory or descriptors. If the
+ * user cannot reach or create the path, the command could not write there anyway. */
 static bool allow(void *context, const char *path, enum allow_source source)
 {
     struct policy *policy = context;
     if (policy->allows_all)
         return true;
-    mode_t mode = source == ALLOW_ASKED ? 0755 : source == ALLOW_LISTED ? 0700 : 0;
+    mode_t mode = source == ALLOW_BY_OPTION ? 0755 : source == ALLOW_LISTED ? 0700 : 0;
     int result = placeholder_hold(path, mode, policy->device, &policy->locks);
     if (result == 0)
         result = add_writable(policy, path);
     bool is_our_failure = result == -ENOMEM || result == -EMFILE || result == -ENFILE;
-    if (result == 0 || result == -EXDEV || (source != ALLOW_ASKED && !is_our_failure))
+    if (result == 0 || result == -EXDEV || (source != ALLOW_BY_OPTION && !is_our_failure))
         return true;
     console_error(path, "cannot be allowed: %s", strerror(-result));
     return false;
@@ -59,8 +64,8 @@ static int add_tree_mount(void *context, const struct mount_entry *entry)
 struct image_search {
     struct policy *policy;
     struct statx status;
-    dev_t device;                     /* of the mount that holds the image */
-    char in_filesystem[2 * PATH_MAX]; /* its path from the top of that filesystem */
+    dev_t device;                     /* the device of the mount that holds the image */
+    char in_filesystem[2 * PATH_MAX]; /* the image's path within that filesystem */
 };
 
 static int find_image_in_filesystem(void *context, const struct mount_entry *entry)
@@ -91,19 +96,19 @@ static int add_image_if_shown(void *context, const struct mount_entry *entry)
     return is_image ? paths_add_topmost(&search->policy->image_paths, path) : 0;
 }
 
-/* Bind mounts can show the image at further paths. */
+/* Lists the image's own path, and every further path at which a bind mount shows it. */
 static int list_image_paths(struct policy *policy)
 {
     struct image_search search = {.policy = policy};
     if (statx(AT_FDCWD, policy->plan->image, 0, STATX_INO | STATX_MNT_ID, &search.status) < 0)
-        return 0; /* so it is out of the command's reach too */
+        return 0; /* the command cannot reach the image either */
     int result = buffer_append_text(&policy->image_paths, policy->plan->image);
     if (result == 0)
         result = mounts_visit(find_image_in_filesystem, &search);
     return result > 0 ? mounts_visit(add_image_if_shown, &search) : result;
 }
 
-/* Looks below each writable path, until the image's other hard links are all found. */
+/* Adds the image's other hard links. Searches below each writable path until all are found. */
 static int add_image_links(struct policy *policy)
 {
     struct stat image;

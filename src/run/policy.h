@@ -1,29 +1,36 @@
-/* Where a command may write and where it may not, whichever mechanism then holds it to that. Every
- * list has resolved paths, in the form of paths.h. */
+/* The policy: where the command may write and where it may not. Either namespace.h or landlock.h
+ * enforces it. Each list holds resolved paths, in the format of paths.h. */
 #ifndef VOFS_SRC_RUN_POLICY_H
 #define VOFS_SRC_RUN_POLICY_H
 
+#include "base/buffer.h"
 #include "src/run/plan.h"
 
+#include <stdbool.h>
 #include <sys/types.h>
 
 struct policy {
     const struct run_plan *plan;
-    dev_t device;    /* of the mount */
-    bool allows_all; /* --allow / */
-    struct buffer writable;
-    struct buffer submounts;             /* other filesystems that are mounted in the tree */
-    struct buffer writable_in_submounts; /* allowing a path above the tree does not allow these */
+    dev_t device;            /* the device number of the mount */
+    bool allows_all;         /* --allow / */
+    struct buffer writable;  /* the allowed paths outside the tree */
+    struct buffer submounts; /* other filesystems that are mounted in the tree */
+    /* The allowed paths inside submounts. Allowing a path above the tree does not make a submount
+     * writable. */
+    struct buffer writable_in_submounts;
 
-    /* These two are never writable, even below a path that is. */
+    /* The paths in the next two lists are never writable, even below an allowed path. */
     struct buffer tree_mounts; /* the mount, and every bind mount of it or of a part of it */
-    struct buffer image_paths;
+    struct buffer image_paths; /* the image, also through bind mounts and hard links */
 
-    struct buffer locks; /* on placeholders */
+    struct buffer locks; /* descriptors from placeholder_hold() */
 };
 
-/* False after saying why. Free the policy in any case, once no process of the run is left. */
+/* Works out the policy from the plan, the allow lists and the table of mounts, and creates
+ * placeholders for missing paths. On failure, prints why and returns false. */
 bool policy_build(const struct run_plan *plan, struct policy *policy);
+/* Releases the placeholders, and frees the lists. Call it whatever policy_build() returned, once no
+ * process of the run is left. */
 void policy_free(struct policy *policy);
 
 #endif

@@ -5,6 +5,9 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/pidfd.h>
@@ -18,7 +21,7 @@ enum {
 struct process {
     uint64_t id;
     uint64_t parent;
-    uint64_t start_time; /* tells it from a later one with its id */
+    uint64_t start_time; /* distinguishes it from a later process with the same id */
     char name[NAME_BYTES];
 };
 
@@ -28,7 +31,8 @@ pid_t processes_own_id(void)
     return readlink("/proc/self", id, sizeof id - 1) > 0 ? (pid_t)strtol(id, NULL, 10) : -1;
 }
 
-/* Returns the process's directory in /proc, which also serves to signal it, or -1. */
+/* Reads the process `id` into `*process`. Returns a descriptor of its directory in /proc, which
+ * also serves as a pidfd, or -1. */
 static int open_process(uint64_t id, struct process *process)
 {
     char text[1024];
@@ -38,7 +42,8 @@ static int open_process(uint64_t id, struct process *process)
     ssize_t length = fd < 0 ? -1 : read(fd, text, sizeof text - 1);
     close(fd);
     text[length < 0 ? 0 : length] = '\0';
-    /* The name is in brackets and may hold any byte. Fields 4 and 22 of proc(5) are wanted. */
+    /* The name is in parentheses and may hold any byte. After it, proc(5) has the parent in field 4
+     * and the start time in field 22. */
     const char *name = strchr(text, '(');
     char *rest = strrchr(text, ')');
     if (!name || !rest) {
@@ -56,7 +61,7 @@ static int open_process(uint64_t id, struct process *process)
     return directory;
 }
 
-/* By id. Without memory some are missing. */
+/* Returns all processes, sorted by id. If memory runs out, some are missing. */
 static struct buffer list_all(void)
 {
     struct buffer all = {0};
@@ -76,7 +81,8 @@ static struct buffer list_all(void)
     return all;
 }
 
-/* The list was not made in one instant, so ids that were used again could form a ring. */
+/* The number of steps is limited because the list was not made in one instant, so reused ids could
+ * form a cycle. */
 static bool descends(const struct buffer *all, const struct process *process, pid_t ancestor)
 {
     for (size_t steps = all->length / sizeof *process; process && steps > 0; steps--) {

@@ -1,14 +1,20 @@
 #include "src/run/report.h"
 
+#include "base/console.h"
+#include "src/tree/differences.h"
+
 #include <errno.h>
+#include <jansson.h>
 #include <libgen.h>
 #include <limits.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* NULL if nothing is in the way. */
+/* Returns why the report cannot be written to `path`, or NULL if it can. */
 static const char *obstacle(const char *path, const char *image)
 {
     struct stat file;
@@ -55,7 +61,8 @@ bool report_write(const char *path, const struct run_report *report)
     json_t *json = json_pack("{ss? ss si so sO}", "name", report->name, "outcome",
                              outcomes[report->outcome], "status", report->status, "changes",
                              differences_json(report->changes), "conflicts", report->conflicts);
-    /* If the file is also standard output, as /dev/stdout is, what was printed must stay. */
+    /* If the file is our standard output, as /dev/stdout is, opening it again would truncate what
+     * has been printed. */
     struct stat file;
     struct stat output;
     bool is_output =

@@ -1,12 +1,30 @@
-/* The command run: begins a transaction, has the command work in it, and decides what becomes of
- * it.
- */
+/* The command run, in the vofs process: begins a transaction, has the command work in it, and
+ * decides what becomes of it. */
 #include "api/query.h"
+#include "api/vofs.h"
+#include "base/buffer.h"
+#include "base/console.h"
 #include "base/text.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/input.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/run/child.h"
+#include "src/run/commands.h"
 #include "src/run/leftovers.h"
+#include "src/run/plan.h"
 #include "src/run/report.h"
+#include "src/tree/commit.h"
+#include "src/tree/diff.h"
+#include "src/tree/differences.h"
+#include "src/tree/views.h"
+#include "store/store.h"
 
 #include <errno.h>
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/statvfs.h>
@@ -16,20 +34,20 @@
 #define KEPT_OPEN "is kept open, for 'vofs diff' and 'vofs txn commit' or 'abort'"
 
 enum {
-    NEARLY_FULL_SHARE = 20
+    NEARLY_FULL_SHARE = 20 /* a store is nearly full with less than 1/20 of it free */
 };
 
 struct run {
     const struct call *call;
-    int lease;
+    int lease; /* a descriptor of .vofs/query, to which the daemon ties the transaction */
     enum vofs_isolation isolation;
     char command[2 * STORE_NOTE_MAX];
-    struct buffer image; /* its path */
+    struct buffer image; /* the path of the image, as the daemon gives it */
     struct chosen_name name;
     bool has_transaction;
 
     struct child child;
-    int status; /* to end with, as wait(2) has it */
+    int status; /* the status for vofs to end with, in the format of wait(2) */
     struct differences changes;
     json_t *conflicts;
     enum outcome outcome;
@@ -40,12 +58,12 @@ static bool has_option(const struct run *run, enum option_id id)
     return run->call->options[id] != NULL;
 }
 
-static int tell_lease(const struct run *run, const char *word)
+static int ask_lease(const struct run *run, const char *word)
 {
     return query_ask(run->lease, (const char *[]){word, NULL}, NULL);
 }
 
-/* As a shell would take it, as far as there is room. */
+/* Writes the command into `text`, quoted for a shell and cut off if it is too long. */
 static void quote_command(const struct call *call, char *text, size_t size)
 {
     FILE *out = fmemopen(text, size - 1, "w");
@@ -57,7 +75,8 @@ static void quote_command(const struct call *call, char *text, size_t size)
         fclose(out);
 }
 
-/* A name that is made up avoids those of shelved work, so that the advice to reopen it holds. */
+/* A generated name must also differ from those of shelved transactions, so that the advice to
+ * reopen one by name stays right. */
 static int begin(void *context, const char *name)
 {
     const struct run *run = context;
@@ -65,7 +84,7 @@ static int begin(void *context, const char *name)
                        run->command);
 }
 
-static bool take_transaction(struct run *run)
+static bool begin_or_enter(struct run *run)
 {
     const char *entered = run->name.text = run->call->options[OPTION_IN];
     quote_command(run->call, run->command, sizeof run->command);
@@ -75,11 +94,12 @@ static bool take_transaction(struct run *run)
     if (result == -EBUSY)
         console_error(entered, "is sealed, as its own run is about to commit or shelve it");
     else
-        tell_transaction_result(run->call->mount, run->name.text, result);
+        explain_transaction_result(run->call->mount, run->name.text, result);
     return run->has_transaction = result == 0;
 }
 
-/* Takes the result of a step on the lease. False, after saying why, unless that is 0. */
+/* Checks the result of a request on the lease. Unless it is 0, prints what happened and returns
+ * false. */
 static bool check_step(struct run *run, int result)
 {
     const char *name = run->name.text;
@@ -98,17 +118,18 @@ static bool check_step(struct run *run, int result)
 
 static bool discard(struct run *run)
 {
-    bool is_done = check_step(run, tell_lease(run, "discard"));
+    bool is_done = check_step(run, ask_lease(run, "discard"));
     if (is_done)
         run->outcome = OUTCOME_DISCARDED;
     return is_done;
 }
 
-/* If somebody has ended the transaction, its name may be another's by now. */
+/* Checks the lease first: if another program has ended the transaction, its name may belong to a
+ * different one by now. */
 static bool commit(struct run *run)
 {
-    if (!check_step(run, tell_lease(run, "leased")) ||
-        commit_and_tell(run->call->mount, run->name.text, 0, run->conflicts) != STATUS_DONE)
+    if (!check_step(run, ask_lease(run, "leased")) ||
+        commit_and_explain(run->call->mount, run->name.text, 0, run->conflicts) != STATUS_DONE)
         return false;
     run->outcome = OUTCOME_COMMITTED;
     return true;
@@ -127,7 +148,7 @@ static void put_advice(const struct run *run, FILE *out, const char *command)
     text_put_word(out, run->name.text);
 }
 
-static void tell_shelved(const struct run *run)
+static void print_shelved_hint(const struct run *run)
 {
     fflush(stdout);
     fputs("vofs: its changes to the tree are shelved; see them with `", stderr);
@@ -144,11 +165,12 @@ static bool is_nearly_full(const struct run *run)
            space.f_bavail < space.f_blocks / NEARLY_FULL_SHARE;
 }
 
-/* Shelves the transaction, as far as the mount allows that. */
-static bool set_aside(struct run *run)
+/* Shelves the transaction. It is discarded instead if the mount keeps no history, and kept open if
+ * the mirror cannot store a shelved one. Returns false if vofs has failed. */
+static bool shelve(struct run *run)
 {
     bool may_soon_yield = is_nearly_full(run);
-    int result = tell_lease(run, "shelve");
+    int result = ask_lease(run, "shelve");
     if (result == -ECANCELED) {
         console_error(NULL, "its changes to the tree are discarded, as the mount has history=off");
         return discard(run);
@@ -161,14 +183,14 @@ static bool set_aside(struct run *run)
     if (!check_step(run, result))
         return false;
     run->outcome = OUTCOME_SHELVED;
-    tell_shelved(run);
+    print_shelved_hint(run);
     if (may_soon_yield)
         console_error(NULL, "the store is nearly full, and shelved work yields its space to the "
                             "next writes; to keep this work, reopen it now");
     return true;
 }
 
-/* False after saying why. */
+/* Fetches the transaction's diff into `run->changes`. On failure, prints why and returns false. */
 static bool fetch_changes(struct run *run)
 {
     int result = differences_fetch(run->call->mount, run->name.text, NULL, &run->changes);
@@ -177,18 +199,18 @@ static bool fetch_changes(struct run *run)
     return result == 0;
 }
 
-/* An error of the output is reported when vofs exits. */
+/* A write error on standard output is not checked here; main() reports it. */
 static bool show_changes(const struct run *run)
 {
-    if (differences_print(run->call, &run->changes) != STATUS_DONE)
+    if (print_diff(run->call, &run->changes) != STATUS_DONE)
         return false;
     if (run->changes.count == 0)
         console_error(NULL, "the diff is empty; it covers only the files in the tree");
     return true;
 }
 
-/* Makes a signal that has come since the command's end count as the run's failure. */
-static bool take_interruption(struct run *run)
+/* If a signal has arrived since the command ended, makes it the run's status and returns true. */
+static bool apply_interruption(struct run *run)
 {
     if (child_interruption())
         run->status = W_EXITCODE(0, child_interruption());
@@ -211,12 +233,13 @@ static enum verdict ask_user(struct run *run)
     return !child_interruption() && is_confirmed(question) ? VERDICT_COMMIT : VERDICT_DECLINE;
 }
 
-/* Ends a transaction that is sealed. Returns false if vofs has failed. */
+/* Commits, shelves or discards the transaction, which must be sealed. Returns false if vofs has
+ * failed. */
 static bool decide(struct run *run)
 {
     if (has_option(run, OPTION_DRY_RUN)) {
         bool is_shown = fetch_changes(run) && (child_interruption() || show_changes(run));
-        take_interruption(run);
+        apply_interruption(run);
         return discard(run) && is_shown;
     }
     bool asks = has_option(run, OPTION_ASK);
@@ -230,14 +253,15 @@ static bool decide(struct run *run)
         console_error(run->name.text, "is kept open, as its changes could not be shown");
         return false;
     }
-    if (!take_interruption(run) && verdict == VERDICT_COMMIT)
+    if (!apply_interruption(run) && verdict == VERDICT_COMMIT)
         return commit(run);
-    /* Work that changed nothing is not worth keeping, and would hide earlier work of its name. */
+    /* A transaction that changed nothing is not worth shelving, and would hide earlier shelved work
+     * of the same name. */
     bool is_empty = (needs_changes || fetch_changes(run)) && run->changes.count == 0;
-    return is_empty ? discard(run) : set_aside(run);
+    return is_empty ? discard(run) : shelve(run);
 }
 
-static void tell_confinement(const struct run *run)
+static void print_confinement_hint(const struct run *run)
 {
     bool was_interrupted = WIFSIGNALED(run->status) && WTERMSIG(run->status) == SIGINT;
     if (run->status != 0 && run->child.end.was_confined && !was_interrupted)
@@ -246,15 +270,16 @@ static void tell_confinement(const struct run *run)
                   "tools' caches and state was read-only; --allow PATH lets it write to a path");
 }
 
-/* For after the command has ended. Returns false if vofs has failed. */
-static bool conclude(struct run *run)
+/* Deals with the leftovers and the transaction once the command has ended. Returns false if vofs
+ * has failed. */
+static bool finish_transaction(struct run *run)
 {
     run->status = run->child.end.status;
-    tell_confinement(run);
+    print_confinement_hint(run);
     bool stays_open = has_option(run, OPTION_KEEP) || has_option(run, OPTION_IN);
     if (!stays_open && leftovers_end(&run->child, run->lease, run->name.text))
-        return check_step(run, tell_lease(run, "seal")) && decide(run);
-    if (!check_step(run, tell_lease(run, "leased")))
+        return check_step(run, ask_lease(run, "seal")) && decide(run);
+    if (!check_step(run, ask_lease(run, "leased")))
         return false;
     if (stays_open && !has_option(run, OPTION_IN))
         console_error(run->name.text, KEPT_OPEN);
@@ -264,7 +289,7 @@ static bool conclude(struct run *run)
 static bool run_in_transaction(struct run *run)
 {
     const struct call *call = run->call;
-    char *directory = view_directory(call->mount, TRANSACTION, run->name.text);
+    char *directory = view_directory(call->mount, NAME_OF_TRANSACTION, run->name.text);
     struct run_plan plan = {.words = call->operands,
                             .name = run->name.text,
                             .root = vofs_mount_root(call->mount),
@@ -277,17 +302,18 @@ static bool run_in_transaction(struct run *run)
         fail_on_mount(NULL, -ENOMEM);
     bool has_run = directory && child_run(&plan, &run->child);
     free(directory);
-    signal(SIGPIPE, SIG_IGN); /* a reader that has had enough must not leave the transaction open */
-    bool is_concluded = has_run && conclude(run);
+    signal(SIGPIPE, SIG_IGN); /* a closed pipe must not kill us with the transaction open */
+    bool is_finished = has_run && finish_transaction(run);
     if (!has_run && !has_option(run, OPTION_IN))
         (void)discard(run);
-    (void)tell_lease(run, "release");
+    (void)ask_lease(run, "release");
     child_release(&run->child);
-    return is_concluded;
+    return is_finished;
 }
 
-/* Under another run, this mount may be among what is read-only. */
-static bool reach_daemon(struct run *run)
+/* Opens the descriptor that will hold the lease, and asks for the image's path. Also checks that
+ * the mount is writable, which it may not be inside another run. */
+static bool connect_to_daemon(struct run *run)
 {
     const char *root = vofs_mount_root(run->call->mount);
     int result = run->lease = query_open(run->call->mount);
@@ -295,14 +321,12 @@ static bool reach_daemon(struct run *run)
         result = query_ask(run->lease, (const char *[]){"image", NULL}, &run->image);
     if (result == 0 && access(root, W_OK) < 0 && errno == EROFS)
         result = -EROFS;
-    if (result == -EINVAL)
-        console_error(root, "is served by an older vofs; unmount it, and mount it again");
-    else if (result < 0)
+    if (result < 0)
         fail_on_mount(root, result);
     return result == 0;
 }
 
-static bool are_options_sound(struct run *run)
+static bool check_options(struct run *run)
 {
     bool shows = has_option(run, OPTION_DRY_RUN) || has_option(run, OPTION_ASK);
     if (has_option(run, OPTION_KEEP) + has_option(run, OPTION_DRY_RUN) +
@@ -316,16 +340,16 @@ static bool are_options_sound(struct run *run)
     else if ((has_option(run, OPTION_PATCH) || has_option(run, OPTION_NUL)) && !shows)
         console_error("run", "takes --patch and -z only with --dry-run or --ask");
     else
-        return take_isolation(run->call, &run->isolation) && are_diff_options_sound(run->call);
+        return parse_isolation_option(run->call, &run->isolation) && check_diff_options(run->call);
     return false;
 }
 
 static void run_and_report(struct run *run)
 {
     const char *given = run->call->options[OPTION_REPORT];
-    bool is_ready = reach_daemon(run);
+    bool is_ready = connect_to_daemon(run);
     char *path = given ? report_prepare(given, run->image.length > 0 ? run->image.data : "") : NULL;
-    if (!is_ready || (given && !path) || !take_transaction(run) || !run_in_transaction(run))
+    if (!is_ready || (given && !path) || !begin_or_enter(run) || !run_in_transaction(run))
         run->status = W_EXITCODE(STATUS_RUN_FAILED, 0);
     struct run_report report = {run->has_transaction ? run->name.text : NULL, run->outcome,
                                 exit_status_of(run->status), &run->changes, run->conflicts};
@@ -337,7 +361,7 @@ static void run_and_report(struct run *run)
 enum exit_status run_run(const struct call *call)
 {
     struct run run = {.call = call, .child.socket = -1, .status = W_EXITCODE(STATUS_RUN_FAILED, 0)};
-    if (!are_options_sound(&run))
+    if (!check_options(&run))
         return STATUS_USAGE;
     run.conflicts = json_array();
     run_and_report(&run);
@@ -345,5 +369,5 @@ enum exit_status run_run(const struct call *call)
     json_decref(run.conflicts);
     differences_free(&run.changes);
     buffer_free(&run.image);
-    return (enum exit_status)child_follow(run.status);
+    return (enum exit_status)child_propagate_status(run.status);
 }

@@ -1,11 +1,13 @@
 #include "src/run/ssh_config.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
 #include "src/cli/paths.h"
 
 #include <fcntl.h>
 #include <glob.h>
 #include <limits.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -24,7 +26,8 @@ struct search {
 
 static void visit_pattern(struct search *search, const char *pattern);
 
-/* A relative name starts in one of two directories, by where the chain of includes began. */
+/* Visits the files of one Include argument. ssh looks for a relative name in one of two
+ * directories, depending on where the chain of includes began, so both are tried. */
 static void visit_included(struct search *search, const char *name, int length)
 {
     static const char *const starts[] = {"~/.ssh/", "/etc/ssh/"};
@@ -106,7 +109,7 @@ static bool copy_file(const char *from, const char *to)
     return sent == 0;
 }
 
-void ssh_config_cover(const struct buffer *files, const char *scratch)
+void ssh_config_mount_copies(const struct buffer *files, const char *scratch)
 {
     if (files->length == 0 || mount("vofs", scratch, "tmpfs", 0, NULL) < 0)
         return;

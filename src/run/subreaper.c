@@ -1,12 +1,17 @@
 #include "src/run/subreaper.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
 #include "base/console.h"
 #include "src/run/filter.h"
+#include "src/run/launch.h"
+#include "src/run/plan.h"
+#include "src/run/policy.h"
 #include "src/run/processes.h"
 
 #include <errno.h>
 #include <poll.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -22,16 +27,19 @@ enum {
 
 struct subreaper {
     pid_t parent;
-    int socket;   /* to vofs, or -1 once that has gone */
-    int children; /* a signalfd */
+    int socket;   /* to vofs, or -1 once vofs has gone */
+    int children; /* a signalfd for SIGCHLD */
     struct policy policy;
     struct launched command;
-    bool has_ended; /* the command */
-    bool must_wake; /* vofs may have stopped itself along with the command */
+    bool has_ended; /* the command has ended */
+    /* vofs has not acknowledged EVENT_ENDED yet. It may have stopped itself along with the command,
+     * so it is sent SIGCONT until it does. */
+    bool must_wake;
 };
 
-/* A signal that pkill(1) sent to both by name would pass for the group's. */
-static void drop_name(void)
+/* Erases our command line and changes our name. Otherwise pkill(1) would signal both vofs and this
+ * process, and the signal probe would conclude that the whole group had got the signal. */
+static void hide_program_name(void)
 {
     FILE *line = fopen("/proc/self/cmdline", "re");
     size_t length = 0;
@@ -48,8 +56,9 @@ static int compare_descriptors(const void *a, const void *b)
     return *(const int *)a - *(const int *)b;
 }
 
-/* We may outlive vofs, and must then keep no pipe open, no mount busy and no lease alive. */
-static void close_the_rest(const struct subreaper *self)
+/* Closes every inherited descriptor. This process may outlive vofs, and must then keep no pipe
+ * open, no mount busy and no lease alive. */
+static void close_other_descriptors(const struct subreaper *self)
 {
     const int own[] = {self->socket, self->children, self->command.listener};
     struct buffer list = {0};
@@ -66,12 +75,13 @@ static void close_the_rest(const struct subreaper *self)
     buffer_free(&list);
 }
 
-static void tell(const struct subreaper *self, const struct run_event *event)
+static void send_event(const struct subreaper *self, const struct run_event *event)
 {
     (void)send(self->socket, event, sizeof *event, MSG_NOSIGNAL);
 }
 
-/* Returns whether any child is left. */
+/* Collects the children that have changed state, and tells vofs if the command has stopped or
+ * ended. Returns whether any child is left. */
 static bool reap(struct subreaper *self)
 {
     struct run_event event = {.id_in_proc = processes_own_id()};
@@ -84,20 +94,22 @@ static bool reap(struct subreaper *self)
         self->has_ended = !WIFSTOPPED(status);
         event.kind = self->has_ended ? EVENT_ENDED : EVENT_STOPPED;
         if (!self->has_ended)
-            tell(self, &event);
+            send_event(self, &event);
     }
     if (self->has_ended && !had_ended) {
         event.has_leftovers = pid == 0;
         event.was_confined = self->command.has_executed && !self->policy.allows_all;
         self->must_wake = self->socket >= 0;
-        tell(self, &event);
+        send_event(self, &event);
     }
     return pid == 0;
 }
 
-/* The kernel goes through a group from its newest member, so we have the signal by now if the group
- * got it. One that came from vofs or from the command was meant for us alone. */
-static bool went_to_group(const struct subreaper *self, int number)
+/* The signal probe: returns whether a signal that vofs has received was sent to the whole process
+ * group, and consumes our copy. The kernel signals a group from its newest member to its oldest, so
+ * our copy is pending by the time vofs has its own. A copy that vofs or the command sent was meant
+ * for this process alone, and does not count. */
+static bool probe_group_signal(const struct subreaper *self, int number)
 {
     sigset_t only;
     siginfo_t info;
@@ -107,7 +119,9 @@ static bool went_to_group(const struct subreaper *self, int number)
            (info.si_code > 0 || (info.si_pid != self->parent && info.si_pid != self->command.pid));
 }
 
-static void hear_parent(struct subreaper *self)
+/* Reads one message from vofs. Sends its signal to the command, unless the command has already
+ * received it or was its sender. */
+static void handle_relayed_signal(struct subreaper *self)
 {
     pid_t command = self->command.pid;
     struct relayed_signal signal = {0};
@@ -120,7 +134,7 @@ static void hear_parent(struct subreaper *self)
         self->must_wake = false;
     if (signal.number == 0 || self->has_ended)
         return;
-    bool has_had_it = went_to_group(self, signal.number) && getpgid(command) == getpgrp();
+    bool has_had_it = probe_group_signal(self, signal.number) && getpgid(command) == getpgrp();
     if (!has_had_it && signal.sender != command)
         kill(command, signal.number);
 }
@@ -137,7 +151,7 @@ static void supervise(struct subreaper *self)
                                           sizeof(struct signalfd_siginfo)) < 0)
             return;
         if (waits[1].revents != 0)
-            hear_parent(self);
+            handle_relayed_signal(self);
         if (waits[2].revents & POLLIN)
             filter_answer(self->command.listener, &self->policy);
         else if (waits[2].revents != 0)
@@ -158,7 +172,8 @@ static bool start(struct subreaper *self, const struct run_plan *plan,
     }
     if (!policy_build(plan, &self->policy))
         return false;
-    /* What the group got so far has missed the command, so vofs's copy must be passed on. */
+    /* Discard the pending signals. They were sent before the command existed, so the copies that
+     * vofs relays must be delivered to it. */
     sigfillset(&set);
     while (sigtimedwait(&set, NULL, &(struct timespec){0}) > 0)
         continue;
@@ -169,12 +184,12 @@ void subreaper_run(const struct run_plan *plan, const struct inherited_signals *
 {
     struct subreaper self = {.parent = getppid(), .socket = socket};
     if (start(&self, plan, signals)) {
-        drop_name();
-        close_the_rest(&self);
+        hide_program_name();
+        close_other_descriptors(&self);
         if (chdir("/") == 0)
             supervise(&self);
     } else {
-        tell(&self, &(struct run_event){.kind = EVENT_NOT_STARTED});
+        send_event(&self, &(struct run_event){.kind = EVENT_NOT_STARTED});
     }
     launch_clean_up(&self.command);
     policy_free(&self.policy);

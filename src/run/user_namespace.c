@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -28,7 +29,7 @@ static int map_one(int child, const char *map, unsigned id)
     return write_setting(child, map, line, (size_t)snprintf(line, sizeof line, "%u %u 1", id, id));
 }
 
-/* In a container, we may have only some ranges of ids ourselves. */
+/* Maps every id that our own namespace has. In a container, those may be only some ranges. */
 static int map_all(int child, const char *map)
 {
     char path[32];

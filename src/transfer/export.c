@@ -1,7 +1,21 @@
-/* The command export: walks a view, and copies out all that can be read. The walk keeps one
- * directory open and no recursion, so a tree may be of any depth. */
-#include "src/transfer/export_item.h"
+/* The command export: walks a view, and copies out all that can be read. The walk does not recurse
+ * and keeps only the current directory open, so a tree may be of any depth. */
 #include "base/arith.h"
+#include "base/buffer.h"
+#include "base/console.h"
+#include "base/error.h"
+#include "fs/fs.h"
+#include "fs/places.h"
+#include "log/log.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/cli/progress.h"
+#include "src/transfer/commands.h"
+#include "src/transfer/export_item.h"
+#include "store/image.h"
+#include "store/store.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -9,6 +23,8 @@
 #include <inttypes.h>
 #include <limits.h>
 #include <search.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -17,24 +33,25 @@
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
 
+/* A directory on the way from the top to the current item. */
 struct level {
     struct fs_attr attr;
     size_t path_length;
-    struct buffer names; /* each with a NUL */
+    struct buffer names; /* the names in it, each followed by a NUL */
     size_t cursor;
 };
 
 /* An inode that has been copied. */
 struct seen {
     uint64_t ino;
-    char path[]; /* of a file with several names */
+    char path[]; /* where its copy is, if more hard links are to come; else "" */
 };
 
 struct walk {
     struct exporter exporter;
     int directory;
     struct buffer levels;
-    void *seen; /* tsearch() tree */
+    void *seen; /* a tsearch() tree of struct seen */
 };
 
 static int compare_seen(const void *a, const void *b)
@@ -56,9 +73,9 @@ static int remember(struct walk *walk, uint64_t ino, const char *path)
     return -ENOMEM;
 }
 
-static int list_name(void *context, const struct fs_entry *entry)
+static int list_name(void *context, const struct fs_entry *dirent)
 {
-    return buffer_append(context, entry->name, strlen(entry->name) + 1);
+    return buffer_append(context, dirent->name, strlen(dirent->name) + 1);
 }
 
 static int push_level(struct walk *walk, const struct fs_attr *attr)
@@ -69,11 +86,11 @@ static int push_level(struct walk *walk, const struct fs_attr *attr)
         return -ENOMEM;
     *level = (struct level){.attr = *attr, .path_length = exporter->path.length - 1};
     if (attr->is_made_up)
-        export_complain(exporter, "its owner, mode and times are lost", -EBADMSG);
+        export_report_failure(exporter, "its owner, mode and times are lost", -EBADMSG);
     int result = fs_readdir(exporter->fs, (struct fs_ref){exporter->view, attr->ino}, 0, false,
                             list_name, &level->names);
     if (result < 0)
-        export_complain(exporter, "cannot be listed in full", result);
+        export_report_failure(exporter, "cannot be listed in full", result);
     return remember(walk, attr->ino, "");
 }
 
@@ -83,7 +100,7 @@ static int enter(struct walk *walk, const char *name, const struct fs_attr *attr
                  ? -1
                  : openat(walk->directory, name, DIRECTORY_FLAGS | O_NOFOLLOW);
     if (fd < 0) {
-        export_complain(&walk->exporter, "left out", -errno);
+        export_report_failure(&walk->exporter, "left out", -errno);
         return 0;
     }
     close(walk->directory);
@@ -91,7 +108,8 @@ static int enter(struct walk *walk, const char *name, const struct fs_attr *attr
     return push_level(walk, attr);
 }
 
-/* A directory gets its mode last, as that may shut us out. */
+/* Finishes the current directory, and goes up to its parent. The directory gets its mode only now,
+ * since that mode may deny us access. */
 static int leave(struct walk *walk, struct level *level)
 {
     walk->levels.length -= sizeof *level;
@@ -116,16 +134,16 @@ static int copy_inode(struct walk *walk, const char *name, const struct fs_attr 
     const struct seen *seen = find_seen(walk, attr->ino);
     progress_add(&exporter->progress, (struct amount){.files = 1});
     if (S_ISDIR(attr->mode) && seen)
-        export_complain(exporter, "left out", -EBADMSG);
+        export_report_failure(exporter, "left out", -EBADMSG);
     if (S_ISDIR(attr->mode))
         return seen ? 0 : enter(walk, name, attr);
-    /* If the host refuses the link, a copy is the next best. */
+    /* If the host refuses the hard link, fall back to a second copy. */
     if (seen && linkat(exporter->top, seen->path, walk->directory, name, 0) == 0)
         return 0;
     int refusal = seen && seen->path[0] ? -errno : -ENAMETOOLONG;
     bool made = export_item(exporter, walk->directory, name, attr);
     if (seen && made)
-        export_complain(exporter, "made as a copy, not as a hard link", refusal);
+        export_report_failure(exporter, "made as a copy, not as a hard link", refusal);
     return seen ? 0 : remember(walk, attr->ino, made && attr->links > 1 ? exporter->path.data : "");
 }
 
@@ -135,10 +153,11 @@ static int visit(struct walk *walk, uint64_t directory, const char *name)
     struct fs_attr attr = {0};
     int result = fs_lookup(exporter->fs, (struct fs_ref){exporter->view, directory}, name, &attr);
     if (result < 0)
-        export_complain(exporter, "left out", result);
+        export_report_failure(exporter, "left out", result);
     return result < 0 ? 0 : copy_inode(walk, name, &attr);
 }
 
+/* Copies the next name of the current directory, or leaves the directory if no name is left. */
 static int step(struct walk *walk)
 {
     struct buffer *path = &walk->exporter.path;
@@ -156,7 +175,8 @@ static int step(struct walk *walk)
     return visit(walk, level->attr.ino, name);
 }
 
-/* Walks on until only `depth` levels are left, and the last of them has no more names. */
+/* Continues the walk until only `depth` levels are left, and the deepest of them has no more
+ * names. */
 static int walk_out_to(struct walk *walk, size_t depth)
 {
     int result = 0;
@@ -170,8 +190,9 @@ static int walk_out_to(struct walk *walk, size_t depth)
     return result;
 }
 
-/* Steps from the top into a new directory for what has lost its name. */
-static int enter_shelter(struct walk *walk, struct fs_place *name)
+/* Creates a directory at the top for inodes whose names are lost, under a name that is not taken,
+ * and enters it. */
+static int enter_lost_and_found(struct walk *walk, struct fs_place *name)
 {
     *name = fs_shelter_name(0);
     for (unsigned taken = 1; mkdirat(walk->directory, name->text, 0700) < 0; taken++) {
@@ -187,48 +208,52 @@ static int enter_shelter(struct walk *walk, struct fs_place *name)
     return 0;
 }
 
-/* Directories go first, the topmost before any, so that what is in them keeps its name. */
-enum turn {
-    TURN_TOPMOST,
-    TURN_DIRECTORIES,
-    TURN_FILES,
-    TURNS
+/* Nameless inodes are copied in three passes. Directories go first, starting with the topmost, so
+ * that everything inside them keeps its name. */
+enum pass {
+    PASS_TOPMOST,
+    PASS_DIRECTORIES,
+    PASS_FILES,
+    PASSES
 };
 
-static bool has_turn(const struct walk *walk, const struct fs_attr *attr, size_t turn)
+static bool belongs_to_pass(const struct walk *walk, const struct fs_attr *attr, size_t pass)
 {
-    if (attr->links == 0 || S_ISDIR(attr->mode) == (turn == TURN_FILES))
+    if (attr->links == 0 || S_ISDIR(attr->mode) == (pass == PASS_FILES))
         return false;
     struct fs_ref parent = {walk->exporter.view, attr->parent};
-    return turn != TURN_TOPMOST || find_seen(walk, parent.ino) ||
+    return pass != PASS_TOPMOST || find_seen(walk, parent.ino) ||
            fs_getattr(walk->exporter.fs, parent, &(struct fs_attr){0}) < 0;
 }
 
+/* Copies the inodes that the walk did not reach because a directory entry is lost. Each is named
+ * after its inode number. */
 static int copy_nameless(struct walk *walk)
 {
     struct exporter *exporter = &walk->exporter;
     struct buffer list = {0};
-    struct fs_place shelter = {""};
+    struct fs_place lost_and_found = {""};
     int result = fs_list_inodes(exporter->fs, exporter->view, &list);
     size_t count = list.length / sizeof(uint64_t);
-    for (size_t i = 0; i < TURNS * count && result == 0; i++) {
+    for (size_t i = 0; i < PASSES * count && result == 0; i++) {
         struct fs_ref ref = {exporter->view, ((const uint64_t *)list.data)[i % count]};
         struct fs_attr attr;
         if (find_seen(walk, ref.ino) || fs_getattr(exporter->fs, ref, &attr) < 0 ||
-            !has_turn(walk, &attr, i / count))
+            !belongs_to_pass(walk, &attr, i / count))
             continue;
-        result = shelter.text[0] ? 0 : enter_shelter(walk, &shelter);
-        char path[2 * sizeof shelter.text];
-        snprintf(path, sizeof path, "%s/#%" PRIu64, shelter.text, ref.ino);
+        result = lost_and_found.text[0] ? 0 : enter_lost_and_found(walk, &lost_and_found);
+        char path[2 * sizeof lost_and_found.text];
+        snprintf(path, sizeof path, "%s/#%" PRIu64, lost_and_found.text, ref.ino);
         exporter->path.length = 0;
         if (result == 0)
             result = buffer_append(&exporter->path, path, strlen(path) + 1);
         if (result == 0) {
-            export_complain(exporter,
-                            attr.is_made_up && !S_ISDIR(attr.mode)
-                                ? "copied here with zeros up to a whole block, as its inode is lost"
-                                : "copied here, as its name is lost",
-                            -EBADMSG);
+            export_report_failure(
+                exporter,
+                attr.is_made_up && !S_ISDIR(attr.mode)
+                    ? "copied here with zeros up to a whole block, as its inode is lost"
+                    : "copied here, as its name is lost",
+                -EBADMSG);
             result = copy_inode(walk, basename(path), &attr);
         }
         if (result == 0)
@@ -268,7 +293,8 @@ static int walk_view(struct walk *walk)
     return result;
 }
 
-/* Returns a descriptor of the directory, which is new or was empty. */
+/* Creates the target directory, or checks that it is empty. Returns a descriptor of it, or a
+ * negative errno. */
 static int open_target(const char *path, struct error *error)
 {
     if (mkdir(path, 0700) < 0 && errno != EEXIST)
@@ -276,12 +302,12 @@ static int open_target(const char *path, struct error *error)
     DIR *listing = opendir(path);
     if (!listing)
         return -errno;
-    const struct dirent *entry;
-    while ((entry = readdir(listing)) &&
-           (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0))
+    const struct dirent *dirent;
+    while ((dirent = readdir(listing)) &&
+           (strcmp(dirent->d_name, ".") == 0 || strcmp(dirent->d_name, "..") == 0))
         continue;
-    int fd = entry ? error_set(error, -ENOTEMPTY, "is not empty; name a new or empty directory")
-                   : fcntl(dirfd(listing), F_DUPFD_CLOEXEC, 0);
+    int fd = dirent ? error_set(error, -ENOTEMPTY, "is not empty; name a new or empty directory")
+                    : fcntl(dirfd(listing), F_DUPFD_CLOEXEC, 0);
     closedir(listing);
     return fd;
 }
@@ -303,7 +329,7 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
                                      .sets_owners = geteuid() == 0}};
     if (walk.exporter.top < 0)
         return fail(target, &error, walk.exporter.top);
-    /* All that is made in it would inherit these. */
+    /* Everything that is created in the target would otherwise inherit its ACLs. */
     (void)fremovexattr(walk.exporter.top, FS_DEFAULT_ACL);
     (void)fremovexattr(walk.exporter.top, FS_ACCESS_ACL);
     umask(0077);

@@ -1,11 +1,17 @@
-/* Copying one inode out to the host. Nothing here follows a link or opens a file that it did not
- * just make, so no image can lead it outside the target. */
-#include "base/arith.h"
 #include "src/transfer/export_item.h"
+
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "base/console.h"
+#include "fs/fs.h"
+#include "src/cli/progress.h"
+#include "store/store.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -17,7 +23,7 @@ enum {
     PERMISSION_BITS = 07777
 };
 
-void export_complain(struct exporter *exporter, const char *what, int code)
+void export_report_failure(struct exporter *exporter, const char *what, int code)
 {
     const char *path = exporter->path.data;
     bool damaged = code == -EBADMSG || code == -ESTALE;
@@ -32,7 +38,8 @@ static struct fs_ref ref_of(const struct exporter *exporter, const struct fs_att
     return (struct fs_ref){exporter->view, attr->ino};
 }
 
-/* What cannot be opened, such as a symlink, is known by its name in a directory that is open. */
+/* Sets an xattr on `fd` if `item` is NULL. Otherwise sets it on the name `item` in the directory
+ * `fd`, which serves for things that cannot be opened, such as symlinks. */
 static int set_xattr(int fd, const char *item, const char *name, const struct buffer *value)
 {
     char path[sizeof "/proc/self/fd/2147483647/" + FS_NAME_MAX];
@@ -42,7 +49,8 @@ static int set_xattr(int fd, const char *item, const char *name, const struct bu
     return result < 0 ? -errno : 0;
 }
 
-/* The ACLs go last, as they may take away our right to set the others. */
+/* Makes two passes over the names. The ACLs are set in the second, since they may take away our
+ * right to set the other xattrs. */
 static void copy_xattrs(struct exporter *exporter, int fd, const char *item,
                         const struct fs_attr *attr)
 {
@@ -51,25 +59,26 @@ static void copy_xattrs(struct exporter *exporter, int fd, const char *item,
     int failure = fs_listxattr(exporter->fs, ref_of(exporter, attr), &names);
     for (size_t at = 0; at < 2 * names.length;) {
         const char *name = (const char *)names.data + at % names.length;
-        bool has_turn = fs_is_acl(name) == (at >= names.length);
+        bool is_in_pass = fs_is_acl(name) == (at >= names.length);
         at += strlen(name) + 1;
         value.length = 0;
-        /* A hostile image could hold what a target on vofs takes for a command. */
-        int result = has_turn ? fs_check_xattr_name(name) : 0;
-        if (has_turn && result == 0)
+        /* A hostile image could hold an xattr that a target on vofs would execute as a command. */
+        int result = is_in_pass ? fs_check_xattr_name(name) : 0;
+        if (is_in_pass && result == 0)
             result = fs_getxattr(exporter->fs, ref_of(exporter, attr), name, &value);
-        if (has_turn && result == 0)
+        if (is_in_pass && result == 0)
             result = set_xattr(fd, item, name, &value);
         failure = result < 0 ? result : failure;
     }
     if (failure < 0)
-        export_complain(exporter, "an extended attribute is left out", failure);
+        export_report_failure(exporter, "an extended attribute is left out", failure);
     buffer_free(&names);
     buffer_free(&value);
 }
 
-/* Sets the owners as far as we may, and returns the mode to go with them: where one cannot be kept,
- * neither is the bit that would lend ours. */
+/* Sets the owner and group as far as we may, and returns the mode to set. If a file's owner or
+ * group cannot be kept, the matching set-id bit is dropped, since it would grant our own
+ * identity. */
 static mode_t set_owners(struct exporter *exporter, int fd, const char *item,
                          const struct fs_attr *attr)
 {
@@ -77,10 +86,10 @@ static mode_t set_owners(struct exporter *exporter, int fd, const char *item,
     bool is_set =
         fchownat(fd, item, exporter->sets_owners ? attr->uid : (uid_t)-1, attr->gid, flags) == 0;
     if (!is_set && exporter->sets_owners)
-        export_complain(exporter, "its owner cannot be set", -errno);
+        export_report_failure(exporter, "its owner cannot be set", -errno);
     bool has_user = attr->uid == geteuid() || (is_set && exporter->sets_owners);
-    mode_t lending = (has_user ? 0 : S_ISUID) | (is_set ? 0 : S_ISGID);
-    return attr->mode & PERMISSION_BITS & ~(S_ISDIR(attr->mode) ? 0 : lending);
+    mode_t unsafe_bits = (has_user ? 0 : S_ISUID) | (is_set ? 0 : S_ISGID);
+    return attr->mode & PERMISSION_BITS & ~(S_ISDIR(attr->mode) ? 0 : unsafe_bits);
 }
 
 void export_attributes(struct exporter *exporter, int fd, const struct fs_attr *attr)
@@ -89,7 +98,7 @@ void export_attributes(struct exporter *exporter, int fd, const struct fs_attr *
     mode_t mode = set_owners(exporter, fd, "", attr);
     copy_xattrs(exporter, fd, NULL, attr);
     if (fchmod(fd, mode) < 0 || futimens(fd, times) < 0)
-        export_complain(exporter, "its mode or times cannot be set", -errno);
+        export_report_failure(exporter, "its mode or times cannot be set", -errno);
 }
 
 struct copy {
@@ -115,15 +124,16 @@ static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
     return got == -EIO ? -EBADMSG : got < 0 ? (int)got : 0;
 }
 
-/* Where there is damage, goes block by block so that only the damaged ones are left out. */
+/* Copies in large pieces. A piece that meets damage is retried block by block, so that only the
+ * damaged blocks are left out. */
 static int copy_range(struct copy *copy, uint64_t offset, uint64_t end)
 {
-    for (uint64_t careful_until = 0; offset < end;) {
-        bool careful = offset < careful_until;
-        size_t length = min_u64(end - offset, careful ? STORE_BLOCK_BYTES : COPY_BYTES);
+    for (uint64_t by_block_until = 0; offset < end;) {
+        bool is_by_block = offset < by_block_until;
+        size_t length = min_u64(end - offset, is_by_block ? STORE_BLOCK_BYTES : COPY_BYTES);
         int result = copy_piece(copy, offset, length);
-        if (result == -EBADMSG && !careful) {
-            careful_until = offset + length;
+        if (result == -EBADMSG && !is_by_block) {
+            by_block_until = offset + length;
             continue;
         }
         if (result == -EBADMSG) {
@@ -148,15 +158,15 @@ static void copy_content(struct exporter *exporter, int fd, const struct fs_attr
     }
     free(copy.bytes);
     if (result != -ENXIO)
-        export_complain(exporter, "its content is incomplete", result);
+        export_report_failure(exporter, "its content is incomplete", result);
     result = fs_check_holes(exporter->fs, copy.ref);
     if (result < 0)
-        export_complain(exporter, "its holes are left as zeros, but some held data", result);
+        export_report_failure(exporter, "its holes are left as zeros, but some held data", result);
     if (copy.lost_bytes > 0) {
         char what[96];
         snprintf(what, sizeof what, "%" PRIu64 " bytes are left as zeros, first at byte %" PRIu64,
                  copy.lost_bytes, copy.first_lost);
-        export_complain(exporter, what, -EBADMSG);
+        export_report_failure(exporter, what, -EBADMSG);
     }
 }
 
@@ -191,7 +201,7 @@ static int make_other(struct exporter *exporter, int directory, const char *name
     mode_t mode = set_owners(exporter, directory, name, attr);
     if ((!S_ISLNK(attr->mode) && fchmodat(directory, name, mode, 0) < 0) ||
         utimensat(directory, name, times, AT_SYMLINK_NOFOLLOW) < 0)
-        export_complain(exporter, "its mode or times cannot be set", -errno);
+        export_report_failure(exporter, "its mode or times cannot be set", -errno);
     copy_xattrs(exporter, directory, name, attr);
     return 0;
 }
@@ -202,6 +212,6 @@ bool export_item(struct exporter *exporter, int directory, const char *name,
     int result = S_ISREG(attr->mode) ? make_file(exporter, directory, name, attr)
                                      : make_other(exporter, directory, name, attr);
     if (result < 0)
-        export_complain(exporter, "left out", result);
+        export_report_failure(exporter, "left out", result);
     return result == 0;
 }

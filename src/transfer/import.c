@@ -1,11 +1,21 @@
 #include "src/transfer/import.h"
 
 #include "base/arith.h"
+#include "base/console.h"
+#include "base/error.h"
+#include "fs/fs.h"
+#include "fs/places.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/output.h"
+#include "src/cli/progress.h"
+#include "store/store.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <fts.h>
 #include <search.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -17,7 +27,7 @@ enum {
     SECTOR_BYTES = 512,
 };
 
-/* A file with several names that has been copied. */
+/* A file with several hard links that has been copied, and its inode in the store. */
 struct linked {
     dev_t device;
     ino_t host_ino;
@@ -28,8 +38,8 @@ struct importer {
     struct fs *fs;
     struct view_id view;
     struct progress progress;
-    void *linked; /* tsearch() tree */
-    char *bytes;  /* COPY_BYTES */
+    void *linked; /* a tsearch() tree of struct linked */
+    char *bytes;  /* a buffer of COPY_BYTES */
 };
 
 typedef int item_visitor(struct importer *importer, FTSENT *item);
@@ -53,7 +63,8 @@ static int check_item(const FTSENT *item)
     return item->fts_info == FTS_DC ? -ELOOP : 0;
 }
 
-/* The walk enters each directory, so a path may be longer than a system call takes. */
+/* Calls `visit` for everything in `directory` but the image; for a directory, both before and after
+ * its contents. The walk changes into each directory, so paths may be longer than PATH_MAX. */
 static enum exit_status walk(struct importer *importer, const char *directory, const char *image,
                              item_visitor *visit)
 {
@@ -87,7 +98,8 @@ static int compare_linked(const void *left, const void *right)
                                   : compare_u64(a->host_ino, b->host_ino);
 }
 
-/* Returns 0 if no other name of the file has been met. */
+/* Returns the inode that was remembered for another hard link of this file, or 0 if there is
+ * none. */
 static uint64_t find_linked(const struct importer *importer, const struct stat *status)
 {
     struct linked **found = tfind(&(struct linked){status->st_dev, status->st_ino, 0},
@@ -119,7 +131,7 @@ static int measure(struct importer *importer, FTSENT *item)
     return eaccess(item->fts_accpath, R_OK) < 0 ? -errno : remember(importer, status, FS_ROOT);
 }
 
-enum exit_status import_survey(const char *directory, const char *image, struct amount *total)
+enum exit_status import_measure(const char *directory, const char *image, struct amount *total)
 {
     struct importer importer = {0};
     enum exit_status status = walk(&importer, directory, image, measure);
@@ -146,7 +158,7 @@ static int copy_range(struct importer *importer, int fd, uint64_t ino, off_t off
 
 static int copy_content(struct importer *importer, const FTSENT *item, uint64_t ino)
 {
-    /* It may have become a FIFO or a symlink meanwhile. */
+    /* The file may have been replaced by a FIFO or a symlink since it was listed. */
     int fd = open(item->fts_accpath, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
     if (fd < 0)
         return -errno;
@@ -180,7 +192,8 @@ static int copy_xattrs(struct importer *importer, const FTSENT *item, struct fs_
     return result;
 }
 
-/* A directory gets these after its entries, which must inherit nothing from it. */
+/* A directory gets its attributes only after its contents are copied, so that they inherit nothing
+ * from it. */
 static int copy_attributes(struct importer *importer, const FTSENT *item)
 {
     const struct stat *status = item->fts_statp;
@@ -215,6 +228,7 @@ static int make(struct importer *importer, struct fs_ref directory, FTSENT *item
     return result < 0 ? result : remember(importer, status, attr.ino);
 }
 
+/* Each item's inode number in the store is kept in its fts_number, where its children find it. */
 static int copy_item(struct importer *importer, FTSENT *item)
 {
     if (item->fts_info == FTS_DP)
@@ -225,14 +239,14 @@ static int copy_item(struct importer *importer, FTSENT *item)
         return 0;
     }
     struct fs_ref directory = {importer->view, (uint64_t)item->fts_parent->fts_number};
-    uint64_t twin = find_linked(importer, item->fts_statp);
-    if (twin != 0)
-        return fs_link(importer->fs, directory, item->fts_name, twin, &(struct fs_attr){0});
+    uint64_t linked_ino = find_linked(importer, item->fts_statp);
+    if (linked_ino != 0)
+        return fs_link(importer->fs, directory, item->fts_name, linked_ino, &(struct fs_attr){0});
     int result = make(importer, directory, item);
     return result < 0 || item->fts_info == FTS_D ? result : copy_attributes(importer, item);
 }
 
-/* A transaction without a name goes by itself if it is left open. */
+/* The transaction has no name, so the store drops it by itself if a failure leaves it open. */
 static enum exit_status copy_in_transaction(struct importer *importer, const char *directory,
                                             const char *image)
 {

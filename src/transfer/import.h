@@ -1,13 +1,17 @@
-/* Filling a new store from a directory of the host. Both calls say why they fail. */
+/* Filling a new store from a directory of the host. `image` is the path of the store's file, which
+ * is skipped if it lies in that directory. */
 #ifndef VOFS_SRC_TRANSFER_IMPORT_H
 #define VOFS_SRC_TRANSFER_IMPORT_H
 
-#include "src/cli/cli.h"
+#include "src/cli/exit_status.h"
 #include "src/cli/progress.h"
+#include "store/store.h"
 
-/* Measures the tree, and finds out beforehand whether all of it can be read. */
-enum exit_status import_survey(const char *directory, const char *image, struct amount *total);
-/* Copies all of it into the store's tree, or nothing. The image itself is left out. */
+/* Adds up the files and bytes below `directory`. Fails if any part cannot be read, so that mkfs can
+ * give up before it touches the image. */
+enum exit_status import_measure(const char *directory, const char *image, struct amount *total);
+/* Copies `directory` into the first container of `store`, either all of it or nothing. `total`
+ * comes from import_measure(), and serves only the progress line. */
 enum exit_status import_tree(struct store *store, const char *directory, const char *image,
                              struct amount total);
 

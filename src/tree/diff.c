@@ -1,66 +1,24 @@
-/* The command diff. */
+/* The command diff, and the output formats that it shares with run. */
 #include "src/tree/diff.h"
 
 #include "api/query.h"
-#include "base/json.h"
+#include "api/vofs.h"
+#include "base/console.h"
+#include "base/text.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/tree/commands.h"
+#include "src/tree/differences.h"
+#include "src/tree/patch.h"
+#include "src/tree/points.h"
+#include "src/tree/views.h"
 
 #include <errno.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <string.h>
-
-static const char *next_word(const char **at)
-{
-    const char *word = *at;
-    *at += strlen(word) + 1;
-    return word;
-}
-
-static int read_answer(struct differences *differences)
-{
-    const struct buffer *answer = &differences->answer;
-    struct buffer *items = &differences->item_storage;
-    const char *at = answer->data;
-    const char *end = at + answer->length - 1;
-    for (size_t i = 0; i < 2; i++)
-        differences->views[i] = at < end ? next_word(&at) : "";
-    while (at < end) {
-        struct difference item = {.letter = next_word(&at)[0]};
-        item.path = at < end ? next_word(&at) : "";
-        item.new_path = item.letter == 'R' && at < end ? next_word(&at) : NULL;
-        if (buffer_append(items, &item, sizeof item) < 0)
-            return -ENOMEM;
-    }
-    differences->items = items->data;
-    differences->count = items->length / sizeof *differences->items;
-    return 0;
-}
-
-int differences_fetch(const struct vofs_mount *mount, const char *first, const char *second,
-                      struct differences *differences)
-{
-    *differences = (struct differences){0};
-    int result =
-        query_once(mount, (const char *[]){"diff", first, second, NULL}, &differences->answer);
-    return result < 0 ? result : read_answer(differences);
-}
-
-void differences_free(struct differences *differences)
-{
-    buffer_free(&differences->item_storage);
-    buffer_free(&differences->answer);
-}
-
-json_t *differences_json(const struct differences *differences)
-{
-    json_t *list = json_array();
-    for (size_t i = 0; i < differences->count; i++) {
-        const struct difference *item = &differences->items[i];
-        json_array_append_new(
-            list, json_pack("{ss# so so}", "status", &item->letter, 1, "path",
-                            text_json(item->new_path ? item->new_path : item->path), "old_path",
-                            item->new_path ? text_json(item->path) : json_null()));
-    }
-    return list;
-}
 
 static void print_field(const char *path, bool is_raw)
 {
@@ -71,7 +29,7 @@ static void print_field(const char *path, bool is_raw)
         text_put_quoted(stdout, path);
 }
 
-enum exit_status differences_print(const struct call *call, const struct differences *differences)
+enum exit_status print_diff(const struct call *call, const struct differences *differences)
 {
     if (call->options[OPTION_PATCH])
         return print_patch(vofs_mount_root(call->mount), differences);
@@ -89,21 +47,24 @@ enum exit_status differences_print(const struct call *call, const struct differe
     return STATUS_DONE;
 }
 
-static enum exit_status tell_failure(const struct call *call, const char *first, const char *second,
-                                     const struct point *points, int result)
+static enum exit_status explain_failure(const struct call *call, const char *first,
+                                        const char *second, const struct point_text *points,
+                                        int result)
 {
-    /* If the first is known, it is the second that is not. */
+    /* The error does not say which view is at fault. If the first can be compared with itself, it
+     * is the second. */
     if (second && (result == -ENOENT || result == -ERANGE || result == -ENOTUNIQ) &&
         query_once(call->mount, (const char *[]){"diff", points[0].text, points[0].text, NULL},
                    NULL) == 0)
         first = second;
-    return tell_result(VIEW, first, result);
+    return explain_view_result(NAME_OF_ANY_VIEW, first, result);
 }
 
-/* The name of shelved work wins over a time, as any other name does. */
-static struct point side_of(const struct vofs_mount *mount, const char *given)
+/* Like point_for_daemon(), but the name of a shelved transaction also takes precedence over a
+ * time. */
+static struct point_text side_of(const struct vofs_mount *mount, const char *given)
 {
-    struct point point = point_of(mount, given);
+    struct point_text point = point_for_daemon(mount, given);
     if (strcmp(point.text, given) != 0 && is_shelved(mount, given))
         snprintf(point.text, sizeof point.text, "%s", given);
     return point;
@@ -111,18 +72,18 @@ static struct point side_of(const struct vofs_mount *mount, const char *given)
 
 static enum exit_status show_diff(const struct call *call, const char *first, const char *second)
 {
-    struct point points[] = {side_of(call->mount, first),
-                             side_of(call->mount, second ? second : "")};
+    struct point_text points[] = {side_of(call->mount, first),
+                                  side_of(call->mount, second ? second : "")};
     struct differences differences;
     int result = differences_fetch(call->mount, points[0].text, second ? points[1].text : NULL,
                                    &differences);
-    enum exit_status status = result < 0 ? tell_failure(call, first, second, points, result)
-                                         : differences_print(call, &differences);
+    enum exit_status status = result < 0 ? explain_failure(call, first, second, points, result)
+                                         : print_diff(call, &differences);
     differences_free(&differences);
     return status;
 }
 
-bool are_diff_options_sound(const struct call *call)
+bool check_diff_options(const struct call *call)
 {
     const char *const *options = call->options;
     if (!!options[OPTION_PATCH] + !!options[OPTION_NUL] + !!options[OPTION_JSON] <= 1)
@@ -133,6 +94,6 @@ bool are_diff_options_sound(const struct call *call)
 
 enum exit_status run_diff(const struct call *call)
 {
-    return are_diff_options_sound(call) ? show_diff(call, call->operands[0], call->operands[1])
-                                        : STATUS_USAGE;
+    return check_diff_options(call) ? show_diff(call, call->operands[0], call->operands[1])
+                                    : STATUS_USAGE;
 }

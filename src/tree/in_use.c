@@ -1,17 +1,26 @@
 #include "src/tree/in_use.h"
 
 #include "api/query.h"
+#include "api/vofs.h"
+#include "base/buffer.h"
+#include "base/console.h"
 #include "base/json.h"
 #include "base/mounts.h"
+#include "base/text.h"
+#include "src/cli/exit_status.h"
 
 #include <fcntl.h>
 #include <glob.h>
 #include <inttypes.h>
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-/* How a descriptor holds a file, from the least to the most. */
+/* How a descriptor holds a file, from weakest to strongest. */
 enum hold {
     HOLDS_NOTHING,
     HOLDS_OPEN,
@@ -28,6 +37,7 @@ static bool is_on_device(const char *fdinfo, dev_t device)
            makedev(status.stx_dev_major, status.stx_dev_minor) == device;
 }
 
+/* Finds out from a file in /proc/PID/fdinfo/ how its descriptor holds the inode. */
 static enum hold hold_of(const char *fdinfo, dev_t device, uint64_t ino)
 {
     char file[64];
@@ -47,8 +57,9 @@ static enum hold hold_of(const char *fdinfo, dev_t device, uint64_t ino)
     return hold;
 }
 
-/* /proc/locks would not do: it has no process for an OFD lock, and for flock(2) the one that took
- * the lock, which may be long gone. Returns 0 if no process that we may look at holds it so. */
+/* Returns the id of a process that holds the inode at least as strongly as `least`, or 0 if none
+ * that we may inspect does. /proc/locks would not do: it names no process for an OFD lock, and for
+ * flock(2) it names the one that took the lock, which may be long gone. */
 static long find_holder(dev_t device, uint64_t ino, enum hold least)
 {
     glob_t infos;
@@ -77,13 +88,15 @@ static void describe_process(long pid, char *text, size_t size)
         fclose(comm);
 }
 
-enum exit_status tell_in_use(const struct vofs_mount *mount, const char *outcome,
-                             const char *way_on, json_t *paths)
+enum exit_status explain_file_in_use(const struct vofs_mount *mount, const char *outcome,
+                                     const char *advice, json_t *paths)
 {
     struct buffer answer = {0};
     const char *path = "";
     long holder = 0;
     if (query_once(mount, (const char *[]){"in-use", NULL}, &answer) == 0) {
+        /* The answer is a path, and then three numbers: the inode that is held or 0, the process id
+         * of a database server, and whether the file is only open and not locked. */
         char *rest;
         path = answer.data;
         uint64_t locked = strtoull(path + strlen(path) + 1, &rest, 10);
@@ -99,7 +112,7 @@ enum exit_status tell_in_use(const struct vofs_mount *mount, const char *outcome
         path[0] ? path : "a deleted file",
         "is in use by %s, so %s. Stop that program, then %s; --force goes ahead under it, "
         "which can crash it and lose its data",
-        process, outcome, way_on);
+        process, outcome, advice);
     if (paths && path[0])
         json_array_append_new(paths, text_json(path));
     buffer_free(&answer);

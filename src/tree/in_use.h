@@ -1,13 +1,17 @@
-/* Telling the user which file in use has refused a commit, a rollback or a restore, and who has it.
- */
+/* Explaining a commit, rollback or restore that the daemon refused because a file is in use. */
 #ifndef VOFS_SRC_TREE_IN_USE_H
 #define VOFS_SRC_TREE_IN_USE_H
 
-#include "src/cli/cli.h"
+#include "api/vofs.h"
+#include "src/cli/exit_status.h"
 
-/* For the thread whose command has just given -ETXTBSY. `outcome` says what has not been done, and
- * `way_on` how to do it. Adds the file's path to `paths`, unless that is NULL. */
-enum exit_status tell_in_use(const struct vofs_mount *mount, const char *outcome,
-                             const char *way_on, json_t *paths);
+#include <jansson.h>
+
+/* Prints which file is in use and by which process, and returns STATUS_CONFLICT. Call it from the
+ * thread whose command has just returned -ETXTBSY, since the daemon remembers the cause by thread.
+ * In the message, `outcome` says what was not done, and `advice` what to do after stopping that
+ * process. The file's path is appended to the array `paths` unless that is NULL. */
+enum exit_status explain_file_in_use(const struct vofs_mount *mount, const char *outcome,
+                                     const char *advice, json_t *paths);
 
 #endif

@@ -1,13 +1,20 @@
-/* A diff as a patch in git's form, which patch(1) takes too. The headers are written here, and the
- * hunks by diff(1). Like git, it knows only files and symlinks, and of modes only the x bit. */
+/* Prints the headers of a patch, and has diff(1) print the hunks. */
+#include "src/tree/patch.h"
+
+#include "base/buffer.h"
+#include "base/console.h"
 #include "base/text.h"
-#include "src/tree/diff.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/output.h"
+#include "src/tree/differences.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <fts.h>
 #include <limits.h>
 #include <spawn.h>
+#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -21,10 +28,10 @@ enum {
     SIDES
 };
 
-/* A path that may differ, and where its file may have gone. */
+/* A path that may differ between the two views. */
 struct candidate {
     char *path;
-    char *moved_to; /* or NULL */
+    char *moved_to; /* where its file was moved, or NULL */
     bool is_done;
 };
 
@@ -34,9 +41,10 @@ struct patch {
     struct buffer candidates;
 };
 
+/* One path in one of the two views. */
 struct side {
     const char *path;
-    unsigned mode; /* as git has it, or 0 if there is no file or symlink */
+    unsigned mode; /* git's mode, or 0 if the path is neither a file nor a symlink */
     int fd;
 };
 
@@ -48,7 +56,8 @@ static char *full_path(const struct patch *patch, int side, const char *path)
                                                                                          : full;
 }
 
-/* Through a symlink lies a file that has some other path. */
+/* Returns whether a directory on the way to `full` is a symlink. The file at its end then really
+ * has some other path. */
 static bool passes_symlink(char *full)
 {
     char *slash = strrchr(full, '/');
@@ -60,7 +69,8 @@ static bool passes_symlink(char *full)
     return passes;
 }
 
-/* Takes the paths over. */
+/* Adds a candidate, and takes ownership of both paths. A NULL `path`, or a NULL `moved_to` with
+ * `moves`, is an allocation that failed and gives -ENOMEM. */
 static int add(struct patch *patch, char *path, char *moved_to, bool moves)
 {
     struct candidate candidate = {path, moved_to, false};
@@ -78,18 +88,19 @@ static char *joined(const char *first, const char *second)
     return asprintf(&path, "%s%s", first, second) < 0 ? NULL : path;
 }
 
-/* A patch cannot move a directory, only each file in it. */
+/* Adds a candidate for each file on one side of a move. A patch cannot move a directory, only each
+ * file in it. */
 static int add_move(struct patch *patch, int side, const struct difference *move)
 {
     const char *path = side == OLD ? move->path : move->new_path;
     char *top = full_path(patch, side, path);
     FTS *walk = top ? fts_open((char *[]){top, NULL}, FTS_PHYSICAL | FTS_NOCHDIR, NULL) : NULL;
     int result = walk ? 0 : -ENOMEM;
-    for (const FTSENT *entry; result == 0 && (entry = fts_read(walk));) {
-        const char *rest = entry->fts_path + strlen(top);
-        if (entry->fts_info == FTS_DNR || entry->fts_info == FTS_ERR || entry->fts_info == FTS_NS)
-            result = -entry->fts_errno;
-        else if (entry->fts_info != FTS_D && entry->fts_info != FTS_DP)
+    for (const FTSENT *item; result == 0 && (item = fts_read(walk));) {
+        const char *rest = item->fts_path + strlen(top);
+        if (item->fts_info == FTS_DNR || item->fts_info == FTS_ERR || item->fts_info == FTS_NS)
+            result = -item->fts_errno;
+        else if (item->fts_info != FTS_D && item->fts_info != FTS_DP)
             result = add(patch, joined(path, rest),
                          side == OLD ? joined(move->new_path, rest) : NULL, side == OLD);
     }
@@ -99,7 +110,8 @@ static int add_move(struct patch *patch, int side, const struct difference *move
     return result;
 }
 
-/* Opens the content, which for a symlink is its target. */
+/* Opens the content of `path` in the OLD or NEW view. The content of a symlink is its target. A
+ * missing path is no error, and leaves the mode 0. */
 static int side_open(const struct patch *patch, int which, const char *path, struct side *side)
 {
     char *full = full_path(patch, which, path);
@@ -132,7 +144,8 @@ static void side_close(const struct side *side)
         close(side->fd);
 }
 
-/* Returns 1, 0 or an error. An absent file is like an empty one. */
+/* Returns 1 if the contents differ, 0 if not, or a negative errno. A missing file counts as
+ * empty. */
 static int contents_differ(const struct side sides[SIDES])
 {
     static char bytes[SIDES][65536];
@@ -151,7 +164,8 @@ static int contents_differ(const struct side sides[SIDES])
     }
 }
 
-/* To be freed. The tab tells patch(1) where a name with spaces ends. */
+/* Returns the quoted name for a header line, which the caller frees, or NULL without memory. With
+ * `ends_line`, a name with spaces is followed by a tab, which tells patch(1) where it ends. */
 static char *label_of(const char *prefix, const char *path, bool ends_line)
 {
     char *label = NULL;
@@ -167,6 +181,7 @@ static char *label_of(const char *prefix, const char *path, bool ends_line)
     return label;
 }
 
+/* Runs diff(1). Returns -ENOPKG if it cannot be started, and -EPIPE if it fails. */
 static int print_hunks(const struct side sides[SIDES])
 {
     char words[][8] = {"diff", "-u", "--label"};
@@ -230,7 +245,8 @@ static int print_file(const struct side sides[SIDES])
     return result == 0 && differs ? print_hunks(sides) : result;
 }
 
-/* A symlink that changes, or becomes a file or the reverse, goes and comes. */
+/* If a symlink changes, or a symlink replaces a file or the reverse, prints a deletion and then a
+ * creation. */
 static int print_pair(const struct side sides[SIDES])
 {
     int differs = sides[OLD].mode == S_IFLNK || sides[NEW].mode == S_IFLNK
@@ -247,9 +263,11 @@ static int compare_paths(const void *a, const void *b)
     return strcmp(((const struct candidate *)a)->path, ((const struct candidate *)b)->path);
 }
 
-/* Shows a move as one only between files whose paths have nothing else to show. */
+/* Prints a rename and marks both candidates as done, but only for a regular file whose new path was
+ * free before and whose old path is free afterwards. Any other move is left for print_path(). */
 static int print_move(const struct patch *patch, struct candidate *from, struct candidate *to)
 {
+    /* In order: `from` in the old view, `to` in the new, `to` in the old, `from` in the new. */
     struct side sides[2 * SIDES];
     int result = 0;
     for (int i = 0; i < 2 * SIDES; i++) {
@@ -277,7 +295,7 @@ static int print_path(const struct patch *patch, const char *path)
     return result;
 }
 
-/* Sorts the candidates, and leaves one for each path. */
+/* Sorts the candidates by path, merges duplicates, and returns how many are left. */
 static size_t merge_candidates(struct patch *patch)
 {
     struct candidate *all = patch->candidates.data;
@@ -315,6 +333,7 @@ enum exit_status print_patch(const char *root, const struct differences *differe
     }
     size_t count = merge_candidates(&patch);
     struct candidate *all = patch.candidates.data;
+    /* Two passes over the candidates: first the renames, then all that is left. */
     for (size_t i = 0; i < 2 * count && result == 0; i++) {
         struct candidate *one = &all[i % count];
         struct candidate *to = i < count && one->moved_to
@@ -329,7 +348,7 @@ enum exit_status print_patch(const char *root, const struct differences *differe
     }
     if (result == -ENOPKG)
         console_error("diff", "cannot be run; install diffutils");
-    else if (result < 0 && result != -EPIPE) /* then diff(1) has said why */
+    else if (result < 0 && result != -EPIPE) /* after -EPIPE, diff(1) has printed why */
         fail_on_mount(subject, result);
     for (size_t i = 0; i < count; i++) {
         free(all[i].path);

@@ -1,11 +1,17 @@
 #include "src/tree/submounts.h"
 
 #include "api/query.h"
+#include "api/vofs.h"
+#include "base/buffer.h"
+#include "base/console.h"
 #include "base/mounts.h"
-#include "src/tree/diff.h"
+#include "fs/places.h"
 #include "src/cli/paths.h"
+#include "src/tree/differences.h"
+#include "src/tree/views.h"
 
 #include <errno.h>
+#include <stdbool.h>
 
 struct search {
     struct mount_entry tree;
@@ -28,7 +34,9 @@ int submounts_list(const char *root, struct buffer *paths)
     return result < 0 ? result : mounts_visit(add_if_inside, &search);
 }
 
-/* `point` is from the top of the tree, as the paths of a diff are. */
+/* Returns whether committing the transaction would change anything at or below the mount point
+ * `point`, or replace a directory above it. `point` is relative to the top of the tree, like the
+ * paths of a diff. */
 static bool disturbs(const struct vofs_mount *mount, const char *name,
                      const struct differences *differences, const char *point)
 {
@@ -41,15 +49,14 @@ static bool disturbs(const struct vofs_mount *mount, const char *name,
     return query_once(mount, (const char *[]){"replaces", name, point, NULL}, NULL) == -EBUSY;
 }
 
-/* If the changes cannot be listed, the commit itself says why. */
-bool commit_spares_submounts(const struct vofs_mount *mount, const char *name)
+bool submounts_allow_commit(const struct vofs_mount *mount, const char *name)
 {
     const char *root = vofs_mount_root(mount);
     struct buffer paths = {0};
     struct differences differences = {0};
     const char *path = NULL;
     if (submounts_list(root, &paths) == 0 && paths.length > 0 &&
-        has_view(mount, TRANSACTION, name) &&
+        has_view(mount, NAME_OF_TRANSACTION, name) &&
         differences_fetch(mount, name, NULL, &differences) == 0) {
         do
             path = paths_next(&paths, path);

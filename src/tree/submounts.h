@@ -1,5 +1,5 @@
-/* Other filesystems that are mounted inside the live tree. They are no part of any transaction, and
- * the kernel detaches one if a commit takes away a directory on the way to it. */
+/* Submounts: other filesystems that are mounted inside the live tree. They are no part of any
+ * transaction, and the kernel detaches one if a commit removes a directory on the way to it. */
 #ifndef VOFS_SRC_TREE_SUBMOUNTS_H
 #define VOFS_SRC_TREE_SUBMOUNTS_H
 
@@ -8,9 +8,12 @@
 
 #include <stdbool.h>
 
-/* Lists the paths of the topmost ones, as paths.h has it. */
+/* Adds the absolute paths of the topmost submounts of the mount at `root` to `paths`, a list of
+ * paths.h. Returns 0 or a negative errno. */
 int submounts_list(const char *root, struct buffer *paths);
-/* False, after saying why, if committing the transaction would detach one or write beneath it. */
-bool commit_spares_submounts(const struct vofs_mount *mount, const char *name);
+/* If committing the transaction `name` would detach a submount or write beneath one, prints why and
+ * returns false. Returns true otherwise, and also if the changes cannot be listed: the commit
+ * itself will then report the error. */
+bool submounts_allow_commit(const struct vofs_mount *mount, const char *name);
 
 #endif

@@ -1,11 +1,20 @@
 /* The command write. */
+#include "api/vofs.h"
 #include "base/arith.h"
+#include "base/buffer.h"
+#include "base/console.h"
 #include "base/file.h"
-#include "src/cli/cli.h"
-#include "src/cli/size.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/input.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/tree/commands.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <jansson.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -16,17 +25,19 @@ enum {
     WORDS_PER_EXTENT = 3
 };
 
-struct piece {
+/* What must be released for one extent. `file` is set only for the extent that opened the
+ * descriptor; later extents of the same file share it. */
+struct extent_storage {
     const char *file;
     struct buffer bytes;
 };
 
-static enum exit_status take_source(const char *source, struct vofs_extent *extent,
+static enum exit_status read_source(const char *source, struct vofs_extent *extent,
                                     struct buffer *bytes)
 {
     if (strncmp(source, TRIM_PREFIX, strlen(TRIM_PREFIX)) == 0 && access(source, F_OK) < 0)
-        return take_size(source + strlen(TRIM_PREFIX), &extent->length) ? STATUS_DONE
-                                                                        : STATUS_USAGE;
+        return parse_size_argument(source + strlen(TRIM_PREFIX), &extent->length) ? STATUS_DONE
+                                                                                  : STATUS_USAGE;
     bool is_input = strcmp(source, "-") == 0;
     int fd = is_input ? STDIN_FILENO : open(source, O_RDONLY | O_CLOEXEC);
     int result = fd < 0 ? -errno : file_read_all(fd, GIB, bytes);
@@ -41,14 +52,15 @@ static enum exit_status take_source(const char *source, struct vofs_extent *exte
     return result < 0 ? STATUS_FAILED : STATUS_DONE;
 }
 
-static enum exit_status take_extent(char *const *words, size_t index, struct vofs_extent *extents,
-                                    struct piece *pieces)
+/* Fills in extent number `index` from the three words FILE, OFFSET and SOURCE. */
+static enum exit_status parse_extent(char *const *words, size_t index, struct vofs_extent *extents,
+                                     struct extent_storage *storage)
 {
     struct vofs_extent *extent = &extents[index];
-    if (!take_size(words[1], &extent->offset))
+    if (!parse_size_argument(words[1], &extent->offset))
         return STATUS_USAGE;
     for (size_t i = index; i-- > 0 && extent->fd < 0;)
-        if (pieces[i].file && strcmp(pieces[i].file, words[0]) == 0)
+        if (storage[i].file && strcmp(storage[i].file, words[0]) == 0)
             extent->fd = extents[i].fd;
     if (extent->fd < 0) {
         extent->fd = open(words[0], O_WRONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
@@ -57,12 +69,12 @@ static enum exit_status take_extent(char *const *words, size_t index, struct vof
                           errno == ENOENT ? "does not exist; make it first" : strerror(errno));
             return STATUS_FAILED;
         }
-        pieces[index].file = words[0];
+        storage[index].file = words[0];
     }
-    return take_source(words[2], extent, &pieces[index].bytes);
+    return read_source(words[2], extent, &storage[index].bytes);
 }
 
-static enum exit_status tell(int result)
+static enum exit_status explain_result(int result)
 {
     const char *cause = NULL;
     if (result == -EMEDIUMTYPE || result == -EXDEV)
@@ -92,22 +104,22 @@ enum exit_status run_write(const struct call *call)
         return STATUS_USAGE;
     }
     struct vofs_extent *extents = calloc(count, sizeof *extents);
-    struct piece *pieces = calloc(count, sizeof *pieces);
-    enum exit_status status = extents && pieces ? STATUS_DONE : tell(-ENOMEM);
-    for (size_t i = 0; extents && pieces && i < count && status == STATUS_DONE; i++) {
+    struct extent_storage *storage = calloc(count, sizeof *storage);
+    enum exit_status status = extents && storage ? STATUS_DONE : explain_result(-ENOMEM);
+    for (size_t i = 0; extents && storage && i < count && status == STATUS_DONE; i++) {
         extents[i].fd = -1;
-        status = take_extent(call->operands + i * WORDS_PER_EXTENT, i, extents, pieces);
+        status = parse_extent(call->operands + i * WORDS_PER_EXTENT, i, extents, storage);
     }
     if (status == STATUS_DONE)
-        status = tell(vofs_write(extents, count));
+        status = explain_result(vofs_write(extents, count));
     if (status == STATUS_DONE && call->options[OPTION_JSON])
         status = print_json(json_pack("{sI}", "extents", (json_int_t)count));
-    for (size_t i = 0; extents && pieces && i < count; i++) {
-        if (pieces[i].file)
+    for (size_t i = 0; extents && storage && i < count; i++) {
+        if (storage[i].file)
             close(extents[i].fd);
-        buffer_free(&pieces[i].bytes);
+        buffer_free(&storage[i].bytes);
     }
     free(extents);
-    free(pieces);
+    free(storage);
     return status;
 }

@@ -3,7 +3,7 @@
 
 readonly TAB=$'\t'
 
-# Each starts with letters of its own, and would make the file ran if it were evaluated.
+# Each name has its own two-letter prefix. Some would create the file 'ran' if a shell evaluated them.
 readonly odd_names=('a1 two  words ' "a2 it's" 'a3"quoted"' 'a4$(touch ran)' 'a5`touch ran`' 'a6*?[x]'
     "a7\\back\\ slash\\" 'a8!!bang' 'a9:colon=equals@at' 'b1;touch ran&|<>' 'b2{x,y}~#^%' 'b3 снимок 雪'
     'b4$HOME${PATH}' "b5'" 'b6(e:touch ran:)')
@@ -15,7 +15,7 @@ expect() {
     echo >>"$top/expected"
 }
 
-# The same, for keys that leave only the last word to check.
+# expect_last START KEYS WORD: after the plain words START, these keys give the last word WORD.
 expect_last() {
     local words
     read -ra words <<<"$1"
@@ -39,9 +39,9 @@ press_in() {
 
 commands_and_options() {
     top=$PWD
-    mkdir 'some directory' guises
+    mkdir 'some directory' helpers
     touch 'some file' passphrase
-    ln -s "$BUILD/vofs" guises/fsck.vofs
+    ln -s "$BUILD/vofs" helpers/fsck.vofs
     expect "vofs sna${TAB}cr$TAB" vofs snapshot create
     expect "vofs -C . tx${TAB}--json com$TAB" vofs -C . txn --json commit
     expect "vofs help mir${TAB}pro$TAB" vofs help mirror promote
@@ -59,7 +59,7 @@ commands_and_options() {
     expect_last 'vofs run --' "sha256s$TAB" sha256sum
     expect_last 'vofs run cat' "pa$TAB" passphrase
     expect_last 'vofs run cat' "--dry$TAB" --dry
-    expect_last guises/fsck.vofs "--rep$TAB" --repair
+    expect_last helpers/fsck.vofs "--rep$TAB" --repair
     press_in "$1"
 }
 
@@ -109,8 +109,8 @@ mounts_and_kinds() {
     expect "vofs -C ~/my\\ mount rollback '$TAB" vofs -C "$PLACE" rollback "'snapshot"
     expect "vofs --directory=\"\$PLACE\" diff 1 th$TAB" vofs --directory="$PLACE" diff 1 'the work'
     expect "vofs restore \"\${PLACE}\"/gone/f --at=$TAB" vofs restore "$PLACE/gone/f" "--at='snapshot"
-    # The line is dropped, as running it would run what it holds. Not with ^U: the terminal acts on
-    # that by itself in what is typed ahead, and the shell would never see the Tab.
+    # This line is erased with ^A ^K, since running it would run its substitutions. ^U would not do:
+    # the terminal applies it to input that is typed ahead, so the shell would never see the Tab.
     expect "vofs -C \"\$(touch ran)\" rollback \`touch ran\` $TAB"$'\001\013'vofs vofs
     press_in "$1"
     cd ..
@@ -125,7 +125,8 @@ test_zsh_keeps_names_as_text() { names zsh; }
 test_bash_finds_the_mount_and_the_kind_of_name() { mounts_and_kinds bash; }
 test_zsh_finds_the_mount_and_the_kind_of_name() { mounts_and_kinds zsh; }
 
-# Readline inserts what all matches share, which can end in the backslash that quotes what differs.
+# Readline inserts the common prefix of all matches. That can end in a backslash, if the first
+# characters that differ both need quoting.
 test_bash_goes_on_after_half_an_escape() {
     top=$PWD
     start --size 16M

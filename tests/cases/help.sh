@@ -1,18 +1,19 @@
 # shellcheck shell=bash
-# --help, its examples, and what a mistyped line is told.
+# --help, its examples, and the suggestions for a mistyped command or option.
 
-guises() {
-    mkdir guises
-    for name in mkfs mount fsck; do ln -s "$BUILD/vofs" "guises/$name.vofs"; done
-    PATH=$PWD/guises:$PATH
+# Puts mkfs.vofs, mount.vofs and fsck.vofs on the PATH.
+link_helpers() {
+    mkdir helpers
+    for name in mkfs mount fsck; do ln -s "$BUILD/vofs" "helpers/$name.vofs"; done
+    PATH=$PWD/helpers:$PATH
 }
 
 examples_in() {
     sed -n '/^examples\?:$/,/^$/s/^  //p'
 }
 
-# All that the examples name, but for what they make.
-set_scene() {
+# Creates every file, image and view that the examples need.
+prepare_for_examples() {
     mkdir mnt work project
     echo 'a colour' >project/notes.txt
     noise 20000 | tee project/data.db >project/data.log
@@ -41,7 +42,7 @@ test_every_command_has_help_with_an_example() {
         vofs help "${command[@]}" | cmp page -
         vofs -h "${command[@]}" | cmp page -
         vofs "${command[0]}" --help | examples_in | grep -Fx "$(examples_in <page)"
-        # What the synopsis names is explained.
+        # Every option in the synopsis has a line of explanation.
         for option in $(sed '/^$/q' page | grep -oE '[[ ]--?[a-zA-Z][a-z-]*' | tr -d '[ '); do
             grep -E -- "^  (-., )?$option(,| |$)" page
         done
@@ -50,7 +51,7 @@ test_every_command_has_help_with_an_example() {
 }
 
 test_help_does_nothing_else() {
-    guises
+    link_helpers
     for program in 'vofs mkfs' mkfs.vofs mount.vofs fsck.vofs; do
         $program img --help >page
         grep "^usage: $program IMAGE" page
@@ -65,7 +66,7 @@ test_help_does_nothing_else() {
 
 test_examples_in_the_help_work() {
     need_fuse
-    guises
+    link_helpers
     local command example place count=0
     {
         all_commands | while read -ra command; do vofs "${command[@]}" --help; done
@@ -74,7 +75,7 @@ test_examples_in_the_help_work() {
     while read -r example; do
         mkdir $((++count))
         cd $count || exit
-        set_scene
+        prepare_for_examples
         place=.
         case $example in
         *'-C mnt'* | *.img* | *.key | *unmount*) ;;
@@ -82,7 +83,7 @@ test_examples_in_the_help_work() {
         esac
         case $example in
         *passwd*) vofs mkfs secret.img --size 16M --encrypt --passfile old.txt ;;&
-        # These two get as far as their files, which it would take another machine to make.
+        # The mirror examples stop at their missing files, which only a second machine would have.
         *'mirror serve'*) fails 1 'mirror.key.*No such file' bash -c "$example" ;;
         *'mirror promote'*) fails 1 'copy.img: No such file' bash -c "$example" ;;
         *) (cd $place && setsid -w bash -c "$example" <<<yes) ;;
@@ -112,7 +113,7 @@ test_mistyped_command_gets_a_suggestion() {
     done
 }
 
-test_every_name_is_suggested_for_a_slip_in_it() {
+test_every_name_is_suggested_for_a_typo_in_it() {
     local command option
     all_commands >commands
     while read -ra command; do
@@ -125,7 +126,7 @@ test_every_name_is_suggested_for_a_slip_in_it() {
 }
 
 test_mistyped_option_gets_a_suggestion() {
-    guises
+    link_helpers
     fails 2 "sise=1G: unknown option; did you mean '--size'\?" vofs mkfs img --sise=1G
     fails 2 "did you mean '--dry-run'\?" vofs --dryrun run -- true
     fails 2 "did you mean '--json'\?" vofs status -json

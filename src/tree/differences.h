@@ -1,0 +1,38 @@
+/* The list of paths that differ between two views, as fetched from the daemon. */
+#ifndef VOFS_SRC_TREE_DIFFERENCES_H
+#define VOFS_SRC_TREE_DIFFERENCES_H
+
+#include "api/vofs.h"
+#include "base/buffer.h"
+
+#include <jansson.h>
+#include <stddef.h>
+
+struct difference {
+    char letter;          /* the kind of change, as 'vofs diff' prints it; R is a move */
+    const char *path;     /* relative to the top of the tree */
+    const char *new_path; /* where a move leads, else NULL */
+};
+
+struct differences {
+    /* The directories of the old and the new view, relative to the top of the mount. The live tree
+     * is "". */
+    const char *views[2];
+    const struct difference *items;
+    size_t count;
+    struct buffer answer, item_storage; /* own the memory that the fields above point into */
+};
+
+/* Fetches the changes from the view `first` to the view `second`, both spelled for the daemon. If
+ * `second` is NULL, fetches the changes made in the transaction `first`, or those since the point
+ * `first`. Returns 0 or a negative errno, and prints nothing. Call differences_free() either
+ * way. */
+int differences_fetch(const struct vofs_mount *mount, const char *first, const char *second,
+                      struct differences *differences);
+/* Frees the memory of a list that was fetched or is all zeros. */
+void differences_free(struct differences *differences);
+/* Returns the array that 'diff --json' prints, which the caller releases, or NULL without
+ * memory. */
+json_t *differences_json(const struct differences *differences);
+
+#endif

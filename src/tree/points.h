@@ -1,0 +1,22 @@
+/* Spelling a point in history, which is a snapshot's name, a version or a time, so that it cannot
+ * be misread. */
+#ifndef VOFS_SRC_TREE_POINTS_H
+#define VOFS_SRC_TREE_POINTS_H
+
+#include "api/vofs.h"
+#include "store/store.h"
+
+struct point_text {
+    char text[2 * STORE_NAME_MAX];
+};
+
+/* Returns the user's text in the form to send to the daemon. An absolute time is converted to UTC,
+ * because the daemon may be in another time zone; one in the future also prints a warning. Any
+ * other text is unchanged, as is a time that is also the name of a snapshot or transaction. */
+struct point_text point_for_daemon(const struct vofs_mount *mount, const char *given);
+/* Returns a version in the form to show in a command for the user to type. A snapshot whose name is
+ * the same digits would take precedence, so leading zeros are added until no snapshot has that
+ * name. */
+struct point_text point_for_user(const struct vofs_mount *mount, long long version);
+
+#endif

@@ -1,0 +1,116 @@
+#include "src/tree/tree_path.h"
+
+#include "api/vofs.h"
+#include "base/console.h"
+#include "fs/places.h"
+#include "src/cli/call.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* Resolves the longest leading part of `given` that exists, and points `*rest` at the names after
+ * it. The last name is resolved only if it is a directory, since a symlink there is itself the
+ * subject. Strips trailing slashes from `given`. */
+static int resolve_start(char *given, char resolved[PATH_MAX], const char **rest)
+{
+    size_t length = strlen(given);
+    while (length > 1 && given[length - 1] == '/')
+        given[--length] = '\0';
+    struct stat status;
+    *rest = "";
+    if (lstat(given, &status) == 0 && S_ISDIR(status.st_mode))
+        return realpath(given, resolved) ? 0 : -errno;
+    for (;;) {
+        const char *slash = memrchr(given, '/', length);
+        length = slash ? (size_t)(slash - given) : 0;
+        *rest = slash ? slash + 1 : given;
+        char start[PATH_MAX];
+        snprintf(start, sizeof start, "%.*s%s", (int)length, given, slash ? "/" : ".");
+        if (realpath(start, resolved))
+            return 0;
+        if (length == 0 || (errno != ENOENT && errno != ENOTDIR))
+            return -errno;
+    }
+}
+
+/* Appends `names` to `path`, and applies "." and ".." as text. That is safe because names that do
+ * not exist cannot be symlinks. Returns -EMEDIUMTYPE if ".." leads out of the mount. */
+static int follow_names(char *path, size_t size, const char *names)
+{
+    for (size_t length; names += strspn(names, "/"), (length = strcspn(names, "/")) > 0;
+         names += length) {
+        char *end = path + strlen(path);
+        char *slash = strrchr(path, '/');
+        if (length > 2 || strspn(names, ".") < length)
+            snprintf(end, size - (size_t)(end - path), "%s%.*s", path[0] ? "/" : "", (int)length,
+                     names);
+        else if (length == 2 && path[0] == '\0')
+            return -EMEDIUMTYPE;
+        else if (length == 2)
+            *(slash ? slash : path) = '\0';
+    }
+    return 0;
+}
+
+/* Locates `given`, which is relative to `directory` unless that is "". Returns 0 or a negative
+ * errno, which is -EMEDIUMTYPE if the path is in no mount. */
+static int locate(const char *directory, const char *given, struct tree_path *target)
+{
+    char copy[PATH_MAX];
+    char start[PATH_MAX];
+    const char *rest;
+    if (given[0] == '\0')
+        return -ENOENT;
+    if (snprintf(copy, sizeof copy, "%s%s%s", directory, directory[0] ? "/" : "", given) >=
+        (int)sizeof copy)
+        return -ENAMETOOLONG;
+    int result = resolve_start(copy, start, &rest);
+    if (result == 0)
+        result = vofs_mount_open(start, &target->mount);
+    if (result != 0)
+        return result;
+    const char *inside = start + strlen(vofs_mount_root(target->mount));
+    inside += inside[0] == '/';
+    snprintf(target->path, sizeof target->path, "%s", inside);
+    result = follow_names(target->path, sizeof target->path, rest);
+    if (result < 0)
+        vofs_mount_close(target->mount);
+    return result;
+}
+
+/* If a relative path leads into no mount, tries again from `directory`, the value of -C. */
+static int locate_with_fallback(const char *directory, const char *given, struct tree_path *target)
+{
+    int result = locate("", given, target);
+    return result == -EMEDIUMTYPE && directory && given[0] != '/' ? locate(directory, given, target)
+                                                                  : result;
+}
+
+struct vofs_mount *tree_path_open_mount(const char *directory, const char *given)
+{
+    struct tree_path target;
+    return locate_with_fallback(directory, given, &target) == 0 ? target.mount : NULL;
+}
+
+bool tree_path_open(const struct call *call, struct tree_path *target)
+{
+    const char *given = call->operands[0];
+    int result = locate_with_fallback(call->options[OPTION_DIRECTORY], given, target);
+    if (result != 0) {
+        fail_on_mount(given, result);
+        return false;
+    }
+    if (strcspn(target->path, "/") != strlen(FS_CONTROL_NAME) ||
+        strncmp(target->path, FS_CONTROL_NAME, strlen(FS_CONTROL_NAME)) != 0)
+        return true;
+    console_error(given, "is in " FS_CONTROL_NAME "; name the path in the live tree");
+    vofs_mount_close(target->mount);
+    return false;
+}

@@ -1,0 +1,25 @@
+/* Finding the mount that holds a path, even if the path has been deleted. A relative path starts
+ * from the working directory or, if that leads into no mount, from the directory of -C. */
+#ifndef VOFS_SRC_TREE_TREE_PATH_H
+#define VOFS_SRC_TREE_TREE_PATH_H
+
+#include "api/vofs.h"
+#include "src/cli/call.h"
+
+#include <limits.h>
+#include <stdbool.h>
+
+struct tree_path {
+    struct vofs_mount *mount;
+    char path[2 * PATH_MAX]; /* relative to the top of the mount */
+};
+
+/* Locates the call's first operand, and opens `target->mount`, which the caller closes. If the path
+ * is in no mount, is inside .vofs or cannot be resolved, prints why and returns false with nothing
+ * open. */
+bool tree_path_open(const struct call *call, struct tree_path *target);
+/* Opens the mount that holds the path `given`; the caller closes it. `directory` is the value of
+ * -C, or NULL. On failure, returns NULL and prints nothing. */
+struct vofs_mount *tree_path_open_mount(const char *directory, const char *given);
+
+#endif
