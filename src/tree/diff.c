@@ -1,0 +1,99 @@
+/* The command diff, and the output formats that it shares with run. */
+#include "src/tree/diff.h"
+
+#include "api/query.h"
+#include "api/vofs.h"
+#include "base/console.h"
+#include "base/text.h"
+#include "src/cli/call.h"
+#include "src/cli/exit_status.h"
+#include "src/cli/options.h"
+#include "src/cli/output.h"
+#include "src/tree/commands.h"
+#include "src/tree/differences.h"
+#include "src/tree/patch.h"
+#include "src/tree/points.h"
+#include "src/tree/views.h"
+
+#include <errno.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+
+static void print_field(const char *path, bool is_raw)
+{
+    putchar(is_raw ? '\0' : '\t');
+    if (is_raw)
+        fputs(path, stdout);
+    else
+        text_put_quoted(stdout, path);
+}
+
+enum exit_status print_diff(const struct call *call, const struct differences *differences)
+{
+    if (call->options[OPTION_PATCH])
+        return print_patch(vofs_mount_root(call->mount), differences);
+    if (call->options[OPTION_JSON])
+        return print_json(differences_json(differences));
+    bool is_raw = call->options[OPTION_NUL] != NULL;
+    for (size_t i = 0; i < differences->count; i++) {
+        const struct difference *item = &differences->items[i];
+        putchar(item->letter);
+        print_field(item->path, is_raw);
+        if (item->new_path)
+            print_field(item->new_path, is_raw);
+        putchar(is_raw ? '\0' : '\n');
+    }
+    return STATUS_DONE;
+}
+
+static enum exit_status explain_failure(const struct call *call, const char *first,
+                                        const char *second, const struct point_text *points,
+                                        int result)
+{
+    /* The error does not say which view is at fault. If the first can be compared with itself, it
+     * is the second. */
+    if (second && (result == -ENOENT || result == -ERANGE || result == -ENOTUNIQ) &&
+        query_once(call->mount, (const char *[]){"diff", points[0].text, points[0].text, NULL},
+                   NULL) == 0)
+        first = second;
+    return explain_view_result(NAME_OF_ANY_VIEW, first, result);
+}
+
+/* Like point_for_daemon(), but the name of a shelved transaction also takes precedence over a
+ * time. */
+static struct point_text side_of(const struct vofs_mount *mount, const char *given)
+{
+    struct point_text point = point_for_daemon(mount, given);
+    if (strcmp(point.text, given) != 0 && is_shelved(mount, given))
+        snprintf(point.text, sizeof point.text, "%s", given);
+    return point;
+}
+
+static enum exit_status show_diff(const struct call *call, const char *first, const char *second)
+{
+    struct point_text points[] = {side_of(call->mount, first),
+                                  side_of(call->mount, second ? second : "")};
+    struct differences differences;
+    int result = differences_fetch(call->mount, points[0].text, second ? points[1].text : NULL,
+                                   &differences);
+    enum exit_status status = result < 0 ? explain_failure(call, first, second, points, result)
+                                         : print_diff(call, &differences);
+    differences_free(&differences);
+    return status;
+}
+
+bool check_diff_options(const struct call *call)
+{
+    const char *const *options = call->options;
+    if (!!options[OPTION_PATCH] + !!options[OPTION_NUL] + !!options[OPTION_JSON] <= 1)
+        return true;
+    console_error(NULL, "a diff takes only one of --patch, -z and --json");
+    return false;
+}
+
+enum exit_status run_diff(const struct call *call)
+{
+    return check_diff_options(call) ? show_diff(call, call->operands[0], call->operands[1])
+                                    : STATUS_USAGE;
+}
