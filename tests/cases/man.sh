@@ -39,7 +39,7 @@ test_every_program_has_a_page_with_its_letters() {
     local program letters letter
     MAKEFLAGS="" make -s -C "$BUILD" install-man DESTDIR="$PWD/root" >/dev/null
     for program in mkfs.vofs mount.vofs fsck.vofs vofsd; do
-        letters=$(grep -A2 "\.program = \"$program\"" "$SOURCE/src/line.c" ||
+        letters=$(grep -A2 "\.program = \"$program\"" "$SOURCE/src/main/helper_mode.c" ||
             grep 'getopt(' "$SOURCE/fuse/session/main.c")
         letters=$(tail -n 1 <<<"$letters" | cut -d'"' -f2 | grep -o '[a-zA-Z]' | sort)
         equal "$(section "$program.8" SYNOPSIS | options_in | grep -o '[a-zA-Z]' | sort)" "$letters"
@@ -61,7 +61,7 @@ test_every_mount_option_is_there() {
 
 test_every_exit_status_is_there() {
     local page
-    { grep -oE '^    STATUS_[A-Z_]+ = [0-9]+' "$SOURCE/src/cli.h" | sed 's/.* //' && seq 126 127; } |
+    { grep -oE '^    STATUS_[A-Z_]+ = [0-9]+' "$SOURCE/src/cli/exit_status.h" | sed 's/.* //' && seq 126 127; } |
         sort -u >known
     for page in vofs.1 {fsck,mount}.vofs.8; do section "$page" 'EXIT STATUS'; done |
         sed -n 's/^\.It //p' | sort -u | diff known -

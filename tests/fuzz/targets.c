@@ -6,7 +6,7 @@
 #include "fuse/process/options.h"
 #include "fuse/control/arguments.h"
 #include "log/internal.h"
-#include "src/size.h"
+#include "src/cli/size.h"
 #include "tests/fuzz/exercise.h"
 #include "tests/support/forge.h"
 #include "tests/support/memory.h"

@@ -3,7 +3,7 @@
 #include "base/instant.h"
 #include "fuse/process/options.h"
 #include "fuse/control/arguments.h"
-#include "src/size.h"
+#include "src/cli/size.h"
 #include "tests/unit/rig.h"
 
 #include <stdlib.h>
