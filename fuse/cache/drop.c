@@ -1,18 +1,27 @@
-/* Open files are purged one by one, in the order of their numbers. A purge waits for each page that
- * is being read, so a read within its range must be served, and its pages purged in a further
- * round. Any other is held. The ranges thus shrink, and readers run into held requests, until a
- * round passes with no read.
+/* Has the kernel drop the pages and attributes of a window's files.
  *
- * The kernel does not tell when a read(2) from its cache ends, so one that a purge overtakes gets
- * old bytes and then new. To spare those that start at the top of a file, a drain comes first,
- * unless the file shrinks. It purges only the first page, holds them there, and gives those under
- * way time to finish. A file of one page needs that only if it grows, as the old page would then
- * give zeros up to the new size.
+ * Open files go one by one, in the order of their numbers. A drop waits for each page that is being
+ * read. So a read within the range that is being dropped must be served, and its pages are dropped
+ * in a further *round*. Any other read is held. The ranges thus shrink, and readers run into held
+ * requests, until a round passes with no read.
  *
- * Any other file gets no read, as opens are held. Those come last, with one notification each. */
-#include "fuse/cache/window_state.h"
-
+ * The kernel does not tell when a read(2) from its cache ends, so one that a drop overtakes gets
+ * old bytes and then new. A *drain* comes first, to spare the reads that start at the top of a
+ * file. It drops only the first page, holds new readers there, and gives those under way time to
+ * finish. A file that shrinks gets no drain. A file of one page needs one only if it grows, as the
+ * old page would then give zeros up to the new size.
+ *
+ * Closed files get no reads, since opens are held. They come last, with one notification each. */
 #include "base/arith.h"
+#include "base/buffer.h"
+#include "fs/fs.h"
+#include "fuse/cache/state.h"
+#include "fuse/cache/window_state.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/range.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/notify.h"
 
 #include <unistd.h>
 
@@ -22,11 +31,12 @@ enum {
     DRAIN_BYTES_PER_US = 500,
 };
 
-/* Ends a round, and gives the range of the next. If a file that shrinks has no pin, a read past
- * its new end makes the kernel learn that, unless a purge comes after it. So each covers `tail`. */
+/* Ends a round, and returns the range of the next. Each round also covers `tail`, the part that a
+ * shrinking file loses. If such a file has no inode lock, a read past its new end would otherwise
+ * reveal the new size to the kernel too early. */
 static struct range next_round(struct window *window, struct range tail)
 {
-    pthread_mutex_lock(&window->job.daemon->notice_mutex);
+    pthread_mutex_lock(&window->job.daemon->cache->window_mutex);
     struct range round = window->next_round;
     if (round.end != 0)
         range_widen(&round, tail);
@@ -34,14 +44,15 @@ static struct range next_round(struct window *window, struct range tail)
     window->next_round = (struct range){0};
     if (round.end != 0 && round.start < window->held_top)
         window->held_top = 0;
-    pthread_mutex_unlock(&window->job.daemon->notice_mutex);
+    pthread_mutex_unlock(&window->job.daemon->cache->window_mutex);
     /* A request that was served may have reached onto pages that a held one has locked since. */
     if (round.end != 0)
         window_serve_due(window->job.daemon, window->view);
     return round;
 }
 
-/* Starts with the round that is set. Returns false if reads keep coming. */
+/* Drops `round`, and then each further round that reads call for. Returns false if reads keep
+ * coming. */
 static bool run_rounds(struct window *window, struct fs_ref file, struct range round,
                        struct range tail)
 {
@@ -52,10 +63,10 @@ static bool run_rounds(struct window *window, struct fs_ref file, struct range r
     return round.end == 0;
 }
 
-/* Called, and returns, with the notice mutex held. */
+/* Is called, and returns, with the window mutex held. */
 static void drain(struct window *window, struct fs_ref file, uint64_t size)
 {
-    pthread_mutex_t *mutex = &window->job.daemon->notice_mutex;
+    pthread_mutex_t *mutex = &window->job.daemon->cache->window_mutex;
     struct range top = {0, (uint64_t)getpagesize()};
     window->round = top;
     window->is_draining = true;
@@ -73,39 +84,40 @@ static void drain(struct window *window, struct fs_ref file, uint64_t size)
     window->is_draining = false;
 }
 
-static void purge(struct window *window, uint64_t ino)
+static void drop_open_file(struct window *window, uint64_t ino)
 {
     struct daemon *daemon = window->job.daemon;
     struct fs_ref file = {window->view, ino};
-    pthread_mutex_lock(&daemon->notice_mutex);
-    window->purging = ino;
+    pthread_mutex_lock(&daemon->cache->window_mutex);
+    window->dropping = ino;
     window->round = WHOLE_FILE;
     window->held_top = 0;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
 
-    /* Whoever was not held has the file's node in the table by now, or gets no time to live. */
+    /* A request that was not held has put the file's node in the table by now, or gets no time to
+     * live. */
     struct fs_attr old = {0};
     struct fs_attr new = {.size = UINT64_MAX};
     bool was_cached = false;
-    if (nodes_take_cached(&daemon->nodes, file, &was_cached) &&
+    if (nodes_take_cached(daemon->nodes, file, &was_cached) &&
         fs_getattr(daemon->fs, file, &old) == 0)
         (void)fs_getattr(daemon->fs, (struct fs_ref){window->source, ino}, &new);
     bool shrinks = new.size < old.size;
 
-    pthread_mutex_lock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->cache->window_mutex);
     window->next_round = (struct range){0};
     bool can_tear = new.size > old.size || (!shrinks && old.size > (uint64_t)getpagesize());
     if (was_cached && can_tear && window->drain_us > 0)
         drain(window, file, old.size);
     struct range round = window->round = (struct range){window->held_top, UINT64_MAX};
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
     bool is_clean =
         run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});
 
-    pthread_mutex_lock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->cache->window_mutex);
     if (!is_clean)
         window_taint(window, ino);
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
 }
 
 static void drop_closed_files(void *context, struct range part)
@@ -118,16 +130,16 @@ static void drop_closed_files(void *context, struct range part)
             notify_inode(job->daemon, (struct fs_ref){window->view, inos[i]}, WHOLE_FILE);
 }
 
-void window_purge(struct job *job)
+void window_drop_caches(struct job *job)
 {
     struct window *window = (struct window *)job;
     struct daemon *daemon = job->daemon;
     const uint64_t *inos = window->open.data;
     for (size_t i = 0; i < window->open.length / sizeof *inos; i++, job->progress++)
-        purge(window, inos[i]);
-    pthread_mutex_lock(&daemon->notice_mutex);
-    window->purging = UINT64_MAX;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+        drop_open_file(window, inos[i]);
+    pthread_mutex_lock(&daemon->cache->window_mutex);
+    window->dropping = UINT64_MAX;
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
     size_t count = window->inos.length / sizeof *inos;
     job_share(job, count, count, drop_closed_files);
 }

@@ -1,28 +1,31 @@
-/* The end of a snapshot or a transaction, as the kernel learns of it.
+/* Evicts a snapshot or a transaction from the kernel's caches when it ends.
  *
- * The kernel may have cached a million files of the view, so the command tells it only of those
- * that a program can still reach: the open files, and the directories, as a working directory is
- * held without being open. Every path to another file leads through one of these, or through the
- * view's name, which expires. A sweep in the background then has the kernel drop the rest. */
+ * The kernel may have cached a million files of the view, so the command evicts only those that a
+ * program can still reach. These are the open files, and all directories, since a working directory
+ * is held without being open. Every path to another file leads through one of them, or through the
+ * view's name, which is expired. A job in the background then evicts the rest. */
 #ifndef VOFS_FUSE_CACHE_EVICTION_H
 #define VOFS_FUSE_CACHE_EVICTION_H
 
+#include "fs/fs.h"
 #include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
 
-/* For after the view has gone from the store, or been shelved. Each node counts as progress of the
- * job. */
-void ending_tell(struct job *job, const struct view_info *ended);
+/* Evicts a view that has gone from the store, or has been shelved. Each node counts as progress of
+ * the job. Does nothing for a view without a name. */
+void evict_view(struct job *job, const struct view_info *ended);
+/* Has the kernel drop the name that shelved work had in .vofs/versions, after it has been
+ * reopened. */
+void evict_reopened_name(struct daemon *daemon, const struct view_info *shelved);
 
-/* Giving a name to a view goes between these two. The first fails with -EEXIST if the name is
- * taken, and the second is then not due.
+/* Call it before giving a name to a view. Returns 0, and view_name_release() is then due, or
+ * -EEXIST if the name is taken.
  *
- * A name is free in the store before the kernel has been told that its last view has ended. So the
- * first call has the kernel forget the name. And no late notice about the old view takes the name
- * from under the programs that work in the new one. */
-int ending_claim_name(struct daemon *daemon, enum view_kind kind, const char *name);
-void ending_release_name(struct daemon *daemon, const char *name);
-
-/* For after shelved work has been reopened, and so has left .vofs/versions. */
-void ending_tell_reopened(struct daemon *daemon, const struct view_info *shelved);
+ * A name is free in the store before the kernel has learnt that its last view has ended, so this
+ * has the kernel forget the name. It also locks the name, so that a late eviction of the old view
+ * cannot take it from under the programs that work in the new one. */
+int view_name_claim(struct daemon *daemon, enum view_kind kind, const char *name);
+/* Unlocks the name, whether or not a view has got it. */
+void view_name_release(struct daemon *daemon, const char *name);
 
 #endif

@@ -1,8 +1,15 @@
 #include "fuse/cache/inode_locks.h"
 
+#include "base/buffer.h"
+#include "base/env.h"
+#include "fs/fs.h"
+#include "fuse/cache/late_replies.h"
 #include "fuse/cache/self_call.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/reply.h"
 #include "fuse/kernel/thread_probe.h"
-#include "fuse/cache/window.h"
+#include "fuse/nodes/node.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -14,307 +21,317 @@ enum {
     STALL_PAUSES = 20000,
     FIRST_PATIENCE_PAUSES = 20,
     GIVE_WAY_NS = 2000 * 1000 * 1000,
-    /* A touch that is blocked for so long before its setattr waits for a held request. */
+    /* A touch that stays blocked this long before its setattr arrives is waiting for a held
+     * request. */
     LOCK_PAUSES = 200,
 };
 
-struct pin {
+struct inode_lock {
     struct job job;
     struct fs_ref file;
-    struct watch watch;
-    atomic_bool has_come;        /* its setattr */
-    atomic_bool repeats;         /* the touch, once that is answered */
-    struct held_request setattr; /* under the notice mutex; there if it has `serve` */
+    struct thread_probe probe;
+    atomic_bool has_arrived;     /* the setattr has reached the daemon */
+    atomic_bool repeats;         /* touch again once the setattr is answered */
+    struct held_request setattr; /* under the mutex; held if `serve` is set */
     char directory[];
 };
 
 struct slot {
     uint64_t ino;
-    struct pin *pin;
+    struct inode_lock *lock;
 };
 
-/* The kernel lacks a file that it has a node for if the reply to its creation is on its way. That
- * reply is applied without the file's lock, and its size of 0 must not come after the pin's. */
+/* Waits until the kernel has the inode. The kernel lacks a file that has a node while the reply to
+ * the file's creation is on its way. It applies that reply without the inode's lock, and the
+ * reply's size of 0 must not come after the touch's. */
 static void await_inode(struct daemon *daemon, struct fs_ref file)
 {
-    for (fuse_ino_t id; (id = nodes_find(&daemon->nodes, file)) != 0; usleep(PAUSE_US))
+    for (fuse_ino_t id; (id = nodes_find(daemon->nodes, file)) != 0; usleep(PAUSE_US))
         if (fuse_lowlevel_notify_inval_inode(daemon->session, id, -1, 0) != -ENOENT ||
-            fuse_session_exited(daemon->session) || notifiers_are_stopping(daemon))
+            fuse_session_exited(daemon->session) || jobs_are_stopping(daemon))
             return;
 }
 
 static void touch(struct job *job)
 {
-    struct pin *pin = (struct pin *)job;
-    watch_begin(&pin->watch);
-    await_inode(job->daemon, pin->file);
+    struct inode_lock *lock = (struct inode_lock *)job;
+    thread_probe_begin(&lock->probe);
+    await_inode(job->daemon, lock->file);
     do
-        (void)private_touch(job->daemon, pin->directory, pin->file);
-    while (atomic_exchange(&pin->repeats, false));
+        (void)self_touch(job->daemon, lock->directory, lock->file);
+    while (atomic_exchange(&lock->repeats, false));
 }
 
-static size_t count_of(const struct pins *pins)
+static size_t count_of(const struct inode_locks *locks)
 {
-    return pins->slots.length / sizeof(struct slot);
+    return locks->slots.length / sizeof(struct slot);
 }
 
-static struct pin *pin_at(const struct pins *pins, size_t index)
+static struct inode_lock *lock_at(const struct inode_locks *locks, size_t index)
 {
-    return ((const struct slot *)pins->slots.data)[index].pin;
+    return ((const struct slot *)locks->slots.data)[index].lock;
 }
 
-static int add(struct pins *pins, struct fs_ref file)
+static int add(struct inode_locks *locks, struct fs_ref file)
 {
-    struct daemon *daemon = pins->daemon;
-    if (!pins->directory)
+    struct daemon *daemon = locks->daemon;
+    if (!locks->directory)
         return -ENOLCK;
-    size_t path_bytes = strlen(pins->directory) + 1;
-    struct slot slot = {file.ino, calloc(1, sizeof *slot.pin + path_bytes)};
-    if (!slot.pin)
+    size_t path_bytes = strlen(locks->directory) + 1;
+    struct slot slot = {file.ino, calloc(1, sizeof *slot.lock + path_bytes)};
+    if (!slot.lock)
         return -ENOMEM;
-    slot.pin->job = (struct job){
+    slot.lock->job = (struct job){
         .daemon = daemon, .work = touch, .free = job_free, .stack_bytes = JOB_SMALL_STACK_BYTES};
-    slot.pin->file = file;
-    memcpy(slot.pin->directory, pins->directory, path_bytes);
-    size_t offset = buffer_search(&pins->slots, sizeof slot, file.ino) * sizeof slot;
-    pthread_mutex_lock(&daemon->notice_mutex);
-    bool is_listed = buffer_insert(&pins->slots, offset, &slot, sizeof slot) == 0;
-    pthread_mutex_unlock(&daemon->notice_mutex);
-    if (is_listed && job_start(&slot.pin->job))
+    slot.lock->file = file;
+    memcpy(slot.lock->directory, locks->directory, path_bytes);
+    size_t offset = buffer_search(&locks->slots, sizeof slot, file.ino) * sizeof slot;
+    pthread_mutex_lock(&locks->mutex);
+    bool is_listed = buffer_insert(&locks->slots, offset, &slot, sizeof slot) == 0;
+    pthread_mutex_unlock(&locks->mutex);
+    if (is_listed && job_start(&slot.lock->job))
         return 0;
-    pthread_mutex_lock(&daemon->notice_mutex);
-    if (is_listed)
-        slot.pin->job.is_done = true;
-    else
-        free(slot.pin);
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    if (!is_listed)
+        free(slot.lock);
     return -ENOMEM;
 }
 
-static bool has_pin(const struct pins *pins, uint64_t ino)
+static bool has_lock(const struct inode_locks *locks, uint64_t ino)
 {
-    return buffer_find(&pins->slots, sizeof(struct slot), ino) != NULL;
+    return buffer_find(&locks->slots, sizeof(struct slot), ino) != NULL;
 }
 
-int pins_list_open(const struct pins *pins, struct buffer *inos)
+int inode_locks_list_open(const struct inode_locks *locks, struct buffer *inos)
 {
     struct buffer known = {0};
-    int result = nodes_list_view(&pins->daemon->nodes, pins->view, CHOOSE_OPEN_FILES, &known);
+    int result = nodes_list_view(locks->daemon->nodes, locks->view, CHOOSE_OPEN_FILES, &known);
     const struct known_node *nodes = known.data;
     for (size_t i = 0; i < known.length / sizeof *nodes && result == 0; i++)
-        if (buffer_find(pins->inos, sizeof(uint64_t), nodes[i].ino))
+        if (buffer_find(locks->inos, sizeof(uint64_t), nodes[i].ino))
             result = buffer_append(inos, &nodes[i].ino, sizeof(uint64_t));
     buffer_free(&known);
     buffer_sort(inos, sizeof(uint64_t));
     return result;
 }
 
-/* A rollback may have removed an open file. If the change brings it back, it is touched then. */
-static bool is_due(const struct pins *pins, struct fs_ref file)
+/* Whether the file is open and still needs its lock. An open file that a rollback has removed
+ * cannot be touched until a change brings it back. */
+static bool is_due(const struct inode_locks *locks, struct fs_ref file)
 {
-    return nodes_is_open_file(&pins->daemon->nodes, file) && !has_pin(pins, file.ino) &&
-           fs_access(pins->daemon->fs, file, false) != -ESTALE;
+    return nodes_is_open_file(locks->daemon->nodes, file) && !has_lock(locks, file.ino) &&
+           fs_access(locks->daemon->fs, file, false) != -ESTALE;
 }
 
-static int add_open_files(struct pins *pins)
+static int add_open_files(struct inode_locks *locks)
 {
     struct buffer open = {0};
-    int result = pins_list_open(pins, &open);
+    int result = inode_locks_list_open(locks, &open);
     const uint64_t *inos = open.data;
     for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++) {
-        struct fs_ref file = {pins->view, inos[i]};
-        if (is_due(pins, file))
-            result = add(pins, file);
+        struct fs_ref file = {locks->view, inos[i]};
+        if (is_due(locks, file))
+            result = add(locks, file);
     }
     buffer_free(&open);
     return result;
 }
 
-/* Pins the files for which a reply may be on its way. `late` is NULL before the change. After it,
- * the mark keeps each from being opened before its touch, even if it gets no pin now. */
-static int add_replied_files(struct pins *pins, const struct buffer *late)
+/* Locks the changed files for which a reply may be on its way. `late` is NULL before the change.
+ * After it, each such file is also marked as shrunk, so that it is touched before its next open
+ * even if it gets no lock now. */
+static int add_replied_files(struct inode_locks *locks, const struct buffer *late)
 {
-    struct daemon *daemon = pins->daemon;
+    struct daemon *daemon = locks->daemon;
     struct buffer replied = {0};
-    int result = replies_list(daemon, pins->view, &replied);
+    int result = late_replies_list(daemon, locks->view, &replied);
     const uint64_t *inos = replied.data;
     for (size_t i = 0; i < replied.length / sizeof *inos; i++) {
-        struct fs_ref file = {pins->view, inos[i]};
-        const struct slot *slot = buffer_find(&pins->slots, sizeof *slot, file.ino);
-        bool is_changed = buffer_find(pins->inos, sizeof *inos, file.ino) ||
+        struct fs_ref file = {locks->view, inos[i]};
+        const struct slot *slot = buffer_find(&locks->slots, sizeof *slot, file.ino);
+        bool is_changed = buffer_find(locks->inos, sizeof *inos, file.ino) ||
                           (late && buffer_find(late, sizeof *inos, file.ino));
-        if (!is_changed || (slot && slot->pin->has_come) || !nodes_find(&daemon->nodes, file) ||
+        if (!is_changed || (slot && slot->lock->has_arrived) || !nodes_find(daemon->nodes, file) ||
             fs_access(daemon->fs, file, false) == -ESTALE)
             continue;
         if (late)
-            nodes_mark_shrunk(&daemon->nodes, file);
-        if (result == 0 && !slot && pins->directory)
-            result = add(pins, file);
+            nodes_mark_shrunk(daemon->nodes, file);
+        if (result == 0 && !slot && locks->directory)
+            result = add(locks, file);
     }
     buffer_free(&replied);
     return result;
 }
 
-/* For when it cannot be told which files may have a reply on its way. */
-static void mark_all(const struct pins *pins)
+/* Marks every file without a lock as shrunk, when it is not known which have a reply on its way. */
+static void mark_all(const struct inode_locks *locks)
 {
-    const uint64_t *inos = pins->inos->data;
-    for (size_t i = 0; i < pins->inos->length / sizeof *inos; i++)
-        if (!has_pin(pins, inos[i]))
-            nodes_mark_shrunk(&pins->daemon->nodes, (struct fs_ref){pins->view, inos[i]});
+    const uint64_t *inos = locks->inos->data;
+    for (size_t i = 0; i < locks->inos->length / sizeof *inos; i++)
+        if (!has_lock(locks, inos[i]))
+            nodes_mark_shrunk(locks->daemon->nodes, (struct fs_ref){locks->view, inos[i]});
 }
 
-/* The threads run side by side, so after one has stalled none is waited for. */
-static void await(const struct pins *pins, bool (*is_ready)(struct pin *pin, int pauses))
+/* Waits for each touch to return or be ready. The threads run side by side, so after one has
+ * stalled the others are not waited for. */
+static void await(const struct inode_locks *locks,
+                  bool (*is_ready)(struct inode_lock *lock, int pauses))
 {
     int pauses = 0;
-    for (size_t i = 0; i < count_of(pins) && pauses < STALL_PAUSES; i++) {
-        struct pin *pin = pin_at(pins, i);
-        for (pauses = 0; !job_is_done(&pin->job) && !is_ready(pin, pauses) && pauses < STALL_PAUSES;
-             pauses++)
+    for (size_t i = 0; i < count_of(locks) && pauses < STALL_PAUSES; i++) {
+        struct inode_lock *lock = lock_at(locks, i);
+        for (pauses = 0;
+             !job_is_done(&lock->job) && !is_ready(lock, pauses) && pauses < STALL_PAUSES; pauses++)
             usleep(PAUSE_US);
     }
 }
 
-/* The wait for an answer does not count as blocked. The next comes after the size is taken. */
-static bool has_told(struct pin *pin, int pauses)
+/* Whether the kernel has taken the size, and now waits for a page. A thread that waits for the
+ * daemon's answer does not show as blocked, so the first block after the setattr comes after the
+ * size. */
+static bool has_given_size(struct inode_lock *lock, int pauses)
 {
-    return (pin->has_come || pauses >= LOCK_PAUSES) && watch_is_blocked(&pin->watch);
+    return (lock->has_arrived || pauses >= LOCK_PAUSES) && thread_is_blocked(&lock->probe);
 }
 
-static bool never(struct pin *pin, int pauses)
+static bool never(struct inode_lock *lock, int pauses)
 {
     return false;
 }
 
-static bool is_pending(struct pin *pin)
+static bool is_pending(struct inode_lock *lock)
 {
-    return !pin->has_come && !job_is_done(&pin->job);
+    return !lock->has_arrived && !job_is_done(&lock->job);
 }
 
-static bool is_blocked(struct pin *pin)
+static bool is_blocked(struct inode_lock *lock)
 {
-    return is_pending(pin) && watch_is_blocked(&pin->watch);
+    return is_pending(lock) && thread_is_blocked(&lock->probe);
 }
 
-/* Returns false if the pin is blocked after `patience` pauses, or has stalled. */
-static bool await_setattr(struct pin *pin, int patience)
+/* Waits for the lock's setattr. Returns false if its thread is blocked after `patience` pauses, or
+ * has stalled. */
+static bool await_setattr(struct inode_lock *lock, int patience)
 {
-    for (int pauses = 0; is_pending(pin); pauses++) {
-        if (pauses == STALL_PAUSES || (pauses >= patience && is_blocked(pin)))
+    for (int pauses = 0; is_pending(lock); pauses++) {
+        if (pauses == STALL_PAUSES || (pauses >= patience && is_blocked(lock)))
             return false;
         usleep(PAUSE_US);
     }
     return true;
 }
 
-static struct pin *find_stuck(const struct pins *pins, int patience)
+static struct inode_lock *find_stuck(const struct inode_locks *locks, int patience)
 {
-    for (size_t i = 0; i < count_of(pins); i++)
-        if (!await_setattr(pin_at(pins, i), patience))
-            return pin_at(pins, i);
+    for (size_t i = 0; i < count_of(locks); i++)
+        if (!await_setattr(lock_at(locks, i), patience))
+            return lock_at(locks, i);
     return NULL;
 }
 
-/* Unlocks the file for whoever waits, and has the pin lock it again. */
-static void give_way(struct daemon *daemon, struct pin *pin)
+/* Unlocks the file for whoever waits, and then locks it again. */
+static void give_way(struct inode_locks *locks, struct inode_lock *lock)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
-    struct held_request setattr = pin->setattr;
+    pthread_mutex_lock(&locks->mutex);
+    struct held_request setattr = lock->setattr;
     if (setattr.serve) {
-        pin->setattr.serve = NULL;
-        pin->has_come = false;
-        pin->repeats = true;
+        lock->setattr.serve = NULL;
+        lock->has_arrived = false;
+        lock->repeats = true;
     }
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&locks->mutex);
     if (setattr.serve) {
         setattr.serve(&setattr);
-        (void)await_setattr(pin, FIRST_PATIENCE_PAUSES);
+        (void)await_setattr(lock, FIRST_PATIENCE_PAUSES);
     }
 }
 
-static int64_t now_ns(const struct pins *pins)
+static int64_t now_ns(const struct inode_locks *locks)
 {
-    const struct env *env = store_env(pins->daemon->store);
+    const struct env *env = store_env(locks->daemon->store);
     return env->steady_ns(env->context);
 }
 
-/* A rename locks two files, so it can keep one from its pin while it waits for the pin of another.
- * The pins give way one at a time, and only until it is through, which leaves the next rename
- * little chance to do the same. The patience grows, as the cause may just be a long write. */
-static void await_locks(const struct pins *pins)
+/* Waits until all setattrs have arrived. A rename locks two files, so it can hold one that we want
+ * while it waits for another that we hold. To break that deadlock our locks give way one at a time,
+ * and only until the rename is through, which leaves the next rename little chance to do the same.
+ * The wait grows each time, as the cause may just be a long write. */
+static void await_locks(struct inode_locks *locks)
 {
     int patience = FIRST_PATIENCE_PAUSES;
-    struct pin *stuck = find_stuck(pins, patience);
-    for (int64_t end_ns = now_ns(pins) + GIVE_WAY_NS; stuck && now_ns(pins) < end_ns;) {
-        for (size_t i = 0; i < count_of(pins) && is_blocked(stuck) && now_ns(pins) < end_ns; i++)
-            give_way(pins->daemon, pin_at(pins, i));
+    struct inode_lock *stuck = find_stuck(locks, patience);
+    for (int64_t end_ns = now_ns(locks) + GIVE_WAY_NS; stuck && now_ns(locks) < end_ns;) {
+        for (size_t i = 0; i < count_of(locks) && is_blocked(stuck) && now_ns(locks) < end_ns; i++)
+            give_way(locks, lock_at(locks, i));
         patience += patience / 4;
-        stuck = find_stuck(pins, patience);
+        stuck = find_stuck(locks, patience);
     }
 }
 
-/* A deleted file may have been closed and freed before its touch. A closed one that cannot be
- * touched gets its size when it is next opened. */
-static int check_all(const struct pins *pins)
+/* Checks that each open file is locked. A deleted file may have been closed and freed before its
+ * touch. A closed file that cannot be touched gets its size when it is next opened. */
+static int check_all(const struct inode_locks *locks)
 {
-    for (size_t i = 0; i < count_of(pins); i++) {
-        struct pin *pin = pin_at(pins, i);
-        bool has_ended = job_is_done(&pin->job);
-        if (!pin->has_come && (!has_ended || nodes_is_open_file(&pins->daemon->nodes, pin->file)))
+    for (size_t i = 0; i < count_of(locks); i++) {
+        struct inode_lock *lock = lock_at(locks, i);
+        bool has_ended = job_is_done(&lock->job);
+        if (!lock->has_arrived &&
+            (!has_ended || nodes_is_open_file(locks->daemon->nodes, lock->file)))
             return has_ended ? -ENOLCK : -EAGAIN;
     }
     return 0;
 }
 
-int pins_set(struct pins *pins)
+int inode_locks_acquire(struct inode_locks *locks)
 {
-    int result = add_open_files(pins);
+    int result = add_open_files(locks);
     if (result == 0)
-        result = add_replied_files(pins, NULL);
+        result = add_replied_files(locks, NULL);
     if (result < 0)
         return result;
-    await_locks(pins);
-    return check_all(pins);
+    await_locks(locks);
+    return check_all(locks);
 }
 
-bool pins_take(struct pins *pins, uint64_t ino, const struct held_request *request)
+bool inode_locks_hold_setattr(struct inode_locks *locks, uint64_t ino,
+                              const struct held_request *request)
 {
-    const struct slot *slot = buffer_find(&pins->slots, sizeof *slot, ino);
-    if (!slot || atomic_exchange(&slot->pin->has_come, true) || pins->are_answered)
-        return false;
-    slot->pin->setattr = *request;
-    return true;
+    pthread_mutex_lock(&locks->mutex);
+    const struct slot *slot = buffer_find(&locks->slots, sizeof *slot, ino);
+    bool is_held = slot && !atomic_exchange(&slot->lock->has_arrived, true) && !locks->are_released;
+    if (is_held)
+        slot->lock->setattr = *request;
+    pthread_mutex_unlock(&locks->mutex);
+    return is_held;
 }
 
-void pins_answer(struct pins *pins, bool has_changed, const struct buffer *late)
+void inode_locks_release(struct inode_locks *locks, bool has_changed, const struct buffer *late)
 {
-    pthread_mutex_lock(&pins->daemon->notice_mutex);
-    pins->are_answered = true;
-    pthread_mutex_unlock(&pins->daemon->notice_mutex);
-    for (size_t i = 0; i < count_of(pins); i++) {
-        const struct held_request *setattr = &pin_at(pins, i)->setattr;
+    pthread_mutex_lock(&locks->mutex);
+    locks->are_released = true;
+    pthread_mutex_unlock(&locks->mutex);
+    for (size_t i = 0; i < count_of(locks); i++) {
+        const struct held_request *setattr = &lock_at(locks, i)->setattr;
         if (setattr->serve)
             setattr->serve(setattr);
     }
     if (!has_changed)
         return;
-    (void)add_open_files(pins); /* or else a file that has shrunk keeps its mark: see sizes.h */
-    if (add_replied_files(pins, late) < 0)
-        mark_all(pins);
-    await(pins, has_told);
-    for (size_t i = 0; i < count_of(pins); i++)
-        if (pin_at(pins, i)->has_come)
-            nodes_unmark_shrunk(&pins->daemon->nodes, pin_at(pins, i)->file);
+    (void)add_open_files(locks); /* on failure a shrunk file keeps its mark: see sizes.h */
+    if (add_replied_files(locks, late) < 0)
+        mark_all(locks);
+    await(locks, has_given_size);
+    for (size_t i = 0; i < count_of(locks); i++)
+        if (lock_at(locks, i)->has_arrived)
+            nodes_unmark_shrunk(locks->daemon->nodes, lock_at(locks, i)->file);
 }
 
-void pins_end(struct pins *pins)
+void inode_locks_free(struct inode_locks *locks)
 {
-    await(pins, never);
-    for (size_t i = 0; i < count_of(pins); i++) {
-        private_forget(pins->daemon, pin_at(pins, i)->file);
-        job_release(&pin_at(pins, i)->job);
+    await(locks, never);
+    for (size_t i = 0; i < count_of(locks); i++) {
+        self_forget(locks->daemon, lock_at(locks, i)->file);
+        job_release(&lock_at(locks, i)->job);
     }
-    buffer_free(&pins->slots);
-    free(pins->directory);
+    buffer_free(&locks->slots);
+    free(locks->directory);
 }

@@ -1,18 +1,27 @@
 #include "fuse/cache/invalidation.h"
 
+#include "base/buffer.h"
 #include "base/bytes.h"
-#include "fuse/kernel/device.h"
+#include "base/set.h"
+#include "fs/fs.h"
 #include "fuse/cache/eviction.h"
+#include "fuse/cache/state.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/device.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/range.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/notify.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-void invalidation_announce(struct invalidation *invalidation)
+void invalidation_register(struct invalidation *invalidation)
 {
     struct daemon *daemon = invalidation->job.daemon;
-    pthread_mutex_lock(&daemon->notice_mutex);
-    LIST_INSERT_HEAD(&daemon->invalidations, invalidation, in_daemon);
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->cache->invalidations_mutex);
+    LIST_INSERT_HEAD(&daemon->cache->invalidations, invalidation, in_cache);
+    pthread_mutex_unlock(&daemon->cache->invalidations_mutex);
 }
 
 static bool holds(const struct buffer *buffer, const void *bytes, size_t length)
@@ -35,15 +44,15 @@ bool name_is_stale(fuse_req_t req, struct fs_ref directory, const char *name)
     struct daemon *daemon = daemon_of(req);
     struct invalidation *job;
     bool stale = false;
-    pthread_mutex_lock(&daemon->notice_mutex);
-    LIST_FOREACH (job, &daemon->invalidations, in_daemon) {
+    pthread_mutex_lock(&daemon->cache->invalidations_mutex);
+    LIST_FOREACH (job, &daemon->cache->invalidations, in_cache) {
         if (holds(&job->changes.names, key + sizeof(pid_t), length - sizeof(pid_t)) &&
             !holds(&job->refused, key, length)) {
-            (void)buffer_append(&job->refused, key, length); /* or else it is refused again */
+            (void)buffer_append(&job->refused, key, length); /* on failure it is refused again */
             stale = true;
         }
     }
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->cache->invalidations_mutex);
     return stale;
 }
 
@@ -61,15 +70,15 @@ bool pages_are_stale(struct daemon *daemon, struct view_id view, struct file_ran
 {
     const struct invalidation *job;
     bool stale = false;
-    pthread_mutex_lock(&daemon->notice_mutex);
-    LIST_FOREACH (job, &daemon->invalidations, in_daemon)
+    pthread_mutex_lock(&daemon->cache->invalidations_mutex);
+    LIST_FOREACH (job, &daemon->cache->invalidations, in_cache)
         stale |= job->view.number == view.number && outdates(job, range);
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->cache->invalidations_mutex);
     return stale;
 }
 
-/* A program may have entered a new directory already, and would lose its path if that was dropped.
- */
+/* A directory's name is only expired, not dropped: a program may have entered the new directory
+ * already, and would lose its path. */
 static void invalidate_names(struct invalidation *self)
 {
     struct daemon *daemon = self->job.daemon;
@@ -79,7 +88,7 @@ static void invalidate_names(struct invalidation *self)
     for (size_t at = 0; fs_changes_next_name(names, &at, &directory.ino, &name);
          self->job.progress++) {
         struct fs_attr attr;
-        fuse_ino_t id = nodes_find(&daemon->nodes, directory);
+        fuse_ino_t id = nodes_find(daemon->nodes, directory);
         if (id != 0 && fs_lookup(daemon->fs, directory, name, &attr) == 0 && S_ISDIR(attr.mode))
             device_expire_name(daemon->session, id, name);
         else if (id != 0)
@@ -96,11 +105,11 @@ static void invalidate(struct job *job)
     for (size_t i = 0; i < self->changes.inos.length / sizeof *inos; i++, job->progress++)
         notify_inode(daemon, (struct fs_ref){self->view, inos[i]}, WHOLE_FILE);
     invalidate_names(self);
-    ending_tell(job, &self->ended);
+    evict_view(job, &self->ended);
 
-    pthread_mutex_lock(&daemon->notice_mutex);
-    LIST_REMOVE(self, in_daemon);
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->cache->invalidations_mutex);
+    LIST_REMOVE(self, in_cache);
+    pthread_mutex_unlock(&daemon->cache->invalidations_mutex);
 }
 
 static void invalidation_free(struct job *job)

@@ -1,29 +1,38 @@
-/* Keeping a write from being lost to the kernel's cache.
+/* Reads and writes, kept coherent with the kernel's page cache.
  *
- * The kernel copies a write into its page, and only then sends it. If the daemon has that page
- * dropped in between, a reader can fetch the old bytes again, and the kernel would keep them. So
- * each node knows what was dropped and read again since its last write. A write that meets such
- * pages has them dropped once more before it is answered. */
+ * The kernel copies a write into its page, and only then sends the request. If the daemon has that
+ * page dropped in between, a reader can fetch the old bytes again, and the kernel would keep them
+ * for good. So each open node remembers which pages were dropped and read again since its last
+ * write. A write to such pages has them dropped once more before it is answered. A lock for each
+ * file orders these reads against the writes. */
 #ifndef VOFS_FUSE_CACHE_IO_H
 #define VOFS_FUSE_CACHE_IO_H
 
+#include "fs/fs.h"
 #include "fuse/daemon.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/node.h"
 
-/* A read goes between these, up to its reply. The second takes what the first gave. */
-pthread_rwlock_t *refetch_begin_read(struct daemon *daemon, struct node *node, struct range range);
-void refetch_end_read(pthread_rwlock_t *lock);
+/* Serves a read request on an inode, now or after an open window has closed. The caller fills in
+ * all of the request but `serve`. */
+void cache_read(struct held_request request);
 
-/* A write is stored between these, and answered after them. `stored` is NULL if it failed. The
- * pages in `wrong` are dropped in any case. */
-void refetch_begin_write(struct daemon *daemon, const struct node *node);
-void refetch_end_write(struct daemon *daemon, struct node *node, const struct fs_extent *stored,
-                       struct range wrong);
+struct write_request {
+    fuse_req_t req;
+    struct node *node;
+    struct fs_extent extent; /* at the offset that the kernel has given */
+    bool appends;            /* the file was opened with O_APPEND */
+    bool is_mapped;          /* it is the writeback of pages that were changed through a mapping */
+    /* Puts bytes in the store, as fs_write() does for one extent. It is called with the gate
+     * shared, and for mapped pages may be called once for each page. */
+    int (*store)(const struct write_request *write, struct fs_extent *extent);
+};
+/* Stores a write, has the kernel drop any page that it has wrong, and answers the request. */
+void cache_write(const struct write_request *write);
 
-/* Mapped pages are stored between these. They may lack a write that is not answered yet, so the
- * first can point `pages` to a copy that has it, which the second frees. It returns 0 or -ENOMEM,
- * and the second is due either way. */
-int refetch_begin_mapped(struct daemon *daemon, const struct node *node, struct fs_extent *pages,
-                         char **copy);
-void refetch_end_mapped(struct daemon *daemon, const struct node *node, char *copy);
+/* Makes a view hold all that programs have done to it: has the kernel write out the pages that they
+ * changed through mappings, and waits a moment for the files that they deleted to be freed. The
+ * caller has called jobs_enter(). Returns 0, or the reason why a page could not be stored. */
+int cache_flush(struct daemon *daemon, struct view_id view);
 
 #endif

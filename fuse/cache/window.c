@@ -1,7 +1,21 @@
-/* Opening and closing a window. purge.c empties the caches, and hold.c keeps them empty. */
-#include "fuse/cache/window_state.h"
+/* Opening and closing a window. drop.c empties the caches, and hold.c keeps them empty. */
+#include "fuse/cache/window.h"
 
+#include "base/buffer.h"
+#include "base/set.h"
+#include "fs/fs.h"
+#include "fuse/cache/cache.h"
+#include "fuse/cache/inode_locks.h"
 #include "fuse/cache/self_call.h"
+#include "fuse/cache/sizes.h"
+#include "fuse/cache/state.h"
+#include "fuse/cache/window_state.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/range.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/notify.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -11,7 +25,8 @@ enum {
     DRAIN_US_MAX = 100000, /* for all the files of a window */
 };
 
-/* The work that needs the locks of directories, and so comes before anything is held. */
+/* The job that drops the names and finds the private directory. Both need the kernel's locks on
+ * directories, so they come before any request is held. */
 struct preparation {
     struct job job;
     struct view_id view;
@@ -29,8 +44,8 @@ static void window_free(struct job *job)
     buffer_free(&window->early_opens);
     buffer_free(&window->late);
     set_free(&window->name_hashes);
-    set_free(&window->written);
-    set_free(&window->told_names);
+    set_free(&window->updated);
+    set_free(&window->resent_names);
     set_free(&window->tainted);
     free(window);
 }
@@ -46,7 +61,7 @@ static void prepare(struct job *job)
     struct preparation *preparation = (struct preparation *)job;
     job_share(job, preparation->name_count, preparation->names.length, drop_names);
     preparation->lacks_memory =
-        private_find_directory(job->daemon, &preparation->directory) == -ENOMEM;
+        self_find_directory(job->daemon, &preparation->directory) == -ENOMEM;
 }
 
 static void preparation_free(struct job *job)
@@ -57,7 +72,7 @@ static void preparation_free(struct job *job)
     free(preparation);
 }
 
-static int describe(struct window *window, const struct fs_changes *changes)
+static int list_changes(struct window *window, const struct fs_changes *changes)
 {
     if (buffer_append(&window->inos, changes->inos.data, changes->inos.length) < 0)
         return -ENOMEM;
@@ -78,9 +93,9 @@ static int describe(struct window *window, const struct fs_changes *changes)
 
 static void set_flag(struct daemon *daemon, bool *flag)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->cache->window_mutex);
     *flag = true;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
 }
 
 static int drop_names_first(struct window *window, const struct buffer *names)
@@ -101,28 +116,28 @@ static int drop_names_first(struct window *window, const struct buffer *names)
                  : preparation->lacks_memory     ? -ENOMEM
                                                  : 0;
     if (result == 0) {
-        window->pins.directory = preparation->directory;
+        window->locks.directory = preparation->directory;
         preparation->directory = NULL;
     }
     job_release(&preparation->job);
     return result;
 }
 
-static int shut_out(struct window *window)
+static int empty_caches(struct window *window)
 {
     struct daemon *daemon = window->job.daemon;
     set_flag(daemon, &window->holds_opens);
     int result = window->takes_late_files
-                     ? nodes_list_open(&daemon->nodes, window->view, &window->early_opens)
+                     ? nodes_list_open(daemon->nodes, window->view, &window->early_opens)
                      : 0;
     if (result == 0)
-        result = pins_set(&window->pins);
+        result = inode_locks_acquire(&window->locks);
     if (result == 0)
-        result = pins_list_open(&window->pins, &window->open);
+        result = inode_locks_list_open(&window->locks, &window->open);
     if (result < 0)
         return result;
     set_flag(daemon, &window->holds);
-    (void)job_run(&window->job); /* which has its thread */
+    (void)job_run(&window->job); /* cannot fail: its thread is reserved */
     return job_is_done(&window->job) ? sizes_measure(&window->sizes, &window->inos, &window->open)
                                      : -ETIMEDOUT;
 }
@@ -133,23 +148,27 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
     struct window *window = malloc(sizeof *window);
     if (!window)
         return -ENOMEM;
-    *window = (struct window){.job = {.daemon = daemon, .work = window_purge, .free = window_free},
-                              .view = view,
-                              .source = source,
-                              .drain_us = DRAIN_US_MAX,
-                              .pins = {.daemon = daemon, .view = view, .inos = &window->inos},
-                              .sizes = {.daemon = daemon, .view = view},
-                              .takes_late_files = takes_late_files};
-    if (describe(window, changes) < 0 || !job_reserve(&window->job)) {
+    *window =
+        (struct window){.job = {.daemon = daemon, .work = window_drop_caches, .free = window_free},
+                        .view = view,
+                        .source = source,
+                        .drain_us = DRAIN_US_MAX,
+                        .locks = {.daemon = daemon,
+                                  .view = view,
+                                  .inos = &window->inos,
+                                  .mutex = PTHREAD_MUTEX_INITIALIZER},
+                        .sizes = {.daemon = daemon, .view = view},
+                        .takes_late_files = takes_late_files};
+    if (list_changes(window, changes) < 0 || !job_reserve(&window->job)) {
         window_free(&window->job);
         return -ENOMEM;
     }
-    pthread_rwlock_wrlock(&daemon->gate);
-    daemon->window = window;
-    pthread_rwlock_unlock(&daemon->gate);
+    gate_lock_exclusive(daemon);
+    daemon->cache->window = window;
+    gate_unlock(daemon);
     int result = drop_names_first(window, &changes->names);
     if (result == 0)
-        result = shut_out(window);
+        result = empty_caches(window);
     if (result < 0)
         window_close(daemon);
     return result;
@@ -157,26 +176,26 @@ int window_open(struct daemon *daemon, struct view_id view, struct view_id sourc
 
 const struct buffer *window_inos(const struct daemon *daemon)
 {
-    return &daemon->window->inos;
+    return &daemon->cache->window->inos;
 }
 
 bool window_has_name(const struct daemon *daemon, uint64_t directory, const char *name)
 {
-    return set_has(&daemon->window->name_hashes, fs_name_hash(directory, name));
+    return set_has(&daemon->cache->window->name_hashes, fs_name_hash(directory, name));
 }
 
 const char *window_private_directory(const struct daemon *daemon)
 {
-    return daemon->window->pins.directory;
+    return daemon->cache->window->locks.directory;
 }
 
-/* Nobody can have a closed file in hand, as opens are held. An open one can be left alone only if
- * the change removes it, since every write to it then fails. */
+/* A closed file can be admitted, since opens are held. An open one has no inode lock, so it can be
+ * admitted only if the change removes it: every write to it then fails. */
 static int take_late_file(struct window *window, uint64_t ino, bool removes_files)
 {
     struct daemon *daemon = window->job.daemon;
     if (buffer_find(&window->early_opens, sizeof ino, ino) &&
-        nodes_is_open_file(&daemon->nodes, (struct fs_ref){window->view, ino}))
+        nodes_is_open_file(daemon->nodes, (struct fs_ref){window->view, ino}))
         return removes_files &&
                        fs_access(daemon->fs, (struct fs_ref){window->source, ino}, false) == -ESTALE
                    ? 0
@@ -187,51 +206,51 @@ static int take_late_file(struct window *window, uint64_t ino, bool removes_file
 
 int window_admit(struct daemon *daemon, const struct fs_changes *changes, bool removes_files)
 {
-    struct window *window = daemon->window;
+    struct window *window = daemon->cache->window;
     struct fs_ref ref = {.view = window->view};
     const uint64_t *inos = changes->inos.data;
     int result = 0;
     for (size_t i = 0; i < changes->inos.length / sizeof *inos && result == 0; i++) {
         ref.ino = inos[i];
-        if (!buffer_find(&window->inos, sizeof ref.ino, ref.ino) && nodes_find(&daemon->nodes, ref))
+        if (!buffer_find(&window->inos, sizeof ref.ino, ref.ino) && nodes_find(daemon->nodes, ref))
             result =
                 window->takes_late_files ? take_late_file(window, ref.ino, removes_files) : -EAGAIN;
     }
     const char *name;
     for (size_t at = 0; result == 0 && !window->takes_late_files &&
                         fs_changes_next_name(&changes->names, &at, &ref.ino, &name);)
-        if (!window_has_name(daemon, ref.ino, name) && nodes_find(&daemon->nodes, ref))
+        if (!window_has_name(daemon, ref.ino, name) && nodes_find(daemon->nodes, ref))
             result = -EAGAIN;
     return result;
 }
 
 int window_check(struct daemon *daemon)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
-    bool has_failed = daemon->window->has_failed;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->cache->window_mutex);
+    bool has_failed = daemon->cache->window->has_failed;
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
     return has_failed ? -ENOMEM : 0;
 }
 
-static void sum_up_files(struct window *window, struct buffer *inos, struct set *written)
+static void filter_files(struct window *window, struct buffer *inos, struct set *written)
 {
     uint64_t *all = inos->data;
     size_t kept = 0;
     for (size_t i = 0; i < inos->length / sizeof *all; i++) {
         uint64_t ino = all[i];
-        bool is_purged = !window->has_failed && buffer_find(&window->inos, sizeof ino, ino) &&
-                         !set_has(&window->tainted, ino);
-        if (is_purged && !set_has(&window->written, ino))
+        bool is_dropped = !window->has_failed && buffer_find(&window->inos, sizeof ino, ino) &&
+                          !set_has(&window->tainted, ino);
+        if (is_dropped && !set_has(&window->updated, ino))
             continue;
         all[kept++] = ino;
-        if (is_purged)
-            (void)set_add(written, ino); /* or else its pages pass for old */
+        if (is_dropped)
+            (void)set_add(written, ino); /* on failure its pages count as old */
     }
     inos->length = kept * sizeof *all;
 }
 
 /* The kernel can use a name that it has dropped only after it has been told of it again. */
-static void sum_up_names(const struct window *window, struct buffer *names)
+static void filter_names(const struct window *window, struct buffer *names)
 {
     if (window->has_failed)
         return;
@@ -241,7 +260,7 @@ static void sum_up_names(const struct window *window, struct buffer *names)
     for (size_t at = 0, start = 0; fs_changes_next_name(names, &at, &directory, &name);
          start = at) {
         uint64_t hash = fs_name_hash(directory, name);
-        if (set_has(&window->name_hashes, hash) && !set_has(&window->told_names, hash))
+        if (set_has(&window->name_hashes, hash) && !set_has(&window->resent_names, hash))
             continue;
         memmove((char *)names->data + kept, (char *)names->data + start, at - start);
         kept += at - start;
@@ -249,50 +268,50 @@ static void sum_up_names(const struct window *window, struct buffer *names)
     names->length = kept;
 }
 
-/* Each doubt lasts until the file's touch is answered. A closed file that the window has gets its
- * size before it is next opened. */
+/* Puts in doubt the sizes of the changed files that are open or late, until each file's touch is
+ * answered. The window's closed files get their sizes before they are next opened. */
 static void doubt_sizes(struct daemon *daemon, const struct buffer *inos)
 {
-    const struct window *window = daemon->window;
+    const struct window *window = daemon->cache->window;
     const uint64_t *all = inos->data;
     for (size_t i = 0; i < inos->length / sizeof *all; i++) {
         struct fs_ref file = {window->view, all[i]};
         if (!buffer_find(&window->inos, sizeof file.ino, file.ino) ||
-            nodes_is_open_file(&daemon->nodes, file))
-            nodes_doubt_size(&daemon->nodes, file, true);
+            nodes_is_open_file(daemon->nodes, file))
+            nodes_doubt_size(daemon->nodes, file, true);
     }
 }
 
-void window_sum_up(struct daemon *daemon, struct fs_changes *changes, struct set *written)
+void window_filter_changes(struct daemon *daemon, struct fs_changes *changes, struct set *written)
 {
-    daemon->window->has_changed = true;
+    daemon->cache->window->has_changed = true;
     doubt_sizes(daemon, &changes->inos);
-    pthread_mutex_lock(&daemon->notice_mutex);
-    sum_up_files(daemon->window, &changes->inos, written);
-    sum_up_names(daemon->window, &changes->names);
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->cache->window_mutex);
+    filter_files(daemon->cache->window, &changes->inos, written);
+    filter_names(daemon->cache->window, &changes->names);
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
 }
 
 void window_close(struct daemon *daemon)
 {
-    struct window *window = daemon->window;
+    struct window *window = daemon->cache->window;
     if (window->has_changed) {
         const uint64_t *late = window->late.data;
         for (size_t i = 0; i < window->late.length / sizeof *late; i++)
             notify_inode(daemon, (struct fs_ref){window->view, late[i]}, WHOLE_FILE);
-        sizes_tell(&window->sizes);
+        sizes_notify(&window->sizes);
     }
     sizes_free(&window->sizes);
     buffer_sort(&window->late, sizeof(uint64_t));
-    pins_answer(&window->pins, window->has_changed, &window->late);
-    pthread_mutex_lock(&daemon->notice_mutex);
+    inode_locks_release(&window->locks, window->has_changed, &window->late);
+    pthread_mutex_lock(&daemon->cache->window_mutex);
     struct buffer held = window->held;
-    daemon->window = NULL;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    daemon->cache->window = NULL;
+    pthread_mutex_unlock(&daemon->cache->window_mutex);
     const struct held_request *requests = held.data;
     for (size_t i = 0; i < held.length / sizeof *requests; i++)
         requests[i].serve(&requests[i]);
     buffer_free(&held);
-    pins_end(&window->pins);
+    inode_locks_free(&window->locks);
     job_release(&window->job);
 }

@@ -1,5 +1,6 @@
-/* An order is a command as setxattr spells it: user.vofs.VERB, with the value NAME[/OPTION]...
- * That of a restore is [--OPTION/]...POINT/PATH, as the path takes all the rest. */
+/* Parses the argument of a command on a view. It is NAME[/OPTION]..., as in the value of
+ * user.vofs.commit. For a restore it is [--OPTION/]...POINT/PATH, because the path takes all the
+ * rest. */
 #ifndef VOFS_FUSE_CONTROL_ARGUMENTS_H
 #define VOFS_FUSE_CONTROL_ARGUMENTS_H
 
@@ -7,31 +8,28 @@
 
 #include <limits.h>
 
-enum verb {
-    VERB_SNAPSHOT,
-    VERB_DROP,
-    VERB_BEGIN,
-    VERB_COMMIT,
-    VERB_ABORT,
-    VERB_REOPEN,
-    VERB_ROLLBACK,
-    VERB_RESTORE,
-    VERB_GC,
-    VERBS,
+enum syntax {
+    SYNTAX_NONE,     /* the command parses its own words, if it has any */
+    SYNTAX_NAME,     /* NAME */
+    SYNTAX_BEGIN,    /* NAME[/isolation=LEVEL][/note=TEXT] */
+    SYNTAX_COMMIT,   /* NAME[/force][/prefer=SIDE] */
+    SYNTAX_ROLLBACK, /* POINT[/force] */
+    SYNTAX_RESTORE,  /* [--force/][--keep-times/]POINT/PATH */
+    SYNTAX_GC,       /* nothing, or "history" */
 };
 
-struct order {
-    enum verb verb;
+struct command_args {
+    enum syntax syntax;
     bool force; /* for gc: it takes the history too */
     bool is_serializable;
     bool keeps_times;
-    bool wants_unused_name; /* so not even shelved work may have it; no value spells this */
     enum fs_prefer prefer;
-    char name[STORE_NAME_MAX + 1]; /* valid, or empty for a verb that takes none */
+    char name[STORE_NAME_MAX + 1]; /* valid, or empty for a syntax that has none */
     char text[2 * PATH_MAX];       /* the note of a begin, or the path to restore */
 };
 
-/* Returns 0, -EOPNOTSUPP for an unknown verb, or -EINVAL for a bad value. */
-int order_parse(const char *attribute, const char *value, size_t length, struct order *order);
+/* Parses `length` bytes, which need no NUL. Returns 0, or -EINVAL if they do not fit the syntax. */
+int command_args_parse(enum syntax syntax, const char *value, size_t length,
+                       struct command_args *args);
 
 #endif

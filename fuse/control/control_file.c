@@ -1,57 +1,92 @@
-/* The open files of .vofs. */
-#include "base/arith.h"
-#include "fuse/control/json_reports.h"
+#include "fuse/control/control_file.h"
 
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "fuse/control/json_reports.h"
+#include "fuse/control/lease.h"
+#include "fuse/daemon.h"
+#include "fuse/nodes/node.h"
+
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
-struct report *report_open(struct daemon *daemon, enum node_kind kind)
+struct control_file {
+    struct buffer text; /* under the mutex */
+    struct lease lease;
+    LIST_ENTRY(control_file) in_list;
+};
+
+struct control_files {
+    pthread_mutex_t mutex;
+    LIST_HEAD(, control_file) list;
+};
+
+struct control_files *control_files_new(void)
 {
-    struct report *report = calloc(1, sizeof *report);
-    if (!report)
+    struct control_files *files = calloc(1, sizeof *files);
+    if (files)
+        pthread_mutex_init(&files->mutex, NULL);
+    return files;
+}
+
+struct control_file *control_file_open(struct daemon *daemon, enum node_kind kind)
+{
+    struct control_file *file = calloc(1, sizeof *file);
+    if (!file)
         return NULL;
-    pthread_mutex_lock(&daemon->notice_mutex);
-    LIST_INSERT_HEAD(&daemon->reports, report, in_daemon);
-    pthread_mutex_unlock(&daemon->notice_mutex);
-    if (kind == NODE_QUERY || report_render(daemon, kind, &report->text) == 0)
-        return report;
-    report_close(daemon, report);
+    pthread_mutex_lock(&daemon->control_files->mutex);
+    LIST_INSERT_HEAD(&daemon->control_files->list, file, in_list);
+    pthread_mutex_unlock(&daemon->control_files->mutex);
+    lease_open(daemon, &file->lease);
+    if (kind == NODE_QUERY || report_render(daemon, kind, &file->text) == 0)
+        return file;
+    control_file_close(daemon, file);
     return NULL;
 }
 
-size_t report_read(struct daemon *daemon, const struct report *report, size_t offset, char *bytes,
-                   size_t size)
+size_t control_file_read(struct daemon *daemon, const struct control_file *file, size_t offset,
+                         char *bytes, size_t size)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
-    size_t length = min_u64(size, excess_u64(report->text.length, offset));
+    pthread_mutex_lock(&daemon->control_files->mutex);
+    size_t length = min_u64(size, excess_u64(file->text.length, offset));
     if (length > 0)
-        memcpy(bytes, (const char *)report->text.data + offset, length);
-    pthread_mutex_unlock(&daemon->notice_mutex);
+        memcpy(bytes, (const char *)file->text.data + offset, length);
+    pthread_mutex_unlock(&daemon->control_files->mutex);
     return length;
 }
 
-void report_replace(struct daemon *daemon, struct report *report, struct buffer *text)
+void control_file_replace(struct daemon *daemon, struct control_file *file, struct buffer *text)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
-    buffer_free(&report->text);
-    report->text = *text;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->control_files->mutex);
+    buffer_free(&file->text);
+    file->text = *text;
+    pthread_mutex_unlock(&daemon->control_files->mutex);
 }
 
-void report_close(struct daemon *daemon, struct report *report)
+struct lease *control_file_lease(struct control_file *file)
 {
-    lease_break(daemon, &report->lease);
-    pthread_mutex_lock(&daemon->notice_mutex);
-    LIST_REMOVE(report, in_daemon);
-    pthread_mutex_unlock(&daemon->notice_mutex);
-    buffer_free(&report->text);
-    free(report);
+    return &file->lease;
 }
 
-void reports_close_all(struct daemon *daemon)
+void control_file_close(struct daemon *daemon, struct control_file *file)
 {
-    for (struct report *report = LIST_FIRST(&daemon->reports), *next; report; report = next) {
-        next = LIST_NEXT(report, in_daemon);
-        report_close(daemon, report);
+    lease_close(daemon, &file->lease);
+    pthread_mutex_lock(&daemon->control_files->mutex);
+    LIST_REMOVE(file, in_list);
+    pthread_mutex_unlock(&daemon->control_files->mutex);
+    buffer_free(&file->text);
+    free(file);
+}
+
+void control_files_free(struct daemon *daemon)
+{
+    if (!daemon->control_files)
+        return;
+    for (struct control_file *file = LIST_FIRST(&daemon->control_files->list), *next; file;
+         file = next) {
+        next = LIST_NEXT(file, in_list);
+        control_file_close(daemon, file);
     }
+    free(daemon->control_files);
 }

@@ -1,5 +1,11 @@
-/* The directory .vofs: its fixed nodes, and the names that lead to views. */
+#include "fuse/control/directory.h"
+
+#include "fs/fs.h"
+#include "fuse/cache/entries.h"
 #include "fuse/daemon.h"
+#include "fuse/nodes/fixed.h"
+#include "fuse/nodes/inode_numbers.h"
+#include "fuse/nodes/node.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -7,50 +13,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A command is a setxattr, for which the kernel wants write permission on the target. */
-static const struct {
-    const char *name;
-    mode_t mode;
-} fixed[NODE_INODE] = {
-    [NODE_CONTROL] = {FS_CONTROL_NAME, S_IFDIR | 0755},
-    [NODE_SNAPSHOTS] = {FS_SNAPSHOTS_NAME, S_IFDIR | 0555},
-    [NODE_TRANSACTIONS] = {FS_TRANSACTIONS_NAME, S_IFDIR | 0500},
-    [NODE_VERSIONS] = {FS_VERSIONS_NAME, S_IFDIR | 0500},
-    [NODE_STATUS_REPORT] = {"status.json", S_IFREG | 0644},
-    [NODE_SNAPSHOTS_REPORT] = {"snapshots.json", S_IFREG | 0444},
-    [NODE_TRANSACTIONS_REPORT] = {"txn.json", S_IFREG | 0400},
-    [NODE_LOG_REPORT] = {"log.json", S_IFREG | 0400},
-    [NODE_QUERY] = {"query", S_IFREG | 0400},
-    [NODE_PRIVATE] = {NULL, S_IFDIR | 0300},
-};
-
 bool is_control_name(const struct node *parent, const char *name)
 {
     return parent->kind != NODE_INODE ||
            (parent->ref.ino == FS_ROOT && parent->ref.view.number == LIVE_VIEW.number &&
             strcmp(name, FS_CONTROL_NAME) == 0);
-}
-
-struct stat control_stat(const struct daemon *daemon, enum node_kind kind)
-{
-    /* One link tells find(1) that subdirectories are not counted. */
-    return (struct stat){.st_ino = (uint64_t)CONTROL_TAG << FS_INO_BITS | (FS_ROOT + 1 + kind),
-                         .st_mode = fixed[kind].mode,
-                         .st_nlink = 1,
-                         .st_uid = daemon->owner.uid,
-                         .st_gid = daemon->owner.gid,
-                         .st_blksize = STORE_BLOCK_BYTES,
-                         .st_atim = daemon->started,
-                         .st_mtim = daemon->started,
-                         .st_ctim = daemon->started};
-}
-
-struct fuse_entry_param control_entry(const struct daemon *daemon, enum node_kind kind)
-{
-    return (struct fuse_entry_param){.ino = nodes_id(&daemon->nodes, &daemon->nodes.fixed[kind]),
-                                     .attr = control_stat(daemon, kind),
-                                     .attr_timeout = CACHE_SECONDS,
-                                     .entry_timeout = CACHE_SECONDS};
 }
 
 static enum view_kind kind_listed_in(const struct node *directory)
@@ -75,11 +42,12 @@ static int find_version(struct daemon *daemon, const char *name, struct view_inf
     return strcmp(view->name, name) == 0 ? 0 : -ENOENT;
 }
 
-/* The numbers of a view that the kernel has must not change, even if it got no tag of its own. */
+/* Gives the view a tag, unless the kernel has it already: its inode numbers must not change then,
+ * even if it got no tag of its own. */
 static void assign_tag(struct daemon *daemon, const struct view_info *view)
 {
-    if (!nodes_find(&daemon->nodes, (struct fs_ref){view->id, FS_ROOT}))
-        view_tags_assign(&daemon->tags, daemon->fs, view);
+    if (!nodes_find(daemon->nodes, (struct fs_ref){view->id, FS_ROOT}))
+        view_tags_assign(daemon->tags, daemon->fs, view);
 }
 
 static int lookup_view(struct daemon *daemon, const struct node *parent, const char *name,
@@ -97,7 +65,7 @@ static int lookup_view(struct daemon *daemon, const struct node *parent, const c
     if (result == 0)
         result = entry_of(daemon, (struct fs_ref){view.id, 0}, name, &root, entry);
     if (parent->kind == NODE_VERSIONS)
-        entry->entry_timeout = 0; /* the store drops these without a word */
+        entry->entry_timeout = 0; /* the store drops points without telling the daemon */
     return result;
 }
 
@@ -109,16 +77,16 @@ int control_lookup(struct daemon *daemon, const struct node *parent, const char 
         parent->kind == NODE_VERSIONS)
         return lookup_view(daemon, parent, name, entry);
     enum node_kind kind = parent->kind == NODE_INODE ? NODE_CONTROL : NODE_SNAPSHOTS;
-    while (kind < NODE_PRIVATE && strcmp(fixed[kind].name, name) != 0)
+    while (kind < NODE_PRIVATE && strcmp(fixed_node_name(kind), name) != 0)
         kind++;
     if (kind == NODE_PRIVATE)
         return -ENOENT;
-    *entry = control_entry(daemon, kind);
+    *entry = fixed_node_entry(daemon, kind);
     return 0;
 }
 
 int control_list(struct daemon *daemon, const struct node *directory, uint64_t cookie,
-                 struct listing *listing)
+                 control_visitor *visit, void *context)
 {
     uint64_t after = cookie < FS_FIRST_COOKIE ? 0 : cookie - FS_FIRST_COOKIE;
     int result = 0;
@@ -126,8 +94,9 @@ int control_list(struct daemon *daemon, const struct node *directory, uint64_t c
         return 0;
     if (directory->kind == NODE_CONTROL) {
         for (uint64_t kind = after + 1; kind < NODE_PRIVATE && result == 0; kind++) {
-            struct fuse_entry_param entry = {.attr = control_stat(daemon, (enum node_kind)kind)};
-            result = listing_add(listing, fixed[kind].name, &entry, FS_FIRST_COOKIE + kind);
+            struct fuse_entry_param entry = {.attr = fixed_node_stat(daemon, (enum node_kind)kind)};
+            result = visit(context, fixed_node_name((enum node_kind)kind), &entry,
+                           FS_FIRST_COOKIE + kind);
         }
         return result;
     }
@@ -139,8 +108,8 @@ int control_list(struct daemon *daemon, const struct node *directory, uint64_t c
             continue;
         assign_tag(daemon, &view);
         struct fuse_entry_param entry = {
-            .attr = {.st_ino = inode_number(&daemon->tags, view.id, FS_ROOT), .st_mode = S_IFDIR}};
-        result = listing_add(listing, view.name, &entry, FS_FIRST_COOKIE + view.id.number);
+            .attr = {.st_ino = inode_number(daemon->tags, view.id, FS_ROOT), .st_mode = S_IFDIR}};
+        result = visit(context, view.name, &entry, FS_FIRST_COOKIE + view.id.number);
     }
     return result;
 }

@@ -1,5 +1,12 @@
-/* The health of the flash, as JSON. */
-#include "fuse/control/json_reports.h"
+#include "fuse/control/health.h"
+
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "fs/fs.h"
+#include "fuse/control/answer.h"
+#include "fuse/control/call.h"
+#include "fuse/daemon.h"
+#include "fuse/nodes/reaper.h"
 
 #include <math.h>
 
@@ -13,9 +20,9 @@ struct spread {
     double least, sum, most;
 };
 
-struct census {
+struct totals {
     uint64_t by_grade[GRADES];
-    uint64_t in_use; /* the spreads are of these */
+    uint64_t in_use; /* the number of blocks that the spreads cover */
     struct spread erases, rates, forecasts;
     struct block_health worst[WORST_BLOCKS];
     struct buffer map; /* a letter for each block */
@@ -31,52 +38,52 @@ static void widen(struct spread *spread, double value, bool is_first)
 
 static void count_block(void *context, const struct block_health *block)
 {
-    struct census *census = context;
-    census->by_grade[block->grade]++;
-    if (census->result == 0)
-        census->result = buffer_append(&census->map, &(char){grade_name(block->grade).letter}, 1);
+    struct totals *totals = context;
+    totals->by_grade[block->grade]++;
+    if (totals->result == 0)
+        totals->result = buffer_append(&totals->map, &(char){grade_name(block->grade).letter}, 1);
     if (block->grade == GRADE_SPARE || block->grade == GRADE_RETIRED)
         return;
-    bool is_first = census->in_use++ == 0;
-    widen(&census->erases, block->erases, is_first);
-    widen(&census->rates, block->rate, is_first);
-    widen(&census->forecasts, block->forecast, is_first);
-    for (size_t i = WORST_BLOCKS; i-- > 0 && block->forecast > census->worst[i].forecast;) {
+    bool is_first = totals->in_use++ == 0;
+    widen(&totals->erases, block->erases, is_first);
+    widen(&totals->rates, block->rate, is_first);
+    widen(&totals->forecasts, block->forecast, is_first);
+    for (size_t i = WORST_BLOCKS; i-- > 0 && block->forecast > totals->worst[i].forecast;) {
         if (i + 1 < WORST_BLOCKS)
-            census->worst[i + 1] = census->worst[i];
-        census->worst[i] = *block;
+            totals->worst[i + 1] = totals->worst[i];
+        totals->worst[i] = *block;
     }
 }
 
-static json_t *blocks_json(const struct census *census, const struct media_health *health)
+static json_t *blocks_json(const struct totals *totals, const struct media_health *health)
 {
     json_t *json =
-        json_pack("{sI sI sI}", "total", (json_int_t)census->map.length, "remapped",
+        json_pack("{sI sI sI}", "total", (json_int_t)totals->map.length, "remapped",
                   (json_int_t)health->remapped_blocks, "masked", (json_int_t)health->masked_blocks);
     for (enum block_grade grade = GRADE_UNUSED; grade < GRADES; grade++)
         json_object_set_new(json, grade_name(grade).word,
-                            json_integer((json_int_t)census->by_grade[grade]));
+                            json_integer((json_int_t)totals->by_grade[grade]));
     return json;
 }
 
-static json_t *worst_json(const struct census *census)
+static json_t *worst_json(const struct totals *totals)
 {
     json_t *list = json_array();
-    for (const struct block_health *block = census->worst;
-         block < census->worst + WORST_BLOCKS && block->forecast > 0; block++)
-        list = appended(list, json_pack("{sI sI ss sI sf sf}", "row", (json_int_t)block->block.row,
-                                        "die", (json_int_t)block->block.die, "grade",
-                                        grade_name(block->grade).word, "erase_count",
-                                        (json_int_t)block->erases, "error_rate", block->rate,
-                                        "forecast", block->forecast));
+    for (const struct block_health *block = totals->worst;
+         block < totals->worst + WORST_BLOCKS && block->forecast > 0; block++)
+        list = json_list_append(
+            list, json_pack("{sI sI ss sI sf sf}", "row", (json_int_t)block->block.row, "die",
+                            (json_int_t)block->block.die, "grade", grade_name(block->grade).word,
+                            "erase_count", (json_int_t)block->erases, "error_rate", block->rate,
+                            "forecast", block->forecast));
     return list;
 }
 
-static json_t *map_json(const struct census *census, uint32_t dies)
+static json_t *map_json(const struct totals *totals, uint32_t dies)
 {
     json_t *rows = json_array();
-    for (size_t at = 0; at < census->map.length; at += dies)
-        rows = appended(rows, json_stringn((const char *)census->map.data + at, dies));
+    for (size_t at = 0; at < totals->map.length; at += dies)
+        rows = json_list_append(rows, json_stringn((const char *)totals->map.data + at, dies));
     return rows;
 }
 
@@ -85,18 +92,18 @@ struct verdict {
     const char *advice;
 };
 
-/* A write that needs the room of tombstones gets it. */
+/* Space that tombstones hold counts as free, since a write that needs it gets it. */
 static bool is_full(const struct store_status *status)
 {
     return status->capacity_bytes - status->used_bytes + status->tombstone_bytes < FULL_BELOW_BYTES;
 }
 
-static struct verdict verdict_of(const struct census *census, const struct media_health *health,
+static struct verdict verdict_of(const struct totals *totals, const struct media_health *health,
                                  const struct store_status *status, bool is_damaged,
                                  bool host_is_full)
 {
     const struct log_usage *usage = &status->log;
-    const uint64_t *count = census->by_grade;
+    const uint64_t *count = totals->by_grade;
     if (usage->is_worn_out)
         return (struct verdict){"worn-out", "The store is read-only. Copy it to a new one."};
     if (is_image_loss(usage->failure))
@@ -115,7 +122,7 @@ static struct verdict verdict_of(const struct census *census, const struct media
         return (struct verdict){"healing", "Some data has less protection than it should, and is "
                                            "being rewritten. 'vofs scrub' does it now."};
     if (count[GRADE_POOR] + count[GRADE_SUSPECT] + health->masked_blocks > 0 ||
-        count[GRADE_FAIR] > census->in_use / 4)
+        count[GRADE_FAIR] > totals->in_use / 4)
         return (struct verdict){"ageing", "The flash shows wear. The data is safe, but the room "
                                           "will shrink as blocks are retired."};
     if (host_is_full)
@@ -128,46 +135,47 @@ static struct verdict verdict_of(const struct census *census, const struct media
     return (struct verdict){"good", "Nothing needs to be done."};
 }
 
-int report_health(struct daemon *daemon, struct buffer *text)
+int ask_health(struct command_call *call)
 {
+    struct daemon *daemon = call->daemon;
     (void)reaper_settle_briefly(daemon);    /* what was just deleted must not count as used */
-    (void)store_check_image(daemon->store); /* the status has the outcome */
+    (void)store_check_image(daemon->store); /* the outcome shows in the status */
     bool host_is_full = store_measure_shortage(daemon->store, &(struct log_shortage){0});
-    struct census census = {0};
-    struct media_health health = store_health(daemon->store, count_block, &census);
+    struct totals totals = {0};
+    struct media_health health = store_health(daemon->store, count_block, &totals);
     struct store_status status = fs_status(daemon->fs, false).store;
     struct verdict verdict =
-        verdict_of(&census, &health, &status, store_is_damaged(daemon->store), host_is_full);
-    double in_use = fmax((double)census.in_use, 1);
+        verdict_of(&totals, &health, &status, store_is_damaged(daemon->store), host_is_full);
+    double in_use = fmax((double)totals.in_use, 1);
     /* clang-format off */
-    json_t *json = census.result < 0 ? NULL : json_pack(
+    json_t *json = totals.result < 0 ? NULL : json_pack(
         "{ss ss s{sI sf sI} s{sf sf} s{ss sf sf sb sf sf sf} so s{sI sI sI} sf so so}",
         "verdict", verdict.word,
         "advice", verdict.advice,
         "erase_counts",
-            "min", (json_int_t)census.erases.least,
-            "mean", census.erases.sum / in_use,
-            "max", (json_int_t)census.erases.most,
+            "min", (json_int_t)totals.erases.least,
+            "mean", totals.erases.sum / in_use,
+            "max", (json_int_t)totals.erases.most,
         "error_rate",
-            "mean", census.rates.sum / in_use,
-            "max", census.rates.most,
+            "mean", totals.rates.sum / in_use,
+            "max", totals.rates.most,
         "forecast",
             "model", forecast_model_name(health.policy.model),
             "retention_days", (double)health.policy.retention_ns / NS_PER_DAY,
             "growth", health.growth,
             "growth_is_measured", health.has_measured_growth,
-            "mean", census.forecasts.sum / in_use,
-            "max", census.forecasts.most,
+            "mean", totals.forecasts.sum / in_use,
+            "max", totals.forecasts.most,
             "limit", health.limit,
-        "blocks", blocks_json(&census, &health),
+        "blocks", blocks_json(&totals, &health),
         "segments",
             "live", (json_int_t)health.size.live_segments,
             "retired", (json_int_t)(health.size.new_segments - health.size.live_segments),
             "weak", (json_int_t)health.weak_segments,
         "capacity_left_share", (double)status.log.capacity_bytes / (double)status.log.new_capacity_bytes,
-        "worst_blocks", worst_json(&census),
-        "map", map_json(&census, health.dies));
+        "worst_blocks", worst_json(&totals),
+        "map", map_json(&totals, health.dies));
     /* clang-format on */
-    buffer_free(&census.map);
-    return append_json(json, text);
+    buffer_free(&totals.map);
+    return answer_json(call->answer, json);
 }

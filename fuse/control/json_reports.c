@@ -1,12 +1,20 @@
-/* What the daemon reports, as JSON. */
 #include "fuse/control/json_reports.h"
 
+#include "base/buffer.h"
+#include "base/error.h"
 #include "base/instant.h"
+#include "base/json.h"
+#include "fs/fs.h"
+#include "fuse/control/answer.h"
+#include "fuse/control/call.h"
+#include "fuse/daemon.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/reaper.h"
 #include "fuse/process/process.h"
+#include "mirror/client.h"
 
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static json_t *time_json(int64_t ns)
@@ -17,14 +25,6 @@ static json_t *time_json(int64_t ns)
 static json_t *exact_time_json(int64_t ns)
 {
     return json_string(instant_format(ns, true).text);
-}
-
-json_t *appended(json_t *list, json_t *item)
-{
-    if (json_array_append_new(list, item) == 0)
-        return list;
-    json_decref(list);
-    return NULL;
 }
 
 static json_t *view_json(struct daemon *daemon, const struct view_info *view, bool is_settling)
@@ -50,7 +50,7 @@ static json_t *views_json(struct daemon *daemon, enum view_kind kind)
     json_t *list = json_array();
     for (struct view_info view = {0}; list && fs_next_view(daemon->fs, view.id, &view) == 0;)
         if (view.kind == kind && view.name[0] != '\0')
-            list = appended(list, view_json(daemon, &view, is_settling));
+            list = json_list_append(list, view_json(daemon, &view, is_settling));
     return list;
 }
 
@@ -92,7 +92,7 @@ static json_t *host_json(struct store *store, int failure)
 static json_t *status_json(struct daemon *daemon)
 {
     bool is_settling = !reaper_settle_briefly(daemon);
-    (void)store_check_image(daemon->store); /* the status has the outcome */
+    (void)store_check_image(daemon->store); /* the outcome shows in the status */
     struct fs_status status = fs_status(daemon->fs, true);
     const struct store_status *store = &status.store;
     struct error message = process_last_message();
@@ -105,7 +105,7 @@ static json_t *status_json(struct daemon *daemon)
         "image", text_json(daemon->image),
         "container", daemon->options->container,
         "read_only", status.read_only,
-        "keeps_history", !daemon->options->forgets,
+        "keeps_history", !daemon->options->history_is_off,
         "settling", is_settling,
         "capacity_bytes", (json_int_t)store->capacity_bytes,
         "used_bytes", (json_int_t)store->used_bytes,
@@ -153,42 +153,33 @@ static json_t *log_json(struct daemon *daemon)
     struct view_info view = {0};
     while (list && fs_next_view(daemon->fs, view.id, &view) == 0)
         if (fs_view_is_in_log(&view))
-            list = appended(list, point_json(&view));
+            list = json_list_append(list, point_json(&view));
     int64_t yielded_ns;
     for (uint32_t i = 0; list && fs_lapse(daemon->fs, i, &view, &yielded_ns); i++) {
-        json_t *lapse = point_json(&view);
-        json_object_set_new(lapse, "yielded", time_json(yielded_ns));
+        json_t *expired = point_json(&view);
+        json_object_set_new(expired, "yielded", time_json(yielded_ns));
         size_t index = json_array_size(list);
         while (index > 0 &&
                json_integer_value(json_object_get(json_array_get(list, index - 1), "version")) >
                    (json_int_t)view.id.number)
             index--;
-        json_array_insert_new(list, index, lapse);
+        json_array_insert_new(list, index, expired);
     }
     return list;
 }
 
-int append_json(json_t *json, struct buffer *text)
-{
-    char *body = json_dumps(json, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
-    int result = body ? buffer_append(text, body, strlen(body)) : -ENOMEM;
-    free(body);
-    json_decref(json);
-    return result < 0 ? result : buffer_append(text, "\n", 1);
-}
-
 int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text)
 {
-    return append_json(kind == NODE_STATUS_REPORT      ? status_json(daemon)
-                       : kind == NODE_LOG_REPORT       ? log_json(daemon)
-                       : kind == NODE_SNAPSHOTS_REPORT ? views_json(daemon, VIEW_SNAPSHOT)
-                                                       : views_json(daemon, VIEW_TRANSACTION),
-                       text);
+    return answer_json(text, kind == NODE_STATUS_REPORT ? status_json(daemon)
+                             : kind == NODE_LOG_REPORT  ? log_json(daemon)
+                             : kind == NODE_SNAPSHOTS_REPORT
+                                 ? views_json(daemon, VIEW_SNAPSHOT)
+                                 : views_json(daemon, VIEW_TRANSACTION));
 }
 
-int report_shelved(struct daemon *daemon, struct buffer *text)
+int ask_shelved(struct command_call *call)
 {
-    return append_json(views_json(daemon, VIEW_SHELVED), text);
+    return answer_json(call->answer, views_json(call->daemon, VIEW_SHELVED));
 }
 
 static json_t *file_version_json(const struct view_info *view, const struct fs_attr *attr)
@@ -213,14 +204,15 @@ static int add_file_version(void *list, const struct view_info *view, const stru
     return json_array_append_new(list, file_version_json(view, attr)) == 0 ? 0 : -ENOMEM;
 }
 
-int report_history(struct daemon *daemon, const char *path, struct buffer *text)
+int ask_history(struct command_call *call)
 {
     json_t *newest_first = json_array();
-    json_t *list = fs_path_history(daemon->fs, path, add_file_version, newest_first) == 0
-                       ? json_array()
-                       : NULL;
+    json_t *list =
+        fs_path_history(call->daemon->fs, call->words[0], add_file_version, newest_first) == 0
+            ? json_array()
+            : NULL;
     for (size_t i = json_array_size(newest_first); list && i-- > 0;)
-        list = appended(list, json_incref(json_array_get(newest_first, i)));
+        list = json_list_append(list, json_incref(json_array_get(newest_first, i)));
     json_decref(newest_first);
-    return append_json(list, text);
+    return answer_json(call->answer, list);
 }

@@ -1,24 +1,17 @@
-/* Reports in JSON. Each is appended to `text`. */
+/* Reports on the store and its views, as JSON. man/vofs-json.7 describes the fields. */
 #ifndef VOFS_FUSE_CONTROL_JSON_REPORTS_H
 #define VOFS_FUSE_CONTROL_JSON_REPORTS_H
 
-#include "base/json.h"
+#include "base/buffer.h"
+#include "fuse/control/call.h"
 #include "fuse/daemon.h"
+#include "fuse/nodes/node.h"
 
-/* render.c */
+/* Appends the text of status.json, log.json, snapshots.json or txn.json. Returns 0 or -ENOMEM. */
 int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text);
-int report_shelved(struct daemon *daemon, struct buffer *text);
-int report_history(struct daemon *daemon, const char *path, struct buffer *text);
-/* Returns the list, or NULL without memory. */
-json_t *appended(json_t *list, json_t *item);
-/* Releases the value, which may be NULL for lack of memory. */
-int append_json(json_t *json, struct buffer *text);
-
-/* health.c */
-int report_health(struct daemon *daemon, struct buffer *text);
-
-/* scrub.c. A scrub goes in steps that the command drives, so that it can be shown and stopped. */
-int report_scrub(struct daemon *daemon, const char *first_segment, struct buffer *text);
-int report_heal(struct daemon *daemon, bool searches, struct buffer *text);
+/* "shelved" lists the shelved transactions. */
+command_function ask_shelved;
+/* "history PATH" lists the states that a path has had, the oldest first. */
+command_function ask_history;
 
 #endif

@@ -1,36 +1,17 @@
-/* Questions that are put to .vofs/query. Each is a word and its arguments:
- *
- *     diff A [B]        the directories of the two views, from the root, then as fs_diff() has it
- *     history PATH      JSON
- *     undo CAUSE        the version before the last "rollback" or "restore"
- *     conflicts ORDER   the paths that stop a commit with that value, sorted
- *     in-use            why this thread's last command gave ETXTBSY: the file's path, and then
- *                       "INODE PID ONLY_OPEN", as in a struct file_use
- *     shelved           JSON
- *     replaces NAME PATH  fails with EBUSY if committing NAME would write any name on that path
- *     image             where the image's file or device is now; nothing if it is neither
- *     lease ORDER [NEW] begins a transaction, and leases it (lease.h). With a second argument,
- *                       the name of shelved work counts as taken
- *     enter NAME        leases an open one
- *     leased            fails if the leased transaction has ended
- *     writes            a count of its changes
- *     seal, shelve, discard, release      do that to it
- *     leave [FORCE]     says that an unmount comes; the answer is "PID NAMESPACE", where the second
- *                       is the inode number of the pid namespace in which the first holds. Without
- *                       an argument it gives IMAGE_DELETED if an unmount would lose the files
- *     stay              takes that back
- *     message           the last that the daemon has logged
- *     health            JSON
- *     scrub NUMBER      tests some segments from that one on; JSON
- *     heal HOW          rewrites what the tests found wanting; JSON, with the damaged paths
- *                       if HOW is "search" or damage is known
- *
- * Every word of a question, and of an answer that is not JSON, ends with a NUL. */
-#include "fuse/switch/in_use.h"
-#include "fuse/control/arguments.h"
+#include "fuse/control/questions.h"
+
+#include "base/buffer.h"
+#include "base/error.h"
+#include "fs/fs.h"
+#include "fuse/cache/io.h"
+#include "fuse/control/answer.h"
+#include "fuse/control/call.h"
+#include "fuse/daemon.h"
+#include "fuse/events/events.h"
+#include "fuse/kernel/unmount.h"
+#include "fuse/nodes/node.h"
 #include "fuse/process/process.h"
-#include "fuse/control/json_reports.h"
-#include "fuse/session/stopper.h"
+#include "fuse/switch/in_use.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -40,20 +21,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum {
-    WORDS_MAX = 3
-};
-
-static int append_number(struct buffer *answer, uint64_t number)
+int ask_diff(struct command_call *call)
 {
-    char text[24];
-    snprintf(text, sizeof text, "%" PRIu64, number);
-    return buffer_append_text(answer, text);
-}
-
-static int ask_diff(struct daemon *daemon, const char *first, const char *second,
-                    struct buffer *answer)
-{
+    struct daemon *daemon = call->daemon;
+    const char *first = call->words[0];
+    const char *second = call->words[1];
+    struct buffer *answer = call->answer;
     struct view_info sides[2] = {0};
     int result = fs_find_any_view(daemon->fs, first, &sides[0]);
     if (result == 0 && second) {
@@ -64,19 +37,21 @@ static int ask_diff(struct daemon *daemon, const char *first, const char *second
         sides[0] = (struct view_info){.id = sides[1].base, .kind = VIEW_BASE};
     }
     for (size_t i = 0; i < 2 && result == 0; i++) {
-        (void)switch_settle(daemon, sides[i].id); /* a page that is refused is no change */
+        (void)cache_flush(daemon, sides[i].id); /* a page that finds no room is no change */
         result = buffer_append_text(answer, fs_view_place(&sides[i]).text);
     }
     return result < 0 ? result : fs_diff(daemon->fs, sides[0].id, sides[1].id, answer);
 }
 
-static int ask_undo(struct daemon *daemon, const char *cause, struct buffer *answer)
+int ask_undo(struct command_call *call)
 {
+    struct daemon *daemon = call->daemon;
+    const char *cause = call->words[0];
     struct view_info point;
     int result = strcmp(cause, "rollback") == 0  ? fs_find_undo(daemon->fs, CAUSE_ROLLBACK, &point)
                  : strcmp(cause, "restore") == 0 ? fs_find_undo(daemon->fs, CAUSE_RESTORE, &point)
                                                  : -EINVAL;
-    return result != 0 ? result : append_number(answer, point.id.number);
+    return result != 0 ? result : answer_number(call->answer, point.id.number);
 }
 
 static int compare_paths(const void *a, const void *b)
@@ -84,8 +59,10 @@ static int compare_paths(const void *a, const void *b)
     return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
-int query_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_prefer prefer,
-                    size_t limit, struct buffer *answer)
+/* Appends the paths in conflict, sorted, each once and with a NUL, as far as they fit in `limit`
+ * bytes. */
+static int list_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_prefer prefer,
+                          size_t limit, struct buffer *answer)
 {
     struct buffer paths = {0};
     struct buffer list = {0};
@@ -108,14 +85,35 @@ int query_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_p
     return result;
 }
 
-static int ask_conflicts(struct daemon *daemon, const char *value, struct buffer *answer)
+int ask_conflicts(struct command_call *call)
 {
-    struct order order;
-    struct view_info view = {0};
-    int result = order_parse(FS_COMMAND_PREFIX "commit", value, strlen(value), &order);
-    if (result == 0)
-        result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order.name, &view);
-    return result < 0 ? result : query_conflicts(daemon, view.id, order.prefer, SIZE_MAX, answer);
+    struct view_info view;
+    int result = fs_find_view(call->daemon->fs, VIEW_TRANSACTION, call->args.name, &view);
+    return result < 0
+               ? result
+               : list_conflicts(call->daemon, view.id, call->args.prefer, SIZE_MAX, call->answer);
+}
+
+int get_conflicts(struct command_call *call)
+{
+    struct fs_ref top = call->target->ref;
+    if (top.ino != FS_ROOT)
+        return -ENODATA;
+    int result = call->is_from_owner ? list_conflicts(call->daemon, top.view, PREFER_NEITHER,
+                                                      FS_XATTR_MAX, call->answer)
+                                     : -EPERM;
+    return result == -EINVAL ? -ENODATA : result;
+}
+
+int get_version(struct command_call *call)
+{
+    struct fs *fs = call->daemon->fs;
+    version_t version = fs_status(fs, false).versions.current;
+    int result =
+        call->target->kind == NODE_INODE ? fs_last_change(fs, call->target->ref, &version) : 0;
+    char text[24];
+    snprintf(text, sizeof text, "%" PRIu64, version);
+    return result < 0 ? result : buffer_append(call->answer, text, strlen(text));
 }
 
 static bool lists_name(const struct fs_changes *changes, uint64_t directory, const char *name)
@@ -128,14 +126,16 @@ static bool lists_name(const struct fs_changes *changes, uint64_t directory, con
     return false;
 }
 
-/* A diff would not tell: it hides a directory that was made anew, or moved away and back. A commit
- * that cannot be foreseen fails by itself. */
-static int ask_replaces(struct daemon *daemon, const char *name, const char *path)
+/* A diff would not tell, since it hides a directory that was made anew, or moved away and back. If
+ * the commit cannot be previewed, it will fail by itself. */
+int ask_replaces(struct command_call *call)
 {
+    struct daemon *daemon = call->daemon;
+    const char *name = call->words[0];
     struct view_info view;
     struct fs_changes changes = {0};
     struct fs_attr attr = {.ino = FS_ROOT};
-    char *names = strdup(path);
+    char *names = strdup(call->words[1]);
     int result = names ? fs_find_view(daemon->fs, VIEW_TRANSACTION, name, &view) : -ENOMEM;
     if (result == 0 && fs_foresee_commit(daemon->fs, view.id, PREFER_TRANSACTION, &changes) == 0) {
         char *rest = names;
@@ -149,108 +149,46 @@ static int ask_replaces(struct daemon *daemon, const char *name, const char *pat
     return result;
 }
 
-static int ask_image(const struct daemon *daemon, struct buffer *answer)
+int ask_image(struct command_call *call)
 {
+    struct daemon *daemon = call->daemon;
     char *path = backing_path_locate(daemon->backing);
-    int result = buffer_append_text(answer, path                                 ? path
-                                            : backing_path_is_rbd(daemon->image) ? ""
-                                                                                 : daemon->image);
+    int result =
+        buffer_append_text(call->answer, path                                 ? path
+                                         : backing_path_is_rbd(daemon->image) ? ""
+                                                                              : daemon->image);
     free(path);
     return result;
 }
 
-static int ask_of_lease(struct daemon *daemon, const char *word, struct lease *lease,
-                        struct buffer *answer)
+int ask_leave(struct command_call *call)
 {
-    if (strcmp(word, "leased") == 0)
-        return lease_check(daemon, lease);
-    if (strcmp(word, "writes") == 0) {
-        uint64_t writes;
-        int result = lease_count_writes(daemon, lease, &writes);
-        return result < 0 ? result : append_number(answer, writes);
-    }
-    if (strcmp(word, "seal") == 0)
-        return lease_seal(daemon, lease);
-    if (strcmp(word, "shelve") == 0)
-        return lease_shelve(daemon, lease);
-    if (strcmp(word, "discard") == 0)
-        return lease_discard(daemon, lease);
-    if (strcmp(word, "release") != 0)
-        return -EINVAL;
-    lease_release(daemon, lease);
-    return 0;
-}
-
-static int ask_leave(struct daemon *daemon, bool is_forced, struct buffer *answer)
-{
+    struct daemon *daemon = call->daemon;
+    bool is_forced = call->words[0] != NULL;
     if (!is_forced && store_image_loss(daemon->store) == IMAGE_DELETED)
         return IMAGE_DELETED;
     struct stat pids;
     char text[48];
     snprintf(text, sizeof text, "%d %ju", getpid(),
              stat("/proc/self/ns/pid", &pids) == 0 ? (uintmax_t)pids.st_ino : 0);
-    stopper_expect_unmount(daemon, true);
+    unmount_expect(true);
     events_await_pause(daemon);
-    return buffer_append_text(answer, text);
+    return buffer_append_text(call->answer, text);
 }
 
-static int ask(struct daemon *daemon, const char *const *words, struct report *report,
-               struct buffer *answer)
+int ask_stay(struct command_call *call)
 {
-    if (strcmp(words[0], "leave") == 0)
-        return ask_leave(daemon, words[1] != NULL, answer);
-    if (strcmp(words[0], "stay") == 0) {
-        stopper_expect_unmount(daemon, false);
-        return 0;
-    }
-    if (strcmp(words[0], "message") == 0) {
-        struct error message = process_last_message();
-        return buffer_append_text(answer, message.text);
-    }
-    if (strcmp(words[0], "health") == 0)
-        return report_health(daemon, answer);
-    if (strcmp(words[0], "shelved") == 0)
-        return report_shelved(daemon, answer);
-    if (strcmp(words[0], "image") == 0)
-        return ask_image(daemon, answer);
-    if (!words[1])
-        return ask_of_lease(daemon, words[0], &report->lease, answer);
-    if (strcmp(words[0], "lease") == 0)
-        return lease_begin(daemon, &report->lease, words[1], words[2] != NULL);
-    if (strcmp(words[0], "enter") == 0)
-        return lease_enter(daemon, &report->lease, words[1]);
-    if (strcmp(words[0], "replaces") == 0)
-        return words[2] ? ask_replaces(daemon, words[1], words[2]) : -EINVAL;
-    if (strcmp(words[0], "scrub") == 0)
-        return report_scrub(daemon, words[1], answer);
-    if (strcmp(words[0], "heal") == 0)
-        return report_heal(daemon, strcmp(words[1], "search") == 0, answer);
-    if (strcmp(words[0], "diff") == 0)
-        return ask_diff(daemon, words[1], words[2], answer);
-    if (strcmp(words[0], "history") == 0)
-        return report_history(daemon, words[1], answer);
-    if (strcmp(words[0], "undo") == 0)
-        return ask_undo(daemon, words[1], answer);
-    if (strcmp(words[0], "conflicts") == 0)
-        return ask_conflicts(daemon, words[1], answer);
-    return -EOPNOTSUPP;
+    unmount_expect(false);
+    return 0;
 }
 
-int query_answer(fuse_req_t req, struct report *report, const char *question, size_t length)
+int ask_message(struct command_call *call)
 {
-    struct daemon *daemon = daemon_of(req);
-    const char *words[WORDS_MAX] = {0};
-    if (length == 0 || question[length - 1] != '\0')
-        return -EINVAL;
-    for (size_t at = 0, count = 0; at < length; at += strlen(question + at) + 1) {
-        if (count == WORDS_MAX)
-            return -EINVAL;
-        words[count++] = question + at;
-    }
-    struct buffer answer = {0};
-    int result = strcmp(words[0], "in-use") == 0
-                     ? in_use_recall(daemon, fuse_req_ctx(req)->pid, &answer)
-                     : ask(daemon, words, report, &answer);
-    report_replace(daemon, report, &answer);
-    return result;
+    struct error message = process_last_message();
+    return buffer_append_text(call->answer, message.text);
+}
+
+int ask_in_use(struct command_call *call)
+{
+    return in_use_recall(call->daemon, call->caller, call->answer);
 }

@@ -1,27 +1,34 @@
-/* The daemon's part of the command scrub. */
+#include "fuse/control/scrub.h"
+
+#include "base/json.h"
 #include "fs/check.h"
-#include "fuse/control/json_reports.h"
+#include "fs/fs.h"
+#include "fuse/control/answer.h"
+#include "fuse/control/call.h"
+#include "fuse/daemon.h"
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
-int report_scrub(struct daemon *daemon, const char *first_segment, struct buffer *text)
+int ask_scrub(struct command_call *call)
 {
+    const char *first_segment = call->words[0];
     char *end;
     unsigned long first = strtoul(first_segment, &end, 10);
     if (end == first_segment || *end != '\0' || first > UINT32_MAX)
         return -EINVAL;
     struct scrub scrub = {.next = (uint32_t)first};
-    int result = store_scrub_step(daemon->store, &scrub);
+    int result = store_scrub_step(call->daemon->store, &scrub);
     const struct page_findings *found = &scrub.findings;
     return result < 0
                ? result
-               : append_json(json_pack("{sI sI sI sI sI sI}", "next", (json_int_t)scrub.next,
-                                       "segments", (json_int_t)scrub.segments, "pages",
-                                       (json_int_t)found->pages, "corrected",
-                                       (json_int_t)found->corrected, "rebuilt",
-                                       (json_int_t)found->rebuilt, "lost", (json_int_t)found->lost),
-                             text);
+               : answer_json(
+                     call->answer,
+                     json_pack("{sI sI sI sI sI sI}", "next", (json_int_t)scrub.next, "segments",
+                               (json_int_t)scrub.segments, "pages", (json_int_t)found->pages,
+                               "corrected", (json_int_t)found->corrected, "rebuilt",
+                               (json_int_t)found->rebuilt, "lost", (json_int_t)found->lost));
 }
 
 /* The keys of an object serve as a set. */
@@ -46,16 +53,18 @@ static int find_damaged_paths(struct daemon *daemon, json_t **list)
     json_t *paths = json_object();
     int result = fs_check(daemon->store, container, false, add_path, &paths);
     for (void *at = json_object_iter(paths); at; at = json_object_iter_next(paths, at))
-        *list = appended(*list, json_incref(json_object_iter_value(at)));
+        *list = json_list_append(*list, json_incref(json_object_iter_value(at)));
     result = paths ? result : -ENOMEM;
     json_decref(paths);
     return result;
 }
 
-int report_heal(struct daemon *daemon, bool searches, struct buffer *text)
+int ask_heal(struct command_call *call)
 {
+    struct daemon *daemon = call->daemon;
+    bool searches = strcmp(call->words[0], "search") == 0;
     int result = fs_status(daemon->fs, false).read_only ? 0 : store_gc(daemon->store);
-    /* What could not be rewritten stays weak, and is told. */
+    /* A segment that could not be rewritten stays weak, and the answer counts it. */
     if (result < 0 && result != -EROFS && result != -ENOSPC)
         return result;
     json_t *paths = json_array();
@@ -64,7 +73,7 @@ int report_heal(struct daemon *daemon, bool searches, struct buffer *text)
         json_decref(paths);
         return result;
     }
-    return append_json(json_pack("{so sI}", "damaged_paths", paths, "weak_segments",
-                                 (json_int_t)store_health(daemon->store, NULL, NULL).weak_segments),
-                       text);
+    return answer_json(
+        call->answer, json_pack("{so sI}", "damaged_paths", paths, "weak_segments",
+                                (json_int_t)store_health(daemon->store, NULL, NULL).weak_segments));
 }

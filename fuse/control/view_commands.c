@@ -1,191 +1,170 @@
-/* Carrying out the commands and queries that come as user.vofs.* attributes. */
+#include "fuse/control/view_commands.h"
+
+#include "fs/fs.h"
 #include "fuse/cache/eviction.h"
-#include "fuse/switch/in_use.h"
+#include "fuse/cache/io.h"
 #include "fuse/control/arguments.h"
+#include "fuse/control/call.h"
+#include "fuse/control/lease.h"
+#include "fuse/daemon.h"
+#include "fuse/nodes/reaper.h"
+#include "fuse/switch/file_use.h"
+#include "fuse/switch/switch.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <stdio.h>
-#include <string.h>
 
 enum {
     RESTORE_TRIES = 3
 };
 
-static int freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
+int create_view(struct daemon *daemon, const struct command_args *args, bool wants_unused_name,
+                struct view_id *id)
 {
-    struct view_request request = {.name = order->name,
-                                   .note = order->text,
-                                   .is_transaction = order->verb == VERB_BEGIN,
-                                   .is_serializable = order->is_serializable};
-    if (order->wants_unused_name &&
-        fs_find_shelved(daemon->fs, order->name, &(struct view_info){0}) == 0)
-        return -EEXIST;
-    return fs_freeze(daemon->fs, &request, id);
-}
-
-int command_freeze(struct daemon *daemon, const struct order *order, struct view_id *id)
-{
-    int result = switch_settle(daemon, LIVE_VIEW);
+    struct view_request request = {.name = args->name,
+                                   .note = args->text,
+                                   .is_transaction = args->syntax == SYNTAX_BEGIN,
+                                   .is_serializable = args->is_serializable};
+    int result = cache_flush(daemon, LIVE_VIEW);
     if (result == 0)
-        result = ending_claim_name(
-            daemon, order->verb == VERB_BEGIN ? VIEW_TRANSACTION : VIEW_SNAPSHOT, order->name);
+        result = view_name_claim(daemon, request.is_transaction ? VIEW_TRANSACTION : VIEW_SNAPSHOT,
+                                 args->name);
     if (result < 0)
         return result;
-    result = freeze(daemon, order, id);
-    ending_release_name(daemon, order->name);
+    bool is_taken =
+        wants_unused_name && fs_find_shelved(daemon->fs, args->name, &(struct view_info){0}) == 0;
+    result = is_taken ? -EEXIST : fs_freeze(daemon->fs, &request, id);
+    view_name_release(daemon, args->name);
     return result;
 }
 
-static int reopen(struct daemon *daemon, const char *name)
+int run_snapshot(struct command_call *call)
 {
+    return create_view(call->daemon, &call->args, false, &(struct view_id){0});
+}
+
+int run_begin(struct command_call *call)
+{
+    return create_view(call->daemon, &call->args, false, &(struct view_id){0});
+}
+
+int run_reopen(struct command_call *call)
+{
+    struct daemon *daemon = call->daemon;
     struct view_info shelved;
-    int result = fs_find_shelved(daemon->fs, name, &shelved);
+    int result = fs_find_shelved(daemon->fs, call->args.name, &shelved);
     if (result == 0)
-        result = ending_claim_name(daemon, VIEW_TRANSACTION, shelved.name);
+        result = view_name_claim(daemon, VIEW_TRANSACTION, shelved.name);
     if (result < 0)
         return result;
     result = fs_reopen(daemon->fs, shelved.id);
-    ending_release_name(daemon, shelved.name);
+    view_name_release(daemon, shelved.name);
     if (result == 0)
-        ending_tell_reopened(daemon, &shelved);
+        evict_reopened_name(daemon, &shelved);
     return result;
 }
 
-static int drop(struct daemon *daemon, enum view_kind kind, const char *name)
+static int drop(const struct command_call *call, enum view_kind kind)
 {
     struct switch_plan plan = {.kind = SWITCH_DROP};
-    int result = fs_find_view(daemon->fs, kind, name, &plan.subject);
-    return result < 0 ? result : switch_run(daemon, &plan);
+    int result = fs_find_view(call->daemon->fs, kind, call->args.name, &plan.subject);
+    return result < 0 ? result : switch_run(call->daemon, &plan);
 }
 
-static int commit(struct daemon *daemon, const struct order *order, struct file_use *use)
+int run_drop(struct command_call *call)
 {
-    struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = order->prefer, .use = use};
-    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, order->name, &plan.subject);
-    /* The user who is told to force it must first learn of a file in use, which that overrides. */
-    plan.only_checks = result == 0 && plan.subject.interrupted && !order->force;
+    return drop(call, VIEW_SNAPSHOT);
+}
+
+int run_abort(struct command_call *call)
+{
+    return drop(call, VIEW_TRANSACTION);
+}
+
+/* Returns the `use` of a switch_plan: with `force`, files in use do not matter. */
+static struct file_use *use_of(struct command_call *call)
+{
+    return call->args.force ? NULL : &call->use;
+}
+
+int commit_transaction(struct command_call *call, const struct view_info *transaction)
+{
+    struct daemon *daemon = call->daemon;
+    struct switch_plan plan = {.kind = SWITCH_COMMIT,
+                               .subject = *transaction,
+                               .prefer = call->args.prefer,
+                               .use = use_of(call),
+                               .on_change = leases_mark_committed};
+    /* Interrupted work needs `force`, which also overrides files in use. So the user must learn of
+     * such a file before being told to force the commit. */
+    plan.only_checks = transaction->interrupted && !call->args.force;
     if (plan.only_checks)
         return switch_run(daemon, &plan) == -ETXTBSY ? -ETXTBSY : -EOWNERDEAD;
+    int result = cache_flush(daemon, LIVE_VIEW);
     if (result == 0)
-        result = switch_settle(daemon, LIVE_VIEW);
-    if (result == 0)
-        result = switch_settle(daemon, plan.subject.id);
+        result = cache_flush(daemon, transaction->id);
     return result < 0 ? result : switch_run(daemon, &plan);
 }
 
-/* It wins over writes that come meanwhile, but starts anew if names have changed. */
-static int restore(struct daemon *daemon, struct view_id point, const struct order *order,
-                   struct file_use *use)
+int run_commit(struct command_call *call)
 {
+    struct view_info transaction;
+    int result = fs_find_view(call->daemon->fs, VIEW_TRANSACTION, call->args.name, &transaction);
+    return result < 0 ? result : commit_transaction(call, &transaction);
+}
+
+static int roll_back_to(struct command_call *call, const struct view_info *point)
+{
+    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .subject = *point, .use = use_of(call)};
+    return switch_run(call->daemon, &plan);
+}
+
+/* A restore wins over writes that come meanwhile, but starts anew if names have changed. */
+static int restore_from(struct command_call *call, const struct view_info *point)
+{
+    struct fs *fs = call->daemon->fs;
     int result = -EBUSY;
     for (int tries = 0; tries < RESTORE_TRIES && result == -EBUSY; tries++) {
-        struct switch_plan plan = {.kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION, .use = use};
-        result = fs_prepare_restore(daemon->fs, point, order->text, order->keeps_times,
+        struct switch_plan plan = {
+            .kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION, .use = use_of(call)};
+        result = fs_prepare_restore(fs, point->id, call->args.text, call->args.keeps_times,
                                     &plan.subject.id);
-        if (result == 0 && (result = switch_run(daemon, &plan)) < 0)
-            (void)fs_drop(daemon->fs, plan.subject.id); /* or else the next mount does */
+        if (result == 0 && (result = switch_run(call->daemon, &plan)) < 0)
+            (void)fs_drop(fs, plan.subject.id); /* on failure the next mount drops it */
     }
     return result;
 }
 
-/* The point is pinned, or the pages that come in first could take its space. */
-static int go_back(struct daemon *daemon, const struct order *order, struct file_use *use)
+/* Finds the point and acts on it. The point is pinned first, or the mapped pages that are flushed
+ * could take its space. */
+static int go_back(struct command_call *call,
+                   int (*act)(struct command_call *call, const struct view_info *point))
 {
-    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .use = use};
-    int result = fs_find_point(daemon->fs, order->name, &plan.subject);
-    struct view_id point = plan.subject.id;
-    if (result < 0 || fs_pin(daemon->fs, point, true) < 0)
+    struct daemon *daemon = call->daemon;
+    struct view_info point;
+    int result = fs_find_point(daemon->fs, call->args.name, &point);
+    if (result < 0 || fs_pin(daemon->fs, point.id, true) < 0)
         return result < 0 ? result : -ENOENT;
-    (void)switch_settle(daemon, LIVE_VIEW); /* pages that find no room are what it throws away */
-    result = order->verb == VERB_RESTORE ? restore(daemon, point, order, use)
-                                         : switch_run(daemon, &plan);
-    (void)fs_pin(daemon->fs, point, false);
+    (void)cache_flush(daemon, LIVE_VIEW); /* going back must work even if pages find no room */
+    result = act(call, &point);
+    (void)fs_pin(daemon->fs, point.id, false);
     return result;
 }
 
-static int collect(struct daemon *daemon, bool with_history)
+int run_rollback(struct command_call *call)
 {
+    return go_back(call, roll_back_to);
+}
+
+int run_restore(struct command_call *call)
+{
+    return go_back(call, restore_from);
+}
+
+int run_gc(struct command_call *call)
+{
+    struct daemon *daemon = call->daemon;
     reaper_await(daemon);
-    int result = with_history || daemon->options->forgets ? fs_drop_history(daemon->fs) : 0;
+    int result =
+        call->args.force || daemon->options->history_is_off ? fs_drop_history(daemon->fs) : 0;
     return result < 0 ? result : store_gc(daemon->store);
-}
-
-/* `use` is as in a switch_plan. */
-static int carry_out(struct daemon *daemon, const struct order *order, struct file_use *use)
-{
-    switch (order->verb) {
-    case VERB_SNAPSHOT:
-    case VERB_BEGIN:
-        return command_freeze(daemon, order, &(struct view_id){0});
-    case VERB_DROP:
-        return drop(daemon, VIEW_SNAPSHOT, order->name);
-    case VERB_ABORT:
-        return drop(daemon, VIEW_TRANSACTION, order->name);
-    case VERB_REOPEN:
-        return reopen(daemon, order->name);
-    case VERB_COMMIT:
-        return commit(daemon, order, use);
-    case VERB_ROLLBACK:
-    case VERB_RESTORE:
-        return go_back(daemon, order, use);
-    default:
-        return collect(daemon, order->force);
-    }
-}
-
-/* The kernel keeps the target locked, so a command that must invalidate names in a directory can
- * not be addressed to that directory. */
-static bool may_target(const struct daemon *daemon, const struct node *target, enum verb verb)
-{
-    return target->kind == NODE_CONTROL ||
-           (verb == VERB_SNAPSHOT && target == &daemon->nodes.root) ||
-           (verb == VERB_GC && target->kind == NODE_STATUS_REPORT);
-}
-
-int command_run(fuse_req_t req, const struct node *target, const char *attribute, const char *value,
-                size_t length)
-{
-    struct daemon *daemon = daemon_of(req);
-    struct order order;
-    int result = is_from_owner(req) ? order_parse(attribute, value, length, &order) : -EPERM;
-    if (result < 0)
-        return result;
-    if (!may_target(daemon, target, order.verb))
-        return -EOPNOTSUPP;
-    result = notifier_enter_command(daemon);
-    if (result < 0)
-        return result;
-    struct file_use use = {0};
-    result = carry_out(daemon, &order, order.force ? NULL : &use);
-    notifier_leave_command(daemon);
-    if (result == -ETXTBSY)
-        in_use_remember(daemon, fuse_req_ctx(req)->pid, use);
-    if (result == 0)
-        result = fs_sync(daemon->fs);
-    if (order.verb == VERB_COMMIT || order.verb == VERB_ROLLBACK || order.verb == VERB_RESTORE)
-        events_await(daemon);
-    return result;
-}
-
-static int query_version(struct daemon *daemon, const struct node *target, struct buffer *value)
-{
-    version_t version = fs_status(daemon->fs, false).versions.current;
-    int result = target->kind == NODE_INODE ? fs_last_change(daemon->fs, target->ref, &version) : 0;
-    char text[24];
-    snprintf(text, sizeof text, "%" PRIu64, version);
-    return result < 0 ? result : buffer_append(value, text, strlen(text));
-}
-
-int command_query(fuse_req_t req, const struct node *target, const char *attribute,
-                  struct buffer *value)
-{
-    if (strcmp(attribute, FS_COMMAND_PREFIX "version") == 0)
-        return query_version(daemon_of(req), target, value);
-    if (strcmp(attribute, FS_COMMAND_PREFIX "conflicts") != 0 || target->ref.ino != FS_ROOT)
-        return -ENODATA;
-    int result = is_from_owner(req) ? query_conflicts(daemon_of(req), target->ref.view,
-                                                      PREFER_NEITHER, FS_XATTR_MAX, value)
-                                    : -EPERM;
-    return result == -EINVAL ? -ENODATA : result;
 }

@@ -1,4 +1,4 @@
-/* A deed is one part of a switch, as the system call that would have done it by hand. */
+/* An event call: one part of a switch, as the system call that would have done it by hand. */
 #ifndef VOFS_FUSE_EVENTS_CALL_H
 #define VOFS_FUSE_EVENTS_CALL_H
 
@@ -6,22 +6,23 @@
 
 #include <sys/stat.h>
 
-enum deed_kind {
-    DEED_MAKE,   /* `to`, which is the inode by now */
-    DEED_REMOVE, /* `from`, which is gone by now */
-    DEED_MOVE,   /* from the one to the other */
-    DEED_WRITE,  /* the inode's content */
-    DEED_TOUCH,  /* its attributes */
+enum event_call_kind {
+    CALL_MAKE,   /* creates the name `to`, which already leads to the inode */
+    CALL_REMOVE, /* removes the name `from`, which is already gone */
+    CALL_MOVE,   /* renames `from` to `to` */
+    CALL_WRITE,  /* writes to the inode */
+    CALL_TOUCH,  /* changes its attributes */
 };
 
-/* A removal or a move without places is only for those who watch the inode itself. */
+/* A name in a directory. A removal or a move without places is only for those who watch the inode
+ * itself. */
 struct place {
-    uint64_t directory; /* or 0 */
+    uint64_t directory; /* or 0 for no place */
     const char *name;
 };
 
-struct deed {
-    enum deed_kind kind;
+struct event_call {
+    enum event_call_kind kind;
     uint32_t mode; /* of the inode, or 0 if that is not known */
     uint64_t ino;  /* 0 for the removal of a name */
     struct place from, to;
@@ -30,6 +31,17 @@ struct deed {
     bool is_done;
 };
 
+/* Inodes that the answers make up. No file gets numbers so high. */
+#define STAND_IN_FILE ((UINT64_C(1) << FS_INO_BITS) - 1)
+#define STAND_IN_DIRECTORY (STAND_IN_FILE - 1)
+/* A made-up directory in the private one, in which deleted directories are reached by number. The
+ * kernel takes it for their parent. It gives ESTALE to all other callers, so that ".." leads a
+ * program to no wrong place. */
+#define DEAD_END ((struct fs_ref){LIVE_VIEW, STAND_IN_FILE - 2})
+/* The name that a file gets in the private directory, in a move without places. */
+#define MOVED_FILE ((struct fs_ref){LIVE_VIEW, 0})
+
+/* Whether a file of this mode can be executed. */
 static inline bool is_program(uint32_t mode)
 {
     return S_ISREG(mode) && (mode & (S_IXUSR | S_IXGRP | S_IXOTH));

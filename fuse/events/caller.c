@@ -1,12 +1,20 @@
 #include "fuse/events/caller.h"
 
-#include "base/arith.h"
-#include "fuse/kernel/device.h"
+#include "base/buffer.h"
+#include "fs/fs.h"
 #include "fuse/cache/self_call.h"
+#include "fuse/daemon.h"
+#include "fuse/events/call.h"
+#include "fuse/events/exec_hold.h"
+#include "fuse/events/state.h"
+#include "fuse/kernel/device.h"
+#include "fuse/nodes/inode_numbers.h"
+#include "fuse/nodes/node.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/openat2.h>
+#include <semaphore.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,43 +28,44 @@ struct route {
     uint64_t number; /* that stat(2) must give for it */
 };
 
-/* The thread that makes the calls cannot read the store, so this has all that it needs. */
-struct call {
-    struct deed *deed;
+/* A call with the paths that it needs. The thread that makes the calls cannot read the store, as it
+ * has no descriptors. */
+struct prepared_call {
+    struct event_call *call;
     struct route from, to; /* directories; or for a write or a touch, `to` is the inode */
     struct private_name own_name;
 };
 
-struct session {
+struct batch_run {
     struct daemon *daemon;
     struct view_id view;
     char *directory; /* the private one */
     const char *private_name;
-    struct call *calls;
+    struct prepared_call *prepared;
     size_t count;
-    uint64_t last; /* see replay_deeds() */
-    int root;      /* in the table of the thread */
-    sem_t bell;    /* the thread posts it when starts of programs can be resumed, and at its end */
+    uint64_t last;  /* see make_event_calls() */
+    int root;       /* a descriptor in the thread's own table */
+    sem_t wake_job; /* posted when held starts of programs can go on, and at the end */
     atomic_bool has_ended;
 };
 
 /* A directory that has no name any more is reached by its number. */
-static int find_route(const struct session *session, uint64_t ino, bool is_directory,
+static int find_route(const struct batch_run *run, uint64_t ino, bool is_directory,
                       struct route *route)
 {
-    struct daemon *daemon = session->daemon;
-    struct fs_ref ref = {session->view, ino};
+    struct daemon *daemon = run->daemon;
+    struct fs_ref ref = {run->view, ino};
     struct view_info view = {0};
     struct buffer path = {0};
     int length = 0;
-    route->number = inode_number(&daemon->tags, ref.view, ino);
+    route->number = inode_number(daemon->tags, ref.view, ino);
     if (fs_describe_view(daemon->fs, ref.view, &view) == 0 && fs_path(daemon->fs, ref, &path) == 0)
         length =
             asprintf(&route->path, "%s%s/%s",
                      view.kind == VIEW_LIVE ? "." : FS_CONTROL_NAME "/" FS_TRANSACTIONS_NAME "/",
                      view.name, (const char *)path.data);
     else if (is_directory)
-        length = asprintf(&route->path, "%s/%s/%s", session->private_name,
+        length = asprintf(&route->path, "%s/%s/%s", run->private_name,
                           private_name_of(DEAD_END).text, private_name_of(ref).text);
     buffer_free(&path);
     if (length < 0)
@@ -64,37 +73,40 @@ static int find_route(const struct session *session, uint64_t ino, bool is_direc
     return length < 0 ? -ENOMEM : 0;
 }
 
-/* The directory of a place, or without one that in which the deed's inode is found by number. */
-static int find_place(const struct session *session, const struct deed *deed, struct place place,
-                      struct route *route)
+/* Finds the directory of a place. Without a place, that is the private directory in which the
+ * call's inode is found by number. */
+static int find_place(const struct batch_run *run, const struct event_call *call,
+                      struct place place, struct route *route)
 {
     if (place.directory != 0)
-        return find_route(session, place.directory, true, route);
-    if (asprintf(&route->path, "%s/%s", session->private_name,
-                 S_ISDIR(deed->mode) ? private_name_of(DEAD_END).text : ".") >= 0)
+        return find_route(run, place.directory, true, route);
+    if (asprintf(&route->path, "%s/%s", run->private_name,
+                 S_ISDIR(call->mode) ? private_name_of(DEAD_END).text : ".") >= 0)
         return 0;
     route->path = NULL;
     return -ENOMEM;
 }
 
-static bool leads_to(const struct session *session, struct place place, uint64_t ino)
+static bool leads_to(const struct batch_run *run, struct place place, uint64_t ino)
 {
     struct fs_attr attr;
     return place.directory != 0 &&
-           fs_lookup(session->daemon->fs, (struct fs_ref){session->view, place.directory},
-                     place.name, &attr) == 0 &&
+           fs_lookup(run->daemon->fs, (struct fs_ref){run->view, place.directory}, place.name,
+                     &attr) == 0 &&
            attr.ino == ino;
 }
 
-/* Any name will do if the deed asks for none, or for one that the inode has lost since. */
-static int find_inode(const struct session *session, const struct deed *deed, struct route *route)
+/* Finds the inode under the name that the call asks for. Any name will do if it asks for none, or
+ * if the inode has lost that name since. */
+static int find_inode(const struct batch_run *run, const struct event_call *call,
+                      struct route *route)
 {
-    if (!leads_to(session, deed->via, deed->ino))
-        return find_route(session, deed->ino, false, route);
+    if (!leads_to(run, call->via, call->ino))
+        return find_route(run, call->ino, false, route);
     struct route parent = {0};
-    int result = find_route(session, deed->via.directory, false, &parent);
-    route->number = inode_number(&session->daemon->tags, session->view, deed->ino);
-    if (parent.path && asprintf(&route->path, "%s/%s", parent.path, deed->via.name) < 0) {
+    int result = find_route(run, call->via.directory, false, &parent);
+    route->number = inode_number(run->daemon->tags, run->view, call->ino);
+    if (parent.path && asprintf(&route->path, "%s/%s", parent.path, call->via.name) < 0) {
         route->path = NULL;
         result = -ENOMEM;
     }
@@ -102,69 +114,69 @@ static int find_inode(const struct session *session, const struct deed *deed, st
     return result;
 }
 
-/* The kernel would answer for a name that it has cached, without asking. */
-static void expire(const struct session *session, struct place place)
+/* Expires a name, since the kernel would answer from its cache without asking. */
+static void expire(const struct batch_run *run, struct place place)
 {
-    fuse_ino_t id =
-        nodes_find(&session->daemon->nodes, (struct fs_ref){session->view, place.directory});
+    fuse_ino_t id = nodes_find(run->daemon->nodes, (struct fs_ref){run->view, place.directory});
     if (place.directory != 0 && id != 0)
-        device_expire_name(session->daemon->session, id, place.name);
+        device_expire_name(run->daemon->session, id, place.name);
 }
 
-/* Programs may have changed the names again since. */
-static bool applies(const struct session *session, const struct deed *deed)
+/* Whether the call still fits the tree. Programs may have changed the names again since. */
+static bool applies(const struct batch_run *run, const struct event_call *call)
 {
-    struct fs *fs = session->daemon->fs;
+    struct fs *fs = run->daemon->fs;
     struct fs_attr attr;
-    if (deed->kind == DEED_MAKE)
-        return leads_to(session, deed->to, deed->ino);
-    return deed->kind != DEED_REMOVE || deed->from.directory == 0 ||
-           fs_lookup(fs, (struct fs_ref){session->view, deed->from.directory}, deed->from.name,
-                     &attr) < 0;
+    if (call->kind == CALL_MAKE)
+        return leads_to(run, call->to, call->ino);
+    return call->kind != CALL_REMOVE || call->from.directory == 0 ||
+           fs_lookup(fs, (struct fs_ref){run->view, call->from.directory}, call->from.name, &attr) <
+               0;
 }
 
-static int prepare(struct session *session, struct deed *deed)
+static int prepare(struct batch_run *run, struct event_call *call)
 {
-    deed->is_done = deed->is_done || !applies(session, deed);
-    if (deed->is_done)
+    call->is_done = call->is_done || !applies(run, call);
+    if (call->is_done)
         return 0;
-    if (deed->mode == 0) /* of an inode that is gone, with no point to tell what it was */
-        deed->mode =
-            nodes_is_directory(&session->daemon->nodes, (struct fs_ref){session->view, deed->ino})
-                ? S_IFDIR
-                : S_IFREG;
-    struct call *call = &session->calls[session->count++];
-    *call = (struct call){.deed = deed,
-                          .own_name = private_name_of((struct fs_ref){session->view, deed->ino})};
-    if (deed->kind == DEED_WRITE || deed->kind == DEED_TOUCH) {
-        int found = find_inode(session, deed, &call->to);
-        deed->is_done = !call->to.path;
+    if (call->mode == 0) /* of an inode that is gone, with no point to tell what it was */
+        call->mode = nodes_is_directory(run->daemon->nodes, (struct fs_ref){run->view, call->ino})
+                         ? S_IFDIR
+                         : S_IFREG;
+    struct prepared_call *prepared = &run->prepared[run->count++];
+    *prepared = (struct prepared_call){
+        .call = call, .own_name = private_name_of((struct fs_ref){run->view, call->ino})};
+    if (call->kind == CALL_WRITE || call->kind == CALL_TOUCH) {
+        int found = find_inode(run, call, &prepared->to);
+        call->is_done = !prepared->to.path;
         return found;
     }
-    expire(session, deed->from);
-    expire(session, deed->to);
-    int result = deed->kind != DEED_MAKE ? find_place(session, deed, deed->from, &call->from) : 0;
-    return result < 0 || deed->kind == DEED_REMOVE ? result
-                                                   : find_place(session, deed, deed->to, &call->to);
+    expire(run, call->from);
+    expire(run, call->to);
+    int result = call->kind != CALL_MAKE ? find_place(run, call, call->from, &prepared->from) : 0;
+    return result < 0 || call->kind == CALL_REMOVE ? result
+                                                   : find_place(run, call, call->to, &prepared->to);
 }
 
-/* From here to make_calls(), descriptors are used only through syscall(2): see private.h. */
-static bool is_inode(const struct session *session, long fd, uint64_t number)
+/* From here to make_calls(), descriptors are used only through syscall(2): see
+ * self_unshare_descriptors(). */
+static bool is_inode(const struct batch_run *run, long fd, uint64_t number)
 {
     struct statx status;
     return syscall(SYS_statx, fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &status) ==
                0 &&
-           makedev(status.stx_dev_major, status.stx_dev_minor) == session->daemon->device &&
+           makedev(status.stx_dev_major, status.stx_dev_minor) == run->daemon->device &&
            (number == 0 || status.stx_ino == number);
 }
 
-/* Neither a symlink nor another mount can lead it astray. Returns a descriptor, or -1. */
-static long open_route(const struct session *session, const struct route *route, uint32_t flags)
+/* Opens a route without following a symlink or entering another mount. Returns a descriptor, or
+ * -1. */
+static long open_route(const struct batch_run *run, const struct route *route, uint32_t flags)
 {
     struct open_how how = {.flags = flags | O_NOFOLLOW,
                            .resolve = RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS | RESOLVE_NO_XDEV};
-    long fd = route->path ? syscall(SYS_openat2, session->root, route->path, &how, sizeof how) : -1;
-    if (fd < 0 || is_inode(session, fd, route->number))
+    long fd = route->path ? syscall(SYS_openat2, run->root, route->path, &how, sizeof how) : -1;
+    if (fd < 0 || is_inode(run, fd, route->number))
         return fd;
     syscall(SYS_close, fd);
     return -1;
@@ -176,87 +188,89 @@ static long set_times(long fd, long accessed)
     return syscall(SYS_utimensat, fd, "", times, AT_EMPTY_PATH);
 }
 
-/* Raises IN_CLOSE_WRITE, unless that could keep a program from starting: see launches.h. */
-static bool open_and_close(struct session *session, const struct call *call, long fd)
+/* Raises IN_CLOSE_WRITE, unless that could keep a program from starting: see exec_hold.h. */
+static bool open_and_close(struct batch_run *run, const struct prepared_call *prepared, long fd)
 {
-    struct daemon *daemon = session->daemon;
+    struct daemon *daemon = run->daemon;
     struct statx status;
-    bool may_open = !launches_bar(daemon, (struct fs_ref){session->view, call->deed->ino}) ||
+    bool may_open = !exec_hold_begin(daemon, (struct fs_ref){run->view, prepared->call->ino}) ||
                     (syscall(SYS_statx, fd, "", AT_EMPTY_PATH, STATX_MODE, &status) == 0 &&
                      !is_program(status.stx_mode));
-    long writer = may_open ? open_route(session, &call->to, O_WRONLY | O_NONBLOCK) : -1;
+    long writer = may_open ? open_route(run, &prepared->to, O_WRONLY | O_NONBLOCK) : -1;
     if (writer >= 0)
         syscall(SYS_close, writer);
-    if (launches_unbar(daemon))
-        sem_post(&session->bell);
+    if (exec_hold_end(daemon))
+        sem_post(&run->wake_job);
     return writer >= 0;
 }
 
-/* Setting one time raises IN_MODIFY, which only the owner may, and setting both IN_ATTRIB. */
-static bool replay_write(struct session *session, const struct call *call, long fd)
+/* Setting one time raises IN_MODIFY, but only the file's owner may do so. Setting both raises
+ * IN_ATTRIB, which serves as the fallback. */
+static bool raise_write(struct batch_run *run, const struct prepared_call *prepared, long fd)
 {
     bool has_modified = set_times(fd, UTIME_OMIT) == 0;
-    bool has_closed = open_and_close(session, call, fd);
+    bool has_closed = open_and_close(run, prepared, fd);
     return (has_modified && has_closed) || set_times(fd, UTIME_NOW) == 0;
 }
 
-static long replay_make(const struct deed *deed, long directory)
+static long raise_make(const struct event_call *call, long directory)
 {
-    return S_ISDIR(deed->mode) ? syscall(SYS_mkdirat, directory, deed->to.name, 0)
-           : S_ISLNK(deed->mode)
-               ? syscall(SYS_symlinkat, ".", directory, deed->to.name)
-               : syscall(SYS_mknodat, directory, deed->to.name, deed->mode & S_IFMT, 0);
+    return S_ISDIR(call->mode) ? syscall(SYS_mkdirat, directory, call->to.name, 0)
+           : S_ISLNK(call->mode)
+               ? syscall(SYS_symlinkat, ".", directory, call->to.name)
+               : syscall(SYS_mknodat, directory, call->to.name, call->mode & S_IFMT, 0);
 }
 
-/* Whether something is mounted on a file that the deed would have the kernel drop. */
-static bool is_covered(const struct deed *deed, long directory)
+/* Whether something is mounted on a file that the call would have the kernel drop. */
+static bool is_covered(const struct event_call *call, long directory)
 {
-    if (deed->to.directory == 0 || S_ISDIR(deed->mode))
+    if (call->to.directory == 0 || S_ISDIR(call->mode))
         return false;
     struct open_how how = {.flags = O_PATH | O_NOFOLLOW, .resolve = RESOLVE_NO_XDEV};
-    long fd = syscall(SYS_openat2, directory, deed->to.name, &how, sizeof how);
+    long fd = syscall(SYS_openat2, directory, call->to.name, &how, sizeof how);
     if (fd >= 0)
         syscall(SYS_close, fd);
     return fd < 0;
 }
 
-static bool replay(struct session *session, const struct call *call, long from, long to)
+static bool raise_event(struct batch_run *run, const struct prepared_call *prepared, long from,
+                        long to)
 {
-    const struct deed *deed = call->deed;
-    const char *from_name = deed->from.directory != 0 ? deed->from.name : call->own_name.text;
+    const struct event_call *call = prepared->call;
+    const char *from_name = call->from.directory != 0 ? call->from.name : prepared->own_name.text;
     struct private_name moved = private_name_of(MOVED_FILE);
-    switch (deed->kind) {
-    case DEED_MAKE:
-        return replay_make(deed, to) == 0;
-    case DEED_REMOVE:
-        return syscall(SYS_unlinkat, from, from_name, S_ISDIR(deed->mode) ? AT_REMOVEDIR : 0) == 0;
-    case DEED_MOVE:
+    switch (call->kind) {
+    case CALL_MAKE:
+        return raise_make(call, to) == 0;
+    case CALL_REMOVE:
+        return syscall(SYS_unlinkat, from, from_name, S_ISDIR(call->mode) ? AT_REMOVEDIR : 0) == 0;
+    case CALL_MOVE:
         return syscall(SYS_renameat2, from, from_name, to,
-                       deed->to.directory != 0 ? deed->to.name : moved.text, RENAME_NOREPLACE) == 0;
-    case DEED_WRITE:
-        return replay_write(session, call, to);
+                       call->to.directory != 0 ? call->to.name : moved.text, RENAME_NOREPLACE) == 0;
+    case CALL_WRITE:
+        return raise_write(run, prepared, to);
     default:
         return set_times(to, UTIME_NOW) == 0;
     }
 }
 
-static void set_deed(struct replay *replay, const struct deed *deed)
+static void set_current(struct current_call *current, const struct event_call *call)
 {
-    pthread_mutex_lock(&replay->mutex);
-    replay->deed = deed;
-    pthread_mutex_unlock(&replay->mutex);
+    pthread_mutex_lock(&current->mutex);
+    current->call = call;
+    pthread_mutex_unlock(&current->mutex);
 }
 
-static void make_call(struct session *session, const struct call *call)
+static void make_call(struct batch_run *run, const struct prepared_call *prepared)
 {
-    long from = open_route(session, &call->from, O_PATH);
-    long to = open_route(session, &call->to, O_PATH);
-    if (!call->deed->is_done && (from >= 0 || !call->from.path) && (to >= 0 || !call->to.path) &&
-        !is_covered(call->deed, to)) {
-        set_deed(&session->daemon->replay, call->deed);
-        bool is_done = replay(session, call, from, to);
-        set_deed(&session->daemon->replay, NULL);
-        call->deed->is_done = is_done;
+    long from = open_route(run, &prepared->from, O_PATH);
+    long to = open_route(run, &prepared->to, O_PATH);
+    if (!prepared->call->is_done && (from >= 0 || !prepared->from.path) &&
+        (to >= 0 || !prepared->to.path) && !is_covered(prepared->call, to)) {
+        set_current(&run->daemon->events->current, prepared->call);
+        bool is_done = raise_event(run, prepared, from, to);
+        set_current(&run->daemon->events->current, NULL);
+        prepared->call->is_done = is_done;
     }
     if (from >= 0)
         syscall(SYS_close, from);
@@ -264,83 +278,85 @@ static void make_call(struct session *session, const struct call *call)
         syscall(SYS_close, to);
 }
 
-static bool is_interrupted(const struct session *session)
+static bool is_interrupted(const struct batch_run *run)
 {
-    return session->daemon->events.rearranged > session->last;
+    return run->daemon->events->rearranged > run->last;
 }
 
-static void make_calls(struct session *session)
+static void make_calls(struct batch_run *run)
 {
-    struct daemon *daemon = session->daemon;
-    daemon->own_calls++;
-    daemon->replay.thread = gettid();
-    session->root = (int)syscall(SYS_openat, AT_FDCWD, session->directory, O_PATH | O_DIRECTORY);
-    if (session->root >= 0 && is_inode(session, session->root, FS_ROOT))
-        for (size_t i = 0; i < session->count && !is_interrupted(session); i++)
-            make_call(session, &session->calls[i]);
-    (void)private_shed_descriptors();
-    daemon->replay.thread = 0;
-    daemon->own_calls--;
+    struct daemon *daemon = run->daemon;
+    self_mark_calls(daemon, true);
+    daemon->events->current.thread = gettid();
+    run->root = (int)syscall(SYS_openat, AT_FDCWD, run->directory, O_PATH | O_DIRECTORY);
+    if (run->root >= 0 && is_inode(run, run->root, FS_ROOT))
+        for (size_t i = 0; i < run->count && !is_interrupted(run); i++)
+            make_call(run, &run->prepared[i]);
+    (void)self_unshare_descriptors();
+    daemon->events->current.thread = 0;
+    self_mark_calls(daemon, false);
 }
 
 static void *run_thread(void *context)
 {
-    struct session *session = context;
-    if (private_shed_descriptors())
-        make_calls(session);
-    session->has_ended = true;
-    sem_post(&session->bell);
+    struct batch_run *run = context;
+    if (self_unshare_descriptors())
+        make_calls(run);
+    run->has_ended = true;
+    sem_post(&run->wake_job);
     return NULL;
 }
 
-static int run_session(struct session *session)
+static int run_on_thread(struct batch_run *run)
 {
     pthread_t thread;
-    sem_init(&session->bell, 0, 0);
-    int result = -pthread_create(&thread, NULL, run_thread, session);
+    sem_init(&run->wake_job, 0, 0);
+    int result = -pthread_create(&thread, NULL, run_thread, run);
     for (bool has_ended = result < 0; !has_ended;) {
-        (void)TEMP_FAILURE_RETRY(sem_wait(&session->bell));
-        has_ended = session->has_ended;
-        launches_resume(session->daemon);
+        (void)TEMP_FAILURE_RETRY(sem_wait(&run->wake_job));
+        has_ended = run->has_ended;
+        exec_hold_resume(run->daemon);
     }
     if (result == 0)
         pthread_join(thread, NULL);
-    sem_destroy(&session->bell);
+    sem_destroy(&run->wake_job);
     return result;
 }
 
-/* A name in the private directory would keep its inode from being freed. */
-static void finish(struct session *session)
+/* Drops the private names that the calls have left, which would keep their inodes from being freed,
+ * and frees the rest. */
+static void finish(struct batch_run *run)
 {
-    for (struct call *call = session->calls; call < session->calls + session->count; call++) {
-        const struct deed *deed = call->deed;
-        if (deed->from.directory == 0 && (deed->kind == DEED_REMOVE || deed->kind == DEED_MOVE)) {
-            private_forget(session->daemon, (struct fs_ref){session->view, deed->ino});
-            private_forget(session->daemon, MOVED_FILE);
+    for (struct prepared_call *prepared = run->prepared; prepared < run->prepared + run->count;
+         prepared++) {
+        const struct event_call *call = prepared->call;
+        if (call->from.directory == 0 && (call->kind == CALL_REMOVE || call->kind == CALL_MOVE)) {
+            self_forget(run->daemon, (struct fs_ref){run->view, call->ino});
+            self_forget(run->daemon, MOVED_FILE);
         }
-        free(call->from.path);
-        free(call->to.path);
+        free(prepared->from.path);
+        free(prepared->to.path);
     }
-    private_forget(session->daemon, DEAD_END);
-    free(session->calls);
-    free(session->directory);
+    self_forget(run->daemon, DEAD_END);
+    free(run->prepared);
+    free(run->directory);
 }
 
-/* That the private directory is found shows that the daemon can tell its own requests. */
-int replay_deeds(struct daemon *daemon, struct deed *deeds, size_t count, uint64_t last)
+/* Finding the private directory also proves that the daemon can recognise its own requests. */
+int make_event_calls(struct daemon *daemon, struct event_call *calls, size_t count, uint64_t last)
 {
-    struct session session = {daemon, deeds->view, .calls = calloc(count, sizeof *session.calls),
-                              .last = last};
-    int result = session.calls ? private_find_directory(daemon, &session.directory) : -ENOMEM;
+    struct batch_run run = {daemon, calls->view, .prepared = calloc(count, sizeof *run.prepared),
+                            .last = last};
+    int result = run.prepared ? self_find_directory(daemon, &run.directory) : -ENOMEM;
     if (result == 0) {
-        char *slash = strrchr(session.directory, '/');
+        char *slash = strrchr(run.directory, '/');
         *slash = '\0';
-        session.private_name = slash + 1;
+        run.private_name = slash + 1;
     }
     for (size_t i = 0; i < count && result == 0; i++)
-        result = prepare(&session, &deeds[i]);
+        result = prepare(&run, &calls[i]);
     if (result == 0)
-        result = run_session(&session);
-    finish(&session);
-    return result == 0 && is_interrupted(&session) ? -EINTR : result;
+        result = run_on_thread(&run);
+    finish(&run);
+    return result == 0 && is_interrupted(&run) ? -EINTR : result;
 }

@@ -1,5 +1,7 @@
 #include "fuse/events/inotify.h"
 
+#include "base/set.h"
+
 #include <ctype.h>
 #include <dirent.h>
 #include <errno.h>
@@ -14,7 +16,8 @@ enum {
     PATH_BYTES = 2 * NAME_MAX + 32,
 };
 
-/* Its lines are like "inotify wd:1 ino:2a sdev:35 mask:fce". */
+/* Reads the fdinfo of an inotify descriptor. Its lines are like "inotify wd:1 ino:2a sdev:35
+ * mask:fce". */
 static int read_watches(const char *pid, const char *fd, dev_t device, struct set *numbers)
 {
     char path[PATH_BYTES];

@@ -1,6 +1,6 @@
-/* Finding the inodes of the mount that programs watch. The kernel tells that only in /proc, where a
- * process must be of the same user, unless the daemon is root, and in its pid namespace or below.
- */
+/* Finds the inodes of the mount that programs watch. The kernel tells that only in /proc. So a
+ * process is seen only if it is in the daemon's pid namespace or below, and is of the same user
+ * unless the daemon is root. */
 #ifndef VOFS_FUSE_EVENTS_INOTIFY_H
 #define VOFS_FUSE_EVENTS_INOTIFY_H
 
@@ -8,7 +8,8 @@
 
 #include <sys/types.h>
 
-/* Adds the number that stat(2) gives for each. Returns 0 or an error, with some perhaps added. */
+/* Adds the st_ino of each watched inode on the device. Returns 0, or an error with some perhaps
+ * added. */
 int inotify_list_watched(dev_t device, struct set *numbers);
 
 #endif

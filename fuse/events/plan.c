@@ -1,6 +1,9 @@
 #include "fuse/events/plan.h"
 
+#include "base/buffer.h"
 #include "base/set.h"
+#include "fs/fs.h"
+#include "fuse/events/call.h"
 
 #include <errno.h>
 #include <string.h>
@@ -12,7 +15,7 @@ struct loss {
     uint32_t mode;
     struct place place;
     bool is_free; /* no other inode has it now */
-    bool is_told;
+    bool is_planned;
 };
 
 struct gain {
@@ -22,25 +25,25 @@ struct gain {
 
 struct plan {
     struct fs *fs;
-    struct switched *switched;
+    struct finished_switch *change;
     const struct watchers *watchers;
-    struct buffer *deeds;
+    struct buffer *calls;
     bool knows_before;
     struct buffer losses; /* sorted */
     struct buffer gains;
     struct set renamed_in; /* directories */
     struct set moved;      /* inodes */
-    struct set told;       /* inodes */
+    struct set planned;    /* inodes */
 };
 
 static struct fs_ref now(const struct plan *plan, uint64_t ino)
 {
-    return (struct fs_ref){plan->switched->view, ino};
+    return (struct fs_ref){plan->change->view, ino};
 }
 
 static struct fs_ref before(const struct plan *plan, uint64_t ino)
 {
-    return (struct fs_ref){plan->switched->before, ino};
+    return (struct fs_ref){plan->change->before, ino};
 }
 
 static bool is_watched(const struct plan *plan, uint64_t ino)
@@ -48,13 +51,13 @@ static bool is_watched(const struct plan *plan, uint64_t ino)
     return plan->watchers->watch(plan->watchers, now(plan, ino));
 }
 
-static int add(const struct plan *plan, struct deed deed)
+static int add(const struct plan *plan, struct event_call call)
 {
-    deed.view = plan->switched->view;
-    return buffer_append(plan->deeds, &deed, sizeof deed);
+    call.view = plan->change->view;
+    return buffer_append(plan->calls, &call, sizeof call);
 }
 
-static int note(struct set *set, uint64_t ino)
+static int add_to_set(struct set *set, uint64_t ino)
 {
     return set_add(set, ino) < 0 ? -ENOMEM : 0;
 }
@@ -70,7 +73,7 @@ static int compare_name(struct plan *plan, struct place place)
         is.ino = 0;
     if (plan->knows_before && was.ino == is.ino)
         return 0;
-    int result = note(&plan->renamed_in, place.directory);
+    int result = add_to_set(&plan->renamed_in, place.directory);
     if (result == 0 && (was.ino != 0 || is.ino == 0))
         result = buffer_append(&plan->losses,
                                &(struct loss){was.ino, was.mode, place, is.ino == 0, false},
@@ -86,7 +89,7 @@ static int compare_names(struct plan *plan)
     struct set seen = {0};
     struct place place;
     int result = 0;
-    for (size_t at = 0; result >= 0 && fs_changes_next_name(&plan->switched->changes.names, &at,
+    for (size_t at = 0; result >= 0 && fs_changes_next_name(&plan->change->changes.names, &at,
                                                             &place.directory, &place.name);) {
         result = set_add(&seen, fs_name_hash(place.directory, place.name));
         if (result > 0)
@@ -100,28 +103,28 @@ static int compare_names(struct plan *plan)
 static int plan_gain(struct plan *plan, const struct gain *gain)
 {
     const struct fs_attr *attr = &gain->attr;
-    struct deed deed = {DEED_MAKE, attr->mode, attr->ino, .to = gain->place};
+    struct event_call call = {CALL_MAKE, attr->mode, attr->ino, .to = gain->place};
     struct loss *loss = buffer_find(&plan->losses, sizeof *loss, attr->ino);
     bool is_heard = is_watched(plan, gain->place.directory);
-    int result = loss ? note(&plan->moved, attr->ino) : 0;
-    if (result == 0 && loss && loss->is_free && !loss->is_told) {
-        loss->is_told = true;
-        deed.kind = DEED_MOVE;
-        deed.from = loss->place;
-        is_heard = is_heard || is_watched(plan, deed.from.directory) || is_watched(plan, deed.ino);
-        return is_heard ? add(plan, deed) : 0;
+    int result = loss ? add_to_set(&plan->moved, attr->ino) : 0;
+    if (result == 0 && loss && loss->is_free && !loss->is_planned) {
+        loss->is_planned = true;
+        call.kind = CALL_MOVE;
+        call.from = loss->place;
+        is_heard = is_heard || is_watched(plan, call.from.directory) || is_watched(plan, call.ino);
+        return is_heard ? add(plan, call) : 0;
     }
     if (result == 0 && loss && !S_ISDIR(attr->mode) && is_watched(plan, attr->ino))
-        result = add(plan, (struct deed){DEED_MOVE, attr->mode, .ino = attr->ino});
+        result = add(plan, (struct event_call){CALL_MOVE, attr->mode, .ino = attr->ino});
     if (result < 0 || !is_heard)
         return result;
-    result = add(plan, deed);
+    result = add(plan, call);
     bool was_there = plan->knows_before && fs_access(plan->fs, before(plan, attr->ino), false) == 0;
     if (result < 0 || !S_ISREG(attr->mode) || (was_there && attr->links > 1))
         return result;
     struct place via = attr->links > 1 ? gain->place : (struct place){0};
-    result = add(plan, (struct deed){DEED_WRITE, attr->mode, attr->ino, .via = via});
-    return result < 0 || attr->links > 1 ? result : note(&plan->told, attr->ino);
+    result = add(plan, (struct event_call){CALL_WRITE, attr->mode, attr->ino, .via = via});
+    return result < 0 || attr->links > 1 ? result : add_to_set(&plan->planned, attr->ino);
 }
 
 static int plan_names(struct plan *plan)
@@ -132,8 +135,10 @@ static int plan_names(struct plan *plan)
         result = plan_gain(plan, &gains[i]);
     const struct loss *losses = plan->losses.data;
     for (size_t i = 0; i < plan->losses.length / sizeof *losses && result == 0; i++)
-        if (losses[i].is_free && !losses[i].is_told && is_watched(plan, losses[i].place.directory))
-            result = add(plan, (struct deed){DEED_REMOVE, losses[i].mode, .from = losses[i].place});
+        if (losses[i].is_free && !losses[i].is_planned &&
+            is_watched(plan, losses[i].place.directory))
+            result = add(plan,
+                         (struct event_call){CALL_REMOVE, losses[i].mode, .from = losses[i].place});
     return result;
 }
 
@@ -145,12 +150,12 @@ static bool differ(struct timespec a, struct timespec b)
 /* A change that shows in no attribute may be one of content or of an xattr. */
 static int plan_change(struct plan *plan, const struct fs_attr *is, struct place via)
 {
-    bool is_written = plan->switched->only_wrote;
+    bool is_written = plan->change->only_wrote;
     bool is_touched = false;
     struct fs_attr was;
     if (plan->knows_before) {
         if (fs_getattr(plan->fs, before(plan, is->ino), &was) < 0 || was.links == 0)
-            return 0; /* its name has told of it */
+            return 0; /* the calls for its name cover it */
         is_written =
             !S_ISDIR(is->mode) && (differ(was.modified, is->modified) || was.size != is->size);
         is_touched = was.mode != is->mode || was.uid != is->uid || was.gid != is->gid ||
@@ -161,43 +166,43 @@ static int plan_change(struct plan *plan, const struct fs_attr *is, struct place
         !set_has(&plan->renamed_in, is->ino))
         is_written = is_touched = true;
     int result = is_written && S_ISREG(is->mode)
-                     ? add(plan, (struct deed){DEED_WRITE, is->mode, is->ino, .via = via})
+                     ? add(plan, (struct event_call){CALL_WRITE, is->mode, is->ino, .via = via})
                      : 0;
     return result == 0 && is_touched
-               ? add(plan, (struct deed){DEED_TOUCH, is->mode, is->ino, .via = via})
+               ? add(plan, (struct event_call){CALL_TOUCH, is->mode, is->ino, .via = via})
                : result;
 }
 
-/* A directory's watcher hears only of calls that go through it. It is not known which name a
- * change was made through, so it is told under each that is in a watched directory. */
+/* A directory's watcher hears only of calls that go through that directory. It is not known which
+ * name a change was made through, so there is a call for each name in a watched directory. */
 static int plan_under_each_name(struct plan *plan, const struct fs_attr *attr)
 {
     struct buffer names = {0};
     struct place place;
     bool has_several = !S_ISDIR(attr->mode) && attr->links > 1;
-    bool is_told = false;
+    bool is_planned = false;
     int result = fs_list_names(plan->fs, now(plan, attr->ino), &names) == -ENOMEM
                      ? -ENOMEM
-                     : buffer_reserve(&plan->switched->links, sizeof names);
+                     : buffer_reserve(&plan->change->links, sizeof names);
     for (size_t at = 0;
          result == 0 && fs_changes_next_name(&names, &at, &place.directory, &place.name);) {
         if (!is_watched(plan, place.directory))
             continue;
-        is_told = true;
+        is_planned = true;
         result = plan_change(plan, attr, has_several ? place : (struct place){0});
     }
-    if (is_told && has_several)
-        (void)buffer_append(&plan->switched->links, &names, sizeof names); /* which has room */
+    if (is_planned && has_several)
+        (void)buffer_append(&plan->change->links, &names, sizeof names); /* room is reserved */
     else
         buffer_free(&names);
-    return result == 0 && !is_told && is_watched(plan, attr->ino)
+    return result == 0 && !is_planned && is_watched(plan, attr->ino)
                ? plan_change(plan, attr, (struct place){0})
                : result;
 }
 
 static int plan_inode(struct plan *plan, uint64_t ino)
 {
-    int is_new = set_add(&plan->told, ino);
+    int is_new = set_add(&plan->planned, ino);
     if (is_new <= 0)
         return is_new;
     struct fs_attr attr;
@@ -208,46 +213,46 @@ static int plan_inode(struct plan *plan, uint64_t ino)
         return 0;
     const struct loss *loss = buffer_find(&plan->losses, sizeof *loss, ino);
     uint32_t mode = found == 0 ? attr.mode : loss ? loss->mode : 0;
-    return add(plan, (struct deed){DEED_REMOVE, mode, .ino = ino});
+    return add(plan, (struct event_call){CALL_REMOVE, mode, .ino = ino});
 }
 
-int deeds_list(struct fs *fs, struct switched *switched, const struct watchers *watchers,
-               struct buffer *deeds)
+int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
+               struct buffer *calls)
 {
-    struct plan plan = {fs, switched, watchers, .deeds = deeds};
-    plan.knows_before = !switched->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
+    struct plan plan = {fs, change, watchers, .calls = calls};
+    plan.knows_before = !change->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
     int result = plan_names(&plan);
-    const uint64_t *inos = switched->changes.inos.data;
-    for (size_t i = 0; i < switched->changes.inos.length / sizeof *inos && result == 0; i++)
+    const uint64_t *inos = change->changes.inos.data;
+    for (size_t i = 0; i < change->changes.inos.length / sizeof *inos && result == 0; i++)
         result = plan_inode(&plan, inos[i]);
     buffer_free(&plan.losses);
     buffer_free(&plan.gains);
     set_free(&plan.renamed_in);
     set_free(&plan.moved);
-    set_free(&plan.told);
+    set_free(&plan.planned);
     return result;
 }
 
-void switched_free(struct switched *switched)
+void finished_switch_free(struct finished_switch *change)
 {
-    struct buffer *links = switched->links.data;
-    for (size_t i = 0; i < switched->links.length / sizeof *links; i++)
+    struct buffer *links = change->links.data;
+    for (size_t i = 0; i < change->links.length / sizeof *links; i++)
         buffer_free(&links[i]);
-    buffer_free(&switched->links);
-    fs_changes_free(&switched->changes);
+    buffer_free(&change->links);
+    fs_changes_free(&change->changes);
 }
 
-int deeds_stand_in(const struct deed *failed, struct buffer *deeds)
+int plan_substitutes(const struct event_call *failed, struct buffer *calls)
 {
     struct view_id view = failed->view;
-    const struct deed parts[] = {
-        {DEED_REMOVE, failed->mode, .from = failed->from, .view = view},
-        {DEED_MAKE, failed->mode, failed->ino, .to = failed->to, .view = view},
-        {DEED_MOVE, failed->mode, failed->ino, .view = view, .is_done = S_ISDIR(failed->mode)},
+    const struct event_call parts[] = {
+        {CALL_REMOVE, failed->mode, .from = failed->from, .view = view},
+        {CALL_MAKE, failed->mode, failed->ino, .to = failed->to, .view = view},
+        {CALL_MOVE, failed->mode, failed->ino, .view = view, .is_done = S_ISDIR(failed->mode)},
     };
-    const struct deed touch = {DEED_TOUCH, failed->mode, failed->ino, .view = view,
-                               .via = failed->to};
-    if (failed->kind == DEED_MOVE && failed->from.directory != 0)
-        return buffer_append(deeds, parts, sizeof parts);
-    return failed->kind == DEED_MAKE ? buffer_append(deeds, &touch, sizeof touch) : 0;
+    const struct event_call touch = {CALL_TOUCH, failed->mode, failed->ino, .view = view,
+                                     .via = failed->to};
+    if (failed->kind == CALL_MOVE && failed->from.directory != 0)
+        return buffer_append(calls, parts, sizeof parts);
+    return failed->kind == CALL_MAKE ? buffer_append(calls, &touch, sizeof touch) : 0;
 }

@@ -1,28 +1,33 @@
-/* Working out the deeds of a switch that watchers should hear of. It is done afterwards, by
- * comparing the restore point before the switch with the tree as it is by then. Without that point
- * a change cannot be told from a neighbouring kind, and is told as both. */
+/* Works out the event calls of a switch, by comparing the restore point before the switch with the
+ * tree as it is now. Without that point some kinds of change cannot be told apart, and the calls
+ * for both are made. */
 #ifndef VOFS_FUSE_EVENTS_PLAN_H
 #define VOFS_FUSE_EVENTS_PLAN_H
 
+#include "base/buffer.h"
+#include "fs/fs.h"
 #include "fuse/events/call.h"
 
-struct switched {
+struct finished_switch {
     struct view_id view;
-    struct view_id before; /* which may be gone, or never have been */
-    bool only_wrote;       /* to the content of files; there is no `before` then */
+    struct view_id before; /* the restore point, which may be gone or never have been made */
+    bool only_wrote;       /* it changed only the content of files, and has no `before` */
     struct fs_changes changes;
-    struct buffer links; /* a struct buffer of names for each file that is told under several */
+    struct buffer links; /* a struct buffer of names for each file with calls under several */
 };
-void switched_free(struct switched *switched);
+/* Frees what the struct owns. */
+void finished_switch_free(struct finished_switch *change);
 
 struct watchers {
+    /* Whether some process may have an inotify watch on the inode. */
     bool (*watch)(const struct watchers *watchers, struct fs_ref inode);
 };
 
-/* Appends each struct deed. Their names point into what `switched` owns. Returns 0 or -ENOMEM. */
-int deeds_list(struct fs *fs, struct switched *switched, const struct watchers *watchers,
-               struct buffer *deeds);
-/* Appends those that come nearest to a deed that could not be replayed. */
-int deeds_stand_in(const struct deed *failed, struct buffer *deeds);
+/* Appends each struct event_call that some watcher would hear. Their names point into what `change`
+ * owns. Returns 0 or -ENOMEM. */
+int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
+               struct buffer *calls);
+/* Appends the calls that come nearest to one that could not be made. Returns 0 or -ENOMEM. */
+int plan_substitutes(const struct event_call *failed, struct buffer *calls);
 
 #endif

@@ -1,48 +1,51 @@
 #include "fuse/events/queue.h"
 
+#include "base/buffer.h"
 #include "base/set.h"
+#include "fs/fs.h"
+#include "fuse/events/call.h"
 #include "fuse/events/plan.h"
 
 #include <limits.h>
 
 enum {
-    DEEDS_PER_BATCH = 64,
+    CALLS_PER_BATCH = 64,
     DEPTH_MAX = PATH_MAX / 2, /* no path reaches further, and damage could make a circle */
 };
 
-/* One pass over the deeds that have no place in the order yet. */
+/* One pass over the calls that have no place in the order yet. */
 struct pass {
     struct fs *fs;
-    struct set unnamed; /* the directories that those deeds are to name */
+    struct set unnamed; /* the directories that those calls will name */
     bool splits_moves;
     struct buffer *sorted;
     struct buffer left;
 };
 
-static size_t count_of(const struct buffer *deeds)
+static size_t count_of(const struct buffer *calls)
 {
-    return deeds->length / sizeof(struct deed);
+    return calls->length / sizeof(struct event_call);
 }
 
-static void add(struct buffer *deeds, const struct deed *deed)
+static void add(struct buffer *calls, const struct event_call *call)
 {
-    (void)buffer_append(deeds, deed, sizeof *deed);
+    (void)buffer_append(calls, call, sizeof *call);
 }
 
-static bool names_directory(const struct deed *deed)
+static bool names_directory(const struct event_call *call)
 {
-    return S_ISDIR(deed->mode) && deed->to.directory != 0;
+    return S_ISDIR(call->mode) && call->to.directory != 0;
 }
 
-void agenda_add(struct agenda *agenda, const struct buffer *deeds)
+void call_queue_add(struct call_queue *queue, const struct buffer *calls)
 {
-    const struct deed *all = deeds->data;
-    for (size_t i = 0; i < count_of(deeds); i++)
-        add(names_directory(&all[i]) ? &agenda->urgent.deeds : &agenda->ordinary.deeds, &all[i]);
+    const struct event_call *all = calls->data;
+    for (size_t i = 0; i < count_of(calls); i++)
+        add(names_directory(&all[i]) ? &queue->urgent.calls : &queue->ordinary.calls, &all[i]);
 }
 
 /* Whether the path to the place has a directory that is still to be named. */
-static bool is_barred(const struct pass *pass, struct view_id view, struct place place)
+static bool is_behind_unnamed(const struct pass *pass, struct view_id view, struct place place)
 {
     struct fs_attr attr = {.parent = place.directory};
     for (int depth = 0; depth < DEPTH_MAX && attr.parent != 0 && attr.parent != FS_ROOT; depth++) {
@@ -54,89 +57,88 @@ static bool is_barred(const struct pass *pass, struct view_id view, struct place
     return false;
 }
 
-static void place_deed(struct pass *pass, const struct deed *deed)
+static void place_call(struct pass *pass, const struct event_call *call)
 {
-    bool may_arrive = !is_barred(pass, deed->view, deed->to);
-    if (may_arrive && !is_barred(pass, deed->view, deed->from)) {
-        add(pass->sorted, deed);
-    } else if (may_arrive && pass->splits_moves && deed->kind == DEED_MOVE) {
-        add(pass->sorted,
-            &(struct deed){DEED_MAKE, deed->mode, deed->ino, .to = deed->to, .view = deed->view});
+    bool may_arrive = !is_behind_unnamed(pass, call->view, call->to);
+    if (may_arrive && !is_behind_unnamed(pass, call->view, call->from)) {
+        add(pass->sorted, call);
+    } else if (may_arrive && pass->splits_moves && call->kind == CALL_MOVE) {
+        add(pass->sorted, &(struct event_call){CALL_MAKE, call->mode, call->ino, .to = call->to,
+                                               .view = call->view});
         add(&pass->left,
-            &(struct deed){DEED_REMOVE, deed->mode, .from = deed->from, .view = deed->view});
+            &(struct event_call){CALL_REMOVE, call->mode, .from = call->from, .view = call->view});
     } else {
-        add(&pass->left, deed);
+        add(&pass->left, call);
     }
 }
 
-/* Moves deeds from `pending` to `sorted`, and returns whether it found any. */
+/* Moves the calls that are ready from `pending` to `sorted`, and returns whether it found any. */
 static bool run_pass(struct pass pass, struct buffer *pending)
 {
-    const struct deed *all = pending->data;
+    const struct event_call *all = pending->data;
     size_t length = pass.sorted->length;
     for (size_t i = 0; i < count_of(pending); i++)
         if (names_directory(&all[i]) && !all[i].is_done)
             (void)set_add(&pass.unnamed, all[i].ino);
     for (size_t i = 0; i < count_of(pending); i++)
         if (!all[i].is_done)
-            place_deed(&pass, &all[i]);
+            place_call(&pass, &all[i]);
     set_free(&pass.unnamed);
     buffer_free(pending);
     *pending = pass.left;
     return pass.sorted->length > length;
 }
 
-/* After 'mv a/b b; mv a b/a' the way to the old place of b leads through the new one. A move that
- * is caught in such a circle is told as a creation and a removal. */
-void agenda_sort(struct agenda *agenda, struct fs *fs)
+/* After 'mv a/b b; mv a b/a' the path to the old place of b leads through the new one. A move that
+ * is caught in such a circle is split into a creation and a removal. */
+void call_queue_sort(struct call_queue *queue, struct fs *fs)
 {
-    struct deed_queue *queue = &agenda->urgent;
-    struct buffer pending = queue->deeds;
-    if (queue->next > 0)
-        buffer_remove(&pending, 0, queue->next * sizeof(struct deed));
-    *queue = (struct deed_queue){0};
-    struct pass whole = {fs, .sorted = &queue->deeds};
-    struct pass splitting = {fs, .splits_moves = true, .sorted = &queue->deeds};
+    struct call_list *list = &queue->urgent;
+    struct buffer pending = list->calls;
+    if (list->next > 0)
+        buffer_remove(&pending, 0, list->next * sizeof(struct event_call));
+    *list = (struct call_list){0};
+    struct pass whole = {fs, .sorted = &list->calls};
+    struct pass splitting = {fs, .splits_moves = true, .sorted = &list->calls};
     while (run_pass(whole, &pending) || run_pass(splitting, &pending))
         continue;
     /* Any that are left were moved by a program meanwhile. */
-    (void)buffer_append(&queue->deeds, pending.data, pending.length);
+    (void)buffer_append(&list->calls, pending.data, pending.length);
     buffer_free(&pending);
 }
 
-static struct deed_queue *current_queue(struct agenda *agenda)
+static struct call_list *current_list(struct call_queue *queue)
 {
-    return agenda->urgent.next < count_of(&agenda->urgent.deeds) ? &agenda->urgent
-                                                                 : &agenda->ordinary;
+    return queue->urgent.next < count_of(&queue->urgent.calls) ? &queue->urgent : &queue->ordinary;
 }
 
-size_t agenda_peek(struct agenda *agenda, struct deed **batch)
+size_t call_queue_peek(struct call_queue *queue, struct event_call **batch)
 {
-    const struct deed_queue *queue = current_queue(agenda);
-    size_t left = count_of(&queue->deeds) - queue->next;
+    const struct call_list *list = current_list(queue);
+    size_t left = count_of(&list->calls) - list->next;
     if (left == 0)
         return 0;
-    struct deed *first = (struct deed *)queue->deeds.data + queue->next;
+    struct event_call *first = (struct event_call *)list->calls.data + list->next;
     size_t count = 1;
-    while (count < left && count < DEEDS_PER_BATCH &&
+    while (count < left && count < CALLS_PER_BATCH &&
            first[count].view.number == first->view.number)
         count++;
     *batch = first;
     return count;
 }
 
-void agenda_pass(struct agenda *agenda, size_t count)
+void call_queue_pop(struct call_queue *queue, size_t count)
 {
-    struct deed_queue *queue = current_queue(agenda);
+    struct call_list *list = current_list(queue);
     for (; count > 0; count--) {
-        struct deed deed = ((const struct deed *)queue->deeds.data)[queue->next++];
-        if (!deed.is_done)
-            (void)deeds_stand_in(&deed, &agenda->urgent.deeds);
+        struct event_call call = ((const struct event_call *)list->calls.data)[list->next++];
+        if (!call.is_done)
+            (void)plan_substitutes(&call, &queue->urgent.calls);
     }
 }
 
-void agenda_free(struct agenda *agenda)
+void call_queue_free(struct call_queue *queue)
 {
-    buffer_free(&agenda->urgent.deeds);
-    buffer_free(&agenda->ordinary.deeds);
+    buffer_free(&queue->urgent.calls);
+    buffer_free(&queue->ordinary.calls);
 }

@@ -1,32 +1,38 @@
-/* The order in which deeds are replayed.
+/* The order in which event calls are made.
  *
- * A new or moved directory can be replayed only until something looks it up, and the replay itself
- * looks up each directory on the way to a deed. So the deeds that name a directory come before all
- * others, whichever switch they are from, and each after those of the directories on its way. */
+ * The call for a new or moved directory works only until something looks that directory up
+ * (new_directories.h), and each call looks up the directories on its own path. So the calls that
+ * name a directory come before all others, whichever switch they are from, and a parent's comes
+ * before its child's.
+ *
+ * Without memory a function leaves calls out, as some events are better than none. */
 #ifndef VOFS_FUSE_EVENTS_QUEUE_H
 #define VOFS_FUSE_EVENTS_QUEUE_H
 
+#include "base/buffer.h"
 #include "fuse/events/call.h"
 
-struct deed_queue {
-    struct buffer deeds;
+struct call_list {
+    struct buffer calls;
     size_t next;
 };
 
-/* Start from zero. Without memory a call leaves deeds out, as a part is better than none. */
-struct agenda {
-    struct deed_queue urgent; /* those that name a directory, and those that stand in for others */
-    struct deed_queue ordinary;
+/* Start from zero. */
+struct call_queue {
+    struct call_list urgent; /* calls that name a directory, and substitutes */
+    struct call_list ordinary;
 };
 
-void agenda_add(struct agenda *agenda, const struct buffer *deeds);
-/* Call it after adding. It goes by the tree as it is now. */
-void agenda_sort(struct agenda *agenda, struct fs *fs);
-
-/* Returns how many deeds of one view are next, or 0 at the end. They stay on the agenda. */
-size_t agenda_peek(struct agenda *agenda, struct deed **batch);
-/* Takes that many off, and adds what stands in for those that are not done. */
-void agenda_pass(struct agenda *agenda, size_t count);
-void agenda_free(struct agenda *agenda);
+/* Adds a buffer of struct event_call. */
+void call_queue_add(struct call_queue *queue, const struct buffer *calls);
+/* Orders the calls by the tree as it is now. Call it after adding. */
+void call_queue_sort(struct call_queue *queue, struct fs *fs);
+/* Points `*batch` to the next calls, which are all of one view, and leaves them in the queue.
+ * Returns their number, or 0 at the end. */
+size_t call_queue_peek(struct call_queue *queue, struct event_call **batch);
+/* Takes that many calls off, and adds substitutes for those that are not done. */
+void call_queue_pop(struct call_queue *queue, size_t count);
+/* Frees what the queue owns. */
+void call_queue_free(struct call_queue *queue);
 
 #endif

@@ -32,8 +32,8 @@ struct request {
 static _Thread_local const struct request *received;
 static _Thread_local bool only_allocates;
 
-/* Some builds of libfuse 3.18 never answer a statx. All refuse what they do not know, and the
- * kernel then uses getattr for good. */
+/* Some builds of libfuse 3.18 never answer a statx, so this disguises it as an unknown request.
+ * Every libfuse refuses those, and the kernel then uses getattr for good. */
 static ssize_t receive(int fd, void *bytes, size_t length, void *context)
 {
     if (only_allocates) {
@@ -48,7 +48,8 @@ static ssize_t receive(int fd, void *bytes, size_t length, void *context)
     return moved;
 }
 
-/* The kernel pins the page of each part anew, which is a sixth of what a notification costs. */
+/* Joins small parts into one write. The kernel maps the page of each part separately, which is a
+ * sixth of what a notification costs. */
 static ssize_t write_parts(int fd, const struct iovec *parts, int count)
 {
     uint8_t joined[JOINED_BYTES_MAX];
@@ -62,7 +63,8 @@ static ssize_t write_parts(int fd, const struct iovec *parts, int count)
     return write(fd, joined, length);
 }
 
-/* Unless the daemon clears privileges itself, the kernel asks for an xattr before every write. */
+/* Adds a flag to the INIT reply which says that the daemon clears privileges itself. Without it the
+ * kernel asks for an xattr before every write. */
 static ssize_t send_parts(int fd, struct iovec *parts, int count, void *context)
 {
     if (received && received->header.opcode == FUSE_INIT && count == 2 &&
@@ -81,7 +83,8 @@ int device_take_over(struct fuse_session *session)
         session, &(struct fuse_custom_io){.read = receive, .writev = send_parts}, fd);
 }
 
-/* Only libfuse knows how large it must be, and allocates it at the first attempt to receive. */
+/* Only libfuse knows how large the buffer must be. It allocates one at the first attempt to
+ * receive, so this makes an attempt that reads nothing. */
 int device_allocate(struct fuse_session *session, struct fuse_buf *request)
 {
     only_allocates = true;
@@ -90,8 +93,9 @@ int device_allocate(struct fuse_session *session, struct fuse_buf *request)
     return request->mem ? 0 : -ENOMEM;
 }
 
-/* Only storing the last byte does that, but that byte could undo a write. The kernel takes the
- * size before it copies, so it is given a byte that cannot be read. */
+/* The only notification that raises a size is one that stores the last byte, but that byte could
+ * undo a write. The kernel takes the size before it copies, so this gives it a byte that cannot be
+ * read. */
 void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t size)
 {
     struct {

@@ -1,4 +1,4 @@
-/* The kernel's device, and the parts of its protocol that libfuse 3.14 does not pass on. */
+/* The kernel's FUSE device, and the parts of its protocol that libfuse 3.14 does not pass on. */
 #ifndef VOFS_FUSE_KERNEL_DEVICE_H
 #define VOFS_FUSE_KERNEL_DEVICE_H
 
@@ -10,24 +10,28 @@ struct device_read {
     uint64_t start, end;
 };
 
-/* After the mount. From then on, receiving gives -EAGAIN instead of waiting. */
+/* Routes the session's reads and writes through this file. Call it after the mount. From then on,
+ * receiving gives -EAGAIN instead of waiting. Returns 0 or an error. */
 int device_take_over(struct fuse_session *session);
 
-/* Gives an empty buffer the memory for any request. Returns 0 or -ENOMEM. */
+/* Gives an empty buffer enough memory for any request. Returns 0 or -ENOMEM. */
 int device_allocate(struct fuse_session *session, struct fuse_buf *request);
 
-/* Raises the size that the kernel has for a regular file, and then waits for its last page. */
+/* Raises the size that the kernel has for a regular file. The kernel takes the size at once, but
+ * the call then blocks for as long as the file's last page is locked. */
 void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t size);
 
-/* Has the kernel ask anew before it next uses a name, of at most NAME_MAX bytes. Before Linux 6.2
- * it drops the name. */
+/* Has the kernel look a name up again before it next uses it. The name has at most NAME_MAX bytes.
+ * Before Linux 6.2 the kernel drops the name instead. */
 void device_expire_name(struct fuse_session *session, fuse_ino_t directory, const char *name);
 
-/* These tell of the request that the calling thread has received last. */
-/* Whether it is of a kind that moves much data, waits for the host or runs a command. */
+/* Whether the request that this thread is serving moves much data, waits for the host or runs a
+ * command. */
 bool device_request_may_be_slow(void);
-bool device_request_reads(struct device_read *range); /* sets `range` only if so */
-/* For a write or a truncation: whether the caller lacks the right to keep set-id bits. */
+/* Whether the request that this thread is serving is a read. Sets `range` only if so. */
+bool device_request_reads(struct device_read *range);
+/* Whether the write or truncation that this thread is serving comes from a caller who lacks the
+ * right to keep set-id bits. */
 bool device_request_clears_ids(void);
 
 #endif

@@ -1,12 +1,12 @@
-/* Jobs that notify the kernel while a request waits.
- *
- * A command holds the kernel's lock on .vofs, and dropping a name needs that of its directory. A
- * program that tries to remove or rename .vofs takes the two the other way round. So a job has a
- * thread of its own, and if that stalls the command can still return, which frees it. */
+#include "fuse/kernel/job.h"
+
 #include "base/arith.h"
 #include "fuse/daemon.h"
+#include "fuse/kernel/loop.h"
+#include "fuse/kernel/range.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -25,6 +25,93 @@ struct share {
     bool has_thread;
 };
 
+struct jobs {
+    pthread_mutex_t mutex;
+    pthread_cond_t one_has_ended;
+    uint32_t active; /* threads of jobs, and callers of jobs_enter() */
+    atomic_bool is_stopping;
+};
+
+struct jobs *jobs_new(void)
+{
+    struct jobs *jobs = calloc(1, sizeof *jobs);
+    if (!jobs)
+        return NULL;
+    pthread_condattr_t steady;
+    pthread_condattr_init(&steady);
+    pthread_condattr_setclock(&steady, CLOCK_MONOTONIC);
+    pthread_cond_init(&jobs->one_has_ended, &steady);
+    pthread_condattr_destroy(&steady);
+    pthread_mutex_init(&jobs->mutex, NULL);
+    return jobs;
+}
+
+void jobs_free(struct jobs *jobs)
+{
+    free(jobs);
+}
+
+bool jobs_enter(struct daemon *daemon)
+{
+    struct jobs *jobs = daemon->jobs;
+    pthread_mutex_lock(&jobs->mutex);
+    bool is_allowed = !jobs->is_stopping;
+    jobs->active += is_allowed;
+    pthread_mutex_unlock(&jobs->mutex);
+    return is_allowed;
+}
+
+void jobs_leave(struct daemon *daemon)
+{
+    struct jobs *jobs = daemon->jobs;
+    pthread_mutex_lock(&jobs->mutex);
+    jobs->active--;
+    pthread_cond_broadcast(&jobs->one_has_ended);
+    pthread_mutex_unlock(&jobs->mutex);
+}
+
+int jobs_enter_command(struct daemon *daemon)
+{
+    if (!jobs_enter(daemon))
+        return -ESHUTDOWN;
+    int result = loop_begin_wait();
+    if (result < 0)
+        jobs_leave(daemon);
+    return result;
+}
+
+void jobs_leave_command(struct daemon *daemon)
+{
+    loop_end_wait();
+    jobs_leave(daemon);
+}
+
+void jobs_stop(struct daemon *daemon)
+{
+    struct jobs *jobs = daemon->jobs;
+    pthread_mutex_lock(&jobs->mutex);
+    jobs->is_stopping = true;
+    while (jobs->active > 0)
+        pthread_cond_wait(&jobs->one_has_ended, &jobs->mutex);
+    pthread_mutex_unlock(&jobs->mutex);
+}
+
+bool jobs_are_stopping(const struct daemon *daemon)
+{
+    return daemon->jobs->is_stopping;
+}
+
+/* Returns whether the job has been released, and so is the caller's to free. */
+static bool mark_done(struct job *job)
+{
+    struct jobs *jobs = job->daemon->jobs;
+    pthread_mutex_lock(&jobs->mutex);
+    job->is_done = true;
+    bool is_released = job->is_released;
+    pthread_mutex_unlock(&jobs->mutex);
+    return is_released;
+}
+
 static void *run(void *context)
 {
     struct job *job = context;
@@ -35,21 +122,10 @@ static void *run(void *context)
     }
     if (job->has_begun)
         job->work(job);
-    pthread_mutex_lock(&daemon->notice_mutex);
-    job->is_done = true;
-    bool is_released = job->is_released;
-    pthread_mutex_unlock(&daemon->notice_mutex);
-    if (is_released)
+    if (mark_done(job))
         job->free(job);
-    notifier_leave(daemon);
+    jobs_leave(daemon);
     return NULL;
-}
-
-static void count_notifier(struct daemon *daemon)
-{
-    pthread_mutex_lock(&daemon->notice_mutex);
-    daemon->notifiers++;
-    pthread_mutex_unlock(&daemon->notice_mutex);
 }
 
 static bool spawn(struct job *job)
@@ -60,11 +136,16 @@ static bool spawn(struct job *job)
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
     if (job->stack_bytes != 0)
         pthread_attr_setstacksize(&attributes, job->stack_bytes);
-    count_notifier(job->daemon);
+    struct jobs *jobs = job->daemon->jobs;
+    pthread_mutex_lock(&jobs->mutex);
+    jobs->active++;
+    pthread_mutex_unlock(&jobs->mutex);
     bool has_started = pthread_create(&thread, &attributes, run, job) == 0;
     pthread_attr_destroy(&attributes);
-    if (!has_started)
-        notifier_leave(job->daemon);
+    if (!has_started) {
+        (void)mark_done(job);
+        jobs_leave(job->daemon);
+    }
     return has_started;
 }
 
@@ -83,9 +164,9 @@ bool job_start(struct job *job)
 
 bool job_is_done(struct job *job)
 {
-    pthread_mutex_lock(&job->daemon->notice_mutex);
+    pthread_mutex_lock(&job->daemon->jobs->mutex);
     bool is_done = job->is_done;
-    pthread_mutex_unlock(&job->daemon->notice_mutex);
+    pthread_mutex_unlock(&job->daemon->jobs->mutex);
     return is_done;
 }
 
@@ -95,7 +176,7 @@ bool job_run(struct job *job)
     if (!job_start(job))
         return false;
 
-    pthread_mutex_lock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->jobs->mutex);
     for (int idle_seconds = 0; !job->is_done && idle_seconds < STALL_SECONDS;) {
         size_t progress = job->progress;
         struct timespec until;
@@ -103,10 +184,11 @@ bool job_run(struct job *job)
         until.tv_sec++;
         int timed_out = 0;
         while (!job->is_done && !timed_out)
-            timed_out = pthread_cond_timedwait(&daemon->notice_done, &daemon->notice_mutex, &until);
+            timed_out =
+                pthread_cond_timedwait(&daemon->jobs->one_has_ended, &daemon->jobs->mutex, &until);
         idle_seconds = job->progress == progress ? idle_seconds + 1 : 0;
     }
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->jobs->mutex);
     return true;
 }
 
@@ -161,10 +243,10 @@ void job_release(struct job *job)
     struct daemon *daemon = job->daemon;
     if (job->is_reserved && !job->has_begun)
         sem_post(&job->go);
-    pthread_mutex_lock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->jobs->mutex);
     job->is_released = true;
     bool is_done = job->is_done;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_unlock(&daemon->jobs->mutex);
     if (is_done)
         job->free(job);
 }

@@ -19,21 +19,23 @@ enum {
     THREADS_MIN = 2, /* a command takes one, and needs another to serve meanwhile */
     THREADS_MAX = 16,
     POLL_NS = 50000,
-    /* Polling that keeps failing only takes a core from the caller, and is tried ever less. */
+    /* Polling that keeps failing only takes a core from the caller. Each failure in a row, up to
+     * this many, doubles the number of polls that are skipped. */
     FAILURES_MAX = 8,
     TICK_MS = 2,
     IDLE_TICKS_MAX = 25,
-    /* So many reads, each where the last one ended and with no request between, are a stream. */
+    /* A stream is this many reads, each starting where the last one ended, with no other request
+     * between. */
     STREAM_READS = 16,
-    /* If one of them takes longer, serving two at once is worth waking a thread. */
+    /* If a read of a stream takes longer, serving two at once is worth waking a thread. */
     QUICK_READ_NS = 150000,
     /* A thread that sleeps this long gives back the pages that a large request has touched. */
-    SHED_MS = 20,
+    RELEASE_MS = 20,
     KEPT_BYTES = 16 * 1024,
 };
 
-/* Where a thread receives its requests. */
-struct inbox {
+/* One thread, with the buffer in which it receives its requests. */
+struct worker {
     struct loop *loop;
     struct fuse_buf request;
     size_t touched_bytes;
@@ -41,32 +43,34 @@ struct inbox {
 
 struct loop {
     struct fuse_session *session;
-    /* The device wakes an epoll even if that has asked for no event, which another epoll does not.
-     * So the threads sleep on `epoll`, which has `end` and `relay`, and that has the device. */
-    int epoll, relay;
-    int end, bell; /* eventfds, to wake the threads for good and the watchdog once */
+    /* The device wakes an epoll even if that has asked for no event, whereas a nested epoll does
+     * not. So the threads sleep on `epoll`, which holds `end` and `device_epoll`, and only
+     * `device_epoll` holds the device. */
+    int epoll, device_epoll;
+    int end, watchdog_wake; /* eventfds: for all threads at the end, and for the watchdog */
     _Atomic bool watchdog_sleeps;
-    /* Odd while the watcher serves a request. Whoever makes it even again decides on the watch. */
+    /* Odd while the leader serves a request. The leader and the watchdog race to make it even
+     * again, and the winner decides who leads next. */
     _Atomic uint64_t turn;
     _Atomic int error;
-    _Atomic bool read_was_quick; /* the last of a stream */
+    _Atomic bool read_was_quick; /* the latest read of a stream */
 
     pthread_mutex_t mutex;
     pthread_t threads[THREADS_MAX];
-    struct inbox inboxes[THREADS_MAX];
+    struct worker workers[THREADS_MAX];
     uint32_t thread_count;
     uint32_t waiters; /* see loop_begin_wait() */
     uint32_t sleepers;
-    bool is_watched; /* by a thread that will look at the device again soon */
+    bool has_leader; /* which will look at the device again soon */
 
-    /* For the watcher alone. */
+    /* Only the leader uses the rest. */
     uint32_t failures;
     uint32_t polls_to_skip;
     struct device_read last_read;
     uint32_t reads_in_order;
 };
 
-/* What the calling thread is serving as the watcher, if `loop` is set. */
+/* The turn that the calling thread has begun as the leader. `loop` is NULL in other threads. */
 static _Thread_local struct serving {
     struct loop *loop;
     uint64_t turn;
@@ -80,13 +84,13 @@ static void end_loop(struct loop *loop, int error)
         loop->error = error;
     fuse_session_exit(loop->session);
     (void)eventfd_write(loop->end, 1);
-    (void)eventfd_write(loop->bell, 1);
+    (void)eventfd_write(loop->watchdog_wake, 1);
 }
 
 static void arm(struct loop *loop, bool is_armed)
 {
     struct epoll_event event = {.events = EPOLLONESHOT | (is_armed ? EPOLLIN : 0)};
-    if (epoll_ctl(loop->epoll, EPOLL_CTL_MOD, loop->relay, &event) < 0)
+    if (epoll_ctl(loop->epoll, EPOLL_CTL_MOD, loop->device_epoll, &event) < 0)
         end_loop(loop, -errno);
 }
 
@@ -95,36 +99,37 @@ static int add_thread(struct loop *loop)
 {
     if (loop->thread_count == THREADS_MAX || fuse_session_exited(loop->session))
         return -EAGAIN;
-    struct inbox *inbox = &loop->inboxes[loop->thread_count];
-    inbox->loop = loop;
-    int error = -device_allocate(loop->session, &inbox->request);
+    struct worker *worker = &loop->workers[loop->thread_count];
+    worker->loop = loop;
+    int error = -device_allocate(loop->session, &worker->request);
     if (error == 0)
-        error = pthread_create(&loop->threads[loop->thread_count], NULL, work, inbox);
+        error = pthread_create(&loop->threads[loop->thread_count], NULL, work, worker);
     loop->thread_count += error == 0;
     loop->sleepers += error == 0;
     return -error;
 }
 
-/* Returns false, and counts the thread as asleep, if another is watching. */
-static bool begin_watch(struct loop *loop, bool was_asleep)
+/* Makes the thread the leader. If there is one already, returns false and counts the thread as
+ * asleep. */
+static bool begin_leading(struct loop *loop, bool was_asleep)
 {
     pthread_mutex_lock(&loop->mutex);
-    bool watches = !loop->is_watched;
-    loop->is_watched = true;
-    loop->sleepers = loop->sleepers - was_asleep + !watches;
-    if (watches && !was_asleep) /* waking has disarmed it */
+    bool leads = !loop->has_leader;
+    loop->has_leader = true;
+    loop->sleepers = loop->sleepers - was_asleep + !leads;
+    if (leads && !was_asleep) /* a wake-up has already disarmed the one-shot event */
         arm(loop, false);
     pthread_mutex_unlock(&loop->mutex);
-    return watches;
+    return leads;
 }
 
-static void end_watch(struct loop *loop, bool goes_to_sleep)
+static void end_leading(struct loop *loop, bool goes_to_sleep)
 {
     pthread_mutex_lock(&loop->mutex);
-    loop->is_watched = false;
+    loop->has_leader = false;
     loop->sleepers += goes_to_sleep;
     if (loop->sleepers == 0)
-        (void)add_thread(loop); /* or else requests wait for a thread that is done */
+        (void)add_thread(loop); /* on failure, requests wait until a thread is free */
     pthread_mutex_unlock(&loop->mutex);
     arm(loop, true); /* if it comes late, a thread only wakes in vain */
 }
@@ -154,10 +159,10 @@ static bool end_turn(struct loop *loop, uint64_t turn)
     return atomic_compare_exchange_strong(&loop->turn, &turn, turn + 1);
 }
 
-void loop_step_aside(void)
+void loop_hand_off(void)
 {
     if (serving.loop && end_turn(serving.loop, serving.turn))
-        end_watch(serving.loop, false);
+        end_leading(serving.loop, false);
 }
 
 int loop_begin_wait(void)
@@ -177,7 +182,8 @@ void loop_end_wait(void)
     pthread_mutex_unlock(&serving.loop->mutex);
 }
 
-/* For the watcher, before its turn begins. */
+/* Whether the request just received belongs to a stream. The leader calls it before its turn
+ * begins. */
 static bool continues_stream(struct loop *loop)
 {
     struct device_read last = loop->last_read;
@@ -187,82 +193,83 @@ static bool continues_stream(struct loop *loop)
     return loop->reads_in_order == STREAM_READS;
 }
 
-/* Returns whether the thread is the watcher afterwards. */
+/* Serves one request. Returns whether the thread is still the leader afterwards. */
 static bool serve(struct loop *loop, const struct fuse_buf *request)
 {
     bool is_stream = continues_stream(loop);
     int64_t start_ns = is_stream ? clock_steady_ns() : 0;
     serving = (struct serving){loop, ++loop->turn};
     if (is_stream ? !loop->read_was_quick : device_request_may_be_slow())
-        loop_step_aside();
+        loop_hand_off();
     else if (loop->watchdog_sleeps && atomic_exchange(&loop->watchdog_sleeps, false))
-        (void)eventfd_write(loop->bell, 1);
+        (void)eventfd_write(loop->watchdog_wake, 1);
     fuse_session_process_buf(loop->session, request);
     if (is_stream)
         loop->read_was_quick = clock_steady_ns() - start_ns < QUICK_READ_NS;
-    return end_turn(loop, serving.turn) || begin_watch(loop, false);
+    return end_turn(loop, serving.turn) || begin_leading(loop, false);
 }
 
-static void serve_while_busy(struct loop *loop, struct inbox *inbox)
+static void serve_while_busy(struct loop *loop, struct worker *worker)
 {
-    for (bool watches = begin_watch(loop, true); watches;) {
-        int result = receive(loop, &inbox->request);
+    for (bool leads = begin_leading(loop, true); leads;) {
+        int result = receive(loop, &worker->request);
         if (result > 0) {
-            inbox->touched_bytes = max_u64(inbox->touched_bytes, (uint64_t)result);
-            watches = serve(loop, &inbox->request);
+            worker->touched_bytes = max_u64(worker->touched_bytes, (uint64_t)result);
+            leads = serve(loop, &worker->request);
         } else if (result != -EINTR) {
             if (result != -EAGAIN)
                 end_loop(loop, result);
-            end_watch(loop, true);
-            watches = false;
+            end_leading(loop, true);
+            leads = false;
         }
     }
 }
 
 /* free() might keep the pages, so this drops those that lie wholly in the buffer. */
-static void shed(struct inbox *inbox)
+static void release_pages(struct worker *worker)
 {
     size_t page_bytes = (size_t)getpagesize();
-    size_t skipped = -(uintptr_t)inbox->request.mem % page_bytes;
-    (void)madvise((char *)inbox->request.mem + skipped,
-                  excess_u64(inbox->touched_bytes, skipped) / page_bytes * page_bytes,
+    size_t skipped = -(uintptr_t)worker->request.mem % page_bytes;
+    (void)madvise((char *)worker->request.mem + skipped,
+                  excess_u64(worker->touched_bytes, skipped) / page_bytes * page_bytes,
                   MADV_DONTNEED);
-    inbox->touched_bytes = 0;
+    worker->touched_bytes = 0;
 }
 
 static void *work(void *context)
 {
-    struct inbox *inbox = context;
-    struct loop *loop = inbox->loop;
+    struct worker *worker = context;
+    struct loop *loop = worker->loop;
     while (!fuse_session_exited(loop->session)) {
         int events = epoll_wait(loop->epoll, &(struct epoll_event){0}, 1,
-                                inbox->touched_bytes > KEPT_BYTES ? SHED_MS : -1);
+                                worker->touched_bytes > KEPT_BYTES ? RELEASE_MS : -1);
         if (events > 0)
-            serve_while_busy(loop, inbox);
+            serve_while_busy(loop, worker);
         else if (events == 0)
-            shed(inbox);
+            release_pages(worker);
     }
     return NULL;
 }
 
-/* It sleeps once no request has come for a while. */
+/* Hands off for a leader that has spent a whole tick on one request. The watchdog sleeps once no
+ * request has come for a while. */
 static void run_watchdog(struct loop *loop)
 {
     for (uint32_t idle_ticks = 0; !fuse_session_exited(loop->session);) {
         loop->watchdog_sleeps = idle_ticks >= IDLE_TICKS_MAX;
         uint64_t turn = loop->turn;
         bool is_serving = turn % 2 == 1;
-        int rings = poll(&(struct pollfd){.fd = loop->bell, .events = POLLIN}, 1,
-                         idle_ticks >= IDLE_TICKS_MAX && !is_serving ? -1 : TICK_MS);
-        if (rings > 0)
-            (void)eventfd_read(loop->bell, &(eventfd_t){0});
+        int wakeups = poll(&(struct pollfd){.fd = loop->watchdog_wake, .events = POLLIN}, 1,
+                           idle_ticks >= IDLE_TICKS_MAX && !is_serving ? -1 : TICK_MS);
+        if (wakeups > 0)
+            (void)eventfd_read(loop->watchdog_wake, &(eventfd_t){0});
         else if (is_serving && end_turn(loop, turn))
-            end_watch(loop, false);
-        idle_ticks = rings == 0 && loop->turn == turn ? idle_ticks + 1 : 0;
+            end_leading(loop, false);
+        idle_ticks = wakeups == 0 && loop->turn == turn ? idle_ticks + 1 : 0;
     }
 }
 
-static bool enlist(int epoll, int fd, uint32_t events)
+static bool add_to_epoll(int epoll, int fd, uint32_t events)
 {
     return epoll_ctl(epoll, EPOLL_CTL_ADD, fd, &(struct epoll_event){.events = events}) == 0;
 }
@@ -270,11 +277,12 @@ static bool enlist(int epoll, int fd, uint32_t events)
 static int start(struct loop *loop)
 {
     if ((loop->epoll = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
-        (loop->relay = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
-        (loop->end = eventfd(0, EFD_CLOEXEC)) < 0 || (loop->bell = eventfd(0, EFD_CLOEXEC)) < 0 ||
-        !enlist(loop->relay, fuse_session_fd(loop->session), EPOLLIN) ||
-        !enlist(loop->epoll, loop->relay, EPOLLIN | EPOLLONESHOT) ||
-        !enlist(loop->epoll, loop->end, EPOLLIN))
+        (loop->device_epoll = epoll_create1(EPOLL_CLOEXEC)) < 0 ||
+        (loop->end = eventfd(0, EFD_CLOEXEC)) < 0 ||
+        (loop->watchdog_wake = eventfd(0, EFD_CLOEXEC)) < 0 ||
+        !add_to_epoll(loop->device_epoll, fuse_session_fd(loop->session), EPOLLIN) ||
+        !add_to_epoll(loop->epoll, loop->device_epoll, EPOLLIN | EPOLLONESHOT) ||
+        !add_to_epoll(loop->epoll, loop->end, EPOLLIN))
         return -errno;
     /* No thread serves until the mutex is free, so a failure comes before the mount is usable. */
     pthread_mutex_lock(&loop->mutex);
@@ -291,9 +299,9 @@ int loop_run(struct fuse_session *session)
 {
     struct loop loop = {.session = session,
                         .epoll = -1,
-                        .relay = -1,
+                        .device_epoll = -1,
                         .end = -1,
-                        .bell = -1,
+                        .watchdog_wake = -1,
                         .mutex = PTHREAD_MUTEX_INITIALIZER};
     int result = device_take_over(session);
     if (result == 0)
@@ -307,10 +315,10 @@ int loop_run(struct fuse_session *session)
     for (uint32_t i = 0; i < count; i++)
         pthread_join(loop.threads[i], NULL);
     for (uint32_t i = 0; i < THREADS_MAX; i++)
-        free(loop.inboxes[i].request.mem);
+        free(loop.workers[i].request.mem);
     close(loop.epoll);
-    close(loop.relay);
+    close(loop.device_epoll);
     close(loop.end);
-    close(loop.bell);
+    close(loop.watchdog_wake);
     return loop.error;
 }

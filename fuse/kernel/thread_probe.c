@@ -5,20 +5,20 @@
 #include <string.h>
 #include <unistd.h>
 
-void watch_begin(struct watch *watch)
+void thread_probe_begin(struct thread_probe *probe)
 {
-    if (readlink("/proc/thread-self", watch->thread, sizeof watch->thread - 1) < 0)
-        watch->thread[0] = '\0';
-    watch->has_begun = true;
+    if (readlink("/proc/thread-self", probe->thread, sizeof probe->thread - 1) < 0)
+        probe->thread[0] = '\0';
+    probe->has_begun = true;
 }
 
-bool watch_is_blocked(const struct watch *watch)
+bool thread_is_blocked(const struct thread_probe *probe)
 {
-    char path[sizeof "/proc//stat" + sizeof watch->thread];
+    char path[sizeof "/proc//stat" + sizeof probe->thread];
     char line[64] = "";
-    if (!watch->has_begun || watch->thread[0] == '\0')
-        return watch->has_begun;
-    snprintf(path, sizeof path, "/proc/%s/stat", watch->thread);
+    if (!probe->has_begun || probe->thread[0] == '\0')
+        return probe->has_begun;
+    snprintf(path, sizeof path, "/proc/%s/stat", probe->thread);
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return true;

@@ -1,18 +1,42 @@
 #include "fuse/nodes/inode_numbers.h"
 
+#include "fs/fs.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
 enum {
     CANDIDATES = 64,
     CANDIDATE_STRIDE = 2719, /* far apart, as views with neighbouring ids have neighbouring tags */
     LARGE_TAGS = (1 << (64 - FS_INO_BITS)) - 1 - CONTROL_TAG,
 };
 
-/* The first depends on nothing but the view, so its numbers usually outlast a remount. */
+struct view_tags {
+    pthread_mutex_t mutex;                 /* for changes */
+    _Atomic version_t owners[CONTROL_TAG]; /* the view that has each tag, or 0 */
+};
+
+struct view_tags *view_tags_new(void)
+{
+    struct view_tags *tags = calloc(1, sizeof *tags);
+    if (tags)
+        pthread_mutex_init(&tags->mutex, NULL);
+    return tags;
+}
+
+void view_tags_free(struct view_tags *tags)
+{
+    free(tags);
+}
+
+/* Returns one of the tags that a view may get. The first depends on nothing but the view, so the
+ * view's numbers usually stay the same across a remount. */
 static uint32_t candidate(struct view_id view, uint32_t attempt)
 {
     return (uint32_t)((view.number + (uint64_t)attempt * CANDIDATE_STRIDE) % CONTROL_TAG);
 }
 
-/* 0 if it has none. */
+/* Returns the view's tag, or 0 if it has none. */
 static uint32_t tag_of(const struct view_tags *tags, struct view_id view)
 {
     for (uint32_t attempt = 0; attempt < CANDIDATES; attempt++)
@@ -21,8 +45,8 @@ static uint32_t tag_of(const struct view_tags *tags, struct view_id view)
     return 0;
 }
 
-/* A listing of thousands of snapshots must not leave the transactions without, so one tag in four
- * is kept for those. */
+/* One tag in four is kept for transactions, so that a listing of thousands of snapshots cannot use
+ * them all up. */
 static bool is_available(const struct view_tags *tags, struct fs *fs, uint32_t tag,
                          enum view_kind kind)
 {

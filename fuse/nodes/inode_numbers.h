@@ -1,31 +1,31 @@
-/* The inode numbers that programs see.
+/* The inode numbers that programs see: the store's number in the low bits, and a tag for the view
+ * in the high ones.
  *
- * cp and diff take equal numbers for one file, so views must differ. git keeps only the low 32
- * bits, so with a tag for the view in the high ones a repository is clean inside a transaction.
- * Node keeps a number in a double, so the whole must stay below 2^53. That leaves too few tags to
- * give each view that there ever was its own, so a tag is used again once its view has gone. */
+ * cp and diff take equal numbers for one file, so the numbers must differ between views. git keeps
+ * only the low 32 bits, so a repository is still clean inside a transaction. Node keeps a number in
+ * a double, so the whole must stay below 2^53. That leaves too few tags for all the views that a
+ * store ever has, so a tag is used again once its view has gone. */
 #ifndef VOFS_FUSE_NODES_INODE_NUMBERS_H
 #define VOFS_FUSE_NODES_INODE_NUMBERS_H
 
 #include "fs/fs.h"
 
-#include <pthread.h>
-
 enum {
-    /* The live tree has tag 0, and .vofs has this one, which is also a prime. */
+    /* The tag of .vofs, and one more than the highest tag of a view. It happens to be prime. The
+     * live tree has tag 0. */
     CONTROL_TAG = (1 << (53 - FS_INO_BITS)) - 1
 };
 
-struct view_tags {
-    pthread_mutex_t mutex;                 /* for changes */
-    _Atomic version_t owners[CONTROL_TAG]; /* the view that has each tag, or 0 */
-};
+/* Returns a table in which no view has a tag, or NULL without memory. */
+struct view_tags *view_tags_new(void);
+/* Frees the table, or does nothing with NULL. */
+void view_tags_free(struct view_tags *tags);
 
 /* Gives a view a tag of its own, unless it has one. Call it before the kernel learns of the view,
- * and not under the store's lock. With thousands of views in use there may be none left, and the
+ * and not under the store's lock. With thousands of views in use there may be no tag left, and the
  * view's numbers are then above 2^53. */
 void view_tags_assign(struct view_tags *tags, struct fs *fs, const struct view_info *view);
-/* Takes no lock. */
+/* Returns the number that programs see for an inode of a view. Takes no lock. */
 uint64_t inode_number(const struct view_tags *tags, struct view_id view, uint64_t ino);
 
 #endif

@@ -1,33 +1,60 @@
 /* A node's id is its address, so a request finds its node without a search or a lock. */
 #include "fuse/nodes/node.h"
 
+#include "base/buffer.h"
+#include "base/env.h"
+#include "base/hash.h"
+#include "base/pool.h"
+#include "fs/fs.h"
+#include "fuse/kernel/range.h"
+
 #include <errno.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 
 enum {
     IS_OPEN = 1,
     IS_ORPHAN = 2,
-    IS_RETIRED = 4, /* an orphan that is no longer found by its ref */
+    IS_UNHASHED = 4, /* an orphan that is no longer found by its ref */
     IS_SHRUNK = 8,
     IS_SIZE_IN_DOUBT = 16,
 };
 
 _Static_assert(sizeof(struct node) <= 32, "memory per file depends on it");
 
-/* A node of a view that can end. */
-struct mortal {
+/* A node outside the live tree. It is listed by view, so that it can be evicted when the view
+ * ends. */
+struct view_node {
     struct node node;
     struct pool_link in_view;
 };
 
 /* What a node has while it is open. */
-struct node_use {
+struct open_state {
     struct node *node;
     uint32_t opens;
     uint32_t mappable_opens; /* for reading and writing, as a writable shared mapping needs */
-    struct range dropped, refetched; /* since the last write; see refetch.h */
+    struct range dropped, refetched; /* since the last write; see cache/io.h */
     const struct fs_extent *unanswered;
-    LIST_ENTRY(node_use) in_open;
+    LIST_ENTRY(open_state) in_open;
+};
+
+enum {
+    VIEW_LISTS = 1021
+};
+
+struct nodes {
+    pthread_mutex_t mutex;
+    struct pool pool;
+    struct hash by_ref;
+    struct node root;
+    struct node fixed[NODE_INODE];
+    LIST_HEAD(, open_state) open;
+    LIST_HEAD(, node_drop) drops;
+    uint64_t awaited; /* how many orphans are expected to be forgotten in this round */
+    uint32_t round;
+    /* Lists of the nodes outside the live tree, hashed by view: [0] has files, [1] directories. */
+    pool_ref by_view[2][VIEW_LISTS];
 };
 
 static bool is_same(struct fs_ref a, struct fs_ref b)
@@ -41,8 +68,11 @@ static struct hash_key key_of(const void *item)
     return (struct hash_key){node->ref.view.number, node->ref.ino};
 }
 
-void nodes_init(struct nodes *nodes, const struct env *env)
+struct nodes *nodes_new(const struct env *env)
 {
+    struct nodes *nodes = malloc(sizeof *nodes);
+    if (!nodes)
+        return NULL;
     *nodes = (struct nodes){
         .by_ref = {.pool = &nodes->pool,
                    .link_offset = offsetof(struct node, next_in_bucket),
@@ -52,13 +82,17 @@ void nodes_init(struct nodes *nodes, const struct env *env)
     for (enum node_kind kind = NODE_CONTROL; kind < NODE_INODE; kind++)
         nodes->fixed[kind].kind = (uint8_t)kind;
     pthread_mutex_init(&nodes->mutex, NULL);
+    return nodes;
 }
 
 void nodes_free(struct nodes *nodes)
 {
+    if (!nodes)
+        return;
     hash_free(&nodes->by_ref);
     pool_free(&nodes->pool);
     pthread_mutex_destroy(&nodes->mutex);
+    free(nodes);
 }
 
 struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id)
@@ -66,9 +100,19 @@ struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id)
     return id == FUSE_ROOT_ID ? &nodes->root : (struct node *)(uintptr_t)id;
 }
 
-fuse_ino_t nodes_id(const struct nodes *nodes, const struct node *node)
+static fuse_ino_t nodes_id(const struct nodes *nodes, const struct node *node)
 {
     return node == &nodes->root ? FUSE_ROOT_ID : (uintptr_t)node;
+}
+
+fuse_ino_t nodes_fixed_id(const struct nodes *nodes, enum node_kind kind)
+{
+    return nodes_id(nodes, &nodes->fixed[kind]);
+}
+
+bool node_is_root(const struct node *node)
+{
+    return node->kind == NODE_INODE && is_same(node->ref, (struct fs_ref){LIVE_VIEW, FS_ROOT});
 }
 
 static struct node *find(struct nodes *nodes, struct fs_ref ref)
@@ -79,32 +123,33 @@ static struct node *find(struct nodes *nodes, struct fs_ref ref)
 }
 
 /* NULL unless there is a node, and it is open. */
-static struct node_use *use_of(const struct nodes *nodes, const struct node *node)
+static struct open_state *open_state_of(const struct nodes *nodes, const struct node *node)
 {
-    return node && (node->flags & IS_OPEN) ? pool_at(&nodes->pool, node->use) : NULL;
+    return node && (node->flags & IS_OPEN) ? pool_at(&nodes->pool, node->open) : NULL;
 }
 
-/* NULL for the live tree. */
-static pool_ref *mortals_of(struct nodes *nodes, struct view_id view, bool directories)
+/* Returns the list that has such nodes of the view, or NULL for the live tree. */
+static pool_ref *view_list_of(struct nodes *nodes, struct view_id view, bool directories)
 {
-    return view.number != LIVE_VIEW.number ? &nodes->mortal[directories][view.number % MORTAL_LISTS]
+    return view.number != LIVE_VIEW.number ? &nodes->by_view[directories][view.number % VIEW_LISTS]
                                            : NULL;
 }
 
 static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_directory)
 {
-    pool_ref *mortals = mortals_of(nodes, ref.view, is_directory);
-    struct node *node = pool_take(&nodes->pool, mortals ? sizeof(struct mortal) : sizeof *node);
+    pool_ref *view_list = view_list_of(nodes, ref.view, is_directory);
+    struct node *node =
+        pool_take(&nodes->pool, view_list ? sizeof(struct view_node) : sizeof *node);
     if (!node)
         return NULL;
     *node = (struct node){.ref = ref, .kind = NODE_INODE, .is_directory = is_directory};
     hash_add(&nodes->by_ref, node);
-    if (mortals)
-        pool_list_add(&nodes->pool, mortals, node, offsetof(struct mortal, in_view));
+    if (view_list)
+        pool_list_add(&nodes->pool, view_list, node, offsetof(struct view_node, in_view));
     return node;
 }
 
-/* An orphan that is not open should be forgotten soon. */
+/* Counts the node as awaited if it is a closed orphan, which the kernel should forget soon. */
 static void begin_awaiting(struct nodes *nodes, struct node *node)
 {
     if ((node->flags & (IS_ORPHAN | IS_OPEN)) == IS_ORPHAN) {
@@ -119,23 +164,23 @@ static void end_awaiting(struct nodes *nodes, const struct node *node)
         nodes->awaited--;
 }
 
-static void end_use(struct nodes *nodes, struct node_use *use)
+static void end_open(struct nodes *nodes, struct open_state *state)
 {
-    use->node->flags &= (uint8_t)~IS_OPEN;
-    begin_awaiting(nodes, use->node);
-    LIST_REMOVE(use, in_open);
-    pool_give(&nodes->pool, use);
+    state->node->flags &= (uint8_t)~IS_OPEN;
+    begin_awaiting(nodes, state->node);
+    LIST_REMOVE(state, in_open);
+    pool_give(&nodes->pool, state);
 }
 
 static void discard(struct nodes *nodes, struct node *node)
 {
-    pool_ref *mortals = mortals_of(nodes, node->ref.view, node->is_directory);
+    pool_ref *view_list = view_list_of(nodes, node->ref.view, node->is_directory);
     if (node->flags & IS_OPEN) /* an unmount does not release what is open */
-        end_use(nodes, use_of(nodes, node));
+        end_open(nodes, open_state_of(nodes, node));
     end_awaiting(nodes, node);
-    if (mortals)
-        pool_list_remove(&nodes->pool, mortals, node, offsetof(struct mortal, in_view));
-    if (!(node->flags & IS_RETIRED))
+    if (view_list)
+        pool_list_remove(&nodes->pool, view_list, node, offsetof(struct view_node, in_view));
+    if (!(node->flags & IS_UNHASHED))
         hash_remove(&nodes->by_ref, node);
     pool_give(&nodes->pool, node);
 }
@@ -176,50 +221,51 @@ fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref)
     return id;
 }
 
-/* For a time when no write is on its way. */
-static void settle_drops(const struct nodes *nodes, struct node_use *use)
+/* Forgets all drops but those that are still under way. No write may be on its way. */
+static void reset_drops(const struct nodes *nodes, struct open_state *state)
 {
     const struct node_drop *drop;
-    use->dropped = use->refetched = (struct range){0};
+    state->dropped = state->refetched = (struct range){0};
     LIST_FOREACH (drop, &nodes->drops, in_drops)
-        if (is_same(drop->ref, use->node->ref))
-            range_widen(&use->dropped, drop->range);
+        if (is_same(drop->ref, state->node->ref))
+            range_widen(&state->dropped, drop->range);
 }
 
-static struct node_use *begin_use(struct nodes *nodes, struct node *node)
+static struct open_state *begin_open(struct nodes *nodes, struct node *node)
 {
-    struct node_use *use = pool_take(&nodes->pool, sizeof *use);
-    if (!use)
+    struct open_state *state = pool_take(&nodes->pool, sizeof *state);
+    if (!state)
         return NULL;
-    *use = (struct node_use){.node = node};
-    settle_drops(nodes, use);
-    LIST_INSERT_HEAD(&nodes->open, use, in_open);
+    *state = (struct open_state){.node = node};
+    reset_drops(nodes, state);
+    LIST_INSERT_HEAD(&nodes->open, state, in_open);
     end_awaiting(nodes, node);
     node->flags |= IS_OPEN;
-    node->use = pool_ref_of(use);
-    return use;
+    node->open = pool_ref_of(state);
+    return state;
 }
 
 int nodes_open(struct nodes *nodes, struct node *node, bool mappable)
 {
     pthread_mutex_lock(&nodes->mutex);
-    struct node_use *use = node->flags & IS_OPEN ? use_of(nodes, node) : begin_use(nodes, node);
-    if (use) {
-        use->opens++;
-        use->mappable_opens += mappable;
+    struct open_state *state =
+        node->flags & IS_OPEN ? open_state_of(nodes, node) : begin_open(nodes, node);
+    if (state) {
+        state->opens++;
+        state->mappable_opens += mappable;
     }
     pthread_mutex_unlock(&nodes->mutex);
-    return use ? 0 : -ENOMEM;
+    return state ? 0 : -ENOMEM;
 }
 
 void nodes_release(struct nodes *nodes, struct node *node, bool mappable)
 {
     pthread_mutex_lock(&nodes->mutex);
-    struct node_use *use = use_of(nodes, node);
-    if (use) {
-        use->mappable_opens -= mappable;
-        if (--use->opens == 0)
-            end_use(nodes, use);
+    struct open_state *state = open_state_of(nodes, node);
+    if (state) {
+        state->mappable_opens -= mappable;
+        if (--state->opens == 0)
+            end_open(nodes, state);
     }
     pthread_mutex_unlock(&nodes->mutex);
 }
@@ -259,8 +305,8 @@ bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref)
 bool nodes_is_mappable(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);
-    const struct node_use *use = use_of(nodes, find(nodes, ref));
-    bool is_mappable = use && use->mappable_opens > 0;
+    const struct open_state *state = open_state_of(nodes, find(nodes, ref));
+    bool is_mappable = state && state->mappable_opens > 0;
     pthread_mutex_unlock(&nodes->mutex);
     return is_mappable;
 }
@@ -313,9 +359,9 @@ int nodes_list_open_views(struct nodes *nodes, struct buffer *views)
 {
     int result = 0;
     pthread_mutex_lock(&nodes->mutex);
-    for (const struct node_use *use = LIST_FIRST(&nodes->open); use && result == 0;
-         use = LIST_NEXT(use, in_open))
-        result = buffer_append(views, &use->node->ref.view, sizeof use->node->ref.view);
+    for (const struct open_state *state = LIST_FIRST(&nodes->open); state && result == 0;
+         state = LIST_NEXT(state, in_open))
+        result = buffer_append(views, &state->node->ref.view, sizeof state->node->ref.view);
     pthread_mutex_unlock(&nodes->mutex);
     return result;
 }
@@ -324,10 +370,10 @@ int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct 
 {
     int result = 0;
     pthread_mutex_lock(&nodes->mutex);
-    for (const struct node_use *use = LIST_FIRST(&nodes->open); use && result == 0;
-         use = LIST_NEXT(use, in_open)) {
-        const struct fs_ref *ref = &use->node->ref;
-        if ((!view || ref->view.number == view->number) && use->mappable_opens > 0)
+    for (const struct open_state *state = LIST_FIRST(&nodes->open); state && result == 0;
+         state = LIST_NEXT(state, in_open)) {
+        const struct fs_ref *ref = &state->node->ref;
+        if ((!view || ref->view.number == view->number) && state->mappable_opens > 0)
             result = buffer_append(refs, ref, sizeof *ref);
     }
     pthread_mutex_unlock(&nodes->mutex);
@@ -347,14 +393,14 @@ int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice c
     int result = 0;
     pthread_mutex_lock(&nodes->mutex);
     if (choice == CHOOSE_OPEN_FILES) {
-        for (const struct node_use *use = LIST_FIRST(&nodes->open); use && result == 0;
-             use = LIST_NEXT(use, in_open))
-            result = use->node->is_directory ? 0 : list_if_in(nodes, use->node, view, known);
+        for (const struct open_state *state = LIST_FIRST(&nodes->open); state && result == 0;
+             state = LIST_NEXT(state, in_open))
+            result = state->node->is_directory ? 0 : list_if_in(nodes, state->node, view, known);
     } else {
-        pool_ref first = nodes->mortal[choice == CHOOSE_DIRECTORIES][view.number % MORTAL_LISTS];
-        for (const struct mortal *mortal = pool_at(&nodes->pool, first); mortal && result == 0;
-             mortal = pool_at(&nodes->pool, mortal->in_view.next))
-            result = list_if_in(nodes, &mortal->node, view, known);
+        pool_ref first = nodes->by_view[choice == CHOOSE_DIRECTORIES][view.number % VIEW_LISTS];
+        for (const struct view_node *view_node = pool_at(&nodes->pool, first);
+             view_node && result == 0; view_node = pool_at(&nodes->pool, view_node->in_view.next))
+            result = list_if_in(nodes, &view_node->node, view, known);
     }
     pthread_mutex_unlock(&nodes->mutex);
     return result;
@@ -363,11 +409,11 @@ int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice c
 int nodes_list_open(struct nodes *nodes, struct view_id view, struct buffer *inos)
 {
     int result = 0;
-    const struct node_use *use;
+    const struct open_state *state;
     pthread_mutex_lock(&nodes->mutex);
-    LIST_FOREACH (use, &nodes->open, in_open)
-        if (result == 0 && use->node->ref.view.number == view.number)
-            result = buffer_append(inos, &use->node->ref.ino, sizeof(uint64_t));
+    LIST_FOREACH (state, &nodes->open, in_open)
+        if (result == 0 && state->node->ref.view.number == view.number)
+            result = buffer_append(inos, &state->node->ref.ino, sizeof(uint64_t));
     pthread_mutex_unlock(&nodes->mutex);
     buffer_sort(inos, sizeof(uint64_t));
     return result;
@@ -377,9 +423,9 @@ fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct node_drop *drop)
 {
     pthread_mutex_lock(&nodes->mutex);
     struct node *node = find(nodes, drop->ref);
-    struct node_use *use = use_of(nodes, node);
-    if (use)
-        range_widen(&use->dropped, drop->range);
+    struct open_state *state = open_state_of(nodes, node);
+    if (state)
+        range_widen(&state->dropped, drop->range);
     if (node)
         LIST_INSERT_HEAD(&nodes->drops, drop, in_drops);
     pthread_mutex_unlock(&nodes->mutex);
@@ -393,27 +439,27 @@ void nodes_end_drop(struct nodes *nodes, struct node_drop *drop)
     pthread_mutex_unlock(&nodes->mutex);
 }
 
-bool nodes_note_read(struct nodes *nodes, struct node *node, struct range range)
+bool nodes_record_read(struct nodes *nodes, struct node *node, struct range range)
 {
     struct range again = {0};
     pthread_mutex_lock(&nodes->mutex);
-    struct node_use *use = use_of(nodes, node);
-    if (use) {
-        again = range_within(range, use->dropped);
-        range_widen(&use->refetched, again);
+    struct open_state *state = open_state_of(nodes, node);
+    if (state) {
+        again = range_within(range, state->dropped);
+        range_widen(&state->refetched, again);
     }
     pthread_mutex_unlock(&nodes->mutex);
     return again.end != 0;
 }
 
-struct range nodes_note_write(struct nodes *nodes, struct node *node, struct range range)
+struct range nodes_record_write(struct nodes *nodes, struct node *node, struct range range)
 {
     struct range stale = {0};
     pthread_mutex_lock(&nodes->mutex);
-    struct node_use *use = use_of(nodes, node);
-    if (use) {
-        stale = range_within(range, use->refetched);
-        settle_drops(nodes, use);
+    struct open_state *state = open_state_of(nodes, node);
+    if (state) {
+        stale = range_within(range, state->refetched);
+        reset_drops(nodes, state);
     }
     pthread_mutex_unlock(&nodes->mutex);
     return stale;
@@ -423,17 +469,17 @@ void nodes_set_unanswered(struct nodes *nodes, const struct node *node,
                           const struct fs_extent *write)
 {
     pthread_mutex_lock(&nodes->mutex);
-    struct node_use *use = use_of(nodes, node);
-    if (use)
-        use->unanswered = write;
+    struct open_state *state = open_state_of(nodes, node);
+    if (state)
+        state->unanswered = write;
     pthread_mutex_unlock(&nodes->mutex);
 }
 
 const struct fs_extent *nodes_unanswered(struct nodes *nodes, const struct node *node)
 {
     pthread_mutex_lock(&nodes->mutex);
-    const struct node_use *use = use_of(nodes, node);
-    const struct fs_extent *write = use ? use->unanswered : NULL;
+    const struct open_state *state = open_state_of(nodes, node);
+    const struct fs_extent *write = state ? state->unanswered : NULL;
     pthread_mutex_unlock(&nodes->mutex);
     return write;
 }
@@ -450,13 +496,13 @@ bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref)
     return node != NULL;
 }
 
-void nodes_retire_directory(struct nodes *nodes, struct fs_ref orphan)
+void nodes_unhash_directory(struct nodes *nodes, struct fs_ref orphan)
 {
     pthread_mutex_lock(&nodes->mutex);
     struct node *node = find(nodes, orphan);
     if (node && node != &nodes->root && (node->flags & IS_ORPHAN) && node->is_directory) {
         hash_remove(&nodes->by_ref, node);
-        node->flags |= IS_RETIRED;
+        node->flags |= IS_UNHASHED;
     }
     pthread_mutex_unlock(&nodes->mutex);
 }

@@ -1,10 +1,17 @@
-/* Nodes: what the kernel knows by id. Its caches belong to a node, so each view has its own.
- * The calls take the table's mutex themselves. */
+/* The node table. A node is what the kernel knows an inode by. The kernel's caches belong to a
+ * node, so an inode has a separate node in each view. A node lives from the first lookup that
+ * returns it until the kernel forgets it.
+ *
+ * All functions take the table's mutex themselves. Those that take a struct fs_ref do nothing, or
+ * return false or 0, if the inode has no node. */
 #ifndef VOFS_FUSE_NODES_NODE_H
 #define VOFS_FUSE_NODES_NODE_H
 
-#include "base/hash.h"
+#include "base/buffer.h"
+#include "base/env.h"
+#include "base/pool.h"
 #include "fs/fs.h"
+#include "fuse/daemon.h"
 #include "fuse/kernel/range.h"
 
 #include <fuse_lowlevel.h>
@@ -12,6 +19,7 @@
 #include <sys/queue.h>
 
 enum node_kind {
+    /* The fixed nodes: each of these kinds has one node, which lasts as long as the table. */
     NODE_CONTROL, /* .vofs */
     NODE_SNAPSHOTS,
     NODE_TRANSACTIONS,
@@ -21,122 +29,148 @@ enum node_kind {
     NODE_TRANSACTIONS_REPORT,
     NODE_LOG_REPORT,
     NODE_QUERY,
-    NODE_PRIVATE, /* see private.h; it is not in .vofs */
-    NODE_INODE,   /* the kinds before this have one node each, which lasts as long as the table */
+    NODE_PRIVATE, /* not in .vofs: see cache/self_call.h */
+
+    NODE_INODE, /* a file or a directory of some view */
 };
 
-/* The kernel may know every file, so this has only what a closed one needs. */
+/* The kernel may know every file, so a node has only what a closed file needs. */
 struct node {
-    /* These three never change. */
+    /* `ref`, `kind` and `is_directory` never change, and need no lock. */
     struct fs_ref ref;
     uint8_t kind; /* enum node_kind */
     bool is_directory;
 
-    _Atomic bool was_cached;
+    _Atomic bool was_cached; /* it has been read or written since nodes_take_cached() */
     uint8_t flags;
-    uint32_t lookups; /* once at its maximum it stays there, and the node with it */
+    uint32_t lookups; /* once at its maximum it stays there, and the node is never freed */
     pool_ref next_in_bucket;
     union {
-        pool_ref use;     /* while it is open */
-        uint32_t awaited; /* else, of an orphan: the round in which its forget is expected */
+        pool_ref open;    /* while it is open: its struct open_state */
+        uint32_t awaited; /* for a closed orphan: the round in which its forget is expected */
     };
 };
 
-/* A drop of pages that is under way. */
+/* A notification that is dropping some of a file's pages right now. */
 struct node_drop {
     struct fs_ref ref;
     struct range range;
     LIST_ENTRY(node_drop) in_drops;
 };
 
-enum {
-    MORTAL_LISTS = 1021
-};
-
-struct nodes {
-    pthread_mutex_t mutex;
-    struct pool pool;
-    struct hash by_ref;
-    struct node root;
-    struct node fixed[NODE_INODE];
-    LIST_HEAD(, node_use) open;
-    LIST_HEAD(, node_drop) drops;
-    uint64_t awaited; /* how many orphans are, in this round */
-    uint32_t round;
-    /* The files, and then the directories, of all views but the live tree, hashed by view. */
-    pool_ref mortal[2][MORTAL_LISTS];
-};
-
-void nodes_init(struct nodes *nodes, const struct env *env);
+/* Returns a table with the root and the fixed nodes, or NULL without memory. */
+struct nodes *nodes_new(const struct env *env);
+/* Frees the table with all its nodes, or does nothing with NULL. */
 void nodes_free(struct nodes *nodes);
 
+/* Returns the node for an id that the kernel has sent. Takes no lock. */
 struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id);
-fuse_ino_t nodes_id(const struct nodes *nodes, const struct node *node);
+/* Returns the id of the one node of a kind other than NODE_INODE. Takes no lock. */
+fuse_ino_t nodes_fixed_id(const struct nodes *nodes, enum node_kind kind);
+/* Whether it is the top directory of the mount. */
+bool node_is_root(const struct node *node);
 
-/* Counts a lookup. Returns the node's id, or 0 without memory. */
+/* Returns the node that a request is about. */
+static inline struct node *node_of(fuse_req_t req, fuse_ino_t id)
+{
+    return nodes_from_id(daemon_of(req)->nodes, id);
+}
+
+/* --- Lookups --- */
+
+/* Counts a lookup, and makes the node if need be. Returns its id, or 0 without memory. */
 fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_directory);
-/* Returns true, and sets `*orphan`, if that was the end of an orphan's node. */
+/* Takes lookups off the count, and frees the node at 0. If that frees an orphan's node, returns
+ * true and sets `*orphan`. Call it through reaper_forget(). */
 bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct fs_ref *orphan);
-/* The id, or 0. The node may go at any moment, so the id is good only for a notification. */
+/* Returns the id of the inode's node, or 0. The node may go at any moment, so the id is good only
+ * for a notification. */
 fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref);
-
-/* Returns 0 or -ENOMEM. */
-int nodes_open(struct nodes *nodes, struct node *node, bool mappable);
-void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
-/* Returns whether it is an open file. Sets `*was_cached` if so and it has been read or written
- * since the last call. */
-bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
+/* Whether the inode's node is a directory. */
 bool nodes_is_directory(struct nodes *nodes, struct fs_ref ref);
+
+/* --- Open files. A file is mappable while it is open for both reading and writing, which a shared
+ * writable mapping needs. --- */
+
+/* Counts an open of a file or a directory. Returns 0 or -ENOMEM. */
+int nodes_open(struct nodes *nodes, struct node *node, bool mappable);
+/* Takes an open off the count. `mappable` is as it was for nodes_open(). */
+void nodes_release(struct nodes *nodes, struct node *node, bool mappable);
+/* Whether the inode is open, and is no directory. */
 bool nodes_is_open_file(struct nodes *nodes, struct fs_ref ref);
-/* Whether it is open in a way that allows a shared mapping for writing. */
+/* Whether the file is mappable. */
 bool nodes_is_mappable(struct nodes *nodes, struct fs_ref ref);
-/* A mark that the kernel may be wrong about where a file ends, since a switch has changed it. */
-void nodes_doubt_size(struct nodes *nodes, struct fs_ref ref, bool is_in_doubt);
-bool nodes_is_size_in_doubt(struct nodes *nodes, const struct node *node);
-/* A mark that the kernel may take a file for larger than it is. */
-void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref);
-bool nodes_is_shrunk(struct nodes *nodes, const struct node *node);
-void nodes_unmark_shrunk(struct nodes *nodes, struct fs_ref ref);
-/* Appends the struct view_id of each open node. */
+/* Returns whether the inode is an open file. Sets `*was_cached` to whether it is, and has also been
+ * read or written since the last call. */
+bool nodes_take_cached(struct nodes *nodes, struct fs_ref ref, bool *was_cached);
+
+/* --- Lists. Each returns 0 or -ENOMEM. --- */
+
+/* Appends the struct view_id of each open node, with repeats. */
 int nodes_list_open_views(struct nodes *nodes, struct buffer *views);
-/* Appends the struct fs_ref of each mappable node of the view, or with NULL of any. */
+/* Appends the struct fs_ref of each mappable file of the view, or with NULL of any view. */
 int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct buffer *refs);
+/* Fills an empty buffer with the uint64_t numbers of a view's open files and directories,
+ * sorted. */
+int nodes_list_open(struct nodes *nodes, struct view_id view, struct buffer *inos);
+
 struct known_node {
     fuse_ino_t id;
     uint64_t ino;
 };
 enum node_choice {
-    CHOOSE_DIRECTORIES, /* retired or not */
+    CHOOSE_DIRECTORIES, /* unhashed ones too */
     CHOOSE_OPEN_FILES,
     CHOOSE_FILES,
 };
-/* Appends a struct known_node for each such node of a view. Of the live tree, only the open files
- * are known. The first two choices take no look at the files that are not open. */
+/* Appends a struct known_node for each chosen node of a view. For the live tree, only
+ * CHOOSE_OPEN_FILES works. Only CHOOSE_FILES spends time on closed files. */
 int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice choice,
                     struct buffer *known);
-/* Gives an empty buffer the uint64_t numbers of a view's open files and directories, sorted. */
-int nodes_list_open(struct nodes *nodes, struct view_id view, struct buffer *inos);
 
-/* A drop of pages goes between these. The first returns what nodes_find() would; after 0 the
- * second is not due. */
+/* --- Sizes that the kernel may have wrong after a switch --- */
+
+/* Sets or clears the mark that the kernel may be wrong about where the file ends. */
+void nodes_doubt_size(struct nodes *nodes, struct fs_ref ref, bool is_in_doubt);
+/* Whether the file has that mark, so that an append must not go by the kernel's offset. */
+bool nodes_is_size_in_doubt(struct nodes *nodes, const struct node *node);
+/* Marks that the kernel may take the file for larger than it is. This also puts its size in
+ * doubt. */
+void nodes_mark_shrunk(struct nodes *nodes, struct fs_ref ref);
+/* Whether the file is marked as shrunk, so that its next open must tell the kernel the size. */
+bool nodes_is_shrunk(struct nodes *nodes, const struct node *node);
+/* Clears the mark of nodes_mark_shrunk(), but leaves the size in doubt. */
+void nodes_unmark_shrunk(struct nodes *nodes, struct fs_ref ref);
+
+/* --- Pages of an open file that were dropped and read again: cache/io.h tells why --- */
+
+/* Records that a notification is about to drop these pages. Returns the node's id, and
+ * nodes_end_drop() is then due, or 0. */
 fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct node_drop *drop);
+/* Records that the notification has returned. */
 void nodes_end_drop(struct nodes *nodes, struct node_drop *drop);
-/* Returns whether any of these pages was dropped since the last write. */
-bool nodes_note_read(struct nodes *nodes, struct node *node, struct range range);
-/* Returns those of the pages that may have been dropped and read again since the write before. */
-struct range nodes_note_write(struct nodes *nodes, struct node *node, struct range range);
-/* An open file's write that is stored but not answered, or NULL. Both need its file lock. */
+/* Records a read. Returns whether any of its pages was dropped since the last write. */
+bool nodes_record_read(struct nodes *nodes, struct node *node, struct range range);
+/* Records a write. Returns those of its pages that may have been dropped and read again since the
+ * write before. */
+struct range nodes_record_write(struct nodes *nodes, struct node *node, struct range range);
+/* Remembers a write that is stored but not yet answered, or with NULL forgets it. The caller holds
+ * the file's lock. */
 void nodes_set_unanswered(struct nodes *nodes, const struct node *node,
                           const struct fs_extent *write);
+/* Returns that write, or NULL. The caller holds the file's lock. */
 const struct fs_extent *nodes_unanswered(struct nodes *nodes, const struct node *node);
 
-/* Returns false if the inode has no node. */
+/* --- Orphans --- */
+
+/* Marks the inode as having no name left. Returns false if it has no node. */
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);
-/* The kernel takes a directory that it has removed for dead for ever. If a rollback brings the
- * directory back, it needs a new node. Does nothing to any other orphan. */
-void nodes_retire_directory(struct nodes *nodes, struct fs_ref orphan);
-/* Whether an orphan is not open and not known to linger, so that its forget should be on its way.
- * With `give_up`, those are taken to linger, until they are next closed. */
+/* Makes the next lookup of an orphaned directory create a new node. The kernel treats a directory
+ * that it has removed as dead for ever, but a rollback can bring the directory back. Does nothing
+ * to a file. */
+void nodes_unhash_directory(struct nodes *nodes, struct fs_ref orphan);
+/* Whether a forget should be on its way, because some orphan is not open. With `give_up`, it stops
+ * expecting one for the present orphans, until each is next closed. */
 bool nodes_expect_forget(struct nodes *nodes, bool give_up);
 
 #endif

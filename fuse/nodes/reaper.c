@@ -1,46 +1,74 @@
-/* A deleted file works until the kernel forgets its node. That news comes a moment after unlink
- * has returned, so whatever needs the space at once waits for it. A command waits only briefly, as
- * a commit can delete millions of files, which take seconds to free.
- *
- * An orphan that cannot be freed does no harm. It is tried again then, and by the next mount. */
+#include "fuse/nodes/reaper.h"
+
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "base/env.h"
+#include "fs/fs.h"
 #include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
 #include "fuse/kernel/loop.h"
+#include "fuse/nodes/node.h"
+#include "mirror/client_state.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <unistd.h>
 
-#define PATIENCE_NS (40 * NS_PER_MS)
-/* After a wait in vain there is no other for so long, since one command can ask several times. */
-#define IMPATIENCE_NS (200 * NS_PER_MS)
+#define BRIEF_WAIT_NS (40 * NS_PER_MS)
+/* After a brief wait has run out, there is no other for this long. One command can ask several
+ * times. */
+#define NO_WAIT_NS (200 * NS_PER_MS)
 
 enum {
     FORGET_PAUSES = 1000,
     FORGET_PAUSE_US = 100,
 };
 
+struct reaper {
+    pthread_mutex_t mutex;      /* held from a forget until its orphan has been freed */
+    atomic_bool has_unreaped;   /* an orphan of the live tree could not be freed */
+    _Atomic uint32_t adoptions; /* jobs of reaper_adopt() that are under way */
+    _Atomic uint64_t reaped;    /* orphans since the mount */
+    _Atomic int64_t no_wait_until_ns;
+};
+
+struct reaper *reaper_new(void)
+{
+    struct reaper *reaper = calloc(1, sizeof *reaper);
+    if (reaper)
+        pthread_mutex_init(&reaper->mutex, NULL);
+    return reaper;
+}
+
+void reaper_free(struct reaper *reaper)
+{
+    free(reaper);
+}
+
 static void reap(struct daemon *daemon, struct fs_ref orphan)
 {
-    daemon->reaped++;
+    daemon->reaper->reaped++;
     if (fs_reap(daemon->fs, orphan) == -ENOSPC && orphan.view.number == LIVE_VIEW.number)
-        daemon->has_unreaped = true;
+        daemon->reaper->has_unreaped = true;
 }
 
 void reaper_add(struct daemon *daemon, struct fs_ref orphan)
 {
-    if (orphan.ino != 0 && !nodes_mark_orphan(&daemon->nodes, orphan))
+    if (orphan.ino != 0 && !nodes_mark_orphan(daemon->nodes, orphan))
         reap(daemon, orphan);
 }
 
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
 {
     struct fs_ref orphan;
-    pthread_mutex_lock(&daemon->reaper_mutex);
-    if (nodes_forget(&daemon->nodes, id, lookups, &orphan))
+    pthread_mutex_lock(&daemon->reaper->mutex);
+    if (nodes_forget(daemon->nodes, id, lookups, &orphan))
         reap(daemon, orphan);
-    pthread_mutex_unlock(&daemon->reaper_mutex);
+    pthread_mutex_unlock(&daemon->reaper->mutex);
 }
 
-/* Takes the list of uint64_t over. */
+/* Calls reaper_add() for each uint64_t in the list that is an orphan of the live tree, and frees
+ * the list. */
 static void adopt(struct daemon *daemon, struct buffer *list)
 {
     const uint64_t *inos = list->data;
@@ -67,33 +95,33 @@ struct adoption {
 static void adopt_as_job(struct job *job)
 {
     adopt(job->daemon, &((struct adoption *)job)->list);
-    job->daemon->adoptions--;
+    job->daemon->reaper->adoptions--;
 }
 
 void reaper_adopt(struct daemon *daemon, struct buffer *list)
 {
     struct adoption adoption = {{.daemon = daemon, .work = adopt_as_job}, *list};
     *list = (struct buffer){0};
-    daemon->adoptions++;
+    daemon->reaper->adoptions++;
     if (adoption.list.length == 0 || !job_detach(&adoption.job, sizeof adoption))
         adopt_as_job(&adoption.job);
 }
 
 void reaper_await(struct daemon *daemon)
 {
-    if (daemon->adoptions > 0) /* without the mutex, or each forget would tie up a thread */
+    if (daemon->reaper->adoptions > 0) /* without the mutex, or each forget would tie up a thread */
         adopt_all(daemon);
-    for (int pauses = 0; nodes_expect_forget(&daemon->nodes, pauses == FORGET_PAUSES); pauses++) {
-        loop_step_aside();
+    for (int pauses = 0; nodes_expect_forget(daemon->nodes, pauses == FORGET_PAUSES); pauses++) {
+        loop_hand_off();
         usleep(FORGET_PAUSE_US);
         /* Time that goes to freeing other files does not count. */
-        pthread_mutex_lock(&daemon->reaper_mutex);
-        pthread_mutex_unlock(&daemon->reaper_mutex);
+        pthread_mutex_lock(&daemon->reaper->mutex);
+        pthread_mutex_unlock(&daemon->reaper->mutex);
     }
-    pthread_mutex_lock(&daemon->reaper_mutex);
-    if (atomic_exchange(&daemon->has_unreaped, false))
+    pthread_mutex_lock(&daemon->reaper->mutex);
+    if (atomic_exchange(&daemon->reaper->has_unreaped, false))
         adopt_all(daemon);
-    pthread_mutex_unlock(&daemon->reaper_mutex);
+    pthread_mutex_unlock(&daemon->reaper->mutex);
 }
 
 void reaper_settle(struct daemon *daemon)
@@ -104,41 +132,42 @@ void reaper_settle(struct daemon *daemon)
 
 static bool is_reaping(struct daemon *daemon)
 {
-    if (daemon->adoptions > 0 || nodes_expect_forget(&daemon->nodes, false) ||
-        pthread_mutex_trylock(&daemon->reaper_mutex) != 0)
+    if (daemon->reaper->adoptions > 0 || nodes_expect_forget(daemon->nodes, false) ||
+        pthread_mutex_trylock(&daemon->reaper->mutex) != 0)
         return true;
-    pthread_mutex_unlock(&daemon->reaper_mutex);
+    pthread_mutex_unlock(&daemon->reaper->mutex);
     return false;
 }
 
 static bool await_until(struct daemon *daemon, int64_t end_ns)
 {
-    uint64_t reaped = daemon->reaped;
+    uint64_t reaped = daemon->reaper->reaped;
     while (is_reaping(daemon) && clock_steady_ns() < end_ns) {
-        loop_step_aside();
+        loop_hand_off();
         usleep(FORGET_PAUSE_US);
     }
-    /* If no news at all has come, programs hold those files in some way other than open. */
-    if (is_reaping(daemon) && daemon->reaped == reaped)
-        (void)nodes_expect_forget(&daemon->nodes, true);
+    /* If no forget at all has come, programs hold those files in some way other than by opening
+     * them. */
+    if (is_reaping(daemon) && daemon->reaper->reaped == reaped)
+        (void)nodes_expect_forget(daemon->nodes, true);
     return !is_reaping(daemon);
 }
 
 bool reaper_await_briefly(struct daemon *daemon)
 {
     int64_t now_ns = clock_steady_ns();
-    bool is_patient = now_ns >= daemon->impatient_until_ns;
-    bool is_done = is_patient ? await_until(daemon, now_ns + PATIENCE_NS) : !is_reaping(daemon);
-    if (is_patient && !is_done)
-        daemon->impatient_until_ns = now_ns + PATIENCE_NS + IMPATIENCE_NS;
-    if (is_done && atomic_exchange(&daemon->has_unreaped, false))
+    bool may_wait = now_ns >= daemon->reaper->no_wait_until_ns;
+    bool is_done = may_wait ? await_until(daemon, now_ns + BRIEF_WAIT_NS) : !is_reaping(daemon);
+    if (may_wait && !is_done)
+        daemon->reaper->no_wait_until_ns = now_ns + BRIEF_WAIT_NS + NO_WAIT_NS;
+    if (is_done && atomic_exchange(&daemon->reaper->has_unreaped, false))
         adopt_all(daemon);
     return is_done;
 }
 
 bool reaper_settle_briefly(struct daemon *daemon)
 {
-    int64_t end_ns = clock_steady_ns() + PATIENCE_NS;
+    int64_t end_ns = clock_steady_ns() + BRIEF_WAIT_NS;
     return reaper_await_briefly(daemon) && store_collect_until(daemon->store, end_ns);
 }
 
@@ -146,7 +175,7 @@ bool retry_when_full(struct daemon *daemon, int result, bool *retried)
 {
     if (result != -ENOSPC || *retried)
         return false;
-    daemon->has_unreaped = true; /* the mount may have left one */
+    daemon->reaper->has_unreaped = true; /* the mount may have left one */
     reaper_await(daemon);
     *retried = true;
     return true;

@@ -1,79 +1,48 @@
 /* Requests on the attributes of a node, and of the filesystem. */
+#include "fs/fs.h"
+#include "fuse/cache/cache.h"
+#include "fuse/cache/entries.h"
+#include "fuse/cache/hold.h"
+#include "fuse/cache/late_replies.h"
 #include "fuse/cache/self_call.h"
-#include "fuse/cache/window.h"
+#include "fuse/daemon.h"
+#include "fuse/events/answers.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/reaper.h"
+#include "fuse/ops/ops.h"
+#include "fuse/ops/privileges.h"
 
 #include <errno.h>
 
 enum {
     /* What a file of no content takes, for the count of inodes that df shows. */
     EMPTY_FILE_BYTES = 768,
-    /* One part in so many of the free space goes to the headers of what is written. */
+    /* One part in this many of the free space goes to the headers of what is written. */
     HEADER_SHARE = 64,
 };
 
-static void reply_attr(fuse_req_t req, int result, const struct node *node,
-                       const struct fs_attr *attr, double seconds)
-{
-    if (result < 0) {
-        reply_result(req, result);
-        return;
-    }
-    struct stat status = node->kind == NODE_INODE
-                             ? stat_of(daemon_of(req), node->ref.view, attr, &seconds)
-                             : control_stat(daemon_of(req), node->kind);
-    fuse_reply_attr(req, &status, seconds);
-}
-
-/* The kernel checks the top directory's mode on the way to .vofs, so an error here would shut out
- * every command, even status and unmount. The stand-in admits only the user who mounted, and is not
- * cached. Listing or changing the directory still gives the error. */
-static void reply_stand_in_for_top(fuse_req_t req)
-{
-    struct daemon *daemon = daemon_of(req);
-    struct stat status = control_stat(daemon, NODE_CONTROL);
-    status.st_ino = inode_number(&daemon->tags, LIVE_VIEW, FS_ROOT);
-    status.st_mode = S_IFDIR | S_IRWXU;
-    fuse_reply_attr(req, &status, 0);
-}
-
-static void reply_current(fuse_req_t req, const struct node *node, bool may_cache)
-{
-    struct daemon *daemon = daemon_of(req);
-    double seconds = may_cache ? window_attr_seconds(daemon, node->ref) : 0;
-    struct fs_attr attr;
-    int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
-    if (result < 0 && result != -ENOMEM && node == &daemon->nodes.root)
-        reply_stand_in_for_top(req);
-    else
-        reply_attr(req, result, node, &attr, seconds);
-}
-
 static void answer_attr(const struct held_request *request)
 {
-    reply_current(request->req, node_of(request->req, request->id), true);
+    reply_to_getattr(request->req, request->id);
 }
 
-void attributes_answer(fuse_req_t req, fuse_ino_t id)
-{
-    const struct node *node = node_of(req, id);
-    reply_current(req, node, replies_note(req, node));
-}
-
-/* The kernel has the file locked, and takes the size before any further write. */
+/* Answers the setattr of self_touch(). The kernel has the file locked, and takes the size before
+ * any further write. */
 static void answer_touch(const struct held_request *request)
 {
-    nodes_doubt_size(&daemon_of(request->req)->nodes, node_of(request->req, request->id)->ref,
+    nodes_doubt_size(daemon_of(request->req)->nodes, node_of(request->req, request->id)->ref,
                      false);
-    attributes_answer(request->req, request->id);
+    reply_to_setattr(request->req, request->id);
 }
 
 static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
     struct held_request request = {.serve = answer_attr, .req = req, .id = id};
-    if (pretend_getattr(req, id))
+    if (events_answer_getattr(req, id))
         return;
-    if (node->is_directory || (private_is_caller(req) && !is_from_replay(req)) ||
+    if (node->is_directory || (self_is_caller(req) && !is_event_call(req)) ||
         !window_holds_attr(daemon_of(req), node->ref, &request))
         answer_attr(&request);
 }
@@ -82,9 +51,9 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                           struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
-    if (pretend_setattr(req, id))
+    if (events_answer_setattr(req, id))
         return;
-    if (private_is_caller(req)) {
+    if (self_is_caller(req)) {
         struct held_request touch = {.serve = answer_touch, .req = req, .id = id};
         if (!window_holds_touch(daemon_of(req), node->ref, &touch))
             answer_touch(&touch);
@@ -104,21 +73,21 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                      (to_set & FUSE_SET_ATTR_ATIME ? FS_SET_ACCESSED : 0U) |
                      (to_set & FUSE_SET_ATTR_MTIME ? FS_SET_MODIFIED : 0U);
     struct daemon *daemon = daemon_of(req);
-    pthread_rwlock_rdlock(&daemon->gate);
-    double seconds = replies_note(req, node) ? window_attr_seconds(daemon, node->ref) : 0;
-    window_note_write(daemon, node->ref);
+    gate_lock_shared(daemon);
+    double seconds = late_replies_record(req, node) ? window_attr_seconds(daemon, node->ref) : 0;
+    window_on_update(daemon, node->ref);
     int result =
         node->kind == NODE_INODE ? privileges_amend(req, node, &which, &attr.mode) : -EPERM;
     if (result == 0)
         result = fs_setattr(daemon->fs, node->ref, which, &attr);
-    pthread_rwlock_unlock(&daemon->gate);
+    gate_unlock(daemon);
     reply_attr(req, result, node, &attr, seconds);
 }
 
 static void serve_statfs(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
-    if (node_of(req, id)->kind != NODE_CONTROL) /* every command asks that, just for the type */
+    if (node_of(req, id)->kind != NODE_CONTROL) /* every command asks .vofs, just for the type */
         (void)reaper_settle_briefly(daemon);
     struct store_status store = fs_status(daemon->fs, false).store;
     uint64_t free_bytes = store.capacity_bytes - store.used_bytes;

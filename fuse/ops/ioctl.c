@@ -1,16 +1,27 @@
-/* The request that carries what api/wire.h describes. */
+/* The ioctl that carries queries and staged writes, as lib/api/wire.h describes. */
 #include "api/wire.h"
+#include "fuse/control/commands.h"
+#include "fuse/control/control_file.h"
 #include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/node.h"
+#include "fuse/ops/open.h"
+#include "fuse/ops/ops.h"
+#include "fuse/ops/staged_write.h"
 
 #include <errno.h>
 
 enum {
-    /* These wait for the kernel, which may wait for a request, so they must leave it threads. */
+    /* How many queries and staged writes may run at once. They wait for the kernel, which may wait
+     * for a request, so they must leave threads to serve it. */
     WAITERS_MAX = 4
 };
 
 _Static_assert(_IOC_SIZE(WIRE_IOCTL) == sizeof(struct wire_message),
                "the kernel sends only as many bytes as this architecture's ioctl number can tell");
+
+static _Atomic uint32_t waiters;
 
 static int dispatch(fuse_req_t req, const struct node *node, const struct fuse_file_info *file,
                     const struct wire_message *message)
@@ -20,14 +31,14 @@ static int dispatch(fuse_req_t req, const struct node *node, const struct fuse_f
     if (message->verb == WIRE_ASK) {
         if (node->kind != NODE_QUERY || message->length > WIRE_BYTES)
             return -EINVAL;
-        return is_from_owner(req) ? query_answer(req, report_of(file), (const char *)message->bytes,
-                                                 message->length)
+        return is_from_owner(req) ? command_query(req, control_file_of(file),
+                                                  (const char *)message->bytes, message->length)
                                   : -EPERM;
     }
     if (message->verb < WIRE_WRITE || message->verb > WIRE_CANCEL)
         return -EOPNOTSUPP;
     return node->kind == NODE_INODE && (file->fh & HANDLE_WRITES)
-               ? stage_receive(req, node, file->fh, message)
+               ? staged_write_receive(req, node, file->fh, message)
                : -EBADF;
 }
 
@@ -37,12 +48,12 @@ static int admit(fuse_req_t req, const struct node *node, const struct fuse_file
     struct daemon *daemon = daemon_of(req);
     if (message->verb != WIRE_APPLY && message->verb != WIRE_ASK)
         return dispatch(req, node, file, message);
-    int result = ++daemon->waiters > WAITERS_MAX ? -EAGAIN : notifier_enter_command(daemon);
+    int result = ++waiters > WAITERS_MAX ? -EAGAIN : jobs_enter_command(daemon);
     if (result == 0) {
         result = dispatch(req, node, file, message);
-        notifier_leave_command(daemon);
+        jobs_leave_command(daemon);
     }
-    daemon->waiters--;
+    waiters--;
     return result;
 }
 

@@ -1,5 +1,17 @@
 /* Requests that list a directory. An offset is the cookie of the last entry taken. */
-#include "fuse/cache/window.h"
+#include "base/buffer.h"
+#include "fs/fs.h"
+#include "fuse/cache/cache.h"
+#include "fuse/cache/hold.h"
+#include "fuse/control/directory.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/fixed.h"
+#include "fuse/nodes/inode_numbers.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/reaper.h"
+#include "fuse/ops/lookup.h"
+#include "fuse/ops/ops.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -18,7 +30,7 @@ struct listing {
     char *bytes;
     size_t length;
     size_t room;
-    struct buffer remembered; /* fuse_ino_t */
+    struct buffer remembered; /* the fuse_ino_t of each lookup that it has counted */
 };
 
 static size_t add(struct listing *listing, size_t room, const char *name,
@@ -36,9 +48,11 @@ static bool fits(struct listing *listing, const char *name)
            listing->room - listing->length;
 }
 
-int listing_add(struct listing *listing, const char *name, const struct fuse_entry_param *entry,
-                uint64_t cookie)
+/* Returns 1 if the reply is full, else 0. */
+static int listing_add(void *context, const char *name, const struct fuse_entry_param *entry,
+                       uint64_t cookie)
 {
+    struct listing *listing = context;
     if (!fits(listing, name))
         return 1;
     listing->length += add(listing, listing->room - listing->length, name, entry, cookie);
@@ -50,7 +64,7 @@ static int add_child(void *context, const struct fs_entry *child)
     struct listing *listing = context;
     struct daemon *daemon = daemon_of(listing->req);
     struct fuse_entry_param entry = {
-        .attr = {.st_ino = inode_number(&daemon->tags, listing->directory.view,
+        .attr = {.st_ino = inode_number(daemon->tags, listing->directory.view,
                                         child->ino ? child->ino : UNKNOWN_INO),
                  .st_mode = child->type}};
     if (!fits(listing, child->name))
@@ -59,7 +73,7 @@ static int add_child(void *context, const struct fs_entry *child)
     if (child->attr &&
         window_attr_seconds(daemon, (struct fs_ref){listing->directory.view, child->ino}) > 0 &&
         buffer_reserve(&listing->remembered, sizeof entry.ino) == 0 &&
-        entry_of(daemon, listing->directory, child->name, child->attr, &entry) == 0)
+        entry_for_name(daemon, listing->directory, child->name, child->attr, &entry) == 0)
         (void)buffer_append(&listing->remembered, &entry.ino, sizeof entry.ino);
     return listing_add(listing, child->name, &entry, child->cookie);
 }
@@ -69,8 +83,8 @@ static int parent_st_ino(struct daemon *daemon, const struct node *directory, in
     struct fs_attr attr = {.parent = FS_ROOT};
     int result = directory->kind == NODE_INODE ? fs_getattr(daemon->fs, directory->ref, &attr) : 0;
     *ino = directory->kind == NODE_INODE || directory->kind == NODE_CONTROL
-               ? inode_number(&daemon->tags, directory->ref.view, attr.parent)
-               : control_stat(daemon, NODE_CONTROL).st_ino;
+               ? inode_number(daemon->tags, directory->ref.view, attr.parent)
+               : fixed_node_stat(daemon, NODE_CONTROL).st_ino;
     return result;
 }
 
@@ -79,8 +93,8 @@ static int add_dots(struct listing *listing, const struct node *directory, uint6
     struct daemon *daemon = daemon_of(listing->req);
     struct fuse_entry_param entry = {.attr.st_mode = S_IFDIR};
     entry.attr.st_ino = directory->kind == NODE_INODE
-                            ? inode_number(&daemon->tags, directory->ref.view, directory->ref.ino)
-                            : control_stat(daemon, directory->kind).st_ino;
+                            ? inode_number(daemon->tags, directory->ref.view, directory->ref.ino)
+                            : fixed_node_stat(daemon, directory->kind).st_ino;
     int result = cookie < DOT_COOKIE ? listing_add(listing, ".", &entry, DOT_COOKIE) : 0;
     if (result != 0 || cookie >= DOT_DOT_COOKIE)
         return result;
@@ -97,13 +111,13 @@ static void list(fuse_req_t req, fuse_ino_t id, size_t room, uint64_t cookie, bo
                               .with_nodes = with_nodes,
                               .bytes = malloc(room),
                               .room = room};
-    pthread_rwlock_rdlock(&daemon->gate);
+    gate_lock_shared(daemon);
     int result = listing.bytes ? add_dots(&listing, directory, cookie) : -ENOMEM;
     if (result == 0 && directory->kind == NODE_INODE)
         result = fs_readdir(daemon->fs, directory->ref, cookie, with_nodes, add_child, &listing);
     else if (result == 0)
-        result = control_list(daemon, directory, cookie, &listing);
-    pthread_rwlock_unlock(&daemon->gate);
+        result = control_list(daemon, directory, cookie, listing_add, &listing);
+    gate_unlock(daemon);
 
     /* An error after some entries comes again with the next request. */
     if (result < 0 && listing.length == 0) {
@@ -132,7 +146,7 @@ static void serve_readdirplus(fuse_req_t req, fuse_ino_t id, size_t size, off_t 
 /* An open directory is counted, as it keeps its view in use. */
 static void serve_opendir(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
-    struct nodes *nodes = &daemon_of(req)->nodes;
+    struct nodes *nodes = daemon_of(req)->nodes;
     struct node *node = node_of(req, id);
     int result = nodes_open(nodes, node, false);
     if (result < 0)
@@ -143,7 +157,7 @@ static void serve_opendir(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
 
 static void serve_releasedir(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file)
 {
-    nodes_release(&daemon_of(req)->nodes, node_of(req, id), false);
+    nodes_release(daemon_of(req)->nodes, node_of(req, id), false);
     reply_result(req, 0);
 }
 

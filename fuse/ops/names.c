@@ -1,53 +1,25 @@
-/* Requests that find, make and remove names. */
+/* Requests that make and remove names. */
+#include "fs/fs.h"
+#include "fuse/cache/cache.h"
+#include "fuse/cache/entries.h"
 #include "fuse/cache/invalidation.h"
+#include "fuse/cache/late_replies.h"
+#include "fuse/control/directory.h"
+#include "fuse/daemon.h"
+#include "fuse/events/answers.h"
+#include "fuse/events/new_directories.h"
 #include "fuse/kernel/loop.h"
-#include "fuse/cache/self_call.h"
-#include "fuse/cache/window.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/reaper.h"
+#include "fuse/ops/lookup.h"
+#include "fuse/ops/open.h"
+#include "fuse/ops/ops.h"
+#include "fuse/switch/databases.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
-#include <string.h>
-
-static void look_up(const struct held_request *request)
-{
-    struct daemon *daemon = daemon_of(request->req);
-    const struct node *parent = node_of(request->req, request->id);
-    const char *name = request->name;
-    struct fuse_entry_param entry = {0};
-    bool is_held = false;
-    int result;
-    pthread_rwlock_rdlock(&daemon->gate);
-    if (is_control_name(parent, name)) {
-        result = control_lookup(daemon, parent, name, &entry);
-    } else {
-        struct fs_attr attr;
-        result = fs_lookup(daemon->fs, parent->ref, name, &attr);
-        is_held = result == 0 && !S_ISDIR(attr.mode) &&
-                  window_holds_attr(daemon, (struct fs_ref){parent->ref.view, attr.ino}, request);
-        if (result == 0 && !is_held) {
-            result = entry_of(daemon, parent->ref, name, &attr, &entry);
-        } else if (result == -ENOENT) {
-            /* An entry without a node lets the kernel cache the absence. */
-            entry.entry_timeout = window_name_seconds(daemon, parent->ref, name);
-            result = 0;
-        }
-    }
-    pthread_rwlock_unlock(&daemon->gate);
-    if (!is_held)
-        reply_entry(request->req, result, &entry);
-}
-
-static void serve_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
-{
-    struct held_request request = {.serve = look_up, .req = req, .id = parent};
-    if (pretend_lookup(req, parent, name) || private_serve_lookup(req, node_of(req, parent), name))
-        return;
-    if (memccpy(request.name, name, '\0', sizeof request.name))
-        look_up(&request);
-    else
-        reply_result(req, -ENAMETOOLONG);
-}
 
 static void serve_forget(fuse_req_t req, fuse_ino_t id, uint64_t lookups)
 {
@@ -55,10 +27,11 @@ static void serve_forget(fuse_req_t req, fuse_ino_t id, uint64_t lookups)
     fuse_reply_none(req);
 }
 
-static void serve_forget_multi(fuse_req_t req, size_t count, struct fuse_forget_data *forgets)
+static void serve_forget_multi(fuse_req_t req, size_t count,
+                               struct fuse_forget_data *history_is_off)
 {
     for (size_t i = 0; i < count; i++)
-        reaper_forget(daemon_of(req), forgets[i].ino, forgets[i].nlookup);
+        reaper_forget(daemon_of(req), history_is_off[i].ino, history_is_off[i].nlookup);
     fuse_reply_none(req);
 }
 
@@ -67,11 +40,12 @@ static int sync_if_asked(struct daemon *daemon, int result)
 {
     if (result < 0 || !daemon->options->syncs_names)
         return result;
-    loop_step_aside();
+    loop_hand_off();
     return fs_sync(daemon->fs);
 }
 
-/* The same for a name that was made, and is already counted as looked up. */
+/* Like sync_if_asked(), for a new name whose lookup has been counted. If the sync fails, the lookup
+ * is taken off the count. */
 static int sync_entry_if_asked(struct daemon *daemon, int made,
                                const struct fuse_entry_param *entry)
 {
@@ -93,22 +67,22 @@ static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct f
     struct fs_attr attr;
     bool retried = false;
     int result;
-    pthread_rwlock_rdlock(&daemon->gate);
+    gate_lock_shared(daemon);
     do
         result = fs_create(daemon->fs, parent->ref, name, &new, &attr);
     while (retry_when_full(daemon, result, &retried));
     if (result == 0)
-        result = databases_note_file(&daemon->servers, parent->ref, name, fuse_req_ctx(req)->pid);
+        result = databases_on_create(daemon, parent->ref, name, fuse_req_ctx(req)->pid);
     if (result == 0)
-        result = entry_of(daemon, parent->ref, name, &attr, entry);
-    pthread_rwlock_unlock(&daemon->gate);
+        result = entry_for_name(daemon, parent->ref, name, &attr, entry);
+    gate_unlock(daemon);
     return sync_entry_if_asked(daemon, result, entry);
 }
 
 static void make_and_reply(fuse_req_t req, fuse_ino_t parent, const char *name, struct fs_new new)
 {
     struct fuse_entry_param entry = {0};
-    if (!pretend_make(req, parent, name))
+    if (!events_answer_make(req, parent, name))
         reply_entry(req, make(req, parent, name, new, &entry), &entry);
 }
 
@@ -142,12 +116,12 @@ static void serve_create(fuse_req_t req, fuse_ino_t parent, const char *name, mo
         return;
     }
     struct node *node = node_of(req, entry.ino);
-    result = content_open(daemon, node, file);
+    result = file_open(daemon, node, file);
     if (result < 0) {
         reply_result(req, result);
         reaper_forget(daemon, entry.ino, 1);
     } else if (fuse_reply_create(req, &entry, file) != 0) {
-        content_release(daemon, node, file);
+        file_release(daemon, node, file);
         reaper_forget(daemon, entry.ino, 1);
     }
 }
@@ -173,23 +147,23 @@ static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, cons
     struct fs_attr attr;
     struct fuse_entry_param entry = {0};
     bool retried = false;
-    pthread_rwlock_rdlock(&daemon->gate);
-    bool may_cache = replies_note(req, node);
+    gate_lock_shared(daemon);
+    bool may_cache = late_replies_record(req, node);
     do
         result = fs_link(daemon->fs, parent->ref, name, node->ref.ino, &attr);
     while (retry_when_full(daemon, result, &retried));
     if (result == 0)
-        result = entry_of(daemon, parent->ref, name, &attr, &entry);
-    pthread_rwlock_unlock(&daemon->gate);
+        result = entry_for_name(daemon, parent->ref, name, &attr, &entry);
+    gate_unlock(daemon);
     if (!may_cache)
         entry.attr_timeout = 0;
     reply_entry(req, sync_entry_if_asked(daemon, result, &entry), &entry);
 }
 
-static void adopt(struct daemon *daemon, struct fs_ref orphan)
+static void add_orphan(struct daemon *daemon, struct fs_ref orphan)
 {
     reaper_add(daemon, orphan);
-    nodes_retire_directory(&daemon->nodes, orphan);
+    nodes_unhash_directory(daemon->nodes, orphan);
 }
 
 static void remove_name(fuse_req_t req, fuse_ino_t parent_id, const char *name, bool is_directory)
@@ -197,33 +171,33 @@ static void remove_name(fuse_req_t req, fuse_ino_t parent_id, const char *name, 
     struct daemon *daemon = daemon_of(req);
     const struct node *parent = node_of(req, parent_id);
     struct fs_ref orphan = {parent->ref.view, 0};
-    pthread_rwlock_rdlock(&daemon->gate);
+    gate_lock_shared(daemon);
     int result = is_control_name(parent, name) ? -EPERM
                  : name_is_stale(req, parent->ref, name)
                      ? -ESTALE
                      : fs_remove(daemon->fs, parent->ref, name, is_directory, &orphan.ino);
     if (result == 0)
-        adopt(daemon, orphan);
-    pthread_rwlock_unlock(&daemon->gate);
+        add_orphan(daemon, orphan);
+    gate_unlock(daemon);
     reply_result(req, sync_if_asked(daemon, result));
 }
 
 static void serve_unlink(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-    if (!pretend_remove(req, parent, name))
+    if (!events_answer_remove(req, parent, name))
         remove_name(req, parent, name, false);
 }
 
 static void serve_rmdir(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-    if (!pretend_remove(req, parent, name))
+    if (!events_answer_remove(req, parent, name))
         remove_name(req, parent, name, true);
 }
 
 static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_name,
                          fuse_ino_t to_id, const char *to_name, unsigned flags)
 {
-    if (pretend_rename(req, from_id, from_name, to_id, to_name))
+    if (events_answer_rename(req, from_id, from_name, to_id, to_name))
         return;
     struct daemon *daemon = daemon_of(req);
     const struct node *from = node_of(req, from_id);
@@ -232,8 +206,8 @@ static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_na
     int result = is_control_name(from, from_name) || is_control_name(to, to_name)
                      ? -EPERM
                      : check_same_view(from, to);
-    pthread_rwlock_rdlock(&daemon->gate);
-    /* Both are asked, so that the one retry finds both told. */
+    gate_lock_shared(daemon);
+    /* Both names are checked, so that the kernel's single retry passes for both. */
     bool from_is_stale = name_is_stale(req, from->ref, from_name);
     bool to_is_stale = name_is_stale(req, to->ref, to_name);
     if (result == 0 && (from_is_stale || to_is_stale))
@@ -242,12 +216,12 @@ static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_na
         result =
             fs_rename(daemon->fs, from->ref, from_name, to->ref.ino, to_name, flags, &orphan.ino);
     if (result == 0) {
-        adopt(daemon, orphan);
-        events_note_renamed(daemon, to->ref, to_name);
+        add_orphan(daemon, orphan);
+        new_directories_record_rename(daemon, to->ref, to_name);
         if (flags & RENAME_EXCHANGE)
-            events_note_renamed(daemon, from->ref, from_name);
+            new_directories_record_rename(daemon, from->ref, from_name);
     }
-    pthread_rwlock_unlock(&daemon->gate);
+    gate_unlock(daemon);
     reply_result(req, sync_if_asked(daemon, result));
 }
 

@@ -1,7 +1,9 @@
-/* Taking set-id bits and capabilities from a file that is changed, which the kernel leaves to us.
- */
+#include "fuse/ops/privileges.h"
+
+#include "fs/fs.h"
 #include "fuse/daemon.h"
 #include "fuse/kernel/device.h"
+#include "fuse/nodes/node.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -25,7 +27,8 @@ bool caller_clears_setgid(fuse_req_t req, struct fs_ref ref, struct fs_attr *att
            (attr->mode & S_ISGID) && caller->gid != attr->gid && !is_in_group(req, attr->gid);
 }
 
-/* Returns whether the file has set-id bits that this caller clears, and its mode without them. */
+/* Returns whether the file has set-id bits that this caller clears. If so, `attr->mode` is its mode
+ * without them. */
 static bool mode_without_ids(fuse_req_t req, struct fs_ref file, struct fs_attr *attr)
 {
     if (fs_getattr(daemon_of(req)->fs, file, attr) < 0 || !(attr->mode & (S_ISUID | S_ISGID)))
@@ -45,15 +48,16 @@ int privileges_drop(fuse_req_t req, struct fs_ref file, bool clears_ids)
     int result = fs_removexattr(daemon->fs, file, FS_CAPABILITIES);
     if ((result == 0 || result == -ENODATA) && clears_ids && mode_without_ids(req, file, &attr))
         result = fs_setattr(daemon->fs, file, FS_SET_MODE, &attr);
-    fuse_lowlevel_notify_inval_inode(daemon->session, nodes_find(&daemon->nodes, file), -1, 0);
+    fuse_lowlevel_notify_inval_inode(daemon->session, nodes_find(daemon->nodes, file), -1, 0);
     return result == -ENODATA ? 0 : result;
 }
 
-/* A request that sets nothing is chown(-1, -1), which clears the bits and is not for outsiders, or
- * else it comes before a write. That needs an open file, and sees to the bits itself.
+/* A setattr that sets nothing has one of two causes. It may be chown(-1, -1), which clears the
+ * bits, and which only the owner and root may do. Or the kernel sends it before a write. The file
+ * is then open, and the write sees to the bits itself.
  *
  * Before a truncation the kernel removes capabilities, but not from a file that it has once found
- * to have none, and a commit may have brought some since. */
+ * to have none. A commit may have brought some since, so this removes them too. */
 int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, uint32_t *mode)
 {
     int result = *which & FS_SET_SIZE ? privileges_drop(req, node->ref, false) : 0;
@@ -66,7 +70,7 @@ int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, u
         return 0;
     uid_t caller = fuse_req_ctx(req)->uid;
     if (*which == 0 && (caller == 0 || caller != attr.uid)) {
-        if (nodes_is_open_file(&daemon_of(req)->nodes, node->ref))
+        if (nodes_is_open_file(daemon_of(req)->nodes, node->ref))
             return 0;
         if (caller != 0)
             return -EPERM;

@@ -1,5 +1,12 @@
 /* The request for SEEK_DATA and SEEK_HOLE. */
+#include "fs/fs.h"
 #include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/range.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/notify.h"
+#include "fuse/ops/ops.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -66,13 +73,13 @@ static void serve_lseek(fuse_req_t req, fuse_ino_t id, off_t offset, int whence,
                         whence == SEEK_DATA};
     int64_t found = find(&seek);
     if (offset < 0 || (seek.wants_data && found == offset) || (!seek.wants_data && found < 0) ||
-        !nodes_is_mappable(&daemon->nodes, seek.node->ref) || !notifier_enter(daemon)) {
+        !nodes_is_mappable(daemon->nodes, seek.node->ref) || !jobs_enter(daemon)) {
         reply_found(req, found);
         return;
     }
     if (!job_detach(&seek.job, sizeof seek))
         reply_result(req, -ENOMEM);
-    notifier_leave(daemon);
+    jobs_leave(daemon);
 }
 
 void seek_install(struct fuse_lowlevel_ops *ops)

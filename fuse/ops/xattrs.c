@@ -1,6 +1,16 @@
 /* Requests on extended attributes. The kernel enforces the ACLs among them. */
+#include "base/buffer.h"
+#include "fs/fs.h"
+#include "fuse/cache/cache.h"
+#include "fuse/cache/hold.h"
 #include "fuse/cache/self_call.h"
-#include "fuse/cache/window.h"
+#include "fuse/control/commands.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/reply.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/reaper.h"
+#include "fuse/ops/ops.h"
+#include "fuse/ops/privileges.h"
 
 #include <errno.h>
 #include <string.h>
@@ -21,7 +31,7 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
     struct daemon *daemon = daemon_of(req);
     const struct node *node = node_of(req, id);
     if (has_prefix(name, FS_COMMAND_PREFIX)) {
-        reply_result(req, command_run(req, node, name, value, size));
+        reply_result(req, command_setxattr(req, node, name, value, size));
         return;
     }
     int result = check_stored(node, name);
@@ -30,11 +40,11 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
         if (strcmp(name, FS_ACCESS_ACL) == 0 &&
             caller_clears_setgid(req, node->ref, &(struct fs_attr){0}))
             flags |= FS_XATTR_CLEARS_SETGID;
-        pthread_rwlock_rdlock(&daemon->gate);
+        gate_lock_shared(daemon);
         do
             result = fs_setxattr(daemon->fs, node->ref, name, value, size, flags);
         while (retry_when_full(daemon, result, &retried));
-        pthread_rwlock_unlock(&daemon->gate);
+        gate_unlock(daemon);
     }
     reply_result(req, result);
 }
@@ -42,20 +52,20 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
 /* The kernel caches an ACL with no time to live, so a window must know that it has one. */
 static int get_acl(struct daemon *daemon, struct fs_ref ref, const char *name, struct buffer *value)
 {
-    pthread_rwlock_rdlock(&daemon->gate);
-    window_note_write(daemon, ref);
+    gate_lock_shared(daemon);
+    window_on_update(daemon, ref);
     int result = fs_getxattr(daemon->fs, ref, name, value);
-    pthread_rwlock_unlock(&daemon->gate);
+    gate_unlock(daemon);
     return result;
 }
 
-/* The way to .vofs leads through the top directory, whose ACL the kernel reads for all but its
- * owner. EIO would stop root too, which EACCES does not. EACCES also has the kernel ask for the
- * mode again, which admits the user who mounted if the directory itself cannot be read. */
-static bool bars_commands(struct daemon *daemon, const struct node *node, const char *name,
-                          int result)
+/* Whether this error would keep commands from reaching .vofs. The path leads through the top
+ * directory, whose ACL the kernel reads for all but its owner. EIO would stop root too, so the
+ * answer is EACCES instead. EACCES also has the kernel ask for the mode again, which admits the
+ * user who mounted if the directory itself cannot be read. */
+static bool blocks_commands(const struct node *node, const char *name, int result)
 {
-    return (result == -EIO || result == -EBADMSG) && node == &daemon->nodes.root &&
+    return (result == -EIO || result == -EBADMSG) && node_is_root(node) &&
            strcmp(name, FS_ACCESS_ACL) == 0;
 }
 
@@ -66,14 +76,14 @@ static void serve_getxattr(fuse_req_t req, fuse_ino_t id, const char *name, size
     struct buffer value = {0};
     int result = check_stored(node, name);
     if (has_prefix(name, FS_COMMAND_PREFIX))
-        result = command_query(req, node, name, &value);
+        result = command_getxattr(req, node, name, &value);
     else if (fs_is_acl(name))
         result = result < 0 ? -ENODATA : get_acl(daemon, node->ref, name, &value);
-    else if (private_is_caller(req))
+    else if (self_is_caller(req))
         result = -ENODATA; /* or the kernel would remove the file's capabilities */
     else if (result == 0)
         result = fs_getxattr(daemon->fs, node->ref, name, &value);
-    reply_xattr(req, bars_commands(daemon, node, name, result) ? -EACCES : result, &value, size);
+    reply_xattr(req, blocks_commands(node, name, result) ? -EACCES : result, &value, size);
 }
 
 static void hide_trusted(struct buffer *names)
@@ -102,10 +112,10 @@ static void serve_removexattr(fuse_req_t req, fuse_ino_t id, const char *name)
     const struct node *node = node_of(req, id);
     struct daemon *daemon = daemon_of(req);
     int result = check_stored(node, name);
-    pthread_rwlock_rdlock(&daemon->gate);
+    gate_lock_shared(daemon);
     if (result == 0)
         result = fs_removexattr(daemon->fs, node->ref, name);
-    pthread_rwlock_unlock(&daemon->gate);
+    gate_unlock(daemon);
     reply_result(req, result);
 }
 

@@ -1,5 +1,8 @@
 #include "fuse/process/guard.h"
 
+#include "base/secret.h"
+#include "mirror/channel.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -22,7 +25,7 @@ static int open_abort_file(uint32_t connection)
     int fd = open(path, O_WRONLY);
     if (fd >= 0)
         return fd;
-    /* In a container it is seldom mounted, but root can have it without a mount point. */
+    /* In a container fusectl is seldom mounted, but root can use it without a mount point. */
     int context = fsopen("fusectl", 0);
     if (context < 0 || fsconfig(context, FSCONFIG_CMD_CREATE, NULL, NULL, 0) < 0)
         return -1;
@@ -30,7 +33,7 @@ static int open_abort_file(uint32_t connection)
     return openat(fsmount(context, 0, 0), path, O_WRONLY);
 }
 
-static _Noreturn void stand_guard(pid_t daemon, int from_daemon)
+static _Noreturn void run_guard(pid_t daemon, int from_daemon)
 {
     sigset_t all;
     sigfillset(&all);
@@ -63,7 +66,7 @@ void guard_start(struct secret *passphrase, struct mirror_key *key)
     if (guard == 0) {
         secret_wipe(passphrase);
         sodium_free(key);
-        stand_guard(daemon, ends[0]);
+        run_guard(daemon, ends[0]);
     }
     close(ends[0]);
     to_guard = ends[1];

@@ -1,67 +1,31 @@
 #include "fuse/process/options.h"
 
+#include "api/mount_options.h"
 #include "base/arith.h"
+#include "base/error.h"
 #include "base/instant.h"
 #include "base/slip.h"
 #include "base/text.h"
+#include "fs/fs.h"
+#include "mirror/client.h"
+#include "mirror/link.h"
 
 #include <errno.h>
 #include <fuse_opt.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define FSNAME "fsname="
 #define TIMEOUT_S_MAX 3600
 #define RETENTION_NS_MAX (3650 * NS_PER_DAY)
 
-/* In these lists, one that ends in = or - stands for all that start so. */
-static const char *const passed_on[] = {
-    "ro",          "rw",         "dev",          "nodev",       "suid",        "nosuid",
-    "exec",        "noexec",     "sync",         "async",       "dirsync",     "noatime",
-    "allow_other", "allow_root", "auto_unmount", "debug",       FSNAME,        "subtype=",
-    "max_read=",   "context=",   "fscontext=",   "defcontext=", "rootcontext="};
-
-/* Those that take() reads itself. */
-static const char *const own[] = {"passfile=",       "mirror=",   "mirror_key=", "mirror_mode=",
-                                  "mirror_timeout=", "forecast=", "retention=",  "salvage",
-                                  "history=",        "container="};
-
-/* What is meant for mount(8), what always holds, and what makes no difference without atime. */
-static const char *const ignored[] = {
-    "",           "defaults",   "auto",       "noauto",       "user",        "user=",
-    "users",      "nouser",     "owner",      "group",        "nofail",      "_netdev",
-    "comment=",   "x-",         "X-",         "silent",       "loud",        "default_permissions",
-    "acl",        "user_xattr", "discard",    "nodiscard",    "iversion",    "noiversion",
-    "auto_cache", "nonempty",   "big_writes", "kernel_cache", "use_ino",     "atime",
-    "diratime",   "nodiratime", "relatime",   "norelatime",   "strictatime", "nostrictatime",
-    "lazytime",   "nolazytime"};
-
-static bool is(const char *option, const char *pattern)
-{
-    size_t length = strlen(pattern);
-    bool is_open = length > 0 && strchr("=-", pattern[length - 1]);
-    return strncmp(option, pattern, length + !is_open) == 0;
-}
-
-static bool is_among(const char *option, const char *const *list, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (is(option, list[i]))
-            return true;
-    return false;
-}
-
-/* Copies one option to `option`, and returns the rest of the list, or NULL after the last. */
-static const char *next_option(const char *list, char *option)
-{
-    for (; *list != '\0' && *list != ','; list++) {
-        if (list[0] == '\\' && list[1] != '\0')
-            list++;
-        *option++ = *list;
-    }
-    *option = '\0';
-    return *list == ',' ? list + 1 : NULL;
-}
+struct parser {
+    struct mount_options *options;
+    struct error *error;
+    bool is_sloppy; /* unknown options are passed over from here on */
+    char *unclosed; /* the start of an SELinux option whose closing quote is yet to come, or NULL */
+    int result;
+};
 
 static int refuse(const char *option, const char *cause, struct error *error)
 {
@@ -69,16 +33,17 @@ static int refuse(const char *option, const char *cause, struct error *error)
                      option, cause);
 }
 
-/* One with a value is no slip for one that takes none: whoever gives uid= does not mean suid. */
-static const char *closest(const char *option, const char *const *list, size_t count)
+/* Returns the option that was most likely meant, or NULL. One with a value is no typo for one that
+ * takes none: whoever gives uid= does not mean suid. */
+static const char *closest(const char *option)
 {
     const char *best = NULL;
     uint64_t least = SLIP_FAR;
-    for (size_t i = 0; i < count; i++) {
-        uint64_t distance = slip_distance(option, strcspn(option, "="), list[i]);
-        bool fits = distance == 0 || !strchr(option, '=') || strchr(list[i], '=');
-        if (fits && distance < least) {
-            best = list[i];
+    for (const struct mount_option *row = mount_options; row->name; row++) {
+        uint64_t distance = slip_distance(option, strcspn(option, "="), row->name);
+        bool fits = distance == 0 || !strchr(option, '=') || strchr(row->name, '=');
+        if (row->kind != MOUNT_IGNORED && fits && distance < least) {
+            best = row->name;
             least = distance;
         }
     }
@@ -87,9 +52,7 @@ static const char *closest(const char *option, const char *const *list, size_t c
 
 static int refuse_unknown(const char *option, struct error *error)
 {
-    const char *meant = closest(option, own, COUNT_OF(own));
-    if (!meant)
-        meant = closest(option, passed_on, COUNT_OF(passed_on));
+    const char *meant = closest(option);
     const char *shown = text_is_printable(option) ? option : "?";
     return meant ? error_set(error, -EINVAL, "unknown mount option '%s'; did you mean '%s'?", shown,
                              meant)
@@ -97,24 +60,28 @@ static int refuse_unknown(const char *option, struct error *error)
                              shown);
 }
 
-static int pass_on(const char *option, const char *value, struct mount_options *options,
-                   struct error *error)
+static int pass_on(struct mount_options *options, const char *option)
 {
-    if (value && value[0] == '\0')
+    return fuse_opt_add_opt_escaped(&options->for_kernel, option) == 0 ? 0 : -ENOMEM;
+}
+
+static int take_for_kernel(enum mount_option_kind kind, const char *option, const char *value,
+                           struct mount_options *options, struct error *error)
+{
+    if (strchr(option, '=') && value[0] == '\0')
         return refuse(option, "needs a value", error);
-    if (value && is(option, "max_read=")) {
+    if (kind == MOUNT_MAX_READ) {
         char *end;
         unsigned long long bytes = strtoull(value, &end, 10);
         if (*end != '\0' || bytes < STORE_BLOCK_BYTES || bytes > UINT32_MAX)
             return refuse(option, "takes a number of bytes, from 4096 up", error);
         options->max_read = (uint32_t)bytes;
     }
-    if (is(option, "ro") || is(option, "rw"))
-        options->read_only = is(option, "ro");
-    if (is(option, "sync") || is(option, "dirsync"))
-        options->syncs_names = true;
-    options->admits_others |= is(option, "allow_other") || is(option, "allow_root");
-    return fuse_opt_add_opt_escaped(&options->for_kernel, option) == 0 ? 0 : -ENOMEM;
+    if (kind == MOUNT_READ_ONLY || kind == MOUNT_READ_WRITE)
+        options->read_only = kind == MOUNT_READ_ONLY;
+    options->syncs_names |= kind == MOUNT_SYNC;
+    options->admits_others |= kind == MOUNT_ALLOW_OTHERS;
+    return pass_on(options, option);
 }
 
 static int take_forecast(const char *option, const char *value, struct media_policy *policy,
@@ -135,24 +102,25 @@ static int take_path(const char *option, const char *value, char path[PATH_MAX],
     return 0;
 }
 
-static int take_mirror(const char *option, const char *value, struct mirror_config *mirror,
-                       struct error *error)
+static int take_timeout(const char *option, const char *value, int64_t *ns, struct error *error)
 {
-    if (is(option, "mirror="))
-        return text_is_printable(value) && address_parse(value, &mirror->address)
-                   ? 0
-                   : refuse(option, "takes HOST:PORT", error);
-    if (is(option, "mirror_mode=")) {
-        mirror->is_strict = is(value, "strict");
-        return mirror->is_strict || is(value, "default")
-                   ? 0
-                   : refuse(option, "takes strict or default", error);
-    }
     char *end;
     unsigned long seconds = strtoul(value, &end, 10);
-    if (seconds < 1 || seconds > TIMEOUT_S_MAX || !(is(end, "") || is(end, "s")))
+    if (seconds < 1 || seconds > TIMEOUT_S_MAX || (*end != '\0' && strcmp(end, "s") != 0))
         return refuse(option, "takes seconds, from 1 to 3600", error);
-    mirror->timeout_ns = (int64_t)seconds * NS_PER_S;
+    *ns = (int64_t)seconds * NS_PER_S;
+    return 0;
+}
+
+static int take_container(const char *option, const char *value, struct mount_options *options,
+                          struct error *error)
+{
+    if (!store_name_is_valid(value))
+        return refuse(option,
+                      "takes a name of 1 to 255 bytes, with no slash, control character, or "
+                      "leading dot or dash",
+                      error);
+    snprintf(options->container, sizeof options->container, "%s", value);
     return 0;
 }
 
@@ -167,48 +135,103 @@ static int check_mirror(const struct mount_options *options, struct error *error
     return 0;
 }
 
-static int take(const char *option, struct mount_options *options, struct error *error)
+static int take(struct parser *parser, const char *option)
 {
-    const char *equals = strchr(option, '=');
-    const char *value = equals ? equals + 1 : "";
-    if (is_among(option, passed_on, COUNT_OF(passed_on)))
-        return pass_on(option, equals ? value : NULL, options, error);
-    if (is(option, "passfile="))
-        return take_path(option, value, options->passfile, error);
-    if (is(option, "mirror_key="))
-        return take_path(option, value, options->mirror_key, error);
-    if (is(option, "mirror=") || is(option, "mirror_mode=") || is(option, "mirror_timeout="))
-        return take_mirror(option, value, &options->mirror, error);
-    if (is(option, "forecast="))
-        return take_forecast(option, value, &options->policy, error);
-    if (is(option, "retention=")) {
-        if (!duration_parse(value, &options->policy.retention_ns) ||
-            options->policy.retention_ns > RETENTION_NS_MAX)
-            return refuse(option, "takes a time such as 90d or 12w, up to 3650 days", error);
-    } else if (is(option, "salvage")) {
+    struct mount_options *options = parser->options;
+    struct error *error = parser->error;
+    const struct mount_option *row = mount_option_find(option);
+    const char *value = strchr(option, '=') ? strchr(option, '=') + 1 : "";
+    if (!row)
+        return parser->is_sloppy ? 0 : refuse_unknown(option, error);
+    switch (row->kind) {
+    case MOUNT_IGNORED:
+        return 0;
+    case MOUNT_SALVAGE:
         options->salvages = true;
-    } else if (is(option, "sloppy")) {
-        options->is_sloppy = true;
-    } else if (is(option, "history=")) {
-        options->forgets = is(value, "off");
-        if (!options->forgets && !is(value, "on"))
-            return refuse(option, "takes on or off", error);
-    } else if (is(option, "container=")) {
-        if (!store_name_is_valid(value))
-            return refuse(option,
-                          "takes a name of 1 to 255 bytes, with no slash, control character, or "
-                          "leading dot or dash",
-                          error);
-        snprintf(options->container, sizeof options->container, "%s", value);
-    } else if (!options->is_sloppy && !is_among(option, ignored, COUNT_OF(ignored))) {
-        return refuse_unknown(option, error);
+        return 0;
+    case MOUNT_HISTORY:
+        options->history_is_off = strcmp(value, "off") == 0;
+        return options->history_is_off || strcmp(value, "on") == 0
+                   ? 0
+                   : refuse(option, "takes on or off", error);
+    case MOUNT_CONTAINER:
+        return take_container(option, value, options, error);
+    case MOUNT_PASSFILE:
+        return take_path(option, value, options->passfile, error);
+    case MOUNT_MIRROR:
+        return text_is_printable(value) && address_parse(value, &options->mirror.address)
+                   ? 0
+                   : refuse(option, "takes HOST:PORT", error);
+    case MOUNT_MIRROR_KEY:
+        return take_path(option, value, options->mirror_key, error);
+    case MOUNT_MIRROR_MODE:
+        options->mirror.is_strict = strcmp(value, "strict") == 0;
+        return options->mirror.is_strict || strcmp(value, "default") == 0
+                   ? 0
+                   : refuse(option, "takes strict or default", error);
+    case MOUNT_MIRROR_TIMEOUT:
+        return take_timeout(option, value, &options->mirror.timeout_ns, error);
+    case MOUNT_FORECAST:
+        return take_forecast(option, value, &options->policy, error);
+    case MOUNT_RETENTION:
+        return duration_parse(value, &options->policy.retention_ns) &&
+                       options->policy.retention_ns <= RETENTION_NS_MAX
+                   ? 0
+                   : refuse(option, "takes a time such as 90d or 12w, up to 3650 days", error);
+    case MOUNT_SLOPPY:
+        parser->is_sloppy = true;
+        return 0;
+    case MOUNT_SYMFOLLOW:
+    case MOUNT_NOSYMFOLLOW:
+        options->refuses_symlinks = row->kind == MOUNT_NOSYMFOLLOW;
+        return 0;
+    default:
+        return take_for_kernel(row->kind, option, value, options, error);
     }
-    return 0;
+}
+
+/* Whether it is an SELinux option whose value has an opening quote, but no closing one. */
+static bool is_unclosed(const char *option)
+{
+    const struct mount_option *row = mount_option_find(option);
+    return row && row->kind == MOUNT_SELINUX && option[strlen(row->name)] == '"' &&
+           !strchr(option + strlen(row->name) + 1, '"');
+}
+
+/* libfuse calls this for each part between commas. It knows nothing of quotes, so the parts of
+ * context="a:c1,c2" are joined again here. */
+static int take_part(void *context, const char *part, int key, struct fuse_args *unused)
+{
+    struct parser *parser = context;
+    parser->result = fuse_opt_add_opt(&parser->unclosed, part) == 0 ? 0 : -ENOMEM;
+    if (parser->result == 0 && !is_unclosed(parser->unclosed)) {
+        parser->result = take(parser, parser->unclosed);
+        free(parser->unclosed);
+        parser->unclosed = NULL;
+    }
+    return parser->result < 0 ? -1 : 0;
+}
+
+static int take_list(struct parser *parser, const char *list)
+{
+    struct fuse_args args = FUSE_ARGS_INIT(0, NULL);
+    bool is_parsed = fuse_opt_add_arg(&args, "vofs") == 0 && fuse_opt_add_arg(&args, "-o") == 0 &&
+                     fuse_opt_add_arg(&args, list) == 0 &&
+                     fuse_opt_parse(&args, parser, NULL, take_part) == 0;
+    fuse_opt_free_args(&args);
+    int result = parser->result < 0 ? parser->result
+                 : !is_parsed       ? -ENOMEM
+                 : parser->unclosed
+                     ? refuse(parser->unclosed, "lacks its closing quote", parser->error)
+                     : 0;
+    free(parser->unclosed);
+    return result;
 }
 
 int options_make_read_only(struct mount_options *options)
 {
-    return pass_on("ro", NULL, options, &(struct error){0});
+    options->read_only = true;
+    return pass_on(options, "ro");
 }
 
 int options_parse(const char *list, const char *image, struct mount_options *options,
@@ -218,18 +241,13 @@ int options_parse(const char *list, const char *image, struct mount_options *opt
                                       .mirror.timeout_ns = MIRROR_TIMEOUT_NS_DEFAULT,
                                       .container = STORE_FIRST_CONTAINER,
                                       .for_kernel = strdup("default_permissions,subtype=vofs")};
-    size_t size = sizeof FSNAME + strlen(image) + strlen(list);
-    char *option = malloc(size);
-    int result = -ENOMEM;
-    if (option && options->for_kernel) {
-        snprintf(option, size, FSNAME "%s", image);
-        result = take(option, options, error);
-    }
-    while (result == 0 && list) {
-        list = next_option(list, option);
-        result = take(option, options, error);
-    }
-    free(option);
+    char *source;
+    if (!options->for_kernel || asprintf(&source, "fsname=%s", image) < 0)
+        return -ENOMEM;
+    int result = pass_on(options, source);
+    free(source);
+    if (result == 0)
+        result = take_list(&(struct parser){.options = options, .error = error}, list);
     if (result == 0)
         result = check_mirror(options, error);
     return result == 0 && options->salvages ? options_make_read_only(options) : result;

@@ -1,6 +1,8 @@
 #include "fuse/process/process.h"
 
 #include "base/console.h"
+#include "base/env.h"
+#include "base/error.h"
 #include "base/mounts.h"
 #include "base/text.h"
 
@@ -70,7 +72,7 @@ int process_fork_to_background(const char *directory, int failure)
     return 0;
 }
 
-int process_shed_descriptors(struct error *error)
+int process_close_inherited(struct error *error)
 {
     if (to_parent < 0)
         return 0;

@@ -5,20 +5,22 @@
 #include "base/env.h"
 #include "base/error.h"
 
-/* Forks. The parent never returns: it exits 0 at process_ready(), or with `failure` if the child
- * ends first. If a signal ended the child, the parent clears its mount from `directory`. */
+/* Forks, and returns 0 or an error in the child. The parent never returns: it exits with 0 at
+ * process_ready(), or with `failure` if the child ends first. If a signal ended the child, the
+ * parent clears the child's mount from `directory`. */
 int process_fork_to_background(const char *directory, int failure);
-/* In the background, closes whatever the caller left open, such as the end of a pipe. */
-int process_shed_descriptors(struct error *error);
-/* The mount is usable. In the background, messages go to syslog from here on. */
+/* Closes the descriptors that the caller left open, such as the end of a pipe. Does nothing in the
+ * foreground. Fails if /dev/null cannot be opened. */
+int process_close_inherited(struct error *error);
+/* Announces that the mount is usable. In the background, messages go to syslog from here on. */
 void process_ready(void);
-/* Takes away a mount that never became usable. Unmounting needs descriptors, memory and perhaps a
- * process, whose lack may be why the mount failed, so call this after all else has been freed. */
+/* Removes a mount that never became usable. Call it after all else has been freed: unmounting needs
+ * descriptors, memory and perhaps a process, and a lack of those may be why the mount failed. */
 void process_clear_failed_mount(const char *directory);
 
-/* The system's env, with its messages going the way of the daemon's. */
+/* Returns the system's env, with its messages sent to the daemon's log under the image's name. */
 struct env process_env(const char *image);
-/* Empty if there has been none. */
+/* Returns the last message that was logged. Its text is empty if there has been none. */
 struct error process_last_message(void);
 
 #endif

@@ -1,10 +1,17 @@
 /* vofsd: opens an image and serves it. 'vofs mount' checks the mount point and then runs this. */
 #include "base/console.h"
+#include "base/env.h"
+#include "base/error.h"
+#include "base/secret.h"
+#include "fs/fs.h"
 #include "fuse/daemon.h"
 #include "fuse/process/guard.h"
 #include "fuse/process/options.h"
 #include "fuse/process/process.h"
+#include "fuse/session/serve.h"
 #include "mirror/borrow.h"
+#include "mirror/channel.h"
+#include "mirror/client.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -51,7 +58,7 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)
         env_report(store_env(daemon->store), SEVERITY_ERROR,
                    "has lost records, so files may be old or missing; 'vofs fsck' tells more");
-    if (result == 0 && !options->forgets)
+    if (result == 0 && !options->history_is_off)
         result = fs_keep_history(daemon->fs);
     if (result == 0 && !options->read_only)
         result = store_start_worker(daemon->store);
@@ -164,7 +171,7 @@ static int detach(const struct arguments *arguments, const char *directory,
         result = secret_fetch(passphrase, error);
     if (result == 0 && key_file[0] != '\0')
         result = mirror_key_load(key_file, key, error);
-    return result < 0 ? result : process_shed_descriptors(error);
+    return result < 0 ? result : process_close_inherited(error);
 }
 
 static void explain_limit(int result, struct error *error)

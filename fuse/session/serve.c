@@ -1,17 +1,34 @@
-/* The session with the kernel: mounting and serving. */
+#include "fuse/session/serve.h"
+
 #include "api/vofs.h"
+#include "base/arith.h"
 #include "base/console.h"
+#include "base/error.h"
 #include "base/mounts.h"
+#include "fs/fs.h"
+#include "fuse/cache/cache.h"
+#include "fuse/control/control_file.h"
+#include "fuse/control/lease.h"
 #include "fuse/daemon.h"
-#include "fuse/process/guard.h"
+#include "fuse/events/events.h"
+#include "fuse/kernel/job.h"
 #include "fuse/kernel/loop.h"
+#include "fuse/nodes/inode_numbers.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/notify.h"
+#include "fuse/nodes/reaper.h"
+#include "fuse/ops/ops.h"
+#include "fuse/ops/staged_write.h"
+#include "fuse/process/guard.h"
 #include "fuse/process/process.h"
 #include "fuse/session/stopper.h"
+#include "fuse/switch/switch.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/mount.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -53,7 +70,8 @@ static int run_loop(struct stopper *stopper)
     return result;
 }
 
-/* libfuse would unmount whatever is at the path by now, unless its descriptor polls as broken. */
+/* Closes the connection. libfuse would unmount whatever is at the path by now, unless its
+ * descriptor polls as broken, so a broken pipe is put in its place first. */
 static void disconnect(struct fuse_session *session)
 {
     int ends[2];
@@ -66,7 +84,8 @@ static void disconnect(struct fuse_session *session)
         fuse_session_unmount(session);
 }
 
-/* The option subtype can give a mount any type. */
+/* Whether the topmost mount at the directory is a vofs. Its type does not settle that, since the
+ * option subtype can give a mount any type. */
 static bool has_vofs_on_top(const char *directory)
 {
     struct mount_entry top;
@@ -89,7 +108,21 @@ static bool has_entries(const char *directory)
     return has;
 }
 
-/* Under the lock, what is on top afterwards is this mount and not one that raced with it. */
+/* libfuse 3.14 does not know the option nosymfollow, so it is set on the new mount, before any
+ * request is served. */
+static int refuse_symlinks(const char *directory, struct error *error)
+{
+    struct mount_attr attributes = {.attr_set = MOUNT_ATTR_NOSYMFOLLOW};
+    if (mount_setattr(AT_FDCWD, directory, AT_NO_AUTOMOUNT, &attributes, sizeof attributes) == 0)
+        return 0;
+    int result = -errno;
+    return error_set(error, result,
+                     "cannot be mounted with nosymfollow, which needs root and Linux 5.14: %s",
+                     strerror(-result));
+}
+
+/* Mounts. The lock makes sure that the mount on top afterwards is this one, and not one that raced
+ * with it. */
 static int attach(struct daemon *daemon, const char *directory, struct error *error)
 {
     int result = 0;
@@ -117,35 +150,46 @@ static int mount_and_loop(struct daemon *daemon, const char *directory, struct e
     if (result < 0)
         return result;
     guard_watch(minor(daemon->device));
-    result = run_loop(&stopper);
+    if (daemon->options->refuses_symlinks)
+        result = refuse_symlinks(directory, error);
+    if (result == 0)
+        result = run_loop(&stopper);
     disconnect(daemon->session);
     return result;
 }
 
-static void init_locks(struct daemon *daemon)
+/* Returns false without memory. free_subsystems() is due either way. */
+static bool create_subsystems(struct daemon *daemon)
 {
-    pthread_rwlockattr_t fair;
-    pthread_rwlockattr_init(&fair);
-    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&daemon->gate, &fair);
-    for (size_t i = 0; i < FILE_LOCKS; i++)
-        pthread_rwlock_init(&daemon->file_locks[i], &fair);
-    pthread_rwlockattr_destroy(&fair);
+    daemon->jobs = jobs_new();
+    daemon->nodes = nodes_new(store_env(daemon->store));
+    daemon->tags = view_tags_new();
+    daemon->notifier = notifier_new();
+    daemon->reaper = reaper_new();
+    daemon->cache = cache_new();
+    daemon->events = events_new();
+    daemon->switcher = switcher_new();
+    daemon->leases = leases_new();
+    daemon->control_files = control_files_new();
+    daemon->staged_writes = staged_writes_new();
+    return daemon->jobs && daemon->nodes && daemon->tags && daemon->notifier && daemon->reaper &&
+           daemon->cache && daemon->events && daemon->switcher && daemon->leases &&
+           daemon->control_files && daemon->staged_writes;
+}
 
-    pthread_condattr_t done;
-    pthread_condattr_init(&done);
-    pthread_condattr_setclock(&done, CLOCK_MONOTONIC);
-    pthread_cond_init(&daemon->notice_done, &done);
-    pthread_condattr_destroy(&done);
-
-    for (size_t i = 0; i < NAME_LOCKS; i++)
-        pthread_mutex_init(&daemon->name_locks[i], NULL);
-    pthread_mutex_init(&daemon->switch_mutex, NULL);
-    pthread_mutex_init(&daemon->reaper_mutex, NULL);
-    pthread_mutex_init(&daemon->tags.mutex, NULL);
-    pthread_mutex_init(&daemon->servers.mutex, NULL);
-    pthread_mutex_init(&daemon->replay.mutex, NULL);
-    pthread_mutex_init(&daemon->notice_mutex, NULL);
+static void free_subsystems(struct daemon *daemon)
+{
+    staged_writes_free(daemon);
+    control_files_free(daemon);
+    leases_free(daemon->leases);
+    switcher_free(daemon->switcher);
+    events_free(daemon->events);
+    cache_free(daemon->cache);
+    reaper_free(daemon->reaper);
+    notifier_free(daemon->notifier);
+    view_tags_free(daemon->tags);
+    nodes_free(daemon->nodes);
+    jobs_free(daemon->jobs);
 }
 
 int serve(struct daemon *daemon, const char *directory, struct error *error)
@@ -153,6 +197,7 @@ int serve(struct daemon *daemon, const char *directory, struct error *error)
     struct fuse_lowlevel_ops ops = {.init = serve_init};
     names_install(&ops);
     listing_install(&ops);
+    open_install(&ops);
     content_install(&ops);
     seek_install(&ops);
     attributes_install(&ops);
@@ -167,16 +212,9 @@ int serve(struct daemon *daemon, const char *directory, struct error *error)
     if (!daemon->session)
         return error_set(error, -EINVAL, "libfuse refuses the mount options");
 
-    init_locks(daemon);
-    nodes_init(&daemon->nodes, store_env(daemon->store));
     clock_gettime(CLOCK_REALTIME, &daemon->started);
-    int result = mount_and_loop(daemon, directory, error);
+    int result = create_subsystems(daemon) ? mount_and_loop(daemon, directory, error) : -ENOMEM;
     fuse_session_destroy(daemon->session);
-    reports_close_all(daemon);
-    stages_drop(daemon, 0);
-    events_free(&daemon->events);
-    buffer_free(&daemon->replies.latest);
-    buffer_free(&daemon->servers.list);
-    nodes_free(&daemon->nodes);
+    free_subsystems(daemon);
     return result;
 }

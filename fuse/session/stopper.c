@@ -1,7 +1,15 @@
 #include "fuse/session/stopper.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
+#include "base/env.h"
 #include "base/mounts.h"
+#include "fs/fs.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/unmount.h"
+#include "fuse/nodes/node.h"
+#include "fuse/nodes/notify.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -11,7 +19,6 @@
 enum {
     WAKE_SIGNAL = SIGUSR1,
     WAKE_PAUSE_US = 10000,
-    EXPECT_SIGNAL = SIGUSR2,
     EXPECT_LOOKS = 100,
     LOOK_PAUSE_MS = 100,
 };
@@ -26,11 +33,11 @@ static bool is_mounted(const struct stopper *stopper)
     return mounts_find(stopper->daemon->device, 0, &entry) != -ENOENT;
 }
 
-/* Those of a transaction that has ended do not count. */
+/* Files of a view that has ended do not count. */
 static bool has_open_files(struct daemon *daemon)
 {
     struct buffer list = {0};
-    bool has = nodes_list_open_views(&daemon->nodes, &list) < 0;
+    bool has = nodes_list_open_views(daemon->nodes, &list) < 0;
     const struct view_id *views = list.data;
     for (size_t i = 0; i < list.length / sizeof *views && !has; i++)
         has = fs_describe_view(daemon->fs, views[i], &(struct view_info){0}) == 0;
@@ -44,12 +51,12 @@ static void await_cause(const struct stopper *stopper)
     uint32_t expected = 0;
     for (int looks_left = 0;;) {
         int signal = sigtimedwait(&stopper->signals, NULL, looks_left > 0 ? &pause : NULL);
-        if (signal == EXPECT_SIGNAL && !stopper->loop_ended) {
-            expected = stopper->daemon->expected_unmounts;
+        if (signal == UNMOUNT_SIGNAL && !stopper->loop_ended) {
+            expected = unmounts_expected();
             looks_left = expected > 0 ? EXPECT_LOOKS : 0;
         } else if (signal < 0 && looks_left > 0 && is_mounted(stopper)) {
-            if (--looks_left == 0) /* A command that was killed takes nothing back. */
-                atomic_compare_exchange_strong(&stopper->daemon->expected_unmounts, &expected, 0);
+            if (--looks_left == 0)
+                unmounts_give_up(expected);
         } else if (signal > 0 || (looks_left > 0 && !has_open_files(stopper->daemon))) {
             return;
         }
@@ -63,7 +70,8 @@ static bool is_connected(const void *context)
     return poll(&(struct pollfd){.fd = fuse_session_fd(stopper->daemon->session)}, 1, 0) == 0;
 }
 
-/* Wherever it is by now. One copy may hide another, and one that others hide has to stay. */
+/* Unmounts the mount, wherever it is by now. One copy may hide another, and a copy that another
+ * filesystem hides has to stay. */
 static void unmount(const struct stopper *stopper)
 {
     struct mount_entry entry;
@@ -82,7 +90,7 @@ static void *stop(void *context)
     struct stopper *stopper = context;
     await_cause(stopper);
     backing_path_closing(stopper->daemon->backing);
-    notifiers_stop(stopper->daemon);
+    jobs_stop(stopper->daemon);
     if (!stopper->loop_ended) {
         unmount(stopper);
         (void)notify_mappable_files(stopper->daemon, NULL);
@@ -104,7 +112,7 @@ void stopper_init(struct stopper *stopper, struct daemon *daemon)
     struct sigaction hangup;
     if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN) /* as by nohup */
         sigaddset(&stopper->signals, SIGHUP);
-    sigaddset(&stopper->signals, EXPECT_SIGNAL);
+    sigaddset(&stopper->signals, UNMOUNT_SIGNAL);
     pthread_sigmask(SIG_BLOCK, &stopper->signals, NULL);
     sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = interrupt}, NULL);
 }
@@ -117,16 +125,6 @@ int stopper_start(struct stopper *stopper)
 void stopper_join(struct stopper *stopper)
 {
     stopper->loop_ended = true;
-    pthread_kill(stopper->thread, EXPECT_SIGNAL);
+    pthread_kill(stopper->thread, UNMOUNT_SIGNAL);
     pthread_join(stopper->thread, NULL);
-}
-
-void stopper_expect_unmount(struct daemon *daemon, bool expects)
-{
-    uint32_t count = daemon->expected_unmounts;
-    while ((expects || count > 0) &&
-           !atomic_compare_exchange_weak(&daemon->expected_unmounts, &count,
-                                         expects ? count + 1 : count - 1))
-        continue;
-    kill(getpid(), EXPECT_SIGNAL);
 }

@@ -1,7 +1,12 @@
 #include "fuse/switch/databases.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
 #include "base/set.h"
+#include "fs/fs.h"
+#include "fuse/daemon.h"
+#include "fuse/switch/file_use.h"
+#include "fuse/switch/state.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -16,7 +21,7 @@ struct server {
     pid_t pid;
 };
 
-/* The name of a lock file is that of the guarded file, with one ending put for another. */
+/* The name of a lock file is that of the protected file, with one ending replaced by another. */
 static const struct {
     const char *ending; /* NULL for the whole name, whatever it is */
     const char *replacement;
@@ -69,11 +74,12 @@ bool databases_is_sqlite(struct fs *fs, uint64_t ino)
            memcmp(start, magic, sizeof magic) == 0;
 }
 
-int databases_note_file(struct servers *servers, struct fs_ref directory, const char *name,
+int databases_on_create(struct daemon *daemon, struct fs_ref directory, const char *name,
                         pid_t maker)
 {
     if (directory.view.number != LIVE_VIEW.number || strcmp(name, SERVER_FILE) != 0)
         return 0;
+    struct servers *servers = &daemon->switcher->servers;
     struct server server = {directory.ino, maker};
     pthread_mutex_lock(&servers->mutex);
     struct server *known = buffer_find(&servers->list, sizeof server, server.directory);
@@ -100,8 +106,9 @@ static void forget_stopped(struct buffer *list, struct fs *fs)
             buffer_remove(list, i * sizeof(struct server), sizeof(struct server));
 }
 
-/* Goes up from an inode. `seen` has those from which that has been done already. A file that the
- * live tree lacks leads nowhere, but then its directory is changed too. */
+/* Looks for a server in the directories above an inode. `seen` has the inodes that have been
+ * checked already. A file that the live tree lacks leads nowhere, but then its directory is changed
+ * too. */
 static int check_ancestors(const struct buffer *list, struct fs *fs, uint64_t ino, struct set *seen,
                            struct file_use *use)
 {
@@ -118,9 +125,10 @@ static int check_ancestors(const struct buffer *list, struct fs *fs, uint64_t in
     return 0;
 }
 
-int databases_check_servers(struct servers *servers, struct fs *fs, const struct buffer *inos,
-                            struct file_use *use)
+int databases_check_servers(struct daemon *daemon, const struct buffer *inos, struct file_use *use)
 {
+    struct servers *servers = &daemon->switcher->servers;
+    struct fs *fs = daemon->fs;
     struct set seen = {0};
     const uint64_t *all = inos->data;
     int result = 0;

@@ -1,41 +1,31 @@
-/* Databases that guard a file otherwise than by a lock on that file. SQLite, LMDB and LevelDB lock
- * a file beside it. PostgreSQL locks nothing, and only keeps postmaster.pid in its directory. */
+/* Knows the databases that protect a file otherwise than by a lock on that file. SQLite, LMDB and
+ * LevelDB lock a file beside it. PostgreSQL locks nothing, and only keeps postmaster.pid in its
+ * directory. All inodes here are of the live tree. */
 #ifndef VOFS_FUSE_SWITCH_DATABASES_H
 #define VOFS_FUSE_SWITCH_DATABASES_H
 
+#include "base/buffer.h"
 #include "fs/fs.h"
+#include "fuse/daemon.h"
+#include "fuse/switch/file_use.h"
 
-#include <pthread.h>
-
-/* Why a file of the live tree must not be changed. */
-struct file_use {
-    uint64_t changed;  /* that file, or the directory of a server */
-    uint64_t locked;   /* the file that has the lock, which may be the same; or 0 for a server */
-    pid_t server;      /* 0 if there is none, or if it is in a pid namespace that we cannot see */
-    bool is_only_open; /* but that is enough: see databases_is_sqlite() */
-};
-
-/* An idle SQLite connection holds no lock. It trusts its cache while a counter in the file has the
- * value that it last saw. If a switch drops writes, the counter can reach that value again with
- * other content, and the connection then corrupts the file. */
+/* Whether the file is an SQLite database. An idle SQLite connection holds no lock, and trusts its
+ * cache while a counter in the file has the value that it last saw. If a switch drops writes, the
+ * counter can reach that value again with other content, and the connection then corrupts the
+ * file. */
 bool databases_is_sqlite(struct fs *fs, uint64_t ino);
 
-/* Visits each file whose lock would guard the file `ino` of the live tree, besides that itself. */
+/* Visits each other file whose lock would protect the file `ino`. Returns 0, or the first error,
+ * which may be the visitor's. */
 int databases_visit_lock_files(struct fs *fs, uint64_t ino,
                                int (*visit)(void *context, struct file_use use), void *context);
 
-/* The PostgreSQL servers that have started in the live tree since it was mounted. */
-struct servers {
-    pthread_mutex_t mutex;
-    struct buffer list;
-};
-
-/* Call it for each file that is made. Returns 0 or -ENOMEM. */
-int databases_note_file(struct servers *servers, struct fs_ref directory, const char *name,
+/* Call it for each file that is made, in any view, so that a PostgreSQL server's start is noticed.
+ * Returns 0 or -ENOMEM. */
+int databases_on_create(struct daemon *daemon, struct fs_ref directory, const char *name,
                         pid_t maker);
-/* -ETXTBSY, with `*use` set, if one of the inodes is in the directory of a server that still runs.
- */
-int databases_check_servers(struct servers *servers, struct fs *fs, const struct buffer *inos,
-                            struct file_use *use);
+/* Returns -ETXTBSY, with `*use` set, if one of the uint64_t inodes is in the directory of a server
+ * that still runs. Otherwise 0 or -ENOMEM. */
+int databases_check_servers(struct daemon *daemon, const struct buffer *inos, struct file_use *use);
 
 #endif

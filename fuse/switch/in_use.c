@@ -1,8 +1,17 @@
 #include "fuse/switch/in_use.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
+#include "base/set.h"
+#include "fs/fs.h"
 #include "fuse/cache/self_call.h"
 #include "fuse/cache/window.h"
+#include "fuse/daemon.h"
+#include "fuse/kernel/job.h"
+#include "fuse/nodes/node.h"
+#include "fuse/switch/databases.h"
+#include "fuse/switch/file_use.h"
+#include "fuse/switch/state.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -35,14 +44,15 @@ struct probe {
     bool is_directory; /* which cannot be opened by its number, as that would move it */
 };
 
-/* The job opens the files and posts `done`. It then waits for `go`, tests them, and posts again. */
+/* The job opens the files and posts `done`. It then waits for `go`, tests them for locks, and posts
+ * `done` again. */
 struct use_check {
     struct job job;
     struct buffer probes;
     char *directory;
     sem_t done, go;
     bool has_started, has_opened;
-    bool takes_back; /* the switch may drop writes that the live tree has had */
+    bool drops_live_writes; /* the switch may drop writes that the live tree has had */
 };
 
 static size_t count_of(const struct use_check *check)
@@ -50,7 +60,8 @@ static size_t count_of(const struct use_check *check)
     return check->probes.length / sizeof(struct probe);
 }
 
-/* Only flock(2) itself tells of its locks. The calls are raw, as private.h requires. */
+/* Only flock(2) itself tells of its locks, so this takes one for a moment. The calls are raw, as
+ * self_unshare_descriptors() requires. */
 static enum verdict test_locks(int fd)
 {
     struct flock lock = {.l_type = F_WRLCK};
@@ -68,18 +79,18 @@ static void probe_all(struct job *job)
 {
     struct use_check *check = (struct use_check *)job;
     struct probe *probes = check->probes.data;
-    bool may_open = private_shed_descriptors();
+    bool may_open = self_unshare_descriptors();
     for (size_t i = 0; may_open && i < count_of(check); i++, job->progress++)
         if (!probes[i].is_directory)
-            probes[i].fd = private_open(job->daemon, check->directory,
-                                        (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
+            probes[i].fd = self_open(job->daemon, check->directory,
+                                     (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
     sem_post(&check->done);
     (void)TEMP_FAILURE_RETRY(sem_wait(&check->go));
     for (size_t i = 0; i < count_of(check); i++)
         probes[i].verdict = test_locks(probes[i].fd);
     sem_post(&check->done);
     if (may_open)
-        (void)private_shed_descriptors();
+        (void)self_unshare_descriptors();
 }
 
 static void use_check_free(struct job *job)
@@ -95,7 +106,7 @@ static void use_check_free(struct job *job)
 static int add_probe(void *context, struct file_use use)
 {
     struct use_check *check = context;
-    return nodes_is_open_file(&check->job.daemon->nodes, (struct fs_ref){LIVE_VIEW, use.locked})
+    return nodes_is_open_file(check->job.daemon->nodes, (struct fs_ref){LIVE_VIEW, use.locked})
                ? buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN, false},
                                sizeof(struct probe))
                : 0;
@@ -121,10 +132,10 @@ static int list_probes(struct use_check *check)
 {
     struct daemon *daemon = check->job.daemon;
     struct buffer open = {0};
-    int result = nodes_list_open(&daemon->nodes, LIVE_VIEW, &open);
+    int result = nodes_list_open(daemon->nodes, LIVE_VIEW, &open);
     const uint64_t *inos = open.data;
     for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++) {
-        bool is_directory = nodes_is_directory(&daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]});
+        bool is_directory = nodes_is_directory(daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]});
         bool is_changed = !is_directory && buffer_find(window_inos(daemon), sizeof *inos, inos[i]);
         struct file_use use = {.changed = inos[i], .locked = inos[i]};
         result = is_changed ? 1 : is_path_changed(daemon, inos[i]);
@@ -133,7 +144,7 @@ static int list_probes(struct use_check *check)
                                    sizeof(struct probe));
         if (result <= 0)
             continue;
-        if (is_changed && check->takes_back && databases_is_sqlite(daemon->fs, inos[i]))
+        if (is_changed && check->drops_live_writes && databases_is_sqlite(daemon->fs, inos[i]))
             use.is_only_open = true;
         result = add_probe(check, use);
         if (result == 0)
@@ -143,7 +154,8 @@ static int list_probes(struct use_check *check)
     return result;
 }
 
-/* The opens need request threads, of which there may be none to spare. */
+/* Waits until the job has opened the files. Returns false if it stalls: its opens need request
+ * threads, and there may be none to spare. */
 static bool await_opens(struct use_check *check)
 {
     for (size_t progress = SIZE_MAX; progress != check->job.progress;) {
@@ -157,7 +169,7 @@ static bool await_opens(struct use_check *check)
     return false;
 }
 
-struct use_check *use_check_begin(struct daemon *daemon, const struct switch_plan *plan)
+struct use_check *use_check_begin(struct daemon *daemon, bool drops_live_writes)
 {
     struct use_check *check = calloc(1, sizeof *check);
     if (!check)
@@ -168,7 +180,7 @@ struct use_check *use_check_begin(struct daemon *daemon, const struct switch_pla
                               .stack_bytes = JOB_SMALL_STACK_BYTES};
     sem_init(&check->done, 0, 0);
     sem_init(&check->go, 0, 0);
-    check->takes_back = plan->kind == SWITCH_ROLLBACK || plan->prefer == PREFER_TRANSACTION;
+    check->drops_live_writes = drops_live_writes;
     int result = list_probes(check);
     if (result == 0 && count_of(check) > 0 && window_private_directory(daemon)) {
         check->directory = strdup(window_private_directory(daemon));
@@ -207,7 +219,7 @@ struct lock_table {
     struct set inos;
 };
 
-/* Reads the table when it is first needed. */
+/* Returns -ETXTBSY if /proc/locks has the inode. It reads the table when that is first needed. */
 static int look_up(const struct daemon *daemon, struct lock_table *table, uint64_t ino)
 {
     int result = table->is_read ? 0 : list_locked(daemon, &table->inos);
@@ -235,9 +247,7 @@ int use_check_run(struct use_check *check, struct file_use *use)
                                      : 0;
     }
     set_free(&table.inos);
-    return result < 0
-               ? result
-               : databases_check_servers(&daemon->servers, daemon->fs, window_inos(daemon), use);
+    return result < 0 ? result : databases_check_servers(daemon, window_inos(daemon), use);
 }
 
 int use_check_late(struct daemon *daemon, const struct fs_changes *changes, struct file_use *use)
@@ -247,7 +257,7 @@ int use_check_late(struct daemon *daemon, const struct fs_changes *changes, stru
     int result = 0;
     for (size_t i = 0; i < changes->inos.length / sizeof *inos && result == 0; i++) {
         if (buffer_find(window_inos(daemon), sizeof *inos, inos[i]) ||
-            !nodes_is_open_file(&daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]}))
+            !nodes_is_open_file(daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]}))
             continue;
         *use = (struct file_use){.changed = inos[i], .locked = inos[i]};
         result = look_up(daemon, &table, inos[i]);
@@ -269,27 +279,27 @@ void use_check_end(struct use_check *check)
         usleep(PAUSE_US);
     const struct probe *probes = check->probes.data;
     for (size_t i = 0; i < count_of(check); i++)
-        private_forget(check->job.daemon, (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
+        self_forget(check->job.daemon, (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
     job_release(&check->job);
 }
 
 void in_use_remember(struct daemon *daemon, pid_t caller, struct file_use use)
 {
-    pthread_mutex_lock(&daemon->notice_mutex);
-    memmove(daemon->refusals + 1, daemon->refusals,
-            sizeof daemon->refusals - sizeof daemon->refusals[0]);
-    daemon->refusals[0] = (struct refusal){caller, use};
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->switcher->refusals_mutex);
+    memmove(daemon->switcher->refusals + 1, daemon->switcher->refusals,
+            sizeof daemon->switcher->refusals - sizeof daemon->switcher->refusals[0]);
+    daemon->switcher->refusals[0] = (struct refusal){caller, use};
+    pthread_mutex_unlock(&daemon->switcher->refusals_mutex);
 }
 
 int in_use_recall(struct daemon *daemon, pid_t caller, struct buffer *answer)
 {
     struct file_use use = {0};
-    pthread_mutex_lock(&daemon->notice_mutex);
-    for (size_t i = 0; i < COUNT_OF(daemon->refusals) && use.changed == 0; i++)
-        if (daemon->refusals[i].caller == caller)
-            use = daemon->refusals[i].use;
-    pthread_mutex_unlock(&daemon->notice_mutex);
+    pthread_mutex_lock(&daemon->switcher->refusals_mutex);
+    for (size_t i = 0; i < COUNT_OF(daemon->switcher->refusals) && use.changed == 0; i++)
+        if (daemon->switcher->refusals[i].caller == caller)
+            use = daemon->switcher->refusals[i].use;
+    pthread_mutex_unlock(&daemon->switcher->refusals_mutex);
     if (use.changed == 0)
         return -ENOENT;
     char numbers[48];

@@ -1,33 +1,65 @@
-/* Changes that the kernel does not know of, made so that its caches follow. */
-#include "fuse/switch/in_use.h"
+#include "fuse/switch/switch.h"
+
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "base/env.h"
+#include "fs/fs.h"
+#include "fuse/cache/cache.h"
 #include "fuse/cache/invalidation.h"
 #include "fuse/cache/window.h"
+#include "fuse/daemon.h"
+#include "fuse/events/events.h"
+#include "fuse/events/plan.h"
+#include "fuse/kernel/job.h"
+#include "fuse/kernel/range.h"
+#include "fuse/nodes/notify.h"
+#include "fuse/nodes/reaper.h"
+#include "fuse/switch/in_use.h"
+#include "fuse/switch/state.h"
 
 #include <errno.h>
+#include <stdlib.h>
 
 enum {
-    /* So many windows are opened for exactly the change, before one takes late files too. */
+    /* The first windows are opened for exactly the change. After this many, they take late files
+     * too. */
     EXACT_TRIES = 2,
 };
 
-#define PATIENCE_NS (8 * NS_PER_S)
+#define RETRY_NS (8 * NS_PER_S)
 
 struct attempt {
     struct daemon *daemon;
     const struct switch_plan *plan;
     struct invalidation *invalidation;
-    uint64_t foreseen_writes; /* what count_writes() gave before the changes were listed */
-    struct buffer renewed;    /* the struct fs_ref of each file whose times it has changed */
-    struct switched switched; /* for watchers */
-    struct buffer orphans;    /* for the reaper */
+    uint64_t previewed_writes;       /* what count_writes() gave before the changes were listed */
+    struct buffer renewed;           /* the struct fs_ref of each file whose times it has changed */
+    struct finished_switch finished; /* for watchers */
+    struct buffer orphans;           /* for the reaper */
 };
 
-int switch_settle(struct daemon *daemon, struct view_id view)
+struct switcher *switcher_new(void)
 {
-    (void)reaper_await_briefly(daemon);
-    uint64_t refused = *refused_pages_of(daemon, view);
-    int result = notify_mappable_files(daemon, &view);
-    return result == 0 && *refused_pages_of(daemon, view) != refused ? daemon->page_error : result;
+    struct switcher *switcher = calloc(1, sizeof *switcher);
+    if (!switcher)
+        return NULL;
+    pthread_mutex_init(&switcher->mutex, NULL);
+    pthread_mutex_init(&switcher->refusals_mutex, NULL);
+    pthread_mutex_init(&switcher->servers.mutex, NULL);
+    return switcher;
+}
+
+void switcher_free(struct switcher *switcher)
+{
+    if (switcher)
+        buffer_free(&switcher->servers.list);
+    free(switcher);
+}
+
+/* Such a switch changes no file of the live tree, and needs no window. */
+static bool only_ends_a_view(const struct switch_plan *plan)
+{
+    return plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
 }
 
 static int list_written(const struct switch_plan *plan, struct fs_changes *changes)
@@ -59,13 +91,14 @@ static uint64_t count_writes(const struct attempt *attempt)
     return live.writes + subject.writes;
 }
 
-static int foresee(struct attempt *attempt)
+/* Lists what the switch would change now, in the invalidation. */
+static int preview(struct attempt *attempt)
 {
     const struct switch_plan *plan = attempt->plan;
     struct fs *fs = attempt->daemon->fs;
     struct fs_changes *changes = &attempt->invalidation->changes;
     fs_changes_clear(changes);
-    attempt->foreseen_writes = count_writes(attempt);
+    attempt->previewed_writes = count_writes(attempt);
     if (plan->kind == SWITCH_WRITE)
         return list_written(plan, changes);
     return plan->kind == SWITCH_COMMIT
@@ -81,6 +114,7 @@ static int commit(struct attempt *attempt, struct fs_changes *changes)
     return result < 0 ? result : fs_commit(fs, plan->subject.id, plan->prefer, changes);
 }
 
+/* Changes the store, and lists what it has changed in the invalidation. Needs the gate. */
 static int act(struct attempt *attempt)
 {
     struct daemon *daemon = attempt->daemon;
@@ -106,7 +140,8 @@ static int act(struct attempt *attempt)
     return result;
 }
 
-/* Needs the gate. Programs may have changed further files while the window was being opened. */
+/* Checks that the switch is safe, with the gate held. Programs may have changed further files while
+ * the window was being opened, and then it lists the changes again. */
 static int check_window(struct attempt *attempt, struct use_check *check)
 {
     struct daemon *daemon = attempt->daemon;
@@ -118,54 +153,56 @@ static int check_window(struct attempt *attempt, struct use_check *check)
     if (result == 0 && plan->only_checks)
         return -ECANCELED;
     if (result < 0 || plan->kind == SWITCH_WRITE ||
-        count_writes(attempt) == attempt->foreseen_writes)
+        count_writes(attempt) == attempt->previewed_writes)
         return result;
-    result = foresee(attempt);
+    result = preview(attempt);
     if (result == 0)
         result = window_admit(daemon, changes, plan->kind == SWITCH_ROLLBACK);
     return result == 0 && check ? use_check_late(daemon, changes, plan->use) : result;
 }
 
-/* The window takes from the changes what the kernel need not be told, so watchers get a copy. */
+/* Copies the changes for the inotify events, before the window filters them. */
 static void keep_for_watchers(struct attempt *attempt, struct view_id before)
 {
     const struct fs_changes *changes = &attempt->invalidation->changes;
-    struct switched *switched = &attempt->switched;
-    *switched = (struct switched){attempt->invalidation->view, before,
-                                  .only_wrote = attempt->plan->kind == SWITCH_WRITE};
-    (void)buffer_append(&switched->changes.inos, changes->inos.data, changes->inos.length);
-    (void)buffer_append(&switched->changes.names, changes->names.data, changes->names.length);
-    events_expect(attempt->daemon, switched);
+    struct finished_switch *finished = &attempt->finished;
+    *finished = (struct finished_switch){attempt->invalidation->view, before,
+                                         .only_wrote = attempt->plan->kind == SWITCH_WRITE};
+    (void)buffer_append(&finished->changes.inos, changes->inos.data, changes->inos.length);
+    (void)buffer_append(&finished->changes.names, changes->names.data, changes->names.length);
+    events_expect(attempt->daemon, finished);
 }
 
-/* Without a window if the change only ends a view. `check` may be NULL. */
+/* The instant of the switch. `check` is NULL if files in use do not matter. */
 static int act_in_gate(struct attempt *attempt, struct use_check *check)
 {
     struct daemon *daemon = attempt->daemon;
     const struct switch_plan *plan = attempt->plan;
     struct invalidation *invalidation = attempt->invalidation;
-    pthread_rwlock_wrlock(&daemon->gate);
-    int result = daemon->window ? check_window(attempt, check) : 0;
+    gate_lock_exclusive(daemon);
+    bool has_window = !only_ends_a_view(plan);
+    int result = has_window ? check_window(attempt, check) : 0;
     /* A restore point has the number of the version that it keeps. */
     struct view_id before = {fs_status(daemon->fs, false).versions.current};
     if (result == 0)
         result = act(attempt);
-    if (result == 0 && daemon->window) {
+    if (result == 0 && has_window) {
         attempt->orphans = invalidation->changes.orphans;
         invalidation->changes.orphans = (struct buffer){0};
         keep_for_watchers(attempt, before);
-        window_sum_up(daemon, &invalidation->changes, &invalidation->written);
+        window_filter_changes(daemon, &invalidation->changes, &invalidation->written);
     }
-    if (result == 0 && plan->kind == SWITCH_COMMIT)
-        leases_note_commit(daemon, plan->subject.id);
+    if (result == 0 && plan->on_change)
+        plan->on_change(daemon, plan->subject.id);
     if (result == 0)
-        invalidation_announce(invalidation);
-    pthread_rwlock_unlock(&daemon->gate);
+        invalidation_register(invalidation);
+    gate_unlock(daemon);
     return result;
 }
 
-/* A transaction that was committed needs none. */
-static void tell_of_renewed_times(struct attempt *attempt, bool has_acted)
+/* Has the kernel drop the attributes of the files whose times were renewed. Those of the
+ * transaction need that only if the commit has failed. */
+static void notify_renewed_times(struct attempt *attempt, bool has_acted)
 {
     const struct fs_ref *files = attempt->renewed.data;
     for (size_t i = 0; i < attempt->renewed.length / sizeof *files; i++)
@@ -182,9 +219,10 @@ static int try_in_window(struct attempt *attempt, bool takes_late_files)
                              &attempt->invalidation->changes, takes_late_files);
     if (result < 0)
         return result;
-    struct use_check *check = plan->use ? use_check_begin(daemon, plan) : NULL;
+    bool drops_live_writes = plan->kind == SWITCH_ROLLBACK || plan->prefer == PREFER_TRANSACTION;
+    struct use_check *check = plan->use ? use_check_begin(daemon, drops_live_writes) : NULL;
     result = plan->use && !check ? -ENOMEM : act_in_gate(attempt, check);
-    tell_of_renewed_times(attempt, result == 0);
+    notify_renewed_times(attempt, result == 0);
     window_close(daemon);
     use_check_end(check);
     return result;
@@ -195,10 +233,10 @@ static int act_in_window(struct attempt *attempt)
     const struct env *env = store_env(attempt->daemon->store);
     int result = list_extents(attempt->plan, &attempt->invalidation->extents);
     if (result == 0)
-        result = foresee(attempt);
+        result = preview(attempt);
     if (result == 0)
         result = try_in_window(attempt, false);
-    int64_t end_ns = env->steady_ns(env->context) + PATIENCE_NS;
+    int64_t end_ns = env->steady_ns(env->context) + RETRY_NS;
     for (int tries = 1; result == -EAGAIN; tries++) {
         bool is_late = env->steady_ns(env->context) >= end_ns;
         result = is_late && tries > EXACT_TRIES ? -ETIMEDOUT
@@ -213,18 +251,18 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
     if (!invalidation)
         return -ENOMEM;
     invalidation->view = plan->kind == SWITCH_WRITE ? plan->subject.id : LIVE_VIEW;
-    bool only_ends = plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
+    bool only_ends = only_ends_a_view(plan);
     if (plan->kind == SWITCH_COMMIT || only_ends)
         invalidation->ended = plan->subject;
     /* The next window must not hold a request that this invalidation waits for. */
-    pthread_mutex_lock(&daemon->switch_mutex);
+    pthread_mutex_lock(&daemon->switcher->mutex);
     struct attempt attempt = {.daemon = daemon, .plan = plan, .invalidation = invalidation};
     int result = only_ends ? act_in_gate(&attempt, NULL) : act_in_window(&attempt);
     if (result == 0)
-        (void)job_run(&invalidation->job); /* which has its thread */
+        (void)job_run(&invalidation->job); /* cannot fail: its thread is reserved */
     if (result == 0 && !only_ends)
-        events_post(daemon, &attempt.switched);
-    pthread_mutex_unlock(&daemon->switch_mutex);
+        events_post(daemon, &attempt.finished);
+    pthread_mutex_unlock(&daemon->switcher->mutex);
     job_release(&invalidation->job);
     reaper_adopt(daemon, &attempt.orphans);
     return result;

@@ -64,27 +64,3 @@ enum option_id option_find(const char *argument)
         id++;
     return id;
 }
-
-const struct mount_option mount_options[] = {
-    {"ro", "", "write nothing to the image"},
-    {"salvage", "", "read-only, even if the store has lost records"},
-    {"history=", "on|off", "keep restore points, or not"},
-    {"container=", "NAME", "mount another tree of the image"},
-    {"passfile=", "FILE", "read the passphrase from FILE"},
-    {"mirror=", "HOST:PORT", "keep a copy on that mirror"},
-    {"mirror_key=", "KEYFILE", "the key that the mirror has too"},
-    {"mirror_mode=", "default|strict", "strict fails a sync that the mirror misses"},
-    {"mirror_timeout=", "SECONDS", "how long the mirror may stall (5)"},
-    {"forecast=", "linear|exponential|off", "how errors are taken to grow with age"},
-    {"retention=", "DURATION", "how long data must last without power (90d)"},
-    {"allow_other", "", "let other users in"},
-    {"allow_root", "", "let root in"},
-    {"dirsync", "", "make each change to a directory durable at once"},
-    {"sync", "", "make each write durable at once too"},
-    {"dev", "", "let device files work"},
-    {"suid", "", "let set-user-ID and set-group-ID bits work"},
-    {"noexec", "", "let no program be run from it"},
-    {"auto_unmount", "", "unmount if the daemon dies"},
-    {"fsname=", "NAME", "the source that the table of mounts shows"},
-    {0},
-};

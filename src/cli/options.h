@@ -85,14 +85,4 @@ extern const struct option_form option_forms[OPTIONS];
  * none. An abbreviated name does not match. */
 enum option_id option_find(const char *argument);
 
-struct mount_option {
-    const char *name;  /* ends in = if a value follows */
-    const char *value; /* what the help calls the value, or "" */
-    const char *meaning;
-};
-
-/* The mount options that the help and completion show. A row without a name ends the list. Only the
- * daemon parses mount options, and it accepts more than these. */
-extern const struct mount_option mount_options[];
-
 #endif

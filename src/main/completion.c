@@ -1,5 +1,6 @@
 #include "src/main/completion.h"
 
+#include "api/mount_options.h"
 #include "api/vofs.h"
 #include "base/buffer.h"
 #include "base/text.h"
@@ -82,18 +83,17 @@ static void offer_mount_options(struct completion *completion)
     if (!equals) {
         begin_answer(completion, "parts");
         for (const struct mount_option *option = mount_options; option->name; option++)
-            offer(completion, option->name, option->meaning);
+            if (option->meaning)
+                offer(completion, option->name, option->meaning);
         return;
     }
-    const struct mount_option *option = mount_options;
-    size_t length = (size_t)(equals + 1 - completion->stem);
-    while (option->name && strncmp(option->name, completion->stem, length) != 0)
-        option++;
-    completion->stem += length;
-    if (option->name && strstr(option->value, "FILE"))
+    const struct mount_option *option = mount_option_find(completion->stem);
+    const char *value = option ? option->value : "";
+    completion->stem = equals + 1;
+    if (strstr(value, "FILE"))
         begin_answer(completion, "files");
     else
-        offer_choices(completion, option->name && strchr(option->value, '|') ? option->value : "");
+        offer_choices(completion, strchr(value, '|') ? value : "");
 }
 
 /* Reads the names from the directory under .vofs. The daemon's reports would also work out the

@@ -1,5 +1,6 @@
 #include "src/main/help.h"
 
+#include "api/mount_options.h"
 #include "src/cli/options.h"
 #include "src/main/command_table.h"
 #include "src/main/helper_mode.h"
@@ -74,7 +75,8 @@ static void put_options(FILE *out, const struct command *command, const struct h
         return;
     fputs("\nmount options:\n", out);
     for (const struct mount_option *option = mount_options; option->name; option++)
-        put_meaning(out, fprintf(out, "  %s%s", option->name, option->value), option->meaning);
+        if (option->meaning)
+            put_meaning(out, fprintf(out, "  %s%s", option->name, option->value), option->meaning);
 }
 
 void help_list(FILE *out, const char *first)

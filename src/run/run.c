@@ -18,6 +18,7 @@
 #include "src/tree/commit.h"
 #include "src/tree/diff.h"
 #include "src/tree/differences.h"
+#include "src/tree/submounts.h"
 #include "src/tree/views.h"
 #include "store/store.h"
 
@@ -124,12 +125,19 @@ static bool discard(struct run *run)
     return is_done;
 }
 
-/* Checks the lease first: if another program has ended the transaction, its name may belong to a
- * different one by now. */
+/* Commits through the lease, and not by name: if another program has ended the transaction, its
+ * name may belong to a different one by now. */
 static bool commit(struct run *run)
 {
-    if (!check_step(run, ask_lease(run, "leased")) ||
-        commit_and_explain(run->call->mount, run->name.text, 0, run->conflicts) != STATUS_DONE)
+    struct vofs_mount *mount = run->call->mount;
+    if (!submounts_allow_commit(mount, run->name.text)) {
+        (void)check_step(run, ask_lease(run, "leased")); /* says so if it has ended */
+        return false;
+    }
+    int result = ask_lease(run, "commit");
+    if (result == -EALREADY || result == -ESTALE)
+        return check_step(run, result);
+    if (explain_commit(mount, run->name.text, 0, result, run->conflicts) != STATUS_DONE)
         return false;
     run->outcome = OUTCOME_COMMITTED;
     return true;
@@ -321,7 +329,9 @@ static bool connect_to_daemon(struct run *run)
         result = query_ask(run->lease, (const char *[]){"image", NULL}, &run->image);
     if (result == 0 && access(root, W_OK) < 0 && errno == EROFS)
         result = -EROFS;
-    if (result < 0)
+    if (result == -EINVAL)
+        console_error(root, "is served by an older vofs; unmount it, and mount it again");
+    else if (result < 0)
         fail_on_mount(root, result);
     return result == 0;
 }

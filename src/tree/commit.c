@@ -6,7 +6,6 @@
 #include "base/text.h"
 #include "src/cli/exit_status.h"
 #include "src/tree/in_use.h"
-#include "src/tree/submounts.h"
 #include "src/tree/views.h"
 
 #include <errno.h>
@@ -47,12 +46,9 @@ static const char *conflict_advice(struct vofs_mount *mount, const char *name)
                   : "--prefer cannot settle this, so copy out what you need and abort it";
 }
 
-enum exit_status commit_and_explain(struct vofs_mount *mount, const char *name, unsigned flags,
-                                    json_t *conflicts)
+enum exit_status explain_commit(struct vofs_mount *mount, const char *name, unsigned flags,
+                                int result, json_t *conflicts)
 {
-    if (!(flags & VOFS_COMMIT_FORCE) && !submounts_allow_commit(mount, name))
-        return STATUS_FAILED;
-    int result = vofs_txn_commit(mount, name, flags);
     if (result == -ETXTBSY) {
         console_error(name, "is not committed, and stays open");
         return explain_file_in_use(mount, "the tree is left as it was", "use 'vofs txn commit'",

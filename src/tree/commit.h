@@ -1,4 +1,4 @@
-/* Committing a transaction for the user, as both 'txn commit' and 'run' do. */
+/* Explaining the outcome of a commit, for both 'txn commit' and 'run'. */
 #ifndef VOFS_SRC_TREE_COMMIT_H
 #define VOFS_SRC_TREE_COMMIT_H
 
@@ -7,12 +7,12 @@
 
 #include <jansson.h>
 
-/* Commits the transaction `name`, with the flags of vofs_txn_commit(). Unless forced, it first
- * refuses a commit that would disturb a filesystem mounted inside the tree.
+/* Tells the user why a commit of `name` with the flags of vofs_txn_commit() gave `result`, and
+ * returns the exit status. It prints nothing for 0.
  *
- * A conflict or a file in use leaves the transaction open and gives STATUS_CONFLICT. The paths
+ * A conflict or a file in use has left the transaction open, and gives STATUS_CONFLICT. The paths
  * concerned are printed, and appended to the array `conflicts` unless that is NULL. */
-enum exit_status commit_and_explain(struct vofs_mount *mount, const char *name, unsigned flags,
-                                    json_t *conflicts);
+enum exit_status explain_commit(struct vofs_mount *mount, const char *name, unsigned flags,
+                                int result, json_t *conflicts);
 
 #endif

@@ -12,6 +12,7 @@
 #include "src/cli/size.h"
 #include "src/tree/commands.h"
 #include "src/tree/commit.h"
+#include "src/tree/submounts.h"
 #include "src/tree/views.h"
 
 #include <errno.h>
@@ -162,7 +163,11 @@ enum exit_status run_txn_commit(const struct call *call)
     }
     flags |= call->options[OPTION_FORCE] ? VOFS_COMMIT_FORCE : 0;
     json_t *paths = json_array();
-    enum exit_status status = commit_and_explain(call->mount, call->operands[0], flags, paths);
+    enum exit_status status = STATUS_FAILED;
+    const char *name = call->operands[0];
+    if ((flags & VOFS_COMMIT_FORCE) || submounts_allow_commit(call->mount, name))
+        status = explain_commit(call->mount, name, flags, vofs_txn_commit(call->mount, name, flags),
+                                paths);
     if (call->options[OPTION_JSON] && status != STATUS_FAILED)
         print_json(json_pack("{sb sO}", "committed", status == STATUS_DONE, "conflicts", paths));
     json_decref(paths);

@@ -51,9 +51,7 @@ test_every_program_has_a_page_with_its_letters() {
 }
 
 test_every_mount_option_is_there() {
-    sed -nE '/^static const char \*const (passed_on|ignored)/,/};/p; s/.*define FSNAME//p' \
-        "$SOURCE/fuse/process/options.c" | cat - <(grep -o 'is(option, "[^"]*"' "$SOURCE/fuse/process/options.c") |
-        grep -oE '"[a-zA-Z_-]+=?"' | tr -d '"=' | sort -u >known
+    grep -oE '^    \{"[a-zA-Z_-]+=?"' "$SOURCE/lib/api/mount_options.c" | tr -d ' {"=' | sort -u >known
     at_most 60 "$(wc -l <known)"
     section vofs.1 'MOUNT OPTIONS' | grep -E '^\.(It )?Cm ' | tr ' ' '\n' | tr -d = | sort -u >listed
     comm -23 known listed | diff /dev/null -

@@ -212,3 +212,28 @@ test_health_calls_a_full_store_full() {
     equal "$(verdict)" good
     finish
 }
+
+test_nosymfollow_holds_or_the_mount_is_refused() {
+    need_root
+    need_fuse
+    vofs mkfs img --size 64M
+    mkdir mnt
+    vofs mount img mnt -o nosymfollow,nomand
+    echo text >mnt/f
+    ln -s f mnt/link
+    fails 1 'Too many levels' cat mnt/link
+    vofs -C mnt run -- touch mnt/g
+    vofs unmount mnt
+    vofs mount img mnt -o nosymfollow,symfollow
+    equal "$(cat mnt/link)" text
+    finish
+    as_user <<'END'
+vofs mkfs img --size 64M
+mkdir mnt
+status=0
+vofs mount img mnt -o nosymfollow 2>error || status=$?
+[ $status = 1 ]
+grep 'nosymfollow, which needs root' error
+[ "$(grep -c "$PWD/mnt" /proc/self/mounts)" = 0 ]
+END
+}

@@ -3,8 +3,8 @@
 #include "base/arith.h"
 #include "base/bytes.h"
 #include "base/instant.h"
+#include "fuse/control/commands.h"
 #include "fuse/process/options.h"
-#include "fuse/control/arguments.h"
 #include "log/internal.h"
 #include "src/cli/size.h"
 #include "tests/fuzz/exercise.h"
@@ -234,10 +234,10 @@ static bool run_command(const uint8_t *input, size_t length)
 {
     char *text = strndup(length > 0 ? (const char *)input : "", length);
     size_t skip = min_u64(strlen(text) + 1, length);
-    struct order order;
-    bool accepted = order_parse(text, (const char *)input + skip, length - skip, &order) == 0;
-    require(!accepted || order.verb == VERB_GC || store_name_is_valid(order.name),
-            "an order has a valid name");
+    struct command_args args;
+    bool accepted = command_parse(text, (const char *)input + skip, length - skip, &args) == 0;
+    require(!accepted || args.syntax == SYNTAX_GC || store_name_is_valid(args.name),
+            "a command has a valid name");
     uint64_t bytes;
     if (size_parse(text, &bytes))
         require(size_format(bytes).text[0] != '\0', "a size can be shown");

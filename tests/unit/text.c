@@ -1,8 +1,8 @@
 /* What users type, and how their text is shown. */
 #include "base/text.h"
 #include "base/instant.h"
+#include "fuse/control/commands.h"
 #include "fuse/process/options.h"
-#include "fuse/control/arguments.h"
 #include "src/cli/size.h"
 #include "tests/unit/rig.h"
 
@@ -71,22 +71,22 @@ static const char *const bad_names[] = {"", ".a", "-a", "a/b", "a\n", "a\x7F", "
 START_TEST(bad_name_is_refused)
 {
     const char *name = bad_names[_i];
-    ck_assert_int_eq(order_parse("user.vofs.begin", name, strlen(name), &(struct order){0}),
-                     -EINVAL);
+    ck_assert_int_eq(
+        command_parse("user.vofs.begin", name, strlen(name), &(struct command_args){0}), -EINVAL);
 }
 
-START_TEST(order_has_a_verb_a_name_and_options)
+START_TEST(command_has_a_syntax_a_name_and_options)
 {
-    struct order order;
+    struct command_args args;
     char longest[STORE_NAME_MAX + 1];
     memset(longest, 'n', sizeof longest);
-    ck_ok(order_parse("user.vofs.snapshot", longest, STORE_NAME_MAX, &order));
-    ck_assert_int_eq(order_parse("user.vofs.snapshot", longest, sizeof longest, &order), -EINVAL);
-    ck_assert_int_eq(order_parse("user.vofs.snapshot", "a\0b", 3, &order), -EINVAL);
-    ck_assert_int_eq(order_parse("user.vofs.snap", "a", 1, &order), -EOPNOTSUPP);
-    ck_ok(order_parse("user.vofs.commit", "my work/force", 13, &order));
-    ck_assert(order.verb == VERB_COMMIT && order.force);
-    ck_assert_str_eq(order.name, "my work");
+    ck_ok(command_parse("user.vofs.snapshot", longest, STORE_NAME_MAX, &args));
+    ck_assert_int_eq(command_parse("user.vofs.snapshot", longest, sizeof longest, &args), -EINVAL);
+    ck_assert_int_eq(command_parse("user.vofs.snapshot", "a\0b", 3, &args), -EINVAL);
+    ck_assert_int_eq(command_parse("user.vofs.snap", "a", 1, &args), -EOPNOTSUPP);
+    ck_ok(command_parse("user.vofs.commit", "my work/force", 13, &args));
+    ck_assert(args.syntax == SYNTAX_COMMIT && args.force);
+    ck_assert_str_eq(args.name, "my work");
 }
 
 START_TEST(image_name_cannot_add_a_mount_option)
@@ -96,6 +96,23 @@ START_TEST(image_name_cannot_add_a_mount_option)
     ck_assert(options.read_only);
     ck_assert_str_eq(options.for_kernel,
                      "default_permissions,subtype=vofs,fsname=/a\\,allow_other,ro,noatime");
+    free(options.for_kernel);
+}
+
+START_TEST(selinux_context_keeps_the_commas_in_its_quotes)
+{
+    struct mount_options options;
+    struct error error = {0};
+    ck_ok(options_parse("context=\"u:r:t:s0:c1,c2,ro\",nomand,passfile=a\"b,sync", "img", &options,
+                        &error));
+    ck_assert(!options.read_only && options.syncs_names);
+    ck_assert_str_eq(options.passfile, "a\"b");
+    ck_assert_str_eq(
+        options.for_kernel,
+        "default_permissions,subtype=vofs,fsname=img,context=\"u:r:t:s0:c1\\,c2\\,ro\",sync");
+    free(options.for_kernel);
+    ck_assert_int_eq(options_parse("context=\"u:r:t:s0:c1,ro", "img", &options, &error), -EINVAL);
+    ck_assert_str_eq(error.text, "the mount option 'context' lacks its closing quote");
     free(options.for_kernel);
 }
 
@@ -159,6 +176,7 @@ void add_text_tests(TCase *tests)
     tcase_add_test(tests, long_text_is_cut_between_characters);
     tcase_add_test(tests, stray_bytes_are_replaced_for_json);
     tcase_add_loop_test(tests, bad_name_is_refused, 0, COUNT_OF(bad_names));
-    tcase_add_test(tests, order_has_a_verb_a_name_and_options);
+    tcase_add_test(tests, command_has_a_syntax_a_name_and_options);
+    tcase_add_test(tests, selinux_context_keeps_the_commas_in_its_quotes);
     tcase_add_test(tests, image_name_cannot_add_a_mount_option);
 }

@@ -1,0 +1,34 @@
+/* What a command is called with. commands.c fills it in. */
+#ifndef VOFS_FUSE_CONTROL_CALL_H
+#define VOFS_FUSE_CONTROL_CALL_H
+
+#include "base/buffer.h"
+#include "fuse/control/arguments.h"
+#include "fuse/control/lease.h"
+#include "fuse/daemon.h"
+#include "fuse/nodes/node.h"
+#include "fuse/switch/file_use.h"
+
+#include <sys/types.h>
+
+enum {
+    COMMAND_WORDS_MAX = 2
+};
+
+struct command_call {
+    struct daemon *daemon;
+    pid_t caller;
+    bool is_from_owner;
+    const struct node *target;            /* of an xattr; NULL for a query */
+    struct lease *lease;                  /* of the open .vofs/query; NULL for an xattr */
+    const char *words[COMMAND_WORDS_MAX]; /* a query's arguments; NULL where there are fewer */
+    struct command_args args; /* the value, or the first word, if the command has a syntax */
+
+    struct buffer *answer; /* to append to; NULL for a setxattr */
+    struct file_use use;   /* the command sets it when it fails with -ETXTBSY */
+};
+
+/* Carries out a command. Returns 0 or an error. */
+typedef int command_function(struct command_call *call);
+
+#endif

@@ -1,0 +1,193 @@
+/* The table of commands. To add one, write its command_function in the file for its subject, and
+ * give it a row here. A new attribute also goes in man/vofs.7. */
+#include "fuse/control/commands.h"
+
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "fs/fs.h"
+#include "fuse/control/arguments.h"
+#include "fuse/control/call.h"
+#include "fuse/control/control_file.h"
+#include "fuse/control/health.h"
+#include "fuse/control/json_reports.h"
+#include "fuse/control/lease_commands.h"
+#include "fuse/control/questions.h"
+#include "fuse/control/scrub.h"
+#include "fuse/control/view_commands.h"
+#include "fuse/daemon.h"
+#include "fuse/events/events.h"
+#include "fuse/kernel/job.h"
+#include "fuse/nodes/node.h"
+#include "fuse/switch/in_use.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum door {
+    DOOR_SETXATTR,
+    DOOR_GETXATTR,
+    DOOR_QUERY,
+};
+
+enum {
+    SYNCS = 1,         /* what it changes is made durable before it returns */
+    RAISES_EVENTS = 2, /* it changes the live tree: see events_await() */
+    /* A setxattr goes to .vofs, because the kernel keeps its target locked, and so no name in the
+     * target could be invalidated. A command that needs no such thing may have a second target. */
+    ALSO_ON_ROOT = 4,
+    ALSO_ON_STATUS = 8,
+};
+
+struct command {
+    enum door door;
+    const char *name;
+    command_function *run;
+    enum syntax syntax;
+    unsigned flags;
+    size_t required_words; /* of a query */
+};
+
+/* clang-format off */
+static const struct command commands[] = {
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "snapshot", run_snapshot, SYNTAX_NAME,     SYNCS | ALSO_ON_ROOT, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "drop",     run_drop,     SYNTAX_NAME,     SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "begin",    run_begin,    SYNTAX_BEGIN,    SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "commit",   run_commit,   SYNTAX_COMMIT,   SYNCS | RAISES_EVENTS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "abort",    run_abort,    SYNTAX_NAME,     SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "reopen",   run_reopen,   SYNTAX_NAME,     SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "rollback", run_rollback, SYNTAX_ROLLBACK, SYNCS | RAISES_EVENTS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore",  run_restore,  SYNTAX_RESTORE,  SYNCS | RAISES_EVENTS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "gc",       run_gc,       SYNTAX_GC,       SYNCS | ALSO_ON_STATUS, 0},
+
+    {DOOR_GETXATTR, FS_COMMAND_PREFIX "version",   get_version,   SYNTAX_NONE, 0, 0},
+    {DOOR_GETXATTR, FS_COMMAND_PREFIX "conflicts", get_conflicts, SYNTAX_NONE, 0, 0},
+
+    {DOOR_QUERY, "lease",     lease_begin,   SYNTAX_BEGIN,  SYNCS, 1},
+    {DOOR_QUERY, "enter",     lease_enter,   SYNTAX_NONE,   0, 1},
+    {DOOR_QUERY, "leased",    lease_check,   SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "writes",    lease_writes,  SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "seal",      lease_seal,    SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "commit",    lease_commit,  SYNTAX_NONE,   SYNCS | RAISES_EVENTS, 0},
+    {DOOR_QUERY, "shelve",    lease_shelve,  SYNTAX_NONE,   SYNCS, 0},
+    {DOOR_QUERY, "discard",   lease_discard, SYNTAX_NONE,   SYNCS, 0},
+    {DOOR_QUERY, "release",   lease_release, SYNTAX_NONE,   0, 0},
+
+    {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},
+    {DOOR_QUERY, "undo",      ask_undo,      SYNTAX_NONE,   0, 1},
+    {DOOR_QUERY, "conflicts", ask_conflicts, SYNTAX_COMMIT, 0, 1},
+    {DOOR_QUERY, "replaces",  ask_replaces,  SYNTAX_NONE,   0, 2},
+    {DOOR_QUERY, "in-use",    ask_in_use,    SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "image",     ask_image,     SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "message",   ask_message,   SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "leave",     ask_leave,     SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "stay",      ask_stay,      SYNTAX_NONE,   0, 0},
+
+    {DOOR_QUERY, "history",   ask_history,   SYNTAX_NONE,   0, 1},
+    {DOOR_QUERY, "shelved",   ask_shelved,   SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "health",    ask_health,    SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "scrub",     ask_scrub,     SYNTAX_NONE,   0, 1},
+    {DOOR_QUERY, "heal",      ask_heal,      SYNTAX_NONE,   0, 1},
+};
+/* clang-format on */
+
+static const struct command *find(enum door door, const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        if (commands[i].door == door && strcmp(commands[i].name, name) == 0)
+            return &commands[i];
+    return NULL;
+}
+
+static void start_call(struct command_call *call, fuse_req_t req)
+{
+    *call = (struct command_call){.daemon = daemon_of(req),
+                                  .caller = fuse_req_ctx(req)->pid,
+                                  .is_from_owner = is_from_owner(req)};
+}
+
+/* Does what follows any command, whichever door it came through, and returns its final result. */
+static int finish_call(const struct command *command, const struct command_call *call, int result)
+{
+    if (result == -ETXTBSY)
+        in_use_remember(call->daemon, call->caller, call->use);
+    if (result == 0 && (command->flags & SYNCS))
+        result = fs_sync(call->daemon->fs);
+    if (command->flags & RAISES_EVENTS)
+        events_await(call->daemon);
+    return result;
+}
+
+int command_parse(const char *attribute, const char *value, size_t length,
+                  struct command_args *args)
+{
+    const struct command *command = find(DOOR_SETXATTR, attribute);
+    return command ? command_args_parse(command->syntax, value, length, args) : -EOPNOTSUPP;
+}
+
+static bool may_target(const struct command *command, const struct node *target)
+{
+    return target->kind == NODE_CONTROL ||
+           ((command->flags & ALSO_ON_ROOT) && node_is_root(target)) ||
+           ((command->flags & ALSO_ON_STATUS) && target->kind == NODE_STATUS_REPORT);
+}
+
+int command_setxattr(fuse_req_t req, const struct node *target, const char *attribute,
+                     const char *value, size_t length)
+{
+    struct command_call call;
+    start_call(&call, req);
+    call.target = target;
+    int result = call.is_from_owner ? command_parse(attribute, value, length, &call.args) : -EPERM;
+    if (result < 0)
+        return result;
+    const struct command *command = find(DOOR_SETXATTR, attribute);
+    result = may_target(command, target) ? jobs_enter_command(call.daemon) : -EOPNOTSUPP;
+    if (result < 0)
+        return result;
+    result = command->run(&call);
+    jobs_leave_command(call.daemon);
+    return finish_call(command, &call, result);
+}
+
+int command_getxattr(fuse_req_t req, const struct node *target, const char *attribute,
+                     struct buffer *value)
+{
+    const struct command *command = find(DOOR_GETXATTR, attribute);
+    struct command_call call;
+    start_call(&call, req);
+    call.target = target;
+    call.answer = value;
+    return command ? finish_call(command, &call, command->run(&call)) : -ENODATA;
+}
+
+static int run_query(struct command_call *call, const char *name, size_t word_count)
+{
+    const struct command *command = find(DOOR_QUERY, name);
+    if (!command || word_count < command->required_words)
+        return command ? -EINVAL : -EOPNOTSUPP;
+    const char *first = call->words[0];
+    int result = command->syntax != SYNTAX_NONE && first
+                     ? command_args_parse(command->syntax, first, strlen(first), &call->args)
+                     : 0;
+    return result < 0 ? result : finish_call(command, call, command->run(call));
+}
+
+int command_query(fuse_req_t req, struct control_file *file, const char *query, size_t length)
+{
+    if (length == 0 || query[length - 1] != '\0')
+        return -EINVAL;
+    struct buffer answer = {0};
+    struct command_call call;
+    start_call(&call, req);
+    call.lease = control_file_lease(file);
+    call.answer = &answer;
+    size_t count = 0;
+    for (size_t at = strlen(query) + 1; at < length; at += strlen(query + at) + 1) {
+        if (count == COMMAND_WORDS_MAX)
+            return -EINVAL;
+        call.words[count++] = query + at;
+    }
+    int result = run_query(&call, query, count);
+    control_file_replace(call.daemon, file, &answer);
+    return result;
+}

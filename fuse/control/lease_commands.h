@@ -1,0 +1,29 @@
+/* The queries on a lease (lease.h). Those that act on the leased transaction give -EALREADY if it
+ * has been committed, and -ESTALE if it has been aborted or there is none. */
+#ifndef VOFS_FUSE_CONTROL_LEASE_COMMANDS_H
+#define VOFS_FUSE_CONTROL_LEASE_COMMANDS_H
+
+#include "fuse/control/call.h"
+
+/* "lease VALUE [NEW]" begins a transaction and leases it. VALUE is as for user.vofs.begin. With a
+ * second argument, the name of shelved work counts as taken. */
+command_function lease_begin;
+/* "enter NAME" leases an open transaction. -EBUSY if it is sealed. */
+command_function lease_enter;
+/* "leased" only checks that the transaction is still open. */
+command_function lease_check;
+/* "writes" answers with a count that rises with each change, those to mapped pages included. */
+command_function lease_writes;
+/* "seal" refuses every further change, until the lease ends. -EBUSY while another has a lease
+ * too. */
+command_function lease_seal;
+/* "commit" commits the transaction, and fails as user.vofs.commit does. */
+command_function lease_commit;
+/* "shelve" shelves the transaction. -ECANCELED if the mount keeps no history. */
+command_function lease_shelve;
+/* "discard" aborts the transaction. */
+command_function lease_discard;
+/* "release" ends the lease, and leaves the transaction as it is. */
+command_function lease_release;
+
+#endif

@@ -1,0 +1,39 @@
+/* The commands that make, end and switch views. Each acts on the view that `call->args` names, and
+ * gives -ENOENT if there is none. man/vofs.7 tells what users see of them. */
+#ifndef VOFS_FUSE_CONTROL_VIEW_COMMANDS_H
+#define VOFS_FUSE_CONTROL_VIEW_COMMANDS_H
+
+#include "fs/fs.h"
+#include "fuse/control/arguments.h"
+#include "fuse/control/call.h"
+#include "fuse/daemon.h"
+
+/* Makes a snapshot of the live tree. -EEXIST if the name is taken. */
+command_function run_snapshot;
+/* Deletes a snapshot. */
+command_function run_drop;
+/* Begins a transaction. -EEXIST if the name is taken. */
+command_function run_begin;
+/* Commits a transaction, as commit_transaction() does. */
+command_function run_commit;
+/* Aborts a transaction. */
+command_function run_abort;
+/* Makes shelved work an open transaction again. -EEXIST if its name is taken. */
+command_function run_reopen;
+/* Makes the live tree equal to a snapshot or a restore point. */
+command_function run_rollback;
+/* Makes one path of the live tree as it is in a snapshot or a restore point. */
+command_function run_restore;
+/* Frees dead versions and gives their space back to the host. It takes no name. */
+command_function run_gc;
+
+/* Makes the snapshot or begins the transaction that `args` describes, and sets its id. With
+ * `wants_unused_name`, the name of shelved work counts as taken too. It does not sync. */
+int create_view(struct daemon *daemon, const struct command_args *args, bool wants_unused_name,
+                struct view_id *id);
+/* Commits this very transaction, whatever has its name by now, with the options in `call->args`. It
+ * does not sync. Besides the errors of switch_run(), it gives -EBUSY for a conflict, -EOWNERDEAD
+ * for interrupted work without `force`, and -ESTALE if the transaction has ended. */
+int commit_transaction(struct command_call *call, const struct view_info *transaction);
+
+#endif
