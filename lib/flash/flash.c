@@ -1,5 +1,5 @@
 /* Opening the flash, and what concerns it as a whole. */
-#include "flash/internal.h"
+#include "flash/state.h"
 
 #include <errno.h>
 #include <stdlib.h>

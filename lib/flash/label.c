@@ -10,7 +10,7 @@
  *    when that number grows, so that the newest rows are not their own only witness. */
 #include "base/arith.h"
 #include "base/bytes.h"
-#include "flash/internal.h"
+#include "flash/state.h"
 
 #include <errno.h>
 

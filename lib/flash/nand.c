@@ -1,6 +1,6 @@
 /* Reading, programming and erasing, under NAND's rules and with its faults. */
 #include "base/arith.h"
-#include "flash/internal.h"
+#include "flash/state.h"
 
 #include <assert.h>
 #include <errno.h>

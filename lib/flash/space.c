@@ -1,6 +1,6 @@
 /* The host's space behind the flash. */
 #include "base/arith.h"
-#include "flash/internal.h"
+#include "flash/state.h"
 
 /* btrfs frees an extent only when no part of it is in use. So the label before a row is reserved
  * apart from the pages, which are discarded without it. */

@@ -3,7 +3,7 @@
  * A block has too few wrong bits for one reading to say much, so each has a level: a moving average
  * of its error rate with new data. How rates grow with age is learnt from all segments together, by
  * comparing two tests of the same data. A forecast is the one times the other. */
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 #include "media/health.h"
 
-#include "media/internal.h"
+#include "media/state.h"
 
 struct grade_name grade_name(enum block_grade grade)
 {

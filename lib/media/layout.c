@@ -1,5 +1,5 @@
 /* Which blocks each segment has: its own, spares, and none where one is masked. */
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <assert.h>
 

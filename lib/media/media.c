@@ -1,5 +1,5 @@
 /* Opening the media, and its figures. */
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* When each segment is tested: at once if a read has needed repair, while it is new if its blocks
  * have shown errors or by lot, and then as its age doubles, from a day to a month apart. */
-#include "media/internal.h"
+#include "media/state.h"
 #include "media/test.h"
 
 enum {

@@ -1,5 +1,5 @@
 /* Reading: the checksum first, ECC if that fails, and parity if that does. */
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <errno.h>
 

@@ -1,6 +1,6 @@
 #include "media/test.h"
 
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <math.h>
 #include <stdlib.h>

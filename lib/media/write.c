@@ -1,5 +1,5 @@
 /* Writing a segment and its parity, and making up for a block that fails meanwhile. */
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <assert.h>
 #include <errno.h>

@@ -1,5 +1,5 @@
 /* The emulator's ageing, and the arithmetic of forecasts. */
-#include "media/internal.h"
+#include "media/state.h"
 #include "tests/unit/rig.h"
 
 #include <math.h>

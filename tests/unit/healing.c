@@ -1,5 +1,5 @@
 /* Damage that ECC and parity make up for, on the flash that mkfs chooses. */
-#include "flash/harm.h"
+#include "flash/inject.h"
 #include "tests/unit/rig.h"
 
 #define RUN_BYTES (128 * KIB)

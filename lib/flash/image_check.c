@@ -9,7 +9,7 @@
  * Damage must not pass for a backup, because damage can be healed. Every page of an image is either
  * zeros or sound by its ECC, and noise is neither. */
 #include "base/bytes.h"
-#include "flash/internal.h"
+#include "flash/state.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -9,8 +9,8 @@
  * 5. A power cut can tear a page so slightly that ECC completes it. Its wrong bits say nothing
  * about the flash. Recovery marks the segment as torn, and it is not judged until its data has
  * moved. */
-#ifndef VOFS_MEDIA_INTERNAL_H
-#define VOFS_MEDIA_INTERNAL_H
+#ifndef VOFS_MEDIA_STATE_H
+#define VOFS_MEDIA_STATE_H
 
 #include "media/media.h"
 

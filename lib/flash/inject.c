@@ -1,8 +1,8 @@
-#include "flash/harm.h"
+#include "flash/inject.h"
 
 #include "base/arith.h"
 #include "base/bytes.h"
-#include "flash/internal.h"
+#include "flash/state.h"
 
 static int flip_in_page(struct flash *flash, uint64_t offset, uint32_t bits, struct harm *harm)
 {

@@ -1,6 +1,6 @@
 /* Shared by the files of the flash layer. */
-#ifndef VOFS_FLASH_INTERNAL_H
-#define VOFS_FLASH_INTERNAL_H
+#ifndef VOFS_FLASH_STATE_H
+#define VOFS_FLASH_STATE_H
 
 #include "flash/flash.h"
 

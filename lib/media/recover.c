@@ -1,5 +1,5 @@
 /* Segments that a crash has left open: their last pages may be torn, and their parity missing. */
-#include "media/internal.h"
+#include "media/state.h"
 
 void media_set_recovering(struct media *media, bool is_recovering)
 {

@@ -1,7 +1,7 @@
 /* Damage that is done to an image on purpose, from a seed. The flash must be open for reading, on a
  * backing that can be written. */
-#ifndef VOFS_FLASH_HARM_H
-#define VOFS_FLASH_HARM_H
+#ifndef VOFS_FLASH_INJECT_H
+#define VOFS_FLASH_INJECT_H
 
 #include "base/random.h"
 #include "flash/flash.h"

@@ -1,5 +1,5 @@
 /* Between two lives of a segment: trying its suspect blocks, and retiring those that fail. */
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <string.h>
 

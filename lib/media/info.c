@@ -1,6 +1,6 @@
 /* What the media keeps in the labels. */
 #include "base/bytes.h"
-#include "media/internal.h"
+#include "media/state.h"
 
 #include <math.h>
 
