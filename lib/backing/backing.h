@@ -1,4 +1,21 @@
-/* What holds an image: a file, a block device, an RBD image, or memory in a test. */
+/* A backing is the array of bytes that holds an image: a file, a block device, an RBD image, or
+ * memory in a test. The layers above reach it only through this header.
+ *
+ * To add a new kind, with rbd.c as the model:
+ * 1. Write lib/backing/KIND.c, with a struct whose first member is a struct backing.
+ * 2. Fill a struct backing_ops. It needs read, write, sync, reserve, discard, resize, close,
+ *    closing and remove. Of those, reserve, discard and closing may do nothing. Leave the others
+ *    NULL.
+ * 3. Declare backing_open_KIND() in KIND.h, with the signature and contract of
+ *    backing_open_path(). It must lock the image, and set `ops`, `size_bytes` and whichever
+ *    flags apply.
+ * 4. In path.c, have backing_open_path() call it for the kind's prefix, and have
+ *    backing_path_resolve() leave such a name as it is.
+ * 5. If the name is no path on this machine, visit the callers of backing_path_is_rbd(), which
+ *    skip the steps that need one.
+ * 6. List the files in lib/backing/local.am. For an optional library, follow WITH_RBD there and
+ *    in configure.ac, with a stub like no_rbd.c.
+ * 7. Describe the name in docs/ and man/. tests/ceph/ shows how a backing is tested. */
 #ifndef VOFS_BACKING_BACKING_H
 #define VOFS_BACKING_BACKING_H
 
@@ -13,48 +30,57 @@
 
 struct backing;
 
-/* How many bytes of a range have blocks on the host. */
+/* How many bytes of a range are allocated on the host. */
 struct host_blocks {
     uint64_t own_bytes;
-    uint64_t shared_bytes;  /* with a reflink copy, so that discarding them frees nothing */
-    uint64_t written_bytes; /* of either kind; the rest is only reserved */
+    uint64_t shared_bytes;  /* shared with a reflink copy, so discarding them frees nothing */
+    uint64_t written_bytes; /* own or shared, and written; the rest is only reserved */
 };
 
-/* What other programs may have done to the file. */
+/* The facts that show whether another program has deleted or changed the image. */
 struct backing_state {
     bool is_deleted;
     uint64_t size_bytes;
     int64_t modified_ns;
 };
 
-/* Failures are negative errno values. Reads, `push` and `sync` may run beside any other call. */
+/* Failures are negative errno values. The reads, `push` and `sync` may run beside any other
+ * call. */
 struct backing_ops {
-    /* Either may move fewer bytes than asked. */
+    /* Reads up to `length` bytes. Returns how many, which is 0 only at the end of the backing. */
     ssize_t (*read)(struct backing *backing, uint64_t offset, void *bytes, size_t length);
+    /* Writes up to `length` bytes. Returns how many, which is at least 1. */
     ssize_t (*write)(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
-    /* Optional. As `read`, but from the host's disk and not from its cache. */
+    /* Optional. Reads like `read`, but from the host's disk and not from its cache. */
     ssize_t (*read_uncached)(struct backing *backing, uint64_t offset, void *bytes, size_t length);
-    /* Optional. Has the host start on what was written, and waits if its disk lags. */
+    /* Optional. Has the host start writing to its disk, and waits if the disk lags. */
     void (*push)(struct backing *backing);
-    /* Makes every earlier change durable. Until then any subset of them may be. */
+    /* Makes every earlier change durable. Until then, a crash may keep any subset of them. */
     int (*sync)(struct backing *backing);
-    /* Asks the host to set space aside, so that writes there will not meet ENOSPC. */
+    /* Sets space aside, so that writes to the range will not meet ENOSPC. Returns 0 if the host
+     * has no means to do that. */
     int (*reserve)(struct backing *backing, uint64_t offset, uint64_t length);
-    /* Gives space back. The range may then read as zeros or as before. */
+    /* Gives the range's space back. It may then read as zeros or as before. */
     int (*discard)(struct backing *backing, uint64_t offset, uint64_t length);
-    /* The next three are for a backing that `can_be_shared`. host_file.h explains headroom. */
+    /* Only if `can_be_shared`. Grows the headroom to `bytes`. host_file.h explains headroom. */
     int (*keep_headroom)(struct backing *backing, uint64_t bytes);
-    /* Returns false if there was none to release. */
+    /* Only if `can_be_shared`. Releases at least `bytes` of headroom, or all. Returns false if
+     * there was none. */
     bool (*release_headroom)(struct backing *backing, uint64_t bytes);
-    /* The headroom counts as lying past the end. */
+    /* Only if `can_be_shared`. Counts a range's allocated bytes. The headroom starts at
+     * `size_bytes`. */
     struct host_blocks (*count_blocks)(struct backing *backing, uint64_t offset, uint64_t length);
-    /* Sets `size_bytes`. A device accepts any size up to its own, and keeps its own. */
+    /* Changes the size and `size_bytes`. A device accepts any size up to its own without
+     * changing, and returns -EFBIG beyond. */
     int (*resize)(struct backing *backing, uint64_t size_bytes);
-    /* Optional. Asking for the time makes the next write dearer, so it is 0 unless `with_time`. */
+    /* Optional; without it, a deleted or overwritten image goes unnoticed. The time is 0 unless
+     * `with_time`, because asking for it makes the next write slower. */
     int (*inspect)(struct backing *backing, bool with_time, struct backing_state *state);
+    /* Releases the lock and frees the backing. It need not sync. */
     void (*close)(struct backing *backing);
-    /* Only a backing from backing_open_path() needs these. */
+    /* Implements backing_path_closing(). Only a backing from backing_open_path() needs it. */
     void (*closing)(struct backing *backing);
+    /* Implements backing_path_remove(). Only a backing from backing_open_path() needs it. */
     void (*remove)(struct backing *backing, const char *path);
 };
 
@@ -62,11 +88,11 @@ struct backing {
     const struct backing_ops *ops;
     uint64_t size_bytes;
     bool is_device;
-    bool wants_priming;   /* only the first write to a place changes the host's metadata */
+    bool wants_priming;   /* the first write to a place costs a change of metadata */
     bool can_be_shared;   /* the host makes reflink copies */
-    bool copies_on_write; /* every second write to a place needs a new block, reserved or not */
-    bool has_own_size;    /* it got a size, and no content, from another tool, as a device does */
-    bool is_new;          /* opening it made the file */
+    bool copies_on_write; /* overwriting always needs a new block, reserved or not */
+    bool has_own_size;    /* another tool gave it a size but no content, as with a device */
+    bool is_new;          /* this open created it */
 };
 
 enum backing_mode {
@@ -75,32 +101,40 @@ enum backing_mode {
     BACKING_CREATE, /* exclusive; a missing file is made, with mode 0600 */
 };
 
-/* Opens and locks a file, a block device or rbd:POOL/NAME. An image in use gives -EBUSY, and a
- * device that cannot be written -EROFS. It waits for another program's lease on a file to end.
- * An RBD image is of no use to a child forked afterwards. */
+/* Opens and locks a file, a block device or rbd:POOL/NAME. Close it with ops->close. Returns
+ * -EBUSY if the image is in use, -EROFS for a device that cannot be written, or another error,
+ * which `error` may explain. It waits for another program's lease on a file to end. A child that
+ * is forked afterwards cannot use an RBD image. */
 int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error);
 
-/* For one of those: makes whoever finds it in use from now on wait until it is closed. */
+/* Announces that a backing from backing_open_path() is about to close. Whoever finds it in use
+ * from now on waits for that, instead of failing. */
 void backing_path_closing(struct backing *backing);
 
-/* For one of those: removes the image, at the latest when it is closed. */
+/* Deletes the image of a backing that was opened from `path`, at the latest when it is closed. */
 void backing_path_remove(struct backing *backing, const char *path);
 
-/* For one of those: the path that its file or device has now, to be freed, or NULL. */
+/* Returns the path that the backing's file or device has now, for the caller to free. Returns
+ * NULL for any other kind of backing, or if the path cannot be found. */
 char *backing_path_locate(const struct backing *backing);
 
-/* For one of those, unless it `has_own_size`: the size for a new image if its maker names none. */
+/* Returns the size for a new image at `path` when the user names none. It is small if the host
+ * lacks sparse files. Not for a backing that `has_own_size`. */
 uint64_t backing_path_default_size(const struct backing *backing, const char *path);
 
+/* Returns whether `path` names an RBD image, judging only by its prefix. */
 bool backing_path_is_rbd(const char *path);
 
-/* As realpath(3), but the name of an RBD image stays as it is. */
+/* Works like realpath(3), but the name of an RBD image is copied unchanged. The caller frees the
+ * result. */
 char *backing_path_resolve(const char *path);
 
-/* Move all the bytes or fail. Reading past the end is -EIO. */
+/* Reads exactly `length` bytes, or fails. Reading past the end gives -EIO. */
 int backing_read(struct backing *backing, uint64_t offset, void *bytes, size_t length);
+/* Reads like backing_read(), but bypasses the host's cache if the backing can. */
 int backing_read_uncached(struct backing *backing, uint64_t offset, void *bytes, size_t length);
+/* Writes exactly `length` bytes. After a failure, any part of them may have been written. */
 int backing_write(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
 
 #endif

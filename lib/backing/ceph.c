@@ -22,7 +22,7 @@ static void load(void)
     } calls[] = {
 #define CEPH_ENTRY(name) {#name, &ceph.name},
         CEPH_CALLS(CEPH_ENTRY)};
-    /* It brings librados along. */
+    /* Loading librbd loads librados too. */
     void *library = dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
     void *found = library;
     for (size_t i = 0; found && i < COUNT_OF(calls); i++) {
@@ -58,7 +58,7 @@ static bool parse(struct ceph_session *session)
     char *image = strsep(&rest, ":");
     session->pool_name = strsep(&image, "/");
     session->image_name = image;
-    /* To Ceph's tools those would mean a namespace and a snapshot. */
+    /* Ceph's tools would take a second / for a namespace, and an @ for a snapshot. */
     if (!session->pool_name[0] || !image || !image[0] || strpbrk(image, "/@"))
         return false;
     while (rest) {
@@ -70,7 +70,8 @@ static bool parse(struct ceph_session *session)
     return true;
 }
 
-/* What we set outranks the user's configuration, so it replaces only Ceph's own defaults. */
+/* A value set here would override the user's configuration, so only Ceph's defaults are
+ * replaced. */
 static int shorten_timeouts(rados_t cluster)
 {
     static const struct {
@@ -94,7 +95,7 @@ static int shorten_timeouts(rados_t cluster)
 
 static bool knows_monitors(rados_t cluster)
 {
-    char first[1]; /* room for nothing but an empty value */
+    char first[1]; /* only an empty value fits */
     return ceph.rados_conf_get(cluster, "mon_host", first, sizeof first) == -ENAMETOOLONG;
 }
 
@@ -110,7 +111,8 @@ static int configure(const struct ceph_session *session, struct error *error)
                          "Ceph's configuration cannot be read (%s); put it in /etc/ceph/ceph.conf, "
                          "or name it in CEPH_CONF or with :conf=FILE",
                          strerror(-from_file));
-    /* A cache would report a failed write to whichever flush comes next, which may be librbd's. */
+    /* A cache would report a failed write to the next flush. That might be librbd's own, and the
+     * error would be lost. */
     result = ceph.rados_conf_set(session->cluster, "rbd_cache", "false");
     return result < 0 ? result : shorten_timeouts(session->cluster);
 }
@@ -153,7 +155,7 @@ int ceph_connect(struct ceph_session *session, const char *name, struct error *e
     return result;
 }
 
-int ceph_be_patient(const struct ceph_session *session)
+int ceph_disable_timeouts(const struct ceph_session *session)
 {
     int result = ceph.rados_conf_set(session->cluster, "rados_mon_op_timeout", "0");
     return result < 0 ? result : ceph.rados_conf_set(session->cluster, "rados_osd_op_timeout", "0");
@@ -162,7 +164,7 @@ int ceph_be_patient(const struct ceph_session *session)
 void ceph_end(struct ceph_session *session)
 {
     if (session->pool) {
-        (void)ceph.rados_aio_flush(session->pool); /* of ceph_tell_closing() */
+        (void)ceph.rados_aio_flush(session->pool); /* for ceph_announce_closing() */
         ceph.rados_ioctx_destroy(session->pool);
     }
     if (session->cluster)

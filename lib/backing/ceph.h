@@ -51,15 +51,15 @@
     CALL(rbd_resize)                                                                               \
     CALL(rbd_write2)
 
-/* Loading librbd takes longer than most commands do, so no program is linked with it. The first
- * ceph_connect() fills this in. */
+/* Pointers to the library's functions, which the first ceph_connect() fills in. No program links
+ * with librbd, because loading it takes longer than most commands do. */
 extern struct ceph_calls {
 #define CEPH_MEMBER(name) __typeof__(name) *(name);
     CEPH_CALLS(CEPH_MEMBER)
 } ceph;
 
 struct ceph_session {
-    char *words; /* a copy of the backing's name, which the next four point into */
+    char *words; /* a copy of the backing's name; the next four fields point into it */
     const char *pool_name;
     const char *image_name;
     const char *user;      /* or NULL */
@@ -67,27 +67,31 @@ struct ceph_session {
     rados_t cluster;
     rados_ioctx_t pool;
     rbd_image_t image;
-    char header[64]; /* the name of the object that has the image's locks */
+    char header[64]; /* the name of the RADOS object that carries the image's locks */
     bool is_locked;
     bool owns_rbd_lock;
 };
 
-/* Reaches the pool that `name` tells. Whatever the result, the session is to be ended. From here on
- * a request fails with -ETIMEDOUT if the cluster takes seconds over it. */
+/* Parses `name`, loads librbd, and connects to the pool. Call ceph_end() whatever the result.
+ * Until ceph_disable_timeouts(), a request that takes seconds fails with -ETIMEDOUT. */
 int ceph_connect(struct ceph_session *session, const char *name, struct error *error);
 
-/* Makes requests wait for as long as it takes. A write that was given up could still land, and an
- * outage that Ceph mends by itself should not end a mount. */
-int ceph_be_patient(const struct ceph_session *session);
+/* Makes requests wait for as long as it takes. A write that timed out could still land later,
+ * and an outage that Ceph recovers from should not end a mount. Returns 0 or librados's error. */
+int ceph_disable_timeouts(const struct ceph_session *session);
 
+/* Disconnects and frees the session. Its image must be closed. */
 void ceph_end(struct ceph_session *session);
 
-/* Locks the open image, shared for BACKING_READ, after fencing any dead client in the way. -EBUSY
- * for a live one. Whatever the result, unlock it before it is closed. */
+/* Locks the open image, shared for BACKING_READ and otherwise exclusively. A dead holder is
+ * fenced first, and a live one gives -EBUSY. Whatever the result, call ceph_unlock() before
+ * closing the image. */
 int ceph_lock(struct ceph_session *session, enum backing_mode mode, struct error *error);
+/* Releases whichever locks the session holds. If that fails, the next client fences this one as
+ * dead. */
 void ceph_unlock(struct ceph_session *session);
 
-/* As backing_path_closing(). It does not wait for the cluster. */
-void ceph_tell_closing(const struct ceph_session *session);
+/* Implements backing_path_closing(), without waiting for the cluster. */
+void ceph_announce_closing(const struct ceph_session *session);
 
 #endif

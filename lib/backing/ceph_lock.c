@@ -1,13 +1,15 @@
-/* Who may have an RBD image open.
+/* Locking an RBD image.
  *
- * RBD's exclusive lock keeps other programs' writes out, but it has no shared mode, and librbd's
- * own way to take it would either be handed it by a live program or wait on a dead one. So a second
- * lock on the image's header does what flock does for a file. Neither ends with its holder.
+ * RBD's exclusive lock keeps other programs from writing, but it has no shared mode. Also,
+ * librbd's own way of taking it would either get it handed over by a live program or wait on a
+ * dead one. A second lock, on the image's header object, therefore does what flock does for a
+ * file. Neither lock ends when its holder dies.
  *
- * 1. A client holds a lock only while it has the image open, and so answers a roll call.
+ * 1. A client holds a lock only while it has the image open, and so it answers a ping.
  * 2. A lock is broken only once its holder is blocklisted.
- * 3. A client does no I/O until it has a map of the cluster as new as its lock. An OSD catches up
- *    with the map of a request before serving it, and so refuses whoever was blocklisted before. */
+ * 3. A client does no I/O until its map of the cluster is as new as its lock. An OSD catches up
+ *    with a request's map before serving it, and from then on refuses whoever was blocklisted
+ *    earlier. */
 #include "backing/ceph.h"
 #include "base/arith.h"
 #include "base/env.h"
@@ -30,14 +32,15 @@
 
 enum {
     LOCK_PAUSE_US = 100000,
-    /* Ceph's usual hour is shorter than a machine may be suspended. */
+    /* Ceph's default of an hour is too short, since a machine may be suspended for longer. */
     BLOCKLIST_S = 365 * 86400,
     CLIENT_NAME_BYTES = 32,
     LIST_BYTES_MIN = 256,
     LIST_BYTES_MAX = 1 << 24,
 };
 
-/* The three lists have `count` strings each, back to back. Freeing `tag` frees all. */
+/* The holders of a lock. Each of the three lists has `count` strings, back to back. All share
+ * one allocation, which starts at `tag`. */
 struct holders {
     size_t count;
     char *tag;
@@ -46,10 +49,10 @@ struct holders {
     char *addresses;
 };
 
-struct roll {
+struct ping {
     struct notify_ack_t *answers;
     size_t count;
-    struct notify_timeout_t *silences;
+    struct notify_timeout_t *timeouts;
 };
 
 static char *after(char *text)
@@ -93,33 +96,33 @@ static bool is_among(const struct holders *holders, const char *client)
     return false;
 }
 
-static bool has_answered(const struct roll *roll, const char *client)
+static bool has_answered(const struct ping *ping, const char *client)
 {
-    for (size_t i = 0; i < roll->count; i++) {
+    for (size_t i = 0; i < ping->count; i++) {
         char name[CLIENT_NAME_BYTES];
-        name_client(name, roll->answers[i].notifier_id);
+        name_client(name, ping->answers[i].notifier_id);
         if (strcmp(name, client) == 0)
             return true;
     }
     return false;
 }
 
-/* Every RBD client acknowledges an empty notification, which it takes as a cue to read the header
- * again. The wait for the silent ones is Ceph's client_notify_timeout. */
-static int call_roll(const struct ceph_session *session, struct roll *roll)
+/* Finds out which clients are alive. Every RBD client acknowledges an empty notification, which
+ * only makes it reread the header. Ceph's client_notify_timeout limits the wait for the others. */
+static int ping_clients(const struct ceph_session *session, struct ping *ping)
 {
     char *reply = NULL;
     size_t length = 0;
     size_t silent;
     int result = ceph.rados_notify2(session->pool, session->header, NULL, 0, 0, &reply, &length);
     if (length > 0 && (result == 0 || result == -ETIMEDOUT))
-        result = ceph.rados_decode_notify_response(reply, length, &roll->answers, &roll->count,
-                                                   &roll->silences, &silent);
+        result = ceph.rados_decode_notify_response(reply, length, &ping->answers, &ping->count,
+                                                   &ping->timeouts, &silent);
     ceph.rados_buffer_free(reply);
     char self[CLIENT_NAME_BYTES];
     name_client(self, ceph.rados_get_instance_id(session->cluster));
-    /* If even we were not heard, silence proves nothing. */
-    return result == 0 && !has_answered(roll, self) ? -ETIMEDOUT : result;
+    /* If even our own answer is missing, the silence of others proves nothing. */
+    return result == 0 && !has_answered(ping, self) ? -ETIMEDOUT : result;
 }
 
 static int fence(const struct ceph_session *session, const char *lock, const char *client,
@@ -135,20 +138,21 @@ static int fence(const struct ceph_session *session, const char *lock, const cha
     return result == -ENOENT ? 0 : result;
 }
 
-/* `before` is who held the lock before the roll call. One that came or went during it may be silent
- * and yet alive. Returns 0 if none is left, or -EBUSY. */
-static int fence_the_silent(const struct ceph_session *session, const char *lock,
-                            const struct holders *before, const struct roll *roll,
-                            struct error *error)
+/* Fences the lock's holders, if none answered the ping. `before` lists the holders from before
+ * the ping. A client that came or went during it may be silent and yet alive. Returns 0 if no
+ * holder is left, or -EBUSY. */
+static int fence_silent_holders(const struct ceph_session *session, const char *lock,
+                                const struct holders *before, const struct ping *ping,
+                                struct error *error)
 {
     struct holders now;
     int result = list_holders(session, lock, &now);
     char *client = now.clients;
     char *cookie = now.cookies;
     char *address = now.addresses;
-    /* A slow reader is left alone if another keeps us out anyway. */
+    /* If any holder is alive the lock cannot be had anyway, so no slow reader is fenced in vain. */
     for (size_t i = 0; i < now.count && result == 0; i++, client = after(client))
-        if (has_answered(roll, client) || !is_among(before, client))
+        if (has_answered(ping, client) || !is_among(before, client))
             result = -EBUSY;
     client = now.clients;
     for (size_t i = 0; i < now.count && result == 0; i++) {
@@ -162,19 +166,20 @@ static int fence_the_silent(const struct ceph_session *session, const char *lock
 }
 
 /* Returns 0 if the lock's holders have all gone or been fenced, or -EBUSY. */
-static int vacate(const struct ceph_session *session, const char *lock, struct error *error)
+static int evict_dead_holders(const struct ceph_session *session, const char *lock,
+                              struct error *error)
 {
     struct holders holders;
-    struct roll roll = {0};
+    struct ping ping = {0};
     int result = list_holders(session, lock, &holders);
     if (holders.count > 0 && strcmp(lock, RBD_LOCK) == 0 && strcmp(holders.tag, RBD_LOCK_TAG) != 0)
         result = error_set(error, -EBUSY, "in use: it is locked by hand; see 'rbd lock ls'");
     if (holders.count > 0 && result == 0)
-        result = call_roll(session, &roll);
+        result = ping_clients(session, &ping);
     if (holders.count > 0 && result == 0)
-        result = fence_the_silent(session, lock, &holders, &roll, error);
-    if (roll.answers || roll.silences)
-        ceph.rados_free_notify_response(roll.answers, roll.count, roll.silences);
+        result = fence_silent_holders(session, lock, &holders, &ping, error);
+    if (ping.answers || ping.timeouts)
+        ceph.rados_free_notify_response(ping.answers, ping.count, ping.timeouts);
     free(holders.tag);
     return result;
 }
@@ -190,8 +195,8 @@ static int try_own_lock(struct ceph_session *session, enum backing_mode mode)
     return result;
 }
 
-/* A client's name is never used again, so the sign need not be taken down. */
-void ceph_tell_closing(const struct ceph_session *session)
+/* Ceph never reuses a client's name, so the attribute need not be removed afterwards. */
+void ceph_announce_closing(const struct ceph_session *session)
 {
     char self[CLIENT_NAME_BYTES];
     name_client(self, ceph.rados_get_instance_id(session->cluster));
@@ -215,14 +220,15 @@ static bool is_closing(const struct ceph_session *session)
     return is;
 }
 
-/* The wait is for a holder that was just unmounted, and has yet to say that it is closing. */
+/* Even a live holder gets a short wait, because it may just have been unmounted and not yet have
+ * announced that it is closing. */
 static int take_own_lock(struct ceph_session *session, enum backing_mode mode, struct error *error)
 {
     struct env env = env_system();
     int64_t start_ns = env.steady_ns(env.context);
     int result = try_own_lock(session, mode);
     for (bool waits = true; result == -EBUSY && waits;) {
-        result = vacate(session, OWN_LOCK, error);
+        result = evict_dead_holders(session, OWN_LOCK, error);
         if (result == -EBUSY) {
             int64_t limit_ns = is_closing(session) ? CLOSING_WAIT_NS : LOCK_WAIT_NS;
             waits = env.steady_ns(env.context) - start_ns < limit_ns;
@@ -234,7 +240,7 @@ static int take_own_lock(struct ceph_session *session, enum backing_mode mode, s
     return result;
 }
 
-/* Having been asked for, the lock is never handed to another client that wants it. */
+/* When the lock is acquired explicitly, librbd never hands it over to another client. */
 static int take_rbd_lock(struct ceph_session *session, struct error *error)
 {
     uint64_t features;
@@ -262,7 +268,7 @@ int ceph_lock(struct ceph_session *session, enum backing_mode mode, struct error
     if (result == -EBUSY)
         return error_set(error, result, BACKING_IN_USE);
     if (result == 0)
-        result = vacate(session, RBD_LOCK, error);
+        result = evict_dead_holders(session, RBD_LOCK, error);
     if (result == -EBUSY && !error->text[0])
         error_format(error, "in use: another program writes to it; 'rbd status' tells where");
     if (result == 0)
@@ -270,7 +276,6 @@ int ceph_lock(struct ceph_session *session, enum backing_mode mode, struct error
     return result == 0 && mode != BACKING_READ ? take_rbd_lock(session, error) : result;
 }
 
-/* If this fails, the next client finds us dead. */
 void ceph_unlock(struct ceph_session *session)
 {
     if (session->owns_rbd_lock)

@@ -1,6 +1,6 @@
-/* A backing on a host file or block device, and the choice between that and RBD. */
+#include "backing/file.h"
+
 #include "backing/host_file.h"
-#include "backing/rbd.h"
 #include "base/arith.h"
 #include "base/file.h"
 
@@ -19,10 +19,11 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-/* Writes are sent on to the disk in such lots, so that a later sync finds little to do. */
+/* Writeback is started after this many bytes, so that a later sync finds little to do. */
 #define WRITE_BEHIND_BYTES MIB
 
-/* Reads this long, and no further apart, are a stream. */
+/* Reads of at least STREAM_READ_BYTES, at most STREAM_GAP_BYTES apart, count as a sequential
+ * stream. The host's cache is dropped behind a stream that is longer than STREAM_CACHED_BYTES. */
 #define STREAM_READ_BYTES (64 * KIB)
 #define STREAM_GAP_BYTES (2 * MIB)
 #define STREAM_CACHED_BYTES (32 * MIB)
@@ -31,7 +32,7 @@
 /* A host without holes, such as exFAT, allocates and writes the whole image at once. */
 #define DEFAULT_UNSPARSE_BYTES (256 * MIB)
 
-/* O_DIRECT needs an aligned buffer. This one takes a block of the usual size in one read. */
+/* O_DIRECT needs an aligned buffer. DIRECT_BYTES holds one erase block of the usual size. */
 #define DIRECT_ALIGNMENT (4 * KIB)
 #define DIRECT_BYTES (132 * KIB)
 
@@ -42,26 +43,26 @@ enum {
     LOCK_PAUSE_US = 10000
 };
 
-struct path_backing {
+struct file_backing {
     struct backing backing;
     int fd;
     int direct_fd; /* the same file opened with O_DIRECT, or -1 if the host has no direct I/O */
-    int claim_fd;  /* of a device that is written, or -1 */
-    bool had_name; /* it is a file, and not one made by memfd_create() or O_TMPFILE */
+    int claim_fd;  /* an O_EXCL descriptor of a device that is written, or -1 */
+    bool had_name; /* it is a regular file, not from memfd_create() or O_TMPFILE */
     bool hides_deleted;           /* the host renames an open file instead of deleting it */
-    uint64_t sure_headroom_bytes; /* the file has at least so much */
+    uint64_t sure_headroom_bytes; /* the headroom that the file is known to have */
     _Atomic uint64_t unsent_bytes;
-    _Atomic uint64_t stream_start, stream_at; /* hints, so readers may race for them */
+    _Atomic uint64_t stream_start, stream_at; /* only hints, so readers may race */
 };
 
 static int fd_of(const struct backing *backing)
 {
-    return ((const struct path_backing *)backing)->fd;
+    return ((const struct file_backing *)backing)->fd;
 }
 
-/* The kernel caches a large file as it is read from the mount. A second copy, in the host's cache
- * of the image, would only take memory. */
-static void drop_behind(struct path_backing *self, uint64_t offset)
+/* Drops the host's cache of the image behind a long sequential read. The kernel already caches
+ * the file that is read from the mount, and a second copy would only waste memory. */
+static void drop_behind(struct file_backing *self, uint64_t offset)
 {
     uint64_t last = atomic_exchange(&self->stream_at, offset);
     if (max_u64(offset, last) - min_u64(offset, last) > STREAM_GAP_BYTES)
@@ -72,20 +73,20 @@ static void drop_behind(struct path_backing *self, uint64_t offset)
                       2 * STREAM_GAP_BYTES, POSIX_FADV_DONTNEED);
 }
 
-static ssize_t path_read(struct backing *backing, uint64_t offset, void *bytes, size_t length)
+static ssize_t file_read(struct backing *backing, uint64_t offset, void *bytes, size_t length)
 {
     if (length >= STREAM_READ_BYTES)
-        drop_behind((struct path_backing *)backing, offset);
+        drop_behind((struct file_backing *)backing, offset);
     ssize_t moved = pread(fd_of(backing), bytes, length, (off_t)offset);
     return moved < 0 ? -errno : moved;
 }
 
 /* The kernel first writes back what is dirty in the range. EINVAL means that the host cannot read
  * this range directly, for example because its sectors are larger than a page. */
-static ssize_t path_read_uncached(struct backing *backing, uint64_t offset, void *bytes,
+static ssize_t file_read_uncached(struct backing *backing, uint64_t offset, void *bytes,
                                   size_t length)
 {
-    const struct path_backing *self = (struct path_backing *)backing;
+    const struct file_backing *self = (struct file_backing *)backing;
     alignas(DIRECT_ALIGNMENT) uint8_t aligned[DIRECT_BYTES];
     if (self->direct_fd >= 0) {
         ssize_t moved =
@@ -96,19 +97,19 @@ static ssize_t path_read_uncached(struct backing *backing, uint64_t offset, void
             return moved < 0 ? -errno : moved;
     }
     posix_fadvise(self->fd, (off_t)offset, (off_t)length, POSIX_FADV_DONTNEED);
-    return path_read(backing, offset, bytes, length);
+    return file_read(backing, offset, bytes, length);
 }
 
-static bool path_release_headroom(struct backing *backing, uint64_t bytes)
+static bool file_release_headroom(struct backing *backing, uint64_t bytes)
 {
-    ((struct path_backing *)backing)->sure_headroom_bytes = 0;
+    ((struct file_backing *)backing)->sure_headroom_bytes = 0;
     return host_file_release_headroom(fd_of(backing), backing->size_bytes, bytes);
 }
 
-static ssize_t path_write(struct backing *backing, uint64_t offset, const void *bytes,
+static ssize_t file_write(struct backing *backing, uint64_t offset, const void *bytes,
                           size_t length)
 {
-    struct path_backing *self = (struct path_backing *)backing;
+    struct file_backing *self = (struct file_backing *)backing;
     for (;;) {
         ssize_t moved = pwrite(self->fd, bytes, length, (off_t)offset);
         if (moved >= 0) {
@@ -117,21 +118,21 @@ static ssize_t path_write(struct backing *backing, uint64_t offset, const void *
         }
         int error = errno;
         if ((error != ENOSPC && error != EDQUOT) || !backing->can_be_shared ||
-            !path_release_headroom(backing, length))
+            !file_release_headroom(backing, length))
             return -error;
     }
 }
 
-static void path_push(struct backing *backing)
+static void file_push(struct backing *backing)
 {
-    struct path_backing *self = (struct path_backing *)backing;
+    struct file_backing *self = (struct file_backing *)backing;
     if (self->unsent_bytes >= WRITE_BEHIND_BYTES && atomic_exchange(&self->unsent_bytes, 0) > 0)
         sync_file_range(self->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
 }
 
-static int path_sync(struct backing *backing)
+static int file_sync(struct backing *backing)
 {
-    ((struct path_backing *)backing)->unsent_bytes = 0;
+    ((struct file_backing *)backing)->unsent_bytes = 0;
     if (fdatasync(fd_of(backing)) == 0)
         return 0;
     int result = -errno;
@@ -141,19 +142,19 @@ static int path_sync(struct backing *backing)
     return result;
 }
 
-static int path_reserve(struct backing *backing, uint64_t offset, uint64_t length)
+static int file_reserve(struct backing *backing, uint64_t offset, uint64_t length)
 {
     return backing->is_device ? 0 : host_file_reserve(fd_of(backing), offset, length);
 }
 
-static int path_discard(struct backing *backing, uint64_t offset, uint64_t length)
+static int file_discard(struct backing *backing, uint64_t offset, uint64_t length)
 {
     return backing->is_device ? 0 : host_file_discard(fd_of(backing), offset, length);
 }
 
-static int path_keep_headroom(struct backing *backing, uint64_t bytes)
+static int file_keep_headroom(struct backing *backing, uint64_t bytes)
 {
-    struct path_backing *self = (struct path_backing *)backing;
+    struct file_backing *self = (struct file_backing *)backing;
     if (self->sure_headroom_bytes >= bytes)
         return 0;
     int result = host_file_grow_headroom(self->fd, backing->size_bytes, bytes);
@@ -162,24 +163,24 @@ static int path_keep_headroom(struct backing *backing, uint64_t bytes)
     return result;
 }
 
-static struct host_blocks path_count_blocks(struct backing *backing, uint64_t offset,
+static struct host_blocks file_count_blocks(struct backing *backing, uint64_t offset,
                                             uint64_t length)
 {
     return host_file_blocks(fd_of(backing), offset, length);
 }
 
-static int path_resize(struct backing *backing, uint64_t size_bytes)
+static int file_resize(struct backing *backing, uint64_t size_bytes)
 {
     if (backing->is_device)
         return size_bytes <= backing->size_bytes ? 0 : -EFBIG;
     if (ftruncate(fd_of(backing), (off_t)size_bytes) < 0)
         return -errno;
     backing->size_bytes = size_bytes;
-    ((struct path_backing *)backing)->sure_headroom_bytes = 0;
+    ((struct file_backing *)backing)->sure_headroom_bytes = 0;
     return 0;
 }
 
-static bool is_deleted(const struct path_backing *self, const struct statx *file)
+static bool is_deleted(const struct file_backing *self, const struct statx *file)
 {
     if (!self->had_name || file->stx_nlink > 1)
         return false;
@@ -187,10 +188,10 @@ static bool is_deleted(const struct path_backing *self, const struct statx *file
            (self->hides_deleted && file_is_renamed_for_deletion(self->fd, file->stx_ino));
 }
 
-/* It runs at every write, so it takes what the kernel knows and asks no server. */
-static int path_inspect(struct backing *backing, bool with_time, struct backing_state *state)
+/* This runs at every write, so it uses the kernel's cached attributes and asks no file server. */
+static int file_inspect(struct backing *backing, bool with_time, struct backing_state *state)
 {
-    const struct path_backing *self = (struct path_backing *)backing;
+    const struct file_backing *self = (struct file_backing *)backing;
     struct statx file;
     if (statx(self->fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC,
               STATX_INO | STATX_NLINK | STATX_SIZE | (with_time ? STATX_MTIME : 0), &file) < 0)
@@ -204,9 +205,9 @@ static int path_inspect(struct backing *backing, bool with_time, struct backing_
     return 0;
 }
 
-static void path_close(struct backing *backing)
+static void file_close(struct backing *backing)
 {
-    const struct path_backing *self = (struct path_backing *)backing;
+    const struct file_backing *self = (struct file_backing *)backing;
     if (self->claim_fd >= 0)
         close(self->claim_fd);
     if (self->direct_fd >= 0)
@@ -215,33 +216,33 @@ static void path_close(struct backing *backing)
     free(backing);
 }
 
-/* The sign for it is a lock of another kind, on the first byte. */
-static void path_closing(struct backing *backing)
+/* The announcement is an OFD read lock on the first byte, which is independent of the flock. */
+static void file_closing(struct backing *backing)
 {
     (void)fcntl(fd_of(backing), F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK, .l_len = 1});
 }
 
-static void path_remove(struct backing *backing, const char *path)
+static void file_remove(struct backing *backing, const char *path)
 {
     unlink(path);
 }
 
-static const struct backing_ops path_ops = {
-    .read = path_read,
-    .write = path_write,
-    .read_uncached = path_read_uncached,
-    .push = path_push,
-    .sync = path_sync,
-    .reserve = path_reserve,
-    .discard = path_discard,
-    .keep_headroom = path_keep_headroom,
-    .release_headroom = path_release_headroom,
-    .count_blocks = path_count_blocks,
-    .resize = path_resize,
-    .inspect = path_inspect,
-    .close = path_close,
-    .closing = path_closing,
-    .remove = path_remove,
+static const struct backing_ops file_ops = {
+    .read = file_read,
+    .write = file_write,
+    .read_uncached = file_read_uncached,
+    .push = file_push,
+    .sync = file_sync,
+    .reserve = file_reserve,
+    .discard = file_discard,
+    .keep_headroom = file_keep_headroom,
+    .release_headroom = file_release_headroom,
+    .count_blocks = file_count_blocks,
+    .resize = file_resize,
+    .inspect = file_inspect,
+    .close = file_close,
+    .closing = file_closing,
+    .remove = file_remove,
 };
 
 static int in_use(struct error *error)
@@ -251,8 +252,8 @@ static int in_use(struct error *error)
 
 static bool is_closing(int fd)
 {
-    struct flock sign = {.l_type = F_WRLCK, .l_len = 1};
-    return fcntl(fd, F_OFD_GETLK, &sign) == 0 && sign.l_type == F_RDLCK && sign.l_len == 1;
+    struct flock marker = {.l_type = F_WRLCK, .l_len = 1};
+    return fcntl(fd, F_OFD_GETLK, &marker) == 0 && marker.l_type == F_RDLCK && marker.l_len == 1;
 }
 
 static int lock(int fd, enum backing_mode mode, struct error *error)
@@ -268,8 +269,9 @@ static int lock(int fd, enum backing_mode mode, struct error *error)
     return in_use(error);
 }
 
-/* Keeps the kernel from mounting a device that we write, and us from writing one that it has. */
-static int claim(struct path_backing *self, const char *path, struct error *error)
+/* Opens a device exclusively. The kernel then cannot mount it, and the open fails if it is
+ * mounted. */
+static int claim(struct file_backing *self, const char *path, struct error *error)
 {
     int is_read_only = 0;
     if (ioctl(self->fd, BLKROGET, &is_read_only) == 0 && is_read_only)
@@ -298,29 +300,30 @@ static int sync_directory_of(const char *path)
     return result;
 }
 
-/* Takes note of the ways of the filesystem that holds an image file. */
-static void identify_host(struct path_backing *self)
+/* Sets the flags that depend on the type of filesystem that holds the image file. */
+static void identify_host(struct file_backing *self)
 {
     struct statfs host;
     uint32_t type = fstatfs(self->fd, &host) == 0 ? (uint32_t)host.f_type : 0;
-    /* On a host that copies on write, priming would gain nothing, and use up what was reserved. */
+    /* On a copy-on-write host, pre-zeroing would gain nothing and would use up the reservation. */
     self->backing.wants_priming = type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC;
     self->backing.copies_on_write = type == BTRFS_SUPER_MAGIC;
     self->backing.can_be_shared = type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC;
     self->hides_deleted = type == NFS_SUPER_MAGIC || type == FUSE_SUPER_MAGIC;
 }
 
-/* O_NONBLOCK keeps a FIFO given by mistake from hanging us. It also makes the call fail while
- * another program has a lease on the file, as a file server may. Then we do want to wait. */
+/* O_NONBLOCK keeps a FIFO given by mistake from hanging the open. It also makes the open fail
+ * while another program, such as a file server, has a lease on the file. In that case the open
+ * is repeated, and waits. */
 static int open_existing(const char *path, int flags)
 {
     int fd = open(path, flags | O_NONBLOCK);
     return fd < 0 && errno == EWOULDBLOCK ? (int)TEMP_FAILURE_RETRY(open(path, flags)) : fd;
 }
 
-/* Opens the file a second time, since O_DIRECT would apply to every user of the first descriptor.
- */
-static int open_direct(struct path_backing *self, const char *path, const struct stat *first,
+/* Opens the file a second time, because O_DIRECT would apply to all users of the first
+ * descriptor. */
+static int open_direct(struct file_backing *self, const char *path, const struct stat *first,
                        struct error *error)
 {
     struct stat second;
@@ -334,7 +337,7 @@ static int open_direct(struct path_backing *self, const char *path, const struct
     return 0;
 }
 
-static int prepare(struct path_backing *self, const char *path, enum backing_mode mode,
+static int prepare(struct file_backing *self, const char *path, enum backing_mode mode,
                    struct error *error)
 {
     struct stat status;
@@ -353,7 +356,7 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     if (size < 0)
         return -errno;
     posix_fadvise(self->fd, 0, 0, POSIX_FADV_SEQUENTIAL); /* doubles the host's read-ahead */
-    self->backing = (struct backing){.ops = &path_ops,
+    self->backing = (struct backing){.ops = &file_ops,
                                      .size_bytes = (uint64_t)size,
                                      .is_device = S_ISBLK(status.st_mode),
                                      .has_own_size = S_ISBLK(status.st_mode)};
@@ -363,16 +366,9 @@ static int prepare(struct path_backing *self, const char *path, enum backing_mod
     return mode == BACKING_CREATE ? sync_directory_of(path) : 0;
 }
 
-bool backing_path_is_rbd(const char *path)
-{
-    return strncmp(path, BACKING_RBD_PREFIX, strlen(BACKING_RBD_PREFIX)) == 0;
-}
-
-int backing_open_path(const char *path, enum backing_mode mode, struct backing **backing,
+int backing_open_file(const char *path, enum backing_mode mode, struct backing **backing,
                       struct error *error)
 {
-    if (backing_path_is_rbd(path))
-        return backing_open_rbd(path, mode, backing, error);
     int flags = O_CLOEXEC | (mode == BACKING_READ ? O_RDONLY : O_RDWR);
     int fd = open_existing(path, flags);
     bool is_new = fd < 0 && errno == ENOENT && mode == BACKING_CREATE;
@@ -380,15 +376,15 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
         fd = open(path, flags | O_CREAT | O_EXCL, 0600);
     if (fd < 0)
         return errno == EBUSY ? in_use(error) : -errno;
-    struct path_backing *self = malloc(sizeof *self);
+    struct file_backing *self = malloc(sizeof *self);
     if (!self) {
         close(fd);
         return -ENOMEM;
     }
-    *self = (struct path_backing){.fd = fd, .direct_fd = -1, .claim_fd = -1};
+    *self = (struct file_backing){.fd = fd, .direct_fd = -1, .claim_fd = -1};
     int result = prepare(self, path, mode, error);
     if (result != 0) {
-        path_close(&self->backing);
+        file_close(&self->backing);
         return result;
     }
     self->backing.is_new = is_new;
@@ -396,29 +392,14 @@ int backing_open_path(const char *path, enum backing_mode mode, struct backing *
     return 0;
 }
 
-void backing_path_closing(struct backing *backing)
-{
-    backing->ops->closing(backing);
-}
-
-void backing_path_remove(struct backing *backing, const char *path)
-{
-    backing->ops->remove(backing, path);
-}
-
 char *backing_path_locate(const struct backing *backing)
 {
-    return backing->ops == &path_ops ? file_path_of(((const struct path_backing *)backing)->fd)
+    return backing->ops == &file_ops ? file_path_of(((const struct file_backing *)backing)->fd)
                                      : NULL;
 }
 
 uint64_t backing_path_default_size(const struct backing *backing, const char *path)
 {
-    return backing->ops != &path_ops || host_file_can_be_sparse(path) ? DEFAULT_BYTES
+    return backing->ops != &file_ops || host_file_can_be_sparse(path) ? DEFAULT_BYTES
                                                                       : DEFAULT_UNSPARSE_BYTES;
-}
-
-char *backing_path_resolve(const char *path)
-{
-    return backing_path_is_rbd(path) ? strdup(path) : realpath(path, NULL);
 }

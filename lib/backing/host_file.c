@@ -16,10 +16,10 @@
 #include <unistd.h>
 
 #define HEADROOM_PIECE_BYTES MIB
-/* No headroom is larger. */
+/* An upper bound on any headroom. */
 #define HEADROOM_BYTES_MAX GIB
-/* Larger than the blocks that a host with holes may give to an empty file. */
-#define TRIAL_FILE_BYTES MIB
+/* More than a host with sparse files may allocate to an empty file. */
+#define PROBE_FILE_BYTES MIB
 
 enum {
     EXTENTS_PER_CALL = 64
@@ -61,14 +61,16 @@ static struct host_blocks count_blocks(int fd, uint32_t flags, uint64_t offset, 
     return blocks;
 }
 
-/* A block that was just unshared shows as shared until it is written back. */
+/* A block that was just unshared shows as shared until it is written back, so a result with
+ * shared blocks is asked for again after a sync. */
 struct host_blocks host_file_blocks(int fd, uint64_t offset, uint64_t length)
 {
     struct host_blocks blocks = count_blocks(fd, 0, offset, length);
     return blocks.shared_bytes == 0 ? blocks : count_blocks(fd, FIEMAP_FLAG_SYNC, offset, length);
 }
 
-/* Only XFS can unshare. Other hosts get mode 0, the only one that NFS takes for reserving. */
+/* Only XFS can unshare. The fallback is mode 0, which is the only one that NFS accepts for
+ * reserving. */
 int host_file_reserve(int fd, uint64_t offset, uint64_t length)
 {
     int result = allocate(fd, FALLOC_FL_UNSHARE_RANGE | FALLOC_FL_KEEP_SIZE, offset, length);
@@ -113,30 +115,31 @@ bool host_file_release_headroom(int fd, uint64_t size_bytes, uint64_t bytes)
            headroom_of(fd, size_bytes) < held;
 }
 
-/* Some network filesystems make up a file's blocks from its size, so free space must agree. */
-static bool fills_trial_file(int fd)
+/* Returns whether extending the file allocates it. Some network filesystems compute st_blocks
+ * from the size, so the free space must have shrunk too. */
+static bool fills_probe_file(int fd)
 {
     struct statvfs before;
     struct statvfs after;
     struct stat file;
-    return fstatvfs(fd, &before) == 0 && ftruncate(fd, TRIAL_FILE_BYTES) == 0 &&
+    return fstatvfs(fd, &before) == 0 && ftruncate(fd, PROBE_FILE_BYTES) == 0 &&
            fstat(fd, &file) == 0 && fstatvfs(fd, &after) == 0 &&
-           (uint64_t)file.st_blocks * S_BLKSIZE >= TRIAL_FILE_BYTES &&
-           excess_u64(before.f_bfree, after.f_bfree) * after.f_frsize >= TRIAL_FILE_BYTES / 2;
+           (uint64_t)file.st_blocks * S_BLKSIZE >= PROBE_FILE_BYTES &&
+           excess_u64(before.f_bfree, after.f_bfree) * after.f_frsize >= PROBE_FILE_BYTES / 2;
 }
 
 bool host_file_can_be_sparse(const char *path)
 {
     char real[PATH_MAX];
-    char trial[PATH_MAX];
+    char probe[PATH_MAX];
     if (!realpath(path, real) ||
-        snprintf(trial, sizeof trial, "%s/.vofs-XXXXXX", dirname(real)) >= (int)sizeof trial)
+        snprintf(probe, sizeof probe, "%s/.vofs-XXXXXX", dirname(real)) >= (int)sizeof probe)
         return true;
-    int fd = mkostemp(trial, O_CLOEXEC);
+    int fd = mkostemp(probe, O_CLOEXEC);
     if (fd < 0)
         return true;
-    bool is_filled = fills_trial_file(fd);
+    bool is_filled = fills_probe_file(fd);
     close(fd);
-    unlink(trial);
+    unlink(probe);
     return !is_filled;
 }

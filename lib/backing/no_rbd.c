@@ -1,4 +1,4 @@
-/* Takes the place of backing_rbd.c in a build without librbd. */
+/* Takes the place of rbd.c in a build without librbd. */
 #include "backing/rbd.h"
 
 #include <errno.h>

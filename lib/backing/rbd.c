@@ -13,7 +13,7 @@ struct rbd_backing {
     struct backing backing;
     struct ceph_session session;
     bool is_writable;
-    bool is_doomed;
+    bool removes_at_close;
 };
 
 static struct rbd_backing *self_of(struct backing *backing)
@@ -26,7 +26,7 @@ static rbd_image_t image_of(struct backing *backing)
     return self_of(backing)->session.image;
 }
 
-/* Ceph's word for a blocklisted client is ESHUTDOWN, which our callers take for an unmount. */
+/* Ceph tells a blocklisted client ESHUTDOWN, which the layers above would take for an unmount. */
 static ssize_t outcome(ssize_t result)
 {
     return result == -ESHUTDOWN ? -EIO : result;
@@ -40,7 +40,8 @@ static ssize_t image_read(struct backing *backing, uint64_t offset, void *bytes,
         ceph.rbd_read(image_of(backing), offset, min_u64(length, REQUEST_BYTES_MAX), bytes));
 }
 
-/* FUA gets past a cache that the settings of the pool or the image turn on against ours. */
+/* The settings of the pool or the image can turn librbd's cache on despite ours. FUA bypasses
+ * it. */
 static ssize_t image_write(struct backing *backing, uint64_t offset, const void *bytes,
                            size_t length)
 {
@@ -82,13 +83,13 @@ static int image_resize(struct backing *backing, uint64_t size_bytes)
 
 static void image_closing(struct backing *backing)
 {
-    ceph_tell_closing(&self_of(backing)->session);
+    ceph_announce_closing(&self_of(backing)->session);
 }
 
-/* Ceph removes no image that is open. */
+/* Ceph cannot remove an open image, so image_close() does it. */
 static void image_remove(struct backing *backing, const char *path)
 {
-    self_of(backing)->is_doomed = true;
+    self_of(backing)->removes_at_close = true;
 }
 
 static void image_close(struct backing *backing)
@@ -98,7 +99,7 @@ static void image_close(struct backing *backing)
         ceph_unlock(&self->session);
         (void)ceph.rbd_close(self->session.image);
     }
-    if (self->is_doomed)
+    if (self->removes_at_close)
         (void)ceph.rbd_remove(self->session.pool, self->session.image_name);
     ceph_end(&self->session);
     free(self);
@@ -116,7 +117,8 @@ static const struct backing_ops image_ops = {
     .remove = image_remove,
 };
 
-/* Empty, as a new file is. All else but the lock is left to Ceph's configuration. */
+/* Creates an image of size 0 with the exclusive-lock feature. Ceph's configuration decides the
+ * rest. */
 static int create(const struct ceph_session *session)
 {
     rbd_image_options_t options;
@@ -129,7 +131,7 @@ static int create(const struct ceph_session *session)
     return result;
 }
 
-/* Not read-only even for a reader, which then would not answer a roll call. */
+/* Even a reader opens the image for writing, because a read-only client would not answer a ping. */
 static int find(struct ceph_session *session)
 {
     rbd_image_t image;
@@ -163,7 +165,7 @@ static int attach(struct rbd_backing *self, enum backing_mode mode, struct error
     if (result == -EPERM || result == -EACCES)
         error_format(error, "the Ceph user may not lock it, which even reading takes; it needs "
                             "osd 'profile rbd' for this pool");
-    return result < 0 ? result : ceph_be_patient(session);
+    return result < 0 ? result : ceph_disable_timeouts(session);
 }
 
 struct opening {
@@ -181,12 +183,13 @@ static void *open_image(void *context)
     opening->result = ceph_connect(&self->session, opening->name, opening->error);
     if (opening->result == 0)
         opening->result = attach(self, opening->mode, opening->error);
-    self->is_doomed = opening->result < 0 && self->backing.is_new;
+    self->removes_at_close = opening->result < 0 && self->backing.is_new;
     return NULL;
 }
 
-/* Ceph's threads inherit the signal mask of the one that opens. That is not the caller, so that a
- * signal can still end the wait. */
+/* Ceph's threads inherit the signal mask of the thread that opens, and must block every signal.
+ * A separate thread does the opening, so that a signal can still reach the caller while it
+ * waits. */
 int backing_open_rbd(const char *name, enum backing_mode mode, struct backing **backing,
                      struct error *error)
 {

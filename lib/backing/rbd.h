@@ -4,8 +4,9 @@
 
 #include "backing/backing.h"
 
-/* `name` is rbd:POOL/NAME[:id=USER][:conf=FILE]. This starts threads, with every signal blocked, so
- * a child that is forked afterwards cannot use the backing. */
+/* Opens rbd:POOL/NAME[:id=USER][:conf=FILE], with the contract of backing_open_path(). It starts
+ * threads, with every signal blocked, so a child that is forked afterwards cannot use the
+ * backing. */
 int backing_open_rbd(const char *name, enum backing_mode mode, struct backing **backing,
                      struct error *error);
 

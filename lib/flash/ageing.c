@@ -1,11 +1,10 @@
-/* With w for a block's erase cycles as a share of those that it is rated for, its raw bit error
- * rate is
+/* Let w be a block's erase cycles divided by its rated cycles. Its raw bit error rate is
  *
  *     FLOOR + WEAR * w^2 + RETENTION * w^2 * days^0.7 + DISTURB * w * reads
  *
- * Each block has a weakness that multiplies w, and a leak that multiplies RETENTION. The factors
- * are such that a usual block, at its rated cycles and after 90 days, reaches 1e-5: the most that
- * ECC and parity can be trusted with. */
+ * Each block has two random factors: a weakness that multiplies w, and a leak that multiplies
+ * RETENTION. The constants are chosen so that a typical block, at its rated cycles and after 90
+ * days, reaches 1e-5. That is the highest rate that ECC and parity can be trusted with. */
 #include "flash/ageing.h"
 
 #include "base/random.h"
@@ -18,9 +17,9 @@
 #define RETENTION 4e-7
 #define RETENTION_EXPONENT 0.7
 #define DISTURB 5e-12
-#define WEAKNESS_SIGMA 0.2 /* of their logarithms */
+#define WEAKNESS_SIGMA 0.2 /* both factors are log-normal */
 #define LEAK_SIGMA 0.15
-#define FAILURES_WHEN_NEW 0.1 /* as a share of those at the rated cycles */
+#define FAILURES_WHEN_NEW 0.1 /* relative to the failures at the rated cycles */
 #define RATE_MAX 0.01
 
 enum draw {
@@ -28,9 +27,11 @@ enum draw {
     DRAW_FACTORY,
     DRAW_ERASE,
     DRAW_PROGRAM,
-    DRAW_PAGES, /* and on, one for each */
+    DRAW_PAGES, /* plus the page's number */
 };
 
+/* Returns a generator that depends only on the seed and the arguments, so that each fault
+ * repeats. */
 static struct random draw(const struct ageing *ageing, uint64_t block, uint32_t erases,
                           uint32_t what)
 {
@@ -46,36 +47,37 @@ static double lognormal(struct random *random, double sigma)
     return exp(sigma * radius * cos(2 * M_PI * random_fraction(random)));
 }
 
-static double wear_of(const struct ageing *ageing, const struct block_life *life,
+static double wear_of(const struct ageing *ageing, const struct block_condition *condition,
                       struct random *traits)
 {
-    *traits = draw(ageing, life->block, 0, DRAW_TRAITS);
-    return ((double)life->erases + ageing->cycles) / ageing->endurance *
+    *traits = draw(ageing, condition->block, 0, DRAW_TRAITS);
+    return ((double)condition->erases + ageing->cycles) / ageing->endurance *
            lognormal(traits, WEAKNESS_SIGMA);
 }
 
-static bool is_dead(const struct ageing *ageing, const struct block_life *life)
+static bool is_dead(const struct ageing *ageing, const struct block_condition *condition)
 {
-    return ageing->dead_dies >> life->die & 1;
+    return ageing->dead_dies >> condition->die & 1;
 }
 
-double ageing_bit_error_rate(const struct ageing *ageing, const struct block_life *life)
+double ageing_bit_error_rate(const struct ageing *ageing, const struct block_condition *condition)
 {
-    if (is_dead(ageing, life) || ageing->endurance == 0)
-        return is_dead(ageing, life) ? RATE_MAX : 0;
+    if (is_dead(ageing, condition) || ageing->endurance == 0)
+        return is_dead(ageing, condition) ? RATE_MAX : 0;
     struct random traits;
-    double wear = wear_of(ageing, life, &traits);
-    double leak = lognormal(&traits, LEAK_SIGMA) * pow(fmax(life->age_days, 0), RETENTION_EXPONENT);
+    double wear = wear_of(ageing, condition, &traits);
+    double leak =
+        lognormal(&traits, LEAK_SIGMA) * pow(fmax(condition->age_days, 0), RETENTION_EXPONENT);
     return fmin(FLOOR + (WEAR + RETENTION * leak) * wear * wear +
-                    DISTURB * wear * ((double)life->reads + ageing->reads),
+                    DISTURB * wear * ((double)condition->reads + ageing->reads),
                 RATE_MAX);
 }
 
-/* The errors are a Poisson process in the rate. */
-void ageing_flip_bits(const struct ageing *ageing, const struct block_life *life, double rate,
-                      uint32_t page, uint8_t *bytes)
+/* The errors are a Poisson process along the rate, so a higher rate only adds more of them. */
+void ageing_flip_bits(const struct ageing *ageing, const struct block_condition *condition,
+                      double rate, uint32_t page, uint8_t *bytes)
 {
-    struct random random = draw(ageing, life->block, life->erases, DRAW_PAGES + page);
+    struct random random = draw(ageing, condition->block, condition->erases, DRAW_PAGES + page);
     for (double left = rate * PAGE_BITS; (left += log(random_fraction(&random))) > 0;) {
         uint32_t bit = random_below(&random, PAGE_BITS);
         bytes[bit / 8] ^= (uint8_t)(1U << bit % 8);
@@ -88,26 +90,27 @@ bool ageing_is_factory_bad(const struct ageing *ageing, uint64_t block)
     return ageing->endurance > 0 && random_below(&random, AGEING_PPM) < ageing->bad_ppm;
 }
 
-static bool fails(const struct ageing *ageing, const struct block_life *life, struct random *random)
+static bool fails(const struct ageing *ageing, const struct block_condition *condition,
+                  struct random *random)
 {
     if (ageing->endurance == 0)
         return false;
     struct random traits;
-    double wear = wear_of(ageing, life, &traits);
+    double wear = wear_of(ageing, condition, &traits);
     return random_fraction(random) * AGEING_PPM <
            ageing->failure_ppm * (FAILURES_WHEN_NEW + (1 - FAILURES_WHEN_NEW) * wear * wear);
 }
 
-bool ageing_fails_erase(const struct ageing *ageing, const struct block_life *life)
+bool ageing_fails_erase(const struct ageing *ageing, const struct block_condition *condition)
 {
-    struct random random = draw(ageing, life->block, life->erases, DRAW_ERASE);
-    return is_dead(ageing, life) || ageing_is_factory_bad(ageing, life->block) ||
-           fails(ageing, life, &random);
+    struct random random = draw(ageing, condition->block, condition->erases, DRAW_ERASE);
+    return is_dead(ageing, condition) || ageing_is_factory_bad(ageing, condition->block) ||
+           fails(ageing, condition, &random);
 }
 
-uint32_t ageing_failing_page(const struct ageing *ageing, const struct block_life *life,
+uint32_t ageing_failing_page(const struct ageing *ageing, const struct block_condition *condition,
                              uint32_t pages)
 {
-    struct random random = draw(ageing, life->block, life->erases, DRAW_PROGRAM);
-    return fails(ageing, life, &random) ? random_below(&random, pages) : pages;
+    struct random random = draw(ageing, condition->block, condition->erases, DRAW_PROGRAM);
+    return fails(ageing, condition, &random) ? random_below(&random, pages) : pages;
 }

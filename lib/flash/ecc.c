@@ -1,5 +1,5 @@
-/* libfec defines the code and decodes it. ISA-L encodes all columns at once, with a matrix that is
- * what libfec's encoder makes of each unit word. */
+/* libfec defines the code and decodes it. ISA-L encodes, because it does all columns at once.
+ * Its matrix is built by running libfec's encoder on each unit vector. */
 #include "flash/ecc.h"
 
 #include "base/arith.h"
@@ -31,7 +31,7 @@ static void prepare(void)
 {
     codec = init_rs_char(8, POLYNOMIAL, 0, 1, CHECK_ROWS, UINT8_MAX - ROWS);
     if (!codec)
-        abort(); /* for lack of 600 bytes, before anything is written */
+        abort(); /* 600 bytes could not be allocated; nothing is written yet */
     unsigned char matrix[CHECK_ROWS][DATA_ROWS];
     for (size_t row = 0; row < DATA_ROWS; row++) {
         unsigned char unit[DATA_ROWS] = {0};
@@ -65,7 +65,8 @@ static int correct_column(uint8_t *column)
         word[row] = column[row * COLUMNS];
     if (decode_rs_char(codec, word, NULL, 0) <= 0)
         return -EBADMSG;
-    /* Some forks of libfec pass over errors that they place in what a short word leaves out. */
+    /* Some forks of libfec ignore errors that they locate in the padding of a shortened word, so
+     * the result is checked by encoding it again. */
     unsigned char check[CHECK_ROWS];
     encode_rs_char(codec, word, check);
     if (memcmp(check, word + DATA_ROWS, CHECK_ROWS) != 0)
@@ -98,7 +99,7 @@ int ecc_correct(void *page)
     return bits;
 }
 
-/* The tail is summed, as one minus the head would round to nothing. */
+/* Sums the tail of the binomial distribution, because 1 minus the head would round to 0. */
 double ecc_failure_odds(double bit_error_rate)
 {
     if (bit_error_rate <= 0)

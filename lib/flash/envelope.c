@@ -43,8 +43,9 @@ static struct cipher_inputs inputs_of(const struct envelope *page, const struct 
     return inputs;
 }
 
-/* A CRC is linear. If the binding went in as it is, the XOR of some pages could pass for another,
- * and stale parity would rebuild wrong bytes. */
+/* The binding is hashed before it seeds the CRC, because a CRC is linear. With the plain
+ * binding, the XOR of some pages could pass for another page, and stale parity would rebuild
+ * wrong bytes. */
 static uint32_t checksum(const struct envelope *page, const struct binding *binding)
 {
     uint8_t bytes[BINDING_BYTES];
@@ -54,7 +55,8 @@ static uint32_t checksum(const struct envelope *page, const struct binding *bind
     return crc32c(get_u32(&(const uint8_t *){hash}), page, offsetof(struct envelope, crc));
 }
 
-/* No counter goes into a nonce, as a crash or a copy of the image would repeat it. */
+/* The nonce is random and not a counter, because a crash or a copy of the image would repeat a
+ * counter. */
 void envelopes_close(struct envelope *pages, uint32_t count, struct binding first,
                      const struct env *env, int64_t time_ns)
 {
@@ -98,7 +100,7 @@ int envelope_mend(struct envelope *page, const struct binding *binding, bool tho
     return bits;
 }
 
-bool envelope_open(struct envelope *page, const struct binding *binding)
+bool envelope_decrypt(struct envelope *page, const struct binding *binding)
 {
     if (!binding->keys)
         return true;
@@ -114,8 +116,9 @@ int64_t envelope_time_ns(const struct envelope *page)
     return (int64_t)get_u64(&(const uint8_t *){page->time});
 }
 
-/* ISA-L's own XOR wants aligned bytes and a third place for the sum, so this adds once the page. */
-void envelopes_add(struct envelope *sums, const struct envelope *pages, uint32_t count)
+/* ISA-L's XOR needs aligned buffers and a separate destination. Its multiply-and-add needs
+ * neither, and with a coefficient of 1 it is an XOR. */
+void envelopes_xor(struct envelope *sums, const struct envelope *pages, uint32_t count)
 {
     unsigned char table[32];
     unsigned char *sum = (unsigned char *)sums;

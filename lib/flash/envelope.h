@@ -1,5 +1,6 @@
-/* What every page but a superblock has around its payload: encryption, then a checksum, then ECC.
- * The first two also cover a binding, which is not stored, so a page is good in one place only. */
+/* The envelope around the payload of every page except superblocks and parity: encryption, then
+ * a checksum, then ECC. The encryption and the checksum also cover a binding, which says where
+ * the page belongs. The binding is not stored, so a page is valid in only one place. */
 #ifndef VOFS_FLASH_ENVELOPE_H
 #define VOFS_FLASH_ENVELOPE_H
 
@@ -13,7 +14,7 @@ enum {
 
 struct envelope {
     uint8_t payload[ENVELOPE_PAYLOAD_BYTES];
-    uint8_t nonce[16]; /* this and the next are zeros without encryption */
+    uint8_t nonce[16]; /* nonce and mac are zeros without encryption */
     uint8_t mac[16];
     uint8_t time[8];
     uint8_t crc[4];
@@ -21,7 +22,7 @@ struct envelope {
 };
 
 struct binding {
-    const struct keys *keys; /* or NULL */
+    const struct keys *keys; /* NULL without encryption */
     const uint8_t *id;       /* of the image */
     uint32_t row;
     uint32_t index;
@@ -29,18 +30,21 @@ struct binding {
     uint64_t salt;
 };
 
-/* Closes pages of consecutive indexes. With keys, their payloads are encrypted in place. */
+/* Completes `count` pages whose payloads are filled in, with consecutive indexes from
+ * first.index. With keys, the payloads are encrypted in place. */
 void envelopes_close(struct envelope *pages, uint32_t count, struct binding first,
                      const struct env *env, int64_t time_ns);
 
-/* Makes the page what was written, and returns how many bits that took, or -EBADMSG. If the
- * checksum is right, it looks at the ECC only if `thorough`. */
+/* Checks a page and corrects it with ECC. Returns the number of bits corrected, or -EBADMSG. If
+ * the checksum is right, the ECC bytes themselves are checked only if `thorough`. */
 int envelope_mend(struct envelope *page, const struct binding *binding, bool thorough);
-/* Decrypts a mended page in place. Returns false if it is forged, and wipes its payload. */
-bool envelope_open(struct envelope *page, const struct binding *binding);
+/* Decrypts a corrected page in place, if there are keys. If the page is forged, wipes its
+ * payload and returns false. */
+bool envelope_decrypt(struct envelope *page, const struct binding *binding);
+/* Returns when the page was written, on the flash's clock. */
 int64_t envelope_time_ns(const struct envelope *page);
 
-/* XORs pages into others. */
-void envelopes_add(struct envelope *sums, const struct envelope *pages, uint32_t count);
+/* XORs each of `count` pages into the corresponding one of `sums`. */
+void envelopes_xor(struct envelope *sums, const struct envelope *pages, uint32_t count);
 
 #endif

@@ -1,4 +1,8 @@
-/* Opening the flash, and what concerns it as a whole. */
+/* Opening the flash, its superblock's features, and waiting for the host. */
+#include "flash/flash.h"
+
+#include "flash/image_check.h"
+#include "flash/label.h"
 #include "flash/state.h"
 
 #include <errno.h>
@@ -21,25 +25,25 @@ static int load(struct flash *flash, bool read_only, struct error *error)
     size_t blocks = (size_t)geometry->rows * geometry->dies;
     flash->blocks = calloc(blocks, sizeof *flash->blocks);
     flash->reads = calloc(blocks, sizeof *flash->reads);
-    flash->memos = calloc(blocks, sizeof *flash->memos);
+    flash->infos = calloc(blocks, sizeof *flash->infos);
     flash->next_page = calloc(blocks, sizeof *flash->next_page);
     flash->labels = calloc(geometry->rows, sizeof *flash->labels);
-    flash->unsettled = calloc(geometry->rows, sizeof *flash->unsettled);
-    if (!flash->blocks || !flash->reads || !flash->memos || !flash->next_page || !flash->labels ||
-        !flash->unsettled)
+    flash->dirty = calloc(geometry->rows, sizeof *flash->dirty);
+    if (!flash->blocks || !flash->reads || !flash->infos || !flash->next_page || !flash->labels ||
+        !flash->dirty)
         return -ENOMEM;
     for (size_t block = 0; block < blocks; block++)
         flash->next_page[block] = (uint16_t)geometry->pages_per_block;
 
-    /* What a killed process wrote may sit in the host's cache still. Recovery builds on what it
-     * reads, so all that it can read must be durable. */
+    /* What a killed process wrote may still be only in the host's cache. Recovery builds on what
+     * it reads, so everything that it can read must be made durable first. */
     if (!read_only)
         result = flash_sync_wait(flash);
     if (result == 0 && !read_only)
         result = copies_differ ? superblock_store(flash->backing, &flash->super)
-                               : superblock_post_sign(flash->backing, &flash->super);
+                               : superblock_write_end_marker(flash->backing, &flash->super);
     if (result == 0)
-        result = watch_start(flash);
+        result = image_check_start(flash);
     return result < 0 ? result : labels_load(flash, read_only);
 }
 
@@ -64,14 +68,14 @@ int flash_open(struct backing *backing, const struct env *env, bool read_only, s
 void flash_close(struct flash *flash)
 {
     pthread_mutex_destroy(&flash->sync_mutex);
-    watch_stop(flash);
+    image_check_stop(flash);
     keys_free(flash->keys);
     free(flash->blocks);
     free(flash->reads);
-    free(flash->memos);
+    free(flash->infos);
     free(flash->next_page);
     free(flash->labels);
-    free(flash->unsettled);
+    free(flash->dirty);
     free(flash);
 }
 
@@ -100,7 +104,7 @@ const uint8_t *flash_secret(const struct flash *flash)
     return flash->keys ? flash->keys->secret : flash->super.secret;
 }
 
-/* It stays between 1970 and 2262, so that differences can be taken. */
+/* The result is clamped to the years 1970 to 2262, so that a difference of two cannot overflow. */
 int64_t flash_now_ns(const struct flash *flash)
 {
     int64_t wall_ns = flash->env->wall_ns(flash->env->context);
@@ -120,14 +124,14 @@ static int store_superblock(struct flash *flash)
     return result;
 }
 
-int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings)
+int flash_check_superblock(struct flash *flash, bool repairs, struct page_findings *findings)
 {
     uint32_t bad_copies = superblock_is_half_updated(flash->backing, &flash->super, flash->keys)
                               ? 0
                               : superblock_bad_copies(flash->backing, &flash->super);
     findings->pages += SUPERBLOCK_COPIES;
     findings->rebuilt += bad_copies;
-    return bad_copies > 0 && mends ? store_superblock(flash) : 0;
+    return bad_copies > 0 && repairs ? store_superblock(flash) : 0;
 }
 
 bool flash_is_under_repair(const struct flash *flash)

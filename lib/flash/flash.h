@@ -1,14 +1,16 @@
-/* Emulated NAND on a backing.
+/* Emulated NAND flash on a backing.
  *
  * NAND's rules hold: a block is erased before use, and its pages are programmed once each, in
- * order. An erase is not durable: after a reopen a block may show pages from any earlier life, and
- * must be erased again before it is programmed.
+ * order. An erase is not durable. After a reopen, a block may show pages from any earlier erase
+ * cycle, and must be erased again before it is programmed.
  *
- * Each row has a label, which outlives an erase. It holds the erase counts, and a note and memos
- * that belong to the layers above. A crash leaves the old label or the new, never a mixture.
+ * Each row has a label, which survives an erase. It holds the erase counts, the log's segment
+ * state, and the media's info on the row and on each block. The flash does not interpret the
+ * state or the info. A crash leaves the old label or the new, never a mixture.
  *
- * Calls that take a const flash may run together. Any other needs the flash to itself, except
- * flash_push() and flash_sync_wait(), which may run beside anything. */
+ * Calls that take a const flash may run concurrently. Any other call needs exclusive access,
+ * except flash_push() and flash_sync_wait(), which may run beside anything. A result of type int
+ * is 0 or a negative errno value, unless its function says otherwise. */
 #ifndef VOFS_FLASH_FLASH_H
 #define VOFS_FLASH_FLASH_H
 
@@ -22,12 +24,13 @@ enum {
     FLASH_BLOCK_MEMO_BYTES = 16,
 };
 
-/* What another program has done to the image while we had it open. */
+/* Errors for what another program has done to the image while it was open. */
 enum {
     IMAGE_DELETED = -EIDRM,       /* or another file has taken its name */
     IMAGE_OVERWRITTEN = -EREMCHG, /* or truncated */
 };
 
+/* Returns whether an error is one of those two. */
 static inline bool is_image_loss(int result)
 {
     return result == IMAGE_DELETED || result == IMAGE_OVERWRITTEN;
@@ -35,114 +38,162 @@ static inline bool is_image_loss(int result)
 
 struct flash;
 
-/* Orders syncs, which may overlap. Each has a higher ticket than the one before, from 1. */
+/* A ticket orders syncs, which may overlap. The caller numbers them upward from 1. */
 typedef uint64_t ticket_t;
 
-/* The backing and the env stay the caller's, and must outlive the flash. */
+/* Loads the superblock, unlocks it with env->passphrase if it is encrypted, and loads the
+ * labels. A writable open also syncs the backing and repairs a bad copy of the superblock. The
+ * backing and the env stay the caller's, and must outlive the flash. `error` explains a refused
+ * superblock. */
 int flash_open(struct backing *backing, const struct env *env, bool read_only, struct flash **flash,
                struct error *error);
+/* Frees the flash and wipes its keys. It writes nothing, and leaves the backing open. */
 void flash_close(struct flash *flash);
 
+/* Returns the superblock in memory, which lasts until flash_close(). */
 const struct superblock *flash_superblock(const struct flash *flash);
-/* Whether a copy of the superblock was bad at open. A writable open has mended it. */
+/* Returns whether a copy of the superblock was bad at open. A writable open has repaired it. */
 bool flash_found_bad_superblock(const struct flash *flash);
+/* Returns the bytes of pages and labels that were written since the open. */
 uint64_t flash_bytes_written(const struct flash *flash);
-/* For a page of this image; the caller fills in which. */
+/* Returns a binding with this image's id and keys. The caller fills in the page's place and tag. */
 struct binding flash_binding(const struct flash *flash);
-/* A random key that stays with the image. */
+/* Returns KEY_SECRET_BYTES random bytes that never change for this image, to key hashes with. */
 const uint8_t *flash_secret(const struct flash *flash);
-/* The wall clock, and the time by which the flash has been aged. */
+/* Returns the time on the flash's clock: the wall clock, plus what `vofs flash age` has added. */
 int64_t flash_now_ns(const struct flash *flash);
 
-/* Returns 0, IMAGE_DELETED or IMAGE_OVERWRITTEN, at the cost of three system calls. Every call that
- * changes the image checks this first, so nothing is written after either. */
+/* Returns 0, IMAGE_DELETED or IMAGE_OVERWRITTEN, at the cost of three system calls. Both errors
+ * are final. Every call that changes the image checks this first, so nothing is written after
+ * either. */
 int flash_check_image(const struct flash *flash);
 
-/* Erased pages read as zeros. */
+/* --- Pages and blocks --- */
+
+/* Reads raw pages of one row, with any wrong bits that ageing adds. Erased pages read as zeros.
+ * Returns 0 or the host's error. */
 int flash_read(const struct flash *flash, struct flash_page first, uint32_t count, void *pages);
-/* The same from the host's disk, past its cache, for a test of what is really stored. */
+/* Reads like flash_read(), but from the host's disk and not its cache, to test what is really
+ * stored. */
 int flash_read_uncached(const struct flash *flash, struct flash_page first, uint32_t count,
                         void *pages);
-/* Returns 0, or if the flash fails a page, how many are left from that one on. Its block then takes
- * no more. Breaking a rule of NAND is reported, and gives -EPROTO. */
+/* Writes raw pages of one row. Returns 0 or the host's error. If the flash fails a page, the
+ * result is the number of pages left, including that one, and its block takes no more. Breaking
+ * a rule of NAND is reported as a bug, and gives -EPROTO. */
 int flash_program(struct flash *flash, struct flash_page first, uint32_t count, const void *pages);
-/* Returns false if the flash fails it. */
+/* Makes a block programmable from its first page, and counts the erase. Nothing is written to
+ * the host. Returns false if the flash fails the erase. */
 bool flash_erase(struct flash *flash, struct flash_block block);
+/* Returns the block's erase cycles, including those that `vofs flash age` has added. */
 uint32_t flash_erase_count(const struct flash *flash, struct flash_block block);
+/* Returns whether the block has ever really been erased. */
 bool flash_was_erased(const struct flash *flash, struct flash_block block);
-/* The emulator's hidden truth, for showing it. Nothing may be decided by it. */
+/* Returns the emulator's real error rate for the block, for display only. A real device would
+ * not tell, so no decision may depend on it. */
 double flash_true_error_rate(const struct flash *flash, struct flash_block block);
 
-/* Sets host space aside for pages of a row, and for its labels. */
+/* --- Host space --- */
+
+/* Sets host space aside for pages of a row, and for its labels. Returns 0, an image loss, or the
+ * host's error, such as -ENOSPC or -EDQUOT. */
 int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count);
-/* Gives the host back pages of a row. Their content becomes unspecified. */
+/* Gives the space of pages in a row back to the host, if it takes it. Their content becomes
+ * unspecified. */
 void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count);
 
-/* btrfs needs new blocks to overwrite a row, and reserves them only where the file has a hole. */
+/* Returns whether flash_reserve() works for the row only after a discard. btrfs needs new blocks
+ * to overwrite a row, and reserves them only where the file has a hole. */
 bool flash_must_discard_to_reserve(const struct flash *flash, uint32_t row);
-/* Whether a reflink copy shares some of the row, which then frees less than it takes. */
+/* Returns whether a reflink copy shares part of the row. Discarding that part frees no host
+ * space. */
 bool flash_row_is_shared(const struct flash *flash, uint32_t row);
-/* What a row and its labels take on the host. */
+/* Returns the host space that a row and its labels take. */
 uint64_t flash_row_bytes(const struct flash *flash);
-/* Where a reflink copy of the image can void its reservations: has the host keep enough headroom
- * that so many rows can be written even then. It costs nothing while the headroom is whole. */
+/* Keeps enough headroom to write `rows` rows even if a reflink copy voids the reservations; see
+ * backing/host_file.h. Does nothing on other hosts, and is cheap while the headroom is whole.
+ * Returns 0 or the host's error. */
 int flash_keep_headroom(struct flash *flash, uint32_t rows);
-/* Gives the host a row of the headroom, but never the last. Returns whether it did. */
+/* Gives the host one row of the headroom, but never the last. Returns whether it did. */
 bool flash_spend_headroom(struct flash *flash);
-/* Host space that the image should have to itself, and has not. */
-struct flash_debts {
-    uint64_t missing_bytes; /* mostly from the headroom */
-    uint64_t shared_bytes;  /* with a reflink copy */
+/* Host space that the image should have to itself, but does not. */
+struct flash_deficit {
+    uint64_t missing_bytes; /* not allocated; mostly headroom */
+    uint64_t shared_bytes;  /* shared with a reflink copy */
 };
-struct flash_debts flash_host_debts(const struct flash *flash, uint32_t headroom_rows);
+/* Measures the deficit, given the headroom that is wanted. All zeros on a host without reflinks. */
+struct flash_deficit flash_host_deficit(const struct flash *flash, uint32_t headroom_rows);
 
-/* All zeros if none was ever set; NULL if both copies of the label were destroyed. */
+/* --- Labels --- */
+
+/* Returns the log's segment state from the row's label. It is all zeros if it was never set, and
+ * NULL if both copies of the label were destroyed. */
 const uint8_t *flash_note(const struct flash *flash, uint32_t row);
-/* The next sync makes the note durable, and the one after it the second copy. */
-void flash_set_note(struct flash *flash, uint32_t row, const uint8_t note[FLASH_NOTE_BYTES]);
-/* Memos start as zeros, and are saved as the note is, if they change. */
+/* Replaces the segment state. The next sync makes it durable, and the one after writes the
+ * second copy. */
+void flash_set_note(struct flash *flash, uint32_t row,
+                    const uint8_t segment_state[FLASH_NOTE_BYTES]);
+/* Returns the media's info on the row, which starts as zeros. */
 const uint8_t *flash_row_memo(const struct flash *flash, uint32_t row);
+/* Replaces the row's info. If that changes it, the label is saved as for a segment state. */
 void flash_set_row_memo(struct flash *flash, uint32_t row,
-                        const uint8_t memo[FLASH_ROW_MEMO_BYTES]);
+                        const uint8_t info[FLASH_ROW_MEMO_BYTES]);
+/* Returns the media's info on the block, which starts as zeros. */
 const uint8_t *flash_block_memo(const struct flash *flash, struct flash_block block);
+/* Replaces the block's info. If that changes it, the label is saved as for a segment state. */
 void flash_set_block_memo(struct flash *flash, struct flash_block block,
-                          const uint8_t memo[FLASH_BLOCK_MEMO_BYTES]);
-/* The loss of a row's label is noticed only if every row before it, but for spare ones, has had
- * one. */
+                          const uint8_t info[FLASH_BLOCK_MEMO_BYTES]);
+/* Returns the first row, other than a spare one, that has never had a label. If a row beyond it
+ * got a label and lost it, the loss would go unnoticed. */
 uint32_t flash_first_unlabelled(const struct flash *flash);
-/* Whether both copies of the row's label, or of every label, are durable and up to date. */
-bool flash_label_is_settled(const struct flash *flash, uint32_t row);
-bool flash_is_settled(const struct flash *flash);
+/* Returns whether both copies of the row's label are durable and up to date. */
+bool flash_label_is_clean(const struct flash *flash, uint32_t row);
+/* Returns whether every label is clean, so that a sync has none to write. */
+bool flash_labels_are_clean(const struct flash *flash);
 
-/* What a look at pages has found. */
+/* --- Checks --- */
+
+/* Counts of the pages that a check has read, and of what it took to read them. */
 struct page_findings {
     uint64_t pages;
     uint64_t corrected; /* by ECC */
     uint64_t rebuilt;   /* from parity, or from another copy */
     uint64_t lost;
 };
-/* Reads both copies of a settled label, and has the next syncs write them anew if they need it. */
+/* Reads both copies of a clean label from the host's disk, and adds to `findings`. If either is
+ * bad or needs ECC, the next syncs rewrite the label. */
 void flash_check_label(struct flash *flash, uint32_t row, struct page_findings *findings);
-/* The same for the superblock, which it writes at once if it `mends`. */
-int flash_check_superblock(struct flash *flash, bool mends, struct page_findings *findings);
+/* Reads both copies of the superblock, and adds to `findings`. With `repairs`, it rewrites a bad
+ * copy at once, and returns the host's error if that fails. */
+int flash_check_superblock(struct flash *flash, bool repairs, struct page_findings *findings);
 
-/* Durable when it returns. */
+/* --- Features --- */
+
+/* Durably sets or clears the superblock's mark that a repair is under way. Clearing it also
+ * clears the mark of a refill. */
 int flash_set_under_repair(struct flash *flash, bool is_under_repair);
+/* Returns whether a repair or a refill has begun and not ended, in this open or an earlier one. */
 bool flash_is_under_repair(const struct flash *flash);
-/* The same for a repair that is a refill. It ends as any other. */
+/* Durably marks the image as under a repair that is a refill. flash_set_under_repair() ends it. */
 int flash_set_under_refill(struct flash *flash);
+/* Returns whether the repair under way is a refill. */
 bool flash_is_under_refill(const struct flash *flash);
-/* Sets feature bits for good. Call it before writing what needs them. Durable when it returns. */
+/* Durably sets feature bits, for good. Call it before writing anything that needs them. */
 int flash_add_features(struct flash *flash, uint64_t features);
 
-/* For a writer, now and then: keeps it from running so far ahead of the host's disk that a sync
- * would take long. */
+/* --- Syncing --- */
+
+/* Has the host start writing to its disk. A writer calls this now and then, so that it cannot
+ * run far ahead of the disk and make the next sync slow. */
 void flash_push(const struct flash *flash);
 
-/* A sync has three steps, so that the slow one needs no lock. It covers what was done before it
- * began. Call the third only if the others succeeded. Once a wait has failed, all later ones do. */
+/* Begins a sync by writing one copy of each dirty label. A sync has three steps, so that the
+ * slow one needs no lock. It covers everything that was done before it began. */
 int flash_sync_begin(struct flash *flash, ticket_t ticket);
+/* Waits until the host has made all earlier writes durable. Once a wait has failed, all later
+ * ones fail. */
 int flash_sync_wait(struct flash *flash);
+/* Records that the labels written up to `ticket` are durable. Call it only if both other steps
+ * succeeded. */
 void flash_sync_end(struct flash *flash, ticket_t ticket);
 
 #endif

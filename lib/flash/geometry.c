@@ -6,7 +6,8 @@
 
 enum {
     LABELS_PER_ROW = 2,
-    /* A run of 128 KiB touches up to so many pages, which must all be in different stripes. */
+    /* A damaged run of 128 KiB touches up to this many pages, which must all be in different
+     * stripes. */
     BLOCK_PAGES = 33,
     DIES = 32,
     DIES_MIN = 11, /* with fewer, parity and ECC would take more than 15% */
@@ -19,8 +20,9 @@ static uint64_t rows_that_fit(const struct flash_geometry *geometry, uint64_t im
     return excess_u64(image_bytes / FLASH_PAGE_BYTES, SUPERBLOCK_COPIES) / row_pages;
 }
 
-/* Rows of about 4 MiB; smaller where the groomer's reserve would take too much of a small image,
- * and larger where there would be too many labels to read at mount. */
+/* Rows normally have about 4 MiB. A small image gets smaller rows, or the groomer's reserve
+ * would take too much of it. A huge image gets larger rows, or a mount would have too many
+ * labels to read. */
 struct flash_geometry geometry_choose(uint64_t image_bytes, uint32_t parity_dies)
 {
     struct flash_geometry geometry = {.dies = DIES,
@@ -73,7 +75,8 @@ bool geometry_is_spare(const struct flash_geometry *geometry, uint32_t row)
     return geometry->spare_period > 0 && row % geometry->spare_period == geometry->spare_period / 2;
 }
 
-/* Where a row starts: its first label, then its pages, then the second label of some row. */
+/* Returns where a row starts. It consists of its first label, its pages, and the second label of
+ * some row. */
 static uint64_t row_offset(const struct flash_geometry *geometry, uint32_t row)
 {
     return (1 + (uint64_t)row * (geometry_row_pages(geometry) + LABELS_PER_ROW)) * FLASH_PAGE_BYTES;
@@ -84,8 +87,9 @@ uint64_t geometry_page_offset(const struct flash_geometry *geometry, struct flas
     return row_offset(geometry, page.row) + (1 + (uint64_t)page.index) * FLASH_PAGE_BYTES;
 }
 
-/* Labels must not move when the image grows, so the rows of each growth form a band of their own.
- * In a band of two, half a band would put a row's labels side by side. */
+/* Returns the row at whose end the second label of `row` lies, which is half a band away. Labels
+ * must not move when the image grows, so the rows of each growth form their own band. In a band
+ * of two rows, half a band would put a row's two labels side by side. */
 static uint32_t row_with_second_label(const struct flash_geometry *geometry, uint32_t row)
 {
     uint32_t start = 0;

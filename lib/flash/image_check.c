@@ -1,66 +1,62 @@
-/* Noticing that another program has deleted or overwritten the open image.
- *
- * The host tells of a deletion or a truncation. A backup that is copied over the image has the same
- * inode, size and id, so only its content gives it away. Every page that we write is unique, so a
- * backup lacks the page of data or the label that we wrote last. A few bytes of both are compared
- * before each change and after each sync, which the host answers from its cache. Until the first
- * write there is nothing to compare, and a new time of modification has all labels checked instead.
- *
- * Damage must not pass for a backup, because damage can be healed. Every page of an image is either
- * zeros or sound by its ECC, and noise is neither. */
+#include "flash/image_check.h"
+
 #include "base/bytes.h"
+#include "flash/ecc.h"
+#include "flash/label.h"
 #include "flash/state.h"
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     TAIL_BYTES = 32
 };
 
-/* The end of the page that was written last. It is a part of the page's ECC. */
+/* The last bytes of the page that was written last. They are part of the page's ECC. */
 struct sample {
     uint64_t offset; /* of the page, or 0 if there is no sample */
     uint8_t written[TAIL_BYTES];
-    uint8_t tail[TAIL_BYTES]; /* as it was last seen, which differs after damage */
+    uint8_t tail[TAIL_BYTES]; /* as last read; differs from `written` after damage */
 };
 
-struct watch {
+struct image_check {
     pthread_mutex_t mutex; /* readers may check the image together */
     int verdict;           /* 0, IMAGE_DELETED or IMAGE_OVERWRITTEN, which are final */
     struct sample samples[WRITE_KINDS];
     bool has_written;
-    int64_t modified_ns; /* as we have left the file; kept only until the first write */
+    int64_t modified_ns; /* after our own last change; kept only until the first write */
 };
 
-static void note_modification(const struct flash *flash)
+static void record_modified_time(const struct flash *flash)
 {
     struct backing_state state;
-    if (!flash->watch->has_written &&
+    if (!flash->image_check->has_written &&
         flash->backing->ops->inspect(flash->backing, true, &state) == 0)
-        flash->watch->modified_ns = state.modified_ns;
+        flash->image_check->modified_ns = state.modified_ns;
 }
 
-int watch_start(struct flash *flash)
+int image_check_start(struct flash *flash)
 {
     if (!flash->backing->ops->inspect)
         return 0;
-    flash->watch = calloc(1, sizeof *flash->watch);
-    if (!flash->watch)
+    flash->image_check = calloc(1, sizeof *flash->image_check);
+    if (!flash->image_check)
         return -ENOMEM;
-    pthread_mutex_init(&flash->watch->mutex, NULL);
-    note_modification(flash);
+    pthread_mutex_init(&flash->image_check->mutex, NULL);
+    record_modified_time(flash);
     return 0;
 }
 
-void watch_stop(struct flash *flash)
+void image_check_stop(struct flash *flash)
 {
-    if (flash->watch)
-        pthread_mutex_destroy(&flash->watch->mutex);
-    free(flash->watch);
+    if (flash->image_check)
+        pthread_mutex_destroy(&flash->image_check->mutex);
+    free(flash->image_check);
 }
 
-/* Whether the labels are those of an earlier or a later state, or of another image altogether. */
+/* Returns whether the labels on the host are from an earlier or later state of the image, or
+ * from another image. */
 static bool has_other_labels(const struct flash *flash)
 {
     bool expects_any = false;
@@ -79,25 +75,28 @@ static bool has_other_labels(const struct flash *flash)
     return expects_any && !finds_any;
 }
 
-/* For a sample that no longer matches. Damage is noted, so that it is judged only once. */
+/* Decides whether a sample that no longer matches shows another image or mere damage. The new
+ * bytes are remembered, so that the same damage is examined only once. */
 static bool is_from_other_image(const struct flash *flash, enum write_kind kind)
 {
-    struct sample *sample = &flash->watch->samples[kind];
+    struct sample *sample = &flash->image_check->samples[kind];
     uint8_t page[FLASH_PAGE_BYTES];
     const uint8_t *tail = page + sizeof page - TAIL_BYTES;
     if (backing_read(flash->backing, sample->offset, page, sizeof page) < 0)
         return false;
     memcpy(sample->tail, tail, TAIL_BYTES);
-    /* A label has a second copy, so zeros in one are no loss, and the other labels decide. */
+    /* Noise proves nothing. Nor does a zeroed label, which has a second copy. The other labels
+     * decide. */
     if (ecc_correct(page) < 0 || (kind == WRITE_LABEL && is_zeros(page, sizeof page)))
         return has_other_labels(flash);
     return memcmp(tail, sample->written, TAIL_BYTES) != 0;
 }
 
-/* An error of the host proves nothing, and is left for the next real read or write to meet. */
+/* Returns whether the sampled page has been replaced or truncated away. An error of the host
+ * proves nothing, and is left for the next real read or write to report. */
 static bool has_lost_sample(const struct flash *flash, enum write_kind kind)
 {
-    const struct sample *sample = &flash->watch->samples[kind];
+    const struct sample *sample = &flash->image_check->samples[kind];
     uint8_t tail[TAIL_BYTES];
     if (sample->offset == 0)
         return false;
@@ -109,67 +108,67 @@ static bool has_lost_sample(const struct flash *flash, enum write_kind kind)
 
 static int examine(const struct flash *flash)
 {
-    struct watch *watch = flash->watch;
+    struct image_check *check = flash->image_check;
     struct backing_state state;
-    if (flash->backing->ops->inspect(flash->backing, !watch->has_written, &state) < 0)
+    if (flash->backing->ops->inspect(flash->backing, !check->has_written, &state) < 0)
         return 0;
     if (state.is_deleted)
         return IMAGE_DELETED;
     if (state.size_bytes < flash->super.image_bytes || has_lost_sample(flash, WRITE_DATA) ||
         has_lost_sample(flash, WRITE_LABEL))
         return IMAGE_OVERWRITTEN;
-    if (watch->has_written || state.modified_ns == watch->modified_ns)
+    if (check->has_written || state.modified_ns == check->modified_ns)
         return 0;
-    watch->modified_ns = state.modified_ns;
+    check->modified_ns = state.modified_ns;
     return has_other_labels(flash) ? IMAGE_OVERWRITTEN : 0;
 }
 
 int flash_check_image(const struct flash *flash)
 {
-    struct watch *watch = flash->watch;
-    if (!watch)
+    struct image_check *check = flash->image_check;
+    if (!check)
         return 0;
-    pthread_mutex_lock(&watch->mutex);
-    if (watch->verdict == 0)
-        watch->verdict = examine(flash);
-    int verdict = watch->verdict;
-    pthread_mutex_unlock(&watch->mutex);
+    pthread_mutex_lock(&check->mutex);
+    if (check->verdict == 0)
+        check->verdict = examine(flash);
+    int verdict = check->verdict;
+    pthread_mutex_unlock(&check->mutex);
     return verdict;
 }
 
-int watch_write(struct flash *flash, enum write_kind kind, uint64_t offset, const void *pages,
-                size_t length)
+int image_check_write(struct flash *flash, enum write_kind kind, uint64_t offset, const void *pages,
+                      size_t length)
 {
     int result = flash_check_image(flash);
     if (result < 0)
         return result;
     result = backing_write(flash->backing, offset, pages, length);
-    if (!flash->watch || length == 0)
+    if (!flash->image_check || length == 0)
         return result;
-    struct sample *sample = &flash->watch->samples[kind];
+    struct sample *sample = &flash->image_check->samples[kind];
     sample->offset = result == 0 ? offset + length - FLASH_PAGE_BYTES : 0;
     memcpy(sample->tail, (const uint8_t *)pages + length - TAIL_BYTES, TAIL_BYTES);
     memcpy(sample->written, sample->tail, TAIL_BYTES);
-    flash->watch->has_written = true;
+    flash->image_check->has_written = true;
     return result;
 }
 
-void watch_forget(const struct flash *flash, uint64_t offset, uint64_t length)
+void image_check_on_discard(const struct flash *flash, uint64_t offset, uint64_t length)
 {
-    struct watch *watch = flash->watch;
-    if (!watch)
+    struct image_check *check = flash->image_check;
+    if (!check)
         return;
-    pthread_mutex_lock(&watch->mutex);
-    if (watch->samples[WRITE_DATA].offset - offset < length)
-        watch->samples[WRITE_DATA].offset = 0;
-    pthread_mutex_unlock(&watch->mutex);
+    pthread_mutex_lock(&check->mutex);
+    if (check->samples[WRITE_DATA].offset - offset < length)
+        check->samples[WRITE_DATA].offset = 0;
+    pthread_mutex_unlock(&check->mutex);
 }
 
-void watch_own_change(const struct flash *flash)
+void image_check_on_own_change(const struct flash *flash)
 {
-    if (!flash->watch)
+    if (!flash->image_check)
         return;
-    pthread_mutex_lock(&flash->watch->mutex);
-    note_modification(flash);
-    pthread_mutex_unlock(&flash->watch->mutex);
+    pthread_mutex_lock(&flash->image_check->mutex);
+    record_modified_time(flash);
+    pthread_mutex_unlock(&flash->image_check->mutex);
 }

@@ -1,5 +1,6 @@
-/* Damage that is done to an image on purpose, from a seed. The flash must be open for reading, on a
- * backing that can be written. */
+/* Fault injection: damaging an image on purpose, reproducibly from a seed. The flash must be
+ * open read-only, on a backing that can be written. Each function returns 0 or the host's error,
+ * and does not sync. */
 #ifndef VOFS_FLASH_INJECT_H
 #define VOFS_FLASH_INJECT_H
 
@@ -8,16 +9,18 @@
 
 struct harm {
     struct random random;
-    bool writes_zeros; /* instead of noise */
-    uint64_t pages;    /* that it has changed */
+    bool writes_zeros; /* overwrite with zeros instead of random bytes */
+    uint64_t pages;    /* number of pages damaged so far */
 };
 
-/* Flips so many different bits in each page that is not all zeros. */
-int harm_bits(struct flash *flash, uint32_t bits, struct harm *harm);
-/* Overwrites bytes of the image. */
-int harm_run(struct flash *flash, uint64_t offset, uint64_t length, struct harm *harm);
-int harm_block(struct flash *flash, struct flash_block block, struct harm *harm);
-/* Passes over blocks that were never used. */
-int harm_die(struct flash *flash, uint32_t die, struct harm *harm);
+/* Flips `bits` different bits in each page that is not all zeros, including labels and
+ * superblocks. */
+int harm_bits(struct flash *flash, uint32_t bits, struct harm *injector);
+/* Overwrites `length` bytes at `offset` in the image. */
+int harm_run(struct flash *flash, uint64_t offset, uint64_t length, struct harm *injector);
+/* Overwrites all pages of one block. */
+int harm_block(struct flash *flash, struct flash_block block, struct harm *injector);
+/* Overwrites every block of the die that has ever been used. */
+int harm_die(struct flash *flash, uint32_t die, struct harm *injector);
 
 #endif

@@ -38,9 +38,10 @@ int keys_create(const struct env *env, struct keys **keys)
     return 0;
 }
 
-/* `*key` is to be freed, whatever the result. */
-static int stretch(const struct key_slot *slot, struct secret *passphrase, uint8_t **key,
-                   struct error *error)
+/* Derives the key that wraps the master key. Free `*key` with sodium_free(), whatever the
+ * result. */
+static int derive_wrapping_key(const struct key_slot *slot, struct secret *passphrase,
+                               uint8_t **key, struct error *error)
 {
     *key = NULL;
     int result = passphrase ? secret_fetch(passphrase, error)
@@ -61,7 +62,7 @@ int keys_wrap(const struct keys *keys, const struct env *env, struct secret *pas
     uint8_t *key;
     env->random(env->context, slot->salt, sizeof slot->salt);
     env->random(env->context, slot->nonce, sizeof slot->nonce);
-    int result = stretch(slot, passphrase, &key, error);
+    int result = derive_wrapping_key(slot, passphrase, &key, error);
     if (result == 0)
         crypto_aead_xchacha20poly1305_ietf_encrypt(slot->wrapped, NULL, keys->master, KEY_BYTES,
                                                    NULL, 0, NULL, slot->nonce, key);
@@ -74,7 +75,7 @@ int keys_unwrap(const struct key_slot *slot, struct secret *passphrase, struct k
 {
     uint8_t *key;
     struct keys *self = NULL;
-    int result = stretch(slot, passphrase, &key, error);
+    int result = derive_wrapping_key(slot, passphrase, &key, error);
     if (result == 0 && !(self = secret_allocate(sizeof *self)))
         result = -ENOMEM;
     if (result == 0 && crypto_aead_xchacha20poly1305_ietf_decrypt(

@@ -1,5 +1,6 @@
-/* The keys of an encrypted image. A random master key gives the others, and is kept in the
- * superblock under a key that Argon2id makes of the passphrase. All of it is libsodium's. */
+/* The keys of an encrypted image. All are derived from a random master key. The superblock keeps
+ * the master key wrapped, under a key that Argon2id derives from the passphrase. All
+ * cryptography is libsodium's. docs/format.md specifies each step. */
 #ifndef VOFS_FLASH_KEYS_H
 #define VOFS_FLASH_KEYS_H
 
@@ -11,12 +12,12 @@ enum {
     KEY_SECRET_BYTES = 16,
 };
 
-/* In locked memory. */
+/* Always allocated in locked memory, which keys_free() wipes. */
 struct keys {
     uint8_t master[KEY_BYTES];
     uint8_t pages[KEY_BYTES];
     uint8_t superblock[KEY_BYTES];
-    uint8_t secret[KEY_SECRET_BYTES]; /* stands in for that of a plain superblock */
+    uint8_t secret[KEY_SECRET_BYTES]; /* replaces superblock.secret, which is not encrypted */
 };
 
 struct key_cost {
@@ -24,9 +25,10 @@ struct key_cost {
     uint32_t memory_kib;
 };
 
-/* The second choice of RFC 9106, but for its lanes, of which libsodium has one. */
+/* The second recommendation of RFC 9106, except that libsodium has only one lane. */
 #define KEY_COST_DEFAULT ((struct key_cost){3, 64 * 1024})
 
+/* The wrapped master key, with all that is needed to unwrap it except the passphrase. */
 struct key_slot {
     struct key_cost cost;
     uint8_t salt[16];
@@ -34,16 +36,21 @@ struct key_slot {
     uint8_t wrapped[KEY_BYTES + 16];
 };
 
-/* Whether it is one that takes seconds at most. */
+/* Returns whether the cost is valid and takes seconds at most, so that a forged image cannot
+ * hang an open. */
 bool key_cost_is_sound(struct key_cost cost);
 
+/* Makes the keys for a new random master key. Returns 0 or -ENOMEM. */
 int keys_create(const struct env *env, struct keys **keys);
-/* Fills a slot whose cost is set. */
+/* Fills a slot whose cost is set, with a new salt and nonce. Fetches the passphrase if
+ * necessary. Returns 0, -ENOKEY if there is none, or -ENOMEM. */
 int keys_wrap(const struct keys *keys, const struct env *env, struct secret *passphrase,
               struct key_slot *slot, struct error *error);
-/* -EKEYREJECTED for a wrong passphrase. */
+/* Recovers the keys from a slot. Fails as keys_wrap() does, or with -EKEYREJECTED for a wrong
+ * passphrase. */
 int keys_unwrap(const struct key_slot *slot, struct secret *passphrase, struct keys **keys,
                 struct error *error);
+/* Wipes and frees the keys, which may be NULL. */
 void keys_free(struct keys *keys);
 
 #endif

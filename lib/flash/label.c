@@ -1,18 +1,12 @@
-/* Labels: the only pages rewritten in place, besides the superblock.
- *
- * 1. A label has two copies: one before its row, and one half a band away. The sound one of
- *    higher generation counts.
- * 2. Between two syncs only one copy is written, and it is the one that lags. So a crash always
- *    leaves the last durable content or a newer one.
- * 3. The other copy follows at the next sync, so that damage to one cannot revive an old note.
- * 4. Each label tells how many leading rows have had a label. A row among those that has none was
- *    damaged, unless it is spare; any other without one was never used. Row 0's is rewritten
- *    when that number grows, so that the newest rows are not their own only witness. */
+#include "flash/label.h"
+
 #include "base/arith.h"
 #include "base/bytes.h"
+#include "flash/image_check.h"
 #include "flash/state.h"
 
 #include <errno.h>
+#include <string.h>
 
 static struct binding binding_of(const struct flash *flash, uint32_t row)
 {
@@ -29,21 +23,22 @@ static int write_copy(struct flash *flash, uint32_t row, uint8_t copy)
     uint8_t *at = page.payload;
     put_u64(&at, flash->labels[row].generation);
     put_u32(&at, flash->labelled_rows);
-    put_bytes(&at, flash->labels[row].note, FLASH_NOTE_BYTES);
-    put_bytes(&at, flash->labels[row].memo, FLASH_ROW_MEMO_BYTES);
+    put_bytes(&at, flash->labels[row].segment_state, FLASH_NOTE_BYTES);
+    put_bytes(&at, flash->labels[row].info, FLASH_ROW_MEMO_BYTES);
     for (uint32_t block = row * geometry->dies; block < (row + 1) * geometry->dies; block++) {
         put_u32(&at, flash->blocks[block].erases);
         put_u32(&at, flash->blocks[block].programmed_minute);
         put_u32(&at, flash->reads[block]);
-        put_bytes(&at, flash->memos[block], FLASH_BLOCK_MEMO_BYTES);
+        put_bytes(&at, flash->infos[block], FLASH_BLOCK_MEMO_BYTES);
     }
     envelopes_close(&page, 1, binding_of(flash, row), flash->env, flash_now_ns(flash));
     flash->bytes_written += sizeof page;
-    return watch_write(flash, WRITE_LABEL, geometry_label_offset(geometry, row, copy), &page,
-                       sizeof page);
+    return image_check_write(flash, WRITE_LABEL, geometry_label_offset(geometry, row, copy), &page,
+                             sizeof page);
 }
 
-/* Returns the bits that it has corrected, -EBADMSG or the host's error. */
+/* Reads, corrects and decrypts one copy. Returns the bits corrected, -EBADMSG or the host's
+ * error. */
 static int read_copy(const struct flash *flash, uint32_t row, uint8_t copy, bool is_uncached,
                      struct envelope *page)
 {
@@ -54,7 +49,7 @@ static int read_copy(const struct flash *flash, uint32_t row, uint8_t copy, bool
     if (result < 0)
         return result == -EBADMSG ? -EIO : result;
     result = envelope_mend(page, &binding, true);
-    return result < 0 || envelope_open(page, &binding) ? result : -EBADMSG;
+    return result < 0 || envelope_decrypt(page, &binding) ? result : -EBADMSG;
 }
 
 int label_read_generation(const struct flash *flash, uint32_t row, uint8_t copy,
@@ -67,7 +62,8 @@ int label_read_generation(const struct flash *flash, uint32_t row, uint8_t copy,
     return result < 0 ? result : 0;
 }
 
-/* Leaves memory untouched that would only get zeros. */
+/* Copies the bytes only if they differ, and returns whether they did. Memory that stays all
+ * zeros is thus never touched. */
 static bool update(uint8_t *bytes, const uint8_t *from, size_t length)
 {
     bool differs = memcmp(bytes, from, length) != 0;
@@ -76,7 +72,7 @@ static bool update(uint8_t *bytes, const uint8_t *from, size_t length)
     return differs;
 }
 
-/* Returns as read_copy() does. */
+/* Loads one copy into memory, if it is newer than what is there. Returns as read_copy() does. */
 static int load_copy(struct flash *flash, uint32_t row, uint8_t copy)
 {
     const struct flash_geometry *geometry = &flash->super.geometry;
@@ -95,25 +91,25 @@ static int load_copy(struct flash *flash, uint32_t row, uint8_t copy)
     if (generation <= label->generation)
         return result;
     label->generation = generation;
-    get_bytes(&at, label->note, FLASH_NOTE_BYTES);
-    get_bytes(&at, label->memo, FLASH_ROW_MEMO_BYTES);
+    get_bytes(&at, label->segment_state, FLASH_NOTE_BYTES);
+    get_bytes(&at, label->info, FLASH_ROW_MEMO_BYTES);
     for (uint32_t block = row * geometry->dies; block < (row + 1) * geometry->dies; block++) {
         flash->blocks[block].erases = get_u32(&at);
         flash->blocks[block].programmed_minute = get_u32(&at);
         uint32_t reads = get_u32(&at);
         if (reads != flash->reads[block])
             flash->reads[block] = reads;
-        update(flash->memos[block], at, FLASH_BLOCK_MEMO_BYTES);
+        update(flash->infos[block], at, FLASH_BLOCK_MEMO_BYTES);
         at += FLASH_BLOCK_MEMO_BYTES;
     }
     return result;
 }
 
-static void unsettle(struct flash *flash, uint32_t row)
+static void mark_dirty(struct flash *flash, uint32_t row)
 {
-    if (!flash->labels[row].unsettled)
-        flash->unsettled[flash->unsettled_count++] = row;
-    flash->labels[row].unsettled = true;
+    if (!flash->labels[row].dirty)
+        flash->dirty[flash->dirty_count++] = row;
+    flash->labels[row].dirty = true;
 }
 
 int labels_load(struct flash *flash, bool tolerant)
@@ -130,7 +126,7 @@ int labels_load(struct flash *flash, bool tolerant)
         }
         label->generation += was_corrected && label->generation > 0;
         if (min_u64(label->durable[0], label->durable[1]) != label->generation)
-            unsettle(flash, row);
+            mark_dirty(flash, row);
     }
     for (uint32_t row = 0; row < flash->super.geometry.rows; row++) {
         struct label *label = &flash->labels[row];
@@ -144,47 +140,48 @@ void label_touch(struct flash *flash, uint32_t row)
 {
     flash->labels[row].generation++;
     flash->labels[row].lost = false;
-    unsettle(flash, row);
+    mark_dirty(flash, row);
 }
 
 const uint8_t *flash_note(const struct flash *flash, uint32_t row)
 {
-    return flash->labels[row].lost ? NULL : flash->labels[row].note;
+    return flash->labels[row].lost ? NULL : flash->labels[row].segment_state;
 }
 
-void flash_set_note(struct flash *flash, uint32_t row, const uint8_t note[FLASH_NOTE_BYTES])
+void flash_set_note(struct flash *flash, uint32_t row,
+                    const uint8_t segment_state[FLASH_NOTE_BYTES])
 {
-    memcpy(flash->labels[row].note, note, FLASH_NOTE_BYTES);
+    memcpy(flash->labels[row].segment_state, segment_state, FLASH_NOTE_BYTES);
     label_touch(flash, row);
 }
 
 const uint8_t *flash_row_memo(const struct flash *flash, uint32_t row)
 {
-    return flash->labels[row].memo;
+    return flash->labels[row].info;
 }
 
-void flash_set_row_memo(struct flash *flash, uint32_t row, const uint8_t memo[FLASH_ROW_MEMO_BYTES])
+void flash_set_row_memo(struct flash *flash, uint32_t row, const uint8_t info[FLASH_ROW_MEMO_BYTES])
 {
-    if (update(flash->labels[row].memo, memo, FLASH_ROW_MEMO_BYTES))
+    if (update(flash->labels[row].info, info, FLASH_ROW_MEMO_BYTES))
         label_touch(flash, row);
 }
 
 const uint8_t *flash_block_memo(const struct flash *flash, struct flash_block block)
 {
-    return flash->memos[block_index(flash, block)];
+    return flash->infos[block_index(flash, block)];
 }
 
 void flash_set_block_memo(struct flash *flash, struct flash_block block,
-                          const uint8_t memo[FLASH_BLOCK_MEMO_BYTES])
+                          const uint8_t info[FLASH_BLOCK_MEMO_BYTES])
 {
-    if (update(flash->memos[block_index(flash, block)], memo, FLASH_BLOCK_MEMO_BYTES))
+    if (update(flash->infos[block_index(flash, block)], info, FLASH_BLOCK_MEMO_BYTES))
         label_touch(flash, block.row);
 }
 
 void flash_check_label(struct flash *flash, uint32_t row, struct page_findings *findings)
 {
     struct label *label = &flash->labels[row];
-    if (label->unsettled || label->generation == 0)
+    if (label->dirty || label->generation == 0)
         return;
     bool is_due = false;
     for (uint8_t copy = 0; copy < 2; copy++) {
@@ -210,27 +207,27 @@ uint32_t flash_first_unlabelled(const struct flash *flash)
     return row;
 }
 
-bool flash_label_is_settled(const struct flash *flash, uint32_t row)
+bool flash_label_is_clean(const struct flash *flash, uint32_t row)
 {
-    return !flash->labels[row].unsettled;
+    return !flash->labels[row].dirty;
 }
 
-bool flash_is_settled(const struct flash *flash)
+bool flash_labels_are_clean(const struct flash *flash)
 {
-    return flash->unsettled_count == 0;
+    return flash->dirty_count == 0;
 }
 
 int flash_sync_begin(struct flash *flash, ticket_t ticket)
 {
-    for (uint32_t i = 0; i < flash->unsettled_count; i++) {
-        struct label *label = &flash->labels[flash->unsettled[i]];
+    for (uint32_t i = 0; i < flash->dirty_count; i++) {
+        struct label *label = &flash->labels[flash->dirty[i]];
         if (label->writing == label->generation)
             continue;
         if (!label->writing)
             label->writing_copy = label->durable[1] < label->durable[0];
         label->writing = label->generation;
         label->ticket = ticket;
-        int result = write_copy(flash, flash->unsettled[i], label->writing_copy);
+        int result = write_copy(flash, flash->dirty[i], label->writing_copy);
         if (result < 0)
             return result;
     }
@@ -240,17 +237,17 @@ int flash_sync_begin(struct flash *flash, ticket_t ticket)
 void flash_sync_end(struct flash *flash, ticket_t ticket)
 {
     uint32_t kept = 0;
-    for (uint32_t i = 0; i < flash->unsettled_count; i++) {
-        struct label *label = &flash->labels[flash->unsettled[i]];
+    for (uint32_t i = 0; i < flash->dirty_count; i++) {
+        struct label *label = &flash->labels[flash->dirty[i]];
         if (label->writing && label->ticket <= ticket) {
             label->durable[label->writing_copy] = label->writing;
             label->writing = 0;
         }
-        label->unsettled = min_u64(label->durable[0], label->durable[1]) != label->generation;
-        if (label->unsettled)
-            flash->unsettled[kept++] = flash->unsettled[i];
+        label->dirty = min_u64(label->durable[0], label->durable[1]) != label->generation;
+        if (label->dirty)
+            flash->dirty[kept++] = flash->dirty[i];
     }
-    flash->unsettled_count = kept;
+    flash->dirty_count = kept;
     uint32_t labelled_before = flash->labelled_rows;
     while (flash->labelled_rows < flash->super.geometry.rows) {
         const struct label *next = &flash->labels[flash->labelled_rows];

@@ -1,5 +1,8 @@
-/* Reading, programming and erasing, under NAND's rules and with its faults. */
+/* Reading, programming and erasing, under NAND's rules and with its emulated faults. */
 #include "base/arith.h"
+#include "flash/ageing.h"
+#include "flash/image_check.h"
+#include "flash/label.h"
 #include "flash/state.h"
 
 #include <assert.h>
@@ -9,8 +12,8 @@
 
 enum {
     SHORT_PROGRAM_PAGES = 8,
-    SHORT_PROGRAMS_TO_PRIME = 4,
-    PRIME_PAGES = 8,
+    SHORT_PROGRAMS_TO_PREZERO = 4,
+    PREZERO_PAGES = 8,
 };
 
 /* The part of a run of pages that lies in one block. */
@@ -37,29 +40,29 @@ static bool is_faulty(const struct flash *flash)
     return flash->super.ageing.endurance > 0 || flash->super.ageing.dead_dies != 0;
 }
 
-static struct block_life life_of(const struct flash *flash, struct flash_block block)
+static struct block_condition condition_of(const struct flash *flash, struct flash_block block)
 {
     uint32_t index = block_index(flash, block);
     const struct block *state = &flash->blocks[index];
     double age_ns = (double)flash_now_ns(flash) - (double)state->programmed_minute * NS_PER_MINUTE;
-    return (struct block_life){index, block.die, state->erases, flash->reads[index],
-                               state->programmed_minute > 0 ? age_ns / NS_PER_DAY : 0};
+    return (struct block_condition){index, block.die, state->erases, flash->reads[index],
+                                    state->programmed_minute > 0 ? age_ns / NS_PER_DAY : 0};
 }
 
 double flash_true_error_rate(const struct flash *flash, struct flash_block block)
 {
-    struct block_life life = life_of(flash, block);
-    return ageing_bit_error_rate(&flash->super.ageing, &life);
+    struct block_condition condition = condition_of(flash, block);
+    return ageing_bit_error_rate(&flash->super.ageing, &condition);
 }
 
-static void disturb(const struct flash *flash, struct piece piece, uint8_t *pages)
+static void add_bit_errors(const struct flash *flash, struct piece piece, uint8_t *pages)
 {
-    struct block_life life = life_of(flash, piece.block);
-    double rate = ageing_bit_error_rate(&flash->super.ageing, &life);
-    if (life.reads < INT32_MAX)
-        flash->reads[life.block] += piece.count;
+    struct block_condition condition = condition_of(flash, piece.block);
+    double rate = ageing_bit_error_rate(&flash->super.ageing, &condition);
+    if (condition.reads < INT32_MAX)
+        flash->reads[condition.block] += piece.count;
     for (uint32_t i = 0; i < piece.count; i++)
-        ageing_flip_bits(&flash->super.ageing, &life, rate, piece.first + i,
+        ageing_flip_bits(&flash->super.ageing, &condition, rate, piece.first + i,
                          pages + (size_t)i * FLASH_PAGE_BYTES);
 }
 
@@ -79,7 +82,7 @@ static void emulate_read(const struct flash *flash, struct flash_page first, uin
         memset(bytes + (size_t)piece.count * FLASH_PAGE_BYTES, 0,
                (size_t)erased * FLASH_PAGE_BYTES);
         if (is_faulty(flash))
-            disturb(flash, piece, bytes);
+            add_bit_errors(flash, piece, bytes);
     }
 }
 
@@ -103,43 +106,44 @@ int flash_read_uncached(const struct flash *flash, struct flash_page first, uint
     return result;
 }
 
-/* Returns how many of the pages the block takes. */
+/* Records the programming of a piece. Returns how many of its pages the block takes before it
+ * fails. */
 static uint32_t accept_piece(struct flash *flash, struct piece piece)
 {
     uint32_t index = block_index(flash, piece.block);
     uint32_t pages = flash->super.geometry.pages_per_block;
     uint32_t end = piece.first + piece.count;
-    if (piece.first == 0) /* rounded up, so that new data has no age */
+    if (piece.first == 0) /* rounded up, so that new data has age 0 */
         flash->blocks[index].programmed_minute =
             (uint32_t)(flash_now_ns(flash) / NS_PER_MINUTE + 1);
     if (is_faulty(flash)) {
-        struct block_life life = life_of(flash, piece.block);
-        end = min_u32(end, ageing_failing_page(&flash->super.ageing, &life, pages));
+        struct block_condition condition = condition_of(flash, piece.block);
+        end = min_u32(end, ageing_failing_page(&flash->super.ageing, &condition, pages));
     }
     flash->next_page[index] = (uint16_t)(end == piece.first + piece.count ? end : pages);
     return end - piece.first;
 }
 
-/* Short programs come of frequent syncs. Each would have the host save the file's metadata too,
- * which doubles its cost. So the erased rest of the block is written once, as the zeros that it is.
- */
-static int prime(struct flash *flash, struct piece last, uint32_t count)
+/* Frequent syncs cause short programs. On some hosts the first write to a place also changes the
+ * file's metadata, which doubles the cost of each sync. After several short programs, the erased
+ * rest of the block is therefore written as zeros, once. */
+static int prezero(struct flash *flash, struct piece last, uint32_t count)
 {
-    static const uint8_t zeros[PRIME_PAGES * FLASH_PAGE_BYTES];
+    static const uint8_t zeros[PREZERO_PAGES * FLASH_PAGE_BYTES];
     const struct flash_geometry *geometry = &flash->super.geometry;
     uint32_t index = block_index(flash, last.block);
     flash->short_programs = count > SHORT_PROGRAM_PAGES ? 0 : flash->short_programs + 1;
-    if (!flash->backing->wants_priming || flash->short_programs < SHORT_PROGRAMS_TO_PRIME ||
-        flash->primed_block == index + 1)
+    if (!flash->backing->wants_priming || flash->short_programs < SHORT_PROGRAMS_TO_PREZERO ||
+        flash->prezeroed_block == index + 1)
         return 0;
-    flash->primed_block = index + 1;
+    flash->prezeroed_block = index + 1;
     int result = 0;
     for (uint32_t page = flash->next_page[index]; page < geometry->pages_per_block && result == 0;
-         page += PRIME_PAGES)
+         page += PREZERO_PAGES)
         result = backing_write(
             flash->backing,
             geometry_page_offset(geometry, geometry_page(geometry, last.block, page)), zeros,
-            (size_t)min_u32(geometry->pages_per_block - page, PRIME_PAGES) * FLASH_PAGE_BYTES);
+            (size_t)min_u32(geometry->pages_per_block - page, PREZERO_PAGES) * FLASH_PAGE_BYTES);
     return result;
 }
 
@@ -161,10 +165,10 @@ int flash_program(struct flash *flash, struct flash_page first, uint32_t count, 
     }
     size_t length = (size_t)done * FLASH_PAGE_BYTES;
     flash->bytes_written += length;
-    int result = watch_write(flash, WRITE_DATA, geometry_page_offset(&flash->super.geometry, first),
-                             pages, length);
+    int result = image_check_write(
+        flash, WRITE_DATA, geometry_page_offset(&flash->super.geometry, first), pages, length);
     if (result == 0 && done == count && count > 0)
-        result = prime(flash, piece_at(flash, first, count - 1, count), count);
+        result = prezero(flash, piece_at(flash, first, count - 1, count), count);
     return result < 0 ? result : (int)(count - done);
 }
 
@@ -176,8 +180,8 @@ bool flash_erase(struct flash *flash, struct flash_block block)
     bool fails = false;
     if (is_faulty(flash)) {
         flash->reads[index] = 0;
-        struct block_life life = life_of(flash, block);
-        fails = ageing_fails_erase(&flash->super.ageing, &life);
+        struct block_condition condition = condition_of(flash, block);
+        fails = ageing_fails_erase(&flash->super.ageing, &condition);
     }
     flash->next_page[index] = (uint16_t)(fails ? flash->super.geometry.pages_per_block : 0);
     return !fails;

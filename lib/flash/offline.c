@@ -64,8 +64,8 @@ static int resize(struct backing *backing, uint64_t image_bytes, struct error *e
     return result;
 }
 
-/* Old labels and pages may stay on a device, as the new id disowns them. Old superblocks may not.
- */
+/* Destroys the old image. On a device only its superblocks must go: old labels and pages are
+ * invalid under the new id. */
 static int wipe(struct backing *backing)
 {
     if (!backing->is_device)
@@ -110,8 +110,9 @@ struct edit {
     struct keys *keys;
 };
 
-/* Each copy must be able to stand in while the other is written. And once the file is longer its
- * last copy cannot be found. So both are mended first. */
+/* Loads and unlocks the superblock, and repairs both copies before any change. Each must be
+ * valid while the other is being written, and once the file has grown, its last copy cannot be
+ * found. */
 static int edit_begin(struct edit *edit, struct backing *backing, const struct env *env,
                       struct error *error)
 {
@@ -149,7 +150,8 @@ int superblock_grow(struct backing *backing, const struct env *env, uint64_t ima
     result = edit_end(&edit, result);
     if (result < 0 || edit.super.image_bytes == old_bytes)
         return result;
-    /* What was the last copy would go on opening with this passphrase after it is changed. */
+    /* Wipe the old last copy. It would keep working with this passphrase after the passphrase is
+     * changed. */
     result = backing_write(backing, old_bytes - FLASH_PAGE_BYTES, zeros, sizeof zeros);
     return result < 0 ? result : backing->ops->sync(backing);
 }

@@ -1,9 +1,9 @@
-/* The host's space behind the flash. */
-#include "base/arith.h"
+/* Reserving and releasing the host space behind the flash. */
+#include "flash/image_check.h"
 #include "flash/state.h"
 
-/* btrfs frees an extent only when no part of it is in use. So the label before a row is reserved
- * apart from the pages, which are discarded without it. */
+/* The labels are reserved separately from the pages. The pages are later discarded without them,
+ * and btrfs frees an extent only when no part of it is in use. */
 int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count)
 {
     const struct flash_geometry *geometry = &flash->super.geometry;
@@ -15,20 +15,20 @@ int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count)
     if (result == 0)
         result = backing->ops->reserve(backing, geometry_page_offset(geometry, first),
                                        (uint64_t)count * FLASH_PAGE_BYTES);
-    watch_own_change(flash);
+    image_check_on_own_change(flash);
     return result;
 }
 
-/* If the host refuses, it only keeps space that it could have had. */
+/* A refusal is ignored, since it only leaves the space allocated. */
 void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count)
 {
     if (count == 0 || flash_check_image(flash) < 0)
         return;
     uint64_t offset = geometry_page_offset(&flash->super.geometry, first);
     uint64_t length = (uint64_t)count * FLASH_PAGE_BYTES;
-    watch_forget(flash, offset, length);
+    image_check_on_discard(flash, offset, length);
     (void)flash->backing->ops->discard(flash->backing, offset, length);
-    watch_own_change(flash);
+    image_check_on_own_change(flash);
 }
 
 uint64_t flash_row_bytes(const struct flash *flash)
@@ -80,16 +80,17 @@ bool flash_spend_headroom(struct flash *flash)
            flash_check_image(flash) == 0 && backing->ops->release_headroom(backing, row_bytes);
 }
 
-struct flash_debts flash_host_debts(const struct flash *flash, uint32_t headroom_rows)
+struct flash_deficit flash_host_deficit(const struct flash *flash, uint32_t headroom_rows)
 {
     const struct backing *backing = flash->backing;
     if (!backing->can_be_shared)
-        return (struct flash_debts){0};
+        return (struct flash_deficit){0};
     uint64_t wanted = headroom_rows * flash_row_bytes(flash);
     struct host_blocks headroom = count_blocks(flash, backing->size_bytes, wanted);
-    /* Where each write of a label needs a new block, the next sync may take from the headroom. */
+    /* On a copy-on-write host each label write needs a new block, so the next sync may use
+     * headroom. */
     uint64_t for_labels = backing->copies_on_write ? flash_row_bytes(flash) : 0;
-    return (struct flash_debts){
+    return (struct flash_deficit){
         .missing_bytes = wanted - headroom.own_bytes - headroom.shared_bytes + for_labels,
         .shared_bytes = count_blocks(flash, 0, backing->size_bytes).shared_bytes};
 }

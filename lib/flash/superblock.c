@@ -8,7 +8,7 @@
 #include <sodium.h>
 
 static const char magic[8] = "vofs\r\n\x1a\n";
-static const char signpost_magic[8] = "vofs end";
+static const char end_marker_magic[8] = "vofs end";
 
 enum {
     CHECKED_BYTES = FLASH_PAGE_BYTES - ECC_BYTES - 4,
@@ -79,7 +79,7 @@ static void get_slot(const uint8_t **at, struct key_slot *slot)
     get_bytes(at, slot->wrapped, sizeof slot->wrapped);
 }
 
-/* Returns how many bytes come before the MAC. */
+/* Encodes the whole page. Returns how many bytes precede the MAC. */
 static size_t encode(const struct superblock *super, uint8_t page[FLASH_PAGE_BYTES])
 {
     memset(page, 0, FLASH_PAGE_BYTES);
@@ -116,7 +116,7 @@ static bool is_sound(const struct superblock *super)
            (!(super->features & FLASH_FEATURE_ENCRYPTED) || key_cost_is_sound(super->slot.cost));
 }
 
-/* Returns 0, -EMEDIUMTYPE (not ours), -EBADMSG (damaged) or -EPROTONOSUPPORT (too new). */
+/* Returns 0, -EMEDIUMTYPE (not an image), -EBADMSG (damaged) or -EPROTONOSUPPORT (too new). */
 static int decode(uint8_t page[FLASH_PAGE_BYTES], struct superblock *super, struct error *error)
 {
     if (!is_intact(page))
@@ -161,25 +161,27 @@ static int read_copy(struct backing *backing, uint64_t offset, struct superblock
     return result < 0 ? result : decode(page, super, error);
 }
 
-static bool holds(struct backing *backing, uint64_t offset, const uint8_t page[FLASH_PAGE_BYTES])
+static bool page_equals(struct backing *backing, uint64_t offset,
+                        const uint8_t page[FLASH_PAGE_BYTES])
 {
     uint8_t found[FLASH_PAGE_BYTES];
     return backing_read_uncached(backing, offset, found, sizeof found) == 0 &&
            memcmp(found, page, sizeof found) == 0;
 }
 
-/* On a device that is larger than its image, the last page tells where that ends. */
+/* Returns where the image ends according to the device's end marker, or `device_end` without
+ * one. */
 static uint64_t find_end(struct backing *backing, uint64_t device_end)
 {
-    uint8_t sign[sizeof signpost_magic + sizeof(uint64_t)];
-    if (backing_read(backing, device_end - FLASH_PAGE_BYTES, sign, sizeof sign) < 0 ||
-        memcmp(sign, signpost_magic, sizeof signpost_magic) != 0)
+    uint8_t marker[sizeof end_marker_magic + sizeof(uint64_t)];
+    if (backing_read(backing, device_end - FLASH_PAGE_BYTES, marker, sizeof marker) < 0 ||
+        memcmp(marker, end_marker_magic, sizeof end_marker_magic) != 0)
         return device_end;
-    uint64_t end = get_u64(&(const uint8_t *){sign + sizeof signpost_magic});
+    uint64_t end = get_u64(&(const uint8_t *){marker + sizeof end_marker_magic});
     return end >= FLASH_PAGE_BYTES && end < device_end ? end : device_end;
 }
 
-int superblock_post_sign(struct backing *backing, const struct superblock *super)
+int superblock_write_end_marker(struct backing *backing, const struct superblock *super)
 {
     uint64_t device_end = backing->size_bytes / FLASH_PAGE_BYTES * FLASH_PAGE_BYTES;
     if (!backing->is_device || device_end == super->image_bytes ||
@@ -187,11 +189,12 @@ int superblock_post_sign(struct backing *backing, const struct superblock *super
         return 0;
     uint8_t page[FLASH_PAGE_BYTES];
     uint8_t *at = page;
-    /* Where the image was put by other means, the rest of the device may be somebody's. */
+    /* If another tool copied the image here, the rest of the device may hold someone's data. */
     if (backing_read(backing, device_end - sizeof page, page, sizeof page) < 0 ||
-        (!is_zeros(page, sizeof page) && memcmp(page, signpost_magic, sizeof signpost_magic) != 0))
+        (!is_zeros(page, sizeof page) &&
+         memcmp(page, end_marker_magic, sizeof end_marker_magic) != 0))
         return 0;
-    put_bytes(&at, signpost_magic, sizeof signpost_magic);
+    put_bytes(&at, end_marker_magic, sizeof end_marker_magic);
     put_u64(&at, super->image_bytes);
     return backing_write(backing, device_end - sizeof page, page, sizeof page);
 }
@@ -249,11 +252,11 @@ uint32_t superblock_bad_copies(struct backing *backing, const struct superblock 
 {
     uint8_t page[FLASH_PAGE_BYTES];
     encode(super, page);
-    return (uint32_t)(!holds(backing, 0, page) +
-                      !holds(backing, super->image_bytes - FLASH_PAGE_BYTES, page));
+    return (uint32_t)(!page_equals(backing, 0, page) +
+                      !page_equals(backing, super->image_bytes - FLASH_PAGE_BYTES, page));
 }
 
-/* Whether each sector of the copy is that of one page or of the other. */
+/* Returns whether each sector of the copy at `offset` equals that of `one` or that of `other`. */
 static bool is_mixed_from(struct backing *backing, uint64_t offset, const uint8_t *one,
                           const uint8_t *other)
 {
@@ -290,17 +293,18 @@ int superblock_store(struct backing *backing, const struct superblock *super)
     uint8_t page[FLASH_PAGE_BYTES];
     encode(super, page);
     const uint64_t offsets[SUPERBLOCK_COPIES] = {super->image_bytes - FLASH_PAGE_BYTES, 0};
-    /* The first copy counts, so it changes last, unless the other is the only one. */
+    /* The first copy is the one that counts, so it is written last. If it is bad, it is written
+     * first, while the only good copy is still intact. */
     bool is_first_bad = read_copy(backing, 0, &(struct superblock){0}, &(struct error){0}) < 0;
     int result = 0;
     for (size_t turn = 0; turn < SUPERBLOCK_COPIES && result == 0; turn++) {
         size_t copy = turn ^ is_first_bad;
-        if (!holds(backing, offsets[copy], page))
+        if (!page_equals(backing, offsets[copy], page))
             result = backing_write(backing, offsets[copy], page, sizeof page);
         if (result == 0)
             result = backing->ops->sync(backing);
     }
-    return result < 0 ? result : superblock_post_sign(backing, super);
+    return result < 0 ? result : superblock_write_end_marker(backing, super);
 }
 
 void superblock_sign(struct superblock *super, const struct keys *keys)
@@ -310,7 +314,8 @@ void superblock_sign(struct superblock *super, const struct keys *keys)
         crypto_auth(super->mac, page, encode(super, page), keys->superblock);
 }
 
-/* Whoever put a plain image in the place of an encrypted one could read what is written to it. */
+/* A passphrase for a plain image is refused. Someone may have put that image in the place of an
+ * encrypted one, in order to read what is written to it. */
 int superblock_unlock(const struct superblock *super, const struct env *env, struct keys **keys,
                       struct error *error)
 {

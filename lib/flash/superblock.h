@@ -1,4 +1,6 @@
-/* The superblock: what was chosen at mkfs. One copy is the image's first page, one its last. */
+/* The superblock, which holds what was chosen at mkfs. One copy is the image's first page, and
+ * the other its last. A result of type int is 0 or a negative errno value, which `error`
+ * explains if the host is not the cause. */
 #ifndef VOFS_FLASH_SUPERBLOCK_H
 #define VOFS_FLASH_SUPERBLOCK_H
 
@@ -11,20 +13,21 @@ enum {
     FLASH_FORMAT = 1
 };
 
-/* What a reader must know, and from bit 32 on what only a writer must. */
+/* Feature bits. A reader must know each of the low 32 that is set, and a writer must know all
+ * 64. */
 enum {
     FLASH_FEATURE_ENCRYPTED = 1,
-    FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost, and the signs of that may be gone */
-    FLASH_FEATURE_UNDER_REFILL = 4, /* and a refill has found that its mirror can make up for it */
+    FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost; the evidence may be gone */
+    FLASH_FEATURE_UNDER_REFILL = 4, /* the repair is a refill from a usable mirror */
     FLASH_FEATURE_SHELVING = 8,     /* a transaction has been shelved at some time */
 };
-/* This one only a writer must know: the facts of commits may have a time. */
+/* Commit facts may have a time. Only a writer must know this feature. */
 #define FLASH_FEATURE_COMMIT_TIMES (UINT64_C(16) << 32)
-/* Those that a store takes up when it first needs them, and keeps. */
+/* The features that a store sets when it first needs them, and then keeps. */
 #define FLASH_FEATURES_ADDED (FLASH_FEATURE_SHELVING | FLASH_FEATURE_COMMIT_TIMES)
 #define FLASH_FEATURES_KNOWN (UINT64_C(7) | FLASH_FEATURES_ADDED)
 
-/* What any reader of the format may ignore. */
+/* Option bits, which any reader or writer may ignore. */
 enum {
     FLASH_OPTION_COMPRESS = 1
 };
@@ -39,36 +42,41 @@ struct superblock {
     struct flash_geometry geometry;
     struct ageing ageing;
     struct key_slot slot;
-    uint8_t mac[32]; /* of all the rest, if encrypted */
+    uint8_t mac[32]; /* covers all other fields, if the image is encrypted */
 };
 
-/* Reads either copy. */
+/* Reads the first copy, or the last if the first is bad. Returns -EMEDIUMTYPE if the backing
+ * holds no image, -EBADMSG if it is damaged or truncated, or -EPROTONOSUPPORT if it needs a
+ * newer release. */
 int superblock_load(struct backing *backing, struct superblock *super, struct error *error);
-/* -EPROTONOSUPPORT if it has a feature that allows this release only to read it. */
+/* Returns -EPROTONOSUPPORT if the image has a feature that lets this release only read it. */
 int superblock_check_writable(const struct superblock *super, struct error *error);
-/* How many copies are not this superblock, to the bit. */
+/* Returns how many of the two copies on the host's disk differ from `super` in any bit. */
 uint32_t superblock_bad_copies(struct backing *backing, const struct superblock *super);
-/* Whether all that is wrong with them can come from a crash while a feature was being added. */
+/* Returns whether every difference between the copies and `super` can be explained by a crash
+ * while a feature was being added. Such a difference is not damage. */
 bool superblock_is_half_updated(struct backing *backing, const struct superblock *super,
                                 const struct keys *keys);
-/* Sets `*keys`, to NULL for an image that is not encrypted. -EKEYREJECTED for a wrong passphrase,
- * and -ENOKEY for none, or one that was given for such an image. */
+/* Unwraps the keys with env->passphrase and verifies the MAC. Sets `*keys` to NULL if the image
+ * is not encrypted. Returns -EKEYREJECTED for a wrong passphrase, -EILSEQ for a wrong MAC, and
+ * -ENOKEY if the passphrase is missing or was given for an image that is not encrypted. */
 int superblock_unlock(const struct superblock *super, const struct env *env, struct keys **keys,
                       struct error *error);
-/* After any change. It does nothing without keys. */
+/* Recomputes the MAC, which is necessary after any change. Does nothing if `keys` is NULL. */
 void superblock_sign(struct superblock *super, const struct keys *keys);
-/* Brings both copies up to date, one at a time, so that a crash leaves at least one. */
+/* Durably brings both copies up to date, one at a time, so that a crash leaves at least one. */
 int superblock_store(struct backing *backing, const struct superblock *super);
 
-/* Makes sure that the last copy can be found on a device that is larger than the image. */
-int superblock_post_sign(struct backing *backing, const struct superblock *super);
+/* On a device that is larger than the image, records in the device's last page where the image
+ * ends, so that the last copy can be found. Does nothing if that page holds other data. */
+int superblock_write_end_marker(struct backing *backing, const struct superblock *super);
 
-/* --- offline.c: making and changing an image that nobody has open. After a crash, a change has
- * happened or it has not. --- */
+/* --- offline.c: creating and changing an image that nobody has open. A crash leaves a change
+ * either complete or not made. --- */
 
 struct flash_params {
     uint64_t image_bytes;
-    uint32_t dies; /* 0 chooses this and the next two from the size */
+    uint32_t dies; /* 0 derives dies, pages_per_block and spare_period from the size */
     uint32_t pages_per_block;
     uint32_t spare_period;
     uint32_t parity_dies;
@@ -77,18 +85,26 @@ struct flash_params {
     struct ageing ageing;
 };
 
-/* Checks the parameters and makes a new superblock of them, in memory. */
+/* Builds a new superblock in memory. With a key cost, it makes keys and wraps them under
+ * env->passphrase. Returns -EINVAL for an unusable size or geometry. */
 int superblock_plan(const struct flash_params *params, const struct env *env,
                     struct superblock *super, struct error *error);
-/* Replaces whatever the backing holds with an empty image, durably. */
+/* Durably replaces whatever the backing holds with an empty image. If the host cannot take the
+ * size, nothing is destroyed. */
 int superblock_format(struct backing *backing, const struct superblock *super, struct error *error);
-/* Sets `*blank` if formatting would destroy nothing: an empty file, or a zeroed device. */
+/* Sets `*blank` to whether formatting would destroy nothing: the backing is an empty file, or a
+ * device whose first MiB is zeros. */
 int superblock_is_blank(struct backing *backing, bool *blank);
 
+/* Extends the backing and adds the rows that fit. Returns -EINVAL for a smaller size, and -EFBIG
+ * for one beyond the format or the host. */
 int superblock_grow(struct backing *backing, const struct env *env, uint64_t image_bytes,
                     struct error *error);
+/* Unlocks the image with env->passphrase, and wraps the same master key under `passphrase`.
+ * Returns -ENOKEY if the image is not encrypted. */
 int superblock_set_passphrase(struct backing *backing, const struct env *env,
                               struct secret *passphrase, struct error *error);
+/* Replaces the emulator's parameters. They apply from the next open. */
 int superblock_set_ageing(struct backing *backing, const struct env *env,
                           const struct ageing *ageing, struct error *error);
 

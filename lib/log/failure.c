@@ -1,5 +1,6 @@
-/* Whether the log can be written, and turning it read-only when it cannot. */
-#include "log/internal.h"
+#include "log/failure.h"
+
+#include "log/state.h"
 
 #include <errno.h>
 #include <string.h>
@@ -12,11 +13,6 @@ int log_check_writable(const struct log *log)
 bool log_is_writable(const struct log *log)
 {
     return log_check_writable(log) == 0;
-}
-
-bool log_is_half_gone(const struct log *log)
-{
-    return segments_capacity_bytes(log) < segments_new_capacity_bytes(log) / 2;
 }
 
 void log_report_wear(struct log *log)
@@ -56,4 +52,12 @@ int log_check_image(struct log *log)
 {
     int loss = flash_check_image(log->flash);
     return loss < 0 ? log_fail(log, loss) : 0;
+}
+
+int log_add_features(struct log *log, uint64_t features)
+{
+    if (!log_is_writable(log))
+        return -EROFS;
+    int result = flash_add_features(log->flash, features);
+    return result < 0 ? log_fail(log, result) : 0;
 }

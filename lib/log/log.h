@@ -1,11 +1,15 @@
-/* An append-only log of records in atomic groups, with a groomer that wins space back.
+/* An append-only log of records in atomic groups, with a groomer that reclaims dead space.
  *
- * After a crash the log holds a prefix of its groups, at least up to the last sync that ended.
- * The log does not know which records matter: its client says so through log_hold() and
- * log_release(), and moves them when the groomer asks.
+ * After a crash the log holds a prefix of its groups, which reaches at least to the last
+ * completed sync. The log does not know which records are still needed. Its client says so with
+ * log_hold() and log_release(), and moves records when the groomer asks.
  *
- * Calls that take a const log may run together. Any other needs the log to itself, except
- * log_sync_wait(), which may run beside anything. */
+ * The log has no lock of its own. Calls that take a const log may run concurrently. Any other
+ * call needs exclusive access, except log_sync_wait(), which may run beside anything.
+ *
+ * Errors are negative errno values. A failed write makes the log read-only: that call returns
+ * -EIO, or -ENOSPC if the host was full, and later writes return -EROFS. log/state.h describes
+ * the inside. */
 #ifndef VOFS_LOG_LOG_H
 #define VOFS_LOG_LOG_H
 
@@ -17,210 +21,260 @@
 struct log;
 
 enum log_mode {
-    LOG_WRITE,  /* refuses a log that has lost records */
-    LOG_READ,   /* writes nothing, and makes do with what is left */
+    LOG_WRITE,  /* refuses to open a log that has lost records */
+    LOG_READ,   /* writes nothing, and accepts any loss */
     LOG_REPAIR, /* writes, and accepts any loss: see log_end_repair() */
 };
 
 enum {
     LOG_FORESEEN_MAX = 64,
-    LOG_BADGE_BYTES = 24,
+    LOG_IDENTITY_HINT_BYTES = 24,
 };
 
 struct log_client {
     void *context;
-    /* At open: every record on flash, in no useful order. Of two with one LSN, which are an
-     * original and the groomer's copy, the original comes first. -EBADMSG counts it as lost. */
+    /* Called by log_replay() for every record on flash, in no useful order. An original and the
+     * groomer's copy have the same LSN, and the original comes first. Returning -EBADMSG counts
+     * the record as lost, and any other error ends the replay. */
     int (*replay)(void *context, const struct log_record *record);
-    /* The record's segment is being emptied: if it is held, copy it with log_append_moved(). */
+    /* Called for the records of a segment that is being groomed. If the record is held, the
+     * client must copy it with log_append_moved() and release the original. */
     int (*move)(void *context, const struct log_record *record);
-    /* Whether the record is needed, and so small and telling that its payload should be kept twice.
-     */
+    /* Returns whether the record is needed, and is metadata whose payload should be kept twice. */
     bool (*is_vital)(void *context, const struct log_record *record);
-    /* The rest may be NULL. */
-    /* The record is durably gone, and will never be replayed. */
+    /* The remaining callbacks may be NULL. */
+    /* Called when a record is durably gone, so that it will never be replayed. */
     void (*erased)(void *context, const struct log_record *record);
-    /* From any reader: it has met damage, so the patrol and the groomer should run. */
+    /* Called by any reader that meets damage. The client should run the patrol and the groomer. */
     void (*alert)(void *context);
-    /* These are about to be replayed, so it can fetch what they will need. */
+    /* Announces up to LOG_PREFETCH_MAX records that are replayed next, so that the client can
+     * prefetch the memory that they will touch. */
     void (*foresee)(void *context, const struct log_record *records, size_t count);
 };
 
-/* Recovers the log. Nothing can be appended or read before log_replay() has been called. */
+/* --- Opening and closing --- */
+
+/* Opens the log and recovers it from any crash. The flash and the env must outlive it. Nothing
+ * can be appended or read until log_replay() has succeeded. Returns 0, -EBADMSG if records are
+ * lost and the mode is LOG_WRITE, -ENOMEM, MEDIA_WORN_OUT or the host's error. */
 int log_open(struct flash *flash, const struct env *env, enum log_mode mode,
              const struct log_client *client, struct log **log);
-/* The size of all checkpoints, which tells how much there is to replay. */
+/* Returns the total size of the checkpoints, as an estimate of how much there is to replay. */
 uint64_t log_checkpoint_bytes(const struct log *log);
-/* MEDIA_WORN_OUT if it can be opened only for reading. */
+/* Hands every record to the client. Fails as log_open() does, or with the client's error.
+ * MEDIA_WORN_OUT means that the log can be opened only with LOG_READ. */
 int log_replay(struct log *log);
-/* Closes the open segments, echoes them, and syncs until nothing is pending. */
+/* Prepares for a clean close: seals the open segments, writes the missing metadata copies, and
+ * trims the free segments. Does nothing under LOG_READ. Returns 0 once everything is durable. */
 int log_finish(struct log *log);
+/* Frees the log without writing anything. Without log_finish(), the effect is that of a crash. */
 void log_free(struct log *log);
 
-/* For testing it, and for its health. Its segments are the log's. */
+/* Returns the media, for read tests and health reports. Only the log may write or release its
+ * segments. */
 struct media *log_media(const struct log *log);
 
-/* The most payload that a record may have: a power of two, from 8 to 128 KiB. */
+/* --- Appending and reading --- */
+
+/* Returns the longest payload that a record may have: a power of two from 8 to 128 KiB. */
 uint32_t log_payload_max(const struct log *log);
 
-/* How far a group may reach into the host space that is kept for when the host is full. */
+/* How far a group may reach into the host space that is kept back for a full host. */
 enum log_need {
     NEED_GROWTH,
-    NEED_RELIEF, /* deletes, and if it can leaves the groomer enough to free that */
-    NEED_LAST,   /* is small, and rare */
+    NEED_RELIEF, /* deletes; if possible, it leaves the groomer one spare segment */
+    NEED_LAST,   /* is small and rare; it may use everything */
 };
 
-/* Makes sure that the group can be appended, and grooms if need be, which calls the client.
- * Returns 0, -ENOSPC, -ENOMEM or the host's error; -EROFS once the log has failed. */
+/* Makes sure that the group can be appended. It may groom and sync, which calls the client.
+ * Returns 0, -ENOSPC, -ENOMEM or the host's error, or -EROFS once the log has failed. */
 int log_make_room(struct log *log, const struct log_record *records, size_t count,
                   enum log_need need);
 
-/* Appends the group for which room was just made, and sets each record's address and LSN.
- * Durable only after a sync. On failure the group never counts, and the log has failed. */
+/* Appends the group for which log_make_room() has just succeeded, and sets each record's address
+ * and LSN. The group is durable only after a sync. On failure none of it counts, and the log is
+ * read-only. */
 int log_append_group(struct log *log, struct log_record *records, size_t count);
 
-/* Appends a copy for the groomer, under the LSN that it has, and sets its address. */
+/* Appends a copy of a record for the groomer, under the LSN that it already has, and sets its
+ * new address. Returns 0, -ENOSPC if there is no segment for it, or the error of a failed write. */
 int log_append_moved(struct log *log, struct log_record *record);
 
-/* Whether the record at `address` came through that call. */
+/* Returns whether the record at `address` was written by log_append_moved(). */
 bool log_was_moved(const struct log *log, struct log_address address);
 
-/* Reads bytes of the record at `address`, from `offset` within it. -EBADMSG if they are damaged. */
+/* Reads `length` bytes of the record at `address`, starting `offset` bytes into the record.
+ * Damaged bytes are taken from the metadata copy if it has them. Returns 0, -EBADMSG for other
+ * damage, or -EIO if the host fails. */
 int log_read(const struct log *log, struct log_address address, uint32_t offset, void *bytes,
              uint32_t length);
 
-/* Finds the record at `address` in its segment's checkpoint, which it reads whole. For when the
- * header is damaged. The name is put in `name`. */
+/* Gets the header and name of the record at `address` from its segment's checkpoint, for when
+ * the record itself is damaged. It reads the whole checkpoint. record->name will point to
+ * `name`. Returns 0, -EBADMSG, -EIO or -ENOMEM. */
 int log_look_up(const struct log *log, struct log_address address, struct log_record *record,
                 uint8_t name[RECORD_NAME_MAX]);
 
-/* Count so many bytes of the record at `address` as needed, or as no longer needed. */
+/* Counts `bytes` of the record at `address` as needed, so that the groomer will not erase them. */
 void log_hold(struct log *log, struct log_address address, uint32_t bytes);
+/* Undoes log_hold() for `bytes`, which must be held. */
 void log_release(struct log *log, struct log_address address, uint32_t bytes);
 
-/* A sync in three steps, so that the slow one needs no lock. Syncs may overlap. */
+/* --- Syncing --- */
+
+/* A sync has three steps, so that the slow one needs no lock. Syncs may overlap. This struct
+ * records what one sync covers. */
 struct log_sync {
     ticket_t ticket;
     lsn_t next_lsn;
     uint64_t positions[3];
 };
+/* Hands the host everything that was appended so far. After an error, skip the other two steps. */
 int log_sync_begin(struct log *log, struct log_sync *sync);
+/* Waits until the host has made that durable. Pass the result to log_sync_end(). */
 int log_sync_wait(struct log *log);
+/* Advances the durable LSN, and seals or frees the segments that waited for this sync, which may
+ * call the client's `erased`. If the wait failed, the log turns read-only and an error is
+ * returned. */
 int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result);
-/* All three at once. */
+/* Does all three steps, and returns the first error. */
 int log_sync(struct log *log);
 
-/* Turns the log read-only and gives -EIO if another program has deleted or overwritten the image.
- * Every write and every sync checks that too. */
+/* Returns 0, unless another program has deleted or overwritten the image. In that case the log
+ * turns read-only and the result is -EIO. Every write and every sync makes the same check. */
 int log_check_image(struct log *log);
+/* Returns false under LOG_READ, after a failure, and once the flash has worn out. */
 bool log_is_writable(const struct log *log);
-/* As flash_add_features(), but a failure turns the log read-only, as that of any write does. */
+/* Calls flash_add_features(). A failure makes the log read-only, as any failed write does. */
 int log_add_features(struct log *log, uint64_t features);
+/* Returns the LSN that the next appended record will get. */
 lsn_t log_next_lsn(const struct log *log);
-/* Every group with a lower LSN is durable. */
+/* Returns the LSN below which every group is durable. */
 lsn_t log_durable_lsn(const struct log *log);
-/* Whether a sync has work to do besides making groups durable. */
+/* Returns whether a sync has work besides making groups durable: segments to seal or free, or
+ * labels or metadata copies to write. */
 bool log_is_settling(const struct log *log);
-/* Whether that work should not wait, because free segments depend on it. */
+/* Returns whether that work is urgent, because free segments or much unsealed data depend on it. */
 bool log_needs_sync(const struct log *log);
-/* Whether the groomer has fallen behind, so that writers may soon have to wait for a segment. */
+/* Returns whether the groomer has fallen behind, so that writers may soon wait for a segment. */
 bool log_is_running_short(const struct log *log);
 
-/* Only later pages and notes tell that a sync ended. Until one does, damage to what it covered
- * would pass for a torn write. Witnessing writes a note, for the next sync to save. */
+/* Returns whether nothing on flash records that the last sync completed. Only a later page or
+ * segment state records that. Until then, damage to what the sync covered would be taken for a
+ * torn write. */
 bool log_lacks_witness(const struct log *log);
+/* Writes a sync marker if one is lacking, by saving the state of the open hot segment again. The
+ * next sync makes it durable. */
 void log_witness(struct log *log);
 
-/* A few bytes of the client's, which every note repeats once the record at `lsn` is durable. So
- * they outlast the loss of that record. The one with the highest LSN counts; at first it is zeros.
- */
+/* The identity hint: a few bytes of the client's that summarise the record at `lsn`. Once that
+ * record is durable, every saved segment state repeats the hint, so it survives the loss of the
+ * record. The hint with the highest LSN counts. */
 struct log_badge {
     lsn_t lsn;
-    uint8_t bytes[LOG_BADGE_BYTES];
+    uint8_t bytes[LOG_IDENTITY_HINT_BYTES];
 };
-void log_set_badge(struct log *log, const struct log_badge *badge);
+/* Sets the hint. It takes effect once its record is durable, and only if its LSN is the highest. */
+void log_set_badge(struct log *log, const struct log_badge *hint);
+/* Returns the hint in effect, which is all zeros if there has never been one. */
 const struct log_badge *log_badge(const struct log *log);
 
-/* Has the record's segment count as one that has lost records. */
+/* --- Repair --- */
+
+/* Marks the record's segment as one that has lost records, so that log_erase_losses() grooms it. */
 void log_condemn(struct log *log, struct log_address address);
-/* For records that were given out before and come back through log_append_moved(). */
+/* Raises the next LSN to at least `next_lsn`. A refill needs this for lost records that return
+ * through log_append_moved(), so that their LSNs are not given out again. */
 void log_skip_to(struct log *log, lsn_t next_lsn);
-/* Grooms until no segment that has lost records is left. */
+/* Grooms until no segment that has lost records is left. Returns 0, or an error such as -ENOSPC. */
 int log_erase_losses(struct log *log);
-/* A repair wipes out the signs of a loss. So until this call every open finds one regardless, and
- * the client must first have made up for it, or taken note of it, durably. */
+/* Durably clears the image's mark of being under repair. A repair destroys the evidence of a
+ * loss, so until this call every open reports one regardless. The client must first have durably
+ * made up for the loss, or recorded it. Returns 0 or the host's error. */
 int log_end_repair(struct log *log);
 
-/* Has later reads go to the flash. */
+/* Empties the page cache, so that later reads go to the flash. */
 void log_forget_pages(struct log *log);
 
-/* A request to groom beyond what the background finds worthwhile. */
-struct log_sweep {
-    uint64_t last_sequence; /* later segments are left alone, so that a sweep ends */
-    lsn_t exact_from;       /* a segment with records this new is groomed for any waste at all */
-};
-/* Closes the open segments, so that they can be swept too, unless the host is full. */
-int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *sweep);
+/* --- Grooming and other background work --- */
 
-/* Has the record's segment groomed soon. */
+/* A groom pass is a request to groom more than the background would find worthwhile. */
+struct log_sweep {
+    uint64_t last_sequence; /* later segments are left alone, so that the pass ends */
+    lsn_t exact_from;       /* a segment with a record this new is groomed for any waste */
+};
+/* Starts a pass over all that has been written so far; call log_groom_step() to carry it out.
+ * Closes the open segments so that they are included, unless the host is full. */
+int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *pass);
+
+/* Asks for the record's segment to be groomed soon, however little that gains. */
 void log_have_groomed(struct log *log, struct log_address address);
-/* Whether more segments are free than the groomer must have. */
+/* Returns whether more segments are free than the groomer's reserve. */
 bool log_is_above_reserve(const struct log *log);
 
-/* Does a bounded piece of grooming, for the background if `sweep` is NULL.
- * Returns 1 if it did some, 0 if it can do none before the next sync, or an error. */
-int log_groom_step(struct log *log, const struct log_sweep *sweep);
+/* Does a bounded piece of grooming, for `pass` or, if that is NULL, for the background. Returns
+ * 1 if it did some, 0 if it can do none before the next sync, or an error. */
+int log_groom_step(struct log *log, const struct log_sweep *pass);
 
-/* Copies some keys and vital payloads of a sealed segment to another, if there is space to spare.
- * Returns 1 if it did, 0 if it can do nothing now, or an error. */
+/* Writes part of a sealed segment's metadata copy, if there is space to spare. Returns 1 if it
+ * did, 0 if it can do nothing now, or an error. */
 int log_echo_step(struct log *log);
 
+/* Returns whether log_trim_step() has work to do. */
 bool log_can_trim(const struct log *log);
-/* Gives a free segment back to the host. Returns whether it did. */
+/* Gives the space of one free segment back to the host, or keeps it as a spare if one is
+ * missing. Returns false if there was no such segment. */
 bool log_trim_step(struct log *log);
-/* The same in two steps, of which the slow one may run beside readers. It returns false if the
- * segment may be wanted as a spare, which is left to log_trim_step(). */
+/* A trim in two steps, so that the slow one can run beside readers. */
 struct log_trim {
     uint32_t segment;
     uint64_t sequence;
 };
+/* Discards one free segment. Returns false if there is none, or if it may be wanted as a spare,
+ * which only log_trim_step() can decide. */
 bool log_trim_begin(const struct log *log, struct log_trim *trim);
+/* Records a successful log_trim_begin(), unless a writer has taken the segment in between. */
 void log_trim_end(struct log *log, const struct log_trim *trim);
 
+/* --- Figures and checks --- */
+
 struct log_usage {
-    uint64_t capacity_bytes;     /* while held bytes and a group fit in this, so does the group */
-    uint64_t new_capacity_bytes; /* before any block was retired */
+    uint64_t capacity_bytes;     /* a group fits if it and the held bytes fit in this */
+    uint64_t new_capacity_bytes; /* the capacity before any block was retired */
     uint64_t held_bytes;
-    uint64_t echo_bytes;      /* not counted as held: they yield their space */
+    uint64_t echo_bytes;      /* in metadata copies; not held, as they give way to data */
     uint64_t segment_bytes;   /* what a segment with all its blocks adds to the capacity */
-    uint64_t opened_segments; /* ever */
+    uint64_t opened_segments; /* since mkfs */
     uint32_t free_segments;
-    uint32_t unechoed_segments; /* sealed ones that one run of damage could make lose keys */
+    uint32_t unechoed_segments; /* sealed segments without a complete metadata copy */
     uint32_t wear_min, wear_max;
     double wear_mean;
-    uint32_t losses;   /* places where records of unknown keys were lost */
-    bool is_worn_out;  /* and so read-only */
+    uint32_t losses;   /* places where records with unknown keys were lost */
+    bool is_worn_out;  /* the flash is worn out, so the log is read-only */
     bool host_is_full; /* new data was refused for lack of host space, and not accepted since */
     int failure; /* the host's error or the loss of the image that made the log read-only, or 0 */
 };
-/* Leaves wear and unechoed segments at 0 unless `in_full`, which looks at every segment. */
+/* Returns the log's figures. The wear and the segments without a metadata copy stay 0 unless
+ * `in_full`, which looks at every segment. */
 struct log_usage log_usage(const struct log *log, bool in_full);
 
-/* Either of two things lets new data in again on a full host. */
+/* What it takes for a full host to accept new data again. Either of the first two is enough. */
 struct log_shortage {
-    uint64_t host_bytes;     /* so much more is free on the host, or */
-    uint64_t excess_bytes;   /* so much less is held, no matter which records; 0 is at once */
-    bool is_beyond_deleting; /* the second way is not sure to work, whatever goes */
+    uint64_t host_bytes;     /* this much more free space on the host */
+    uint64_t excess_bytes;   /* this much less held, whichever records go; 0 if none need to */
+    bool is_beyond_deleting; /* deleting may not be enough, however much goes */
 };
-/* Asks the host again. Returns false if it is not full, or the log cannot be written anyway. */
+/* Asks the host for space again, and fills in `shortage` if it refuses. Returns false if the
+ * host is not full, or if the log is read-only anyway. */
 bool log_measure_shortage(struct log *log, struct log_shortage *shortage);
 
 struct log_findings {
     struct page_findings pages;
     uint32_t bad_checkpoints;
 };
-/* Reads every sealed page, and compares checkpoints with records. A segment in which anything is
- * wrong is groomed by the next sweep. */
+/* Reads every sealed page and compares each checkpoint with its records. The next groom pass
+ * rewrites any segment in which something is wrong. Damage goes into `findings` and is no error.
+ * Returns 0, -ENOMEM or the host's error. */
 int log_verify(struct log *log, struct log_findings *findings);
 
 #endif

@@ -17,12 +17,14 @@ enum {
 /* Log sequence number: a record's place in history, which it keeps when the groomer moves it. */
 typedef uint64_t lsn_t;
 
+/* Where a record starts. */
 struct log_address {
     uint32_t segment;
-    uint32_t offset; /* counted in bytes of records, so without page headers */
+    uint32_t offset; /* counts only the data of pages, not their headers */
 };
 
-/* The log sets the first three members. The rest are its client's, stored as given. */
+/* The log sets the first three members. The others belong to the client, and are stored as
+ * given. */
 struct log_record {
     struct log_address address;
     lsn_t lsn;
@@ -40,10 +42,11 @@ struct log_record {
     const void *payload; /* NULL in records that come from the log: fetch it with log_read() */
 };
 
-/* The first byte of a header is never 0, which marks padding. */
+/* Writes the record's header. Its first byte is never 0, because a 0 there marks padding. */
 void record_encode(const struct log_record *record, uint8_t header[RECORD_HEADER_BYTES]);
 
-/* Returns false if the bytes are no header. Leaves the address and the pointers alone. */
+/* Fills in the record from a header, except for the address and the pointers. Returns false if
+ * the bytes are no valid header. */
 static inline bool record_decode(const uint8_t header[RECORD_HEADER_BYTES],
                                  struct log_record *record)
 {
@@ -64,27 +67,28 @@ static inline bool record_decode(const uint8_t header[RECORD_HEADER_BYTES],
            record->payload_length <= INT32_MAX;
 }
 
-/* Where the payload starts, from the start of the record. */
+/* Returns where the payload starts, counted from the start of the record. */
 static inline uint32_t record_payload_offset(uint16_t name_length)
 {
     return RECORD_HEADER_BYTES + (uint32_t)name_length;
 }
 
+/* Returns the length of the record on flash: its header, name and payload. */
 static inline uint32_t record_bytes(const struct log_record *record)
 {
     return record_payload_offset(record->name_length) + record->payload_length;
 }
 
-/* The size of a record's line in its segment's checkpoint: its offset, header and name. */
-static inline uint32_t record_line_bytes(uint16_t name_length)
+/* Returns the length of a record's summary entry in the checkpoint: its offset, header and name. */
+static inline uint32_t record_summary_bytes(uint16_t name_length)
 {
     return 4 + record_payload_offset(name_length);
 }
 
-/* All the space that a record takes. */
+/* Returns all the space that a record takes, including its summary entry. */
 static inline uint32_t record_cost(uint16_t name_length, uint32_t payload_length)
 {
-    return record_payload_offset(name_length) + payload_length + record_line_bytes(name_length);
+    return record_payload_offset(name_length) + payload_length + record_summary_bytes(name_length);
 }
 
 #endif

@@ -1,24 +1,24 @@
-/* Forecasts, from measurements alone.
- *
- * A block has too few wrong bits for one reading to say much, so each has a level: a moving average
- * of its error rate with new data. How rates grow with age is learnt from all segments together, by
- * comparing two tests of the same data. A forecast is the one times the other. */
+#include "media/forecast.h"
+
+#include "base/arith.h"
 #include "media/state.h"
 
 #include <math.h>
 
-/* Of bits that cannot be recovered, as JEDEC's JESD218 allows for a client drive. */
+/* The share of bits that may be unrecoverable, as JEDEC's JESD218 allows for a client drive. */
 #define LOST_BIT_RATE 1e-15
-/* That a block has a page which ECC cannot correct. */
+/* A block fails by itself if its odds of having a page beyond ECC exceed this. */
 #define VERY_BAD_ODDS 1e-3
-/* More is taken for an accident, or for a model that is stretched too far. */
+/* The most that rates are believed to grow in GROWTH_MAX_DAYS. More is put down to an accident,
+ * or to extrapolating too far. */
 #define GROWTH_MAX 64.0
 #define GROWTH_MAX_DAYS 90.0
-/* In that time, until it has been measured: flash can wear out within hours. */
+/* The growth in GROWTH_MAX_DAYS until it has been measured. A guess is needed because flash can
+ * wear out within hours, before any data has aged. */
 #define GROWTH_ASSUMED 16.0
 
 enum {
-    LEVEL_READINGS = 16, /* that the average spans */
+    AVERAGED_MEASUREMENTS = 16, /* how many the moving average spans */
     SAMPLE_GAP_MINUTES = 12 * 60,
     GROWTH_ERRORS_MIN = 32,
     BISECTIONS = 24,
@@ -31,7 +31,8 @@ const char *forecast_model_name(enum forecast_model model)
                                            : "off";
 }
 
-/* Parity makes up for one page of a stripe, but not for two. */
+/* Returns whether a segment is reliable enough, given each block's odds of a page beyond ECC.
+ * Parity makes up for one such page in a stripe, but not for two. */
 static bool passes(const struct media *media, const double *odds, uint32_t width)
 {
     double one = 0;
@@ -62,6 +63,7 @@ uint64_t forecast_failures(const struct media *media, const double *rates, uint3
     return failures;
 }
 
+/* Finds by bisection the highest rate at which a segment of equal blocks passes. */
 static double find_limit(const struct media *media)
 {
     double low = 1e-9;
@@ -91,33 +93,33 @@ static void find_growth(struct media *media)
 {
     double early = 0;
     double late = 0;
-    double lever = 0; /* late - early is this times a linear growth */
-    double days = 0;  /* between the two, times the late errors */
+    double denominator = 0; /* the linear growth per day is (late - early) / denominator */
+    double days = 0;        /* between the samples, weighted by the late errors */
     for (const struct row *row = media->rows; row < media->rows + media->size.segments; row++) {
-        const struct row_memo *memo = &row->memo;
-        early += memo->early.errors;
-        late += memo->late.errors;
-        lever +=
-            memo->early.errors * days_of(memo->late) - memo->late.errors * days_of(memo->early);
-        days += memo->late.errors * (days_of(memo->late) - days_of(memo->early));
+        const struct row_info *info = &row->info;
+        early += info->early.errors;
+        late += info->late.errors;
+        denominator +=
+            info->early.errors * days_of(info->late) - info->late.errors * days_of(info->early);
+        days += info->late.errors * (days_of(info->late) - days_of(info->early));
     }
     double measured = media->policy.model == FORECAST_EXPONENTIAL
                           ? log(fmax(late, 1) / fmax(early, 1)) / fmax(days / fmax(late, 1), 1e-9)
-                          : (late - early) / fmax(lever, 1e-9);
+                          : (late - early) / fmax(denominator, 1e-9);
     media->has_measured_growth = late >= GROWTH_ERRORS_MIN;
     media->growth_per_day = media->has_measured_growth
                                 ? fmin(fmax(measured, 0), per_day(media, GROWTH_MAX))
                                 : per_day(media, GROWTH_ASSUMED);
 }
 
-/* The most errors that could be usual where so many were counted. */
+/* Returns the highest mean count of errors that could plausibly give `errors` by chance. */
 static double upper_bound(uint32_t errors)
 {
     return errors + 3 * sqrt(errors) + 3;
 }
 
-/* More than twice as fast as the fastest growth that is believed. */
-static bool is_accident(struct sample first, struct sample later)
+/* Returns whether errors grew more than twice as fast as GROWTH_MAX allows. */
+static bool is_outlier(struct sample first, struct sample later)
 {
     double days = days_of(later) - days_of(first);
     return later.errors > upper_bound(first.errors) *
@@ -132,14 +134,14 @@ void forecast_update(struct media *media)
 
 void forecast_add_sample(struct media *media, uint32_t number, struct sample sample)
 {
-    struct row_memo *memo = &media->rows[number].memo;
-    struct sample first = memo->life.first;
-    if (memo->life.tested_minute == 0) {
-        memo->life.first = sample;
+    struct row_info *info = &media->rows[number].info;
+    struct sample first = info->cycle.first;
+    if (info->cycle.tested_minute == 0) {
+        info->cycle.first = sample;
     } else if (excess_u64(sample.age_minutes, first.age_minutes) >= SAMPLE_GAP_MINUTES &&
-               !is_accident(first, sample)) {
-        memo->early = first;
-        memo->late = sample;
+               !is_outlier(first, sample)) {
+        info->early = first;
+        info->late = sample;
         find_growth(media);
     }
 }
@@ -150,28 +152,32 @@ double forecast_growth(const struct media *media, double age_days)
     return media->policy.model == FORECAST_EXPONENTIAL ? exp(fmin(growth, 100)) : 1 + growth;
 }
 
-/* The bits of new data that would show as many errors. */
-static double exposure_of(const struct media *media, struct reading reading)
+/* Returns how many bits of new data would be expected to show as many errors as the measured
+ * ones. */
+static double exposure_of(const struct media *media, struct measurement measurement)
 {
-    return (double)reading.pages * PAGE_BITS * forecast_growth(media, reading.age_days);
+    return (double)measurement.pages * PAGE_BITS * forecast_growth(media, measurement.age_days);
 }
 
-/* The average lags. A reading overrides it by as much as chance cannot explain. */
-double forecast_level(const struct media *media, double level, struct reading reading)
+/* The moving average lags behind a change. It is therefore clamped to the range in which the
+ * measurement could have come about by chance. */
+double forecast_base_rate(const struct media *media, double base_rate,
+                          struct measurement measurement)
 {
-    if (reading.pages == 0)
-        return level;
-    double exposure = exposure_of(media, reading);
-    double past = (LEVEL_READINGS - 1.0) * media->geometry->pages_per_block * PAGE_BITS;
-    double average = (level * past + reading.errors) / (past + exposure);
-    return fmax(fmin(average, upper_bound(reading.errors) / exposure),
-                (reading.errors - 3 * sqrt(reading.errors)) / exposure);
+    if (measurement.pages == 0)
+        return base_rate;
+    double exposure = exposure_of(media, measurement);
+    double past = (AVERAGED_MEASUREMENTS - 1.0) * media->geometry->pages_per_block * PAGE_BITS;
+    double average = (base_rate * past + measurement.errors) / (past + exposure);
+    return fmax(fmin(average, upper_bound(measurement.errors) / exposure),
+                (measurement.errors - 3 * sqrt(measurement.errors)) / exposure);
 }
 
-double forecast_rate(const struct media *media, double level, struct reading reading)
+double forecast_rate(const struct media *media, double base_rate, struct measurement measurement)
 {
-    double days = reading.age_days + (double)media->policy.retention_ns / NS_PER_DAY;
-    return reading.dead_pages > 0
-               ? 1
-               : fmin(forecast_level(media, level, reading) * forecast_growth(media, days), 1);
+    double days = measurement.age_days + (double)media->policy.retention_ns / NS_PER_DAY;
+    return measurement.dead_pages > 0 ? 1
+                                      : fmin(forecast_base_rate(media, base_rate, measurement) *
+                                                 forecast_growth(media, days),
+                                             1);
 }

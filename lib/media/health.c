@@ -1,5 +1,10 @@
 #include "media/health.h"
 
+#include "base/arith.h"
+#include "media/forecast.h"
+#include "media/info.h"
+#include "media/layout.h"
+#include "media/read.h"
 #include "media/state.h"
 
 struct grade_name grade_name(enum block_grade grade)
@@ -27,29 +32,29 @@ static enum block_grade grade_of(const struct media *media, const struct block_h
     return flash_was_erased(media->flash, health->block) ? GRADE_GOOD : GRADE_UNUSED;
 }
 
-/* `holder` is the row whose data the block has, or NULL. */
+/* `holder` is the row whose data is in the block, or NULL. */
 static struct block_health health_of(const struct media *media, struct flash_block block,
                                      const struct row *holder)
 {
-    struct block_memo memo = block_memo_load(media, block);
-    struct reading seen = seen_of(media, block);
+    struct block_info info = block_info_load(media, block);
+    struct measurement counts = read_counts_get(media, block);
     struct block_health health = {.block = block, .erases = flash_erase_count(media->flash, block)};
-    struct reading data = {0};
-    if (seen.pages > 0)
-        health.rate = (double)seen.errors / seen.pages / PAGE_BITS;
-    if (holder && seen.pages > 0) {
-        /* A page that was read twice says no more than once. */
-        data.pages = min_u32(seen.pages, media->geometry->pages_per_block);
-        data.errors = (uint32_t)((uint64_t)seen.errors * data.pages / seen.pages);
-        data.age_days = (double)excess_u64(media_minute(media), holder->memo.life.started_minute) /
+    struct measurement data = {0};
+    if (counts.pages > 0)
+        health.rate = (double)counts.errors / counts.pages / PAGE_BITS;
+    if (holder && counts.pages > 0) {
+        /* Reading a page twice gives no more evidence than reading it once. */
+        data.pages = min_u32(counts.pages, media->geometry->pages_per_block);
+        data.errors = (uint32_t)((uint64_t)counts.errors * data.pages / counts.pages);
+        data.age_days = (double)excess_u64(media_minute(media), holder->info.cycle.started_minute) /
                         MINUTES_PER_DAY;
     }
-    health.forecast = forecast_rate(media, memo.level, data);
-    health.grade = grade_of(media, &health, memo.state);
+    health.forecast = forecast_rate(media, info.base_rate, data);
+    health.grade = grade_of(media, &health, info.state);
     return health;
 }
 
-/* A block that is lent is judged by its level alone. */
+/* A block that is lent is graded by its base rate alone, not by the data that it holds. */
 struct media_health media_health(const struct media *media, block_visitor *visit, void *context)
 {
     struct media_health health = {

@@ -1,4 +1,4 @@
-/* What the media knows of its blocks. Rates are raw bit error rates. */
+/* A report on the media's blocks, for `vofs health`. All rates are raw bit error rates. */
 #ifndef VOFS_MEDIA_HEALTH_H
 #define VOFS_MEDIA_HEALTH_H
 
@@ -10,7 +10,7 @@ enum block_grade {
     GRADE_SPARE,
     GRADE_GOOD,
     GRADE_FAIR, /* its forecast is above a quarter of the limit */
-    GRADE_POOR, /* or above the limit, so that the others of its segment must be better */
+    GRADE_POOR, /* its forecast is above the limit, so its segment's other blocks must be better */
     GRADE_SUSPECT,
     GRADE_RETIRED,
     GRADES,
@@ -18,8 +18,9 @@ enum block_grade {
 
 struct grade_name {
     const char *word;
-    char letter; /* for a map */
+    char letter; /* for the map of blocks */
 };
+/* Returns the word and the letter by which users see the grade. */
 struct grade_name grade_name(enum block_grade grade);
 
 struct block_health {
@@ -34,15 +35,17 @@ struct media_health {
     struct media_policy policy;
     struct media_size size;
     uint32_t dies;
-    double limit;             /* at which a segment of like blocks just passes */
-    double growth;            /* of rates over the retention period */
-    bool has_measured_growth; /* or else it is assumed */
+    double limit;             /* the rate at which a segment of equal blocks just passes */
+    double growth;            /* the factor by which rates grow over the retention period */
+    bool has_measured_growth; /* if false, `growth` is an assumed value */
     uint32_t weak_segments;
     uint32_t remapped_blocks;
     uint32_t masked_blocks;
 };
 
 typedef void block_visitor(void *context, const struct block_health *block);
+/* Returns the totals, and calls `visit` for every block unless that is NULL. Reads nothing from
+ * the image. */
 struct media_health media_health(const struct media *media, block_visitor *visit, void *context);
 
 #endif

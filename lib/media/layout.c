@@ -1,4 +1,7 @@
-/* Which blocks each segment has: its own, spares, and none where one is masked. */
+#include "media/layout.h"
+
+#include "base/arith.h"
+#include "media/info.h"
 #include "media/state.h"
 
 #include <assert.h>
@@ -9,16 +12,16 @@ static uint32_t data_pages(const struct media *media, uint32_t width)
            media->geometry->pages_per_block;
 }
 
-/* So two segments always have room for what any one holds. */
+/* A segment must keep three quarters of its room, so that any two can take the data of any one. */
 static bool is_wide_enough(const struct media *media, uint32_t width)
 {
     uint32_t pages = data_pages(media, width);
     return 4 * pages >= 3 * media->size.segment_pages && pages >= FLASH_DATA_PAGES_MIN;
 }
 
-static void count_in(struct media *media, const struct row *row)
+static void add_to_totals(struct media *media, const struct row *row)
 {
-    if (row->memo.is_donor)
+    if (row->info.is_retired)
         return;
     media->size.live_segments++;
     media->size.live_pages += data_pages(media, row->width);
@@ -26,38 +29,38 @@ static void count_in(struct media *media, const struct row *row)
         media->size.least_pages = min_u32(media->size.least_pages, data_pages(media, row->width));
 }
 
-static void count_out(struct media *media, const struct row *row)
+static void subtract_from_totals(struct media *media, const struct row *row)
 {
-    media->size.live_segments -= !row->memo.is_donor;
-    media->size.live_pages -= row->memo.is_donor ? 0 : data_pages(media, row->width);
+    media->size.live_segments -= !row->info.is_retired;
+    media->size.live_pages -= row->info.is_retired ? 0 : data_pages(media, row->width);
 }
 
-static uint32_t place_of(const struct media *media, uint32_t number, uint32_t die)
+static uint32_t mapping_of(const struct media *media, uint32_t number, uint32_t die)
 {
-    return block_memo_load(media, (struct flash_block){number, die}).place;
+    return block_info_load(media, (struct flash_block){number, die}).mapping;
 }
 
-static void save_place(struct media *media, uint32_t number, uint32_t die, uint32_t place)
+static void save_mapping(struct media *media, uint32_t number, uint32_t die, uint32_t mapping)
 {
     struct flash_block own = {number, die};
-    struct block_memo memo = block_memo_load(media, own);
-    memo.place = place;
-    block_memo_save(media, own, memo);
+    struct block_info info = block_info_load(media, own);
+    info.mapping = mapping;
+    block_info_save(media, own, info);
 }
 
-/* A borrower's label may have been saved before its donor's. */
-static void load_places(struct media *media, uint32_t number)
+/* Loans are rebuilt from the borrowers' labels, because a crash may have lost the lender's. */
+static void load_mappings(struct media *media, uint32_t number)
 {
     struct row *row = &media->rows[number];
     for (uint32_t die = 0; die < media->geometry->dies; die++) {
-        uint32_t place = place_of(media, number, die);
-        row->is_remapped |= place != PLACE_OWN;
-        if (place == PLACE_OWN) {
+        uint32_t mapping = mapping_of(media, number, die);
+        row->is_remapped |= mapping != MAPPING_OWN;
+        if (mapping == MAPPING_OWN) {
             row->width++;
-        } else if (place > media->size.segments || media->rows[place - 1].lent >> die & 1) {
-            save_place(media, number, die, PLACE_NONE);
+        } else if (mapping > media->size.segments || media->rows[mapping - 1].lent >> die & 1) {
+            save_mapping(media, number, die, MAPPING_MASKED);
         } else {
-            media->rows[place - 1].lent |= UINT64_C(1) << die;
+            media->rows[mapping - 1].lent |= UINT64_C(1) << die;
             row->width++;
         }
     }
@@ -69,24 +72,25 @@ void layout_load(struct media *media)
     uint32_t pages = data_pages(media, geometry->dies);
     media->size = (struct media_size){geometry->rows, pages, pages, 0, 0, 0};
     for (uint32_t number = 0; number < geometry->rows; number++)
-        load_places(media, number);
+        load_mappings(media, number);
     for (uint32_t number = 0; number < geometry->rows; number++) {
         struct row *row = &media->rows[number];
         bool is_spare = geometry_is_spare(geometry, number);
-        row->memo = row_memo_load(media, number);
-        row->memo.is_donor |= is_spare || row->lent != 0;
-        row->memo.life.written = min_u32(row->memo.life.written, media_pages(media, number));
+        row->info = row_info_load(media, number);
+        row->info.is_retired |= is_spare || row->lent != 0;
+        row->info.cycle.written = min_u32(row->info.cycle.written, media_pages(media, number));
         media->size.new_segments += !is_spare;
-        count_in(media, row);
+        add_to_totals(media, row);
     }
 }
 
 bool layout_block_of_die(const struct media *media, uint32_t number, uint32_t die,
                          struct flash_block *block)
 {
-    uint32_t place = media->rows[number].is_remapped ? place_of(media, number, die) : PLACE_OWN;
-    *block = (struct flash_block){place == PLACE_OWN ? number : place - 1, die};
-    return place != PLACE_NONE;
+    uint32_t mapping =
+        media->rows[number].is_remapped ? mapping_of(media, number, die) : MAPPING_OWN;
+    *block = (struct flash_block){mapping == MAPPING_OWN ? number : mapping - 1, die};
+    return mapping != MAPPING_MASKED;
 }
 
 struct flash_block layout_block(const struct media *media, uint32_t number, uint32_t nth)
@@ -109,22 +113,22 @@ struct flash_page layout_page(const struct media *media, uint32_t number, uint32
                          index % pages);
 }
 
-static void set_place(struct media *media, uint32_t number, uint32_t die, uint32_t place)
+static void set_mapping(struct media *media, uint32_t number, uint32_t die, uint32_t mapping)
 {
     struct row *row = &media->rows[number];
-    count_out(media, row);
-    row->width -= place_of(media, number, die) != PLACE_NONE;
-    row->width += place != PLACE_NONE;
+    subtract_from_totals(media, row);
+    row->width -= mapping_of(media, number, die) != MAPPING_MASKED;
+    row->width += mapping != MAPPING_MASKED;
     row->is_remapped = true;
-    save_place(media, number, die, place);
-    count_in(media, row);
+    save_mapping(media, number, die, mapping);
+    add_to_totals(media, row);
 }
 
 bool layout_is_spare(const struct media *media, struct flash_block block)
 {
     const struct row *row = &media->rows[block.row];
-    return row->memo.is_donor && row->tag.sequence == 0 && !(row->lent >> block.die & 1) &&
-           block_memo_load(media, block).state != BLOCK_RETIRED;
+    return row->info.is_retired && row->tag.sequence == 0 && !(row->lent >> block.die & 1) &&
+           block_info_load(media, block).state != BLOCK_RETIRED;
 }
 
 bool layout_take_spare(struct media *media, uint32_t number, uint32_t die)
@@ -133,40 +137,39 @@ bool layout_take_spare(struct media *media, uint32_t number, uint32_t die)
     for (struct flash_block block = {0, die}; block.row < media->size.segments; block.row++)
         if (layout_is_spare(media, block) &&
             (best.row == UINT32_MAX ||
-             block_memo_load(media, block).level < block_memo_load(media, best).level))
+             block_info_load(media, block).base_rate < block_info_load(media, best).base_rate))
             best = block;
     if (best.row == UINT32_MAX || layout_reserve(media, best) < 0)
         return false;
     media->rows[best.row].lent |= UINT64_C(1) << die;
-    set_place(media, number, die, best.row + 1);
+    set_mapping(media, number, die, best.row + 1);
     return true;
 }
 
 void layout_mask(struct media *media, uint32_t number, uint32_t die)
 {
-    set_place(media, number, die, PLACE_NONE);
+    set_mapping(media, number, die, MAPPING_MASKED);
 }
 
-void layout_dissolve(struct media *media, uint32_t number)
+void layout_retire(struct media *media, uint32_t number)
 {
     struct row *row = &media->rows[number];
     media_discard(media, number);
-    count_out(media, row);
-    row->memo.is_donor = true;
-    row_memo_save(media, number);
+    subtract_from_totals(media, row);
+    row->info.is_retired = true;
+    row_info_save(media, number);
     for (uint32_t die = 0; die < media->geometry->dies; die++)
-        set_place(media, number, die, PLACE_OWN);
+        set_mapping(media, number, die, MAPPING_OWN);
 }
 
-bool layout_keeps(struct media *media, uint32_t number)
+bool layout_retire_if_narrow(struct media *media, uint32_t number)
 {
     const struct row *row = &media->rows[number];
-    if (!row->memo.is_donor && !is_wide_enough(media, row->width))
-        layout_dissolve(media, number);
-    return !row->memo.is_donor;
+    if (!row->info.is_retired && !is_wide_enough(media, row->width))
+        layout_retire(media, number);
+    return !row->info.is_retired;
 }
 
-/* A spare keeps its host space. */
 void layout_discard(struct media *media, uint32_t number, uint32_t first, uint32_t end)
 {
     for (uint32_t count; first < end; first += count) {
@@ -198,7 +201,7 @@ int media_reserve(struct media *media, uint32_t number)
 
 void media_discard(const struct media *media, uint32_t number)
 {
-    if (!media->rows[number].memo.is_donor)
+    if (!media->rows[number].info.is_retired)
         flash_discard(media->flash, (struct flash_page){number, 0},
                       geometry_row_pages(media->geometry));
 }

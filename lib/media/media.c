@@ -1,4 +1,10 @@
-/* Opening the media, and its figures. */
+/* Opening the media, and simple questions about its segments. */
+#include "media/media.h"
+
+#include "base/arith.h"
+#include "media/forecast.h"
+#include "media/layout.h"
+#include "media/patrol.h"
 #include "media/state.h"
 
 #include <errno.h>
@@ -8,8 +14,9 @@ static int allocate(struct media *media)
 {
     const struct flash_geometry *geometry = media->geometry;
     media->rows = calloc(geometry->rows, sizeof *media->rows);
-    media->seen = calloc((size_t)geometry->rows * geometry->dies, sizeof *media->seen);
-    if (!media->rows || !media->seen)
+    media->read_counts =
+        calloc((size_t)geometry->rows * geometry->dies, sizeof *media->read_counts);
+    if (!media->rows || !media->read_counts)
         return -ENOMEM;
     for (size_t i = 0; i < MEDIA_WRITERS && geometry->parity_dies > 0; i++)
         if (!(media->writers[i].sums = malloc(geometry->pages_per_block * sizeof(struct envelope))))
@@ -45,7 +52,7 @@ void media_free(struct media *media)
     for (size_t i = 0; i < MEDIA_WRITERS; i++)
         free(media->writers[i].sums);
     free(media->ciphertext);
-    free(media->seen);
+    free(media->read_counts);
     free(media->rows);
     free(media);
 }
@@ -78,22 +85,22 @@ uint32_t media_wear(const struct media *media, uint32_t number)
 
 bool media_is_retired(const struct media *media, uint32_t number)
 {
-    return media->rows[number].memo.is_donor;
+    return media->rows[number].info.is_retired;
 }
 
 bool media_is_weak(const struct media *media, uint32_t number)
 {
-    const struct life *life = &media->rows[number].memo.life;
-    return life->is_weak || life->lacks_parity;
+    const struct cycle *cycle = &media->rows[number].info.cycle;
+    return cycle->is_weak || cycle->lacks_parity;
 }
 
 bool media_lacks_parity(const struct media *media, uint32_t number)
 {
-    return media->rows[number].memo.life.lacks_parity;
+    return media->rows[number].info.cycle.lacks_parity;
 }
 
-void media_adopt(struct media *media, const struct media_segment *segment)
+void media_register(struct media *media, const struct media_segment *segment)
 {
     media->rows[segment->number].tag = segment->tag;
-    patrol_enrol(media, segment->number);
+    patrol_schedule(media, segment->number);
 }

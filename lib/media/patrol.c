@@ -1,41 +1,50 @@
-/* When each segment is tested: at once if a read has needed repair, while it is new if its blocks
- * have shown errors or by lot, and then as its age doubles, from a day to a month apart. */
+/* A segment's read test is due at once if a read has needed repair. New data is tested if its
+ * blocks have shown errors before, and in a random sample of other segments. After that a
+ * segment is tested each time its age doubles, with gaps from a day to a month. */
+#include "media/patrol.h"
+
+#include "base/arith.h"
+#include "media/info.h"
+#include "media/layout.h"
 #include "media/state.h"
 #include "media/test.h"
 
 enum {
-    WATCHED_ONE_IN = 16,
-    DOUBT_MINUTES = 60, /* between tests for that, as one page may be read again and again */
+    EARLY_TEST_ONE_IN = 16,
+    /* The gap between tests for ALARM_HIGH_RATE. Rereading one poor page can raise that alarm
+     * again and again. */
+    HIGH_RATE_MINUTES = 60,
     GAP_MINUTES_MAX = 30 * MINUTES_PER_DAY,
 };
 
 #define NEVER UINT64_MAX
 
-void patrol_enrol(struct media *media, uint32_t number)
+void patrol_schedule(struct media *media, uint32_t number)
 {
     struct row *row = &media->rows[number];
-    row->is_watched = row->tag.salt % WATCHED_ONE_IN == 0;
-    for (uint32_t nth = 0; nth < row->width && !row->is_watched; nth++)
-        row->is_watched = block_memo_load(media, layout_block(media, number, nth)).level > 0;
+    row->is_tested_early = row->tag.salt % EARLY_TEST_ONE_IN == 0;
+    for (uint32_t nth = 0; nth < row->width && !row->is_tested_early; nth++)
+        row->is_tested_early =
+            block_info_load(media, layout_block(media, number, nth)).base_rate > 0;
 }
 
-/* 0 is at once. */
+/* Returns the minute at which the segment's test is due, 0 for at once, or NEVER. */
 static uint64_t due_minute(const struct media *media, const struct row *row, uint32_t now)
 {
-    const struct life *life = &row->memo.life;
-    if (row->tag.sequence == 0 || life->written == 0 || life->is_weak)
+    const struct cycle *cycle = &row->info.cycle;
+    if (row->tag.sequence == 0 || cycle->written == 0 || cycle->is_weak)
         return NEVER;
     uint8_t alarms = row->alarms;
-    bool is_new = life->tested_minute == 0;
-    uint64_t last = is_new ? life->started_minute : life->tested_minute;
+    bool is_new = cycle->tested_minute == 0;
+    uint64_t last = is_new ? cycle->started_minute : cycle->tested_minute;
     if (alarms & ALARM_REPAIR ||
-        (is_new && (alarms || (row->is_watched && media->policy.model != FORECAST_OFF))))
+        (is_new && (alarms || (row->is_tested_early && media->policy.model != FORECAST_OFF))))
         return 0;
     if (last > (uint64_t)now + MINUTES_PER_DAY)
         return now; /* the clock was set back */
-    uint64_t age = excess_u64(last, life->started_minute);
+    uint64_t age = excess_u64(last, cycle->started_minute);
     return last +
-           (alarms ? DOUBT_MINUTES : min_u64(max_u64(age, MINUTES_PER_DAY), GAP_MINUTES_MAX));
+           (alarms ? HIGH_RATE_MINUTES : min_u64(max_u64(age, MINUTES_PER_DAY), GAP_MINUTES_MAX));
 }
 
 struct media_appointment media_next_test(const struct media *media)

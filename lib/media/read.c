@@ -1,12 +1,18 @@
-/* Reading: the checksum first, ECC if that fails, and parity if that does. */
+/* A read checks the checksum first. If that fails it tries ECC, and if that fails, parity. */
+#include "media/read.h"
+
+#include "base/arith.h"
+#include "media/layout.h"
 #include "media/state.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 
 enum {
     RUN_PAGES = 64,
-    SEEN_MAX = 1 << 15, /* of pages or of errors; the rest is for readers that race */
-    DOUBTFUL_ERRORS_MIN = 8,
+    /* Half of a 16-bit counter's range. The other half absorbs the additions of racing readers. */
+    READ_COUNT_MAX = 1 << 15,
+    HIGH_RATE_ERRORS_MIN = 8,
 };
 
 struct binding page_binding(const struct media *media, const struct media_segment *segment,
@@ -20,7 +26,7 @@ struct binding page_binding(const struct media *media, const struct media_segmen
     return binding;
 }
 
-/* -EBADMSG means damage, so the host must not be taken to have said it. */
+/* To callers -EBADMSG means damage, so that error from the host becomes -EIO. */
 static int fetch(const struct media *media, struct flash_page first, uint32_t count,
                  struct envelope *pages)
 {
@@ -54,13 +60,14 @@ static int fetch_one(const struct media *media, uint32_t number, uint32_t index,
     return fetch(media, layout_page(media, number, index, &(uint32_t){1}), 1, page);
 }
 
-/* The parity's own wrong bits end up in the sum, where ECC finds them. */
+/* Rebuilds a page as the XOR of the rest of its stripe. Any wrong bits of the parity page end up
+ * in the result, where ECC corrects them. */
 static int rebuild(const struct media *media, const struct media_segment *segment, uint32_t index,
                    struct envelope *page)
 {
     const struct row *row = &media->rows[segment->number];
     uint32_t pages = media->geometry->pages_per_block;
-    uint32_t written = row->writer ? row->writer->written : row->memo.life.written;
+    uint32_t written = row->writer ? row->writer->written : row->info.cycle.written;
     if (index >= written || (row->writer ? !row->writer->sums : !has_parity(media, row)))
         return -EBADMSG;
     int result = 0;
@@ -75,32 +82,34 @@ static int rebuild(const struct media *media, const struct media_segment *segmen
         struct binding binding = page_binding(media, segment, other);
         result = fetch_one(media, segment->number, other, &member);
         if (result == 0 && (result = envelope_mend(&member, &binding, true)) >= 0)
-            envelopes_add(page, &member, 1);
+            envelopes_xor(page, &member, 1);
     }
     struct binding binding = page_binding(media, segment, index);
     return result < 0 ? result : envelope_mend(page, &binding, true);
 }
 
-/* Leaves the payload in `plain`, which may be the page itself. */
-static bool opens(const struct envelope *page, const struct binding *binding,
-                  struct envelope *plain)
+/* Decrypts the page into `plain`, which may be the page itself. Returns false if the page is
+ * forged. */
+static bool decrypts(const struct envelope *page, const struct binding *binding,
+                     struct envelope *plain)
 {
     if (binding->keys && plain != page)
         *plain = *page;
-    return envelope_open(plain, binding);
+    return envelope_decrypt(plain, binding);
 }
 
-/* The host may do better next time, so its error is never passed off as damage. */
+/* Repairs a fetched page and decrypts it into `plain`. Returns as page_restore() does. The
+ * host's error may be temporary, so it is never reported as damage. */
 static int restore(const struct media *media, const struct media_segment *segment, uint32_t index,
                    struct envelope *page, int fetched, struct envelope *plain)
 {
     struct binding binding = page_binding(media, segment, index);
     int bits = fetched < 0 ? fetched : envelope_mend(page, &binding, plain != page);
-    if (bits >= 0 && opens(page, &binding, plain))
+    if (bits >= 0 && decrypts(page, &binding, plain))
         return bits;
     int result = rebuild(media, segment, index, page);
     if (result >= 0)
-        result = opens(page, &binding, plain) ? PAGE_REBUILT : -EBADMSG;
+        result = decrypts(page, &binding, plain) ? PAGE_REBUILT : -EBADMSG;
     return result == -EBADMSG && fetched < 0 ? fetched : result;
 }
 
@@ -111,19 +120,20 @@ int page_restore(const struct media *media, const struct media_segment *segment,
     return restore(media, segment, index, page, fetched, &plain);
 }
 
-/* The pages are in the low half of the word, and their wrong bits in the high. */
-struct reading seen_of(const struct media *media, struct flash_block block)
+/* Each word has the count of pages in its low half and of wrong bits in its high half, so that
+ * one atomic addition updates both. */
+struct measurement read_counts_get(const struct media *media, struct flash_block block)
 {
-    uint32_t seen = atomic_load_explicit(
-        &media->seen[geometry_block_number(media->geometry, block)], memory_order_relaxed);
-    return (struct reading){.pages = seen & UINT16_MAX, .errors = seen >> 16};
+    uint32_t counts = atomic_load_explicit(
+        &media->read_counts[geometry_block_number(media->geometry, block)], memory_order_relaxed);
+    return (struct measurement){.pages = counts & UINT16_MAX, .errors = counts >> 16};
 }
 
-void seen_set(struct media *media, struct flash_block block, struct reading reading)
+void read_counts_set(struct media *media, struct flash_block block, struct measurement measurement)
 {
-    uint32_t scale = 1 + max_u32(reading.pages, reading.errors) / SEEN_MAX;
-    media->seen[geometry_block_number(media->geometry, block)] =
-        (reading.errors / scale) << 16 | reading.pages / scale;
+    uint32_t scale = 1 + max_u32(measurement.pages, measurement.errors) / READ_COUNT_MAX;
+    media->read_counts[geometry_block_number(media->geometry, block)] =
+        (measurement.errors / scale) << 16 | measurement.pages / scale;
 }
 
 static void raise_alarm(const struct media *media, uint32_t number, enum alarm alarm)
@@ -136,15 +146,16 @@ static void count_read(const struct media *media, uint32_t number, struct flash_
                        uint32_t bits)
 {
     struct flash_block block = {page.row, page.index / media->geometry->pages_per_block};
-    struct reading seen = seen_of(media, block);
-    if (max_u32(seen.pages, seen.errors) < SEEN_MAX && bits != PAGE_REBUILT)
-        atomic_fetch_add_explicit(&media->seen[geometry_block_number(media->geometry, block)],
-                                  bits << 16 | 1, memory_order_relaxed);
-    if (bits >= WORRYING_BITS)
+    struct measurement counts = read_counts_get(media, block);
+    if (max_u32(counts.pages, counts.errors) < READ_COUNT_MAX && bits != PAGE_REBUILT)
+        atomic_fetch_add_explicit(
+            &media->read_counts[geometry_block_number(media->geometry, block)], bits << 16 | 1,
+            memory_order_relaxed);
+    if (bits >= REWRITE_BITS)
         raise_alarm(media, number, ALARM_REPAIR);
-    else if (bits > 0 && seen.errors >= DOUBTFUL_ERRORS_MIN &&
-             seen.errors > media->limit * PAGE_BITS * seen.pages)
-        raise_alarm(media, number, ALARM_DOUBT);
+    else if (bits > 0 && counts.errors >= HIGH_RATE_ERRORS_MIN &&
+             counts.errors > media->limit * PAGE_BITS * counts.pages)
+        raise_alarm(media, number, ALARM_HIGH_RATE);
 }
 
 int media_read(const struct media *media, const struct media_segment *segment, uint32_t first,
@@ -160,7 +171,7 @@ int media_read(const struct media *media, const struct media_segment *segment, u
         for (uint32_t i = 0; i < run; i++, done++, place.index++) {
             int bits =
                 restore(media, segment, first + done, pages + done, fetched[i], pages + done);
-            if (bits == -EBADMSG && first + done < media->rows[segment->number].memo.life.written)
+            if (bits == -EBADMSG && first + done < media->rows[segment->number].info.cycle.written)
                 raise_alarm(media, segment->number, ALARM_REPAIR);
             if (bits < 0)
                 return bits;

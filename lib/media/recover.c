@@ -1,4 +1,8 @@
-/* Segments that a crash has left open: their last pages may be torn, and their parity missing. */
+/* Segments that a crash has left open. Their last pages may be torn, and their parity missing. */
+#include "base/arith.h"
+#include "media/info.h"
+#include "media/layout.h"
+#include "media/read.h"
 #include "media/state.h"
 
 void media_set_recovering(struct media *media, bool is_recovering)
@@ -24,24 +28,24 @@ void media_find_torn_pages(struct media *media, const struct media_segment *segm
     end = min_u32(end, media_pages(media, segment->number));
     for (uint32_t index = first; index < end && !is_torn(row); index++) {
         if (needs_ecc(media, segment, index)) {
-            row->memo.life.is_weak = true;
-            row->memo.life.tested_minute = 0;
-            row_memo_save(media, segment->number);
+            row->info.cycle.is_weak = true;
+            row->info.cycle.tested_minute = 0;
+            row_info_save(media, segment->number);
         }
     }
 }
 
 void media_forget_parity(struct media *media, uint32_t number)
 {
-    media->rows[number].memo.life.written = 0;
-    row_memo_save(media, number);
+    media->rows[number].info.cycle.written = 0;
+    row_info_save(media, number);
 }
 
 void media_do_without_parity(struct media *media, uint32_t number, uint32_t pages)
 {
-    struct life *life = &media->rows[number].memo.life;
-    if (life->written > 0)
+    struct cycle *cycle = &media->rows[number].info.cycle;
+    if (cycle->written > 0)
         return;
-    life->written = min_u32(pages, media_pages(media, number));
-    life->lacks_parity |= media->geometry->parity_dies > 0;
+    cycle->written = min_u32(pages, media_pages(media, number));
+    cycle->lacks_parity |= media->geometry->parity_dies > 0;
 }

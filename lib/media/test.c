@@ -1,5 +1,10 @@
 #include "media/test.h"
 
+#include "base/arith.h"
+#include "media/forecast.h"
+#include "media/info.h"
+#include "media/layout.h"
+#include "media/read.h"
 #include "media/state.h"
 
 #include <math.h>
@@ -13,11 +18,11 @@ enum {
 
 struct media_test {
     struct media_segment segment;
-    uint32_t next; /* block */
+    uint32_t next; /* index of the next block to read */
     uint32_t worst_bits;
     bool is_of_torn_segment;
     struct page_findings findings;
-    struct reading readings[FLASH_DIES_MAX];
+    struct measurement measurements[FLASH_DIES_MAX];
     struct envelope run[RUN_PAGES];
     struct stripe {
         struct envelope sum;
@@ -37,7 +42,7 @@ void media_test_begin(const struct media *media, struct media_test *test, uint32
     memset(test, 0, offsetof(struct media_test, run));
     test->segment.number = number;
     test->is_of_torn_segment = is_torn(row);
-    if (row->memo.life.written > 0)
+    if (row->info.cycle.written > 0)
         test->segment.tag = row->tag;
 }
 
@@ -51,20 +56,21 @@ static int check_data(const struct media *media, struct media_test *test, uint32
                       struct envelope *page, int fetched)
 {
     struct stripe *stripe = &test->stripes[index % media->geometry->pages_per_block];
-    struct reading *reading = &test->readings[test->next];
+    struct measurement *measurement = &test->measurements[test->next];
     int bits = page_restore(media, &test->segment, index, page, fetched);
     if (test->next == 0)
         *stripe = (struct stripe){0};
     stripe->has_loss |= bits < 0;
     if (bits < 0)
         return bits;
-    envelopes_add(&stripe->sum, page, 1);
+    envelopes_xor(&stripe->sum, page, 1);
     double age_ns = (double)flash_now_ns(media->flash) - (double)envelope_time_ns(page);
-    reading->age_days = fmax(reading->age_days, age_ns / NS_PER_DAY);
+    measurement->age_days = fmax(measurement->age_days, age_ns / NS_PER_DAY);
     return bits;
 }
 
-/* Parity has no checksum, so it can be judged only by a whole stripe. */
+/* A parity page has no checksum, so it can be checked only against a stripe without a lost page.
+ * Returns its wrong bits, or PAGE_REBUILT if it does not match. */
 static int check_parity(const struct stripe *stripe, struct envelope *page, int fetched)
 {
     if (stripe->has_loss)
@@ -75,19 +81,19 @@ static int check_parity(const struct stripe *stripe, struct envelope *page, int 
 
 static void count_page(struct media_test *test, int bits)
 {
-    struct reading *reading = &test->readings[test->next];
+    struct measurement *measurement = &test->measurements[test->next];
     test->findings.pages++;
     test->findings.lost += bits < 0;
     test->findings.rebuilt += bits == PAGE_REBUILT;
     if (bits < 0 || bits == PAGE_REBUILT) {
-        reading->dead_pages++;
+        measurement->dead_pages++;
         test->worst_bits = PAGE_BITS;
         return;
     }
     test->findings.corrected += bits > 0 && !test->is_of_torn_segment;
     test->worst_bits = max_u32(test->worst_bits, (uint32_t)bits);
-    reading->pages++;
-    reading->errors += (uint32_t)bits;
+    measurement->pages++;
+    measurement->errors += (uint32_t)bits;
 }
 
 bool media_test_step(const struct media *media, struct media_test *test)
@@ -96,7 +102,7 @@ bool media_test_step(const struct media *media, struct media_test *test)
     if (!is_current(media, test) || test->next == row->width)
         return false;
     uint32_t pages = media->geometry->pages_per_block;
-    uint32_t written = row->memo.life.written;
+    uint32_t written = row->info.cycle.written;
     bool is_parity = has_parity(media, row) && test->next == row->width - 1;
     uint32_t first = test->next * pages;
     uint32_t count = min_u32(pages, is_parity ? written : (uint32_t)excess_u64(written, first));
@@ -112,7 +118,8 @@ bool media_test_step(const struct media *media, struct media_test *test)
                                 : check_data(media, test, first + done, &test->run[i], fetched[i]));
     }
     if (is_parity && count > 0)
-        test->readings[test->next].age_days = test->readings[(written - 1) / pages].age_days;
+        test->measurements[test->next].age_days =
+            test->measurements[(written - 1) / pages].age_days;
     test->next++;
     return true;
 }
@@ -122,39 +129,42 @@ static struct sample sum_up(const struct media_test *test)
     uint64_t errors = 0;
     double pages = 0;
     double page_days = 0;
-    for (const struct reading *reading = test->readings; reading < test->readings + test->next;
-         reading++) {
-        errors += reading->errors;
-        pages += reading->pages;
-        page_days += reading->pages * reading->age_days;
+    for (const struct measurement *measurement = test->measurements;
+         measurement < test->measurements + test->next; measurement++) {
+        errors += measurement->errors;
+        pages += measurement->pages;
+        page_days += measurement->pages * measurement->age_days;
     }
     return (struct sample){(uint32_t)errors,
                            (uint32_t)fmin(page_days / fmax(pages, 1) * MINUTES_PER_DAY, INT32_MAX)};
 }
 
-/* Only the first reading of young data moves a level, and not if it fails: see 4 in internal.h. */
-static bool judge(struct media *media, const struct media_test *test)
+/* Marks the blocks that fail their forecast as suspect, and returns whether all passed. Base
+ * rates change only at the first test of young data, and only if it passes (invariant 4 in
+ * state.h). */
+static bool update_blocks(struct media *media, const struct media_test *test)
 {
     uint32_t number = test->segment.number;
     double rates[FLASH_DIES_MAX];
     for (uint32_t nth = 0; nth < test->next; nth++) {
-        struct reading reading = test->readings[nth];
-        double level = block_memo_load(media, layout_block(media, number, nth)).level;
-        rates[nth] =
-            reading.pages + reading.dead_pages > 0 ? forecast_rate(media, level, reading) : 0;
+        struct measurement measurement = test->measurements[nth];
+        double base_rate = block_info_load(media, layout_block(media, number, nth)).base_rate;
+        rates[nth] = measurement.pages + measurement.dead_pages > 0
+                         ? forecast_rate(media, base_rate, measurement)
+                         : 0;
     }
     uint64_t failures = forecast_failures(media, rates, test->next);
     bool counts = failures == 0 && media->policy.model != FORECAST_OFF &&
-                  media->rows[number].memo.life.tested_minute == 0;
+                  media->rows[number].info.cycle.tested_minute == 0;
     for (uint32_t nth = 0; nth < test->next; nth++) {
         struct flash_block block = layout_block(media, number, nth);
-        struct block_memo memo = block_memo_load(media, block);
-        if (counts && test->readings[nth].age_days <= YOUNG_DAYS)
-            memo.level = forecast_level(media, memo.level, test->readings[nth]);
-        if (failures >> nth & 1 && memo.state == BLOCK_SOUND)
-            memo.state = BLOCK_SUSPECT;
-        block_memo_save(media, block, memo);
-        seen_set(media, block, test->readings[nth]);
+        struct block_info info = block_info_load(media, block);
+        if (counts && test->measurements[nth].age_days <= YOUNG_DAYS)
+            info.base_rate = forecast_base_rate(media, info.base_rate, test->measurements[nth]);
+        if (failures >> nth & 1 && info.state == BLOCK_SOUND)
+            info.state = BLOCK_SUSPECT;
+        block_info_save(media, block, info);
+        read_counts_set(media, block, test->measurements[nth]);
     }
     return failures == 0;
 }
@@ -173,11 +183,11 @@ void media_test_end(struct media *media, const struct media_test *test, bool is_
         return;
     if (test->worst_bits < PAGE_BITS)
         forecast_add_sample(media, number, sum_up(test));
-    bool passes = judge(media, test);
-    row->memo.life.is_weak |= !passes || test->worst_bits >= (is_strict ? 1 : WORRYING_BITS);
-    row->memo.life.tested_minute = media_minute(media);
+    bool passes = update_blocks(media, test);
+    row->info.cycle.is_weak |= !passes || test->worst_bits >= (is_strict ? 1 : REWRITE_BITS);
+    row->info.cycle.tested_minute = media_minute(media);
     row->alarms = 0;
-    row_memo_save(media, number);
+    row_info_save(media, number);
 }
 
 void media_test_whole(struct media *media, struct media_test *test, uint32_t number, bool is_strict,

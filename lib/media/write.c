@@ -1,4 +1,10 @@
-/* Writing a segment and its parity, and making up for a block that fails meanwhile. */
+/* Writing a segment and its parity, and replacing a block that fails in the meantime. */
+#include "base/arith.h"
+#include "media/info.h"
+#include "media/layout.h"
+#include "media/patrol.h"
+#include "media/read.h"
+#include "media/retire.h"
 #include "media/state.h"
 
 #include <assert.h>
@@ -6,7 +12,7 @@
 #include <string.h>
 
 enum {
-    DONORS_MAX = 3
+    BREAKUPS_MAX = 3
 };
 
 static void take_writer(struct media *media, struct row *row)
@@ -19,7 +25,7 @@ static void take_writer(struct media *media, struct row *row)
     row->writer->written = 0;
 }
 
-static void leave_writer(struct row *row)
+static void release_writer(struct row *row)
 {
     row->writer->is_taken = false;
     row->writer = NULL;
@@ -28,11 +34,11 @@ static void leave_writer(struct row *row)
 bool media_start(struct media *media, uint32_t number, uint64_t sequence,
                  struct media_segment *segment)
 {
-    if (!renew(media, number) || !renew_erase(media, number))
+    if (!retire_bad_blocks(media, number) || !retire_while_erasing(media, number))
         return false;
     struct row *row = &media->rows[number];
-    row->memo.life = (struct life){.started_minute = media_minute(media)};
-    row_memo_save(media, number);
+    row->info.cycle = (struct cycle){.started_minute = media_minute(media)};
+    row_info_save(media, number);
     row->alarms = 0;
     row->tag.sequence = sequence;
     media->env->random(media->env->context, &row->tag.salt, sizeof row->tag.salt);
@@ -51,24 +57,29 @@ static void add_to_parity(const struct media *media, struct writer *writer,
         if (writer->sums && writer->written < stripes)
             memcpy(writer->sums + stripe, pages + done, run * sizeof *pages);
         else if (writer->sums)
-            envelopes_add(writer->sums + stripe, pages + done, run);
+            envelopes_xor(writer->sums + stripe, pages + done, run);
     }
 }
 
-static bool beg_spare(struct media *media, uint32_t number, uint32_t die)
+/* Asks the client for free segments and retires them, until one yields a spare block of that
+ * die. */
+static bool break_up_segment_for_spare(struct media *media, uint32_t number, uint32_t die)
 {
-    uint32_t donor;
-    for (int tries = 0; tries < DONORS_MAX && media->client.donate(media->client.context, &donor);
+    uint32_t given_up;
+    for (int tries = 0;
+         tries < BREAKUPS_MAX && media->client.give_up_segment(media->client.context, &given_up);
          tries++) {
-        layout_dissolve(media, donor);
+        layout_retire(media, given_up);
         if (layout_take_spare(media, number, die))
             return true;
     }
     return false;
 }
 
-/* Without a spare, the blocks after it move up. That costs the segment a block of room, or else its
- * parity. If it has neither to give, a free segment is broken up. Returns false if that fails. */
+/* Retires a failed block of an open segment, and replaces it with a spare. Without a spare the
+ * die is masked and the later blocks move up, which costs a block of room. If that room is
+ * promised, it costs the parity instead. With no parity to give up, a free segment is broken up
+ * into spares. Returns false if that fails too. */
 static bool drop_block(struct media *media, uint32_t number, struct flash_block block,
                        uint32_t promised)
 {
@@ -78,15 +89,16 @@ static bool drop_block(struct media *media, uint32_t number, struct flash_block 
         return true;
     if (media_pages(media, number) < promised + media->geometry->pages_per_block) {
         if (!has_parity(media, row))
-            return beg_spare(media, number, block.die);
-        row->memo.life.lacks_parity = true;
-        row_memo_save(media, number);
+            return break_up_segment_for_spare(media, number, block.die);
+        row->info.cycle.lacks_parity = true;
+        row_info_save(media, number);
     }
     layout_mask(media, number, block.die);
     return true;
 }
 
-/* Copies the pages of the last block that was begun. Returns as flash_program() does. */
+/* Copies the pages that the failed block had taken to its replacement, durably (invariant 3).
+ * Returns as flash_program() does. */
 static int copy_pages(struct media *media, uint32_t number, struct flash_block from,
                       struct flash_block to)
 {
@@ -113,7 +125,7 @@ static int replace_failed_block(struct media *media, uint32_t number, uint32_t p
         if (!drop_block(media, number, block, promised))
             return MEDIA_WORN_OUT;
         block = layout_block(media, number, nth);
-        seen_set(media, block, (struct reading){0});
+        read_counts_set(media, block, (struct measurement){0});
         if (flash_erase(media->flash, block))
             result = copy_pages(media, number, failed, block);
     }
@@ -165,7 +177,7 @@ static int write_parity(struct media *media, uint32_t number, bool is_erased)
     for (; has_parity(media, row) && written > 0; is_erased = false) {
         struct flash_block block = layout_block(media, number, row->width - 1);
         if (!is_erased && layout_reserve(media, block) < 0) {
-            row->memo.life.lacks_parity = true;
+            row->info.cycle.lacks_parity = true;
             break;
         }
         int result = is_erased || flash_erase(media->flash, block)
@@ -179,10 +191,10 @@ static int write_parity(struct media *media, uint32_t number, bool is_erased)
             break;
         drop_block(media, number, block, written);
     }
-    row->memo.life.written = written;
-    row_memo_save(media, number);
-    leave_writer(row);
-    patrol_enrol(media, number);
+    row->info.cycle.written = written;
+    row_info_save(media, number);
+    release_writer(row);
+    patrol_schedule(media, number);
     return 0;
 }
 
@@ -191,7 +203,7 @@ int media_close(struct media *media, uint32_t number)
     const struct row *row = &media->rows[number];
     int result = write_parity(media, number, true);
     uint32_t pages = media_pages(media, number);
-    uint32_t written = row->memo.life.written;
+    uint32_t written = row->info.cycle.written;
     if (result < 0 || written >= pages - pages / 8)
         return result;
     layout_discard(media, number, written, pages);
@@ -199,11 +211,12 @@ int media_close(struct media *media, uint32_t number)
     return 0;
 }
 
-/* A stripe that has a damaged page gets parity that is of no use, and does no harm. */
+/* A stripe with a damaged page gets useless parity. That is safe, as a rebuilt page is checked
+ * too. */
 int media_restripe(struct media *media, const struct media_segment *segment, uint32_t pages)
 {
     struct row *row = &media->rows[segment->number];
-    if (row->memo.life.written > 0)
+    if (row->info.cycle.written > 0)
         return 0;
     take_writer(media, row);
     for (uint32_t index = 0; index < min_u32(pages, media_pages(media, segment->number)); index++) {
@@ -214,7 +227,7 @@ int media_restripe(struct media *media, const struct media_segment *segment, uin
         result = page_restore(media, segment, index, &page, result);
         if (result < 0 && result != -EBADMSG)
             return result;
-        row->memo.life.is_weak |= result < 0;
+        row->info.cycle.is_weak |= result < 0;
         add_to_parity(media, row->writer, &page, 1);
     }
     return write_parity(media, segment->number, false);

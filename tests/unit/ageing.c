@@ -1,28 +1,31 @@
 /* The emulator's ageing, and the arithmetic of forecasts. */
-#include "media/state.h"
+#include "media/forecast.h"
 #include "tests/unit/rig.h"
 
 #include <math.h>
 
 static const struct ageing usual = {.endurance = 3000, .seed = 1};
 
-static double rate_of(struct block_life life)
+static double rate_of(struct block_condition condition)
 {
-    return ageing_bit_error_rate(&usual, &life);
+    return ageing_bit_error_rate(&usual, &condition);
 }
 
 START_TEST(error_rate_grows_with_cycles_age_and_reads_and_differs_by_block)
 {
-    double rate = rate_of((struct block_life){.erases = 1000});
-    ck_assert_double_gt(rate, 2 * rate_of((struct block_life){.erases = 500}));
-    ck_assert_double_lt(2 * rate, rate_of((struct block_life){.erases = 1000, .age_days = 30}));
-    ck_assert_double_lt(2 * rate, rate_of((struct block_life){.erases = 1000, .reads = 200000}));
+    double rate = rate_of((struct block_condition){.erases = 1000});
+    ck_assert_double_gt(rate, 2 * rate_of((struct block_condition){.erases = 500}));
+    ck_assert_double_lt(2 * rate,
+                        rate_of((struct block_condition){.erases = 1000, .age_days = 30}));
+    ck_assert_double_lt(2 * rate,
+                        rate_of((struct block_condition){.erases = 1000, .reads = 200000}));
     uint32_t past_the_limit = 0;
     for (uint64_t block = 0; block < 1000; block++)
         past_the_limit +=
-            rate_of((struct block_life){.block = block, .erases = 3000, .age_days = 90}) > 1e-5;
+            rate_of((struct block_condition){.block = block, .erases = 3000, .age_days = 90}) >
+            1e-5;
     ck_assert(past_the_limit > 450 && past_the_limit < 560);
-    struct block_life old = {.erases = 1000000, .reads = 1000000, .age_days = 9999};
+    struct block_condition old = {.erases = 1000000, .reads = 1000000, .age_days = 9999};
     ck_assert_double_eq(ageing_bit_error_rate(&(struct ageing){0}, &old), 0);
     ck_assert(!ageing_fails_erase(&(struct ageing){0}, &old));
 }
@@ -30,7 +33,7 @@ START_TEST(error_rate_grows_with_cycles_age_and_reads_and_differs_by_block)
 static void damage(uint64_t seed, double rate, uint8_t page[FLASH_PAGE_BYTES])
 {
     memset(page, 0, FLASH_PAGE_BYTES);
-    ageing_flip_bits(&(struct ageing){.seed = seed}, &(struct block_life){0}, rate, 0, page);
+    ageing_flip_bits(&(struct ageing){.seed = seed}, &(struct block_condition){0}, rate, 0, page);
 }
 
 START_TEST(wrong_bits_follow_from_the_seed_and_stay_as_more_come)
@@ -102,17 +105,17 @@ START_TEST(each_model_projects_the_growth_that_was_measured)
     open_media(1);
     ck_assert_double_eq_tol(forecast_growth(media, 90), 16, 1e-9);
     forecast_add_sample(media, 0, (struct sample){1000, 0});
-    media->rows[0].memo.life.tested_minute = 1;
+    media->rows[0].info.cycle.tested_minute = 1;
     forecast_add_sample(media, 0, (struct sample){1100, 10 * MINUTES_PER_DAY});
-    ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct reading){0}), 1.9e-6, 1e-12);
+    ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct measurement){0}), 1.9e-6, 1e-12);
     forecast_add_sample(media, 1, (struct sample){20, 0});
-    media->rows[1].memo.life.tested_minute = 1;
+    media->rows[1].info.cycle.tested_minute = 1;
     forecast_add_sample(media, 1, (struct sample){1000, 2 * MINUTES_PER_DAY}); /* an accident */
     media_set_policy(media, (struct media_policy){FORECAST_EXPONENTIAL, 90 * NS_PER_DAY});
-    ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct reading){0}), pow(1.1, 9) * 1e-6,
+    ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct measurement){0}), pow(1.1, 9) * 1e-6,
                             1e-12);
     media_set_policy(media, (struct media_policy){FORECAST_LINEAR, 30 * NS_PER_DAY});
-    ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct reading){0}), 1.3e-6, 1e-12);
+    ck_assert_double_eq_tol(forecast_rate(media, 1e-6, (struct measurement){0}), 1.3e-6, 1e-12);
 }
 
 void add_ageing_tests(TCase *tests)

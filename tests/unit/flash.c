@@ -56,7 +56,7 @@ START_TEST(erased_page_reads_as_zeros)
     ck_assert_mem_eq(&page, &(struct envelope){0}, sizeof page);
 }
 
-START_TEST(short_programs_prime_the_rest_of_their_block_and_no_more)
+START_TEST(short_programs_prezero_the_rest_of_their_block_and_no_more)
 {
     const struct flash_geometry *geometry = &flash_superblock(flash)->geometry;
     uint32_t pages = geometry->pages_per_block;
@@ -87,7 +87,7 @@ START_TEST(erase_counts_outlive_a_reopen)
     ck_assert_uint_eq(flash_erase_count(flash, (struct flash_block){5, 1}), 0);
 }
 
-START_TEST(power_cut_leaves_the_old_note_or_the_new)
+START_TEST(power_cut_leaves_the_old_segment_state_or_the_new)
 {
     flash_set_note(flash, 0, (uint8_t[FLASH_NOTE_BYTES]){"old"});
     sync_flash(1);
@@ -98,9 +98,9 @@ START_TEST(power_cut_leaves_the_old_note_or_the_new)
         struct disk *cut = disk_after_power_cut(rig.disk, seed);
         struct flash *after;
         ck_ok(flash_open(&cut->backing, &rig.env.env, true, &after, &(struct error){0}));
-        const char *note = (const char *)flash_note(after, 0);
-        newer += strcmp(note, "new") == 0;
-        ck_assert(strcmp(note, "new") == 0 || strcmp(note, "old") == 0);
+        const char *state = (const char *)flash_note(after, 0);
+        newer += strcmp(state, "new") == 0;
+        ck_assert(strcmp(state, "new") == 0 || strcmp(state, "old") == 0);
         flash_close(after);
         disk_free(cut);
     }
@@ -118,7 +118,7 @@ START_TEST(second_labels_lie_where_the_format_says)
                           (row_start(ends_row[row] + 1) - 1) * FLASH_PAGE_BYTES);
 }
 
-START_TEST(either_superblock_is_enough_and_the_other_is_mended)
+START_TEST(either_superblock_is_enough_and_the_other_is_repaired)
 {
     flash_close(flash);
     disk_damage(rig.disk, _i == 0 ? 0 : disk_pages(rig.disk) - 1, 1);
@@ -148,7 +148,7 @@ START_TEST(superblock_that_a_power_cut_tears_is_no_damage)
     uint64_t copy = is_first_copy ? 0 : backing->size_bytes - sizeof old;
     size_t sector = _i & 2 ? sizeof old - SECTOR : 0;
     ck_ok(backing_write(backing, copy + sector, old + sector, SECTOR));
-    if (!is_first_copy) /* which is written second */
+    if (!is_first_copy) /* the first copy is written second */
         ck_ok(backing_write(backing, 0, old, sizeof old));
     open_flash();
     ck_assert(!flash_found_bad_superblock(flash));
@@ -203,11 +203,11 @@ void add_flash_tests(TCase *tests)
     tcase_add_checked_fixture(tests, start, stop);
     tcase_add_test(tests, broken_nand_rule_is_reported);
     tcase_add_test(tests, erased_page_reads_as_zeros);
-    tcase_add_test(tests, short_programs_prime_the_rest_of_their_block_and_no_more);
+    tcase_add_test(tests, short_programs_prezero_the_rest_of_their_block_and_no_more);
     tcase_add_test(tests, erase_counts_outlive_a_reopen);
-    tcase_add_test(tests, power_cut_leaves_the_old_note_or_the_new);
+    tcase_add_test(tests, power_cut_leaves_the_old_segment_state_or_the_new);
     tcase_add_test(tests, second_labels_lie_where_the_format_says);
-    tcase_add_loop_test(tests, either_superblock_is_enough_and_the_other_is_mended, 0, 2);
+    tcase_add_loop_test(tests, either_superblock_is_enough_and_the_other_is_repaired, 0, 2);
     tcase_add_loop_test(tests, superblock_that_a_power_cut_tears_is_no_damage, 0, 8);
     tcase_add_loop_test(tests, newer_image_is_refused_by_name_and_left_untouched, 0,
                         COUNT_OF(novelties));

@@ -6,14 +6,14 @@
 #define DATA_PAGE 42 /* of the image */
 
 static uint64_t file_bytes;
-static struct harm harm;
+static struct harm injector;
 
 /* Leaves a closed store with a full segment or two, and some that are hardly used. */
 static void fill(uint64_t image_bytes, bool encrypts)
 {
     rig_start_as((struct flash_params){
         .image_bytes = image_bytes, .parity_dies = 1, .key_cost.passes = encrypts});
-    harm = (struct harm){.random = {image_bytes}};
+    injector = (struct harm){.random = {image_bytes}};
     file_bytes = health().size.segment_pages * UINT64_C(2) * FLASH_PAGE_BYTES;
     put_noise(LIVE_VIEW, "f", 1, file_bytes);
     put(LIVE_VIEW, "small", "as it was");
@@ -36,14 +36,14 @@ static void check_all(void)
 static void lose_die(uint32_t die)
 {
     struct flash *flash = peek_flash();
-    ck_ok(harm_die(flash, die, &harm));
+    ck_ok(harm_die(flash, die, &injector));
     flash_close(flash);
 }
 
 static void flip_bits(uint32_t bits)
 {
     struct flash *flash = peek_flash();
-    ck_ok(harm_bits(flash, bits, &harm));
+    ck_ok(harm_bits(flash, bits, &injector));
     flash_close(flash);
 }
 
@@ -81,7 +81,7 @@ START_TEST(each_die_in_turn_is_lost_and_healed_and_nothing_is_retired)
     uint32_t dies = health().dies;
     rig_close();
     for (uint32_t die = 0; die < dies; die++) {
-        harm.writes_zeros = die % 2;
+        injector.writes_zeros = die % 2;
         lose_die(die);
         ck_ok(rig_open(LOG_WRITE));
         check_all();
@@ -93,7 +93,7 @@ START_TEST(each_die_in_turn_is_lost_and_healed_and_nothing_is_retired)
     }
 }
 
-/* The step is prime to the pages and the blocks, and shorter than a run. */
+/* The step is coprime to the sizes of pages and blocks, and shorter than a run. */
 START_TEST(run_of_128_kib_anywhere_is_survived)
 {
     fill(16 * MIB, false);
@@ -102,8 +102,8 @@ START_TEST(run_of_128_kib_anywhere_is_survived)
     for (uint64_t offset = 0; offset < last + 70001; offset += 70001) {
         rig.disk = disk_after_kill(whole, 1);
         struct flash *flash = peek_flash();
-        harm.writes_zeros = _i;
-        ck_ok(harm_run(flash, min_u64(offset, last), RUN_BYTES, &harm));
+        injector.writes_zeros = _i;
+        ck_ok(harm_run(flash, min_u64(offset, last), RUN_BYTES, &injector));
         flash_close(flash);
         ck_ok(rig_open(LOG_WRITE));
         check_all();
@@ -144,7 +144,7 @@ START_TEST(single_flipped_bit_causes_no_rewrite)
     ck_assert_uint_eq(scrub().corrected, 1);
 }
 
-/* Parity is never read otherwise, and nor are labels and superblocks while the store is open. */
+/* Only the patrol reads parity, labels and superblocks while the store is open. */
 START_TEST(background_heals_what_nobody_reads)
 {
     fill(16 * MIB, false);
@@ -159,7 +159,7 @@ START_TEST(background_heals_what_nobody_reads)
     check_spotless();
 }
 
-/* In each of two full segments, they have two blocks of 33 pages. */
+/* In each of two full segments, the two dies hold two blocks of 33 pages. */
 START_TEST(two_lost_dies_cost_only_their_own_data)
 {
     fill(16 * MIB, false);
@@ -237,8 +237,7 @@ START_TEST(full_store_is_healed_too)
     ck_assert_str_eq(problems(false), "");
 }
 
-/* Returns the pages that fsck says need their ECC, once a bit of the text is wrong after a crash.
- */
+/* Crashes, flips a bit of `text` in the image, and returns how many pages fsck says need ECC. */
 static uint64_t corrected_after_flip_in(const char *text)
 {
     struct log_findings findings;
@@ -252,7 +251,7 @@ static uint64_t corrected_after_flip_in(const char *text)
     return findings.pages.corrected;
 }
 
-/* Only a later page can tell that a sync has ended. */
+/* Only a later page records that a sync has completed. */
 START_TEST(wrong_bit_passes_for_a_tear_only_in_the_tail)
 {
     rig_start_as((struct flash_params){.image_bytes = 16 * MIB, .parity_dies = 1});

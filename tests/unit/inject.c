@@ -1,5 +1,5 @@
-/* The rig's means to damage its store, and to judge what is left. */
-#include "log/internal.h"
+/* Fault injection for the rig's store, and checks of what survives it. */
+#include "log/open/parts.h"
 #include "tests/unit/rig.h"
 
 void destroy_row(uint32_t row)
@@ -18,7 +18,7 @@ void destroy_echoes(void)
 {
     struct flash *flash = peek_flash();
     for (uint32_t row = 0; row < RIG_ROWS; row++)
-        if (flash_note(flash, row) && flash_note(flash, row)[1] == STREAM_ECHO)
+        if (flash_note(flash, row) && flash_note(flash, row)[1] == STREAM_METACOPY)
             disk_damage(rig.disk, row_start(row) + 1, RIG_ROW_PAGES - 2);
     flash_close(flash);
 }

@@ -1,4 +1,4 @@
-/* Echoes: damage costs the data that it hits, and no key, name, inode or fact. */
+/* Metadata copies: damage costs the data that it hits, but no key, name, inode or fact. */
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -16,8 +16,8 @@ static const char *small_name(int number)
     return path;
 }
 
-/* A history in which the loss of any fact or tombstone would show. */
-static void live_a_life(void)
+/* Builds a history in which the loss of any fact or tombstone would show. */
+static void make_history(void)
 {
     make_directory(LIVE_VIEW, "d");
     put(LIVE_VIEW, "deleted", "must not return");
@@ -49,7 +49,7 @@ static void check_view(struct view_id view, uint32_t lost_max)
                       lost_max);
 }
 
-static void check_life(uint32_t lost_max)
+static void check_history(uint32_t lost_max)
 {
     struct view_info after;
     ck_ok(fs_find_view(rig.fs, VIEW_SNAPSHOT, "after", &after));
@@ -59,16 +59,16 @@ static void check_life(uint32_t lost_max)
 
 START_TEST(any_two_rows_cost_only_their_data)
 {
-    live_a_life();
+    make_history();
     rig_close();
     destroy_row((uint32_t)_i);
     destroy_row((uint32_t)_i + 1);
     ck_ok(rig_open(LOG_WRITE));
-    check_life(2 * RIG_ROW_PAGES);
+    check_history(2 * RIG_ROW_PAGES);
     rig_idle();
     rig_close();
     repair();
-    check_life(2 * RIG_ROW_PAGES);
+    check_history(2 * RIG_ROW_PAGES);
 }
 
 START_TEST(file_that_loses_its_last_page_can_be_read_and_deleted)
@@ -85,24 +85,24 @@ START_TEST(file_that_loses_its_last_page_can_be_read_and_deleted)
     ck_assert_str_eq(problems(false), "");
 }
 
-START_TEST(lost_echoes_lose_nothing_and_are_written_anew)
+START_TEST(lost_metadata_copies_lose_nothing_and_are_rewritten)
 {
-    live_a_life();
+    make_history();
     rig_close();
     destroy_echoes();
     ck_ok(rig_open(LOG_WRITE));
-    check_life(0);
+    check_history(0);
     rig_idle();
     rig_crash(1);
     destroy_row(2);
     ck_ok(rig_open(LOG_WRITE));
-    check_life(RIG_ROW_PAGES);
+    check_history(RIG_ROW_PAGES);
 }
 
-/* Each mount leaves a segment of echoes, which the groomer has to merge. */
-START_TEST(echoes_outlast_grooming)
+/* Each mount leaves a segment of metadata copies, and the groomer has to merge those segments. */
+START_TEST(metadata_copies_outlast_grooming)
 {
-    live_a_life();
+    make_history();
     for (uint64_t mount = 0; mount < UINT64_C(3) * RIG_ROWS; mount++) {
         rig_remount();
         put(LIVE_VIEW, "busy", small_name((int)mount));
@@ -114,14 +114,14 @@ START_TEST(echoes_outlast_grooming)
         rig.disk = disk_after_kill(whole, 1);
         destroy_row(row);
         ck_ok(rig_open(LOG_WRITE));
-        check_life(RIG_ROW_PAGES);
+        check_history(RIG_ROW_PAGES);
         rig_close();
         disk_free(rig.disk);
     }
     rig.disk = whole;
 }
 
-START_TEST(echoes_yield_to_data)
+START_TEST(metadata_copies_yield_to_data)
 {
     static const char value[1000];
     for (int i = 0; status().used_bytes < status().capacity_bytes / 2; i++)
@@ -134,19 +134,19 @@ START_TEST(echoes_yield_to_data)
     ck_assert_uint_lt(status().log.echo_bytes, before.log.echo_bytes);
 }
 
-START_TEST(echo_that_a_reader_needed_is_not_the_last_copy_for_long)
+START_TEST(metadata_copy_that_a_reader_needed_is_not_the_last_for_long)
 {
-    live_a_life();
+    make_history();
     rig_close();
     destroy_page_of("must stay");
     ck_ok(rig_open(LOG_WRITE));
-    check_life(2);
+    check_history(2);
     rig_idle();
     ck_assert_ptr_nonnull(strstr(rig.env.last_message, "is damaged"));
     rig_close();
     destroy_echoes();
     ck_ok(rig_open(LOG_WRITE));
-    check_life(2);
+    check_history(2);
 }
 
 static void fill_host(void)
@@ -160,20 +160,20 @@ static void fill_host(void)
     ck_assert_int_eq(result, -ENOSPC);
 }
 
-START_TEST(growth_on_a_full_host_leaves_the_echoes)
+START_TEST(growth_on_a_full_host_leaves_the_metadata_copies)
 {
     put_noise(LIVE_VIEW, "i", 1, 4 * MIB);
     rig_remount();
     ck_assert_uint_eq(store_status(rig.store, true).log.unechoed_segments, 0);
     uint64_t echo_bytes = status().log.echo_bytes;
     fill_host();
-    /* A segment that is groomed meanwhile takes its echo with it. */
+    /* Some copies may go, because a segment that is groomed meanwhile no longer needs one. */
     ck_assert_uint_gt(status().log.echo_bytes, echo_bytes / 2);
 }
 
-START_TEST(full_host_never_takes_the_echo_of_a_damaged_segment)
+START_TEST(full_host_never_takes_the_metadata_copy_of_a_damaged_segment)
 {
-    live_a_life();
+    make_history();
     rig_close();
     disk_damage(rig.disk, row_start((uint32_t)_i) + RIG_ROW_PAGES / 2, RIG_ROW_PAGES / 2 - 1);
     ck_ok(rig_open(LOG_WRITE));
@@ -189,7 +189,7 @@ START_TEST(full_host_never_takes_the_echo_of_a_damaged_segment)
     rig.disk->fault = FAULT_NONE;
     rig_crash(1);
     ck_ok(rig_open(LOG_WRITE));
-    check_life(RIG_ROW_PAGES);
+    check_history(RIG_ROW_PAGES);
 }
 
 void add_echo_tests(TCase *tests)
@@ -197,10 +197,10 @@ void add_echo_tests(TCase *tests)
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_loop_test(tests, any_two_rows_cost_only_their_data, 0, 8);
     tcase_add_test(tests, file_that_loses_its_last_page_can_be_read_and_deleted);
-    tcase_add_test(tests, lost_echoes_lose_nothing_and_are_written_anew);
-    tcase_add_test(tests, echoes_outlast_grooming);
-    tcase_add_test(tests, echoes_yield_to_data);
-    tcase_add_test(tests, echo_that_a_reader_needed_is_not_the_last_copy_for_long);
-    tcase_add_test(tests, growth_on_a_full_host_leaves_the_echoes);
-    tcase_add_loop_test(tests, full_host_never_takes_the_echo_of_a_damaged_segment, 0, 4);
+    tcase_add_test(tests, lost_metadata_copies_lose_nothing_and_are_rewritten);
+    tcase_add_test(tests, metadata_copies_outlast_grooming);
+    tcase_add_test(tests, metadata_copies_yield_to_data);
+    tcase_add_test(tests, metadata_copy_that_a_reader_needed_is_not_the_last_for_long);
+    tcase_add_test(tests, growth_on_a_full_host_leaves_the_metadata_copies);
+    tcase_add_loop_test(tests, full_host_never_takes_the_metadata_copy_of_a_damaged_segment, 0, 4);
 }

@@ -50,7 +50,7 @@ START_TEST(ecc_fails_as_often_as_the_forecast_takes_it_to_and_never_lies)
     uint32_t failures = 0;
     for (uint32_t trial = 0; trial < trials; trial++) {
         struct envelope page = written[0];
-        ageing_flip_bits(&ageing, &(struct block_life){0}, rate, trial, (uint8_t *)&page);
+        ageing_flip_bits(&ageing, &(struct block_condition){0}, rate, trial, (uint8_t *)&page);
         if (envelope_mend(&page, &place, true) < 0)
             failures++;
         else
@@ -61,7 +61,7 @@ START_TEST(ecc_fails_as_often_as_the_forecast_takes_it_to_and_never_lies)
     ck_assert_double_eq_tol(failures, expected, 3 * sqrt(expected));
 }
 
-START_TEST(page_is_accepted_only_in_its_own_place_and_life)
+START_TEST(page_is_accepted_only_in_its_own_place_and_erase_cycle)
 {
     static const uint8_t other_id[ENVELOPE_ID_BYTES] = "another image";
     struct binding others[] = {place, place, place, place, place};
@@ -76,11 +76,11 @@ START_TEST(page_is_accepted_only_in_its_own_place_and_life)
     ck_assert_int_eq(envelope_mend(&(struct envelope){0}, &place, true), -EBADMSG);
 }
 
-/* Their indexes are 4 to 7, whose XOR is 0. */
+/* The four pages have the indexes 4 to 7, so the XOR of the last three indexes is the first. */
 START_TEST(sum_of_other_pages_does_not_pass_for_a_page)
 {
-    envelopes_add(&written[1], &written[2], 1);
-    envelopes_add(&written[1], &written[3], 1);
+    envelopes_xor(&written[1], &written[2], 1);
+    envelopes_xor(&written[1], &written[3], 1);
     ck_ok(ecc_correct(&written[1]));
     ck_assert_int_eq(envelope_mend(&written[1], &place, true), -EBADMSG);
 }
@@ -101,7 +101,7 @@ void add_page_tests(TCase *tests)
     tcase_add_test(tests, any_two_flipped_bits_are_corrected_and_counted);
     tcase_add_test(tests, any_run_of_128_bytes_is_corrected);
     tcase_add_test(tests, ecc_fails_as_often_as_the_forecast_takes_it_to_and_never_lies);
-    tcase_add_test(tests, page_is_accepted_only_in_its_own_place_and_life);
+    tcase_add_test(tests, page_is_accepted_only_in_its_own_place_and_erase_cycle);
     tcase_add_test(tests, sum_of_other_pages_does_not_pass_for_a_page);
     tcase_add_test(tests, ecc_and_parity_take_at_most_15_percent_of_any_image);
 }

@@ -60,7 +60,7 @@ START_TEST(bad_blocks_are_remapped_or_else_masked_and_stay_so)
     ck_assert_int_eq(before.masked_blocks > 0, _i);
     ck_assert_int_eq(status().log.capacity_bytes < capacity, _i);
 
-    set_ageing((struct ageing){0}); /* they would now work */
+    set_ageing((struct ageing){0}); /* the bad blocks would now work */
     ck_assert_uint_eq(health().remapped_blocks, before.remapped_blocks);
     ck_ok(churn());
     ck_assert_uint_eq(blocks_of_grade(GRADE_RETIRED), retired);
@@ -80,7 +80,7 @@ START_TEST(failed_programs_and_erases_lose_nothing)
     ck_assert_uint_eq(findings.rebuilt + findings.lost, 0);
 }
 
-/* A block that fails in the last of a segment's data costs it its parity. */
+/* A block that fails near the end of a segment's data costs the segment its parity. */
 START_TEST(clean_close_leaves_parity_everywhere_however_many_programs_fail)
 {
     rig_start_as((struct flash_params){
@@ -105,7 +105,8 @@ START_TEST(failed_program_without_parity_or_spares_is_no_end)
     ck_ok(check_noise(at(LIVE_VIEW, "f"), 1, 0, 5 * FILE_BYTES));
 }
 
-/* They are too mild to fail a test, and so count towards the levels and the growth. */
+/* The flipped bits are too few to fail a read test, so they count towards the base rates and the
+ * growth. */
 START_TEST(mild_accidents_retire_no_sound_block)
 {
     struct random random = {1};
@@ -143,7 +144,7 @@ START_TEST(flash_that_wears_out_within_an_hour_still_keeps_its_data_for_90_days)
 }
 
 /* The blocks are good enough for 90 days, but their data is far older. */
-START_TEST(old_data_makes_its_block_suspect_across_a_crash_and_a_trial_clears_it)
+START_TEST(old_data_makes_its_block_suspect_across_a_crash_and_a_write_test_clears_it)
 {
     start((struct ageing){.endurance = 3000, .seed = 1, .cycles = 1500});
     rig_remount();
@@ -173,8 +174,9 @@ struct truth {
 static void add_truth(void *context, const struct block_health *block)
 {
     struct truth *truth = context;
-    struct block_life life = {.block = block->block.row * DIES + block->block.die, .age_days = 90};
-    truth->sums[block->grade == GRADE_RETIRED] += ageing_bit_error_rate(&truth->ageing, &life);
+    struct block_condition condition = {.block = block->block.row * DIES + block->block.die,
+                                        .age_days = 90};
+    truth->sums[block->grade == GRADE_RETIRED] += ageing_bit_error_rate(&truth->ageing, &condition);
     truth->counts[block->grade == GRADE_RETIRED]++;
 }
 
@@ -190,7 +192,7 @@ START_TEST(forecast_retires_the_blocks_that_are_truly_the_worst)
     check_file();
 }
 
-START_TEST(ordinary_reads_measure_blocks_and_raise_doubt)
+START_TEST(ordinary_reads_measure_blocks_and_bring_on_a_read_test)
 {
     start((struct ageing){.endurance = 3000, .seed = 1, .cycles = 1500});
     rig_remount();
@@ -238,9 +240,10 @@ void add_retiring_tests(TCase *tests)
     tcase_add_loop_test(tests, mild_accidents_retire_no_sound_block, 0, 3);
     tcase_add_loop_test(tests, flash_that_wears_out_within_an_hour_still_keeps_its_data_for_90_days,
                         0, 3);
-    tcase_add_test(tests, old_data_makes_its_block_suspect_across_a_crash_and_a_trial_clears_it);
+    tcase_add_test(tests,
+                   old_data_makes_its_block_suspect_across_a_crash_and_a_write_test_clears_it);
     tcase_add_test(tests, forecast_retires_the_blocks_that_are_truly_the_worst);
-    tcase_add_test(tests, ordinary_reads_measure_blocks_and_raise_doubt);
+    tcase_add_test(tests, ordinary_reads_measure_blocks_and_bring_on_a_read_test);
     tcase_add_loop_test(tests, worn_out_store_turns_read_only_with_its_data_whole_until_it_is_grown,
                         0, 3);
 }

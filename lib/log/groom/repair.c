@@ -1,15 +1,9 @@
-/* Lost records: counting them, and leaving them behind. */
-#include "log/internal.h"
+/* The steps with which a client repairs a log that has lost records. */
+#include "base/arith.h"
+#include "log/segment/table.h"
+#include "log/state.h"
 
 #include <errno.h>
-
-int losses_admit(struct log *log, uint32_t count)
-{
-    log->losses += count;
-    if (log->losses == 0 || log->mode == LOG_READ)
-        return 0;
-    return log->mode == LOG_WRITE ? -EBADMSG : flash_set_under_repair(log->flash, true);
-}
 
 int log_end_repair(struct log *log)
 {
@@ -18,7 +12,7 @@ int log_end_repair(struct log *log)
 
 void log_condemn(struct log *log, struct log_address address)
 {
-    log->segments[address.segment].damaged = true;
+    segment_at(log, address.segment)->damaged = true;
 }
 
 void log_skip_to(struct log *log, lsn_t next_lsn)
@@ -29,8 +23,9 @@ void log_skip_to(struct log *log, lsn_t next_lsn)
 static bool has_damaged_segment(const struct log *log)
 {
     for (uint32_t number = 0; number < log->size->segments; number++) {
-        const struct segment *segment = &log->segments[number];
-        if (segment->damaged && segment->state == SEGMENT_SEALED && segment->stream != STREAM_ECHO)
+        const struct segment *segment = segment_at(log, number);
+        if (segment->damaged && segment->phase == SEGMENT_SEALED &&
+            segment->stream != STREAM_METACOPY)
             return true;
     }
     return false;

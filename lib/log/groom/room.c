@@ -1,17 +1,25 @@
-/* Making room for a group, while its writer waits. */
-#include "log/internal.h"
+/* log_make_room(): grooming and syncing until a group fits, while its writer waits. */
+#include "log/groom/finish.h"
+#include "log/groom/groom.h"
+#include "log/groom/victim.h"
+#include "log/segment/capacity.h"
+#include "log/segment/reserve.h"
+#include "log/segment/table.h"
+#include "log/state.h"
+#include "log/stream/stream.h"
 
 #include <errno.h>
 
-/* Not even one segment can be had, and retirements are to blame. */
+/* Returns whether not even one segment can be had, and retired blocks are the reason. */
 static bool is_worn_down(const struct log *log, uint32_t needed)
 {
-    return needed == 1 && free_count(log) <= GROOM_RESERVE && !log->host_is_full &&
+    return needed == 1 && free_count(log) <= GROOM_RESERVE && !log->reserve->host_is_full &&
            segments_capacity_bytes(log) < segments_new_capacity_bytes(log);
 }
 
-/* Grooming also relieves a full host, as a segment that is freed keeps its host space. But there
- * growth does not get the space of echoes, which only the budget promises to it. */
+/* Grooming also helps on a full host, because a freed segment keeps its host space. In that case
+ * new data does not displace metadata copies: their space is promised to it only within the
+ * log's capacity, not on the host. */
 int log_make_room(struct log *log, const struct log_record *records, size_t count,
                   enum log_need need)
 {
@@ -31,8 +39,8 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
         if (result == 0 && log_is_settling(log))
             result = log_sync(log);
         else if (result == 0 && has_segments && need == NEED_RELIEF)
-            need = NEED_LAST; /* the groomer has no use for its spare */
-        else if (result == 0 && log->unreadable_count > 0)
+            need = NEED_LAST; /* the groomer has nothing to use its spare for */
+        else if (result == 0 && log->groomer->unreadable_count > 0)
             result = -EIO;
         else if (result == 0)
             result = is_worn_down(log, needed) ? log_wear_out(log) : -ENOSPC;

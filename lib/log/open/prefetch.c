@@ -1,8 +1,11 @@
-/* Reading and checking checkpoints is a fifth of a large mount. So a thread does that a few
- * segments ahead of the replay. It only reads the log, and leaves all that goes wrong to
- * lines_load(). A short list gets no thread, so a simulated run depends on nothing but its seed. */
+#include "log/open/prefetch.h"
+
+#include "base/buffer.h"
 #include "base/thread.h"
-#include "log/internal.h"
+#include "log/open/recover.h"
+#include "log/scan/scan.h"
+#include "log/state.h"
+#include "log/stream/read.h"
 
 #include <errno.h>
 
@@ -18,56 +21,57 @@ static void await(sem_t *semaphore)
 
 static void *run(void *context)
 {
-    struct courier *courier = context;
-    for (size_t i = 0; i < courier->count; i++) {
-        await(&courier->empty);
-        if (courier->is_dismissed)
+    struct prefetcher *prefetcher = context;
+    for (size_t i = 0; i < prefetcher->count; i++) {
+        await(&prefetcher->empty);
+        if (prefetcher->is_stopping)
             break;
-        struct parcel *parcel = &courier->parcels[i % COURIER_PARCELS];
-        parcel->result =
-            lines_read_checkpoint(courier->log, courier->list[i].segment, &parcel->lines);
-        sem_post(&courier->full);
+        struct prefetch_slot *slot = &prefetcher->slots[i % PREFETCH_SLOTS];
+        slot->result =
+            checkpoint_read(prefetcher->log, prefetcher->list[i].segment, &slot->summary);
+        sem_post(&prefetcher->full);
     }
     return NULL;
 }
 
-void courier_start(struct courier *courier, struct log *log, const struct listed_segment *list,
-                   size_t count)
+void prefetcher_start(struct prefetcher *prefetcher, struct log *log,
+                      const struct listed_segment *list, size_t count)
 {
-    *courier = (struct courier){.log = log, .list = list, .count = count};
-    sem_init(&courier->empty, 0, COURIER_PARCELS);
-    sem_init(&courier->full, 0, 0);
+    *prefetcher = (struct prefetcher){.log = log, .list = list, .count = count};
+    sem_init(&prefetcher->empty, 0, PREFETCH_SLOTS);
+    sem_init(&prefetcher->full, 0, 0);
     uint64_t bytes = 0;
     for (size_t i = 0; i < count; i++)
         bytes += list[i].segment->checkpoint_bytes;
-    courier->has_thread =
-        bytes >= THREAD_FROM_BYTES && thread_start(&courier->thread, run, courier) == 0;
+    prefetcher->has_thread =
+        bytes >= THREAD_FROM_BYTES && thread_start(&prefetcher->thread, run, prefetcher) == 0;
 }
 
-int courier_next(struct courier *courier, const struct buffer **lines, bool *lost)
+int prefetcher_next(struct prefetcher *prefetcher, const struct buffer **summary, bool *lost)
 {
-    size_t i = courier->delivered++;
-    struct parcel *parcel = &courier->parcels[courier->has_thread ? i % COURIER_PARCELS : 0];
-    *lines = &parcel->lines;
+    size_t i = prefetcher->delivered++;
+    struct prefetch_slot *slot =
+        &prefetcher->slots[prefetcher->has_thread ? i % PREFETCH_SLOTS : 0];
+    *summary = &slot->summary;
     *lost = false;
-    if (courier->has_thread) {
+    if (prefetcher->has_thread) {
         if (i > 0)
-            sem_post(&courier->empty);
-        await(&courier->full);
-        if (parcel->result == 0)
+            sem_post(&prefetcher->empty);
+        await(&prefetcher->full);
+        if (slot->result == 0)
             return 0;
     }
-    return lines_load(courier->log, courier->list[i].segment, &parcel->lines, lost);
+    return summary_load(prefetcher->log, prefetcher->list[i].segment, &slot->summary, lost);
 }
 
-void courier_dismiss(struct courier *courier)
+void prefetcher_stop(struct prefetcher *prefetcher)
 {
-    courier->is_dismissed = true;
-    sem_post(&courier->empty);
-    if (courier->has_thread)
-        pthread_join(courier->thread, NULL);
-    for (size_t i = 0; i < COURIER_PARCELS; i++)
-        buffer_free(&courier->parcels[i].lines);
-    sem_destroy(&courier->empty);
-    sem_destroy(&courier->full);
+    prefetcher->is_stopping = true;
+    sem_post(&prefetcher->empty);
+    if (prefetcher->has_thread)
+        pthread_join(prefetcher->thread, NULL);
+    for (size_t i = 0; i < PREFETCH_SLOTS; i++)
+        buffer_free(&prefetcher->slots[i].summary);
+    sem_destroy(&prefetcher->empty);
+    sem_destroy(&prefetcher->full);
 }

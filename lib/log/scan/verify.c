@@ -1,5 +1,11 @@
-/* Checks every sealed segment against itself. */
-#include "log/internal.h"
+/* log_verify(): checks the pages of every sealed segment, and its checkpoint against its
+ * records. */
+#include "base/buffer.h"
+#include "log/metacopy/metacopy.h"
+#include "log/scan/scan.h"
+#include "log/segment/table.h"
+#include "log/state.h"
+#include "log/stream/read.h"
 #include "media/test.h"
 
 #include <errno.h>
@@ -9,12 +15,12 @@
 static int verify_checkpoint(const struct log *log, const struct segment *segment,
                              const struct scan *scan, bool *good)
 {
-    struct buffer lines = {0};
-    int result = lines_read_checkpoint(log, segment, &lines);
-    *good =
-        result == 0 && (scan->lost || (lines.length == scan->lines.length &&
-                                       memcmp(lines.data, scan->lines.data, lines.length) == 0));
-    buffer_free(&lines);
+    struct buffer summary = {0};
+    int result = checkpoint_read(log, segment, &summary);
+    *good = result == 0 &&
+            (scan->lost || (summary.length == scan->summary.length &&
+                            memcmp(summary.data, scan->summary.data, summary.length) == 0));
+    buffer_free(&summary);
     return result == -ENOMEM ? result : 0;
 }
 
@@ -37,12 +43,13 @@ static int verify_segment(struct log *log, struct segment *segment, struct log_f
         segment->damaged |= bad_pages > 0 || !good;
     }
     if (segment->damaged)
-        echo_rely(log, segment);
+        metacopy_protect(log, segment);
     scan_free(&scan);
     return result;
 }
 
-/* Lost pages are left for verify_segment() to count. */
+/* Runs the media's read test. Lost pages are not counted here, because verify_segment() does
+ * that. */
 static void test_segment(struct log *log, struct media_test *test, uint32_t number,
                          struct page_findings *findings)
 {
@@ -58,8 +65,8 @@ int log_verify(struct log *log, struct log_findings *findings)
     int result = test ? 0 : -ENOMEM;
     for (uint32_t number = 0; number < log->size->segments && result == 0; number++) {
         test_segment(log, test, number, &findings->pages);
-        if (log->segments[number].state == SEGMENT_SEALED)
-            result = verify_segment(log, &log->segments[number], findings);
+        if (segment_at(log, number)->phase == SEGMENT_SEALED)
+            result = verify_segment(log, segment_at(log, number), findings);
     }
     free(test);
     return result;

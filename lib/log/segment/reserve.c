@@ -1,21 +1,23 @@
-/* Free segments and their host space: which one is used next, and which go back to the host.
- *
- * Deleting writes records, and freeing what it deleted copies others. So two spare segments keep
- * their host space, or an image that has filled its host could never shrink. */
+#include "log/segment/reserve.h"
+
 #include "base/arith.h"
-#include "log/internal.h"
+#include "log/failure.h"
+#include "log/segment/label.h"
+#include "log/segment/table.h"
+#include "log/state.h"
 
 #include <errno.h>
 #include <string.h>
 
 enum want {
-    WANT_RESERVED, /* least worn of those that have host space set aside */
-    WANT_FRESH,    /* least worn of the others */
-    WANT_WORN,     /* most worn of the others */
-    WANT_DISTANT,  /* as fresh, but from the far end of the image */
+    WANT_RESERVED, /* the least worn of the reserved segments */
+    WANT_FRESH,    /* the least worn of the unreserved ones */
+    WANT_WORN,     /* the most worn of the unreserved ones */
+    WANT_DISTANT,  /* like WANT_FRESH, but a tie goes to the far end of the image */
 };
 
-/* Echoes may lie where the loss of a label would go unnoticed, but records may not. */
+/* The loss of a label is noticed only if all earlier rows have had one (flash/label.h). The
+ * client's records must lie in such a row. Metadata copies need not. */
 static bool may_hold_records(const struct log *log, const struct segment *segment)
 {
     return segment->media.number <= flash_first_unlabelled(log->flash);
@@ -32,8 +34,8 @@ static struct segment *pick_free(struct log *log, enum want want)
 {
     struct segment *best = NULL;
     for (uint32_t number = 0; number < log->size->segments; number++) {
-        struct segment *segment = &log->segments[number];
-        if (segment->state != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED))
+        struct segment *segment = segment_at(log, number);
+        if (segment->phase != SEGMENT_FREE || segment->reserved != (want == WANT_RESERVED))
             continue;
         if (is_better(segment, best, want) &&
             (want == WANT_DISTANT || may_hold_records(log, segment)))
@@ -56,12 +58,13 @@ static int try_reserve(struct log *log, struct segment *segment)
     if (result == 0) {
         segment->reserved = true;
         segment->trimmed = false;
-        log->reserved_count++;
-        /* Labels must come in the order of rows, and this one may wait long to be opened. */
+        log->reserve->count++;
+        /* Rows must get their first label in order, and this segment may not be opened for a
+         * long time. */
         if (segment->media.tag.sequence == 0)
-            segment_write_note(log, segment);
+            segment_save_state(log, segment);
     } else if (segment->trimmed) {
-        trim(log, segment); /* the host may have given a part */
+        trim(log, segment); /* the host may have allocated part of it */
     }
     return result;
 }
@@ -73,17 +76,17 @@ static bool try_spare(struct log *log, struct segment *segment)
 
 static bool can_trim(const struct log *log, const struct segment *segment)
 {
-    return segment->state == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
-           flash_label_is_settled(log->flash, segment->media.number);
+    return segment->phase == SEGMENT_FREE && !segment->trimmed && !segment->reserved &&
+           flash_label_is_clean(log->flash, segment->media.number);
 }
 
-/* The host has refused. A free segment may still have all its space, and those that have a part
- * may have enough between them. */
+/* Tries to reserve a segment after the host has refused `*found`. Another free segment may still
+ * have all its host space. Failing that, trimming those that have some may release enough. */
 static int scavenge(struct log *log, struct segment **found)
 {
     for (uint32_t number = 0; number < log->size->segments; number++) {
-        struct segment *segment = &log->segments[number];
-        if (segment->state != SEGMENT_FREE || segment->reserved || segment->trimmed)
+        struct segment *segment = segment_at(log, number);
+        if (segment->phase != SEGMENT_FREE || segment->reserved || segment->trimmed)
             continue;
         if (try_spare(log, segment)) {
             *found = segment;
@@ -95,16 +98,17 @@ static int scavenge(struct log *log, struct segment **found)
     return try_reserve(log, *found);
 }
 
-/* Takes note of the host's answer to a request for space, and returns what callers should. */
-static int heed_host(struct log *log, int result)
+/* Records whether the host is full, given the result of a request for space. Returns the error
+ * to pass up. */
+static int record_host_answer(struct log *log, int result)
 {
     if (is_image_loss(result))
         return log_fail(log, result);
-    if (result < 0 && !log->host_is_full)
+    if (result < 0 && !log->reserve->host_is_full)
         env_report(log->env, SEVERITY_ERROR,
                    "the host has no space for the image (%s); free some on its disk",
                    strerror(-result));
-    log->host_is_full = result < 0;
+    log->reserve->host_is_full = result < 0;
     return result == -EDQUOT ? -ENOSPC : result;
 }
 
@@ -113,30 +117,31 @@ static int reserve_one(struct log *log, enum want want, struct segment **segment
     *segment = pick_free(log, want);
     if (!*segment)
         return -ENOSPC;
-    return heed_host(log, try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment));
+    return record_host_answer(log, try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment));
 }
 
-/* Free segments that still have host space give it up for the headroom. */
+/* Restores the headroom. If the host refuses, free segments are trimmed to make room for it. */
 static int keep_headroom(struct log *log)
 {
     int result = flash_keep_headroom(log->flash, HEADROOM_SEGMENTS);
     for (uint32_t number = 0; result < 0 && number < log->size->segments; number++) {
-        if (!can_trim(log, &log->segments[number]))
+        if (!can_trim(log, segment_at(log, number)))
             continue;
-        trim(log, &log->segments[number]);
+        trim(log, segment_at(log, number));
         result = flash_keep_headroom(log->flash, HEADROOM_SEGMENTS);
     }
-    return result == 0 && !log->refuses_growth ? 0 : heed_host(log, result);
+    return result == 0 && !log->reserve->refuses_growth ? 0 : record_host_answer(log, result);
 }
 
-/* An image that has not outgrown its first segment, and the echo of that, stays small. */
+/* An image that has used only one segment and its metadata copy keeps no spares, so that it
+ * stays small. */
 static uint32_t spares_wanted(const struct log *log)
 {
-    return log->last_sequence > 2 ? SPARES : 0;
+    return log->table->last_sequence > 2 ? SPARES : 0;
 }
 
-/* Growth asks for its next segment while the open one is still nearly empty. If the host refuses,
- * that is left for deleting too. */
+/* New data reserves its next segment while the open one is still nearly empty. If the host
+ * refuses, the rest of the open segment is left for deletes as well. */
 int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
 {
     uint32_t count = needed;
@@ -146,95 +151,96 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
         count = needed + spares_wanted(log) / 2;
     struct segment *segment = NULL;
     int result = 0;
-    while (result == 0 && log->reserved_count < min_u32(count, log->in_state[SEGMENT_FREE])) {
+    while (result == 0 && log->reserve->count < min_u32(count, free_count(log))) {
         result = reserve_one(log, WANT_FRESH, &segment);
-        /* A reflink copy may have taken the spares. */
+        /* A reflink copy of the image may have voided the spares' reservations. */
         if (result == -ENOSPC && segment && need == NEED_LAST && flash_spend_headroom(log->flash))
             result = 0;
     }
     if (result == 0 && need == NEED_GROWTH && spares_wanted(log) > 0)
         result = keep_headroom(log);
     if (need == NEED_GROWTH && count > 0)
-        log->refuses_growth = result == -ENOSPC && log->host_is_full;
+        log->reserve->refuses_growth = result == -ENOSPC && log->reserve->host_is_full;
     return result;
 }
 
-/* One that was closed early has given a part back, and a full host will not let it have that again.
- * Nor will it give new blocks for those that a copy shares. */
-bool reserve_is_repaid_by(struct log *log, uint32_t victim)
+/* A victim that was closed early has given part of its space back, and a full host will not
+ * return it. Nor will a full host replace blocks that are shared with a reflink copy. */
+bool reserve_can_lend_spare(struct log *log, uint32_t victim)
 {
-    return log->reserved_count > 0 && media_reserve(log->media, victim) == 0 &&
+    return log->reserve->count > 0 && media_reserve(log->media, victim) == 0 &&
            !flash_row_is_shared(log->flash, victim);
 }
 
-static int take_for_echoes(struct log *log, struct segment **segment)
+static int take_for_metacopies(struct log *log, struct segment **segment)
 {
-    bool is_moving = log->victim != NO_SEGMENT && log->segments[log->victim].stream == STREAM_ECHO;
-    if (log->in_state[SEGMENT_FREE] <= (is_moving ? 0 : GROOM_RESERVE) ||
+    bool is_moving = log->table->victim != NO_SEGMENT &&
+                     segment_at(log, log->table->victim)->stream == STREAM_METACOPY;
+    if (free_count(log) <= (is_moving ? 0 : GROOM_RESERVE) ||
         reserve_for_group(log, 0, NEED_GROWTH) < 0)
         return -ENOSPC;
     *segment = pick_free(log, WANT_DISTANT);
     if (*segment ? try_reserve(log, *segment) < 0
-                 : is_moving && !reserve_is_repaid_by(log, log->victim))
+                 : is_moving && !reserve_can_lend_spare(log, log->table->victim))
         return -ENOSPC;
     if (!*segment)
-        *segment = pick_free(log, WANT_RESERVED); /* every free one is */
-    log->reserved_count--;
+        *segment = pick_free(log, WANT_RESERVED); /* every free segment is reserved */
+    log->reserve->count--;
     return 0;
 }
 
-/* New data goes to the least worn segment, and data that has proved long-lived rests on the most
- * worn. */
+/* New data goes to the least worn segment. Moved data has proved long-lived, so it goes to the
+ * most worn. */
 int reserve_take(struct log *log, enum stream_id id, struct segment **segment)
 {
-    if (id == STREAM_ECHO)
-        return take_for_echoes(log, segment);
+    if (id == STREAM_METACOPY)
+        return take_for_metacopies(log, segment);
     *segment = NULL;
     int result = id == STREAM_COLD ? reserve_one(log, WANT_WORN, segment) : -ENOSPC;
     bool host_refused = id == STREAM_COLD && *segment != NULL;
-    if (result == -ENOSPC && (!host_refused || reserve_is_repaid_by(log, log->victim)) &&
+    if (result == -ENOSPC && (!host_refused || reserve_can_lend_spare(log, log->table->victim)) &&
         (*segment = pick_free(log, WANT_RESERVED)) != NULL)
         result = 0;
-    log->reserved_count -= result == 0;
+    log->reserve->count -= result == 0;
     return result;
 }
 
-bool reserve_donate(void *context, uint32_t *number)
+bool reserve_give_up_segment(void *context, uint32_t *number)
 {
     struct log *log = context;
     struct segment *segment = pick_free(log, WANT_WORN);
     if (!segment && !(segment = pick_free(log, WANT_RESERVED)))
         return false;
-    log->reserved_count -= segment->reserved;
+    log->reserve->count -= segment->reserved;
     segment->reserved = false;
-    segment_set_state(log, segment, SEGMENT_RETIRED);
+    segment_set_phase(log, segment, SEGMENT_RETIRED);
     *number = segment->media.number;
     return true;
 }
 
 void reserve_keep_only_spares(struct log *log)
 {
-    for (struct segment *segment; log->reserved_count > spares_wanted(log); log->reserved_count--)
+    for (struct segment *segment; log->reserve->count > spares_wanted(log); log->reserve->count--)
         if ((segment = pick_free(log, WANT_RESERVED)))
             segment->reserved = false;
 }
 
 void reserve_replace_spares(struct log *log)
 {
-    for (struct segment *likeliest; log->reserved_count < spares_wanted(log) &&
+    for (struct segment *likeliest; log->reserve->count < spares_wanted(log) &&
                                     (likeliest = pick_free(log, WANT_FRESH)) &&
                                     try_reserve(log, likeliest) == 0;)
         continue;
 }
 
-/* A host with no space left can still reserve what it has given already. */
+/* Even a full host can reserve a segment that still has its blocks. */
 void reserve_find_spares(struct log *log)
 {
     reserve_replace_spares(log);
     for (uint32_t number = 0;
-         number < log->size->segments && log->reserved_count < spares_wanted(log); number++)
-        if (log->segments[number].state == SEGMENT_FREE && !log->segments[number].reserved)
-            (void)try_spare(log, &log->segments[number]);
+         number < log->size->segments && log->reserve->count < spares_wanted(log); number++)
+        if (segment_at(log, number)->phase == SEGMENT_FREE && !segment_at(log, number)->reserved)
+            (void)try_spare(log, segment_at(log, number));
     /* An image that was copied here, or made by an older release, has no headroom yet. */
     if (spares_wanted(log) > 0)
         (void)flash_keep_headroom(log->flash, HEADROOM_SEGMENTS);
@@ -245,8 +251,8 @@ static struct segment *pick_to_trim(const struct log *log)
     if (log_check_writable(log) < 0)
         return NULL;
     for (uint32_t number = 0; number < log->size->segments; number++)
-        if (can_trim(log, &log->segments[number]))
-            return &log->segments[number];
+        if (can_trim(log, segment_at(log, number)))
+            return segment_at(log, number);
     return NULL;
 }
 
@@ -258,7 +264,7 @@ bool log_can_trim(const struct log *log)
 bool log_trim_step(struct log *log)
 {
     struct segment *segment = pick_to_trim(log);
-    if (segment && (log->reserved_count >= spares_wanted(log) || !try_spare(log, segment)))
+    if (segment && (log->reserve->count >= spares_wanted(log) || !try_spare(log, segment)))
         trim(log, segment);
     return segment != NULL;
 }
@@ -266,17 +272,16 @@ bool log_trim_step(struct log *log)
 bool log_trim_begin(const struct log *log, struct log_trim *trim)
 {
     const struct segment *segment = pick_to_trim(log);
-    if (!segment || log->reserved_count < spares_wanted(log))
+    if (!segment || log->reserve->count < spares_wanted(log))
         return false;
     *trim = (struct log_trim){segment->media.number, segment->media.tag.sequence};
     media_discard(log->media, trim->segment);
     return true;
 }
 
-/* A writer may have taken it meanwhile. */
 void log_trim_end(struct log *log, const struct log_trim *trim)
 {
-    struct segment *segment = &log->segments[trim->segment];
+    struct segment *segment = segment_at(log, trim->segment);
     if (can_trim(log, segment) && segment->media.tag.sequence == trim->sequence)
         segment->trimmed = true;
 }

@@ -1,14 +1,21 @@
-/* Packing records into the pages of an open segment, and closing it with its checkpoint. */
+/* Packing records into the pages of an open segment, and opening and closing segments. */
 #include "base/arith.h"
-#include "log/internal.h"
+#include "log/failure.h"
+#include "log/segment/label.h"
+#include "log/segment/page.h"
+#include "log/segment/reserve.h"
+#include "log/segment/summary.h"
+#include "log/segment/table.h"
+#include "log/state.h"
+#include "log/stream/stream.h"
 
 #include <assert.h>
 #include <string.h>
 
-/* The pages that a segment needs, if it takes the record and is then closed. */
-static uint32_t pages_with(uint32_t offset, size_t lines_bytes, const struct log_record *record)
+/* Returns the pages that a segment needs if it takes the record and is then closed. */
+static uint32_t pages_with(uint32_t offset, size_t summary_bytes, const struct log_record *record)
 {
-    uint32_t checkpoint_bytes = (uint32_t)lines_bytes + record_line_bytes(record->name_length);
+    uint32_t checkpoint_bytes = (uint32_t)summary_bytes + record_summary_bytes(record->name_length);
     return div_up_u32(offset + record_bytes(record), PAGE_DATA_BYTES) +
            div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);
 }
@@ -23,22 +30,23 @@ uint32_t segments_needed(const struct log *log, const struct log_record *records
     const struct stream *stream = &log->streams[STREAM_HOT];
     uint32_t pages = open_pages(log, stream);
     uint32_t offset = stream->offset;
-    size_t lines_bytes = stream->lines.length;
+    size_t summary_bytes = stream->summary.length;
     uint32_t needed = 0;
     for (size_t i = 0; i < count; i++) {
-        if (pages_with(offset, lines_bytes, &records[i]) > pages) {
+        if (pages_with(offset, summary_bytes, &records[i]) > pages) {
             needed++;
             pages = log->size->least_pages;
             offset = 0;
-            lines_bytes = 0;
+            summary_bytes = 0;
         }
         offset += record_bytes(&records[i]);
-        lines_bytes += record_line_bytes(records[i].name_length);
+        summary_bytes += record_summary_bytes(records[i].name_length);
     }
     return needed;
 }
 
-/* Programs the buffer, which ends on a page boundary. If that fails it stays, for readers. */
+/* Programs the write buffer, which must end on a page boundary. After a failure the buffer is
+ * kept, so that its records can still be read. */
 static int program(struct log *log, struct stream *stream)
 {
     uint32_t count = stream->offset / PAGE_DATA_BYTES - stream->buffered_from;
@@ -56,7 +64,7 @@ static struct envelope *current_page(const struct stream *stream)
     return &stream->pages[stream->offset / PAGE_DATA_BYTES - stream->buffered_from];
 }
 
-/* Gets the page of the next byte ready. */
+/* If the next byte starts a page, makes room for that page in the buffer and writes its header. */
 static int enter_page(struct log *log, struct stream *stream, enum page_kind kind)
 {
     if (stream->offset % PAGE_DATA_BYTES != 0)
@@ -66,12 +74,13 @@ static int enter_page(struct log *log, struct stream *stream, enum page_kind kin
         if (result < 0)
             return result;
     }
-    struct page_header header = {stream->durable, NO_RECORD, (uint8_t)kind};
+    struct page_header header = {log->durable->positions[stream->id], NO_RECORD, (uint8_t)kind};
     page_header_encode(&header, current_page(stream));
     return 0;
 }
 
-/* `starts_record` marks the first byte as a place where a scan can pick up after damage. */
+/* Appends bytes to the stream. With `starts_record`, the page's header records where they start,
+ * so that a scan can resume there after damage. */
 static int put(struct log *log, struct stream *stream, enum page_kind kind, bool starts_record,
                const void *bytes, uint32_t length)
 {
@@ -117,11 +126,11 @@ static int stream_close(struct log *log, enum stream_id id)
     struct stream *stream = &log->streams[id];
     if (stream->segment == NO_SEGMENT)
         return 0;
-    struct segment *segment = &log->segments[stream->segment];
-    segment->checkpoint_bytes = (uint32_t)stream->lines.length;
+    struct segment *segment = segment_at(log, stream->segment);
+    segment->checkpoint_bytes = (uint32_t)stream->summary.length;
     pad(stream);
     int result =
-        put(log, stream, PAGE_CHECKPOINT, false, stream->lines.data, segment->checkpoint_bytes);
+        put(log, stream, PAGE_CHECKPOINT, false, stream->summary.data, segment->checkpoint_bytes);
     if (result == 0)
         result = stream_flush(log, id);
     if (result < 0)
@@ -129,7 +138,7 @@ static int stream_close(struct log *log, enum stream_id id)
     result = media_close(log->media, stream->segment);
     if (result < 0)
         return log_fail(log, result);
-    segment_set_state(log, segment, SEGMENT_CLOSED);
+    segment_set_phase(log, segment, SEGMENT_CLOSED);
     stream->segment = NO_SEGMENT;
     return 0;
 }
@@ -142,6 +151,53 @@ int streams_close(struct log *log)
     return result;
 }
 
+/* Erases a free segment for the stream, and tries another whenever the media retires one
+ * instead. A replacement for a hot segment may come out of the groomer's reserve. */
+static int start_free_segment(struct log *log, enum stream_id id, struct media_segment *started)
+{
+    for (;;) {
+        struct segment *segment;
+        int result = id != STREAM_HOT       ? 0
+                     : free_count(log) == 0 ? MEDIA_WORN_OUT
+                                            : reserve_for_group(log, 1, NEED_LAST);
+        if (result == 0)
+            result = reserve_take(log, id, &segment);
+        if (result != 0 ||
+            media_start(log->media, segment->media.number, log->table->last_sequence + 1, started))
+            return result;
+        segment->reserved = false;
+        segment_set_phase(log, segment, SEGMENT_RETIRED);
+    }
+}
+
+/* Makes a newly erased segment the stream's open one. */
+static int segment_open(struct log *log, enum stream_id id)
+{
+    struct media_segment started;
+    int result = start_free_segment(log, id, &started);
+    if (result != 0)
+        return result;
+    struct stream *stream = &log->streams[id];
+    uint32_t number = started.number;
+    struct segment *segment = segment_at(log, number);
+    log->table->last_sequence = started.tag.sequence;
+    *segment = (struct segment){.media = started,
+                                .stream = id,
+                                .previous = stream->last_sequence,
+                                .previous_row = stream->last_row};
+    segment->wear = media_wear(log->media, number);
+    segment_set_phase(log, segment, SEGMENT_OPEN);
+    segment_save_state(log, segment);
+    stream->segment = stream->last_row = number;
+    stream->offset = 0;
+    stream->buffered_from = 0;
+    stream->summary.length = 0;
+    stream->last_sequence = log->table->last_sequence;
+    if (id == STREAM_HOT)
+        reserve_replace_spares(log);
+    return 0;
+}
+
 static int append(struct log *log, enum stream_id id, struct log_record *record)
 {
     assert(record->name_length <= RECORD_NAME_MAX);
@@ -149,7 +205,7 @@ static int append(struct log *log, enum stream_id id, struct log_record *record)
     struct stream *stream = &log->streams[id];
     int result = log_check_writable(log);
     if (result == 0 &&
-        pages_with(stream->offset, stream->lines.length, record) > open_pages(log, stream))
+        pages_with(stream->offset, stream->summary.length, record) > open_pages(log, stream))
         result = stream_close(log, id);
     if (result == 0 && stream->segment == NO_SEGMENT)
         result = segment_open(log, id);
@@ -158,7 +214,7 @@ static int append(struct log *log, enum stream_id id, struct log_record *record)
 
     uint8_t header[RECORD_HEADER_BYTES];
     record_encode(record, header);
-    stream->promised = pages_with(stream->offset, stream->lines.length, record);
+    stream->promised = pages_with(stream->offset, stream->summary.length, record);
     record->address = (struct log_address){stream->segment, stream->offset};
     result = put(log, stream, PAGE_RECORDS, true, header, sizeof header);
     if (result == 0)
@@ -166,10 +222,10 @@ static int append(struct log *log, enum stream_id id, struct log_record *record)
     if (result == 0)
         result = put(log, stream, PAGE_RECORDS, false, record->payload, record->payload_length);
     if (result == 0)
-        result = lines_add(&stream->lines, record); /* allocated in full at open */
+        result = summary_add(&stream->summary, record); /* cannot fail: allocated at open */
     if (result < 0)
         return result;
-    struct segment *segment = &log->segments[stream->segment];
+    struct segment *segment = segment_at(log, stream->segment);
     segment->end = stream->offset;
     segment_count_record(segment, record);
     return 0;
@@ -201,5 +257,5 @@ int log_append_moved(struct log *log, struct log_record *record)
 
 bool log_was_moved(const struct log *log, struct log_address address)
 {
-    return log->segments[address.segment].stream == STREAM_COLD;
+    return segment_at(log, address.segment)->stream == STREAM_COLD;
 }

@@ -1,9 +1,7 @@
-/* A few pages that were read lately, checked and decrypted. Inodes and entries are small and are
- * read again and again, and neighbours share a page.
- *
- * A page never changes within a life of its segment, so a slot is never out of date. Readers run
- * together, and one that finds a slot busy does without it. */
-#include "log/internal.h"
+#include "log/stream/cache.h"
+
+#include "log/segment/page.h"
+#include "log/state.h"
 
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -16,7 +14,7 @@ enum {
 struct slot {
     atomic_flag is_busy;
     uint32_t page;
-    struct media_segment segment; /* of sequence 0 while it is empty */
+    struct media_segment segment; /* its sequence is 0 while the slot is empty */
 };
 
 struct page_cache {
@@ -35,7 +33,7 @@ void log_forget_pages(struct log *log)
         log->cache->slots[i].segment.tag.sequence = 0;
 }
 
-/* Returns NULL if it is busy. */
+/* Locks the slot for that page. Returns NULL if another reader has it. */
 static struct slot *enter(struct page_cache *cache, const struct media_segment *segment,
                           uint32_t page)
 {

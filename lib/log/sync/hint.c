@@ -1,23 +1,28 @@
-/* The badge, which the notes repeat once its record is durable. */
-#include "log/internal.h"
+#include "log/sync/hint.h"
 
-/* Without an open segment, the next note comes before the next record. */
-void badge_take_next(struct log *log)
+#include "log/segment/label.h"
+#include "log/segment/table.h"
+#include "log/state.h"
+#include "log/stream/stream.h"
+
+/* If no hot segment is open, the next one's state is saved before any record goes into it. */
+void hint_publish(struct log *log)
 {
-    if (log->next_badge.lsn <= log->badge.lsn || log->next_badge.lsn >= log->durable_lsn)
+    if (log->durable->next_hint.lsn <= log->durable->hint.lsn ||
+        log->durable->next_hint.lsn >= log->durable->lsn)
         return;
-    log->badge = log->next_badge;
+    log->durable->hint = log->durable->next_hint;
     if (log->streams[STREAM_HOT].segment != NO_SEGMENT)
-        segment_write_note(log, &log->segments[log->streams[STREAM_HOT].segment]);
+        segment_save_state(log, segment_at(log, log->streams[STREAM_HOT].segment));
 }
 
-void log_set_badge(struct log *log, const struct log_badge *badge)
+void log_set_badge(struct log *log, const struct log_badge *hint)
 {
-    log->next_badge = *badge;
-    badge_take_next(log);
+    log->durable->next_hint = *hint;
+    hint_publish(log);
 }
 
 const struct log_badge *log_badge(const struct log *log)
 {
-    return &log->badge;
+    return &log->durable->hint;
 }

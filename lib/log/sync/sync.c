@@ -1,6 +1,19 @@
-/* Making the log durable, and moving segments on through the states that wait for that. */
+/* Making the log durable, and advancing the segments whose phase waits for a sync. log/log.h has
+ * the contracts.
+ *
+ * Each sync takes a ticket when it begins. A segment's change of phase records the next ticket,
+ * so the end of a sync advances only the segments that changed before it began. */
 #include "base/arith.h"
-#include "log/internal.h"
+#include "base/buffer.h"
+#include "log/failure.h"
+#include "log/metacopy/metacopy.h"
+#include "log/segment/label.h"
+#include "log/segment/page.h"
+#include "log/segment/summary.h"
+#include "log/segment/table.h"
+#include "log/state.h"
+#include "log/stream/stream.h"
+#include "log/sync/hint.h"
 
 #include <assert.h>
 
@@ -17,14 +30,15 @@ int log_sync_begin(struct log *log, struct log_sync *sync)
     int result = log_check_writable(log);
     if (result == 0)
         result = stream_flush(log, STREAM_HOT);
-    /* Copies need not be durable until their originals are to go, and a flush pads a page. */
-    if (result == 0 && log->in_state[SEGMENT_EMPTIED] > 0)
+    /* Moved records need to be durable only before their originals are erased. Flushing them
+     * sooner would waste the rest of a page. */
+    if (result == 0 && log->table->in_phase[SEGMENT_EMPTIED] > 0)
         result = stream_flush(log, STREAM_COLD);
     if (result == 0)
-        result = stream_flush(log, STREAM_ECHO);
+        result = stream_flush(log, STREAM_METACOPY);
     if (result < 0)
         return result;
-    *sync = (struct log_sync){.ticket = log->next_ticket++, .next_lsn = log->next_lsn};
+    *sync = (struct log_sync){.ticket = log->durable->next_ticket++, .next_lsn = log->next_lsn};
     static_assert(COUNT_OF(sync->positions) == STREAMS, "a position for each stream");
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
         sync->positions[id] = programmed_position(&log->streams[id]);
@@ -37,35 +51,35 @@ int log_sync_wait(struct log *log)
     return flash_sync_wait(log->flash);
 }
 
-static void announce_erasure(struct log *log, struct segment *segment)
+static void report_erased_records(struct log *log, struct segment *segment)
 {
     struct log_record record;
     for (size_t cursor = 0;
-         log->client.erased && lines_next(&segment->lines, segment, &cursor, &record);)
+         log->client.erased && summary_next(&segment->summary, segment, &cursor, &record);)
         log->client.erased(log->client.context, &record);
-    log->pending_lines_bytes -= segment->lines.length;
-    buffer_free(&segment->lines);
+    log->table->pending_summary_bytes -= segment->summary.length;
+    buffer_free(&segment->summary);
 }
 
-static void advance(struct log *log, struct segment *segment)
+static void advance_phase(struct log *log, struct segment *segment)
 {
-    if (segment->state == SEGMENT_CLOSED) {
-        segment_set_state(log, segment, SEGMENT_SEALED);
-        segment_write_note(log, segment);
-    } else if (segment->state == SEGMENT_EMPTIED) {
-        segment_set_state(log, segment, SEGMENT_RELEASING);
-        segment_write_note(log, segment);
-    } else if (segment->state == SEGMENT_RELEASING) {
-        announce_erasure(log, segment);
-        echo_forget_all(log, segment); /* until now, a crash could bring it back */
+    if (segment->phase == SEGMENT_CLOSED) {
+        segment_set_phase(log, segment, SEGMENT_SEALED);
+        segment_save_state(log, segment);
+    } else if (segment->phase == SEGMENT_EMPTIED) {
+        segment_set_phase(log, segment, SEGMENT_RELEASING);
+        segment_save_state(log, segment);
+    } else if (segment->phase == SEGMENT_RELEASING) {
+        report_erased_records(log, segment);
+        metacopy_drop(log, segment); /* until now, a crash could have revived the segment */
         segment_release(log, segment);
     }
 }
 
 static bool has_waiting_segments(const struct log *log)
 {
-    return log->in_state[SEGMENT_CLOSED] > 0 || log->in_state[SEGMENT_EMPTIED] > 0 ||
-           log->in_state[SEGMENT_RELEASING] > 0;
+    return log->table->in_phase[SEGMENT_CLOSED] > 0 || log->table->in_phase[SEGMENT_EMPTIED] > 0 ||
+           log->table->in_phase[SEGMENT_RELEASING] > 0;
 }
 
 int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
@@ -76,13 +90,13 @@ int log_sync_end(struct log *log, const struct log_sync *sync, int wait_result)
     if (result < 0)
         return result;
     flash_sync_end(log->flash, sync->ticket);
-    log->durable_lsn = max_u64(log->durable_lsn, sync->next_lsn);
+    log->durable->lsn = max_u64(log->durable->lsn, sync->next_lsn);
     for (enum stream_id id = STREAM_HOT; id < STREAMS; id++)
-        log->streams[id].durable = max_u64(log->streams[id].durable, sync->positions[id]);
-    badge_take_next(log);
+        log->durable->positions[id] = max_u64(log->durable->positions[id], sync->positions[id]);
+    hint_publish(log);
     for (uint32_t number = 0; number < log->size->segments && has_waiting_segments(log); number++)
-        if (log->segments[number].ticket <= sync->ticket)
-            advance(log, &log->segments[number]);
+        if (segment_at(log, number)->ticket <= sync->ticket)
+            advance_phase(log, segment_at(log, number));
     return 0;
 }
 
@@ -100,27 +114,28 @@ lsn_t log_next_lsn(const struct log *log)
 
 lsn_t log_durable_lsn(const struct log *log)
 {
-    return log->durable_lsn;
+    return log->durable->lsn;
 }
 
 bool log_is_settling(const struct log *log)
 {
-    const struct stream *echoes = &log->streams[STREAM_ECHO];
-    bool buffers_echoes =
-        echoes->segment != NO_SEGMENT && echoes->offset > echoes->buffered_from * PAGE_DATA_BYTES;
+    const struct stream *copies = &log->streams[STREAM_METACOPY];
+    bool buffers_metacopies =
+        copies->segment != NO_SEGMENT && copies->offset > copies->buffered_from * PAGE_DATA_BYTES;
     return log_is_writable(log) &&
-           (has_waiting_segments(log) || buffers_echoes || !flash_is_settled(log->flash));
+           (has_waiting_segments(log) || buffers_metacopies || !flash_labels_are_clean(log->flash));
 }
 
-/* A segment that is no longer open gets a note when it is sealed. */
+/* Only an open segment needs a marker. A closed one has its state saved when it is sealed. */
 bool log_lacks_witness(const struct log *log)
 {
     const struct stream *hot = &log->streams[STREAM_HOT];
-    return log_is_writable(log) && hot->segment != NO_SEGMENT && hot->witnessed < hot->durable;
+    return log_is_writable(log) && hot->segment != NO_SEGMENT &&
+           log->durable->marked[STREAM_HOT] < log->durable->positions[STREAM_HOT];
 }
 
 void log_witness(struct log *log)
 {
     if (log_lacks_witness(log))
-        segment_write_note(log, &log->segments[log->streams[STREAM_HOT].segment]);
+        segment_save_state(log, segment_at(log, log->streams[STREAM_HOT].segment));
 }
