@@ -3,7 +3,7 @@
 #ifndef VOFS_MIRROR_CLIENT_H
 #define VOFS_MIRROR_CLIENT_H
 
-#include "mirror/link.h"
+#include "mirror/wire/link.h"
 #include "store/store.h"
 
 #define MIRROR_TIMEOUT_NS_DEFAULT (5 * NS_PER_S)

@@ -1,5 +1,5 @@
 /* The key file: 64 hexadecimal digits. */
-#include "mirror/channel.h"
+#include "mirror/wire/channel.h"
 
 #include <errno.h>
 #include <fcntl.h>

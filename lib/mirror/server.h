@@ -2,8 +2,8 @@
 #ifndef VOFS_MIRROR_SERVER_H
 #define VOFS_MIRROR_SERVER_H
 
-#include "mirror/link.h"
-#include "mirror/receiver.h"
+#include "mirror/wire/link.h"
+#include "mirror/receiver/receiver.h"
 
 /* Returns the socket, or an error. Sets the address's port, which may have been 0. */
 int server_listen(struct address *address, struct error *error);

@@ -1,9 +1,9 @@
 /* The mirror's protocol, from either end. */
 #include "fs/fs.h"
-#include "mirror/channel.h"
-#include "mirror/receiver.h"
-#include "mirror/refill.h"
-#include "mirror/source.h"
+#include "mirror/wire/channel.h"
+#include "mirror/receiver/receiver.h"
+#include "mirror/refill/refill.h"
+#include "mirror/source/source.h"
 #include "tests/fuzz/exercise.h"
 #include "tests/fuzz/targets.h"
 

@@ -1,8 +1,8 @@
 /* A mirror beside the run, on a disk of its own, over a link that is slow and breaks. Each state in
  * which a crash could leave it must be one that the model has had, and none from before what it
  * last acknowledged. */
-#include "mirror/receiver.h"
-#include "mirror/source.h"
+#include "mirror/receiver/receiver.h"
+#include "mirror/source/source.h"
 #include "tests/sim/sim.h"
 #include "tests/support/memory.h"
 

@@ -1,10 +1,10 @@
 /* A copy of a mirrored store loses records, and is refilled from a copy of its mirror. That must
  * work if the mirror has all, also when it is cut short and run again. If it works, nothing that
  * either side had made durable is gone. */
-#include "mirror/refill.h"
+#include "mirror/refill/refill.h"
 #include "fs/check.h"
-#include "mirror/receiver.h"
-#include "mirror/remains.h"
+#include "mirror/receiver/receiver.h"
+#include "mirror/refill/damaged_log.h"
 #include "store/tap.h"
 #include "tests/sim/sim.h"
 

@@ -1,5 +1,5 @@
 /* The mirror's encrypted channel. */
-#include "mirror/channel.h"
+#include "mirror/wire/channel.h"
 #include "tests/unit/rig.h"
 
 static const struct mirror_key key = {"the key"};

@@ -1,7 +1,7 @@
 #include "tests/unit/twin.h"
 
-#include "mirror/receiver.h"
-#include "mirror/source.h"
+#include "mirror/receiver/receiver.h"
+#include "mirror/source/source.h"
 
 struct disk *twin;
 

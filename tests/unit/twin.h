@@ -2,7 +2,7 @@
 #ifndef VOFS_TESTS_TWIN_H
 #define VOFS_TESTS_TWIN_H
 
-#include "mirror/refill.h"
+#include "mirror/refill/refill.h"
 #include "tests/unit/rig.h"
 
 extern struct disk *twin;
