@@ -1,4 +1,5 @@
-/* Linear hashing. A key is hashed with the secret to a syndrome, whose low bits pick the bucket. */
+/* Linear hashing. A key is hashed with the secret, and the low bits of that code pick the bucket. A
+ * bucket that has been split in this round uses one more bit. */
 #include "base/hash.h"
 
 #include "base/arith.h"
@@ -7,21 +8,22 @@
 #include <stdlib.h>
 
 enum {
-    NEIGHBOURS = 256 /* so many numbers in a row stay in a row */
+    NEIGHBOURS = 256 /* this many consecutive numbers get consecutive buckets */
 };
 
-static size_t round_of(const struct hash *hash)
+/* Returns the number of buckets at the last doubling. */
+static size_t round_buckets(const struct hash *hash)
 {
     return (size_t)HASH_RUN_BUCKETS << hash->doublings;
 }
 
 static inline size_t index_of(const struct hash *hash, struct hash_key key)
 {
-    uint64_t syndrome =
+    uint64_t code =
         mix(mix(key.number / NEIGHBOURS ^ hash->secret[0]) ^ key.space ^ hash->secret[1]) +
         key.number % NEIGHBOURS;
-    size_t index = syndrome & (round_of(hash) - 1);
-    return index < hash->split ? syndrome & (2 * round_of(hash) - 1) : index;
+    size_t index = code & (round_buckets(hash) - 1);
+    return index < hash->split ? code & (2 * round_buckets(hash) - 1) : index;
 }
 
 static pool_ref *later_bucket(const struct hash *hash, size_t index)
@@ -48,10 +50,8 @@ void hash_free(struct hash *hash)
     buffer_free(&hash->runs);
 }
 
-void *hash_find(const struct hash *hash, struct hash_key key)
+static inline void *find_from(const struct hash *hash, pool_ref ref, struct hash_key key)
 {
-    size_t index = index_of(hash, key);
-    pool_ref ref = index < HASH_RUN_BUCKETS ? hash->first_run[index] : *later_bucket(hash, index);
     while (ref != 0) {
         void *item = pool_at(hash->pool, ref);
         struct hash_key found = hash->key_of(item);
@@ -62,11 +62,16 @@ void *hash_find(const struct hash *hash, struct hash_key key)
     return NULL;
 }
 
-static void put_in_bucket(struct hash *hash, void *item, pool_ref ref)
+void *hash_find(const struct hash *hash, struct hash_key key)
 {
-    pool_ref *bucket = bucket_at(hash, index_of(hash, hash->key_of(item)));
-    *link_in(hash, item) = *bucket;
-    *bucket = ref;
+    size_t index = index_of(hash, key);
+    pool_ref ref = index < HASH_RUN_BUCKETS ? hash->first_run[index] : *later_bucket(hash, index);
+    return find_from(hash, ref, key);
+}
+
+void *hash_find_next(const struct hash *hash, void *item)
+{
+    return find_from(hash, *link_in(hash, item), hash->key_of(item));
 }
 
 static bool add_run(struct hash *hash)
@@ -81,7 +86,7 @@ static bool add_run(struct hash *hash)
 static void advance_split(struct hash *hash, size_t buckets)
 {
     hash->split += buckets;
-    if (hash->split == round_of(hash)) {
+    if (hash->split == round_buckets(hash)) {
         hash->doublings++;
         hash->split = 0;
     }
@@ -90,29 +95,35 @@ static void advance_split(struct hash *hash, size_t buckets)
 void hash_expect(struct hash *hash, uint64_t count)
 {
     assert(hash->count == 0 && hash->split % HASH_RUN_BUCKETS == 0);
-    while (round_of(hash) + hash->split < count && add_run(hash))
+    while (round_buckets(hash) + hash->split < count && add_run(hash))
         advance_split(hash, HASH_RUN_BUCKETS);
 }
 
+/* Adds one bucket, and divides the items of the next unsplit bucket between the two. The items keep
+ * their order, which hash_find_next() promises. */
 static void split_bucket(struct hash *hash)
 {
     if (hash->split % HASH_RUN_BUCKETS == 0 && !add_run(hash))
         return;
-    pool_ref ref = *bucket_at(hash, hash->split);
-    *bucket_at(hash, hash->split) = 0;
+    size_t low = hash->split;
+    pool_ref *ends[] = {bucket_at(hash, low), bucket_at(hash, low + round_buckets(hash))};
     advance_split(hash, 1);
-    while (ref != 0) {
+    for (pool_ref ref = *ends[0]; ref != 0;) {
         void *item = pool_at(hash->pool, ref);
-        pool_ref next = *link_in(hash, item);
-        put_in_bucket(hash, item, ref);
-        ref = next;
+        bool moves = index_of(hash, hash->key_of(item)) != low;
+        *ends[moves] = ref;
+        ends[moves] = link_in(hash, item);
+        ref = *ends[moves];
     }
+    *ends[0] = *ends[1] = 0;
 }
 
 void hash_add(struct hash *hash, void *item)
 {
-    put_in_bucket(hash, item, pool_ref_of(item));
-    if (++hash->count > round_of(hash) + hash->split)
+    pool_ref *bucket = bucket_at(hash, index_of(hash, hash->key_of(item)));
+    *link_in(hash, item) = *bucket;
+    *bucket = pool_ref_of(item);
+    if (++hash->count > round_buckets(hash) + hash->split)
         split_bucket(hash);
 }
 

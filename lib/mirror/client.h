@@ -1,36 +1,39 @@
-/* Mirroring an open store over the network. One thread keeps the connection, and never takes the
- * store's lock; another greets and catches up. Their mutex comes after the store's lock. */
+/* Mirroring an open store over the network. source/ implements this interface.
+ *
+ * The headers in this folder are all that other layers need: this one and refill_client.h for the
+ * active side, and server.h for the mirror. The subfolders are private to the layer.
+ *
+ * The client runs two threads. One keeps the connection, reconnects when it breaks, and never takes
+ * the store's lock. The other sends the hello and runs catch-ups. The client's mutex comes after
+ * the store's lock in the lock order. */
 #ifndef VOFS_MIRROR_CLIENT_H
 #define VOFS_MIRROR_CLIENT_H
 
-#include "mirror/wire/link.h"
+#include "base/error.h"
+#include "mirror/config.h"
 #include "store/store.h"
-
-#define MIRROR_TIMEOUT_NS_DEFAULT (5 * NS_PER_S)
-/* A mirror opens its image when it is greeted, so its first answer may take this much longer. */
-#define MIRROR_GREETING_NS (30 * NS_PER_S)
-
-struct mirror_config {
-    struct address address;
-    const struct mirror_key *key;
-    bool is_strict; /* a sync fails sooner than return with one copy */
-    int64_t timeout_ns;
-};
 
 struct mirror;
 
-/* Waits up to the timeout to be in sync. It fails only if the mirror answers with a refusal. */
+/* Subscribes to the store's change feed, starts the threads, and waits until the mirror is in sync,
+ * the first connection fails, or the timeout ends. The caller holds no lock of the store.
+ *
+ * A mirror that cannot be reached is no error: the client keeps trying. Returns 0, -EPERM if the
+ * mirror refuses this store, or an error for lack of memory, descriptors or threads. */
 int mirror_start(struct store *store, const struct mirror_config *config, struct mirror **mirror,
                  struct error *error);
-/* Gives a catch-up the timeout to end, syncs, and frees it. No call on the store may be under way.
- */
+
+/* Waits up to the timeout for a running catch-up, syncs the store, and frees the client. Warns if
+ * the mirror is left behind. No call on the store may be under way. */
 void mirror_stop(struct mirror *mirror);
 
 struct mirror_status {
-    const char *state; /* in-sync, resyncing or degraded */
-    uint64_t last_resync_bytes;
+    const char *state;          /* "in-sync", "resyncing" or "degraded" */
+    uint64_t last_resync_bytes; /* sent by the last catch-up that finished */
     uint64_t epoch;
 };
+
+/* Returns the present state, without waiting for the network. Any thread may call it. */
 struct mirror_status mirror_status(struct mirror *mirror);
 
 #endif

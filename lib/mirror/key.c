@@ -1,5 +1,4 @@
-/* The key file: 64 hexadecimal digits. */
-#include "mirror/wire/channel.h"
+#include "mirror/key.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,8 @@
-/* A mirror beside the run, on a disk of its own, over a link that is slow and breaks. Each state in
- * which a crash could leave it must be one that the model has had, and none from before what it
- * last acknowledged. */
+/* Simulates a mirror on a disk of its own, over a link that is slow and breaks. Every state in
+ * which a crash could leave the mirror must be one that the model has had, and no older than what
+ * the mirror last acknowledged. */
 #include "mirror/receiver/receiver.h"
+#include "mirror/server.h"
 #include "mirror/source/source.h"
 #include "tests/sim/sim.h"
 #include "tests/support/memory.h"
@@ -26,9 +27,9 @@ struct pair {
     struct watch watch;
     struct receiver receiver;
     struct source source;
-    struct store_tap tap;
+    struct store_tap feed;
     struct buffer answers;
-    struct buffer moments; /* struct seen */
+    struct buffer moments; /* struct seen: the states of the model that the mirror may be in */
     bool is_greeted;
     bool may_be_unfilled;
     uint32_t outage_steps;
@@ -36,13 +37,15 @@ struct pair {
 
 static void cut_link(struct pair *pair)
 {
-    source_part(&pair->source);
-    receiver_part(&pair->receiver);
+    source_disconnect(&pair->source);
+    receiver_disconnect(&pair->receiver);
     pair->answers.length = 0;
 }
 
-/* On the same flash as the active side's, only a catch-up may lack room. */
-static void judge_refusal(struct pair *pair, int result, bool was_following,
+/* Only two refusals are expected, and both lead to a retry with force: a former active side has
+ * work of its own, or a catch-up lacks room. A mirror that is in sync must never lack room, since
+ * its flash is like the active side's. */
+static void check_refusal(struct pair *pair, int result, bool was_following,
                           const struct error *error)
 {
     if (result == -ENOTEMPTY && pair->receiver.needs_force)
@@ -65,14 +68,14 @@ static bool deliver_one(struct pair *pair)
     if (length <= 0)
         sim_fail(pair->sim, "the source has sent no message");
     bool was_following = pair->receiver.state == RECEIVER_FOLLOWING;
-    int result = (pair->is_greeted ? receiver_take : receiver_greet)(
+    int result = (pair->is_greeted ? receiver_handle : receiver_handle_hello)(
         &pair->receiver, &message, (size_t)length, &pair->answers, &error);
-    source_sent(source, (size_t)length);
+    source_consume(source, (size_t)length);
     pair->is_greeted = true;
     if (result == 0 && (source_backlog(source) == 0 || random_one_in(&pair->sim->random, 4)))
-        result = receiver_pause(&pair->receiver, &pair->answers, &error);
+        result = receiver_acknowledge(&pair->receiver, &pair->answers, &error);
     if (result < 0)
-        judge_refusal(pair, result, was_following, &error);
+        check_refusal(pair, result, was_following, &error);
     return true;
 }
 
@@ -85,29 +88,29 @@ static void await_room(void *context)
         deliver_one(pair);
 }
 
-static void tap_group(void *context, const struct log_record *records, size_t count)
+static void feed_group(void *context, const struct log_record *records, size_t count)
 {
-    source_group(&((struct pair *)context)->source, records, count);
+    source_send_group(&((struct pair *)context)->source, records, count);
 }
 
-static void tap_death(void *context, lsn_t lsn, uint32_t blocks)
+static void feed_release(void *context, lsn_t lsn, uint32_t blocks)
 {
-    source_death(&((struct pair *)context)->source, lsn, blocks);
+    source_send_release(&((struct pair *)context)->source, lsn, blocks);
 }
 
-static void tap_syncing(void *context, lsn_t next_lsn, lsn_t durable_lsn)
+static void feed_syncing(void *context, lsn_t next_lsn, lsn_t durable_lsn)
 {
-    source_sync(&((struct pair *)context)->source, next_lsn, durable_lsn);
+    source_send_sync(&((struct pair *)context)->source, next_lsn, durable_lsn);
 }
 
-static int tap_synced(void *context, lsn_t next_lsn)
+static int feed_synced(void *context, lsn_t next_lsn)
 {
-    tap_syncing(context, next_lsn, next_lsn);
-    source_vouch(&((struct pair *)context)->source, next_lsn);
+    feed_syncing(context, next_lsn, next_lsn);
+    source_send_confirm(&((struct pair *)context)->source, next_lsn);
     return 0;
 }
 
-static int tap_fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
+static int feed_fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
 {
     sim_fail(((struct pair *)context)->sim, "a sound store asks its mirror for data");
 }
@@ -136,7 +139,7 @@ static void check_state(struct pair *pair, struct disk *disk, size_t depth)
         result = mounted_open(&mounted, disk, env, promotes ? LOG_WRITE : LOG_READ);
     if (result < 0 && (result != -ENODATA || !pair->may_be_unfilled))
         sim_fail(sim, "the mirror does not open: %s", strerror(-result));
-    /* Until it is first greeted, it is a blank store. */
+    /* Until its first hello, the mirror is a blank store. */
     if (result == 0 && store_identity(mounted.store)->role != ROLE_NONE) {
         struct portrait seen = portrait_of_fs(mounted.fs);
         if (seen.errors > 0)
@@ -168,7 +171,7 @@ static void forget_moments(struct pair *pair, size_t count)
     buffer_remove(&pair->moments, 0, count * sizeof(struct seen));
 }
 
-static void take_answers(struct pair *pair)
+static void deliver_answers(struct pair *pair)
 {
     struct source *source = &pair->source;
     bool was_in_sync = source->state == SOURCE_IN_SYNC;
@@ -178,7 +181,7 @@ static void take_answers(struct pair *pair)
         struct message message;
         int length =
             message_parse((uint8_t *)pair->answers.data + at, pair->answers.length - at, &message);
-        if (length <= 0 || source_take(source, &message) < 0)
+        if (length <= 0 || source_handle(source, &message) < 0)
             sim_fail(pair->sim, "the source does not take an answer");
         at += (size_t)length;
     }
@@ -191,7 +194,7 @@ static void take_answers(struct pair *pair)
         last--;
     forget_moments(pair, last);
     const struct replica *replica = pair->receiver.replica;
-    if (copies_count(&replica->copies) > 4 * replica->held_count + replica->changed.length)
+    if (record_index_count(&replica->index) > 4 * replica->held_count + replica->changed.length)
         sim_fail(pair->sim, "the mirror's index keeps the dead");
     pair->may_be_unfilled = false;
     pair->sim->tally->catch_ups += !was_in_sync;
@@ -204,10 +207,10 @@ static void advance(struct pair *pair, uint32_t messages)
 {
     struct source *source = &pair->source;
     struct hello hello = {.is_encrypted = store_is_encrypted(source->store)};
-    if (source->state == SOURCE_ALONE) {
+    if (source->state == SOURCE_DISCONNECTED) {
         if (store_introduce(source->store, &hello.identity) < 0)
             sim_fail(pair->sim, "no session can be begun");
-        source_greet(source, &hello);
+        source_send_hello(source, &hello);
         pair->is_greeted = false;
     }
     if (source_can_step(source) && source_step(source) == -EAGAIN)
@@ -216,7 +219,7 @@ static void advance(struct pair *pair, uint32_t messages)
         sim_fail(pair->sim, "the catch-up fails: %s", strerror(-source->failure));
     while (messages-- > 0 && deliver_one(pair))
         continue;
-    take_answers(pair);
+    deliver_answers(pair);
 }
 
 static void bring_in_sync(struct pair *pair)
@@ -225,12 +228,12 @@ static void bring_in_sync(struct pair *pair)
     for (int rounds = 0; source->acked_lsn < store_next_lsn(source->store); rounds++) {
         if (rounds == ROUNDS_MAX)
             sim_fail(pair->sim, "the mirror never gets in sync");
-        source_sync(source, store_next_lsn(source->store), store_durable_lsn(source->store));
+        source_send_sync(source, store_next_lsn(source->store), store_durable_lsn(source->store));
         advance(pair, UINT32_MAX);
     }
 }
 
-/* Takes the disk over. */
+/* Restarts the mirror on this disk, which then belongs to the pair. */
 static void serve(struct pair *pair, struct disk *disk)
 {
     struct error error = {0};
@@ -248,7 +251,8 @@ static void serve(struct pair *pair, struct disk *disk)
     cut_link(pair);
 }
 
-/* Both lose their power with writes on the way. The mirror goes on, and the other rejoins. */
+/* Both sides lose power with writes under way. The mirror is promoted, and the old active side
+ * rejoins as its mirror. */
 static void take_over(struct pair *pair)
 {
     struct sim *sim = pair->sim;
@@ -263,7 +267,7 @@ static void take_over(struct pair *pair)
         sim_fail(sim, "the mirror cannot be promoted");
     crash_check_cuts(sim);
     serve(pair, disk_after_power_cut(sim->disk, random_next(&sim->random)));
-    /* It may be older than what the other has acknowledged. */
+    /* The state of the new mirror may be older than what the old one had acknowledged. */
     struct moment *const *moments = sim->history.data;
     for (size_t i = 0; i < sim->history.length / sizeof(struct moment *); i++)
         pair_note_moment(sim, moments[i]);
@@ -331,10 +335,10 @@ void pair_attach(struct sim *sim)
     if (!sim->pair)
         return;
     sim->pair->source.store = sim->mounted.store;
-    store_set_tap(sim->mounted.store, &sim->pair->tap);
+    store_set_tap(sim->mounted.store, &sim->pair->feed);
 }
 
-/* Some of what a dying side has sent still arrives. */
+/* Some of what the active side sent before it stopped still arrives. */
 void pair_detach(struct sim *sim, bool cleanly)
 {
     struct pair *pair = sim->pair;
@@ -354,14 +358,14 @@ void pair_start(struct sim *sim)
     if (sim->plan.fate != FLASH_MIRRORED)
         return;
     struct pair *pair = sim->pair = must_allocate(sizeof *pair);
-    *pair =
-        (struct pair){.sim = sim,
-                      .watch = {&sim->random, &pair->cuts, CUT_ODDS},
-                      .source = {.outbox_max = 4096U << random_below(&sim->random, 8),
-                                 .await_room = await_room,
-                                 .context = pair},
-                      .tap = {pair, tap_group, tap_death, tap_syncing, tap_synced, tap_fetch, NULL},
-                      .may_be_unfilled = true};
+    *pair = (struct pair){
+        .sim = sim,
+        .watch = {&sim->random, &pair->cuts, CUT_ODDS},
+        .source = {.outbox_max = 4096U << random_below(&sim->random, 8),
+                   .await_room = await_room,
+                   .context = pair},
+        .feed = {pair, feed_group, feed_release, feed_syncing, feed_synced, feed_fetch, NULL},
+        .may_be_unfilled = true};
     struct disk *disk = disk_new(random_next(&sim->random));
     if (fs_format(&disk->backing, &sim->params, false, &sim->env.env, &(struct error){0}) < 0)
         sim_fail(sim, "no mirror can be made");

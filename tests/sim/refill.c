@@ -1,6 +1,6 @@
-/* A copy of a mirrored store loses records, and is refilled from a copy of its mirror. That must
- * work if the mirror has all, also when it is cut short and run again. If it works, nothing that
- * either side had made durable is gone. */
+/* Damages a copy of a mirrored store so that it loses records, and refills it from a copy of its
+ * mirror. The refill must succeed if the mirror is in sync, also when it is interrupted and run
+ * again. After any successful refill, nothing that either side had made durable may be missing. */
 #include "mirror/refill/refill.h"
 #include "fs/check.h"
 #include "mirror/receiver/receiver.h"
@@ -15,51 +15,51 @@ enum {
     RUNS_MAX = 4,
 };
 
-struct trial {
+struct attempt {
     struct sim *sim;
     struct receiver receiver;
     struct buffer answers;
-    size_t heard;
-    bool is_level;
-    const struct moment *closed_at; /* or NULL after a crash */
+    size_t answers_read;
+    bool is_in_sync;
+    const struct moment *closed_at; /* the state at a clean close, or NULL after a crash */
 };
 
-static int say(void *context, const struct message *message, struct error *error)
+static int send_to_mirror(void *context, const struct message *message, struct error *error)
 {
-    struct trial *trial = context;
+    struct attempt *attempt = context;
     struct buffer bytes = {0};
     struct message parsed;
     int length = message_append(&bytes, message);
     if (length < 0 || message_parse(bytes.data, bytes.length, &parsed) != length)
-        sim_fail(trial->sim, "a refill has sent no message");
-    (void)(parsed.type == MESSAGE_BORROW ? receiver_greet : receiver_take)(
-        &trial->receiver, &parsed, bytes.length, &trial->answers, &(struct error){0});
+        sim_fail(attempt->sim, "a refill has sent no message");
+    (void)(parsed.type == MESSAGE_REFILL_HELLO ? receiver_handle_hello : receiver_handle)(
+        &attempt->receiver, &parsed, bytes.length, &attempt->answers, &(struct error){0});
     buffer_free(&bytes);
     return 0;
 }
 
-static int hear(void *context, struct message *message, struct error *error)
+static int receive_from_mirror(void *context, struct message *message, struct error *error)
 {
-    struct trial *trial = context;
-    int length = message_parse((uint8_t *)trial->answers.data + trial->heard,
-                               trial->answers.length - trial->heard, message);
+    struct attempt *attempt = context;
+    int length = message_parse((uint8_t *)attempt->answers.data + attempt->answers_read,
+                               attempt->answers.length - attempt->answers_read, message);
     if (length <= 0)
-        sim_fail(trial->sim, "a refill waits for good");
-    trial->heard += (size_t)length;
+        sim_fail(attempt->sim, "a refill waits for good");
+    attempt->answers_read += (size_t)length;
     return 0;
 }
 
 static int fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
 {
-    struct trial *trial = context;
+    struct attempt *attempt = context;
     struct log_record record;
-    int result = replica_fetch(trial->receiver.replica, lsn, blocks, &record);
+    int result = replica_fetch(attempt->receiver.replica, lsn, blocks, &record);
     if (result == 0)
         memcpy(bytes, record.payload, record.value_length);
     return result < 0 ? result : (int)record.value_length;
 }
 
-static void ruin(struct sim *sim, struct disk *disk)
+static void destroy_rows(struct sim *sim, struct disk *disk)
 {
     struct superblock super;
     if (superblock_load(&disk->backing, &super, &(struct error){0}) < 0)
@@ -88,12 +88,13 @@ static bool has_lost_records(struct sim *sim, struct disk *disk)
     return has_losses;
 }
 
-static int run(struct trial *trial, struct disk *disk, struct refilled *refilled,
+static int run(struct attempt *attempt, struct disk *disk, struct refilled *refilled,
                struct error *error)
 {
-    trial->answers.length = trial->heard = 0;
-    receiver_part(&trial->receiver);
-    return refill(&disk->backing, &trial->sim->env.env, &(struct lender){trial, say, hear},
+    attempt->answers.length = attempt->answers_read = 0;
+    receiver_disconnect(&attempt->receiver);
+    return refill(&disk->backing, &attempt->sim->env.env,
+                  &(struct refill_transport){attempt, send_to_mirror, receive_from_mirror},
                   refilled, error);
 }
 
@@ -111,42 +112,44 @@ static void count_problem(void *context, const struct fs_problem *problem)
     ++*(uint64_t *)context;
 }
 
-/* The store may be a copy, whose original goes on in the same session and gives out the LSNs that
- * the refill has used. */
-static void check_parting(struct trial *trial, const struct store *store)
+/* The refilled store may be a copy whose original goes on in the same session, and gives out the
+ * same LSNs that the refill has used. A mirror that has those records of the original must refuse
+ * to refill the copy. */
+static void check_divergence(struct attempt *attempt, const struct store *store)
 {
-    struct identity mirror = trial->receiver.replica->ledger.identity;
+    struct identity mirror = attempt->receiver.replica->ledger.identity;
     mirror.copied.end = store_next_lsn(store);
-    if (judge_borrower(&mirror, store_identity(store), &(struct error){0}) == 0)
-        sim_fail(trial->sim, "a refill's own records pass for the mirror's");
+    if (admission_check_refill(&mirror, store_identity(store), &(struct error){0}) == 0)
+        sim_fail(attempt->sim, "a refill's own records pass for the mirror's");
 }
 
-/* Takes the disk over. Returns whether no damage is left, and it is as a crash alone could have
- * left it. */
-static bool check(struct trial *trial, struct disk *disk, bool may_lack_end)
+/* Checks a refilled disk, and frees it. Returns whether no damage is left and the state is one that
+ * a crash alone could have left. */
+static bool check(struct attempt *attempt, struct disk *disk, bool may_lack_end)
 {
-    struct sim *sim = trial->sim;
+    struct sim *sim = attempt->sim;
     struct store *store;
     struct log_findings findings;
     int result = store_open(&disk->backing, &sim->env.env, LOG_READ, &store, &(struct error){0});
     if (result < 0 || store_verify_log(store, &findings) < 0)
         sim_fail(sim, "a refilled store cannot be read: %s", strerror(-result));
-    check_parting(trial, store);
+    check_divergence(attempt, store);
     struct fs *fs;
-    struct store_tap tap = {.context = trial, .fetch = fetch};
-    store_set_tap(store, &tap);
+    struct store_tap feed = {.context = attempt, .fetch = fetch};
+    store_set_tap(store, &feed);
     result = fs_open(store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &fs);
     if (result < 0)
         sim_fail(sim, "a refilled store has no tree: %s", strerror(-result));
     struct portrait seen = portrait_of_fs(fs);
-    if (seen.errors > 0 && (trial->is_level || seen.first_error != -EBADMSG))
+    if (seen.errors > 0 && (attempt->is_in_sync || seen.first_error != -EBADMSG))
         sim_fail(sim, "a read after a refill failed: %s", strerror(-seen.first_error));
     pair_recognize(sim, &seen, SIZE_MAX);
-    if (trial->closed_at && !may_lack_end && !portrait_matches(&seen, &trial->closed_at->portrait))
+    if (attempt->closed_at && !may_lack_end &&
+        !portrait_matches(&seen, &attempt->closed_at->portrait))
         sim_fail(sim, "a refill has dropped what the mirror did not have");
     if (seen.errors == 0)
-        check_structure(sim, store, !trial->is_level);
-    ballast_check(sim, store, !trial->is_level);
+        check_structure(sim, store, !attempt->is_in_sync);
+    ballast_check(sim, store, !attempt->is_in_sync);
     store_set_tap(store, NULL);
     uint64_t problems = findings.pages.lost + findings.pages.rebuilt + findings.bad_checkpoints;
     struct container *container;
@@ -166,25 +169,25 @@ static bool check(struct trial *trial, struct disk *disk, bool may_lack_end)
     return is_sound;
 }
 
-static void check_cuts(struct trial *trial, struct buffer *cuts, bool may_lack_end)
+static void check_cuts(struct attempt *attempt, struct buffer *cuts, bool may_lack_end)
 {
     struct disk **disks = cuts->data;
-    trial->sim->doing = "refilling again after a crash";
+    attempt->sim->doing = "refilling again after a crash";
     for (size_t i = 0; i < cuts->length / sizeof(struct disk *); i++) {
         struct error error = {0};
-        int result = has_lost_records(trial->sim, disks[i])
-                         ? run(trial, disks[i], &(struct refilled){0}, &error)
+        int result = has_lost_records(attempt->sim, disks[i])
+                         ? run(attempt, disks[i], &(struct refilled){0}, &error)
                          : 0;
         if (result < 0)
-            sim_fail(trial->sim, "a refill cannot go on: %s", error_text(&error, result));
-        check(trial, disk_after_kill(disks[i], 1), may_lack_end);
+            sim_fail(attempt->sim, "a refill cannot go on: %s", error_text(&error, result));
+        check(attempt, disk_after_kill(disks[i], 1), may_lack_end);
     }
 }
 
-/* A mirror that has all may still refuse, if no note that is left knows of its session. */
-static bool try_refill(struct trial *trial, struct disk *disk)
+/* Even a mirror that is in sync may refuse, if no surviving identity hint names its session. */
+static bool try_refill(struct attempt *attempt, struct disk *disk)
 {
-    struct sim *sim = trial->sim;
+    struct sim *sim = attempt->sim;
     struct buffer cuts = {0};
     struct watch watch = {&sim->random, &cuts, CUT_ODDS};
     struct refilled refilled;
@@ -192,70 +195,70 @@ static bool try_refill(struct trial *trial, struct disk *disk)
     disk->on_change = watch_change;
     disk->context = &watch;
     uint64_t changes = disk->changes;
-    int result = run(trial, disk, &refilled, &error);
+    int result = run(attempt, disk, &refilled, &error);
     disk->on_change = NULL;
-    bool is_declined = result == -EPERM || (result == -ENODATA && !trial->is_level);
+    bool is_declined = result == -EPERM || (result == -ENODATA && !attempt->is_in_sync);
     if (result < 0 && !(is_declined && disk->changes == changes) &&
-        !(result == -ENOSPC && !trial->is_level))
+        !(result == -ENOSPC && !attempt->is_in_sync))
         sim_fail(sim, "a refill fails: %s", error_text(&error, result));
     sim->tally->refills += result == 0;
-    sim->tally->refills_with_tail += result == 0 && !trial->is_level;
+    sim->tally->refills_with_tail += result == 0 && !attempt->is_in_sync;
     sim->tally->refills_declined += result < 0;
     bool is_sound =
-        result == 0 &&
-        check(trial, disk_after_power_cut(disk, random_next(&sim->random)), refilled.may_lack_end);
+        result == 0 && check(attempt, disk_after_power_cut(disk, random_next(&sim->random)),
+                             refilled.may_lack_end);
     if (result == 0)
-        check_cuts(trial, &cuts, refilled.may_lack_end);
+        check_cuts(attempt, &cuts, refilled.may_lack_end);
     for (size_t i = 0; i < cuts.length / sizeof(struct disk *); i++)
         disk_free(((struct disk **)cuts.data)[i]);
     buffer_free(&cuts);
     return is_sound;
 }
 
-/* From here on, LSNs that the mirror has may be given out again. So the notes must tell that the
- * session has ended, in case its record is lost. */
-static void check_badge(struct sim *sim, struct disk *mounted)
+/* A store that is mounted alone may give out LSNs again that the mirror already has. The identity
+ * hint must therefore show that the session has ended, in case the identity's record is lost. */
+static void check_identity_hint(struct sim *sim, struct disk *mounted)
 {
     struct disk *disk = disk_after_power_cut(mounted, random_next(&sim->random));
-    struct remains remains;
-    if (remains_open(&remains, &disk->backing, &sim->env.env, LOG_READ, &(struct error){0}) < 0)
+    struct damaged_log damaged;
+    if (damaged_log_open(&damaged, &disk->backing, &sim->env.env, LOG_READ, &(struct error){0}) < 0)
         sim_fail(sim, "the store cannot be read");
-    struct identity identity = ledger_recall(&(struct ledger){0}, remains.log);
+    struct identity identity = ledger_recall(&(struct ledger){0}, damaged.log);
     if (identity.session_count > 0 && identity.sessions[0].end == SESSION_OPEN)
         sim_fail(sim, "a store goes on while its notes have the last session as open");
-    remains_free(&remains);
+    damaged_log_free(&damaged);
     disk_free(disk);
 }
 
-/* That is a mount without the mirror, whose changes are a tail. */
-static void mount_and_close(struct trial *trial, struct disk *disk)
+/* Mounts the store without its mirror, so that its changes form a tail. */
+static void mount_and_close(struct attempt *attempt, struct disk *disk)
 {
-    struct sim *sim = trial->sim;
+    struct sim *sim = attempt->sim;
     struct mounted mounted;
     must_open(sim, &mounted, disk, &sim->env.env, LOG_WRITE);
-    check_badge(sim, disk);
-    trial->closed_at = identify(sim, mounted.fs, SIZE_MAX, false);
-    trial->is_level = false;
+    check_identity_hint(sim, disk);
+    attempt->closed_at = identify(sim, mounted.fs, SIZE_MAX, false);
+    attempt->is_in_sync = false;
     fs_close(mounted.fs);
     if (store_close(mounted.store) < 0)
         sim_fail(sim, "the store does not close");
 }
 
-struct disk *refill_check(struct sim *sim, struct disk *twin, bool is_level)
+struct disk *refill_check(struct sim *sim, struct disk *twin, bool is_in_sync)
 {
-    struct trial trial = {.sim = sim, .is_level = is_level};
+    struct attempt attempt = {.sim = sim, .is_in_sync = is_in_sync};
     sim->doing = "refilling";
     struct disk *disk = disk_after_power_cut(sim->disk, random_next(&sim->random));
     if (random_one_in(&sim->random, 3))
-        mount_and_close(&trial, disk);
-    ruin(sim, disk);
-    if (receiver_open(&trial.receiver, &twin->backing, &sim->env.env, false, &(struct error){0}) <
+        mount_and_close(&attempt, disk);
+    destroy_rows(sim, disk);
+    if (receiver_open(&attempt.receiver, &twin->backing, &sim->env.env, false, &(struct error){0}) <
         0)
         sim_fail(sim, "the mirror cannot be served");
-    bool goes_on = has_lost_records(sim, disk) && try_refill(&trial, disk) && !trial.closed_at;
-    if (receiver_close(&trial.receiver) < 0)
+    bool goes_on = has_lost_records(sim, disk) && try_refill(&attempt, disk) && !attempt.closed_at;
+    if (receiver_close(&attempt.receiver) < 0)
         sim_fail(sim, "the mirror does not close");
-    buffer_free(&trial.answers);
+    buffer_free(&attempt.answers);
     if (!goes_on)
         disk_free(disk);
     return goes_on ? disk : NULL;

@@ -13,7 +13,7 @@ static int carry(struct channel *from, struct channel *to)
     int result = 0;
     for (size_t at = 0; at < from->outgoing.length && result == 0; at++) {
         ck_ok(buffer_append(&to->incoming, (uint8_t *)from->outgoing.data + at, 1));
-        result = channel_digest(to, &(struct error){0});
+        result = channel_process_incoming(to, &(struct error){0});
     }
     from->outgoing.length = 0;
     return result;
@@ -47,7 +47,7 @@ static void say_secret(void)
 static int feed(struct channel *channel, const void *bytes, size_t length)
 {
     ck_ok(buffer_append(&channel->incoming, bytes, length));
-    return channel_digest(channel, &(struct error){0});
+    return channel_process_incoming(channel, &(struct error){0});
 }
 
 START_TEST(replayed_stream_brings_nothing)
@@ -60,7 +60,7 @@ START_TEST(replayed_stream_brings_nothing)
     ck_assert_uint_eq(server.inbox.length, 0);
 }
 
-/* With the same randomness, the server would take the stream as it was. */
+/* Each restart uses the same randomness, so the server accepts the unaltered stream. */
 START_TEST(stream_with_any_byte_altered_brings_nothing)
 {
     say_secret();
@@ -91,7 +91,7 @@ START_TEST(other_protocol_is_refused_by_its_number)
     struct error error = {0};
     ((uint8_t *)client.outgoing.data)[8] = 7;
     ck_ok(buffer_append(&server.incoming, client.outgoing.data, client.outgoing.length));
-    ck_assert_int_eq(channel_digest(&server, &error), -EPROTONOSUPPORT);
+    ck_assert_int_eq(channel_process_incoming(&server, &error), -EPROTONOSUPPORT);
     ck_assert_ptr_nonnull(strstr(error.text, "protocol 7"));
 }
 

@@ -5,10 +5,10 @@
 
 struct disk *twin;
 
-struct talk {
+struct exchange {
     struct receiver receiver;
     struct buffer answers;
-    size_t heard;
+    size_t answers_read;
 };
 
 void twin_start(void)
@@ -40,73 +40,76 @@ void twin_swap(void)
     twin = own;
 }
 
-static void serve(struct talk *talk)
+static void serve(struct exchange *exchange)
 {
-    *talk = (struct talk){0};
-    ck_ok(receiver_open(&talk->receiver, &twin->backing, &rig.env.env, false, &(struct error){0}));
+    *exchange = (struct exchange){0};
+    ck_ok(receiver_open(&exchange->receiver, &twin->backing, &rig.env.env, false,
+                        &(struct error){0}));
 }
 
-static void stop_serving(struct talk *talk)
+static void stop_serving(struct exchange *exchange)
 {
-    ck_ok(receiver_close(&talk->receiver));
-    buffer_free(&talk->answers);
+    ck_ok(receiver_close(&exchange->receiver));
+    buffer_free(&exchange->answers);
 }
 
-static int deliver(struct talk *talk, const struct message *message, struct error *error)
+static int deliver(struct exchange *exchange, const struct message *message, struct error *error)
 {
-    bool greets = message->type == MESSAGE_HELLO || message->type == MESSAGE_BORROW;
-    int result = (greets ? receiver_greet : receiver_take)(&talk->receiver, message, 0,
-                                                           &talk->answers, error);
-    return result < 0 ? result : receiver_pause(&talk->receiver, &talk->answers, error);
+    bool greets = message->type == MESSAGE_HELLO || message->type == MESSAGE_REFILL_HELLO;
+    int result = (greets ? receiver_handle_hello : receiver_handle)(&exchange->receiver, message, 0,
+                                                                    &exchange->answers, error);
+    return result < 0 ? result
+                      : receiver_acknowledge(&exchange->receiver, &exchange->answers, error);
 }
 
 int twin_catch_up(struct error *error)
 {
-    struct talk talk;
+    struct exchange exchange;
     struct source source = {.store = rig.store, .outbox_max = SIZE_MAX};
     struct hello hello = {0};
     struct message message;
     int result = 0;
-    serve(&talk);
+    serve(&exchange);
     ck_ok(store_introduce(rig.store, &hello.identity));
     ck_ok(store_sync(rig.store));
     store_collect(rig.store);
-    source_greet(&source, &hello);
+    source_send_hello(&source, &hello);
     for (size_t sent = 0; result == 0 && source.state != SOURCE_IN_SYNC;) {
         if (message_next(&source.outbox, &sent, &message) > 0)
-            result = deliver(&talk, &message, error);
-        else if (message_next(&talk.answers, &talk.heard, &message) > 0)
-            ck_ok(source_take(&source, &message));
+            result = deliver(&exchange, &message, error);
+        else if (message_next(&exchange.answers, &exchange.answers_read, &message) > 0)
+            ck_ok(source_handle(&source, &message));
         else
             result = source_can_step(&source) ? source_step(&source) : -EPROTO;
         if (result == 0)
             result = source.failure;
     }
-    source_part(&source);
-    stop_serving(&talk);
+    source_disconnect(&source);
+    stop_serving(&exchange);
     return result;
 }
 
-/* A refusal comes back as an answer. */
-static int say(void *context, const struct message *message, struct error *error)
+/* Ignores the receiver's error, since a refusal also comes back as an answer. */
+static int send_to_mirror(void *context, const struct message *message, struct error *error)
 {
     (void)deliver(context, message, &(struct error){0});
     return 0;
 }
 
-static int hear(void *context, struct message *message, struct error *error)
+static int receive_from_mirror(void *context, struct message *message, struct error *error)
 {
-    struct talk *talk = context;
-    ck_assert_int_gt(message_next(&talk->answers, &talk->heard, message), 0);
+    struct exchange *exchange = context;
+    ck_assert_int_gt(message_next(&exchange->answers, &exchange->answers_read, message), 0);
     return 0;
 }
 
 int twin_refill(struct refilled *refilled)
 {
-    struct talk talk;
-    serve(&talk);
-    int result = refill(&rig.disk->backing, &rig.env.env, &(struct lender){&talk, say, hear},
+    struct exchange exchange;
+    serve(&exchange);
+    int result = refill(&rig.disk->backing, &rig.env.env,
+                        &(struct refill_transport){&exchange, send_to_mirror, receive_from_mirror},
                         refilled, &(struct error){0});
-    stop_serving(&talk);
+    stop_serving(&exchange);
     return result;
 }

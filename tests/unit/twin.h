@@ -1,4 +1,4 @@
-/* A mirror in memory for the rig's store. It gets changes only when it is told to catch up. */
+/* The twin is a mirror in memory for the rig's store. It gets changes only from twin_catch_up(). */
 #ifndef VOFS_TESTS_TWIN_H
 #define VOFS_TESTS_TWIN_H
 
@@ -7,15 +7,18 @@
 
 extern struct disk *twin;
 
-/* These two also start and stop the rig. */
+/* Starts the rig with an open store, and makes a blank twin of the same geometry. */
 void twin_start(void);
+
+/* Stops the rig, and frees the twin's disk. */
 void twin_stop(void);
 
-/* Returns 0 once the twin has all that the open store has, or else its refusal. */
+/* Runs a whole catch-up of the open store. Returns 0, or the error with which either side gave
+ * up. */
 int twin_catch_up(struct error *error);
-/* Refills the closed store. */
+/* Refills the rig's store, which must be closed, from the twin. Returns as refill() does. */
 int twin_refill(struct refilled *refilled);
-/* Gives the rig the twin's disk, and the twin the rig's. */
+/* Exchanges the rig's disk and the twin's. */
 void twin_swap(void);
 
 #endif

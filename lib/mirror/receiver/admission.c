@@ -1,11 +1,14 @@
 #include "mirror/receiver/admission.h"
 
+#include "base/arith.h"
+
+#include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 
 #define FORCE_ADVICE "'vofs mount -o ro' shows it, and 'vofs mirror serve --force' discards it"
 
-lsn_t judge_parting(const struct identity *own, const struct identity *source)
+lsn_t admission_divergence_lsn(const struct identity *own, const struct identity *source)
 {
     return min_u64(source->copied.end, identity_session_end(own, source->copied.id));
 }
@@ -19,8 +22,9 @@ static int refuse_epoch(const struct identity *own, const struct identity *sourc
                      source->epoch, own->epoch);
 }
 
-static int check_fit(const struct candidate *candidate, const struct hello *hello,
-                     struct error *error)
+/* The checks that `force` cannot override. */
+static int check_compatible(const struct candidate *candidate, const struct hello *hello,
+                            struct error *error)
 {
     const struct identity *own = &candidate->identity;
     const struct identity *source = &hello->identity;
@@ -41,15 +45,15 @@ static int check_fit(const struct candidate *candidate, const struct hello *hell
     return 0;
 }
 
-/* A source that has crashed may lack what it never called durable. Any other gap means that it is
- * an old copy, or has been repaired, and that the mirror is the better of the two. */
-int judge(const struct candidate *candidate, const struct hello *hello, bool force, lsn_t *shared,
-          struct error *error)
+/* A source that has crashed may lack records that it never confirmed as durable. If it lacks
+ * confirmed ones, it is an old copy or has been repaired, and the mirror has the better state. */
+int admission_check_source(const struct candidate *candidate, const struct hello *hello, bool force,
+                           lsn_t *shared, struct error *error)
 {
     const struct identity *own = &candidate->identity;
     const struct identity *source = &hello->identity;
-    int result = check_fit(candidate, hello, error);
-    *shared = own->role == ROLE_MIRROR ? judge_parting(source, own) : 0;
+    int result = check_compatible(candidate, hello, error);
+    *shared = own->role == ROLE_MIRROR ? admission_divergence_lsn(source, own) : 0;
     if (result < 0 || force)
         return result;
     if (own->role == ROLE_ACTIVE && candidate->own_changes > 0)
@@ -57,16 +61,19 @@ int judge(const struct candidate *candidate, const struct hello *hello, bool for
                          "the mirror's image has work (%" PRIu64
                          " records) from after the takeover, or that never left it; " FORCE_ADVICE,
                          candidate->own_changes);
-    bool is_forebear = source->copied.id == own->copied.id && source->copied.end >= own->vouched;
-    if (own->role == ROLE_MIRROR && *shared < own->vouched && !is_forebear)
+    bool was_promoted_from_same =
+        source->copied.id == own->copied.id && source->copied.end >= own->vouched;
+    if (own->role == ROLE_MIRROR && *shared < own->vouched && !was_promoted_from_same)
         return error_set(error, -ENOTEMPTY,
                          "the mirror has work that the source lacks, as that is an older copy or "
                          "has lost records; " FORCE_ADVICE);
     return 0;
 }
 
-/* The source may have lost the store's id too, but a session's is as good. */
-int judge_borrower(const struct identity *own, const struct identity *source, struct error *error)
+/* The source may have lost the store's id along with its records. A session's id is random too, so
+ * a shared session identifies the store just as well. */
+int admission_check_refill(const struct identity *own, const struct identity *source,
+                           struct error *error)
 {
     if (own->role != ROLE_MIRROR)
         return error_set(error, -EPERM, "the mirror has no whole copy");

@@ -1,9 +1,12 @@
 #include "mirror/receiver/inspect.h"
 
 #include "mirror/replica/replica.h"
+#include "store/store.h"
 #include "store/tap.h"
 
-/* mkfs leaves one record that counts: the top directory. */
+#include <errno.h>
+
+/* A blank image has one live change, which mkfs made: the top directory. */
 static int check_blank(struct backing *backing, const struct env *env, struct error *error)
 {
     struct store *store;
@@ -19,8 +22,8 @@ static int check_blank(struct backing *backing, const struct env *env, struct er
                                 "fresh from 'vofs mkfs'");
 }
 
-int survey_image(struct backing *backing, const struct env *env, struct candidate *candidate,
-                 struct error *error)
+int inspect_image(struct backing *backing, const struct env *env, struct candidate *candidate,
+                  struct error *error)
 {
     struct replica *replica;
     int result = replica_open(backing, env, LOG_READ, NULL, &replica, error);
@@ -38,7 +41,7 @@ struct lister {
     int result;
 };
 
-static uint32_t list(void *context, lsn_t lsn, uint32_t live, bool is_lost)
+static uint32_t append_listing(void *context, lsn_t lsn, uint32_t live, bool is_lost)
 {
     struct lister *lister = context;
     struct listing listing = {.lsn = lsn, .mask = live};
@@ -47,8 +50,9 @@ static uint32_t list(void *context, lsn_t lsn, uint32_t live, bool is_lost)
     return 0;
 }
 
-int survey_store(struct backing *backing, const struct env *env, const struct identity *source,
-                 struct candidate *candidate, struct buffer *listings, struct error *error)
+int inspect_active_side(struct backing *backing, const struct env *env,
+                        const struct identity *source, struct candidate *candidate,
+                        struct buffer *listings, struct error *error)
 {
     struct store *store;
     int result = store_open(backing, env, LOG_READ, &store, error);
@@ -56,9 +60,9 @@ int survey_store(struct backing *backing, const struct env *env, const struct id
         return result;
     struct identity own = *store_identity(store);
     identity_end_sessions(&own, store_next_lsn(store));
-    candidate->own_changes = store_changes_since(store, judge_parting(&own, source));
+    candidate->own_changes = store_changes_since(store, admission_divergence_lsn(&own, source));
     struct lister lister = {listings, 0};
-    struct store_walk walk = {.context = &lister, .wants = list};
+    struct store_walk walk = {.context = &lister, .wants = append_listing};
     store_collect(store);
     do
         result = store_walk_step(store, &walk);

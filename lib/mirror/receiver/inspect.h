@@ -1,15 +1,22 @@
-/* Looking at an image that is to be a mirror, without writing to it. */
+/* Collecting the facts that admission needs about an image, without writing to it. */
 #ifndef VOFS_MIRROR_RECEIVER_INSPECT_H
 #define VOFS_MIRROR_RECEIVER_INSPECT_H
 
+#include "base/buffer.h"
+#include "base/env.h"
+#include "log/log.h"
 #include "mirror/receiver/admission.h"
-#include "store/store.h"
 
-/* -EEXIST if it holds a store that was never mirrored, and is not blank. */
-int survey_image(struct backing *backing, const struct env *env, struct candidate *candidate,
-                 struct error *error);
-/* For an active side: counts its own changes, and lists its live records as a roster does. */
-int survey_store(struct backing *backing, const struct env *env, const struct identity *source,
-                 struct candidate *candidate, struct buffer *listings, struct error *error);
+/* Fills in the candidate, with `own_changes` at 0. Returns 0, -EEXIST if the image holds a store
+ * that was never mirrored and is not blank, or an error of opening it. */
+int inspect_image(struct backing *backing, const struct env *env, struct candidate *candidate,
+                  struct error *error);
+
+/* For a former active side that is to rejoin as the mirror of `source`: sets the candidate's
+ * `own_changes`, and appends a struct listing for each live record, in order of LSN. Returns 0, or
+ * an error of opening or walking the store. */
+int inspect_active_side(struct backing *backing, const struct env *env,
+                        const struct identity *source, struct candidate *candidate,
+                        struct buffer *listings, struct error *error);
 
 #endif

@@ -1,19 +1,22 @@
 #include "mirror/receiver/receiver.h"
 
+#include "base/arith.h"
 #include "mirror/receiver/inspect.h"
+#include "store/store.h"
 
+#include <errno.h>
 #include <string.h>
 
 int receiver_open(struct receiver *receiver, struct backing *backing, const struct env *env,
                   bool force, struct error *error)
 {
     *receiver = (struct receiver){.backing = backing, .env = env, .force = force};
-    return survey_image(backing, env, &receiver->candidate, error);
+    return inspect_image(backing, env, &receiver->candidate, error);
 }
 
 int receiver_close(struct receiver *receiver)
 {
-    receiver_part(receiver);
+    receiver_disconnect(receiver);
     return receiver->replica ? replica_close(receiver->replica) : 0;
 }
 
@@ -21,61 +24,64 @@ static int commit(struct receiver *receiver)
 {
     struct identity identity = receiver->replica->ledger.identity;
     identity.role = ROLE_MIRROR;
-    identity.copied = receiver->staged;
-    identity.vouched = min_u64(receiver->vouched, receiver->staged.end);
+    identity.copied = receiver->pending;
+    identity.vouched = min_u64(receiver->confirmed_lsn, receiver->pending.end);
     return replica_commit(receiver->replica, &identity);
 }
 
-static bool has_news(const struct receiver *receiver)
+/* Whether the pending changes form a state of the store, and that state or its marker differs from
+ * the committed one. */
+static bool has_changes_to_commit(const struct receiver *receiver)
 {
     if (receiver->state != RECEIVER_FOLLOWING || receiver->is_in_group)
         return false;
     const struct identity *identity = &receiver->replica->ledger.identity;
-    return receiver->replica->changed.length > 0 || identity->copied.end != receiver->staged.end ||
-           identity->vouched != min_u64(receiver->vouched, receiver->staged.end);
+    return receiver->replica->changed.length > 0 || identity->copied.end != receiver->pending.end ||
+           identity->vouched != min_u64(receiver->confirmed_lsn, receiver->pending.end);
 }
 
-/* What is staged stays, in case the same session comes back. */
-void receiver_part(struct receiver *receiver)
+void receiver_disconnect(struct receiver *receiver)
 {
-    if (has_news(receiver))
+    if (has_changes_to_commit(receiver))
         (void)commit(receiver);
-    receiver->state = RECEIVER_ALONE;
+    receiver->state = RECEIVER_DISCONNECTED;
     receiver->is_in_group = receiver->owes_ack = false;
 }
 
-static int say(struct buffer *out, enum message_type type, const void *bytes, size_t length)
+static int answer_with(struct buffer *out, enum message_type type, const void *bytes, size_t length)
 {
     return message_append(out, &(struct message){type, .bytes = {bytes, length}}) < 0 ? -ENOMEM : 0;
 }
 
+/* Answers with a refusal that tells the cause, and returns `result`. */
 static int refuse(int result, struct buffer *out, struct error *error)
 {
     if (result == -ENOSPC && error->text[0] == '\0')
         error_format(error, "the mirror is full, or its host is");
     const char *text = error_text(error, result);
-    (void)say(out, MESSAGE_REFUSAL, text, strlen(text));
+    (void)answer_with(out, MESSAGE_REFUSAL, text, strlen(text));
     return result;
 }
 
-static int tell_holdings(struct receiver *receiver, struct buffer *out)
+static int send_inventory(struct receiver *receiver, struct buffer *out)
 {
     struct buffer listings = {0};
     uint8_t *bytes = receiver->replica->scratch;
-    int result = receiver->state == RECEIVER_LENDING
-                     ? replica_inventory(receiver->replica, &listings)
-                     : replica_holdings(receiver->replica, &listings);
+    int result = receiver->state == RECEIVER_REFILLING
+                     ? replica_refill_inventory(receiver->replica, &listings)
+                     : replica_catch_up_inventory(receiver->replica, &listings);
     for (size_t next = 0, length = 1; result == 0 && length > 0;) {
         length = roster_pack(&listings, &next, bytes, log_payload_max(receiver->replica->log));
-        result = say(out, MESSAGE_HOLDINGS, bytes, length);
+        result = answer_with(out, MESSAGE_INVENTORY, bytes, length);
     }
     buffer_free(&listings);
     return result;
 }
 
-/* The source's epoch is durable before anything is taken from it. An active side that rejoins keeps
- * its own state until the copy is whole, as if it had that from where the source has its own. */
-static int adopt(struct receiver *receiver, const struct identity *source)
+/* Makes the source's epoch durable, before any record is accepted from it. An image that is no
+ * mirror yet also gets the source's identity. A former active side keeps its own records until the
+ * catch-up finishes, and takes the marker at which the source was promoted as its own. */
+static int adopt_epoch(struct receiver *receiver, const struct identity *source)
 {
     struct replica *replica = receiver->replica;
     struct identity identity = replica->ledger.identity;
@@ -93,6 +99,8 @@ static int adopt(struct receiver *receiver, const struct identity *source)
     return result < 0 ? result : log_sync(replica->log);
 }
 
+/* Begins a catch-up. A session that reconnects continues with its pending changes. A new one starts
+ * from the committed state, without the records from origin `shared` on. */
 static int accept_source(struct receiver *receiver, const struct identity *source, lsn_t shared,
                          const struct buffer *own, struct error *error)
 {
@@ -102,56 +110,57 @@ static int accept_source(struct receiver *receiver, const struct identity *sourc
     if (result != 0)
         return result;
     uint64_t session = source->sessions[source->session_count - 1].id;
-    if (session != receiver->staged.id) {
+    if (session != receiver->pending.id) {
         if (shared > 0 && shared < receiver->replica->ledger.identity.copied.end)
             env_report(receiver->env, SEVERITY_WARNING,
                        "drops the last changes, which the source does not have");
-        receiver->staged.id = 0;
+        receiver->pending.id = 0;
         replica_revert(receiver->replica);
-        result = adopt(receiver, source);
+        result = adopt_epoch(receiver, source);
         if (result == 0)
-            result = replica_cut(receiver->replica, shared);
+            result = replica_release_from(receiver->replica, shared);
     }
     if (result < 0)
         return result;
-    receiver->staged = (struct session){session, 0};
-    receiver->vouched = 0;
+    receiver->pending = (struct session){session, 0};
+    receiver->confirmed_lsn = 0;
     receiver->state = RECEIVER_CATCHING_UP;
     return 0;
 }
 
-/* A source that is still there tells that the borrower is a copy of it. What is lent must be
- * durable, as a refill that is cut short builds on it when it goes on. */
-static int greet_borrower(struct receiver *receiver, const struct identity *source,
-                          struct buffer *out, struct error *error)
+/* If a source is still connected, the image that asks for a refill must be a copy of it, and is
+ * refused. The replica is synced before it answers, because an interrupted refill relies on finding
+ * the same state when it runs again. */
+static int handle_refill_hello(struct receiver *receiver, const struct identity *source,
+                               struct buffer *out, struct error *error)
 {
     if (receiver->state == RECEIVER_CATCHING_UP || receiver->state == RECEIVER_FOLLOWING)
         return error_set(error, -EPERM,
                          "the mirror is in use by a source; if that is gone, restart 'vofs mirror "
                          "serve'");
-    int result = judge_borrower(&receiver->candidate.identity, source, error);
+    int result = admission_check_refill(&receiver->candidate.identity, source, error);
     if (result == 0 && !receiver->replica)
         result = replica_open(receiver->backing, receiver->env, LOG_WRITE, NULL, &receiver->replica,
                               error);
     if (result != 0)
         return result;
-    receiver->staged.id = 0;
+    receiver->pending.id = 0;
     replica_revert(receiver->replica);
     struct message hello = {MESSAGE_HELLO, .hello = {receiver->candidate.is_encrypted,
                                                      receiver->replica->ledger.identity}};
     result = log_sync(receiver->replica->log);
     if (result == 0 && message_append(out, &hello) < 0)
         result = -ENOMEM;
-    receiver->state = RECEIVER_LENDING;
-    if (result == 0 && (result = tell_holdings(receiver, out)) == -ENODATA)
+    receiver->state = RECEIVER_REFILLING;
+    if (result == 0 && (result = send_inventory(receiver, out)) == -ENODATA)
         error_format(error, "the mirror has no whole copy");
     if (result < 0)
-        receiver_part(receiver);
+        receiver_disconnect(receiver);
     return result;
 }
 
-static int greet_source(struct receiver *receiver, const struct message *message,
-                        struct buffer *out, struct error *error)
+static int handle_source_hello(struct receiver *receiver, const struct message *message,
+                               struct buffer *out, struct error *error)
 {
     const struct identity *source = &message->hello.identity;
     struct candidate *candidate = &receiver->candidate;
@@ -160,39 +169,41 @@ static int greet_source(struct receiver *receiver, const struct message *message
     bool is_mirror = candidate->identity.role >= ROLE_MIRROR;
     int result =
         candidate->identity.role == ROLE_ACTIVE
-            ? survey_store(receiver->backing, receiver->env, source, candidate, &own, error)
+            ? inspect_active_side(receiver->backing, receiver->env, source, candidate, &own, error)
             : 0;
     if (result == 0)
-        result = judge(candidate, &message->hello, receiver->force, &shared, error);
+        result =
+            admission_check_source(candidate, &message->hello, receiver->force, &shared, error);
     receiver->needs_force = result == -ENOTEMPTY && !is_mirror;
     if (result == 0) {
-        receiver_part(receiver);
+        receiver_disconnect(receiver);
         result = accept_source(receiver, source, shared, is_mirror ? NULL : &own, error);
     }
     buffer_free(&own);
-    return result < 0 ? result : tell_holdings(receiver, out);
+    return result < 0 ? result : send_inventory(receiver, out);
 }
 
-int receiver_greet(struct receiver *receiver, const struct message *message, size_t length,
-                   struct buffer *out, struct error *error)
+int receiver_handle_hello(struct receiver *receiver, const struct message *message, size_t length,
+                          struct buffer *out, struct error *error)
 {
-    if (message->type != MESSAGE_HELLO && message->type != MESSAGE_BORROW)
+    if (message->type != MESSAGE_HELLO && message->type != MESSAGE_REFILL_HELLO)
         return -EPROTO;
-    if (has_news(receiver))
+    if (has_changes_to_commit(receiver))
         (void)commit(receiver);
     if (receiver->replica)
         receiver->candidate.identity = receiver->replica->ledger.identity;
     int result = message->type == MESSAGE_HELLO
-                     ? greet_source(receiver, message, out, error)
-                     : greet_borrower(receiver, &message->hello.identity, out, error);
+                     ? handle_source_hello(receiver, message, out, error)
+                     : handle_refill_hello(receiver, &message->hello.identity, out, error);
     if (result < 0)
         return refuse(result, out, error);
-    receiver->taken_bytes = length;
+    receiver->received_bytes = length;
     return 0;
 }
 
-/* With force the old state goes, and the next connection brings all. */
-static int lack_room(struct receiver *receiver, struct error *error)
+/* Handles a record that does not fit. During a forced catch-up the mirror gives up its old state
+ * and returns -EAGAIN, and the next connection sends everything. */
+static int handle_full(struct receiver *receiver, struct error *error)
 {
     struct replica *replica = receiver->replica;
     struct identity identity = replica->ledger.identity;
@@ -203,37 +214,39 @@ static int lack_room(struct receiver *receiver, struct error *error)
                          "the catch-up does not fit beside the mirror's old state, or on its host; "
                          "'vofs grow' makes room, and 'vofs mirror serve --force' gives that up");
     identity.role = ROLE_UNFILLED;
-    receiver->staged.id = 0;
-    int result = replica_cut(replica, 0);
+    receiver->pending.id = 0;
+    int result = replica_release_from(replica, 0);
     if (result == 0)
         result = replica_commit(replica, &identity);
     return result < 0 ? result
                       : error_set(error, -EAGAIN, "the mirror has given up its old state for room");
 }
 
-static int take_record(struct receiver *receiver, const struct log_record *record,
-                       struct error *error)
+static int handle_record(struct receiver *receiver, const struct log_record *record,
+                         struct error *error)
 {
-    int result = has_news(receiver) && replica_is_due(receiver->replica) ? commit(receiver) : 0;
+    int result = has_changes_to_commit(receiver) && replica_should_commit(receiver->replica)
+                     ? commit(receiver)
+                     : 0;
     receiver->is_in_group = true;
     if (result == 0)
         result = replica_put(receiver->replica, record);
     if (result < 0)
-        return result == -ENOSPC ? lack_room(receiver, error) : result;
+        return result == -ENOSPC ? handle_full(receiver, error) : result;
     receiver->is_in_group = !record->closes_group;
     if (record->closes_group)
-        receiver->staged.end = max_u64(receiver->staged.end, record->lsn + 1);
+        receiver->pending.end = max_u64(receiver->pending.end, record->lsn + 1);
     return 0;
 }
 
-static int take_sync(struct receiver *receiver, const struct message *message)
+static int handle_sync(struct receiver *receiver, const struct message *message)
 {
     bool finishes = message->type == MESSAGE_FINISH;
     if (finishes != (receiver->state == RECEIVER_CATCHING_UP) ||
         (finishes && receiver->is_in_group))
         return -EPROTO;
-    receiver->staged.end = max_u64(receiver->staged.end, message->sync.next_lsn);
-    receiver->vouched = max_u64(receiver->vouched, message->sync.durable_lsn);
+    receiver->pending.end = max_u64(receiver->pending.end, message->sync.next_lsn);
+    receiver->confirmed_lsn = max_u64(receiver->confirmed_lsn, message->sync.durable_lsn);
     receiver->owes_ack = true;
     int result = finishes ? commit(receiver) : 0;
     if (result == 0 && finishes) {
@@ -243,94 +256,99 @@ static int take_sync(struct receiver *receiver, const struct message *message)
     return result;
 }
 
-static int take_fetch(struct receiver *receiver, const struct message *message, struct buffer *out)
+static int handle_fetch(struct receiver *receiver, const struct message *message,
+                        struct buffer *out)
 {
     struct log_record record;
     return replica_fetch(receiver->replica, message->blocks.lsn, message->blocks.mask, &record) == 0
-               ? say(out, MESSAGE_FETCHED, record.payload, record.value_length)
-               : say(out, MESSAGE_LACKING, NULL, 0);
+               ? answer_with(out, MESSAGE_FETCHED, record.payload, record.value_length)
+               : answer_with(out, MESSAGE_NOT_FOUND, NULL, 0);
 }
 
-static int take_want(struct receiver *receiver, const struct message *message, struct buffer *out)
+static int handle_refill_fetch(struct receiver *receiver, const struct message *message,
+                               struct buffer *out)
 {
     struct message answer = {.type = MESSAGE_RECORD};
-    if (replica_lend(receiver->replica, message->blocks.lsn, message->blocks.mask, &answer.record) <
-        0)
-        return say(out, MESSAGE_LACKING, NULL, 0);
+    if (replica_refill_fetch(receiver->replica, message->blocks.lsn, message->blocks.mask,
+                             &answer.record) < 0)
+        return answer_with(out, MESSAGE_NOT_FOUND, NULL, 0);
     return message_append(out, &answer) < 0 ? -ENOMEM : 0;
 }
 
 static int dispatch(struct receiver *receiver, const struct message *message, struct buffer *out,
                     struct error *error)
 {
-    if (receiver->state == RECEIVER_LENDING)
-        return message->type == MESSAGE_WANT ? take_want(receiver, message, out) : -EPROTO;
+    if (receiver->state == RECEIVER_REFILLING)
+        return message->type == MESSAGE_REFILL_FETCH ? handle_refill_fetch(receiver, message, out)
+                                                     : -EPROTO;
     switch (message->type) {
     case MESSAGE_RECORD:
-        return take_record(receiver, &message->record, error);
-    case MESSAGE_DEATH:
-        return replica_kill(receiver->replica, message->blocks.lsn, message->blocks.mask);
-    case MESSAGE_AGAIN:
-        return receiver->state == RECEIVER_CATCHING_UP ? tell_holdings(receiver, out) : -EPROTO;
+        return handle_record(receiver, &message->record, error);
+    case MESSAGE_RELEASE:
+        return replica_release(receiver->replica, message->blocks.lsn, message->blocks.mask);
+    case MESSAGE_NEXT_ROUND:
+        return receiver->state == RECEIVER_CATCHING_UP ? send_inventory(receiver, out) : -EPROTO;
     case MESSAGE_FINISH:
     case MESSAGE_SYNC:
-        return take_sync(receiver, message);
-    case MESSAGE_VOUCH:
-        receiver->vouched = max_u64(receiver->vouched, message->sync.durable_lsn);
+        return handle_sync(receiver, message);
+    case MESSAGE_CONFIRM:
+        receiver->confirmed_lsn = max_u64(receiver->confirmed_lsn, message->sync.durable_lsn);
         return 0;
     case MESSAGE_FETCH:
-        return take_fetch(receiver, message, out);
+        return handle_fetch(receiver, message, out);
     default:
         return -EPROTO;
     }
 }
 
-/* After a failure what is staged may be no state at all, so it is left for a catch-up to mend. */
-static int conclude(struct receiver *receiver, int result, struct buffer *out, struct error *error)
+/* After a failure the pending changes may not form a state of the store. Setting the state first
+ * keeps receiver_disconnect() from committing them, and the next catch-up completes them. */
+static int disconnect_on_error(struct receiver *receiver, int result, struct buffer *out,
+                               struct error *error)
 {
     if (result == 0)
         return 0;
-    receiver->state = RECEIVER_ALONE;
-    receiver_part(receiver);
+    receiver->state = RECEIVER_DISCONNECTED;
+    receiver_disconnect(receiver);
     return result == -EAGAIN ? result : refuse(result, out, error);
 }
 
-int receiver_take(struct receiver *receiver, const struct message *message, size_t length,
-                  struct buffer *out, struct error *error)
+int receiver_handle(struct receiver *receiver, const struct message *message, size_t length,
+                    struct buffer *out, struct error *error)
 {
-    if (receiver->state == RECEIVER_ALONE)
+    if (receiver->state == RECEIVER_DISCONNECTED)
         return -ENOTCONN;
-    receiver->taken_bytes += length;
-    return conclude(receiver, dispatch(receiver, message, out, error), out, error);
+    receiver->received_bytes += length;
+    return disconnect_on_error(receiver, dispatch(receiver, message, out, error), out, error);
 }
 
-static int say_ack(lsn_t durable_lsn, uint64_t taken_bytes, struct buffer *out)
+static int send_ack(lsn_t durable_lsn, uint64_t received_bytes, struct buffer *out)
 {
-    struct message ack = {MESSAGE_ACK, .ack = {durable_lsn, taken_bytes}};
+    struct message ack = {MESSAGE_ACK, .ack = {durable_lsn, received_bytes}};
     return message_append(out, &ack) < 0 ? -ENOMEM : 0;
 }
 
-int receiver_beat(const struct receiver *receiver, size_t waiting_bytes, struct buffer *out)
+int receiver_heartbeat(const struct receiver *receiver, size_t waiting_bytes, struct buffer *out)
 {
-    return say_ack(0, receiver->taken_bytes + waiting_bytes, out);
+    return send_ack(0, receiver->received_bytes + waiting_bytes, out);
 }
 
-static int save(struct receiver *receiver)
+static int commit_and_sync(struct receiver *receiver)
 {
-    int result = has_news(receiver) ? commit(receiver) : 0;
+    int result = has_changes_to_commit(receiver) ? commit(receiver) : 0;
     receiver->sync_due_ns = 0;
     return result < 0 ? result : log_sync(receiver->replica->log);
 }
 
-int receiver_pause(struct receiver *receiver, struct buffer *out, struct error *error)
+int receiver_acknowledge(struct receiver *receiver, struct buffer *out, struct error *error)
 {
     if (!receiver->owes_ack || receiver->is_in_group)
         return 0;
     receiver->owes_ack = false;
-    int result = save(receiver);
+    int result = commit_and_sync(receiver);
     if (result == 0)
-        result = say_ack(receiver->staged.end, receiver->taken_bytes, out);
-    return conclude(receiver, result, out, error);
+        result = send_ack(receiver->pending.end, receiver->received_bytes, out);
+    return disconnect_on_error(receiver, result, out, error);
 }
 
 bool receiver_maintain(struct receiver *receiver)
@@ -339,41 +357,19 @@ bool receiver_maintain(struct receiver *receiver)
     if (!replica)
         return false;
     bool is_busy = replica_maintain(replica);
-    if (replica->has_new_loss && receiver->state != RECEIVER_LENDING)
-        receiver_part(receiver); /* the next catch-up brings it again */
+    if (replica->has_new_loss && receiver->state != RECEIVER_REFILLING)
+        receiver_disconnect(receiver); /* the next catch-up sends the lost record again */
     replica->has_new_loss = false;
     struct log *log = replica->log;
     int64_t now_ns = receiver->env->steady_ns(receiver->env->context);
-    if (!log_is_writable(log) || !(has_news(receiver) || log_durable_lsn(log) < log_next_lsn(log) ||
-                                   log_is_settling(log) || log_lacks_witness(log)))
+    if (!log_is_writable(log) ||
+        !(has_changes_to_commit(receiver) || log_durable_lsn(log) < log_next_lsn(log) ||
+          log_is_settling(log) || log_lacks_witness(log)))
         return is_busy;
     if (receiver->sync_due_ns == 0)
         receiver->sync_due_ns = now_ns + STORE_SYNC_DELAY_NS;
     if (now_ns < receiver->sync_due_ns)
         return is_busy;
     log_witness(log);
-    return save(receiver) == 0;
-}
-
-int mirror_promote(struct backing *backing, const struct env *env, uint64_t *epoch,
-                   struct error *error)
-{
-    struct replica *replica;
-    int result = replica_open(backing, env, LOG_READ, NULL, &replica, error);
-    if (result != 0)
-        return result;
-    struct identity identity = replica->ledger.identity;
-    replica_abandon(replica);
-    if (identity.role == ROLE_UNFILLED)
-        return error_set(error, -ENODATA, "is a mirror that has no whole copy yet");
-    if (identity.role != ROLE_MIRROR)
-        return error_set(error, -EALREADY, "is no mirror, and can be mounted as it is");
-    result = replica_open(backing, env, LOG_WRITE, NULL, &replica, error);
-    if (result != 0)
-        return result;
-    identity.role = ROLE_ACTIVE;
-    *epoch = ++identity.epoch;
-    result = ledger_write(&replica->ledger, replica->log, &identity, ROSTER_AMEND, NULL);
-    int closed = replica_close(replica);
-    return result < 0 ? result : closed;
+    return commit_and_sync(receiver) == 0;
 }

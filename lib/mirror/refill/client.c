@@ -1,85 +1,91 @@
-#include "mirror/refill_client.h"
-
+/* Runs a refill over a network connection, which is opened with the first message. */
+#include "base/arith.h"
+#include "media/media.h"
 #include "mirror/refill/refill.h"
+#include "mirror/refill_client.h"
+#include "mirror/wire/link.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <netdb.h>
+#include <poll.h>
 
-struct borrower {
+struct refill_client {
     const struct env *env;
     const struct mirror_config *config;
     struct link link;
-    struct buffer questions;
-    size_t heard; /* bytes of the inbox */
-    int64_t patience_ns;
+    struct buffer requests;
+    size_t inbox_cursor; /* the bytes of the inbox before this offset have been handled */
+    int64_t timeout_ns;
 };
 
 static bool await_socket(void *context, struct pollfd event)
 {
-    const struct borrower *borrower = context;
+    const struct refill_client *client = context;
     int ready;
     do
-        ready =
-            poll(&event, 1, (int)min_u64((uint64_t)borrower->patience_ns / NS_PER_MS, INT32_MAX));
+        ready = poll(&event, 1, (int)min_u64((uint64_t)client->timeout_ns / NS_PER_MS, INT32_MAX));
     while (ready < 0 && errno == EINTR);
     return ready > 0;
 }
 
-static int dial(struct borrower *borrower, struct error *error)
+static int connect_to_mirror(struct refill_client *client, struct error *error)
 {
     struct addrinfo *list;
-    int result = address_resolve(&borrower->config->address, &list, error);
+    int result = address_resolve(&client->config->address, &list, error);
     if (result < 0)
         return result;
-    result = link_dial(&borrower->link, list, borrower->config->key, borrower->env, await_socket,
-                       borrower);
+    result =
+        link_connect(&client->link, list, client->config->key, client->env, await_socket, client);
     freeaddrinfo(list);
     return result;
 }
 
-static int say(void *context, const struct message *message, struct error *error)
+static int send_message(void *context, const struct message *message, struct error *error)
 {
-    struct borrower *borrower = context;
-    int result = borrower->link.fd < 0 ? dial(borrower, error) : 0;
-    return result == 0 && message_append(&borrower->questions, message) < 0 ? -ENOMEM : result;
+    struct refill_client *client = context;
+    int result = client->link.fd < 0 ? connect_to_mirror(client, error) : 0;
+    return result == 0 && message_append(&client->requests, message) < 0 ? -ENOMEM : result;
 }
 
-static int exchange(struct borrower *borrower, struct error *error)
+static int exchange(struct refill_client *client, struct error *error)
 {
-    struct link *link = &borrower->link;
+    struct link *link = &client->link;
     int result = 0;
-    if (link->channel.stage == CHANNEL_OPEN) {
-        result = channel_send(&link->channel, borrower->questions.data, borrower->questions.length);
-        borrower->questions.length = 0;
-        borrower->patience_ns = borrower->config->timeout_ns + MIRROR_GREETING_NS;
+    if (link->channel.state == CHANNEL_OPEN) {
+        result = channel_send(&link->channel, client->requests.data, client->requests.length);
+        client->requests.length = 0;
+        client->timeout_ns = client->config->timeout_ns + MIRROR_GREETING_NS;
     }
     if (result == 0)
         result = link_flush(link);
-    if (result == 0 && !await_socket(borrower, link_events(link)))
+    if (result == 0 && !await_socket(client, link_events(link)))
         result = -ETIMEDOUT;
     return result < 0 ? result : link_receive(link, error);
 }
 
-static int hear(void *context, struct message *message, struct error *error)
+static int receive_message(void *context, struct message *message, struct error *error)
 {
-    struct borrower *borrower = context;
-    struct buffer *inbox = &borrower->link.channel.inbox;
+    struct refill_client *client = context;
+    struct buffer *inbox = &client->link.channel.inbox;
     for (;;) {
-        int result = message_next(inbox, &borrower->heard, message);
+        int result = message_next(inbox, &client->inbox_cursor, message);
         if (result > 0 && message->type != MESSAGE_ACK)
             return 0;
         if (result == 0) {
-            if (borrower->heard > 0)
-                buffer_remove(inbox, 0, borrower->heard);
-            borrower->heard = 0;
-            result = exchange(borrower, error);
+            if (client->inbox_cursor > 0)
+                buffer_remove(inbox, 0, client->inbox_cursor);
+            client->inbox_cursor = 0;
+            result = exchange(client, error);
         }
         if (result < 0)
             return result;
     }
 }
 
-/* A promotion gives up what only the store has, so it is not advised for trouble that passes. */
-static const char *advise(int result)
+/* A promotion gives up the changes that only this store has, so it is not advised for a temporary
+ * failure. */
+static const char *advice_for(int result)
 {
     return result == -EPERM || result == -ENODATA || result == MEDIA_WORN_OUT
                ? "If that has a copy of this store and no source, 'vofs mirror promote' has it "
@@ -90,19 +96,22 @@ static const char *advise(int result)
 int mirror_refill(struct backing *backing, const struct env *env,
                   const struct mirror_config *config, struct error *error)
 {
-    struct borrower borrower = {env, config, .link.fd = -1, .patience_ns = config->timeout_ns};
+    struct refill_client client = {env, config, .link.fd = -1, .timeout_ns = config->timeout_ns};
     struct refilled refilled;
     struct error cause = {0};
-    int result = refill(backing, env, &(struct lender){&borrower, say, hear}, &refilled, &cause);
-    link_close(&borrower.link);
-    buffer_free(&borrower.questions);
+    int result =
+        refill(backing, env, &(struct refill_transport){&client, send_message, receive_message},
+               &refilled, &cause);
+    link_close(&client.link);
+    buffer_free(&client.requests);
     if (result < 0)
         return error_set(
             error, result,
             "is damaged, and has lost records, which cannot be fetched from the mirror "
             "at %s:%s: %s. %s; 'vofs export' and 'vofs mount -o salvage' show what is "
             "left here",
-            config->address.host, config->address.port, error_text(&cause, result), advise(result));
+            config->address.host, config->address.port, error_text(&cause, result),
+            advice_for(result));
     env_report(env, SEVERITY_NOTICE, "has fetched %" PRIu64 " records from its mirror%s",
                refilled.records,
                refilled.may_lack_end

@@ -1,204 +1,216 @@
 #include "mirror/refill/damaged_log.h"
 
+#include "base/arith.h"
 #include "store/fact.h"
+#include "store/store.h"
 #include "store/value.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
-static struct remnant *find_in(const struct buffer *remnants, const struct log_record *record)
+static struct found_record *find_in(const struct buffer *records, const struct log_record *record)
 {
-    struct remnant *all = remnants->data;
-    size_t count = remnants->length / sizeof *all;
-    for (size_t i = buffer_search(remnants, sizeof *all, record->lsn);
-         i < count && all[i].copy.lsn == record->lsn; i++)
-        if (copy_is_held_at(&all[i].copy, record->address))
+    struct found_record *all = records->data;
+    size_t count = records->length / sizeof *all;
+    for (size_t i = buffer_search(records, sizeof *all, record->lsn);
+         i < count && all[i].stored.lsn == record->lsn; i++)
+        if (opaque_record_is_held_at(&all[i].stored, record->address))
             return &all[i];
     return NULL;
 }
 
-static struct remnant *find(const struct remains *remains, const struct log_record *record)
+static struct found_record *find(const struct damaged_log *damaged, const struct log_record *record)
 {
-    struct remnant *remnant = find_in(&remains->found, record);
-    return remnant ? remnant : find_in(&remains->fetched, record);
+    struct found_record *found = find_in(&damaged->found, record);
+    return found ? found : find_in(&damaged->appended, record);
 }
 
-static void hold(struct remains *remains, const struct copy *copy)
+static void hold(struct damaged_log *damaged, const struct opaque_record *stored)
 {
-    log_hold(remains->log, copy->address, copy_cost(copy, copy->live));
+    log_hold(damaged->log, stored->address, opaque_record_cost(stored, stored->live));
 }
 
-static void release(struct remains *remains, const struct copy *copy)
+static void release(struct damaged_log *damaged, const struct opaque_record *stored)
 {
-    log_release(remains->log, copy->address, copy_cost(copy, copy->live));
+    log_release(damaged->log, stored->address, opaque_record_cost(stored, stored->live));
 }
 
-/* Keeps these blocks of a record that has just been appended. `fetched` must have room for it. */
-static void enlist(struct remains *remains, const struct log_record *record, uint32_t blocks)
+/* Keeps these blocks of a record that has just been appended. The caller has reserved room in
+ * `appended`. */
+static void track_appended(struct damaged_log *damaged, const struct log_record *record,
+                           uint32_t blocks)
 {
-    struct remnant remnant = {.copy.live = blocks};
-    copy_describe(&remnant.copy, record);
-    hold(remains, &remnant.copy);
-    size_t index = buffer_search(&remains->fetched, sizeof remnant, record->lsn + 1);
-    (void)buffer_insert(&remains->fetched, index * sizeof remnant, &remnant, sizeof remnant);
+    struct found_record found = {.stored.live = blocks};
+    opaque_record_describe(&found.stored, record);
+    hold(damaged, &found.stored);
+    size_t index = buffer_search(&damaged->appended, sizeof found, record->lsn + 1);
+    (void)buffer_insert(&damaged->appended, index * sizeof found, &found, sizeof found);
 }
 
-/* Gives damaged blocks a record of their own, so that the others can be moved. */
-static int part_with_damage(struct remains *remains, const struct log_record *record)
+/* If only some kept blocks of the record are damaged, appends a placeholder for just those, so that
+ * the groomer can move the intact ones. */
+static int split_off_damage(struct damaged_log *damaged, const struct log_record *record)
 {
-    int result = buffer_reserve(&remains->fetched, sizeof(struct remnant));
-    struct copy *copy = &find(remains, record)->copy;
+    int result = buffer_reserve(&damaged->appended, sizeof(struct found_record));
+    struct opaque_record *stored = &find(damaged, record)->stored;
     struct log_record sound = *record;
     if (result == 0)
-        result = copy_read(copy, remains->log, remains->scratch, &sound);
+        result = opaque_record_read(stored, damaged->log, damaged->scratch, &sound);
     if (result != -EBADMSG)
         return result;
-    result = copy_gather(copy, remains->log, remains->scratch, copy->live, &sound);
-    if (result < 0 || sound.mask == 0 || sound.mask == copy->live)
+    result = opaque_record_salvage(stored, damaged->log, damaged->scratch, stored->live, &sound);
+    if (result < 0 || sound.mask == 0 || sound.mask == stored->live)
         return result;
-    struct log_record lost = value_lost(record, copy->live & ~sound.mask);
-    result = log_append_moved(remains->log, &lost);
+    struct log_record lost = value_lost(record, stored->live & ~sound.mask);
+    result = log_append_moved(damaged->log, &lost);
     if (result < 0)
         return result;
-    release(remains, copy);
-    copy->live = sound.mask;
-    hold(remains, copy);
-    enlist(remains, &lost, lost.mask);
+    release(damaged, stored);
+    stored->live = sound.mask;
+    hold(damaged, stored);
+    track_appended(damaged, &lost, lost.mask);
     return 0;
 }
 
 static int move(void *context, const struct log_record *record)
 {
-    struct remains *remains = context;
-    if (!find(remains, record))
-        return is_of_ledger(record) ? ledger_move(&remains->ledger, remains->log, record) : 0;
-    int result = part_with_damage(remains, record);
-    struct copy *copy = &find(remains, record)->copy;
+    struct damaged_log *damaged = context;
+    if (!find(damaged, record))
+        return is_of_ledger(record) ? ledger_move(&damaged->ledger, damaged->log, record) : 0;
+    int result = split_off_damage(damaged, record);
+    struct opaque_record *stored = &find(damaged, record)->stored;
     struct log_record moved = *record;
     if (result == 0)
-        result = copy_move(copy, remains->log, remains->scratch, &moved);
+        result = opaque_record_move(stored, damaged->log, damaged->scratch, &moved);
     if (result < 0)
         return result;
-    release(remains, copy);
-    copy_describe(copy, &moved);
-    hold(remains, copy);
+    release(damaged, stored);
+    opaque_record_describe(stored, &moved);
+    hold(damaged, stored);
     return 0;
 }
 
 static bool is_vital(void *context, const struct log_record *record)
 {
-    const struct remains *remains = context;
-    return record->mask == remains->all_blocks && find(remains, record);
+    const struct damaged_log *damaged = context;
+    return record->mask == damaged->all_blocks && find(damaged, record);
 }
 
-static enum remnant_kind kind_of(const struct log_record *record)
+static enum found_kind kind_of(const struct log_record *record)
 {
     struct fact fact;
     if (is_of_ledger(record))
-        return REMNANT_OF_LEDGER;
+        return FOUND_REPLICATION_STATE;
     if (record->container != FACTS_CONTAINER || record->owner >= STORE_CONTAINERS_MAX ||
         (record->flags & KIND_MASK) != KIND_TOMBSTONE ||
         !fact_decode(record->name, record->name_length, &fact))
-        return REMNANT_PLAIN;
-    return fact.type == FACT_COMMIT || fact.type == FACT_ABORT ? REMNANT_ENDS_OUTCOME
-           : fact.type == FACT_ROLLBACK                        ? REMNANT_ENDS_ROLLBACK
-                                                               : REMNANT_PLAIN;
+        return FOUND_ORDINARY;
+    return fact.type == FACT_COMMIT || fact.type == FACT_ABORT ? FOUND_OUTCOME_TOMBSTONE
+           : fact.type == FACT_ROLLBACK                        ? FOUND_ROLLBACK_TOMBSTONE
+                                                               : FOUND_ORDINARY;
 }
 
 static int replay(void *context, const struct log_record *record)
 {
-    struct remains *remains = context;
-    int result = is_of_ledger(record) ? ledger_replay(&remains->ledger, record)
-                 : record_is_sound(record, remains->all_blocks) ? 0
+    struct damaged_log *damaged = context;
+    int result = is_of_ledger(record) ? ledger_replay(&damaged->ledger, record)
+                 : record_is_sound(record, damaged->all_blocks) ? 0
                                                                 : -EBADMSG;
-    struct remnant remnant = {.turn = remains->found.length,
-                              .kind = kind_of(record),
-                              .closes_group = record->closes_group};
-    copy_describe(&remnant.copy, record);
-    return result < 0 ? result : buffer_append(&remains->found, &remnant, sizeof remnant);
+    struct found_record found = {.replay_order = damaged->found.length,
+                                 .kind = kind_of(record),
+                                 .closes_group = record->closes_group};
+    opaque_record_describe(&found.stored, record);
+    return result < 0 ? result : buffer_append(&damaged->found, &found, sizeof found);
 }
 
-static int compare_remnants(const void *left, const void *right)
+static int compare_found(const void *left, const void *right)
 {
-    const struct remnant *a = left;
-    const struct remnant *b = right;
-    return a->copy.lsn != b->copy.lsn ? compare_u64(a->copy.lsn, b->copy.lsn)
-                                      : compare_u64(a->turn, b->turn);
+    const struct found_record *a = left;
+    const struct found_record *b = right;
+    return a->stored.lsn != b->stored.lsn ? compare_u64(a->stored.lsn, b->stored.lsn)
+                                          : compare_u64(a->replay_order, b->replay_order);
 }
 
-int remains_open(struct remains *remains, struct backing *backing, const struct env *env,
-                 enum log_mode mode, struct error *error)
+int damaged_log_open(struct damaged_log *damaged, struct backing *backing, const struct env *env,
+                     enum log_mode mode, struct error *error)
 {
-    *remains = (struct remains){0};
+    *damaged = (struct damaged_log){0};
     struct log_client client = {
-        .context = remains, .replay = replay, .move = move, .is_vital = is_vital};
-    int result = flash_open(backing, env, mode == LOG_READ, &remains->flash, error);
+        .context = damaged, .replay = replay, .move = move, .is_vital = is_vital};
+    int result = flash_open(backing, env, mode == LOG_READ, &damaged->flash, error);
     if (result == 0 && mode == LOG_REPAIR)
-        result = flash_set_under_refill(remains->flash);
+        result = flash_set_under_refill(damaged->flash);
     if (result == 0)
-        result = log_open(remains->flash, env, mode, &client, &remains->log);
+        result = log_open(damaged->flash, env, mode, &client, &damaged->log);
     if (result != 0)
         return result;
-    remains->lacks_label = log_usage(remains->log, false).losses > 0;
-    remains->all_blocks = bit_run(0, log_payload_max(remains->log) / STORE_BLOCK_BYTES);
-    remains->scratch = malloc((size_t)2 * log_payload_max(remains->log));
-    result = remains->scratch ? log_replay(remains->log) : -ENOMEM;
-    if (remains->found.length > 0)
-        qsort(remains->found.data, remains->found.length / sizeof(struct remnant),
-              sizeof(struct remnant), compare_remnants);
-    remains->identity = ledger_recall(&remains->ledger, remains->log);
-    remains->roster_start = remains->ledger.roster_start;
-    ledger_free(&remains->ledger);
-    remains->ledger = (struct ledger){0};
+    damaged->lacks_label = log_usage(damaged->log, false).losses > 0;
+    damaged->all_blocks = bit_run(0, log_payload_max(damaged->log) / STORE_BLOCK_BYTES);
+    damaged->scratch = malloc((size_t)2 * log_payload_max(damaged->log));
+    result = damaged->scratch ? log_replay(damaged->log) : -ENOMEM;
+    if (damaged->found.length > 0)
+        qsort(damaged->found.data, damaged->found.length / sizeof(struct found_record),
+              sizeof(struct found_record), compare_found);
+    damaged->identity = ledger_recall(&damaged->ledger, damaged->log);
+    damaged->list_start = damaged->ledger.roster_start;
+    ledger_free(&damaged->ledger);
+    damaged->ledger = (struct ledger){0};
     return result;
 }
 
-void remains_free(struct remains *remains)
+void damaged_log_free(struct damaged_log *damaged)
 {
-    if (remains->log)
-        log_free(remains->log);
-    if (remains->flash)
-        flash_close(remains->flash);
-    ledger_free(&remains->ledger);
-    buffer_free(&remains->found);
-    buffer_free(&remains->fetched);
-    free(remains->scratch);
-    *remains = (struct remains){0};
+    if (damaged->log)
+        log_free(damaged->log);
+    if (damaged->flash)
+        flash_close(damaged->flash);
+    ledger_free(&damaged->ledger);
+    buffer_free(&damaged->found);
+    buffer_free(&damaged->appended);
+    free(damaged->scratch);
+    *damaged = (struct damaged_log){0};
 }
 
-/* The ledger's records have no blocks, so they stand for all. */
-int remains_keep(struct remains *remains, lsn_t lsn, uint32_t *blocks, bool replaces)
+/* A record of the replication state has no blocks, so it is kept as if it had all that are asked
+ * for. */
+int damaged_log_keep(struct damaged_log *damaged, lsn_t lsn, uint32_t *blocks, bool verifies)
 {
-    struct remnant *all = remains->found.data;
-    size_t count = remains->found.length / sizeof *all;
-    for (size_t i = buffer_search(&remains->found, sizeof *all, lsn);
-         i < count && all[i].copy.lsn == lsn; i++) {
-        struct copy *copy = &all[i].copy;
-        int result =
-            replaces ? copy_read(copy, remains->log, remains->scratch, &(struct log_record){0}) : 0;
+    struct found_record *all = damaged->found.data;
+    size_t count = damaged->found.length / sizeof *all;
+    for (size_t i = buffer_search(&damaged->found, sizeof *all, lsn);
+         i < count && all[i].stored.lsn == lsn; i++) {
+        struct opaque_record *stored = &all[i].stored;
+        int result = verifies ? opaque_record_read(stored, damaged->log, damaged->scratch,
+                                                   &(struct log_record){0})
+                              : 0;
         if (result == -EBADMSG) {
-            log_condemn(remains->log, copy->address); /* or the store would prefer this one */
+            /* The segment must be erased, or the store would prefer this damaged record to the
+             * fetched one. */
+            log_condemn(damaged->log, stored->address);
             continue;
         }
         if (result < 0)
             return result;
-        copy->live = all[i].kind == REMNANT_OF_LEDGER ? *blocks : *blocks & copy->mask;
-        *blocks &= ~copy->live;
-        hold(remains, copy);
+        stored->live = all[i].kind == FOUND_REPLICATION_STATE ? *blocks : *blocks & stored->mask;
+        *blocks &= ~stored->live;
+        hold(damaged, stored);
     }
     return 0;
 }
 
-/* With no segment open for new records, making room for one leaves the groomer its reserve. */
-int remains_add(struct remains *remains, const struct log_record *record, uint32_t blocks)
+/* The record goes to the groomer's stream, but room is made as for a new record. No segment is open
+ * for new records, so that leaves the groomer its reserve. */
+int damaged_log_append(struct damaged_log *damaged, const struct log_record *record,
+                       uint32_t blocks)
 {
     struct log_record own = *record;
-    int result = log_make_room(remains->log, &own, 1, NEED_GROWTH);
+    int result = log_make_room(damaged->log, &own, 1, NEED_GROWTH);
     if (result == 0)
-        result = buffer_reserve(&remains->fetched, sizeof(struct remnant));
+        result = buffer_reserve(&damaged->appended, sizeof(struct found_record));
     if (result == 0)
-        result = log_append_moved(remains->log, &own);
-    flash_push(remains->flash);
+        result = log_append_moved(damaged->log, &own);
+    flash_push(damaged->flash);
     if (result == 0)
-        enlist(remains, &own, blocks);
+        track_appended(damaged, &own, blocks);
     return result;
 }

@@ -1,58 +1,66 @@
 #include "mirror/replica/opaque_record.h"
 
+#include "base/arith.h"
 #include "store/store.h"
 #include "store/value.h"
 
 #include <errno.h>
 
-void copy_describe(struct copy *copy, const struct log_record *record)
+void opaque_record_describe(struct opaque_record *stored, const struct log_record *record)
 {
-    copy->lsn = record->lsn;
-    copy->address = record->address;
-    copy->mask = record->mask;
-    copy->value_length = record->value_length;
-    copy->payload_length = record->payload_length;
-    copy->name_length = record->name_length;
-    copy->flags = record->flags;
+    stored->lsn = record->lsn;
+    stored->address = record->address;
+    stored->mask = record->mask;
+    stored->value_length = record->value_length & ((1U << OPAQUE_VALUE_BITS) - 1);
+    stored->payload_length = record->payload_length & ((1U << OPAQUE_PAYLOAD_BITS) - 1);
+    stored->name_length = record->name_length & ((1U << OPAQUE_NAME_BITS) - 1);
+    stored->flags = record->flags;
 }
 
-uint32_t copy_cost(const struct copy *copy, uint32_t blocks)
+uint32_t opaque_record_cost(const struct opaque_record *stored, uint32_t blocks)
 {
-    uint32_t length = value_length_of(copy->mask, copy->value_length, blocks);
-    return blocks != 0 ? record_cost(copy->name_length, min_u32(copy->payload_length, length)) : 0;
+    uint32_t length = value_length_of(stored->mask, stored->value_length, blocks);
+    return blocks != 0 ? record_cost(stored->name_length, min_u32(stored->payload_length, length))
+                       : 0;
 }
 
-bool copy_is_held_at(const struct copy *copy, struct log_address address)
+bool opaque_record_is_held_at(const struct opaque_record *stored, struct log_address address)
 {
-    return (copy->live | copy->listed) != 0 && copy->address.segment == address.segment &&
-           copy->address.offset == address.offset;
+    return (stored->live | stored->listed) != 0 && stored->address.segment == address.segment &&
+           stored->address.offset == address.offset;
 }
 
-int copy_read(const struct copy *copy, const struct log *log, uint8_t *scratch,
-              struct log_record *record)
+bool opaque_record_has_data(const struct opaque_record *stored)
 {
-    record->flags = copy->flags;
-    record->mask = copy->mask;
-    record->value_length = copy->value_length;
-    record->payload_length = copy->payload_length;
+    return stored->live != 0 && (stored->flags & KIND_MASK) != KIND_LOST;
+}
+
+int opaque_record_read(const struct opaque_record *stored, const struct log *log, uint8_t *scratch,
+                       struct log_record *record)
+{
+    record->flags = stored->flags;
+    record->mask = stored->mask;
+    record->value_length = stored->value_length;
+    record->payload_length = stored->payload_length;
     record->payload = scratch;
-    return log_read(log, copy->address, record_payload_offset(copy->name_length), scratch,
-                    copy->payload_length);
+    return log_read(log, stored->address, record_payload_offset(stored->name_length), scratch,
+                    stored->payload_length);
 }
 
-int copy_gather(const struct copy *copy, const struct log *log, uint8_t *scratch, uint32_t blocks,
-                struct log_record *record)
+int opaque_record_salvage(const struct opaque_record *stored, const struct log *log,
+                          uint8_t *scratch, uint32_t blocks, struct log_record *record)
 {
-    record->flags = copy->flags;
+    record->flags = stored->flags;
     record->mask = record->value_length = record->payload_length = 0;
     record->payload = scratch;
-    for (uint32_t rest = copy->flags & FLAG_COMPRESSED ? 0 : blocks; rest != 0; rest &= rest - 1) {
+    for (uint32_t rest = stored->flags & FLAG_COMPRESSED ? 0 : blocks; rest != 0;
+         rest &= rest - 1) {
         uint32_t block = bit_run(lowest_bit(rest), 1);
-        uint32_t from = count_bits(copy->mask & (block - 1)) * STORE_BLOCK_BYTES;
-        uint32_t length = value_length_of(copy->mask, copy->value_length, block);
+        uint32_t from = count_bits(stored->mask & (block - 1)) * STORE_BLOCK_BYTES;
+        uint32_t length = value_length_of(stored->mask, stored->value_length, block);
         int result = length == 0 ? 0
-                                 : log_read(log, copy->address,
-                                            record_payload_offset(copy->name_length) + from,
+                                 : log_read(log, stored->address,
+                                            record_payload_offset(stored->name_length) + from,
                                             scratch + record->value_length, length);
         if (result == -EBADMSG)
             continue;
@@ -64,14 +72,17 @@ int copy_gather(const struct copy *copy, const struct log *log, uint8_t *scratch
     return 0;
 }
 
-int copy_move(const struct copy *copy, struct log *log, uint8_t *scratch, struct log_record *record)
+int opaque_record_move(const struct opaque_record *stored, struct log *log, uint8_t *scratch,
+                       struct log_record *record)
 {
-    uint32_t held = copy->live | copy->listed;
-    int result = copy_read(copy, log, scratch, record);
-    if (result == 0 && copy_cost(copy, held) < copy_cost(copy, copy->mask) &&
+    uint32_t held = stored->live | stored->listed;
+    int result = opaque_record_read(stored, log, scratch, record);
+    if (result == 0 &&
+        opaque_record_cost(stored, held) < opaque_record_cost(stored, stored->mask) &&
         !value_pick(record, held, scratch + log_payload_max(log)))
         result = -EBADMSG;
-    if (result == -EBADMSG && (result = copy_gather(copy, log, scratch, held, record)) == 0 &&
+    if (result == -EBADMSG &&
+        (result = opaque_record_salvage(stored, log, scratch, held, record)) == 0 &&
         record->mask != held)
         *record = value_lost(record, held);
     return result < 0 ? result : log_append_moved(log, record);

@@ -1,88 +1,97 @@
 #include "mirror/replica/record_index.h"
 
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
+#include <stddef.h>
 
-enum {
-    FIRST_BUCKETS = 64
-};
+_Static_assert(sizeof(struct opaque_record) == (size_t)3 * POOL_GRAIN,
+               "one more byte would cost a whole grain for each record");
 
-static uint32_t *bucket_of(const struct copies *copies, lsn_t origin)
+static struct hash_key key_of_origin(lsn_t origin)
 {
-    return &copies->buckets[scatter(origin) % copies->bucket_count];
+    return (struct hash_key){.number = origin};
 }
 
-/* There may be millions without an origin, and none is ever looked for. */
-static void link_copy(struct copies *copies, size_t index)
+static struct hash_key key_of(const void *item)
 {
-    struct copy *copy = copies_at(copies, index);
-    if (copy->origin == 0)
-        return;
-    uint32_t *bucket = bucket_of(copies, copy->origin);
-    copy->next_in_bucket = *bucket;
-    *bucket = (uint32_t)index + 1;
+    return key_of_origin(((const struct opaque_record *)item)->origin);
 }
 
-static void link_all(struct copies *copies)
+/* The table needs no secret, since the origins come from a source that has proved the key. */
+void record_index_init(struct record_index *index)
 {
-    memset(copies->buckets, 0, copies->bucket_count * sizeof *copies->buckets);
-    for (size_t index = 0; index < copies_count(copies); index++)
-        link_copy(copies, index);
+    *index = (struct record_index){
+        .by_origin = {.pool = &index->pool,
+                      .link_offset = offsetof(struct opaque_record, next_in_bucket),
+                      .key_of = key_of}};
 }
 
-int copies_reserve(struct copies *copies)
+void record_index_free(struct record_index *index)
 {
-    if (copies_count(copies) >= INT32_MAX || buffer_reserve(&copies->all, sizeof(struct copy)) < 0)
+    hash_free(&index->by_origin);
+    buffer_free(&index->by_lsn);
+    pool_free(&index->pool);
+}
+
+int record_index_reserve(struct record_index *index)
+{
+    if (buffer_reserve(&index->by_lsn, sizeof(pool_ref)) < 0)
         return -ENOMEM;
-    if (copies_count(copies) < copies->bucket_count)
-        return 0;
-    size_t count = copies->bucket_count > 0 ? 2 * copies->bucket_count : FIRST_BUCKETS;
-    uint32_t *buckets = realloc(copies->buckets, count * sizeof *buckets);
-    if (!buckets)
-        return -ENOMEM;
-    copies->buckets = buckets;
-    copies->bucket_count = count;
-    link_all(copies);
-    return 0;
+    if (!index->reserved)
+        index->reserved = pool_take(&index->pool, sizeof *index->reserved);
+    return index->reserved ? 0 : -ENOMEM;
 }
 
-struct copy *copies_add(struct copies *copies, const struct copy *copy)
+struct opaque_record *record_index_add(struct record_index *index,
+                                       const struct opaque_record *stored)
 {
-    size_t index = copies_count(copies);
-    (void)buffer_append(&copies->all, copy, sizeof *copy); /* reserved */
-    link_copy(copies, index);
-    return copies_at(copies, index);
+    struct opaque_record *added = index->reserved;
+    pool_ref ref = pool_ref_of(added);
+    index->reserved = NULL;
+    *added = *stored;
+    (void)buffer_append(&index->by_lsn, &ref, sizeof ref); /* the room is reserved */
+    /* Millions of records may have no origin, and they would all share one bucket. */
+    if (added->origin != 0)
+        hash_add(&index->by_origin, added);
+    return added;
 }
 
-struct copy *copies_find(const struct copies *copies, lsn_t lsn)
+struct opaque_record *record_index_find(const struct record_index *index, lsn_t lsn)
 {
-    return buffer_find(&copies->all, sizeof(struct copy), lsn);
+    size_t low = 0;
+    size_t high = record_index_count(index);
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        struct opaque_record *stored = record_index_at(index, middle);
+        if (stored->lsn == lsn)
+            return stored;
+        if (stored->lsn < lsn)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return NULL;
 }
 
-struct copy *copies_of_origin(const struct copies *copies, lsn_t origin, const struct copy *after)
+struct opaque_record *record_index_by_origin(const struct record_index *index, lsn_t origin,
+                                             struct opaque_record *after)
 {
-    uint32_t next = after             ? after->next_in_bucket
-                    : copies->buckets ? *bucket_of(copies, origin)
-                                      : 0;
-    while (next != 0 && copies_at(copies, next - 1)->origin != origin)
-        next = copies_at(copies, next - 1)->next_in_bucket;
-    return next != 0 ? copies_at(copies, next - 1) : NULL;
+    return after ? hash_find_next(&index->by_origin, after)
+                 : hash_find(&index->by_origin, key_of_origin(origin));
 }
 
-void copies_tidy(struct copies *copies)
+void record_index_prune(struct record_index *index)
 {
+    pool_ref *refs = index->by_lsn.data;
     size_t kept = 0;
-    for (size_t index = 0; index < copies_count(copies); index++)
-        if ((copies_at(copies, index)->live | copies_at(copies, index)->listed) != 0)
-            *copies_at(copies, kept++) = *copies_at(copies, index);
-    copies->all.length = kept * sizeof(struct copy);
-    if (copies->buckets)
-        link_all(copies);
-}
-
-void copies_free(struct copies *copies)
-{
-    buffer_free(&copies->all);
-    free(copies->buckets);
+    for (size_t i = 0; i < record_index_count(index); i++) {
+        struct opaque_record *stored = record_index_at(index, i);
+        if ((stored->live | stored->listed) != 0) {
+            refs[kept++] = refs[i];
+            continue;
+        }
+        if (stored->origin != 0)
+            hash_remove(&index->by_origin, stored);
+        pool_give(&index->pool, stored);
+    }
+    index->by_lsn.length = kept * sizeof *refs;
 }

@@ -1,36 +1,57 @@
-/* A mirror's index of its records: by their LSN here, and by the one that they came with. */
+/* A replica's index of its records in memory, both by their LSN in the replica and by their origin.
+ * A pointer to a record stays valid until record_index_prune() removes that record. */
 #ifndef VOFS_MIRROR_REPLICA_RECORD_INDEX_H
 #define VOFS_MIRROR_REPLICA_RECORD_INDEX_H
 
 #include "base/buffer.h"
+#include "base/hash.h"
+#include "base/pool.h"
 #include "mirror/replica/opaque_record.h"
 
-/* Start from zeros. Pointers to copies last until one is added or the index is tidied. */
-struct copies {
-    struct buffer all; /* by LSN */
-    uint32_t *buckets; /* indexes plus 1 */
-    size_t bucket_count;
+struct record_index {
+    struct pool pool;               /* of struct opaque_record */
+    struct buffer by_lsn;           /* a pool_ref for each record, in order of LSN */
+    struct hash by_origin;          /* the records that have an origin */
+    struct opaque_record *reserved; /* memory for the next record, or NULL */
 };
 
-static inline size_t copies_count(const struct copies *copies)
+/* Makes an empty index, without allocating. The struct must not move afterwards. */
+void record_index_init(struct record_index *index);
+
+/* Frees the index and all its records. */
+void record_index_free(struct record_index *index);
+
+/* Returns the number of records, which includes dead ones until they are pruned. */
+static inline size_t record_index_count(const struct record_index *index)
 {
-    return copies->all.length / sizeof(struct copy);
+    return index->by_lsn.length / sizeof(pool_ref);
 }
 
-static inline struct copy *copies_at(const struct copies *copies, size_t index)
+/* Returns the record at this position in order of LSN. The position must be below the count. */
+static inline struct opaque_record *record_index_at(const struct record_index *index,
+                                                    size_t position)
 {
-    return (struct copy *)copies->all.data + index;
+    return pool_at(&index->pool, ((const pool_ref *)index->by_lsn.data)[position]);
 }
 
-/* Makes sure that one can be added. Returns 0 or -ENOMEM. */
-int copies_reserve(struct copies *copies);
-/* Its LSN must be the highest. */
-struct copy *copies_add(struct copies *copies, const struct copy *copy);
-struct copy *copies_find(const struct copies *copies, lsn_t lsn);
-/* Steps through those of one origin. Start from NULL. */
-struct copy *copies_of_origin(const struct copies *copies, lsn_t origin, const struct copy *after);
-/* Forgets those that have no blocks left. */
-void copies_tidy(struct copies *copies);
-void copies_free(struct copies *copies);
+/* Makes sure that the next record_index_add() cannot fail. Returns 0 or -ENOMEM. */
+int record_index_reserve(struct record_index *index);
+
+/* Copies a record into the index, and returns the copy. Room must be reserved, and the record's LSN
+ * must be higher than any in the index. */
+struct opaque_record *record_index_add(struct record_index *index,
+                                       const struct opaque_record *stored);
+
+/* Returns the record with this LSN in the replica, or NULL. */
+struct opaque_record *record_index_find(const struct record_index *index, lsn_t lsn);
+
+/* Iterates over the records of one origin, newest first: a record that was sent in parts, or sent
+ * again, has several. `after` is NULL at first, and then the previous result. Returns NULL at the
+ * end. */
+struct opaque_record *record_index_by_origin(const struct record_index *index, lsn_t origin,
+                                             struct opaque_record *after);
+
+/* Removes and frees the records that have neither live nor listed blocks. */
+void record_index_prune(struct record_index *index);
 
 #endif

@@ -1,9 +1,17 @@
-/* The image of a mirror: a log of its own, which holds the active side's live records without
- * looking into them. Changes are staged, and count from the moment that a roster lists them. Until
- * then the old state stays whole. For one thread. */
+/* A replica is the image of a mirror: a log of its own that holds the active side's live records,
+ * without interpreting them. One thread uses it, and it has no lock.
+ *
+ * 1. The state on flash is the one that the last record list describes. Any other record is void.
+ * 2. A change is pending until replica_commit() writes a record list that includes it.
+ * 3. The log holds both the listed and the live blocks of each record. A crash or replica_revert()
+ *    therefore always finds the last committed state whole. */
 #ifndef VOFS_MIRROR_REPLICA_REPLICA_H
 #define VOFS_MIRROR_REPLICA_REPLICA_H
 
+#include "base/buffer.h"
+#include "base/env.h"
+#include "base/error.h"
+#include "log/log.h"
 #include "mirror/replica/record_index.h"
 #include "store/ledger.h"
 
@@ -11,53 +19,84 @@ struct replica {
     const struct env *env;
     struct flash *flash;
     struct log *log;
-    struct ledger ledger;
-    struct copies copies;
-    struct buffer changed; /* the LSNs of such copies */
-    struct buffer found;   /* struct copy, while it is loaded */
-    size_t held_count;
-    uint64_t held_bytes; /* by copies */
-    uint64_t dead_bytes; /* about so many of them would go with the next roster */
-    bool has_new_loss;   /* the groomer has met a record that is beyond repair */
-    uint8_t *scratch;    /* twice the longest payload */
+    struct ledger ledger; /* the replication state, as last written */
+    struct record_index index;
+    struct buffer changed; /* lsn_t: the records that have pending changes */
+    struct buffer found;   /* struct opaque_record: all that the replay finds; only while opening */
+    size_t held_count;     /* how many records have live or listed blocks */
+    uint64_t held_bytes;   /* the space that those records need in the log */
+    uint64_t dead_bytes;   /* an estimate of the space that the next commit frees */
+    bool has_new_loss;     /* the groomer has met a record beyond repair; the caller clears this */
+    uint8_t *scratch;      /* twice log_payload_max() bytes */
 };
 
-/* `own` is NULL for a mirror. For any other image it lists what is live, which becomes the state
- * to fall back on. Either way nothing is written beyond what a recovery needs. */
+/* --- Opening, closing and background work: replica.c --- */
+
+/* Opens the image and builds the index, writing no more than recovery needs. For a mirror, `own` is
+ * NULL. For an image that is about to become one, `own` has a struct listing for each of its live
+ * records, and those count as the committed state. Returns 0, -EBADMSG if a record that counts is
+ * lost, MEDIA_WORN_OUT, or another error. */
 int replica_open(struct backing *backing, const struct env *env, enum log_mode mode,
                  const struct buffer *own, struct replica **replica, struct error *error);
+
+/* Syncs and closes the log, and frees the replica whatever the result. Pending changes are lost.
+ * Returns 0 or an error of the log. */
 int replica_close(struct replica *replica);
+
+/* Frees the replica without writing anything, as a crash would. */
 void replica_abandon(struct replica *replica);
 
-/* These three stage. A record takes the place of any blocks that it had here before, unless it
- * stands for lost ones. */
+/* Does one step of background work: grooming, metadata copies, testing the flash, or trimming.
+ * Returns whether it did any. */
+bool replica_maintain(struct replica *replica);
+
+/* --- Changing it: changes.c --- */
+
+/* Appends a record of the active side as a pending change. The record replaces the same blocks of
+ * earlier records with its origin, except that a placeholder for lost blocks never replaces data.
+ * Returns 0, -EPROTO if the record is malformed, -ENOSPC, or another error. */
 int replica_put(struct replica *replica, const struct log_record *record);
-int replica_kill(struct replica *replica, lsn_t origin, uint32_t blocks);
-/* Kills all whose origin is unknown, or not below `end`. */
-int replica_cut(struct replica *replica, lsn_t end);
-/* Drops what is staged. */
+
+/* Marks these blocks of the records with this origin as dead, as a pending change. An unknown
+ * origin is no error. Returns 0 or -ENOMEM. */
+int replica_release(struct replica *replica, lsn_t origin, uint32_t blocks);
+
+/* Marks as dead, as a pending change, every record whose origin is unknown or at least `end`.
+ * Returns 0 or -ENOMEM. */
+int replica_release_from(struct replica *replica, lsn_t end);
+
+/* Drops all pending changes, which brings back the last committed state. */
 void replica_revert(struct replica *replica);
 
-/* Whether so much is staged that the next record may need the room. */
-bool replica_is_due(const struct replica *replica);
-/* Writes the roster. It is durable after the log's next sync. */
+/* Whether so much is pending that the next record may need the space that a commit frees. */
+bool replica_should_commit(const struct replica *replica);
+
+/* Writes the identity and a record list with all pending changes, as one group that is durable
+ * after the log's next sync. Returns 0, or an error with the changes still pending. */
 int replica_commit(struct replica *replica, const struct identity *identity);
 
-/* Appends a listing for each origin that has sound blocks, with that as its LSN, in order. Kills
- * what stands for lost ones, so that they are sent again. */
-int replica_holdings(struct replica *replica, struct buffer *listings);
-/* Gives a plain value of these blocks, until the next call. -ENOENT if any is missing. */
+/* Appends a struct listing for each record that has data, with its origin as the LSN, and sorts
+ * them. Placeholders for lost blocks are released, so that the catch-up sends those blocks again.
+ * Returns 0 or -ENOMEM. */
+int replica_catch_up_inventory(struct replica *replica, struct buffer *listings);
+
+/* --- Reading it: read.c. A record that is returned is valid until the next call. --- */
+
+/* Sets the mask and value of `record` to these blocks of the record with this origin, uncompressed.
+ * Returns 0, -ENOENT unless one record has data for them all, -EBADMSG if it is damaged, or another
+ * error. */
 int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks,
                   struct log_record *record);
 
-/* These two are for a refill, with nothing staged. The first lists all that it has, as the holdings
- * do, or gives -ENODATA if that has come from no source. */
-int replica_inventory(const struct replica *replica, struct buffer *listings);
-/* Gives a record that has some of these blocks, until the next call. Of a damaged one it gives the
- * sound blocks, and if none of those is asked for, that the rest are lost. */
-int replica_lend(struct replica *replica, lsn_t origin, uint32_t blocks, struct log_record *record);
+/* Like replica_catch_up_inventory(), but lists placeholders too and changes nothing. No change may
+ * be pending. Returns 0, -ENOMEM, or -ENODATA if a live record has no origin. */
+int replica_refill_inventory(const struct replica *replica, struct buffer *listings);
 
-/* One step of grooming, echoing, testing or trimming. Returns whether it has done any. */
-bool replica_maintain(struct replica *replica);
+/* Returns a complete record, with its key, that has this origin and at least one of these blocks.
+ * If that record is damaged, the result has just the requested blocks that are intact, or if there
+ * are none, is a placeholder for lost blocks. No change may be pending. Returns 0, -ENOENT, or an
+ * error of reading. */
+int replica_refill_fetch(struct replica *replica, lsn_t origin, uint32_t blocks,
+                         struct log_record *record);
 
 #endif

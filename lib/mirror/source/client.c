@@ -1,37 +1,44 @@
-/* Starting and stopping the client, and its thread that greets and catches up. */
+/* Starting and stopping the client, and its catch-up thread, which also sends the hello. */
+#include "mirror/client.h"
+
+#include "base/arith.h"
 #include "base/thread.h"
 #include "mirror/source/client_state.h"
+#include "store/tap.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-static void greet(struct mirror *mirror)
+static void send_hello(struct mirror *mirror)
 {
     struct hello hello = {.is_encrypted = store_is_encrypted(mirror->store)};
     int result = store_introduce(mirror->store, &hello.identity);
-    struct source *source = enter(mirror);
-    if (mirror->greeting == TO_BE_GREETED) {
-        mirror->greeting = GREETED;
+    struct source *source = client_lock(mirror);
+    if (mirror->hello_state == HELLO_DUE) {
+        mirror->hello_state = HELLO_SENT;
         mirror->epoch = hello.identity.epoch;
         if (result == 0)
-            source_greet(source, &hello);
+            source_send_hello(source, &hello);
         else
             source->failure = result;
     }
-    leave(mirror);
+    client_unlock(mirror);
 }
 
-static void step(struct mirror *mirror)
+/* Does one step of a catch-up. When a catch-up that has seen lost blocks finishes, the store is
+ * told to ask the mirror for them again. */
+static void catch_up_step(struct mirror *mirror)
 {
     store_lock_read(mirror->store);
-    struct source *source = enter(mirror);
+    struct source *source = client_lock(mirror);
     int result = source_can_step(source) ? source_step(source) : 0;
-    bool recalls = source->has_met_loss && source->state >= SOURCE_FINISHING;
-    source->has_met_loss &= !recalls;
-    pthread_cond_broadcast(&mirror->news);
-    leave(mirror);
+    bool refetches_lost = source->has_seen_loss && source->state >= SOURCE_FINISHING;
+    source->has_seen_loss &= !refetches_lost;
+    pthread_cond_broadcast(&mirror->progress);
+    client_unlock(mirror);
     store_unlock_read(mirror->store);
-    if (recalls) {
+    if (refetches_lost) {
         store_lock_write(mirror->store);
         store_recall_lost(mirror->store);
         store_unlock_write(mirror->store);
@@ -40,43 +47,45 @@ static void step(struct mirror *mirror)
         store_collect_step(mirror->store);
 }
 
-static void *catch_up(void *context)
+static void *catch_up_thread(void *context)
 {
     struct mirror *mirror = context;
-    struct source *source = enter(mirror);
+    struct source *source = client_lock(mirror);
     while (!mirror->is_stopping) {
-        bool greets = mirror->greeting == TO_BE_GREETED;
-        if (!greets && !source_can_step(source)) {
-            pthread_cond_wait(&mirror->work, &mirror->mutex);
+        bool sends_hello = mirror->hello_state == HELLO_DUE;
+        if (!sends_hello && !source_can_step(source)) {
+            pthread_cond_wait(&mirror->catch_up_wanted, &mirror->mutex);
             continue;
         }
-        leave(mirror);
-        (greets ? greet : step)(mirror);
-        enter(mirror);
+        client_unlock(mirror);
+        (sends_hello ? send_hello : catch_up_step)(mirror);
+        client_lock(mirror);
     }
-    leave(mirror);
+    client_unlock(mirror);
     return NULL;
 }
 
-static void await_outcome(struct mirror *mirror, uint64_t failures)
+/* Waits up to the timeout until the mirror is in sync, or the count of failed connections differs
+ * from `failures`. Needs the mutex. */
+static void await_sync_or_failure(struct mirror *mirror, uint64_t failures)
 {
-    int64_t until_ns = now_ns(mirror) + mirror->config.timeout_ns;
+    int64_t until_ns = client_now_ns(mirror) + mirror->config.timeout_ns;
     while (mirror->source.state != SOURCE_IN_SYNC && mirror->failures == failures &&
-           await_news_until(mirror, until_ns))
+           client_await_progress(mirror, until_ns))
         continue;
 }
 
-static void dismantle(struct mirror *mirror)
+static void stop_and_free(struct mirror *mirror)
 {
-    enter(mirror);
+    client_lock(mirror);
     mirror->is_stopping = true;
-    pthread_cond_signal(&mirror->work);
-    wake_link(mirror);
-    leave(mirror);
+    pthread_cond_signal(&mirror->catch_up_wanted);
+    client_wake_connection(mirror);
+    client_unlock(mirror);
     while (mirror->thread_count > 0)
         pthread_join(mirror->threads[--mirror->thread_count], NULL);
     store_set_tap(mirror->store, NULL);
-    source_part(&mirror->source);
+    source_disconnect(&mirror->source);
     if (mirror->wake_fd >= 0)
         close(mirror->wake_fd);
     free(mirror);
@@ -86,7 +95,8 @@ static int start_threads(struct mirror *mirror)
 {
     int result = mirror->wake_fd < 0 ? -EMFILE : 0;
     for (size_t i = 0; i < COUNT_OF(mirror->threads) && result == 0; i++) {
-        result = thread_start(&mirror->threads[i], i == 0 ? catch_up : keep_connected, mirror);
+        result =
+            thread_start(&mirror->threads[i], i == 0 ? catch_up_thread : connection_thread, mirror);
         mirror->thread_count += result == 0;
     }
     return result;
@@ -104,23 +114,23 @@ int mirror_start(struct store *store, const struct mirror_config *config, struct
                             .wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
                             .link.fd = -1,
                             .mutex = PTHREAD_MUTEX_INITIALIZER,
-                            .news = PTHREAD_COND_INITIALIZER,
-                            .work = PTHREAD_COND_INITIALIZER,
+                            .progress = PTHREAD_COND_INITIALIZER,
+                            .catch_up_wanted = PTHREAD_COND_INITIALIZER,
                             .features = store_features(store),
                             .epoch = max_u64(store_identity(store)->epoch, 1)};
-    feed_init(self);
-    store_set_tap(store, &self->tap);
+    change_feed_init(self);
+    store_set_tap(store, &self->feed);
     int result = start_threads(self);
-    enter(self);
+    client_lock(self);
     if (result == 0)
-        await_outcome(self, 0);
+        await_sync_or_failure(self, 0);
     if (result == 0 && self->was_refused)
         result = error_set(error, -EPERM, "refused by the mirror at %s:%s: %s",
                            config->address.host, config->address.port, self->last_cause.text);
     self->is_started = true;
-    leave(self);
+    client_unlock(self);
     if (result < 0)
-        dismantle(self);
+        stop_and_free(self);
     else
         *mirror = self;
     return result;
@@ -128,27 +138,27 @@ int mirror_start(struct store *store, const struct mirror_config *config, struct
 
 void mirror_stop(struct mirror *mirror)
 {
-    struct source *source = enter(mirror);
-    if (source->state != SOURCE_ALONE)
-        await_outcome(mirror, mirror->failures);
+    struct source *source = client_lock(mirror);
+    if (source->state != SOURCE_DISCONNECTED)
+        await_sync_or_failure(mirror, mirror->failures);
     mirror->config.is_strict = false;
-    leave(mirror);
+    client_unlock(mirror);
     int result = store_sync(mirror->store);
-    enter(mirror);
+    client_lock(mirror);
     if (result == 0 && source->state != SOURCE_IN_SYNC)
         env_report(mirror->env, SEVERITY_WARNING,
                    "is closed with its mirror behind, until it is next mounted");
-    leave(mirror);
-    dismantle(mirror);
+    client_unlock(mirror);
+    stop_and_free(mirror);
 }
 
 struct mirror_status mirror_status(struct mirror *mirror)
 {
-    const struct source *source = enter(mirror);
+    const struct source *source = client_lock(mirror);
     struct mirror_status status = {source->state == SOURCE_IN_SYNC ? "in-sync"
                                    : source->is_accepted           ? "resyncing"
                                                                    : "degraded",
                                    source->last_resync_bytes, mirror->epoch};
-    leave(mirror);
+    client_unlock(mirror);
     return status;
 }

@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "base/bytes.h"
+#include "base/secret.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -11,7 +12,7 @@ static const char magic[8] = "vofslink";
 
 enum {
     HEADER_BYTES = crypto_secretstream_xchacha20poly1305_HEADERBYTES,
-    SEAL_BYTES = crypto_secretstream_xchacha20poly1305_ABYTES,
+    AUTH_BYTES = crypto_secretstream_xchacha20poly1305_ABYTES,
     LENGTH_BYTES = 4,
     KEY_OFFSET = CHANNEL_GREETING_BYTES - crypto_kx_PUBLICKEYBYTES,
 };
@@ -21,7 +22,7 @@ struct channel_secrets {
     uint8_t own_key[crypto_kx_SECRETKEYBYTES];
     struct transcript {
         uint8_t exchanged[crypto_kx_SESSIONKEYBYTES];
-        uint8_t greetings[2][CHANNEL_GREETING_BYTES]; /* the client's first */
+        uint8_t greetings[2][CHANNEL_GREETING_BYTES]; /* the client's, then the server's */
     } in, out;
     uint8_t in_key[crypto_secretstream_xchacha20poly1305_KEYBYTES];
     uint8_t out_key[crypto_secretstream_xchacha20poly1305_KEYBYTES];
@@ -53,8 +54,9 @@ void channel_close(struct channel *channel)
     *channel = (struct channel){0};
 }
 
-static void bind_key(const struct channel *channel, const uint8_t *greeting,
-                     struct transcript *transcript, uint8_t key[crypto_generichash_BYTES])
+/* Derives one direction's key, given the other end's greeting. */
+static void derive_key(const struct channel *channel, const uint8_t *greeting,
+                       struct transcript *transcript, uint8_t key[crypto_generichash_BYTES])
 {
     memcpy(transcript->greetings[channel->is_server], channel->greeting, CHANNEL_GREETING_BYTES);
     memcpy(transcript->greetings[!channel->is_server], greeting, CHANNEL_GREETING_BYTES);
@@ -62,8 +64,9 @@ static void bind_key(const struct channel *channel, const uint8_t *greeting,
                        sizeof *transcript, channel->key->bytes, sizeof channel->key->bytes);
 }
 
-/* These three return how many bytes they have taken, 0 if they need more, or an error. */
-static int take_greeting(struct channel *channel, const uint8_t *bytes, size_t length,
+/* read_greeting(), read_proof() and read_frame() each return how many bytes they have consumed, 0
+ * if they need more, or an error. */
+static int read_greeting(struct channel *channel, const uint8_t *bytes, size_t length,
                          struct error *error)
 {
     struct channel_secrets *secrets = channel->secrets;
@@ -82,74 +85,74 @@ static int take_greeting(struct channel *channel, const uint8_t *bytes, size_t l
             secrets->in.exchanged, secrets->out.exchanged, channel->greeting + KEY_OFFSET,
             secrets->own_key, bytes + KEY_OFFSET) != 0)
         return error_set(error, -EPROTO, "the other end is no vofs mirror");
-    bind_key(channel, bytes, &secrets->in, secrets->in_key);
-    bind_key(channel, bytes, &secrets->out, secrets->out_key);
-    uint8_t *proof = buffer_extend(&channel->outgoing, HEADER_BYTES + SEAL_BYTES);
+    derive_key(channel, bytes, &secrets->in, secrets->in_key);
+    derive_key(channel, bytes, &secrets->out, secrets->out_key);
+    uint8_t *proof = buffer_extend(&channel->outgoing, HEADER_BYTES + AUTH_BYTES);
     if (!proof)
         return -ENOMEM;
     crypto_secretstream_xchacha20poly1305_init_push(&secrets->push, proof, secrets->out_key);
     crypto_secretstream_xchacha20poly1305_push(&secrets->push, proof + HEADER_BYTES, NULL, proof, 0,
                                                NULL, 0, 0);
-    channel->stage = CHANNEL_PROVING;
+    channel->state = CHANNEL_PROVING;
     return CHANNEL_GREETING_BYTES;
 }
 
-static int take_proof(struct channel *channel, const uint8_t *bytes, size_t length,
+static int read_proof(struct channel *channel, const uint8_t *bytes, size_t length,
                       struct error *error)
 {
     struct channel_secrets *secrets = channel->secrets;
-    if (length < HEADER_BYTES + SEAL_BYTES)
+    if (length < HEADER_BYTES + AUTH_BYTES)
         return 0;
     crypto_secretstream_xchacha20poly1305_init_pull(&secrets->pull, bytes, secrets->in_key);
     sodium_memzero(secrets, offsetof(struct channel_secrets, pull));
     if (crypto_secretstream_xchacha20poly1305_pull(&secrets->pull, &(uint8_t){0}, NULL, NULL,
-                                                   bytes + HEADER_BYTES, SEAL_BYTES, NULL, 0) != 0)
+                                                   bytes + HEADER_BYTES, AUTH_BYTES, NULL, 0) != 0)
         return error_set(error, -EKEYREJECTED, "the two ends have different keys");
-    channel->stage = CHANNEL_OPEN;
-    return HEADER_BYTES + SEAL_BYTES;
+    channel->state = CHANNEL_OPEN;
+    return HEADER_BYTES + AUTH_BYTES;
 }
 
-static int take_frame(struct channel *channel, const uint8_t *bytes, size_t length,
+static int read_frame(struct channel *channel, const uint8_t *bytes, size_t length,
                       struct error *error)
 {
     if (length < LENGTH_BYTES)
         return 0;
     uint32_t plain = get_u32(&(const uint8_t *){bytes});
-    if (plain <= CHANNEL_FRAME_MAX && length < (size_t)LENGTH_BYTES + plain + SEAL_BYTES)
+    if (plain <= CHANNEL_FRAME_MAX && length < (size_t)LENGTH_BYTES + plain + AUTH_BYTES)
         return 0;
     if (plain <= CHANNEL_FRAME_MAX && buffer_reserve(&channel->inbox, plain) < 0)
         return -ENOMEM;
     if (plain > CHANNEL_FRAME_MAX ||
         crypto_secretstream_xchacha20poly1305_pull(
             &channel->secrets->pull, (uint8_t *)channel->inbox.data + channel->inbox.length, NULL,
-            NULL, bytes + LENGTH_BYTES, plain + SEAL_BYTES, NULL, 0) != 0)
+            NULL, bytes + LENGTH_BYTES, plain + AUTH_BYTES, NULL, 0) != 0)
         return error_set(error, -EPROTO, "bytes were altered on the way");
     channel->inbox.length += plain;
-    return (int)plain + LENGTH_BYTES + SEAL_BYTES;
+    return (int)plain + LENGTH_BYTES + AUTH_BYTES;
 }
 
-int channel_digest(struct channel *channel, struct error *error)
+int channel_process_incoming(struct channel *channel, struct error *error)
 {
     size_t done = 0;
-    int taken = 1;
-    while (taken > 0 && done < channel->incoming.length) {
-        taken = (channel->stage == CHANNEL_GREETING ? take_greeting
-                 : channel->stage == CHANNEL_PROVING
-                     ? take_proof
-                     : take_frame)(channel, (const uint8_t *)channel->incoming.data + done,
-                                   channel->incoming.length - done, error);
-        done += taken > 0 ? (size_t)taken : 0;
+    int consumed = 1;
+    while (consumed > 0 && done < channel->incoming.length) {
+        consumed = (channel->state == CHANNEL_GREETING ? read_greeting
+                    : channel->state == CHANNEL_PROVING
+                        ? read_proof
+                        : read_frame)(channel, (const uint8_t *)channel->incoming.data + done,
+                                      channel->incoming.length - done, error);
+        done += consumed > 0 ? (size_t)consumed : 0;
     }
     if (done > 0)
         buffer_remove(&channel->incoming, 0, done);
-    return taken < 0 ? taken : 0;
+    return consumed < 0 ? consumed : 0;
 }
 
 int channel_send(struct channel *channel, const uint8_t *bytes, size_t length)
 {
     for (size_t done = 0; done < length;) {
         uint32_t plain = (uint32_t)min_u64(length - done, CHANNEL_FRAME_MAX);
-        uint8_t *at = buffer_extend(&channel->outgoing, (size_t)LENGTH_BYTES + plain + SEAL_BYTES);
+        uint8_t *at = buffer_extend(&channel->outgoing, (size_t)LENGTH_BYTES + plain + AUTH_BYTES);
         if (!at)
             return -ENOMEM;
         put_u32(&at, plain);

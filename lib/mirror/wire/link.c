@@ -2,47 +2,14 @@
 
 #include <errno.h>
 #include <netinet/tcp.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 enum {
-    /* A stranger gets no more memory than the first of these. */
+    /* Reads are small until the peer has proved the key, so that a stranger cannot use up
+     * memory. */
     GREETING_READ_BYTES = 128,
     READ_BYTES = 2 * CHANNEL_FRAME_MAX,
 };
-
-bool address_parse(const char *text, struct address *address)
-{
-    const char *colon = strrchr(text, ':');
-    if (!colon)
-        return false;
-    size_t length = (size_t)(colon - text);
-    size_t digits = strlen(colon + 1);
-    bool is_bracketed = length >= 2 && text[0] == '[' && colon[-1] == ']';
-    if (is_bracketed) {
-        text++;
-        length -= 2;
-    }
-    if (length == 0 || length >= sizeof address->host ||
-        (!is_bracketed && memchr(text, ':', length)) || digits == 0 ||
-        digits >= sizeof address->port || strspn(colon + 1, "0123456789") != digits ||
-        strtoul(colon + 1, NULL, 10) > UINT16_MAX)
-        return false;
-    snprintf(address->host, sizeof address->host, "%.*s", (int)length, text);
-    memcpy(address->port, colon + 1, digits + 1);
-    return true;
-}
-
-int address_resolve(const struct address *address, struct addrinfo **list, struct error *error)
-{
-    struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-    int result = getaddrinfo(address->host, address->port, &hints, list);
-    return result == 0 ? 0
-                       : error_set(error, -EHOSTUNREACH, "its name cannot be resolved (%s)",
-                                   gai_strerror(result));
-}
 
 int link_open(struct link *link, int fd, const struct mirror_key *key, bool is_server,
               const struct env *env)
@@ -70,8 +37,8 @@ static int connect_to(const struct addrinfo *target, link_waiter *await, void *c
     return error == 0 ? fd : -error;
 }
 
-int link_dial(struct link *link, const struct addrinfo *list, const struct mirror_key *key,
-              const struct env *env, link_waiter *await, void *context)
+int link_connect(struct link *link, const struct addrinfo *list, const struct mirror_key *key,
+                 const struct env *env, link_waiter *await, void *context)
 {
     int fd = -EHOSTUNREACH;
     for (const struct addrinfo *target = list; target && fd < 0; target = target->ai_next)
@@ -96,7 +63,7 @@ struct pollfd link_events(const struct link *link)
 int link_receive(struct link *link, struct error *error)
 {
     struct buffer *incoming = &link->channel.incoming;
-    size_t room = link->channel.stage == CHANNEL_OPEN ? READ_BYTES : GREETING_READ_BYTES;
+    size_t room = link->channel.state == CHANNEL_OPEN ? READ_BYTES : GREETING_READ_BYTES;
     if (buffer_reserve(incoming, room) < 0)
         return -ENOMEM;
     ssize_t length = recv(link->fd, (uint8_t *)incoming->data + incoming->length, room, 0);
@@ -105,7 +72,7 @@ int link_receive(struct link *link, struct error *error)
     if (length < 0)
         return errno == EAGAIN || errno == EINTR ? 0 : -errno;
     incoming->length += (size_t)length;
-    return channel_digest(&link->channel, error);
+    return channel_process_incoming(&link->channel, error);
 }
 
 int link_flush(struct link *link)

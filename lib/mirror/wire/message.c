@@ -3,12 +3,15 @@
 #include "base/bytes.h"
 #include "base/text.h"
 
+#include <errno.h>
+#include <stdio.h>
+
 static void put_body(uint8_t **at, const struct message *message)
 {
     const struct log_record *record = &message->record;
     switch (message->type) {
     case MESSAGE_HELLO:
-    case MESSAGE_BORROW:
+    case MESSAGE_REFILL_HELLO:
         put_u8(at, message->hello.is_encrypted);
         *at += identity_encode(&message->hello.identity, *at);
         break;
@@ -18,21 +21,21 @@ static void put_body(uint8_t **at, const struct message *message)
         put_bytes(at, record->name, record->name_length);
         put_bytes(at, record->payload, record->payload_length);
         break;
-    case MESSAGE_DEATH:
+    case MESSAGE_RELEASE:
     case MESSAGE_FETCH:
-    case MESSAGE_WANT:
+    case MESSAGE_REFILL_FETCH:
         put_u64(at, message->blocks.lsn);
         put_u32(at, message->blocks.mask);
         break;
     case MESSAGE_FINISH:
     case MESSAGE_SYNC:
-    case MESSAGE_VOUCH:
+    case MESSAGE_CONFIRM:
         put_u64(at, message->sync.next_lsn);
         put_u64(at, message->sync.durable_lsn);
         break;
     case MESSAGE_ACK:
         put_u64(at, message->ack.durable_lsn);
-        put_u64(at, message->ack.taken_bytes);
+        put_u64(at, message->ack.received_bytes);
         break;
     default:
         put_bytes(at, message->bytes.data, message->bytes.length);
@@ -68,14 +71,14 @@ static bool get_body(const uint8_t *at, uint32_t length, struct message *message
 {
     switch (message->type) {
     case MESSAGE_HELLO:
-    case MESSAGE_BORROW:
+    case MESSAGE_REFILL_HELLO:
         message->hello.is_encrypted = length > 0 && at[0] != 0;
         return length > 0 && identity_decode(at + 1, length - 1, &message->hello.identity);
     case MESSAGE_RECORD:
         return get_record(at, length, &message->record);
-    case MESSAGE_DEATH:
+    case MESSAGE_RELEASE:
     case MESSAGE_FETCH:
-    case MESSAGE_WANT:
+    case MESSAGE_REFILL_FETCH:
         if (length != sizeof(lsn_t) + sizeof(uint32_t))
             return false;
         message->blocks.lsn = get_u64(&at);
@@ -83,7 +86,7 @@ static bool get_body(const uint8_t *at, uint32_t length, struct message *message
         return message->blocks.lsn > 0;
     case MESSAGE_FINISH:
     case MESSAGE_SYNC:
-    case MESSAGE_VOUCH:
+    case MESSAGE_CONFIRM:
         if (length != 2 * sizeof(lsn_t))
             return false;
         message->sync.next_lsn = get_u64(&at);
@@ -93,7 +96,7 @@ static bool get_body(const uint8_t *at, uint32_t length, struct message *message
         if (length != 2 * sizeof(uint64_t))
             return false;
         message->ack.durable_lsn = get_u64(&at);
-        message->ack.taken_bytes = get_u64(&at);
+        message->ack.received_bytes = get_u64(&at);
         return true;
     default:
         message->bytes.data = at;
@@ -127,7 +130,7 @@ int message_next(const struct buffer *inbox, size_t *cursor, struct message *mes
     return length;
 }
 
-int message_tell_refusal(const struct message *message, struct error *error)
+int message_refusal_to_error(const struct message *message, struct error *error)
 {
     char text[sizeof error->text];
     snprintf(text, sizeof text, "%.*s", (int)message->bytes.length, message->bytes.data);

@@ -1,7 +1,11 @@
-/* What the two sides of a mirror say to each other. docs/protocol.md has the bytes. */
+/* Encoding and parsing the messages between an active side and its mirror. docs/protocol.md has the
+ * bytes. */
 #ifndef VOFS_MIRROR_WIRE_MESSAGE_H
 #define VOFS_MIRROR_WIRE_MESSAGE_H
 
+#include "base/buffer.h"
+#include "base/error.h"
+#include "log/record.h"
 #include "store/ledger.h"
 
 enum {
@@ -9,24 +13,25 @@ enum {
     MESSAGE_BODY_MAX = 132 * 1024,
 };
 
+/* The numbers are part of the protocol. */
 enum message_type {
     /* From the active side. */
     MESSAGE_HELLO = 1,
     MESSAGE_RECORD,
-    MESSAGE_DEATH,
-    MESSAGE_AGAIN,  /* a round of a catch-up has ended, and another is needed */
-    MESSAGE_FINISH, /* the last has */
-    MESSAGE_SYNC,
-    MESSAGE_FETCH,
-    MESSAGE_VOUCH,  /* as a sync that asks for nothing */
-    MESSAGE_BORROW, /* as a hello, from one that has lost records */
-    MESSAGE_WANT,
-    /* From the mirror, which also answers those two with a hello and a record. */
-    MESSAGE_REFUSAL,
-    MESSAGE_HOLDINGS, /* packed listings; none ends the list */
+    MESSAGE_RELEASE,      /* some blocks of a record are no longer needed */
+    MESSAGE_NEXT_ROUND,   /* a round of a catch-up has ended, and another is needed */
+    MESSAGE_FINISH,       /* the last round has ended; asks for an acknowledgement */
+    MESSAGE_SYNC,         /* asks for an acknowledgement once all so far is durable */
+    MESSAGE_FETCH,        /* asks for blocks that are damaged on the active side */
+    MESSAGE_CONFIRM,      /* a sync has ended on the active side; it gets no answer */
+    MESSAGE_REFILL_HELLO, /* starts a refill; the mirror answers with MESSAGE_HELLO */
+    MESSAGE_REFILL_FETCH, /* asks for a lost record; the mirror answers with MESSAGE_RECORD */
+    /* From the mirror. */
+    MESSAGE_REFUSAL,   /* the cause, as text */
+    MESSAGE_INVENTORY, /* packed listings of the mirror's records; an empty one ends the list */
     MESSAGE_ACK,
-    MESSAGE_FETCHED,
-    MESSAGE_LACKING,
+    MESSAGE_FETCHED,   /* the blocks that MESSAGE_FETCH asked for */
+    MESSAGE_NOT_FOUND, /* the mirror cannot answer a fetch of either kind */
     MESSAGE_TYPES,
 };
 
@@ -38,34 +43,41 @@ struct hello {
 struct message {
     enum message_type type;
     union {
-        struct hello hello;
+        struct hello hello; /* for HELLO and REFILL_HELLO */
         struct log_record record;
         struct {
             lsn_t lsn;
             uint32_t mask;
-        } blocks; /* of a death, a fetch or a want */
+        } blocks; /* for RELEASE, FETCH and REFILL_FETCH */
         struct {
-            lsn_t next_lsn;
-            lsn_t durable_lsn;
-        } sync; /* also of a finish and a vouch */
+            lsn_t next_lsn;    /* all records below it have been sent; 0 in CONFIRM */
+            lsn_t durable_lsn; /* all records below it are durable on the active side */
+        } sync;                /* for SYNC, FINISH and CONFIRM */
         struct {
-            lsn_t durable_lsn;    /* or 0 in a catch-up */
-            uint64_t taken_bytes; /* of messages, on this connection; the last may be in part */
+            lsn_t
+                durable_lsn; /* all records below it are durable on the mirror; 0 in a heartbeat */
+            uint64_t received_bytes; /* of messages on this connection, the last perhaps in part */
         } ack;
         struct {
             const uint8_t *data;
             size_t length;
-        } bytes; /* of the rest */
+        } bytes; /* for all other types */
     };
 };
 
-/* Returns its length, or -ENOMEM. */
+/* Appends the encoded message, whose body must fit in MESSAGE_BODY_MAX. Returns its length with the
+ * header, or -ENOMEM. */
 int message_append(struct buffer *out, const struct message *message);
-/* Returns its length, 0 if it is not all there yet, or -EPROTO. It points into the bytes. */
+
+/* Parses the message at the start of `bytes`. Pointers in the result lead into `bytes`. Returns the
+ * message's length, 0 if it is not complete yet, or -EPROTO. */
 int message_parse(const uint8_t *bytes, size_t length, struct message *message);
-/* The same for what starts at `*cursor` of an inbox, which it moves past a whole message. */
+
+/* Parses the message at offset `*cursor` of the inbox, and on success moves the cursor past it.
+ * Returns as message_parse() does. */
 int message_next(const struct buffer *inbox, size_t *cursor, struct message *message);
-/* Takes the cause from a refusal, and returns -EPERM. */
-int message_tell_refusal(const struct message *message, struct error *error);
+
+/* Copies the cause in a MESSAGE_REFUSAL to `error`, made safe to print. Returns -EPERM. */
+int message_refusal_to_error(const struct message *message, struct error *error);
 
 #endif
