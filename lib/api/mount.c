@@ -1,4 +1,4 @@
-/* The library's calls on a mount. Each is an xattr command, or goes to a file in .vofs. */
+/* The library's calls on a mount. Each sets an xattr as a command, or uses a file in .vofs. */
 #include "api/query.h"
 #include "base/arith.h"
 #include "base/file.h"
@@ -18,7 +18,7 @@
 
 struct vofs_mount {
     char *root;
-    int control; /* .vofs */
+    int control; /* the directory .vofs, open */
 };
 
 const char *vofs_version(void)
@@ -60,7 +60,9 @@ static bool are_on_one_filesystem(int a, int b)
     return fstat(a, &of_a) == 0 && fstat(b, &of_b) == 0 && of_a.st_dev == of_b.st_dev;
 }
 
-/* The type is asked of .vofs if there is one, as the daemon then spends no time on the figures. */
+/* Opens .vofs in the top directory, and checks that it belongs to a vofs mount. The filesystem's
+ * type is read through .vofs where possible, because the daemon answers that statfs without
+ * computing the free space. */
 static int open_control(const char *root)
 {
     int top = open(root, O_PATH | O_CLOEXEC);
@@ -112,7 +114,8 @@ const char *vofs_mount_root(const struct vofs_mount *mount)
     return mount->root;
 }
 
-/* The daemon checks a name in full. This much keeps it from being taken for options or a path. */
+/* The daemon checks a name in full. This check only keeps the name from being read as options or a
+ * path. */
 static int check_name(const char *name)
 {
     return name[0] == '\0' || name[0] == '.' || strlen(name) > NAME_MAX || strchr(name, '/')
@@ -120,42 +123,45 @@ static int check_name(const char *name)
                : 0;
 }
 
-struct order_text {
+struct command_text {
     char text[2 * PATH_MAX];
 };
 
-static int spell(const char *name, const char *options, const char *more, struct order_text *order)
+static int format_command(const char *name, const char *options, const char *more,
+                          struct command_text *command)
 {
-    int length = snprintf(order->text, sizeof order->text, "%s%s%s", name, options, more);
-    return check_name(name) < 0 ? -EINVAL : length < (int)sizeof order->text ? 0 : -ENAMETOOLONG;
+    int length = snprintf(command->text, sizeof command->text, "%s%s%s", name, options, more);
+    return check_name(name) < 0 ? -EINVAL : length < (int)sizeof command->text ? 0 : -ENAMETOOLONG;
 }
 
-static int send_order(int fd, const char *attribute, const char *value)
+static int set_command(int fd, const char *attribute, const char *value)
 {
     return fsetxattr(fd, attribute, value, strlen(value), 0) < 0 ? -errno : 0;
 }
 
-static int command(const struct vofs_mount *mount, const char *attribute, const char *name,
-                   const char *options, const char *more)
+/* Sets the attribute on .vofs to the name followed by both strings of options. A NULL for either
+ * stands for an invalid option, and gives -EINVAL. */
+static int send_command(const struct vofs_mount *mount, const char *attribute, const char *name,
+                        const char *options, const char *more)
 {
-    struct order_text order;
-    int result = options && more ? spell(name, options, more, &order) : -EINVAL;
-    return result < 0 ? result : send_order(mount->control, attribute, order.text);
+    struct command_text command;
+    int result = options && more ? format_command(name, options, more, &command) : -EINVAL;
+    return result < 0 ? result : set_command(mount->control, attribute, command.text);
 }
 
 int vofs_snapshot_create(struct vofs_mount *mount, const char *name)
 {
-    return command(mount, "user.vofs.snapshot", name, "", "");
+    return send_command(mount, "user.vofs.snapshot", name, "", "");
 }
 
 int vofs_snapshot_delete(struct vofs_mount *mount, const char *name)
 {
-    return command(mount, "user.vofs.drop", name, "", "");
+    return send_command(mount, "user.vofs.drop", name, "", "");
 }
 
 int query_rollback(const struct vofs_mount *mount, const char *point, bool force)
 {
-    return command(mount, "user.vofs.rollback", point, force ? "/force" : "", "");
+    return send_command(mount, "user.vofs.rollback", point, force ? "/force" : "", "");
 }
 
 int vofs_rollback(struct vofs_mount *mount, const char *point)
@@ -166,14 +172,14 @@ int vofs_rollback(struct vofs_mount *mount, const char *point)
 int query_restore(const struct vofs_mount *mount, const char *point, const char *path, bool force,
                   bool keeps_times)
 {
-    struct order_text order;
-    char value[sizeof order.text + sizeof "--force/--keep-times/"];
-    int result = path ? spell(point, "/", path, &order) : -EINVAL;
+    struct command_text command;
+    char value[sizeof command.text + sizeof "--force/--keep-times/"];
+    int result = path ? format_command(point, "/", path, &command) : -EINVAL;
     if (result < 0 || point[0] == '-')
         return result < 0 ? result : -EINVAL;
     snprintf(value, sizeof value, "%s%s%s", force ? "--force/" : "",
-             keeps_times ? "--keep-times/" : "", order.text);
-    return send_order(mount->control, "user.vofs.restore", value);
+             keeps_times ? "--keep-times/" : "", command.text);
+    return set_command(mount->control, "user.vofs.restore", value);
 }
 
 int vofs_restore(struct vofs_mount *mount, const char *point, const char *path)
@@ -181,7 +187,7 @@ int vofs_restore(struct vofs_mount *mount, const char *point, const char *path)
     return query_restore(mount, point, path, false, false);
 }
 
-/* These two give NULL for what a mount does not take. */
+/* Returns the command's option for the level, or NULL for a level that a mount does not support. */
 static const char *isolation_option(enum vofs_isolation isolation)
 {
     return isolation == VOFS_SERIALIZABLE      ? "/isolation=serializable"
@@ -189,6 +195,8 @@ static const char *isolation_option(enum vofs_isolation isolation)
                                                : NULL;
 }
 
+/* Returns the command's option for the flags, or NULL if they are unknown or contradict each
+ * other. */
 static const char *prefer_option(unsigned flags)
 {
     flags &= ~(unsigned)VOFS_COMMIT_FORCE;
@@ -200,34 +208,34 @@ static const char *prefer_option(unsigned flags)
 
 int vofs_txn_begin(struct vofs_mount *mount, const char *name, enum vofs_isolation isolation)
 {
-    return command(mount, "user.vofs.begin", name, isolation_option(isolation), "");
+    return send_command(mount, "user.vofs.begin", name, isolation_option(isolation), "");
 }
 
 int vofs_txn_abort(struct vofs_mount *mount, const char *name)
 {
-    return command(mount, "user.vofs.abort", name, "", "");
+    return send_command(mount, "user.vofs.abort", name, "", "");
 }
 
 int query_reopen(const struct vofs_mount *mount, const char *name)
 {
-    return command(mount, "user.vofs.reopen", name, "", "");
+    return send_command(mount, "user.vofs.reopen", name, "", "");
 }
 
 int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags)
 {
-    return command(mount, "user.vofs.commit", name, prefer_option(flags),
-                   flags & VOFS_COMMIT_FORCE ? "/force" : "");
+    return send_command(mount, "user.vofs.commit", name, prefer_option(flags),
+                        flags & VOFS_COMMIT_FORCE ? "/force" : "");
 }
 
 int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flags,
                        void (*visit)(void *context, const char *path), void *context)
 {
-    struct order_text order;
+    struct command_text command;
     struct buffer paths = {0};
     const char *options = prefer_option(flags);
-    int result = options ? spell(name, options, "", &order) : -EINVAL;
+    int result = options ? format_command(name, options, "", &command) : -EINVAL;
     if (result == 0)
-        result = query_once(mount, (const char *[]){"conflicts", order.text, NULL}, &paths);
+        result = query_once(mount, (const char *[]){"conflicts", command.text, NULL}, &paths);
     for (const char *path = paths.data; result == 0 && path && *path; path += strlen(path) + 1)
         visit(context, path);
     buffer_free(&paths);
@@ -235,14 +243,14 @@ int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flag
 }
 
 int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
-                const char *command)
+                const char *note)
 {
-    struct order_text order;
+    struct command_text command;
     char options[64];
     snprintf(options, sizeof options,
              "%s/note=", isolation == VOFS_SERIALIZABLE ? isolation_option(isolation) : "");
-    int result = spell(name, options, command, &order);
-    const char *words[] = {"lease", order.text, wants_unused_name ? "new" : NULL, NULL};
+    int result = format_command(name, options, note, &command);
+    const char *words[] = {"lease", command.text, wants_unused_name ? "new" : NULL, NULL};
     return result < 0 ? result : query_ask(query, words, NULL);
 }
 
@@ -252,13 +260,14 @@ static int open_file(const struct vofs_mount *mount, const char *name)
     return fd < 0 ? -errno : fd;
 }
 
-/* The kernel locks the target of a command, and on .vofs that would hold up all the others. */
+/* The kernel locks the target of a setxattr until it returns. This command is slow, so it is set on
+ * a file: on .vofs it would hold up all other commands. */
 int vofs_gc(struct vofs_mount *mount, unsigned flags)
 {
     int fd = flags & ~(unsigned)VOFS_GC_HISTORY ? -EINVAL : open_file(mount, "status.json");
     if (fd < 0)
         return fd;
-    int result = send_order(fd, "user.vofs.gc", flags ? "history" : "");
+    int result = set_command(fd, "user.vofs.gc", flags ? "history" : "");
     close(fd);
     return result;
 }

@@ -3,7 +3,8 @@
 
 #include <errno.h>
 
-/* The high bits of a version tell its container, so that no other takes it for one of its own. */
+/* The high bits of a version number identify its container, so that another container rejects the
+ * number. */
 static uint64_t tag_of(const struct vofs_container *container)
 {
     return store_container_id(container->objects.container) *
@@ -13,7 +14,8 @@ static uint64_t tag_of(const struct vofs_container *container)
 static struct view_id view_of(const struct vofs_container *container, uint64_t version)
 {
     if (version == tag_of(container) && !container->is_read_only)
-        return (struct view_id){UINT64_MAX}; /* a pin from when it was: see freeze() */
+        /* A pin from a time when the store was read-only is stale now. See make_snapshot(). */
+        return (struct view_id){UINT64_MAX};
     return version == VOFS_LIVE ? LIVE_VIEW : (struct view_id){version ^ tag_of(container)};
 }
 
@@ -27,7 +29,7 @@ static struct bytes bytes_of(struct vofs_bytes bytes)
     return (struct bytes){bytes.data, bytes.length};
 }
 
-static bool is_sound(struct vofs_bytes bytes)
+static bool is_valid(struct vofs_bytes bytes)
 {
     return (bytes.data || bytes.length == 0) && bytes.length <= PTRDIFF_MAX / 2;
 }
@@ -36,7 +38,7 @@ int vofs_get(struct vofs_container *container, uint64_t version, struct vofs_byt
              void **value, size_t *length)
 {
     struct buffer found = {0};
-    int result = is_sound(key) ? objects_get(&container->objects, view_of(container, version),
+    int result = is_valid(key) ? objects_get(&container->objects, view_of(container, version),
                                              bytes_of(key), &found)
                                : -EINVAL;
     if (result < 0) {
@@ -56,8 +58,8 @@ int vofs_batch(struct vofs_container *container, uint64_t version,
     for (size_t i = 0; i < count && result == 0; i++) {
         struct object_change change = {bytes_of(changes[i].key), bytes_of(changes[i].value),
                                        changes[i].flags == VOFS_CHANGE_DELETE, i};
-        result = is_sound(changes[i].key) &&
-                         (change.deletes || (changes[i].flags == 0 && is_sound(changes[i].value)))
+        result = is_valid(changes[i].key) &&
+                         (change.deletes || (changes[i].flags == 0 && is_valid(changes[i].value)))
                      ? buffer_append(&list, &change, sizeof change)
                      : -EINVAL;
     }
@@ -84,7 +86,7 @@ struct visitor {
     void *context;
 };
 
-static int pass_on(void *context, struct bytes key, struct bytes value)
+static int call_visitor(void *context, struct bytes key, struct bytes value)
 {
     const struct visitor *visitor = context;
     return visitor->visit(visitor->context,
@@ -96,19 +98,21 @@ int vofs_iterate(struct vofs_container *container, uint64_t version, struct vofs
                  int (*visit)(void *context, struct vofs_bytes key, struct vofs_bytes value),
                  void *context)
 {
-    return is_sound(first)
+    return is_valid(first)
                ? objects_iterate(&container->objects, view_of(container, version), bytes_of(first),
-                                 pass_on, &(struct visitor){visit, context})
+                                 call_visitor, &(struct visitor){visit, context})
                : -EINVAL;
 }
 
-static int synced(const struct vofs_container *container, int result)
+static int sync_on_success(const struct vofs_container *container, int result)
 {
     return result < 0 ? result : store_sync(container->objects.store);
 }
 
-/* A read-only store holds still by itself, so there a pin is the live view under another number. */
-static int freeze(const struct vofs_container *container, const char *name, uint64_t *version)
+/* Makes a snapshot, or with a NULL name a temporary one, which the API calls a pin. A read-only
+ * store cannot change, so there a pin is just the live view under another number. */
+static int make_snapshot(const struct vofs_container *container, const char *name,
+                         uint64_t *version)
 {
     const struct objects *objects = &container->objects;
     struct view_id id = LIVE_VIEW;
@@ -124,12 +128,12 @@ static int freeze(const struct vofs_container *container, const char *name, uint
 
 int vofs_version_keep(struct vofs_container *container, const char *name, uint64_t *version)
 {
-    return name ? synced(container, freeze(container, name, version)) : -EINVAL;
+    return name ? sync_on_success(container, make_snapshot(container, name, version)) : -EINVAL;
 }
 
 int vofs_version_pin(struct vofs_container *container, uint64_t *version)
 {
-    return freeze(container, NULL, version);
+    return make_snapshot(container, NULL, version);
 }
 
 int vofs_version_find(struct vofs_container *container, const char *name, uint64_t *version)
@@ -148,7 +152,7 @@ int vofs_version_drop(struct vofs_container *container, const char *name)
     struct view *view = store_view_named(container->objects.container, name);
     int result = view ? store_drop(view) : -ENOENT;
     store_unlock_write(container->objects.store);
-    return synced(container, result);
+    return sync_on_success(container, result);
 }
 
 int vofs_version_release(struct vofs_container *container, uint64_t version)
@@ -181,7 +185,8 @@ int vofs_begin(struct vofs_container *container, enum vofs_isolation isolation, 
 
 int vofs_commit(struct vofs_container *container, uint64_t version)
 {
-    return synced(container, objects_commit(&container->objects, view_of(container, version)));
+    return sync_on_success(container,
+                           objects_commit(&container->objects, view_of(container, version)));
 }
 
 int vofs_abort(struct vofs_container *container, uint64_t version)

@@ -1,4 +1,5 @@
-/* Questions to a mount's daemon, for the library and the vofs command. Not exported. */
+/* Queries and commands to a mount's daemon that vofs.h does not offer. The library and the vofs
+ * command use them, and they are not exported. Failures are negative errno values. */
 #ifndef VOFS_API_QUERY_H
 #define VOFS_API_QUERY_H
 
@@ -8,26 +9,36 @@
 
 #include <stdbool.h>
 
-/* Tries again while the daemon is busy. */
+/* Sends one ioctl message, and retries for as long as the daemon is busy. Returns 0, -EMEDIUMTYPE
+ * if the file is not on vofs, or the daemon's error. */
 int wire_send(int fd, const struct wire_message *message);
 
-/* Returns a descriptor, or an error. */
+/* Opens .vofs/query. Returns a descriptor that the caller closes, or an error. */
 int query_open(const struct vofs_mount *mount);
-/* `words` ends with NULL. Appends the answer and a NUL, unless `answer` is NULL. */
+
+/* Sends a query on a descriptor from query_open(). `words` ends with NULL. Appends the answer and a
+ * NUL to `answer`, unless that is NULL. Returns 0, -ENAMETOOLONG if the words do not fit in one
+ * message, or the daemon's error. */
 int query_ask(int query, const char *const *words, struct buffer *answer);
-/* The two together. */
+
+/* Like query_ask(), on a descriptor that it opens and closes itself. */
 int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer);
 
-/* Begins a transaction that is interrupted if the descriptor is closed before it is asked to
- * "release" that. With `wants_unused_name`, the name of shelved work gives -EEXIST too. */
+/* Begins a transaction with this note, and ties it to the descriptor: closing that without first
+ * sending the query "release" marks the transaction as interrupted. Returns as vofs_txn_begin()
+ * does. With `wants_unused_name`, the name of shelved work gives -EEXIST too. */
 int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
-                const char *command);
+                const char *note);
 
-/* As the functions of vofs.h, with the options of the commands. */
+/* Like vofs_rollback(). With `force`, files that are in use do not prevent it. */
 int query_rollback(const struct vofs_mount *mount, const char *point, bool force);
+
+/* Like vofs_restore(), with the options --force and --keep-times of 'vofs restore'. */
 int query_restore(const struct vofs_mount *mount, const char *point, const char *path, bool force,
                   bool keeps_times);
-/* Reopens shelved work, by its name or its version. */
+
+/* Turns shelved work, given by its name or its version, back into an open transaction. Returns 0 or
+ * the daemon's error. */
 int query_reopen(const struct vofs_mount *mount, const char *name);
 
 #endif

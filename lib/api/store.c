@@ -17,7 +17,8 @@ static void keep_quiet(void *context, enum severity severity, const char *messag
 {
 }
 
-/* A library has no business with its program's standard error. */
+/* Returns an environment that drops all messages, since a library must not write to its program's
+ * standard error. */
 static struct env quiet_env(void)
 {
     struct env env = env_system();

@@ -12,13 +12,13 @@
 extern "C" {
 #endif
 
-/* The release of the library, such as "1.0.0". */
+/* Returns the release of the library, such as "1.0.0". */
 const char *vofs_version(void);
 
 enum vofs_isolation {
     VOFS_READ_UNCOMMITTED = 1, /* also sees what other transactions have written */
     VOFS_READ_COMMITTED,       /* sees each commit; the last to commit a key wins */
-    VOFS_REPEATABLE_READ,      /* sees its begin; refused if what it wrote has changed */
+    VOFS_REPEATABLE_READ,      /* sees the state at its begin; refused if what it wrote changed */
     VOFS_SERIALIZABLE          /* also refused if what it read has changed */
 };
 
@@ -26,7 +26,7 @@ enum vofs_isolation {
 
 struct vofs_extent {
     int fd;         /* open for writing */
-    unsigned flags; /* none is defined */
+    unsigned flags; /* must be 0 */
     uint64_t offset;
     uint64_t length;
     const void *bytes; /* NULL makes a hole, and never makes the file longer */
@@ -40,40 +40,52 @@ int vofs_write(const struct vofs_extent *extents, size_t count);
  * commands through it. */
 struct vofs_mount;
 
-/* Opens the mount that holds `path`. -EMEDIUMTYPE if that is no vofs mount; -ENOTCONN if its
- * daemon has died. */
+/* Opens the mount that holds `path`. -EMEDIUMTYPE if the path is not on vofs; -ENOTCONN if the
+ * mount's daemon has died. */
 int vofs_mount_open(const char *path, struct vofs_mount **mount);
+
+/* Frees the handle, and leaves the filesystem mounted. Accepts NULL. */
 void vofs_mount_close(struct vofs_mount *mount);
 
-/* The absolute path of the live tree. It lasts as long as the handle. */
+/* Returns the absolute path of the live tree, which is valid until the handle is closed. */
 const char *vofs_mount_root(const struct vofs_mount *mount);
 
-/* Snapshots and transactions share one set of names. A name that is taken gives -EEXIST, an
- * unknown one -ENOENT, a malformed one -EINVAL. */
+/* Takes a snapshot of the live tree. Snapshots and transactions share one set of names. In all
+ * calls, a name that is taken gives -EEXIST, an unknown one -ENOENT, and a malformed one
+ * -EINVAL. */
 int vofs_snapshot_create(struct vofs_mount *mount, const char *name);
+
+/* Deletes a snapshot. The space that only it held is freed in the background. */
 int vofs_snapshot_delete(struct vofs_mount *mount, const char *name);
 
-/* A point is a snapshot's name, a version or a time. -ERANGE if a time is before all history, and
- * -ENOTUNIQ if the clock was set back and has shown it twice.
- * These two and a commit give -ETXTBSY, and change nothing, if a file that they would change is
- * locked or belongs to a database that is in use. They and vofs_write() give -ETIMEDOUT or -ENOLCK,
- * and change nothing, if the daemon cannot lock other writers out of an open file. */
+/* Returns the whole live tree to a point, which is a snapshot's name, a version or a time. -ERANGE
+ * if a time is before all history, and -ENOTUNIQ if the clock was set back and has shown that time
+ * twice.
+ *
+ * A rollback, a restore and a commit give -ETXTBSY, and change nothing, if a file that they would
+ * change is locked or belongs to a database that is in use. They and vofs_write() give -ETIMEDOUT
+ * or -ENOLCK, and change nothing, if the daemon cannot lock other writers out of an open file. */
 int vofs_rollback(struct vofs_mount *mount, const char *point);
-/* The path is from the root. -ENODATA if the point does not have it. */
+
+/* Returns one path, which is relative to the root, to its state at a point. -ENODATA if the point
+ * does not have that path. Other errors are as for vofs_rollback(). */
 int vofs_restore(struct vofs_mount *mount, const char *point, const char *path);
 
-/* Takes the last two levels. The transaction's tree is then at ROOT/.vofs/txn/NAME. */
+/* Begins a transaction, whose tree is then at ROOT/.vofs/txn/NAME. The level must be
+ * VOFS_REPEATABLE_READ or VOFS_SERIALIZABLE. */
 int vofs_txn_begin(struct vofs_mount *mount, const char *name, enum vofs_isolation isolation);
+
+/* Ends a transaction without changing the live tree. */
 int vofs_txn_abort(struct vofs_mount *mount, const char *name);
 
 enum {
-    VOFS_COMMIT_FORCE =
-        1, /* commits a transaction even if it was interrupted, or a file is in use */
-    VOFS_COMMIT_PREFER_TXN = 2, /* either of these settles files in conflict for that side */
-    VOFS_COMMIT_PREFER_LIVE = 4
+    VOFS_COMMIT_FORCE = 1,      /* commits even if interrupted, or if a file is in use */
+    VOFS_COMMIT_PREFER_TXN = 2, /* the transaction's file wins a conflict */
+    VOFS_COMMIT_PREFER_LIVE = 4 /* the live file wins a conflict */
 };
 
-/* -EBUSY on a conflict; -EOWNERDEAD if it was interrupted. Both keep the transaction. */
+/* Applies all of a transaction's changes to the live tree at once, and ends it. -EBUSY on a
+ * conflict; -EOWNERDEAD if the transaction was interrupted. After either, it stays open. */
 int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags);
 
 /* Calls `visit` for each path that stands in the way of a commit with these flags. */
@@ -100,7 +112,7 @@ int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json);
 /* --- Objects in an image that is not mounted. Damage gives -EBADMSG. --- */
 
 struct vofs_store;
-struct vofs_container; /* lasts as long as its store is open */
+struct vofs_container; /* valid until its store is closed */
 
 struct vofs_bytes {
     const void *data;
@@ -112,33 +124,44 @@ enum {
     VOFS_CREATE = 2     /* for a container */
 };
 
-/* As 'vofs mkfs'. -EEXIST if the file is not empty. */
+/* Makes an image of this size, as 'vofs mkfs' does. -EEXIST if the file is not empty. */
 int vofs_store_create(const char *path, uint64_t bytes);
-/* -EBUSY if it is mounted, or open in another program. -ENOKEY if it is encrypted. */
+
+/* Opens an image. -EBUSY if it is mounted, or open in another program. -ENOKEY if it is
+ * encrypted. */
 int vofs_store_open(const char *path, unsigned flags, struct vofs_store **store);
-/* Opens an encrypted store. -EKEYREJECTED for a wrong passphrase; -ENOKEY if it needs none. */
+
+/* Opens an encrypted image. -EKEYREJECTED for a wrong passphrase; -ENOKEY if the image needs
+ * none. */
 int vofs_store_unlock(const char *path, unsigned flags, struct vofs_bytes passphrase,
                       struct vofs_store **store);
-/* Makes all changes durable. Without it, they are so within 5 s. */
+
+/* Makes all changes durable. Without this call, a change becomes durable within 5 s. */
 int vofs_store_sync(struct vofs_store *store);
-/* Syncs, and frees the store whatever the result. Pins and transactions end with it. */
+
+/* Syncs, and frees the store whatever the result. Its pins and transactions end. Accepts NULL. */
 int vofs_store_close(struct vofs_store *store);
 
-/* -EMEDIUMTYPE if the container holds a tree of files. */
+/* Opens a container by its name. -ENOENT if there is none, unless VOFS_CREATE is given.
+ * -EMEDIUMTYPE if the container holds a tree of files. */
 int vofs_container_open(struct vofs_store *store, const char *name, unsigned flags,
                         struct vofs_container **container);
 
-/* Each call names a version: this one, a snapshot, a pin or a transaction. The first and the last
- * can be written, the others give -EROFS. One that has ended, or is another container's, gives
- * -ESTALE. */
+/* Each call below names a version: VOFS_LIVE, a snapshot, a pin or a transaction. The live version
+ * and transactions can be written, and the others give -EROFS. A version that has ended, or belongs
+ * to another container, gives -ESTALE. */
 #define VOFS_LIVE UINT64_C(0)
 
-/* -ENOENT if there is no such key. Release `*value` with free(3). */
+/* Sets `*value` to a copy of the key's value. Release it with free(3). -ENOENT if there is no such
+ * key. */
 int vofs_get(struct vofs_container *container, uint64_t version, struct vofs_bytes key,
              void **value, size_t *length);
+
+/* Creates the key, or replaces its whole value atomically. */
 int vofs_put(struct vofs_container *container, uint64_t version, struct vofs_bytes key,
              struct vofs_bytes value);
-/* Succeeds also if there is no such key. */
+
+/* Deletes the key. Succeeds also if there is no such key. */
 int vofs_delete(struct vofs_container *container, uint64_t version, struct vofs_bytes key);
 
 enum {
@@ -151,30 +174,41 @@ struct vofs_change {
     unsigned flags;
 };
 
-/* Makes all the changes or none. Of two with one key, the later counts. */
+/* Makes all the changes or none. Of two changes to one key, the later wins. */
 int vofs_batch(struct vofs_container *container, uint64_t version,
                const struct vofs_change *changes, size_t count);
 
-/* Visits the keys from `first` on, in the order of their first 448 bytes. Nonzero stops, and
- * becomes the result. `visit` may call this library. Each key is read as by vofs_get() at that
- * moment, so to see all as of one moment, iterate on a pin. */
+/* Visits the keys from `first` on, in the order of their first 448 bytes. A nonzero result of
+ * `visit` stops the iteration and is returned. `visit` may call this library. Each key is read as
+ * by vofs_get() at that moment, so to see all keys as of one moment, iterate on a pin. */
 int vofs_iterate(struct vofs_container *container, uint64_t version, struct vofs_bytes first,
                  int (*visit)(void *context, struct vofs_bytes key, struct vofs_bytes value),
                  void *context);
 
-/* A snapshot is a version that is kept under a name. Keeping and dropping are durable at once. */
+/* Keeps the live version under a name, as a snapshot that is durable when the call returns. -EEXIST
+ * if the name is taken. */
 int vofs_version_keep(struct vofs_container *container, const char *name, uint64_t *version);
+
+/* Sets `*version` to the snapshot with this name. -ENOENT if there is none. */
 int vofs_version_find(struct vofs_container *container, const char *name, uint64_t *version);
+
+/* Deletes the snapshot with this name, durably. -ENOENT if there is none. */
 int vofs_version_drop(struct vofs_container *container, const char *name);
 
-/* Holds the live version still, until it is released. */
+/* Sets `*version` to a pin: the present state of the live version, which stays readable until the
+ * pin is released or the store is closed. */
 int vofs_version_pin(struct vofs_container *container, uint64_t *version);
+
+/* Ends a pin. -EINVAL if the version is a snapshot or a transaction. */
 int vofs_version_release(struct vofs_container *container, uint64_t version);
 
-/* Opens a version of its own. A commit is durable at once; -EBUSY leaves the transaction open.
- * A read-only store has no transactions. */
+/* Begins a transaction, and sets `*version` to it. A read-only store has no transactions. */
 int vofs_begin(struct vofs_container *container, enum vofs_isolation isolation, uint64_t *version);
+
+/* Commits a transaction durably, and ends it. -EBUSY on a conflict, which leaves it open. */
 int vofs_commit(struct vofs_container *container, uint64_t version);
+
+/* Ends a transaction, and discards its changes. */
 int vofs_abort(struct vofs_container *container, uint64_t version);
 
 #ifdef __cplusplus

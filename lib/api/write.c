@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* To a device, the request could mean anything. */
+/* Accepts only regular files, since a device could take the ioctl for one of its own. */
 static int check_files(const struct vofs_extent *extents, size_t count)
 {
     for (size_t i = 0; i < count; i++) {

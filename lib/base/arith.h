@@ -35,29 +35,32 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
-/* a - b, or 0 where that would be negative. */
+/* Returns a - b, or 0 where that would be negative. */
 static inline uint64_t excess_u64(uint64_t a, uint64_t b)
 {
     return a > b ? a - b : 0;
 }
 
-/* Of two waits, where a negative one is for ever. */
+/* Returns the shorter of two waits, where a negative wait means for ever. */
 static inline int64_t sooner_ns(int64_t a_ns, int64_t b_ns)
 {
     return a_ns < 0 || (b_ns >= 0 && b_ns < a_ns) ? b_ns : a_ns;
 }
 
+/* Returns -1, 0 or 1, as qsort(3) expects. */
 static inline int compare_u64(uint64_t a, uint64_t b)
 {
     return (a > b) - (a < b);
 }
 
+/* Returns a / b rounded up, without overflow. */
 static inline uint32_t div_up_u32(uint32_t a, uint32_t b)
 {
     return a / b + (a % b != 0);
 }
 
-/* The builtin is a call, unless the build is for a newer processor. Then this is recognised. */
+/* Returns the number of set bits. __builtin_popcount() would be a function call on older
+ * processors, and for newer ones the compiler turns this code into one instruction. */
 static inline uint32_t count_bits(uint32_t mask)
 {
     mask -= mask >> 1 & 0x55555555;
@@ -65,34 +68,34 @@ static inline uint32_t count_bits(uint32_t mask)
     return ((mask + (mask >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24;
 }
 
-/* The mask must not be 0. */
+/* Returns the position of the lowest set bit. The mask must not be 0. */
 static inline uint32_t lowest_bit(uint32_t mask)
 {
     return (uint32_t)__builtin_ctz(mask);
 }
 
-/* One more than the highest bit. The mask must not be 0. */
+/* Returns the position of the highest set bit, plus 1. The mask must not be 0. */
 static inline uint32_t bit_span(uint32_t mask)
 {
     return 32 - (uint32_t)__builtin_clz(mask);
 }
 
-/* `count` set bits from bit `first` upward; first + count is at most 32. */
+/* Returns a mask of `count` set bits, from bit `first` upward. first + count must be at most 32. */
 static inline uint32_t bit_run(uint32_t first, uint32_t count)
 {
     return (uint32_t)(((UINT64_C(1) << count) - 1) << first);
 }
 
-/* 2^64 over the golden ratio. */
+/* 2^64 divided by the golden ratio. */
 #define GOLDEN_U64 UINT64_C(0x9E3779B97F4A7C15)
 
-/* A quick hash, with no secret. */
+/* A multiplicative hash. It has no secret, so it does not resist chosen keys. */
 static inline uint32_t scatter(uint64_t number)
 {
     return (uint32_t)(number * GOLDEN_U64 >> 32);
 }
 
-/* The finalizer of SplitMix64: every bit of the result depends on all of these. */
+/* The finalizer of SplitMix64: every bit of the result depends on every bit of the input. */
 static inline uint64_t mix(uint64_t bits)
 {
     bits = (bits ^ bits >> 30) * UINT64_C(0xBF58476D1CE4E5B9);

@@ -1,5 +1,6 @@
-/* Little-endian fields, written and read through a cursor that advances.
- * The caller checks the length of the whole structure first. */
+/* Little-endian fields. Each put or get function writes or reads one field at the cursor `*at`, and
+ * moves the cursor past it. None checks bounds: the caller checks the length of the whole structure
+ * first. */
 #ifndef VOFS_BASE_BYTES_H
 #define VOFS_BASE_BYTES_H
 
@@ -71,6 +72,7 @@ static inline uint64_t get_u64(const uint8_t **at)
     return le64toh(value);
 }
 
+/* Whether every byte is 0, which is true for a length of 0. */
 static inline bool is_zeros(const uint8_t *bytes, size_t length)
 {
     return length == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, length - 1) == 0);

@@ -10,7 +10,7 @@
 #define CLEAR_LINE "\r\033[K"
 
 enum {
-    LINE_BYTES = 5 * PATH_MAX /* a path that is all escapes, and the message */
+    LINE_BYTES = 5 * PATH_MAX /* room for a path with every byte escaped, and a message */
 };
 
 static bool shows_status;

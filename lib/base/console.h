@@ -4,19 +4,20 @@
 
 #include <stdbool.h>
 
-/* Fills any closed standard stream with /dev/null. Call it first, or an image could be opened as
- * standard error and have messages written over it.
+/* Opens /dev/null in place of any closed standard stream. Call it before opening any file, or an
+ * image could become standard error and have messages written over it.
  *
- * Standard error then goes out in whole lines, which those of other programs cannot break into.
- * Text that does not end its line needs fflush(). */
+ * It also makes standard error line-buffered, so that other programs' output cannot land inside a
+ * line. Text that does not end its line needs fflush(). */
 void console_init(void);
 
-/* Prints "vofs: SUBJECT: message" on standard error. The subject is a user's text, or NULL. */
+/* Prints "vofs: SUBJECT: message" and a newline on standard error. The subject may be any text of a
+ * user, and is quoted if need be. With NULL, it is left out. */
 void console_error(const char *subject, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-/* If standard error is a terminal, shows a line there. Unless it stays, the next line or error
- * takes its place. */
+/* Shows a status line on standard error, if that is a terminal. Unless `stays` is set, the next
+ * status line or error overwrites it. */
 void console_status(const char *line, bool stays);
 
 #endif

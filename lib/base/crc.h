@@ -5,7 +5,8 @@
 #include <isa-l/crc.h>
 #include <stdint.h>
 
-/* Continues `crc` over more bytes. Start from 0. */
+/* Returns the checksum of the earlier bytes, whose checksum is `crc`, followed by these. Start with
+ * a `crc` of 0. */
 static inline uint32_t crc32c(uint32_t crc, const void *bytes, uint32_t length)
 {
     /* ISA-L only reads the bytes, but its prototype lacks the const. */

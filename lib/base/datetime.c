@@ -36,7 +36,7 @@ static bool is_word(const char *at, const char *word)
     return strncasecmp(at, word, strlen(word)) == 0 && *skip_spaces(at + strlen(word)) == '\0';
 }
 
-/* These move `*at` past what they take. */
+/* Each take function moves `*at` past the text that it accepts. */
 static int64_t take_fraction(const char **at)
 {
     int64_t fraction_ns = 0;
@@ -58,7 +58,7 @@ static bool take_number(const char **at, int64_t *whole, int64_t *fraction_ns)
     return true;
 }
 
-/* In seconds, or 0. */
+/* Returns the unit's length in seconds, or 0 if there is no unit. */
 static int64_t take_unit(const char **at)
 {
     static const struct {
@@ -80,7 +80,7 @@ static int64_t take_unit(const char **at)
     return 0;
 }
 
-/* Takes amounts with units up to the last word, and counts them back from now. */
+/* Parses amounts with units, followed by `last_word`, and subtracts their sum from `now_ns`. */
 static bool count_back(const char *at, const char *last_word, int64_t now_ns, int64_t *ns)
 {
     int64_t seconds = now_ns / NS_PER_S;

@@ -10,7 +10,8 @@ enum {
     SHORT_WORD = 4
 };
 
-/* How many letters must be added, dropped, replaced or swapped with the next. */
+/* Returns how many letters must be added, dropped, replaced or swapped with the next to turn `a`
+ * into `b`. */
 static uint64_t count_edits(const char *a, size_t a_length, const char *b, size_t b_length)
 {
     uint64_t edits[SLIP_FAR + 1][SLIP_FAR + 1];

@@ -1,4 +1,4 @@
-/* How close a mistyped word is to one that exists. */
+/* The edit distance between a mistyped word and a known one, for "did you mean" suggestions. */
 #ifndef VOFS_BASE_EDIT_DISTANCE_H
 #define VOFS_BASE_EDIT_DISTANCE_H
 
@@ -6,11 +6,13 @@
 #include <stdint.h>
 
 enum {
-    SLIP_FAR = 32 /* also more letters than any word has */
+    SLIP_FAR = 32 /* too far to suggest; also longer than any known word */
 };
 
-/* 0 for the word itself, 2 for its start, 2 for each of a few wrong letters, or else SLIP_FAR.
- * `word` is in lower case, and ends at a NUL or an equals sign. */
+/* Scores how far the `length` bytes at `typed` are from `word`, ignoring case. Returns 0 for a
+ * match and 2 for a prefix. Otherwise it returns 2 for each edit, if there are at most two edits,
+ * or one for a text of up to four letters. Anything further gives SLIP_FAR. `word` must be in lower
+ * case, and ends at a NUL or an equals sign. */
 uint64_t slip_distance(const char *typed, size_t length, const char *word);
 
 #endif

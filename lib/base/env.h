@@ -1,5 +1,5 @@
-/* The world outside the image: clocks, randomness, messages and a passphrase. A test has its own.
- */
+/* All that the library needs from outside the image: clocks, randomness, a place for messages, and
+ * a passphrase. Tests supply their own, so that a run can be repeated exactly. */
 #ifndef VOFS_BASE_ENV_H
 #define VOFS_BASE_ENV_H
 
@@ -10,7 +10,7 @@ struct secret;
 
 enum severity {
     SEVERITY_ERROR,   /* data or service is lost */
-    SEVERITY_WARNING, /* a protection is */
+    SEVERITY_WARNING, /* a protection is lost, but no data */
     SEVERITY_NOTICE,
 };
 
@@ -20,15 +20,17 @@ struct env {
     int64_t (*steady_ns)(void *context); /* never goes back */
     void (*random)(void *context, void *bytes, size_t length);
     void (*report)(void *context, enum severity severity, const char *message);
-    struct secret *passphrase; /* for an encrypted image, or NULL; needed only to open it */
+    struct secret *passphrase; /* needed only while an encrypted image is opened; may be NULL */
 };
 
-/* The real steady clock. */
+/* Returns CLOCK_MONOTONIC in nanoseconds, for code that has no struct env. */
 int64_t clock_steady_ns(void);
-/* The real clocks and randomness, with messages going to standard error. */
+/* Returns an environment with the real clocks and randomness, messages on standard error, and no
+ * passphrase. Aborts if libsodium cannot be initialized. */
 struct env env_system(void);
 
-/* Tells the operator about something that no return value can carry. */
+/* Formats a message for the operator, of at most 511 bytes, and passes it to `report`. Use it for
+ * events that no return value can carry. */
 void env_report(const struct env *env, enum severity severity, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 

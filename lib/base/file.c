@@ -56,7 +56,8 @@ static bool is_among_fuse_hidden(const char *directory, uint64_t inode)
     return is_found;
 }
 
-/* /proc shows NFS's new name. Under FUSE it shows only that the old name is gone. */
+/* On NFS, /proc shows the new name. On FUSE it shows only that the old name is gone, so the
+ * directory has to be searched. */
 bool file_is_renamed_for_deletion(int fd, uint64_t inode)
 {
     char *path = file_path_of(fd);

@@ -7,16 +7,19 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* Appends all that is left. -E2BIG once the buffer has more than `limit` bytes. */
+/* Appends the rest of the file to the buffer. Returns 0, -E2BIG once the buffer has more than
+ * `limit` bytes, -ENOMEM, or the error of read(2). */
 int file_read_all(int fd, size_t limit, struct buffer *bytes);
-/* The same for all that there is, and then a NUL. */
+
+/* Like file_read_all() without a limit, and then appends a NUL. */
 int file_read_text(int fd, struct buffer *text);
 
-/* The path of what is open, as /proc tells it, to be freed. NULL, with errno set, on failure. */
+/* Returns the path of the open file according to /proc, which the caller frees. Returns NULL and
+ * sets errno on failure. */
 char *file_path_of(int fd);
 
-/* NFS and libfuse rename an open file instead of deleting it, and remove it at the close. Tells
- * whether that has happened to this one. */
+/* Whether the open file, which has this inode number, has been deleted on NFS or a libfuse
+ * filesystem. Both rename an open file instead of deleting it, and remove it at the last close. */
 bool file_is_renamed_for_deletion(int fd, uint64_t inode);
 
 #endif

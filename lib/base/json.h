@@ -7,7 +7,8 @@
 #include <jansson.h>
 #include <stdlib.h>
 
-/* JSON cannot hold bytes that are not UTF-8, so each becomes U+FFFD. NULL without memory. */
+/* Returns a new JSON string, or NULL without memory. JSON cannot hold bytes that are not UTF-8, so
+ * each of those becomes U+FFFD. */
 static inline json_t *text_json(const char *text)
 {
     char *utf8 = text_as_utf8(text);

@@ -20,7 +20,7 @@
 enum {
     LOCK_TRIES = 2000,
     LOCK_PAUSE_US = 1000,
-    /* The kernel lets go of a file a moment after its program has ended. */
+    /* The kernel releases a file a moment after its program has ended. */
     BUSY_TRIES = 20,
     BUSY_PAUSE_US = 10000,
 };
@@ -53,7 +53,8 @@ static unsigned number_after(const char *text, const char *label)
     return at ? (unsigned)strtoul(at + strlen(label), NULL, 10) : 0;
 }
 
-/* A line as proc(5) describes it. libmount would add four libraries to each command's start. */
+/* Parses a line of mountinfo, as proc(5) describes it. Using libmount would load four more
+ * libraries at the start of each command. */
 static bool parse(char *line, struct mount_entry *entry)
 {
     char *tail = strstr(line, " - ");
@@ -74,7 +75,7 @@ static bool parse(char *line, struct mount_entry *entry)
     entry->is_part = strcmp(root, "/") != 0;
     entry->owner = number_after(options, ",user_id=");
     entry->group = number_after(options, ",group_id=");
-    (void)unescape(root, entry->top); /* if that is cut short, the mount is still there */
+    (void)unescape(root, entry->top); /* a truncated `top` is no reason to skip the mount */
     return unescape(path, entry->path);
 }
 
@@ -104,7 +105,7 @@ struct search {
     struct mount_entry *found;
 };
 
-static int take_if_sought(void *context, const struct mount_entry *entry)
+static int keep_if_sought(void *context, const struct mount_entry *entry)
 {
     struct search *search = context;
     bool is_sought = search->path
@@ -117,7 +118,7 @@ static int take_if_sought(void *context, const struct mount_entry *entry)
 
 static int find(struct search search)
 {
-    int result = mounts_visit(take_if_sought, &search);
+    int result = mounts_visit(keep_if_sought, &search);
     return result > 0 ? 0 : result == 0 ? -ENOENT : result;
 }
 
@@ -152,7 +153,7 @@ bool mounts_is_dead(const struct mount_entry *entry)
     return statfs(entry->path, &status) < 0 && (errno == ENOTCONN || errno == ECONNABORTED);
 }
 
-/* Anybody can hold a lock on a directory, so it is not waited for without end. */
+/* Anybody can hold a lock on a directory, so the wait has a limit. */
 int mounts_lock(const char *path)
 {
     char copy[PATH_MAX];
@@ -182,7 +183,7 @@ static int spawn_fusermount(char *path, bool lazily, int errors, pid_t *child)
     if (posix_spawn_file_actions_init(&actions) != 0)
         return -ENOMEM;
     int result = -posix_spawn_file_actions_adddup2(&actions, errors, STDERR_FILENO);
-    /* As libfuse does, which found it for the mount. */
+    /* Tries the same paths as libfuse, which found the program when it mounted. */
     if (result == 0 &&
         posix_spawn(child, "/usr/bin/fusermount3", &actions, NULL, arguments, environ) != 0)
         result = -posix_spawnp(child, program, &actions, NULL, arguments, environ);
@@ -190,7 +191,7 @@ static int spawn_fusermount(char *path, bool lazily, int errors, pid_t *child)
     return result == -ENOENT || result == -EACCES ? -ENOPKG : result;
 }
 
-/* The helper gives its cause only in words, which it never translates. */
+/* fusermount3 tells why it failed only in its message, which it never translates. */
 static int run_fusermount(char *path, bool lazily)
 {
     int ends[2];
@@ -199,9 +200,9 @@ static int run_fusermount(char *path, bool lazily)
         return -errno;
     int result = spawn_fusermount(path, lazily, ends[1], &child);
     close(ends[1]);
-    struct buffer said = {0};
-    bool is_busy = file_read_text(ends[0], &said) == 0 && strstr(said.data, "busy\n");
-    buffer_free(&said);
+    struct buffer message = {0};
+    bool is_busy = file_read_text(ends[0], &message) == 0 && strstr(message.data, "busy\n");
+    buffer_free(&message);
     close(ends[0]);
     int status;
     if (result == 0 && (waitpid(child, &status, 0) != child || status != 0))
@@ -209,8 +210,8 @@ static int run_fusermount(char *path, bool lazily)
     return result;
 }
 
-int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(const void *context),
-                  const void *context)
+int mounts_detach(const struct mount_entry *entry, bool lazily,
+                  bool (*should_detach)(const void *context), const void *context)
 {
     int lock = mounts_lock(entry->path);
     int result = -EBUSY;
@@ -219,8 +220,8 @@ int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(c
             usleep(BUSY_PAUSE_US);
         struct mount_entry top = {0};
         result = mounts_find_at(entry->path, &top);
-        if (result == 0 &&
-            (top.device != entry->device || !top.is_fuse || (agrees && !agrees(context))))
+        if (result == 0 && (top.device != entry->device || !top.is_fuse ||
+                            (should_detach && !should_detach(context))))
             result = -ENOENT;
         if (result == 0 && umount2(top.path, UMOUNT_NOFOLLOW | (lazily ? MNT_DETACH : 0)) < 0)
             result = errno == EPERM ? run_fusermount(top.path, lazily) : -errno;

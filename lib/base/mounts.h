@@ -1,7 +1,8 @@
-/* The kernel's table of mounts, and taking one away.
+/* Reading the kernel's table of mounts, and unmounting.
  *
- * The kernel unmounts by path, so the slower of two who unmount at once would take away whatever
- * lay beneath. Both the daemon and the command therefore look and act under one lock. */
+ * The kernel unmounts by path. If two processes unmounted one path at once, the slower would remove
+ * whatever mount lay beneath. The daemon and the command therefore check and unmount under one
+ * lock. */
 #ifndef VOFS_BASE_MOUNTS_H
 #define VOFS_BASE_MOUNTS_H
 
@@ -16,31 +17,43 @@ struct mount_entry {
     char path[PATH_MAX];
     char top[PATH_MAX]; /* the directory of its filesystem that shows at `path` */
     bool is_fuse, is_vofs;
-    bool is_part; /* of its filesystem, bound here */
-    uid_t owner;  /* these two only of a FUSE mount */
+    bool is_part; /* a bind mount of only a part of its filesystem */
+    uid_t owner;  /* `owner` and `group` are set only for a FUSE mount */
     gid_t group;
 };
 
-/* Visits the mounts of this namespace, oldest first. Nonzero stops that, and becomes the result. */
+/* Visits the mounts of this namespace, oldest first. Stops at the first nonzero result and returns
+ * it. Otherwise returns 0, -ENODEV if /proc is missing, or an error of reading. */
 int mounts_visit(int (*visit)(void *context, const struct mount_entry *entry), void *context);
-/* Finds the `index`th mount of a device in this namespace, oldest first. Returns 0, -ENOENT if
- * there are not so many, or the error of reading the table. */
+
+/* Finds the `index`th mount of a device in this namespace, counting from 0 for the oldest. Returns
+ * 0, -ENOENT if there are not so many, or the error of reading the table. */
 int mounts_find(dev_t device, size_t index, struct mount_entry *entry);
-/* The same for the mount that is on top at an absolute, resolved path. */
+
+/* Finds the topmost mount at an absolute, resolved path. Returns 0, -ENOENT if the path is no mount
+ * point, or the error of reading the table. */
 int mounts_find_at(const char *path, struct mount_entry *entry);
-/* The device that a path leads to, or 0. A mount at its end is asked nothing. */
+
+/* Returns the device that a path leads to, or 0 on failure. No request goes to a filesystem that is
+ * mounted at the path itself, so a hung daemon cannot block the call. */
 dev_t mounts_device_at(const char *path);
-/* Whether the FUSE mount at the entry's path has lost its daemon. Only its users can tell. */
+
+/* Whether the FUSE mount at the entry's path has lost its daemon. The answer is false for a caller
+ * who is not allowed to use the mount. */
 bool mounts_is_dead(const struct mount_entry *entry);
 
-/* Takes the lock of a mount point, as far as it can be had. Pass the result to mounts_unlock(). */
+/* Locks a mount point, by a flock(2) on its parent directory. If that fails or takes about 2 s, the
+ * caller goes on without the lock. Always pass the result to mounts_unlock(). */
 int mounts_lock(const char *path);
+
+/* Releases what mounts_lock() returned, whether or not that got the lock. */
 void mounts_unlock(int lock);
 
-/* Unmounts, if the mount is still on top at its path and `agrees` when asked under the lock.
- * Returns 0, -ENOENT if not, -ENOPKG if fusermount3 is needed and missing, -EPERM if that fails
- * though the mount is not busy, or another error. */
-int mounts_detach(const struct mount_entry *entry, bool lazily, bool (*agrees)(const void *context),
-                  const void *context);
+/* Unmounts a FUSE mount under its lock, if it is still the topmost at its path and `should_detach`
+ * is NULL or returns true. Retries briefly while the mount is busy, and uses fusermount3 if the
+ * caller lacks the privilege. Returns 0, -ENOENT if a condition does not hold, -EBUSY, -ENOPKG if
+ * fusermount3 is needed and missing, -EPERM if fusermount3 fails otherwise, or another error. */
+int mounts_detach(const struct mount_entry *entry, bool lazily,
+                  bool (*should_detach)(const void *context), const void *context);
 
 #endif

@@ -1,6 +1,6 @@
-/* A region comes from the host, and goes back once it is empty. It is cut into slabs, each of which
- * has items of one size. The lowest free place is taken first, so what is made together lies
- * together. */
+/* A pool maps regions from the host, and unmaps each once it is empty. A region is cut into slabs,
+ * and each slab has items of one size. The lowest free place is used first, so items that are
+ * allocated together lie together. */
 #include "base/pool.h"
 
 #include "base/arith.h"
@@ -19,24 +19,24 @@
 enum {
     REGION_SLABS = 32,
     REGIONS_MAX = UINT32_MAX / POOL_REGION_GRAINS,
-    SMALL_REGIONS = 4, /* only those after them ask for huge pages */
+    SMALL_REGIONS = 4, /* only regions after this many ask for huge pages */
     SLAB_BYTES = POOL_REGION_BYTES / REGION_SLABS,
     SLAB_GRAINS = SLAB_BYTES / POOL_GRAIN,
-    TOUCH_BYTES = 4096, /* no page is smaller */
+    PREFAULT_STEP_BYTES = 4096, /* no page is smaller */
     WORD_BITS = 32,
 };
 
-/* It is aligned to its size, so an item leads to it. */
+/* A slab is aligned to its size, so rounding an item's address down gives its slab. */
 struct pool_slab {
-    LIST_ENTRY(pool_slab) in_roomy;
+    LIST_ENTRY(pool_slab) in_partial;
     pool_ref ref; /* of its first byte */
     uint32_t item_bytes;
-    uint32_t reciprocal; /* of that, times 2 to the 32, rounded up */
+    uint32_t reciprocal; /* 2^32 / item_bytes, rounded up */
     uint32_t capacity;
     uint32_t count;
-    uint32_t full_words; /* so many of the first have no bit clear */
+    uint32_t full_words; /* the words of `taken` before this index have no bit clear */
     uint32_t taken[SLAB_GRAINS / WORD_BITS];
-    _Alignas(CACHE_LINE_BYTES) uint8_t items[]; /* and so is each, if its size allows */
+    _Alignas(CACHE_LINE_BYTES) uint8_t items[]; /* each item is aligned too, if its size allows */
 };
 
 static size_t region_count(const struct pool *pool)
@@ -74,9 +74,9 @@ static void unmap(struct pool_region *region)
     region->bytes = NULL;
 }
 
-static void *touch(void *region)
+static void *prefault(void *region)
 {
-    for (size_t at = 0; at < POOL_REGION_BYTES; at += TOUCH_BYTES)
+    for (size_t at = 0; at < POOL_REGION_BYTES; at += PREFAULT_STEP_BYTES)
         ((volatile uint8_t *)region)[at] = 0;
     return NULL;
 }
@@ -84,7 +84,7 @@ static void *touch(void *region)
 static void prepare_next_region(struct pool *pool)
 {
     struct pool_region region = {.bytes = map_aligned(true)};
-    if (region.bytes && thread_start(&pool->toucher, touch, region.bytes) < 0)
+    if (region.bytes && thread_start(&pool->prefault_thread, prefault, region.bytes) < 0)
         unmap(&region);
     pool->next_region = region.bytes;
 }
@@ -93,7 +93,7 @@ static uint8_t *take_next_region(struct pool *pool)
 {
     uint8_t *bytes = pool->next_region;
     if (bytes)
-        pthread_join(pool->toucher, NULL);
+        pthread_join(pool->prefault_thread, NULL);
     pool->next_region = NULL;
     return bytes;
 }
@@ -101,14 +101,14 @@ static uint8_t *take_next_region(struct pool *pool)
 static uint8_t *map_region(struct pool *pool, bool is_huge)
 {
     uint8_t *bytes = pool->next_region ? take_next_region(pool) : map_aligned(is_huge);
-    if (is_huge && pool->hurries)
+    if (is_huge && pool->prefaults)
         prepare_next_region(pool);
     return bytes;
 }
 
-void pool_hurry(struct pool *pool, bool hurries)
+void pool_hurry(struct pool *pool, bool prefaults)
 {
-    pool->hurries = hurries;
+    pool->prefaults = prefaults;
     unmap(&(struct pool_region){.bytes = take_next_region(pool)});
 }
 
@@ -136,7 +136,7 @@ static struct pool_slab *add_slab(struct pool *pool, uint32_t item_bytes)
                                .reciprocal = UINT32_MAX / item_bytes + 1,
                                .capacity = (uint32_t)(SLAB_BYTES - sizeof *slab) / item_bytes};
     ASAN_POISON_MEMORY_REGION(slab->items, SLAB_BYTES - sizeof *slab);
-    LIST_INSERT_HEAD(&pool->roomy[item_bytes / POOL_GRAIN], slab, in_roomy);
+    LIST_INSERT_HEAD(&pool->partial[item_bytes / POOL_GRAIN], slab, in_partial);
     return slab;
 }
 
@@ -144,7 +144,7 @@ static void remove_slab(struct pool *pool, struct pool_slab *slab)
 {
     size_t index = slab->ref / POOL_REGION_GRAINS;
     struct pool_region *region = region_at(pool, index);
-    LIST_REMOVE(slab, in_roomy);
+    LIST_REMOVE(slab, in_partial);
     region->used_slabs &= ~bit_run(slab->ref / SLAB_GRAINS % REGION_SLABS, 1);
     pool->full_regions = min_u64(pool->full_regions, index);
     if (region->used_slabs == 0)
@@ -156,7 +156,7 @@ static struct pool_slab *slab_of(const void *item)
     return (struct pool_slab *)((uintptr_t)item / SLAB_BYTES * SLAB_BYTES);
 }
 
-/* A division, which is exact for offsets as small as a slab's. */
+/* Divides by the item size through a multiplication, which is exact for offsets within a slab. */
 static uint32_t index_at(const struct pool_slab *slab, size_t offset)
 {
     return (uint32_t)((uint64_t)offset * slab->reciprocal >> 32);
@@ -166,7 +166,7 @@ void *pool_take(struct pool *pool, size_t bytes)
 {
     assert(bytes > 0 && bytes <= POOL_ITEM_MAX);
     uint32_t grains = div_up_u32((uint32_t)bytes, POOL_GRAIN);
-    struct pool_slab *slab = LIST_FIRST(&pool->roomy[grains]);
+    struct pool_slab *slab = LIST_FIRST(&pool->partial[grains]);
     if (!slab && !(slab = add_slab(pool, grains * POOL_GRAIN)))
         return NULL;
     while (slab->taken[slab->full_words] == UINT32_MAX)
@@ -174,7 +174,7 @@ void *pool_take(struct pool *pool, size_t bytes)
     uint32_t bit = lowest_bit(~slab->taken[slab->full_words]);
     slab->taken[slab->full_words] |= bit_run(bit, 1);
     if (++slab->count == slab->capacity)
-        LIST_REMOVE(slab, in_roomy);
+        LIST_REMOVE(slab, in_partial);
     pool->items++;
     pool->item_bytes += slab->item_bytes;
     void *item = slab->items + (size_t)(slab->full_words * WORD_BITS + bit) * slab->item_bytes;
@@ -187,7 +187,7 @@ void pool_give(struct pool *pool, void *item)
     if (!item)
         return;
     struct pool_slab *slab = slab_of(item);
-    struct pool_slabs *roomy = &pool->roomy[slab->item_bytes / POOL_GRAIN];
+    struct pool_slabs *partial = &pool->partial[slab->item_bytes / POOL_GRAIN];
     uint32_t index = index_at(slab, (size_t)((uint8_t *)item - slab->items));
     assert(slab->taken[index / WORD_BITS] >> index % WORD_BITS & 1);
     slab->taken[index / WORD_BITS] &= ~bit_run(index % WORD_BITS, 1);
@@ -196,9 +196,10 @@ void pool_give(struct pool *pool, void *item)
     pool->items--;
     pool->item_bytes -= slab->item_bytes;
     if (slab->count-- == slab->capacity)
-        LIST_INSERT_HEAD(roomy, slab, in_roomy);
-    /* The last one stays, or one item that comes and goes could map a region each time. */
-    if (slab->count == 0 && LIST_NEXT(LIST_FIRST(roomy), in_roomy))
+        LIST_INSERT_HEAD(partial, slab, in_partial);
+    /* The last slab with room is kept even if empty. Otherwise allocating and freeing one item
+     * could map and unmap a region each time. */
+    if (slab->count == 0 && LIST_NEXT(LIST_FIRST(partial), in_partial))
         remove_slab(pool, slab);
 }
 
@@ -216,7 +217,7 @@ pool_ref pool_ref_of(const void *item)
     return item ? slab_of(item)->ref + (pool_ref)((uintptr_t)item % SLAB_BYTES / POOL_GRAIN) : 0;
 }
 
-/* The first item that starts beyond `offset`, or 0. */
+/* Returns the slab's first item that starts beyond `offset`, or 0. */
 static pool_ref slab_after(const struct pool_slab *slab, uint32_t offset)
 {
     const uint32_t start = sizeof *slab;

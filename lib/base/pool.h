@@ -1,5 +1,6 @@
-/* Memory for millions of small items. They have no header, never move, can be named in 32 bits,
- * and can be walked in the order in which they lie. A zeroed pool is empty. It has no lock. */
+/* A slab allocator for millions of small items. An item has no header, never moves, and can be
+ * named by a 32-bit reference. The items can be walked in the order of their references. A zeroed
+ * pool is empty. A pool has no lock. */
 #ifndef VOFS_BASE_POOL_H
 #define VOFS_BASE_POOL_H
 
@@ -20,35 +21,43 @@ enum {
 typedef uint32_t pool_ref;
 
 struct pool_region {
-    uint8_t *bytes; /* or NULL */
-    uint32_t used_slabs;
+    uint8_t *bytes;      /* NULL while the region is not mapped */
+    uint32_t used_slabs; /* one bit for each slab */
 };
 
 struct pool {
     struct buffer regions;
-    size_t full_regions; /* so many of the first have no slab to spare */
-    LIST_HEAD(pool_slabs, pool_slab) roomy[POOL_ITEM_MAX / POOL_GRAIN + 1]; /* by size */
+    size_t full_regions; /* the regions before this index have no free slab */
+    /* The slabs that have room, by the size of their items in grains. */
+    LIST_HEAD(pool_slabs, pool_slab) partial[POOL_ITEM_MAX / POOL_GRAIN + 1];
     uint64_t items;
     uint64_t item_bytes;
 
-    bool hurries;
-    uint8_t *next_region; /* or NULL; until `toucher` is joined, it is that thread's */
-    pthread_t toucher;
+    bool prefaults;
+    /* A region that is mapped ahead of need, or NULL. `prefault_thread` owns it until joined. */
+    uint8_t *next_region;
+    pthread_t prefault_thread;
 };
 
-/* The bytes are not cleared. NULL without memory. */
+/* Allocates an item of 1 to POOL_ITEM_MAX bytes, which are not cleared. Returns NULL without
+ * memory. */
 void *pool_take(struct pool *pool, size_t bytes);
-/* Takes NULL too. */
+
+/* Frees an item of this pool. Accepts NULL. */
 void pool_give(struct pool *pool, void *item);
-/* Frees all items at once. */
+
+/* Frees all items at once, and leaves the pool empty and ready for use. */
 void pool_free(struct pool *pool);
 
-/* For while it is filled at full speed: once it is large, a thread has the host clear the next
- * region ahead of need. Turning that off ends the thread, and gives that region back. */
-void pool_hurry(struct pool *pool, bool hurries);
+/* Turns prefaulting on or off, for a time in which the pool is filled at full speed. While it is on
+ * and the pool is large, a thread faults in the pages of the next region before they are needed.
+ * Turning it off joins that thread and unmaps the unused region. */
+void pool_hurry(struct pool *pool, bool prefaults);
 
+/* Returns the reference of an item of any pool, or 0 for NULL. */
 pool_ref pool_ref_of(const void *item);
 
+/* Returns the item that a reference names, or NULL for 0. */
 static inline void *pool_at(const struct pool *pool, pool_ref ref)
 {
     const struct pool_region *regions = pool->regions.data;
@@ -58,16 +67,20 @@ static inline void *pool_at(const struct pool *pool, pool_ref ref)
            (size_t)(ref % POOL_REGION_GRAINS) * POOL_GRAIN;
 }
 
-/* The next item, or 0. A walk starts from 0, and meets once each item that is there all along,
- * whatever comes and goes meanwhile. */
+/* Returns the next item after `ref`, or 0 at the end. A walk starts from 0. Items may be allocated
+ * and freed during a walk, and each item that exists throughout is met exactly once. */
 pool_ref pool_after(const struct pool *pool, pool_ref ref);
 
-/* For a list of one pool's items, which each have this at `offset`. */
+/* The links of a doubly linked list of one pool's items. Each item has them at the same offset. */
 struct pool_link {
     pool_ref previous, next;
 };
 
+/* Inserts the item at the front of the list that starts at `*first`. `offset` is that of the item's
+ * struct pool_link. */
 void pool_list_add(const struct pool *pool, pool_ref *first, void *item, size_t offset);
+
+/* Unlinks an item that is in the list, without freeing it. */
 void pool_list_remove(const struct pool *pool, pool_ref *first, void *item, size_t offset);
 
 #endif

@@ -14,7 +14,8 @@
 #include <unistd.h>
 
 enum {
-    /* One more than fits tells of too much, and UTF-8 can be half as long again as UTF-16. */
+    /* Room to read past the limit, which detects a secret that is too long, and for UTF-16 to grow
+     * by half when it becomes UTF-8. */
     ROOM_BYTES = 2 * SECRET_BYTES_MAX,
     BYTE_ORDER_MARK = 0xFEFF,
     HIGH_SURROGATE = 0xD800,
@@ -43,7 +44,8 @@ static size_t put_utf8(uint8_t *out, uint32_t code)
     return length;
 }
 
-/* Returns 0 if it is not UTF-16. Unlike iconv(3), this leaves no copy in ordinary memory. */
+/* Converts to UTF-8 and returns the length, or 0 if the input is not UTF-16. Unlike iconv(3), this
+ * leaves no copy in ordinary memory. */
 static size_t from_utf16(const uint8_t *in, size_t length, size_t high_byte, uint8_t *out)
 {
     size_t done = 0;
@@ -62,7 +64,8 @@ static size_t from_utf16(const uint8_t *in, size_t length, size_t high_byte, uin
     return high == 0 ? done : 0;
 }
 
-/* UTF-16 shows by its mark, or by the zeros that any other text lacks. */
+/* Copies the input, and converts it if it is UTF-16. UTF-16 is recognized by its byte-order mark,
+ * or by zero bytes, which no other text has. */
 static size_t decode(const uint8_t *in, size_t length, uint8_t *out)
 {
     size_t zeros[2] = {0};
@@ -117,24 +120,25 @@ static ssize_t read_file(const char *path, uint8_t *bytes)
     return length;
 }
 
-/* A signal waits until the echo is back on. */
-static ssize_t read_unseen(int terminal, const char *prompt, uint8_t *bytes)
+/* Reads a line with the terminal's echo off. Signals that would end the program are blocked until
+ * the echo is back on. */
+static ssize_t read_without_echo(int terminal, const char *prompt, uint8_t *bytes)
 {
     struct termios before;
     if (tcgetattr(terminal, &before) < 0)
         return -errno;
-    sigset_t enders;
+    sigset_t stop_signals;
     sigset_t mask;
-    sigemptyset(&enders);
+    sigemptyset(&stop_signals);
     for (const int *number = (const int[]){SIGINT, SIGQUIT, SIGTERM, SIGHUP, 0}; *number; number++)
-        sigaddset(&enders, *number);
-    sigprocmask(SIG_BLOCK, &enders, &mask);
-    struct termios unseen = before;
-    unseen.c_lflag = (unseen.c_lflag & ~(tcflag_t)ECHO) | ICANON;
-    tcsetattr(terminal, TCSADRAIN, &unseen);
+        sigaddset(&stop_signals, *number);
+    sigprocmask(SIG_BLOCK, &stop_signals, &mask);
+    struct termios without_echo = before;
+    without_echo.c_lflag = (without_echo.c_lflag & ~(tcflag_t)ECHO) | ICANON;
+    tcsetattr(terminal, TCSADRAIN, &without_echo);
     dprintf(terminal, "%s: ", prompt);
     struct pollfd events[] = {{terminal, POLLIN, 0},
-                              {signalfd(-1, &enders, SFD_CLOEXEC), POLLIN, 0}};
+                              {signalfd(-1, &stop_signals, SFD_CLOEXEC), POLLIN, 0}};
     ssize_t length = -ECANCELED;
     if (TEMP_FAILURE_RETRY(poll(events, 2, -1)) > 0 && events[1].revents == 0)
         length = (length = read(terminal, bytes, ROOM_BYTES)) < 0 ? -errno : length;
@@ -155,10 +159,10 @@ static ssize_t ask(const struct secret *secret, uint8_t *bytes, struct error *er
                          "that holds it, with %s",
                          secret->is_new ? "--passfile, or to passwd with --new-passfile"
                                         : "--passfile or the mount option passfile=");
-    ssize_t length = read_unseen(terminal, secret->prompt, bytes);
+    ssize_t length = read_without_echo(terminal, secret->prompt, bytes);
     if (length > 1 && secret->is_new) {
         uint8_t *again = bytes + ROOM_BYTES;
-        if (read_unseen(terminal, "Once more", again) != length ||
+        if (read_without_echo(terminal, "Once more", again) != length ||
             sodium_memcmp(bytes, again, (size_t)length) != 0)
             length = error_set(error, -ENOKEY, "the two passphrases differ; nothing was changed");
     }

@@ -142,8 +142,8 @@ static int wipe_all_found(struct search *search, struct error *error)
     return result;
 }
 
-/* libblkid does not look at these, but btrfs's repair tools restore the first superblock from them.
- */
+/* Erases btrfs's backup superblocks. libblkid ignores them, but btrfs's repair tools restore the
+ * first superblock from them. */
 static int wipe_btrfs_backups(int fd)
 {
     static const uint64_t offsets[] = {64 * MIB, 256 * GIB};

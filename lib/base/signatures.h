@@ -8,16 +8,18 @@
 
 #include "base/error.h"
 
-/* Returns 0 if the device has no signature, -EEXIST with its name if it has one, or another error.
- */
+/* Returns 0 if the device has no signature, -EEXIST with the signature's name in `error` if it has
+ * one, -ELIBACC if libblkid cannot be loaded, or an error of the device. */
 int signatures_check_none(const char *device, struct error *error);
 
-/* Erases all signatures, durably. Nothing is changed if libblkid cannot be loaded. */
+/* Durably erases all signatures. Returns 0, an error of the device, or -ELIBACC with nothing
+ * changed if libblkid cannot be loaded. */
 int signatures_wipe(const char *device, struct error *error);
 
-/* Has the kernel drop the partitions of a table that was wiped. Nobody may have claimed the device,
- * so call this after closing it. Returns -EBUSY if they are in use, and otherwise 0: many devices
- * cannot have partitions, and only root may ask. */
+/* Asks the kernel to drop the partitions of a table that was wiped. That fails while anybody has
+ * the device open exclusively, so call this after closing it. Returns -EBUSY if the partitions are
+ * in use. Any other failure returns 0, since many devices cannot have partitions and only root may
+ * ask. */
 int signatures_drop_partitions(const char *device);
 
 #endif

@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-/* The length of the UTF-8 character at `at`, or 0 if the bytes there are none. */
+/* Returns the length of the UTF-8 character at `at`, or 0 if the bytes there are not one. */
 static size_t character_bytes(const uint8_t *at)
 {
     if (at[0] < 0x80)

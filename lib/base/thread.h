@@ -1,10 +1,12 @@
+/* Starting the library's own threads. */
 #ifndef VOFS_BASE_THREAD_H
 #define VOFS_BASE_THREAD_H
 
 #include <pthread.h>
 #include <signal.h>
 
-/* For a thread of the library, which must not get the program's signals. Returns 0 or an error. */
+/* Starts a joinable thread with all signals blocked, so that it never gets the program's signals.
+ * Returns 0 or a negative errno value. */
 static inline int thread_start(pthread_t *thread, void *(*run)(void *context), void *context)
 {
     sigset_t all;

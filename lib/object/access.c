@@ -1,12 +1,14 @@
 /* Getting, changing and listing keys. */
 #include "base/arith.h"
-#include "object/internal.h"
+#include "object/object.h"
+#include "object/transaction.h"
+#include "object/value.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* NULL if it is gone, or is not one that callers are given. */
+/* Returns NULL if the view is gone or is a transaction's base, which callers must not use. */
 static struct view *find_view(const struct objects *objects, struct view_id id)
 {
     struct view *view = store_view(objects->container, id);
@@ -23,7 +25,7 @@ int objects_get(struct objects *objects, struct view_id view, struct bytes key,
     int result = -ESTALE;
     if (reader) {
         store_note_read(reader, &head.key);
-        result = value_load(source_of(objects, reader, &head.key), &head.key, NULL, value);
+        result = value_load(read_view_for(objects, reader, &head.key), &head.key, NULL, value);
     }
     store_unlock_read(objects->store);
     return result;
@@ -41,7 +43,7 @@ static int compare_changes(const void *left, const void *right)
     const struct object_change *a = left;
     const struct object_change *b = right;
     int order = compare_bytes(a->key, b->key);
-    return order != 0 ? order : compare_u64(a->order, b->order);
+    return order != 0 ? order : compare_u64(a->sequence, b->sequence);
 }
 
 int objects_apply(struct objects *objects, struct view_id view, struct object_change *changes,
@@ -52,7 +54,8 @@ int objects_apply(struct objects *objects, struct view_id view, struct object_ch
     store_lock_write(objects->store);
     struct view *writer = find_view(objects, view);
     struct batch batch = {.error = writer ? 0 : -ESTALE};
-    /* The delete reserve is the live view's, and is for what exists. */
+    /* Only a batch that just deletes existing keys of the live view may use the space that is
+     * reserved for deleting. */
     enum store_claim claim = view.number == LIVE_VIEW.number ? CLAIM_DELETE : CLAIM_ADJUST;
     for (size_t i = 0; i < count && batch.error == 0; i++) {
         struct head_key head;
@@ -70,7 +73,7 @@ int objects_apply(struct objects *objects, struct view_id view, struct object_ch
 
 struct cursor {
     struct head_key at;
-    bool is_past; /* the key that it is at has been visited */
+    bool is_past; /* the key in `at` has been visited */
     struct head_key next;
     bool has_next;
 };
@@ -86,6 +89,7 @@ static void copy_key(struct head_key *copy, const struct store_key *key)
     copy->key = (struct store_key){key->owner, copy->name, key->name_length};
 }
 
+/* Takes the first key after the cursor as `next`, unless another view has offered a lower one. */
 static int offer_key(void *context, const struct store_key *key)
 {
     struct cursor *cursor = context;
@@ -97,14 +101,15 @@ static int offer_key(void *context, const struct store_key *key)
     return 1;
 }
 
-static int offer_source(void *context, const struct view *source)
+static int offer_keys_of_view(void *context, const struct view *read_view)
 {
     struct cursor *cursor = context;
-    store_scan(source, &cursor->at.key, offer_key, cursor);
+    store_scan(read_view, &cursor->at.key, offer_key, cursor);
     return 0;
 }
 
-/* Returns 1, 0 at the end, or an error. */
+/* Moves the cursor to the next key that exists, and loads it. Returns 1, 0 at the end, or an
+ * error. */
 static int step(struct objects *objects, struct view_id id, struct cursor *cursor,
                 struct buffer *key, struct buffer *value)
 {
@@ -115,13 +120,14 @@ static int step(struct objects *objects, struct view_id id, struct cursor *curso
         store_note_read(view, &(struct store_key){.owner = OWNER_LISTING});
     while (result == -ENOENT) {
         cursor->has_next = false;
-        sources_visit(objects, view, offer_source, cursor);
+        read_views_visit(objects, view, offer_keys_of_view, cursor);
         if (!cursor->has_next)
             break;
         copy_key(&cursor->at, &cursor->next.key);
         cursor->is_past = true;
         key->length = value->length = 0;
-        result = value_load(source_of(objects, view, &cursor->at.key), &cursor->at.key, key, value);
+        result =
+            value_load(read_view_for(objects, view, &cursor->at.key), &cursor->at.key, key, value);
     }
     store_unlock_read(objects->store);
     return result == -ENOENT ? 0 : result < 0 ? result : 1;
@@ -146,36 +152,36 @@ int objects_iterate(struct objects *objects, struct view_id view, struct bytes f
     return result;
 }
 
-struct audit {
+struct check_state {
     const struct view *view;
-    const struct view *previous; /* what is the same there has been counted */
+    const struct view *previous; /* values that are the same in this view have been counted */
     uint64_t damaged;
 };
 
 static int check_key(void *context, const struct store_key *key)
 {
-    struct audit *audit = context;
-    if (audit->previous && store_is_same(audit->previous, audit->view, key))
+    struct check_state *state = context;
+    if (state->previous && store_is_same(state->previous, state->view, key))
         return 0;
     struct buffer value = {0};
-    int result = value_load(audit->view, key, NULL, &value);
+    int result = value_load(state->view, key, NULL, &value);
     buffer_free(&value);
-    audit->damaged += result == -EBADMSG;
+    state->damaged += result == -EBADMSG;
     return result == -EBADMSG ? 0 : result;
 }
 
 int objects_check(struct store *store, const struct container *container, uint64_t *damaged)
 {
-    struct audit audit = {0};
+    struct check_state state = {0};
     int result = 0;
     store_lock_read(store);
-    for (audit.view = store_view(container, LIVE_VIEW); audit.view && result == 0;
-         audit.view = store_view_after(container, store_view_info(audit.view)->id)) {
+    for (state.view = store_view(container, LIVE_VIEW); state.view && result == 0;
+         state.view = store_view_after(container, store_view_info(state.view)->id)) {
         result =
-            store_scan(audit.view, &(struct store_key){.owner = OWNER_HEADS}, check_key, &audit);
-        audit.previous = audit.view;
+            store_scan(state.view, &(struct store_key){.owner = OWNER_HEADS}, check_key, &state);
+        state.previous = state.view;
     }
     store_unlock_read(store);
-    *damaged = audit.damaged;
+    *damaged = state.damaged;
     return result;
 }

@@ -1,5 +1,7 @@
 /* The levels of isolation: where a transaction reads from, and what stops its commit. */
-#include "object/internal.h"
+#include "object/transaction.h"
+
+#include "object/value.h"
 
 #include <errno.h>
 
@@ -13,15 +15,15 @@ static struct open_transaction *find_open(const struct objects *objects, struct 
     return buffer_find(&objects->transactions, sizeof(struct open_transaction), id.number);
 }
 
-/* Of a view that is no transaction, repeatable read. */
+/* A view that is no transaction reads only itself, as REPEATABLE_READ does. */
 static enum isolation isolation_of(const struct objects *objects, const struct view *view)
 {
     const struct open_transaction *open = find_open(objects, store_view_info(view)->id);
     return open ? open->isolation : REPEATABLE_READ;
 }
 
-int sources_visit(const struct objects *objects, const struct view *view,
-                  int (*visit)(void *context, const struct view *source), void *context)
+int read_views_visit(const struct objects *objects, const struct view *view,
+                     int (*visit)(void *context, const struct view *read_view), void *context)
 {
     enum isolation isolation = isolation_of(objects, view);
     const struct open_transaction *open = objects->transactions.data;
@@ -41,22 +43,22 @@ struct latest {
     lsn_t lsn;
 };
 
-static int offer_writer(void *context, const struct view *source)
+static int offer_writer(void *context, const struct view *read_view)
 {
     struct latest *latest = context;
-    lsn_t lsn = store_base(source) ? store_own_write(source, latest->head) : 0;
+    lsn_t lsn = store_base(read_view) ? store_own_write(read_view, latest->head) : 0;
     if (lsn > latest->lsn)
-        *latest = (struct latest){latest->head, source, lsn};
+        *latest = (struct latest){latest->head, read_view, lsn};
     return 0;
 }
 
-const struct view *source_of(const struct objects *objects, const struct view *view,
-                             const struct store_key *head)
+const struct view *read_view_for(const struct objects *objects, const struct view *view,
+                                 const struct store_key *head)
 {
     if (isolation_of(objects, view) >= REPEATABLE_READ || store_own_write(view, head) != 0)
         return view;
     struct latest latest = {head, store_view(objects->container, LIVE_VIEW), 0};
-    sources_visit(objects, view, offer_writer, &latest);
+    read_views_visit(objects, view, offer_writer, &latest);
     return latest.writer;
 }
 
@@ -76,52 +78,55 @@ int objects_begin(struct objects *objects, enum isolation isolation, struct view
     return result;
 }
 
-struct review {
+struct validation {
     struct view *transaction;
     const struct view *live;
     enum isolation isolation;
     struct batch batch;
 };
 
-static bool has_changed(const struct review *review, const struct store_key *key)
+static bool has_changed(const struct validation *validation, const struct store_key *key)
 {
     return key->owner == OWNER_HEADS &&
-           !store_is_same(store_base(review->transaction), review->live, key);
+           !store_is_same(store_base(validation->transaction), validation->live, key);
 }
 
-static int review_write(void *context, const struct store_key *key)
+/* Checks a key that the transaction wrote. If the live view has changed it too, the lower levels of
+ * isolation overwrite it, and so must delete the extra pieces of the live value. */
+static int check_write(void *context, const struct store_key *key)
 {
-    struct review *review = context;
-    if (!has_changed(review, key))
+    struct validation *validation = context;
+    if (!has_changed(validation, key))
         return 0;
-    if (review->isolation >= REPEATABLE_READ)
+    if (validation->isolation >= REPEATABLE_READ)
         return -EBUSY;
-    uint32_t count = pieces_count(review->transaction, key);
-    pieces_trim(&review->batch, review->transaction, review->live, key, count > 0 ? count : 1);
+    uint32_t count = pieces_count(validation->transaction, key);
+    pieces_trim(&validation->batch, validation->transaction, validation->live, key,
+                count > 0 ? count : 1);
     return 0;
 }
 
-static int review_read(void *context, const struct store_key *key)
+static int check_read(void *context, const struct store_key *key)
 {
-    const struct review *review = context;
+    const struct validation *validation = context;
     bool has_read =
-        store_has_read(review->transaction, key) ||
-        store_has_read(review->transaction, &(struct store_key){.owner = OWNER_LISTING});
-    return has_read && has_changed(review, key) ? -EBUSY : 0;
+        store_has_read(validation->transaction, key) ||
+        store_has_read(validation->transaction, &(struct store_key){.owner = OWNER_LISTING});
+    return has_read && has_changed(validation, key) ? -EBUSY : 0;
 }
 
 static int commit(const struct objects *objects, struct view *transaction)
 {
-    struct review review = {.transaction = transaction,
-                            .live = store_view(objects->container, LIVE_VIEW),
-                            .isolation = isolation_of(objects, transaction)};
+    struct validation validation = {.transaction = transaction,
+                                    .live = store_view(objects->container, LIVE_VIEW),
+                                    .isolation = isolation_of(objects, transaction)};
     const struct view *base = store_base(transaction);
-    int result = store_scan_changes(transaction, base, review_write, &review);
-    if (result == 0 && review.isolation == SERIALIZABLE)
-        result = store_scan_changes(review.live, base, review_read, &review);
+    int result = store_scan_changes(transaction, base, check_write, &validation);
+    if (result == 0 && validation.isolation == SERIALIZABLE)
+        result = store_scan_changes(validation.live, base, check_read, &validation);
     if (result == 0)
-        result = store_commit(transaction, &review.batch, CAUSE_COMMIT);
-    batch_free(&review.batch);
+        result = store_commit(transaction, &validation.batch, CAUSE_COMMIT);
+    batch_free(&validation.batch);
     return result;
 }
 

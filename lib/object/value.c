@@ -1,8 +1,10 @@
-/* The layout of keys and values. A key that is too long for a name is known by its start and its
- * hash, and the rest of it is stored before the value. */
+/* A head's name is 'K' and the key. If the key is longer than PLAIN_BYTES, the name has its first
+ * PLAIN_BYTES and a hash of the whole key. The pieces together hold two 64-bit lengths, then the
+ * rest of the key, then the value. */
+#include "object/value.h"
+
 #include "base/arith.h"
 #include "base/bytes.h"
-#include "object/internal.h"
 
 #include <errno.h>
 #include <sodium.h>
@@ -18,7 +20,7 @@ enum {
 const struct store_key *head_key_before(struct head_key *head, struct bytes key)
 {
     uint8_t *at = head->name;
-    put_u8(&at, 'K'); /* an empty name would be that of the family */
+    put_u8(&at, 'K'); /* an empty name would mean the family's own head */
     put_bytes(&at, key.data, min_u64(key.length, PLAIN_BYTES));
     head->key = (struct store_key){OWNER_HEADS, head->name, (uint16_t)(at - head->name)};
     return &head->key;
@@ -35,7 +37,7 @@ const struct store_key *head_key(struct head_key *head, struct bytes key)
     return &head->key;
 }
 
-/* The head counts as piece 0. */
+/* Returns the store key of a piece, built in `piece`. Piece 0 is the head itself. */
 static const struct store_key *piece_key(struct head_key *piece, const struct store_key *head,
                                          uint32_t index)
 {
