@@ -91,8 +91,7 @@ static int search_begin(struct search *search, const char *device, int flags, st
     return 0;
 }
 
-/* Finds the first signature, reading the device anew. Returns 1, 0 if there is none, or an error.
- */
+/* Finds the first signature, reading the device anew. Returns 1, 0 if none, or an error. */
 static int search_first(struct search *search, struct error *error)
 {
     int result = calls.blkid_probe_set_device(search->probe, search->fd, 0, 0);
