@@ -91,8 +91,7 @@ static int search_begin(struct search *search, const char *device, int flags, st
     return 0;
 }
 
-/* Finds the first signature, reading the device anew. Returns 1, 0 if there is none, or an error.
- */
+/* Finds the first signature, reading the device anew. Returns 1, 0 if none, or an error. */
 static int search_first(struct search *search, struct error *error)
 {
     int result = calls.blkid_probe_set_device(search->probe, search->fd, 0, 0);
@@ -142,8 +141,8 @@ static int wipe_all_found(struct search *search, struct error *error)
     return result;
 }
 
-/* libblkid does not look at these, but btrfs's repair tools restore the first superblock from them.
- */
+/* Erases btrfs's backup superblocks. libblkid ignores them, but btrfs's repair tools restore the
+ * first superblock from them. */
 static int wipe_btrfs_backups(int fd)
 {
     static const uint64_t offsets[] = {64 * MIB, 256 * GIB};
