@@ -98,8 +98,10 @@ static int make_root(struct fs *fs, struct fs_owner owner)
 int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs)
 {
     struct fs *self = calloc(1, sizeof *self);
-    if (!self)
+    if (!self || !(self->live_uses = calloc(1, sizeof *self->live_uses))) {
+        free(self);
         return -ENOMEM;
+    }
     self->store = store;
     self->chunk_bytes = store_value_max(store);
     store_lock_write(store);
@@ -121,7 +123,7 @@ int fs_open(struct store *store, const char *container, struct fs_owner owner, s
     if (result == -EROFS && self->container && fs_status(self, false).store.log.is_worn_out)
         result = 0;
     if (result < 0) {
-        free(self);
+        fs_close(self);
         return result;
     }
     *fs = self;
@@ -141,8 +143,10 @@ int fs_explain_open(int result, struct error *error)
 
 void fs_close(struct fs *fs)
 {
-    if (fs)
-        buffer_free(&fs->renewals);
+    if (!fs)
+        return;
+    buffer_free(&fs->renewals);
+    free(fs->live_uses);
     free(fs);
 }
 

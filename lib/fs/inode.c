@@ -117,6 +117,7 @@ int inode_load(const struct view *view, uint64_t ino, struct inode *inode)
         return -EBADMSG;
     /* To the live tree, what a transaction wrote has changed at its commit. */
     raise_ctime(inode, store_commit_time(view, &key));
+    inode->unfloored_ctime = inode->attr.changed;
     raise_ctime(inode, store_ctime_floor(view));
     return 0;
 }

@@ -40,9 +40,13 @@ enum {
     LIVE_USE_SLOTS = 1 << 16
 };
 
+/* When a file of the live tree was last opened for reading, by its number modulo the size. */
+struct live_uses {
+    _Atomic int64_t ns[LIVE_USE_SLOTS];
+};
+
 struct fs {
-    /* When a file of the live tree was last opened for reading, by its number modulo the size. */
-    _Atomic int64_t live_uses_ns[LIVE_USE_SLOTS];
+    struct live_uses *live_uses;
     struct store *store;
     struct container *container;
     uint32_t chunk_bytes;
@@ -63,6 +67,8 @@ struct op {
 struct inode {
     struct fs_attr attr;
     uint64_t name_hash; /* with attr.parent, finds an entry that names it, or once did */
+    /* attr.changed as inode_load() found it, before any ctime floor raised it */
+    struct timespec unfloored_ctime;
     uint32_t inline_length;
     uint8_t inline_bytes[INLINE_MAX];
 };

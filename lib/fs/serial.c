@@ -34,7 +34,7 @@ static const uint8_t used = MEMBER_CHUNK, used_unchanged = MEMBER_ALIAS;
 void fs_note_use(struct fs *fs, struct fs_ref file)
 {
     if (file.view.number == LIVE_VIEW.number) {
-        atomic_store_explicit(&fs->live_uses_ns[file.ino % LIVE_USE_SLOTS], ns_of(fs_now(fs)),
+        atomic_store_explicit(&fs->live_uses->ns[file.ino % LIVE_USE_SLOTS], ns_of(fs_now(fs)),
                               memory_order_relaxed);
         return;
     }
@@ -65,7 +65,7 @@ bool was_used_unchanged(const struct view *transaction, uint64_t ino)
 
 bool was_used_live(const struct fs *fs, uint64_t ino, int64_t since_ns)
 {
-    return fs->live_uses_ns[ino % LIVE_USE_SLOTS] >= since_ns;
+    return fs->live_uses->ns[ino % LIVE_USE_SLOTS] >= since_ns;
 }
 
 static int inode_has_changed(const struct review *review, uint64_t ino)

@@ -46,8 +46,8 @@ static uint64_t renewal_key(const struct fs *fs, uint64_t ino, int64_t changed_n
 static void renew(struct op *op, struct inode *inode)
 {
     struct fs *fs = op->fs;
-    int64_t earlier_ns = ns_of(inode->attr.changed);
-    if (ns_of(op->now) > earlier_ns) {
+    int64_t earlier_ns = ns_of(inode->unfloored_ctime);
+    if (ns_of(op->now) > ns_of(inode->attr.changed)) {
         inode->attr.changed = op->now;
         struct renewal renewal = {renewal_key(fs, inode->attr.ino, ns_of(op->now)), earlier_ns};
         if (!store_base(op->view) && fs->renewals.length < RENEWALS_MAX * sizeof renewal)
@@ -79,13 +79,15 @@ bool is_untouched(const struct fs *fs, const struct view *base, const struct vie
     if (fs->renewals.length == 0 || inode_load(base, ino, &was) < 0 ||
         inode_load(live, ino, &is) < 0)
         return false;
-    for (int64_t changed_ns = ns_of(is.attr.changed); changed_ns > ns_of(was.attr.changed);) {
+    /* A floor gives different versions of a file one ctime, so it must be left out here. */
+    int64_t base_ns = ns_of(was.unfloored_ctime);
+    for (int64_t changed_ns = ns_of(is.unfloored_ctime); changed_ns > base_ns;) {
         const struct renewal *renewal =
             buffer_find(&fs->renewals, sizeof *renewal, renewal_key(fs, ino, changed_ns));
         if (!renewal)
             return false;
         changed_ns = renewal->earlier_ns;
-        if (changed_ns == ns_of(was.attr.changed))
+        if (changed_ns == base_ns)
             return true;
     }
     return false;
@@ -97,16 +99,23 @@ static int add_dated(struct buffer *list, const struct fs_attr *attr)
     return buffer_append(list, &dated, sizeof dated);
 }
 
-/* Gives times after `*last_ns`, and moves that on. The newest go first, so that the order holds
- * after each step. */
-static int renew_in_order(struct op *op, struct buffer *list, int64_t *last_ns)
+/* Sorts the list, and returns the time for its newest file if all must be later than `after_ns`. */
+static int64_t plan_mtimes(struct buffer *list, int64_t after_ns)
 {
     buffer_sort(list, sizeof(struct dated));
     const struct dated *all = list->data;
+    for (size_t i = 0; i < list->length / sizeof *all; i++)
+        after_ns += i == 0 || all[i].order != all[i - 1].order;
+    return after_ns;
+}
+
+/* Writes the times that plan_mtimes() has planned. The newest file goes first, so that the files
+ * are still in order if a crash or a full store stops the work midway. */
+static int renew_in_order(struct op *op, const struct buffer *list, int64_t newest_ns)
+{
+    const struct dated *all = list->data;
     size_t count = list->length / sizeof *all;
-    for (size_t i = 0; i < count; i++)
-        *last_ns += i == 0 || all[i].order != all[i - 1].order;
-    int64_t modified_ns = *last_ns;
+    int64_t modified_ns = newest_ns;
     int result = 0;
     for (size_t i = count; i-- > 0 && result == 0;) {
         struct inode inode;
@@ -136,7 +145,7 @@ int times_renew(struct fs *fs, struct view_id transaction, const struct buffer *
             result = add_dated(&list, &inode.attr);
     }
     if (result == 0)
-        result = renew_in_order(&op, &list, &(int64_t){ns_of(op.now)});
+        result = renew_in_order(&op, &list, plan_mtimes(&list, ns_of(op.now)));
     buffer_free(&list);
     return op_end_write(&op, result, CLAIM_ADJUST);
 }
@@ -259,13 +268,16 @@ static int renew_both_sides(struct op *own, struct op *live, struct buffer *rene
         result = list_refs(&survey.edited, LIVE_VIEW, renewed);
     if (result == 0 && survey.edited.length > 0)
         result = separate_sources(&survey);
-    int64_t last_ns = ns_of(own->now);
+    int64_t written_ns = plan_mtimes(&survey.written, ns_of(own->now));
+    int64_t edited_ns = plan_mtimes(&survey.edited, written_ns);
+    int64_t sources_ns = plan_mtimes(&survey.sources, edited_ns);
+    /* The newest group goes first, or a crash could leave a product newer than its source. */
     if (result == 0)
-        result = renew_in_order(own, &survey.written, &last_ns);
+        result = renew_in_order(own, &survey.sources, sources_ns);
     if (result == 0)
-        result = renew_in_order(live, &survey.edited, &last_ns);
+        result = renew_in_order(live, &survey.edited, edited_ns);
     if (result == 0)
-        result = renew_in_order(own, &survey.sources, &last_ns);
+        result = renew_in_order(own, &survey.written, written_ns);
     buffer_free(&survey.sources);
     set_free(&survey.source_inos);
     buffer_free(&survey.written);

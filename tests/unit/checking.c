@@ -2,6 +2,7 @@
 #include "fs/checker.h"
 #include "tests/unit/rig.h"
 
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -232,10 +233,30 @@ START_TEST(history_of_a_path_has_each_state_once_with_its_first_snapshot)
     ck_assert_str_eq(problems(false), "");
 }
 
+static void *check_store(void *unused)
+{
+    ck_assert_str_eq(problems(false), "");
+    return NULL;
+}
+
+/* The daemon checks on a thread, and some C libraries give threads little stack. */
+START_TEST(check_runs_on_a_small_stack)
+{
+    pthread_attr_t attributes;
+    pthread_t thread;
+    put(LIVE_VIEW, "f", "text");
+    ck_ok(pthread_attr_init(&attributes));
+    ck_ok(pthread_attr_setstacksize(&attributes, 256 * KIB));
+    ck_ok(pthread_create(&thread, &attributes, check_store, NULL));
+    ck_ok(pthread_join(thread, NULL));
+    pthread_attr_destroy(&attributes);
+}
+
 void add_checking_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_loop_test(tests, changes_prove_every_sound_view_and_no_spoilt_one, 0, 12);
     tcase_add_test(tests, unreadable_data_is_named_in_each_snapshot_that_has_it_and_no_other);
     tcase_add_test(tests, history_of_a_path_has_each_state_once_with_its_first_snapshot);
+    tcase_add_test(tests, check_runs_on_a_small_stack);
 }

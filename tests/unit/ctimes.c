@@ -1,4 +1,4 @@
-/* The times of change that a rollback leaves when it is cut short. */
+/* The times that a rollback or a commit leaves when a crash or a full store cuts it short. */
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -124,9 +124,87 @@ START_TEST(rollback_on_a_full_store_leaves_no_old_ctime)
     ck_assert_str_eq(problems(false), "");
 }
 
+/* Leaves a ctime floor in force, as a rollback on a full store does. */
+static void roll_back_without_room(struct view_id target)
+{
+    struct container *container = store_container_at(rig.store, 0);
+    rig.env.now_ns += NS_PER_S;
+    store_lock_write(rig.store);
+    ck_ok(store_rollback(store_view(container, target), true));
+    store_finish_rollback(container, false);
+    store_unlock_write(rig.store);
+}
+
+/* The floor gives both versions of the file the same ctime. */
+START_TEST(rollback_under_a_ctime_floor_conflicts_only_if_it_changes_the_file)
+{
+    put(LIVE_VIEW, "f", "old");
+    struct view_id old = snapshot("old");
+    rig.env.now_ns += NS_PER_S;
+    put(LIVE_VIEW, "f", "new");
+    struct view_id new = snapshot("new");
+    roll_back_without_room(new);
+
+    struct view_id work = begin("work");
+    rig.env.now_ns += NS_PER_S;
+    put(work, "f", "ours");
+    if (_i)
+        put(LIVE_VIEW, "f", "undone");
+    roll_back_renewing(_i ? new : old);
+    ck_assert_int_eq(commit(work), _i ? 0 : -EBUSY);
+}
+
+static int64_t mtime_of(struct view_id view, const char *path)
+{
+    struct fs_attr attr;
+    ck_ok(fs_getattr(rig.fs, at(view, path), &attr));
+    return attr.modified.tv_sec * NS_PER_S + attr.modified.tv_nsec;
+}
+
+START_TEST(crash_amid_a_commit_leaves_an_edited_source_newer_than_its_products)
+{
+    put(LIVE_VIEW, "source", "old");
+    put(LIVE_VIEW, "other", "old");
+    struct view_id work = begin("work");
+    rig.env.now_ns += NS_PER_S;
+    fs_note_use(rig.fs, at(work, "source"));
+    fs_note_use(rig.fs, at(work, "other"));
+    fs_note_use(rig.fs, at(LIVE_VIEW, "source"));
+    for (int i = 0; i < FILES; i++)
+        put(work, name_of(i), long_text('a'));
+    rig.env.now_ns += NS_PER_S;
+    put(work, "source", "edited after the build");
+    put(LIVE_VIEW, "other", "edited");
+    rig.env.now_ns += NS_PER_S;
+    ck_ok(fs_sync(rig.fs));
+
+    struct buffer states = {0};
+    struct buffer renewed = {0};
+    rig.disk->on_change = keep_crash_state;
+    rig.disk->context = &states;
+    ck_ok(fs_renew_for_commit(rig.fs, work, &renewed));
+    ck_ok(fs_sync(rig.fs));
+    rig.disk->on_change = NULL;
+
+    struct disk **all = states.data;
+    for (size_t i = 0; i < states.length / sizeof(struct disk *); i++) {
+        rig_close();
+        disk_free(rig.disk);
+        rig.disk = all[i];
+        ck_ok(rig_open(LOG_WRITE));
+        for (int file = 0; file < FILES; file++)
+            ck_assert_int_gt(mtime_of(work, "source"), mtime_of(work, name_of(file)));
+    }
+    buffer_free(&renewed);
+    buffer_free(&states);
+}
+
 void add_ctime_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_test(tests, crash_amid_a_rollback_leaves_no_old_ctime);
     tcase_add_test(tests, rollback_on_a_full_store_leaves_no_old_ctime);
+    tcase_add_loop_test(tests, rollback_under_a_ctime_floor_conflicts_only_if_it_changes_the_file,
+                        0, 2);
+    tcase_add_test(tests, crash_amid_a_commit_leaves_an_edited_source_newer_than_its_products);
 }
