@@ -9,7 +9,7 @@
 #ifndef VOFS_FS_FS_H
 #define VOFS_FS_FS_H
 
-#include "fs/places.h"
+#include "fs/reserved.h"
 #include "store/store.h"
 
 #include <time.h>

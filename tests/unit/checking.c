@@ -1,5 +1,5 @@
 /* The check of a view by how it differs from another, against the check of all of it. */
-#include "fs/checker.h"
+#include "fs/check/checker.h"
 #include "tests/unit/rig.h"
 
 #include <pthread.h>

@@ -1,4 +1,4 @@
-#include "fs/places.h"
+#include "fs/reserved.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* The names that vofs itself gives to places in a tree. */
-#ifndef VOFS_FS_PLACES_H
-#define VOFS_FS_PLACES_H
+#ifndef VOFS_FS_RESERVED_H
+#define VOFS_FS_RESERVED_H
 
 #include "store/store.h"
 

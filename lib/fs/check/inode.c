@@ -1,6 +1,6 @@
 /* Checks one inode against its own members. */
 #include "base/arith.h"
-#include "fs/checker.h"
+#include "fs/check/checker.h"
 
 #include <errno.h>
 #include <inttypes.h>

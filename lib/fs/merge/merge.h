@@ -1,6 +1,6 @@
 /* Shared by the files that work out what a commit means for a tree. */
-#ifndef VOFS_FS_REVIEW_H
-#define VOFS_FS_REVIEW_H
+#ifndef VOFS_FS_MERGE_MERGE_H
+#define VOFS_FS_MERGE_MERGE_H
 
 #include "base/set.h"
 #include "fs/internal.h"

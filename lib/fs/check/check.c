@@ -1,5 +1,5 @@
 /* Goes through the views of a tree, and reports their problems. */
-#include "fs/checker.h"
+#include "fs/check/checker.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

@@ -1,6 +1,6 @@
 /* Shared by the files that check a tree. */
-#ifndef VOFS_FS_CHECKER_H
-#define VOFS_FS_CHECKER_H
+#ifndef VOFS_FS_CHECK_CHECKER_H
+#define VOFS_FS_CHECK_CHECKER_H
 
 #include "fs/check.h"
 #include "fs/internal.h"

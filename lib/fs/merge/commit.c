@@ -6,7 +6,7 @@
  * modes, owners or places. Moves that are each sound can together detach a ring of directories, and
  * that stops the commit too. */
 #include "base/arith.h"
-#include "fs/review.h"
+#include "fs/merge/merge.h"
 
 #include <errno.h>
 #include <inttypes.h>

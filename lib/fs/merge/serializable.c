@@ -4,7 +4,7 @@
  * attributes. Of a directory only the mode and the owners count, or no two transactions could pass
  * through one that either adds to. No name leads to the root, but every path passes through it, so
  * it always counts as read. A listing is noted under the bare kind of its members. */
-#include "fs/review.h"
+#include "fs/merge/merge.h"
 
 #include <errno.h>
 #include <stdatomic.h>

@@ -1,6 +1,6 @@
 /* Checks the shape of a tree: from the root down, then whatever that did not reach. */
 #include "base/arith.h"
-#include "fs/checker.h"
+#include "fs/check/checker.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -9,7 +9,7 @@
  *
  * A restore cancels no name at all, as that may lie outside its path. */
 #include "base/arith.h"
-#include "fs/review.h"
+#include "fs/merge/merge.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -5,7 +5,7 @@
  * concerns. Then each of those inodes must have changed by just these counts. Whatever is amiss
  * only makes the proof fail, and is left for check_tree.c to find and describe. */
 #include "base/arith.h"
-#include "fs/checker.h"
+#include "fs/check/checker.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>
