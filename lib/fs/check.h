@@ -1,5 +1,7 @@
-/* Checking every view of a tree, and mending the live one. In a transaction the same mend would
- * collide with the live tree's at the commit. */
+/* The file layer's part of fsck: checking every view of a tree, and repairing the live one.
+ *
+ * Transactions are not repaired, because at the commit their repairs would conflict with the same
+ * repairs in the live tree. */
 #ifndef VOFS_FS_CHECK_H
 #define VOFS_FS_CHECK_H
 
@@ -7,22 +9,27 @@
 
 struct fs_problem {
     const struct view_info *view;
-    const char *path; /* from the root; "#N" stands for an inode that has no name */
-    const char *what;
+    const char *path; /* from the view's root; "#N" stands for inode N if that has no name */
+    const char *what; /* a description for the user */
     bool repaired;
 };
 
-/* The path through the mount, to be freed. NULL without memory. */
+/* Returns the problem's path as seen from the top of a mount, or NULL if memory runs out. The
+ * caller frees it. */
 char *fs_problem_path(const struct fs_problem *problem);
-/* Whether its view is a restore point or a pin, which go by themselves. */
+/* Whether the problem is in a view that goes away by itself: a restore point, a shelved
+ * transaction, or a view without a name. */
 bool fs_problem_is_in_history(const struct fs_problem *problem);
 
-/* It runs under the store's lock. */
+/* The visitor runs under the store's lock. The problem is valid only during the call. */
 typedef void fs_problem_visitor(void *context, const struct fs_problem *problem);
 
-/* Reads all that each view of the container holds. With `repair`, rebuilds what can be inferred,
- * drops names that lead nowhere, and links nameless files into lost+found. Lost content stays an
- * error. Returns 0 if the check ran, whatever it found. */
+/* Reads everything that each view of the container holds, and reports each problem to `visit`. It
+ * holds the store's write lock throughout, and needs no open struct fs.
+ *
+ * With `repair` it rebuilds what can be inferred, removes names that lead nowhere, and links
+ * nameless files into lost+found. Reading lost content still fails afterwards. Returns 0 if the
+ * check ran to its end, whatever it found. */
 int fs_check(struct store *store, struct container *container, bool repair,
              fs_problem_visitor *visit, void *context);
 

@@ -1,25 +1,28 @@
-/* The names that vofs itself gives to places in a tree. */
+/* The names and paths that vofs itself uses in a tree. */
 #ifndef VOFS_FS_RESERVED_H
 #define VOFS_FS_RESERVED_H
 
 #include "store/store.h"
 
-/* In the root of every view this name is kept free. */
+/* The control directory. No file may have this name in the root of any view. */
 #define FS_CONTROL_NAME ".vofs"
-/* The directories in that, which have the trees of views. */
+/* The subdirectories of the control directory, in which a mount shows the other views. */
 #define FS_SNAPSHOTS_NAME "snapshots"
 #define FS_TRANSACTIONS_NAME "txn"
 #define FS_VERSIONS_NAME "versions"
 
-#define FS_SHELTER_NAME "lost+found"
+/* The directory for files that have lost their names. */
+#define FS_LOST_FOUND_NAME "lost+found"
 
+/* A short path, returned by value. */
 struct fs_place {
     char text[sizeof FS_CONTROL_NAME "/" FS_SNAPSHOTS_NAME "/" + STORE_NAME_MAX];
 };
 
-/* Where a mount shows a view, from its top directory. That is "" for the live one. */
+/* Returns the path at which a mount shows a view, from its top directory; "" for the live view. */
 struct fs_place fs_view_place(const struct view_info *view);
-/* A name for the directory of what has lost its own, if so many were taken already. */
+/* Returns the next name to try for lost+found, after `taken` names turned out to be in use:
+ * "lost+found", then "lost+found.2", and so on. */
 struct fs_place fs_shelter_name(unsigned taken);
 
 #endif

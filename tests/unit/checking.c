@@ -1,5 +1,12 @@
-/* The check of a view by how it differs from another, against the check of all of it. */
+/* The check of a tree: the incremental check against the full one, and the history of a path. */
 #include "fs/check/checker.h"
+#include "fs/core/op.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/layout/orphan.h"
+#include "fs/tree/names.h"
+#include "fs/tree/path.h"
 #include "tests/unit/rig.h"
 
 #include <pthread.h>
@@ -8,17 +15,17 @@
 
 enum {
     STEPS = 120,
-    SNAPSHOTS = 150, /* so that chains are long */
+    SNAPSHOTS = 150, /* enough to make the store's chains long */
 };
 
-static struct random dice;
+static struct random generator;
 
 static struct fs_ref any_inode(void)
 {
     struct buffer list = {0};
     ck_ok(fs_list_inodes(rig.fs, LIVE_VIEW, &list));
     uint64_t ino =
-        ((uint64_t *)list.data)[random_below(&dice, (uint32_t)(list.length / sizeof ino))];
+        ((uint64_t *)list.data)[random_below(&generator, (uint32_t)(list.length / sizeof ino))];
     buffer_free(&list);
     return (struct fs_ref){LIVE_VIEW, ino};
 }
@@ -26,49 +33,49 @@ static struct fs_ref any_inode(void)
 static const char *any_name(void)
 {
     static const char *const names[] = {"a", "b", "c", "d"};
-    return names[random_below(&dice, COUNT_OF(names))];
+    return names[random_below(&generator, COUNT_OF(names))];
 }
 
-/* A call that does not suit its inodes fails, and changes nothing. */
+/* Makes a random valid change. A call that does not suit the chosen inodes fails harmlessly. */
 static void change_soundly(void)
 {
     static const uint8_t bytes[20 * KIB] = {1};
     struct fs_ref one = any_inode();
     struct fs_ref other = any_inode();
-    struct fs_attr attr = {.size = random_below(&dice, 3 * sizeof bytes)};
+    struct fs_attr attr = {.size = random_below(&generator, 3 * sizeof bytes)};
     uint64_t orphan = 0;
-    uint32_t roll = random_below(&dice, 12);
+    uint32_t roll = random_below(&generator, 12);
     if (roll < 4)
         (void)fs_create(rig.fs, one, any_name(),
                         &(struct fs_new){.mode = roll < 2 ? S_IFDIR : S_IFREG}, &attr);
     else if (roll == 4)
         (void)fs_link(rig.fs, one, any_name(), other.ino, &attr);
     else if (roll == 5)
-        (void)fs_remove(rig.fs, one, any_name(), random_one_in(&dice, 2), &orphan);
+        (void)fs_remove(rig.fs, one, any_name(), random_one_in(&generator, 2), &orphan);
     else if (roll < 8)
         (void)fs_rename(rig.fs, one, any_name(), other.ino, any_name(), 0, &orphan);
     else if (roll < 10)
-        (void)try_write(one, attr.size, bytes, 1 + random_below(&dice, sizeof bytes));
+        (void)try_write(one, attr.size, bytes, 1 + random_below(&generator, sizeof bytes));
     else if (roll == 10)
         (void)fs_setattr(rig.fs, one, FS_SET_SIZE, &attr);
     else
         (void)fs_setxattr(rig.fs, one, "user.x", bytes, 10, 0);
-    if (orphan != 0 && random_one_in(&dice, 2))
+    if (orphan != 0 && random_one_in(&generator, 2))
         ck_ok(fs_reap(rig.fs, (struct fs_ref){LIVE_VIEW, orphan}));
 }
 
 static int maybe_delete(void *context, const struct store_key *key)
 {
     struct op *op = context;
-    if (random_one_in(&dice, 2))
+    if (random_one_in(&generator, 2))
         batch_delete(&op->batch, op->view, key);
     return 0;
 }
 
-static void spoil_inode(struct inode *inode, uint64_t other)
+static void corrupt_inode(struct inode *inode, uint64_t other)
 {
-    int64_t step = random_one_in(&dice, 2) ? 1 : -1;
-    uint32_t roll = random_below(&dice, 7);
+    int64_t step = random_one_in(&generator, 2) ? 1 : -1;
+    uint32_t roll = random_below(&generator, 7);
     inode->attr.links = (uint32_t)(inode->attr.links + (roll == 0 ? step : 0));
     inode->attr.size = roll == 1   ? inode->attr.size + 1
                        : roll == 2 ? inode->attr.size / 3
@@ -80,45 +87,45 @@ static void spoil_inode(struct inode *inode, uint64_t other)
         inode->attr.mode = S_ISDIR(inode->attr.mode) ? S_IFREG : S_IFDIR;
 }
 
-/* Moves a directory into itself, with all counts right. */
-static int make_ring(void *context, uint64_t directory, const char *name)
+/* Moves a directory into itself, and keeps all counts right. */
+static int make_cycle(void *context, uint64_t directory, const char *name)
 {
     struct op *op = context;
     struct inode from;
     struct inode moved;
     ck_ok(inode_load(op->view, directory, &from));
     ck_ok(child_load(op, directory, name, &moved));
-    entry_delete(op, directory, name);
+    dirent_delete(op, directory, name);
     from.attr.size--;
     from.attr.links--;
     inode_put(op, &from);
-    name_attach(op, &moved, "self", &moved, NAME_OWN);
+    name_attach(op, &moved, "self", &moved, NAME_PRIMARY);
     inode_put(op, &moved);
     return 1;
 }
 
-/* It rewrites the inode, as every change to a family does. */
-static void spoil(void)
+/* Corrupts a random family. It always rewrites the inode, as every real change to a family does. */
+static void corrupt(void)
 {
     struct op op;
     struct inode inode;
     struct inode other;
-    struct member member;
+    struct member_key member;
     struct store_key key = inode_key(any_inode().ino);
     uint64_t other_ino = any_inode().ino;
     ck_ok(op_begin_write(&op, rig.fs, LIVE_VIEW));
     ck_ok(inode_load(op.view, key.owner, &inode));
     ck_ok(inode_load(op.view, other_ino, &other));
-    uint32_t roll = random_below(&dice, 14);
+    uint32_t roll = random_below(&generator, 14);
     if (roll < 6)
-        spoil_inode(&inode, other_ino);
+        corrupt_inode(&inode, other_ino);
     inode_put(&op, &inode);
     if (roll == 6)
         batch_delete(&op.batch, op.view, &key);
     else if (roll == 7)
         ck_ok(store_scan(op.view, &key, maybe_delete, &op));
     else if (roll == 8)
-        entry_put(&op, key.owner, any_name(), &other.attr);
+        dirent_put(&op, key.owner, any_name(), &other.attr);
     else if (roll == 9)
         orphan_mark(&op, key.owner);
     else if (roll == 10)
@@ -128,7 +135,7 @@ static void spoil(void)
     else if (roll == 12)
         alias_put(&op, key.owner, other_ino, any_name());
     else if (roll == 13 && S_ISDIR(inode.attr.mode))
-        (void)scan_names(rig.fs, op.view, &inode, make_ring, &op);
+        (void)scan_names(rig.fs, op.view, &inode, make_cycle, &op);
     ck_ok(op_end_write(&op, 0, CLAIM_GROW));
 }
 
@@ -158,26 +165,26 @@ static struct view_id numbered_snapshot(int number)
     return snapshot(name);
 }
 
-START_TEST(changes_prove_every_sound_view_and_no_spoilt_one)
+START_TEST(changes_prove_every_sound_view_and_no_corrupt_one)
 {
     struct view_id past[STEPS];
-    uint32_t spoilt = 0;
-    dice = (struct random){(uint64_t)_i};
+    uint32_t corrupted = 0;
+    generator = (struct random){(uint64_t)_i};
     for (int step = 0; step < STEPS; step++) {
         past[step] = numbered_snapshot(step);
         for (int i = 0; i < 4; i++)
             change_soundly();
-        struct view_id earlier = past[random_below(&dice, (uint32_t)step + 1)];
+        struct view_id earlier = past[random_below(&generator, (uint32_t)step + 1)];
         ck_assert(check_both_ways(earlier));
         struct view_id sound = snapshot("sound");
         ck_ok(roll_back(earlier));
         ck_assert(check_both_ways(sound));
-        spoil();
-        spoilt += !check_both_ways(random_one_in(&dice, 2) ? sound : earlier);
+        corrupt();
+        corrupted += !check_both_ways(random_one_in(&generator, 2) ? sound : earlier);
         ck_ok(roll_back(sound));
         ck_ok(fs_drop(rig.fs, sound));
     }
-    ck_assert_uint_gt(spoilt, STEPS / 2);
+    ck_assert_uint_gt(corrupted, STEPS / 2);
 }
 
 START_TEST(unreadable_data_is_named_in_each_snapshot_that_has_it_and_no_other)
@@ -186,7 +193,7 @@ START_TEST(unreadable_data_is_named_in_each_snapshot_that_has_it_and_no_other)
     static uint8_t block[STORE_BLOCK_BYTES];
     put_noise(LIVE_VIEW, "f", 1, 8 * sizeof block);
     snapshot("before");
-    random_fill(&dice, block, sizeof block);
+    random_fill(&generator, block, sizeof block);
     memcpy(block + sizeof block / 2, text, sizeof text);
     ck_ok(try_write(at(LIVE_VIEW, "f"), 8 * sizeof block, block, sizeof block));
     put_noise(LIVE_VIEW, "padding", 2, 8 * sizeof block);
@@ -255,7 +262,7 @@ START_TEST(check_runs_on_a_small_stack)
 void add_checking_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
-    tcase_add_loop_test(tests, changes_prove_every_sound_view_and_no_spoilt_one, 0, 12);
+    tcase_add_loop_test(tests, changes_prove_every_sound_view_and_no_corrupt_one, 0, 12);
     tcase_add_test(tests, unreadable_data_is_named_in_each_snapshot_that_has_it_and_no_other);
     tcase_add_test(tests, history_of_a_path_has_each_state_once_with_its_first_snapshot);
     tcase_add_test(tests, check_runs_on_a_small_stack);

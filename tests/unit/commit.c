@@ -1,4 +1,4 @@
-/* Which pairs of changes collide. */
+/* Which pairs of changes conflict at a commit, and how a preference resolves them. */
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -99,10 +99,11 @@ START_TEST(name_that_another_commit_only_restored_is_no_conflict)
     ck_assert_str_eq(get(LIVE_VIEW, "a/new"), "(absent)");
 }
 
-/* What a/f, a/g and a/new then hold, if the transaction wins and if the live tree does. */
+/* The outcomes are the contents of a/f, a/g and a/new after the commit: first if the transaction is
+ * preferred, and then if the live tree is. */
 static const struct {
     struct change ours, theirs;
-    const char *outcomes[2]; /* NULL if it is still refused */
+    const char *outcomes[2]; /* NULL if the commit is still refused */
 } disputes[] = {
     {{'w', "a/f", NULL}, {'w', "a/f", NULL}, {"ours base (absent)", "theirs base (absent)"}},
     {{'w', "a/f", NULL}, {'d', "a/f", NULL}, {"ours base (absent)", "(absent) base (absent)"}},
@@ -115,7 +116,7 @@ static const struct {
     {{'m', "a", "b/a"}, {'m', "b", "a/b"}, {NULL, NULL}},
 };
 
-START_TEST(preference_settles_files_but_not_directories)
+START_TEST(preference_resolves_files_but_not_directories)
 {
     struct view_id work = begin("work");
     make_change(work, &disputes[_i / 2].ours, "ours");
@@ -175,7 +176,7 @@ START_TEST(restore_wins_over_a_write_but_not_over_a_move)
     ck_assert_str_eq(get(LIVE_VIEW, _i ? "b/moved" : "a/f"), _i ? "later" : "base");
 }
 
-START_TEST(read_that_fails_in_a_settlement_fails_all_of_it)
+START_TEST(read_error_while_resolving_fails_the_whole_commit)
 {
     put_noise(LIVE_VIEW, "big", 1, 200 * KIB);
     struct view_id work = begin("work");
@@ -190,12 +191,12 @@ START_TEST(read_that_fails_in_a_settlement_fails_all_of_it)
     ck_assert_str_eq(problems(false), "");
 }
 
-static int ignore_entry(void *context, const struct fs_entry *entry)
+static int ignore_dirent(void *context, const struct fs_entry *dirent)
 {
     return 0;
 }
 
-/* A path that ends in a slash is listed. */
+/* The transaction reads the path `read`, or lists it if it ends in a slash. */
 static const struct {
     const char *read;
     struct change theirs;
@@ -224,7 +225,7 @@ START_TEST(serializable_commit_is_refused_if_what_it_read_has_changed)
     const char *path = readings[_i / 2].read;
     struct view_id work = begin_serializable();
     if (path[strlen(path) - 1] == '/')
-        ck_ok(fs_readdir(rig.fs, at(work, path), 0, true, ignore_entry, NULL));
+        ck_ok(fs_readdir(rig.fs, at(work, path), 0, true, ignore_dirent, NULL));
     else
         get(work, path);
     if (_i % 2)
@@ -269,7 +270,7 @@ void add_commit_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, rig_stop);
     tcase_add_loop_test(tests, commit_is_refused_whole_only_on_a_collision, 0, COUNT_OF(pairs));
-    tcase_add_loop_test(tests, preference_settles_files_but_not_directories, 0,
+    tcase_add_loop_test(tests, preference_resolves_files_but_not_directories, 0,
                         2 * COUNT_OF(disputes));
     tcase_add_loop_test(tests, preference_never_mixes_the_blocks_of_two_sides, 0, 2);
     tcase_add_loop_test(tests, serializable_commit_is_refused_if_what_it_read_has_changed, 0,
@@ -279,7 +280,7 @@ void add_commit_tests(TCase *tests)
     tcase_add_test(tests, finding_a_directory_not_empty_counts_as_listing_it);
     tcase_add_loop_test(tests, mode_of_the_top_directory_counts_as_read_but_its_other_names_do_not,
                         0, 2);
-    tcase_add_loop_test(tests, read_that_fails_in_a_settlement_fails_all_of_it, 0, 30);
+    tcase_add_loop_test(tests, read_error_while_resolving_fails_the_whole_commit, 0, 30);
     tcase_add_test(tests, crash_makes_a_serializable_transaction_have_read_everything);
     tcase_add_test(tests, rollback_is_a_change_like_any_other);
     tcase_add_test(tests, name_that_another_commit_only_restored_is_no_conflict);

@@ -34,7 +34,7 @@ static void check_all_changed_since(struct view_id view, int64_t ns)
         ck_assert_int_ge(ctime_of(view, name_of(i)), ns);
 }
 
-/* Returns the time at which it began. */
+/* Rolls back with new ctimes, and returns the time at which the rollback began. */
 static int64_t roll_back_renewing(struct view_id target)
 {
     struct fs_changes changes = {0};
@@ -44,7 +44,7 @@ static int64_t roll_back_renewing(struct view_id target)
     return start_ns;
 }
 
-/* Values this long make the renewal span many writes to the disk. */
+/* Files with this much inline content make a renewal span many writes to the disk. */
 static const char *long_text(char letter)
 {
     static char text[500];

@@ -1,5 +1,6 @@
-/* What the simulator's small trees do not reach: limits, vast holes, listings and orphans. */
-#include "fs/internal.h"
+/* Cases that the simulator's small trees do not reach: limits, huge holes, listings and orphans. */
+#include "fs/core/op.h"
+#include "fs/layout/dirent.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -58,14 +59,14 @@ struct progress {
     uint32_t times_seen[STEADY_NAMES];
 };
 
-static int take_a_few(void *context, const struct fs_entry *entry)
+static int take_a_few(void *context, const struct fs_entry *dirent)
 {
     struct progress *progress = context;
     if (progress->room-- == 0)
         return 1;
-    progress->cookie = entry->cookie;
-    if (entry->name[0] == 's')
-        progress->times_seen[strtoul(entry->name + 1, NULL, 10)]++;
+    progress->cookie = dirent->cookie;
+    if (dirent->name[0] == 's')
+        progress->times_seen[strtoul(dirent->name + 1, NULL, 10)]++;
     return 0;
 }
 
@@ -136,7 +137,7 @@ START_TEST(snapshot_takes_no_change)
 static const struct {
     const char *bytes;
     size_t length;
-    uint32_t mode; /* 0 if it is refused */
+    uint32_t mode; /* the resulting mode, or 0 if the ACL must be refused */
 } acls[] = {
     {ACL(OWNER GROUP OTHERS), 0751},
     {ACL(OWNER USER USER GROUP MASK OTHERS), 0741},
@@ -161,12 +162,12 @@ START_TEST(acl_sets_the_mode_unless_it_is_malformed)
     ck_assert_uint_eq(attr.mode & 0777, acls[_i].mode ? acls[_i].mode : 0755);
 }
 
-static int refuse_entry(void *context, const struct fs_entry *entry)
+static int refuse_dirent(void *context, const struct fs_entry *dirent)
 {
-    return strcmp(entry->name, "f") == 0 ? 0 : -EXDEV;
+    return strcmp(dirent->name, "f") == 0 ? 0 : -EXDEV;
 }
 
-/* An export makes what is listed. */
+/* `vofs export` creates every name that is listed, so such a name would let it write elsewhere. */
 START_TEST(name_that_would_lead_out_of_a_directory_is_never_listed)
 {
     static const char *const names[] = {"..", ".", "../f", "/f", "f/g"};
@@ -175,9 +176,9 @@ START_TEST(name_that_would_lead_out_of_a_directory_is_never_listed)
     struct fs_attr target = {.ino = at(LIVE_VIEW, "f").ino, .mode = S_IFREG};
     ck_ok(op_begin_write(&op, rig.fs, LIVE_VIEW));
     for (size_t i = 0; i < COUNT_OF(names); i++)
-        entry_put(&op, FS_ROOT, names[i], &target);
+        dirent_put(&op, FS_ROOT, names[i], &target);
     ck_ok(op_end_write(&op, 0, CLAIM_GROW));
-    ck_ok(fs_readdir(rig.fs, at(LIVE_VIEW, ""), 0, false, refuse_entry, NULL));
+    ck_ok(fs_readdir(rig.fs, at(LIVE_VIEW, ""), 0, false, refuse_dirent, NULL));
     ck_assert_str_ne(problems(false), "");
 }
 

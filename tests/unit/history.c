@@ -1,4 +1,4 @@
-/* Restore points: when they come and go. */
+/* Restore points: when the store makes them, and when it drops them. */
 #include "tests/unit/points.h"
 
 #include <stdio.h>
@@ -158,13 +158,13 @@ START_TEST(commit_of_nothing_makes_no_point)
     ck_ok(commit(begin("idle")));
     rig_remount();
     struct view_info undo;
-    ck_assert_uint_eq(count_points(), points + 1); /* that of the unmount */
+    ck_assert_uint_eq(count_points(), points + 1); /* the unmount made one */
     ck_ok(fs_find_undo(rig.fs, CAUSE_COMMIT, &undo));
     ck_assert_str_eq(undo.name, "work");
     ck_assert_int_eq(fs_find_view(rig.fs, VIEW_TRANSACTION, "idle", &undo), -ENOENT);
 }
 
-/* Otherwise the commit would renew times, and make a build start over. */
+/* If it did, the commit would renew mtimes, and the next build would start over. */
 START_TEST(freeing_a_deleted_file_does_not_oppose_a_transaction)
 {
     uint64_t orphan;
@@ -183,7 +183,7 @@ START_TEST(freeing_a_deleted_file_does_not_oppose_a_transaction)
     ck_assert_str_eq(problems(false), "");
 }
 
-/* Deletes a large file by a commit. Returns the point before that. */
+/* Deletes a file through a commit, and returns the restore point from before that commit. */
 static struct view_id commit_removal(const char *path)
 {
     struct view_id work = begin("work");
@@ -207,23 +207,23 @@ START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
     ck_assert_uint_le(status().used_bytes, 2 * PIECE);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
 
-    struct view_info lapsed;
+    struct view_info expired;
     ck_ok(try_make(LIVE_VIEW, "filler", S_IFREG));
     static uint8_t noise[16 * KIB];
     random_fill(&(struct random){1}, noise, sizeof noise);
-    while (fs_describe_view(rig.fs, before, &lapsed) == 0) {
-        ck_assert(!fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
+    while (fs_describe_view(rig.fs, before, &expired) == 0) {
+        ck_assert(!fs_lapse(rig.fs, 0, &expired, &(int64_t){0}));
         ck_ok(try_write(at(LIVE_VIEW, "filler"), FS_APPEND, noise, sizeof noise));
     }
     ck_assert_uint_eq(count_points(), 0);
     rig_remount();
-    ck_assert(fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
-    ck_assert_str_eq(lapsed.name, "work");
+    ck_assert(fs_lapse(rig.fs, 0, &expired, &(int64_t){0}));
+    ck_assert_str_eq(expired.name, "work");
     ck_ok(fs_keep_history(rig.fs));
     struct view_id next = begin("next");
     remove_path(next, "f");
     ck_ok(commit(next));
-    ck_assert(!fs_lapse(rig.fs, 0, &lapsed, &(int64_t){0}));
+    ck_assert(!fs_lapse(rig.fs, 0, &expired, &(int64_t){0}));
 }
 
 START_TEST(older_point_goes_only_for_what_the_exempt_one_does_not_hold)

@@ -1,6 +1,7 @@
-/* Diff and restore, on random trees that are judged by a plain list of their paths. */
+/* Diff and restore on random trees, checked against a plain list of each tree's paths. */
 #include "base/crc.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/layout/dirent.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -15,7 +16,7 @@ struct item {
     char path[PATH_BYTES];
     uint64_t ino;
     bool is_directory;
-    uint32_t print; /* of all that a diff looks at */
+    uint32_t fingerprint; /* a checksum of everything that a diff compares */
 };
 
 struct listing {
@@ -31,18 +32,19 @@ static struct item *find(struct listing *listing, const char *path)
     return NULL;
 }
 
-static uint32_t print_of(struct fs_ref ref, const struct fs_attr *attr)
+static uint32_t fingerprint_of(struct fs_ref ref, const struct fs_attr *attr)
 {
     static uint8_t bytes[FILE_BYTES_MAX];
     struct buffer xattr = {0};
     (void)fs_getxattr(rig.fs, ref, "user.a", &xattr);
-    uint32_t print = crc32c(attr->mode, xattr.data, (uint32_t)xattr.length);
+    uint32_t fingerprint = crc32c(attr->mode, xattr.data, (uint32_t)xattr.length);
     buffer_free(&xattr);
     if (S_ISDIR(attr->mode))
-        return print;
+        return fingerprint;
     ssize_t length = fs_read(rig.fs, ref, 0, bytes, sizeof bytes);
     ck_assert_int_eq(length, (ssize_t)attr->size);
-    return crc32c(crc32c(print, bytes, (uint32_t)length), &attr->modified, sizeof attr->modified);
+    return crc32c(crc32c(fingerprint, bytes, (uint32_t)length), &attr->modified,
+                  sizeof attr->modified);
 }
 
 static void list(struct view_id view, struct listing *listing)
@@ -56,14 +58,14 @@ static void list(struct view_id view, struct listing *listing)
             if (fs_lookup(rig.fs, (struct fs_ref){view, parent->ino}, name, &attr) < 0)
                 continue;
             struct item item = {"", attr.ino, S_ISDIR(attr.mode),
-                                print_of((struct fs_ref){view, attr.ino}, &attr)};
+                                fingerprint_of((struct fs_ref){view, attr.ino}, &attr)};
             snprintf(item.path, PATH_BYTES, "%.190s%s%s", parent->path, i > 0 ? "/" : "", name);
             listing->items[listing->count++] = item;
         }
     }
 }
 
-/* Most of these fail for one reason or another, which does no harm. */
+/* Tries one random change. Most attempts fail for one reason or another, which is harmless. */
 static void change(struct random *random, struct view_id view)
 {
     static struct listing tree;
@@ -145,7 +147,7 @@ static bool has_line(const struct buffer *diff, char letter, const char *path)
     return false;
 }
 
-/* Where the innermost move takes it. */
+/* Computes the new path of `path`, by applying the deepest move in the diff that contains it. */
 static void follow(const struct buffer *diff, const char *path, char moved[PATH_BYTES])
 {
     struct line line;
@@ -159,7 +161,8 @@ static void follow(const struct buffer *diff, const char *path, char moved[PATH_
     }
 }
 
-/* Applied to the old tree the diff must give the new, and have no line that it does not need. */
+/* Applying the diff to the old tree must give the new one, and the diff must have no needless
+ * line. */
 static void check_diff(struct view_id old_view, struct view_id new_view)
 {
     static struct listing old;
@@ -175,12 +178,14 @@ static void check_diff(struct view_id old_view, struct view_id new_view)
         if (has_line(&diff, 'D', item->path))
             continue;
         follow(&diff, item->path, path);
-        struct item *twin = find(&new, path);
-        ck_assert_msg(twin && twin->ino != 0, "%s is gone without a line", item->path);
-        ck_assert(twin->is_directory == item->is_directory);
-        ck_assert_msg(has_line(&diff, 'M', path) == (twin->print != item->print), "M %s", path);
-        needed += twin->print != item->print;
-        twin->ino = 0;
+        struct item *counterpart = find(&new, path);
+        ck_assert_msg(counterpart && counterpart->ino != 0, "%s is gone without a line",
+                      item->path);
+        ck_assert(counterpart->is_directory == item->is_directory);
+        ck_assert_msg(has_line(&diff, 'M', path) == (counterpart->fingerprint != item->fingerprint),
+                      "M %s", path);
+        needed += counterpart->fingerprint != item->fingerprint;
+        counterpart->ino = 0;
     }
     for (const struct item *item = new.items + 1; item < new.items + new.count; item++) {
         ck_assert_msg(has_line(&diff, 'A', item->path) == (item->ino != 0), "A %s", item->path);
@@ -212,10 +217,11 @@ static void assert_same_within(struct listing *a, struct listing *b, const char 
     for (int turn = 0; turn < 2; turn++) {
         const struct listing *from = turn ? a : b;
         for (const struct item *item = from->items + 1; item < from->items + from->count; item++) {
-            const struct item *twin = find(turn ? b : a, item->path);
+            const struct item *counterpart = find(turn ? b : a, item->path);
             if (is_within(item->path, top) != inside || (!inside && is_within(top, item->path)))
                 continue;
-            ck_assert_msg(twin && twin->print == item->print, "%s differs", item->path);
+            ck_assert_msg(counterpart && counterpart->fingerprint == item->fingerprint,
+                          "%s differs", item->path);
         }
     }
 }
@@ -251,7 +257,7 @@ START_TEST(restore_changes_the_path_and_nothing_else)
                       (after.items[i].ino == after.items[j].ino));
 }
 
-static void scar(struct random *random, struct fs_ref file)
+static void change_blocks(struct random *random, struct fs_ref file)
 {
     static uint8_t noise[2 * STORE_BLOCK_BYTES];
     uint32_t roll = random_below(random, 4);
@@ -268,7 +274,7 @@ START_TEST(restore_sees_through_holes_and_cuts)
     put_noise(LIVE_VIEW, "a", 1, FILE_BYTES_MAX);
     for (size_t i = 0; i < COUNT_OF(views); i++) {
         for (uint32_t count = 1 + random_below(&random, 3); count > 0; count--)
-            scar(&random, at(LIVE_VIEW, "a"));
+            change_blocks(&random, at(LIVE_VIEW, "a"));
         views[i] = snapshot((char[]){(char)('a' + i), '\0'});
     }
     for (size_t i = 0; i < COUNT_OF(views); i++) {
@@ -278,7 +284,8 @@ START_TEST(restore_sees_through_holes_and_cuts)
         ck_ok(fs_prepare_restore(rig.fs, source, "a", true, &transaction));
         ck_ok(commit(transaction));
         ck_ok(fs_getattr(rig.fs, at(source, "a"), &attr));
-        ck_assert_uint_eq(print_of(at(LIVE_VIEW, "a"), &attr), print_of(at(source, "a"), &attr));
+        ck_assert_uint_eq(fingerprint_of(at(LIVE_VIEW, "a"), &attr),
+                          fingerprint_of(at(source, "a"), &attr));
     }
 }
 

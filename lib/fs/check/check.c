@@ -1,45 +1,16 @@
-/* Goes through the views of a tree, and reports their problems. */
+/* Runs the check over all views of a tree, from the live one to the oldest. */
+#include "fs/check.h"
 #include "fs/check/checker.h"
+#include "fs/core/op.h"
+#include "fs/layout/inode.h"
+#include "fs/tree/path.h"
 
+#include <errno.h>
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-int checker_report(struct checker *checker, const char *path, const char *format, ...)
-{
-    char what[256];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(what, sizeof what, format, arguments);
-    va_end(arguments);
-
-    struct op *op = &checker->op;
-    bool repaired = checker->repair && (op->batch.changes.length > 0 || op->batch.error < 0);
-    int result = repaired ? store_apply(op->fs->store, &op->batch, CLAIM_DELETE) : 0;
-    batch_free(&op->batch);
-    checker->problems++;
-    struct fs_problem problem = {store_view_info(op->view), path[0] ? path : ".", what,
-                                 repaired && result == 0};
-    checker->visit(checker->context, &problem);
-    return result == -ENOSPC ? 0 : result;
-}
-
-char *fs_problem_path(const struct fs_problem *problem)
-{
-    struct fs_place view = fs_view_place(problem->view);
-    char *path;
-    return asprintf(&path, "%s%s%s", view.text, view.text[0] ? "/" : "", problem->path) < 0 ? NULL
-                                                                                            : path;
-}
-
-bool fs_problem_is_in_history(const struct fs_problem *problem)
-{
-    const struct view_info *view = problem->view;
-    return view->kind != VIEW_LIVE &&
-           (view->kind == VIEW_POINT || view->kind == VIEW_SHELVED || view->name[0] == '\0');
-}
-
+/* Reads the members of one file, if the view has it. */
 static int check_file(struct checker *checker, uint64_t ino)
 {
     struct inode inode;
@@ -57,7 +28,8 @@ static int check_file(struct checker *checker, uint64_t ino)
     return result;
 }
 
-/* Those that are still unreadable in this view are noted again. */
+/* Reads the files that had unreadable data in the view before, or whose differing data could not be
+ * read. check_members() adds those that are unreadable in this view back to the list. */
 static int check_unreadable(struct checker *checker)
 {
     struct buffer list = checker->unreadable;
@@ -71,7 +43,8 @@ static int check_unreadable(struct checker *checker)
     return result;
 }
 
-/* `*sound` is the view that was checked last, if its shape is sound, or else NULL. */
+/* Checks one view. `*sound` is the view that was checked before it if that one is sound, or else
+ * NULL. The call updates it for the next view. */
 static int check_view(struct checker *checker, struct view *view, const struct view **sound)
 {
     checker->op.view = view;

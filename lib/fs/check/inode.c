@@ -1,23 +1,31 @@
 /* Checks one inode against its own members. */
+#include "fs/layout/inode.h"
 #include "base/arith.h"
 #include "fs/check/checker.h"
+#include "fs/core/op.h"
+#include "fs/layout/key.h"
+#include "fs/layout/orphan.h"
+#include "fs/tree/content.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+/* What a scan of an inode's members has found. */
 struct tally {
     struct checker *checker;
-    const struct inode *inode; /* NULL only counts */
-    uint64_t entries;
+    const struct inode *inode; /* if NULL, the scan only counts, and reads nothing */
+    uint64_t dirents;
     uint64_t blocks;
-    uint64_t end; /* of the last block */
+    uint64_t end; /* the offset in the file at which the last block ends */
     uint64_t lost_blocks;
-    uint64_t first_lost;
-    uint64_t bad_members; /* their deletion is in the batch */
+    uint64_t first_lost;  /* the offset in the file of the first unreadable block */
+    uint64_t bad_members; /* unreadable or invalid; their deletion is in the batch */
 };
 
+/* Reads a chunk. If it is damaged, reads it again block by block to count the lost blocks. */
 static int read_chunk(struct tally *tally, const struct store_key *key, uint64_t start,
                       uint32_t present)
 {
@@ -58,9 +66,9 @@ static int tally_member(void *context, const struct store_key *key)
     if (has_chunks && parse_numbered(key, MEMBER_CHUNK, &number) &&
         number <= FS_SIZE_MAX / op->fs->chunk_bytes)
         return tally_chunk(tally, key, number);
-    if ((!tally->inode || S_ISDIR(mode)) && parse_entry(key, &number, name) &&
+    if ((!tally->inode || S_ISDIR(mode)) && parse_dirent(key, &number, name) &&
         number == name_hash(op->fs, name)) {
-        tally->entries++;
+        tally->dirents++;
         return 0;
     }
     if (!tally->inode || (!S_ISDIR(mode) && parse_alias(key, &number, name)))
@@ -81,7 +89,8 @@ static uint64_t blocks_spanned(uint64_t size)
     return size / STORE_BLOCK_BYTES + (size % STORE_BLOCK_BYTES != 0);
 }
 
-/* A file's last block is padded with zeros, and few files end in any. */
+/* Infers a file's size from its blocks. The last block is padded with zeros, and few files end in a
+ * zero byte, so the size is taken to end at the last nonzero byte. */
 static void guess_size(struct checker *checker, struct family *family, struct inode *inode,
                        const struct tally *tally)
 {
@@ -94,16 +103,16 @@ static void guess_size(struct checker *checker, struct family *family, struct in
         while (size % STORE_BLOCK_BYTES != 1 && checker->chunk[(size - 1) % STORE_BLOCK_BYTES] == 0)
             size--;
     inode->attr.size = size;
-    /* After a loss, its holes may be lost data. */
+    /* If records were lost, the holes may be lost data. Counting them makes reading them fail. */
     inode->attr.blocks =
         store_has_lost_records(op->fs->container) ? blocks_spanned(size) : tally->blocks;
-    family->is_guessed = true;
+    family->size_is_guessed = true;
 }
 
 static int check_block_count(struct checker *checker, struct family *family, struct inode *inode,
                              const struct tally *tally)
 {
-    /* The count stays as it is, so that the holes go on giving an error. */
+    /* If blocks are missing, the count is not repaired, so that reading the holes still fails. */
     uint64_t lost =
         excess_u64(min_u64(inode->attr.blocks, blocks_spanned(inode->attr.size)), tally->blocks);
     bool overlong = tally->end >= inode->attr.size + STORE_BLOCK_BYTES;
@@ -122,11 +131,6 @@ static int check_block_count(struct checker *checker, struct family *family, str
                                  : "its count of blocks is wrong");
 }
 
-int checker_note_unreadable(struct checker *checker, uint64_t ino)
-{
-    return buffer_append(&checker->unreadable, &ino, sizeof ino);
-}
-
 int check_members(struct checker *checker, struct family *family, struct inode *inode)
 {
     struct store_key key = inode_key(family->ino);
@@ -140,7 +144,7 @@ int check_members(struct checker *checker, struct family *family, struct inode *
     }
     checker->data_problems += tally.lost_blocks > 0;
     if (result == 0 && tally.lost_blocks > 0)
-        result = checker_note_unreadable(checker, family->ino);
+        result = checker_add_unreadable(checker, family->ino);
     if (result == 0 && tally.lost_blocks > 0)
         result = checker_report(checker, family->path,
                                 "%" PRIu64 " KiB of data cannot be read, first at byte %" PRIu64,
@@ -152,18 +156,18 @@ int check_inode(struct checker *checker, struct family *family, uint32_t type, s
 {
     struct op *op = &checker->op;
     int result = inode_load(op->view, family->ino, inode);
-    family->is_sound = result == 0;
+    family->is_usable = result == 0;
     family->is_directory = result == 0 && S_ISDIR(inode->attr.mode);
     if (result == 0)
-        family->outline = (struct outline){inode->attr.mode & S_IFMT, inode->attr.links,
-                                           inode->attr.parent, inode->name_hash};
+        family->summary = (struct inode_summary){inode->attr.mode & S_IFMT, inode->attr.links,
+                                                 inode->attr.parent, inode->name_hash};
     if (result != -ESTALE && !is_damage(checker, result))
         return result;
 
     struct store_key key = inode_key(family->ino);
     struct tally tally = {.checker = checker};
     store_scan(op->view, &key, tally_member, &tally);
-    family->is_directory = type == S_IFDIR || tally.entries > 0;
+    family->is_directory = type == S_IFDIR || tally.dirents > 0;
     if (!family->is_directory && (tally.blocks == 0 || (type != S_IFREG && type != 0))) {
         inode_delete(op, family->ino);
         return checker_report(checker, family->path, "its inode is lost, and its content with it");
@@ -171,10 +175,10 @@ int check_inode(struct checker *checker, struct family *family, uint32_t type, s
     inode_init(inode, family->ino, family->is_directory ? S_IFDIR | 0700 : S_IFREG | 0600,
                (struct fs_owner){getuid(), getgid()}, op->now);
     inode->attr.parent = FS_ROOT;
-    inode->attr.size = tally.entries;
+    inode->attr.size = tally.dirents;
     if (!family->is_directory)
         guess_size(checker, family, inode, &tally);
-    family->is_sound = true;
+    family->is_usable = true;
     inode_put(op, inode);
     return checker_report(checker, family->path, "its inode is lost: owner, mode, times%s",
                           family->is_directory ? "" : " and exact size");

@@ -1,15 +1,18 @@
-/* Inodes: their layout, and reading and setting their attributes. */
+/* Encoding and decoding inodes. docs/format.md specifies their bytes. */
+#include "fs/layout/inode.h"
 #include "base/arith.h"
 #include "base/bytes.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/core/timespec.h"
+#include "fs/layout/key.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
 enum {
     INODE_BYTES = 5 * 4 + 5 * 8 + 4 * 12,
-    PERMISSION_BITS = 07777,
-    FLAGS_FOR_READERS = 0xFFFF, /* a later release's others matter only to a writer */
+    FLAGS_FOR_READERS = 0xFFFF, /* a reader must know these flags, and may ignore the others */
 };
 
 void inode_init(struct inode *inode, uint64_t ino, uint32_t mode, struct fs_owner owner,
@@ -71,6 +74,7 @@ bool type_is_valid(uint32_t mode)
            S_ISCHR(mode) || S_ISBLK(mode);
 }
 
+/* Returns false if the value is not a valid inode. `length` is at least INODE_BYTES. */
 static bool decode(const uint8_t *value, uint32_t length, struct inode *inode)
 {
     struct fs_attr *attr = &inode->attr;
@@ -96,7 +100,7 @@ static bool decode(const uint8_t *value, uint32_t length, struct inode *inode)
            inode->inline_length <= attr->size && (attr->ino != FS_ROOT || S_ISDIR(attr->mode));
 }
 
-/* Does nothing for a time of 0. */
+/* Raises the ctime to `ns` if that is later. 0 stands for no time. */
 static void raise_ctime(struct inode *inode, int64_t ns)
 {
     if (ns != 0 && ns > ns_of(inode->attr.changed))
@@ -115,96 +119,25 @@ int inode_load(const struct view *view, uint64_t ino, struct inode *inode)
     inode->attr.is_made_up = false;
     if (length < INODE_BYTES || !decode(value, length, inode))
         return -EBADMSG;
-    /* To the live tree, what a transaction wrote has changed at its commit. */
+    /* For the live tree, a file that a transaction wrote changed at the time of the commit.
+     * Applying that time here spares the commit from rewriting every inode. */
     raise_ctime(inode, store_commit_time(view, &key));
     inode->unfloored_ctime = inode->attr.changed;
     raise_ctime(inode, store_ctime_floor(view));
     return 0;
 }
 
-/* tar and cp take a file of no blocks for all hole, so inline bytes count as one. */
+int directory_load(const struct view *view, uint64_t ino, struct inode *directory)
+{
+    int result = inode_load(view, ino, directory);
+    if (result < 0)
+        return result;
+    return !S_ISDIR(directory->attr.mode) ? -ENOTDIR : directory->attr.links == 0 ? -ENOENT : 0;
+}
+
 struct fs_attr inode_attr(const struct inode *inode)
 {
     struct fs_attr attr = inode->attr;
     attr.blocks += inode->inline_length > 0 && S_ISREG(attr.mode);
     return attr;
-}
-
-int fs_getattr(struct fs *fs, struct fs_ref ref, struct fs_attr *attr)
-{
-    struct op op;
-    struct inode inode;
-    int result = op_begin_read(&op, fs, ref.view);
-    if (result == 0)
-        result = inode_load_shown(&op, ref.ino, &inode);
-    if (result == 0)
-        *attr = inode_attr(&inode);
-    return op_end_read(&op, result);
-}
-
-bool fs_is_privileged(struct fs *fs, struct fs_ref ref)
-{
-    struct op op;
-    struct inode inode;
-    struct member member;
-    bool is = op_begin_read(&op, fs, ref.view) == 0 && inode_load(op.view, ref.ino, &inode) == 0 &&
-              ((inode.attr.mode & (S_ISUID | S_ISGID)) ||
-               store_blocks(op.view, xattr_key(&member, ref.ino, FS_CAPABILITIES)) != 0);
-    return op_end_read(&op, is);
-}
-
-static int set_time(const struct op *op, struct timespec wanted, struct timespec *time)
-{
-    *time = wanted.tv_nsec == UTIME_NOW ? op->now : wanted;
-    return time->tv_nsec >= 0 && time->tv_nsec < NS_PER_S ? 0 : -EINVAL;
-}
-
-static int set(struct op *op, struct inode *inode, uint32_t which, const struct fs_attr *wanted)
-{
-    struct fs_attr *attr = &inode->attr;
-    int result = 0;
-    if (which & FS_SET_SIZE) {
-        result = content_resize(op, inode, wanted->size);
-        attr->modified = op->now;
-    }
-    if (which & FS_SET_MODE)
-        attr->mode = (attr->mode & S_IFMT) | (wanted->mode & PERMISSION_BITS);
-    if (which & FS_SET_UID)
-        attr->uid = wanted->uid;
-    if (which & FS_SET_GID)
-        attr->gid = wanted->gid;
-    if (result == 0 && (which & FS_SET_ACCESSED))
-        result = set_time(op, wanted->accessed, &attr->accessed);
-    if (result == 0 && (which & FS_SET_MODIFIED))
-        result = set_time(op, wanted->modified, &attr->modified);
-    attr->changed = op->now;
-    inode_put(op, inode);
-    return result;
-}
-
-int fs_setattr(struct fs *fs, struct fs_ref ref, uint32_t which, struct fs_attr *attr)
-{
-    struct op op;
-    struct inode inode;
-    int result = op_begin_write(&op, fs, ref.view);
-    if (result == 0)
-        result = inode_load(op.view, ref.ino, &inode);
-    /* A cut within a block writes that block anew, which the delete reserve does not cover. */
-    bool deletes = result == 0 && (which & FS_SET_SIZE) && attr->size < inode.attr.size &&
-                   attr->size % STORE_BLOCK_BYTES == 0;
-    if (result == 0)
-        result = set(&op, &inode, which, attr);
-    if (result == 0)
-        *attr = inode_attr(&inode);
-    return op_end_write(&op, result, deletes ? CLAIM_DELETE : CLAIM_ADJUST);
-}
-
-int fs_last_change(struct fs *fs, struct fs_ref ref, version_t *version)
-{
-    struct op op;
-    struct store_key key = inode_key(ref.ino);
-    int result = op_begin_read(&op, fs, ref.view);
-    if (result == 0)
-        result = store_last_change(op.view, &key, version);
-    return op_end_read(&op, result == -ENOENT ? -ESTALE : result);
 }

@@ -1,16 +1,22 @@
-/* The keys of a family's members. Numbers are big-endian, so that they sort. */
+/* Making, parsing and scanning the keys of a family's members. Numbers in keys are big-endian, so
+ * that the keys sort by number. */
+#include "fs/layout/key.h"
 #include "base/bytes.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/files.h"
+#include "fs/types.h"
 
+#include <endian.h>
 #include <errno.h>
 #include <sodium.h>
+#include <string.h>
 
 enum {
     NUMBERED_BYTES = 1 + 8
 };
 
-const struct store_key *numbered_key(struct member *member, uint64_t owner, enum member_kind kind,
-                                     uint64_t number)
+const struct store_key *numbered_key(struct member_key *member, uint64_t owner,
+                                     enum member_kind kind, uint64_t number)
 {
     uint64_t big_endian = htobe64(number);
     member->name[0] = (uint8_t)kind;
@@ -19,7 +25,8 @@ const struct store_key *numbered_key(struct member *member, uint64_t owner, enum
     return &member->key;
 }
 
-static const struct store_key *add_name(struct member *member, const char *name)
+/* Appends a name to the key that is already in `member`. */
+static const struct store_key *add_name(struct member_key *member, const char *name)
 {
     size_t length = strnlen(name, FS_NAME_MAX);
     memcpy(member->name + member->key.name_length, name, length);
@@ -27,7 +34,6 @@ static const struct store_key *add_name(struct member *member, const char *name)
     return &member->key;
 }
 
-/* Entries are ordered by this, and it is their readdir cookie, so it is a valid offset. */
 uint64_t name_hash(const struct fs *fs, const char *name)
 {
     uint8_t bytes[crypto_shorthash_BYTES];
@@ -36,21 +42,21 @@ uint64_t name_hash(const struct fs *fs, const char *name)
     return FS_FIRST_COOKIE + get_u64(&at) % (INT64_MAX - FS_FIRST_COOKIE);
 }
 
-const struct store_key *entry_key(struct member *member, const struct fs *fs, uint64_t directory,
-                                  const char *name)
+const struct store_key *dirent_key(struct member_key *member, const struct fs *fs,
+                                   uint64_t directory, const char *name)
 {
-    numbered_key(member, directory, MEMBER_ENTRY, name_hash(fs, name));
+    numbered_key(member, directory, MEMBER_DIRENT, name_hash(fs, name));
     return add_name(member, name);
 }
 
-const struct store_key *alias_key(struct member *member, uint64_t ino, uint64_t directory,
+const struct store_key *alias_key(struct member_key *member, uint64_t ino, uint64_t directory,
                                   const char *name)
 {
     numbered_key(member, ino, MEMBER_ALIAS, directory);
     return add_name(member, name);
 }
 
-const struct store_key *xattr_key(struct member *member, uint64_t ino, const char *name)
+const struct store_key *xattr_key(struct member_key *member, uint64_t ino, const char *name)
 {
     member->name[0] = MEMBER_XATTR;
     member->key = (struct store_key){ino, member->name, 1};
@@ -85,6 +91,7 @@ bool parse_numbered(const struct store_key *key, enum member_kind kind, uint64_t
     return true;
 }
 
+/* Extracts the name that follows the first `skip` bytes. It must be non-empty and have no NUL. */
 static bool parse_name(const struct store_key *key, size_t skip, char name[FS_NAME_MAX + 1])
 {
     if (key->name_length <= skip || key->name_length - skip > FS_NAME_MAX)
@@ -95,9 +102,9 @@ static bool parse_name(const struct store_key *key, size_t skip, char name[FS_NA
     return strlen(name) == length;
 }
 
-bool parse_entry(const struct store_key *key, uint64_t *hash, char name[FS_NAME_MAX + 1])
+bool parse_dirent(const struct store_key *key, uint64_t *hash, char name[FS_NAME_MAX + 1])
 {
-    if (!key_is(key, MEMBER_ENTRY) || !parse_name(key, NUMBERED_BYTES, name))
+    if (!key_is(key, MEMBER_DIRENT) || !parse_name(key, NUMBERED_BYTES, name))
         return false;
     *hash = number_of(key);
     return name_check(name) == 0 && *hash >= FS_FIRST_COOKIE && *hash < INT64_MAX;
@@ -123,6 +130,7 @@ struct kind_scan {
     int result;
 };
 
+/* Stops the scan at the first member of another kind. */
 static int visit_kind(void *context, const struct store_key *key)
 {
     struct kind_scan *scan = context;
@@ -135,7 +143,7 @@ static int visit_kind(void *context, const struct store_key *key)
 int scan_members(const struct view *view, uint64_t owner, enum member_kind kind, uint64_t first,
                  store_visitor *visit, void *context)
 {
-    struct member from;
+    struct member_key from;
     numbered_key(&from, owner, kind, first);
     if (first == 0)
         from.key.name_length = 1;

@@ -1,5 +1,8 @@
-/* The list of what a commit or a rollback changes, for those who cache the live tree. */
-#include "fs/internal.h"
+/* The list of what a commit or a rollback changes, for callers that cache the live tree. */
+#include "fs/merge/changes.h"
+#include "fs/layout/key.h"
+#include "fs/merge.h"
+#include "fs/types.h"
 
 #include <sodium.h>
 #include <string.h>
@@ -10,11 +13,12 @@ int changes_add(void *changes, const struct store_key *key)
     if (key->name_length == 0)
         return buffer_append(&self->inos, &key->owner, sizeof key->owner);
     uint64_t ino;
-    if (key->owner == ORPHANAGE && parse_numbered(key, MEMBER_ORPHAN, &ino) && ino > FS_ROOT)
+    if (key->owner == ORPHAN_MARK_OWNER && parse_numbered(key, MEMBER_ORPHAN, &ino) &&
+        ino > FS_ROOT)
         return buffer_append(&self->orphans, &ino, sizeof ino);
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
-    if (!parse_entry(key, &hash, name))
+    if (!parse_dirent(key, &hash, name))
         return 0;
     int result = buffer_append(&self->names, &key->owner, sizeof key->owner);
     return result < 0 ? result : buffer_append_text(&self->names, name);

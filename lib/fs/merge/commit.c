@@ -1,236 +1,135 @@
-/* What a commit means for a tree.
+/* Commit: the rules for what conflicts, and the calls that run the merge (see three_way.h).
  *
- * The units of conflict are the file and the name: one that both the transaction and the live
- * tree have changed since the begin stops the commit. A directory is no unit. Its two versions are
- * merged, unless one side removed it, both changed one of its xattrs, or they gave it different
- * modes, owners or places. Moves that are each sound can together detach a ring of directories, and
- * that stops the commit too. */
-#include "base/arith.h"
-#include "fs/merge/merge.h"
+ * The units of conflict are the file and the name. If both the transaction and the live tree have
+ * changed the same one since the begin, the commit is refused.
+ *
+ * A directory is not such a unit, and its two versions are merged. They conflict only if one side
+ * removed it, if both changed the same xattr, or if they gave it different modes, owners or
+ * locations. Two moves that are each valid can also combine into a cycle of directories that is cut
+ * off from the root, and that is a conflict too. */
+#include "fs/core/op.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/merge.h"
+#include "fs/merge/changes.h"
+#include "fs/merge/prefer.h"
+#include "fs/merge/renewal.h"
+#include "fs/merge/serializable.h"
+#include "fs/merge/three_way.h"
+#include "fs/tree/compare.h"
+#include "fs/tree/path.h"
+#include "fs/types.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
-int review_conflict(const struct review *review, uint64_t ino, const char *name)
-{
-    struct buffer *paths = review->paths;
-    if (!paths)
-        return -EBUSY;
-    size_t start = paths->length;
-    int result = inode_path(review->op->fs, review->op->view, ino, paths);
-    if (result == -ENOENT)
-        result = inode_path(review->op->fs, review->live, ino, paths);
-    if (result == -ENOENT)
-        result = inode_path(review->op->fs, review->base, ino, paths);
-    if (result == -ENOENT) {
-        char number[32];
-        snprintf(number, sizeof number, "(inode %" PRIu64 ")", ino);
-        result = path_join(paths, start, number);
-    }
-    if (result == 0 && (name || ino == FS_ROOT))
-        result = path_join(paths, start, name ? name : ".");
-    return result < 0 ? result : buffer_append(paths, "", 1);
-}
-
-static uint64_t merge_number(uint64_t base, uint64_t ours, uint64_t theirs, enum fs_prefer prefer,
-                             bool *clash)
-{
-    bool is_disputed = ours != base && theirs != base && ours != theirs;
-    *clash |= is_disputed && prefer == PREFER_NEITHER;
-    return ours == base || (is_disputed && prefer == PREFER_LIVE) ? theirs : ours;
-}
-
-static struct timespec merge_time(struct timespec base, struct timespec ours,
-                                  struct timespec theirs)
-{
-    if (same_time(ours, base) || same_time(theirs, base))
-        return same_time(ours, base) ? theirs : ours;
-    bool ours_later =
-        ours.tv_sec != theirs.tv_sec ? ours.tv_sec > theirs.tv_sec : ours.tv_nsec > theirs.tv_nsec;
-    return ours_later ? ours : theirs;
-}
-
-/* Folds the live side's changes into ours. Returns false if they clash. */
-static bool merge_directory(const struct inode *base, struct inode *ours, const struct inode *live,
-                            enum fs_prefer prefer)
-{
-    const struct fs_attr *was = &base->attr;
-    const struct fs_attr *theirs = &live->attr;
-    struct fs_attr *attr = &ours->attr;
-    bool clash = attr->links == 0 || theirs->links == 0;
-    attr->mode = (uint32_t)merge_number(was->mode, attr->mode, theirs->mode, prefer, &clash);
-    attr->uid = (uint32_t)merge_number(was->uid, attr->uid, theirs->uid, prefer, &clash);
-    attr->gid = (uint32_t)merge_number(was->gid, attr->gid, theirs->gid, prefer, &clash);
-    attr->parent = merge_number(was->parent, attr->parent, theirs->parent, PREFER_NEITHER, &clash);
-    ours->name_hash =
-        merge_number(base->name_hash, ours->name_hash, live->name_hash, PREFER_NEITHER, &clash);
-    attr->size += theirs->size - was->size;
-    attr->links += theirs->links - was->links;
-    attr->accessed = merge_time(was->accessed, attr->accessed, theirs->accessed);
-    attr->modified = merge_time(was->modified, attr->modified, theirs->modified);
-    attr->changed = merge_time(was->changed, attr->changed, theirs->changed);
-    return !clash;
-}
-
-/* The parent that a directory would have after the commit. */
-static int merged_parent(const struct review *review, uint64_t ino, uint64_t *parent)
+/* Finds the parent that a directory would have after the commit. */
+static int merged_parent(const struct merge *merge, uint64_t ino, uint64_t *parent)
 {
     struct inode base;
     struct inode side;
-    int in_base = inode_load(review->base, ino, &base);
-    int result = inode_load(review->op->view, ino, &side);
+    int in_base = inode_load(merge->base, ino, &base);
+    int result = inode_load(merge->op->view, ino, &side);
     if (in_base < 0 && in_base != -ESTALE)
         return in_base;
     if (result == -ESTALE || (result == 0 && in_base == 0 && side.attr.parent == base.attr.parent))
-        result = inode_load(review->live, ino, &side);
+        result = inode_load(merge->live, ino, &side);
     if (result == 0)
         *parent = side.attr.parent;
     return result;
 }
 
-static int check_reaches_root(const struct review *review, uint64_t moved)
+/* Reports a conflict if a moved directory would not be connected to the root after the commit. */
+static int check_reaches_root(const struct merge *merge, uint64_t moved)
 {
-    struct ascent ascent = {0};
+    struct cycle_detector cycle = {0};
     for (uint64_t ino = moved; ino != FS_ROOT;) {
-        int result = ascent_is_circling(&ascent, ino) ? -ESTALE : merged_parent(review, ino, &ino);
+        int result = cycle_detected(&cycle, ino) ? -ESTALE : merged_parent(merge, ino, &ino);
         if (result < 0)
-            return result == -ESTALE ? review_conflict(review, moved, NULL) : result;
+            return result == -ESTALE ? merge_conflict(merge, moved, NULL) : result;
     }
     return 0;
 }
 
-int review_directory(const struct review *review, uint64_t ino, struct inode *merged)
-{
-    struct store_key key = inode_key(ino);
-    if (store_is_same(review->base, review->op->view, &key))
-        return inode_load(review->live, ino, merged);
-    int result = inode_load(review->op->view, ino, merged);
-    if (result != 0 || is_untouched(review->op->fs, review->base, review->live, ino))
-        return result;
-    struct inode base;
-    struct inode live;
-    result = inode_load(review->base, ino, &base);
-    if (result == 0)
-        result = inode_load(review->live, ino, &live);
-    return result != 0 || merge_directory(&base, merged, &live, review->prefer) ? result : -ESTALE;
-}
-
-static int review_inode(const struct review *review, const struct store_key *key)
+/* Merges an inode that the transaction has written. */
+static int merge_inode(const struct merge *merge, const struct store_key *key)
 {
     uint64_t ino = key->owner;
-    bool untouched = is_untouched(review->op->fs, review->base, review->live, ino);
-    /* What only the transaction has changed can clash only as a part of a ring, which takes
-     * entries. So a plain file need not be read. */
-    struct store_key entries = {ino, &(const uint8_t){MEMBER_ENTRY}, 1};
-    if (untouched && !store_may_have_members(review->op->view, &entries))
+    bool untouched = is_untouched(merge->op->fs, merge->base, merge->live, ino);
+    /* If only the transaction has changed the inode, it can conflict only as part of a cycle of
+     * directories. An inode without directory entries cannot be in one, so it need not be read. */
+    struct store_key dirents = kind_key(ino, &(const uint8_t){MEMBER_DIRENT});
+    if (untouched && !store_may_have_members(merge->op->view, &dirents))
         return 0;
     struct inode base;
-    int result = inode_load(review->base, ino, &base);
+    int result = inode_load(merge->base, ino, &base);
     if (result == -ESTALE)
-        return 0; /* made in the transaction, under a number that nothing else has */
-    if (result == -EBADMSG && inode_load(review->op->view, ino, &base) == 0 &&
+        return 0; /* created in the transaction, under a number that no other view uses */
+    if (result == -EBADMSG && inode_load(merge->op->view, ino, &base) == 0 &&
         !S_ISDIR(base.attr.mode))
-        result = 0; /* of a file, only the type is needed */
+        result = 0; /* for a file, only the type is needed, and the transaction has that */
     if (result < 0)
         return result;
     if (!S_ISDIR(base.attr.mode))
-        return untouched ? 0 : review_conflict(review, ino, NULL);
+        return untouched ? 0 : merge_conflict(merge, ino, NULL);
 
     struct inode merged;
-    result = review_directory(review, ino, &merged);
+    result = merge_directory(merge, ino, &merged);
     if (result < 0)
-        return result == -ESTALE ? review_conflict(review, ino, NULL) : result;
+        return result == -ESTALE ? merge_conflict(merge, ino, NULL) : result;
     if (!untouched)
-        inode_put(review->op, &merged);
+        inode_put(merge->op, &merged);
     bool moved = (!untouched || merged.attr.links > 0) && merged.attr.parent != base.attr.parent;
-    return moved ? check_reaches_root(review, ino) : 0;
+    return moved ? check_reaches_root(merge, ino) : 0;
 }
 
-static int take_chunk(struct op *op, const struct view *from, const struct store_key *key)
+/* Merges a directory entry or an xattr that both sides have written. A side that ended up with the
+ * value it began with has not changed it. */
+static int merge_member(const struct merge *merge, const struct store_key *key)
 {
-    uint32_t present = store_blocks(from, key);
-    uint32_t absent = bit_run(0, op->fs->chunk_bytes / STORE_BLOCK_BYTES) & ~present;
-    if (absent != 0)
-        batch_delete_blocks(&op->batch, op->view, key, absent);
-    if (present == 0)
-        return 0;
-    uint8_t *bytes = malloc(op->fs->chunk_bytes);
-    int result = bytes ? store_read(from, key, 0, bytes, op->fs->chunk_bytes) : -ENOMEM;
-    if (result == 0)
-        batch_put_blocks(&op->batch, op->view, key, present, bytes, blocks_pack(bytes, present),
-                         false);
-    free(bytes);
-    return result;
-}
-
-int review_take(const struct review *review, const struct view *from, const struct store_key *key)
-{
-    struct op *op = review->op;
-    int result = review->changes ? changes_add(review->changes, key) : 0;
-    if (result < 0 || review->only_looks)
-        return result;
-    if (key_is(key, MEMBER_CHUNK))
-        return take_chunk(op, from, key);
-    struct buffer value = {0};
-    result = store_get_all(from, key, &value);
-    if (result == 0)
-        batch_put(&op->batch, op->view, key, value.data, (uint32_t)value.length);
-    else if (result == -ENOENT)
-        batch_delete(&op->batch, op->view, key);
-    buffer_free(&value);
-    return result == -ENOENT ? 0 : result;
-}
-
-/* Both sides wrote it, but a side that ended up with what it began with has not changed it. */
-static int review_member(const struct review *review, const struct store_key *key)
-{
-    int result = values_differ(review->base, key, review->live, key);
+    int result = values_differ(merge->base, key, merge->live, key);
     if (result <= 0)
         return result;
-    result = values_differ(review->base, key, review->op->view, key);
-    if (result < 0 || (result > 0 && review->prefer == PREFER_TRANSACTION))
+    result = values_differ(merge->base, key, merge->op->view, key);
+    if (result < 0 || (result > 0 && merge->prefer == PREFER_TRANSACTION))
         return result < 0 ? result : 0;
-    if (result == 0 || review->prefer == PREFER_LIVE)
-        return review_take(review, review->live, key);
+    if (result == 0 || merge->prefer == PREFER_LIVE)
+        return merge_take(merge, merge->live, key);
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
-    return review_conflict(review, key->owner, parse_entry(key, &hash, name) ? name : NULL);
+    return merge_conflict(merge, key->owner, parse_dirent(key, &hash, name) ? name : NULL);
 }
 
-static int review_key(void *context, const struct store_key *key)
+/* Visits each object that the transaction has written. */
+static int merge_object(void *context, const struct store_key *key)
 {
-    const struct review *review = context;
-    int result = review->changes ? changes_add(review->changes, key) : 0;
-    if (key_is(key, MEMBER_CHUNK) || key_is(key, MEMBER_ALIAS) || key->owner == ORPHANAGE)
-        return result; /* the inode speaks for these */
-    if (result < 0 || review->is_unopposed || preference_settles(review, key))
+    const struct merge *merge = context;
+    int result = merge->changes ? changes_add(merge->changes, key) : 0;
+    if (key_is(key, MEMBER_CHUNK) || key_is(key, MEMBER_ALIAS) || key->owner == ORPHAN_MARK_OWNER)
+        return result; /* these change only together with their inode, which is checked */
+    if (result < 0 || merge->live_is_unchanged || preference_resolves(merge, key))
         return result;
     if (key->name_length == 0)
-        return review_inode(review, key);
-    return store_is_same(review->base, review->live, key) ? 0 : review_member(review, key);
+        return merge_inode(merge, key);
+    return store_is_same(merge->base, merge->live, key) ? 0 : merge_member(merge, key);
 }
 
-static int review_all(struct review *review)
+static int merge_all(struct merge *merge)
 {
-    const struct op *op = review->op;
-    review->base = store_base(op->view);
-    review->live = store_view(op->fs->container, LIVE_VIEW);
-    if (!review->base)
+    const struct op *op = merge->op;
+    merge->base = store_base(op->view);
+    merge->live = store_view(op->fs->container, LIVE_VIEW);
+    if (!merge->base)
         return -EINVAL;
-    review->is_unopposed = store_is_unopposed(op->view);
-    int result = review_reads(review);
-    if (result == 0 && !review->is_unopposed)
-        result = preference_plan(review);
+    merge->live_is_unchanged = store_is_unopposed(op->view);
+    int result = merge_check_read_set(merge);
+    if (result == 0 && !merge->live_is_unchanged)
+        result = preference_plan(merge);
     if (result == 0)
-        result = store_scan_changes(op->view, review->base, review_key, review);
+        result = store_scan_changes(op->view, merge->base, merge_object, merge);
     if (result == 0)
-        result = preference_apply(review);
-    set_free(&review->settled_files);
-    buffer_free(&review->losing_names);
+        result = preference_apply(merge);
+    preference_free(merge);
     return result;
 }
 
@@ -240,21 +139,23 @@ int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
     struct op op;
     int result = op_begin_commit(&op, fs, transaction);
     if (result == 0)
-        result = review_all(&(struct review){.op = &op, .prefer = prefer, .changes = changes});
+        result = merge_all(&(struct merge){.op = &op, .prefer = prefer, .changes = changes});
     if (result == 0)
         result =
             store_commit(op.view, &op.batch, op_is_restore(&op) ? CAUSE_RESTORE : CAUSE_COMMIT);
-    return op_end_write(&op, result, CLAIM_ADJUST); /* of a batch that is empty by now */
+    return op_end_write(&op, result, CLAIM_ADJUST); /* store_commit() has emptied the batch */
 }
 
-static int look(struct fs *fs, struct view_id transaction, struct review review)
+/* Runs the merge under the read lock, for its lists of changes or conflicts, and discards the
+ * batch. */
+static int dry_run(struct fs *fs, struct view_id transaction, struct merge merge)
 {
     struct op op;
     int result = op_begin_read(&op, fs, transaction);
-    review.op = &op;
-    review.only_looks = true;
+    merge.op = &op;
+    merge.is_dry_run = true;
     if (result == 0)
-        result = review_all(&review);
+        result = merge_all(&merge);
     batch_free(&op.batch);
     return op_end_read(&op, result);
 }
@@ -262,11 +163,11 @@ static int look(struct fs *fs, struct view_id transaction, struct review review)
 int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
                  struct buffer *paths)
 {
-    return look(fs, transaction, (struct review){.prefer = prefer, .paths = paths});
+    return dry_run(fs, transaction, (struct merge){.prefer = prefer, .paths = paths});
 }
 
 int fs_foresee_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
                       struct fs_changes *changes)
 {
-    return look(fs, transaction, (struct review){.prefer = prefer, .changes = changes});
+    return dry_run(fs, transaction, (struct merge){.prefer = prefer, .changes = changes});
 }

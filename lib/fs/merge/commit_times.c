@@ -1,253 +1,134 @@
-/* Renewing the times of what a switch changes.
+/* The mtimes that a commit leaves, chosen so that the next build misses no edit.
  *
- * make takes a product for up to date if it is newer than its sources. A commit brings together two
- * sides that each built from sources which the other may have edited. So what the transaction wrote
- * must become newer than the live tree's products, and the live tree's edits of what it read must
- * become newer still. Newest of all are the files that the transaction read and then edited, if the
- * live tree has read them too: what looks like a live edit may then be a product of theirs. No
- * order suits every case, as times do not tell a source from a product. Within each group the order
- * of times is kept, in steps of a nanosecond.
+ * make treats a product as up to date if it is newer than its sources. A commit joins two sides,
+ * each of which may have built from sources that the other edited. If the live tree has changed
+ * since the begin, three groups of files therefore get the present mtime, each group later than the
+ * one before:
  *
- * A renewal in the live tree is no change for a transaction that is open. The recent ones are
- * remembered for that. One that is forgotten can only cause a conflict. */
+ * 1. written  What the transaction wrote. It must be newer than the live tree's products.
+ * 2. edited   What the transaction read and the live tree edited. It must be newer than the
+ *             transaction's products.
+ * 3. sources  What the transaction read and then edited, if the live tree has read it too. A
+ *             file in group 2 may really be a product that the live tree built from it.
+ *
+ * No order suits every case, because times do not tell a source from a product. Within each group,
+ * the files keep their order. */
 #include "base/set.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/core/timespec.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/merge.h"
+#include "fs/merge/opens.h"
+#include "fs/merge/renewal.h"
+#include "fs/types.h"
 
 #include <errno.h>
-#include <sodium.h>
 #include <sys/stat.h>
 
-enum {
-    /* A step needs room for its inodes twice, and must find that on a full store. */
-    INODES_PER_STEP = 16,
-    RENEWALS_MAX = 1 << 18,
-};
-
-struct dated {
-    uint64_t order; /* of its time of modification */
-    uint64_t ino;
-};
-
-struct renewal {
-    uint64_t key; /* of the inode with its new time of change */
-    int64_t earlier_ns;
-};
-
-static uint64_t renewal_key(const struct fs *fs, uint64_t ino, int64_t changed_ns)
-{
-    const uint64_t words[] = {ino, (uint64_t)changed_ns};
-    uint64_t key;
-    crypto_shorthash((uint8_t *)&key, (const uint8_t *)words, sizeof words,
-                     store_secret(fs->store));
-    return key;
-}
-
-/* The time of change must rise, or the renewal could not be told from what it follows. */
-static void renew(struct op *op, struct inode *inode)
-{
-    struct fs *fs = op->fs;
-    int64_t earlier_ns = ns_of(inode->unfloored_ctime);
-    if (ns_of(op->now) > ns_of(inode->attr.changed)) {
-        inode->attr.changed = op->now;
-        struct renewal renewal = {renewal_key(fs, inode->attr.ino, ns_of(op->now)), earlier_ns};
-        if (!store_base(op->view) && fs->renewals.length < RENEWALS_MAX * sizeof renewal)
-            (void)buffer_append(&fs->renewals, &renewal, sizeof renewal);
-    }
-    inode_put(op, inode);
-}
-
-static void begin_renewals(struct fs *fs)
-{
-    if (fs->renewals.length > RENEWALS_MAX / 2 * sizeof(struct renewal))
-        buffer_free(&fs->renewals);
-}
-
-static void end_renewals(struct fs *fs, size_t earlier_length)
-{
-    if (fs->renewals.length != earlier_length)
-        buffer_sort(&fs->renewals, sizeof(struct renewal));
-}
-
-bool is_untouched(const struct fs *fs, const struct view *base, const struct view *live,
-                  uint64_t ino)
-{
-    struct store_key key = inode_key(ino);
-    struct inode was;
-    struct inode is;
-    if (store_is_same(base, live, &key))
-        return true;
-    if (fs->renewals.length == 0 || inode_load(base, ino, &was) < 0 ||
-        inode_load(live, ino, &is) < 0)
-        return false;
-    /* A floor gives different versions of a file one ctime, so it must be left out here. */
-    int64_t base_ns = ns_of(was.unfloored_ctime);
-    for (int64_t changed_ns = ns_of(is.unfloored_ctime); changed_ns > base_ns;) {
-        const struct renewal *renewal =
-            buffer_find(&fs->renewals, sizeof *renewal, renewal_key(fs, ino, changed_ns));
-        if (!renewal)
-            return false;
-        changed_ns = renewal->earlier_ns;
-        if (changed_ns == base_ns)
-            return true;
-    }
-    return false;
-}
-
-static int add_dated(struct buffer *list, const struct fs_attr *attr)
-{
-    struct dated dated = {(uint64_t)ns_of(attr->modified) ^ (UINT64_C(1) << 63), attr->ino};
-    return buffer_append(list, &dated, sizeof dated);
-}
-
-/* Sorts the list, and returns the time for its newest file if all must be later than `after_ns`. */
-static int64_t plan_mtimes(struct buffer *list, int64_t after_ns)
-{
-    buffer_sort(list, sizeof(struct dated));
-    const struct dated *all = list->data;
-    for (size_t i = 0; i < list->length / sizeof *all; i++)
-        after_ns += i == 0 || all[i].order != all[i - 1].order;
-    return after_ns;
-}
-
-/* Writes the times that plan_mtimes() has planned. The newest file goes first, so that the files
- * are still in order if a crash or a full store stops the work midway. */
-static int renew_in_order(struct op *op, const struct buffer *list, int64_t newest_ns)
-{
-    const struct dated *all = list->data;
-    size_t count = list->length / sizeof *all;
-    int64_t modified_ns = newest_ns;
-    int result = 0;
-    for (size_t i = count; i-- > 0 && result == 0;) {
-        struct inode inode;
-        result = inode_load(op->view, all[i].ino, &inode);
-        if (result == 0 && ns_of(inode.attr.modified) != modified_ns) {
-            inode.attr.modified = time_of(modified_ns);
-            renew(op, &inode);
-        }
-        modified_ns -= i > 0 && all[i].order != all[i - 1].order;
-        if (result == 0 && i % INODES_PER_STEP == 0)
-            result = store_apply(op->fs->store, &op->batch, CLAIM_ADJUST);
-    }
-    batch_free(&op->batch);
-    return result;
-}
-
-int times_renew(struct fs *fs, struct view_id transaction, const struct buffer *inos)
-{
-    struct op op;
-    struct buffer list = {0};
-    const uint64_t *all = inos->data;
-    int result = op_begin_write(&op, fs, transaction);
-    for (size_t i = 0; i < inos->length / sizeof *all && result == 0; i++) {
-        struct inode inode;
-        result = inode_load(op.view, all[i], &inode);
-        if (result == 0)
-            result = add_dated(&list, &inode.attr);
-    }
-    if (result == 0)
-        result = renew_in_order(&op, &list, plan_mtimes(&list, ns_of(op.now)));
-    buffer_free(&list);
-    return op_end_write(&op, result, CLAIM_ADJUST);
-}
-
-/* What a commit renews. */
-struct survey {
-    const struct op *own, *live;
+/* The files that a commit renews. */
+struct mtime_plan {
+    const struct op *own, *live; /* on the transaction, and on the live tree */
     const struct view *base;
-    /* struct dated, in the order of their new times */
-    struct buffer written; /* by the transaction */
-    struct buffer edited;  /* by the live tree, and read by the transaction */
-    struct buffer sources; /* taken out of `written`: see is_source_of_both() */
+    /* The three groups, as lists of struct dated_file. */
+    struct buffer written;
+    struct buffer edited;
+    struct buffer sources;
     struct set source_inos;
     bool has_written_a_file;
 };
 
-/* A time that a program has set, as tar and cp -p do, stays. So does that of a damaged inode. */
-static bool is_from_the_meantime(const struct survey *survey, const struct view *view, uint64_t ino,
-                                 struct inode *inode)
+/* Loads the inode, and returns whether it has a name, and an mtime between the begin and now. Any
+ * other mtime was set on purpose, as by tar or cp -p, and must stay. A damaged inode gives
+ * false. */
+static bool was_modified_since_begin(const struct mtime_plan *plan, const struct view *view,
+                                     uint64_t ino, struct inode *inode)
 {
     return inode_load(view, ino, inode) == 0 && inode->attr.links > 0 &&
-           ns_of(inode->attr.modified) >= store_view_info(survey->own->view)->created_ns &&
-           ns_of(inode->attr.modified) <= ns_of(survey->own->now);
+           ns_of(inode->attr.modified) >= store_view_info(plan->own->view)->created_ns &&
+           ns_of(inode->attr.modified) <= ns_of(plan->own->now);
 }
 
-static int survey_own_change(void *context, const struct store_key *key)
+static int collect_written(void *context, const struct store_key *key)
 {
-    struct survey *survey = context;
+    struct mtime_plan *plan = context;
     struct inode inode;
     if (key->name_length > 0 ||
-        !is_from_the_meantime(survey, survey->own->view, key->owner, &inode))
+        !was_modified_since_begin(plan, plan->own->view, key->owner, &inode))
         return 0;
-    survey->has_written_a_file |= !S_ISDIR(inode.attr.mode);
-    return add_dated(&survey->written, &inode.attr);
+    plan->has_written_a_file |= !S_ISDIR(inode.attr.mode);
+    return mtimes_add(&plan->written, &inode.attr);
 }
 
-/* Finds the file that a changed key stands for, as it was in the base and as it is in `view`. An
- * editor that replaces a file changes only its name, as far as the old inode goes. */
+/* Finds the file that a changed key stands for: its inode number in the base, and in `view`. They
+ * differ if an editor has replaced the file, which shows as a changed directory entry. Returns
+ * false if the key is no edit of an existing file. */
 static bool find_edit(const struct view *base, const struct view *view, const struct store_key *key,
                       uint64_t *old_ino, uint64_t *new_ino)
 {
     struct directory_entry was = {.ino = key->owner};
     struct directory_entry is = was;
-    if (key->name_length > 0 && (!key_is(key, MEMBER_ENTRY) || entry_find(base, key, &was) < 0 ||
-                                 entry_find(view, key, &is) < 0 || is.ino == was.ino))
+    if (key->name_length > 0 && (!key_is(key, MEMBER_DIRENT) || dirent_find(base, key, &was) < 0 ||
+                                 dirent_find(view, key, &is) < 0 || is.ino == was.ino))
         return false;
     *old_ino = was.ino;
     *new_ino = is.ino;
     return was.ino != 0 && is.ino != 0;
 }
 
-static int survey_live_change(void *context, const struct store_key *key)
+static int collect_edited(void *context, const struct store_key *key)
 {
-    struct survey *survey = context;
+    struct mtime_plan *plan = context;
     uint64_t was;
     uint64_t is;
     struct inode inode;
-    return find_edit(survey->base, survey->live->view, key, &was, &is) &&
-                   was_used(survey->own->view, was) &&
-                   is_from_the_meantime(survey, survey->live->view, is, &inode)
-               ? add_dated(&survey->edited, &inode.attr)
+    return find_edit(plan->base, plan->live->view, key, &was, &is) &&
+                   was_opened(plan->own->view, was) &&
+                   was_modified_since_begin(plan, plan->live->view, is, &inode)
+               ? mtimes_add(&plan->edited, &inode.attr)
                : 0;
 }
 
-/* An editor reads a file before it writes it, and a compiler does not. The live tree can have built
- * from the file only if it has read it too. */
-static bool is_source_of_both(const struct survey *survey, uint64_t base_ino)
+/* Whether a file that the transaction wrote looks like a source that the live tree has built from.
+ * An editor reads a file before it writes it, and a compiler does not. The live tree can have built
+ * from the file only if it has opened it too. */
+static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino)
 {
-    const struct view *transaction = survey->own->view;
-    return was_used_unchanged(transaction, base_ino) &&
-           was_used_live(survey->own->fs, base_ino, store_view_info(transaction)->created_ns);
+    const struct view *transaction = plan->own->view;
+    return was_opened_unchanged(transaction, base_ino) &&
+           was_opened_live(plan->own->fs, base_ino, store_view_info(transaction)->created_ns);
 }
 
-static int survey_source(void *context, const struct store_key *key)
+static int collect_source(void *context, const struct store_key *key)
 {
-    struct survey *survey = context;
+    struct mtime_plan *plan = context;
     uint64_t was;
     uint64_t is;
-    if (!find_edit(survey->base, survey->own->view, key, &was, &is) ||
-        !is_source_of_both(survey, was))
+    if (!find_edit(plan->base, plan->own->view, key, &was, &is) || !is_source_of_both(plan, was))
         return 0;
-    return set_add(&survey->source_inos, is) < 0 ? -ENOMEM : 0;
+    return set_add(&plan->source_inos, is) < 0 ? -ENOMEM : 0;
 }
 
-static int separate_sources(struct survey *survey)
+/* Moves the files that is_source_of_both() accepts from `written` to `sources`. */
+static int separate_sources(struct mtime_plan *plan)
 {
-    int result = store_scan_changes(survey->own->view, survey->base, survey_source, survey);
-    struct dated *all = survey->written.data;
+    int result = store_scan_changes(plan->own->view, plan->base, collect_source, plan);
+    struct dated_file *all = plan->written.data;
     size_t kept = 0;
-    for (size_t i = 0; i < survey->written.length / sizeof *all && result == 0; i++) {
-        if (set_has(&survey->source_inos, all[i].ino))
-            result = buffer_append(&survey->sources, &all[i], sizeof *all);
+    for (size_t i = 0; i < plan->written.length / sizeof *all && result == 0; i++) {
+        if (set_has(&plan->source_inos, all[i].ino))
+            result = buffer_append(&plan->sources, &all[i], sizeof *all);
         else
             all[kept++] = all[i];
     }
-    survey->written.length = kept * sizeof *all;
+    plan->written.length = kept * sizeof *all;
     return result;
 }
 
 static int list_refs(const struct buffer *list, struct view_id view, struct buffer *refs)
 {
-    const struct dated *all = list->data;
+    const struct dated_file *all = list->data;
     int result = 0;
     for (size_t i = 0; i < list->length / sizeof *all && result == 0; i++)
         result = buffer_append(refs, &(struct fs_ref){view, all[i].ino}, sizeof(struct fs_ref));
@@ -256,32 +137,33 @@ static int list_refs(const struct buffer *list, struct view_id view, struct buff
 
 static int renew_both_sides(struct op *own, struct op *live, struct buffer *renewed)
 {
-    struct survey survey = {.own = own, .live = live, .base = store_base(own->view)};
-    if (!survey.base || store_is_unopposed(own->view))
+    struct mtime_plan plan = {.own = own, .live = live, .base = store_base(own->view)};
+    if (!plan.base || store_is_unopposed(own->view))
         return 0;
-    int result = store_scan_changes(own->view, survey.base, survey_own_change, &survey);
-    if (result == 0 && survey.has_written_a_file)
-        result = store_scan_changes(live->view, survey.base, survey_live_change, &survey);
+    int result = store_scan_changes(own->view, plan.base, collect_written, &plan);
+    if (result == 0 && plan.has_written_a_file)
+        result = store_scan_changes(live->view, plan.base, collect_edited, &plan);
     if (result == 0)
-        result = list_refs(&survey.written, store_view_info(own->view)->id, renewed);
+        result = list_refs(&plan.written, store_view_info(own->view)->id, renewed);
     if (result == 0)
-        result = list_refs(&survey.edited, LIVE_VIEW, renewed);
-    if (result == 0 && survey.edited.length > 0)
-        result = separate_sources(&survey);
-    int64_t written_ns = plan_mtimes(&survey.written, ns_of(own->now));
-    int64_t edited_ns = plan_mtimes(&survey.edited, written_ns);
-    int64_t sources_ns = plan_mtimes(&survey.sources, edited_ns);
-    /* The newest group goes first, or a crash could leave a product newer than its source. */
+        result = list_refs(&plan.edited, LIVE_VIEW, renewed);
+    if (result == 0 && plan.edited.length > 0)
+        result = separate_sources(&plan);
+    int64_t written_ns = mtimes_plan(&plan.written, ns_of(own->now));
+    int64_t edited_ns = mtimes_plan(&plan.edited, written_ns);
+    int64_t sources_ns = mtimes_plan(&plan.sources, edited_ns);
+    /* The newest group goes first. Otherwise a crash or a full store could stop the work with a
+     * product newer than its edited source. */
     if (result == 0)
-        result = renew_in_order(own, &survey.sources, sources_ns);
+        result = mtimes_apply(own, &plan.sources, sources_ns);
     if (result == 0)
-        result = renew_in_order(live, &survey.edited, edited_ns);
+        result = mtimes_apply(live, &plan.edited, edited_ns);
     if (result == 0)
-        result = renew_in_order(own, &survey.written, written_ns);
-    buffer_free(&survey.sources);
-    set_free(&survey.source_inos);
-    buffer_free(&survey.written);
-    buffer_free(&survey.edited);
+        result = mtimes_apply(own, &plan.written, written_ns);
+    buffer_free(&plan.sources);
+    set_free(&plan.source_inos);
+    buffer_free(&plan.written);
+    buffer_free(&plan.edited);
     return result;
 }
 
@@ -294,34 +176,9 @@ int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer
         result = op_join(&live, fs, LIVE_VIEW);
     if (result == 0) {
         live.now = own.now;
-        begin_renewals(fs);
-        size_t length = fs->renewals.length;
+        size_t begun = renewals_begin(fs->renewals);
         result = renew_both_sides(&own, &live, renewed);
-        end_renewals(fs, length);
+        renewals_end(fs->renewals, begun);
     }
     return op_end_write(&own, result, CLAIM_ADJUST);
-}
-
-int times_renew_ctimes(struct fs *fs, const struct buffer *inos)
-{
-    const uint64_t *all = inos->data;
-    size_t count = inos->length / sizeof *all;
-    struct op op;
-    int result = op_join(&op, fs, LIVE_VIEW);
-    op.now = fs_now(fs);
-    begin_renewals(fs);
-    size_t length = fs->renewals.length;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        struct inode inode;
-        int loaded = inode_load(op.view, all[i], &inode);
-        if (loaded == 0 && inode.attr.links > 0 && ns_of(inode.attr.changed) < ns_of(op.now))
-            renew(&op, &inode);
-        else if (loaded < 0 && loaded != -ESTALE)
-            result = loaded;
-        if (result == 0 && (i % INODES_PER_STEP == INODES_PER_STEP - 1 || i == count - 1))
-            result = store_apply(fs->store, &op.batch, CLAIM_SPARE);
-    }
-    end_renewals(fs, length);
-    batch_free(&op.batch);
-    return result;
 }

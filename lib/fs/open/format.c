@@ -1,7 +1,8 @@
 /* Making a new store, with an empty tree. */
 #include "fs/format.h"
-
 #include "base/signatures.h"
+#include "fs/fs.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -32,7 +33,7 @@ static int make_tree(struct backing *backing, const struct env *env, struct erro
     return result < 0 ? result : closed;
 }
 
-/* Changes nothing. */
+/* Checks that formatting may go ahead, and computes the superblock. It writes nothing. */
 static int plan(struct backing *backing, const struct flash_params *params, bool force,
                 const struct env *env, struct superblock *super, struct error *error)
 {
@@ -55,7 +56,7 @@ int fs_format(struct backing *backing, const struct flash_params *params, bool f
     return result != 0 ? result : write_store(backing, &super, env, error);
 }
 
-/* The signatures go first, so that a crash cannot leave a store that has one. */
+/* Other formats' signatures are wiped first, so that a crash cannot leave a store that has one. */
 static int format_device(struct backing *backing, const char *path, const struct superblock *super,
                          const struct env *env, struct error *error)
 {
@@ -66,13 +67,15 @@ static int format_device(struct backing *backing, const char *path, const struct
     return result < 0 ? result : write_store(backing, super, env, error);
 }
 
-/* With an ACL, the group's bits are its mask, so they cover every user and group that it names. */
+/* The mode is enough even if the file has an ACL: its group bits are then the ACL's mask, which
+ * limits every user and group that the ACL names. */
 static bool is_private(const struct stat *status)
 {
     return (status->st_mode & (S_IRWXG | S_IRWXO)) == 0;
 }
 
-/* Filesystems without modes refuse a chmod or ignore it, so only the outcome counts. */
+/* A filesystem without modes may refuse a chmod or silently ignore it, so only the resulting mode
+ * counts. */
 static int make_private(const char *path, struct error *error)
 {
     int refusal = chmod(path, S_IRUSR | S_IWUSR) < 0 ? errno : 0;
@@ -90,7 +93,7 @@ static int make_private(const char *path, struct error *error)
                      refusal ? strerror(refusal) : "chmod has no effect");
 }
 
-/* The file is truncated, which leaves no signature. A new one was created with mode 0600. */
+/* Formatting truncates the file, so no signature needs wiping. A new file already has mode 0600. */
 static int format_file(struct backing *backing, const char *path, const struct superblock *super,
                        const struct env *env, struct error *error)
 {
@@ -101,7 +104,7 @@ static int format_file(struct backing *backing, const char *path, const struct s
     if (result != 0)
         return result;
     result = superblock_format(backing, super, error);
-    if (result == -EFBIG) /* The host has refused the size, and the old content is still there. */
+    if (result == -EFBIG) /* The host refused the size, so the old content is still there. */
         (void)chmod(path, before.st_mode & ALLPERMS);
     return result < 0 ? result : make_tree(backing, env, error);
 }

@@ -1,44 +1,24 @@
-/* Giving names and taking them away: create, link, remove and rename. */
-#include "fs/internal.h"
+/* The calls that change names: create, link, remove and rename. */
+#include "fs/tree/names.h"
+#include "fs/core/op.h"
+#include "fs/files.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/layout/orphan.h"
+#include "fs/posix/acl.h"
+#include "fs/reserved.h"
+#include "fs/tree/content.h"
+#include "fs/tree/path.h"
+#include "fs/tree/read_set.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
-static void touch(const struct op *op, struct inode *directory)
-{
-    directory->attr.modified = op->now;
-    directory->attr.changed = op->now;
-}
-
-void name_attach(struct op *op, struct inode *directory, const char *name, struct inode *child,
-                 enum name_kind kind)
-{
-    entry_put(op, directory->attr.ino, name, &child->attr);
-    directory->attr.size++;
-    directory->attr.links += S_ISDIR(child->attr.mode);
-    touch(op, directory);
-    child->attr.changed = op->now;
-    if (!S_ISDIR(child->attr.mode) && kind == NAME_ALIAS) {
-        alias_put(op, child->attr.ino, directory->attr.ino, name);
-    } else {
-        child->attr.parent = directory->attr.ino;
-        child->name_hash = name_hash(op->fs, name);
-    }
-}
-
-/* The counterpart of name_attach(), but for the entry: the caller deletes or replaces that. */
-static enum name_kind detach(struct op *op, struct inode *directory, const char *name,
-                             struct inode *child)
-{
-    directory->attr.size -= directory->attr.size > 0;
-    directory->attr.links -= S_ISDIR(child->attr.mode) && directory->attr.links > 2;
-    touch(op, directory);
-    child->attr.changed = op->now;
-    return alias_delete(op, child->attr.ino, directory->attr.ino, name) ? NAME_ALIAS : NAME_OWN;
-}
-
+/* Takes one link from the inode and writes it. If none is left, the inode becomes an orphan. */
 static void drop_link(struct op *op, struct inode *child, uint64_t *orphan)
 {
     child->attr.links = S_ISDIR(child->attr.mode) ? 0 : child->attr.links - 1;
@@ -56,17 +36,19 @@ static int check_new_name(uint64_t directory, const char *name)
     return name_check(name);
 }
 
+/* Loads the directory, and checks that `name` is valid and not yet taken in it. */
 static int prepare_name(struct op *op, uint64_t ino, const char *name, struct inode *directory)
 {
-    struct member member;
+    struct member_key member;
     int result = check_new_name(ino, name);
     if (result == 0)
         result = directory_load(op->view, ino, directory);
-    if (result == 0 && store_blocks(op->view, entry_key(&member, op->fs, ino, name)) != 0)
+    if (result == 0 && store_blocks(op->view, dirent_key(&member, op->fs, ino, name)) != 0)
         return -EEXIST;
     return result;
 }
 
+/* Sets up a new inode in memory, and adds its symlink target or its ACLs to the batch. */
 static int create(struct op *op, struct inode *directory, const struct fs_new *new,
                   struct inode *child)
 {
@@ -95,10 +77,10 @@ static int create(struct op *op, struct inode *directory, const struct fs_new *n
                              : acl_inherit(op, directory->attr.ino, child, new->umask);
 }
 
-static void finish_naming(struct op *op, struct inode *directory, const char *name,
-                          struct inode *child, struct fs_attr *attr)
+static void link_and_put(struct op *op, struct inode *directory, const char *name,
+                         struct inode *child, struct fs_attr *attr)
 {
-    name_attach(op, directory, name, child, child->attr.links > 1 ? NAME_ALIAS : NAME_OWN);
+    name_attach(op, directory, name, child, child->attr.links > 1 ? NAME_ALIAS : NAME_PRIMARY);
     inode_put(op, child);
     inode_put(op, directory);
     *attr = inode_attr(child);
@@ -116,7 +98,7 @@ int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const st
     if (result == 0)
         result = create(&op, &parent, new, &child);
     if (result == 0)
-        finish_naming(&op, &parent, name, &child, attr);
+        link_and_put(&op, &parent, name, &child, attr);
     return op_end_write(&op, result, CLAIM_GROW);
 }
 
@@ -143,16 +125,17 @@ int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t i
     if (result == 0)
         result = add_link(&child);
     if (result == 0)
-        finish_naming(&op, &parent, name, &child, attr);
+        link_and_put(&op, &parent, name, &child, attr);
     return op_end_write(&op, result, CLAIM_GROW);
 }
 
-/* Whether the inode may make way for a directory, or for something else. */
+/* Checks that the inode may be removed by rmdir or replaced by a directory if `as_directory` is
+ * set, and that it may be unlinked or replaced by a file if not. */
 static int check_removable(const struct op *op, const struct inode *child, bool as_directory)
 {
     if (!S_ISDIR(child->attr.mode))
         return as_directory ? -ENOTDIR : 0;
-    note_listing(op, child->attr.ino, MEMBER_ENTRY);
+    read_set_add_listing(op, child->attr.ino, MEMBER_DIRENT);
     return !as_directory ? -EISDIR : child->attr.size > 0 ? -ENOTEMPTY : 0;
 }
 
@@ -171,24 +154,24 @@ int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_
     if (result == 0)
         result = check_removable(&op, &child, is_directory);
     if (result == 0) {
-        entry_delete(&op, directory.ino, name);
-        detach(&op, &parent, name, &child);
+        dirent_delete(&op, directory.ino, name);
+        name_detach(&op, &parent, name, &child);
         inode_put(&op, &parent);
         drop_link(&op, &child, orphan);
     }
     return op_end_write(&op, result, CLAIM_DELETE);
 }
 
-/* -EINVAL if `directory` is `moved` or lies inside it. */
+/* Fails with -EINVAL if `directory` is `moved` itself or lies below it. */
 static int check_outside(const struct view *view, uint64_t directory, const struct inode *moved)
 {
-    struct ascent ascent = {0};
+    struct cycle_detector cycle = {0};
     while (S_ISDIR(moved->attr.mode) && directory != FS_ROOT) {
         if (directory == moved->attr.ino)
             return -EINVAL;
         struct inode inode;
         int result =
-            ascent_is_circling(&ascent, directory) ? -EBADMSG : inode_load(view, directory, &inode);
+            cycle_detected(&cycle, directory) ? -EBADMSG : inode_load(view, directory, &inode);
         if (result < 0)
             return result;
         directory = inode.attr.parent;
@@ -196,8 +179,9 @@ static int check_outside(const struct view *view, uint64_t directory, const stru
     return 0;
 }
 
+/* The source or the target of a rename. */
 struct side {
-    struct inode *directory; /* the same for both sides, within one directory */
+    struct inode *directory; /* both sides share one struct if they are in one directory */
     const char *name;
     struct inode child;
     bool exists;
@@ -234,15 +218,15 @@ static int move(struct op *op, struct side *from, struct side *to, unsigned flag
     if (result < 0 || (to->exists && to->child.attr.ino == from->child.attr.ino))
         return result;
 
-    /* A name keeps its kind, so that a rename adds no alias. */
-    enum name_kind from_kind = detach(op, from->directory, from->name, &from->child);
+    /* A name keeps its kind when it moves, so a rename never increases the number of aliases. */
+    enum name_kind from_kind = name_detach(op, from->directory, from->name, &from->child);
     enum name_kind to_kind =
-        to->exists ? detach(op, to->directory, to->name, &to->child) : NAME_OWN;
+        to->exists ? name_detach(op, to->directory, to->name, &to->child) : NAME_PRIMARY;
     if (flags & RENAME_EXCHANGE) {
         name_attach(op, from->directory, from->name, &to->child, to_kind);
         inode_put(op, &to->child);
     } else {
-        entry_delete(op, from->directory->attr.ino, from->name);
+        dirent_delete(op, from->directory->attr.ino, from->name);
         if (to->exists)
             drop_link(op, &to->child, orphan);
     }

@@ -1,7 +1,13 @@
-/* Orphans: inodes with no name that someone may still have open. Each has a mark, so that a mount
- * finds those that a crash left behind. */
+/* Listing and freeing orphans. */
+#include "fs/posix/orphans.h"
 #include "base/arith.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/files.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/layout/orphan.h"
+#include "fs/types.h"
+#include "fs/views.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -11,54 +17,18 @@ enum {
     MARKS_PER_SCAN = 4096,
 };
 
-void orphan_mark(struct op *op, uint64_t ino)
-{
-    struct member member;
-    batch_put(&op->batch, op->view, numbered_key(&member, ORPHANAGE, MEMBER_ORPHAN, ino), NULL, 0);
-}
-
-bool is_orphan(const struct view *view, uint64_t ino)
-{
-    struct member mark;
-    return store_blocks(view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) != 0;
-}
-
 bool fs_is_orphan(struct fs *fs, struct fs_ref ref)
 {
     struct op op;
     return op_end_read(&op, op_begin_read(&op, fs, ref.view) == 0 && is_orphan(op.view, ref.ino));
 }
 
-static int delete_member(void *context, const struct store_key *key)
-{
-    struct op *op = context;
-    batch_delete(&op->batch, op->view, key);
-    return op->batch.error;
-}
-
-static void delete_head(struct op *op, uint64_t ino)
-{
-    struct store_key key = inode_key(ino);
-    if (store_blocks(op->view, &key) != 0)
-        batch_delete(&op->batch, op->view, &key);
-    struct member mark;
-    if (store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) != 0)
-        batch_delete(&op->batch, op->view, &mark.key);
-}
-
-void inode_delete(struct op *op, uint64_t ino)
-{
-    struct store_key key = inode_key(ino);
-    store_scan(op->view, &key, delete_member, op);
-    delete_head(op, ino);
-}
-
-/* A large orphan goes in several groups, so that no lock is held for long, and so that on a full
- * host the first ones make room for the rest. */
+/* A large orphan is deleted in several batches. That keeps each hold of the lock short, and on a
+ * full host the first batches make room for the later ones. */
 struct reaping {
     struct op *op;
     uint64_t next_chunk;
-    uint32_t chunks; /* in this group */
+    uint32_t chunks; /* deleted in this batch */
     uint64_t blocks;
 };
 
@@ -69,32 +39,36 @@ static int delete_chunk(void *context, const struct store_key *key)
         reaping->chunks++ == CHUNKS_PER_GROUP)
         return 1;
     reaping->blocks += count_bits(store_blocks(reaping->op->view, key));
-    return delete_member(reaping->op, key);
+    return member_delete(reaping->op, key);
 }
 
-/* Sets `*more` if this group leaves some of it. */
+/* Adds the next part of an orphan's deletion to the batch. Sets `*more` if another part must
+ * follow. */
 static int reap_some(struct op *op, uint64_t ino, uint64_t *next_chunk, bool *more)
 {
-    struct member mark;
-    if (store_blocks(op->view, numbered_key(&mark, ORPHANAGE, MEMBER_ORPHAN, ino)) == 0)
+    struct member_key mark;
+    if (store_blocks(op->view, numbered_key(&mark, ORPHAN_MARK_OWNER, MEMBER_ORPHAN, ino)) == 0)
         return 0;
-    /* A transaction cannot free what its base holds, and the file may be open in the live tree.
-     * So it stays an orphan until the commit hands it over. */
+    /* A transaction cannot free space that its base still holds, and the file may be open in the
+     * live tree. Such a file therefore stays an orphan, and the commit hands it to the live
+     * tree. */
     struct store_key key = inode_key(ino);
     if (store_base(op->view) && store_blocks(store_base(op->view), &key) != 0)
         return 0;
     struct inode inode;
     int result = inode_load(op->view, ino, &inode);
     if (result == 0 && inode.attr.links > 0) {
-        batch_delete(&op->batch, op->view, &mark.key); /* left by damage */
+        batch_delete(&op->batch, op->view,
+                     &mark.key); /* only damage leaves a mark on a linked inode */
         return 0;
     }
     if (result < 0 && result != -ESTALE && result != -EBADMSG)
         return result;
-    /* A scan of all its members would pass every name that it has had, which may be millions. */
+    /* An empty directory has only xattrs left. A scan of all its members would step over every name
+     * that it ever had, and there may be millions. */
     if (result == 0 && S_ISDIR(inode.attr.mode) && inode.attr.size == 0) {
-        scan_members(op->view, ino, MEMBER_XATTR, 0, delete_member, op);
-        delete_head(op, ino);
+        scan_members(op->view, ino, MEMBER_XATTR, 0, member_delete, op);
+        inode_delete_head(op, ino);
         return 0;
     }
     struct reaping reaping = {.op = op};
@@ -111,6 +85,7 @@ static int reap_some(struct op *op, uint64_t ino, uint64_t *next_chunk, bool *mo
     return 0;
 }
 
+/* With `can_wait`, it fails with -ENOSPC rather than have a restore point dropped. */
 static int reap(struct fs *fs, struct fs_ref ref, bool can_wait)
 {
     uint64_t next_chunk = 0;
@@ -137,7 +112,7 @@ int fs_reap(struct fs *fs, struct fs_ref ref)
 struct mark_list {
     struct buffer *inos;
     uint64_t next;
-    uint32_t marks; /* in this scan */
+    uint32_t marks; /* listed in this scan */
 };
 
 static int list_mark(void *context, const struct store_key *key)
@@ -150,7 +125,8 @@ static int list_mark(void *context, const struct store_key *key)
     return buffer_append(list->inos, &list->next, sizeof list->next);
 }
 
-/* A commit can bring millions, so writers get a turn between two scans. */
+/* A commit can bring in millions of orphans, so the lock is released between scans to let writers
+ * in. */
 int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos)
 {
     struct mark_list list = {.inos = inos};
@@ -160,13 +136,15 @@ int fs_list_orphans(struct fs *fs, struct view_id view, struct buffer *inos)
         list.marks = 0;
         result = op_begin_read(&op, fs, view);
         if (result == 0)
-            result = scan_members(op.view, ORPHANAGE, MEMBER_ORPHAN, list.next, list_mark, &list);
+            result = scan_members(op.view, ORPHAN_MARK_OWNER, MEMBER_ORPHAN, list.next, list_mark,
+                                  &list);
         result = op_end_read(&op, result);
     } while (result == 1);
     return result;
 }
 
-/* Whoever mounts a full store may have come to roll it back. */
+/* Frees a view's orphans, but never at the cost of a restore point: a user who mounts a full store
+ * may be about to roll back to one. */
 static int reap_view(struct fs *fs, struct view_id view)
 {
     struct buffer list = {0};
@@ -175,7 +153,7 @@ static int reap_view(struct fs *fs, struct view_id view)
     for (size_t i = 0; i < list.length / sizeof *inos && result == 0; i++)
         result = reap(fs, (struct fs_ref){view, inos[i]}, true);
     buffer_free(&list);
-    return result == -ENOSPC ? 0 : result; /* they do no harm, and the next mount tries again */
+    return result == -ENOSPC ? 0 : result; /* the next mount tries again */
 }
 
 int orphans_reap_all(struct fs *fs)

@@ -1,6 +1,12 @@
-/* Extended attributes. */
+/* The calls for extended attributes. */
 #include "base/arith.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/files.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/posix/acl.h"
+#include "fs/tree/read_set.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <string.h>
@@ -27,7 +33,7 @@ int fs_check_xattr_name(const char *name)
 int fs_getxattr(struct fs *fs, struct fs_ref ref, const char *name, struct buffer *out)
 {
     struct op op;
-    struct member member;
+    struct member_key member;
     size_t start = out->length;
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0)
@@ -38,7 +44,8 @@ int fs_getxattr(struct fs *fs, struct fs_ref ref, const char *name, struct buffe
     }
     if (result == 0 && strcmp(name, FS_ACCESS_ACL) == 0)
         result = out->length > start
-                     ? acl_show(&op, ref.ino, (uint8_t *)out->data + start, out->length - start)
+                     ? acl_fill_from_mode(&op, ref.ino, (uint8_t *)out->data + start,
+                                          out->length - start)
                      : -EBADMSG;
     return op_end_read(&op, result == -ENOENT ? -ENODATA : result);
 }
@@ -54,18 +61,18 @@ int fs_listxattr(struct fs *fs, struct fs_ref ref, struct buffer *out)
     struct op op;
     int result = op_begin_read(&op, fs, ref.view);
     if (result == 0) {
-        note_listing(&op, ref.ino, MEMBER_XATTR);
+        read_set_add_listing(&op, ref.ino, MEMBER_XATTR);
         result = scan_members(op.view, ref.ino, MEMBER_XATTR, 0, list_one, out);
     }
     return op_end_read(&op, result);
 }
 
-/* Without a value, removes it. */
-static int change(struct op *op, uint64_t ino, const char *name, const void *value, size_t length,
-                  int flags)
+/* Sets an xattr, or removes it if `value` is NULL. */
+static int change_xattr(struct op *op, uint64_t ino, const char *name, const void *value,
+                        size_t length, int flags)
 {
     struct inode inode;
-    struct member member;
+    struct member_key member;
     int result = check_name(name);
     if (result == 0)
         result = inode_load(op->view, ino, &inode);
@@ -95,7 +102,7 @@ int fs_setxattr(struct fs *fs, struct fs_ref ref, const char *name, const void *
     if (result == 0)
         result = length > FS_XATTR_MAX
                      ? -E2BIG
-                     : change(&op, ref.ino, name, value ? value : "", length, flags);
+                     : change_xattr(&op, ref.ino, name, value ? value : "", length, flags);
     return op_end_write(&op, result, CLAIM_GROW);
 }
 
@@ -104,6 +111,6 @@ int fs_removexattr(struct fs *fs, struct fs_ref ref, const char *name)
     struct op op;
     int result = op_begin_write(&op, fs, ref.view);
     if (result == 0)
-        result = change(&op, ref.ino, name, NULL, 0, XATTR_REPLACE);
+        result = change_xattr(&op, ref.ino, name, NULL, 0, XATTR_REPLACE);
     return op_end_write(&op, result == -ENODATA && fs_is_acl(name) ? 0 : result, CLAIM_DELETE);
 }

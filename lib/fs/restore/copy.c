@@ -1,6 +1,14 @@
-/* Making a transaction's file like one of another view, in steps that each leave a sound tree. */
+/* Copying content and attributes from a file in one view to a file in a transaction. */
+#include "fs/restore/copy.h"
 #include "base/arith.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/files.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/tree/compare.h"
+#include "fs/tree/content.h"
+#include "fs/tree/salvage.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -13,10 +21,10 @@ enum {
 
 struct pair {
     struct op ops[2];
-    struct file_at from, to;
+    struct loaded_file from, to;
 };
 
-/* Takes the read lock, even if it fails. */
+/* Takes the read lock and loads both inodes. Even if it fails, the caller must end `ops[0]`. */
 static int pair_begin(struct pair *pair, struct fs *fs, struct fs_ref from, struct fs_ref to)
 {
     pair->from.op = &pair->ops[0];
@@ -29,24 +37,25 @@ static int pair_begin(struct pair *pair, struct fs *fs, struct fs_ref from, stru
     return result < 0 ? result : inode_load(pair->ops[1].view, to.ino, &pair->to.inode);
 }
 
-int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool minds_times)
+int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool compares_mtimes)
 {
     struct pair pair;
     int result = pair_begin(&pair, fs, from, to);
-    if (result == 0 && !minds_times)
+    if (result == 0 && !compares_mtimes)
         pair.to.inode.attr.modified = pair.from.inode.attr.modified;
     if (result == 0)
         result = files_differ(&pair.from, &pair.to);
     return op_end_read(&pair.ops[0], result);
 }
 
-/* Reads a chunk, and which of its blocks are no holes. */
-static int fetch(struct fs *fs, struct fs_ref from, uint64_t index, uint8_t *bytes,
-                 uint32_t *length, uint32_t *present)
+/* Reads one chunk of a file. Sets `*length` to its bytes, and `*present` to the mask of its blocks
+ * that are not holes. */
+static int read_chunk(struct fs *fs, struct fs_ref from, uint64_t index, uint8_t *bytes,
+                      uint32_t *length, uint32_t *present)
 {
     struct op op;
     struct inode inode;
-    struct member chunk;
+    struct member_key chunk;
     int result = op_begin_read(&op, fs, from.view);
     if (result == 0)
         result = inode_load(op.view, from.ino, &inode);
@@ -60,12 +69,13 @@ static int fetch(struct fs *fs, struct fs_ref from, uint64_t index, uint8_t *byt
     return op_end_read(&op, result);
 }
 
+/* Copies one chunk, as a write of alternating runs of data and holes. `bytes` is scratch space. */
 static int copy_chunk(struct fs *fs, struct fs_ref from, struct fs_ref to, uint64_t index,
                       uint8_t *bytes)
 {
     uint32_t length = 0;
     uint32_t present = 0;
-    int result = fetch(fs, from, index, bytes, &length, &present);
+    int result = read_chunk(fs, from, index, bytes, &length, &present);
     struct fs_extent extents[BLOCKS_MAX];
     size_t count = 0;
     for (uint32_t at = 0; result == 0 && at < length; at += BLOCK) {

@@ -1,26 +1,36 @@
-/* Restoring a path: a transaction without a name is made to have it as an earlier view does.
+/* Restoring a path: filling a new transaction, the target, so that it has the path as an earlier
+ * view, the source, has it.
  *
- * Nothing outside the path changes. So a file is rewritten in place only if it has no other name.
- * Trees can be deeper than the stack, so the work that is left is kept as a list of tasks. */
-#include "fs/internal.h"
+ * Nothing outside the path may change, so a file is rewritten in place only if it has no other hard
+ * link. A tree can be too deep for recursion, so the remaining work is kept on a stack of tasks. */
+#include "fs/core/timespec.h"
+#include "fs/files.h"
+#include "fs/merge.h"
+#include "fs/merge/renewal.h"
+#include "fs/restore/copy.h"
+#include "fs/restore/room.h"
+#include "fs/tree/path.h"
+#include "fs/types.h"
+#include "fs/views.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/stat.h>
 
+/* `from` is a directory of the source, and `to` the matching directory of the target. */
 struct task {
     enum {
-        TASK_NAME,      /* makes `name` in `to` as it is in `from`, which may be 0 */
-        TASK_REMOVE,    /* removes `name`, a directory in `to` that is empty by now */
-        TASK_ATTRIBUTES /* of the directory `to`, whose content is done by now */
+        TASK_NAME,      /* makes `name` in `to` as it is in `from`; removes it if `from` is 0 */
+        TASK_REMOVE,    /* removes the directory `name` from `to`, after it has been emptied */
+        TASK_ATTRIBUTES /* copies the attributes of `from` to `to`, after its content is done */
     } kind;
     uint64_t from;
     uint64_t to;
     char name[FS_NAME_MAX + 1];
 };
 
-/* A file with several names, and what stands for it in the transaction. */
-struct twin {
+/* A source file with several hard links, and the file in the target that its names must link to. */
+struct link_target {
     uint64_t from;
     uint64_t to;
 };
@@ -30,9 +40,9 @@ struct restore {
     struct view_id source;
     struct view_id transaction;
     bool keeps_times;
-    struct buffer changed; /* the inodes that have been given the source's attributes */
-    struct buffer tasks;   /* the last comes first */
-    struct buffer twins;   /* sorted */
+    struct buffer changed;      /* uint64_t: the target's inodes that got the source's attributes */
+    struct buffer tasks;        /* struct task, as a stack */
+    struct buffer link_targets; /* struct link_target, sorted */
 };
 
 static struct fs_ref in_source(const struct restore *restore, uint64_t ino)
@@ -55,19 +65,19 @@ struct lister {
     struct task task;
 };
 
-static int push_entry(void *context, const struct fs_entry *entry)
+static int push_dirent(void *context, const struct fs_entry *dirent)
 {
     struct lister *lister = context;
-    memcpy(lister->task.name, entry->name, strlen(entry->name) + 1);
+    memcpy(lister->task.name, dirent->name, strlen(dirent->name) + 1);
     return push(lister->restore, &lister->task);
 }
 
-/* Each name that either directory has, once. */
+/* Pushes one task for each name that either directory has. `from` may be 0, for no directory. */
 static int push_children(struct restore *restore, uint64_t from, uint64_t to)
 {
     struct lister lister = {restore, {TASK_NAME, from, to, ""}};
     size_t first = restore->tasks.length / sizeof(struct task);
-    int result = fs_readdir(restore->fs, in_target(restore, to), 0, false, push_entry, &lister);
+    int result = fs_readdir(restore->fs, in_target(restore, to), 0, false, push_dirent, &lister);
     struct task *tasks = restore->tasks.data;
     size_t kept = first;
     for (size_t i = first; i < restore->tasks.length / sizeof *tasks; i++)
@@ -77,7 +87,7 @@ static int push_children(struct restore *restore, uint64_t from, uint64_t to)
     restore->tasks.length = kept * sizeof *tasks;
     return result < 0 || from == 0
                ? result
-               : fs_readdir(restore->fs, in_source(restore, from), 0, false, push_entry, &lister);
+               : fs_readdir(restore->fs, in_source(restore, from), 0, false, push_dirent, &lister);
 }
 
 static int remove_name(struct restore *restore, const struct task *task, bool is_directory)
@@ -86,13 +96,14 @@ static int remove_name(struct restore *restore, const struct task *task, bool is
     return fs_remove(restore->fs, in_target(restore, task->to), task->name, is_directory, &orphan);
 }
 
-static int remember(struct restore *restore, const struct fs_attr *from, uint64_t to)
+/* Remembers that `to` stands for the source file `from`, if that has further names. */
+static int add_link_target(struct restore *restore, const struct fs_attr *from, uint64_t to)
 {
-    struct twin twin = {from->ino, to};
-    if (from->links < 2 || buffer_find(&restore->twins, sizeof twin, from->ino))
+    struct link_target link = {from->ino, to};
+    if (from->links < 2 || buffer_find(&restore->link_targets, sizeof link, from->ino))
         return 0;
-    size_t index = buffer_search(&restore->twins, sizeof twin, from->ino);
-    return buffer_insert(&restore->twins, index * sizeof twin, &twin, sizeof twin);
+    size_t index = buffer_search(&restore->link_targets, sizeof link, from->ino);
+    return buffer_insert(&restore->link_targets, index * sizeof link, &link, sizeof link);
 }
 
 static int create(struct restore *restore, const struct task *task, const struct fs_attr *from,
@@ -114,78 +125,83 @@ static int take_attributes(struct restore *restore, struct fs_ref from, struct f
     return result < 0 ? result : buffer_append(&restore->changed, &to.ino, sizeof to.ino);
 }
 
-static int fill(struct restore *restore, const struct fs_attr *from, uint64_t to)
+static int copy_file(struct restore *restore, const struct fs_attr *from, uint64_t to)
 {
     struct fs_ref source = in_source(restore, from->ino);
     int result =
         S_ISREG(from->mode) ? copy_content(restore->fs, source, in_target(restore, to)) : 0;
     if (result == 0)
         result = take_attributes(restore, source, in_target(restore, to));
-    return result < 0 ? result : remember(restore, from, to);
+    return result < 0 ? result : add_link_target(restore, from, to);
 }
 
-/* Sets `*ino` to a file of the target that the name should be a link to, or to 0. */
-static int find_twin(struct restore *restore, const struct fs_attr *from, uint64_t *ino)
+/* Sets `*ino` to the target's file that a name of `from` should be a hard link to, or to 0 if there
+ * is none yet. The file is an earlier copy, or the original inode if that is unchanged. */
+static int find_link_target(struct restore *restore, const struct fs_attr *from, uint64_t *ino)
 {
-    const struct twin *twin = buffer_find(&restore->twins, sizeof *twin, from->ino);
+    const struct link_target *link = buffer_find(&restore->link_targets, sizeof *link, from->ino);
     struct fs_attr same;
-    *ino = twin ? twin->to : 0;
-    if (twin || from->links < 2 ||
+    *ino = link ? link->to : 0;
+    if (link || from->links < 2 ||
         fs_getattr(restore->fs, in_target(restore, from->ino), &same) < 0 || same.links == 0)
         return 0;
     int result = copy_is_needed(restore->fs, in_source(restore, from->ino),
                                 in_target(restore, from->ino), restore->keeps_times);
     *ino = result == 0 ? from->ino : 0;
-    return result != 0 ? (result < 0 ? result : 0) : remember(restore, from, from->ino);
+    return result != 0 ? (result < 0 ? result : 0) : add_link_target(restore, from, from->ino);
 }
 
-/* `present` has inode 0 if the target lacks the name, and is no directory. */
+/* Restores a name that is not a directory in the source. `present` is what the target has under
+ * that name: no directory either, or inode 0 for nothing. */
 static int restore_file(struct restore *restore, const struct task *task,
                         const struct fs_attr *from, const struct fs_attr *present)
 {
-    uint64_t twin;
-    int result = find_twin(restore, from, &twin);
-    if (result < 0 || (twin != 0 && twin == present->ino))
+    uint64_t link_to;
+    int result = find_link_target(restore, from, &link_to);
+    if (result < 0 || (link_to != 0 && link_to == present->ino))
         return result;
-    if (twin == 0 && present->ino != 0 && (present->links == 1 || present->ino == from->ino)) {
+    if (link_to == 0 && present->ino != 0 && (present->links == 1 || present->ino == from->ino)) {
         result = copy_is_needed(restore->fs, in_source(restore, from->ino),
                                 in_target(restore, present->ino), restore->keeps_times);
         if (result <= 0)
-            return result < 0 ? result : remember(restore, from, present->ino);
+            return result < 0 ? result : add_link_target(restore, from, present->ino);
         if (present->links == 1 && S_ISREG(present->mode) && S_ISREG(from->mode))
-            return fill(restore, from, present->ino);
+            return copy_file(restore, from, present->ino);
     }
     struct fs_attr made = {0};
     result = present->ino != 0 ? remove_name(restore, task, false) : 0;
-    if (result == 0 && twin != 0)
-        return fs_link(restore->fs, in_target(restore, task->to), task->name, twin, &made);
+    if (result == 0 && link_to != 0)
+        return fs_link(restore->fs, in_target(restore, task->to), task->name, link_to, &made);
     if (result == 0)
         result = create(restore, task, from, &made);
-    return result < 0 ? result : fill(restore, from, made.ino);
+    return result < 0 ? result : copy_file(restore, from, made.ino);
 }
 
+/* Schedules a directory's names, and after them its attributes. */
 static int enter_directory(struct restore *restore, uint64_t from, uint64_t to)
 {
     int result = push(restore, &(struct task){TASK_ATTRIBUTES, from, to, ""});
     return result < 0 ? result : push_children(restore, from, to);
 }
 
-/* Sets the inode to 0 if there is none. */
-static int find(struct restore *restore, struct fs_ref directory, const char *name,
-                struct fs_attr *attr)
+/* Works as fs_lookup() does, but zeroes `*attr` if the name is missing or the directory is 0. */
+static int lookup_or_zero(struct restore *restore, struct fs_ref directory, const char *name,
+                          struct fs_attr *attr)
 {
     *attr = (struct fs_attr){0};
     int result = directory.ino != 0 ? fs_lookup(restore->fs, directory, name, attr) : 0;
     return result == -ENOENT ? 0 : result;
 }
 
+/* Runs a TASK_NAME. If a directory is in the way, it schedules that directory's removal, and then
+ * the same task again. */
 static int restore_name(struct restore *restore, const struct task *task)
 {
     struct fs_attr from;
     struct fs_attr present = {0};
-    int result = find(restore, in_source(restore, task->from), task->name, &from);
+    int result = lookup_or_zero(restore, in_source(restore, task->from), task->name, &from);
     if (result == 0)
-        result = find(restore, in_target(restore, task->to), task->name, &present);
+        result = lookup_or_zero(restore, in_target(restore, task->to), task->name, &present);
     if (result < 0 || (from.ino == 0 && present.ino == 0))
         return result;
     if (S_ISDIR(present.mode) && !S_ISDIR(from.mode)) {
@@ -205,7 +221,8 @@ static int restore_name(struct restore *restore, const struct task *task)
     return result < 0 || from.ino == 0 ? result : enter_directory(restore, from.ino, present.ino);
 }
 
-/* A directory that needs nothing stays unwritten, and so cannot collide with anything. */
+/* Runs a TASK_ATTRIBUTES. A directory that is already right is not written, so it cannot
+ * conflict. */
 static int restore_attributes(struct restore *restore, const struct task *task)
 {
     struct fs_ref from = in_source(restore, task->from);
@@ -222,7 +239,8 @@ static int restore_attributes(struct restore *restore, const struct task *task)
     return result > 0 ? take_attributes(restore, from, to) : result;
 }
 
-/* Goes down to the last name, and brings back the directories on the way that are gone. */
+/* Walks down the path, recreates the directories on the way that the target lacks, and pushes the
+ * task for the last name. */
 static int push_path(struct restore *restore, const char *path)
 {
     struct task task = {TASK_NAME, FS_ROOT, FS_ROOT, ""};
@@ -234,7 +252,7 @@ static int push_path(struct restore *restore, const char *path)
         struct fs_attr present = {0};
         result = fs_lookup(restore->fs, in_source(restore, task.from), task.name, &from);
         if (result == 0)
-            result = find(restore, in_target(restore, task.to), task.name, &present);
+            result = lookup_or_zero(restore, in_target(restore, task.to), task.name, &present);
         if (result == 0 && present.ino == 0) {
             result = create(restore, &task, &from, &present);
             if (result == 0)
@@ -278,13 +296,13 @@ int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, b
     if (result == 0) {
         result = run_tasks(&restore, path);
         if (result == 0 && !keeps_times)
-            result = times_renew(fs, restore.transaction, &restore.changed);
+            result = renew_mtimes(fs, restore.transaction, &restore.changed);
         if (result < 0)
-            (void)fs_drop(fs, restore.transaction); /* or else the next mount does */
+            (void)fs_drop(fs, restore.transaction); /* if this fails, the next mount drops it */
     }
     buffer_free(&restore.changed);
     buffer_free(&restore.tasks);
-    buffer_free(&restore.twins);
+    buffer_free(&restore.link_targets);
     *transaction = restore.transaction;
     return result;
 }

@@ -1,12 +1,19 @@
-/* Whether a restore can fit. One that found out by copying would first have all the other restore
- * points yield, and then fail. The estimate errs toward trying. */
+/* Estimating the space that a restore needs, by walking the source's tree. */
+#include "fs/restore/room.h"
 #include "base/set.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/tree/path.h"
+#include "fs/types.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/stat.h>
 
-/* An inode of the source, and the one that has its path in the live tree, or 0. */
+/* An inode of the source, and the inode at the same path in the live tree, or 0 if there is
+ * none. */
 struct pair {
     uint64_t source;
     uint64_t live;
@@ -14,13 +21,14 @@ struct pair {
 
 struct estimate {
     const struct op *source, *live;
-    struct pair pair;    /* that is being looked at */
-    struct buffer stack; /* of the pairs that wait for that */
-    struct set seen;     /* a file can have several names, and damage can make a circle */
+    struct pair pair;    /* the pair being looked at */
+    struct buffer stack; /* struct pair: those still to be looked at */
+    struct set seen;     /* source inodes; hard links and damage can lead to one twice */
     uint64_t bytes;
 };
 
-/* What the live tree has at that place may have the same bytes, and so is not counted. */
+/* Counts an object, unless the live tree has one at the same position, which may hold the same
+ * bytes. */
 static int add_object(void *context, const struct store_key *key)
 {
     struct estimate *estimate = context;
@@ -30,20 +38,21 @@ static int add_object(void *context, const struct store_key *key)
     return 0;
 }
 
-static int push_entry(void *context, const struct store_key *key)
+static int push_dirent(void *context, const struct store_key *key)
 {
     struct estimate *estimate = context;
     struct store_key live_key = {estimate->pair.live, key->name, key->name_length};
     struct directory_entry source;
     struct directory_entry live = {0};
-    if (entry_load(estimate->source->view, key, &source) < 0 ||
-        (live_key.owner != 0 && entry_find(estimate->live->view, &live_key, &live) < 0))
+    if (dirent_load(estimate->source->view, key, &source) < 0 ||
+        (live_key.owner != 0 && dirent_find(estimate->live->view, &live_key, &live) < 0))
         return 0;
     return buffer_append(&estimate->stack, &(struct pair){source.ino, live.ino},
                          sizeof(struct pair));
 }
 
-/* A file with several names may need only a link to one that the live tree has. */
+/* Counts the current pair's file, or pushes the children of its directory. A file with several
+ * names is not counted if the live tree still has its inode, since a new link may be enough. */
 static int add_inode(struct estimate *estimate)
 {
     struct pair pair = estimate->pair;
@@ -53,7 +62,7 @@ static int add_inode(struct estimate *estimate)
     if (result <= 0 || inode_load(estimate->source->view, pair.source, &source) < 0)
         return result < 0 ? result : 0;
     if (S_ISDIR(source.attr.mode))
-        return scan_members(estimate->source->view, pair.source, MEMBER_ENTRY, 0, push_entry,
+        return scan_members(estimate->source->view, pair.source, MEMBER_DIRENT, 0, push_dirent,
                             estimate);
     if (pair.live != pair.source && source.attr.links > 1 &&
         inode_load(estimate->live->view, pair.source, &live) == 0)

@@ -1,6 +1,11 @@
-/* Whether two files are alike, which may be of different views and numbers. */
+/* Comparing two files or two objects, without reading what both views share. */
+#include "fs/tree/compare.h"
 #include "base/arith.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/core/timespec.h"
+#include "fs/layout/key.h"
+#include "fs/tree/content.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -8,28 +13,31 @@
 #include <sys/stat.h>
 
 struct unshared {
-    const struct file_at *scanned;
-    const struct file_at *other;
-    bool is_second;
+    const struct loaded_file *scanned;
+    const struct loaded_file *other;
+    bool is_second_pass;
     struct buffer *indexes;
 };
 
+/* Lists a chunk unless both files see the same write of it. The second pass skips the chunks that
+ * the first pass has considered. */
 static int list_chunk(void *context, const struct store_key *key)
 {
     const struct unshared *unshared = context;
-    const struct file_at *other = unshared->other;
-    struct store_key twin = {other->inode.attr.ino, key->name, key->name_length};
+    const struct loaded_file *other = unshared->other;
+    struct store_key counterpart = {other->inode.attr.ino, key->name, key->name_length};
     uint64_t index;
     if (!parse_numbered(key, MEMBER_CHUNK, &index) ||
         index > FS_SIZE_MAX / other->op->fs->chunk_bytes ||
-        (unshared->is_second && store_blocks(other->op->view, &twin) != 0) ||
-        (twin.owner == key->owner &&
+        (unshared->is_second_pass && store_blocks(other->op->view, &counterpart) != 0) ||
+        (counterpart.owner == key->owner &&
          store_is_same(unshared->scanned->op->view, other->op->view, key)))
         return 0;
     return buffer_append(unshared->indexes, &index, sizeof index);
 }
 
-int files_list_unshared(const struct file_at *a, const struct file_at *b, struct buffer *indexes)
+int files_list_unshared(const struct loaded_file *a, const struct loaded_file *b,
+                        struct buffer *indexes)
 {
     int result = 0;
     if (a->inode.inline_length > 0 || b->inode.inline_length > 0)
@@ -43,8 +51,8 @@ int files_list_unshared(const struct file_at *a, const struct file_at *b, struct
     return result;
 }
 
-/* They have one size. */
-static int contents_differ(const struct file_at *a, const struct file_at *b)
+/* Returns 1 if the contents differ, 0 if not, or an error. The files must have the same size. */
+static int contents_differ(const struct loaded_file *a, const struct loaded_file *b)
 {
     uint32_t chunk_bytes = a->op->fs->chunk_bytes;
     struct buffer list = {0};
@@ -86,18 +94,19 @@ int values_differ(const struct view *a, const struct store_key *in_a, const stru
 
 static int xattr_differs(void *context, const struct store_key *key)
 {
-    const struct file_at *const *pair = context;
-    struct store_key twin = {pair[1]->inode.attr.ino, key->name, key->name_length};
-    return values_differ(pair[0]->op->view, key, pair[1]->op->view, &twin);
+    const struct loaded_file *const *pair = context;
+    struct store_key counterpart = {pair[1]->inode.attr.ino, key->name, key->name_length};
+    return values_differ(pair[0]->op->view, key, pair[1]->op->view, &counterpart);
 }
 
-static int lacks_an_xattr_of(const struct file_at *a, const struct file_at *b)
+/* Returns 1 if `b` lacks one of the xattrs of `a`, or has another value for it. */
+static int any_xattr_differs(const struct loaded_file *a, const struct loaded_file *b)
 {
-    const struct file_at *pair[] = {a, b};
+    const struct loaded_file *pair[] = {a, b};
     return scan_members(a->op->view, a->inode.attr.ino, MEMBER_XATTR, 0, xattr_differs, pair);
 }
 
-int files_differ(const struct file_at *a, const struct file_at *b)
+int files_differ(const struct loaded_file *a, const struct loaded_file *b)
 {
     const struct fs_attr *x = &a->inode.attr;
     const struct fs_attr *y = &b->inode.attr;
@@ -107,9 +116,9 @@ int files_differ(const struct file_at *a, const struct file_at *b)
     if (x->mode != y->mode || x->uid != y->uid || x->gid != y->gid || x->device != y->device ||
         (!S_ISDIR(x->mode) && (x->size != y->size || !same_time(x->modified, y->modified))))
         return 1;
-    int result = lacks_an_xattr_of(a, b);
+    int result = any_xattr_differs(a, b);
     if (result == 0)
-        result = lacks_an_xattr_of(b, a);
+        result = any_xattr_differs(b, a);
     if (result == 0 && !S_ISDIR(x->mode))
         result = contents_differ(a, b);
     return result == -EBADMSG ? 1 : result;

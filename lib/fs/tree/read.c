@@ -1,16 +1,19 @@
 /* Reading content, and finding its holes. */
 #include "base/arith.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/tree/content.h"
+#include "fs/tree/salvage.h"
+#include "fs/types.h"
 
-#include <errno.h>
 #include <string.h>
-#include <sys/stat.h>
 
 int chunk_read(const struct op *op, const struct inode *inode, uint64_t offset, void *bytes,
                uint32_t length)
 {
     uint32_t within = (uint32_t)(offset % op->fs->chunk_bytes);
-    struct member chunk;
+    struct member_key chunk;
     numbered_key(&chunk, inode->attr.ino, MEMBER_CHUNK, offset / op->fs->chunk_bytes);
     if (store_has_lost_records(op->fs->container) && offset < inode->attr.size) {
         uint32_t first = within / STORE_BLOCK_BYTES;
@@ -45,29 +48,14 @@ int content_read(const struct op *op, const struct inode *inode, uint64_t offset
     return 0;
 }
 
-ssize_t fs_read(struct fs *fs, struct fs_ref ref, uint64_t offset, void *bytes, size_t length)
-{
-    struct op op;
-    struct inode inode;
-    int result = op_begin_read(&op, fs, ref.view);
-    if (result == 0)
-        result = inode_load_to_read(&op, ref.ino, &inode);
-    if (result == 0 && S_ISDIR(inode.attr.mode))
-        result = -EISDIR;
-    if (result == 0) {
-        length = min_u64(length, excess_u64(inode.attr.size, offset));
-        result = content_read(&op, &inode, offset, bytes, length);
-    }
-    return op_end_read(&op, result) < 0 ? result : (ssize_t)length;
-}
-
 struct seek {
     const struct view *view;
     uint32_t chunk_blocks;
     bool want_data;
-    uint64_t block; /* the first that can still be the answer */
+    uint64_t block; /* the first block of the file that can still be the answer */
 };
 
+/* Advances `seek->block` through one chunk. Returns 1 once it is at the wanted data or hole. */
 static int seek_in_chunk(void *context, const struct store_key *key)
 {
     struct seek *seek = context;
@@ -86,9 +74,8 @@ static int seek_in_chunk(void *context, const struct store_key *key)
     return matching != 0;
 }
 
-/* Returns the size of the file if there is no such place. */
-static uint64_t find(const struct op *op, const struct inode *inode, uint64_t offset,
-                     bool want_data)
+uint64_t content_seek(const struct op *op, const struct inode *inode, uint64_t offset,
+                      bool want_data)
 {
     uint64_t size = inode->attr.size;
     if (inode->inline_length > 0) {
@@ -103,20 +90,4 @@ static uint64_t find(const struct op *op, const struct inode *inode, uint64_t of
     if (want_data && !found)
         return size;
     return min_u64(max_u64(offset, seek.block * STORE_BLOCK_BYTES), size);
-}
-
-int64_t fs_seek(struct fs *fs, struct fs_ref ref, uint64_t offset, bool want_data)
-{
-    struct op op;
-    struct inode inode;
-    int result = op_begin_read(&op, fs, ref.view);
-    if (result == 0)
-        result = inode_load_to_read(&op, ref.ino, &inode);
-    if (result == 0 && offset >= inode.attr.size)
-        result = -ENXIO;
-    if (result == 0) {
-        offset = find(&op, &inode, offset, want_data);
-        result = want_data && offset == inode.attr.size ? -ENXIO : 0;
-    }
-    return op_end_read(&op, result) < 0 ? result : (int64_t)offset;
 }

@@ -1,94 +1,98 @@
-/* Making do after damage. Where records were lost along with their keys, no read fails by itself,
- * so an inode's counts are held against what is there. */
+/* Detecting lost members from an inode's counts, and synthesizing lost inodes. */
+#include "fs/tree/salvage.h"
 #include "base/arith.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/types.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
-struct census {
+struct tally {
     const struct op *op;
-    uint64_t count;  /* of blocks or entries */
-    uint64_t end;    /* of the last block */
-    uint64_t enough; /* it stops once `end` is this far */
+    uint64_t count;   /* of blocks or directory entries */
+    uint64_t end;     /* the offset in the file at which the last counted block ends */
+    uint64_t stop_at; /* the scan stops once `end` reaches this offset */
 };
 
 static int count_member(void *context, const struct store_key *key)
 {
-    struct census *census = context;
-    uint32_t chunk_bytes = census->op->fs->chunk_bytes;
+    struct tally *tally = context;
+    uint32_t chunk_bytes = tally->op->fs->chunk_bytes;
     uint64_t index;
     if (!parse_numbered(key, MEMBER_CHUNK, &index)) {
-        census->count += key_is(key, MEMBER_ENTRY);
+        tally->count += key_is(key, MEMBER_DIRENT);
     } else if (index <= FS_SIZE_MAX / chunk_bytes) {
-        uint32_t present = store_blocks(census->op->view, key);
-        census->count += count_bits(present);
-        census->end = index * chunk_bytes + (uint64_t)bit_span(present) * STORE_BLOCK_BYTES;
+        uint32_t present = store_blocks(tally->op->view, key);
+        tally->count += count_bits(present);
+        tally->end = index * chunk_bytes + (uint64_t)bit_span(present) * STORE_BLOCK_BYTES;
     }
-    return census->end >= census->enough;
+    return tally->end >= tally->stop_at;
 }
 
-static struct census take_census(const struct op *op, uint64_t ino, enum member_kind kind)
+static struct tally tally_members(const struct op *op, uint64_t ino, enum member_kind kind)
 {
-    struct census census = {.op = op, .enough = UINT64_MAX};
-    scan_members(op->view, ino, kind, 0, count_member, &census);
-    return census;
+    struct tally tally = {.op = op, .stop_at = UINT64_MAX};
+    scan_members(op->view, ino, kind, 0, count_member, &tally);
+    return tally;
 }
 
 static uint64_t count_of(const struct op *op, uint64_t ino, enum member_kind kind)
 {
-    return take_census(op, ino, kind).count;
+    return tally_members(op, ino, kind).count;
 }
 
-static bool may_make_up(const struct op *op, int result)
+static bool may_synthesize(const struct op *op, int result)
 {
-    return op->fs->salvages && (result == -EBADMSG || result == -ESTALE);
+    return op->fs->salvage.is_enabled && (result == -EBADMSG || result == -ESTALE);
 }
 
-static int make_up(const struct op *op, uint64_t ino, uint32_t mode, uint64_t size,
-                   struct inode *inode)
+static int synthesize(const struct op *op, uint64_t ino, uint32_t mode, uint64_t size,
+                      struct inode *inode)
 {
-    inode_init(inode, ino, mode, op->fs->owner, (struct timespec){0});
+    inode_init(inode, ino, mode, op->fs->salvage.owner, (struct timespec){0});
     inode->attr.size = size;
-    inode->attr.links = 1; /* of a directory, tells find(1) that subdirectories are not counted */
+    inode->attr.links = 1; /* for a directory, 1 tells find(1) that the count is unknown */
     inode->attr.parent = FS_ROOT;
     inode->attr.is_made_up = true;
     return 0;
 }
 
-int inode_load_shown(const struct op *op, uint64_t ino, struct inode *inode)
+int inode_load_for_stat(const struct op *op, uint64_t ino, struct inode *inode)
 {
     int result = inode_load(op->view, ino, inode);
     if (result == 0 && S_ISREG(inode->attr.mode) && store_has_lost_records(op->fs->container) &&
         count_of(op, ino, MEMBER_CHUNK) > inode->attr.blocks)
         result = -EBADMSG;
-    if (!may_make_up(op, result))
+    if (!may_synthesize(op, result))
         return result;
-    struct census chunks = take_census(op, ino, MEMBER_CHUNK);
-    uint64_t entries = count_of(op, ino, MEMBER_ENTRY);
-    if (entries > 0 || ino == FS_ROOT)
-        return make_up(op, ino, S_IFDIR | 0700, entries, inode);
-    return chunks.count > 0 ? make_up(op, ino, S_IFREG | 0600, chunks.end, inode) : result;
+    struct tally chunks = tally_members(op, ino, MEMBER_CHUNK);
+    uint64_t dirents = count_of(op, ino, MEMBER_DIRENT);
+    if (dirents > 0 || ino == FS_ROOT)
+        return synthesize(op, ino, S_IFDIR | 0700, dirents, inode);
+    return chunks.count > 0 ? synthesize(op, ino, S_IFREG | 0600, chunks.end, inode) : result;
 }
 
-/* Whether there are blocks that the inode does not reach. It looks at the file's end only. */
-static bool is_outgrown(const struct op *op, const struct inode *inode)
+/* Whether the file has blocks that its inode does not account for, which means that a later inode
+ * was lost. To stay cheap, it looks only at the end of the file. */
+static bool has_blocks_past_end(const struct op *op, const struct inode *inode)
 {
-    struct census census = {.op = op, .enough = inode->attr.size + STORE_BLOCK_BYTES};
+    struct tally tally = {.op = op, .stop_at = inode->attr.size + STORE_BLOCK_BYTES};
     scan_members(op->view, inode->attr.ino, MEMBER_CHUNK, inode->attr.size / op->fs->chunk_bytes,
-                 count_member, &census);
-    return census.end >= census.enough || (census.count > 0 && inode->inline_length > 0);
+                 count_member, &tally);
+    return tally.end >= tally.stop_at || (tally.count > 0 && inode->inline_length > 0);
 }
 
-int inode_load_to_read(const struct op *op, uint64_t ino, struct inode *inode)
+int inode_load_for_read(const struct op *op, uint64_t ino, struct inode *inode)
 {
     int result = inode_load(op->view, ino, inode);
-    if (result == 0 && op->fs->salvages && store_has_lost_records(op->fs->container) &&
-        is_outgrown(op, inode))
+    if (result == 0 && op->fs->salvage.is_enabled && store_has_lost_records(op->fs->container) &&
+        has_blocks_past_end(op, inode))
         result = -EBADMSG;
-    bool is_file =
-        may_make_up(op, result) && scan_members(op->view, ino, MEMBER_CHUNK, 0, stop_at_once, NULL);
-    return is_file ? make_up(op, ino, S_IFREG | 0600, FS_SIZE_MAX, inode) : result;
+    bool is_file = may_synthesize(op, result) &&
+                   scan_members(op->view, ino, MEMBER_CHUNK, 0, stop_at_once, NULL);
+    return is_file ? synthesize(op, ino, S_IFREG | 0600, FS_SIZE_MAX, inode) : result;
 }
 
 int check_holes(const struct op *op, uint64_t ino)
@@ -100,33 +104,10 @@ int check_holes(const struct op *op, uint64_t ino)
     return result == 0 && count_of(op, ino, MEMBER_CHUNK) < inode.attr.blocks ? -EBADMSG : result;
 }
 
-int check_entries(const struct op *op, uint64_t ino)
+int check_dirent_count(const struct op *op, uint64_t ino)
 {
     struct inode inode;
     if (!store_has_lost_records(op->fs->container) || inode_load(op->view, ino, &inode) < 0)
         return 0;
-    return count_of(op, ino, MEMBER_ENTRY) < inode.attr.size ? -EBADMSG : 0;
-}
-
-int fs_check_holes(struct fs *fs, struct fs_ref ref)
-{
-    struct op op;
-    int result = op_begin_read(&op, fs, ref.view);
-    return op_end_read(&op, result < 0 ? result : check_holes(&op, ref.ino));
-}
-
-static int list_family(void *context, const struct store_key *key)
-{
-    bool is_inode = key->owner >= FS_ROOT && key->owner >> FS_INO_BITS == 0;
-    return is_inode ? buffer_append(context, &key->owner, sizeof key->owner) : 0;
-}
-
-int fs_list_inodes(struct fs *fs, struct view_id view, struct buffer *inos)
-{
-    struct op op;
-    int result = op_begin_read(&op, fs, view);
-    if (result == 0)
-        result = store_scan_families(op.view, list_family, inos);
-    buffer_sort(inos, sizeof(uint64_t));
-    return op_end_read(&op, result);
+    return count_of(op, ino, MEMBER_DIRENT) < inode.attr.size ? -EBADMSG : 0;
 }

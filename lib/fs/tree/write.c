@@ -1,44 +1,53 @@
-/* Changing content. Extents are taken in order of offset. Whole blocks go to the batch as they
- * are; the rest is put together in a stage that holds one chunk. In a store that compresses, a
- * block of zeros becomes a hole. */
+/* Writing content.
+ *
+ * Extents are taken in order of offset. Whole blocks go into the batch directly, without a copy.
+ * Partial blocks are read, modified and collected in a buffer that holds one chunk. In a store that
+ * compresses, a block of zeros becomes a hole. */
 #include "base/arith.h"
 #include "base/bytes.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/files.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/tree/content.h"
+#include "fs/types.h"
 
 #include <errno.h>
-#include <linux/falloc.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 enum {
     BLOCK = STORE_BLOCK_BYTES
 };
 
-struct stage {
+/* Collects the changes to one chunk of a file, until writer_flush() adds them to the batch. */
+struct chunk_writer {
     struct op *op;
     struct inode *inode;
-    uint64_t index;
-    uint8_t *bytes;   /* allocated when first needed */
-    uint32_t written; /* the blocks in `bytes` */
-    uint32_t punched;
+    uint64_t index;   /* of the selected chunk */
+    uint8_t *bytes;   /* a buffer of one chunk, allocated when first needed */
+    uint32_t written; /* mask of the blocks that have new content in `bytes` */
+    uint32_t punched; /* mask of the blocks that become holes */
 };
 
-static const struct store_key *chunk_key(const struct stage *stage, struct member *member)
+static const struct store_key *chunk_key(const struct chunk_writer *writer,
+                                         struct member_key *member)
 {
-    return numbered_key(member, stage->inode->attr.ino, MEMBER_CHUNK, stage->index);
+    return numbered_key(member, writer->inode->attr.ino, MEMBER_CHUNK, writer->index);
 }
 
-static void put_blocks(struct stage *stage, uint32_t mask, const void *bytes, uint32_t length,
-                       bool borrow)
+/* Adds blocks to the batch, and raises the inode's block count for those that were holes. */
+static void put_blocks(struct chunk_writer *writer, uint32_t mask, const void *bytes,
+                       uint32_t length, bool is_zero_copy)
 {
-    struct op *op = stage->op;
-    struct member chunk;
-    uint32_t present = store_blocks(op->view, chunk_key(stage, &chunk));
-    stage->inode->attr.blocks += count_bits(mask & ~present);
-    batch_put_blocks(&op->batch, op->view, &chunk.key, mask, bytes, length, borrow);
+    struct op *op = writer->op;
+    struct member_key chunk;
+    uint32_t present = store_blocks(op->view, chunk_key(writer, &chunk));
+    writer->inode->attr.blocks += count_bits(mask & ~present);
+    batch_put_blocks(&op->batch, op->view, &chunk.key, mask, bytes, length, is_zero_copy);
 }
 
+/* Adds the deletion of blocks to the batch, and lowers the inode's block count to match. */
 static void punch_blocks(struct op *op, struct inode *inode, const struct store_key *chunk,
                          uint32_t mask)
 {
@@ -49,87 +58,92 @@ static void punch_blocks(struct op *op, struct inode *inode, const struct store_
     batch_delete_blocks(&op->batch, op->view, chunk, mask);
 }
 
-static bool makes_hole(const struct stage *stage, const uint8_t *bytes, uint32_t length)
+/* Whether any block of these bytes is to be stored as a hole. */
+static bool makes_hole(const struct chunk_writer *writer, const uint8_t *bytes, uint32_t length)
 {
     for (uint32_t at = 0; at < length; at += BLOCK)
         if (is_zeros(bytes + at, min_u32(length - at, BLOCK)))
-            return store_compresses(stage->op->fs->store);
+            return store_compresses(writer->op->fs->store);
     return false;
 }
 
-static void stage_flush(struct stage *stage)
+/* Adds the collected changes to the batch. Zeros at the end of the last block are not stored. */
+static void writer_flush(struct chunk_writer *writer)
 {
-    struct member chunk;
-    for (uint32_t rest = stage->written; rest != 0; rest &= rest - 1) {
-        if (makes_hole(stage, stage->bytes + (size_t)lowest_bit(rest) * BLOCK, BLOCK)) {
-            stage->written &= ~bit_run(lowest_bit(rest), 1);
-            stage->punched |= bit_run(lowest_bit(rest), 1);
+    struct member_key chunk;
+    for (uint32_t rest = writer->written; rest != 0; rest &= rest - 1) {
+        if (makes_hole(writer, writer->bytes + (size_t)lowest_bit(rest) * BLOCK, BLOCK)) {
+            writer->written &= ~bit_run(lowest_bit(rest), 1);
+            writer->punched |= bit_run(lowest_bit(rest), 1);
         }
     }
-    if (stage->punched != 0)
-        punch_blocks(stage->op, stage->inode, chunk_key(stage, &chunk), stage->punched);
-    if (stage->written != 0) {
-        uint32_t length = blocks_pack(stage->bytes, stage->written);
-        while (length % BLOCK != 1 && stage->bytes[length - 1] == 0)
+    if (writer->punched != 0)
+        punch_blocks(writer->op, writer->inode, chunk_key(writer, &chunk), writer->punched);
+    if (writer->written != 0) {
+        uint32_t length = blocks_pack(writer->bytes, writer->written);
+        while (length % BLOCK != 1 && writer->bytes[length - 1] == 0)
             length--;
-        put_blocks(stage, stage->written, stage->bytes, length, false);
+        put_blocks(writer, writer->written, writer->bytes, length, false);
     }
-    stage->written = 0;
-    stage->punched = 0;
+    writer->written = 0;
+    writer->punched = 0;
 }
 
-static void stage_select(struct stage *stage, uint64_t index)
+/* Moves on to another chunk, after flushing the present one. */
+static void writer_select(struct chunk_writer *writer, uint64_t index)
 {
-    if (index != stage->index)
-        stage_flush(stage);
-    stage->index = index;
+    if (index != writer->index)
+        writer_flush(writer);
+    writer->index = index;
 }
 
-/* Changes bytes within one block of the staged chunk. NULL stands for zeros. */
-static int stage_patch(struct stage *stage, uint32_t offset, const uint8_t *bytes, uint32_t length)
+/* Changes bytes within one block of the selected chunk. If `bytes` is NULL, it writes zeros. */
+static int patch_block(struct chunk_writer *writer, uint32_t offset, const uint8_t *bytes,
+                       uint32_t length)
 {
     uint32_t bit = bit_run(offset / BLOCK, 1);
-    struct member chunk;
+    struct member_key chunk;
     if (!bytes && length == BLOCK) {
-        stage->written &= ~bit;
-        stage->punched |= bit;
+        writer->written &= ~bit;
+        writer->punched |= bit;
         return 0;
     }
     if (!bytes &&
-        !((stage->written | store_blocks(stage->op->view, chunk_key(stage, &chunk))) & bit))
+        !((writer->written | store_blocks(writer->op->view, chunk_key(writer, &chunk))) & bit))
         return 0;
-    if (!stage->bytes && !(stage->bytes = malloc(stage->op->fs->chunk_bytes)))
+    if (!writer->bytes && !(writer->bytes = malloc(writer->op->fs->chunk_bytes)))
         return -ENOMEM;
-    if (length < BLOCK && !(stage->written & bit)) {
+    if (length < BLOCK && !(writer->written & bit)) {
         uint32_t start = offset - offset % BLOCK;
-        int result =
-            chunk_read(stage->op, stage->inode, stage->index * stage->op->fs->chunk_bytes + start,
-                       stage->bytes + start, BLOCK);
+        int result = chunk_read(writer->op, writer->inode,
+                                writer->index * writer->op->fs->chunk_bytes + start,
+                                writer->bytes + start, BLOCK);
         if (result < 0)
             return result;
     }
-    stage->written |= bit;
+    writer->written |= bit;
     if (bytes)
-        memcpy(stage->bytes + offset, bytes, length);
+        memcpy(writer->bytes + offset, bytes, length);
     else
-        memset(stage->bytes + offset, 0, length);
+        memset(writer->bytes + offset, 0, length);
     return 0;
 }
 
-/* Takes a range that lies within one chunk. `at_end` says that only zeros come after it. */
-static int stage_piece(struct stage *stage, uint64_t offset, const uint8_t *bytes, uint32_t length,
-                       bool at_end)
+/* Writes a range that lies within one chunk. `at_end` says that only zeros follow the range, so a
+ * partial last block need not be read first. */
+static int write_in_chunk(struct chunk_writer *writer, uint64_t offset, const uint8_t *bytes,
+                          uint32_t length, bool at_end)
 {
-    uint32_t within = (uint32_t)(offset % stage->op->fs->chunk_bytes);
-    stage_select(stage, offset / stage->op->fs->chunk_bytes);
-    if (bytes && stage->written == 0 && within % BLOCK == 0 && (length % BLOCK == 0 || at_end) &&
-        !makes_hole(stage, bytes, length)) {
-        put_blocks(stage, bit_run(within / BLOCK, div_up_u32(length, BLOCK)), bytes, length, true);
+    uint32_t within = (uint32_t)(offset % writer->op->fs->chunk_bytes);
+    writer_select(writer, offset / writer->op->fs->chunk_bytes);
+    if (bytes && writer->written == 0 && within % BLOCK == 0 && (length % BLOCK == 0 || at_end) &&
+        !makes_hole(writer, bytes, length)) {
+        put_blocks(writer, bit_run(within / BLOCK, div_up_u32(length, BLOCK)), bytes, length, true);
         return 0;
     }
     for (uint32_t done = 0; done < length;) {
         uint32_t part = min_u32(length - done, BLOCK - (within + done) % BLOCK);
-        int result = stage_patch(stage, within + done, bytes ? bytes + done : NULL, part);
+        int result = patch_block(writer, within + done, bytes ? bytes + done : NULL, part);
         if (result < 0)
             return result;
         done += part;
@@ -138,41 +152,41 @@ static int stage_piece(struct stage *stage, uint64_t offset, const uint8_t *byte
 }
 
 struct punch {
-    struct stage *stage;
+    struct chunk_writer *writer;
     uint64_t end_index;
 };
 
 static int punch_chunk(void *context, const struct store_key *key)
 {
     const struct punch *punch = context;
-    struct op *op = punch->stage->op;
+    struct op *op = punch->writer->op;
     uint64_t index;
     if (!parse_numbered(key, MEMBER_CHUNK, &index))
         return 0;
     if (index >= punch->end_index)
         return 1;
-    punch_blocks(op, punch->stage->inode, key, bit_run(0, op->fs->chunk_bytes / BLOCK));
+    punch_blocks(op, punch->writer->inode, key, bit_run(0, op->fs->chunk_bytes / BLOCK));
     return 0;
 }
 
-static int stage_extent(struct stage *stage, const struct fs_extent *extent, bool is_last)
+static int write_extent(struct chunk_writer *writer, const struct fs_extent *extent, bool is_last)
 {
-    uint32_t chunk_bytes = stage->op->fs->chunk_bytes;
+    uint32_t chunk_bytes = writer->op->fs->chunk_bytes;
     const uint8_t *bytes = extent->bytes;
     uint64_t end = extent->offset + extent->length;
     for (uint64_t at = extent->offset; at < end;) {
         uint32_t piece = (uint32_t)min_u64(end - at, chunk_bytes - at % chunk_bytes);
-        if (!bytes && piece == chunk_bytes && (at > 0 || stage->written == 0)) {
-            /* A vast hole costs only as much as the chunks that exist in it. */
-            struct punch punch = {stage, end / chunk_bytes};
-            scan_members(stage->op->view, stage->inode->attr.ino, MEMBER_CHUNK, at / chunk_bytes,
+        if (!bytes && piece == chunk_bytes && (at > 0 || writer->written == 0)) {
+            /* To punch whole chunks, visit only those that exist. The range may be huge. */
+            struct punch punch = {writer, end / chunk_bytes};
+            scan_members(writer->op->view, writer->inode->attr.ino, MEMBER_CHUNK, at / chunk_bytes,
                          punch_chunk, &punch);
             at = punch.end_index * chunk_bytes;
             continue;
         }
-        bool at_end = is_last && at + piece == end && end >= stage->inode->attr.size;
+        bool at_end = is_last && at + piece == end && end >= writer->inode->attr.size;
         int result =
-            stage_piece(stage, at, bytes ? bytes + (at - extent->offset) : NULL, piece, at_end);
+            write_in_chunk(writer, at, bytes ? bytes + (at - extent->offset) : NULL, piece, at_end);
         if (result < 0)
             return result;
         at += piece;
@@ -180,6 +194,7 @@ static int stage_extent(struct stage *stage, const struct fs_extent *extent, boo
     return 0;
 }
 
+/* Applies an extent to the inline bytes. An extent with data must end within INLINE_MAX. */
 static void write_inline(struct inode *inode, const struct fs_extent *extent)
 {
     uint64_t end = extent->offset + extent->length;
@@ -197,19 +212,20 @@ static void write_inline(struct inode *inode, const struct fs_extent *extent)
     inode->inline_length = max_u32(inode->inline_length, (uint32_t)end);
 }
 
+/* Writes the extents as chunks. Any inline bytes move to the first chunk before that. */
 static int write_chunks(struct op *op, struct inode *inode, const struct fs_extent *extents,
                         size_t count)
 {
-    struct stage stage = {.op = op, .inode = inode};
+    struct chunk_writer writer = {.op = op, .inode = inode};
     int result = 0;
     if (inode->inline_length > 0)
-        result = stage_patch(&stage, 0, inode->inline_bytes, inode->inline_length);
+        result = patch_block(&writer, 0, inode->inline_bytes, inode->inline_length);
     inode->inline_length = 0;
     for (size_t i = 0; i < count && result == 0; i++)
-        result = stage_extent(&stage, &extents[i], i + 1 == count);
+        result = write_extent(&writer, &extents[i], i + 1 == count);
     if (result == 0)
-        stage_flush(&stage);
-    free(stage.bytes);
+        writer_flush(&writer);
+    free(writer.bytes);
     return result;
 }
 
@@ -230,11 +246,6 @@ int content_write(struct op *op, struct inode *inode, const struct fs_extent *ex
     return result;
 }
 
-static int check_regular(const struct inode *inode)
-{
-    return S_ISREG(inode->attr.mode) ? 0 : S_ISDIR(inode->attr.mode) ? -EISDIR : -EINVAL;
-}
-
 int content_resize(struct op *op, struct inode *inode, uint64_t size)
 {
     int result = size > FS_SIZE_MAX ? -EFBIG : check_regular(inode);
@@ -243,102 +254,6 @@ int content_resize(struct op *op, struct inode *inode, uint64_t size)
         result = content_write(op, inode, &rest, 1);
     inode->attr.size = size;
     if (size == 0)
-        inode->attr.blocks = 0; /* also those that were lost */
+        inode->attr.blocks = 0; /* this also forgets any lost blocks */
     return result;
-}
-
-/* Writes the extents of one file. */
-static int write_file(struct op *op, struct fs_extent *extents, size_t count)
-{
-    struct inode inode;
-    int result = inode_load(op->view, extents[0].ino, &inode);
-    if (result == 0)
-        result = check_regular(&inode);
-    if (result < 0)
-        return result;
-    if (count == 1 && extents[0].offset == FS_APPEND)
-        extents[0].offset = inode.attr.size;
-    uint64_t end = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (extents[i].offset > FS_SIZE_MAX || extents[i].length > FS_SIZE_MAX - extents[i].offset)
-            return -EFBIG;
-        if (extents[i].length > 0 && extents[i].offset < end)
-            return -EINVAL;
-        end = extents[i].length > 0 ? extents[i].offset + extents[i].length : end;
-    }
-    result = content_write(op, &inode, extents, count);
-    inode.attr.modified = op->now;
-    inode.attr.changed = op->now;
-    inode_put(op, &inode);
-    return result;
-}
-
-static int compare_extents(const void *left, const void *right)
-{
-    const struct fs_extent *a = left;
-    const struct fs_extent *b = right;
-    if (a->ino != b->ino)
-        return compare_u64(a->ino, b->ino);
-    return a->offset != b->offset ? compare_u64(a->offset, b->offset)
-                                  : compare_u64(a->length, b->length);
-}
-
-int fs_write(struct fs *fs, struct view_id view, struct fs_extent *extents, size_t count)
-{
-    if (count > 1)
-        qsort(extents, count, sizeof *extents, compare_extents);
-    uint64_t total = 0;
-    for (size_t i = 0; i < count; i++)
-        total += extents[i].bytes ? extents[i].length : 0;
-
-    struct op op;
-    int result = op_begin_write(&op, fs, view);
-    for (size_t first = 0, next = 0; first < count && result == 0; first = next) {
-        while (next < count && extents[next].ino == extents[first].ino)
-            next++;
-        result = write_file(&op, extents + first, next - first);
-    }
-    result = op_end_write(&op, result, total > 0 ? CLAIM_GROW : CLAIM_ADJUST);
-    if (result == 0)
-        fs->user_bytes_written += total;
-    return result;
-}
-
-static int allocate(struct op *op, int mode, const struct fs_extent *range)
-{
-    struct inode inode;
-    int result = inode_load(op->view, range->ino, &inode);
-    if (result == 0)
-        result = check_regular(&inode);
-    if (result != 0)
-        return result;
-    if (range->offset > FS_SIZE_MAX || range->length > FS_SIZE_MAX - range->offset)
-        return -EFBIG;
-    uint64_t end = range->offset + range->length;
-    /* At best, all the blocks that the file has lie in the range. */
-    uint64_t covered =
-        min_u64(inode.attr.blocks * BLOCK, excess_u64(inode.attr.size, range->offset));
-    struct store_status status = store_status(op->fs->store, false);
-    if (!(mode & FALLOC_FL_PUNCH_HOLE) &&
-        excess_u64(range->length, covered) > status.capacity_bytes - status.used_bytes)
-        return -ENOSPC;
-    if (mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
-        result = content_write(op, &inode, range, 1);
-    if (!(mode & FALLOC_FL_KEEP_SIZE))
-        inode.attr.size = max_u64(inode.attr.size, end);
-    inode.attr.modified = op->now;
-    inode.attr.changed = op->now;
-    inode_put(op, &inode);
-    return result;
-}
-
-int fs_allocate(struct fs *fs, struct fs_ref ref, int mode, uint64_t offset, uint64_t length)
-{
-    if (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
-        return -EOPNOTSUPP;
-    struct op op;
-    int result = op_begin_write(&op, fs, ref.view);
-    if (result == 0)
-        result = allocate(&op, mode, &(struct fs_extent){ref.ino, offset, length, NULL});
-    return op_end_write(&op, result, CLAIM_ADJUST);
 }

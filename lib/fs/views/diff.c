@@ -1,12 +1,29 @@
-/* The difference between two views, by path, from the objects that either has written.
+/* The difference between two views, by path.
  *
- * Names that went and names that came are paired in three rounds. A directory that has both has
- * moved. Of the rest, two at one place are a file that was replaced, and then two of one inode are
- * a file that has moved. A place is told from the nearest directory that both views have, so that
- * neither moving a directory nor making it anew shows as a change of all that is in it. */
+ * The diff looks only at the objects that either view has written since the two parted. It collects
+ * the names that only the old view has, and those that only the new one has, and pairs them in
+ * three rounds:
+ *
+ * 1. Two names of the same directory inode: the directory has moved.
+ * 2. Two names at the same location: the file was replaced.
+ * 3. Two names of the same file inode: the file has moved.
+ *
+ * A name that is left over was deleted or added. Finally, each inode that was written is compared,
+ * to find the files that changed under an unchanged name.
+ *
+ * A name's location is its path from an anchor: the nearest directory above it that both views
+ * have. That way, moving a directory or creating it anew does not show as a change to all that is
+ * in it. */
 #include "base/arith.h"
 #include "base/set.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/tree/compare.h"
+#include "fs/tree/path.h"
+#include "fs/types.h"
+#include "fs/views.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -19,31 +36,33 @@ enum {
     SIDES
 };
 
-struct naming {
-    uint64_t directory; /* then the one that its place is told from */
-    struct directory_entry entry;
-    char *path;  /* at first only the name */
-    size_t tail; /* where its place starts in the path */
+/* A directory entry that one view has, and the other lacks or has for another inode. */
+struct name_change {
+    uint64_t directory; /* at first the name's directory; find_paths() makes it the anchor */
+    struct directory_entry dirent;
+    char *path;  /* at first only the name; find_paths() makes it the whole path */
+    size_t tail; /* the offset in `path` of the part below the anchor */
     bool is_paired;
 };
 
-struct line {
+struct diff_line {
     char *path;
-    char *new_path; /* of a move */
+    char *new_path; /* only for a move */
     char letter;
 };
 
 struct diff {
     struct op sides[SIDES];
-    struct buffer namings[SIDES];
-    struct set written; /* inodes */
-    struct set sought;  /* changed files whose names damage has hidden */
-    struct buffer lines;
+    struct buffer changes[SIDES]; /* struct name_change */
+    struct set written;           /* the inodes that either view has written */
+    struct set unlocated;         /* changed files for which damage has hidden a name */
+    struct buffer lines;          /* struct diff_line */
 };
 
 static int add_line(struct diff *diff, char letter, const char *path, const char *new_path)
 {
-    struct line line = {strdup(path[0] ? path : "."), new_path ? strdup(new_path) : NULL, letter};
+    struct diff_line line = {strdup(path[0] ? path : "."), new_path ? strdup(new_path) : NULL,
+                             letter};
     if (line.path && (line.new_path || !new_path) &&
         buffer_append(&diff->lines, &line, sizeof line) == 0)
         return 0;
@@ -52,37 +71,39 @@ static int add_line(struct diff *diff, char letter, const char *path, const char
     return -ENOMEM;
 }
 
-static int gather(void *context, const struct store_key *key)
+/* Adds a written inode to `written`, or a directory entry that differs to `changes`. */
+static int collect_change(void *context, const struct store_key *key)
 {
     struct diff *diff = context;
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
     if (key->name_length == 0)
         return set_add(&diff->written, key->owner) < 0 ? -ENOMEM : 0;
-    if (!parse_entry(key, &hash, name))
+    if (!parse_dirent(key, &hash, name))
         return 0;
-    struct directory_entry entries[SIDES];
-    int result = entry_find(diff->sides[OLD].view, key, &entries[OLD]);
+    struct directory_entry dirents[SIDES];
+    int result = dirent_find(diff->sides[OLD].view, key, &dirents[OLD]);
     if (result == 0)
-        result = entry_find(diff->sides[NEW].view, key, &entries[NEW]);
+        result = dirent_find(diff->sides[NEW].view, key, &dirents[NEW]);
     for (int side = OLD; side < SIDES && result == 0; side++) {
-        if (entries[side].ino == 0 || entries[OLD].ino == entries[NEW].ino)
+        if (dirents[side].ino == 0 || dirents[OLD].ino == dirents[NEW].ino)
             continue;
-        struct naming naming = {key->owner, entries[side], strdup(name), 0, false};
+        struct name_change change = {key->owner, dirents[side], strdup(name), 0, false};
         result =
-            naming.path ? buffer_append(&diff->namings[side], &naming, sizeof naming) : -ENOMEM;
+            change.path ? buffer_append(&diff->changes[side], &change, sizeof change) : -ENOMEM;
         if (result < 0)
-            free(naming.path);
+            free(change.path);
     }
     return result;
 }
 
 static size_t count_of(const struct diff *diff, int side)
 {
-    return diff->namings[side].length / sizeof(struct naming);
+    return diff->changes[side].length / sizeof(struct name_change);
 }
 
-/* Sets the path of a directory with a slash after it, and where and from what its place is told. */
+/* Sets `path` to the path of `*directory`, with a trailing slash unless it is the root. Then
+ * replaces `*directory` with its anchor, and sets `*tail` to the length of the anchor's path. */
 static int locate(const struct diff *diff, int side, uint64_t *directory, struct buffer *path,
                   size_t *tail)
 {
@@ -104,23 +125,24 @@ static int locate(const struct diff *diff, int side, uint64_t *directory, struct
     return result == -ENOENT ? -EBADMSG : result;
 }
 
+/* Gives each name change of one side its whole path and its anchor. */
 static int find_paths(struct diff *diff, int side)
 {
-    struct naming *namings = diff->namings[side].data;
+    struct name_change *changes = diff->changes[side].data;
     struct buffer prefix = {0};
     uint64_t last = 0;
     uint64_t anchor = 0;
     size_t tail = 0;
     int result = 0;
-    buffer_sort(&diff->namings[side], sizeof *namings);
+    buffer_sort(&diff->changes[side], sizeof *changes);
     for (size_t i = 0; i < count_of(diff, side) && result == 0; i++) {
-        struct naming *naming = &namings[i];
-        if (naming->directory != last) {
-            last = anchor = naming->directory;
+        struct name_change *change = &changes[i];
+        if (change->directory != last) {
+            last = anchor = change->directory;
             result = locate(diff, side, &anchor, &prefix, &tail);
         }
-        size_t size = strlen(naming->path) + 1;
-        char *path = result == 0 ? realloc(naming->path, prefix.length + size) : NULL;
+        size_t size = strlen(change->path) + 1;
+        char *path = result == 0 ? realloc(change->path, prefix.length + size) : NULL;
         if (!path) {
             result = result < 0 ? result : -ENOMEM;
             break;
@@ -128,46 +150,46 @@ static int find_paths(struct diff *diff, int side)
         memmove(path + prefix.length, path, size);
         if (prefix.length > 0)
             memcpy(path, prefix.data, prefix.length);
-        *naming = (struct naming){anchor, naming->entry, path, tail, false};
+        *change = (struct name_change){anchor, change->dirent, path, tail, false};
     }
     buffer_free(&prefix);
     return result;
 }
 
-static int by_place(const void *left, const void *right)
+static int by_location(const void *left, const void *right)
 {
-    const struct naming *a = left;
-    const struct naming *b = right;
+    const struct name_change *a = left;
+    const struct name_change *b = right;
     return a->directory != b->directory ? compare_u64(a->directory, b->directory)
                                         : strcmp(a->path + a->tail, b->path + b->tail);
 }
 
 static int by_inode(const void *left, const void *right)
 {
-    return compare_u64(((const struct naming *)left)->entry.ino,
-                       ((const struct naming *)right)->entry.ino);
+    return compare_u64(((const struct name_change *)left)->dirent.ino,
+                       ((const struct name_change *)right)->dirent.ino);
 }
 
-static void sort_namings(struct diff *diff, int side, int (*compare)(const void *, const void *))
+static void sort_changes(struct diff *diff, int side, int (*compare)(const void *, const void *))
 {
     if (count_of(diff, side) > 1)
-        qsort(diff->namings[side].data, count_of(diff, side), sizeof(struct naming), compare);
+        qsort(diff->changes[side].data, count_of(diff, side), sizeof(struct name_change), compare);
 }
 
-/* A name that both sides wrote was gathered twice. */
+/* A name that both views wrote was collected twice. Marking the repeat as paired hides it. */
 static void drop_repeats(struct diff *diff, int side)
 {
-    struct naming *namings = diff->namings[side].data;
-    sort_namings(diff, side, by_place);
+    struct name_change *changes = diff->changes[side].data;
+    sort_changes(diff, side, by_location);
     for (size_t i = 1; i < count_of(diff, side); i++)
-        namings[i].is_paired = by_place(&namings[i - 1], &namings[i]) == 0;
+        changes[i].is_paired = by_location(&changes[i - 1], &changes[i]) == 0;
 }
 
-/* Returns 1 if they differ. Sets `*new` in any case. */
+/* Returns 1 if the two files differ, 0 if not, or an error. It leaves the new file in `*new`. */
 static int compare_inodes(struct diff *diff, uint64_t old_ino, uint64_t new_ino,
-                          struct file_at *new)
+                          struct loaded_file *new)
 {
-    struct file_at old = {.op = &diff->sides[OLD]};
+    struct loaded_file old = {.op = &diff->sides[OLD]};
     new->op = &diff->sides[NEW];
     int result = inode_load(old.op->view, old_ino, &old.inode);
     if (result == 0)
@@ -181,28 +203,31 @@ enum round {
     MOVED_FILES,
 };
 
-static int pair(struct diff *diff, enum round round, struct naming *old, struct naming *new)
+/* Pairs two names that the round has matched, if their types allow, and adds the R and M lines. */
+static int pair(struct diff *diff, enum round round, struct name_change *old,
+                struct name_change *new)
 {
-    if (S_ISDIR(old->entry.type) != S_ISDIR(new->entry.type) ||
-        (round == MOVED_DIRECTORIES && !S_ISDIR(old->entry.type)))
+    if (S_ISDIR(old->dirent.type) != S_ISDIR(new->dirent.type) ||
+        (round == MOVED_DIRECTORIES && !S_ISDIR(old->dirent.type)))
         return 0;
     old->is_paired = new->is_paired = true;
-    struct file_at file;
+    struct loaded_file file;
     int result = 0;
-    if (round != REPLACED && by_place(old, new) != 0)
+    if (round != REPLACED && by_location(old, new) != 0)
         result = add_line(diff, 'R', old->path, new->path);
     if (result == 0)
-        result = compare_inodes(diff, old->entry.ino, new->entry.ino, &file);
+        result = compare_inodes(diff, old->dirent.ino, new->dirent.ino, &file);
     return result > 0 || result == -EBADMSG ? add_line(diff, 'M', new->path, NULL) : result;
 }
 
+/* Sorts both sides by what the round compares, and pairs the equal ones. */
 static int pair_round(struct diff *diff, enum round round)
 {
-    int (*compare)(const void *, const void *) = round == REPLACED ? by_place : by_inode;
-    sort_namings(diff, OLD, compare);
-    sort_namings(diff, NEW, compare);
-    struct naming *olds = diff->namings[OLD].data;
-    struct naming *news = diff->namings[NEW].data;
+    int (*compare)(const void *, const void *) = round == REPLACED ? by_location : by_inode;
+    sort_changes(diff, OLD, compare);
+    sort_changes(diff, NEW, compare);
+    struct name_change *olds = diff->changes[OLD].data;
+    struct name_change *news = diff->changes[NEW].data;
     int result = 0;
     for (size_t i = 0, j = 0; i < count_of(diff, OLD) && j < count_of(diff, NEW) && result == 0;) {
         int order = olds[i].is_paired ? -1 : news[j].is_paired ? 1 : compare(&olds[i], &news[j]);
@@ -216,23 +241,24 @@ static int pair_round(struct diff *diff, enum round round)
 
 static int list_unpaired(struct diff *diff, int side)
 {
-    const struct naming *namings = diff->namings[side].data;
+    const struct name_change *changes = diff->changes[side].data;
     int result = 0;
     for (size_t i = 0; i < count_of(diff, side) && result == 0; i++)
-        if (!namings[i].is_paired)
-            result = add_line(diff, side == OLD ? 'D' : 'A', namings[i].path, NULL);
+        if (!changes[i].is_paired)
+            result = add_line(diff, side == OLD ? 'D' : 'A', changes[i].path, NULL);
     return result;
 }
 
-/* Lists a name as changed if both views have it for this inode. Any other is listed already. */
+/* Adds an M line if both views have this name for inode `ino`. Any other name of the inode has been
+ * handled as a name change. */
 static int list_changed(struct diff *diff, uint64_t directory, const char *name, uint64_t ino)
 {
     const struct op *new = &diff->sides[NEW];
-    struct member member;
-    struct directory_entry entry;
+    struct member_key member;
+    struct directory_entry dirent;
     int result =
-        entry_find(diff->sides[OLD].view, entry_key(&member, new->fs, directory, name), &entry);
-    if (result < 0 || entry.ino != ino)
+        dirent_find(diff->sides[OLD].view, dirent_key(&member, new->fs, directory, name), &dirent);
+    if (result < 0 || dirent.ino != ino)
         return result;
     struct buffer path = {0};
     result = inode_path(new->fs, new->view, directory, &path);
@@ -249,7 +275,7 @@ static int list_changed(struct diff *diff, uint64_t directory, const char *name,
 struct changed_file {
     struct diff *diff;
     uint64_t ino;
-    uint32_t names; /* found so far */
+    uint32_t names; /* how many have been found so far */
 };
 
 static int list_name(void *context, uint64_t directory, const char *name)
@@ -259,12 +285,14 @@ static int list_name(void *context, uint64_t directory, const char *name)
     return list_changed(file->diff, directory, name, file->ino);
 }
 
-static int review_written(struct diff *diff, uint64_t ino)
+/* Adds an M line for each name of a written inode, if the file differs. If damage hides the inode
+ * or any of its names, the file is left for a search of all directories. */
+static int list_if_modified(struct diff *diff, uint64_t ino)
 {
-    struct file_at new = {0};
+    struct loaded_file new = {0};
     int result = compare_inodes(diff, ino, ino, &new);
     if (result == -EBADMSG)
-        return set_add(&diff->sought, ino) < 0 ? -ENOMEM : 0;
+        return set_add(&diff->unlocated, ino) < 0 ? -ENOMEM : 0;
     if (result <= 0 || new.inode.attr.links == 0)
         return result == -ESTALE || result > 0 ? 0 : result;
     if (ino == FS_ROOT)
@@ -273,32 +301,33 @@ static int review_written(struct diff *diff, uint64_t ino)
     result = scan_names(new.op->fs, new.op->view, &new.inode, list_name, &file);
     if (result < 0 || file.names >= (S_ISDIR(new.inode.attr.mode) ? 1 : new.inode.attr.links))
         return result;
-    return set_add(&diff->sought, ino) < 0 ? -ENOMEM : 0;
+    return set_add(&diff->unlocated, ino) < 0 ? -ENOMEM : 0;
 }
 
-static int seek_in_entry(void *context, const struct store_key *key)
+static int search_dirent(void *context, const struct store_key *key)
 {
     struct diff *diff = context;
-    struct directory_entry entry;
+    struct directory_entry dirent;
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
-    int result = entry_find(diff->sides[NEW].view, key, &entry);
+    int result = dirent_find(diff->sides[NEW].view, key, &dirent);
     if (result < 0)
         return result == -EBADMSG ? 0 : result;
-    return set_has(&diff->sought, entry.ino) && parse_entry(key, &hash, name)
-               ? list_changed(diff, key->owner, name, entry.ino)
+    return set_has(&diff->unlocated, dirent.ino) && parse_dirent(key, &hash, name)
+               ? list_changed(diff, key->owner, name, dirent.ino)
                : 0;
 }
 
-static int seek_in_family(void *context, const struct store_key *key)
+static int search_directory(void *context, const struct store_key *key)
 {
     struct diff *diff = context;
-    return scan_members(diff->sides[NEW].view, key->owner, MEMBER_ENTRY, 0, seek_in_entry, diff);
+    return scan_members(diff->sides[NEW].view, key->owner, MEMBER_DIRENT, 0, search_dirent, diff);
 }
 
 static int compare_views(struct diff *diff)
 {
-    int result = store_scan_changes(diff->sides[OLD].view, diff->sides[NEW].view, gather, diff);
+    int result =
+        store_scan_changes(diff->sides[OLD].view, diff->sides[NEW].view, collect_change, diff);
     for (int side = OLD; side < SIDES && result == 0; side++) {
         result = find_paths(diff, side);
         if (result == 0)
@@ -310,32 +339,32 @@ static int compare_views(struct diff *diff)
         result = list_unpaired(diff, side);
     for (size_t i = 0; i < diff->written.slot_count && result == 0; i++)
         if (diff->written.slots[i] != 0)
-            result = review_written(diff, diff->written.slots[i]);
-    if (result == 0 && diff->sought.count > 0)
-        result = store_scan_families(diff->sides[NEW].view, seek_in_family, diff);
+            result = list_if_modified(diff, diff->written.slots[i]);
+    if (result == 0 && diff->unlocated.count > 0)
+        result = store_scan_families(diff->sides[NEW].view, search_directory, diff);
     return result;
 }
 
-/* At one path, what leaves comes before what arrives. */
+/* Sorts by path. At the same path, a file that leaves comes before one that arrives. */
 static int by_path(const void *left, const void *right)
 {
     static const char letters[] = "DRAM";
-    const struct line *a = left;
-    const struct line *b = right;
+    const struct diff_line *a = left;
+    const struct diff_line *b = right;
     int order = strcmp(a->path, b->path);
     return order != 0 ? order : (int)(strchr(letters, a->letter) - strchr(letters, b->letter));
 }
 
 static int write_lines(const struct diff *diff, struct buffer *out)
 {
-    struct line *lines = diff->lines.data;
+    struct diff_line *lines = diff->lines.data;
     size_t count = diff->lines.length / sizeof *lines;
     if (count > 1)
         qsort(lines, count, sizeof *lines, by_path);
     int result = 0;
     for (size_t i = 0; i < count && result == 0; i++) {
         if (i > 0 && by_path(&lines[i - 1], &lines[i]) == 0)
-            continue; /* found from its inode, and then sought */
+            continue; /* found both through its inode and by the search */
         result = buffer_append(out, (char[]){lines[i].letter, '\0'}, 2);
         if (result == 0)
             result = buffer_append_text(out, lines[i].path);
@@ -349,17 +378,17 @@ static void diff_free(struct diff *diff)
 {
     for (int side = OLD; side < SIDES; side++) {
         for (size_t i = 0; i < count_of(diff, side); i++)
-            free(((struct naming *)diff->namings[side].data)[i].path);
-        buffer_free(&diff->namings[side]);
+            free(((struct name_change *)diff->changes[side].data)[i].path);
+        buffer_free(&diff->changes[side]);
     }
-    struct line *lines = diff->lines.data;
+    struct diff_line *lines = diff->lines.data;
     for (size_t i = 0; i < diff->lines.length / sizeof *lines; i++) {
         free(lines[i].path);
         free(lines[i].new_path);
     }
     buffer_free(&diff->lines);
     set_free(&diff->written);
-    set_free(&diff->sought);
+    set_free(&diff->unlocated);
 }
 
 int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *out)

@@ -1,5 +1,9 @@
 /* The states that a path has had, in the snapshots and restore points and in the live tree. */
-#include "fs/internal.h"
+#include "fs/core/op.h"
+#include "fs/core/timespec.h"
+#include "fs/tree/path.h"
+#include "fs/types.h"
+#include "fs/views.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -8,12 +12,12 @@ enum {
     VIEWS_PER_LOCK = 2048
 };
 
-struct tracer {
+struct history_walk {
     const char *path;
     fs_state_visitor *visit;
     void *context;
-    struct view_info view; /* the oldest that has been looked at */
-    struct fs_attr attr;   /* what the path is there */
+    struct view_info view; /* the oldest view that has been looked at */
+    struct fs_attr attr;   /* the state of the path in that view */
 };
 
 static struct fs_attr state_in(const struct op *op, const char *path)
@@ -30,8 +34,9 @@ static bool is_same_state(const struct fs_attr *a, const struct fs_attr *b)
     return a->ino == b->ino && a->mode == b->mode && same_time(a->changed, b->changed);
 }
 
-/* Goes on from the view before `*last`. Returns 1 if there are more, 0 or an error. */
-static int trace_some(struct tracer *tracer, struct op *op, struct view_id *last)
+/* Looks at up to VIEWS_PER_LOCK views older than `*last`, and updates `*last`. A state is reported
+ * when an older view turns out to differ. Returns 1 if views remain, 0 if not, or an error. */
+static int walk_some(struct history_walk *walk, struct op *op, struct view_id *last)
 {
     for (int i = 0; i < VIEWS_PER_LOCK; i++) {
         if (!(op->view = store_view_before(op->fs->container, *last)))
@@ -40,33 +45,32 @@ static int trace_some(struct tracer *tracer, struct op *op, struct view_id *last
         *last = view->id;
         if (!fs_view_is_in_log(view))
             continue;
-        struct fs_attr attr = state_in(op, tracer->path);
-        int result = is_same_state(&attr, &tracer->attr)
+        struct fs_attr attr = state_in(op, walk->path);
+        int result = is_same_state(&attr, &walk->attr)
                          ? 0
-                         : tracer->visit(tracer->context, &tracer->view, &tracer->attr);
+                         : walk->visit(walk->context, &walk->view, &walk->attr);
         if (result < 0)
             return result;
-        tracer->view = *view;
-        tracer->attr = attr;
+        walk->view = *view;
+        walk->attr = attr;
     }
     return 1;
 }
 
 int fs_path_history(struct fs *fs, const char *path, fs_state_visitor *visit, void *context)
 {
-    struct tracer tracer = {path, visit, context, .view = {.id = LIVE_VIEW, .kind = VIEW_LIVE}};
+    struct history_walk walk = {path, visit, context, .view = {.id = LIVE_VIEW, .kind = VIEW_LIVE}};
     struct view_id last = LIVE_VIEW;
     int result;
     do {
         struct op op;
-        (void)op_begin_read(&op, fs, LIVE_VIEW); /* which is always there */
+        (void)op_begin_read(&op, fs, LIVE_VIEW); /* the live view always exists */
         if (last.number == LIVE_VIEW.number)
-            tracer.attr = state_in(&op, path);
+            walk.attr = state_in(&op, path);
         store_remember_searches();
-        result = trace_some(&tracer, &op, &last);
+        result = walk_some(&walk, &op, &last);
         store_forget_searches();
         result = op_end_read(&op, result);
     } while (result > 0);
-    return result < 0 || tracer.attr.mode == 0 ? result
-                                               : visit(context, &tracer.view, &tracer.attr);
+    return result < 0 || walk.attr.mode == 0 ? result : visit(context, &walk.view, &walk.attr);
 }

@@ -1,12 +1,14 @@
-/* Snapshots, transactions and rollback, for callers that know views by id. */
+/* Finding, making and ending views: the store's calls, wrapped in its lock. */
+#include "fs/views.h"
 #include "base/instant.h"
-#include "fs/internal.h"
+#include "fs/core/op.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* Copies out what is known of a view that was looked up under the read lock, and unlocks. */
+/* Ends a lookup: copies the view's info, and releases the read lock that the caller took. Fails
+ * with -ENOENT if `view` is NULL. */
 static int describe(struct fs *fs, const struct view *view, struct view_info *info)
 {
     if (view)
@@ -185,39 +187,10 @@ int fs_drop_history(struct fs *fs)
     return act_on_container(fs, store_drop_history);
 }
 
-bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *yielded_ns)
+bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *dropped_ns)
 {
     store_lock_read(fs->store);
-    bool found = store_lapse(fs->container, index, point, yielded_ns);
+    bool found = store_lapse(fs->container, index, point, dropped_ns);
     store_unlock_read(fs->store);
     return found;
-}
-
-static int list_rollback(const struct op *op, struct fs_changes *changes)
-{
-    return store_scan_changes(store_view(op->fs->container, LIVE_VIEW), op->view, changes_add,
-                              changes);
-}
-
-int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes)
-{
-    struct op op;
-    int result = op_begin_read(&op, fs, target);
-    return op_end_read(&op, result < 0 ? result : list_rollback(&op, changes));
-}
-
-int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
-                struct fs_changes *changes)
-{
-    struct op op;
-    store_lock_write(fs->store);
-    int result = op_join(&op, fs, target);
-    if (result == 0)
-        result = list_rollback(&op, changes);
-    if (result == 0)
-        result = store_rollback(op.view, renews_ctimes);
-    if (result == 0 && renews_ctimes)
-        store_finish_rollback(fs->container, times_renew_ctimes(fs, &changes->inos) == 0);
-    store_unlock_write(fs->store);
-    return result;
 }

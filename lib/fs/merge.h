@@ -1,0 +1,87 @@
+/* Bringing another view's state into the live tree: commit, rollback and restore. fs/fs.h has the
+ * rules for all calls. */
+#ifndef VOFS_FS_MERGE_H
+#define VOFS_FS_MERGE_H
+
+#include "fs/types.h"
+
+/* --- The list of changes --- */
+
+/* What a commit or a rollback changes in the live tree, for callers that cache the tree. Start with
+ * a zeroed struct. An item may be listed more than once. */
+struct fs_changes {
+    struct buffer inos;    /* uint64_t: the inodes that change */
+    struct buffer names;   /* the names that change; read with fs_changes_next_name() */
+    struct buffer orphans; /* uint64_t: the inodes that may have become orphans */
+};
+/* Empties the lists, and keeps their memory for reuse. */
+void fs_changes_clear(struct fs_changes *changes);
+/* Frees the memory of the lists, but not the struct. */
+void fs_changes_free(struct fs_changes *changes);
+/* Reads the next item from a list of names, or returns false at its end. Start with `*cursor` at 0.
+ * An item is a directory's number, as an unaligned uint64_t, followed by a C string. */
+bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *directory,
+                          const char **name);
+/* Hashes a directory and a name in it, for use in a struct set. The result is never 0. */
+uint64_t fs_name_hash(uint64_t directory, const char *name);
+
+/* --- Commit --- */
+
+/* The side that wins when both have changed the same file. */
+enum fs_prefer {
+    PREFER_NEITHER,
+    PREFER_TRANSACTION,
+    PREFER_LIVE,
+};
+
+/* Merges a transaction into the live tree, and ends it. If it conflicts with a change since its
+ * begin, and `prefer` does not resolve that, the call fails with -EBUSY and changes nothing.
+ * Appends to `changes`, which may be NULL. */
+int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+              struct fs_changes *changes);
+/* Previews fs_commit(): appends what it would change now, or fails with -EBUSY as it would. */
+int fs_foresee_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+                      struct fs_changes *changes);
+/* Appends the paths of the conflicts that would make fs_commit() fail now, each followed by a NUL.
+ * A path may appear twice. */
+int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+                 struct buffer *paths);
+
+/* Records that a program has opened a file for reading, in the live tree or in a transaction.
+ * fs_renew_for_commit() uses such records to tell a build's sources from its products. */
+void fs_note_use(struct fs *fs, struct fs_ref file);
+/* Adjusts mtimes so that a build after the commit misses no edit. Call it just before fs_commit(),
+ * and let no other change come in between.
+ *
+ * It does nothing if the live tree is unchanged since the begin. Otherwise the files that the
+ * transaction wrote get the present mtime, and so do those that it read and the live tree edited;
+ * fs/merge/commit_times.c explains their order. It works in steps, and appends the struct fs_ref of
+ * each such file to `renewed` even if it fails. */
+int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer *renewed);
+
+/* --- Rollback and restore --- */
+
+/* Makes the live tree equal to `target`, which must not be a transaction (-EINVAL), and appends to
+ * `changes`. It makes a restore point first, and works on a full store.
+ *
+ * With `renews_ctimes`, every inode that changes gets the present ctime, so that backups notice. If
+ * a crash, a full store or an unreadable inode keeps them from being rewritten, then every inode of
+ * the tree shows that ctime instead. */
+int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
+                struct fs_changes *changes);
+/* Previews fs_rollback(): appends what it would change now. */
+int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
+
+/* Begins a restore transaction, and makes `path` and everything below it in that transaction the
+ * same as in `source`. The caller then commits or drops `*transaction`. The call works in steps, so
+ * pin `source` first.
+ *
+ * With `keeps_times`, restored files get their old mtimes. Without it they get the present mtime,
+ * and a file that differs only in its times is left alone.
+ *
+ * Fails with -ENODATA if `source` has no such path, -ENOTDIR if the live tree has a file where a
+ * directory above the path should be, and -ENOSPC if the copy does not fit. */
+int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
+                       struct view_id *transaction);
+
+#endif

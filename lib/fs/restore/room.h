@@ -1,0 +1,14 @@
+/* Estimating whether a restore can fit, before it starts.
+ *
+ * A restore that found out by copying would first make the store drop all other restore points,
+ * and then fail anyway. The estimate errs toward letting the restore try. */
+#ifndef VOFS_FS_RESTORE_ROOM_H
+#define VOFS_FS_RESTORE_ROOM_H
+
+#include "fs/types.h"
+
+/* Fails with -ENOSPC if restoring `path` from `source` would not fit even after every other restore
+ * point was dropped. It takes the store's lock itself. */
+int restore_check_room(struct fs *fs, struct view_id source, const char *path);
+
+#endif
