@@ -1,0 +1,184 @@
+/* The mtimes that a commit leaves, chosen so that the next build misses no edit.
+ *
+ * make treats a product as up to date if it is newer than its sources. A commit joins two sides,
+ * each of which may have built from sources that the other edited. If the live tree has changed
+ * since the begin, three groups of files therefore get the present mtime, each group later than the
+ * one before:
+ *
+ * 1. written  What the transaction wrote. It must be newer than the live tree's products.
+ * 2. edited   What the transaction read and the live tree edited. It must be newer than the
+ *             transaction's products.
+ * 3. sources  What the transaction read and then edited, if the live tree has read it too. A
+ *             file in group 2 may really be a product that the live tree built from it.
+ *
+ * No order suits every case, because times do not tell a source from a product. Within each group,
+ * the files keep their order. */
+#include "base/set.h"
+#include "fs/core/op.h"
+#include "fs/core/timespec.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/merge.h"
+#include "fs/merge/opens.h"
+#include "fs/merge/renewal.h"
+#include "fs/types.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+/* The files that a commit renews. */
+struct mtime_plan {
+    const struct op *own, *live; /* on the transaction, and on the live tree */
+    const struct view *base;
+    /* The three groups, as lists of struct dated_file. */
+    struct buffer written;
+    struct buffer edited;
+    struct buffer sources;
+    struct set source_inos;
+    bool has_written_a_file;
+};
+
+/* Loads the inode, and returns whether it has a name, and an mtime between the begin and now. Any
+ * other mtime was set on purpose, as by tar or cp -p, and must stay. A damaged inode gives
+ * false. */
+static bool was_modified_since_begin(const struct mtime_plan *plan, const struct view *view,
+                                     uint64_t ino, struct inode *inode)
+{
+    return inode_load(view, ino, inode) == 0 && inode->attr.links > 0 &&
+           ns_of(inode->attr.modified) >= store_view_info(plan->own->view)->created_ns &&
+           ns_of(inode->attr.modified) <= ns_of(plan->own->now);
+}
+
+static int collect_written(void *context, const struct store_key *key)
+{
+    struct mtime_plan *plan = context;
+    struct inode inode;
+    if (key->name_length > 0 ||
+        !was_modified_since_begin(plan, plan->own->view, key->owner, &inode))
+        return 0;
+    plan->has_written_a_file |= !S_ISDIR(inode.attr.mode);
+    return mtimes_add(&plan->written, &inode.attr);
+}
+
+/* Finds the file that a changed key stands for: its inode number in the base, and in `view`. They
+ * differ if an editor has replaced the file, which shows as a changed directory entry. Returns
+ * false if the key is no edit of an existing file. */
+static bool find_edit(const struct view *base, const struct view *view, const struct store_key *key,
+                      uint64_t *old_ino, uint64_t *new_ino)
+{
+    struct directory_entry was = {.ino = key->owner};
+    struct directory_entry is = was;
+    if (key->name_length > 0 && (!key_is(key, MEMBER_DIRENT) || dirent_find(base, key, &was) < 0 ||
+                                 dirent_find(view, key, &is) < 0 || is.ino == was.ino))
+        return false;
+    *old_ino = was.ino;
+    *new_ino = is.ino;
+    return was.ino != 0 && is.ino != 0;
+}
+
+static int collect_edited(void *context, const struct store_key *key)
+{
+    struct mtime_plan *plan = context;
+    uint64_t was;
+    uint64_t is;
+    struct inode inode;
+    return find_edit(plan->base, plan->live->view, key, &was, &is) &&
+                   was_opened(plan->own->view, was) &&
+                   was_modified_since_begin(plan, plan->live->view, is, &inode)
+               ? mtimes_add(&plan->edited, &inode.attr)
+               : 0;
+}
+
+/* Whether a file that the transaction wrote looks like a source that the live tree has built from.
+ * An editor reads a file before it writes it, and a compiler does not. The live tree can have built
+ * from the file only if it has opened it too. */
+static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino)
+{
+    const struct view *transaction = plan->own->view;
+    return was_opened_unchanged(transaction, base_ino) &&
+           was_opened_live(plan->own->fs, base_ino, store_view_info(transaction)->created_ns);
+}
+
+static int collect_source(void *context, const struct store_key *key)
+{
+    struct mtime_plan *plan = context;
+    uint64_t was;
+    uint64_t is;
+    if (!find_edit(plan->base, plan->own->view, key, &was, &is) || !is_source_of_both(plan, was))
+        return 0;
+    return set_add(&plan->source_inos, is) < 0 ? -ENOMEM : 0;
+}
+
+/* Moves the files that is_source_of_both() accepts from `written` to `sources`. */
+static int separate_sources(struct mtime_plan *plan)
+{
+    int result = store_scan_changes(plan->own->view, plan->base, collect_source, plan);
+    struct dated_file *all = plan->written.data;
+    size_t kept = 0;
+    for (size_t i = 0; i < plan->written.length / sizeof *all && result == 0; i++) {
+        if (set_has(&plan->source_inos, all[i].ino))
+            result = buffer_append(&plan->sources, &all[i], sizeof *all);
+        else
+            all[kept++] = all[i];
+    }
+    plan->written.length = kept * sizeof *all;
+    return result;
+}
+
+static int list_refs(const struct buffer *list, struct view_id view, struct buffer *refs)
+{
+    const struct dated_file *all = list->data;
+    int result = 0;
+    for (size_t i = 0; i < list->length / sizeof *all && result == 0; i++)
+        result = buffer_append(refs, &(struct fs_ref){view, all[i].ino}, sizeof(struct fs_ref));
+    return result;
+}
+
+static int renew_both_sides(struct op *own, struct op *live, struct buffer *renewed)
+{
+    struct mtime_plan plan = {.own = own, .live = live, .base = store_base(own->view)};
+    if (!plan.base || store_is_unopposed(own->view))
+        return 0;
+    int result = store_scan_changes(own->view, plan.base, collect_written, &plan);
+    if (result == 0 && plan.has_written_a_file)
+        result = store_scan_changes(live->view, plan.base, collect_edited, &plan);
+    if (result == 0)
+        result = list_refs(&plan.written, store_view_info(own->view)->id, renewed);
+    if (result == 0)
+        result = list_refs(&plan.edited, LIVE_VIEW, renewed);
+    if (result == 0 && plan.edited.length > 0)
+        result = separate_sources(&plan);
+    int64_t written_ns = mtimes_plan(&plan.written, ns_of(own->now));
+    int64_t edited_ns = mtimes_plan(&plan.edited, written_ns);
+    int64_t sources_ns = mtimes_plan(&plan.sources, edited_ns);
+    /* The newest group goes first. Otherwise a crash or a full store could stop the work with a
+     * product newer than its edited source. */
+    if (result == 0)
+        result = mtimes_apply(own, &plan.sources, sources_ns);
+    if (result == 0)
+        result = mtimes_apply(live, &plan.edited, edited_ns);
+    if (result == 0)
+        result = mtimes_apply(own, &plan.written, written_ns);
+    buffer_free(&plan.sources);
+    set_free(&plan.source_inos);
+    buffer_free(&plan.written);
+    buffer_free(&plan.edited);
+    return result;
+}
+
+int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer *renewed)
+{
+    struct op own;
+    struct op live;
+    int result = op_begin_commit(&own, fs, transaction);
+    if (result == 0)
+        result = op_join(&live, fs, LIVE_VIEW);
+    if (result == 0) {
+        live.now = own.now;
+        size_t begun = renewals_begin(fs->renewals);
+        result = renew_both_sides(&own, &live, renewed);
+        renewals_end(fs->renewals, begun);
+    }
+    return op_end_write(&own, result, CLAIM_ADJUST);
+}

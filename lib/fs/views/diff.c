@@ -1,0 +1,407 @@
+/* The difference between two views, by path.
+ *
+ * The diff looks only at the objects that either view has written since the two parted. It collects
+ * the names that only the old view has, and those that only the new one has, and pairs them in
+ * three rounds:
+ *
+ * 1. Two names of the same directory inode: the directory has moved.
+ * 2. Two names at the same location: the file was replaced.
+ * 3. Two names of the same file inode: the file has moved.
+ *
+ * A name that is left over was deleted or added. Finally, each inode that was written is compared,
+ * to find the files that changed under an unchanged name.
+ *
+ * A name's location is its path from an anchor: the nearest directory above it that both views
+ * have. That way, moving a directory or creating it anew does not show as a change to all that is
+ * in it. */
+#include "base/arith.h"
+#include "base/set.h"
+#include "fs/core/op.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/layout/key.h"
+#include "fs/tree/compare.h"
+#include "fs/tree/path.h"
+#include "fs/types.h"
+#include "fs/views.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+enum {
+    OLD,
+    NEW,
+    SIDES
+};
+
+/* A directory entry that one view has, and the other lacks or has for another inode. */
+struct name_change {
+    uint64_t directory; /* at first the name's directory; find_paths() makes it the anchor */
+    struct directory_entry dirent;
+    char *path;  /* at first only the name; find_paths() makes it the whole path */
+    size_t tail; /* the offset in `path` of the part below the anchor */
+    bool is_paired;
+};
+
+struct diff_line {
+    char *path;
+    char *new_path; /* only for a move */
+    char letter;
+};
+
+struct diff {
+    struct op sides[SIDES];
+    struct buffer changes[SIDES]; /* struct name_change */
+    struct set written;           /* the inodes that either view has written */
+    struct set unlocated;         /* changed files for which damage has hidden a name */
+    struct buffer lines;          /* struct diff_line */
+};
+
+static int add_line(struct diff *diff, char letter, const char *path, const char *new_path)
+{
+    struct diff_line line = {strdup(path[0] ? path : "."), new_path ? strdup(new_path) : NULL,
+                             letter};
+    if (line.path && (line.new_path || !new_path) &&
+        buffer_append(&diff->lines, &line, sizeof line) == 0)
+        return 0;
+    free(line.path);
+    free(line.new_path);
+    return -ENOMEM;
+}
+
+/* Adds a written inode to `written`, or a directory entry that differs to `changes`. */
+static int collect_change(void *context, const struct store_key *key)
+{
+    struct diff *diff = context;
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    if (key->name_length == 0)
+        return set_add(&diff->written, key->owner) < 0 ? -ENOMEM : 0;
+    if (!parse_dirent(key, &hash, name))
+        return 0;
+    struct directory_entry dirents[SIDES];
+    int result = dirent_find(diff->sides[OLD].view, key, &dirents[OLD]);
+    if (result == 0)
+        result = dirent_find(diff->sides[NEW].view, key, &dirents[NEW]);
+    for (int side = OLD; side < SIDES && result == 0; side++) {
+        if (dirents[side].ino == 0 || dirents[OLD].ino == dirents[NEW].ino)
+            continue;
+        struct name_change change = {key->owner, dirents[side], strdup(name), 0, false};
+        result =
+            change.path ? buffer_append(&diff->changes[side], &change, sizeof change) : -ENOMEM;
+        if (result < 0)
+            free(change.path);
+    }
+    return result;
+}
+
+static size_t count_of(const struct diff *diff, int side)
+{
+    return diff->changes[side].length / sizeof(struct name_change);
+}
+
+/* Sets `path` to the path of `*directory`, with a trailing slash unless it is the root. Then
+ * replaces `*directory` with its anchor, and sets `*tail` to the length of the anchor's path. */
+static int locate(const struct diff *diff, int side, uint64_t *directory, struct buffer *path,
+                  size_t *tail)
+{
+    path->length = 0;
+    int result = inode_path(diff->sides[side].fs, diff->sides[side].view, *directory, path);
+    if (result == 0 && path->length > 0)
+        result = buffer_append(path, "/", 1);
+    const char *text = path->data;
+    for (*tail = path->length; result == 0 && *tail > 0;) {
+        struct inode inode;
+        if (directory_load(diff->sides[!side].view, *directory, &inode) == 0)
+            break;
+        result = inode_load(diff->sides[side].view, *directory, &inode);
+        if (result == 0)
+            *directory = inode.attr.parent;
+        for (--*tail; *tail > 0 && text[*tail - 1] != '/';)
+            --*tail;
+    }
+    return result == -ENOENT ? -EBADMSG : result;
+}
+
+/* Gives each name change of one side its whole path and its anchor. */
+static int find_paths(struct diff *diff, int side)
+{
+    struct name_change *changes = diff->changes[side].data;
+    struct buffer prefix = {0};
+    uint64_t last = 0;
+    uint64_t anchor = 0;
+    size_t tail = 0;
+    int result = 0;
+    buffer_sort(&diff->changes[side], sizeof *changes);
+    for (size_t i = 0; i < count_of(diff, side) && result == 0; i++) {
+        struct name_change *change = &changes[i];
+        if (change->directory != last) {
+            last = anchor = change->directory;
+            result = locate(diff, side, &anchor, &prefix, &tail);
+        }
+        size_t size = strlen(change->path) + 1;
+        char *path = result == 0 ? realloc(change->path, prefix.length + size) : NULL;
+        if (!path) {
+            result = result < 0 ? result : -ENOMEM;
+            break;
+        }
+        memmove(path + prefix.length, path, size);
+        if (prefix.length > 0)
+            memcpy(path, prefix.data, prefix.length);
+        *change = (struct name_change){anchor, change->dirent, path, tail, false};
+    }
+    buffer_free(&prefix);
+    return result;
+}
+
+static int by_location(const void *left, const void *right)
+{
+    const struct name_change *a = left;
+    const struct name_change *b = right;
+    return a->directory != b->directory ? compare_u64(a->directory, b->directory)
+                                        : strcmp(a->path + a->tail, b->path + b->tail);
+}
+
+static int by_inode(const void *left, const void *right)
+{
+    return compare_u64(((const struct name_change *)left)->dirent.ino,
+                       ((const struct name_change *)right)->dirent.ino);
+}
+
+static void sort_changes(struct diff *diff, int side, int (*compare)(const void *, const void *))
+{
+    if (count_of(diff, side) > 1)
+        qsort(diff->changes[side].data, count_of(diff, side), sizeof(struct name_change), compare);
+}
+
+/* A name that both views wrote was collected twice. Marking the repeat as paired hides it. */
+static void drop_repeats(struct diff *diff, int side)
+{
+    struct name_change *changes = diff->changes[side].data;
+    sort_changes(diff, side, by_location);
+    for (size_t i = 1; i < count_of(diff, side); i++)
+        changes[i].is_paired = by_location(&changes[i - 1], &changes[i]) == 0;
+}
+
+/* Returns 1 if the two files differ, 0 if not, or an error. It leaves the new file in `*new`. */
+static int compare_inodes(struct diff *diff, uint64_t old_ino, uint64_t new_ino,
+                          struct loaded_file *new)
+{
+    struct loaded_file old = {.op = &diff->sides[OLD]};
+    new->op = &diff->sides[NEW];
+    int result = inode_load(old.op->view, old_ino, &old.inode);
+    if (result == 0)
+        result = inode_load(new->op->view, new_ino, &new->inode);
+    return result < 0 ? result : files_differ(&old, new);
+}
+
+enum round {
+    MOVED_DIRECTORIES,
+    REPLACED,
+    MOVED_FILES,
+};
+
+/* Pairs two names that the round has matched, if their types allow, and adds the R and M lines. */
+static int pair(struct diff *diff, enum round round, struct name_change *old,
+                struct name_change *new)
+{
+    if (S_ISDIR(old->dirent.type) != S_ISDIR(new->dirent.type) ||
+        (round == MOVED_DIRECTORIES && !S_ISDIR(old->dirent.type)))
+        return 0;
+    old->is_paired = new->is_paired = true;
+    struct loaded_file file;
+    int result = 0;
+    if (round != REPLACED && by_location(old, new) != 0)
+        result = add_line(diff, 'R', old->path, new->path);
+    if (result == 0)
+        result = compare_inodes(diff, old->dirent.ino, new->dirent.ino, &file);
+    return result > 0 || result == -EBADMSG ? add_line(diff, 'M', new->path, NULL) : result;
+}
+
+/* Sorts both sides by what the round compares, and pairs the equal ones. */
+static int pair_round(struct diff *diff, enum round round)
+{
+    int (*compare)(const void *, const void *) = round == REPLACED ? by_location : by_inode;
+    sort_changes(diff, OLD, compare);
+    sort_changes(diff, NEW, compare);
+    struct name_change *olds = diff->changes[OLD].data;
+    struct name_change *news = diff->changes[NEW].data;
+    int result = 0;
+    for (size_t i = 0, j = 0; i < count_of(diff, OLD) && j < count_of(diff, NEW) && result == 0;) {
+        int order = olds[i].is_paired ? -1 : news[j].is_paired ? 1 : compare(&olds[i], &news[j]);
+        if (order == 0)
+            result = pair(diff, round, &olds[i], &news[j]);
+        i += order <= 0;
+        j += order >= 0;
+    }
+    return result;
+}
+
+static int list_unpaired(struct diff *diff, int side)
+{
+    const struct name_change *changes = diff->changes[side].data;
+    int result = 0;
+    for (size_t i = 0; i < count_of(diff, side) && result == 0; i++)
+        if (!changes[i].is_paired)
+            result = add_line(diff, side == OLD ? 'D' : 'A', changes[i].path, NULL);
+    return result;
+}
+
+/* Adds an M line if both views have this name for inode `ino`. Any other name of the inode has been
+ * handled as a name change. */
+static int list_changed(struct diff *diff, uint64_t directory, const char *name, uint64_t ino)
+{
+    const struct op *new = &diff->sides[NEW];
+    struct member_key member;
+    struct directory_entry dirent;
+    int result =
+        dirent_find(diff->sides[OLD].view, dirent_key(&member, new->fs, directory, name), &dirent);
+    if (result < 0 || dirent.ino != ino)
+        return result;
+    struct buffer path = {0};
+    result = inode_path(new->fs, new->view, directory, &path);
+    if (result == 0)
+        result = path_join(&path, 0, name);
+    if (result == 0)
+        result = buffer_append(&path, "", 1);
+    if (result == 0)
+        result = add_line(diff, 'M', path.data, NULL);
+    buffer_free(&path);
+    return result == -ENOENT ? -EBADMSG : result;
+}
+
+struct changed_file {
+    struct diff *diff;
+    uint64_t ino;
+    uint32_t names; /* how many have been found so far */
+};
+
+static int list_name(void *context, uint64_t directory, const char *name)
+{
+    struct changed_file *file = context;
+    file->names++;
+    return list_changed(file->diff, directory, name, file->ino);
+}
+
+/* Adds an M line for each name of a written inode, if the file differs. If damage hides the inode
+ * or any of its names, the file is left for a search of all directories. */
+static int list_if_modified(struct diff *diff, uint64_t ino)
+{
+    struct loaded_file new = {0};
+    int result = compare_inodes(diff, ino, ino, &new);
+    if (result == -EBADMSG)
+        return set_add(&diff->unlocated, ino) < 0 ? -ENOMEM : 0;
+    if (result <= 0 || new.inode.attr.links == 0)
+        return result == -ESTALE || result > 0 ? 0 : result;
+    if (ino == FS_ROOT)
+        return add_line(diff, 'M', "", NULL);
+    struct changed_file file = {diff, ino, 0};
+    result = scan_names(new.op->fs, new.op->view, &new.inode, list_name, &file);
+    if (result < 0 || file.names >= (S_ISDIR(new.inode.attr.mode) ? 1 : new.inode.attr.links))
+        return result;
+    return set_add(&diff->unlocated, ino) < 0 ? -ENOMEM : 0;
+}
+
+static int search_dirent(void *context, const struct store_key *key)
+{
+    struct diff *diff = context;
+    struct directory_entry dirent;
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    int result = dirent_find(diff->sides[NEW].view, key, &dirent);
+    if (result < 0)
+        return result == -EBADMSG ? 0 : result;
+    return set_has(&diff->unlocated, dirent.ino) && parse_dirent(key, &hash, name)
+               ? list_changed(diff, key->owner, name, dirent.ino)
+               : 0;
+}
+
+static int search_directory(void *context, const struct store_key *key)
+{
+    struct diff *diff = context;
+    return scan_members(diff->sides[NEW].view, key->owner, MEMBER_DIRENT, 0, search_dirent, diff);
+}
+
+static int compare_views(struct diff *diff)
+{
+    int result =
+        store_scan_changes(diff->sides[OLD].view, diff->sides[NEW].view, collect_change, diff);
+    for (int side = OLD; side < SIDES && result == 0; side++) {
+        result = find_paths(diff, side);
+        if (result == 0)
+            drop_repeats(diff, side);
+    }
+    for (enum round round = MOVED_DIRECTORIES; round <= MOVED_FILES && result == 0; round++)
+        result = pair_round(diff, round);
+    for (int side = OLD; side < SIDES && result == 0; side++)
+        result = list_unpaired(diff, side);
+    for (size_t i = 0; i < diff->written.slot_count && result == 0; i++)
+        if (diff->written.slots[i] != 0)
+            result = list_if_modified(diff, diff->written.slots[i]);
+    if (result == 0 && diff->unlocated.count > 0)
+        result = store_scan_families(diff->sides[NEW].view, search_directory, diff);
+    return result;
+}
+
+/* Sorts by path. At the same path, a file that leaves comes before one that arrives. */
+static int by_path(const void *left, const void *right)
+{
+    static const char letters[] = "DRAM";
+    const struct diff_line *a = left;
+    const struct diff_line *b = right;
+    int order = strcmp(a->path, b->path);
+    return order != 0 ? order : (int)(strchr(letters, a->letter) - strchr(letters, b->letter));
+}
+
+static int write_lines(const struct diff *diff, struct buffer *out)
+{
+    struct diff_line *lines = diff->lines.data;
+    size_t count = diff->lines.length / sizeof *lines;
+    if (count > 1)
+        qsort(lines, count, sizeof *lines, by_path);
+    int result = 0;
+    for (size_t i = 0; i < count && result == 0; i++) {
+        if (i > 0 && by_path(&lines[i - 1], &lines[i]) == 0)
+            continue; /* found both through its inode and by the search */
+        result = buffer_append(out, (char[]){lines[i].letter, '\0'}, 2);
+        if (result == 0)
+            result = buffer_append_text(out, lines[i].path);
+        if (result == 0 && lines[i].new_path)
+            result = buffer_append_text(out, lines[i].new_path);
+    }
+    return result;
+}
+
+static void diff_free(struct diff *diff)
+{
+    for (int side = OLD; side < SIDES; side++) {
+        for (size_t i = 0; i < count_of(diff, side); i++)
+            free(((struct name_change *)diff->changes[side].data)[i].path);
+        buffer_free(&diff->changes[side]);
+    }
+    struct diff_line *lines = diff->lines.data;
+    for (size_t i = 0; i < diff->lines.length / sizeof *lines; i++) {
+        free(lines[i].path);
+        free(lines[i].new_path);
+    }
+    buffer_free(&diff->lines);
+    set_free(&diff->written);
+    set_free(&diff->unlocated);
+}
+
+int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *out)
+{
+    struct diff diff = {0};
+    int result = op_begin_read(&diff.sides[OLD], fs, old);
+    if (result == 0)
+        result = op_join(&diff.sides[NEW], fs, new);
+    if (result == 0)
+        result = compare_views(&diff);
+    result = op_end_read(&diff.sides[OLD], result);
+    if (result == 0)
+        result = write_lines(&diff, out);
+    diff_free(&diff);
+    return result;
+}
