@@ -12,11 +12,11 @@
 #ifndef VOFS_STORE_INTERNAL_H
 #define VOFS_STORE_INTERNAL_H
 
-#include "store/fact.h"
+#include "store/format/fact.h"
 #include "store/store.h"
-#include "store/table.h"
-#include "store/tap.h"
-#include "store/value.h"
+#include "store/index/table.h"
+#include "store/public/change_feed.h"
+#include "store/format/value.h"
 
 #include <pthread.h>
 #include <sys/queue.h>

@@ -1,6 +1,6 @@
 /* Shared by the files that keep restore points and shelved work. */
-#ifndef VOFS_STORE_HISTORY_H
-#define VOFS_STORE_HISTORY_H
+#ifndef VOFS_STORE_HISTORY_HISTORY_H
+#define VOFS_STORE_HISTORY_HISTORY_H
 
 #include "store/internal.h"
 

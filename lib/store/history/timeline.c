@@ -7,7 +7,7 @@
  * was made. If the clock was set back before a change, the change gets the time that the clock
  * would have shown. The readings then fall at the view that keeps it, which shows the step. */
 #include "base/arith.h"
-#include "store/history.h"
+#include "store/history/history.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "store/roster.h"
+#include "store/replication/record_list.h"
 
 #include "base/arith.h"
 

@@ -1,7 +1,7 @@
 /* A roster lists the records that count on a mirror. Any other on its flash is void: it has died,
  * or its catch-up has not finished. */
-#ifndef VOFS_STORE_ROSTER_H
-#define VOFS_STORE_ROSTER_H
+#ifndef VOFS_STORE_REPLICATION_RECORD_LIST_H
+#define VOFS_STORE_REPLICATION_RECORD_LIST_H
 
 #include "base/buffer.h"
 #include "log/record.h"

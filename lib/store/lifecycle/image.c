@@ -1,4 +1,4 @@
-#include "store/image.h"
+#include "store/public/image.h"
 
 int image_open(struct image *image, const char *path, struct env env, enum log_mode mode,
                struct error *error)

@@ -1,6 +1,6 @@
 /* A store together with the file or device that it is in. */
-#ifndef VOFS_STORE_IMAGE_H
-#define VOFS_STORE_IMAGE_H
+#ifndef VOFS_STORE_PUBLIC_IMAGE_H
+#define VOFS_STORE_PUBLIC_IMAGE_H
 
 #include "store/store.h"
 

@@ -3,10 +3,10 @@
  * All that a store is lies in its live records: with no others on flash, it would open just the
  * same. That holds after each group, and after each death of some blocks of a record. A death is
  * for good, and comes after the group that caused it. */
-#ifndef VOFS_STORE_TAP_H
-#define VOFS_STORE_TAP_H
+#ifndef VOFS_STORE_PUBLIC_CHANGE_FEED_H
+#define VOFS_STORE_PUBLIC_CHANGE_FEED_H
 
-#include "store/ledger.h"
+#include "store/replication/replication_state.h"
 #include "store/store.h"
 
 struct store_tap {

@@ -1,4 +1,4 @@
-#include "store/ledger.h"
+#include "store/replication/replication_state.h"
 
 #include "base/bytes.h"
 #include "store/store.h"

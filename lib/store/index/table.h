@@ -1,7 +1,7 @@
 /* The object table. A hash table finds the head of a family, and the head has a search tree of the
  * members. Owners are numbers that the store gives out, so no name has a say in any bucket. */
-#ifndef VOFS_STORE_TABLE_H
-#define VOFS_STORE_TABLE_H
+#ifndef VOFS_STORE_INDEX_TABLE_H
+#define VOFS_STORE_INDEX_TABLE_H
 
 #include "base/hash.h"
 #include "store/store.h"

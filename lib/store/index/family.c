@@ -5,7 +5,7 @@
  * 2. No tier is empty. Only the top can be smaller than TIER_BYTES_MAX.
  * 3. A family of one has no tree at all, as most files have one chunk. */
 #include "base/arith.h"
-#include "store/table.h"
+#include "store/index/table.h"
 
 #include <endian.h>
 #include <errno.h>

@@ -2,8 +2,8 @@
  *
  * A fact is an object with no value, all of it in the name. It is thus in its segment's checkpoint
  * as well as in its record, survives damage to either, and costs a mount no extra read. */
-#ifndef VOFS_STORE_FACT_H
-#define VOFS_STORE_FACT_H
+#ifndef VOFS_STORE_FORMAT_FACT_H
+#define VOFS_STORE_FORMAT_FACT_H
 
 #include "store/store.h"
 

@@ -2,11 +2,11 @@
  * records that belong to the image and not to the store, and so are never mirrored themselves. The
  * newest identity counts, and tells which pieces do. All is in the records' names, so that the
  * checkpoints and echoes have it too. */
-#ifndef VOFS_STORE_LEDGER_H
-#define VOFS_STORE_LEDGER_H
+#ifndef VOFS_STORE_REPLICATION_REPLICATION_STATE_H
+#define VOFS_STORE_REPLICATION_REPLICATION_STATE_H
 
 #include "log/log.h"
-#include "store/roster.h"
+#include "store/replication/record_list.h"
 
 #define LEDGER_CONTAINER UINT32_MAX
 #define SESSION_OPEN UINT64_MAX

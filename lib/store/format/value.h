@@ -1,6 +1,6 @@
 /* What the store puts in a record: the blocks of a mask side by side, perhaps compressed. */
-#ifndef VOFS_STORE_VALUE_H
-#define VOFS_STORE_VALUE_H
+#ifndef VOFS_STORE_FORMAT_VALUE_H
+#define VOFS_STORE_FORMAT_VALUE_H
 
 #include "log/record.h"
 

@@ -1,4 +1,4 @@
-#include "store/value.h"
+#include "store/format/value.h"
 
 #include "store/internal.h"
 

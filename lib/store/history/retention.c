@@ -12,7 +12,7 @@
  * Shelved transactions go like points, in the order of their shelving, but are never thinned. The
  * latest is guarded, and so are the recent ones, since no other point has their work. */
 #include "base/arith.h"
-#include "store/history.h"
+#include "store/history/history.h"
 
 #include <math.h>
 

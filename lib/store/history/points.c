@@ -2,7 +2,7 @@
  *
  * The points of the latest commit, rollback and restore are guarded. They go only when space
  * runs out, after all the others, and then leave a lapse: a fact that says so. */
-#include "store/history.h"
+#include "store/history/history.h"
 
 #include "base/arith.h"
 

@@ -1,4 +1,4 @@
-#include "store/table.h"
+#include "store/index/table.h"
 
 #include <string.h>
 
