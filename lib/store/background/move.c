@@ -1,6 +1,18 @@
-/* The store's side of the log's copying: above all, moving the live blocks out of a victim. */
-#include "base/arith.h"
-#include "store/internal.h"
+/* The store's side of grooming: moving the live blocks out of a segment that is being emptied. */
+#include "log/log.h"
+#include "store/background/background.h"
+#include "store/format/value.h"
+#include "store/history/history.h"
+#include "store/index/index.h"
+#include "store/index/table.h"
+#include "store/parts.h"
+#include "store/public/change_feed.h"
+#include "store/public/lifecycle.h"
+#include "store/public/status.h"
+#include "store/read/read.h"
+#include "store/replication/replication_state.h"
+#include "store/space/space.h"
+#include "store/versions/versions.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -8,7 +20,7 @@
 static struct object *object_of(const struct store *store, const struct log_record *record)
 {
     struct store_key key = record_key(record);
-    return table_find(&store->table, record->container, &key);
+    return table_find(&store->index.table, record->container, &key);
 }
 
 static struct chain_entry *entry_of(const struct store *store, const struct log_record *record)
@@ -21,8 +33,9 @@ static struct chain_entry *entry_of(const struct store *store, const struct log_
     return entry;
 }
 
-/* Values that are put whole describe the others, which are of little use without them. */
-bool record_is_vital(void *context, const struct log_record *record)
+/* Whole values, such as inodes, describe the other objects, which are of little use without them.
+ */
+bool record_is_metadata(void *context, const struct log_record *record)
 {
     const struct store *store = context;
     return record->mask == store->all_blocks && entry_of(store, record);
@@ -34,31 +47,8 @@ static int append(struct store *store, struct chain_entry *entry, struct log_rec
     int result = stamp ? log_append_moved(store->log, copy) : -ENOMEM;
     if (result < 0)
         return result;
-    count_written(stamp, entry_object(entry), copy);
-    store->crowding.moved_bytes += record_cost(copy->name_length, copy->payload_length);
-    return 0;
-}
-
-int entry_gather(const struct chain_entry *entry, uint32_t blocks, entry_reader *read,
-                 uint8_t *payload, struct log_record *copy)
-{
-    copy->flags &= (uint8_t)~FLAG_COMPRESSED;
-    copy->mask = 0;
-    copy->value_length = 0;
-    for (uint32_t rest = blocks; rest != 0; rest &= rest - 1) {
-        uint32_t block = lowest_bit(rest);
-        uint32_t from = count_bits(entry->mask & bit_run(0, block)) * STORE_BLOCK_BYTES;
-        uint32_t to = count_bits(copy->mask) * STORE_BLOCK_BYTES;
-        int result = read(entry, from, payload + to, STORE_BLOCK_BYTES);
-        if (result == -EBADMSG)
-            continue;
-        if (result < 0)
-            return result;
-        copy->mask |= bit_run(block, 1);
-        if (from < entry->value_length)
-            copy->value_length = to + min_u32(STORE_BLOCK_BYTES, entry->value_length - from);
-    }
-    copy->payload_length = copy->value_length;
+    record_count_written(stamp, chain_entry_object(entry), copy);
+    retention_on_move(store, record_cost(copy->name_length, copy->payload_length));
     return 0;
 }
 
@@ -67,29 +57,33 @@ static int mark_lost(struct store *store, struct chain_entry *entry,
                      const struct log_record *record, uint32_t mask)
 {
     struct log_record stand_in = value_lost(record, mask);
-    struct chain_entry *lost = entry_new(store);
+    struct chain_entry *lost = chain_entry_new(store);
     int result = lost ? append(store, entry, &stand_in) : -ENOMEM;
     if (result < 0) {
-        entry_free(store, lost);
+        chain_entry_free(store, lost);
         return result;
     }
-    entry_insert(lost, entry_link(entry), entry_object(entry), entry->version, &stand_in, mask);
-    entry_cede(&lost->older, mask);
-    object_weigh(entry_object(lost));
+    chain_entry_insert(lost, chain_entry_link(entry), chain_entry_object(entry), entry->version,
+                       &stand_in, mask);
+    chain_entry_remove_blocks(&lost->older, mask);
+    accounting_update_object(chain_entry_object(lost));
     return 0;
 }
 
-/* What was lost takes no space, so the groomer has not counted on it. */
-static bool recall(struct store *store, const struct chain_entry *entry, uint8_t *payload,
-                   struct log_record *copy)
+/* Tries to fetch blocks that are marked as lost from the mirror, and returns whether it did. Lost
+ * blocks take no space, so the groomer has not allowed for them, and there must be room to spare.
+ */
+static bool refetch_lost(struct store *store, const struct chain_entry *entry, uint8_t *payload,
+                         struct log_record *copy)
 {
-    if (!store->tap || entry_kind(entry) != KIND_LOST)
+    if (!store->replication.feed || chain_entry_kind(entry) != KIND_LOST)
         return false;
     struct store_status status = store_status(store, false);
     int length = status.used_bytes + status.history_bytes + store_value_max(store) <=
                              status.capacity_bytes &&
                          log_is_above_reserve(store->log)
-                     ? store->tap->fetch(store->tap->context, entry->lsn, entry->live, payload)
+                     ? store->replication.feed->fetch(store->replication.feed->context, entry->lsn,
+                                                      entry->live, payload)
                      : -ENOSPC;
     if (length < 0)
         return false;
@@ -105,27 +99,28 @@ static int move_entry(struct store *store, struct chain_entry *entry,
     struct log_record copy = *record;
     copy.payload = payload;
     int result = -EBADMSG;
-    if (recall(store, entry, payload, &copy))
+    if (refetch_lost(store, entry, payload, &copy))
         result = 0;
-    else if (entry->payload_length <= entry_live_length(entry))
+    else if (entry->payload_length <= chain_entry_live_length(entry))
         result = log_read(store->log, record->address, record_payload_offset(record->name_length),
                           payload, record->payload_length);
     if (result == -EBADMSG) {
-        result = entry_gather(entry, entry->live, entry_read, payload, &copy);
+        result = chain_entry_gather(entry, entry->live, chain_entry_read, payload, &copy);
         uint32_t damaged = entry->live & ~copy.mask;
         if (result == 0 && damaged != 0)
             result = mark_lost(store, entry, record, damaged);
         if (copy.mask == 0)
             return result;
     }
-    /* Or else it could take more room than the groomer has counted on. */
+    /* Compress the copy again if it has grown, or it could take more room than the groomer has
+     * allowed for. */
     if (result == 0 && !(copy.flags & FLAG_COMPRESSED) && store_compresses(store) &&
         copy.payload_length > entry->payload_length)
         value_compress(&copy, payload + store_value_max(store));
     if (result == 0)
         result = append(store, entry, &copy);
     if (result == 0)
-        entry_repoint(entry, &copy);
+        chain_entry_repoint(entry, &copy);
     return result;
 }
 
@@ -133,10 +128,10 @@ int move_record(void *context, const struct log_record *record)
 {
     struct store *store = context;
     if (is_of_ledger(record))
-        return ledger_move(&store->ledger, store->log, record);
+        return ledger_move(&store->replication.state, store->log, record);
     struct object *object = object_of(store, record);
     if (object)
-        object_tidy(store, object);
+        object_prune(store, object);
     struct chain_entry *entry = entry_of(store, record);
     if (!entry)
         return 0;

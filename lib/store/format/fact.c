@@ -1,9 +1,15 @@
+/* Encoding facts, and the rules for each kind of fact. */
+#include "store/format/fact.h"
+
 #include "base/bytes.h"
 #include "base/text.h"
-#include "store/internal.h"
+#include "log/log.h"
+#include "store/format/value.h"
+#include "store/public/views.h"
 
 #include <assert.h>
 #include <stdio.h>
+#include <string.h>
 
 static_assert((int)FACT_BYTES_MAX <= (int)STORE_KEY_MAX, "a fact is a key");
 
@@ -40,7 +46,7 @@ static bool in_order(version_t low, version_t high)
     return FIRST_VERSION <= low && low < high && high < VERSION_MAX;
 }
 
-static bool makes_sense(const struct fact *fact)
+static bool is_valid(const struct fact *fact)
 {
     bool named = store_name_is_valid(fact->name);
     bool unnamed = fact->name[0] == '\0';
@@ -60,7 +66,7 @@ static bool makes_sense(const struct fact *fact)
     case FACT_SHELVED:
         return describes_view && named && in_order(fact->view.base, fact->view.id);
     case FACT_POINT:
-    case FACT_LAPSE:
+    case FACT_EXPIRED_POINT:
         return describes_view && fact->view.cause < CAUSES;
     case FACT_COMMIT:
         return unnamed && !has_note && in_order(fact->outcome.stamp, fact->outcome.committed_as);
@@ -69,9 +75,49 @@ static bool makes_sense(const struct fact *fact)
                fact->outcome.committed_as == 0;
     case FACT_ROLLBACK:
         return unnamed && !has_note && in_order(fact->rollback.parent, fact->rollback.start);
-    case FACT_TRACE:
+    case FACT_CHANGE_MARK:
         return unnamed && !has_note &&
                memcmp(fact->fields, (uint64_t[FACT_FIELDS]){0}, sizeof fact->fields) == 0;
+    }
+    return false;
+}
+
+static uint64_t features_of(const struct fact *fact)
+{
+    switch (fact->type) {
+    case FACT_COMMIT:
+        return fact->outcome.committed_ns != 0 ? FLASH_FEATURE_COMMIT_TIMES : 0;
+    case FACT_SHELVED:
+        return FLASH_FEATURE_SHELVING;
+    case FACT_CONTAINER:
+    case FACT_SNAPSHOT:
+    case FACT_TRANSACTION:
+    case FACT_POINT:
+    case FACT_ABORT:
+    case FACT_ROLLBACK:
+    case FACT_EXPIRED_POINT:
+    case FACT_CHANGE_MARK:
+        break;
+    }
+    return 0;
+}
+
+bool fact_is_users_change(const struct fact *fact)
+{
+    switch (fact->type) {
+    case FACT_CHANGE_MARK:
+    case FACT_SHELVED:
+        return true;
+    case FACT_SNAPSHOT:
+    case FACT_TRANSACTION:
+        return fact->name[0] != '\0'; /* a temporary view does not outlast a mount */
+    case FACT_CONTAINER:
+    case FACT_POINT:
+    case FACT_COMMIT:
+    case FACT_ABORT:
+    case FACT_ROLLBACK:
+    case FACT_EXPIRED_POINT:
+        break; /* each comes with a record that is counted, or the store writes it by itself */
     }
     return false;
 }
@@ -92,7 +138,7 @@ bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact)
         return false;
     memcpy(fact->name, at, name_length);
     memcpy(fact->note, at + left - note_length, note_length);
-    return strlen(fact->note) == note_length && makes_sense(fact);
+    return strlen(fact->note) == note_length && is_valid(fact);
 }
 
 uint64_t record_features(const struct log_record *record)
@@ -104,7 +150,5 @@ uint64_t record_features(const struct log_record *record)
     if (record->container != FACTS_CONTAINER || record->owner >= STORE_CONTAINERS_MAX ||
         !fact_decode(record->name, record->name_length, &fact))
         return 0;
-    if (fact.type == FACT_COMMIT && fact.outcome.committed_ns != 0)
-        return FLASH_FEATURE_COMMIT_TIMES;
-    return fact.type == FACT_SHELVED ? FLASH_FEATURE_SHELVING : 0;
+    return features_of(&fact);
 }

@@ -1,6 +1,8 @@
+/* Checking, compressing and cutting the values in records. */
 #include "store/format/value.h"
 
-#include "store/internal.h"
+#include "base/arith.h"
+#include "store/format/fact.h"
 
 #include <lz4.h>
 #include <string.h>

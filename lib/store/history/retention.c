@@ -1,62 +1,77 @@
-/* Which restore points and shelved transactions go, and when. There are three reasons:
+/* Which restore points and shelved transactions are dropped, and when. There are three reasons:
  *
- * - Thinning: its neighbours are close enough for its age.
- * - Expiry: it has been out of date for a day, and such history holds more than a tenth of the
- * store.
- * - Crowding: history has taken the groomer's slack, and writes are paying for that in copying. Or
- *   writes go on while it takes the room that a mirror needs for catching up.
+ * - Thinning: a point's neighbours are close enough to each other, for its age.
+ * - Aging out: a view has been out of date for a day, and all such history holds more than a
+ *   tenth of the store.
+ * - Crowding: history has taken the groomer's slack, and writes are paying for that in copying.
+ *   Or writes go on while history takes the room that a mirror needs for catching up.
  *
- * Deleting data makes history larger, but is none of these. space.c also gives up the oldest when a
- * write does not fit.
+ * Deleting data makes history larger, but is not one of these reasons. Apart from them,
+ * operations/apply.c has the oldest history dropped when a write does not fit.
  *
- * Shelved transactions go like points, in the order of their shelving, but are never thinned. The
- * latest is guarded, and so are the recent ones, since no other point has their work. */
+ * Shelved transactions are dropped like points, in the order of their shelving, but are never
+ * thinned. The latest is protected like an undo point, and so are the recent ones, since no
+ * other view has their work. */
 #include "base/arith.h"
+#include "base/buffer.h"
 #include "store/history/history.h"
+#include "store/index/index.h"
+#include "store/parts.h"
+#include "store/public/change_feed.h"
+#include "store/public/status.h"
+#include "store/public/views.h"
+#include "store/space/space.h"
+#include "store/versions/versions.h"
 
 #include <math.h>
 
-/* Finding what expired history holds takes a look at each of its entries. */
-#define EXPIRY_REVIEW_NS (10 * NS_PER_MINUTE)
-/* For thinning, any gap between two points counts for this much age at least. */
+/* Finding out what old history holds takes a look at each of its chain entries, so it is done only
+ * this often. */
+#define AGE_REVIEW_NS (10 * NS_PER_MINUTE)
+/* For thinning, a gap between two points may count for this much age, however young they are. */
 #define CREDITED_GAP_NS (20 * NS_PER_S)
 
 enum {
+    /* A share is a divisor. Old history may hold this share of the store. */
     CAP_SHARE = 10,
     /* The groomer works well while this share of the store is free. */
     SLACK_SHARE = 5,
-    /* Whether writes are crowded is judged each time that they have added this share. */
+    /* Crowding is reviewed each time that writes have added this share of the store. */
     CROWDING_SHARE = 64,
-    /* Thinning leaves no gap longer than this share of its age, */
+    /* Thinning leaves no gap that is longer than this share of its age. */
     GAP_SHARE = 8,
-    /* and spares so many of the newest points that commands made. */
+    /* Thinning spares this many of the newest points that commands made. */
     SPARED_POINTS = 64,
+    /* Past these counts, the oldest views go or lose their protection. */
     POINTS_MAX = 1000,
-    GUARDED_SHELVED_MAX = 64,
+    PROTECTED_SHELVED_MAX = 64,
     SHELVED_MAX = 1000,
 };
 
-/* The shelved views from this index on are less than a day old. */
+/* The index from which on the shelved views are less than a day old. */
 static size_t first_recent_shelved(const struct container *container)
 {
-    size_t first = view_count(&container->shelved);
-    while (first > 0 && !is_a_day_old(view_at(&container->shelved, first - 1)))
+    size_t first = view_count(&container->views.shelved);
+    while (first > 0 && !view_is_a_day_old(view_at(&container->views.shelved, first - 1)))
         first--;
     return first;
 }
 
-static size_t first_guarded_shelved(const struct container *container)
+/* The index from which on the shelved views are protected: the latest, and the recent ones up to a
+ * limit. */
+static size_t first_protected_shelved(const struct container *container)
 {
-    size_t count = view_count(&container->shelved);
+    size_t count = view_count(&container->views.shelved);
     size_t first = min_u64(first_recent_shelved(container), excess_u64(count, 1));
-    return max_u64(first, excess_u64(count, GUARDED_SHELVED_MAX));
+    return max_u64(first, excess_u64(count, PROTECTED_SHELVED_MAX));
 }
 
-/* A point is what undoes the changes up to the next one, so its day starts with that. */
+/* The index from which on the points have been out of date for less than a day. A point serves to
+ * undo the changes up to the next point, so its day starts when that one is made. */
 static size_t first_recent_point(const struct container *container)
 {
-    size_t first = excess_u64(view_count(&container->points), 1);
-    while (first > 0 && !is_a_day_old(view_at(&container->points, first)))
+    size_t first = excess_u64(view_count(&container->views.points), 1);
+    while (first > 0 && !view_is_a_day_old(view_at(&container->views.points, first)))
         first--;
     return first;
 }
@@ -80,38 +95,38 @@ static uint64_t most_held_in_use(const struct buffer *views)
     return bytes;
 }
 
-/* Two views may hold the same bytes, so only the larger counts. */
+/* Two views may hold the same bytes, so in each container only the largest counts. */
 uint64_t retention_bytes_in_use(const struct store *store)
 {
     uint64_t bytes = 0;
     for (uint32_t id = 0; id < store->container_limit; id++) {
         const struct container *container = store->containers[id];
         if (container)
-            bytes += max_u64(most_held_in_use(&container->points),
-                             most_held_in_use(&container->shelved));
+            bytes += max_u64(most_held_in_use(&container->views.points),
+                             most_held_in_use(&container->views.shelved));
     }
     return bytes;
 }
 
-/* Of the points before the index `end`. */
+/* The oldest of the points before the index `end` that may go at this level, or NULL. */
 static struct view *oldest_point(const struct container *container, size_t end,
                                  enum yield_level level)
 {
     for (size_t i = 0; i < end; i++) {
-        struct view *point = view_at(&container->points, i);
-        if (may_go(point, level) && (level >= YIELD_GUARDED || !is_guarded_point(point)))
+        struct view *point = view_at(&container->views.points, i);
+        if (may_go(point, level) && (level >= YIELD_PROTECTED || !is_undo_point(point)))
             return point;
     }
     return NULL;
 }
 
-/* Of the shelved views before the index `end`. */
+/* The oldest of the shelved views before the index `end` that may go at this level, or NULL. */
 static struct view *oldest_shelved(const struct container *container, size_t end,
                                    enum yield_level level)
 {
     for (size_t i = 0; i < end; i++)
-        if (may_go(view_at(&container->shelved, i), level))
-            return view_at(&container->shelved, i);
+        if (may_go(view_at(&container->views.shelved, i), level))
+            return view_at(&container->views.shelved, i);
     return NULL;
 }
 
@@ -122,26 +137,27 @@ static struct view *older_of(struct view *point, struct view *shelved)
 
 struct view *retention_oldest(const struct container *container, enum yield_level level)
 {
-    size_t shelved =
-        level >= YIELD_GUARDED ? view_count(&container->shelved) : first_guarded_shelved(container);
-    return older_of(oldest_point(container, view_count(&container->points), level),
+    size_t shelved = level >= YIELD_PROTECTED ? view_count(&container->views.shelved)
+                                              : first_protected_shelved(container);
+    return older_of(oldest_point(container, view_count(&container->views.points), level),
                     oldest_shelved(container, shelved, level));
 }
 
-static struct view *oldest_expired(const struct container *container)
+static struct view *oldest_aged_out(const struct container *container)
 {
-    size_t shelved = min_u64(first_recent_shelved(container), first_guarded_shelved(container));
+    size_t shelved = min_u64(first_recent_shelved(container), first_protected_shelved(container));
     return older_of(oldest_point(container, first_recent_point(container), YIELD_ORDINARY),
                     oldest_shelved(container, shelved, YIELD_ORDINARY));
 }
 
-/* The oldest point whose neighbours, for their age, are close enough without it.
+/* The oldest point that thinning may drop, because its neighbours are close enough for their
+ * age; or NULL.
  *
  * Age is summed from the gaps between the later points, and no gap counts for more than thinning
- * could have left. So neither a jump of the clock nor an idle week makes points look old. */
+ * could have left. Neither a jump of the clock nor an idle week can then make points look old. */
 static struct view *most_redundant(const struct container *container)
 {
-    const struct buffer *points = &container->points;
+    const struct buffer *points = &container->views.points;
     struct view *found = NULL;
     uint32_t by_command = 0;
     double age_ns = 0;
@@ -151,21 +167,22 @@ static struct view *most_redundant(const struct container *container)
         bool is_spared = point->info.cause != CAUSE_TIME && ++by_command <= SPARED_POINTS;
         if (!next)
             continue;
-        age_ns += fmin(time_between(point, next), age_ns / GAP_SHARE + CREDITED_GAP_NS);
-        double gap_ns = time_between(view_at(points, i - 1), point) + time_between(point, next);
+        age_ns += fmin(time_between_views(point, next), age_ns / GAP_SHARE + CREDITED_GAP_NS);
+        double gap_ns =
+            time_between_views(view_at(points, i - 1), point) + time_between_views(point, next);
         bool marks_clock_change = point->info.since_ns > point->info.created_ns;
         if (gap_ns * GAP_SHARE <= age_ns && !is_spared && !is_in_use(point) &&
-            !marks_clock_change && !is_guarded_point(point))
+            !marks_clock_change && !is_undo_point(point))
             found = point;
     }
     size_t count = view_count(points);
     return found || count <= POINTS_MAX ? found : oldest_point(container, count, YIELD_ORDINARY);
 }
 
-/* The history that is to stay. Both are lists of pointers to versions. */
+/* The history that is to stay. Both buffers are lists of pointers to versions. */
 struct kept {
-    struct buffer viewers; /* all that they see */
-    struct buffer roots;   /* and all that was written after them */
+    struct buffer viewers; /* all that these versions see stays */
+    struct buffer roots;   /* all that these versions and their descendants hold stays */
     int result;
 };
 
@@ -206,27 +223,27 @@ static void keep_those_in_use(struct kept *kept, const struct buffer *views)
 static struct kept list_kept(const struct container *container, bool keeps_recent)
 {
     struct kept kept = {0};
-    const struct buffer *points = &container->points;
+    const struct buffer *points = &container->views.points;
     keep_those_in_use(&kept, points);
-    keep_those_in_use(&kept, &container->shelved);
+    keep_those_in_use(&kept, &container->views.shelved);
     for (size_t i = first_recent_point(container); keeps_recent && i < view_count(points); i++)
         keep(&kept, view_at(points, i)->version, true);
-    for (enum guard guard = GUARD_COMMIT; guard < GUARDS; guard++) {
-        const struct view *point = guarded_point(container, guard);
+    for (enum undo_kind kind = UNDO_COMMIT; kind < UNDO_KINDS; kind++) {
+        const struct view *point = undo_point(container, kind);
         if (point)
             keep(&kept, point->version, false);
     }
-    size_t first = first_guarded_shelved(container);
+    size_t first = first_protected_shelved(container);
     if (keeps_recent)
         first = min_u64(first, first_recent_shelved(container));
-    for (size_t i = first; i < view_count(&container->shelved); i++) {
-        keep(&kept, view_at(&container->shelved, i)->version, false);
-        keep(&kept, view_at(&container->shelved, i)->base->version, false);
+    for (size_t i = first; i < view_count(&container->views.shelved); i++) {
+        keep(&kept, view_at(&container->views.shelved, i)->version, false);
+        keep(&kept, view_at(&container->views.shelved, i)->base->version, false);
     }
     return kept;
 }
 
-/* What only history holds of a version, and the part that is kept does not. */
+/* The bytes of a version that only history holds, and that the kept history does not. */
 static uint64_t spare_bytes_of(const struct version *version, const struct kept *kept)
 {
     size_t count = version_count(&kept->viewers);
@@ -236,25 +253,26 @@ static uint64_t spare_bytes_of(const struct version *version, const struct kept 
     if (!is_seen)
         return version->history_bytes;
     uint64_t bytes = 0;
-    for (const struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
+    for (const struct chain_entry *entry = version_first_entry(version); entry;
+         entry = version_next_entry(entry)) {
         uint32_t blocks = entry->live & entry->hidden;
         for (size_t i = 0; i < count && blocks != 0; i++)
-            blocks &= ~entry_shown(entry, version_at(&kept->viewers, i));
-        bytes += entry_weight(entry, blocks);
+            blocks &= ~chain_entry_visible(entry, version_at(&kept->viewers, i));
+        bytes += chain_entry_bytes(entry, blocks);
     }
     return bytes;
 }
 
-/* Whether dropping all history but the guarded, and perhaps the recent, would free more than the
- * limit. Without memory to tell, nothing goes. */
+/* Whether more than `limit` bytes would be freed by dropping all history that is not protected, in
+ * use, or with `keeps_recent` recent. Without the memory to tell, the answer is no. */
 static bool holds_more_than(const struct container *container, uint64_t limit, bool keeps_recent)
 {
-    if (container->store->history_bytes <= limit)
+    if (container->store->index.history_bytes <= limit)
         return false;
     struct kept kept = list_kept(container, keeps_recent);
     uint64_t bytes = 0;
-    for (const struct version *version = container->root;
-         version && kept.result == 0 && bytes <= limit; version = version_below(version))
+    for (const struct version *version = container->tree.root;
+         version && kept.result == 0 && bytes <= limit; version = version_next_preorder(version))
         if (version->history_bytes > 0 && !is_after_a_root(&kept, version))
             bytes += spare_bytes_of(version, &kept);
     buffer_free(&kept.viewers);
@@ -262,26 +280,28 @@ static bool holds_more_than(const struct container *container, uint64_t limit, b
     return bytes > limit;
 }
 
-/* Half of the free space is left alone, or history would make grooming dear. */
+/* The most that old history may hold. Half of the free space is left alone, or history would make
+ * grooming expensive. */
 static uint64_t cap_of(const struct store_status *status)
 {
     return min_u64(status->capacity_bytes / CAP_SHARE,
                    (status->capacity_bytes - status->used_bytes) / 2);
 }
 
-/* What history can hold without taking the groomer's slack. A mirror keeps its old state while it
- * catches up, so it needs room for the store twice, and for what is written between two reviews. */
+/* The bytes that history can hold without taking the groomer's slack. A mirror keeps its old state
+ * while it catches up, so it needs room for the store twice, and for what is written between two
+ * reviews. */
 static uint64_t room_of(const struct store *store, const struct store_status *status)
 {
     uint64_t capacity = status->capacity_bytes;
-    if (status->history_bytes <= cap_of(status)) /* which spares most writes the rest */
+    if (status->history_bytes <= cap_of(status)) /* the fast path for most writes */
         return cap_of(status);
     uint64_t slack = store_has_mirror(store) ? capacity / 2 + 2 * (capacity / CROWDING_SHARE)
                                              : capacity / SLACK_SHARE;
     return max_u64(cap_of(status), excess_u64(capacity, status->used_bytes + slack));
 }
 
-void retention_note_growth(struct store *store, uint64_t bytes)
+void retention_on_growth(struct store *store, uint64_t bytes)
 {
     struct crowding *crowding = &store->crowding;
     struct store_status status = store_status(store, false);
@@ -296,36 +316,36 @@ void retention_note_growth(struct store *store, uint64_t bytes)
                                           crowding->moved_bytes >= crowding->written_bytes / 2};
 }
 
-static struct view *expired_victim(struct container *container, const struct store_status *status)
+static struct view *aged_out_victim(struct container *container, const struct store_status *status)
 {
     const struct env *env = container->store->env;
     int64_t now_ns = env->steady_ns(env->context);
-    if (now_ns < container->expiry_due_ns || status->history_bytes <= cap_of(status))
+    if (now_ns < container->history.age_review_due_ns || status->history_bytes <= cap_of(status))
         return NULL;
-    struct view *victim = oldest_expired(container);
+    struct view *victim = oldest_aged_out(container);
     if (!victim || holds_more_than(container, cap_of(status), true))
         return victim;
-    container->expiry_due_ns = now_ns + EXPIRY_REVIEW_NS;
+    container->history.age_review_due_ns = now_ns + AGE_REVIEW_NS;
     return NULL;
 }
 
 struct view *retention_victim(struct container *container)
 {
     struct store *store = container->store;
-    struct view *victim = container->needs_thinning ? most_redundant(container) : NULL;
-    container->needs_thinning = victim != NULL;
-    if (!victim && view_count(&container->shelved) > SHELVED_MAX)
-        victim = oldest_shelved(container, view_count(&container->shelved) - SHELVED_MAX,
+    struct view *victim = container->history.needs_thinning ? most_redundant(container) : NULL;
+    container->history.needs_thinning = victim != NULL;
+    if (!victim && view_count(&container->views.shelved) > SHELVED_MAX)
+        victim = oldest_shelved(container, view_count(&container->views.shelved) - SHELVED_MAX,
                                 YIELD_ORDINARY);
-    if (victim || !collector_is_idle(store)) /* the figures of space are not exact before */
+    if (victim || !collector_is_idle(store)) /* else the figures of space are not exact */
         return victim;
     struct store_status status = store_status(store, false);
     if (store->crowding.is_found && holds_more_than(container, room_of(store, &status), false))
         return retention_oldest(container, YIELD_ORDINARY);
-    return expired_victim(container, &status);
+    return aged_out_victim(container, &status);
 }
 
-void retention_rest(struct store *store)
+void retention_on_idle(struct store *store)
 {
     if (collector_is_idle(store))
         store->crowding.is_found = false;

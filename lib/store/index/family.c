@@ -1,9 +1,10 @@
-/* A family's members in order of name: a B+ tree.
+/* The members of a family, in order of name: a B+ tree.
  *
- * 1. A slot leads to a member, or above the leaves to a subtree. It has the first bytes of that
- *    member's name, or of the subtree's first, so a search seldom looks at any other member.
- * 2. No tier is empty. Only the top can be smaller than TIER_BYTES_MAX.
- * 3. A family of one has no tree at all, as most files have one chunk. */
+ * 1. A slot leads to a member, or above the leaves to a subtree. It has a prefix: the first 8
+ *    bytes of the name of that member, or of the subtree's first. So a search seldom looks at
+ *    any other member.
+ * 2. No node is empty. Only the top node can be smaller than NODE_BYTES_MAX.
+ * 3. A family with one member has no tree at all, as most files have one chunk. */
 #include "base/arith.h"
 #include "store/index/table.h"
 
@@ -16,8 +17,7 @@ struct slot {
     pool_ref ref;
 } __attribute__((packed, aligned(4)));
 
-/* A node of the tree. */
-struct tier {
+struct tree_node {
     uint8_t height; /* 0 for a leaf */
     uint8_t count;
     uint16_t bytes;
@@ -25,14 +25,14 @@ struct tier {
 };
 
 enum {
-    TIER_BYTES_MIN = 32,
-    TIER_BYTES_MAX = 512,
-    SLOTS_MAX = (TIER_BYTES_MAX - sizeof(struct tier)) / sizeof(struct slot),
-    SCOUTED_HEIGHT = 3,                   /* a lower tree stays in the cache by itself */
+    NODE_BYTES_MIN = 32,
+    NODE_BYTES_MAX = 512,
+    SLOTS_MAX = (NODE_BYTES_MAX - sizeof(struct tree_node)) / sizeof(struct slot),
+    PREFETCHED_HEIGHT = 3,                /* a lower tree stays in the CPU's cache */
     MERGED_SLOTS_MAX = SLOTS_MAX * 3 / 4, /* so that the next addition does not undo a merge */
 };
 
-/* A name that is looked for. */
+/* A name that is being looked up, with its prefix. */
 struct probe {
     const struct table *table;
     const uint8_t *name;
@@ -60,47 +60,48 @@ static int compare(const struct object *member, const struct probe *probe)
     return order != 0 ? order : compare_u64(member->name_length, probe->length);
 }
 
-static struct tier *child_of(const struct table *table, const struct tier *tier, uint32_t index)
-{
-    return pool_at(&table->trees, tier->slots[index].ref);
-}
-
-static struct object *first_under(const struct table *table, const struct tier *tier,
+static struct tree_node *child_of(const struct table *table, const struct tree_node *node,
                                   uint32_t index)
 {
-    for (; tier->height > 0; index = 0)
-        tier = child_of(table, tier, index);
-    return pool_at(&table->objects, tier->slots[index].ref);
+    return pool_at(&table->trees, node->slots[index].ref);
 }
 
-static void prefetch(const struct tier *tier)
+static struct object *first_under(const struct table *table, const struct tree_node *node,
+                                  uint32_t index)
+{
+    for (; node->height > 0; index = 0)
+        node = child_of(table, node, index);
+    return pool_at(&table->objects, node->slots[index].ref);
+}
+
+static void prefetch(const struct tree_node *node)
 {
 #pragma GCC unroll 8
-    for (size_t at = 0; at < TIER_BYTES_MAX; at += CACHE_LINE_BYTES)
-        __builtin_prefetch((const void *)((uintptr_t)tier + at));
+    for (size_t at = 0; at < NODE_BYTES_MAX; at += CACHE_LINE_BYTES)
+        __builtin_prefetch((const void *)((uintptr_t)node + at));
 }
 
-/* How many slots have a prefix up to this. It has no branch on names, which would be guessed wrong
- * half the time. */
-static uint32_t count_up_to(const struct tier *tier, uint64_t prefix)
+/* The number of slots whose prefix is at most `prefix`. The search has no conditional branch on the
+ * names, since the CPU would mispredict it half the time. */
+static uint32_t count_up_to(const struct tree_node *node, uint64_t prefix)
 {
     size_t low = 0;
-    for (size_t span = tier->count; span > 1; span -= span / 2)
-        low += tier->slots[low + span / 2].prefix <= prefix ? span / 2 : 0;
-    return (uint32_t)low + (tier->slots[low].prefix <= prefix);
+    for (size_t span = node->count; span > 1; span -= span / 2)
+        low += node->slots[low + span / 2].prefix <= prefix ? span / 2 : 0;
+    return (uint32_t)low + (node->slots[low].prefix <= prefix);
 }
 
-/* How many slots start at or before the name. */
-static uint32_t rank_in(const struct tier *tier, const struct probe *probe)
+/* The number of slots whose first name is not after the probe's. */
+static uint32_t rank_in(const struct tree_node *node, const struct probe *probe)
 {
-    prefetch(tier);
-    uint32_t high = count_up_to(tier, probe->prefix);
+    prefetch(node);
+    uint32_t high = count_up_to(node, probe->prefix);
     uint32_t low = high;
-    while (low > 0 && tier->slots[low - 1].prefix == probe->prefix)
+    while (low > 0 && node->slots[low - 1].prefix == probe->prefix)
         low--;
     while (low < high) {
         uint32_t middle = (low + high) / 2;
-        if (compare(first_under(probe->table, tier, middle), probe) <= 0)
+        if (compare(first_under(probe->table, node, middle), probe) <= 0)
             low = middle + 1;
         else
             high = middle;
@@ -108,22 +109,22 @@ static uint32_t rank_in(const struct tier *tier, const struct probe *probe)
     return low;
 }
 
-/* The slot that has the name, if any has. */
-static uint32_t index_in(const struct tier *tier, const struct probe *probe)
+/* The slot that leads to the name, if the name is in the tree. */
+static uint32_t index_in(const struct tree_node *node, const struct probe *probe)
 {
-    return max_u32(rank_in(tier, probe), 1) - 1;
+    return max_u32(rank_in(node, probe), 1) - 1;
 }
 
-static size_t lead_index(uint64_t prefix)
+static size_t hint_index(uint64_t prefix)
 {
-    return scatter(prefix) % LEADS;
+    return scatter(prefix) % LEAF_HINTS;
 }
 
-/* The leaf for a name, if a lead tells it for sure. */
-static struct tier *follow_lead(const struct object *head, const struct probe *probe)
+/* The leaf for the name, if a hint identifies it for certain; or else NULL. */
+static struct tree_node *hinted_leaf(const struct object *head, const struct probe *probe)
 {
-    const struct lead *lead = &probe->table->leads[lead_index(probe->prefix)];
-    struct tier *leaf = lead->head == head ? lead->leaf : NULL;
+    const struct leaf_hint *hint = &probe->table->leaf_hints[hint_index(probe->prefix)];
+    struct tree_node *leaf = hint->head == head ? hint->leaf : NULL;
     return leaf && leaf->slots[0].prefix < probe->prefix &&
                    probe->prefix < leaf->slots[leaf->count - 1].prefix
                ? leaf
@@ -137,83 +138,84 @@ struct object *family_find(const struct table *table, struct object *head,
     pool_ref ref = family_root(head)->members;
     *gap = (struct family_gap){0};
     if (head->has_tree) {
-        struct tier *tier = table->has_leads ? follow_lead(head, &probe) : NULL;
-        if (!tier)
-            tier = pool_at(&table->trees, ref);
-        while (tier->height > 0)
-            tier = child_of(table, tier, index_in(tier, &probe));
-        uint32_t rank = rank_in(tier, &probe);
-        *gap = (struct family_gap){tier, rank};
-        if (rank == 0 || tier->slots[rank - 1].prefix != probe.prefix)
+        struct tree_node *node = table->has_leaf_hints ? hinted_leaf(head, &probe) : NULL;
+        if (!node)
+            node = pool_at(&table->trees, ref);
+        while (node->height > 0)
+            node = child_of(table, node, index_in(node, &probe));
+        uint32_t rank = rank_in(node, &probe);
+        *gap = (struct family_gap){node, rank};
+        if (rank == 0 || node->slots[rank - 1].prefix != probe.prefix)
             return NULL;
-        ref = tier->slots[rank - 1].ref;
+        ref = node->slots[rank - 1].ref;
     }
     struct object *member = pool_at(&table->objects, ref);
     return member && compare(member, &probe) == 0 ? member : NULL;
 }
 
-bool family_scout(const struct table *table, struct object *head, const struct store_key *key,
-                  struct family_scout *scout)
+bool family_begin_descent(const struct table *table, struct object *head,
+                          const struct store_key *key, struct family_descent *descent)
 {
     if (!head->has_tree)
         return false;
-    *scout = (struct family_scout){head, pool_at(&table->trees, family_root(head)->members),
-                                   probe_for(table, key->name, key->name_length).prefix};
-    return scout->tier->height >= SCOUTED_HEIGHT;
+    *descent = (struct family_descent){head, pool_at(&table->trees, family_root(head)->members),
+                                       probe_for(table, key->name, key->name_length).prefix};
+    return descent->node->height >= PREFETCHED_HEIGHT;
 }
 
-void family_prefetch(struct table *table, struct family_scout *scouts, size_t count)
+void family_prefetch(struct table *table, struct family_descent *descents, size_t count)
 {
-    table->has_leads |= count > 0;
+    table->has_leaf_hints |= count > 0;
     while (count > 0) {
         size_t left = 0;
         for (size_t i = 0; i < count; i++) {
-            struct family_scout scout = scouts[i];
-            bool ends = scout.tier->height == 1;
-            uint32_t rank = count_up_to(scout.tier, scout.prefix);
-            scout.tier = child_of(table, scout.tier, max_u32(rank, 1) - 1);
-            prefetch(scout.tier);
+            struct family_descent descent = descents[i];
+            bool ends = descent.node->height == 1;
+            uint32_t rank = count_up_to(descent.node, descent.prefix);
+            descent.node = child_of(table, descent.node, max_u32(rank, 1) - 1);
+            prefetch(descent.node);
             if (ends)
-                table->leads[lead_index(scout.prefix)] = (struct lead){scout.head, scout.tier};
+                table->leaf_hints[hint_index(descent.prefix)] =
+                    (struct leaf_hint){descent.head, descent.node};
             else
-                scouts[left++] = scout;
+                descents[left++] = descent;
         }
         count = left;
     }
 }
 
-static struct tier *tier_new(struct table *table, uint32_t height, uint32_t bytes)
+static struct tree_node *node_new(struct table *table, uint32_t height, uint32_t bytes)
 {
-    struct tier *tier = pool_take(&table->trees, bytes);
-    if (tier)
-        *tier = (struct tier){.height = (uint8_t)height, .bytes = (uint16_t)bytes};
-    return tier;
+    struct tree_node *node = pool_take(&table->trees, bytes);
+    if (node)
+        *node = (struct tree_node){.height = (uint8_t)height, .bytes = (uint16_t)bytes};
+    return node;
 }
 
-static bool is_full(const struct tier *tier)
+static bool is_full(const struct tree_node *node)
 {
-    return sizeof *tier + (tier->count + 1U) * sizeof(struct slot) > tier->bytes;
+    return sizeof *node + (node->count + 1U) * sizeof(struct slot) > node->bytes;
 }
 
-static struct slot slot_for(const struct tier *tier)
+static struct slot slot_for(const struct tree_node *node)
 {
-    return (struct slot){tier->slots[0].prefix, pool_ref_of(tier)};
+    return (struct slot){node->slots[0].prefix, pool_ref_of(node)};
 }
 
-static void insert_slot(struct tier *tier, uint32_t index, struct slot slot)
+static void insert_slot(struct tree_node *node, uint32_t index, struct slot slot)
 {
-    memmove(&tier->slots[index + 1], &tier->slots[index], (tier->count++ - index) * sizeof slot);
-    tier->slots[index] = slot;
+    memmove(&node->slots[index + 1], &node->slots[index], (node->count++ - index) * sizeof slot);
+    node->slots[index] = slot;
 }
 
-static void remove_slot(struct tier *tier, uint32_t index)
+static void remove_slot(struct tree_node *node, uint32_t index)
 {
-    memmove(&tier->slots[index], &tier->slots[index + 1],
-            (--tier->count - index) * sizeof(struct slot));
+    memmove(&node->slots[index], &node->slots[index + 1],
+            (--node->count - index) * sizeof(struct slot));
 }
 
-/* Appends all but the first `kept` to another tier. */
-static void move_slots(struct tier *from, uint32_t kept, struct tier *to)
+/* Moves all slots but the first `kept` to the end of another node. */
+static void move_slots(struct tree_node *from, uint32_t kept, struct tree_node *to)
 {
     uint32_t count = from->count - kept;
     memcpy(&to->slots[to->count], &from->slots[kept], count * sizeof(struct slot));
@@ -221,16 +223,17 @@ static void move_slots(struct tier *from, uint32_t kept, struct tier *to)
     from->count = (uint8_t)kept;
 }
 
-/* Returns the top of the tree, with room for one more slot; or NULL. */
-static struct tier *widen_top(struct table *table, struct object *head)
+/* Makes room for one more slot in the top node, and returns that node. Returns NULL without memory.
+ */
+static struct tree_node *widen_top(struct table *table, struct object *head)
 {
     pool_ref ref = family_root(head)->members;
-    struct tier *old = head->has_tree ? pool_at(&table->trees, ref) : NULL;
+    struct tree_node *old = head->has_tree ? pool_at(&table->trees, ref) : NULL;
     if (old && !is_full(old))
         return old;
-    bool is_larger = old && old->bytes < TIER_BYTES_MAX;
-    struct tier *top = is_larger ? tier_new(table, old->height, 2U * old->bytes)
-                                 : tier_new(table, old ? old->height + 1U : 0, TIER_BYTES_MIN);
+    bool is_larger = old && old->bytes < NODE_BYTES_MAX;
+    struct tree_node *top = is_larger ? node_new(table, old->height, 2U * old->bytes)
+                                      : node_new(table, old ? old->height + 1U : 0, NODE_BYTES_MIN);
     if (!top)
         return NULL;
     if (is_larger) {
@@ -248,11 +251,11 @@ static struct tier *widen_top(struct table *table, struct object *head)
     return top;
 }
 
-/* Takes away tops that have one slot. */
+/* Removes top nodes for as long as the top has only one slot. */
 static void lower_top(struct table *table, struct object *head)
 {
     while (head->has_tree) {
-        struct tier *top = pool_at(&table->trees, family_root(head)->members);
+        struct tree_node *top = pool_at(&table->trees, family_root(head)->members);
         if (top->count > 1)
             return;
         head->has_tree = top->height > 0;
@@ -261,12 +264,13 @@ static void lower_top(struct table *table, struct object *head)
     }
 }
 
-/* A family that grows at its end, as a file does, leaves its tiers full and not half so. */
-static int split(struct table *table, struct tier *parent, uint32_t index, bool is_last,
+/* Splits a full child. If the family is growing at its end, as a file does, the old node stays
+ * nearly full instead of half full. */
+static int split(struct table *table, struct tree_node *parent, uint32_t index, bool is_last,
                  const struct probe *probe)
 {
-    struct tier *full = child_of(table, parent, index);
-    struct tier *added = tier_new(table, full->height, TIER_BYTES_MAX);
+    struct tree_node *full = child_of(table, parent, index);
+    struct tree_node *added = node_new(table, full->height, NODE_BYTES_MAX);
     if (!added)
         return -ENOMEM;
     bool appends = is_last && rank_in(full, probe) == SLOTS_MAX;
@@ -275,23 +279,23 @@ static int split(struct table *table, struct tier *parent, uint32_t index, bool 
     return 0;
 }
 
-/* Full tiers are split on the way down, so a failure leaves a sound tree. */
-static int add_under(struct table *table, struct tier *tier, bool is_last,
+/* Full nodes are split on the way down, so a failure leaves a sound tree. */
+static int add_under(struct table *table, struct tree_node *node, bool is_last,
                      const struct probe *probe, pool_ref member)
 {
-    if (tier->height == 0) {
-        insert_slot(tier, rank_in(tier, probe), (struct slot){probe->prefix, member});
+    if (node->height == 0) {
+        insert_slot(node, rank_in(node, probe), (struct slot){probe->prefix, member});
         return 0;
     }
-    uint32_t index = index_in(tier, probe);
-    if (is_full(child_of(table, tier, index))) {
-        if (split(table, tier, index, is_last && index + 1 == tier->count, probe) < 0)
+    uint32_t index = index_in(node, probe);
+    if (is_full(child_of(table, node, index))) {
+        if (split(table, node, index, is_last && index + 1 == node->count, probe) < 0)
             return -ENOMEM;
-        index = index_in(tier, probe);
+        index = index_in(node, probe);
     }
-    struct tier *child = child_of(table, tier, index);
-    int result = add_under(table, child, is_last && index + 1 == tier->count, probe, member);
-    tier->slots[index].prefix = child->slots[0].prefix;
+    struct tree_node *child = child_of(table, node, index);
+    int result = add_under(table, child, is_last && index + 1 == node->count, probe, member);
+    node->slots[index].prefix = child->slots[0].prefix;
     return result;
 }
 
@@ -303,22 +307,22 @@ int family_add(struct table *table, struct object *head, const struct object *me
         return 0;
     }
     struct probe probe = probe_for(table, member->name, member->name_length);
-    if (gap.index > 0 && !is_full(gap.leaf)) { /* so no tier above it changes */
+    if (gap.index > 0 && !is_full(gap.leaf)) { /* no node above the leaf changes */
         insert_slot(gap.leaf, gap.index, (struct slot){probe.prefix, pool_ref_of(member)});
         return 0;
     }
-    struct tier *top = widen_top(table, head);
+    struct tree_node *top = widen_top(table, head);
     int result = top ? add_under(table, top, true, &probe, pool_ref_of(member)) : -ENOMEM;
     if (result < 0)
         lower_top(table, head);
     return result;
 }
 
-/* Joins a child and the next one, if they are small. */
-static void merge(struct table *table, struct tier *parent, uint32_t index)
+/* Joins a child with the next one, if both are small. */
+static void merge(struct table *table, struct tree_node *parent, uint32_t index)
 {
-    struct tier *left = child_of(table, parent, index);
-    struct tier *right = child_of(table, parent, index + 1);
+    struct tree_node *left = child_of(table, parent, index);
+    struct tree_node *right = child_of(table, parent, index + 1);
     if (left->count + right->count > MERGED_SLOTS_MAX)
         return;
     move_slots(right, 0, left);
@@ -326,24 +330,24 @@ static void merge(struct table *table, struct tier *parent, uint32_t index)
     pool_give(&table->trees, right);
 }
 
-static void remove_under(struct table *table, struct tier *tier, const struct probe *probe)
+static void remove_under(struct table *table, struct tree_node *node, const struct probe *probe)
 {
-    uint32_t index = index_in(tier, probe);
-    struct tier *child = tier->height > 0 ? child_of(table, tier, index) : NULL;
+    uint32_t index = index_in(node, probe);
+    struct tree_node *child = node->height > 0 ? child_of(table, node, index) : NULL;
     if (child)
         remove_under(table, child, probe);
     if (!child || child->count == 0) {
-        remove_slot(tier, index);
+        remove_slot(node, index);
         pool_give(&table->trees, child);
         return;
     }
-    tier->slots[index].prefix = child->slots[0].prefix;
+    node->slots[index].prefix = child->slots[0].prefix;
     if (child->count > SLOTS_MAX / 2)
         return;
-    if (index + 1 < tier->count)
-        merge(table, tier, index);
+    if (index + 1 < node->count)
+        merge(table, node, index);
     if (index > 0)
-        merge(table, tier, index - 1);
+        merge(table, node, index - 1);
 }
 
 void family_remove(struct table *table, struct object *head, const struct object *member)
@@ -352,24 +356,24 @@ void family_remove(struct table *table, struct object *head, const struct object
         family_root(head)->members = 0;
         return;
     }
-    if (table->has_leads)
-        memset(table->leads, 0, sizeof table->leads);
-    table->has_leads = false;
+    if (table->has_leaf_hints)
+        memset(table->leaf_hints, 0, sizeof table->leaf_hints);
+    table->has_leaf_hints = false;
     struct probe probe = probe_for(table, member->name, member->name_length);
     remove_under(table, pool_at(&table->trees, family_root(head)->members), &probe);
     lower_top(table, head);
 }
 
-/* `from` is NULL where all that follows comes after it. */
-static int walk_under(const struct table *table, const struct tier *tier, const struct probe *from,
-                      object_visitor *visit, void *context)
+/* `from` is NULL for a subtree that lies wholly after the start of the walk. */
+static int walk_under(const struct table *table, const struct tree_node *node,
+                      const struct probe *from, object_visitor *visit, void *context)
 {
     int result = 0;
-    for (uint32_t i = from ? index_in(tier, from) : 0; i < tier->count && result == 0; i++) {
-        if (tier->height > 0)
-            result = walk_under(table, child_of(table, tier, i), from, visit, context);
-        else if (!from || compare(first_under(table, tier, i), from) >= 0)
-            result = visit(context, first_under(table, tier, i));
+    for (uint32_t i = from ? index_in(node, from) : 0; i < node->count && result == 0; i++) {
+        if (node->height > 0)
+            result = walk_under(table, child_of(table, node, i), from, visit, context);
+        else if (!from || compare(first_under(table, node, i), from) >= 0)
+            result = visit(context, first_under(table, node, i));
         from = NULL;
     }
     return result;

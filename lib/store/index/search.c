@@ -1,17 +1,23 @@
 /* Searching an object's chain for what a view sees.
  *
- * A chain starts with its newest entry, so an old view has to pass all the later ones. For a reader
- * that goes through thousands of views, that would be quadratic. Such a reader goes from the newest
- * view to the oldest, and has long searches remembered: an entry that one view did not see, none of
- * its ancestors sees, so their search can start where that view's ended. */
+ * A chain starts with its newest entry, so an old view has to pass all the later ones. For a
+ * reader that goes through thousands of views, that would take quadratic time. Such a reader
+ * goes from the newest view to the oldest, and has its long searches remembered. If a view does
+ * not see an entry, none of its ancestors does, so their search can start where that view's
+ * ended. */
 #include "base/arith.h"
-#include "store/internal.h"
+#include "store/format/value.h"
+#include "store/index/index.h"
+#include "store/index/table.h"
+#include "store/parts.h"
+#include "store/public/read.h"
+#include "store/versions/versions.h"
 
 #include <search.h>
 #include <stdlib.h>
 
 enum {
-    SHORT_SEARCH = 32 /* entries, which are faster to pass than to look up */
+    SHORT_SEARCH = 32 /* up to this many entries are faster to pass than to look up */
 };
 
 struct finding {
@@ -19,7 +25,8 @@ struct finding {
     const struct chain_entry *entry;
 };
 
-/* It has two findings, as a comparison reads two views in turn. */
+/* Where earlier searches for these blocks of this object ended. There are two findings because a
+ * comparison reads two views in turn. */
 struct bookmark {
     pool_ref object;
     uint32_t blocks;
@@ -51,7 +58,7 @@ static int compare(const void *a, const void *b)
                        (uint64_t)other->object << 32 | other->blocks);
 }
 
-/* Finds or makes one. NULL without memory. */
+/* Finds or adds the bookmark. Returns NULL without memory. */
 static struct bookmark *bookmark_for(pool_ref object, uint32_t blocks)
 {
     struct bookmark wanted = {.object = object, .blocks = blocks};
@@ -115,9 +122,18 @@ uint32_t chain_blocks(const struct object *object, const struct version *viewer)
     uint32_t present = 0;
     for (const struct chain_entry *entry = object ? object->chain : NULL;
          undecided != 0 && (entry = chain_search(entry, viewer, undecided));) {
-        if (entry_kind(entry) != KIND_TOMBSTONE)
+        if (chain_entry_kind(entry) != KIND_TOMBSTONE)
             present |= entry->live & undecided;
         undecided &= ~entry->live;
     }
     return present;
+}
+
+uint32_t chain_entry_visible(const struct chain_entry *entry, const struct version *viewer)
+{
+    uint32_t shown = version_sees(viewer, entry->version) ? entry->live : 0;
+    for (const struct chain_entry *newer = chain_entry_object(entry)->chain;
+         newer != entry && shown != 0; newer = newer->older)
+        shown &= version_sees(viewer, newer->version) ? ~newer->live : UINT32_MAX;
+    return shown;
 }

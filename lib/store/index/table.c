@@ -1,8 +1,9 @@
+/* The object table: the hash table of heads, and adding and freeing objects. */
 #include "store/index/table.h"
 
 #include <string.h>
 
-_Static_assert(STORE_CONTAINERS_MAX <= 0x7FF && STORE_KEY_MAX <= 0xFFF, "they fit an object");
+_Static_assert(STORE_CONTAINERS_MAX <= 0x7FF && STORE_KEY_MAX <= 0xFFF, "the bit fields fit");
 
 static struct hash_key key_of_head(const void *item)
 {

@@ -1,4 +1,6 @@
+/* Opening and closing a store together with its backing. */
 #include "store/public/image.h"
+#include "store/public/lifecycle.h"
 
 int image_open(struct image *image, const char *path, struct env env, enum log_mode mode,
                struct error *error)

@@ -1,23 +1,32 @@
-/* Opening, closing and locking a store. */
+/* Opening and closing a store. */
 #include "base/arith.h"
-#include "store/internal.h"
+#include "base/buffer.h"
+#include "log/log.h"
+#include "store/background/background.h"
+#include "store/format/fact.h"
+#include "store/index/index.h"
+#include "store/index/table.h"
+#include "store/lifecycle/lifecycle.h"
+#include "store/locking/locking.h"
+#include "store/operations/operations.h"
+#include "store/parts.h"
+#include "store/public/lifecycle.h"
+#include "store/public/views.h"
+#include "store/public/write.h"
+#include "store/replication/replication.h"
+#include "store/replication/replication_state.h"
+#include "store/versions/versions.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-static void init_locks(struct store *store)
-{
-    pthread_rwlockattr_t attributes;
-    pthread_rwlockattr_init(&attributes);
-    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&store->lock, &attributes);
-    pthread_rwlockattr_destroy(&attributes);
-    pthread_mutex_init(&store->sync_mutex, NULL);
-}
-
-/* A transaction may lose unsynced writes in a crash, and must then not pass for complete. So a
- * container is marked while it has any and the store is in use. A loss marks it for good. */
-static int mark(struct container *container, bool in_use)
+/* Updates the container's flags when the store is opened (`in_use`) or closed, and works out
+ * which transactions are interrupted.
+ *
+ * A transaction may lose unsynced writes in a crash, and must then not pass for complete. A
+ * container is therefore marked as at risk while it has open transactions and the store is in
+ * use. A loss of records marks it for good. */
+static int update_flags(struct container *container, bool in_use)
 {
     struct fact state = container->state;
     uint64_t *flags = &state.container.flags;
@@ -41,28 +50,29 @@ static int mark(struct container *container, bool in_use)
     return container_update(container, &state, &(struct batch){0}, CLAIM_CONTROL);
 }
 
-static int take_up(struct container *container)
+/* Starts the container's clocks, loads its read sets, and drops its temporary views. */
+static int open_container(struct container *container)
 {
-    int result = mark(container, true);
-    history_load(container);
-    for (size_t i = view_count(&container->views); i-- > 0 && result == 0;) {
-        struct view *view = view_at(&container->views, i);
-        reads_load(view);
+    int result = update_flags(container, true);
+    live_changes_load(container);
+    for (size_t i = view_count(&container->views.by_id); i-- > 0 && result == 0;) {
+        struct view *view = view_at(&container->views.by_id, i);
+        read_set_load(view);
         if (view->info.kind != VIEW_POINT && view->info.name[0] == '\0' &&
             container->store->mode != LOG_READ)
             result = store_drop(view);
     }
-    return result < 0 || container->store->mode == LOG_READ ? result : reads_erase(container);
+    return result < 0 || container->store->mode == LOG_READ ? result : read_sets_erase(container);
 }
 
-static int put_down(struct container *container)
+static int close_container(struct container *container)
 {
     for (const struct view *view = store_view_after(container, LIVE_VIEW);
          view && !store_is_read_only(container->store);
          view = store_view_after(container, view->info.id))
-        reads_save(view);
-    (void)history_catch_up(container); /* or else the next mount does */
-    return mark(container, false);
+        read_set_save(view);
+    (void)point_create_if_changed(container); /* after a failure, the next mount makes it */
+    return update_flags(container, false);
 }
 
 static int for_each_container(struct store *store, int (*act)(struct container *container))
@@ -76,28 +86,31 @@ static int for_each_container(struct store *store, int (*act)(struct container *
 
 static int load(struct store *store, struct backing *backing, struct error *error)
 {
-    table_init(&store->table, store->env);
+    table_init(&store->index.table, store->env);
     int result = flash_open(backing, store->env, store->mode == LOG_READ, &store->flash, error);
     if (result < 0)
         return result;
     struct log_client client = {.context = store,
                                 .replay = load_record,
-                                .foresee = load_foresee,
+                                .foresee = load_prefetch,
                                 .move = move_record,
-                                .is_vital = record_is_vital,
-                                .erased = count_erased,
-                                .alert = worker_alert};
+                                .is_vital = record_is_metadata,
+                                .erased = record_count_erased,
+                                .alert = wakeup_now};
     result = log_open(store->flash, store->env, store->mode, &client, &store->log);
     if (result == 0) {
         store->all_blocks = bit_run(0, log_payload_max(store->log) / STORE_BLOCK_BYTES);
         result = load_records(store);
     }
     if (result == 0)
-        result = role_load(store, error);
+        result = replication_load(store, error);
+    /* A mirror's identity may allow only shorter values than this log does. */
+    if (result == 0 && (store->lifecycle.blocks_loaded & ~store->all_blocks))
+        result = -EBADMSG;
     if (result == 0)
         result = load_containers(store);
     if (result == 0)
-        result = for_each_container(store, take_up);
+        result = for_each_container(store, open_container);
     if (result == 0)
         result = store_sync(store);
     if (result == 0 && store->mode == LOG_REPAIR)
@@ -113,20 +126,20 @@ static int load(struct store *store, struct backing *backing, struct error *erro
 }
 
 static int open_once(struct backing *backing, const struct env *env, enum log_mode mode,
-                     struct roster *roster, struct store **store, struct error *error)
+                     struct record_filter *filter, struct store **store, struct error *error)
 {
     struct store *self = calloc(1, sizeof *self);
     if (!self)
         return -ENOMEM;
     self->env = env;
     self->mode = mode;
-    self->roster = roster;
-    init_locks(self);
+    self->replication.filter = filter;
+    locks_init(self);
     int result = load(self, backing, error);
     if (result < 0) {
         if (mode != LOG_READ && self->log && log_usage(self->log, false).is_worn_out)
             result = MEDIA_WORN_OUT;
-        self->roster = NULL;
+        self->replication.filter = NULL;
         store_abandon(self);
         return result;
     }
@@ -134,22 +147,24 @@ static int open_once(struct backing *backing, const struct env *env, enum log_mo
     return 0;
 }
 
-static void roster_free(struct roster *roster)
+static void filter_free(struct record_filter *filter)
 {
-    if (roster)
-        buffer_free(&roster->listings);
-    free(roster);
+    if (filter)
+        buffer_free(&filter->list);
+    free(filter);
 }
 
+/* An image with a record list is loaded twice: the list is known only after the first replay, and
+ * the second needs it. */
 int store_open(struct backing *backing, const struct env *env, enum log_mode mode,
                struct store **store, struct error *error)
 {
-    struct roster *roster = calloc(1, sizeof *roster);
-    int result = roster ? open_once(backing, env, mode, roster, store, error) : -ENOMEM;
+    struct record_filter *filter = calloc(1, sizeof *filter);
+    int result = filter ? open_once(backing, env, mode, filter, store, error) : -ENOMEM;
     if (result == STORE_LOAD_AGAIN)
-        result = open_once(backing, env, mode, roster, store, error);
+        result = open_once(backing, env, mode, filter, store, error);
     if (result != 0)
-        roster_free(roster);
+        filter_free(filter);
     if (result == MEDIA_WORN_OUT &&
         (result = store_open(backing, env, LOG_READ, store, error)) == 0)
         (*store)->was_worn_out = true;
@@ -160,19 +175,18 @@ void store_abandon(struct store *store)
 {
     worker_stop(store);
     free(store->patrol.test);
-    roster_free(store->roster);
-    ledger_free(&store->ledger);
+    filter_free(store->replication.filter);
+    ledger_free(&store->replication.state);
     for (uint32_t id = 0; id < store->container_limit; id++)
         if (store->containers[id])
             container_free(store->containers[id]);
-    pool_free(&store->entries);
-    table_free(&store->table);
+    pool_free(&store->index.entries);
+    table_free(&store->index.table);
     if (store->log)
         log_free(store->log);
     if (store->flash)
         flash_close(store->flash);
-    pthread_rwlock_destroy(&store->lock);
-    pthread_mutex_destroy(&store->sync_mutex);
+    locks_destroy(store);
     free(store);
 }
 
@@ -180,76 +194,18 @@ int store_put_down(struct store *store)
 {
     worker_stop(store);
     store_lock_write(store);
-    int result = store->is_put_down ? 0 : for_each_container(store, put_down);
-    store->is_put_down = true;
+    int result = store->lifecycle.is_closing ? 0 : for_each_container(store, close_container);
+    store->lifecycle.is_closing = true;
     store_unlock_write(store);
     return result;
 }
 
 int store_close(struct store *store)
 {
-    /* Without the mark, open transactions count as interrupted; all else is still saved. */
+    /* If the last records cannot be written, open transactions will count as interrupted. All else
+     * is still saved. */
     int marked = store_put_down(store);
     int result = log_finish(store->log);
     store_abandon(store);
     return result < 0 ? result : marked;
-}
-
-const struct env *store_env(const struct store *store)
-{
-    return store->env;
-}
-
-const uint8_t *store_secret(const struct store *store)
-{
-    const struct identity *identity = &store->ledger.identity;
-    return identity->role != ROLE_NONE ? identity->secret : flash_secret(store->flash);
-}
-
-uint32_t store_value_max(const struct store *store)
-{
-    return count_bits(store->all_blocks) * STORE_BLOCK_BYTES;
-}
-
-bool store_compresses(const struct store *store)
-{
-    return flash_superblock(store->flash)->options & FLASH_OPTION_COMPRESS;
-}
-
-bool store_is_read_only(const struct store *store)
-{
-    return !log_is_writable(store->log);
-}
-
-int store_image_loss(struct store *store)
-{
-    store_lock_read(store);
-    int result = flash_check_image(store->flash);
-    store_unlock_read(store);
-    return result;
-}
-
-int store_check_image(struct store *store)
-{
-    if (store_image_loss(store) == 0)
-        return 0;
-    store_lock_write(store);
-    int result = log_check_image(store->log);
-    store_unlock_write(store);
-    return result;
-}
-
-bool store_measure_shortage(struct store *store, struct log_shortage *shortage)
-{
-    store_lock_write(store);
-    bool is_short = log_measure_shortage(store->log, shortage);
-    if (is_short)
-        shortage->excess_bytes = excess_u64(shortage->excess_bytes, store->history_bytes);
-    store_unlock_write(store);
-    return is_short && (shortage->excess_bytes > 0 || shortage->is_beyond_deleting);
-}
-
-int store_verify_log(struct store *store, struct log_findings *findings)
-{
-    return log_verify(store->log, findings);
 }

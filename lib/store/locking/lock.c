@@ -1,14 +1,17 @@
 /* The store's lock, and how long work shares it with calls.
  *
- * To let go between steps is not enough. A call may take the lock once for each of many files, and
- * would wait for a step every time. So a step that has kept a call waiting is followed by a pause
- * as long as itself, in which no thread begins another. */
+ * Releasing the lock between steps is not enough. A call may take the lock once for each of many
+ * files, and would wait for a step every time. A step that has kept a call waiting is therefore
+ * followed by a pause as long as the step itself, in which no thread begins another. */
 #include "base/arith.h"
-#include "store/internal.h"
+#include "store/locking/locking.h"
+#include "store/parts.h"
+#include "store/public/lifecycle.h"
 
 #include <time.h>
 
-/* A step can also be long for having waited for a flush, without the lock. */
+/* The pause is limited, because a step can also be long from waiting for a flush without the lock.
+ */
 #define PAUSE_NS_MAX (5 * NS_PER_MS)
 
 static _Thread_local struct step {
@@ -16,6 +19,22 @@ static _Thread_local struct step {
     int64_t start_ns;
     uint64_t waits_ended;
 } step;
+
+void locks_init(struct store *store)
+{
+    pthread_rwlockattr_t attributes;
+    pthread_rwlockattr_init(&attributes);
+    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(&store->lock, &attributes);
+    pthread_rwlockattr_destroy(&attributes);
+    pthread_mutex_init(&store->sync_mutex, NULL);
+}
+
+void locks_destroy(struct store *store)
+{
+    pthread_rwlock_destroy(&store->lock);
+    pthread_mutex_destroy(&store->sync_mutex);
+}
 
 static void await_lock(struct store *store, int (*take)(pthread_rwlock_t *lock))
 {
@@ -43,7 +62,7 @@ void store_unlock_read(struct store *store)
 
 void store_unlock_write(struct store *store)
 {
-    worker_notify(store);
+    wakeup_if_needed(store);
     pthread_rwlock_unlock(&store->lock);
     flash_push(store->flash);
 }

@@ -1,15 +1,25 @@
 /* Containers, and the fact that holds each one's counters. */
 #include "base/arith.h"
-#include "store/internal.h"
+#include "base/buffer.h"
+#include "log/log.h"
+#include "store/format/fact.h"
+#include "store/format/value.h"
+#include "store/history/history.h"
+#include "store/operations/operations.h"
+#include "store/parts.h"
+#include "store/public/views.h"
+#include "store/public/write.h"
+#include "store/versions/versions.h"
+#include "store/write/write.h"
 
 #include <errno.h>
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* Owners are set aside on flash this many at a time. */
+/* Owners are reserved on flash this many at a time. */
 enum {
-    OWNERS_PER_LEASE = 1024
+    OWNERS_PER_RESERVATION = 1024
 };
 
 struct container *container_new(struct store *store, uint32_t id)
@@ -24,8 +34,8 @@ struct container *container_new(struct store *store, uint32_t id)
         return NULL;
     }
     container->id = id;
-    container->seen_changes = 1;
-    container->root = root;
+    container->changes.seen_count = 1;
+    container->tree.root = root;
     container->live.container = container;
     container->state = fact_new(FACT_CONTAINER, "");
     container->state.container.current = FIRST_VERSION;
@@ -53,39 +63,18 @@ static void free_versions(struct version *version)
 
 void container_free(struct container *container)
 {
-    for (size_t i = 0; i < view_count(&container->views); i++)
-        view_free(view_at(&container->views, i));
-    free_versions(container->root);
-    tdestroy(container->stamps, free);
-    buffer_free(&container->views);
-    buffer_free(&container->points);
-    buffer_free(&container->shelved);
-    buffer_free(&container->branches);
-    buffer_free(&container->ctime_floors);
+    for (size_t i = 0; i < view_count(&container->views.by_id); i++)
+        view_free(view_at(&container->views.by_id, i));
+    free_versions(container->tree.root);
+    tdestroy(container->stamps.by_number, free);
+    buffer_free(&container->views.by_id);
+    buffer_free(&container->views.bases);
+    buffer_free(&container->views.points);
+    buffer_free(&container->views.shelved);
+    buffer_free(&container->lineage.branches);
+    buffer_free(&container->floors.in_force);
     container->store->containers[container->id] = NULL;
     free(container);
-}
-
-void batch_put_fact(struct batch *batch, const struct container *about, const struct fact *fact)
-{
-    uint8_t name[FACT_BYTES_MAX];
-    struct store_key key = {about->id, name, fact_encode(fact, name)};
-    batch_put(batch, facts_view(about->store), &key, NULL, 0);
-}
-
-void batch_delete_fact(struct batch *batch, const struct container *about, const struct fact *fact)
-{
-    uint8_t name[FACT_BYTES_MAX];
-    struct store_key key = {about->id, name, fact_encode(fact, name)};
-    if (store_blocks(facts_view(about->store), &key) != 0)
-        batch_delete(batch, facts_view(about->store), &key);
-}
-
-void batch_leave_trace(struct batch *batch, const struct container *about)
-{
-    struct fact trace = fact_new(FACT_TRACE, "");
-    if (about->store->ledger.identity.role != ROLE_NONE)
-        batch_put_fact(batch, about, &trace);
 }
 
 int container_update(struct container *container, struct fact *state, struct batch *batch,
@@ -152,14 +141,14 @@ int store_create_container(struct store *store, const char *name, enum container
     struct container *made = container_new(store, id);
     if (!made)
         return -ENOMEM;
-    view_place(&made->live, made->root);
+    view_place(&made->live, made->tree.root);
     versions_renumber(made);
 
     struct fact state = fact_new(FACT_CONTAINER, name);
     state.container = made->state.container;
     state.container.flags = use == USE_OBJECTS ? CONTAINER_OF_OBJECTS : 0;
     struct batch batch = {0};
-    batch_leave_trace(&batch, made);
+    batch_mark_change(&batch, made);
     int result = container_update(made, &state, &batch, CLAIM_GROW);
     if (result < 0)
         container_free(made);
@@ -172,24 +161,13 @@ int store_new_owner(struct container *container, uint64_t *owner)
 {
     if (container->next_owner >= container->state.container.owner_limit) {
         struct fact state = container->state;
-        state.container.owner_limit = container->next_owner + OWNERS_PER_LEASE;
-        /* It only replaces a fact, and a repair may need an owner on a full store. */
+        state.container.owner_limit = container->next_owner + OWNERS_PER_RESERVATION;
+        /* The claim is safe because this only replaces a fact. A repair may need an owner on a full
+         * store. */
         int result = container_update(container, &state, &(struct batch){0}, CLAIM_CONTROL);
         if (result < 0)
             return result;
     }
     *owner = container->next_owner++;
     return 0;
-}
-
-struct store_versions store_versions(const struct container *container)
-{
-    struct store_versions versions = {.current = container->state.container.current,
-                                      .next = container->state.container.next,
-                                      .min_active = container->state.container.current};
-    /* A transaction's base comes just before it, so the first view needs the oldest version. */
-    const struct view *first = store_view_after(container, LIVE_VIEW);
-    if (first)
-        versions.min_active = (first->base ? first->base : first)->info.id.number;
-    return versions;
 }

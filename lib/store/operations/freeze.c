@@ -1,34 +1,42 @@
-/* Snapshot, begin, commit, abort and rollback. Each allocates what it needs, writes its facts as
- * one group, and only then rearranges the tree of versions, which cannot fail. None copies data. */
+/* Snapshot, begin, rollback and commit: the operations that freeze the live view's version and move
+ * the live view on. write/drop.c has the abort. */
+#include "base/buffer.h"
 #include "base/text.h"
-#include "store/internal.h"
+#include "log/log.h"
+#include "store/format/fact.h"
+#include "store/history/history.h"
+#include "store/index/index.h"
+#include "store/operations/operations.h"
+#include "store/parts.h"
+#include "store/public/views.h"
+#include "store/public/write.h"
+#include "store/replication/replication.h"
+#include "store/versions/versions.h"
+#include "store/write/write.h"
 
 #include <errno.h>
 #include <string.h>
 
-static bool is_transaction(const struct view *view)
-{
-    return view->info.kind == VIEW_TRANSACTION;
-}
-
-/* Freezing the current version for a new view: what they all share but abort. */
+/* The work that snapshot, begin and rollback share: the current version is frozen for a new view,
+ * and the live view moves to a new version. */
 struct freeze {
     struct fact state;
     struct batch batch;
     struct view *view;
     struct version *current;
-    struct version *private; /* for a transaction */
+    struct version *private; /* a new transaction's own version, or NULL */
 };
 
-/* Completes the fact, and adds it to the batch. */
-static struct view *view_of_the_present(struct container *container, struct fact *fact,
-                                        struct batch *batch)
+/* Completes the fact of a view of the live view's present state, adds it to the batch, and returns
+ * the new view. Without memory it returns NULL, and the batch will fail. */
+static struct view *view_of_present(struct container *container, struct fact *fact,
+                                    struct batch *batch)
 {
     const struct env *env = container->store->env;
     version_t *frozen = fact->type == FACT_TRANSACTION ? &fact->view.base : &fact->view.id;
     *frozen = container->state.container.current;
     fact->view.created_ns = env->wall_ns(env->context);
-    fact->view.since_ns = container->changed_ns;
+    fact->view.since_ns = container->timeline.changed_ns;
     struct view *view = view_new(container, fact);
     if (!view)
         batch->error = -ENOMEM;
@@ -47,19 +55,22 @@ static void freeze_prepare(struct container *container, struct fact *fact, struc
     freeze->state.container.current = freeze->state.container.next++;
     if (!freeze->current || (fact->type == FACT_TRANSACTION && !freeze->private))
         freeze->batch.error = -ENOMEM;
-    freeze->view = view_of_the_present(container, fact, &freeze->batch);
+    freeze->view = view_of_present(container, fact, &freeze->batch);
 }
 
-static void enlist(struct view *view, struct version *version)
+/* Places and lists a view from view_of_present(), once its fact is written. */
+static void install_view(struct view *view, struct version *version)
 {
     view_place(view, version);
-    view_enlist(view);
-    view->seen_changes = view->container->seen_changes;
+    view_add(view);
+    history_on_view_added(view);
+    view->seen_changes = view->container->changes.seen_count;
     if (view->info.kind == VIEW_POINT)
-        view->container->has_changed = false;
+        view->container->changes.has_changed = false;
 }
 
-/* The live view goes on from `origin`, which may be the live view itself. */
+/* Writes the facts, and then places the views. The live view's new version becomes a child of the
+ * version of `origin`, which is the live view itself except in a rollback. */
 static int freeze_finish(struct container *container, struct freeze *freeze,
                          const struct view *origin, enum store_claim claim, struct view_id *id)
 {
@@ -76,7 +87,7 @@ static int freeze_finish(struct container *container, struct freeze *freeze,
         freeze->private->in_transaction = true;
         view_place(view->base, frozen);
     }
-    enlist(view, view->base ? freeze->private : frozen);
+    install_view(view, view->base ? freeze->private : frozen);
     if (origin == &container->live) {
         versions_advance(freeze->current, freeze->private);
     } else {
@@ -106,11 +117,12 @@ int store_freeze(struct container *container, const struct view_request *request
     freeze_prepare(container, &fact, &freeze);
     if (freeze.view)
         freeze.view->info.is_restore = request->is_restore;
-    /* One without a name lasts only while it is in use, so a full store need not refuse it. */
+    /* A temporary view lasts only while it is in use, so a full store need not refuse it. */
     return freeze_finish(container, &freeze, &container->live,
                          request->name ? CLAIM_GROW : CLAIM_ADJUST, id);
 }
 
+/* The fact of a restore point that takes its name and its note from `subject`. */
 static struct fact point_fact(enum point_cause cause, const struct view *subject)
 {
     struct fact fact = fact_new(FACT_POINT, subject->info.name);
@@ -132,7 +144,7 @@ int store_rollback(struct view *target, bool sets_ctime_floor)
     struct container *container = target->container;
     if (target->base)
         return -EINVAL;
-    if (buffer_reserve(&container->branches, sizeof(struct branch)) < 0)
+    if (buffer_reserve(&container->lineage.branches, sizeof(struct branch)) < 0)
         return -ENOMEM;
     struct fact fact =
         point_fact(CAUSE_ROLLBACK, target->info.kind == VIEW_SNAPSHOT ? target : &container->live);
@@ -146,96 +158,23 @@ int store_rollback(struct view *target, bool sets_ctime_floor)
         batch_put_fact(&freeze.batch, container, &fact);
     if (branches && sets_ctime_floor)
         ctime_floor_prepare(container, branch.start, &freeze.batch);
-    batch_leave_trace(&freeze.batch, container);
+    batch_mark_change(&freeze.batch, container);
     int result = freeze_finish(container, &freeze, target, CLAIM_CONTROL, &(struct view_id){0});
     if (result < 0)
-        container->new_floor = (struct ctime_floor){0};
+        container->floors.pending = (struct ctime_floor){0};
     if (result < 0 || !branches)
         return result;
-    history_note_change(container, true);
-    return buffer_append(&container->branches, &branch, sizeof branch);
+    live_view_on_change(container, true);
+    return buffer_append(&container->lineage.branches, &branch, sizeof branch);
 }
 
-/* Adds the facts that end a transaction. Returns its stamp, or NULL with the batch failed. */
-static struct stamp *conclude(const struct view *transaction, struct outcome outcome,
-                              struct batch *batch)
-{
-    struct container *container = transaction->container;
-    struct stamp *stamp = stamp_get(container, transaction->info.id.number);
-    if (stamp)
-        stamp->fate = FATE_OPEN;
-    else
-        batch->error = -ENOMEM;
-    struct fact fact = stamp_outcome(transaction->info.id.number, outcome);
-    batch_put_fact(batch, container, &fact);
-    return stamp;
-}
-
-int view_drop(struct view *view, struct batch *batch)
-{
-    struct fact fact = view_fact(view);
-    batch_delete_fact(batch, view->container, &fact);
-    struct stamp *stamp = view->base ? conclude(view, (struct outcome){0}, batch) : NULL;
-    int result = store_apply(view->container->store, batch, CLAIM_CONTROL);
-    if (result < 0)
-        return result;
-    if (stamp) {
-        stamp_settle(stamp, (struct outcome){0});
-        view->version->in_transaction = false;
-    }
-    view_remove(view);
-    return 0;
-}
-
-int store_drop(struct view *view)
-{
-    if (view->info.kind == VIEW_LIVE || view->info.kind == VIEW_BASE)
-        return -EINVAL;
-    struct batch batch = {0};
-    if (view->info.name[0] != '\0' || view->info.kind == VIEW_POINT)
-        batch_leave_trace(&batch, view->container);
-    return view_drop(view, &batch);
-}
-
-int store_interrupt(struct view *transaction)
-{
-    if (!is_transaction(transaction) || (transaction->info.flags & VIEW_INCOMPLETE))
-        return 0;
-    transaction->info.interrupted = true;
-    struct batch batch = {0};
-    struct fact fact = view_fact(transaction);
-    batch_delete_fact(&batch, transaction->container, &fact);
-    fact.view.flags |= VIEW_INCOMPLETE;
-    batch_put_fact(&batch, transaction->container, &fact);
-    int result = store_apply(transaction->container->store, &batch, CLAIM_CONTROL);
-    if (result == 0)
-        transaction->info.flags |= VIEW_INCOMPLETE;
-    return result;
-}
-
-void store_seal(struct view *transaction, bool is_sealed)
-{
-    transaction->info.is_sealed = is_sealed && is_transaction(transaction);
-}
-
-/* A committed version is newer than any other, so its entries go to the front of their chains. */
-static void bring_forward(struct version *version)
-{
-    for (struct chain_entry *entry = entry_first(version); entry; entry = entry_next(entry)) {
-        struct object *object = entry_object(entry);
-        *entry_link(entry) = entry->older;
-        entry->older = object->chain;
-        object->chain = entry;
-    }
-}
-
-/* Only files have times. Returns 0 if the commit is to go without one. If that is because the host
- * has failed, the commit then fails too. */
+/* The time to record with a commit, or 0 for none. Only containers of files have times, and only if
+ * the feature can be set. If the host has failed to set it, the commit will fail too. */
 static int64_t time_commit(const struct view *transaction)
 {
     struct store *store = transaction->container->store;
     return store_container_use(transaction->container) == USE_FILES &&
-                   store_add_features(store, FLASH_FEATURE_COMMIT_TIMES) == 0
+                   replication_add_features(store, FLASH_FEATURE_COMMIT_TIMES) == 0
                ? store->env->wall_ns(store->env->context)
                : 0;
 }
@@ -244,36 +183,37 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
 {
     struct container *container = transaction->container;
     if (cause == CAUSE_COMMIT && transaction->version->entries == 0 && last->changes.length == 0) {
-        batch_leave_trace(last, container);
+        batch_mark_change(last, container);
         return view_drop(transaction, last);
     }
     struct fact fact = view_fact(transaction);
     batch_delete_fact(last, container, &fact);
-    batch_leave_trace(last, container);
+    batch_mark_change(last, container);
     fact = point_fact(cause, transaction);
-    struct view *point = container->keeps_history || cause == CAUSE_RESTORE
-                             ? view_of_the_present(container, &fact, last)
+    struct view *point = container->changes.keeps_history || cause == CAUSE_RESTORE
+                             ? view_of_present(container, &fact, last)
                              : NULL;
 
-    /* A fresh number: the one from begin would put it in snapshots taken since. */
+    /* The commit gets a fresh number. With the transaction's id, snapshots taken since its
+     * beginning would see it. */
     struct fact state = container->state;
     struct outcome outcome = {state.container.next++, time_commit(transaction)};
     state.container.current = state.container.next++;
-    struct stamp *stamp = conclude(transaction, outcome, last);
+    struct stamp *stamp = batch_put_outcome(last, transaction, outcome);
     int result = container_update(container, &state, last, CLAIM_ADJUST);
     if (result < 0) {
         view_free(point);
         return result;
     }
 
-    stamp_settle(stamp, outcome);
+    stamp_set_outcome(stamp, outcome);
     if (point)
-        enlist(point, container->live.version);
+        install_view(point, container->live.version);
     struct version *version = transaction->version;
     version->in_transaction = false;
     versions_advance(version, NULL);
-    bring_forward(version);
+    chains_bring_forward(version);
     view_remove(transaction);
-    history_note_change(container, true);
+    live_view_on_change(container, true);
     return 0;
 }

@@ -1,13 +1,16 @@
+/* The record list is stored as variable-length numbers, with each LSN relative to the one before.
+ */
 #include "store/replication/record_list.h"
 
 #include "base/arith.h"
+#include "base/buffer.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 enum {
     NUMBER_BYTES_MAX = 10,
-    LISTING_BYTES_MAX = 3 * NUMBER_BYTES_MAX,
+    ITEM_BYTES_MAX = 3 * NUMBER_BYTES_MAX,
 };
 
 static void put_number(uint8_t **at, uint64_t number)
@@ -28,7 +31,7 @@ static bool get_number(const uint8_t **at, const uint8_t *end, uint64_t *number)
     return false;
 }
 
-/* Small steps either way give small numbers. */
+/* Encodes a difference so that small steps in either direction give small numbers. */
 static uint64_t step_between(lsn_t from, lsn_t to)
 {
     return to >= from ? 2 * (to - from) : 2 * (from - to) - 1;
@@ -39,21 +42,21 @@ static lsn_t take_step(lsn_t from, uint64_t step)
     return step % 2 == 0 ? from + step / 2 : from - step / 2 - 1;
 }
 
-size_t roster_pack(const struct buffer *listings, size_t *next, uint8_t *bytes, size_t room)
+size_t roster_pack(const struct buffer *list, size_t *next, uint8_t *bytes, size_t room)
 {
-    const struct listing *all = listings->data;
+    const struct listing *all = list->data;
     struct listing last = {0};
     uint8_t *at = bytes;
-    while (*next < listings->length / sizeof *all && at + LISTING_BYTES_MAX <= bytes + room) {
+    while (*next < list->length / sizeof *all && at + ITEM_BYTES_MAX <= bytes + room) {
         put_number(&at, step_between(last.lsn, all[*next].lsn));
         put_number(&at, step_between(last.origin, all[*next].origin));
         last = all[(*next)++];
-        put_number(&at, (uint32_t)(last.mask + 1)); /* so that all blocks take one byte */
+        put_number(&at, (uint32_t)(last.mask + 1)); /* a full mask wraps to one byte */
     }
     return (size_t)(at - bytes);
 }
 
-int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *listings)
+int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *list)
 {
     struct listing last = {0};
     int result = 0;
@@ -64,12 +67,12 @@ int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *listings)
                 return -EBADMSG;
         last = (struct listing){take_step(last.lsn, numbers[0]), take_step(last.origin, numbers[1]),
                                 (uint32_t)(numbers[2] - 1)};
-        result = buffer_append(listings, &last, sizeof last);
+        result = buffer_append(list, &last, sizeof last);
     }
     return result;
 }
 
-/* qsort(3) need not be stable, so this sorts places. */
+/* Compares pointers to items by LSN, and then by address, since qsort(3) need not be stable. */
 static int compare_places(const void *left, const void *right)
 {
     const struct listing *a = *(const struct listing *const *)left;
@@ -77,14 +80,14 @@ static int compare_places(const void *left, const void *right)
     return a->lsn != b->lsn ? compare_u64(a->lsn, b->lsn) : (a > b) - (a < b);
 }
 
-int roster_settle(struct buffer *listings)
+int record_list_keep_latest(struct buffer *list)
 {
-    size_t count = listings->length / sizeof(struct listing);
+    size_t count = list->length / sizeof(struct listing);
     const struct listing **places = calloc(count + 1, sizeof(struct listing *));
     if (!places)
         return -ENOMEM;
     for (size_t i = 0; i < count; i++)
-        places[i] = (const struct listing *)listings->data + i;
+        places[i] = (const struct listing *)list->data + i;
     qsort(places, count, sizeof(struct listing *), compare_places);
     struct buffer settled = {0};
     int result = 0;
@@ -92,21 +95,21 @@ int roster_settle(struct buffer *listings)
         if (places[i]->mask != 0 && (i + 1 == count || places[i + 1]->lsn != places[i]->lsn))
             result = buffer_append(&settled, places[i], sizeof(struct listing));
     free(places);
-    buffer_free(listings);
-    *listings = settled;
+    buffer_free(list);
+    *list = settled;
     return result;
 }
 
-void roster_merge(struct buffer *listings)
+void roster_merge(struct buffer *list)
 {
-    struct listing *all = listings->data;
+    struct listing *all = list->data;
     size_t kept = 0;
-    buffer_sort(listings, sizeof *all);
-    for (size_t i = 0; i < listings->length / sizeof *all; i++) {
+    buffer_sort(list, sizeof *all);
+    for (size_t i = 0; i < list->length / sizeof *all; i++) {
         if (kept > 0 && all[kept - 1].lsn == all[i].lsn)
             all[kept - 1].mask |= all[i].mask;
         else
             all[kept++] = (struct listing){all[i].lsn, 0, all[i].mask};
     }
-    listings->length = kept * sizeof *all;
+    list->length = kept * sizeof *all;
 }

@@ -1,5 +1,7 @@
-/* A roster lists the records that count on a mirror. Any other on its flash is void: it has died,
- * or its catch-up has not finished. */
+/* The record list names the records that count on a mirror. Any other record on its flash is void:
+ * either it has died, or the catch-up that brought it has not finished.
+ *
+ * Each `list` here is a buffer of struct listing. */
 #ifndef VOFS_STORE_REPLICATION_RECORD_LIST_H
 #define VOFS_STORE_REPLICATION_RECORD_LIST_H
 
@@ -8,17 +10,19 @@
 
 struct listing {
     lsn_t lsn;
-    lsn_t origin;  /* its LSN on the active side, or 0 if it has none */
-    uint32_t mask; /* its live blocks; 0 takes it off the roster */
+    lsn_t origin;  /* the record's LSN on the active side, or 0 if it has none */
+    uint32_t mask; /* the record's live blocks; 0 takes the record off the list */
 };
 
-/* Packs as many as fit, and moves `*next` past them. Returns the length. */
-size_t roster_pack(const struct buffer *listings, size_t *next, uint8_t *bytes, size_t room);
-/* Appends them. Returns 0, -ENOMEM or -EBADMSG. */
-int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *listings);
-/* Sorts them by LSN, and leaves the last word on each. Returns 0 or -ENOMEM. */
-int roster_settle(struct buffer *listings);
-/* Sorts them by LSN, makes one of all that have the same, and sets their origins to 0. */
-void roster_merge(struct buffer *listings);
+/* Encodes as many items as fit in `room`, from index `*next` on, and moves `*next` past them.
+ * Returns the length. */
+size_t roster_pack(const struct buffer *list, size_t *next, uint8_t *bytes, size_t room);
+/* Decodes what roster_pack() wrote, and appends it to the list. Returns 0, -ENOMEM or -EBADMSG. */
+int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *list);
+/* Sorts by LSN, keeps only the last item for each LSN, and drops that too if its mask is 0. Returns
+ * 0 or -ENOMEM. */
+int record_list_keep_latest(struct buffer *list);
+/* Sorts by LSN, joins the masks of the items that have the same LSN, and sets all origins to 0. */
+void roster_merge(struct buffer *list);
 
 #endif

@@ -1,12 +1,22 @@
-/* How the ledger bears on a store: its role, its sessions, and the records that are void. */
-#include "store/internal.h"
+/* A store's role in mirroring, its sessions, and the records that are void. */
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "log/log.h"
+#include "store/parts.h"
+#include "store/public/change_feed.h"
+#include "store/public/identity.h"
+#include "store/public/lifecycle.h"
+#include "store/replication/record_list.h"
+#include "store/replication/replication.h"
+#include "store/replication/replication_state.h"
 
+#include <errno.h>
 #include <string.h>
 
-bool role_voids(const struct store *store, const struct log_record *record)
+bool record_is_void(const struct store *store, const struct log_record *record)
 {
-    return record->lsn < store->roster->end &&
-           !buffer_find(&store->roster->listings, sizeof(struct listing), record->lsn);
+    return record->lsn < store->replication.filter->end &&
+           !buffer_find(&store->replication.filter->list, sizeof(struct listing), record->lsn);
 }
 
 static struct identity first_identity(const struct store *store)
@@ -23,29 +33,31 @@ static bool has_losses(const struct store *store)
     return log_usage(store->log, false).losses > 0 || store->rejected_facts > 0;
 }
 
-/* The ledger may be among what is lost. An active side stays one, and rather shows records that are
- * void than hides those that count. Takes the result of ledger_load(), and gives its own. */
-static int make_do(struct store *store, int result)
+/* Makes the best of a replication state that may be among the lost records. An active side stays
+ * active, and would rather show void records than hide records that count. Takes the result of
+ * ledger_load(), and returns the result that replaces it. */
+static int recover_from_losses(struct store *store, int result)
 {
-    struct ledger *ledger = &store->ledger;
-    struct identity recalled = ledger_recall(ledger, store->log);
-    if (recalled.role != ROLE_ACTIVE || ledger->identity.value_max > log_payload_max(store->log))
+    struct ledger *state = &store->replication.state;
+    struct identity latest = ledger_recall(state, store->log);
+    if (latest.role != ROLE_ACTIVE || state->identity.value_max > log_payload_max(store->log))
         return result;
-    if (ledger->identity.role == ROLE_NONE)
-        ledger->identity = first_identity(store);
-    ledger->identity.role = ROLE_ACTIVE;
-    ledger->identity.epoch = recalled.epoch;
-    ledger->roster_end = result < 0 ? 0 : min_u64(ledger->roster_end, ledger->identity_lsn + 1);
+    if (state->identity.role == ROLE_NONE)
+        state->identity = first_identity(store);
+    state->identity.role = ROLE_ACTIVE;
+    state->identity.epoch = latest.epoch;
+    state->record_list_end =
+        result < 0 ? 0 : min_u64(state->record_list_end, state->identity_lsn + 1);
     return result == -EBADMSG ? 0 : result;
 }
 
-int role_load(struct store *store, struct error *error)
+int replication_load(struct store *store, struct error *error)
 {
-    const struct identity *identity = &store->ledger.identity;
-    struct buffer listings = {0};
-    int result = ledger_load(&store->ledger, store->log, &listings);
+    const struct identity *identity = &store->replication.state.identity;
+    struct buffer list = {0};
+    int result = ledger_load(&store->replication.state, store->log, &list);
     if (has_losses(store))
-        result = make_do(store, result);
+        result = recover_from_losses(store, result);
     if (result == -EBADMSG)
         result = error_set(error, -EUCLEAN,
                            "is damaged: the list of what it had as a mirror is lost; restore it "
@@ -58,37 +70,41 @@ int role_load(struct store *store, struct error *error)
         result = error_set(error, -EROFS,
                            "is a mirror; mount it with '-o ro', or have it take over with 'vofs "
                            "mirror promote'");
-    if (result == 0 && store->roster->end != store->ledger.roster_end) {
-        buffer_free(&store->roster->listings);
-        *store->roster = (struct roster){listings, store->ledger.roster_end};
+    if (result == 0 && store->replication.filter->end != store->replication.state.record_list_end) {
+        buffer_free(&store->replication.filter->list);
+        *store->replication.filter =
+            (struct record_filter){list, store->replication.state.record_list_end};
         return STORE_LOAD_AGAIN;
     }
-    buffer_free(&listings);
+    buffer_free(&list);
     if (result == 0 && identity->role != ROLE_NONE)
         store->all_blocks = bit_run(0, identity->value_max / STORE_BLOCK_BYTES);
-    return result == 0 && (store->blocks_loaded & ~store->all_blocks) ? -EBADMSG : result;
+    return result;
 }
 
-/* A store that has lost records forgets its sessions, or it would have its mirror drop them too.
+/* A store that has lost records forgets its sessions, or it would make its mirror drop those
+ * records too.
  *
- * What it writes next may have LSNs that the mirror knows for other records. So the badge must tell
- * of the change first, as a refill may have nothing else to go by. */
-int role_take_up(struct store *store)
+ * The records that the store writes next may have LSNs that the mirror knows for other records.
+ * The identity hint must therefore show the change first, as a refill may have nothing else to
+ * go by. */
+int replication_resume(struct store *store)
 {
-    struct identity identity = store->ledger.identity;
+    struct identity identity = store->replication.state.identity;
     if (identity.role != ROLE_ACTIVE || store->mode == LOG_READ)
         return 0;
     bool forgets = has_losses(store);
-    bool drops_roster = (store->ledger.roster_end > 0 || forgets) && store->voids_loaded == 0;
+    bool drops_list = (store->replication.state.record_list_end > 0 || forgets) &&
+                      store->replication.voids_loaded == 0;
     bool was_open = identity_end_sessions(&identity, log_next_lsn(store->log));
-    if (!was_open && !forgets && !drops_roster)
+    if (!was_open && !forgets && !drops_list)
         return 0;
     if (forgets) {
         identity.session_count = 0;
         identity.copied = (struct session){0};
     }
-    int result = ledger_write(&store->ledger, store->log, &identity,
-                              drops_roster ? ROSTER_REPLACE : ROSTER_AMEND, NULL);
+    int result = ledger_write(&store->replication.state, store->log, &identity,
+                              drops_list ? ROSTER_REPLACE : ROSTER_AMEND, NULL);
     if (result == 0)
         result = log_sync(store->log);
     while (result == 0 && log_is_settling(store->log))
@@ -96,9 +112,9 @@ int role_take_up(struct store *store)
     return result;
 }
 
-static int begin_session(struct store *store)
+int replication_begin_session(struct store *store)
 {
-    struct identity identity = store->ledger.identity;
+    struct identity identity = store->replication.state.identity;
     const struct session *sessions = identity.sessions;
     if (identity.session_count > 0 && sessions[identity.session_count - 1].end == SESSION_OPEN)
         return 0;
@@ -108,15 +124,29 @@ static int begin_session(struct store *store)
     store->env->random(store->env->context, &session.id, sizeof session.id);
     session.id |= 1;
     identity_add_session(&identity, session);
-    return ledger_write(&store->ledger, store->log, &identity, ROSTER_AMEND, NULL);
+    return ledger_write(&store->replication.state, store->log, &identity, ROSTER_AMEND, NULL);
 }
 
-int store_introduce(struct store *store, struct identity *identity)
+const struct identity *store_identity(const struct store *store)
 {
-    store_lock_write(store);
-    int result = store_is_read_only(store) ? -EROFS : begin_session(store);
-    lsn_t lsn = store->ledger.identity_lsn + 1;
-    *identity = store->ledger.identity;
-    store_unlock_write(store);
-    return result < 0 ? result : sync_below(store, lsn);
+    return &store->replication.state.identity;
+}
+
+bool store_has_mirror(const struct store *store)
+{
+    struct identity identity = ledger_recall(&store->replication.state, store->log);
+    return identity.role == ROLE_ACTIVE && identity.session_count > 0;
+}
+
+int replication_add_features(struct store *store, uint64_t features)
+{
+    const struct store_tap *feed = store->replication.feed;
+    int result = feed && feed->allow_features ? feed->allow_features(feed->context, features) : 0;
+    return result < 0 ? result : log_add_features(store->log, features);
+}
+
+const uint8_t *store_secret(const struct store *store)
+{
+    const struct identity *identity = &store->replication.state.identity;
+    return identity->role != ROLE_NONE ? identity->secret : flash_secret(store->flash);
 }

@@ -1,13 +1,17 @@
-/* Which blocks only restore points hold.
+/* The accounting of history: which blocks only restore points and shelved work hold.
  *
- * A span is a run of versions that would merge into one if there were no restore points. A block
- * that a later version of its span has overwritten is hidden: only points hold it. So is all of a
- * version that only points see, whose span is 0. Shelved work counts as a point here.
+ * A block is hidden, which means that only history holds it, if a later version of its span has
+ * overwritten it, or if its version has span 0. versions/spans.c tells what a span is.
  *
- * A write hides what it overwrites at once. When views come and go, spans are drawn anew in the
- * background, and the entries of each version that has changed its span are weighed again. */
-#include "store/internal.h"
+ * A write hides what it overwrites at once. When views come and go, the spans are updated in the
+ * background, and the entries of each version whose span has changed are accounted for again. */
+#include "store/index/index.h"
+#include "store/index/table.h"
+#include "store/parts.h"
+#include "store/space/space.h"
+#include "store/versions/versions.h"
 
+/* The next older entry of the chain that is in the same span, or NULL. */
 static struct chain_entry *next_in_span(const struct chain_entry *entry)
 {
     for (struct chain_entry *older = entry->older; older; older = older->older) {
@@ -19,75 +23,47 @@ static struct chain_entry *next_in_span(const struct chain_entry *entry)
     return NULL;
 }
 
-void entry_hide_older(const struct chain_entry *entry)
+void accounting_on_write(const struct chain_entry *entry)
 {
     for (struct chain_entry *older = next_in_span(entry);
          older && (older->hidden & entry->live) != entry->live; older = next_in_span(older))
-        entry_hide(older, older->hidden | entry->live);
+        chain_entry_set_hidden(older, older->hidden | entry->live);
 }
 
-int64_t object_weigh(const struct object *object)
+int64_t accounting_update_object(const struct object *object)
 {
     int64_t work = COLLECT_OBJECT_WORK;
     for (struct chain_entry *entry = object->chain; entry; entry = entry->older, work++)
-        entry_hide(entry, entry->version->span == 0 ? UINT32_MAX : 0);
+        chain_entry_set_hidden(entry, entry->version->span == 0 ? UINT32_MAX : 0);
     for (const struct chain_entry *entry = object->chain; entry; entry = entry->older) {
         struct chain_entry *older = entry->version->span != 0 ? next_in_span(entry) : NULL;
         if (older)
-            entry_hide(older, entry->hidden | entry->live);
+            chain_entry_set_hidden(older, entry->hidden | entry->live);
     }
     return work;
 }
 
-void weighing_request(struct container *container)
+bool accounting_step(struct store *store)
 {
-    container->has_stale_spans = true;
-    container->store->needs_weighing = true;
-}
-
-void span_begin(struct version *version)
-{
-    version->span = ++version->container->store->last_span;
-    version->heads_span = true;
-    version->unweighed = entry_first(version);
-}
-
-/* A span keeps its number while it keeps its first version, so that most need no new look. */
-void spans_draw(struct container *container)
-{
-    versions_find_heirs(container, false);
-    for (struct version *version = container->root; version; version = version_below(version)) {
-        bool joins = version->parent && version->parent->heir == version->heir;
-        uint64_t span = !version->heir        ? 0
-                        : joins               ? version->parent->span
-                        : version->heads_span ? version->span
-                                              : ++container->store->last_span;
-        version->heads_span = version->heir && !joins;
-        if (span != version->span)
-            version->unweighed = entry_first(version);
-        version->span = span;
-    }
-    container->has_stale_spans = false;
-}
-
-bool weigh_step(struct store *store)
-{
-    if (!store->needs_weighing)
+    if (!store->versions.needs_accounting)
         return false;
     int64_t work = 0;
     for (uint32_t id = 0; id < store->container_limit; id++) {
         struct container *container = store->containers[id];
-        if (container && container->has_stale_spans)
-            spans_draw(container);
-        for (struct version *version = container ? container->root : NULL; version;
-             version = version_below(version)) {
-            for (; version->unweighed; version->unweighed = entry_next(version->unweighed)) {
+        if (container && container->tree.has_stale_spans)
+            spans_update(container);
+        for (struct version *version = container ? container->tree.root : NULL; version;
+             version = version_next_preorder(version)) {
+            while (version->unaccounted != 0) {
                 if (work >= COLLECT_STEP_WORK)
                     return true;
-                work += object_weigh(entry_object(version->unweighed));
+                const struct chain_entry *entry =
+                    pool_at(&store->index.entries, version->unaccounted);
+                work += accounting_update_object(chain_entry_object(entry));
+                version->unaccounted = entry->in_version.next;
             }
         }
     }
-    store->needs_weighing = false;
+    store->versions.needs_accounting = false;
     return true;
 }

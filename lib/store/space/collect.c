@@ -1,46 +1,54 @@
-/* The collector. A version on the dead list has no view standing on it.
+/* The collector. It works through the dead list, whose versions have no view standing on them.
  *
- * - If it has no children either, nobody sees it, and its entries are freed.
- * - If it has one child, nobody sees it without that child, so the two are merged, which frees
- *   what the child overwrote.
- * - With more children it is a fork that is still needed, and is listed again when it loses one.
- *   What all its branches have overwritten is freed at a mount, by gc, and when space runs out.
+ * - A version without children is seen by no view, and its entries are freed.
+ * - A version with one child is seen only together with that child. The two are merged, which
+ *   frees what the child overwrote.
+ * - A version with more children is a fork that is still needed. It is listed again when it
+ *   loses a child. What all its branches have overwritten is freed at a mount, by gc, and when
+ *   space runs out.
  *
- * Nothing here touches the flash. A mount finds the same entries dead, since views only ever
- * appear at the current version. Every step leaves each view seeing what it saw before. */
-#include "store/internal.h"
+ * Nothing here touches the flash. A mount finds the same entries dead, because a new view never
+ * sees what no earlier view saw. */
+#include "store/index/index.h"
+#include "store/index/table.h"
+#include "store/parts.h"
+#include "store/space/space.h"
+#include "store/versions/versions.h"
 
 enum {
-    FORK_DEPTH_MAX = 32, /* what only deeper forks have overwritten stays */
+    FORK_DEPTH_MAX = 32, /* blocks that are overwritten only below this depth are kept */
 };
 
-/* This and merge() do about as much work as `*work` has left for the step, and add that to it. */
+/* Frees entries of a version that no view sees, and at last the version. It adds its work to
+ * `*work`, and stops when that reaches the limit of a step. */
 static void discard(struct store *store, struct version *version, int64_t *work)
 {
     while (*work < COLLECT_STEP_WORK && version->entries != 0) {
-        struct chain_entry *entry = entry_first(version);
-        struct object *object = entry_object(entry);
-        entry_trim(entry_link(entry), UINT32_MAX);
-        *work += object_weigh(object);
-        object_tidy(store, object);
+        struct chain_entry *entry = version_first_entry(version);
+        struct object *object = chain_entry_object(entry);
+        chain_entry_kill_blocks(chain_entry_link(entry), UINT32_MAX);
+        *work += accounting_update_object(object);
+        object_prune(store, object);
     }
     if (version->entries == 0) {
-        version_suspect(version->parent);
+        version_list_if_dead(version->parent);
         version_free(version);
     }
 }
 
-/* Frees what the child has overwritten of an object in its parent, and leaves the rest of both in
- * `target`, which is one of the two. They move together, which keeps the chain in order.
+/* Frees the blocks of an object that `child` has overwritten in its parent. The remaining
+ * entries of both go to `target`, which is one of the two. They move together, which keeps the
+ * chain in order. Returns the work done.
  *
- * On the way it frees what is overwritten within any run. Otherwise the long chain of an
- * object that thousands of dead versions have written would be walked once for each of them. */
+ * The same pass frees what is overwritten within any other run. Otherwise, if thousands of dead
+ * versions have written an object, its long chain would be walked once for each of them. */
 static int64_t merge_object(struct store *store, struct object *object, const struct version *child,
                             struct version *target)
 {
     const struct version *parent = child->parent;
     const struct version *source = target == child ? parent : child;
-    /* The second is for the other runs. It starts anew with each, and so may miss some blocks. */
+    /* The blocks that newer entries have covered: first in the parent's run, and second in any
+     * other. The second starts anew with each run, and so may miss some blocks. */
     struct cover {
         uint64_t run;
         uint32_t blocks;
@@ -50,15 +58,15 @@ static int64_t merge_object(struct store *store, struct object *object, const st
         struct cover *cover = &covers[entry->version->run != parent->run];
         if (cover->run != entry->version->run || cover->run == 0)
             *cover = (struct cover){.run = entry->version->run};
-        if (entry_trim(link, cover->blocks))
+        if (chain_entry_kill_blocks(link, cover->blocks))
             continue;
         cover->blocks |= entry->live;
         if (entry->version == source)
-            entry_hand_over(entry, target);
+            chain_entry_set_version(entry, target);
         link = &entry->older;
     }
-    int64_t work = object_weigh(object);
-    object_tidy(store, object);
+    int64_t work = accounting_update_object(object);
+    object_prune(store, object);
     return work;
 }
 
@@ -66,12 +74,13 @@ static void replace_by_child(struct version *parent, struct version *child)
 {
     version_set_parent(child, parent->parent);
     child->heads_span |= parent->heads_span && child->span == parent->span;
-    if (parent == parent->container->root)
-        parent->container->root = child;
+    if (parent == parent->container->tree.root)
+        parent->container->tree.root = child;
     version_free(parent);
 }
 
-/* The children go first. A version that loses its last view takes its only child into its run. */
+/* The children move before the views, because a version that loses its last view would take an only
+ * child into its run. */
 static void replace_by_parent(struct version *child, struct version *parent)
 {
     while (!LIST_EMPTY(&child->children))
@@ -81,14 +90,16 @@ static void replace_by_parent(struct version *child, struct version *parent)
     version_free(child);
 }
 
-/* The smaller of the two is emptied, so that no entry moves often, in whatever order views go. */
+/* Merges a version with its only child, within the limit of `*work`. The smaller of the two is
+ * emptied, so that no entry moves often, in whatever order the views are dropped. */
 static void merge(struct store *store, struct version *parent, struct version *child, int64_t *work)
 {
     version_join_run(parent);
     struct version *source = parent->entry_count <= child->entry_count ? parent : child;
     struct version *target = source == parent ? child : parent;
     while (*work < COLLECT_STEP_WORK && source->entries != 0)
-        *work += merge_object(store, entry_object(entry_first(source)), child, target);
+        *work +=
+            merge_object(store, chain_entry_object(version_first_entry(source)), child, target);
     if (parent->entries == 0)
         replace_by_child(parent, child);
     else if (child->entries == 0)
@@ -97,24 +108,24 @@ static void merge(struct store *store, struct version *parent, struct version *c
 
 bool collect_step(struct store *store)
 {
-    if (LIST_EMPTY(&store->dead_list))
-        return weigh_step(store);
-    for (int64_t work = 0; work < COLLECT_STEP_WORK && !LIST_EMPTY(&store->dead_list);
+    if (LIST_EMPTY(&store->versions.dead_list))
+        return accounting_step(store);
+    for (int64_t work = 0; work < COLLECT_STEP_WORK && !LIST_EMPTY(&store->versions.dead_list);
          work += COLLECT_OBJECT_WORK) {
-        struct version *version = LIST_FIRST(&store->dead_list);
+        struct version *version = LIST_FIRST(&store->versions.dead_list);
         struct version *child = LIST_FIRST(&version->children);
-        weighing_request(version->container);
+        spans_invalidate(version->container);
         if (!child)
             discard(store, version, &work);
         else if (!LIST_NEXT(child, sibling))
             merge(store, version, child, &work);
         else
-            version_acquit(version);
+            version_unlist_dead(version);
     }
     return true;
 }
 
-/* Of `wanted`, the blocks that no view below the fork sees from the fork or above. */
+/* Those blocks of `wanted` that are overwritten between the fork and every view below it. */
 static uint32_t hidden_below(const struct object *object, const struct version *fork,
                              uint32_t wanted, int depth)
 {
@@ -130,16 +141,16 @@ static uint32_t hidden_below(const struct object *object, const struct version *
     return wanted;
 }
 
-/* An entry that goes was hidden by others, so its object stays. */
+/* No object needs pruning here: an entry is freed only if newer entries cover it. */
 static void trim_fork(struct version *fork)
 {
-    for (struct chain_entry *entry = entry_first(fork), *next; entry; entry = next) {
-        next = entry_next(entry);
-        const struct object *object = entry_object(entry);
+    for (struct chain_entry *entry = version_first_entry(fork), *next; entry; entry = next) {
+        next = version_next_entry(entry);
+        const struct object *object = chain_entry_object(entry);
         uint32_t hidden = entry != object->chain ? hidden_below(object, fork, entry->live, 0) : 0;
         if (hidden != 0) {
-            entry_trim(entry_link(entry), hidden);
-            object_weigh(object);
+            chain_entry_kill_blocks(chain_entry_link(entry), hidden);
+            accounting_update_object(object);
         }
     }
 }
@@ -149,7 +160,7 @@ void collect_forks(struct store *store)
     for (uint32_t id = 0; id < store->container_limit; id++) {
         const struct container *container = store->containers[id];
         for (struct version *version = NULL;
-             container && (version = version_after(container, version));)
+             container && (version = version_next_postorder(container, version));)
             if (LIST_EMPTY(&version->views))
                 trim_fork(version);
     }

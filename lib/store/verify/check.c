@@ -1,5 +1,14 @@
-/* Checks the table against the invariants at the head of internal.h. */
-#include "store/internal.h"
+/* Checks the structures in memory against the invariants in versions/versions.h, index/index.h and
+ * space/space.h. */
+#include "store/format/value.h"
+#include "store/index/index.h"
+#include "store/index/table.h"
+#include "store/parts.h"
+#include "store/public/maintenance.h"
+#include "store/public/status.h"
+#include "store/public/views.h"
+#include "store/space/space.h"
+#include "store/versions/versions.h"
 
 struct audit {
     const char *broken;
@@ -7,17 +16,17 @@ struct audit {
     uint64_t held_bytes;
     uint64_t reserve_bytes;
     uint64_t history_bytes;
-    bool is_weighed;
+    bool is_accounted;
 };
 
 static const char *check_entry(const struct chain_entry *entry, const struct object *object)
 {
-    if (entry_object(entry) != object || entry->name_length != object->name_length ||
+    if (chain_entry_object(entry) != object || entry->name_length != object->name_length ||
         entry->version->container->id != object->container)
         return "an entry is in the wrong chain";
     if (entry->live == 0 || (entry->live & ~entry->mask))
         return "an entry has no live blocks, or more than its record";
-    if (entry_kind(entry) != KIND_TOMBSTONE && object->values_on_flash == 0)
+    if (chain_entry_kind(entry) != KIND_TOMBSTONE && object->values_on_flash == 0)
         return "a value is not counted as being on flash";
     for (const struct chain_entry *older = entry->older; older; older = older->older) {
         if (older->version == entry->version) {
@@ -32,12 +41,12 @@ static const char *check_entry(const struct chain_entry *entry, const struct obj
     return NULL;
 }
 
-/* Works out from scratch what weigh.c keeps up in steps. */
+/* Works out from scratch what space/accounting.c keeps up in steps. */
 static uint32_t hidden_blocks(const struct chain_entry *entry, const struct object *object)
 {
     uint32_t hidden = entry->version->span == 0 ? UINT32_MAX : 0;
     for (const struct chain_entry *newer = object->chain;
-         newer != entry && entry->version->heir != entry->version; newer = newer->older)
+         newer != entry && entry->version->merge_target != entry->version; newer = newer->older)
         hidden |= newer->version->span == entry->version->span ? newer->live : 0;
     return hidden & entry->live;
 }
@@ -48,13 +57,13 @@ static int check_object(void *context, struct object *object)
     for (const struct chain_entry *entry = object->chain; entry && !audit->broken;
          entry = entry->older) {
         audit->broken = check_entry(entry, object);
-        if (audit->is_weighed && hidden_blocks(entry, object) != (entry->hidden & entry->live))
+        if (audit->is_accounted && hidden_blocks(entry, object) != (entry->hidden & entry->live))
             audit->broken = "an entry is wrong about what only restore points see";
-        audit->history_bytes +=
-            entry_weight(entry, entry->live) - entry_weight(entry, entry->live & ~entry->hidden);
+        audit->history_bytes += chain_entry_bytes(entry, entry->live) -
+                                chain_entry_bytes(entry, entry->live & ~entry->hidden);
         audit->entries++;
-        audit->held_bytes += entry_cost(entry);
-        audit->reserve_bytes += entry_reserve(entry);
+        audit->held_bytes += chain_entry_cost(entry);
+        audit->reserve_bytes += chain_entry_reserve(entry);
     }
     return audit->broken != NULL;
 }
@@ -71,7 +80,8 @@ static const char *check_views(const struct container *container)
             (view->version->parent != view->base->version || !LIST_EMPTY(&view->version->children)))
             return "a transaction is not a leaf on its base";
     }
-    for (const struct version *version = container->root; (version = version_below(version));) {
+    for (const struct version *version = container->tree.root;
+         (version = version_next_preorder(version));) {
         const struct version *parent = version->parent;
         if (version->run != 0 && version->run == parent->run &&
             (!LIST_EMPTY(&parent->views) || LIST_NEXT(LIST_FIRST(&parent->children), sibling)))
@@ -82,16 +92,16 @@ static const char *check_views(const struct container *container)
 
 const char *store_check(const struct store *store)
 {
-    struct audit audit = {.is_weighed = collector_is_idle(store)};
-    table_walk(&store->table, check_object, &audit);
+    struct audit audit = {.is_accounted = collector_is_idle(store)};
+    table_walk(&store->index.table, check_object, &audit);
     for (uint32_t id = 0; id < store->container_limit && !audit.broken; id++)
         if (store->containers[id])
             audit.broken = check_views(store->containers[id]);
-    if (!audit.broken && audit.entries != store->entries.items)
+    if (!audit.broken && audit.entries != store->index.entries.items)
         return "an entry is in no chain";
     if (!audit.broken && (audit.held_bytes != store_status(store, false).log.held_bytes ||
-                          audit.reserve_bytes != store->delete_reserve_bytes ||
-                          audit.history_bytes != store->history_bytes))
+                          audit.reserve_bytes != store->index.delete_reserve_bytes ||
+                          audit.history_bytes != store->index.history_bytes))
         return "the space accounts do not match the entries";
     return audit.broken;
 }

@@ -1,18 +1,25 @@
 /* Scrubbing, slowly in the background and at once on request. Pages are read under the read lock,
  * a block at a time. */
+#include "base/arith.h"
+#include "log/log.h"
 #include "media/test.h"
-#include "store/internal.h"
+#include "store/locking/locking.h"
+#include "store/parts.h"
+#include "store/public/change_feed.h"
+#include "store/public/lifecycle.h"
+#include "store/public/maintenance.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-/* Tests that have piled up while the store was closed then take about 16 MiB a second. */
+/* With this pause, tests that have piled up while the store was closed read about 16 MiB a second.
+ */
 #define ROUTINE_PAUSE_NS (250 * NS_PER_MS)
-/* The wall clock may jump, so no wait is longer. */
+/* Some labels are checked this often. The wall clock may jump, so the patrol never waits longer. */
 #define LABELS_PERIOD_NS (60 * NS_PER_MINUTE)
 
 enum {
-    LABELS_PERIODS = 30 * 24, /* for all of them */
+    LABELS_PERIODS = 30 * 24, /* in this many periods, every label is checked once */
     STEP_PAGES = 16384,
 };
 
@@ -69,7 +76,7 @@ static void end_test(struct store *store, int64_t now_ns)
     patrol->is_testing = false;
     if (patrol->is_routine)
         patrol->routine_due_ns = now_ns + ROUTINE_PAUSE_NS;
-    if (findings.lost > 0 && store_check_image(store) == 0) /* else the pages are not ours */
+    if (findings.lost > 0 && store_check_image(store) == 0) /* or another program wrote them */
         env_report(store->env, SEVERITY_ERROR,
                    "has pages that are beyond repair; 'vofs scrub' names the files");
 }
@@ -84,7 +91,7 @@ int64_t store_patrol(struct store *store)
         return 0;
     }
     if (now_ns >= patrol->labels_due_ns) {
-        if (patrol->labels_due_ns != 0) /* opening has checked them */
+        if (patrol->labels_due_ns != 0) /* the first time, opening has just checked them */
             check_some_labels(store);
         patrol->labels_due_ns = now_ns + LABELS_PERIOD_NS;
         return 0;
@@ -97,20 +104,21 @@ int64_t store_patrol(struct store *store)
     return wait_ns;
 }
 
-/* Only a segment that is closed has its parity, and can be tested. */
+/* Prepares a scrub. It closes the open segments, since only a closed segment has its parity and can
+ * be tested. */
 static int begin_scrub(struct store *store, struct page_findings *findings)
 {
-    struct log_sweep sweep;
+    struct log_sweep pass;
     store_lock_write(store);
     bool writes = !store_is_read_only(store);
-    log_forget_pages(store->log); /* or a damaged record would pass for readable */
+    log_forget_pages(store->log); /* or a damaged record could be read from the cache */
     int result = log_check_image(store->log);
     if (result == 0)
         result = flash_check_superblock(store->flash, writes, findings);
-    if (writes && store->tap)
+    if (writes && store->replication.feed)
         store_recall_lost(store);
     if (result == 0 && writes)
-        result = log_sweep_begin(store->log, UINT64_MAX, &sweep);
+        result = log_sweep_begin(store->log, UINT64_MAX, &pass);
     store_unlock_write(store);
     return result;
 }
@@ -136,35 +144,4 @@ int store_scrub_step(struct store *store, struct scrub *scrub)
     }
     free(test);
     return result;
-}
-
-static int find_lost(void *context, struct object *object)
-{
-    for (const struct chain_entry *entry = object->chain; entry; entry = entry->older)
-        *(bool *)context |= entry_kind(entry) == KIND_LOST;
-    return *(bool *)context;
-}
-
-bool store_is_damaged(struct store *store)
-{
-    store_lock_read(store);
-    bool found = store_status(store, false).log.losses > 0;
-    table_walk(&store->table, find_lost, &found);
-    store_unlock_read(store);
-    return found;
-}
-
-void store_set_policy(struct store *store, struct media_policy policy)
-{
-    store_lock_write(store);
-    media_set_policy(log_media(store->log), policy);
-    store_unlock_write(store);
-}
-
-struct media_health store_health(struct store *store, block_visitor *visit, void *context)
-{
-    store_lock_read(store);
-    struct media_health health = media_health(log_media(store->log), visit, context);
-    store_unlock_read(store);
-    return health;
 }

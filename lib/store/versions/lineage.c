@@ -1,17 +1,15 @@
-/* The tree of versions as flash records it. Most of it goes without saying: a live version descends
- * from the one numbered before it. Only a rollback, which starts a branch, needs a fact. */
-#include "base/arith.h"
-#include "store/internal.h"
+/* The tree of versions as the flash records it. Most of the tree is implicit: a live version
+ * descends from the one numbered before it. Only a rollback, which starts a branch, needs a fact.
+ */
+#include "base/buffer.h"
+#include "store/format/fact.h"
+#include "store/parts.h"
+#include "store/versions/versions.h"
 
 #include <errno.h>
 
-enum {
-    RETIRED_PER_STEP = 256
-};
-
-#define REVIEW_PERIOD_NS NS_PER_S
-
-/* A live version number that something refers to. */
+/* A live version number that something refers to. A list of anchors is sorted by number, and a
+ * number may appear in it more than once. */
 struct anchor {
     version_t number;
     struct version *version;
@@ -25,11 +23,11 @@ struct fact branch_fact(const struct branch *branch)
     return fact;
 }
 
-/* If nothing was written since the rollback that led to the target, the two share a parent. Without
- * this, going back and forth would keep every fact in between needed. */
+/* If the target came from a rollback and nothing was written to it, the new branch can have the
+ * target's parent. Otherwise rolling back and forth would keep every fact in between needed. */
 version_t branch_origin(const struct container *container, version_t target)
 {
-    const struct branch *branch = buffer_find(&container->branches, sizeof *branch, target);
+    const struct branch *branch = buffer_find(&container->lineage.branches, sizeof *branch, target);
     return branch && !stamp_find(container, target) ? branch->parent : target;
 }
 
@@ -38,27 +36,25 @@ static int add_anchor(struct buffer *anchors, version_t number, struct version *
     return buffer_append(anchors, &(struct anchor){number, version}, sizeof(struct anchor));
 }
 
-/* In order; a number may appear more than once. */
-static int list_anchors(const struct container *container, bool with_parents,
-                        struct buffer *anchors)
+int anchors_list(const struct container *container, bool with_parents, struct buffer *anchors)
 {
     struct buffer list = {0};
     int result = stamps_list(container, &list);
     struct stamp *const *stamps = list.data;
     for (size_t i = 0; i < list.length / sizeof(struct stamp *) && result == 0; i++) {
-        if (stamps[i]->fate == FATE_LIVE)
+        if (stamps[i]->state == STAMP_LIVE)
             result = add_anchor(anchors, stamps[i]->number, stamps[i]->loading);
-        else if (stamps[i]->fate == FATE_COMMITTED)
+        else if (stamps[i]->state == STAMP_COMMITTED)
             result = add_anchor(anchors, stamps[i]->committed_as, stamps[i]->loading);
     }
     buffer_free(&list);
 
-    for (size_t i = 0; i < view_count(&container->views) && result == 0; i++) {
-        const struct view *view = view_at(&container->views, i);
-        result = add_anchor(anchors, (view->base ? view->base : view)->info.id.number, NULL);
+    for (size_t i = 0; i < view_count(&container->views.by_id) && result == 0; i++) {
+        const struct view *view = view_at(&container->views.by_id, i);
+        result = add_anchor(anchors, view_origin(view), NULL);
     }
-    const struct branch *branches = container->branches.data;
-    size_t parents = with_parents ? container->branches.length / sizeof *branches : 0;
+    const struct branch *branches = container->lineage.branches.data;
+    size_t parents = with_parents ? container->lineage.branches.length / sizeof *branches : 0;
     for (size_t i = 0; i < parents && result == 0; i++)
         result = add_anchor(anchors, branches[i].parent, NULL);
     if (result == 0)
@@ -67,19 +63,20 @@ static int list_anchors(const struct container *container, bool with_parents,
     return result;
 }
 
-/* The last version with the number, which descends from any others that have it. */
+/* The last of the versions that have this number. It descends from all the others. */
 static struct version *anchored(const struct buffer *anchors, version_t number)
 {
     const struct anchor *all = anchors->data;
     return all[buffer_search(anchors, sizeof *all, number + 1) - 1].version;
 }
 
+/* Gives each anchor a version, and links the versions into the tree. */
 static int link_anchors(struct container *container, struct buffer *anchors)
 {
     struct anchor *all = anchors->data;
-    const struct branch *branches = container->branches.data;
-    size_t branch_count = container->branches.length / sizeof *branches;
-    struct version *parent = container->root;
+    const struct branch *branches = container->lineage.branches.data;
+    size_t branch_count = container->lineage.branches.length / sizeof *branches;
+    struct version *parent = container->tree.root;
     for (size_t i = 0, branch = 0; i < anchors->length / sizeof *all; i++) {
         for (; branch < branch_count && branches[branch].start <= all[i].number; branch++)
             parent = anchored(anchors, branches[branch].parent);
@@ -96,8 +93,8 @@ static int link_anchors(struct container *container, struct buffer *anchors)
 static int place_views(struct container *container, const struct buffer *anchors)
 {
     view_place(&container->live, anchored(anchors, container->state.container.current));
-    for (size_t i = 0; i < view_count(&container->views); i++) {
-        struct view *view = view_at(&container->views, i);
+    for (size_t i = 0; i < view_count(&container->views.by_id); i++) {
+        struct view *view = view_at(&container->views.by_id, i);
         if (!view->base) {
             view_place(view, anchored(anchors, view->info.id.number));
             continue;
@@ -117,124 +114,28 @@ static int place_views(struct container *container, const struct buffer *anchors
 int lineage_build(struct container *container)
 {
     struct buffer anchors = {0};
-    int result = list_anchors(container, true, &anchors);
+    int result = anchors_list(container, true, &anchors);
     if (result == 0)
         result = link_anchors(container, &anchors);
     if (result == 0)
         result = place_views(container, &anchors);
     if (result == 0) {
         versions_renumber(container);
-        /* The oldest ends up first on the list, so that merging moves no entry twice. */
+        /* The oldest version ends up first on the dead list, so that merging moves no entry twice.
+         */
         const struct anchor *all = anchors.data;
         for (size_t i = anchors.length / sizeof *all; i-- > 0;)
-            version_suspect(all[i].version);
-        version_suspect(container->root);
-        container->review_branches = true;
-        weighing_request(container);
+            version_list_if_dead(all[i].version);
+        version_list_if_dead(container->tree.root);
+        container->lineage.needs_review = true;
+        spans_invalidate(container);
     }
     buffer_free(&anchors);
     return result;
 }
 
-static bool has_anchor(const struct buffer *anchors, version_t from, version_t before)
+bool anchors_have(const struct buffer *anchors, version_t from, version_t before)
 {
     return buffer_search(anchors, sizeof(struct anchor), from) <
            buffer_search(anchors, sizeof(struct anchor), before);
-}
-
-/* A rollback's fact has no effect once nothing is left of the versions that it skipped, or of
- * those that followed it. */
-static bool is_idle(const struct buffer *anchors, const struct branch *branches, size_t count,
-                    size_t i)
-{
-    bool skips_nothing = !has_anchor(anchors, branches[i].parent + 1, branches[i].start) &&
-                         (i == 0 || branches[i - 1].start <= branches[i].parent);
-    return skips_nothing ||
-           (i + 1 < count && !has_anchor(anchors, branches[i].start, branches[i + 1].start));
-}
-
-/* Facts that are each idle are so together, as none of them is the reason for another's being. */
-static int retire_some(struct container *container)
-{
-    const struct branch *branches = container->branches.data;
-    size_t count = container->branches.length / sizeof *branches;
-    struct buffer anchors = {0};
-    struct batch batch = {0};
-    size_t idle[RETIRED_PER_STEP];
-    size_t idle_count = 0;
-    batch.error = count > 0 ? list_anchors(container, true, &anchors) : 0;
-    for (size_t i = 0; batch.error == 0 && i < count && idle_count < RETIRED_PER_STEP; i++) {
-        if (is_idle(&anchors, branches, count, i)) {
-            struct fact fact = branch_fact(&branches[i]);
-            batch_delete_fact(&batch, container, &fact);
-            idle[idle_count++] = i;
-        }
-    }
-    buffer_free(&anchors);
-    int result = store_apply(container->store, &batch, CLAIM_CONTROL);
-    for (size_t i = idle_count; result == 0 && i-- > 0;)
-        buffer_remove(&container->branches, idle[i] * sizeof *branches, sizeof *branches);
-    return result < 0 ? result : idle_count > 0;
-}
-
-/* If nothing is left of a branch up to the parent, the parent of that branch serves as well. */
-static version_t earliest_equal(const struct buffer *branches, const struct buffer *anchors,
-                                version_t parent)
-{
-    const struct branch *all = branches->data;
-    for (size_t after; (after = buffer_search(branches, sizeof *all, parent + 1)) > 0 &&
-                       !has_anchor(anchors, all[after - 1].start, parent + 1);)
-        parent = all[after - 1].parent;
-    return parent;
-}
-
-static int repoint(struct container *container, struct branch *branch, version_t parent)
-{
-    struct fact was = branch_fact(branch);
-    struct fact is = branch_fact(&(struct branch){branch->start, parent});
-    struct batch batch = {0};
-    batch_delete_fact(&batch, container, &was);
-    batch_put_fact(&batch, container, &is);
-    int result = store_apply(container->store, &batch, CLAIM_SPARE);
-    if (result == 0)
-        branch->parent = parent;
-    return result == 0 ? 1 : result == -ENOSPC ? 0 : result;
-}
-
-/* Otherwise a chain of facts would stay for no reason but that each holds the next one's parent.
- * The newest goes first, as that frees the most. */
-static int shorten_one(struct container *container)
-{
-    struct branch *branches = container->branches.data;
-    size_t count = container->branches.length / sizeof *branches;
-    struct buffer anchors = {0};
-    int result = count > 1 ? list_anchors(container, false, &anchors) : 0;
-    for (size_t i = count; result == 0 && i-- > 1;) {
-        version_t parent = earliest_equal(&container->branches, &anchors, branches[i].parent);
-        if (parent != branches[i].parent) {
-            result = repoint(container, &branches[i], parent);
-            break;
-        }
-    }
-    buffer_free(&anchors);
-    return result;
-}
-
-int branches_retire_step(struct store *store, bool eager)
-{
-    int64_t now_ns = store->env->steady_ns(store->env->context);
-    for (uint32_t id = 0; id < store->container_limit; id++) {
-        struct container *container = store->containers[id];
-        if (!container || !container->review_branches ||
-            (!eager && now_ns - container->reviewed_ns < REVIEW_PERIOD_NS))
-            continue;
-        int result = retire_some(container);
-        if (result == 0)
-            result = shorten_one(container);
-        if (result != 0)
-            return result;
-        container->review_branches = false;
-        container->reviewed_ns = now_ns;
-    }
-    return 0;
 }

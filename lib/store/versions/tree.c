@@ -1,7 +1,16 @@
 /* The tree of versions in memory. */
-#include "store/internal.h"
+#include "store/format/value.h"
+#include "store/parts.h"
+#include "store/versions/versions.h"
 
 #include <stdlib.h>
+
+void version_begin_span(struct version *version)
+{
+    version->span = ++version->container->store->versions.last_span;
+    version->heads_span = true;
+    version->unaccounted = version->entries;
+}
 
 struct version *version_new(struct container *container)
 {
@@ -9,7 +18,7 @@ struct version *version_new(struct container *container)
     if (!version)
         return NULL;
     version->container = container;
-    span_begin(version);
+    version_begin_span(version);
     return version;
 }
 
@@ -26,7 +35,7 @@ void version_free(struct version *version)
 {
     if (!version)
         return;
-    version_acquit(version);
+    version_unlist_dead(version);
     version_set_parent(version, NULL);
     free(version);
 }
@@ -43,41 +52,42 @@ void version_join_run(struct version *version)
     if (!child || LIST_NEXT(child, sibling))
         return;
     if (!version->parent || next_in_run(version->parent) != version)
-        version->run = child->run != 0 ? child->run : ++version->container->store->last_run;
+        version->run =
+            child->run != 0 ? child->run : ++version->container->store->versions.last_run;
     for (struct version *next; child && child->run != version->run; child = next) {
         next = next_in_run(child);
         child->run = version->run;
     }
 }
 
-void version_suspect(struct version *version)
+void version_list_if_dead(struct version *version)
 {
     struct store *store = version->container->store;
     if (version->listed_dead || !LIST_EMPTY(&version->views))
         return;
     version_join_run(version);
     version->listed_dead = true;
-    LIST_INSERT_HEAD(&store->dead_list, version, in_dead_list);
-    store->dead_listed++;
+    LIST_INSERT_HEAD(&store->versions.dead_list, version, in_dead_list);
+    store->versions.dead_count++;
 }
 
-void version_acquit(struct version *version)
+void version_unlist_dead(struct version *version)
 {
     if (!version->listed_dead)
         return;
     version->listed_dead = false;
     LIST_REMOVE(version, in_dead_list);
-    version->container->store->dead_listed--;
+    version->container->store->versions.dead_count--;
 }
 
 void versions_renumber(struct container *container)
 {
     uint64_t clock = 0;
-    struct version *version = container->root;
+    struct version *version = container->tree.root;
     while (version) {
         version->enter = ++clock;
         if (version == container->live.version)
-            clock += VERSION_MAX; /* each version that follows it takes one */
+            clock += VERSION_MAX; /* room for versions_advance(), which numbers its descendants */
         if (!LIST_EMPTY(&version->children)) {
             version = LIST_FIRST(&version->children);
             continue;
@@ -111,26 +121,27 @@ void view_place(struct view *view, struct version *version)
 {
     if (view->version) {
         LIST_REMOVE(view, in_version);
-        version_suspect(view->version);
+        version_list_if_dead(view->version);
     }
     view->version = version;
     if (version) {
         LIST_INSERT_HEAD(&version->views, view, in_version);
-        version_acquit(version);
+        version_unlist_dead(version);
     }
 }
 
-struct version *version_after(const struct container *container, const struct version *version)
+struct version *version_next_postorder(const struct container *container,
+                                       const struct version *version)
 {
     if (version && (!version->parent || !LIST_NEXT(version, sibling)))
         return version->parent;
-    struct version *next = version ? LIST_NEXT(version, sibling) : container->root;
+    struct version *next = version ? LIST_NEXT(version, sibling) : container->tree.root;
     while (!LIST_EMPTY(&next->children))
         next = LIST_FIRST(&next->children);
     return next;
 }
 
-struct version *version_below(const struct version *version)
+struct version *version_next_preorder(const struct version *version)
 {
     if (!LIST_EMPTY(&version->children))
         return LIST_FIRST(&version->children);
@@ -139,17 +150,17 @@ struct version *version_below(const struct version *version)
     return version->parent ? LIST_NEXT(version, sibling) : NULL;
 }
 
-void versions_find_heirs(const struct container *container, bool with_points)
+void versions_find_merge_targets(const struct container *container, bool with_points)
 {
-    for (struct version *version = NULL; (version = version_after(container, version));) {
+    for (struct version *version = NULL; (version = version_next_postorder(container, version));) {
         const struct view *view;
         const struct version *child;
-        version->heir = NULL;
+        version->merge_target = NULL;
         LIST_FOREACH (view, &version->views, in_version)
             if (with_points || !view->is_history)
-                version->heir = version;
+                version->merge_target = version;
         LIST_FOREACH (child, &version->children, sibling)
-            if (child->heir)
-                version->heir = version->heir ? version : child->heir;
+            if (child->merge_target)
+                version->merge_target = version->merge_target ? version : child->merge_target;
     }
 }

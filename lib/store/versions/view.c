@@ -1,5 +1,13 @@
-/* A container's views: making, finding and listing them. */
-#include "store/internal.h"
+/* A container's views: making, listing and finding them. */
+#include "base/arith.h"
+#include "base/buffer.h"
+#include "store/format/fact.h"
+#include "store/parts.h"
+#include "store/public/history.h"
+#include "store/public/status.h"
+#include "store/public/views.h"
+#include "store/versions/read_set.h"
+#include "store/versions/versions.h"
 
 #include <search.h>
 #include <stdlib.h>
@@ -21,25 +29,25 @@ static size_t index_of(const struct buffer *list, version_t id)
     return buffer_search(list, sizeof(struct listed_view), id);
 }
 
-/* A transaction's base has the number just before its own. */
 struct view *store_view(const struct container *container, struct view_id id)
 {
     if (id.number == LIVE_VIEW.number)
         return &container->store->containers[container->id]->live;
-    struct view *view = view_at(&container->views, index_of(&container->views, id.number));
-    if (view && view->info.id.number != id.number)
-        view = view->base;
-    return view && view->info.id.number == id.number ? view : NULL;
+    const struct listed_view *found =
+        buffer_find(&container->views.by_id, sizeof *found, id.number);
+    if (!found)
+        found = buffer_find(&container->views.bases, sizeof *found, id.number);
+    return found ? found->view : NULL;
 }
 
 struct view *store_view_after(const struct container *container, struct view_id id)
 {
-    return view_at(&container->views, index_of(&container->views, id.number + 1));
+    return view_at(&container->views.by_id, index_of(&container->views.by_id, id.number + 1));
 }
 
 struct view *store_view_before(const struct container *container, struct view_id id)
 {
-    const struct buffer *views = &container->views;
+    const struct buffer *views = &container->views.by_id;
     return view_at(
         views,
         (id.number == LIVE_VIEW.number ? view_count(views) : index_of(views, id.number)) - 1);
@@ -57,20 +65,63 @@ struct view *store_view_named(const struct container *container, const char *nam
     if (length > STORE_NAME_MAX)
         return NULL;
     memcpy(wanted.info.name, name, length + 1);
-    struct view **found = tfind(&wanted, &container->named_views, compare_names);
+    struct view **found = tfind(&wanted, &container->views.by_name, compare_names);
     return found ? *found : NULL;
+}
+
+struct view *store_shelved_named(const struct container *container, const char *name)
+{
+    for (size_t i = view_count(&container->views.shelved); i-- > 0;) {
+        struct view *view = view_at(&container->views.shelved, i);
+        if (strcmp(view->info.name, name) == 0)
+            return view;
+    }
+    return NULL;
+}
+
+version_t view_origin(const struct view *view)
+{
+    return (view->base ? view->base : view)->info.id.number;
+}
+
+bool container_has_origin_in(const struct container *container, version_t from, version_t before)
+{
+    const struct view_lists *lists = &container->views;
+    if (index_of(&lists->bases, from) < index_of(&lists->bases, before))
+        return true;
+    for (size_t i = index_of(&lists->by_id, from), end = index_of(&lists->by_id, before); i < end;
+         i++)
+        if (!view_at(&lists->by_id, i)->base)
+            return true;
+    return false;
+}
+
+struct store_versions store_versions(const struct container *container)
+{
+    struct store_versions versions = {.current = container->state.container.current,
+                                      .next = container->state.container.next,
+                                      .min_active = container->state.container.current};
+    /* The first view may be a transaction, whose id is no origin. But then the first base is lower.
+     */
+    const struct view *oldest[] = {view_at(&container->views.by_id, 0),
+                                   view_at(&container->views.bases, 0)};
+    for (size_t i = 0; i < COUNT_OF(oldest); i++)
+        if (oldest[i])
+            versions.min_active = min_u64(versions.min_active, oldest[i]->info.id.number);
+    return versions;
 }
 
 bool container_is_full_of_views(const struct container *container)
 {
-    size_t of_history = view_count(&container->points) + view_count(&container->shelved);
-    return view_count(&container->views) - of_history >= STORE_VIEWS_MAX;
+    size_t of_history =
+        view_count(&container->views.points) + view_count(&container->views.shelved);
+    return view_count(&container->views.by_id) - of_history >= STORE_VIEWS_MAX;
 }
 
 bool container_has_transactions(const struct container *container)
 {
-    for (size_t i = 0; i < view_count(&container->views); i++)
-        if (view_at(&container->views, i)->info.kind == VIEW_TRANSACTION)
+    for (size_t i = 0; i < view_count(&container->views.by_id); i++)
+        if (view_at(&container->views.by_id, i)->info.kind == VIEW_TRANSACTION)
             return true;
     return false;
 }
@@ -109,21 +160,22 @@ struct view_info view_describe(const struct fact *fact)
 
 bool view_claim_name(struct view *view)
 {
-    return tsearch(view, &view->container->named_views, compare_names) != NULL;
+    return tsearch(view, &view->container->views.by_name, compare_names) != NULL;
 }
 
 void view_release_name(struct view *view)
 {
     if (store_view_named(view->container, view->info.name) == view)
-        tdelete(view, &view->container->named_views, compare_names);
+        tdelete(view, &view->container->views.by_name, compare_names);
 }
 
 struct view *view_new(struct container *container, const struct fact *fact)
 {
     bool has_base = fact->type == FACT_TRANSACTION || fact->type == FACT_SHELVED;
     struct view *view = calloc(has_base ? 2 : 1, sizeof *view);
-    if (!view || buffer_reserve(&container->views, sizeof(struct listed_view)) < 0 ||
-        buffer_reserve(has_base ? &container->shelved : &container->points,
+    if (!view || buffer_reserve(&container->views.by_id, sizeof(struct listed_view)) < 0 ||
+        (has_base && buffer_reserve(&container->views.bases, sizeof(struct listed_view)) < 0) ||
+        buffer_reserve(has_base ? &container->views.shelved : &container->views.points,
                        sizeof(struct listed_view)) < 0) {
         free(view);
         return NULL;
@@ -131,13 +183,13 @@ struct view *view_new(struct container *container, const struct fact *fact)
     view->container = container;
     view->info = view_describe(fact);
     view->is_history = view->info.kind == VIEW_POINT || view->info.kind == VIEW_SHELVED;
-    if ((has_base && !(view->reads = reads_new())) ||
+    if ((has_base && !(view->read_set = read_set_new())) ||
         (!view->is_history && fact->name[0] != '\0' && !view_claim_name(view))) {
         view_free(view);
         return NULL;
     }
     if (has_base) {
-        view->base = view + 1;
+        view->base = view + 1; /* allocated and freed with its transaction */
         view->info.base = (struct view_id){fact->view.base};
         view->base->container = container;
         view->base->info = (struct view_info){.id = view->info.base, .kind = VIEW_BASE};
@@ -154,7 +206,7 @@ void view_free(struct view *view)
     view_place(view, NULL);
     if (view->base)
         view_place(view->base, NULL);
-    reads_free(view->reads);
+    read_set_free(view->read_set);
     free(view);
 }
 
@@ -175,72 +227,108 @@ struct fact view_fact(const struct view *view)
     return fact;
 }
 
-/* Room in the list has been reserved. */
+/* Appends a point or a shelved transaction to its list, in which room has been reserved. */
 static void list_if_history(struct view *view)
 {
     bool is_point = view->info.kind == VIEW_POINT;
     struct listed_view listed = {is_point ? view->info.id.number : (uint64_t)view->info.since_ns,
                                  view};
     if (view->is_history)
-        (void)buffer_append(is_point ? &view->container->points : &view->container->shelved,
+        (void)buffer_append(is_point ? &view->container->views.points
+                                     : &view->container->views.shelved,
                             &listed, sizeof listed);
 }
 
-void views_list_history(struct container *container)
+/* Puts the view at an index of a list in which room has been reserved. */
+static void insert_at(struct buffer *list, size_t index, struct view *view)
 {
-    container->points.length = container->shelved.length = 0; /* they keep their room */
-    for (size_t i = 0; i < view_count(&container->views); i++)
-        list_if_history(view_at(&container->views, i));
-    buffer_sort(&container->shelved, sizeof(struct listed_view));
-}
-
-void view_enlist(struct view *view)
-{
-    struct container *container = view->container;
     struct listed_view listed = {view->info.id.number, view};
-    (void)buffer_append(&container->views, &listed, sizeof listed);
-    list_if_history(view);
-    timeline_note_view(view);
-    if (view->is_history) {
-        container->needs_thinning = true;
-        weighing_request(container);
-    }
+    (void)buffer_insert(list, index * sizeof listed, &listed, sizeof listed);
 }
 
-static void strike_at(struct buffer *list, size_t index)
+/* Appends the view to the lists other than `by_id`, without sorting them. */
+static void append_to_other_lists(struct view *view)
+{
+    struct buffer *bases = &view->container->views.bases;
+    if (view->base)
+        insert_at(bases, view_count(bases), view->base);
+    list_if_history(view);
+}
+
+void view_add(struct view *view)
+{
+    struct view_lists *lists = &view->container->views;
+    insert_at(&lists->by_id, index_of(&lists->by_id, view->info.id.number), view);
+    if (view->base)
+        insert_at(&lists->bases, index_of(&lists->bases, view->info.base.number + 1), view->base);
+    list_if_history(view); /* a new view of history is always the latest */
+    if (view->is_history)
+        spans_invalidate(view->container);
+}
+
+void view_add_unsorted(struct view *view)
+{
+    struct buffer *by_id = &view->container->views.by_id;
+    insert_at(by_id, view_count(by_id), view);
+    append_to_other_lists(view); /* so that they grow to the size that rebuilding needs */
+}
+
+void views_rebuild_lists(struct container *container)
+{
+    struct view_lists *lists = &container->views;
+    lists->bases.length = lists->points.length = lists->shelved.length = 0;
+    for (size_t i = 0; i < view_count(&lists->by_id); i++)
+        append_to_other_lists(view_at(&lists->by_id, i));
+    buffer_sort(&lists->bases, sizeof(struct listed_view));
+    buffer_sort(&lists->shelved, sizeof(struct listed_view));
+}
+
+static void remove_at(struct buffer *list, size_t index)
 {
     buffer_remove(list, index * sizeof(struct listed_view), sizeof(struct listed_view));
 }
 
-static void strike_if_history(const struct view *view)
+static void remove_if_history(const struct view *view)
 {
     struct container *container = view->container;
     if (view->info.kind == VIEW_POINT)
-        strike_at(&container->points, index_of(&container->points, view->info.id.number));
-    for (size_t i = 0; view->info.kind == VIEW_SHELVED && i < view_count(&container->shelved); i++)
-        if (view_at(&container->shelved, i) == view)
-            strike_at(&container->shelved, i);
+        remove_at(&container->views.points,
+                  index_of(&container->views.points, view->info.id.number));
+    for (size_t i = 0; view->info.kind == VIEW_SHELVED && i < view_count(&container->views.shelved);
+         i++)
+        if (view_at(&container->views.shelved, i) == view)
+            remove_at(&container->views.shelved, i);
+}
+
+static void remove_base(const struct view *base)
+{
+    struct buffer *bases = &base->container->views.bases;
+    size_t index = index_of(bases, base->info.id.number);
+    while (view_at(bases, index) != base) /* other bases may have the same id */
+        index++;
+    remove_at(bases, index);
 }
 
 void view_convert(struct view *view, const struct fact *fact)
 {
-    strike_if_history(view);
+    remove_if_history(view);
     view->info.kind = kind_of(fact);
     view->info.flags = (uint32_t)fact->view.flags;
     view->info.since_ns = fact->view.since_ns;
     view->info.is_sealed = false;
     view->is_history = view->base->is_history = view->info.kind == VIEW_SHELVED;
     list_if_history(view);
-    timeline_note_view(view);
-    weighing_request(view->container);
+    spans_invalidate(view->container);
 }
 
 void view_remove(struct view *view)
 {
     struct container *container = view->container;
-    strike_at(&container->views, index_of(&container->views, view->info.id.number));
-    strike_if_history(view);
-    container->review_branches = true;
-    weighing_request(container);
+    remove_at(&container->views.by_id, index_of(&container->views.by_id, view->info.id.number));
+    remove_if_history(view);
+    if (view->base)
+        remove_base(view->base);
+    container->lineage.needs_review = true;
+    spans_invalidate(container);
     view_free(view);
 }

@@ -1,0 +1,88 @@
+/* Listing the objects of a view, and the objects in which two views differ. */
+#include "store/index/index.h"
+#include "store/index/table.h"
+#include "store/parts.h"
+#include "store/public/read.h"
+#include "store/read/read.h"
+#include "store/versions/versions.h"
+
+struct scan {
+    const struct view *view;
+    store_visitor *visit;
+    void *context;
+};
+
+static int exists(void *context, struct object *object)
+{
+    const struct scan *scan = context;
+    return chain_blocks(object, scan->view->version) != 0;
+}
+
+static int visit_member(void *context, struct object *object)
+{
+    const struct scan *scan = context;
+    struct store_key key = object_key(object);
+    return exists(context, object) ? scan->visit(scan->context, &key) : 0;
+}
+
+int store_scan(const struct view *view, const struct store_key *from, store_visitor *visit,
+               void *context)
+{
+    struct object *head = view_find_object(view, &(struct store_key){.owner = from->owner});
+    struct scan scan = {view, visit, context};
+    return head ? family_walk(&view->container->store->index.table, head, from, visit_member, &scan)
+                : 0;
+}
+
+static int is_any(void *context, struct object *object)
+{
+    return 1;
+}
+
+bool store_may_have_members(const struct view *view, const struct store_key *from)
+{
+    struct object *head = view_find_object(view, &(struct store_key){.owner = from->owner});
+    return head && family_walk(&view->container->store->index.table, head, from, is_any, NULL) != 0;
+}
+
+static int visit_family(void *context, struct object *object)
+{
+    const struct scan *scan = context;
+    if (object->container != scan->view->container->id || object->name_length > 0)
+        return 0;
+    struct store_key key = object_key(object);
+    if (!exists(context, object) &&
+        !family_walk(&scan->view->container->store->index.table, object, &key, exists, context))
+        return 0;
+    return scan->visit(scan->context, &key);
+}
+
+int store_scan_families(const struct view *view, store_visitor *visit, void *context)
+{
+    struct scan scan = {view, visit, context};
+    return table_walk(&view->container->store->index.table, visit_family, &scan);
+}
+
+static int scan_side(const struct version *side, const struct version *other, store_visitor *visit,
+                     void *context)
+{
+    for (const struct version *version = side; !version_sees(other, version);
+         version = version->parent) {
+        for (const struct chain_entry *entry = version_first_entry(version); entry;
+             entry = version_next_entry(entry)) {
+            struct store_key key = object_key(chain_entry_object(entry));
+            int result =
+                chain_newest(chain_entry_object(entry), side) == entry ? visit(context, &key) : 0;
+            if (result != 0)
+                return result;
+        }
+    }
+    return 0;
+}
+
+int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
+                       void *context)
+{
+    int result = scan_side(a->version, b->version, visit, context);
+    return result != 0 ? result : scan_side(b->version, a->version, visit, context);
+}
