@@ -1,6 +1,9 @@
-/* The model knows nothing of space, so a leak shows only when all is deleted. */
+/* Finds leaks of space. The model knows nothing of space, so the check deletes everything, and
+ * then expects the store to be nearly empty. */
 #include "base/arith.h"
-#include "store/internal.h"
+#include "store/format/fact.h"
+#include "store/index/index.h"
+#include "store/versions/versions.h"
 #include "tests/sim/sim.h"
 
 #include <errno.h>
@@ -8,7 +11,7 @@
 #include <sys/stat.h>
 
 enum {
-    /* For the records of rollbacks, of points that yielded, and the trace. */
+    /* The allowance for the facts of rollbacks and expired points, and for the change mark. */
     OTHER_BYTES_MAX = 4096,
 };
 
@@ -37,23 +40,25 @@ struct needed {
     uint64_t other_bytes;
 };
 
-/* Segments that are not worth grooming still need the records of commits, aborts and rollbacks. */
+/* Adds up the facts that may rightly stay. Dead records in segments that are not worth grooming
+ * still need the facts of their commits, aborts and rollbacks. */
 static int count_needed(void *context, struct object *object)
 {
     struct needed *needed = context;
     const struct chain_entry *entry = object->chain;
     struct fact fact;
-    if (object->container != FACTS_CONTAINER || !entry || entry_kind(entry) != KIND_VALUE ||
+    if (object->container != FACTS_CONTAINER || !entry || chain_entry_kind(entry) != KIND_VALUE ||
         !fact_decode(object->name, object->name_length, &fact))
         return 0;
     const struct stamp *stamp =
         fact.type == FACT_COMMIT || fact.type == FACT_ABORT
             ? stamp_find(needed->store->containers[object->owner], fact.outcome.stamp)
             : NULL;
-    uint32_t bytes = entry_cost(entry) + entry_reserve(entry);
+    uint32_t bytes = chain_entry_cost(entry) + chain_entry_reserve(entry);
     if (stamp && stamp->records_on_flash > 0)
         needed->outcome_bytes += bytes;
-    else if (fact.type == FACT_ROLLBACK || fact.type == FACT_LAPSE || fact.type == FACT_TRACE)
+    else if (fact.type == FACT_ROLLBACK || fact.type == FACT_EXPIRED_POINT ||
+             fact.type == FACT_CHANGE_MARK)
         needed->other_bytes += bytes;
     return 0;
 }
@@ -76,7 +81,7 @@ void leaks_check(struct sim *sim, uint64_t used_when_empty)
     must(sim, store_gc(sim->mounted.store));
     struct store_status status = fs_status(sim->mounted.fs, false).store;
     struct needed needed = {.store = sim->mounted.store};
-    table_walk(&sim->mounted.store->table, count_needed, &needed);
+    table_walk(&sim->mounted.store->index.table, count_needed, &needed);
     uint64_t allowed = used_when_empty + status.tombstone_bytes + needed.outcome_bytes +
                        min_u64(needed.other_bytes, OTHER_BYTES_MAX);
     if (status.used_bytes > allowed && !wear_is_out(sim))

@@ -1,4 +1,4 @@
-/* The space that points, snapshots and transactions are said to hold. */
+/* The figures for the space that restore points, snapshots and transactions hold. */
 #include "tests/unit/points.h"
 
 static uint64_t held_after_collection(void)
@@ -35,7 +35,8 @@ static struct store_holdings holdings(void)
     return now;
 }
 
-/* The figure must not be more than the truth, as df counts it as free. Facts are left out of it. */
+/* df counts history_bytes as free, so the figure must not be too high. It leaves out the points'
+ * own facts. */
 START_TEST(history_bytes_are_what_dropping_the_points_frees)
 {
     struct random random = {(uint64_t)_i};

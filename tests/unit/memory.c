@@ -1,6 +1,7 @@
 /* The structures that hold the table in memory, and how much they take. */
 #include "tests/support/memory.h"
-#include "store/internal.h"
+#include "store/index/table.h"
+#include "store/parts.h"
 #include "tests/unit/rig.h"
 
 #include <endian.h>
@@ -65,7 +66,7 @@ START_TEST(pool_reuses_memory_and_gives_it_back)
     pool_free(&pool);
 }
 
-START_TEST(pool_in_a_hurry_holds_the_same_and_keeps_nothing_more)
+START_TEST(pool_that_prefaults_holds_the_same_and_keeps_nothing_more)
 {
     static size_t *items[ITEMS];
     struct pool pool = {0};
@@ -80,7 +81,7 @@ START_TEST(pool_in_a_hurry_holds_the_same_and_keeps_nothing_more)
     pool_free(&pool);
 }
 
-/* Slabs are emptied under the walk, and taken again for other sizes. */
+/* During the walk, slabs are emptied and then reused for items of other sizes. */
 START_TEST(pool_walk_meets_once_what_stays)
 {
     static uint32_t *items[ITEMS];
@@ -149,7 +150,8 @@ START_TEST(hash_finds_any_pattern_of_keys_in_few_steps)
     pool_free(&pool);
 }
 
-/* They sort by `n`. Some differ early, some late, and some only by zeros at their end. */
+/* The names sort in the order of `n`. Some differ early, some late, and some only by trailing
+ * zeros. */
 static struct store_key nth_name(int pattern, uint32_t n, uint8_t name[NAME_BYTES_MAX])
 {
     size_t shared = pattern == 0 ? 0 : pattern == 1 ? 5 : 12;
@@ -240,34 +242,34 @@ START_TEST(family_that_grows_at_its_end_is_dense_and_shrinks_with_its_members)
     table_free(&table);
 }
 
-START_TEST(family_of_many_levels_is_scouted_and_found)
+START_TEST(family_of_many_levels_is_prefetched_and_found)
 {
     const uint32_t count = 100000;
     struct env env = env_system();
     struct table table;
     table_init(&table, &env);
-    uint32_t scouted = 0;
+    uint32_t prefetched = 0;
     for (uint32_t n = 0; n < 2 * count; n++) {
         uint32_t name = n % count * 0x9E3779B1;
         struct store_key key = {7, (const uint8_t *)&name, sizeof name};
         struct object *head = table_recent(&table, 1, key.owner);
-        struct family_scout scout;
-        if (head && family_scout(&table, head, &key, &scout)) {
-            family_prefetch(&table, &scout, 1);
-            scouted++;
+        struct family_descent descent;
+        if (head && family_begin_descent(&table, head, &key, &descent)) {
+            family_prefetch(&table, &descent, 1);
+            prefetched++;
         }
         (void)table_get(&table, 1, &key);
     }
-    ck_assert_uint_gt(scouted, count);
+    ck_assert_uint_gt(prefetched, count);
     ck_assert_uint_eq(table.objects.items, count + 1);
     table_free(&table);
 }
 
-START_TEST(scouted_names_are_found_after_their_leaves_have_split_or_gone)
+START_TEST(prefetched_names_are_found_after_their_leaves_have_split_or_gone)
 {
     enum {
         COUNT = 100000,
-        SCOUTS = 64
+        DESCENTS = 64
     };
     struct env env = env_system();
     struct table table;
@@ -279,12 +281,12 @@ START_TEST(scouted_names_are_found_after_their_leaves_have_split_or_gone)
         table_get(&table, 1, &key)->values_on_flash = n + 1;
     }
     for (int removes = 0; removes < 2; removes++) {
-        struct family_scout scouts[SCOUTS];
-        for (uint32_t n = 0; n < SCOUTS; n++) {
+        struct family_descent descents[DESCENTS];
+        for (uint32_t n = 0; n < DESCENTS; n++) {
             name = htobe32((n + 100) << 12);
-            ck_assert(family_scout(&table, table_recent(&table, 1, 7), &key, &scouts[n]));
+            ck_assert(family_begin_descent(&table, table_recent(&table, 1, 7), &key, &descents[n]));
         }
-        family_prefetch(&table, scouts, SCOUTS);
+        family_prefetch(&table, descents, DESCENTS);
         for (uint32_t n = 0; n < 200 << 4; n++) {
             name = htobe32(n << 8 | 1);
             struct object *added = table_get(&table, 1, &key);
@@ -302,8 +304,8 @@ START_TEST(scouted_names_are_found_after_their_leaves_have_split_or_gone)
 
 static uint64_t table_bytes(void)
 {
-    return rig.store->entries.item_bytes + rig.store->table.objects.item_bytes +
-           rig.store->table.trees.item_bytes;
+    return rig.store->index.entries.item_bytes + rig.store->index.table.objects.item_bytes +
+           rig.store->index.table.trees.item_bytes;
 }
 
 START_TEST(small_file_takes_little_memory)
@@ -326,13 +328,13 @@ void add_memory_tests(TCase *tests)
 {
     tcase_add_test(tests, pool_items_keep_apart_and_are_found_by_their_refs);
     tcase_add_test(tests, pool_reuses_memory_and_gives_it_back);
-    tcase_add_test(tests, pool_in_a_hurry_holds_the_same_and_keeps_nothing_more);
+    tcase_add_test(tests, pool_that_prefaults_holds_the_same_and_keeps_nothing_more);
     tcase_add_test(tests, pool_walk_meets_once_what_stays);
     tcase_add_loop_test(tests, hash_finds_any_pattern_of_keys_in_few_steps, 0, 4);
     tcase_add_loop_test(tests, family_stays_in_order_as_it_grows_and_shrinks_and_memory_fails, 0,
                         3);
     tcase_add_test(tests, family_that_grows_at_its_end_is_dense_and_shrinks_with_its_members);
-    tcase_add_test(tests, family_of_many_levels_is_scouted_and_found);
-    tcase_add_test(tests, scouted_names_are_found_after_their_leaves_have_split_or_gone);
+    tcase_add_test(tests, family_of_many_levels_is_prefetched_and_found);
+    tcase_add_test(tests, prefetched_names_are_found_after_their_leaves_have_split_or_gone);
     tcase_add_test(tests, small_file_takes_little_memory);
 }

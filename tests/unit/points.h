@@ -6,12 +6,15 @@
 
 #define PIECE (128 * KIB)
 
+/* Starts the rig, with history turned on. */
 void start_with_history(void);
 uint32_t count_points(void);
+/* The view that a time of the wall clock selects. */
 struct view_id point_at(int64_t ns);
 struct view_info newest_view(void);
+/* Whether the point still exists. */
 bool is_kept(struct view_id point);
-/* These two let time pass, and do the background work. */
+/* Both calls advance the clock, and do the background work that falls due. */
 void pass_seconds(int seconds);
 void pass_hours(int hours);
 void replace_noise(struct view_id view, const char *path, uint64_t seed, uint64_t length);

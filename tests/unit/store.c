@@ -1,6 +1,8 @@
-/* Versions: what each view sees, and what becomes of those that none does. */
+/* Versions: what each view sees, and what becomes of the versions that no view sees. */
 #include "object/object.h"
-#include "store/internal.h"
+#include "store/public/change_feed.h"
+#include "store/versions/versions.h"
+#include "store/write/write.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -42,6 +44,88 @@ START_TEST(version_numbers_only_rise)
         ck_assert(now.min_active <= now.current && now.current < now.next);
         was = now;
     }
+}
+
+/* Rewrites a transaction's fact to name another base, which takes effect at the next mount. */
+static void set_base_on_flash(struct view_id transaction, struct view_id base)
+{
+    struct container *container = store_container_at(rig.store, 0);
+    struct fact fact = view_fact(store_view(container, transaction));
+    struct batch batch = {0};
+    batch_delete_fact(&batch, container, &fact);
+    fact.view.base = base.number;
+    batch_put_fact(&batch, container, &fact);
+    ck_ok(batch_apply_control(rig.store, &batch));
+}
+
+static const struct view *find_view(struct view_id id)
+{
+    return store_view(store_container_at(rig.store, 0), id);
+}
+
+static version_t oldest_version(void)
+{
+    return fs_status(rig.fs, false).versions.min_active;
+}
+
+START_TEST(base_may_be_any_older_version_and_may_be_shared)
+{
+    put(LIVE_VIEW, "f", "old");
+    struct view_id old = snapshot("old");
+    put(LIVE_VIEW, "f", "new");
+    struct view_id between = snapshot("between");
+    struct view_id work[] = {begin("first"), begin("second")};
+    for (size_t i = 0; i < COUNT_OF(work); i++)
+        set_base_on_flash(work[i], old);
+    rig_remount();
+    ck_assert_int_eq(store_view_info(find_view(old))->kind, VIEW_SNAPSHOT);
+    put(work[0], "f", "own");
+
+    ck_ok(fs_drop(rig.fs, old));
+    for (int pass = 0; pass < 2; pass++) {
+        ck_assert_int_eq(store_view_info(find_view(old))->kind, VIEW_BASE);
+        ck_assert_uint_eq(oldest_version(), old.number);
+        ck_assert_str_eq(get(old, "f"), "old");
+        ck_assert_str_eq(get(work[0], "f"), "own");
+        ck_assert_str_eq(get(work[1], "f"), "old");
+        ck_assert(!store_is_unopposed(find_view(work[1])));
+        ck_ok(store_gc(rig.store));
+        ck_assert_ptr_null(store_check(rig.store));
+        rig_remount();
+    }
+
+    ck_ok(fs_drop(rig.fs, work[_i]));
+    ck_assert_ptr_eq(find_view(old), store_base(find_view(work[1 - _i])));
+    ck_assert_uint_eq(oldest_version(), old.number);
+    ck_ok(fs_drop(rig.fs, work[1 - _i]));
+    ck_assert_ptr_null(find_view(old));
+    ck_assert_uint_eq(oldest_version(), between.number);
+}
+
+/* Rolls back, and leaves the rollback's ctime floor in force. Returns the floor. */
+static int64_t roll_back_with_floor(struct view_id target)
+{
+    struct container *container = store_container_at(rig.store, 0);
+    rig_wait(NS_PER_S);
+    ck_ok(store_rollback(store_view(container, target), true));
+    store_finish_rollback(container, false);
+    return store_ctime_floor(find_view(LIVE_VIEW));
+}
+
+START_TEST(ctime_floor_stays_for_a_base_that_is_older_than_its_transaction)
+{
+    struct view_id start = snapshot("start");
+    int64_t floor_ns = roll_back_with_floor(start);
+    struct view_id old = snapshot("old");
+    ck_assert_int_gt(roll_back_with_floor(start), floor_ns);
+    struct view_id work = begin("work");
+    set_base_on_flash(work, old);
+    rig_remount();
+    ck_ok(fs_drop(rig.fs, old));
+    ck_ok(store_drop_history(store_container_at(rig.store, 0)));
+    roll_back_with_floor(start);
+    ck_assert_int_gt(floor_ns, 0);
+    ck_assert_int_eq(store_ctime_floor(find_view(work)), floor_ns);
 }
 
 START_TEST(rollback_keeps_later_snapshots_and_can_be_undone)
@@ -233,7 +317,7 @@ START_TEST(views_are_refused_past_the_limit)
     begin("one more");
 }
 
-/* Has the store meet a mirror, and returns where that was left behind. */
+/* Begins a session with a mirror, and returns the first LSN that the mirror would lack. */
 static lsn_t part_from_mirror(void)
 {
     ck_ok(store_introduce(rig.store, &(struct identity){0}));
@@ -316,6 +400,8 @@ void add_store_tests(TCase *tests)
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_test(tests, late_commit_stays_out_of_snapshot);
     tcase_add_test(tests, version_numbers_only_rise);
+    tcase_add_loop_test(tests, base_may_be_any_older_version_and_may_be_shared, 0, 2);
+    tcase_add_test(tests, ctime_floor_stays_for_a_base_that_is_older_than_its_transaction);
     tcase_add_test(tests, rollback_keeps_later_snapshots_and_can_be_undone);
     tcase_add_test(tests, versioning_writes_the_same_few_bytes_on_any_tree);
     tcase_add_test(tests, nothing_is_left_of_dead_versions_after_gc);

@@ -1,5 +1,6 @@
-/* Real threads on one store, with its worker running. Most telling under ThreadSanitizer. */
-#include "store/internal.h"
+/* Real threads on one store, with its worker running. These tests find the most under
+ * ThreadSanitizer. */
+#include "store/locking/locking.h"
 #include "tests/unit/rig.h"
 
 #include <semaphore.h>
@@ -22,7 +23,7 @@ struct writer {
 static struct writer writers[WRITERS];
 static atomic_int writers_left;
 
-/* A value is its round's number, and the noise that this seeds. */
+/* A value starts with the number of its round. The rest is noise seeded by that number. */
 static void make_value(uint64_t round, uint64_t value[VALUE_WORDS])
 {
     random_fill(&(struct random){round}, value, VALUE_WORDS * sizeof *value);
@@ -123,7 +124,7 @@ START_TEST(writers_readers_the_worker_and_gc_share_a_store)
     ck_assert_str_eq(problems(false), "");
 }
 
-/* A disk whose first flush lasts until it is let go. */
+/* A disk whose first flush blocks until `may_end` is posted. */
 static struct {
     const struct backing_ops *real;
     sem_t has_begun, may_end;
@@ -186,7 +187,8 @@ static void *call(void *is_step)
     return NULL;
 }
 
-/* Takes a step of at least 2 ms, for which another thread waits. Returns when that let go. */
+/* Takes a step of at least 2 ms while another thread waits for the lock. Returns the time at which
+ * the step released the lock. */
 static int64_t step_in_the_way(bool of_a_step, bool is_urgent)
 {
     pthread_t thread;
@@ -219,13 +221,13 @@ START_TEST(long_work_pauses_after_it_has_kept_a_call_waiting)
 
 START_TEST(collecting_for_a_call_leaves_the_rest_to_the_background)
 {
-    struct view_id doomed = begin("doomed");
+    struct view_id aborted = begin("aborted");
     for (int i = 0; i < 1000; i++) {
         char name[16];
         snprintf(name, sizeof name, "%d", i);
-        put(doomed, name, "");
+        put(aborted, name, "");
     }
-    ck_ok(fs_drop(rig.fs, doomed));
+    ck_ok(fs_drop(rig.fs, aborted));
     uint64_t before = status().used_bytes;
     ck_assert(!store_collect_until(rig.store, 0));
     uint64_t between = status().used_bytes;

@@ -67,7 +67,7 @@ START_TEST(clock_that_jumps_forward_costs_no_point)
     ck_assert_str_eq(get(point_at(back_ns), "f"), "back");
 }
 
-START_TEST(days_without_a_mount_count_after_an_hour_or_once_later_points_bear_them_out)
+START_TEST(days_without_a_mount_count_after_an_hour_or_once_later_points_confirm_them)
 {
     struct view_id before = delete_old_file(5);
     set_clock(2 * NS_PER_DAY, true);
@@ -82,7 +82,7 @@ START_TEST(days_without_a_mount_count_after_an_hour_or_once_later_points_bear_th
     ck_assert(!is_kept(before));
 }
 
-/* The step lies within a long pause, so only the steady clock tells of it. */
+/* The clock is set back during a long pause, so only the steady clock reveals the step. */
 START_TEST(time_never_selects_a_later_state_after_the_clock_is_set_back)
 {
     write_and_wait("first");
@@ -143,7 +143,7 @@ void add_timeline_tests(TCase *tests)
     tcase_add_test(tests, time_gives_the_state_that_had_come_about_by_then);
     tcase_add_loop_test(tests, clock_that_jumps_forward_costs_no_point, 0, 2);
     tcase_add_loop_test(
-        tests, days_without_a_mount_count_after_an_hour_or_once_later_points_bear_them_out, 0, 2);
+        tests, days_without_a_mount_count_after_an_hour_or_once_later_points_confirm_them, 0, 2);
     tcase_add_loop_test(tests, time_never_selects_a_later_state_after_the_clock_is_set_back, 0, 2);
     tcase_add_test(tests, time_never_selects_a_later_state_after_a_mount_with_an_earlier_clock);
 }
