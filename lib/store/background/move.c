@@ -33,8 +33,8 @@ static struct chain_entry *entry_of(const struct store *store, const struct log_
     return entry;
 }
 
-/* Whole values, such as inodes, describe the other objects, which are of little use without them.
- */
+/* Whole values, such as inodes, describe the other objects, which are of little use without
+ * them. */
 bool record_is_metadata(void *context, const struct log_record *record)
 {
     const struct store *store = context;
@@ -71,8 +71,8 @@ static int mark_lost(struct store *store, struct chain_entry *entry,
 }
 
 /* Tries to fetch blocks that are marked as lost from the mirror, and returns whether it did. Lost
- * blocks take no space, so the groomer has not allowed for them, and there must be room to spare.
- */
+ * blocks take no space, so the groomer has not allowed for them, and there must be room to
+ * spare. */
 static bool refetch_lost(struct store *store, const struct chain_entry *entry, uint8_t *payload,
                          struct log_record *copy)
 {

@@ -3,9 +3,9 @@
  * the read lock for calls that only look.
  *
  * 1. The store never drops a pinned view by itself.
- * 2. The points of the latest commit, rollback and restore are the undo points. One goes only when
- *    a write needs its space, after the container's ordinary history, and leaves an expired point:
- *    a fact that tells of the loss.
+ * 2. The points of the latest commit, rollback and restore are the undo points. The store drops
+ *    one only when a write needs its space, and only after the container's ordinary history. It
+ *    then writes an expired point: a fact that tells of the loss.
  * 3. A jump of the wall clock alone makes no view old enough to go. */
 #ifndef VOFS_STORE_HISTORY_HISTORY_H
 #define VOFS_STORE_HISTORY_HISTORY_H
@@ -45,8 +45,8 @@ void history_on_view_added(struct view *view);
 
 /* --- Choosing what goes: retention.c --- */
 
-/* The point or shelved transaction that should go now although no write needs its space, or NULL.
- */
+/* The point or shelved transaction that should go now although no write needs its space, or
+ * NULL. */
 struct view *retention_victim(struct container *container);
 /* Ends a period of crowding. Call it when no container has a victim. */
 void retention_on_idle(struct store *store);

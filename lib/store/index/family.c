@@ -223,8 +223,8 @@ static void move_slots(struct tree_node *from, uint32_t kept, struct tree_node *
     from->count = (uint8_t)kept;
 }
 
-/* Makes room for one more slot in the top node, and returns that node. Returns NULL without memory.
- */
+/* Makes room for one more slot in the top node, and returns that node. Returns NULL without
+ * memory. */
 static struct tree_node *widen_top(struct table *table, struct object *head)
 {
     pool_ref ref = family_root(head)->members;

@@ -122,8 +122,8 @@ void record_count_erased(void *context, const struct log_record *record);
  * starts at `entry`, so no entry before that in the chain may qualify. */
 const struct chain_entry *chain_search(const struct chain_entry *entry,
                                        const struct version *viewer, uint32_t blocks);
-/* The newest entry that the viewer sees, which may be a tombstone; or NULL. `object` may be NULL.
- */
+/* The newest entry that the viewer sees, which may be a tombstone; or NULL. `object` may be
+ * NULL. */
 const struct chain_entry *chain_newest(const struct object *object, const struct version *viewer);
 /* The blocks that the object has for the viewer. `object` may be NULL. */
 uint32_t chain_blocks(const struct object *object, const struct version *viewer);

@@ -21,8 +21,8 @@ int load_records(struct store *store);
 /* The log's `replay` callback, with the store as its context. Places the record in its object's
  * chain, without accounting for it. Returns 0, -ENOMEM, or -EBADMSG for a malformed record. */
 int load_record(void *context, const struct log_record *record);
-/* The log's callback for records that it is about to replay. Prefetches their places in the table.
- */
+/* The log's callback for records that it is about to replay. Prefetches their places in the
+ * table. */
 void load_prefetch(void *context, const struct log_record *records, size_t count);
 /* Finds the container, or adds it in memory. Returns NULL without memory. */
 struct container *load_get_container(struct store *store, uint32_t id);

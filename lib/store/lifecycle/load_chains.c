@@ -20,8 +20,8 @@ struct ranked {
     struct chain_entry *entry;
 };
 
-/* Sorts a chain by rank. A committed version ranks by the number of its commit, not by its stamp.
- */
+/* Sorts a chain by rank. A committed version ranks by the number of its commit, not by its
+ * stamp. */
 static int sort_chain(struct object *object, struct buffer *ranked)
 {
     ranked->length = 0;

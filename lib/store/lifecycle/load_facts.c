@@ -176,8 +176,8 @@ static int recover_transaction(struct loader *loader, struct stamp *stamp)
     return 0;
 }
 
-/* Gives each stamp its consequence: a recovered transaction, a rank, or a place on the dead list.
- */
+/* Gives each stamp its consequence: a recovered transaction, a rank, or a place on the dead
+ * list. */
 static int resolve_stamps(struct loader *loader)
 {
     struct buffer list = {0};

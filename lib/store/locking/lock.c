@@ -10,8 +10,8 @@
 
 #include <time.h>
 
-/* The pause is limited, because a step can also be long from waiting for a flush without the lock.
- */
+/* The pause is limited, because a step can also be long from waiting for a flush without the
+ * lock. */
 #define PAUSE_NS_MAX (5 * NS_PER_MS)
 
 static _Thread_local struct step {

@@ -15,8 +15,8 @@
 
 #include <errno.h>
 
-/* Grooms until the demand fits. A tombstone takes space until the values that it hides are erased.
- */
+/* Grooms until the demand fits. A tombstone takes space until the values that it hides are
+ * erased. */
 static int erase_hidden_values(struct store *store, const struct demand *demand)
 {
     struct log_sweep pass;
@@ -32,8 +32,8 @@ static int erase_hidden_values(struct store *store, const struct demand *demand)
 }
 
 /* Whether the demand would not fit even if all history were dropped, in which case none is. A
- * deletion is exempt: it must always work, and even the room of the points' own facts may help it.
- */
+ * deletion is exempt: it must always work, and even the room of the points' own facts may help
+ * it. */
 static bool is_beyond_history(const struct store *store, const struct demand *demand)
 {
     uint64_t missing = budget_shortfall(store, demand);

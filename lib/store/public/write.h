@@ -1,5 +1,5 @@
-/* Writing objects in atomic batches, and committing transactions. These calls need the write lock.
- */
+/* Writing objects in atomic batches, and committing transactions. These calls need the write
+ * lock. */
 #ifndef VOFS_STORE_PUBLIC_WRITE_H
 #define VOFS_STORE_PUBLIC_WRITE_H
 

@@ -8,8 +8,8 @@
 #include "store/index/index.h"
 
 /* Reads a range of an entry's uncompressed value, in which the blocks of its mask lie side by side.
- * Bytes past the end of the value read as zeros. Returns 0, -EBADMSG, -ENOMEM or the host's error.
- */
+ * Bytes past the end of the value read as zeros. Returns 0, -EBADMSG, -ENOMEM or the host's
+ * error. */
 typedef int chain_entry_reader(const struct chain_entry *entry, uint32_t offset, void *bytes,
                                uint32_t length);
 /* Reads only from this image. */
@@ -22,8 +22,8 @@ chain_entry_reader chain_entry_read;
 int chain_entry_gather(const struct chain_entry *entry, uint32_t blocks, chain_entry_reader *read,
                        uint8_t *payload, struct log_record *copy);
 
-/* The object that has this key in the view's container, whether or not the view sees it; or NULL.
- */
+/* The object that has this key in the view's container, whether or not the view sees it; or
+ * NULL. */
 static inline struct object *view_find_object(const struct view *view, const struct store_key *key)
 {
     return table_find(&view->container->store->index.table, view->container->id, key);

@@ -1,5 +1,5 @@
-/* The record list is stored as variable-length numbers, with each LSN relative to the one before.
- */
+/* The record list is stored as variable-length numbers, with each LSN relative to the one
+ * before. */
 #include "store/replication/record_list.h"
 
 #include "base/arith.h"

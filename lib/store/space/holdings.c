@@ -68,8 +68,8 @@ static const struct version *only_needed_child(const struct version *version,
     return *count == 1 ? found : NULL;
 }
 
-/* The bytes that would be freed if the view on `own` were dropped, and the child `ignored` with it.
- */
+/* The bytes that would be freed if the view on `own` were dropped, and the child `ignored` with
+ * it. */
 static uint64_t bytes_held_by(const struct version *own, const struct version *ignored)
 {
     uint64_t bytes = 0;

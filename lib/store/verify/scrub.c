@@ -12,8 +12,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-/* With this pause, tests that have piled up while the store was closed read about 16 MiB a second.
- */
+/* With this pause, tests that have piled up while the store was closed read about 16 MiB a
+ * second. */
 #define ROUTINE_PAUSE_NS (250 * NS_PER_MS)
 /* Some labels are checked this often. The wall clock may jump, so the patrol never waits longer. */
 #define LABELS_PERIOD_NS (60 * NS_PER_MINUTE)

@@ -1,6 +1,6 @@
 /* The tree of versions as the flash records it. Most of the tree is implicit: a live version
- * descends from the one numbered before it. Only a rollback, which starts a branch, needs a fact.
- */
+ * descends from the one numbered before it. Only a rollback, which starts a branch, needs a
+ * fact. */
 #include "base/buffer.h"
 #include "store/format/fact.h"
 #include "store/parts.h"
@@ -121,8 +121,8 @@ int lineage_build(struct container *container)
         result = place_views(container, &anchors);
     if (result == 0) {
         versions_renumber(container);
-        /* The oldest version ends up first on the dead list, so that merging moves no entry twice.
-         */
+        /* The oldest version ends up first on the dead list, so that merging moves no entry
+         * twice. */
         const struct anchor *all = anchors.data;
         for (size_t i = anchors.length / sizeof *all; i-- > 0;)
             version_list_if_dead(all[i].version);

@@ -101,8 +101,8 @@ struct store_versions store_versions(const struct container *container)
     struct store_versions versions = {.current = container->state.container.current,
                                       .next = container->state.container.next,
                                       .min_active = container->state.container.current};
-    /* The first view may be a transaction, whose id is no origin. But then the first base is lower.
-     */
+    /* The first view may be a transaction, whose id is no origin. But then the first base is
+     * lower. */
     const struct view *oldest[] = {view_at(&container->views.by_id, 0),
                                    view_at(&container->views.bases, 0)};
     for (size_t i = 0; i < COUNT_OF(oldest); i++)

@@ -16,8 +16,8 @@ struct change {
     uint16_t name_length;
     uint8_t kind;
 
-    /* Allocated before the group is appended. Readers do not see the entry until it is published.
-     */
+    /* Allocated before the group is appended. Readers do not see the entry until it is
+     * published. */
     struct object *object;
     struct stamp *stamp;
     struct chain_entry *entry;
