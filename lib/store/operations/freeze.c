@@ -1,0 +1,219 @@
+/* Snapshot, begin, rollback and commit: the operations that freeze the live view's version and move
+ * the live view on. write/drop.c has the abort. */
+#include "base/buffer.h"
+#include "base/text.h"
+#include "log/log.h"
+#include "store/format/fact.h"
+#include "store/history/history.h"
+#include "store/index/index.h"
+#include "store/operations/operations.h"
+#include "store/parts.h"
+#include "store/public/views.h"
+#include "store/public/write.h"
+#include "store/replication/replication.h"
+#include "store/versions/versions.h"
+#include "store/write/write.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The work that snapshot, begin and rollback share: the current version is frozen for a new view,
+ * and the live view moves to a new version. */
+struct freeze {
+    struct fact state;
+    struct batch batch;
+    struct view *view;
+    struct version *current;
+    struct version *private; /* a new transaction's own version, or NULL */
+};
+
+/* Completes the fact of a view of the live view's present state, adds it to the batch, and returns
+ * the new view. Without memory it returns NULL, and the batch will fail. */
+static struct view *view_of_present(struct container *container, struct fact *fact,
+                                    struct batch *batch)
+{
+    const struct env *env = container->store->env;
+    version_t *frozen = fact->type == FACT_TRANSACTION ? &fact->view.base : &fact->view.id;
+    *frozen = container->state.container.current;
+    fact->view.created_ns = env->wall_ns(env->context);
+    fact->view.since_ns = container->timeline.changed_ns;
+    struct view *view = view_new(container, fact);
+    if (!view)
+        batch->error = -ENOMEM;
+    batch_put_fact(batch, container, fact);
+    return view;
+}
+
+static void freeze_prepare(struct container *container, struct fact *fact, struct freeze *freeze)
+{
+    *freeze = (struct freeze){.state = container->state, .current = version_new(container)};
+    if (fact->type == FACT_TRANSACTION) {
+        fact->view.id = freeze->state.container.next++;
+        freeze->state.container.flags |= CONTAINER_AT_RISK;
+        freeze->private = version_new(container);
+    }
+    freeze->state.container.current = freeze->state.container.next++;
+    if (!freeze->current || (fact->type == FACT_TRANSACTION && !freeze->private))
+        freeze->batch.error = -ENOMEM;
+    freeze->view = view_of_present(container, fact, &freeze->batch);
+}
+
+/* Places and lists a view from view_of_present(), once its fact is written. */
+static void install_view(struct view *view, struct version *version)
+{
+    view_place(view, version);
+    view_add(view);
+    history_on_view_added(view);
+    view->seen_changes = view->container->changes.seen_count;
+    if (view->info.kind == VIEW_POINT)
+        view->container->changes.has_changed = false;
+}
+
+/* Writes the facts, and then places the views. The live view's new version becomes a child of the
+ * version of `origin`, which is the live view itself except in a rollback. */
+static int freeze_finish(struct container *container, struct freeze *freeze,
+                         const struct view *origin, enum store_claim claim, struct view_id *id)
+{
+    int result = container_update(container, &freeze->state, &freeze->batch, claim);
+    if (result < 0) {
+        view_free(freeze->view);
+        version_free(freeze->current);
+        version_free(freeze->private);
+        return result;
+    }
+    struct view *view = freeze->view;
+    struct version *frozen = container->live.version;
+    if (view->base) {
+        freeze->private->in_transaction = true;
+        view_place(view->base, frozen);
+    }
+    install_view(view, view->base ? freeze->private : frozen);
+    if (origin == &container->live) {
+        versions_advance(freeze->current, freeze->private);
+    } else {
+        version_set_parent(freeze->current, origin->version);
+        view_place(&container->live, freeze->current);
+        versions_renumber(container);
+    }
+    *id = view->info.id;
+    return 0;
+}
+
+int store_freeze(struct container *container, const struct view_request *request,
+                 struct view_id *id)
+{
+    const char *name = request->name ? request->name : "";
+    if (request->name && !store_name_is_valid(name))
+        return -EINVAL;
+    if (store_view_named(container, name))
+        return -EEXIST;
+    if (container_is_full_of_views(container))
+        return -EMLINK;
+    struct fact fact = fact_new(request->is_transaction ? FACT_TRANSACTION : FACT_SNAPSHOT, name);
+    fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
+    if (request->note)
+        text_abridge(fact.note, sizeof fact.note, request->note);
+    struct freeze freeze;
+    freeze_prepare(container, &fact, &freeze);
+    if (freeze.view)
+        freeze.view->info.is_restore = request->is_restore;
+    /* A temporary view lasts only while it is in use, so a full store need not refuse it. */
+    return freeze_finish(container, &freeze, &container->live,
+                         request->name ? CLAIM_GROW : CLAIM_ADJUST, id);
+}
+
+/* The fact of a restore point that takes its name and its note from `subject`. */
+static struct fact point_fact(enum point_cause cause, const struct view *subject)
+{
+    struct fact fact = fact_new(FACT_POINT, subject->info.name);
+    fact.view.cause = cause;
+    memcpy(fact.note, subject->info.note, sizeof fact.note);
+    return fact;
+}
+
+int point_create(struct container *container)
+{
+    struct fact fact = point_fact(CAUSE_TIME, &container->live);
+    struct freeze freeze;
+    freeze_prepare(container, &fact, &freeze);
+    return freeze_finish(container, &freeze, &container->live, CLAIM_SPARE, &(struct view_id){0});
+}
+
+int store_rollback(struct view *target, bool sets_ctime_floor)
+{
+    struct container *container = target->container;
+    if (target->base)
+        return -EINVAL;
+    if (buffer_reserve(&container->lineage.branches, sizeof(struct branch)) < 0)
+        return -ENOMEM;
+    struct fact fact =
+        point_fact(CAUSE_ROLLBACK, target->info.kind == VIEW_SNAPSHOT ? target : &container->live);
+    struct freeze freeze;
+    freeze_prepare(container, &fact, &freeze);
+    struct branch branch = {freeze.state.container.current,
+                            branch_origin(container, target->info.id.number)};
+    bool branches = target != &container->live;
+    fact = branch_fact(&branch);
+    if (branches)
+        batch_put_fact(&freeze.batch, container, &fact);
+    if (branches && sets_ctime_floor)
+        ctime_floor_prepare(container, branch.start, &freeze.batch);
+    batch_mark_change(&freeze.batch, container);
+    int result = freeze_finish(container, &freeze, target, CLAIM_CONTROL, &(struct view_id){0});
+    if (result < 0)
+        container->floors.pending = (struct ctime_floor){0};
+    if (result < 0 || !branches)
+        return result;
+    live_view_on_change(container, true);
+    return buffer_append(&container->lineage.branches, &branch, sizeof branch);
+}
+
+/* The time to record with a commit, or 0 for none. Only containers of files have times, and only if
+ * the feature can be set. If the host has failed to set it, the commit will fail too. */
+static int64_t time_commit(const struct view *transaction)
+{
+    struct store *store = transaction->container->store;
+    return store_container_use(transaction->container) == USE_FILES &&
+                   replication_add_features(store, FLASH_FEATURE_COMMIT_TIMES) == 0
+               ? store->env->wall_ns(store->env->context)
+               : 0;
+}
+
+int store_commit(struct view *transaction, struct batch *last, enum point_cause cause)
+{
+    struct container *container = transaction->container;
+    if (cause == CAUSE_COMMIT && transaction->version->entries == 0 && last->changes.length == 0) {
+        batch_mark_change(last, container);
+        return view_drop(transaction, last);
+    }
+    struct fact fact = view_fact(transaction);
+    batch_delete_fact(last, container, &fact);
+    batch_mark_change(last, container);
+    fact = point_fact(cause, transaction);
+    struct view *point = container->changes.keeps_history || cause == CAUSE_RESTORE
+                             ? view_of_present(container, &fact, last)
+                             : NULL;
+
+    /* The commit gets a fresh number. With the transaction's id, snapshots taken since its
+     * beginning would see it. */
+    struct fact state = container->state;
+    struct outcome outcome = {state.container.next++, time_commit(transaction)};
+    state.container.current = state.container.next++;
+    struct stamp *stamp = batch_put_outcome(last, transaction, outcome);
+    int result = container_update(container, &state, last, CLAIM_ADJUST);
+    if (result < 0) {
+        view_free(point);
+        return result;
+    }
+
+    stamp_set_outcome(stamp, outcome);
+    if (point)
+        install_view(point, container->live.version);
+    struct version *version = transaction->version;
+    version->in_transaction = false;
+    versions_advance(version, NULL);
+    chains_bring_forward(version);
+    view_remove(transaction);
+    live_view_on_change(container, true);
+    return 0;
+}
