@@ -1,8 +1,8 @@
 #include "fuse/control/json_reports.h"
 
 #include "base/buffer.h"
+#include "base/datetime.h"
 #include "base/error.h"
-#include "base/instant.h"
 #include "base/json.h"
 #include "fs/fs.h"
 #include "fuse/control/answer.h"
@@ -12,6 +12,7 @@
 #include "fuse/nodes/reaper.h"
 #include "fuse/process/process.h"
 #include "mirror/client.h"
+#include "mirror/config.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -19,12 +20,12 @@
 
 static json_t *time_json(int64_t ns)
 {
-    return json_string(instant_format(ns, false).text);
+    return json_string(datetime_format(ns, false).text);
 }
 
 static json_t *exact_time_json(int64_t ns)
 {
-    return json_string(instant_format(ns, true).text);
+    return json_string(datetime_format(ns, true).text);
 }
 
 static json_t *view_json(struct daemon *daemon, const struct view_info *view, bool is_settling)
@@ -124,7 +125,7 @@ static json_t *status_json(struct daemon *daemon)
             "min", (json_int_t)store->log.wear_min,
             "mean", store->log.wear_mean,
             "max", (json_int_t)store->log.wear_max,
-        "unechoed_segments", (json_int_t)store->log.unechoed_segments,
+        "unechoed_segments", (json_int_t)store->log.segments_without_metacopy,
         "host", host_json(daemon->store, store->log.failure),
         "mirror", mirror_json(daemon),
         "last_message", message.text[0] ? text_json(message.text) : json_null());
@@ -155,7 +156,7 @@ static json_t *log_json(struct daemon *daemon)
         if (fs_view_is_in_log(&view))
             list = json_list_append(list, point_json(&view));
     int64_t yielded_ns;
-    for (uint32_t i = 0; list && fs_lapse(daemon->fs, i, &view, &yielded_ns); i++) {
+    for (uint32_t i = 0; list && fs_expired_point(daemon->fs, i, &view, &yielded_ns); i++) {
         json_t *expired = point_json(&view);
         json_object_set_new(expired, "yielded", time_json(yielded_ns));
         size_t index = json_array_size(list);

@@ -38,7 +38,7 @@ int ask_diff(struct command_call *call)
     }
     for (size_t i = 0; i < 2 && result == 0; i++) {
         (void)cache_flush(daemon, sides[i].id); /* a page that finds no room is no change */
-        result = buffer_append_text(answer, fs_view_place(&sides[i]).text);
+        result = buffer_append_text(answer, fs_view_path(&sides[i]).text);
     }
     return result < 0 ? result : fs_diff(daemon->fs, sides[0].id, sides[1].id, answer);
 }
@@ -137,7 +137,7 @@ int ask_replaces(struct command_call *call)
     struct fs_attr attr = {.ino = FS_ROOT};
     char *names = strdup(call->words[1]);
     int result = names ? fs_find_view(daemon->fs, VIEW_TRANSACTION, name, &view) : -ENOMEM;
-    if (result == 0 && fs_foresee_commit(daemon->fs, view.id, PREFER_TRANSACTION, &changes) == 0) {
+    if (result == 0 && fs_preview_commit(daemon->fs, view.id, PREFER_TRANSACTION, &changes) == 0) {
         char *rest = names;
         for (const char *next; result == 0 && (next = strsep(&rest, "/"));)
             result = lists_name(&changes, attr.ino, next)

@@ -32,7 +32,7 @@ int create_view(struct daemon *daemon, const struct command_args *args, bool wan
         return result;
     bool is_taken =
         wants_unused_name && fs_find_shelved(daemon->fs, args->name, &(struct view_info){0}) == 0;
-    result = is_taken ? -EEXIST : fs_freeze(daemon->fs, &request, id);
+    result = is_taken ? -EEXIST : fs_create_view(daemon->fs, &request, id);
     view_name_release(daemon, args->name);
     return result;
 }

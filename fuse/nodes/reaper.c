@@ -8,7 +8,6 @@
 #include "fuse/kernel/job.h"
 #include "fuse/kernel/loop.h"
 #include "fuse/nodes/node.h"
-#include "mirror/client_state.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -59,7 +59,7 @@ static int listing_add(void *context, const char *name, const struct fuse_entry_
     return 0;
 }
 
-static int add_child(void *context, const struct fs_entry *child)
+static int add_child(void *context, const struct fs_dirent *child)
 {
     struct listing *listing = context;
     struct daemon *daemon = daemon_of(listing->req);

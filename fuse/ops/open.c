@@ -111,7 +111,7 @@ static void serve_open(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *fil
     /* A commit uses this to tell sources from products. A program that is run is far more often a
      * product, so that does not count. */
     if ((file->flags & O_ACCMODE) != O_WRONLY && !(file->flags & OPEN_TO_EXECUTE))
-        fs_note_use(daemon->fs, node->ref);
+        fs_record_open(daemon->fs, node->ref);
     struct held_request request = {.serve = answer_open, .req = req, .id = id, .handle = file->fh};
     result = file->flags & OPEN_TO_EXECUTE ? events_hold_exec(daemon, &request) : 0;
     if (result == 0) {

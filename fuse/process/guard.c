@@ -1,7 +1,7 @@
 #include "fuse/process/guard.h"
 
 #include "base/secret.h"
-#include "mirror/channel.h"
+#include "mirror/key.h"
 
 #include <errno.h>
 #include <fcntl.h>

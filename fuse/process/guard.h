@@ -10,7 +10,7 @@
 #define VOFS_FUSE_PROCESS_GUARD_H
 
 #include "base/secret.h"
-#include "mirror/channel.h"
+#include "mirror/key.h"
 
 #include <stdint.h>
 

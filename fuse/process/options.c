@@ -2,13 +2,13 @@
 
 #include "api/mount_options.h"
 #include "base/arith.h"
+#include "base/datetime.h"
+#include "base/edit_distance.h"
 #include "base/error.h"
-#include "base/instant.h"
-#include "base/slip.h"
 #include "base/text.h"
 #include "fs/fs.h"
-#include "mirror/client.h"
-#include "mirror/link.h"
+#include "mirror/address.h"
+#include "mirror/config.h"
 
 #include <errno.h>
 #include <fuse_opt.h>
@@ -38,9 +38,9 @@ static int refuse(const char *option, const char *cause, struct error *error)
 static const char *closest(const char *option)
 {
     const char *best = NULL;
-    uint64_t least = SLIP_FAR;
+    uint64_t least = EDIT_DISTANCE_FAR;
     for (const struct mount_option *row = mount_options; row->name; row++) {
-        uint64_t distance = slip_distance(option, strcspn(option, "="), row->name);
+        uint64_t distance = edit_distance(option, strcspn(option, "="), row->name);
         bool fits = distance == 0 || !strchr(option, '=') || strchr(row->name, '=');
         if (row->kind != MOUNT_IGNORED && fits && distance < least) {
             best = row->name;

@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 #include "fs/fs.h"
-#include "mirror/client.h"
+#include "mirror/config.h"
 
 #include <limits.h>
 

@@ -90,7 +90,7 @@ int process_close_inherited(struct error *error)
 static void log_line(int priority, const char *message)
 {
     char name[PATH_MAX];
-    text_abridge(name, sizeof name, image_name);
+    text_truncate(name, sizeof name, image_name);
     syslog(priority, "%s: %s", name, message);
 }
 

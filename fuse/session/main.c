@@ -9,9 +9,10 @@
 #include "fuse/process/options.h"
 #include "fuse/process/process.h"
 #include "fuse/session/serve.h"
-#include "mirror/borrow.h"
-#include "mirror/channel.h"
 #include "mirror/client.h"
+#include "mirror/config.h"
+#include "mirror/key.h"
+#include "mirror/refill_client.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -81,7 +82,7 @@ static int serve_mirrored(struct daemon *daemon, const char *directory, struct e
         return result;
     result = serve_store(daemon, directory, error);
     backing_path_closing(daemon->backing);
-    (void)store_put_down(daemon->store); /* at worst, transactions count as interrupted */
+    (void)store_prepare_close(daemon->store); /* at worst, transactions count as interrupted */
     mirror_stop(daemon->mirror);
     return result;
 }

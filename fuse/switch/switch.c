@@ -102,8 +102,8 @@ static int preview(struct attempt *attempt)
     if (plan->kind == SWITCH_WRITE)
         return list_written(plan, changes);
     return plan->kind == SWITCH_COMMIT
-               ? fs_foresee_commit(fs, plan->subject.id, plan->prefer, changes)
-               : fs_foresee_rollback(fs, plan->subject.id, changes);
+               ? fs_preview_commit(fs, plan->subject.id, plan->prefer, changes)
+               : fs_preview_rollback(fs, plan->subject.id, changes);
 }
 
 static int commit(struct attempt *attempt, struct fs_changes *changes)

@@ -117,9 +117,10 @@ static int make_snapshot(const struct vofs_container *container, const char *nam
     const struct objects *objects = &container->objects;
     struct view_id id = LIVE_VIEW;
     store_lock_write(objects->store);
-    int result = !name && container->is_read_only
-                     ? 0
-                     : store_freeze(objects->container, &(struct view_request){.name = name}, &id);
+    int result =
+        !name && container->is_read_only
+            ? 0
+            : store_create_view(objects->container, &(struct view_request){.name = name}, &id);
     store_unlock_write(objects->store);
     if (result == 0)
         *version = version_of(container, id);

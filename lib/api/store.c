@@ -1,7 +1,7 @@
 /* The library's calls on an image and its containers. */
 #include "api/store.h"
 #include "fs/format.h"
-#include "store/image.h"
+#include "store/public/image.h"
 
 #include <errno.h>
 #include <stdlib.h>

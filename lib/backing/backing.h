@@ -88,11 +88,11 @@ struct backing {
     const struct backing_ops *ops;
     uint64_t size_bytes;
     bool is_device;
-    bool wants_priming;   /* the first write to a place costs a change of metadata */
-    bool can_be_shared;   /* the host makes reflink copies */
-    bool copies_on_write; /* overwriting always needs a new block, reserved or not */
-    bool has_own_size;    /* another tool gave it a size but no content, as with a device */
-    bool is_new;          /* this open created it */
+    bool wants_prezeroing; /* the first write to a place costs a change of metadata */
+    bool can_be_shared;    /* the host makes reflink copies */
+    bool copies_on_write;  /* overwriting always needs a new block, reserved or not */
+    bool has_own_size;     /* another tool gave it a size but no content, as with a device */
+    bool is_new;           /* this open created it */
 };
 
 enum backing_mode {

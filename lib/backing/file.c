@@ -306,7 +306,7 @@ static void identify_host(struct file_backing *self)
     struct statfs host;
     uint32_t type = fstatfs(self->fd, &host) == 0 ? (uint32_t)host.f_type : 0;
     /* On a copy-on-write host, pre-zeroing would gain nothing and would use up the reservation. */
-    self->backing.wants_priming = type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC;
+    self->backing.wants_prezeroing = type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC;
     self->backing.copies_on_write = type == BTRFS_SUPER_MAGIC;
     self->backing.can_be_shared = type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC;
     self->hides_deleted = type == NFS_SUPER_MAGIC || type == FUSE_SUPER_MAGIC;

@@ -90,7 +90,7 @@ static inline uint32_t bit_run(uint32_t first, uint32_t count)
 #define GOLDEN_U64 UINT64_C(0x9E3779B97F4A7C15)
 
 /* A multiplicative hash. It has no secret, so it does not resist chosen keys. */
-static inline uint32_t scatter(uint64_t number)
+static inline uint32_t quick_hash(uint64_t number)
 {
     return (uint32_t)(number * GOLDEN_U64 >> 32);
 }

@@ -145,7 +145,7 @@ static bool parse_calendar(const char *at, int64_t now_ns, int64_t *ns)
     return true;
 }
 
-bool instant_parse(const char *text, int64_t now_ns, int64_t *ns)
+bool datetime_parse(const char *text, int64_t now_ns, int64_t *ns)
 {
     const char *at = skip_spaces(text);
     if (is_word(at, "now") || is_word(at, "yesterday"))
@@ -161,7 +161,7 @@ bool instant_parse(const char *text, int64_t now_ns, int64_t *ns)
     return true;
 }
 
-bool instant_is_relative(const char *text)
+bool datetime_is_relative(const char *text)
 {
     const char *at = skip_spaces(text);
     return is_word(at, "now") || is_word(at, "yesterday") ||
@@ -181,9 +181,9 @@ bool duration_parse(const char *text, int64_t *ns)
     return true;
 }
 
-struct instant_text instant_format(int64_t ns, bool exactly)
+struct datetime_text datetime_format(int64_t ns, bool exactly)
 {
-    struct instant_text out = {""};
+    struct datetime_text out = {""};
     int64_t fraction_ns = (ns % NS_PER_S + NS_PER_S) % NS_PER_S;
     time_t seconds = ns / NS_PER_S - (ns % NS_PER_S < 0);
     struct tm parts;

@@ -12,20 +12,20 @@
  * - "90s ago", "1h 30m ago", "2 days ago", "now" or "yesterday", counted from `now_ns`
  * - "@" and seconds since 1970
  * A time without a zone is local. */
-bool instant_parse(const char *text, int64_t now_ns, int64_t *ns);
+bool datetime_parse(const char *text, int64_t now_ns, int64_t *ns);
 
 /* Whether the text is a time that is counted back from the present, such as "1h ago" or "now". */
-bool instant_is_relative(const char *text);
+bool datetime_is_relative(const char *text);
 
 /* Parses a duration such as "36h", "90 days" or "1w 2d". A bare number means days. Returns false
  * for any other text. */
 bool duration_parse(const char *text, int64_t *ns);
 
-struct instant_text {
+struct datetime_text {
     char text[48];
 };
 
 /* Formats a time as ISO 8601 in UTC: to the second, or with `exactly` to the nanosecond. */
-struct instant_text instant_format(int64_t ns, bool exactly);
+struct datetime_text datetime_format(int64_t ns, bool exactly);
 
 #endif

@@ -14,7 +14,7 @@ enum {
  * into `b`. */
 static uint64_t count_edits(const char *a, size_t a_length, const char *b, size_t b_length)
 {
-    uint64_t edits[SLIP_FAR + 1][SLIP_FAR + 1];
+    uint64_t edits[EDIT_DISTANCE_FAR + 1][EDIT_DISTANCE_FAR + 1];
     for (size_t i = 0; i <= a_length; i++) {
         for (size_t j = 0; j <= b_length; j++) {
             if (i == 0 || j == 0) {
@@ -30,12 +30,13 @@ static uint64_t count_edits(const char *a, size_t a_length, const char *b, size_
     return edits[a_length][b_length];
 }
 
-uint64_t slip_distance(const char *typed, size_t length, const char *word)
+uint64_t edit_distance(const char *typed, size_t length, const char *word)
 {
-    if (length == 0 || length > SLIP_FAR)
-        return SLIP_FAR;
-    uint64_t edits = count_edits(typed, length, word, min_u64(strcspn(word, "="), SLIP_FAR));
+    if (length == 0 || length > EDIT_DISTANCE_FAR)
+        return EDIT_DISTANCE_FAR;
+    uint64_t edits =
+        count_edits(typed, length, word, min_u64(strcspn(word, "="), EDIT_DISTANCE_FAR));
     if (edits > 0 && strncasecmp(typed, word, length) == 0)
         return 2;
-    return edits <= (length <= SHORT_WORD ? 1 : 2) ? 2 * edits : SLIP_FAR;
+    return edits <= (length <= SHORT_WORD ? 1 : 2) ? 2 * edits : EDIT_DISTANCE_FAR;
 }

@@ -92,7 +92,7 @@ static void advance_split(struct hash *hash, size_t buckets)
     }
 }
 
-void hash_expect(struct hash *hash, uint64_t count)
+void hash_reserve(struct hash *hash, uint64_t count)
 {
     assert(hash->count == 0 && hash->split % HASH_RUN_BUCKETS == 0);
     while (round_buckets(hash) + hash->split < count && add_run(hash))

@@ -37,7 +37,7 @@ void hash_free(struct hash *hash);
 
 /* Grows an empty table to suit `count` items, as far as there is memory. This saves splitting
  * buckets while they are added. */
-void hash_expect(struct hash *hash, uint64_t count);
+void hash_reserve(struct hash *hash, uint64_t count);
 
 /* Returns the item with this key, or NULL. If several have the key, returns the one added last. */
 void *hash_find(const struct hash *hash, struct hash_key key);

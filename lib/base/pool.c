@@ -106,7 +106,7 @@ static uint8_t *map_region(struct pool *pool, bool is_huge)
     return bytes;
 }
 
-void pool_hurry(struct pool *pool, bool prefaults)
+void pool_set_prefault(struct pool *pool, bool prefaults)
 {
     pool->prefaults = prefaults;
     unmap(&(struct pool_region){.bytes = take_next_region(pool)});
@@ -205,7 +205,7 @@ void pool_give(struct pool *pool, void *item)
 
 void pool_free(struct pool *pool)
 {
-    pool_hurry(pool, false);
+    pool_set_prefault(pool, false);
     for (size_t index = 0; index < region_count(pool); index++)
         unmap(region_at(pool, index));
     buffer_free(&pool->regions);

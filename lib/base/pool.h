@@ -52,7 +52,7 @@ void pool_free(struct pool *pool);
 /* Turns prefaulting on or off, for a time in which the pool is filled at full speed. While it is on
  * and the pool is large, a thread faults in the pages of the next region before they are needed.
  * Turning it off joins that thread and unmaps the unused region. */
-void pool_hurry(struct pool *pool, bool prefaults);
+void pool_set_prefault(struct pool *pool, bool prefaults);
 
 /* Returns the reference of an item of any pool, or 0 for NULL. */
 pool_ref pool_ref_of(const void *item);

@@ -11,7 +11,7 @@ enum {
 
 static uint64_t *slot_for(const struct set *set, uint64_t number)
 {
-    for (size_t index = scatter(number);; index++) {
+    for (size_t index = quick_hash(number);; index++) {
         uint64_t *slot = &set->slots[index & (set->slot_count - 1)];
         if (*slot == 0 || *slot == number)
             return slot;

@@ -74,7 +74,7 @@ void text_put_word(FILE *out, const char *text)
     fputs(quote, out);
 }
 
-void text_abridge(char *copy, size_t size, const char *text)
+void text_truncate(char *copy, size_t size, const char *text)
 {
     static const char cut[] = "...";
     size_t room = strnlen(text, size) < size ? size - 1 : size - sizeof cut;

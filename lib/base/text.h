@@ -18,7 +18,7 @@ void text_put_word(FILE *out, const char *text);
 /* Copies as much text as fits in `size` bytes with a NUL, and ends the copy with "..." if it is cut
  * short. `size` must be at least 4. A byte that is not printable becomes a space or a question
  * mark. */
-void text_abridge(char *copy, size_t size, const char *text);
+void text_truncate(char *copy, size_t size, const char *text);
 
 /* Returns a copy with U+FFFD for each byte that is not UTF-8, which the caller frees. Returns NULL
  * without memory. */

@@ -57,8 +57,8 @@ static uint32_t checksum(const struct envelope *page, const struct binding *bind
 
 /* The nonce is random and not a counter, because a crash or a copy of the image would repeat a
  * counter. */
-void envelopes_close(struct envelope *pages, uint32_t count, struct binding first,
-                     const struct env *env, int64_t time_ns)
+void envelopes_encode(struct envelope *pages, uint32_t count, struct binding first,
+                      const struct env *env, int64_t time_ns)
 {
     uint8_t nonce[sizeof pages->nonce] = {0};
     if (first.keys)
@@ -83,7 +83,7 @@ static bool is_intact(const struct envelope *page, const struct binding *binding
     return get_u32(&(const uint8_t *){page->crc}) == checksum(page, binding);
 }
 
-int envelope_mend(struct envelope *page, const struct binding *binding, bool thorough)
+int envelope_correct(struct envelope *page, const struct binding *binding, bool thorough)
 {
     if (!is_intact(page, binding)) {
         int bits = ecc_correct(page);

@@ -32,12 +32,12 @@ struct binding {
 
 /* Completes `count` pages whose payloads are filled in, with consecutive indexes from
  * first.index. With keys, the payloads are encrypted in place. */
-void envelopes_close(struct envelope *pages, uint32_t count, struct binding first,
-                     const struct env *env, int64_t time_ns);
+void envelopes_encode(struct envelope *pages, uint32_t count, struct binding first,
+                      const struct env *env, int64_t time_ns);
 
 /* Checks a page and corrects it with ECC. Returns the number of bits corrected, or -EBADMSG. If
  * the checksum is right, the ECC bytes themselves are checked only if `thorough`. */
-int envelope_mend(struct envelope *page, const struct binding *binding, bool thorough);
+int envelope_correct(struct envelope *page, const struct binding *binding, bool thorough);
 /* Decrypts a corrected page in place, if there are keys. If the page is forged, wipes its
  * payload and returns false. */
 bool envelope_decrypt(struct envelope *page, const struct binding *binding);

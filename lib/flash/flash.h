@@ -19,9 +19,9 @@
 #include <errno.h>
 
 enum {
-    FLASH_NOTE_BYTES = 128,
-    FLASH_ROW_MEMO_BYTES = 64,
-    FLASH_BLOCK_MEMO_BYTES = 16,
+    FLASH_SEGMENT_STATE_BYTES = 128,
+    FLASH_ROW_INFO_BYTES = 64,
+    FLASH_BLOCK_INFO_BYTES = 16,
 };
 
 /* Errors for what another program has done to the image while it was open. */
@@ -127,21 +127,21 @@ struct flash_deficit flash_host_deficit(const struct flash *flash, uint32_t head
 
 /* Returns the log's segment state from the row's label. It is all zeros if it was never set, and
  * NULL if both copies of the label were destroyed. */
-const uint8_t *flash_note(const struct flash *flash, uint32_t row);
+const uint8_t *flash_segment_state(const struct flash *flash, uint32_t row);
 /* Replaces the segment state. The next sync makes it durable, and the one after writes the
  * second copy. */
-void flash_set_note(struct flash *flash, uint32_t row,
-                    const uint8_t segment_state[FLASH_NOTE_BYTES]);
+void flash_set_segment_state(struct flash *flash, uint32_t row,
+                             const uint8_t segment_state[FLASH_SEGMENT_STATE_BYTES]);
 /* Returns the media's info on the row, which starts as zeros. */
-const uint8_t *flash_row_memo(const struct flash *flash, uint32_t row);
+const uint8_t *flash_row_info(const struct flash *flash, uint32_t row);
 /* Replaces the row's info. If that changes it, the label is saved as for a segment state. */
-void flash_set_row_memo(struct flash *flash, uint32_t row,
-                        const uint8_t info[FLASH_ROW_MEMO_BYTES]);
+void flash_set_row_info(struct flash *flash, uint32_t row,
+                        const uint8_t info[FLASH_ROW_INFO_BYTES]);
 /* Returns the media's info on the block, which starts as zeros. */
-const uint8_t *flash_block_memo(const struct flash *flash, struct flash_block block);
+const uint8_t *flash_block_info(const struct flash *flash, struct flash_block block);
 /* Replaces the block's info. If that changes it, the label is saved as for a segment state. */
-void flash_set_block_memo(struct flash *flash, struct flash_block block,
-                          const uint8_t info[FLASH_BLOCK_MEMO_BYTES]);
+void flash_set_block_info(struct flash *flash, struct flash_block block,
+                          const uint8_t info[FLASH_BLOCK_INFO_BYTES]);
 /* Returns the first row, other than a spare one, that has never had a label. If a row beyond it
  * got a label and lost it, the loss would go unnoticed. */
 uint32_t flash_first_unlabelled(const struct flash *flash);

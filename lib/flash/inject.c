@@ -4,7 +4,8 @@
 #include "base/bytes.h"
 #include "flash/state.h"
 
-static int flip_in_page(struct flash *flash, uint64_t offset, uint32_t bits, struct harm *injector)
+static int flip_in_page(struct flash *flash, uint64_t offset, uint32_t bits,
+                        struct injector *injector)
 {
     uint8_t page[FLASH_PAGE_BYTES];
     uint8_t flipped[FLASH_PAGE_BYTES] = {0};
@@ -22,7 +23,7 @@ static int flip_in_page(struct flash *flash, uint64_t offset, uint32_t bits, str
     return backing_write(flash->backing, offset, page, sizeof page);
 }
 
-static int flip_in_row(struct flash *flash, uint32_t row, uint32_t bits, struct harm *injector)
+static int flip_in_row(struct flash *flash, uint32_t row, uint32_t bits, struct injector *injector)
 {
     const struct flash_geometry *geometry = &flash->super.geometry;
     int result = 0;
@@ -34,7 +35,7 @@ static int flip_in_row(struct flash *flash, uint32_t row, uint32_t bits, struct 
     return result;
 }
 
-int harm_bits(struct flash *flash, uint32_t bits, struct harm *injector)
+int inject_bit_flips(struct flash *flash, uint32_t bits, struct injector *injector)
 {
     int result = flip_in_page(flash, 0, bits, injector);
     if (result == 0)
@@ -45,7 +46,7 @@ int harm_bits(struct flash *flash, uint32_t bits, struct harm *injector)
     return result;
 }
 
-int harm_run(struct flash *flash, uint64_t offset, uint64_t length, struct harm *injector)
+int inject_run(struct flash *flash, uint64_t offset, uint64_t length, struct injector *injector)
 {
     uint8_t bytes[FLASH_PAGE_BYTES] = {0};
     int result = 0;
@@ -59,19 +60,19 @@ int harm_run(struct flash *flash, uint64_t offset, uint64_t length, struct harm 
     return result;
 }
 
-int harm_block(struct flash *flash, struct flash_block block, struct harm *injector)
+int inject_block(struct flash *flash, struct flash_block block, struct injector *injector)
 {
     const struct flash_geometry *geometry = &flash->super.geometry;
-    return harm_run(flash, geometry_page_offset(geometry, geometry_page(geometry, block, 0)),
-                    (uint64_t)geometry->pages_per_block * FLASH_PAGE_BYTES, injector);
+    return inject_run(flash, geometry_page_offset(geometry, geometry_page(geometry, block, 0)),
+                      (uint64_t)geometry->pages_per_block * FLASH_PAGE_BYTES, injector);
 }
 
-int harm_die(struct flash *flash, uint32_t die, struct harm *injector)
+int inject_die(struct flash *flash, uint32_t die, struct injector *injector)
 {
     int result = 0;
     for (struct flash_block block = {0, die}; block.row < flash->super.geometry.rows && result == 0;
          block.row++)
         if (flash_was_erased(flash, block))
-            result = harm_block(flash, block, injector);
+            result = inject_block(flash, block, injector);
     return result;
 }

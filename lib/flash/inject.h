@@ -7,7 +7,7 @@
 #include "base/random.h"
 #include "flash/flash.h"
 
-struct harm {
+struct injector {
     struct random random;
     bool writes_zeros; /* overwrite with zeros instead of random bytes */
     uint64_t pages;    /* number of pages damaged so far */
@@ -15,12 +15,12 @@ struct harm {
 
 /* Flips `bits` different bits in each page that is not all zeros, including labels and
  * superblocks. */
-int harm_bits(struct flash *flash, uint32_t bits, struct harm *injector);
+int inject_bit_flips(struct flash *flash, uint32_t bits, struct injector *injector);
 /* Overwrites `length` bytes at `offset` in the image. */
-int harm_run(struct flash *flash, uint64_t offset, uint64_t length, struct harm *injector);
+int inject_run(struct flash *flash, uint64_t offset, uint64_t length, struct injector *injector);
 /* Overwrites all pages of one block. */
-int harm_block(struct flash *flash, struct flash_block block, struct harm *injector);
+int inject_block(struct flash *flash, struct flash_block block, struct injector *injector);
 /* Overwrites every block of the die that has ever been used. */
-int harm_die(struct flash *flash, uint32_t die, struct harm *injector);
+int inject_die(struct flash *flash, uint32_t die, struct injector *injector);
 
 #endif

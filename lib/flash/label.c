@@ -23,15 +23,15 @@ static int write_copy(struct flash *flash, uint32_t row, uint8_t copy)
     uint8_t *at = page.payload;
     put_u64(&at, flash->labels[row].generation);
     put_u32(&at, flash->labelled_rows);
-    put_bytes(&at, flash->labels[row].segment_state, FLASH_NOTE_BYTES);
-    put_bytes(&at, flash->labels[row].info, FLASH_ROW_MEMO_BYTES);
+    put_bytes(&at, flash->labels[row].segment_state, FLASH_SEGMENT_STATE_BYTES);
+    put_bytes(&at, flash->labels[row].info, FLASH_ROW_INFO_BYTES);
     for (uint32_t block = row * geometry->dies; block < (row + 1) * geometry->dies; block++) {
         put_u32(&at, flash->blocks[block].erases);
         put_u32(&at, flash->blocks[block].programmed_minute);
         put_u32(&at, flash->reads[block]);
-        put_bytes(&at, flash->infos[block], FLASH_BLOCK_MEMO_BYTES);
+        put_bytes(&at, flash->infos[block], FLASH_BLOCK_INFO_BYTES);
     }
-    envelopes_close(&page, 1, binding_of(flash, row), flash->env, flash_now_ns(flash));
+    envelopes_encode(&page, 1, binding_of(flash, row), flash->env, flash_now_ns(flash));
     flash->bytes_written += sizeof page;
     return image_check_write(flash, WRITE_LABEL, geometry_label_offset(geometry, row, copy), &page,
                              sizeof page);
@@ -48,7 +48,7 @@ static int read_copy(const struct flash *flash, uint32_t row, uint8_t copy, bool
         sizeof *page);
     if (result < 0)
         return result == -EBADMSG ? -EIO : result;
-    result = envelope_mend(page, &binding, true);
+    result = envelope_correct(page, &binding, true);
     return result < 0 || envelope_decrypt(page, &binding) ? result : -EBADMSG;
 }
 
@@ -91,16 +91,16 @@ static int load_copy(struct flash *flash, uint32_t row, uint8_t copy)
     if (generation <= label->generation)
         return result;
     label->generation = generation;
-    get_bytes(&at, label->segment_state, FLASH_NOTE_BYTES);
-    get_bytes(&at, label->info, FLASH_ROW_MEMO_BYTES);
+    get_bytes(&at, label->segment_state, FLASH_SEGMENT_STATE_BYTES);
+    get_bytes(&at, label->info, FLASH_ROW_INFO_BYTES);
     for (uint32_t block = row * geometry->dies; block < (row + 1) * geometry->dies; block++) {
         flash->blocks[block].erases = get_u32(&at);
         flash->blocks[block].programmed_minute = get_u32(&at);
         uint32_t reads = get_u32(&at);
         if (reads != flash->reads[block])
             flash->reads[block] = reads;
-        update(flash->infos[block], at, FLASH_BLOCK_MEMO_BYTES);
-        at += FLASH_BLOCK_MEMO_BYTES;
+        update(flash->infos[block], at, FLASH_BLOCK_INFO_BYTES);
+        at += FLASH_BLOCK_INFO_BYTES;
     }
     return result;
 }
@@ -143,38 +143,38 @@ void label_touch(struct flash *flash, uint32_t row)
     mark_dirty(flash, row);
 }
 
-const uint8_t *flash_note(const struct flash *flash, uint32_t row)
+const uint8_t *flash_segment_state(const struct flash *flash, uint32_t row)
 {
     return flash->labels[row].lost ? NULL : flash->labels[row].segment_state;
 }
 
-void flash_set_note(struct flash *flash, uint32_t row,
-                    const uint8_t segment_state[FLASH_NOTE_BYTES])
+void flash_set_segment_state(struct flash *flash, uint32_t row,
+                             const uint8_t segment_state[FLASH_SEGMENT_STATE_BYTES])
 {
-    memcpy(flash->labels[row].segment_state, segment_state, FLASH_NOTE_BYTES);
+    memcpy(flash->labels[row].segment_state, segment_state, FLASH_SEGMENT_STATE_BYTES);
     label_touch(flash, row);
 }
 
-const uint8_t *flash_row_memo(const struct flash *flash, uint32_t row)
+const uint8_t *flash_row_info(const struct flash *flash, uint32_t row)
 {
     return flash->labels[row].info;
 }
 
-void flash_set_row_memo(struct flash *flash, uint32_t row, const uint8_t info[FLASH_ROW_MEMO_BYTES])
+void flash_set_row_info(struct flash *flash, uint32_t row, const uint8_t info[FLASH_ROW_INFO_BYTES])
 {
-    if (update(flash->labels[row].info, info, FLASH_ROW_MEMO_BYTES))
+    if (update(flash->labels[row].info, info, FLASH_ROW_INFO_BYTES))
         label_touch(flash, row);
 }
 
-const uint8_t *flash_block_memo(const struct flash *flash, struct flash_block block)
+const uint8_t *flash_block_info(const struct flash *flash, struct flash_block block)
 {
     return flash->infos[block_index(flash, block)];
 }
 
-void flash_set_block_memo(struct flash *flash, struct flash_block block,
-                          const uint8_t info[FLASH_BLOCK_MEMO_BYTES])
+void flash_set_block_info(struct flash *flash, struct flash_block block,
+                          const uint8_t info[FLASH_BLOCK_INFO_BYTES])
 {
-    if (update(flash->infos[block_index(flash, block)], info, FLASH_BLOCK_MEMO_BYTES))
+    if (update(flash->infos[block_index(flash, block)], info, FLASH_BLOCK_INFO_BYTES))
         label_touch(flash, block.row);
 }
 

@@ -133,7 +133,7 @@ static int prezero(struct flash *flash, struct piece last, uint32_t count)
     const struct flash_geometry *geometry = &flash->super.geometry;
     uint32_t index = block_index(flash, last.block);
     flash->short_programs = count > SHORT_PROGRAM_PAGES ? 0 : flash->short_programs + 1;
-    if (!flash->backing->wants_priming || flash->short_programs < SHORT_PROGRAMS_TO_PREZERO ||
+    if (!flash->backing->wants_prezeroing || flash->short_programs < SHORT_PROGRAMS_TO_PREZERO ||
         flash->prezeroed_block == index + 1)
         return 0;
     flash->prezeroed_block = index + 1;

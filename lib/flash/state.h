@@ -16,8 +16,8 @@ struct label {
     uint8_t writing_copy;
     bool dirty; /* a copy is out of date, and the row is listed in flash.dirty */
     bool lost;  /* the row had a label, and neither copy can be read */
-    uint8_t segment_state[FLASH_NOTE_BYTES];
-    uint8_t info[FLASH_ROW_MEMO_BYTES];
+    uint8_t segment_state[FLASH_SEGMENT_STATE_BYTES];
+    uint8_t info[FLASH_ROW_INFO_BYTES];
 };
 
 struct block {
@@ -41,7 +41,7 @@ struct flash {
     struct block *blocks;
     uint16_t *next_page;     /* the only page of the block that may be programmed now */
     _Atomic uint32_t *reads; /* pages read since the erase; counted only on faulty flash */
-    uint8_t (*infos)[FLASH_BLOCK_MEMO_BYTES];
+    uint8_t (*infos)[FLASH_BLOCK_INFO_BYTES];
 
     struct label *labels; /* indexed by row */
     uint32_t *dirty;      /* the rows whose label is dirty */

@@ -78,7 +78,7 @@ int fs_list_names(struct fs *fs, struct fs_ref ref, struct buffer *names);
 int fs_list_inodes(struct fs *fs, struct view_id view, struct buffer *inos);
 
 /* A directory entry, as fs_readdir() reports it. */
-struct fs_entry {
+struct fs_dirent {
     const char *name;
     uint64_t cookie;            /* resumes the listing after this name; at least FS_FIRST_COOKIE */
     uint64_t ino;               /* 0 if the directory entry is damaged */
@@ -90,7 +90,7 @@ enum {
 };
 /* A nonzero result stops the listing. The visitor runs under the store's lock, so it must not call
  * this layer. */
-typedef int fs_dirent_visitor(void *context, const struct fs_entry *dirent);
+typedef int fs_dirent_visitor(void *context, const struct fs_dirent *dirent);
 /* Visits the directory entries after `cookie`, which is 0 at the start, without "." and "..". A
  * name that exists throughout is listed exactly once, however the directory changes between calls.
  * Returns 0 at the end, the visitor's nonzero result, or an error. If directory entries are lost,

@@ -40,7 +40,7 @@ enum fs_prefer {
 int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
               struct fs_changes *changes);
 /* Previews fs_commit(): appends what it would change now, or fails with -EBUSY as it would. */
-int fs_foresee_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+int fs_preview_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
                       struct fs_changes *changes);
 /* Appends the paths of the conflicts that would make fs_commit() fail now, each followed by a NUL.
  * A path may appear twice. */
@@ -49,7 +49,7 @@ int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefe
 
 /* Records that a program has opened a file for reading, in the live tree or in a transaction.
  * fs_renew_for_commit() uses such records to tell a build's sources from its products. */
-void fs_note_use(struct fs *fs, struct fs_ref file);
+void fs_record_open(struct fs *fs, struct fs_ref file);
 /* Adjusts mtimes so that a build after the commit misses no edit. Call it just before fs_commit(),
  * and let no other change come in between.
  *
@@ -70,7 +70,7 @@ int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer
 int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
                 struct fs_changes *changes);
 /* Previews fs_rollback(): appends what it would change now. */
-int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
+int fs_preview_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
 
 /* Begins a restore transaction, and makes `path` and everything below it in that transaction the
  * same as in `source`. The caller then commits or drops `*transaction`. The call works in steps, so

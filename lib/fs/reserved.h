@@ -15,14 +15,14 @@
 #define FS_LOST_FOUND_NAME "lost+found"
 
 /* A short path, returned by value. */
-struct fs_place {
+struct fs_short_path {
     char text[sizeof FS_CONTROL_NAME "/" FS_SNAPSHOTS_NAME "/" + STORE_NAME_MAX];
 };
 
 /* Returns the path at which a mount shows a view, from its top directory; "" for the live view. */
-struct fs_place fs_view_place(const struct view_info *view);
+struct fs_short_path fs_view_path(const struct view_info *view);
 /* Returns the next name to try for lost+found, after `taken` names turned out to be in use:
  * "lost+found", then "lost+found.2", and so on. */
-struct fs_place fs_shelter_name(unsigned taken);
+struct fs_short_path fs_lost_found_name(unsigned taken);
 
 #endif

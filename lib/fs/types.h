@@ -40,7 +40,7 @@ struct fs_attr {
     /* The real inode is lost, and this is a synthetic one. A store that was opened read-only
      * synthesizes inodes so that their directory entries or blocks can still be read. The size of
      * such a file is a guess, so a lookup refuses it, and it can be reached only by its number. */
-    bool is_made_up;
+    bool is_synthetic;
 };
 
 struct fs_owner {

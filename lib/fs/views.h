@@ -34,7 +34,7 @@ int fs_find_any_view(struct fs *fs, const char *name, struct view_info *info);
 
 /* Makes a snapshot or begins a transaction, and sets `*id`. Fails with -EINVAL for a bad name,
  * -EEXIST for a taken one, and -EMLINK if there are too many views. */
-int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id);
+int fs_create_view(struct fs *fs, const struct view_request *request, struct view_id *id);
 /* Deletes a snapshot, a restore point or a shelved transaction, or aborts an open one. It works on
  * a full store. */
 int fs_drop(struct fs *fs, struct view_id id);
@@ -66,7 +66,7 @@ int fs_pin(struct fs *fs, struct view_id id, bool pinned);
 void fs_count_reader(struct fs *fs, struct view_id id, bool is_added);
 /* Lists the expired points: the undo points that the store had to drop for lack of space.
  * `*dropped_ns` is when it did. Count `index` up from 0 until the result is false. */
-bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *dropped_ns);
+bool fs_expired_point(struct fs *fs, uint32_t index, struct view_info *point, int64_t *dropped_ns);
 /* Estimates the bytes that dropping a snapshot or a transaction would free; 0 if it has gone. */
 uint64_t fs_view_bytes(struct fs *fs, struct view_id id);
 /* Estimates the bytes that only snapshots, or only transactions, keep in use. */

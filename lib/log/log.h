@@ -27,7 +27,7 @@ enum log_mode {
 };
 
 enum {
-    LOG_FORESEEN_MAX = 64,
+    LOG_PREFETCH_MAX = 64,
     LOG_IDENTITY_HINT_BYTES = 24,
 };
 
@@ -41,7 +41,7 @@ struct log_client {
      * client must copy it with log_append_moved() and release the original. */
     int (*move)(void *context, const struct log_record *record);
     /* Returns whether the record is needed, and is metadata whose payload should be kept twice. */
-    bool (*is_vital)(void *context, const struct log_record *record);
+    bool (*is_metadata)(void *context, const struct log_record *record);
     /* The remaining callbacks may be NULL. */
     /* Called when a record is durably gone, so that it will never be replayed. */
     void (*erased)(void *context, const struct log_record *record);
@@ -49,7 +49,7 @@ struct log_client {
     void (*alert)(void *context);
     /* Announces up to LOG_PREFETCH_MAX records that are replayed next, so that the client can
      * prefetch the memory that they will touch. */
-    void (*foresee)(void *context, const struct log_record *records, size_t count);
+    void (*prefetch)(void *context, const struct log_record *records, size_t count);
 };
 
 /* --- Opening and closing --- */
@@ -82,8 +82,8 @@ uint32_t log_payload_max(const struct log *log);
 /* How far a group may reach into the host space that is kept back for a full host. */
 enum log_need {
     NEED_GROWTH,
-    NEED_RELIEF, /* deletes; if possible, it leaves the groomer one spare segment */
-    NEED_LAST,   /* is small and rare; it may use everything */
+    NEED_DELETE,      /* deletes; if possible, it leaves the groomer one spare segment */
+    NEED_LAST_RESORT, /* is small and rare; it may use everything */
 };
 
 /* Makes sure that the group can be appended. It may groom and sync, which calls the client.
@@ -153,7 +153,7 @@ lsn_t log_next_lsn(const struct log *log);
 lsn_t log_durable_lsn(const struct log *log);
 /* Returns whether a sync has work besides making groups durable: segments to seal or free, or
  * labels or metadata copies to write. */
-bool log_is_settling(const struct log *log);
+bool log_has_sync_work(const struct log *log);
 /* Returns whether that work is urgent, because free segments or much unsealed data depend on it. */
 bool log_needs_sync(const struct log *log);
 /* Returns whether the groomer has fallen behind, so that writers may soon wait for a segment. */
@@ -162,27 +162,27 @@ bool log_is_running_short(const struct log *log);
 /* Returns whether nothing on flash records that the last sync completed. Only a later page or
  * segment state records that. Until then, damage to what the sync covered would be taken for a
  * torn write. */
-bool log_lacks_witness(const struct log *log);
+bool log_lacks_sync_marker(const struct log *log);
 /* Writes a sync marker if one is lacking, by saving the state of the open hot segment again. The
  * next sync makes it durable. */
-void log_witness(struct log *log);
+void log_write_sync_marker(struct log *log);
 
 /* The identity hint: a few bytes of the client's that summarise the record at `lsn`. Once that
  * record is durable, every saved segment state repeats the hint, so it survives the loss of the
  * record. The hint with the highest LSN counts. */
-struct log_badge {
+struct log_identity_hint {
     lsn_t lsn;
     uint8_t bytes[LOG_IDENTITY_HINT_BYTES];
 };
 /* Sets the hint. It takes effect once its record is durable, and only if its LSN is the highest. */
-void log_set_badge(struct log *log, const struct log_badge *hint);
+void log_set_identity_hint(struct log *log, const struct log_identity_hint *hint);
 /* Returns the hint in effect, which is all zeros if there has never been one. */
-const struct log_badge *log_badge(const struct log *log);
+const struct log_identity_hint *log_identity_hint(const struct log *log);
 
 /* --- Repair --- */
 
 /* Marks the record's segment as one that has lost records, so that log_erase_losses() grooms it. */
-void log_condemn(struct log *log, struct log_address address);
+void log_mark_damaged(struct log *log, struct log_address address);
 /* Raises the next LSN to at least `next_lsn`. A refill needs this for lost records that return
  * through log_append_moved(), so that their LSNs are not given out again. */
 void log_skip_to(struct log *log, lsn_t next_lsn);
@@ -194,31 +194,31 @@ int log_erase_losses(struct log *log);
 int log_end_repair(struct log *log);
 
 /* Empties the page cache, so that later reads go to the flash. */
-void log_forget_pages(struct log *log);
+void log_drop_page_cache(struct log *log);
 
 /* --- Grooming and other background work --- */
 
 /* A groom pass is a request to groom more than the background would find worthwhile. */
-struct log_sweep {
+struct log_groom_pass {
     uint64_t last_sequence; /* later segments are left alone, so that the pass ends */
     lsn_t exact_from;       /* a segment with a record this new is groomed for any waste */
 };
 /* Starts a pass over all that has been written so far; call log_groom_step() to carry it out.
  * Closes the open segments so that they are included, unless the host is full. */
-int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *pass);
+int log_groom_pass_begin(struct log *log, lsn_t exact_from, struct log_groom_pass *pass);
 
 /* Asks for the record's segment to be groomed soon, however little that gains. */
-void log_have_groomed(struct log *log, struct log_address address);
+void log_request_grooming(struct log *log, struct log_address address);
 /* Returns whether more segments are free than the groomer's reserve. */
 bool log_is_above_reserve(const struct log *log);
 
 /* Does a bounded piece of grooming, for `pass` or, if that is NULL, for the background. Returns
  * 1 if it did some, 0 if it can do none before the next sync, or an error. */
-int log_groom_step(struct log *log, const struct log_sweep *pass);
+int log_groom_step(struct log *log, const struct log_groom_pass *pass);
 
 /* Writes part of a sealed segment's metadata copy, if there is space to spare. Returns 1 if it
  * did, 0 if it can do nothing now, or an error. */
-int log_echo_step(struct log *log);
+int log_metacopy_step(struct log *log);
 
 /* Returns whether log_trim_step() has work to do. */
 bool log_can_trim(const struct log *log);
@@ -242,11 +242,11 @@ struct log_usage {
     uint64_t capacity_bytes;     /* a group fits if it and the held bytes fit in this */
     uint64_t new_capacity_bytes; /* the capacity before any block was retired */
     uint64_t held_bytes;
-    uint64_t echo_bytes;      /* in metadata copies; not held, as they give way to data */
+    uint64_t metacopy_bytes;  /* in metadata copies; not held, as they give way to data */
     uint64_t segment_bytes;   /* what a segment with all its blocks adds to the capacity */
     uint64_t opened_segments; /* since mkfs */
     uint32_t free_segments;
-    uint32_t unechoed_segments; /* sealed segments without a complete metadata copy */
+    uint32_t segments_without_metacopy; /* sealed segments without a complete metadata copy */
     uint32_t wear_min, wear_max;
     double wear_mean;
     uint32_t losses;   /* places where records with unknown keys were lost */

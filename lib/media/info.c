@@ -28,7 +28,7 @@ static void get_sample(const uint8_t **at, struct sample *sample)
 
 struct row_info row_info_load(const struct media *media, uint32_t number)
 {
-    const uint8_t *at = flash_row_memo(media->flash, number);
+    const uint8_t *at = flash_row_info(media->flash, number);
     uint32_t flags = get_u32(&at);
     struct row_info info = {
         .is_retired = flags & FLAG_RETIRED,
@@ -45,7 +45,7 @@ struct row_info row_info_load(const struct media *media, uint32_t number)
 void row_info_save(struct media *media, uint32_t number)
 {
     const struct row_info *info = &media->rows[number].info;
-    uint8_t bytes[FLASH_ROW_MEMO_BYTES] = {0};
+    uint8_t bytes[FLASH_ROW_INFO_BYTES] = {0};
     uint8_t *at = bytes;
     put_u32(&at, (info->is_retired ? FLAG_RETIRED : 0U) |
                      (info->cycle.lacks_parity ? FLAG_LACKS_PARITY : 0U) |
@@ -56,12 +56,12 @@ void row_info_save(struct media *media, uint32_t number)
     put_sample(&at, info->cycle.first);
     put_sample(&at, info->early);
     put_sample(&at, info->late);
-    flash_set_row_memo(media->flash, number, bytes);
+    flash_set_row_info(media->flash, number, bytes);
 }
 
 struct block_info block_info_load(const struct media *media, struct flash_block block)
 {
-    const uint8_t *at = flash_block_memo(media->flash, block);
+    const uint8_t *at = flash_block_info(media->flash, block);
     struct block_info info;
     info.mapping = get_u32(&at);
     info.base_rate = get_u32(&at) * BASE_RATE_UNIT;
@@ -71,13 +71,13 @@ struct block_info block_info_load(const struct media *media, struct flash_block 
 
 void block_info_save(struct media *media, struct flash_block block, struct block_info info)
 {
-    uint8_t bytes[FLASH_BLOCK_MEMO_BYTES] = {0};
+    uint8_t bytes[FLASH_BLOCK_INFO_BYTES] = {0};
     uint8_t *at = bytes;
     put_u32(&at, info.mapping);
     /* Round down. With rounding to the nearest, a base rate would never sink to 0. */
     put_u32(&at, (uint32_t)fmin(info.base_rate / BASE_RATE_UNIT + 0.01, UINT32_MAX));
     put_u8(&at, (uint8_t)info.state);
-    flash_set_block_memo(media->flash, block, bytes);
+    flash_set_block_info(media->flash, block, bytes);
 }
 
 void block_set_state(struct media *media, struct flash_block block, enum block_state state)

@@ -47,17 +47,17 @@ static uint64_t due_minute(const struct media *media, const struct row *row, uin
            (alarms ? HIGH_RATE_MINUTES : min_u64(max_u64(age, MINUTES_PER_DAY), GAP_MINUTES_MAX));
 }
 
-struct media_appointment media_next_test(const struct media *media)
+struct media_scheduled_test media_next_test(const struct media *media)
 {
     uint32_t now = media_minute(media);
     uint64_t soonest = NEVER;
-    struct media_appointment next = {.wait_ns = -1};
+    struct media_scheduled_test next = {.wait_ns = -1};
     for (uint32_t number = 0; number < media->size.segments && soonest > 0; number++) {
         uint64_t due = due_minute(media, &media->rows[number], now);
         if (due < soonest) {
             soonest = due;
-            next = (struct media_appointment){number, (int64_t)excess_u64(due, now) * NS_PER_MINUTE,
-                                              due > 0};
+            next = (struct media_scheduled_test){
+                number, (int64_t)excess_u64(due, now) * NS_PER_MINUTE, due > 0};
         }
     }
     return next;

@@ -81,11 +81,11 @@ static int rebuild(const struct media *media, const struct media_segment *segmen
         struct envelope member;
         struct binding binding = page_binding(media, segment, other);
         result = fetch_one(media, segment->number, other, &member);
-        if (result == 0 && (result = envelope_mend(&member, &binding, true)) >= 0)
+        if (result == 0 && (result = envelope_correct(&member, &binding, true)) >= 0)
             envelopes_xor(page, &member, 1);
     }
     struct binding binding = page_binding(media, segment, index);
-    return result < 0 ? result : envelope_mend(page, &binding, true);
+    return result < 0 ? result : envelope_correct(page, &binding, true);
 }
 
 /* Decrypts the page into `plain`, which may be the page itself. Returns false if the page is
@@ -104,7 +104,7 @@ static int restore(const struct media *media, const struct media_segment *segmen
                    struct envelope *page, int fetched, struct envelope *plain)
 {
     struct binding binding = page_binding(media, segment, index);
-    int bits = fetched < 0 ? fetched : envelope_mend(page, &binding, plain != page);
+    int bits = fetched < 0 ? fetched : envelope_correct(page, &binding, plain != page);
     if (bits >= 0 && decrypts(page, &binding, plain))
         return bits;
     int result = rebuild(media, segment, index, page);

@@ -18,7 +18,7 @@ static bool needs_ecc(const struct media *media, const struct media_segment *seg
     struct binding binding = page_binding(media, segment, index);
     pages_fetch(media, layout_page(media, segment->number, index, &(uint32_t){1}), 1, &page,
                 &fetched);
-    return fetched == 0 && envelope_mend(&page, &binding, true) > 0;
+    return fetched == 0 && envelope_correct(&page, &binding, true) > 0;
 }
 
 void media_find_torn_pages(struct media *media, const struct media_segment *segment, uint32_t first,

@@ -23,12 +23,12 @@ void media_test_end(struct media *media, const struct media_test *test, bool is_
 void media_test_whole(struct media *media, struct media_test *test, uint32_t number, bool is_strict,
                       struct page_findings *findings);
 
-struct media_appointment {
+struct media_scheduled_test {
     uint32_t number;
     int64_t wait_ns; /* until the test is due, or -1 if no segment needs one */
     bool is_routine; /* the test is not urgent */
 };
 /* Returns the segment whose read test is due first. */
-struct media_appointment media_next_test(const struct media *media);
+struct media_scheduled_test media_next_test(const struct media *media);
 
 #endif

@@ -163,8 +163,8 @@ int media_write(struct media *media, uint32_t number, struct envelope *pages, ui
         run = min_u32(count - done, CIPHER_PAGES);
         if (media->ciphertext)
             closed = memcpy(media->ciphertext, closed, run * sizeof *closed);
-        envelopes_close(closed, run, page_binding(media, &segment, row->writer->written),
-                        media->env, flash_now_ns(media->flash));
+        envelopes_encode(closed, run, page_binding(media, &segment, row->writer->written),
+                         media->env, flash_now_ns(media->flash));
         result = program(media, number, closed, run, promised);
     }
     return result;

@@ -24,7 +24,7 @@ int objects_get(struct objects *objects, struct view_id view, struct bytes key,
     const struct view *reader = find_view(objects, view);
     int result = -ESTALE;
     if (reader) {
-        store_note_read(reader, &head.key);
+        store_record_read(reader, &head.key);
         result = value_load(read_view_for(objects, reader, &head.key), &head.key, NULL, value);
     }
     store_unlock_read(objects->store);
@@ -117,7 +117,7 @@ static int step(struct objects *objects, struct view_id id, struct cursor *curso
     const struct view *view = find_view(objects, id);
     int result = view ? -ENOENT : -ESTALE;
     if (view)
-        store_note_read(view, &(struct store_key){.owner = OWNER_LISTING});
+        store_record_read(view, &(struct store_key){.owner = OWNER_LISTING});
     while (result == -ENOENT) {
         cursor->has_next = false;
         read_views_visit(objects, view, offer_keys_of_view, cursor);

@@ -69,7 +69,7 @@ int objects_begin(struct objects *objects, enum isolation isolation, struct view
     store_lock_write(objects->store);
     int result = buffer_reserve(&objects->transactions, sizeof(struct open_transaction));
     if (result == 0)
-        result = store_freeze(objects->container, &request, id);
+        result = store_create_view(objects->container, &request, id);
     if (result == 0)
         result =
             buffer_append(&objects->transactions, &(struct open_transaction){id->number, isolation},

@@ -2,12 +2,12 @@
 #include "backing/backing.h"
 #include "base/arith.h"
 #include "base/console.h"
+#include "base/datetime.h"
 #include "base/error.h"
-#include "base/instant.h"
 #include "flash/ageing.h"
 #include "flash/flash.h"
 #include "flash/geometry.h"
-#include "flash/harm.h"
+#include "flash/inject.h"
 #include "flash/superblock.h"
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"
@@ -133,7 +133,7 @@ static enum exit_status damage(struct raw_flash *raw)
 {
     const char *const *options = raw->call->options;
     struct flash *flash = raw->flash;
-    struct harm injection = {.writes_zeros = options[OPTION_ZEROS] != NULL};
+    struct injector injection = {.writes_zeros = options[OPTION_ZEROS] != NULL};
     struct target target = {0};
     /* The default seed is random: with a fixed one, a second call would flip the same bits back. */
     raw->env.random(raw->env.context, &injection.random, sizeof injection.random);
@@ -143,10 +143,10 @@ static enum exit_status damage(struct raw_flash *raw)
     if (!confirm_damage(raw->call))
         return STATUS_FAILED;
     struct flash_block block = {(uint32_t)target.row, (uint32_t)target.die};
-    int result = options[OPTION_BITS]    ? harm_bits(flash, (uint32_t)target.bits, &injection)
-                 : options[OPTION_RUN]   ? harm_run(flash, target.offset, target.length, &injection)
-                 : options[OPTION_BLOCK] ? harm_block(flash, block, &injection)
-                                         : harm_die(flash, block.die, &injection);
+    int result = options[OPTION_BITS]  ? inject_bit_flips(flash, (uint32_t)target.bits, &injection)
+                 : options[OPTION_RUN] ? inject_run(flash, target.offset, target.length, &injection)
+                 : options[OPTION_BLOCK] ? inject_block(flash, block, &injection)
+                                         : inject_die(flash, block.die, &injection);
     if (result == 0)
         result = raw->backing->ops->sync(raw->backing);
     if (result < 0)

@@ -11,9 +11,9 @@
 #include "src/cli/options.h"
 #include "src/cli/output.h"
 #include "src/image/commands.h"
-#include "store/image.h"
+#include "store/public/change_feed.h"
+#include "store/public/image.h"
 #include "store/store.h"
-#include "store/tap.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -4,9 +4,8 @@
 #include "base/env.h"
 #include "base/error.h"
 #include "base/text.h"
-#include "mirror/channel.h"
-#include "mirror/link.h"
-#include "mirror/receiver.h"
+#include "mirror/address.h"
+#include "mirror/key.h"
 #include "mirror/server.h"
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"
@@ -36,13 +35,15 @@ static void report(void *context, enum severity severity, const char *message)
     console_error(context, "%s", message);
 }
 
-static enum exit_status serve(const struct call *call, struct receiver *receiver,
+static enum exit_status serve(const struct call *call, const struct env *env, struct server *server,
                               struct address *address, const struct mirror_key *key)
 {
     struct error error = {0};
     int listener = server_listen(address, &error);
-    if (listener < 0)
+    if (listener < 0) {
+        (void)server_close(server);
         return fail(call->options[OPTION_LISTEN], &error, listener);
+    }
     sigset_t stop_signals;
     sigemptyset(&stop_signals);
     for (const int *number = (const int[]){SIGINT, SIGTERM, SIGHUP, 0}; *number; number++)
@@ -50,13 +51,12 @@ static enum exit_status serve(const struct call *call, struct receiver *receiver
     sigprocmask(SIG_BLOCK, &stop_signals, NULL);
     signal(SIGPIPE, SIG_IGN);
     int stop_fd = signalfd(-1, &stop_signals, SFD_CLOEXEC);
-    env_report(receiver->env, SEVERITY_NOTICE, "listening on %s, port %s", address->host,
-               address->port);
-    int result = stop_fd < 0 ? -errno : server_run(receiver, listener, key, stop_fd, &error);
+    env_report(env, SEVERITY_NOTICE, "listening on %s, port %s", address->host, address->port);
+    int result = stop_fd < 0 ? -errno : server_run(server, listener, key, stop_fd, &error);
     close(listener);
     if (stop_fd >= 0)
         close(stop_fd);
-    int closed = receiver_close(receiver);
+    int closed = server_close(server);
     return result < 0 || closed < 0 ? fail(call->operands[0], &error, result < 0 ? result : closed)
                                     : STATUS_DONE;
 }
@@ -81,14 +81,14 @@ enum exit_status run_mirror_serve(const struct call *call)
     struct error error = {0};
     struct mirror_key *key;
     struct backing *backing = NULL;
-    struct receiver receiver;
+    struct server *server;
     int result = mirror_key_load(call->options[OPTION_KEY], &key, &error);
     if (result == 0)
         result = backing_open_path(path, BACKING_WRITE, &backing, &error);
     if (result == 0)
-        result = receiver_open(&receiver, backing, &env, call->options[OPTION_FORCE], &error);
+        result = server_open(backing, &env, call->options[OPTION_FORCE], &server, &error);
     enum exit_status status =
-        result == 0 ? serve(call, &receiver, &address, key) : fail(path, &error, result);
+        result == 0 ? serve(call, &env, server, &address, key) : fail(path, &error, result);
     if (backing)
         backing->ops->close(backing);
     sodium_free(key);

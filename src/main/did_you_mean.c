@@ -1,7 +1,7 @@
 #include "src/main/did_you_mean.h"
 
 #include "base/arith.h"
-#include "base/slip.h"
+#include "base/edit_distance.h"
 #include "src/cli/options.h"
 #include "src/main/command_table.h"
 
@@ -35,7 +35,7 @@ static uint64_t distance_to(const struct search *search, const char *word)
     for (size_t i = 0; i < COUNT_OF(synonyms); i++)
         if (strcmp(search->given, synonyms[i].theirs) == 0 && strcmp(word, synonyms[i].ours) == 0)
             return 1;
-    return slip_distance(search->given, search->length, word);
+    return edit_distance(search->given, search->length, word);
 }
 
 /* If `word` is at least as close as the best so far, records `lead` followed by `name` as a
@@ -43,7 +43,7 @@ static uint64_t distance_to(const struct search *search, const char *word)
 static void consider(struct search *search, const char *word, const char *lead, const char *name)
 {
     uint64_t distance = distance_to(search, word);
-    if (distance == SLIP_FAR || distance > search->distance)
+    if (distance == EDIT_DISTANCE_FAR || distance > search->distance)
         return;
     size_t used = distance < search->distance ? 0 : strlen(search->names);
     search->distance = distance;
@@ -54,14 +54,14 @@ static void consider(struct search *search, const char *word, const char *lead, 
 static struct suggestion format_suggestion(const struct search *search)
 {
     struct suggestion suggestion = {""};
-    if (search->distance < SLIP_FAR)
+    if (search->distance < EDIT_DISTANCE_FAR)
         snprintf(suggestion.text, sizeof suggestion.text, "; did you mean %s?", search->names);
     return suggestion;
 }
 
 struct suggestion did_you_mean_command(const char *group, const char *given)
 {
-    struct search search = {.given = given, .length = strlen(given), .distance = SLIP_FAR};
+    struct search search = {.given = given, .length = strlen(given), .distance = EDIT_DISTANCE_FAR};
     for (const struct command *command = commands; command->word; command++) {
         if (!group && command == command_find_group(command->word))
             consider(&search, command->word, "vofs ", command->word);
@@ -78,7 +78,8 @@ struct suggestion did_you_mean_command(const char *group, const char *given)
 struct suggestion did_you_mean_option(const struct command *command, const char *given)
 {
     given += strspn(given, "-");
-    struct search search = {.given = given, .length = strcspn(given, "="), .distance = SLIP_FAR};
+    struct search search = {
+        .given = given, .length = strcspn(given, "="), .distance = EDIT_DISTANCE_FAR};
     for (const struct option_use *use = command->options; use->meaning; use++) {
         const char *name = option_forms[use->id].name;
         consider(&search, name + strlen("--"), "", name);

@@ -52,7 +52,7 @@ static int open_process(uint64_t id, struct process *process)
     }
     *rest++ = '\0';
     *process = (struct process){.id = id};
-    text_abridge(process->name, sizeof process->name, name + 1);
+    text_truncate(process->name, sizeof process->name, name + 1);
     for (int number = 2; number <= 22 && rest; number++) {
         const char *field = strsep(&rest, " ");
         if (number == 4 || number == 22)

@@ -5,7 +5,7 @@
 #include "base/console.h"
 #include "base/error.h"
 #include "fs/fs.h"
-#include "fs/places.h"
+#include "fs/reserved.h"
 #include "log/log.h"
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"
@@ -14,7 +14,7 @@
 #include "src/cli/progress.h"
 #include "src/transfer/commands.h"
 #include "src/transfer/export_item.h"
-#include "store/image.h"
+#include "store/public/image.h"
 #include "store/store.h"
 
 #include <dirent.h>
@@ -73,7 +73,7 @@ static int remember(struct walk *walk, uint64_t ino, const char *path)
     return -ENOMEM;
 }
 
-static int list_name(void *context, const struct fs_entry *dirent)
+static int list_name(void *context, const struct fs_dirent *dirent)
 {
     return buffer_append(context, dirent->name, strlen(dirent->name) + 1);
 }
@@ -85,7 +85,7 @@ static int push_level(struct walk *walk, const struct fs_attr *attr)
     if (!level)
         return -ENOMEM;
     *level = (struct level){.attr = *attr, .path_length = exporter->path.length - 1};
-    if (attr->is_made_up)
+    if (attr->is_synthetic)
         export_report_failure(exporter, "its owner, mode and times are lost", -EBADMSG);
     int result = fs_readdir(exporter->fs, (struct fs_ref){exporter->view, attr->ino}, 0, false,
                             list_name, &level->names);
@@ -192,13 +192,13 @@ static int walk_out_to(struct walk *walk, size_t depth)
 
 /* Creates a directory at the top for inodes whose names are lost, under a name that is not taken,
  * and enters it. */
-static int enter_lost_and_found(struct walk *walk, struct fs_place *name)
+static int enter_lost_and_found(struct walk *walk, struct fs_short_path *name)
 {
-    *name = fs_shelter_name(0);
+    *name = fs_lost_found_name(0);
     for (unsigned taken = 1; mkdirat(walk->directory, name->text, 0700) < 0; taken++) {
         if (errno != EEXIST)
             return -errno;
-        *name = fs_shelter_name(taken);
+        *name = fs_lost_found_name(taken);
     }
     int fd = openat(walk->directory, name->text, DIRECTORY_FLAGS | O_NOFOLLOW);
     if (fd < 0)
@@ -232,7 +232,7 @@ static int copy_nameless(struct walk *walk)
 {
     struct exporter *exporter = &walk->exporter;
     struct buffer list = {0};
-    struct fs_place lost_and_found = {""};
+    struct fs_short_path lost_and_found = {""};
     int result = fs_list_inodes(exporter->fs, exporter->view, &list);
     size_t count = list.length / sizeof(uint64_t);
     for (size_t i = 0; i < PASSES * count && result == 0; i++) {
@@ -250,7 +250,7 @@ static int copy_nameless(struct walk *walk)
         if (result == 0) {
             export_report_failure(
                 exporter,
-                attr.is_made_up && !S_ISDIR(attr.mode)
+                attr.is_synthetic && !S_ISDIR(attr.mode)
                     ? "copied here with zeros up to a whole block, as its inode is lost"
                     : "copied here, as its name is lost",
                 -EBADMSG);

@@ -4,7 +4,7 @@
 #include "base/console.h"
 #include "base/error.h"
 #include "fs/fs.h"
-#include "fs/places.h"
+#include "fs/reserved.h"
 #include "src/cli/exit_status.h"
 #include "src/cli/output.h"
 #include "src/cli/progress.h"
@@ -250,8 +250,8 @@ static int copy_item(struct importer *importer, FTSENT *item)
 static enum exit_status copy_in_transaction(struct importer *importer, const char *directory,
                                             const char *image)
 {
-    int result =
-        fs_freeze(importer->fs, &(struct view_request){.is_transaction = true}, &importer->view);
+    int result = fs_create_view(importer->fs, &(struct view_request){.is_transaction = true},
+                                &importer->view);
     if (result == 0 && walk(importer, directory, image, copy_item) != STATUS_DONE)
         return STATUS_FAILED;
     if (result == 0)

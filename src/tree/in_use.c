@@ -81,7 +81,7 @@ static void describe_process(long pid, char *text, size_t size)
     if (comm && fgets(line, sizeof line, comm)) {
         char name[32];
         line[strcspn(line, "\n")] = '\0';
-        text_abridge(name, sizeof name, line);
+        text_truncate(name, sizeof name, line);
         snprintf(text, size, "%s (%ld)", name, pid);
     }
     if (comm)

@@ -2,8 +2,8 @@
 
 #include "api/vofs.h"
 #include "base/console.h"
+#include "base/datetime.h"
 #include "base/env.h"
-#include "base/instant.h"
 #include "src/tree/views.h"
 #include "store/store.h"
 
@@ -17,7 +17,7 @@ struct point_text point_for_daemon(const struct vofs_mount *mount, const char *g
     struct env env = env_system();
     int64_t now_ns = env.wall_ns(env.context);
     int64_t ns;
-    bool is_time = instant_parse(given, now_ns, &ns) && !instant_is_relative(given) &&
+    bool is_time = datetime_parse(given, now_ns, &ns) && !datetime_is_relative(given) &&
                    !has_view(mount, NAME_OF_SNAPSHOT, given) &&
                    !has_view(mount, NAME_OF_TRANSACTION, given);
     if (is_time && ns > now_ns)
@@ -25,8 +25,8 @@ struct point_text point_for_daemon(const struct vofs_mount *mount, const char *g
             given,
             "warning: is in the future (%s), so it means the latest state until then; give a "
             "date and a zone, or a version from 'vofs log'",
-            instant_format(ns, false).text);
-    snprintf(point.text, sizeof point.text, "%s", is_time ? instant_format(ns, true).text : given);
+            datetime_format(ns, false).text);
+    snprintf(point.text, sizeof point.text, "%s", is_time ? datetime_format(ns, true).text : given);
     return point;
 }
 

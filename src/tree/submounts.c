@@ -5,7 +5,7 @@
 #include "base/buffer.h"
 #include "base/console.h"
 #include "base/mounts.h"
-#include "fs/places.h"
+#include "fs/reserved.h"
 #include "src/cli/paths.h"
 #include "src/tree/differences.h"
 #include "src/tree/views.h"

@@ -2,7 +2,7 @@
 
 #include "api/vofs.h"
 #include "base/console.h"
-#include "fs/places.h"
+#include "fs/reserved.h"
 #include "src/cli/call.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"

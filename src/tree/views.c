@@ -4,7 +4,7 @@
 #include "api/vofs.h"
 #include "base/buffer.h"
 #include "base/console.h"
-#include "fs/places.h"
+#include "fs/reserved.h"
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"
 #include "src/cli/options.h"

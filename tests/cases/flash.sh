@@ -23,7 +23,7 @@ prepare() {
 test_tar_of_source_text_takes_at_most_70_percent() {
     start
     for _ in 1 2 3 4 5 6 7 8; do
-        (cd "$SOURCE" && tar -c lib/*/*.c fuse/*.c src/*/*.c tests/*/*.c)
+        (cd "$SOURCE" && tar -c lib/*/*.c lib/*/*/*.c fuse/*/*.c src/*/*.c tests/*/*.c)
     done >source.tar
     local size
     size=$(stat -c %s source.tar)

@@ -22,30 +22,30 @@ mutant() {
 }
 
 test_without_the_sync_before_an_erase() {
-    mutant lib/log/groom.c \
-        's/SEGMENT_EMPTIED\);/SEGMENT_RELEASING); segment_write_note(log, victim);/'
+    mutant lib/log/groom/groom.c \
+        's/SEGMENT_EMPTIED\);/SEGMENT_RELEASING); void segment_save_state(struct log *, const struct segment *); segment_save_state(log, victim);/'
 }
 
 test_without_the_voiding_note() {
-    mutant lib/log/recover.c '/^static int void_beyond_cut/,/^}/{/segment_write_note/d}'
+    mutant lib/log/open/recover.c '/^static int void_beyond_cut/,/^}/{/segment_save_state/d}'
 }
 
 test_without_the_check_of_a_groups_closing_record() {
-    mutant lib/log/scan.c 's/if \(record.closes_group\)/if (true)/'
+    mutant lib/log/scan/scan.c 's/if \(record.closes_group\)/if (true)/'
 }
 
 test_without_keeping_tombstones() {
-    mutant lib/store/chain.c 's/if \(object->values_on_flash > 0\)/if (false)/'
+    mutant lib/store/index/chain.c 's/if \(object->values_on_flash > 0\)/if (false)/'
 }
 
 # Not a fault. Work that goes in steps would otherwise never need a second on so small a store.
 test_with_the_smallest_steps() {
     local summary
-    variant lib/log/groom.c 's/(STEP_RECORDS|RELEASE_BATCH) = [0-9]+/\1 = 2/'
-    variant lib/log/append.c 's/== WRITE_BUFFER_PAGES/== 2/'
-    variant lib/store/collect.c 's/COLLECT_STEP_WORK/1/'
-    variant lib/store/weigh.c 's/COLLECT_STEP_WORK/1/'
-    variant lib/fs/orphan.c 's/CHUNKS_PER_GROUP = [0-9]+/CHUNKS_PER_GROUP = 1/'
+    variant lib/log/groom/groom.c 's/(STEP_RECORDS|RELEASE_BATCH) = [0-9]+/\1 = 2/'
+    variant lib/log/stream/append.c 's/== WRITE_BUFFER_PAGES/== 2/'
+    variant lib/store/space/collect.c 's/COLLECT_STEP_WORK/1/'
+    variant lib/store/space/accounting.c 's/COLLECT_STEP_WORK/1/'
+    variant lib/fs/posix/orphans.c 's/CHUNKS_PER_GROUP = [0-9]+/CHUNKS_PER_GROUP = 1/'
     summary=$(./variant every-cut 2000 && ./variant long-run 2000)
     note "${summary//$'\n'/; }"
 }

@@ -46,13 +46,13 @@ static int fill_sample(struct fs *fs)
         fs_keep_history(fs) || fs_write(fs, LIVE_VIEW, extents, COUNT_OF(extents)) ||
         fs_setxattr(fs, file, "user.a", "b", 1, 0) ||
         fs_link(fs, ROOT(LIVE_VIEW), "h", file.ino, &(struct fs_attr){0}) ||
-        fs_freeze(fs, &(struct view_request){.name = "s"}, &first) ||
-        fs_freeze(
+        fs_create_view(fs, &(struct view_request){.name = "s"}, &first) ||
+        fs_create_view(
             fs, &(struct view_request){.name = "committed", .note = "note", .is_transaction = true},
             &work) ||
         !make(fs, ROOT(work), "l", S_IFLNK) || fs_commit(fs, work, PREFER_NEITHER, &changes) ||
         fs_rollback(fs, first, false, &changes) ||
-        fs_freeze(
+        fs_create_view(
             fs,
             &(struct view_request){.name = "open", .is_transaction = true, .is_serializable = true},
             &work) ||
@@ -110,7 +110,7 @@ struct tour {
     uint32_t visits;
 };
 
-static int list_name(void *context, const struct fs_entry *entry)
+static int list_name(void *context, const struct fs_dirent *entry)
 {
     return buffer_append(context, entry->name, strlen(entry->name) + 1);
 }

@@ -66,7 +66,7 @@ static void send_all(struct disk *disk, const struct env *env, struct source *so
     *source = (struct source){.outbox_max = MIB};
     *hello = (struct hello){0};
     require(store_open(&disk->backing, env, LOG_WRITE, &source->store, &(struct error){0}) == 0 &&
-                store_introduce(source->store, &hello->identity) == 0,
+                store_begin_session(source->store, &hello->identity) == 0,
             "the sample opens");
     store_collect(source->store);
     source_send_hello(source, hello);
@@ -155,7 +155,7 @@ static bool refill_by(struct script *script)
     uint64_t changes = disk->changes;
     int result = refill(&disk->backing, &env.env,
                         &(struct refill_transport){script, send_to_mirror, receive_from_mirror},
-                        &(struct refilled){0}, &(struct error){0});
+                        &(struct refill_result){0}, &(struct error){0});
     require((result != -EPERM && result != -ENODATA) || disk->changes == changes,
             "a refill that is declined writes nothing");
     bool opens = exercise(disk);

@@ -2,10 +2,10 @@
 
 #include "base/arith.h"
 #include "base/bytes.h"
-#include "base/instant.h"
+#include "base/datetime.h"
 #include "fuse/control/commands.h"
 #include "fuse/process/options.h"
-#include "log/internal.h"
+#include "log/open/parts.h"
 #include "src/cli/size.h"
 #include "tests/fuzz/exercise.h"
 #include "tests/support/forge.h"
@@ -49,7 +49,7 @@ static void seed_superblock(struct buffer *input)
 
 struct row {
     uint32_t number;
-    uint8_t note[FLASH_NOTE_BYTES];
+    uint8_t note[FLASH_SEGMENT_STATE_BYTES];
     struct envelope pages[ROW_PAGES];
 };
 
@@ -79,7 +79,7 @@ static void read_sample_row(struct row *row, uint32_t number)
     struct fake_env env;
     struct flash *flash = open_flash(sample_image(), &env);
     row->number = number;
-    memcpy(row->note, flash_note(flash, number), sizeof row->note);
+    memcpy(row->note, flash_segment_state(flash, number), sizeof row->note);
     (void)flash_read(flash, (struct flash_page){number, 0}, ROW_PAGES, row->pages);
     flash_close(flash);
 }
@@ -94,8 +94,8 @@ static bool exercise_row(struct row *row, uint32_t page_count)
     binding.row = row->number;
     binding.sequence = get_u64(&at);
     binding.salt = get_u64(&at);
-    envelopes_close(row->pages, page_count, binding, &env.env, 0);
-    flash_set_note(flash, row->number, row->note);
+    envelopes_encode(row->pages, page_count, binding, &env.env, 0);
+    flash_set_segment_state(flash, row->number, row->note);
     flash_erase(flash, (struct flash_block){row->number, 0});
     flash_erase(flash, (struct flash_block){row->number, 1});
     require(flash_program(flash, (struct flash_page){row->number, 0}, page_count, row->pages) ==
@@ -194,16 +194,16 @@ static void edit_memo(struct flash *flash, struct memo_edit edit)
 {
     const struct flash_geometry *geometry = &flash_superblock(flash)->geometry;
     struct flash_block block = {edit.row % geometry->rows, edit.die};
-    uint8_t memo[FLASH_ROW_MEMO_BYTES];
+    uint8_t memo[FLASH_ROW_INFO_BYTES];
     bool is_of_row = block.die >= geometry->dies;
-    size_t length = is_of_row ? FLASH_ROW_MEMO_BYTES : FLASH_BLOCK_MEMO_BYTES;
-    memcpy(memo, is_of_row ? flash_row_memo(flash, block.row) : flash_block_memo(flash, block),
+    size_t length = is_of_row ? FLASH_ROW_INFO_BYTES : FLASH_BLOCK_INFO_BYTES;
+    memcpy(memo, is_of_row ? flash_row_info(flash, block.row) : flash_block_info(flash, block),
            length);
     memo[edit.offset % length] = edit.value;
     if (is_of_row)
-        flash_set_row_memo(flash, block.row, memo);
+        flash_set_row_info(flash, block.row, memo);
     else
-        flash_set_block_memo(flash, block, memo);
+        flash_set_block_info(flash, block, memo);
 }
 
 /* The input is changes to single bytes of the memos. */
@@ -243,8 +243,8 @@ static bool run_command(const uint8_t *input, size_t length)
         require(size_format(bytes).text[0] != '\0', "a size can be shown");
     int64_t ns;
     int64_t again;
-    if (instant_parse(text, INT64_C(1) << 60, &ns) && ns > INT64_MIN && ns < INT64_MAX)
-        require(instant_parse(instant_format(ns, true).text, 0, &again) && again == ns,
+    if (datetime_parse(text, INT64_C(1) << 60, &ns) && ns > INT64_MIN && ns < INT64_MAX)
+        require(datetime_parse(datetime_format(ns, true).text, 0, &again) && again == ns,
                 "a time reads back as it is written");
     struct mount_options options;
     (void)options_parse(text, text, &options, &(struct error){0});

@@ -1,6 +1,6 @@
 /* Stand-ins for hosts and peers that are not at hand. */
 #include "backing/backing.h"
-#include "mirror/link.h"
+#include "mirror/wire/link.h"
 #include "tests/probe/probe.h"
 
 #include <linux/filter.h>

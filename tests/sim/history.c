@@ -25,7 +25,7 @@ void history_add(struct sim *sim, const struct model *model)
     moment->model = *model;
     moment->portrait = portrait_of_model(model);
     *(struct moment **)must_extend(&sim->history, sizeof(struct moment *)) = moment;
-    pair_note_moment(sim, moment);
+    pair_record_moment(sim, moment);
 }
 
 static void forget_before(struct sim *sim, uint64_t mark)

@@ -27,7 +27,7 @@ struct pair {
     struct watch watch;
     struct receiver receiver;
     struct source source;
-    struct store_tap feed;
+    struct store_change_feed feed;
     struct buffer answers;
     struct buffer moments; /* struct seen: the states of the model that the mirror may be in */
     bool is_greeted;
@@ -208,7 +208,7 @@ static void advance(struct pair *pair, uint32_t messages)
     struct source *source = &pair->source;
     struct hello hello = {.is_encrypted = store_is_encrypted(source->store)};
     if (source->state == SOURCE_DISCONNECTED) {
-        if (store_introduce(source->store, &hello.identity) < 0)
+        if (store_begin_session(source->store, &hello.identity) < 0)
             sim_fail(pair->sim, "no session can be begun");
         source_send_hello(source, &hello);
         pair->is_greeted = false;
@@ -270,7 +270,7 @@ static void take_over(struct pair *pair)
     /* The state of the new mirror may be older than what the old one had acknowledged. */
     struct moment *const *moments = sim->history.data;
     for (size_t i = 0; i < sim->history.length / sizeof(struct moment *); i++)
-        pair_note_moment(sim, moments[i]);
+        pair_record_moment(sim, moments[i]);
     crash_resume(sim, disk_after_kill(promoted, random_next(&sim->random)));
     disk_free(promoted);
     sim->tally->takeovers++;
@@ -323,7 +323,7 @@ void pair_step(struct sim *sim)
     check_cuts(pair);
 }
 
-void pair_note_moment(struct sim *sim, const struct moment *moment)
+void pair_record_moment(struct sim *sim, const struct moment *moment)
 {
     if (sim->pair)
         *(struct seen *)must_extend(&sim->pair->moments, sizeof(struct seen)) =
@@ -335,7 +335,7 @@ void pair_attach(struct sim *sim)
     if (!sim->pair)
         return;
     sim->pair->source.store = sim->mounted.store;
-    store_set_tap(sim->mounted.store, &sim->pair->feed);
+    store_set_change_feed(sim->mounted.store, &sim->pair->feed);
 }
 
 /* Some of what the active side sent before it stopped still arrives. */
@@ -344,13 +344,13 @@ void pair_detach(struct sim *sim, bool cleanly)
     struct pair *pair = sim->pair;
     if (!pair)
         return;
-    if (cleanly && store_put_down(sim->mounted.store) < 0)
+    if (cleanly && store_prepare_close(sim->mounted.store) < 0)
         sim_fail(sim, "the store cannot be put down");
     while (deliver_one(pair) && !random_one_in(&sim->random, 30))
         continue;
     cut_link(pair);
     check_cuts(pair);
-    store_set_tap(sim->mounted.store, NULL);
+    store_set_change_feed(sim->mounted.store, NULL);
 }
 
 void pair_start(struct sim *sim)

@@ -38,7 +38,7 @@ bool try_freeze(struct trial *trial)
         return false;
     bool begins = below(trial, 3) > 0;
     struct view_id id;
-    trial->result = fs_freeze(
+    trial->result = fs_create_view(
         trial->fs,
         &(struct view_request){.name = view_name(slot), .note = "a note", .is_transaction = begins},
         &id);

@@ -203,7 +203,7 @@ static void paint_xattrs(struct painter *painter, struct fs_ref ref)
     buffer_free(&value);
 }
 
-static int list_entry(void *context, const struct fs_entry *entry)
+static int list_entry(void *context, const struct fs_dirent *entry)
 {
     *(uint64_t *)context |= UINT64_C(1) << number_of(entry->name, entry_name, ENTRY_NAMES) % 64;
     return 0;

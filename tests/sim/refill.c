@@ -5,7 +5,7 @@
 #include "fs/check.h"
 #include "mirror/receiver/receiver.h"
 #include "mirror/refill/damaged_log.h"
-#include "store/tap.h"
+#include "store/public/change_feed.h"
 #include "tests/sim/sim.h"
 
 #include <string.h>
@@ -88,7 +88,7 @@ static bool has_lost_records(struct sim *sim, struct disk *disk)
     return has_losses;
 }
 
-static int run(struct attempt *attempt, struct disk *disk, struct refilled *refilled,
+static int run(struct attempt *attempt, struct disk *disk, struct refill_result *refilled,
                struct error *error)
 {
     attempt->answers.length = attempt->answers_read = 0;
@@ -117,7 +117,7 @@ static void count_problem(void *context, const struct fs_problem *problem)
  * to refill the copy. */
 static void check_divergence(struct attempt *attempt, const struct store *store)
 {
-    struct identity mirror = attempt->receiver.replica->ledger.identity;
+    struct identity mirror = attempt->receiver.replica->replication.identity;
     mirror.copied.end = store_next_lsn(store);
     if (admission_check_refill(&mirror, store_identity(store), &(struct error){0}) == 0)
         sim_fail(attempt->sim, "a refill's own records pass for the mirror's");
@@ -135,8 +135,8 @@ static bool check(struct attempt *attempt, struct disk *disk, bool may_lack_end)
         sim_fail(sim, "a refilled store cannot be read: %s", strerror(-result));
     check_divergence(attempt, store);
     struct fs *fs;
-    struct store_tap feed = {.context = attempt, .fetch = fetch};
-    store_set_tap(store, &feed);
+    struct store_change_feed feed = {.context = attempt, .fetch = fetch};
+    store_set_change_feed(store, &feed);
     result = fs_open(store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &fs);
     if (result < 0)
         sim_fail(sim, "a refilled store has no tree: %s", strerror(-result));
@@ -150,7 +150,7 @@ static bool check(struct attempt *attempt, struct disk *disk, bool may_lack_end)
     if (seen.errors == 0)
         check_structure(sim, store, !attempt->is_in_sync);
     ballast_check(sim, store, !attempt->is_in_sync);
-    store_set_tap(store, NULL);
+    store_set_change_feed(store, NULL);
     uint64_t problems = findings.pages.lost + findings.pages.rebuilt + findings.bad_checkpoints;
     struct container *container;
     for (uint32_t i = 0; (container = store_container_at(store, i)); i++)
@@ -176,7 +176,7 @@ static void check_cuts(struct attempt *attempt, struct buffer *cuts, bool may_la
     for (size_t i = 0; i < cuts->length / sizeof(struct disk *); i++) {
         struct error error = {0};
         int result = has_lost_records(attempt->sim, disks[i])
-                         ? run(attempt, disks[i], &(struct refilled){0}, &error)
+                         ? run(attempt, disks[i], &(struct refill_result){0}, &error)
                          : 0;
         if (result < 0)
             sim_fail(attempt->sim, "a refill cannot go on: %s", error_text(&error, result));
@@ -190,7 +190,7 @@ static bool try_refill(struct attempt *attempt, struct disk *disk)
     struct sim *sim = attempt->sim;
     struct buffer cuts = {0};
     struct watch watch = {&sim->random, &cuts, CUT_ODDS};
-    struct refilled refilled;
+    struct refill_result refilled;
     struct error error = {0};
     disk->on_change = watch_change;
     disk->context = &watch;
@@ -223,7 +223,8 @@ static void check_identity_hint(struct sim *sim, struct disk *mounted)
     struct damaged_log damaged;
     if (damaged_log_open(&damaged, &disk->backing, &sim->env.env, LOG_READ, &(struct error){0}) < 0)
         sim_fail(sim, "the store cannot be read");
-    struct identity identity = ledger_recall(&(struct ledger){0}, damaged.log);
+    struct identity identity =
+        replication_state_newest_identity(&(struct replication_state){0}, damaged.log);
     if (identity.session_count > 0 && identity.sessions[0].end == SESSION_OPEN)
         sim_fail(sim, "a store goes on while its notes have the last session as open");
     damaged_log_free(&damaged);

@@ -125,7 +125,7 @@ void pair_attach(struct sim *sim);
 void pair_detach(struct sim *sim, bool cleanly);
 /* Has the link and the mirror do a little, or fail. */
 void pair_step(struct sim *sim);
-void pair_note_moment(struct sim *sim, const struct moment *moment);
+void pair_record_moment(struct sim *sim, const struct moment *moment);
 void pair_end(struct sim *sim);
 /* Ends the run unless that is one of the last so many moments, and none from before what the mirror
  * has acknowledged. */
@@ -134,7 +134,7 @@ void pair_recognize(const struct sim *sim, const struct portrait *seen, size_t d
 /* refill.c */
 /* Destroys a part of a copy of the store, and refills that from `twin`, a copy of the mirror, which
  * `is_level` if it has all. Returns the store's disk if the run can go on from it, or else NULL. */
-struct disk *refill_check(struct sim *sim, struct disk *twin, bool is_level);
+struct disk *refill_check(struct sim *sim, struct disk *twin, bool is_in_sync);
 
 /* history.c */
 const struct model *history_now(const struct sim *sim);

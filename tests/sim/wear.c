@@ -1,7 +1,7 @@
 /* Flash that is harmed within what it must survive, and flash that wears out. Neither may change
  * what the store shows, also with a crash in the middle of healing or retiring. */
 #include "base/arith.h"
-#include "flash/harm.h"
+#include "flash/inject.h"
 #include "tests/sim/sim.h"
 
 #include <errno.h>
@@ -11,22 +11,22 @@ static int harm_somehow(struct flash *flash, struct random *random)
 {
     const struct superblock *super = flash_superblock(flash);
     const struct flash_geometry *geometry = &super->geometry;
-    struct harm harm = {{random_next(random)}, random_one_in(random, 2), 0};
+    struct injector injector = {{random_next(random)}, random_one_in(random, 2), 0};
     struct flash_block block = {random_below(random, geometry->rows),
                                 random_below(random, geometry->dies)};
     uint32_t run_bytes = (geometry->pages_per_block - 1) * FLASH_PAGE_BYTES;
     uint32_t last_start = (uint32_t)super->image_bytes - run_bytes;
     switch (random_below(random, 6)) {
     case 0:
-        return harm_bits(flash, 2, &harm);
+        return inject_bit_flips(flash, 2, &injector);
     case 1:
-        return harm_block(flash, block, &harm);
+        return inject_block(flash, block, &injector);
     case 2:
-        return harm_run(flash, random_below(random, last_start), run_bytes, &harm);
+        return inject_run(flash, random_below(random, last_start), run_bytes, &injector);
     case 3:
-        return harm_run(flash, random_one_in(random, 2) ? 0 : last_start, run_bytes, &harm);
+        return inject_run(flash, random_one_in(random, 2) ? 0 : last_start, run_bytes, &injector);
     default:
-        return harm_die(flash, block.die, &harm);
+        return inject_die(flash, block.die, &injector);
     }
 }
 

@@ -312,7 +312,8 @@ static const struct backing_ops disk_ops = {.read = disk_read,
 struct disk *disk_new(uint64_t seed)
 {
     struct disk *disk = must_allocate(sizeof *disk);
-    *disk = (struct disk){.backing = {.ops = &disk_ops, .wants_priming = true}, .random = {seed}};
+    *disk =
+        (struct disk){.backing = {.ops = &disk_ops, .wants_prezeroing = true}, .random = {seed}};
     pthread_mutex_init(&disk->mutex, NULL);
     return disk;
 }

@@ -191,7 +191,7 @@ START_TEST(read_error_while_resolving_fails_the_whole_commit)
     ck_assert_str_eq(problems(false), "");
 }
 
-static int ignore_dirent(void *context, const struct fs_entry *dirent)
+static int ignore_dirent(void *context, const struct fs_dirent *dirent)
 {
     return 0;
 }
@@ -212,7 +212,7 @@ static const struct {
 static struct view_id begin_serializable(void)
 {
     struct view_id work;
-    ck_ok(fs_freeze(
+    ck_ok(fs_create_view(
         rig.fs,
         &(struct view_request){.name = "work", .is_transaction = true, .is_serializable = true},
         &work));

@@ -167,9 +167,9 @@ START_TEST(crash_amid_a_commit_leaves_an_edited_source_newer_than_its_products)
     put(LIVE_VIEW, "other", "old");
     struct view_id work = begin("work");
     rig.env.now_ns += NS_PER_S;
-    fs_note_use(rig.fs, at(work, "source"));
-    fs_note_use(rig.fs, at(work, "other"));
-    fs_note_use(rig.fs, at(LIVE_VIEW, "source"));
+    fs_record_open(rig.fs, at(work, "source"));
+    fs_record_open(rig.fs, at(work, "other"));
+    fs_record_open(rig.fs, at(LIVE_VIEW, "source"));
     for (int i = 0; i < FILES; i++)
         put(work, name_of(i), long_text('a'));
     rig.env.now_ns += NS_PER_S;

@@ -33,7 +33,7 @@ START_TEST(lost_row_does_not_read_as_a_hole)
     struct view_id held = snapshot("held");
     rig_close();
     destroy_row(3);
-    destroy_echoes();
+    destroy_metacopies();
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
     ck_ok(rig_open(LOG_READ));
     uint32_t lost = lost_blocks(at(LIVE_VIEW, "f"), 1, FILE_BYTES);
@@ -51,7 +51,7 @@ START_TEST(lost_row_does_not_read_as_a_hole)
     ck_assert_str_eq(problems(false), "");
 }
 
-static int count_entry(void *context, const struct fs_entry *entry)
+static int count_entry(void *context, const struct fs_dirent *entry)
 {
     ++*(uint64_t *)context;
     return 0;
@@ -70,7 +70,7 @@ START_TEST(directory_with_lost_entries_says_so)
     }
     rig_close();
     destroy_row(2);
-    destroy_echoes();
+    destroy_metacopies();
     ck_ok(rig_open(LOG_READ));
     uint64_t listed = 0;
     ck_assert_int_eq(fs_readdir(rig.fs, at(LIVE_VIEW, "d"), 0, false, count_entry, &listed),
@@ -86,7 +86,7 @@ START_TEST(directory_with_lost_entries_says_so)
 static void close_and_damage_page_of(const char *text)
 {
     rig_close();
-    destroy_echoes();
+    destroy_metacopies();
     destroy_page_of(text);
 }
 
@@ -115,7 +115,7 @@ START_TEST(read_only_store_reaches_through_a_damaged_directory)
     ck_ok(rig_open(LOG_READ));
     struct fs_attr attr;
     ck_ok(fs_getattr(rig.fs, at(LIVE_VIEW, "d"), &attr));
-    ck_assert(attr.is_made_up);
+    ck_assert(attr.is_synthetic);
     ck_assert_str_eq(get(LIVE_VIEW, "d/f"), "within");
 }
 
@@ -150,14 +150,14 @@ START_TEST(file_whose_latest_inode_is_lost_does_not_read_as_empty)
     rig_remount();
     ck_ok(try_make(LIVE_VIEW, "g", S_IFREG));
     rig_close();
-    destroy_echoes();
+    destroy_metacopies();
     destroy_row(row_of("in the last row"));
     ck_ok(rig_open(LOG_READ));
     ck_assert_int_eq(fs_lookup(rig.fs, at(LIVE_VIEW, ""), "f", &(struct fs_attr){0}), -EBADMSG);
     static uint8_t seen[400 * KIB];
     struct fs_attr attr;
     ck_ok(fs_getattr(rig.fs, file, &attr));
-    ck_assert(attr.is_made_up && attr.size >= sizeof seen);
+    ck_assert(attr.is_synthetic && attr.size >= sizeof seen);
     ck_assert_int_eq(fs_read(rig.fs, file, 0, seen, sizeof seen), sizeof seen);
     ck_ok(memcmp(seen, noise, sizeof seen));
     rig_close();
@@ -202,7 +202,7 @@ START_TEST(segment_whose_label_never_landed_is_missed)
     rig_close();
     struct flash *flash;
     ck_ok(flash_open(&rig.disk->backing, &rig.env.env, false, &flash, &(struct error){0}));
-    flash_set_note(flash, 3, (uint8_t[FLASH_NOTE_BYTES]){0});
+    flash_set_segment_state(flash, 3, (uint8_t[FLASH_SEGMENT_STATE_BYTES]){0});
     ck_ok(flash_sync_begin(flash, 1));
     flash_close(flash);
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
@@ -235,7 +235,7 @@ START_TEST(records_whose_commit_is_lost_come_back_as_a_transaction)
     ck_ok(commit(work));
     put(LIVE_VIEW, "g", "beside the commit");
     rig_close();
-    destroy_echoes();
+    destroy_metacopies();
     destroy_row(row_of("beside the commit"));
     disk_damage(rig.disk, row_start(0) + 1, RIG_ROW_PAGES - 2); /* and its begin */
     repair();
@@ -315,7 +315,7 @@ START_TEST(scrub_names_a_small_file_that_was_read_before_the_damage)
     ck_ok(fs_sync(rig.fs));
     put(LIVE_VIEW, "f", "the only copy");
     rig_close();
-    destroy_echoes();
+    destroy_metacopies();
     ck_ok(rig_open(_i == 0 ? LOG_WRITE : LOG_READ));
     ck_assert_str_eq(get(LIVE_VIEW, "f"), "the only copy");
     destroy_page_of("the only copy");

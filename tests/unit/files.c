@@ -59,7 +59,7 @@ struct progress {
     uint32_t times_seen[STEADY_NAMES];
 };
 
-static int take_a_few(void *context, const struct fs_entry *dirent)
+static int take_a_few(void *context, const struct fs_dirent *dirent)
 {
     struct progress *progress = context;
     if (progress->room-- == 0)
@@ -162,7 +162,7 @@ START_TEST(acl_sets_the_mode_unless_it_is_malformed)
     ck_assert_uint_eq(attr.mode & 0777, acls[_i].mode ? acls[_i].mode : 0755);
 }
 
-static int refuse_dirent(void *context, const struct fs_entry *dirent)
+static int refuse_dirent(void *context, const struct fs_dirent *dirent)
 {
     return strcmp(dirent->name, "f") == 0 ? 0 : -EXDEV;
 }

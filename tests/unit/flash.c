@@ -89,16 +89,16 @@ START_TEST(erase_counts_outlive_a_reopen)
 
 START_TEST(power_cut_leaves_the_old_segment_state_or_the_new)
 {
-    flash_set_note(flash, 0, (uint8_t[FLASH_NOTE_BYTES]){"old"});
+    flash_set_segment_state(flash, 0, (uint8_t[FLASH_SEGMENT_STATE_BYTES]){"old"});
     sync_flash(1);
-    flash_set_note(flash, 0, (uint8_t[FLASH_NOTE_BYTES]){"new"});
+    flash_set_segment_state(flash, 0, (uint8_t[FLASH_SEGMENT_STATE_BYTES]){"new"});
     ck_ok(flash_sync_begin(flash, 2));
     uint32_t newer = 0;
     for (uint64_t seed = 0; seed < 200; seed++) {
         struct disk *cut = disk_after_power_cut(rig.disk, seed);
         struct flash *after;
         ck_ok(flash_open(&cut->backing, &rig.env.env, true, &after, &(struct error){0}));
-        const char *state = (const char *)flash_note(after, 0);
+        const char *state = (const char *)flash_segment_state(after, 0);
         newer += strcmp(state, "new") == 0;
         ck_assert(strcmp(state, "new") == 0 || strcmp(state, "old") == 0);
         flash_close(after);
@@ -192,7 +192,7 @@ START_TEST(labels_cannot_make_a_mount_read_all_of_a_hollow_image)
     ck_ok(superblock_format(&rig.disk->backing, &super, &(struct error){0}));
     open_flash();
     for (uint32_t row = 0; row < super.geometry.rows; row++)
-        flash_set_note(flash, row, (uint8_t[FLASH_NOTE_BYTES]){1 /* open */});
+        flash_set_segment_state(flash, row, (uint8_t[FLASH_SEGMENT_STATE_BYTES]){1 /* open */});
     sync_flash(1);
     ck_ok(store_open(&rig.disk->backing, &rig.env.env, LOG_READ, &rig.store, &(struct error){0}));
     ck_assert_uint_le(rig.disk->pages_read, disk_pages(rig.disk) / 3);

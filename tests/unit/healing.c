@@ -6,14 +6,14 @@
 #define DATA_PAGE 42 /* of the image */
 
 static uint64_t file_bytes;
-static struct harm injector;
+static struct injector injector;
 
 /* Leaves a closed store with a full segment or two, and some that are hardly used. */
 static void fill(uint64_t image_bytes, bool encrypts)
 {
     rig_start_as((struct flash_params){
         .image_bytes = image_bytes, .parity_dies = 1, .key_cost.passes = encrypts});
-    injector = (struct harm){.random = {image_bytes}};
+    injector = (struct injector){.random = {image_bytes}};
     file_bytes = health().size.segment_pages * UINT64_C(2) * FLASH_PAGE_BYTES;
     put_noise(LIVE_VIEW, "f", 1, file_bytes);
     put(LIVE_VIEW, "small", "as it was");
@@ -36,14 +36,14 @@ static void check_all(void)
 static void lose_die(uint32_t die)
 {
     struct flash *flash = peek_flash();
-    ck_ok(harm_die(flash, die, &injector));
+    ck_ok(inject_die(flash, die, &injector));
     flash_close(flash);
 }
 
 static void flip_bits(uint32_t bits)
 {
     struct flash *flash = peek_flash();
-    ck_ok(harm_bits(flash, bits, &injector));
+    ck_ok(inject_bit_flips(flash, bits, &injector));
     flash_close(flash);
 }
 
@@ -103,7 +103,7 @@ START_TEST(run_of_128_kib_anywhere_is_survived)
         rig.disk = disk_after_kill(whole, 1);
         struct flash *flash = peek_flash();
         injector.writes_zeros = _i;
-        ck_ok(harm_run(flash, min_u64(offset, last), RUN_BYTES, &injector));
+        ck_ok(inject_run(flash, min_u64(offset, last), RUN_BYTES, &injector));
         flash_close(flash);
         ck_ok(rig_open(LOG_WRITE));
         check_all();

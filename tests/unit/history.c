@@ -212,18 +212,18 @@ START_TEST(point_of_the_last_commit_is_exempt_yields_last_and_says_so)
     static uint8_t noise[16 * KIB];
     random_fill(&(struct random){1}, noise, sizeof noise);
     while (fs_describe_view(rig.fs, before, &expired) == 0) {
-        ck_assert(!fs_lapse(rig.fs, 0, &expired, &(int64_t){0}));
+        ck_assert(!fs_expired_point(rig.fs, 0, &expired, &(int64_t){0}));
         ck_ok(try_write(at(LIVE_VIEW, "filler"), FS_APPEND, noise, sizeof noise));
     }
     ck_assert_uint_eq(count_points(), 0);
     rig_remount();
-    ck_assert(fs_lapse(rig.fs, 0, &expired, &(int64_t){0}));
+    ck_assert(fs_expired_point(rig.fs, 0, &expired, &(int64_t){0}));
     ck_assert_str_eq(expired.name, "work");
     ck_ok(fs_keep_history(rig.fs));
     struct view_id next = begin("next");
     remove_path(next, "f");
     ck_ok(commit(next));
-    ck_assert(!fs_lapse(rig.fs, 0, &expired, &(int64_t){0}));
+    ck_assert(!fs_expired_point(rig.fs, 0, &expired, &(int64_t){0}));
 }
 
 START_TEST(older_point_goes_only_for_what_the_exempt_one_does_not_hold)

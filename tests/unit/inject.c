@@ -14,11 +14,12 @@ struct flash *peek_flash(void)
     return flash;
 }
 
-void destroy_echoes(void)
+void destroy_metacopies(void)
 {
     struct flash *flash = peek_flash();
     for (uint32_t row = 0; row < RIG_ROWS; row++)
-        if (flash_note(flash, row) && flash_note(flash, row)[1] == STREAM_METACOPY)
+        if (flash_segment_state(flash, row) &&
+            flash_segment_state(flash, row)[1] == STREAM_METACOPY)
             disk_damage(rig.disk, row_start(row) + 1, RIG_ROW_PAGES - 2);
     flash_close(flash);
 }

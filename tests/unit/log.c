@@ -1,5 +1,5 @@
 /* The log, seen through the files that it holds: groups, checkpoints, recovery and wear. */
-#include "store/internal.h"
+#include "store/parts.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>

@@ -22,7 +22,7 @@ int main(void)
         {"log", add_log_tests},           {"store", add_store_tests},
         {"files", add_files_tests},       {"commit", add_commit_tests},
         {"space", add_space_tests},       {"damage", add_damage_tests},
-        {"echo", add_echo_tests},         {"threads", add_threads_tests},
+        {"metacopy", add_metacopy_tests}, {"threads", add_threads_tests},
         {"corpus", add_corpus_tests},     {"history", add_history_tests},
         {"paths", add_path_tests},        {"objects", add_object_tests},
         {"memory", add_memory_tests},     {"refill", add_refill_tests},

@@ -70,10 +70,10 @@ START_TEST(pool_that_prefaults_holds_the_same_and_keeps_nothing_more)
 {
     static size_t *items[ITEMS];
     struct pool pool = {0};
-    pool_hurry(&pool, true);
+    pool_set_prefault(&pool, true);
     for (size_t i = 0; i < ITEMS; i++)
         *(items[i] = pool_take(&pool, 512)) = i;
-    pool_hurry(&pool, false);
+    pool_set_prefault(&pool, false);
     ck_assert_ptr_null(pool.next_region);
     for (size_t i = 0; i < ITEMS; i++)
         if (*items[i] != i)
@@ -131,7 +131,7 @@ START_TEST(hash_finds_any_pattern_of_keys_in_few_steps)
                         .link_offset = offsetof(struct keyed, link),
                         .key_of = key_of,
                         .secret = {3, 5}};
-    hash_expect(&hash, _i % 2 ? ITEMS / 3 : 0);
+    hash_reserve(&hash, _i % 2 ? ITEMS / 3 : 0);
     for (uint64_t n = 0; n < ITEMS; n++) {
         struct keyed *item = pool_take(&pool, sizeof *item);
         item->key = nth_key(_i, n);
@@ -324,6 +324,34 @@ START_TEST(small_file_takes_little_memory)
     rig_stop();
 }
 
+START_TEST(hash_keeps_items_of_one_key_newest_first_while_it_grows)
+{
+    enum {
+        KEYS = 3 * HASH_RUN_BUCKETS,
+        EACH = 5
+    };
+    static struct keyed *items[EACH][KEYS];
+    struct pool pool = {0};
+    struct hash hash = {
+        .pool = &pool, .link_offset = offsetof(struct keyed, link), .key_of = key_of};
+    for (size_t round = 0; round < EACH; round++) {
+        for (uint64_t n = 0; n < KEYS; n++) {
+            items[round][n] = pool_take(&pool, sizeof(struct keyed));
+            items[round][n]->key = nth_key(1, n);
+            hash_add(&hash, items[round][n]);
+        }
+    }
+    for (uint64_t n = 0; n < KEYS; n++) {
+        struct keyed *item = hash_find(&hash, nth_key(1, n));
+        for (size_t round = EACH; round-- > 0; item = hash_find_next(&hash, item))
+            if (item != items[round][n])
+                ck_abort_msg("key %ju is out of order", (uintmax_t)n);
+        ck_assert_ptr_null(item);
+    }
+    hash_free(&hash);
+    pool_free(&pool);
+}
+
 void add_memory_tests(TCase *tests)
 {
     tcase_add_test(tests, pool_items_keep_apart_and_are_found_by_their_refs);
@@ -331,6 +359,7 @@ void add_memory_tests(TCase *tests)
     tcase_add_test(tests, pool_that_prefaults_holds_the_same_and_keeps_nothing_more);
     tcase_add_test(tests, pool_walk_meets_once_what_stays);
     tcase_add_loop_test(tests, hash_finds_any_pattern_of_keys_in_few_steps, 0, 4);
+    tcase_add_test(tests, hash_keeps_items_of_one_key_newest_first_while_it_grows);
     tcase_add_loop_test(tests, family_stays_in_order_as_it_grows_and_shrinks_and_memory_fails, 0,
                         3);
     tcase_add_test(tests, family_that_grows_at_its_end_is_dense_and_shrinks_with_its_members);

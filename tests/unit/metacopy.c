@@ -89,7 +89,7 @@ START_TEST(lost_metadata_copies_lose_nothing_and_are_rewritten)
 {
     make_history();
     rig_close();
-    destroy_echoes();
+    destroy_metacopies();
     ck_ok(rig_open(LOG_WRITE));
     check_history(0);
     rig_idle();
@@ -128,10 +128,10 @@ START_TEST(metadata_copies_yield_to_data)
         ck_ok(fs_setxattr(rig.fs, at(LIVE_VIEW, ""), small_name(i), value, sizeof value, 0));
     rig_idle();
     struct store_status before = status();
-    ck_assert_uint_gt(before.log.echo_bytes, before.capacity_bytes / 5);
+    ck_assert_uint_gt(before.log.metacopy_bytes, before.capacity_bytes / 5);
     put_noise(LIVE_VIEW, "f", 1, (before.capacity_bytes - before.used_bytes) / 100 * 95);
     rig_idle();
-    ck_assert_uint_lt(status().log.echo_bytes, before.log.echo_bytes);
+    ck_assert_uint_lt(status().log.metacopy_bytes, before.log.metacopy_bytes);
 }
 
 START_TEST(metadata_copy_that_a_reader_needed_is_not_the_last_for_long)
@@ -144,7 +144,7 @@ START_TEST(metadata_copy_that_a_reader_needed_is_not_the_last_for_long)
     rig_idle();
     ck_assert_ptr_nonnull(strstr(rig.env.last_message, "is damaged"));
     rig_close();
-    destroy_echoes();
+    destroy_metacopies();
     ck_ok(rig_open(LOG_WRITE));
     check_history(2);
 }
@@ -164,11 +164,11 @@ START_TEST(growth_on_a_full_host_leaves_the_metadata_copies)
 {
     put_noise(LIVE_VIEW, "i", 1, 4 * MIB);
     rig_remount();
-    ck_assert_uint_eq(store_status(rig.store, true).log.unechoed_segments, 0);
-    uint64_t echo_bytes = status().log.echo_bytes;
+    ck_assert_uint_eq(store_status(rig.store, true).log.segments_without_metacopy, 0);
+    uint64_t metacopy_bytes = status().log.metacopy_bytes;
     fill_host();
     /* Some copies may go, because a segment that is groomed meanwhile no longer needs one. */
-    ck_assert_uint_gt(status().log.echo_bytes, echo_bytes / 2);
+    ck_assert_uint_gt(status().log.metacopy_bytes, metacopy_bytes / 2);
 }
 
 START_TEST(full_host_never_takes_the_metadata_copy_of_a_damaged_segment)
@@ -192,7 +192,7 @@ START_TEST(full_host_never_takes_the_metadata_copy_of_a_damaged_segment)
     check_history(RIG_ROW_PAGES);
 }
 
-void add_echo_tests(TCase *tests)
+void add_metacopy_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_loop_test(tests, any_two_rows_cost_only_their_data, 0, 8);

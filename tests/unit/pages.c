@@ -13,7 +13,7 @@ static void start(void)
     fake_env_init(&rig.env, 1);
     chance = (struct random){1};
     random_fill(&chance, written, sizeof written);
-    envelopes_close(written, COUNT_OF(written), place, &rig.env.env, 7);
+    envelopes_encode(written, COUNT_OF(written), place, &rig.env.env, 7);
 }
 
 static void flip(struct envelope *page, uint32_t bit)
@@ -27,7 +27,7 @@ START_TEST(any_two_flipped_bits_are_corrected_and_counted)
         struct envelope page = written[0];
         flip(&page, bit);
         flip(&page, (bit + 1 + random_below(&chance, 8 * sizeof page - 1)) % (8 * sizeof page));
-        if (envelope_mend(&page, &place, true) != 2 || memcmp(&page, written, sizeof page) != 0)
+        if (envelope_correct(&page, &place, true) != 2 || memcmp(&page, written, sizeof page) != 0)
             ck_abort_msg("not at bit %u", bit);
     }
 }
@@ -37,7 +37,7 @@ START_TEST(any_run_of_128_bytes_is_corrected)
     for (size_t at = 0; at + 128 <= sizeof written[0]; at += 31) {
         struct envelope page = written[0];
         random_fill(&chance, (uint8_t *)&page + at, 128);
-        ck_assert_int_gt(envelope_mend(&page, &place, true), 0);
+        ck_assert_int_gt(envelope_correct(&page, &place, true), 0);
         ck_assert_mem_eq(&page, written, sizeof page);
     }
 }
@@ -51,7 +51,7 @@ START_TEST(ecc_fails_as_often_as_the_forecast_takes_it_to_and_never_lies)
     for (uint32_t trial = 0; trial < trials; trial++) {
         struct envelope page = written[0];
         ageing_flip_bits(&ageing, &(struct block_condition){0}, rate, trial, (uint8_t *)&page);
-        if (envelope_mend(&page, &place, true) < 0)
+        if (envelope_correct(&page, &place, true) < 0)
             failures++;
         else
             ck_ok(memcmp(&page, written, sizeof page));
@@ -70,10 +70,10 @@ START_TEST(page_is_accepted_only_in_its_own_place_and_erase_cycle)
     others[2].index++;
     others[3].sequence++;
     others[4].salt++;
-    ck_ok(envelope_mend(written, &place, true));
+    ck_ok(envelope_correct(written, &place, true));
     for (size_t i = 0; i < COUNT_OF(others); i++)
-        ck_assert_int_eq(envelope_mend(written, &others[i], true), -EBADMSG);
-    ck_assert_int_eq(envelope_mend(&(struct envelope){0}, &place, true), -EBADMSG);
+        ck_assert_int_eq(envelope_correct(written, &others[i], true), -EBADMSG);
+    ck_assert_int_eq(envelope_correct(&(struct envelope){0}, &place, true), -EBADMSG);
 }
 
 /* The four pages have the indexes 4 to 7, so the XOR of the last three indexes is the first. */
@@ -82,7 +82,7 @@ START_TEST(sum_of_other_pages_does_not_pass_for_a_page)
     envelopes_xor(&written[1], &written[2], 1);
     envelopes_xor(&written[1], &written[3], 1);
     ck_ok(ecc_correct(&written[1]));
-    ck_assert_int_eq(envelope_mend(&written[1], &place, true), -EBADMSG);
+    ck_assert_int_eq(envelope_correct(&written[1], &place, true), -EBADMSG);
 }
 
 START_TEST(ecc_and_parity_take_at_most_15_percent_of_any_image)

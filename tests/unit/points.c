@@ -1,6 +1,6 @@
 #include "tests/unit/points.h"
 
-#include "base/instant.h"
+#include "base/datetime.h"
 
 void start_with_history(void)
 {
@@ -19,7 +19,7 @@ uint32_t count_points(void)
 struct view_id point_at(int64_t ns)
 {
     struct view_info view;
-    ck_ok(fs_find_point(rig.fs, instant_format(ns, true).text, &view));
+    ck_ok(fs_find_point(rig.fs, datetime_format(ns, true).text, &view));
     return view.id;
 }
 

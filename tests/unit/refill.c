@@ -1,7 +1,7 @@
 /* Refills and rejoins after damage in chosen places. The simulator has it in random ones. */
-#include "mirror/receiver.h"
+#include "mirror/server.h"
 #include "object/object.h"
-#include "store/internal.h"
+#include "store/parts.h"
 #include "tests/unit/twin.h"
 
 #include <stdio.h>
@@ -39,7 +39,7 @@ static void destroy_page_at(struct disk *disk, uint64_t seed, uint32_t offset)
 static void lose_records_of(uint32_t row)
 {
     disk_damage(rig.disk, row_start(row) + 1, RIG_ROW_PAGES - 2);
-    destroy_echoes();
+    destroy_metacopies();
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
 }
 
@@ -69,7 +69,7 @@ static void catch_up(void)
 
 static void refill_and_open(void)
 {
-    ck_ok(twin_refill(&(struct refilled){0}));
+    ck_ok(twin_refill(&(struct refill_result){0}));
     ck_ok(rig_open(LOG_WRITE));
 }
 
@@ -91,7 +91,7 @@ static void start(void)
 
 static void groom_row(uint32_t row)
 {
-    log_have_groomed(rig.store->log, (struct log_address){row, 0});
+    log_request_grooming(rig.store->log, (struct log_address){row, 0});
     while (log_groom_step(rig.store->log, NULL) > 0)
         continue;
 }
@@ -115,7 +115,7 @@ START_TEST(newest_segment_that_only_the_store_had_is_not_lost_without_a_word)
     ck_ok(store_sync(rig.store));
     rig_crash(1);
     lose_labels_of(row_at(rig.disk, NEW, 0));
-    struct refilled refilled;
+    struct refill_result refilled;
     ck_ok(twin_refill(&refilled));
     ck_assert(refilled.may_lack_end);
     ck_ok(rig_open(LOG_WRITE));
@@ -175,7 +175,7 @@ START_TEST(keys_and_values_are_refilled_with_their_snapshot_and_later_changes)
     struct view_id before;
     ck_ok(store_create_container(rig.store, "box", USE_OBJECTS, &box.container));
     set_pairs(&box, 0, 40, NEW);
-    ck_ok(store_freeze(box.container, &(struct view_request){.name = "before"}, &before));
+    ck_ok(store_create_view(box.container, &(struct view_request){.name = "before"}, &before));
     set_pairs(&box, 0, 10, 0);
     catch_up();
     rig_remount();
@@ -216,7 +216,7 @@ START_TEST(groomers_part_of_a_record_does_not_stand_in_for_the_whole)
 {
     leave_only_the_groomers_part();
     uint64_t changes = rig.disk->changes;
-    ck_assert_int_eq(twin_refill(&(struct refilled){0}), -ENODATA);
+    ck_assert_int_eq(twin_refill(&(struct refill_result){0}), -ENODATA);
     ck_assert_uint_eq(rig.disk->changes, changes);
 }
 
@@ -238,7 +238,7 @@ START_TEST(repair_that_was_cut_short_does_not_pass_for_a_refill)
     for (size_t i = 0; i < cuts.length / sizeof(struct disk *); i++) {
         rig_stop();
         rig.disk = ((struct disk **)cuts.data)[i];
-        int result = twin_refill(&(struct refilled){0});
+        int result = twin_refill(&(struct refill_result){0});
         ck_assert_msg(result == -ENODATA || result == -EPERM, "cut %zu gives %d", i, result);
     }
     buffer_free(&cuts);
@@ -262,7 +262,7 @@ START_TEST(damaged_record_that_only_the_store_has_keeps_its_sound_blocks)
     struct buffer cuts = {0};
     rig.disk->on_change = cut_power;
     rig.disk->context = &cuts;
-    ck_ok(twin_refill(&(struct refilled){0}));
+    ck_ok(twin_refill(&(struct refill_result){0}));
     for (size_t i = 0; i < cuts.length / sizeof(struct disk *); i++) {
         rig_stop();
         rig.disk = ((struct disk **)cuts.data)[i];
@@ -280,7 +280,7 @@ START_TEST(mirror_lends_the_sound_blocks_of_a_damaged_record)
     rig_close();
     twin_swap();
     destroy_page_at(rig.disk, OTHER, _i == 0 ? CHUNK + 2 * BLOCK : CHUNK);
-    destroy_echoes();
+    destroy_metacopies();
     ck_ok(rig_open(LOG_READ));
     uint32_t lost = lost_of("other", OTHER);
     ck_assert(lost > 0 && lost < CHUNK / BLOCK);
@@ -297,7 +297,7 @@ START_TEST(header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_g
     overwrite(NEW, 0, FILE_BYTES);
     rig_close();
     destroy_page_at(rig.disk, NEW, CHUNK);
-    destroy_echoes();
+    destroy_metacopies();
     ck_ok(rig_open(LOG_WRITE));
     ck_assert_int_eq(twin_catch_up(&(struct error){0}), -EBADMSG);
     rig_wait(NS_PER_S);

@@ -236,14 +236,15 @@ const char *get(struct view_id view, const char *path)
 struct view_id snapshot(const char *name)
 {
     struct view_id id;
-    ck_ok(fs_freeze(rig.fs, &(struct view_request){.name = name}, &id));
+    ck_ok(fs_create_view(rig.fs, &(struct view_request){.name = name}, &id));
     return id;
 }
 
 struct view_id begin(const char *name)
 {
     struct view_id id;
-    ck_ok(fs_freeze(rig.fs, &(struct view_request){.name = name, .is_transaction = true}, &id));
+    ck_ok(
+        fs_create_view(rig.fs, &(struct view_request){.name = name, .is_transaction = true}, &id));
     return id;
 }
 

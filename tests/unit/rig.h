@@ -76,7 +76,7 @@ struct store_status status(void);
 /* These fill parts of a closed store with noise. */
 void destroy_row(uint32_t row);
 /* The pages of every segment of echoes, but not their labels. */
-void destroy_echoes(void);
+void destroy_metacopies(void);
 void destroy_page_of(const char *text);
 /* The first row that has the text. */
 uint32_t row_of(const char *text);

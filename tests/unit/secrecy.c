@@ -35,12 +35,12 @@ static void forge(uint32_t index, struct envelope page)
 {
     struct flash *flash = peek_flash();
     struct binding binding = flash_binding(flash);
-    const uint8_t *at = flash_note(flash, 0) + NOTE_TAG;
+    const uint8_t *at = flash_segment_state(flash, 0) + NOTE_TAG;
     binding.index = index;
     binding.sequence = get_u64(&at);
     binding.salt = get_u64(&at);
     seal_page(&page, &binding);
-    ck_ok(envelope_mend(&page, &binding, true));
+    ck_ok(envelope_correct(&page, &binding, true));
     put_page(FIRST_PAGE + index, &page);
     flash_close(flash);
 }

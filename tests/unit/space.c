@@ -1,6 +1,6 @@
 /* A full store, and a full host. */
-#include "log/internal.h"
-#include "store/internal.h"
+#include "log/open/parts.h"
+#include "store/parts.h"
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -177,7 +177,7 @@ START_TEST(spare_is_replaced_while_the_host_has_room)
     struct view_id unwanted = snapshot("unwanted");
     rig_remount();
     ck_ok(fs_drop(rig.fs, unwanted));
-    ck_assert_uint_eq(rig.store->log->reserved_count, 2);
+    ck_assert_uint_eq(rig.store->log->reserve->count, 2);
 }
 
 START_TEST(undo_gives_way_on_a_full_host)

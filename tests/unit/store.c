@@ -88,7 +88,7 @@ START_TEST(base_may_be_any_older_version_and_may_be_shared)
         ck_assert_str_eq(get(old, "f"), "old");
         ck_assert_str_eq(get(work[0], "f"), "own");
         ck_assert_str_eq(get(work[1], "f"), "old");
-        ck_assert(!store_is_unopposed(find_view(work[1])));
+        ck_assert(!store_live_is_unchanged_since(find_view(work[1])));
         ck_ok(store_gc(rig.store));
         ck_assert_ptr_null(store_check(rig.store));
         rig_remount();
@@ -201,7 +201,7 @@ START_TEST(containers_have_their_own_objects_and_versions)
     ck_ok(fs_open(rig.store, "other", (struct fs_owner){0}, &other));
     ck_assert_int_eq(fs_lookup(other, at(LIVE_VIEW, ""), "f", &(struct fs_attr){0}), -ENOENT);
     ck_assert_uint_eq(fs_status(other, false).versions.current, 1);
-    ck_ok(fs_freeze(other, &(struct view_request){.name = "name"}, &(struct view_id){0}));
+    ck_ok(fs_create_view(other, &(struct view_request){.name = "name"}, &(struct view_id){0}));
     fs_close(other);
 }
 
@@ -308,7 +308,7 @@ START_TEST(views_are_refused_past_the_limit)
     for (; result == 0; count += result == 0) {
         char name[16];
         snprintf(name, sizeof name, "%u", count);
-        result = fs_freeze(rig.fs, &(struct view_request){.name = name}, &id);
+        result = fs_create_view(rig.fs, &(struct view_request){.name = name}, &id);
     }
     ck_assert_int_eq(result, -EMLINK);
     ck_assert_uint_eq(count, STORE_VIEWS_MAX);
@@ -320,7 +320,7 @@ START_TEST(views_are_refused_past_the_limit)
 /* Begins a session with a mirror, and returns the first LSN that the mirror would lack. */
 static lsn_t part_from_mirror(void)
 {
-    ck_ok(store_introduce(rig.store, &(struct identity){0}));
+    ck_ok(store_begin_session(rig.store, &(struct identity){0}));
     return store_next_lsn(rig.store);
 }
 
@@ -332,8 +332,8 @@ START_TEST(tidying_up_after_a_crash_is_no_work_of_a_user)
         snapshot("kept");
         ck_ok(fs_remove(rig.fs, at(LIVE_VIEW, ""), "f", false, &orphan));
     } else {
-        ck_ok(fs_freeze(rig.fs, &(struct view_request){.is_transaction = _i == 1},
-                        &(struct view_id){0}));
+        ck_ok(fs_create_view(rig.fs, &(struct view_request){.is_transaction = _i == 1},
+                             &(struct view_id){0}));
     }
     lsn_t parting = part_from_mirror();
     rig_crash(1);

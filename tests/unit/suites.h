@@ -21,7 +21,7 @@ void add_path_tests(TCase *tests);
 void add_object_tests(TCase *tests);
 void add_space_tests(TCase *tests);
 void add_damage_tests(TCase *tests);
-void add_echo_tests(TCase *tests);
+void add_metacopy_tests(TCase *tests);
 void add_threads_tests(TCase *tests);
 void add_corpus_tests(TCase *tests);
 void add_memory_tests(TCase *tests);

@@ -1,6 +1,6 @@
 /* What users type, and how their text is shown. */
 #include "base/text.h"
-#include "base/instant.h"
+#include "base/datetime.h"
 #include "fuse/control/commands.h"
 #include "fuse/process/options.h"
 #include "src/cli/size.h"
@@ -149,21 +149,21 @@ START_TEST(time_is_read_in_every_spelling)
     int64_t ns;
     ck_ok(setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3", 1));
     tzset();
-    bool is_time = instant_parse(times[_i][0], INT64_C(1772452800) * NS_PER_S, &ns);
-    struct instant_text seen = instant_format(is_time ? ns : 0, true);
+    bool is_time = datetime_parse(times[_i][0], INT64_C(1772452800) * NS_PER_S, &ns);
+    struct datetime_text seen = datetime_format(is_time ? ns : 0, true);
     ck_assert_pstr_eq(is_time ? seen.text : NULL, times[_i][1]);
 }
 
 START_TEST(long_text_is_cut_between_characters)
 {
     char copy[8];
-    text_abridge(copy, sizeof copy,
-                 "a\n\xff"
-                 "4567");
+    text_truncate(copy, sizeof copy,
+                  "a\n\xff"
+                  "4567");
     ck_assert_str_eq(copy, "a ?4567");
-    text_abridge(copy, sizeof copy,
-                 "123\xc3\xa9"
-                 "678");
+    text_truncate(copy, sizeof copy,
+                  "123\xc3\xa9"
+                  "678");
     ck_assert_str_eq(copy, "123...");
 }
 

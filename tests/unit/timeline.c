@@ -1,5 +1,5 @@
 /* The times of restore points, also under a clock that jumps. */
-#include "base/instant.h"
+#include "base/datetime.h"
 #include "tests/unit/points.h"
 
 #define YEAR_NS (365 * NS_PER_DAY)
@@ -87,11 +87,11 @@ START_TEST(time_never_selects_a_later_state_after_the_clock_is_set_back)
 {
     write_and_wait("first");
     pass_hours(3);
-    struct instant_text shortly_before = instant_format(rig.env.now_ns - NS_PER_MINUTE, true);
+    struct datetime_text shortly_before = datetime_format(rig.env.now_ns - NS_PER_MINUTE, true);
     set_clock(-10 * NS_PER_MINUTE, false);
     write_and_wait("second");
     ck_assert_str_eq(text_at("5s ago"), "second");
-    struct instant_text listed = instant_format(newest_view().created_ns / 1000 * 1000, true);
+    struct datetime_text listed = datetime_format(newest_view().created_ns / 1000 * 1000, true);
     write_and_wait("third");
     if (_i)
         rig_remount();
@@ -128,7 +128,7 @@ START_TEST(time_ago_reaches_across_a_step_back)
 START_TEST(time_never_selects_a_later_state_after_a_mount_with_an_earlier_clock)
 {
     write_and_wait("first");
-    struct instant_text before = instant_format(rig.env.now_ns + NS_PER_S, true);
+    struct datetime_text before = datetime_format(rig.env.now_ns + NS_PER_S, true);
     set_clock(-10 * NS_PER_MINUTE, true);
     write_and_wait("second");
     ck_assert_str_eq(text_at(before.text), "first");

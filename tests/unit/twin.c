@@ -70,7 +70,7 @@ int twin_catch_up(struct error *error)
     struct message message;
     int result = 0;
     serve(&exchange);
-    ck_ok(store_introduce(rig.store, &hello.identity));
+    ck_ok(store_begin_session(rig.store, &hello.identity));
     ck_ok(store_sync(rig.store));
     store_collect(rig.store);
     source_send_hello(&source, &hello);
@@ -103,7 +103,7 @@ static int receive_from_mirror(void *context, struct message *message, struct er
     return 0;
 }
 
-int twin_refill(struct refilled *refilled)
+int twin_refill(struct refill_result *refilled)
 {
     struct exchange exchange;
     serve(&exchange);

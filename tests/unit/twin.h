@@ -17,7 +17,7 @@ void twin_stop(void);
  * up. */
 int twin_catch_up(struct error *error);
 /* Refills the rig's store, which must be closed, from the twin. Returns as refill() does. */
-int twin_refill(struct refilled *refilled);
+int twin_refill(struct refill_result *refilled);
 /* Exchanges the rig's disk and the twin's. */
 void twin_swap(void);
 

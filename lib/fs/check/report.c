@@ -34,7 +34,7 @@ int checker_add_unreadable(struct checker *checker, uint64_t ino)
 
 char *fs_problem_path(const struct fs_problem *problem)
 {
-    struct fs_place view = fs_view_place(problem->view);
+    struct fs_short_path view = fs_view_path(problem->view);
     char *path;
     return asprintf(&path, "%s%s%s", view.text, view.text[0] ? "/" : "", problem->path) < 0 ? NULL
                                                                                             : path;

@@ -222,13 +222,13 @@ static int walk_from(struct checker *checker, struct family *top, char *path, ui
  * caller writes the directory's inode. */
 static int find_lost_found(struct op *op, struct inode *lost_found)
 {
-    struct fs_place name = fs_shelter_name(0);
+    struct fs_short_path name = fs_lost_found_name(0);
     int result;
     for (unsigned taken = 1; (result = child_load(op, FS_ROOT, name.text, lost_found)) == 0;
          taken++) {
         if (S_ISDIR(lost_found->attr.mode))
             return 0;
-        name = fs_shelter_name(taken);
+        name = fs_lost_found_name(taken);
     }
     struct inode root = {0};
     uint64_t ino = 0;

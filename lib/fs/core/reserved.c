@@ -4,9 +4,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-struct fs_place fs_view_place(const struct view_info *view)
+struct fs_short_path fs_view_path(const struct view_info *view)
 {
-    struct fs_place path = {""};
+    struct fs_short_path path = {""};
     if (view->kind == VIEW_POINT || view->kind == VIEW_BASE || view->kind == VIEW_SHELVED)
         snprintf(path.text, sizeof path.text, FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%" PRIu64,
                  view->id.number);
@@ -17,9 +17,9 @@ struct fs_place fs_view_place(const struct view_info *view)
     return path;
 }
 
-struct fs_place fs_shelter_name(unsigned taken)
+struct fs_short_path fs_lost_found_name(unsigned taken)
 {
-    struct fs_place name = {FS_LOST_FOUND_NAME};
+    struct fs_short_path name = {FS_LOST_FOUND_NAME};
     if (taken > 0)
         snprintf(name.text, sizeof name.text, FS_LOST_FOUND_NAME ".%u", taken + 1);
     return name;

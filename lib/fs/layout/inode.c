@@ -116,7 +116,7 @@ int inode_load(const struct view *view, uint64_t ino, struct inode *inode)
     if (result < 0)
         return result == -ENOENT ? -ESTALE : result == -ERANGE ? -EBADMSG : result;
     inode->attr.ino = ino;
-    inode->attr.is_made_up = false;
+    inode->attr.is_synthetic = false;
     if (length < INODE_BYTES || !decode(value, length, inode))
         return -EBADMSG;
     /* For the live tree, a file that a transaction wrote changed at the time of the commit.

@@ -121,7 +121,7 @@ static int merge_all(struct merge *merge)
     merge->live = store_view(op->fs->container, LIVE_VIEW);
     if (!merge->base)
         return -EINVAL;
-    merge->live_is_unchanged = store_is_unopposed(op->view);
+    merge->live_is_unchanged = store_live_is_unchanged_since(op->view);
     int result = merge_check_read_set(merge);
     if (result == 0 && !merge->live_is_unchanged)
         result = preference_plan(merge);
@@ -166,7 +166,7 @@ int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefe
     return dry_run(fs, transaction, (struct merge){.prefer = prefer, .paths = paths});
 }
 
-int fs_foresee_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+int fs_preview_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
                       struct fs_changes *changes)
 {
     return dry_run(fs, transaction, (struct merge){.prefer = prefer, .changes = changes});

@@ -138,7 +138,7 @@ static int list_refs(const struct buffer *list, struct view_id view, struct buff
 static int renew_both_sides(struct op *own, struct op *live, struct buffer *renewed)
 {
     struct mtime_plan plan = {.own = own, .live = live, .base = store_base(own->view)};
-    if (!plan.base || store_is_unopposed(own->view))
+    if (!plan.base || store_live_is_unchanged_since(own->view))
         return 0;
     int result = store_scan_changes(own->view, plan.base, collect_written, &plan);
     if (result == 0 && plan.has_written_a_file)

@@ -27,7 +27,7 @@ struct live_opens *live_opens_new(void)
     return calloc(1, sizeof(struct live_opens));
 }
 
-void fs_note_use(struct fs *fs, struct fs_ref file)
+void fs_record_open(struct fs *fs, struct fs_ref file)
 {
     if (file.view.number == LIVE_VIEW.number) {
         atomic_store_explicit(&fs->live_opens->ns[file.ino % LIVE_OPEN_SLOTS], ns_of(fs_now(fs)),
@@ -37,11 +37,11 @@ void fs_note_use(struct fs *fs, struct fs_ref file)
     struct op op;
     if (op_begin_read(&op, fs, file.view) == 0 && store_base(op.view)) {
         struct store_key key = kind_key(file.ino, &opened);
-        store_note_use(op.view, &key);
+        store_record_use(op.view, &key);
         key = inode_key(file.ino);
         if (store_own_write(op.view, &key) == 0) {
             key = kind_key(file.ino, &opened_unchanged);
-            store_note_use(op.view, &key);
+            store_record_use(op.view, &key);
         }
     }
     (void)op_end_read(&op, 0);

@@ -15,7 +15,7 @@ static int list_rollback(const struct op *op, struct fs_changes *changes)
                               changes);
 }
 
-int fs_foresee_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes)
+int fs_preview_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes)
 {
     struct op op;
     int result = op_begin_read(&op, fs, target);

@@ -129,7 +129,7 @@ int acl_inherit(struct op *op, uint64_t directory, struct inode *child, uint32_t
     struct member_key member;
     struct buffer value = {0};
     struct acl acl;
-    store_note_read(op->view, xattr_key(&member, directory, FS_DEFAULT_ACL));
+    store_record_read(op->view, xattr_key(&member, directory, FS_DEFAULT_ACL));
     int result = store_get_all(op->view, &member.key, &value);
     if (result == 0 && !parse(value.data, value.length, &acl))
         result = -EBADMSG;

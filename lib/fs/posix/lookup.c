@@ -45,7 +45,7 @@ static int list_one(void *context, const struct store_key *key)
 {
     const struct listing *listing = context;
     char name[FS_NAME_MAX + 1];
-    struct fs_entry listed = {.name = name};
+    struct fs_dirent listed = {.name = name};
     if (!parse_dirent(key, &listed.cookie, name))
         return 0;
     struct directory_entry dirent;

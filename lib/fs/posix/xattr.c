@@ -39,7 +39,7 @@ int fs_getxattr(struct fs *fs, struct fs_ref ref, const char *name, struct buffe
     if (result == 0)
         result = check_name(name);
     if (result == 0) {
-        store_note_read(op.view, xattr_key(&member, ref.ino, name));
+        store_record_read(op.view, xattr_key(&member, ref.ino, name));
         result = store_get_all(op.view, &member.key, out);
     }
     if (result == 0 && strcmp(name, FS_ACCESS_ACL) == 0)

@@ -65,7 +65,7 @@ struct lister {
     struct task task;
 };
 
-static int push_dirent(void *context, const struct fs_entry *dirent)
+static int push_dirent(void *context, const struct fs_dirent *dirent)
 {
     struct lister *lister = context;
     memcpy(lister->task.name, dirent->name, strlen(dirent->name) + 1);
@@ -290,7 +290,7 @@ int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, b
     if (result == 0)
         result = restore_check_room(fs, source, path);
     if (result == 0)
-        result = fs_freeze(
+        result = fs_create_view(
             fs, &(struct view_request){.note = path, .is_transaction = true, .is_restore = true},
             &restore.transaction);
     if (result == 0) {

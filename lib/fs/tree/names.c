@@ -18,7 +18,7 @@ int dirent_load_target(const struct op *op, uint64_t directory,
     int result = inode_load_for_stat(op, dirent->ino, child);
     if (result < 0)
         return result == -ESTALE ? -EBADMSG : result;
-    if (child->attr.is_made_up)
+    if (child->attr.is_synthetic)
         return S_ISDIR(child->attr.mode) && dirent->type == S_IFDIR ? 0 : -EBADMSG;
     bool agrees = (child->attr.mode & S_IFMT) == dirent->type && child->attr.links > 0 &&
                   (dirent->type != S_IFDIR || child->attr.parent == directory);
@@ -32,7 +32,7 @@ int child_load(const struct op *op, uint64_t directory, const char *name, struct
     int result = name_check(name);
     if (result < 0)
         return result;
-    store_note_read(op->view, dirent_key(&member, op->fs, directory, name));
+    store_record_read(op->view, dirent_key(&member, op->fs, directory, name));
     result = dirent_load(op->view, &member.key, &dirent);
     if (result < 0)
         return result;

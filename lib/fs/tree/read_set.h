@@ -12,7 +12,7 @@
 static inline void read_set_add_inode(const struct op *op, uint64_t ino)
 {
     struct store_key key = inode_key(ino);
-    store_note_read(op->view, &key);
+    store_record_read(op->view, &key);
 }
 
 /* Records that the transaction has listed the inode's directory entries, or its xattrs. A change to
@@ -21,7 +21,7 @@ static inline void read_set_add_listing(const struct op *op, uint64_t ino, enum 
 {
     uint8_t name = (uint8_t)kind;
     struct store_key key = kind_key(ino, &name);
-    store_note_read(op->view, &key);
+    store_record_read(op->view, &key);
 }
 
 #endif

@@ -55,7 +55,7 @@ static int synthesize(const struct op *op, uint64_t ino, uint32_t mode, uint64_t
     inode->attr.size = size;
     inode->attr.links = 1; /* for a directory, 1 tells find(1) that the count is unknown */
     inode->attr.parent = FS_ROOT;
-    inode->attr.is_made_up = true;
+    inode->attr.is_synthetic = true;
     return 0;
 }
 

@@ -1,6 +1,6 @@
 /* Finding, making and ending views: the store's calls, wrapped in its lock. */
 #include "fs/views.h"
-#include "base/instant.h"
+#include "base/datetime.h"
 #include "fs/core/op.h"
 
 #include <errno.h>
@@ -58,8 +58,8 @@ int fs_find_point(struct fs *fs, const char *point, struct view_info *info)
     }
     const struct env *env = store_env(fs->store);
     int64_t ns;
-    bool is_relative = instant_is_relative(point);
-    if (!instant_parse(point, is_relative ? 0 : env->wall_ns(env->context), &ns))
+    bool is_relative = datetime_is_relative(point);
+    if (!datetime_parse(point, is_relative ? 0 : env->wall_ns(env->context), &ns))
         return -ENOENT;
     store_lock_read(fs->store);
     struct view *view =
@@ -86,10 +86,10 @@ int fs_find_any_view(struct fs *fs, const char *name, struct view_info *info)
     return fs_find_shelved(fs, name, info) == 0 ? 0 : fs_find_point(fs, name, info);
 }
 
-int fs_freeze(struct fs *fs, const struct view_request *request, struct view_id *id)
+int fs_create_view(struct fs *fs, const struct view_request *request, struct view_id *id)
 {
     store_lock_write(fs->store);
-    int result = store_freeze(fs->container, request, id);
+    int result = store_create_view(fs->container, request, id);
     store_unlock_write(fs->store);
     return result;
 }
@@ -187,10 +187,10 @@ int fs_drop_history(struct fs *fs)
     return act_on_container(fs, store_drop_history);
 }
 
-bool fs_lapse(struct fs *fs, uint32_t index, struct view_info *point, int64_t *dropped_ns)
+bool fs_expired_point(struct fs *fs, uint32_t index, struct view_info *point, int64_t *dropped_ns)
 {
     store_lock_read(fs->store);
-    bool found = store_lapse(fs->container, index, point, dropped_ns);
+    bool found = store_expired_point(fs->container, index, point, dropped_ns);
     store_unlock_read(fs->store);
     return found;
 }

@@ -12,7 +12,7 @@
 static int close_and_sync(struct log *log)
 {
     int result = streams_close(log);
-    while (result == 0 && log_is_settling(log))
+    while (result == 0 && log_has_sync_work(log))
         result = log_sync(log);
     return result;
 }
@@ -51,7 +51,7 @@ int log_finish(struct log *log)
     if (log_check_image(log) < 0 || log->failure)
         return log_fail(log, log->failure);
     int result = close_and_move_weak(log, false);
-    while (result == 0 && log_echo_step(log) > 0)
+    while (result == 0 && log_metacopy_step(log) > 0)
         continue;
     if (result == 0)
         result = log->failure ? log_fail(log, log->failure) : close_and_sync(log);

@@ -170,7 +170,7 @@ int groom_for_writer(struct log *log, bool keeps_metacopies)
     if (log->table->victim != NO_SEGMENT)
         return move_records(log);
     int result = start_for_space(log);
-    return result != 0 || keeps_metacopies || log_is_settling(log)
+    return result != 0 || keeps_metacopies || log_has_sync_work(log)
                ? result
                : drop_metacopy_segment(log, log->mode == LOG_REPAIR);
 }
@@ -199,7 +199,7 @@ int groom_weak(struct log *log, bool all)
     return 0;
 }
 
-int log_groom_step(struct log *log, const struct log_sweep *pass)
+int log_groom_step(struct log *log, const struct log_groom_pass *pass)
 {
     int result = log_check_usable(log);
     if (result < 0)
@@ -222,7 +222,7 @@ int log_groom_step(struct log *log, const struct log_sweep *pass)
     return free_count(log) + pending_count(log) < wanted ? start_for_space(log) : 0;
 }
 
-void log_have_groomed(struct log *log, struct log_address address)
+void log_request_grooming(struct log *log, struct log_address address)
 {
     segment_at(log, address.segment)->groom_requested = true;
 }
@@ -253,10 +253,10 @@ bool log_needs_sync(const struct log *log)
            free_count(log) <= (GROOM_RESERVE + free_target(log)) / 2;
 }
 
-int log_sweep_begin(struct log *log, lsn_t exact_from, struct log_sweep *pass)
+int log_groom_pass_begin(struct log *log, lsn_t exact_from, struct log_groom_pass *pass)
 {
-    *pass =
-        (struct log_sweep){.last_sequence = log->table->last_sequence, .exact_from = exact_from};
+    *pass = (struct log_groom_pass){.last_sequence = log->table->last_sequence,
+                                    .exact_from = exact_from};
     groom_retry_unreadable(log);
     int result = log_check_writable(log);
     /* On a full host the segments stay open, because opening new ones would use up the spares. */

@@ -10,7 +10,7 @@ int log_end_repair(struct log *log)
     return flash_set_under_repair(log->flash, false);
 }
 
-void log_condemn(struct log *log, struct log_address address)
+void log_mark_damaged(struct log *log, struct log_address address)
 {
     segment_at(log, address.segment)->damaged = true;
 }
@@ -36,6 +36,6 @@ int log_erase_losses(struct log *log)
     int result = 0;
     while (result >= 0 && has_damaged_segment(log))
         if ((result = log_groom_step(log, NULL)) == 0)
-            result = log_is_settling(log) ? log_sync(log) : -ENOSPC;
+            result = log_has_sync_work(log) ? log_sync(log) : -ENOSPC;
     return result < 0 ? result : 0;
 }

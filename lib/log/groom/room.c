@@ -36,10 +36,10 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
         bool grooms = has_segments ? pending_count(log) == 0
                                    : free_count(log) + pending_count(log) <= needed + GROOM_RESERVE;
         result = grooms ? groom_for_writer(log, has_segments && need == NEED_GROWTH) : 0;
-        if (result == 0 && log_is_settling(log))
+        if (result == 0 && log_has_sync_work(log))
             result = log_sync(log);
-        else if (result == 0 && has_segments && need == NEED_RELIEF)
-            need = NEED_LAST; /* the groomer has nothing to use its spare for */
+        else if (result == 0 && has_segments && need == NEED_DELETE)
+            need = NEED_LAST_RESORT; /* the groomer has nothing to use its spare for */
         else if (result == 0 && log->groomer->unreadable_count > 0)
             result = -EIO;
         else if (result == 0)

@@ -86,7 +86,7 @@ struct segment *victim_for_wear(struct log *log)
 
 /* A weak segment may be retired instead of becoming free, so moving its records must not use the
  * groomer's reserve. */
-struct segment *victim_for_weakness(struct log *log, const struct log_sweep *pass)
+struct segment *victim_for_weakness(struct log *log, const struct log_groom_pass *pass)
 {
     for (uint32_t number = 0; number < log->size->segments && free_count(log) > GROOM_RESERVE;
          number++) {
@@ -99,7 +99,7 @@ struct segment *victim_for_weakness(struct log *log, const struct log_sweep *pas
 }
 
 /* Grooming a segment that is nearly all dead frees host space and shortens the next mount. */
-static bool is_due(const struct segment *segment, const struct log_sweep *pass)
+static bool is_due(const struct segment *segment, const struct log_groom_pass *pass)
 {
     if (pass && segment->media.tag.sequence > pass->last_sequence)
         return false;
@@ -112,7 +112,7 @@ static bool is_due(const struct segment *segment, const struct log_sweep *pass)
     return waste > (segment->newest_lsn >= pass->exact_from ? 0 : segment->written_bytes / 8);
 }
 
-struct segment *victim_for_cleanup(struct log *log, const struct log_sweep *pass)
+struct segment *victim_for_cleanup(struct log *log, const struct log_groom_pass *pass)
 {
     struct segment *best = NULL;
     for (uint32_t number = 0; number < log->size->segments; number++) {

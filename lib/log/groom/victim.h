@@ -23,10 +23,10 @@ struct segment *victim_for_space(struct log *log);
  * recorded, so that wear levelling takes only a share of the writes. */
 struct segment *victim_for_wear(struct log *log);
 /* Chooses a segment that the media calls weak. `pass` is NULL in the background. */
-struct segment *victim_for_weakness(struct log *log, const struct log_sweep *pass);
+struct segment *victim_for_weakness(struct log *log, const struct log_groom_pass *pass);
 /* Chooses the emptiest of the segments that are worth grooming even with space to spare: those
  * that are nearly all dead, damaged, without a checkpoint, or asked for. A `pass`, which may be
  * NULL, adds those with enough waste for it. */
-struct segment *victim_for_cleanup(struct log *log, const struct log_sweep *pass);
+struct segment *victim_for_cleanup(struct log *log, const struct log_groom_pass *pass);
 
 #endif

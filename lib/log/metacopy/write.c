@@ -54,16 +54,17 @@ static int append_piece(struct log *log, struct segment *subject,
 static bool add_entry(const struct log *log, const struct log_record *record,
                       struct metacopy_piece *piece, uint8_t bytes[METACOPY_PIECE_BYTES])
 {
-    bool is_vital = record->payload_length > 0 && record->payload_length <= METACOPY_PAYLOAD_MAX &&
-                    log->client.is_vital(log->client.context, record);
+    bool is_metadata = record->payload_length > 0 &&
+                       record->payload_length <= METACOPY_PAYLOAD_MAX &&
+                       log->client.is_metadata(log->client.context, record);
     uint32_t entry_bytes = record_summary_bytes(record->name_length);
-    if (piece->length + entry_bytes + (is_vital ? record->payload_length : 0) >
+    if (piece->length + entry_bytes + (is_metadata ? record->payload_length : 0) >
         METACOPY_PIECE_BYTES)
         return false;
     uint8_t *at = bytes + piece->length;
     bool has_payload =
-        is_vital && log_read(log, record->address, record_payload_offset(record->name_length),
-                             at + entry_bytes, record->payload_length) == 0;
+        is_metadata && log_read(log, record->address, record_payload_offset(record->name_length),
+                                at + entry_bytes, record->payload_length) == 0;
     summary_encode_entry(record, has_payload ? METACOPY_HAS_PAYLOAD : 0, at);
     piece->length += entry_bytes + (has_payload ? record->payload_length : 0);
     piece->lsn = max_u64(piece->lsn, record->lsn);
@@ -120,7 +121,7 @@ static int choose_subject(struct log *log)
     return 0;
 }
 
-int log_echo_step(struct log *log)
+int log_metacopy_step(struct log *log)
 {
     struct metacopies *copies = log->metacopies;
     int result = log_check_writable(log);

@@ -28,7 +28,7 @@ static int allocate(struct log *log)
         return result;
     log->size = media_size(log->media);
     log->table->segments = calloc(log->size->segments, sizeof *log->table->segments);
-    log->cache = cache_new();
+    log->cache = page_cache_new();
     if (!log->table->segments || !log->cache)
         return -ENOMEM;
     log->table->in_phase[SEGMENT_FREE] = log->size->segments;

@@ -19,8 +19,8 @@ static int replay_records(struct log *log, struct segment *segment,
                           const struct log_record *records, size_t count, bool *lost)
 {
     bool is_metacopy = segment->stream == STREAM_METACOPY;
-    if (!is_metacopy && log->client.foresee)
-        log->client.foresee(log->client.context, records, count);
+    if (!is_metacopy && log->client.prefetch)
+        log->client.prefetch(log->client.context, records, count);
     for (const struct log_record *record = records; record < records + count; record++) {
         segment_count_record(segment, record);
         log->next_lsn = max_u64(log->next_lsn, record->lsn + 1);
@@ -39,7 +39,7 @@ static int replay_segment(struct log *log, struct segment *segment, struct prefe
     const struct buffer *summary;
     bool lost;
     int result = prefetcher_next(prefetcher, &summary, &lost);
-    struct log_record records[LOG_FORESEEN_MAX];
+    struct log_record records[LOG_PREFETCH_MAX];
     for (size_t cursor = 0, count = COUNT_OF(records); result == 0 && count == COUNT_OF(records);) {
         count = 0;
         while (count < COUNT_OF(records) &&

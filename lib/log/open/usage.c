@@ -11,7 +11,7 @@ struct log_usage log_usage(const struct log *log, bool in_full)
     struct log_usage usage = {.capacity_bytes = segments_capacity_bytes(log),
                               .new_capacity_bytes = segments_new_capacity_bytes(log),
                               .held_bytes = log->table->held_bytes,
-                              .echo_bytes = log->metacopies->bytes,
+                              .metacopy_bytes = log->metacopies->bytes,
                               .segment_bytes = fill_bytes(log, log->size->segment_pages),
                               .opened_segments = log->table->last_sequence,
                               .free_segments = free_count(log),
@@ -22,9 +22,9 @@ struct log_usage log_usage(const struct log *log, bool in_full)
     uint32_t counted = 0;
     for (uint32_t number = 0; in_full && number < log->size->segments; number++) {
         const struct segment *segment = segment_at(log, number);
-        usage.unechoed_segments += segment->phase == SEGMENT_SEALED &&
-                                   segment->stream != STREAM_METACOPY &&
-                                   !metacopy_is_complete(segment);
+        usage.segments_without_metacopy += segment->phase == SEGMENT_SEALED &&
+                                           segment->stream != STREAM_METACOPY &&
+                                           !metacopy_is_complete(segment);
         if (segment->phase == SEGMENT_RETIRED)
             continue;
         usage.wear_min = counted++ == 0 ? segment->wear : min_u32(usage.wear_min, segment->wear);

@@ -16,7 +16,7 @@ enum saved_phase {
 
 void segment_save_state(struct log *log, const struct segment *segment)
 {
-    uint8_t bytes[FLASH_NOTE_BYTES] = {0};
+    uint8_t bytes[FLASH_SEGMENT_STATE_BYTES] = {0};
     uint8_t *at = bytes;
     put_u8(&at, segment->phase == SEGMENT_OPEN     ? SAVED_OPEN
                 : segment->phase == SEGMENT_SEALED ? SAVED_SEALED
@@ -33,12 +33,12 @@ void segment_save_state(struct log *log, const struct segment *segment)
     put_u32(&at, segment->previous_row);
     put_u64(&at, log->durable->hint.lsn);
     put_bytes(&at, log->durable->hint.bytes, sizeof log->durable->hint.bytes);
-    flash_set_note(log->flash, segment->media.number, bytes);
+    flash_set_segment_state(log->flash, segment->media.number, bytes);
 }
 
 bool segment_load_state(struct log *log, struct segment *segment)
 {
-    const uint8_t *at = flash_note(log->flash, segment->media.number);
+    const uint8_t *at = flash_segment_state(log->flash, segment->media.number);
     if (!at)
         return false;
     uint8_t state = get_u8(&at);
@@ -57,7 +57,7 @@ bool segment_load_state(struct log *log, struct segment *segment)
         newest = max_u64(newest, position_sequence(durable[id]));
     }
     segment->previous_row = get_u32(&at);
-    struct log_badge hint = {.lsn = get_u64(&at)};
+    struct log_identity_hint hint = {.lsn = get_u64(&at)};
     get_bytes(&at, hint.bytes, sizeof hint.bytes);
     uint32_t pages =
         div_up_u32(end, PAGE_DATA_BYTES) + div_up_u32(checkpoint_bytes, PAGE_DATA_BYTES);

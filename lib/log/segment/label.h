@@ -8,12 +8,12 @@
 
 /* How far the log is durable. Recovery reads this from the labels, and sync/ advances it. */
 struct durability {
-    lsn_t lsn;                   /* every group with a lower LSN is durable */
-    uint64_t positions[STREAMS]; /* the durable position of each stream */
-    uint64_t marked[STREAMS];    /* `positions`, as the most recently saved state has them */
-    ticket_t next_ticket;        /* for the next sync to begin */
-    struct log_badge hint;       /* the identity hint that saved states carry */
-    struct log_badge next_hint;  /* replaces `hint` once its record is durable */
+    lsn_t lsn;                          /* every group with a lower LSN is durable */
+    uint64_t positions[STREAMS];        /* the durable position of each stream */
+    uint64_t marked[STREAMS];           /* `positions`, as the most recently saved state has them */
+    ticket_t next_ticket;               /* for the next sync to begin */
+    struct log_identity_hint hint;      /* the identity hint that saved states carry */
+    struct log_identity_hint next_hint; /* replaces `hint` once its record is durable */
 };
 
 /* Puts the segment's state in its label, which the next sync makes durable. A phase other than

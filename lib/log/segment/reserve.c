@@ -147,14 +147,15 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
     uint32_t count = needed;
     if (need == NEED_GROWTH && spares_wanted(log) > 0)
         count = max_u32(needed, 1) + SPARES;
-    else if (need == NEED_RELIEF && needed > 0)
+    else if (need == NEED_DELETE && needed > 0)
         count = needed + spares_wanted(log) / 2;
     struct segment *segment = NULL;
     int result = 0;
     while (result == 0 && log->reserve->count < min_u32(count, free_count(log))) {
         result = reserve_one(log, WANT_FRESH, &segment);
         /* A reflink copy of the image may have voided the spares' reservations. */
-        if (result == -ENOSPC && segment && need == NEED_LAST && flash_spend_headroom(log->flash))
+        if (result == -ENOSPC && segment && need == NEED_LAST_RESORT &&
+            flash_spend_headroom(log->flash))
             result = 0;
     }
     if (result == 0 && need == NEED_GROWTH && spares_wanted(log) > 0)

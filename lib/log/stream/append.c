@@ -159,7 +159,7 @@ static int start_free_segment(struct log *log, enum stream_id id, struct media_s
         struct segment *segment;
         int result = id != STREAM_HOT       ? 0
                      : free_count(log) == 0 ? MEDIA_WORN_OUT
-                                            : reserve_for_group(log, 1, NEED_LAST);
+                                            : reserve_for_group(log, 1, NEED_LAST_RESORT);
         if (result == 0)
             result = reserve_take(log, id, &segment);
         if (result != 0 ||

@@ -22,12 +22,12 @@ struct page_cache {
     uint8_t data[CACHED_PAGES][PAGE_DATA_BYTES];
 };
 
-struct page_cache *cache_new(void)
+struct page_cache *page_cache_new(void)
 {
     return calloc(1, sizeof(struct page_cache));
 }
 
-void log_forget_pages(struct log *log)
+void log_drop_page_cache(struct log *log)
 {
     for (size_t i = 0; i < CACHED_PAGES; i++)
         log->cache->slots[i].segment.tag.sequence = 0;

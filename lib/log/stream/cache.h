@@ -12,7 +12,7 @@
 struct page_cache;
 
 /* Returns an empty cache to be released with free(), or NULL without memory. */
-struct page_cache *cache_new(void);
+struct page_cache *page_cache_new(void);
 /* Copies `length` bytes at `offset` of the segment, which must lie within one page. Returns
  * false if that page is not cached. */
 bool cache_get(struct page_cache *cache, const struct media_segment *segment, uint32_t offset,

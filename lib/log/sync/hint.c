@@ -16,13 +16,13 @@ void hint_publish(struct log *log)
         segment_save_state(log, segment_at(log, log->streams[STREAM_HOT].segment));
 }
 
-void log_set_badge(struct log *log, const struct log_badge *hint)
+void log_set_identity_hint(struct log *log, const struct log_identity_hint *hint)
 {
     log->durable->next_hint = *hint;
     hint_publish(log);
 }
 
-const struct log_badge *log_badge(const struct log *log)
+const struct log_identity_hint *log_identity_hint(const struct log *log)
 {
     return &log->durable->hint;
 }

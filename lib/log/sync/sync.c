@@ -117,7 +117,7 @@ lsn_t log_durable_lsn(const struct log *log)
     return log->durable->lsn;
 }
 
-bool log_is_settling(const struct log *log)
+bool log_has_sync_work(const struct log *log)
 {
     const struct stream *copies = &log->streams[STREAM_METACOPY];
     bool buffers_metacopies =
@@ -127,15 +127,15 @@ bool log_is_settling(const struct log *log)
 }
 
 /* Only an open segment needs a marker. A closed one has its state saved when it is sealed. */
-bool log_lacks_witness(const struct log *log)
+bool log_lacks_sync_marker(const struct log *log)
 {
     const struct stream *hot = &log->streams[STREAM_HOT];
     return log_is_writable(log) && hot->segment != NO_SEGMENT &&
            log->durable->marked[STREAM_HOT] < log->durable->positions[STREAM_HOT];
 }
 
-void log_witness(struct log *log)
+void log_write_sync_marker(struct log *log)
 {
-    if (log_lacks_witness(log))
+    if (log_lacks_sync_marker(log))
         segment_save_state(log, segment_at(log, log->streams[STREAM_HOT].segment));
 }

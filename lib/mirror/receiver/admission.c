@@ -62,8 +62,8 @@ int admission_check_source(const struct candidate *candidate, const struct hello
                          " records) from after the takeover, or that never left it; " FORCE_ADVICE,
                          candidate->own_changes);
     bool was_promoted_from_same =
-        source->copied.id == own->copied.id && source->copied.end >= own->vouched;
-    if (own->role == ROLE_MIRROR && *shared < own->vouched && !was_promoted_from_same)
+        source->copied.id == own->copied.id && source->copied.end >= own->confirmed_lsn;
+    if (own->role == ROLE_MIRROR && *shared < own->confirmed_lsn && !was_promoted_from_same)
         return error_set(error, -ENOTEMPTY,
                          "the mirror has work that the source lacks, as that is an older copy or "
                          "has lost records; " FORCE_ADVICE);

@@ -5,7 +5,7 @@
 
 #include "base/error.h"
 #include "mirror/wire/message.h"
-#include "store/ledger.h"
+#include "store/replication/replication_state.h"
 
 /* What is known about the image that is to be the mirror. */
 struct candidate {

@@ -1,8 +1,8 @@
 #include "mirror/receiver/inspect.h"
 
 #include "mirror/replica/replica.h"
+#include "store/public/change_feed.h"
 #include "store/store.h"
-#include "store/tap.h"
 
 #include <errno.h>
 
@@ -29,7 +29,7 @@ int inspect_image(struct backing *backing, const struct env *env, struct candida
     int result = replica_open(backing, env, LOG_READ, NULL, &replica, error);
     if (result != 0)
         return result;
-    *candidate = (struct candidate){.identity = replica->ledger.identity,
+    *candidate = (struct candidate){.identity = replica->replication.identity,
                                     .is_encrypted = flash_binding(replica->flash).keys != NULL,
                                     .payload_max = log_payload_max(replica->log)};
     replica_abandon(replica);
@@ -44,7 +44,7 @@ struct lister {
 static uint32_t append_listing(void *context, lsn_t lsn, uint32_t live, bool is_lost)
 {
     struct lister *lister = context;
-    struct listing listing = {.lsn = lsn, .mask = live};
+    struct listed_record listing = {.lsn = lsn, .mask = live};
     if (lister->result == 0)
         lister->result = buffer_append(lister->listings, &listing, sizeof listing);
     return 0;
@@ -68,6 +68,6 @@ int inspect_active_side(struct backing *backing, const struct env *env,
         result = store_walk_step(store, &walk);
     while (result > 0);
     store_abandon(store);
-    roster_merge(listings);
+    record_list_merge(listings);
     return result < 0 ? result : lister.result;
 }

@@ -13,8 +13,8 @@ int inspect_image(struct backing *backing, const struct env *env, struct candida
                   struct error *error);
 
 /* For a former active side that is to rejoin as the mirror of `source`: sets the candidate's
- * `own_changes`, and appends a struct listing for each live record, in order of LSN. Returns 0, or
- * an error of opening or walking the store. */
+ * `own_changes`, and appends a struct listed_record for each live record, in order of LSN. Returns
+ * 0, or an error of opening or walking the store. */
 int inspect_active_side(struct backing *backing, const struct env *env,
                         const struct identity *source, struct candidate *candidate,
                         struct buffer *listings, struct error *error);

@@ -1,7 +1,7 @@
 /* Promoting a mirror to an active side. */
 #include "mirror/replica/replica.h"
 #include "mirror/server.h"
-#include "store/ledger.h"
+#include "store/replication/replication_state.h"
 
 #include <errno.h>
 
@@ -12,7 +12,7 @@ int mirror_promote(struct backing *backing, const struct env *env, uint64_t *epo
     int result = replica_open(backing, env, LOG_READ, NULL, &replica, error);
     if (result != 0)
         return result;
-    struct identity identity = replica->ledger.identity;
+    struct identity identity = replica->replication.identity;
     replica_abandon(replica);
     if (identity.role == ROLE_UNFILLED)
         return error_set(error, -ENODATA, "is a mirror that has no whole copy yet");
@@ -23,7 +23,8 @@ int mirror_promote(struct backing *backing, const struct env *env, uint64_t *epo
         return result;
     identity.role = ROLE_ACTIVE;
     *epoch = ++identity.epoch;
-    result = ledger_write(&replica->ledger, replica->log, &identity, ROSTER_AMEND, NULL);
+    result = replication_state_write(&replica->replication, replica->log, &identity,
+                                     RECORD_LIST_AMEND, NULL);
     int closed = replica_close(replica);
     return result < 0 ? result : closed;
 }

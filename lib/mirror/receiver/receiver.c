@@ -22,10 +22,10 @@ int receiver_close(struct receiver *receiver)
 
 static int commit(struct receiver *receiver)
 {
-    struct identity identity = receiver->replica->ledger.identity;
+    struct identity identity = receiver->replica->replication.identity;
     identity.role = ROLE_MIRROR;
     identity.copied = receiver->pending;
-    identity.vouched = min_u64(receiver->confirmed_lsn, receiver->pending.end);
+    identity.confirmed_lsn = min_u64(receiver->confirmed_lsn, receiver->pending.end);
     return replica_commit(receiver->replica, &identity);
 }
 
@@ -35,9 +35,9 @@ static bool has_changes_to_commit(const struct receiver *receiver)
 {
     if (receiver->state != RECEIVER_FOLLOWING || receiver->is_in_group)
         return false;
-    const struct identity *identity = &receiver->replica->ledger.identity;
+    const struct identity *identity = &receiver->replica->replication.identity;
     return receiver->replica->changed.length > 0 || identity->copied.end != receiver->pending.end ||
-           identity->vouched != min_u64(receiver->confirmed_lsn, receiver->pending.end);
+           identity->confirmed_lsn != min_u64(receiver->confirmed_lsn, receiver->pending.end);
 }
 
 void receiver_disconnect(struct receiver *receiver)
@@ -71,7 +71,7 @@ static int send_inventory(struct receiver *receiver, struct buffer *out)
                      ? replica_refill_inventory(receiver->replica, &listings)
                      : replica_catch_up_inventory(receiver->replica, &listings);
     for (size_t next = 0, length = 1; result == 0 && length > 0;) {
-        length = roster_pack(&listings, &next, bytes, log_payload_max(receiver->replica->log));
+        length = record_list_pack(&listings, &next, bytes, log_payload_max(receiver->replica->log));
         result = answer_with(out, MESSAGE_INVENTORY, bytes, length);
     }
     buffer_free(&listings);
@@ -84,7 +84,7 @@ static int send_inventory(struct receiver *receiver, struct buffer *out)
 static int adopt_epoch(struct receiver *receiver, const struct identity *source)
 {
     struct replica *replica = receiver->replica;
-    struct identity identity = replica->ledger.identity;
+    struct identity identity = replica->replication.identity;
     if (identity.role >= ROLE_MIRROR && identity.epoch == source->epoch)
         return 0;
     if (identity.role < ROLE_MIRROR) {
@@ -92,7 +92,7 @@ static int adopt_epoch(struct receiver *receiver, const struct identity *source)
         identity = *source;
         identity.role = is_blank ? ROLE_UNFILLED : ROLE_MIRROR;
         identity.session_count = 0;
-        identity.vouched = 0;
+        identity.confirmed_lsn = 0;
     }
     identity.epoch = source->epoch;
     int result = replica_commit(replica, &identity);
@@ -111,7 +111,7 @@ static int accept_source(struct receiver *receiver, const struct identity *sourc
         return result;
     uint64_t session = source->sessions[source->session_count - 1].id;
     if (session != receiver->pending.id) {
-        if (shared > 0 && shared < receiver->replica->ledger.identity.copied.end)
+        if (shared > 0 && shared < receiver->replica->replication.identity.copied.end)
             env_report(receiver->env, SEVERITY_WARNING,
                        "drops the last changes, which the source does not have");
         receiver->pending.id = 0;
@@ -147,7 +147,7 @@ static int handle_refill_hello(struct receiver *receiver, const struct identity 
     receiver->pending.id = 0;
     replica_revert(receiver->replica);
     struct message hello = {MESSAGE_HELLO, .hello = {receiver->candidate.is_encrypted,
-                                                     receiver->replica->ledger.identity}};
+                                                     receiver->replica->replication.identity}};
     result = log_sync(receiver->replica->log);
     if (result == 0 && message_append(out, &hello) < 0)
         result = -ENOMEM;
@@ -191,7 +191,7 @@ int receiver_handle_hello(struct receiver *receiver, const struct message *messa
     if (has_changes_to_commit(receiver))
         (void)commit(receiver);
     if (receiver->replica)
-        receiver->candidate.identity = receiver->replica->ledger.identity;
+        receiver->candidate.identity = receiver->replica->replication.identity;
     int result = message->type == MESSAGE_HELLO
                      ? handle_source_hello(receiver, message, out, error)
                      : handle_refill_hello(receiver, &message->hello.identity, out, error);
@@ -206,7 +206,7 @@ int receiver_handle_hello(struct receiver *receiver, const struct message *messa
 static int handle_full(struct receiver *receiver, struct error *error)
 {
     struct replica *replica = receiver->replica;
-    struct identity identity = replica->ledger.identity;
+    struct identity identity = replica->replication.identity;
     if (receiver->state != RECEIVER_CATCHING_UP || identity.role == ROLE_UNFILLED)
         return -ENOSPC;
     if (!receiver->force)
@@ -364,12 +364,12 @@ bool receiver_maintain(struct receiver *receiver)
     int64_t now_ns = receiver->env->steady_ns(receiver->env->context);
     if (!log_is_writable(log) ||
         !(has_changes_to_commit(receiver) || log_durable_lsn(log) < log_next_lsn(log) ||
-          log_is_settling(log) || log_lacks_witness(log)))
+          log_has_sync_work(log) || log_lacks_sync_marker(log)))
         return is_busy;
     if (receiver->sync_due_ns == 0)
         receiver->sync_due_ns = now_ns + STORE_SYNC_DELAY_NS;
     if (now_ns < receiver->sync_due_ns)
         return is_busy;
-    log_witness(log);
+    log_write_sync_marker(log);
     return commit_and_sync(receiver) == 0;
 }

@@ -97,7 +97,7 @@ int mirror_refill(struct backing *backing, const struct env *env,
                   const struct mirror_config *config, struct error *error)
 {
     struct refill_client client = {env, config, .link.fd = -1, .timeout_ns = config->timeout_ns};
-    struct refilled refilled;
+    struct refill_result refilled;
     struct error cause = {0};
     int result =
         refill(backing, env, &(struct refill_transport){&client, send_message, receive_message},

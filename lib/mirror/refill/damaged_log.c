@@ -1,9 +1,9 @@
 #include "mirror/refill/damaged_log.h"
 
 #include "base/arith.h"
-#include "store/fact.h"
+#include "store/format/fact.h"
+#include "store/format/value.h"
 #include "store/store.h"
-#include "store/value.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -76,7 +76,9 @@ static int move(void *context, const struct log_record *record)
 {
     struct damaged_log *damaged = context;
     if (!find(damaged, record))
-        return is_of_ledger(record) ? ledger_move(&damaged->ledger, damaged->log, record) : 0;
+        return is_replication_record(record)
+                   ? replication_state_move(&damaged->replication, damaged->log, record)
+                   : 0;
     int result = split_off_damage(damaged, record);
     struct opaque_record *stored = &find(damaged, record)->stored;
     struct log_record moved = *record;
@@ -90,7 +92,7 @@ static int move(void *context, const struct log_record *record)
     return 0;
 }
 
-static bool is_vital(void *context, const struct log_record *record)
+static bool is_metadata(void *context, const struct log_record *record)
 {
     const struct damaged_log *damaged = context;
     return record->mask == damaged->all_blocks && find(damaged, record);
@@ -99,7 +101,7 @@ static bool is_vital(void *context, const struct log_record *record)
 static enum found_kind kind_of(const struct log_record *record)
 {
     struct fact fact;
-    if (is_of_ledger(record))
+    if (is_replication_record(record))
         return FOUND_REPLICATION_STATE;
     if (record->container != FACTS_CONTAINER || record->owner >= STORE_CONTAINERS_MAX ||
         (record->flags & KIND_MASK) != KIND_TOMBSTONE ||
@@ -113,7 +115,8 @@ static enum found_kind kind_of(const struct log_record *record)
 static int replay(void *context, const struct log_record *record)
 {
     struct damaged_log *damaged = context;
-    int result = is_of_ledger(record) ? ledger_replay(&damaged->ledger, record)
+    int result = is_replication_record(record)
+                     ? replication_state_replay(&damaged->replication, record)
                  : record_is_sound(record, damaged->all_blocks) ? 0
                                                                 : -EBADMSG;
     struct found_record found = {.replay_order = damaged->found.length,
@@ -136,7 +139,7 @@ int damaged_log_open(struct damaged_log *damaged, struct backing *backing, const
 {
     *damaged = (struct damaged_log){0};
     struct log_client client = {
-        .context = damaged, .replay = replay, .move = move, .is_vital = is_vital};
+        .context = damaged, .replay = replay, .move = move, .is_metadata = is_metadata};
     int result = flash_open(backing, env, mode == LOG_READ, &damaged->flash, error);
     if (result == 0 && mode == LOG_REPAIR)
         result = flash_set_under_refill(damaged->flash);
@@ -151,10 +154,10 @@ int damaged_log_open(struct damaged_log *damaged, struct backing *backing, const
     if (damaged->found.length > 0)
         qsort(damaged->found.data, damaged->found.length / sizeof(struct found_record),
               sizeof(struct found_record), compare_found);
-    damaged->identity = ledger_recall(&damaged->ledger, damaged->log);
-    damaged->list_start = damaged->ledger.roster_start;
-    ledger_free(&damaged->ledger);
-    damaged->ledger = (struct ledger){0};
+    damaged->identity = replication_state_newest_identity(&damaged->replication, damaged->log);
+    damaged->list_start = damaged->replication.record_list_start;
+    replication_state_free(&damaged->replication);
+    damaged->replication = (struct replication_state){0};
     return result;
 }
 
@@ -164,7 +167,7 @@ void damaged_log_free(struct damaged_log *damaged)
         log_free(damaged->log);
     if (damaged->flash)
         flash_close(damaged->flash);
-    ledger_free(&damaged->ledger);
+    replication_state_free(&damaged->replication);
     buffer_free(&damaged->found);
     buffer_free(&damaged->appended);
     free(damaged->scratch);
@@ -186,7 +189,7 @@ int damaged_log_keep(struct damaged_log *damaged, lsn_t lsn, uint32_t *blocks, b
         if (result == -EBADMSG) {
             /* The segment must be erased, or the store would prefer this damaged record to the
              * fetched one. */
-            log_condemn(damaged->log, stored->address);
+            log_mark_damaged(damaged->log, stored->address);
             continue;
         }
         if (result < 0)

@@ -9,7 +9,7 @@
 #include "base/error.h"
 #include "log/log.h"
 #include "mirror/replica/opaque_record.h"
-#include "store/ledger.h"
+#include "store/replication/replication_state.h"
 
 /* The few kinds of record that a refill must tell apart. The store deletes a fact once the groomer
  * has erased all records that the fact governs. A refill may bring those records back, so it has to
@@ -36,9 +36,10 @@ struct damaged_log {
     bool lacks_label;    /* a segment's label is lost, or may have been before an earlier repair */
     struct buffer found; /* struct found_record: from the replay, by LSN and replay order */
     struct buffer appended; /* struct found_record: those that were added since, by LSN */
-    struct ledger ledger;   /* the new replication state, which is empty after opening */
-    uint32_t all_blocks;    /* the mask of a value of the greatest length */
-    uint8_t *scratch;       /* twice log_payload_max() bytes */
+    struct replication_state
+        replication;     /* the new replication state, which is empty after opening */
+    uint32_t all_blocks; /* the mask of a value of the greatest length */
+    uint8_t *scratch;    /* twice log_payload_max() bytes */
 };
 
 /* Opens the log and lists all records that can be found. With LOG_REPAIR, it first marks the image

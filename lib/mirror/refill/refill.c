@@ -2,8 +2,8 @@
 
 #include "base/arith.h"
 #include "mirror/refill/damaged_log.h"
+#include "store/format/value.h"
 #include "store/store.h"
-#include "store/value.h"
 
 #include <errno.h>
 #include <string.h>
@@ -19,8 +19,8 @@ struct refill {
     struct error *error;
     struct damaged_log damaged;
     struct identity mirror;
-    /* struct listing: at first the mirror's inventory. Blocks are cleared from the masks as they
-     * are kept or fetched, and in the end it becomes the image's new record list. */
+    /* struct listed_record: at first the mirror's inventory. Blocks are cleared from the masks as
+     * they are kept or fetched, and in the end it becomes the image's new record list. */
     struct buffer record_list;
     uint64_t fetched;
 };
@@ -53,15 +53,16 @@ static int request_inventory(struct refill *refill)
     refill->mirror = message.hello.identity;
     while ((result = expect_answer(refill, MESSAGE_INVENTORY, &message)) == 0 &&
            message.bytes.length > 0)
-        if ((result =
-                 roster_unpack(message.bytes.data, message.bytes.length, &refill->record_list)) < 0)
+        if ((result = record_list_unpack(message.bytes.data, message.bytes.length,
+                                         &refill->record_list)) < 0)
             return result == -EBADMSG ? -EPROTO : result;
-    roster_merge(&refill->record_list);
-    size_t count = refill->record_list.length / sizeof(struct listing);
+    record_list_merge(&refill->record_list);
+    size_t count = refill->record_list.length / sizeof(struct listed_record);
     lsn_t marker = refill->mirror.copied.end;
-    bool is_sound = marker <= INT64_MAX &&
-                    refill->mirror.value_max <= log_payload_max(damaged->log) && count > 0 &&
-                    buffer_search(&refill->record_list, sizeof(struct listing), marker) == count;
+    bool is_sound =
+        marker <= INT64_MAX && refill->mirror.value_max <= log_payload_max(damaged->log) &&
+        count > 0 &&
+        buffer_search(&refill->record_list, sizeof(struct listed_record), marker) == count;
     return result == 0 && !is_sound ? -EPROTO : result;
 }
 
@@ -115,7 +116,7 @@ static int check_tail(const struct refill *refill)
 static int keep_survivors(struct refill *refill)
 {
     struct damaged_log *damaged = &refill->damaged;
-    struct listing *listings = refill->record_list.data;
+    struct listed_record *listings = refill->record_list.data;
     int result = 0;
     for (size_t i = 0; i < refill->record_list.length / sizeof *listings && result == 0; i++)
         result = damaged_log_keep(damaged, listings[i].lsn, &listings[i].mask, true);
@@ -130,7 +131,7 @@ static int keep_survivors(struct refill *refill)
     return result;
 }
 
-static int receive_record(struct refill *refill, struct listing *missing)
+static int receive_record(struct refill *refill, struct listed_record *missing)
 {
     struct message message;
     int result = expect_answer(refill, MESSAGE_RECORD, &message);
@@ -151,13 +152,13 @@ static int receive_record(struct refill *refill, struct listing *missing)
  * one part at a time, so a record is requested until its mask is empty. */
 static int fetch_missing(struct refill *refill)
 {
-    struct listing *next = refill->record_list.data;
-    const struct listing *end = next + refill->record_list.length / sizeof *next;
+    struct listed_record *next = refill->record_list.data;
+    const struct listed_record *end = next + refill->record_list.length / sizeof *next;
     int result = 0;
     while (result == 0 && next < end) {
-        struct listing *asked[FETCHES_AT_ONCE];
+        struct listed_record *asked[FETCHES_AT_ONCE];
         size_t count = 0;
-        for (struct listing *one = next; one < end && count < COUNT_OF(asked) && result == 0;
+        for (struct listed_record *one = next; one < end && count < COUNT_OF(asked) && result == 0;
              one++) {
             if (one->mask == 0)
                 continue;
@@ -182,11 +183,11 @@ static int write_replication_state(struct refill *refill)
     for (size_t i = buffer_search(&damaged->found, sizeof *all, refill->mirror.copied.end);
          i < damaged->found.length / sizeof *all && result == 0; i++)
         if (all[i].kind == FOUND_ORDINARY)
-            result =
-                buffer_append(&refill->record_list, &(struct listing){.lsn = all[i].stored.lsn},
-                              sizeof(struct listing));
-    roster_merge(&refill->record_list);
-    struct listing *listings = refill->record_list.data;
+            result = buffer_append(&refill->record_list,
+                                   &(struct listed_record){.lsn = all[i].stored.lsn},
+                                   sizeof(struct listed_record));
+    record_list_merge(&refill->record_list);
+    struct listed_record *listings = refill->record_list.data;
     for (size_t i = 0; i < refill->record_list.length / sizeof *listings; i++)
         listings[i].mask = ALL_BLOCKS;
     struct identity identity = damaged->identity;
@@ -196,8 +197,8 @@ static int write_replication_state(struct refill *refill)
     /* The records that the refill writes belong to no session. */
     identity_end_sessions(&identity, log_next_lsn(damaged->log));
     return result < 0 ? result
-                      : ledger_write(&damaged->ledger, damaged->log, &identity, ROSTER_REPLACE,
-                                     &refill->record_list);
+                      : replication_state_write(&damaged->replication, damaged->log, &identity,
+                                                RECORD_LIST_REPLACE, &refill->record_list);
 }
 
 static int rebuild(struct refill *refill)
@@ -224,7 +225,7 @@ static int rebuild(struct refill *refill)
 }
 
 int refill(struct backing *backing, const struct env *env, const struct refill_transport *transport,
-           struct refilled *refilled, struct error *error)
+           struct refill_result *refilled, struct error *error)
 {
     struct refill refill = {.transport = transport, .error = error};
     int result = damaged_log_open(&refill.damaged, backing, env, LOG_READ, error);

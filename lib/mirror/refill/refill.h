@@ -30,7 +30,7 @@ struct refill_transport {
     int (*receive)(void *context, struct message *message, struct error *error);
 };
 
-struct refilled {
+struct refill_result {
     uint64_t records; /* how many were fetched */
     /* A segment's label was lost too. If that segment was the newest, the changes in it that the
      * mirror never got are missing without a trace. */
@@ -41,6 +41,6 @@ struct refilled {
  * that nothing was written: -EMEDIUMTYPE if not even the flash can be opened, -EPERM if the mirror
  * refuses, and -ENODATA if the tail is not whole. Any other error may come after writes. */
 int refill(struct backing *backing, const struct env *env, const struct refill_transport *transport,
-           struct refilled *refilled, struct error *error);
+           struct refill_result *refilled, struct error *error);
 
 #endif

@@ -30,7 +30,7 @@ static inline void replica_refund(struct replica *replica, const struct opaque_r
  * yet. */
 static inline uint32_t replica_all_blocks(const struct replica *replica)
 {
-    uint32_t bytes = replica->ledger.identity.value_max;
+    uint32_t bytes = replica->replication.identity.value_max;
     return bit_run(0, (bytes > 0 ? bytes : log_payload_max(replica->log)) / STORE_BLOCK_BYTES);
 }
 

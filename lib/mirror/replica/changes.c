@@ -2,8 +2,8 @@
 #include "base/arith.h"
 #include "mirror/replica/accounting.h"
 #include "mirror/replica/replica.h"
-#include "store/fact.h"
-#include "store/value.h"
+#include "store/format/fact.h"
+#include "store/format/value.h"
 
 #include <errno.h>
 
@@ -126,7 +126,7 @@ bool replica_should_commit(const struct replica *replica)
 
 static int append_listing(struct buffer *listings, const struct opaque_record *stored)
 {
-    struct listing listing = {stored->lsn, stored->origin, stored->live};
+    struct listed_record listing = {stored->lsn, stored->origin, stored->live};
     return buffer_append(listings, &listing, sizeof listing);
 }
 
@@ -136,9 +136,9 @@ int replica_commit(struct replica *replica, const struct identity *identity)
     size_t changes = replica->changed.length / sizeof *changed;
     size_t count = record_index_count(&replica->index);
     size_t held = replica->held_count;
-    bool replaces = replica->ledger.identity.role < ROLE_MIRROR || changes > count / 2 ||
+    bool replaces = replica->replication.identity.role < ROLE_MIRROR || changes > count / 2 ||
                     count > 2 * held ||
-                    replica->ledger.piece_count > PIECES_SLACK + held / RECORDS_PER_PIECE;
+                    replica->replication.piece_count > PIECES_SLACK + held / RECORDS_PER_PIECE;
     struct buffer listings = {0};
     int result = 0;
     for (size_t i = 0; i < (replaces ? count : changes) && result == 0; i++) {
@@ -149,8 +149,9 @@ int replica_commit(struct replica *replica, const struct identity *identity)
             result = append_listing(&listings, stored);
     }
     if (result == 0)
-        result = ledger_write(&replica->ledger, replica->log, identity,
-                              replaces ? ROSTER_REPLACE : ROSTER_AMEND, &listings);
+        result =
+            replication_state_write(&replica->replication, replica->log, identity,
+                                    replaces ? RECORD_LIST_REPLACE : RECORD_LIST_AMEND, &listings);
     buffer_free(&listings);
     if (result == 0)
         resolve_changes(replica, true);
@@ -178,10 +179,10 @@ int replica_catch_up_inventory(struct replica *replica, struct buffer *listings)
     prune_index(replica);
     for (size_t i = 0; i < record_index_count(&replica->index) && result == 0; i++) {
         struct opaque_record *stored = record_index_at(&replica->index, i);
-        struct listing listing = {.lsn = stored->origin, .mask = stored->live};
+        struct listed_record listing = {.lsn = stored->origin, .mask = stored->live};
         result = opaque_record_has_data(stored) ? buffer_append(listings, &listing, sizeof listing)
                                                 : set_live(replica, stored, 0);
     }
-    buffer_sort(listings, sizeof(struct listing));
+    buffer_sort(listings, sizeof(struct listed_record));
     return result;
 }

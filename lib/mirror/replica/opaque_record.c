@@ -1,8 +1,8 @@
 #include "mirror/replica/opaque_record.h"
 
 #include "base/arith.h"
+#include "store/format/value.h"
 #include "store/store.h"
-#include "store/value.h"
 
 #include <errno.h>
 

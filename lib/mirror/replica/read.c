@@ -1,6 +1,6 @@
 /* Reading a replica's records for the active side: to heal a damaged read, or for a refill. */
 #include "mirror/replica/replica.h"
-#include "store/value.h"
+#include "store/format/value.h"
 
 #include <errno.h>
 
@@ -23,12 +23,12 @@ int replica_refill_inventory(const struct replica *replica, struct buffer *listi
     int result = 0;
     for (size_t i = 0; i < record_index_count(&replica->index) && result == 0; i++) {
         const struct opaque_record *stored = record_index_at(&replica->index, i);
-        struct listing listing = {.lsn = stored->origin, .mask = stored->live};
+        struct listed_record listing = {.lsn = stored->origin, .mask = stored->live};
         if (stored->live != 0)
             result =
                 stored->origin == 0 ? -ENODATA : buffer_append(listings, &listing, sizeof listing);
     }
-    buffer_sort(listings, sizeof(struct listing));
+    buffer_sort(listings, sizeof(struct listed_record));
     return result;
 }
 

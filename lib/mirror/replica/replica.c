@@ -4,7 +4,7 @@
 #include "base/arith.h"
 #include "media/test.h"
 #include "mirror/replica/accounting.h"
-#include "store/value.h"
+#include "store/format/value.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -15,7 +15,7 @@ static struct opaque_record *find_held(const struct replica *replica,
                                        const struct log_record *record)
 {
     struct opaque_record *stored =
-        is_of_ledger(record) ? NULL : record_index_find(&replica->index, record->lsn);
+        is_replication_record(record) ? NULL : record_index_find(&replica->index, record->lsn);
     return stored && opaque_record_is_held_at(stored, record->address) ? stored : NULL;
 }
 
@@ -24,7 +24,9 @@ static int move(void *context, const struct log_record *record)
     struct replica *replica = context;
     struct opaque_record *stored = find_held(replica, record);
     if (!stored)
-        return is_of_ledger(record) ? ledger_move(&replica->ledger, replica->log, record) : 0;
+        return is_replication_record(record)
+                   ? replication_state_move(&replica->replication, replica->log, record)
+                   : 0;
     struct log_record moved = *record;
     int result = opaque_record_move(stored, replica->log, replica->scratch, &moved);
     if (result < 0)
@@ -36,7 +38,7 @@ static int move(void *context, const struct log_record *record)
     return 0;
 }
 
-static bool is_vital(void *context, const struct log_record *record)
+static bool is_metadata(void *context, const struct log_record *record)
 {
     return record->mask == replica_all_blocks(context) && find_held(context, record);
 }
@@ -44,8 +46,8 @@ static bool is_vital(void *context, const struct log_record *record)
 static int replay(void *context, const struct log_record *record)
 {
     struct replica *replica = context;
-    if (is_of_ledger(record))
-        return ledger_replay(&replica->ledger, record);
+    if (is_replication_record(record))
+        return replication_state_replay(&replica->replication, record);
     if (!record_is_sound(record, bit_run(0, log_payload_max(replica->log) / STORE_BLOCK_BYTES)))
         return -EBADMSG;
     struct opaque_record stored = {0};
@@ -58,7 +60,7 @@ static int replay(void *context, const struct log_record *record)
  * counts. Returns -EBADMSG if a listing has no record. */
 static int build_index(struct replica *replica, const struct buffer *record_list)
 {
-    const struct listing *listings = record_list->data;
+    const struct listed_record *listings = record_list->data;
     for (size_t i = 0; i < record_list->length / sizeof *listings; i++) {
         if (record_index_reserve(&replica->index) < 0)
             return -ENOMEM;
@@ -86,14 +88,14 @@ static int build_index(struct replica *replica, const struct buffer *record_list
 static int load(struct replica *replica, enum log_mode mode, const struct buffer *own)
 {
     struct log_client client = {
-        .context = replica, .replay = replay, .move = move, .is_vital = is_vital};
+        .context = replica, .replay = replay, .move = move, .is_metadata = is_metadata};
     struct buffer record_list = {0};
     int result = log_open(replica->flash, replica->env, mode, &client, &replica->log);
     if (result == 0)
         result = log_replay(replica->log);
     if (result == 0)
-        result = ledger_load(&replica->ledger, replica->log, &record_list);
-    if (result == 0 && (own || replica->ledger.identity.role > ROLE_ACTIVE))
+        result = replication_state_load(&replica->replication, replica->log, &record_list);
+    if (result == 0 && (own || replica->replication.identity.role > ROLE_ACTIVE))
         result = build_index(replica, own ? own : &record_list);
     if (result == 0 && !(replica->scratch = malloc((size_t)2 * log_payload_max(replica->log))))
         result = -ENOMEM;
@@ -136,7 +138,7 @@ void replica_abandon(struct replica *replica)
         log_free(replica->log);
     if (replica->flash)
         flash_close(replica->flash);
-    ledger_free(&replica->ledger);
+    replication_state_free(&replica->replication);
     record_index_free(&replica->index);
     buffer_free(&replica->changed);
     free(replica->scratch);
@@ -153,7 +155,7 @@ int replica_close(struct replica *replica)
 static bool test_next_segment(struct replica *replica)
 {
     struct media *media = log_media(replica->log);
-    struct media_appointment next = media_next_test(media);
+    struct media_scheduled_test next = media_next_test(media);
     struct media_test *test = next.wait_ns == 0 ? media_test_new(media) : NULL;
     if (!test)
         return false;
@@ -168,9 +170,9 @@ bool replica_maintain(struct replica *replica)
     if (!log_is_writable(log))
         return false;
     bool grooms = log_groom_step(log, NULL) > 0;
-    bool copies_metadata = log_echo_step(log) > 0;
+    bool copies_metadata = log_metacopy_step(log) > 0;
     if (log_needs_sync(log))
         return log_sync(log) == 0;
     return grooms || copies_metadata || test_next_segment(replica) ||
-           (!log_is_settling(log) && log_trim_step(log));
+           (!log_has_sync_work(log) && log_trim_step(log));
 }

@@ -13,13 +13,13 @@
 #include "base/error.h"
 #include "log/log.h"
 #include "mirror/replica/record_index.h"
-#include "store/ledger.h"
+#include "store/replication/replication_state.h"
 
 struct replica {
     const struct env *env;
     struct flash *flash;
     struct log *log;
-    struct ledger ledger; /* the replication state, as last written */
+    struct replication_state replication; /* the replication state, as last written */
     struct record_index index;
     struct buffer changed; /* lsn_t: the records that have pending changes */
     struct buffer found;   /* struct opaque_record: all that the replay finds; only while opening */
@@ -33,9 +33,9 @@ struct replica {
 /* --- Opening, closing and background work: replica.c --- */
 
 /* Opens the image and builds the index, writing no more than recovery needs. For a mirror, `own` is
- * NULL. For an image that is about to become one, `own` has a struct listing for each of its live
- * records, and those count as the committed state. Returns 0, -EBADMSG if a record that counts is
- * lost, MEDIA_WORN_OUT, or another error. */
+ * NULL. For an image that is about to become one, `own` has a struct listed_record for each of its
+ * live records, and those count as the committed state. Returns 0, -EBADMSG if a record that counts
+ * is lost, MEDIA_WORN_OUT, or another error. */
 int replica_open(struct backing *backing, const struct env *env, enum log_mode mode,
                  const struct buffer *own, struct replica **replica, struct error *error);
 
@@ -75,9 +75,9 @@ bool replica_should_commit(const struct replica *replica);
  * after the log's next sync. Returns 0, or an error with the changes still pending. */
 int replica_commit(struct replica *replica, const struct identity *identity);
 
-/* Appends a struct listing for each record that has data, with its origin as the LSN, and sorts
- * them. Placeholders for lost blocks are released, so that the catch-up sends those blocks again.
- * Returns 0 or -ENOMEM. */
+/* Appends a struct listed_record for each record that has data, with its origin as the LSN, and
+ * sorts them. Placeholders for lost blocks are released, so that the catch-up sends those blocks
+ * again. Returns 0 or -ENOMEM. */
 int replica_catch_up_inventory(struct replica *replica, struct buffer *listings);
 
 /* --- Reading it: read.c. A record that is returned is valid until the next call. --- */

@@ -1,9 +1,9 @@
 /* The client's callbacks on the store's change feed. They run in the threads of the store's
  * callers. None waits for ever, since the connection thread wakes them when it drops a connection
  * that has timed out. */
+#include "store/public/change_feed.h"
 #include "base/arith.h"
 #include "mirror/source/client_state.h"
-#include "store/tap.h"
 
 #include <errno.h>
 
@@ -118,8 +118,9 @@ static int feed_allow_features(void *context, uint64_t features)
 
 void change_feed_init(struct mirror *mirror)
 {
-    mirror->feed = (struct store_tap){mirror,      feed_group, feed_release,       feed_syncing,
-                                      feed_synced, feed_fetch, feed_allow_features};
+    mirror->feed =
+        (struct store_change_feed){mirror,      feed_group, feed_release,       feed_syncing,
+                                   feed_synced, feed_fetch, feed_allow_features};
     mirror->source = (struct source){.store = mirror->store,
                                      .outbox_max = OUTBOX_BYTES_MAX,
                                      .await_room = await_room,

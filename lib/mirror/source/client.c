@@ -4,7 +4,7 @@
 #include "base/arith.h"
 #include "base/thread.h"
 #include "mirror/source/client_state.h"
-#include "store/tap.h"
+#include "store/public/change_feed.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -13,7 +13,7 @@
 static void send_hello(struct mirror *mirror)
 {
     struct hello hello = {.is_encrypted = store_is_encrypted(mirror->store)};
-    int result = store_introduce(mirror->store, &hello.identity);
+    int result = store_begin_session(mirror->store, &hello.identity);
     struct source *source = client_lock(mirror);
     if (mirror->hello_state == HELLO_DUE) {
         mirror->hello_state = HELLO_SENT;
@@ -40,7 +40,7 @@ static void catch_up_step(struct mirror *mirror)
     store_unlock_read(mirror->store);
     if (refetches_lost) {
         store_lock_write(mirror->store);
-        store_recall_lost(mirror->store);
+        store_refetch_lost(mirror->store);
         store_unlock_write(mirror->store);
     }
     if (result == -EAGAIN)
@@ -84,7 +84,7 @@ static void stop_and_free(struct mirror *mirror)
     client_unlock(mirror);
     while (mirror->thread_count > 0)
         pthread_join(mirror->threads[--mirror->thread_count], NULL);
-    store_set_tap(mirror->store, NULL);
+    store_set_change_feed(mirror->store, NULL);
     source_disconnect(&mirror->source);
     if (mirror->wake_fd >= 0)
         close(mirror->wake_fd);
@@ -119,7 +119,7 @@ int mirror_start(struct store *store, const struct mirror_config *config, struct
                             .features = store_features(store),
                             .epoch = max_u64(store_identity(store)->epoch, 1)};
     change_feed_init(self);
-    store_set_tap(store, &self->feed);
+    store_set_change_feed(store, &self->feed);
     int result = start_threads(self);
     client_lock(self);
     if (result == 0)

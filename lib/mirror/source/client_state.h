@@ -8,7 +8,7 @@
 #include "mirror/client.h"
 #include "mirror/source/source.h"
 #include "mirror/wire/link.h"
-#include "store/tap.h"
+#include "store/public/change_feed.h"
 
 #include <pthread.h>
 #include <sys/eventfd.h>
@@ -19,7 +19,7 @@ struct mirror {
     struct store *store;
     const struct env *env;
     struct mirror_config config;
-    struct store_tap feed;
+    struct store_change_feed feed;
     pthread_t threads[2];
     size_t thread_count;
     int wake_fd;      /* an eventfd that ends the connection thread's poll */

@@ -57,10 +57,10 @@ int source_handle(struct source *source, const struct message *message)
         source->is_accepted = true;
         if (message->bytes.length > 0) {
             int result =
-                roster_unpack(message->bytes.data, message->bytes.length, &source->inventory);
+                record_list_unpack(message->bytes.data, message->bytes.length, &source->inventory);
             return result == -EBADMSG ? -EPROTO : result;
         }
-        roster_merge(&source->inventory); /* the mirror may hold a record in parts */
+        record_list_merge(&source->inventory); /* the mirror may hold a record in parts */
         source->state = SOURCE_ROUND_READY;
         return 0;
     }
@@ -78,7 +78,7 @@ int source_handle(struct source *source, const struct message *message)
 static uint32_t mark_live(void *context, lsn_t lsn, uint32_t live, bool is_lost)
 {
     struct source *source = context;
-    struct listing *held = buffer_find(&source->inventory, sizeof *held, lsn);
+    struct listed_record *held = buffer_find(&source->inventory, sizeof *held, lsn);
     if (held)
         held->origin |= live;
     source->has_seen_loss |= is_lost;
@@ -91,7 +91,7 @@ static uint32_t mark_live(void *context, lsn_t lsn, uint32_t live, bool is_lost)
 static uint32_t blocks_to_send(void *context, lsn_t lsn, uint32_t live, bool is_lost)
 {
     const struct source *source = context;
-    const struct listing *held = buffer_find(&source->inventory, sizeof *held, lsn);
+    const struct listed_record *held = buffer_find(&source->inventory, sizeof *held, lsn);
     uint32_t missing = held ? live & ~held->mask : live;
     return lsn >= source->round_start || missing == 0 ? 0 : is_lost ? missing : live;
 }
@@ -121,15 +121,15 @@ static void release_some(struct source *source)
 {
     for (size_t end = source->release_cursor + RELEASES_PER_STEP;
          source->release_cursor <
-         min_u64(end, source->inventory.length / sizeof(struct listing));) {
-        struct listing held =
-            ((const struct listing *)source->inventory.data)[source->release_cursor++];
+         min_u64(end, source->inventory.length / sizeof(struct listed_record));) {
+        struct listed_record held =
+            ((const struct listed_record *)source->inventory.data)[source->release_cursor++];
         uint32_t dead = held.mask & ~(uint32_t)held.origin;
         if (dead != 0)
             enqueue(source, &(struct message){MESSAGE_RELEASE, .blocks = {held.lsn, dead}});
     }
     if (source->state == SOURCE_RELEASING &&
-        source->release_cursor == source->inventory.length / sizeof(struct listing)) {
+        source->release_cursor == source->inventory.length / sizeof(struct listed_record)) {
         source->walk =
             (struct store_walk){.context = source, .wants = blocks_to_send, .take = send_record};
         source->state = SOURCE_SENDING;

@@ -17,7 +17,7 @@
 
 #include "base/buffer.h"
 #include "mirror/wire/message.h"
-#include "store/tap.h"
+#include "store/public/change_feed.h"
 
 /* The states in the order in which a connection passes through them. Code compares them. */
 enum source_state {
@@ -47,8 +47,8 @@ struct source {
     uint64_t sent_bytes;        /* queued on this connection in all */
     uint64_t last_resync_bytes; /* `sent_bytes` when the last catch-up finished */
 
-    /* The mirror's inventory, as struct listing. Each `origin` is reused for the mask of the blocks
-     * that were marked as live. */
+    /* The mirror's inventory, as struct listed_record. Each `origin` is reused for the mask of the
+     * blocks that were marked as live. */
     struct buffer inventory;
     struct store_walk walk;
     size_t release_cursor; /* the next listing to check for dead blocks */

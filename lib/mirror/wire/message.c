@@ -134,6 +134,6 @@ int message_refusal_to_error(const struct message *message, struct error *error)
 {
     char text[sizeof error->text];
     snprintf(text, sizeof text, "%.*s", (int)message->bytes.length, message->bytes.data);
-    text_abridge(error->text, sizeof error->text, text);
+    text_truncate(error->text, sizeof error->text, text);
     return -EPERM;
 }

@@ -6,7 +6,7 @@
 #include "base/buffer.h"
 #include "base/error.h"
 #include "log/record.h"
-#include "store/ledger.h"
+#include "store/replication/replication_state.h"
 
 enum {
     MESSAGE_HEADER_BYTES = 5,

@@ -37,7 +37,7 @@ void store_collect(struct store *store)
 }
 
 /* Collects, grooms and trims until nothing more can be done before the next sync. */
-static int gc_steps(struct store *store, const struct log_sweep *pass, bool *groomed)
+static int gc_steps(struct store *store, const struct log_groom_pass *pass, bool *groomed)
 {
     int result;
     do {
@@ -58,13 +58,13 @@ static int gc_steps(struct store *store, const struct log_sweep *pass, bool *gro
 
 static int gc_round(struct store *store)
 {
-    struct log_sweep pass;
+    struct log_groom_pass pass;
     store_collect(store);
     store_lock_write(store);
     while (collect_step(store))
         continue;
     collect_forks(store);
-    int result = log_sweep_begin(store->log, stamps_oldest_aborted(store), &pass);
+    int result = log_groom_pass_begin(store->log, stamps_oldest_aborted(store), &pass);
     store_unlock_write(store);
     for (int idle_syncs = 0; result == 0 && idle_syncs < SYNCS_TO_SETTLE; idle_syncs++) {
         bool groomed = false;

@@ -53,10 +53,10 @@ static int64_t step_log(struct store *store, bool *sync, bool *trim)
     int groomed = log_groom_step(log, NULL);
     if (groomed > 0 && log_is_running_short(log))
         step_is_urgent();
-    int copied = log_echo_step(log);
+    int copied = log_metacopy_step(log);
     busy = busy || retired > 0 || groomed > 0 || copied > 0;
 
-    bool unsynced = log_durable_lsn(log) < log_next_lsn(log) || log_is_settling(log);
+    bool unsynced = log_durable_lsn(log) < log_next_lsn(log) || log_has_sync_work(log);
     if (!busy && (!unsynced || log_usage(log, false).free_segments >= PLENTY_FREE))
         busy = *trim = log_can_trim(log);
     if (!unsynced) {
@@ -74,7 +74,7 @@ static int64_t step_log(struct store *store, bool *sync, bool *trim)
  * program that syncs without pause gets one marker for many syncs. */
 static int64_t sync_marker_step(struct store *store, bool *sync)
 {
-    if (!log_lacks_witness(store->log)) {
+    if (!log_lacks_sync_marker(store->log)) {
         store->background.sync_marker_due_ns = 0;
         return -1;
     }
@@ -83,7 +83,7 @@ static int64_t sync_marker_step(struct store *store, bool *sync)
     int64_t wait_ns = store->background.sync_marker_due_ns - now_ns(store);
     if (wait_ns > 0)
         return wait_ns;
-    log_witness(store->log);
+    log_write_sync_marker(store->log);
     store->background.sync_marker_due_ns = 0;
     *sync = true;
     return 0;

@@ -127,8 +127,8 @@ static int move_entry(struct store *store, struct chain_entry *entry,
 int move_record(void *context, const struct log_record *record)
 {
     struct store *store = context;
-    if (is_of_ledger(record))
-        return ledger_move(&store->replication.state, store->log, record);
+    if (is_replication_record(record))
+        return replication_state_move(&store->replication.state, store->log, record);
     struct object *object = object_of(store, record);
     if (object)
         object_prune(store, object);

@@ -14,14 +14,14 @@
 
 #include <errno.h>
 
-void store_set_tap(struct store *store, const struct store_tap *feed)
+void store_set_change_feed(struct store *store, const struct store_change_feed *feed)
 {
     store_lock_write(store);
     store->replication.feed = feed;
     store_unlock_write(store);
 }
 
-int store_introduce(struct store *store, struct identity *identity)
+int store_begin_session(struct store *store, struct identity *identity)
 {
     store_lock_write(store);
     int result = store_is_read_only(store) ? -EROFS : replication_begin_session(store);
@@ -35,11 +35,11 @@ static int groom_if_lost(void *context, struct object *object)
 {
     for (const struct chain_entry *entry = object->chain; entry; entry = entry->older)
         if (chain_entry_kind(entry) == KIND_LOST)
-            log_have_groomed(context, entry->address);
+            log_request_grooming(context, entry->address);
     return 0;
 }
 
-void store_recall_lost(struct store *store)
+void store_refetch_lost(struct store *store)
 {
     table_walk(&store->index.table, groom_if_lost, store->log);
     wakeup_now(store);

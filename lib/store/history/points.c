@@ -49,8 +49,8 @@ void expired_point_load(struct container *container, const struct fact *fact)
         *expired = *fact;
 }
 
-bool store_lapse(const struct container *container, uint32_t index, struct view_info *point,
-                 int64_t *yielded_ns)
+bool store_expired_point(const struct container *container, uint32_t index, struct view_info *point,
+                         int64_t *yielded_ns)
 {
     for (enum undo_kind kind = UNDO_COMMIT; kind < UNDO_KINDS; kind++) {
         const struct fact *expired = &container->history.expired[kind];

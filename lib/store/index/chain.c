@@ -188,9 +188,9 @@ bool chain_entry_remove_blocks(struct chain_entry **link, uint32_t mask)
 bool chain_entry_kill_blocks(struct chain_entry **link, uint32_t mask)
 {
     const struct chain_entry *entry = *link;
-    const struct store_tap *feed = entry->version->container->store->replication.feed;
+    const struct store_change_feed *feed = entry->version->container->store->replication.feed;
     if (feed && (entry->live & mask) != 0)
-        feed->death(feed->context, entry->lsn, entry->live & mask);
+        feed->release(feed->context, entry->lsn, entry->live & mask);
     return chain_entry_remove_blocks(link, mask);
 }
 

@@ -117,7 +117,7 @@ static uint32_t index_in(const struct tree_node *node, const struct probe *probe
 
 static size_t hint_index(uint64_t prefix)
 {
-    return scatter(prefix) % LEAF_HINTS;
+    return quick_hash(prefix) % LEAF_HINTS;
 }
 
 /* The leaf for the name, if a hint identifies it for certain; or else NULL. */

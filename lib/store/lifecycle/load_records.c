@@ -81,8 +81,8 @@ static int load_entry(struct store *store, struct object *object, struct version
 int load_record(void *context, const struct log_record *record)
 {
     struct store *store = context;
-    if (is_of_ledger(record))
-        return ledger_replay(&store->replication.state, record);
+    if (is_replication_record(record))
+        return replication_state_replay(&store->replication.state, record);
     if (record_is_void(store, record)) {
         store->replication.voids_loaded++;
         return 0;
@@ -107,7 +107,7 @@ int load_record(void *context, const struct log_record *record)
 void load_prefetch(void *context, const struct log_record *records, size_t count)
 {
     struct store *store = context;
-    struct family_descent descents[LOG_FORESEEN_MAX];
+    struct family_descent descents[LOG_PREFETCH_MAX];
     size_t begun = 0;
     for (size_t i = 0; i < count; i++) {
         struct store_key key = record_key(&records[i]);
@@ -123,12 +123,13 @@ int load_records(struct store *store)
 {
     struct pool *pools[] = {&store->index.entries, &store->index.table.objects,
                             &store->index.table.trees};
-    hash_expect(&store->index.table.heads,
-                min_u64(log_checkpoint_bytes(store->log) / FILE_SUMMARY_BYTES, EXPECTED_FILES_MAX));
+    hash_reserve(
+        &store->index.table.heads,
+        min_u64(log_checkpoint_bytes(store->log) / FILE_SUMMARY_BYTES, EXPECTED_FILES_MAX));
     for (size_t i = 0; i < COUNT_OF(pools); i++)
-        pool_hurry(pools[i], true);
+        pool_set_prefault(pools[i], true);
     int result = log_replay(store->log);
     for (size_t i = 0; i < COUNT_OF(pools); i++)
-        pool_hurry(pools[i], false);
+        pool_set_prefault(pools[i], false);
     return result;
 }

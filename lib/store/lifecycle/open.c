@@ -92,9 +92,9 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         return result;
     struct log_client client = {.context = store,
                                 .replay = load_record,
-                                .foresee = load_prefetch,
+                                .prefetch = load_prefetch,
                                 .move = move_record,
-                                .is_vital = record_is_metadata,
+                                .is_metadata = record_is_metadata,
                                 .erased = record_count_erased,
                                 .alert = wakeup_now};
     result = log_open(store->flash, store->env, store->mode, &client, &store->log);
@@ -176,7 +176,7 @@ void store_abandon(struct store *store)
     worker_stop(store);
     free(store->patrol.test);
     filter_free(store->replication.filter);
-    ledger_free(&store->replication.state);
+    replication_state_free(&store->replication.state);
     for (uint32_t id = 0; id < store->container_limit; id++)
         if (store->containers[id])
             container_free(store->containers[id]);
@@ -190,7 +190,7 @@ void store_abandon(struct store *store)
     free(store);
 }
 
-int store_put_down(struct store *store)
+int store_prepare_close(struct store *store)
 {
     worker_stop(store);
     store_lock_write(store);
@@ -204,7 +204,7 @@ int store_close(struct store *store)
 {
     /* If the last records cannot be written, open transactions will count as interrupted. All else
      * is still saved. */
-    int marked = store_put_down(store);
+    int marked = store_prepare_close(store);
     int result = log_finish(store->log);
     store_abandon(store);
     return result < 0 ? result : marked;

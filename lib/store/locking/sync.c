@@ -52,7 +52,7 @@ int store_sync(struct store *store)
     store_lock_read(store);
     lsn_t lsn = log_next_lsn(store->log);
     bool durable = log_durable_lsn(store->log) >= lsn;
-    const struct store_tap *feed = store->replication.feed;
+    const struct store_change_feed *feed = store->replication.feed;
     store_unlock_read(store);
     int result = durable ? store_check_image(store) : sync_below(store, lsn);
     return result == 0 && feed ? feed->synced(feed->context, lsn) : result;

@@ -72,7 +72,7 @@ void wakeup_if_needed(struct store *store)
         return;
     uint64_t segments = log_usage(store->log, false).opened_segments;
     bool unsynced =
-        store->wakeup.seen_lsn != log_next_lsn(store->log) || log_is_settling(store->log);
+        store->wakeup.seen_lsn != log_next_lsn(store->log) || log_has_sync_work(store->log);
     if ((store->wakeup.is_idle && unsynced) || store->wakeup.seen_segments != segments ||
         !collector_is_idle(store)) {
         store->wakeup.has_to_collect = !collector_is_idle(store);

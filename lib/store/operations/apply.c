@@ -19,11 +19,11 @@
  * erased. */
 static int erase_hidden_values(struct store *store, const struct demand *demand)
 {
-    struct log_sweep pass;
-    int result = log_sweep_begin(store->log, UINT64_MAX, &pass);
+    struct log_groom_pass pass;
+    int result = log_groom_pass_begin(store->log, UINT64_MAX, &pass);
     while (result >= 0 && budget_shortfall(store, demand) > 0) {
         result = log_groom_step(store->log, &pass);
-        if (result == 0 && !log_is_settling(store->log))
+        if (result == 0 && !log_has_sync_work(store->log))
             break;
         if (result == 0)
             result = log_sync(store->log);
@@ -84,8 +84,8 @@ static int make_room(struct store *store, const struct log_record *records, size
                      const struct demand *demand)
 {
     enum store_claim claim = demand->claim;
-    enum log_need need = claim == CLAIM_CONTROL  ? NEED_LAST
-                         : claim == CLAIM_DELETE ? NEED_RELIEF
+    enum log_need need = claim == CLAIM_CONTROL  ? NEED_LAST_RESORT
+                         : claim == CLAIM_DELETE ? NEED_DELETE
                                                  : NEED_GROWTH;
     for (;;) {
         int result = log_make_room(store->log, records, count, need);

@@ -99,8 +99,8 @@ static int freeze_finish(struct container *container, struct freeze *freeze,
     return 0;
 }
 
-int store_freeze(struct container *container, const struct view_request *request,
-                 struct view_id *id)
+int store_create_view(struct container *container, const struct view_request *request,
+                      struct view_id *id)
 {
     const char *name = request->name ? request->name : "";
     if (request->name && !store_name_is_valid(name))
@@ -112,7 +112,7 @@ int store_freeze(struct container *container, const struct view_request *request
     struct fact fact = fact_new(request->is_transaction ? FACT_TRANSACTION : FACT_SNAPSHOT, name);
     fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
     if (request->note)
-        text_abridge(fact.note, sizeof fact.note, request->note);
+        text_truncate(fact.note, sizeof fact.note, request->note);
     struct freeze freeze;
     freeze_prepare(container, &fact, &freeze);
     if (freeze.view)

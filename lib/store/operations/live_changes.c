@@ -33,7 +33,7 @@ static int is_a_change(void *context, const struct store_key *key)
     return 1;
 }
 
-bool store_is_unopposed(const struct view *transaction)
+bool store_live_is_unchanged_since(const struct view *transaction)
 {
     const struct container *container = transaction->container;
     return transaction->seen_changes == container->changes.seen_count ||

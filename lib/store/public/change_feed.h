@@ -11,12 +11,12 @@
 #include "store/store.h"
 
 /* The callbacks through which a mirror follows the store. */
-struct store_tap {
+struct store_change_feed {
     void *context;
     /* A group has been appended to the log. Runs under the write lock. */
     void (*group)(void *context, const struct log_record *records, size_t count);
     /* The `blocks` of the record at `lsn` have been released. Runs under the write lock. */
-    void (*death)(void *context, lsn_t lsn, uint32_t blocks);
+    void (*release)(void *context, lsn_t lsn, uint32_t blocks);
     /* A sync of everything below `next_lsn` is beginning. Runs under the write lock. */
     void (*syncing)(void *context, lsn_t next_lsn, lsn_t durable_lsn);
     /* Everything below `next_lsn` is durable in this store. Runs with no lock held, as the last
@@ -32,11 +32,11 @@ struct store_tap {
 
 /* Attaches the feed, which stays the caller's, or with NULL detaches it. No lock may be held, and
  * no sync may be under way. */
-void store_set_tap(struct store *store, const struct store_tap *feed);
+void store_set_change_feed(struct store *store, const struct store_change_feed *feed);
 
 /* Durably records that the store has met a mirror in this session, unless it has already, and gives
  * the store's identity. Returns -EROFS on a read-only store. No lock may be held. */
-int store_introduce(struct store *store, struct identity *identity);
+int store_begin_session(struct store *store, struct identity *identity);
 
 /* --- The calls of this section need the read lock. --- */
 
@@ -74,6 +74,6 @@ void store_collect_step(struct store *store);
 
 /* Has the groomer ask the mirror again for all blocks that it has marked as lost. Needs the write
  * lock. */
-void store_recall_lost(struct store *store);
+void store_refetch_lost(struct store *store);
 
 #endif

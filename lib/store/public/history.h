@@ -25,8 +25,8 @@ void store_count_reader(struct view *view, bool is_added);
 struct view *store_undo_view(const struct container *container, enum point_cause cause);
 /* Lists the expired points: undo points that were dropped for lack of space, with the time at which
  * each was. Count `index` up from 0 until the result is false. */
-bool store_lapse(const struct container *container, uint32_t index, struct view_info *point,
-                 int64_t *yielded_ns);
+bool store_expired_point(const struct container *container, uint32_t index, struct view_info *point,
+                         int64_t *yielded_ns);
 
 /* Finds the newest state of the live view that is still kept and had come about by `wall_ns`.
  * Returns -ERANGE if there is none, and -ENOTUNIQ if the clock was set back and has shown that time

@@ -37,7 +37,7 @@ struct identity {
 
     uint64_t epoch;        /* rises with each promotion of a mirror */
     struct session copied; /* how far a mirror has copied, or had when it was promoted */
-    lsn_t vouched;         /* how much of `copied` the active side has confirmed as durable */
+    lsn_t confirmed_lsn;   /* how much of `copied` the active side has confirmed as durable */
     uint32_t session_count;
     struct session sessions[SESSIONS_MAX]; /* those in which it met a mirror, oldest first */
 };

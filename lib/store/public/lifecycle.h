@@ -22,7 +22,7 @@ int store_open(struct backing *backing, const struct env *env, enum log_mode mod
                struct store **store, struct error *error);
 /* Stops the worker and writes the last records of a clean shutdown. No change may follow. It is
  * for callers that must act between those writes and store_close(), which otherwise calls it. */
-int store_put_down(struct store *store);
+int store_prepare_close(struct store *store);
 /* Makes everything durable and marks the shutdown as clean. Frees the store even if that fails. */
 int store_close(struct store *store);
 /* Frees the store and writes nothing more, as if the process had died. */

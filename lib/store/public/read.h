@@ -35,9 +35,9 @@ lsn_t store_own_write(const struct view *transaction, const struct store_key *ke
 /* --- Read sets --- */
 
 /* Adds the key to the read set of a serializable transaction. Does nothing for other views. */
-void store_note_read(const struct view *view, const struct store_key *key);
+void store_record_read(const struct view *view, const struct store_key *key);
 /* Adds the key to the read set of any transaction. Does nothing for other views. */
-void store_note_use(const struct view *view, const struct store_key *key);
+void store_record_use(const struct view *view, const struct store_key *key);
 /* Whether the key is in the transaction's read set. A crash loses the set. A serializable
  * transaction then counts as having read every key, and any other as having read none. */
 bool store_has_read(const struct view *view, const struct store_key *key);
@@ -60,7 +60,7 @@ int store_scan_changes(const struct view *a, const struct view *b, store_visitor
 /* --- Comparing --- */
 
 /* Whether the live view has had no change that a user could see since the transaction's base. */
-bool store_is_unopposed(const struct view *transaction);
+bool store_live_is_unchanged_since(const struct view *transaction);
 /* Whether, for each block of the object, both views see the same write or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
 

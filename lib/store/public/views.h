@@ -111,8 +111,8 @@ struct view_request {
 };
 /* Makes a snapshot of the live view, or begins a transaction on it. Returns -EINVAL for a bad name,
  * -EEXIST for a name in use, -EMLINK past the limit, or an error of store_apply(). */
-int store_freeze(struct container *container, const struct view_request *request,
-                 struct view_id *id);
+int store_create_view(struct container *container, const struct view_request *request,
+                      struct view_id *id);
 /* Deletes a snapshot, a restore point or shelved work, or aborts a transaction, and frees the view.
  * Returns -EINVAL for the live view or a base. Works on a full store. */
 int store_drop(struct view *view);

@@ -54,8 +54,8 @@ int chain_entry_read_local(const struct chain_entry *entry, uint32_t offset, voi
 }
 
 /* Reads a range of the entry's value from the mirror. */
-static int fetch(const struct store_tap *feed, const struct chain_entry *entry, uint32_t offset,
-                 void *bytes, uint32_t length)
+static int fetch(const struct store_change_feed *feed, const struct chain_entry *entry,
+                 uint32_t offset, void *bytes, uint32_t length)
 {
     uint32_t first = offset / STORE_BLOCK_BYTES;
     uint32_t count = div_up_u32(offset + length, STORE_BLOCK_BYTES) - first;
@@ -72,7 +72,7 @@ static int fetch(const struct store_tap *feed, const struct chain_entry *entry, 
 
 int chain_entry_read(const struct chain_entry *entry, uint32_t offset, void *bytes, uint32_t length)
 {
-    const struct store_tap *feed = entry->version->container->store->replication.feed;
+    const struct store_change_feed *feed = entry->version->container->store->replication.feed;
     int result = chain_entry_read_local(entry, offset, bytes, length);
     if (!feed || length == 0 || (result != -EBADMSG && result != -EIO))
         return result;

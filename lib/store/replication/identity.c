@@ -32,7 +32,7 @@ size_t identity_encode(const struct identity *identity, uint8_t bytes[IDENTITY_B
     put_u32(&at, identity->value_max);
     put_u64(&at, identity->epoch);
     session_encode(&at, identity->copied);
-    put_u64(&at, identity->vouched);
+    put_u64(&at, identity->confirmed_lsn);
     for (uint32_t i = 0; i < identity->session_count; i++)
         session_encode(&at, identity->sessions[i]);
     return (size_t)(at - bytes);
@@ -51,7 +51,7 @@ bool identity_decode(const uint8_t *bytes, size_t length, struct identity *ident
     identity->value_max = get_u32(&at);
     identity->epoch = get_u64(&at);
     session_decode(&at, &identity->copied);
-    identity->vouched = get_u64(&at);
+    identity->confirmed_lsn = get_u64(&at);
     for (uint32_t i = 0; i < identity->session_count; i++)
         session_decode(&at, &identity->sessions[i]);
     return count_bits(identity->value_max) == 1 && identity->value_max >= 2 * STORE_BLOCK_BYTES &&

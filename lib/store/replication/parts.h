@@ -11,8 +11,8 @@ struct record_filter {
 };
 
 struct replication {
-    const struct store_tap *feed; /* NULL while no mirror is attached */
-    struct ledger state;
+    const struct store_change_feed *feed; /* NULL while no mirror is attached */
+    struct replication_state state;
     struct record_filter *filter; /* as it was when the store was opened */
     uint64_t voids_loaded;        /* void records that the replay met */
 };

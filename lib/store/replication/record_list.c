@@ -42,10 +42,10 @@ static lsn_t take_step(lsn_t from, uint64_t step)
     return step % 2 == 0 ? from + step / 2 : from - step / 2 - 1;
 }
 
-size_t roster_pack(const struct buffer *list, size_t *next, uint8_t *bytes, size_t room)
+size_t record_list_pack(const struct buffer *list, size_t *next, uint8_t *bytes, size_t room)
 {
-    const struct listing *all = list->data;
-    struct listing last = {0};
+    const struct listed_record *all = list->data;
+    struct listed_record last = {0};
     uint8_t *at = bytes;
     while (*next < list->length / sizeof *all && at + ITEM_BYTES_MAX <= bytes + room) {
         put_number(&at, step_between(last.lsn, all[*next].lsn));
@@ -56,17 +56,18 @@ size_t roster_pack(const struct buffer *list, size_t *next, uint8_t *bytes, size
     return (size_t)(at - bytes);
 }
 
-int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *list)
+int record_list_unpack(const uint8_t *bytes, size_t length, struct buffer *list)
 {
-    struct listing last = {0};
+    struct listed_record last = {0};
     int result = 0;
     for (const uint8_t *end = bytes + length; bytes < end && result == 0;) {
         uint64_t numbers[3];
         for (size_t i = 0; i < 3; i++)
             if (!get_number(&bytes, end, &numbers[i]))
                 return -EBADMSG;
-        last = (struct listing){take_step(last.lsn, numbers[0]), take_step(last.origin, numbers[1]),
-                                (uint32_t)(numbers[2] - 1)};
+        last =
+            (struct listed_record){take_step(last.lsn, numbers[0]),
+                                   take_step(last.origin, numbers[1]), (uint32_t)(numbers[2] - 1)};
         result = buffer_append(list, &last, sizeof last);
     }
     return result;
@@ -75,41 +76,41 @@ int roster_unpack(const uint8_t *bytes, size_t length, struct buffer *list)
 /* Compares pointers to items by LSN, and then by address, since qsort(3) need not be stable. */
 static int compare_places(const void *left, const void *right)
 {
-    const struct listing *a = *(const struct listing *const *)left;
-    const struct listing *b = *(const struct listing *const *)right;
+    const struct listed_record *a = *(const struct listed_record *const *)left;
+    const struct listed_record *b = *(const struct listed_record *const *)right;
     return a->lsn != b->lsn ? compare_u64(a->lsn, b->lsn) : (a > b) - (a < b);
 }
 
 int record_list_keep_latest(struct buffer *list)
 {
-    size_t count = list->length / sizeof(struct listing);
-    const struct listing **places = calloc(count + 1, sizeof(struct listing *));
+    size_t count = list->length / sizeof(struct listed_record);
+    const struct listed_record **places = calloc(count + 1, sizeof(struct listed_record *));
     if (!places)
         return -ENOMEM;
     for (size_t i = 0; i < count; i++)
-        places[i] = (const struct listing *)list->data + i;
-    qsort(places, count, sizeof(struct listing *), compare_places);
+        places[i] = (const struct listed_record *)list->data + i;
+    qsort(places, count, sizeof(struct listed_record *), compare_places);
     struct buffer settled = {0};
     int result = 0;
     for (size_t i = 0; i < count && result == 0; i++)
         if (places[i]->mask != 0 && (i + 1 == count || places[i + 1]->lsn != places[i]->lsn))
-            result = buffer_append(&settled, places[i], sizeof(struct listing));
+            result = buffer_append(&settled, places[i], sizeof(struct listed_record));
     free(places);
     buffer_free(list);
     *list = settled;
     return result;
 }
 
-void roster_merge(struct buffer *list)
+void record_list_merge(struct buffer *list)
 {
-    struct listing *all = list->data;
+    struct listed_record *all = list->data;
     size_t kept = 0;
     buffer_sort(list, sizeof *all);
     for (size_t i = 0; i < list->length / sizeof *all; i++) {
         if (kept > 0 && all[kept - 1].lsn == all[i].lsn)
             all[kept - 1].mask |= all[i].mask;
         else
-            all[kept++] = (struct listing){all[i].lsn, 0, all[i].mask};
+            all[kept++] = (struct listed_record){all[i].lsn, 0, all[i].mask};
     }
     list->length = kept * sizeof *all;
 }

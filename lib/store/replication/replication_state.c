@@ -28,21 +28,22 @@ struct kept {
 
 /* Gives the log its identity hint: the epoch and the last session. An active side needs no more
  * than that to get the rest back from its mirror. */
-static void set_identity_hint(const struct ledger *state, struct log *log)
+static void set_identity_hint(const struct replication_state *state, struct log *log)
 {
     const struct identity *identity = &state->identity;
-    struct log_badge hint = {.lsn = state->identity_lsn};
+    struct log_identity_hint hint = {.lsn = state->identity_lsn};
     uint8_t *at = hint.bytes;
     put_u64(&at, identity->epoch);
     if (identity->session_count > 0)
         session_encode(&at, identity->sessions[identity->session_count - 1]);
     if (identity->role == ROLE_ACTIVE)
-        log_set_badge(log, &hint);
+        log_set_identity_hint(log, &hint);
 }
 
-struct identity ledger_recall(const struct ledger *state, const struct log *log)
+struct identity replication_state_newest_identity(const struct replication_state *state,
+                                                  const struct log *log)
 {
-    const struct log_badge *hint = log_badge(log);
+    const struct log_identity_hint *hint = log_identity_hint(log);
     struct identity identity = state->identity;
     if (hint->lsn <= state->identity_lsn)
         return identity;
@@ -62,13 +63,13 @@ struct identity ledger_recall(const struct ledger *state, const struct log *log)
     return identity;
 }
 
-static void hold(struct ledger *state, struct log *log, const struct kept *kept)
+static void hold(struct replication_state *state, struct log *log, const struct kept *kept)
 {
     log_hold(log, kept->address, record_cost(kept->length, 0));
     state->held_bytes += record_cost(kept->length, 0);
 }
 
-static void release(struct ledger *state, struct log *log, const struct kept *kept)
+static void release(struct replication_state *state, struct log *log, const struct kept *kept)
 {
     log_release(log, kept->address, record_cost(kept->length, 0));
     state->held_bytes -= record_cost(kept->length, 0);
@@ -79,7 +80,7 @@ static struct kept kept_of(const struct log_record *record, size_t at)
     return (struct kept){record->lsn, record->address, at, record->name_length};
 }
 
-int ledger_replay(struct ledger *state, const struct log_record *record)
+int replication_state_replay(struct replication_state *state, const struct log_record *record)
 {
     struct kept kept = kept_of(record, state->pieces.length);
     struct identity identity;
@@ -98,7 +99,7 @@ int ledger_replay(struct ledger *state, const struct log_record *record)
     const uint8_t *at = record->name;
     state->identity = identity;
     state->identity_lsn = record->lsn;
-    state->roster_start = get_u64(&at);
+    state->record_list_start = get_u64(&at);
     state->record_list_end = get_u64(&at);
     state->piece_count = get_u64(&at);
     kept.at = SIZE_MAX;
@@ -114,7 +115,7 @@ static int compare_kept(const void *left, const void *right)
     return a->lsn != b->lsn ? compare_u64(a->lsn, b->lsn) : compare_u64(a->at, b->at);
 }
 
-int ledger_load(struct ledger *state, struct log *log, struct buffer *list)
+int replication_state_load(struct replication_state *state, struct log *log, struct buffer *list)
 {
     struct kept *all = state->records.data;
     size_t found = state->records.length / sizeof *all;
@@ -124,12 +125,13 @@ int ledger_load(struct ledger *state, struct log *log, struct buffer *list)
         qsort(all, found, sizeof *all, compare_kept);
     for (size_t i = 0; i < found && result == 0; i++) {
         bool is_piece = all[i].at != SIZE_MAX;
-        if ((is_piece ? all[i].lsn < state->roster_start || all[i].lsn >= state->identity_lsn
+        if ((is_piece ? all[i].lsn < state->record_list_start || all[i].lsn >= state->identity_lsn
                       : all[i].lsn != state->identity_lsn) ||
             (count > 0 && all[count - 1].lsn == all[i].lsn))
             continue;
         if (is_piece && all[i].length > 0)
-            result = roster_unpack((uint8_t *)state->pieces.data + all[i].at, all[i].length, list);
+            result =
+                record_list_unpack((uint8_t *)state->pieces.data + all[i].at, all[i].length, list);
         hold(state, log, &all[i]);
         all[count++] = all[i];
     }
@@ -143,7 +145,8 @@ int ledger_load(struct ledger *state, struct log *log, struct buffer *list)
                : record_list_keep_latest(list);
 }
 
-int ledger_move(struct ledger *state, struct log *log, const struct log_record *record)
+int replication_state_move(struct replication_state *state, struct log *log,
+                           const struct log_record *record)
 {
     struct kept *kept = buffer_find(&state->records, sizeof *kept, record->lsn);
     if (!kept || kept->address.segment != record->address.segment ||
@@ -159,7 +162,7 @@ int ledger_move(struct ledger *state, struct log *log, const struct log_record *
     return 0;
 }
 
-void ledger_free(struct ledger *state)
+void replication_state_free(struct replication_state *state)
 {
     buffer_free(&state->records);
     buffer_free(&state->pieces);
@@ -168,14 +171,14 @@ void ledger_free(struct ledger *state)
 /* Makes a record for each piece of the list, and a last record with room for the identity. */
 static int draft(const struct buffer *list, struct buffer *group, struct buffer *names)
 {
-    size_t count = list ? list->length / sizeof(struct listing) : 0;
+    size_t count = list ? list->length / sizeof(struct listed_record) : 0;
     for (size_t next = 0, is_last = false; !is_last;) {
         is_last = next == count;
         struct log_record record = {.container = REPLICATION_CONTAINER,
                                     .owner = is_last ? OWNER_IDENTITY : OWNER_PIECE};
         uint8_t *name = buffer_extend(names, RECORD_NAME_MAX);
         if (name && !is_last)
-            record.name_length = (uint16_t)roster_pack(list, &next, name, RECORD_NAME_MAX);
+            record.name_length = (uint16_t)record_list_pack(list, &next, name, RECORD_NAME_MAX);
         if (!name || buffer_append(group, &record, sizeof record) < 0)
             return -ENOMEM;
     }
@@ -184,7 +187,7 @@ static int draft(const struct buffer *list, struct buffer *group, struct buffer 
     return 0;
 }
 
-static void swap_records(struct ledger *state, struct log *log, size_t staying,
+static void swap_records(struct replication_state *state, struct log *log, size_t staying,
                          const struct log_record *records, size_t count)
 {
     const struct kept *all = state->records.data;
@@ -198,7 +201,7 @@ static void swap_records(struct ledger *state, struct log *log, size_t staying,
     }
 }
 
-static int append(struct ledger *state, struct log *log, const struct identity *identity,
+static int append(struct replication_state *state, struct log *log, const struct identity *identity,
                   enum record_list_change change, struct buffer *group, uint8_t *last_name)
 {
     static_assert(PREFIX_BYTES + IDENTITY_BYTES_MAX <= RECORD_NAME_MAX, "an identity is a name");
@@ -208,12 +211,12 @@ static int append(struct ledger *state, struct log *log, const struct identity *
         (uint16_t)(PREFIX_BYTES + identity_encode(identity, last_name + PREFIX_BYTES));
     int result = buffer_reserve(&state->records, count * sizeof(struct kept));
     if (result == 0)
-        result = log_make_room(log, records, count, NEED_LAST);
+        result = log_make_room(log, records, count, NEED_LAST_RESORT);
     if (result < 0)
         return result;
-    bool amends = change == ROSTER_AMEND && state->identity_lsn != 0;
+    bool amends = change == RECORD_LIST_AMEND && state->identity_lsn != 0;
     size_t staying = amends ? state->piece_count : 0;
-    lsn_t start = amends ? state->roster_start : log_next_lsn(log);
+    lsn_t start = amends ? state->record_list_start : log_next_lsn(log);
     /* On a mirror the list governs every record. After a promotion it governs only the earlier
      * ones. */
     lsn_t end = identity->role != ROLE_ACTIVE ? UINT64_MAX
@@ -229,15 +232,16 @@ static int append(struct ledger *state, struct log *log, const struct identity *
     swap_records(state, log, staying, records, count);
     state->identity = *identity;
     state->identity_lsn = records[count - 1].lsn;
-    state->roster_start = start;
+    state->record_list_start = start;
     state->record_list_end = end;
     state->piece_count = staying + count - 1;
     set_identity_hint(state, log);
     return 0;
 }
 
-int ledger_write(struct ledger *state, struct log *log, const struct identity *identity,
-                 enum record_list_change change, const struct buffer *list)
+int replication_state_write(struct replication_state *state, struct log *log,
+                            const struct identity *identity, enum record_list_change change,
+                            const struct buffer *list)
 {
     struct buffer group = {0};
     struct buffer names = {0};

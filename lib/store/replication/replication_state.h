@@ -16,10 +16,10 @@
 #define REPLICATION_CONTAINER UINT32_MAX
 
 /* Start from zeros. */
-struct ledger {
+struct replication_state {
     struct identity identity;
-    lsn_t roster_start;    /* pieces below this LSN are obsolete */
-    lsn_t record_list_end; /* a record below this LSN counts only if it is listed */
+    lsn_t record_list_start; /* pieces below this LSN are obsolete */
+    lsn_t record_list_end;   /* a record below this LSN counts only if it is listed */
     uint64_t piece_count;
     struct buffer records; /* the records that are held, by LSN: the pieces, then the identity */
     struct buffer pieces;  /* the bytes of the pieces, only during loading */
@@ -28,32 +28,36 @@ struct ledger {
 };
 
 /* Whether the record belongs to the replication state, and not to the store. */
-static inline bool is_of_ledger(const struct log_record *record)
+static inline bool is_replication_record(const struct log_record *record)
 {
     return record->container == REPLICATION_CONTAINER;
 }
 
 /* Takes one of the state's records from the log's replay. Returns 0, -ENOMEM or -EBADMSG. */
-int ledger_replay(struct ledger *state, const struct log_record *record);
+int replication_state_replay(struct replication_state *state, const struct log_record *record);
 /* Copies one of the state's records for the groomer, if that record is still held. */
-int ledger_move(struct ledger *state, struct log *log, const struct log_record *record);
+int replication_state_move(struct replication_state *state, struct log *log,
+                           const struct log_record *record);
 /* Finishes loading after the replay: holds the records that count, and gives the record list,
  * sorted by LSN. Returns -EBADMSG if a piece of the list is lost. */
-int ledger_load(struct ledger *state, struct log *log, struct buffer *list);
-/* The newest identity of an active side. It needs only the replay, not ledger_load(). If the
- * identity's record is lost, the log's identity hint stands in: then only the epoch and the
+int replication_state_load(struct replication_state *state, struct log *log, struct buffer *list);
+/* The newest identity of an active side. It needs only the replay, not replication_state_load(). If
+ * the identity's record is lost, the log's identity hint stands in: then only the epoch and the
  * sessions can be relied on, and some sessions may be missing. */
-struct identity ledger_recall(const struct ledger *state, const struct log *log);
+struct identity replication_state_newest_identity(const struct replication_state *state,
+                                                  const struct log *log);
 /* Frees the state's memory. The log goes on holding its records. */
-void ledger_free(struct ledger *state);
+void replication_state_free(struct replication_state *state);
 
 enum record_list_change {
-    ROSTER_AMEND,   /* add the items, if there are any, to the list */
-    ROSTER_REPLACE, /* make them the whole list; with none on an active side, every record counts */
+    RECORD_LIST_AMEND,   /* add the items, if there are any, to the list */
+    RECORD_LIST_REPLACE, /* make them the whole list; with none on an active side, every record
+                            counts */
 };
 /* Appends a new identity and a change to the record list as one group, without a sync. `list` may
  * be NULL. After a failure nothing has changed. */
-int ledger_write(struct ledger *state, struct log *log, const struct identity *identity,
-                 enum record_list_change change, const struct buffer *list);
+int replication_state_write(struct replication_state *state, struct log *log,
+                            const struct identity *identity, enum record_list_change change,
+                            const struct buffer *list);
 
 #endif

@@ -16,7 +16,8 @@
 bool record_is_void(const struct store *store, const struct log_record *record)
 {
     return record->lsn < store->replication.filter->end &&
-           !buffer_find(&store->replication.filter->list, sizeof(struct listing), record->lsn);
+           !buffer_find(&store->replication.filter->list, sizeof(struct listed_record),
+                        record->lsn);
 }
 
 static struct identity first_identity(const struct store *store)
@@ -35,11 +36,11 @@ static bool has_losses(const struct store *store)
 
 /* Makes the best of a replication state that may be among the lost records. An active side stays
  * active, and would rather show void records than hide records that count. Takes the result of
- * ledger_load(), and returns the result that replaces it. */
+ * replication_state_load(), and returns the result that replaces it. */
 static int recover_from_losses(struct store *store, int result)
 {
-    struct ledger *state = &store->replication.state;
-    struct identity latest = ledger_recall(state, store->log);
+    struct replication_state *state = &store->replication.state;
+    struct identity latest = replication_state_newest_identity(state, store->log);
     if (latest.role != ROLE_ACTIVE || state->identity.value_max > log_payload_max(store->log))
         return result;
     if (state->identity.role == ROLE_NONE)
@@ -55,7 +56,7 @@ int replication_load(struct store *store, struct error *error)
 {
     const struct identity *identity = &store->replication.state.identity;
     struct buffer list = {0};
-    int result = ledger_load(&store->replication.state, store->log, &list);
+    int result = replication_state_load(&store->replication.state, store->log, &list);
     if (has_losses(store))
         result = recover_from_losses(store, result);
     if (result == -EBADMSG)
@@ -103,11 +104,12 @@ int replication_resume(struct store *store)
         identity.session_count = 0;
         identity.copied = (struct session){0};
     }
-    int result = ledger_write(&store->replication.state, store->log, &identity,
-                              drops_list ? ROSTER_REPLACE : ROSTER_AMEND, NULL);
+    int result =
+        replication_state_write(&store->replication.state, store->log, &identity,
+                                drops_list ? RECORD_LIST_REPLACE : RECORD_LIST_AMEND, NULL);
     if (result == 0)
         result = log_sync(store->log);
-    while (result == 0 && log_is_settling(store->log))
+    while (result == 0 && log_has_sync_work(store->log))
         result = log_sync(store->log);
     return result;
 }
@@ -124,7 +126,8 @@ int replication_begin_session(struct store *store)
     store->env->random(store->env->context, &session.id, sizeof session.id);
     session.id |= 1;
     identity_add_session(&identity, session);
-    return ledger_write(&store->replication.state, store->log, &identity, ROSTER_AMEND, NULL);
+    return replication_state_write(&store->replication.state, store->log, &identity,
+                                   RECORD_LIST_AMEND, NULL);
 }
 
 const struct identity *store_identity(const struct store *store)
@@ -134,13 +137,14 @@ const struct identity *store_identity(const struct store *store)
 
 bool store_has_mirror(const struct store *store)
 {
-    struct identity identity = ledger_recall(&store->replication.state, store->log);
+    struct identity identity =
+        replication_state_newest_identity(&store->replication.state, store->log);
     return identity.role == ROLE_ACTIVE && identity.session_count > 0;
 }
 
 int replication_add_features(struct store *store, uint64_t features)
 {
-    const struct store_tap *feed = store->replication.feed;
+    const struct store_change_feed *feed = store->replication.feed;
     int result = feed && feed->allow_features ? feed->allow_features(feed->context, features) : 0;
     return result < 0 ? result : log_add_features(store->log, features);
 }

@@ -55,7 +55,7 @@ static int64_t begin_test(struct store *store, int64_t now_ns)
 {
     struct patrol *patrol = &store->patrol;
     const struct media *media = log_media(store->log);
-    struct media_appointment next = media_next_test(media);
+    struct media_scheduled_test next = media_next_test(media);
     if (next.wait_ns != 0)
         return next.wait_ns;
     if (next.is_routine && now_ns < patrol->routine_due_ns)
@@ -108,17 +108,17 @@ int64_t store_patrol(struct store *store)
  * be tested. */
 static int begin_scrub(struct store *store, struct page_findings *findings)
 {
-    struct log_sweep pass;
+    struct log_groom_pass pass;
     store_lock_write(store);
     bool writes = !store_is_read_only(store);
-    log_forget_pages(store->log); /* or a damaged record could be read from the cache */
+    log_drop_page_cache(store->log); /* or a damaged record could be read from the cache */
     int result = log_check_image(store->log);
     if (result == 0)
         result = flash_check_superblock(store->flash, writes, findings);
     if (writes && store->replication.feed)
-        store_recall_lost(store);
+        store_refetch_lost(store);
     if (result == 0 && writes)
-        result = log_sweep_begin(store->log, UINT64_MAX, &pass);
+        result = log_groom_pass_begin(store->log, UINT64_MAX, &pass);
     store_unlock_write(store);
     return result;
 }

@@ -41,13 +41,13 @@ static uint64_t hash_of(const struct view *view, const struct store_key *key)
     return get_u64(&at) | 1;
 }
 
-void store_note_read(const struct view *view, const struct store_key *key)
+void store_record_read(const struct view *view, const struct store_key *key)
 {
     if (view_is_serializable(view))
-        store_note_use(view, key);
+        store_record_use(view, key);
 }
 
-void store_note_use(const struct view *view, const struct store_key *key)
+void store_record_use(const struct view *view, const struct store_key *key)
 {
     struct read_set *read_set = view->read_set;
     if (!read_set)

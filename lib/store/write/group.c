@@ -158,7 +158,7 @@ int batch_apply_control(struct store *store, struct batch *batch)
     if (result == 0 && group.count > 0) {
         result = store_is_read_only(store)
                      ? -EROFS
-                     : log_make_room(store->log, group.records, group.count, NEED_LAST);
+                     : log_make_room(store->log, group.records, group.count, NEED_LAST_RESORT);
         if (result == 0)
             result = group_write(store, batch, &group);
     }
