@@ -49,15 +49,15 @@ struct command {
 
 /* clang-format off */
 static const struct command commands[] = {
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "snapshot", run_snapshot, SYNTAX_NAME,     SYNCS | ALSO_ON_ROOT, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "drop",     run_drop,     SYNTAX_NAME,     SYNCS, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "begin",    run_begin,    SYNTAX_BEGIN,    SYNCS, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "commit",   run_commit,   SYNTAX_COMMIT,   SYNCS | RAISES_EVENTS, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "abort",    run_abort,    SYNTAX_NAME,     SYNCS, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "reopen",   run_reopen,   SYNTAX_NAME,     SYNCS, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "rollback", run_rollback, SYNTAX_ROLLBACK, SYNCS | RAISES_EVENTS, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore",  run_restore,  SYNTAX_RESTORE,  SYNCS | RAISES_EVENTS, 0},
-    {DOOR_SETXATTR, FS_COMMAND_PREFIX "gc",       run_gc,       SYNTAX_GC,       SYNCS | ALSO_ON_STATUS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "snapshot", do_snapshot,  SYNTAX_NAME,     SYNCS | ALSO_ON_ROOT, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "drop",     do_drop,      SYNTAX_NAME,     SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "begin",    do_begin,     SYNTAX_BEGIN,    SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "commit",   do_commit,    SYNTAX_COMMIT,   SYNCS | RAISES_EVENTS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "abort",    do_abort,     SYNTAX_NAME,     SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "reopen",   do_reopen,    SYNTAX_NAME,     SYNCS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "rollback", do_rollback,  SYNTAX_ROLLBACK, SYNCS | RAISES_EVENTS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore",  do_restore,   SYNTAX_RESTORE,  SYNCS | RAISES_EVENTS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "gc",       do_gc,        SYNTAX_GC,       SYNCS | ALSO_ON_STATUS, 0},
 
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "version",   get_version,   SYNTAX_NONE, 0, 0},
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "conflicts", get_conflicts, SYNTAX_NONE, 0, 0},

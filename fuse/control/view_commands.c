@@ -37,17 +37,17 @@ int create_view(struct daemon *daemon, const struct command_args *args, bool wan
     return result;
 }
 
-int run_snapshot(struct command_call *call)
+int do_snapshot(struct command_call *call)
 {
     return create_view(call->daemon, &call->args, false, &(struct view_id){0});
 }
 
-int run_begin(struct command_call *call)
+int do_begin(struct command_call *call)
 {
     return create_view(call->daemon, &call->args, false, &(struct view_id){0});
 }
 
-int run_reopen(struct command_call *call)
+int do_reopen(struct command_call *call)
 {
     struct daemon *daemon = call->daemon;
     struct view_info shelved;
@@ -70,12 +70,12 @@ static int drop(const struct command_call *call, enum view_kind kind)
     return result < 0 ? result : switch_run(call->daemon, &plan);
 }
 
-int run_drop(struct command_call *call)
+int do_drop(struct command_call *call)
 {
     return drop(call, VIEW_SNAPSHOT);
 }
 
-int run_abort(struct command_call *call)
+int do_abort(struct command_call *call)
 {
     return drop(call, VIEW_TRANSACTION);
 }
@@ -105,7 +105,7 @@ int commit_transaction(struct command_call *call, const struct view_info *transa
     return result < 0 ? result : switch_run(daemon, &plan);
 }
 
-int run_commit(struct command_call *call)
+int do_commit(struct command_call *call)
 {
     struct view_info transaction;
     int result = fs_find_view(call->daemon->fs, VIEW_TRANSACTION, call->args.name, &transaction);
@@ -150,17 +150,17 @@ static int go_back(struct command_call *call,
     return result;
 }
 
-int run_rollback(struct command_call *call)
+int do_rollback(struct command_call *call)
 {
     return go_back(call, roll_back_to);
 }
 
-int run_restore(struct command_call *call)
+int do_restore(struct command_call *call)
 {
     return go_back(call, restore_from);
 }
 
-int run_gc(struct command_call *call)
+int do_gc(struct command_call *call)
 {
     struct daemon *daemon = call->daemon;
     reaper_await(daemon);

@@ -9,23 +9,23 @@
 #include "fuse/daemon.h"
 
 /* Makes a snapshot of the live tree. -EEXIST if the name is taken. */
-command_function run_snapshot;
+command_function do_snapshot;
 /* Deletes a snapshot. */
-command_function run_drop;
+command_function do_drop;
 /* Begins a transaction. -EEXIST if the name is taken. */
-command_function run_begin;
+command_function do_begin;
 /* Commits a transaction, as commit_transaction() does. */
-command_function run_commit;
+command_function do_commit;
 /* Aborts a transaction. */
-command_function run_abort;
+command_function do_abort;
 /* Makes shelved work an open transaction again. -EEXIST if its name is taken. */
-command_function run_reopen;
+command_function do_reopen;
 /* Makes the live tree equal to a snapshot or a restore point. */
-command_function run_rollback;
+command_function do_rollback;
 /* Makes one path of the live tree as it is in a snapshot or a restore point. */
-command_function run_restore;
+command_function do_restore;
 /* Frees dead versions and gives their space back to the host. It takes no name. */
-command_function run_gc;
+command_function do_gc;
 
 /* Makes the snapshot or begins the transaction that `args` describes, and sets its id. With
  * `wants_unused_name`, the name of shelved work counts as taken too. It does not sync. */

@@ -7,8 +7,9 @@
 #ifndef VOFS_STORE_PUBLIC_CHANGE_FEED_H
 #define VOFS_STORE_PUBLIC_CHANGE_FEED_H
 
+#include "log/log.h"
 #include "store/public/identity.h"
-#include "store/store.h"
+#include "store/public/types.h"
 
 /* The callbacks through which a mirror follows the store. */
 struct store_change_feed {

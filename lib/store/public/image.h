@@ -2,7 +2,7 @@
 #ifndef VOFS_STORE_PUBLIC_IMAGE_H
 #define VOFS_STORE_PUBLIC_IMAGE_H
 
-#include "store/store.h"
+#include "store/public/lifecycle.h"
 
 /* An open image must not move in memory, as its store points to `env`. */
 struct image {
