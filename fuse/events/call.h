@@ -7,11 +7,12 @@
 #include <sys/stat.h>
 
 enum event_call_kind {
-    CALL_MAKE,   /* creates the name `to`, which already leads to the inode */
-    CALL_REMOVE, /* removes the name `from`, which is already gone */
-    CALL_MOVE,   /* renames `from` to `to` */
-    CALL_WRITE,  /* writes to the inode */
-    CALL_TOUCH,  /* changes its attributes */
+    CALL_MAKE,    /* creates the name `to`, which already leads to the inode */
+    CALL_REMOVE,  /* removes the name `from`, which is already gone */
+    CALL_MOVE,    /* renames `from` to `to` */
+    CALL_REPLACE, /* renames a made-up file over `to`, which already leads to the inode */
+    CALL_WRITE,   /* writes to the inode */
+    CALL_TOUCH,   /* changes its attributes */
 };
 
 /* A name in a directory. A removal or a move without places is only for those who watch the inode
@@ -40,6 +41,15 @@ struct event_call {
 #define DEAD_END ((struct fs_ref){LIVE_VIEW, STAND_IN_FILE - 2})
 /* The name that a file gets in the private directory, in a move without places. */
 #define MOVED_FILE ((struct fs_ref){LIVE_VIEW, 0})
+
+/* The name from which a CALL_REPLACE moves its file, in the same directory. */
+#define REPLACEMENT_NAME ".vofs-replacement"
+
+/* Whether the call gives a directory its name. Such calls must come first: see queue.h. */
+static inline bool call_names_directory(const struct event_call *call)
+{
+    return S_ISDIR(call->mode) && call->to.directory != 0;
+}
 
 /* Whether a file of this mode can be executed. */
 static inline bool is_program(uint32_t mode)

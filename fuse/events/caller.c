@@ -127,7 +127,7 @@ static bool applies(const struct batch_run *run, const struct event_call *call)
 {
     struct fs *fs = run->daemon->fs;
     struct fs_attr attr;
-    if (call->kind == CALL_MAKE)
+    if (call->kind == CALL_MAKE || call->kind == CALL_REPLACE)
         return leads_to(run, call->to, call->ino);
     return call->kind != CALL_REMOVE || call->from.directory == 0 ||
            fs_lookup(fs, (struct fs_ref){run->view, call->from.directory}, call->from.name, &attr) <
@@ -245,6 +245,7 @@ static bool raise_event(struct batch_run *run, const struct prepared_call *prepa
     case CALL_REMOVE:
         return syscall(SYS_unlinkat, from, from_name, S_ISDIR(call->mode) ? AT_REMOVEDIR : 0) == 0;
     case CALL_MOVE:
+    case CALL_REPLACE:
         return syscall(SYS_renameat2, from, from_name, to,
                        call->to.directory != 0 ? call->to.name : moved.text, RENAME_NOREPLACE) == 0;
     case CALL_WRITE:

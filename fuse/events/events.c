@@ -36,6 +36,9 @@ enum {
     AWAIT_PAUSES = 2000,
     /* A command waits only for the events of a switch with at most this many names and inodes. */
     AWAITED_MAX = 256,
+    /* After a larger switch it waits only for the directories, and for at most this share of the
+     * time that the switch took. */
+    DIRECTORY_WAIT_SHARE = 12,
     COMMAND_PAUSE_US = 200,
     COMMAND_PAUSES = 500,
 };
@@ -54,6 +57,7 @@ struct round {
     struct call_queue queue;
     uint64_t last; /* the last one's number, or UINT64_MAX once no other may interrupt */
     uint64_t search_us;
+    size_t planned; /* how many of the switches have had all their calls queued */
 };
 
 static uint64_t number_of(struct daemon *daemon, struct fs_ref ref)
@@ -108,10 +112,11 @@ static int run_batch(const struct round *round, struct event_call *calls, size_t
     return result;
 }
 
-static int run_queue(struct round *round)
+static int run_queue(struct round *round, bool only_urgent)
 {
     struct event_call *batch;
-    for (size_t count; (count = call_queue_peek(&round->queue, &batch)) > 0;) {
+    for (size_t count; (!only_urgent || call_queue_has_urgent(&round->queue)) &&
+                       (count = call_queue_peek(&round->queue, &batch)) > 0;) {
         int result = run_batch(round, batch, count);
         if (result < 0)
             return result;
@@ -154,26 +159,46 @@ static void take_waiting(struct round *round)
     pthread_mutex_unlock(&daemon->events->mutex);
 }
 
-/* Adds the calls of the waiting switches to the queue. The search for watchers comes after the
- * switches, so it finds whoever may have seen the state before. Without memory for all the calls, a
- * part is better than none. */
-static void plan_waiting(struct round *round)
+/* Queues one part of the calls of the round's switches from `first` on. Without memory for all the
+ * calls, some are better than none. */
+static void plan_switches(struct round *round, size_t first, const struct watched *watched,
+                          enum plan_part part)
 {
-    size_t first = round->switches.length / sizeof(struct finished_switch);
-    take_waiting(round);
-    int64_t start_ns = clock_steady_ns();
-    struct watched watched = find_watched(round->daemon);
-    round->search_us += (uint64_t)(clock_steady_ns() - start_ns) / 1000;
-    bool has_watchers = watched.is_unknown || watched.numbers.count > 0;
+    bool has_watchers = watched->is_unknown || watched->numbers.count > 0;
     struct finished_switch *all = round->switches.data;
     for (size_t i = first; has_watchers && i < round->switches.length / sizeof *all; i++) {
         struct buffer calls = {0};
-        (void)plan_calls(round->daemon->fs, &all[i], &watched.watchers, &calls);
+        (void)plan_calls(round->daemon->fs, &all[i], &watched->watchers, part, &calls);
         call_queue_add(&round->queue, &calls);
         buffer_free(&calls);
     }
-    set_free(&watched.numbers);
+}
+
+/* Takes the waiting switches into the round, and makes the calls of all. The search for watchers
+ * comes after the switches, so it finds whoever may have seen the state before. */
+static int serve_waiting(struct round *round, bool may_be_interrupted)
+{
+    size_t first_new = round->switches.length / sizeof(struct finished_switch);
+    take_waiting(round);
+    uint64_t last = round->last;
+    if (!may_be_interrupted)
+        round->last = UINT64_MAX;
+    int64_t start_ns = clock_steady_ns();
+    struct watched watched = find_watched(round->daemon);
+    round->search_us += (uint64_t)(clock_steady_ns() - start_ns) / 1000;
+
+    plan_switches(round, first_new, &watched, PLAN_DIRECTORIES);
     call_queue_sort(&round->queue, round->daemon->fs);
+    int result = run_queue(round, true);
+    if (result != -EINTR)
+        round->daemon->events->announced = last;
+    if (result == 0) {
+        plan_switches(round, round->planned, &watched, PLAN_THE_REST);
+        round->planned = round->switches.length / sizeof(struct finished_switch);
+        result = run_queue(round, false);
+    }
+    set_free(&watched.numbers);
+    return result;
 }
 
 /* A switch that makes or moves a directory interrupts the round and joins it, because the calls
@@ -182,10 +207,7 @@ static void run_round(struct round *round)
 {
     const struct events *events = round->daemon->events;
     for (int interruptions = 0;; interruptions++) {
-        plan_waiting(round);
-        if (interruptions == INTERRUPTIONS_MAX)
-            round->last = UINT64_MAX;
-        if (run_queue(round) != -EINTR)
+        if (serve_waiting(round, interruptions < INTERRUPTIONS_MAX) != -EINTR)
             return;
         for (uint64_t cause = events->rearranged; events->posted < cause;)
             usleep(COMMAND_PAUSE_US);
@@ -204,10 +226,14 @@ static void count_served(struct daemon *daemon, size_t count)
     pthread_mutex_unlock(&daemon->events->mutex);
 }
 
+static bool is_awaited(const struct events *events)
+{
+    return events->awaited > events->served || events->rearranged > events->announced;
+}
+
 static void rest(const struct events *events, uint64_t rest_us)
 {
-    for (uint64_t pauses = rest_us / PAUSE_US; pauses > 0 && events->awaited <= events->served;
-         pauses--)
+    for (uint64_t pauses = rest_us / PAUSE_US; pauses > 0 && !is_awaited(events); pauses--)
         usleep(PAUSE_US);
 }
 
@@ -276,6 +302,8 @@ void events_post(struct daemon *daemon, struct finished_switch *change)
     if (is_small(&change->changes) &&
         (daemon->events->rearranged == number || changes_program(daemon->fs, change)))
         daemon->events->awaited = number;
+    if (daemon->events->rearranged == number)
+        daemon->events->directory_wait_ns = change->took_ns / DIRECTORY_WAIT_SHARE;
     pthread_mutex_lock(&daemon->events->mutex);
     daemon->events->posted = number;
     if (buffer_append(&daemon->events->waiting, change, sizeof *change) < 0) {
@@ -297,6 +325,10 @@ void events_await(struct daemon *daemon)
 {
     uint64_t awaited = daemon->events->awaited;
     for (int pauses = 0; pauses < COMMAND_PAUSES && daemon->events->served < awaited; pauses++)
+        usleep(COMMAND_PAUSE_US);
+    uint64_t rearranged = daemon->events->rearranged;
+    int64_t end_ns = clock_steady_ns() + daemon->events->directory_wait_ns;
+    while (daemon->events->announced < rearranged && clock_steady_ns() < end_ns)
         usleep(COMMAND_PAUSE_US);
 }
 

@@ -21,12 +21,14 @@ struct loss {
 struct gain {
     struct fs_attr attr;
     struct place place;
+    bool replaces; /* another inode had the name */
 };
 
 struct plan {
     struct fs *fs;
     struct finished_switch *change;
     const struct watchers *watchers;
+    enum plan_part part;
     struct buffer *calls;
     bool knows_before;
     struct buffer losses; /* sorted */
@@ -53,6 +55,8 @@ static bool is_watched(const struct plan *plan, uint64_t ino)
 
 static int add(const struct plan *plan, struct event_call call)
 {
+    if (call_names_directory(&call) != (plan->part == PLAN_DIRECTORIES))
+        return 0;
     call.view = plan->change->view;
     return buffer_append(plan->calls, &call, sizeof call);
 }
@@ -80,24 +84,56 @@ static int compare_name(struct plan *plan, struct place place)
                                sizeof(struct loss));
     return result < 0 || is.ino == 0
                ? result
-               : buffer_append(&plan->gains, &(struct gain){is, place}, sizeof(struct gain));
+               : buffer_append(&plan->gains, &(struct gain){is, place, was.ino != 0},
+                               sizeof(struct gain));
 }
 
-/* A rollback lists a name twice if both its sides have written it. */
-static int compare_names(struct plan *plan)
+/* Whether the switch has made the directory, and nobody watches it. Its names then matter only as
+ * the targets of moves. */
+static bool is_new_and_unwatched(const struct plan *plan, uint64_t directory)
+{
+    return plan->knows_before && !is_watched(plan, directory) &&
+           fs_access(plan->fs, before(plan, directory), false) == -ESTALE;
+}
+
+/* Compares the names in such directories, or else all the others. A rollback lists a name twice if
+ * both its sides have written it. */
+static int compare_some_names(struct plan *plan, bool in_new_directories)
 {
     struct set seen = {0};
     struct place place;
+    uint64_t directory = 0;
+    bool is_chosen = false;
     int result = 0;
     for (size_t at = 0; result >= 0 && fs_changes_next_name(&plan->change->changes.names, &at,
                                                             &place.directory, &place.name);) {
-        result = set_add(&seen, fs_name_hash(place.directory, place.name));
+        if (place.directory != directory)
+            is_chosen = is_new_and_unwatched(plan, place.directory) == in_new_directories;
+        directory = place.directory;
+        result = is_chosen ? set_add(&seen, fs_name_hash(place.directory, place.name)) : 0;
         if (result > 0)
             result = compare_name(plan, place);
     }
     set_free(&seen);
-    buffer_sort(&plan->losses, sizeof(struct loss));
     return result < 0 ? result : 0;
+}
+
+static bool has_directory_lost_a_name(const struct plan *plan)
+{
+    const struct loss *losses = plan->losses.data;
+    for (size_t i = 0; i < plan->losses.length / sizeof *losses; i++)
+        if (S_ISDIR(losses[i].mode))
+            return true;
+    return false;
+}
+
+static int compare_names(struct plan *plan)
+{
+    int result = compare_some_names(plan, false);
+    if (result == 0 && (plan->part == PLAN_THE_REST || has_directory_lost_a_name(plan)))
+        result = compare_some_names(plan, true);
+    buffer_sort(&plan->losses, sizeof(struct loss));
+    return result;
 }
 
 static int plan_gain(struct plan *plan, const struct gain *gain)
@@ -119,6 +155,12 @@ static int plan_gain(struct plan *plan, const struct gain *gain)
     if (result < 0 || !is_heard)
         return result;
     result = add(plan, call);
+    /* By hand, a file is replaced by creating it anew or by renaming another over it. The tree does
+     * not show which it was, and a watcher may listen for only one, so it hears both. */
+    if (result == 0 && gain->replaces && !S_ISDIR(attr->mode))
+        result = add(plan, (struct event_call){CALL_REPLACE, attr->mode, attr->ino,
+                                               .from = {gain->place.directory, REPLACEMENT_NAME},
+                                               .to = gain->place});
     bool was_there = plan->knows_before && fs_access(plan->fs, before(plan, attr->ino), false) == 0;
     if (result < 0 || !S_ISREG(attr->mode) || (was_there && attr->links > 1))
         return result;
@@ -217,13 +259,14 @@ static int plan_inode(struct plan *plan, uint64_t ino)
 }
 
 int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
-               struct buffer *calls)
+               enum plan_part part, struct buffer *calls)
 {
-    struct plan plan = {fs, change, watchers, .calls = calls};
+    struct plan plan = {fs, change, watchers, part, .calls = calls};
     plan.knows_before = !change->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
     int result = plan_names(&plan);
     const uint64_t *inos = change->changes.inos.data;
-    for (size_t i = 0; i < change->changes.inos.length / sizeof *inos && result == 0; i++)
+    size_t count = part == PLAN_THE_REST ? change->changes.inos.length / sizeof *inos : 0;
+    for (size_t i = 0; i < count && result == 0; i++)
         result = plan_inode(&plan, inos[i]);
     buffer_free(&plan.losses);
     buffer_free(&plan.gains);

@@ -12,6 +12,7 @@ struct finished_switch {
     struct view_id view;
     struct view_id before; /* the restore point, which may be gone or never have been made */
     bool only_wrote;       /* it changed only the content of files, and has no `before` */
+    int64_t took_ns;
     struct fs_changes changes;
     struct buffer links; /* a struct buffer of names for each file with calls under several */
 };
@@ -23,10 +24,17 @@ struct watchers {
     bool (*watch)(const struct watchers *watchers, struct fs_ref inode);
 };
 
-/* Appends each struct event_call that some watcher would hear. Their names point into what `change`
- * owns. Returns 0 or -ENOMEM. */
+/* The calls that name a directory are planned first and by themselves, which takes far less
+ * time. */
+enum plan_part {
+    PLAN_DIRECTORIES,
+    PLAN_THE_REST,
+};
+
+/* Appends each struct event_call of that part which some watcher would hear. Their names point into
+ * what `change` owns. Returns 0 or -ENOMEM. */
 int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
-               struct buffer *calls);
+               enum plan_part part, struct buffer *calls);
 /* Appends the calls that come nearest to one that could not be made. Returns 0 or -ENOMEM. */
 int plan_substitutes(const struct event_call *failed, struct buffer *calls);
 

@@ -32,16 +32,11 @@ static void add(struct buffer *calls, const struct event_call *call)
     (void)buffer_append(calls, call, sizeof *call);
 }
 
-static bool names_directory(const struct event_call *call)
-{
-    return S_ISDIR(call->mode) && call->to.directory != 0;
-}
-
 void call_queue_add(struct call_queue *queue, const struct buffer *calls)
 {
     const struct event_call *all = calls->data;
     for (size_t i = 0; i < count_of(calls); i++)
-        add(names_directory(&all[i]) ? &queue->urgent.calls : &queue->ordinary.calls, &all[i]);
+        add(call_names_directory(&all[i]) ? &queue->urgent.calls : &queue->ordinary.calls, &all[i]);
 }
 
 /* Whether the path to the place has a directory that is still to be named. */
@@ -78,7 +73,7 @@ static bool run_pass(struct pass pass, struct buffer *pending)
     const struct event_call *all = pending->data;
     size_t length = pass.sorted->length;
     for (size_t i = 0; i < count_of(pending); i++)
-        if (names_directory(&all[i]) && !all[i].is_done)
+        if (call_names_directory(&all[i]) && !all[i].is_done)
             (void)set_add(&pass.unnamed, all[i].ino);
     for (size_t i = 0; i < count_of(pending); i++)
         if (!all[i].is_done)
@@ -107,9 +102,14 @@ void call_queue_sort(struct call_queue *queue, struct fs *fs)
     buffer_free(&pending);
 }
 
+bool call_queue_has_urgent(const struct call_queue *queue)
+{
+    return queue->urgent.next < count_of(&queue->urgent.calls);
+}
+
 static struct call_list *current_list(struct call_queue *queue)
 {
-    return queue->urgent.next < count_of(&queue->urgent.calls) ? &queue->urgent : &queue->ordinary;
+    return call_queue_has_urgent(queue) ? &queue->urgent : &queue->ordinary;
 }
 
 size_t call_queue_peek(struct call_queue *queue, struct event_call **batch)

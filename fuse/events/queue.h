@@ -27,6 +27,8 @@ struct call_queue {
 void call_queue_add(struct call_queue *queue, const struct buffer *calls);
 /* Orders the calls by the tree as it is now. Call it after adding. */
 void call_queue_sort(struct call_queue *queue, struct fs *fs);
+/* Whether the next calls are urgent ones. */
+bool call_queue_has_urgent(const struct call_queue *queue);
 /* Points `*batch` to the next calls, which are all of one view, and leaves them in the queue.
  * Returns their number, or 0 at the end. */
 size_t call_queue_peek(struct call_queue *queue, struct event_call **batch);

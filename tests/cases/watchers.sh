@@ -82,9 +82,14 @@ test_commit_raises_the_events_of_the_same_change_by_hand() {
 
 test_watch_on_a_file_that_is_replaced_hears_of_it() {
     start
-    by_hand 'sed -i s/old/new/ f' >/dev/null
-    equal "$(by_commit 'sed -i s/old/new/ f' | xargs)" \
-        './f CLOSE_WRITE,CLOSE ./f CREATE ./f MODIFY f ATTRIB f DELETE_SELF'
+    local change
+    for change in 'ln -s g new; mv -T new link' 'rm f; echo new >f' 'sed -i s/old/new/ f'; do
+        by_hand "$change" | grep -E '^(\./)?(f|link) ' | grep -v ' DELETE$' >expected
+        by_commit "$change" >got
+        equal "$(comm -23 expected got)" ''
+    done
+    equal "$(grep -v MOVED_FROM got | xargs)" \
+        './f CLOSE_WRITE,CLOSE ./f CREATE ./f MODIFY ./f MOVED_TO f ATTRIB f DELETE_SELF'
     by_hand 'mv f f~; echo new >f' >/dev/null
     by_commit 'mv f f~; echo new >f' >got
     grep -x 'f MOVE_SELF' got
@@ -154,7 +159,7 @@ test_directory_that_was_told_as_deleted_works_when_it_comes_back() {
     finish
 }
 
-test_replay_changes_nothing_and_disturbs_no_program() {
+test_event_calls_change_nothing_and_disturb_no_program() {
     start
     mkdir mnt/d
     listen mnt . d
@@ -163,7 +168,7 @@ test_replay_changes_nothing_and_disturbs_no_program() {
     finish
 }
 
-test_replay_never_reaches_a_filesystem_that_covers_a_directory() {
+test_event_call_never_reaches_a_filesystem_that_covers_a_directory() {
     need_root
     start
     fill mnt
@@ -192,6 +197,19 @@ test_new_directory_is_told_though_the_user_enters_it_at_once() {
     finish
 }
 
+test_large_commit_tells_of_new_and_moved_directories_before_any_file() {
+    start
+    fill mnt
+    listen mnt .
+    commit_script 'seq 400 | xargs touch; mkdir -p made/inner; mv d made/inner/d; mv e moved'
+    stop_listening >got
+    equal "$(head -n 3 heard | sed 's|^mnt/||' | grep -c ISDIR)" 3
+    equal "$(grep ISDIR got | xargs)" \
+        './d MOVED_FROM,ISDIR ./e MOVED_FROM,ISDIR ./made CREATE,ISDIR ./moved MOVED_TO,ISDIR'
+    equal "$(grep -c 'CREATE$' got)" 400
+    finish
+}
+
 test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watcher() {
     start
     probe enter "$PWD/mnt" 50
@@ -208,19 +226,19 @@ commit_script() {
     vofs -C mnt txn commit work
 }
 
-# stall_replay KIND SCRIPT: commits, and holds the reply to the replay's first call of that kind.
-stall_replay() {
+# stall_event_call KIND SCRIPT: commits, and holds the reply to the first event call of that kind.
+stall_event_call() {
     touch "hold-own-$1"
     commit_script "$2"
     eventually test -e held
 }
 
-test_replay_detaches_no_mount_and_moves_no_working_directory() {
+test_event_call_detaches_no_mount_and_moves_no_working_directory() {
     start_lagging
     mkdir mnt/first
     listen mnt .
     echo precious >precious
-    stall_replay open 'touch earlier'
+    stall_event_call open 'touch earlier'
     commit_script 'mkdir -p made/data; touch file; mv first second'
     mount -t tmpfs none mnt/made/data
     cp precious mnt/made/data
@@ -254,7 +272,7 @@ test_deleted_working_directory_leads_to_no_wrong_file() {
     finish
 }
 
-test_replay_of_a_new_file_loses_no_append_to_it() {
+test_event_call_for_a_new_file_loses_no_append_to_it() {
     start
     local work count
     work=$(vofs -C mnt txn begin work)
@@ -268,7 +286,7 @@ test_replay_of_a_new_file_loses_no_append_to_it() {
     finish
 }
 
-test_unmount_need_not_wait_for_a_long_replay() {
+test_unmount_need_not_wait_for_many_events() {
     start
     (cd "$(vofs -C mnt txn begin work)" && seq 5000 | xargs touch)
     listen mnt .
@@ -278,11 +296,11 @@ test_unmount_need_not_wait_for_a_long_replay() {
     kill "$listener"
 }
 
-test_late_reply_to_a_replay_does_not_undo_the_size_of_the_next_commit() {
+test_late_reply_to_an_event_call_does_not_undo_the_size_of_the_next_commit() {
     start_lagging
     printf 0 >mnt/log
     listen mnt .
-    stall_replay setattr 'printf 1 >>log'
+    stall_event_call setattr 'printf 1 >>log'
     printf 2 >>"$(vofs -C mnt txn begin work)/log"
     overtake_reply sh -ec 'vofs -C mnt txn commit work; printf 3 >>mnt/log'
     stop_listening >/dev/null
@@ -290,7 +308,7 @@ test_late_reply_to_a_replay_does_not_undo_the_size_of_the_next_commit() {
     finish
 }
 
-test_replay_detaches_no_mount_in_a_directory_that_a_program_has_renamed() {
+test_event_call_detaches_no_mount_in_a_directory_that_a_program_has_renamed() {
     start_lagging
     mkdir -p mnt/{current,swapped} mnt/{next,other}/data
     touch mnt/f
@@ -300,7 +318,7 @@ test_replay_detaches_no_mount_in_a_directory_that_a_program_has_renamed() {
         echo $name >mnt/$name/data/f
     done
     listen mnt .
-    stall_replay open 'echo new >f'
+    stall_event_call open 'echo new >f'
     commit_script 'rmdir current swapped; mkdir swapped'
     mv mnt/next mnt/current
     probe exchange mnt/swapped mnt/other
@@ -322,11 +340,11 @@ test_directories_that_are_made_and_moved_within_each_other_are_all_told() {
     finish
 }
 
-test_directory_that_is_moved_during_the_replay_of_its_files_is_told() {
+test_directory_that_is_moved_during_the_events_of_its_files_is_told() {
     start_lagging
     fill mnt
     listen mnt . d e
-    stall_replay open 'echo new >d/f; seq -f d/%g 50 | xargs touch'
+    stall_event_call open 'echo new >d/f; seq -f d/%g 50 | xargs touch'
     commit_script 'touch e/f'
     ls mnt/e >/dev/null
     commit_script 'mv d lib; mv e other'
@@ -338,32 +356,32 @@ test_directory_that_is_moved_during_the_replay_of_its_files_is_told() {
     finish
 }
 
-test_replay_does_not_make_a_database_count_as_in_use() {
+test_event_call_does_not_make_a_database_count_as_in_use() {
     start_lagging
     printf 'SQLite format 3\0' >mnt/db
     vofs -C mnt snapshot create old
     listen mnt .
-    stall_replay open 'echo more >>db'
+    stall_event_call open 'echo more >>db'
     vofs -C mnt rollback old
     rm held
     stop_listening >/dev/null
     finish
 }
 
-test_program_can_be_started_while_the_replay_has_it_open() {
+test_program_can_be_started_while_an_event_call_has_it_open() {
     start_lagging
     cp /bin/true mnt/true
     listen mnt .
     local change
     for change in 'cp true new; mv new true' 'echo >>true'; do
-        stall_replay open "$change"
+        stall_event_call open "$change"
         overtake_reply mnt/true
     done
     stop_listening | grep -x './true CLOSE_WRITE,CLOSE'
     finish
 }
 
-test_replay_does_not_open_a_program_that_is_being_started() {
+test_event_call_does_not_open_a_program_that_is_being_started() {
     start_lagging
     cp /bin/true mnt/true
     echo >>"$(vofs -C mnt txn begin work)/true"

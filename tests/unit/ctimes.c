@@ -101,8 +101,15 @@ static void fill_store(void)
         continue;
 }
 
+static int count_state(void *context, const struct view_info *view, const struct fs_attr *attr)
+{
+    *(int *)context += attr->mode != 0;
+    return 0;
+}
+
 START_TEST(rollback_on_a_full_store_leaves_no_old_ctime)
 {
+    put(LIVE_VIEW, "untouched", "");
     put_all(long_text('a'));
     struct view_id old = snapshot("old");
     int64_t old_ns = ctime_of(old, "0");
@@ -112,7 +119,7 @@ START_TEST(rollback_on_a_full_store_leaves_no_old_ctime)
 
     int64_t start_ns = 0;
     for (int round = 0; round < 20; round++) {
-        start_ns = roll_back_renewing(round % 2 ? old : new);
+        start_ns = roll_back_renewing(round % 2 ? new : old);
         check_all_changed_since(LIVE_VIEW, start_ns);
     }
     ck_ok(fs_drop_history(rig.fs));
@@ -121,6 +128,10 @@ START_TEST(rollback_on_a_full_store_leaves_no_old_ctime)
     check_all_changed_since(LIVE_VIEW, start_ns);
     check_all_changed_since(later, start_ns);
     ck_assert_int_eq(ctime_of(old, "0"), old_ns);
+    ck_assert_int_ge(ctime_of(LIVE_VIEW, "untouched"), start_ns); /* so there was no room */
+    int states = 0;
+    ck_ok(fs_path_history(rig.fs, "untouched", count_state, &states));
+    ck_assert_int_eq(states, 1);
     ck_assert_str_eq(problems(false), "");
 }
 

@@ -1,6 +1,7 @@
 /* The states that a path has had, in the snapshots and restore points and in the live tree. */
 #include "fs/core/op.h"
 #include "fs/core/timespec.h"
+#include "fs/layout/key.h"
 #include "fs/tree/path.h"
 #include "fs/types.h"
 #include "fs/views.h"
@@ -29,9 +30,18 @@ static struct fs_attr state_in(const struct op *op, const char *path)
                : (struct fs_attr){.mode = result == -EBADMSG || result == -EIO ? S_IFMT : 0};
 }
 
-static bool is_same_state(const struct fs_attr *a, const struct fs_attr *b)
+/* Compares the state in the op's view with the one in the walk's. A ctime floor can give one write
+ * of an inode two times of change, so the writes themselves are compared too. */
+static bool is_same_state(const struct history_walk *walk, const struct op *op,
+                          const struct fs_attr *attr)
 {
-    return a->ino == b->ino && a->mode == b->mode && same_time(a->changed, b->changed);
+    if (attr->ino != walk->attr.ino || attr->mode != walk->attr.mode)
+        return false;
+    if (same_time(attr->changed, walk->attr.changed))
+        return true;
+    struct store_key key = inode_key(attr->ino);
+    const struct view *newer = store_view(op->fs->container, walk->view.id);
+    return newer && store_is_same(op->view, newer, &key);
 }
 
 /* Looks at up to VIEWS_PER_LOCK views older than `*last`, and updates `*last`. A state is reported
@@ -46,7 +56,7 @@ static int walk_some(struct history_walk *walk, struct op *op, struct view_id *l
         if (!fs_view_is_in_log(view))
             continue;
         struct fs_attr attr = state_in(op, walk->path);
-        int result = is_same_state(&attr, &walk->attr)
+        int result = is_same_state(walk, op, &attr)
                          ? 0
                          : walk->visit(walk->context, &walk->view, &walk->attr);
         if (result < 0)
