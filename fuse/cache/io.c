@@ -128,8 +128,8 @@ static int store_write(const struct write_request *write, struct fs_extent *exte
     return result;
 }
 
-/* Drops pages before a write is answered. Mapped pages that come in meanwhile are patched with that
- * write, so it is forgotten only here. */
+/* Drops pages before a write is answered, and then clears the unanswered write, which the writeback
+ * of mapped pages needs until then. */
 static void drop_before_reply(struct daemon *daemon, struct node *node, struct range pages)
 {
     if (jobs_enter(daemon)) {
@@ -138,8 +138,7 @@ static void drop_before_reply(struct daemon *daemon, struct node *node, struct r
     }
     pthread_rwlock_wrlock(lock_of(daemon, node));
     nodes_set_unanswered(daemon->nodes, node, NULL);
-    (void)nodes_record_write(daemon->nodes, node,
-                             (struct range){0}); /* that drop overtook no write */
+    (void)nodes_record_write(daemon->nodes, node, (struct range){0}); /* forgets our own drop */
     pthread_rwlock_unlock(lock_of(daemon, node));
 }
 
@@ -151,7 +150,7 @@ static void reply_written(const struct write_request *write, int result)
         fuse_reply_write(write->req, write->extent.length);
 }
 
-/* The kernel sends one such write of a file at a time. */
+/* Serves a write(2). The kernel sends one for each file at a time. */
 static void write_file(const struct write_request *write)
 {
     struct daemon *daemon = daemon_of(write->req);

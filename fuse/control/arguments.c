@@ -3,6 +3,7 @@
 #include "fs/fs.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* If `*rest` starts with the whole option, moves it past that and returns true. */
@@ -12,6 +13,19 @@ static bool take(const char **rest, const char *option)
     if (strncmp(*rest, option, length) != 0 || ((*rest)[length] != '/' && (*rest)[length] != '\0'))
         return false;
     *rest += length;
+    return true;
+}
+
+/* Like take(), for "/version=NUMBER", where the number is above 0. */
+static bool take_version(const char **rest, version_t *version)
+{
+    static const char option[] = "/version=";
+    const char *digits = *rest + strnlen(*rest, strlen(option));
+    if (strncmp(*rest, option, strlen(option)) != 0 || *digits < '1' || *digits > '9')
+        return false;
+    char *end;
+    *version = strtoull(digits, &end, 10);
+    *rest = end;
     return true;
 }
 
@@ -28,6 +42,8 @@ static int parse_options(const char *rest, struct command_args *args)
             args->prefer = PREFER_TRANSACTION;
         else if (may_prefer && take(&rest, "/prefer=live"))
             args->prefer = PREFER_LIVE;
+        else if (commits && args->version == 0 && take_version(&rest, &args->version))
+            continue;
         else if (begins && take(&rest, "/isolation=serializable"))
             args->is_serializable = true;
         else if (!begins || !take(&rest, "/isolation=snapshot"))

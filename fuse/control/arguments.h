@@ -12,7 +12,7 @@ enum syntax {
     SYNTAX_NONE,     /* the command parses its own words, if it has any */
     SYNTAX_NAME,     /* NAME */
     SYNTAX_BEGIN,    /* NAME[/isolation=LEVEL][/note=TEXT] */
-    SYNTAX_COMMIT,   /* NAME[/force][/prefer=SIDE] */
+    SYNTAX_COMMIT,   /* NAME[/force][/prefer=SIDE][/version=NUMBER] */
     SYNTAX_ROLLBACK, /* POINT[/force] */
     SYNTAX_RESTORE,  /* [--force/][--keep-times/]POINT/PATH */
     SYNTAX_GC,       /* nothing, or "history" */
@@ -24,6 +24,7 @@ struct command_args {
     bool is_serializable;
     bool keeps_times;
     enum fs_prefer prefer;
+    version_t version;             /* that the transaction of that name must have, or 0 */
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a syntax that has none */
     char text[2 * PATH_MAX];       /* the note of a begin, or the path to restore */
 };

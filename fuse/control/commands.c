@@ -32,8 +32,8 @@ enum door {
 enum {
     SYNCS = 1,         /* what it changes is made durable before it returns */
     RAISES_EVENTS = 2, /* it changes the live tree: see events_await() */
-    /* A setxattr goes to .vofs, because the kernel keeps its target locked, and so no name in the
-     * target could be invalidated. A command that needs no such thing may have a second target. */
+    /* The kernel locks the target of a setxattr, which blocks invalidating names in it. So commands
+     * go to .vofs, unless one of these flags allows a second target. */
     ALSO_ON_ROOT = 4,
     ALSO_ON_STATUS = 8,
 };
@@ -67,7 +67,6 @@ static const struct command commands[] = {
     {DOOR_QUERY, "leased",    lease_check,   SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "writes",    lease_writes,  SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "seal",      lease_seal,    SYNTAX_NONE,   0, 0},
-    {DOOR_QUERY, "commit",    lease_commit,  SYNTAX_NONE,   SYNCS | RAISES_EVENTS, 0},
     {DOOR_QUERY, "shelve",    lease_shelve,  SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "discard",   lease_discard, SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "release",   lease_release, SYNTAX_NONE,   0, 0},

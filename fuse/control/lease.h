@@ -33,7 +33,8 @@ void lease_close(struct daemon *daemon, struct lease *lease);
 
 /* Whether another lease has the same transaction. */
 bool lease_is_shared(struct daemon *daemon, const struct lease *lease);
-/* Tells the leases of a transaction that it has been committed. Needs the gate, held for that. */
+/* Tells the leases of a transaction that it has been committed. Call it with the gate still held
+ * for the commit. */
 void leases_mark_committed(struct daemon *daemon, struct view_id transaction);
 
 #endif

@@ -82,18 +82,8 @@ int lease_seal(struct command_call *call)
     call->lease->has_sealed = true;
     if (fs_seal(daemon->fs, view.id, true) < 0)
         return lease_check(call);
-    return lease_is_shared(daemon, call->lease) ? -EBUSY : 0;
-}
-
-int lease_commit(struct command_call *call)
-{
-    struct view_info view;
-    int result = describe(call, &view);
-    if (result == 0)
-        result = commit_transaction(call, &view);
-    /* If another program has ended the transaction meanwhile, that is the cause to report. */
-    int ended = result < 0 ? lease_check(call) : 0;
-    return ended < 0 ? ended : result;
+    return lease_is_shared(daemon, call->lease) ? -EBUSY
+                                                : answer_number(call->answer, view.id.number);
 }
 
 static int end_transaction(const struct command_call *call, struct switch_plan plan)

@@ -14,11 +14,9 @@ command_function lease_enter;
 command_function lease_check;
 /* "writes" answers with a count that rises with each change, those to mapped pages included. */
 command_function lease_writes;
-/* "seal" refuses every further change, until the lease ends. -EBUSY while another has a lease
- * too. */
+/* "seal" refuses every further change, until the lease ends. It answers with the transaction's
+ * version, by which user.vofs.commit can name it. -EBUSY while another has a lease too. */
 command_function lease_seal;
-/* "commit" commits the transaction, and fails as user.vofs.commit does. */
-command_function lease_commit;
 /* "shelve" shelves the transaction. -ECANCELED if the mount keeps no history. */
 command_function lease_shelve;
 /* "discard" aborts the transaction. */

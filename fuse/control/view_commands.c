@@ -86,30 +86,26 @@ static struct file_use *use_of(struct command_call *call)
     return call->args.force ? NULL : &call->use;
 }
 
-int commit_transaction(struct command_call *call, const struct view_info *transaction)
-{
-    struct daemon *daemon = call->daemon;
-    struct switch_plan plan = {.kind = SWITCH_COMMIT,
-                               .subject = *transaction,
-                               .prefer = call->args.prefer,
-                               .use = use_of(call),
-                               .on_change = leases_mark_committed};
-    /* Interrupted work needs `force`, which also overrides files in use. So the user must learn of
-     * such a file before being told to force the commit. */
-    plan.only_checks = transaction->interrupted && !call->args.force;
-    if (plan.only_checks)
-        return switch_run(daemon, &plan) == -ETXTBSY ? -ETXTBSY : -EOWNERDEAD;
-    int result = cache_flush(daemon, LIVE_VIEW);
-    if (result == 0)
-        result = cache_flush(daemon, transaction->id);
-    return result < 0 ? result : switch_run(daemon, &plan);
-}
-
 int do_commit(struct command_call *call)
 {
-    struct view_info transaction;
-    int result = fs_find_view(call->daemon->fs, VIEW_TRANSACTION, call->args.name, &transaction);
-    return result < 0 ? result : commit_transaction(call, &transaction);
+    struct daemon *daemon = call->daemon;
+    const struct command_args *args = &call->args;
+    struct switch_plan plan = {.kind = SWITCH_COMMIT,
+                               .prefer = args->prefer,
+                               .use = use_of(call),
+                               .on_change = leases_mark_committed};
+    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, args->name, &plan.subject);
+    if (result < 0 || (args->version != 0 && args->version != plan.subject.id.number))
+        return result < 0 ? result : -ENOENT;
+    /* Interrupted work needs `force`, which also overrides files in use. So the user must learn of
+     * such a file before being told to force the commit. */
+    plan.only_checks = plan.subject.interrupted && !args->force;
+    if (plan.only_checks)
+        return switch_run(daemon, &plan) == -ETXTBSY ? -ETXTBSY : -EOWNERDEAD;
+    result = cache_flush(daemon, LIVE_VIEW);
+    if (result == 0)
+        result = cache_flush(daemon, plan.subject.id);
+    return result < 0 ? result : switch_run(daemon, &plan);
 }
 
 static int roll_back_to(struct command_call *call, const struct view_info *point)

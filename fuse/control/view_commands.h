@@ -1,5 +1,8 @@
-/* The commands that make, end and switch views. Each acts on the view that `call->args` names, and
- * gives -ENOENT if there is none. man/vofs.7 tells what users see of them. */
+/* The commands that make, end and switch views. Those that act on an existing view give -ENOENT if
+ * `call->args` names none. man/vofs.7 tells what users see of them.
+ *
+ * They come as a setxattr on .vofs, so the kernel's lock on that runs them one at a time. A restore
+ * relies on it: no commit may come between its copy and its switch. */
 #ifndef VOFS_FUSE_CONTROL_VIEW_COMMANDS_H
 #define VOFS_FUSE_CONTROL_VIEW_COMMANDS_H
 
@@ -14,7 +17,8 @@ command_function do_snapshot;
 command_function do_drop;
 /* Begins a transaction. -EEXIST if the name is taken. */
 command_function do_begin;
-/* Commits a transaction, as commit_transaction() does. */
+/* Commits a transaction. Besides the errors of switch_run(), it gives -EBUSY for a conflict, and
+ * -EOWNERDEAD for interrupted work without `force`. */
 command_function do_commit;
 /* Aborts a transaction. */
 command_function do_abort;
@@ -31,9 +35,5 @@ command_function do_gc;
  * `wants_unused_name`, the name of shelved work counts as taken too. It does not sync. */
 int create_view(struct daemon *daemon, const struct command_args *args, bool wants_unused_name,
                 struct view_id *id);
-/* Commits this very transaction, whatever has its name by now, with the options in `call->args`. It
- * does not sync. Besides the errors of switch_run(), it gives -EBUSY for a conflict, -EOWNERDEAD
- * for interrupted work without `force`, and -ESTALE if the transaction has ended. */
-int commit_transaction(struct command_call *call, const struct view_info *transaction);
 
 #endif

@@ -36,9 +36,6 @@ enum {
     AWAIT_PAUSES = 2000,
     /* A command waits only for the events of a switch with at most this many names and inodes. */
     AWAITED_MAX = 256,
-    /* After a larger switch it waits only for the directories, and for at most this share of the
-     * time that the switch took. */
-    DIRECTORY_WAIT_SHARE = 12,
     COMMAND_PAUSE_US = 200,
     COMMAND_PAUSES = 500,
 };
@@ -228,7 +225,7 @@ static void count_served(struct daemon *daemon, size_t count)
 
 static bool is_awaited(const struct events *events)
 {
-    return events->awaited > events->served || events->rearranged > events->announced;
+    return events->awaited > events->served || events->awaited_directories > events->announced;
 }
 
 static void rest(const struct events *events, uint64_t rest_us)
@@ -302,13 +299,15 @@ void events_post(struct daemon *daemon, struct finished_switch *change)
     if (is_small(&change->changes) &&
         (daemon->events->rearranged == number || changes_program(daemon->fs, change)))
         daemon->events->awaited = number;
-    if (daemon->events->rearranged == number)
-        daemon->events->directory_wait_ns = change->took_ns / DIRECTORY_WAIT_SHARE;
+    if (daemon->events->rearranged == number &&
+        plan_directories_are_quick(daemon->fs, change, AWAITED_MAX))
+        daemon->events->awaited_directories = number;
     pthread_mutex_lock(&daemon->events->mutex);
     daemon->events->posted = number;
     if (buffer_append(&daemon->events->waiting, change, sizeof *change) < 0) {
         finished_switch_free(change);
         daemon->events->served++;
+        daemon->events->announced = number;
     }
     bool needs_job = !daemon->events->has_job;
     daemon->events->has_job = true;
@@ -323,12 +322,12 @@ void events_post(struct daemon *daemon, struct finished_switch *change)
 
 void events_await(struct daemon *daemon)
 {
-    uint64_t awaited = daemon->events->awaited;
-    for (int pauses = 0; pauses < COMMAND_PAUSES && daemon->events->served < awaited; pauses++)
-        usleep(COMMAND_PAUSE_US);
-    uint64_t rearranged = daemon->events->rearranged;
-    int64_t end_ns = clock_steady_ns() + daemon->events->directory_wait_ns;
-    while (daemon->events->announced < rearranged && clock_steady_ns() < end_ns)
+    const struct events *events = daemon->events;
+    uint64_t awaited = events->awaited;
+    uint64_t directories = events->awaited_directories;
+    for (int pauses = 0;
+         pauses < COMMAND_PAUSES && (events->served < awaited || events->announced < directories);
+         pauses++)
         usleep(COMMAND_PAUSE_US);
 }
 

@@ -29,9 +29,9 @@ void events_expect(struct daemon *daemon, const struct finished_switch *change);
  * it once the kernel has dropped what the switch changed. Without memory there are no events, and
  * without a thread they wait for the next switch. */
 void events_post(struct daemon *daemon, struct finished_switch *change);
-/* Call it before a command returns, so that the events come before whatever the user does next. If
- * a small switch has made a directory or changed a program, it waits up to 100 ms for all its
- * events. After a large one it waits briefly for those of the directories. */
+/* Call it before a command returns, so that the events come before whatever the user does next. It
+ * waits up to 100 ms: for all events of a small switch that has made a directory or changed a
+ * program, and for those of the directories of a large one if they are quick to find. */
 void events_await(struct daemon *daemon);
 /* Waits until no event call is under way. Those keep the mount busy, so the job makes none while an
  * unmount is expected. */

@@ -33,9 +33,10 @@ struct plan {
     bool knows_before;
     struct buffer losses; /* sorted */
     struct buffer gains;
-    struct set renamed_in; /* directories */
-    struct set moved;      /* inodes */
-    struct set planned;    /* inodes */
+    struct set lasting, passing; /* directories, as is_lasting() has found them */
+    struct set renamed_in;       /* directories */
+    struct set moved;            /* inodes */
+    struct set planned;          /* inodes */
 };
 
 static struct fs_ref now(const struct plan *plan, uint64_t ino)
@@ -88,29 +89,33 @@ static int compare_name(struct plan *plan, struct place place)
                                sizeof(struct gain));
 }
 
-/* Whether the switch has made the directory, and nobody watches it. Its names then matter only as
- * the targets of moves. */
-static bool is_new_and_unwatched(const struct plan *plan, uint64_t directory)
+/* Returns 1 if the directory was there before the switch and still is, 0 if not, or -ENOMEM. An
+ * installer writes most of its names in directories that it has made or removes. */
+static int is_lasting(struct plan *plan, uint64_t directory)
 {
-    return plan->knows_before && !is_watched(plan, directory) &&
-           fs_access(plan->fs, before(plan, directory), false) == -ESTALE;
+    if (set_has(&plan->lasting, directory) || set_has(&plan->passing, directory))
+        return set_has(&plan->lasting, directory);
+    struct fs_attr attr;
+    bool lasts = !plan->knows_before ||
+                 (fs_access(plan->fs, before(plan, directory), false) == 0 &&
+                  fs_getattr(plan->fs, now(plan, directory), &attr) == 0 && attr.links > 0);
+    return add_to_set(lasts ? &plan->lasting : &plan->passing, directory) < 0 ? -ENOMEM : lasts;
 }
 
-/* Compares the names in such directories, or else all the others. A rollback lists a name twice if
- * both its sides have written it. */
-static int compare_some_names(struct plan *plan, bool in_new_directories)
+/* Compares the names in lasting directories, or else all the others. A rollback lists a name twice
+ * if both its sides have written it. */
+static int compare_some_names(struct plan *plan, bool in_lasting)
 {
     struct set seen = {0};
     struct place place;
-    uint64_t directory = 0;
-    bool is_chosen = false;
     int result = 0;
     for (size_t at = 0; result >= 0 && fs_changes_next_name(&plan->change->changes.names, &at,
                                                             &place.directory, &place.name);) {
-        if (place.directory != directory)
-            is_chosen = is_new_and_unwatched(plan, place.directory) == in_new_directories;
-        directory = place.directory;
-        result = is_chosen ? set_add(&seen, fs_name_hash(place.directory, place.name)) : 0;
+        result = is_lasting(plan, place.directory);
+        if (result >= 0)
+            result = result == in_lasting
+                         ? set_add(&seen, fs_name_hash(place.directory, place.name))
+                         : 0;
         if (result > 0)
             result = compare_name(plan, place);
     }
@@ -118,20 +123,27 @@ static int compare_some_names(struct plan *plan, bool in_new_directories)
     return result < 0 ? result : 0;
 }
 
-static bool has_directory_lost_a_name(const struct plan *plan)
+/* Whether the names that were compared so far show one end of a directory's move. */
+static bool has_moved_a_directory(struct plan *plan)
 {
     const struct loss *losses = plan->losses.data;
+    const struct gain *gains = plan->gains.data;
     for (size_t i = 0; i < plan->losses.length / sizeof *losses; i++)
-        if (S_ISDIR(losses[i].mode))
+        if (S_ISDIR(losses[i].mode) && is_lasting(plan, losses[i].ino) != 0)
+            return true;
+    for (size_t i = 0; i < plan->gains.length / sizeof *gains; i++)
+        if (S_ISDIR(gains[i].attr.mode) && is_lasting(plan, gains[i].attr.ino) != 0)
             return true;
     return false;
 }
 
+/* Whoever watches a new directory has found what is in it. So for the calls that name directories,
+ * the names in other than lasting ones matter only as the far ends of moves. */
 static int compare_names(struct plan *plan)
 {
-    int result = compare_some_names(plan, false);
-    if (result == 0 && (plan->part == PLAN_THE_REST || has_directory_lost_a_name(plan)))
-        result = compare_some_names(plan, true);
+    int result = compare_some_names(plan, true);
+    if (result == 0 && (plan->part == PLAN_THE_REST || has_moved_a_directory(plan)))
+        result = compare_some_names(plan, false);
     buffer_sort(&plan->losses, sizeof(struct loss));
     return result;
 }
@@ -258,21 +270,49 @@ static int plan_inode(struct plan *plan, uint64_t ino)
     return add(plan, (struct event_call){CALL_REMOVE, mode, .ino = ino});
 }
 
+static struct plan begin_plan(struct fs *fs, struct finished_switch *change)
+{
+    struct plan plan = {.fs = fs, .change = change};
+    plan.knows_before = !change->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
+    return plan;
+}
+
+static void end_plan(struct plan *plan)
+{
+    buffer_free(&plan->losses);
+    buffer_free(&plan->gains);
+    set_free(&plan->lasting);
+    set_free(&plan->passing);
+    set_free(&plan->renamed_in);
+    set_free(&plan->moved);
+    set_free(&plan->planned);
+}
+
+bool plan_directories_are_quick(struct fs *fs, struct finished_switch *change, size_t names_max)
+{
+    struct plan plan = begin_plan(fs, change);
+    struct place place;
+    size_t count = 0;
+    for (size_t at = 0; count <= names_max && fs_changes_next_name(&change->changes.names, &at,
+                                                                   &place.directory, &place.name);)
+        count += is_lasting(&plan, place.directory) != 0;
+    end_plan(&plan);
+    return count <= names_max;
+}
+
 int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
                enum plan_part part, struct buffer *calls)
 {
-    struct plan plan = {fs, change, watchers, part, .calls = calls};
-    plan.knows_before = !change->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
+    struct plan plan = begin_plan(fs, change);
+    plan.watchers = watchers;
+    plan.part = part;
+    plan.calls = calls;
     int result = plan_names(&plan);
     const uint64_t *inos = change->changes.inos.data;
     size_t count = part == PLAN_THE_REST ? change->changes.inos.length / sizeof *inos : 0;
     for (size_t i = 0; i < count && result == 0; i++)
         result = plan_inode(&plan, inos[i]);
-    buffer_free(&plan.losses);
-    buffer_free(&plan.gains);
-    set_free(&plan.renamed_in);
-    set_free(&plan.moved);
-    set_free(&plan.planned);
+    end_plan(&plan);
     return result;
 }
 

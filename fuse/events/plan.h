@@ -12,7 +12,6 @@ struct finished_switch {
     struct view_id view;
     struct view_id before; /* the restore point, which may be gone or never have been made */
     bool only_wrote;       /* it changed only the content of files, and has no `before` */
-    int64_t took_ns;
     struct fs_changes changes;
     struct buffer links; /* a struct buffer of names for each file with calls under several */
 };
@@ -35,6 +34,9 @@ enum plan_part {
  * what `change` owns. Returns 0 or -ENOMEM. */
 int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
                enum plan_part part, struct buffer *calls);
+/* Whether the switch has changed at most so many names in directories that were there both before
+ * and after it. Those names are what PLAN_DIRECTORIES takes time for. */
+bool plan_directories_are_quick(struct fs *fs, struct finished_switch *change, size_t names_max);
 /* Appends the calls that come nearest to one that could not be made. Returns 0 or -ENOMEM. */
 int plan_substitutes(const struct event_call *failed, struct buffer *calls);
 

@@ -21,10 +21,11 @@ struct events {
     struct set named;            /* the directory names that the kernel got while events were due */
     bool has_lost_track;         /* one could not be added */
 
-    _Atomic uint64_t awaited;          /* the last switch that a command is to wait for */
-    _Atomic uint64_t announced;        /* the last switch whose directories have had their calls */
-    _Atomic int64_t directory_wait_ns; /* how long a command may wait for those of `rearranged` */
-    atomic_bool is_calling;            /* a batch of event calls is under way */
+    _Atomic uint64_t announced; /* the last switch whose directories have had their calls */
+
+    /* The last switch for which a command is to wait until it is served, or only announced. */
+    _Atomic uint64_t awaited, awaited_directories;
+    atomic_bool is_calling; /* a batch of event calls is under way */
 
     /* caller.c sets this, and answers.c reads it. */
     struct current_call {

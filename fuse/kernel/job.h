@@ -1,9 +1,9 @@
 /* Jobs: work that notifies the kernel, each on a thread of its own.
  *
- * A notification can block on a lock in the kernel. For example, a command holds the lock of .vofs,
- * and dropping a name needs the lock of its directory, while a program that tries to remove .vofs
- * takes the two the other way round. Since the job has its own thread, the command can give up on
- * it and return, which frees the lock.
+ * A notification can block on a lock in the kernel. For example, a setxattr command holds the lock
+ * of .vofs, and dropping a name needs the lock of its directory, while a program that tries to
+ * remove .vofs takes the two the other way round. Since the job has its own thread, the command can
+ * give up on it and return, which frees the lock.
  *
  * A notification can also wait for a request to be served. So the daemon must go on serving until
  * all have ended, and this file counts them. */

@@ -25,9 +25,9 @@ int notify_mappable_files(struct daemon *daemon, const struct view_id *view);
  * fs_changes. Each name counts as progress of the job. */
 void notify_names(struct job *job, struct view_id view, const struct buffer *names,
                   struct range part);
-/* Has a job drop all of a file's pages soon, and returns at once. Any thread may call it. A
- * request's thread must not wait for a drop, as a page may be locked by a request that waits for a
- * thread. Without memory or a thread, the pages stay until they are next dropped. */
+/* Has a job drop all of a file's pages soon, and returns at once. Any thread may call it. Use it
+ * where a request's thread cannot wait for the drop, because a page may be locked by a request that
+ * waits for a thread. Without memory or a thread, the pages stay until they are next dropped. */
 void notify_later(struct daemon *daemon, struct fs_ref file);
 
 #endif

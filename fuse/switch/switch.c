@@ -256,12 +256,10 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
         invalidation->ended = plan->subject;
     /* The next window must not hold a request that this invalidation waits for. */
     pthread_mutex_lock(&daemon->switcher->mutex);
-    int64_t start_ns = clock_steady_ns();
     struct attempt attempt = {.daemon = daemon, .plan = plan, .invalidation = invalidation};
     int result = only_ends ? act_in_gate(&attempt, NULL) : act_in_window(&attempt);
     if (result == 0)
         (void)job_run(&invalidation->job); /* cannot fail: its thread is reserved */
-    attempt.finished.took_ns = clock_steady_ns() - start_ns;
     if (result == 0 && !only_ends)
         events_post(daemon, &attempt.finished);
     pthread_mutex_unlock(&daemon->switcher->mutex);

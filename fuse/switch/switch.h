@@ -1,7 +1,8 @@
-/* A switch is a change that does not come through the kernel: a commit, a rollback, a restore, a
- * write of many extents, or the end of a view. This folder makes one safely. It opens a window
- * (cache/window.h), refuses if a file is in use (in_use.h), changes the store, and then sees to the
- * kernel's caches, the inotify events and the orphans. One switch runs at a time. */
+/* A switch is a change that does not come through the kernel: a commit, a rollback, a restore or a
+ * write of many extents. This folder makes one safely. It opens a window (cache/window.h), refuses
+ * if a file is in use (in_use.h), changes the store, and then sees to the kernel's caches, the
+ * inotify events and the orphans. Dropping or shelving a view goes the same way, but needs no
+ * window. One switch runs at a time. */
 #ifndef VOFS_FUSE_SWITCH_SWITCH_H
 #define VOFS_FUSE_SWITCH_SWITCH_H
 

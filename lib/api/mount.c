@@ -227,6 +227,11 @@ int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags)
                         flags & VOFS_COMMIT_FORCE ? "/force" : "");
 }
 
+int query_commit(const struct vofs_mount *mount, const char *name, const char *version)
+{
+    return send_command(mount, "user.vofs.commit", name, "/version=", version);
+}
+
 int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flags,
                        void (*visit)(void *context, const char *path), void *context)
 {

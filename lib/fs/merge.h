@@ -66,7 +66,8 @@ int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer
  *
  * With `renews_ctimes`, every inode that changes gets the present ctime, so that backups notice. If
  * a crash, a full store or an unreadable inode keeps them from being rewritten, then every inode of
- * the tree shows that ctime instead. */
+ * the tree has that ctime instead, though a caller's cache may keep an unchanged one's older time.
+ */
 int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
                 struct fs_changes *changes);
 /* Previews fs_rollback(): appends what it would change now. */

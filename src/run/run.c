@@ -45,6 +45,7 @@ struct run {
     char command[2 * STORE_NOTE_MAX];
     struct buffer image; /* the path of the image, as the daemon gives it */
     struct chosen_name name;
+    struct buffer version; /* of the transaction, in decimal, once it is sealed */
     bool has_transaction;
 
     struct child child;
@@ -125,19 +126,18 @@ static bool discard(struct run *run)
     return is_done;
 }
 
-/* Commits through the lease, and not by name: if another program has ended the transaction, its
- * name may belong to a different one by now. */
+/* The commit names the transaction by its version too: if another program has ended it, its name
+ * may belong to a different one by now. The lease then tells what became of it. */
 static bool commit(struct run *run)
 {
     struct vofs_mount *mount = run->call->mount;
-    if (!submounts_allow_commit(mount, run->name.text)) {
-        (void)check_step(run, ask_lease(run, "leased")); /* says so if it has ended */
+    const char *name = run->name.text;
+    bool may_commit = submounts_allow_commit(mount, name);
+    int result = may_commit ? query_commit(mount, name, run->version.data) : -ECANCELED;
+    bool may_have_ended = result == -ENOENT || !may_commit;
+    if ((may_have_ended && !check_step(run, ask_lease(run, "leased"))) || !may_commit)
         return false;
-    }
-    int result = ask_lease(run, "commit");
-    if (result == -EALREADY || result == -ESTALE)
-        return check_step(run, result);
-    if (explain_commit(mount, run->name.text, 0, result, run->conflicts) != STATUS_DONE)
+    if (explain_commit(mount, name, 0, result, run->conflicts) != STATUS_DONE)
         return false;
     run->outcome = OUTCOME_COMMITTED;
     return true;
@@ -286,7 +286,9 @@ static bool finish_transaction(struct run *run)
     print_confinement_hint(run);
     bool stays_open = has_option(run, OPTION_KEEP) || has_option(run, OPTION_IN);
     if (!stays_open && leftovers_end(&run->child, run->lease, run->name.text))
-        return check_step(run, ask_lease(run, "seal")) && decide(run);
+        return check_step(run,
+                          query_ask(run->lease, (const char *[]){"seal", NULL}, &run->version)) &&
+               decide(run);
     if (!check_step(run, ask_lease(run, "leased")))
         return false;
     if (stays_open && !has_option(run, OPTION_IN))
@@ -379,5 +381,6 @@ enum exit_status run_run(const struct call *call)
     json_decref(run.conflicts);
     differences_free(&run.changes);
     buffer_free(&run.image);
+    buffer_free(&run.version);
     return (enum exit_status)child_propagate_status(run.status);
 }

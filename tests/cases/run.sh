@@ -315,3 +315,36 @@ test_patch_turns_the_old_tree_into_the_new() {
     absent hacked
     finish
 }
+
+test_commit_by_version_spares_a_later_transaction_of_the_name() {
+    start
+    local version
+    vofs -C mnt txn begin work
+    version=$(vofs -C mnt txn list --json | jq '.[0].version')
+    vofs -C mnt txn abort work
+    echo later >"$(vofs -C mnt txn begin work)/f"
+    fails 1 'No such file' setfattr -n user.vofs.commit -v "work/version=$version" mnt/.vofs
+    test ! -e mnt/f
+    version=$(vofs -C mnt txn list --json | jq '.[0].version')
+    setfattr -n user.vofs.commit -v "work/version=$version" mnt/.vofs
+    equal "$(cat mnt/f)" later
+    finish
+}
+
+test_run_commits_no_other_transaction_that_took_its_name_during_the_question() {
+    start
+    mkfifo answer
+    exec 3<>answer
+    vofs -C mnt run --ask --name work -- touch mnt/own <answer >screen 2>&1 &
+    local run=$! status=0
+    eventually grep -q 'Commit these' screen
+    vofs -C mnt txn abort work
+    touch "$(vofs -C mnt txn begin work)/other"
+    echo y >&3
+    wait $run || status=$?
+    exec 3>&-
+    equal "$status $(ls mnt)" '125 '
+    grep 'was aborted by another program' screen
+    test -e mnt/.vofs/txn/work/other
+    finish
+}

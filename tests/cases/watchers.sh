@@ -210,6 +210,18 @@ test_large_commit_tells_of_new_and_moved_directories_before_any_file() {
     finish
 }
 
+test_new_directory_of_a_large_commit_is_told_though_the_user_enters_it_at_once() {
+    start
+    listen mnt .
+    local i
+    for i in {1..10}; do
+        commit_script "rm -rf $((i - 1)); mkdir $i; seq -f $i/%g 300 | xargs touch"
+        : >"mnt/$i/f"
+    done
+    equal "$(stop_listening | grep -c CREATE,ISDIR)" 10
+    finish
+}
+
 test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watcher() {
     start
     probe enter "$PWD/mnt" 50

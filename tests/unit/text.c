@@ -87,6 +87,11 @@ START_TEST(command_has_a_syntax_a_name_and_options)
     ck_ok(command_parse("user.vofs.commit", "my work/force", 13, &args));
     ck_assert(args.syntax == SYNTAX_COMMIT && args.force);
     ck_assert_str_eq(args.name, "my work");
+    ck_ok(command_parse("user.vofs.commit", "w/version=12/force", 18, &args));
+    ck_assert(args.version == 12 && args.force);
+    ck_assert_int_eq(command_parse("user.vofs.commit", "w/version=0", 11, &args), -EINVAL);
+    ck_assert_int_eq(command_parse("user.vofs.commit", "w/version=1x", 12, &args), -EINVAL);
+    ck_assert_int_eq(command_parse("user.vofs.abort", "w/version=1", 11, &args), -EINVAL);
 }
 
 START_TEST(image_name_cannot_add_a_mount_option)

@@ -50,8 +50,11 @@ void ctime_floor_prepare(struct container *container, version_t start, struct ba
     /* A mirror of release 1 refuses the feature, and must not stop a rollback. */
     if (batch->error < 0 || replication_add_features(store, FLASH_FEATURE_COMMIT_TIMES) < 0)
         return;
+    /* The clock may have been set back since the last floor. */
+    int64_t now_ns = store->env->wall_ns(store->env->context);
+    int64_t last_ns = store_ctime_floor(&container->live);
     container->floors.pending =
-        (struct ctime_floor){start, store->env->wall_ns(store->env->context)};
+        (struct ctime_floor){start, now_ns > last_ns ? now_ns : last_ns + 1};
     uint8_t name[FLOOR_NAME_BYTES];
     struct store_key key = floor_key(container, container->floors.pending, name);
     batch_put(batch, facts_view(store), &key, NULL, 0);
