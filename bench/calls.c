@@ -1,4 +1,4 @@
-/* Calls that succeed or end the program, and the clock. */
+/* Helpers for the workloads: system calls that end the program if they fail, and the clock. */
 #include "bench/work.h"
 
 #include <ctype.h>

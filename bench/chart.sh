@@ -39,7 +39,7 @@ function draw_row(row, left, top,    i, y, key, ratio, bar) {
         label(left + NAME - 5, y + 10, " text-anchor=\"end\"", peers[i])
         printf "<rect x=\"%d\" y=\"%d\" width=\"%.1f\" height=\"%d\" fill=\"%s\"/>", left + NAME,
             y, bar, STEP - 3, colour(peers[i])
-        # A figure keeps clear of the dashed line.
+        # The label of a bar is moved if it would overlap the dashed line.
         label(left + NAME + 4 + (bar > UNIT - 32 && bar < UNIT ? UNIT : bar), y + 10, "",
             sprintf("%.2f", ratio))
     }

@@ -14,7 +14,8 @@ static void run_command(char **command)
 {
     int ends[2];
     must(pipe2(ends, O_CLOEXEC) == 0, "pipe");
-    /* Only so that the two processes wake each other less often. */
+    /* A larger pipe only makes the two processes wake each other less often, so a failure is
+     * ignored. */
     (void)fcntl(ends[0], F_SETPIPE_SZ, (int)MIB);
     posix_spawn_file_actions_t actions;
     pid_t child = 0;
@@ -43,8 +44,9 @@ void work_time(char **arguments)
     tell("seconds", now_s() - start_s);
 }
 
-/* No one call makes a whole tree durable everywhere: syncfs does not reach a FUSE daemon, and a
- * daemon that keeps files on the host hands on an fsync for the one file only. */
+/* Times a command until its changes are durable. No single call achieves that on every peer: syncfs
+ * does not reach a FUSE daemon, and a daemon that keeps its files on the host passes on an fsync
+ * only for the one file. */
 void work_time_durable(char **arguments)
 {
     int top = open_file(arguments[0], O_RDONLY);
@@ -59,7 +61,8 @@ void work_time_durable(char **arguments)
     close_file(top);
 }
 
-/* Each differs from the one before by a new file, and by a block of a file that all have. */
+/* Takes snapshots. Each differs from the one before by a new file, and by one block of a file that
+ * they all have. */
 void work_snapshots(char **arguments)
 {
     uint32_t count = count_of(arguments[1]);

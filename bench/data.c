@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-/* Longer runs repeat their noise, which gains nothing where nothing deduplicates. */
+/* A longer run repeats its noise. That gives no peer an advantage, since none deduplicates. */
 #define NOISE_BYTES_MAX (512 * MIB)
 #define PROBE_PAUSE_US 1000
 
@@ -90,13 +90,13 @@ void work_append(char **arguments)
     free(noise);
 }
 
-/* Tells how long the background holds up the life of a small file. The pauses keep it from being
- * crowded out. */
+/* Measures how long background work can delay a small file's creation, write, read and removal. The
+ * pauses between files leave the background work time to run. */
 void work_probe(char **arguments)
 {
     uint8_t *block = make_noise(BLOCK_BYTES, 11);
     double end_s = now_s() + count_of(arguments[1]);
-    struct tally lives = {0};
+    struct tally cycles = {0};
     while (now_s() < end_s) {
         double start_s = now_s();
         int fd = open_file(arguments[0], O_RDWR | O_CREAT | O_EXCL | O_DIRECT);
@@ -104,9 +104,9 @@ void work_probe(char **arguments)
         read_at(fd, block, BLOCK_BYTES, 0);
         close_file(fd);
         must(unlink(arguments[0]) == 0, "unlink");
-        tally_add(&lives, start_s);
+        tally_add(&cycles, start_s);
         usleep(PROBE_PAUSE_US);
     }
-    tell("worst", lives.worst_s);
+    tell("worst", cycles.worst_s);
     free(block);
 }

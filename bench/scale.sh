@@ -54,10 +54,10 @@ remount() {
     mount_vofs "$1.img" "$1"
 }
 
-# note_memory NAME ROW
-note_memory() {
+# record_memory NAME ROW
+record_memory() {
     ask "$1"
-    note "$1" "$2" rss "$(awk '/^VmRSS/ { print $2 }' "/proc/$(answer pid)/status")"
+    add_result "$1" "$2" rss "$(awk '/^VmRSS/ { print $2 }' "/proc/$(answer pid)/status")"
 }
 
 # show_memory TITLE SMALL LARGE ROW DIVISOR UNIT TARGET
@@ -95,14 +95,14 @@ cpu_ns() {
 part_empty() {
     local pid before
     fresh empty
-    note_memory empty mounted
+    record_memory empty mounted
     show 'memory' "$(calculate "$(median empty mounted rss) / 1024")" MiB '<= 32'
     pid=$(answer pid)
     # Work that follows a mount takes some seconds to end.
     bounded sleep "$IDLE_S"
     before=$(cpu_ns "$pid")
     bounded sleep "$IDLE_S"
-    note empty idle cpu "$(calculate "($(cpu_ns "$pid") - $before) / 1e9")"
+    add_result empty idle cpu "$(calculate "($(cpu_ns "$pid") - $before) / 1e9")"
     # "No CPU" is taken to mean less than a hundredth of a percent.
     show "CPU over $IDLE_S idle seconds" \
         "$(calculate "$(median empty idle cpu) * 100 / $IDLE_S")" % '< 0.01'
@@ -114,19 +114,21 @@ timed_mount() {
     record "$1" "$2" time vofs mount "$1.img" "$1"
 }
 
-# crash NAME [PID]: PID has a file open there, and will fail.
+# crash NAME [PID]: kills the store's daemon. PID is a process that has a file open there, and will
+# fail.
 crash() {
     local pid
     ask "$1"
     pid=$(answer pid)
     kill -KILL "$pid"
-    # The image's lock goes when the daemon has.
+    # The image's lock is released once the daemon has ended.
     bounded flock "$1.img" true
     [[ -z ${2:-} ]] || reap_daemon "$2"
     unmount "$1"
 }
 
-# What is not yet synced has to be scanned. There is most of it just before the background syncs.
+# Times a mount after a crash. The mount has to scan whatever was not yet synced, and there is most
+# of that just before a background sync.
 crash_amid_writing() {
     mount_vofs "$1.img" "$1"
     start_daemon "$work" write "$1/big" 16384
@@ -146,14 +148,14 @@ measure_files() {
         store=$1-$files
         fresh "$store"
         record "$store" make make "$store/tree" "$files" "$2" 1024
-        note "$store" make per-file "$(calculate "$(median "$store" make) / $files")"
-        note_memory "$store" made
+        add_result "$store" make per-file "$(calculate "$(median "$store" make) / $files")"
+        record_memory "$store" made
         crash "$store"
         timed_mount "$store" first-crash
         remount "$store"
-        note_memory "$store" mounted
+        record_memory "$store" mounted
         quietly "$work" look-up "$store/tree" "$files" "$2"
-        note_memory "$store" looked-up
+        record_memory "$store" looked-up
         unmount "$store"
     done
     for ((round = 0; round < ROUNDS; round++)); do
@@ -206,10 +208,10 @@ part_data() {
         fresh "$store" --size $((many_mib * 3 / 2 + 1024))M
         flush "$store"
         record "$store" write write "$store/big" "$mib"
-        note "$store" write per-mib "$(calculate "$(median "$store" write) / $mib")"
-        note_memory "$store" written
+        add_result "$store" write per-mib "$(calculate "$(median "$store" write) / $mib")"
+        record_memory "$store" written
         remount "$store"
-        note_memory "$store" mounted
+        record_memory "$store" mounted
     done
     for ((round = 0; round < ROUNDS; round++)); do
         for mib in "$few_mib" "$many_mib"; do
@@ -217,7 +219,7 @@ part_data() {
             remount "$store"
             drop_caches
             record "$store" read read "$store/big"
-            note "$store" read per-mib "$(calculate "$(last_value) / $mib")"
+            add_result "$store" read per-mib "$(calculate "$(last_value) / $mib")"
         done
     done
     for ((round = 0; round < ROUNDS; round++)); do
@@ -241,7 +243,8 @@ part_data() {
     show_worst "longest wait while $many_mib MiB were written" "$large" write
 }
 
-# Echoes, notes and grooming go on after an fsync. The background syncs every two seconds.
+# Reads the status once the flash has gone quiet. Metadata copies, labels and grooming are still
+# written after an fsync, and the background syncs every two seconds.
 ask_once_settled() {
     local before=
     while ask flash && [[ $(answer flash_bytes_written) != "$before" ]]; do
@@ -250,7 +253,8 @@ ask_once_settled() {
     done
 }
 
-# amplify ROW TITLE TARGET WORK_ARGUMENT...: or with $worker, its arguments.
+# amplify ROW TITLE TARGET WORK_ARGUMENT...: measures the write amplification of a workload. If
+# $worker is set, that function runs instead, with the same arguments.
 amplify() {
     local user flash
     ask_once_settled
@@ -258,12 +262,13 @@ amplify() {
     flash=$(answer flash_bytes_written)
     "${worker:-record}" flash "$1" "${@:4}"
     ask_once_settled
-    note flash "$1" amplification "$(calculate \
+    add_result flash "$1" amplification "$(calculate \
         "($(answer flash_bytes_written) - $flash) / ($(answer user_bytes_written) - $user)")"
     show "flash bytes per user byte, $2" "$(median flash "$1" amplification)" '' "$3"
 }
 
-# overwrite_with_points SUBJECT ROW MIB SEED: so much, with a restore point after each twentieth.
+# overwrite_with_points SUBJECT ROW MIB SEED: overwrites that many MiB, with a restore point after
+# each twentieth.
 overwrite_with_points() {
     local i
     for ((i = 0; i < 20; i++)); do
@@ -272,7 +277,7 @@ overwrite_with_points() {
     done
 }
 
-# History fills what is free, and yields as the groomer needs.
+# Restore points fill the free space, and yield when the groomer needs it.
 amplify_with_history() {
     local mib seed
     fresh flash --size "$STORE_MIB"M
@@ -291,7 +296,8 @@ part_flash() {
     amplify fresh 'random, fresh store' '<= 1.5' overwrite flash/big $((mib * 256 / 2)) 1
     discard flash
 
-    # Full as df tells it. The groomer settles while the data is overwritten twice.
+    # The store is 70% full according to df. Overwriting the data twice lets the groomer reach a
+    # steady state.
     fresh flash --size "$STORE_MIB"M
     bounded stat -f -c '%b %S' flash >room
     mib=$(awk '{ printf "%d\n", $1 * $2 * 0.7 / 1048576 }' room)
@@ -314,10 +320,10 @@ probe_after() {
     bounded tail --pid="$daemon" -f /dev/null
     reap_daemon "$daemon"
     grep -q ^worst daemon.log || fail "the probe has failed: $(<daemon.log)"
-    note collect "$1" worst "$(cut -f 2 daemon.log)"
+    add_result collect "$1" worst "$(cut -f 2 daemon.log)"
 }
 
-# History would keep what is deleted.
+# History is off here, since it would keep what is deleted.
 part_collect() {
     local row name view=collect/.vofs/txn/doomed
     quietly vofs mkfs collect.img
@@ -362,7 +368,7 @@ count_flushes() {
     mount_traced
     quietly "$work" fsyncers fsync "$processes" "$count"
     unmount_traced
-    note fsync "fsyncers-$processes" flushes \
+    add_result fsync "fsyncers-$processes" flushes \
         "$(calculate "$(grep -c 'sync(' flushes) / ($processes * $count)")"
 }
 
@@ -396,8 +402,8 @@ part_fsync() {
             "$(calculate "$processes * $count / $(median fsync fsyncers-$processes) / 1000")" ''
     done
     if has strace; then
-        # A read that waited for an fsync would take about as long. On a fast disk, so does one that
-        # waits for a core.
+        # A read that waited for an fsync would take about as long as the fsync. On a fast disk, a
+        # read that waits for a core takes that long too, so the flushes are slowed down.
         mount_traced -e inject=fdatasync:delay_enter=100ms
         read_beside_fsync beside-slow 'the same with flushes held up for 100 ms' '< 0.5'
         unmount_traced

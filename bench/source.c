@@ -35,7 +35,8 @@ static void invent_words(struct author *author)
     }
 }
 
-/* By Zipf's law, with enough rare words that LZ4 about halves the text, as it does real C. */
+/* Picks words by Zipf's law, with enough rare ones that LZ4 about halves the text, as it does real
+ * C. */
 static const char *pick_word(struct author *author)
 {
     if (random_one_in(&author->random, 3))
@@ -44,7 +45,7 @@ static const char *pick_word(struct author *author)
     return author->words[(author->first_word + rank) % WORD_COUNT];
 }
 
-/* Returns its length, which is below LINE_BYTES. */
+/* Writes a random line of code. Returns its length, which is below LINE_BYTES. */
 static size_t write_line(struct author *author, char *line)
 {
     static const char *const shapes[] = {
@@ -80,7 +81,7 @@ static void write_text(struct author *author, const char *path, size_t length)
     free(text);
 }
 
-/* Log-normal, with a median of 0.43 times the mean. */
+/* Returns a log-normal weight, whose median is 0.43 times the mean. */
 static double pick_weight(struct random *random)
 {
     double radius = sqrt(-2 * log(random_fraction(random)));

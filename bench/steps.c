@@ -30,7 +30,7 @@ static void replace_name(const char *prefix, uint32_t number)
     must(number == 0 || unlink(name_of(prefix, number - 1).text) == 0, "unlink");
 }
 
-/* Each also overwrites the one block of the file "common". */
+/* Each snapshot also overwrites the one block of the file "common". */
 void work_take_snapshots(char **arguments)
 {
     uint8_t block[BLOCK_BYTES] = {0};
@@ -58,7 +58,7 @@ void work_drop_snapshots(char **arguments)
     tell("worst", drops.worst_s);
 }
 
-/* It goes on from the commit of that number, and times only the commits themselves. */
+/* Runs COUNT transactions, numbered from FIRST, and times only their commits. */
 void work_commits(char **arguments)
 {
     struct tally commits = {0};

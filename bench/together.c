@@ -47,7 +47,7 @@ void work_beside_fsync(char **arguments)
     struct syncer *syncer =
         mmap(NULL, sizeof *syncer, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     must(syncer != MAP_FAILED, "mmap");
-    /* Direct, so that the kernel's cache answers none. */
+    /* O_DIRECT keeps the kernel's cache from answering any read. */
     int fd = open_file(arguments[0], O_RDONLY | O_DIRECT);
     uint32_t blocks = blocks_of(fd);
     uint8_t *block = make_noise(BLOCK_BYTES, 0);

@@ -29,7 +29,8 @@ static struct tree enter_tree(char **arguments)
     return (struct tree){count_of(arguments[1]), count_of(arguments[2])};
 }
 
-/* The multiplier is odd, so names differ; and they are not made in sorted order. */
+/* The multiplier is odd, which keeps the names distinct. It also keeps them from being created in
+ * sorted order. */
 static struct path path_of(struct tree tree, uint32_t file, const char *suffix)
 {
     struct path path;
@@ -38,7 +39,7 @@ static struct path path_of(struct tree tree, uint32_t file, const char *suffix)
     return path;
 }
 
-/* One file from each of `count` equal stretches of the tree, so that none comes twice. */
+/* Picks one file from each of `count` equal stretches of the tree, so that none comes twice. */
 static uint32_t *pick_files(struct tree tree, uint32_t count, struct random *random)
 {
     if (count > tree.files)
@@ -119,7 +120,7 @@ void work_look_up(char **arguments)
     tell("seconds", now_s() - start_s);
 }
 
-/* Tells the time for each name. */
+/* Lists the whole tree, and prints the time per name. */
 void work_list(char **arguments)
 {
     struct tree tree = enter_tree(arguments);
@@ -170,8 +171,8 @@ static void operate(struct tree tree, enum operation operation, uint32_t file, u
     }
 }
 
-/* Tells the mean time of each operation, and leaves the same names as it found. On a fresh mount
- * every one of them reaches the filesystem. */
+/* Prints the mean time of each operation, and leaves the same names as it found. On a fresh mount
+ * every operation reaches the filesystem. */
 void work_operate(char **arguments)
 {
     static const char *const names[] = {"stat", "read", "overwrite", "create", "rename", "unlink"};
@@ -180,7 +181,8 @@ void work_operate(char **arguments)
     struct random random = {number_of(arguments[4])};
     uint32_t *files = pick_files(tree, count, &random);
     uint8_t *bytes = make_noise(SMALL_BYTES, 4);
-    /* Else the sample would pay for more lookups of directories, the larger the tree. */
+    /* Look up the directories first. Otherwise the sample would pay for more directory lookups in a
+     * larger tree. */
     for (uint64_t file = 0; file < tree.files; file += tree.per_directory)
         stat_file(path_of(tree, (uint32_t)file, "old"));
     for (enum operation operation = STAT; operation < OPERATION_COUNT; operation++) {

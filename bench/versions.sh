@@ -14,16 +14,17 @@ check_counts ROUNDS BULK_FILES BULK_ROUNDS
 read -ra counts <<<"$FILES"
 read -ra sizes <<<"$BULK_BYTES"
 readonly per_directory=100 file_bytes=100 few=10
-# What "the same" is taken to mean, for a ratio of two medians.
+# Two medians count as "the same" if their ratio meets this target.
 readonly same='<= 1.15'
 
-# choose FILES: the stores of that size are meant from now on.
+# choose FILES: makes the later steps use the stores with that many files.
 choose() {
     files=$1 mnt=vofs-$1 btrfs=btrfs-$1
     bulk=$((files < BULK_FILES ? files : BULK_FILES))
 }
 
-# change DIR COUNT BYTES [AMONG_THE_FIRST]: with other files and other data each time.
+# change DIR COUNT BYTES [AMONG_THE_FIRST]: changes COUNT files. Each call picks other files and
+# other data.
 seed=0
 change() {
     record "vofs-$files" "write-$2x$3${4:+-close}" \
@@ -42,7 +43,7 @@ check_changes() {
     (($(grep -c 'file-' changes) == $2)) || fail "'$1' has not changed $2 files"
 }
 
-# With nothing changed, either filesystem could have less to do than in real use.
+# Some files are changed first. Otherwise either filesystem could have less to do than in real use.
 btrfs_round() {
     quietly "$work" change "$btrfs/live/tree" "$files" $per_directory $few $file_bytes $((++seed))
     flush "$btrfs"
@@ -65,7 +66,7 @@ vofs_round() {
 }
 
 # commit_bulk ROW BYTES [AMONG_THE_FIRST]
-# The kernel is made to have the live tree's files, which is the dearer case.
+# The live tree's files are looked up first. A commit costs more when the kernel has them cached.
 commit_bulk() {
     quietly vofs -C "$mnt" txn begin bulk
     change "$mnt/.vofs/txn/bulk" "$bulk" "${@:2}"
@@ -74,7 +75,8 @@ commit_bulk() {
     timed "$1" txn commit bulk
 }
 
-# The same files as in the row before: plainly, with a watcher, and beside a change to the live tree.
+# Commits the same files as the row before in three ways: plainly, with an inotify watcher, and
+# beside a change to the live tree.
 special_rounds() {
     commit_bulk commit-plain "${sizes[0]}" "$bulk"
     start_daemon inotifywait -m -r -e close_write "$mnt/tree"
@@ -88,8 +90,8 @@ special_rounds() {
     timed rollback-bulk rollback "bulk-$round"
 }
 
-# Files from all over a larger tree are in more directories, which is more work. So the stores are
-# also compared on the same files, which lie close together.
+# In a larger tree, randomly chosen files lie in more directories, which is more work. The stores
+# are therefore also compared on the same files, which lie close together.
 bulk_round() {
     local bytes
     for bytes in "${sizes[@]}"; do commit_bulk "commit-${bulk}x$bytes" "$bytes"; done

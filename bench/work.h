@@ -10,7 +10,7 @@
 
 #define BLOCK_BYTES (4 * KIB)
 
-/* The calls of one kind, each timed by itself. */
+/* The durations of the calls of one kind, each of which is timed by itself. */
 struct tally {
     uint64_t count;
     double total_s;
@@ -19,27 +19,32 @@ struct tally {
 
 /* Exits with errno's message, unless `is_done`. */
 void must(bool is_done, const char *what);
+/* Parses a decimal number, or exits with status 2. */
 uint64_t number_of(const char *text);
-/* The same, from 1 to UINT32_MAX. */
+/* Like number_of(), but the number must be from 1 to UINT32_MAX. */
 uint32_t count_of(const char *text);
+/* Returns the monotonic clock, in seconds. */
 double now_s(void);
+/* Prints one measure. */
 void tell(const char *measure, double value);
+/* Adds a call that began at `start_s` and has just ended. */
 void tally_add(struct tally *tally, double start_s);
 
-/* Aligned for O_DIRECT. The caller frees it. */
+/* Returns random bytes that follow from the seed, aligned for O_DIRECT. The caller frees them. */
 uint8_t *make_noise(size_t length, uint64_t seed);
+/* Wrappers of system calls, which end the program if the call fails. */
 int open_file(const char *path, int flags);
 void close_file(int fd);
 void sync_and_close(int fd);
 void make_directory(const char *path);
 void read_at(int fd, void *bytes, size_t length, uint64_t offset);
 void write_at(int fd, const void *bytes, size_t length, uint64_t offset);
-/* The whole blocks in a file, which must have one. */
+/* Returns the number of whole blocks in a file, which must have at least one. */
 uint32_t blocks_of(int fd);
-/* Returns once the child has ended, which must be with status 0. */
+/* Waits for the child, whose exit status must be 0. */
 void await_child(pid_t child);
 
-/* main.c lists the arguments of these. */
+/* The workloads. The table in main.c lists the arguments of each. */
 void work_write(char **arguments);
 void work_read(char **arguments);
 void work_random_read(char **arguments);

@@ -32,7 +32,8 @@ declare -A targets=(
     [write]=1.2 [read]=0.5 [random-read]=1.0 [overwrite]=1.2 [append]=1.0 [sqlite]=0.8
     [untar]=0.6 [read-tree]=0.5 [rm]=0.4
 )
-# What must come before a row, chosen or not, so that it starts from the same state.
+# The rows that must run before a row, even if they were not chosen, so that it always starts from
+# the same state.
 declare -A needs=(
     [read]=write [random-read]=write [overwrite]=write [read-tree]=untar [rm]='untar read-tree'
 )
@@ -63,12 +64,13 @@ timed() {
 
 # durably PROGRAM ARGUMENT...
 durably() {
-    # zfs-fuse alone is not durable after that ending. Setting a property commits all it holds.
+    # Only zfs-fuse is not durable after the syncs of time-durable. Setting a property makes it
+    # commit everything.
     [[ $peer != zfs-fuse ]] || set -- sh -c "\"\$@\" && zfs set bench:row=$row $pool" sh "$@"
     timed time-durable "$top" "$scratch" "$@"
 }
 
-# Only the peer is to be cold, not the program.
+# Loads a program into the cache. Only the peer should be cold.
 warm() {
     "$1" --version >/dev/null
 }
@@ -146,7 +148,7 @@ print_ratios() {
         ratio=$(calculate "$(median "$1" "$row") / $(median "$2" "$row")")
         target=${3:-<= ${targets[$row]}}
         printf '%-30s %7.2f  %-8s %s\n' "${titles[$row]}" "$ratio" "$target" \
-            "$(judge "$ratio" "$target")"
+            "$(verdict "$ratio" "$target")"
     done
 }
 
@@ -156,11 +158,12 @@ describe_machine
 choose
 ! among passthrough "${peers[@]}" || build_passthrough
 make_inputs
-for row in "${rows[@]}"; do note - "$row" title "${titles[$row]}"; done
+for row in "${rows[@]}"; do add_result - "$row" title "${titles[$row]}"; done
 
 for ((round = 1; round <= ROUNDS; round++)); do
     echo "round $round of $ROUNDS" >&2
-    # Back and forth, so that none always meets what the same other has left to the disk.
+    # The order of the peers alternates, so that no peer always follows the same other one and meets
+    # the disk work which that one left.
     for ((turn = 0; turn < ${#peers[@]}; turn++)); do
         peer=${peers[round % 2 ? turn : -1 - turn]}
         peer_create "$peer"

@@ -46,7 +46,7 @@ test_header_stands_alone_in_c99_and_cxx() {
     done
 }
 
-# A program has these compiled in.
+# Programs have these layouts and numbers compiled in.
 test_layouts_and_numbers_are_those_of_the_release() {
     local fact
     {

@@ -84,7 +84,7 @@ test_closed_standard_error_is_not_replaced_by_the_image() {
     cmp img before
 }
 
-# Or the messages of commands that share a terminal or a log get mixed up.
+# Otherwise the messages of commands that share a terminal or a log get mixed up.
 test_each_line_of_a_message_is_one_write() {
     start
     equal "$(probe pieces vofs fsck $'a\tb' | sed 's/: No such.*//')" $'<vofs: "a\\tb"\n>'
@@ -139,7 +139,7 @@ test_wrong_usage_exits_2() {
     fails 2 'nope: unknown option' vofs status --nope
 }
 
-# Whatever passed now would have to pass for good.
+# Any spelling that is accepted now would have to be accepted for good.
 test_what_is_no_option_of_the_command_is_refused() {
     fails 2 "enc: unknown option; did you mean '--encrypt'" vofs mkfs img --enc
     fails 2 'force=no: takes no value' vofs mkfs img --force=no

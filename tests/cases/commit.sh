@@ -46,9 +46,9 @@ test_read_ends_where_a_commit_has_cut_a_file_that_is_being_written() {
     finish
 }
 
-test_file_that_slips_into_a_commit_shows_at_the_same_instant() {
+test_file_that_joins_a_commit_late_shows_at_the_same_instant() {
     start
-    probe slip mnt 100
+    probe late-file mnt 100
     finish
 }
 
@@ -105,8 +105,8 @@ test_file_that_is_being_opened_ends_where_a_commit_has_cut_it() {
     finish
 }
 
-# hold_reply_and_prepare_commit KIND COMMAND...: the command, whose pid is left in $caller, waits for
-# its reply, and the transaction work lengthens d/log.
+# hold_reply_and_prepare_commit KIND COMMAND...: starts the command, and holds back the daemon's
+# reply to it. Sets $caller to its pid. Then lengthens d/log in the transaction 'work'.
 hold_reply_and_prepare_commit() {
     touch "hold-$1"
     "${@:2}" &
@@ -115,7 +115,7 @@ hold_reply_and_prepare_commit() {
     printf committed >>"$(vofs -C mnt txn begin work)/d/log"
 }
 
-# With a command to run the daemon through, or none.
+# Any arguments are a command through which to run the daemon.
 late_chmod_reply_does_not_undo_a_commit() {
     start_lagging "$@"
     mkdir mnt/d

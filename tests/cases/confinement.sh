@@ -148,7 +148,8 @@ test_installed_list_is_the_one_that_counts() {
     finish
 }
 
-# spares_the_store VOFS_RUN...: all of this is in /tmp, which is allowed.
+# spares_the_store VOFS_RUN...: the command must not change the store, although every path to it is
+# in /tmp, which is allowed.
 spares_the_store() {
     mkdir mnt/d whole part 'the parent'
     echo text >mnt/d/f

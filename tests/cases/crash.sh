@@ -102,7 +102,8 @@ test_failing_host_turns_the_store_read_only_and_is_named() {
     finish
 }
 
-# The daemon's thread then waits in the kernel, for a lock that an unanswered request holds.
+# During such a commit, a thread of the daemon waits in the kernel for a lock that an unanswered
+# request holds.
 test_kill_during_a_stalled_commit_leaves_nothing_hung() {
     start
     local pid

@@ -12,15 +12,15 @@ prepare() {
     vofs unmount mnt
 }
 
-# Overwrites so many bytes, from the start of the marker's page.
+# damage_at_marker BYTES: overwrites that many bytes, from the start of the marker's page.
 damage_at_marker() {
     local offset
     offset=$(grep -aob -m 1 MARKER-IN-THE-MIDDLE img | sed -n '1s/:.*//p')
     noise "$1" 9 | dd of=img bs=64K seek=$((offset / 4096 * 4096)) oflag=seek_bytes conv=notrunc status=none
 }
 
-# In a young store they lie at the end, before the last superblock.
-damage_echoes() {
+# In a young store the metadata copies lie at the end, before the last superblock.
+damage_metacopies() {
     local length=$((5 * MIB))
     noise "$length" 8 | dd of=img bs=64K seek=$(($(stat -c %s img) - 4096 - length)) \
         oflag=seek_bytes conv=notrunc status=none
@@ -87,7 +87,7 @@ test_wide_damage_costs_only_the_data_that_it_hits() {
 test_loss_of_keys_is_refused_until_it_is_accepted() {
     prepare
     damage_at_marker $((3 * MIB))
-    damage_echoes
+    damage_metacopies
     fails 1 "has lost records.*fsck --repair" vofs mount img mnt
     fails 1 "has lost records.*-o salvage" vofs mount img mnt -o ro
     fails 1 'dir/hit: its holes are left as zeros' vofs export img out
@@ -141,7 +141,7 @@ test_export_finds_files_under_a_damaged_directory_and_without_a_name() {
     sync mnt
     echo nameless >mnt/d/MARKER-IN-THE-MIDDLE
     vofs unmount mnt
-    damage_echoes
+    damage_metacopies
     damage_at_marker 4096
     fails 1 '^vofs: d: its owner, mode and times are lost' vofs export img out
     equal "$(cat out/d/f out/lost+found/* | xargs)" 'within nameless'
@@ -155,7 +155,7 @@ test_export_finds_the_content_of_a_file_without_an_inode() {
     sync mnt/f
     setfattr -n user.note -v MARKER-IN-THE-MIDDLE mnt/f
     vofs unmount mnt
-    damage_echoes
+    damage_metacopies
     damage_at_marker 4096
     fails 1 'f: left out' vofs export img out
     absent out/f

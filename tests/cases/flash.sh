@@ -10,7 +10,7 @@ wears_out() {
     [ "$(health_of verdict)" = worn-out ]
 }
 
-# Leaves an unmounted store, and the manifest of its tree.
+# Leaves an unmounted store, and the manifest of its tree in the file 'expected'.
 prepare() {
     start "$@"
     probe tree mnt/tree 300

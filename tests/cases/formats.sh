@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What a release has stored, every later one opens whole.
+# Every later release must open, with nothing missing, what an earlier one has stored.
 
 # shellcheck source=tests/images/lib
 . "$SOURCE/tests/images/lib"
@@ -23,7 +23,7 @@ reads_whole() {
     sed '/^== history/,$d' "$SOURCE/tests/images/$1/$2.manifest" >views
 }
 
-# It recovers, and has the same after the groomer has been through it.
+# The image recovers from its crash, and has the same content after the groomer has been through it.
 goes_on() {
     vofs mount img mnt "${unlock[@]}"
     describe_views | diff -a views -

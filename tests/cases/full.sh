@@ -68,7 +68,7 @@ test_write_that_finds_no_room_is_not_read_back() {
     finish
 }
 
-# Without history, as a slow write would get into a restore point.
+# History is off, since a slow write would get into a restore point.
 test_freed_space_returns_to_the_host() {
     need_fuse
     mkdir mnt

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What holds the image: its cache, its filesystem, and other programs that use the file.
+# The host of the image: its cache, its filesystem, and other programs that use the file.
 
 # make_host TYPE: mounts a new filesystem on host. Unless it is a tmpfs, it lives in the file disk.
 make_host() {
@@ -25,7 +25,7 @@ attach_disk() {
     trap 'losetup -d "$device"' EXIT
 }
 
-# Sets $image to a store that is all in the host's cache, on a 'file' or a 'device'.
+# make_cached_store file|device: sets $image to a store that is entirely in the host's cache.
 make_cached_store() {
     if [ "$1" = file ]; then
         make_host ext4
@@ -56,7 +56,7 @@ has_read() {
     [ "$(device_bytes_read)" -ge "$1" ]
 }
 
-# Prints where in the file disk a superblock, a label and a page of data lie, in pages.
+# Prints the page numbers, in the file 'disk', of a superblock, a label and a page of data.
 find_pages() {
     local page
     for page in 0 1; do
@@ -82,7 +82,7 @@ scrub_and_fsck_test_the_disk() {
     fails 4 'damaged' vofs fsck "$image"
 
     vofs mount "$image" mnt
-    damage_beneath_cache "${pages[0]}" # the mount has mended the superblock
+    damage_beneath_cache "${pages[0]}" # the mount has repaired the superblock
     before=$(device_bytes_read)
     vofs -C mnt scrub --json >findings
     equal "$(jq -c '[.rebuilt, .lost]' findings)" '[3,0]'
@@ -275,7 +275,7 @@ test_lease_delays_the_mount() {
     finish
 }
 
-# Takes the host's free space, but for so many MiB.
+# fill_host [MIB]: takes all of the host's free space, except for that many MiB.
 fill_host() {
     local name size
     name=$(mktemp host/other.XXXXXX)
@@ -288,14 +288,14 @@ fill_host() {
     sync -f host
 }
 
-# start_on_full_host [WRAPPER...]: it has 80 MiB left to give.
+# start_on_full_host [WRAPPER...]: makes and mounts a store on a host with 80 MiB free.
 start_on_full_host() {
     fill_host 80
     vofs mkfs host/img --size 1G
     "$@" vofs mount host/img mnt
 }
 
-# Files of 100 KiB in a new directory, until there is no more space.
+# fill_with_files DIRECTORY: creates it, and writes files of 100 KiB there until space runs out.
 fill_with_files() {
     mkdir "$1"
     [ -e source ] || noise $((80 * MIB)) >source
@@ -339,7 +339,7 @@ full_host_tells_what_must_go() {
     equal "$(status_of host.full)" false
     takes_writes first
 
-    # The spares are found again, though the host has nothing more to give.
+    # The next mount finds the spares again, although the host has no more space to give.
     fill_with_files mnt/a/more
     vofs unmount mnt
     fill_host
@@ -385,7 +385,8 @@ test_what_only_history_holds_need_not_go() {
     finish_on_host
 }
 
-# Leaves the spares and the open segments with blocks that have been written, which a copy shares.
+# Makes the spares and the open segments consist of host blocks that have been written before. A
+# reflink copy shares such blocks.
 use_segments_twice() {
     fill_with_files mnt/a
     rm -r mnt/a
@@ -439,19 +440,19 @@ test_reservation_on_xfs_unshares_and_can_be_repeated_when_full() {
     noise $((4 * MIB)) 2 | dd of=host/file conv=notrunc,fsync bs=64K status=none
 }
 
-# A copy has no headroom, nor has an image of an older release.
+# A copied image has no headroom, and neither has an image of an older release.
 test_mount_gives_headroom_to_an_image_that_has_none() {
     make_host xfs
     mkdir tree
     noise $((12 * MIB)) >tree/f
     vofs mkfs img --size 1G --from tree
     cp img host/img
-    vofs mount host/img mnt -o history=off # or it would write at once
+    vofs mount host/img mnt -o history=off # with history, the mount would write at once
     at_most $(($(host_bytes img) + 24 * MIB)) "$(host_bytes host/img)"
     finish_on_host
 }
 
-# On btrfs an overwrite takes new blocks. This much grooming is more than the headroom could bear.
+# On btrfs an overwrite takes new blocks. This test grooms more than the headroom alone could cover.
 test_btrfs_reserves_new_blocks_for_segments_that_are_used_again() {
     make_host btrfs
     fill_host 150

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Commits, rollbacks and restores beside programs that hold locks.
 
-# hold KIND FILE: sets holder.
+# hold KIND FILE: starts a process that holds such a lock on the file, and sets $holder to its pid.
 hold() {
     : >held
     probe lock "$1" "$2" >held &
@@ -23,7 +23,7 @@ start_with_versions() {
     echo live | tee mnt/d/f >mnt/other
 }
 
-# prepare_change COMMAND: in the transaction work.
+# prepare_change COMMAND: begins the transaction 'work', and runs the command in it.
 prepare_change() {
     (cd "$(vofs -C mnt txn begin work)" && echo new >other && sh -c "$1")
 }
@@ -138,7 +138,7 @@ test_no_lock_slips_in_between_the_check_and_the_switch() {
     finish
 }
 
-# Sends SQL to the connection, and waits until it is through.
+# Sends SQL to the open connection, and waits until it has been executed.
 tell_application() {
     : >answers
     printf '%s\n.print through\n' "$1" >&3
@@ -164,7 +164,8 @@ beside_sqlite() {
     else
         vofs -C mnt run -- sqlite3 mnt/db "insert into t values('migrated')"
     fi
-    # Going back would let the counter of changes repeat, by which an idle connection trusts its cache.
+    # Going back would let SQLite's change counter repeat. An idle connection relies on that counter
+    # to trust its cache.
     fails 3 "in use by sqlite3 \\($!\\)" vofs -C mnt rollback empty
     fails 3 "in use by sqlite3 \\($!\\)" vofs restore mnt --at empty
     tell_application "begin immediate; insert into t values('second');"

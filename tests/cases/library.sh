@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # The library's own tests, in tests/unit.
 
-# In two halves, which can run side by side.
+# The groups are split into two halves, which can run side by side.
 test_even_groups() {
     CK_EXCLUDE_TAGS=odd library | tee output
     note "$(tail -n 1 output)"

@@ -9,7 +9,8 @@ section() {
     sed -n "/^\.Sh $2\$/,/^\.Sh /p" "$SOURCE/man/$1"
 }
 
-# All that is marked as an option in the part of a page on standard input, as it is typed.
+# Reads a part of a man page on standard input, and prints each option in it as a user would type
+# it.
 options_in() {
     awk '/^\./ {
         macro = ""

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # The README and the pages of docs/.
 
-# The commands of the README's block that has the pattern.
+# commands_with PATTERN: prints the README's code block that matches the pattern.
 commands_with() {
     awk -v pattern="$1" '/^```/ { if (inside && block ~ pattern) printf "%s", block; inside = !inside; block = ""; next }
         { block = block $0 "\n" }' "$SOURCE/README.md"
@@ -30,7 +30,7 @@ test_every_example_is_run_by_a_test() {
     done
 }
 
-# As a forge makes them from the headings.
+# Prints the anchors that a code hosting site makes from a page's headings.
 anchors_of() {
     sed -nE 's/^#+ //p' "$1" | tr 'A-Z ' 'a-z-' | tr -cd 'a-z0-9_\n-'
 }

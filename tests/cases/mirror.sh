@@ -40,7 +40,7 @@ test_store_in_use_is_copied_with_all_its_views_and_the_copy_takes_over() {
     vofs fsck twin
 }
 
-# The ledger is audited on a promoted copy of the mirror, which the source has not caught up since.
+# The audit runs on a promoted copy of the mirror, taken before the source can catch the mirror up.
 test_kills_of_either_side_lose_nothing_that_strict_mode_acknowledged() {
     prepare --size 64M
     RANDOM=1
@@ -61,12 +61,12 @@ test_kills_of_either_side_lose_nothing_that_strict_mode_acknowledged() {
         fi
         wait $!
         vofs unmount mnt
-        cp twin heir
-        vofs mirror promote heir
-        vofs mount heir mnt
+        cp twin promoted
+        vofs mirror promote promoted
+        vofs mount promoted mnt
         probe audit mnt ledger
         vofs unmount mnt
-        vofs fsck heir
+        vofs fsck promoted
         serve twin
     done
     attach img
@@ -164,7 +164,7 @@ test_link_that_is_cut_between_two_hosts_degrades_and_heals() {
     vofs mirror keygen key
     vofs mkfs img --size 64M
     vofs mkfs twin --size 64M
-    # They last as long as these files are mounted.
+    # The network namespaces last as long as these files are mounted.
     touch near far
     unshare --net="$PWD/near" true
     unshare --net="$PWD/far" true
@@ -225,9 +225,9 @@ test_old_active_side_is_fenced_and_rejoins_with_force_only_if_it_has_more() {
     vofs export stray out
     equal "$(ls out)" shared
 
-    mv twin heir
+    mv twin promoted
     mv img twin
-    mv heir img
+    mv promoted img
     serve twin
     attach img
     equal "$(status_of mirror.epoch)" 2
@@ -292,7 +292,7 @@ test_other_stores_old_copies_and_plain_mirrors_of_secrets_are_refused_untouched(
     cp img backup
     echo late >mnt/f
     sync mnt/f
-    sleep 0.5 # for the word that this was acknowledged
+    sleep 0.5 # time for the mirror to learn that this is durable
     kill_daemon
     vofs unmount mnt
     stop_serving

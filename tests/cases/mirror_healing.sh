@@ -30,7 +30,7 @@ test_data_beyond_parity_is_fetched_from_the_mirror_and_healed() {
     vofs fsck img
     stop_serving
 
-    # And the other way round.
+    # Now the mirror is damaged, and heals from the active side.
     vofs flash damage twin --die 2 --force
     vofs flash damage twin --die 3 --force
     vofs flash age twin --endurance 0 --time 2d --force
@@ -58,7 +58,8 @@ test_data_given_up_during_an_outage_is_fetched_afterwards() {
     vofs unmount mnt
     stop_serving
     local die
-    # The first segment after that of mkfs, but not its checkpoint; and the echoes, at the far end.
+    # Destroy the first segment after that of mkfs, except for its checkpoint. Destroy the metadata
+    # copies too, which lie at the far end.
     for die in 1 2 3 4; do vofs flash damage img --block 1:$die --force; done
     vofs flash damage img --run 5M --offset $((59 * MIB - 4096)) --force
     attach img
@@ -102,7 +103,8 @@ populate() {
     sync mnt
 }
 
-# ruin OFFSET LENGTH [OPTION...]: those MiB of a store of 64 MiB, and its echoes at the far end.
+# ruin OFFSET LENGTH [OPTION...]: destroys that range, in MiB, of a store of 64 MiB, and also the
+# metadata copies at its far end.
 ruin() {
     vofs flash damage img --run "$2M" --offset "$1M" --force "${@:3}"
     vofs flash damage img --run 5M --offset $((59 * MIB - 4096)) --force "${@:3}"
@@ -217,7 +219,7 @@ pages_of() {
     basenc --base16 -w 8192 "$1"
 }
 
-# wipe IMAGE: the pages that were last written between its copies "old" and "new".
+# wipe IMAGE: zeroes the pages that were last written between the image's copies "old" and "new".
 wipe() {
     local first count
     pages_of "$1" | awk -v old=<(pages_of old) -v new=<(pages_of new) '
@@ -229,7 +231,7 @@ wipe() {
     done <runs
 }
 
-# salvage IMAGE: the file "later" is there before a repair, and after it.
+# salvage IMAGE: checks that "later/file" can be read both before a repair and after it.
 salvage() {
     fails 1 'has lost records' vofs mount "$1" mnt
     vofs mount "$1" mnt -o salvage
@@ -254,7 +256,7 @@ test_repaired_store_is_not_refilled_even_if_its_identity_was_lost() {
     stop_serving
 }
 
-test_refilled_store_that_loses_its_roster_can_be_salvaged() {
+test_refilled_store_that_loses_its_record_list_can_be_salvaged() {
     prepare --size 64M
     attach img
     populate

@@ -1,10 +1,10 @@
 # shellcheck shell=bash
-# What mkfs does about all that was there before: other formats' signatures, and a file's mode.
+# How mkfs treats what was there before: other formats' signatures, and a file's mode.
 
 readonly DISK_BYTES=$((320 * MIB)) # XFS takes no less
 readonly FORMATS=(btrfs ext4 xfs swap luks raid_0_90 gpt zfs iso)
 
-# Makes $device, on a file in memory, where the many syncs cost nothing.
+# Sets $device to a loop device on a file in memory, where the many syncs cost nothing.
 attach_disk() {
     need_root
     mkdir host

@@ -26,7 +26,7 @@ test_without_the_sync_before_an_erase() {
         's/SEGMENT_EMPTIED\);/SEGMENT_RELEASING); void segment_save_state(struct log *, const struct segment *); segment_save_state(log, victim);/'
 }
 
-test_without_the_voiding_note() {
+test_without_saving_the_state_that_voids_a_torn_tail() {
     mutant lib/log/open/recover.c '/^static int void_beyond_cut/,/^}/{/segment_save_state/d}'
 }
 
@@ -38,7 +38,8 @@ test_without_keeping_tombstones() {
     mutant lib/store/index/chain.c 's/if \(object->values_on_flash > 0\)/if (false)/'
 }
 
-# Not a fault. Work that goes in steps would otherwise never need a second on so small a store.
+# This variant has no fault. It shrinks the steps of background work, which on so small a store
+# would otherwise always finish in one step.
 test_with_the_smallest_steps() {
     local summary
     variant lib/log/groom/groom.c 's/(STEP_RECORDS|RELEASE_BATCH) = [0-9]+/\1 = 2/'

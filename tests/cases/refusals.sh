@@ -1,13 +1,13 @@
 # shellcheck shell=bash
-# A switch is safe beside other programs' calls, or it is refused and changes nothing.
+# A switch is either safe beside other programs' calls, or is refused and changes nothing.
 
-# prepare_cut: the file f has 3000 bytes, and 100 in the transaction work.
+# Gives the file f 3000 bytes in the live tree, and 100 in the transaction 'work'.
 prepare_cut() {
     head -c 3000 /dev/zero | tr '\0' o >mnt/f
     truncate -s 100 "$(vofs -C mnt txn begin work)/f"
 }
 
-# Runs a command for which the mount is writable, though the daemon finds it read-only.
+# Runs a command that sees the mount as writable, while the daemon sees it as read-only.
 beyond_the_daemon() {
     unshare -m sh -ec 'mount -o remount,bind,rw mnt; exec "$@"' sh "$@"
 }

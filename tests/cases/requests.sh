@@ -1,7 +1,8 @@
 # shellcheck shell=bash
-# How many round trips common work takes, which is most of its time.
+# The number of round trips that common work takes. Round trips are most of its time.
 
-# Prints the requests that a command causes, as NAME=COUNT, if they come about once per file or more.
+# Prints the requests that a command causes, as NAME=COUNT per file. Requests that come clearly less
+# than once per file are left out.
 requests_of() {
     stat -f mnt >/dev/null
     : >trace
@@ -35,7 +36,7 @@ test_write_takes_one_round_trip() {
 test_new_file_takes_at_most_five_and_is_read_again_with_one() {
     start_traced
     mkdir mnt/d
-    # Linux 6.18 asks for the directory's attributes after each, and 7.3 does not.
+    # Linux 6.18 asks for the directory's attributes after each file, and 7.3 does not.
     equal "$(requests_of fill_directory | sed 's/ GETATTR=1 / /')" 'CREATE=1 GETXATTR=1 LOOKUP=1 WRITE=1'
     cat mnt/d/* mnt/d/* >/dev/null
     stat mnt/d/* >/dev/null
@@ -44,7 +45,7 @@ test_new_file_takes_at_most_five_and_is_read_again_with_one() {
     finish
 }
 
-# That of any other node has the daemon collect first.
+# A statfs of any other node makes the daemon run the collector first.
 test_command_asks_for_no_statfs_but_that_of_the_control_directory() {
     start_traced
     : >trace

@@ -106,7 +106,7 @@ test_daemon_keeps_its_keys_locked_and_forgets_the_passphrase() {
     [[ $TEST_CC != *sanitize* ]] || return 0
     at_most 4 "$(awk '/^VmLck/ { print $2 }' "/proc/$pid/status")"
     for process in "$pid" $(pgrep -P "$pid"); do
-        # Or else a mapping could go between the listing and the reading.
+        # The process is stopped, or a mapping could go away between listing it and reading it.
         # shellcheck disable=SC2064 # this process
         trap "kill -CONT $process" EXIT
         kill -STOP "$process"

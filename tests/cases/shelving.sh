@@ -57,7 +57,7 @@ test_name_is_freed_and_means_the_newest_and_a_version_any() {
     finish
 }
 
-test_made_up_names_of_shelved_work_differ() {
+test_generated_names_of_shelved_work_differ() {
     start
     for _ in 1 2 3 4 5 6; do fails 1 shelved vofs -C mnt run -- mkdir mnt/d mnt/d; done
     equal "$(vofs -C mnt txn list --shelved --json | jq 'map(.name) | unique | length')" 6

@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# A daemon that is short of memory, threads or descriptors. The sanitizers would die of that.
+# A daemon that is short of memory, threads or descriptors. The sanitizers cannot run under such
+# limits.
 
 test_commit_is_whole_or_refused_and_the_daemon_serves_on() {
     vofs mkfs img --size 64M
@@ -37,8 +38,8 @@ test_commit_is_whole_or_refused_and_the_daemon_serves_on() {
     vofs fsck img
 }
 
-# Sets `as` to a command that runs another as an ordinary user in the directory own. No other test
-# has that user, since the limit on processes counts all of a user's.
+# Sets `as` to a command that runs another as an ordinary user in the directory 'own'. No other test
+# has that user, since the limit on processes counts all the processes of a user.
 make_lone_user() {
     need_root
     need_fuse
@@ -59,8 +60,8 @@ make_lone_user() {
     "${as[@]}" vofs mkfs img --size 16M
 }
 
-# mount_under LIMIT: the mount either fails and leaves nothing, or works and keeps no
-# descriptor of the caller's. Counts the first in `failures`, and the second in `successes`.
+# mount_under LIMIT: the mount must either fail and leave nothing behind, or work and keep none of
+# the caller's descriptors. Counts the outcomes in `failures` and `successes`.
 mount_under() {
     local pid pids
     if timeout 60 "${as[@]}" prlimit "$1" vofs mount img mnt <../callers >../said 2>&1 \
@@ -81,9 +82,9 @@ mount_under() {
     flock -w 60 img true
 }
 
-# sweep RESOURCE FIRST STEP: raises the limit by STEP until some mounts have worked, and then in
-# growing steps, as a user and as root.
-sweep() {
+# raise_limit RESOURCE FIRST STEP: raises the limit by STEP until some mounts have worked, and then
+# in growing steps, as a user and as root.
+raise_limit() {
     local as limit failures successes
     touch callers
     make_lone_user
@@ -101,13 +102,13 @@ sweep() {
 }
 
 test_mount_is_whole_or_absent_under_any_limit_on_descriptors() {
-    sweep nofile 3 1
+    raise_limit nofile 3 1
 }
 
 test_mount_is_whole_or_absent_under_any_limit_on_processes() {
-    sweep nproc 1 1
+    raise_limit nproc 1 1
 }
 
 test_mount_is_whole_or_absent_under_any_limit_on_address_space() {
-    sweep as $((4 * MIB)) "$MIB"
+    raise_limit as $((4 * MIB)) "$MIB"
 }

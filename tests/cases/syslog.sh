@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# Where the daemon's messages go. Each test has a /dev of its own, whose log writes ./messages.
+# Where the daemon's messages go. Each test has a /dev of its own, in which /dev/log leads to the
+# file ./messages.
 
 listen_and_run() {
     mkdir dev

@@ -4,7 +4,8 @@
 # shellcheck source=tests/cases/twins
 . "$SOURCE/tests/cases/twins"
 
-# setting_of UNIT KEY INSTANCE: with its folders moved here, and the mount on mnt.
+# setting_of UNIT KEY INSTANCE: prints the setting, with its folders replaced by the current one and
+# its mount point by mnt.
 setting_of() {
     sed -n "s/^$2=-\?//p" "$SOURCE/examples/$1" |
         sed -E "s|/mnt/%i|mnt|; s,/(var/lib|etc)/vofs/,,g; s/%i/$3/g"

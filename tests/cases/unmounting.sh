@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Unmounting and stopping: whoever does it, only this mount goes and only its daemon ends.
+# Unmounting and stopping. Whoever does it, only this mount goes, and only its daemon ends.
 
 start_on_tmpfs() {
     need_root
@@ -90,7 +90,8 @@ test_daemon_stops_when_the_last_file_closes_though_nobody_waits() {
     finish
 }
 
-# The daemon's number in its own pid namespace is that of a bystander in the command's.
+# The daemon's pid in its own namespace equals the pid of an unrelated process in the command's
+# namespace.
 beside_a_container() {
     mount --make-shared .
     sleep 300 &
@@ -176,7 +177,7 @@ test_refused_unmount_does_not_cut_a_lazy_one_short() {
     equal "$(cat out/f)" late
 }
 
-# Before it is vofs, the process may still have the shell's descriptor of the directory.
+# Until the process has executed vofs, it may still have the shell's descriptor of the directory.
 awaits_the_lock() {
     grep -qx vofs "/proc/$1/comm" && [ -n "$(find /proc/"$1"/fd -lname "$PWD")" ]
 }
@@ -208,16 +209,16 @@ test_commands_work_where_sigchld_is_ignored() {
     as_user <<'END'
 mkdir mnt
 vofs mkfs img
-heedless() { env --ignore-signal=CHLD "$@"; }
-heedless vofs mount img mnt
+ignoring_sigchld() { env --ignore-signal=CHLD "$@"; }
+ignoring_sigchld vofs mount img mnt
 echo old >mnt/f
-heedless vofs -C mnt snapshot create before
+ignoring_sigchld vofs -C mnt snapshot create before
 echo new >mnt/f
-heedless vofs -C mnt diff --patch before >patch
+ignoring_sigchld vofs -C mnt diff --patch before >patch
 grep '^+new' patch
-[ "$(heedless vofs -C mnt run -- grep SigIgn /proc/self/status)" = \
-    "$(heedless grep SigIgn /proc/self/status)" ]
-heedless vofs unmount mnt
+[ "$(ignoring_sigchld vofs -C mnt run -- grep SigIgn /proc/self/status)" = \
+    "$(ignoring_sigchld grep SigIgn /proc/self/status)" ]
+ignoring_sigchld vofs unmount mnt
 END
 }
 
@@ -247,9 +248,10 @@ test_daemon_under_nohup_outlives_a_hangup() {
     finish
 }
 
-# The first argument is a command that changes the top directory, and runs in a directory below it.
-# Its records are pushed out of the daemon's buffers, any second command runs, and the image is
-# zeroed. Prints a script that does this, and that tells what status and unmount make of it.
+# with_damaged_top COMMAND [SECOND_COMMAND]: prints a script that damages the top directory, and
+# then shows how status and unmount cope. The script runs COMMAND, which changes the top directory,
+# from a directory below it. It pushes the records out of the daemon's buffers, runs any second
+# command, and zeroes the image.
 with_damaged_top() {
     cat <<END
 mkdir -p mnt

@@ -143,27 +143,27 @@ test_collision_is_refused_whole_and_names_the_path() {
 
 test_commands_as_attributes() {
     start
-    order() { setfattr -n "user.vofs.$1" -v "$2" mnt/.vofs; }
+    send_command() { setfattr -n "user.vofs.$1" -v "$2" mnt/.vofs; }
     version() { getfattr --only-values -n user.vofs.version "$1"; }
     echo old | tee mnt/f >mnt/g
-    order snapshot 'größe 1'
-    order begin work
-    fails 1 'File exists' order snapshot work
-    fails 1 'File exists' order begin 'größe 1'
-    fails 1 'No such file' order commit 'größe 1'
-    fails 1 'No such file' order drop work
-    fails 1 'No such file' order rollback nothing
-    fails 1 'Invalid argument' order snapshot a/b
-    fails 1 'Invalid argument' order begin .hidden
+    send_command snapshot 'größe 1'
+    send_command begin work
+    fails 1 'File exists' send_command snapshot work
+    fails 1 'File exists' send_command begin 'größe 1'
+    fails 1 'No such file' send_command commit 'größe 1'
+    fails 1 'No such file' send_command drop work
+    fails 1 'No such file' send_command rollback nothing
+    fails 1 'Invalid argument' send_command snapshot a/b
+    fails 1 'Invalid argument' send_command begin .hidden
     fails 1 'not supported' setfattr -n user.vofs.commit -v work mnt
     echo new >mnt/.vofs/txn/work/f
-    order commit work
+    send_command commit work
     at_most $(($(version mnt/g) + 1)) "$(version mnt/f)"
-    order rollback 'größe 1'
+    send_command rollback 'größe 1'
     equal "$(cat mnt/f)" old
     vofs -C mnt rollback "$(status_of undo_version)"
     equal "$(cat mnt/f)" new
-    order drop 'größe 1'
+    send_command drop 'größe 1'
     equal "$(getfattr -d -m - mnt mnt/f mnt/.vofs)" ""
     finish
 }
@@ -242,7 +242,8 @@ test_many_appenders_outlive_a_rollback() {
     finish
 }
 
-# More views come and go than there are tags for them, and then more snapshots stay.
+# First, more transactions come and go than there are tags for views. Then an even larger number of
+# snapshots is made and kept.
 test_inode_numbers_stay_distinct_and_fit_a_double_however_old_the_store() {
     start
     touch mnt/f

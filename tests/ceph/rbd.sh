@@ -21,7 +21,7 @@ size_of_image() {
     rbd info "$name" --format json | jq .size
 }
 
-# Ceph's own figures do not show a hole inside an object.
+# Counts the image's nonzero bytes, since Ceph's own figures do not show a hole inside an object.
 nonzero_bytes() {
     rbd export --no-progress "$name" - | tr -d '\0' | wc -c
 }
@@ -45,7 +45,7 @@ within() {
     at_most $((SECONDS - start)) "$1"
 }
 
-# Until the test ends, at the latest.
+# pause PID: stops the process. It is continued when the test ends, at the latest.
 pause() {
     # shellcheck disable=SC2064 # this process
     trap "kill -CONT $1 2>/dev/null || true" EXIT
@@ -53,7 +53,7 @@ pause() {
     eventually is_stopped "$1"
 }
 
-# For a function that disturbs its cluster.
+# in_own_cluster FUNCTION: runs a function that disturbs its cluster, on a cluster of its own.
 in_own_cluster() {
     # shellcheck disable=SC2016 # for the inner shell
     "$SOURCE/tests/ceph/cluster" bash -c '. "$SOURCE/tests/cases/lib"; . "$1"; "$2"' \
@@ -183,7 +183,8 @@ test_freed_space_is_discarded() {
     sync mnt/f
     at_most $((100 * MIB)) "$(nonzero_bytes)"
     rm mnt/f
-    # As on a file, and the edges of each range, which Ceph rounds inward to 64 KiB.
+    # The limit is that for a file, plus the edges of each range, which Ceph rounds inward to 64
+    # KiB.
     eventually is_less_than $((29 * MIB)) nonzero_bytes
     finish_on_ceph
 }

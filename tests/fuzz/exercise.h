@@ -1,18 +1,20 @@
-/* What the fuzzer does with an image, and the image that its inputs start from. */
+/* The sample images that the fuzzer's inputs start from, and the work that it does on an image. */
 #ifndef VOFS_TESTS_FUZZ_EXERCISE_H
 #define VOFS_TESTS_FUZZ_EXERCISE_H
 
 #include "tests/support/disk.h"
 
-/* Aborts, as the fuzzer takes only that for a finding. */
+/* Aborts unless `holds`, since the fuzzer counts only an abort as a finding. */
 void require(bool holds, const char *what);
 
-/* A small store that has every kind of record, all in row 0, closed cleanly. Do not change it. */
+/* Returns a small, cleanly closed store that has every kind of record, all in row 0. The caller
+ * must not change it. */
 struct disk *sample_image(void);
-/* The same content, on flash with parity and a spare row. */
+/* Like sample_image(), but on flash with parity and a spare row. */
 struct disk *sample_with_spares(void);
 
-/* Reads it, writes to it, repairs it and frees it. Returns whether it opened for writing. */
+/* Reads the image, writes to it, repairs it, and frees the disk. Returns whether the image opened
+ * for writing. */
 bool exercise(struct disk *disk);
 
 #endif

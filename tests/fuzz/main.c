@@ -1,5 +1,5 @@
-/* The entry points of libFuzzer. FUZZ_TARGET names the target, and a sound input is written to the
- * file FUZZ_SEED for it to start from. */
+/* The entry points of libFuzzer. FUZZ_TARGET names the target. A valid input is written to the file
+ * FUZZ_SEED, for the fuzzer to start from. */
 #include "tests/fuzz/targets.h"
 
 #include <stdio.h>

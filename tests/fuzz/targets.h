@@ -1,5 +1,5 @@
-/* What the fuzzer feeds. Each target makes the checksums of its input valid, so that the input
- * reaches the parser, and aborts if the library then misbehaves. */
+/* The fuzzer's targets. Each makes the checksums of its input valid, so that the input reaches the
+ * parser, and aborts if the library then misbehaves. */
 #ifndef VOFS_TESTS_FUZZ_TARGETS_H
 #define VOFS_TESTS_FUZZ_TARGETS_H
 
@@ -11,7 +11,7 @@ struct fuzz_target {
     const char *name;
     /* Returns whether the input was accepted as sound. */
     bool (*run)(const uint8_t *input, size_t length);
-    /* Appends one input that is. */
+    /* Appends one input that `run` accepts. */
     void (*seed)(struct buffer *input);
 };
 
@@ -20,7 +20,7 @@ enum {
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
-/* protocol.c */
+/* The targets in protocol.c. */
 bool run_protocol(const uint8_t *input, size_t length);
 void seed_protocol(struct buffer *input);
 bool run_refill(const uint8_t *input, size_t length);

@@ -1,4 +1,5 @@
-/* One life: a file of noise takes 40% of the room, and nine in ten writes go to a tenth of it. */
+/* The life of one flash. A file of noise takes 40% of the room, and nine in ten writes go to a
+ * tenth of that file. */
 #include "fs/fs.h"
 #include "tests/lifetime/lifetime.h"
 #include "tests/support/disk.h"
@@ -23,7 +24,7 @@ struct life {
     struct fs_ref file;
     uint32_t pieces;
     uint32_t *generations; /* of each piece, as last written */
-    uint32_t unsure_piece; /* whose write has failed */
+    uint32_t unsure_piece; /* the piece whose write has failed, or UINT32_MAX */
 };
 
 static void must(int result)
@@ -46,7 +47,7 @@ static int mount(struct life *life, enum log_mode mode)
     return fs_open(life->store, STORE_FIRST_CONTAINER, (struct fs_owner){0}, &life->fs);
 }
 
-/* A store that has failed cannot be closed cleanly, and what that costs is counted later. */
+/* A store that has failed cannot be closed cleanly. Any data that this loses is counted later. */
 static void unmount(struct life *life)
 {
     if (life->fs)
@@ -90,7 +91,8 @@ static uint32_t lost_in_piece(struct life *life, uint32_t piece, uint32_t genera
     return lost;
 }
 
-/* The store must be closed. Whatever can be salvaged counts as kept. */
+/* Returns the share of the data that a copy of the closed store loses in the retention period
+ * without power. Whatever can be salvaged counts as kept. */
 static double share_lost_on_the_shelf(const struct life *life)
 {
     struct life copy = *life;
@@ -133,7 +135,7 @@ static void begin(struct life *life, const struct setup *setup)
         must(write_piece(life, piece));
 }
 
-/* Returns how the life has ended, or NULL. */
+/* Does a day's writes. Returns how the flash's life has ended, or NULL if it goes on. */
 static const char *work_a_day(struct life *life, uint32_t writes)
 {
     for (uint32_t i = 0; i < writes; i++) {

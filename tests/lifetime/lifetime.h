@@ -22,8 +22,8 @@ struct way {
 };
 
 struct checkup {
-    double days; /* on each, programs write as much as the image's size */
-    double room; /* as a share of what it was */
+    double days; /* each day, programs write as much as the image's size */
+    double room; /* as a share of the original room */
     double lost; /* as a share of the data, after the time without power */
 };
 
@@ -45,10 +45,10 @@ static inline struct checkup checkup_at(const struct life_story *story, size_t i
     return ((const struct checkup *)story->checkups.data)[index];
 }
 
-/* life.c */
+/* Runs a new flash to the end of its life, retiring blocks in the given way. */
 struct life_story live(const struct setup *setup, const struct way *way);
 
-/* plot.c */
+/* Draws the charts of the runs as SVG. */
 void plot(FILE *svg, const struct life_story *stories, size_t count);
 
 #endif

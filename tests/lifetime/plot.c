@@ -1,4 +1,5 @@
-/* Two charts over the days of a life: the room that is left, and what a time on the shelf costs. */
+/* Draws two charts over the days of a flash's life: the room that is left, and the data that is
+ * lost in a time without power. */
 #include "tests/lifetime/lifetime.h"
 
 #include <math.h>

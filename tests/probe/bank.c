@@ -20,10 +20,11 @@ struct teller {
     pthread_t thread;
     struct random random;
     uint32_t number;
-    int64_t moves; /* whose commit has returned */
+    int64_t moves; /* moves whose commit has returned */
 };
 
-/* The daemon may die at any call, which ends the work but is no fault. */
+/* Returns `succeeded`. The daemon may die at any call, which ends the work but is no fault. Any
+ * other failure ends the program. */
 static bool holds(bool succeeded, const char *what)
 {
     if (!succeeded && !is_from_dead_daemon(mount))
@@ -67,13 +68,14 @@ static void *tell(void *context)
         uint32_t to = random_below(&teller->random, ACCOUNTS);
         int64_t amount = random_below(&teller->random, 500);
         for (bool is_done = false; !is_done; conflicts += !is_done) {
-            if (!holds(order(mount, "begin", name.text), "begin") ||
+            if (!holds(send_command(mount, "begin", name.text), "begin") ||
                 !add(name.text, "account", from, -amount) ||
                 !add(name.text, "account", to, amount) ||
                 !add(name.text, "moves", teller->number, 1))
                 return NULL;
-            is_done = order(mount, "commit", name.text);
-            if (!is_done && !holds(errno == EBUSY && order(mount, "abort", name.text), "commit"))
+            is_done = send_command(mount, "commit", name.text);
+            if (!is_done &&
+                !holds(errno == EBUSY && send_command(mount, "abort", name.text), "commit"))
                 return NULL;
         }
         teller->moves++;
@@ -95,10 +97,10 @@ static bool is_balanced(const char *directory)
 
 static void audit_on(void)
 {
-    (void)order(mount, "drop", "audit");
-    while (holds(order(mount, "snapshot", "audit"), "snapshot") &&
+    (void)send_command(mount, "drop", "audit");
+    while (holds(send_command(mount, "snapshot", "audit"), "snapshot") &&
            is_balanced(path_of("%s/.vofs/snapshots/audit", mount).text) &&
-           holds(order(mount, "drop", "audit"), "drop"))
+           holds(send_command(mount, "drop", "audit"), "drop"))
         audits++;
 }
 
@@ -110,7 +112,7 @@ static void open_accounts(const char *ledger)
         save(path_of("%s/moves%" PRIu32, mount, i), 0);
         save(path_of("%s/%" PRIu32, ledger, i), 0);
     }
-    must(order(mount, "snapshot", "audit"), "snapshot");
+    must(send_command(mount, "snapshot", "audit"), "snapshot");
 }
 
 /* bank MOUNT LEDGER SEED: checks what the last run left, says "open", and works until the daemon

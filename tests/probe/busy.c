@@ -43,7 +43,8 @@ static struct path in_work(size_t file)
     return path_of("%s/.vofs/txn/work/%zu", mount, file);
 }
 
-/* FIONREAD tells the size that a mapping goes by, and fstat(2) corrects it. */
+/* Checks the kernel's size of each file. FIONREAD gives the cached size that a mapping goes by, and
+ * a later fstat(2) corrects that size. */
 static void check_sizes(void)
 {
     for (size_t i = 0; i < file_count; i++) {
@@ -78,15 +79,16 @@ static void *lengthen_each(void *context)
     return NULL;
 }
 
-/* straggle MOUNT ROUNDS: a program changes ever more files of a transaction during its commit. */
+/* straggle MOUNT ROUNDS: a program changes more and more files of a transaction during its
+ * commit. */
 void probe_straggle(char **words)
 {
     open_files(words[0], FILES_MAX, O_RDONLY);
     for (round_now = 1; round_now <= number(words[1]); round_now++) {
-        must(order(mount, "begin", "work"), "begin");
+        must(send_command(mount, "begin", "work"), "begin");
         pthread_t thread = spawn(lengthen_each, NULL);
         usleep(500);
-        must(order(mount, "commit", "work"), "commit");
+        must(send_command(mount, "commit", "work"), "commit");
         pthread_join(thread, NULL);
         check_sizes();
     }
@@ -124,22 +126,23 @@ static void *read_last_after_first(void *stamp)
     return NULL;
 }
 
-/* slip MOUNT ROUNDS: one more file slips into a commit, and must show together with the first. */
-void probe_slip(char **words)
+/* late-file MOUNT ROUNDS: one more file joins a commit that is under way, and must show at the same
+ * instant as the first. */
+void probe_late_file(char **words)
 {
     open_files(words[0], 10, O_RDONLY);
     for (round_now = 1; round_now <= number(words[1]); round_now++) {
-        bool has_slipped_in = false;
-        must(order(mount, "begin", "work"), "begin");
-        uint64_t last = stamp_of(file_count - 1); /* which the kernel then has cached */
+        bool has_joined = false;
+        must(send_command(mount, "begin", "work"), "begin");
+        uint64_t last = stamp_of(file_count - 1); /* reading it puts it in the kernel's cache */
         for (size_t i = 0; i < file_count - 1; i++)
             must(stamp_in_work(i), "pwrite");
         pthread_t reader = spawn(read_last_after_first, &last);
-        pthread_t writer = spawn(stamp_last, &has_slipped_in);
-        must(order(mount, "commit", "work"), "commit");
+        pthread_t writer = spawn(stamp_last, &has_joined);
+        must(send_command(mount, "commit", "work"), "commit");
         pthread_join(reader, NULL);
         pthread_join(writer, NULL);
-        expect(!has_slipped_in || last == round_now,
+        expect(!has_joined || last == round_now,
                "commit %" PRIu64 " was seen, and then old content", round_now);
     }
 }
@@ -181,7 +184,7 @@ static void *write_first(void *context)
     return NULL;
 }
 
-static void *echo_round(void *mapping)
+static void *store_round_when_seen(void *mapping)
 {
     volatile uint64_t *words = mapping;
     while (words[0] != round_now)
@@ -190,8 +193,8 @@ static void *echo_round(void *mapping)
     return NULL;
 }
 
-/* bystand MOUNT ROUNDS: vofs_write() changes a file that is being written, and another, into which
- * a mapping stores as soon as it sees that. */
+/* bystand MOUNT ROUNDS: vofs_write() changes two files. One is being written meanwhile. A thread
+ * stores into a mapping of the other as soon as it sees the change. */
 void probe_bystand(char **words)
 {
     open_files(words[0], 2, O_RDWR);
@@ -200,7 +203,7 @@ void probe_bystand(char **words)
     pthread_t writer = spawn(write_first, NULL);
     for (round_now = 1; round_now <= number(words[1]); round_now++) {
         must(msync(mapped, BLOCK_BYTES, MS_SYNC) == 0, "msync");
-        pthread_t thread = spawn(echo_round, mapped);
+        pthread_t thread = spawn(store_round_when_seen, mapped);
         write_to_all(0);
         pthread_join(thread, NULL);
         expect(mapped[1] == round_now, "a store through the mapping was lost");
@@ -210,7 +213,7 @@ void probe_bystand(char **words)
 }
 
 /* stall FILE SOURCE PID: stops the daemon that serves SOURCE, and writes to FILE from a mapping of
- * that. The kernel has the file locked while it waits for the page. */
+ * SOURCE. The kernel keeps FILE locked while it waits for the page. */
 void probe_stall(char **words)
 {
     struct stat status;
@@ -221,7 +224,7 @@ void probe_stall(char **words)
     must(bytes != MAP_FAILED && kill((pid_t)number(words[2]), SIGSTOP) == 0, "mmap");
     usleep(100000);
     must(puts("stopped") >= 0 && fflush(stdout) == 0, "puts");
-    /* Raw, as a sanitizer would touch the bytes first. */
+    /* This is a raw system call, since a sanitizer's write() would touch the bytes first. */
     must(syscall(SYS_write, fd, bytes, status.st_size) == status.st_size, "write");
 }
 
@@ -232,7 +235,7 @@ enum {
 
 static const char *busy_tree;
 
-/* Lengthens ever further files that were there, and makes new ones, until the tree is gone. */
+/* Lengthens one existing file after another, and makes new ones, until the tree is gone. */
 static void *change_further_files(void *first)
 {
     for (size_t i = *(const size_t *)first; !over; i += OUTRUN_WRITERS) {
@@ -275,18 +278,18 @@ void probe_outrun(char **words)
         int fd = open(path_of("%s/%zu", mount, i).text, O_WRONLY | O_CREAT, 0644);
         must(fd >= 0 && write(fd, "x", 1) == 1 && close(fd) == 0, "write");
     }
-    must(commits || order(mount, "snapshot", "work"), "snapshot");
+    must(commits || send_command(mount, "snapshot", "work"), "snapshot");
     for (round_now = 1; round_now <= number(words[2]); round_now++) {
         pthread_t writers[OUTRUN_WRITERS];
         size_t firsts[OUTRUN_WRITERS];
-        must(!commits || order(mount, "begin", "work"), "begin");
+        must(!commits || send_command(mount, "begin", "work"), "begin");
         over = false;
         for (size_t i = 0; i < OUTRUN_WRITERS; i++) {
             firsts[i] = i;
             writers[i] = spawn(change_further_files, &firsts[i]);
         }
         usleep(20000);
-        must(order(mount, words[1], "work"), words[1]);
+        must(send_command(mount, words[1], "work"), words[1]);
         usleep(2000);
         over = true;
         for (size_t i = 0; i < OUTRUN_WRITERS; i++)

@@ -1,5 +1,5 @@
-/* A transcript of seeded system calls by several users, which must read the same on any POSIX
- * filesystem. The tests compare vofs with ext4 by it. */
+/* Prints a transcript of seeded system calls by several users, which must read the same on any
+ * POSIX filesystem. The tests use it to compare vofs with ext4. */
 #include "base/bytes.h"
 #include "base/crc.h"
 #include "tests/probe/probe.h"
@@ -34,7 +34,7 @@ static struct path any_path(void)
     return path_of("%s", paths[roll(COUNT_OF(paths))]);
 }
 
-/* Most allow much, or little would get done. */
+/* Most of the modes are permissive, or few calls would succeed. */
 static mode_t any_mode(void)
 {
     mode_t mode = roll(010000);
@@ -151,7 +151,8 @@ static int call(uint32_t which, const char *path, const char *other)
     case 6:
         return chmod(path, any_mode());
     case 7:
-        /* With neither id, the answer depends on whether the last close has reached the daemon. */
+        /* At least one id is given. With neither, the result would depend on whether the last close
+         * has reached the daemon. */
         return lchown(path, owner, owner == (uid_t)-1 ? roll(IDS) : roll(IDS + 1) - 1);
     case 8:
         return set_any_times(path);
@@ -217,7 +218,7 @@ static void take_turn(void)
     putchar('\n');
 }
 
-/* calls DIRECTORY SEEDS CALLS: each seed has a directory of its own in that one. */
+/* calls DIRECTORY SEEDS CALLS: each seed gets a directory of its own inside DIRECTORY. */
 void probe_calls(char **words)
 {
     must(chdir(words[0]) == 0, words[0]);

@@ -69,8 +69,8 @@ void probe_compare(char **words)
     printf("%" PRIu64 "\n", lost);
 }
 
-/* Fills the file, then overwrites random runs of 4 to 256 KiB. Without a descriptor it only works
- * out the result. Returns the seed that each block has in the end. */
+/* Fills the file, then overwrites random runs of 4 to 256 KiB. If `fd` is negative, it only
+ * computes the result. Returns the seed that each block has in the end. */
 static uint32_t *overwrite(int fd, uint32_t file_blocks, uint64_t total_bytes)
 {
     uint32_t *seeds = calloc(file_blocks, sizeof *seeds);

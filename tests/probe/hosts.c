@@ -85,8 +85,9 @@ void probe_lease(char **words)
         continue;
 }
 
-/* old-mirror KEYFILE: prints a port of 127.0.0.1, and there greets as a mirror that knows only
- * protocol 1. Prints "hello" for each connection on which it is told anything. */
+/* old-mirror KEYFILE: listens on a port of 127.0.0.1, prints the port, and greets each peer as a
+ * mirror that knows only protocol 1. Prints "hello" for each connection on which it receives a
+ * message. */
 void probe_old_mirror(char **words)
 {
     enum {

@@ -1,4 +1,5 @@
-/* Changes of many files, watched by readers that must never see time run backward. */
+/* Changes of many files at once, watched by readers that must never see an older state after a
+ * newer one. */
 #include "api/vofs.h"
 #include "tests/probe/probe.h"
 
@@ -13,7 +14,7 @@ enum file {
     LARGE,
     WOBBLY,   /* grows and shrinks */
     REPLACED, /* is a new file each time */
-    LENGTHY,  /* in its size */
+    LENGTHY,  /* shows the round in its size */
     FILES,
     FILES_WRITTEN = WOBBLY,
 };
@@ -29,7 +30,7 @@ static enum file file_count;
 static atomic_bool over;
 static _Atomic uint64_t newest_seen;
 
-static void witness(uint64_t floor, uint64_t round, enum file file)
+static void check_seen(uint64_t floor, uint64_t round, enum file file)
 {
     expect(round >= floor, "file %d shows round %" PRIu64 " after %" PRIu64 " was seen", file,
            round, floor);
@@ -47,7 +48,7 @@ static void look(enum file file, int fd, struct random *random)
     if (file == LENGTHY) {
         must((random_one_in(random, 2) ? stat(path.text, &status) : fstat(fd, &status)) == 0,
              "stat");
-        witness(floor, (uint64_t)status.st_size, file);
+        check_seen(floor, (uint64_t)status.st_size, file);
         return;
     }
     int own = file == REPLACED || random_one_in(random, 8) ? open(path.text, O_RDONLY) : dup(fd);
@@ -55,7 +56,7 @@ static void look(enum file file, int fd, struct random *random)
     ssize_t length = pread(own, words, file == WOBBLY ? 3 * WORD : WORD, offset);
     must(length >= WORD && close(own) == 0, path.text);
     for (ssize_t i = 0; i < length / WORD; i++)
-        witness(floor, words[i], file);
+        check_seen(floor, words[i], file);
 }
 
 static void *read_on(void *context)
@@ -104,9 +105,9 @@ static void fill(const char *directory, uint64_t round)
 
 static void commit_round(uint64_t round)
 {
-    must(order(mount, "begin", "work"), "begin");
+    must(send_command(mount, "begin", "work"), "begin");
     fill(path_of("%s/.vofs/txn/work", mount).text, round);
-    must(order(mount, "commit", "work"), "commit");
+    must(send_command(mount, "commit", "work"), "commit");
 }
 
 static void write_round(uint64_t round)
@@ -136,15 +137,15 @@ void probe_instant(char **words)
     }
     for (uint64_t round = 2; round <= number(words[2]); round++) {
         (commits ? commit_round : write_round)(round);
-        witness(0, round, FILES);
+        check_seen(0, round, FILES);
     }
     over = true;
     for (size_t i = 0; i < READERS; i++)
         pthread_join(threads[i], NULL);
 }
 
-/* remap MOUNT TRANSACTION FILE OFFSET: prints the first byte and that one, from a mapping that was
- * made before the commit. */
+/* remap MOUNT TRANSACTION FILE OFFSET: maps the file and prints its first byte. Then commits, and
+ * prints the first byte and the one at OFFSET from the same mapping. */
 void probe_remap(char **words)
 {
     size_t offset = number(words[3]);
@@ -152,7 +153,7 @@ void probe_remap(char **words)
         mmap(NULL, offset + 1, PROT_READ, MAP_SHARED, open(words[2], O_RDONLY), 0);
     must(bytes != MAP_FAILED, words[2]);
     putchar(bytes[0]);
-    must(order(words[0], "commit", words[1]), "commit");
+    must(send_command(words[0], "commit", words[1]), "commit");
     printf("%c%c\n", bytes[0], bytes[offset]);
 }
 
@@ -161,7 +162,7 @@ void probe_cut(char **words)
 {
     int fd = open(words[2], O_WRONLY);
     must(write(fd, "x", 1) == 1, words[2]);
-    must(order(words[0], "rollback", words[1]), "rollback");
+    must(send_command(words[0], "rollback", words[1]), "rollback");
     must(ftruncate(fd, 1) == 0, "ftruncate");
 }
 
@@ -221,8 +222,8 @@ static void *mark_each_end(void *mapping)
     return NULL;
 }
 
-/* grow FILE ROUNDS: vofs_write() lengthens it, and a mapping changes each new last byte at once.
- */
+/* grow FILE ROUNDS: vofs_write() lengthens the file, and a mapping changes each new last byte at
+ * once. */
 void probe_grow(char **words)
 {
     enum {

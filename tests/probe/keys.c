@@ -26,7 +26,7 @@ static struct vofs_store *open_store(char **words, unsigned flags)
     return store;
 }
 
-/* IMAGE [PASSPHRASE] */
+/* put-keys IMAGE [PASSPHRASE] */
 void probe_put_keys(char **words)
 {
     static char letters[LONG_VALUE_BYTES];
@@ -57,7 +57,7 @@ static int print_pair(void *context, struct vofs_bytes key, struct vofs_bytes va
     return 0;
 }
 
-/* IMAGE [PASSPHRASE] */
+/* list-keys IMAGE [PASSPHRASE] */
 void probe_list_keys(char **words)
 {
     struct vofs_store *store = open_store(words, VOFS_READ_ONLY);

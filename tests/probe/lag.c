@@ -1,4 +1,4 @@
-/* Delaying one reply of a daemon for as long as a test likes, as a busy machine may. */
+/* Delays one reply of a daemon for as long as a test likes, as a busy machine might. */
 #include "tests/probe/probe.h"
 
 #include <linux/filter.h>
@@ -16,13 +16,13 @@
 
 enum {
     THREADS_MAX = 256,
-    INBOX_BYTES_MIN = 1024 * 1024, /* tells a read of a request from most other reads */
+    INBOX_BYTES_MIN = 1024 * 1024, /* a smaller read is not the read of a request */
     PAUSE_MS = 2,
     COUNT_LOW_HALF = offsetof(struct seccomp_data, args[2]) +
                      (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? sizeof(uint32_t) : 0),
 };
 
-/* Where each thread of the daemon has its latest request. */
+/* The address at which each thread of the daemon has its latest request. */
 static struct inbox {
     pid_t thread;
     uint64_t address;

@@ -1,5 +1,5 @@
-/* What a transcript of calls by one process cannot show. Each works in the directory it is given.
- */
+/* Checks of what a transcript of one process's calls cannot show. Each probe works in the directory
+ * that it is given. */
 #include "tests/probe/probe.h"
 
 #include <dirent.h>
@@ -173,7 +173,8 @@ void probe_handle(char **words)
     free(handle);
 }
 
-/* crowd DIRECTORY ENTRIES: lists them while others come and go. */
+/* crowd DIRECTORY ENTRIES: creates that many files, and lists them while other names come and
+ * go. */
 void probe_crowd(char **words)
 {
     uint64_t count = number(words[1]);

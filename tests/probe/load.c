@@ -13,15 +13,17 @@ enum {
 };
 
 struct ledger {
-    uint64_t replaced;  /* the round that 'replaced' has at least */
-    uint64_t committed; /* that 'left' and 'right' have */
-    uint64_t snapshot;  /* that they have in the snapshot of that name */
+    uint64_t replaced;  /* the lowest round that 'replaced' may hold */
+    uint64_t committed; /* the lowest round that 'left' and 'right' may hold */
+    uint64_t snapshot;  /* the latest snapshot's name, which is also the round in it */
     uint64_t appended;  /* records in 'journal' */
 };
 
 struct load {
     const char *mount;
-    int top; /* every path goes through it, so none leads to the host once the mount is gone */
+    /* The mount's top directory. Every path is relative to it, so that none leads to the host once
+     * the mount is gone. */
+    int top;
     struct ledger *ledger;
 };
 
@@ -48,7 +50,7 @@ static bool put_value(const struct load *load, const char *path, uint64_t round,
     return done;
 }
 
-/* 0 if the file is absent. */
+/* Returns the round that the file holds, or 0 if the file is absent. */
 static uint64_t get_round(const struct load *load, const char *path)
 {
     static uint64_t seen[VALUE_WORDS_MAX + 1];
@@ -65,7 +67,7 @@ static uint64_t get_round(const struct load *load, const char *path)
     return seen[0];
 }
 
-/* Nothing but the daemon's end may stop the load. */
+/* Ends a thread after a failed call. Only the daemon's end is an acceptable cause. */
 static void *stop(const struct load *load, const char *what)
 {
     must(errno == ESHUTDOWN || is_from_dead_daemon(path_of("/proc/self/fd/%d", load->top).text),
@@ -84,30 +86,30 @@ static void *replace(void *context)
     }
 }
 
-static bool order_at(const struct load *load, const char *verb, const char *name)
+static bool send_command_at(const struct load *load, const char *verb, const char *name)
 {
-    return order(path_of("/proc/self/fd/%d", load->top).text, verb, name);
+    return send_command(path_of("/proc/self/fd/%d", load->top).text, verb, name);
 }
 
 static void *transact(void *context)
 {
     const struct load *load = context;
-    if (!order_at(load, "abort", "work") && errno != ENOENT)
+    if (!send_command_at(load, "abort", "work") && errno != ENOENT)
         return stop(load, "abort");
     for (uint64_t round = load->ledger->committed + 2;; round++) {
-        if (!order_at(load, "begin", "work") ||
+        if (!send_command_at(load, "begin", "work") ||
             !put_value(load, ".vofs/txn/work/left", round, false) ||
             !put_value(load, ".vofs/txn/work/right", round, false) ||
-            !order_at(load, "commit", "work"))
+            !send_command_at(load, "commit", "work"))
             return stop(load, "transact");
         load->ledger->committed = round;
         if (round % 8 != 0)
             continue;
         uint64_t old = load->ledger->snapshot;
-        if (!order_at(load, "snapshot", path_of("%" PRIu64, round).text))
+        if (!send_command_at(load, "snapshot", path_of("%" PRIu64, round).text))
             return stop(load, "snapshot");
         load->ledger->snapshot = round;
-        if (old != 0 && !order_at(load, "drop", path_of("%" PRIu64, old).text))
+        if (old != 0 && !send_command_at(load, "drop", path_of("%" PRIu64, old).text))
             return stop(load, "drop");
     }
 }
@@ -159,7 +161,7 @@ void probe_load(char **words)
     pthread_t threads[COUNT_OF(jobs)];
     struct load load = open_load(words);
     if (load.top < 0 || faccessat(load.top, ".vofs", F_OK, 0) < 0)
-        return; /* it has gone already */
+        return; /* the mount has gone already */
     for (size_t i = 0; i < COUNT_OF(jobs); i++)
         expect(pthread_create(&threads[i], NULL, jobs[i], &load) == 0, "no thread");
     for (size_t i = 0; i < COUNT_OF(jobs); i++)

@@ -1,4 +1,4 @@
-/* Holders of locks. */
+/* Probes that hold file locks. */
 #include "tests/probe/probe.h"
 
 #include <sys/file.h>
@@ -20,10 +20,11 @@ void probe_lock(char **words)
     pause();
 }
 
-/* Until it is killed: under the lock, neither the file nor the name beside it may change. */
+/* Takes and releases the lock until the process is killed. While the lock is held, neither the file
+ * nor the name beside it may change. */
 static _Noreturn void watch_under_lock(const char *mount, const char *kind)
 {
-    int fd = open(path_of("%s/guarded", mount).text, O_RDONLY);
+    int fd = open(path_of("%s/locked", mount).text, O_RDONLY);
     struct random random = {1};
     for (;; usleep(random_below(&random, 3000))) {
         char seen[2][16] = {"", ""};
@@ -45,23 +46,23 @@ static void put_count(const char *path, uint64_t count)
     must(fd >= 0 && dprintf(fd, "%ju", (uintmax_t)count) > 0 && close(fd) == 0, path);
 }
 
-/* lock-race MOUNT KIND COMMITS: commits against a process that keeps taking the lock. Prints how
- * often that was refused. */
+/* lock-race MOUNT KIND COMMITS: commits while a process keeps taking the lock. Prints how often a
+ * commit was refused. */
 void probe_lock_race(char **words)
 {
     const char *mount = words[0];
-    put_count(path_of("%s/guarded", mount).text, 0);
+    put_count(path_of("%s/locked", mount).text, 0);
     pid_t holder = fork();
     if (holder == 0)
         watch_under_lock(mount, words[1]);
     unsigned refusals = 0;
     for (uint64_t round = 1; round <= number(words[2]); round++) {
         struct path twin = path_of("%s/.vofs/txn/work/twin", mount);
-        must(order(mount, "begin", "work"), "begin");
-        put_count(path_of("%s/.vofs/txn/work/guarded", mount).text, round);
+        must(send_command(mount, "begin", "work"), "begin");
+        put_count(path_of("%s/.vofs/txn/work/locked", mount).text, round);
         if (unlink(twin.text) < 0)
             put_count(twin.text, round);
-        for (; !order(mount, "commit", "work"); refusals++)
+        for (; !send_command(mount, "commit", "work"); refusals++)
             must(errno == ETXTBSY, "commit");
     }
     expect(waitpid(holder, NULL, WNOHANG) == 0, "the holder has failed");

@@ -17,7 +17,7 @@ void quit(const char *format, ...)
 
 bool is_from_dead_daemon(const char *mount)
 {
-    /* The kernel gives EIO for a reply that the daemon died in. */
+    /* The kernel gives EIO if the daemon died in the middle of a reply. */
     if (errno == EIO && statfs(mount, &(struct statfs){0}) == 0)
         errno = EIO;
     return errno == ENOTCONN || errno == ECONNABORTED;
@@ -38,7 +38,7 @@ struct path path_of(const char *format, ...)
     return path;
 }
 
-bool order(const char *mount, const char *verb, const char *name)
+bool send_command(const char *mount, const char *verb, const char *name)
 {
     return setxattr(path_of("%s/.vofs", mount).text, path_of("user.vofs.%s", verb).text, name,
                     strlen(name), 0) == 0;
@@ -83,7 +83,7 @@ static const struct {
     {"undershoot", 1, probe_undershoot},
     {"revive", 2, probe_revive},
     {"straggle", 2, probe_straggle},
-    {"slip", 2, probe_slip},
+    {"late-file", 2, probe_late_file},
     {"lengthen", 4, probe_lengthen},
     {"bystand", 2, probe_bystand},
     {"stall", 3, probe_stall},

@@ -4,7 +4,7 @@
 #include <spawn.h>
 #include <sys/wait.h>
 
-/* pieces COMMAND...: prints what the command writes there, with each write(2) in <>. */
+/* pieces COMMAND...: prints the command's standard error, with each write(2) in <>. */
 void probe_pieces(char **words)
 {
     int ends[2];

@@ -52,7 +52,8 @@ static void put_padded(const char *directory, size_t size)
     must(write(fd, bytes, size) == (ssize_t)size && close(fd) == 0, directory);
 }
 
-/* pad MOUNT kept|reopened ROUNDS: commits resize a file with no zeros that is read and written. */
+/* pad MOUNT kept|reopened ROUNDS: commits resize a file while it is being read and written. The
+ * file has no zeros, so a reader must see none. */
 void probe_pad(char **words)
 {
     struct vofs_mount *handle = NULL;
@@ -66,7 +67,7 @@ void probe_pad(char **words)
                pthread_create(&threads[1], NULL, write_first_word, &reopens) == 0,
            "no thread");
     for (uint64_t round = 0; round < number(words[2]); round++) {
-        must(order(mount, "begin", "work"), "begin");
+        must(send_command(mount, "begin", "work"), "begin");
         put_padded(path_of("%s/.vofs/txn/work", mount).text, round % 2 ? 3000 : 100);
         errno = -vofs_txn_commit(handle, "work", VOFS_COMMIT_PREFER_TXN);
         must(errno == 0, "commit");
@@ -94,25 +95,25 @@ static void commit_during_open(void)
         _Exit(STATUS_SKIPPED);
     }
     expect(pthread_create(&thread, NULL, open_in_thread, NULL) == 0, "no thread");
-    must(poll(&stop, 1, -1) == 1 && order(mount, "commit", "work") && close(stop.fd) == 0,
+    must(poll(&stop, 1, -1) == 1 && send_command(mount, "commit", "work") && close(stop.fd) == 0,
          "commit");
     pthread_join(thread, NULL);
 }
 
-/* overshoot MOUNT open|opening: a commit lengthens a file, whose reader then writes past even that
- * end. */
+/* overshoot MOUNT open|opening: a commit lengthens a file, and a reader of that file then writes
+ * past the new end. */
 void probe_overshoot(char **words)
 {
     char page[BLOCK_BYTES];
     mount = words[0];
     put_padded(mount, 100);
-    must(order(mount, "begin", "work"), "begin");
+    must(send_command(mount, "begin", "work"), "begin");
     put_padded(path_of("%s/.vofs/txn/work", mount).text, 3000);
     if (strcmp(words[1], "opening") == 0) {
         commit_during_open();
     } else {
         padded_fd = open_padded(true);
-        must(order(mount, "commit", "work"), "commit");
+        must(send_command(mount, "commit", "work"), "commit");
     }
     int known = 0;
     must(ioctl(padded_fd, FIONREAD, &known) == 0 && pread(padded_fd, page, WORD, 0) == WORD &&
@@ -129,7 +130,7 @@ void probe_undershoot(char **words)
     int known = 0;
     mount = words[0];
     put_padded(mount, 3000);
-    must(order(mount, "begin", "work"), "begin");
+    must(send_command(mount, "begin", "work"), "begin");
     put_padded(path_of("%s/.vofs/txn/work", mount).text, 100);
     commit_during_open();
     must(ioctl(padded_fd, FIONREAD, &known) == 0, "FIONREAD");
@@ -142,12 +143,13 @@ void probe_revive(char **words)
 {
     int known = 0;
     mount = words[0];
-    must(order(mount, "snapshot", "without"), "snapshot");
+    must(send_command(mount, "snapshot", "without"), "snapshot");
     put_padded(mount, number(words[1]));
-    must(order(mount, "snapshot", "with"), "snapshot");
+    must(send_command(mount, "snapshot", "with"), "snapshot");
     put_padded(mount, 1000);
     int fd = open_padded(true);
-    must(order(mount, "rollback", "without") && order(mount, "rollback", "with"), "rollback");
+    must(send_command(mount, "rollback", "without") && send_command(mount, "rollback", "with"),
+         "rollback");
     must(ioctl(fd, FIONREAD, &known) == 0, "FIONREAD");
     expect((uint64_t)known == number(words[1]), "the kernel takes a file of %s bytes to have %d",
            words[1], known);

@@ -43,7 +43,7 @@ static void *look(void *context)
     return NULL;
 }
 
-/* Each of these takes the locks of the top directory and of .vofs, in that order. */
+/* Each rmdir takes the kernel's locks on the top directory and on .vofs, in that order. */
 static void *meddle(void *context)
 {
     while (!over) {
@@ -53,7 +53,8 @@ static void *meddle(void *context)
     return NULL;
 }
 
-/* Every other round keeps the length. */
+/* Fills in the round's content, and returns its length. Every other round keeps the length of the
+ * one before. */
 static size_t make_content(uint64_t round, char bytes[LENGTHS])
 {
     size_t length = 1 + round / 2 * 2711 % (LENGTHS - 1);
@@ -66,7 +67,7 @@ static void change_in_work(uint64_t round)
     char bytes[LENGTHS];
     size_t length = make_content(round, bytes);
     struct path flickers = path_of("%s/.vofs/txn/work/flickers", mount);
-    must(order(mount, "begin", "work"), "begin");
+    must(send_command(mount, "begin", "work"), "begin");
     int fd =
         open(path_of("%s/.vofs/txn/work/changed", mount).text, O_WRONLY | O_CREAT | O_TRUNC, 0644);
     must(fd >= 0 && write(fd, bytes, length) == (ssize_t)length && close(fd) == 0, "write");
@@ -99,7 +100,7 @@ void probe_race(char **words)
         expect(pthread_create(&threads[i], NULL, look, NULL) == 0, "no thread");
     for (uint64_t round = 0; round < number(words[1]); round++) {
         change_in_work(round);
-        must(order(mount, "commit", "work"), "commit");
+        must(send_command(mount, "commit", "work"), "commit");
         check_round(round);
     }
     over = true;
@@ -107,7 +108,8 @@ void probe_race(char **words)
         pthread_join(threads[i], NULL);
 }
 
-/* meddle MOUNT ROUNDS: a commit that the meddler stalls is refused, and succeeds without it. */
+/* meddle MOUNT ROUNDS: a commit that meddle() stalls is refused, and succeeds once that has
+ * stopped. */
 void probe_meddle(char **words)
 {
     mount = words[0];
@@ -117,18 +119,18 @@ void probe_meddle(char **words)
         over = false;
         expect(pthread_create(&thread, NULL, meddle, NULL) == 0, "no thread");
         usleep(1000);
-        bool is_committed = order(mount, "commit", "work");
+        bool is_committed = send_command(mount, "commit", "work");
         must(is_committed || errno == ETIMEDOUT, "commit");
         over = true;
         pthread_join(thread, NULL);
-        must(is_committed || order(mount, "commit", "work"), "second commit");
+        must(is_committed || send_command(mount, "commit", "work"), "second commit");
         check_round(round);
     }
 }
 
 static void *commit_named(void *name)
 {
-    must(order(mount, "commit", name), "commit");
+    must(send_command(mount, "commit", name), "commit");
     over = true;
     return NULL;
 }
@@ -172,20 +174,21 @@ void probe_append(char **words)
             open(path_of("%s/%zu", mount, i).text, O_WRONLY | O_CREAT | O_APPEND, 0644);
         must(appenders[i].fd >= 0, "open");
     }
-    must(order(mount, "snapshot", "empty"), "snapshot");
+    must(send_command(mount, "snapshot", "empty"), "snapshot");
     for (size_t i = 0; i < count; i++)
         expect(pthread_create(&appenders[i].thread, NULL, append_on, &appenders[i].fd) == 0,
                "no thread");
     for (int round = 0; round < 4; round++) {
         usleep(300000);
-        must(order(mount, "rollback", "empty"), "rollback");
+        must(send_command(mount, "rollback", "empty"), "rollback");
     }
     over = true;
     for (size_t i = 0; i < count; i++)
         pthread_join(appenders[i].thread, NULL);
 }
 
-/* close-slowly IMAGE: takes longer over it than anyone waits for an image that is in use. */
+/* close-slowly IMAGE: takes longer to close the image than any program waits for an image that is
+ * in use. */
 void probe_close_slowly(char **words)
 {
     struct backing *backing = NULL;

@@ -1,4 +1,4 @@
-/* Counting signals. */
+/* A probe that counts signals. */
 #include "tests/probe/probe.h"
 
 #include <signal.h>

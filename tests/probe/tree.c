@@ -35,7 +35,7 @@ static void make_file(struct random *random, const char *path)
     off_t offset = random_one_in(random, 100) ? random_below(random, MIB) : 0;
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL, 0600);
     must(fd >= 0 && pwrite(fd, bytes, length, offset) == (ssize_t)length, path);
-    /* The host may have no such attributes. */
+    /* The host may not support user xattrs. */
     if (random_one_in(random, 10))
         must(fsetxattr(fd, "user.note", bytes, length % 100, 0) == 0 || errno == EOPNOTSUPP, path);
     must(close(fd) == 0, path);
@@ -80,15 +80,15 @@ void probe_tree(char **words)
     make_tree(&(struct random){1}, words[0], number(words[1]));
 }
 
-/* churn MOUNT TRANSACTIONS SNAPSHOTS: begins, enters and aborts so many transactions, and then
+/* churn MOUNT TRANSACTIONS SNAPSHOTS: begins, looks up and aborts that many transactions, and then
  * makes the snapshots. */
 void probe_churn(char **words)
 {
     for (uint64_t i = 0; i < number(words[1]); i++)
-        must(order(words[0], "begin", "brief") &&
+        must(send_command(words[0], "begin", "brief") &&
                  access(path_of("%s/.vofs/txn/brief", words[0]).text, F_OK) == 0 &&
-                 order(words[0], "abort", "brief"),
+                 send_command(words[0], "abort", "brief"),
              "transaction");
     for (uint64_t i = 0; i < number(words[2]); i++)
-        must(order(words[0], "snapshot", path_of("%ju", (uintmax_t)i).text), "snapshot");
+        must(send_command(words[0], "snapshot", path_of("%ju", (uintmax_t)i).text), "snapshot");
 }

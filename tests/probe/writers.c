@@ -15,7 +15,7 @@ enum {
     PAUSE_US_MAX = 300,
 };
 
-/* What the second word of a slot says of the first, which is the round. */
+/* A slot's first word is the round, and its second word is one of these, for who wrote it. */
 enum author {
     COMMITTER,
     SCRIBBLER
@@ -40,7 +40,8 @@ static enum author read_slot(int fd, size_t slot)
     return words[1] == SCRIBBLER ? SCRIBBLER : COMMITTER;
 }
 
-/* The kernel keeps the pages that a write fills, and locks one in which it ends. */
+/* The lengths vary, because the kernel keeps the pages that a write fills, but locks a page in
+ * which a write ends. */
 static void *scribble(void *context)
 {
     struct random random = {round_now};
@@ -61,7 +62,8 @@ static void *watch(void *authors)
     return NULL;
 }
 
-/* The file grows or shrinks with each round, and a new name tells of the commit. */
+/* Writes the round's content. The file grows or shrinks with each round, and a new name shows when
+ * the commit has happened. */
 static void prepare(const char *directory)
 {
     int fd = open(path_of("%s/slots", directory).text, O_WRONLY | O_CREAT | O_TRUNC, 0644);
@@ -77,7 +79,7 @@ static void scribble_round(struct vofs_mount *handle, int direct_fd)
     enum author seen[SLOTS];
     pthread_t scribbler;
     pthread_t watcher;
-    must(order(mount, "begin", "work"), "begin");
+    must(send_command(mount, "begin", "work"), "begin");
     prepare(path_of("%s/.vofs/txn/work", mount).text);
     over = false;
     expect(pthread_create(&scribbler, NULL, scribble, NULL) == 0 &&
@@ -117,7 +119,8 @@ static void *read_on(void *context)
     return NULL;
 }
 
-/* Dirties the page just when it has been fetched without a write that is under way. */
+/* Stores into the page whenever the kernel has fetched a stale copy of it, which lacks a write that
+ * is still under way. */
 static void *store_in_old_page(void *context)
 {
     volatile uint64_t *words =
@@ -158,7 +161,7 @@ void probe_reread(char **words)
                pthread_create(&threads[1], NULL, write_and_check, &length) == 0,
            "no thread");
     for (uint64_t round = 0; round < number(words[2]); round++)
-        must(order(mount, "begin", "work") && order(mount, "abort", "work"), "begin");
+        must(send_command(mount, "begin", "work") && send_command(mount, "abort", "work"), "begin");
     over = true;
     for (size_t i = 0; i < COUNT_OF(threads); i++)
         pthread_join(threads[i], NULL);
@@ -168,7 +171,7 @@ static void commit_size(struct vofs_mount *handle, off_t size, void *(*rival)(vo
                         void *context)
 {
     pthread_t thread;
-    must(order(mount, "begin", "work") &&
+    must(send_command(mount, "begin", "work") &&
              truncate(path_of("%s/.vofs/txn/work/resized", mount).text, size) == 0,
          "begin");
     over = false;
@@ -284,7 +287,8 @@ static void *seek_on(void *context)
     return NULL;
 }
 
-/* seek MOUNT ROUNDS: lseek(2) has a file's lock while it waits. A later file must not lag. */
+/* seek MOUNT ROUNDS: lseek(2) holds a file's lock while it waits. The size of another file, later
+ * in the same commit, must still be up to date. */
 void probe_seek(char **words)
 {
     pthread_t thread;
@@ -293,10 +297,10 @@ void probe_seek(char **words)
     int later_fd = open(path_of("%s/later", mount).text, O_RDONLY | O_CREAT, 0644);
     expect(pthread_create(&thread, NULL, seek_on, NULL) == 0, "no thread");
     for (int size = 1, known = 0; size <= (int)number(words[1]); size++) {
-        must(order(mount, "begin", "work") &&
+        must(send_command(mount, "begin", "work") &&
                  truncate(path_of("%s/.vofs/txn/work/sought", mount).text, size) == 0 &&
                  truncate(path_of("%s/.vofs/txn/work/later", mount).text, size) == 0 &&
-                 order(mount, "commit", "work") && ioctl(later_fd, FIONREAD, &known) == 0,
+                 send_command(mount, "commit", "work") && ioctl(later_fd, FIONREAD, &known) == 0,
              "commit");
         expect(known == size, "the kernel takes a file of %d bytes to have %d", size, known);
     }

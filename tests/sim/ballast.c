@@ -1,4 +1,4 @@
-/* Ballast: a file in a second container that never changes. It leaves the run little room, and
+/* Ballast is a file in a second container that never changes. It leaves the run little room, and
  * gives the groomer cold data to move. */
 #include "tests/sim/sim.h"
 

@@ -1,4 +1,4 @@
-/* Recovering crash states, and judging them by the model. */
+/* Recovers crash states, and checks them against the model. */
 #include "fs/check.h"
 #include "tests/sim/sim.h"
 #include "tests/support/memory.h"
@@ -61,11 +61,11 @@ struct verdict {
     bool allows_lost_data;
 };
 
-static void judge_problem(void *context, const struct fs_problem *problem)
+static void check_problem(void *context, const struct fs_problem *problem)
 {
     const struct verdict *verdict = context;
-    bool can_be_mended = problem->view->kind == VIEW_LIVE;
-    if (!verdict->allows_lost_data || (can_be_mended && !strstr(problem->what, "KiB of data")))
+    bool can_be_repaired = problem->view->kind == VIEW_LIVE;
+    if (!verdict->allows_lost_data || (can_be_repaired && !strstr(problem->what, "KiB of data")))
         sim_fail(verdict->sim, "fsck finds a fault at %s: %s", problem->path, problem->what);
 }
 
@@ -75,12 +75,12 @@ void check_structure(const struct sim *sim, struct store *store, bool allows_los
     if (broken)
         sim_fail(sim, "an invariant is broken: %s", broken);
     struct verdict verdict = {sim, allows_lost_data};
-    int result = fs_check(store, store_container_at(store, 0), false, judge_problem, &verdict);
+    int result = fs_check(store, store_container_at(store, 0), false, check_problem, &verdict);
     if (result < 0)
         sim_fail(sim, "fsck cannot run: %s", strerror(-result));
 }
 
-static void note_bit_errors(void *context, const struct block_health *block)
+static void record_bit_errors(void *context, const struct block_health *block)
 {
     *(bool *)context |= block->rate > 0 || block->grade == GRADE_SUSPECT;
 }
@@ -90,10 +90,10 @@ static void check_no_bit_errors(const struct sim *sim, struct store *store, uint
 {
     bool has_errors = false;
     /* A page that the host has lost, or has failed to read, rightly makes its block suspect. */
-    if ((sim->plan.fate != FLASH_SOUND && sim->plan.fate != FLASH_MIRRORED) ||
+    if ((sim->plan.condition != FLASH_SOUND && sim->plan.condition != FLASH_MIRRORED) ||
         sim_is_damaged(sim) || sim->plan.fault == FAULT_READ)
         return;
-    (void)store_health(store, note_bit_errors, &has_errors);
+    (void)store_health(store, record_bit_errors, &has_errors);
     if (corrected > 0 || has_errors)
         sim_fail(sim, "sound flash is said to have wrong bits");
 }
@@ -104,7 +104,8 @@ void check_log(const struct sim *sim, struct store *store)
     if (store_verify_log(store, &findings) < 0 || findings.pages.lost > 0 ||
         findings.bad_checkpoints > 0 || store_status(store, false).log.losses > 0)
         sim_fail(sim, "the log has damage that it should not");
-    if (findings.pages.rebuilt > 0 && !sim->is_harmed && sim->plan.fate != FLASH_WEARS)
+    if (findings.pages.rebuilt > 0 && !sim->has_injected_faults &&
+        sim->plan.condition != FLASH_WEARS)
         sim_fail(sim, "parity or a label is not what it should be");
     check_no_bit_errors(sim, store, findings.pages.corrected);
 }
@@ -119,7 +120,8 @@ void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk
 
 static void check_cuts(struct sim *sim, struct buffer *cuts, uint32_t depth);
 
-/* Recovers the disk, with further cuts on the way, and checks those too. */
+/* Recovers the disk, and returns the moment that it shows. Power cuts during the recovery give
+ * further crash states, which are checked too. */
 static const struct moment *recover(struct sim *sim, struct disk *disk, const struct env *env,
                                     struct mounted *mounted, uint32_t depth)
 {
@@ -194,7 +196,7 @@ void crash_resume(struct sim *sim, struct disk *disk)
     mounted_abandon(&sim->mounted);
     const struct moment *moment = recover(sim, disk, &sim->env.env, &sim->mounted, 0);
     history_restart(sim, &moment->model);
-    points_note(sim);
+    points_record(sim);
     pair_attach(sim);
     disk->is_choppy = sim->disk->is_choppy;
     if (!sim->disk->has_struck) {

@@ -1,6 +1,6 @@
-/* The end of a run whose image is damaged. It is refused, or nothing in it reads wrong. A repair,
- * even one that is cut short and run again, gives a sound store; and unless more than data was
- * lost, one that still equals the model. */
+/* The end of a run whose image is damaged. Either the image is refused, or nothing in it reads
+ * wrong. A repair gives a sound store, even if it is cut short and run again. If only file data was
+ * lost, that store must still equal the model. */
 #include "base/arith.h"
 #include "fs/check.h"
 #include "tests/sim/sim.h"
@@ -13,22 +13,23 @@ enum {
     NOISE_RUNS_MAX = 3,
 };
 
-static void note_mend(void *context, const struct fs_problem *problem)
+static void record_metadata_damage(void *context, const struct fs_problem *problem)
 {
     *(bool *)context |= !strstr(problem->what, "KiB of data cannot be read");
 }
 
-/* Returns whether more than data is damaged. */
+/* Repairs the disk. Returns whether anything besides file data was damaged. */
 static bool repair(struct sim *sim, struct disk *disk)
 {
     struct store *store;
     struct log_findings findings;
-    bool mends = false;
+    bool has_metadata_damage = false;
     int result = store_open(&disk->backing, &sim->env.env, LOG_REPAIR, &store, &(struct error){0});
     if (result == 0) {
         result = store_verify_log(store, &findings);
         if (result == 0 && store_container_at(store, 0))
-            result = fs_check(store, store_container_at(store, 0), true, note_mend, &mends);
+            result = fs_check(store, store_container_at(store, 0), true, record_metadata_damage,
+                              &has_metadata_damage);
         if (result == 0)
             result = store_gc(store);
         int closed = store_close(store);
@@ -36,10 +37,11 @@ static bool repair(struct sim *sim, struct disk *disk)
     }
     if (result < 0)
         sim_fail(sim, "the repair fails: %s", strerror(-result));
-    return mends;
+    return has_metadata_damage;
 }
 
-/* With a `depth` of 0, the store need not be as the model. */
+/* Checks a repaired disk, and frees it. The store must equal the model at one of the last `depth`
+ * moments, unless `depth` is 0. */
 static void check_repaired(struct sim *sim, struct disk *disk, size_t depth)
 {
     struct mounted mounted;
@@ -88,7 +90,8 @@ static void check_repair(struct sim *sim, struct disk *disk, size_t depth)
     buffer_free(&cuts);
 }
 
-/* Leaves the last superblock, without which there may be no store to speak of. */
+/* Overwrites random runs of pages. The last superblock is spared, since without it there may be no
+ * store at all. */
 static void make_noise(struct sim *sim, struct disk *disk)
 {
     uint32_t pages = (uint32_t)disk_pages(disk) - 1;
@@ -102,7 +105,7 @@ static void make_noise(struct sim *sim, struct disk *disk)
 void damage_check(struct sim *sim)
 {
     bool closes = sim->mounted.fs &&
-                  (sim->plan.fate == FLASH_ENDS_IN_NOISE || random_one_in(&sim->random, 2));
+                  (sim->plan.condition == FLASH_ENDS_IN_NOISE || random_one_in(&sim->random, 2));
     sim->doing = closes ? "closing a damaged store" : "crashing with a damaged store";
     if (closes) {
         fs_close(sim->mounted.fs);
@@ -110,7 +113,7 @@ void damage_check(struct sim *sim)
         sim->mounted = (struct mounted){0};
     }
     struct disk *disk = disk_after_power_cut(sim->disk, random_next(&sim->random));
-    if (sim->plan.fate == FLASH_ENDS_IN_NOISE)
+    if (sim->plan.condition == FLASH_ENDS_IN_NOISE)
         make_noise(sim, disk);
     struct mounted mounted;
     size_t depth = closes ? 1 : SIZE_MAX;

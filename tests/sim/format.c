@@ -1,5 +1,5 @@
-/* Power cuts during mkfs, over nothing or over an older store. What is left must be refused with a
- * reason, or be the old store whole, or be the new one, empty. */
+/* Power cuts during mkfs, on a blank disk or over an older store. What is left must be refused with
+ * a reason, or be the whole old store, or be the new, empty one. */
 #include "tests/sim/sim.h"
 
 #include <errno.h>
@@ -26,7 +26,7 @@ static void make_store(struct sim *sim, uint32_t files)
         sim_fail(sim, "the new store does not close");
 }
 
-static void check_remains(struct sim *sim, struct disk *disk, uint32_t old_files, bool is_last)
+static void check_what_is_left(struct sim *sim, struct disk *disk, uint32_t old_files, bool is_last)
 {
     struct mounted mounted;
     struct fs_attr root = {0};
@@ -60,8 +60,8 @@ void sim_format(uint64_t seed, struct tally *tally)
 
     struct disk **cuts = sim.cuts.data;
     for (size_t i = 0; i < sim.cuts.length / sizeof(struct disk *); i++)
-        check_remains(&sim, cuts[i], old_files, false);
-    check_remains(&sim, disk_after_power_cut(sim.disk, seed), old_files, true);
+        check_what_is_left(&sim, cuts[i], old_files, false);
+    check_what_is_left(&sim, disk_after_power_cut(sim.disk, seed), old_files, true);
     buffer_free(&sim.cuts);
     disk_free(sim.disk);
 }

@@ -1,4 +1,4 @@
-/* The moments that a crash may lead back to. */
+/* The history of a run: the states of the model, called moments, that a crash may lead back to. */
 #include "tests/sim/sim.h"
 #include "tests/support/memory.h"
 
@@ -38,8 +38,8 @@ static void forget_before(struct sim *sim, uint64_t mark)
     }
 }
 
-/* A page is known to have been durable only by a later one. So if a lying disk drops or overwrites
- * what the last sync wrote, and a crash follows, that looks like a write that the crash tore. */
+/* Only a later page shows that a page was durable. If a lying disk drops or overwrites what the
+ * last sync wrote, and a crash follows, that therefore looks like a write that the crash tore. */
 void history_make_durable(struct sim *sim, uint64_t mark)
 {
     if (sim_is_damaged(sim) || mark == sim->last_mark)

@@ -43,13 +43,13 @@ static void damage(uint64_t seed, struct tally *tally)
 
 static void healing(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 150, 40, 40, FAULT_NONE, -1, FLASH_GETS_HARMED}, tally);
+    sim_run(&(struct plan){seed, 150, 40, 40, FAULT_NONE, -1, FLASH_GETS_FAULTS}, tally);
 }
 
 static void ageing(uint64_t seed, struct tally *tally)
 {
-    enum flash_fate fate = seed % 2 ? FLASH_FAILS : FLASH_WEARS;
-    sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, fate}, tally);
+    enum flash_condition condition = seed % 2 ? FLASH_FAILS : FLASH_WEARS;
+    sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, condition}, tally);
 }
 
 static void mirror(uint64_t seed, struct tally *tally)

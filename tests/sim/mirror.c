@@ -345,7 +345,7 @@ void pair_detach(struct sim *sim, bool cleanly)
     if (!pair)
         return;
     if (cleanly && store_prepare_close(sim->mounted.store) < 0)
-        sim_fail(sim, "the store cannot be put down");
+        sim_fail(sim, "the store cannot prepare to close");
     while (deliver_one(pair) && !random_one_in(&sim->random, 30))
         continue;
     cut_link(pair);
@@ -355,7 +355,7 @@ void pair_detach(struct sim *sim, bool cleanly)
 
 void pair_start(struct sim *sim)
 {
-    if (sim->plan.fate != FLASH_MIRRORED)
+    if (sim->plan.condition != FLASH_MIRRORED)
         return;
     struct pair *pair = sim->pair = must_allocate(sizeof *pair);
     *pair = (struct pair){

@@ -304,7 +304,7 @@ struct dispute {
     struct model_tree *base, *winner, *loser;
     uint64_t inos[3 * MODEL_FILES];
     uint32_t count;
-    uint64_t directories[2 * MODEL_NAMES]; /* in which names were taken back */
+    uint64_t directories[2 * MODEL_NAMES]; /* the directories in which names were reverted */
     uint32_t directory_count;
 };
 
@@ -332,7 +332,7 @@ static void settle_directory(const struct model_file *base, const struct model_f
             loser->xattrs[i] = base->xattrs[i];
 }
 
-/* Returns 1 if it took the name back to what it was in the base. */
+/* Returns 1 if it reverted the loser's name to what it was in the base. */
 static int undo_name(struct dispute *dispute, struct model_name name)
 {
     uint64_t was = model_lookup(dispute->base, name.directory, name.name);
@@ -352,7 +352,7 @@ static int undo_name(struct dispute *dispute, struct model_name name)
     return 1;
 }
 
-/* The loser is taken back to the base in all that is settled. What is left then merges. */
+/* Reverts the loser to the base in every file and name that is settled, and merges what is left. */
 int model_settle(struct model_tree *live, struct model_view *transaction, bool live_wins,
                  int64_t now_ns)
 {

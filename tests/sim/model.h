@@ -16,7 +16,8 @@ enum {
     MODEL_VIEWS = 5,
 };
 
-/* Never changed, so that copies of a tree can share it. NULL is empty, or for an xattr absent. */
+/* A blob never changes, so that copies of a tree can share it. A NULL blob is empty content, or an
+ * absent xattr. */
 struct blob {
     size_t length;
     uint32_t crc;
@@ -63,18 +64,23 @@ struct model {
     struct model_tree undo;
 };
 
-/* Blobs live until the run ends. */
+/* Copies the bytes to a new blob, which lives until blobs_free() is called on its arena. */
 const struct blob *blob_new(struct buffer *arena, const void *bytes, size_t length);
 void blobs_free(struct buffer *arena);
 
+/* Starts a model with an empty top directory and no views. */
 void model_init(struct model *model, int64_t now_ns);
 
+/* Returns the file with that inode number, or NULL. */
 struct model_file *model_file(struct model_tree *tree, uint64_t ino);
+/* Returns the inode number that a name leads to, or 0. */
 uint64_t model_lookup(const struct model_tree *tree, uint64_t directory, uint32_t name);
+/* Returns the link count that stat must show. */
 uint32_t model_links(const struct model_tree *tree, const struct model_file *file);
+/* Returns a file's length, or a directory's number of names. */
 uint64_t model_size(const struct model_tree *tree, const struct model_file *file);
 
-/* These return 0 or the negative errno that POSIX asks for. */
+/* The calls that change names. Each returns 0, or the negative errno that POSIX asks for. */
 int model_create(struct model_tree *tree, struct model_name name, struct model_file file);
 int model_link(struct model_tree *tree, struct model_name name, int64_t now_ns);
 int model_remove(struct model_tree *tree, struct model_name name, bool is_directory,
@@ -82,11 +88,12 @@ int model_remove(struct model_tree *tree, struct model_name name, bool is_direct
 int model_rename(struct model_tree *tree, struct model_name from, struct model_name to,
                  unsigned flags, int64_t now_ns);
 
-/* NULL bytes are zeros. The file then has `size` bytes, and what lies beyond is left out. */
+/* Writes to a file, and sets its length to `size`, which may cut the write short. If `bytes` is
+ * NULL, it writes zeros. */
 void model_write(struct buffer *arena, struct model_file *file, size_t offset, const void *bytes,
                  size_t length, size_t size);
 
-/* As model_commit(), but the loser gives way wherever that can be done. */
+/* Like model_commit(), but settles conflicts against the losing side wherever that can be done. */
 int model_settle(struct model_tree *live, struct model_view *transaction, bool live_wins,
                  int64_t now_ns);
 /* Merges a transaction into the live tree, or returns -EBUSY. */

@@ -11,7 +11,7 @@ enum {
     NAMES_AIMED_AT = 24,
 };
 
-/* With a type of 0, any. NULL if there is none. */
+/* Picks a random file of that type, or of any type for 0. Returns NULL if there is none. */
 static struct model_file *pick_file(struct trial *trial, uint32_t type)
 {
     struct model_file *chosen = NULL;
@@ -30,7 +30,7 @@ static struct model_name pick_place(struct trial *trial)
     return (struct model_name){pick_file(trial, S_IFDIR)->ino, below(trial, ENTRY_NAMES), 0};
 }
 
-/* Mostly one that exists. */
+/* Picks a random name, which usually exists. */
 static struct model_name pick_name(struct trial *trial)
 {
     struct model_name chosen = pick_place(trial);
@@ -41,7 +41,8 @@ static struct model_name pick_name(struct trial *trial)
     return chosen;
 }
 
-/* Leaves the arrays room for a commit of one crowded tree into another. */
+/* Returns whether the tree should stop growing. The limits leave the arrays room for a commit of
+ * one crowded tree into another. */
 static bool is_crowded(const struct model_tree *tree)
 {
     uint32_t files = 0;

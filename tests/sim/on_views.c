@@ -31,7 +31,7 @@ uint32_t pick_slot(struct trial *trial, enum model_kind kind)
     return MODEL_VIEWS;
 }
 
-bool try_freeze(struct trial *trial)
+bool try_create_view(struct trial *trial)
 {
     uint32_t slot = pick_slot(trial, MODEL_UNUSED);
     if (slot == MODEL_VIEWS)
@@ -80,7 +80,7 @@ static bool lists_name(const struct fs_changes *changes, struct model_name name)
                                                sizeof name.directory + length);
 }
 
-/* The daemon invalidates what is on these lists, so they must hold all that has changed. */
+/* The daemon invalidates what `changes` lists, so it must list everything that has changed. */
 static void check_and_free(struct trial *trial, struct fs_changes *changes)
 {
     const struct model_tree *trees[] = {&history_now(trial->sim)->live, &trial->model.live};
@@ -112,9 +112,10 @@ bool try_commit(struct trial *trial)
         prefer == PREFER_NEITHER
             ? model_commit(&trial->model.live, transaction, trial->now_ns)
             : model_settle(&trial->model.live, transaction, prefer == PREFER_LIVE, trial->now_ns);
-    trial->bytes = prefer == PREFER_NEITHER ? 0 : UINT32_MAX; /* it copies what it settles */
+    trial->bytes = prefer == PREFER_NEITHER ? 0 : UINT32_MAX; /* settling a conflict copies data */
     if (trial->expected < 0 && below(trial, 2) == 0) {
-        /* Or transactions that can never commit would take up all the slots. */
+        /* Drop the transaction. Otherwise those that can never commit would take up all the
+         * slots. */
         trial->model = *history_now(trial->sim);
         trial->model.views[slot].kind = MODEL_UNUSED;
         trial->expected = 0;

@@ -1,4 +1,4 @@
-/* Choosing an operation, and judging its outcome. */
+/* Chooses a random operation, and checks its outcome against the model. */
 #include "tests/sim/trial.h"
 #include "tests/support/memory.h"
 
@@ -7,7 +7,8 @@
 #include <string.h>
 
 enum {
-    /* The records around an operation's data, and those that would delete it again. */
+    /* An allowance for the records around an operation's data, and for those that would delete it
+     * again. */
     OVERHEAD_MAX = 16384
 };
 
@@ -24,7 +25,7 @@ static const struct {
     {"allocate", 2, try_allocate},
     {"setattr", 7, try_setattr},
     {"xattr", 5, try_xattr},
-    {"freeze", 7, try_freeze},
+    {"create view", 7, try_create_view},
     {"drop", 5, try_drop},
     {"commit", 5, try_commit},
     {"rollback", 2, try_rollback},
@@ -43,7 +44,8 @@ static bool try_any(struct trial *trial)
     return operations[chosen].run(trial);
 }
 
-/* `views` has a bit for each slot, and the next one for the undo view. */
+/* Removes views from the model. `views` has a bit for each slot, and the next bit is for the undo
+ * point. */
 static void take_away(struct model *model, uint32_t views)
 {
     for (uint32_t slot = 0; slot < MODEL_VIEWS; slot++)
@@ -52,7 +54,7 @@ static void take_away(struct model *model, uint32_t views)
     model->has_undo &= !(views & 1U << MODEL_VIEWS);
 }
 
-/* A store that runs out of space first gives up the undo view and shelved work, each in a step of
+/* A store that runs out of space first gives up the undo point and shelved work, each in a step of
  * its own. The model does not know in which order, so it allows any. */
 static void notice_yield(struct trial *trial)
 {
@@ -80,10 +82,11 @@ static void notice_yield(struct trial *trial)
     }
 }
 
-static void judge(const struct trial *trial)
+static void check_outcome(const struct trial *trial)
 {
     struct sim *sim = trial->sim;
-    /* A host that honours reservations always leaves room to delete, once there are spares. */
+    /* Once the store has its spares, a host that honours reservations always leaves room to
+     * delete. */
     bool has_spares = sim->plan.fault == FAULT_FULL && sim->has_spares;
     if (trial->result == trial->expected ||
         (sim_excuses(sim, trial->result) &&
@@ -98,7 +101,7 @@ static void judge(const struct trial *trial)
     sim->tally->refusals++;
 }
 
-/* Most deleted files are freed at once. The rest stay, as open ones do, until a later turn. */
+/* Frees most deleted files at once. The rest stay until a later turn, as open files do. */
 static void reap(struct trial *trial)
 {
     struct buffer inos = {0};
@@ -125,16 +128,16 @@ void operate(struct sim *sim)
     trial->fs = sim->mounted.fs;
     trial->now_ns = sim->env.now_ns;
     trial->model = *history_now(sim);
-    points_note(sim);
+    points_record(sim);
     allocation_fault.armed = true;
     while (!try_any(trial))
         continue;
     allocation_fault.armed = false;
-    judge(trial);
+    check_outcome(trial);
     notice_yield(trial);
     if (trial->result == 0 && !trial->changes_nothing) {
         history_add(sim, &trial->model);
-        points_note(sim);
+        points_record(sim);
         reap(trial);
     }
     free(trial);

@@ -3,25 +3,27 @@
 #include "tests/sim/sim.h"
 #include "tests/support/memory.h"
 
-struct noted {
+struct recorded_tree {
     version_t version;
     struct model_tree tree;
 };
 
-/* After a crash, numbers that were lost are given out again. */
-void points_note(struct sim *sim)
+/* Entries from the current version on are replaced, because a crash lets lost version numbers be
+ * given out again. */
+void points_record(struct sim *sim)
 {
     version_t current = fs_status(sim->mounted.fs, false).versions.current;
-    sim->versions.length =
-        buffer_search(&sim->versions, sizeof(struct noted), current) * sizeof(struct noted);
-    *(struct noted *)must_extend(&sim->versions, sizeof(struct noted)) =
-        (struct noted){current, history_now(sim)->live};
+    sim->versions.length = buffer_search(&sim->versions, sizeof(struct recorded_tree), current) *
+                           sizeof(struct recorded_tree);
+    *(struct recorded_tree *)must_extend(&sim->versions, sizeof(struct recorded_tree)) =
+        (struct recorded_tree){current, history_now(sim)->live};
 }
 
 static void check_point(const struct sim *sim, struct fs *fs, const struct view_info *point)
 {
-    size_t after = buffer_search(&sim->versions, sizeof(struct noted), point->id.number + 1);
-    const struct noted *all = sim->versions.data;
+    size_t after =
+        buffer_search(&sim->versions, sizeof(struct recorded_tree), point->id.number + 1);
+    const struct recorded_tree *all = sim->versions.data;
     if (after == 0 || !portrait_point_matches(fs, point, &all[after - 1].tree))
         sim_fail(sim, "restore point %ju is not the tree as it was", (uintmax_t)point->id.number);
     sim->tally->points++;

@@ -92,7 +92,7 @@ static size_t count_of(const struct portrait *portrait)
     return portrait->statements.length / sizeof(struct statement);
 }
 
-/* A file with two names is met twice. */
+/* Sorts the statements and removes duplicates, since a file with two names is visited twice. */
 static struct portrait finish(struct painter *painter)
 {
     struct statement *all = painter->portrait.statements.data;
@@ -285,7 +285,7 @@ void portrait_free(struct portrait *portrait)
     buffer_free(&portrait->statements);
 }
 
-/* Counts the statements of `a` that `b` lacks, and prints them if there is an `out`. */
+/* Counts the statements of `a` that `b` lacks, and prints them unless `out` is NULL. */
 static size_t count_extra(const struct portrait *a, const struct portrait *b, FILE *out,
                           const char *label)
 {

@@ -226,7 +226,7 @@ static void check_identity_hint(struct sim *sim, struct disk *mounted)
     struct identity identity =
         replication_state_newest_identity(&(struct replication_state){0}, damaged.log);
     if (identity.session_count > 0 && identity.sessions[0].end == SESSION_OPEN)
-        sim_fail(sim, "a store goes on while its notes have the last session as open");
+        sim_fail(sim, "a store goes on while its identity hint has the last session as open");
     damaged_log_free(&damaged);
     disk_free(disk);
 }

@@ -1,5 +1,5 @@
-/* One run: a store of a random shape, then steps, each followed by the check of its crash states.
- */
+/* One run of the simulator. It makes a store of a random shape, and takes random steps. After each
+ * step it checks the crash states that the step produced. */
 #include "base/arith.h"
 #include "tests/sim/sim.h"
 #include "tests/support/memory.h"
@@ -12,8 +12,10 @@
 
 enum {
     ROWS_MAX = 40,
-    REMOUNT_BYTES_MAX = 4096, /* for its marks, and tombstones of objects since written anew */
-    /* Leaves the host 2 s of the 5 that are promised. */
+    /* What a remount may add: its marks, and tombstones of objects that were written again
+     * since. */
+    REMOUNT_BYTES_MAX = 4096,
+    /* Changes are promised to be durable within 5 s, and this leaves 2 s of that to the host. */
     DURABLE_WITHIN_S = 3,
     BACKGROUND_STEPS_MAX = 100000,
 };
@@ -72,7 +74,8 @@ void mounted_abandon(struct mounted *mounted)
     *mounted = (struct mounted){0};
 }
 
-/* The library lets go of its lock while it waits for the host, so other calls can come between. */
+/* The library releases its lock while it waits for the host. The simulator wraps that wait, to make
+ * other calls meanwhile. */
 static struct sim *syncing;
 int real_sync_wait(struct log *log) __asm__("__real_log_sync_wait");
 int busy_sync_wait(struct log *log) __asm__("__wrap_log_sync_wait");
@@ -141,13 +144,13 @@ static int remount(struct sim *sim)
 {
     syncing = NULL;
     uint64_t held = fs_status(sim->mounted.fs, false).store.log.held_bytes;
-    bool harms = sim->plan.fate == FLASH_GETS_HARMED && !sim->is_harmed;
+    bool injects = sim->plan.condition == FLASH_GETS_FAULTS && !sim->has_injected_faults;
     fs_close(sim->mounted.fs);
     pair_detach(sim, true);
     int result = store_close(sim->mounted.store);
     sim->mounted = (struct mounted){0};
-    if (result == 0 && harms)
-        wear_harm(sim);
+    if (result == 0 && injects)
+        wear_inject_fault(sim);
     uint64_t grown = sim->disk->backing.size_bytes + shape_row_bytes(&sim->params) / 2 * 3;
     if (result == 0 && !sim->pair && grown < ROWS_MAX * shape_row_bytes(&sim->params) &&
         random_one_in(&sim->random, 4))
@@ -161,7 +164,7 @@ static int remount(struct sim *sim)
     return result;
 }
 
-/* Each returns 0 if all that was done before it is now durable. */
+/* The steps other than operations. Each returns 0 if everything before it is now durable. */
 static const struct {
     const char *name;
     uint32_t weight;
@@ -177,8 +180,8 @@ static void take_step(struct sim *sim)
     for (uint32_t roll = random_below(&sim->random, 100);
          chosen < COUNT_OF(chores) && roll >= chores[chosen].weight; chosen++)
         roll -= chores[chosen].weight;
-    if (sim->plan.fate == FLASH_GETS_HARMED && random_one_in(&sim->random, 12))
-        chosen = COUNT_OF(chores) - (sim->is_harmed ? 1 : 2);
+    if (sim->plan.condition == FLASH_GETS_FAULTS && random_one_in(&sim->random, 12))
+        chosen = COUNT_OF(chores) - (sim->has_injected_faults ? 1 : 2);
     if (chosen == COUNT_OF(chores)) {
         operate(sim);
         return;
@@ -195,7 +198,7 @@ static void take_step(struct sim *sim)
     if (result == 0) {
         crash_check_cuts(sim);
         history_make_durable(sim, mark);
-        sim->is_harmed &= chores[chosen].run != wear_scrub || !wear_is_healed(sim);
+        sim->has_injected_faults &= chores[chosen].run != wear_scrub || !wear_is_healed(sim);
         if (sim->plan.cut_odds > 0)
             sim->disk->on_change(sim, sim->disk);
     }
@@ -250,7 +253,7 @@ static void start(struct sim *sim)
     struct model model;
     model_init(&model, sim->env.now_ns);
     history_add(sim, &model);
-    points_note(sim);
+    points_record(sim);
     sim->keeps_history = random_one_in(&sim->random, 2);
 
     /* A short write that is then lost would tear a page, which is a second fault. */
@@ -304,13 +307,13 @@ bool sim_run(const struct plan *plan, struct tally *tally)
         tally->erases += fs_status(sim.mounted.fs, false).store.log.opened_segments;
         wear_count(&sim);
     }
-    if (sim_is_damaged(&sim) || plan->fate == FLASH_ENDS_IN_NOISE)
+    if (sim_is_damaged(&sim) || plan->condition == FLASH_ENDS_IN_NOISE)
         damage_check(&sim);
     else if (wear_is_out(&sim))
         wear_check_end(&sim);
     else if (plan->failing_allocation < 0)
         leaks_check(&sim, used_when_empty);
-    tally->faults += struck || plan->fate == FLASH_ENDS_IN_NOISE;
+    tally->faults += struck || plan->condition == FLASH_ENDS_IN_NOISE;
     mounted_abandon(&sim.mounted);
     disk_free(sim.disk);
     history_free(&sim);

@@ -21,7 +21,7 @@ static struct shape pick_shape(struct sim *sim)
                                           {9, 3, 1},
                                           {13, 2, 1},
                                           {6, 6, 1},
-                                          /* Without. */
+                                          /* Without parity. */
                                           {1, 16, 0},
                                           {2, 8, 0},
                                           {4, 4, 0},
@@ -29,9 +29,9 @@ static struct shape pick_shape(struct sim *sim)
                                           {2, 16, 0},
                                           {4, 16, 0}};
     struct random *random = &sim->random;
-    if (sim->plan.fate == FLASH_GETS_HARMED)
+    if (sim->plan.condition == FLASH_GETS_FAULTS)
         return shapes[random_below(random, 7)];
-    if (sim->plan.fate > FLASH_GETS_HARMED)
+    if (sim->plan.condition > FLASH_GETS_FAULTS)
         return shapes[4 + random_below(random, 3)];
     if (random_one_in(random, 24))
         return (struct shape){9, 64, random_below(random, 2)}; /* has chunks of the full 128 KiB */
@@ -41,12 +41,12 @@ static struct shape pick_shape(struct sim *sim)
 static struct ageing pick_ageing(struct sim *sim)
 {
     struct random *random = &sim->random;
-    if (sim->plan.fate == FLASH_FAILS)
+    if (sim->plan.condition == FLASH_FAILS)
         return (struct ageing){.endurance = 1000,
                                .seed = random_next(random),
                                .bad_ppm = 20000,
                                .failure_ppm = 5000U << random_below(random, 8)};
-    if (sim->plan.fate == FLASH_WEARS)
+    if (sim->plan.condition == FLASH_WEARS)
         return (struct ageing){
             .endurance = 12, .seed = random_next(random), .cycles = 20 + random_below(random, 20)};
     return (struct ageing){0};

@@ -1,55 +1,58 @@
-/* The simulator: one seed drives the library and the model side by side, and replays exactly.
+/* The simulator. One seed drives the library and the model side by side, and the same seed always
+ * gives the same run.
  *
- * While an operation runs, the disk hands over the states in which a crash could leave it. When the
- * operation has ended and the model knows its outcome, each is recovered as a store of its own and
- * must equal the model at some moment since the last sync. Now and then the run goes on from one.
- */
+ * While an operation runs, the disk hands over *crash states*: copies of itself as a crash could
+ * leave it. When the operation has ended and the model knows its outcome, each crash state is
+ * recovered as a store of its own. That store must equal the model at some *moment* since the last
+ * sync. Now and then the run itself continues from a crash state. */
 #ifndef VOFS_TESTS_SIM_H
 #define VOFS_TESTS_SIM_H
 
 #include "tests/sim/portrait.h"
 #include "tests/support/disk.h"
 
-enum flash_fate {
+enum flash_condition {
     FLASH_SOUND,
     FLASH_ENDS_IN_NOISE,
     FLASH_MIRRORED,
-    FLASH_GETS_HARMED, /* again and again, but never past healing */
-    FLASH_FAILS,       /* erases and programs, often */
-    FLASH_WEARS,       /* so fast that forecasts retire its blocks */
+    FLASH_GETS_FAULTS, /* repeated faults, each of which can be healed */
+    FLASH_FAILS,       /* erases and programs often fail */
+    FLASH_WEARS,       /* wears so fast that forecasts retire its blocks */
 };
 
-/* What a run does. Odds are one in so many, and 0 is never. */
+/* What a run does. Odds of N mean one in N, and odds of 0 mean never. */
 struct plan {
     uint64_t seed;
     uint32_t steps;
-    uint32_t cut_odds;   /* of a crash state after a change to the disk */
-    uint32_t crash_odds; /* of the run going on from a crash state, after a step */
+    uint32_t cut_odds;   /* odds of taking a crash state after a change to the disk */
+    uint32_t crash_odds; /* odds of continuing from a crash state after a step */
     enum disk_fault fault;
-    int64_t failing_allocation; /* or -1 */
-    enum flash_fate fate;
+    int64_t failing_allocation; /* the number of the allocation that fails, or -1 */
+    enum flash_condition condition;
 };
 
+/* The counts that the simulator prints at its end, summed over all runs. */
 struct tally {
     uint64_t steps;
     uint64_t crash_states;
-    uint64_t cuts_in_recovery; /* those of them that were cut while recovering from another */
-    uint64_t crashes;          /* that a run went on from */
+    uint64_t cuts_in_recovery; /* crash states that were taken while recovering from another */
+    uint64_t crashes;          /* crash states that a run continued from */
     uint64_t faults;
     uint64_t damage_found;
     uint64_t losses; /* damaged stores that were refused */
-    uint64_t points; /* that were checked */
+    uint64_t points; /* restore points that were checked */
     uint64_t commits;
     uint64_t conflicts;
-    uint64_t refusals; /* for lack of space */
+    uint64_t refusals; /* operations that were refused for lack of space */
     uint64_t erases;
     uint64_t retired; /* blocks */
     uint64_t worn_out;
-    uint64_t mirror_states; /* of the crash states */
+    uint64_t mirror_states; /* crash states that were the mirror's */
     uint64_t catch_ups, takeovers;
     uint64_t refills, refills_with_tail, refills_declined;
 };
 
+/* One state of the model. */
 struct moment {
     struct model model;
     struct portrait portrait;
@@ -58,7 +61,7 @@ struct moment {
 struct mounted {
     struct store *store;
     struct fs *fs;
-    uint64_t loaded_bytes; /* held before the tree was opened, which deletes its orphans */
+    uint64_t loaded_bytes; /* the bytes held before fs_open() deleted the orphans */
 };
 
 struct sim {
@@ -67,20 +70,20 @@ struct sim {
     struct random random;
     struct fake_env env;
     struct flash_params params;
-    bool is_harmed;      /* and not yet durably healed */
-    uint32_t size_limit; /* of a file */
+    bool has_injected_faults; /* injected faults are not yet durably healed */
+    uint32_t size_limit;      /* roughly the largest size of a file */
     uint32_t ballast_pieces;
     uint64_t ballast_ino;
     bool keeps_history;
-    bool has_spares; /* it had, before the host was full */
+    bool has_spares; /* the store had its spares before the host was full */
     struct disk *disk;
     struct mounted mounted;
-    struct pair *pair; /* or NULL: see mirror.c */
+    struct pair *pair; /* the mirror, or NULL; see mirror.c */
 
     struct buffer arena;
     struct buffer history;   /* pointers to moments, from the last sync to now */
-    uint64_t moments_before; /* that have left the history */
-    uint64_t last_mark;      /* that was made durable */
+    uint64_t moments_before; /* the number of moments that have left the history */
+    uint64_t last_mark;      /* the latest mark that was made durable */
     struct buffer versions;  /* see points.c */
     struct buffer cuts;      /* pointers to disks that wait for their check */
     uint32_t step;
@@ -88,60 +91,74 @@ struct sim {
 };
 
 /* run.c */
-/* Returns whether the planned fault struck. Exits if the library misbehaves. */
+/* Does one run, and returns whether the planned fault struck. Exits if the library misbehaves. */
 bool sim_run(const struct plan *plan, struct tally *tally);
+/* Prints the seed, the step and the message, and exits. */
 _Noreturn void sim_fail(const struct sim *sim, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
+/* Opens the store and its tree. Returns 0, or a negative errno with nothing left open. */
 int mounted_open(struct mounted *mounted, struct disk *disk, const struct env *env,
                  enum log_mode mode);
+/* Frees the store without closing it, as a crash would. */
 void mounted_abandon(struct mounted *mounted);
-/* Whether the planned fault has struck, and accounts for `error`. */
+/* Returns whether the planned fault has struck, and explains `error`. */
 bool sim_excuses(const struct sim *sim, int error);
-/* Whether the disk has lied about a write. */
+/* Returns whether the disk has lied about a write. */
 bool sim_is_damaged(const struct sim *sim);
 
 /* shape.c */
-/* Sets the parameters of the flash, but for encryption, which is set once for a run. */
+/* Chooses the flash's parameters, except for encryption. */
 void shape_choose(struct sim *sim);
+/* Chooses whether the store is encrypted. A run chooses only once. */
 void shape_choose_encryption(struct sim *sim);
 uint64_t shape_row_bytes(const struct flash_params *params);
 
 /* wear.c */
-/* Harms the closed image in one of the ways that it must survive. */
-void wear_harm(struct sim *sim);
-/* Returns 0 if all is durable. */
+/* Injects a fault into the closed image, of a kind that the store must survive. */
+void wear_inject_fault(struct sim *sim);
+/* Scrubs and grooms the store. Returns 0 if everything is then durable. */
 int wear_scrub(struct sim *sim);
-/* Whether all data has its full protection. */
+/* Returns whether all data has its full protection. */
 bool wear_is_healed(const struct sim *sim);
+/* Returns whether the store has reported that it is worn out, in a run that expects it. */
 bool wear_is_out(const struct sim *sim);
-/* Ends a run whose store has turned read-only for that. */
+/* Ends a run whose store has turned read-only because it is worn out. */
 void wear_check_end(struct sim *sim);
+/* Adds the retired blocks to the tally. Flash that does not age must have none. */
 void wear_count(struct sim *sim);
 
-/* mirror.c. These do nothing in a run without a mirror. */
+/* mirror.c. In a run without a mirror, all of these but pair_recognize() do nothing. */
 void pair_start(struct sim *sim);
-/* For after the store has been opened, and before it is closed or abandoned. */
+/* Connects the store to the mirror. Call it after each open of the store. */
 void pair_attach(struct sim *sim);
+/* Cuts the link. Call it before the store is closed (`cleanly`) or abandoned. */
 void pair_detach(struct sim *sim, bool cleanly);
-/* Has the link and the mirror do a little, or fail. */
+/* Lets the link and the mirror do a little work, or makes one of them fail. */
 void pair_step(struct sim *sim);
+/* Adds a moment to those that the mirror may show. */
 void pair_record_moment(struct sim *sim, const struct moment *moment);
+/* Brings the mirror in sync, checks that it shows the latest moment, and frees it. */
 void pair_end(struct sim *sim);
-/* Ends the run unless that is one of the last so many moments, and none from before what the mirror
- * has acknowledged. */
+/* Fails the run unless `seen` matches one of the last `depth` moments. Moments before what the
+ * mirror has acknowledged do not count. */
 void pair_recognize(const struct sim *sim, const struct portrait *seen, size_t depth);
 
 /* refill.c */
-/* Destroys a part of a copy of the store, and refills that from `twin`, a copy of the mirror, which
- * `is_level` if it has all. Returns the store's disk if the run can go on from it, or else NULL. */
+/* Destroys a part of a copy of the store, and refills it from `twin`, which is a copy of the
+ * mirror. `is_in_sync` says that the mirror has everything. Returns the refilled disk if the run
+ * can continue from it, and otherwise NULL. */
 struct disk *refill_check(struct sim *sim, struct disk *twin, bool is_in_sync);
 
 /* history.c */
+/* Returns the model as it is now. */
 const struct model *history_now(const struct sim *sim);
+/* Returns the number of the latest moment, for history_make_durable(). */
 uint64_t history_mark(const struct sim *sim);
+/* Appends a copy of the model as the latest moment. */
 void history_add(struct sim *sim, const struct model *model);
-/* No crash may now lead to a moment before the mark. */
+/* Forgets the moments before `mark`, since no crash may now lead back to them. */
 void history_make_durable(struct sim *sim, uint64_t mark);
+/* Makes a copy of the model the only moment. */
 void history_restart(struct sim *sim, const struct model *model);
 void history_free(struct sim *sim);
 
@@ -151,35 +168,44 @@ struct watch {
     struct buffer *cuts; /* pointers to disks */
     uint32_t odds;
 };
-/* For a disk's on_change, with a watch: now and then adds a crash state. */
+/* A disk's on_change callback, whose context is a struct watch. Now and then it adds a crash state
+ * to the watch's list. */
 void watch_change(void *context, struct disk *disk);
-/* The latest of the last `depth` moments that the store shows. */
+/* Returns the latest of the last `depth` moments that the store matches. Fails the run if there is
+ * none. */
 const struct moment *identify(const struct sim *sim, struct fs *fs, size_t depth,
                               bool may_be_damaged);
+/* Fails the run if the store's invariants or fsck find a fault. */
 void check_structure(const struct sim *sim, struct store *store, bool allows_lost_data);
+/* Fails the run if the log has damage that the plan does not explain. */
 void check_log(const struct sim *sim, struct store *store);
+/* Like mounted_open(), but fails the run on an error. */
 void must_open(const struct sim *sim, struct mounted *mounted, struct disk *disk,
                const struct env *env, enum log_mode mode);
+/* Makes the run's disk hand over crash states. */
 void crash_watch(struct sim *sim);
-/* Checks the crash states that have come up. */
+/* Recovers and checks the crash states that are waiting. */
 void crash_check_cuts(struct sim *sim);
 /* Checks the running store against the model. */
 void crash_check_present(struct sim *sim);
-/* Abandons the running store, and goes on from the disk, which it takes over. */
+/* Abandons the running store, and continues the run on `disk`, which the run then owns. */
 void crash_resume(struct sim *sim, struct disk *disk);
 
 /* points.c */
-/* Notes what the live tree is in the current version, which may become a restore point. */
-void points_note(struct sim *sim);
-/* Checks the newest point and one other against those notes. */
+/* Records the model's live tree for the current version, which may become a restore point. */
+void points_record(struct sim *sim);
+/* Checks the newest point and one other against the recorded trees. */
 void points_check(struct sim *sim, struct fs *fs);
 
 /* damage.c */
-/* Ends a run whose disk has lied, or that is to end in noise. */
+/* Ends a run whose disk has lied, or whose plan is FLASH_ENDS_IN_NOISE: checks and repairs the
+ * damaged image. */
 void damage_check(struct sim *sim);
 
 /* ballast.c */
+/* Writes the ballast, which fills all but a little of the store. */
 void ballast_add(struct sim *sim);
+/* Fails the run if the ballast has changed. With `may_be_damaged`, its reads may give an error. */
 void ballast_check(const struct sim *sim, struct store *store, bool may_be_damaged);
 
 /* leaks.c */

@@ -1,5 +1,5 @@
-/* Flash that is harmed within what it must survive, and flash that wears out. Neither may change
- * what the store shows, also with a crash in the middle of healing or retiring. */
+/* Flash with injected faults that the store must survive, and flash that wears out. Neither may
+ * change what the store shows, even with a crash in the middle of healing or retiring. */
 #include "base/arith.h"
 #include "flash/inject.h"
 #include "tests/sim/sim.h"
@@ -7,7 +7,7 @@
 #include <errno.h>
 #include <string.h>
 
-static int harm_somehow(struct flash *flash, struct random *random)
+static int inject_any_fault(struct flash *flash, struct random *random)
 {
     const struct superblock *super = flash_superblock(flash);
     const struct flash_geometry *geometry = &super->geometry;
@@ -30,18 +30,18 @@ static int harm_somehow(struct flash *flash, struct random *random)
     }
 }
 
-void wear_harm(struct sim *sim)
+void wear_inject_fault(struct sim *sim)
 {
     struct flash *flash;
     struct backing *backing = &sim->disk->backing;
     crash_check_cuts(sim);
     sim->disk->on_change = NULL;
     if (flash_open(backing, &sim->env.env, true, &flash, &(struct error){0}) != 0 ||
-        harm_somehow(flash, &sim->random) < 0 || backing->ops->sync(backing) < 0)
-        sim_fail(sim, "the image cannot be harmed");
+        inject_any_fault(flash, &sim->random) < 0 || backing->ops->sync(backing) < 0)
+        sim_fail(sim, "no fault can be injected");
     flash_close(flash);
     crash_watch(sim);
-    sim->is_harmed = true;
+    sim->has_injected_faults = true;
     sim->tally->faults++;
 }
 
@@ -64,7 +64,7 @@ bool wear_is_healed(const struct sim *sim)
 
 bool wear_is_out(const struct sim *sim)
 {
-    return sim->plan.fate > FLASH_GETS_HARMED && strstr(sim->env.last_message, "worn out");
+    return sim->plan.condition > FLASH_GETS_FAULTS && strstr(sim->env.last_message, "worn out");
 }
 
 void wear_check_end(struct sim *sim)
@@ -75,7 +75,8 @@ void wear_check_end(struct sim *sim)
     if (fs &&
         fs_setattr(fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, 0, &(struct fs_attr){0}) != -EROFS)
         sim_fail(sim, "the store takes a change");
-    /* Unless a block failed under its hands, it has saved all before it turned read-only. */
+    /* The store has saved everything before it turned read-only, unless a block failed while it was
+     * being written. */
     if (fs && fs_status(fs, false).store.log.failure == 0) {
         crash_check_cuts(sim);
         history_make_durable(sim, history_mark(sim));

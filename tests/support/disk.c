@@ -15,7 +15,7 @@ enum {
     MISSING_BITS_MAX = 8,
 };
 
-/* Never changed once it is shared, so a copy of a disk costs only its pointers. */
+/* A page never changes once it is shared, so a copy of a disk costs only its pointers. */
 struct page {
     atomic_uint references;
     uint8_t bytes[PAGE];
@@ -74,7 +74,7 @@ static void apply(struct buffer *pages, const struct change *change)
     }
 }
 
-/* Takes over the change's page. */
+/* Applies a change that is not yet durable, and takes ownership of its page. */
 static void make_change(struct disk *disk, struct change change)
 {
     apply(&disk->visible, &change);
@@ -98,8 +98,8 @@ static void copy_pages(struct buffer *to, const struct buffer *from)
         ((struct page **)to->data)[index] = hold(page_at(from, index));
 }
 
-/* The sector that was not written differs in so few bits that ECC can usually complete the page.
- * By itself, that happens only where a page's content ends just inside a sector. */
+/* Tears a page so slightly that ECC can usually complete it: one sector differs in a few bits. A
+ * random tear does that only where a page's content ends just inside a sector. */
 static struct page *tear_slightly(struct random *random, const struct page *new)
 {
     struct page *page = copy_page(new);
@@ -125,7 +125,8 @@ static struct page *spoil(struct random *random, const struct page *old, const s
     return page;
 }
 
-/* Losing very few pages or very many finds other faults than losing half. */
+/* Applies a random share of the unsynced changes. The share varies, because losing very few pages
+ * or very many finds other bugs than losing half. */
 static void land_some(struct buffer *pages, const struct buffer *unsynced, struct random *random)
 {
     static const uint32_t percents_missing[] = {0, 3, 10, 10, 25, 50, 85, 100};
@@ -216,7 +217,7 @@ static ssize_t put(struct disk *disk, uint64_t offset, const uint8_t *bytes, siz
         size_t within = (offset + done) % PAGE;
         size_t piece = min_u64(length - done, PAGE - within);
         if (index >= count_of(&disk->visible))
-            abort(); /* a file would grow, and vofs never means it to */
+            abort(); /* a real file would grow here, which vofs never intends */
         if (!page_at(&disk->visible, index) && !take_page(disk))
             return done > 0 ? (ssize_t)done : -ENOSPC;
         struct page *page = copy_page(page_at(&disk->visible, index));
@@ -332,7 +333,8 @@ void disk_free(struct disk *disk)
     free(disk);
 }
 
-/* What a failed sync dropped is gone here too, as it is once the host's cache is dropped. */
+/* Whatever a failed sync dropped is missing from the new disk, as it is once a host's cache is
+ * dropped. */
 struct disk *disk_after_kill(struct disk *disk, uint64_t seed)
 {
     struct disk *after = disk_new(seed);

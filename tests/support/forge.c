@@ -1,4 +1,4 @@
-/* Written from the description of the format, and not with the library's own encoders. */
+/* This file follows the description of the format, and does not use the library's own encoders. */
 #include "tests/support/forge.h"
 
 #include "base/bytes.h"

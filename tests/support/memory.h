@@ -1,5 +1,6 @@
-/* Memory for the tests' own use, and making the library's allocations fail. A program that uses
- * this is linked with --wrap for malloc, calloc, realloc, tsearch and pool_take. */
+/* Allocation for the tests' own use, and a way to make the library's allocations fail. A program
+ * that uses this header is linked with --wrap for malloc, calloc, realloc, tsearch and
+ * pool_take. */
 #ifndef VOFS_TESTS_MEMORY_H
 #define VOFS_TESTS_MEMORY_H
 
@@ -7,14 +8,14 @@
 
 #include <stdbool.h>
 
-/* These give zeroed bytes, and never fail. */
+/* Both functions return zeroed bytes, and never fail. */
 void *must_allocate(size_t length);
 void *must_extend(struct buffer *buffer, size_t length);
 
 struct allocation_fault {
     bool armed;
     bool has_struck;
-    uint64_t allocations_before; /* counted only while armed */
+    uint64_t allocations_before; /* the allocations that succeed first; counted only while armed */
 };
 extern _Thread_local struct allocation_fault allocation_fault;
 

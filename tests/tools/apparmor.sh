@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # The profile that lets 'vofs run' have its namespace.
 
-# AppArmor 3, which Debian 12 has, restricts no namespaces and lacks the rule for them. It checks all
-# the rest.
+# AppArmor 3, which Debian 12 has, restricts no namespaces and lacks the rule for them. Its parser
+# still checks the rest of the profile.
 test_profile_compiles_and_names_the_installed_program() {
     local root=$SOURCE/build-apparmor/root parser
     parser=$(find "$root" -name apparmor_parser -type f) || skip "'./bootstrap tools' gets the parser"

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Databases that guard their files otherwise than by locking them.
+# Databases that protect their files in other ways than by locking them.
 
 # beside_lmdb PATH DATA_FILE OPTION...
 beside_lmdb() {

@@ -2,7 +2,8 @@
 # Real package managers and build tools under 'vofs run', as an ordinary user with an empty home.
 # Each fetches from a local source, so that it needs its cache and no network.
 
-# in_project SET_UP COMMAND CHECK: in a mount, with a namespace and then with Landlock.
+# in_project SET_UP COMMAND CHECK: runs the three scripts in a mount, with COMMAND under 'vofs run'.
+# Does so once with a namespace, and once with Landlock.
 in_project() {
     go_outside
     PATH=$BUILD:/usr/bin:/bin

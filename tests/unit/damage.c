@@ -1,5 +1,5 @@
-/* Damaged images, mostly with their echoes gone too: an error where data is lost, the right bytes
- * elsewhere, and a repair. */
+/* Damaged images, most of which have lost their metadata copies too. Lost data must give an error,
+ * all other data must read right, and a repair must work. */
 #include "tests/unit/rig.h"
 
 #include <stdio.h>
@@ -25,7 +25,7 @@ START_TEST(bad_page_costs_only_the_blocks_on_it)
     ck_assert_str_eq(problems(false), "");
 }
 
-/* The keys go with the records here, so the blocks are not damaged but absent. */
+/* The keys are lost along with the records here, so the blocks seem absent rather than damaged. */
 START_TEST(lost_row_does_not_read_as_a_hole)
 {
     put_noise(LIVE_VIEW, "f", 1, FILE_BYTES);
@@ -237,7 +237,8 @@ START_TEST(records_whose_commit_is_lost_come_back_as_a_transaction)
     rig_close();
     destroy_metacopies();
     destroy_row(row_of("beside the commit"));
-    disk_damage(rig.disk, row_start(0) + 1, RIG_ROW_PAGES - 2); /* and its begin */
+    /* Destroys the transaction's begin too. */
+    disk_damage(rig.disk, row_start(0) + 1, RIG_ROW_PAGES - 2);
     repair();
     struct view_info info;
     ck_ok(fs_find_view(rig.fs, VIEW_TRANSACTION, "recovered-2", &info));
@@ -259,7 +260,7 @@ START_TEST(failed_read_is_no_ground_for_a_repair)
     uint32_t reads = 0;
     do {
         rig.disk->fault = FAULT_NONE;
-        rig_close(); /* so that none is cached */
+        rig_close(); /* empties the cache of pages */
         ck_ok(rig_open(LOG_REPAIR));
         uint64_t held = status().log.held_bytes;
         rig.disk->fault = FAULT_READ;

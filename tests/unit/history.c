@@ -164,7 +164,8 @@ START_TEST(commit_of_nothing_makes_no_point)
     ck_assert_int_eq(fs_find_view(rig.fs, VIEW_TRANSACTION, "idle", &undo), -ENOENT);
 }
 
-/* If it did, the commit would renew mtimes, and the next build would start over. */
+/* If freeing the file counted as a change to the live tree, the commit would renew mtimes, and the
+ * next build would start over. */
 START_TEST(freeing_a_deleted_file_does_not_oppose_a_transaction)
 {
     uint64_t orphan;

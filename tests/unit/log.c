@@ -38,7 +38,8 @@ START_TEST(mount_reads_checkpoints_and_the_tail_only)
     ck_ok(fs_sync(rig.fs));
     rig_crash(1);
     ck_ok(rig_open(LOG_READ));
-    /* Two labels and a page or two of checkpoint for each row, and a few looks at the tail. */
+    /* The allowance is two labels and a page or two of checkpoint for each row, and a few reads of
+     * the tail. */
     ck_assert_uint_le(rig.disk->pages_read, 4 * RIG_ROWS + 6 * RIG_ROW_PAGES);
     ck_assert_str_eq(get(LIVE_VIEW, "g"), "late");
     ck_ok(check_noise(at(LIVE_VIEW, "f"), 1, 0, 2 * FILE_BYTES));
@@ -95,7 +96,7 @@ START_TEST(damaged_checkpoints_give_the_same_store_by_a_scan)
     ck_assert_uint_eq(findings.bad_checkpoints + findings.pages.lost, 0);
 }
 
-/* It has so many checkpoints that a thread reads them. */
+/* The log has so many checkpoints that a separate thread prefetches them. */
 START_TEST(large_log_gives_the_same_store_with_checkpoints_or_without)
 {
     rig_stop();

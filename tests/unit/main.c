@@ -34,7 +34,7 @@ int main(void)
     for (size_t i = 0; i < COUNT_OF(groups); i++) {
         TCase *tests = tcase_create(groups[i].name);
         tcase_set_timeout(tests, HANG_SECONDS);
-        if (i % 2 == 1) /* so that the runner can do the two halves side by side */
+        if (i % 2 == 1) /* the runner runs the two halves side by side */
             tcase_set_tags(tests, "odd");
         groups[i].add(tests);
         suite_add_tcase(suite, tests);

@@ -66,7 +66,7 @@ static int add_key(void *context, struct vofs_bytes key, struct vofs_bytes value
     return 0;
 }
 
-/* Their first letters. */
+/* Returns the first letter of each key, iterating from `first`. */
 static const char *keys_of(uint64_t version, const char *first)
 {
     static char keys[64];
@@ -123,7 +123,7 @@ START_TEST(keys_and_values_have_any_length)
     ck_assert_str_eq(keys_of(VOFS_LIVE, ""), "");
 }
 
-/* It would fill the store many times over if the rest of a longer value stayed. */
+/* If the rest of a longer value stayed behind, this test would fill the store many times over. */
 START_TEST(value_that_is_replaced_leaves_nothing)
 {
     random_fill(&(struct random){1}, noise, sizeof noise);

@@ -1,4 +1,4 @@
-/* What the tests of restore points share. */
+/* Helpers for the tests of restore points. */
 #ifndef VOFS_TESTS_POINTS_H
 #define VOFS_TESTS_POINTS_H
 
@@ -9,17 +9,18 @@
 /* Starts the rig, with history turned on. */
 void start_with_history(void);
 uint32_t count_points(void);
-/* The view that a time of the wall clock selects. */
+/* Returns the view that a time of the wall clock selects. */
 struct view_id point_at(int64_t ns);
 struct view_info newest_view(void);
-/* Whether the point still exists. */
+/* Returns whether the point still exists. */
 bool is_kept(struct view_id point);
 /* Both calls advance the clock, and do the background work that falls due. */
 void pass_seconds(int seconds);
 void pass_hours(int hours);
+/* Like put_noise(), but first deletes the file if it exists. */
 void replace_noise(struct view_id view, const char *path, uint64_t seed, uint64_t length);
-/* Makes a file of so many tenths of the store, leaves it for a week, and deletes it. Returns the
- * point that has it. */
+/* Makes a file that takes that many tenths of the store, leaves it for a week, and deletes it.
+ * Returns the point that still has the file. */
 struct view_id delete_old_file(uint64_t tenths);
 
 #endif

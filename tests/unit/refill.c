@@ -1,4 +1,5 @@
-/* Refills and rejoins after damage in chosen places. The simulator has it in random ones. */
+/* Refills and rejoins after damage in chosen places. The simulator covers damage in random
+ * places. */
 #include "mirror/server.h"
 #include "object/object.h"
 #include "store/parts.h"
@@ -16,7 +17,7 @@ enum {
     BESIDE,
 };
 
-/* The page that has this byte of a file of noise. */
+/* Returns the page that holds the byte at `offset` of a file of noise. */
 static uint64_t page_at(const struct disk *disk, uint64_t seed, uint32_t offset)
 {
     uint8_t block[BLOCK];
@@ -53,7 +54,7 @@ static void lose_labels_of(uint32_t row)
     ck_assert_int_eq(rig_open(LOG_WRITE), -EBADMSG);
 }
 
-/* In one group, so that all its records are live. */
+/* Overwrites a range of "f" in one group, so that all its records are live. */
 static void overwrite(uint64_t seed, uint32_t offset, uint32_t length)
 {
     static uint8_t bytes[FILE_BYTES];
@@ -110,7 +111,7 @@ START_TEST(newest_segment_that_loses_its_labels_comes_back_from_the_mirror)
 
 START_TEST(newest_segment_that_only_the_store_had_is_not_lost_without_a_word)
 {
-    rig_remount(); /* so that no other note tells of that segment's records */
+    rig_remount(); /* so that no other segment's state tells of that segment's records */
     overwrite(NEW, 0, FILE_BYTES);
     ck_ok(store_sync(rig.store));
     rig_crash(1);
@@ -193,7 +194,7 @@ START_TEST(keys_and_values_are_refilled_with_their_snapshot_and_later_changes)
     check_box(before);
 }
 
-/* The groomer leaves out a block that was overwritten, and then the crash takes that write. */
+/* The groomer leaves out a block that was overwritten, and then a crash loses the overwrite. */
 static void leave_only_the_groomers_part(void)
 {
     overwrite(NEW, 0, FILE_BYTES);
@@ -244,7 +245,7 @@ START_TEST(repair_that_was_cut_short_does_not_pass_for_a_refill)
     buffer_free(&cuts);
 }
 
-/* Also if the refill is cut short after any change, and run again. */
+/* The blocks must also survive if the refill is cut short after any change, and run again. */
 START_TEST(damaged_record_that_only_the_store_has_keeps_its_sound_blocks)
 {
     put_noise(LIVE_VIEW, "beside", BESIDE, FILE_BYTES);
@@ -274,8 +275,9 @@ START_TEST(damaged_record_that_only_the_store_has_keeps_its_sound_blocks)
     buffer_free(&cuts);
 }
 
-/* The second time the damage takes the record's header too, and the end of the one before. */
-START_TEST(mirror_lends_the_sound_blocks_of_a_damaged_record)
+/* In the second round the damage also takes the record's header, and the end of the record before
+ * it. */
+START_TEST(mirror_refills_the_sound_blocks_of_a_damaged_record)
 {
     rig_close();
     twin_swap();
@@ -333,7 +335,7 @@ void add_refill_tests(TCase *tests)
     tcase_add_test(tests, groomers_part_of_a_record_does_not_stand_in_for_the_whole);
     tcase_add_test(tests, repair_that_was_cut_short_does_not_pass_for_a_refill);
     tcase_add_test(tests, damaged_record_that_only_the_store_has_keeps_its_sound_blocks);
-    tcase_add_loop_test(tests, mirror_lends_the_sound_blocks_of_a_damaged_record, 0, 2);
+    tcase_add_loop_test(tests, mirror_refills_the_sound_blocks_of_a_damaged_record, 0, 2);
     tcase_add_test(tests,
                    header_that_the_store_cannot_read_holds_a_catch_up_only_until_it_is_groomed);
     tcase_add_test(tests, old_active_side_with_a_record_in_parts_is_told_why_it_cannot_rejoin);

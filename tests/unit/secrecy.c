@@ -7,7 +7,7 @@
 
 enum {
     FIRST_PAGE = 2, /* of row 0, in the image */
-    NOTE_TAG = 2,
+    STATE_TAG = 2,
 };
 
 static void fill(uint32_t parity_dies)
@@ -30,12 +30,13 @@ static void put_page(uint64_t number, const struct envelope *page)
     ck_ok(backing_write(&rig.disk->backing, number * sizeof *page, page, sizeof *page));
 }
 
-/* It takes even the tag, which a forger would have to guess. */
+/* Writes a page with a valid checksum. It even uses the segment's real tag, which a forger would
+ * have to guess. */
 static void forge(uint32_t index, struct envelope page)
 {
     struct flash *flash = peek_flash();
     struct binding binding = flash_binding(flash);
-    const uint8_t *at = flash_segment_state(flash, 0) + NOTE_TAG;
+    const uint8_t *at = flash_segment_state(flash, 0) + STATE_TAG;
     binding.index = index;
     binding.sequence = get_u64(&at);
     binding.salt = get_u64(&at);
@@ -86,8 +87,8 @@ static struct disk *go_on_from(struct disk *disk, uint64_t seed)
     return rig.disk;
 }
 
-/* A copy of the image and a crash come to the same: one state has two futures. They have the same
- * clock, the same work and the same counters. */
+/* Copying an image and crashing have the same effect: two different runs continue from one state.
+ * Here both have the same clock, the same work and the same counters. */
 START_TEST(two_futures_of_one_image_share_no_nonce)
 {
     fill(0);
@@ -130,7 +131,7 @@ static bool opens_with(struct secret *passphrase)
     return true;
 }
 
-/* With `_i`, one copy of the superblock is bad from the start. */
+/* If `_i` is above 0, one copy of the superblock is bad from the start. */
 START_TEST(power_cut_in_passwd_leaves_the_old_passphrase_or_the_new)
 {
     fill(1);

@@ -119,7 +119,7 @@ START_TEST(shelved_work_is_exempt_from_the_tenth_for_a_day_and_the_latest_for_go
     put(LIVE_VIEW, "f", "text");
     rig_wait(NS_PER_MINUTE);
     struct view_info point;
-    ck_ok(fs_find_point(rig.fs, "1", &point)); /* no point has had to go in their place */
+    ck_ok(fs_find_point(rig.fs, "1", &point)); /* no point was dropped in their place */
     ck_assert(is_shelved("first"));
     rig.env.now_ns += NS_PER_DAY;
     put(LIVE_VIEW, "f", "more");

@@ -137,8 +137,8 @@ START_TEST(full_host_is_named_and_writing_resumes_when_it_has_room)
 START_TEST(small_files_can_be_deleted_in_any_order_on_a_full_host)
 {
     enum {
-        FILES = 1009
-    }; /* a prime, so that any stride visits all */
+        FILES = 1009 /* a prime, so that any stride visits every file */
+    };
     for (uint32_t i = 0; i < FILES; i++)
         put_noise(LIVE_VIEW, numbered(i), i, 4 * KIB);
     rig.disk->fault = FAULT_FULL;

@@ -1,4 +1,4 @@
-/* One group of tests for each file. */
+/* Each file of tests adds one group to the suite. */
 #ifndef VOFS_TESTS_SUITES_H
 #define VOFS_TESTS_SUITES_H
 

@@ -116,7 +116,8 @@ START_TEST(selinux_context_keeps_the_commas_in_its_quotes)
     free(options.for_kernel);
 }
 
-/* It is 12:00 in UTC and 13:00 here, on 2 March 2026. NULL is refused. */
+/* The clock reads 12:00 in UTC and 13:00 locally, on 2 March 2026. A result of NULL means that the
+ * text is refused. */
 static const char *const times[][2] = {
     {"2026-03-01 14:00", "2026-03-01T13:00:00.000000000Z"},
     {"2026-07-01 14:00:05", "2026-07-01T12:00:05.000000000Z"},

@@ -1,5 +1,5 @@
-/* A program that works on files at once after a commit, while the daemon replays that for watchers.
- */
+/* Programs that use files right after a commit, while the daemon is still making the event calls
+ * for that commit. */
 #include "tests/probe/probe.h"
 
 #include <inttypes.h>
@@ -28,14 +28,14 @@ static void commit_changes(const char *mount, uint64_t round)
     struct path work = path_of("%s/.vofs/txn/work/d", mount);
     put(path_of("%s/d/deleted", mount), "old");
     put(path_of("%s/d/source", mount), "moved");
-    must(order(mount, "begin", "work"), "begin");
+    must(send_command(mount, "begin", "work"), "begin");
     put(path_of("%s/made-%" PRIu64, work.text, round), "made");
     must(unlink(path_of("%s/deleted", work.text).text) == 0 &&
              mkdir(path_of("%s/directory-%" PRIu64, work.text, round).text, 0755) == 0 &&
              rename(path_of("%s/source", work.text).text,
                     path_of("%s/target-%" PRIu64, work.text, round).text) == 0,
          "change");
-    must(order(mount, "commit", "work"), "commit");
+    must(send_command(mount, "commit", "work"), "commit");
 }
 
 /* overtake MOUNT ROUNDS */
@@ -74,11 +74,11 @@ void probe_enter(char **words)
         struct path made = path_of("%s/%" PRIu64, words[0], round);
         struct path here;
         pthread_t thread;
-        must(order(words[0], "begin", "work"), "begin");
+        must(send_command(words[0], "begin", "work"), "begin");
         must(mkdir(path_of("%s/.vofs/txn/work/%" PRIu64, words[0], round).text, 0755) == 0,
              "mkdir");
         expect(pthread_create(&thread, NULL, enter_when_there, made.text) == 0, "no thread");
-        must(order(words[0], "commit", "work"), "commit");
+        must(send_command(words[0], "commit", "work"), "commit");
         pthread_join(thread, NULL);
         must(getcwd(here.text, sizeof here.text) != NULL, "getcwd");
         expect(strcmp(here.text, made.text) == 0, "it works in %s", here.text);
