@@ -29,7 +29,7 @@ struct daemon {
     struct jobs *jobs;                   /* kernel/job.h */
     struct nodes *nodes;                 /* nodes/node.h */
     struct view_tags *tags;              /* nodes/inode_numbers.h */
-    struct notifier *notifier;           /* nodes/notify.h */
+    struct notify_queue *notify_queue;   /* nodes/notify.h */
     struct reaper *reaper;               /* nodes/reaper.h */
     struct cache *cache;                 /* cache/cache.h */
     struct events *events;               /* events/events.h */

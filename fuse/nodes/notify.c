@@ -19,23 +19,23 @@ enum {
     IN_FLIGHT_PAUSE_US = 100,
 };
 
-struct notifier {
+struct notify_queue {
     pthread_mutex_t mutex;
-    struct buffer queued; /* the struct fs_ref of each file for notify_later() */
+    struct buffer files; /* the struct fs_ref of each file for notify_later() */
     bool has_job;
 };
 
-struct notifier *notifier_new(void)
+struct notify_queue *notify_queue_new(void)
 {
-    struct notifier *notifier = calloc(1, sizeof *notifier);
-    if (notifier)
-        pthread_mutex_init(&notifier->mutex, NULL);
-    return notifier;
+    struct notify_queue *queue = calloc(1, sizeof *queue);
+    if (queue)
+        pthread_mutex_init(&queue->mutex, NULL);
+    return queue;
 }
 
-void notifier_free(struct notifier *notifier)
+void notify_queue_free(struct notify_queue *queue)
 {
-    free(notifier);
+    free(queue);
 }
 
 /* Drops all pages of each struct fs_ref in the list, and frees the list. */
@@ -95,13 +95,13 @@ void notify_names(struct job *job, struct view_id view, const struct buffer *nam
 
 static void notify_queued(struct job *job)
 {
-    struct notifier *notifier = job->daemon->notifier;
+    struct notify_queue *queue = job->daemon->notify_queue;
     for (bool more = true; more;) {
-        pthread_mutex_lock(&notifier->mutex);
-        struct buffer taken = notifier->queued;
-        notifier->queued = (struct buffer){0};
-        more = notifier->has_job = taken.length > 0;
-        pthread_mutex_unlock(&notifier->mutex);
+        pthread_mutex_lock(&queue->mutex);
+        struct buffer taken = queue->files;
+        queue->files = (struct buffer){0};
+        more = queue->has_job = taken.length > 0;
+        pthread_mutex_unlock(&queue->mutex);
         notify_files(job->daemon, &taken);
     }
 }
@@ -117,17 +117,17 @@ static bool lists(const struct buffer *list, struct fs_ref file)
 
 void notify_later(struct daemon *daemon, struct fs_ref file)
 {
-    struct notifier *notifier = daemon->notifier;
+    struct notify_queue *queue = daemon->notify_queue;
     struct job job = {.daemon = daemon, .work = notify_queued};
     if (!jobs_enter(daemon))
         return;
-    pthread_mutex_lock(&notifier->mutex);
-    if (!lists(&notifier->queued, file) &&
-        buffer_append(&notifier->queued, &file, sizeof file) == 0 && !notifier->has_job) {
-        notifier->has_job = job_detach(&job, sizeof job);
-        if (!notifier->has_job)
-            buffer_free(&notifier->queued);
+    pthread_mutex_lock(&queue->mutex);
+    if (!lists(&queue->files, file) && buffer_append(&queue->files, &file, sizeof file) == 0 &&
+        !queue->has_job) {
+        queue->has_job = job_detach(&job, sizeof job);
+        if (!queue->has_job)
+            buffer_free(&queue->files);
     }
-    pthread_mutex_unlock(&notifier->mutex);
+    pthread_mutex_unlock(&queue->mutex);
     jobs_leave(daemon);
 }

@@ -10,10 +10,10 @@
 #include "fuse/kernel/job.h"
 #include "fuse/kernel/range.h"
 
-/* Returns the state for `daemon->notifier`, or NULL without memory. */
-struct notifier *notifier_new(void);
+/* Returns the state for `daemon->notify_queue`, or NULL without memory. */
+struct notify_queue *notify_queue_new(void);
 /* Frees the state, or does nothing with NULL. */
-void notifier_free(struct notifier *notifier);
+void notify_queue_free(struct notify_queue *notify_queue);
 
 /* Has the kernel drop an inode's attributes and a range of its pages. The kernel first writes out
  * those of the pages that are dirty, and waits for the answers. */

@@ -164,7 +164,7 @@ static bool create_subsystems(struct daemon *daemon)
     daemon->jobs = jobs_new();
     daemon->nodes = nodes_new(store_env(daemon->store));
     daemon->tags = view_tags_new();
-    daemon->notifier = notifier_new();
+    daemon->notify_queue = notify_queue_new();
     daemon->reaper = reaper_new();
     daemon->cache = cache_new();
     daemon->events = events_new();
@@ -172,9 +172,9 @@ static bool create_subsystems(struct daemon *daemon)
     daemon->leases = leases_new();
     daemon->control_files = control_files_new();
     daemon->staged_writes = staged_writes_new();
-    return daemon->jobs && daemon->nodes && daemon->tags && daemon->notifier && daemon->reaper &&
-           daemon->cache && daemon->events && daemon->switcher && daemon->leases &&
-           daemon->control_files && daemon->staged_writes;
+    return daemon->jobs && daemon->nodes && daemon->tags && daemon->notify_queue &&
+           daemon->reaper && daemon->cache && daemon->events && daemon->switcher &&
+           daemon->leases && daemon->control_files && daemon->staged_writes;
 }
 
 static void free_subsystems(struct daemon *daemon)
@@ -186,7 +186,7 @@ static void free_subsystems(struct daemon *daemon)
     events_free(daemon->events);
     cache_free(daemon->cache);
     reaper_free(daemon->reaper);
-    notifier_free(daemon->notifier);
+    notify_queue_free(daemon->notify_queue);
     view_tags_free(daemon->tags);
     nodes_free(daemon->nodes);
     jobs_free(daemon->jobs);

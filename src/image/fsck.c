@@ -30,7 +30,7 @@ struct pass {
     bool has_mirror;
     uint64_t problems;
     /* Damaged restore points are counted apart from the problems. They do not make the store count
-     * as damaged, since they expire by themselves. */
+     * as damaged, since they age out by themselves. */
     uint64_t damaged_points;
     struct view_id last_damaged;
     const char *container; /* the name of the container being checked, or NULL */

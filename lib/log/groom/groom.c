@@ -122,7 +122,7 @@ static int change_victim(struct log *log)
         if (number == log->table->victim || !victim_is_eligible(log, segment) ||
             !victim_gains_space(log, segment) || (best && segment->held_bytes >= best->held_bytes))
             continue;
-        if (segment->held_bytes == 0 || reserve_can_lend_spare(log, number))
+        if (segment->held_bytes == 0 || reserve_can_use_spare(log, number))
             best = segment;
     }
     if (!best)

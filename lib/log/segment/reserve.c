@@ -167,7 +167,7 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
 
 /* A victim that was closed early has given part of its space back, and a full host will not
  * return it. Nor will a full host replace blocks that are shared with a reflink copy. */
-bool reserve_can_lend_spare(struct log *log, uint32_t victim)
+bool reserve_can_use_spare(struct log *log, uint32_t victim)
 {
     return log->reserve->count > 0 && media_reserve(log->media, victim) == 0 &&
            !flash_row_is_shared(log->flash, victim);
@@ -182,7 +182,7 @@ static int take_for_metacopies(struct log *log, struct segment **segment)
         return -ENOSPC;
     *segment = pick_free(log, WANT_DISTANT);
     if (*segment ? try_reserve(log, *segment) < 0
-                 : is_moving && !reserve_can_lend_spare(log, log->table->victim))
+                 : is_moving && !reserve_can_use_spare(log, log->table->victim))
         return -ENOSPC;
     if (!*segment)
         *segment = pick_free(log, WANT_RESERVED); /* every free segment is reserved */
@@ -199,7 +199,7 @@ int reserve_take(struct log *log, enum stream_id id, struct segment **segment)
     *segment = NULL;
     int result = id == STREAM_COLD ? reserve_one(log, WANT_WORN, segment) : -ENOSPC;
     bool host_refused = id == STREAM_COLD && *segment != NULL;
-    if (result == -ENOSPC && (!host_refused || reserve_can_lend_spare(log, log->table->victim)) &&
+    if (result == -ENOSPC && (!host_refused || reserve_can_use_spare(log, log->table->victim)) &&
         (*segment = pick_free(log, WANT_RESERVED)) != NULL)
         result = 0;
     log->reserve->count -= result == 0;

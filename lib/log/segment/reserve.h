@@ -30,7 +30,7 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need);
 int reserve_take(struct log *log, enum stream_id id, struct segment **segment);
 /* Returns whether the groomer may use a spare for the records of segment `victim`. It may if the
  * victim has, or can now get, enough unshared host space to replace the spare. */
-bool reserve_can_lend_spare(struct log *log, uint32_t victim);
+bool reserve_can_use_spare(struct log *log, uint32_t victim);
 /* Reserves free segments until there are enough spares, or until the host refuses. */
 void reserve_replace_spares(struct log *log);
 /* At open: finds the spares again, trying every free segment if the host is full, and restores

@@ -37,22 +37,22 @@ int inspect_image(struct backing *backing, const struct env *env, struct candida
 }
 
 struct lister {
-    struct buffer *listings;
+    struct buffer *listed_records;
     int result;
 };
 
-static uint32_t append_listing(void *context, lsn_t lsn, uint32_t live, bool is_lost)
+static uint32_t append_listed_record(void *context, lsn_t lsn, uint32_t live, bool is_lost)
 {
     struct lister *lister = context;
-    struct listed_record listing = {.lsn = lsn, .mask = live};
+    struct listed_record listed = {.lsn = lsn, .mask = live};
     if (lister->result == 0)
-        lister->result = buffer_append(lister->listings, &listing, sizeof listing);
+        lister->result = buffer_append(lister->listed_records, &listed, sizeof listed);
     return 0;
 }
 
 int inspect_active_side(struct backing *backing, const struct env *env,
                         const struct identity *source, struct candidate *candidate,
-                        struct buffer *listings, struct error *error)
+                        struct buffer *listed_records, struct error *error)
 {
     struct store *store;
     int result = store_open(backing, env, LOG_READ, &store, error);
@@ -61,13 +61,13 @@ int inspect_active_side(struct backing *backing, const struct env *env,
     struct identity own = *store_identity(store);
     identity_end_sessions(&own, store_next_lsn(store));
     candidate->own_changes = store_changes_since(store, admission_divergence_lsn(&own, source));
-    struct lister lister = {listings, 0};
-    struct store_walk walk = {.context = &lister, .wants = append_listing};
+    struct lister lister = {listed_records, 0};
+    struct store_walk walk = {.context = &lister, .wants = append_listed_record};
     store_collect(store);
     do
         result = store_walk_step(store, &walk);
     while (result > 0);
     store_abandon(store);
-    record_list_merge(listings);
+    record_list_merge(listed_records);
     return result < 0 ? result : lister.result;
 }

@@ -17,6 +17,6 @@ int inspect_image(struct backing *backing, const struct env *env, struct candida
  * 0, or an error of opening or walking the store. */
 int inspect_active_side(struct backing *backing, const struct env *env,
                         const struct identity *source, struct candidate *candidate,
-                        struct buffer *listings, struct error *error);
+                        struct buffer *listed_records, struct error *error);
 
 #endif

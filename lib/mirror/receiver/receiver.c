@@ -65,16 +65,17 @@ static int refuse(int result, struct buffer *out, struct error *error)
 
 static int send_inventory(struct receiver *receiver, struct buffer *out)
 {
-    struct buffer listings = {0};
+    struct buffer listed_records = {0};
     uint8_t *bytes = receiver->replica->scratch;
     int result = receiver->state == RECEIVER_REFILLING
-                     ? replica_refill_inventory(receiver->replica, &listings)
-                     : replica_catch_up_inventory(receiver->replica, &listings);
+                     ? replica_refill_inventory(receiver->replica, &listed_records)
+                     : replica_catch_up_inventory(receiver->replica, &listed_records);
     for (size_t next = 0, length = 1; result == 0 && length > 0;) {
-        length = record_list_pack(&listings, &next, bytes, log_payload_max(receiver->replica->log));
+        length = record_list_pack(&listed_records, &next, bytes,
+                                  log_payload_max(receiver->replica->log));
         result = answer_with(out, MESSAGE_INVENTORY, bytes, length);
     }
-    buffer_free(&listings);
+    buffer_free(&listed_records);
     return result;
 }
 

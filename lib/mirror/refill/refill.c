@@ -116,10 +116,10 @@ static int check_tail(const struct refill *refill)
 static int keep_survivors(struct refill *refill)
 {
     struct damaged_log *damaged = &refill->damaged;
-    struct listed_record *listings = refill->record_list.data;
+    struct listed_record *listed_records = refill->record_list.data;
     int result = 0;
-    for (size_t i = 0; i < refill->record_list.length / sizeof *listings && result == 0; i++)
-        result = damaged_log_keep(damaged, listings[i].lsn, &listings[i].mask, true);
+    for (size_t i = 0; i < refill->record_list.length / sizeof *listed_records && result == 0; i++)
+        result = damaged_log_keep(damaged, listed_records[i].lsn, &listed_records[i].mask, true);
     const struct found_record *all = damaged->found.data;
     for (size_t i = 0; i < damaged->found.length / sizeof *all && result == 0; i++) {
         lsn_t lsn = all[i].stored.lsn;
@@ -187,9 +187,9 @@ static int write_replication_state(struct refill *refill)
                                    &(struct listed_record){.lsn = all[i].stored.lsn},
                                    sizeof(struct listed_record));
     record_list_merge(&refill->record_list);
-    struct listed_record *listings = refill->record_list.data;
-    for (size_t i = 0; i < refill->record_list.length / sizeof *listings; i++)
-        listings[i].mask = ALL_BLOCKS;
+    struct listed_record *listed_records = refill->record_list.data;
+    for (size_t i = 0; i < refill->record_list.length / sizeof *listed_records; i++)
+        listed_records[i].mask = ALL_BLOCKS;
     struct identity identity = damaged->identity;
     memcpy(identity.store_id, refill->mirror.store_id, sizeof identity.store_id);
     memcpy(identity.secret, refill->mirror.secret, sizeof identity.secret);

@@ -124,10 +124,10 @@ bool replica_should_commit(const struct replica *replica)
            replica->dead_bytes >= log_usage(replica->log, false).segment_bytes / 4;
 }
 
-static int append_listing(struct buffer *listings, const struct opaque_record *stored)
+static int append_listed_record(struct buffer *listed_records, const struct opaque_record *stored)
 {
-    struct listed_record listing = {stored->lsn, stored->origin, stored->live};
-    return buffer_append(listings, &listing, sizeof listing);
+    struct listed_record listed = {stored->lsn, stored->origin, stored->live};
+    return buffer_append(listed_records, &listed, sizeof listed);
 }
 
 int replica_commit(struct replica *replica, const struct identity *identity)
@@ -139,20 +139,20 @@ int replica_commit(struct replica *replica, const struct identity *identity)
     bool replaces = replica->replication.identity.role < ROLE_MIRROR || changes > count / 2 ||
                     count > 2 * held ||
                     replica->replication.piece_count > PIECES_SLACK + held / RECORDS_PER_PIECE;
-    struct buffer listings = {0};
+    struct buffer listed_records = {0};
     int result = 0;
     for (size_t i = 0; i < (replaces ? count : changes) && result == 0; i++) {
         const struct opaque_record *stored = replaces
                                                  ? record_index_at(&replica->index, i)
                                                  : record_index_find(&replica->index, changed[i]);
         if (stored->live != (replaces ? 0 : stored->listed))
-            result = append_listing(&listings, stored);
+            result = append_listed_record(&listed_records, stored);
     }
     if (result == 0)
-        result =
-            replication_state_write(&replica->replication, replica->log, identity,
-                                    replaces ? RECORD_LIST_REPLACE : RECORD_LIST_AMEND, &listings);
-    buffer_free(&listings);
+        result = replication_state_write(&replica->replication, replica->log, identity,
+                                         replaces ? RECORD_LIST_REPLACE : RECORD_LIST_AMEND,
+                                         &listed_records);
+    buffer_free(&listed_records);
     if (result == 0)
         resolve_changes(replica, true);
     if (result == 0 && replaces)
@@ -173,16 +173,17 @@ static void prune_index(struct replica *replica)
     replica->changed.length = kept * sizeof *changed;
 }
 
-int replica_catch_up_inventory(struct replica *replica, struct buffer *listings)
+int replica_catch_up_inventory(struct replica *replica, struct buffer *listed_records)
 {
     int result = 0;
     prune_index(replica);
     for (size_t i = 0; i < record_index_count(&replica->index) && result == 0; i++) {
         struct opaque_record *stored = record_index_at(&replica->index, i);
-        struct listed_record listing = {.lsn = stored->origin, .mask = stored->live};
-        result = opaque_record_has_data(stored) ? buffer_append(listings, &listing, sizeof listing)
-                                                : set_live(replica, stored, 0);
+        struct listed_record listed = {.lsn = stored->origin, .mask = stored->live};
+        result = opaque_record_has_data(stored)
+                     ? buffer_append(listed_records, &listed, sizeof listed)
+                     : set_live(replica, stored, 0);
     }
-    buffer_sort(listings, sizeof(struct listed_record));
+    buffer_sort(listed_records, sizeof(struct listed_record));
     return result;
 }

@@ -18,17 +18,17 @@ int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks, struct
                : -EBADMSG;
 }
 
-int replica_refill_inventory(const struct replica *replica, struct buffer *listings)
+int replica_refill_inventory(const struct replica *replica, struct buffer *listed_records)
 {
     int result = 0;
     for (size_t i = 0; i < record_index_count(&replica->index) && result == 0; i++) {
         const struct opaque_record *stored = record_index_at(&replica->index, i);
-        struct listed_record listing = {.lsn = stored->origin, .mask = stored->live};
+        struct listed_record listed = {.lsn = stored->origin, .mask = stored->live};
         if (stored->live != 0)
-            result =
-                stored->origin == 0 ? -ENODATA : buffer_append(listings, &listing, sizeof listing);
+            result = stored->origin == 0 ? -ENODATA
+                                         : buffer_append(listed_records, &listed, sizeof listed);
     }
-    buffer_sort(listings, sizeof(struct listed_record));
+    buffer_sort(listed_records, sizeof(struct listed_record));
     return result;
 }
 

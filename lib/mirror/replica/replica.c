@@ -55,18 +55,19 @@ static int replay(void *context, const struct log_record *record)
     return buffer_append(&replica->found, &stored, sizeof stored);
 }
 
-/* Fills the index from the record list, and matches each listing to a record that the replay found.
- * Where the groomer has left several records with one LSN, the first that has all listed blocks
- * counts. Returns -EBADMSG if a listing has no record. */
+/* Fills the index from the record list, and matches each listed record to a record that the replay
+ * found. Where the groomer has left several records with one LSN, the first that has all listed
+ * blocks counts. Returns -EBADMSG if a listed record has no record. */
 static int build_index(struct replica *replica, const struct buffer *record_list)
 {
-    const struct listed_record *listings = record_list->data;
-    for (size_t i = 0; i < record_list->length / sizeof *listings; i++) {
+    const struct listed_record *listed_records = record_list->data;
+    for (size_t i = 0; i < record_list->length / sizeof *listed_records; i++) {
         if (record_index_reserve(&replica->index) < 0)
             return -ENOMEM;
-        record_index_add(&replica->index, &(struct opaque_record){.lsn = listings[i].lsn,
-                                                                  .origin = listings[i].origin,
-                                                                  .listed = listings[i].mask});
+        record_index_add(&replica->index,
+                         &(struct opaque_record){.lsn = listed_records[i].lsn,
+                                                 .origin = listed_records[i].origin,
+                                                 .listed = listed_records[i].mask});
     }
     const struct opaque_record *found = replica->found.data;
     size_t missing = record_index_count(&replica->index);

@@ -78,7 +78,7 @@ int replica_commit(struct replica *replica, const struct identity *identity);
 /* Appends a struct listed_record for each record that has data, with its origin as the LSN, and
  * sorts them. Placeholders for lost blocks are released, so that the catch-up sends those blocks
  * again. Returns 0 or -ENOMEM. */
-int replica_catch_up_inventory(struct replica *replica, struct buffer *listings);
+int replica_catch_up_inventory(struct replica *replica, struct buffer *listed_records);
 
 /* --- Reading it: read.c. A record that is returned is valid until the next call. --- */
 
@@ -90,7 +90,7 @@ int replica_fetch(struct replica *replica, lsn_t origin, uint32_t blocks,
 
 /* Like replica_catch_up_inventory(), but lists placeholders too and changes nothing. No change may
  * be pending. Returns 0, -ENOMEM, or -ENODATA if a live record has no origin. */
-int replica_refill_inventory(const struct replica *replica, struct buffer *listings);
+int replica_refill_inventory(const struct replica *replica, struct buffer *listed_records);
 
 /* Returns a complete record, with its key, that has this origin and at least one of these blocks.
  * If that record is damaged, the result has just the requested blocks that are intact, or if there

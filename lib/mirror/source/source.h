@@ -51,7 +51,7 @@ struct source {
      * blocks that were marked as live. */
     struct buffer inventory;
     struct store_walk walk;
-    size_t release_cursor; /* the next listing to check for dead blocks */
+    size_t release_cursor; /* the next listed record to check for dead blocks */
     lsn_t round_start;     /* records from this LSN on are streamed, so the walk skips them */
     bool is_streaming;     /* no change has been left out since this round began */
 

@@ -28,7 +28,8 @@ enum message_type {
     MESSAGE_REFILL_FETCH, /* asks for a lost record; the mirror answers with MESSAGE_RECORD */
     /* From the mirror. */
     MESSAGE_REFUSAL,   /* the cause, as text */
-    MESSAGE_INVENTORY, /* packed listings of the mirror's records; an empty one ends the list */
+    MESSAGE_INVENTORY, /* packed listed records of the mirror's records; an empty one ends the list
+                        */
     MESSAGE_ACK,
     MESSAGE_FETCHED,   /* the blocks that MESSAGE_FETCH asked for */
     MESSAGE_NOT_FOUND, /* the mirror cannot answer a fetch of either kind */

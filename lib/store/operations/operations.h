@@ -35,7 +35,7 @@ void live_view_on_change(struct container *container, bool is_seen);
  * differs from its last restore point. */
 void live_changes_load(struct container *container);
 
-/* --- Restore points by the timer: freeze.c and timer.c --- */
+/* --- Restore points by the timer: view_changes.c and timer.c --- */
 
 /* Makes a point with CAUSE_TIME. It drops no history for that, so it may fail with -ENOSPC. */
 int point_create(struct container *container);

@@ -19,7 +19,7 @@
 
 /* The work that snapshot, begin and rollback share: the current version is frozen for a new view,
  * and the live view moves to a new version. */
-struct freeze {
+struct version_step {
     struct fact state;
     struct batch batch;
     struct view *view;
@@ -44,18 +44,18 @@ static struct view *view_of_present(struct container *container, struct fact *fa
     return view;
 }
 
-static void freeze_prepare(struct container *container, struct fact *fact, struct freeze *freeze)
+static void step_prepare(struct container *container, struct fact *fact, struct version_step *step)
 {
-    *freeze = (struct freeze){.state = container->state, .current = version_new(container)};
+    *step = (struct version_step){.state = container->state, .current = version_new(container)};
     if (fact->type == FACT_TRANSACTION) {
-        fact->view.id = freeze->state.container.next++;
-        freeze->state.container.flags |= CONTAINER_AT_RISK;
-        freeze->private = version_new(container);
+        fact->view.id = step->state.container.next++;
+        step->state.container.flags |= CONTAINER_AT_RISK;
+        step->private = version_new(container);
     }
-    freeze->state.container.current = freeze->state.container.next++;
-    if (!freeze->current || (fact->type == FACT_TRANSACTION && !freeze->private))
-        freeze->batch.error = -ENOMEM;
-    freeze->view = view_of_present(container, fact, &freeze->batch);
+    step->state.container.current = step->state.container.next++;
+    if (!step->current || (fact->type == FACT_TRANSACTION && !step->private))
+        step->batch.error = -ENOMEM;
+    step->view = view_of_present(container, fact, &step->batch);
 }
 
 /* Places and lists a view from view_of_present(), once its fact is written. */
@@ -71,28 +71,28 @@ static void install_view(struct view *view, struct version *version)
 
 /* Writes the facts, and then places the views. The live view's new version becomes a child of the
  * version of `origin`, which is the live view itself except in a rollback. */
-static int freeze_finish(struct container *container, struct freeze *freeze,
-                         const struct view *origin, enum store_claim claim, struct view_id *id)
+static int step_finish(struct container *container, struct version_step *step,
+                       const struct view *origin, enum store_claim claim, struct view_id *id)
 {
-    int result = container_update(container, &freeze->state, &freeze->batch, claim);
+    int result = container_update(container, &step->state, &step->batch, claim);
     if (result < 0) {
-        view_free(freeze->view);
-        version_free(freeze->current);
-        version_free(freeze->private);
+        view_free(step->view);
+        version_free(step->current);
+        version_free(step->private);
         return result;
     }
-    struct view *view = freeze->view;
+    struct view *view = step->view;
     struct version *frozen = container->live.version;
     if (view->base) {
-        freeze->private->in_transaction = true;
+        step->private->in_transaction = true;
         view_place(view->base, frozen);
     }
-    install_view(view, view->base ? freeze->private : frozen);
+    install_view(view, view->base ? step->private : frozen);
     if (origin == &container->live) {
-        versions_advance(freeze->current, freeze->private);
+        versions_advance(step->current, step->private);
     } else {
-        version_set_parent(freeze->current, origin->version);
-        view_place(&container->live, freeze->current);
+        version_set_parent(step->current, origin->version);
+        view_place(&container->live, step->current);
         versions_renumber(container);
     }
     *id = view->info.id;
@@ -113,13 +113,13 @@ int store_create_view(struct container *container, const struct view_request *re
     fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
     if (request->note)
         text_truncate(fact.note, sizeof fact.note, request->note);
-    struct freeze freeze;
-    freeze_prepare(container, &fact, &freeze);
-    if (freeze.view)
-        freeze.view->info.is_restore = request->is_restore;
+    struct version_step step;
+    step_prepare(container, &fact, &step);
+    if (step.view)
+        step.view->info.is_restore = request->is_restore;
     /* A temporary view lasts only while it is in use, so a full store need not refuse it. */
-    return freeze_finish(container, &freeze, &container->live,
-                         request->name ? CLAIM_GROW : CLAIM_ADJUST, id);
+    return step_finish(container, &step, &container->live,
+                       request->name ? CLAIM_GROW : CLAIM_ADJUST, id);
 }
 
 /* The fact of a restore point that takes its name and its note from `subject`. */
@@ -134,9 +134,9 @@ static struct fact point_fact(enum point_cause cause, const struct view *subject
 int point_create(struct container *container)
 {
     struct fact fact = point_fact(CAUSE_TIME, &container->live);
-    struct freeze freeze;
-    freeze_prepare(container, &fact, &freeze);
-    return freeze_finish(container, &freeze, &container->live, CLAIM_SPARE, &(struct view_id){0});
+    struct version_step step;
+    step_prepare(container, &fact, &step);
+    return step_finish(container, &step, &container->live, CLAIM_SPARE, &(struct view_id){0});
 }
 
 int store_rollback(struct view *target, bool sets_ctime_floor)
@@ -148,18 +148,18 @@ int store_rollback(struct view *target, bool sets_ctime_floor)
         return -ENOMEM;
     struct fact fact =
         point_fact(CAUSE_ROLLBACK, target->info.kind == VIEW_SNAPSHOT ? target : &container->live);
-    struct freeze freeze;
-    freeze_prepare(container, &fact, &freeze);
-    struct branch branch = {freeze.state.container.current,
+    struct version_step step;
+    step_prepare(container, &fact, &step);
+    struct branch branch = {step.state.container.current,
                             branch_origin(container, target->info.id.number)};
     bool branches = target != &container->live;
     fact = branch_fact(&branch);
     if (branches)
-        batch_put_fact(&freeze.batch, container, &fact);
+        batch_put_fact(&step.batch, container, &fact);
     if (branches && sets_ctime_floor)
-        ctime_floor_prepare(container, branch.start, &freeze.batch);
-    batch_mark_change(&freeze.batch, container);
-    int result = freeze_finish(container, &freeze, target, CLAIM_CONTROL, &(struct view_id){0});
+        ctime_floor_prepare(container, branch.start, &step.batch);
+    batch_mark_change(&step.batch, container);
+    int result = step_finish(container, &step, target, CLAIM_CONTROL, &(struct view_id){0});
     if (result < 0)
         container->floors.pending = (struct ctime_floor){0};
     if (result < 0 || !branches)
