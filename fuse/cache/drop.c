@@ -6,10 +6,10 @@
  * requests, until a round passes with no read.
  *
  * The kernel does not tell when a read(2) from its cache ends, so one that a drop overtakes gets
- * old bytes and then new. A *drain* comes first, to spare the reads that start at the top of a
- * file. It drops only the first page, holds new readers there, and gives those under way time to
- * finish. A file that shrinks gets no drain. A file of one page needs one only if it grows, as the
- * old page would then give zeros up to the new size.
+ * old bytes and then new. A *drain* comes first, to spare the reads that begin at offset 0. It
+ * drops only the first page, holds new readers there, and gives those under way time to finish. A
+ * file that shrinks gets no drain. A file of one page needs one only if it grows, as the old page
+ * would then give zeros up to the new size.
  *
  * Closed files get no reads, since opens are held. They come last, with one notification each. */
 #include "base/arith.h"
@@ -42,8 +42,8 @@ static struct range next_round(struct window *window, struct range tail)
         range_widen(&round, tail);
     window->round = round;
     window->next_round = (struct range){0};
-    if (round.end != 0 && round.start < window->held_top)
-        window->held_top = 0;
+    if (round.end != 0 && round.start < window->held_start_end)
+        window->held_start_end = 0;
     pthread_mutex_unlock(&window->job.daemon->cache->window_mutex);
     /* A request that was served may have reached onto pages that a held one has locked since. */
     if (round.end != 0)
@@ -67,11 +67,11 @@ static bool run_rounds(struct window *window, struct fs_ref file, struct range r
 static void drain(struct window *window, struct fs_ref file, uint64_t size)
 {
     pthread_mutex_t *mutex = &window->job.daemon->cache->window_mutex;
-    struct range top = {0, (uint64_t)getpagesize()};
-    window->round = top;
+    struct range first_page = {0, (uint64_t)getpagesize()};
+    window->round = first_page;
     window->is_draining = true;
     pthread_mutex_unlock(mutex);
-    (void)run_rounds(window, file, top, (struct range){0});
+    (void)run_rounds(window, file, first_page, (struct range){0});
     pthread_mutex_lock(mutex);
     do {
         uint64_t pause_us = min_u64(DRAIN_PAUSE_US + size / DRAIN_BYTES_PER_US, window->drain_us);
@@ -91,7 +91,7 @@ static void drop_open_file(struct window *window, uint64_t ino)
     pthread_mutex_lock(&daemon->cache->window_mutex);
     window->dropping = ino;
     window->round = WHOLE_FILE;
-    window->held_top = 0;
+    window->held_start_end = 0;
     pthread_mutex_unlock(&daemon->cache->window_mutex);
 
     /* A request that was not held has put the file's node in the table by now, or gets no time to
@@ -109,7 +109,7 @@ static void drop_open_file(struct window *window, uint64_t ino)
     bool can_tear = new.size > old.size || (!shrinks && old.size > (uint64_t)getpagesize());
     if (was_cached && can_tear && window->drain_us > 0)
         drain(window, file, old.size);
-    struct range round = window->round = (struct range){window->held_top, UINT64_MAX};
+    struct range round = window->round = (struct range){window->held_start_end, UINT64_MAX};
     pthread_mutex_unlock(&daemon->cache->window_mutex);
     bool is_clean =
         run_rounds(window, file, round, (struct range){new.size, shrinks ? UINT64_MAX : 0});

@@ -50,7 +50,7 @@ static void drop_name(struct daemon *daemon, struct view_info view)
                                      strlen(view.name));
 }
 
-/* If a new view has the name by now, view_name_claim() has already notified the kernel. */
+/* If a new view has the name by now, view_name_lock() has already notified the kernel. */
 static void notify_unless_reused(struct daemon *daemon, const struct view_info *ended,
                                  void (*notify)(struct daemon *daemon, struct view_info view))
 {
@@ -60,7 +60,7 @@ static void notify_unless_reused(struct daemon *daemon, const struct view_info *
     pthread_mutex_unlock(name_lock(daemon, ended->name));
 }
 
-int view_name_claim(struct daemon *daemon, enum view_kind kind, const char *name)
+int view_name_lock(struct daemon *daemon, enum view_kind kind, const char *name)
 {
     struct view_info view = {.kind = kind};
     snprintf(view.name, sizeof view.name, "%s", name);
@@ -70,11 +70,11 @@ int view_name_claim(struct daemon *daemon, enum view_kind kind, const char *name
         expire_name(daemon, view);
         return 0;
     }
-    view_name_release(daemon, name);
+    view_name_unlock(daemon, name);
     return -EEXIST;
 }
 
-void view_name_release(struct daemon *daemon, const char *name)
+void view_name_unlock(struct daemon *daemon, const char *name)
 {
     pthread_mutex_unlock(name_lock(daemon, name));
 }

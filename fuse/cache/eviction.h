@@ -18,14 +18,14 @@ void evict_view(struct job *job, const struct view_info *ended);
  * reopened. */
 void evict_reopened_name(struct daemon *daemon, const struct view_info *shelved);
 
-/* Call it before giving a name to a view. Returns 0, and view_name_release() is then due, or
+/* Call it before giving a name to a view. Returns 0, and view_name_unlock() must follow, or
  * -EEXIST if the name is taken.
  *
  * A name is free in the store before the kernel has learnt that its last view has ended, so this
  * has the kernel forget the name. It also locks the name, so that a late eviction of the old view
  * cannot take it from under the programs that work in the new one. */
-int view_name_claim(struct daemon *daemon, enum view_kind kind, const char *name);
+int view_name_lock(struct daemon *daemon, enum view_kind kind, const char *name);
 /* Unlocks the name, whether or not a view has got it. */
-void view_name_release(struct daemon *daemon, const char *name);
+void view_name_unlock(struct daemon *daemon, const char *name);
 
 #endif

@@ -80,7 +80,7 @@ static bool hold_in_drain(struct window *window, const struct held_request *requ
     window->was_read_in_drain |= request->offset > 0;
     if (request->offset > 0 || request->is_direct || !hold(window, request))
         return false;
-    window->held_top = request->size;
+    window->held_start_end = request->size;
     return true;
 }
 

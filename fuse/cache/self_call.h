@@ -25,10 +25,10 @@ struct fs_ref private_file_named(const char *name);
 int self_find_directory(struct daemon *daemon, char **directory);
 /* Makes a setattr that changes nothing, so that the kernel locks the file and takes the size from
  * the answer. Returns whether that worked. The thread loses the daemon's descriptors, and
- * self_forget() is due. */
+ * self_forget() must follow. */
 bool self_touch(struct daemon *daemon, const char *directory, struct fs_ref file);
 /* Opens the file for reading, without waiting for a window. The thread must have called
- * self_unshare_descriptors(), and self_forget() is due. Returns a descriptor, or -1. */
+ * self_unshare_descriptors(), and self_forget() must follow. Returns a descriptor, or -1. */
 int self_open(struct daemon *daemon, const char *directory, struct fs_ref file);
 /* Has the kernel drop the file's private name, which would keep a deleted file from being freed. */
 void self_forget(struct daemon *daemon, struct fs_ref file);

@@ -36,7 +36,7 @@ struct window {
     struct range round, next_round; /* of that file: the pages being dropped, and those to come */
     bool is_draining;
     bool was_read_in_drain;
-    uint64_t held_top;       /* the end of the read that is held at the top of that file */
+    uint64_t held_start_end; /* the end of that file's held read from offset 0 */
     struct buffer held;      /* struct held_request */
     struct set updated;      /* the files for which window_on_update() was called */
     struct set resent_names; /* hashes of the names that the kernel may have been given again */

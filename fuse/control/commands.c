@@ -1,5 +1,7 @@
 /* The table of commands. To add one, write its command_function in the file for its subject, and
- * give it a row here. A new attribute also goes in man/vofs.7. */
+ * give it a row here. The syntax of its argument goes in arguments.h. One that changes the live
+ * tree calls cache_flush() and switch_run(), and has SYNCS | RAISES_EVENTS. A new attribute also
+ * goes in man/vofs.7. */
 #include "fuse/control/commands.h"
 
 #include "base/arith.h"

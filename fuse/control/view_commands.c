@@ -26,14 +26,14 @@ int create_view(struct daemon *daemon, const struct command_args *args, bool wan
                                    .is_serializable = args->is_serializable};
     int result = cache_flush(daemon, LIVE_VIEW);
     if (result == 0)
-        result = view_name_claim(daemon, request.is_transaction ? VIEW_TRANSACTION : VIEW_SNAPSHOT,
-                                 args->name);
+        result = view_name_lock(daemon, request.is_transaction ? VIEW_TRANSACTION : VIEW_SNAPSHOT,
+                                args->name);
     if (result < 0)
         return result;
     bool is_taken =
         wants_unused_name && fs_find_shelved(daemon->fs, args->name, &(struct view_info){0}) == 0;
     result = is_taken ? -EEXIST : fs_create_view(daemon->fs, &request, id);
-    view_name_release(daemon, args->name);
+    view_name_unlock(daemon, args->name);
     return result;
 }
 
@@ -53,11 +53,11 @@ int do_reopen(struct command_call *call)
     struct view_info shelved;
     int result = fs_find_shelved(daemon->fs, call->args.name, &shelved);
     if (result == 0)
-        result = view_name_claim(daemon, VIEW_TRANSACTION, shelved.name);
+        result = view_name_lock(daemon, VIEW_TRANSACTION, shelved.name);
     if (result < 0)
         return result;
     result = fs_reopen(daemon->fs, shelved.id);
-    view_name_release(daemon, shelved.name);
+    view_name_unlock(daemon, shelved.name);
     if (result == 0)
         evict_reopened_name(daemon, &shelved);
     return result;

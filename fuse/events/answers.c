@@ -51,7 +51,7 @@ static struct site site_of(fuse_req_t req, fuse_ino_t directory, const char *nam
 
 static bool is_private(const struct site *site)
 {
-    return site->directory->kind == NODE_PRIVATE || site->directory->ref.ino == DEAD_END.ino;
+    return site->directory->kind == NODE_PRIVATE || site->directory->ref.ino == DUMMY_PARENT.ino;
 }
 
 static bool is_at(const struct site *site, struct place place)

@@ -12,11 +12,11 @@ enum event_call_kind {
     CALL_MOVE,    /* renames `from` to `to` */
     CALL_REPLACE, /* renames a made-up file over `to`, which already leads to the inode */
     CALL_WRITE,   /* writes to the inode */
-    CALL_TOUCH,   /* changes its attributes */
+    CALL_SETATTR, /* changes its attributes */
 };
 
-/* A name in a directory. A removal or a move without places is only for those who watch the inode
- * itself. */
+/* A name in a directory. A removal or a move with neither `from` nor `to` notifies only the
+ * watchers of the inode itself. */
 struct place {
     uint64_t directory; /* or 0 for no place */
     const char *name;
@@ -28,7 +28,7 @@ struct event_call {
     uint64_t ino;  /* 0 for the removal of a name */
     struct place from, to;
     struct view_id view;
-    struct place via; /* for a write or a touch of a file with several names, the one to use */
+    struct place via; /* for a write or a setattr of a file with several names, the one to use */
     bool is_done;
 };
 
@@ -38,7 +38,7 @@ struct event_call {
 /* A made-up directory in the private one, in which deleted directories are reached by number. The
  * kernel takes it for their parent. It gives ESTALE to all other callers, so that ".." leads a
  * program to no wrong place. */
-#define DEAD_END ((struct fs_ref){LIVE_VIEW, STAND_IN_FILE - 2})
+#define DUMMY_PARENT ((struct fs_ref){LIVE_VIEW, STAND_IN_FILE - 2})
 /* The name that a file gets in the private directory, in a move without places. */
 #define MOVED_FILE ((struct fs_ref){LIVE_VIEW, 0})
 

@@ -32,7 +32,7 @@ struct route {
  * has no descriptors. */
 struct prepared_call {
     struct event_call *call;
-    struct route from, to; /* directories; or for a write or a touch, `to` is the inode */
+    struct route from, to; /* directories; or for a write or a setattr, `to` is the inode */
     struct private_name own_name;
 };
 
@@ -66,7 +66,7 @@ static int find_route(const struct batch_run *run, uint64_t ino, bool is_directo
                      view.name, (const char *)path.data);
     else if (is_directory)
         length = asprintf(&route->path, "%s/%s/%s", run->private_name,
-                          private_name_of(DEAD_END).text, private_name_of(ref).text);
+                          private_name_of(DUMMY_PARENT).text, private_name_of(ref).text);
     buffer_free(&path);
     if (length < 0)
         route->path = NULL;
@@ -81,7 +81,7 @@ static int find_place(const struct batch_run *run, const struct event_call *call
     if (place.directory != 0)
         return find_route(run, place.directory, true, route);
     if (asprintf(&route->path, "%s/%s", run->private_name,
-                 S_ISDIR(call->mode) ? private_name_of(DEAD_END).text : ".") >= 0)
+                 S_ISDIR(call->mode) ? private_name_of(DUMMY_PARENT).text : ".") >= 0)
         return 0;
     route->path = NULL;
     return -ENOMEM;
@@ -146,7 +146,7 @@ static int prepare(struct batch_run *run, struct event_call *call)
     struct prepared_call *prepared = &run->prepared[run->count++];
     *prepared = (struct prepared_call){
         .call = call, .own_name = private_name_of((struct fs_ref){run->view, call->ino})};
-    if (call->kind == CALL_WRITE || call->kind == CALL_TOUCH) {
+    if (call->kind == CALL_WRITE || call->kind == CALL_SETATTR) {
         int found = find_inode(run, call, &prepared->to);
         call->is_done = !prepared->to.path;
         return found;
@@ -338,7 +338,7 @@ static void finish(struct batch_run *run)
         free(prepared->from.path);
         free(prepared->to.path);
     }
-    self_forget(run->daemon, DEAD_END);
+    self_forget(run->daemon, DUMMY_PARENT);
     free(run->prepared);
     free(run->directory);
 }

@@ -22,8 +22,8 @@ struct events *events_new(void);
 /* Frees the state with any events that still wait, or does nothing with NULL. */
 void events_free(struct events *events);
 
-/* Announces a switch. Call it with the gate still held for the switch. events_post() is then
- * due. */
+/* Announces a switch. Call it with the gate still held for the switch. events_post() must
+ * follow. */
 void events_expect(struct daemon *daemon, const struct finished_switch *change);
 /* Queues the events of the switch that was announced last, and takes over what `change` owns. Call
  * it once the kernel has dropped what the switch changed. Without memory there are no events, and

@@ -17,7 +17,8 @@ int events_hold_exec(struct daemon *daemon, const struct held_request *request);
 
 /* Holds starts of this file until exec_hold_end(). Returns whether one may be under way already. */
 bool exec_hold_begin(struct daemon *daemon, struct fs_ref file);
-/* Stops holding further starts. Returns whether any is held, and exec_hold_resume() is then due. */
+/* Stops holding further starts. Returns whether any is held, in which case exec_hold_resume() must
+ * follow. */
 bool exec_hold_end(struct daemon *daemon);
 /* Answers the held requests whose files are closed again. The thread that makes the event calls
  * cannot do that, as it has given up the daemon's descriptors. */

@@ -1,4 +1,4 @@
-/* Remembers which directory names the kernel has been given while events are due.
+/* Remembers which directory names the kernel has been given while events are pending.
  *
  * The event call for a new or moved directory must first tell the kernel that the name is absent.
  * If the kernel already has the directory under that name, it would then detach whatever is mounted

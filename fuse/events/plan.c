@@ -205,25 +205,25 @@ static bool differ(struct timespec a, struct timespec b)
 static int plan_change(struct plan *plan, const struct fs_attr *is, struct place via)
 {
     bool is_written = plan->change->only_wrote;
-    bool is_touched = false;
+    bool has_new_attributes = false;
     struct fs_attr was;
     if (plan->knows_before) {
         if (fs_getattr(plan->fs, before(plan, is->ino), &was) < 0 || was.links == 0)
             return 0; /* the calls for its name cover it */
         is_written =
             !S_ISDIR(is->mode) && (differ(was.modified, is->modified) || was.size != is->size);
-        is_touched = was.mode != is->mode || was.uid != is->uid || was.gid != is->gid ||
-                     differ(was.accessed, is->accessed) ||
-                     (!S_ISDIR(is->mode) && was.links != is->links);
+        has_new_attributes = was.mode != is->mode || was.uid != is->uid || was.gid != is->gid ||
+                             differ(was.accessed, is->accessed) ||
+                             (!S_ISDIR(is->mode) && was.links != is->links);
     }
-    if (!is_written && !is_touched && !set_has(&plan->moved, is->ino) &&
+    if (!is_written && !has_new_attributes && !set_has(&plan->moved, is->ino) &&
         !set_has(&plan->renamed_in, is->ino))
-        is_written = is_touched = true;
+        is_written = has_new_attributes = true;
     int result = is_written && S_ISREG(is->mode)
                      ? add(plan, (struct event_call){CALL_WRITE, is->mode, is->ino, .via = via})
                      : 0;
-    return result == 0 && is_touched
-               ? add(plan, (struct event_call){CALL_TOUCH, is->mode, is->ino, .via = via})
+    return result == 0 && has_new_attributes
+               ? add(plan, (struct event_call){CALL_SETATTR, is->mode, is->ino, .via = via})
                : result;
 }
 
@@ -333,9 +333,9 @@ int plan_substitutes(const struct event_call *failed, struct buffer *calls)
         {CALL_MAKE, failed->mode, failed->ino, .to = failed->to, .view = view},
         {CALL_MOVE, failed->mode, failed->ino, .view = view, .is_done = S_ISDIR(failed->mode)},
     };
-    const struct event_call touch = {CALL_TOUCH, failed->mode, failed->ino, .view = view,
-                                     .via = failed->to};
+    const struct event_call setattr = {CALL_SETATTR, failed->mode, failed->ino, .view = view,
+                                       .via = failed->to};
     if (failed->kind == CALL_MOVE && failed->from.directory != 0)
         return buffer_append(calls, parts, sizeof parts);
-    return failed->kind == CALL_MAKE ? buffer_append(calls, &touch, sizeof touch) : 0;
+    return failed->kind == CALL_MAKE ? buffer_append(calls, &setattr, sizeof setattr) : 0;
 }

@@ -18,12 +18,13 @@ struct events {
     bool has_job;
     _Atomic uint64_t expected, posted, served;
     _Atomic uint64_t rearranged; /* the last switch that may have made or moved a directory */
-    struct set named;            /* the directory names that the kernel got while events were due */
+    struct set named;            /* the directory names that the kernel got with events pending */
     bool has_lost_track;         /* one could not be added */
 
     _Atomic uint64_t announced; /* the last switch whose directories have had their calls */
 
-    /* The last switch for which a command is to wait until it is served, or only announced. */
+    /* events_await() waits for all events of the switch `awaited`, and for the events of the
+     * directories of `awaited_directories`. */
     _Atomic uint64_t awaited, awaited_directories;
     atomic_bool is_calling; /* a batch of event calls is under way */
 

@@ -41,7 +41,8 @@ struct jobs *jobs_new(void);
 void jobs_free(struct jobs *jobs);
 
 /* Keeps the daemon serving until jobs_leave(), so that the caller may notify the kernel and start
- * jobs. Returns false, with nothing due, once the daemon is stopping. A job need not call it. */
+ * jobs. Once the daemon is stopping it returns false, and jobs_leave() must not be called. A job
+ * need not call it. */
 bool jobs_enter(struct daemon *daemon);
 /* Ends what jobs_enter() began. */
 void jobs_leave(struct daemon *daemon);

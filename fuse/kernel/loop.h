@@ -22,7 +22,7 @@ int loop_run(struct fuse_session *session);
  * request served. It does nothing in a thread that is not the leader. */
 void loop_hand_off(void);
 /* Announces that the current request cannot end until others have been served, and makes sure that
- * a thread is left for those. Returns 0, and loop_end_wait() is then due, or -ENOMEM. */
+ * a thread is left for those. Returns 0, and loop_end_wait() must follow, or -ENOMEM. */
 int loop_begin_wait(void);
 /* Ends what loop_begin_wait() began. */
 void loop_end_wait(void);

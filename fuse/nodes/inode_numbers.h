@@ -11,8 +11,8 @@
 #include "fs/fs.h"
 
 enum {
-    /* The tag of .vofs, and one more than the highest tag of a view. It happens to be prime. The
-     * live tree has tag 0. */
+    /* The tag of .vofs, and one more than the highest tag of a view. It is prime, so the tags that
+     * are tried for a view are all different. The live tree has tag 0. */
     CONTROL_TAG = (1 << (53 - FS_INO_BITS)) - 1
 };
 

@@ -51,8 +51,8 @@ struct nodes {
     struct node fixed[NODE_INODE];
     LIST_HEAD(, open_state) open;
     LIST_HEAD(, node_drop) drops;
-    uint64_t awaited; /* how many orphans are expected to be forgotten in this round */
-    uint32_t round;
+    uint64_t awaited;    /* how many orphans of this generation the kernel should soon forget */
+    uint32_t generation; /* rises when nodes_expect_forget() gives up on them */
     /* Lists of the nodes outside the live tree, hashed by view: [0] has files, [1] directories. */
     pool_ref by_view[2][VIEW_LISTS];
 };
@@ -153,14 +153,14 @@ static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_director
 static void begin_awaiting(struct nodes *nodes, struct node *node)
 {
     if ((node->flags & (IS_ORPHAN | IS_OPEN)) == IS_ORPHAN) {
-        node->awaited = nodes->round;
+        node->awaited = nodes->generation;
         nodes->awaited++;
     }
 }
 
 static void end_awaiting(struct nodes *nodes, const struct node *node)
 {
-    if ((node->flags & (IS_ORPHAN | IS_OPEN)) == IS_ORPHAN && node->awaited == nodes->round)
+    if ((node->flags & (IS_ORPHAN | IS_OPEN)) == IS_ORPHAN && node->awaited == nodes->generation)
         nodes->awaited--;
 }
 
@@ -511,7 +511,7 @@ bool nodes_expect_forget(struct nodes *nodes, bool give_up)
 {
     pthread_mutex_lock(&nodes->mutex);
     if (give_up) {
-        nodes->round++;
+        nodes->generation++;
         nodes->awaited = 0;
     }
     bool expected = nodes->awaited > 0;

@@ -47,7 +47,7 @@ struct node {
     pool_ref next_in_bucket;
     union {
         pool_ref open;    /* while it is open: its struct open_state */
-        uint32_t awaited; /* for a closed orphan: the round in which its forget is expected */
+        uint32_t awaited; /* for a closed orphan: the table's `generation` when it was closed */
     };
 };
 
@@ -145,7 +145,7 @@ void nodes_unmark_shrunk(struct nodes *nodes, struct fs_ref ref);
 /* --- Pages of an open file that were dropped and read again: cache/io.h tells why --- */
 
 /* Records that a notification is about to drop these pages. Returns the node's id, and
- * nodes_end_drop() is then due, or 0. */
+ * nodes_end_drop() must follow, or 0. */
 fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct node_drop *drop);
 /* Records that the notification has returned. */
 void nodes_end_drop(struct nodes *nodes, struct node_drop *drop);

@@ -24,10 +24,10 @@ enum {
 };
 
 struct reaper {
-    pthread_mutex_t mutex;      /* held from a forget until its orphan has been freed */
-    atomic_bool has_unreaped;   /* an orphan of the live tree could not be freed */
-    _Atomic uint32_t adoptions; /* jobs of reaper_adopt() that are under way */
-    _Atomic uint64_t reaped;    /* orphans since the mount */
+    pthread_mutex_t mutex;            /* held from a forget until its orphan has been freed */
+    atomic_bool has_unreaped;         /* an orphan of the live tree could not be freed */
+    _Atomic uint32_t background_jobs; /* jobs of reaper_add_all() that are under way */
+    _Atomic uint64_t reaped;          /* orphans since the mount */
     _Atomic int64_t no_wait_until_ns;
 };
 
@@ -68,7 +68,7 @@ void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
 
 /* Calls reaper_add() for each uint64_t in the list that is an orphan of the live tree, and frees
  * the list. */
-static void adopt(struct daemon *daemon, struct buffer *list)
+static void add_listed(struct daemon *daemon, struct buffer *list)
 {
     const uint64_t *inos = list->data;
     for (size_t i = 0; i < list->length / sizeof *inos; i++) {
@@ -79,37 +79,38 @@ static void adopt(struct daemon *daemon, struct buffer *list)
     buffer_free(list);
 }
 
-static void adopt_all(struct daemon *daemon)
+static void add_unreaped(struct daemon *daemon)
 {
     struct buffer list = {0};
     (void)fs_list_orphans(daemon->fs, LIVE_VIEW, &list);
-    adopt(daemon, &list);
+    add_listed(daemon, &list);
 }
 
-struct adoption {
+struct addition {
     struct job job;
     struct buffer list;
 };
 
-static void adopt_as_job(struct job *job)
+static void add_as_job(struct job *job)
 {
-    adopt(job->daemon, &((struct adoption *)job)->list);
-    job->daemon->reaper->adoptions--;
+    add_listed(job->daemon, &((struct addition *)job)->list);
+    job->daemon->reaper->background_jobs--;
 }
 
-void reaper_adopt(struct daemon *daemon, struct buffer *list)
+void reaper_add_all(struct daemon *daemon, struct buffer *list)
 {
-    struct adoption adoption = {{.daemon = daemon, .work = adopt_as_job}, *list};
+    struct addition addition = {{.daemon = daemon, .work = add_as_job}, *list};
     *list = (struct buffer){0};
-    daemon->reaper->adoptions++;
-    if (adoption.list.length == 0 || !job_detach(&adoption.job, sizeof adoption))
-        adopt_as_job(&adoption.job);
+    daemon->reaper->background_jobs++;
+    if (addition.list.length == 0 || !job_detach(&addition.job, sizeof addition))
+        add_as_job(&addition.job);
 }
 
 void reaper_await(struct daemon *daemon)
 {
-    if (daemon->reaper->adoptions > 0) /* without the mutex, or each forget would tie up a thread */
-        adopt_all(daemon);
+    if (daemon->reaper->background_jobs >
+        0) /* without the mutex, or each forget would tie up a thread */
+        add_unreaped(daemon);
     for (int pauses = 0; nodes_expect_forget(daemon->nodes, pauses == FORGET_PAUSES); pauses++) {
         loop_hand_off();
         usleep(FORGET_PAUSE_US);
@@ -119,7 +120,7 @@ void reaper_await(struct daemon *daemon)
     }
     pthread_mutex_lock(&daemon->reaper->mutex);
     if (atomic_exchange(&daemon->reaper->has_unreaped, false))
-        adopt_all(daemon);
+        add_unreaped(daemon);
     pthread_mutex_unlock(&daemon->reaper->mutex);
 }
 
@@ -131,7 +132,7 @@ void reaper_settle(struct daemon *daemon)
 
 static bool is_reaping(struct daemon *daemon)
 {
-    if (daemon->reaper->adoptions > 0 || nodes_expect_forget(daemon->nodes, false) ||
+    if (daemon->reaper->background_jobs > 0 || nodes_expect_forget(daemon->nodes, false) ||
         pthread_mutex_trylock(&daemon->reaper->mutex) != 0)
         return true;
     pthread_mutex_unlock(&daemon->reaper->mutex);
@@ -160,7 +161,7 @@ bool reaper_await_briefly(struct daemon *daemon)
     if (may_wait && !is_done)
         daemon->reaper->no_wait_until_ns = now_ns + BRIEF_WAIT_NS + NO_WAIT_NS;
     if (is_done && atomic_exchange(&daemon->reaper->has_unreaped, false))
-        adopt_all(daemon);
+        add_unreaped(daemon);
     return is_done;
 }
 

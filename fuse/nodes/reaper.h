@@ -25,7 +25,7 @@ void reaper_add(struct daemon *daemon, struct fs_ref orphan);
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
 /* Calls reaper_add() in the background for the orphans of a struct fs_changes, and takes that list
  * over. The caller has called jobs_enter(). */
-void reaper_adopt(struct daemon *daemon, struct buffer *list);
+void reaper_add_all(struct daemon *daemon, struct buffer *list);
 
 /* Returns once the deleted files that no program holds have been freed. */
 void reaper_await(struct daemon *daemon);

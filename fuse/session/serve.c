@@ -158,7 +158,7 @@ static int mount_and_loop(struct daemon *daemon, const char *directory, struct e
     return result;
 }
 
-/* Returns false without memory. free_subsystems() is due either way. */
+/* Returns false without memory. free_subsystems() must follow either way. */
 static bool create_subsystems(struct daemon *daemon)
 {
     daemon->jobs = jobs_new();

@@ -264,6 +264,6 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
         events_post(daemon, &attempt.finished);
     pthread_mutex_unlock(&daemon->switcher->mutex);
     job_release(&invalidation->job);
-    reaper_adopt(daemon, &attempt.orphans);
+    reaper_add_all(daemon, &attempt.orphans);
     return result;
 }

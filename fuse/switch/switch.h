@@ -23,7 +23,7 @@ struct switch_plan {
     struct view_info subject;
     enum fs_prefer prefer;
     struct file_use *use;      /* if set, a file in use refuses the switch, and this tells which */
-    bool only_checks;          /* for a file in use, and gives -ECANCELED if there is none */
+    bool only_checks;          /* change nothing: give -ETXTBSY or else -ECANCELED */
     struct fs_extent *extents; /* of a write */
     size_t extent_count;
     /* If set, it is called after the change, while the gate is still held, so before any request

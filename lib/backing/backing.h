@@ -4,8 +4,8 @@
  * To add a new kind, with rbd.c as the model:
  * 1. Write lib/backing/KIND.c, with a struct whose first member is a struct backing.
  * 2. Fill a struct backing_ops. It needs read, write, sync, reserve, discard, resize, close,
- *    closing and remove. Of those, reserve, discard and closing may do nothing. Leave the others
- *    NULL.
+ *    closing and remove. Of those, reserve, discard and closing may do nothing. The others are
+ *    optional.
  * 3. Declare backing_open_KIND() in KIND.h, with the signature and contract of
  *    backing_open_path(). It must lock the image, and set `ops`, `size_bytes` and whichever
  *    flags apply.
@@ -37,7 +37,7 @@ struct host_blocks {
     uint64_t written_bytes; /* own or shared, and written; the rest is only reserved */
 };
 
-/* The facts that show whether another program has deleted or changed the image. */
+/* What shows whether another program has deleted or changed the image. */
 struct backing_state {
     bool is_deleted;
     uint64_t size_bytes;

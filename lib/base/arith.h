@@ -15,6 +15,7 @@
 #define NS_PER_MINUTE (60 * NS_PER_S)
 #define NS_PER_DAY (86400 * NS_PER_S)
 
+/* The lesser and the greater of two numbers, for each width. */
 static inline uint32_t min_u32(uint32_t a, uint32_t b)
 {
     return a < b ? a : b;

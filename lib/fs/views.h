@@ -62,7 +62,8 @@ int fs_drop_history(struct fs *fs);
  * own release. */
 int fs_pin(struct fs *fs, struct view_id id, bool pinned);
 /* Counts a file of the view that a program has opened, or has closed again. An open file holds a
- * restore point as a pin does, except against fs_drop_history(). Ignores a view that has gone. */
+ * restore point as a pin does, except against fs_drop_history() and a deletion that needs the
+ * space. Ignores a view that has gone. */
 void fs_count_reader(struct fs *fs, struct view_id id, bool is_added);
 /* Lists the expired points: the undo points that the store had to drop for lack of space.
  * `*dropped_ns` is when it did. Count `index` up from 0 until the result is false. */

@@ -43,6 +43,7 @@ struct media_health {
     uint32_t masked_blocks;
 };
 
+/* Is called for each erase block. */
 typedef void block_visitor(void *context, const struct block_health *block);
 /* Returns the totals, and calls `visit` for every block unless that is NULL. Reads nothing from
  * the image. */

@@ -3,7 +3,8 @@
  *
  * The subsystems are listed from the bottom up. Each calls only those before it, and touches no
  * part of those after it. A folder's parts.h has its state, and the header that is named after the
- * folder has its contract.
+ * folder has its contract. For format/ that is each header, and for feed/ and verify/ it is in
+ * public/.
  *
  *     public/       the interface for the layers above
  *     format/       what records and facts mean on flash
@@ -77,7 +78,7 @@ struct store {
     struct replication replication;
     struct version_backlog versions;
     struct index index;
-    struct crowding crowding; /* history/ */
+    struct pressure pressure; /* history/ */
 
     /* locking/ */
     pthread_rwlock_t lock;

@@ -2,7 +2,7 @@
  * This header gives the layers above all of the interface but for mirroring and images.
  *
  * A container is a set of objects with versions of its own. It is read and written through views.
- * An object's value is a row of 4 KiB blocks, which is written whole or by a mask of blocks.
+ * An object's value is a sequence of 4 KiB blocks, which is written whole or by a mask of blocks.
  *
  * These rules hold for every call, unless its comment says otherwise:
  *

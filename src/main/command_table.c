@@ -7,7 +7,10 @@
  * 2. Add a row to `commands` in this file. Argument checking, help and completion follow from it.
  * 3. If it needs a new option, add that to src/cli/options.h and options.c.
  * 4. Describe it in man/vofs.1. The tests compare that page with this table, and run each row's
- *    example.
+ *    example. With --json, also describe it in man/vofs-json.7, and run it in tests/cases/man.sh.
+ * 5. If its name is among the synonyms in did_you_mean.c, remove it there.
+ * 6. To reach the daemon, add a call to lib/api/query.h. The other side is in
+ *    fuse/control/commands.c.
  *
  * The folders of src/, from top to bottom. Each calls only folders that are listed after it.
  *

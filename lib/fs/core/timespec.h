@@ -7,6 +7,7 @@
 #include <stdbool.h>
 #include <time.h>
 
+/* Whether the two are equal to the nanosecond. */
 static inline bool same_time(struct timespec a, struct timespec b)
 {
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;

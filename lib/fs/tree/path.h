@@ -15,6 +15,7 @@ int path_join(struct buffer *path, size_t start, const char *name);
 /* Works as fs_resolve() does, within an op. */
 int path_resolve(const struct op *op, const char *path, struct fs_attr *attr);
 
+/* A result other than 0 stops the scan. */
 typedef int name_visitor(void *context, uint64_t directory, const char *name);
 /* Visits each name of an inode once; only damage can hide one. Returns 0, or the first nonzero
  * result of `visit`. */

@@ -11,7 +11,11 @@
  * 2. In fact.c, say when it is valid, which feature bit it needs (an older release takes an unknown
  *    fact for damage), and whether it counts as a change by a user.
  * 3. In load_fact() of lifecycle/load_facts.c, bring it into memory when the store is opened.
- * 4. Add it to the table of facts in docs/format.md.
+ * 4. Define its bit in flash/superblock.h, and add that to FLASH_FEATURES_ADDED. If the mirror's
+ *    newest protocol has been released, raise MIRROR_PROTOCOL_NEWEST, and have protocol_supports()
+ *    refuse the bit to older mirrors.
+ * 5. Decide what deletes it again. background/retire.c does so for facts that no longer matter.
+ * 6. Describe the fact and the bit in docs/format.md, and a new protocol in docs/protocol.md.
  *
  * The compiler points out each switch of steps 2 and 3. To write the fact, call
  * replication_add_features() with its bit, and then batch_put_fact(). */
@@ -30,7 +34,7 @@ enum fact_type {
     FACT_ABORT,
     FACT_ROLLBACK,
     FACT_EXPIRED_POINT, /* an undo point was dropped for lack of space */
-    FACT_CHANGE_MARK,   /* its LSN is that of the last change that may leave no other record */
+    FACT_CHANGE_MARK,   /* keeps the LSN of a user's change whose records may be erased */
     FACT_SHELVED,
 };
 

@@ -48,26 +48,26 @@ void history_on_view_added(struct view *view);
 /* The point or shelved transaction that should go now although no write needs its space, or
  * NULL. */
 struct view *retention_victim(struct container *container);
-/* Ends a period of crowding. Call it when no container has a victim. */
+/* Ends a period of pressure. Call it when no container has a victim. */
 void retention_on_idle(struct store *store);
 /* The oldest view of the container's history that may go at this level, or NULL. */
 struct view *retention_oldest(const struct container *container, enum yield_level level);
 /* Estimates the part of history_bytes that is held by views with pins or readers. */
 uint64_t retention_bytes_in_use(const struct store *store);
-/* Counts a write that adds so many bytes, and now and then reviews whether history crowds it. */
+/* Counts a write that adds so many bytes, and now and then reviews the pressure of history. */
 void retention_on_growth(struct store *store, uint64_t bytes);
 /* Counts bytes that the groomer has copied, for that review. */
 static inline void retention_on_move(struct store *store, uint64_t bytes)
 {
-    store->crowding.moved_bytes += bytes;
+    store->pressure.moved_bytes += bytes;
 }
 
 /* --- The times of views: timeline.c --- */
 
 /* Starts the container's clocks, and estimates the ages of the views that it was loaded with. */
 void timeline_load(struct container *container);
-/* Dates the last change back to the one that `point` keeps, when the live view is found to equal
- * that point at a mount. */
+/* At a mount, if the live view equals `point`, takes the time of the last change from that
+ * point. */
 void timeline_resume_from(const struct view *point);
 /* Records that the live view has changed just now. */
 void timeline_on_change(struct container *container);

@@ -27,8 +27,8 @@ struct timeline {
     double kept_offset_ns;     /* the offset at the last change that a snapshot or a point keeps */
 };
 
-/* Part of struct store. It measures what history costs while it takes the groomer's slack. */
-struct crowding {
+/* Part of struct store. It measures how much extra copying history causes the groomer. */
+struct pressure {
     uint64_t written_bytes; /* by users, since the last review */
     uint64_t moved_bytes;   /* by the groomer, in the same time */
     bool is_found;          /* a review has found that history should shrink */

@@ -3,7 +3,7 @@
  * - Thinning: a point's neighbours are close enough to each other, for its age.
  * - Aging out: a view has been out of date for a day, and all such history holds more than a
  *   tenth of the store.
- * - Crowding: history has taken the groomer's slack, and writes are paying for that in copying.
+ * - Pressure: history has taken the groomer's slack, and writes are paying for that in copying.
  *   Or writes go on while history takes the room that a mirror needs for catching up.
  *
  * Deleting data makes history larger, but is not one of these reasons. Apart from them,
@@ -36,8 +36,8 @@ enum {
     CAP_SHARE = 10,
     /* The groomer works well while this share of the store is free. */
     SLACK_SHARE = 5,
-    /* Crowding is reviewed each time that writes have added this share of the store. */
-    CROWDING_SHARE = 64,
+    /* Pressure is reviewed each time that writes have added this share of the store. */
+    PRESSURE_SHARE = 64,
     /* Thinning leaves no gap that is longer than this share of its age. */
     GAP_SHARE = 8,
     /* Thinning spares this many of the newest points that commands made. */
@@ -296,24 +296,24 @@ static uint64_t room_of(const struct store *store, const struct store_status *st
     uint64_t capacity = status->capacity_bytes;
     if (status->history_bytes <= cap_of(status)) /* the fast path for most writes */
         return cap_of(status);
-    uint64_t slack = store_has_mirror(store) ? capacity / 2 + 2 * (capacity / CROWDING_SHARE)
+    uint64_t slack = store_has_mirror(store) ? capacity / 2 + 2 * (capacity / PRESSURE_SHARE)
                                              : capacity / SLACK_SHARE;
     return max_u64(cap_of(status), excess_u64(capacity, status->used_bytes + slack));
 }
 
 void retention_on_growth(struct store *store, uint64_t bytes)
 {
-    struct crowding *crowding = &store->crowding;
+    struct pressure *pressure = &store->pressure;
     struct store_status status = store_status(store, false);
     if (status.history_bytes <= room_of(store, &status)) {
-        *crowding = (struct crowding){0};
+        *pressure = (struct pressure){0};
         return;
     }
-    crowding->written_bytes += bytes;
-    if (crowding->written_bytes >= status.capacity_bytes / CROWDING_SHARE)
-        *crowding =
-            (struct crowding){.is_found = crowding->is_found || store_has_mirror(store) ||
-                                          crowding->moved_bytes >= crowding->written_bytes / 2};
+    pressure->written_bytes += bytes;
+    if (pressure->written_bytes >= status.capacity_bytes / PRESSURE_SHARE)
+        *pressure =
+            (struct pressure){.is_found = pressure->is_found || store_has_mirror(store) ||
+                                          pressure->moved_bytes >= pressure->written_bytes / 2};
 }
 
 static struct view *aged_out_victim(struct container *container, const struct store_status *status)
@@ -340,7 +340,7 @@ struct view *retention_victim(struct container *container)
     if (victim || !collector_is_idle(store)) /* else the figures of space are not exact */
         return victim;
     struct store_status status = store_status(store, false);
-    if (store->crowding.is_found && holds_more_than(container, room_of(store, &status), false))
+    if (store->pressure.is_found && holds_more_than(container, room_of(store, &status), false))
         return retention_oldest(container, YIELD_ORDINARY);
     return aged_out_victim(container, &status);
 }
@@ -348,5 +348,5 @@ struct view *retention_victim(struct container *container)
 void retention_on_idle(struct store *store)
 {
     if (collector_is_idle(store))
-        store->crowding.is_found = false;
+        store->pressure.is_found = false;
 }

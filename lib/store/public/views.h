@@ -63,7 +63,7 @@ enum point_cause {
 
 /* The flags of a view. */
 enum {
-    VIEW_INCOMPLETE = 1, /* the transaction is known to have lost a write, or its program */
+    VIEW_INCOMPLETE = 1, /* a write to it was lost, or the program working in it died */
     VIEW_SERIALIZABLE = 2,
 };
 

@@ -71,11 +71,11 @@ struct view *store_view_named(const struct container *container, const char *nam
 
 struct view *store_shelved_named(const struct container *container, const char *name)
 {
-    for (size_t i = view_count(&container->views.shelved); i-- > 0;) {
-        struct view *view = view_at(&container->views.shelved, i);
+    const struct buffer *shelved = &container->views.shelved;
+    size_t index = view_count(shelved);
+    for (struct view *view; index > 0 && (view = view_at(shelved, --index));)
         if (strcmp(view->info.name, name) == 0)
             return view;
-    }
     return NULL;
 }
 
