@@ -191,6 +191,7 @@ static int serve_waiting(struct round *round, bool may_be_interrupted)
         round->daemon->events->announced = last;
     if (result == 0) {
         plan_switches(round, round->planned, &watched, PLAN_THE_REST);
+        call_queue_sort(&round->queue, round->daemon->fs);
         round->planned = round->switches.length / sizeof(struct finished_switch);
         result = run_queue(round, false);
     }
@@ -296,11 +297,12 @@ void events_expect(struct daemon *daemon, const struct finished_switch *change)
 void events_post(struct daemon *daemon, struct finished_switch *change)
 {
     uint64_t number = daemon->events->expected;
+    struct watched possible = {{watch}, .daemon = daemon, .is_unknown = true};
     if (is_small(&change->changes) &&
         (daemon->events->rearranged == number || changes_program(daemon->fs, change)))
         daemon->events->awaited = number;
     if (daemon->events->rearranged == number &&
-        plan_directories_are_quick(daemon->fs, change, AWAITED_MAX))
+        plan_directories_are_quick(daemon->fs, change, &possible.watchers, AWAITED_MAX))
         daemon->events->awaited_directories = number;
     pthread_mutex_lock(&daemon->events->mutex);
     daemon->events->posted = number;

@@ -54,17 +54,39 @@ static bool is_watched(const struct plan *plan, uint64_t ino)
     return plan->watchers->watch(plan->watchers, now(plan, ino));
 }
 
-static int add(const struct plan *plan, struct event_call call)
-{
-    if (call_names_directory(&call) != (plan->part == PLAN_DIRECTORIES))
-        return 0;
-    call.view = plan->change->view;
-    return buffer_append(plan->calls, &call, sizeof call);
-}
-
 static int add_to_set(struct set *set, uint64_t ino)
 {
     return set_add(set, ino) < 0 ? -ENOMEM : 0;
+}
+
+/* Returns 1 if the directory was there before the switch and still is, 0 if not, or -ENOMEM. An
+ * installer writes most of its names in directories that it has made or removes. Without a restore
+ * point to tell, a directory that is watched counts as having been there. */
+static int is_lasting(struct plan *plan, uint64_t directory)
+{
+    if (set_has(&plan->lasting, directory) || set_has(&plan->passing, directory))
+        return set_has(&plan->lasting, directory);
+    struct fs_attr attr;
+    bool was_there = plan->knows_before ? fs_access(plan->fs, before(plan, directory), false) == 0
+                                        : is_watched(plan, directory);
+    bool lasts =
+        was_there && fs_getattr(plan->fs, now(plan, directory), &attr) == 0 && attr.links > 0;
+    return add_to_set(lasts ? &plan->lasting : &plan->passing, directory) < 0 ? -ENOMEM : lasts;
+}
+
+static enum plan_part part_of(struct plan *plan, const struct event_call *call)
+{
+    return call_names_directory(call) &&
+                   (is_lasting(plan, call->to.directory) != 0 ||
+                    (call->from.directory != 0 && is_lasting(plan, call->from.directory) != 0))
+               ? PLAN_DIRECTORIES
+               : PLAN_THE_REST;
+}
+
+static int add(struct plan *plan, struct event_call call)
+{
+    call.view = plan->change->view;
+    return part_of(plan, &call) == plan->part ? buffer_append(plan->calls, &call, sizeof call) : 0;
 }
 
 static int compare_name(struct plan *plan, struct place place)
@@ -87,19 +109,6 @@ static int compare_name(struct plan *plan, struct place place)
                ? result
                : buffer_append(&plan->gains, &(struct gain){is, place, was.ino != 0},
                                sizeof(struct gain));
-}
-
-/* Returns 1 if the directory was there before the switch and still is, 0 if not, or -ENOMEM. An
- * installer writes most of its names in directories that it has made or removes. */
-static int is_lasting(struct plan *plan, uint64_t directory)
-{
-    if (set_has(&plan->lasting, directory) || set_has(&plan->passing, directory))
-        return set_has(&plan->lasting, directory);
-    struct fs_attr attr;
-    bool lasts = !plan->knows_before ||
-                 (fs_access(plan->fs, before(plan, directory), false) == 0 &&
-                  fs_getattr(plan->fs, now(plan, directory), &attr) == 0 && attr.links > 0);
-    return add_to_set(lasts ? &plan->lasting : &plan->passing, directory) < 0 ? -ENOMEM : lasts;
 }
 
 /* Compares the names in lasting directories, or else all the others. A rollback lists a name twice
@@ -137,8 +146,8 @@ static bool has_moved_a_directory(struct plan *plan)
     return false;
 }
 
-/* Whoever watches a new directory has found what is in it. So for the calls that name directories,
- * the names in other than lasting ones matter only as the far ends of moves. */
+/* For PLAN_DIRECTORIES, the names outside lasting directories matter only as the far ends of
+ * moves. */
 static int compare_names(struct plan *plan)
 {
     int result = compare_some_names(plan, true);
@@ -270,9 +279,10 @@ static int plan_inode(struct plan *plan, uint64_t ino)
     return add(plan, (struct event_call){CALL_REMOVE, mode, .ino = ino});
 }
 
-static struct plan begin_plan(struct fs *fs, struct finished_switch *change)
+static struct plan begin_plan(struct fs *fs, struct finished_switch *change,
+                              const struct watchers *watchers)
 {
-    struct plan plan = {.fs = fs, .change = change};
+    struct plan plan = {.fs = fs, .change = change, .watchers = watchers};
     plan.knows_before = !change->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
     return plan;
 }
@@ -288,9 +298,10 @@ static void end_plan(struct plan *plan)
     set_free(&plan->planned);
 }
 
-bool plan_directories_are_quick(struct fs *fs, struct finished_switch *change, size_t names_max)
+bool plan_directories_are_quick(struct fs *fs, struct finished_switch *change,
+                                const struct watchers *watchers, size_t names_max)
 {
-    struct plan plan = begin_plan(fs, change);
+    struct plan plan = begin_plan(fs, change, watchers);
     struct place place;
     size_t count = 0;
     for (size_t at = 0; count <= names_max && fs_changes_next_name(&change->changes.names, &at,
@@ -303,8 +314,7 @@ bool plan_directories_are_quick(struct fs *fs, struct finished_switch *change, s
 int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
                enum plan_part part, struct buffer *calls)
 {
-    struct plan plan = begin_plan(fs, change);
-    plan.watchers = watchers;
+    struct plan plan = begin_plan(fs, change, watchers);
     plan.part = part;
     plan.calls = calls;
     int result = plan_names(&plan);

@@ -23,8 +23,8 @@ struct watchers {
     bool (*watch)(const struct watchers *watchers, struct fs_ref inode);
 };
 
-/* The calls that name a directory are planned first and by themselves, which takes far less
- * time. */
+/* The calls that make or move a directory in one that was there before are planned first and by
+ * themselves, which takes far less time. */
 enum plan_part {
     PLAN_DIRECTORIES,
     PLAN_THE_REST,
@@ -36,7 +36,8 @@ int plan_calls(struct fs *fs, struct finished_switch *change, const struct watch
                enum plan_part part, struct buffer *calls);
 /* Whether the switch has changed at most so many names in directories that were there both before
  * and after it. Those names are what PLAN_DIRECTORIES takes time for. */
-bool plan_directories_are_quick(struct fs *fs, struct finished_switch *change, size_t names_max);
+bool plan_directories_are_quick(struct fs *fs, struct finished_switch *change,
+                                const struct watchers *watchers, size_t names_max);
 /* Appends the calls that come nearest to one that could not be made. Returns 0 or -ENOMEM. */
 int plan_substitutes(const struct event_call *failed, struct buffer *calls);
 

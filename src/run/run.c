@@ -198,13 +198,24 @@ static bool shelve(struct run *run)
     return true;
 }
 
-/* Fetches the transaction's diff into `run->changes`. On failure, prints why and returns false. */
+/* Returns false after printing why. The diff is asked for by name. If the transaction is still open
+ * afterwards, that name was its own all along. */
 static bool fetch_changes(struct run *run)
 {
     int result = differences_fetch(run->call->mount, run->name.text, NULL, &run->changes);
+    if (!check_step(run, ask_lease(run, "leased"))) {
+        run->changes.count = 0;
+        return false;
+    }
     if (result < 0)
         fail_on_mount(run->name.text, result);
     return result == 0;
+}
+
+/* Whether check_step() has found that another program ended the transaction. */
+static bool has_ended(const struct run *run)
+{
+    return run->outcome == OUTCOME_COMMITTED || run->outcome == OUTCOME_DISCARDED;
 }
 
 /* A write error on standard output is not checked here; main() reports it. */
@@ -248,7 +259,7 @@ static bool decide(struct run *run)
     if (has_option(run, OPTION_DRY_RUN)) {
         bool is_shown = fetch_changes(run) && (child_interruption() || show_changes(run));
         apply_interruption(run);
-        return discard(run) && is_shown;
+        return !has_ended(run) && discard(run) && is_shown;
     }
     bool asks = has_option(run, OPTION_ASK);
     bool needs_changes = asks || has_option(run, OPTION_REPORT);
@@ -258,7 +269,8 @@ static bool decide(struct run *run)
     else if (asks && !child_interruption())
         verdict = ask_user(run);
     if (verdict == VERDICT_NONE) {
-        console_error(run->name.text, "is kept open, as its changes could not be shown");
+        if (!has_ended(run))
+            console_error(run->name.text, "is kept open, as its changes could not be shown");
         return false;
     }
     if (!apply_interruption(run) && verdict == VERDICT_COMMIT)
@@ -266,7 +278,7 @@ static bool decide(struct run *run)
     /* A transaction that changed nothing is not worth shelving, and would hide earlier shelved work
      * of the same name. */
     bool is_empty = (needs_changes || fetch_changes(run)) && run->changes.count == 0;
-    return is_empty ? discard(run) : shelve(run);
+    return !has_ended(run) && (is_empty ? discard(run) : shelve(run));
 }
 
 static void print_confinement_hint(const struct run *run)

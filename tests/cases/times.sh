@@ -99,6 +99,39 @@ test_build_in_a_transaction_hides_no_live_edit() {
     finish
 }
 
+test_build_in_a_transaction_hides_no_edit_that_another_commits() {
+    start_project
+    local editor builder edit
+    for edit in 'echo written >source' 'sed -i s/.*/replaced/ source'; do
+        editor=$(vofs -C mnt txn begin editor)
+        (cd "$editor" && sh -c "$edit")
+        builder=$(vofs -C mnt txn begin builder)
+        make -s -B -C "$builder"
+        vofs -C mnt txn commit editor
+        vofs -C mnt txn commit builder
+        equal "$(built mnt)" "$(cat mnt/source) old"
+    done
+    finish
+}
+
+test_committed_build_hides_no_edit_of_a_transaction_that_has_read_the_product() {
+    start_project
+    local editor builder order
+    make -s -C mnt
+    for order in first last; do
+        builder=$(vofs -C mnt txn begin builder)
+        [ $order = last ] || make -s -B -C "$builder"
+        editor=$(vofs -C mnt txn begin editor)
+        grep -r old "$editor" >/dev/null
+        sed -i "s/.*/$order/" "$editor/source"
+        [ $order = first ] || make -s -B -C "$builder"
+        vofs -C mnt txn commit builder
+        vofs -C mnt txn commit editor
+        equal "$(built mnt)" "$order old"
+    done
+    finish
+}
+
 test_commit_beside_other_changes_keeps_the_order_of_its_times_and_those_that_were_set() {
     start_project
     local work

@@ -212,13 +212,18 @@ test_large_commit_tells_of_new_and_moved_directories_before_any_file() {
 
 test_new_directory_of_a_large_commit_is_told_though_the_user_enters_it_at_once() {
     start
-    listen mnt .
-    local i
-    for i in {1..10}; do
-        commit_script "rm -rf $((i - 1)); mkdir $i; seq -f $i/%g 300 | xargs touch"
-        : >"mnt/$i/f"
+    local history i
+    for history in on off; do
+        vofs unmount mnt
+        vofs mount img mnt -o history=$history
+        find mnt -mindepth 1 -delete
+        listen mnt .
+        for i in {1..10}; do
+            commit_script "rm -rf $((i - 1)); mkdir $i; seq -f $i/%g 300 | xargs touch"
+            : >"mnt/$i/f"
+        done
+        equal "$(stop_listening | grep -c CREATE,ISDIR)" 10
     done
-    equal "$(stop_listening | grep -c CREATE,ISDIR)" 10
     finish
 }
 
@@ -346,6 +351,7 @@ test_directories_that_are_made_and_moved_within_each_other_are_all_told() {
     same_events 'mkdir lib; mv d lib/d'
     same_events 'mv d lib; mkdir lib/new'
     same_events 'mv d/inner out; mv d e/lib'
+    same_events 'mkdir new; mv d/inner new; rm -r d'
     by_hand 'mv d/inner out; mv d out/d' >/dev/null
     equal "$(by_commit 'mv d/inner out; mv d out/d' | sed s/,ISDIR// | xargs)" \
         './d MOVED_FROM ./out CREATE d/ MOVE_SELF d/inner DELETE d/inner/d MOVED_TO'

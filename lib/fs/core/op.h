@@ -31,7 +31,7 @@ struct fs {
     struct salvage salvage;
     _Atomic uint64_t user_bytes_written; /* fs/posix/io.c */
     struct renewals *renewals;           /* fs/merge/renewal.c */
-    struct live_opens *live_opens;       /* fs/merge/opens.c */
+    struct recent_opens *recent_opens;   /* fs/merge/opens.c */
 };
 
 struct op {

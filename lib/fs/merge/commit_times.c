@@ -8,7 +8,7 @@
  * 1. written  What the transaction wrote. It must be newer than the live tree's products.
  * 2. edited   What the transaction read and the live tree edited. It must be newer than the
  *             transaction's products.
- * 3. sources  What the transaction read and then edited, if the live tree has read it too. A
+ * 3. sources  What the transaction read and then edited, if another view has read it too. A
  *             file in group 2 may really be a product that the live tree built from it.
  *
  * No order suits every case, because times do not tell a source from a product. Within each group,
@@ -37,6 +37,7 @@ struct mtime_plan {
     struct buffer sources;
     struct set source_inos;
     bool has_written_a_file;
+    bool has_earlier_edit; /* see was_committed_since_begin() */
 };
 
 /* Loads the inode, and returns whether it has a name, and an mtime between the begin and now. Any
@@ -77,27 +78,50 @@ static bool find_edit(const struct view *base, const struct view *view, const st
     return was.ino != 0 && is.ino != 0;
 }
 
+/* Loads the live inode, and returns whether another transaction wrote it before this one began, and
+ * committed it since. Its mtime is then older than the begin without having been set on purpose.
+ * One that has gone back from the base's was set, and must stay. */
+static bool was_committed_since_begin(const struct mtime_plan *plan, uint64_t base_ino,
+                                      uint64_t ino, struct inode *inode)
+{
+    int64_t begin_ns = store_view_info(plan->own->view)->created_ns;
+    struct store_key key = inode_key(ino);
+    struct inode base;
+    return store_commit_time(plan->live->view, &key) >= begin_ns &&
+           inode_load(plan->base, base_ino, &base) == 0 &&
+           inode_load(plan->live->view, ino, inode) == 0 && inode->attr.links > 0 &&
+           ns_of(inode->attr.modified) > ns_of(base.attr.modified) &&
+           ns_of(inode->attr.modified) < begin_ns;
+}
+
 static int collect_edited(void *context, const struct store_key *key)
 {
     struct mtime_plan *plan = context;
     uint64_t was;
     uint64_t is;
     struct inode inode;
-    return find_edit(plan->base, plan->live->view, key, &was, &is) &&
-                   was_opened(plan->own->view, was) &&
-                   was_modified_since_begin(plan, plan->live->view, is, &inode)
-               ? mtimes_add(&plan->edited, &inode.attr)
-               : 0;
+    if (!find_edit(plan->base, plan->live->view, key, &was, &is) ||
+        !was_opened(plan->own->view, was))
+        return 0;
+    if (!was_modified_since_begin(plan, plan->live->view, is, &inode)) {
+        if (!was_committed_since_begin(plan, was, is, &inode))
+            return 0;
+        plan->has_earlier_edit = true;
+    }
+    return mtimes_add(&plan->edited, &inode.attr);
 }
 
-/* Whether a file that the transaction wrote looks like a source that the live tree has built from.
- * An editor reads a file before it writes it, and a compiler does not. The live tree can have built
- * from the file only if it has opened it too. */
+/* Whether a file that the transaction wrote looks like a source that the other side has built from.
+ * An editor reads a file before it writes it, and a compiler does not. The other side, be it the
+ * live tree or a transaction that was committed there, can have built from the file only if it has
+ * opened it too. */
 static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino)
 {
     const struct view *transaction = plan->own->view;
+    const struct view_info *info = store_view_info(transaction);
     return was_opened_unchanged(transaction, base_ino) &&
-           was_opened_live(plan->own->fs, base_ino, store_view_info(transaction)->created_ns);
+           was_opened_elsewhere(plan->own->fs, (struct fs_ref){info->id, base_ino},
+                                plan->has_earlier_edit ? 0 : info->created_ns);
 }
 
 static int collect_source(void *context, const struct store_key *key)

@@ -10,32 +10,45 @@
 #include <stdlib.h>
 
 enum {
-    LIVE_OPEN_SLOTS = 1 << 16
+    OPEN_SLOTS = 1 << 16
 };
 
-/* When a file of the live tree was last opened for reading, by inode number modulo the size. */
-struct live_opens {
-    _Atomic int64_t ns[LIVE_OPEN_SLOTS];
+/* When each file was last opened for reading, by its number modulo the size. Files that share a
+ * slot can only seem to have been opened. */
+struct recent_opens {
+    struct last_open {
+        _Atomic version_t view;
+        _Atomic int64_t ns;
+        _Atomic int64_t other_ns; /* the last open in any view but that one */
+    } slots[OPEN_SLOTS];
 };
 
 /* A transaction records an open in its read set, under a kind_key(). Chunks and aliases are never
  * listed, so their kinds are free for this. The two values are part of the format. */
 static const uint8_t opened = MEMBER_CHUNK, opened_unchanged = MEMBER_ALIAS;
 
-struct live_opens *live_opens_new(void)
+struct recent_opens *recent_opens_new(void)
 {
-    return calloc(1, sizeof(struct live_opens));
+    return calloc(1, sizeof(struct recent_opens));
+}
+
+static void record_recent(struct fs *fs, struct fs_ref file)
+{
+    struct last_open *last = &fs->recent_opens->slots[file.ino % OPEN_SLOTS];
+    int64_t earlier_ns = atomic_exchange(&last->ns, ns_of(fs_now(fs)));
+    if (atomic_exchange(&last->view, file.view.number) != file.view.number)
+        last->other_ns = earlier_ns;
 }
 
 void fs_record_open(struct fs *fs, struct fs_ref file)
 {
     if (file.view.number == LIVE_VIEW.number) {
-        atomic_store_explicit(&fs->live_opens->ns[file.ino % LIVE_OPEN_SLOTS], ns_of(fs_now(fs)),
-                              memory_order_relaxed);
+        record_recent(fs, file);
         return;
     }
     struct op op;
     if (op_begin_read(&op, fs, file.view) == 0 && store_base(op.view)) {
+        record_recent(fs, file);
         struct store_key key = kind_key(file.ino, &opened);
         store_record_use(op.view, &key);
         key = inode_key(file.ino);
@@ -47,9 +60,10 @@ void fs_record_open(struct fs *fs, struct fs_ref file)
     (void)op_end_read(&op, 0);
 }
 
-bool was_opened_live(const struct fs *fs, uint64_t ino, int64_t since_ns)
+bool was_opened_elsewhere(const struct fs *fs, struct fs_ref file, int64_t since_ns)
 {
-    return fs->live_opens->ns[ino % LIVE_OPEN_SLOTS] >= since_ns;
+    const struct last_open *last = &fs->recent_opens->slots[file.ino % OPEN_SLOTS];
+    return (last->view == file.view.number ? last->other_ns : last->ns) > since_ns;
 }
 
 bool was_opened(const struct view *transaction, uint64_t ino)

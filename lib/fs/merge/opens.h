@@ -2,17 +2,18 @@
  *
  * The records are hints. A transaction keeps its own in its read set, which survives an unmount.
  * After a crash, a serializable transaction counts every file as opened, and any other none. The
- * live tree's records are in a table in memory, which needs no lock, and is empty after a mount. */
+ * latest opens in the live tree and in all transactions are also in a table in memory, which needs
+ * no lock, and is empty after a mount. */
 #ifndef VOFS_FS_MERGE_OPENS_H
 #define VOFS_FS_MERGE_OPENS_H
 
 #include "fs/types.h"
 
-/* Allocates an empty table for `fs->live_opens`, or returns NULL. Release it with free(). */
-struct live_opens *live_opens_new(void);
-/* Whether the file may have been opened in the live tree at or after `since_ns`. Files share the
- * table's slots, so the answer can be true for a file that was not. */
-bool was_opened_live(const struct fs *fs, uint64_t ino, int64_t since_ns);
+/* Allocates an empty table for `fs->recent_opens`, or returns NULL. Release it with free(). */
+struct recent_opens *recent_opens_new(void);
+/* Whether the live tree or a transaction other than `file.view` may have opened the file after
+ * `since_ns`. Files share the table's slots, so the answer can be true for one that was not. */
+bool was_opened_elsewhere(const struct fs *fs, struct fs_ref file, int64_t since_ns);
 
 /* Whether the file was opened in the transaction. The caller holds the store's lock. */
 bool was_opened(const struct view *transaction, uint64_t ino);

@@ -32,7 +32,7 @@ static int make_root(struct fs *fs, struct fs_owner owner)
 int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs)
 {
     struct fs *self = calloc(1, sizeof *self);
-    if (!self || !(self->renewals = renewals_new()) || !(self->live_opens = live_opens_new())) {
+    if (!self || !(self->renewals = renewals_new()) || !(self->recent_opens = recent_opens_new())) {
         fs_close(self);
         return -ENOMEM;
     }
@@ -80,7 +80,7 @@ void fs_close(struct fs *fs)
     if (!fs)
         return;
     renewals_free(fs->renewals);
-    free(fs->live_opens);
+    free(fs->recent_opens);
     free(fs);
 }
 
