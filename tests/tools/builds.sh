@@ -58,3 +58,23 @@ beside_switches() {
 
 test_ninja() { beside_switches ninja; }
 test_cargo() { beside_switches cargo; }
+
+# cargo reads its record of a build before it rewrites it, as an editor does with a source.
+test_cargo_sees_a_live_edit_after_both_sides_have_built() {
+    start
+    PATH=$BUILD:/usr/bin:/bin
+    (cd mnt && cargo init -q --vcs none --name product)
+    echo 'fn main() { print!("{}{}", include_str!("a"), include_str!("b")); }' >mnt/src/main.rs
+    echo old | tee mnt/src/a >mnt/src/b
+    built() { (cd "$1" && cargo run -q --offline) | xargs; }
+    equal "$(built mnt)" 'old old'
+    local work
+    work=$(vofs -C mnt txn begin work)
+    equal "$(built mnt)" 'old old'
+    echo live >mnt/src/a
+    echo work >"$work/src/b"
+    equal "$(built "$work")" 'old work'
+    vofs -C mnt txn commit work
+    equal "$(built mnt)" 'live work'
+    finish
+}

@@ -8,11 +8,12 @@
  * 1. written  What the transaction wrote. It must be newer than the live tree's products.
  * 2. edited   What the transaction read and the live tree edited. It must be newer than the
  *             transaction's products.
- * 3. sources  What the transaction read and then edited, if another view has read it too. A
- *             file in group 2 may really be a product that the live tree built from it.
+ * 3. sources  Text that the transaction read and then edited, if another view has read it too.
+ *             A file in group 2 may really be a product that the live tree built from it.
  *
  * No order suits every case, because times do not tell a source from a product. Within each group,
  * the files keep their order. */
+#include "base/arith.h"
 #include "base/set.h"
 #include "fs/core/op.h"
 #include "fs/core/timespec.h"
@@ -22,10 +23,16 @@
 #include "fs/merge.h"
 #include "fs/merge/opens.h"
 #include "fs/merge/renewal.h"
+#include "fs/tree/content.h"
 #include "fs/types.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/stat.h>
+
+enum {
+    TEXT_SAMPLE_BYTES = 512
+};
 
 /* The files that a commit renews. */
 struct mtime_plan {
@@ -124,12 +131,25 @@ static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino)
                                 plan->has_earlier_edit ? 0 : info->created_ns);
 }
 
+/* Whether it is a regular file with no NUL near its start. cargo reads its binary record of a build
+ * before it rewrites it, as an editor does, and that record must stay older than the sources. */
+static bool is_text(const struct op *op, uint64_t ino)
+{
+    uint8_t start[TEXT_SAMPLE_BYTES];
+    struct inode inode;
+    if (inode_load(op->view, ino, &inode) < 0 || !S_ISREG(inode.attr.mode))
+        return false;
+    size_t length = min_u64(sizeof start, inode.attr.size);
+    return content_read(op, &inode, 0, start, length) == 0 && !memchr(start, '\0', length);
+}
+
 static int collect_source(void *context, const struct store_key *key)
 {
     struct mtime_plan *plan = context;
     uint64_t was;
     uint64_t is;
-    if (!find_edit(plan->base, plan->own->view, key, &was, &is) || !is_source_of_both(plan, was))
+    if (!find_edit(plan->base, plan->own->view, key, &was, &is) || !is_source_of_both(plan, was) ||
+        !is_text(plan->own, is))
         return 0;
     return set_add(&plan->source_inos, is) < 0 ? -ENOMEM : 0;
 }
