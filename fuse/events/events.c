@@ -302,7 +302,7 @@ void events_post(struct daemon *daemon, struct finished_switch *change)
         (daemon->events->rearranged == number || changes_program(daemon->fs, change)))
         daemon->events->awaited = number;
     if (daemon->events->rearranged == number &&
-        plan_directories_are_quick(daemon->fs, change, &possible.watchers, AWAITED_MAX))
+        plan_directories_are_urgent(daemon->fs, change, &possible.watchers, AWAITED_MAX))
         daemon->events->awaited_directories = number;
     pthread_mutex_lock(&daemon->events->mutex);
     daemon->events->posted = number;

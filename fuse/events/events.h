@@ -31,7 +31,7 @@ void events_expect(struct daemon *daemon, const struct finished_switch *change);
 void events_post(struct daemon *daemon, struct finished_switch *change);
 /* Call it before a command returns, so that the events come before whatever the user does next. It
  * waits up to 100 ms: for all events of a small switch that has made a directory or changed a
- * program, and for those of the directories of a large one if they are quick to find. */
+ * program, and for those of the directories of a large one. */
 void events_await(struct daemon *daemon);
 /* Waits until no event call is under way. Those keep the mount busy, so the job makes none while an
  * unmount is expected. */

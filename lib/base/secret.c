@@ -100,7 +100,10 @@ int secret_set(struct secret *secret, const void *bytes, size_t length, struct e
     secret->bytes = secret_allocate(ROOM_BYTES);
     if (!secret->bytes)
         return -ENOMEM;
-    secret->length = strip(secret->bytes, decode(bytes, length, secret->bytes));
+    if (secret->is_raw && length > 0)
+        memcpy(secret->bytes, bytes, length);
+    secret->length =
+        secret->is_raw ? length : strip(secret->bytes, decode(bytes, length, secret->bytes));
     if (secret->length > 0)
         return 0;
     secret_wipe(secret);

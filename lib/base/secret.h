@@ -12,12 +12,13 @@ enum {
     SECRET_BYTES_MAX = 8192
 };
 
-/* A secret and where it comes from. The owner sets the first three members and zeroes the rest, and
+/* A secret and where it comes from. The owner sets the first four members and zeroes the rest, and
  * secret_fetch() reads the secret when it is first needed. */
 struct secret {
     const char *file;   /* or NULL to ask on the terminal */
     const char *prompt; /* shown when asking on the terminal */
     bool is_new;        /* the terminal asks twice, to catch a typing mistake */
+    bool is_raw;        /* it is no passphrase, so its bytes are not normalized */
 
     uint8_t *bytes;
     size_t length;

@@ -3,20 +3,34 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sodium.h>
+#include <string.h>
 #include <unistd.h>
 
 enum {
     DIGITS = 2 * MIRROR_KEY_BYTES
 };
 
+/* Removes what an editor may have put around and between the digits: white space, a byte-order
+ * mark, and the zero bytes of UTF-16. None of these is a digit, so no encoding need be known. */
+static void remove_padding(struct secret *text)
+{
+    static const char padding[] = " \t\r\n\xEF\xBB\xBF\xFE\xFF"; /* with its NUL */
+    size_t kept = 0;
+    for (size_t i = 0; i < text->length; i++)
+        if (!memchr(padding, text->bytes[i], sizeof padding))
+            text->bytes[kept++] = text->bytes[i];
+    text->length = kept;
+}
+
 int mirror_key_load(const char *path, struct mirror_key **key, struct error *error)
 {
-    struct secret text = {.file = path};
+    struct secret text = {.file = path, .is_raw = true};
     size_t length = 0;
     *key = secret_allocate(sizeof **key);
     int result = *key ? secret_fetch(&text, error) : -ENOMEM;
+    remove_padding(&text);
     if (result == 0 && (sodium_hex2bin((*key)->bytes, MIRROR_KEY_BYTES, (const char *)text.bytes,
-                                       text.length, " \t\n", &length, NULL) != 0 ||
+                                       text.length, NULL, &length, NULL) != 0 ||
                         length != MIRROR_KEY_BYTES))
         result = error_set(error, -ENOKEY,
                            "the mirror's key file does not hold %d hexadecimal digits; 'vofs "

@@ -132,6 +132,37 @@ test_committed_build_hides_no_edit_of_a_transaction_that_has_read_the_product() 
     finish
 }
 
+test_build_in_a_transaction_hides_no_live_edit_when_both_have_searched_the_tree() {
+    start_project
+    local work
+    make -s -C mnt
+    work=$(vofs -C mnt txn begin work)
+    grep -r old "$work" mnt >/dev/null
+    echo edited >mnt/source
+    make -s -B -C "$work"
+    grep -r old mnt >/dev/null
+    vofs -C mnt txn commit work
+    equal "$(built mnt)" 'edited old'
+    finish
+}
+
+test_live_compiler_hides_no_edit_of_a_source_that_was_newer_than_its_product() {
+    start
+    printf 'product: source\n\tgzip <source >product\n' >mnt/Makefile
+    echo old >mnt/source
+    make -s -C mnt
+    echo unbuilt >mnt/source
+    local work
+    work=$(vofs -C mnt txn begin work)
+    grep -r unbuilt "$work" >/dev/null
+    echo edited >"$work/source"
+    make -s -C mnt
+    vofs -C mnt txn commit work
+    make -s -C mnt
+    equal "$(gunzip <mnt/product)" edited
+    finish
+}
+
 test_commit_beside_other_changes_keeps_the_order_of_its_times_and_those_that_were_set() {
     start_project
     local work

@@ -227,6 +227,19 @@ test_new_directory_of_a_large_commit_is_told_though_the_user_enters_it_at_once()
     finish
 }
 
+test_new_directory_is_told_beside_many_new_names_in_an_old_one() {
+    start
+    mkdir mnt/old
+    listen mnt .
+    local i
+    for i in {1..6}; do
+        commit_script "seq -f old/$i-%g 300 | xargs touch; mkdir $i; [ $i -gt 3 ] || touch $i/f"
+        ls "mnt/$i"
+    done
+    equal "$(stop_listening | grep -c CREATE,ISDIR)" 6
+    finish
+}
+
 test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watcher() {
     start
     probe enter "$PWD/mnt" 50

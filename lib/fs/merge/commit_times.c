@@ -43,6 +43,7 @@ struct mtime_plan {
     struct buffer edited;
     struct buffer sources;
     struct set source_inos;
+    int64_t source_limit_ns; /* a file with a later mtime in the base is no source of `edited` */
     bool has_written_a_file;
     bool has_earlier_edit; /* see was_committed_since_begin() */
 };
@@ -101,6 +102,30 @@ static bool was_committed_since_begin(const struct mtime_plan *plan, uint64_t ba
            ns_of(inode->attr.modified) < begin_ns;
 }
 
+/* Whether it is a regular file with no NUL near its start. */
+static bool is_text(const struct op *op, uint64_t ino)
+{
+    uint8_t start[TEXT_SAMPLE_BYTES];
+    struct inode inode;
+    if (inode_load(op->view, ino, &inode) < 0 || !S_ISREG(inode.attr.mode))
+        return false;
+    size_t length = min_u64(sizeof start, inode.attr.size);
+    return content_read(op, &inode, 0, start, length) == 0 && !memchr(start, '\0', length);
+}
+
+/* Raises `source_limit_ns` for an edited file, in case that is really a product. A product is newer
+ * than its sources once it is built. A binary file is taken for a product even if it was out of
+ * date. */
+static void allow_sources_of(struct mtime_plan *plan, uint64_t base_ino, uint64_t ino)
+{
+    struct inode base;
+    int64_t limit_ns = is_text(plan->live, ino) && inode_load(plan->base, base_ino, &base) == 0
+                           ? ns_of(base.attr.modified)
+                           : INT64_MAX;
+    if (limit_ns > plan->source_limit_ns)
+        plan->source_limit_ns = limit_ns;
+}
+
 static int collect_edited(void *context, const struct store_key *key)
 {
     struct mtime_plan *plan = context;
@@ -115,32 +140,28 @@ static int collect_edited(void *context, const struct store_key *key)
             return 0;
         plan->has_earlier_edit = true;
     }
+    if (S_ISREG(inode.attr.mode) && plan->source_limit_ns < INT64_MAX)
+        allow_sources_of(plan, was, is);
     return mtimes_add(&plan->edited, &inode.attr);
 }
 
 /* Whether a file that the transaction wrote looks like a source that the other side has built from.
- * An editor reads a file before it writes it, and a compiler does not. The other side, be it the
- * live tree or a transaction that was committed there, can have built from the file only if it has
- * opened it too. */
-static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino)
+ * The other side is the live tree, or a transaction that was committed there. All this must be so:
+ *
+ * - The transaction read the file before writing it, as an editor does and a compiler does not.
+ * - The other side has opened it.
+ * - In the base, it was no newer than what may have been built from it.
+ * - It is text. cargo reads its binary record of a build before it rewrites it. */
+static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino, uint64_t ino)
 {
     const struct view *transaction = plan->own->view;
     const struct view_info *info = store_view_info(transaction);
+    struct inode base;
     return was_opened_unchanged(transaction, base_ino) &&
            was_opened_elsewhere(plan->own->fs, (struct fs_ref){info->id, base_ino},
-                                plan->has_earlier_edit ? 0 : info->created_ns);
-}
-
-/* Whether it is a regular file with no NUL near its start. cargo reads its binary record of a build
- * before it rewrites it, as an editor does, and that record must stay older than the sources. */
-static bool is_text(const struct op *op, uint64_t ino)
-{
-    uint8_t start[TEXT_SAMPLE_BYTES];
-    struct inode inode;
-    if (inode_load(op->view, ino, &inode) < 0 || !S_ISREG(inode.attr.mode))
-        return false;
-    size_t length = min_u64(sizeof start, inode.attr.size);
-    return content_read(op, &inode, 0, start, length) == 0 && !memchr(start, '\0', length);
+                                plan->has_earlier_edit ? 0 : info->created_ns) &&
+           inode_load(plan->base, base_ino, &base) == 0 &&
+           ns_of(base.attr.modified) <= plan->source_limit_ns && is_text(plan->own, ino);
 }
 
 static int collect_source(void *context, const struct store_key *key)
@@ -148,8 +169,8 @@ static int collect_source(void *context, const struct store_key *key)
     struct mtime_plan *plan = context;
     uint64_t was;
     uint64_t is;
-    if (!find_edit(plan->base, plan->own->view, key, &was, &is) || !is_source_of_both(plan, was) ||
-        !is_text(plan->own, is))
+    if (!find_edit(plan->base, plan->own->view, key, &was, &is) ||
+        !is_source_of_both(plan, was, is))
         return 0;
     return set_add(&plan->source_inos, is) < 0 ? -ENOMEM : 0;
 }
