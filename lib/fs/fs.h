@@ -5,7 +5,8 @@
  *   fs/types.h     limits, and the types that all calls share
  *   fs/files.h     the POSIX calls: attributes, names and content
  *   fs/views.h     snapshots, transactions, restore points, diff and history
- *   fs/merge.h     commit, rollback and restore
+ *   fs/merge.h     commit, update, rollback and restore
+ *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/reserved.h  the names that vofs keeps for itself
  *
  * Every call is atomic, for other threads and across a crash, unless its contract says that it
@@ -23,7 +24,8 @@
  *   tree/     steps within an op: lookups, paths, content, comparing, coping with damage
  *   views/    implements fs/views.h
  *   posix/    implements fs/files.h
- *   merge/    commit and rollback: conflicts, preferences and timestamps
+ *   times/    renews timestamps, so that builds and backups notice a switch
+ *   merge/    commit, update and rollback: conflicts, and how they are settled
  *   restore/  copies a path from an earlier view into a transaction
  *   check/    implements fs/check.h
  *   open/     formats a store, and opens and closes a tree */

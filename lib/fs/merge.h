@@ -1,18 +1,24 @@
-/* Bringing another view's state into the live tree: commit, rollback and restore. fs/fs.h has the
- * rules for all calls. */
+/* Bringing two views together: commit, update, rollback and restore. fs/fs.h has the rules for all
+ * calls. */
 #ifndef VOFS_FS_MERGE_H
 #define VOFS_FS_MERGE_H
 
+#include "fs/plan.h"
 #include "fs/types.h"
 
 /* --- The list of changes --- */
 
-/* What a commit or a rollback changes in the live tree, for callers that cache the tree. Start with
- * a zeroed struct. An item may be listed more than once. */
+/* What a merge or a rollback changes in a view, for callers that cache the tree. Start with a
+ * zeroed struct. An item may be listed more than once. */
 struct fs_changes {
     struct buffer inos;    /* uint64_t: the inodes that change */
     struct buffer names;   /* the names that change; read with fs_changes_next_name() */
     struct buffer orphans; /* uint64_t: the inodes that may have become orphans */
+    struct buffer sizes;   /* struct fs_file_size, sorted: the inodes that a merge writes itself */
+};
+struct fs_file_size {
+    uint64_t ino;
+    uint64_t size;
 };
 /* Empties the lists, and keeps their memory for reuse. */
 void fs_changes_clear(struct fs_changes *changes);
@@ -25,7 +31,7 @@ bool fs_changes_next_name(const struct buffer *names, size_t *cursor, uint64_t *
 /* Hashes a directory and a name in it, for use in a struct set. The result is never 0. */
 uint64_t fs_name_hash(uint64_t directory, const char *name);
 
-/* --- Commit --- */
+/* --- Commit and update --- */
 
 /* The side that wins when both have changed the same file. */
 enum fs_prefer {
@@ -34,28 +40,61 @@ enum fs_prefer {
     PREFER_LIVE,
 };
 
-/* Merges a transaction into the live tree, and ends it. If it conflicts with a change since its
- * begin, and `prefer` does not resolve that, the call fails with -EBUSY and changes nothing.
- * Appends to `changes`, which may be NULL. */
+/* Steps that settle conflicts, and the state that they were drawn up for. */
+struct fs_plan {
+    struct view_id scratch; /* a temporary transaction, which the planner drops in the end */
+    struct view_id base;    /* of the transaction that is to be merged */
+    lsn_t begun; /* what that transaction writes from here on, the planner may not have seen */
+    struct buffer steps; /* see fs/plan.h */
+};
+/* Begins a plan without steps, with a scratch view of the live tree as it is now. */
+int fs_begin_plan(struct fs *fs, struct view_id transaction, struct fs_plan *plan);
+/* Appends the path of each directory in which the transaction has changed names, and of all above
+ * those, each with a NUL and in no order. */
+int fs_list_changed_directories(struct fs *fs, struct view_id transaction, struct buffer *paths);
+
+/* A merge of a transaction and the live tree. */
+struct fs_merge {
+    struct view_id transaction;
+    /* The result stays in the transaction, whose base becomes the live tree as it is now. Otherwise
+     * the merge is a commit: the result goes to the live tree, and the transaction ends. */
+    bool updates;
+    enum fs_prefer prefer;
+    const struct fs_plan *plan; /* or NULL */
+    bool must_be_unopposed;     /* see fs_preview_merge() */
+    /* For an update: the files that are open in the transaction, as sorted uint64_t; or NULL. Those
+     * that the live tree has freed are copied, and stay as orphans. */
+    const struct buffer *open_inos;
+};
+
+/* Makes the merge. If there is a conflict that neither the plan nor the preference settles, it
+ * fails with -EBUSY and changes nothing. Appends to `changes`, which may be NULL. An update fails
+ * with -EPROTONOSUPPORT if the store's mirror is too old for it.
+ *
+ * It does not check the plan's guards, since fs_renew_for_commit() would break them. So preview the
+ * merge first, and let no other change come in between. */
+int fs_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes);
+/* Works as fs_merge() does for a commit without a plan. */
 int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
               struct fs_changes *changes);
-/* Previews fs_commit(): appends what it would change now, or fails with -EBUSY as it would. */
-int fs_preview_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
-                      struct fs_changes *changes);
-/* Appends the paths of the conflicts that would make fs_commit() fail now, each followed by a NUL.
- * A path may appear twice. */
-int fs_conflicts(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
-                 struct buffer *paths);
+/* Previews fs_merge(): appends what it would change now, or fails as it would. It also fails with
+ * -ERESTART if a guard of the plan does not hold, or if the merge must be unopposed and the live
+ * tree has changed since the base. If the guards fail only because the live tree has new names,
+ * which may go again, it fails with -EINPROGRESS. */
+int fs_preview_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes);
+/* Appends the conflicts that would make fs_merge() fail now, for fs_conflict_next() to read.
+ * Settling them may bring a cycle of directories to light. */
+int fs_conflicts(struct fs *fs, const struct fs_merge *request, struct buffer *conflicts);
 
 /* Records that a program has opened a file for reading, in the live tree or in a transaction.
  * fs_renew_for_commit() uses such records to tell a build's sources from its products. */
 void fs_record_open(struct fs *fs, struct fs_ref file);
-/* Adjusts mtimes so that a build after the commit misses no edit. Call it just before fs_commit(),
+/* Adjusts mtimes so that a build after the commit misses no edit. Call it just before fs_merge(),
  * and let no other change come in between.
  *
  * It does nothing if the live tree is unchanged since the begin. Otherwise the files that the
  * transaction wrote get the present mtime, and so do those that it read and the live tree edited;
- * fs/merge/commit_times.c explains their order. It works in steps, and appends the struct fs_ref of
+ * fs/times/commit_times.c explains their order. It works in steps, and appends the struct fs_ref of
  * each such file to `renewed` even if it fails. */
 int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer *renewed);
 

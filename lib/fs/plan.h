@@ -34,6 +34,11 @@ struct fs_conflict {
     /* Where the base, the transaction and the live tree have the file or directory. A side that has
      * replaced it has it at the same name. A path is "" if that side has nothing. */
     const char *paths[SIDE_SCRATCH];
+    /* Whether a side has it under another name than the base. Paths can also differ because a
+     * directory above has moved. */
+    bool is_moved[SIDE_SCRATCH];
+    bool is_at_one_name;          /* both sides have it, and under the same name */
+    bool is_intact[SIDE_SCRATCH]; /* the side has the base's own file, and has not edited it */
 };
 
 /* Returns the one path that stands for the conflict: the transaction's if it has one, or else the
@@ -59,9 +64,9 @@ enum fs_verb {
     /* Makes the path and all below it come out as that side has them, in conflict or not. The side
      * is the transaction or the live tree. */
     VERB_KEEP,
-    /* Makes the name at that place lead to the file at `from`, or to nothing if there is none. A
-     * directory is taken without its content, and only from the scratch view. Of two steps for one
-     * name, the later counts. */
+    /* Makes the name at that place lead to the file at `from`, or to nothing if there is none or
+     * its path is empty. A directory of the scratch view is taken without its content. Of two steps
+     * for one name, the later counts. */
     VERB_TAKE,
     /* At and below the path, a directory that a side has made anew counts as the one that it
      * replaces, and two sides that removed a directory or made the same move agree. */

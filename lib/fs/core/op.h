@@ -30,8 +30,8 @@ struct fs {
     /* The parts that subsystems own. The check uses none of them, and leaves them zero. */
     struct salvage salvage;
     _Atomic uint64_t user_bytes_written; /* fs/posix/io.c */
-    struct renewals *renewals;           /* fs/merge/renewal.c */
-    struct recent_opens *recent_opens;   /* fs/merge/opens.c */
+    struct renewals *renewals;           /* fs/times/renewal.c */
+    struct recent_opens *recent_opens;   /* fs/times/opens.c */
 };
 
 struct op {

@@ -50,18 +50,30 @@ const char *fs_conflict_path(const struct fs_conflict *conflict)
 
 int fs_conflict_append(struct buffer *list, const struct fs_conflict *conflict)
 {
-    const char *words[] = {(char[]){digit_of(conflict->kind), '\0'}, conflict->paths[SIDE_BASE],
-                           conflict->paths[SIDE_TRANSACTION], conflict->paths[SIDE_LIVE]};
+    const char digits[] = {digit_of(conflict->kind),
+                           digit_of(conflict->is_at_one_name),
+                           digit_of(conflict->is_moved[SIDE_TRANSACTION]),
+                           digit_of(conflict->is_moved[SIDE_LIVE]),
+                           digit_of(conflict->is_intact[SIDE_TRANSACTION]),
+                           digit_of(conflict->is_intact[SIDE_LIVE]),
+                           '\0'};
+    const char *words[] = {digits, conflict->paths[SIDE_BASE], conflict->paths[SIDE_TRANSACTION],
+                           conflict->paths[SIDE_LIVE]};
     return append_words(list, words, 4);
 }
 
 bool fs_conflict_next(const struct buffer *list, size_t *cursor, struct fs_conflict *conflict)
 {
     const char *words[4];
-    if (!read_words(list, cursor, words, 4) || !is_digit_below(words[0][0], CONFLICT_KINDS))
+    if (!read_words(list, cursor, words, 4) || strlen(words[0]) != 6 ||
+        !is_digit_below(words[0][0], CONFLICT_KINDS))
         return false;
-    *conflict = (struct fs_conflict){(enum fs_conflict_kind)(words[0][0] - '0'),
-                                     {words[1], words[2], words[3]}};
+    const char *digits = words[0];
+    *conflict = (struct fs_conflict){.kind = (enum fs_conflict_kind)(digits[0] - '0'),
+                                     .paths = {words[1], words[2], words[3]},
+                                     .is_at_one_name = digits[1] == '1',
+                                     .is_moved = {false, digits[2] == '1', digits[3] == '1'},
+                                     .is_intact = {false, digits[4] == '1', digits[5] == '1'}};
     return true;
 }
 

@@ -7,7 +7,7 @@
 #include "fs/core/op.h"
 #include "fs/merge.h"
 #include "fs/merge/changes.h"
-#include "fs/merge/renewal.h"
+#include "fs/times/renewal.h"
 
 static int list_rollback(const struct op *op, struct fs_changes *changes)
 {

@@ -2,11 +2,11 @@
 #ifndef VOFS_FS_MERGE_SERIALIZABLE_H
 #define VOFS_FS_MERGE_SERIALIZABLE_H
 
-#include "fs/merge/three_way.h"
+#include "fs/merge/model.h"
 
-/* Calls merge_conflict() for everything that the transaction has read and the live tree has changed
- * since the begin. No preference resolves these. Does nothing unless the transaction is
- * serializable. */
-int merge_check_read_set(struct merge *merge);
+/* Reports a conflict for everything that the transaction has read and the live tree has changed
+ * since the begin. Only a plan's preference for such a path settles it, and not the side that is
+ * preferred everywhere. Does nothing unless the transaction is serializable. */
+void check_read_set(struct merge *merge);
 
 #endif

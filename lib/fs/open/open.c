@@ -3,8 +3,8 @@
 #include "fs/fs.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
-#include "fs/merge/opens.h"
-#include "fs/merge/renewal.h"
+#include "fs/times/opens.h"
+#include "fs/times/renewal.h"
 #include "fs/posix/orphans.h"
 #include "fs/types.h"
 

@@ -6,7 +6,7 @@
 #include "fs/core/timespec.h"
 #include "fs/files.h"
 #include "fs/merge.h"
-#include "fs/merge/renewal.h"
+#include "fs/times/renewal.h"
 #include "fs/restore/copy.h"
 #include "fs/restore/room.h"
 #include "fs/tree/path.h"

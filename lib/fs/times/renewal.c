@@ -1,5 +1,5 @@
 /* Giving inodes the present time, and remembering that nothing else about them changed. */
-#include "fs/merge/renewal.h"
+#include "fs/times/renewal.h"
 #include "fs/core/op.h"
 #include "fs/core/timespec.h"
 #include "fs/layout/inode.h"

@@ -21,8 +21,8 @@
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
 #include "fs/merge.h"
-#include "fs/merge/opens.h"
-#include "fs/merge/renewal.h"
+#include "fs/times/opens.h"
+#include "fs/times/renewal.h"
 #include "fs/tree/content.h"
 #include "fs/types.h"
 
@@ -45,7 +45,7 @@ struct mtime_plan {
     struct set source_inos;
     int64_t source_limit_ns; /* a file with a later mtime in the base is no source of `edited` */
     bool has_written_a_file;
-    bool has_earlier_edit; /* see was_committed_since_begin() */
+    bool has_earlier_edit; /* see was_edited_earlier() */
 };
 
 /* Loads the inode, and returns whether it has a name, and an mtime between the begin and now. Any
@@ -63,8 +63,13 @@ static int collect_written(void *context, const struct store_key *key)
 {
     struct mtime_plan *plan = context;
     struct inode inode;
+    struct inode base;
     if (key->name_length > 0 ||
         !was_modified_since_begin(plan, plan->own->view, key->owner, &inode))
+        return 0;
+    /* After an update, the base has such files too. */
+    if (inode_load(plan->base, key->owner, &base) == 0 &&
+        same_time(base.attr.modified, inode.attr.modified))
         return 0;
     plan->has_written_a_file |= !S_ISDIR(inode.attr.mode);
     return mtimes_add(&plan->written, &inode.attr);
@@ -86,16 +91,19 @@ static bool find_edit(const struct view *base, const struct view *view, const st
     return was.ino != 0 && is.ino != 0;
 }
 
-/* Loads the live inode, and returns whether another transaction wrote it before this one began, and
- * committed it since. Its mtime is then older than the begin without having been set on purpose.
- * One that has gone back from the base's was set, and must stay. */
-static bool was_committed_since_begin(const struct mtime_plan *plan, uint64_t base_ino,
-                                      uint64_t ino, struct inode *inode)
+/* Loads the live inode, and returns whether it was edited before the transaction began, but is
+ * newer than the base. That is so if another transaction wrote it and committed it since, or if
+ * this one began at an earlier point. Its mtime is then older than the begin without having been
+ * set on purpose. One that has gone back from the base's was set, and must stay. */
+static bool was_edited_earlier(const struct mtime_plan *plan, uint64_t base_ino, uint64_t ino,
+                               struct inode *inode)
 {
-    int64_t begin_ns = store_view_info(plan->own->view)->created_ns;
+    const struct view_info *info = store_view_info(plan->own->view);
+    int64_t begin_ns = info->created_ns;
+    bool began_on_live = info->base.number + 1 == info->id.number;
     struct store_key key = inode_key(ino);
     struct inode base;
-    return store_commit_time(plan->live->view, &key) >= begin_ns &&
+    return (!began_on_live || store_commit_time(plan->live->view, &key) >= begin_ns) &&
            inode_load(plan->base, base_ino, &base) == 0 &&
            inode_load(plan->live->view, ino, inode) == 0 && inode->attr.links > 0 &&
            ns_of(inode->attr.modified) > ns_of(base.attr.modified) &&
@@ -136,7 +144,7 @@ static int collect_edited(void *context, const struct store_key *key)
         !was_opened(plan->own->view, was))
         return 0;
     if (!was_modified_since_begin(plan, plan->live->view, is, &inode)) {
-        if (!was_committed_since_begin(plan, was, is, &inode))
+        if (!was_edited_earlier(plan, was, is, &inode))
             return 0;
         plan->has_earlier_edit = true;
     }

@@ -4,8 +4,8 @@
  * that it changes. A renewal in the live tree must not make an open transaction conflict, though.
  * `fs->renewals` therefore remembers the recent ones, in memory, under the store's lock. Forgetting
  * a renewal can cause a needless conflict, but never hides a real one. */
-#ifndef VOFS_FS_MERGE_RENEWAL_H
-#define VOFS_FS_MERGE_RENEWAL_H
+#ifndef VOFS_FS_TIMES_RENEWAL_H
+#define VOFS_FS_TIMES_RENEWAL_H
 
 #include "fs/core/op.h"
 #include "fs/types.h"

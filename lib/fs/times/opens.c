@@ -1,5 +1,5 @@
 /* Recording which files programs have opened for reading. */
-#include "fs/merge/opens.h"
+#include "fs/times/opens.h"
 #include "fs/core/op.h"
 #include "fs/core/timespec.h"
 #include "fs/layout/key.h"

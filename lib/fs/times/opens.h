@@ -4,8 +4,8 @@
  * After a crash, a serializable transaction counts every file as opened, and any other none. The
  * latest opens in the live tree and in all transactions are also in a table in memory, which needs
  * no lock, and is empty after a mount. */
-#ifndef VOFS_FS_MERGE_OPENS_H
-#define VOFS_FS_MERGE_OPENS_H
+#ifndef VOFS_FS_TIMES_OPENS_H
+#define VOFS_FS_TIMES_OPENS_H
 
 #include "fs/types.h"
 

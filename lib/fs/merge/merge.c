@@ -1,0 +1,170 @@
+/* The calls that run a merge. model.h describes its steps. */
+#include "fs/merge.h"
+#include "fs/layout/key.h"
+#include "fs/merge/changes.h"
+#include "fs/merge/conflicts.h"
+#include "fs/merge/directory_output.h"
+#include "fs/merge/file_output.h"
+#include "fs/merge/guards.h"
+#include "fs/merge/model.h"
+#include "fs/merge/output.h"
+#include "fs/merge/pairing.h"
+#include "fs/merge/rules.h"
+#include "fs/merge/serializable.h"
+#include "fs/merge/shape.h"
+#include "fs/merge/steps.h"
+#include "fs/times/renewal.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+/* Whether the transaction has moved a directory that could then be part of a cycle. One without
+ * directory entries cannot be, so most inodes need not be read. */
+static bool has_moved_directory(struct merge *merge, uint64_t ino)
+{
+    struct store_key dirents = kind_key(ino, &(const uint8_t){MEMBER_DIRENT});
+    struct inode was;
+    struct inode is;
+    return store_may_have_members(merge->op->view, &dirents) &&
+           inode_load(merge->views[SIDE_BASE], ino, &was) == 0 && S_ISDIR(was.attr.mode) &&
+           side_load(merge, SIDE_TRANSACTION, ino, &is) && is.attr.parent != was.attr.parent;
+}
+
+/* Visits each object that the transaction has written, and loads it if the live tree has written it
+ * too. Chunks, aliases, xattrs and orphan marks change only together with their inode. */
+static int load_if_shared(void *context, const struct store_key *key)
+{
+    struct merge *merge = context;
+    const struct view *base = merge->views[SIDE_BASE];
+    const struct view *live = merge->views[SIDE_LIVE];
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    if (key->name_length == 0 && (!is_untouched(merge->op->fs, base, live, key->owner) ||
+                                  has_moved_directory(merge, key->owner)))
+        (void)node_get(merge, key->owner);
+    else if (key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key) &&
+             parse_dirent(key, &hash, name))
+        (void)slot_get(merge, node_get(merge, key->owner), name);
+    return merge->error;
+}
+
+/* The files that are open in the transaction must outlast an update. */
+static void load_open_files(struct merge *merge)
+{
+    const struct buffer *list = merge->request->open_inos;
+    for (size_t i = 0; list && i < list->length / sizeof(uint64_t); i++) {
+        uint64_t ino = ((const uint64_t *)list->data)[i];
+        if (is_freed_in_live(merge, ino))
+            (void)node_get(merge, ino);
+    }
+}
+
+static void write_result(struct merge *merge)
+{
+    struct node *node;
+    for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++)
+        if (!node->is_directory)
+            output_file(merge, node);
+    for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++)
+        if (node->is_directory)
+            output_directory(merge, node);
+    /* The view that gets the result takes on all that the other side has written. */
+    const struct view *other = merge->views[merge->request->updates ? SIDE_LIVE : SIDE_TRANSACTION];
+    if (merge->changes && merge->error == 0) {
+        merge_check(
+            merge, store_scan_changes(other, merge->views[SIDE_BASE], changes_add, merge->changes));
+        buffer_sort(&merge->changes->sizes, sizeof(struct fs_file_size));
+    }
+}
+
+static int find_views(struct merge *merge)
+{
+    const struct container *container = merge->op->fs->container;
+    const struct fs_plan *plan = merge->request->plan;
+    merge->views[SIDE_BASE] = store_base(merge->op->view);
+    merge->views[SIDE_TRANSACTION] = merge->op->view;
+    merge->views[SIDE_LIVE] = store_view(container, LIVE_VIEW);
+    merge->views[SIDE_SCRATCH] = plan ? store_view(container, plan->scratch) : NULL;
+    if (plan && (!merge->views[SIDE_SCRATCH] || !store_base(merge->views[SIDE_SCRATCH])))
+        return -ERESTART;
+    return merge->views[SIDE_BASE] ? 0 : -EINVAL;
+}
+
+static int run(struct merge *merge)
+{
+    int result = find_views(merge);
+    if (result < 0)
+        return result;
+    bool is_opposed = !store_live_is_unchanged_since(merge->op->view);
+    if (merge->is_dry_run && is_opposed && merge->request->must_be_unopposed)
+        return -ERESTART;
+    rules_load(merge);
+    if (merge->is_dry_run && !merge->conflicts)
+        guards_check(merge);
+    check_read_set(merge);
+    if (is_opposed && merge->error == 0) {
+        pair_directories(merge);
+        (void)store_scan_changes(merge->op->view, merge->views[SIDE_BASE], load_if_shared, merge);
+        load_open_files(merge);
+    }
+    steps_apply(merge);
+    conflicts_settle(merge);
+    shape_mend(merge);
+    if (!merge->conflicts)
+        write_result(merge);
+    rules_free(merge);
+    model_free(merge);
+    return merge->error;
+}
+
+static int finish(struct op *op, bool updates)
+{
+    if (!updates)
+        return store_commit(op->view, &op->batch, op_is_restore(op) ? CAUSE_RESTORE : CAUSE_COMMIT);
+    return store_live_is_unchanged_since(op->view) ? 0 : store_update(op->view, &op->batch);
+}
+
+int fs_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes)
+{
+    struct op op;
+    int result =
+        (request->updates ? op_begin_write : op_begin_commit)(&op, fs, request->transaction);
+    if (result == 0)
+        result = run(&(struct merge){.op = &op, .request = request, .changes = changes});
+    if (result == 0)
+        result = finish(&op, request->updates);
+    return op_end_write(&op, result,
+                        CLAIM_ADJUST); /* the batch is empty unless nothing has moved */
+}
+
+int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
+              struct fs_changes *changes)
+{
+    return fs_merge(fs, &(struct fs_merge){.transaction = transaction, .prefer = prefer}, changes);
+}
+
+/* Runs the merge under the read lock, for its lists of changes or conflicts, and discards the
+ * batch. */
+static int dry_run(struct fs *fs, struct merge merge)
+{
+    struct op op;
+    int result = op_begin_read(&op, fs, merge.request->transaction);
+    merge.op = &op;
+    merge.is_dry_run = true;
+    if (result == 0 && merge.request->updates)
+        result = op_check_writable(&op);
+    if (result == 0)
+        result = run(&merge);
+    batch_free(&op.batch);
+    return op_end_read(&op, result);
+}
+
+int fs_preview_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes)
+{
+    return dry_run(fs, (struct merge){.request = request, .changes = changes});
+}
+
+int fs_conflicts(struct fs *fs, const struct fs_merge *request, struct buffer *conflicts)
+{
+    return dry_run(fs, (struct merge){.request = request, .conflicts = conflicts});
+}

@@ -1,0 +1,387 @@
+#include "fs/merge/model.h"
+#include "base/arith.h"
+#include "fs/layout/key.h"
+#include "fs/times/renewal.h"
+#include "fs/tree/compare.h"
+#include "fs/tree/path.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <search.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* An item of `nodes_by_ino`. A directory may have several. */
+struct numbered_node {
+    uint64_t ino;
+    struct node *node;
+};
+
+bool merge_check(struct merge *merge, int result)
+{
+    if (merge->error == 0 && result < 0)
+        merge->error = result;
+    return merge->error == 0;
+}
+
+bool side_load(struct merge *merge, enum fs_side side, uint64_t ino, struct inode *inode)
+{
+    int result =
+        merge->views[side] && ino != 0 ? inode_load(merge->views[side], ino, inode) : -ESTALE;
+    return result != -ESTALE && merge_check(merge, result);
+}
+
+bool side_links(struct merge *merge, enum fs_side side, uint64_t ino)
+{
+    struct inode inode;
+    return side_load(merge, side, ino, &inode) && inode.attr.links > 0;
+}
+
+bool side_differs(struct merge *merge, const struct inode *in_base, enum fs_side side,
+                  const struct inode *inode)
+{
+    struct op base = {.fs = merge->op->fs, .view = (struct view *)merge->views[SIDE_BASE]};
+    struct op other = {.fs = merge->op->fs, .view = (struct view *)merge->views[side]};
+    int result =
+        files_differ(&(struct loaded_file){&base, *in_base}, &(struct loaded_file){&other, *inode});
+    return merge_check(merge, result) && result > 0;
+}
+
+struct directory_entry side_dirent(struct merge *merge, enum fs_side side, uint64_t directory,
+                                   const char *name)
+{
+    struct member_key member;
+    struct directory_entry dirent = {0};
+    if (directory != 0 &&
+        !merge_check(merge,
+                     dirent_find(merge->views[side],
+                                 dirent_key(&member, merge->op->fs, directory, name), &dirent)))
+        return (struct directory_entry){0};
+    return dirent;
+}
+
+enum fs_side overlay_side(const struct merge *merge, const struct store_key *key)
+{
+    return store_own_blocks(merge->op->view, key) != 0 ? SIDE_TRANSACTION : SIDE_LIVE;
+}
+
+static int compare_numbers(const void *a, const void *b)
+{
+    return compare_u64(((const struct numbered_node *)a)->ino,
+                       ((const struct numbered_node *)b)->ino);
+}
+
+struct node *node_find(const struct merge *merge, uint64_t ino)
+{
+    struct numbered_node **found =
+        tfind(&(struct numbered_node){.ino = ino}, &merge->nodes_by_ino, compare_numbers);
+    return found ? (*found)->node : NULL;
+}
+
+static void add_number(struct merge *merge, struct node *node, uint64_t ino)
+{
+    if (ino == 0 || node_find(merge, ino))
+        return;
+    struct numbered_node *item = malloc(sizeof *item);
+    if (item)
+        *item = (struct numbered_node){ino, node};
+    if (!item || !tsearch(item, &merge->nodes_by_ino, compare_numbers)) {
+        free(item);
+        merge_check(merge, -ENOMEM);
+    }
+}
+
+static struct node *node_add(struct merge *merge, const struct node *loaded)
+{
+    struct node *node = merge->error == 0 ? malloc(sizeof *node) : NULL;
+    if (!node || !list_add(merge, &merge->nodes, node)) {
+        free(node);
+        merge_check(merge, -ENOMEM);
+        return NULL;
+    }
+    *node = *loaded;
+    add_number(merge, node, node->ino);
+    for (int side = 0; side < TREES; side++)
+        add_number(merge, node, node->inos[side]);
+    return merge->error == 0 ? node : NULL;
+}
+
+/* A file that was only linked, moved or renewed is not edited. */
+static bool is_edited(struct merge *merge, const struct node *file, enum fs_side side,
+                      const struct inode inodes[SIDES])
+{
+    struct fs *fs = merge->op->fs;
+    if (file->inos[side] == 0 || file->inos[SIDE_BASE] == 0 || side == SIDE_SCRATCH)
+        return file->inos[side] != 0;
+    if (side == SIDE_LIVE &&
+        is_untouched(fs, merge->views[SIDE_BASE], merge->views[SIDE_LIVE], file->ino))
+        return false;
+    return side_differs(merge, &inodes[SIDE_BASE], side, &inodes[side]);
+}
+
+struct node *node_get(struct merge *merge, uint64_t ino)
+{
+    struct node *found = node_find(merge, ino);
+    if (found)
+        return merge->error == 0 ? found : NULL;
+    struct node node = {.ino = ino};
+    struct inode inodes[SIDES];
+    for (enum fs_side side = SIDE_BASE; side < SIDES; side++) {
+        if (!side_load(merge, side, ino, &inodes[side]))
+            continue;
+        node.is_directory = S_ISDIR(inodes[side].attr.mode);
+        node.inos[side] = inodes[side].attr.links > 0 ? ino : 0;
+    }
+    for (enum fs_side side = SIDE_TRANSACTION; side < SIDES && !node.is_directory; side++)
+        node.is_edited[side] = is_edited(merge, &node, side, inodes);
+    return node_add(merge, &node);
+}
+
+/* The result gets the number of a directory that was made anew, since the old one may have been
+ * freed. If both sides have made one, the live tree's stays, for the sake of the programs that are
+ * in it. */
+struct node *node_pair(struct merge *merge, const uint64_t inos[TREES])
+{
+    bool is_new_in_live = inos[SIDE_LIVE] != 0 && inos[SIDE_LIVE] != inos[SIDE_BASE];
+    struct node node = {.ino = inos[is_new_in_live ? SIDE_LIVE : SIDE_TRANSACTION],
+                        .is_directory = true};
+    memcpy(node.inos, inos, TREES * sizeof *inos);
+    return node_add(merge, &node);
+}
+
+struct loader {
+    struct merge *merge;
+    struct node *node;
+    enum fs_side side;
+    uint32_t count;
+};
+
+static int add_name(void *context, uint64_t directory, const char *name)
+{
+    struct loader *loader = context;
+    struct node *node = loader->node;
+    struct slot *slot = slot_get(loader->merge, node_get(loader->merge, directory), name);
+    if (!slot)
+        return loader->merge->error;
+    loader->count++;
+    node->location[loader->side] = slot;
+    for (enum fs_side earlier = SIDE_BASE; earlier < loader->side; earlier++)
+        if (slot->inos[earlier] == node->ino)
+            return 0;
+    list_add(loader->merge, &node->slots, slot);
+    return loader->merge->error;
+}
+
+/* A name that damage has hidden fails the merge, which would otherwise miscount the links. */
+void node_load_slots(struct merge *merge, struct node *node)
+{
+    for (int side = 0; side < TREES && !node->has_slots && node->ino != FS_ROOT; side++) {
+        struct inode inode;
+        struct loader loader = {merge, node, (enum fs_side)side, 0};
+        if (!side_load(merge, loader.side, node->inos[side], &inode))
+            continue;
+        merge_check(merge,
+                    scan_names(merge->op->fs, merge->views[side], &inode, add_name, &loader));
+        if (loader.count != (node->is_directory ? 1 : inode.attr.links))
+            merge_check(merge, -EBADMSG);
+    }
+    node->has_slots = true;
+}
+
+static int add_child(void *context, const struct store_key *key)
+{
+    const struct loader *loader = context;
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    if (parse_dirent(key, &hash, name))
+        (void)slot_get(loader->merge, loader->node, name);
+    return loader->merge->error;
+}
+
+void node_load_children(struct merge *merge, struct node *directory)
+{
+    for (int side = 0; side < TREES && !directory->has_all_children; side++)
+        if (directory->inos[side] != 0)
+            scan_members(merge->views[side], directory->inos[side], MEMBER_DIRENT, 0, add_child,
+                         &(struct loader){.merge = merge, .node = directory});
+    directory->has_all_children = true;
+}
+
+size_t node_count_names(struct merge *merge, struct node *node, struct slot **last)
+{
+    size_t count = 0;
+    struct slot *found = NULL;
+    struct slot *slot;
+    node_load_slots(merge, node);
+    for (size_t i = 0; (slot = list_at(merge, &node->slots, i)); i++) {
+        count += slot->result.ino == node->ino;
+        found = slot->result.ino == node->ino ? slot : found;
+    }
+    if (last)
+        *last = found;
+    return count;
+}
+
+const char *node_path(struct merge *merge, struct node *directory, enum fs_side side)
+{
+    if (directory->paths[side])
+        return directory->paths[side];
+    struct buffer path = {0};
+    int result = inode_path(merge->op->fs, merge->views[side], directory->inos[side], &path);
+    char number[32];
+    snprintf(number, sizeof number, "(inode %" PRIu64 ")", directory->ino);
+    if (result == 0 || result == -ENOENT)
+        result = buffer_append_text(&path, result == 0 ? "" : number);
+    if (result < 0)
+        buffer_free(&path);
+    merge_check(merge, result);
+    directory->paths[side] = path.data;
+    return path.data ? path.data : "";
+}
+
+static int compare_slots(const void *left, const void *right)
+{
+    const struct slot *a = left;
+    const struct slot *b = right;
+    return a->directory != b->directory ? compare_u64(a->directory->ino, b->directory->ino)
+                                        : strcmp(a->name, b->name);
+}
+
+static void load_slot(struct merge *merge, struct slot *slot)
+{
+    for (int side = 0; side < TREES; side++) {
+        struct directory_entry stored =
+            side_dirent(merge, (enum fs_side)side, slot->directory->inos[side], slot->name);
+        const struct node *paired = S_ISDIR(stored.type) ? node_find(merge, stored.ino) : NULL;
+        slot->stored[side] = stored;
+        slot->inos[side] = paired ? paired->ino : stored.ino;
+    }
+    bool takes_live = !slot_is_changed(slot, SIDE_TRANSACTION) ||
+                      (slot_is_changed(slot, SIDE_LIVE) && slot->inos[SIDE_TRANSACTION] == 0);
+    slot->result = slot_entry(slot, takes_live ? SIDE_LIVE : SIDE_TRANSACTION);
+}
+
+struct slot *slot_get(struct merge *merge, struct node *directory, const char *name)
+{
+    size_t size = strlen(name) + 1;
+    struct slot *slot = directory && merge->error == 0 ? calloc(1, sizeof *slot + size) : NULL;
+    if (!slot || buffer_reserve(&merge->slots, sizeof(void *)) < 0) {
+        free(slot);
+        merge_check(merge, -ENOMEM);
+        return NULL;
+    }
+    slot->directory = directory;
+    memcpy(slot->name, name, size);
+    struct slot **found = tsearch(slot, &merge->slots_by_name, compare_slots);
+    if (!found || *found != slot) {
+        free(slot);
+        merge_check(merge, found ? 0 : -ENOMEM);
+        return found ? *found : NULL;
+    }
+    list_add(merge, &merge->slots, slot);
+    load_slot(merge, slot);
+    return list_add(merge, &directory->children, slot) ? slot : NULL;
+}
+
+static void load_occupants(struct merge *merge, const struct slot *slot)
+{
+    for (int side = SIDE_TRANSACTION; side < TREES; side++)
+        if (slot->inos[side] != 0)
+            (void)node_get(merge, slot->inos[side]);
+}
+
+void slot_settle(struct merge *merge, struct slot *slot, struct directory_entry result,
+                 enum fs_side version)
+{
+    slot->result = result;
+    slot->version = version;
+    slot->is_settled = true;
+    load_occupants(merge, slot);
+    struct node *node = result.ino != 0 ? node_get(merge, result.ino) : NULL;
+    if (!node)
+        return;
+    node_load_slots(merge, node);
+    for (int side = 0; side < TREES; side++)
+        if (slot->inos[side] == node->ino)
+            return;
+    const struct slot *listed;
+    for (size_t i = 0; (listed = list_at(merge, &node->slots, i)); i++)
+        if (listed == slot)
+            return;
+    list_add(merge, &node->slots, slot);
+}
+
+bool slot_needs_write(const struct merge *merge, const struct slot *slot, uint64_t ino)
+{
+    struct member_key member;
+    enum fs_side side = overlay_side(merge, dirent_key(&member, merge->op->fs, ino, slot->name));
+    /* A directory that a view has no name for is empty there. */
+    uint64_t overlaid = slot->directory->inos[side] == ino ? slot->stored[side].ino : 0;
+    return overlaid != (ino == slot->directory->ino ? slot->result.ino : 0);
+}
+
+const char *slot_path(struct merge *merge, const struct slot *slot, enum fs_side side,
+                      struct buffer *path)
+{
+    const char *directory = node_path(merge, slot->directory, side);
+    path->length = 0;
+    int result = buffer_append(path, directory, strlen(directory));
+    if (result == 0)
+        result = path_join(path, 0, slot->name);
+    if (result == 0)
+        result = buffer_append(path, "", 1);
+    return merge_check(merge, result) ? path->data : "";
+}
+
+static void expand_node(struct merge *merge, struct node *node)
+{
+    node_load_slots(merge, node);
+    const uint64_t *inos = node->inos;
+    bool is_one_inode =
+        inos[SIDE_TRANSACTION] == inos[SIDE_LIVE] && inos[SIDE_LIVE] == inos[SIDE_BASE];
+    bool is_new_on_one_side =
+        inos[SIDE_BASE] == 0 && (inos[SIDE_TRANSACTION] == 0 || inos[SIDE_LIVE] == 0);
+    if (node->is_directory && !is_one_inode && !is_new_on_one_side)
+        node_load_children(merge, node);
+}
+
+static void expand_slot(struct merge *merge, const struct slot *slot)
+{
+    if ((slot_is_changed(slot, SIDE_TRANSACTION) && slot_is_changed(slot, SIDE_LIVE)) ||
+        slot_needs_write(merge, slot, slot->directory->ino))
+        load_occupants(merge, slot);
+}
+
+void model_expand(struct merge *merge)
+{
+    for (;;) {
+        struct node *node = list_at(merge, &merge->nodes, merge->expanded_nodes);
+        struct slot *slot = list_at(merge, &merge->slots, merge->expanded_slots);
+        if (!node && !slot)
+            return;
+        merge->expanded_nodes += node != NULL;
+        merge->expanded_slots += slot != NULL;
+        if (node)
+            expand_node(merge, node);
+        if (slot)
+            expand_slot(merge, slot);
+    }
+}
+
+void model_free(struct merge *merge)
+{
+    struct node **nodes = merge->nodes.data;
+    for (size_t i = 0; i < merge->nodes.length / sizeof(void *); i++) {
+        buffer_free(&nodes[i]->slots);
+        buffer_free(&nodes[i]->children);
+        for (int side = 0; side < TREES; side++)
+            free(nodes[i]->paths[side]);
+        free(nodes[i]);
+    }
+    tdestroy(merge->nodes_by_ino, free);
+    tdestroy(merge->slots_by_name, free);
+    buffer_free(&merge->nodes);
+    buffer_free(&merge->slots);
+}

@@ -1,0 +1,182 @@
+/* The three-way merge behind a commit and an update, and its model of the tree.
+ *
+ * A merge compares three views: the transaction, its base, and the live tree. The store can only
+ * lay all that the transaction wrote over the live tree, which gives the *overlay*. The overlay is
+ * right wherever just one side has made changes. So the merge loads only the places where the sides
+ * meet, decides how those must come out, and adds to the op's batch whatever the overlay has wrong.
+ *
+ * The model has two parts. A *node* is a file or a directory, and a *slot* is a name in a
+ * directory. All decisions are made on slots. Link counts, sizes, aliases and orphans follow from
+ * them, so no decision can give an unsound tree.
+ *
+ * merge.c runs these steps, all under one hold of the store's lock:
+ *
+ * 1. rules.h         reads what the plan says about whole subtrees.
+ * 2. pairing.h       finds the directories that are one although their inode numbers differ.
+ * 3. merge.c         loads what both sides have written.
+ * 4. steps.h         settles the slots that the plan names.
+ * 5. conflicts.h     finds the conflicts, and has settle.h settle those that have a preferred side.
+ * 6. shape.h         makes sure that the directories form a tree.
+ * 7. file_output.h and directory_output.h correct the overlay.
+ *
+ * A failure is kept in `merge->error`, and makes the remaining steps do nothing. A function that
+ * returns a pointer gives NULL only after a failure, unless its contract says otherwise. */
+#ifndef VOFS_FS_MERGE_MODEL_H
+#define VOFS_FS_MERGE_MODEL_H
+
+#include "fs/core/op.h"
+#include "fs/layout/dirent.h"
+#include "fs/layout/inode.h"
+#include "fs/merge.h"
+
+enum {
+    TREES = SIDE_SCRATCH /* the base, the transaction and the live tree */
+};
+/* Where a side is expected, the base stands for "neither". */
+#define NO_SIDE SIDE_BASE
+
+struct node {
+    uint64_t ino; /* its number in the result */
+    /* Its number in each view, or 0 if it has no name there. Only those of a directory can
+     * differ. */
+    uint64_t inos[SIDES];
+    bool is_directory;
+    enum fs_side winner; /* the side that its conflict was settled for */
+    struct buffer slots; /* each slot that leads to it in a view, or was settled to do so */
+    bool has_slots;
+
+    /* For a file. */
+    bool is_edited[SIDES]; /* the view has other content or attributes for it than the base */
+    bool is_disputed;      /* the changes of the two sides conflict */
+
+    /* For a directory. */
+    struct slot *location[TREES]; /* its name in each view, or NULL; set with `slots` */
+    struct buffer children;       /* the slots in it that are loaded */
+    bool has_all_children;
+    bool is_connected;  /* the result is known to lead from the root to it */
+    char *paths[TREES]; /* a cache for node_path() */
+};
+
+struct slot {
+    struct node *directory;
+    struct directory_entry stored[TREES]; /* as each view has it; inode 0 if it is absent */
+    uint64_t inos[TREES];                 /* the nodes that those lead to */
+    struct directory_entry result;        /* at first what the side that changed it has */
+    enum fs_side version;                 /* if set, the view whose file the result must be */
+    bool is_settled;                      /* a step or a preference has chosen the result */
+    bool is_disputed;
+    char name[];
+};
+
+struct merge {
+    struct op *op; /* on the transaction; its batch collects the corrections */
+    const struct fs_merge *request;
+    const struct view *views[SIDES]; /* the scratch view is NULL without a plan */
+    bool is_dry_run;                 /* the batch will not be applied */
+    struct fs_changes *changes;      /* collects what the merge changes, or is NULL */
+    struct buffer *conflicts;        /* collects them; if NULL, the first one is a failure */
+    bool has_conflicts;
+    int error;
+
+    /* model.c */
+    struct buffer nodes, slots;         /* in the order in which they were loaded */
+    void *nodes_by_ino, *slots_by_name; /* tsearch() trees */
+    size_t expanded_nodes, expanded_slots;
+
+    /* rules.c */
+    void *rules; /* a tsearch() tree */
+};
+
+/* Keeps `result` if it is the merge's first failure. Returns whether the merge has had none. */
+bool merge_check(struct merge *merge, int result);
+
+/* --- Lists. The buffers above that hold nodes or slots are arrays of pointers. --- */
+
+/* Returns the pointer at that index, or NULL past the end and once the merge has failed. */
+static inline void *list_at(const struct merge *merge, const struct buffer *list, size_t index)
+{
+    return merge->error == 0 && index < list->length / sizeof(void *) ? ((void **)list->data)[index]
+                                                                      : NULL;
+}
+/* Appends a pointer, and returns as merge_check() does. */
+static inline bool list_add(struct merge *merge, struct buffer *list, void *item)
+{
+    return merge_check(merge, buffer_append(list, &item, sizeof item));
+}
+
+/* --- Sides --- */
+
+/* The live tree for the transaction, and the other way round. */
+static inline enum fs_side other_side(enum fs_side side)
+{
+    return side == SIDE_TRANSACTION ? SIDE_LIVE : SIDE_TRANSACTION;
+}
+/* Loads an inode of one view. Returns false if the view lacks it, or after a failure. */
+bool side_load(struct merge *merge, enum fs_side side, uint64_t ino, struct inode *inode);
+/* Whether the view has the inode under some name. */
+bool side_links(struct merge *merge, enum fs_side side, uint64_t ino);
+/* Whether the side's inode differs from the base's, as files_differ() judges it. */
+bool side_differs(struct merge *merge, const struct inode *in_base, enum fs_side side,
+                  const struct inode *inode);
+/* Reads a directory entry of one view. It has inode 0 if it is absent or `directory` is 0. */
+struct directory_entry side_dirent(struct merge *merge, enum fs_side side, uint64_t directory,
+                                   const char *name);
+/* The side from which the overlay has an object that is written whole, which is any but a chunk. */
+enum fs_side overlay_side(const struct merge *merge, const struct store_key *key);
+
+/* --- Nodes --- */
+
+/* Returns the node that has this number in any view, or NULL if it is not loaded. */
+struct node *node_find(const struct merge *merge, uint64_t ino);
+/* Finds the node, or loads it. */
+struct node *node_get(struct merge *merge, uint64_t ino);
+/* Makes one node of the directories that the three views have under these numbers, which may be 0.
+ * It must come before any slot is loaded. */
+struct node *node_pair(struct merge *merge, const uint64_t inos[TREES]);
+/* Loads `node->slots`, and for a directory its `location`. */
+void node_load_slots(struct merge *merge, struct node *node);
+/* Loads a slot for each name that the directory has in any of the three views. */
+void node_load_children(struct merge *merge, struct node *directory);
+/* Returns how many slots lead to the node in the result, and sets `*last`, unless it is NULL, to
+ * one of them or to NULL. */
+size_t node_count_names(struct merge *merge, struct node *node, struct slot **last);
+/* Returns the directory's path in a view that has it, in memory that the node owns. The root is
+ * "". */
+const char *node_path(struct merge *merge, struct node *directory, enum fs_side side);
+
+/* --- Slots --- */
+
+/* Finds the slot, or loads it. `directory` may be NULL after a failure. */
+struct slot *slot_get(struct merge *merge, struct node *directory, const char *name);
+/* Whether the side has another node at this name than the base. */
+static inline bool slot_is_changed(const struct slot *slot, enum fs_side side)
+{
+    return slot->inos[side] != slot->inos[SIDE_BASE];
+}
+/* What the side has at this name, with the node's number. */
+static inline struct directory_entry slot_entry(const struct slot *slot, enum fs_side side)
+{
+    return (struct directory_entry){slot->inos[side], slot->stored[side].type};
+}
+/* Settles the slot: `result` has a node's number or 0, and `version` is as in struct slot. */
+void slot_settle(struct merge *merge, struct slot *slot, struct directory_entry result,
+                 enum fs_side version);
+/* Whether the overlay differs from the result at this name in the directory inode `ino`, which is
+ * one of the numbers of the slot's directory. The result has all names under the node's own
+ * number. */
+bool slot_needs_write(const struct merge *merge, const struct slot *slot, uint64_t ino);
+/* Replaces the content of `path` with the slot's path in a view that has its directory, and a NUL.
+ * Returns the text, or "" after a failure. */
+const char *slot_path(struct merge *merge, const struct slot *slot, enum fs_side side,
+                      struct buffer *path);
+
+/* --- The model as a whole --- */
+
+/* Loads all that is needed to judge and to write what is loaded so far: the names of each node, the
+ * content of each directory that a side has removed, and each node whose names the overlay has
+ * wrong. */
+void model_expand(struct merge *merge);
+/* Frees the nodes and the slots. */
+void model_free(struct merge *merge);
+
+#endif

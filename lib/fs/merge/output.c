@@ -1,0 +1,155 @@
+#include "fs/merge/output.h"
+#include "base/arith.h"
+#include "fs/layout/key.h"
+#include "fs/layout/orphan.h"
+#include "fs/merge/changes.h"
+#include "fs/tree/compare.h"
+
+#include <errno.h>
+
+bool overlay_load(struct merge *merge, uint64_t ino, struct inode *inode)
+{
+    struct store_key key = inode_key(ino);
+    return side_load(merge, overlay_side(merge, &key), ino, inode);
+}
+
+bool overlay_has(const struct merge *merge, const struct store_key *key)
+{
+    return store_blocks(merge->views[overlay_side(merge, key)], key) != 0;
+}
+
+static void list_change(struct merge *merge, const struct store_key *key)
+{
+    if (merge->changes)
+        merge_check(merge, changes_add(merge->changes, key));
+}
+
+void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan)
+{
+    struct member_key mark;
+    if (overlay_has(merge, numbered_key(&mark, ORPHAN_MARK_OWNER, MEMBER_ORPHAN, ino)) == is_orphan)
+        return;
+    if (is_orphan)
+        orphan_mark(merge->op, ino);
+    else
+        batch_delete(&merge->op->batch, merge->op->view, &mark.key);
+    list_change(merge, &mark.key);
+}
+
+void output_inode(struct merge *merge, const struct inode *inode)
+{
+    struct store_key key = inode_key(inode->attr.ino);
+    struct fs_file_size size = {inode->attr.ino, inode->attr.size};
+    inode_put(merge->op, inode);
+    list_change(merge, &key);
+    if (merge->changes)
+        merge_check(merge, buffer_append(&merge->changes->sizes, &size, sizeof size));
+    output_orphan_mark(merge, inode->attr.ino, inode->attr.links == 0);
+}
+
+bool output_value(struct merge *merge, const struct store_key *key, const struct view *view,
+                  const struct store_key *source)
+{
+    struct op *op = merge->op;
+    int result = view ? values_differ(merge->views[overlay_side(merge, key)], key, view, source)
+                      : overlay_has(merge, key);
+    if (result == 0 || !merge_check(merge, result))
+        return false;
+    struct buffer value = {0};
+    result = view ? store_get_all(view, source, &value) : -ENOENT;
+    if (result == -ENOENT)
+        batch_delete(&op->batch, op->view, key);
+    else if (merge_check(merge, result))
+        batch_put(&op->batch, op->view, key, value.data, (uint32_t)value.length);
+    buffer_free(&value);
+    list_change(merge, key);
+    return true;
+}
+
+struct member_copy {
+    struct merge *merge;
+    uint64_t ino, source;
+    const struct view *view;
+    const struct view *scanned;
+    bool has_written;
+};
+
+/* The blocks of a chunk that the overlay may have wrong. It has the transaction's own blocks, and
+ * the live tree's for the rest. */
+static uint32_t doubtful_blocks(const struct member_copy *copy, const struct store_key *key,
+                                uint32_t own)
+{
+    const struct view *const *views = copy->merge->views;
+    if (!copy->view || copy->source != copy->ino)
+        return UINT32_MAX;
+    const struct view *below =
+        copy->view == views[SIDE_TRANSACTION] ? views[SIDE_BASE] : copy->view;
+    return (store_is_same(copy->view, views[SIDE_TRANSACTION], key) ? 0 : own) |
+           (store_is_same(below, views[SIDE_LIVE], key) ? 0 : ~own);
+}
+
+static bool copy_chunk(const struct member_copy *copy, const struct store_key *key,
+                       const struct store_key *source)
+{
+    struct op *op = copy->merge->op;
+    uint32_t own = store_own_blocks(op->view, key);
+    uint32_t overlaid = (store_blocks(op->view, key) & own) |
+                        (store_blocks(copy->merge->views[SIDE_LIVE], key) & ~own);
+    uint32_t wanted = copy->view ? store_blocks(copy->view, source) : 0;
+    uint32_t doubtful = doubtful_blocks(copy, key, own) & (overlaid | wanted);
+    if ((doubtful & ~wanted) != 0 && !copy->merge->is_dry_run)
+        batch_delete_blocks(&op->batch, op->view, key, doubtful & ~wanted);
+    if ((doubtful & wanted) != 0 && !copy->merge->is_dry_run)
+        batch_copy(&op->batch, op->view, key, doubtful & wanted, copy->view, source->owner);
+    return doubtful != 0;
+}
+
+/* The source is scanned first, then the transaction, then the live tree. Each skips what an earlier
+ * one has. */
+static int copy_member(void *context, const struct store_key *found)
+{
+    struct member_copy *copy = context;
+    struct merge *merge = copy->merge;
+    struct store_key key = {copy->ino, found->name, found->name_length};
+    struct store_key source = {copy->source, found->name, found->name_length};
+    if (copy->scanned &&
+        ((copy->view && store_blocks(copy->view, &source) != 0) ||
+         (copy->scanned != merge->op->view && store_blocks(merge->op->view, &key) != 0)))
+        return 0;
+    if (key_is(&key, MEMBER_CHUNK))
+        copy->has_written |= copy_chunk(copy, &key, &source);
+    else
+        copy->has_written |= output_value(merge, &key, copy->view, &source);
+    return merge->error;
+}
+
+bool output_members(struct merge *merge, uint64_t ino, const struct view *view, uint64_t source)
+{
+    static const enum member_kind kinds[] = {MEMBER_CHUNK, MEMBER_XATTR};
+    struct member_copy copy = {merge, ino, source, view, NULL, false};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        copy.scanned = NULL;
+        if (view)
+            scan_members(view, source, kinds[i], 0, copy_member, &copy);
+        for (int side = SIDE_TRANSACTION; side < TREES; side++) {
+            copy.scanned = merge->views[side];
+            scan_members(copy.scanned, ino, kinds[i], 0, copy_member, &copy);
+        }
+    }
+    return copy.has_written;
+}
+
+void output_deletion(struct merge *merge, uint64_t ino)
+{
+    struct store_key key = inode_key(ino);
+    output_members(merge, ino, NULL, ino);
+    output_value(merge, &key, NULL, NULL);
+    output_orphan_mark(merge, ino, false);
+}
+
+bool is_freed_in_live(const struct merge *merge, uint64_t ino)
+{
+    struct store_key key = inode_key(ino);
+    return store_blocks(merge->views[SIDE_LIVE], &key) == 0 &&
+           store_blocks(merge->views[SIDE_BASE], &key) != 0;
+}

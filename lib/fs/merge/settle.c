@@ -1,0 +1,104 @@
+/* One cancelled name can lead to any number of others, so they are kept in a queue. */
+#include "fs/merge/settle.h"
+#include "fs/merge/rules.h"
+
+#include <errno.h>
+
+struct settling {
+    struct merge *merge;
+    enum fs_side winner, loser;
+    struct buffer queue; /* slots */
+};
+
+static void queue_names(struct settling *settling, struct node *node)
+{
+    struct merge *merge = settling->merge;
+    struct slot *slot;
+    if (!node || node->winner == settling->winner)
+        return;
+    if (node->winner == NO_SIDE)
+        node->winner = settling->winner;
+    node_load_slots(merge, node);
+    for (size_t i = 0; (slot = list_at(merge, &node->slots, i)); i++)
+        if (!slot->is_settled && slot_is_changed(slot, settling->loser))
+            list_add(merge, &settling->queue, slot);
+    if (!node->is_directory || (node->inos[SIDE_TRANSACTION] != 0 && node->inos[SIDE_LIVE] != 0))
+        return;
+    node_load_children(merge, node);
+    for (size_t i = 0; (slot = list_at(merge, &node->children, i)); i++)
+        if (!slot->is_settled)
+            list_add(merge, &settling->queue, slot);
+}
+
+/* Takes the node that the loser had put at a cancelled name. A file that was only linked there
+ * keeps the other links that the loser gave it. */
+static void queue_origin(struct settling *settling, struct node *node)
+{
+    struct merge *merge = settling->merge;
+    struct slot *slot;
+    if (!node || node->is_directory) {
+        queue_names(settling, node);
+        return;
+    }
+    node_load_slots(merge, node);
+    for (size_t i = 0; (slot = list_at(merge, &node->slots, i)); i++)
+        if (!slot->is_settled && slot->inos[SIDE_BASE] == node->ino &&
+            slot_is_changed(slot, settling->loser))
+            list_add(merge, &settling->queue, slot);
+}
+
+/* A name that stays in a directory which the loser has removed needs that directory. If the
+ * preference covers the directory too, all of it stays. */
+static void queue_directory(struct settling *settling, struct node *directory)
+{
+    struct merge *merge = settling->merge;
+    if (directory->inos[settling->loser] != 0 || directory->inos[SIDE_BASE] == 0 ||
+        directory->winner != NO_SIDE)
+        return;
+    node_load_slots(merge, directory);
+    if (rule_winner(merge, rules_at(merge, directory->location)) == settling->winner)
+        queue_names(settling, directory);
+}
+
+static void settle_one(struct settling *settling, struct slot *slot)
+{
+    struct merge *merge = settling->merge;
+    struct directory_entry result = slot_entry(slot, settling->winner);
+    slot_settle(merge, slot, result, NO_SIDE);
+    struct node *kept = result.ino != 0 ? node_get(merge, result.ino) : NULL;
+    if (kept && (kept->is_disputed || kept->inos[SIDE_BASE] == 0))
+        slot->version = settling->winner;
+    if (kept)
+        queue_directory(settling, slot->directory);
+    if (!slot_is_changed(slot, settling->loser))
+        return;
+    if (op_is_restore(merge->op))
+        merge_check(merge, -EBUSY);
+    if (slot->inos[SIDE_BASE] != 0)
+        queue_names(settling, node_get(merge, slot->inos[SIDE_BASE]));
+    if (slot->inos[settling->loser] != 0 && slot->inos[settling->loser] != result.ino)
+        queue_origin(settling, node_get(merge, slot->inos[settling->loser]));
+}
+
+static void settle_queue(struct settling *settling)
+{
+    struct slot *slot;
+    for (size_t i = 0; (slot = list_at(settling->merge, &settling->queue, i)); i++)
+        if (!slot->is_settled)
+            settle_one(settling, slot);
+    buffer_free(&settling->queue);
+}
+
+void settle_slot(struct merge *merge, struct slot *slot, enum fs_side winner)
+{
+    struct settling settling = {merge, winner, other_side(winner), {0}};
+    list_add(merge, &settling.queue, slot);
+    settle_queue(&settling);
+}
+
+void settle_node(struct merge *merge, struct node *node, enum fs_side winner)
+{
+    struct settling settling = {merge, winner, other_side(winner), {0}};
+    queue_names(&settling, node);
+    settle_queue(&settling);
+}
