@@ -20,11 +20,13 @@ enum {
     FLASH_FEATURE_UNDER_REPAIR = 2, /* records are lost; the evidence may be gone */
     FLASH_FEATURE_UNDER_REFILL = 4, /* the repair is a refill from a usable mirror */
     FLASH_FEATURE_SHELVING = 8,     /* a transaction has been shelved at some time */
+    FLASH_FEATURE_ANY_BASE = 32,    /* a transaction's base need not be the version before its id */
 };
 /* Commit facts may have a time. Only a writer must know this feature. */
 #define FLASH_FEATURE_COMMIT_TIMES (UINT64_C(16) << 32)
 /* The features that a store sets when it first needs them, and then keeps. */
-#define FLASH_FEATURES_ADDED (FLASH_FEATURE_SHELVING | FLASH_FEATURE_COMMIT_TIMES)
+#define FLASH_FEATURES_ADDED                                                                       \
+    (FLASH_FEATURE_SHELVING | FLASH_FEATURE_ANY_BASE | FLASH_FEATURE_COMMIT_TIMES)
 #define FLASH_FEATURES_KNOWN (UINT64_C(7) | FLASH_FEATURES_ADDED)
 
 /* Option bits, which any reader or writer may ignore. */

@@ -48,6 +48,18 @@ int log_fail(struct log *log, int error)
     return log->failure == -ENOSPC || log->failure == -EDQUOT ? -ENOSPC : -EIO;
 }
 
+int log_abandon_group(struct log *log, int error)
+{
+    if (!log->failure) {
+        env_report(log->env, SEVERITY_ERROR,
+                   "data could not be read while it was being copied (%s). The store is now "
+                   "read-only, and all that was written before is safe. Unmount and mount again",
+                   strerror(-error));
+        log->failure = -EIO;
+    }
+    return -EIO;
+}
+
 int log_check_image(struct log *log)
 {
     int loss = flash_check_image(log->flash);

@@ -96,6 +96,14 @@ int log_make_room(struct log *log, const struct log_record *records, size_t coun
  * read-only. */
 int log_append_group(struct log *log, struct log_record *records, size_t count);
 
+/* Does log_append_group() for just the record at `index`, so that only its payload need be in
+ * memory. The caller appends each record in order, or else calls log_abandon_group(). In between it
+ * may only read. */
+int log_append_member(struct log *log, struct log_record *records, size_t count, size_t index);
+/* Gives up a group of which a payload could not be had, for the reason `error`. A later record
+ * would close the group, so the log turns read-only. Returns -EIO. */
+int log_abandon_group(struct log *log, int error);
+
 /* Appends a copy of a record for the groomer, under the LSN that it already has, and sets its
  * new address. Returns 0, -ENOSPC if there is no segment for it, or the error of a failed write. */
 int log_append_moved(struct log *log, struct log_record *record);

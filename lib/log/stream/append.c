@@ -231,17 +231,25 @@ static int append(struct log *log, enum stream_id id, struct log_record *record)
     return 0;
 }
 
+int log_append_member(struct log *log, struct log_record *records, size_t count, size_t index)
+{
+    struct log_record *record = &records[index];
+    record->lsn = log->next_lsn + index;
+    record->closes_group = index + 1 == count;
+    int result = append(log, STREAM_HOT, record);
+    if (result < 0)
+        return log_fail(log, result);
+    if (record->closes_group)
+        log->next_lsn += count;
+    return 0;
+}
+
 int log_append_group(struct log *log, struct log_record *records, size_t count)
 {
-    for (size_t i = 0; i < count; i++) {
-        records[i].lsn = log->next_lsn + i;
-        records[i].closes_group = i + 1 == count;
-        int result = append(log, STREAM_HOT, &records[i]);
-        if (result < 0)
-            return log_fail(log, result);
-    }
-    log->next_lsn += count;
-    return 0;
+    int result = 0;
+    for (size_t i = 0; i < count && result == 0; i++)
+        result = log_append_member(log, records, count, i);
+    return result;
 }
 
 int stream_append_single(struct log *log, enum stream_id id, struct log_record *record)

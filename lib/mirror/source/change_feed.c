@@ -35,6 +35,12 @@ static void feed_group(void *context, const struct log_record *records, size_t c
     unlock_lazily(context);
 }
 
+static void feed_abandon_group(void *context)
+{
+    source_abandon_group(client_lock(context));
+    client_unlock(context);
+}
+
 static void feed_release(void *context, lsn_t lsn, uint32_t blocks)
 {
     source_send_release(client_lock(context), lsn, blocks);
@@ -102,13 +108,13 @@ static int feed_fetch(void *context, lsn_t lsn, uint32_t blocks, uint8_t *bytes)
 
 /* Refuses a feature that the mirror is too old for, since losing the mirror would be worse than
  * doing without the feature. A mirror that has not been reached yet may be too old as well, and
- * only shelving is worth that risk. */
+ * only what a user has asked for is worth that risk, which the times of commits are not. */
 static int feed_allow_features(void *context, uint64_t features)
 {
     struct mirror *mirror = context;
     client_lock(mirror);
     uint64_t added = features & ~mirror->features;
-    bool allows = (mirror->protocol == 0 && added == FLASH_FEATURE_SHELVING) ||
+    bool allows = (mirror->protocol == 0 && !(added & FLASH_FEATURE_COMMIT_TIMES)) ||
                   protocol_supports(mirror->protocol, added);
     if (allows)
         mirror->features |= features;
@@ -118,9 +124,9 @@ static int feed_allow_features(void *context, uint64_t features)
 
 void change_feed_init(struct mirror *mirror)
 {
-    mirror->feed =
-        (struct store_change_feed){mirror,      feed_group, feed_release,       feed_syncing,
-                                   feed_synced, feed_fetch, feed_allow_features};
+    mirror->feed = (struct store_change_feed){
+        mirror,      feed_group, feed_release,        feed_syncing,
+        feed_synced, feed_fetch, feed_allow_features, feed_abandon_group};
     mirror->source = (struct source){.store = mirror->store,
                                      .outbox_max = OUTBOX_BYTES_MAX,
                                      .await_room = await_room,

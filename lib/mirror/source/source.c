@@ -187,9 +187,18 @@ void source_send_group(struct source *source, const struct log_record *records, 
     uint64_t bytes = 0;
     for (size_t i = 0; i < count; i++)
         bytes += record_bytes(&records[i]);
+    /* A group that comes in parts is of unknown size, and must not be cut off in the middle. */
+    if (source->state < SOURCE_FINISHING && !records[count - 1].closes_group)
+        source->is_streaming = false;
     stop_streaming_if_full(source, bytes);
     for (size_t i = 0; i < count && source->is_streaming; i++)
         stream(source, &(struct message){MESSAGE_RECORD, .record = records[i]});
+}
+
+void source_abandon_group(struct source *source)
+{
+    if (source->state >= SOURCE_FINISHING)
+        fail(source, -EIO);
 }
 
 void source_send_release(struct source *source, lsn_t lsn, uint32_t blocks)

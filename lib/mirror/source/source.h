@@ -96,9 +96,13 @@ int source_step(struct source *source);
 
 /* --- For the callbacks of the store's change feed --- */
 
-/* Queues the records of a new group, if the source is streaming. After a catch-up has finished,
- * this calls `await_room` while the outbox is full. */
+/* Queues the records of a new group, or of a part of one, if the source is streaming. After a
+ * catch-up has finished, this calls `await_room` while the outbox is full. */
 void source_send_group(struct source *source, const struct log_record *records, size_t count);
+
+/* Fails the connection if the mirror may have the start of a group that will never be closed. The
+ * mirror then discards that start. */
+void source_abandon_group(struct source *source);
 
 /* Tells the mirror that these blocks of a record are dead. Skips or waits as source_send_group()
  * does. */

@@ -46,6 +46,11 @@ static bool in_order(version_t low, version_t high)
     return FIRST_VERSION <= low && low < high && high < VERSION_MAX;
 }
 
+static bool has_valid_base(const struct fact *fact)
+{
+    return in_order(fact->view.base, VERSION_MAX - 1) && fact->view.base != fact->view.id;
+}
+
 static bool is_valid(const struct fact *fact)
 {
     bool named = store_name_is_valid(fact->name);
@@ -62,9 +67,9 @@ static bool is_valid(const struct fact *fact)
     case FACT_SNAPSHOT:
         return describes_view && fact->view.base == 0;
     case FACT_TRANSACTION:
-        return describes_view && in_order(fact->view.base, fact->view.id);
+        return describes_view && has_valid_base(fact);
     case FACT_SHELVED:
-        return describes_view && named && in_order(fact->view.base, fact->view.id);
+        return describes_view && named && has_valid_base(fact);
     case FACT_POINT:
     case FACT_EXPIRED_POINT:
         return describes_view && fact->view.cause < CAUSES;
@@ -82,16 +87,23 @@ static bool is_valid(const struct fact *fact)
     return false;
 }
 
+/* Release 1 takes a transaction's base to be the version just before its id. */
+static uint64_t features_of_base(const struct fact *fact)
+{
+    return fact->view.base + 1 != fact->view.id ? FLASH_FEATURE_ANY_BASE : 0;
+}
+
 static uint64_t features_of(const struct fact *fact)
 {
     switch (fact->type) {
     case FACT_COMMIT:
         return fact->outcome.committed_ns != 0 ? FLASH_FEATURE_COMMIT_TIMES : 0;
     case FACT_SHELVED:
-        return FLASH_FEATURE_SHELVING;
+        return FLASH_FEATURE_SHELVING | features_of_base(fact);
+    case FACT_TRANSACTION:
+        return features_of_base(fact);
     case FACT_CONTAINER:
     case FACT_SNAPSHOT:
-    case FACT_TRANSACTION:
     case FACT_POINT:
     case FACT_ABORT:
     case FACT_ROLLBACK:

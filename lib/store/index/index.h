@@ -87,8 +87,8 @@ void chain_entry_set_hidden(struct chain_entry *entry, uint32_t hidden);
 struct chain_entry **chain_entry_link(const struct chain_entry *entry);
 /* Kills the blocks of `mask` in the entries that `version` itself has for the object. */
 void chain_overwrite(struct object *object, const struct version *version, uint32_t mask);
-/* Moves each of the version's entries to the front of its chain. A commit needs this for invariant
- * 1, as it makes the version newer than any other. */
+/* Moves each of the version's entries to the front of its chain. A commit and an update need this
+ * for invariant 1, as they make the version newer than any other. */
 void chains_bring_forward(struct version *version);
 /* Drops the object's tombstones if they have nothing left to hide, and frees the object if it is
  * then empty. */

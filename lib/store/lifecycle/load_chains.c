@@ -21,7 +21,7 @@ struct ranked {
 };
 
 /* Sorts a chain by rank. A committed version ranks by the number of its commit, not by its
- * stamp. */
+ * stamp, and that of an open transaction ranks above its base. */
 static int sort_chain(struct object *object, struct buffer *ranked)
 {
     ranked->length = 0;

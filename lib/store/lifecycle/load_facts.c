@@ -117,34 +117,57 @@ static int load_or_reject_fact(void *context, const struct store_key *key)
     return 0;
 }
 
+/* Whether two facts are of one transaction, and `view` is from after an update and `other` from
+ * before it. Both are there if damage has taken the tombstone of the older. */
+static bool supersedes(const struct view *view, const struct view *other)
+{
+    return view->info.id.number == other->info.id.number && view->base && other->base &&
+           view->info.base.number > other->info.base.number;
+}
+
+/* Rejects the view's fact, and frees the view. */
+static void reject_view(struct loader *loader, struct view *view)
+{
+    struct fact fact = view_fact(view);
+    reject_fact(loader, &fact);
+    view_free(view);
+}
+
 /* Sorts the views by id. Rejects a view that repeats an id, and a transaction that has already
  * ended. */
-static void sort_views(struct loader *loader)
+static int sort_views(struct loader *loader)
 {
     struct container *container = loader->container;
     struct listed_view *views = container->views.by_id.data;
     buffer_sort(&container->views.by_id, sizeof *views);
     size_t kept = 0;
+    int result = 0;
     for (size_t i = 0; i < container->views.by_id.length / sizeof *views; i++) {
         struct view *view = views[i].view;
         const struct stamp *stamp = view->base ? stamp_find(container, views[i].key) : NULL;
+        if (kept > 0 && supersedes(view, views[kept - 1].view))
+            reject_view(loader, views[--kept].view);
         if ((kept > 0 && views[kept - 1].key == views[i].key) ||
             (stamp && stamp->state != STAMP_OPEN)) {
-            struct fact fact = view_fact(view);
-            reject_fact(loader, &fact);
-            view_free(view);
+            reject_view(loader, view);
             continue;
         }
-        loader->newest = max_u64(loader->newest, views[i].key + 1);
+        loader->newest = max_u64(loader->newest, max_u64(views[i].key, view_origin(view)) + 1);
         views[kept++] = views[i];
     }
     container->views.by_id.length = kept * sizeof *views;
     views_rebuild_lists(container);
+    /* A rejected view may have held the name of one that is kept. */
+    for (size_t i = 0; i < kept && loader->store->rejected_facts > 0; i++)
+        if (!views[i].view->is_history && views[i].view->info.name[0] != '\0' &&
+            !view_claim_name(views[i].view))
+            result = -ENOMEM;
+    return result;
 }
 
 /* The base for a transaction whose fact is lost. In format 1 only that fact names the base, so this
  * is a guess: the version just before the transaction's id, which is right for every transaction
- * that began on the live view. Nothing else may derive a base from an id. */
+ * that began on the live view and was not updated. Nothing else may derive a base from an id. */
 static version_t assumed_base_of(const struct stamp *stamp)
 {
     return stamp->number - 1;
@@ -188,6 +211,8 @@ static int resolve_stamps(struct loader *loader)
         const struct view *view = store_view(loader->container, (struct view_id){stamp->number});
         if (stamp->state == STAMP_OPEN && !(view && view->base))
             result = recover_transaction(loader, stamp);
+        else if (stamp->state == STAMP_OPEN)
+            stamp->loading->rank = max_u64(stamp->number, view_origin(view) + 1);
         if (stamp->state == STAMP_COMMITTED)
             stamp->loading->rank = stamp->committed_as;
         if (stamp->state == STAMP_ABORTED)
@@ -229,8 +254,9 @@ static int load_container(struct loader *loader, struct container *container)
     if (result < 0)
         return result;
     buffer_sort(&container->lineage.branches, sizeof(struct branch));
-    sort_views(loader);
-    result = resolve_stamps(loader);
+    result = sort_views(loader);
+    if (result == 0)
+        result = resolve_stamps(loader);
     if (result < 0)
         return result;
     repair_state(loader);

@@ -1,8 +1,8 @@
 /* The calls that change a store: applying a batch within the budget, creating containers and views,
- * commit, rollback and shelving. Callers hold the write lock.
+ * commit, update, rollback and shelving. Callers hold the write lock.
  *
  * 1. An operation allocates what it needs, writes its facts as one group, and only then changes the
- *    tree of versions, which cannot fail. No operation copies data.
+ *    tree of versions, which cannot fail. No operation copies data of its own accord.
  * 2. A container's `state` is always the fact that was last written for it.
  * 3. A write fails for lack of space only after the background's work has been done for it. */
 #ifndef VOFS_STORE_OPERATIONS_OPERATIONS_H

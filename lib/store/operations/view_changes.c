@@ -1,5 +1,5 @@
-/* Snapshot, begin, rollback and commit: the operations that freeze the live view's version and move
- * the live view on. write/drop.c has the abort. */
+/* Snapshot, begin, rollback, commit and update: the operations that freeze the live view's version
+ * and move the live view on. write/drop.c has the abort. */
 #include "base/buffer.h"
 #include "base/text.h"
 #include "log/log.h"
@@ -8,6 +8,7 @@
 #include "store/index/index.h"
 #include "store/operations/operations.h"
 #include "store/parts.h"
+#include "store/public/history.h"
 #include "store/public/views.h"
 #include "store/public/write.h"
 #include "store/replication/replication.h"
@@ -99,6 +100,53 @@ static int step_finish(struct container *container, struct version_step *step,
     return 0;
 }
 
+/* Begins a transaction on a snapshot or a restore point. The live view keeps its version, and only
+ * takes a new number, which must be above the id of every view. */
+static int begin_from(struct view *origin, struct fact *fact, enum store_claim claim,
+                      struct view_id *id)
+{
+    struct container *container = origin->container;
+    const struct env *env = container->store->env;
+    int result = replication_add_features(container->store, FLASH_FEATURE_ANY_BASE);
+    if (result < 0)
+        return result;
+    struct fact state = container->state;
+    fact->view.id = state.container.next++;
+    fact->view.base = origin->info.id.number;
+    fact->view.created_ns = env->wall_ns(env->context);
+    fact->view.since_ns = container->timeline.changed_ns;
+    state.container.current = state.container.next++;
+    state.container.flags |= CONTAINER_AT_RISK;
+    struct view *view = view_new(container, fact);
+    struct version *own = version_new(container);
+    struct batch batch = {.error = view && own ? 0 : -ENOMEM};
+    batch_put_fact(&batch, container, fact);
+    store_pin(origin, true); /* making room must not drop it */
+    result = container_update(container, &state, &batch, claim);
+    store_pin(origin, false);
+    if (result < 0 || !view || !own) {
+        view_free(view);
+        version_free(own);
+        return result;
+    }
+    own->in_transaction = true;
+    view_place(view->base, origin->version);
+    version_add_leaf(origin->version, own);
+    install_view(view, own);
+    view->seen_changes = 0;
+    spans_invalidate(container); /* what only the point held is no longer history */
+    *id = view->info.id;
+    return 0;
+}
+
+static int create_on_live(struct container *container, struct fact *fact, enum store_claim claim,
+                          struct view_id *id)
+{
+    struct version_step step;
+    step_prepare(container, fact, &step);
+    return step_finish(container, &step, &container->live, claim, id);
+}
+
 int store_create_view(struct container *container, const struct view_request *request,
                       struct view_id *id)
 {
@@ -109,17 +157,22 @@ int store_create_view(struct container *container, const struct view_request *re
         return -EEXIST;
     if (container_is_full_of_views(container))
         return -EMLINK;
+    struct view *origin = store_view(container, request->from);
+    if (!origin || origin->info.kind == VIEW_BASE) /* a base may outlast the point of its id */
+        return -ENOENT;
+    if (origin != &container->live && (origin->base || !request->is_transaction))
+        return -EINVAL;
     struct fact fact = fact_new(request->is_transaction ? FACT_TRANSACTION : FACT_SNAPSHOT, name);
     fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
     if (request->note)
         text_truncate(fact.note, sizeof fact.note, request->note);
-    struct version_step step;
-    step_prepare(container, &fact, &step);
-    if (step.view)
-        step.view->info.is_restore = request->is_restore;
     /* A temporary view lasts only while it is in use, so a full store need not refuse it. */
-    return step_finish(container, &step, &container->live,
-                       request->name ? CLAIM_GROW : CLAIM_ADJUST, id);
+    enum store_claim claim = request->name ? CLAIM_GROW : CLAIM_ADJUST;
+    int result = origin == &container->live ? create_on_live(container, &fact, claim, id)
+                                            : begin_from(origin, &fact, claim, id);
+    if (result == 0)
+        store_view(container, *id)->info.is_restore = request->is_restore;
+    return result;
 }
 
 /* The fact of a restore point that takes its name and its note from `subject`. */
@@ -134,9 +187,7 @@ static struct fact point_fact(enum point_cause cause, const struct view *subject
 int point_create(struct container *container)
 {
     struct fact fact = point_fact(CAUSE_TIME, &container->live);
-    struct version_step step;
-    step_prepare(container, &fact, &step);
-    return step_finish(container, &step, &container->live, CLAIM_SPARE, &(struct view_id){0});
+    return create_on_live(container, &fact, CLAIM_SPARE, &(struct view_id){0});
 }
 
 int store_rollback(struct view *target, bool sets_ctime_floor)
@@ -215,5 +266,37 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
     chains_bring_forward(version);
     view_remove(transaction);
     live_view_on_change(container, true);
+    return 0;
+}
+
+int store_update(struct view *transaction, struct batch *last)
+{
+    struct container *container = transaction->container;
+    int result = transaction->info.kind != VIEW_TRANSACTION ? -EINVAL : last->error;
+    if (result == 0)
+        result = replication_add_features(container->store, FLASH_FEATURE_ANY_BASE);
+    struct version *current = result == 0 ? version_new(container) : NULL;
+    if (!current) {
+        batch_free(last);
+        return result < 0 ? result : -ENOMEM;
+    }
+    struct fact state = container->state;
+    struct fact fact = view_fact(transaction);
+    batch_delete_fact(last, container, &fact);
+    fact.view.base = state.container.current;
+    batch_put_fact(last, container, &fact);
+    state.container.current = state.container.next++;
+    result = container_update(container, &state, last, CLAIM_ADJUST);
+    if (result < 0) {
+        version_free(current);
+        return result;
+    }
+
+    struct version *frozen = container->live.version;
+    versions_advance(current, transaction->version);
+    view_move_base(transaction, fact.view.base, frozen);
+    chains_bring_forward(transaction->version);
+    transaction->seen_changes = container->changes.seen_count;
+    transaction->info.writes++;
     return 0;
 }

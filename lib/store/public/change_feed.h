@@ -14,7 +14,8 @@
 /* The callbacks through which a mirror follows the store. */
 struct store_change_feed {
     void *context;
-    /* A group has been appended to the log. Runs under the write lock. */
+    /* A group has been appended to the log. One that is too large for memory comes in parts, of
+     * which only the last ends in a record that closes it. Runs under the write lock. */
     void (*group)(void *context, const struct log_record *records, size_t count);
     /* The `blocks` of the record at `lsn` have been released. Runs under the write lock. */
     void (*release)(void *context, lsn_t lsn, uint32_t blocks);
@@ -29,6 +30,9 @@ struct store_change_feed {
     /* The store is about to use these FLASH_FEATURE bits. Returns -EPROTONOSUPPORT if the mirror
      * could not follow. Runs under the write lock, and may be NULL. */
     int (*allow_features)(void *context, uint64_t features);
+    /* The group that was coming in parts has failed, and the store is read-only. Runs under the
+     * write lock, and may be NULL. */
+    void (*abandon_group)(void *context);
 };
 
 /* Attaches the feed, which stays the caller's, or with NULL detaches it. No lock may be held, and

@@ -31,6 +31,8 @@ int64_t store_commit_time(const struct view *view, const struct store_key *key);
 int64_t store_ctime_floor(const struct view *view);
 /* The LSN at which the transaction itself last wrote or deleted the object, or 0 if it has not. */
 lsn_t store_own_write(const struct view *transaction, const struct store_key *key);
+/* The mask of the object's blocks that the transaction itself has written or deleted. */
+uint32_t store_own_blocks(const struct view *transaction, const struct store_key *key);
 
 /* --- Read sets --- */
 

@@ -50,7 +50,8 @@ struct store_versions {
     version_t next;       /* the lowest number that has not been given out */
     version_t min_active; /* the oldest version that any view or base stands on */
 };
-/* The container's version numbers. Takes constant time. */
+/* The container's version numbers. Takes constant time, plus a step for each transaction that
+ * was updated. */
 struct store_versions store_versions(const struct container *container);
 
 #endif

@@ -69,7 +69,7 @@ enum {
 
 struct view_info {
     struct view_id id;
-    struct view_id base; /* of a transaction, open or shelved; any number below `id` */
+    struct view_id base; /* of a transaction, open or shelved; may be below or above `id` */
     enum view_kind kind;
     enum point_cause cause; /* of a restore point */
     uint32_t flags;
@@ -107,10 +107,16 @@ struct view_request {
     const char *note; /* any text, of which the start is kept; or NULL */
     bool is_transaction;
     bool is_serializable;
-    bool is_restore; /* the commit of this temporary transaction counts as a restore */
+    bool is_restore;     /* the commit of this temporary transaction counts as a restore */
+    struct view_id from; /* the snapshot or restore point to begin on; or LIVE_VIEW */
 };
 /* Makes a snapshot of the live view, or begins a transaction on it. Returns -EINVAL for a bad name,
- * -EEXIST for a name in use, -EMLINK past the limit, or an error of store_apply(). */
+ * -EEXIST for a name in use, -EMLINK past the limit, or an error of store_apply().
+ *
+ * A transaction that begins `from` another view keeps what it sees of it, even if that view is
+ * dropped. Such a request can also fail with -ENOENT if the view has gone, with -EINVAL if it is of
+ * another kind or the request is for a snapshot, and with -EPROTONOSUPPORT if the mirror is too
+ * old. */
 int store_create_view(struct container *container, const struct view_request *request,
                       struct view_id *id);
 /* Deletes a snapshot, a restore point or shelved work, or aborts a transaction, and frees the view.

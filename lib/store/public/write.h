@@ -1,5 +1,5 @@
-/* Writing objects in atomic batches, and committing transactions. These calls need the write
- * lock. */
+/* Writing objects in atomic batches, and committing and updating transactions. These calls need the
+ * write lock. */
 #ifndef VOFS_STORE_PUBLIC_WRITE_H
 #define VOFS_STORE_PUBLIC_WRITE_H
 
@@ -36,6 +36,17 @@ void batch_put(struct batch *batch, struct view *view, const struct store_key *k
  * must stay valid until the batch is applied. */
 void batch_put_blocks(struct batch *batch, struct view *view, const struct store_key *key,
                       uint32_t mask, const void *blocks, uint32_t length, bool borrow);
+/* Adds a change that replaces the blocks of `mask` with the same blocks of another object: the one
+ * with the key's name and `from_owner`, as `from` sees it before the batch. `mask` must not be 0.
+ * The copy leaves out zeros at the end, so it suits values that are read with store_read().
+ *
+ * The bytes are read when the batch is applied, and only a few MiB of them are in memory at once.
+ * `from` may be `view`, and must exist until then. The batch fails with -EINVAL if `from` is a view
+ * of history or lacks one of the blocks, and with -EBADMSG if one is damaged. The bytes of a large
+ * batch are read a second time as they are written. If that read fails, the store turns read-only,
+ * and has durably all that was written before the batch. */
+void batch_copy(struct batch *batch, struct view *view, const struct store_key *key, uint32_t mask,
+                const struct view *from, uint64_t from_owner);
 /* Adds a change that deletes the object, whether or not it exists. A head's members stay. */
 void batch_delete(struct batch *batch, struct view *view, const struct store_key *key);
 /* Adds a change that deletes the blocks of `mask`, which must not be 0. */
@@ -56,5 +67,14 @@ int store_apply(struct store *store, struct batch *batch, enum store_claim claim
  * `cause` is given to the restore point that is made first. With CAUSE_COMMIT, a transaction that
  * wrote nothing makes no point. */
 int store_commit(struct view *transaction, struct batch *last, enum point_cause cause);
+
+/* In one atomic step, applies `last` to the transaction and moves its base to the live view's
+ * present state. The transaction then sees what store_commit() would have given the live view,
+ * which does not change. The base gets a new id, and the transaction keeps its own. The store looks
+ * for no conflicts, and copies no data.
+ *
+ * Frees `last`. Returns -EINVAL unless the view is an open transaction, -EPROTONOSUPPORT if the
+ * mirror is too old, or an error of store_apply(). */
+int store_update(struct view *transaction, struct batch *last);
 
 #endif

@@ -162,6 +162,18 @@ lsn_t store_own_write(const struct view *transaction, const struct store_key *ke
     return entry && entry->version == transaction->version ? entry->lsn : 0;
 }
 
+uint32_t store_own_blocks(const struct view *transaction, const struct store_key *key)
+{
+    const struct object *object = view_find_object(transaction, key);
+    uint32_t all = transaction->container->store->all_blocks;
+    uint32_t own = 0;
+    for (const struct chain_entry *entry = object ? object->chain : NULL;
+         own != all && (entry = chain_search(entry, transaction->version, all & ~own)) &&
+         entry->version == transaction->version;)
+        own |= entry->live;
+    return own;
+}
+
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key)
 {
     const struct object *object = view_find_object(a, key);

@@ -84,12 +84,26 @@ static uint64_t bytes_held_by(const struct version *own, const struct version *i
     return bytes;
 }
 
+/* Whether another view outside history stands on the view's version, and so holds all it sees. */
+static bool shares_version(const struct view *view)
+{
+    const struct view *other;
+    LIST_FOREACH (other, &view->version->views, in_version)
+        if (other != view && !other->is_history)
+            return true;
+    return false;
+}
+
 uint64_t store_view_bytes(const struct view *view)
 {
     if (view->info.kind == VIEW_SHELVED)
         return view->version->bytes;
+    if (shares_version(view))
+        return 0;
     return bytes_held_by(view->version, NULL) +
-           (view->base ? bytes_held_by(view->base->version, view->version) : 0);
+           (view->base && !shares_version(view->base)
+                ? bytes_held_by(view->base->version, view->version)
+                : 0);
 }
 
 struct attribution {

@@ -79,6 +79,9 @@ static const char *check_views(const struct container *container)
         if (view->base &&
             (view->version->parent != view->base->version || !LIST_EMPTY(&view->version->children)))
             return "a transaction is not a leaf on its base";
+        if (view->base && (!version_sees(view->version, view->base->version) ||
+                           version_sees(view->base->version, view->version)))
+            return "a transaction is not numbered as a child of its base";
     }
     for (const struct version *version = container->tree.root;
          (version = version_next_preorder(version));) {

@@ -5,6 +5,11 @@
 
 #include <stdlib.h>
 
+enum {
+    /* So many numbers after a version's `enter` are kept for transactions that begin on it. */
+    LEAF_NUMBERS = 4096
+};
+
 void version_begin_span(struct version *version)
 {
     version->span = ++version->container->store->versions.last_span;
@@ -86,6 +91,8 @@ void versions_renumber(struct container *container)
     struct version *version = container->tree.root;
     while (version) {
         version->enter = ++clock;
+        version->leaves_numbered = 0;
+        clock += LEAF_NUMBERS;
         if (version == container->live.version)
             clock += VERSION_MAX; /* room for versions_advance(), which numbers its descendants */
         if (!LIST_EMPTY(&version->children)) {
@@ -102,17 +109,24 @@ void versions_renumber(struct container *container)
     }
 }
 
+void version_add_leaf(struct version *parent, struct version *leaf)
+{
+    version_set_parent(leaf, parent);
+    if (parent->leaves_numbered == LEAF_NUMBERS)
+        versions_renumber(parent->container);
+    else
+        leaf->enter = leaf->leave = parent->enter + ++parent->leaves_numbered;
+}
+
 void versions_advance(struct version *current, struct version *own)
 {
     struct view *live = &current->container->live;
     struct version *frozen = live->version;
-    uint64_t clock = frozen->enter;
-    if (own) {
-        version_set_parent(own, frozen);
-        own->enter = own->leave = ++clock;
-    }
+    frozen->leaves_numbered = current->leaves_numbered = 0; /* neither has children */
+    if (own)
+        version_add_leaf(frozen, own);
     version_set_parent(current, frozen);
-    current->enter = ++clock;
+    current->enter = frozen->enter + LEAF_NUMBERS + 1;
     current->leave = frozen->leave;
     view_place(live, current);
 }

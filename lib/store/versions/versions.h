@@ -6,7 +6,7 @@
  * 2. Only a version without children is written. The live view is alone on such a version.
  * 3. A transaction stands on a leaf whose parent is the version of its base.
  * 4. A snapshot, a restore point or a base has the id of the live version that it shows. A base's
- *    id is lower than its transaction's, by any amount, and other views may have that id too.
+ *    id may be lower or higher than its transaction's, and other views may have that id too.
  * 5. A commit or abort fact stays while any record with its stamp is on flash. */
 #ifndef VOFS_STORE_VERSIONS_VERSIONS_H
 #define VOFS_STORE_VERSIONS_VERSIONS_H
@@ -40,8 +40,11 @@ void version_list_if_dead(struct version *version);
 void version_unlist_dead(struct version *version);
 /* Makes version_sees() right for the whole tree, and leaves the live view room to advance. */
 void versions_renumber(struct container *container);
+/* Puts a transaction's version under `parent`, on which a snapshot, a point or a base stands. Keeps
+ * version_sees() right, in constant time but for one call in thousands with the same parent. */
+void version_add_leaf(struct version *parent, struct version *leaf);
 /* Puts `current` under the live view's version, and moves the live view onto it. `own`, unless
- * NULL, is a new transaction's version, and becomes a sibling of `current`. Both must be leaves.
+ * NULL, is a transaction's version, and becomes a sibling of `current`. Both must be leaves.
  * Keeps version_sees() right, in constant time. */
 void versions_advance(struct version *current, struct version *own);
 /* Steps through the tree with children before their parent. Start from NULL; NULL is the end. */
@@ -102,6 +105,9 @@ void view_remove(struct view *view);
 /* Shelves or reopens a transaction, by giving it the kind, flags and time of its new fact. To
  * shelve, the caller first reserves room in the list of shelved views. */
 void view_convert(struct view *view, const struct fact *fact);
+/* Puts a transaction's base on `version`, under a new id. The transaction's own version must have
+ * left the old base. */
+void view_move_base(struct view *transaction, version_t id, struct version *version);
 /* Lets store_view_named() find the view. Returns false without memory. */
 bool view_claim_name(struct view *view);
 /* Frees the view's name for other views. Does nothing if the view has not claimed the name. */

@@ -1,5 +1,4 @@
 /* A container's views: making, listing and finding them. */
-#include "base/arith.h"
 #include "base/buffer.h"
 #include "store/format/fact.h"
 #include "store/parts.h"
@@ -101,13 +100,15 @@ struct store_versions store_versions(const struct container *container)
     struct store_versions versions = {.current = container->state.container.current,
                                       .next = container->state.container.next,
                                       .min_active = container->state.container.current};
-    /* The first view may be a transaction, whose id is no origin. But then the first base is
-     * lower. */
-    const struct view *oldest[] = {view_at(&container->views.by_id, 0),
-                                   view_at(&container->views.bases, 0)};
-    for (size_t i = 0; i < COUNT_OF(oldest); i++)
-        if (oldest[i])
-            versions.min_active = min_u64(versions.min_active, oldest[i]->info.id.number);
+    const struct view *view = view_at(&container->views.bases, 0);
+    if (view)
+        versions.min_active = view->info.id.number;
+    /* A transaction's id is no origin. Only one that was updated can be below every base. */
+    for (size_t i = 0;
+         (view = view_at(&container->views.by_id, i)) && view->info.id.number < versions.min_active;
+         i++)
+        if (!view->base)
+            versions.min_active = view->info.id.number;
     return versions;
 }
 
@@ -255,12 +256,18 @@ static void append_to_other_lists(struct view *view)
     list_if_history(view);
 }
 
+static void insert_base(struct view *base)
+{
+    struct buffer *bases = &base->container->views.bases;
+    insert_at(bases, index_of(bases, base->info.id.number + 1), base);
+}
+
 void view_add(struct view *view)
 {
     struct view_lists *lists = &view->container->views;
     insert_at(&lists->by_id, index_of(&lists->by_id, view->info.id.number), view);
     if (view->base)
-        insert_at(&lists->bases, index_of(&lists->bases, view->info.base.number + 1), view->base);
+        insert_base(view->base);
     list_if_history(view); /* a new view of history is always the latest */
     if (view->is_history)
         spans_invalidate(view->container);
@@ -307,6 +314,17 @@ static void remove_base(const struct view *base)
     while (view_at(bases, index) != base) /* other bases may have the same id */
         index++;
     remove_at(bases, index);
+}
+
+void view_move_base(struct view *transaction, version_t id, struct version *version)
+{
+    struct view *base = transaction->base;
+    remove_base(base);
+    transaction->info.base = base->info.id = (struct view_id){id};
+    insert_base(base);
+    view_place(base, version);
+    transaction->container->lineage.needs_review = true;
+    spans_invalidate(transaction->container);
 }
 
 void view_convert(struct view *view, const struct fact *fact)

@@ -47,6 +47,16 @@ void batch_put(struct batch *batch, struct view *view, const struct store_key *k
     batch_put_blocks(batch, view, key, view->container->store->all_blocks, value, length, false);
 }
 
+void batch_copy(struct batch *batch, struct view *view, const struct store_key *key, uint32_t mask,
+                const struct view *from, uint64_t from_owner)
+{
+    struct change change = {
+        .view = view, .kind = KIND_VALUE, .mask = mask, .from = from, .from_owner = from_owner};
+    if (batch->error == 0 && from->is_history) /* making room for the batch could drop it */
+        batch->error = -EINVAL;
+    add(batch, change, key, NULL);
+}
+
 void batch_delete_blocks(struct batch *batch, struct view *view, const struct store_key *key,
                          uint32_t mask)
 {

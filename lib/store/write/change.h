@@ -9,8 +9,10 @@
 struct change {
     struct view *view;
     uint64_t owner;
-    size_t name_at;       /* the offset in batch.bytes; a copied value follows the name there */
-    const void *borrowed; /* the caller's bytes, or NULL if the value was copied */
+    size_t name_at;          /* the offset in batch.bytes; a copied value follows the name there */
+    const void *borrowed;    /* the caller's bytes, or NULL if the value was copied */
+    const struct view *from; /* the view that batch_copy() reads; NULL for any other change */
+    uint64_t from_owner;
     uint32_t mask;
     uint32_t length;
     uint16_t name_length;

@@ -81,12 +81,15 @@ int group_encode(struct store *store, struct batch *batch, struct pending_group 
     group->view = changes[0].view;
     for (size_t i = 0; i < count; i++)
         group->records[i] = record_of(batch, &changes[i]);
-    return store_compresses(store) ? compress(group->records, count, &group->compressed) : 0;
+    int result = store_compresses(store) ? compress(group->records, count, &group->compressed) : 0;
+    return result < 0 ? result : copies_encode(store, batch, group);
 }
 
 void group_free(struct pending_group *group)
 {
     buffer_free(&group->compressed);
+    free(group->copied);
+    free(group->scratch);
     free(group->records);
 }
 
@@ -134,6 +137,14 @@ static void publish(const struct batch *batch, const struct log_record *records,
     changes[0].view->info.writes++;
 }
 
+static int append_whole(struct store *store, struct log_record *records, size_t count)
+{
+    int result = log_append_group(store->log, records, count);
+    if (result == 0 && store->replication.feed)
+        store->replication.feed->group(store->replication.feed->context, records, count);
+    return result;
+}
+
 int group_write(struct store *store, struct batch *batch, struct pending_group *group)
 {
     struct log_record *records = group->records;
@@ -141,9 +152,8 @@ int group_write(struct store *store, struct batch *batch, struct pending_group *
     struct change *changes = batch->changes.data;
     int result = prepare(store, changes, records, count);
     if (result == 0)
-        result = log_append_group(store->log, records, count);
-    if (result == 0 && store->replication.feed)
-        store->replication.feed->group(store->replication.feed->context, records, count);
+        result = group->is_in_parts ? copies_append(store, batch, group)
+                                    : append_whole(store, records, count);
     if (result == 0)
         publish(batch, records, count);
     else

@@ -31,10 +31,15 @@ struct pending_group {
     size_t count;
     struct view *view;        /* the view of the first change, or NULL for an empty batch */
     struct buffer compressed; /* holds the payloads that were compressed */
+    /* The next three members are for the changes of batch_copy(). */
+    uint8_t *copied;  /* the payloads of the first ones; those of the others are NULL */
+    uint8_t *scratch; /* twice as long as the longest value */
+    bool is_in_parts; /* some payloads are NULL, and are read as the group is appended */
 };
 
 /* Makes a record of each change, after adding a change mark to a batch that needs one. Returns 0,
- * -ENOMEM or the batch's own error. The group needs group_free() in any case. */
+ * -ENOMEM, the batch's own error, or that of copies_encode(). The group needs group_free() in any
+ * case. */
 int group_encode(struct store *store, struct batch *batch, struct pending_group *group);
 /* Appends a group that is not empty, tells the change feed, and publishes the group in the index.
  * The caller has just made room with log_make_room(). After a failure the index is unchanged. */
@@ -45,6 +50,16 @@ void group_free(struct pending_group *group);
 /* Applies and frees a batch that changes only FACTS_CONTAINER. The effect and the errors are those
  * of store_apply() with CLAIM_CONTROL, which is exempt from the budget. */
 int batch_apply_control(struct store *store, struct batch *batch);
+
+/* --- The changes of batch_copy(): copies.c --- */
+
+/* Reads the source of each copy, and sets the lengths and flags of its record. Only the first few
+ * MiB of payloads are kept. If there are more, it syncs the log, and sets `is_in_parts`. Returns 0,
+ * -EINVAL if a block is absent, -ENOMEM, or the error of a read or of the sync. */
+int copies_encode(struct store *store, const struct batch *batch, struct pending_group *group);
+/* Appends a group that `is_in_parts`, and tells the change feed of each record. After a failure
+ * none of the group counts, and the log is read-only. */
+int copies_append(struct store *store, const struct batch *batch, struct pending_group *group);
 
 /* --- Ending views: drop.c --- */
 
