@@ -364,7 +364,7 @@ void pair_start(struct sim *sim)
         .source = {.outbox_max = 4096U << random_below(&sim->random, 8),
                    .await_room = await_room,
                    .context = pair},
-        .feed = {pair, feed_group, feed_release, feed_syncing, feed_synced, feed_fetch, NULL},
+        .feed = {pair, feed_group, feed_release, feed_syncing, feed_synced, feed_fetch, NULL, NULL},
         .may_be_unfilled = true};
     struct disk *disk = disk_new(random_next(&sim->random));
     if (fs_format(&disk->backing, &sim->params, false, &sim->env.env, &(struct error){0}) < 0)
