@@ -14,6 +14,8 @@ void add_retiring_tests(TCase *tests);
 void add_channel_tests(TCase *tests);
 void add_log_tests(TCase *tests);
 void add_store_tests(TCase *tests);
+void add_rebasing_tests(TCase *tests);
+void add_copying_tests(TCase *tests);
 void add_files_tests(TCase *tests);
 void add_commit_tests(TCase *tests);
 void add_history_tests(TCase *tests);
