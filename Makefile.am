@@ -2,7 +2,7 @@ ACLOCAL_AMFLAGS = -I m4
 
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=312 \
 	-I$(top_srcdir)/lib -I$(top_srcdir) \
-	$(CORE_CFLAGS) $(FUSE_CFLAGS) $(JANSSON_CFLAGS) $(CHECK_CFLAGS)
+	$(CORE_CFLAGS) $(FUSE_CFLAGS) $(JANSSON_CFLAGS) $(LIBGIT2_CFLAGS) $(CHECK_CFLAGS)
 # Without -fno-semantic-interposition, nothing in the library that is not static is inlined.
 AM_CFLAGS = -std=c11 -pthread -fno-semantic-interposition \
 	-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \

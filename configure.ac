@@ -32,6 +32,8 @@ AC_CHECK_LIB([fec], [init_rs_char], [CORE_LIBS="$CORE_LIBS -lfec -lm"],
 dnl libblkid is loaded when a device is formatted, so nothing links it.
 AC_CHECK_DECL([BLKID_SUBLKS_BADCSUM], [],
     [AC_MSG_ERROR([libblkid is missing; Debian calls it libblkid-dev])], [#include <blkid/blkid.h>])
+dnl libgit2 is loaded when a merge needs it, so only its compiler flags are used.
+PKG_CHECK_MODULES([LIBGIT2], [libgit2 >= 1.5])
 AC_SEARCH_LIBS([dlopen], [dl])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
 PKG_CHECK_MODULES([JANSSON], [jansson >= 2.13])

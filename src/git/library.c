@@ -1,0 +1,47 @@
+#include "src/git/library.h"
+
+#include "base/arith.h"
+#include "src/git/calls.h"
+
+#include <dlfcn.h>
+#include <pthread.h>
+#include <string.h>
+
+/* Each release of libgit2 has an ABI of its own, so only the one of the headers will do. */
+#define LIBRARY "libgit2.so." LIBGIT2_SOVERSION
+
+struct libgit2_calls git;
+static struct error load_failure;
+
+static void load(void)
+{
+    static const struct {
+        const char *name;
+        void *pointer;
+    } calls[] = {
+#define LIBGIT2_ENTRY(name) {"git_" #name, &git.name},
+        LIBGIT2_CALLS(LIBGIT2_ENTRY)};
+    /* Lazy binding saves resolving the symbols of the network libraries, which are never called. */
+    void *library = dlopen(LIBRARY, RTLD_LAZY | RTLD_LOCAL);
+    void *found = library;
+    for (size_t i = 0; found && i < COUNT_OF(calls); i++) {
+        found = dlsym(library, calls[i].name);
+        memcpy(calls[i].pointer, &found, sizeof found);
+    }
+    if (!found)
+        error_format(&load_failure,
+                     "libgit2 cannot be loaded (%s); install Debian's libgit2-" LIBGIT2_SOVERSION,
+                     dlerror());
+    else if (git.libgit2_init() < 0)
+        error_format(&load_failure, "libgit2 cannot be started (%s)",
+                     git.error_last() ? git.error_last()->message : "no reason given");
+}
+
+bool git_library_load(struct error *error)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load);
+    if (error && load_failure.text[0])
+        *error = load_failure;
+    return !load_failure.text[0];
+}
