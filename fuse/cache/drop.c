@@ -102,6 +102,9 @@ static void drop_open_file(struct window *window, uint64_t ino)
     if (nodes_take_cached(daemon->nodes, file, &was_cached) &&
         fs_getattr(daemon->fs, file, &old) == 0)
         (void)fs_getattr(daemon->fs, (struct fs_ref){window->source, ino}, &new);
+    const struct fs_file_size *merged = buffer_find(&window->new_sizes, sizeof *merged, ino);
+    if (merged && old.ino != 0)
+        new.size = merged->size;
     bool shrinks = new.size < old.size;
 
     pthread_mutex_lock(&daemon->cache->window_mutex);

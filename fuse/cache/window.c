@@ -39,6 +39,7 @@ struct preparation {
 static void window_free(struct job *job)
 {
     struct window *window = (struct window *)job;
+    buffer_free(&window->new_sizes);
     buffer_free(&window->inos);
     buffer_free(&window->open);
     buffer_free(&window->early_opens);
@@ -74,7 +75,8 @@ static void preparation_free(struct job *job)
 
 static int list_changes(struct window *window, const struct fs_changes *changes)
 {
-    if (buffer_append(&window->inos, changes->inos.data, changes->inos.length) < 0)
+    if (buffer_append(&window->inos, changes->inos.data, changes->inos.length) < 0 ||
+        buffer_append(&window->new_sizes, changes->sizes.data, changes->sizes.length) < 0)
         return -ENOMEM;
     uint64_t *inos = window->inos.data;
     size_t kept = 0;

@@ -17,7 +17,8 @@
 #include "fuse/daemon.h"
 
 /* Opens a window for these changes to `view`, and returns once the kernel's caches of them are
- * empty. `source` is a view in which any file that will shrink already has its new size.
+ * empty. `source` is a view in which any file that will shrink already has its new size, unless
+ * `changes` has that.
  *
  * On failure no window is open. The errors are -EAGAIN if programs were in the way, -ETIMEDOUT if
  * the kernel has stalled, -ENOLCK if an open file cannot be locked, and -ENOMEM without memory or a

@@ -15,7 +15,8 @@ struct window {
     struct job job; /* drops the caches */
     struct view_id view;
     struct view_id source;
-    struct buffer inos; /* sorted */
+    struct buffer new_sizes; /* struct fs_file_size, which count before the source's */
+    struct buffer inos;      /* sorted */
     struct set name_hashes;
     uint64_t drain_us; /* the time that is left for drains: see drop.c */
     struct inode_locks locks;

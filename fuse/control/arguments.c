@@ -16,15 +16,15 @@ static bool take(const char **rest, const char *option)
     return true;
 }
 
-/* Like take(), for "/version=NUMBER", where the number is above 0. */
-static bool take_version(const char **rest, version_t *version)
+/* Like take(), for an option that a number above 0 follows. It takes each only once. */
+static bool take_number(const char **rest, const char *option, version_t *number)
 {
-    static const char option[] = "/version=";
     const char *digits = *rest + strnlen(*rest, strlen(option));
-    if (strncmp(*rest, option, strlen(option)) != 0 || *digits < '1' || *digits > '9')
+    if (*number != 0 || strncmp(*rest, option, strlen(option)) != 0 || *digits < '1' ||
+        *digits > '9')
         return false;
     char *end;
-    *version = strtoull(digits, &end, 10);
+    *number = strtoull(digits, &end, 10);
     *rest = end;
     return true;
 }
@@ -42,8 +42,13 @@ static int parse_options(const char *rest, struct command_args *args)
             args->prefer = PREFER_TRANSACTION;
         else if (may_prefer && take(&rest, "/prefer=live"))
             args->prefer = PREFER_LIVE;
-        else if (commits && args->version == 0 && take_version(&rest, &args->version))
+        else if (commits && (take_number(&rest, "/version=", &args->version) ||
+                             take_number(&rest, "/plan=", &args->plan)))
             continue;
+        else if (commits && take(&rest, "/unopposed"))
+            args->must_be_unopposed = true;
+        else if (commits && take(&rest, "/check"))
+            args->only_checks = true;
         else if (begins && take(&rest, "/isolation=serializable"))
             args->is_serializable = true;
         else if (!begins || !take(&rest, "/isolation=snapshot"))

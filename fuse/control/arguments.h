@@ -9,10 +9,11 @@
 #include <limits.h>
 
 enum syntax {
-    SYNTAX_NONE,     /* the command parses its own words, if it has any */
-    SYNTAX_NAME,     /* NAME */
-    SYNTAX_BEGIN,    /* NAME[/isolation=LEVEL][/note=TEXT] */
-    SYNTAX_COMMIT,   /* NAME[/force][/prefer=SIDE][/version=NUMBER] */
+    SYNTAX_NONE,   /* the command parses its own words, if it has any */
+    SYNTAX_NAME,   /* NAME */
+    SYNTAX_BEGIN,  /* NAME[/isolation=LEVEL][/note=TEXT] */
+    SYNTAX_COMMIT, /* NAME[/force][/prefer=SIDE][/version=NUMBER][/plan=NUMBER][/unopposed][/check]
+                    */
     SYNTAX_ROLLBACK, /* POINT[/force] */
     SYNTAX_RESTORE,  /* [--force/][--keep-times/]POINT/PATH */
     SYNTAX_GC,       /* nothing, or "history" */
@@ -23,7 +24,10 @@ struct command_args {
     bool force; /* for gc: it takes the history too */
     bool is_serializable;
     bool keeps_times;
+    bool must_be_unopposed; /* see struct fs_merge */
+    bool only_checks;       /* see struct switch_plan */
     enum fs_prefer prefer;
+    version_t plan;                /* the id of its scratch view, or 0 */
     version_t version;             /* that the transaction of that name must have, or 0 */
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a syntax that has none */
     char text[2 * PATH_MAX];       /* the note of a begin, or the path to restore */

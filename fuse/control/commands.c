@@ -13,6 +13,7 @@
 #include "fuse/control/health.h"
 #include "fuse/control/json_reports.h"
 #include "fuse/control/lease_commands.h"
+#include "fuse/control/merge_commands.h"
 #include "fuse/control/questions.h"
 #include "fuse/control/scrub.h"
 #include "fuse/control/view_commands.h"
@@ -38,6 +39,7 @@ enum {
      * go to .vofs, unless one of these flags allows a second target. */
     ALSO_ON_ROOT = 4,
     ALSO_ON_STATUS = 8,
+    TAKES_ANY_WORDS = 16, /* a query that may have more than COMMAND_WORDS_MAX arguments */
 };
 
 struct command {
@@ -55,6 +57,7 @@ static const struct command commands[] = {
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "drop",     do_drop,      SYNTAX_NAME,     SYNCS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "begin",    do_begin,     SYNTAX_BEGIN,    SYNCS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "commit",   do_commit,    SYNTAX_COMMIT,   SYNCS | RAISES_EVENTS, 0},
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "update",   do_update,    SYNTAX_COMMIT,   SYNCS | RAISES_EVENTS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "abort",    do_abort,     SYNTAX_NAME,     SYNCS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "reopen",   do_reopen,    SYNTAX_NAME,     SYNCS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "rollback", do_rollback,  SYNTAX_ROLLBACK, SYNCS | RAISES_EVENTS, 0},
@@ -72,6 +75,12 @@ static const struct command commands[] = {
     {DOOR_QUERY, "shelve",    lease_shelve,  SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "discard",   lease_discard, SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "release",   lease_release, SYNTAX_NONE,   0, 0},
+
+    {DOOR_QUERY, "changed",   ask_changed,    SYNTAX_COMMIT, 0, 1},
+    {DOOR_QUERY, "plan",      plan_begin,     SYNTAX_COMMIT, 0, 1},
+    {DOOR_QUERY, "steps",     plan_add_steps, SYNTAX_NONE,   TAKES_ANY_WORDS, 0},
+    {DOOR_QUERY, "plan-diff", plan_diff,      SYNTAX_NONE,   0, 2},
+    {DOOR_QUERY, "unsettled", ask_unsettled,  SYNTAX_COMMIT, 0, 1},
 
     {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "undo",      ask_undo,      SYNTAX_NONE,   0, 1},
@@ -164,7 +173,8 @@ int command_getxattr(fuse_req_t req, const struct node *target, const char *attr
 static int run_query(struct command_call *call, const char *name, size_t word_count)
 {
     const struct command *command = find(DOOR_QUERY, name);
-    if (!command || word_count < command->required_words)
+    if (!command || word_count < command->required_words ||
+        (word_count > COMMAND_WORDS_MAX && !(command->flags & TAKES_ANY_WORDS)))
         return command ? -EINVAL : -EOPNOTSUPP;
     const char *first = call->words[0];
     int result = command->syntax != SYNTAX_NONE && first
@@ -182,12 +192,12 @@ int command_query(fuse_req_t req, struct control_file *file, const char *query, 
     start_call(&call, req);
     call.lease = control_file_lease(file);
     call.answer = &answer;
+    call.arguments = query + strlen(query) + 1;
+    call.arguments_length = length - strlen(query) - 1;
     size_t count = 0;
-    for (size_t at = strlen(query) + 1; at < length; at += strlen(query + at) + 1) {
-        if (count == COMMAND_WORDS_MAX)
-            return -EINVAL;
-        call.words[count++] = query + at;
-    }
+    for (size_t at = strlen(query) + 1; at < length; at += strlen(query + at) + 1, count++)
+        if (count < COMMAND_WORDS_MAX)
+            call.words[count] = query + at;
     int result = run_query(&call, query, count);
     control_file_replace(call.daemon, file, &answer);
     return result;

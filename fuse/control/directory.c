@@ -35,8 +35,10 @@ static void name_after_version(struct view_info *view)
 static int find_version(struct daemon *daemon, const char *name, struct view_info *view)
 {
     int result = fs_describe_view(daemon->fs, (struct view_id){strtoull(name, NULL, 10)}, view);
-    if (result < 0 ||
-        (view->kind != VIEW_POINT && view->kind != VIEW_BASE && view->kind != VIEW_SHELVED))
+    bool is_scratch =
+        result == 0 && view->kind == VIEW_TRANSACTION && view->name[0] == '\0' && !view->is_restore;
+    if (result < 0 || (view->kind != VIEW_POINT && view->kind != VIEW_BASE &&
+                       view->kind != VIEW_SHELVED && !is_scratch))
         return -ENOENT;
     name_after_version(view);
     return strcmp(view->name, name) == 0 ? 0 : -ENOENT;

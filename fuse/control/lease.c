@@ -3,6 +3,7 @@
 #include "fs/fs.h"
 #include "fuse/daemon.h"
 
+#include <errno.h>
 #include <pthread.h>
 #include <stdlib.h>
 
@@ -43,6 +44,7 @@ void lease_close(struct daemon *daemon, struct lease *lease)
     if (lease->transaction != 0)
         (void)fs_interrupt(daemon->fs, (struct view_id){lease->transaction});
     lease_end(daemon, lease);
+    lease_set_plan(daemon, lease, (struct fs_plan){0});
     pthread_mutex_lock(&daemon->leases->mutex);
     LIST_REMOVE(lease, in_list);
     pthread_mutex_unlock(&daemon->leases->mutex);
@@ -67,4 +69,40 @@ void leases_mark_committed(struct daemon *daemon, struct view_id transaction)
         if (lease->transaction == transaction.number)
             lease->was_committed = true;
     pthread_mutex_unlock(&daemon->leases->mutex);
+}
+
+void lease_set_plan(struct daemon *daemon, struct lease *lease, struct fs_plan plan)
+{
+    pthread_mutex_lock(&daemon->leases->mutex);
+    struct fs_plan ended = lease->plan;
+    lease->plan = plan;
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    if (ended.scratch.number != 0)
+        (void)fs_drop(daemon->fs, ended.scratch); /* on failure the next mount drops it */
+    buffer_free(&ended.steps);
+}
+
+int lease_add_steps(struct daemon *daemon, struct lease *lease, const char *steps, size_t length)
+{
+    pthread_mutex_lock(&daemon->leases->mutex);
+    int result = lease->plan.scratch.number != 0 ? buffer_append(&lease->plan.steps, steps, length)
+                                                 : -EINVAL;
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    return result;
+}
+
+int leases_copy_plan(struct daemon *daemon, struct view_id scratch, struct fs_plan *copy)
+{
+    const struct lease *lease;
+    int result = -ERESTART;
+    pthread_mutex_lock(&daemon->leases->mutex);
+    LIST_FOREACH (lease, &daemon->leases->list, in_list) {
+        if (lease->plan.scratch.number != scratch.number)
+            continue;
+        *copy = lease->plan;
+        copy->steps = (struct buffer){0};
+        result = buffer_append(&copy->steps, lease->plan.steps.data, lease->plan.steps.length);
+    }
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    return result;
 }

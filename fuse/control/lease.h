@@ -2,7 +2,9 @@
  *
  * The holder acts on the transaction by identity, since its name may be another's by then. If the
  * file is closed before the lease is released, the holder has died, and the transaction is marked
- * as interrupted. lease_commands.h has what a holder can do. */
+ * as interrupted. lease_commands.h has what a holder can do.
+ *
+ * A lease can also hold the plan of a merge, which ends when the file is closed. */
 #ifndef VOFS_FUSE_CONTROL_LEASE_H
 #define VOFS_FUSE_CONTROL_LEASE_H
 
@@ -16,6 +18,7 @@ struct lease {
     _Atomic version_t transaction; /* or 0 */
     atomic_bool has_sealed;
     atomic_bool was_committed;
+    struct fs_plan plan; /* under the mutex of the leases; its scratch view is 0 if there is none */
     LIST_ENTRY(lease) in_list;
 };
 
@@ -36,5 +39,13 @@ bool lease_is_shared(struct daemon *daemon, const struct lease *lease);
 /* Tells the leases of a transaction that it has been committed. Call it with the gate still held
  * for the commit. */
 void leases_mark_committed(struct daemon *daemon, struct view_id transaction);
+
+/* Gives the lease this plan, which has no steps yet, and ends the one that it had. */
+void lease_set_plan(struct daemon *daemon, struct lease *lease, struct fs_plan plan);
+/* Appends to the steps of the lease's plan. Returns 0, -EINVAL without a plan, or -ENOMEM. */
+int lease_add_steps(struct daemon *daemon, struct lease *lease, const char *steps, size_t length);
+/* Copies the plan that has this scratch view. The caller frees the copy's steps. Returns 0,
+ * -ERESTART if no lease has such a plan, or -ENOMEM. */
+int leases_copy_plan(struct daemon *daemon, struct view_id scratch, struct fs_plan *copy);
 
 #endif

@@ -54,57 +54,6 @@ int ask_undo(struct command_call *call)
     return result != 0 ? result : answer_number(call->answer, point.id.number);
 }
 
-static int compare_paths(const void *a, const void *b)
-{
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
-/* Appends the paths in conflict, sorted, each once and with a NUL, as far as they fit in `limit`
- * bytes. */
-static int list_conflicts(struct daemon *daemon, struct view_id transaction, enum fs_prefer prefer,
-                          size_t limit, struct buffer *answer)
-{
-    struct buffer paths = {0};
-    struct buffer list = {0};
-    int result = fs_conflicts(daemon->fs, transaction, prefer, &paths);
-    for (size_t at = 0; at < paths.length && result == 0;) {
-        const char *path = (const char *)paths.data + at;
-        result = buffer_append(&list, &path, sizeof path);
-        at += strlen(path) + 1;
-    }
-    const char **sorted = list.data;
-    size_t count = list.length / sizeof *sorted;
-    if (count > 1)
-        qsort(sorted, count, sizeof *sorted, compare_paths);
-    for (size_t i = 0; i < count && result == 0; i++)
-        if (answer->length + strlen(sorted[i]) < limit &&
-            (i == 0 || strcmp(sorted[i - 1], sorted[i]) != 0))
-            result = buffer_append_text(answer, sorted[i]);
-    buffer_free(&list);
-    buffer_free(&paths);
-    return result;
-}
-
-int ask_conflicts(struct command_call *call)
-{
-    struct view_info view;
-    int result = fs_find_view(call->daemon->fs, VIEW_TRANSACTION, call->args.name, &view);
-    return result < 0
-               ? result
-               : list_conflicts(call->daemon, view.id, call->args.prefer, SIZE_MAX, call->answer);
-}
-
-int get_conflicts(struct command_call *call)
-{
-    struct fs_ref top = call->target->ref;
-    if (top.ino != FS_ROOT)
-        return -ENODATA;
-    int result = call->is_from_owner ? list_conflicts(call->daemon, top.view, PREFER_NEITHER,
-                                                      FS_XATTR_MAX, call->answer)
-                                     : -EPERM;
-    return result == -EINVAL ? -ENODATA : result;
-}
-
 int get_version(struct command_call *call)
 {
     struct fs *fs = call->daemon->fs;
@@ -137,7 +86,10 @@ int ask_replaces(struct command_call *call)
     struct fs_attr attr = {.ino = FS_ROOT};
     char *names = strdup(call->words[1]);
     int result = names ? fs_find_view(daemon->fs, VIEW_TRANSACTION, name, &view) : -ENOMEM;
-    if (result == 0 && fs_preview_commit(daemon->fs, view.id, PREFER_TRANSACTION, &changes) == 0) {
+    if (result == 0 &&
+        fs_preview_merge(daemon->fs,
+                         &(struct fs_merge){.transaction = view.id, .prefer = PREFER_TRANSACTION},
+                         &changes) == 0) {
         char *rest = names;
         for (const char *next; result == 0 && (next = strsep(&rest, "/"));)
             result = lists_name(&changes, attr.ino, next)

@@ -7,9 +7,6 @@
 
 /* user.vofs.version is the version that last changed the target, or on .vofs the current one. */
 command_function get_version;
-/* user.vofs.conflicts, on the top directory of a transaction, has as many of the paths in conflict
- * as fit in an xattr. Only the mount's owner may read it. */
-command_function get_conflicts;
 
 /* "diff A [B]" gives the directories of the two views, from the top of the mount, and then what
  * fs_diff() appends. Without B, a transaction is compared with its base, and any other view with
@@ -17,8 +14,6 @@ command_function get_conflicts;
 command_function ask_diff;
 /* "undo CAUSE" gives the version before the last "rollback" or "restore". */
 command_function ask_undo;
-/* "conflicts VALUE" gives the paths that would stop user.vofs.commit with that value, sorted. */
-command_function ask_conflicts;
 /* "replaces NAME PATH" fails with -EBUSY if committing NAME would write any name on that path. */
 command_function ask_replaces;
 /* "in-use" tells why this thread's last command gave -ETXTBSY, as in_use_recall() does. */

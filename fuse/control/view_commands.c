@@ -5,7 +5,6 @@
 #include "fuse/cache/io.h"
 #include "fuse/control/arguments.h"
 #include "fuse/control/call.h"
-#include "fuse/control/lease.h"
 #include "fuse/daemon.h"
 #include "fuse/nodes/reaper.h"
 #include "fuse/switch/file_use.h"
@@ -80,37 +79,9 @@ int do_abort(struct command_call *call)
     return drop(call, VIEW_TRANSACTION);
 }
 
-/* Returns the `use` of a switch_plan: with `force`, files in use do not matter. */
-static struct file_use *use_of(struct command_call *call)
-{
-    return call->args.force ? NULL : &call->use;
-}
-
-int do_commit(struct command_call *call)
-{
-    struct daemon *daemon = call->daemon;
-    const struct command_args *args = &call->args;
-    struct switch_plan plan = {.kind = SWITCH_COMMIT,
-                               .prefer = args->prefer,
-                               .use = use_of(call),
-                               .on_change = leases_mark_committed};
-    int result = fs_find_view(daemon->fs, VIEW_TRANSACTION, args->name, &plan.subject);
-    if (result < 0 || (args->version != 0 && args->version != plan.subject.id.number))
-        return result < 0 ? result : -ENOENT;
-    /* Interrupted work needs `force`, which also overrides files in use. So the user must learn of
-     * such a file before being told to force the commit. */
-    plan.only_checks = plan.subject.interrupted && !args->force;
-    if (plan.only_checks)
-        return switch_run(daemon, &plan) == -ETXTBSY ? -ETXTBSY : -EOWNERDEAD;
-    result = cache_flush(daemon, LIVE_VIEW);
-    if (result == 0)
-        result = cache_flush(daemon, plan.subject.id);
-    return result < 0 ? result : switch_run(daemon, &plan);
-}
-
 static int roll_back_to(struct command_call *call, const struct view_info *point)
 {
-    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .subject = *point, .use = use_of(call)};
+    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .subject = *point, .use = call_use(call)};
     return switch_run(call->daemon, &plan);
 }
 
@@ -121,7 +92,7 @@ static int restore_from(struct command_call *call, const struct view_info *point
     int result = -EBUSY;
     for (int tries = 0; tries < RESTORE_TRIES && result == -EBUSY; tries++) {
         struct switch_plan plan = {
-            .kind = SWITCH_COMMIT, .prefer = PREFER_TRANSACTION, .use = use_of(call)};
+            .kind = SWITCH_COMMIT, .merge.prefer = PREFER_TRANSACTION, .use = call_use(call)};
         result = fs_prepare_restore(fs, point->id, call->args.text, call->args.keeps_times,
                                     &plan.subject.id);
         if (result == 0 && (result = switch_run(call->daemon, &plan)) < 0)

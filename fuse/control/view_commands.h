@@ -17,9 +17,6 @@ command_function do_snapshot;
 command_function do_drop;
 /* Begins a transaction. -EEXIST if the name is taken. */
 command_function do_begin;
-/* Commits a transaction. Besides the errors of switch_run(), it gives -EBUSY for a conflict, and
- * -EOWNERDEAD for interrupted work without `force`. */
-command_function do_commit;
 /* Aborts a transaction. */
 command_function do_abort;
 /* Makes shelved work an open transaction again. -EEXIST if its name is taken. */

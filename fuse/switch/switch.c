@@ -12,6 +12,7 @@
 #include "fuse/events/plan.h"
 #include "fuse/kernel/job.h"
 #include "fuse/kernel/range.h"
+#include "fuse/nodes/node.h"
 #include "fuse/nodes/notify.h"
 #include "fuse/nodes/reaper.h"
 #include "fuse/switch/in_use.h"
@@ -91,6 +92,29 @@ static uint64_t count_writes(const struct attempt *attempt)
     return live.writes + subject.writes;
 }
 
+static bool is_merge(const struct switch_plan *plan)
+{
+    return plan->kind == SWITCH_COMMIT || plan->kind == SWITCH_UPDATE;
+}
+
+/* Previews the commit or the update, or makes it. */
+static int merge(const struct attempt *attempt,
+                 int (*run)(struct fs *fs, const struct fs_merge *request,
+                            struct fs_changes *changes))
+{
+    struct daemon *daemon = attempt->daemon;
+    struct buffer open = {0};
+    struct fs_merge request = attempt->plan->merge;
+    request.transaction = attempt->plan->subject.id;
+    request.updates = attempt->plan->kind == SWITCH_UPDATE;
+    request.open_inos = &open;
+    int result = request.updates ? nodes_list_open(daemon->nodes, request.transaction, &open) : 0;
+    if (result == 0)
+        result = run(daemon->fs, &request, &attempt->invalidation->changes);
+    buffer_free(&open);
+    return result;
+}
+
 /* Lists what the switch would change now, in the invalidation. */
 static int preview(struct attempt *attempt)
 {
@@ -101,17 +125,15 @@ static int preview(struct attempt *attempt)
     attempt->previewed_writes = count_writes(attempt);
     if (plan->kind == SWITCH_WRITE)
         return list_written(plan, changes);
-    return plan->kind == SWITCH_COMMIT
-               ? fs_preview_commit(fs, plan->subject.id, plan->prefer, changes)
-               : fs_preview_rollback(fs, plan->subject.id, changes);
+    return is_merge(plan) ? merge(attempt, fs_preview_merge)
+                          : fs_preview_rollback(fs, plan->subject.id, changes);
 }
 
-static int commit(struct attempt *attempt, struct fs_changes *changes)
+static int renew_and_merge(struct attempt *attempt)
 {
-    const struct switch_plan *plan = attempt->plan;
-    struct fs *fs = attempt->daemon->fs;
-    int result = fs_renew_for_commit(fs, plan->subject.id, &attempt->renewed);
-    return result < 0 ? result : fs_commit(fs, plan->subject.id, plan->prefer, changes);
+    int result =
+        fs_renew_for_commit(attempt->daemon->fs, attempt->plan->subject.id, &attempt->renewed);
+    return result < 0 ? result : merge(attempt, fs_merge);
 }
 
 /* Changes the store, and lists what it has changed in the invalidation. Needs the gate. */
@@ -122,8 +144,8 @@ static int act(struct attempt *attempt)
     struct fs_changes *changes = &attempt->invalidation->changes;
     struct view_id id = plan->subject.id;
     fs_changes_clear(changes);
-    if (plan->kind == SWITCH_COMMIT)
-        return commit(attempt, changes);
+    if (is_merge(plan))
+        return renew_and_merge(attempt);
     if (plan->kind == SWITCH_ROLLBACK)
         return fs_rollback(daemon->fs, id, true, changes);
     if (plan->kind == SWITCH_DROP)
@@ -201,12 +223,12 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
 }
 
 /* Has the kernel drop the attributes of the files whose times were renewed. Those of the
- * transaction need that only if the commit has failed. */
-static void notify_renewed_times(struct attempt *attempt, bool has_acted)
+ * transaction need that only if it stays open. */
+static void notify_renewed_times(struct attempt *attempt, bool has_committed)
 {
     const struct fs_ref *files = attempt->renewed.data;
     for (size_t i = 0; i < attempt->renewed.length / sizeof *files; i++)
-        if (files[i].view.number == LIVE_VIEW.number || !has_acted)
+        if (files[i].view.number == LIVE_VIEW.number || !has_committed)
             notify_inode(attempt->daemon, files[i], NO_PAGES);
     buffer_free(&attempt->renewed);
 }
@@ -215,14 +237,16 @@ static int try_in_window(struct attempt *attempt, bool takes_late_files)
 {
     struct daemon *daemon = attempt->daemon;
     const struct switch_plan *plan = attempt->plan;
-    int result = window_open(daemon, attempt->invalidation->view, plan->subject.id,
+    struct view_id source = plan->kind == SWITCH_UPDATE ? LIVE_VIEW : plan->subject.id;
+    int result = window_open(daemon, attempt->invalidation->view, source,
                              &attempt->invalidation->changes, takes_late_files);
     if (result < 0)
         return result;
-    bool drops_live_writes = plan->kind == SWITCH_ROLLBACK || plan->prefer == PREFER_TRANSACTION;
+    bool drops_live_writes = plan->kind == SWITCH_ROLLBACK ||
+                             plan->merge.prefer == PREFER_TRANSACTION || plan->merge.plan;
     struct use_check *check = plan->use ? use_check_begin(daemon, drops_live_writes) : NULL;
     result = plan->use && !check ? -ENOMEM : act_in_gate(attempt, check);
-    notify_renewed_times(attempt, result == 0);
+    notify_renewed_times(attempt, result == 0 && plan->kind == SWITCH_COMMIT);
     window_close(daemon);
     use_check_end(check);
     return result;
@@ -250,7 +274,8 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
     struct invalidation *invalidation = invalidation_new(daemon);
     if (!invalidation)
         return -ENOMEM;
-    invalidation->view = plan->kind == SWITCH_WRITE ? plan->subject.id : LIVE_VIEW;
+    invalidation->view =
+        plan->kind == SWITCH_WRITE || plan->kind == SWITCH_UPDATE ? plan->subject.id : LIVE_VIEW;
     bool only_ends = only_ends_a_view(plan);
     if (plan->kind == SWITCH_COMMIT || only_ends)
         invalidation->ended = plan->subject;

@@ -1,8 +1,8 @@
-/* A switch is a change that does not come through the kernel: a commit, a rollback, a restore or a
- * write of many extents. This folder makes one safely. It opens a window (cache/window.h), refuses
- * if a file is in use (in_use.h), changes the store, and then sees to the kernel's caches, the
- * inotify events and the orphans. Dropping or shelving a view goes the same way, but needs no
- * window. One switch runs at a time. */
+/* A switch is a change that does not come through the kernel: a commit, an update, a rollback, a
+ * restore or a write of many extents. This folder makes one safely. It opens a window
+ * (cache/window.h), refuses if a file is in use (in_use.h), changes the store, and then sees to the
+ * kernel's caches, the inotify events and the orphans. Dropping or shelving a view goes the same
+ * way, but needs no window. One switch runs at a time. */
 #ifndef VOFS_FUSE_SWITCH_SWITCH_H
 #define VOFS_FUSE_SWITCH_SWITCH_H
 
@@ -13,15 +13,16 @@
 struct switch_plan {
     enum {
         SWITCH_COMMIT, /* also that of a restore */
+        SWITCH_UPDATE,
         SWITCH_ROLLBACK,
         SWITCH_DROP,
         SWITCH_SHELVE,
         SWITCH_WRITE
     } kind;
-    /* The view to commit, roll back to, drop, shelve or write to. Its name and kind are needed only
-     * if the switch ends it. */
+    /* The view to commit, update, roll back to, drop, shelve or write to. Its name and kind are
+     * needed only if the switch ends it. */
     struct view_info subject;
-    enum fs_prefer prefer;
+    struct fs_merge merge;     /* of a commit or an update; the switch fills in what it can tell */
     struct file_use *use;      /* if set, a file in use refuses the switch, and this tells which */
     bool only_checks;          /* change nothing: give -ETXTBSY or else -ECANCELED */
     struct fs_extent *extents; /* of a write */

@@ -227,9 +227,10 @@ int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags)
                         flags & VOFS_COMMIT_FORCE ? "/force" : "");
 }
 
-int query_commit(const struct vofs_mount *mount, const char *name, const char *version)
+int query_merge(const struct vofs_mount *mount, bool updates, const char *name, const char *options)
 {
-    return send_command(mount, "user.vofs.commit", name, "/version=", version);
+    return send_command(mount, updates ? "user.vofs.update" : "user.vofs.commit", name, options,
+                        "");
 }
 
 int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flags,

@@ -30,9 +30,10 @@ int query_once(const struct vofs_mount *mount, const char *const *words, struct 
 int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
                 const char *note);
 
-/* Like vofs_txn_commit() without flags, but gives -ENOENT unless the transaction of that name has
- * this version, which is in decimal. */
-int query_commit(const struct vofs_mount *mount, const char *name, const char *version);
+/* Sets user.vofs.commit, or with `updates` user.vofs.update, to the name followed by the
+ * options. */
+int query_merge(const struct vofs_mount *mount, bool updates, const char *name,
+                const char *options);
 
 /* Like vofs_rollback(). With `force`, files that are in use do not prevent it. */
 int query_rollback(const struct vofs_mount *mount, const char *point, bool force);

@@ -82,8 +82,9 @@ int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
  * tree has changed since the base. If the guards fail only because the live tree has new names,
  * which may go again, it fails with -EINPROGRESS. */
 int fs_preview_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes);
-/* Appends the conflicts that would make fs_merge() fail now, for fs_conflict_next() to read.
- * Settling them may bring a cycle of directories to light. */
+/* Appends the conflicts that would make fs_merge() fail now, for fs_conflict_next() to read. With a
+ * plan, it takes the live tree as it was when that was begun. Settling the conflicts may bring a
+ * cycle of directories to light. */
 int fs_conflicts(struct fs *fs, const struct fs_merge *request, struct buffer *conflicts);
 
 /* Records that a program has opened a file for reading, in the live tree or in a transaction.

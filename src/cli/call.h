@@ -27,6 +27,7 @@ struct call {
     size_t operand_count;
     const char *options[OPTIONS]; /* NULL if not given; "" for an option that takes no value */
     struct buffer allowed;        /* every --allow value, in the format of paths.h */
+    struct buffer preferred;      /* every --prefer value, likewise */
     struct vofs_mount *mount;     /* open if the command's row sets is_on_mount, else NULL */
     struct secret *passphrase;    /* read from --passfile, or asked for, when first needed */
     bool is_for_mount_8;          /* we are the helper of mount(8), and use its exit statuses */

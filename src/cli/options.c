@@ -32,6 +32,7 @@ const struct option_form option_forms[OPTIONS] = {
     [OPTION_KEEP_TIMES] = {.name = "--keep-times"},
     [OPTION_KEY] = {"--key", "KEYFILE", .kind = WORD_FILE},
     [OPTION_LISTEN] = {"--listen", .value = "HOST:PORT"},
+    [OPTION_MERGE] = {.name = "--merge"},
     [OPTION_NAME] = {"--name", .value = "NAME"},
     [OPTION_NEW_PASSFILE] = {"--new-passfile", "FILE", .kind = WORD_FILE},
     [OPTION_NO_NETWORK] = {.name = "--no-network"},

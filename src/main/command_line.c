@@ -71,6 +71,8 @@ static int record_option(struct command_line *line, int option, const char *argu
     if (id == OPTION_OPTIONS)
         return add_mount_options(line, "", value);
     line->call.options[id] = value;
+    if (id == OPTION_PREFER)
+        return buffer_append_text(&line->call.preferred, value);
     return id == OPTION_ALLOW ? buffer_append_text(&line->call.allowed, value) : 0;
 }
 
@@ -170,5 +172,6 @@ void command_line_free(struct command_line *line)
 {
     free(line->mount_options);
     buffer_free(&line->call.allowed);
+    buffer_free(&line->call.preferred);
     free(line->words);
 }

@@ -18,6 +18,9 @@
  *     run/        the command run
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
+ *     merge/      committing and updating a transaction, and explaining conflicts
+ *     git/        what a merge does about git repositories, and all use of libgit2
+ *     plan/       the plan of a merge, which those two draw up
  *     tree/       commands on the files and views of a mount, such as txn, diff and restore
  *     transfer/   copying a tree into or out of an image that is not mounted
  *     cli/        what all commands share: struct call, the options, input and output */
@@ -25,6 +28,7 @@
 
 #include "src/cli/options.h"
 #include "src/image/commands.h"
+#include "src/merge/commands.h"
 #include "src/mount/commands.h"
 #include "src/run/commands.h"
 #include "src/transfer/commands.h"
@@ -40,6 +44,8 @@
 #define PASSFILE {OPTION_PASSFILE, "read the passphrase from FILE, and do not ask"}
 #define DIRECTORY {OPTION_DIRECTORY, "act on the mount that holds PATH"}
 #define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
+#define MERGE {OPTION_MERGE, "merge edits to different lines, renames and git commits"}
+#define PREFER {OPTION_PREFER, "settle conflicts for a side; with :PATH, those there"}
 #define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
 #define ON_IMAGE PASSFILE, HELP
@@ -175,11 +181,19 @@ const struct command commands[] = {
      .options = {ISOLATION, ON_MOUNT}},
     {.word = "txn", .subword = "commit", .run = run_txn_commit, .is_on_mount = true,
      .operands = {1, 1, WORD_TRANSACTION, WORD_OTHER},
-     .synopsis = "NAME [--prefer txn|live] [--force]",
+     .synopsis = "NAME [--merge] [--prefer txn|live[:PATH]]... [--dry-run] [--force]",
      .summary = "Bring all of a transaction into the live tree, or on a conflict none.",
-     .example = "vofs txn commit upgrade --prefer txn",
-     .options = {{OPTION_PREFER, "settle each file in conflict for that side"},
+     .example = "vofs txn commit upgrade --merge --prefer txn:notes.txt",
+     .options = {MERGE, PREFER,
+                 {OPTION_DRY_RUN, "tell what would conflict, and change nothing"},
                  {OPTION_FORCE, "even if interrupted, or over files that are in use"}, ON_MOUNT}},
+    {.word = "txn", .subword = "update", .run = run_txn_update, .is_on_mount = true,
+     .operands = {1, 1, WORD_TRANSACTION, WORD_OTHER},
+     .synopsis = "NAME [--prefer txn|live[:PATH]]... [--dry-run] [--force]",
+     .summary = "Merge what the live tree has changed into a transaction.",
+     .example = "vofs txn update upgrade",
+     .options = {PREFER, {OPTION_DRY_RUN, "tell what would conflict, and change nothing"},
+                 EVEN_IN_USE, ON_MOUNT}},
     {.word = "txn", .subword = "abort", .run = run_txn_abort, .is_on_mount = true,
      .operands = {0, 1, WORD_TRANSACTION, WORD_OTHER},
      .synopsis = "NAME | --interrupted",
@@ -201,7 +215,7 @@ const struct command commands[] = {
     {.word = "run", .run = run_run, .is_on_mount = true,
      .operands = {1, ANY_NUMBER, WORD_PROGRAM, WORD_FILE},
      .synopsis = "[--name NAME | --in NAME] [--keep | --dry-run | --ask] [--patch] "
-                 "[--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
+                 "[--merge] [--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
      .summary = "Run a command in a transaction, and commit if it succeeds. No sandbox.",
      .example = "vofs run --dry-run --patch -- sed -i s/colour/color/ notes.txt",
      .options = {{OPTION_NAME, "the transaction's name"},
@@ -209,6 +223,7 @@ const struct command commands[] = {
                  {OPTION_KEEP, "leave the transaction open"},
                  {OPTION_DRY_RUN, "show the changes to the tree, and throw them away"},
                  {OPTION_ASK, "show the changes, and ask whether to commit"},
+                 MERGE,
                  {OPTION_PATCH, "show them as a patch"},
                  {OPTION_NUL, "show them unquoted, with a NUL after each field"},
                  {OPTION_ALLOW, "let it write to PATH, outside the tree, for real"},

@@ -32,6 +32,14 @@ char *plan_locate(struct plan *plan, enum fs_side side, const char *path)
                : NULL;
 }
 
+bool plan_stat(struct plan *plan, struct fs_place place, struct stat *status)
+{
+    char *path = place.path[0] != '\0' ? plan_locate(plan, place.side, place.path) : NULL;
+    bool exists = path && lstat(path, status) == 0;
+    free(path);
+    return exists;
+}
+
 /* As in git, a pattern also matches the name that is spelled like it, and a star matches slashes
  * too. */
 static bool matches(const char *pattern, const char *path)
@@ -39,23 +47,28 @@ static bool matches(const char *pattern, const char *path)
     return strcmp(pattern, path) == 0 || (strcmp(path, ".") != 0 && fnmatch(pattern, path, 0) == 0);
 }
 
-static enum fs_side preference_at(const struct plan *plan, const char *path)
+static const struct preference *preference_at(const struct plan *plan, const char *path)
 {
     const struct preference *all = plan->preferences->data;
     for (size_t i = plan->preferences->length / sizeof *all; i-- > 0;)
         if (matches(all[i].pattern, path))
-            return all[i].side;
-    return SIDE_BASE;
+            return &all[i];
+    return NULL;
+}
+
+const struct preference *plan_find_preference(const struct plan *plan, const char *path)
+{
+    char *part = strdupa(path);
+    const struct preference *found;
+    for (char *slash; !(found = preference_at(plan, part)) && (slash = strrchr(part, '/'));)
+        *slash = '\0';
+    return found ? found : preference_at(plan, ".");
 }
 
 enum fs_side plan_preference(const struct plan *plan, const char *path)
 {
-    char *part = strdupa(path);
-    enum fs_side side;
-    for (char *slash;
-         (side = preference_at(plan, part)) == SIDE_BASE && (slash = strrchr(part, '/'));)
-        *slash = '\0';
-    return side != SIDE_BASE ? side : preference_at(plan, ".");
+    const struct preference *found = plan_find_preference(plan, path);
+    return found ? found->side : SIDE_BASE;
 }
 
 void plan_add(struct plan *plan, enum fs_verb verb, enum fs_side side, const char *path)

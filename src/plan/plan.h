@@ -16,11 +16,13 @@
 #include "fs/plan.h"
 
 #include <stdbool.h>
+#include <sys/stat.h>
 
 /* One --prefer, with its path resolved. */
 struct preference {
     enum fs_side side;
     char *pattern; /* a path or a glob; "." if none was given */
+    bool has_no_path;
 };
 
 /* A directory that one side has moved. */
@@ -54,8 +56,12 @@ bool plan_check(struct plan *plan, int result);
 /* Returns the absolute path of `path` in one view, which the caller frees. Without memory it
  * returns NULL, and the plan fails. */
 char *plan_locate(struct plan *plan, enum fs_side side, const char *path);
-/* Returns the side that the user prefers for this path, or SIDE_BASE for neither. The preference
- * that matches the longest leading part of the path counts, and of two such the later. */
+/* Does lstat(2) at a place. Returns false if that fails, or if the path is empty. */
+bool plan_stat(struct plan *plan, struct fs_place place, struct stat *status);
+/* Returns the preference that matches the longest leading part of the path, and of two such the
+ * later. Returns NULL if none matches. */
+const struct preference *plan_find_preference(const struct plan *plan, const char *path);
+/* Returns the side of that preference, or SIDE_BASE if there is none. */
 enum fs_side plan_preference(const struct plan *plan, const char *path);
 
 /* Adds a step of any verb but VERB_TAKE. */

@@ -10,12 +10,14 @@
 #include "src/cli/input.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
+#include "src/merge/explain.h"
+#include "src/merge/merge.h"
+#include "src/merge/request.h"
 #include "src/run/child.h"
 #include "src/run/commands.h"
 #include "src/run/leftovers.h"
 #include "src/run/plan.h"
 #include "src/run/report.h"
-#include "src/tree/commit.h"
 #include "src/tree/diff.h"
 #include "src/tree/differences.h"
 #include "src/tree/submounts.h"
@@ -130,17 +132,21 @@ static bool discard(struct run *run)
  * may belong to a different one by now. The lease then tells what became of it. */
 static bool commit(struct run *run)
 {
-    struct vofs_mount *mount = run->call->mount;
-    const char *name = run->name.text;
-    bool may_commit = submounts_allow_commit(mount, name);
-    int result = may_commit ? query_commit(mount, name, run->version.data) : -ECANCELED;
+    struct merge_request request = {.call = run->call,
+                                    .name = run->name.text,
+                                    .version = run->version.data,
+                                    .merges = has_option(run, OPTION_MERGE)};
+    struct merge_outcome merged = {0};
+    bool may_commit = submounts_allow_commit(run->call->mount, request.name);
+    int result = may_commit ? merge_run(&request, &merged) : -ECANCELED;
     bool may_have_ended = result == -ENOENT || !may_commit;
-    if ((may_have_ended && !check_step(run, ask_lease(run, "leased"))) || !may_commit)
-        return false;
-    if (explain_commit(mount, name, 0, result, run->conflicts) != STATUS_DONE)
-        return false;
-    run->outcome = OUTCOME_COMMITTED;
-    return true;
+    bool is_committed = (!may_have_ended || check_step(run, ask_lease(run, "leased"))) &&
+                        may_commit &&
+                        explain_merge(&request, &merged, result, run->conflicts) == STATUS_DONE;
+    merge_outcome_free(&merged);
+    if (is_committed)
+        run->outcome = OUTCOME_COMMITTED;
+    return is_committed;
 }
 
 static void put_advice(const struct run *run, FILE *out, const char *command)
@@ -361,6 +367,10 @@ static bool check_options(struct run *run)
              (shows || has_option(run, OPTION_NAME) || has_option(run, OPTION_ISOLATION)))
         console_error("run", "takes no --name, --isolation, --dry-run or --ask with --in, which "
                              "enters a transaction as it is and leaves it open");
+    else if (has_option(run, OPTION_MERGE) &&
+             (has_option(run, OPTION_KEEP) || has_option(run, OPTION_IN)))
+        console_error("run", "takes no --merge with --keep or --in, which do not commit; give it "
+                             "to 'vofs txn commit'");
     else if ((has_option(run, OPTION_PATCH) || has_option(run, OPTION_NUL)) && !shows)
         console_error("run", "takes --patch and -z only with --dry-run or --ask");
     else

@@ -20,7 +20,6 @@ command_function run_snapshot_delete;
 command_function run_txn_begin;
 /* Commits the named transaction. If a conflict or a file in use prevents that, the transaction
  * stays open and the status is STATUS_CONFLICT. */
-command_function run_txn_commit;
 /* Aborts the named transaction, or with --interrupted every interrupted one. */
 command_function run_txn_abort;
 /* Reopens a shelved transaction, given by name or by version, and prints its directory. */

@@ -38,13 +38,18 @@ static int read_answer(struct differences *differences)
     return 0;
 }
 
+int differences_ask(const struct vofs_mount *mount, const char *const *words,
+                    struct differences *differences)
+{
+    *differences = (struct differences){0};
+    int result = query_once(mount, words, &differences->answer);
+    return result < 0 ? result : read_answer(differences);
+}
+
 int differences_fetch(const struct vofs_mount *mount, const char *first, const char *second,
                       struct differences *differences)
 {
-    *differences = (struct differences){0};
-    int result =
-        query_once(mount, (const char *[]){"diff", first, second, NULL}, &differences->answer);
-    return result < 0 ? result : read_answer(differences);
+    return differences_ask(mount, (const char *[]){"diff", first, second, NULL}, differences);
 }
 
 void differences_free(struct differences *differences)

@@ -29,6 +29,9 @@ struct differences {
  * way. */
 int differences_fetch(const struct vofs_mount *mount, const char *first, const char *second,
                       struct differences *differences);
+/* Like differences_fetch(), for any query that answers as "diff" does. `words` ends with NULL. */
+int differences_ask(const struct vofs_mount *mount, const char *const *words,
+                    struct differences *differences);
 /* Frees the memory of a list that was fetched or is all zeros. */
 void differences_free(struct differences *differences);
 /* Returns the array that 'diff --json' prints, which the caller releases, or NULL without

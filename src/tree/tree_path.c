@@ -6,6 +6,7 @@
 #include "src/cli/call.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
+#include "src/cli/paths.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -113,4 +114,35 @@ bool tree_path_open(const struct call *call, struct tree_path *target)
     console_error(given, "is in " FS_CONTROL_NAME "; name the path in the live tree");
     vofs_mount_close(target->mount);
     return false;
+}
+
+static int locate_in(const struct vofs_mount *mount, const char *directory, const char *given,
+                     struct tree_path *target)
+{
+    int result = locate(directory, given, target);
+    if (result != 0)
+        return result;
+    result = strcmp(vofs_mount_root(target->mount), vofs_mount_root(mount)) == 0 ? 0 : -EMEDIUMTYPE;
+    vofs_mount_close(target->mount);
+    target->mount = NULL;
+    return result;
+}
+
+int tree_path_resolve(const struct call *call, const char *given, struct tree_path *target)
+{
+    const char *directory = call->options[OPTION_DIRECTORY];
+    int result = locate_in(call->mount, "", given, target);
+    if (result != 0 && directory && given[0] != '/')
+        result = locate_in(call->mount, directory, given, target);
+    if (result != 0)
+        return result;
+    const char *rest = path_within(target->path, FS_CONTROL_NAME "/" FS_TRANSACTIONS_NAME);
+    if (rest && rest[0] != '\0') {
+        rest = strchrnul(rest + 1, '/');
+        rest += rest[0] == '/';
+        memmove(target->path, rest, strlen(rest) + 1);
+    }
+    if (target->path[0] == '\0')
+        memcpy(target->path, ".", 2);
+    return path_within(target->path, FS_CONTROL_NAME) ? -EMEDIUMTYPE : 0;
 }

@@ -21,5 +21,10 @@ bool tree_path_open(const struct call *call, struct tree_path *target);
 /* Opens the mount that holds the path `given`; the caller closes it. `directory` is the value of
  * -C, or NULL. On failure, returns NULL and prints nothing. */
 struct vofs_mount *tree_path_open_mount(const char *directory, const char *given);
+/* Resolves a path in the call's own mount, to one from the top of the tree, where "." is the top
+ * itself. A path in a transaction's directory counts as the same path in the tree. Returns 0,
+ * -EMEDIUMTYPE if the path is outside the tree, or another error, and prints nothing. It leaves no
+ * mount open in `target`. */
+int tree_path_resolve(const struct call *call, const char *given, struct tree_path *target);
 
 #endif

@@ -11,8 +11,6 @@
 #include "src/cli/reports.h"
 #include "src/cli/size.h"
 #include "src/tree/commands.h"
-#include "src/tree/commit.h"
-#include "src/tree/submounts.h"
 #include "src/tree/views.h"
 
 #include <errno.h>
@@ -148,30 +146,6 @@ enum exit_status run_snapshot_delete(const struct call *call)
     return result == 0 && call->options[OPTION_JSON]
                ? print_json(json_pack("{s[s]}", "deleted", name))
                : explain_view_result(NAME_OF_SNAPSHOT, name, result);
-}
-
-enum exit_status run_txn_commit(const struct call *call)
-{
-    const char *side = call->options[OPTION_PREFER];
-    unsigned flags = !side                       ? 0
-                     : strcmp(side, "txn") == 0  ? VOFS_COMMIT_PREFER_TXN
-                     : strcmp(side, "live") == 0 ? VOFS_COMMIT_PREFER_LIVE
-                                                 : 0;
-    if (side && flags == 0) {
-        console_error(side, "not a side to prefer; choose txn or live");
-        return STATUS_USAGE;
-    }
-    flags |= call->options[OPTION_FORCE] ? VOFS_COMMIT_FORCE : 0;
-    json_t *paths = json_array();
-    enum exit_status status = STATUS_FAILED;
-    const char *name = call->operands[0];
-    if ((flags & VOFS_COMMIT_FORCE) || submounts_allow_commit(call->mount, name))
-        status = explain_commit(call->mount, name, flags, vofs_txn_commit(call->mount, name, flags),
-                                paths);
-    if (call->options[OPTION_JSON] && status != STATUS_FAILED)
-        print_json(json_pack("{sb sO}", "committed", status == STATUS_DONE, "conflicts", paths));
-    json_decref(paths);
-    return status;
 }
 
 static enum exit_status abort_one(struct vofs_mount *mount, const char *name, json_t *aborted)

@@ -159,7 +159,7 @@ static void tour_views(struct store *store, bool writes)
         (void)fs_diff(tour.fs, view.id, LIVE_VIEW, &changes.names);
         (void)fs_view_bytes(tour.fs, view.id);
         if (view.kind == VIEW_TRANSACTION)
-            (void)fs_conflicts(tour.fs, view.id, PREFER_NEITHER, &changes.names);
+            (void)fs_conflicts(tour.fs, &(struct fs_merge){.transaction = view.id}, &changes.names);
         if (writes && view.kind != VIEW_LIVE &&
             (view.kind == VIEW_TRANSACTION ? fs_commit(tour.fs, view.id, PREFER_LIVE, &changes)
                                            : fs_rollback(tour.fs, view.id, true, &changes)))

@@ -52,9 +52,10 @@ static bool names_conflict(struct view_id transaction, const char *path)
 {
     struct buffer paths = {0};
     bool named = false;
-    ck_ok(fs_conflicts(rig.fs, transaction, PREFER_NEITHER, &paths));
-    for (size_t i = 0; i < paths.length; i += strlen((const char *)paths.data + i) + 1)
-        named |= strcmp((const char *)paths.data + i, path) == 0;
+    struct fs_conflict conflict;
+    ck_ok(fs_conflicts(rig.fs, &(struct fs_merge){.transaction = transaction}, &paths));
+    for (size_t at = 0; fs_conflict_next(&paths, &at, &conflict);)
+        named |= strcmp(fs_conflict_path(&conflict), path) == 0;
     buffer_free(&paths);
     return named;
 }

@@ -372,8 +372,10 @@ START_TEST(conflict_names_a_file_that_has_lost_its_latest_name)
     put(work, "b", "ours");
     put(LIVE_VIEW, "b", "theirs");
     struct buffer paths = {0};
-    ck_ok(fs_conflicts(rig.fs, work, PREFER_NEITHER, &paths));
-    ck_assert_str_eq(paths.data, "b");
+    struct fs_conflict conflict;
+    ck_ok(fs_conflicts(rig.fs, &(struct fs_merge){.transaction = work}, &paths));
+    ck_assert(fs_conflict_next(&paths, &(size_t){0}, &conflict));
+    ck_assert_str_eq(fs_conflict_path(&conflict), "b");
     buffer_free(&paths);
 }
 

@@ -2,7 +2,6 @@
 #include "fs/core/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/merge/attributes.h"
-#include "fs/merge/changes.h"
 #include "fs/merge/output.h"
 
 #include <sys/stat.h>
@@ -22,9 +21,7 @@ static bool write_entries(struct merge *merge, const struct node *directory, uin
                        &(struct fs_attr){.ino = slot->result.ino, .mode = slot->result.type});
         else
             dirent_delete(merge->op, ino, slot->name);
-        if (merge->changes)
-            merge_check(merge, changes_add(merge->changes,
-                                           dirent_key(&member, merge->op->fs, ino, slot->name)));
+        output_list_change(merge, dirent_key(&member, merge->op->fs, ino, slot->name));
     }
     return has_written;
 }

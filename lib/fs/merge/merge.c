@@ -1,7 +1,6 @@
 /* The calls that run a merge. model.h describes its steps. */
 #include "fs/merge.h"
 #include "fs/layout/key.h"
-#include "fs/merge/changes.h"
 #include "fs/merge/conflicts.h"
 #include "fs/merge/directory_output.h"
 #include "fs/merge/file_output.h"
@@ -71,8 +70,7 @@ static void write_result(struct merge *merge)
     /* The view that gets the result takes on all that the other side has written. */
     const struct view *other = merge->views[merge->request->updates ? SIDE_LIVE : SIDE_TRANSACTION];
     if (merge->changes && merge->error == 0) {
-        merge_check(
-            merge, store_scan_changes(other, merge->views[SIDE_BASE], changes_add, merge->changes));
+        (void)store_scan_changes(other, merge->views[SIDE_BASE], output_list_change, merge);
         buffer_sort(&merge->changes->sizes, sizeof(struct fs_file_size));
     }
 }
@@ -87,6 +85,8 @@ static int find_views(struct merge *merge)
     merge->views[SIDE_SCRATCH] = plan ? store_view(container, plan->scratch) : NULL;
     if (plan && (!merge->views[SIDE_SCRATCH] || !store_base(merge->views[SIDE_SCRATCH])))
         return -ERESTART;
+    if (plan && merge->conflicts)
+        merge->views[SIDE_LIVE] = store_base(merge->views[SIDE_SCRATCH]);
     return merge->views[SIDE_BASE] ? 0 : -EINVAL;
 }
 

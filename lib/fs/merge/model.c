@@ -263,26 +263,33 @@ static void load_slot(struct merge *merge, struct slot *slot)
     slot->result = slot_entry(slot, takes_live ? SIDE_LIVE : SIDE_TRANSACTION);
 }
 
+struct slot *slot_find(const struct merge *merge, struct node *directory, const char *name)
+{
+    struct slot **found = tfind(&(struct slot){.directory = directory, .name = name},
+                                &merge->slots_by_name, compare_slots);
+    return found ? *found : NULL;
+}
+
 struct slot *slot_get(struct merge *merge, struct node *directory, const char *name)
 {
+    if (!directory || merge->error < 0)
+        return NULL;
+    struct slot *slot = slot_find(merge, directory, name);
+    if (slot)
+        return slot;
     size_t size = strlen(name) + 1;
-    struct slot *slot = directory && merge->error == 0 ? calloc(1, sizeof *slot + size) : NULL;
-    if (!slot || buffer_reserve(&merge->slots, sizeof(void *)) < 0) {
+    slot = malloc(sizeof *slot + size);
+    if (slot)
+        *slot = (struct slot){.directory = directory, .name = memcpy(slot + 1, name, size)};
+    if (!slot || !tsearch(slot, &merge->slots_by_name, compare_slots)) {
         free(slot);
         merge_check(merge, -ENOMEM);
         return NULL;
     }
-    slot->directory = directory;
-    memcpy(slot->name, name, size);
-    struct slot **found = tsearch(slot, &merge->slots_by_name, compare_slots);
-    if (!found || *found != slot) {
-        free(slot);
-        merge_check(merge, found ? 0 : -ENOMEM);
-        return found ? *found : NULL;
-    }
-    list_add(merge, &merge->slots, slot);
     load_slot(merge, slot);
-    return list_add(merge, &directory->children, slot) ? slot : NULL;
+    return list_add(merge, &merge->slots, slot) && list_add(merge, &directory->children, slot)
+               ? slot
+               : NULL;
 }
 
 static void load_occupants(struct merge *merge, const struct slot *slot)

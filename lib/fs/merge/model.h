@@ -65,7 +65,7 @@ struct slot {
     enum fs_side version;                 /* if set, the view whose file the result must be */
     bool is_settled;                      /* a step or a preference has chosen the result */
     bool is_disputed;
-    char name[];
+    const char *name;
 };
 
 struct merge {
@@ -146,6 +146,8 @@ const char *node_path(struct merge *merge, struct node *directory, enum fs_side 
 
 /* --- Slots --- */
 
+/* Returns the slot, or NULL if it is not loaded. */
+struct slot *slot_find(const struct merge *merge, struct node *directory, const char *name);
 /* Finds the slot, or loads it. `directory` may be NULL after a failure. */
 struct slot *slot_get(struct merge *merge, struct node *directory, const char *name);
 /* Whether the side has another node at this name than the base. */

@@ -18,10 +18,26 @@ bool overlay_has(const struct merge *merge, const struct store_key *key)
     return store_blocks(merge->views[overlay_side(merge, key)], key) != 0;
 }
 
-static void list_change(struct merge *merge, const struct store_key *key)
+/* Whether the key is that of a name which leads to the same inode as before in the view that gets
+ * the result. Listing it would have the kernel drop a directory that programs may be working in. */
+static bool is_unchanged_name(const struct merge *merge, const struct store_key *key)
 {
-    if (merge->changes)
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    enum fs_side side = merge->request->updates ? SIDE_TRANSACTION : SIDE_LIVE;
+    struct node *directory = key_is(key, MEMBER_DIRENT) ? node_find(merge, key->owner) : NULL;
+    const struct slot *slot =
+        directory && parse_dirent(key, &hash, name) ? slot_find(merge, directory, name) : NULL;
+    return slot && directory->ino == key->owner && directory->inos[side] == key->owner &&
+           slot->stored[side].ino == slot->result.ino;
+}
+
+int output_list_change(void *context, const struct store_key *key)
+{
+    struct merge *merge = context;
+    if (merge->changes && !is_unchanged_name(merge, key))
         merge_check(merge, changes_add(merge->changes, key));
+    return merge->error;
 }
 
 void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan)
@@ -33,7 +49,7 @@ void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan)
         orphan_mark(merge->op, ino);
     else
         batch_delete(&merge->op->batch, merge->op->view, &mark.key);
-    list_change(merge, &mark.key);
+    output_list_change(merge, &mark.key);
 }
 
 void output_inode(struct merge *merge, const struct inode *inode)
@@ -41,7 +57,7 @@ void output_inode(struct merge *merge, const struct inode *inode)
     struct store_key key = inode_key(inode->attr.ino);
     struct fs_file_size size = {inode->attr.ino, inode->attr.size};
     inode_put(merge->op, inode);
-    list_change(merge, &key);
+    output_list_change(merge, &key);
     if (merge->changes)
         merge_check(merge, buffer_append(&merge->changes->sizes, &size, sizeof size));
     output_orphan_mark(merge, inode->attr.ino, inode->attr.links == 0);
@@ -62,7 +78,7 @@ bool output_value(struct merge *merge, const struct store_key *key, const struct
     else if (merge_check(merge, result))
         batch_put(&op->batch, op->view, key, value.data, (uint32_t)value.length);
     buffer_free(&value);
-    list_change(merge, key);
+    output_list_change(merge, key);
     return true;
 }
 

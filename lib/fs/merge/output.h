@@ -10,6 +10,9 @@ bool overlay_load(struct merge *merge, uint64_t ino, struct inode *inode);
 /* Whether the overlay has an object that is written whole. */
 bool overlay_has(const struct merge *merge, const struct store_key *key);
 
+/* A store_visitor whose context is the merge. It lists the object as a change, if the merge has
+ * such a list. */
+int output_list_change(void *context, const struct store_key *key);
 /* Sets or clears an inode's orphan mark. */
 void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan);
 /* Writes the inode, whatever the overlay has, and sets its orphan mark by its count of links. */

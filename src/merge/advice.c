@@ -1,0 +1,130 @@
+#include "src/merge/advice.h"
+
+#include "base/text.h"
+#include "src/cli/paths.h"
+#include "src/merge/findings.h"
+#include "src/tree/tree_path.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    NAMED_PATHS_MAX = 4 /* with more conflicts than this, the advice prefers a side everywhere */
+};
+
+struct advice {
+    FILE *out;
+    const struct merge_request *request;
+    const struct buffer *findings;
+    bool needs_merge;
+    bool has_read_conflict;
+    size_t unsettled;        /* the findings that need a preference */
+    struct tree_path origin; /* the directory that the user's paths start from */
+};
+
+/* Writes a path of the tree as --prefer takes it from the origin, with its wildcards escaped. */
+static void put_relative(FILE *out, const char *origin, const char *path)
+{
+    const char *from = strcmp(origin, ".") == 0 ? "" : origin;
+    const char *to = strcmp(path, ".") == 0 ? "" : path;
+    for (size_t length; (length = strcspn(from, "/")) > 0 && length == strcspn(to, "/") &&
+                        strncmp(from, to, length) == 0;) {
+        from += length + (from[length] == '/');
+        to += length + (to[length] == '/');
+    }
+    if (from[0] == '\0' && to[0] == '\0')
+        fputc('.', out);
+    for (size_t length; (length = strcspn(from, "/")) > 0; from += length + (from[length] == '/'))
+        fputs("../", out);
+    for (; *to != '\0'; to++)
+        fprintf(out, "%s%c", strchr("*?[\\", *to) ? "\\" : "", *to);
+}
+
+static void put_preference(const struct advice *advice, const char *side, const char *path)
+{
+    char *word = NULL;
+    size_t size;
+    FILE *text = open_memstream(&word, &size);
+    if (!text)
+        return;
+    fprintf(text, "%s:", side);
+    put_relative(text, advice->origin.path, path);
+    if (fclose(text) == 0) {
+        fputs(" --prefer ", advice->out);
+        text_put_word(advice->out, word);
+    }
+    free(word);
+}
+
+/* `side` is NULL for the command without further preferences. */
+static void print_command(const struct advice *advice, const char *side)
+{
+    FILE *out = advice->out;
+    const struct merge_request *request = advice->request;
+    const char *directory = request->call->options[OPTION_DIRECTORY];
+    fputs("    vofs ", out);
+    if (directory && text_is_printable(directory)) {
+        fputs("-C ", out);
+        text_put_word(out, directory);
+        fputc(' ', out);
+    }
+    fprintf(out, "txn %s ", request->updates ? "update" : "commit");
+    text_put_word(out, request->name);
+    fputs(advice->needs_merge && !request->updates ? " --merge" : "", out);
+    fputs(request->force ? " --force" : "", out);
+    for (const char *given = NULL; (given = paths_next(&request->call->preferred, given));) {
+        fputs(" --prefer ", out);
+        text_put_word(out, given);
+    }
+    const struct finding *all = advice->findings->data;
+    if (side && advice->unsettled > NAMED_PATHS_MAX && advice->has_read_conflict)
+        put_preference(advice, side, ".");
+    else if (side && advice->unsettled > NAMED_PATHS_MAX)
+        fprintf(out, " --prefer %s", side);
+    for (size_t i = 0;
+         side && advice->unsettled <= NAMED_PATHS_MAX && i < advice->findings->length / sizeof *all;
+         i++)
+        if (all[i].kind != FINDING_MERGEABLE)
+            put_preference(advice, side, all[i].path);
+    fputc('\n', out);
+}
+
+/* Whether a preference for the path alone is not enough, or could not be shown on a terminal. */
+static bool needs_wider_preference(const struct finding *finding)
+{
+    return !text_is_printable(finding->path) || finding->kind == FINDING_MOVED;
+}
+
+void advice_print(FILE *out, const struct merge_request *request, const struct buffer *findings)
+{
+    struct advice advice = {
+        .out = out, .request = request, .findings = findings, .needs_merge = request->merges};
+    const struct finding *all = findings->data;
+    if (tree_path_resolve(request->call, ".", &advice.origin) < 0)
+        memcpy(advice.origin.path, ".", 2);
+    for (size_t i = 0; i < findings->length / sizeof *all; i++) {
+        advice.needs_merge |= all[i].kind == FINDING_MERGEABLE;
+        advice.has_read_conflict |= all[i].kind == FINDING_READ;
+        if (all[i].kind != FINDING_MERGEABLE)
+            advice.unsettled += needs_wider_preference(&all[i]) ? NAMED_PATHS_MAX + 1 : 1;
+    }
+    if (advice.unsettled == 0) {
+        fputs("  To keep the work of both sides:\n", out);
+        print_command(&advice, NULL);
+        return;
+    }
+    if (advice.has_read_conflict) {
+        fputs("  Its work may rest on what it read, so it is safest to do that work again.\n", out);
+    }
+    fprintf(out, "  To take the transaction's side in these conflicts, and %s:\n",
+            request->updates ? "replace the live tree's changes there at the commit"
+                             : "drop the live tree's changes there");
+    print_command(&advice, "txn");
+    fputs("  To take the live tree's side, and lose the transaction's changes there for good:\n",
+          out);
+    print_command(&advice, "live");
+    if (advice.unsettled > 1)
+        fputs("  --prefer SIDE:PATH can be repeated, to take a different side for each file or "
+              "directory.\n",
+              out);
+}

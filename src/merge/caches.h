@@ -1,0 +1,12 @@
+/* Caches in a merge. A cache that both sides have changed in the same place cannot be mixed, and
+ * need not be kept, so the live tree's stays whole. */
+#ifndef VOFS_SRC_MERGE_CACHES_H
+#define VOFS_SRC_MERGE_CACHES_H
+
+#include "src/plan/plan.h"
+
+/* Keeps the live tree's version of each cache that has one of the conflicts, with a note. It adds
+ * the caches to `kept`, a list of src/cli/paths.h. */
+void caches_settle(struct plan *plan, const struct buffer *conflicts, struct buffer *kept);
+
+#endif

@@ -1,0 +1,274 @@
+#include "src/merge/merge.h"
+
+#include "api/query.h"
+#include "base/arith.h"
+#include "base/env.h"
+#include "src/cli/paths.h"
+#include "src/git/repository.h"
+#include "src/merge/caches.h"
+#include "src/merge/files.h"
+#include "src/merge/findings.h"
+#include "src/merge/session.h"
+#include "src/tree/views.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    LATE_REFUSALS_MAX = 3,
+    LOCK_PAUSE_US = 3000,
+    LOCK_PAUSES =
+        30, /* for which a plan is kept, in the hope that a new name is a lock that goes again */
+};
+
+/* For how long in all the command goes on drawing up plans that other programs spoil. */
+#define PATIENCE_NS (10 * NS_PER_S)
+
+/* Lists the git directories that the transaction has changed. */
+static int find_repositories(const struct merge_request *request, struct buffer *repositories)
+{
+    const struct vofs_mount *mount = request->call->mount;
+    struct buffer directories = {0};
+    char *root = view_directory(mount, NAME_OF_TRANSACTION, request->name);
+    int result =
+        root ? query_once(mount, (const char *[]){"changed", request->name, NULL}, &directories)
+             : -ENOMEM;
+    if (result == 0) {
+        directories.length--; /* the NUL after the answer */
+        result = git_find_repositories(root, &directories, repositories);
+    }
+    buffer_free(&directories);
+    free(root);
+    return result;
+}
+
+static void take_scratch_changes(struct session *session)
+{
+    struct differences changes;
+    bool is_fetched = session_scratch_changes(session, &changes);
+    for (size_t i = 0; is_fetched && i < changes.count; i++) {
+        const struct difference *item = &changes.items[i];
+        bool is_gone = item->letter == 'D' || item->new_path;
+        struct fs_place place = {SIDE_SCRATCH, item->new_path ? item->new_path : item->path};
+        if (is_gone)
+            plan_take(&session->plan, (struct fs_place){SIDE_LIVE, item->path},
+                      (struct fs_place){SIDE_SCRATCH, item->path});
+        if (item->letter != 'D' && strcmp(place.path, ".") != 0)
+            plan_take(&session->plan, place, place);
+    }
+    differences_free(&changes);
+}
+
+static void settle_repositories(struct session *session, const struct buffer *caches)
+{
+    struct plan *plan = &session->plan;
+    struct buffer repositories = {0};
+    const struct differences *changes = NULL;
+    plan_check(plan, find_repositories(session->request, &repositories));
+    for (const char *path = NULL; !plan->lock && (path = paths_next(&repositories, path));)
+        if (!paths_cover(caches, path) && (changes = session_changes(session)))
+            git_settle(plan, path, changes);
+    if (changes && !plan->lock)
+        take_scratch_changes(session);
+    buffer_free(&repositories);
+}
+
+/* The daemon takes only plain paths, so a glob becomes one step for each conflict that it
+ * matches. */
+static void add_preferences(struct session *session)
+{
+    struct plan *plan = &session->plan;
+    const struct preference *all = plan->preferences->data;
+    bool has_glob = false;
+    for (size_t i = 0; i < plan->preferences->length / sizeof *all; i++)
+        has_glob |= strpbrk(all[i].pattern, "*?[\\") != NULL;
+    const struct buffer *conflicts =
+        has_glob ? session_conflicts(session, false) : &(struct buffer){0};
+    for (size_t i = 0; i < plan->preferences->length / sizeof *all; i++)
+        if (!all[i].has_no_path)
+            plan_add(plan, VERB_PREFER, all[i].side, all[i].pattern);
+    struct fs_conflict conflict;
+    for (size_t at = 0; fs_conflict_next(conflicts, &at, &conflict);) {
+        for (int side = 0; side < SIDE_SCRATCH; side++) {
+            const char *path = conflict.paths[side];
+            const struct preference *found =
+                path[0] != '\0' ? plan_find_preference(plan, path) : NULL;
+            if (found && !found->has_no_path)
+                plan_add(plan, VERB_PREFER, found->side, path);
+        }
+    }
+}
+
+/* Lists what the finished plan leaves unsettled, with the details from `failures`. Returns false if
+ * a conflict over a file has come up too late to be merged. */
+static bool list_findings(struct session *session, struct buffer *failures, struct buffer *findings)
+{
+    struct plan *plan = &session->plan;
+    const struct buffer *conflicts = session_conflicts(session, true);
+    struct fs_conflict conflict;
+    bool has_seen_all = true;
+    findings_sort(failures);
+    for (size_t at = 0; fs_conflict_next(conflicts, &at, &conflict) &&
+                        plan_check(plan, findings_add_conflict(findings, &conflict));) {
+        struct finding *finding = findings_last(findings);
+        struct finding *failure = findings_find(failures, finding->path);
+        if (failure)
+            finding_take_details(finding, failure);
+        has_seen_all &= failure || !plan->merges || conflict.kind != CONFLICT_FILE;
+    }
+    for (const char *path = NULL, *reason = NULL; (path = paths_next(&plan->refusals, reason));) {
+        reason = paths_next(&plan->refusals, path);
+        plan_check(plan, findings_add(findings, FINDING_GIT, path, reason));
+    }
+    findings_sort(findings);
+    return has_seen_all;
+}
+
+static void draw_up(struct session *session, struct buffer *failures)
+{
+    struct plan *plan = &session->plan;
+    struct buffer caches = {0};
+    if (plan->merges)
+        plan_add(plan, VERB_BY_PATH, SIDE_BASE, ".");
+    caches_settle(plan, session_conflicts(session, false), &caches);
+    if (plan->error == 0)
+        settle_repositories(session, &caches);
+    if (plan->merges && !plan->lock)
+        files_merge(session, session_conflicts(session, false), failures);
+    add_preferences(session);
+    buffer_free(&caches);
+}
+
+static int carry_out(struct session *session)
+{
+    int result = session_finish(session);
+    for (int pauses = 0; result == -EINPROGRESS && pauses < LOCK_PAUSES; pauses++) {
+        usleep(LOCK_PAUSE_US);
+        result = session_finish(session);
+    }
+    return result == -EINPROGRESS ? -ERESTART : result;
+}
+
+/* A series of tries. */
+struct tries {
+    const struct merge_request *request;
+    bool only_looks;  /* they merely list the findings under the rules of --merge */
+    int64_t spent_ns; /* not counting the waits for other commands */
+    unsigned late_refusals;
+};
+
+/* Makes one try, and returns as merge_run() does, but -ERESTART for a lock file too. One that only
+ * looks gives -EBUSY even without findings. */
+static int try_plan(struct tries *tries, struct merge_outcome *outcome)
+{
+    struct session session;
+    struct plan *plan = &session.plan;
+    struct buffer failures = {0};
+    bool has_begun =
+        session_begin(&session, tries->request, tries->request->merges || tries->only_looks);
+    int64_t start_ns = clock_steady_ns();
+    merge_outcome_free(outcome);
+    if (has_begun)
+        draw_up(&session, &failures);
+    int result = plan->error != 0                                 ? plan->error
+                 : plan->lock                                     ? -ERESTART
+                 : tries->only_looks || plan->refusals.length > 0 ? -EBUSY
+                                                                  : carry_out(&session);
+    /* A conflict that has come up since the plan was begun may be one that the next plan settles.
+     */
+    if (result == -EBUSY && !list_findings(&session, &failures, &outcome->findings) &&
+        tries->late_refusals++ < LATE_REFUSALS_MAX)
+        result = -ERESTART;
+    if (result == -EBUSY && !tries->only_looks && outcome->findings.length == 0)
+        result = -ERESTART;
+    outcome->notes = plan->notes;
+    outcome->lock = plan->lock;
+    plan->notes = (struct buffer){0};
+    plan->lock = NULL;
+    result = plan->error != 0 ? plan->error : result;
+    findings_free(&failures);
+    session_end(&session);
+    tries->spent_ns += clock_steady_ns() - start_ns;
+    return result;
+}
+
+static int run_plans(const struct merge_request *request, bool only_looks,
+                     struct merge_outcome *outcome)
+{
+    struct tries tries = {.request = request, .only_looks = only_looks};
+    int result;
+    while ((result = try_plan(&tries, outcome)) == -ERESTART) {
+        if (tries.spent_ns > PATIENCE_NS)
+            return outcome->lock ? -ETXTBSY : -ERESTART;
+        /* A lock that has been there for long is likely to stay, so the pauses grow. */
+        int64_t pause_ns = outcome->lock ? NS_PER_MS + tries.spent_ns / 32 : 0;
+        usleep((useconds_t)(pause_ns / 1000));
+        tries.spent_ns += pause_ns;
+    }
+    return result;
+}
+
+/* Adds the findings that only --merge meets, so that the advice covers them too. */
+static void add_missing(struct buffer *findings, const struct buffer *others)
+{
+    const struct finding *all = others->data;
+    struct buffer known = *findings;
+    for (size_t i = 0; i < others->length / sizeof *all; i++) {
+        known.data = findings->data;
+        if (!findings_find(&known, all[i].path))
+            (void)findings_add(findings, all[i].kind, all[i].path, all[i].reason); /* only advice */
+    }
+    findings_sort(findings);
+}
+
+/* For a refusal without --merge: finds out which of the conflicts that option would settle, and
+ * which lines clash in the others. */
+static void try_merging(const struct merge_request *request, struct buffer *findings)
+{
+    struct merge_outcome merged = {0};
+    struct finding *all = findings->data;
+    if (run_plans(request, true, &merged) == -EBUSY) {
+        for (size_t i = 0; i < findings->length / sizeof *all; i++) {
+            struct finding *left = findings_find(&merged.findings, all[i].path);
+            if (left)
+                finding_take_details(&all[i], left);
+            else
+                all[i].kind = FINDING_MERGEABLE;
+        }
+        add_missing(findings, &merged.findings);
+    }
+    merge_outcome_free(&merged);
+}
+
+static int ask_daemon(const struct merge_request *request, const char *more)
+{
+    return query_merge(request->call->mount, request->updates, request->name,
+                       merge_options_of(request, more).text);
+}
+
+int merge_run(const struct merge_request *request, struct merge_outcome *outcome)
+{
+    int result = ask_daemon(request, "/unopposed");
+    if (result == -ERESTART) {
+        struct buffer repositories = {0};
+        result = find_repositories(request, &repositories);
+        if (result == 0)
+            result = repositories.length > 0 ? -EBUSY : ask_daemon(request, "");
+        buffer_free(&repositories);
+    }
+    if (result == -EBUSY)
+        result = run_plans(request, false, outcome);
+    if (result == -EBUSY && !request->merges)
+        try_merging(request, &outcome->findings);
+    return result;
+}
+
+void merge_outcome_free(struct merge_outcome *outcome)
+{
+    findings_free(&outcome->findings);
+    buffer_free(&outcome->notes);
+    free(outcome->lock);
+    outcome->lock = NULL;
+}
