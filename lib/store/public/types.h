@@ -27,6 +27,8 @@ struct view_id {
     version_t number;
 };
 #define LIVE_VIEW ((struct view_id){0})
+/* A base's id plus this is a second id for it, which finds no snapshot or restore point. */
+#define BASE_ALIAS (UINT64_C(1) << 62)
 
 /* The objects that have one owner are a family, and can be listed in the order of their names. The
  * object with an empty name is the family's head, and the others are its members. */

@@ -87,7 +87,8 @@ struct view_info {
 };
 
 /* The view with this id, of any kind, or NULL. Several bases, and a snapshot or a restore point,
- * may share one id, and then all see the same. The snapshot or the point is preferred. */
+ * may share one id, and then all see the same. The snapshot or the point is preferred; see also
+ * BASE_ALIAS. */
 struct view *store_view(const struct container *container, struct view_id id);
 /* The snapshot or the open transaction with this name, or NULL. */
 struct view *store_view_named(const struct container *container, const char *name);

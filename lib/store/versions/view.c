@@ -12,6 +12,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+_Static_assert(BASE_ALIAS >= VERSION_MAX, "an alias is no version");
+
 size_t view_count(const struct buffer *list)
 {
     return list->length / sizeof(struct listed_view);
@@ -35,7 +37,7 @@ struct view *store_view(const struct container *container, struct view_id id)
     const struct listed_view *found =
         buffer_find(&container->views.by_id, sizeof *found, id.number);
     if (!found)
-        found = buffer_find(&container->views.bases, sizeof *found, id.number);
+        found = buffer_find(&container->views.bases, sizeof *found, id.number & ~BASE_ALIAS);
     return found ? found->view : NULL;
 }
 
