@@ -29,6 +29,19 @@ static bool take_version(const char **rest, version_t *version)
     return true;
 }
 
+/* Like take(), for "/from=POINT", where the point is not empty and fits in `from`. */
+static bool take_from(const char **rest, char from[STORE_NAME_MAX + 1])
+{
+    static const char option[] = "/from=";
+    const char *point = *rest + strnlen(*rest, strlen(option));
+    size_t length = strcspn(point, "/");
+    if (strncmp(*rest, option, strlen(option)) != 0 || length == 0 || length > STORE_NAME_MAX)
+        return false;
+    memcpy(from, point, length);
+    *rest = point + length;
+    return true;
+}
+
 static int parse_options(const char *rest, struct command_args *args)
 {
     static const char note[] = "/note=";
@@ -42,7 +55,8 @@ static int parse_options(const char *rest, struct command_args *args)
             args->prefer = PREFER_TRANSACTION;
         else if (may_prefer && take(&rest, "/prefer=live"))
             args->prefer = PREFER_LIVE;
-        else if (commits && args->version == 0 && take_version(&rest, &args->version))
+        else if ((commits && args->version == 0 && take_version(&rest, &args->version)) ||
+                 (begins && args->from[0] == '\0' && take_from(&rest, args->from)))
             continue;
         else if (begins && take(&rest, "/isolation=serializable"))
             args->is_serializable = true;

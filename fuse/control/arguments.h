@@ -11,7 +11,7 @@
 enum syntax {
     SYNTAX_NONE,     /* the command parses its own words, if it has any */
     SYNTAX_NAME,     /* NAME */
-    SYNTAX_BEGIN,    /* NAME[/isolation=LEVEL][/note=TEXT] */
+    SYNTAX_BEGIN,    /* NAME[/isolation=LEVEL][/from=POINT][/note=TEXT] */
     SYNTAX_COMMIT,   /* NAME[/force][/prefer=SIDE][/version=NUMBER] */
     SYNTAX_ROLLBACK, /* POINT[/force] */
     SYNTAX_RESTORE,  /* [--force/][--keep-times/]POINT/PATH */
@@ -26,6 +26,7 @@ struct command_args {
     enum fs_prefer prefer;
     version_t version;             /* that the transaction of that name must have, or 0 */
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a syntax that has none */
+    char from[STORE_NAME_MAX + 1]; /* the point to begin on, or empty */
     char text[2 * PATH_MAX];       /* the note of a begin, or the path to restore */
 };
 

@@ -34,11 +34,19 @@ static void name_after_version(struct view_info *view)
 
 static int find_version(struct daemon *daemon, const char *name, struct view_info *view)
 {
-    int result = fs_describe_view(daemon->fs, (struct view_id){strtoull(name, NULL, 10)}, view);
+    struct view_id id = {strtoull(name, NULL, 10)};
+    int result = fs_describe_view(daemon->fs, id, view);
+    /* The kernel lets a directory have only one name. A base that shares a snapshot's id therefore
+     * gets nodes of its own, under its alias. */
+    if (result == 0 && view->kind == VIEW_SNAPSHOT) {
+        id.number += BASE_ALIAS;
+        result = fs_describe_view(daemon->fs, id, view);
+    }
     if (result < 0 ||
         (view->kind != VIEW_POINT && view->kind != VIEW_BASE && view->kind != VIEW_SHELVED))
         return -ENOENT;
     name_after_version(view);
+    view->id = id;
     return strcmp(view->name, name) == 0 ? 0 : -ENOENT;
 }
 

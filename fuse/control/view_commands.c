@@ -24,7 +24,11 @@ int create_view(struct daemon *daemon, const struct command_args *args, bool wan
                                    .note = args->text,
                                    .is_transaction = args->syntax == SYNTAX_BEGIN,
                                    .is_serializable = args->is_serializable};
-    int result = cache_flush(daemon, LIVE_VIEW);
+    struct view_info origin = {.id = LIVE_VIEW};
+    int result = args->from[0] != '\0' ? fs_find_point(daemon->fs, args->from, &origin) : 0;
+    request.from = origin.id;
+    if (result == 0 && origin.kind == VIEW_LIVE)
+        result = cache_flush(daemon, LIVE_VIEW);
     if (result == 0)
         result = view_name_lock(daemon, request.is_transaction ? VIEW_TRANSACTION : VIEW_SNAPSHOT,
                                 args->name);

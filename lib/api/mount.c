@@ -206,9 +206,31 @@ static const char *prefer_option(unsigned flags)
                                               : NULL;
 }
 
+struct from_option {
+    char text[sizeof "/from=" + NAME_MAX];
+};
+
+/* Spells the option for a point, or nothing for NULL. Returns 0, or -ENOENT for a text that no
+ * point can have. */
+static int format_from(const char *point, struct from_option *option)
+{
+    snprintf(option->text, sizeof option->text, "%s%s", point ? "/from=" : "", point ? point : "");
+    return point && check_name(point) < 0 ? -ENOENT : 0;
+}
+
+int query_begin(const struct vofs_mount *mount, const char *name, enum vofs_isolation isolation,
+                const char *from)
+{
+    struct from_option option;
+    int result = format_from(from, &option);
+    return result < 0 ? result
+                      : send_command(mount, "user.vofs.begin", name, isolation_option(isolation),
+                                     option.text);
+}
+
 int vofs_txn_begin(struct vofs_mount *mount, const char *name, enum vofs_isolation isolation)
 {
-    return send_command(mount, "user.vofs.begin", name, isolation_option(isolation), "");
+    return query_begin(mount, name, isolation, NULL);
 }
 
 int vofs_txn_abort(struct vofs_mount *mount, const char *name)
@@ -248,13 +270,17 @@ int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flag
 }
 
 int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
-                const char *note)
+                const char *from, const char *note)
 {
     struct command_text command;
-    char options[64];
+    struct from_option option;
+    char options[64 + sizeof option.text];
+    int result = format_from(from, &option);
     snprintf(options, sizeof options,
-             "%s/note=", isolation == VOFS_SERIALIZABLE ? isolation_option(isolation) : "");
-    int result = format_command(name, options, note, &command);
+             "%s%s/note=", isolation == VOFS_SERIALIZABLE ? isolation_option(isolation) : "",
+             option.text);
+    if (result == 0)
+        result = format_command(name, options, note, &command);
     const char *words[] = {"lease", command.text, wants_unused_name ? "new" : NULL, NULL};
     return result < 0 ? result : query_ask(query, words, NULL);
 }

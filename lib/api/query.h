@@ -24,11 +24,17 @@ int query_ask(int query, const char *const *words, struct buffer *answer);
 /* Like query_ask(), on a descriptor that it opens and closes itself. */
 int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer);
 
+/* Like vofs_txn_begin(), but begins on the point `from`, unless that is NULL. For a point that
+ * cannot be found it fails as vofs_rollback() does, and if the mirror is too old with
+ * -EPROTONOSUPPORT. */
+int query_begin(const struct vofs_mount *mount, const char *name, enum vofs_isolation isolation,
+                const char *from);
+
 /* Begins a transaction with this note, and ties it to the descriptor: closing that without first
- * sending the query "release" marks the transaction as interrupted. Returns as vofs_txn_begin()
+ * sending the query "release" marks the transaction as interrupted. Returns as query_begin()
  * does. With `wants_unused_name`, the name of shelved work gives -EEXIST too. */
 int query_lease(int query, const char *name, bool wants_unused_name, enum vofs_isolation isolation,
-                const char *note);
+                const char *from, const char *note);
 
 /* Like vofs_txn_commit() without flags, but gives -ENOENT unless the transaction of that name has
  * this version, which is in decimal. */
