@@ -39,6 +39,7 @@
 #define JSON {OPTION_JSON, "print JSON"}
 #define PASSFILE {OPTION_PASSFILE, "read the passphrase from FILE, and do not ask"}
 #define DIRECTORY {OPTION_DIRECTORY, "act on the mount that holds PATH"}
+#define FROM_POINT {OPTION_FROM, "begin on this snapshot, version or time"}
 #define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
 #define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
@@ -169,10 +170,10 @@ const struct command commands[] = {
 
     {.word = "txn", .subword = "begin", .run = run_txn_begin, .is_on_mount = true,
      .operands = {0, 1, WORD_OTHER, WORD_OTHER},
-     .synopsis = "[NAME] [--isolation snapshot|serializable]",
+     .synopsis = "[NAME] [--from POINT] [--isolation snapshot|serializable]",
      .summary = "Begin a transaction, and print the directory to work in.",
      .example = "cd \"$(vofs txn begin experiment)\"",
-     .options = {ISOLATION, ON_MOUNT}},
+     .options = {FROM_POINT, ISOLATION, ON_MOUNT}},
     {.word = "txn", .subword = "commit", .run = run_txn_commit, .is_on_mount = true,
      .operands = {1, 1, WORD_TRANSACTION, WORD_OTHER},
      .synopsis = "NAME [--prefer txn|live] [--force]",
@@ -200,12 +201,13 @@ const struct command commands[] = {
 
     {.word = "run", .run = run_run, .is_on_mount = true,
      .operands = {1, ANY_NUMBER, WORD_PROGRAM, WORD_FILE},
-     .synopsis = "[--name NAME | --in NAME] [--keep | --dry-run | --ask] [--patch] "
+     .synopsis = "[--name NAME] [--in NAME | --from POINT] [--keep | --dry-run | --ask] [--patch] "
                  "[--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
      .summary = "Run a command in a transaction, and commit if it succeeds. No sandbox.",
      .example = "vofs run --dry-run --patch -- sed -i s/colour/color/ notes.txt",
      .options = {{OPTION_NAME, "the transaction's name"},
                  {OPTION_IN, "work in this open transaction, and leave it open"},
+                 FROM_POINT,
                  {OPTION_KEEP, "leave the transaction open"},
                  {OPTION_DRY_RUN, "show the changes to the tree, and throw them away"},
                  {OPTION_ASK, "show the changes, and ask whether to commit"},
@@ -290,6 +292,12 @@ const struct command *command_find(const char *first, const char *second)
             (!command->subword || (second && strcmp(command->subword, second) == 0)))
             return command;
     return NULL;
+}
+
+const struct option_form *command_option_form(const struct command *command, enum option_id id)
+{
+    static const struct option_form from_point = {"--from", "POINT", .kind = WORD_SNAPSHOT};
+    return id == OPTION_FROM && command && command->is_on_mount ? &from_point : &option_forms[id];
 }
 
 bool command_takes(const struct command *command, enum option_id id)

@@ -158,7 +158,7 @@ static void offer_kind(const struct completion *completion, enum word_kind kind)
 
 static void offer_value(struct completion *completion, enum option_id id)
 {
-    const struct option_form *form = &option_forms[id];
+    const struct option_form *form = command_option_form(completion->command, id);
     if (form->kind == WORD_CHOICE)
         offer_choices(completion, form->value);
     else if (form->kind == WORD_MOUNT_OPTIONS)

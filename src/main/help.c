@@ -63,7 +63,7 @@ static void put_options(FILE *out, const struct command *command, const struct h
     for (size_t i = 0; helper && helper->help[i].letters; i++)
         put_meaning(out, fprintf(out, "  %s", helper->help[i].letters), helper->help[i].meaning);
     for (const struct option_use *use = command->options; use->meaning; use++) {
-        const struct option_form *form = &option_forms[use->id];
+        const struct option_form *form = command_option_form(command, use->id);
         int column = fprintf(out, "  ");
         if (form->letter && helper_mode_keeps_letter(helper, form->letter))
             column += fprintf(out, "-%c, ", form->letter);

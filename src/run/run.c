@@ -18,6 +18,7 @@
 #include "src/tree/commit.h"
 #include "src/tree/diff.h"
 #include "src/tree/differences.h"
+#include "src/tree/points.h"
 #include "src/tree/submounts.h"
 #include "src/tree/views.h"
 #include "store/store.h"
@@ -42,6 +43,7 @@ struct run {
     const struct call *call;
     int lease; /* a descriptor of .vofs/query, to which the daemon ties the transaction */
     enum vofs_isolation isolation;
+    struct point_text from; /* the point of --from, as the daemon takes it */
     char command[2 * STORE_NOTE_MAX];
     struct buffer image; /* the path of the image, as the daemon gives it */
     struct chosen_name name;
@@ -83,18 +85,23 @@ static int begin(void *context, const char *name)
 {
     const struct run *run = context;
     return query_lease(run->lease, name, !has_option(run, OPTION_NAME), run->isolation,
-                       run->command);
+                       has_option(run, OPTION_FROM) ? run->from.text : NULL, run->command);
 }
 
 static bool begin_or_enter(struct run *run)
 {
     const char *entered = run->name.text = run->call->options[OPTION_IN];
+    const char *from = run->call->options[OPTION_FROM];
+    if (from)
+        run->from = point_for_daemon(run->call->mount, from);
     quote_command(run->call, run->command, sizeof run->command);
     int result = entered
                      ? query_ask(run->lease, (const char *[]){"enter", entered, NULL}, NULL)
                      : choose_name(run->call->options[OPTION_NAME], "run", begin, run, &run->name);
     if (result == -EBUSY)
         console_error(entered, "is sealed, as its own run is about to commit or shelve it");
+    else if (from)
+        explain_begin_result(run->name.text, from, result);
     else
         explain_transaction_result(run->call->mount, run->name.text, result);
     return run->has_transaction = result == 0;
@@ -361,6 +368,8 @@ static bool check_options(struct run *run)
              (shows || has_option(run, OPTION_NAME) || has_option(run, OPTION_ISOLATION)))
         console_error("run", "takes no --name, --isolation, --dry-run or --ask with --in, which "
                              "enters a transaction as it is and leaves it open");
+    else if (has_option(run, OPTION_IN) && has_option(run, OPTION_FROM))
+        console_error("run", "takes only one of --in and --from");
     else if ((has_option(run, OPTION_PATCH) || has_option(run, OPTION_NUL)) && !shows)
         console_error("run", "takes --patch and -z only with --dry-run or --ask");
     else

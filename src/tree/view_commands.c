@@ -12,6 +12,7 @@
 #include "src/cli/size.h"
 #include "src/tree/commands.h"
 #include "src/tree/commit.h"
+#include "src/tree/points.h"
 #include "src/tree/submounts.h"
 #include "src/tree/views.h"
 
@@ -27,6 +28,7 @@ struct creation {
     struct vofs_mount *mount;
     enum name_kind kind;
     enum vofs_isolation isolation;
+    const char *from; /* as the daemon takes it, or NULL */
 };
 
 static int create(void *context, const char *name)
@@ -34,7 +36,7 @@ static int create(void *context, const char *name)
     const struct creation *creation = context;
     return creation->kind == NAME_OF_SNAPSHOT
                ? vofs_snapshot_create(creation->mount, name)
-               : vofs_txn_begin(creation->mount, name, creation->isolation);
+               : query_begin(creation->mount, name, creation->isolation, creation->from);
 }
 
 static enum exit_status print_new_view(const struct call *call, enum name_kind kind,
@@ -58,12 +60,17 @@ static enum exit_status print_new_view(const struct call *call, enum name_kind k
 
 static enum exit_status create_and_print(const struct call *call, enum name_kind kind)
 {
-    struct creation creation = {.mount = call->mount, .kind = kind};
+    const char *from = call->options[OPTION_FROM];
+    struct point_text point = point_for_daemon(call->mount, from ? from : "");
+    struct creation creation = {
+        .mount = call->mount, .kind = kind, .from = from ? point.text : NULL};
     struct chosen_name name;
     if (!parse_isolation_option(call, &creation.isolation))
         return STATUS_USAGE;
     int result = choose_name(call->operands[0], kind == NAME_OF_SNAPSHOT ? "snap" : "txn", create,
                              &creation, &name);
+    if (result < 0 && kind == NAME_OF_TRANSACTION)
+        return explain_begin_result(name.text, from, result);
     return result < 0 ? explain_view_result(kind, name.text, result)
                       : print_new_view(call, kind, name.text);
 }

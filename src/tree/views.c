@@ -70,6 +70,18 @@ enum exit_status explain_view_result(enum name_kind kind, const char *name, int 
     return STATUS_FAILED;
 }
 
+enum exit_status explain_begin_result(const char *name, const char *from, int result)
+{
+    if (from && result == -EPROTONOSUPPORT) {
+        console_error(from, "cannot be begun on, as the mirror's vofs is too old for that; update "
+                            "vofs there");
+        return STATUS_FAILED;
+    }
+    return from && (result == -ENOENT || result == -ERANGE || result == -ENOTUNIQ)
+               ? explain_view_result(NAME_OF_POINT, from, result)
+               : explain_view_result(NAME_OF_TRANSACTION, name, result);
+}
+
 char *view_directory(const struct vofs_mount *mount, enum name_kind kind, const char *name)
 {
     char *path;

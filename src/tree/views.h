@@ -26,6 +26,10 @@ enum exit_status explain_view_result(enum name_kind kind, const char *name, int 
 enum exit_status explain_transaction_result(const struct vofs_mount *mount, const char *name,
                                             int result);
 
+/* Like explain_view_result(), for beginning a transaction. `from` is the point as the user gave it,
+ * or NULL. */
+enum exit_status explain_begin_result(const char *name, const char *from, int result);
+
 /* Returns the absolute path that a snapshot or transaction of this name has under .vofs, whether it
  * exists or not. The caller frees it. Returns NULL without memory. */
 char *view_directory(const struct vofs_mount *mount, enum name_kind kind, const char *name);

@@ -100,6 +100,7 @@ mounts_and_kinds() {
     export PLACE="$top/my mount"
     cd other || exit
     expect_last 'vofs rollback' "$TAB" 'the other'
+    expect_last 'vofs txn begin --from' "$TAB" 'the other'
     expect_last 'vofs txn commit' "th$TAB" th
     expect_last 'vofs txn reopen' "$TAB" 'a failure'
     expect_last 'vofs export ../img out --at' "th$TAB" th
