@@ -13,6 +13,7 @@ void plan_free(struct plan *plan)
     buffer_free(&plan->steps);
     buffer_free(&plan->refusals);
     buffer_free(&plan->notes);
+    buffer_free(&plan->joined_commits);
     free(plan->lock);
     plan->lock = NULL;
 }

@@ -35,15 +35,17 @@ struct plan {
     const char *mount_root;           /* where users and their programs see the live tree */
     const char *roots[SIDES];         /* the absolute path of each view's top directory */
     bool merges;                      /* the rules of --merge apply */
+    bool updates;                     /* the result goes to the transaction */
     const struct buffer *preferences; /* struct preference */
     struct buffer moves;              /* struct directory_move */
 
     /* --- What has been decided. --- */
-    struct buffer steps;    /* read with fs_step_next() */
-    struct buffer refusals; /* for each, a path and a reason, both ending in a NUL */
-    struct buffer notes;    /* for each, a path and a remark, likewise */
-    char *lock;             /* a lock file that has to go before the merge can be made, or NULL */
-    int error;              /* the first failure, as a negative errno, or 0 */
+    struct buffer steps;          /* read with fs_step_next() */
+    struct buffer refusals;       /* for each, a path and a reason, both ending in a NUL */
+    struct buffer notes;          /* for each, a path and a remark, likewise */
+    struct buffer joined_commits; /* git's ids: of the transaction, the live tree and the result */
+    char *lock; /* a lock file that has to go before the merge can be made, or NULL */
+    int error;  /* the first failure, as a negative errno, or 0 */
 };
 
 /* Frees what has been decided, and the list of moves. */
