@@ -104,12 +104,16 @@ void findings_sort(struct buffer *findings)
     findings->length = kept * sizeof *all;
 }
 
+static int has_path(const void *path, const void *finding)
+{
+    return strcmp(path, ((const struct finding *)finding)->path);
+}
+
 struct finding *findings_find(const struct buffer *findings, const char *path)
 {
-    return findings->length > 0
-               ? bsearch(&(struct finding){.path = (char *)path}, findings->data,
-                         findings->length / sizeof(struct finding), sizeof(struct finding), by_path)
-               : NULL;
+    size_t count = findings->length / sizeof(struct finding);
+    return count > 0 ? bsearch(path, findings->data, count, sizeof(struct finding), has_path)
+                     : NULL;
 }
 
 void findings_free(struct buffer *findings)

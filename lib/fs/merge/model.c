@@ -42,10 +42,14 @@ bool side_links(struct merge *merge, enum fs_side side, uint64_t ino)
 bool side_differs(struct merge *merge, const struct inode *in_base, enum fs_side side,
                   const struct inode *inode)
 {
-    struct op base = {.fs = merge->op->fs, .view = (struct view *)merge->views[SIDE_BASE]};
-    struct op other = {.fs = merge->op->fs, .view = (struct view *)merge->views[side]};
-    int result =
-        files_differ(&(struct loaded_file){&base, *in_base}, &(struct loaded_file){&other, *inode});
+    struct fs *fs = merge->op->fs;
+    struct op ops[2];
+    int result = op_join(&ops[0], fs, store_view_info(merge->views[SIDE_BASE])->id);
+    if (result == 0)
+        result = op_join(&ops[1], fs, store_view_info(merge->views[side])->id);
+    if (result == 0)
+        result = files_differ(&(struct loaded_file){&ops[0], *in_base},
+                              &(struct loaded_file){&ops[1], *inode});
     return merge_check(merge, result) && result > 0;
 }
 

@@ -5,6 +5,7 @@
 #include "fs/merge.h"
 #include "fs/tree/changed.h"
 #include "fs/tree/path.h"
+#include "store/public/change_feed.h"
 
 #include <errno.h>
 
