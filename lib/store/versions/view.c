@@ -12,7 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-_Static_assert(BASE_ALIAS >= VERSION_MAX, "an alias is no version");
+_Static_assert(BASE_ALIAS > VERSION_MAX - 1, "an alias is no version");
 
 size_t view_count(const struct buffer *list)
 {
