@@ -42,8 +42,10 @@ static int find_version(struct daemon *daemon, const char *name, struct view_inf
         id.number += BASE_ALIAS;
         result = fs_describe_view(daemon->fs, id, view);
     }
-    if (result < 0 ||
-        (view->kind != VIEW_POINT && view->kind != VIEW_BASE && view->kind != VIEW_SHELVED))
+    bool is_scratch =
+        result == 0 && view->kind == VIEW_TRANSACTION && view->name[0] == '\0' && !view->is_restore;
+    if (result < 0 || (view->kind != VIEW_POINT && view->kind != VIEW_BASE &&
+                       view->kind != VIEW_SHELVED && !is_scratch))
         return -ENOENT;
     name_after_version(view);
     view->id = id;
