@@ -18,6 +18,9 @@
  *     run/        the command run
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
+ *     merge/      committing and updating a transaction, and explaining conflicts
+ *     git/        what a merge does about git repositories, and all use of libgit2
+ *     plan/       the plan of a merge, which those two draw up
  *     tree/       commands on the files and views of a mount, such as txn, diff and restore
  *     transfer/   copying a tree into or out of an image that is not mounted
  *     cli/        what all commands share: struct call, the options, input and output */
@@ -25,6 +28,7 @@
 
 #include "src/cli/options.h"
 #include "src/image/commands.h"
+#include "src/merge/commands.h"
 #include "src/mount/commands.h"
 #include "src/run/commands.h"
 #include "src/transfer/commands.h"
@@ -39,7 +43,10 @@
 #define JSON {OPTION_JSON, "print JSON"}
 #define PASSFILE {OPTION_PASSFILE, "read the passphrase from FILE, and do not ask"}
 #define DIRECTORY {OPTION_DIRECTORY, "act on the mount that holds PATH"}
+#define FROM_POINT {OPTION_FROM, "begin on this snapshot, version or time"}
 #define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
+#define MERGE {OPTION_MERGE, "merge edits to different lines, renames and git commits"}
+#define PREFER {OPTION_PREFER, "settle conflicts for a side; with :PATH, those there"}
 #define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
 #define ON_IMAGE PASSFILE, HELP
@@ -169,17 +176,25 @@ const struct command commands[] = {
 
     {.word = "txn", .subword = "begin", .run = run_txn_begin, .is_on_mount = true,
      .operands = {0, 1, WORD_OTHER, WORD_OTHER},
-     .synopsis = "[NAME] [--isolation snapshot|serializable]",
+     .synopsis = "[NAME] [--from POINT] [--isolation snapshot|serializable]",
      .summary = "Begin a transaction, and print the directory to work in.",
      .example = "cd \"$(vofs txn begin experiment)\"",
-     .options = {ISOLATION, ON_MOUNT}},
+     .options = {FROM_POINT, ISOLATION, ON_MOUNT}},
     {.word = "txn", .subword = "commit", .run = run_txn_commit, .is_on_mount = true,
      .operands = {1, 1, WORD_TRANSACTION, WORD_OTHER},
-     .synopsis = "NAME [--prefer txn|live] [--force]",
+     .synopsis = "NAME [--merge] [--prefer txn|live[:PATH]]... [--dry-run] [--force]",
      .summary = "Bring all of a transaction into the live tree, or on a conflict none.",
-     .example = "vofs txn commit upgrade --prefer txn",
-     .options = {{OPTION_PREFER, "settle each file in conflict for that side"},
+     .example = "vofs txn commit upgrade --merge --prefer txn:notes.txt",
+     .options = {MERGE, PREFER,
+                 {OPTION_DRY_RUN, "tell what would conflict, and change nothing"},
                  {OPTION_FORCE, "even if interrupted, or over files that are in use"}, ON_MOUNT}},
+    {.word = "txn", .subword = "update", .run = run_txn_update, .is_on_mount = true,
+     .operands = {1, 1, WORD_TRANSACTION, WORD_OTHER},
+     .synopsis = "NAME [--prefer txn|live[:PATH]]... [--dry-run] [--force]",
+     .summary = "Merge what the live tree has changed into a transaction.",
+     .example = "vofs txn update upgrade",
+     .options = {PREFER, {OPTION_DRY_RUN, "tell what would conflict, and change nothing"},
+                 EVEN_IN_USE, ON_MOUNT}},
     {.word = "txn", .subword = "abort", .run = run_txn_abort, .is_on_mount = true,
      .operands = {0, 1, WORD_TRANSACTION, WORD_OTHER},
      .synopsis = "NAME | --interrupted",
@@ -200,15 +215,17 @@ const struct command commands[] = {
 
     {.word = "run", .run = run_run, .is_on_mount = true,
      .operands = {1, ANY_NUMBER, WORD_PROGRAM, WORD_FILE},
-     .synopsis = "[--name NAME | --in NAME] [--keep | --dry-run | --ask] [--patch] "
-                 "[--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
+     .synopsis = "[--name NAME] [--in NAME | --from POINT] [--keep | --dry-run | --ask] [--patch] "
+                 "[--merge] [--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
      .summary = "Run a command in a transaction, and commit if it succeeds. No sandbox.",
      .example = "vofs run --dry-run --patch -- sed -i s/colour/color/ notes.txt",
      .options = {{OPTION_NAME, "the transaction's name"},
                  {OPTION_IN, "work in this open transaction, and leave it open"},
+                 FROM_POINT,
                  {OPTION_KEEP, "leave the transaction open"},
                  {OPTION_DRY_RUN, "show the changes to the tree, and throw them away"},
                  {OPTION_ASK, "show the changes, and ask whether to commit"},
+                 MERGE,
                  {OPTION_PATCH, "show them as a patch"},
                  {OPTION_NUL, "show them unquoted, with a NUL after each field"},
                  {OPTION_ALLOW, "let it write to PATH, outside the tree, for real"},
@@ -290,6 +307,12 @@ const struct command *command_find(const char *first, const char *second)
             (!command->subword || (second && strcmp(command->subword, second) == 0)))
             return command;
     return NULL;
+}
+
+const struct option_form *command_option_form(const struct command *command, enum option_id id)
+{
+    static const struct option_form from_point = {"--from", "POINT", .kind = WORD_SNAPSHOT};
+    return id == OPTION_FROM && command && command->is_on_mount ? &from_point : &option_forms[id];
 }
 
 bool command_takes(const struct command *command, enum option_id id)

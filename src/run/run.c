@@ -10,14 +10,17 @@
 #include "src/cli/input.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
+#include "src/merge/explain.h"
+#include "src/merge/merge.h"
+#include "src/merge/request.h"
 #include "src/run/child.h"
 #include "src/run/commands.h"
 #include "src/run/leftovers.h"
 #include "src/run/plan.h"
 #include "src/run/report.h"
-#include "src/tree/commit.h"
 #include "src/tree/diff.h"
 #include "src/tree/differences.h"
+#include "src/tree/points.h"
 #include "src/tree/submounts.h"
 #include "src/tree/views.h"
 #include "store/store.h"
@@ -42,6 +45,7 @@ struct run {
     const struct call *call;
     int lease; /* a descriptor of .vofs/query, to which the daemon ties the transaction */
     enum vofs_isolation isolation;
+    struct point_text from; /* the point of --from, as the daemon takes it */
     char command[2 * STORE_NOTE_MAX];
     struct buffer image; /* the path of the image, as the daemon gives it */
     struct chosen_name name;
@@ -83,18 +87,23 @@ static int begin(void *context, const char *name)
 {
     const struct run *run = context;
     return query_lease(run->lease, name, !has_option(run, OPTION_NAME), run->isolation,
-                       run->command);
+                       has_option(run, OPTION_FROM) ? run->from.text : NULL, run->command);
 }
 
 static bool begin_or_enter(struct run *run)
 {
     const char *entered = run->name.text = run->call->options[OPTION_IN];
+    const char *from = run->call->options[OPTION_FROM];
+    if (from)
+        run->from = point_for_daemon(run->call->mount, from);
     quote_command(run->call, run->command, sizeof run->command);
     int result = entered
                      ? query_ask(run->lease, (const char *[]){"enter", entered, NULL}, NULL)
                      : choose_name(run->call->options[OPTION_NAME], "run", begin, run, &run->name);
     if (result == -EBUSY)
         console_error(entered, "is sealed, as its own run is about to commit or shelve it");
+    else if (from)
+        explain_begin_result(run->name.text, from, result);
     else
         explain_transaction_result(run->call->mount, run->name.text, result);
     return run->has_transaction = result == 0;
@@ -130,17 +139,21 @@ static bool discard(struct run *run)
  * may belong to a different one by now. The lease then tells what became of it. */
 static bool commit(struct run *run)
 {
-    struct vofs_mount *mount = run->call->mount;
-    const char *name = run->name.text;
-    bool may_commit = submounts_allow_commit(mount, name);
-    int result = may_commit ? query_commit(mount, name, run->version.data) : -ECANCELED;
+    struct merge_request request = {.call = run->call,
+                                    .name = run->name.text,
+                                    .version = run->version.data,
+                                    .merges = has_option(run, OPTION_MERGE)};
+    struct merge_outcome merged = {0};
+    bool may_commit = submounts_allow_commit(run->call->mount, request.name);
+    int result = may_commit ? merge_run(&request, &merged) : -ECANCELED;
     bool may_have_ended = result == -ENOENT || !may_commit;
-    if ((may_have_ended && !check_step(run, ask_lease(run, "leased"))) || !may_commit)
-        return false;
-    if (explain_commit(mount, name, 0, result, run->conflicts) != STATUS_DONE)
-        return false;
-    run->outcome = OUTCOME_COMMITTED;
-    return true;
+    bool is_committed = (!may_have_ended || check_step(run, ask_lease(run, "leased"))) &&
+                        may_commit &&
+                        explain_merge(&request, &merged, result, run->conflicts) == STATUS_DONE;
+    merge_outcome_free(&merged);
+    if (is_committed)
+        run->outcome = OUTCOME_COMMITTED;
+    return is_committed;
 }
 
 static void put_advice(const struct run *run, FILE *out, const char *command)
@@ -361,6 +374,12 @@ static bool check_options(struct run *run)
              (shows || has_option(run, OPTION_NAME) || has_option(run, OPTION_ISOLATION)))
         console_error("run", "takes no --name, --isolation, --dry-run or --ask with --in, which "
                              "enters a transaction as it is and leaves it open");
+    else if (has_option(run, OPTION_MERGE) &&
+             (has_option(run, OPTION_KEEP) || has_option(run, OPTION_IN)))
+        console_error("run", "takes no --merge with --keep or --in, which do not commit; give it "
+                             "to 'vofs txn commit'");
+    else if (has_option(run, OPTION_IN) && has_option(run, OPTION_FROM))
+        console_error("run", "takes only one of --in and --from");
     else if ((has_option(run, OPTION_PATCH) || has_option(run, OPTION_NUL)) && !shows)
         console_error("run", "takes --patch and -z only with --dry-run or --ask");
     else

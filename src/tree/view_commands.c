@@ -11,8 +11,7 @@
 #include "src/cli/reports.h"
 #include "src/cli/size.h"
 #include "src/tree/commands.h"
-#include "src/tree/commit.h"
-#include "src/tree/submounts.h"
+#include "src/tree/points.h"
 #include "src/tree/views.h"
 
 #include <errno.h>
@@ -27,6 +26,7 @@ struct creation {
     struct vofs_mount *mount;
     enum name_kind kind;
     enum vofs_isolation isolation;
+    const char *from; /* as the daemon takes it, or NULL */
 };
 
 static int create(void *context, const char *name)
@@ -34,7 +34,7 @@ static int create(void *context, const char *name)
     const struct creation *creation = context;
     return creation->kind == NAME_OF_SNAPSHOT
                ? vofs_snapshot_create(creation->mount, name)
-               : vofs_txn_begin(creation->mount, name, creation->isolation);
+               : query_begin(creation->mount, name, creation->isolation, creation->from);
 }
 
 static enum exit_status print_new_view(const struct call *call, enum name_kind kind,
@@ -58,12 +58,17 @@ static enum exit_status print_new_view(const struct call *call, enum name_kind k
 
 static enum exit_status create_and_print(const struct call *call, enum name_kind kind)
 {
-    struct creation creation = {.mount = call->mount, .kind = kind};
+    const char *from = call->options[OPTION_FROM];
+    struct point_text point = point_for_daemon(call->mount, from ? from : "");
+    struct creation creation = {
+        .mount = call->mount, .kind = kind, .from = from ? point.text : NULL};
     struct chosen_name name;
     if (!parse_isolation_option(call, &creation.isolation))
         return STATUS_USAGE;
     int result = choose_name(call->operands[0], kind == NAME_OF_SNAPSHOT ? "snap" : "txn", create,
                              &creation, &name);
+    if (result < 0 && kind == NAME_OF_TRANSACTION)
+        return explain_begin_result(name.text, from, result);
     return result < 0 ? explain_view_result(kind, name.text, result)
                       : print_new_view(call, kind, name.text);
 }
@@ -148,30 +153,6 @@ enum exit_status run_snapshot_delete(const struct call *call)
     return result == 0 && call->options[OPTION_JSON]
                ? print_json(json_pack("{s[s]}", "deleted", name))
                : explain_view_result(NAME_OF_SNAPSHOT, name, result);
-}
-
-enum exit_status run_txn_commit(const struct call *call)
-{
-    const char *side = call->options[OPTION_PREFER];
-    unsigned flags = !side                       ? 0
-                     : strcmp(side, "txn") == 0  ? VOFS_COMMIT_PREFER_TXN
-                     : strcmp(side, "live") == 0 ? VOFS_COMMIT_PREFER_LIVE
-                                                 : 0;
-    if (side && flags == 0) {
-        console_error(side, "not a side to prefer; choose txn or live");
-        return STATUS_USAGE;
-    }
-    flags |= call->options[OPTION_FORCE] ? VOFS_COMMIT_FORCE : 0;
-    json_t *paths = json_array();
-    enum exit_status status = STATUS_FAILED;
-    const char *name = call->operands[0];
-    if ((flags & VOFS_COMMIT_FORCE) || submounts_allow_commit(call->mount, name))
-        status = explain_commit(call->mount, name, flags, vofs_txn_commit(call->mount, name, flags),
-                                paths);
-    if (call->options[OPTION_JSON] && status != STATUS_FAILED)
-        print_json(json_pack("{sb sO}", "committed", status == STATUS_DONE, "conflicts", paths));
-    json_decref(paths);
-    return status;
 }
 
 static enum exit_status abort_one(struct vofs_mount *mount, const char *name, json_t *aborted)

@@ -42,10 +42,14 @@ bool side_links(struct merge *merge, enum fs_side side, uint64_t ino)
 bool side_differs(struct merge *merge, const struct inode *in_base, enum fs_side side,
                   const struct inode *inode)
 {
-    struct op base = {.fs = merge->op->fs, .view = (struct view *)merge->views[SIDE_BASE]};
-    struct op other = {.fs = merge->op->fs, .view = (struct view *)merge->views[side]};
-    int result =
-        files_differ(&(struct loaded_file){&base, *in_base}, &(struct loaded_file){&other, *inode});
+    struct fs *fs = merge->op->fs;
+    struct op ops[2];
+    int result = op_join(&ops[0], fs, store_view_info(merge->views[SIDE_BASE])->id);
+    if (result == 0)
+        result = op_join(&ops[1], fs, store_view_info(merge->views[side])->id);
+    if (result == 0)
+        result = files_differ(&(struct loaded_file){&ops[0], *in_base},
+                              &(struct loaded_file){&ops[1], *inode});
     return merge_check(merge, result) && result > 0;
 }
 
@@ -263,26 +267,33 @@ static void load_slot(struct merge *merge, struct slot *slot)
     slot->result = slot_entry(slot, takes_live ? SIDE_LIVE : SIDE_TRANSACTION);
 }
 
+struct slot *slot_find(const struct merge *merge, struct node *directory, const char *name)
+{
+    struct slot **found = tfind(&(struct slot){.directory = directory, .name = name},
+                                &merge->slots_by_name, compare_slots);
+    return found ? *found : NULL;
+}
+
 struct slot *slot_get(struct merge *merge, struct node *directory, const char *name)
 {
+    if (!directory || merge->error < 0)
+        return NULL;
+    struct slot *slot = slot_find(merge, directory, name);
+    if (slot)
+        return slot;
     size_t size = strlen(name) + 1;
-    struct slot *slot = directory && merge->error == 0 ? calloc(1, sizeof *slot + size) : NULL;
-    if (!slot || buffer_reserve(&merge->slots, sizeof(void *)) < 0) {
+    slot = malloc(sizeof *slot + size);
+    if (slot)
+        *slot = (struct slot){.directory = directory, .name = memcpy(slot + 1, name, size)};
+    if (!slot || !tsearch(slot, &merge->slots_by_name, compare_slots)) {
         free(slot);
         merge_check(merge, -ENOMEM);
         return NULL;
     }
-    slot->directory = directory;
-    memcpy(slot->name, name, size);
-    struct slot **found = tsearch(slot, &merge->slots_by_name, compare_slots);
-    if (!found || *found != slot) {
-        free(slot);
-        merge_check(merge, found ? 0 : -ENOMEM);
-        return found ? *found : NULL;
-    }
-    list_add(merge, &merge->slots, slot);
     load_slot(merge, slot);
-    return list_add(merge, &directory->children, slot) ? slot : NULL;
+    return list_add(merge, &merge->slots, slot) && list_add(merge, &directory->children, slot)
+               ? slot
+               : NULL;
 }
 
 static void load_occupants(struct merge *merge, const struct slot *slot)
