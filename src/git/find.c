@@ -162,3 +162,32 @@ char *git_held_lock(const char *top, const char *directory, const char *mount_ro
     free(common);
     return lock;
 }
+
+bool git_has_repository(const char *top, const char *directory, const char *mount_root)
+{
+    bool is_linked;
+    char *own = find_git_directory(top, directory, mount_root, &is_linked);
+    bool is_found = own != NULL;
+    free(own);
+    return is_found;
+}
+
+void git_avoid_locks(struct plan *plan, const char *directory)
+{
+    const char *top = plan->roots[SIDE_LIVE];
+    bool is_linked;
+    char *own = find_git_directory(top, directory, plan->mount_root, &is_linked);
+    char *held = own ? git_held_lock(top, directory, plan->mount_root) : NULL;
+    if (held)
+        plan_wait_for(plan, held);
+    for (const char *const *name = (const char *[]){"index", "HEAD", "packed-refs", NULL};
+         own && *name; name++) {
+        char *lock;
+        if (!plan_check(plan, asprintf(&lock, "%s/%s.lock", own, *name) < 0 ? -ENOMEM : 0))
+            break;
+        plan_add(plan, VERB_GUARD, SIDE_LIVE, lock);
+        free(lock);
+    }
+    free(held);
+    free(own);
+}

@@ -1,14 +1,49 @@
 #include "src/merge/commands.h"
 
+#include "api/query.h"
 #include "base/console.h"
 #include "src/cli/output.h"
+#include "src/merge/begin.h"
 #include "src/merge/explain.h"
 #include "src/merge/listing.h"
 #include "src/merge/merge.h"
 #include "src/merge/request.h"
+#include "src/tree/points.h"
 #include "src/tree/submounts.h"
+#include "src/tree/views.h"
 
 #include <jansson.h>
+
+struct beginning {
+    struct vofs_mount *mount;
+    enum vofs_isolation isolation;
+    const char *from; /* as the daemon takes it, or NULL */
+};
+
+static int begin(void *context, const char *name)
+{
+    const struct beginning *beginning = context;
+    return query_begin(beginning->mount, name, beginning->isolation, beginning->from);
+}
+
+static int abort_again(void *context, const char *name)
+{
+    return vofs_txn_abort(((const struct beginning *)context)->mount, name);
+}
+
+enum exit_status run_txn_begin(const struct call *call)
+{
+    const char *from = call->options[OPTION_FROM];
+    struct point_text point = point_for_daemon(call->mount, from ? from : "");
+    struct beginning beginning = {.mount = call->mount, .from = from ? point.text : NULL};
+    if (!parse_isolation_option(call, &beginning.isolation))
+        return STATUS_USAGE;
+    struct chosen_name name;
+    int result = begin_between_git_commands(
+        call, &(struct beginner){"txn", begin, abort_again, &beginning}, call->operands[0], &name);
+    return result < 0 ? explain_begin_result(name.text, from, result)
+                      : print_new_view(call, NAME_OF_TRANSACTION, name.text);
+}
 
 static enum exit_status merge_and_report(const struct merge_request *request)
 {

@@ -9,6 +9,7 @@
 #include "src/merge/files.h"
 #include "src/merge/findings.h"
 #include "src/merge/session.h"
+#include "src/tree/tree_path.h"
 #include "src/tree/views.h"
 
 #include <errno.h>
@@ -132,6 +133,10 @@ static void draw_up(struct session *session, struct buffer *failures)
     struct buffer caches = {0};
     if (plan->merges)
         plan_add(plan, VERB_BY_PATH, SIDE_BASE, ".");
+    struct tree_path here;
+    if (plan->updates)
+        git_avoid_locks(plan, tree_path_resolve(session->request->call, ".", &here) == 0 ? here.path
+                                                                                         : ".");
     caches_settle(plan, session_conflicts(session, false), &caches);
     if (plan->error == 0)
         settle_repositories(session, &caches);
@@ -255,7 +260,7 @@ int merge_run(const struct merge_request *request, struct merge_outcome *outcome
         struct buffer repositories = {0};
         result = find_repositories(request, &repositories);
         if (result == 0)
-            result = repositories.length > 0 ? -EBUSY : ask_daemon(request, "");
+            result = repositories.length > 0 || request->updates ? -EBUSY : ask_daemon(request, "");
         buffer_free(&repositories);
     }
     if (result == -EBUSY)

@@ -88,7 +88,7 @@ bool session_begin(struct session *session, const struct merge_request *request,
                                 .plan = {.name = request->name,
                                          .mount_root = vofs_mount_root(request->call->mount),
                                          .merges = merges,
-                                         .updates = request->updates,
+                                         .ignores_locks = request->force,
                                          .updates = request->updates,
                                          .preferences = &request->preferences},
                                 .query = query_open(request->call->mount)};

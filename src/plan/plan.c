@@ -116,6 +116,6 @@ void plan_note(struct plan *plan, const char *path, const char *format, ...)
 
 void plan_wait_for(struct plan *plan, const char *path)
 {
-    if (!plan->lock && !(plan->lock = strdup(path)))
+    if (!plan->ignores_locks && !plan->lock && !(plan->lock = strdup(path)))
         plan_check(plan, -ENOMEM);
 }

@@ -38,6 +38,7 @@ struct plan {
     const char *roots[SIDES];         /* the absolute path of each view's top directory */
     bool merges;                      /* the rules of --merge apply */
     bool updates;                     /* the result goes to the transaction */
+    bool ignores_locks;               /* --force was given */
     const struct buffer *preferences; /* struct preference */
     struct buffer moves;              /* struct directory_move */
 

@@ -10,6 +10,7 @@
 #include "src/cli/input.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
+#include "src/merge/begin.h"
 #include "src/merge/explain.h"
 #include "src/merge/merge.h"
 #include "src/merge/request.h"
@@ -90,6 +91,11 @@ static int begin(void *context, const char *name)
                        has_option(run, OPTION_FROM) ? run->from.text : NULL, run->command);
 }
 
+static int abort_again(void *run, const char *name)
+{
+    return ask_lease(run, "discard");
+}
+
 static bool begin_or_enter(struct run *run)
 {
     const char *entered = run->name.text = run->call->options[OPTION_IN];
@@ -97,9 +103,10 @@ static bool begin_or_enter(struct run *run)
     if (from)
         run->from = point_for_daemon(run->call->mount, from);
     quote_command(run->call, run->command, sizeof run->command);
-    int result = entered
-                     ? query_ask(run->lease, (const char *[]){"enter", entered, NULL}, NULL)
-                     : choose_name(run->call->options[OPTION_NAME], "run", begin, run, &run->name);
+    int result = entered ? query_ask(run->lease, (const char *[]){"enter", entered, NULL}, NULL)
+                         : begin_between_git_commands(
+                               run->call, &(struct beginner){"run", begin, abort_again, run},
+                               run->call->options[OPTION_NAME], &run->name);
     if (result == -EBUSY)
         console_error(entered, "is sealed, as its own run is about to commit or shelve it");
     else if (from)

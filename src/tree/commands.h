@@ -16,10 +16,6 @@ command_function run_snapshot_list;
 /* Deletes the named snapshot. Prints nothing unless --json is given. */
 command_function run_snapshot_delete;
 
-/* Begins a transaction, under a generated name if none is given, and prints its directory. */
-command_function run_txn_begin;
-/* Commits the named transaction. If a conflict or a file in use prevents that, the transaction
- * stays open and the status is STATUS_CONFLICT. */
 /* Aborts the named transaction, or with --interrupted every interrupted one. */
 command_function run_txn_abort;
 /* Reopens a shelved transaction, given by name or by version, and prints its directory. */

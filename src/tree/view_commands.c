@@ -11,7 +11,6 @@
 #include "src/cli/reports.h"
 #include "src/cli/size.h"
 #include "src/tree/commands.h"
-#include "src/tree/points.h"
 #include "src/tree/views.h"
 
 #include <errno.h>
@@ -22,65 +21,17 @@
 #include <string.h>
 #include <unistd.h>
 
-struct creation {
-    struct vofs_mount *mount;
-    enum name_kind kind;
-    enum vofs_isolation isolation;
-    const char *from; /* as the daemon takes it, or NULL */
-};
-
-static int create(void *context, const char *name)
+static int create_snapshot(void *mount, const char *name)
 {
-    const struct creation *creation = context;
-    return creation->kind == NAME_OF_SNAPSHOT
-               ? vofs_snapshot_create(creation->mount, name)
-               : query_begin(creation->mount, name, creation->isolation, creation->from);
-}
-
-static enum exit_status print_new_view(const struct call *call, enum name_kind kind,
-                                       const char *name)
-{
-    char *path = view_directory(call->mount, kind, name);
-    if (!path)
-        return explain_view_result(kind, name, -ENOMEM);
-    enum exit_status status = STATUS_DONE;
-    if (call->options[OPTION_JSON]) {
-        status = print_json(json_pack("{ss so}", "name", name, "directory", text_json(path)));
-    } else if (kind == NAME_OF_TRANSACTION && isatty(STDOUT_FILENO)) {
-        text_put_quoted(stdout, path);
-        putchar('\n');
-    } else {
-        puts(kind == NAME_OF_SNAPSHOT ? name : path); /* unquoted, for use in $(...) */
-    }
-    free(path);
-    return status;
-}
-
-static enum exit_status create_and_print(const struct call *call, enum name_kind kind)
-{
-    const char *from = call->options[OPTION_FROM];
-    struct point_text point = point_for_daemon(call->mount, from ? from : "");
-    struct creation creation = {
-        .mount = call->mount, .kind = kind, .from = from ? point.text : NULL};
-    struct chosen_name name;
-    if (!parse_isolation_option(call, &creation.isolation))
-        return STATUS_USAGE;
-    int result = choose_name(call->operands[0], kind == NAME_OF_SNAPSHOT ? "snap" : "txn", create,
-                             &creation, &name);
-    if (result < 0 && kind == NAME_OF_TRANSACTION)
-        return explain_begin_result(name.text, from, result);
-    return result < 0 ? explain_view_result(kind, name.text, result)
-                      : print_new_view(call, kind, name.text);
+    return vofs_snapshot_create(mount, name);
 }
 
 enum exit_status run_snapshot_create(const struct call *call)
 {
-    return create_and_print(call, NAME_OF_SNAPSHOT);
-}
-
-enum exit_status run_txn_begin(const struct call *call)
-{
-    return create_and_print(call, NAME_OF_TRANSACTION);
+    struct chosen_name name;
+    int result = choose_name(call->operands[0], "snap", create_snapshot, call->mount, &name);
+    return result < 0 ? explain_view_result(NAME_OF_SNAPSHOT, name.text, result)
+                      : print_new_view(call, NAME_OF_SNAPSHOT, name.text);
 }
 
 /* Returns the name of the shelved transaction that `given` refers to by name or by version. A name

@@ -4,6 +4,8 @@
 #include "api/vofs.h"
 #include "base/buffer.h"
 #include "base/console.h"
+#include "base/json.h"
+#include "base/text.h"
 #include "fs/reserved.h"
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"
@@ -155,4 +157,22 @@ bool parse_isolation_option(const struct call *call, enum vofs_isolation *isolat
         return true;
     console_error(level, "not an isolation; choose snapshot or serializable");
     return false;
+}
+
+enum exit_status print_new_view(const struct call *call, enum name_kind kind, const char *name)
+{
+    char *path = view_directory(call->mount, kind, name);
+    if (!path)
+        return explain_view_result(kind, name, -ENOMEM);
+    enum exit_status status = STATUS_DONE;
+    if (call->options[OPTION_JSON]) {
+        status = print_json(json_pack("{ss so}", "name", name, "directory", text_json(path)));
+    } else if (kind == NAME_OF_TRANSACTION && isatty(STDOUT_FILENO)) {
+        text_put_quoted(stdout, path);
+        putchar('\n');
+    } else {
+        puts(kind == NAME_OF_SNAPSHOT ? name : path); /* unquoted, for use in $(...) */
+    }
+    free(path);
+    return status;
 }

@@ -51,6 +51,8 @@ struct chosen_name {
  * Returns the last result of `make`, and leaves the last name tried in `name`. */
 int choose_name(const char *given, const char *prefix, int (*make)(void *context, const char *name),
                 void *context, struct chosen_name *name);
+/* Prints a snapshot's name or a transaction's directory, or with --json both. */
+enum exit_status print_new_view(const struct call *call, enum name_kind kind, const char *name);
 /* Reads --isolation, whose default is snapshot isolation. For an unknown level, prints why and
  * returns false. */
 bool parse_isolation_option(const struct call *call, enum vofs_isolation *isolation);

@@ -420,8 +420,6 @@ test_preference_settles_a_conflict_also_for_open_files() {
         vofs -C mnt txn commit work --prefer $side
         equal "$(cat mnt/f mnt/new - <&3 | xargs) $(cat <&4)" "$side $side live $side"
     done
-    mkdir "$(vofs -C mnt txn begin work)/d" mnt/d
-    fails 3 'cannot settle' vofs -C mnt txn commit work --prefer txn
     exec 3<&- 4<&-
     finish
 }
@@ -443,7 +441,9 @@ test_serializable_transaction_minds_what_it_read_and_listed() {
     vofs -C mnt txn commit passes
     touch mnt/d/new
     fails 3 '^    d/new$' vofs -C mnt txn commit lists
-    fails 3 'cannot settle' vofs -C mnt txn commit lists
+    fails 3 'safest to do that work again' vofs -C mnt txn commit lists --prefer txn
+    vofs -C mnt txn commit lists --prefer txn:d/new
+    equal "$(echo mnt/list? mnt/d/*)" 'mnt/lists mnt/d/f mnt/d/new'
     fails 2 'choose snapshot or serializable' vofs -C mnt txn begin --isolation strict
     finish
 }

@@ -1,0 +1,66 @@
+#include "src/merge/begin.h"
+
+#include "src/git/repository.h"
+#include "src/tree/differences.h"
+#include "src/tree/tree_path.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    PAUSE_US = 2000,
+    WAIT_US_MAX = 3000000,
+    LOCK_SECONDS_MAX = 3, /* an older lock is stale, or git is waiting for a user */
+};
+
+static bool has_fresh_lock(const char *top, const char *directory, const char *mount_root)
+{
+    char *lock = git_held_lock(top, directory, mount_root);
+    char *path = NULL;
+    struct stat status;
+    if (lock && asprintf(&path, "%s/%s", top, lock) < 0)
+        path = NULL;
+    bool is_fresh =
+        path && lstat(path, &status) == 0 && labs(time(NULL) - status.st_mtime) <= LOCK_SECONDS_MAX;
+    free(path);
+    free(lock);
+    return is_fresh;
+}
+
+/* It looks at the base, since a look into a serializable transaction would count as its own
+ * reading. */
+static bool has_inherited_lock(const struct call *call, const char *name)
+{
+    const char *root = vofs_mount_root(call->mount);
+    struct tree_path here;
+    struct differences changes = {0};
+    char *base;
+    const char *directory = tree_path_resolve(call, ".", &here) == 0 ? here.path : ".";
+    bool is_locked = false;
+    if (git_has_repository(root, directory, root) &&
+        differences_fetch(call->mount, name, NULL, &changes) == 0 && changes.count == 0 &&
+        asprintf(&base, "%s/%s", root, changes.views[0]) >= 0) {
+        is_locked = has_fresh_lock(base, directory, root);
+        free(base);
+    }
+    differences_free(&changes);
+    return is_locked;
+}
+
+int begin_between_git_commands(const struct call *call, const struct beginner *beginner,
+                               const char *given, struct chosen_name *name)
+{
+    for (unsigned waited_us = 0;;) {
+        int result = choose_name(given, beginner->prefix, beginner->begin, beginner->context, name);
+        if (result < 0 || call->options[OPTION_FROM] || waited_us > WAIT_US_MAX ||
+            !has_inherited_lock(call, name->text) ||
+            beginner->abort(beginner->context, name->text) < 0)
+            return result;
+        unsigned pause_us = PAUSE_US + waited_us / 8;
+        usleep(pause_us);
+        waited_us += pause_us;
+    }
+}
