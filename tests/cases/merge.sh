@@ -281,7 +281,7 @@ test_refusal_groups_folds_and_shows_lines() {
   Changed on both sides:
     clash
         at line 5:
-          txn | ours?[2K
+          txn | ours [2K
           live| theirs
   Made on both sides:
     many/deep/ (300 paths)
