@@ -13,53 +13,60 @@
 
 static void every_cut(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1, FLASH_SOUND}, tally);
+    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1, FLASH_SOUND, false}, tally);
 }
 
 static void long_run(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, FLASH_SOUND},
+    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, FLASH_SOUND, false},
             tally);
+}
+
+/* Few crash states, so that the time goes into operations. */
+static void merging(uint64_t seed, struct tally *tally)
+{
+    sim_run(&(struct plan){seed, 1500, 300, 300, FAULT_NONE, -1, FLASH_SOUND, true}, tally);
 }
 
 static void failing_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = FAULT_READ + (unsigned)(seed % (FAULT_LOST_WRITE - FAULT_READ));
-    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1, FLASH_SOUND}, tally);
+    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1, FLASH_SOUND, false}, tally);
 }
 
 static void lying_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = seed % 2 ? FAULT_LOST_WRITE : FAULT_MISDIRECTED_WRITE;
-    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1, FLASH_SOUND}, tally);
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1, FLASH_SOUND, false},
+            tally);
 }
 
 static void damage(uint64_t seed, struct tally *tally)
 {
     sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 300), 0, 100, FAULT_NONE, -1,
-                           FLASH_ENDS_IN_NOISE},
+                           FLASH_ENDS_IN_NOISE, false},
             tally);
 }
 
 static void healing(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 150, 40, 40, FAULT_NONE, -1, FLASH_GETS_FAULTS}, tally);
+    sim_run(&(struct plan){seed, 150, 40, 40, FAULT_NONE, -1, FLASH_GETS_FAULTS, false}, tally);
 }
 
 static void ageing(uint64_t seed, struct tally *tally)
 {
     enum flash_condition condition = seed % 2 ? FLASH_FAILS : FLASH_WEARS;
-    sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, condition}, tally);
+    sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, condition, false}, tally);
 }
 
 static void mirror(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 600, 0, 60, FAULT_NONE, -1, FLASH_MIRRORED}, tally);
+    sim_run(&(struct plan){seed, 600, 0, 60, FAULT_NONE, -1, FLASH_MIRRORED, false}, tally);
 }
 
 static void failing_allocations(uint64_t seed, struct tally *tally)
 {
-    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, FLASH_SOUND};
+    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, FLASH_SOUND, false};
     while (sim_run(&plan, tally))
         plan.failing_allocation++;
 }
@@ -74,6 +81,7 @@ static const struct {
     {"lying-host", lying_host, true}, {"damage", damage, true},
     {"healing", healing, true},       {"ageing", ageing, false},
     {"mirror", mirror, false},        {"no-memory", failing_allocations, true},
+    {"merging", merging, false},
 };
 
 int main(int argc, char **argv)
@@ -103,6 +111,12 @@ int main(int argc, char **argv)
            tally.faults, tally.damage_found, tally.losses, tally.steps, tally.commits,
            tally.conflicts, tally.points, tally.refusals, tally.erases, tally.retired,
            tally.worn_out);
+    if (tally.updates > 0)
+        printf("%" PRIu64 " updates, %" PRIu64 " begun in the past, %" PRIu64
+               " directories united, %" PRIu64 " files relinked by both, %" PRIu64
+               " names settled, %" PRIu64 " directories settled, %" PRIu64 " open files kept\n",
+               tally.updates, tally.begun_in_past, tally.united_directories, tally.merged_links,
+               tally.settled_names, tally.settled_directories, tally.kept_open);
     if (tally.catch_ups > 0)
         printf("%" PRIu64 " of those states were the mirror's; %" PRIu64 " catch-ups, %" PRIu64
                " takeovers, %" PRIu64 " refills (%" PRIu64

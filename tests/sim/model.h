@@ -28,7 +28,7 @@ struct model_file {
     uint64_t ino; /* 0 in a free slot */
     uint32_t mode;
     int64_t modified_ns;
-    int64_t changed_ns; /* no two operations share a time, so this tells whether it was touched */
+    int64_t changed_ns;
     const struct blob *content;
     const struct blob *xattrs[MODEL_XATTRS];
 };
@@ -55,6 +55,7 @@ struct model_view {
     enum model_kind kind;
     struct model_tree tree;
     struct model_tree base; /* of a transaction */
+    bool has_moved_base;    /* it was updated, or began on an earlier state */
 };
 
 struct model {
@@ -67,6 +68,8 @@ struct model {
 /* Copies the bytes to a new blob, which lives until blobs_free() is called on its arena. */
 const struct blob *blob_new(struct buffer *arena, const void *bytes, size_t length);
 void blobs_free(struct buffer *arena);
+/* Whether two blobs, which may be NULL, hold the same bytes. */
+bool blobs_are_equal(const struct blob *a, const struct blob *b);
 
 /* Starts a model with an empty top directory and no views. */
 void model_init(struct model *model, int64_t now_ns);
@@ -79,6 +82,18 @@ uint64_t model_lookup(const struct model_tree *tree, uint64_t directory, uint32_
 uint32_t model_links(const struct model_tree *tree, const struct model_file *file);
 /* Returns a file's length, or a directory's number of names. */
 uint64_t model_size(const struct model_tree *tree, const struct model_file *file);
+/* Whether the tree has a directory with that inode number. */
+bool model_is_directory(const struct model_tree *tree, uint64_t ino);
+/* Returns a directory that has a name for the inode, or 0. */
+uint64_t model_parent(const struct model_tree *tree, uint64_t ino);
+/* Whether the directory `ino` is `ancestor` or lies below it. */
+bool model_lies_within(const struct model_tree *tree, uint64_t ino, uint64_t ancestor);
+/* Whether two states of one inode differ in mode, xattrs or, unless it is a directory, content. No
+ * two operations share a time, so the mtime tells the content. */
+bool model_files_differ(const struct model_file *a, const struct model_file *b);
+
+/* Points a name at an inode, or with 0 removes it. It changes nothing else. */
+void model_set_name(struct model_tree *tree, struct model_name name, uint64_t ino);
 
 /* The calls that change names. Each returns 0, or the negative errno that POSIX asks for. */
 int model_create(struct model_tree *tree, struct model_name name, struct model_file file);
@@ -92,11 +107,5 @@ int model_rename(struct model_tree *tree, struct model_name from, struct model_n
  * NULL, it writes zeros. */
 void model_write(struct buffer *arena, struct model_file *file, size_t offset, const void *bytes,
                  size_t length, size_t size);
-
-/* Like model_commit(), but settles conflicts against the losing side wherever that can be done. */
-int model_settle(struct model_tree *live, struct model_view *transaction, bool live_wins,
-                 int64_t now_ns);
-/* Merges a transaction into the live tree, or returns -EBUSY. */
-int model_commit(struct model_tree *live, struct model_view *transaction, int64_t now_ns);
 
 #endif

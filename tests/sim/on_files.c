@@ -11,10 +11,33 @@ enum {
     NAMES_AIMED_AT = 24,
 };
 
+/* Half of the time, picks a name that the other side of a coming merge has made or removed, so that
+ * the two sides meet often. Otherwise the result is all zeros. */
+static struct model_name pick_rivals_name(struct trial *trial)
+{
+    const struct model_tree *trees[] = {trial->rival, trial->base};
+    struct model_name chosen = {0};
+    uint32_t seen = 0;
+    if (!trial->rival || below(trial, 2))
+        return chosen;
+    for (int i = 0; i < 2 * MODEL_NAMES; i++) {
+        struct model_name name = trees[i % 2]->names[i / 2];
+        if (name.directory != 0 &&
+            model_lookup(trees[!(i % 2)], name.directory, name.name) != name.ino &&
+            below(trial, ++seen) == 0)
+            chosen = name;
+    }
+    return chosen;
+}
+
 /* Picks a random file of that type, or of any type for 0. Returns NULL if there is none. */
 static struct model_file *pick_file(struct trial *trial, uint32_t type)
 {
-    struct model_file *chosen = NULL;
+    uint64_t contested = pick_rivals_name(trial).ino;
+    struct model_file *chosen = contested != 0 ? model_file(trial->tree, contested) : NULL;
+    if (chosen && (type == 0 || (chosen->mode & S_IFMT) == type))
+        return chosen;
+    chosen = NULL;
     uint32_t seen = 0;
     for (int i = 0; i < MODEL_FILES; i++) {
         struct model_file *file = &trial->tree->files[i];
@@ -27,7 +50,11 @@ static struct model_file *pick_file(struct trial *trial, uint32_t type)
 
 static struct model_name pick_place(struct trial *trial)
 {
-    return (struct model_name){pick_file(trial, S_IFDIR)->ino, below(trial, ENTRY_NAMES), 0};
+    struct model_name name = pick_rivals_name(trial);
+    if (!model_is_directory(trial->tree, name.directory))
+        name = (struct model_name){pick_file(trial, S_IFDIR)->ino, below(trial, ENTRY_NAMES), 0};
+    name.ino = model_lookup(trial->tree, name.directory, name.name);
+    return name;
 }
 
 /* Picks a random name, which usually exists. */
@@ -90,6 +117,11 @@ bool try_create(struct trial *trial)
         return false;
     struct model_name name = pick_place(trial);
     struct fs_new new = {.mode = types[below(trial, COUNT_OF(types))] | below(trial, 01000)};
+    if (trial->rival && below(trial, 4) > 0 &&
+        model_is_directory(trial->rival, model_lookup(trial->rival, name.directory, name.name)))
+        new.mode = S_IFDIR;
+    if (S_ISDIR(new.mode) && below(trial, 4) > 0)
+        new.mode = S_IFDIR | 0755;
     struct model_file file = {
         .mode = new.mode, .modified_ns = trial->now_ns, .changed_ns = trial->now_ns};
     if (S_ISLNK(new.mode)) {
@@ -112,7 +144,8 @@ bool try_link(struct trial *trial)
     if (is_crowded(trial->tree))
         return false;
     struct model_name name = pick_place(trial);
-    name.ino = pick_file(trial, 0)->ino;
+    struct model_file *file = below(trial, 4) > 0 ? pick_file(trial, S_IFREG) : NULL;
+    name.ino = (file ? file : pick_file(trial, 0))->ino;
     trial->result = fs_link(trial->fs, ref_to(trial, name.directory), entry_name(name.name),
                             name.ino, &(struct fs_attr){0});
     trial->expected = model_link(trial->tree, name, trial->now_ns);
@@ -239,5 +272,30 @@ bool try_xattr(struct trial *trial)
     const uint8_t *value = make_data(trial, 0, length);
     file->xattrs[number] = blob_new(&trial->sim->arena, value, length);
     trial->result = fs_setxattr(trial->fs, ref, xattr_name(number), value, length, 0);
+    return true;
+}
+
+/* Frees a deleted file, or writes to it as a program that has it open would. Neither shows in the
+ * model, but a merge must cope with both. */
+bool try_orphan(struct trial *trial)
+{
+    struct buffer inos = {0};
+    int result = fs_list_orphans(trial->fs, trial->view, &inos);
+    uint32_t count = result == 0 ? (uint32_t)(inos.length / sizeof(uint64_t)) : 0;
+    uint64_t ino = count > 0 ? ((const uint64_t *)inos.data)[below(trial, count)] : 0;
+    buffer_free(&inos);
+    if (ino == 0)
+        return false;
+    struct fs_attr attr;
+    trial->changes_nothing = true;
+    if (below(trial, 2) || fs_getattr(trial->fs, ref_to(trial, ino), &attr) < 0 ||
+        !S_ISREG(attr.mode)) {
+        trial->result = fs_reap(trial->fs, ref_to(trial, ino));
+        return true;
+    }
+    struct fs_extent extent = {ino, pick_amount(trial, trial->sim->size_limit), 100,
+                               make_data(trial, 0, 100)};
+    trial->bytes += UINT64_C(2) * STORE_BLOCK_BYTES;
+    trial->result = fs_write(trial->fs, trial->view, &extent, 1);
     return true;
 }

@@ -14,32 +14,39 @@ enum {
 
 static const struct {
     const char *name;
-    uint32_t weight;
+    uint32_t weights[2]; /* usually, and if the plan favours names */
     trial_function *run;
 } operations[] = {
-    {"create", 14, try_create},
-    {"link", 3, try_link},
-    {"remove", 8, try_remove},
-    {"rename", 8, try_rename},
-    {"write", 30, try_write},
-    {"allocate", 2, try_allocate},
-    {"setattr", 7, try_setattr},
-    {"xattr", 5, try_xattr},
-    {"create view", 7, try_create_view},
-    {"drop", 5, try_drop},
-    {"commit", 5, try_commit},
-    {"rollback", 2, try_rollback},
-    {"shelve", 4, try_shelve_or_reopen},
+    {"create", {14, 18}, try_create},
+    {"link", {5, 8}, try_link},
+    {"remove", {8, 13}, try_remove},
+    {"rename", {8, 17}, try_rename},
+    {"write", {22, 8}, try_write},
+    {"allocate", {2, 1}, try_allocate},
+    {"setattr", {7, 4}, try_setattr},
+    {"xattr", {5, 4}, try_xattr},
+    {"create view", {7, 7}, try_create_view},
+    {"drop", {5, 3}, try_drop},
+    {"commit", {5, 4}, try_commit},
+    {"update", {4, 5}, try_update},
+    {"orphan", {2, 3}, try_orphan},
+    {"rollback", {2, 3}, try_rollback},
+    {"shelve", {4, 2}, try_shelve_or_reopen},
 };
 
 static bool try_any(struct trial *trial)
 {
-    uint32_t slot = below(trial, 2) ? pick_slot(trial, MODEL_TRANSACTION) : MODEL_VIEWS;
-    trial->tree = slot == MODEL_VIEWS ? &trial->model.live : &trial->model.views[slot].tree;
-    trial->view = slot == MODEL_VIEWS ? LIVE_VIEW : id_of(trial, slot);
+    uint32_t slot = pick_slot(trial, MODEL_TRANSACTION);
+    struct model_view *transaction = slot < MODEL_VIEWS ? &trial->model.views[slot] : NULL;
+    bool is_live = !transaction || below(trial, 2);
+    trial->tree = is_live ? &trial->model.live : &transaction->tree;
+    trial->view = is_live ? LIVE_VIEW : id_of(trial, slot);
+    trial->rival = !transaction ? NULL : is_live ? &transaction->tree : &trial->model.live;
+    trial->base = transaction ? &transaction->base : NULL;
     size_t chosen = 0;
-    for (uint32_t roll = below(trial, 100); roll >= operations[chosen].weight; chosen++)
-        roll -= operations[chosen].weight;
+    size_t mix = trial->sim->plan.favours_names;
+    for (uint32_t roll = below(trial, 100); roll >= operations[chosen].weights[mix]; chosen++)
+        roll -= operations[chosen].weights[mix];
     trial->sim->doing = operations[chosen].name;
     return operations[chosen].run(trial);
 }

@@ -245,7 +245,8 @@ static void start(struct sim *sim)
         superblock_format(&sim->disk->backing, &super, &error) < 0 ||
         mounted_open(&sim->mounted, sim->disk, &sim->env.env, LOG_WRITE) < 0)
         sim_fail(sim, "no store can be made: %s", error.text);
-    if (sim->params.image_bytes < 8 * MIB && !random_one_in(&sim->random, 3))
+    if (sim->params.image_bytes < 8 * MIB && !sim->plan.favours_names &&
+        !random_one_in(&sim->random, 3))
         ballast_add(sim);
     if (fs_sync(sim->mounted.fs) < 0)
         sim_fail(sim, "the new store cannot be synced");

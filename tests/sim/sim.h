@@ -29,6 +29,7 @@ struct plan {
     enum disk_fault fault;
     int64_t failing_allocation; /* the number of the allocation that fails, or -1 */
     enum flash_condition condition;
+    bool favours_names; /* most operations change names, and there is room to spare */
 };
 
 /* The counts that the simulator prints at its end, summed over all runs. */
@@ -43,7 +44,12 @@ struct tally {
     uint64_t points; /* restore points that were checked */
     uint64_t commits;
     uint64_t conflicts;
-    uint64_t refusals; /* operations that were refused for lack of space */
+    uint64_t updates;
+    uint64_t begun_in_past; /* transactions that began on a snapshot or a restore point */
+    /* What the merges that succeeded have met. The first four are as in struct model_merge. */
+    uint64_t united_directories, merged_links, settled_names, settled_directories;
+    uint64_t kept_open; /* open files that lost their last name in an update */
+    uint64_t refusals;  /* operations that were refused for lack of space */
     uint64_t erases;
     uint64_t retired; /* blocks */
     uint64_t worn_out;

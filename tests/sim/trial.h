@@ -19,6 +19,8 @@ struct trial {
     struct model model;
     struct model_tree *tree; /* the model's tree for the view that is changed */
     struct view_id view;
+    /* What that tree will be merged with, and the base of that merge; or NULL. */
+    const struct model_tree *rival, *base;
     int expected;
     int result;
     uint64_t bytes;     /* the space that the operation asks for */
@@ -43,10 +45,16 @@ typedef bool trial_function(struct trial *trial);
 
 /* on_files.c */
 trial_function try_create, try_link, try_remove, try_rename, try_write, try_allocate, try_setattr,
-    try_xattr;
+    try_xattr, try_orphan;
+
+/* on_merges.c */
+trial_function try_commit, try_update;
+/* Fails the run if the trial has succeeded, and the list misses a difference between the trees. */
+void check_listed(const struct trial *trial, struct fs_changes *changes, struct model_tree *was,
+                   struct model_tree *is);
 
 /* on_views.c */
-trial_function try_create_view, try_drop, try_shelve_or_reopen, try_commit, try_rollback;
+trial_function try_create_view, try_drop, try_shelve_or_reopen, try_rollback;
 /* Looks up the library's view of that kind for a slot. Returns whether there is one. */
 bool find_slot(const struct trial *trial, enum model_kind kind, uint32_t slot, struct view_id *id);
 /* Returns the library's view for a slot that the model uses. Fails the run if it is missing. */
