@@ -45,11 +45,13 @@ struct name_search {
     int result;
 };
 
-/* Whether the directory entry with this key exists and leads to the inode being searched for. */
-static bool leads_here(const struct name_search *search, const struct store_key *key)
+/* Returns 1 if the directory entry with this key exists and leads to the inode being searched for,
+ * and -EIO if the host fails to read it. */
+static int leads_here(const struct name_search *search, const struct store_key *key)
 {
     struct directory_entry dirent;
-    return dirent_load(search->view, key, &dirent) == 0 && dirent.ino == search->inode->attr.ino;
+    int result = dirent_load(search->view, key, &dirent);
+    return result == -EIO ? result : result == 0 && dirent.ino == search->inode->attr.ino;
 }
 
 /* Looks for the primary name among the parent's directory entries that have its hash. A name that
@@ -61,10 +63,10 @@ static int try_dirent(void *context, const struct store_key *key)
     char name[FS_NAME_MAX + 1];
     if (!parse_dirent(key, &hash, name) || hash != search->inode->name_hash)
         return 1;
-    if (!leads_here(search, key) ||
-        alias_exists(search->view, search->inode->attr.ino, key->owner, name))
+    int found = leads_here(search, key);
+    if (found == 0 || alias_exists(search->view, search->inode->attr.ino, key->owner, name))
         return 0;
-    search->result = search->visit(search->context, key->owner, name);
+    search->result = found < 0 ? found : search->visit(search->context, key->owner, name);
     return 1;
 }
 
@@ -75,10 +77,10 @@ static int try_alias(void *context, const struct store_key *key)
     uint64_t directory;
     char name[FS_NAME_MAX + 1];
     struct member_key dirent;
-    return parse_alias(key, &directory, name) &&
-                   leads_here(search, dirent_key(&dirent, search->fs, directory, name))
-               ? search->visit(search->context, directory, name)
-               : 0;
+    int found = parse_alias(key, &directory, name)
+                    ? leads_here(search, dirent_key(&dirent, search->fs, directory, name))
+                    : 0;
+    return found > 0 ? search->visit(search->context, directory, name) : found;
 }
 
 int scan_names(const struct fs *fs, const struct view *view, const struct inode *inode,
@@ -118,9 +120,11 @@ int inode_path(const struct fs *fs, const struct view *view, uint64_t ino, struc
     while (ino != FS_ROOT && result == 0) {
         struct inode inode;
         struct hard_link link = {0};
-        if (cycle_detected(&cycle, ino) || inode_load(view, ino, &inode) < 0 ||
-            scan_names(fs, view, &inode, take_first, &link) == 0) {
-            result = -ENOENT;
+        int found = cycle_detected(&cycle, ino) ? -ENOENT : inode_load(view, ino, &inode);
+        if (found == 0)
+            found = scan_names(fs, view, &inode, take_first, &link);
+        if (found <= 0) {
+            result = found == -EIO ? found : -ENOENT;
             break;
         }
         if (path->length > start)

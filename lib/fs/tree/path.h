@@ -17,12 +17,13 @@ int path_resolve(const struct op *op, const char *path, struct fs_attr *attr);
 
 /* A result other than 0 stops the scan. */
 typedef int name_visitor(void *context, uint64_t directory, const char *name);
-/* Visits each name of an inode once; only damage can hide one. Returns 0, or the first nonzero
- * result of `visit`. */
+/* Visits each name of an inode once; only damage can hide one. Returns 0, the first nonzero
+ * result of `visit`, or -EIO. */
 int scan_names(const struct fs *fs, const struct view *view, const struct inode *inode,
                name_visitor *visit, void *context);
 /* Appends one of the inode's paths from the root, without a NUL. Fails with -ENOENT, and appends
- * nothing, if the inode is missing or has no name, or if damage hides the path. */
+ * nothing, if the inode is missing or has no name, or if damage hides the path. A read that the
+ * host fails gives -EIO. */
 int inode_path(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path);
 
 /* Detects a cycle in a walk from parent to parent, by Brent's method. Start from zeros. */
