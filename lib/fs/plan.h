@@ -72,7 +72,7 @@ enum fs_verb {
      * replaces, and two sides that removed a directory or made the same move agree. */
     VERB_BY_PATH,
     /* Like VERB_BY_PATH. In addition, a directory that one side has removed stays if the other has
-     * put something in it, and keeps only that. */
+     * put something in it, and keeps only that. If its name is taken, the conflict remains. */
     VERB_UNITE,
     /* The plan holds only if that side has not changed the path since the plan was begun. For a
      * directory, that covers its own names but nothing deeper. */

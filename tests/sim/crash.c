@@ -66,7 +66,8 @@ static void check_problem(void *context, const struct fs_problem *problem)
     const struct verdict *verdict = context;
     bool can_be_repaired = problem->view->kind == VIEW_LIVE;
     if (!verdict->allows_lost_data || (can_be_repaired && !strstr(problem->what, "KiB of data")))
-        sim_fail(verdict->sim, "fsck finds a fault at %s: %s", problem->path, problem->what);
+        sim_fail(verdict->sim, "fsck finds a fault in view %ju at %s: %s",
+                 (uintmax_t)problem->view->id.number, problem->path, problem->what);
 }
 
 void check_structure(const struct sim *sim, struct store *store, bool allows_lost_data)

@@ -275,6 +275,16 @@ bool try_xattr(struct trial *trial)
     return true;
 }
 
+/* Only an update can leave a program in a transaction with a file that its base has deleted. */
+static bool may_be_open(struct trial *trial, uint64_t ino)
+{
+    struct view_info info = {0};
+    return trial->tree == &trial->model.live ||
+           (fs_describe_view(trial->fs, trial->view, &info) == 0 &&
+            (info.base.number > info.id.number ||
+             !fs_is_orphan(trial->fs, (struct fs_ref){info.base, ino})));
+}
+
 /* Frees a deleted file, or writes to it as a program that has it open would. Neither shows in the
  * model, but a merge must cope with both. */
 bool try_orphan(struct trial *trial)
@@ -288,8 +298,8 @@ bool try_orphan(struct trial *trial)
         return false;
     struct fs_attr attr;
     trial->changes_nothing = true;
-    if (below(trial, 2) || fs_getattr(trial->fs, ref_to(trial, ino), &attr) < 0 ||
-        !S_ISREG(attr.mode)) {
+    if (below(trial, 2) || !may_be_open(trial, ino) ||
+        fs_getattr(trial->fs, ref_to(trial, ino), &attr) < 0 || !S_ISREG(attr.mode)) {
         trial->result = fs_reap(trial->fs, ref_to(trial, ino));
         return true;
     }

@@ -45,7 +45,7 @@ static bool is_changed(const struct model_tree *was, struct model_tree *is,
 
 /* The daemon invalidates what `changes` lists, so it must list everything that has changed. */
 void check_listed(const struct trial *trial, struct fs_changes *changes, struct model_tree *was,
-                   struct model_tree *is)
+                  struct model_tree *is)
 {
     const struct model_tree *trees[] = {was, is};
     if (trial->result != 0 || trial->expected != 0)

@@ -16,6 +16,7 @@
 enum {
     LIVE_SLOT = MODEL_VIEWS,
     UNDO_SLOT,
+    BASE_SLOTS = 10, /* added to a transaction's slot to give that of its base */
     UNKNOWN = 99,
     CONTENT_MAX = 1 << 20,
 };
@@ -165,6 +166,8 @@ struct portrait portrait_of_model(const struct model *model)
             continue;
         slots |= 1U << slot;
         paint_model_tree(&painter, slot, view_kind_of(view->kind), &view->tree);
+        if (view->kind != MODEL_SNAPSHOT)
+            paint_model_tree(&painter, BASE_SLOTS + slot, VIEW_BASE, &view->base);
     }
     return finish_with_views(&painter, slots);
 }
@@ -261,6 +264,9 @@ struct portrait portrait_of_fs(struct fs *fs)
                                                  : number_of(view.name, view_name, MODEL_VIEWS);
         slots += UINT64_C(1) << painter.slot % 64;
         paint_view(&painter, &view);
+        painter.slot += BASE_SLOTS;
+        if (view.kind == VIEW_TRANSACTION || view.kind == VIEW_SHELVED)
+            paint_view(&painter, &(struct view_info){.id = view.base, .kind = VIEW_BASE});
     } while (fs_next_view(fs, view.id, &view) == 0);
     return finish_with_views(&painter, slots);
 }

@@ -29,7 +29,7 @@ int main(void)
         {"shelving", add_shelving_tests}, {"checking", add_checking_tests},
         {"timeline", add_timeline_tests}, {"holdings", add_holdings_tests},
         {"ctimes", add_ctime_tests},      {"rebasing", add_rebasing_tests},
-        {"copying", add_copying_tests},
+        {"copying", add_copying_tests},   {"plans", add_plan_tests},
     };
     Suite *suite = suite_create("library");
     for (size_t i = 0; i < COUNT_OF(groups); i++) {

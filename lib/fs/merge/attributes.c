@@ -31,10 +31,13 @@ static struct timespec merge_time(const struct sides *sides, struct timespec bas
 }
 
 /* Sets `*side` to a view that has the directory, the live tree if possible. Returns false if both
- * sides have it, so that there is something to merge. */
+ * sides have it and the plan keeps neither's, so that there is something to merge. */
 static bool find_only_source(const struct node *directory, enum fs_side *side)
 {
     const uint64_t *inos = directory->inos;
+    *side = directory->winner;
+    if (directory->kept_by != 0 && inos[*side] != 0)
+        return true;
     *side = inos[SIDE_LIVE] != 0          ? SIDE_LIVE
             : inos[SIDE_TRANSACTION] != 0 ? SIDE_TRANSACTION
             : inos[SIDE_BASE] != 0        ? SIDE_BASE
@@ -82,6 +85,12 @@ static struct store_key key_on(const struct xattr_walk *walk, enum fs_side side,
     return (struct store_key){walk->directory->inos[side], key->name, key->name_length};
 }
 
+/* The inode whose xattrs are visited in a view. One that the view has removed still has some. */
+static uint64_t scanned_ino(const struct node *directory, enum fs_side side)
+{
+    return directory->inos[side] != 0 ? directory->inos[side] : directory->ino;
+}
+
 static bool differs(const struct xattr_walk *walk, enum fs_side a, enum fs_side b,
                     const struct store_key *key)
 {
@@ -99,7 +108,7 @@ static int visit_xattr(void *context, const struct store_key *key)
     const struct node *directory = walk->directory;
     const struct view *const *views = walk->merge->views;
     for (enum fs_side earlier = SIDE_BASE; earlier < walk->scanned; earlier++) {
-        struct store_key seen = key_on(walk, earlier, key);
+        struct store_key seen = {scanned_ino(directory, earlier), key->name, key->name_length};
         if (views[earlier] && store_blocks(views[earlier], &seen) != 0)
             return 0;
     }
@@ -121,9 +130,9 @@ void attributes_visit_xattrs(struct merge *merge, const struct node *directory,
 {
     struct xattr_walk walk = {merge, directory, SIDE_BASE, visit, context};
     for (; walk.scanned < SIDES; walk.scanned++)
-        if (directory->inos[walk.scanned] != 0)
-            scan_members(merge->views[walk.scanned], directory->inos[walk.scanned], MEMBER_XATTR, 0,
-                         visit_xattr, &walk);
+        if (merge->views[walk.scanned])
+            scan_members(merge->views[walk.scanned], scanned_ino(directory, walk.scanned),
+                         MEMBER_XATTR, 0, visit_xattr, &walk);
 }
 
 bool attributes_are_changed(struct merge *merge, const struct node *directory, enum fs_side side)

@@ -52,8 +52,19 @@ void conflict_report_at(struct merge *merge, enum fs_conflict_kind kind,
         buffer_free(&paths[side]);
 }
 
+static bool has_open_name(const struct dispute *dispute)
+{
+    for (int side = 0; side < TREES; side++)
+        if (dispute->slots[side] && !dispute->slots[side]->is_settled)
+            return true;
+    return false;
+}
+
+/* A file whose names the plan's steps have settled is in no dispute. */
 static void add_dispute(struct finder *finder, struct dispute dispute)
 {
+    if (dispute.kind == CONFLICT_FILE && !has_open_name(&dispute))
+        return;
     struct rule rule = rules_at(finder->merge, dispute.slots);
     dispute.winner = rule_winner(finder->merge, rule);
     dispute.order =
@@ -66,16 +77,12 @@ static void add_dispute(struct finder *finder, struct dispute dispute)
 /* Returns where a side has the file that the base has at `slot`. That is the same slot if the side
  * has kept or replaced the file, and a new name if it has moved it. Otherwise the result is
  * NULL. */
-static struct slot *follow(struct merge *merge, struct node *file, struct slot *slot,
-                           enum fs_side side)
+static struct slot *follow(const struct node *file, struct slot *slot, enum fs_side side)
 {
     if (slot->inos[side] != 0 && !S_ISDIR(slot->stored[side].type))
         return slot;
-    struct slot *name;
-    for (size_t i = 0; (name = list_at(merge, &file->slots, i)); i++)
-        if (name->inos[side] == file->ino && slot_is_changed(name, side))
-            return name;
-    return NULL;
+    struct slot *name = file->location[side];
+    return name && slot_is_changed(name, side) ? name : NULL;
 }
 
 static void dispute_base_name(struct finder *finder, struct node *file, struct slot *slot)
@@ -85,10 +92,10 @@ static void dispute_base_name(struct finder *finder, struct node *file, struct s
         return;
     slot->is_disputed = true;
     node_load_slots(merge, file);
-    struct dispute dispute = {.kind = CONFLICT_FILE,
-                              .slots = {slot, follow(merge, file, slot, SIDE_TRANSACTION),
-                                        follow(merge, file, slot, SIDE_LIVE)},
-                              .node = file};
+    struct dispute dispute = {
+        .kind = CONFLICT_FILE,
+        .slots = {slot, follow(file, slot, SIDE_TRANSACTION), follow(file, slot, SIDE_LIVE)},
+        .node = file};
     bool is_deleted_by_both = !dispute.slots[SIDE_TRANSACTION] && !dispute.slots[SIDE_LIVE];
     if (is_deleted_by_both && rules_at_slot(merge, slot).is_by_path)
         return;
@@ -96,18 +103,31 @@ static void dispute_base_name(struct finder *finder, struct node *file, struct s
     add_dispute(finder, dispute);
 }
 
+/* Whether the file has the name, as long as no conflict is settled against that. */
+static bool is_kept_name(const struct node *file, const struct slot *slot)
+{
+    if (slot->is_settled)
+        return slot->result.ino == file->ino;
+    bool in_transaction = slot->inos[SIDE_TRANSACTION] == file->ino;
+    bool in_live = slot->inos[SIDE_LIVE] == file->ino;
+    return slot->inos[SIDE_BASE] == file->ino ? in_transaction && in_live
+                                              : in_transaction || in_live;
+}
+
 static void judge_file(struct finder *finder, struct node *file)
 {
     struct merge *merge = finder->merge;
     bool is_changed[TREES] = {false, file->is_edited[SIDE_TRANSACTION], file->is_edited[SIDE_LIVE]};
+    bool keeps_a_name = false;
     struct slot *slot;
-    for (size_t i = 0; (slot = list_at(merge, &file->slots, i)); i++)
+    for (size_t i = 0; (slot = list_at(merge, &file->slots, i)); i++) {
+        keeps_a_name |= is_kept_name(file, slot);
         for (int side = SIDE_TRANSACTION; side < TREES; side++)
             is_changed[side] |=
                 (slot->inos[side] == file->ino) != (slot->inos[SIDE_BASE] == file->ino);
+    }
     if (!is_changed[SIDE_TRANSACTION] || !is_changed[SIDE_LIVE] ||
-        (!file->is_edited[SIDE_TRANSACTION] && !file->is_edited[SIDE_LIVE] &&
-         node_count_names(merge, file, NULL) > 0))
+        (!file->is_edited[SIDE_TRANSACTION] && !file->is_edited[SIDE_LIVE] && keeps_a_name))
         return;
     for (size_t i = 0; (slot = list_at(merge, &file->slots, i)); i++)
         if (slot->inos[SIDE_BASE] == file->ino)
@@ -154,7 +174,7 @@ static bool is_stranded(const struct slot *slot)
     return !slot->is_settled && slot->inos[keeper] != 0 && slot_is_changed(slot, keeper);
 }
 
-static bool is_removal_opposed(struct merge *merge, const struct node *directory)
+static bool is_removal_opposed(struct merge *merge, struct node *directory)
 {
     enum fs_side keeper = directory->inos[SIDE_LIVE] != 0 ? SIDE_LIVE : SIDE_TRANSACTION;
     if (directory->inos[keeper] == 0)
@@ -164,13 +184,14 @@ static bool is_removal_opposed(struct merge *merge, const struct node *directory
     const struct slot *slot;
     for (size_t i = 0; (slot = list_at(merge, &directory->children, i)); i++)
         is_opposed |= is_stranded(slot);
-    return is_opposed && !rules_at(merge, directory->location).unites;
+    return is_opposed && !rules_unite(merge, directory);
 }
 
 static void dispute_directory(struct finder *finder, struct node *directory,
                               enum fs_conflict_kind kind)
 {
     struct dispute dispute = {.kind = kind, .node = directory};
+    node_load_slots(finder->merge, directory);
     memcpy(dispute.slots, directory->location, sizeof dispute.slots);
     add_dispute(finder, dispute);
 }
@@ -221,15 +242,23 @@ static bool is_open(struct merge *merge, const struct dispute *dispute)
     if (dispute->kind != CONFLICT_FILE)
         return dispute->node->winner == NO_SIDE &&
                (dispute->kind != CONFLICT_REMOVED || is_removal_opposed(merge, dispute->node));
+    return has_open_name(dispute);
+}
+
+static bool is_settled_for(const struct dispute *dispute, enum fs_side winner)
+{
     for (int side = 0; side < TREES; side++)
-        if (dispute->slots[side] && !dispute->slots[side]->is_settled)
-            return true;
-    return false;
+        if (dispute->slots[side] &&
+            dispute->slots[side]->result.ino != dispute->slots[side]->inos[winner])
+            return false;
+    return true;
 }
 
 static void settle(struct merge *merge, const struct dispute *dispute)
 {
-    if (dispute->kind == CONFLICT_FILE && !is_open(merge, dispute))
+    /* Another conflict may have settled the names for the other side, and the file follows them. */
+    if (dispute->kind == CONFLICT_FILE && !has_open_name(dispute) &&
+        !is_settled_for(dispute, dispute->winner))
         return;
     if (dispute->kind == CONFLICT_ATTRIBUTES) {
         if (dispute->node->winner == NO_SIDE)

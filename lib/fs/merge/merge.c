@@ -25,8 +25,8 @@ static bool has_moved_directory(struct merge *merge, uint64_t ino)
     struct inode was;
     struct inode is;
     return store_may_have_members(merge->op->view, &dirents) &&
-           inode_load(merge->views[SIDE_BASE], ino, &was) == 0 && S_ISDIR(was.attr.mode) &&
-           side_load(merge, SIDE_TRANSACTION, ino, &is) && is.attr.parent != was.attr.parent;
+           side_load(merge, SIDE_TRANSACTION, ino, &is) && S_ISDIR(is.attr.mode) &&
+           side_load(merge, SIDE_BASE, ino, &was) && is.attr.parent != was.attr.parent;
 }
 
 /* Visits each object that the transaction has written, and loads it if the live tree has written it
@@ -90,6 +90,14 @@ static int find_views(struct merge *merge)
     return merge->views[SIDE_BASE] ? 0 : -EINVAL;
 }
 
+/* To free an orphan does not count as a change of the live tree. But an update may have given that
+ * file a name again, or left it open in the transaction. */
+static bool may_rest_on_orphans(const struct merge *merge)
+{
+    const struct view_info *info = store_view_info(merge->op->view);
+    return info->base.number > info->id.number;
+}
+
 static int run(struct merge *merge)
 {
     int result = find_views(merge);
@@ -102,7 +110,7 @@ static int run(struct merge *merge)
     if (merge->is_dry_run && !merge->conflicts)
         guards_check(merge);
     check_read_set(merge);
-    if (is_opposed && merge->error == 0) {
+    if ((is_opposed || may_rest_on_orphans(merge)) && merge->error == 0) {
         pair_directories(merge);
         (void)store_scan_changes(merge->op->view, merge->views[SIDE_BASE], load_if_shared, merge);
         load_open_files(merge);
@@ -121,7 +129,9 @@ static int finish(struct op *op, bool updates)
 {
     if (!updates)
         return store_commit(op->view, &op->batch, op_is_restore(op) ? CAUSE_RESTORE : CAUSE_COMMIT);
-    return store_live_is_unchanged_since(op->view) ? 0 : store_update(op->view, &op->batch);
+    bool has_nothing_to_do = op->batch.changes.length == 0 && op->batch.error == 0 &&
+                             store_live_is_unchanged_since(op->view);
+    return has_nothing_to_do ? 0 : store_update(op->view, &op->batch);
 }
 
 int fs_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes)
@@ -133,8 +143,7 @@ int fs_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *c
         result = run(&(struct merge){.op = &op, .request = request, .changes = changes});
     if (result == 0)
         result = finish(&op, request->updates);
-    return op_end_write(&op, result,
-                        CLAIM_ADJUST); /* the batch is empty unless nothing has moved */
+    return op_end_write(&op, result, CLAIM_ADJUST); /* finish() has left the batch empty */
 }
 
 int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,

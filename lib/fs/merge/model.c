@@ -138,6 +138,11 @@ struct node *node_get(struct merge *merge, uint64_t ino)
         node.is_directory = S_ISDIR(inodes[side].attr.mode);
         node.inos[side] = inodes[side].attr.links > 0 ? ino : 0;
     }
+    node.is_stationary = node.is_directory;
+    for (int side = 0; side < TREES; side++)
+        node.is_stationary = node.is_stationary && node.inos[side] != 0 &&
+                             inodes[side].attr.parent == inodes[SIDE_BASE].attr.parent &&
+                             inodes[side].name_hash == inodes[SIDE_BASE].name_hash;
     for (enum fs_side side = SIDE_TRANSACTION; side < SIDES && !node.is_directory; side++)
         node.is_edited[side] = is_edited(merge, &node, side, inodes);
     return node_add(merge, &node);
@@ -170,7 +175,8 @@ static int add_name(void *context, uint64_t directory, const char *name)
     if (!slot)
         return loader->merge->error;
     loader->count++;
-    node->location[loader->side] = slot;
+    if (!node->location[loader->side] || slot_is_changed(slot, loader->side))
+        node->location[loader->side] = slot;
     for (enum fs_side earlier = SIDE_BASE; earlier < loader->side; earlier++)
         if (slot->inos[earlier] == node->ino)
             return 0;
@@ -218,7 +224,10 @@ size_t node_count_names(struct merge *merge, struct node *node, struct slot **la
     size_t count = 0;
     struct slot *found = NULL;
     struct slot *slot;
-    node_load_slots(merge, node);
+    if (node->is_stationary && !node->has_slots)
+        count = 1;
+    else
+        node_load_slots(merge, node);
     for (size_t i = 0; (slot = list_at(merge, &node->slots, i)); i++) {
         count += slot->result.ino == node->ino;
         found = slot->result.ino == node->ino ? slot : found;
@@ -228,21 +237,39 @@ size_t node_count_names(struct merge *merge, struct node *node, struct slot **la
     return count;
 }
 
-const char *node_path(struct merge *merge, struct node *directory, enum fs_side side)
+static void find_path(struct merge *merge, struct node *directory, enum fs_side side)
 {
-    if (directory->paths[side])
-        return directory->paths[side];
     struct buffer path = {0};
-    int result = inode_path(merge->op->fs, merge->views[side], directory->inos[side], &path);
+    const struct slot *name = directory->location[side];
+    const char *above = name ? name->directory->paths[side] : NULL;
+    int result = above
+                     ? buffer_append(&path, above, strlen(above))
+                     : inode_path(merge->op->fs, merge->views[side], directory->inos[side], &path);
+    if (above && result == 0)
+        result = path_join(&path, 0, name->name);
     char number[32];
     snprintf(number, sizeof number, "(inode %" PRIu64 ")", directory->ino);
     if (result == 0 || result == -ENOENT)
         result = buffer_append_text(&path, result == 0 ? "" : number);
-    if (result < 0)
+    if (!merge_check(merge, result))
         buffer_free(&path);
-    merge_check(merge, result);
     directory->paths[side] = path.data;
-    return path.data ? path.data : "";
+}
+
+/* The loaded directories above it get their paths first, so that a deep tree is read only once. */
+const char *node_path(struct merge *merge, struct node *directory, enum fs_side side)
+{
+    struct buffer chain = {0};
+    struct cycle_detector cycle = {0};
+    struct node *at = directory;
+    while (at && !at->paths[side] && !cycle_detected(&cycle, at->ino) &&
+           list_add(merge, &chain, at))
+        at = at->location[side] ? at->location[side]->directory : NULL;
+    for (size_t i = chain.length / sizeof(void *); i-- > 0 && (at = list_at(merge, &chain, i));)
+        if (!at->paths[side])
+            find_path(merge, at, side);
+    buffer_free(&chain);
+    return directory->paths[side] ? directory->paths[side] : "";
 }
 
 static int compare_slots(const void *left, const void *right)
@@ -298,14 +325,17 @@ struct slot *slot_get(struct merge *merge, struct node *directory, const char *n
 
 static void load_occupants(struct merge *merge, const struct slot *slot)
 {
-    for (int side = SIDE_TRANSACTION; side < TREES; side++)
-        if (slot->inos[side] != 0)
-            (void)node_get(merge, slot->inos[side]);
+    for (int side = SIDE_TRANSACTION; side < TREES; side++) {
+        struct node *node = slot->inos[side] != 0 ? node_get(merge, slot->inos[side]) : NULL;
+        if (node)
+            node_load_slots(merge, node);
+    }
 }
 
 void slot_settle(struct merge *merge, struct slot *slot, struct directory_entry result,
                  enum fs_side version)
 {
+    bool was_settled = slot->is_settled;
     slot->result = result;
     slot->version = version;
     slot->is_settled = true;
@@ -318,7 +348,7 @@ void slot_settle(struct merge *merge, struct slot *slot, struct directory_entry 
         if (slot->inos[side] == node->ino)
             return;
     const struct slot *listed;
-    for (size_t i = 0; (listed = list_at(merge, &node->slots, i)); i++)
+    for (size_t i = 0; was_settled && (listed = list_at(merge, &node->slots, i)); i++)
         if (listed == slot)
             return;
     list_add(merge, &node->slots, slot);
@@ -348,6 +378,8 @@ const char *slot_path(struct merge *merge, const struct slot *slot, enum fs_side
 
 static void expand_node(struct merge *merge, struct node *node)
 {
+    if (node->is_stationary)
+        return;
     node_load_slots(merge, node);
     const uint64_t *inos = node->inos;
     bool is_one_inode =

@@ -44,16 +44,24 @@ struct node {
     enum fs_side winner; /* the side that its conflict was settled for */
     struct buffer slots; /* each slot that leads to it in a view, or was settled to do so */
     bool has_slots;
+    /* Its name in each view, or NULL; set with `slots`. Of a file's names, it is one that the view
+     * has added, if there is any. */
+    struct slot *location[TREES];
+    /* settle.c has queued the names that this side changed: all, or those that the base has. */
+    bool has_queued_names[TREES], has_queued_origin[TREES];
 
     /* For a file. */
     bool is_edited[SIDES]; /* the view has other content or attributes for it than the base */
     bool is_disputed;      /* the changes of the two sides conflict */
 
     /* For a directory. */
-    struct slot *location[TREES]; /* its name in each view, or NULL; set with `slots` */
-    struct buffer children;       /* the slots in it that are loaded */
+    struct buffer children; /* the slots in it that are loaded */
     bool has_all_children;
-    bool is_connected;  /* the result is known to lead from the root to it */
+    /* All views have it under one name. Its slot is then loaded only on demand, so that the merge
+     * need not read the directories above it. */
+    bool is_stationary;
+    size_t kept_by;     /* the number of the last VERB_KEEP that covered it, or 0 */
+    bool is_visited;    /* by the search for cycles */
     char *paths[TREES]; /* a cache for node_path() */
 };
 
@@ -133,12 +141,12 @@ struct node *node_get(struct merge *merge, uint64_t ino);
 /* Makes one node of the directories that the three views have under these numbers, which may be 0.
  * It must come before any slot is loaded. */
 struct node *node_pair(struct merge *merge, const uint64_t inos[TREES]);
-/* Loads `node->slots`, and for a directory its `location`. */
+/* Loads `node->slots`, and its `location`. */
 void node_load_slots(struct merge *merge, struct node *node);
 /* Loads a slot for each name that the directory has in any of the three views. */
 void node_load_children(struct merge *merge, struct node *directory);
 /* Returns how many slots lead to the node in the result, and sets `*last`, unless it is NULL, to
- * one of them or to NULL. */
+ * one of them. It is NULL if there is none, or if a stationary directory's is not loaded. */
 size_t node_count_names(struct merge *merge, struct node *node, struct slot **last);
 /* Returns the directory's path in a view that has it, in memory that the node owns. The root is
  * "". */

@@ -19,7 +19,8 @@ static bool is_by_path(struct search *search, uint64_t base_ino)
     struct merge *merge = search->merge;
     struct buffer path = {0};
     struct rule rule = {0};
-    int result = search->has_by_path
+    rules_add_path(merge, ".", &rule);
+    int result = search->has_by_path && !rule.is_by_path
                      ? inode_path(merge->op->fs, merge->views[SIDE_BASE], base_ino, &path)
                      : -ENOENT;
     if (result != -ENOENT && merge_check(merge, result < 0 ? result : buffer_append(&path, "", 1)))

@@ -1,5 +1,6 @@
 #include "fs/merge/rules.h"
 #include "base/arith.h"
+#include "fs/tree/path.h"
 
 #include <errno.h>
 #include <search.h>
@@ -109,6 +110,24 @@ struct rule rules_at(struct merge *merge, struct slot *const slots[TREES])
 struct rule rules_at_slot(struct merge *merge, struct slot *slot)
 {
     return rules_at(merge, (struct slot *[]){slot, slot, slot});
+}
+
+bool rules_unite(struct merge *merge, struct node *directory)
+{
+    enum fs_side keeper = directory->inos[SIDE_LIVE] != 0 ? SIDE_LIVE : SIDE_TRANSACTION;
+    enum fs_side remover = other_side(keeper);
+    struct cycle_detector cycle = {0};
+    node_load_slots(merge, directory);
+    if (!rules_at(merge, directory->location).unites)
+        return false;
+    for (struct node *at = directory; at->inos[remover] == 0;
+         at = at->location[keeper]->directory) {
+        node_load_slots(merge, at);
+        if (!at->location[keeper] || at->location[keeper]->inos[remover] != 0 ||
+            cycle_detected(&cycle, at->ino))
+            return false;
+    }
+    return true;
 }
 
 enum fs_side rule_winner(const struct merge *merge, struct rule rule)

@@ -23,6 +23,9 @@ void rules_add_path(struct merge *merge, const char *path, struct rule *rule);
 struct rule rules_at(struct merge *merge, struct slot *const slots[TREES]);
 /* Returns what holds at any path of the one slot. */
 struct rule rules_at_slot(struct merge *merge, struct slot *slot);
+/* Whether VERB_UNITE holds for a directory that one side has removed. It does not if that side has
+ * put something else at its name, or at that of a removed directory above it. */
+bool rules_unite(struct merge *merge, struct node *directory);
 /* The side that wins under the rule: the plan's, or else the one that is preferred everywhere, or
  * else NO_SIDE. */
 enum fs_side rule_winner(const struct merge *merge, struct rule rule);

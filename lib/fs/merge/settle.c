@@ -14,8 +14,9 @@ static void queue_names(struct settling *settling, struct node *node)
 {
     struct merge *merge = settling->merge;
     struct slot *slot;
-    if (!node || node->winner == settling->winner)
+    if (!node || node->has_queued_names[settling->loser])
         return;
+    node->has_queued_names[settling->loser] = true;
     if (node->winner == NO_SIDE)
         node->winner = settling->winner;
     node_load_slots(merge, node);
@@ -40,6 +41,9 @@ static void queue_origin(struct settling *settling, struct node *node)
         queue_names(settling, node);
         return;
     }
+    if (node->has_queued_origin[settling->loser])
+        return;
+    node->has_queued_origin[settling->loser] = true;
     node_load_slots(merge, node);
     for (size_t i = 0; (slot = list_at(merge, &node->slots, i)); i++)
         if (!slot->is_settled && slot->inos[SIDE_BASE] == node->ino &&
@@ -48,15 +52,15 @@ static void queue_origin(struct settling *settling, struct node *node)
 }
 
 /* A name that stays in a directory which the loser has removed needs that directory. If the
- * preference covers the directory too, all of it stays. */
+ * preference covers the directory too, all of it stays, unless the plan unites it. */
 static void queue_directory(struct settling *settling, struct node *directory)
 {
     struct merge *merge = settling->merge;
     if (directory->inos[settling->loser] != 0 || directory->inos[SIDE_BASE] == 0 ||
         directory->winner != NO_SIDE)
         return;
-    node_load_slots(merge, directory);
-    if (rule_winner(merge, rules_at(merge, directory->location)) == settling->winner)
+    if (!rules_unite(merge, directory) &&
+        rule_winner(merge, rules_at(merge, directory->location)) == settling->winner)
         queue_names(settling, directory);
 }
 

@@ -2,7 +2,9 @@
  *
  * The loser's change to a name is cancelled together with the changes that belong to it. A file
  * that it had moved goes back, and so does the file that it had moved it over. A directory that one
- * side lacks comes out with all its content as the winner has it. What is settled already stays so.
+ * side lacks comes out with all its content as the winner has it. If a name stays in a directory
+ * that the loser has removed, and the preference covers that directory, all of it stays. What is
+ * settled already stays so.
  *
  * The commit of a restore cancels no name, because that may lie outside the restored path. It fails
  * with -EBUSY instead. */

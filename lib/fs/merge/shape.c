@@ -19,46 +19,63 @@ static bool needs_name(struct merge *merge, struct node *directory)
     return false;
 }
 
-/* Gives a directory that has content but no name the one that a side has for it, if that is free,
- * and likewise the directories above it. */
-static void revive(struct merge *merge, struct node *directory)
+/* Gives a directory that has content but no name the one that a side has for it, and likewise the
+ * directories above it. A name that is taken needs a preference for that side. Returns whether it
+ * has used one, which may have settled other names too. */
+static bool revive(struct merge *merge, struct node *directory)
 {
     while (needs_name(merge, directory)) {
         struct slot *const *location = directory->location;
-        struct slot *slot = location[SIDE_LIVE]          ? location[SIDE_LIVE]
-                            : location[SIDE_TRANSACTION] ? location[SIDE_TRANSACTION]
-                                                         : location[SIDE_BASE];
+        enum fs_side side = location[SIDE_LIVE]          ? SIDE_LIVE
+                            : location[SIDE_TRANSACTION] ? SIDE_TRANSACTION
+                                                         : SIDE_BASE;
+        struct slot *slot = location[side];
+        if (slot && slot->result.ino != 0 && !slot->is_settled && side != NO_SIDE &&
+            rule_winner(merge, rules_at(merge, location)) == side) {
+            settle_slot(merge, slot, side);
+            return true;
+        }
         if (!slot || slot->result.ino != 0)
-            return;
+            break;
         slot->result = (struct directory_entry){directory->ino, S_IFDIR};
         directory = slot->directory;
     }
+    return false;
 }
 
 /* The directory that holds this one in the result, or NULL. */
 static struct node *parent_of(struct merge *merge, struct node *directory)
 {
     struct slot *name;
+    node_load_slots(merge, directory);
     node_count_names(merge, directory, &name);
     return name ? name->directory : NULL;
 }
 
-/* Follows the parents. Returns a directory that is its own ancestor, or NULL if there is none. */
+/* Follows the parents. Returns a directory that is its own ancestor, or NULL if there is none or an
+ * earlier call has found that cycle. */
 static struct node *find_cycle(struct merge *merge, struct node *directory)
 {
     struct cycle_detector cycle = {0};
-    for (struct node *at = directory; at && !at->is_connected; at = parent_of(merge, at))
-        if (cycle_detected(&cycle, at->ino))
-            return at;
-    for (struct node *at = directory; at && !at->is_connected; at = parent_of(merge, at))
-        at->is_connected = true;
-    return NULL;
+    struct node *found = directory;
+    while (found && !found->is_visited && !cycle_detected(&cycle, found->ino))
+        found = parent_of(merge, found);
+    if (found && found->is_visited)
+        found = NULL;
+    for (struct node *at = directory; at && !at->is_visited; at = parent_of(merge, at))
+        at->is_visited = true;
+    return found;
 }
 
-/* Cancels the first move in the cycle that its preferred side has not made, and returns whether
- * there was one. A side's own tree has no cycle, so preferring one side everywhere always finds a
- * move. */
-static bool break_cycle(struct merge *merge, struct node *start)
+/* A move that is to be cancelled. */
+struct cancellation {
+    struct slot *name;
+    enum fs_side winner;
+};
+
+/* Lists each move in the cycle that its preferred side has not made. A side's own tree has no
+ * cycle, so preferring one side everywhere always finds a move. */
+static void list_moves(struct merge *merge, struct node *start, struct buffer *moves)
 {
     struct node *at = start;
     do {
@@ -66,51 +83,65 @@ static bool break_cycle(struct merge *merge, struct node *start)
         node_count_names(merge, at, &name);
         enum fs_side winner = rule_winner(merge, rules_at(merge, at->location));
         if (name && !name->is_settled && winner != NO_SIDE && at->location[winner] &&
-            at->location[winner] != name) {
-            at->winner = NO_SIDE;
-            settle_slot(merge, name, winner);
-            return true;
-        }
+            at->location[winner] != name)
+            merge_check(merge, buffer_append(moves, &(struct cancellation){name, winner},
+                                             sizeof(struct cancellation)));
         at = parent_of(merge, at);
     } while (at && at != start);
-    return false;
 }
 
 static void report_cycle(struct merge *merge, struct node *start)
 {
-    for (struct node *at = start; at && !at->is_connected; at = parent_of(merge, at)) {
-        at->is_connected = true; /* so that the cycle is reported only once */
-        if (at->location[SIDE_TRANSACTION] != at->location[SIDE_LIVE] && at->inos[SIDE_BASE] != 0)
+    bool has_reported = false;
+    struct node *at = start;
+    do {
+        if (at->location[SIDE_TRANSACTION] != at->location[SIDE_LIVE] &&
+            at->location[SIDE_TRANSACTION] && at->location[SIDE_LIVE]) {
             conflict_report_at(merge, CONFLICT_MOVED, at->location);
-    }
-    if (!merge->has_conflicts)
+            has_reported = true;
+        }
+        at = parent_of(merge, at);
+    } while (at && at != start);
+    if (!has_reported)
         conflict_report_at(merge, CONFLICT_MOVED, start->location);
 }
 
-/* Returns whether it has broken a cycle, which may have moved any directory. */
-static bool break_a_cycle(struct merge *merge)
+/* Returns whether it has cancelled a move, which may have moved any directory. If it can cancel
+ * none, it reports the cycles. */
+static bool break_cycles(struct merge *merge)
 {
+    struct buffer cycles = {0};
+    struct buffer moves = {0};
     struct node *node;
     for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++)
-        node->is_connected = false;
+        node->is_visited = false;
     for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++) {
-        struct node *in_cycle = node->is_directory ? find_cycle(merge, node) : NULL;
-        if (in_cycle && break_cycle(merge, in_cycle))
-            return true;
-        if (in_cycle)
-            report_cycle(merge, in_cycle);
+        struct node *start = node->is_directory && node->has_slots ? find_cycle(merge, node) : NULL;
+        if (start && list_add(merge, &cycles, start))
+            list_moves(merge, start, &moves);
     }
-    return false;
+    const struct cancellation *all = moves.data;
+    size_t count = moves.length / sizeof *all;
+    for (size_t i = 0; i < count; i++)
+        settle_slot(merge, all[i].name, all[i].winner);
+    for (size_t i = 0; count == 0 && (node = list_at(merge, &cycles, i)); i++)
+        report_cycle(merge, node);
+    buffer_free(&cycles);
+    buffer_free(&moves);
+    return count > 0 && merge->error == 0;
 }
 
-static void revive_all(struct merge *merge)
+/* Returns whether it has used a preference. */
+static bool revive_all(struct merge *merge)
 {
+    bool has_settled = false;
     struct node *node;
     model_expand(merge);
     for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++) {
-        revive(merge, node);
+        has_settled |= revive(merge, node);
         model_expand(merge);
     }
+    return has_settled;
 }
 
 void shape_mend(struct merge *merge)
@@ -118,9 +149,9 @@ void shape_mend(struct merge *merge)
     /* While other conflicts are open, the result is only a guess, and its faults would mislead. */
     if (merge->has_conflicts)
         return;
-    do
-        revive_all(merge);
-    while (break_a_cycle(merge) && !merge->has_conflicts);
+    while (revive_all(merge) || break_cycles(merge))
+        continue;
+    model_expand(merge);
     struct node *node;
     for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++) {
         if (needs_name(merge, node))

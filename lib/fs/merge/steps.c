@@ -14,6 +14,7 @@ struct stepper {
     struct merge *merge;
     struct set changed[TREES]; /* the directories with a change of that side at or below them */
     bool has_changed[TREES];
+    size_t keeps; /* counts the steps with VERB_KEEP */
 };
 
 /* Reads the next name of a path, and returns false at its end or after a failure. */
@@ -126,26 +127,35 @@ static bool has_changes(struct stepper *stepper, const struct slot *slot, enum f
     return set_has(&stepper->changed[side], key.owner);
 }
 
-static void queue_children(struct merge *merge, struct node *directory, struct buffer *queue)
+/* Queues the directory's names, once for each step. The two sides may have nested it in opposite
+ * ways, so the walk can come back to it. */
+static void keep_content(struct stepper *stepper, struct node *directory, enum fs_side winner,
+                         struct buffer *queue)
 {
+    struct merge *merge = stepper->merge;
+    if (directory->kept_by == stepper->keeps)
+        return;
+    directory->kept_by = stepper->keeps;
+    directory->winner = winner;
     node_load_children(merge, directory);
     merge_check(merge, buffer_append(queue, directory->children.data, directory->children.length));
 }
 
 /* A directory can have only one name, so one that the loser has moved in or out goes back. */
-static void keep_directory(struct merge *merge, const struct slot *slot, struct node *directory,
+static void keep_directory(struct stepper *stepper, const struct slot *slot, uint64_t ino,
                            enum fs_side winner, struct buffer *queue)
 {
+    struct merge *merge = stepper->merge;
+    struct node *directory = node_get(merge, ino);
     if (!directory)
         return;
     node_load_slots(merge, directory);
     struct slot *const *location = directory->location;
     if (!location[winner] || location[winner] == slot)
-        queue_children(merge, directory, queue);
+        keep_content(stepper, directory, winner, queue);
     if (location[winner] && location[other_side(winner)] &&
         location[SIDE_TRANSACTION] != location[SIDE_LIVE])
         settle_node(merge, directory, winner);
-    directory->winner = winner;
 }
 
 static void keep(struct stepper *stepper, struct fs_place place)
@@ -156,22 +166,24 @@ static void keep(struct stepper *stepper, struct fs_place place)
     struct buffer queue = {0};
     struct slot *slot = find_slot(merge, place);
     struct node *root = strcmp(place.path, ".") == 0 ? node_get(merge, FS_ROOT) : NULL;
+    stepper->keeps++;
     if (slot)
         list_add(merge, &queue, slot);
     if (root)
-        queue_children(merge, root, &queue);
+        keep_content(stepper, root, winner, &queue);
     for (size_t i = 0; (slot = list_at(merge, &queue, i)); i++) {
-        if (!slot->is_settled && !has_changes(stepper, slot, loser))
+        if (!slot->is_settled && !has_changes(stepper, slot, loser) &&
+            !has_changes(stepper, slot, winner))
             continue;
         slot_settle(merge, slot, slot_entry(slot, winner), winner);
         if (S_ISDIR(slot->stored[winner].type))
-            keep_directory(merge, slot, node_get(merge, slot->inos[winner]), winner, &queue);
+            keep_directory(stepper, slot, slot->inos[winner], winner, &queue);
         if (S_ISDIR(slot->stored[loser].type) && slot->inos[loser] != slot->inos[winner])
-            keep_directory(merge, slot, node_get(merge, slot->inos[loser]), winner, &queue);
+            keep_directory(stepper, slot, slot->inos[loser], winner, &queue);
         /* What both sides have removed needs settling too. */
         if (S_ISDIR(slot->stored[SIDE_BASE].type) && slot_is_changed(slot, winner) &&
             slot_is_changed(slot, loser))
-            keep_directory(merge, slot, node_get(merge, slot->inos[SIDE_BASE]), winner, &queue);
+            keep_directory(stepper, slot, slot->inos[SIDE_BASE], winner, &queue);
     }
     buffer_free(&queue);
 }
