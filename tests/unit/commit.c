@@ -3,7 +3,8 @@
 
 #include <stdio.h>
 
-/* 'w' writes a file, 'd' deletes, 'm' moves, and 't' makes a file and deletes it again. */
+/* 'w' writes a file, 'd' deletes, 'm' moves, 'l' links, 'k' makes a directory, and 't' makes a file
+ * and deletes it again. */
 struct change {
     char verb;
     const char *path;
@@ -20,6 +21,13 @@ static const struct {
     {{'w', "a/f", NULL}, {'m', "a", "c"}, NULL},
     {{'t', "a/new", NULL}, {'w', "a/new", NULL}, NULL},
     {{'w', "a/new", NULL}, {'t', "a/new", NULL}, NULL},
+    {{'k', "c", NULL}, {'k', "c", NULL}, NULL},
+    {{'l', "a/f", "a/ours"}, {'l', "a/f", "b/theirs"}, NULL},
+    {{'l', "a/f", "a/ours"}, {'d', "a/f", NULL}, NULL},
+    {{'l', "a/f", "a/new"}, {'l', "a/f", "a/new"}, "a/new"},
+    {{'l', "a/f", "a/ours"}, {'w', "a/f", NULL}, "a/f"},
+    {{'m', "a/f", "b/ours"}, {'m', "a/f", "b/theirs"}, "b/ours"},
+    {{'k', "c", NULL}, {'w', "c", NULL}, "c"},
     {{'w', "a/f", NULL}, {'w', "a/f", NULL}, "a/f"},
     {{'w', "a/f", NULL}, {'d', "a/f", NULL}, "a/f"},
     {{'d', "a/f", NULL}, {'w', "a/f", NULL}, "a/f"},
@@ -46,6 +54,13 @@ static void make_change(struct view_id view, const struct change *change, const 
         remove_path(view, change->path);
     if (change->verb == 'm')
         move(view, change->path, change->to);
+    if (change->verb == 'k')
+        make_directory(view, change->path);
+    if (change->verb == 'l') {
+        char directory[] = {change->to[0], '\0'};
+        ck_ok(fs_link(rig.fs, at(view, directory), change->to + 2, at(view, change->path).ino,
+                      &(struct fs_attr){0}));
+    }
 }
 
 static bool names_conflict(struct view_id transaction, const char *path)
@@ -104,7 +119,7 @@ START_TEST(name_that_another_commit_only_restored_is_no_conflict)
  * preferred, and then if the live tree is. */
 static const struct {
     struct change ours, theirs;
-    const char *outcomes[2]; /* NULL if the commit is still refused */
+    const char *outcomes[2];
 } disputes[] = {
     {{'w', "a/f", NULL}, {'w', "a/f", NULL}, {"ours base (absent)", "theirs base (absent)"}},
     {{'w', "a/f", NULL}, {'d', "a/f", NULL}, {"ours base (absent)", "(absent) base (absent)"}},
@@ -113,24 +128,25 @@ static const struct {
     {{'m', "a/f", "a/new"}, {'w', "a/f", NULL}, {"(absent) base base", "theirs base (absent)"}},
     {{'w', "a/f", NULL}, {'m', "a/f", "a/g"}, {"ours base (absent)", "(absent) base (absent)"}},
     {{'d', "b", NULL}, {'d', "b", NULL}, {"base base (absent)", "base base (absent)"}},
-    {{'w', "b/new", NULL}, {'d', "b", NULL}, {NULL, NULL}},
-    {{'m', "a", "b/a"}, {'m', "b", "a/b"}, {NULL, NULL}},
+    {{'w', "b/new", NULL}, {'d', "b", NULL}, {"base base (absent)", "base base (absent)"}},
+    {{'m', "a", "b/a"}, {'m', "b", "a/b"}, {"(absent) (absent) (absent)", "base base (absent)"}},
 };
 
-START_TEST(preference_resolves_files_but_not_directories)
+START_TEST(preference_resolves_files_and_directories)
 {
     struct view_id work = begin("work");
     make_change(work, &disputes[_i / 2].ours, "ours");
     make_change(LIVE_VIEW, &disputes[_i / 2].theirs, "theirs");
     const char *outcome = disputes[_i / 2].outcomes[_i % 2];
-    ck_assert_int_eq(commit_for(work, _i % 2 ? PREFER_LIVE : PREFER_TRANSACTION),
-                     outcome ? 0 : -EBUSY);
+    char won[16];
+    snprintf(won, sizeof won, "%.15s", get(_i % 2 ? LIVE_VIEW : work, "b/new"));
+    ck_ok(commit_for(work, _i % 2 ? PREFER_LIVE : PREFER_TRANSACTION));
     rig_remount();
     char seen[64] = "";
     for (const char *const *path = (const char *[]){"a/f", "a/g", "a/new", NULL}; *path; path++)
         snprintf(seen + strlen(seen), 20, "%s%.10s", seen[0] ? " " : "", get(LIVE_VIEW, *path));
-    if (outcome)
-        ck_assert_str_eq(seen, outcome);
+    ck_assert_str_eq(seen, outcome);
+    ck_assert_str_eq(get(LIVE_VIEW, "b/new"), won);
     ck_assert_str_eq(problems(false), "");
 }
 
@@ -271,7 +287,7 @@ void add_commit_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start, rig_stop);
     tcase_add_loop_test(tests, commit_is_refused_whole_only_on_a_collision, 0, COUNT_OF(pairs));
-    tcase_add_loop_test(tests, preference_resolves_files_but_not_directories, 0,
+    tcase_add_loop_test(tests, preference_resolves_files_and_directories, 0,
                         2 * COUNT_OF(disputes));
     tcase_add_loop_test(tests, preference_never_mixes_the_blocks_of_two_sides, 0, 2);
     tcase_add_loop_test(tests, serializable_commit_is_refused_if_what_it_read_has_changed, 0,

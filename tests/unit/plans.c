@@ -12,8 +12,6 @@ enum {
     PARTS = 2,
     SEEDS_PER_PART = 120,
     ROUNDS_MAX = 4,
-    /* Two preferences can contradict each other, until chance turns one of them round. */
-    MIXED_ROUNDS_MAX = 40,
 };
 
 #define expect(condition, ...)                                                                     \
@@ -377,8 +375,9 @@ static bool follow_conflicts(void)
     for (; merge() < 0; rounds++) {
         struct buffer conflicts = {0};
         struct fs_conflict conflict;
-        expect(rounds < (mixes_sides ? MIXED_ROUNDS_MAX : ROUNDS_MAX), "the conflicts never end",
-               "");
+        if (rounds == ROUNDS_MAX && mixes_sides)
+            return false; /* two preferences can contradict each other */
+        expect(rounds < ROUNDS_MAX, "the conflicts never end", "");
         ck_ok(fs_conflicts(rig.fs, &scene.request, &conflicts));
         for (size_t at = 0; fs_conflict_next(&conflicts, &at, &conflict);)
             add_step(VERB_PREFER, mixes_sides ? pick_side() : side, fs_conflict_path(&conflict));

@@ -19,6 +19,7 @@ void add_copying_tests(TCase *tests);
 void add_files_tests(TCase *tests);
 void add_commit_tests(TCase *tests);
 void add_plan_tests(TCase *tests);
+void add_merging_tests(TCase *tests);
 void add_history_tests(TCase *tests);
 void add_path_tests(TCase *tests);
 void add_object_tests(TCase *tests);

@@ -107,6 +107,9 @@ static void write_kept(struct merge *merge, const struct node *directory, const 
     if (name) {
         merged.attr.parent = name->directory->ino;
         merged.name_hash = name_hash(merge->op->fs, name->name);
+    } else if (node_is_placed(directory)) {
+        merged.attr.parent = directory->parent;
+        merged.name_hash = directory->name_hash;
     }
     if (has_other_names || xattrs.has_written)
         merged.attr.changed = merge->op->now;

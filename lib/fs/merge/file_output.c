@@ -128,7 +128,8 @@ static void write_orphan(struct merge *merge, struct node *file)
     bool is_held = is_in_transaction && open && buffer_find(open, sizeof file->ino, file->ino);
     struct file_version version = {
         merge, file, is_held || !is_in_live ? SIDE_TRANSACTION : SIDE_LIVE, file->ino, false};
-    if (is_held || is_in_live || (is_in_transaction && !is_freed_in_live(merge, file->ino))) {
+    bool is_at_hand = is_in_live || (is_in_transaction && !is_freed_in_live(merge, file->ino));
+    if ((is_held || is_at_hand) && !file->is_damaged[version.source]) {
         write_version(&version);
         return;
     }

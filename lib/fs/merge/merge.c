@@ -1,6 +1,7 @@
 /* The calls that run a merge. model.h describes its steps. */
 #include "fs/merge.h"
 #include "fs/layout/key.h"
+#include "fs/merge/changes.h"
 #include "fs/merge/conflicts.h"
 #include "fs/merge/directory_output.h"
 #include "fs/merge/file_output.h"
@@ -22,29 +23,52 @@
 static bool has_moved_directory(struct merge *merge, uint64_t ino)
 {
     struct store_key dirents = kind_key(ino, &(const uint8_t){MEMBER_DIRENT});
+    struct store_key key = inode_key(ino);
     struct inode was;
     struct inode is;
     return store_may_have_members(merge->op->view, &dirents) &&
+           store_blocks(merge->views[SIDE_BASE], &key) != 0 &&
            side_load(merge, SIDE_TRANSACTION, ino, &is) && S_ISDIR(is.attr.mode) &&
            side_load(merge, SIDE_BASE, ino, &was) && is.attr.parent != was.attr.parent;
 }
 
-/* Visits each object that the transaction has written, and loads it if the live tree has written it
- * too. Chunks, aliases, xattrs and orphan marks change only together with their inode. */
-static int load_if_shared(void *context, const struct store_key *key)
+/* One walk over all that the transaction has written, which may be much. */
+struct survey {
+    struct merge *merge;
+    struct fs_changes *written; /* gets all of it, or is NULL */
+    bool seeks_shared;
+    struct fs_changes shared; /* the inodes and the names that need a decision */
+};
+
+/* Chunks, aliases, xattrs and orphan marks change only together with their inode. */
+static bool is_shared(struct merge *merge, const struct store_key *key)
 {
-    struct merge *merge = context;
     const struct view *base = merge->views[SIDE_BASE];
     const struct view *live = merge->views[SIDE_LIVE];
-    uint64_t hash;
-    char name[FS_NAME_MAX + 1];
-    if (key->name_length == 0 && (!is_untouched(merge->op->fs, base, live, key->owner) ||
-                                  has_moved_directory(merge, key->owner)))
-        (void)node_get(merge, key->owner);
-    else if (key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key) &&
-             parse_dirent(key, &hash, name))
-        (void)slot_get(merge, node_get(merge, key->owner), name);
-    return merge->error;
+    if (key->name_length > 0)
+        return key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key);
+    return !is_untouched(merge->op->fs, base, live, key->owner) ||
+           has_moved_directory(merge, key->owner);
+}
+
+static int survey_object(void *context, const struct store_key *key)
+{
+    struct survey *survey = context;
+    int result = survey->written ? changes_add(survey->written, key) : 0;
+    if (result == 0 && survey->seeks_shared && is_shared(survey->merge, key))
+        result = changes_add(&survey->shared, key);
+    return result < 0 ? result : survey->merge->error;
+}
+
+static void load_shared(struct merge *merge, const struct fs_changes *shared)
+{
+    uint64_t directory;
+    const char *name;
+    pair_directories(merge, &shared->names);
+    for (size_t i = 0; i < shared->inos.length / sizeof(uint64_t); i++)
+        (void)node_get(merge, ((const uint64_t *)shared->inos.data)[i]);
+    for (size_t at = 0; fs_changes_next_name(&shared->names, &at, &directory, &name);)
+        (void)slot_get(merge, node_get(merge, directory), name);
 }
 
 /* The files that are open in the transaction must outlast an update. */
@@ -67,12 +91,17 @@ static void write_result(struct merge *merge)
     for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++)
         if (node->is_directory)
             output_directory(merge, node);
-    /* The view that gets the result takes on all that the other side has written. */
-    const struct view *other = merge->views[merge->request->updates ? SIDE_LIVE : SIDE_TRANSACTION];
-    if (merge->changes && merge->error == 0) {
-        (void)store_scan_changes(other, merge->views[SIDE_BASE], output_list_change, merge);
-        buffer_sort(&merge->changes->sizes, sizeof(struct fs_file_size));
-    }
+}
+
+/* The view that gets the result takes on all that the other side has written. For a commit, the
+ * survey has listed that. The merge's own names begin at offset `start`. */
+static void complete_changes(struct merge *merge, size_t start)
+{
+    if (merge->request->updates)
+        merge_check(merge, store_scan_changes(merge->views[SIDE_LIVE], merge->views[SIDE_BASE],
+                                              changes_add, merge->changes));
+    output_unlist_unchanged_names(merge, start);
+    buffer_sort(&merge->changes->sizes, sizeof(struct fs_file_size));
 }
 
 static int find_views(struct merge *merge)
@@ -110,16 +139,23 @@ static int run(struct merge *merge)
     if (merge->is_dry_run && !merge->conflicts)
         guards_check(merge);
     check_read_set(merge);
-    if ((is_opposed || may_rest_on_orphans(merge)) && merge->error == 0) {
-        pair_directories(merge);
-        (void)store_scan_changes(merge->op->view, merge->views[SIDE_BASE], load_if_shared, merge);
-        load_open_files(merge);
-    }
+    size_t names_start = merge->changes ? merge->changes->names.length : 0;
+    struct survey survey = {.merge = merge,
+                            .written = merge->request->updates ? NULL : merge->changes,
+                            .seeks_shared = is_opposed || may_rest_on_orphans(merge)};
+    if (merge->error == 0 && (survey.written || survey.seeks_shared))
+        merge_check(merge, store_scan_changes(merge->op->view, merge->views[SIDE_BASE],
+                                              survey_object, &survey));
+    load_shared(merge, &survey.shared);
+    fs_changes_free(&survey.shared);
+    load_open_files(merge);
     steps_apply(merge);
     conflicts_settle(merge);
     shape_mend(merge);
     if (!merge->conflicts)
         write_result(merge);
+    if (merge->changes && merge->error == 0)
+        complete_changes(merge, names_start);
     rules_free(merge);
     model_free(merge);
     return merge->error;

@@ -125,26 +125,52 @@ static bool is_edited(struct merge *merge, const struct node *file, enum fs_side
     return side_differs(merge, &inodes[SIDE_BASE], side, &inodes[side]);
 }
 
+static bool is_elsewhere(const struct inode *a, const struct inode *b)
+{
+    return a->attr.parent != b->attr.parent || a->name_hash != b->name_hash;
+}
+
+static void place(struct node *directory, const struct inode inodes[SIDES])
+{
+    for (int side = 0; side < TREES; side++)
+        if (directory->inos[side] == 0)
+            return;
+    bool has_moved = is_elsewhere(&inodes[SIDE_BASE], &inodes[SIDE_TRANSACTION]);
+    if (has_moved && is_elsewhere(&inodes[SIDE_BASE], &inodes[SIDE_LIVE]))
+        return;
+    const struct inode *placed = &inodes[has_moved ? SIDE_TRANSACTION : SIDE_LIVE];
+    directory->parent = placed->attr.parent;
+    directory->name_hash = placed->name_hash;
+    directory->is_moved_by_transaction = has_moved;
+}
+
+/* One side's damage to a file must not keep the other side's version from winning. */
+static void load_view(struct merge *merge, struct node *node, enum fs_side side,
+                      struct inode *inode)
+{
+    int result = merge->views[side] ? inode_load(merge->views[side], node->ino, inode) : -ESTALE;
+    if (result == -EBADMSG && node->inos[SIDE_BASE] != 0 && !node->is_directory) {
+        node->is_damaged[side] = true;
+        node->inos[side] = node->ino;
+    } else if (result != -ESTALE && merge_check(merge, result)) {
+        node->is_directory = S_ISDIR(inode->attr.mode);
+        node->inos[side] = inode->attr.links > 0 ? node->ino : 0;
+    }
+}
+
 struct node *node_get(struct merge *merge, uint64_t ino)
 {
     struct node *found = node_find(merge, ino);
     if (found)
         return merge->error == 0 ? found : NULL;
     struct node node = {.ino = ino};
-    struct inode inodes[SIDES];
-    for (enum fs_side side = SIDE_BASE; side < SIDES; side++) {
-        if (!side_load(merge, side, ino, &inodes[side]))
-            continue;
-        node.is_directory = S_ISDIR(inodes[side].attr.mode);
-        node.inos[side] = inodes[side].attr.links > 0 ? ino : 0;
-    }
-    node.is_stationary = node.is_directory;
-    for (int side = 0; side < TREES; side++)
-        node.is_stationary = node.is_stationary && node.inos[side] != 0 &&
-                             inodes[side].attr.parent == inodes[SIDE_BASE].attr.parent &&
-                             inodes[side].name_hash == inodes[SIDE_BASE].name_hash;
+    struct inode inodes[SIDES] = {0};
+    for (enum fs_side side = SIDE_BASE; side < SIDES; side++)
+        load_view(merge, &node, side, &inodes[side]);
+    if (node.is_directory)
+        place(&node, inodes);
     for (enum fs_side side = SIDE_TRANSACTION; side < SIDES && !node.is_directory; side++)
-        node.is_edited[side] = is_edited(merge, &node, side, inodes);
+        node.is_edited[side] = node.is_damaged[side] || is_edited(merge, &node, side, inodes);
     return node_add(merge, &node);
 }
 
@@ -177,27 +203,54 @@ static int add_name(void *context, uint64_t directory, const char *name)
     loader->count++;
     if (!node->location[loader->side] || slot_is_changed(slot, loader->side))
         node->location[loader->side] = slot;
-    for (enum fs_side earlier = SIDE_BASE; earlier < loader->side; earlier++)
-        if (slot->inos[earlier] == node->ino)
+    for (int side = 0; side < TREES; side++)
+        if (slot->inos[side] == node->ino && slot->is_listed[side])
             return 0;
+    slot->is_listed[loader->side] = true;
     list_add(loader->merge, &node->slots, slot);
     return loader->merge->error;
 }
 
-/* A name that damage has hidden fails the merge, which would otherwise miscount the links. */
+static int add_if_name(void *context, const struct store_key *key)
+{
+    const struct loader *loader = context;
+    uint64_t hash;
+    char name[FS_NAME_MAX + 1];
+    return parse_dirent(key, &hash, name) &&
+                   side_dirent(loader->merge, loader->side, key->owner, name).ino ==
+                       loader->node->ino
+               ? add_name(context, key->owner, name)
+               : loader->merge->error;
+}
+
+/* Loads the names that one view has for the node, and returns how many damage has hidden. Without
+ * the inode, the names that the base lacks are sought among all that the side has written. */
+static uint32_t load_names(struct merge *merge, struct node *node, enum fs_side side)
+{
+    struct inode inode;
+    struct loader loader = {merge, node, side, 0};
+    const struct view *view = merge->views[side];
+    if (node->is_damaged[side])
+        merge_check(merge, store_scan_changes(view, merge->views[SIDE_BASE], add_if_name, &loader));
+    if (node->is_damaged[side] || !side_load(merge, side, node->inos[side], &inode))
+        return 0;
+    merge_check(merge, scan_names(merge->op->fs, view, &inode, add_name, &loader));
+    return (node->is_directory ? 1 : inode.attr.links) - loader.count;
+}
+
+/* A hidden name fails the merge, which would otherwise miscount the links. The exception is a file
+ * that a repair has given another name in the live tree, and that is not edited there. */
 void node_load_slots(struct merge *merge, struct node *node)
 {
-    for (int side = 0; side < TREES && !node->has_slots && node->ino != FS_ROOT; side++) {
-        struct inode inode;
-        struct loader loader = {merge, node, (enum fs_side)side, 0};
-        if (!side_load(merge, loader.side, node->inos[side], &inode))
-            continue;
-        merge_check(merge,
-                    scan_names(merge->op->fs, merge->views[side], &inode, add_name, &loader));
-        if (loader.count != (node->is_directory ? 1 : inode.attr.links))
-            merge_check(merge, -EBADMSG);
-    }
+    uint32_t hidden[TREES] = {0};
+    for (int side = 0; side < TREES && !node->has_slots && node->ino != FS_ROOT; side++)
+        hidden[side] = load_names(merge, node, (enum fs_side)side);
     node->has_slots = true;
+    bool may_be_repaired =
+        !node->is_directory && node->inos[SIDE_LIVE] != 0 && !node->is_edited[SIDE_LIVE];
+    if (hidden[SIDE_LIVE] != 0 || hidden[SIDE_TRANSACTION] != hidden[SIDE_BASE] ||
+        (hidden[SIDE_BASE] != 0 && !may_be_repaired))
+        merge_check(merge, -EBADMSG);
 }
 
 static int add_child(void *context, const struct store_key *key)
@@ -224,7 +277,7 @@ size_t node_count_names(struct merge *merge, struct node *node, struct slot **la
     size_t count = 0;
     struct slot *found = NULL;
     struct slot *slot;
-    if (node->is_stationary && !node->has_slots)
+    if (node_is_placed(node))
         count = 1;
     else
         node_load_slots(merge, node);
@@ -378,7 +431,7 @@ const char *slot_path(struct merge *merge, const struct slot *slot, enum fs_side
 
 static void expand_node(struct merge *merge, struct node *node)
 {
-    if (node->is_stationary)
+    if (node->parent != 0)
         return;
     node_load_slots(merge, node);
     const uint64_t *inos = node->inos;

@@ -12,8 +12,8 @@
  * merge.c runs these steps, all under one hold of the store's lock:
  *
  * 1. rules.h         reads what the plan says about whole subtrees.
- * 2. pairing.h       finds the directories that are one although their inode numbers differ.
- * 3. merge.c         loads what both sides have written.
+ * 2. merge.c         finds what both sides have written, and loads it after the next step.
+ * 3. pairing.h       finds the directories that are one although their inode numbers differ.
  * 4. steps.h         settles the slots that the plan names.
  * 5. conflicts.h     finds the conflicts, and has settle.h settle those that have a preferred side.
  * 6. shape.h         makes sure that the directories form a tree.
@@ -51,18 +51,21 @@ struct node {
     bool has_queued_names[TREES], has_queued_origin[TREES];
 
     /* For a file. */
-    bool is_edited[SIDES]; /* the view has other content or attributes for it than the base */
-    bool is_disputed;      /* the changes of the two sides conflict */
+    bool is_edited[SIDES];  /* the view has other content or attributes for it than the base */
+    bool is_damaged[SIDES]; /* a side's inode cannot be read, and counts as edited */
+    bool is_disputed;       /* the changes of the two sides conflict */
 
     /* For a directory. */
     struct buffer children; /* the slots in it that are loaded */
     bool has_all_children;
-    /* All views have it under one name. Its slot is then loaded only on demand, so that the merge
-     * need not read the directories above it. */
-    bool is_stationary;
-    size_t kept_by;     /* the number of the last VERB_KEEP that covered it, or 0 */
-    bool is_visited;    /* by the search for cycles */
-    char *paths[TREES]; /* a cache for node_path() */
+    /* If all views have it and at most one side has moved it, where its inode must point; otherwise
+     * `parent` is 0. Its slots are then loaded only on demand, which spares reads and copes with
+     * damaged names. */
+    uint64_t parent, name_hash;
+    bool is_moved_by_transaction; /* set with `parent` */
+    size_t kept_by;               /* the number of the last VERB_KEEP that covered it, or 0 */
+    bool is_visited;              /* by the search for cycles */
+    char *paths[TREES];           /* a cache for node_path() */
 };
 
 struct slot {
@@ -73,6 +76,7 @@ struct slot {
     enum fs_side version;                 /* if set, the view whose file the result must be */
     bool is_settled;                      /* a step or a preference has chosen the result */
     bool is_disputed;
+    bool is_listed[TREES]; /* it was added to the `slots` of the node that this view has here */
     const char *name;
 };
 
@@ -143,10 +147,15 @@ struct node *node_get(struct merge *merge, uint64_t ino);
 struct node *node_pair(struct merge *merge, const uint64_t inos[TREES]);
 /* Loads `node->slots`, and its `location`. */
 void node_load_slots(struct merge *merge, struct node *node);
+/* Whether it is a directory that gets the name which its `parent` and `name_hash` tell. */
+static inline bool node_is_placed(const struct node *node)
+{
+    return node->parent != 0 && !node->has_slots;
+}
 /* Loads a slot for each name that the directory has in any of the three views. */
 void node_load_children(struct merge *merge, struct node *directory);
 /* Returns how many slots lead to the node in the result, and sets `*last`, unless it is NULL, to
- * one of them. It is NULL if there is none, or if a stationary directory's is not loaded. */
+ * one of them. It is NULL if there is none, or if node_is_placed() holds. */
 size_t node_count_names(struct merge *merge, struct node *node, struct slot **last);
 /* Returns the directory's path in a view that has it, in memory that the node owns. The root is
  * "". */

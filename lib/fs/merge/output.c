@@ -6,6 +6,7 @@
 #include "fs/tree/compare.h"
 
 #include <errno.h>
+#include <string.h>
 
 bool overlay_load(struct merge *merge, uint64_t ino, struct inode *inode)
 {
@@ -18,26 +19,35 @@ bool overlay_has(const struct merge *merge, const struct store_key *key)
     return store_blocks(merge->views[overlay_side(merge, key)], key) != 0;
 }
 
-/* Whether the key is that of a name which leads to the same inode as before in the view that gets
- * the result. Listing it would have the kernel drop a directory that programs may be working in. */
-static bool is_unchanged_name(const struct merge *merge, const struct store_key *key)
+void output_list_change(struct merge *merge, const struct store_key *key)
 {
-    uint64_t hash;
-    char name[FS_NAME_MAX + 1];
+    if (merge->changes)
+        merge_check(merge, changes_add(merge->changes, key));
+}
+
+static bool is_unchanged_name(const struct merge *merge, uint64_t ino, const char *name)
+{
     enum fs_side side = merge->request->updates ? SIDE_TRANSACTION : SIDE_LIVE;
-    struct node *directory = key_is(key, MEMBER_DIRENT) ? node_find(merge, key->owner) : NULL;
-    const struct slot *slot =
-        directory && parse_dirent(key, &hash, name) ? slot_find(merge, directory, name) : NULL;
-    return slot && directory->ino == key->owner && directory->inos[side] == key->owner &&
+    struct node *directory = node_find(merge, ino);
+    const struct slot *slot = directory ? slot_find(merge, directory, name) : NULL;
+    return slot && directory->ino == ino && directory->inos[side] == ino &&
            slot->stored[side].ino == slot->result.ino;
 }
 
-int output_list_change(void *context, const struct store_key *key)
+void output_unlist_unchanged_names(struct merge *merge, size_t start)
 {
-    struct merge *merge = context;
-    if (merge->changes && !is_unchanged_name(merge, key))
-        merge_check(merge, changes_add(merge->changes, key));
-    return merge->error;
+    struct buffer *names = &merge->changes->names;
+    size_t kept = start;
+    uint64_t directory;
+    const char *name;
+    for (size_t at = start; fs_changes_next_name(names, &at, &directory, &name); start = at) {
+        if (is_unchanged_name(merge, directory, name))
+            continue;
+        if (kept != start)
+            memmove((char *)names->data + kept, (char *)names->data + start, at - start);
+        kept += at - start;
+    }
+    names->length = kept;
 }
 
 void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan)

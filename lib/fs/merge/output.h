@@ -10,9 +10,11 @@ bool overlay_load(struct merge *merge, uint64_t ino, struct inode *inode);
 /* Whether the overlay has an object that is written whole. */
 bool overlay_has(const struct merge *merge, const struct store_key *key);
 
-/* A store_visitor whose context is the merge. It lists the object as a change, if the merge has
- * such a list. */
-int output_list_change(void *context, const struct store_key *key);
+/* Lists the object as a change, if the merge has such a list. */
+void output_list_change(struct merge *merge, const struct store_key *key);
+/* Takes out of the list of changes, from offset `start` on, each name that leads to the same inode
+ * as before. The kernel would otherwise drop a directory that programs may be working in. */
+void output_unlist_unchanged_names(struct merge *merge, size_t start);
 /* Sets or clears an inode's orphan mark. */
 void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan);
 /* Writes the inode, whatever the overlay has, and sets its orphan mark by its count of links. */

@@ -70,33 +70,38 @@ static int pair_child(void *context, const struct store_key *key)
     return search->merge->error;
 }
 
-static int pair_changed(void *context, const struct store_key *key)
+static void enter_kept(struct search *search, uint64_t ino)
+{
+    struct merge *merge = search->merge;
+    if (search->parent[SIDE_BASE] == ino)
+        return;
+    bool is_kept = side_links(merge, SIDE_TRANSACTION, ino) && side_links(merge, SIDE_LIVE, ino);
+    search->parent[SIDE_BASE] = ino;
+    search->parent[SIDE_TRANSACTION] = search->parent[SIDE_LIVE] = is_kept ? ino : 0;
+}
+
+static int pair_replaced(void *context, const struct store_key *key)
 {
     struct search *search = context;
-    struct merge *merge = search->merge;
-    const struct view *const *views = merge->views;
-    if (!key_is(key, MEMBER_DIRENT))
+    if (!key_is(key, MEMBER_DIRENT) || store_blocks(search->merge->views[SIDE_BASE], key) == 0)
         return 0;
-    bool is_in_both = !store_is_same(views[SIDE_BASE], views[SIDE_LIVE], key) &&
-                      store_own_blocks(views[SIDE_TRANSACTION], key) != 0;
-    if (!is_in_both && !(search->has_by_path && store_blocks(views[SIDE_BASE], key) != 0))
-        return 0;
-    if (search->parent[SIDE_BASE] != key->owner) {
-        bool is_kept = side_links(merge, SIDE_TRANSACTION, key->owner) &&
-                       side_links(merge, SIDE_LIVE, key->owner);
-        search->parent[SIDE_BASE] = key->owner;
-        search->parent[SIDE_TRANSACTION] = search->parent[SIDE_LIVE] = is_kept ? key->owner : 0;
-    }
+    enter_kept(search, key->owner);
     return pair_child(search, key);
 }
 
-void pair_directories(struct merge *merge)
+void pair_directories(struct merge *merge, const struct buffer *shared_names)
 {
     struct search search = {merge, rules_have_by_path(merge), {0}};
     const struct view *const *views = merge->views;
-    (void)store_scan_changes(views[SIDE_TRANSACTION], views[SIDE_BASE], pair_changed, &search);
-    if (search.has_by_path)
-        (void)store_scan_changes(views[SIDE_LIVE], views[SIDE_BASE], pair_changed, &search);
+    uint64_t directory;
+    const char *name;
+    for (size_t at = 0;
+         merge->error == 0 && fs_changes_next_name(shared_names, &at, &directory, &name);) {
+        enter_kept(&search, directory);
+        pair_name(&search, name);
+    }
+    for (int side = SIDE_TRANSACTION; side < TREES && search.has_by_path; side++)
+        (void)store_scan_changes(views[side], views[SIDE_BASE], pair_replaced, &search);
     const struct node *pair;
     for (size_t i = 0; (pair = list_at(merge, &merge->nodes, i)); i++) {
         for (int side = 0; side < TREES; side++)

@@ -7,7 +7,9 @@
 
 #include "fs/merge/model.h"
 
-/* Calls node_pair() for each such directory. It must come before any slot is loaded. */
-void pair_directories(struct merge *merge);
+/* Calls node_pair() for each such directory. `shared_names` has the names that both sides have
+ * written, in the form that fs_changes_next_name() reads. It must come before any slot is loaded.
+ */
+void pair_directories(struct merge *merge, const struct buffer *shared_names);
 
 #endif

@@ -47,7 +47,8 @@ static bool revive(struct merge *merge, struct node *directory)
 static struct node *parent_of(struct merge *merge, struct node *directory)
 {
     struct slot *name;
-    node_load_slots(merge, directory);
+    if (node_is_placed(directory) && directory->ino != FS_ROOT)
+        return node_get(merge, directory->parent);
     node_count_names(merge, directory, &name);
     return name ? name->directory : NULL;
 }
@@ -80,6 +81,7 @@ static void list_moves(struct merge *merge, struct node *start, struct buffer *m
     struct node *at = start;
     do {
         struct slot *name;
+        node_load_slots(merge, at);
         node_count_names(merge, at, &name);
         enum fs_side winner = rule_winner(merge, rules_at(merge, at->location));
         if (name && !name->is_settled && winner != NO_SIDE && at->location[winner] &&
@@ -106,6 +108,12 @@ static void report_cycle(struct merge *merge, struct node *start)
         conflict_report_at(merge, CONFLICT_MOVED, start->location);
 }
 
+/* The live tree has no cycle, so each cycle has a directory that is somewhere else than there. */
+static bool may_be_in_cycle(const struct node *node)
+{
+    return node->is_directory && (!node_is_placed(node) || node->is_moved_by_transaction);
+}
+
 /* Returns whether it has cancelled a move, which may have moved any directory. If it can cancel
  * none, it reports the cycles. */
 static bool break_cycles(struct merge *merge)
@@ -116,7 +124,7 @@ static bool break_cycles(struct merge *merge)
     for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++)
         node->is_visited = false;
     for (size_t i = 0; (node = list_at(merge, &merge->nodes, i)); i++) {
-        struct node *start = node->is_directory && node->has_slots ? find_cycle(merge, node) : NULL;
+        struct node *start = may_be_in_cycle(node) ? find_cycle(merge, node) : NULL;
         if (start && list_add(merge, &cycles, start))
             list_moves(merge, start, &moves);
     }
