@@ -56,6 +56,7 @@
     CALL(odb_object_type)                                                                          \
     CALL(odb_open)                                                                                 \
     CALL(odb_read)                                                                                 \
+    CALL(odb_read_header)                                                                          \
     CALL(odb_write)                                                                                \
     CALL(oid_fromstr)                                                                              \
     CALL(oid_tostr_s)                                                                              \

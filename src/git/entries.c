@@ -125,13 +125,8 @@ static bool merge_blobs(struct repo *repo, const struct entry_version versions[V
     struct buffer texts[VERSIONS] = {0};
     bool is_merged = repo->plan->merges;
     for (size_t side = base_text ? SIDE_TRANSACTION : SIDE_BASE; is_merged && side < VERSIONS;
-         side++) {
-        git_odb_object *blob = objects_read(repo, &versions[side].id);
-        is_merged =
-            blob && plan_check(repo->plan, buffer_append(&texts[side], git.odb_object_data(blob),
-                                                         git.odb_object_size(blob)));
-        git.odb_object_free(blob);
-    }
+         side++)
+        is_merged = objects_read_blob(repo, &versions[side].id, &texts[side]);
     is_merged =
         is_merged && merge_texts(repo,
                                  (struct buffer[]){base_text ? *base_text : texts[SIDE_BASE],

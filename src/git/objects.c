@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "src/git/library.h"
+#include "src/git/text.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -62,15 +63,34 @@ bool objects_has(struct repo *repo, enum fs_side side, const git_oid *id)
     return view && git.odb_exists_ext(view, id, GIT_ODB_LOOKUP_NO_REFRESH) == 1;
 }
 
-git_odb_object *objects_read(struct repo *repo, const git_oid *id)
+static git_odb *view_with(struct repo *repo, const git_oid *id)
 {
     static const enum fs_side order[] = {SIDE_LIVE, SIDE_TRANSACTION, SIDE_SCRATCH, SIDE_BASE};
-    git_odb_object *object;
     for (size_t i = 0; i < COUNT_OF(order); i++)
-        if (objects_has(repo, order[i], id) &&
-            git.odb_read(&object, repo->objects->views[order[i]], id) == 0)
-            return object;
+        if (objects_has(repo, order[i], id))
+            return repo->objects->views[order[i]];
     return NULL;
+}
+
+git_odb_object *objects_read(struct repo *repo, const git_oid *id)
+{
+    git_odb *view = view_with(repo, id);
+    git_odb_object *object;
+    return view && git.odb_read(&object, view, id) == 0 ? object : NULL;
+}
+
+bool objects_read_blob(struct repo *repo, const git_oid *id, struct buffer *bytes)
+{
+    git_odb *view = view_with(repo, id);
+    git_odb_object *blob;
+    git_object_t type;
+    size_t size;
+    if (!view || git.odb_read_header(&size, &type, view, id) < 0 || size > TEXT_BYTES_MAX ||
+        git.odb_read(&blob, view, id) < 0)
+        return false;
+    int result = buffer_append(bytes, git.odb_object_data(blob), git.odb_object_size(blob));
+    git.odb_object_free(blob);
+    return plan_check(repo->plan, result);
 }
 
 bool objects_write(struct repo *repo, git_object_t type, const void *bytes, size_t length,

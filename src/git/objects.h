@@ -20,6 +20,8 @@ git_repository *objects_repository(const struct repo *repo);
 bool objects_has(struct repo *repo, enum fs_side side, const git_oid *id);
 /* Reads an object from any view. Returns NULL if none has it. */
 git_odb_object *objects_read(struct repo *repo, const git_oid *id);
+/* Appends a blob's bytes. Returns false if no view has it, or if it is too large to be merged. */
+bool objects_read_blob(struct repo *repo, const git_oid *id, struct buffer *bytes);
 /* Writes a loose object and sets `*id`. Returns whether it could. */
 bool objects_write(struct repo *repo, git_object_t type, const void *bytes, size_t length,
                    git_oid *id);

@@ -135,16 +135,10 @@ static int similarity(struct repo *repo, const struct entry_version *a,
 {
     struct buffer texts[2] = {0};
     int result = 0;
-    for (size_t i = 0; i < 2 && result == 0; i++) {
-        git_odb_object *blob = objects_read(repo, i == 0 ? &a->id : &b->id);
-        result =
-            blob ? buffer_append(&texts[i], git.odb_object_data(blob), git.odb_object_size(blob))
-                 : -1;
-        git.odb_object_free(blob);
-    }
-    size_t shorter = min_u64(texts[0].length, texts[1].length);
-    if (result == 0 && shorter > 0 &&
-        shorter * 100 >= max_u64(texts[0].length, texts[1].length) * SIMILARITY_MIN)
+    if (objects_read_blob(repo, &a->id, &texts[0]) && texts[0].length > 0 &&
+        objects_read_blob(repo, &b->id, &texts[1]) &&
+        min_u64(texts[0].length, texts[1].length) * 100 >=
+            max_u64(texts[0].length, texts[1].length) * SIMILARITY_MIN)
         result =
             memcmp(&a->id, &b->id, sizeof a->id) == 0 ? 101 : text_similarity(&texts[0], &texts[1]);
     buffer_free(&texts[0]);

@@ -21,8 +21,7 @@ enum {
     VERSIONS = SIDE_SCRATCH
 };
 
-/* A file or directory that a side has made, changed or removed. One that was rewritten with the
- * bytes that it had is not listed, although it can be in conflict. */
+/* A file or directory that a side has made, changed or removed. */
 struct changed_name {
     const char *name;
     bool is_removed;

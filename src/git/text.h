@@ -8,8 +8,8 @@
 #include <stdbool.h>
 
 enum {
-    TEXT_SAMPLE_BYTES = 8000,           /* git takes a file for text if these have no NUL */
-    TEXT_BYTES_MAX = 1023 * 1024 * 1024 /* git merges no larger file */
+    TEXT_SAMPLE_BYTES = 8000, /* git takes a file for text if these have no NUL */
+    TEXT_BYTES_MAX = 32 << 20 /* no larger file is merged, as that takes several times its size */
 };
 
 /* A place where the two sides have changed the same lines in different ways. */
