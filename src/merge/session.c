@@ -89,7 +89,6 @@ bool session_begin(struct session *session, const struct merge_request *request,
                                          .mount_root = vofs_mount_root(request->call->mount),
                                          .merges = merges,
                                          .updates = request->updates,
-                                         .updates = request->updates,
                                          .preferences = &request->preferences},
                                 .query = query_open(request->call->mount)};
     if (!plan_check(&session->plan, session->query))
