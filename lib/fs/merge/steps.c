@@ -43,8 +43,12 @@ static struct node *enter(struct merge *merge, struct slot *slot, struct directo
     if (S_ISDIR(slot->result.type))
         return node_get(merge, slot->result.ino);
     if (node && merge_check(merge, slot->result.ino == 0 ? 0 : -ENOTDIR)) {
+        /* The transaction may have added to a directory that the live tree has removed. */
+        if (S_ISDIR(slot->stored[SIDE_TRANSACTION].type) &&
+            !side_links(merge, SIDE_LIVE, slot->inos[SIDE_TRANSACTION]))
+            seen = slot_entry(slot, SIDE_TRANSACTION);
         slot_settle(merge, slot, seen, NO_SIDE);
-        return node;
+        return node_get(merge, seen.ino);
     }
     for (int side = 0; side < TREES; side++)
         if (S_ISDIR(slot->stored[side].type))
