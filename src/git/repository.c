@@ -9,6 +9,7 @@
 #include "src/git/pruning.h"
 #include "src/git/reflog.h"
 #include "src/git/reftable.h"
+#include "src/git/settings.h"
 
 static bool is_newer(struct timespec a, struct timespec b)
 {
@@ -72,6 +73,7 @@ static void settle(struct repo *repo)
     repo_step(repo, VERB_UNITE, SIDE_TRANSACTION, "worktrees");
     settle_note(repo, "info/refs");
     settle_locks(repo);
+    settings_settle(repo);
     bool are_settled = reftable_settle(repo, &checkouts);
     for (size_t i = 0; i < count && !are_settled; i++)
         checkout_settle(repo, &all[i]);

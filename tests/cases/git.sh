@@ -81,7 +81,7 @@ test_a_refreshed_index_is_no_change_and_needs_no_library() {
         equal "$(loads_library vofs txn commit a)" no
         rm .git/index.lock
         agent b "git add new; git commit -qm agent$version"
-        touch -d '1 hour ago' dir/h
+        touch -d "$version hours ago" dir/h
         git status -s
         equal "$(loads_library vofs txn commit b)" no
         has_commits HEAD agent$version
@@ -115,6 +115,18 @@ test_objects_refs_entries_and_notes_merge_without_the_option() {
     vofs txn commit b --prefer txn:a
     equal "$(git show :a)|$(cat a .git/FETCH_HEAD | xargs)|$(git branch | xargs)" '1|1 newest|* main'
     is_sound
+    finish_repository
+}
+
+test_sections_that_both_add_to_the_configuration_stay() {
+    start_repository
+    chmod 600 .git/config
+    agent a 'git remote add theirs /a'
+    agent b 'git remote add ours /other'
+    git remote add ours /b
+    vofs txn commit a
+    equal "$(git remote | xargs)|$(stat -c %a .git/config)" 'ours theirs|600'
+    fails 3 .git/config vofs txn commit b
     finish_repository
 }
 
@@ -198,7 +210,7 @@ test_the_merge_commit_agrees_with_the_work_tree() {
     git commit -qm edits
     vofs txn commit a --merge
     equal "$(git ls-files | xargs)" 'copy moved/h moved/new renamed'
-    equal "$(git grep -lx three HEAD | xargs)" 'HEAD:copy HEAD:renamed'
+    equal "$(git grep -lw three HEAD | xargs)" 'HEAD:copy HEAD:renamed'
     test -x moved/h
     is_clean
     # Both sides commit an edit that the base had not, and one of them goes on with it.
@@ -252,8 +264,8 @@ test_a_preference_keeps_every_commit_and_reverts_nothing() {
             fails 3 clash vofs txn commit a $option
             vofs txn commit a $option --prefer $side
             equal "$(parents)|$(cat clash)" "live$n txn$n|$side$n"
-            git grep -qx txn$n HEAD -- f
-            git grep -qx live$n HEAD -- g
+            git grep -qw txn$n HEAD -- f
+            git grep -qw live$n HEAD -- g
             is_clean
         done
     done
@@ -354,6 +366,19 @@ test_objects_that_one_side_has_pruned_come_back_if_the_other_needs_them() {
         absent "$packs"
         is_clean
     done
+    finish_repository
+}
+
+test_objects_meet_in_a_directory_that_one_side_has_removed() {
+    start_repository
+    local n
+    for n in {0..255}; do mkdir -p ".git/objects/$(printf %02x "$n")"; done
+    agent a "$(edit f 3 one); mkdir many; for n in \$(seq 600); do echo \$n >many/\$n; done
+        git add many; git commit -qm many"
+    mine f 33 two
+    git gc -q --prune=now
+    vofs txn commit a --merge
+    is_clean
     finish_repository
 }
 
@@ -530,8 +555,8 @@ loses_no_commit() {
         has_commits --all txn$n live$n
         is_sound
         git commit -qam rest
-        git grep -qx txn$n HEAD
-        git grep -qx live$n HEAD
+        git grep -qw txn$n HEAD
+        git grep -qw live$n HEAD
     done
 }
 
