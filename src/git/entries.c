@@ -2,6 +2,7 @@
 
 #include "base/file.h"
 #include "src/git/objects.h"
+#include "src/git/paths.h"
 #include "src/git/text.h"
 
 #include <errno.h>
@@ -248,6 +249,7 @@ static enum fs_side preference_for(struct repo *repo, const struct merge_site *s
 static void give_to(struct entry *entry, enum fs_side side)
 {
     entry->clashes = side == SIDE_BASE;
+    entry->is_preferred = !entry->clashes;
     entry->result = entry->versions[side == SIDE_BASE ? SIDE_LIVE : side];
 }
 
@@ -270,6 +272,49 @@ static void separate_file_from_directory(struct repo *repo, const struct merge_s
         give_to(&all[i], side);
 }
 
+/* Returns the topmost directory above the path that the side has removed from its work tree, as a
+ * path in the work tree, or NULL. */
+static const char *removed_above(struct repo *repo, const struct merge_site *site,
+                                 enum fs_side side, const char *path)
+{
+    for (const char *slash = path; (slash = strchr(slash + 1, '/'));) {
+        const char *directory = repo_format(repo, "%.*s", (int)(slash - path), path);
+        const struct difference *item =
+            repo_difference_at(repo, side, site_path(repo, site, SIDE_BASE, directory));
+        if (item && item->letter == 'D')
+            return directory;
+    }
+    return NULL;
+}
+
+/* git does not know directories, but the merge of the work trees does. With --merge, a file that
+ * one side has added stays although the other has removed its directory, as in git. In any other
+ * conflict over that directory, a preference decides on all of it. */
+static void settle_removed_directory(struct repo *repo, const struct merge_site *site,
+                                     struct buffer *entries, struct entry *entry,
+                                     enum fs_side remover)
+{
+    const struct entry_version *base = &entry->versions[SIDE_BASE],
+                               *kept = &entry->versions[opposite(remover)];
+    if (entry->versions[remover].mode || !kept->mode || same_version(base, kept))
+        return;
+    const char *directory = removed_above(repo, site, remover, entry->path);
+    if (!directory)
+        return;
+    const char *path = site_path(repo, site, SIDE_BASE, directory);
+    enum fs_side winner = plan_preference(repo->plan, path);
+    if (repo->plan->merges && !base->mode)
+        plan_add(repo->plan, VERB_UNITE, remover, path);
+    if (winner == SIDE_BASE ||
+        (repo->plan->merges && (!base->mode || !entry->result.mode || winner == remover)))
+        return;
+    struct entry *all = entries->data;
+    for (size_t i = entries_search(entries, repo_format(repo, "%s/", directory));
+         i < entries->length / sizeof *all && git_path_below(directory, all[i].path); i++)
+        if (!all[i].is_preferred)
+            give_to(&all[i], winner);
+}
+
 void entries_resolve(struct repo *repo, const struct merge_site *site, struct buffer *entries)
 {
     struct entry *all = entries->data;
@@ -277,6 +322,9 @@ void entries_resolve(struct repo *repo, const struct merge_site *site, struct bu
     for (size_t i = 0; i < count; i++)
         if (all[i].is_disputed || !merge_entry(repo, site, &all[i]))
             give_to(&all[i], preference_for(repo, site, &all[i]));
+    for (size_t i = 0; i < count && site->work[SIDE_BASE]; i++)
+        for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++)
+            settle_removed_directory(repo, site, entries, &all[i], side);
     for (size_t i = 0; i < count; i++)
         if (all[i].result.mode != 0)
             separate_file_from_directory(repo, site, entries, &all[i]);

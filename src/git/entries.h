@@ -20,9 +20,10 @@ struct entry {
         versions[VERSIONS];    /* after renames are followed, those that belong here */
     struct entry_version live; /* what the live tree has at this very path */
     struct entry_version result;
-    bool has_arrived; /* a version has come from another path */
-    bool is_disputed; /* the sides disagree about where the file belongs */
-    bool clashes;     /* there is no result, as the user has no preference */
+    bool has_arrived;  /* a version has come from another path */
+    bool is_disputed;  /* the sides disagree about where the file belongs */
+    bool is_preferred; /* a preference has chosen the result */
+    bool clashes;      /* there is no result, as the user has no preference */
 };
 
 /* Where the files of a merge belong. */

@@ -59,7 +59,13 @@ static const char *destination(struct repo *repo, const struct merge_site *site,
     const struct directory_move *own = git_move_above(moves, side, path, true);
     const char *origin = own ? rebase(repo, path, own->to, own->from) : path;
     const struct directory_move *other = git_move_above(moves, opposite(side), origin, false);
-    if (other && own && strcmp(other->from, own->from) == 0) {
+    const struct directory_move *rival =
+        own ? git_move_above(moves, opposite(side), own->to, true) : NULL;
+    /* Of two directories that were moved to one name, the loser's goes back. */
+    if (rival && strcmp(rival->to, own->to) == 0 && strcmp(rival->from, own->from) != 0 &&
+        plan_preference(repo->plan, site_path(repo, site, side, own->to)) == opposite(side)) {
+        path = origin;
+    } else if (other && own && strcmp(other->from, own->from) == 0) {
         const char *ours = side == SIDE_TRANSACTION ? own->to : other->to;
         if (plan_preference(repo->plan, site_path(repo, site, SIDE_TRANSACTION, ours)) == side)
             return path;
@@ -111,22 +117,11 @@ struct search {
 static const char *renamed_in_work_tree(const struct search *search, enum fs_side side,
                                         const char *path)
 {
-    const struct differences *differences = &search->repo->differences[side - SIDE_TRANSACTION];
     if (!search->site->work[SIDE_BASE])
         return NULL;
-    path = site_path(search->repo, search->site, SIDE_BASE, path);
-    size_t low = 0;
-    for (size_t high = differences->count; low < high;) {
-        size_t middle = (low + high) / 2;
-        if (strcmp(differences->items[middle].path, path) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    const struct difference *item = low < differences->count ? &differences->items[low] : NULL;
-    return item && item->new_path && strcmp(item->path, path) == 0
-               ? git_path_below(search->site->work[side], item->new_path)
-               : NULL;
+    const struct difference *item = repo_difference_at(
+        search->repo, side, site_path(search->repo, search->site, SIDE_BASE, path));
+    return item && item->new_path ? git_path_below(search->site->work[side], item->new_path) : NULL;
 }
 
 /* Returns a percentage, which for the same bytes is above that of any two files that differ. */

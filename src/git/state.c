@@ -135,6 +135,23 @@ bool repo_has_changed(const struct repo *repo, enum fs_side side, const char *na
     return false;
 }
 
+const struct difference *repo_difference_at(const struct repo *repo, enum fs_side side,
+                                            const char *path)
+{
+    const struct differences *differences = &repo->differences[side - SIDE_TRANSACTION];
+    size_t low = 0;
+    for (size_t high = differences->count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (strcmp(differences->items[middle].path, path) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < differences->count && strcmp(differences->items[low].path, path) == 0
+               ? &differences->items[low]
+               : NULL;
+}
+
 /* --- Reading --- */
 
 const char *repo_path(struct repo *repo, enum fs_side side, const char *name)

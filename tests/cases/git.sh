@@ -234,6 +234,23 @@ test_the_merge_commit_agrees_with_the_work_tree() {
     finish_repository
 }
 
+test_a_directory_that_one_side_has_removed_comes_out_alike_in_git() {
+    start_repository
+    agent a 'echo 1 >dir/one; echo 2 >dir/two; git add .; git commit -qm add'
+    git rm -qr dir
+    git commit -qm remove
+    vofs txn commit a --merge
+    equal "$(git ls-files dir | xargs)" 'dir/one dir/two'
+    is_clean
+    agent b "$(edit dir/one 1 edited)"
+    git rm -qr dir
+    git commit -qm remove
+    fails 3 dir/one vofs txn commit b --merge
+    vofs txn commit b --merge --prefer txn
+    is_clean
+    finish_repository
+}
+
 test_what_is_staged_stays_staged_and_nothing_else_is() {
     start_repository
     agent a "$(edit f 3 one); sed -i 's/^13\$/staged/' f; git add f; echo x >later; git add -N later"
