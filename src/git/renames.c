@@ -211,6 +211,16 @@ static void follow_file(struct search *search, struct entry *entry)
     }
 }
 
+/* A rename to a name that the other side wins is taken back. */
+static void undo_lost_rename(struct search *search, struct entry *entry, enum fs_side side)
+{
+    enum fs_side other = opposite(side);
+    const struct entry *target = find_moved(search, side, entry);
+    if (target && target->versions[other].mode && !same_version(&target->versions[other], &target->versions[side]) &&
+        plan_preference(search->repo->plan, site_path(search->repo, search->site, side, target->path)) == other)
+        entry->versions[side] = entry->versions[other];
+}
+
 static void list_candidates(struct search *search, struct entry *entry, enum fs_side side)
 {
     const struct entry_version *base = &entry->versions[SIDE_BASE], *own = &entry->versions[side];
@@ -243,6 +253,8 @@ void entries_follow_renames(struct repo *repo, const struct merge_site *site,
         if (base->mode && (!ours->mode || !live->mode) && !all[i].is_disputed &&
             !same_version(base, ours) && !same_version(base, live))
             follow_file(&search, &all[i]);
+else if (base->mode && !ours->mode != !live->mode)
+ undo_lost_rename(&search, &all[i], ours->mode ? SIDE_LIVE : SIDE_TRANSACTION);
     }
     for (size_t side = 0; side < VERSIONS; side++) {
         buffer_free(&search.added[side]);
