@@ -253,6 +253,7 @@ test_a_directory_that_one_side_has_removed_comes_out_alike_in_git() {
 
 test_what_is_staged_stays_staged_and_nothing_else_is() {
     start_repository
+    git update-index --index-version 4
     agent a "$(edit f 3 one); sed -i 's/^13\$/staged/' f; git add f; echo x >later; git add -N later"
     mine f 33 two
     echo unstaged >>g
