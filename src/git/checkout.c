@@ -248,6 +248,19 @@ static void contest(struct repo *repo, struct checkout *checkout, const char *ob
     checkout_give_to(repo, checkout, winner == SIDE_BASE ? SIDE_LIVE : winner);
 }
 
+/* Takes the index of the one side that has changed it. The transaction's would hide an edit that the
+ * live tree has made within the second in which the file was last written. Merging by entry keeps
+ * the live tree's stat data, which shows it. */
+static void keep_changed_index(struct repo *repo, const struct checkout *checkout)
+{
+    git_index *indexes[VERSIONS] = {0};
+    bool is_ours = checkout->has_moved[SIDE_TRANSACTION] && repo_has_changed(repo, SIDE_TRANSACTION, checkout->index);
+    keep_index(repo, checkout, is_ours ? SIDE_TRANSACTION : SIDE_LIVE);
+    if (is_ours && work_tree_has_racy_edit(repo) && !indexes_open(repo, checkout->index, indexes))
+        indexes_merge(repo, &(struct merge_site){.name = checkout->index}, indexes, NULL);
+    indexes_close(indexes);
+}
+
 static void merge(struct repo *repo, struct checkout *checkout)
 {
     const bool *has_moved = checkout->has_moved;
@@ -263,7 +276,7 @@ static void merge(struct repo *repo, struct checkout *checkout)
     if (obstacle) {
         contest(repo, checkout, obstacle);
     } else if (!needs_entries) {
-        keep_index(repo, checkout, has_moved[SIDE_TRANSACTION] ? SIDE_TRANSACTION : SIDE_LIVE);
+        keep_changed_index(repo, checkout);
     } else {
         struct merge_site site = work_tree_site(repo, checkout->prefix, checkout->index);
         keep_index(repo, checkout, SIDE_LIVE);
@@ -271,18 +284,6 @@ static void merge(struct repo *repo, struct checkout *checkout)
         repo_list(repo, &repo->needed_indexes[SIDE_TRANSACTION], checkout->index);
         if (repo->plan->refusals.length == refusals)
             indexes_merge(repo, &site, indexes, is_joined ? checkout->commits : NULL);
-    }
-    indexes_close(indexes);
-}
-
-/* The transaction's index would hide an edit that the live tree has made within the second in which
- * the file was last written. Merging by entry keeps the live tree's stat data, which shows it. */
-static void reveal_edits(struct repo *repo, const struct checkout *checkout)
-{
-    git_index *indexes[VERSIONS] = {0};
-    if (work_tree_has_racy_edit(repo) && !indexes_open(repo, checkout->index, indexes)) {
-        struct merge_site site = {.name = checkout->index};
-        indexes_merge(repo, &site, indexes, NULL);
     }
     indexes_close(indexes);
 }
@@ -307,10 +308,7 @@ void checkout_settle(struct repo *repo, struct checkout *checkout)
         return;
     }
     keep_head(checkout, SIDE_TRANSACTION);
-    keep_index(repo, checkout, SIDE_TRANSACTION);
-    if (checkout->has_moved[SIDE_TRANSACTION] &&
-        repo_has_changed(repo, SIDE_TRANSACTION, checkout->index))
-        reveal_edits(repo, checkout);
+    keep_changed_index(repo, checkout);
 }
 
 void checkout_verify(struct repo *repo, struct checkout *checkout)

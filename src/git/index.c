@@ -31,19 +31,20 @@ static void list_entries(struct repo *repo, git_index *indexes[VERSIONS], struct
     size_t next[VERSIONS] = {0};
     for (;;) {
         const git_index_entry *items[VERSIONS];
-        const char *path = NULL;
+        const char *paths[VERSIONS], *path = NULL;
         for (size_t side = 0; side < VERSIONS; side++) {
             while ((items[side] = git.index_get_byindex(indexes[side], next[side])) &&
                    GIT_INDEX_ENTRY_STAGE(items[side]) != 0)
                 next[side]++;
-            if (items[side] && (!path || strcmp(items[side]->path, path) < 0))
-                path = items[side]->path;
+            paths[side] = items[side] ? items[side]->path : NULL;
+if (paths[side] && (!path || strcmp(paths[side], path) < 0))
+                path = paths[side];
         }
         if (!path)
             return;
         struct entry_version versions[VERSIONS] = {0};
         for (size_t side = 0; side < VERSIONS; side++) {
-            if (!items[side] || strcmp(items[side]->path, path) != 0)
+            if (!items[side] || !same_text(paths[side], path))
                 continue;
             versions[side] =
                 (struct entry_version){items[side]->mode, items[side]->id, path, items[side]};
@@ -121,7 +122,7 @@ static void write_results(struct repo *repo, const char *name, git_index *index,
      * entries that are about to be removed. */
     for (size_t i = 0; (item = git.index_get_byindex(index, i)); i++) {
         const struct entry *entry =
-            is_racy(item, live_time) ? entries_find(entries, item->path) : 0;
+            is_racy(item, live_time) ? entries_find(entries, item->path) : NULL;
         git_index_entry cleared = without_stat(item);
         if (is_racy(item, live_time) && (!entry || entry->result.mode != 0))
             plan_check(repo->plan, buffer_append(&additions, &cleared, sizeof cleared));

@@ -449,6 +449,27 @@ test_bare_and_shallow_repositories() {
     finish_repository
 }
 
+test_a_shared_repository_stays_writable_for_its_group() {
+    start_repository --shared=group
+    agent a "$(edit f 3 one)"
+    mine f 33 two
+    vofs txn commit a --merge
+    equal "$(find .git/{index,refs,logs} ! -perm -g+w; find .git/objects -type d ! -perm -g+w)" ''
+    finish_repository
+}
+
+test_both_sides_clone_to_one_place() {
+    start_repository
+    agent a "git clone -q . ../clone; cd ../clone; $(edit f 3 one)"
+    git clone -q . ../clone
+    cd ../clone || return
+    mine g 103 two
+    vofs txn commit a --merge --prefer txn:f --prefer live:g
+    equal "$(parents)" 'two one'
+    is_clean
+    finish_repository
+}
+
 test_a_repository_that_has_moved_is_followed() {
     start_repository
     agent a "$(edit f 3 one)"
