@@ -72,6 +72,17 @@ int lease_writes(struct command_call *call)
     return result < 0 ? result : answer_number(call->answer, view.writes);
 }
 
+int lease_copy(struct command_call *call)
+{
+    struct fs *fs = call->daemon->fs;
+    struct view_info source;
+    struct view_info target;
+    int result = fs_find_view(fs, VIEW_TRANSACTION, call->words[0], &source);
+    if (result == 0)
+        result = describe(call, &target);
+    return result != 0 ? result : fs_copy_path(fs, source.id, call->words[1], target.id);
+}
+
 int lease_seal(struct command_call *call)
 {
     struct daemon *daemon = call->daemon;

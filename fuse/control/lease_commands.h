@@ -14,6 +14,9 @@ command_function lease_enter;
 command_function lease_check;
 /* "writes" answers with a count that rises with each change, those to mapped pages included. */
 command_function lease_writes;
+/* "copy NAME PATH" makes the path as the transaction NAME has it. The kernel is not told, so it is
+ * only for a transaction that nothing has looked into. */
+command_function lease_copy;
 /* "seal" refuses every further change, until the lease ends. It answers with the transaction's
  * version, by which user.vofs.commit can name it. -EBUSY while another has a lease too. */
 command_function lease_seal;

@@ -124,5 +124,9 @@ int fs_preview_rollback(struct fs *fs, struct view_id target, struct fs_changes 
  * directory above the path should be, and -ENOSPC if the copy does not fit. */
 int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
                        struct view_id *transaction);
+/* Works as fs_prepare_restore() does without `keeps_times`, but in a transaction that is open
+ * already. After a failure, that may have a part of the copy. */
+int fs_copy_path(struct fs *fs, struct view_id source, const char *path,
+                 struct view_id transaction);
 
 #endif

@@ -45,7 +45,7 @@
 #define DIRECTORY {OPTION_DIRECTORY, "act on the mount that holds PATH"}
 #define FROM_POINT {OPTION_FROM, "begin on this snapshot, version or time"}
 #define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
-#define MERGE {OPTION_MERGE, "merge edits to different lines, renames and git commits"}
+#define MERGE {OPTION_MERGE, "merge lines of text, renames and git commits"}
 #define PREFER {OPTION_PREFER, "settle conflicts for a side; with :PATH, those there"}
 #define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}

@@ -120,8 +120,7 @@ void advice_print(FILE *out, const struct merge_request *request, const struct b
             request->updates ? "replace the live tree's changes there at the commit"
                              : "drop the live tree's changes there");
     print_command(&advice, "txn");
-    fputs("  To take the live tree's side, and lose the transaction's changes there for good:\n",
-          out);
+    fputs("  To take the live tree's side, and drop the transaction's changes there:\n", out);
     print_command(&advice, "live");
     if (advice.unsettled > 1)
         fputs("  --prefer SIDE:PATH can be repeated, to take a different side for each file or "

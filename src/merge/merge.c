@@ -8,6 +8,7 @@
 #include "src/merge/caches.h"
 #include "src/merge/files.h"
 #include "src/merge/findings.h"
+#include "src/merge/overruled.h"
 #include "src/merge/session.h"
 #include "src/tree/tree_path.h"
 #include "src/tree/views.h"
@@ -127,7 +128,7 @@ static bool list_findings(struct session *session, struct buffer *failures, stru
     return has_seen_all;
 }
 
-static void draw_up(struct session *session, struct buffer *failures)
+static void draw_up(struct session *session, struct buffer *failures, struct overruled *overruled)
 {
     struct plan *plan = &session->plan;
     struct buffer caches = {0};
@@ -142,13 +143,16 @@ static void draw_up(struct session *session, struct buffer *failures)
         settle_repositories(session, &caches);
     if (plan->merges && !plan->lock)
         files_merge(session, session_conflicts(session, false), failures);
+    overruled_list(session, overruled);
     add_preferences(session);
     buffer_free(&caches);
 }
 
-static int carry_out(struct session *session)
+static int carry_out(struct session *session, struct overruled *overruled)
 {
-    int result = session_finish(session);
+    int result = overruled_copy(session, overruled);
+    if (result == 0)
+        result = session_finish(session);
     for (int pauses = 0; result == -EINPROGRESS && pauses < LOCK_PAUSES; pauses++) {
         usleep(LOCK_PAUSE_US);
         result = session_finish(session);
@@ -171,16 +175,18 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     struct session session;
     struct plan *plan = &session.plan;
     struct buffer failures = {0};
+    struct overruled overruled = {0};
     bool has_begun =
         session_begin(&session, tries->request, tries->request->merges || tries->only_looks);
     int64_t start_ns = clock_steady_ns();
     merge_outcome_free(outcome);
     if (has_begun)
-        draw_up(&session, &failures);
+        draw_up(&session, &failures, &overruled);
     int result = plan->error != 0                                 ? plan->error
                  : plan->lock                                     ? -ERESTART
                  : tries->only_looks || plan->refusals.length > 0 ? -EBUSY
-                                                                  : carry_out(&session);
+                                                                  : carry_out(&session, &overruled);
+    overruled_finish(&session, &overruled, result == 0);
     /* A conflict that has come up since the plan was begun may be one that the next plan settles.
      */
     if (result == -EBUSY && !list_findings(&session, &failures, &outcome->findings) &&
@@ -192,7 +198,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     outcome->lock = plan->lock;
     plan->notes = (struct buffer){0};
     plan->lock = NULL;
-    result = plan->error != 0 ? plan->error : result;
+    result = result != 0 && plan->error != 0 ? plan->error : result;
     findings_free(&failures);
     session_end(&session);
     tries->spent_ns += clock_steady_ns() - start_ns;

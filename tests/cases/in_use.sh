@@ -38,7 +38,7 @@ test_each_switch_is_refused_whole_for_each_kind_of_lock() {
             prepare_change "$change"
             fails 3 "$said" vofs -C mnt txn commit work
             fails 1 'Text file busy' setfattr -n user.vofs.commit -v work mnt/.vofs
-            equal "$(vofs -C mnt txn commit work --json | jq -c . || true)" '{"committed":false,"conflicts":["d/f"]}'
+            equal "$(vofs -C mnt txn commit work --json | jq -c . || true)" '{"committed":false,"conflicts":["d/f"],"details":[]}'
             vofs -C mnt txn abort work
         done
         fails 3 "$said" vofs -C mnt rollback old

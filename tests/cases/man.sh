@@ -127,7 +127,10 @@ test_every_json_field_is_there_and_no_other() {
     reports 'txn reopen' txn reopen failed
     reports diff diff work
     reports 'txn list' txn list
-    reports 'txn commit' txn commit work
+    echo three >mnt/f
+    { vofs -C mnt txn commit work --json || true; } | has_fields 'txn commit'
+    { vofs -C mnt txn update work --json || true; } | has_fields 'txn update'
+    vofs -C mnt txn commit work --prefer txn
     reports history history f
     reports write write mnt/f 0 trim:1
     reports restore restore f --at first

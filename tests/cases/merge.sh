@@ -291,7 +291,7 @@ test_refusal_groups_folds_and_shows_lines() {
     lost
   Changed on both sides, in ways that --merge brings together:
 END
-    equal "$(commit 2>&1 | tail -n +2)" "$(tail -n +2 <<<"$said")"
+    equal "$({ commit 2>&1 || true; } | tail -n +2)" "$(tail -n +2 <<<"$said")"
     equal "$(commit --json 2>/dev/null | jq -c '[.committed, (.conflicts | length), .details[1].clashes[0].live]')" \
         '[false,304,"theirs\n"]'
     fails 0 'would be committed' commit --dry-run --merge --prefer live
@@ -371,5 +371,25 @@ test_transaction_inherits_no_lock_from_a_running_git() {
         vofs txn abort t
     done
     cd ..
+    finish
+}
+
+test_overruled_work_can_be_taken_back() {
+    start
+    local verb name
+    for verb in commit update; do
+        clear_tree
+        mkdir mnt/d
+        echo base | tee mnt/f mnt/mine >mnt/d/old
+        both 'echo t | tee f mine d/new >other; mkdir -p n/deep; echo t >n/deep/x' 'echo l | tee f mine >n; rm -r d'
+        fails 3 'not ' vofs -C mnt txn $verb t --prefer live:f
+        equal "$(transactions) $(transactions --shelved)" 't:open '
+        name=$(vofs -C mnt txn $verb t --prefer live --prefer txn:mine 2>&1 | grep -om1 'overruled[-0-9]*' | uniq)
+        [ $verb = commit ] || commit
+        equal "$(contents)" 'f=l mine=t n=l other=t'
+        vofs -C mnt txn reopen "$name"
+        vofs -C mnt txn commit "$name" --merge
+        equal "$(contents)" 'd/new=t d/old=base f=t mine=t n/deep/x=t other=t'
+    done
     finish
 }

@@ -6,9 +6,9 @@
 #include "fs/core/timespec.h"
 #include "fs/files.h"
 #include "fs/merge.h"
-#include "fs/times/renewal.h"
 #include "fs/restore/copy.h"
 #include "fs/restore/room.h"
+#include "fs/times/renewal.h"
 #include "fs/tree/path.h"
 #include "fs/types.h"
 #include "fs/views.h"
@@ -280,29 +280,46 @@ static int run_tasks(struct restore *restore, const char *path)
     return result;
 }
 
+static int copy_path(struct restore *restore, const char *path)
+{
+    int result = run_tasks(restore, path);
+    if (result == 0 && !restore->keeps_times)
+        result = renew_mtimes(restore->fs, restore->transaction, &restore->changed);
+    buffer_free(&restore->changed);
+    buffer_free(&restore->tasks);
+    buffer_free(&restore->link_targets);
+    return result;
+}
+
+static int check_source(struct fs *fs, struct view_id source, const char *path)
+{
+    int result = fs_resolve(fs, source, path, &(struct fs_attr){0});
+    return result == -ENOENT ? -ENODATA
+           : result < 0      ? result
+                             : restore_check_room(fs, source, path);
+}
+
+int fs_copy_path(struct fs *fs, struct view_id source, const char *path, struct view_id transaction)
+{
+    int result = check_source(fs, source, path);
+    return result < 0
+               ? result
+               : copy_path(
+                     &(struct restore){.fs = fs, .source = source, .transaction = transaction},
+                     path);
+}
+
 int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
                        struct view_id *transaction)
 {
     struct restore restore = {.fs = fs, .source = source, .keeps_times = keeps_times};
-    int result = fs_resolve(fs, source, path, &(struct fs_attr){0});
-    if (result == -ENOENT)
-        result = -ENODATA;
-    if (result == 0)
-        result = restore_check_room(fs, source, path);
+    int result = check_source(fs, source, path);
     if (result == 0)
         result = fs_create_view(
             fs, &(struct view_request){.note = path, .is_transaction = true, .is_restore = true},
             &restore.transaction);
-    if (result == 0) {
-        result = run_tasks(&restore, path);
-        if (result == 0 && !keeps_times)
-            result = renew_mtimes(fs, restore.transaction, &restore.changed);
-        if (result < 0)
-            (void)fs_drop(fs, restore.transaction); /* if this fails, the next mount drops it */
-    }
-    buffer_free(&restore.changed);
-    buffer_free(&restore.tasks);
-    buffer_free(&restore.link_targets);
+    if (result == 0 && (result = copy_path(&restore, path)) < 0)
+        (void)fs_drop(fs, restore.transaction); /* if this fails, the next mount drops it */
     *transaction = restore.transaction;
     return result;
 }
