@@ -107,6 +107,11 @@ static bool find_by_number(const struct site *site, const struct event_call *cal
     return describe_removed(site->daemon, ref, call ? call->mode : S_IFDIR, attr);
 }
 
+static struct directory_name target_of(const struct event_call *call)
+{
+    return (struct directory_name){{call->view, call->to.directory}, call->to.name, call->ino};
+}
+
 /* Whether it is safe to say that the call's target is absent. The kernel then drops the name, and
  * detaches all that is mounted at or below it. A process that works in the directory, or has the
  * file open, would find it deleted. */
@@ -118,7 +123,7 @@ static bool may_deny_target(struct daemon *daemon, struct view_id view,
     if (fs_lookup(daemon->fs, parent, call->to.name, &attr) < 0 || attr.ino != call->ino)
         return false;
     return S_ISDIR(attr.mode)
-               ? !new_directories_has(daemon, parent, call->to.name, call->ino)
+               ? !new_directories_has(daemon, target_of(call))
                : !nodes_is_open_file(daemon->nodes, (struct fs_ref){view, call->ino});
 }
 
@@ -127,6 +132,9 @@ static bool find_as_before(const struct site *site, const struct event_call *cal
                            struct fs_attr *attr)
 {
     struct fs_ref ref = {site->directory->ref.view, call->ino};
+    if (call_names_directory(call) && strcmp(site->name, parking_name_of(call->ino).text) == 0)
+        return fs_getattr(site->daemon->fs, ref, attr) == 0 &&
+               new_directories_park(site->daemon, target_of(call));
     if (is_at(site, call->to))
         return may_deny_target(site->daemon, ref.view, call);
     if (!is_at(site, call->from) || !is_free(site))
@@ -196,7 +204,7 @@ bool events_answer_make(fuse_req_t req, fuse_ino_t parent, const char *name)
     if (result == 0 && !S_ISDIR(attr.mode))
         attr = make_up(site.daemon, STAND_IN_FILE, attr.mode);
     if (result == 0 && S_ISDIR(attr.mode))
-        new_directories_record(site.daemon, site.directory->ref, name, attr.ino);
+        new_directories_record(site.daemon, target_of(call));
     if (result == 0)
         result = entry_of(site.daemon, site.directory->ref, name, &attr, &entry);
     leave(site.daemon);

@@ -4,6 +4,8 @@
 
 #include "fs/fs.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 enum event_call_kind {
@@ -44,6 +46,18 @@ struct event_call {
 
 /* The name from which a CALL_REPLACE moves its file, in the same directory. */
 #define REPLACEMENT_NAME ".vofs-replacement"
+
+struct parking_name {
+    char text[FS_NAME_MAX + 2];
+};
+/* Returns the name under which a directory is parked (new_directories.h). It is too long for any
+ * file to have. */
+static inline struct parking_name parking_name_of(uint64_t ino)
+{
+    struct parking_name name;
+    snprintf(name.text, sizeof name.text, "%0*" PRIu64, FS_NAME_MAX + 1, ino);
+    return name;
+}
 
 /* Whether the call gives a directory its name. Such calls must come first: see queue.h. */
 static inline bool call_names_directory(const struct event_call *call)

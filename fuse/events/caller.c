@@ -6,6 +6,7 @@
 #include "fuse/daemon.h"
 #include "fuse/events/call.h"
 #include "fuse/events/exec_hold.h"
+#include "fuse/events/new_directories.h"
 #include "fuse/events/state.h"
 #include "fuse/kernel/device.h"
 #include "fuse/nodes/inode_numbers.h"
@@ -221,16 +222,21 @@ static long raise_make(const struct event_call *call, long directory)
                : syscall(SYS_mknodat, directory, call->to.name, call->mode & S_IFMT, 0);
 }
 
-/* Whether something is mounted on a file that the call would have the kernel drop. */
-static bool is_covered(const struct event_call *call, long directory)
+/* Looks the call's target up. Returns false if it is absent, or if something is mounted on it. */
+static bool reach_target(const struct event_call *call, long directory)
 {
-    if (call->to.directory == 0 || S_ISDIR(call->mode))
-        return false;
     struct open_how how = {.flags = O_PATH | O_NOFOLLOW, .resolve = RESOLVE_NO_XDEV};
     long fd = syscall(SYS_openat2, directory, call->to.name, &how, sizeof how);
     if (fd >= 0)
         syscall(SYS_close, fd);
-    return fd < 0;
+    return fd >= 0;
+}
+
+/* Parks the call's directory: see new_directories.h. A mkdir does the lookup, because its lock on
+ * the parent waits for all earlier lookups, any of which would move the directory back. */
+static bool park(const struct event_call *call, long parent)
+{
+    return syscall(SYS_mkdirat, parent, parking_name_of(call->ino).text, 0) < 0 && errno == EEXIST;
 }
 
 static bool raise_event(struct batch_run *run, const struct prepared_call *prepared, long from,
@@ -262,17 +268,38 @@ static void set_current(struct current_call *current, const struct event_call *c
     pthread_mutex_unlock(&current->mutex);
 }
 
+/* A mount on the target rules out a call for a file, whose name the kernel would drop, and a
+ * rename. A directory is parked where its rename begins, since the kernel cannot fetch it from
+ * another parent during that call. After a failure, a lookup brings it back. */
+static bool try_call(struct batch_run *run, const struct prepared_call *prepared, long from,
+                     long to)
+{
+    struct daemon *daemon = run->daemon;
+    const struct event_call *call = prepared->call;
+    struct directory_name target = {{run->view, call->to.directory}, call->to.name, call->ino};
+    bool parks = call_names_directory(call) && new_directories_is_guarded(daemon, target);
+    bool minds_mount =
+        S_ISDIR(call->mode) ? parks && call->kind == CALL_MOVE : call->to.directory != 0;
+    if (minds_mount && !reach_target(call, to))
+        return false;
+    set_current(&daemon->events->current, call);
+    bool is_done = (!parks || park(call, call->kind == CALL_MOVE ? from : to)) &&
+                   raise_event(run, prepared, from, to);
+    set_current(&daemon->events->current, NULL);
+    if (parks && !is_done)
+        (void)reach_target(call, to);
+    if (parks)
+        new_directories_unpark(daemon);
+    return is_done;
+}
+
 static void make_call(struct batch_run *run, const struct prepared_call *prepared)
 {
     long from = open_route(run, &prepared->from, O_PATH);
     long to = open_route(run, &prepared->to, O_PATH);
     if (!prepared->call->is_done && (from >= 0 || !prepared->from.path) &&
-        (to >= 0 || !prepared->to.path) && !is_covered(prepared->call, to)) {
-        set_current(&run->daemon->events->current, prepared->call);
-        bool is_done = raise_event(run, prepared, from, to);
-        set_current(&run->daemon->events->current, NULL);
-        prepared->call->is_done = is_done;
-    }
+        (to >= 0 || !prepared->to.path))
+        prepared->call->is_done = try_call(run, prepared, from, to);
     if (from >= 0)
         syscall(SYS_close, from);
     if (to >= 0)

@@ -9,6 +9,7 @@
 #include "fuse/events/call.h"
 #include "fuse/events/caller.h"
 #include "fuse/events/inotify.h"
+#include "fuse/events/new_directories.h"
 #include "fuse/events/plan.h"
 #include "fuse/events/queue.h"
 #include "fuse/events/state.h"
@@ -25,7 +26,8 @@ enum {
     /* A call fails if a program looks at its name just then, or has its file open. */
     TRIES = 4,
     FIRST_RETRY_US = 2000,
-    /* A round stops to take in further switches only this often, or they could starve it. */
+    /* A round stops at once to take in further switches only this often, or they could starve it.
+     * Later it stops only between batches, and only for a program that is held. */
     INTERRUPTIONS_MAX = 8,
     /* After a search for watchers the job rests this many times as long, and switches gather
      * meanwhile. */
@@ -52,7 +54,8 @@ struct round {
     struct daemon *daemon;
     struct buffer switches; /* struct finished_switch; the calls point into these */
     struct call_queue queue;
-    uint64_t last; /* the last one's number, or UINT64_MAX once no other may interrupt */
+    uint64_t last; /* the last one's number */
+    bool may_be_interrupted;
     uint64_t search_us;
     size_t planned; /* how many of the switches have had all their calls queued */
 };
@@ -83,10 +86,11 @@ static struct watched find_watched(struct daemon *daemon)
 static int try_batch(const struct round *round, struct event_call *calls, size_t count)
 {
     struct daemon *daemon = round->daemon;
+    uint64_t last = round->may_be_interrupted ? round->last : UINT64_MAX;
     for (; !jobs_are_stopping(daemon); usleep(PAUSE_US)) {
         daemon->events->is_calling = true;
         bool is_paused = unmounts_expected() > 0;
-        int result = is_paused ? 0 : make_event_calls(daemon, calls, count, round->last);
+        int result = is_paused ? 0 : make_event_calls(daemon, calls, count, last);
         daemon->events->is_calling = false;
         if (!is_paused)
             return result;
@@ -111,6 +115,7 @@ static int run_batch(const struct round *round, struct event_call *calls, size_t
 
 static int run_queue(struct round *round, bool only_urgent)
 {
+    const struct events *events = round->daemon->events;
     struct event_call *batch;
     for (size_t count; (!only_urgent || call_queue_has_urgent(&round->queue)) &&
                        (count = call_queue_peek(&round->queue, &batch)) > 0;) {
@@ -118,6 +123,8 @@ static int run_queue(struct round *round, bool only_urgent)
         if (result < 0)
             return result;
         call_queue_pop(&round->queue, count);
+        if (events->directories.held > 0 && events->rearranged > round->last)
+            return -EINTR;
     }
     return 0;
 }
@@ -173,13 +180,10 @@ static void plan_switches(struct round *round, size_t first, const struct watche
 
 /* Takes the waiting switches into the round, and makes the calls of all. The search for watchers
  * comes after the switches, so it finds whoever may have seen the state before. */
-static int serve_waiting(struct round *round, bool may_be_interrupted)
+static int serve_waiting(struct round *round)
 {
     size_t first_new = round->switches.length / sizeof(struct finished_switch);
     take_waiting(round);
-    uint64_t last = round->last;
-    if (!may_be_interrupted)
-        round->last = UINT64_MAX;
     int64_t start_ns = clock_steady_ns();
     struct watched watched = find_watched(round->daemon);
     round->search_us += (uint64_t)(clock_steady_ns() - start_ns) / 1000;
@@ -188,7 +192,7 @@ static int serve_waiting(struct round *round, bool may_be_interrupted)
     call_queue_sort(&round->queue, round->daemon->fs);
     int result = run_queue(round, true);
     if (result != -EINTR)
-        round->daemon->events->announced = last;
+        new_directories_announce(round->daemon, round->last);
     if (result == 0) {
         plan_switches(round, round->planned, &watched, PLAN_THE_REST);
         call_queue_sort(&round->queue, round->daemon->fs);
@@ -200,12 +204,13 @@ static int serve_waiting(struct round *round, bool may_be_interrupted)
 }
 
 /* A switch that makes or moves a directory interrupts the round and joins it, because the calls
- * that are left might look that directory up. */
+ * that are left might enter that directory. */
 static void run_round(struct round *round)
 {
     const struct events *events = round->daemon->events;
     for (int interruptions = 0;; interruptions++) {
-        if (serve_waiting(round, interruptions < INTERRUPTIONS_MAX) != -EINTR)
+        round->may_be_interrupted = interruptions < INTERRUPTIONS_MAX;
+        if (serve_waiting(round) != -EINTR)
             return;
         for (uint64_t cause = events->rearranged; events->posted < cause;)
             usleep(COMMAND_PAUSE_US);
@@ -218,15 +223,15 @@ static void count_served(struct daemon *daemon, size_t count)
     pthread_mutex_lock(&daemon->events->mutex);
     events->served += count;
     if (events->served == events->expected) {
-        set_free(&events->named);
-        events->has_lost_track = false;
+        set_free(&events->directories.in_use);
+        events->directories.has_lost_track = false;
     }
     pthread_mutex_unlock(&daemon->events->mutex);
 }
 
 static bool is_awaited(const struct events *events)
 {
-    return events->awaited > events->served || events->awaited_directories > events->announced;
+    return events->awaited > events->served || events->directories.held > 0;
 }
 
 static void rest(const struct events *events, uint64_t rest_us)
@@ -292,28 +297,27 @@ void events_expect(struct daemon *daemon, const struct finished_switch *change)
     if (rearranges)
         daemon->events->rearranged = daemon->events->expected;
     pthread_mutex_unlock(&daemon->events->mutex);
+    if (rearranges)
+        new_directories_expect(daemon, daemon->events->expected, &change->changes.names);
 }
 
 void events_post(struct daemon *daemon, struct finished_switch *change)
 {
     uint64_t number = daemon->events->expected;
-    struct watched possible = {{watch}, .daemon = daemon, .is_unknown = true};
     if (is_small(&change->changes) &&
         (daemon->events->rearranged == number || changes_program(daemon->fs, change)))
         daemon->events->awaited = number;
-    if (daemon->events->rearranged == number &&
-        plan_directories_are_urgent(daemon->fs, change, &possible.watchers, AWAITED_MAX))
-        daemon->events->awaited_directories = number;
     pthread_mutex_lock(&daemon->events->mutex);
     daemon->events->posted = number;
-    if (buffer_append(&daemon->events->waiting, change, sizeof *change) < 0) {
-        finished_switch_free(change);
-        daemon->events->served++;
-        daemon->events->announced = number;
-    }
+    bool is_queued = buffer_append(&daemon->events->waiting, change, sizeof *change) == 0;
     bool needs_job = !daemon->events->has_job;
     daemon->events->has_job = true;
     pthread_mutex_unlock(&daemon->events->mutex);
+    if (!is_queued) {
+        new_directories_announce(daemon, number);
+        finished_switch_free(change);
+        count_served(daemon, 1);
+    }
     struct job job = {.daemon = daemon, .work = work};
     if (needs_job && !job_detach(&job, sizeof job)) {
         pthread_mutex_lock(&daemon->events->mutex);
@@ -326,10 +330,7 @@ void events_await(struct daemon *daemon)
 {
     const struct events *events = daemon->events;
     uint64_t awaited = events->awaited;
-    uint64_t directories = events->awaited_directories;
-    for (int pauses = 0;
-         pauses < COMMAND_PAUSES && (events->served < awaited || events->announced < directories);
-         pauses++)
+    for (int pauses = 0; pauses < COMMAND_PAUSES && events->served < awaited; pauses++)
         usleep(COMMAND_PAUSE_US);
 }
 
@@ -347,6 +348,7 @@ struct events *events_new(void)
     pthread_mutex_init(&events->mutex, NULL);
     pthread_mutex_init(&events->current.mutex, NULL);
     pthread_mutex_init(&events->exec_hold.mutex, NULL);
+    pthread_cond_init(&events->directories.released, NULL);
     return events;
 }
 
@@ -355,6 +357,8 @@ void events_free(struct events *events)
     if (!events)
         return;
     free_all(&events->waiting);
-    set_free(&events->named);
+    buffer_free(&events->directories.untold);
+    buffer_free(&events->directories.guards);
+    set_free(&events->directories.in_use);
     free(events);
 }

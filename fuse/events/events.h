@@ -9,8 +9,8 @@
  * the calls (plan.h), orders them (queue.h) and makes them (caller.h).
  *
  * Requests have three duties here: answers.h for a request that comes from an event call,
- * new_directories.h when the kernel gets a directory's name, and exec_hold.h when a program is
- * started. */
+ * new_directories.h when the kernel gets a directory's name or attributes, and exec_hold.h when a
+ * program is started. */
 #ifndef VOFS_FUSE_EVENTS_EVENTS_H
 #define VOFS_FUSE_EVENTS_EVENTS_H
 
@@ -23,15 +23,15 @@ struct events *events_new(void);
 void events_free(struct events *events);
 
 /* Announces a switch. Call it with the gate still held for the switch. events_post() must
- * follow. */
+ * follow, and until then the buffers of `change` must stay as they are. */
 void events_expect(struct daemon *daemon, const struct finished_switch *change);
 /* Queues the events of the switch that was announced last, and takes over what `change` owns. Call
  * it once the kernel has dropped what the switch changed. Without memory there are no events, and
  * without a thread they wait for the next switch. */
 void events_post(struct daemon *daemon, struct finished_switch *change);
 /* Call it before a command returns, so that the events come before whatever the user does next. It
- * waits up to 100 ms: for all events of a small switch that has made a directory or changed a
- * program, and for those of the directories of a large one. */
+ * waits only for a small switch that has made a directory or changed a program, and up to 100 ms.
+ */
 void events_await(struct daemon *daemon);
 /* Waits until no event call is under way. Those keep the mount busy, so the job makes none while an
  * unmount is expected. */

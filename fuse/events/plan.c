@@ -298,33 +298,6 @@ static void end_plan(struct plan *plan)
     set_free(&plan->planned);
 }
 
-/* A directory's link count tells how many subdirectories it has. */
-static bool has_gained_a_subdirectory(const struct plan *plan, uint64_t directory)
-{
-    struct fs_attr was;
-    struct fs_attr is;
-    return !plan->knows_before || fs_getattr(plan->fs, before(plan, directory), &was) < 0 ||
-           fs_getattr(plan->fs, now(plan, directory), &is) < 0 || is.links > was.links;
-}
-
-bool plan_directories_are_urgent(struct fs *fs, struct finished_switch *change,
-                                 const struct watchers *watchers, size_t names_max)
-{
-    struct plan plan = begin_plan(fs, change, watchers);
-    struct place place;
-    size_t count = 0;
-    bool has_sign = false;
-    for (size_t at = 0; !has_sign && fs_changes_next_name(&change->changes.names, &at,
-                                                          &place.directory, &place.name);) {
-        bool is_first_name = !set_has(&plan.lasting, place.directory);
-        has_sign = is_lasting(&plan, place.directory) <= 0 ||
-                   (is_first_name && has_gained_a_subdirectory(&plan, place.directory));
-        count++;
-    }
-    end_plan(&plan);
-    return has_sign || count <= names_max;
-}
-
 int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
                enum plan_part part, struct buffer *calls)
 {

@@ -34,11 +34,6 @@ enum plan_part {
  * what `change` owns. Returns 0 or -ENOMEM. */
 int plan_calls(struct fs *fs, struct finished_switch *change, const struct watchers *watchers,
                enum plan_part part, struct buffer *calls);
-/* Whether a command should wait for the calls of PLAN_DIRECTORIES. Finding those takes time for
- * each name, so it should only if the switch shows signs of making, moving or removing a directory,
- * or has changed at most `names_max` names. */
-bool plan_directories_are_urgent(struct fs *fs, struct finished_switch *change,
-                                 const struct watchers *watchers, size_t names_max);
 /* Appends the calls that come nearest to one that could not be made. Returns 0 or -ENOMEM. */
 int plan_substitutes(const struct event_call *failed, struct buffer *calls);
 

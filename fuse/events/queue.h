@@ -1,7 +1,7 @@
 /* The order in which event calls are made.
  *
- * The call for a new or moved directory works only until something looks that directory up
- * (new_directories.h), and each call looks up the directories on its own path. So the calls that
+ * The call for a new or moved directory works only until something enters that directory
+ * (new_directories.h), and each call enters the directories on its own path. So the calls that
  * name a directory come before all others, whichever switch they are from, and a parent's comes
  * before its child's.
  *

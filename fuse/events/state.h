@@ -18,15 +18,21 @@ struct events {
     bool has_job;
     _Atomic uint64_t expected, posted, served;
     _Atomic uint64_t rearranged; /* the last switch that may have made or moved a directory */
-    struct set named;            /* the directory names that the kernel got with events pending */
-    bool has_lost_track;         /* one could not be added */
+    _Atomic uint64_t awaited;    /* the last switch whose events a command waits for */
+    atomic_bool is_calling;      /* a batch of event calls is under way */
 
-    _Atomic uint64_t announced; /* the last switch whose directories have had their calls */
-
-    /* events_await() waits for all events of the switch `awaited`, and for the events of the
-     * directories of `awaited_directories`. */
-    _Atomic uint64_t awaited, awaited_directories;
-    atomic_bool is_calling; /* a batch of event calls is under way */
+    /* new_directories.c, under the same mutex. A name is known by a hash, its key. */
+    struct new_directories {
+        struct buffer untold; /* the switches with untold names, in order */
+        struct buffer guards;
+        struct set in_use;   /* it is emptied when no events are pending */
+        bool has_lost_track; /* a key could not be added to `in_use` */
+        bool has_given_up;   /* a hold has timed out, and the calls have not moved on since */
+        uint64_t parked;     /* a directory, or 0 */
+        uint64_t vacated; /* the key of its name, until a lookup gives that to the kernel again */
+        pthread_cond_t released;
+        atomic_uint held; /* the number of requests; it can be read without the mutex */
+    } directories;
 
     /* caller.c sets this, and answers.c reads it. */
     struct current_call {

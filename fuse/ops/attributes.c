@@ -7,6 +7,7 @@
 #include "fuse/cache/self_call.h"
 #include "fuse/daemon.h"
 #include "fuse/events/answers.h"
+#include "fuse/events/new_directories.h"
 #include "fuse/kernel/reply.h"
 #include "fuse/nodes/node.h"
 #include "fuse/nodes/reaper.h"
@@ -40,7 +41,7 @@ static void serve_getattr(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *
 {
     const struct node *node = node_of(req, id);
     struct held_request request = {.serve = answer_attr, .req = req, .id = id};
-    if (events_answer_getattr(req, id))
+    if ((node->is_directory && new_directories_hold(&request)) || events_answer_getattr(req, id))
         return;
     if (node->is_directory || (self_is_caller(req) && !is_event_call(req)) ||
         !window_holds_attr(daemon_of(req), node->ref, &request))
@@ -51,6 +52,8 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                           struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
+    if (node->is_directory)
+        new_directories_record_attributes(daemon_of(req), node->ref);
     if (events_answer_setattr(req, id))
         return;
     if (self_is_caller(req)) {

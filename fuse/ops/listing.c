@@ -5,6 +5,7 @@
 #include "fuse/cache/hold.h"
 #include "fuse/control/directory.h"
 #include "fuse/daemon.h"
+#include "fuse/events/new_directories.h"
 #include "fuse/kernel/reply.h"
 #include "fuse/nodes/fixed.h"
 #include "fuse/nodes/inode_numbers.h"
@@ -69,8 +70,11 @@ static int add_child(void *context, const struct fs_dirent *child)
                  .st_mode = child->type}};
     if (!fits(listing, child->name))
         return 1;
-    /* In a window, or without memory for a node, the kernel is left to look the name up. */
+    /* In a window, before a directory's event, or without memory for a node, the kernel is left to
+     * look the name up. */
     if (child->attr &&
+        !(S_ISDIR(child->attr->mode) &&
+          new_directories_is_untold(daemon, listing->directory, child->name)) &&
         window_attr_seconds(daemon, (struct fs_ref){listing->directory.view, child->ino}) > 0 &&
         buffer_reserve(&listing->remembered, sizeof entry.ino) == 0 &&
         entry_for_name(daemon, listing->directory, child->name, child->attr, &entry) == 0)

@@ -19,9 +19,13 @@
 int entry_for_name(struct daemon *daemon, struct fs_ref directory, const char *name,
                    const struct fs_attr *attr, struct fuse_entry_param *entry)
 {
-    if (S_ISDIR(attr->mode))
-        new_directories_record(daemon, directory, name, attr->ino);
-    return entry_of(daemon, directory, name, attr, entry);
+    bool is_guarded =
+        S_ISDIR(attr->mode) &&
+        new_directories_record_lookup(daemon, (struct directory_name){directory, name, attr->ino});
+    int result = entry_of(daemon, directory, name, attr, entry);
+    if (is_guarded)
+        entry->attr_timeout = 0;
+    return result;
 }
 
 /* The kernel does not have the file locked yet, so it must not take a size from this answer. The

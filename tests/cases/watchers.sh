@@ -246,7 +246,41 @@ test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watche
     rmdir mnt/*
     listen mnt .
     probe enter "$PWD/mnt" 50
-    stop_listening | grep -c ISDIR
+    equal "$(stop_listening | grep -c CREATE,ISDIR)" 50
+    finish
+}
+
+test_new_and_moved_directories_are_told_beside_programs_that_keep_looking() {
+    start
+    mkdir mnt/{other,{renamed,moved}-{1..15}}
+    listen mnt . other
+    touch looking
+    local i lookers=()
+    for i in 1 2; do
+        while [ -e looking ]; do ls -lR mnt >/dev/null 2>&1 || true; done &
+        lookers+=($!)
+    done
+    for i in {1..15}; do
+        commit_script "mkdir made-$i; mv renamed-$i $i; mv moved-$i other/$i"
+    done
+    rm looking
+    wait "${lookers[@]}"
+    stop_listening >got
+    equal "$(grep -c '^./made-.* CREATE,ISDIR' got)" 15
+    equal "$(grep -c 'MOVED_FROM,ISDIR' got) $(grep -c 'MOVED_TO,ISDIR' got)" '30 30'
+    finish
+}
+
+test_directory_that_is_only_renamed_beside_many_names_is_told_though_the_user_enters_it() {
+    start
+    mkdir mnt/{old,0}
+    listen mnt .
+    local i
+    for i in {1..6}; do
+        commit_script "seq -f old/$i-%g 300 | xargs touch; mv $((i - 1)) $i"
+        : >"mnt/$i/f"
+    done
+    equal "$(stop_listening | grep -c MOVED_TO,ISDIR)" 6
     finish
 }
 
@@ -283,6 +317,51 @@ test_event_call_detaches_no_mount_and_moves_no_working_directory() {
     grep '^./first DELETE' got
     exec 3<&-
     umount mnt/made/data mnt/file
+    finish
+}
+
+test_directory_is_told_though_it_was_listed_looked_up_or_mounted_on_first() {
+    start_lagging
+    mkdir mnt/{a,b,c,other}
+    listen mnt . other
+    stall_event_call open 'touch earlier'
+    commit_script 'mkdir listed found covered; mv a renamed; mv b other/moved; mv c hidden'
+    echo mnt/* >/dev/null
+    stat --cached=always -c %i mnt/{found,renamed,other/moved}
+    local name
+    for name in covered hidden; do
+        mount --no-canonicalize -t tmpfs none "$PWD/mnt/$name"
+        echo $name >mnt/$name/f
+    done
+    rm held
+    stop_listening | grep ISDIR >got
+    diff - got <<-END
+		./a MOVED_FROM,ISDIR
+		./b MOVED_FROM,ISDIR
+		./c DELETE,ISDIR
+		./covered CREATE,ISDIR
+		./found CREATE,ISDIR
+		./hidden CREATE,ISDIR
+		./listed CREATE,ISDIR
+		./renamed MOVED_TO,ISDIR
+		other/moved MOVED_TO,ISDIR
+	END
+    equal "$(findmnt -rno TARGET | grep "^$PWD/mnt/" | xargs)" "$PWD/mnt/covered $PWD/mnt/hidden"
+    equal "$(cat mnt/{covered,hidden}/f | xargs)" 'covered hidden'
+    umount mnt/{covered,hidden}
+    finish
+}
+
+test_program_enters_a_new_directory_though_its_event_is_stuck() {
+    start_lagging
+    listen mnt .
+    stall_event_call open 'touch earlier'
+    commit_script 'mkdir made'
+    exec 3<mnt/made
+    rm held
+    equal "$(stop_listening | grep ISDIR)" './made ATTRIB,ISDIR'
+    equal "$(readlink /proc/self/fd/3)" "$PWD/mnt/made"
+    exec 3<&-
     finish
 }
 

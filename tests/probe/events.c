@@ -4,6 +4,7 @@
 
 #include <inttypes.h>
 #include <pthread.h>
+#include <stdatomic.h>
 
 static void put(struct path path, const char *text)
 {
@@ -59,29 +60,36 @@ void probe_overtake(char **words)
     }
 }
 
+static atomic_bool has_committed;
+
 static void *enter_when_there(void *path)
 {
+    struct path here;
     while (chdir(path) < 0)
         continue;
+    for (bool is_last = false; !is_last;) {
+        is_last = has_committed;
+        must(getcwd(here.text, sizeof here.text) != NULL, "getcwd");
+        expect(strcmp(here.text, path) == 0, "it works in %s", here.text);
+    }
     return NULL;
 }
 
-/* enter MOUNT ROUNDS: a program enters a directory the moment that a commit makes it. The mount's
- * path must be absolute. */
+/* enter MOUNT ROUNDS: a program enters a directory the moment that a commit makes it, and keeps
+ * asking for its path. The mount's path must be absolute. */
 void probe_enter(char **words)
 {
     for (uint64_t round = 0; round < number(words[1]); round++) {
         struct path made = path_of("%s/%" PRIu64, words[0], round);
-        struct path here;
         pthread_t thread;
         must(send_command(words[0], "begin", "work"), "begin");
         must(mkdir(path_of("%s/.vofs/txn/work/%" PRIu64, words[0], round).text, 0755) == 0,
              "mkdir");
+        has_committed = false;
         expect(pthread_create(&thread, NULL, enter_when_there, made.text) == 0, "no thread");
         must(send_command(words[0], "commit", "work"), "commit");
+        has_committed = true;
         pthread_join(thread, NULL);
-        must(getcwd(here.text, sizeof here.text) != NULL, "getcwd");
-        expect(strcmp(here.text, made.text) == 0, "it works in %s", here.text);
     }
 }
 
