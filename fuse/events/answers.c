@@ -15,6 +15,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 /* A name that a request is about. */
 struct site {
@@ -159,6 +160,9 @@ bool events_answer_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
     const struct event_call *call = enter(site.daemon);
     bool is_simulated = is_private(&site) ? find_by_number(&site, call, ref, &attr)
                                           : call && find_as_before(&site, call, &attr);
+    if (call)
+        site.daemon->events->current.has_locked =
+            is_simulated && is_at(&site, call->kind == CALL_REMOVE ? call->from : call->to);
     /* A directory has one name in the kernel, which a lookup by its number would move. */
     int result = !is_simulated && S_ISDIR(attr.mode) ? -ENOENT : 0;
     if (is_simulated && attr.ino != 0)
@@ -170,13 +174,33 @@ bool events_answer_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
     return is_simulated || result < 0;
 }
 
+/* Unless the daemon is root, the kernel refuses its calls in a read-only directory. So one that the
+ * daemon's user owns is shown as writable, while the call's lock keeps other writers out. Returns
+ * true if it has set `*attr` so. */
+static bool lend_mode(struct daemon *daemon, struct fs_ref ref, struct fs_attr *attr)
+{
+    struct current_call *current = &daemon->events->current;
+    const struct event_call *call = enter(daemon);
+    bool lends = call && current->has_locked && geteuid() != 0 &&
+                 (ref.ino == call->from.directory || ref.ino == call->to.directory) &&
+                 fs_getattr(daemon->fs, ref, attr) == 0 && attr->uid == geteuid() &&
+                 !(attr->mode & S_IWUSR);
+    if (lends) {
+        attr->mode |= S_IWUSR;
+        current->has_lent_mode = true;
+    }
+    leave(daemon);
+    return lends;
+}
+
 bool events_answer_getattr(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
     const struct node *node = node_of(req, id);
     struct fs_attr attr;
     if (!is_event_call(req) || node->kind != NODE_INODE ||
-        !describe_removed(daemon, node->ref, node->is_directory ? S_IFDIR : S_IFREG, &attr))
+        !(describe_removed(daemon, node->ref, node->is_directory ? S_IFDIR : S_IFREG, &attr) ||
+          lend_mode(daemon, node->ref, &attr)))
         return false;
     struct stat status = stat_of(daemon, node->ref.view, &attr, &(double){0});
     fuse_reply_attr(req, &status, 0);
@@ -200,6 +224,8 @@ bool events_answer_make(fuse_req_t req, fuse_ino_t parent, const char *name)
     struct fuse_entry_param entry = {0};
     const struct event_call *call = enter(site.daemon);
     int result = call && is_at(&site, call->to) && leads_to(&site, call->ino, &attr) ? 0 : -EBUSY;
+    /* If the kernel cannot use the answer, it starts again without the lock. */
+    site.daemon->events->current.has_locked = false;
     /* The kernel takes the size in this answer even if a write has overtaken it. */
     if (result == 0 && !S_ISDIR(attr.mode))
         attr = make_up(site.daemon, STAND_IN_FILE, attr.mode);

@@ -16,7 +16,8 @@
 bool is_event_call(fuse_req_t req);
 /* Answers a lookup as it would have been before the change, if the call needs that. */
 bool events_answer_lookup(fuse_req_t req, fuse_ino_t parent, const char *name);
-/* Answers a getattr of a deleted inode, which the kernel sends to check permissions. */
+/* Answers a getattr of a deleted inode or a read-only directory, which the kernel sends to check
+ * permissions. */
 bool events_answer_getattr(fuse_req_t req, fuse_ino_t id);
 /* Answers a setattr with the attributes as they are. */
 bool events_answer_setattr(fuse_req_t req, fuse_ino_t id);

@@ -261,11 +261,26 @@ static bool raise_event(struct batch_run *run, const struct prepared_call *prepa
     }
 }
 
-static void set_current(struct current_call *current, const struct event_call *call)
+static void begin_call(struct current_call *current, const struct event_call *call)
 {
     pthread_mutex_lock(&current->mutex);
     current->call = call;
+    current->has_locked = current->has_lent_mode = false;
     pthread_mutex_unlock(&current->mutex);
+}
+
+/* If an answer has lent the call's directories a mode, the kernel gets their true ones at once. */
+static void end_call(struct current_call *current, long from, long to)
+{
+    pthread_mutex_lock(&current->mutex);
+    current->call = NULL;
+    bool has_lent_mode = current->has_lent_mode;
+    pthread_mutex_unlock(&current->mutex);
+    struct statx status;
+    if (has_lent_mode && from >= 0)
+        syscall(SYS_statx, from, "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_MODE, &status);
+    if (has_lent_mode && to >= 0)
+        syscall(SYS_statx, to, "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_MODE, &status);
 }
 
 /* A mount on the target rules out a call for a file, whose name the kernel would drop, and a
@@ -282,10 +297,10 @@ static bool try_call(struct batch_run *run, const struct prepared_call *prepared
         S_ISDIR(call->mode) ? parks && call->kind == CALL_MOVE : call->to.directory != 0;
     if (minds_mount && !reach_target(call, to))
         return false;
-    set_current(&daemon->events->current, call);
+    begin_call(&daemon->events->current, call);
     bool is_done = (!parks || park(call, call->kind == CALL_MOVE ? from : to)) &&
                    raise_event(run, prepared, from, to);
-    set_current(&daemon->events->current, NULL);
+    end_call(&daemon->events->current, from, to);
     if (parks && !is_done)
         (void)reach_target(call, to);
     if (parks)

@@ -39,6 +39,9 @@ struct events {
         _Atomic pid_t thread; /* that makes the calls, or 0 */
         pthread_mutex_t mutex;
         const struct event_call *call; /* under the mutex; NULL between calls */
+        /* These are under the mutex too. */
+        bool has_locked;    /* the kernel has the call's directories locked, and checks them next */
+        bool has_lent_mode; /* an answer has shown one of them as writable, which it is not */
     } current;
 
     struct exec_hold {

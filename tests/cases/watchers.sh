@@ -520,3 +520,30 @@ test_change_of_a_file_is_told_under_each_of_its_names() {
         'b/g ATTRIB b/g MODIFY b/h ATTRIB b/h MODIFY c/new CREATE c/new MODIFY'
     finish
 }
+
+test_ordinary_user_is_told_of_names_in_a_read_only_directory() {
+    as_user <<'END'
+mkdir mnt && vofs mkfs img && vofs mount img mnt
+trap 'kill $!; vofs unmount mnt' EXIT
+mkdir -p mnt/d/old mnt/e && touch mnt/d/f mnt/d/g && chmod 555 mnt/d mnt/e
+inotifywait -m -e create,delete,move --format '%w%f %e' mnt mnt/d mnt/e >heard 2>listening &
+timeout 60 sh -c 'until grep -qs established listening; do sleep 0.05; done'
+(cd "$(vofs -C mnt txn begin work)" && chmod u+w d e && touch d/made && mkdir d/new &&
+    rm -r d/f d/old && mv d/g e/g && chmod u-w d e)
+vofs -C mnt txn commit work
+touch "$(vofs -C mnt txn begin last)/end" && vofs -C mnt txn commit last
+timeout 60 sh -c 'until grep -q end heard; do sleep 0.05; done'
+stat --cached=always -c %a mnt/d mnt/e >modes
+LC_ALL=C touch mnt/d/refused 2>refusal || true
+END
+    diff - <(sed 's|^mnt/||; /^end /d' home/heard | sort) <<-END
+		d/f DELETE
+		d/g MOVED_FROM
+		d/made CREATE
+		d/new CREATE,ISDIR
+		d/old DELETE,ISDIR
+		e/g MOVED_TO
+	END
+    equal "$(xargs <home/modes)" '555 555'
+    grep 'Permission denied' home/refusal
+}
