@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/fuse.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/uio.h>
@@ -31,6 +32,15 @@ struct request {
 
 static _Thread_local const struct request *received;
 static _Thread_local bool only_allocates;
+static atomic_bool has_seen_outsider;
+
+/* The pid is 0 for a caller outside the daemon's pid namespace, but also in requests that the
+ * kernel makes by itself. These kinds always have a caller. */
+static bool is_from_outsider(const struct fuse_in_header *header)
+{
+    return header->pid == 0 && (header->opcode == FUSE_LOOKUP || header->opcode == FUSE_GETATTR ||
+                                header->opcode == FUSE_OPEN || header->opcode == FUSE_OPENDIR);
+}
 
 /* Some builds of libfuse 3.18 never answer a statx, so this disguises it as an unknown request.
  * Every libfuse refuses those, and the kernel then uses getattr for good. */
@@ -44,6 +54,8 @@ static ssize_t receive(int fd, void *bytes, size_t length, void *context)
     struct request *request = moved >= (ssize_t)sizeof request->header ? bytes : NULL;
     if (request && request->header.opcode == OPCODE_STATX)
         request->header.opcode = OPCODE_UNKNOWN;
+    if (request && is_from_outsider(&request->header))
+        has_seen_outsider = true;
     received = request;
     return moved;
 }
@@ -125,6 +137,11 @@ void device_expire_name(struct fuse_session *session, fuse_ino_t directory, cons
     notice.header.len = (uint32_t)(parts[0].iov_len + parts[1].iov_len);
     if (writev(fuse_session_fd(session), parts, 2) < 0 && errno != ENOENT)
         fuse_lowlevel_notify_inval_entry(session, directory, name, notice.name_length);
+}
+
+bool device_has_seen_outsider(void)
+{
+    return has_seen_outsider;
 }
 
 bool device_request_may_be_slow(void)

@@ -25,6 +25,10 @@ void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t 
  * Before Linux 6.2 the kernel drops the name instead. */
 void device_expire_name(struct fuse_session *session, fuse_ino_t directory, const char *name);
 
+/* Whether a process outside the daemon's pid namespace has ever asked for a name or attributes, or
+ * opened anything. */
+bool device_has_seen_outsider(void);
+
 /* Whether the request that this thread is serving moves much data, waits for the host or runs a
  * command. */
 bool device_request_may_be_slow(void);
