@@ -13,6 +13,7 @@
 #include "fuse/events/plan.h"
 #include "fuse/events/queue.h"
 #include "fuse/events/state.h"
+#include "fuse/kernel/device.h"
 #include "fuse/kernel/job.h"
 #include "fuse/kernel/unmount.h"
 #include "fuse/nodes/inode_numbers.h"
@@ -73,10 +74,12 @@ static bool watch(const struct watchers *watchers, struct fs_ref inode)
                                : set_has(&watched->numbers, number_of(daemon, inode));
 }
 
+/* /proc does not show the watches of every process that may use the mount. */
 static struct watched find_watched(struct daemon *daemon)
 {
     struct watched watched = {{watch}, .daemon = daemon};
     watched.is_unknown = (daemon->options->admits_others && geteuid() != 0) ||
+                         device_has_seen_outsider() ||
                          inotify_list_watched(daemon->device, &watched.numbers) < 0;
     return watched;
 }

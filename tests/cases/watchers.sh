@@ -547,3 +547,24 @@ END
     equal "$(xargs <home/modes)" '555 555'
     grep 'Permission denied' home/refusal
 }
+
+test_watcher_outside_the_pid_namespace_of_the_daemon_is_told() {
+    need_root
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    # The daemon's mount reaches this namespace through a shared one, and its /proc does not.
+    mount --bind mnt mnt
+    mount --make-shared mnt
+    unshare -pfm --propagation unchanged --kill-child sh -ec 'mount --make-private /proc
+        mount -t proc proc /proc; vofs mount -f img mnt' &
+    local daemon=$!
+    eventually test -d mnt/.vofs
+    fill mnt
+    listen mnt . d
+    commit_script 'echo new >d/f; mkdir made; rm g'
+    equal "$(stop_listening | grep -v CLOSE | xargs)" './g DELETE ./made CREATE,ISDIR d/f MODIFY'
+    eventually umount mnt
+    wait "$daemon"
+    umount mnt
+}
