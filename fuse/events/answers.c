@@ -140,7 +140,11 @@ static bool find_as_before(const struct site *site, const struct event_call *cal
         return may_deny_target(site->daemon, ref.view, call);
     if (!is_at(site, call->from) || !is_free(site))
         return false;
-    if (call->kind == CALL_MOVE)
+    /* During a rename the kernel cannot fetch a parked directory from another parent, so a stand-in
+     * moves in its place. To park it in this parent would make other programs' lookups fail. */
+    bool needs_stand_in =
+        call->from.directory != call->to.directory && new_directories_is_parked(site->daemon);
+    if (call->kind == CALL_MOVE && !needs_stand_in)
         return may_deny_target(site->daemon, ref.view, call) &&
                window_attr_seconds(site->daemon, ref) > 0 &&
                fs_getattr(site->daemon->fs, ref, attr) == 0;

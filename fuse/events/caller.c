@@ -283,9 +283,10 @@ static void end_call(struct current_call *current, long from, long to)
         syscall(SYS_statx, to, "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_MODE, &status);
 }
 
-/* A mount on the target rules out a call for a file, whose name the kernel would drop, and a
- * rename. A directory is parked where its rename begins, since the kernel cannot fetch it from
- * another parent during that call. After a failure, a lookup brings it back. */
+/* A mount on the target rules the call out. The kernel would drop a file's name, with the mount.
+ * A directory would keep its mount, but programs enter that without being held.
+ *
+ * A lookup brings a parked directory back, in case the call has not. */
 static bool try_call(struct batch_run *run, const struct prepared_call *prepared, long from,
                      long to)
 {
@@ -293,18 +294,16 @@ static bool try_call(struct batch_run *run, const struct prepared_call *prepared
     const struct event_call *call = prepared->call;
     struct directory_name target = {{run->view, call->to.directory}, call->to.name, call->ino};
     bool parks = call_names_directory(call) && new_directories_is_guarded(daemon, target);
-    bool minds_mount =
-        S_ISDIR(call->mode) ? parks && call->kind == CALL_MOVE : call->to.directory != 0;
-    if (minds_mount && !reach_target(call, to))
+    bool may_be_covered = S_ISDIR(call->mode) ? parks : call->to.directory != 0;
+    if (may_be_covered && !reach_target(call, to))
         return false;
     begin_call(&daemon->events->current, call);
-    bool is_done = (!parks || park(call, call->kind == CALL_MOVE ? from : to)) &&
-                   raise_event(run, prepared, from, to);
+    bool is_done = (!parks || park(call, to)) && raise_event(run, prepared, from, to);
     end_call(&daemon->events->current, from, to);
-    if (parks && !is_done)
+    if (parks) {
         (void)reach_target(call, to);
-    if (parks)
         new_directories_unpark(daemon);
+    }
     return is_done;
 }
 

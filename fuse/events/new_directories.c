@@ -271,6 +271,13 @@ bool new_directories_park(struct daemon *daemon, struct directory_name directory
     return is_guarded;
 }
 
+bool new_directories_is_parked(struct daemon *daemon)
+{
+    bool is_parked = enter(daemon)->parked != 0;
+    leave(daemon);
+    return is_parked;
+}
+
 void new_directories_unpark(struct daemon *daemon)
 {
     struct new_directories *state = enter(daemon);

@@ -61,6 +61,8 @@ bool new_directories_is_guarded(struct daemon *daemon, struct directory_name dir
 /* Returns whether the name is guarded, and if so records that the directory is being parked. Call
  * it for the lookup that parks, with that lookup's directory locked by the kernel for writing. */
 bool new_directories_park(struct daemon *daemon, struct directory_name directory);
+/* Whether the current call's directory has been parked. */
+bool new_directories_is_parked(struct daemon *daemon);
 /* Records that the parked directory has its name again. */
 void new_directories_unpark(struct daemon *daemon);
 /* Whether the kernel may have this name now. */

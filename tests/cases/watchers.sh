@@ -320,7 +320,7 @@ test_event_call_detaches_no_mount_and_moves_no_working_directory() {
     finish
 }
 
-test_directory_is_told_though_it_was_listed_looked_up_or_mounted_on_first() {
+test_directory_is_told_though_it_was_listed_or_looked_up_first_unless_it_is_covered() {
     start_lagging
     mkdir mnt/{a,b,c,other}
     listen mnt . other
@@ -339,9 +339,7 @@ test_directory_is_told_though_it_was_listed_looked_up_or_mounted_on_first() {
 		./a MOVED_FROM,ISDIR
 		./b MOVED_FROM,ISDIR
 		./c DELETE,ISDIR
-		./covered CREATE,ISDIR
 		./found CREATE,ISDIR
-		./hidden CREATE,ISDIR
 		./listed CREATE,ISDIR
 		./renamed MOVED_TO,ISDIR
 		other/moved MOVED_TO,ISDIR
@@ -349,6 +347,20 @@ test_directory_is_told_though_it_was_listed_looked_up_or_mounted_on_first() {
     equal "$(findmnt -rno TARGET | grep "^$PWD/mnt/" | xargs)" "$PWD/mnt/covered $PWD/mnt/hidden"
     equal "$(cat mnt/{covered,hidden}/f | xargs)" 'covered hidden'
     umount mnt/{covered,hidden}
+    finish
+}
+
+test_new_directory_keeps_a_mount_of_another_namespace() {
+    start_lagging
+    listen mnt .
+    stall_event_call open 'touch earlier'
+    commit_script 'mkdir made'
+    # shellcheck disable=SC2016 # for the inner shell
+    unshare -m sh -ec 'mount --no-canonicalize -t tmpfs none "$PWD/mnt/made"
+        echo precious >mnt/made/f; rm held
+        timeout 60 sh -c "until grep -q made heard; do sleep 0.05; done"; cat mnt/made/f' >seen
+    equal "$(cat seen)" precious
+    equal "$(stop_listening | grep ISDIR)" './made CREATE,ISDIR'
     finish
 }
 
