@@ -21,8 +21,7 @@ enum {
     VERSIONS = SIDE_SCRATCH
 };
 
-/* A file or directory that a side has made, changed or removed. One that was rewritten with the
- * bytes that it had is not listed, although it can be in conflict. */
+/* A file or directory that a side has made, changed or removed. */
 struct changed_name {
     const char *name;
     bool is_removed;
@@ -82,6 +81,11 @@ const struct changed_name *repo_changes(const struct repo *repo, enum fs_side si
                                         const char *name, size_t *count);
 /* Whether the side has changed the name, or anything below it. */
 bool repo_has_changed(const struct repo *repo, enum fs_side side, const char *name);
+
+/* Returns the first of a side's differences at a path from the top of the tree, or NULL. A deletion
+ * or a move comes before any other. */
+const struct difference *repo_difference_at(const struct repo *repo, enum fs_side side,
+                                            const char *path);
 
 /* Returns the path of a name from the top of one view. */
 const char *repo_path(struct repo *repo, enum fs_side side, const char *name);
