@@ -58,6 +58,19 @@ test_live_build_hides_no_edit_of_a_transaction_that_has_read_the_product() {
     finish
 }
 
+test_live_build_hides_no_edit_of_a_transaction_across_a_remount() {
+    start_project
+    local work
+    make -s -C mnt
+    work=$(vofs -C mnt txn begin work)
+    (cd "$work" && grep -r old . >/dev/null && sed -i 's/.*/edited/' source)
+    make -s -B -C mnt
+    remount
+    vofs -C mnt txn commit work
+    equal "$(built mnt)" 'edited old'
+    finish
+}
+
 test_build_in_a_transaction_hides_no_live_edit_when_both_have_read_the_product() {
     start_project
     local work

@@ -3,9 +3,9 @@
 #include "fs/fs.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
+#include "fs/posix/orphans.h"
 #include "fs/times/opens.h"
 #include "fs/times/renewal.h"
-#include "fs/posix/orphans.h"
 #include "fs/types.h"
 
 #include <errno.h>
@@ -32,7 +32,9 @@ static int make_root(struct fs *fs, struct fs_owner owner)
 int fs_open(struct store *store, const char *container, struct fs_owner owner, struct fs **fs)
 {
     struct fs *self = calloc(1, sizeof *self);
-    if (!self || !(self->renewals = renewals_new()) || !(self->recent_opens = recent_opens_new())) {
+    if (!self || !(self->renewals = renewals_new()) ||
+        !(self->recent_opens =
+              recent_opens_new(store_env(store)->wall_ns(store_env(store)->context)))) {
         fs_close(self);
         return -ENOMEM;
     }

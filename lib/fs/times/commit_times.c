@@ -157,7 +157,7 @@ static int collect_edited(void *context, const struct store_key *key)
  * The other side is the live tree, or a transaction that was committed there. All this must be so:
  *
  * - The transaction read the file before writing it, as an editor does and a compiler does not.
- * - The other side has opened it.
+ * - The other side has opened it, or a remount has hidden whether it has.
  * - In the base, it was no newer than what may have been built from it.
  * - It is text. cargo reads its binary record of a build before it rewrites it. */
 static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino, uint64_t ino)
@@ -166,8 +166,9 @@ static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino, 
     const struct view_info *info = store_view_info(transaction);
     struct inode base;
     return was_opened_unchanged(transaction, base_ino) &&
-           was_opened_elsewhere(plan->own->fs, (struct fs_ref){info->id, base_ino},
-                                plan->has_earlier_edit ? 0 : info->created_ns) &&
+           (!opens_are_known_since(plan->own->fs, info->created_ns) ||
+            was_opened_elsewhere(plan->own->fs, (struct fs_ref){info->id, base_ino},
+                                 plan->has_earlier_edit ? 0 : info->created_ns)) &&
            inode_load(plan->base, base_ino, &base) == 0 &&
            ns_of(base.attr.modified) <= plan->source_limit_ns && is_text(plan->own, ino);
 }

@@ -21,15 +21,24 @@ struct recent_opens {
         _Atomic int64_t ns;
         _Atomic int64_t other_ns; /* the last open in any view but that one */
     } slots[OPEN_SLOTS];
+    int64_t started_ns;
 };
 
 /* A transaction records an open in its read set, under a kind_key(). Chunks and aliases are never
  * listed, so their kinds are free for this. The two values are part of the format. */
 static const uint8_t opened = MEMBER_CHUNK, opened_unchanged = MEMBER_ALIAS;
 
-struct recent_opens *recent_opens_new(void)
+struct recent_opens *recent_opens_new(int64_t now_ns)
 {
-    return calloc(1, sizeof(struct recent_opens));
+    struct recent_opens *opens = calloc(1, sizeof *opens);
+    if (opens)
+        opens->started_ns = now_ns;
+    return opens;
+}
+
+bool opens_are_known_since(const struct fs *fs, int64_t since_ns)
+{
+    return fs->recent_opens->started_ns <= since_ns;
 }
 
 static void record_recent(struct fs *fs, struct fs_ref file)

@@ -10,7 +10,10 @@
 #include "fs/types.h"
 
 /* Allocates an empty table for `fs->recent_opens`, or returns NULL. Release it with free(). */
-struct recent_opens *recent_opens_new(void);
+struct recent_opens *recent_opens_new(int64_t now_ns);
+/* Whether the table has been kept since that time, so that was_opened_elsewhere() misses nothing.
+ */
+bool opens_are_known_since(const struct fs *fs, int64_t since_ns);
 /* Whether the live tree or a transaction other than `file.view` may have opened the file after
  * `since_ns`. Files share the table's slots, so the answer can be true for one that was not. */
 bool was_opened_elsewhere(const struct fs *fs, struct fs_ref file, int64_t since_ns);
