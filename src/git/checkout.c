@@ -248,13 +248,14 @@ static void contest(struct repo *repo, struct checkout *checkout, const char *ob
     checkout_give_to(repo, checkout, winner == SIDE_BASE ? SIDE_LIVE : winner);
 }
 
-/* Takes the index of the one side that has changed it. The transaction's would hide an edit that the
- * live tree has made within the second in which the file was last written. Merging by entry keeps
- * the live tree's stat data, which shows it. */
+/* Takes the index of the one side that has changed it. The transaction's would hide an edit that
+ * the live tree has made within the second in which the file was last written. Merging by entry
+ * keeps the live tree's stat data, which shows it. */
 static void keep_changed_index(struct repo *repo, const struct checkout *checkout)
 {
     git_index *indexes[VERSIONS] = {0};
-    bool is_ours = checkout->has_moved[SIDE_TRANSACTION] && repo_has_changed(repo, SIDE_TRANSACTION, checkout->index);
+    bool is_ours = checkout->has_moved[SIDE_TRANSACTION] &&
+                   repo_has_changed(repo, SIDE_TRANSACTION, checkout->index);
     keep_index(repo, checkout, is_ours ? SIDE_TRANSACTION : SIDE_LIVE);
     if (is_ours && work_tree_has_racy_edit(repo) && !indexes_open(repo, checkout->index, indexes))
         indexes_merge(repo, &(struct merge_site){.name = checkout->index}, indexes, NULL);

@@ -287,6 +287,28 @@ static const char *removed_above(struct repo *repo, const struct merge_site *sit
     return NULL;
 }
 
+/* Gives one side all below a directory, and takes back what the other has moved out of it. */
+static void give_directory_to(struct repo *repo, const struct merge_site *site,
+                              struct buffer *entries, const char *directory, enum fs_side winner)
+{
+    struct entry *all = entries->data;
+    enum fs_side loser = opposite(winner);
+    for (size_t i = entries_search(entries, repo_format(repo, "%s/", directory));
+         i < entries->length / sizeof *all && git_path_below(directory, all[i].path); i++) {
+        if (all[i].is_preferred)
+            continue;
+        give_to(&all[i], winner);
+        const struct difference *item =
+            repo_difference_at(repo, loser, site_path(repo, site, SIDE_BASE, all[i].path));
+        const char *path = item && item->new_path && all[i].result.mode
+                               ? git_path_below(site->work[loser], item->new_path)
+                               : NULL;
+        struct entry *moved = path ? entries_find(entries, path) : NULL;
+        if (moved)
+            give_to(moved, winner);
+    }
+}
+
 /* git does not know directories, but the merge of the work trees does. With --merge, a file that
  * one side has added stays although the other has removed its directory, as in git. In any other
  * conflict over that directory, a preference decides on all of it. */
@@ -308,11 +330,7 @@ static void settle_removed_directory(struct repo *repo, const struct merge_site 
     if (winner == SIDE_BASE ||
         (repo->plan->merges && (!base->mode || !entry->result.mode || winner == remover)))
         return;
-    struct entry *all = entries->data;
-    for (size_t i = entries_search(entries, repo_format(repo, "%s/", directory));
-         i < entries->length / sizeof *all && git_path_below(directory, all[i].path); i++)
-        if (!all[i].is_preferred)
-            give_to(&all[i], winner);
+    give_directory_to(repo, site, entries, directory, winner);
 }
 
 void entries_resolve(struct repo *repo, const struct merge_site *site, struct buffer *entries)

@@ -37,7 +37,7 @@ static void list_entries(struct repo *repo, git_index *indexes[VERSIONS], struct
                    GIT_INDEX_ENTRY_STAGE(items[side]) != 0)
                 next[side]++;
             paths[side] = items[side] ? items[side]->path : NULL;
-if (paths[side] && (!path || strcmp(paths[side], path) < 0))
+            if (paths[side] && (!path || strcmp(paths[side], path) < 0))
                 path = paths[side];
         }
         if (!path)

@@ -95,11 +95,12 @@ void git_settle(struct plan *plan, const char *repository, const struct differen
     repo_open(&repo, plan, repository, changes);
     /* If the live tree has no repository here, there is nothing of git's to merge. */
     if (S_ISREG(repo_stat(&repo, SIDE_LIVE, "HEAD").st_mode) && refs_open(&repo)) {
- /* New files are as open as the old, so that a repository that a group shares stays writable. */
- mode_t old_mask = umask(~repo_stat(&repo, SIDE_LIVE, ".").st_mode & (S_IRWXG | S_IRWXO));
- settle(&repo);
- umask(old_mask);
-}
+        /* New files are as open as the old, so that a repository that a group shares stays
+         * writable. */
+        mode_t old_mask = umask(~repo_stat(&repo, SIDE_LIVE, ".").st_mode & (S_IRWXG | S_IRWXO));
+        settle(&repo);
+        umask(old_mask);
+    }
     refs_close(&repo);
     objects_close(&repo);
     repo_close(&repo);
