@@ -318,17 +318,19 @@ static void settle_removed_directory(struct repo *repo, const struct merge_site 
 {
     const struct entry_version *base = &entry->versions[SIDE_BASE],
                                *kept = &entry->versions[opposite(remover)];
-    if (entry->versions[remover].mode || !kept->mode || same_version(base, kept))
+    bool is_added = same_text(kept->path, entry->path) && !same_text(base->path, entry->path);
+    if (same_text(entry->versions[remover].path, entry->path) || !kept->mode ||
+        (!is_added && same_version(base, kept)))
         return;
     const char *directory = removed_above(repo, site, remover, entry->path);
     if (!directory)
         return;
     const char *path = site_path(repo, site, SIDE_BASE, directory);
     enum fs_side winner = plan_preference(repo->plan, path);
-    if (repo->plan->merges && !base->mode)
+    if (repo->plan->merges && is_added)
         plan_add(repo->plan, VERB_UNITE, remover, path);
     if (winner == SIDE_BASE ||
-        (repo->plan->merges && (!base->mode || !entry->result.mode || winner == remover)))
+        (repo->plan->merges && (is_added || !entry->result.mode || winner == remover)))
         return;
     give_directory_to(repo, site, entries, directory, winner);
 }
