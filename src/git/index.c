@@ -148,6 +148,10 @@ static void write_results(struct repo *repo, const char *name, git_index *index,
     const git_index_entry *added = additions.data;
     for (size_t i = 0; i < additions.length / sizeof *added; i++)
         objects_check(repo, git.index_add(index, &added[i]));
+    /* libgit2 needs the lock. Breaking it also keeps the git that holds it from writing an old
+     * index. */
+    if (repo->plan->ignores_locks)
+        repo_remove(repo, repo_format(repo, "%s.lock", name));
     if (repo_make_parents(repo, name))
         objects_check(repo, git.index_write(index));
     buffer_free(&additions);

@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "base/file.h"
+#include "src/git/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -151,11 +152,11 @@ int versions_have_same_labels(struct plan *plan, const struct version *a, const 
 
 int version_read(struct plan *plan, const struct version *version, struct buffer *bytes)
 {
-    int fd = version->status.st_size > CONTENT_BYTES_MAX ? -E2BIG
-                                                         : open_at(plan, version->place, O_RDONLY);
+    int fd =
+        version->status.st_size > TEXT_BYTES_MAX ? -E2BIG : open_at(plan, version->place, O_RDONLY);
     if (fd < 0)
         return fd;
-    int result = file_read_all(fd, CONTENT_BYTES_MAX, bytes);
+    int result = file_read_all(fd, TEXT_BYTES_MAX, bytes);
     close(fd);
     return result;
 }

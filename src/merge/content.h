@@ -4,12 +4,6 @@
 
 #include "src/plan/plan.h"
 
-enum {
-    /* The largest file whose content is merged, or compared for likeness. libgit2 needs several
-     * times that in memory. */
-    CONTENT_BYTES_MAX = 32 << 20
-};
-
 /* A file as one view has it. */
 struct version {
     struct fs_place place;
@@ -23,7 +17,7 @@ struct version version_at(struct plan *plan, struct fs_place place);
 int versions_have_same_content(struct plan *plan, const struct version *a, const struct version *b);
 /* Returns 1 if the two have the same owner, group and xattrs, 0 if not, or a negative errno. */
 int versions_have_same_labels(struct plan *plan, const struct version *a, const struct version *b);
-/* Appends the bytes of a regular file. Returns 0, -E2BIG past CONTENT_BYTES_MAX, or another
+/* Appends the bytes of a regular file. Returns 0, -E2BIG past TEXT_BYTES_MAX, or another
  * error. */
 int version_read(struct plan *plan, const struct version *version, struct buffer *bytes);
 /* Overwrites a regular file in the scratch view, unless `bytes` is NULL, and sets its mode. Returns

@@ -76,7 +76,7 @@ enum exit_status explain_merge(const struct merge_request *request,
                                const struct merge_outcome *outcome, int result, json_t *conflicts)
 {
     const char *name = request->name;
-    if (result == 0 || result == -EBUSY)
+    if (result != -ETXTBSY && result != -ERESTART)
         print_notes(&outcome->notes);
     if (result == -EBUSY)
         return explain_conflicts(request, &outcome->findings, conflicts);

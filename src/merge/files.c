@@ -233,7 +233,7 @@ static void add_failure(struct merger *merger, struct file *file,
         error_format(&file->reason, "not text");
     else if (result == -E2BIG)
         error_format(&file->reason, "larger than %d MiB, which is the limit for merging",
-                     CONTENT_BYTES_MAX >> 20);
+                     TEXT_BYTES_MAX >> 20);
     else if (result == -EACCES || result == -EPERM || result == -EIO || result == -ENAMETOOLONG ||
              result == -ENOENT)
         error_format(&file->reason, "cannot be merged: %s", strerror(-result));

@@ -32,7 +32,7 @@ static void list_files(struct renames *renames)
                                                     : SIDE_LIVE;
             struct version file = version_at(plan, (struct fs_place){side, item->path});
             if (S_ISREG(file.status.st_mode) && file.status.st_size > 0 &&
-                file.status.st_size <= CONTENT_BYTES_MAX)
+                file.status.st_size <= TEXT_BYTES_MAX)
                 plan_check(plan, buffer_append(side == SIDE_BASE ? &renames->deleted[i]
                                                                  : &renames->added[i],
                                                &file, sizeof file));

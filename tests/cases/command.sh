@@ -222,5 +222,6 @@ test_examples_run() {
     fails 0 '^\+colour = red' "$SOURCE/examples/dry-run-install.sh"
     fails 0 '^app-1.js' "$SOURCE/examples/atomic-deploy.sh"
     fails 0 '^42$' "$SOURCE/examples/parallel-attempts.sh"
+    equal "$("$SOURCE/examples/parallel-agents.sh" | grep -cE '= (blue|large|square)$|\*.* Make it')" 6
     equal "$(ls -A)" ""
 }

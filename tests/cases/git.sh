@@ -540,6 +540,18 @@ test_locks_are_waited_for_and_not_carried_over() {
     finish_repository
 }
 
+test_a_lock_that_stays_refuses_the_merge_unless_it_is_forced() {
+    start_repository
+    agent a "$(edit f 3 one)"
+    mine f 33 two
+    touch .git/index.lock
+    fails 3 '.git/index.lock: shows that git is at work' vofs txn commit a --merge
+    vofs txn commit a --merge --force
+    has_commits HEAD one two
+    is_clean
+    finish_repository
+}
+
 test_an_update_leaves_the_merge_in_the_transaction() {
     start_repository
     agent a "$(edit f 3 one)"
