@@ -9,6 +9,7 @@
 #include "src/git/pruning.h"
 #include "src/git/reflog.h"
 #include "src/git/reftable.h"
+#include "src/git/settings.h"
 
 static bool is_newer(struct timespec a, struct timespec b)
 {
@@ -72,6 +73,7 @@ static void settle(struct repo *repo)
     repo_step(repo, VERB_UNITE, SIDE_TRANSACTION, "worktrees");
     settle_note(repo, "info/refs");
     settle_locks(repo);
+    settings_settle(repo);
     bool are_settled = reftable_settle(repo, &checkouts);
     for (size_t i = 0; i < count && !are_settled; i++)
         checkout_settle(repo, &all[i]);
@@ -92,8 +94,13 @@ void git_settle(struct plan *plan, const char *repository, const struct differen
     struct repo repo;
     repo_open(&repo, plan, repository, changes);
     /* If the live tree has no repository here, there is nothing of git's to merge. */
-    if (S_ISREG(repo_stat(&repo, SIDE_LIVE, "HEAD").st_mode) && refs_open(&repo))
+    if (S_ISREG(repo_stat(&repo, SIDE_LIVE, "HEAD").st_mode) && refs_open(&repo)) {
+        /* New files are as open as the old, so that a repository that a group shares stays
+         * writable. */
+        mode_t old_mask = umask(~repo_stat(&repo, SIDE_LIVE, ".").st_mode & (S_IRWXG | S_IRWXO));
         settle(&repo);
+        umask(old_mask);
+    }
     refs_close(&repo);
     objects_close(&repo);
     repo_close(&repo);
