@@ -21,6 +21,24 @@ mutant() {
     note "$verdict"
 }
 
+merge_mutant() {
+    local verdict
+    variant "$@"
+    if ./variant merging 3000 2>log; then
+        die "the simulator does not notice"
+    fi
+    verdict=$(grep '^seed ' log)
+    note "$verdict"
+}
+
+test_without_breaking_cycles_of_directories() {
+    merge_mutant lib/fs/merge/shape.c 's/ \|\| break_cycles\(merge\)//'
+}
+
+test_without_keeping_open_files_through_an_update() {
+    merge_mutant lib/fs/merge/merge.c '/^    load_open_files/d'
+}
+
 test_without_the_sync_before_an_erase() {
     mutant lib/log/groom/groom.c \
         's/SEGMENT_EMPTIED\);/SEGMENT_RELEASING); void segment_save_state(struct log *, const struct segment *); segment_save_state(log, victim);/'

@@ -15,6 +15,19 @@ test_power_cuts_in_long_runs() {
     scenario long-run 3000
 }
 
+# The floors show that the random operations do reach each kind of merge.
+test_merges_of_every_kind_with_power_cuts() {
+    local summary floor count
+    summary=$(simulate merging 600)
+    note "${summary//$'\n'/; }"
+    for floor in '200 updates' '70 begun in the past' '10 directories united' \
+        '10 files relinked by both' '500 names settled' '80 directories settled' \
+        '40 open files kept'; do
+        count=$(grep -oE "[0-9]+ ${floor#* }" <<<"$summary")
+        ((${count%% *} >= ${floor%% *})) || die "only $count"
+    done
+}
+
 test_power_cuts_in_mkfs() {
     scenario mkfs 1000
 }

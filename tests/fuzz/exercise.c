@@ -146,6 +146,29 @@ static void visit(struct tour *tour, uint64_t ino)
     buffer_free(&names);
 }
 
+/* Updates the transaction by a plan that has each kind of step. */
+static void update_by_plan(struct fs *fs, struct view_id transaction, struct fs_changes *changes)
+{
+    static const struct fs_step steps[] = {
+        {.verb = VERB_UNITE, .at = {SIDE_BASE, "."}},
+        {.verb = VERB_PREFER, .at = {SIDE_TRANSACTION, "d"}},
+        {.verb = VERB_KEEP, .at = {SIDE_LIVE, "moved"}},
+        {.verb = VERB_GUARD, .at = {SIDE_LIVE, "d/f"}},
+        {VERB_TAKE, {SIDE_LIVE, "h"}, {SIDE_SCRATCH, "moved"}},
+    };
+    struct fs_plan plan;
+    struct fs_merge request = {
+        .transaction = transaction, .updates = true, .prefer = PREFER_LIVE, .plan = &plan};
+    if (fs_begin_plan(fs, transaction, &plan) < 0)
+        return;
+    for (size_t i = 0; i < COUNT_OF(steps); i++)
+        (void)fs_step_append(&plan.steps, &steps[i]);
+    if (fs_preview_merge(fs, &request, NULL) == 0)
+        (void)fs_merge(fs, &request, changes);
+    (void)fs_drop(fs, plan.scratch);
+    buffer_free(&plan.steps);
+}
+
 static void tour_views(struct store *store, bool writes)
 {
     struct tour tour = {.writes = writes};
@@ -160,6 +183,8 @@ static void tour_views(struct store *store, bool writes)
         (void)fs_view_bytes(tour.fs, view.id);
         if (view.kind == VIEW_TRANSACTION)
             (void)fs_conflicts(tour.fs, &(struct fs_merge){.transaction = view.id}, &changes.names);
+        if (writes && view.kind == VIEW_TRANSACTION)
+            update_by_plan(tour.fs, view.id, &changes);
         if (writes && view.kind != VIEW_LIVE &&
             (view.kind == VIEW_TRANSACTION ? fs_commit(tour.fs, view.id, PREFER_LIVE, &changes)
                                            : fs_rollback(tour.fs, view.id, true, &changes)))

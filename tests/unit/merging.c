@@ -110,6 +110,23 @@ START_TEST(plan_goes_by_path_though_the_live_tree_is_unchanged)
     ck_assert_str_eq(problems(false), "");
 }
 
+START_TEST(renewal_after_an_update_takes_no_new_link_for_an_edit)
+{
+    struct buffer renewed = {0};
+    struct view_id work = begin("work");
+    put(LIVE_VIEW, "a/f", "since the begin");
+    ck_ok(fs_merge(rig.fs, &(struct fs_merge){.transaction = work, .updates = true}, NULL));
+    struct fs_ref file = at(work, "a/f");
+    fs_record_open(rig.fs, file);
+    put(work, "product", "ours");
+    ck_ok(fs_link(rig.fs, at(work, "b"), "ours", file.ino, &(struct fs_attr){0}));
+    ck_ok(fs_link(rig.fs, at(LIVE_VIEW, "b"), "theirs", file.ino, &(struct fs_attr){0}));
+    ck_ok(fs_renew_for_commit(rig.fs, work, &renewed));
+    buffer_free(&renewed);
+    ck_ok(commit(work));
+    ck_assert_str_eq(get(LIVE_VIEW, "b/ours"), "since the begin");
+}
+
 /* --- Orphans --- */
 
 START_TEST(file_that_an_update_brought_back_outlives_the_live_trees_orphan)
@@ -255,6 +272,7 @@ void add_merging_tests(TCase *tests)
     tcase_add_test(tests, united_directory_keeps_only_what_is_new_or_preferred);
     tcase_add_test(tests, preference_frees_the_name_of_a_directory_that_must_stay);
     tcase_add_test(tests, plan_goes_by_path_though_the_live_tree_is_unchanged);
+    tcase_add_test(tests, renewal_after_an_update_takes_no_new_link_for_an_edit);
     tcase_add_test(tests, file_that_an_update_brought_back_outlives_the_live_trees_orphan);
     tcase_add_test(tests, directory_that_comes_back_has_none_of_the_losers_xattrs);
     tcase_add_loop_test(tests, failed_read_fails_a_merge_whole_or_does_not_matter, 0, 2);

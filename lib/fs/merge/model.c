@@ -238,18 +238,28 @@ static uint32_t load_names(struct merge *merge, struct node *node, enum fs_side 
     return (node->is_directory ? 1 : inode.attr.links) - loader.count;
 }
 
-/* A hidden name fails the merge, which would otherwise miscount the links. The exception is a file
- * that a repair has given another name in the live tree, and that is not edited there. */
+/* Takes a file whose name damage has hidden in the base, and returns whether it can be merged. It
+ * can if a repair has given it another name in the live tree. No conflict can be reported at the
+ * hidden name, so two edits need a side that is preferred everywhere. */
+static bool accept_repaired(const struct merge *merge, struct node *file)
+{
+    enum fs_prefer prefer = merge->request->prefer;
+    file->is_disputed = file->is_edited[SIDE_TRANSACTION] && file->is_edited[SIDE_LIVE];
+    if (file->is_disputed && prefer != PREFER_NEITHER)
+        file->winner = prefer == PREFER_LIVE ? SIDE_LIVE : SIDE_TRANSACTION;
+    return !file->is_directory && file->inos[SIDE_LIVE] != 0 &&
+           (!file->is_disputed || file->winner != NO_SIDE);
+}
+
+/* Any other hidden name fails the merge, which would otherwise miscount the links. */
 void node_load_slots(struct merge *merge, struct node *node)
 {
     uint32_t hidden[TREES] = {0};
     for (int side = 0; side < TREES && !node->has_slots && node->ino != FS_ROOT; side++)
         hidden[side] = load_names(merge, node, (enum fs_side)side);
     node->has_slots = true;
-    bool may_be_repaired =
-        !node->is_directory && node->inos[SIDE_LIVE] != 0 && !node->is_edited[SIDE_LIVE];
     if (hidden[SIDE_LIVE] != 0 || hidden[SIDE_TRANSACTION] != hidden[SIDE_BASE] ||
-        (hidden[SIDE_BASE] != 0 && !may_be_repaired))
+        (hidden[SIDE_BASE] != 0 && !accept_repaired(merge, node)))
         merge_check(merge, -EBADMSG);
 }
 

@@ -43,12 +43,12 @@ static bool revive(struct merge *merge, struct node *directory)
     return false;
 }
 
-/* The directory that holds this one in the result, or NULL. */
+/* The directory that holds this one in the result. It may be NULL for the root. */
 static struct node *parent_of(struct merge *merge, struct node *directory)
 {
     struct slot *name;
-    if (node_is_placed(directory) && directory->ino != FS_ROOT)
-        return node_get(merge, directory->parent);
+    if (node_is_placed(directory))
+        return directory->parent > FS_ROOT ? node_get(merge, directory->parent) : NULL;
     node_count_names(merge, directory, &name);
     return name ? name->directory : NULL;
 }

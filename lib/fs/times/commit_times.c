@@ -59,17 +59,21 @@ static bool was_modified_since_begin(const struct mtime_plan *plan, const struct
            ns_of(inode->attr.modified) <= ns_of(plan->own->now);
 }
 
+/* After an update, the base too has files that were modified since the begin. */
+static bool has_mtime_of_base(const struct mtime_plan *plan, const struct inode *inode)
+{
+    struct inode base;
+    return inode_load(plan->base, inode->attr.ino, &base) == 0 &&
+           same_time(base.attr.modified, inode->attr.modified);
+}
+
 static int collect_written(void *context, const struct store_key *key)
 {
     struct mtime_plan *plan = context;
     struct inode inode;
-    struct inode base;
     if (key->name_length > 0 ||
-        !was_modified_since_begin(plan, plan->own->view, key->owner, &inode))
-        return 0;
-    /* After an update, the base has such files too. */
-    if (inode_load(plan->base, key->owner, &base) == 0 &&
-        same_time(base.attr.modified, inode.attr.modified))
+        !was_modified_since_begin(plan, plan->own->view, key->owner, &inode) ||
+        has_mtime_of_base(plan, &inode))
         return 0;
     plan->has_written_a_file |= !S_ISDIR(inode.attr.mode);
     return mtimes_add(&plan->written, &inode.attr);
@@ -148,6 +152,8 @@ static int collect_edited(void *context, const struct store_key *key)
             return 0;
         plan->has_earlier_edit = true;
     }
+    if (was == is && has_mtime_of_base(plan, &inode))
+        return 0;
     if (S_ISREG(inode.attr.mode) && plan->source_limit_ns < INT64_MAX)
         allow_sources_of(plan, was, is);
     return mtimes_add(&plan->edited, &inode.attr);
