@@ -105,6 +105,7 @@ static void adopt_ctime(struct attempt *attempt, struct model_file *file)
     const struct model_file *ours = model_file(&attempt->model.trees[MODEL_OURS], file->ino);
     const struct model_file *theirs = model_file(&attempt->model.trees[MODEL_THEIRS], file->ino);
     struct fs_attr attr;
+    file->changed_ns = was ? was->changed_ns : trial->now_ns; /* in case damage hides it */
     if (!has_read(attempt,
                   fs_getattr(trial->fs, (struct fs_ref){attempt->target, file->ino}, &attr)))
         return;

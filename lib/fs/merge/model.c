@@ -325,9 +325,9 @@ const char *node_path(struct merge *merge, struct node *directory, enum fs_side 
     struct buffer chain = {0};
     struct cycle_detector cycle = {0};
     struct node *at = directory;
-    while (at && !at->paths[side] && !cycle_detected(&cycle, at->ino) &&
-           list_add(merge, &chain, at))
-        at = at->location[side] ? at->location[side]->directory : NULL;
+    while (!at->paths[side] && !cycle_detected(&cycle, at->ino) && list_add(merge, &chain, at) &&
+           at->location[side])
+        at = at->location[side]->directory;
     for (size_t i = chain.length / sizeof(void *); i-- > 0 && (at = list_at(merge, &chain, i));)
         if (!at->paths[side])
             find_path(merge, at, side);

@@ -40,13 +40,13 @@ struct node {
     /* Its number in each view, or 0 if it has no name there. Only those of a directory can
      * differ. */
     uint64_t inos[SIDES];
-    bool is_directory;
-    enum fs_side winner; /* the side that its conflict was settled for */
     struct buffer slots; /* each slot that leads to it in a view, or was settled to do so */
-    bool has_slots;
     /* Its name in each view, or NULL; set with `slots`. Of a file's names, it is one that the view
      * has added, if there is any. */
     struct slot *location[TREES];
+    enum fs_side winner; /* the side that its conflict was settled for */
+    bool is_directory;
+    bool has_slots;
     /* settle.c has queued the names that this side changed: all, or those that the base has. */
     bool has_queued_names[TREES], has_queued_origin[TREES];
 
@@ -56,16 +56,16 @@ struct node {
     bool is_disputed;       /* the changes of the two sides conflict */
 
     /* For a directory. */
-    struct buffer children; /* the slots in it that are loaded */
+    bool is_visited;              /* by the search for cycles */
+    bool is_moved_by_transaction; /* set with `parent` */
     bool has_all_children;
+    struct buffer children; /* the slots in it that are loaded */
     /* If all views have it and at most one side has moved it, where its inode must point; otherwise
      * `parent` is 0. Its slots are then loaded only on demand, which spares reads and copes with
      * damaged names. */
     uint64_t parent, name_hash;
-    bool is_moved_by_transaction; /* set with `parent` */
-    size_t kept_by;               /* the number of the last VERB_KEEP that covered it, or 0 */
-    bool is_visited;              /* by the search for cycles */
-    char *paths[TREES];           /* a cache for node_path() */
+    size_t kept_by;     /* the number of the last VERB_KEEP that covered it, or 0 */
+    char *paths[TREES]; /* a cache for node_path() */
 };
 
 struct slot {
