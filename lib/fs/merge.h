@@ -15,6 +15,16 @@ struct fs_changes {
     struct buffer names;   /* the names that change; read with fs_changes_next_name() */
     struct buffer orphans; /* uint64_t: the inodes that may have become orphans */
     struct buffer sizes;   /* struct fs_file_size, sorted: the inodes that a merge writes itself */
+
+    /* Only a merge fills the rest, and sorts each list. */
+    struct buffer kept;       /* uint64_t: listed files that keep their content and names */
+    struct buffer overridden; /* uint64_t: the files whose edits in this view lose to the other's */
+    struct buffer renumbered; /* struct fs_renumbering; their names are listed under `ino` */
+};
+/* A directory of a transaction that an update has joined with one of the live tree. */
+struct fs_renumbering {
+    uint64_t ino;
+    uint64_t former; /* the number that it had in the transaction */
 };
 struct fs_file_size {
     uint64_t ino;

@@ -46,12 +46,16 @@ uint64_t fs_name_hash(uint64_t directory, const char *name)
 
 void fs_changes_clear(struct fs_changes *changes)
 {
-    changes->inos.length = changes->names.length = changes->orphans.length = changes->sizes.length =
-        0;
+    changes->inos.length = changes->names.length = changes->orphans.length = 0;
+    changes->sizes.length = changes->kept.length = changes->overridden.length = 0;
+    changes->renumbered.length = 0;
 }
 
 void fs_changes_free(struct fs_changes *changes)
 {
+    buffer_free(&changes->kept);
+    buffer_free(&changes->overridden);
+    buffer_free(&changes->renumbered);
     buffer_free(&changes->orphans);
     buffer_free(&changes->sizes);
     buffer_free(&changes->inos);

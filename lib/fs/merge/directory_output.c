@@ -120,6 +120,7 @@ static void write_kept(struct merge *merge, const struct node *directory, const 
 void output_directory(struct merge *merge, struct node *directory)
 {
     struct slot *name;
+    output_list_renumbering(merge, directory);
     if (node_count_names(merge, directory, &name) > 0 || directory->ino == FS_ROOT)
         write_kept(merge, directory, name);
     else

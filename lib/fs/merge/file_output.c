@@ -169,6 +169,7 @@ void output_file(struct merge *merge, struct node *file)
     for (size_t i = 0; (slot = list_at(merge, &file->slots, i)); i++)
         if (slot->result.ino == file->ino && !are_alike(file, version_at(file, slot), source))
             split_off(merge, file, version_at(file, slot));
+    output_list_outcome(merge, file, source);
     if (source == NO_SIDE)
         write_orphan(merge, file);
     else

@@ -72,6 +72,9 @@ static void write_result(struct merge *merge)
     if (merge->changes && merge->error == 0) {
         (void)store_scan_changes(other, merge->views[SIDE_BASE], output_list_change, merge);
         buffer_sort(&merge->changes->sizes, sizeof(struct fs_file_size));
+        buffer_sort(&merge->changes->kept, sizeof(uint64_t));
+        buffer_sort(&merge->changes->overridden, sizeof(uint64_t));
+        buffer_sort(&merge->changes->renumbered, sizeof(struct fs_renumbering));
     }
 }
 

@@ -18,26 +18,65 @@ bool overlay_has(const struct merge *merge, const struct store_key *key)
     return store_blocks(merge->views[overlay_side(merge, key)], key) != 0;
 }
 
+static enum fs_side receiving_side(const struct merge *merge)
+{
+    return merge->request->updates ? SIDE_TRANSACTION : SIDE_LIVE;
+}
+
+/* Whether the view that gets the result knows a directory of the result by another number. */
+static bool is_renumbered(struct merge *merge, struct node *node)
+{
+    return node && merge->request->updates && node->inos[SIDE_TRANSACTION] != 0 &&
+           node->inos[SIDE_TRANSACTION] != node->ino && node_count_names(merge, node, NULL) > 0;
+}
+
 /* Whether the key is that of a name which leads to the same inode as before in the view that gets
  * the result. Listing it would have the kernel drop a directory that programs may be working in. */
-static bool is_unchanged_name(const struct merge *merge, const struct store_key *key)
+static bool is_unchanged_name(struct merge *merge, const struct store_key *key)
 {
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
-    enum fs_side side = merge->request->updates ? SIDE_TRANSACTION : SIDE_LIVE;
+    enum fs_side side = receiving_side(merge);
     struct node *directory = key_is(key, MEMBER_DIRENT) ? node_find(merge, key->owner) : NULL;
     const struct slot *slot =
         directory && parse_dirent(key, &hash, name) ? slot_find(merge, directory, name) : NULL;
-    return slot && directory->ino == key->owner && directory->inos[side] == key->owner &&
-           slot->stored[side].ino == slot->result.ino;
+    return slot && directory->ino == key->owner &&
+           (directory->inos[side] == key->owner || is_renumbered(merge, directory)) &&
+           (merge->request->updates ? slot->inos[side] : slot->stored[side].ino) ==
+               slot->result.ino;
 }
 
 int output_list_change(void *context, const struct store_key *key)
 {
     struct merge *merge = context;
-    if (merge->changes && !is_unchanged_name(merge, key))
-        merge_check(merge, changes_add(merge->changes, key));
+    struct node *node = merge->changes ? node_find(merge, key->owner) : NULL;
+    struct store_key listed = *key;
+    if (is_renumbered(merge, node))
+        listed.owner = node->ino;
+    if (merge->changes && !is_unchanged_name(merge, &listed))
+        merge_check(merge, changes_add(merge->changes, &listed));
     return merge->error;
+}
+
+void output_list_renumbering(struct merge *merge, struct node *directory)
+{
+    struct fs_renumbering item = {directory->ino, directory->inos[SIDE_TRANSACTION]};
+    if (merge->changes && is_renumbered(merge, directory))
+        merge_check(merge, buffer_append(&merge->changes->renumbered, &item, sizeof item));
+}
+
+void output_list_outcome(struct merge *merge, const struct node *file, enum fs_side source)
+{
+    enum fs_side side = receiving_side(merge);
+    bool is_overridden = source != side && file->is_edited[side];
+    bool is_kept = !is_overridden && (source == side || !file->is_edited[source]);
+    const struct slot *slot;
+    for (size_t i = 0; (slot = list_at(merge, &file->slots, i)); i++)
+        is_kept &= (slot->inos[side] == file->ino) == (slot->result.ino == file->ino);
+    if (merge->changes && (is_kept || is_overridden))
+        merge_check(merge,
+                    buffer_append(is_kept ? &merge->changes->kept : &merge->changes->overridden,
+                                  &file->ino, sizeof file->ino));
 }
 
 void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan)

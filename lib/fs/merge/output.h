@@ -13,6 +13,11 @@ bool overlay_has(const struct merge *merge, const struct store_key *key);
 /* A store_visitor whose context is the merge. It lists the object as a change, if the merge has
  * such a list. */
 int output_list_change(void *context, const struct store_key *key);
+/* Lists the directory as renumbered, if it is. */
+void output_list_renumbering(struct merge *merge, struct node *directory);
+/* Lists the file as kept or as overridden, if it is either. `source` is the side whose version its
+ * inode ends with, or NO_SIDE if it has no name left. */
+void output_list_outcome(struct merge *merge, const struct node *file, enum fs_side source);
 /* Sets or clears an inode's orphan mark. */
 void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan);
 /* Writes the inode, whatever the overlay has, and sets its orphan mark by its count of links. */
