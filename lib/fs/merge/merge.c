@@ -47,13 +47,16 @@ static int load_if_shared(void *context, const struct store_key *key)
     return merge->error;
 }
 
-/* The files that are open in the transaction must outlast an update. */
+/* The files that are open in the transaction must outlast an update. The live tree frees a large
+ * file in steps, so one that it still has as an orphan may have lost content too. */
 static void load_open_files(struct merge *merge)
 {
     const struct buffer *list = merge->request->open_inos;
     for (size_t i = 0; list && i < list->length / sizeof(uint64_t); i++) {
         uint64_t ino = ((const uint64_t *)list->data)[i];
-        if (is_freed_in_live(merge, ino))
+        struct store_key key = inode_key(ino);
+        if (!store_is_same(merge->views[SIDE_BASE], merge->views[SIDE_LIVE], &key) &&
+            store_blocks(merge->views[SIDE_BASE], &key) != 0 && !side_links(merge, SIDE_LIVE, ino))
             (void)node_get(merge, ino);
     }
 }

@@ -3,6 +3,7 @@
 #include "fs/layout/key.h"
 #include "fs/layout/orphan.h"
 #include "fs/merge/changes.h"
+#include "fs/times/renewal.h"
 #include "fs/tree/compare.h"
 
 #include <errno.h>
@@ -46,6 +47,15 @@ static bool is_unchanged_name(struct merge *merge, const struct store_key *key)
                slot->result.ino;
 }
 
+/* Whether the key is that of an inode which an update changes only by a renewal of its times. */
+static bool is_only_renewed(const struct merge *merge, const struct store_key *key)
+{
+    const struct view *base = merge->views[SIDE_BASE];
+    const struct view *live = merge->views[SIDE_LIVE];
+    return merge->request->updates && key->name_length == 0 && !store_is_same(base, live, key) &&
+           is_untouched(merge->op->fs, base, live, key->owner);
+}
+
 int output_list_change(void *context, const struct store_key *key)
 {
     struct merge *merge = context;
@@ -55,6 +65,8 @@ int output_list_change(void *context, const struct store_key *key)
         listed.owner = node->ino;
     if (merge->changes && !is_unchanged_name(merge, &listed))
         merge_check(merge, changes_add(merge->changes, &listed));
+    if (merge->changes && !node && is_only_renewed(merge, key))
+        merge_check(merge, buffer_append(&merge->changes->kept, &key->owner, sizeof key->owner));
     return merge->error;
 }
 
