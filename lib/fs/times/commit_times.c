@@ -12,7 +12,10 @@
  *             A file in group 2 may really be a product that the live tree built from it.
  *
  * No order suits every case, because times do not tell a source from a product. Within each group,
- * the files keep their order. */
+ * the files keep their order.
+ *
+ * An update renews times in the same way. Afterwards the files of its group 2 are in the base, but
+ * the transaction may not have rebuilt from them yet. So they join group 1 from then on. */
 #include "base/arith.h"
 #include "base/set.h"
 #include "fs/core/op.h"
@@ -43,6 +46,8 @@ struct mtime_plan {
     struct buffer edited;
     struct buffer sources;
     struct set source_inos;
+    struct set
+        updated_inos; /* those of `written` that an update has brought in from the live tree */
     int64_t source_limit_ns; /* a file with a later mtime in the base is no source of `edited` */
     bool has_written_a_file;
     bool has_earlier_edit; /* see was_edited_earlier() */
@@ -150,7 +155,23 @@ static int collect_edited(void *context, const struct store_key *key)
     }
     if (S_ISREG(inode.attr.mode) && plan->source_limit_ns < INT64_MAX)
         allow_sources_of(plan, was, is);
+    record_live_edit(plan->own->view, is);
     return mtimes_add(&plan->edited, &inode.attr);
+}
+
+/* Takes a file from group 2 of an earlier update, unless a side has changed its mtime since. */
+static int collect_updated(void *context, uint64_t ino)
+{
+    struct mtime_plan *plan = context;
+    struct store_key key = inode_key(ino);
+    struct inode live;
+    struct inode own;
+    if (!store_is_same(plan->base, plan->live->view, &key) ||
+        !was_modified_since_begin(plan, plan->live->view, ino, &live) ||
+        inode_load(plan->own->view, ino, &own) < 0 || own.attr.links == 0 ||
+        !same_time(own.attr.modified, live.attr.modified))
+        return 0;
+    return set_add(&plan->updated_inos, ino) < 0 ? -ENOMEM : mtimes_add(&plan->written, &live.attr);
 }
 
 /* Whether a file that the transaction wrote looks like a source that the other side has built from.
@@ -199,12 +220,37 @@ static int separate_sources(struct mtime_plan *plan)
     return result;
 }
 
-static int list_refs(const struct buffer *list, struct view_id view, struct buffer *refs)
+static int list_refs(const struct mtime_plan *plan, const struct buffer *list, struct view_id view,
+                     struct buffer *refs)
 {
     const struct dated_file *all = list->data;
     int result = 0;
     for (size_t i = 0; i < list->length / sizeof *all && result == 0; i++)
-        result = buffer_append(refs, &(struct fs_ref){view, all[i].ino}, sizeof(struct fs_ref));
+        result = buffer_append(
+            refs,
+            &(struct fs_ref){set_has(&plan->updated_inos, all[i].ino) ? LIVE_VIEW : view,
+                             all[i].ino},
+            sizeof(struct fs_ref));
+    return result;
+}
+
+/* Applies the sorted group 1 in runs, since each file must be written in its own view. */
+static int apply_written(const struct mtime_plan *plan, struct op *own, struct op *live,
+                         int64_t newest_ns)
+{
+    struct dated_file *all = plan->written.data;
+    int result = 0;
+    for (size_t end = plan->written.length / sizeof *all, start; end > 0 && result == 0;
+         end = start) {
+        bool is_in_live = set_has(&plan->updated_inos, all[end - 1].ino);
+        for (start = end - 1;
+             start > 0 && set_has(&plan->updated_inos, all[start - 1].ino) == is_in_live;)
+            start--;
+        struct buffer run = {all + start, (end - start) * sizeof *all, 0};
+        result = mtimes_apply(is_in_live ? live : own, &run, newest_ns);
+        for (size_t i = start; i < end; i++)
+            newest_ns -= i > 0 && all[i].order != all[i - 1].order;
+    }
     return result;
 }
 
@@ -215,11 +261,13 @@ static int renew_both_sides(struct op *own, struct op *live, struct buffer *rene
         return 0;
     int result = store_scan_changes(own->view, plan.base, collect_written, &plan);
     if (result == 0 && plan.has_written_a_file)
+        result = visit_live_edits(own->view, collect_updated, &plan);
+    if (result == 0 && plan.has_written_a_file)
         result = store_scan_changes(live->view, plan.base, collect_edited, &plan);
     if (result == 0)
-        result = list_refs(&plan.written, store_view_info(own->view)->id, renewed);
+        result = list_refs(&plan, &plan.written, store_view_info(own->view)->id, renewed);
     if (result == 0)
-        result = list_refs(&plan.edited, LIVE_VIEW, renewed);
+        result = list_refs(&plan, &plan.edited, LIVE_VIEW, renewed);
     if (result == 0 && plan.edited.length > 0)
         result = separate_sources(&plan);
     int64_t written_ns = mtimes_plan(&plan.written, ns_of(own->now));
@@ -232,9 +280,10 @@ static int renew_both_sides(struct op *own, struct op *live, struct buffer *rene
     if (result == 0)
         result = mtimes_apply(live, &plan.edited, edited_ns);
     if (result == 0)
-        result = mtimes_apply(own, &plan.written, written_ns);
+        result = apply_written(&plan, own, live, written_ns);
     buffer_free(&plan.sources);
     set_free(&plan.source_inos);
+    set_free(&plan.updated_inos);
     buffer_free(&plan.written);
     buffer_free(&plan.edited);
     return result;

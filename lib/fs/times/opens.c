@@ -10,7 +10,8 @@
 #include <stdlib.h>
 
 enum {
-    OPEN_SLOTS = 1 << 16
+    OPEN_SLOTS = 1 << 16,
+    DIGIT_BITS = 4,
 };
 
 /* When each file was last opened for reading, by its number modulo the size. Files that share a
@@ -76,4 +77,47 @@ bool was_opened_unchanged(const struct view *transaction, uint64_t ino)
 {
     struct store_key key = kind_key(ino, &opened_unchanged);
     return store_has_read(transaction, &key);
+}
+
+/* A read set cannot be listed. An edit is therefore recorded under each prefix of its inode number,
+ * and the numbers are found again digit by digit. A prefix has a 1 before its first digit. */
+static const uint8_t edited = MEMBER_ORPHAN;
+
+_Static_assert(FS_INO_BITS % DIGIT_BITS == 0, "a number has whole digits");
+
+static bool has_prefix(const struct view *transaction, uint64_t prefix)
+{
+    struct store_key key = kind_key(prefix, &edited);
+    return store_has_read(transaction, &key);
+}
+
+void record_live_edit(const struct view *transaction, uint64_t ino)
+{
+    struct store_key key = kind_key(ino, &opened);
+    store_record_use(transaction, &key);
+    for (uint64_t prefix = UINT64_C(1) << FS_INO_BITS | ino; prefix != 0; prefix >>= DIGIT_BITS) {
+        key = kind_key(prefix, &edited);
+        store_record_use(transaction, &key);
+    }
+}
+
+int visit_live_edits(const struct view *transaction, int (*visit)(void *context, uint64_t ino),
+                     void *context)
+{
+    /* No prefix is 0, so a set that has it is one that claims every key after a crash. */
+    if (has_prefix(transaction, 0) || !has_prefix(transaction, 1))
+        return 0;
+    int result = 0;
+    for (uint64_t prefix = 1 << DIGIT_BITS; prefix > 2 && result == 0;) {
+        bool is_recorded = has_prefix(transaction, prefix);
+        if (is_recorded && prefix >> FS_INO_BITS == 0) {
+            prefix <<= DIGIT_BITS;
+            continue;
+        }
+        if (is_recorded)
+            result = visit(context, prefix ^ UINT64_C(1) << FS_INO_BITS);
+        for (prefix++; prefix % (1 << DIGIT_BITS) == 0;)
+            prefix >>= DIGIT_BITS;
+    }
+    return result;
 }

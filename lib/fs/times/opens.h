@@ -21,4 +21,12 @@ bool was_opened(const struct view *transaction, uint64_t ino);
  * caller holds the store's lock. */
 bool was_opened_unchanged(const struct view *transaction, uint64_t ino);
 
+/* Records that the live tree has edited a file which the transaction had opened, and that `ino` now
+ * has the edit. It counts as opened from then on. The caller holds the store's lock. */
+void record_live_edit(const struct view *transaction, uint64_t ino);
+/* Visits each file of record_live_edit(). Returns 0, or the result with which the visitor stopped.
+ * The caller holds the store's lock. */
+int visit_live_edits(const struct view *transaction, int (*visit)(void *context, uint64_t ino),
+                     void *context);
+
 #endif
