@@ -16,8 +16,7 @@
 bool is_control_name(const struct node *parent, const char *name)
 {
     return parent->kind != NODE_INODE ||
-           (parent->ref.ino == FS_ROOT && parent->ref.view.number == LIVE_VIEW.number &&
-            strcmp(name, FS_CONTROL_NAME) == 0);
+           (node_is_root(parent) && strcmp(name, FS_CONTROL_NAME) == 0);
 }
 
 static enum view_kind kind_listed_in(const struct node *directory)

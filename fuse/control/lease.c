@@ -1,6 +1,7 @@
 #include "fuse/control/lease.h"
 
 #include "fs/fs.h"
+#include "fuse/cache/eviction.h"
 #include "fuse/daemon.h"
 
 #include <errno.h>
@@ -77,8 +78,11 @@ void lease_set_plan(struct daemon *daemon, struct lease *lease, struct fs_plan p
     struct fs_plan ended = lease->plan;
     lease->plan = plan;
     pthread_mutex_unlock(&daemon->leases->mutex);
-    if (ended.scratch.number != 0)
+    struct view_info scratch;
+    if (ended.scratch.number != 0 && fs_describe_view(daemon->fs, ended.scratch, &scratch) == 0) {
         (void)fs_drop(daemon->fs, ended.scratch); /* on failure the next mount drops it */
+        evict_versions(daemon, (struct view_id[]){ended.scratch, scratch.base, ended.base});
+    }
     buffer_free(&ended.steps);
 }
 
