@@ -1,8 +1,8 @@
 /* Cache coherence: keeps the kernel's caches right when a view changes behind the kernel's back.
  *
  * The kernel caches names, attributes and pages without a time limit. A *switch* is a change that
- * does not come through the kernel: a commit, a rollback, a restore or a write of many extents. It
- * goes in three steps:
+ * does not come through the kernel: a commit, an update, a rollback, a restore or a write of many
+ * extents. It goes in three steps:
  *
  * 1. window.h opens a window: the kernel drops what will change, and cannot cache it again.
  * 2. The switch takes the gate exclusively, and changes the store.

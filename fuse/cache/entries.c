@@ -4,6 +4,7 @@
 #include "fs/fs.h"
 #include "fuse/cache/hold.h"
 #include "fuse/cache/late_replies.h"
+#include "fuse/cache/renumbering.h"
 #include "fuse/daemon.h"
 #include "fuse/kernel/reply.h"
 #include "fuse/nodes/fixed.h"
@@ -44,9 +45,9 @@ struct stat stat_of(struct daemon *daemon, struct view_id view, const struct fs_
 
 /* An NFS-style file handle holds a node's id and this generation. The id alone will not do, as it
  * soon passes to another file. */
-static uint32_t generation_of(struct fs_ref ref)
+static uint32_t generation_of(struct nodes *nodes, struct fs_ref ref)
 {
-    const uint64_t words[] = {ref.view.number, ref.ino};
+    const uint64_t words[] = {ref.view.number, nodes_first_ino(nodes, ref)};
     return crc32c(0, words, sizeof words);
 }
 
@@ -57,7 +58,7 @@ int entry_of(struct daemon *daemon, struct fs_ref directory, const char *name,
     struct fs_ref ref = {view, attr->ino};
     *entry =
         (struct fuse_entry_param){.ino = nodes_remember(daemon->nodes, ref, S_ISDIR(attr->mode)),
-                                  .generation = generation_of(ref),
+                                  .generation = generation_of(daemon->nodes, ref),
                                   .attr_timeout = window_attr_seconds(daemon, ref),
                                   .entry_timeout = window_name_seconds(daemon, directory, name)};
     entry->attr = stat_of(daemon, view, attr, &entry->attr_timeout);
@@ -101,9 +102,11 @@ static void reply_stand_in_for_top(fuse_req_t req)
 static void reply_current(fuse_req_t req, const struct node *node, bool may_cache)
 {
     struct daemon *daemon = daemon_of(req);
+    renumbering_block(daemon, node);
     double seconds = may_cache ? window_attr_seconds(daemon, node->ref) : 0;
     struct fs_attr attr;
     int result = node->kind == NODE_INODE ? fs_getattr(daemon->fs, node->ref, &attr) : 0;
+    renumbering_unblock(daemon, node);
     if (result < 0 && result != -ENOMEM && node_is_root(node))
         reply_stand_in_for_top(req);
     else

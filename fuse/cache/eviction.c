@@ -27,6 +27,11 @@ struct eviction {
     struct view_info ended;
 };
 
+struct version_eviction {
+    struct job job;
+    struct view_id ids[EVICTED_VERSIONS];
+};
+
 static pthread_mutex_t *name_lock(struct daemon *daemon, const char *name)
 {
     return &daemon->cache->name_locks[crc32c(1, name, (uint32_t)strlen(name)) % NAME_LOCKS];
@@ -79,12 +84,41 @@ void view_name_unlock(struct daemon *daemon, const char *name)
     pthread_mutex_unlock(name_lock(daemon, name));
 }
 
-void evict_reopened_name(struct daemon *daemon, const struct view_info *shelved)
+static void drop_version_name(struct daemon *daemon, struct view_id id)
 {
     char name[24];
-    int length = snprintf(name, sizeof name, "%" PRIu64, shelved->id.number);
+    int length = snprintf(name, sizeof name, "%" PRIu64, id.number);
     fuse_lowlevel_notify_inval_entry(daemon->session, nodes_fixed_id(daemon->nodes, NODE_VERSIONS),
                                      name, (size_t)length);
+}
+
+void evict_reopened_name(struct daemon *daemon, const struct view_info *shelved)
+{
+    drop_version_name(daemon, shelved->id);
+}
+
+static void drop_ended_versions(struct job *job)
+{
+    const struct view_id *ids = ((struct version_eviction *)job)->ids;
+    for (size_t i = 0; i < EVICTED_VERSIONS; i++) {
+        struct view_info view;
+        /* A snapshot is listed elsewhere, so the name was that of a base with the same id. */
+        if (fs_describe_view(job->daemon->fs, ids[i], &view) < 0 ||
+            (view.kind == VIEW_SNAPSHOT &&
+             fs_describe_view(job->daemon->fs, (struct view_id){ids[i].number + BASE_ALIAS},
+                              &view) < 0))
+            drop_version_name(job->daemon, ids[i]);
+    }
+}
+
+void evict_versions(struct daemon *daemon, const struct view_id ids[EVICTED_VERSIONS])
+{
+    struct version_eviction eviction = {.job = {.daemon = daemon, .work = drop_ended_versions}};
+    memcpy(eviction.ids, ids, sizeof eviction.ids);
+    if (!jobs_enter(daemon))
+        return;
+    (void)job_detach(&eviction.job, sizeof eviction);
+    jobs_leave(daemon);
 }
 
 /* Drops the chosen nodes of a view. A directory is notified by id, which reaches an unhashed one

@@ -11,12 +11,20 @@
 #include "fuse/daemon.h"
 #include "fuse/kernel/job.h"
 
+enum {
+    EVICTED_VERSIONS = 3 /* as many as the planner of a merge enters */
+};
+
 /* Evicts a view that has gone from the store, or has been shelved. Each node counts as progress of
  * the job. Does nothing for a view without a name. */
 void evict_view(struct job *job, const struct view_info *ended);
 /* Has the kernel drop the name that shelved work had in .vofs/versions, after it has been
  * reopened. */
 void evict_reopened_name(struct daemon *daemon, const struct view_info *shelved);
+/* Has the kernel drop these views from .vofs/versions, with all that it has cached of them, unless
+ * they still exist. Any thread may call it, since a job does the work. Without a thread, the kernel
+ * keeps them until it needs the memory. */
+void evict_versions(struct daemon *daemon, const struct view_id ids[EVICTED_VERSIONS]);
 
 /* Call it before giving a name to a view. Returns 0, and view_name_unlock() must follow, or
  * -EEXIST if the name is taken.

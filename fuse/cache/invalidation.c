@@ -34,7 +34,7 @@ bool name_is_stale(fuse_req_t req, struct fs_ref directory, const char *name)
     /* After the caller's id comes the name as struct fs_changes spells it. */
     uint8_t key[sizeof(pid_t) + sizeof directory.ino + FS_NAME_MAX + 1];
     uint8_t *at = key;
-    if (directory.view.number != LIVE_VIEW.number || strlen(name) > FS_NAME_MAX)
+    if (strlen(name) > FS_NAME_MAX)
         return false;
     put_bytes(&at, &fuse_req_ctx(req)->pid, sizeof(pid_t));
     put_bytes(&at, &directory.ino, sizeof directory.ino);
@@ -46,7 +46,8 @@ bool name_is_stale(fuse_req_t req, struct fs_ref directory, const char *name)
     bool stale = false;
     pthread_mutex_lock(&daemon->cache->invalidations_mutex);
     LIST_FOREACH (job, &daemon->cache->invalidations, in_cache) {
-        if (holds(&job->changes.names, key + sizeof(pid_t), length - sizeof(pid_t)) &&
+        if (job->view.number == directory.view.number &&
+            holds(&job->changes.names, key + sizeof(pid_t), length - sizeof(pid_t)) &&
             !holds(&job->refused, key, length)) {
             (void)buffer_append(&job->refused, key, length); /* on failure it is refused again */
             stale = true;

@@ -234,26 +234,34 @@ int window_check(struct daemon *daemon)
     return has_failed ? -ENOMEM : 0;
 }
 
-static void filter_files(struct window *window, struct buffer *inos, struct set *written)
+/* The window has kept track of such a directory under its former number, if at all. */
+static bool is_renumbered(const struct fs_changes *changes, uint64_t ino)
 {
+    return buffer_find(&changes->renumbered, sizeof(struct fs_renumbering), ino) != NULL;
+}
+
+static void filter_files(struct window *window, struct fs_changes *changes, struct set *written)
+{
+    struct buffer *inos = &changes->inos;
     uint64_t *all = inos->data;
     size_t kept = 0;
     for (size_t i = 0; i < inos->length / sizeof *all; i++) {
         uint64_t ino = all[i];
         bool is_dropped = !window->has_failed && buffer_find(&window->inos, sizeof ino, ino) &&
-                          !set_has(&window->tainted, ino);
+                          !set_has(&window->tainted, ino) && !is_renumbered(changes, ino);
         if (is_dropped && !set_has(&window->updated, ino))
             continue;
         all[kept++] = ino;
-        if (is_dropped)
+        if (is_dropped || buffer_find(&changes->kept, sizeof ino, ino))
             (void)set_add(written, ino); /* on failure its pages count as old */
     }
     inos->length = kept * sizeof *all;
 }
 
 /* The kernel can use a name that it has dropped only after it has been told of it again. */
-static void filter_names(const struct window *window, struct buffer *names)
+static void filter_names(const struct window *window, struct fs_changes *changes)
 {
+    struct buffer *names = &changes->names;
     if (window->has_failed)
         return;
     size_t kept = 0;
@@ -262,7 +270,8 @@ static void filter_names(const struct window *window, struct buffer *names)
     for (size_t at = 0, start = 0; fs_changes_next_name(names, &at, &directory, &name);
          start = at) {
         uint64_t hash = fs_name_hash(directory, name);
-        if (set_has(&window->name_hashes, hash) && !set_has(&window->resent_names, hash))
+        if (set_has(&window->name_hashes, hash) && !set_has(&window->resent_names, hash) &&
+            !is_renumbered(changes, directory))
             continue;
         memmove((char *)names->data + kept, (char *)names->data + start, at - start);
         kept += at - start;
@@ -289,8 +298,8 @@ void window_filter_changes(struct daemon *daemon, struct fs_changes *changes, st
     daemon->cache->window->has_changed = true;
     doubt_sizes(daemon, &changes->inos);
     pthread_mutex_lock(&daemon->cache->window_mutex);
-    filter_files(daemon->cache->window, &changes->inos, written);
-    filter_names(daemon->cache->window, &changes->names);
+    filter_files(daemon->cache->window, changes, written);
+    filter_names(daemon->cache->window, changes);
     pthread_mutex_unlock(&daemon->cache->window_mutex);
 }
 

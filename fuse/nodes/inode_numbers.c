@@ -1,6 +1,7 @@
 #include "fuse/nodes/inode_numbers.h"
 
 #include "fs/fs.h"
+#include "fuse/nodes/node.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -12,15 +13,18 @@ enum {
 };
 
 struct view_tags {
+    struct nodes *nodes;
     pthread_mutex_t mutex;                 /* for changes */
     _Atomic version_t owners[CONTROL_TAG]; /* the view that has each tag, or 0 */
 };
 
-struct view_tags *view_tags_new(void)
+struct view_tags *view_tags_new(struct nodes *nodes)
 {
     struct view_tags *tags = calloc(1, sizeof *tags);
-    if (tags)
-        pthread_mutex_init(&tags->mutex, NULL);
+    if (!tags)
+        return NULL;
+    tags->nodes = nodes;
+    pthread_mutex_init(&tags->mutex, NULL);
     return tags;
 }
 
@@ -73,5 +77,6 @@ uint64_t inode_number(const struct view_tags *tags, struct view_id view, uint64_
     if (view.number == LIVE_VIEW.number)
         return ino;
     uint64_t tag = tag_of(tags, view);
-    return (tag != 0 ? tag : CONTROL_TAG + 1 + view.number % LARGE_TAGS) << FS_INO_BITS | ino;
+    return (tag != 0 ? tag : CONTROL_TAG + 1 + view.number % LARGE_TAGS) << FS_INO_BITS |
+           nodes_first_ino(tags->nodes, (struct fs_ref){view, ino});
 }

@@ -9,6 +9,7 @@
 #define VOFS_FUSE_NODES_INODE_NUMBERS_H
 
 #include "fs/fs.h"
+#include "fuse/nodes/node.h"
 
 enum {
     /* The tag of .vofs, and one more than the highest tag of a view. It is prime, so the tags that
@@ -17,7 +18,7 @@ enum {
 };
 
 /* Returns a table in which no view has a tag, or NULL without memory. */
-struct view_tags *view_tags_new(void);
+struct view_tags *view_tags_new(struct nodes *nodes);
 /* Frees the table, or does nothing with NULL. */
 void view_tags_free(struct view_tags *tags);
 
@@ -25,7 +26,8 @@ void view_tags_free(struct view_tags *tags);
  * and not under the store's lock. With thousands of views in use there may be no tag left, and the
  * view's numbers are then above 2^53. */
 void view_tags_assign(struct view_tags *tags, struct fs *fs, const struct view_info *view);
-/* Returns the number that programs see for an inode of a view. Takes no lock. */
+/* Returns the number that programs see for an inode of a view. It may take the mutex of the node
+ * table. */
 uint64_t inode_number(const struct view_tags *tags, struct view_id view, uint64_t ino);
 
 #endif

@@ -27,6 +27,7 @@ _Static_assert(sizeof(struct node) <= 32, "memory per file depends on it");
 struct view_node {
     struct node node;
     struct pool_link in_view;
+    uint64_t first_ino; /* see nodes_first_ino() */
 };
 
 /* What a node has while it is open. */
@@ -51,6 +52,7 @@ struct nodes {
     struct node fixed[NODE_INODE];
     LIST_HEAD(, open_state) open;
     LIST_HEAD(, node_drop) drops;
+    _Atomic size_t renumbered; /* how many nodes have another number than their first */
     uint64_t awaited;    /* how many orphans of this generation the kernel should soon forget */
     uint32_t generation; /* rises when nodes_expect_forget() gives up on them */
     /* Lists of the nodes outside the live tree, hashed by view: [0] has files, [1] directories. */
@@ -112,7 +114,8 @@ fuse_ino_t nodes_fixed_id(const struct nodes *nodes, enum node_kind kind)
 
 bool node_is_root(const struct node *node)
 {
-    return node->kind == NODE_INODE && is_same(node->ref, (struct fs_ref){LIVE_VIEW, FS_ROOT});
+    return node->kind == NODE_INODE && node->ref.view.number == LIVE_VIEW.number &&
+           node->ref.ino == FS_ROOT;
 }
 
 static struct node *find(struct nodes *nodes, struct fs_ref ref)
@@ -144,8 +147,10 @@ static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_director
         return NULL;
     *node = (struct node){.ref = ref, .kind = NODE_INODE, .is_directory = is_directory};
     hash_add(&nodes->by_ref, node);
-    if (view_list)
+    if (view_list) {
+        ((struct view_node *)node)->first_ino = ref.ino;
         pool_list_add(&nodes->pool, view_list, node, offsetof(struct view_node, in_view));
+    }
     return node;
 }
 
@@ -172,12 +177,19 @@ static void end_open(struct nodes *nodes, struct open_state *state)
     pool_give(&nodes->pool, state);
 }
 
+static uint64_t first_ino_of(const struct node *node)
+{
+    return node->ref.view.number != LIVE_VIEW.number ? ((const struct view_node *)node)->first_ino
+                                                     : node->ref.ino;
+}
+
 static void discard(struct nodes *nodes, struct node *node)
 {
     pool_ref *view_list = view_list_of(nodes, node->ref.view, node->is_directory);
     if (node->flags & IS_OPEN) /* an unmount does not release what is open */
         end_open(nodes, open_state_of(nodes, node));
     end_awaiting(nodes, node);
+    nodes->renumbered -= first_ino_of(node) != node->ref.ino;
     if (view_list)
         pool_list_remove(&nodes->pool, view_list, node, offsetof(struct view_node, in_view));
     if (!(node->flags & IS_UNHASHED))
@@ -219,6 +231,36 @@ fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref)
     fuse_ino_t id = nodes_id(nodes, find(nodes, ref));
     pthread_mutex_unlock(&nodes->mutex);
     return id;
+}
+
+void nodes_renumber(struct nodes *nodes, struct fs_ref directory, uint64_t ino)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, directory);
+    struct node *outdated = node ? find(nodes, (struct fs_ref){directory.view, ino}) : NULL;
+    if (outdated) {
+        hash_remove(&nodes->by_ref, outdated);
+        outdated->flags |= IS_UNHASHED;
+    }
+    if (node) {
+        hash_remove(&nodes->by_ref, node);
+        node->ref.ino = ino;
+        hash_add(&nodes->by_ref, node);
+        nodes->renumbered += first_ino_of(node) != ino;
+        nodes->renumbered -= first_ino_of(node) != directory.ino;
+    }
+    pthread_mutex_unlock(&nodes->mutex);
+}
+
+uint64_t nodes_first_ino(struct nodes *nodes, struct fs_ref ref)
+{
+    if (ref.view.number == LIVE_VIEW.number || nodes->renumbered == 0)
+        return ref.ino;
+    pthread_mutex_lock(&nodes->mutex);
+    const struct node *node = find(nodes, ref);
+    uint64_t ino = node ? first_ino_of(node) : ref.ino;
+    pthread_mutex_unlock(&nodes->mutex);
+    return ino;
 }
 
 /* Forgets all drops but those that are still under way. No write may be on its way. */

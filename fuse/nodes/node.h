@@ -36,7 +36,9 @@ enum node_kind {
 
 /* The kernel may know every file, so a node has only what a closed file needs. */
 struct node {
-    /* `ref`, `kind` and `is_directory` never change, and need no lock. */
+    /* `ref`, `kind` and `is_directory` never change, and need no lock. The one exception is
+     * `ref.ino` of a directory outside the live tree, which needs the gate: see nodes_renumber().
+     */
     struct fs_ref ref;
     uint8_t kind; /* enum node_kind */
     bool is_directory;
@@ -88,6 +90,12 @@ bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct f
 fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref);
 /* Whether the inode's node is a directory. */
 bool nodes_is_directory(struct nodes *nodes, struct fs_ref ref);
+/* Makes the node of a transaction's directory stand for the inode `ino` from now on. Needs the
+ * gate, held alone. */
+void nodes_renumber(struct nodes *nodes, struct fs_ref directory, uint64_t ino);
+/* Returns the number with which the inode's node was made, or `ref.ino` if it has no node. The
+ * kernel and programs know the node by that number for as long as it lives. */
+uint64_t nodes_first_ino(struct nodes *nodes, struct fs_ref ref);
 
 /* --- Open files. A file is mappable while it is open for both reading and writing, which a shared
  * writable mapping needs. --- */

@@ -66,13 +66,13 @@ void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
     pthread_mutex_unlock(&daemon->reaper->mutex);
 }
 
-/* Calls reaper_add() for each uint64_t in the list that is an orphan of the live tree, and frees
+/* Calls reaper_add() for each uint64_t in the list that is an orphan of the view, and frees
  * the list. */
-static void add_listed(struct daemon *daemon, struct buffer *list)
+static void add_listed(struct daemon *daemon, struct view_id view, struct buffer *list)
 {
     const uint64_t *inos = list->data;
     for (size_t i = 0; i < list->length / sizeof *inos; i++) {
-        struct fs_ref ref = {LIVE_VIEW, inos[i]};
+        struct fs_ref ref = {view, inos[i]};
         if (fs_is_orphan(daemon->fs, ref))
             reaper_add(daemon, ref);
     }
@@ -83,23 +83,25 @@ static void add_unreaped(struct daemon *daemon)
 {
     struct buffer list = {0};
     (void)fs_list_orphans(daemon->fs, LIVE_VIEW, &list);
-    add_listed(daemon, &list);
+    add_listed(daemon, LIVE_VIEW, &list);
 }
 
 struct addition {
     struct job job;
+    struct view_id view;
     struct buffer list;
 };
 
 static void add_as_job(struct job *job)
 {
-    add_listed(job->daemon, &((struct addition *)job)->list);
+    struct addition *addition = (struct addition *)job;
+    add_listed(job->daemon, addition->view, &addition->list);
     job->daemon->reaper->background_jobs--;
 }
 
-void reaper_add_all(struct daemon *daemon, struct buffer *list)
+void reaper_add_all(struct daemon *daemon, struct view_id view, struct buffer *list)
 {
-    struct addition addition = {{.daemon = daemon, .work = add_as_job}, *list};
+    struct addition addition = {{.daemon = daemon, .work = add_as_job}, view, *list};
     *list = (struct buffer){0};
     daemon->reaper->background_jobs++;
     if (addition.list.length == 0 || !job_detach(&addition.job, sizeof addition))

@@ -23,9 +23,9 @@ void reaper_free(struct reaper *reaper);
 void reaper_add(struct daemon *daemon, struct fs_ref orphan);
 /* Takes lookups off a node's count, and frees its inode if that was the end of an orphan. */
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
-/* Calls reaper_add() in the background for the orphans of a struct fs_changes, and takes that list
- * over. The caller has called jobs_enter(). */
-void reaper_add_all(struct daemon *daemon, struct buffer *list);
+/* Calls reaper_add() in the background for the orphans of a struct fs_changes of the view, and
+ * takes that list over. The caller has called jobs_enter(). */
+void reaper_add_all(struct daemon *daemon, struct view_id view, struct buffer *list);
 
 /* Returns once the deleted files that no program holds have been freed. */
 void reaper_await(struct daemon *daemon);

@@ -3,6 +3,7 @@
 #include "fuse/cache/cache.h"
 #include "fuse/cache/hold.h"
 #include "fuse/cache/io.h"
+#include "fuse/cache/renumbering.h"
 #include "fuse/control/control_file.h"
 #include "fuse/daemon.h"
 #include "fuse/kernel/device.h"
@@ -85,7 +86,9 @@ static void serve_write(fuse_req_t req, fuse_ino_t id, const char *bytes, size_t
 static void serve_fsync(fuse_req_t req, fuse_ino_t id, int only_data, struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
+    renumbering_block(daemon_of(req), node);
     int result = node->kind == NODE_INODE ? fs_access(daemon_of(req)->fs, node->ref, false) : 0;
+    renumbering_unblock(daemon_of(req), node);
     reply_result(req, result < 0 ? result : fs_sync(daemon_of(req)->fs));
 }
 

@@ -106,12 +106,10 @@ static void list(fuse_req_t req, fuse_ino_t id, size_t room, uint64_t cookie, bo
 {
     struct daemon *daemon = daemon_of(req);
     const struct node *directory = node_of(req, id);
-    struct listing listing = {.req = req,
-                              .directory = directory->ref,
-                              .with_nodes = with_nodes,
-                              .bytes = malloc(room),
-                              .room = room};
+    struct listing listing = {
+        .req = req, .with_nodes = with_nodes, .bytes = malloc(room), .room = room};
     gate_lock_shared(daemon);
+    listing.directory = directory->ref;
     int result = listing.bytes ? add_dots(&listing, directory, cookie) : -ENOMEM;
     if (result == 0 && directory->kind == NODE_INODE)
         result = fs_readdir(daemon->fs, directory->ref, cookie, with_nodes, add_child, &listing);

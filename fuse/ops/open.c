@@ -67,6 +67,13 @@ static void answer_open(const struct held_request *request)
     }
     if (window_holds_open(daemon, node->ref, request) || sizes_hold_open(request))
         return;
+    /* An update keeps only the files that were open in time. The kernel looks the name up anew. */
+    if (node->ref.view.number != LIVE_VIEW.number &&
+        fs_access(daemon->fs, node->ref, false) == -ESTALE) {
+        file_release(daemon, node, &file);
+        reply_result(request->req, -ESTALE);
+        return;
+    }
     struct fs_attr attr;
     /* The kernel may have cached that the file has no blocks: see stat_of(). */
     if ((file.fh & HANDLE_MAPPABLE) && fs_getattr(daemon->fs, node->ref, &attr) == 0 &&

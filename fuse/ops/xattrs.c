@@ -3,6 +3,7 @@
 #include "fs/fs.h"
 #include "fuse/cache/cache.h"
 #include "fuse/cache/hold.h"
+#include "fuse/cache/renumbering.h"
 #include "fuse/cache/self_call.h"
 #include "fuse/control/commands.h"
 #include "fuse/daemon.h"
@@ -37,10 +38,10 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
     int result = check_stored(node, name);
     bool retried = false;
     if (result == 0) {
+        gate_lock_shared(daemon);
         if (strcmp(name, FS_ACCESS_ACL) == 0 &&
             caller_clears_setgid(req, node->ref, &(struct fs_attr){0}))
             flags |= FS_XATTR_CLEARS_SETGID;
-        gate_lock_shared(daemon);
         do
             result = fs_setxattr(daemon->fs, node->ref, name, value, size, flags);
         while (retry_when_full(daemon, result, &retried));
@@ -50,12 +51,22 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
 }
 
 /* The kernel caches an ACL with no time to live, so a window must know that it has one. */
-static int get_acl(struct daemon *daemon, struct fs_ref ref, const char *name, struct buffer *value)
+static int get_acl(struct daemon *daemon, const struct node *node, const char *name,
+                   struct buffer *value)
 {
     gate_lock_shared(daemon);
-    window_on_update(daemon, ref);
-    int result = fs_getxattr(daemon->fs, ref, name, value);
+    window_on_update(daemon, node->ref);
+    int result = fs_getxattr(daemon->fs, node->ref, name, value);
     gate_unlock(daemon);
+    return result;
+}
+
+static int get_stored(struct daemon *daemon, const struct node *node, const char *name,
+                      struct buffer *value)
+{
+    renumbering_block(daemon, node);
+    int result = fs_getxattr(daemon->fs, node->ref, name, value);
+    renumbering_unblock(daemon, node);
     return result;
 }
 
@@ -78,11 +89,11 @@ static void serve_getxattr(fuse_req_t req, fuse_ino_t id, const char *name, size
     if (has_prefix(name, FS_COMMAND_PREFIX))
         result = command_getxattr(req, node, name, &value);
     else if (fs_is_acl(name))
-        result = result < 0 ? -ENODATA : get_acl(daemon, node->ref, name, &value);
+        result = result < 0 ? -ENODATA : get_acl(daemon, node, name, &value);
     else if (self_is_caller(req))
         result = -ENODATA; /* or the kernel would remove the file's capabilities */
     else if (result == 0)
-        result = fs_getxattr(daemon->fs, node->ref, name, &value);
+        result = get_stored(daemon, node, name, &value);
     reply_xattr(req, blocks_commands(node, name, result) ? -EACCES : result, &value, size);
 }
 
@@ -101,7 +112,9 @@ static void serve_listxattr(fuse_req_t req, fuse_ino_t id, size_t size)
 {
     const struct node *node = node_of(req, id);
     struct buffer names = {0};
+    renumbering_block(daemon_of(req), node);
     int result = node->kind == NODE_INODE ? fs_listxattr(daemon_of(req)->fs, node->ref, &names) : 0;
+    renumbering_unblock(daemon_of(req), node);
     if (fuse_req_ctx(req)->uid != 0)
         hide_trusted(&names);
     reply_xattr(req, result, &names, size);

@@ -163,7 +163,7 @@ static bool create_subsystems(struct daemon *daemon)
 {
     daemon->jobs = jobs_new();
     daemon->nodes = nodes_new(store_env(daemon->store));
-    daemon->tags = view_tags_new();
+    daemon->tags = view_tags_new(daemon->nodes);
     daemon->notify_queue = notify_queue_new();
     daemon->reaper = reaper_new();
     daemon->cache = cache_new();

@@ -8,6 +8,7 @@
 #include "fuse/switch/file_use.h"
 #include "fuse/switch/state.h"
 
+#include <endian.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
@@ -16,8 +17,12 @@
 
 #define SERVER_FILE "postmaster.pid"
 
+enum {
+    SQLITE_COUNTER_OFFSET = 24,
+};
+
 struct server {
-    uint64_t directory;
+    struct fs_ref directory;
     pid_t pid;
 };
 
@@ -34,7 +39,8 @@ static const struct {
 };
 
 /* Sets `*ino` to 0 if that form of name does not apply, or there is no such file. */
-static int find_lock_file(struct fs *fs, const char *path, size_t form, uint64_t *ino)
+static int find_lock_file(struct fs *fs, struct view_id view, const char *path, size_t form,
+                          uint64_t *ino)
 {
     const char *ending = lock_names[form].ending ? lock_names[form].ending : basename(path);
     size_t kept = excess_u64(strlen(path), strlen(ending));
@@ -45,47 +51,73 @@ static int find_lock_file(struct fs *fs, const char *path, size_t form, uint64_t
         return 0;
     if (asprintf(&lock_path, "%.*s%s", (int)kept, path, lock_names[form].replacement) < 0)
         return -ENOMEM;
-    if (fs_resolve(fs, LIVE_VIEW, lock_path, &attr) == 0)
+    if (fs_resolve(fs, view, lock_path, &attr) == 0)
         *ino = attr.ino;
     free(lock_path);
     return 0;
 }
 
-int databases_visit_lock_files(struct fs *fs, uint64_t ino,
+int databases_visit_lock_files(struct fs *fs, struct fs_ref file,
                                int (*visit)(void *context, struct file_use use), void *context)
 {
     struct buffer path = {0};
-    int result = fs_path(fs, (struct fs_ref){LIVE_VIEW, ino}, &path);
+    int result = fs_path(fs, file, &path);
     for (size_t form = 0; form < COUNT_OF(lock_names) && result == 0; form++) {
-        struct file_use use = {.changed = ino};
-        result = find_lock_file(fs, path.data, form, &use.locked);
-        if (result == 0 && use.locked != 0 && use.locked != ino)
+        struct file_use use = {.view = file.view, .changed = file.ino};
+        result = find_lock_file(fs, file.view, path.data, form, &use.locked);
+        if (result == 0 && use.locked != 0 && use.locked != file.ino)
             result = visit(context, use);
     }
     buffer_free(&path);
     return result == -ENOENT ? 0 : result; /* a deleted file has nothing beside it */
 }
 
-bool databases_is_sqlite(struct fs *fs, uint64_t ino)
+bool databases_is_sqlite(struct fs *fs, struct fs_ref file)
 {
     static const char magic[] = "SQLite format 3";
     char start[sizeof magic];
-    return fs_read(fs, (struct fs_ref){LIVE_VIEW, ino}, 0, start, sizeof start) == sizeof start &&
+    return fs_read(fs, file, 0, start, sizeof start) == sizeof start &&
            memcmp(start, magic, sizeof magic) == 0;
+}
+
+static uint32_t read_counter(struct fs *fs, struct fs_ref file)
+{
+    uint32_t counter = 0;
+    (void)fs_read(fs, file, SQLITE_COUNTER_OFFSET, &counter, sizeof counter);
+    return be32toh(counter);
+}
+
+bool databases_goes_back(struct fs *fs, struct fs_ref file, struct view_id source)
+{
+    struct fs_ref other = {source, file.ino};
+    struct fs_attr was;
+    struct fs_attr is;
+    return fs_getattr(fs, file, &was) == 0 && fs_getattr(fs, other, &is) == 0 &&
+           (was.modified.tv_sec != is.modified.tv_sec ||
+            was.modified.tv_nsec != is.modified.tv_nsec) &&
+           read_counter(fs, other) <= read_counter(fs, file);
+}
+
+static struct server *find_server(const struct buffer *list, struct fs_ref directory)
+{
+    struct server *all = list->data;
+    for (size_t i = 0; i < list->length / sizeof *all; i++)
+        if (all[i].directory.ino == directory.ino &&
+            all[i].directory.view.number == directory.view.number)
+            return &all[i];
+    return NULL;
 }
 
 int databases_on_create(struct daemon *daemon, struct fs_ref directory, const char *name,
                         pid_t maker)
 {
-    if (directory.view.number != LIVE_VIEW.number || strcmp(name, SERVER_FILE) != 0)
+    if (strcmp(name, SERVER_FILE) != 0)
         return 0;
     struct servers *servers = &daemon->switcher->servers;
-    struct server server = {directory.ino, maker};
+    struct server server = {directory, maker};
     pthread_mutex_lock(&servers->mutex);
-    struct server *known = buffer_find(&servers->list, sizeof server, server.directory);
-    size_t index = buffer_search(&servers->list, sizeof server, server.directory);
-    int result =
-        known ? 0 : buffer_insert(&servers->list, index * sizeof server, &server, sizeof server);
+    struct server *known = find_server(&servers->list, directory);
+    int result = known ? 0 : buffer_append(&servers->list, &server, sizeof server);
     if (known)
         *known = server;
     pthread_mutex_unlock(&servers->mutex);
@@ -94,8 +126,7 @@ int databases_on_create(struct daemon *daemon, struct fs_ref directory, const ch
 
 static bool is_running(struct fs *fs, const struct server *server)
 {
-    return fs_lookup(fs, (struct fs_ref){LIVE_VIEW, server->directory}, SERVER_FILE,
-                     &(struct fs_attr){0}) == 0 &&
+    return fs_lookup(fs, server->directory, SERVER_FILE, &(struct fs_attr){0}) == 0 &&
            (server->pid == 0 || kill(server->pid, 0) == 0 || errno != ESRCH);
 }
 
@@ -107,25 +138,26 @@ static void forget_stopped(struct buffer *list, struct fs *fs)
 }
 
 /* Looks for a server in the directories above an inode. `seen` has the inodes that have been
- * checked already. A file that the live tree lacks leads nowhere, but then its directory is changed
+ * checked already. A file that the view lacks leads nowhere, but then its directory is changed
  * too. */
-static int check_ancestors(const struct buffer *list, struct fs *fs, uint64_t ino, struct set *seen,
-                           struct file_use *use)
+static int check_ancestors(const struct buffer *list, struct fs *fs, struct fs_ref ref,
+                           struct set *seen, struct file_use *use)
 {
-    for (struct fs_attr attr; ino != 0; ino = attr.parent) {
-        const struct server *server = buffer_find(list, sizeof *server, ino);
+    for (struct fs_attr attr; ref.ino != 0; ref.ino = attr.parent) {
+        const struct server *server = find_server(list, ref);
         if (server) {
-            *use = (struct file_use){.changed = ino, .server = server->pid};
+            *use = (struct file_use){.view = ref.view, .changed = ref.ino, .server = server->pid};
             return -ETXTBSY;
         }
-        int is_new = set_add(seen, ino);
-        if (is_new <= 0 || fs_getattr(fs, (struct fs_ref){LIVE_VIEW, ino}, &attr) < 0)
+        int is_new = set_add(seen, ref.ino);
+        if (is_new <= 0 || fs_getattr(fs, ref, &attr) < 0)
             return is_new < 0 ? is_new : 0;
     }
     return 0;
 }
 
-int databases_check_servers(struct daemon *daemon, const struct buffer *inos, struct file_use *use)
+int databases_check_servers(struct daemon *daemon, struct view_id view, const struct buffer *inos,
+                            const struct buffer *kept, struct file_use *use)
 {
     struct servers *servers = &daemon->switcher->servers;
     struct fs *fs = daemon->fs;
@@ -136,7 +168,8 @@ int databases_check_servers(struct daemon *daemon, const struct buffer *inos, st
     forget_stopped(&servers->list, fs);
     for (size_t i = 0; servers->list.length > 0 && i < inos->length / sizeof *all && result == 0;
          i++)
-        result = check_ancestors(&servers->list, fs, all[i], &seen, use);
+        if (!buffer_find(kept, sizeof *all, all[i]))
+            result = check_ancestors(&servers->list, fs, (struct fs_ref){view, all[i]}, &seen, use);
     pthread_mutex_unlock(&servers->mutex);
     set_free(&seen);
     return result;

@@ -8,6 +8,7 @@
 #include "fuse/cache/window.h"
 #include "fuse/daemon.h"
 #include "fuse/kernel/job.h"
+#include "fuse/nodes/inode_numbers.h"
 #include "fuse/nodes/node.h"
 #include "fuse/switch/databases.h"
 #include "fuse/switch/file_use.h"
@@ -42,6 +43,7 @@ struct probe {
     int fd; /* in the table of the job's thread */
     enum verdict verdict;
     bool is_directory; /* which cannot be opened by its number, as that would move it */
+    bool is_moved;     /* a name on the path of `use.changed` changes */
 };
 
 /* The job opens the files and posts `done`. It then waits for `go`, tests them for locks, and posts
@@ -52,7 +54,8 @@ struct use_check {
     char *directory;
     sem_t done, go;
     bool has_started, has_opened;
-    bool drops_live_writes; /* the switch may drop writes that the live tree has had */
+    struct view_id view;
+    bool goes_back; /* see use_check_begin() */
 };
 
 static size_t count_of(const struct use_check *check)
@@ -83,7 +86,7 @@ static void probe_all(struct job *job)
     for (size_t i = 0; may_open && i < count_of(check); i++, job->progress++)
         if (!probes[i].is_directory)
             probes[i].fd = self_open(job->daemon, check->directory,
-                                     (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
+                                     (struct fs_ref){check->view, probes[i].use.locked});
     sem_post(&check->done);
     (void)TEMP_FAILURE_RETRY(sem_wait(&check->go));
     for (size_t i = 0; i < count_of(check); i++)
@@ -106,50 +109,58 @@ static void use_check_free(struct job *job)
 static int add_probe(void *context, struct file_use use)
 {
     struct use_check *check = context;
-    return nodes_is_open_file(check->job.daemon->nodes, (struct fs_ref){LIVE_VIEW, use.locked})
-               ? buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN, false},
+    return nodes_is_open_file(check->job.daemon->nodes, (struct fs_ref){use.view, use.locked})
+               ? buffer_append(&check->probes, &(struct probe){.use = use, .fd = -1},
                                sizeof(struct probe))
                : 0;
 }
 
 /* Returns 1 if the window has a name on the path of the inode. */
-static int is_path_changed(struct daemon *daemon, uint64_t ino)
+static int is_path_changed(struct daemon *daemon, struct fs_ref ref)
 {
     struct buffer path = {0};
     struct fs_attr attr = {.ino = FS_ROOT};
-    int result = fs_path(daemon->fs, (struct fs_ref){LIVE_VIEW, ino}, &path);
+    int result = fs_path(daemon->fs, ref, &path);
     char *rest = path.data;
     for (const char *name; result == 0 && (name = strsep(&rest, "/"));)
         result = window_has_name(daemon, attr.ino, name)
                      ? 1
-                     : fs_lookup(daemon->fs, (struct fs_ref){LIVE_VIEW, attr.ino}, name, &attr);
+                     : fs_lookup(daemon->fs, (struct fs_ref){ref.view, attr.ino}, name, &attr);
     buffer_free(&path);
     return result == -ENOMEM ? result : result > 0;
+}
+
+/* Adds the probes for one inode that is open, if the switch concerns it. */
+static int add_probes_for(struct use_check *check, struct fs_ref ref)
+{
+    struct daemon *daemon = check->job.daemon;
+    struct file_use use = {.view = ref.view, .changed = ref.ino, .locked = ref.ino};
+    int is_moved = is_path_changed(daemon, ref);
+    bool is_directory = nodes_is_directory(daemon->nodes, ref);
+    if (is_moved < 0 ||
+        (!is_moved && (is_directory || !buffer_find(window_inos(daemon), sizeof ref.ino, ref.ino))))
+        return is_moved;
+    size_t first = count_of(check);
+    int result = is_directory
+                     ? buffer_append(&check->probes,
+                                     &(struct probe){.use = use, .fd = -1, .is_directory = true},
+                                     sizeof(struct probe))
+                     : add_probe(check, use);
+    if (result == 0)
+        result = databases_visit_lock_files(daemon->fs, ref, add_probe, check);
+    for (size_t i = first; i < count_of(check); i++)
+        ((struct probe *)check->probes.data)[i].is_moved = is_moved;
+    return result;
 }
 
 /* Only a file that is open can be locked, and further opens are held. */
 static int list_probes(struct use_check *check)
 {
-    struct daemon *daemon = check->job.daemon;
     struct buffer open = {0};
-    int result = nodes_list_open(daemon->nodes, LIVE_VIEW, &open);
+    int result = nodes_list_open(check->job.daemon->nodes, check->view, &open);
     const uint64_t *inos = open.data;
-    for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++) {
-        bool is_directory = nodes_is_directory(daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]});
-        bool is_changed = !is_directory && buffer_find(window_inos(daemon), sizeof *inos, inos[i]);
-        struct file_use use = {.changed = inos[i], .locked = inos[i]};
-        result = is_changed ? 1 : is_path_changed(daemon, inos[i]);
-        if (result > 0 && is_directory)
-            result = buffer_append(&check->probes, &(struct probe){use, -1, UNKNOWN, true},
-                                   sizeof(struct probe));
-        if (result <= 0)
-            continue;
-        if (is_changed && check->drops_live_writes && databases_is_sqlite(daemon->fs, inos[i]))
-            use.is_only_open = true;
-        result = add_probe(check, use);
-        if (result == 0)
-            result = databases_visit_lock_files(daemon->fs, inos[i], add_probe, check);
-    }
+    for (size_t i = 0; i < open.length / sizeof *inos && result == 0; i++)
+        result = add_probes_for(check, (struct fs_ref){check->view, inos[i]});
     buffer_free(&open);
     return result;
 }
@@ -169,7 +180,7 @@ static bool await_opens(struct use_check *check)
     return false;
 }
 
-struct use_check *use_check_begin(struct daemon *daemon, bool drops_live_writes)
+struct use_check *use_check_begin(struct daemon *daemon, struct view_id view, bool goes_back)
 {
     struct use_check *check = calloc(1, sizeof *check);
     if (!check)
@@ -180,7 +191,8 @@ struct use_check *use_check_begin(struct daemon *daemon, bool drops_live_writes)
                               .stack_bytes = JOB_SMALL_STACK_BYTES};
     sem_init(&check->done, 0, 0);
     sem_init(&check->go, 0, 0);
-    check->drops_live_writes = drops_live_writes;
+    check->view = view;
+    check->goes_back = goes_back;
     int result = list_probes(check);
     if (result == 0 && count_of(check) > 0 && window_private_directory(daemon)) {
         check->directory = strdup(window_private_directory(daemon));
@@ -195,7 +207,7 @@ struct use_check *use_check_begin(struct daemon *daemon, bool drops_live_writes)
     return check;
 }
 
-/* Adds the number of each file of the live tree that /proc/locks shows. A lease is no lock. */
+/* Adds the number of each file of the mount that /proc/locks shows. A lease is no lock. */
 static int list_locked(const struct daemon *daemon, struct set *inos)
 {
     FILE *table = fopen("/proc/locks", "re");
@@ -220,16 +232,37 @@ struct lock_table {
 };
 
 /* Returns -ETXTBSY if /proc/locks has the inode. It reads the table when that is first needed. */
-static int look_up(const struct daemon *daemon, struct lock_table *table, uint64_t ino)
+static int look_up(const struct daemon *daemon, struct lock_table *table, struct fs_ref file)
 {
     int result = table->is_read ? 0 : list_locked(daemon, &table->inos);
     table->is_read = true;
-    return result == 0 && set_has(&table->inos, ino) ? -ETXTBSY : result;
+    return result == 0 && set_has(&table->inos, inode_number(daemon->tags, file.view, file.ino))
+               ? -ETXTBSY
+               : result;
 }
 
-int use_check_run(struct use_check *check, struct file_use *use)
+static bool lists(const struct buffer *inos, uint64_t ino)
+{
+    return buffer_find(inos, sizeof ino, ino) != NULL;
+}
+
+/* Whether a file that changes is an SQLite database which loses writes. An update also passes on
+ * the loss of those that the live tree has dropped. */
+static bool loses_database_writes(const struct use_check *check, const struct fs_changes *changes,
+                                  uint64_t ino)
+{
+    struct fs *fs = check->job.daemon->fs;
+    struct fs_ref file = {check->view, ino};
+    if (check->goes_back || lists(&changes->overridden, ino))
+        return databases_is_sqlite(fs, file);
+    return file.view.number != LIVE_VIEW.number && !lists(&changes->kept, ino) &&
+           databases_is_sqlite(fs, file) && databases_goes_back(fs, file, LIVE_VIEW);
+}
+
+int use_check_run(struct use_check *check, const struct fs_changes *changes, struct file_use *use)
 {
     struct daemon *daemon = check->job.daemon;
+    const struct buffer *inos = window_inos(daemon);
     if (check->has_opened) {
         sem_post(&check->go);
         (void)TEMP_FAILURE_RETRY(sem_wait(&check->done));
@@ -240,27 +273,39 @@ int use_check_run(struct use_check *check, struct file_use *use)
     for (size_t i = 0; i < count_of(check) && result == 0; i++) {
         enum verdict verdict = check->has_opened ? probes[i].verdict : UNKNOWN;
         *use = probes[i].use;
+        if (!probes[i].is_moved && lists(&changes->kept, use->changed))
+            continue;
+        use->is_only_open = use->locked == use->changed && lists(inos, use->changed) &&
+                            loses_database_writes(check, changes, use->changed);
         if (use->is_only_open)
             verdict = LOCKED;
-        result = verdict == UNKNOWN  ? look_up(daemon, &table, use->locked)
+        result = verdict == UNKNOWN
+                     ? look_up(daemon, &table, (struct fs_ref){use->view, use->locked})
                  : verdict == LOCKED ? -ETXTBSY
                                      : 0;
     }
     set_free(&table.inos);
-    return result < 0 ? result : databases_check_servers(daemon, window_inos(daemon), use);
+    return result < 0 ? result
+                      : databases_check_servers(daemon, check->view, inos, &changes->kept, use);
 }
 
-int use_check_late(struct daemon *daemon, const struct fs_changes *changes, struct file_use *use)
+int use_check_late(const struct use_check *check, const struct fs_changes *changes,
+                   struct file_use *use)
 {
+    struct daemon *daemon = check->job.daemon;
     struct lock_table table = {0};
     const uint64_t *inos = changes->inos.data;
     int result = 0;
     for (size_t i = 0; i < changes->inos.length / sizeof *inos && result == 0; i++) {
-        if (buffer_find(window_inos(daemon), sizeof *inos, inos[i]) ||
-            !nodes_is_open_file(daemon->nodes, (struct fs_ref){LIVE_VIEW, inos[i]}))
+        struct fs_ref file = {check->view, inos[i]};
+        if (lists(window_inos(daemon), file.ino) || lists(&changes->kept, file.ino) ||
+            !nodes_is_open_file(daemon->nodes, file))
             continue;
-        *use = (struct file_use){.changed = inos[i], .locked = inos[i]};
-        result = look_up(daemon, &table, inos[i]);
+        *use = (struct file_use){.view = file.view,
+                                 .changed = file.ino,
+                                 .locked = file.ino,
+                                 .is_only_open = loses_database_writes(check, changes, file.ino)};
+        result = use->is_only_open ? -ETXTBSY : look_up(daemon, &table, file);
     }
     set_free(&table.inos);
     return result;
@@ -279,7 +324,7 @@ void use_check_end(struct use_check *check)
         usleep(PAUSE_US);
     const struct probe *probes = check->probes.data;
     for (size_t i = 0; i < count_of(check); i++)
-        self_forget(check->job.daemon, (struct fs_ref){LIVE_VIEW, probes[i].use.locked});
+        self_forget(check->job.daemon, (struct fs_ref){check->view, probes[i].use.locked});
     job_release(&check->job);
 }
 
@@ -303,9 +348,10 @@ int in_use_recall(struct daemon *daemon, pid_t caller, struct buffer *answer)
     if (use.changed == 0)
         return -ENOENT;
     char numbers[48];
-    snprintf(numbers, sizeof numbers, "%" PRIu64 " %d %d", use.locked, use.server,
+    snprintf(numbers, sizeof numbers, "%" PRIu64 " %d %d",
+             use.locked != 0 ? inode_number(daemon->tags, use.view, use.locked) : 0, use.server,
              use.is_only_open);
-    int result = fs_path(daemon->fs, (struct fs_ref){LIVE_VIEW, use.changed}, answer);
+    int result = fs_path(daemon->fs, (struct fs_ref){use.view, use.changed}, answer);
     if (result == -ENOENT)
         result = buffer_append_text(answer, "");
     return result < 0 ? result : buffer_append_text(answer, numbers);

@@ -21,10 +21,10 @@ struct switcher {
         struct file_use use;
     } refusals[REFUSALS_KEPT]; /* the latest first */
 
-    /* databases.c: the PostgreSQL servers that have started in the live tree since the mount. */
+    /* databases.c: the PostgreSQL servers that have started, in any view, since the mount. */
     struct servers {
         pthread_mutex_t mutex;
-        struct buffer list; /* by directory */
+        struct buffer list;
     } servers;
 };
 

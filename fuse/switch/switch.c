@@ -6,6 +6,7 @@
 #include "fs/fs.h"
 #include "fuse/cache/cache.h"
 #include "fuse/cache/invalidation.h"
+#include "fuse/cache/renumbering.h"
 #include "fuse/cache/window.h"
 #include "fuse/daemon.h"
 #include "fuse/events/events.h"
@@ -28,6 +29,7 @@ enum {
 };
 
 #define RETRY_NS (8 * NS_PER_S)
+#define NO_POINT UINT64_MAX
 
 struct attempt {
     struct daemon *daemon;
@@ -125,8 +127,9 @@ static int preview(struct attempt *attempt)
     attempt->previewed_writes = count_writes(attempt);
     if (plan->kind == SWITCH_WRITE)
         return list_written(plan, changes);
-    return is_merge(plan) ? merge(attempt, fs_preview_merge)
-                          : fs_preview_rollback(fs, plan->subject.id, changes);
+    int result = is_merge(plan) ? merge(attempt, fs_preview_merge)
+                                : fs_preview_rollback(fs, plan->subject.id, changes);
+    return result < 0 ? result : renumbering_list_former(changes);
 }
 
 static int renew_and_merge(struct attempt *attempt)
@@ -170,17 +173,18 @@ static int check_window(struct attempt *attempt, struct use_check *check)
     const struct switch_plan *plan = attempt->plan;
     const struct fs_changes *changes = &attempt->invalidation->changes;
     int result = window_check(daemon);
+    bool has_moved_on =
+        plan->kind != SWITCH_WRITE && count_writes(attempt) != attempt->previewed_writes;
+    if (result == 0 && has_moved_on)
+        result = preview(attempt);
     if (result == 0 && check)
-        result = use_check_run(check, plan->use);
+        result = use_check_run(check, changes, plan->use);
     if (result == 0 && plan->only_checks)
         return -ECANCELED;
-    if (result < 0 || plan->kind == SWITCH_WRITE ||
-        count_writes(attempt) == attempt->previewed_writes)
+    if (result < 0 || !has_moved_on)
         return result;
-    result = preview(attempt);
-    if (result == 0)
-        result = window_admit(daemon, changes, plan->kind == SWITCH_ROLLBACK);
-    return result == 0 && check ? use_check_late(daemon, changes, plan->use) : result;
+    result = window_admit(daemon, changes, plan->kind == SWITCH_ROLLBACK);
+    return result == 0 && check ? use_check_late(check, changes, plan->use) : result;
 }
 
 /* Copies the changes for the inotify events, before the window filters them. */
@@ -190,7 +194,10 @@ static void keep_for_watchers(struct attempt *attempt, struct view_id before)
     struct finished_switch *finished = &attempt->finished;
     *finished = (struct finished_switch){attempt->invalidation->view, before,
                                          .only_wrote = attempt->plan->kind == SWITCH_WRITE};
-    (void)buffer_append(&finished->changes.inos, changes->inos.data, changes->inos.length);
+    const uint64_t *inos = changes->inos.data;
+    for (size_t i = 0; i < changes->inos.length / sizeof *inos; i++)
+        if (!buffer_find(&changes->kept, sizeof *inos, inos[i]))
+            (void)buffer_append(&finished->changes.inos, &inos[i], sizeof *inos);
     (void)buffer_append(&finished->changes.names, changes->names.data, changes->names.length);
     events_expect(attempt->daemon, finished);
 }
@@ -204,13 +211,15 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
     gate_lock_exclusive(daemon);
     bool has_window = !only_ends_a_view(plan);
     int result = has_window ? check_window(attempt, check) : 0;
-    /* A restore point has the number of the version that it keeps. */
-    struct view_id before = {fs_status(daemon->fs, false).versions.current};
+    /* A restore point has the number of the version that it keeps. A transaction has none. */
+    struct view_id before = {
+        plan->kind == SWITCH_UPDATE ? NO_POINT : fs_status(daemon->fs, false).versions.current};
     if (result == 0)
         result = act(attempt);
     if (result == 0 && has_window) {
         attempt->orphans = invalidation->changes.orphans;
         invalidation->changes.orphans = (struct buffer){0};
+        renumbering_apply(daemon, invalidation->view, &invalidation->changes);
         keep_for_watchers(attempt, before);
         window_filter_changes(daemon, &invalidation->changes, &invalidation->written);
     }
@@ -233,6 +242,14 @@ static void notify_renewed_times(struct attempt *attempt, bool has_committed)
     buffer_free(&attempt->renewed);
 }
 
+static bool goes_back(const struct attempt *attempt)
+{
+    struct view_info subject;
+    return attempt->plan->kind == SWITCH_ROLLBACK ||
+           (fs_describe_view(attempt->daemon->fs, attempt->plan->subject.id, &subject) == 0 &&
+            subject.is_restore);
+}
+
 static int try_in_window(struct attempt *attempt, bool takes_late_files)
 {
     struct daemon *daemon = attempt->daemon;
@@ -242,9 +259,8 @@ static int try_in_window(struct attempt *attempt, bool takes_late_files)
                              &attempt->invalidation->changes, takes_late_files);
     if (result < 0)
         return result;
-    bool drops_live_writes = plan->kind == SWITCH_ROLLBACK ||
-                             plan->merge.prefer == PREFER_TRANSACTION || plan->merge.plan;
-    struct use_check *check = plan->use ? use_check_begin(daemon, drops_live_writes) : NULL;
+    struct use_check *check =
+        plan->use ? use_check_begin(daemon, attempt->invalidation->view, goes_back(attempt)) : NULL;
     result = plan->use && !check ? -ENOMEM : act_in_gate(attempt, check);
     notify_renewed_times(attempt, result == 0 && plan->kind == SWITCH_COMMIT);
     window_close(daemon);
@@ -288,7 +304,7 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
     if (result == 0 && !only_ends)
         events_post(daemon, &attempt.finished);
     pthread_mutex_unlock(&daemon->switcher->mutex);
+    reaper_add_all(daemon, invalidation->view, &attempt.orphans);
     job_release(&invalidation->job);
-    reaper_add_all(daemon, &attempt.orphans);
     return result;
 }

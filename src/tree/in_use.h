@@ -1,4 +1,5 @@
-/* Explaining a commit, rollback or restore that the daemon refused because a file is in use. */
+/* Explaining a commit, update, rollback or restore that the daemon refused because a file is in
+ * use. */
 #ifndef VOFS_SRC_TREE_IN_USE_H
 #define VOFS_SRC_TREE_IN_USE_H
 

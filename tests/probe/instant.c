@@ -8,7 +8,7 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 
-/* Each file shows the round in its own way. The last three are for commits only. */
+/* Each file shows the round in its own way. The last three are not for writes. */
 enum file {
     STEADY, /* keeps its size and time */
     LARGE,
@@ -26,6 +26,7 @@ enum {
 };
 
 static const char *mount;
+static struct path watched; /* the view that the readers are in */
 static enum file file_count;
 static atomic_bool over;
 static _Atomic uint64_t newest_seen;
@@ -43,7 +44,7 @@ static void look(enum file file, int fd, struct random *random)
 {
     uint64_t words[4];
     struct stat status;
-    struct path path = path_of("%s/%d", mount, file);
+    struct path path = path_of("%s/%d", watched.text, file);
     uint64_t floor = newest_seen;
     if (file == LENGTHY) {
         must((random_one_in(random, 2) ? stat(path.text, &status) : fstat(fd, &status)) == 0,
@@ -64,7 +65,7 @@ static void *read_on(void *context)
     struct random random = {*(const uint64_t *)context};
     int fds[FILES];
     for (enum file file = STEADY; file < file_count; file++)
-        must((fds[file] = open(path_of("%s/%d", mount, file).text, O_RDONLY)) >= 0, "open");
+        must((fds[file] = open(path_of("%s/%d", watched.text, file).text, O_RDONLY)) >= 0, "open");
     while (!over) {
         enum file file = random_below(&random, file_count);
         look(file, fds[file], &random);
@@ -110,6 +111,12 @@ static void commit_round(uint64_t round)
     must(send_command(mount, "commit", "work"), "commit");
 }
 
+static void update_round(uint64_t round)
+{
+    fill(mount, round);
+    must(send_command(mount, "update", "work"), "update");
+}
+
 static void write_round(uint64_t round)
 {
     struct vofs_extent extents[FILES_WRITTEN];
@@ -122,21 +129,24 @@ static void write_round(uint64_t round)
         close(extents[file].fd);
 }
 
-/* instant MOUNT commit|write ROUNDS */
+/* instant MOUNT commit|update|write ROUNDS */
 void probe_instant(char **words)
 {
     bool commits = strcmp(words[1], "commit") == 0;
+    bool updates = strcmp(words[1], "update") == 0;
     pthread_t threads[READERS];
     uint64_t seeds[READERS];
     mount = words[0];
-    file_count = commits ? FILES : FILES_WRITTEN;
+    file_count = commits || updates ? FILES : FILES_WRITTEN;
     fill(mount, 1);
+    watched = path_of("%s%s", mount, updates ? "/.vofs/txn/work" : "");
+    must(!updates || send_command(mount, "begin", "work"), "begin");
     for (size_t i = 0; i < READERS; i++) {
         seeds[i] = i;
         expect(pthread_create(&threads[i], NULL, read_on, &seeds[i]) == 0, "no thread");
     }
     for (uint64_t round = 2; round <= number(words[2]); round++) {
-        (commits ? commit_round : write_round)(round);
+        (commits ? commit_round : updates ? update_round : write_round)(round);
         check_seen(0, round, FILES);
     }
     over = true;

@@ -107,6 +107,8 @@ static const struct {
     {"lock", 2, probe_lock},
     {"lock-race", 3, probe_lock_race},
     {"exchange", 2, probe_exchange},
+    {"beside-updates", 2, probe_beside_updates},
+    {"map-over-update", 3, probe_map_over_update},
     {"lag", 1, probe_lag},
 };
 
