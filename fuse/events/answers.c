@@ -15,6 +15,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 /* A name that a request is about. */
 struct site {
@@ -107,6 +108,11 @@ static bool find_by_number(const struct site *site, const struct event_call *cal
     return describe_removed(site->daemon, ref, call ? call->mode : S_IFDIR, attr);
 }
 
+static struct directory_name target_of(const struct event_call *call)
+{
+    return (struct directory_name){{call->view, call->to.directory}, call->to.name, call->ino};
+}
+
 /* Whether it is safe to say that the call's target is absent. The kernel then drops the name, and
  * detaches all that is mounted at or below it. A process that works in the directory, or has the
  * file open, would find it deleted. */
@@ -118,7 +124,7 @@ static bool may_deny_target(struct daemon *daemon, struct view_id view,
     if (fs_lookup(daemon->fs, parent, call->to.name, &attr) < 0 || attr.ino != call->ino)
         return false;
     return S_ISDIR(attr.mode)
-               ? !new_directories_has(daemon, parent, call->to.name, call->ino)
+               ? !new_directories_has(daemon, target_of(call))
                : !nodes_is_open_file(daemon->nodes, (struct fs_ref){view, call->ino});
 }
 
@@ -127,11 +133,18 @@ static bool find_as_before(const struct site *site, const struct event_call *cal
                            struct fs_attr *attr)
 {
     struct fs_ref ref = {site->directory->ref.view, call->ino};
+    if (call_names_directory(call) && strcmp(site->name, parking_name_of(call->ino).text) == 0)
+        return fs_getattr(site->daemon->fs, ref, attr) == 0 &&
+               new_directories_park(site->daemon, target_of(call));
     if (is_at(site, call->to))
         return may_deny_target(site->daemon, ref.view, call);
     if (!is_at(site, call->from) || !is_free(site))
         return false;
-    if (call->kind == CALL_MOVE)
+    /* During a rename the kernel cannot fetch a parked directory from another parent, so a stand-in
+     * moves in its place. To park it in this parent would make other programs' lookups fail. */
+    bool needs_stand_in =
+        call->from.directory != call->to.directory && new_directories_is_parked(site->daemon);
+    if (call->kind == CALL_MOVE && !needs_stand_in)
         return may_deny_target(site->daemon, ref.view, call) &&
                window_attr_seconds(site->daemon, ref) > 0 &&
                fs_getattr(site->daemon->fs, ref, attr) == 0;
@@ -151,6 +164,9 @@ bool events_answer_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
     const struct event_call *call = enter(site.daemon);
     bool is_simulated = is_private(&site) ? find_by_number(&site, call, ref, &attr)
                                           : call && find_as_before(&site, call, &attr);
+    if (call)
+        site.daemon->events->current.has_locked =
+            is_simulated && is_at(&site, call->kind == CALL_REMOVE ? call->from : call->to);
     /* A directory has one name in the kernel, which a lookup by its number would move. */
     int result = !is_simulated && S_ISDIR(attr.mode) ? -ENOENT : 0;
     if (is_simulated && attr.ino != 0)
@@ -162,13 +178,33 @@ bool events_answer_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
     return is_simulated || result < 0;
 }
 
+/* Unless the daemon is root, the kernel refuses its calls in a read-only directory. So one that the
+ * daemon's user owns is shown as writable, while the call's lock keeps other writers out. Returns
+ * true if it has set `*attr` so. */
+static bool lend_mode(struct daemon *daemon, struct fs_ref ref, struct fs_attr *attr)
+{
+    struct current_call *current = &daemon->events->current;
+    const struct event_call *call = enter(daemon);
+    bool lends = call && current->has_locked && geteuid() != 0 &&
+                 (ref.ino == call->from.directory || ref.ino == call->to.directory) &&
+                 fs_getattr(daemon->fs, ref, attr) == 0 && attr->uid == geteuid() &&
+                 !(attr->mode & S_IWUSR);
+    if (lends) {
+        attr->mode |= S_IWUSR;
+        current->has_lent_mode = true;
+    }
+    leave(daemon);
+    return lends;
+}
+
 bool events_answer_getattr(fuse_req_t req, fuse_ino_t id)
 {
     struct daemon *daemon = daemon_of(req);
     const struct node *node = node_of(req, id);
     struct fs_attr attr;
     if (!is_event_call(req) || node->kind != NODE_INODE ||
-        !describe_removed(daemon, node->ref, node->is_directory ? S_IFDIR : S_IFREG, &attr))
+        !(describe_removed(daemon, node->ref, node->is_directory ? S_IFDIR : S_IFREG, &attr) ||
+          lend_mode(daemon, node->ref, &attr)))
         return false;
     struct stat status = stat_of(daemon, node->ref.view, &attr, &(double){0});
     fuse_reply_attr(req, &status, 0);
@@ -192,11 +228,13 @@ bool events_answer_make(fuse_req_t req, fuse_ino_t parent, const char *name)
     struct fuse_entry_param entry = {0};
     const struct event_call *call = enter(site.daemon);
     int result = call && is_at(&site, call->to) && leads_to(&site, call->ino, &attr) ? 0 : -EBUSY;
+    /* If the kernel cannot use the answer, it starts again without the lock. */
+    site.daemon->events->current.has_locked = false;
     /* The kernel takes the size in this answer even if a write has overtaken it. */
     if (result == 0 && !S_ISDIR(attr.mode))
         attr = make_up(site.daemon, STAND_IN_FILE, attr.mode);
     if (result == 0 && S_ISDIR(attr.mode))
-        new_directories_record(site.daemon, site.directory->ref, name, attr.ino);
+        new_directories_record(site.daemon, target_of(call));
     if (result == 0)
         result = entry_of(site.daemon, site.directory->ref, name, &attr, &entry);
     leave(site.daemon);

@@ -59,7 +59,13 @@ static const char *destination(struct repo *repo, const struct merge_site *site,
     const struct directory_move *own = git_move_above(moves, side, path, true);
     const char *origin = own ? rebase(repo, path, own->to, own->from) : path;
     const struct directory_move *other = git_move_above(moves, opposite(side), origin, false);
-    if (other && own && strcmp(other->from, own->from) == 0) {
+    const struct directory_move *rival =
+        own ? git_move_above(moves, opposite(side), own->to, true) : NULL;
+    /* Of two directories that were moved to one name, the loser's goes back. */
+    if (rival && strcmp(rival->to, own->to) == 0 && strcmp(rival->from, own->from) != 0 &&
+        plan_preference(repo->plan, site_path(repo, site, side, own->to)) == opposite(side)) {
+        path = origin;
+    } else if (other && own && strcmp(other->from, own->from) == 0) {
         const char *ours = side == SIDE_TRANSACTION ? own->to : other->to;
         if (plan_preference(repo->plan, site_path(repo, site, SIDE_TRANSACTION, ours)) == side)
             return path;
@@ -111,22 +117,11 @@ struct search {
 static const char *renamed_in_work_tree(const struct search *search, enum fs_side side,
                                         const char *path)
 {
-    const struct differences *differences = &search->repo->differences[side - SIDE_TRANSACTION];
     if (!search->site->work[SIDE_BASE])
         return NULL;
-    path = site_path(search->repo, search->site, SIDE_BASE, path);
-    size_t low = 0;
-    for (size_t high = differences->count; low < high;) {
-        size_t middle = (low + high) / 2;
-        if (strcmp(differences->items[middle].path, path) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    const struct difference *item = low < differences->count ? &differences->items[low] : NULL;
-    return item && item->new_path && strcmp(item->path, path) == 0
-               ? git_path_below(search->site->work[side], item->new_path)
-               : NULL;
+    const struct difference *item = repo_difference_at(
+        search->repo, side, site_path(search->repo, search->site, SIDE_BASE, path));
+    return item && item->new_path ? git_path_below(search->site->work[side], item->new_path) : NULL;
 }
 
 /* Returns a percentage, which for the same bytes is above that of any two files that differ. */
@@ -135,16 +130,10 @@ static int similarity(struct repo *repo, const struct entry_version *a,
 {
     struct buffer texts[2] = {0};
     int result = 0;
-    for (size_t i = 0; i < 2 && result == 0; i++) {
-        git_odb_object *blob = objects_read(repo, i == 0 ? &a->id : &b->id);
-        result =
-            blob ? buffer_append(&texts[i], git.odb_object_data(blob), git.odb_object_size(blob))
-                 : -1;
-        git.odb_object_free(blob);
-    }
-    size_t shorter = min_u64(texts[0].length, texts[1].length);
-    if (result == 0 && shorter > 0 &&
-        shorter * 100 >= max_u64(texts[0].length, texts[1].length) * SIMILARITY_MIN)
+    if (objects_read_blob(repo, &a->id, &texts[0]) && texts[0].length > 0 &&
+        objects_read_blob(repo, &b->id, &texts[1]) &&
+        min_u64(texts[0].length, texts[1].length) * 100 >=
+            max_u64(texts[0].length, texts[1].length) * SIMILARITY_MIN)
         result =
             memcmp(&a->id, &b->id, sizeof a->id) == 0 ? 101 : text_similarity(&texts[0], &texts[1]);
     buffer_free(&texts[0]);
@@ -222,6 +211,18 @@ static void follow_file(struct search *search, struct entry *entry)
     }
 }
 
+/* A rename to a name that the other side wins is taken back. */
+static void undo_lost_rename(struct search *search, struct entry *entry, enum fs_side side)
+{
+    enum fs_side other = opposite(side);
+    const struct entry *target = find_moved(search, side, entry);
+    if (target && target->versions[other].mode &&
+        !same_version(&target->versions[other], &target->versions[side]) &&
+        plan_preference(search->repo->plan,
+                        site_path(search->repo, search->site, side, target->path)) == other)
+        entry->versions[side] = entry->versions[other];
+}
+
 static void list_candidates(struct search *search, struct entry *entry, enum fs_side side)
 {
     const struct entry_version *base = &entry->versions[SIDE_BASE], *own = &entry->versions[side];
@@ -254,6 +255,8 @@ void entries_follow_renames(struct repo *repo, const struct merge_site *site,
         if (base->mode && (!ours->mode || !live->mode) && !all[i].is_disputed &&
             !same_version(base, ours) && !same_version(base, live))
             follow_file(&search, &all[i]);
+        else if (base->mode && !ours->mode != !live->mode)
+            undo_lost_rename(&search, &all[i], ours->mode ? SIDE_LIVE : SIDE_TRANSACTION);
     }
     for (size_t side = 0; side < VERSIONS; side++) {
         buffer_free(&search.added[side]);
