@@ -300,7 +300,7 @@ void events_expect(struct daemon *daemon, const struct finished_switch *change)
     if (rearranges)
         daemon->events->rearranged = daemon->events->expected;
     pthread_mutex_unlock(&daemon->events->mutex);
-    if (rearranges)
+    if (rearranges && change->view.number == LIVE_VIEW.number)
         new_directories_expect(daemon, daemon->events->expected, &change->changes.names);
 }
 
