@@ -4,6 +4,7 @@
 #include "fuse/cache/entries.h"
 #include "fuse/cache/hold.h"
 #include "fuse/cache/late_replies.h"
+#include "fuse/cache/renumbering.h"
 #include "fuse/cache/self_call.h"
 #include "fuse/daemon.h"
 #include "fuse/events/answers.h"
@@ -52,8 +53,10 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                           struct fuse_file_info *file)
 {
     const struct node *node = node_of(req, id);
+    renumbering_block(daemon_of(req), node);
     if (node->is_directory)
         new_directories_record_attributes(daemon_of(req), node->ref);
+    renumbering_unblock(daemon_of(req), node);
     if (events_answer_setattr(req, id))
         return;
     if (self_is_caller(req)) {

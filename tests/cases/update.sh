@@ -186,6 +186,24 @@ test_idle_database_connection_refuses_only_the_loss_of_its_writes() {
     finish
 }
 
+test_renewed_times_do_not_make_a_locked_file_count_as_changed() {
+    start
+    echo old >mnt/source
+    local other before
+    other=$(vofs -C mnt txn begin other)
+    cp "$other/source" "$other/product"
+    echo new >mnt/source
+    begin
+    before=$(stat -c %.9Y "$work/source")
+    hold flock "$work/source"
+    vofs -C mnt txn commit other
+    update
+    equal "$(stat -c %.9Y "$work/source")" "$(stat -c %.9Y mnt/source)"
+    [ "$(stat -c %.9Y "$work/source")" != "$before" ]
+    end_program
+    finish
+}
+
 test_open_files_and_programs_outlast_their_deletion_and_are_then_freed() {
     start
     noise $((8 * MIB)) >mnt/open
