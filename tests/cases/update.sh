@@ -230,15 +230,17 @@ test_open_files_and_programs_outlast_their_deletion_and_are_then_freed() {
     finish
 }
 
-test_open_file_outlasts_updates_while_the_live_tree_frees_it() {
+# The truncation stands for the steps in which the live tree frees a large file.
+test_open_file_stays_whole_while_the_live_tree_frees_it() {
     start
-    noise $((200 * MIB)) >mnt/large
+    noise "$MIB" >mnt/large
     begin
-    exec 3<"$work/large"
+    exec 3<"$work/large" 4<mnt/large
     rm mnt/large
-    setfattr -n user.vofs.update -v work mnt/.vofs
-    cmp - <(noise $((200 * MIB))) <&3
-    exec 3<&-
+    truncate -s 100K /dev/fd/4
+    update
+    cmp - <(noise "$MIB") <&3
+    exec 3<&- 4<&-
     finish
 }
 
