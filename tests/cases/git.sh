@@ -253,6 +253,7 @@ test_a_directory_that_one_side_has_removed_comes_out_alike_in_git() {
 
 test_what_is_staged_stays_staged_and_nothing_else_is() {
     start_repository
+    git update-index --index-version 4
     agent a "$(edit f 3 one); sed -i 's/^13\$/staged/' f; git add f; echo x >later; git add -N later"
     mine f 33 two
     echo unstaged >>g
@@ -448,6 +449,27 @@ test_bare_and_shallow_repositories() {
     finish_repository
 }
 
+test_a_shared_repository_stays_writable_for_its_group() {
+    start_repository --shared=group
+    agent a "$(edit f 3 one)"
+    mine f 33 two
+    vofs txn commit a --merge
+    equal "$(find .git/{index,refs,logs} ! -perm -g+w; find .git/objects -type d ! -perm -g+w)" ''
+    finish_repository
+}
+
+test_both_sides_clone_to_one_place() {
+    start_repository
+    agent a "git clone -q . ../clone; cd ../clone; $(edit f 3 one)"
+    git clone -q . ../clone
+    cd ../clone || return
+    mine g 103 two
+    vofs txn commit a --merge --prefer txn:f --prefer live:g
+    equal "$(parents)" 'two one'
+    is_clean
+    finish_repository
+}
+
 test_a_repository_that_has_moved_is_followed() {
     start_repository
     agent a "$(edit f 3 one)"
@@ -514,6 +536,18 @@ test_locks_are_waited_for_and_not_carried_over() {
     done
     wait $waiter
     has_commits HEAD one
+    is_clean
+    finish_repository
+}
+
+test_a_lock_that_stays_refuses_the_merge_unless_it_is_forced() {
+    start_repository
+    agent a "$(edit f 3 one)"
+    mine f 33 two
+    touch .git/index.lock
+    fails 3 '.git/index.lock: shows that git is at work' vofs txn commit a --merge
+    vofs txn commit a --merge --force
+    has_commits HEAD one two
     is_clean
     finish_repository
 }
