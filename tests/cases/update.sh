@@ -499,38 +499,29 @@ test_mirror_follows_updates() {
     check_twins
 }
 
-test_merge_that_waits_disturbs_nothing_and_leaves_nothing_when_it_is_killed() {
+is_gone() {
+    [ ! -e "$1" ]
+}
+
+test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_killed() {
     start
-    git init -q mnt
-    git -C mnt -c user.name=a -c user.email=a@example.org commit -q --allow-empty -m first
-    noise $((8 * MIB)) >mnt/large
     begin
-    git -C "$work" -c user.name=a -c user.email=a@example.org commit -q --allow-empty -m second
-    touch mnt/.git/index.lock
-    background vofs -C mnt txn commit work --merge
-    eventually stop_in_plan
-    equal "$(transactions) $(ls mnt/.vofs/txn)" 'work:open work'
-    equal "$(status_of read_only)" false
-    kill -9 "$program"
-    wait "$program" || true
-    vofs -C mnt txn abort work
-    rm mnt/large
-    eventually is_freed_without_history
+    local victim scratch
+    for victim in command daemon; do
+        : >planned
+        background probe plan mnt >planned
+        eventually test -s planned
+        scratch=mnt/.vofs/versions/$(cat planned)
+        noise $((8 * MIB)) >"$scratch/merged"
+        sync mnt
+        equal "$(transactions) $(ls mnt/.vofs/txn)" 'work:open work'
+        vofs -C mnt status
+        [ $victim = command ] || kill_daemon
+        kill -9 "$program"
+        wait "$program" || true
+        [ $victim = command ] || vofs mount img mnt
+        eventually is_gone "$scratch"
+        eventually is_less_than "$MIB" status_of used_bytes
+    done
     finish
-}
-
-is_freed_without_history() {
-    vofs -C mnt gc --history
-    is_less_than "$MIB" status_of used_bytes
-}
-
-# Stops the program if it has a scratch view, which is the only version that can be written.
-stop_in_plan() {
-    kill -STOP "$program"
-    eventually is_stopped "$program"
-    local version
-    version=$(status_of versions.current)
-    touch "mnt/.vofs/versions/$((version - 1))/mark" 2>/dev/null && return
-    kill -CONT "$program"
-    false
 }

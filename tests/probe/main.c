@@ -109,6 +109,7 @@ static const struct {
     {"exchange", 2, probe_exchange},
     {"beside-updates", 2, probe_beside_updates},
     {"map-over-update", 3, probe_map_over_update},
+    {"plan", 1, probe_plan},
     {"lag", 1, probe_lag},
 };
 

@@ -1,4 +1,7 @@
 /* Programs that go on working in the transaction 'work' while it is updated. */
+#include "api/query.h"
+#include "api/vofs.h"
+#include "fs/plan.h"
 #include "tests/probe/probe.h"
 
 #include <inttypes.h>
@@ -123,4 +126,20 @@ void probe_map_over_update(char **words)
     must(bytes != MAP_FAILED && close(fd) == 0, words[1]);
     update(words[0]);
     printf("%c\n", bytes[offset]);
+}
+
+/* plan MOUNT: begins a plan as a merging command does, prints the version of its scratch view, and
+ * waits to be killed. */
+void probe_plan(char **words)
+{
+    struct vofs_mount *handle = NULL;
+    struct buffer ids = {0};
+    expect(vofs_mount_open(words[0], &handle) == 0, "no mount");
+    errno = -query_ask(query_open(handle), (const char *[]){"plan", "work", NULL}, &ids);
+    must(errno == 0, "plan");
+    const char *id = ids.data;
+    for (int side = 0; side < SIDE_SCRATCH; side++)
+        id += strlen(id) + 1;
+    dprintf(STDOUT_FILENO, "%s\n", id);
+    pause();
 }
