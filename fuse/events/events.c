@@ -300,8 +300,9 @@ void events_expect(struct daemon *daemon, const struct finished_switch *change)
     if (rearranges)
         daemon->events->rearranged = daemon->events->expected;
     pthread_mutex_unlock(&daemon->events->mutex);
-    if (rearranges && change->view.number == LIVE_VIEW.number)
-        new_directories_expect(daemon, daemon->events->expected, &change->changes.names);
+    if (rearranges)
+        new_directories_expect(daemon, daemon->events->expected, change->view,
+                               &change->changes.names);
 }
 
 void events_post(struct daemon *daemon, struct finished_switch *change)

@@ -4,6 +4,7 @@
 #include "base/bytes.h"
 #include "base/set.h"
 #include "fs/fs.h"
+#include "fuse/cache/renumbering.h"
 #include "fuse/cache/self_call.h"
 #include "fuse/daemon.h"
 #include "fuse/events/state.h"
@@ -23,11 +24,12 @@ enum {
 
 struct untold_switch {
     uint64_t number;
+    struct view_id view;
     struct buffer names; /* borrowed */
 };
 
 struct guard {
-    uint64_t ino, key;
+    uint64_t id, key;
     uint64_t number; /* of the switch */
 };
 
@@ -42,6 +44,25 @@ static uint64_t key_of(struct directory_name directory)
     uint64_t place =
         fs_name_hash(fs_name_hash(parent.view.number, "") ^ parent.ino, directory.name);
     return fs_name_hash(place + directory.ino, "");
+}
+
+/* Returns a number for the directory that differs between views, and is never 0. */
+static uint64_t id_of(struct fs_ref directory)
+{
+    return fs_name_hash(fs_name_hash(directory.view.number, "") ^ directory.ino, "");
+}
+
+static uint64_t id_of_named(struct directory_name directory)
+{
+    return id_of((struct fs_ref){directory.parent.view, directory.ino});
+}
+
+static uint64_t id_of_node(struct daemon *daemon, const struct node *node)
+{
+    renumbering_block(daemon, node);
+    uint64_t id = id_of(node->ref);
+    renumbering_unblock(daemon, node);
+    return id;
 }
 
 static struct new_directories *enter(struct daemon *daemon)
@@ -71,22 +92,22 @@ static void mark_in_use(struct new_directories *state, uint64_t key)
 }
 
 /* Whether the directory has a guard under the name with this key, or with 0 under any. */
-static bool has_guard(const struct new_directories *state, uint64_t ino, uint64_t key)
+static bool has_guard(const struct new_directories *state, uint64_t id, uint64_t key)
 {
     const struct guard *guards = state->guards.data;
     for (size_t i = 0; i < state->guards.length / sizeof *guards; i++)
-        if (guards[i].ino == ino && (key == 0 || guards[i].key == key))
+        if (guards[i].id == id && (key == 0 || guards[i].key == key))
             return true;
     return false;
 }
 
 /* Ends the guards of one directory, and those of all switches up to `number`. */
-static void end_guards(struct new_directories *state, uint64_t ino, uint64_t number)
+static void end_guards(struct new_directories *state, uint64_t id, uint64_t number)
 {
     struct guard *guards = state->guards.data;
     size_t kept = 0;
     for (size_t i = 0; i < state->guards.length / sizeof *guards; i++) {
-        if (guards[i].ino == ino || guards[i].number <= number)
+        if (guards[i].id == id || guards[i].number <= number)
             mark_in_use(state, guards[i].key);
         else
             guards[kept++] = guards[i];
@@ -103,21 +124,23 @@ static uint64_t find_untold(const struct new_directories *state, struct fs_ref p
 {
     uint8_t item[sizeof parent.ino + FS_NAME_MAX + 1];
     uint8_t *end = item;
-    if (state->has_given_up || parent.view.number != LIVE_VIEW.number || strlen(name) > FS_NAME_MAX)
+    if (state->has_given_up || strlen(name) > FS_NAME_MAX)
         return 0;
     put_bytes(&end, &parent.ino, sizeof parent.ino);
     put_bytes(&end, name, strlen(name) + 1);
     const struct untold_switch *all = state->untold.data;
     for (size_t i = state->untold.length / sizeof *all; i-- > 0;)
-        if (memmem(all[i].names.data, all[i].names.length, item, (size_t)(end - item)))
+        if (all[i].view.number == parent.view.number &&
+            memmem(all[i].names.data, all[i].names.length, item, (size_t)(end - item)))
             return all[i].number;
     return 0;
 }
 
 /* Without memory the names get no guards. */
-void new_directories_expect(struct daemon *daemon, uint64_t number, const struct buffer *names)
+void new_directories_expect(struct daemon *daemon, uint64_t number, struct view_id view,
+                            const struct buffer *names)
 {
-    struct untold_switch untold = {number, *names};
+    struct untold_switch untold = {number, view, *names};
     (void)buffer_append(&enter(daemon)->untold, &untold, sizeof untold);
     leave(daemon);
 }
@@ -149,18 +172,18 @@ static bool record(struct daemon *daemon, struct directory_name directory, bool 
 {
     if (is_idle(daemon))
         return false;
-    struct guard guard = {directory.ino, key_of(directory), 0};
+    struct guard guard = {id_of_named(directory), key_of(directory), 0};
     struct new_directories *state = enter(daemon);
     bool is_guarded = may_guard && !is_in_use(state, guard.key);
-    if (is_guarded && !has_guard(state, guard.ino, guard.key)) {
+    if (is_guarded && !has_guard(state, guard.id, guard.key)) {
         guard.number = find_untold(state, directory.parent, directory.name);
         is_guarded = guard.number != 0 && state->guards.length / sizeof guard < GUARDS_MAX &&
                      buffer_append(&state->guards, &guard, sizeof guard) == 0;
     }
     if (!is_guarded && !is_idle(daemon))
         mark_in_use(state, guard.key);
-    if (!is_guarded && directory.parent.view.number == LIVE_VIEW.number)
-        end_guards(state, directory.ino, 0);
+    if (!is_guarded)
+        end_guards(state, id_of_named(directory), 0);
     if (state->vacated == guard.key)
         state->vacated = 0;
     leave(daemon);
@@ -186,28 +209,28 @@ void new_directories_record_rename(struct daemon *daemon, struct fs_ref parent, 
 
 void new_directories_record_attributes(struct daemon *daemon, struct fs_ref directory)
 {
-    if (is_idle(daemon) || directory.view.number != LIVE_VIEW.number)
+    if (is_idle(daemon))
         return;
-    end_guards(enter(daemon), directory.ino, 0);
+    end_guards(enter(daemon), id_of(directory), 0);
     leave(daemon);
 }
 
-static bool keeps_out(const struct new_directories *state, uint64_t ino)
+static bool keeps_out(const struct new_directories *state, uint64_t id)
 {
-    return state->parked == ino || has_guard(state, ino, 0);
+    return state->parked == id || has_guard(state, id, 0);
 }
 
 /* Returns false if programs are still kept out of the directory after HOLD_SECONDS. */
-static bool await_release(struct events *events, uint64_t ino)
+static bool await_release(struct events *events, uint64_t id)
 {
     struct new_directories *state = &events->directories;
     struct timespec deadline;
     clock_gettime(CLOCK_MONOTONIC, &deadline);
     deadline.tv_sec += HOLD_SECONDS;
-    while (keeps_out(state, ino) && pthread_cond_clockwait(&state->released, &events->mutex,
-                                                           CLOCK_MONOTONIC, &deadline) == 0)
+    while (keeps_out(state, id) && pthread_cond_clockwait(&state->released, &events->mutex,
+                                                          CLOCK_MONOTONIC, &deadline) == 0)
         continue;
-    return !keeps_out(state, ino);
+    return !keeps_out(state, id);
 }
 
 /* If the calls are stuck, all guards end, so that a program is not held for each directory in turn.
@@ -216,13 +239,13 @@ static void serve_when_released(struct job *job)
 {
     const struct held_request *request = &((struct hold *)job)->request;
     struct daemon *daemon = job->daemon;
-    uint64_t ino = node_of(request->req, request->id)->ref.ino;
+    uint64_t id = id_of_node(daemon, node_of(request->req, request->id));
     struct new_directories *state = enter(daemon);
     state->held++;
-    if (!await_release(daemon->events, ino)) {
+    if (!await_release(daemon->events, id)) {
         state->has_given_up = true;
         end_guards(state, 0, UINT64_MAX);
-        (void)await_release(daemon->events, ino);
+        (void)await_release(daemon->events, id);
     }
     state->held--;
     leave(daemon);
@@ -234,9 +257,10 @@ bool new_directories_hold(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
     const struct node *node = node_of(request->req, request->id);
-    if (is_idle(daemon) || node->kind != NODE_INODE || node->ref.view.number != LIVE_VIEW.number)
+    if (is_idle(daemon) || node->kind != NODE_INODE)
         return false;
-    bool must_wait = keeps_out(enter(daemon), node->ref.ino);
+    uint64_t id = id_of_node(daemon, node);
+    bool must_wait = keeps_out(enter(daemon), id);
     leave(daemon);
     if (!must_wait)
         return false;
@@ -253,7 +277,7 @@ bool new_directories_hold(const struct held_request *request)
 
 bool new_directories_is_guarded(struct daemon *daemon, struct directory_name directory)
 {
-    bool is_guarded = has_guard(enter(daemon), directory.ino, key_of(directory));
+    bool is_guarded = has_guard(enter(daemon), id_of_named(directory), key_of(directory));
     leave(daemon);
     return is_guarded;
 }
@@ -262,9 +286,9 @@ bool new_directories_park(struct daemon *daemon, struct directory_name directory
 {
     uint64_t key = key_of(directory);
     struct new_directories *state = enter(daemon);
-    bool is_guarded = has_guard(state, directory.ino, key);
+    bool is_guarded = has_guard(state, id_of_named(directory), key);
     if (is_guarded) {
-        state->parked = directory.ino;
+        state->parked = id_of_named(directory);
         state->vacated = key;
     }
     leave(daemon);
@@ -290,8 +314,8 @@ bool new_directories_has(struct daemon *daemon, struct directory_name directory)
 {
     uint64_t key = key_of(directory);
     const struct new_directories *state = enter(daemon);
-    bool may_have =
-        state->vacated != key && (is_in_use(state, key) || has_guard(state, directory.ino, key));
+    bool may_have = state->vacated != key &&
+                    (is_in_use(state, key) || has_guard(state, id_of_named(directory), key));
     leave(daemon);
     return may_have;
 }

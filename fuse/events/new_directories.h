@@ -31,9 +31,10 @@ struct directory_name {
 
 /* --- For the job --- */
 
-/* Makes the names of the live tree's switch `number` untold. Their bytes must last until
+/* Makes the names of the view's switch `number` untold. Their bytes must last until
  * new_directories_announce() has passed it. Needs the gate, held alone. */
-void new_directories_expect(struct daemon *daemon, uint64_t number, const struct buffer *names);
+void new_directories_expect(struct daemon *daemon, uint64_t number, struct view_id view,
+                            const struct buffer *names);
 /* Records that the directories of all switches up to `number` have had their calls. */
 void new_directories_announce(struct daemon *daemon, uint64_t number);
 

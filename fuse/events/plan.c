@@ -4,6 +4,7 @@
 #include "base/set.h"
 #include "fs/fs.h"
 #include "fuse/events/call.h"
+#include "fuse/events/prior.h"
 
 #include <errno.h>
 #include <string.h>
@@ -49,6 +50,27 @@ static struct fs_ref before(const struct plan *plan, uint64_t ino)
     return (struct fs_ref){plan->change->before, ino};
 }
 
+static int getattr_before(const struct plan *plan, uint64_t ino, struct fs_attr *attr)
+{
+    const struct prior_state *prior = &plan->change->prior;
+    return prior->is_known ? prior_getattr(prior, ino, attr)
+                           : fs_getattr(plan->fs, before(plan, ino), attr);
+}
+
+static int lookup_before(const struct plan *plan, struct place place, struct fs_attr *attr)
+{
+    const struct prior_state *prior = &plan->change->prior;
+    return prior->is_known ? prior_lookup(prior, place.directory, place.name, attr)
+                           : fs_lookup(plan->fs, before(plan, place.directory), place.name, attr);
+}
+
+static bool existed(const struct plan *plan, uint64_t ino)
+{
+    const struct prior_state *prior = &plan->change->prior;
+    return (prior->is_known ? prior_getattr(prior, ino, &(struct fs_attr){0})
+                            : fs_access(plan->fs, before(plan, ino), false)) == 0;
+}
+
 static bool is_watched(const struct plan *plan, uint64_t ino)
 {
     return plan->watchers->watch(plan->watchers, now(plan, ino));
@@ -67,8 +89,7 @@ static int is_lasting(struct plan *plan, uint64_t directory)
     if (set_has(&plan->lasting, directory) || set_has(&plan->passing, directory))
         return set_has(&plan->lasting, directory);
     struct fs_attr attr;
-    bool was_there = plan->knows_before ? fs_access(plan->fs, before(plan, directory), false) == 0
-                                        : is_watched(plan, directory);
+    bool was_there = plan->knows_before ? existed(plan, directory) : is_watched(plan, directory);
     bool lasts =
         was_there && fs_getattr(plan->fs, now(plan, directory), &attr) == 0 && attr.links > 0;
     return add_to_set(lasts ? &plan->lasting : &plan->passing, directory) < 0 ? -ENOMEM : lasts;
@@ -93,8 +114,7 @@ static int compare_name(struct plan *plan, struct place place)
 {
     struct fs_attr was;
     struct fs_attr is;
-    if (!plan->knows_before ||
-        fs_lookup(plan->fs, before(plan, place.directory), place.name, &was) < 0)
+    if (!plan->knows_before || lookup_before(plan, place, &was) < 0)
         was = (struct fs_attr){.mode = S_IFREG};
     if (fs_lookup(plan->fs, now(plan, place.directory), place.name, &is) < 0)
         is.ino = 0;
@@ -182,7 +202,7 @@ static int plan_gain(struct plan *plan, const struct gain *gain)
         result = add(plan, (struct event_call){CALL_REPLACE, attr->mode, attr->ino,
                                                .from = {gain->place.directory, REPLACEMENT_NAME},
                                                .to = gain->place});
-    bool was_there = plan->knows_before && fs_access(plan->fs, before(plan, attr->ino), false) == 0;
+    bool was_there = plan->knows_before && existed(plan, attr->ino);
     if (result < 0 || !S_ISREG(attr->mode) || (was_there && attr->links > 1))
         return result;
     struct place via = attr->links > 1 ? gain->place : (struct place){0};
@@ -217,7 +237,7 @@ static int plan_change(struct plan *plan, const struct fs_attr *is, struct place
     bool has_new_attributes = false;
     struct fs_attr was;
     if (plan->knows_before) {
-        if (fs_getattr(plan->fs, before(plan, is->ino), &was) < 0 || was.links == 0)
+        if (getattr_before(plan, is->ino, &was) < 0 || was.links == 0)
             return 0; /* the calls for its name cover it */
         is_written =
             !S_ISDIR(is->mode) && (differ(was.modified, is->modified) || was.size != is->size);
@@ -283,7 +303,7 @@ static struct plan begin_plan(struct fs *fs, struct finished_switch *change,
                               const struct watchers *watchers)
 {
     struct plan plan = {.fs = fs, .change = change, .watchers = watchers};
-    plan.knows_before = !change->only_wrote && fs_access(fs, before(&plan, FS_ROOT), false) == 0;
+    plan.knows_before = change->prior.is_known || (!change->only_wrote && existed(&plan, FS_ROOT));
     return plan;
 }
 
@@ -319,6 +339,7 @@ void finished_switch_free(struct finished_switch *change)
     for (size_t i = 0; i < change->links.length / sizeof *links; i++)
         buffer_free(&links[i]);
     buffer_free(&change->links);
+    prior_free(&change->prior);
     fs_changes_free(&change->changes);
 }
 

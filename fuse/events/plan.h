@@ -7,11 +7,13 @@
 #include "base/buffer.h"
 #include "fs/fs.h"
 #include "fuse/events/call.h"
+#include "fuse/events/prior.h"
 
 struct finished_switch {
     struct view_id view;
-    struct view_id before; /* the restore point, which may be gone or never have been made */
-    bool only_wrote;       /* it changed only the content of files, and has no `before` */
+    struct view_id before;    /* the restore point, which may be gone or never have been made */
+    bool only_wrote;          /* it changed only the content of files, and has no `before` */
+    struct prior_state prior; /* of an update, in place of `before` */
     struct fs_changes changes;
     struct buffer links; /* a struct buffer of names for each file with calls under several */
 };

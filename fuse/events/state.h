@@ -28,7 +28,7 @@ struct events {
         struct set in_use;   /* it is emptied when no events are pending */
         bool has_lost_track; /* a key could not be added to `in_use` */
         bool has_given_up;   /* a hold has timed out, and the calls have not moved on since */
-        uint64_t parked;     /* a directory, or 0 */
+        uint64_t parked;     /* the id of a directory, or 0 */
         uint64_t vacated; /* the key of its name, until a lookup gives that to the kernel again */
         pthread_cond_t released;
         atomic_uint held; /* the number of requests; it can be read without the mutex */

@@ -11,6 +11,7 @@
 #include "fuse/daemon.h"
 #include "fuse/events/events.h"
 #include "fuse/events/plan.h"
+#include "fuse/events/prior.h"
 #include "fuse/kernel/job.h"
 #include "fuse/kernel/range.h"
 #include "fuse/nodes/node.h"
@@ -188,12 +189,14 @@ static int check_window(struct attempt *attempt, struct use_check *check)
 }
 
 /* Copies the changes for the inotify events, before the window filters them. */
-static void keep_for_watchers(struct attempt *attempt, struct view_id before)
+static void keep_for_watchers(struct attempt *attempt, struct view_id before,
+                              struct prior_state prior)
 {
     const struct fs_changes *changes = &attempt->invalidation->changes;
     struct finished_switch *finished = &attempt->finished;
-    *finished = (struct finished_switch){attempt->invalidation->view, before,
-                                         .only_wrote = attempt->plan->kind == SWITCH_WRITE};
+    *finished =
+        (struct finished_switch){attempt->invalidation->view, before,
+                                 .only_wrote = attempt->plan->kind == SWITCH_WRITE, .prior = prior};
     const uint64_t *inos = changes->inos.data;
     for (size_t i = 0; i < changes->inos.length / sizeof *inos; i++)
         if (!buffer_find(&changes->kept, sizeof *inos, inos[i]))
@@ -214,13 +217,18 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
     /* A restore point has the number of the version that it keeps. A transaction has none. */
     struct view_id before = {
         plan->kind == SWITCH_UPDATE ? NO_POINT : fs_status(daemon->fs, false).versions.current};
+    struct prior_state prior = {0};
+    if (result == 0 && plan->kind == SWITCH_UPDATE)
+        prior_record(&prior, daemon->fs, invalidation->view, &invalidation->changes);
     if (result == 0)
         result = act(attempt);
+    if (result < 0)
+        prior_free(&prior);
     if (result == 0 && has_window) {
         attempt->orphans = invalidation->changes.orphans;
         invalidation->changes.orphans = (struct buffer){0};
         renumbering_apply(daemon, invalidation->view, &invalidation->changes);
-        keep_for_watchers(attempt, before);
+        keep_for_watchers(attempt, before, prior);
         window_filter_changes(daemon, &invalidation->changes, &invalidation->written);
     }
     if (result == 0 && plan->on_change)

@@ -343,7 +343,7 @@ test_watcher_in_a_run_follows_an_update() {
     update
     eventually grep -q 'build/end CLOSE_WRITE' heard
     equal "$(grep -v /end heard | LC_ALL=C sort -u | xargs)" "./deleted DELETE ./edited CLOSE_WRITE,CLOSE \
-./moved DELETE ./new CREATE,ISDIR ./target CLOSE_WRITE,CLOSE ./target CREATE \
+./moved MOVED_FROM ./new CREATE,ISDIR ./target MOVED_TO \
 build/made CLOSE_WRITE,CLOSE build/made CREATE"
     end_program
     finish

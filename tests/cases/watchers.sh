@@ -24,6 +24,9 @@ listen() {
 stop_listening() {
     if [ "$top" = plain ]; then
         touch plain/end
+    elif [ "$top" = mnt/.vofs/txn/work ]; then
+        touch mnt/end
+        vofs -C mnt txn update work
     else
         touch "$(vofs -C mnt txn begin last)/end"
         vofs -C mnt txn commit last
@@ -54,14 +57,28 @@ by_commit() {
     diff -r --no-dereference plain mnt >&2
 }
 
+by_update() {
+    find mnt -mindepth 1 -delete
+    fill mnt
+    vofs -C mnt txn begin work >/dev/null
+    (cd mnt && sh -ec "$1")
+    listen mnt/.vofs/txn/work "${WATCHED[@]}"
+    vofs -C mnt txn update work
+    stop_listening
+    diff -r --no-dereference plain "$top" >&2
+    vofs -C mnt txn abort work
+}
+
 same_events() {
     echo "== $1"
     by_hand "$1" >expected
     by_commit "$1" >got
     diff expected got
+    by_update "$1" >got
+    diff expected got
 }
 
-test_commit_raises_the_events_of_the_same_change_by_hand() {
+test_commit_and_update_raise_the_events_of_the_same_change_by_hand() {
     start
     same_events 'echo new >f'
     same_events 'echo new >>d/f; echo new >g'
