@@ -107,6 +107,9 @@ static const struct {
     {"lock", 2, probe_lock},
     {"lock-race", 3, probe_lock_race},
     {"exchange", 2, probe_exchange},
+    {"beside-updates", 2, probe_beside_updates},
+    {"map-over-update", 3, probe_map_over_update},
+    {"plan", 1, probe_plan},
     {"lag", 1, probe_lag},
 };
 

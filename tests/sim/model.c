@@ -99,6 +99,15 @@ void model_set_name(struct model_tree *tree, struct model_name name, uint64_t in
         *vacant = (struct model_name){name.directory, name.name, ino};
 }
 
+void model_renumber(struct model_tree *tree, uint64_t former, uint64_t ino)
+{
+    model_file(tree, former)->ino = ino;
+    for (struct model_name *name = tree->names; name < tree->names + MODEL_NAMES; name++) {
+        name->directory = name->directory == former ? ino : name->directory;
+        name->ino = name->ino == former ? ino : name->ino;
+    }
+}
+
 uint32_t model_links(const struct model_tree *tree, const struct model_file *file)
 {
     uint32_t links = S_ISDIR(file->mode) ? 2 : 0;

@@ -92,6 +92,8 @@ bool model_lies_within(const struct model_tree *tree, uint64_t ino, uint64_t anc
  * two operations share a time, so the mtime tells the content. */
 bool model_files_differ(const struct model_file *a, const struct model_file *b);
 
+/* Gives a file or a directory of the tree another inode number. */
+void model_renumber(struct model_tree *tree, uint64_t former, uint64_t ino);
 /* Points a name at an inode, or with 0 removes it. It changes nothing else. */
 void model_set_name(struct model_tree *tree, struct model_name name, uint64_t ino);
 

@@ -77,10 +77,7 @@ static void unite_directories(struct work *work)
         uint64_t ino = model_lookup(&merge->trees[MODEL_THEIRS], name.directory, name.name);
         if (!is_only_in(merge, MODEL_OURS, name.ino) || !is_only_in(merge, MODEL_THEIRS, ino))
             continue;
-        model_file(ours, name.ino)->ino = ours->names[i].ino = ino;
-        for (int j = 0; j < MODEL_NAMES; j++)
-            if (ours->names[j].directory == name.ino)
-                ours->names[j].directory = ino;
+        model_renumber(ours, name.ino, ino);
         item_of(work, ino)->is_united = true;
         merge->united_directories++;
         i = -1;

@@ -89,10 +89,7 @@ static void adopt_numbers(struct attempt *attempt)
         for (int side = 0; side < MODEL_SIDES; side++)
             if (model_file(&attempt->model.trees[side], attr.ino))
                 sim_fail(attempt->trial->sim, "two versions of a file share an inode");
-        model_file(result, unknown)->ino = attr.ino;
-        for (int i = 0; i < MODEL_NAMES; i++)
-            if (result->names[i].ino == unknown)
-                result->names[i].ino = attr.ino;
+        model_renumber(result, unknown, attr.ino);
     }
 }
 
@@ -141,6 +138,24 @@ static void check_open_file(struct attempt *attempt, const struct model_file *fi
     free(bytes);
 }
 
+/* The list has a directory that an update has renumbered under its new number. A file that it calls
+ * kept must have its content and its names. */
+static void check_list(struct attempt *attempt)
+{
+    struct fs_changes *changes = &attempt->changes;
+    struct model_tree *result = &attempt->model.result;
+    struct model_tree was = *attempt->before;
+    const struct fs_renumbering *all = changes->renumbered.data;
+    for (size_t i = 0; i < changes->renumbered.length / sizeof *all; i++)
+        model_renumber(&was, all[i].former, all[i].ino);
+    check_listed(attempt->trial, changes, &was, result);
+    for (const struct model_name *name = was.names; name < was.names + MODEL_NAMES; name++)
+        if (buffer_find(&changes->kept, sizeof name->ino, name->ino) &&
+            (model_lookup(result, name->directory, name->name) != name->ino ||
+             is_changed(&was, result, model_file(&was, name->ino))))
+            sim_fail(attempt->trial->sim, "inode %ju is not kept", (uintmax_t)name->ino);
+}
+
 /* These reads must not use up a fault that is meant for an operation. */
 static void inspect_result(struct attempt *attempt)
 {
@@ -158,7 +173,7 @@ static void inspect_result(struct attempt *attempt)
             !model_file(result, was->ino))
             check_open_file(attempt, was);
     }
-    check_listed(attempt->trial, &attempt->changes, attempt->before, result);
+    check_list(attempt);
     sim->disk->fault = fault;
     sim->tally->updates += attempt->request.updates;
     sim->tally->commits += !attempt->request.updates;

@@ -51,7 +51,7 @@ trial_function try_create, try_link, try_remove, try_rename, try_write, try_allo
 trial_function try_commit, try_update;
 /* Fails the run if the trial has succeeded, and the list misses a difference between the trees. */
 void check_listed(const struct trial *trial, struct fs_changes *changes, struct model_tree *was,
-                   struct model_tree *is);
+                  struct model_tree *is);
 
 /* on_views.c */
 trial_function try_create_view, try_drop, try_shelve_or_reopen, try_rollback;

@@ -71,13 +71,16 @@ static void load_shared(struct merge *merge, const struct fs_changes *shared)
         (void)slot_get(merge, node_get(merge, directory), name);
 }
 
-/* The files that are open in the transaction must outlast an update. */
+/* The files that are open in the transaction must outlast an update. The live tree frees a large
+ * file in steps, so one that it still has as an orphan may have lost content too. */
 static void load_open_files(struct merge *merge)
 {
     const struct buffer *list = merge->request->open_inos;
     for (size_t i = 0; list && i < list->length / sizeof(uint64_t); i++) {
         uint64_t ino = ((const uint64_t *)list->data)[i];
-        if (is_freed_in_live(merge, ino))
+        struct store_key key = inode_key(ino);
+        if (!store_is_same(merge->views[SIDE_BASE], merge->views[SIDE_LIVE], &key) &&
+            store_blocks(merge->views[SIDE_BASE], &key) != 0 && !side_links(merge, SIDE_LIVE, ino))
             (void)node_get(merge, ino);
     }
 }
@@ -94,14 +97,18 @@ static void write_result(struct merge *merge)
 }
 
 /* The view that gets the result takes on all that the other side has written. For a commit, the
- * survey has listed that. The merge's own names begin at offset `start`. */
+ * survey has listed that, with its names from offset `start` on. */
 static void complete_changes(struct merge *merge, size_t start)
 {
     if (merge->request->updates)
-        merge_check(merge, store_scan_changes(merge->views[SIDE_LIVE], merge->views[SIDE_BASE],
-                                              changes_add, merge->changes));
-    output_unlist_unchanged_names(merge, start);
+        (void)store_scan_changes(merge->views[SIDE_LIVE], merge->views[SIDE_BASE],
+                                 output_list_change, merge);
+    else
+        output_unlist_unchanged_names(merge, start);
     buffer_sort(&merge->changes->sizes, sizeof(struct fs_file_size));
+    buffer_sort(&merge->changes->kept, sizeof(uint64_t));
+    buffer_sort(&merge->changes->overridden, sizeof(uint64_t));
+    buffer_sort(&merge->changes->renumbered, sizeof(struct fs_renumbering));
 }
 
 static int find_views(struct merge *merge)

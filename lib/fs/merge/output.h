@@ -10,11 +10,17 @@ bool overlay_load(struct merge *merge, uint64_t ino, struct inode *inode);
 /* Whether the overlay has an object that is written whole. */
 bool overlay_has(const struct merge *merge, const struct store_key *key);
 
-/* Lists the object as a change, if the merge has such a list. */
-void output_list_change(struct merge *merge, const struct store_key *key);
+/* A store_visitor whose context is the merge. It lists the object as a change, if the merge has
+ * such a list. */
+int output_list_change(void *context, const struct store_key *key);
 /* Takes out of the list of changes, from offset `start` on, each name that leads to the same inode
- * as before. The kernel would otherwise drop a directory that programs may be working in. */
+ * as before. output_list_change() leaves those out by itself. */
 void output_unlist_unchanged_names(struct merge *merge, size_t start);
+/* Lists the directory as renumbered, if it is. */
+void output_list_renumbering(struct merge *merge, struct node *directory);
+/* Lists the file as kept or as overridden, if it is either. `source` is the side whose version its
+ * inode ends with, or NO_SIDE if it has no name left. */
+void output_list_outcome(struct merge *merge, const struct node *file, enum fs_side source);
 /* Sets or clears an inode's orphan mark. */
 void output_orphan_mark(struct merge *merge, uint64_t ino, bool is_orphan);
 /* Writes the inode, whatever the overlay has, and sets its orphan mark by its count of links. */
