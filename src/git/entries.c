@@ -152,20 +152,35 @@ static const char *hash_work_file(struct repo *repo, const struct merge_site *si
                : NULL;
 }
 
+/* Whether the version that a side has recorded builds on the file that the base's work tree had,
+ * whose name as a blob is `base`. The side may have gone on editing since. A blob that the base
+ * already had is from before that file, as when it was only staged. */
+static bool builds_on_work_file(struct repo *repo, const struct merge_site *site, enum fs_side side,
+                                const struct entry_version *version, const git_oid *base)
+{
+    git_oid own;
+    if (!hash_work_file(repo, site, side, version->path, &own))
+        return false;
+    if (same_id(&version->id, &own) || same_id(&version->id, base))
+        return true;
+    const char *id = git.oid_tostr_s(&version->id);
+    return !same_id(&own, base) &&
+           repo_stat(repo, SIDE_BASE, repo_format(repo, "objects/%.2s/%s", id, id + 2)).st_mode == 0;
+}
+
 /* The base's work tree may have had edits that git did not know of, and that both sides have since
  * recorded. The work trees are merged against those, so this does the same. */
 static bool merge_against_work_tree(struct repo *repo, const struct merge_site *site,
                                     const struct entry *entry, git_oid *id)
 {
     const struct entry_version *versions = entry->versions;
-    git_oid base, own;
+    git_oid base;
     const char *path = versions[SIDE_BASE].path ? versions[SIDE_BASE].path : entry->path;
     path = site->work[SIDE_BASE] ? hash_work_file(repo, site, SIDE_BASE, path, &base) : NULL;
     if (!path || same_id(&base, &versions[SIDE_BASE].id))
         return false;
     for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++)
-        if (!hash_work_file(repo, site, side, versions[side].path, &own) ||
-            !same_id(&own, &versions[side].id))
+        if (!builds_on_work_file(repo, site, side, &versions[side], &base))
             return false;
     for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++) {
         *id = versions[opposite(side)].id;
