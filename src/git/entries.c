@@ -165,7 +165,8 @@ static bool builds_on_work_file(struct repo *repo, const struct merge_site *site
         return true;
     const char *id = git.oid_tostr_s(&version->id);
     return !same_id(&own, base) &&
-           repo_stat(repo, SIDE_BASE, repo_format(repo, "objects/%.2s/%s", id, id + 2)).st_mode == 0;
+           repo_stat(repo, SIDE_BASE, repo_format(repo, "objects/%.2s/%s", id, id + 2)).st_mode ==
+               0;
 }
 
 /* The base's work tree may have had edits that git did not know of, and that both sides have since

@@ -8,6 +8,7 @@
 #include "src/merge/caches.h"
 #include "src/merge/files.h"
 #include "src/merge/findings.h"
+#include "src/merge/git_pause.h"
 #include "src/merge/session.h"
 #include "src/tree/tree_path.h"
 #include "src/tree/views.h"
@@ -146,12 +147,21 @@ static void draw_up(struct session *session, struct buffer *failures)
     buffer_free(&caches);
 }
 
-static int carry_out(struct session *session)
+static int finish_while_git_waits(struct session *session, struct git_pause *pause)
 {
+    if (!session->request->is_dry_run && !git_pause_begin(pause))
+        return -EINPROGRESS;
     int result = session_finish(session);
+    git_pause_end(pause);
+    return result;
+}
+
+static int carry_out(struct session *session, struct git_pause *pause)
+{
+    int result = finish_while_git_waits(session, pause);
     for (int pauses = 0; result == -EINPROGRESS && pauses < LOCK_PAUSES; pauses++) {
         usleep(LOCK_PAUSE_US);
-        result = session_finish(session);
+        result = finish_while_git_waits(session, pause);
     }
     return result == -EINPROGRESS ? -ERESTART : result;
 }
@@ -162,6 +172,7 @@ struct tries {
     bool only_looks;  /* they merely list the findings under the rules of --merge */
     int64_t spent_ns; /* not counting the waits for other commands */
     unsigned late_refusals;
+    struct git_pause pause;
 };
 
 /* Makes one try, and returns as merge_run() does, but -ERESTART for a lock file too. One that only
@@ -171,16 +182,27 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     struct session session;
     struct plan *plan = &session.plan;
     struct buffer failures = {0};
-    bool has_begun =
-        session_begin(&session, tries->request, tries->request->merges || tries->only_looks);
+    bool is_open =
+        session_open(&session, tries->request, tries->request->merges || tries->only_looks);
     int64_t start_ns = clock_steady_ns();
+    /* Once a plan has been spoiled, git waits for the whole of the next. */
+    if (is_open && !git_pause_begin(&tries->pause)) {
+        session_end(&session);
+        usleep(LOCK_PAUSE_US);
+        tries->spent_ns += clock_steady_ns() - start_ns;
+        return -ERESTART;
+    }
     merge_outcome_free(outcome);
-    if (has_begun)
+    if (is_open && session_begin(&session))
         draw_up(&session, &failures);
-    int result = plan->error != 0                                 ? plan->error
-                 : plan->lock                                     ? -ERESTART
-                 : tries->only_looks || plan->refusals.length > 0 ? -EBUSY
-                                                                  : carry_out(&session);
+    if (!plan->ignores_locks)
+        git_pause_cover(&tries->pause, plan);
+    int result = plan->error != 0 ? plan->error
+                 : plan->lock     ? -ERESTART
+                 : tries->only_looks || plan->refusals.length > 0
+                     ? -EBUSY
+                     : carry_out(&session, &tries->pause);
+    git_pause_end(&tries->pause);
     /* A conflict that has come up since the plan was begun may be one that the next plan settles.
      */
     if (result == -EBUSY && !list_findings(&session, &failures, &outcome->findings) &&
@@ -205,13 +227,16 @@ static int run_plans(const struct merge_request *request, bool only_looks,
     struct tries tries = {.request = request, .only_looks = only_looks};
     int result;
     while ((result = try_plan(&tries, outcome)) == -ERESTART) {
-        if (tries.spent_ns > PATIENCE_NS)
-            return outcome->lock ? -ETXTBSY : -ERESTART;
+        if (tries.spent_ns > PATIENCE_NS) {
+            result = outcome->lock ? -ETXTBSY : -ERESTART;
+            break;
+        }
         /* A lock that has been there for long is likely to stay, so the pauses grow. */
         int64_t pause_ns = outcome->lock ? NS_PER_MS + tries.spent_ns / 32 : 0;
         usleep((useconds_t)(pause_ns / 1000));
         tries.spent_ns += pause_ns;
     }
+    git_pause_free(&tries.pause);
     return result;
 }
 

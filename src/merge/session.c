@@ -82,7 +82,7 @@ static bool find_roots(struct session *session)
     return true;
 }
 
-bool session_begin(struct session *session, const struct merge_request *request, bool merges)
+bool session_open(struct session *session, const struct merge_request *request, bool merges)
 {
     *session = (struct session){.request = request,
                                 .plan = {.name = request->name,
@@ -95,7 +95,13 @@ bool session_begin(struct session *session, const struct merge_request *request,
     if (!plan_check(&session->plan, session->query))
         return false;
     wait_for_turn(session->query);
-    return ask(session, "plan", merge_options_of(request, "").text, &session->id_storage) &&
+    return true;
+}
+
+bool session_begin(struct session *session)
+{
+    return ask(session, "plan", merge_options_of(session->request, "").text,
+               &session->id_storage) &&
            find_roots(session);
 }
 

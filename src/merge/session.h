@@ -29,9 +29,11 @@ struct merge_options {
  * preferred everywhere. */
 struct merge_options merge_options_of(const struct merge_request *request, const char *more);
 
-/* Begins a plan, under the rules of --merge if `merges` is set. It first waits for other commands'
+/* Prepares a plan, under the rules of --merge if `merges` is set. It waits for other commands'
  * plans, so that they do not spoil each other. Call session_end() even if it fails. */
-bool session_begin(struct session *session, const struct merge_request *request, bool merges);
+bool session_open(struct session *session, const struct merge_request *request, bool merges);
+/* Begins the plan, from the live tree as it is now. */
+bool session_begin(struct session *session);
 /* Drops the plan, and frees the session. */
 void session_end(struct session *session);
 

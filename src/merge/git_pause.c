@@ -1,0 +1,157 @@
+#include "src/merge/git_pause.h"
+
+#include "base/arith.h"
+#include "base/file.h"
+#include "fs/fs.h"
+#include "src/cli/paths.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    LEASE_TRIES = 10, /* a lease is refused while another program has the file open */
+    LEASE_PAUSE_US = 500,
+    AGE_SECONDS_MAX = 3,  /* an older command has its lock, or waits for a hook or a user */
+    START_TIME_FIELD = 22 /* in /proc/PID/stat */
+};
+
+/* --- Commands that are under way --- */
+
+static bool read_about(const char *pid, const char *name, struct buffer *text)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "/proc/%s/%s", pid, name);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    text->length = 0;
+    bool is_read = fd >= 0 && file_read_text(fd, text) == 0;
+    if (fd >= 0)
+        close(fd);
+    return is_read;
+}
+
+static bool is_young(const char *pid, struct buffer *text)
+{
+    struct timespec now;
+    const char *at = read_about(pid, "stat", text) ? strrchr(text->data, ')') : NULL;
+    for (int field = 2; at && field < START_TIME_FIELD; field++)
+        at = strchr(at + 1, ' ');
+    return at && clock_gettime(CLOCK_BOOTTIME, &now) == 0 &&
+           now.tv_sec - strtoll(at, NULL, 10) / sysconf(_SC_CLK_TCK) <= AGE_SECONDS_MAX;
+}
+
+static bool writes_index(const struct buffer *arguments)
+{
+    static const char *const commands[] = {"am",     "checkout", "cherry-pick", "commit",
+                                           "merge",  "rebase",   "reset",       "restore",
+                                           "revert", "stash",    "switch"};
+    for (const char *word = NULL; (word = paths_next(arguments, word));)
+        for (size_t i = 0; i < COUNT_OF(commands); i++)
+            if (strcmp(word, commands[i]) == 0)
+                return true;
+    return false;
+}
+
+/* The high bits of an inode number tell the view. */
+static bool works_in_view_of(const char *pid, const struct stat *file)
+{
+    char path[PATH_MAX];
+    struct stat directory;
+    snprintf(path, sizeof path, "/proc/%s/cwd", pid);
+    return stat(path, &directory) == 0 && directory.st_dev == file->st_dev &&
+           (uint64_t)directory.st_ino >> FS_INO_BITS == (uint64_t)file->st_ino >> FS_INO_BITS;
+}
+
+static bool has_writer(const char *head)
+{
+    struct stat status;
+    struct buffer text = {0};
+    DIR *processes = stat(head, &status) == 0 ? opendir("/proc") : NULL;
+    bool is_found = false;
+    for (const struct dirent *entry; processes && !is_found && (entry = readdir(processes));) {
+        const char *pid = entry->d_name;
+        is_found = pid[0] >= '1' && pid[0] <= '9' && read_about(pid, "comm", &text) &&
+                   strcmp(text.data, "git\n") == 0 && read_about(pid, "cmdline", &text) &&
+                   writes_index(&text) && works_in_view_of(pid, &status) && is_young(pid, &text);
+    }
+    if (processes)
+        closedir(processes);
+    buffer_free(&text);
+    return is_found;
+}
+
+/* --- Holding up new ones --- */
+
+void git_pause_cover(struct git_pause *pause, const struct plan *plan)
+{
+    struct fs_step step;
+    for (size_t at = 0; fs_step_next(&plan->steps, &at, &step);) {
+        char head[PATH_MAX];
+        if (step.verb == VERB_GUARD && step.at.side == SIDE_LIVE &&
+            strcmp(basename(step.at.path), "index") == 0 &&
+            snprintf(head, sizeof head, "%s/%.*sHEAD", plan->mount_root,
+                     (int)(strlen(step.at.path) - strlen("index")), step.at.path) < PATH_MAX &&
+            !paths_cover(&pause->heads, head) && buffer_append_text(&pause->heads, head) == 0)
+            git_pause_end(pause); /* the next one has to cover this repository too */
+    }
+}
+
+/* The signal that asks for the lease back is changed to one that is ignored. */
+static void take_lease(struct git_pause *pause, const char *head)
+{
+    int fd = open(head, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+    if (fd < 0)
+        return;
+    if (fcntl(fd, F_SETSIG, SIGURG) < 0 || buffer_append(&pause->leases, &fd, sizeof fd) < 0) {
+        close(fd);
+        return;
+    }
+    for (int i = 0; fcntl(fd, F_SETLEASE, F_WRLCK) < 0 && errno == EAGAIN && i < LEASE_TRIES; i++)
+        usleep(LEASE_PAUSE_US);
+}
+
+static bool has_lock(const struct buffer *heads)
+{
+    bool is_found = false;
+    for (const char *head = NULL; !is_found && (head = paths_next(heads, head));) {
+        char lock[PATH_MAX];
+        snprintf(lock, sizeof lock, "%.*sindex.lock", (int)(strlen(head) - strlen("HEAD")), head);
+        is_found = access(lock, F_OK) == 0;
+    }
+    return is_found;
+}
+
+bool git_pause_begin(struct git_pause *pause)
+{
+    if (pause->has_begun || pause->heads.length == 0)
+        return true;
+    for (const char *head = NULL; (head = paths_next(&pause->heads, head));)
+        take_lease(pause, head);
+    pause->has_begun = !has_writer(pause->heads.data) && !has_lock(&pause->heads);
+    if (!pause->has_begun)
+        git_pause_end(pause);
+    return pause->has_begun;
+}
+
+void git_pause_end(struct git_pause *pause)
+{
+    const int *fds = pause->leases.data;
+    for (size_t i = 0; i < pause->leases.length / sizeof *fds; i++)
+        close(fds[i]);
+    pause->leases.length = 0;
+    pause->has_begun = false;
+}
+
+void git_pause_free(struct git_pause *pause)
+{
+    git_pause_end(pause);
+    buffer_free(&pause->heads);
+    buffer_free(&pause->leases);
+}

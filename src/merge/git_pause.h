@@ -1,0 +1,32 @@
+/* Making new git commands in the live tree wait for a merge.
+ *
+ * 'git commit' reads the index before it locks it. If a merge came in between, git would write the
+ * old index back, and the user's next commit would revert the transaction's. And a loop of 'git
+ * status' can rewrite the index more often than a plan can be drawn up.
+ *
+ * Every git command opens HEAD first, so a write lease on that file holds it up. Unlike one of
+ * git's lock files, a lease makes no command fail, and cannot be left behind. Only the owner of a
+ * file can take one, so a merge into another user's repository goes without. */
+#ifndef VOFS_SRC_MERGE_GIT_PAUSE_H
+#define VOFS_SRC_MERGE_GIT_PAUSE_H
+
+#include "src/plan/plan.h"
+
+/* Start from zeros. */
+struct git_pause {
+    struct buffer heads;  /* absolute paths, for paths_next() */
+    struct buffer leases; /* file descriptors */
+    bool has_begun;
+};
+
+/* Adds the repositories whose index in the live tree the plan goes by. */
+void git_pause_cover(struct git_pause *pause, const struct plan *plan);
+/* Holds up new git commands in those repositories, unless it already does. Returns false, and holds
+ * up nothing, if a command has locked an index, or is under way and may write one back. */
+bool git_pause_begin(struct git_pause *pause);
+/* Lets the commands go on. */
+void git_pause_end(struct git_pause *pause);
+/* Ends the pause, and frees the lists. */
+void git_pause_free(struct git_pause *pause);
+
+#endif
