@@ -2,7 +2,7 @@
 
 #include "base/arith.h"
 #include "base/file.h"
-#include "fs/fs.h"
+#include "fs/types.h"
 #include "src/cli/paths.h"
 
 #include <dirent.h>

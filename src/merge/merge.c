@@ -9,6 +9,7 @@
 #include "src/merge/files.h"
 #include "src/merge/findings.h"
 #include "src/merge/git_pause.h"
+#include "src/merge/overruled.h"
 #include "src/merge/session.h"
 #include "src/tree/tree_path.h"
 #include "src/tree/views.h"
@@ -128,7 +129,7 @@ static bool list_findings(struct session *session, struct buffer *failures, stru
     return has_seen_all;
 }
 
-static void draw_up(struct session *session, struct buffer *failures)
+static void draw_up(struct session *session, struct buffer *failures, struct overruled *overruled)
 {
     struct plan *plan = &session->plan;
     struct buffer caches = {0};
@@ -143,6 +144,7 @@ static void draw_up(struct session *session, struct buffer *failures)
         settle_repositories(session, &caches);
     if (plan->merges && !plan->lock)
         files_merge(session, session_conflicts(session, false), failures);
+    overruled_list(session, overruled);
     add_preferences(session);
     buffer_free(&caches);
 }
@@ -156,9 +158,11 @@ static int finish_while_git_waits(struct session *session, struct git_pause *pau
     return result;
 }
 
-static int carry_out(struct session *session, struct git_pause *pause)
+static int carry_out(struct session *session, struct overruled *overruled, struct git_pause *pause)
 {
-    int result = finish_while_git_waits(session, pause);
+    int result = overruled_copy(session, overruled);
+    if (result == 0)
+        result = finish_while_git_waits(session, pause);
     for (int pauses = 0; result == -EINPROGRESS && pauses < LOCK_PAUSES; pauses++) {
         usleep(LOCK_PAUSE_US);
         result = finish_while_git_waits(session, pause);
@@ -182,6 +186,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     struct session session;
     struct plan *plan = &session.plan;
     struct buffer failures = {0};
+    struct overruled overruled = {0};
     bool is_open =
         session_open(&session, tries->request, tries->request->merges || tries->only_looks);
     int64_t start_ns = clock_steady_ns();
@@ -194,15 +199,16 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     }
     merge_outcome_free(outcome);
     if (is_open && session_begin(&session))
-        draw_up(&session, &failures);
+        draw_up(&session, &failures, &overruled);
     if (!plan->ignores_locks)
         git_pause_cover(&tries->pause, plan);
     int result = plan->error != 0 ? plan->error
                  : plan->lock     ? -ERESTART
                  : tries->only_looks || plan->refusals.length > 0
                      ? -EBUSY
-                     : carry_out(&session, &tries->pause);
+                     : carry_out(&session, &overruled, &tries->pause);
     git_pause_end(&tries->pause);
+    overruled_finish(&session, &overruled, result == 0);
     /* A conflict that has come up since the plan was begun may be one that the next plan settles.
      */
     if (result == -EBUSY && !list_findings(&session, &failures, &outcome->findings) &&
@@ -214,7 +220,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     outcome->lock = plan->lock;
     plan->notes = (struct buffer){0};
     plan->lock = NULL;
-    result = plan->error != 0 ? plan->error : result;
+    result = result != 0 && plan->error != 0 ? plan->error : result;
     findings_free(&failures);
     session_end(&session);
     tries->spent_ns += clock_steady_ns() - start_ns;

@@ -246,7 +246,41 @@ test_program_that_awaits_a_new_directory_keeps_its_path_with_or_without_a_watche
     rmdir mnt/*
     listen mnt .
     probe enter "$PWD/mnt" 50
-    stop_listening | grep -c ISDIR
+    equal "$(stop_listening | grep -c CREATE,ISDIR)" 50
+    finish
+}
+
+test_new_and_moved_directories_are_told_beside_programs_that_keep_looking() {
+    start
+    mkdir mnt/{other,{renamed,moved}-{1..15}}
+    listen mnt . other
+    touch looking
+    local i lookers=()
+    for i in 1 2; do
+        while [ -e looking ]; do ls -lR mnt >/dev/null 2>&1 || true; done &
+        lookers+=($!)
+    done
+    for i in {1..15}; do
+        commit_script "mkdir made-$i; mv renamed-$i $i; mv moved-$i other/$i"
+    done
+    rm looking
+    wait "${lookers[@]}"
+    stop_listening >got
+    equal "$(grep -c '^./made-.* CREATE,ISDIR' got)" 15
+    equal "$(grep -c 'MOVED_FROM,ISDIR' got) $(grep -c 'MOVED_TO,ISDIR' got)" '30 30'
+    finish
+}
+
+test_directory_that_is_only_renamed_beside_many_names_is_told_though_the_user_enters_it() {
+    start
+    mkdir mnt/{old,0}
+    listen mnt .
+    local i
+    for i in {1..6}; do
+        commit_script "seq -f old/$i-%g 300 | xargs touch; mv $((i - 1)) $i"
+        : >"mnt/$i/f"
+    done
+    equal "$(stop_listening | grep -c MOVED_TO,ISDIR)" 6
     finish
 }
 
@@ -283,6 +317,63 @@ test_event_call_detaches_no_mount_and_moves_no_working_directory() {
     grep '^./first DELETE' got
     exec 3<&-
     umount mnt/made/data mnt/file
+    finish
+}
+
+test_directory_is_told_though_it_was_listed_or_looked_up_first_unless_it_is_covered() {
+    start_lagging
+    mkdir mnt/{a,b,c,other}
+    listen mnt . other
+    stall_event_call open 'touch earlier'
+    commit_script 'mkdir listed found covered; mv a renamed; mv b other/moved; mv c hidden'
+    echo mnt/* >/dev/null
+    stat --cached=always -c %i mnt/{found,renamed,other/moved}
+    local name
+    for name in covered hidden; do
+        mount --no-canonicalize -t tmpfs none "$PWD/mnt/$name"
+        echo $name >mnt/$name/f
+    done
+    rm held
+    stop_listening | grep ISDIR >got
+    diff - got <<-END
+		./a MOVED_FROM,ISDIR
+		./b MOVED_FROM,ISDIR
+		./c DELETE,ISDIR
+		./found CREATE,ISDIR
+		./listed CREATE,ISDIR
+		./renamed MOVED_TO,ISDIR
+		other/moved MOVED_TO,ISDIR
+	END
+    equal "$(findmnt -rno TARGET | grep "^$PWD/mnt/" | xargs)" "$PWD/mnt/covered $PWD/mnt/hidden"
+    equal "$(cat mnt/{covered,hidden}/f | xargs)" 'covered hidden'
+    umount mnt/{covered,hidden}
+    finish
+}
+
+test_new_directory_keeps_a_mount_of_another_namespace() {
+    start_lagging
+    listen mnt .
+    stall_event_call open 'touch earlier'
+    commit_script 'mkdir made'
+    # shellcheck disable=SC2016 # for the inner shell
+    unshare -m sh -ec 'mount --no-canonicalize -t tmpfs none "$PWD/mnt/made"
+        echo precious >mnt/made/f; rm held
+        timeout 60 sh -c "until grep -q made heard; do sleep 0.05; done"; cat mnt/made/f' >seen
+    equal "$(cat seen)" precious
+    equal "$(stop_listening | grep ISDIR)" './made CREATE,ISDIR'
+    finish
+}
+
+test_program_enters_a_new_directory_though_its_event_is_stuck() {
+    start_lagging
+    listen mnt .
+    stall_event_call open 'touch earlier'
+    commit_script 'mkdir made'
+    exec 3<mnt/made
+    rm held
+    equal "$(stop_listening | grep ISDIR)" './made ATTRIB,ISDIR'
+    equal "$(readlink /proc/self/fd/3)" "$PWD/mnt/made"
+    exec 3<&-
     finish
 }
 
@@ -440,4 +531,52 @@ test_change_of_a_file_is_told_under_each_of_its_names() {
     equal "$(stop_listening | grep -v CLOSE | xargs)" \
         'b/g ATTRIB b/g MODIFY b/h ATTRIB b/h MODIFY c/new CREATE c/new MODIFY'
     finish
+}
+
+test_ordinary_user_is_told_of_names_in_a_read_only_directory() {
+    as_user <<'END'
+mkdir mnt && vofs mkfs img && vofs mount img mnt
+trap 'kill $!; vofs unmount mnt' EXIT
+mkdir -p mnt/d/old mnt/e && touch mnt/d/f mnt/d/g && chmod 555 mnt/d mnt/e
+inotifywait -m -e create,delete,move --format '%w%f %e' mnt mnt/d mnt/e >heard 2>listening &
+timeout 60 sh -c 'until grep -qs established listening; do sleep 0.05; done'
+(cd "$(vofs -C mnt txn begin work)" && chmod u+w d e && touch d/made && mkdir d/new &&
+    rm -r d/f d/old && mv d/g e/g && chmod u-w d e)
+vofs -C mnt txn commit work
+touch "$(vofs -C mnt txn begin last)/end" && vofs -C mnt txn commit last
+timeout 60 sh -c 'until grep -q end heard; do sleep 0.05; done'
+stat --cached=always -c %a mnt/d mnt/e >modes
+LC_ALL=C touch mnt/d/refused 2>refusal || true
+END
+    diff - <(sed 's|^mnt/||; /^end /d' home/heard | sort) <<-END
+		d/f DELETE
+		d/g MOVED_FROM
+		d/made CREATE
+		d/new CREATE,ISDIR
+		d/old DELETE,ISDIR
+		e/g MOVED_TO
+	END
+    equal "$(xargs <home/modes)" '555 555'
+    grep 'Permission denied' home/refusal
+}
+
+test_watcher_outside_the_pid_namespace_of_the_daemon_is_told() {
+    need_root
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    # The daemon's mount reaches this namespace through a shared one, and its /proc does not.
+    mount --bind mnt mnt
+    mount --make-shared mnt
+    unshare -pfm --propagation unchanged --kill-child sh -ec 'mount --make-private /proc
+        mount -t proc proc /proc; vofs mount -f img mnt' &
+    local daemon=$!
+    eventually test -d mnt/.vofs
+    fill mnt
+    listen mnt . d
+    commit_script 'echo new >d/f; mkdir made; rm g'
+    equal "$(stop_listening | grep -v CLOSE | xargs)" './g DELETE ./made CREATE,ISDIR d/f MODIFY'
+    eventually umount mnt
+    wait "$daemon"
+    umount mnt
 }
