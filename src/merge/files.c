@@ -25,6 +25,9 @@ struct claim {
 struct merger {
     struct plan *plan;
     struct renames renames;
+    /* For files that both sides may have renamed. There can be very many, and they must not use
+     * up the search that edits depend on. */
+    struct renames mutual;
     void *claims; /* a tsearch() tree */
     struct buffer *failures;
 };
@@ -183,6 +186,30 @@ static void follow_rename(struct merger *merger, struct file *file, enum fs_side
     file->versions[side] = version_at(file->plan, place_of(file, side));
 }
 
+/* Whether one side has moved the file, and the other has deleted it and made it anew under that
+ * very name. The conflict over the new name then stands for this one too. */
+static bool is_renamed_alike(struct merger *merger, const struct fs_conflict *conflict)
+{
+    enum fs_side mover = conflict->is_moved[SIDE_LIVE] ? SIDE_LIVE : SIDE_TRANSACTION;
+    enum fs_side other = mover == SIDE_LIVE ? SIDE_TRANSACTION : SIDE_LIVE;
+    const char *path = conflict->is_moved[mover] && conflict->paths[other][0] == '\0'
+                           ? renames_follow(&merger->mutual, other, conflict->paths[SIDE_BASE])
+                           : NULL;
+    return path && strcmp(path, conflict->paths[mover]) == 0;
+}
+
+/* Two new files of one name have a base if both sides have renamed the same file to it. */
+static void find_common_origin(struct merger *merger, struct file *file)
+{
+    const char *const *paths = file->conflict.paths;
+    const char *ours =
+        renames_trace_back(&merger->mutual, SIDE_TRANSACTION, paths[SIDE_TRANSACTION]);
+    const char *live =
+        ours ? renames_trace_back(&merger->mutual, SIDE_LIVE, paths[SIDE_LIVE]) : NULL;
+    if (live && strcmp(ours, live) == 0)
+        file->versions[SIDE_BASE] = version_at(file->plan, (struct fs_place){SIDE_BASE, live});
+}
+
 /* Sets `*merged` to where the outcome is, with an empty path if the file goes. Returns as
  * merge_versions() does. */
 static int decide(struct merger *merger, struct file *file, struct fs_place *merged)
@@ -204,7 +231,15 @@ static int decide(struct merger *merger, struct file *file, struct fs_place *mer
     }
     bool is_moved_apart = conflict->is_moved[SIDE_TRANSACTION] && conflict->is_moved[SIDE_LIVE] &&
                           !conflict->is_at_one_name;
-    return is_moved_apart ? -EBUSY : merge_versions(file, merged);
+    int result = is_moved_apart ? -EBUSY : merge_versions(file, merged);
+    if (result != -EBUSY || conflict->paths[SIDE_BASE][0] != '\0')
+        return result;
+    find_common_origin(merger, file);
+    if (file->versions[SIDE_BASE].status.st_mode == 0)
+        return result;
+    file->reason = (struct error){0};
+    file->clashes.length = 0;
+    return merge_versions(file, merged);
 }
 
 /* The file gets the name that a side has moved it to, and loses the others. */
@@ -266,16 +301,29 @@ static void merge_file(struct merger *merger, const struct fs_conflict *conflict
 
 void files_merge(struct session *session, const struct buffer *conflicts, struct buffer *failures)
 {
-    struct merger merger = {
-        .plan = &session->plan, .renames.session = session, .failures = failures};
+    struct merger merger = {.plan = &session->plan,
+                            .renames.session = session,
+                            .mutual.session = session,
+                            .failures = failures};
     struct fs_conflict conflict;
-    for (size_t at = 0; fs_conflict_next(conflicts, &at, &conflict);)
-        for (enum fs_side side = SIDE_TRANSACTION;
-             side <= SIDE_LIVE && conflict.kind == CONFLICT_FILE; side++)
+    struct buffer left = {0};
+    for (size_t at = 0; fs_conflict_next(conflicts, &at, &conflict);) {
+        if (conflict.kind != CONFLICT_FILE)
+            continue;
+        if (is_renamed_alike(&merger, &conflict)) {
+            plan_take(merger.plan, (struct fs_place){SIDE_BASE, conflict.paths[SIDE_BASE]},
+                      (struct fs_place){SIDE_LIVE, ""});
+            continue;
+        }
+        plan_check(merger.plan, buffer_append(&left, &conflict, sizeof conflict));
+        for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++)
             count_claims(&merger, (struct fs_place){side, conflict.paths[side]}, 1);
-    for (size_t at = 0; session->plan.error == 0 && fs_conflict_next(conflicts, &at, &conflict);)
-        if (conflict.kind == CONFLICT_FILE)
-            merge_file(&merger, &conflict);
+    }
+    const struct fs_conflict *all = left.data;
+    for (size_t i = 0; session->plan.error == 0 && i < left.length / sizeof *all; i++)
+        merge_file(&merger, &all[i]);
+    buffer_free(&left);
     tdestroy(merger.claims, free);
     renames_free(&merger.renames);
+    renames_free(&merger.mutual);
 }

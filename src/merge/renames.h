@@ -8,6 +8,7 @@
 struct renames {
     struct session *session;
     struct buffer deleted[2], added[2]; /* struct version, for the transaction and the live tree */
+    struct buffer moved[2];             /* struct difference, likewise */
     bool is_listed;
     size_t compared_bytes;
 };
@@ -15,6 +16,9 @@ struct renames {
 /* Returns the new path of a file that the base has at `path` and the side has deleted, or NULL if
  * there is none or the search has used up its limit. The text lasts as long as the session. */
 const char *renames_follow(struct renames *renames, enum fs_side side, const char *path);
+/* Returns the base's path of a file that the side has moved to `path` in any way, or NULL as
+ * renames_follow() does. */
+const char *renames_trace_back(struct renames *renames, enum fs_side side, const char *path);
 /* Frees the lists. */
 void renames_free(struct renames *renames);
 

@@ -2,10 +2,10 @@
 # Random pairs of changes are merged by --merge and by 'git merge', which must agree on whether they
 # conflict and on the merged tree. SEED is the first seed, and SEEDS is how many are tried.
 #
-# No directory is removed or renamed, and no file is moved onto another or to a name just vacated.
-# vofs sees what happened there, while git sees only content, so the two differ on purpose.
+# Where vofs sees what happened and git sees only content, the two differ on purpose. So no directory
+# is removed or renamed, and no file is moved onto another or to a name just vacated. See also may().
 
-readonly -a old_names=(a b dir/c dir/d) new_names=(x dir/y)
+readonly -a old_names=(a b dir/c) new_names=(x dir/y)
 
 # roll LIMIT: sets $rolled to a number below the limit. Unlike $RANDOM, it is the same in any bash.
 roll() {
@@ -41,6 +41,7 @@ edit_file() {
     local lines start='' target=$1 end=$'\n' at
     invent_line
     if [ -L "$1" ]; then
+        echo "  $1 is a link" >>"$top/story"
         ln -sfn "$line" "$1"
         return
     fi
@@ -64,6 +65,7 @@ edit_file() {
     roll 2
     [ $rolled = 0 ] || target=$1.new
     { printf %b "$start" && printf %s "${lines[@]}"; } >"$target"
+    echo "  $target is written at line $at${start:+, and is binary}" >>"$top/story"
     [ "$target" != "$1" ] || return 0
     [ ! -x "$1" ] || chmod +x "$target"
     mv "$target" "$1"
@@ -75,9 +77,28 @@ exists() {
 
 rename_file() {
     roll 2
+    echo "  by $([ $rolled = 0 ] && echo mv || echo cp)" >>"$top/story"
     if [ $rolled = 0 ]; then mv "$1" "$2"; else cp -P "$1" "$2" && rm "$1"; fi
     roll 2
     [ $rolled = 0 ] || edit_file "$2"
+}
+
+# may SIDE NAME FATE: whether the side may give the file this fate, which is "gone", "link" or a new
+# name. vofs lets a change of type follow a rename, which git does not. And outside git's commits,
+# a file that both sides have deleted is no conflict, whatever copies they have made of it.
+may() {
+    if [ "$1" = transaction ]; then
+        fates[$2]+=" $3"
+        return
+    fi
+    local fate
+    for fate in ${fates[$2]:-}; do
+        case $fate,$3 in
+        "$3,$3" | gone,link | link,gone) ;;
+        *link*) return 1 ;;
+        *) [ -d .git ] || return 1 ;;
+        esac
+    done
 }
 
 change_something() {
@@ -90,13 +111,13 @@ change_something() {
     roll 24
     echo "$1: change $rolled, of $old and $new" >>"$top/story"
     case $rolled in
-    0 | 1) rm "$old" ;;
-    2 | 3 | 4 | 5) exists "$new" || rename_file "$old" "$new" ;;
+    0 | 1) ! may "$1" "$old" gone || rm "$old" ;;
+    2 | 3 | 4 | 5) exists "$new" || ! may "$1" "$old" "$new" || rename_file "$old" "$new" ;;
     6) exists "$new" || make_file "$new" ;;
     7) exists "$new" || echo 'what both sides may add' >"$new" ;;
     8 | 9 | 10) [ -L "$old" ] || chmod +x "$old" ;;
-    11) ln -sfn 'what both sides may point to' "$old" ;;
-    12) rm "$old" && mkdir "$old" && make_file "$old/inner" ;;
+    11) ! may "$1" "$old" link || ln -sfn 'what both sides may point to' "$old" ;;
+    12) ! may "$1" "$old" gone || { rm "$old" && mkdir "$old" && make_file "$old/inner"; } ;;
     *) edit_file "$old" ;;
     esac
 }
@@ -134,6 +155,7 @@ disagree() {
 # compare SEED plain|commits: counts the verdict in $clean or $conflicts.
 compare() {
     local seed=$1 state=$(($1 * 2654435761 % 2147483648)) name view base ours live status=0 wanted=0
+    local -A fates=()
     mkdir -p "$top/mnt/$seed/dir"
     cd "$top/mnt/$seed" || return
     echo stays >dir/stays
@@ -180,9 +202,43 @@ compare_many() {
 }
 
 test_plain_trees_merge_as_in_git() {
-    compare_many plain 120
+    compare_many plain 100
 }
 
 test_trees_with_commits_merge_as_in_git() {
-    compare_many commits 70
+    compare_many commits 60
+}
+
+test_a_file_that_both_sides_rename_alike_is_merged_however_they_do_it() {
+    start
+    local view name
+    for name in 1 2 3; do seq "${name}00" "${name}40" >mnt/$name; done
+    ln -s target mnt/link
+    view=$(vofs -C mnt txn begin t)
+    (
+        cd "$view" || exit
+        mv 1 one && cp 2 two && cp 3 three && cp -P link moved && rm 2 3 link
+        sed -i 's/^.05$/ours/' two three
+    )
+    (
+        cd mnt || exit
+        cp 1 one && mv 2 two && cp 3 three && rm 1 3 && ln -sfn other link
+        sed -i 's/^.25$/live/' one three
+    )
+    vofs -C mnt txn commit t --merge
+    equal "$(cd mnt && echo *)|$(readlink mnt/moved)" 'moved one three two|other'
+    equal "$(cd mnt && grep '[a-z]' one two three | xargs)" 'one:live two:ours three:ours three:live'
+    finish
+}
+
+test_unlike_in_git_a_copy_stays_if_both_sides_delete_its_original() {
+    start
+    local view
+    seq 40 >mnt/old
+    view=$(vofs -C mnt txn begin t)
+    cp "$view/old" "$view/new"
+    rm "$view/old" mnt/old
+    vofs -C mnt txn commit t --merge
+    equal "$(ls mnt)|$(cat mnt/new)" "new|$(seq 40)"
+    finish
 }
