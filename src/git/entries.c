@@ -303,6 +303,28 @@ static const char *removed_above(struct repo *repo, const struct merge_site *sit
     return NULL;
 }
 
+/* Gives one side all below a directory, and takes back what the other has moved out of it. */
+static void give_directory_to(struct repo *repo, const struct merge_site *site,
+                              struct buffer *entries, const char *directory, enum fs_side winner)
+{
+    struct entry *all = entries->data;
+    enum fs_side loser = opposite(winner);
+    for (size_t i = entries_search(entries, repo_format(repo, "%s/", directory));
+         i < entries->length / sizeof *all && git_path_below(directory, all[i].path); i++) {
+        if (all[i].is_preferred)
+            continue;
+        give_to(&all[i], winner);
+        const struct difference *item =
+            repo_difference_at(repo, loser, site_path(repo, site, SIDE_BASE, all[i].path));
+        const char *path = item && item->new_path && all[i].result.mode
+                               ? git_path_below(site->work[loser], item->new_path)
+                               : NULL;
+        struct entry *moved = path ? entries_find(entries, path) : NULL;
+        if (moved)
+            give_to(moved, winner);
+    }
+}
+
 /* git does not know directories, but the merge of the work trees does. With --merge, a file that
  * one side has added stays although the other has removed its directory, as in git. In any other
  * conflict over that directory, a preference decides on all of it. */
@@ -312,23 +334,21 @@ static void settle_removed_directory(struct repo *repo, const struct merge_site 
 {
     const struct entry_version *base = &entry->versions[SIDE_BASE],
                                *kept = &entry->versions[opposite(remover)];
-    if (entry->versions[remover].mode || !kept->mode || same_version(base, kept))
+    bool is_added = same_text(kept->path, entry->path) && !same_text(base->path, entry->path);
+    if (same_text(entry->versions[remover].path, entry->path) || !kept->mode ||
+        (!is_added && same_version(base, kept)))
         return;
     const char *directory = removed_above(repo, site, remover, entry->path);
     if (!directory)
         return;
     const char *path = site_path(repo, site, SIDE_BASE, directory);
     enum fs_side winner = plan_preference(repo->plan, path);
-    if (repo->plan->merges && !base->mode)
+    if (repo->plan->merges && is_added)
         plan_add(repo->plan, VERB_UNITE, remover, path);
     if (winner == SIDE_BASE ||
-        (repo->plan->merges && (!base->mode || !entry->result.mode || winner == remover)))
+        (repo->plan->merges && (is_added || !entry->result.mode || winner == remover)))
         return;
-    struct entry *all = entries->data;
-    for (size_t i = entries_search(entries, repo_format(repo, "%s/", directory));
-         i < entries->length / sizeof *all && git_path_below(directory, all[i].path); i++)
-        if (!all[i].is_preferred)
-            give_to(&all[i], winner);
+    give_directory_to(repo, site, entries, directory, winner);
 }
 
 void entries_resolve(struct repo *repo, const struct merge_site *site, struct buffer *entries)

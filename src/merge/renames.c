@@ -22,7 +22,7 @@ static bool is_in_git(const char *path)
 static bool can_be_followed(const struct version *file)
 {
     return (S_ISREG(file->status.st_mode) || S_ISLNK(file->status.st_mode)) &&
-           file->status.st_size > 0 && file->status.st_size <= CONTENT_BYTES_MAX;
+           file->status.st_size > 0 && file->status.st_size <= TEXT_BYTES_MAX;
 }
 
 static void list_files(struct renames *renames)
