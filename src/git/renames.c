@@ -130,6 +130,8 @@ static int similarity(struct repo *repo, const struct entry_version *a,
 {
     struct buffer texts[2] = {0};
     int result = 0;
+    if (S_ISLNK(a->mode) || S_ISLNK(b->mode))
+        return a->mode == b->mode && memcmp(&a->id, &b->id, sizeof a->id) == 0 ? 101 : 0;
     if (objects_read_blob(repo, &a->id, &texts[0]) && texts[0].length > 0 &&
         objects_read_blob(repo, &b->id, &texts[1]) &&
         min_u64(texts[0].length, texts[1].length) * 100 >=
@@ -192,7 +194,7 @@ static void follow_file(struct search *search, struct entry *entry)
     for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++) {
         if (versions[side].mode == 0)
             targets[side] = find_moved(search, side, entry);
-        if (!targets[side] && merges && !versions[side].mode && versions[opposite(side)].mode)
+        if (!targets[side] && merges && !versions[side].mode)
             targets[side] = find_successor(search, side, entry);
     }
     for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++) {
@@ -227,7 +229,8 @@ static void list_candidates(struct search *search, struct entry *entry, enum fs_
 {
     const struct entry_version *base = &entry->versions[SIDE_BASE], *own = &entry->versions[side];
     struct candidate candidate = {entry, base->mode ? *base : *own};
-    if ((!base->mode || !own->mode) && S_ISREG(candidate.version.mode))
+    if ((!base->mode || !own->mode) &&
+        (S_ISREG(candidate.version.mode) || S_ISLNK(candidate.version.mode)))
         plan_check(search->repo->plan,
                    buffer_append(base->mode ? &search->deleted[side] : &search->added[side],
                                  &candidate, sizeof candidate));
