@@ -21,7 +21,7 @@ static const struct workload {
     {"look-up", "DIR FILES PER_DIR", 3, false, work_look_up},
     {"list", "DIR FILES PER_DIR", 3, false, work_list},
     {"operate", "DIR FILES PER_DIR COUNT SEED", 5, false, work_operate},
-    {"source", "DIR FILES TOTAL_BYTES", 3, false, work_source},
+    {"source", "DIR FILES TOTAL_BYTES PER_DIR", 4, false, work_source},
     {"time", "COMMAND...", 1, true, work_time},
     {"time-durable", "DIR HOST_DIR COMMAND...", 3, true, work_time_durable},
     {"snapshots", "MOUNT COUNT", 2, false, work_snapshots},

@@ -15,7 +15,6 @@ enum {
     /* A file draws mostly on a few words of its own. */
     LOCAL_WORD_COUNT = 200,
     LINE_BYTES = 160,
-    FILES_PER_DIRECTORY = 32,
     DIRECTORIES_PER_PARENT = 16,
 };
 
@@ -93,6 +92,7 @@ void work_source(char **arguments)
     static struct author author = {.random = {5}};
     uint32_t files = count_of(arguments[1]);
     double total_bytes = (double)number_of(arguments[2]);
+    uint32_t per_directory = count_of(arguments[3]);
     make_directory(arguments[0]);
     must(chdir(arguments[0]) == 0, arguments[0]);
     invent_words(&author);
@@ -107,11 +107,11 @@ void work_source(char **arguments)
     char directory[64] = "";
     for (uint32_t file = 0; file < files; file++) {
         author.first_word = random_below(&author.random, WORD_COUNT);
-        if (file % (FILES_PER_DIRECTORY * DIRECTORIES_PER_PARENT) == 0) {
+        if (file % ((uint64_t)per_directory * DIRECTORIES_PER_PARENT) == 0) {
             snprintf(parent, sizeof parent, "%s%" PRIu32, pick_word(&author), file);
             make_directory(parent);
         }
-        if (file % FILES_PER_DIRECTORY == 0) {
+        if (file % per_directory == 0) {
             snprintf(directory, sizeof directory, "%s/%s%" PRIu32, parent, pick_word(&author),
                      file);
             make_directory(directory);

@@ -40,7 +40,7 @@ declare -A needs=(
 
 make_inputs() {
     if among untar "${steps[@]}"; then
-        bounded "$work" source tree "$TREE_FILES" $((TREE_FILES * 8000))
+        bounded "$work" source tree "$TREE_FILES" $((TREE_FILES * 8000)) 32
         tar -cf tree.tar --sort=name --mtime=@1700000000 --owner=0 --group=0 tree
         rm -r tree
     fi
