@@ -203,6 +203,8 @@ static int assemble(struct objects *objects)
     /* A partial clone lacks blobs that its trees name, and read_any() alters some commits. */
     git.libgit2_opts(GIT_OPT_ENABLE_STRICT_OBJECT_CREATION, 0);
     git.libgit2_opts(GIT_OPT_ENABLE_STRICT_HASH_VERIFICATION, 0);
+    /* The merge of the indexes needs the same blobs as that of the commits. */
+    git.libgit2_opts(GIT_OPT_SET_CACHE_OBJECT_LIMIT, GIT_OBJECT_BLOB, (size_t)(64 * KIB));
     int result = git.odb_new(&objects->all);
     if (result == 0)
         result = git.odb_add_backend(objects->all, &objects->backend, 1);
