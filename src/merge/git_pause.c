@@ -37,6 +37,13 @@ static bool read_about(const char *pid, const char *name, struct buffer *text)
     return is_read;
 }
 
+static bool is_git(const char *pid)
+{
+    char path[PATH_MAX], program[PATH_MAX] = "";
+    snprintf(path, sizeof path, "/proc/%s/exe", pid);
+    return readlink(path, program, sizeof program - 1) > 0 && strcmp(basename(program), "git") == 0;
+}
+
 static bool is_young(const char *pid, struct buffer *text)
 {
     struct timespec now;
@@ -77,9 +84,8 @@ static bool has_writer(const char *head)
     bool is_found = false;
     for (const struct dirent *entry; processes && !is_found && (entry = readdir(processes));) {
         const char *pid = entry->d_name;
-        is_found = pid[0] >= '1' && pid[0] <= '9' && read_about(pid, "comm", &text) &&
-                   strcmp(text.data, "git\n") == 0 && read_about(pid, "cmdline", &text) &&
-                   writes_index(&text) && works_in_view_of(pid, &status) && is_young(pid, &text);
+        is_found = is_git(pid) && read_about(pid, "cmdline", &text) && writes_index(&text) &&
+                   works_in_view_of(pid, &status) && is_young(pid, &text);
     }
     if (processes)
         closedir(processes);
