@@ -301,7 +301,8 @@ void events_expect(struct daemon *daemon, const struct finished_switch *change)
         daemon->events->rearranged = daemon->events->expected;
     pthread_mutex_unlock(&daemon->events->mutex);
     if (rearranges)
-        new_directories_expect(daemon, daemon->events->expected, &change->changes.names);
+        new_directories_expect(daemon, daemon->events->expected, change->view,
+                               &change->changes.names);
 }
 
 void events_post(struct daemon *daemon, struct finished_switch *change)
