@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2016 # the scripts that are run have variables of their own
 # The rules of merging, preferences by path, and what a refusal says. git.sh has those for git.
 
 readonly TAG='Signature: 8a477f597d28d172789f06886806bc55'
@@ -18,7 +19,7 @@ commit() {
 
 # Prints each file below the directory with its content, and each empty directory, on one line.
 contents() (
-    cd "${1:-mnt}"
+    cd "${1:-mnt}" || exit
     find . -mindepth 1 \( -type f -o -empty \) -printf '%P\n' | sort | while read -r path; do
         if [ -d "$path" ]; then echo "$path/"; else echo "$path=$(xargs <"$path")"; fi
     done | paste -sd' '
@@ -232,7 +233,7 @@ test_longest_preference_counts_and_paths_are_as_in_git() {
     mkdir -p mnt/src/lib mnt/doc
     local files=(src/a.c src/b.h src/lib/c.c 'src/[x].c' doc/d)
     both "echo t | tee ${files[*]@Q} >doc/mine" "echo l | tee ${files[*]@Q} >doc/theirs"
-    cd mnt/src
+    cd mnt/src || return
     fails 3 '^    doc/d$' vofs txn commit t --prefer txn:.
     fails 2 'outside the tree' vofs txn commit t --prefer txn:../..
     fails 2 'no path after the colon' vofs txn commit t --prefer txn:
@@ -322,7 +323,7 @@ test_run_merges_and_keeps_its_work_on_a_conflict() {
     start
     seq 9 >mnt/f
     local i runs=()
-    cd mnt
+    cd mnt || return
     for i in 1 3 5 7 9; do
         vofs run --merge -- sh -c "sed -i s/$i/x/ f; mkdir -p out; touch out/$i; sleep 0.3" &
         runs+=($!)
@@ -333,7 +334,7 @@ test_run_merges_and_keeps_its_work_on_a_conflict() {
     sed -i s/2/live/ f
     fails 125 'vofs txn commit late --merge --prefer txn:f' vofs run --name late --from before --merge -- sed -i s/2/txn/ f
     fails 2 'no --merge with --keep' vofs run --keep --merge -- true
-    cd ..
+    cd .. || return
     equal "$(transactions)" late:open
     finish
 }
@@ -358,7 +359,7 @@ test_libgit2_is_loaded_only_to_merge() {
 test_transaction_inherits_no_lock_from_a_running_git() {
     start
     git init -q mnt
-    cd mnt
+    cd mnt || return
     local command
     for command in 'txn begin t' 'run --keep --name t -- true' 'txn update t'; do
         [ "$command" != 'txn update t' ] || vofs txn begin t
@@ -370,7 +371,7 @@ test_transaction_inherits_no_lock_from_a_running_git() {
         wait $!
         vofs txn abort t
     done
-    cd ..
+    cd .. || return
     finish
 }
 
