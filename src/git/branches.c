@@ -55,9 +55,9 @@ static bool merge_branch(struct repo *repo, struct ref *ref, const struct merge_
         ref_settle(ref, joined);
         return true;
     }
-    plan_note(repo->plan, repo_path(repo, SIDE_TRANSACTION, ref->name),
-              "no merge commit can be made: %s",
-              obstacle ? obstacle : "the histories are unrelated or incomplete");
+    plan_explain(repo->plan, repo_path(repo, SIDE_TRANSACTION, ref->name),
+                 "no merge commit can be made: %s",
+                 obstacle ? obstacle : "the histories are unrelated or incomplete");
     let_one_lose(repo, ref, reason);
     return false;
 }

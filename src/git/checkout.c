@@ -204,6 +204,21 @@ static bool join_branches(struct repo *repo, struct checkout *checkout)
     return joined != NULL;
 }
 
+/* The work tree gets the changes of both sides, so those of commits on another branch show as
+ * staged. */
+static void tell_of_other_branch(struct repo *repo, const struct checkout *checkout,
+                                 enum fs_side holder)
+{
+    enum fs_side other = opposite(holder);
+    if (has_committed(repo, checkout, other) &&
+        !commits_contain(repo, checkout->commits[holder], checkout->commits[other]))
+        plan_note(repo->plan, repo_path(repo, SIDE_TRANSACTION, checkout->head->name),
+                  "%s is checked out, as in %s. The commits of %s are on %s, and their changes "
+                  "show as staged",
+                  refs_target(repo, checkout->head, holder)->name, side_title(holder),
+                  side_title(other), refs_target(repo, checkout->head, other)->name);
+}
+
 /* Returns whether the resulting commit has the work of both sides. */
 static bool merge_heads(struct repo *repo, struct checkout *checkout)
 {
@@ -235,7 +250,32 @@ static bool merge_heads(struct repo *repo, struct checkout *checkout)
     if (repo->plan->merges && holder == SIDE_LIVE && join_branches(repo, checkout))
         return true;
     rescue_head(repo, checkout, opposite(holder));
+    tell_of_other_branch(repo, checkout, holder);
     return same_text(commits[opposite(holder)], commits[SIDE_BASE]);
+}
+
+/* The files that git has left unmerged on the losing side have its conflict markers. Without that
+ * side's index they would look like ordinary edits, so the winner's stay. */
+static void drop_unmerged_files(struct repo *repo, const struct checkout *checkout,
+                                enum fs_side winner)
+{
+    enum fs_side loser = opposite(winner);
+    struct buffer list = {0};
+    index_list_unmerged(repo, loser, checkout->index, &list);
+    const char *const *paths = list.data;
+    struct merge_site site =
+        paths ? work_tree_site(repo, checkout->prefix, checkout->index) : (struct merge_site){0};
+    for (size_t i = 0; site.work[loser] && i < list.length / sizeof *paths; i++) {
+        const char *path = site_path(repo, &site, loser, paths[i]);
+        plan_add(repo->plan, VERB_KEEP, winner, path);
+        plan_add(repo->plan, VERB_GUARD, loser, path);
+        plan_note(repo->plan, path, "git had left it unmerged in %s, so it is as %s has it",
+                  side_title(loser), side_title(winner));
+        if (winner == SIDE_LIVE &&
+            plan_stat(repo->plan, (struct fs_place){loser, path}, &(struct stat){0}))
+            plan_check(repo->plan, buffer_append_text(&repo->plan->overruled, path));
+    }
+    buffer_free(&list);
 }
 
 /* For a checkout that cannot be merged, the user has to choose a side. */
@@ -243,9 +283,11 @@ static void contest(struct repo *repo, struct checkout *checkout, const char *ob
 {
     const char *name = refs_target(repo, checkout->head, SIDE_TRANSACTION)->name;
     enum fs_side winner = repo_choose(repo, name, "both sides have worked with git here");
-    plan_note(repo->plan, repo_path(repo, SIDE_TRANSACTION, name), "git's work is not merged: %s",
-              obstacle);
+    plan_explain(repo->plan, repo_path(repo, SIDE_TRANSACTION, name),
+                 "git's work is not merged: %s", obstacle);
     checkout_give_to(repo, checkout, winner == SIDE_BASE ? SIDE_LIVE : winner);
+    if (winner != SIDE_BASE)
+        drop_unmerged_files(repo, checkout, winner);
 }
 
 /* Takes the index of the one side that has changed it. The transaction's would hide an edit that

@@ -95,11 +95,11 @@ static bool update_tree(struct repo *repo, git_tree **tree, const struct buffer 
     git_tree *old = *tree;
     git_repository *repository = objects_repository(repo);
     if (updates.length > 0 &&
-        objects_check(repo, git.tree_create_updated(&id, repository, old,
-                                                    updates.length / sizeof(git_tree_update),
-                                                    updates.data))) {
+        objects_succeed(repo, git.tree_create_updated(&id, repository, old,
+                                                      updates.length / sizeof(git_tree_update),
+                                                      updates.data))) {
         *tree = NULL;
-        objects_check(repo, git.tree_lookup(tree, repository, &id));
+        objects_succeed(repo, git.tree_lookup(tree, repository, &id));
         git.tree_free(old);
     }
     buffer_free(&updates);
@@ -117,7 +117,7 @@ static git_signature *sign(struct repo *repo, const git_commit *fallback)
     git_signature *signature = NULL;
     if ((!name || !address || git.signature_now(&signature, name, address) < 0) &&
         git.signature_now(&signature, committer->name, committer->email) < 0 &&
-        !objects_check(repo, git.signature_now(&signature, "vofs", "vofs@localhost")))
+        !objects_succeed(repo, git.signature_now(&signature, "vofs", "vofs@localhost")))
         return NULL;
     repo->identity = repo_format(repo, "%s <%s>", signature->name, signature->email);
     return signature;
@@ -136,9 +136,9 @@ static const char *write_commit(struct repo *repo, const char *const commits[VER
         objects_parse_id(commits[SIDE_LIVE], &id) && git.commit_lookup(&live, repository, &id) == 0)
         signature = sign(repo, ours);
     const char *message = repo_format(repo, "Merge transaction '%s'\n", repo->plan->name);
-    if (signature && objects_check(repo, git.commit_create(&id, repository, NULL, signature,
-                                                           signature, NULL, message, tree, 2,
-                                                           (const git_commit *[]){live, ours})))
+    if (signature && objects_succeed(repo, git.commit_create(&id, repository, NULL, signature,
+                                                             signature, NULL, message, tree, 2,
+                                                             (const git_commit *[]){live, ours})))
         result = repo_format(repo, "%s", git.oid_tostr_s(&id));
     git.signature_free(signature);
     git.commit_free(ours);

@@ -179,7 +179,7 @@ void git_avoid_locks(struct plan *plan, const char *directory)
     char *own = find_git_directory(top, directory, plan->mount_root, &is_linked);
     char *held = own ? git_held_lock(top, directory, plan->mount_root) : NULL;
     if (held)
-        plan_wait_for(plan, held);
+        plan_wait_for(plan, SIDE_LIVE, held);
     for (const char *const *name = (const char *[]){"index", "HEAD", "packed-refs", NULL};
          own && *name; name++) {
         char *lock;

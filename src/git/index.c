@@ -8,7 +8,9 @@ const char *indexes_open(struct repo *repo, const char *name, git_index *indexes
     const char *obstacle = objects_open(repo);
     for (enum fs_side side = SIDE_BASE; side <= SIDE_LIVE && !obstacle; side++) {
         const char *path = repo_locate(repo, side == SIDE_LIVE ? SIDE_SCRATCH : side, name);
-        if (git.index_open(&indexes[side], path) < 0)
+        if (S_ISLNK(repo_stat(repo, side, name).st_mode))
+            obstacle = "the index is a symbolic link"; /* libgit2 would write through it */
+        else if (git.index_open(&indexes[side], path) < 0)
             obstacle = repo_format(repo,
                                    "libgit2 cannot read the index, which may be split or "
                                    "sparse (%s)",
@@ -144,16 +146,16 @@ static void write_results(struct repo *repo, const char *name, git_index *index,
     }
     const char *const *paths = removals.data;
     for (size_t i = removals.length / sizeof *paths; i-- > 0;)
-        objects_check(repo, git.index_remove(index, paths[i], 0));
+        objects_succeed(repo, git.index_remove(index, paths[i], 0));
     const git_index_entry *added = additions.data;
     for (size_t i = 0; i < additions.length / sizeof *added; i++)
-        objects_check(repo, git.index_add(index, &added[i]));
+        objects_succeed(repo, git.index_add(index, &added[i]));
     /* libgit2 needs the lock. Breaking it also keeps the git that holds it from writing an old
      * index. */
     if (repo->plan->ignores_locks)
         repo_remove(repo, repo_format(repo, "%s.lock", name));
     if (repo_make_parents(repo, name))
-        objects_check(repo, git.index_write(index));
+        objects_succeed(repo, git.index_write(index));
     buffer_free(&additions);
     buffer_free(&removals);
 }
@@ -171,4 +173,18 @@ void indexes_merge(struct repo *repo, const struct merge_site *site, git_index *
     if (entries_report(repo, site, &entries, "staged") && !repo->plan->lock)
         write_results(repo, site->name, indexes[SIDE_LIVE], &entries);
     buffer_free(&entries);
+}
+
+void index_list_unmerged(struct repo *repo, enum fs_side side, const char *name,
+                         struct buffer *paths)
+{
+    git_index *index;
+    const git_index_entry *item;
+    const char *last = NULL;
+    if (objects_open(repo) || git.index_open(&index, repo_locate(repo, side, name)) < 0)
+        return;
+    for (size_t i = 0; (item = git.index_get_byindex(index, i)); i++)
+        if (GIT_INDEX_ENTRY_STAGE(item) != 0 && !same_text(item->path, last))
+            repo_list(repo, paths, last = repo_format(repo, "%s", item->path));
+    git.index_free(index);
 }

@@ -17,4 +17,9 @@ void indexes_close(git_index *indexes[VERSIONS]);
 void indexes_merge(struct repo *repo, const struct merge_site *site, git_index *indexes[VERSIONS],
                    const char *const *heads);
 
+/* Lists the paths in the work tree that one side's index has as unmerged, if libgit2 can read it.
+ */
+void index_list_unmerged(struct repo *repo, enum fs_side side, const char *name,
+                         struct buffer *paths);
+
 #endif

@@ -25,14 +25,14 @@ const char *objects_failure(struct repo *repo)
     return repo_format(repo, "%s", error ? error->message : "no reason given");
 }
 
-bool objects_check(struct repo *repo, int result)
+bool objects_succeed(struct repo *repo, int result)
 {
     if (result >= 0)
         return true;
     int code = errno == ENOSPC || errno == ENOMEM || errno == EACCES ? errno : EIO;
     if (repo->plan->error == 0)
-        plan_note(repo->plan, repo->paths[SIDE_TRANSACTION], "libgit2 has failed: %s",
-                  objects_failure(repo));
+        plan_explain(repo->plan, repo->paths[SIDE_TRANSACTION], "libgit2 has failed: %s",
+                     objects_failure(repo));
     return plan_check(repo->plan, -code);
 }
 
@@ -98,7 +98,7 @@ bool objects_write(struct repo *repo, git_object_t type, const void *bytes, size
 {
     git_odb *scratch = view_of(repo->objects, SIDE_SCRATCH);
     return repo->plan->error == 0 &&
-           objects_check(repo, scratch ? git.odb_write(id, scratch, bytes, length, type) : -1);
+           objects_succeed(repo, scratch ? git.odb_write(id, scratch, bytes, length, type) : -1);
 }
 
 /* Removes the lines "parent ID" that follow a commit's first line. Returns the new length. */
@@ -226,6 +226,8 @@ const char *objects_open(struct repo *repo)
     struct error error;
     if (!objects)
         return strerror(ENOMEM);
+    if (S_ISLNK(repo_stat(repo, SIDE_SCRATCH, "objects").st_mode))
+        return objects->obstacle = "its objects are behind a symbolic link";
     if (!git_library_load(&error))
         return objects->obstacle = repo_format(repo, "%s", error.text);
     objects->repo = repo;
@@ -241,7 +243,7 @@ const char *objects_open(struct repo *repo)
         check_format(objects, SIDE_TRANSACTION);
     if (!S_ISDIR(repo_stat(repo, SIDE_LIVE, "objects").st_mode))
         objects->obstacle = "the objects are kept outside the git directory";
-    if (!objects->obstacle && !objects_check(repo, assemble(objects)))
+    if (!objects->obstacle && !objects_succeed(repo, assemble(objects)))
         objects->obstacle = objects_failure(repo);
     return objects->obstacle;
 }

@@ -36,6 +36,6 @@ bool objects_parse_id(const char *text, git_oid *id);
 /* Returns libgit2's words for its last failure. */
 const char *objects_failure(struct repo *repo);
 /* Makes the plan fail if a call to libgit2 has failed. Returns whether it has succeeded. */
-bool objects_check(struct repo *repo, int result);
+bool objects_succeed(struct repo *repo, int result);
 
 #endif

@@ -4,6 +4,8 @@
 #include "src/git/objects.h"
 #include "src/git/paths.h"
 
+#include <dirent.h>
+
 #include <fnmatch.h>
 
 enum {
@@ -191,10 +193,27 @@ static void drop_second_bitmap(struct repo *repo)
             repo_step(repo, VERB_KEEP, SIDE_LIVE, changes[i].name);
 }
 
+/* A guard on a directory covers only its own names, so each directory below `name` gets one. */
+static void guard_all_below(struct repo *repo, enum fs_side side, const char *name)
+{
+    struct buffer names = {0};
+    repo_list(repo, &names, name);
+    for (size_t i = 0; i < names.length / sizeof name; i++) {
+        const char *parent = ((const char **)names.data)[i];
+        DIR *directory = opendir(repo_locate(repo, side, parent));
+        repo_step(repo, VERB_GUARD, side, parent);
+        for (const struct dirent *entry; directory && (entry = readdir(directory));)
+            if (entry->d_type == DT_DIR && entry->d_name[0] != '.')
+                repo_list(repo, &names, repo_format(repo, "%s/%s", parent, entry->d_name));
+        if (directory)
+            closedir(directory);
+    }
+    buffer_free(&names);
+}
+
 void pruning_settle(struct repo *repo)
 {
-    static const char *const tips[] = {"index", "logs/HEAD", "packed-refs", "refs/heads",
-                                       "refs/tags"};
+    static const char *const tips[] = {"HEAD", "index", "logs/HEAD", "packed-refs"};
     bool pruned[VERSIONS];
     repo_step(repo, VERB_UNITE, SIDE_TRANSACTION, "objects");
     repo_step(repo, VERB_PREFER, SIDE_LIVE, "objects");
@@ -206,8 +225,11 @@ void pruning_settle(struct repo *repo)
             repo_step(repo, VERB_GUARD, side, "objects/pack");
         for (size_t i = 0; pruned[side] && i < sizeof tips / sizeof *tips; i++)
             repo_step(repo, VERB_GUARD, other, tips[i]);
-        if (pruned[side])
-            settle_removals(repo, side);
+        if (!pruned[side])
+            continue;
+        guard_all_below(repo, other, "refs");
+        guard_all_below(repo, other, "worktrees");
+        settle_removals(repo, side);
     }
     settle_cache(repo, pruned, "objects/info/commit-graph");
     settle_cache(repo, pruned, "objects/pack/multi-pack-index");

@@ -54,8 +54,8 @@ bool reftable_settle(struct repo *repo, struct buffer *checkouts)
         is_contested |= all[i].has_moved[SIDE_TRANSACTION] && all[i].has_moved[SIDE_LIVE];
     if (!is_contested)
         return false;
-    plan_note(repo->plan, repo_path(repo, SIDE_TRANSACTION, "reftable"),
-              "git's work is not merged: libgit2 cannot read reftables");
+    plan_explain(repo->plan, repo_path(repo, SIDE_TRANSACTION, "reftable"),
+                 "git's work is not merged: libgit2 cannot read reftables");
     enum fs_side chosen = repo_choose(repo, "reftable", "both sides have worked with git here");
     enum fs_side winner = chosen == SIDE_BASE ? SIDE_LIVE : chosen;
     for (size_t i = 0; i < count; i++) {

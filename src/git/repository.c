@@ -58,7 +58,7 @@ static void settle_locks(struct repo *repo)
                 repo_step(repo, VERB_KEEP,
                           plan->updates && !changes[i].is_removed ? side : SIDE_LIVE, name);
             else if (plan->updates && is_lock && !changes[i].is_removed)
-                plan_wait_for(plan, repo_path(repo, side, name));
+                plan_wait_for(plan, side, repo_path(repo, side, name));
         }
     }
 }

@@ -303,7 +303,7 @@ void repo_guard(struct repo *repo, enum fs_side side, const char *name)
     /* No program holds a lock that the transaction has only inherited. */
     if ((side == SIDE_LIVE || repo_has_changed(repo, side, lock)) &&
         repo_stat(repo, side, lock).st_mode != 0)
-        plan_wait_for(repo->plan, repo_path(repo, side, lock));
+        plan_wait_for(repo->plan, side, repo_path(repo, side, lock));
 }
 
 enum fs_side repo_choose(struct repo *repo, const char *name, const char *reason)

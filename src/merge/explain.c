@@ -55,7 +55,9 @@ static enum exit_status explain_conflicts(const struct merge_request *request,
 static enum exit_status explain_in_use(const struct merge_request *request, const char *lock,
                                        json_t *conflicts)
 {
-    const char *advice = request->updates ? "use 'vofs txn update'" : "use 'vofs txn commit'";
+    const char *advice = request->updates  ? "use 'vofs txn update'"
+                         : request->merges ? "use 'vofs txn commit --merge'"
+                                           : "use 'vofs txn commit'";
     console_error(request->name, "%s%s, and stays open", request->is_dry_run ? "" : "is ",
                   not_done(request));
     if (!lock)
@@ -77,6 +79,8 @@ enum exit_status explain_merge(const struct merge_request *request,
 {
     const char *name = request->name;
     if (result != -ETXTBSY && result != -ERESTART)
+        print_notes(&outcome->causes);
+    if (result == 0)
         print_notes(&outcome->notes);
     if (result == -EBUSY)
         return explain_conflicts(request, &outcome->findings, conflicts);

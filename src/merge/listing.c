@@ -11,7 +11,7 @@
 
 enum {
     ROWS_MAX = 20,       /* in one group */
-    UNFOLDED_MAX = 6,    /* paths of one directory, in a group that has more than ROWS_MAX */
+    UNFOLDED_MAX = 6,    /* names in one directory, in a group that has more than ROWS_MAX */
     CLASH_FILES_MAX = 5, /* in all groups */
     CLASHES_MAX = 3,     /* in one file */
     CLASH_LINES_MAX = 4, /* of one side in one clash */
@@ -44,6 +44,7 @@ static const char *const side_names[] = {"the transaction", "the live tree"};
 struct listing {
     FILE *out;
     unsigned clash_files;
+    bool is_abridged;
 };
 
 static void put_shortened(FILE *out, const char *text, size_t length)
@@ -111,49 +112,69 @@ static void print_finding(struct listing *listing, const struct finding *finding
         print_clashes(out, &finding->clashes);
 }
 
-/* Counts the leading findings that lie in the first one's top directory, and sets `*length` to that
- * of the longest directory that holds them all, with its slash. */
-static size_t count_neighbours(const struct finding *const *findings, size_t count, size_t *length)
+/* Counts the leading findings whose paths start with the first `length` bytes of the first
+ * one's. */
+static size_t count_below(const struct finding *const *findings, size_t count, size_t length)
 {
-    const char *first = findings[0]->path;
-    size_t top = strcspn(first, "/") + 1;
     size_t end = 1;
-    while (first[top - 1] == '/' && end < count && strncmp(findings[end]->path, first, top) == 0)
+    while (end < count && strncmp(findings[end]->path, findings[0]->path, length) == 0)
         end++;
-    *length = 0;
-    for (size_t i = 0; first[i] != '\0' && first[i] == findings[end - 1]->path[i]; i++)
-        *length = first[i] == '/' ? i + 1 : *length;
     return end;
+}
+
+/* Whether more than UNFOLDED_MAX names in a directory lead to these findings. Its path has `length`
+ * bytes. */
+static bool is_crowded(const struct finding *const *findings, size_t count, size_t length)
+{
+    size_t names = 0;
+    for (size_t i = 0; i < count && names <= UNFOLDED_MAX; names++)
+        i += count_below(findings + i, count - i,
+                         length + strcspn(findings[i]->path + length, "/") + 1);
+    return names > UNFOLDED_MAX;
+}
+
+/* Returns the length of the topmost crowded directory that starts at the finding with this index,
+ * with its slash, or 0 if there is none. */
+static size_t find_fold(const struct finding *const *findings, size_t count, size_t index)
+{
+    const char *path = findings[index]->path;
+    for (const char *slash = path; count > ROWS_MAX && (slash = strchr(slash + 1, '/'));) {
+        size_t length = (size_t)(slash + 1 - path);
+        if ((index == 0 || strncmp(findings[index - 1]->path, path, length) != 0) &&
+            is_crowded(findings + index, count_below(findings + index, count - index, length),
+                       length))
+            return length;
+    }
+    return 0;
 }
 
 static void print_group(struct listing *listing, const struct finding *const *findings,
                         size_t count)
 {
     size_t next = 0;
-    for (size_t rows = 0, unfolded_end = 0; next < count && rows < ROWS_MAX; rows++) {
-        size_t length = 0;
-        size_t neighbours = count > ROWS_MAX && next >= unfolded_end
-                                ? count_neighbours(findings + next, count - next, &length)
-                                : 0;
-        char *directory = neighbours > UNFOLDED_MAX ? strndup(findings[next]->path, length) : NULL;
+    for (size_t rows = 0; next < count && rows < ROWS_MAX; rows++) {
+        size_t length = find_fold(findings, count, next);
+        char *directory = length > 0 ? strndup(findings[next]->path, length) : NULL;
         if (!directory) {
-            unfolded_end = max_u64(unfolded_end, next + neighbours);
             print_finding(listing, findings[next++]);
             continue;
         }
+        size_t folded = count_below(findings + next, count - next, length);
         fputs("    ", listing->out);
         text_put_quoted(listing->out, directory);
-        fprintf(listing->out, " (%zu paths)\n", neighbours);
+        fprintf(listing->out, " (%zu paths)\n", folded);
         free(directory);
-        next += neighbours;
+        next += folded;
+        listing->is_abridged = true;
     }
     if (next < count)
-        fprintf(listing->out, "    and %zu more; --json lists them all\n", count - next);
+        fprintf(listing->out, "    and %zu more\n", count - next);
+    listing->is_abridged |= next < count;
 }
 
 void listing_print(FILE *out, const struct buffer *findings)
 {
-    struct listing listing = {out, 0};
+    struct listing listing = {.out = out};
     const struct finding *all = findings->data;
     for (enum finding_kind kind = FINDING_CHANGED; kind < FINDING_KINDS; kind++) {
         struct buffer group = {0};
@@ -166,6 +187,8 @@ void listing_print(FILE *out, const struct buffer *findings)
         }
         buffer_free(&group);
     }
+    if (listing.is_abridged)
+        fputs("  'vofs txn commit --dry-run --json' lists every path.\n", out);
 }
 
 static json_t *lines_json(const char *lines, size_t length)

@@ -15,6 +15,7 @@
 #include "src/tree/views.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -172,7 +173,7 @@ static int carry_out(struct session *session, struct overruled *overruled, struc
 
 /* A series of tries. */
 struct tries {
-    const struct merge_request *request;
+    struct merge_request *request;
     bool only_looks;  /* they merely list the findings under the rules of --merge */
     int64_t spent_ns; /* not counting the waits for other commands */
     unsigned late_refusals;
@@ -198,8 +199,12 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
         return -ERESTART;
     }
     merge_outcome_free(outcome);
-    if (is_open && session_begin(&session))
+    if (is_open && session_begin(&session)) {
+        /* From now on, a transaction that has taken the name is another. */
+        snprintf(tries->request->version, sizeof tries->request->version, "%s",
+                 session.ids[SIDE_TRANSACTION]);
         draw_up(&session, &failures, &overruled);
+    }
     if (!plan->ignores_locks)
         git_pause_cover(&tries->pause, plan);
     int result = plan->error != 0 ? plan->error
@@ -217,8 +222,9 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     if (result == -EBUSY && !tries->only_looks && outcome->findings.length == 0)
         result = -ERESTART;
     outcome->notes = plan->notes;
+    outcome->causes = plan->causes;
     outcome->lock = plan->lock;
-    plan->notes = (struct buffer){0};
+    plan->notes = plan->causes = (struct buffer){0};
     plan->lock = NULL;
     result = result != 0 && plan->error != 0 ? plan->error : result;
     findings_free(&failures);
@@ -227,8 +233,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     return result;
 }
 
-static int run_plans(const struct merge_request *request, bool only_looks,
-                     struct merge_outcome *outcome)
+static int run_plans(struct merge_request *request, bool only_looks, struct merge_outcome *outcome)
 {
     struct tries tries = {.request = request, .only_looks = only_looks};
     int result;
@@ -261,7 +266,7 @@ static void add_missing(struct buffer *findings, const struct buffer *others)
 
 /* For a refusal without --merge: finds out which of the conflicts that option would settle, and
  * which lines clash in the others. */
-static void try_merging(const struct merge_request *request, struct buffer *findings)
+static void try_merging(struct merge_request *request, struct buffer *findings)
 {
     struct merge_outcome merged = {0};
     struct finding *all = findings->data;
@@ -294,10 +299,11 @@ int merge_run(const struct merge_request *request, struct merge_outcome *outcome
             result = repositories.length > 0 || request->updates ? -EBUSY : ask_daemon(request, "");
         buffer_free(&repositories);
     }
+    struct merge_request pinned = *request;
     if (result == -EBUSY)
-        result = run_plans(request, false, outcome);
+        result = run_plans(&pinned, false, outcome);
     if (result == -EBUSY && !request->merges)
-        try_merging(request, &outcome->findings);
+        try_merging(&pinned, &outcome->findings);
     return result;
 }
 
@@ -305,6 +311,7 @@ void merge_outcome_free(struct merge_outcome *outcome)
 {
     findings_free(&outcome->findings);
     buffer_free(&outcome->notes);
+    buffer_free(&outcome->causes);
     free(outcome->lock);
     outcome->lock = NULL;
 }

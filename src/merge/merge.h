@@ -13,9 +13,9 @@
 
 /* What there is to tell about a merge. Start from zeros. */
 struct merge_outcome {
-    struct buffer findings; /* struct finding, sorted, if conflicts have refused it */
-    struct buffer notes;    /* as in struct plan */
-    char *lock;             /* the lock file that has refused it, or NULL */
+    struct buffer findings;      /* struct finding, sorted, if conflicts have refused it */
+    struct buffer notes, causes; /* as in struct plan */
+    char *lock;                  /* the lock file that has refused it, or NULL */
 };
 
 /* Makes the merge, and prints nothing. Returns 0, -EBUSY for conflicts, -ETXTBSY for a file in use

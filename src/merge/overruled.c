@@ -23,6 +23,8 @@ void overruled_list(struct session *session, struct overruled *overruled)
     struct plan *plan = &session->plan;
     if (plan->preferences->length == 0 || session->request->is_dry_run)
         return;
+    plan_check(plan,
+               buffer_append(&overruled->paths, plan->overruled.data, plan->overruled.length));
     const struct buffer *conflicts = session_conflicts(session, false);
     struct fs_conflict conflict;
     for (size_t at = 0; fs_conflict_next(conflicts, &at, &conflict);) {

@@ -11,9 +11,9 @@
 struct merge_request {
     const struct call *call;
     const char *name;
-    const char *version; /* that the transaction must have, in decimal, or NULL */
-    bool updates;        /* the result stays in the transaction */
-    bool merges;         /* the rules of --merge apply */
+    char version[24]; /* that the transaction must have, in decimal, or empty */
+    bool updates;     /* the result stays in the transaction */
+    bool merges;      /* the rules of --merge apply */
     bool is_dry_run;
     bool force;
     /* The side of the last --prefer without a path, or SIDE_BASE. Unlike one with the path ".", it

@@ -23,7 +23,7 @@ struct merge_options merge_options_of(const struct merge_request *request, const
 {
     struct merge_options options;
     snprintf(options.text, sizeof options.text, "%s%s%s%s%.64s",
-             request->version ? "/version=" : "", request->version ? request->version : "",
+             request->version[0] ? "/version=" : "", request->version,
              request->force ? "/force" : "", request->is_dry_run ? "/check" : "", more);
     return options;
 }

@@ -13,6 +13,8 @@ void plan_free(struct plan *plan)
     buffer_free(&plan->steps);
     buffer_free(&plan->refusals);
     buffer_free(&plan->notes);
+    buffer_free(&plan->causes);
+    buffer_free(&plan->overruled);
     buffer_free(&plan->joined_commits);
     free(plan->lock);
     plan->lock = NULL;
@@ -114,8 +116,18 @@ void plan_note(struct plan *plan, const char *path, const char *format, ...)
     va_end(arguments);
 }
 
-void plan_wait_for(struct plan *plan, const char *path)
+void plan_explain(struct plan *plan, const char *path, const char *format, ...)
 {
-    if (!plan->ignores_locks && !plan->lock && !(plan->lock = strdup(path)))
+    va_list arguments;
+    va_start(arguments, format);
+    plan_check(plan, add_remark(&plan->causes, path, format, arguments));
+    va_end(arguments);
+}
+
+void plan_wait_for(struct plan *plan, enum fs_side side, const char *path)
+{
+    if (!plan->ignores_locks && !plan->lock)
+        plan->lock = side == SIDE_LIVE ? strdup(path) : plan_locate(plan, side, path);
+    if (!plan->ignores_locks && !plan->lock)
         plan_check(plan, -ENOMEM);
 }

@@ -43,9 +43,11 @@ struct plan {
     struct buffer moves;              /* struct directory_move */
 
     /* --- What has been decided. --- */
-    struct buffer steps;          /* read with fs_step_next() */
-    struct buffer refusals;       /* for each, a path and a reason, both ending in a NUL */
-    struct buffer notes;          /* for each, a path and a remark, likewise */
+    struct buffer steps;     /* read with fs_step_next() */
+    struct buffer refusals;  /* for each, a path and a reason, both ending in a NUL */
+    struct buffer notes;     /* for each, a path and a remark, likewise */
+    struct buffer causes;    /* likewise */
+    struct buffer overruled; /* paths of the transaction that git's rules drop, each with a NUL */
     struct buffer joined_commits; /* git's ids: of the transaction, the live tree and the result */
     char *lock; /* a lock file that has to go before the merge can be made, or NULL */
     int error;  /* the first failure, as a negative errno, or 0 */
@@ -76,11 +78,14 @@ void plan_take(struct plan *plan, struct fs_place at, struct fs_place from);
  * the path in the message, as in "both sides have made commits". It may hold users' text. */
 void plan_refuse(struct plan *plan, const char *path, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
-/* Adds a remark about the path, which the user gets whether the merge is made or refused. */
+/* Adds a remark about what becomes of the path, which the user gets if the merge is made. */
 void plan_note(struct plan *plan, const char *path, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+/* Adds a remark about why the path cannot be merged, which the user gets in any case. */
+void plan_explain(struct plan *plan, const char *path, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 /* Gives up this try because a program holds the lock file at `path` in the live tree or in the
  * transaction. The driver waits and tries again, and in the end reports a file in use. */
-void plan_wait_for(struct plan *plan, const char *path);
+void plan_wait_for(struct plan *plan, enum fs_side side, const char *path);
 
 #endif

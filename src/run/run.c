@@ -146,11 +146,10 @@ static bool discard(struct run *run)
  * may belong to a different one by now. The lease then tells what became of it. */
 static bool commit(struct run *run)
 {
-    struct merge_request request = {.call = run->call,
-                                    .name = run->name.text,
-                                    .version = run->version.data,
-                                    .merges = has_option(run, OPTION_MERGE)};
+    struct merge_request request = {
+        .call = run->call, .name = run->name.text, .merges = has_option(run, OPTION_MERGE)};
     struct merge_outcome merged = {0};
+    snprintf(request.version, sizeof request.version, "%s", (const char *)run->version.data);
     bool may_commit = submounts_allow_commit(run->call->mount, request.name);
     int result = may_commit ? merge_run(&request, &merged) : -ECANCELED;
     bool may_have_ended = result == -ENOENT || !may_commit;

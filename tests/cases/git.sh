@@ -500,6 +500,44 @@ test_a_merge_in_progress_is_not_merged_over() {
     finish_repository
 }
 
+test_markers_of_a_merge_that_is_given_up_stay_out_of_the_live_tree() {
+    start_repository
+    git switch -qc topic
+    mine f 3 topic
+    git switch -q main
+    mine f 3 main
+    agent a '! git merge topic'
+    mine g 103 two
+    vofs txn commit a --merge 2>"$top/said" || equal $? 3
+    equal "$(grep -c 'is kept as\|as the live tree has it' "$top/said" || true)" 0
+    fails 0 'f: git had left it unmerged' vofs txn commit a --merge --prefer live
+    is_clean
+    fails 0 '^\+<<<<<<<' vofs diff --patch "$(vofs txn list --shelved --json | jq -r '.[0].name')"
+    finish_repository
+}
+
+test_commits_that_stay_on_another_branch_are_named() {
+    start_repository
+    agent a "git switch -qc feature; $(edit f 3 one)"
+    mine g 103 two
+    fails 0 'refs/heads/feature is checked out.*on refs/heads/main.*staged' vofs txn commit a
+    has_commits main two
+    has_commits feature one
+    finish_repository
+}
+
+test_an_index_behind_a_link_is_not_written() {
+    start_repository
+    agent a "$(edit f 3 one)"
+    mine g 103 two
+    mv .git/index "$top/index"
+    ln -s "$top/index" .git/index
+    cp "$top/index" "$top/before"
+    fails 3 'symbolic link' vofs txn commit a --merge --dry-run
+    cmp "$top/index" "$top/before"
+    finish_repository
+}
+
 test_an_edit_within_the_second_of_the_index_is_still_seen() {
     start_repository
     git config core.trustctime false

@@ -228,6 +228,50 @@ test_preference_settles_directories() {
     finish
 }
 
+test_directory_that_comes_back_has_its_touched_files_too() {
+    start
+    local side changes=('rm -r d' 'touch d/a d/sub/a; echo edited >d/b')
+    for side in live txn; do
+        clear_tree
+        mkdir -p mnt/d/sub
+        echo base | tee mnt/d/{a,b,c} >mnt/d/sub/a
+        if [ $side = live ]; then both "${changes[@]}"; else both "${changes[1]}" "${changes[0]}"; fi
+        commit --merge --prefer $side
+        equal "$(contents)" 'd/a=base d/b=edited d/c=base d/sub/a=base'
+    done
+    finish
+}
+
+test_folding_hides_no_file_beside_a_crowded_directory() {
+    start
+    local make='mkdir -p top/out/{1..30}; for f in top/out/*/ top/; do echo $side >"$f/file"; done'
+    both "side=t; $make" "side=l; $make"
+    equal "$({ commit 2>&1 || true; } | grep -E '^    top|every path' | xargs -d'\n')" \
+        "    top/file     top/out/ (30 paths)   'vofs txn commit --dry-run --json' lists every path."
+    finish
+}
+
+test_merge_that_waits_commits_no_later_transaction_of_its_name() {
+    start
+    git init -q mnt
+    both 'echo first >f; git add f' 'touch .git/index.lock'
+    local before merge
+    before=$(getfattr --only-values -n user.vofs.version mnt/.vofs)
+    fails 1 'no such transaction' commit --merge &
+    merge=$!
+    has_begun_a_plan() { [ "$(getfattr --only-values -n user.vofs.version mnt/.vofs)" -gt "$before" ]; }
+    eventually has_begun_a_plan
+    sleep 0.2 # lets that try end, so that the next one is what meets the new transaction
+    setfattr -n user.vofs.abort -v t mnt/.vofs
+    setfattr -n user.vofs.begin -v t mnt/.vofs
+    echo second >mnt/.vofs/txn/t/f
+    rm mnt/.git/index.lock
+    wait $merge
+    absent mnt/f
+    equal "$(transactions)" t:open
+    finish
+}
+
 test_longest_preference_counts_and_paths_are_as_in_git() {
     start
     mkdir -p mnt/src/lib mnt/doc

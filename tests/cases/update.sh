@@ -525,3 +525,37 @@ test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_kil
     done
     finish
 }
+
+test_writer_keeps_its_file_though_the_live_tree_has_replaced_or_made_it() {
+    start
+    seq 9 >mnt/edited
+    begin
+    exec 3>>"$work/edited" 4>>"$work/made"
+    echo before >&3
+    sed -i s/1/one/ mnt/edited
+    touch mnt/made
+    update
+    echo after >&3
+    echo after >&4
+    exec 3>&- 4>&-
+    vofs -C mnt txn commit work
+    equal "$(cat mnt/edited mnt/made | xargs)" 'one 2 3 4 5 6 7 8 9 before after after'
+    finish
+}
+
+test_commit_after_an_update_spares_an_unlinked_file_that_is_open_in_the_live_tree() {
+    start
+    echo old >mnt/f
+    begin
+    exec 3<"$work/f" 4<mnt/f
+    echo 'new data' >mnt/f
+    rm mnt/f
+    update
+    equal "$(cat <&3)" old
+    exec 3<&-
+    touch "$work/other"
+    vofs -C mnt txn commit work
+    equal "$(cat <&4)" 'new data'
+    exec 4<&-
+    finish
+}

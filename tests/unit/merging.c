@@ -56,6 +56,60 @@ START_TEST(keeping_a_path_does_not_settle_an_edit_outside_it)
     ck_assert_int_eq(commit_by_plan(work, PREFER_NEITHER), -EBUSY);
 }
 
+static int preview_plan(struct view_id work, enum fs_prefer prefer)
+{
+    struct fs_changes changes = {0};
+    int result = fs_preview_merge(
+        rig.fs, &(struct fs_merge){.transaction = work, .prefer = prefer, .plan = &plan}, &changes);
+    fs_changes_free(&changes);
+    return result;
+}
+
+/* One side rotates a log that the other has edited. Then either makes a file at either name. */
+START_TEST(plan_fails_if_a_name_that_it_settles_is_made_meanwhile)
+{
+    put(LIVE_VIEW, "log", "base");
+    struct view_id work = begin("work");
+    put(work, "log", "ours");
+    move(LIVE_VIEW, "log", "log.1");
+    ck_ok(fs_begin_plan(rig.fs, work, &plan));
+    ck_ok(fs_step_append(&plan.steps,
+                         &(struct fs_step){VERB_TAKE, {SIDE_BASE, "log"}, {SIDE_LIVE, ""}}));
+    ck_ok(fs_step_append(
+        &plan.steps,
+        &(struct fs_step){VERB_TAKE, {SIDE_LIVE, "log.1"}, {SIDE_TRANSACTION, "log"}}));
+    put(LIVE_VIEW, "unrelated", "theirs");
+    ck_ok(preview_plan(work, PREFER_NEITHER));
+    put(_i % 2 ? work : LIVE_VIEW, _i / 2 ? "log" : "log.1", "late");
+    ck_assert_int_eq(preview_plan(work, PREFER_NEITHER), -ERESTART);
+}
+
+static const struct {
+    enum fs_prefer prefer;
+    bool is_in_transaction;
+    const char *path;
+    int result;
+} late_writes[] = {
+    {PREFER_LIVE, false, "ours", -ERESTART}, {PREFER_TRANSACTION, false, "ours", -ERESTART},
+    {PREFER_LIVE, true, "both", -ERESTART},  {PREFER_LIVE, true, "theirs", -ERESTART},
+    {PREFER_LIVE, false, "both", 0},         {PREFER_TRANSACTION, false, "both", 0},
+    {PREFER_TRANSACTION, true, "both", 0},
+};
+
+START_TEST(preference_overrules_nothing_that_the_planner_has_not_seen)
+{
+    for (const char *const *path = (const char *[]){"ours", "theirs", "both", NULL}; *path; path++)
+        put(LIVE_VIEW, *path, "base");
+    struct view_id work = begin("work");
+    put(work, "ours", "ours");
+    put(work, "both", "ours");
+    put(LIVE_VIEW, "theirs", "theirs");
+    put(LIVE_VIEW, "both", "theirs");
+    ck_ok(fs_begin_plan(rig.fs, work, &plan));
+    put(late_writes[_i].is_in_transaction ? work : LIVE_VIEW, late_writes[_i].path, "late");
+    ck_assert_int_eq(preview_plan(work, late_writes[_i].prefer), late_writes[_i].result);
+}
+
 START_TEST(united_directory_keeps_only_what_is_new_or_preferred)
 {
     put(LIVE_VIEW, "a/edited", "base");
@@ -269,6 +323,9 @@ void add_merging_tests(TCase *tests)
     tcase_add_checked_fixture(tests, start, stop);
     tcase_add_test(tests, keeping_ends_though_the_sides_nest_directories_in_opposite_ways);
     tcase_add_test(tests, keeping_a_path_does_not_settle_an_edit_outside_it);
+    tcase_add_loop_test(tests, plan_fails_if_a_name_that_it_settles_is_made_meanwhile, 0, 4);
+    tcase_add_loop_test(tests, preference_overrules_nothing_that_the_planner_has_not_seen, 0,
+                        COUNT_OF(late_writes));
     tcase_add_test(tests, united_directory_keeps_only_what_is_new_or_preferred);
     tcase_add_test(tests, preference_frees_the_name_of_a_directory_that_must_stay);
     tcase_add_test(tests, plan_goes_by_path_though_the_live_tree_is_unchanged);

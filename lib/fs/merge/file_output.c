@@ -94,12 +94,14 @@ static void write_version(struct file_version *version)
     const struct view *view = merge->views[version->source];
     struct store_key key = inode_key(version->ino);
     struct inode inode;
-    if (!side_load(merge, version->source, version->file->ino, &inode)) {
+    bool is_donated = version->file->donor != 0 && version->source != SIDE_TRANSACTION;
+    uint64_t source_ino = is_donated ? version->file->donor : version->file->ino;
+    if (!side_load(merge, version->source, source_ino, &inode)) {
         merge_check(merge, -EBADMSG);
         return;
     }
     const struct inode loaded = inode;
-    version->has_written = output_members(merge, version->ino, view, version->file->ino);
+    version->has_written = output_members(merge, version->ino, view, source_ino);
     delete_stale_aliases(version);
     link_names(version, &inode);
     if (!version->has_written && version->ino == loaded.attr.ino &&

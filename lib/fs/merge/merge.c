@@ -1,6 +1,7 @@
 /* The calls that run a merge. model.h describes its steps. */
 #include "fs/merge.h"
 #include "fs/layout/key.h"
+#include "fs/layout/orphan.h"
 #include "fs/merge/changes.h"
 #include "fs/merge/conflicts.h"
 #include "fs/merge/directory_output.h"
@@ -40,6 +41,14 @@ struct survey {
     struct fs_changes shared; /* the inodes and the names that need a decision */
 };
 
+/* To free an orphan does not count as a change of the live tree. But an update may have given that
+ * file a name again, or left it open in the transaction. */
+static bool may_rest_on_orphans(const struct merge *merge)
+{
+    const struct view_info *info = store_view_info(merge->op->view);
+    return info->base.number > info->id.number;
+}
+
 /* Chunks, aliases, xattrs and orphan marks change only together with their inode. */
 static bool is_shared(struct merge *merge, const struct store_key *key)
 {
@@ -48,7 +57,8 @@ static bool is_shared(struct merge *merge, const struct store_key *key)
     if (key->name_length > 0)
         return key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key);
     return !is_untouched(merge->op->fs, base, live, key->owner) ||
-           has_moved_directory(merge, key->owner);
+           has_moved_directory(merge, key->owner) ||
+           (may_rest_on_orphans(merge) && is_orphan(live, key->owner));
 }
 
 static int survey_object(void *context, const struct store_key *key)
@@ -126,14 +136,6 @@ static int find_views(struct merge *merge)
     return merge->views[SIDE_BASE] ? 0 : -EINVAL;
 }
 
-/* To free an orphan does not count as a change of the live tree. But an update may have given that
- * file a name again, or left it open in the transaction. */
-static bool may_rest_on_orphans(const struct merge *merge)
-{
-    const struct view_info *info = store_view_info(merge->op->view);
-    return info->base.number > info->id.number;
-}
-
 static int run(struct merge *merge)
 {
     int result = find_views(merge);
@@ -143,8 +145,7 @@ static int run(struct merge *merge)
     if (merge->is_dry_run && is_opposed && merge->request->must_be_unopposed)
         return -ERESTART;
     rules_load(merge);
-    if (merge->is_dry_run && !merge->conflicts)
-        guards_check(merge);
+    guards_check(merge);
     check_read_set(merge);
     size_t names_start = merge->changes ? merge->changes->names.length : 0;
     struct survey survey = {.merge = merge,

@@ -54,6 +54,7 @@ struct node {
     bool is_edited[SIDES];  /* the view has other content or attributes for it than the base */
     bool is_damaged[SIDES]; /* a side's inode cannot be read, and counts as edited */
     bool is_disputed;       /* the changes of the two sides conflict */
+    uint64_t donor;         /* if not 0, the inode whose content and attributes it gets */
 
     /* For a directory. */
     bool is_visited;              /* by the search for cycles */
@@ -75,6 +76,7 @@ struct slot {
     struct directory_entry result;        /* at first what the side that changed it has */
     enum fs_side version;                 /* if set, the view whose file the result must be */
     bool is_settled;                      /* a step or a preference has chosen the result */
+    bool is_taken;                        /* VERB_TAKE has */
     bool is_disputed;
     bool is_listed[TREES]; /* it was added to the `slots` of the node that this view has here */
     const char *name;

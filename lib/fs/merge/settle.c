@@ -1,5 +1,6 @@
 /* One cancelled name can lead to any number of others, so they are kept in a queue. */
 #include "fs/merge/settle.h"
+#include "fs/merge/guards.h"
 #include "fs/merge/rules.h"
 
 #include <errno.h>
@@ -9,6 +10,19 @@ struct settling {
     enum fs_side winner, loser;
     struct buffer queue; /* slots */
 };
+
+/* A plan lets a file go that one side has deleted and the other has only touched. That must not
+ * leave a gap in a directory that comes back whole. */
+static void reconsider_deletion(struct settling *settling, struct slot *slot)
+{
+    struct merge *merge = settling->merge;
+    uint64_t ino = slot->inos[settling->winner];
+    struct node *file =
+        slot->is_taken && slot->result.ino == 0 && ino != 0 ? node_get(merge, ino) : NULL;
+    if (file && (node_count_names(merge, file, NULL) == 0)) {
+        slot->is_settled = slot->is_taken = false;
+    }
+}
 
 static void queue_names(struct settling *settling, struct node *node)
 {
@@ -26,9 +40,11 @@ static void queue_names(struct settling *settling, struct node *node)
     if (!node->is_directory || (node->inos[SIDE_TRANSACTION] != 0 && node->inos[SIDE_LIVE] != 0))
         return;
     node_load_children(merge, node);
-    for (size_t i = 0; (slot = list_at(merge, &node->children, i)); i++)
+    for (size_t i = 0; (slot = list_at(merge, &node->children, i)); i++) {
+        reconsider_deletion(settling, slot);
         if (!slot->is_settled)
             list_add(merge, &settling->queue, slot);
+    }
 }
 
 /* Takes the node that the loser had put at a cancelled name. A file that was only linked there
@@ -68,6 +84,7 @@ static void settle_one(struct settling *settling, struct slot *slot)
 {
     struct merge *merge = settling->merge;
     struct directory_entry result = slot_entry(slot, settling->winner);
+    guard_overruled(merge, slot, settling->winner);
     slot_settle(merge, slot, result, NO_SIDE);
     struct node *kept = result.ino != 0 ? node_get(merge, result.ino) : NULL;
     if (kept && (kept->is_disputed || kept->inos[SIDE_BASE] == 0))

@@ -1,6 +1,7 @@
 #include "fs/merge/steps.h"
 #include "base/set.h"
 #include "fs/layout/key.h"
+#include "fs/merge/guards.h"
 #include "fs/merge/settle.h"
 #include "fs/reserved.h"
 #include "fs/tree/changed.h"
@@ -90,6 +91,27 @@ static void separate_backups(struct merge *merge, const struct slot *slot, struc
     }
 }
 
+static bool is_plain_file(struct merge *merge, enum fs_side side, uint64_t ino)
+{
+    struct inode inode;
+    return side_load(merge, side, ino, &inode) && S_ISREG(inode.attr.mode) && inode.attr.links == 1;
+}
+
+/* Returns the transaction's file at the name, if an update should overwrite it and not replace it.
+ * That is so if a program there has been writing it and still has it open, since its further writes
+ * would otherwise go to an orphan. */
+static struct node *find_open_occupant(struct merge *merge, const struct slot *slot,
+                                       enum fs_side side, uint64_t taken)
+{
+    const struct buffer *open = merge->request->open_inos;
+    uint64_t ino = slot->inos[SIDE_TRANSACTION];
+    if (!open || side == SIDE_TRANSACTION || ino == taken || !buffer_find(open, sizeof ino, ino) ||
+        !is_plain_file(merge, SIDE_TRANSACTION, ino) || !is_plain_file(merge, side, taken))
+        return NULL;
+    struct node *file = node_get(merge, ino);
+    return file && file->is_edited[SIDE_TRANSACTION] && file->inos[SIDE_LIVE] == 0 ? file : NULL;
+}
+
 static void take(struct merge *merge, const struct fs_step *step)
 {
     struct directory_entry taken = find_entry(merge, step->from);
@@ -105,8 +127,16 @@ static void take(struct merge *merge, const struct fs_step *step)
             slot_settle(merge, slot, (struct directory_entry){directory->ino, S_IFDIR}, NO_SIDE);
         return;
     }
+    guard_taken(merge, slot);
+    slot->is_taken = true;
+    struct node *occupant =
+        node ? find_open_occupant(merge, slot, step->from.side, taken.ino) : NULL;
+    if (occupant) {
+        occupant->donor = taken.ino;
+        taken.ino = occupant->ino;
+    }
     slot_settle(merge, slot, taken, step->from.side);
-    if (!node)
+    if (!node || occupant)
         return;
     /* If both sides have edited the file in place, their further links follow. */
     if (node->is_edited[SIDE_TRANSACTION] && node->is_edited[SIDE_LIVE])
