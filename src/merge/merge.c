@@ -21,6 +21,7 @@
 #include <unistd.h>
 
 enum {
+    TRIES_MIN = 3, /* even if each takes longer than PATIENCE_NS */
     LATE_REFUSALS_MAX = 3,
     LOCK_PAUSE_US = 3000,
     LOCK_PAUSES =
@@ -237,8 +238,8 @@ static int run_plans(struct merge_request *request, bool only_looks, struct merg
 {
     struct tries tries = {.request = request, .only_looks = only_looks};
     int result;
-    while ((result = try_plan(&tries, outcome)) == -ERESTART) {
-        if (tries.spent_ns > PATIENCE_NS) {
+    for (unsigned count = 1; (result = try_plan(&tries, outcome)) == -ERESTART; count++) {
+        if (tries.spent_ns > PATIENCE_NS && count >= TRIES_MIN) {
             result = outcome->lock ? -ETXTBSY : -ERESTART;
             break;
         }
