@@ -2,6 +2,7 @@
 
 #include "fs/fs.h"
 #include "fuse/cache/entries.h"
+#include "fuse/control/lease.h"
 #include "fuse/daemon.h"
 #include "fuse/nodes/fixed.h"
 #include "fuse/nodes/inode_numbers.h"
@@ -12,6 +13,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define PLAN_VIEW_SECONDS 0.05
 
 bool is_control_name(const struct node *parent, const char *name)
 {
@@ -73,8 +76,12 @@ static int lookup_view(struct daemon *daemon, const struct node *parent, const c
         assign_tag(daemon, &view);
     if (result == 0)
         result = entry_of(daemon, (struct fs_ref){view.id, 0}, name, &root, entry);
-    if (parent->kind == NODE_VERSIONS)
-        entry->entry_timeout = 0; /* the store drops points without telling the daemon */
+    /* The store drops points without telling the daemon, so the kernel has to ask each time. The
+     * views of a plan are evicted when it ends, and its command goes through them a thousand times.
+     */
+    if (result == 0 && parent->kind == NODE_VERSIONS)
+        entry->entry_timeout =
+            leases_plan_with(daemon, view.id) && view.kind != VIEW_POINT ? PLAN_VIEW_SECONDS : 0;
     return result;
 }
 

@@ -78,10 +78,9 @@ void lease_set_plan(struct daemon *daemon, struct lease *lease, struct fs_plan p
     struct fs_plan ended = lease->plan;
     lease->plan = plan;
     pthread_mutex_unlock(&daemon->leases->mutex);
-    struct view_info scratch;
-    if (ended.scratch.number != 0 && fs_describe_view(daemon->fs, ended.scratch, &scratch) == 0) {
+    if (ended.scratch.number != 0) {
         (void)fs_drop(daemon->fs, ended.scratch); /* on failure the next mount drops it */
-        evict_versions(daemon, (struct view_id[]){ended.scratch, scratch.base, ended.base});
+        evict_versions(daemon, (struct view_id[]){ended.scratch, ended.live, ended.base});
     }
     buffer_free(&ended.steps);
 }
@@ -109,4 +108,16 @@ int leases_copy_plan(struct daemon *daemon, struct view_id scratch, struct fs_pl
     }
     pthread_mutex_unlock(&daemon->leases->mutex);
     return result;
+}
+
+bool leases_plan_with(struct daemon *daemon, struct view_id view)
+{
+    const struct lease *lease;
+    bool found = false;
+    pthread_mutex_lock(&daemon->leases->mutex);
+    LIST_FOREACH (lease, &daemon->leases->list, in_list)
+        found |= lease->plan.scratch.number == view.number ||
+                 lease->plan.live.number == view.number || lease->plan.base.number == view.number;
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    return found;
 }

@@ -44,6 +44,8 @@ void leases_mark_committed(struct daemon *daemon, struct view_id transaction);
 void lease_set_plan(struct daemon *daemon, struct lease *lease, struct fs_plan plan);
 /* Appends to the steps of the lease's plan. Returns 0, -EINVAL without a plan, or -ENOMEM. */
 int lease_add_steps(struct daemon *daemon, struct lease *lease, const char *steps, size_t length);
+/* Whether a plan is under way that has this view, which must not be the live one. */
+bool leases_plan_with(struct daemon *daemon, struct view_id view);
 /* Copies the plan that has this scratch view. The caller frees the copy's steps. Returns 0,
  * -ERESTART if no lease has such a plan, or -ENOMEM. */
 int leases_copy_plan(struct daemon *daemon, struct view_id scratch, struct fs_plan *copy);

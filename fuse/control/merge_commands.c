@@ -160,7 +160,6 @@ int plan_begin(struct command_call *call)
 {
     struct daemon *daemon = call->daemon;
     struct view_info view;
-    struct view_info scratch;
     struct fs_plan plan;
     int result = find_transaction(call, &view);
     if (result == 0)
@@ -172,8 +171,7 @@ int plan_begin(struct command_call *call)
     if (result != 0)
         return result;
     lease_set_plan(daemon, call->lease, plan);
-    result = fs_describe_view(daemon->fs, plan.scratch, &scratch);
-    const struct view_id ids[SIDES] = {plan.base, view.id, scratch.base, plan.scratch};
+    const struct view_id ids[SIDES] = {plan.base, view.id, plan.live, plan.scratch};
     for (size_t i = 0; i < COUNT_OF(ids) && result == 0; i++)
         result = answer_number(call->answer, ids[i].number);
     return result;

@@ -53,6 +53,7 @@ enum fs_prefer {
 /* Steps that settle conflicts, and the state that they were drawn up for. */
 struct fs_plan {
     struct view_id scratch; /* a temporary transaction, which the planner drops in the end */
+    struct view_id live;    /* the base of the scratch view */
     struct view_id base;    /* of the transaction that is to be merged */
     lsn_t begun; /* what that transaction writes from here on, the planner may not have seen */
     struct buffer steps; /* see fs/plan.h */

@@ -22,6 +22,8 @@ int fs_begin_plan(struct fs *fs, struct view_id transaction, struct fs_plan *pla
         result = store_create_view(fs->container, &(struct view_request){.is_transaction = true},
                                    &plan->scratch);
     }
+    if (result == 0)
+        plan->live = store_view_info(store_view(fs->container, plan->scratch))->base;
     return op_end_write(&op, result, CLAIM_ADJUST);
 }
 
