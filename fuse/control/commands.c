@@ -82,6 +82,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "steps",     plan_add_steps, SYNTAX_NONE,   TAKES_ANY_WORDS, 0},
     {DOOR_QUERY, "plan-diff", plan_diff,      SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "unsettled", ask_unsettled,  SYNTAX_COMMIT, 0, 1},
+    {DOOR_QUERY, "overruled", ask_overruled,  SYNTAX_COMMIT, 0, 1},
 
     {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "undo",      ask_undo,      SYNTAX_NONE,   0, 1},

@@ -136,16 +136,28 @@ int get_conflicts(struct command_call *call)
     return result == -EINVAL ? -ENODATA : result;
 }
 
-int ask_unsettled(struct command_call *call)
+static int list_for_merge(const struct command_call *call,
+                          int (*list)(struct fs *fs, const struct fs_merge *request,
+                                      struct buffer *answer))
 {
     struct view_info view = {0};
     struct fs_merge merge;
     struct fs_plan plan = {0};
     int result = prepare_merge(call, &view, &merge, &plan);
     if (result == 0)
-        result = fs_conflicts(call->daemon->fs, &merge, call->answer);
+        result = list(call->daemon->fs, &merge, call->answer);
     buffer_free(&plan.steps);
     return result;
+}
+
+int ask_unsettled(struct command_call *call)
+{
+    return list_for_merge(call, fs_conflicts);
+}
+
+int ask_overruled(struct command_call *call)
+{
+    return list_for_merge(call, fs_list_overruled);
 }
 
 int ask_changed(struct command_call *call)

@@ -24,6 +24,8 @@ command_function get_conflicts;
 command_function ask_conflicts;
 /* "unsettled VALUE" gives those conflicts in full, as fs_conflicts() does. */
 command_function ask_unsettled;
+/* "overruled VALUE" gives what fs_list_overruled() does. */
+command_function ask_overruled;
 /* "changed VALUE" gives what fs_list_changed_directories() does. */
 command_function ask_changed;
 

@@ -97,6 +97,10 @@ int fs_preview_merge(struct fs *fs, const struct fs_merge *request, struct fs_ch
  * plan, it takes the live tree as it was when that was begun. Settling the conflicts may bring a
  * cycle of directories to light. */
 int fs_conflicts(struct fs *fs, const struct fs_merge *request, struct buffer *conflicts);
+/* Appends the transaction's path of each file or directory whose content a preference for the live
+ * tree would drop, each with a NUL. It takes the live tree as fs_conflicts() does, and fails with
+ * -EBUSY if a conflict is left. */
+int fs_list_overruled(struct fs *fs, const struct fs_merge *request, struct buffer *paths);
 
 /* Records that a program has opened a file for reading, in the live tree or in a transaction.
  * fs_renew_for_commit() uses such records to tell a build's sources from its products. */

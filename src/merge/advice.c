@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "src/cli/paths.h"
 #include "src/merge/findings.h"
+#include "src/plan/plan.h"
 #include "src/tree/tree_path.h"
 
 #include <stdlib.h>
@@ -56,6 +57,17 @@ static void put_preference(const struct advice *advice, const char *side, const 
     free(word);
 }
 
+/* Whether a preference that the user has given lies within a conflict that is left. It might then
+ * contradict the one that is advised for the whole. */
+static bool is_superseded(const struct advice *advice, const struct preference *preference)
+{
+    const struct finding *all = advice->findings->data;
+    for (size_t i = 0; !preference->has_no_path && i < advice->findings->length / sizeof *all; i++)
+        if (all[i].kind != FINDING_MERGEABLE && path_within(preference->pattern, all[i].path))
+            return true;
+    return false;
+}
+
 /* `side` is NULL for the command without further preferences. */
 static void print_command(const struct advice *advice, const char *side)
 {
@@ -72,7 +84,11 @@ static void print_command(const struct advice *advice, const char *side)
     text_put_word(out, request->name);
     fputs(advice->needs_merge && !request->updates ? " --merge" : "", out);
     fputs(request->force ? " --force" : "", out);
-    for (const char *given = NULL; (given = paths_next(&request->call->preferred, given));) {
+    const struct preference *preference = request->preferences.data;
+    for (const char *given = NULL; (given = paths_next(&request->call->preferred, given));
+         preference++) {
+        if (is_superseded(advice, preference))
+            continue;
         fputs(" --prefer ", out);
         text_put_word(out, given);
     }

@@ -131,7 +131,7 @@ static bool list_findings(struct session *session, struct buffer *failures, stru
     return has_seen_all;
 }
 
-static void draw_up(struct session *session, struct buffer *failures, struct overruled *overruled)
+static void draw_up(struct session *session, struct buffer *failures)
 {
     struct plan *plan = &session->plan;
     struct buffer caches = {0};
@@ -146,7 +146,6 @@ static void draw_up(struct session *session, struct buffer *failures, struct ove
         settle_repositories(session, &caches);
     if (plan->merges && !plan->lock)
         files_merge(session, session_conflicts(session, false), failures);
-    overruled_list(session, overruled);
     add_preferences(session);
     buffer_free(&caches);
 }
@@ -204,7 +203,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
         /* From now on, a transaction that has taken the name is another. */
         snprintf(tries->request->version, sizeof tries->request->version, "%s",
                  session.ids[SIDE_TRANSACTION]);
-        draw_up(&session, &failures, &overruled);
+        draw_up(&session, &failures);
     }
     if (!plan->ignores_locks)
         git_pause_cover(&tries->pause, plan);

@@ -8,33 +8,34 @@
 #include <string.h>
 #include <unistd.h>
 
-static bool prefers_live(const struct plan *plan, const struct fs_conflict *conflict)
+static bool prefers_live(const struct plan *plan)
 {
-    for (int side = 0; side < SIDE_SCRATCH; side++)
-        if (conflict->paths[side][0] != '\0' &&
-            plan_preference(plan, conflict->paths[side]) == SIDE_LIVE)
+    const struct preference *all = plan->preferences->data;
+    for (size_t i = 0; i < plan->preferences->length / sizeof *all; i++)
+        if (all[i].side == SIDE_LIVE)
             return true;
     return false;
 }
 
-/* A move or a deletion that is overruled loses no content, and neither does a directory's mode. */
-void overruled_list(struct session *session, struct overruled *overruled)
+static bool is_gits_own(const char *path)
 {
-    struct plan *plan = &session->plan;
-    if (plan->preferences->length == 0 || session->request->is_dry_run)
-        return;
-    plan_check(plan,
-               buffer_append(&overruled->paths, plan->overruled.data, plan->overruled.length));
-    const struct buffer *conflicts = session_conflicts(session, false);
-    struct fs_conflict conflict;
-    for (size_t at = 0; fs_conflict_next(conflicts, &at, &conflict);) {
-        const char *path = conflict.paths[SIDE_TRANSACTION];
-        bool has_content =
-            conflict.kind == CONFLICT_REMOVED ||
-            (conflict.kind == CONFLICT_FILE && !conflict.is_intact[SIDE_TRANSACTION]);
-        if (has_content && path[0] != '\0' && prefers_live(plan, &conflict))
-            plan_check(plan, buffer_append_text(&overruled->paths, path));
-    }
+    static const char *const kept[] = {".git/objects/", ".git/logs/"};
+    return strstr(path, kept[0]) || strstr(path, kept[1]);
+}
+
+/* The rules for git keep what it must not lose, and say which files of its work tree they drop. */
+static int list_paths(struct session *session, struct buffer *paths)
+{
+    const struct plan *plan = &session->plan;
+    struct buffer dropped = {0};
+    int result = session_overruled(session, &dropped);
+    if (result == 0)
+        result = buffer_append(paths, plan->overruled.data, plan->overruled.length);
+    for (const char *path = NULL; result == 0 && (path = paths_next(&dropped, path));)
+        if (!is_gits_own(path))
+            result = buffer_append_text(paths, path);
+    buffer_free(&dropped);
+    return result;
 }
 
 struct beginning {
@@ -68,9 +69,12 @@ static int copy_path(const struct session *session, const struct overruled *over
 int overruled_copy(struct session *session, struct overruled *overruled)
 {
     const struct merge_request *request = session->request;
-    if (overruled->paths.length == 0 || session_conflicts(session, true)->length > 1)
-        return session->plan.error;
-    int result = overruled->lease = query_open(request->call->mount);
+    if (request->is_dry_run || !prefers_live(&session->plan))
+        return 0;
+    int result = list_paths(session, &overruled->paths);
+    if (result < 0 || overruled->paths.length == 0)
+        return result;
+    result = overruled->lease = query_open(request->call->mount);
     if (result < 0)
         return result;
     result = choose_name(NULL, "overruled", begin,

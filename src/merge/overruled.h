@@ -18,11 +18,8 @@ struct overruled {
     struct chosen_name name;
 };
 
-/* Lists the transaction's paths in the conflicts that the user's preferences give to the live tree.
- * Call it before those are in the plan. */
-void overruled_list(struct session *session, struct overruled *overruled);
-/* Copies the paths, if there are any. Returns 0, or an error that should stop the merge. A lack of
- * room is none. */
+/* Copies what the finished plan drops, if anything. Returns 0, -EBUSY if the plan leaves a
+ * conflict, or another error that should stop the merge. A lack of room is none. */
 int overruled_copy(struct session *session, struct overruled *overruled);
 /* Shelves the copy, with a note in the plan, if the merge `is_made`, and discards it otherwise.
  * Then frees the list. */

@@ -39,15 +39,21 @@ static struct merge_options options_with_plan(const struct session *session, boo
     return merge_options_of(session->request, more);
 }
 
-static bool ask(struct session *session, const char *question, const char *options,
-                struct buffer *answer)
+static int try_asking(const struct session *session, const char *question, const char *options,
+                      struct buffer *answer)
 {
     char *value;
     if (asprintf(&value, "%s%s", session->request->name, options) < 0)
-        return plan_check(&session->plan, -ENOMEM);
+        return -ENOMEM;
     int result = query_ask(session->query, (const char *[]){question, value, NULL}, answer);
     free(value);
-    return plan_check(&session->plan, result);
+    return result;
+}
+
+static bool ask(struct session *session, const char *question, const char *options,
+                struct buffer *answer)
+{
+    return plan_check(&session->plan, try_asking(session, question, options, answer));
 }
 
 /* The lock only saves work, so a command that has been stopped while it holds it is not waited for
@@ -187,6 +193,16 @@ const struct buffer *session_conflicts(struct session *session, bool is_final)
         is_sent &&
         ask(session, "unsettled", options_with_plan(session, is_final).text, &session->conflicts);
     return &session->conflicts;
+}
+
+int session_overruled(struct session *session, struct buffer *paths)
+{
+    int result = send_steps(session) ? try_asking(session, "overruled",
+                                                  options_with_plan(session, true).text, paths)
+                                     : session->plan.error;
+    if (result == 0)
+        paths->length--; /* the NUL after the answer */
+    return result;
 }
 
 int session_finish(struct session *session)

@@ -47,6 +47,9 @@ bool session_scratch_changes(struct session *session, struct differences *change
  * until the next call, and is empty on failure. With `is_final`, the side that is preferred
  * everywhere counts too. */
 const struct buffer *session_conflicts(struct session *session, bool is_final);
+/* Lists what the finished plan drops of the transaction, and returns as fs_list_overruled() does.
+ */
+int session_overruled(struct session *session, struct buffer *paths);
 /* Has the daemon carry out the plan, or only check it for a dry run. Returns as user.vofs.commit
  * does. */
 int session_finish(struct session *session);

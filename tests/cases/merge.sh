@@ -230,14 +230,15 @@ test_preference_settles_directories() {
 
 test_directory_that_comes_back_has_its_touched_files_too() {
     start
-    local side changes=('rm -r d' 'touch d/a d/sub/a; echo edited >d/b')
+    local side changes=('rm -r d' 'touch d/a d/linked d/sub/a; echo edited >d/b')
     for side in live txn; do
         clear_tree
         mkdir -p mnt/d/sub
-        echo base | tee mnt/d/{a,b,c} >mnt/d/sub/a
+        echo base | tee mnt/d/{a,b,c} mnt/out >mnt/d/sub/a
+        ln mnt/out mnt/d/linked
         if [ $side = live ]; then both "${changes[@]}"; else both "${changes[1]}" "${changes[0]}"; fi
         commit --merge --prefer $side
-        equal "$(contents)" 'd/a=base d/b=edited d/c=base d/sub/a=base'
+        equal "$(contents)" 'd/a=base d/b=edited d/c=base d/linked=base d/sub/a=base out=base'
     done
     finish
 }
@@ -435,6 +436,45 @@ test_overruled_work_can_be_taken_back() {
         vofs -C mnt txn reopen "$name"
         vofs -C mnt txn commit "$name" --merge
         equal "$(contents)" 'd/new=t d/old=base f=t mine=t n/deep/x=t other=t'
+    done
+    finish
+}
+
+# shelves TXN LIVE PATH PREFERENCE...: the file that the transaction wrote at the path must be shelved.
+shelves() {
+    clear_tree
+    mkdir mnt/d
+    echo base >mnt/f
+    both "$1" "$2"
+    vofs -C mnt gc --history
+    commit "${@:4}"
+    equal "$(grep -rl mine mnt || true)" ''
+    equal "$(cat "mnt/.vofs/versions/$(vofs -C mnt txn list --shelved --json | jq '.[0].version')/$3")" mine
+}
+
+test_whatever_a_preference_drops_is_shelved() {
+    start
+    shelves 'rm f; mkdir f; echo mine >f/new' 'echo more >>f' f/new --prefer live
+    shelves 'rmdir d; echo mine >d' 'echo new >d/new' d --prefer live
+    shelves 'echo mine >d/new' 'rmdir d' d/new --prefer live:d/new
+    shelves 'echo mine >d/new' 'rmdir d' d/new --prefer txn --prefer live:d/new
+    shelves 'mv f d/moved; echo mine >d/moved' 'rm f' d/moved --merge --prefer live:f
+    finish
+}
+
+test_advice_settles_a_directory_that_something_has_displaced() {
+    start
+    local side case wanted
+    for side in txn live; do
+        for case in 'echo file >d|--merge' 'echo file >d|--prefer=txn:d/g' 'mkdir d|--dry-run'; do
+            clear_tree
+            mkdir mnt/d
+            echo base >mnt/d/g
+            both 'echo mine >d/g' "rm -r d; ${case%|*}"
+            wanted=$(contents "$([ $side = txn ] && echo mnt/.vofs/txn/t || echo mnt)")
+            eval "$(advice "prefer $side:[^ ]*\$" vofs -C mnt txn commit t "${case#*|}")"
+            equal "$(contents) $(transactions)" "$wanted "
+        done
     done
     finish
 }

@@ -272,6 +272,29 @@ static void settle(struct merge *merge, const struct dispute *dispute)
             settle_slot(merge, dispute->slots[side], dispute->winner);
 }
 
+/* A name in a directory that one side has removed can stay only if the directory does. If that side
+ * has put something else in its place, the user has to decide on that too, and should learn so at
+ * once. */
+static void report_displaced(struct merge *merge, const struct slot *slot, enum fs_side side)
+{
+    while (slot && slot->directory->inos[SIDE_BASE] != 0 &&
+           slot->directory->inos[other_side(side)] == 0 && !slot->directory->is_reported) {
+        struct node *directory = slot->directory;
+        node_load_slots(merge, directory);
+        directory->is_reported = true;
+        slot = directory->location[side];
+        if (slot && slot->result.ino != 0 && slot->result.ino != directory->ino)
+            conflict_report_at(merge, CONFLICT_REMOVED, directory->location);
+    }
+}
+
+static void report(struct merge *merge, const struct dispute *dispute)
+{
+    conflict_report_at(merge, dispute->kind, dispute->slots);
+    for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++)
+        report_displaced(merge, dispute->slots[side], side);
+}
+
 void conflicts_settle(struct merge *merge)
 {
     struct finder finder = {merge, {0}};
@@ -290,6 +313,6 @@ void conflicts_settle(struct merge *merge)
             settle(merge, &all[i]);
     for (size_t i = 0; i < count; i++)
         if (all[i].winner == NO_SIDE && !all[i].is_silent && is_open(merge, &all[i]))
-            conflict_report_at(merge, all[i].kind, all[i].slots);
+            report(merge, &all[i]);
     buffer_free(&finder.disputes);
 }

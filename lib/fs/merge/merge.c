@@ -9,6 +9,7 @@
 #include "fs/merge/guards.h"
 #include "fs/merge/model.h"
 #include "fs/merge/output.h"
+#include "fs/merge/overruled.h"
 #include "fs/merge/pairing.h"
 #include "fs/merge/rules.h"
 #include "fs/merge/serializable.h"
@@ -160,6 +161,8 @@ static int run(struct merge *merge)
     steps_apply(merge);
     conflicts_settle(merge);
     shape_mend(merge);
+    if (merge->overruled && !merge->has_conflicts)
+        overruled_collect(merge);
     if (!merge->conflicts)
         write_result(merge);
     if (merge->changes && merge->error == 0)
@@ -220,4 +223,14 @@ int fs_preview_merge(struct fs *fs, const struct fs_merge *request, struct fs_ch
 int fs_conflicts(struct fs *fs, const struct fs_merge *request, struct buffer *conflicts)
 {
     return dry_run(fs, (struct merge){.request = request, .conflicts = conflicts});
+}
+
+int fs_list_overruled(struct fs *fs, const struct fs_merge *request, struct buffer *paths)
+{
+    struct buffer conflicts = {0};
+    int result = dry_run(
+        fs, (struct merge){.request = request, .conflicts = &conflicts, .overruled = paths});
+    bool has_conflicts = conflicts.length > 0;
+    buffer_free(&conflicts);
+    return result == 0 && has_conflicts ? -EBUSY : result;
 }

@@ -60,6 +60,7 @@ struct node {
     bool is_visited;              /* by the search for cycles */
     bool is_moved_by_transaction; /* set with `parent` */
     bool has_all_children;
+    bool is_reported;       /* conflicts.c has looked at what has taken its place */
     struct buffer children; /* the slots in it that are loaded */
     /* If all views have it and at most one side has moved it, where its inode must point; otherwise
      * `parent` is 0. Its slots are then loaded only on demand, which spares reads and copes with
@@ -77,6 +78,7 @@ struct slot {
     enum fs_side version;                 /* if set, the view whose file the result must be */
     bool is_settled;                      /* a step or a preference has chosen the result */
     bool is_taken;                        /* VERB_TAKE has */
+    bool is_overruled;                    /* a preference for the live tree has */
     bool is_disputed;
     bool is_listed[TREES]; /* it was added to the `slots` of the node that this view has here */
     const char *name;
@@ -89,6 +91,7 @@ struct merge {
     bool is_dry_run;                 /* the batch will not be applied */
     struct fs_changes *changes;      /* collects what the merge changes, or is NULL */
     struct buffer *conflicts;        /* collects them; if NULL, the first one is a failure */
+    struct buffer *overruled;        /* collects what overruled.h lists, or is NULL */
     bool has_conflicts;
     int error;
 

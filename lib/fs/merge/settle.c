@@ -19,9 +19,12 @@ static void reconsider_deletion(struct settling *settling, struct slot *slot)
     uint64_t ino = slot->inos[settling->winner];
     struct node *file =
         slot->is_taken && slot->result.ino == 0 && ino != 0 ? node_get(merge, ino) : NULL;
-    if (file && (node_count_names(merge, file, NULL) == 0)) {
+    const struct slot *name;
+    for (size_t i = 0; file && (name = list_at(merge, &file->slots, i)); i++)
+        if (name->result.ino == ino && name->inos[settling->winner] != ino)
+            return; /* it has followed a rename */
+    if (file)
         slot->is_settled = slot->is_taken = false;
-    }
 }
 
 static void queue_names(struct settling *settling, struct node *node)
@@ -86,6 +89,7 @@ static void settle_one(struct settling *settling, struct slot *slot)
     struct directory_entry result = slot_entry(slot, settling->winner);
     guard_overruled(merge, slot, settling->winner);
     slot_settle(merge, slot, result, NO_SIDE);
+    slot->is_overruled = settling->winner == SIDE_LIVE;
     struct node *kept = result.ino != 0 ? node_get(merge, result.ino) : NULL;
     if (kept && (kept->is_disputed || kept->inos[SIDE_BASE] == 0))
         slot->version = settling->winner;
