@@ -3,8 +3,8 @@
 #ifndef VOFS_SRC_GIT_ENTRIES_H
 #define VOFS_SRC_GIT_ENTRIES_H
 
-#include "src/git/calls.h"
 #include "src/git/state.h"
+#include "src/libgit2/calls.h"
 
 /* A file as one side has it. */
 struct entry_version {

@@ -1,8 +1,8 @@
 #include "src/git/objects.h"
 
 #include "base/arith.h"
-#include "src/git/library.h"
 #include "src/git/text.h"
+#include "src/libgit2/library.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -5,8 +5,8 @@
 #ifndef VOFS_SRC_GIT_OBJECTS_H
 #define VOFS_SRC_GIT_OBJECTS_H
 
-#include "src/git/calls.h"
 #include "src/git/state.h"
+#include "src/libgit2/calls.h"
 
 /* Loads libgit2 and opens the objects, unless that has been tried. Returns NULL if they are open,
  * or else the reason why they cannot be read. The other calls need them to be open. */

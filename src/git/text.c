@@ -2,8 +2,8 @@
 
 #include "base/set.h"
 #include "fs/plan.h"
-#include "src/git/calls.h"
-#include "src/git/library.h"
+#include "src/libgit2/calls.h"
+#include "src/libgit2/library.h"
 
 #include <errno.h>
 #include <string.h>

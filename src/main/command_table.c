@@ -19,10 +19,11 @@
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
  *     merge/      committing and updating a transaction, and explaining conflicts
- *     git/        what a merge does about git repositories, and all use of libgit2
+ *     git/        what a merge does about git repositories
  *     plan/       the plan of a merge, which those two draw up
  *     tree/       commands on the files and views of a mount, such as txn, diff and restore
  *     transfer/   copying a tree into or out of an image that is not mounted
+ *     libgit2/    loading libgit2 when it is needed
  *     cli/        what all commands share: struct call, the options, input and output */
 #include "src/main/command_table.h"
 

@@ -1,7 +1,7 @@
 #include "src/merge/files.h"
 
-#include "src/git/library.h"
 #include "src/git/text.h"
+#include "src/libgit2/library.h"
 #include "src/merge/content.h"
 #include "src/merge/findings.h"
 #include "src/merge/renames.h"

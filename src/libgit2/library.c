@@ -1,7 +1,7 @@
-#include "src/git/library.h"
+#include "src/libgit2/library.h"
 
 #include "base/arith.h"
-#include "src/git/calls.h"
+#include "src/libgit2/calls.h"
 
 #include <dlfcn.h>
 #include <pthread.h>

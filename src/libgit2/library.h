@@ -1,7 +1,7 @@
 /* libgit2, which is loaded on first need. The command does not link it, because loading it takes
  * longer than most commands do. */
-#ifndef VOFS_SRC_GIT_LIBRARY_H
-#define VOFS_SRC_GIT_LIBRARY_H
+#ifndef VOFS_SRC_LIBGIT2_LIBRARY_H
+#define VOFS_SRC_LIBGIT2_LIBRARY_H
 
 #include "base/error.h"
 

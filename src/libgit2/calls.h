@@ -1,6 +1,6 @@
-/* The functions of libgit2 that this folder calls. */
-#ifndef VOFS_SRC_GIT_CALLS_H
-#define VOFS_SRC_GIT_CALLS_H
+/* The functions of libgit2 that the command calls. */
+#ifndef VOFS_SRC_LIBGIT2_CALLS_H
+#define VOFS_SRC_LIBGIT2_CALLS_H
 
 #include <git2.h>
 #include <git2/sys/hashsig.h>
