@@ -2,7 +2,9 @@
 
 #include "base/bytes.h"
 
+#include <stddef.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 /* Returns the length of the UTF-8 character at `at`, or 0 if the bytes there are not one. */
 static size_t character_bytes(const uint8_t *at)
@@ -37,27 +39,79 @@ bool text_is_printable(const char *text)
     return *at == '\0';
 }
 
-void text_put_quoted(FILE *out, const char *text)
+/* Whether the well-formed character at `at` changes the direction of the text around it, or is
+ * Unicode's separator of lines or of paragraphs. */
+static bool is_direction_control(const uint8_t *at, size_t length)
+{
+    if (length == 2)
+        return at[0] == 0xD8 && at[1] == 0x9C; /* U+061C */
+    if (length != 3 || at[0] != 0xE2)
+        return false;
+    unsigned code = 0x2000U | (at[1] & 0x3FU) << 6 | (at[2] & 0x3FU);
+    return code == 0x200E || code == 0x200F || (code >= 0x2028 && code <= 0x202E) ||
+           (code >= 0x2066 && code <= 0x2069);
+}
+
+/* Returns the length of the character at `at` if it can be written as it is, and otherwise 0. */
+static size_t plain_bytes(const uint8_t *at, const uint8_t *end, bool for_terminal)
+{
+    uint8_t padded[4] = {0};
+    if (end - at < (ptrdiff_t)sizeof padded)
+        at = memcpy(padded, at, (size_t)(end - at));
+    size_t length = printable_bytes(at);
+    return for_terminal && is_direction_control(at, length) ? 0 : length;
+}
+
+static void put_escape(FILE *out, uint8_t byte)
 {
     static const char special[] = "\a\b\t\n\v\f\r\"\\";
     static const char letters[] = "abtnvfr\"\\";
-    if (text_is_printable(text) && !strpbrk(text, special)) {
+    const char *found = byte ? strchr(special, byte) : NULL;
+    if (found)
+        fprintf(out, "\\%c", letters[found - special]);
+    else
+        fprintf(out, "\\%03o", byte);
+}
+
+void text_put_quoted_for(FILE *out, const char *text, bool for_terminal)
+{
+    const uint8_t *at = (const uint8_t *)text;
+    const uint8_t *end = at + strlen(text);
+    for (size_t length; (length = plain_bytes(at, end, for_terminal)) > 0;)
+        at += length;
+    if (at == end && !strpbrk(text, "\"\\")) {
         fputs(text, out);
         return;
     }
     fputc('"', out);
-    for (const uint8_t *at = (const uint8_t *)text; *at;) {
-        const char *escape = strchr(special, *at);
-        size_t length = printable_bytes(at);
-        if (escape)
-            fprintf(out, "\\%c", letters[escape - special]);
-        else if (length == 0)
-            fprintf(out, "\\%03o", *at);
+    for (at = (const uint8_t *)text; at < end;) {
+        size_t length = *at == '"' || *at == '\\' ? 0 : plain_bytes(at, end, for_terminal);
+        if (length == 0)
+            put_escape(out, *at++);
         else
             fwrite(at, 1, length, out);
-        at += length > 0 ? length : 1;
+        at += length;
     }
     fputc('"', out);
+}
+
+void text_put_quoted(FILE *out, const char *text)
+{
+    /* Each direction control starts with one of these bytes. Other text needs no system call. */
+    text_put_quoted_for(out, text, strpbrk(text, "\xD8\xE2") && isatty(fileno(out)));
+}
+
+void text_put_escaped(FILE *out, const char *bytes, size_t size)
+{
+    const uint8_t *end = (const uint8_t *)bytes + size;
+    for (const uint8_t *at = (const uint8_t *)bytes; at < end;) {
+        size_t length = *at == '\t' || *at == '\n' ? 1 : plain_bytes(at, end, true);
+        if (length == 0)
+            put_escape(out, *at++);
+        else
+            fwrite(at, 1, length, out);
+        at += length;
+    }
 }
 
 void text_put_word(FILE *out, const char *text)

@@ -9,8 +9,16 @@
 bool text_is_printable(const char *text);
 
 /* Writes printable text as it is, unless it has a double quote or a backslash. Anything else goes
- * in double quotes with C escapes, as git writes paths. */
+ * in double quotes with C escapes, as git writes paths. If `out` is a terminal, the characters that
+ * change the direction of text are escaped too. */
 void text_put_quoted(FILE *out, const char *text);
+
+/* Like text_put_quoted(), but the caller says whether the text will reach a terminal. */
+void text_put_quoted_for(FILE *out, const char *text, bool for_terminal);
+
+/* Writes a file's content for a terminal. Control characters other than tab and newline, direction
+ * characters and bytes that are not UTF-8 become C escapes. */
+void text_put_escaped(FILE *out, const char *bytes, size_t size);
 
 /* Writes the text so that a shell reads it as one word, in single quotes if need be. */
 void text_put_word(FILE *out, const char *text);

@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum exit_status fail(const char *subject, const struct error *error, int code)
 {
@@ -82,7 +83,9 @@ enum exit_status print_json(json_t *json)
 {
     if (!json)
         return fail_on_mount(NULL, -ENOMEM);
-    json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+    /* JSON lets direction characters and some control characters stand unescaped. */
+    size_t escaping = isatty(STDOUT_FILENO) ? JSON_ENSURE_ASCII : 0;
+    json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6) | escaping);
     putchar('\n');
     json_decref(json);
     return STATUS_DONE;
