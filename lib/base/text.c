@@ -73,18 +73,24 @@ static void put_escape(FILE *out, uint8_t byte)
         fprintf(out, "\\%03o", byte);
 }
 
-void text_put_quoted_for(FILE *out, const char *text, bool for_terminal)
+bool text_needs_quotes(const char *text, bool for_terminal)
 {
     const uint8_t *at = (const uint8_t *)text;
     const uint8_t *end = at + strlen(text);
     for (size_t length; (length = plain_bytes(at, end, for_terminal)) > 0;)
         at += length;
-    if (at == end && !strpbrk(text, "\"\\")) {
+    return at < end || strpbrk(text, "\"\\");
+}
+
+void text_put_quoted_for(FILE *out, const char *text, bool for_terminal)
+{
+    const uint8_t *end = (const uint8_t *)text + strlen(text);
+    if (!text_needs_quotes(text, for_terminal)) {
         fputs(text, out);
         return;
     }
     fputc('"', out);
-    for (at = (const uint8_t *)text; at < end;) {
+    for (const uint8_t *at = (const uint8_t *)text; at < end;) {
         size_t length = *at == '"' || *at == '\\' ? 0 : plain_bytes(at, end, for_terminal);
         if (length == 0)
             put_escape(out, *at++);

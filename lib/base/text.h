@@ -16,6 +16,9 @@ void text_put_quoted(FILE *out, const char *text);
 /* Like text_put_quoted(), but the caller says whether the text will reach a terminal. */
 void text_put_quoted_for(FILE *out, const char *text, bool for_terminal);
 
+/* Whether text_put_quoted_for() would put the text in double quotes. */
+bool text_needs_quotes(const char *text, bool for_terminal);
+
 /* Writes a file's content for a terminal. Control characters other than tab and newline, direction
  * characters and bytes that are not UTF-8 become C escapes. */
 void text_put_escaped(FILE *out, const char *bytes, size_t size);
