@@ -60,6 +60,9 @@
     CALL(odb_write)                                                                                \
     CALL(oid_fromstr)                                                                              \
     CALL(oid_tostr_s)                                                                              \
+    CALL(patch_free)                                                                               \
+    CALL(patch_from_buffers)                                                                       \
+    CALL(patch_print)                                                                              \
     CALL(repository_free)                                                                          \
     CALL(repository_set_config)                                                                    \
     CALL(repository_wrap_odb)                                                                      \

@@ -19,29 +19,31 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
-static void print_field(const char *path, bool is_raw)
+static void print_field(const char *path, bool is_raw, bool for_terminal)
 {
     putchar(is_raw ? '\0' : '\t');
-    if (is_raw)
+    if (is_raw && !for_terminal)
         fputs(path, stdout);
     else
-        text_put_quoted(stdout, path);
+        text_put_quoted_for(stdout, path, for_terminal);
 }
 
 enum exit_status print_diff(const struct call *call, const struct differences *differences)
 {
+    bool for_terminal = isatty(STDOUT_FILENO);
     if (call->options[OPTION_PATCH])
-        return print_patch(vofs_mount_root(call->mount), differences);
+        return print_patch(vofs_mount_root(call->mount), differences, for_terminal);
     if (call->options[OPTION_JSON])
         return print_json(differences_json(differences));
     bool is_raw = call->options[OPTION_NUL] != NULL;
     for (size_t i = 0; i < differences->count; i++) {
         const struct difference *item = &differences->items[i];
         putchar(item->letter);
-        print_field(item->path, is_raw);
+        print_field(item->path, is_raw, for_terminal);
         if (item->new_path)
-            print_field(item->new_path, is_raw);
+            print_field(item->new_path, is_raw, for_terminal);
         putchar(is_raw ? '\0' : '\n');
     }
     return STATUS_DONE;

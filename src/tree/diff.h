@@ -11,7 +11,7 @@
 /* Returns true if the call has at most one of --patch, -z and --json. Otherwise prints why not. */
 bool check_diff_options(const struct call *call);
 /* Prints the differences on standard output: as a patch, as JSON, with NULs, or by default one on
- * each line. Needs `call->mount`. */
+ * each line. A terminal gets control and direction characters escaped. Needs `call->mount`. */
 enum exit_status print_diff(const struct call *call, const struct differences *differences);
 
 #endif

@@ -1,0 +1,37 @@
+/* Reading the old or the new version of one file for a patch. */
+#ifndef VOFS_SRC_TREE_PATCH_SIDE_H
+#define VOFS_SRC_TREE_PATCH_SIDE_H
+
+#include <stddef.h>
+#include <sys/types.h>
+
+enum {
+    PATCH_OLD,
+    PATCH_NEW,
+    PATCH_SIDES
+};
+
+/* One path in one of the two views. The content of a symlink is its target, and a missing file is
+ * empty. */
+struct patch_side {
+    const char *path;
+    mode_t mode; /* git's mode, or 0 if the path is neither a file nor a symlink */
+    int fd;      /* of a regular file, else -1 */
+    off_t size;
+    char *bytes; /* the content once it is loaded, else NULL */
+};
+
+/* Opens `path` below the open directory `view`, and follows no symlink on the way. A missing path
+ * is no error, and leaves the mode 0. Returns 0 or a negative errno. Call patch_side_close() either
+ * way. */
+int patch_side_open(int view, const char *path, struct patch_side *side);
+/* Closes the file and frees its content. */
+void patch_side_close(struct patch_side *side);
+/* Sets `bytes` to the whole content, without reading holes. If the file has shrunk since it was
+ * opened, lowers `size`. Returns 0 or a negative errno. */
+int patch_side_load(struct patch_side *side);
+/* Returns 1 if the contents differ, 0 if not, or a negative errno. It takes little memory, and
+ * skips the holes that both have. If both sides exist, they must be of one type. */
+int patch_sides_differ(const struct patch_side sides[PATCH_SIDES]);
+
+#endif
