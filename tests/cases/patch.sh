@@ -61,8 +61,9 @@ change_at_random() {
     case $kind in
     0 | 1 | 2 | 3) append_random_content "$new" ;;
     4 | 5) mkdir "$new" && append_random_content "$new/$name" ;;
-    # No link leads to itself, as git cannot put a directory in the place of such a link.
-    6) pick name "$name.missing" . && ln -s -- "$name" "$new" ;;
+    # No link leads to a link. git looks through a link that it is about to replace with a directory,
+    # and refuses if it finds another.
+    6) pick name "$name.missing" "$top/outside" && ln -s -- "$name" "$new" ;;
     7 | 8) append_random_content "$file" ;;
     9) LC_ALL=C sed -i "$((RANDOM % 6 + 1))d; $((RANDOM % 20 + 1))s/^/edited/" "$file" ;;
     10) truncate -s $((RANDOM % 3 * (RANDOM % 50))) "$file" ;;
@@ -77,7 +78,8 @@ change_at_random() {
 
 test_random_patches_give_the_same_tree() {
     start
-    mkdir copy
+    mkdir copy outside
+    echo outside | tee outside/{a,b} >outside/c
     local round step kind top=$PWD seed=${PATCH_SEED:-1}
     shopt -s globstar
     for round in $(seq 30); do
