@@ -1,6 +1,6 @@
-/* The functions of libgit2 that this folder calls. */
-#ifndef VOFS_SRC_GIT_CALLS_H
-#define VOFS_SRC_GIT_CALLS_H
+/* The functions of libgit2 that the command calls. */
+#ifndef VOFS_SRC_LIBGIT2_CALLS_H
+#define VOFS_SRC_LIBGIT2_CALLS_H
 
 #include <git2.h>
 #include <git2/sys/hashsig.h>
@@ -60,6 +60,9 @@
     CALL(odb_write)                                                                                \
     CALL(oid_fromstr)                                                                              \
     CALL(oid_tostr_s)                                                                              \
+    CALL(patch_free)                                                                               \
+    CALL(patch_from_buffers)                                                                       \
+    CALL(patch_print)                                                                              \
     CALL(repository_free)                                                                          \
     CALL(repository_set_config)                                                                    \
     CALL(repository_wrap_odb)                                                                      \
