@@ -2,6 +2,7 @@
 #include "backing/ceph.h"
 
 #include "base/arith.h"
+#include "base/loader.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -16,20 +17,11 @@ static struct error load_failure;
 
 static void load(void)
 {
-    static const struct {
-        const char *name;
-        void *pointer;
-    } calls[] = {
+    static const struct loader_entry calls[] = {
 #define CEPH_ENTRY(name) {#name, &ceph.name},
         CEPH_CALLS(CEPH_ENTRY)};
     /* Loading librbd loads librados too. */
-    void *library = dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
-    void *found = library;
-    for (size_t i = 0; found && i < COUNT_OF(calls); i++) {
-        found = dlsym(library, calls[i].name);
-        memcpy(calls[i].pointer, &found, sizeof found);
-    }
-    if (!found)
+    if (!loader_load(LIBRARY, RTLD_NOW, calls, COUNT_OF(calls)))
         error_format(&load_failure,
                      "Ceph's library cannot be loaded (%s); install librbd 16 or later (Debian's "
                      "librbd1)",

@@ -1,6 +1,7 @@
 #include "base/signatures.h"
 
 #include "base/arith.h"
+#include "base/loader.h"
 
 #include <blkid/blkid.h>
 #include <dlfcn.h>
@@ -37,19 +38,10 @@ static struct error load_failure;
 
 static void load(void)
 {
-    static const struct {
-        const char *name;
-        void *pointer;
-    } entries[] = {
+    static const struct loader_entry entries[] = {
 #define BLKID_ENTRY(name) {#name, &calls.name},
         BLKID_CALLS(BLKID_ENTRY)};
-    void *library = dlopen("libblkid.so.1", RTLD_NOW | RTLD_LOCAL);
-    void *found = library;
-    for (size_t i = 0; found && i < COUNT_OF(entries); i++) {
-        found = dlsym(library, entries[i].name);
-        memcpy(entries[i].pointer, &found, sizeof found);
-    }
-    if (!found)
+    if (!loader_load("libblkid.so.1", RTLD_NOW, entries, COUNT_OF(entries)))
         error_format(&load_failure,
                      "cannot be searched for other filesystems (%s); install libblkid (Debian's "
                      "libblkid1)",

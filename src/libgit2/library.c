@@ -1,11 +1,11 @@
 #include "src/libgit2/library.h"
 
 #include "base/arith.h"
+#include "base/loader.h"
 #include "src/libgit2/calls.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
-#include <string.h>
 
 /* Each release of libgit2 has an ABI of its own, so only the one of the headers will do. */
 #define LIBRARY "libgit2.so." LIBGIT2_SOVERSION
@@ -15,20 +15,11 @@ static struct error load_failure;
 
 static void load(void)
 {
-    static const struct {
-        const char *name;
-        void *pointer;
-    } calls[] = {
+    static const struct loader_entry calls[] = {
 #define LIBGIT2_ENTRY(name) {"git_" #name, &git.name},
         LIBGIT2_CALLS(LIBGIT2_ENTRY)};
     /* Lazy binding saves resolving the symbols of the network libraries, which are never called. */
-    void *library = dlopen(LIBRARY, RTLD_LAZY | RTLD_LOCAL);
-    void *found = library;
-    for (size_t i = 0; found && i < COUNT_OF(calls); i++) {
-        found = dlsym(library, calls[i].name);
-        memcpy(calls[i].pointer, &found, sizeof found);
-    }
-    if (!found)
+    if (!loader_load(LIBRARY, RTLD_LAZY, calls, COUNT_OF(calls)))
         error_format(&load_failure,
                      "libgit2 cannot be loaded (%s); install Debian's libgit2-" LIBGIT2_SOVERSION,
                      dlerror());
