@@ -252,6 +252,10 @@ test_folding_hides_no_file_beside_a_crowded_directory() {
     finish
 }
 
+has_version_above() {
+    [ "$(getfattr --only-values -n user.vofs.version mnt/.vofs)" -gt "$1" ]
+}
+
 test_merge_that_waits_commits_no_later_transaction_of_its_name() {
     start
     git init -q mnt
@@ -260,8 +264,7 @@ test_merge_that_waits_commits_no_later_transaction_of_its_name() {
     before=$(getfattr --only-values -n user.vofs.version mnt/.vofs)
     fails 1 'no such transaction' commit --merge &
     merge=$!
-    has_begun_a_plan() { [ "$(getfattr --only-values -n user.vofs.version mnt/.vofs)" -gt "$before" ]; }
-    eventually has_begun_a_plan
+    eventually has_version_above "$before" # the plan has begun
     sleep 0.2 # lets that try end, so that the next one is what meets the new transaction
     setfattr -n user.vofs.abort -v t mnt/.vofs
     setfattr -n user.vofs.begin -v t mnt/.vofs
