@@ -11,6 +11,7 @@
 #include "fuse/control/call.h"
 #include "fuse/control/control_file.h"
 #include "fuse/control/health.h"
+#include "fuse/control/history_queries.h"
 #include "fuse/control/json_reports.h"
 #include "fuse/control/lease_commands.h"
 #include "fuse/control/merge_commands.h"
@@ -93,6 +94,10 @@ static const struct command commands[] = {
     {DOOR_QUERY, "message",   ask_message,   SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "leave",     ask_leave,     SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "stay",      ask_stay,      SYNTAX_NONE,   0, 0},
+
+    {DOOR_QUERY, "step",         ask_step,         SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "step-before",  ask_step_before,  SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "step-changes", ask_step_changes, SYNTAX_NONE, 0, 2},
 
     {DOOR_QUERY, "history",   ask_history,   SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "shelved",   ask_shelved,   SYNTAX_NONE,   0, 0},

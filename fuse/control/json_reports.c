@@ -139,11 +139,12 @@ static json_t *point_json(const struct view_info *view)
                                                [CAUSE_ROLLBACK] = "rollback",
                                                [CAUSE_RESTORE] = "restore"};
     bool is_restore = view->kind == VIEW_POINT && view->cause == CAUSE_RESTORE;
+    bool is_timed = view->kind == VIEW_POINT && view->cause == CAUSE_TIME;
     return json_pack("{sI so so ss ss? ss? ss? sn}", "version", (json_int_t)view->id.number,
                      "created", time_json(view->created_ns), "time",
                      exact_time_json(view->created_ns), "cause",
                      view->kind == VIEW_POINT ? causes[view->cause] : "snapshot", "name",
-                     view->name[0] ? view->name : NULL, "command",
+                     view->name[0] && !is_timed ? view->name : NULL, "command",
                      view->note[0] && !is_restore ? view->note : NULL, "path",
                      is_restore ? view->note : NULL, "yielded");
 }
@@ -153,7 +154,7 @@ static json_t *log_json(struct daemon *daemon)
     json_t *list = json_array();
     struct view_info view = {0};
     while (list && fs_next_view(daemon->fs, view.id, &view) == 0)
-        if (fs_view_is_in_log(&view))
+        if (fs_view_is_in_log(&view) && !fs_is_end_point(daemon->fs, view.id))
             list = json_list_append(list, point_json(&view));
     int64_t yielded_ns;
     for (uint32_t i = 0; list && fs_expired_point(daemon->fs, i, &view, &yielded_ns); i++) {

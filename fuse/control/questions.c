@@ -21,12 +21,21 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+int answer_diff(struct daemon *daemon, const struct view_info sides[2], struct buffer *answer)
+{
+    int result = 0;
+    for (size_t i = 0; i < 2 && result == 0; i++) {
+        (void)cache_flush(daemon, sides[i].id); /* a page that finds no room is no change */
+        result = buffer_append_text(answer, fs_view_path(&sides[i]).text);
+    }
+    return result < 0 ? result : fs_diff_in_detail(daemon->fs, sides[0].id, sides[1].id, answer);
+}
+
 int ask_diff(struct command_call *call)
 {
     struct daemon *daemon = call->daemon;
     const char *first = call->words[0];
     const char *second = call->words[1];
-    struct buffer *answer = call->answer;
     struct view_info sides[2] = {0};
     int result = fs_find_any_view(daemon->fs, first, &sides[0]);
     if (result == 0 && second) {
@@ -36,11 +45,7 @@ int ask_diff(struct command_call *call)
         sides[1] = sides[0];
         sides[0] = (struct view_info){.id = sides[1].base, .kind = VIEW_BASE};
     }
-    for (size_t i = 0; i < 2 && result == 0; i++) {
-        (void)cache_flush(daemon, sides[i].id); /* a page that finds no room is no change */
-        result = buffer_append_text(answer, fs_view_path(&sides[i]).text);
-    }
-    return result < 0 ? result : fs_diff(daemon->fs, sides[0].id, sides[1].id, answer);
+    return result < 0 ? result : answer_diff(daemon, sides, call->answer);
 }
 
 int ask_undo(struct command_call *call)

@@ -9,9 +9,11 @@
 command_function get_version;
 
 /* "diff A [B]" gives the directories of the two views, from the top of the mount, and then what
- * fs_diff() appends. Without B, a transaction is compared with its base, and any other view with
- * the live tree. */
+ * fs_diff_in_detail() appends. Without B, a transaction is compared with its base, and any other
+ * view with the live tree. */
 command_function ask_diff;
+/* Appends that answer for the old and the new view. */
+int answer_diff(struct daemon *daemon, const struct view_info sides[2], struct buffer *answer);
 /* "undo CAUSE" gives the version before the last "rollback" or "restore". */
 command_function ask_undo;
 /* "replaces NAME PATH" fails with -EBUSY if committing NAME would write any name on that path. */

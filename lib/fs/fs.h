@@ -4,7 +4,9 @@
  *
  *   fs/types.h     limits, and the types that all calls share
  *   fs/files.h     the POSIX calls: attributes, names and content
- *   fs/views.h     snapshots, transactions, restore points, diff and history
+ *   fs/views.h     snapshots, transactions and restore points
+ *   fs/diff.h      the differences between two views
+ *   fs/history.h   the steps that the live tree has taken
  *   fs/merge.h     commit, update, rollback and restore
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/reserved.h  the names that vofs keeps for itself
@@ -22,7 +24,7 @@
  *   core/     struct fs, and the op that frames each call
  *   layout/   the keys and values that store inodes, directory entries and orphan marks
  *   tree/     steps within an op: lookups, paths, content, comparing, coping with damage
- *   views/    implements fs/views.h
+ *   views/    implements fs/views.h, fs/diff.h and fs/history.h
  *   posix/    implements fs/files.h
  *   times/    renews timestamps, so that builds and backups notice a switch
  *   merge/    commit, update and rollback: conflicts, and how they are settled
@@ -32,7 +34,9 @@
 #ifndef VOFS_FS_FS_H
 #define VOFS_FS_FS_H
 
+#include "fs/diff.h"
 #include "fs/files.h"
+#include "fs/history.h"
 #include "fs/merge.h"
 #include "fs/reserved.h"
 #include "fs/types.h"

@@ -1,4 +1,4 @@
-/* The views of a tree: finding, making and ending them, and comparing them.
+/* The views of a tree: finding, making and ending them.
  *
  * Most of these calls wrap one of the store's. They take the lock, and name a view by its id, which
  * is safe even if the view has gone: the lookups then give -ENOENT, and the other calls -ESTALE.
@@ -65,6 +65,8 @@ int fs_pin(struct fs *fs, struct view_id id, bool pinned);
  * restore point as a pin does, except against fs_drop_history() and a deletion that needs the
  * space. Ignores a view that has gone. */
 void fs_count_reader(struct fs *fs, struct view_id id, bool is_added);
+/* Whether the view is the end point of a command whose own point is still kept. */
+bool fs_is_end_point(struct fs *fs, struct view_id id);
 /* Lists the expired points: the undo points that the store had to drop for lack of space.
  * `*dropped_ns` is when it did. Count `index` up from 0 until the result is false. */
 bool fs_expired_point(struct fs *fs, uint32_t index, struct view_info *point, int64_t *dropped_ns);
@@ -73,14 +75,10 @@ uint64_t fs_view_bytes(struct fs *fs, struct view_id id);
 /* Estimates the bytes that only snapshots, or only transactions, keep in use. */
 int fs_holdings(struct fs *fs, struct store_holdings *holdings);
 
-/* --- Comparing views --- */
+/* --- The history of a path --- */
 
-/* Appends the differences from one view to another, sorted by path. Each is the letter A, M or D
- * and a path, or the letter R, the old path and the new path. A NUL follows each letter and each
- * path. The cost grows with the change, not with the tree. */
-int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *out);
-
-/* Whether `vofs log` lists the view: true for a restore point or a named snapshot. */
+/* Whether the view is a state in the history of the live tree: a restore point or a named snapshot.
+ */
 static inline bool fs_view_is_in_log(const struct view_info *view)
 {
     return view->kind == VIEW_POINT || (view->kind == VIEW_SNAPSHOT && view->name[0] != '\0');

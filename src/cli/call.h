@@ -25,9 +25,12 @@
 struct call {
     char *const *operands; /* followed by at least two NULLs */
     size_t operand_count;
+    char *const *paths; /* the words after "--", if the command's row sets takes_paths */
+    size_t path_count;
     const char *options[OPTIONS]; /* NULL if not given; "" for an option that takes no value */
     struct buffer allowed;        /* every --allow value, in the format of paths.h */
     struct buffer preferred;      /* every --prefer value, likewise */
+    struct buffer excluded;       /* every --exclude value, likewise */
     struct vofs_mount *mount;     /* open if the command's row sets is_on_mount, else NULL */
     struct secret *passphrase;    /* read from --passfile, or asked for, when first needed */
     bool is_for_mount_8;          /* we are the helper of mount(8), and use its exit statuses */

@@ -4,6 +4,7 @@
 #include "base/error.h"
 #include "base/mounts.h"
 #include "src/cli/exit_status.h"
+#include "src/cli/terminal.h"
 
 #include <errno.h>
 #include <jansson.h>
@@ -11,7 +12,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum exit_status fail(const char *subject, const struct error *error, int code)
 {
@@ -84,7 +84,7 @@ enum exit_status print_json(json_t *json)
     if (!json)
         return fail_on_mount(NULL, -ENOMEM);
     /* JSON lets direction characters and some control characters stand unescaped. */
-    size_t escaping = isatty(STDOUT_FILENO) ? JSON_ENSURE_ASCII : 0;
+    size_t escaping = terminal_is_output() ? JSON_ENSURE_ASCII : 0;
     json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6) | escaping);
     putchar('\n');
     json_decref(json);

@@ -295,7 +295,7 @@ static const char *removed_above(struct repo *repo, const struct merge_site *sit
 {
     for (const char *slash = path; (slash = strchr(slash + 1, '/'));) {
         const char *directory = repo_format(repo, "%.*s", (int)(slash - path), path);
-        const struct difference *item =
+        const struct fs_difference *item =
             repo_difference_at(repo, side, site_path(repo, site, SIDE_BASE, directory));
         if (item && item->letter == 'D')
             return directory;
@@ -314,7 +314,7 @@ static void give_directory_to(struct repo *repo, const struct merge_site *site,
         if (all[i].is_preferred)
             continue;
         give_to(&all[i], winner);
-        const struct difference *item =
+        const struct fs_difference *item =
             repo_difference_at(repo, loser, site_path(repo, site, SIDE_BASE, all[i].path));
         const char *path = item && item->new_path && all[i].result.mode
                                ? git_path_below(site->work[loser], item->new_path)

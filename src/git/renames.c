@@ -119,7 +119,7 @@ static const char *renamed_in_work_tree(const struct search *search, enum fs_sid
 {
     if (!search->site->work[SIDE_BASE])
         return NULL;
-    const struct difference *item = repo_difference_at(
+    const struct fs_difference *item = repo_difference_at(
         search->repo, side, site_path(search->repo, search->site, SIDE_BASE, path));
     return item && item->new_path ? git_path_below(search->site->work[side], item->new_path) : NULL;
 }

@@ -59,7 +59,7 @@ static void list_changes(struct repo *repo, enum fs_side side)
 {
     const struct differences *differences = &repo->differences[side - SIDE_TRANSACTION];
     for (size_t i = 0; i < differences->count; i++) {
-        const struct difference *item = &differences->items[i];
+        const struct fs_difference *item = &differences->items[i];
         add_change(repo, side, item->path, item->letter == 'D' || item->letter == 'R');
         if (item->new_path)
             add_change(repo, side, item->new_path, false);
@@ -135,8 +135,8 @@ bool repo_has_changed(const struct repo *repo, enum fs_side side, const char *na
     return false;
 }
 
-const struct difference *repo_difference_at(const struct repo *repo, enum fs_side side,
-                                            const char *path)
+const struct fs_difference *repo_difference_at(const struct repo *repo, enum fs_side side,
+                                               const char *path)
 {
     const struct differences *differences = &repo->differences[side - SIDE_TRANSACTION];
     size_t low = 0;

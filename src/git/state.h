@@ -84,8 +84,8 @@ bool repo_has_changed(const struct repo *repo, enum fs_side side, const char *na
 
 /* Returns the first of a side's differences at a path from the top of the tree, or NULL. A deletion
  * or a move comes before any other. */
-const struct difference *repo_difference_at(const struct repo *repo, enum fs_side side,
-                                            const char *path);
+const struct fs_difference *repo_difference_at(const struct repo *repo, enum fs_side side,
+                                               const char *path);
 
 /* Returns the path of a name from the top of one view. */
 const char *repo_path(struct repo *repo, enum fs_side side, const char *name);

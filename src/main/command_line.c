@@ -17,7 +17,8 @@
 #define LETTERS "-:hVC:fo:z"
 
 enum {
-    SPARE_WORDS = 4, /* room for a helper mode's command word, and for the final NULLs */
+    SPARE_WORDS =
+        6, /* room for a helper mode's command word, and for NULLs after operands and paths */
     /* getopt returns WORD for an argument that is not an option, and LONG_OPTION plus the option_id
      * for a long option. */
     WORD = 1,
@@ -73,6 +74,8 @@ static int record_option(struct command_line *line, int option, const char *argu
     line->call.options[id] = value;
     if (id == OPTION_PREFER)
         return buffer_append_text(&line->call.preferred, value);
+    if (id == OPTION_EXCLUDE)
+        return buffer_append_text(&line->call.excluded, value);
     return id == OPTION_ALLOW ? buffer_append_text(&line->call.allowed, value) : 0;
 }
 
@@ -132,6 +135,7 @@ int command_line_parse(int argc, char **argv, struct command_line *line)
         else
             result = record_argument(line, option, argument);
     }
+    line->words_after_dashes = optind < argc ? (size_t)(argc - optind) : 0;
     while (optind < argc)
         add_word(line, argv[optind++]);
     return result;
@@ -173,5 +177,6 @@ void command_line_free(struct command_line *line)
     free(line->mount_options);
     buffer_free(&line->call.allowed);
     buffer_free(&line->call.preferred);
+    buffer_free(&line->call.excluded);
     free(line->words);
 }

@@ -22,6 +22,7 @@ struct command_line {
     struct helper_mode *helper; /* NULL when the program runs as plain vofs */
     char **words;               /* the command's words, then its operands, then NULLs */
     size_t word_count;
+    size_t words_after_dashes;        /* how many of the words came after "--" */
     struct call call;                 /* parsing sets its options, and main.c the rest */
     const char *spellings[OPTIONS];   /* the argument that gave each option, or NULL */
     char *mount_options;              /* the values of every -o, joined by commas */

@@ -18,19 +18,23 @@
  *     run/        the command run
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
+ *     history/    the past of a tree, and going back to it: log, undo, restore and the like
  *     merge/      committing and updating a transaction, and explaining conflicts
+ *     review/     showing changes: diff, show, summaries and patches
  *     git/        what a merge does about git repositories
- *     plan/       the plan of a merge, which those two draw up
- *     tree/       commands on the files and views of a mount, such as txn, diff and restore
+ *     plan/       the plan of a merge, which merge/ and git/ draw up
+ *     tree/       commands on the files and views of a mount, and what those above share
  *     transfer/   copying a tree into or out of an image that is not mounted
  *     libgit2/    loading libgit2 when it is needed
  *     cli/        what all commands share: struct call, the options, input and output */
 #include "src/main/command_table.h"
 
 #include "src/cli/options.h"
+#include "src/history/commands.h"
 #include "src/image/commands.h"
 #include "src/merge/commands.h"
 #include "src/mount/commands.h"
+#include "src/review/commands.h"
 #include "src/run/commands.h"
 #include "src/transfer/commands.h"
 #include "src/tree/commands.h"
@@ -47,6 +51,7 @@
 #define FROM_POINT {OPTION_FROM, "begin on this snapshot, version or time"}
 #define ISOLATION {OPTION_ISOLATION, "serializable also conflicts on what was read"}
 #define MERGE {OPTION_MERGE, "merge lines of text, renames and git commits"}
+#define EXCLUDE {OPTION_EXCLUDE, "leave out PATH, which may be a glob"}
 #define PREFER {OPTION_PREFER, "settle conflicts for a side; with :PATH, those there"}
 #define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}

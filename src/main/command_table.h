@@ -11,7 +11,7 @@
 
 enum {
     ANY_NUMBER = UINT8_MAX,
-    COMMAND_OPTIONS_MAX = 16,
+    COMMAND_OPTIONS_MAX = 20,
 };
 
 /* An option that a command accepts, with its line in that command's help. */
@@ -33,6 +33,7 @@ struct command {
         uint8_t max; /* or ANY_NUMBER */
         enum word_kind first, rest;
     } operands;
+    bool takes_paths; /* words after "--" that follow its operands are paths */
     bool is_on_mount; /* open the mount of -C, or of the working directory, before `run` */
 };
 

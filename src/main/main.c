@@ -51,15 +51,32 @@ static bool check_options(const struct command_line *line, const struct command 
     return false;
 }
 
+/* Moves the paths away from the operands, and returns how many operands are left. If "--" comes
+ * before an operand that is needed, it only ends the options. */
+static size_t split_off_paths(struct command_line *line, const struct command *command,
+                              size_t first)
+{
+    size_t count = line->word_count - first;
+    if (!command->takes_paths || line->words_after_dashes + command->operands.min > count)
+        return count;
+    size_t operands = count - line->words_after_dashes;
+    char **end = line->words + first + operands;
+    line->call.paths = memmove(end + 2, end, line->words_after_dashes * sizeof *end);
+    line->call.path_count = line->words_after_dashes;
+    end[0] = end[1] = NULL;
+    return operands;
+}
+
 /* Checks the number of operands, and points the call at them. */
 static bool check_operands(struct command_line *line, const struct command *command)
 {
     size_t first = command->subword ? 2 : 1;
-    size_t count = line->word_count - first;
+    size_t count = split_off_paths(line, command, first);
     bool has_too_many = count > command->operands.max && command->operands.max != ANY_NUMBER;
     if (count < command->operands.min || has_too_many) {
-        console_error(command_name(command).text, "too %s arguments",
-                      has_too_many ? "many" : "few");
+        console_error(command_name(command).text, "too %s arguments%s",
+                      has_too_many ? "many" : "few",
+                      has_too_many && command->takes_paths ? "; paths go after --" : "");
         return false;
     }
     line->call.operands = line->words + first;

@@ -54,7 +54,7 @@ static void take_scratch_changes(struct session *session)
     struct differences changes;
     bool is_fetched = session_scratch_changes(session, &changes);
     for (size_t i = 0; is_fetched && i < changes.count; i++) {
-        const struct difference *item = &changes.items[i];
+        const struct fs_difference *item = &changes.items[i];
         bool is_gone = item->letter == 'D' || item->new_path;
         struct fs_place place = {SIDE_SCRATCH, item->new_path ? item->new_path : item->path};
         if (is_gone)

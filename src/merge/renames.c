@@ -31,7 +31,7 @@ static void list_files(struct renames *renames)
     const struct differences *changes = session_changes(renames->session);
     for (size_t i = 0; changes && i < 2; i++) {
         for (size_t k = 0; k < changes[i].count; k++) {
-            const struct difference *item = &changes[i].items[k];
+            const struct fs_difference *item = &changes[i].items[k];
             if (item->new_path)
                 plan_check(plan, buffer_append(&renames->moved[i], item, sizeof *item));
             if ((item->letter != 'A' && item->letter != 'D') || is_in_git(item->path))
@@ -125,7 +125,7 @@ const char *renames_trace_back(struct renames *renames, enum fs_side side, const
     size_t i = side - SIDE_TRANSACTION;
     if (!renames->is_listed)
         list_files(renames);
-    const struct difference *moved = renames->moved[i].data;
+    const struct fs_difference *moved = renames->moved[i].data;
     for (size_t k = 0; k < renames->moved[i].length / sizeof *moved; k++)
         if (strcmp(moved[k].new_path, path) == 0)
             return moved[k].path;

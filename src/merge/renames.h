@@ -8,7 +8,7 @@
 struct renames {
     struct session *session;
     struct buffer deleted[2], added[2]; /* struct version, for the transaction and the live tree */
-    struct buffer moved[2];             /* struct difference, likewise */
+    struct buffer moved[2];             /* struct fs_difference, likewise */
     bool is_listed;
     size_t compared_bytes;
 };

@@ -135,7 +135,7 @@ static bool fetch_changes(struct session *session, enum fs_side old, enum fs_sid
 static void list_moves(struct plan *plan, enum fs_side side, const struct differences *changes)
 {
     for (size_t i = 0; i < changes->count; i++) {
-        const struct difference *item = &changes->items[i];
+        const struct fs_difference *item = &changes->items[i];
         struct directory_move move = {side, item->path, item->new_path};
         struct stat status;
         if (item->new_path && plan_stat(plan, (struct fs_place){side, item->new_path}, &status) &&

@@ -9,33 +9,29 @@
 #include <jansson.h>
 #include <string.h>
 
-static const char *next_word(const char **at)
+static int point_at_items(struct differences *differences, int result)
 {
-    const char *word = *at;
-    *at += strlen(word) + 1;
-    return word;
+    differences->items = differences->item_storage.data;
+    differences->count = differences->item_storage.length / sizeof *differences->items;
+    return result;
 }
 
-/* The answer is a series of words, each with a NUL: the two views, and then for each change its
- * letter, its path, and for a move the new path. */
+/* The answer has the paths of the two views, each with a NUL, and then the list of differences. */
 static int read_answer(struct differences *differences)
 {
     const struct buffer *answer = &differences->answer;
-    struct buffer *items = &differences->item_storage;
-    const char *at = answer->data;
-    const char *end = at + answer->length - 1;
-    for (size_t i = 0; i < 2; i++)
-        differences->views[i] = at < end ? next_word(&at) : "";
-    while (at < end) {
-        struct difference item = {.letter = next_word(&at)[0]};
-        item.path = at < end ? next_word(&at) : "";
-        item.new_path = item.letter == 'R' && at < end ? next_word(&at) : NULL;
-        if (buffer_append(items, &item, sizeof item) < 0)
-            return -ENOMEM;
+    size_t at = 0;
+    for (size_t i = 0; i < 2; i++) {
+        differences->views[i] = at < answer->length ? (const char *)answer->data + at : "";
+        at += strlen(differences->views[i]) + 1;
     }
-    differences->items = items->data;
-    differences->count = items->length / sizeof *differences->items;
-    return 0;
+    return point_at_items(differences,
+                          fs_differences_parse(answer, at, &differences->item_storage));
+}
+
+int differences_filter(struct differences *differences, const struct path_filter *filter)
+{
+    return point_at_items(differences, fs_differences_filter(&differences->item_storage, filter));
 }
 
 int differences_ask(const struct vofs_mount *mount, const char *const *words,
@@ -62,7 +58,7 @@ json_t *differences_json(const struct differences *differences)
 {
     json_t *list = json_array();
     for (size_t i = 0; i < differences->count; i++) {
-        const struct difference *item = &differences->items[i];
+        const struct fs_difference *item = &differences->items[i];
         json_array_append_new(
             list, json_pack("{ss# so so}", "status", &item->letter, 1, "path",
                             text_json(item->new_path ? item->new_path : item->path), "old_path",

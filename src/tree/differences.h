@@ -4,21 +4,16 @@
 
 #include "api/vofs.h"
 #include "base/buffer.h"
+#include "fs/diff.h"
 
 #include <jansson.h>
 #include <stddef.h>
-
-struct difference {
-    char letter;          /* the kind of change, as 'vofs diff' prints it; R is a move */
-    const char *path;     /* relative to the top of the tree */
-    const char *new_path; /* where a move leads, else NULL */
-};
 
 struct differences {
     /* The directories of the old and the new view, relative to the top of the mount. The live tree
      * is "". */
     const char *views[2];
-    const struct difference *items;
+    const struct fs_difference *items;
     size_t count;
     struct buffer answer, item_storage; /* own the memory that the fields above point into */
 };
@@ -32,6 +27,8 @@ int differences_fetch(const struct vofs_mount *mount, const char *first, const c
 /* Like differences_fetch(), for any query that answers as "diff" does. `words` ends with NULL. */
 int differences_ask(const struct vofs_mount *mount, const char *const *words,
                     struct differences *differences);
+/* Removes what the filter does not take. Returns 0 or -ENOMEM. */
+int differences_filter(struct differences *differences, const struct path_filter *filter);
 /* Frees the memory of a list that was fetched or is all zeros. */
 void differences_free(struct differences *differences);
 /* Returns the array that 'diff --json' prints, which the caller releases, or NULL without

@@ -41,7 +41,7 @@ static bool disturbs(const struct vofs_mount *mount, const char *name,
                      const struct differences *differences, const char *point)
 {
     for (size_t i = 0; i < differences->count; i++) {
-        const struct difference *item = &differences->items[i];
+        const struct fs_difference *item = &differences->items[i];
         if (path_within(item->path, point) ||
             (item->new_path && path_within(item->new_path, point)))
             return true;

@@ -172,10 +172,20 @@ static int run(struct merge *merge)
     return merge->error;
 }
 
+static int commit(struct op *op)
+{
+    struct view_id start = {store_versions(op->fs->container).current};
+    int result =
+        store_commit(op->view, &op->batch, op_is_restore(op) ? CAUSE_RESTORE : CAUSE_COMMIT);
+    if (result == 0)
+        store_end_command(op->fs->container, start);
+    return result;
+}
+
 static int finish(struct op *op, bool updates)
 {
     if (!updates)
-        return store_commit(op->view, &op->batch, op_is_restore(op) ? CAUSE_RESTORE : CAUSE_COMMIT);
+        return commit(op);
     bool has_nothing_to_do = op->batch.changes.length == 0 && op->batch.error == 0 &&
                              store_live_is_unchanged_since(op->view);
     return has_nothing_to_do ? 0 : store_update(op->view, &op->batch);

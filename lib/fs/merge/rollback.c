@@ -27,6 +27,7 @@ int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
 {
     struct op op;
     store_lock_write(fs->store);
+    struct view_id start = {store_versions(fs->container).current};
     int result = op_join(&op, fs, target);
     if (result == 0)
         result = list_rollback(&op, changes);
@@ -34,6 +35,8 @@ int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
         result = store_rollback(op.view, renews_ctimes);
     if (result == 0 && renews_ctimes)
         store_finish_rollback(fs->container, renew_ctimes(fs, &changes->inos) == 0);
+    if (result == 0)
+        store_end_command(fs->container, start);
     store_unlock_write(fs->store);
     return result;
 }

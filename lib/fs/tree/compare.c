@@ -3,6 +3,7 @@
 #include "base/arith.h"
 #include "fs/core/op.h"
 #include "fs/core/timespec.h"
+#include "fs/diff.h"
 #include "fs/layout/key.h"
 #include "fs/tree/content.h"
 #include "fs/types.h"
@@ -106,6 +107,32 @@ static int any_xattr_differs(const struct loaded_file *a, const struct loaded_fi
     return scan_members(a->op->view, a->inode.attr.ino, MEMBER_XATTR, 0, xattr_differs, pair);
 }
 
+static int xattrs_differ(const struct loaded_file *a, const struct loaded_file *b)
+{
+    int result = any_xattr_differs(a, b);
+    return result != 0 ? result : any_xattr_differs(b, a);
+}
+
+int files_compare(const struct loaded_file *a, const struct loaded_file *b)
+{
+    const struct fs_attr *x = &a->inode.attr;
+    const struct fs_attr *y = &b->inode.attr;
+    bool is_retyped = (x->mode & S_IFMT) != (y->mode & S_IFMT) || x->device != y->device;
+    int content = is_retyped           ? 1
+                  : S_ISDIR(x->mode)   ? 0
+                  : x->size != y->size ? 1
+                                       : contents_differ(a, b);
+    int xattrs = xattrs_differ(a, b);
+    if (content < 0 && content != -EBADMSG)
+        return content;
+    if (xattrs < 0 && xattrs != -EBADMSG)
+        return xattrs;
+    return (content != 0 ? DIFFERS_IN_CONTENT : 0) | (xattrs != 0 ? DIFFERS_IN_XATTRS : 0) |
+           ((x->mode & ALLPERMS) != (y->mode & ALLPERMS) ? DIFFERS_IN_MODE : 0) |
+           (x->uid != y->uid || x->gid != y->gid ? DIFFERS_IN_OWNER : 0) |
+           (!S_ISDIR(x->mode) && !same_time(x->modified, y->modified) ? DIFFERS_IN_MTIME : 0);
+}
+
 int files_differ(const struct loaded_file *a, const struct loaded_file *b)
 {
     const struct fs_attr *x = &a->inode.attr;
@@ -116,9 +143,7 @@ int files_differ(const struct loaded_file *a, const struct loaded_file *b)
     if (x->mode != y->mode || x->uid != y->uid || x->gid != y->gid || x->device != y->device ||
         (!S_ISDIR(x->mode) && (x->size != y->size || !same_time(x->modified, y->modified))))
         return 1;
-    int result = any_xattr_differs(a, b);
-    if (result == 0)
-        result = any_xattr_differs(b, a);
+    int result = xattrs_differ(a, b);
     if (result == 0 && !S_ISDIR(x->mode))
         result = contents_differ(a, b);
     return result == -EBADMSG ? 1 : result;

@@ -14,6 +14,9 @@ struct loaded_file {
 /* Returns 1 if the files differ, 0 if not, or an error. It compares type, mode, owner, group,
  * device and xattrs, and except for directories also content and mtime. Damage is a difference. */
 int files_differ(const struct loaded_file *a, const struct loaded_file *b);
+/* Returns the DIFFERS_IN bits of fs/diff.h for all in which the files differ, or an error. Damage
+ * counts as other content or other xattrs. */
+int files_compare(const struct loaded_file *a, const struct loaded_file *b);
 /* Returns 1 if two objects differ, 0 if not, or an error. Either may be absent, and neither may be
  * a chunk. The two keys must have the same name. */
 int values_differ(const struct view *a, const struct store_key *in_a, const struct view *b,

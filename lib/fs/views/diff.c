@@ -14,6 +14,7 @@
  * A name's location is its path from an anchor: the nearest directory above it that both views
  * have. That way, moving a directory or creating it anew does not show as a change to all that is
  * in it. */
+#include "fs/diff.h"
 #include "base/arith.h"
 #include "base/set.h"
 #include "fs/core/op.h"
@@ -23,7 +24,6 @@
 #include "fs/tree/compare.h"
 #include "fs/tree/path.h"
 #include "fs/types.h"
-#include "fs/views.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -46,9 +46,8 @@ struct name_change {
 };
 
 struct diff_line {
-    char *path;
-    char *new_path; /* only for a move */
-    char letter;
+    struct fs_difference difference;
+    char *path, *new_path; /* own what the difference points to */
 };
 
 struct diff {
@@ -57,18 +56,56 @@ struct diff {
     struct set written;           /* the inodes that either view has written */
     struct set unlocated;         /* changed files for which damage has hidden a name */
     struct buffer lines;          /* struct diff_line */
+    bool has_details;
 };
 
-static int add_line(struct diff *diff, char letter, const char *path, const char *new_path)
+/* A damaged inode is known only by its directory entry. */
+static struct fs_file_state state_of(const struct op *op, struct directory_entry dirent,
+                                     struct loaded_file *file)
 {
-    struct diff_line line = {strdup(path[0] ? path : "."), new_path ? strdup(new_path) : NULL,
-                             letter};
-    if (line.path && (line.new_path || !new_path) &&
-        buffer_append(&diff->lines, &line, sizeof line) == 0)
-        return 0;
-    free(line.path);
-    free(line.new_path);
-    return -ENOMEM;
+    file->op = op;
+    if (dirent.ino == 0 || inode_load(op->view, dirent.ino, &file->inode) < 0) {
+        file->op = NULL;
+        return (struct fs_file_state){.ino = dirent.ino, .mode = dirent.type};
+    }
+    const struct fs_attr *attr = &file->inode.attr;
+    return (struct fs_file_state){attr->ino, S_ISDIR(attr->mode) ? 0 : attr->size, attr->mode};
+}
+
+static int add_details(const struct diff *diff, struct fs_difference *line,
+                       struct directory_entry old, struct directory_entry new)
+{
+    struct loaded_file files[SIDES];
+    line->old = state_of(&diff->sides[OLD], old, &files[OLD]);
+    line->new = state_of(&diff->sides[NEW], new, &files[NEW]);
+    int result = line->letter != 'M'              ? 0
+                 : files[OLD].op && files[NEW].op ? files_compare(&files[OLD], &files[NEW])
+                                                  : DIFFERS_IN_CONTENT;
+    line->aspects = result < 0 ? 0 : (unsigned)result;
+    return result < 0 ? result : 0;
+}
+
+static void line_free(const struct diff_line *line)
+{
+    free(line->path);
+    free(line->new_path);
+}
+
+static int add_line(struct diff *diff, char letter, const char *path, const char *new_path,
+                    struct directory_entry old, struct directory_entry new)
+{
+    struct diff_line line = {.path = strdup(path[0] ? path : "."),
+                             .new_path = new_path ? strdup(new_path) : NULL};
+    line.difference =
+        (struct fs_difference){.letter = letter, .path = line.path, .new_path = line.new_path};
+    int result = line.path && (line.new_path || !new_path) ? 0 : -ENOMEM;
+    if (result == 0 && diff->has_details)
+        result = add_details(diff, &line.difference, old, new);
+    if (result == 0)
+        result = buffer_append(&diff->lines, &line, sizeof line);
+    if (result < 0)
+        line_free(&line);
+    return result;
 }
 
 /* Adds a written inode to `written`, or a directory entry that differs to `changes`. */
@@ -214,10 +251,12 @@ static int pair(struct diff *diff, enum round round, struct name_change *old,
     struct loaded_file file;
     int result = 0;
     if (round != REPLACED && by_location(old, new) != 0)
-        result = add_line(diff, 'R', old->path, new->path);
+        result = add_line(diff, 'R', old->path, new->path, old->dirent, new->dirent);
     if (result == 0)
         result = compare_inodes(diff, old->dirent.ino, new->dirent.ino, &file);
-    return result > 0 || result == -EBADMSG ? add_line(diff, 'M', new->path, NULL) : result;
+    return result > 0 || result == -EBADMSG
+               ? add_line(diff, 'M', new->path, NULL, old->dirent, new->dirent)
+               : result;
 }
 
 /* Sorts both sides by what the round compares, and pairs the equal ones. */
@@ -242,10 +281,13 @@ static int pair_round(struct diff *diff, enum round round)
 static int list_unpaired(struct diff *diff, int side)
 {
     const struct name_change *changes = diff->changes[side].data;
+    const struct directory_entry none = {0};
     int result = 0;
     for (size_t i = 0; i < count_of(diff, side) && result == 0; i++)
         if (!changes[i].is_paired)
-            result = add_line(diff, side == OLD ? 'D' : 'A', changes[i].path, NULL);
+            result = side == OLD
+                         ? add_line(diff, 'D', changes[i].path, NULL, changes[i].dirent, none)
+                         : add_line(diff, 'A', changes[i].path, NULL, none, changes[i].dirent);
     return result;
 }
 
@@ -267,7 +309,7 @@ static int list_changed(struct diff *diff, uint64_t directory, const char *name,
     if (result == 0)
         result = buffer_append(&path, "", 1);
     if (result == 0)
-        result = add_line(diff, 'M', path.data, NULL);
+        result = add_line(diff, 'M', path.data, NULL, dirent, dirent);
     buffer_free(&path);
     return result == -ENOENT ? -EBADMSG : result;
 }
@@ -295,8 +337,9 @@ static int list_if_modified(struct diff *diff, uint64_t ino)
         return set_add(&diff->unlocated, ino) < 0 ? -ENOMEM : 0;
     if (result <= 0 || new.inode.attr.links == 0)
         return result == -ESTALE || result > 0 ? 0 : result;
+    const struct directory_entry root = {FS_ROOT, S_IFDIR};
     if (ino == FS_ROOT)
-        return add_line(diff, 'M', "", NULL);
+        return add_line(diff, 'M', "", NULL, root, root);
     struct changed_file file = {diff, ino, 0};
     result = scan_names(new.op->fs, new.op->view, &new.inode, list_name, &file);
     if (result < 0 || file.names >= (S_ISDIR(new.inode.attr.mode) ? 1 : new.inode.attr.links))
@@ -349,8 +392,8 @@ static int compare_views(struct diff *diff)
 static int by_path(const void *left, const void *right)
 {
     static const char letters[] = "DRAM";
-    const struct diff_line *a = left;
-    const struct diff_line *b = right;
+    const struct fs_difference *a = &((const struct diff_line *)left)->difference;
+    const struct fs_difference *b = &((const struct diff_line *)right)->difference;
     int order = strcmp(a->path, b->path);
     return order != 0 ? order : (int)(strchr(letters, a->letter) - strchr(letters, b->letter));
 }
@@ -365,11 +408,7 @@ static int write_lines(const struct diff *diff, struct buffer *out)
     for (size_t i = 0; i < count && result == 0; i++) {
         if (i > 0 && by_path(&lines[i - 1], &lines[i]) == 0)
             continue; /* found both through its inode and by the search */
-        result = buffer_append(out, (char[]){lines[i].letter, '\0'}, 2);
-        if (result == 0)
-            result = buffer_append_text(out, lines[i].path);
-        if (result == 0 && lines[i].new_path)
-            result = buffer_append_text(out, lines[i].new_path);
+        result = fs_difference_append(out, &lines[i].difference);
     }
     return result;
 }
@@ -382,18 +421,17 @@ static void diff_free(struct diff *diff)
         buffer_free(&diff->changes[side]);
     }
     struct diff_line *lines = diff->lines.data;
-    for (size_t i = 0; i < diff->lines.length / sizeof *lines; i++) {
-        free(lines[i].path);
-        free(lines[i].new_path);
-    }
+    for (size_t i = 0; i < diff->lines.length / sizeof *lines; i++)
+        line_free(&lines[i]);
     buffer_free(&diff->lines);
     set_free(&diff->written);
     set_free(&diff->unlocated);
 }
 
-int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *out)
+static int run_diff(struct fs *fs, struct view_id old, struct view_id new, bool has_details,
+                    struct buffer *out)
 {
-    struct diff diff = {0};
+    struct diff diff = {.has_details = has_details};
     int result = op_begin_read(&diff.sides[OLD], fs, old);
     if (result == 0)
         result = op_join(&diff.sides[NEW], fs, new);
@@ -404,4 +442,14 @@ int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer
         result = write_lines(&diff, out);
     diff_free(&diff);
     return result;
+}
+
+int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
+{
+    return run_diff(fs, old, new, false, list);
+}
+
+int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
+{
+    return run_diff(fs, old, new, true, list);
 }

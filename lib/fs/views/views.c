@@ -187,6 +187,15 @@ int fs_drop_history(struct fs *fs)
     return act_on_container(fs, store_drop_history);
 }
 
+bool fs_is_end_point(struct fs *fs, struct view_id id)
+{
+    store_lock_read(fs->store);
+    const struct view *view = store_view(fs->container, id);
+    bool is_end = view && store_is_end_point(view);
+    store_unlock_read(fs->store);
+    return is_end;
+}
+
 bool fs_expired_point(struct fs *fs, uint32_t index, struct view_info *point, int64_t *dropped_ns)
 {
     store_lock_read(fs->store);

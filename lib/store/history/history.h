@@ -28,7 +28,7 @@ int history_drop_step(struct container *container);
  * space. Returns 1, 0 if no view may go, or an error. */
 int history_yield(struct store *store, enum yield_level most);
 
-/* --- Undo points and expired points: points.c --- */
+/* --- Undo points, end points and expired points: points.c --- */
 
 /* The kind of undo point that a point with this cause can be. Not for CAUSE_TIME. */
 enum undo_kind undo_kind_of(enum point_cause cause);
@@ -38,6 +38,11 @@ struct view *undo_point(const struct container *container, enum undo_kind kind);
 bool is_undo_point(const struct view *view);
 /* Whether there is an undo point of this kind that is newer than the expired one, if any. */
 bool has_current_undo_point(const struct container *container, enum undo_kind kind);
+/* An end point is stored as a point of CAUSE_TIME with this name, which a timer's point never has.
+ * To release 1 it is thus an ordinary point. */
+#define END_POINT_NAME "after"
+/* The id that the end point of a command has, given the point that the command made. */
+version_t end_point_id(const struct view *start);
 /* Takes a FACT_EXPIRED_POINT while the store is opened. The newest of each kind counts. */
 void expired_point_load(struct container *container, const struct fact *fact);
 /* Starts the clock of a view that was just listed, and has the points thinned if it is history. */

@@ -1,10 +1,12 @@
-/* Undo points, the expired points that stand for those that were dropped, and pins. */
+/* Undo points, end points, the expired points that stand for those that were dropped, and pins. */
 #include "store/format/fact.h"
 #include "store/history/history.h"
 #include "store/parts.h"
 #include "store/public/history.h"
 #include "store/public/views.h"
 #include "store/versions/versions.h"
+
+#include <string.h>
 
 enum undo_kind undo_kind_of(enum point_cause cause)
 {
@@ -39,6 +41,31 @@ struct view *store_undo_view(const struct container *container, enum point_cause
 {
     enum undo_kind kind = undo_kind_of(cause);
     return has_current_undo_point(container, kind) ? undo_point(container, kind) : NULL;
+}
+
+/* A commit takes one number for itself and one for the live view, and a rollback only the latter.
+ */
+version_t end_point_id(const struct view *start)
+{
+    return start->info.id.number + (start->info.cause == CAUSE_ROLLBACK ? 1 : 2);
+}
+
+struct view *store_end_point(const struct view *start)
+{
+    if (start->info.kind != VIEW_POINT || start->info.cause == CAUSE_TIME)
+        return NULL;
+    struct view *end = store_view(start->container, (struct view_id){end_point_id(start)});
+    return end && end->info.kind == VIEW_POINT && end->info.cause == CAUSE_TIME &&
+                   strcmp(end->info.name, END_POINT_NAME) == 0
+               ? end
+               : NULL;
+}
+
+bool store_is_end_point(const struct view *view)
+{
+    const struct view *start =
+        view->info.kind == VIEW_POINT ? store_view_before(view->container, view->info.id) : NULL;
+    return start && store_end_point(start) == view;
 }
 
 void expired_point_load(struct container *container, const struct fact *fact)

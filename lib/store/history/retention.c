@@ -18,6 +18,7 @@
 #include "store/index/index.h"
 #include "store/parts.h"
 #include "store/public/change_feed.h"
+#include "store/public/history.h"
 #include "store/public/status.h"
 #include "store/public/views.h"
 #include "store/space/space.h"
@@ -40,7 +41,8 @@ enum {
     PRESSURE_SHARE = 64,
     /* Thinning leaves no gap that is longer than this share of its age. */
     GAP_SHARE = 8,
-    /* Thinning spares this many of the newest points that commands made. */
+    /* Thinning spares this many of the newest points that commands made. It spares an end point
+     * for as long as its start is kept. */
     SPARED_POINTS = 64,
     /* Past these counts, the oldest views go or lose their protection. */
     POINTS_MAX = 1000,
@@ -164,7 +166,9 @@ static struct view *most_redundant(const struct container *container)
     for (size_t i = view_count(points); i-- > 1;) {
         struct view *point = view_at(points, i);
         const struct view *next = view_at(points, i + 1);
-        bool is_spared = point->info.cause != CAUSE_TIME && ++by_command <= SPARED_POINTS;
+        bool is_spared = point->info.cause != CAUSE_TIME
+                             ? ++by_command <= SPARED_POINTS
+                             : store_end_point(view_at(points, i - 1)) == point;
         if (!next)
             continue;
         age_ns += fmin(time_between_views(point, next), age_ns / GAP_SHARE + CREDITED_GAP_NS);

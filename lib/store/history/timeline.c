@@ -12,6 +12,7 @@
 #include "base/buffer.h"
 #include "store/history/history.h"
 #include "store/parts.h"
+#include "store/public/history.h"
 #include "store/public/views.h"
 #include "store/versions/versions.h"
 
@@ -107,4 +108,9 @@ void timeline_resume_from(const struct view *point)
 {
     point->container->timeline.changed_ns = point->info.since_ns;
     point->container->timeline.changed_steady_ns = point->since_steady_ns;
+}
+
+int64_t store_last_change_time(const struct container *container)
+{
+    return container->timeline.changed_ns;
 }

@@ -9,7 +9,7 @@
 #include <errno.h>
 
 /* If there is no room for a point, the next change starts the timer again. */
-int point_create_if_changed(struct container *container)
+int store_mark_time(struct container *container)
 {
     struct store *store = container->store;
     if (!container->changes.keeps_history || !container->changes.has_changed ||
@@ -24,8 +24,13 @@ int point_create_if_changed(struct container *container)
 int store_keep_history(struct container *container)
 {
     container->changes.keeps_history = true;
-    int result = point_create_if_changed(container);
+    int result = store_mark_time(container);
     return result == -EROFS ? 0 : result; /* the flash may wear out at this very write */
+}
+
+bool store_keeps_history(const struct container *container)
+{
+    return container->changes.keeps_history;
 }
 
 static int step_container(struct container *container, int64_t *wait_ns)
@@ -41,7 +46,7 @@ static int step_container(struct container *container, int64_t *wait_ns)
         *wait_ns = sooner_ns(*wait_ns, left_ns);
         return 0;
     }
-    result = point_create_if_changed(container);
+    result = store_mark_time(container);
     return result < 0 ? result : 1;
 }
 

@@ -190,6 +190,20 @@ int point_create(struct container *container)
     return create_on_live(container, &fact, CLAIM_SPARE, &(struct view_id){0});
 }
 
+void store_end_command(struct container *container, struct view_id start)
+{
+    struct view *point = store_view(container, start);
+    if (!point || point->info.kind != VIEW_POINT || point->info.cause == CAUSE_TIME ||
+        container->state.container.current != end_point_id(point))
+        return;
+    struct fact fact = fact_new(FACT_POINT, END_POINT_NAME);
+    fact.view.cause = CAUSE_TIME;
+    store_pin(point, true); /* making room must not drop it */
+    (void)create_on_live(container, &fact, CLAIM_ADJUST, &(struct view_id){0});
+    store_pin(point, false);
+    container->changes.has_changed = true; /* the timer goes by the points that the log lists */
+}
+
 int store_rollback(struct view *target, bool sets_ctime_floor)
 {
     struct container *container = target->container;

@@ -28,6 +28,23 @@ struct view *store_undo_view(const struct container *container, enum point_cause
 bool store_expired_point(const struct container *container, uint32_t index, struct view_info *point,
                          int64_t *yielded_ns);
 
+/* Makes the *end point* of the commit, rollback or restore that has just made the point `start`: a
+ * second restore point, which keeps the state that the command has left. Call it before the lock is
+ * released. It does nothing if `start` is no such point, or if there is no room. */
+void store_end_command(struct container *container, struct view_id start);
+/* The end point of the command that made this restore point. NULL if it has gone or was never made,
+ * and for any other view. */
+struct view *store_end_point(const struct view *start);
+/* Whether the view is what store_end_point() gives for a point that is still kept. */
+bool store_is_end_point(const struct view *view);
+/* When the live view last changed, by the wall clock. */
+int64_t store_last_change_time(const struct container *container);
+/* Whether store_keep_history() has been called. */
+bool store_keeps_history(const struct container *container);
+/* Makes a restore point as the timer would, but now. Returns 0, also if there is no need or no room
+ * for one, or an error of store_apply(). */
+int store_mark_time(struct container *container);
+
 /* Finds the newest state of the live view that is still kept and had come about by `wall_ns`.
  * Returns -ERANGE if there is none, and -ENOTUNIQ if the clock was set back and has shown that time
  * in two different states. */

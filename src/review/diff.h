@@ -1,6 +1,6 @@
 /* Printing differences in the format that the options choose, as both 'diff' and 'run' do. */
-#ifndef VOFS_SRC_TREE_DIFF_H
-#define VOFS_SRC_TREE_DIFF_H
+#ifndef VOFS_SRC_REVIEW_DIFF_H
+#define VOFS_SRC_REVIEW_DIFF_H
 
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"

@@ -1,13 +1,13 @@
 /* Finds the files that a patch covers, and which of them it renames. */
-#include "src/tree/patch.h"
+#include "src/review/patch.h"
 
 #include "base/buffer.h"
 #include "base/error.h"
 #include "src/cli/exit_status.h"
 #include "src/cli/output.h"
+#include "src/review/patch_entry.h"
+#include "src/review/patch_side.h"
 #include "src/tree/differences.h"
-#include "src/tree/patch_entry.h"
-#include "src/tree/patch_side.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -72,7 +72,7 @@ static char *joined(const char *first, const char *second)
 
 /* Adds a candidate for each file on one side of a move. A patch cannot move a directory, only each
  * file in it. */
-static int add_move(struct patch *patch, int side, const struct difference *move)
+static int add_move(struct patch *patch, int side, const struct fs_difference *move)
 {
     const char *path = side == PATCH_OLD ? move->path : move->new_path;
     char *top = full_path(patch, side, path);
@@ -166,7 +166,7 @@ enum exit_status print_patch(const char *root, const struct differences *differe
     for (int side = PATCH_OLD; side < PATCH_SIDES && result == 0; side++)
         result = open_view(&patch, side);
     for (size_t i = 0; i < differences->count && result == 0; i++) {
-        const struct difference *item = &differences->items[i];
+        const struct fs_difference *item = &differences->items[i];
         subject = item->path;
         result = item->new_path ? add_move(&patch, PATCH_OLD, item)
                                 : add(&patch, strdup(item->path), NULL, false);

@@ -1,4 +1,4 @@
-#include "src/tree/patch_side.h"
+#include "src/review/patch_side.h"
 
 #include "base/arith.h"
 

@@ -1,6 +1,6 @@
 /* libgit2 makes the hunks and the binary data. The headers are printed here, because the library
  * knows neither modes nor renames when it compares two buffers. */
-#include "src/tree/patch_entry.h"
+#include "src/review/patch_entry.h"
 
 #include "base/console.h"
 #include "base/text.h"

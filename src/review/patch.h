@@ -1,7 +1,7 @@
 /* Differences as a patch in git's format. patch(1) also accepts it, except for binary files. Like
  * git, it covers only files and symlinks, and of a file's mode only the owner's execute bit. */
-#ifndef VOFS_SRC_TREE_PATCH_H
-#define VOFS_SRC_TREE_PATCH_H
+#ifndef VOFS_SRC_REVIEW_PATCH_H
+#define VOFS_SRC_REVIEW_PATCH_H
 
 #include "src/cli/exit_status.h"
 #include "src/tree/differences.h"

@@ -1,6 +1,6 @@
 /* Reading the old or the new version of one file for a patch. */
-#ifndef VOFS_SRC_TREE_PATCH_SIDE_H
-#define VOFS_SRC_TREE_PATCH_SIDE_H
+#ifndef VOFS_SRC_REVIEW_PATCH_SIDE_H
+#define VOFS_SRC_REVIEW_PATCH_SIDE_H
 
 #include <stddef.h>
 #include <sys/types.h>

@@ -1,5 +1,5 @@
 /* The command diff, and the output formats that it shares with run. */
-#include "src/tree/diff.h"
+#include "src/review/diff.h"
 
 #include "api/query.h"
 #include "api/vofs.h"
@@ -9,9 +9,9 @@
 #include "src/cli/exit_status.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
-#include "src/tree/commands.h"
+#include "src/review/commands.h"
+#include "src/review/patch.h"
 #include "src/tree/differences.h"
-#include "src/tree/patch.h"
 #include "src/tree/points.h"
 #include "src/tree/views.h"
 
@@ -39,7 +39,7 @@ enum exit_status print_diff(const struct call *call, const struct differences *d
         return print_json(differences_json(differences));
     bool is_raw = call->options[OPTION_NUL] != NULL;
     for (size_t i = 0; i < differences->count; i++) {
-        const struct difference *item = &differences->items[i];
+        const struct fs_difference *item = &differences->items[i];
         putchar(item->letter);
         print_field(item->path, is_raw, for_terminal);
         if (item->new_path)

@@ -1,9 +1,9 @@
 /* Printing the part of a patch that covers one file, on standard output. */
-#ifndef VOFS_SRC_TREE_PATCH_ENTRY_H
-#define VOFS_SRC_TREE_PATCH_ENTRY_H
+#ifndef VOFS_SRC_REVIEW_PATCH_ENTRY_H
+#define VOFS_SRC_REVIEW_PATCH_ENTRY_H
 
 #include "base/error.h"
-#include "src/tree/patch_side.h"
+#include "src/review/patch_side.h"
 
 #include <stdbool.h>
 

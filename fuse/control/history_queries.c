@@ -1,0 +1,46 @@
+#include "fuse/control/history_queries.h"
+
+#include "base/buffer.h"
+#include "fs/fs.h"
+#include "fuse/control/answer.h"
+#include "fuse/control/questions.h"
+
+#include <stdlib.h>
+
+static struct view_id id_in(const char *word)
+{
+    return (struct view_id){strtoull(word, NULL, 10)};
+}
+
+static int answer_step(struct buffer *answer, const struct history_step *step)
+{
+    return answer_json(answer,
+                       json_pack("{si sI sI sb sI sI ss ss}", "cause", (int)step->cause, "before",
+                                 (json_int_t)step->before.number, "after",
+                                 (json_int_t)step->after.number, "is_exact", step->is_exact,
+                                 "time_ns", (json_int_t)step->time_ns, "undone",
+                                 (json_int_t)step->undone, "name", step->name, "note", step->note));
+}
+
+int ask_step(struct command_call *call)
+{
+    struct history_step step;
+    int result = fs_find_step(call->daemon->fs, call->words[0], &step);
+    return result < 0 ? result : answer_step(call->answer, &step);
+}
+
+int ask_step_before(struct command_call *call)
+{
+    struct history_step step;
+    int result = fs_step_before(call->daemon->fs, id_in(call->words[0]), &step);
+    return result < 0 ? result : answer_step(call->answer, &step);
+}
+
+int ask_step_changes(struct command_call *call)
+{
+    struct view_info sides[2];
+    int result = fs_describe_view(call->daemon->fs, id_in(call->words[0]), &sides[0]);
+    if (result == 0)
+        result = fs_describe_view(call->daemon->fs, id_in(call->words[1]), &sides[1]);
+    return result < 0 ? result : answer_diff(call->daemon, sides, call->answer);
+}

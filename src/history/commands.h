@@ -1,0 +1,19 @@
+/* The commands that look at the past of a tree, and go back to it. All but history and restore need
+ * `call->mount`; those two find the mount from their paths. */
+#ifndef VOFS_SRC_HISTORY_COMMANDS_H
+#define VOFS_SRC_HISTORY_COMMANDS_H
+
+#include "src/cli/call.h"
+
+/* Lists the restore points and snapshots, with the cause of each. */
+command_function run_log;
+/* Lists the versions of one path. Fails if neither the live tree nor its history has the path. */
+command_function run_history;
+/* Returns the whole live tree to a point, and prints how to undo that. A file in use gives
+ * STATUS_CONFLICT. */
+command_function run_rollback;
+/* Returns one path to its state at the point of --at, and prints how to undo that. A file in use
+ * gives STATUS_CONFLICT. */
+command_function run_restore;
+
+#endif

@@ -1,0 +1,127 @@
+#include "src/tree/step.h"
+
+#include "api/query.h"
+#include "base/console.h"
+#include "src/cli/output.h"
+#include "src/cli/reports.h"
+#include "src/tree/views.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdio.h>
+#include <string.h>
+
+struct id_text {
+    char text[24];
+};
+
+static struct id_text id_text(struct view_id id)
+{
+    struct id_text text;
+    snprintf(text.text, sizeof text.text, "%" PRIu64, id.number);
+    return text;
+}
+
+static int ask_step(const struct vofs_mount *mount, const char *question, const char *argument,
+                    struct history_step *step)
+{
+    struct buffer answer = {0};
+    int result = query_once(mount, (const char *[]){question, argument, NULL}, &answer);
+    json_t *json = result == 0 ? json_loads(answer.data, 0, NULL) : NULL;
+    buffer_free(&answer);
+    if (!json)
+        return result < 0 ? result : -EPROTO;
+    *step = (struct history_step){.cause = (enum step_cause)number_of(json, "cause"),
+                                  .before = {(version_t)number_of(json, "before")},
+                                  .after = {(version_t)number_of(json, "after")},
+                                  .is_exact = json_is_true(json_object_get(json, "is_exact")),
+                                  .time_ns = number_of(json, "time_ns"),
+                                  .undone = (version_t)number_of(json, "undone")};
+    snprintf(step->name, sizeof step->name, "%s", text_of(json, "name"));
+    snprintf(step->note, sizeof step->note, "%s", text_of(json, "note"));
+    json_decref(json);
+    return 0;
+}
+
+int step_before(const struct vofs_mount *mount, struct view_id version, struct history_step *step)
+{
+    return ask_step(mount, "step-before", id_text(version).text, step);
+}
+
+int step_changes(const struct vofs_mount *mount, const struct history_step *step,
+                 struct differences *changes)
+{
+    return differences_ask(mount,
+                           (const char *[]){"step-changes", id_text(step->before).text,
+                                            id_text(step->after).text, NULL},
+                           changes);
+}
+
+static bool is_gits_index(const char *path)
+{
+    const char *name = strrchr(path, '/');
+    return name && strcmp(name, "/index") == 0 &&
+           (strncmp(path, ".git/", strlen(".git/")) == 0 || strstr(path, "/.git/"));
+}
+
+bool step_is_noise(const struct history_step *step, const struct differences *changes)
+{
+    for (size_t i = 0; step->cause == STEP_EDITS && i < changes->count; i++) {
+        const struct fs_difference *item = &changes->items[i];
+        if (item->letter != 'M' ||
+            (item->aspects != DIFFERS_IN_MTIME && !is_gits_index(item->path)))
+            return false;
+    }
+    return step->cause == STEP_EDITS;
+}
+
+int step_latest(const struct vofs_mount *mount, struct view_id version, struct history_step *step)
+{
+    for (;; version = step->before) {
+        int result = step_before(mount, version, step);
+        if (result < 0 || step->cause != STEP_EDITS)
+            return result;
+        struct differences changes;
+        result = step_changes(mount, step, &changes);
+        bool is_noise = result == 0 && step_is_noise(step, &changes);
+        differences_free(&changes);
+        if (!is_noise)
+            return result;
+    }
+}
+
+bool step_find(const struct vofs_mount *mount, const char *given, struct history_step *step)
+{
+    int result = given ? ask_step(mount, "step", given, step) : step_latest(mount, LIVE_VIEW, step);
+    if (result == -ENOENT && !given)
+        console_error(vofs_mount_root(mount), "has no step in its history");
+    else if (result == -ENOENT &&
+             (has_view(mount, NAME_OF_TRANSACTION, given) || is_shelved(mount, given)))
+        console_error(given, "has not been committed, so it is no step; 'vofs diff' shows it");
+    else if (result == -ENOENT)
+        console_error(given[0] ? given : "''",
+                      "no such step; give a version from 'vofs log', or the name of a transaction "
+                      "that was committed");
+    else if (result < 0)
+        fail_on_mount(given, result);
+    return result == 0;
+}
+
+struct step_title step_title(const struct history_step *step)
+{
+    struct step_title title = {"edits"};
+    const char *paths = strchrnul(step->note, ' ');
+    if (step->cause == STEP_COMMIT && step->note[0] != '\0')
+        snprintf(title.text, sizeof title.text, "%s", step->note);
+    else if (step->cause == STEP_COMMIT)
+        snprintf(title.text, sizeof title.text, "commit %s", step->name);
+    else if (step->cause == STEP_ROLLBACK)
+        snprintf(title.text, sizeof title.text, "rollback%s%s", step->name[0] ? " to " : "",
+                 step->name);
+    else if (step->cause == STEP_RESTORE)
+        snprintf(title.text, sizeof title.text, "restore %s", step->note[0] ? step->note : ".");
+    else if (step->cause == STEP_UNDO)
+        snprintf(title.text, sizeof title.text, "undo %" PRIu64 "%s", step->undone, paths);
+    return title;
+}

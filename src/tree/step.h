@@ -1,0 +1,34 @@
+/* The steps of the live tree, as fetched from the daemon. fs/history.h tells what a step is. Unless
+ * its contract says otherwise, a call returns 0 or a negative errno, and prints nothing. */
+#ifndef VOFS_SRC_TREE_STEP_H
+#define VOFS_SRC_TREE_STEP_H
+
+#include "api/vofs.h"
+#include "fs/history.h"
+#include "src/cli/exit_status.h"
+#include "src/tree/differences.h"
+
+/* Finds the newest step that begins before this version, or with LIVE_VIEW the newest of all. Fails
+ * with -ENOENT if there is none. */
+int step_before(const struct vofs_mount *mount, struct view_id version, struct history_step *step);
+/* Fetches what the step has changed. Call differences_free() either way. */
+int step_changes(const struct vofs_mount *mount, const struct history_step *step,
+                 struct differences *changes);
+
+/* Whether a step is nothing that a user did: edits that changed only times of modification, or
+ * git's index, which even 'git status' rewrites. A command is never such a step. */
+bool step_is_noise(const struct history_step *step, const struct differences *changes);
+/* Finds the newest step before this version that is no noise, as step_before() does. */
+int step_latest(const struct vofs_mount *mount, struct view_id version, struct history_step *step);
+/* Finds the step that the user has named, or with NULL the latest. On failure it prints why, and
+ * returns false. */
+bool step_find(const struct vofs_mount *mount, const char *given, struct history_step *step);
+
+struct step_title {
+    char text[STORE_NAME_MAX + STORE_NOTE_MAX + 32];
+};
+/* Returns what was done, as printable text: the command that was run, or such as "commit upgrade",
+ * "undo 41" and "edits". */
+struct step_title step_title(const struct history_step *step);
+
+#endif
