@@ -56,7 +56,8 @@ static int parse_options(const char *rest, struct command_args *args)
         else if (may_prefer && take(&rest, "/prefer=live"))
             args->prefer = PREFER_LIVE;
         else if ((commits && (take_number(&rest, "/version=", &args->version) ||
-                              take_number(&rest, "/plan=", &args->plan))) ||
+                              take_number(&rest, "/plan=", &args->plan) ||
+                              take_number(&rest, "/draft=", &args->draft))) ||
                  (begins && args->from[0] == '\0' && take_from(&rest, args->from)))
             continue;
         else if (commits && take(&rest, "/unopposed"))

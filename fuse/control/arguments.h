@@ -12,7 +12,8 @@ enum syntax {
     SYNTAX_NONE,     /* the command parses its own words, if it has any */
     SYNTAX_NAME,     /* NAME */
     SYNTAX_BEGIN,    /* NAME[/isolation=LEVEL][/from=POINT][/note=TEXT] */
-    SYNTAX_COMMIT,   /* NAME[/force][/prefer=SIDE][/version=N][/plan=N][/unopposed][/check] */
+    SYNTAX_COMMIT,   /* NAME[/force][/prefer=SIDE][/version=N][/unopposed][/check], and /plan=N or
+                        /draft=N */
     SYNTAX_ROLLBACK, /* POINT[/force] */
     SYNTAX_RESTORE,  /* [--force/][--keep-times/]POINT/PATH */
     SYNTAX_GC,       /* nothing, or "history" */
@@ -27,6 +28,7 @@ struct command_args {
     bool only_checks;       /* see struct switch_plan */
     enum fs_prefer prefer;
     version_t plan;                /* the id of its scratch view, or 0 */
+    version_t draft;               /* the id of a draft that stands in for the transaction, or 0 */
     version_t version;             /* that the transaction of that name must have, or 0 */
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a syntax that has none */
     char from[STORE_NAME_MAX + 1]; /* the point to begin on, or empty */

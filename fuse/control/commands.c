@@ -10,6 +10,7 @@
 #include "fuse/control/arguments.h"
 #include "fuse/control/call.h"
 #include "fuse/control/control_file.h"
+#include "fuse/control/draft_commands.h"
 #include "fuse/control/health.h"
 #include "fuse/control/history_queries.h"
 #include "fuse/control/json_reports.h"
@@ -85,10 +86,14 @@ static const struct command commands[] = {
     {DOOR_QUERY, "unsettled", ask_unsettled,  SYNTAX_COMMIT, 0, 1},
     {DOOR_QUERY, "overruled", ask_overruled,  SYNTAX_COMMIT, 0, 1},
 
+    {DOOR_QUERY, "filter",     draft_add_filter, SYNTAX_NONE,   TAKES_ANY_WORDS, 0},
+    {DOOR_QUERY, "draft-part", draft_part,       SYNTAX_COMMIT, 0, 1},
+    {DOOR_QUERY, "draft-undo", draft_undo,       SYNTAX_NONE,   0, 2},
+
     {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "undo",      ask_undo,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "conflicts", ask_conflicts, SYNTAX_COMMIT, 0, 1},
-    {DOOR_QUERY, "replaces",  ask_replaces,  SYNTAX_NONE,   0, 2},
+    {DOOR_QUERY, "replaces",  ask_replaces,  SYNTAX_COMMIT, 0, 2},
     {DOOR_QUERY, "in-use",    ask_in_use,    SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "image",     ask_image,     SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "message",   ask_message,   SYNTAX_NONE,   0, 0},

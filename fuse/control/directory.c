@@ -44,8 +44,8 @@ static int find_version(struct daemon *daemon, const char *name, struct view_inf
         id.number += BASE_ALIAS;
         result = fs_describe_view(daemon->fs, id, view);
     }
-    bool is_scratch =
-        result == 0 && view->kind == VIEW_TRANSACTION && view->name[0] == '\0' && !view->is_restore;
+    bool is_scratch = result == 0 && view->kind == VIEW_TRANSACTION && view->name[0] == '\0' &&
+                      (!view->is_restore || leases_have_draft(daemon, view->id));
     if (result < 0 || (view->kind != VIEW_POINT && view->kind != VIEW_BASE &&
                        view->kind != VIEW_SHELVED && !is_scratch))
         return -ENOENT;
@@ -81,7 +81,10 @@ static int lookup_view(struct daemon *daemon, const struct node *parent, const c
      */
     if (result == 0 && parent->kind == NODE_VERSIONS)
         entry->entry_timeout =
-            leases_plan_with(daemon, view.id) && view.kind != VIEW_POINT ? PLAN_VIEW_SECONDS : 0;
+            (leases_plan_with(daemon, view.id) || leases_have_draft(daemon, view.id)) &&
+                    view.kind != VIEW_POINT
+                ? PLAN_VIEW_SECONDS
+                : 0;
     return result;
 }
 

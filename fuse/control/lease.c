@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 
 struct leases {
     pthread_mutex_t mutex;
@@ -46,6 +47,8 @@ void lease_close(struct daemon *daemon, struct lease *lease)
         (void)fs_interrupt(daemon->fs, (struct view_id){lease->transaction});
     lease_end(daemon, lease);
     lease_set_plan(daemon, lease, (struct fs_plan){0});
+    lease_set_draft(daemon, lease, LIVE_VIEW);
+    buffer_free(&lease->filter_words);
     pthread_mutex_lock(&daemon->leases->mutex);
     LIST_REMOVE(lease, in_list);
     pthread_mutex_unlock(&daemon->leases->mutex);
@@ -108,6 +111,50 @@ int leases_copy_plan(struct daemon *daemon, struct view_id scratch, struct fs_pl
     }
     pthread_mutex_unlock(&daemon->leases->mutex);
     return result;
+}
+
+int lease_add_filter_words(struct daemon *daemon, struct lease *lease, const char *words,
+                           size_t length)
+{
+    pthread_mutex_lock(&daemon->leases->mutex);
+    int result = buffer_append(&lease->filter_words, words, length);
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    return result;
+}
+
+int lease_take_filter(struct daemon *daemon, struct lease *lease, struct path_filter *filter)
+{
+    pthread_mutex_lock(&daemon->leases->mutex);
+    struct buffer list = lease->filter_words;
+    lease->filter_words = (struct buffer){0};
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    const char *words = list.data;
+    int result = 0;
+    *filter = (struct path_filter){0};
+    for (size_t at = 0; at < list.length && result == 0; at += strlen(words + at) + 1)
+        result = words[at] != '\0' ? path_filter_add(filter, words[at], words + at + 1) : -EINVAL;
+    buffer_free(&list);
+    return result;
+}
+
+void lease_set_draft(struct daemon *daemon, struct lease *lease, struct view_id draft)
+{
+    struct view_id ended = {atomic_exchange(&lease->draft, draft.number)};
+    if (ended.number == 0)
+        return;
+    (void)fs_drop(daemon->fs, ended); /* it may have been committed; else the next mount drops it */
+    evict_versions(daemon, (struct view_id[EVICTED_VERSIONS]){ended});
+}
+
+bool leases_have_draft(struct daemon *daemon, struct view_id draft)
+{
+    const struct lease *lease;
+    bool found = false;
+    pthread_mutex_lock(&daemon->leases->mutex);
+    LIST_FOREACH (lease, &daemon->leases->list, in_list)
+        found |= lease->draft == draft.number;
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    return found;
 }
 
 bool leases_plan_with(struct daemon *daemon, struct view_id view)

@@ -4,7 +4,8 @@
  * file is closed before the lease is released, the holder has died, and the transaction is marked
  * as interrupted. lease_commands.h has what a holder can do.
  *
- * A lease can also hold the plan of a merge, which ends when the file is closed. */
+ * A lease can also hold the plan of a merge, and a draft (fs/draft.h). Both end when the file is
+ * closed. */
 #ifndef VOFS_FUSE_CONTROL_LEASE_H
 #define VOFS_FUSE_CONTROL_LEASE_H
 
@@ -19,6 +20,9 @@ struct lease {
     atomic_bool has_sealed;
     atomic_bool was_committed;
     struct fs_plan plan; /* under the mutex of the leases; its scratch view is 0 if there is none */
+    _Atomic version_t draft; /* or 0 */
+    struct buffer
+        filter_words; /* for the next draft, as in struct path_filter; under that mutex too */
     LIST_ENTRY(lease) in_list;
 };
 
@@ -44,6 +48,17 @@ void leases_mark_committed(struct daemon *daemon, struct view_id transaction);
 void lease_set_plan(struct daemon *daemon, struct lease *lease, struct fs_plan plan);
 /* Appends to the steps of the lease's plan. Returns 0, -EINVAL without a plan, or -ENOMEM. */
 int lease_add_steps(struct daemon *daemon, struct lease *lease, const char *steps, size_t length);
+/* Appends to the words of the lease's filter. Returns 0 or -ENOMEM. */
+int lease_add_filter_words(struct daemon *daemon, struct lease *lease, const char *words,
+                           size_t length);
+/* Makes a filter of those words, and forgets them. The caller frees the filter either way. Returns
+ * 0, -EINVAL or -ENOMEM. */
+int lease_take_filter(struct daemon *daemon, struct lease *lease, struct path_filter *filter);
+/* Gives the lease this draft, or with LIVE_VIEW none, and drops the one that it had. */
+void lease_set_draft(struct daemon *daemon, struct lease *lease, struct view_id draft);
+/* Whether a lease has this draft, which must not be the live view. */
+bool leases_have_draft(struct daemon *daemon, struct view_id draft);
+
 /* Whether a plan is under way that has this view, which must not be the live one. */
 bool leases_plan_with(struct daemon *daemon, struct view_id view);
 /* Copies the plan that has this scratch view. The caller frees the copy's steps. Returns 0,

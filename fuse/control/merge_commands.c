@@ -14,9 +14,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-static int find_transaction(const struct command_call *call, struct view_info *view)
+int find_transaction(const struct command_call *call, struct view_info *view)
 {
     const struct command_args *args = &call->args;
+    struct view_id draft = {args->draft};
+    if (draft.number != 0)
+        return leases_have_draft(call->daemon, draft)
+                   ? fs_describe_view(call->daemon->fs, draft, view)
+                   : -ENOENT;
     int result = fs_find_view(call->daemon->fs, VIEW_TRANSACTION, args->name, view);
     return result == 0 && args->version != 0 && args->version != view->id.number ? -ENOENT : result;
 }

@@ -9,6 +9,10 @@
 
 #include "fuse/control/call.h"
 
+/* Finds the open transaction or the draft that arguments of SYNTAX_COMMIT name, or fails with
+ * -ENOENT. */
+int find_transaction(const struct command_call *call, struct view_info *view);
+
 /* user.vofs.commit commits a transaction. Besides the errors of switch_run() and
  * fs_preview_merge(), it gives -EOWNERDEAD for interrupted work without `force`. With `check`, it
  * changes nothing, and succeeds if the commit would. */

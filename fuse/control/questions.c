@@ -6,6 +6,7 @@
 #include "fuse/cache/io.h"
 #include "fuse/control/answer.h"
 #include "fuse/control/call.h"
+#include "fuse/control/merge_commands.h"
 #include "fuse/daemon.h"
 #include "fuse/events/events.h"
 #include "fuse/kernel/unmount.h"
@@ -85,12 +86,11 @@ static bool lists_name(const struct fs_changes *changes, uint64_t directory, con
 int ask_replaces(struct command_call *call)
 {
     struct daemon *daemon = call->daemon;
-    const char *name = call->words[0];
     struct view_info view;
     struct fs_changes changes = {0};
     struct fs_attr attr = {.ino = FS_ROOT};
     char *names = strdup(call->words[1]);
-    int result = names ? fs_find_view(daemon->fs, VIEW_TRANSACTION, name, &view) : -ENOMEM;
+    int result = names ? find_transaction(call, &view) : -ENOMEM;
     if (result == 0 &&
         fs_preview_merge(daemon->fs,
                          &(struct fs_merge){.transaction = view.id, .prefer = PREFER_TRANSACTION},

@@ -21,6 +21,10 @@ int query_open(const struct vofs_mount *mount);
  * message, or the daemon's error. */
 int query_ask(int query, const char *const *words, struct buffer *answer);
 
+/* Sends a list of words, each with its NUL, as the arguments of as few queries `verb` as will hold
+ * them. Returns as query_ask() does. */
+int query_send_words(int query, const char *verb, const char *words, size_t length);
+
 /* Like query_ask(), on a descriptor that it opens and closes itself. */
 int query_once(const struct vofs_mount *mount, const char *const *words, struct buffer *answer);
 

@@ -8,6 +8,7 @@
  *   fs/diff.h      the differences between two views
  *   fs/history.h   the steps that the live tree has taken
  *   fs/merge.h     commit, update, rollback and restore
+ *   fs/draft.h     transactions that hold a part of another, or the inverse of a step
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/reserved.h  the names that vofs keeps for itself
  *
@@ -29,12 +30,14 @@
  *   times/    renews timestamps, so that builds and backups notice a switch
  *   merge/    commit, update and rollback: conflicts, and how they are settled
  *   restore/  copies a path from an earlier view into a transaction
+ *   draft/    implements fs/draft.h
  *   check/    implements fs/check.h
  *   open/     formats a store, and opens and closes a tree */
 #ifndef VOFS_FS_FS_H
 #define VOFS_FS_FS_H
 
 #include "fs/diff.h"
+#include "fs/draft.h"
 #include "fs/files.h"
 #include "fs/history.h"
 #include "fs/merge.h"

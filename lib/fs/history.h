@@ -47,8 +47,5 @@ int fs_step_before(struct fs *fs, struct view_id version, struct history_step *s
 /* Finds a step from a user's text: a version, or else the name of the newest transaction that was
  * committed under it. Fails with -ENOENT. */
 int fs_find_step(struct fs *fs, const char *text, struct history_step *step);
-/* Ends the step that is still growing, with a restore point, if history is kept and there is room.
- */
-int fs_end_edits(struct fs *fs);
 
 #endif

@@ -9,6 +9,8 @@
 command_function run_log;
 /* Lists the versions of one path. Fails if neither the live tree nor its history has the path. */
 command_function run_history;
+/* Takes back one step, and keeps later work. A conflict or a file in use gives STATUS_CONFLICT. */
+command_function run_undo;
 /* Returns the whole live tree to a point, and prints how to undo that. A file in use gives
  * STATUS_CONFLICT. */
 command_function run_rollback;

@@ -23,7 +23,7 @@ static const struct {
     const char *theirs, *ours;
 } synonyms[] = {
     {"transaction", "txn"}, {"check", "fsck"},    {"format", "mkfs"},  {"init", "mkfs"},
-    {"resize", "grow"},     {"undo", "rollback"}, {"ls", "list"},      {"rm", "delete"},
+    {"resize", "grow"},     {"revert", "undo"},   {"ls", "list"},      {"rm", "delete"},
     {"remove", "delete"},   {"drop", "delete"},   {"start", "begin"},  {"create", "begin"},
     {"new", "create"},      {"new", "begin"},     {"delete", "abort"}, {"rollback", "abort"},
     {"merge", "commit"},    {"rebase", "update"}, {"pull", "update"},

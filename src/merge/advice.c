@@ -23,8 +23,9 @@ struct advice {
     struct tree_path origin; /* the directory that the user's paths start from */
 };
 
-/* Writes a path of the tree as --prefer takes it from the origin, with its wildcards escaped. */
-static void put_relative(FILE *out, const char *origin, const char *path)
+/* Writes a path of the tree as an option takes it from the origin, with the characters of `special`
+ * escaped. */
+static void put_relative(FILE *out, const char *origin, const char *path, const char *special)
 {
     const char *from = strcmp(origin, ".") == 0 ? "" : origin;
     const char *to = strcmp(path, ".") == 0 ? "" : path;
@@ -38,23 +39,48 @@ static void put_relative(FILE *out, const char *origin, const char *path)
     for (size_t length; (length = strcspn(from, "/")) > 0; from += length + (from[length] == '/'))
         fputs("../", out);
     for (; *to != '\0'; to++)
-        fprintf(out, "%s%c", strchr("*?[\\", *to) ? "\\" : "", *to);
+        fprintf(out, "%s%c", strchr(special, *to) ? "\\" : "", *to);
 }
 
-static void put_preference(const struct advice *advice, const char *side, const char *path)
+/* Writes one word of a command: the side and a colon, unless `side` is NULL, and then the path.
+ * Only a path with a side has its wildcards escaped. */
+static void put_path(const struct advice *advice, const char *side, const char *path)
 {
     char *word = NULL;
     size_t size;
     FILE *text = open_memstream(&word, &size);
     if (!text)
         return;
-    fprintf(text, "%s:", side);
-    put_relative(text, advice->origin.path, path);
-    if (fclose(text) == 0) {
-        fputs(" --prefer ", advice->out);
+    if (side)
+        fprintf(text, "%s:", side);
+    put_relative(text, advice->origin.path, path, side ? "*?[\\" : "");
+    if (fclose(text) == 0)
         text_put_word(advice->out, word);
-    }
     free(word);
+}
+
+static void put_preference(const struct advice *advice, const char *side, const char *path)
+{
+    fputs(" --prefer ", advice->out);
+    put_path(advice, side, path);
+}
+
+static void put_filter(const struct advice *advice, const struct buffer *words)
+{
+    for (const char *word = NULL; (word = paths_next(words, word));) {
+        if (word[0] == FILTER_EXCLUDE) {
+            fputs(" --exclude ", advice->out);
+            put_path(advice, NULL, word + 1);
+        }
+    }
+    const char *separator = " -- ";
+    for (const char *word = NULL; (word = paths_next(words, word));) {
+        if (word[0] == FILTER_INCLUDE) {
+            fputs(separator, advice->out);
+            put_path(advice, NULL, word + 1);
+            separator = " ";
+        }
+    }
 }
 
 /* Whether a preference that the user has given lies within a conflict that is left. It might then
@@ -80,9 +106,10 @@ static void print_command(const struct advice *advice, const char *side)
         text_put_word(out, directory);
         fputc(' ', out);
     }
-    fprintf(out, "txn %s ", request->updates ? "update" : "commit");
+    bool undoes = request->scope == SCOPE_UNDO;
+    fputs(undoes ? "undo " : request->updates ? "txn update " : "txn commit ", out);
     text_put_word(out, request->name);
-    fputs(advice->needs_merge && !request->updates ? " --merge" : "", out);
+    fputs(advice->needs_merge && !request->updates && !undoes ? " --merge" : "", out);
     fputs(request->force ? " --force" : "", out);
     const struct preference *preference = request->preferences.data;
     for (const char *given = NULL; (given = paths_next(&request->call->preferred, given));
@@ -102,6 +129,8 @@ static void print_command(const struct advice *advice, const char *side)
          i++)
         if (all[i].kind != FINDING_MERGEABLE)
             put_preference(advice, side, all[i].path);
+    if (request->filter)
+        put_filter(advice, &request->filter->words);
     fputc('\n', out);
 }
 
@@ -132,11 +161,17 @@ void advice_print(FILE *out, const struct merge_request *request, const struct b
     if (advice.has_read_conflict) {
         fputs("  Its work may rest on what it read, so it is safest to do that work again.\n", out);
     }
-    fprintf(out, "  To take the transaction's side in these conflicts, and %s:\n",
-            request->updates ? "replace the live tree's changes there at the commit"
-                             : "drop the live tree's changes there");
+    if (request->scope == SCOPE_UNDO)
+        fputs("  To undo these paths all the same, and drop the later changes there:\n", out);
+    else
+        fprintf(out, "  To take the transaction's side in these conflicts, and %s:\n",
+                request->updates ? "replace the live tree's changes there at the commit"
+                                 : "drop the live tree's changes there");
     print_command(&advice, "txn");
-    fputs("  To take the live tree's side, and drop the transaction's changes there:\n", out);
+    fputs(request->scope == SCOPE_UNDO
+              ? "  To leave these paths as they are, and undo the rest:\n"
+              : "  To take the live tree's side, and drop the transaction's changes there:\n",
+          out);
     print_command(&advice, "live");
     if (advice.unsettled > 1)
         fputs("  --prefer SIDE:PATH can be repeated, to take a different side for each file or "

@@ -7,7 +7,9 @@
 #include "src/merge/explain.h"
 #include "src/merge/listing.h"
 #include "src/merge/merge.h"
+#include "src/merge/part.h"
 #include "src/merge/request.h"
+#include "src/tree/chosen_paths.h"
 #include "src/tree/points.h"
 #include "src/tree/submounts.h"
 #include "src/tree/views.h"
@@ -66,6 +68,25 @@ static enum exit_status merge_and_report(const struct merge_request *request)
     return status;
 }
 
+static enum exit_status commit_part_and_report(const struct merge_request *request)
+{
+    const struct call *call = request->call;
+    struct path_filter filter;
+    json_t *report = call->options[OPTION_JSON] ? json_object() : NULL;
+    enum exit_status status =
+        read_chosen_paths(call, &filter) ? commit_part(request, &filter, report) : STATUS_USAGE;
+    if (report && (status == STATUS_DONE || status == STATUS_CONFLICT)) {
+        json_object_set_new(report, "committed",
+                            json_boolean(status == STATUS_DONE && !request->is_dry_run));
+        print_json(json_incref(report));
+    } else if (status == STATUS_DONE && request->is_dry_run) {
+        console_error(request->name, "this part would be committed; nothing was changed");
+    }
+    json_decref(report);
+    path_filter_free(&filter);
+    return status;
+}
+
 static enum exit_status run_merge(const struct call *call, bool updates)
 {
     struct merge_request request = {.call = call,
@@ -74,8 +95,9 @@ static enum exit_status run_merge(const struct call *call, bool updates)
                                     .merges = updates || call->options[OPTION_MERGE],
                                     .is_dry_run = call->options[OPTION_DRY_RUN] != NULL,
                                     .force = call->options[OPTION_FORCE] != NULL};
-    enum exit_status status =
-        request_read_preferences(&request) ? merge_and_report(&request) : STATUS_USAGE;
+    enum exit_status status = !request_read_preferences(&request) ? STATUS_USAGE
+                              : has_chosen_paths(call)            ? commit_part_and_report(&request)
+                                                                  : merge_and_report(&request);
     request_free(&request);
     return status;
 }

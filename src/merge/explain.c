@@ -33,9 +33,16 @@ static void print_notes(const struct buffer *notes)
 
 static const char *not_done(const struct merge_request *request)
 {
+    if (request->scope == SCOPE_UNDO)
+        return request->is_dry_run ? "would not be undone" : "not undone";
     if (request->is_dry_run)
         return request->updates ? "would not be updated" : "would not be committed";
     return request->updates ? "not updated" : "not committed";
+}
+
+static const char *what_stays(const struct merge_request *request)
+{
+    return request->scope == SCOPE_UNDO ? "" : ", and stays open";
 }
 
 static enum exit_status explain_conflicts(const struct merge_request *request,
@@ -44,10 +51,11 @@ static enum exit_status explain_conflicts(const struct merge_request *request,
     const struct finding *all = findings->data;
     for (size_t i = 0; i < findings->length / sizeof *all; i++)
         json_array_append_new(conflicts, text_json(all[i].path));
-    console_error(request->name,
-                  "%s, for a conflict with changes to the live tree. The transaction is kept.",
-                  not_done(request));
-    listing_print(stderr, findings);
+    console_error(request->name, "%s, for a conflict with %s", not_done(request),
+                  request->scope == SCOPE_UNDO
+                      ? "later changes. The tree is left as it was."
+                      : "changes to the live tree. The transaction is kept.");
+    listing_print(stderr, findings, request->scope == SCOPE_UNDO);
     advice_print(stderr, request, findings);
     return STATUS_CONFLICT;
 }
@@ -55,11 +63,12 @@ static enum exit_status explain_conflicts(const struct merge_request *request,
 static enum exit_status explain_in_use(const struct merge_request *request, const char *lock,
                                        json_t *conflicts)
 {
-    const char *advice = request->updates  ? "use 'vofs txn update'"
-                         : request->merges ? "use 'vofs txn commit --merge'"
-                                           : "use 'vofs txn commit'";
-    console_error(request->name, "%s%s, and stays open", request->is_dry_run ? "" : "is ",
-                  not_done(request));
+    const char *advice = request->scope != SCOPE_WHOLE ? "try again"
+                         : request->updates            ? "use 'vofs txn update'"
+                         : request->merges             ? "use 'vofs txn commit --merge'"
+                                                       : "use 'vofs txn commit'";
+    console_error(request->name, "%s%s%s", request->is_dry_run ? "" : "is ", not_done(request),
+                  what_stays(request));
     if (!lock)
         return explain_file_in_use(request->call->mount,
                                    request->updates ? "the transaction is left as it was"
@@ -88,9 +97,9 @@ enum exit_status explain_merge(const struct merge_request *request,
         return explain_in_use(request, outcome->lock, conflicts);
     if (result == -ERESTART)
         console_error(name,
-                      "%s, and stays open: programs kept changing the files that had to be merged. "
+                      "%s%s: programs kept changing the files that had to be merged. "
                       "Try again when they pause",
-                      not_done(request));
+                      not_done(request), what_stays(request));
     else if (result == -EPROTONOSUPPORT)
         console_error(name, "not updated, as the mirror's vofs is too old for that; upgrade it, or "
                             "use 'vofs txn commit --merge'");

@@ -1,4 +1,4 @@
-/* Telling the user how a merge has ended, for 'txn commit', 'txn update' and 'run'. */
+/* Telling the user how a merge has ended, for 'txn commit', 'txn update', 'undo' and 'run'. */
 #ifndef VOFS_SRC_MERGE_EXPLAIN_H
 #define VOFS_SRC_MERGE_EXPLAIN_H
 

@@ -21,13 +21,18 @@ enum {
 static const struct {
     const char *name; /* in JSON */
     const char *heading;
+    const char *heading_of_undo; /* or NULL for the same */
 } kinds[FINDING_KINDS] = {
-    [FINDING_CHANGED] = {"changed", "Changed on both sides"},
-    [FINDING_MADE] = {"made", "Made on both sides"},
+    [FINDING_CHANGED] = {"changed", "Changed on both sides",
+                         "Changed by the step, and again since"},
+    [FINDING_MADE] = {"made", "Made on both sides",
+                      "Deleted or moved by the step, and made anew since"},
     [FINDING_DELETED_IN_TRANSACTION] = {"deleted_in_txn",
-                                        "Deleted in the transaction, and changed in the live tree"},
+                                        "Deleted in the transaction, and changed in the live tree",
+                                        "Made by the step, and changed since"},
     [FINDING_DELETED_IN_LIVE] = {"deleted_in_live",
-                                 "Changed in the transaction, and deleted in the live tree"},
+                                 "Changed in the transaction, and deleted in the live tree",
+                                 "Changed by the step, and deleted since"},
     [FINDING_DELETED_IN_BOTH] = {"deleted_in_both", "Deleted on both sides"},
     [FINDING_MOVED] = {"moved", "Moved on both sides, in ways that do not fit together"},
     [FINDING_ATTRIBUTES] = {"attributes",
@@ -39,10 +44,9 @@ static const struct {
                            "Changed on both sides, in ways that --merge brings together"},
 };
 
-static const char *const side_names[] = {"the transaction", "the live tree"};
-
 struct listing {
     FILE *out;
+    const char *own_side; /* what the transaction is called */
     unsigned clash_files;
     bool is_abridged;
 };
@@ -99,7 +103,7 @@ static void print_finding(struct listing *listing, const struct finding *finding
     for (size_t i = 0; i < COUNT_OF(finding->moved_to); i++) {
         if (!finding->moved_to[i])
             continue;
-        fprintf(out, "        moved in %s to ", side_names[i]);
+        fprintf(out, "        moved in %s to ", i == 0 ? listing->own_side : "the live tree");
         text_put_quoted(out, finding->moved_to[i]);
         fputc('\n', out);
     }
@@ -172,9 +176,9 @@ static void print_group(struct listing *listing, const struct finding *const *fi
     listing->is_abridged |= next < count;
 }
 
-void listing_print(FILE *out, const struct buffer *findings)
+void listing_print(FILE *out, const struct buffer *findings, bool is_undo)
 {
-    struct listing listing = {.out = out};
+    struct listing listing = {.out = out, .own_side = is_undo ? "the undo" : "the transaction"};
     const struct finding *all = findings->data;
     for (enum finding_kind kind = FINDING_CHANGED; kind < FINDING_KINDS; kind++) {
         struct buffer group = {0};
@@ -182,13 +186,16 @@ void listing_print(FILE *out, const struct buffer *findings)
             if (all[i].kind == kind)
                 (void)buffer_append(&group, &(const void *){&all[i]}, sizeof(void *));
         if (group.length > 0) {
-            fprintf(out, "  %s:\n", kinds[kind].heading);
+            fprintf(out, "  %s:\n",
+                    is_undo && kinds[kind].heading_of_undo ? kinds[kind].heading_of_undo
+                                                           : kinds[kind].heading);
             print_group(&listing, group.data, group.length / sizeof(void *));
         }
         buffer_free(&group);
     }
     if (listing.is_abridged)
-        fputs("  'vofs txn commit --dry-run --json' lists every path.\n", out);
+        fprintf(out, "  'vofs %s --dry-run --json' lists every path.\n",
+                is_undo ? "undo" : "txn commit");
 }
 
 static json_t *lines_json(const char *lines, size_t length)

@@ -12,7 +12,6 @@
 #include "src/merge/overruled.h"
 #include "src/merge/session.h"
 #include "src/tree/tree_path.h"
-#include "src/tree/views.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -36,9 +35,10 @@ static int find_repositories(const struct merge_request *request, struct buffer 
 {
     const struct vofs_mount *mount = request->call->mount;
     struct buffer directories = {0};
-    char *root = view_directory(mount, NAME_OF_TRANSACTION, request->name);
+    char *root = request_directory(request);
     int result =
-        root ? query_once(mount, (const char *[]){"changed", request->name, NULL}, &directories)
+        root ? query_once(mount, (const char *[]){"changed", merge_subject_of(request).text, NULL},
+                          &directories)
              : -ENOMEM;
     if (result == 0) {
         directories.length--; /* the NUL after the answer */

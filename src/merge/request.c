@@ -1,12 +1,15 @@
 #include "src/merge/request.h"
 
 #include "base/console.h"
+#include "fs/reserved.h"
 #include "src/cli/output.h"
 #include "src/cli/paths.h"
 #include "src/plan/plan.h"
 #include "src/tree/tree_path.h"
+#include "src/tree/views.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -53,6 +56,18 @@ bool request_read_preferences(struct merge_request *request)
         if (!read_preference(request, given))
             return false;
     return true;
+}
+
+char *request_directory(const struct merge_request *request)
+{
+    const struct vofs_mount *mount = request->call->mount;
+    char *path;
+    if (request->scope == SCOPE_WHOLE)
+        return view_directory(mount, NAME_OF_TRANSACTION, request->name);
+    return asprintf(&path, "%s/" FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%s", vofs_mount_root(mount),
+                    request->version) < 0
+               ? NULL
+               : path;
 }
 
 void request_free(struct merge_request *request)

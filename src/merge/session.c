@@ -4,7 +4,6 @@
 #include "base/arith.h"
 #include "base/env.h"
 #include "fs/reserved.h"
-#include "src/tree/views.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -23,9 +22,20 @@ struct merge_options merge_options_of(const struct merge_request *request, const
 {
     struct merge_options options;
     snprintf(options.text, sizeof options.text, "%s%s%s%s%.64s",
-             request->version[0] ? "/version=" : "", request->version,
-             request->force ? "/force" : "", request->is_dry_run ? "/check" : "", more);
+             request->scope != SCOPE_WHOLE ? "/draft="
+             : request->version[0]         ? "/version="
+                                           : "",
+             request->version, request->force ? "/force" : "", request->is_dry_run ? "/check" : "",
+             more);
     return options;
+}
+
+struct merge_subject merge_subject_of(const struct merge_request *request)
+{
+    struct merge_subject subject;
+    snprintf(subject.text, sizeof subject.text, "%s%s", request->name,
+             merge_options_of(request, "").text);
+    return subject;
 }
 
 static struct merge_options options_with_plan(const struct session *session, bool is_final)
@@ -77,7 +87,7 @@ static bool find_roots(struct session *session)
             return plan_check(&session->plan, -EPROTO);
         session->ids[side] = id;
         if (side == SIDE_TRANSACTION)
-            *root = view_directory(mount, NAME_OF_TRANSACTION, session->request->name);
+            *root = request_directory(session->request);
         else if (asprintf(root, "%s/" FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%s",
                           vofs_mount_root(mount), id) < 0)
             *root = NULL;
@@ -160,24 +170,16 @@ bool session_scratch_changes(struct session *session, struct differences *change
     return fetch_changes(session, SIDE_LIVE, SIDE_SCRATCH, changes);
 }
 
-/* Sends the steps that are new, in as few messages as will hold them. */
+/* Sends the steps that are new. */
 static bool send_steps(struct session *session)
 {
     const struct buffer *steps = &session->plan.steps;
-    while (session->plan.error == 0 && session->sent_bytes < steps->length) {
-        struct wire_message message = {
-            .verb = WIRE_ASK, .length = sizeof "steps", .bytes = "steps"};
-        const char *start = (const char *)steps->data + session->sent_bytes;
-        const char *last = memrchr(
-            start, '\0', min_u64(steps->length - session->sent_bytes, WIRE_BYTES - message.length));
-        if (!last)
-            return plan_check(&session->plan, -ENAMETOOLONG);
-        size_t length = (size_t)(last + 1 - start);
-        memcpy(message.bytes + message.length, start, length);
-        message.length += length;
-        session->sent_bytes += length;
+    if (session->plan.error == 0 && session->sent_bytes < steps->length) {
+        plan_check(&session->plan, query_send_words(session->query, "steps",
+                                                    (const char *)steps->data + session->sent_bytes,
+                                                    steps->length - session->sent_bytes));
+        session->sent_bytes = steps->length;
         session->has_conflicts = false;
-        plan_check(&session->plan, wire_send(session->query, &message));
     }
     return session->plan.error == 0;
 }

@@ -29,6 +29,12 @@ struct merge_options {
  * preferred everywhere. */
 struct merge_options merge_options_of(const struct merge_request *request, const char *more);
 
+struct merge_subject {
+    char text[STORE_NAME_MAX + 1 + sizeof(struct merge_options)];
+};
+/* Returns the request's name followed by those options, as a query takes it. */
+struct merge_subject merge_subject_of(const struct merge_request *request);
+
 /* Prepares a plan, under the rules of --merge if `merges` is set. It waits for other commands'
  * plans, so that they do not spoil each other. Call session_end() even if it fails. */
 bool session_open(struct session *session, const struct merge_request *request, bool merges);

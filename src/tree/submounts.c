@@ -49,19 +49,26 @@ static bool disturbs(const struct vofs_mount *mount, const char *name,
     return query_once(mount, (const char *[]){"replaces", name, point, NULL}, NULL) == -EBUSY;
 }
 
+const char *submounts_find_disturbed(const struct vofs_mount *mount, const struct buffer *paths,
+                                     const char *name, const struct differences *differences)
+{
+    const char *path = NULL;
+    do
+        path = paths_next(paths, path);
+    while (path &&
+           !disturbs(mount, name, differences, path_within(path, vofs_mount_root(mount)) + 1));
+    return path;
+}
+
 bool submounts_allow_commit(const struct vofs_mount *mount, const char *name)
 {
-    const char *root = vofs_mount_root(mount);
     struct buffer paths = {0};
     struct differences differences = {0};
     const char *path = NULL;
-    if (submounts_list(root, &paths) == 0 && paths.length > 0 &&
+    if (submounts_list(vofs_mount_root(mount), &paths) == 0 && paths.length > 0 &&
         has_view(mount, NAME_OF_TRANSACTION, name) &&
-        differences_fetch(mount, name, NULL, &differences) == 0) {
-        do
-            path = paths_next(&paths, path);
-        while (path && !disturbs(mount, name, &differences, path_within(path, root) + 1));
-    }
+        differences_fetch(mount, name, NULL, &differences) == 0)
+        path = submounts_find_disturbed(mount, &paths, name, &differences);
     bool spares = path == NULL;
     if (!spares)
         console_error(path,

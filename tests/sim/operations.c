@@ -135,6 +135,7 @@ void operate(struct sim *sim)
     trial->fs = sim->mounted.fs;
     trial->now_ns = sim->env.now_ns;
     trial->model = *history_now(sim);
+    version_t before = fs_status(trial->fs, false).versions.current;
     points_record(sim);
     allocation_fault.armed = true;
     while (!try_any(trial))
@@ -144,7 +145,7 @@ void operate(struct sim *sim)
     notice_yield(trial);
     if (trial->result == 0 && !trial->changes_nothing) {
         history_add(sim, &trial->model);
-        points_record(sim);
+        points_record_outcome(sim, before);
         reap(trial);
     }
     free(trial);

@@ -10,13 +10,25 @@ struct recorded_tree {
 
 /* Entries from the current version on are replaced, because a crash lets lost version numbers be
  * given out again. */
-void points_record(struct sim *sim)
+static void record_from(struct sim *sim, version_t current)
 {
-    version_t current = fs_status(sim->mounted.fs, false).versions.current;
     sim->versions.length = buffer_search(&sim->versions, sizeof(struct recorded_tree), current) *
                            sizeof(struct recorded_tree);
     *(struct recorded_tree *)must_extend(&sim->versions, sizeof(struct recorded_tree)) =
         (struct recorded_tree){current, history_now(sim)->live};
+}
+
+void points_record(struct sim *sim)
+{
+    record_from(sim, fs_status(sim->mounted.fs, false).versions.current);
+}
+
+void points_record_outcome(struct sim *sim, version_t before)
+{
+    struct view_id last = {fs_status(sim->mounted.fs, false).versions.current - 1};
+    if (last.number > before && fs_is_end_point(sim->mounted.fs, last))
+        record_from(sim, last.number);
+    points_record(sim);
 }
 
 static void check_point(const struct sim *sim, struct fs *fs, const struct view_info *point)

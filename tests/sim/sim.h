@@ -200,6 +200,9 @@ void crash_resume(struct sim *sim, struct disk *disk);
 /* points.c */
 /* Records the model's live tree for the current version, which may become a restore point. */
 void points_record(struct sim *sim);
+/* Does that after an operation, before which `before` was the current version. The end point of a
+ * commit or a rollback must show the same tree. */
+void points_record_outcome(struct sim *sim, version_t before);
 /* Checks the newest point and one other against the recorded trees. */
 void points_check(struct sim *sim, struct fs *fs);
 

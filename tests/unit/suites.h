@@ -22,6 +22,8 @@ void add_plan_tests(TCase *tests);
 void add_merging_tests(TCase *tests);
 void add_history_tests(TCase *tests);
 void add_path_tests(TCase *tests);
+void add_draft_tests(TCase *tests);
+void add_step_tests(TCase *tests);
 void add_object_tests(TCase *tests);
 void add_space_tests(TCase *tests);
 void add_damage_tests(TCase *tests);

@@ -7,7 +7,8 @@
 struct fs_short_path fs_view_path(const struct view_info *view)
 {
     struct fs_short_path path = {""};
-    if (view->kind == VIEW_POINT || view->kind == VIEW_BASE || view->kind == VIEW_SHELVED)
+    if (view->kind == VIEW_POINT || view->kind == VIEW_BASE || view->kind == VIEW_SHELVED ||
+        (view->kind == VIEW_TRANSACTION && view->name[0] == '\0'))
         snprintf(path.text, sizeof path.text, FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%" PRIu64,
                  view->id.number);
     else if (view->kind != VIEW_LIVE)

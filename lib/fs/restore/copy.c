@@ -13,6 +13,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 enum {
     BLOCK = STORE_BLOCK_BYTES,
@@ -46,6 +47,20 @@ int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool com
     if (result == 0)
         result = files_differ(&pair.from, &pair.to);
     return op_end_read(&pair.ops[0], result);
+}
+
+int copy_create(struct fs *fs, struct fs_ref from, struct fs_ref directory, const char *name,
+                struct fs_attr *made)
+{
+    char target[FS_TARGET_MAX + 1] = "";
+    struct fs_attr attr;
+    ssize_t result = fs_getattr(fs, from, &attr);
+    if (result == 0 && S_ISLNK(attr.mode))
+        result = fs_read(fs, from, 0, target, FS_TARGET_MAX);
+    if (result < 0)
+        return (int)result;
+    struct fs_new new = {attr.mode, {attr.uid, attr.gid}, attr.device, target, 0};
+    return fs_create(fs, directory, name, &new, made);
 }
 
 /* Reads one chunk of a file. Sets `*length` to its bytes, and `*present` to the mask of its blocks

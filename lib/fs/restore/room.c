@@ -72,6 +72,16 @@ static int add_inode(struct estimate *estimate)
     return scan_members(estimate->source->view, pair.source, MEMBER_CHUNK, 0, add_object, estimate);
 }
 
+/* What only the source holds cannot yield while it is being copied. */
+static int check_bytes(const struct op *source, const struct store_status *status, uint64_t bytes)
+{
+    uint64_t room = status->capacity_bytes - status->used_bytes;
+    if (bytes == 0 || bytes + status->history_bytes <= room)
+        return 0;
+    return bytes + store_history_seen_by(source->view) > room + status->tombstone_bytes ? -ENOSPC
+                                                                                        : 0;
+}
+
 static int check_room(const struct op *source, const struct op *live, const char *path)
 {
     struct store_status status = store_status(source->fs->store, false);
@@ -92,11 +102,7 @@ static int check_room(const struct op *source, const struct op *live, const char
     }
     buffer_free(&estimate.stack);
     set_free(&estimate.seen);
-    if (result < 0 || estimate.bytes == 0 || estimate.bytes + status.history_bytes <= room)
-        return result;
-    return estimate.bytes + store_history_seen_by(source->view) > room + status.tombstone_bytes
-               ? -ENOSPC
-               : 0;
+    return result < 0 ? result : check_bytes(source, &status, estimate.bytes);
 }
 
 int restore_check_room(struct fs *fs, struct view_id source, const char *path)
@@ -107,4 +113,24 @@ int restore_check_room(struct fs *fs, struct view_id source, const char *path)
     if (result == 0)
         result = op_join(&live, fs, LIVE_VIEW);
     return op_end_read(&op, result < 0 ? result : check_room(&op, &live, path));
+}
+
+int restore_check_room_for_files(struct fs *fs, struct view_id source, const struct buffer *inos)
+{
+    struct op op;
+    struct op live;
+    int result = op_begin_read(&op, fs, source);
+    if (result == 0)
+        result = op_join(&live, fs, LIVE_VIEW);
+    struct estimate estimate = {.source = &op, .live = &live};
+    const uint64_t *all = inos->data;
+    for (size_t i = 0; i < inos->length / sizeof *all && result == 0; i++) {
+        struct store_key key = inode_key(all[i]);
+        estimate.pair = (struct pair){.source = all[i]};
+        if (store_blocks(live.view, &key) == 0)
+            result = add_inode(&estimate);
+    }
+    set_free(&estimate.seen);
+    struct store_status status = store_status(fs->store, false);
+    return op_end_read(&op, result < 0 ? result : check_bytes(&op, &status, estimate.bytes));
 }

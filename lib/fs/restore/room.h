@@ -10,5 +10,8 @@
 /* Fails with -ENOSPC if restoring `path` from `source` would not fit even after every other restore
  * point was dropped. It takes the store's lock itself. */
 int restore_check_room(struct fs *fs, struct view_id source, const char *path);
+/* Works as restore_check_room() does, for copying whole files of `source`, given as uint64_t. A
+ * file that the live tree still has under some name does not count. */
+int restore_check_room_for_files(struct fs *fs, struct view_id source, const struct buffer *inos);
 
 #endif

@@ -41,6 +41,8 @@ enum {
 struct mtime_plan {
     const struct op *own, *live; /* on the transaction, and on the live tree */
     const struct view *base;
+    /* The transaction in which the programs ran. For the commit of a part, it is the whole. */
+    const struct view *worked;
     /* The three groups, as lists of struct dated_file. */
     struct buffer written;
     struct buffer edited;
@@ -60,7 +62,7 @@ static bool was_modified_since_begin(const struct mtime_plan *plan, const struct
                                      uint64_t ino, struct inode *inode)
 {
     return inode_load(view, ino, inode) == 0 && inode->attr.links > 0 &&
-           ns_of(inode->attr.modified) >= store_view_info(plan->own->view)->created_ns &&
+           ns_of(inode->attr.modified) >= store_view_info(plan->worked)->created_ns &&
            ns_of(inode->attr.modified) <= ns_of(plan->own->now);
 }
 
@@ -107,7 +109,7 @@ static bool find_edit(const struct view *base, const struct view *view, const st
 static bool was_edited_earlier(const struct mtime_plan *plan, uint64_t base_ino, uint64_t ino,
                                struct inode *inode)
 {
-    const struct view_info *info = store_view_info(plan->own->view);
+    const struct view_info *info = store_view_info(plan->worked);
     int64_t begin_ns = info->created_ns;
     bool began_on_live = info->base.number + 1 == info->id.number;
     struct store_key key = inode_key(ino);
@@ -149,8 +151,7 @@ static int collect_edited(void *context, const struct store_key *key)
     uint64_t was;
     uint64_t is;
     struct inode inode;
-    if (!find_edit(plan->base, plan->live->view, key, &was, &is) ||
-        !was_opened(plan->own->view, was))
+    if (!find_edit(plan->base, plan->live->view, key, &was, &is) || !was_opened(plan->worked, was))
         return 0;
     if (!was_modified_since_begin(plan, plan->live->view, is, &inode)) {
         if (!was_edited_earlier(plan, was, is, &inode))
@@ -161,7 +162,7 @@ static int collect_edited(void *context, const struct store_key *key)
         return 0;
     if (S_ISREG(inode.attr.mode) && plan->source_limit_ns < INT64_MAX)
         allow_sources_of(plan, was, is);
-    record_live_edit(plan->own->view, is);
+    record_live_edit(plan->worked, is);
     return mtimes_add(&plan->edited, &inode.attr);
 }
 
@@ -189,7 +190,7 @@ static int collect_updated(void *context, uint64_t ino)
  * - It is text. cargo reads its binary record of a build before it rewrites it. */
 static bool is_source_of_both(const struct mtime_plan *plan, uint64_t base_ino, uint64_t ino)
 {
-    const struct view *transaction = plan->own->view;
+    const struct view *transaction = plan->worked;
     const struct view_info *info = store_view_info(transaction);
     struct inode base;
     return was_opened_unchanged(transaction, base_ino) &&
@@ -266,9 +267,11 @@ static int renew_both_sides(struct op *own, struct op *live, struct buffer *rene
     struct mtime_plan plan = {.own = own, .live = live, .base = store_base(own->view)};
     if (!plan.base || store_live_is_unchanged_since(own->view))
         return 0;
+    const struct view *whole = store_view(own->fs->container, store_view_info(own->view)->part_of);
+    plan.worked = whole && store_base(whole) ? whole : own->view;
     int result = store_scan_changes(own->view, plan.base, collect_written, &plan);
     if (result == 0 && plan.has_written_a_file)
-        result = visit_live_edits(own->view, collect_updated, &plan);
+        result = visit_live_edits(plan.worked, collect_updated, &plan);
     if (result == 0 && plan.has_written_a_file)
         result = store_scan_changes(live->view, plan.base, collect_edited, &plan);
     if (result == 0)

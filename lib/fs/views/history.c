@@ -94,11 +94,3 @@ int fs_find_step(struct fs *fs, const char *text, struct history_step *step)
     store_unlock_read(fs->store);
     return result;
 }
-
-int fs_end_edits(struct fs *fs)
-{
-    store_lock_write(fs->store);
-    int result = store_mark_time(fs->container);
-    store_unlock_write(fs->store);
-    return result;
-}

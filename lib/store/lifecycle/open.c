@@ -10,7 +10,6 @@
 #include "store/locking/locking.h"
 #include "store/operations/operations.h"
 #include "store/parts.h"
-#include "store/public/history.h"
 #include "store/public/lifecycle.h"
 #include "store/public/views.h"
 #include "store/public/write.h"
@@ -72,7 +71,7 @@ static int close_container(struct container *container)
          view && !store_is_read_only(container->store);
          view = store_view_after(container, view->info.id))
         read_set_save(view);
-    (void)store_mark_time(container); /* after a failure, the next mount makes it */
+    (void)point_create_if_changed(container); /* after a failure, the next mount makes it */
     return update_flags(container, false);
 }
 

@@ -39,6 +39,9 @@ void live_changes_load(struct container *container);
 
 /* Makes a point with CAUSE_TIME. It drops no history for that, so it may fail with -ENOSPC. */
 int point_create(struct container *container);
+/* Makes a point now, if history is kept and the live view has changed since the last one. Lack of
+ * space is no error. */
+int point_create_if_changed(struct container *container);
 /* Drops one view of history, or makes one point that is due. Returns 1 if it did, 0 or an error.
  * After 0, `*wait_ns` is the time until the next point is due, or -1 if none is. */
 int points_step(struct store *store, int64_t *wait_ns);

@@ -9,7 +9,7 @@
 #include <errno.h>
 
 /* If there is no room for a point, the next change starts the timer again. */
-int store_mark_time(struct container *container)
+int point_create_if_changed(struct container *container)
 {
     struct store *store = container->store;
     if (!container->changes.keeps_history || !container->changes.has_changed ||
@@ -24,7 +24,7 @@ int store_mark_time(struct container *container)
 int store_keep_history(struct container *container)
 {
     container->changes.keeps_history = true;
-    int result = store_mark_time(container);
+    int result = point_create_if_changed(container);
     return result == -EROFS ? 0 : result; /* the flash may wear out at this very write */
 }
 
@@ -46,7 +46,7 @@ static int step_container(struct container *container, int64_t *wait_ns)
         *wait_ns = sooner_ns(*wait_ns, left_ns);
         return 0;
     }
-    result = store_mark_time(container);
+    result = point_create_if_changed(container);
     return result < 0 ? result : 1;
 }
 

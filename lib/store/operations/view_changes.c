@@ -16,6 +16,7 @@
 #include "store/write/write.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* The work that snapshot, begin and rollback share: the current version is frozen for a new view,
@@ -100,8 +101,8 @@ static int step_finish(struct container *container, struct version_step *step,
     return 0;
 }
 
-/* Begins a transaction on a snapshot or a restore point. The live view keeps its version, and only
- * takes a new number, which must be above the id of every view. */
+/* Begins a transaction on a snapshot, a restore point or a base. The live view keeps its version,
+ * and only takes a new number, which must be above the id of every view. */
 static int begin_from(struct view *origin, struct fact *fact, enum store_claim claim,
                       struct view_id *id)
 {
@@ -147,38 +148,60 @@ static int create_on_live(struct container *container, struct fact *fact, enum s
     return step_finish(container, &step, &container->live, claim, id);
 }
 
+/* Finds the view whose version the request builds on. */
+static int find_origin(const struct container *container, const struct view_request *request,
+                       struct view **origin)
+{
+    struct view *from = store_view(container, request->from);
+    if (!from || from->info.kind == VIEW_BASE) /* a base may outlast the point of its id */
+        return -ENOENT;
+    *origin = request->is_part ? from->base : from;
+    bool fits = request->is_part ? from->info.kind == VIEW_TRANSACTION : !from->base;
+    return fits && (request->is_transaction || from == &container->live) ? 0 : -EINVAL;
+}
+
 int store_create_view(struct container *container, const struct view_request *request,
                       struct view_id *id)
 {
     const char *name = request->name ? request->name : "";
-    if (request->name && !store_name_is_valid(name))
+    if ((request->name && !store_name_is_valid(name)) ||
+        (request->point_name && !store_name_is_valid(request->point_name)))
         return -EINVAL;
     if (store_view_named(container, name))
         return -EEXIST;
     if (container_is_full_of_views(container))
         return -EMLINK;
-    struct view *origin = store_view(container, request->from);
-    if (!origin || origin->info.kind == VIEW_BASE) /* a base may outlast the point of its id */
-        return -ENOENT;
-    if (origin != &container->live && (origin->base || !request->is_transaction))
-        return -EINVAL;
+    struct view *origin;
+    int result = find_origin(container, request, &origin);
+    if (result < 0)
+        return result;
+    char *point_name = request->point_name ? strdup(request->point_name) : NULL;
+    if (request->point_name && !point_name)
+        return -ENOMEM;
     struct fact fact = fact_new(request->is_transaction ? FACT_TRANSACTION : FACT_SNAPSHOT, name);
     fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
     if (request->note)
         text_truncate(fact.note, sizeof fact.note, request->note);
     /* A temporary view lasts only while it is in use, so a full store need not refuse it. */
     enum store_claim claim = request->name ? CLAIM_GROW : CLAIM_ADJUST;
-    int result = origin == &container->live ? create_on_live(container, &fact, claim, id)
-                                            : begin_from(origin, &fact, claim, id);
-    if (result == 0)
-        store_view(container, *id)->info.is_restore = request->is_restore;
-    return result;
+    result = origin == &container->live ? create_on_live(container, &fact, claim, id)
+                                        : begin_from(origin, &fact, claim, id);
+    if (result < 0) {
+        free(point_name);
+        return result;
+    }
+    struct view *view = store_view(container, *id);
+    view->info.is_restore = request->is_restore;
+    view->info.part_of = request->is_part ? request->from : LIVE_VIEW;
+    view->point_name = point_name;
+    return 0;
 }
 
 /* The fact of a restore point that takes its name and its note from `subject`. */
 static struct fact point_fact(enum point_cause cause, const struct view *subject)
 {
-    struct fact fact = fact_new(FACT_POINT, subject->info.name);
+    struct fact fact =
+        fact_new(FACT_POINT, subject->point_name ? subject->point_name : subject->info.name);
     fact.view.cause = cause;
     memcpy(fact.note, subject->info.note, sizeof fact.note);
     return fact;

@@ -41,9 +41,6 @@ bool store_is_end_point(const struct view *view);
 int64_t store_last_change_time(const struct container *container);
 /* Whether store_keep_history() has been called. */
 bool store_keeps_history(const struct container *container);
-/* Makes a restore point as the timer would, but now. Returns 0, also if there is no need or no room
- * for one, or an error of store_apply(). */
-int store_mark_time(struct container *container);
 
 /* Finds the newest state of the live view that is still kept and had come about by `wall_ns`.
  * Returns -ERANGE if there is none, and -ENOTUNIQ if the clock was set back and has shown that time

@@ -76,10 +76,11 @@ struct view_info {
     int64_t created_ns;
     /* When the live view last changed before the view was made; or when the view was shelved. */
     int64_t since_ns;
-    bool interrupted; /* the transaction is incomplete, or was open during a crash */
-    bool is_sealed;   /* see store_seal() */
-    bool is_restore;  /* see struct view_request */
-    uint64_t writes;  /* batches that were applied to the view since the store was opened */
+    bool interrupted;       /* the transaction is incomplete, or was open during a crash */
+    bool is_sealed;         /* see store_seal() */
+    bool is_restore;        /* see struct view_request */
+    struct view_id part_of; /* the transaction on whose base this one was begun, or LIVE_VIEW */
+    uint64_t writes;        /* batches that were applied to the view since the store was opened */
     /* A restore point has the name and the note of the transaction that was committed, or of the
      * snapshot that was rolled back to. */
     char name[STORE_NAME_MAX + 1];
@@ -110,6 +111,8 @@ struct view_request {
     bool is_serializable;
     bool is_restore;     /* the commit of this temporary transaction counts as a restore */
     struct view_id from; /* the snapshot or restore point to begin on; or LIVE_VIEW */
+    bool is_part; /* `from` is an open transaction instead, and this one begins on its base */
+    const char *point_name; /* for the restore point of a temporary transaction's commit; or NULL */
 };
 /* Makes a snapshot of the live view, or begins a transaction on it. Returns -EINVAL for a bad name,
  * -EEXIST for a name in use, -EMLINK past the limit, or an error of store_apply().

@@ -48,6 +48,7 @@ struct view {
     LIST_ENTRY(view) in_version;
     struct view *base;         /* of a transaction, open or shelved; else NULL */
     struct read_set *read_set; /* likewise */
+    char *point_name;          /* see struct view_request */
     bool is_history; /* a point, shelved work or its base; what only these see counts as free */
 
     /* history/ keeps the next four members. */

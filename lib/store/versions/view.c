@@ -210,6 +210,7 @@ void view_free(struct view *view)
     if (view->base)
         view_place(view->base, NULL);
     read_set_free(view->read_set);
+    free(view->point_name);
     free(view);
 }
 

@@ -1,0 +1,150 @@
+#include "fs/draft.h"
+
+#include "fs/core/op.h"
+#include "fs/draft/replay.h"
+#include "fs/draft/selection.h"
+#include "fs/layout/key.h"
+#include "fs/restore/room.h"
+#include "fs/views.h"
+#include "store/public/change_feed.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+struct drafting {
+    struct fs *fs;
+    struct fs_draft *draft;
+    struct view_id source; /* the view whose state the chosen paths get */
+    bool is_undo;
+    lsn_t begun; /* what is written from here on may have been copied only in part */
+    struct selection selection;
+};
+
+/* Only the files that are new at their paths count, so this errs toward trying. */
+static int check_room(const struct drafting *drafting)
+{
+    const struct choice *all = drafting->selection.choices.data;
+    struct buffer inos = {0};
+    int result = 0;
+    for (size_t i = 0; i < drafting->selection.choices.length / sizeof *all && result == 0; i++) {
+        const struct fs_difference *item = all[i].difference;
+        if (all[i].is_chosen && S_ISREG(item->new.mode) && item->new.ino != item->old.ino)
+            result = buffer_append(&inos, &item->new.ino, sizeof item->new.ino);
+    }
+    if (result == 0)
+        result = restore_check_room_for_files(drafting->fs, drafting->source, &inos);
+    buffer_free(&inos);
+    return result;
+}
+
+/* Programs may be working in the transaction that a part is taken from. The part is as that was at
+ * one instant if none of its files has been written since. */
+static int check_unchanged(const struct drafting *drafting)
+{
+    const struct choice *all = drafting->selection.choices.data;
+    const char *changed = NULL;
+    struct op op;
+    int result = op_begin_read(&op, drafting->fs, drafting->source);
+    if (result == 0 && store_view_info(op.view)->base.number != drafting->draft->base.number)
+        changed = ".";
+    for (size_t i = 0;
+         i < drafting->selection.choices.length / sizeof *all && result == 0 && !changed; i++) {
+        const struct fs_difference *item = all[i].difference;
+        struct store_key key = inode_key(item->new.ino);
+        if (all[i].is_chosen && item->new.ino != 0 &&
+            (S_ISDIR(item->new.mode) ? store_blocks(op.view, &key) == 0
+                                     : store_own_write(op.view, &key) >= drafting->begun))
+            changed = destination_of(item);
+    }
+    if (op_end_read(&op, result) < 0 || !changed)
+        return result;
+    return buffer_append_text(&drafting->draft->obstacle, changed) < 0 ? -ENOMEM : -ERESTART;
+}
+
+static int copy_chosen(struct drafting *drafting)
+{
+    struct replay_views views = {drafting->draft->base, drafting->source, drafting->draft->id};
+    int result = check_room(drafting);
+    if (result == 0)
+        result = replay(drafting->fs, views, &drafting->selection, !drafting->is_undo);
+    int unchanged = drafting->is_undo ? 0 : check_unchanged(drafting);
+    return unchanged < 0 ? unchanged : result;
+}
+
+static int fill(struct drafting *drafting, const struct path_filter *filter)
+{
+    struct buffer list = {0};
+    struct buffer differences = {0};
+    int result = fs_diff_in_detail(drafting->fs, drafting->draft->base, drafting->source, &list);
+    if (result == 0)
+        result = fs_differences_parse(&list, 0, &differences);
+    if (result == 0)
+        result = selection_make(&differences, filter, &drafting->selection);
+    if (result == -EXDEV &&
+        buffer_append_text(&drafting->draft->obstacle, drafting->selection.obstacle) < 0)
+        result = -ENOMEM;
+    if (result == 0 && drafting->selection.chosen_count == 0 &&
+        !(drafting->is_undo && path_filter_is_empty(filter)))
+        result = -ENODATA;
+    if (result == 0)
+        result = copy_chosen(drafting);
+    selection_free(&drafting->selection);
+    buffer_free(&differences);
+    buffer_free(&list);
+    return result;
+}
+
+static int make(struct drafting *drafting, const struct view_request *request,
+                const struct path_filter *filter)
+{
+    struct fs *fs = drafting->fs;
+    struct fs_draft *draft = drafting->draft;
+    store_lock_write(fs->store);
+    int result = store_create_view(fs->container, request, &draft->id);
+    if (result == 0)
+        draft->base = store_view_info(store_view(fs->container, draft->id))->base;
+    drafting->begun = store_next_lsn(fs->store);
+    store_unlock_write(fs->store);
+    if (result == 0 && (result = fill(drafting, filter)) < 0)
+        (void)fs_drop(fs, draft->id); /* if this fails, the next mount drops it */
+    return result;
+}
+
+int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_filter *filter,
+                  struct fs_draft *draft)
+{
+    struct view_info whole;
+    *draft = (struct fs_draft){0};
+    int result = fs_describe_view(fs, transaction, &whole);
+    struct view_request request = {.note = whole.note,
+                                   .is_transaction = true,
+                                   .from = transaction,
+                                   .is_part = true,
+                                   .point_name = whole.name};
+    return result < 0 ? result
+                      : make(&(struct drafting){.fs = fs, .draft = draft, .source = transaction},
+                             &request, filter);
+}
+
+int fs_draft_undo(struct fs *fs, const struct history_step *step, const char *note,
+                  const struct path_filter *filter, struct fs_draft *draft)
+{
+    char name[32];
+    snprintf(name, sizeof name, FS_UNDO_PREFIX "%" PRIu64, step->before.number);
+    struct view_request request = {.note = note,
+                                   .is_transaction = true,
+                                   .is_restore = true,
+                                   .from = step->after,
+                                   .point_name = name};
+    *draft = (struct fs_draft){0};
+    int result = fs_pin(fs, step->before, true);
+    if (result < 0)
+        return result;
+    result =
+        make(&(struct drafting){.fs = fs, .draft = draft, .source = step->before, .is_undo = true},
+             &request, filter);
+    (void)fs_pin(fs, step->before, false);
+    return result;
+}

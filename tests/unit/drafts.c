@@ -1,0 +1,213 @@
+/* Drafts: the part of a transaction, and the inverse of a step. */
+#include "tests/unit/forest.h"
+
+#include <stdio.h>
+
+static struct path_filter filter_of(const char *included, const char *excluded)
+{
+    struct path_filter filter = {0};
+    if (included)
+        ck_ok(path_filter_add(&filter, FILTER_INCLUDE, included));
+    if (excluded)
+        ck_ok(path_filter_add(&filter, FILTER_EXCLUDE, excluded));
+    return filter;
+}
+
+static char obstacle[LISTED_PATH_MAX];
+
+static int commit_part(struct view_id transaction, const char *included, const char *excluded)
+{
+    struct path_filter filter = filter_of(included, excluded);
+    struct fs_draft draft;
+    int result = fs_draft_part(rig.fs, transaction, &filter, &draft);
+    snprintf(obstacle, sizeof obstacle, "%s",
+             draft.obstacle.data ? (char *)draft.obstacle.data : "");
+    buffer_free(&draft.obstacle);
+    path_filter_free(&filter);
+    return result < 0 ? result : commit(draft.id);
+}
+
+static void undo(const char *name)
+{
+    struct history_step step;
+    struct fs_draft draft;
+    ck_ok(fs_find_step(rig.fs, name, &step));
+    ck_ok(fs_draft_undo(rig.fs, &step, "", &(struct path_filter){0}, &draft));
+    ck_ok(commit(draft.id));
+}
+
+static void assert_same_tree(const struct listing *a, const struct listing *b)
+{
+    ck_assert_pstr_eq(find_difference(a, b, "."), NULL);
+    for (const struct entry *one = a->entries; one < a->end; one++)
+        for (const struct entry *other = a->entries; other < one; other++)
+            ck_assert_msg((one->ino == other->ino) ==
+                              (entry_at(b, one->path)->ino == entry_at(b, other->path)->ino),
+                          "%s and %s are linked in only one tree", one->path, other->path);
+}
+
+/* Grows a random tree, and returns a transaction that has changed it at random. */
+static struct view_id prepare(struct random *random, struct listing *base, struct listing *work)
+{
+    ck_ok(fs_keep_history(rig.fs));
+    change_at_random(random, LIVE_VIEW, 40, true);
+    change_at_random(random, LIVE_VIEW, 20, false);
+    struct view_id transaction = begin("t");
+    change_at_random(random, transaction, 1 + random_below(random, 60), false);
+    list_view(LIVE_VIEW, base);
+    list_view(transaction, work);
+    return transaction;
+}
+
+START_TEST(undo_of_a_random_step_gives_the_tree_before_it)
+{
+    static struct listing base, work, live;
+    struct random random = {(uint64_t)_i};
+    struct view_id transaction = prepare(&random, &base, &work);
+    put(transaction, "a change", "");
+    remove_path(transaction, "a change");
+    ck_ok(commit(transaction));
+    undo("t");
+    list_view(LIVE_VIEW, &live);
+    assert_same_tree(&base, &live);
+    for (const struct entry *entry = base.entries; entry < base.end; entry++)
+        if (entry->is_directory && entry_of(&work, entry->ino))
+            ck_assert_uint_eq(entry_at(&live, entry->path)->ino, entry->ino);
+    ck_assert_str_eq(problems(false), "");
+}
+
+static bool has_lost_or_got_a_directory_above(const struct listing *base,
+                                              const struct listing *live, const char *path)
+{
+    for (const struct listing *tree = base; tree; tree = tree == base ? live : NULL) {
+        for (const struct entry *entry = tree->entries + 1; entry < tree->end; entry++) {
+            const struct entry *other = entry_at(tree == base ? live : base, entry->path);
+            if (is_within(path, entry->path) && strcmp(path, entry->path) != 0 &&
+                (!other || other->ino != entry->ino))
+                return true;
+        }
+    }
+    return false;
+}
+
+START_TEST(random_part_has_the_chosen_paths_and_spares_the_excluded)
+{
+    static struct listing base, work, live, rest;
+    struct random random = {(uint64_t)_i};
+    struct view_id transaction = prepare(&random, &base, &work);
+    const char *included = _i % 3 == 0 ? NULL : pick_entry(&random, _i % 2 ? &base : &work)->path;
+    const char *excluded =
+        _i % 3 == 1 ? NULL : pick_entry(&random, _i % 5 < 2 ? &base : &work)->path;
+    int result = commit_part(transaction, included, excluded);
+    list_view(LIVE_VIEW, &live);
+    list_view(transaction, &rest);
+    assert_same_tree(&work, &rest);
+    ck_assert_msg(result == 0 || result == -ENODATA || (result == -EXDEV && excluded), "%s",
+                  strerror(-result));
+    if (result < 0)
+        assert_same_tree(&base, &live);
+    if (!excluded)
+        ck_assert_pstr_eq(find_difference(&work, &live, included), NULL);
+    if (excluded && !has_lost_or_got_a_directory_above(&base, &live, excluded))
+        ck_assert_pstr_eq(find_difference(&base, &live, excluded), NULL);
+    for (const struct entry *entry = live.entries; entry < live.end; entry++)
+        ck_assert_msg(entry_like(&base, entry->state) || entry_like(&work, entry->state),
+                      "%s is of neither side", entry->path);
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(part_takes_only_what_it_needs)
+{
+    make_directory(LIVE_VIEW, "old");
+    put(LIVE_VIEW, "old/f", "1");
+    put(LIVE_VIEW, "old/g", "1");
+    put(LIVE_VIEW, "other", "1");
+    struct view_id transaction = begin("t");
+    make_directory(transaction, "top");
+    put(transaction, "top/beside", "2");
+    move(transaction, "old", "top/new");
+    put(transaction, "top/new/f", "2");
+    put(transaction, "top/new/g", "2");
+    put(transaction, "other", "2");
+    uint64_t ino = at(LIVE_VIEW, "old/g").ino;
+    ck_ok(commit_part(transaction, "top/new/f", NULL));
+    ck_assert_str_eq(get(LIVE_VIEW, "top/new/f"), "2");
+    ck_assert_str_eq(get(LIVE_VIEW, "top/new/g"), "1");
+    ck_assert_uint_eq(at(LIVE_VIEW, "top/new/g").ino, ino);
+    ck_assert_str_eq(get(LIVE_VIEW, "old/f"), "(absent)");
+    ck_assert_str_eq(get(LIVE_VIEW, "top/beside"), "(absent)");
+    ck_assert_str_eq(get(LIVE_VIEW, "other"), "1");
+}
+
+START_TEST(excluded_file_keeps_its_directory_and_is_copied_from)
+{
+    make_directory(LIVE_VIEW, "d");
+    put(LIVE_VIEW, "d/kept", "kept");
+    put(LIVE_VIEW, "d/gone", "gone");
+    struct view_id transaction = begin("t");
+    move(transaction, "d/kept", "moved");
+    remove_path(transaction, "d/gone");
+    remove_path(transaction, "d");
+    ck_ok(commit_part(transaction, NULL, "d/kept"));
+    ck_assert_str_eq(get(LIVE_VIEW, "d/kept"), "kept");
+    ck_assert_str_eq(get(LIVE_VIEW, "moved"), "kept");
+    ck_assert_uint_ne(at(LIVE_VIEW, "moved").ino, at(LIVE_VIEW, "d/kept").ino);
+    ck_assert_str_eq(get(LIVE_VIEW, "d/gone"), "(absent)");
+}
+
+START_TEST(part_that_needs_an_excluded_path_to_go_is_refused)
+{
+    make_directory(LIVE_VIEW, "d");
+    put(LIVE_VIEW, "d/kept", "kept");
+    struct view_id transaction = begin("t");
+    remove_path(transaction, "d/kept");
+    remove_path(transaction, "d");
+    put(transaction, "d", "a file");
+    ck_assert_int_eq(commit_part(transaction, NULL, "d/kept"), -EXDEV);
+    ck_assert_str_eq(obstacle, "d/kept");
+    ck_assert_str_eq(get(LIVE_VIEW, "d/kept"), "kept");
+}
+
+START_TEST(part_that_does_not_fit_costs_no_restore_point)
+{
+    ck_ok(fs_keep_history(rig.fs));
+    struct view_info point;
+    ck_ok(fs_next_view(rig.fs, LIVE_VIEW, &point));
+    struct view_id transaction = begin("t");
+    put_noise(transaction, "large", 1, status().capacity_bytes * 6 / 10);
+    ck_assert_int_eq(commit_part(transaction, "large", NULL), -ENOSPC);
+    ck_ok(fs_describe_view(rig.fs, point.id, &point));
+    ck_ok(commit(transaction));
+}
+
+START_TEST(power_cut_leaves_all_of_a_part_or_none)
+{
+    static struct listing base, work, committed, seen;
+    struct random random = {(uint64_t)_i};
+    struct view_id transaction = prepare(&random, &base, &work);
+    put_noise(transaction, "z", 1, 300 * KIB);
+    list_view(transaction, &work);
+    ck_ok(fs_sync(rig.fs));
+    ck_ok(commit_part(transaction, NULL, "no such name"));
+    list_view(LIVE_VIEW, &committed);
+    put_noise(begin("later"), "pushes it out", 2, (uint64_t)(_i % 4) * 100 * KIB);
+    rig_crash((uint64_t)_i);
+    ck_ok(rig_open(LOG_WRITE));
+    list_view(LIVE_VIEW, &seen);
+    assert_same_tree(entry_at(&seen, "z") ? &committed : &base, &seen);
+    list_view(transaction, &seen);
+    assert_same_tree(&work, &seen);
+    ck_assert_str_eq(problems(false), "");
+}
+
+void add_draft_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_loop_test(tests, undo_of_a_random_step_gives_the_tree_before_it, 0, 2000);
+    tcase_add_loop_test(tests, random_part_has_the_chosen_paths_and_spares_the_excluded, 0, 6000);
+    tcase_add_test(tests, part_takes_only_what_it_needs);
+    tcase_add_test(tests, excluded_file_keeps_its_directory_and_is_copied_from);
+    tcase_add_test(tests, part_that_needs_an_excluded_path_to_go_is_refused);
+    tcase_add_test(tests, part_that_does_not_fit_costs_no_restore_point);
+    tcase_add_loop_test(tests, power_cut_leaves_all_of_a_part_or_none, 0, 24);
+}
