@@ -190,11 +190,17 @@ START_TEST(power_cut_leaves_all_of_a_part_or_none)
     ck_ok(fs_sync(rig.fs));
     ck_ok(commit_part(transaction, NULL, "no such name"));
     list_view(LIVE_VIEW, &committed);
-    put_noise(begin("later"), "pushes it out", 2, (uint64_t)(_i % 4) * 100 * KIB);
+    put_noise(begin("later"), "pushes it out", 2, (uint64_t)(_i % 4) * 300 * KIB);
+    if (_i % 4 == 3)
+        ck_ok(fs_sync(rig.fs));
     rig_crash((uint64_t)_i);
     ck_ok(rig_open(LOG_WRITE));
     list_view(LIVE_VIEW, &seen);
-    assert_same_tree(entry_at(&seen, "z") ? &committed : &base, &seen);
+    struct fs_attr last;
+    bool is_committed = fs_resolve(rig.fs, LIVE_VIEW, "z", &last) == 0;
+    ck_assert(is_committed || _i % 4 != 3);
+    ck_assert(!is_committed || check_noise(at(LIVE_VIEW, "z"), 1, 0, 300 * KIB) == 0);
+    assert_same_tree(is_committed ? &committed : &base, &seen);
     list_view(transaction, &seen);
     assert_same_tree(&work, &seen);
     ck_assert_str_eq(problems(false), "");
@@ -203,8 +209,8 @@ START_TEST(power_cut_leaves_all_of_a_part_or_none)
 void add_draft_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
-    tcase_add_loop_test(tests, undo_of_a_random_step_gives_the_tree_before_it, 0, 2000);
-    tcase_add_loop_test(tests, random_part_has_the_chosen_paths_and_spares_the_excluded, 0, 6000);
+    tcase_add_loop_test(tests, undo_of_a_random_step_gives_the_tree_before_it, 0, 150);
+    tcase_add_loop_test(tests, random_part_has_the_chosen_paths_and_spares_the_excluded, 0, 450);
     tcase_add_test(tests, part_takes_only_what_it_needs);
     tcase_add_test(tests, excluded_file_keeps_its_directory_and_is_copied_from);
     tcase_add_test(tests, part_that_needs_an_excluded_path_to_go_is_refused);

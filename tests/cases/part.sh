@@ -1,0 +1,146 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2016 # the scripts that are run have variables of their own
+# Committing a part of a transaction.
+
+readonly T=mnt/.vofs/txn/t
+
+# Begins the transaction t, and runs the script in it.
+work() {
+    vofs -C mnt txn begin t >/dev/null
+    (cd $T && eval "$1")
+}
+
+commit() {
+    (cd mnt && vofs txn commit t "$@")
+}
+
+rest() {
+    vofs -C mnt diff t | xargs
+}
+
+test_part_is_one_step_and_the_rest_stays_open() {
+    start
+    mkdir mnt/src
+    echo 1 | tee mnt/src/a.c mnt/src/gone.c mnt/notes
+    work 'echo 2 | tee src/a.c notes; rm src/gone.c; mkdir -p src/new/deep build; touch src/new/deep/b.c src/new/b.o build/out'
+    equal "$(commit --dry-run --exclude '*.o' -- src 2>/dev/null | xargs)" \
+        'M src/a.c D src/gone.c A src/new A src/new/deep A src/new/deep/b.c'
+    equal "$(cat mnt/src/a.c)" 1
+    equal "$(commit --json --exclude '*.o' -- src | jq -c '[.committed, .updated, (.changes | length)]')" '[true,true,5]'
+    equal "$(cd mnt && find . -type f | sort | xargs) $(cat mnt/src/a.c mnt/notes | xargs)" './notes ./src/a.c ./src/new/deep/b.c 2 1'
+    equal "$(stat -c %y mnt/src/a.c)" "$(stat -c %y $T/src/a.c)"
+    equal "$(rest)" 'A build A build/out M notes A src/new/b.o'
+    remount
+    equal "$(vofs -C mnt log --json | jq -c 'map(select(.cause == "commit").name)')" '["t"]'
+
+    # What was committed is no longer the transaction's change.
+    echo 3 >mnt/src/a.c
+    rm mnt/src/new/deep/b.c
+    commit
+    equal "$(cd mnt && find . -type f | sort | xargs) $(cat mnt/src/a.c mnt/notes | xargs)" './build/out ./notes ./src/a.c ./src/new/b.o 3 2'
+    finish
+}
+
+test_part_brings_the_renames_and_links_that_it_needs() {
+    start
+    mkdir mnt/old
+    echo 1 | tee mnt/old/f mnt/old/g mnt/from
+    local inode
+    inode=$(stat -c %i mnt/old/g)
+    work 'mv old new; echo 2 | tee new/f new/g; mv from to; echo x >one; ln one two; touch other'
+    (cd $T/new && vofs txn commit t -- f ../to ../one)
+    equal "$(cd mnt && echo *) $(cat mnt/new/* | xargs)" 'new one to two 2 1'
+    equal "$(stat -c %i mnt/new/g)" "$inode"
+    [ mnt/one -ef mnt/two ]
+    equal "$(rest)" 'M new/g A other'
+    commit
+    [ mnt/one -ef mnt/two ]
+    finish
+}
+
+test_conflict_in_the_rest_neither_stops_the_part_nor_is_settled_by_it() {
+    start
+    echo 1 | tee mnt/a mnt/b
+    work 'echo 2 | tee a b'
+    echo 3 >mnt/b
+    fails 0 'b: is in the rest, and conflicts' commit --prefer txn --exclude b
+    equal "$(cat mnt/a mnt/b $T/a $T/b | xargs)" '2 3 2 2'
+    equal "$(rest)" 'M b'
+    echo 4 >mnt/a
+    fails 3 'Changed on both sides' commit --merge
+    commit --prefer txn
+    equal "$(cat mnt/a mnt/b | xargs)" '4 2'
+    finish
+}
+
+test_conflict_in_the_part_refuses_it_whole_and_the_advice_keeps_the_paths() {
+    start
+    seq 9 | tee mnt/a mnt/b mnt/c
+    work 'sed -i s/1/one/ a b c; touch new'
+    sed -i s/9/nine/ mnt/a
+    sed -i s/1/eins/ mnt/b
+    local said
+    said=$(commit --exclude c -- '[abc]' 2>&1) && die "it was committed"
+    equal "$(head -qn1 mnt/[abc] | xargs)" '1 eins 1'
+    (cd mnt && eval "$(grep -m1 -e '--prefer live' <<<"$said")")
+    equal "$(head -qn1 mnt/[abc] | xargs) $(tail -n1 mnt/a)" 'one eins 1 nine'
+    equal "$(rest)" 'M c A new'
+    vofs -C mnt diff "$(vofs -C mnt txn list --shelved --json | jq -r '.[0].name')" --patch | grep -qx +one
+    finish
+}
+
+test_part_that_cannot_be_made_changes_nothing() {
+    start
+    mkdir mnt/secret
+    touch mnt/secret/key
+    work 'mv secret public; touch f'
+    fails 1 'has no change at those paths' commit -- typo
+    fails 1 'secret: is excluded' commit --exclude secret
+    fails 2 'outside the tree' commit -- ..
+    fails 2 'is no path' commit -- ''
+    fails 2 'paths go after --' commit f
+    fails 1 'no such transaction' vofs -C mnt txn commit u -- f
+    vofs -C mnt txn begin s --isolation serializable
+    touch mnt/.vofs/txn/s/f
+    fails 1 'is serializable' vofs -C mnt txn commit s -- f
+    equal "$(ls mnt) $(rest)" 'secret A f R secret public'
+    vofs -C mnt txn commit -- t
+    finish
+}
+
+test_program_in_the_transaction_goes_on_writing() {
+    start
+    work 'mkdir d; echo x >d/x'
+    (
+        cd $T/d || exit
+        exec 3>>log 4>>other
+        echo 1 | tee /dev/fd/3 /dev/fd/4
+        vofs txn commit t -- log x
+        echo 2 >&3
+        echo 2 >&4
+        touch here
+    )
+    equal "$(cd mnt/d && echo * "$(cat log)")" 'log x 1'
+    commit
+    equal "$(cd mnt/d && echo * "$(cat log other | xargs)")" 'here log other x 1 2 1 2'
+    finish
+}
+
+test_part_takes_more_paths_than_one_message_holds() {
+    start
+    work 'seq -f a-name-of-some-length-%g 2000 | xargs touch'
+    # shellcheck disable=SC2046 # a word for each path
+    commit -- $(seq -f a-name-of-some-length-%g 1999)
+    equal "$(rest)" 'A a-name-of-some-length-2000'
+    finish
+}
+
+test_build_after_a_part_sees_it() {
+    start
+    echo 1 >mnt/source
+    work 'echo 2 >source; touch other'
+    cp mnt/source mnt/product
+    commit -- source
+    [ mnt/source -nt mnt/product ]
+    finish
+}

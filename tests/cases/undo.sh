@@ -1,0 +1,215 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2016 # the scripts that are run have variables of their own
+# Undoing steps.
+
+# step NAME SCRIPT: runs the script in a transaction of that name, and commits it.
+step() {
+    local work
+    work=$(vofs -C mnt txn begin "$1")
+    (cd "$work" && eval "$2")
+    vofs -C mnt txn commit "$1"
+}
+
+undo() {
+    (cd mnt && vofs undo "$@")
+}
+
+# Prints what an undo must bring back: names, types, modes, link counts, targets and content.
+tree_state() (
+    cd mnt || exit
+    find . \( -type d -printf '%p %y %m\n' \) -o -printf '%p %y %m %n %l\n' | sort
+    find . -type f -exec cksum {} + | sort -k3
+)
+
+test_undo_walks_back_through_commands_and_edits() {
+    start
+    seq 3 >mnt/f
+    tree_state >0
+    step one 'echo 4 >>f; mkdir d; echo x >d/x'
+    tree_state >1
+    rm mnt/f
+    tree_state >2
+    step two 'mv d e; chmod 600 e/x; ln e/x y; ln -s y z'
+    tree_state >3
+    vofs -C mnt snapshot create s
+    step three 'rm -r e y z'
+    vofs -C mnt restore e --at s
+    vofs -C mnt rollback s
+    undo
+    undo
+    equal "$(ls mnt)" ''
+    for state in 3 2 1 0; do
+        [ $state != 1 ] || remount
+        undo
+        tree_state | diff $state -
+    done
+    undo
+    equal "$(ls mnt)" ''
+    fails 1 'no step left to undo' undo
+    finish
+}
+
+test_undo_of_an_older_step_keeps_later_work_and_the_edits_around_it() {
+    start
+    seq 20 >mnt/f
+    echo gone >mnt/deleted
+    mkdir mnt/d
+    echo 1 >mnt/d/g
+    echo before >mnt/before
+    step wanted 'sed -i s/^2$/two/ f; rm deleted; echo new >added; mv d e'
+    echo after >mnt/after
+    sed -i 's/^19$/nineteen/' mnt/f
+    step later 'echo 2 >>e/g; echo h >e/h; mv f renamed'
+    fails 0 '^undid step [0-9]+ \(commit wanted\); to bring it back, run: vofs undo [0-9]+$' undo wanted
+    equal "$(cd mnt && echo * d/*)" 'after before d deleted renamed d/g d/h'
+    equal "$(xargs <mnt/renamed)" "$(seq 18 | xargs) nineteen 20"
+    equal "$(cat mnt/deleted mnt/d/g | xargs)" 'gone 1 2'
+    finish
+}
+
+test_undo_is_a_step_that_can_be_undone() {
+    start
+    step one 'echo 1 >a'
+    step two 'echo 2 >b'
+    local own
+    own=$(undo --json | jq -e .undo_version)
+    absent mnt/b
+    undo "$own"
+    equal "$(cat mnt/b)" 2
+    # An undo that names its step is the latest step like any other.
+    undo
+    equal "$(ls mnt)" a
+    undo
+    equal "$(ls mnt)" ''
+    finish
+}
+
+test_conflict_refuses_the_whole_undo_and_its_advice_goes_through() {
+    start
+    local side said
+    for side in txn live; do
+        seq 3 >mnt/f
+        step "for-$side" 'sed -i s/2/two/ f; echo x >x'
+        sed -i s/two/zwei/ mnt/f
+        tree_state >before
+        fails 3 'would not be undone' undo "for-$side" --dry-run
+        equal "$({ undo "for-$side" --json 2>/dev/null || true; } | jq -c '[.undone, .conflicts]')" '[false,["f"]]'
+        said=$(undo "for-$side" 2>&1) && die "it was undone"
+        grep -q 'Changed by the step, and again since' <<<"$said"
+        grep -q '| zwei' <<<"$said"
+        tree_state | diff before -
+        (cd mnt && eval "$(grep -m1 -e "--prefer $side" <<<"$said")")
+        absent mnt/x
+        equal "$(sed -n 2p mnt/f)" "$([ $side = txn ] && echo 2 || echo zwei)"
+    done
+    equal "$(transactions)$(transactions --shelved)" ''
+    finish
+}
+
+test_undo_takes_paths_and_a_dry_run() {
+    start
+    mkdir mnt/d
+    echo old | tee mnt/d/a.c mnt/d/b.c mnt/d/b.h mnt/top.c
+    step all 'for f in d/* top.c; do echo new >$f; done'
+    equal "$(undo all --dry-run --exclude d/b.c -- 'd/*.c' top.c 2>/dev/null | xargs)" 'M d/a.c M top.c'
+    undo --dry-run --patch 2>/dev/null | grep -qx '+old'
+    fails 1 'changed none of those paths' undo all -- elsewhere
+    equal "$(cat mnt/d/* mnt/top.c | xargs)" 'new new new new'
+    (cd mnt/d && vofs undo all --exclude b.c -- '*.c')
+    equal "$(cat mnt/d/* mnt/top.c | xargs)" 'old new new new'
+    fails 1 'no such step' undo 9999
+    vofs -C mnt txn begin open
+    fails 1 'has not been committed' undo open
+    finish
+}
+
+test_undo_gives_the_present_mtime_and_spares_a_file_in_use() {
+    start
+    echo old | tee mnt/f mnt/other
+    touch -d 2001-01-01 mnt/f mnt/other
+    step edit 'echo new >f'
+    touch begun
+    fails 3 'mnt/f|f: ' flock mnt/f vofs -C mnt undo
+    equal "$(cat mnt/f)" new
+    flock mnt/f vofs -C mnt undo --force
+    equal "$(cat mnt/f)" old
+    equal "$(find mnt -type f -newermt "@$(($(stat -c %Y begun) - 1))")" mnt/f
+    finish
+}
+
+test_undo_passes_over_a_refreshed_index_and_takes_back_a_git_commit() {
+    start
+    local git=(git -c user.name=n -c user.email=n@example.org) first
+    echo 1 >mnt/f
+    git -C mnt init -q
+    git -C mnt add f
+    "${git[@]}" -C mnt commit -qm first
+    first=$(git -C mnt rev-parse HEAD)
+    step agent 'echo 2 >f; "${git[@]}" commit -qam second'
+    touch mnt/f
+    git -C mnt status
+    undo | grep -q 'commit agent'
+    equal "$(git -C mnt rev-parse HEAD)$(git -C mnt status --porcelain)" "$first"
+    git -C mnt fsck --strict
+
+    # A later commit builds on the step's, which therefore stays. Its changes are taken back.
+    step again 'echo 3 >f; "${git[@]}" commit -qam third'
+    echo g >mnt/g
+    git -C mnt add g
+    "${git[@]}" -C mnt commit -qm fourth
+    undo again
+    equal "$(cat mnt/f mnt/g | xargs)" '1 g'
+    equal "$(git -C mnt log --format=%s | xargs)" 'fourth third first'
+    git -C mnt fsck --strict
+    finish
+}
+
+test_undo_does_not_guess_where_no_history_is_kept() {
+    need_fuse
+    mkdir mnt
+    vofs mkfs img
+    vofs mount img mnt -o history=off
+    vofs -C mnt snapshot create s
+    echo 1 >mnt/a
+    step unrecorded 'echo 2 >b'
+    fails 1 'does not tell the latest step' undo
+    vofs -C mnt rollback s
+    undo
+    equal "$(cat mnt/a mnt/b | xargs)" '1 2'
+    finish
+}
+
+# Makes a few random changes among a few names, so that they meet. Most fail, which is harmless.
+change_at_random() {
+    local names=(a b c a/a a/b b/a b/c c/a a/a/a a/b/c) count one other
+    for ((count = 0; count < 12; count++)); do
+        one=${names[RANDOM % 10]} other=${names[RANDOM % 10]}
+        case $((RANDOM % 12)) in
+        0 | 1) mkdir -p "$one" ;;
+        2 | 3) [ -L "$one" ] || echo $RANDOM >>"$one" ;;
+        4) printf '\0%s' $RANDOM >new && mv -T new "$one" ;;
+        5 | 6 | 7) mv -T "$one" "$other" ;;
+        8) rm -r "$one" ;;
+        9) ln -T "$one" "$other" ;;
+        10) ln -sT nowhere "$one" ;;
+        11) chmod 7$((RANDOM % 8))0 "$one" ;;
+        esac 2>/dev/null || true
+    done
+    echo $RANDOM >>log
+}
+
+test_random_steps_are_undone_one_after_the_other() {
+    start
+    local seed number
+    for seed in $(seq "${FIRST_SEED:-1}" "${LAST_SEED:-6}"); do
+        for number in {1..8}; do
+            tree_state >"before-$number"
+            step "s$number" "RANDOM=$((seed * 8 + number)); change_at_random"
+        done
+        for number in {8..1}; do
+            undo >/dev/null || die "seed $seed: step $number is refused"
+            tree_state | diff "before-$number" - || die "seed $seed: step $number is not undone"
+        done
+    done
+    finish
+}
