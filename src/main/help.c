@@ -1,10 +1,12 @@
 #include "src/main/help.h"
 
 #include "api/mount_options.h"
+#include "base/arith.h"
 #include "src/cli/options.h"
 #include "src/main/command_table.h"
 #include "src/main/helper_mode.h"
 
+#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -12,6 +14,22 @@ enum {
     COLUMNS = 80,
     SYNOPSIS_INDENT = 10,
     MEANING_COLUMN = 26,
+};
+
+/* The commands that the overview leads with, in its order. It lists all others by name alone. */
+static const struct {
+    const char *word, *purpose;
+} everyday[] = {
+    {"run", "run a command, and commit its changes; --ask shows them first"},
+    {"diff", "show the changes in a transaction, or since a point in time"},
+    {"log", "list the steps that have changed the tree"},
+    {"show", "show what one step changed"},
+    {"undo", "take back the latest step, or any other"},
+    {"restore", "bring back a file or a directory"},
+    {"history", "list the versions of a file"},
+    {"status", "show open transactions, the last steps and the space"},
+    {"snapshot", "keep the tree under a name"},
+    {"txn", "work on the side"},
 };
 
 /* Returns the length of the next part of a synopsis that must stay on one line. A line may break
@@ -79,6 +97,67 @@ static void put_options(FILE *out, const struct command *command, const struct h
             put_meaning(out, fprintf(out, "  %s%s", option->name, option->value), option->meaning);
 }
 
+struct subwords {
+    char text[COLUMNS];
+};
+
+/* Returns `lead` and then the second words of the group that begins at this row, with bars between
+ * them. Returns "" for a command of one word. */
+static struct subwords subwords_of(const struct command *group, const char *lead)
+{
+    struct subwords subwords = {""};
+    for (const struct command *command = group;
+         command->subword && strcmp(command->word, group->word) == 0; command++) {
+        size_t length = strlen(subwords.text);
+        snprintf(subwords.text + length, sizeof subwords.text - length, "%s%s",
+                 command == group ? lead : "|", command->subword);
+    }
+    return subwords;
+}
+
+static bool is_everyday(const char *word)
+{
+    for (size_t i = 0; i < COUNT_OF(everyday); i++)
+        if (strcmp(everyday[i].word, word) == 0)
+            return true;
+    return false;
+}
+
+static void put_other_commands(FILE *out)
+{
+    size_t column = COLUMNS;
+    const char *comma = "";
+    for (const struct command *command = commands; command->word; command++) {
+        if (command != command_find_group(command->word) || is_everyday(command->word))
+            continue;
+        struct subwords subwords = subwords_of(command, " ");
+        size_t width = strlen(" ,") + strlen(command->word) + strlen(subwords.text);
+        bool fits = column + width <= COLUMNS;
+        fprintf(out, "%s%s %s%s", comma, fits ? "" : "\n ", command->word, subwords.text);
+        column = (fits ? column : 1) + width;
+        comma = ",";
+    }
+    fputc('\n', out);
+}
+
+void help_overview(FILE *out)
+{
+    fputs("usage: vofs [-C PATH] COMMAND [ARGUMENT]...\n\neveryday commands:\n", out);
+    for (size_t i = 0; i < COUNT_OF(everyday); i++) {
+        const struct command *command = command_find_group(everyday[i].word);
+        if (command)
+            fprintf(out, "  %-10s%s%s\n", command->word, everyday[i].purpose,
+                    subwords_of(command, ": ").text);
+    }
+    fputs("\nother commands:", out);
+    put_other_commands(out);
+    fputs("\nexample:\n"
+          "  vofs mkfs new.img && mkdir new && vofs mount new.img new\n\n"
+          "A command acts on the mount that holds the working directory, or the PATH of -C.\n"
+          "For more, see 'vofs help COMMAND', 'vofs help all' and 'man vofs'.\n",
+          out);
+}
+
 void help_list(FILE *out, const char *first)
 {
     fputs("usage:\n", out);
@@ -88,18 +167,13 @@ void help_list(FILE *out, const char *first)
         put_synopsis(out, "  ", command, NULL);
         fprintf(out, "      %s\n", command->summary);
     }
-    if (first) {
+    if (first)
         fputs("\nexamples:\n", out);
-        for (const struct command *command = commands; command->word; command++)
-            if (strcmp(command->word, first) == 0)
-                fprintf(out, "  %s\n", command->example);
-    } else {
+    else
         put_options(out, &no_command, NULL);
-        fputs("\nWithout -C, a command acts on the mount that holds the working directory.\n"
-              "\nexample:\n"
-              "  vofs mkfs new.img && mkdir new && vofs mount new.img new\n",
-              out);
-    }
+    for (const struct command *command = commands; first && command->word; command++)
+        if (strcmp(command->word, first) == 0)
+            fprintf(out, "  %s\n", command->example);
     fprintf(out, "\n'vofs %s%sCOMMAND --help' tells more, and 'man vofs' all.\n",
             first ? first : "", first ? " " : "");
 }

@@ -8,6 +8,8 @@
 
 #include <stdio.h>
 
+/* Prints one screen that explains the everyday commands, and names all others. */
+void help_overview(FILE *out);
 /* Prints the synopsis and summary of each command whose first word is `first`, or of every command
  * if `first` is NULL. */
 void help_list(FILE *out, const char *first);

@@ -122,13 +122,19 @@ static enum exit_status explain_commands(const struct command_line *line)
     const char *first = line->words[0];
     const char *group = command_find_group(first) ? first : NULL;
     const char *unknown = line->words[group ? 1 : 0];
+    bool wants_help = line->call.options[OPTION_HELP] != NULL;
+    bool wants_all = wants_help && first && strcmp(first, "all") == 0;
     if (line->error != SYNTAX_OK) {
         explain_syntax_error(line, &no_command);
-    } else if (unknown) {
+    } else if (unknown && !wants_all) {
         console_error(unknown, "unknown command%s", did_you_mean_command(group, unknown).text);
     } else {
-        help_list(line->call.options[OPTION_HELP] ? stdout : stderr, group);
-        return line->call.options[OPTION_HELP] ? STATUS_DONE : STATUS_USAGE;
+        FILE *out = wants_help ? stdout : stderr;
+        if (first)
+            help_list(out, group);
+        else
+            help_overview(out);
+        return wants_help ? STATUS_DONE : STATUS_USAGE;
     }
     fprintf(stderr, "'vofs %s%s--help' lists the commands.\n", group ? group : "",
             group ? " " : "");

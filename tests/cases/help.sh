@@ -32,8 +32,7 @@ test_every_command_has_help_with_an_example() {
     local command option
     all_commands >commands
     equal "$(wc -l <commands)" "$(grep -c '\.run = run_' "$SOURCE/src/main/command_table.c")"
-    vofs --help >overview
-    vofs help help | cmp overview -
+    vofs help all >overview
     while read -ra command; do
         vofs "${command[@]}" --help >page 2>errors
         equal "$(cat errors)" ''
@@ -48,6 +47,20 @@ test_every_command_has_help_with_an_example() {
         done
         at_most "$(cat page overview | wc -L)" 80
     done <commands
+}
+
+test_overview_fits_one_screen_and_names_every_command() {
+    local word subword
+    vofs --help >overview
+    vofs help help | cmp overview -
+    fails 2 '^everyday commands' vofs
+    # The shell's next prompt takes the last row.
+    at_most "$(wc -l <overview)" 23
+    at_most "$(wc -L <overview)" 80
+    equal "$(awk '/^  / { print $1 }' overview | head -n 3 | xargs)" 'run diff log'
+    all_commands | while read -r word subword; do
+        grep -E "(^ |,) $word${subword:+ ([^,]*[ |])?$subword}([ ,|]|$)" overview
+    done
 }
 
 test_help_does_nothing_else() {
