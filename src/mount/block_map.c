@@ -71,7 +71,7 @@ static void print_cell(enum block_grade grade, bool in_colour)
 void block_map_print(const json_t *health, size_t line_length, bool in_colour)
 {
     struct grid grid = grid_of(health, max_u64(excess_u64(line_length, LABEL_LENGTH), 1));
-    printf("\n%*srows 0 to %zu", LABEL_LENGTH, "", json_array_size(grid.rows) - 1);
+    printf("%*srows 0 to %zu", LABEL_LENGTH, "", json_array_size(grid.rows) - 1);
     if (grid.rows_per_column > 1)
         printf(", the worst of each %zu", grid.rows_per_column);
     for (size_t die = 0; die < grid.dies; die++) {

@@ -6,6 +6,7 @@
 #include "src/cli/options.h"
 #include "src/cli/output.h"
 #include "src/cli/reports.h"
+#include "src/cli/terminal.h"
 #include "src/mount/block_map.h"
 #include "src/mount/commands.h"
 
@@ -13,10 +14,12 @@
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
+
+static void print_verdict(const json_t *health)
+{
+    printf("verdict        %s. %s\n", text_of(health, "verdict"), text_of(health, "advice"));
+}
 
 static void print_figures(const json_t *health)
 {
@@ -24,7 +27,6 @@ static void print_figures(const json_t *health)
     const json_t *rate = json_object_get(health, "error_rate");
     const json_t *forecast = json_object_get(health, "forecast");
     const json_t *blocks = json_object_get(health, "blocks");
-    printf("verdict        %s. %s\n", text_of(health, "verdict"), text_of(health, "advice"));
     printf("erase counts   %lld to %lld, mean %.1f\n", number_of(erases, "min"),
            number_of(erases, "max"), real_of(erases, "mean"));
     printf("error rate     mean %.2g, worst %.2g, in raw bits\n", real_of(rate, "mean"),
@@ -48,17 +50,20 @@ static void print_figures(const json_t *health)
            number_of(blocks, "spare"), number_of(blocks, "remapped"), number_of(blocks, "masked"));
 }
 
+/* The map can be taller than the screen, so on a terminal it comes first, and the verdict last. */
 static void print_health(const json_t *health)
 {
-    print_figures(health);
-    struct winsize size;
-    if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) < 0)
+    if (!terminal_is_output()) {
+        print_verdict(health);
+        print_figures(health);
         return;
-    const char *no_colour = getenv("NO_COLOR");
-    const char *terminal = getenv("TERM");
-    block_map_print(health, size.ws_col > 0 ? size.ws_col : 80,
-                    (!no_colour || no_colour[0] == '\0') &&
-                        (!terminal || strcmp(terminal, "dumb") != 0));
+    }
+    block_map_print(health, terminal_size().columns, colour(COLOUR_NONE)[0] != '\0');
+    putchar('\n');
+    print_figures(health);
+    fputs(colour(COLOUR_BOLD), stdout);
+    print_verdict(health);
+    fputs(colour(COLOUR_NONE), stdout);
 }
 
 static bool save_svg(const char *path, const json_t *health)

@@ -170,6 +170,8 @@ test_health_follows_flash_to_the_end_of_its_life() {
     fails 1 'cannot be written' vofs -C mnt health --svg missing/map.svg
     TERM=xterm script -qec 'vofs -C mnt health' /dev/null | grep -a $'^die 10 .*\033'
     NO_COLOR=1 script -qec 'vofs -C mnt health' /dev/null | grep -aE '^die 10 [.sofp?X]+.?$'
+    NO_COLOR=1 script -qec 'vofs -C mnt health' /dev/null | tail -n 1 | grep '^verdict  *worn-out'
+    head -n 1 plain | grep '^verdict  *worn-out'
     finish
 }
 
