@@ -85,6 +85,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "unsettled", ask_unsettled,  SYNTAX_COMMIT, 0, 1},
     {DOOR_QUERY, "overruled", ask_overruled,  SYNTAX_COMMIT, 0, 1},
 
+    {DOOR_QUERY, "show",      ask_show,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "undo",      ask_undo,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "conflicts", ask_conflicts, SYNTAX_COMMIT, 0, 1},

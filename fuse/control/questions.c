@@ -48,6 +48,19 @@ int ask_diff(struct command_call *call)
     return result < 0 ? result : answer_diff(daemon, sides, call->answer);
 }
 
+int ask_show(struct command_call *call)
+{
+    struct fs *fs = call->daemon->fs;
+    struct history_step step;
+    struct view_info sides[2];
+    int result = fs_find_step(fs, call->words[0], &step);
+    if (result == 0)
+        result = fs_describe_view(fs, step.before, &sides[0]);
+    if (result == 0)
+        result = fs_describe_view(fs, step.after, &sides[1]);
+    return result != 0 ? result : answer_diff(call->daemon, sides, call->answer);
+}
+
 int ask_undo(struct command_call *call)
 {
     struct daemon *daemon = call->daemon;

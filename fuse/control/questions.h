@@ -12,6 +12,8 @@ command_function get_version;
  * fs_diff_in_detail() appends. Without B, a transaction is compared with its base, and any other
  * view with the live tree. */
 command_function ask_diff;
+/* "show STEP" answers as "diff" does, with what the step has changed. */
+command_function ask_show;
 /* Appends that answer for the old and the new view. */
 int answer_diff(struct daemon *daemon, const struct view_info sides[2], struct buffer *answer);
 /* "undo CAUSE" gives the version before the last "rollback" or "restore". */

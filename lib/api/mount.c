@@ -238,7 +238,7 @@ int vofs_txn_abort(struct vofs_mount *mount, const char *name)
     return send_command(mount, "user.vofs.abort", name, "", "");
 }
 
-int query_reopen(const struct vofs_mount *mount, const char *name)
+int vofs_txn_reopen(struct vofs_mount *mount, const char *name)
 {
     return send_command(mount, "user.vofs.reopen", name, "", "");
 }
@@ -246,6 +246,12 @@ int query_reopen(const struct vofs_mount *mount, const char *name)
 int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags)
 {
     return send_command(mount, "user.vofs.commit", name, prefer_option(flags),
+                        flags & VOFS_COMMIT_FORCE ? "/force" : "");
+}
+
+int vofs_txn_update(struct vofs_mount *mount, const char *name, unsigned flags)
+{
+    return send_command(mount, "user.vofs.update", name, prefer_option(flags),
                         flags & VOFS_COMMIT_FORCE ? "/force" : "");
 }
 
@@ -304,23 +310,45 @@ int vofs_gc(struct vofs_mount *mount, unsigned flags)
     return result;
 }
 
+/* Gives the text to the caller if it was read with the result 0, and otherwise frees it. */
+static int hand_over(struct buffer *text, int result, char **json)
+{
+    if (result < 0)
+        buffer_free(text);
+    else
+        *json = text->data;
+    return result;
+}
+
+static int ask_for_json(const struct vofs_mount *mount, const char *question, const char *argument,
+                        char **json)
+{
+    struct buffer text = {0};
+    return hand_over(&text, query_once(mount, (const char *[]){question, argument, NULL}, &text),
+                     json);
+}
+
+int vofs_history(struct vofs_mount *mount, const char *path, char **json)
+{
+    return ask_for_json(mount, "history", path, json);
+}
+
 int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json)
 {
     static const char *const files[] = {[VOFS_REPORT_STATUS] = "status.json",
                                         [VOFS_REPORT_SNAPSHOTS] = "snapshots.json",
                                         [VOFS_REPORT_TRANSACTIONS] = "txn.json",
                                         [VOFS_REPORT_LOG] = "log.json"};
+    if (report == VOFS_REPORT_SHELVED || report == VOFS_REPORT_HEALTH)
+        return ask_for_json(mount, report == VOFS_REPORT_SHELVED ? "shelved" : "health", NULL,
+                            json);
     int fd = (size_t)report < COUNT_OF(files) ? open_file(mount, files[report]) : -EINVAL;
     if (fd < 0)
         return fd;
     struct buffer text = {0};
     int result = file_read_text(fd, &text);
     close(fd);
-    if (result < 0)
-        buffer_free(&text);
-    else
-        *json = text.data;
-    return result;
+    return hand_over(&text, result, json);
 }
 
 int query_open(const struct vofs_mount *mount)

@@ -48,8 +48,4 @@ int query_rollback(const struct vofs_mount *mount, const char *point, bool force
 int query_restore(const struct vofs_mount *mount, const char *point, const char *path, bool force,
                   bool keeps_times);
 
-/* Turns shelved work, given by its name or its version, back into an open transaction. Returns 0 or
- * the daemon's error. */
-int query_reopen(const struct vofs_mount *mount, const char *name);
-
 #endif

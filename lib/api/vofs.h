@@ -88,9 +88,51 @@ enum {
  * conflict; -EOWNERDEAD if the transaction was interrupted. After either, it stays open. */
 int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags);
 
+/* Brings the live tree's changes into a transaction, which stays open. The flags and the errors are
+ * those of vofs_txn_commit(). Neither call merges lines of text, or knows of git. */
+int vofs_txn_update(struct vofs_mount *mount, const char *name, unsigned flags);
+
+/* Makes shelved work an open transaction again: the newest of that name, or the one of that
+ * version. */
+int vofs_txn_reopen(struct vofs_mount *mount, const char *name);
+
 /* Calls `visit` for each path that stands in the way of a commit with these flags. */
 int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flags,
                        void (*visit)(void *context, const char *path), void *context);
+
+enum {
+    VOFS_DIFFERS_IN_CONTENT = 1, /* or in its type, its target or its device */
+    VOFS_DIFFERS_IN_MODE = 2,
+    VOFS_DIFFERS_IN_OWNER = 4, /* or in its group */
+    VOFS_DIFFERS_IN_XATTRS = 8,
+    VOFS_DIFFERS_IN_MTIME = 16
+};
+
+/* A path that differs. A later release may add fields at the end. */
+struct vofs_difference {
+    char status;          /* 'A' for added, 'D' for deleted, 'M' for changed, 'R' for moved */
+    unsigned aspects;     /* for 'M', in what it differs */
+    const char *path;     /* relative to the root, which itself is "." */
+    const char *old_path; /* for 'R', where it was; otherwise NULL */
+    uint32_t old_mode, new_mode; /* as st_mode, or 0 on a side that lacks it */
+    uint64_t old_size, new_size; /* in bytes; 0 for a directory */
+};
+
+/* Visits the differences from `first` to `second`, each a point or a transaction, in the order of
+ * 'vofs diff'. If `second` is NULL, visits the changes made in the transaction `first`, or those
+ * since the point `first`. A difference is valid until `visit` returns. A nonzero result of `visit`
+ * stops the walk and is returned. A point that cannot be found fails as in vofs_rollback(). */
+int vofs_diff(struct vofs_mount *mount, const char *first, const char *second,
+              int (*visit)(void *context, const struct vofs_difference *difference), void *context);
+
+/* Like vofs_diff(), for what one step changed. A step is named by a version from the log, or by the
+ * name of the transaction that was committed. -ENOENT if there is no such step. */
+int vofs_show(struct vofs_mount *mount, const char *step,
+              int (*visit)(void *context, const struct vofs_difference *difference), void *context);
+
+/* Sets `*json` to what 'vofs history --json' prints for a path, which is relative to the root. The
+ * array is empty if no state that is kept has the path. Release it with free(3). */
+int vofs_history(struct vofs_mount *mount, const char *path, char **json);
 
 enum {
     VOFS_GC_HISTORY = 1 /* first drops every restore point, and all shelved work */
@@ -103,7 +145,9 @@ enum vofs_report {
     VOFS_REPORT_STATUS,
     VOFS_REPORT_SNAPSHOTS,
     VOFS_REPORT_TRANSACTIONS,
-    VOFS_REPORT_LOG
+    VOFS_REPORT_LOG,
+    VOFS_REPORT_SHELVED,
+    VOFS_REPORT_HEALTH
 };
 
 /* Sets `*json` to what the matching command prints with --json. Release it with free(3). */

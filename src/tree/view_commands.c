@@ -53,7 +53,7 @@ enum exit_status run_txn_reopen(const struct call *call)
 {
     const char *given = call->operands[0];
     json_t *shelved = list_shelved(call->mount);
-    int result = query_reopen(call->mount, given);
+    int result = vofs_txn_reopen(call->mount, given);
     enum exit_status status = STATUS_FAILED;
     if (result == -ENOENT && has_view(call->mount, NAME_OF_TRANSACTION, given))
         console_error(given, "is open already");

@@ -58,7 +58,11 @@ test_layouts_and_numbers_are_those_of_the_release() {
             'sizeof(struct vofs_change) == 40' 'AT(change, value) == 16' 'AT(change, flags) == 32' \
             VOFS_{READ_UNCOMMITTED==1,READ_COMMITTED==2,REPEATABLE_READ==3,SERIALIZABLE==4} \
             VOFS_COMMIT_{FORCE==1,PREFER_TXN==2,PREFER_LIVE==4} \
-            VOFS_REPORT_{STATUS==0,SNAPSHOTS==1,TRANSACTIONS==2,LOG==3} \
+            'AT(difference, aspects) == 4' 'AT(difference, path) == 8' 'AT(difference, old_path) == 16' \
+            'AT(difference, old_mode) == 24' 'AT(difference, new_mode) == 28' \
+            'AT(difference, old_size) == 32' 'AT(difference, new_size) == 40' \
+            VOFS_DIFFERS_IN_{CONTENT==1,MODE==2,OWNER==4,XATTRS==8,MTIME==16} \
+            VOFS_REPORT_{STATUS==0,SNAPSHOTS==1,TRANSACTIONS==2,LOG==3,SHELVED==4,HEALTH==5} \
             VOFS_{GC_HISTORY==1,READ_ONLY==1,CREATE==2,CHANGE_DELETE==1,LIVE==0}; do
             echo "_Static_assert($fact, \"$fact\");"
         done
