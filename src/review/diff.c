@@ -9,8 +9,10 @@
 #include "src/cli/exit_status.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
+#include "src/cli/terminal.h"
 #include "src/review/commands.h"
 #include "src/review/patch.h"
+#include "src/tree/chosen_paths.h"
 #include "src/tree/differences.h"
 #include "src/tree/points.h"
 #include "src/tree/views.h"
@@ -30,11 +32,38 @@ static void print_field(const char *path, bool is_raw, bool for_terminal)
         text_put_quoted_for(stdout, path, for_terminal);
 }
 
+bool choose_differences(const struct call *call, struct differences *differences)
+{
+    struct path_filter filter;
+    bool is_read = read_chosen_paths(call, &filter);
+    int result = is_read ? differences_filter(differences, &filter) : 0;
+    path_filter_free(&filter);
+    if (result < 0)
+        fail_on_mount(NULL, result);
+    return is_read && result == 0;
+}
+
+enum exit_status print_diff_as_patch(const struct call *call, const struct differences *differences)
+{
+    pager_begin();
+    enum exit_status status =
+        print_patch(vofs_mount_root(call->mount), differences, terminal_is_output());
+    pager_end();
+    return status;
+}
+
+enum exit_status print_diff_above_prompt(const struct call *call,
+                                         const struct differences *differences, unsigned free_rows)
+{
+    (void)free_rows;
+    return print_diff(call, differences);
+}
+
 enum exit_status print_diff(const struct call *call, const struct differences *differences)
 {
-    bool for_terminal = isatty(STDOUT_FILENO);
+    bool for_terminal = terminal_is_output();
     if (call->options[OPTION_PATCH])
-        return print_patch(vofs_mount_root(call->mount), differences, for_terminal);
+        return print_diff_as_patch(call, differences);
     if (call->options[OPTION_JSON])
         return print_json(differences_json(differences));
     bool is_raw = call->options[OPTION_NUL] != NULL;
