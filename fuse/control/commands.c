@@ -74,6 +74,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "writes",    lease_writes,  SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "copy",      lease_copy,    SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "seal",      lease_seal,    SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "unseal",    lease_unseal,  SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "shelve",    lease_shelve,  SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "discard",   lease_discard, SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "release",   lease_release, SYNTAX_NONE,   0, 0},

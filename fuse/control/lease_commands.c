@@ -97,6 +97,13 @@ int lease_seal(struct command_call *call)
                                                 : answer_number(call->answer, view.id.number);
 }
 
+int lease_unseal(struct command_call *call)
+{
+    if (atomic_exchange(&call->lease->has_sealed, false))
+        (void)fs_seal(call->daemon->fs, (struct view_id){call->lease->transaction}, false);
+    return lease_check(call);
+}
+
 static int end_transaction(const struct command_call *call, struct switch_plan plan)
 {
     int result = describe(call, &plan.subject);

@@ -20,6 +20,8 @@ command_function lease_copy;
 /* "seal" refuses every further change, until the lease ends. It answers with the transaction's
  * version, by which user.vofs.commit can name it. -EBUSY while another has a lease too. */
 command_function lease_seal;
+/* "unseal" lets the transaction be changed again, and keeps the lease. */
+command_function lease_unseal;
 /* "shelve" shelves the transaction. -ECANCELED if the mount keeps no history. */
 command_function lease_shelve;
 /* "discard" aborts the transaction. */

@@ -221,8 +221,9 @@ const struct command commands[] = {
 
     {.word = "run", .run = run_run, .is_on_mount = true,
      .operands = {1, ANY_NUMBER, WORD_PROGRAM, WORD_FILE},
-     .synopsis = "[--name NAME] [--in NAME | --from POINT] [--keep | --dry-run | --ask] [--patch] "
-                 "[--merge] [--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
+     .synopsis = "[--name NAME] [--in NAME | --from POINT] [--keep | --dry-run | --ask] "
+                 "[--stat | --patch] [--exclude PATH]... [--merge] [--allow PATH]... "
+                 "[--no-network] [--report FILE] -- COMMAND...",
      .summary = "Run a command in a transaction, and commit if it succeeds. No sandbox.",
      .example = "vofs run --dry-run --patch -- sed -i s/colour/color/ notes.txt",
      .options = {{OPTION_NAME, "the transaction's name"},
@@ -230,8 +231,10 @@ const struct command commands[] = {
                  FROM_POINT,
                  {OPTION_KEEP, "leave the transaction open"},
                  {OPTION_DRY_RUN, "show the changes to the tree, and throw them away"},
-                 {OPTION_ASK, "show the changes, and ask whether to commit"},
+                 {OPTION_ASK, "show the changes, and ask what to do with them"},
+                 {OPTION_EXCLUDE, "neither show nor commit PATH, but shelve it"},
                  MERGE,
+                 {OPTION_STAT, "show the changes with counts of lines"},
                  {OPTION_PATCH, "show them as a patch"},
                  {OPTION_NUL, "show them unquoted, with a NUL after each field"},
                  {OPTION_ALLOW, "let it write to PATH, outside the tree, for real"},

@@ -7,10 +7,10 @@
 #include "src/cli/exit_status.h"
 #include "src/cli/options.h"
 #include "src/cli/reports.h"
+#include "src/cli/shell_words.h"
 #include "src/main/command_line.h"
 #include "src/main/command_table.h"
 #include "src/main/helper_mode.h"
-#include "src/main/shell_words.h"
 #include "src/tree/tree_path.h"
 #include "src/tree/views.h"
 

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <search.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,18 +20,17 @@ struct finder {
     void *kept;     /* likewise, of the caches */
 };
 
-static bool has_tag(struct plan *plan, enum fs_side side, const char *directory)
+bool cache_has_tag(const char *root, const char *directory)
 {
-    char *path;
+    char path[2 * PATH_MAX];
     char start[sizeof TAG_SIGNATURE - 1];
-    if (asprintf(&path, "%s/%s/CACHEDIR.TAG", plan->roots[side], directory) < 0)
-        return plan_check(plan, -ENOMEM);
+    /* A path that is cut off here is too long to open. */
+    snprintf(path, sizeof path, "%s/%s/CACHEDIR.TAG", root, directory);
     int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     bool is_tag = fd >= 0 && read(fd, start, sizeof start) == sizeof start &&
                   memcmp(start, TAG_SIGNATURE, sizeof start) == 0;
     if (fd >= 0)
         close(fd);
-    free(path);
     return is_tag;
 }
 
@@ -43,11 +43,11 @@ static bool is_tagged(struct plan *plan, const char *directory)
         struct stat status;
         if (!plan_stat(plan, (struct fs_place){side, directory}, &status))
             continue;
-        if (!S_ISDIR(status.st_mode) || !has_tag(plan, side, directory))
+        if (!S_ISDIR(status.st_mode) || !cache_has_tag(plan->roots[side], directory))
             return false;
         has_any = true;
     }
-    return has_any || has_tag(plan, SIDE_BASE, directory);
+    return has_any || cache_has_tag(plan->roots[SIDE_BASE], directory);
 }
 
 static bool ends_with_names(const char *path, const char *names)
@@ -55,6 +55,12 @@ static bool ends_with_names(const char *path, const char *names)
     size_t length = strlen(path);
     const char *end = length >= strlen(names) ? path + length - strlen(names) : NULL;
     return end && strcmp(end, names) == 0 && (end == path || end[-1] == '/');
+}
+
+bool cache_has_usual_name(const char *directory)
+{
+    return ends_with_names(directory, "__pycache__") ||
+           ends_with_names(directory, "node_modules/.cache");
 }
 
 static int compare(const void *a, const void *b)
@@ -75,8 +81,8 @@ static bool is_cache(struct finder *finder, const char *path)
 {
     if (tfind(path, &finder->ordinary, compare))
         return false;
-    if (tfind(path, &finder->kept, compare) || ends_with_names(path, "__pycache__") ||
-        ends_with_names(path, "node_modules/.cache") || is_tagged(finder->plan, path))
+    if (tfind(path, &finder->kept, compare) || cache_has_usual_name(path) ||
+        is_tagged(finder->plan, path))
         return true;
     remember(finder->plan, &finder->ordinary, path);
     return false;

@@ -31,6 +31,7 @@ static bool is_in_foreground;
 void child_init(void)
 {
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &inherited.on_child);
+    sigaction(SIGPIPE, NULL, &inherited.on_pipe);
 }
 
 /* Raises a signal that is blocked, with its default action, which may stop or kill this process. */
@@ -193,6 +194,7 @@ void child_release(struct child *child)
 {
     if (!child_await_all(child, child->end.has_leftovers ? 0 : -1))
         close(child->socket);
+    child->socket = -1;
 }
 
 int exit_status_of(int status)

@@ -15,7 +15,7 @@ struct child {
     struct run_event end; /* how the command ended */
 };
 
-/* Saves the disposition of SIGCHLD for the command to inherit, and resets it to the default. Call
+/* Saves the dispositions of SIGCHLD and SIGPIPE for the command, and resets the first. Call
  * it at startup, before any fork: while SIGCHLD is ignored, no child's status can be collected. */
 void child_init(void);
 

@@ -171,6 +171,8 @@ static int enter_directory(const struct attempt *attempt)
     char path[2 * PATH_MAX];
     snprintf(path, sizeof path, "%s%s", has_namespace ? plan->root : plan->transaction,
              rest ? rest : "");
+    if (plan->may_start_at_top && rest && chdir(path) < 0)
+        path[strlen(path) - strlen(rest)] = '\0';
     if (chdir(path) < 0)
         return -errno;
     return strcmp(path, attempt->directory ? attempt->directory : "") != 0 &&
@@ -207,6 +209,7 @@ static _Noreturn void exec_command(const struct attempt *attempt)
                       "warning: namespaces are not allowed here, so the command runs in the "
                       "transaction's own directory, and absolute paths reach the live tree");
     sigaction(SIGCHLD, &attempt->signals->on_child, NULL);
+    sigaction(SIGPIPE, &attempt->signals->on_pipe, NULL);
     sigprocmask(SIG_SETMASK, &attempt->signals->mask, NULL);
     execvp(program, plan->words);
     int error = errno;

@@ -19,6 +19,7 @@ enum confinement {
 struct inherited_signals {
     sigset_t mask;
     struct sigaction on_child; /* the disposition of SIGCHLD */
+    struct sigaction on_pipe;  /* that of SIGPIPE */
 };
 
 struct launched {

@@ -14,6 +14,7 @@ struct run_plan {
     const char *image;            /* the path of the store's file or device, or "" */
     const struct buffer *allowed; /* the values of --allow */
     bool cuts_network;            /* --no-network */
+    bool may_start_at_top;        /* if the transaction lacks the working directory */
 };
 
 #endif

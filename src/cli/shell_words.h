@@ -5,9 +5,9 @@
  * them only with eval, which would run any $(...) in the line. wordexp(3) rejects an unfinished
  * word, and does not tell which quote is open, which decides how a candidate must be quoted. zsh
  * can remove quotes safely, but expands variables only together with $(...), so it uses this lexer
- * too. */
-#ifndef VOFS_SRC_MAIN_SHELL_WORDS_H
-#define VOFS_SRC_MAIN_SHELL_WORDS_H
+ * too. So does 'run --ask', for the paths that are typed at its prompt. */
+#ifndef VOFS_SRC_CLI_SHELL_WORDS_H
+#define VOFS_SRC_CLI_SHELL_WORDS_H
 
 #include "base/buffer.h"
 

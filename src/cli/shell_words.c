@@ -1,4 +1,4 @@
-#include "src/main/shell_words.h"
+#include "src/cli/shell_words.h"
 
 #include "base/buffer.h"
 

@@ -1,0 +1,20 @@
+#include "src/run/advice.h"
+
+#include "api/vofs.h"
+#include "base/text.h"
+
+#include <stdio.h>
+
+void advice_put_command(const struct run *run, const char *command, const char *operand)
+{
+    const char *root = vofs_mount_root(run->call->mount);
+    fputs("`vofs ", stderr);
+    if (has_option(run, OPTION_DIRECTORY) && text_is_printable(root)) {
+        fputs("-C ", stderr);
+        text_put_word(stderr, root);
+        fputc(' ', stderr);
+    }
+    fprintf(stderr, "%s ", command);
+    text_put_word(stderr, operand);
+    fputc('`', stderr);
+}
