@@ -52,7 +52,7 @@ static void explain_lag(const struct merge_request *update, const struct merge_o
     fputc('\n', stderr);
 }
 
-static bool catch_up(const struct merge_request *part, const struct draft *draft)
+bool part_catch_up(const struct merge_request *part, const struct draft *draft)
 {
     struct merge_request update = {
         .call = part->call, .name = part->name, .updates = true, .merges = true};
@@ -82,7 +82,7 @@ enum exit_status commit_part(const struct merge_request *request, const struct p
         status = STATUS_FAILED;
     if (status == STATUS_DONE)
         status = draft_commit(&draft, &part, report);
-    bool is_updated = status == STATUS_DONE && !part.is_dry_run && catch_up(&part, &draft);
+    bool is_updated = status == STATUS_DONE && !part.is_dry_run && part_catch_up(&part, &draft);
     if (report)
         json_object_set_new(report, "updated", json_boolean(is_updated));
     draft_end(&draft);

@@ -5,6 +5,7 @@
 
 #include "base/path_filter.h"
 #include "src/cli/exit_status.h"
+#include "src/merge/draft.h"
 #include "src/merge/request.h"
 
 #include <jansson.h>
@@ -18,5 +19,8 @@
  */
 enum exit_status commit_part(const struct merge_request *request, const struct path_filter *filter,
                              json_t *report);
+/* The last step of commit_part(), for a caller that has committed the draft itself: updates the
+ * transaction, which must not be sealed. If it cannot, it prints why and returns false. */
+bool part_catch_up(const struct merge_request *part, const struct draft *draft);
 
 #endif

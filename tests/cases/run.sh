@@ -29,7 +29,7 @@ test_dry_run_ask_and_keep() {
     fails 0 '^vofs: its changes to the tree are shelved' setsid -w vofs -C mnt run --ask -- touch mnt/unanswered
     equal "$(vofs -C mnt run --dry-run -- true 2>&1)" 'vofs: the diff is empty; it covers only the files in the tree'
     equal "$(echo Yes | setsid -w vofs -C mnt run --ask -- touch mnt/accepted)" $'A\taccepted'
-    echo y | script -qec 'echo n | vofs -C mnt run --ask -- touch mnt/typed' /dev/null
+    answer_on_terminal 'echo n | vofs -C mnt run --ask -- touch mnt/typed' y
     fails 4 'work: is kept open' vofs -C mnt run --keep --name work -- sh -c 'touch mnt/kept; exit 4'
     equal "$(cd mnt && echo *) $(transactions)" 'accepted typed work:open'
     vofs -C mnt txn commit work
@@ -195,10 +195,10 @@ test_killed_run_leaves_an_interrupted_transaction() {
 test_ask_asks_after_a_failure_and_again_on_an_unknown_answer() {
     start
     printf 'yep\ny n\n Y \r\n' | fails 3 'failed\. Commit' setsid -w vofs -C mnt run --ask -- sh -c 'touch mnt/f; exit 3'
-    printf 'maybe\nyes\n' | script -qec 'vofs -C mnt run --ask -- touch mnt/g' /dev/null >screen
+    answer_on_terminal 'vofs -C mnt run --ask -- touch mnt/g' maybe yes
     equal "$(grep -o 'Please answer' screen)" 'Please answer'
     # The terminal is left to a process group that has gone.
-    echo y | script -qec "vofs -C mnt run --ask -- bash --norc -ic 'touch mnt/killed; kill -9 \$\$'" /dev/null || true
+    answer_on_terminal "vofs -C mnt run --ask -- bash --norc -ic 'touch mnt/killed; kill -9 \$\$'" y || true
     rm mnt/killed
     printf '%s\n' 1 2 3 4 5 y | setsid -w vofs -C mnt run --ask --name data -- touch mnt/h
     equal "$(cd mnt && echo *) $(transactions --shelved)" 'f g data:shelved'
