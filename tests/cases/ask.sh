@@ -129,6 +129,8 @@ test_chosen_paths_are_committed_and_the_rest_is_shelved() {
     vofs -C mnt txn reopen work
     vofs -C mnt txn commit work
     equal "$(cd mnt && echo */*)" 'out/x src/a.c src/b.c src/c d.log'
+    answer_on_terminal 'vofs -C mnt run --ask -- touch mnt/all' c all '' y
+    equal "$(ls mnt/all)$(transactions)$(transactions --shelved)" mnt/all
     finish
 }
 
