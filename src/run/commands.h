@@ -10,7 +10,7 @@
  *
  * 1. What is committed is what the diff showed. Leftover processes are ended and the transaction is
  *    sealed before vofs fetches the diff, asks or commits. The same goes for the shell of --ask,
- * and a part is copied from the sealed transaction.
+ *    and a part is copied from the sealed transaction.
  * 2. Only vofs keeps the lease open. If vofs dies, the daemon marks the transaction as interrupted.
  * 3. The command starts with the signal mask and dispositions that vofs started with, and gets each
  *    signal once, whether it was sent to vofs or to the whole process group.
