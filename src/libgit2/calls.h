@@ -14,6 +14,7 @@
     CALL(commit_lookup)                                                                            \
     CALL(commit_parent_id)                                                                         \
     CALL(commit_parentcount)                                                                       \
+    CALL(commit_summary)                                                                           \
     CALL(commit_tree)                                                                              \
     CALL(commit_tree_id)                                                                           \
     CALL(config_add_file_ondisk)                                                                   \
@@ -25,9 +26,11 @@
     CALL(config_open_default)                                                                      \
     CALL(diff_buffers)                                                                             \
     CALL(error_last)                                                                               \
+    CALL(graph_ahead_behind)                                                                       \
     CALL(hashsig_compare)                                                                          \
     CALL(hashsig_create)                                                                           \
     CALL(hashsig_free)                                                                             \
+    CALL(ignore_path_is_ignored)                                                                   \
     CALL(index_add)                                                                                \
     CALL(index_free)                                                                               \
     CALL(index_get_byindex)                                                                        \
@@ -63,8 +66,17 @@
     CALL(patch_free)                                                                               \
     CALL(patch_from_buffers)                                                                       \
     CALL(patch_print)                                                                              \
+    CALL(reference_foreach_name)                                                                   \
+    CALL(reference_free)                                                                           \
+    CALL(reference_lookup)                                                                         \
+    CALL(reference_symbolic_target)                                                                \
+    CALL(reference_target)                                                                         \
     CALL(repository_free)                                                                          \
+    CALL(repository_odb)                                                                           \
+    CALL(repository_open_bare)                                                                     \
+    CALL(repository_open_ext)                                                                      \
     CALL(repository_set_config)                                                                    \
+    CALL(repository_set_workdir)                                                                   \
     CALL(repository_wrap_odb)                                                                      \
     CALL(signature_free)                                                                           \
     CALL(signature_now)                                                                            \

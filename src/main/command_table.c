@@ -55,6 +55,10 @@
 #define PREFER {OPTION_PREFER, "settle conflicts for a side; with :PATH, those there"}
 #define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
+#define DIFF_FORMATS \
+    {OPTION_STAT, "count the lines that were added and removed"}, \
+    {OPTION_PATCH, "print a patch for 'git apply'"}, \
+    {OPTION_NUL, "do not quote paths, and end each field with a NUL"}
 #define ON_IMAGE PASSFILE, HELP
 #define ON_MOUNT DIRECTORY, JSON, HELP
 #define ON_PATH \
@@ -239,13 +243,18 @@ const struct command commands[] = {
                  {OPTION_REPORT, "write the outcome to FILE, as JSON"},
                  {OPTION_DIRECTORY, "the mount to cover; the command still starts here"},
                  ISOLATION, {OPTION_JSON, "show the changes as JSON"}, HELP}},
-    {.word = "diff", .run = run_diff, .is_on_mount = true,
+    {.word = "diff", .run = run_diff, .is_on_mount = true, .takes_paths = true,
      .operands = {1, 2, WORD_VIEW, WORD_VIEW},
-     .synopsis = "A [B] [--patch] [-z]",
+     .synopsis = "A [B] [--stat | --patch] [-z] [--exclude PATH]... [-- PATH...]",
      .summary = "Show the changes in a transaction, since a point, or between two.",
-     .example = "vofs diff monday --patch",
-     .options = {{OPTION_PATCH, "print a patch for 'git apply'"},
-                 {OPTION_NUL, "do not quote paths, and end each field with a NUL"}, ON_MOUNT}},
+     .example = "vofs diff monday --patch -- '*.txt'",
+     .options = {DIFF_FORMATS, EXCLUDE, ON_MOUNT}},
+    {.word = "show", .run = run_show, .is_on_mount = true, .takes_paths = true,
+     .operands = {0, 1, WORD_OTHER, WORD_OTHER},
+     .synopsis = "[STEP] [--stat | --patch] [-z] [--exclude PATH]... [-- PATH...]",
+     .summary = "Show what a step of the log has changed, by default the latest.",
+     .example = "vofs show --stat",
+     .options = {DIFF_FORMATS, EXCLUDE, ON_MOUNT}},
     {.word = "log", .run = run_log, .is_on_mount = true,
      .synopsis = "",
      .summary = "List the restore points and snapshots: version, time and cause.",

@@ -6,5 +6,7 @@
 
 /* Prints the changes in a transaction, from a point to the live tree, or between two views. */
 command_function run_diff;
+/* Prints what one step of the history has changed. */
+command_function run_show;
 
 #endif

@@ -1,4 +1,4 @@
-/* The command diff, and the output formats that it shares with run. */
+/* The command diff, and the output formats that it shares with other commands. */
 #include "src/review/diff.h"
 
 #include "api/query.h"
@@ -12,6 +12,8 @@
 #include "src/cli/terminal.h"
 #include "src/review/commands.h"
 #include "src/review/patch.h"
+#include "src/review/screen.h"
+#include "src/review/stat.h"
 #include "src/tree/chosen_paths.h"
 #include "src/tree/differences.h"
 #include "src/tree/points.h"
@@ -21,7 +23,6 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 static void print_field(const char *path, bool is_raw, bool for_terminal)
 {
@@ -43,30 +44,9 @@ bool choose_differences(const struct call *call, struct differences *differences
     return is_read && result == 0;
 }
 
-enum exit_status print_diff_as_patch(const struct call *call, const struct differences *differences)
-{
-    pager_begin();
-    enum exit_status status =
-        print_patch(vofs_mount_root(call->mount), differences, terminal_is_output());
-    pager_end();
-    return status;
-}
-
-enum exit_status print_diff_above_prompt(const struct call *call,
-                                         const struct differences *differences, unsigned free_rows)
-{
-    (void)free_rows;
-    return print_diff(call, differences);
-}
-
-enum exit_status print_diff(const struct call *call, const struct differences *differences)
+static enum exit_status print_lines(const struct differences *differences, bool is_raw)
 {
     bool for_terminal = terminal_is_output();
-    if (call->options[OPTION_PATCH])
-        return print_diff_as_patch(call, differences);
-    if (call->options[OPTION_JSON])
-        return print_json(differences_json(differences));
-    bool is_raw = call->options[OPTION_NUL] != NULL;
     for (size_t i = 0; i < differences->count; i++) {
         const struct fs_difference *item = &differences->items[i];
         putchar(item->letter);
@@ -76,6 +56,72 @@ enum exit_status print_diff(const struct call *call, const struct differences *d
         putchar(is_raw ? '\0' : '\n');
     }
     return STATUS_DONE;
+}
+
+static enum exit_status print_chosen_patch(const struct call *call,
+                                           const struct differences *differences,
+                                           const char *heading)
+{
+    struct path_filter filter;
+    enum exit_status status = STATUS_FAILED;
+    if (read_chosen_paths(call, &filter)) {
+        if (differences->count > 0 || differences->all_moves.length > 0)
+            pager_begin();
+        fputs(terminal_is_output() ? heading : "", stdout);
+        status = print_patch(call->mount, differences, &filter);
+        pager_end();
+    }
+    path_filter_free(&filter);
+    return status;
+}
+
+static enum exit_status print_in_chosen_format(const struct call *call,
+                                               const struct differences *differences,
+                                               struct screen screen)
+{
+    const char *const *options = call->options;
+    if (options[OPTION_PATCH])
+        return print_chosen_patch(call, differences, screen.heading);
+    if (options[OPTION_JSON])
+        return print_json(differences_json(differences));
+    if (options[OPTION_STAT] && !terminal_is_output())
+        return print_stat(vofs_mount_root(call->mount), differences);
+    if (options[OPTION_NUL] || !terminal_is_output())
+        return print_lines(differences, options[OPTION_NUL] != NULL);
+    struct path_filter named = {0};
+    screen.named = &named;
+    enum exit_status status = !screen.has_pager || read_chosen_paths(call, &named)
+                                  ? print_on_screen(call, differences, &screen)
+                                  : STATUS_FAILED;
+    path_filter_free(&named);
+    return status;
+}
+
+enum exit_status print_diff(const struct call *call, const struct differences *differences)
+{
+    return print_in_chosen_format(call, differences,
+                                  (struct screen){.heading = "", .has_pager = true});
+}
+
+enum exit_status print_diff_above_prompt(const struct call *call,
+                                         const struct differences *differences, unsigned free_rows)
+{
+    return print_in_chosen_format(call, differences,
+                                  (struct screen){.heading = "", .free_rows = free_rows});
+}
+
+enum exit_status print_diff_under_heading(const struct call *call,
+                                          const struct differences *differences,
+                                          const char *heading)
+{
+    return print_in_chosen_format(
+        call, differences,
+        (struct screen){.heading = heading, .has_pager = true, .tells_how_to_unfold = true});
+}
+
+enum exit_status print_diff_as_patch(const struct call *call, const struct differences *differences)
+{
+    return print_chosen_patch(call, differences, "");
 }
 
 static enum exit_status explain_failure(const struct call *call, const char *first,
@@ -108,8 +154,11 @@ static enum exit_status show_diff(const struct call *call, const char *first, co
     struct differences differences;
     int result = differences_fetch(call->mount, points[0].text, second ? points[1].text : NULL,
                                    &differences);
-    enum exit_status status = result < 0 ? explain_failure(call, first, second, points, result)
-                                         : print_diff(call, &differences);
+    enum exit_status status = STATUS_FAILED;
+    if (result < 0)
+        status = explain_failure(call, first, second, points, result);
+    else if (choose_differences(call, &differences))
+        status = print_diff_under_heading(call, &differences, "");
     differences_free(&differences);
     return status;
 }
@@ -117,9 +166,11 @@ static enum exit_status show_diff(const struct call *call, const char *first, co
 bool check_diff_options(const struct call *call)
 {
     const char *const *options = call->options;
-    if (!!options[OPTION_PATCH] + !!options[OPTION_NUL] + !!options[OPTION_JSON] <= 1)
+    if (!!options[OPTION_PATCH] + !!options[OPTION_STAT] + !!options[OPTION_NUL] +
+            !!options[OPTION_JSON] <=
+        1)
         return true;
-    console_error(NULL, "a diff takes only one of --patch, -z and --json");
+    console_error(NULL, "a diff takes only one of --stat, --patch, -z and --json");
     return false;
 }
 

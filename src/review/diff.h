@@ -26,6 +26,11 @@ enum exit_status print_diff(const struct call *call, const struct differences *d
  * what the caller prints below it. */
 enum exit_status print_diff_above_prompt(const struct call *call,
                                          const struct differences *differences, unsigned free_rows);
+/* Like print_diff(), for a command that takes paths. A terminal first gets the heading, which is
+ * whole lines or "", unless the format is JSON or has NULs. */
+enum exit_status print_diff_under_heading(const struct call *call,
+                                          const struct differences *differences,
+                                          const char *heading);
 /* Like print_diff() with --patch, whatever format the options choose. */
 enum exit_status print_diff_as_patch(const struct call *call,
                                      const struct differences *differences);

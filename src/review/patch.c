@@ -4,13 +4,16 @@
 #include "base/buffer.h"
 #include "base/error.h"
 #include "src/cli/exit_status.h"
-#include "src/cli/output.h"
+#include "src/cli/terminal.h"
+#include "src/review/change_tree.h"
+#include "src/review/git_path.h"
+#include "src/review/ignored.h"
 #include "src/review/patch_entry.h"
 #include "src/review/patch_side.h"
+#include "src/review/readable.h"
 #include "src/tree/differences.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <fts.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -24,13 +27,16 @@ struct candidate {
     char *path;
     char *moved_to; /* where its file was moved, or NULL */
     bool is_done;
+    bool is_late; /* it is printed after the others */
 };
 
 struct patch {
     const char *root;
     const struct differences *differences;
+    const struct path_filter *filter;
     struct buffer candidates;
-    int views[PATCH_SIDES]; /* the open top directories, or -1 */
+    const char *subject;    /* the path that is being worked on */
+    int views[PATCH_SIDES]; /* the open top directories, or negative */
     struct patch_output output;
 };
 
@@ -42,20 +48,11 @@ static char *full_path(const struct patch *patch, int side, const char *path)
                                                                                          : full;
 }
 
-static int open_view(struct patch *patch, int side)
-{
-    char *top = full_path(patch, side, "");
-    patch->views[side] = top ? open(top, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
-    int result = patch->views[side] < 0 ? -errno : 0;
-    free(top);
-    return result;
-}
-
 /* Adds a candidate, and takes ownership of both paths. A NULL `path`, or a NULL `moved_to` with
  * `moves`, is an allocation that failed and gives -ENOMEM. */
 static int add(struct patch *patch, char *path, char *moved_to, bool moves)
 {
-    struct candidate candidate = {path, moved_to, false};
+    struct candidate candidate = {.path = path, .moved_to = moved_to};
     if (path && (moved_to || !moves) &&
         buffer_append(&patch->candidates, &candidate, sizeof candidate) == 0)
         return 0;
@@ -68,6 +65,27 @@ static char *joined(const char *first, const char *second)
 {
     char *path;
     return asprintf(&path, "%s%s", first, second) < 0 ? NULL : path;
+}
+
+/* Adds the candidate for one file on one side of a move, if the filter takes it. `rest` is its path
+ * below what was moved. */
+static int add_moved_file(struct patch *patch, int side, const struct fs_difference *move,
+                          const char *rest)
+{
+    char *from = joined(move->path, rest);
+    char *to = joined(move->new_path, rest);
+    const struct fs_difference file = {.letter = 'R', .path = from, .new_path = to};
+    int result = !from || !to ? -ENOMEM
+                 : rest[0] == '\0'
+                     ? 1
+                     : fs_difference_is_chosen(&file, &(struct fs_moves){0}, patch->filter);
+    if (result > 0 && side == PATCH_OLD)
+        return add(patch, from, to, true);
+    free(from);
+    if (result > 0)
+        return add(patch, to, NULL, false);
+    free(to);
+    return result;
 }
 
 /* Adds a candidate for each file on one side of a move. A patch cannot move a directory, only each
@@ -83,9 +101,7 @@ static int add_move(struct patch *patch, int side, const struct fs_difference *m
         if (item->fts_info == FTS_DNR || item->fts_info == FTS_ERR || item->fts_info == FTS_NS)
             result = -item->fts_errno;
         else if (item->fts_info != FTS_D && item->fts_info != FTS_DP)
-            result =
-                add(patch, joined(path, rest),
-                    side == PATCH_OLD ? joined(move->new_path, rest) : NULL, side == PATCH_OLD);
+            result = add_moved_file(patch, side, move, rest);
     }
     if (walk)
         fts_close(walk);
@@ -154,51 +170,105 @@ static size_t merge_candidates(struct patch *patch)
     return kept;
 }
 
-enum exit_status print_patch(const char *root, const struct differences *differences,
-                             bool for_terminal)
+static int add_both_sides(struct patch *patch, const struct fs_difference *move)
 {
-    if (differences->count == 0)
-        return STATUS_DONE;
-    struct patch patch = {root, differences, .views = {-1, -1},
-                          .output.for_terminal = for_terminal};
-    const char *subject = differences->items[0].path;
+    patch->subject = move->path;
+    int result = add_move(patch, PATCH_OLD, move);
+    return result < 0 ? result : add_move(patch, PATCH_NEW, move);
+}
+
+static int add_candidates(struct patch *patch)
+{
+    const struct differences *differences = patch->differences;
+    const struct fs_difference *moves = differences->all_moves.data;
     int result = 0;
-    for (int side = PATCH_OLD; side < PATCH_SIDES && result == 0; side++)
-        result = open_view(&patch, side);
     for (size_t i = 0; i < differences->count && result == 0; i++) {
         const struct fs_difference *item = &differences->items[i];
-        subject = item->path;
-        result = item->new_path ? add_move(&patch, PATCH_OLD, item)
-                                : add(&patch, strdup(item->path), NULL, false);
-        if (result == 0 && item->new_path)
-            result = add_move(&patch, PATCH_NEW, item);
+        result = item->new_path ? add_both_sides(patch, item)
+                                : add(patch, strdup(item->path), NULL, false);
     }
-    size_t count = merge_candidates(&patch);
-    struct candidate *all = patch.candidates.data;
-    /* Two passes over the candidates: first the renames, then all that is left. */
-    for (size_t i = 0; i < 2 * count && result == 0; i++) {
+    /* A glob can match files in a moved directory whose own name it does not match. */
+    bool has_globs = patch->filter->included.globs.length > 0;
+    for (size_t i = 0; has_globs && i < differences->all_moves.length / sizeof *moves; i++)
+        if (result == 0 && S_ISDIR(moves[i].new.mode))
+            result = add_both_sides(patch, &moves[i]);
+    return result;
+}
+
+/* Marks what a reader would have to page through to get to the sources. */
+static int mark_late(struct patch *patch, struct vofs_mount *mount, size_t count)
+{
+    struct candidate *all = patch->candidates.data;
+    struct buffer changes = {0};
+    struct ignored_trees ignored = {0};
+    char *old_view = readable_view(mount, patch->differences->views[PATCH_OLD]);
+    int result = changes_collect(patch->differences, &changes);
+    changes_sort_as_tree(&changes);
+    if (result == 0 && count > terminal_size().rows)
+        result = ignored_trees_find(old_view, &changes, patch->filter, &ignored);
+    for (size_t i = 0; i < count; i++)
+        all[i].is_late =
+            git_path_parse(all[i].path).is_routine || ignored_top_length(&ignored, all[i].path) > 0;
+    ignored_trees_free(&ignored);
+    buffer_free(&changes);
+    free(old_view);
+    return result;
+}
+
+/* Prints the late candidates or the others, in two passes: first the renames, then all that is
+ * left. It stops once nobody reads on. */
+static int print_candidates(struct patch *patch, size_t count, bool are_late)
+{
+    struct candidate *all = patch->candidates.data;
+    int result = 0;
+    for (size_t i = 0; i < 2 * count && result == 0 && !ferror(stdout); i++) {
         struct candidate *one = &all[i % count];
+        if (one->is_done || one->is_late != are_late)
+            continue;
         struct candidate *to = i < count && one->moved_to
                                    ? bsearch(&(struct candidate){.path = one->moved_to}, all, count,
                                              sizeof *all, compare_paths)
                                    : NULL;
-        subject = one->path;
-        if (!one->is_done && to && !to->is_done)
-            result = print_move(&patch, one, to);
-        else if (!one->is_done && i >= count)
-            result = print_path(&patch, one->path);
+        patch->subject = one->path;
+        if (to && !to->is_done) {
+            result = print_move(patch, one, to);
+        } else if (i >= count) {
+            one->is_done = true;
+            result = print_path(patch, one->path);
+        }
     }
+    return result;
+}
+
+enum exit_status print_patch(struct vofs_mount *mount, const struct differences *differences,
+                             const struct path_filter *filter)
+{
+    if (differences->count == 0 && differences->all_moves.length == 0)
+        return STATUS_DONE;
+    struct patch patch = {vofs_mount_root(mount), differences, filter,
+                          .subject = differences->count > 0 ? differences->items[0].path : ".",
+                          .output.for_terminal = terminal_is_output()};
+    int result = 0;
+    for (int side = PATCH_OLD; side < PATCH_SIDES; side++) {
+        patch.views[side] = patch_view_open(patch.root, differences->views[side]);
+        result = patch.views[side] < 0 ? patch.views[side] : result;
+    }
+    if (result == 0)
+        result = add_candidates(&patch);
+    size_t count = merge_candidates(&patch);
+    if (result == 0 && patch.output.for_terminal)
+        result = mark_late(&patch, mount, count);
+    for (int are_late = false; are_late <= true && result == 0; are_late++)
+        result = print_candidates(&patch, count, are_late);
     if (result < 0) {
-        patch_entry_print_failure(&patch.output, subject);
-        /* Advice on commands to a mount would mislead about a file that may not be read. */
-        if (patch.output.error.text[0] || result == -EACCES)
-            fail(subject, &patch.output.error, result);
-        else
-            fail_on_mount(subject, result);
+        patch_entry_print_failure(&patch.output, patch.subject);
+        pager_end();
+        fail_to_read(patch.subject, &patch.output.error, result);
     }
     for (int side = PATCH_OLD; side < PATCH_SIDES; side++)
         if (patch.views[side] >= 0)
             close(patch.views[side]);
+    struct candidate *all = patch.candidates.data;
     for (size_t i = 0; i < count; i++) {
         free(all[i].path);
         free(all[i].moved_to);

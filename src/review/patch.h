@@ -3,15 +3,17 @@
 #ifndef VOFS_SRC_REVIEW_PATCH_H
 #define VOFS_SRC_REVIEW_PATCH_H
 
+#include "api/vofs.h"
+#include "base/path_filter.h"
 #include "src/cli/exit_status.h"
 #include "src/tree/differences.h"
 
-#include <stdbool.h>
-
-/* Prints the patch on standard output. It reads the files of both views through the mount at
- * `root`. With `for_terminal`, control and direction characters are escaped and binary files are
- * only named. After a failure it prints why, and ends the patch so that 'git apply' refuses it. */
-enum exit_status print_patch(const char *root, const struct differences *differences,
-                             bool for_terminal);
+/* Prints the patch on standard output. It reads the files of both views through the mount. Of a
+ * directory that has moved, it has only the files that `filter` takes. A terminal gets colour,
+ * control and direction characters escaped, only the names of binary files, and ignored trees and
+ * git's own files last. After a failure it ends any pager, prints why, and ends the patch so that
+ * 'git apply' refuses it. */
+enum exit_status print_patch(struct vofs_mount *mount, const struct differences *differences,
+                             const struct path_filter *filter);
 
 #endif

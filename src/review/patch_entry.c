@@ -4,6 +4,7 @@
 
 #include "base/console.h"
 #include "base/text.h"
+#include "src/cli/terminal.h"
 #include "src/libgit2/calls.h"
 #include "src/libgit2/library.h"
 
@@ -14,11 +15,6 @@
 #include <sys/stat.h>
 
 enum {
-    /* Both versions of a file are in memory at once, with several copies of what is made of them.
-     */
-    FILE_MIB_MAX = 64,
-    /* Comparing text takes over 100 bytes for each line, so a longer file counts as binary. */
-    LINES_MAX = 2000000,
     CONTEXT_LINES = 3,
 };
 
@@ -49,8 +45,9 @@ static void entry_free(struct entry *entry)
 static void print_name(const struct entry *entry, const char *before, const char *name,
                        const char *after)
 {
-    fputs(before, stdout);
+    printf("%s%s", colour(COLOUR_BOLD), before);
     text_put_quoted_for(stdout, name, entry->output->for_terminal);
+    fputs(colour(COLOUR_NONE), stdout);
     fputs(after, stdout);
 }
 
@@ -63,7 +60,7 @@ static void print_header(const struct entry *entry)
 {
     mode_t old = entry->old->mode;
     mode_t new = entry->new->mode;
-    fputs("diff --git", stdout);
+    printf("%sdiff --git", colour(COLOUR_BOLD));
     for (int i = PATCH_OLD; i < PATCH_SIDES; i++) {
         /* Without quotes, git cannot split this line if a directory's name ends in a space. */
         const char *label = entry->labels[i];
@@ -120,7 +117,7 @@ static int print_hunk_header(const git_diff_delta *delta, const git_diff_hunk *h
     (void)delta;
     (void)entry;
     int length = 2 + (int)strcspn(hunk->header + 2, "@");
-    printf("%.*s@@\n", length, hunk->header);
+    printf("%s%.*s@@%s\n", colour(COLOUR_CYAN), length, hunk->header, colour(COLOUR_NONE));
     return 0;
 }
 
@@ -129,13 +126,19 @@ static int print_text_line(const git_diff_delta *delta, const git_diff_hunk *hun
 {
     (void)delta;
     (void)hunk;
-    if (line->origin == GIT_DIFF_LINE_CONTEXT || line->origin == GIT_DIFF_LINE_ADDITION ||
-        line->origin == GIT_DIFF_LINE_DELETION)
+    bool is_added = line->origin == GIT_DIFF_LINE_ADDITION;
+    bool is_changed = is_added || line->origin == GIT_DIFF_LINE_DELETION;
+    if (is_changed)
+        fputs(colour(is_added ? COLOUR_GREEN : COLOUR_RED), stdout);
+    if (is_changed || line->origin == GIT_DIFF_LINE_CONTEXT)
         putchar(line->origin);
-    if (((const struct entry *)entry)->output->for_terminal)
-        text_put_escaped(stdout, line->content, line->content_len);
-    else
+    if (!((const struct entry *)entry)->output->for_terminal) {
         fwrite(line->content, 1, line->content_len, stdout);
+        return 0;
+    }
+    bool ends_line = line->content_len > 0 && line->content[line->content_len - 1] == '\n';
+    text_put_escaped(stdout, line->content, line->content_len - ends_line);
+    printf("%s%s", is_changed ? colour(COLOUR_NONE) : "", ends_line ? "\n" : "");
     return 0;
 }
 
@@ -190,24 +193,20 @@ static int print_binary(struct entry *entry)
     return result;
 }
 
-static bool is_text(const struct patch_side *side)
-{
-    size_t lines = 0;
-    for (off_t i = 0; i < side->size; i++) {
-        lines += side->bytes[i] == '\n';
-        if (side->bytes[i] == '\0' || lines > LINES_MAX)
-            return false;
-    }
-    return true;
-}
-
 static int print_content(struct entry *entry)
 {
-    if (entry->old->size > FILE_MIB_MAX << 20 || entry->new->size > FILE_MIB_MAX << 20) {
+    if (entry->old->size > PATCH_FILE_MIB_MAX << 20 || entry->new->size > PATCH_FILE_MIB_MAX
+                                                                              << 20) {
         print_refusal(entry, "the file is too large");
-        console_error(entry->new->path,
-                      "is larger than %d MiB, so the patch lacks its content and will not apply",
-                      FILE_MIB_MAX);
+        /* A pager would draw over standard error. */
+        if (entry->output->for_terminal)
+            printf("The file is larger than %d MiB, so its content is not shown.\n",
+                   PATCH_FILE_MIB_MAX);
+        else
+            console_error(
+                entry->new->path,
+                "is larger than %d MiB, so the patch lacks its content and will not apply",
+                PATCH_FILE_MIB_MAX);
         return 0;
     }
     int result = patch_side_load(entry->old);
@@ -215,9 +214,9 @@ static int print_content(struct entry *entry)
         result = patch_side_load(entry->new);
     if (result == 0 && !git_library_load(&entry->output->error))
         result = -ENOPKG;
-    return result < 0                                   ? result
-           : is_text(entry->old) && is_text(entry->new) ? print_text(entry)
-                                                        : print_binary(entry);
+    return result < 0                                                         ? result
+           : patch_side_is_text(entry->old) && patch_side_is_text(entry->new) ? print_text(entry)
+                                                                              : print_binary(entry);
 }
 
 static int print_entry(struct patch_output *output, struct patch_side sides[PATCH_SIDES],

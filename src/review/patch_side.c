@@ -1,18 +1,33 @@
 #include "src/review/patch_side.h"
 
 #include "base/arith.h"
+#include "src/cli/output.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 enum {
-    PIECE_BYTES = 128 << 10
+    PIECE_BYTES = 128 << 10,
+    /* Comparing text takes over 100 bytes for each line, so a longer file counts as binary. */
+    LINES_MAX = 2000000,
 };
+
+int patch_view_open(const char *root, const char *view)
+{
+    char *top;
+    if (asprintf(&top, "%s/%s", root, view) < 0)
+        return -ENOMEM;
+    int fd = open(top, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    int result = fd < 0 ? -errno : fd;
+    free(top);
+    return result;
+}
 
 static int read_target(int directory, const char *name, struct patch_side *side)
 {
@@ -99,6 +114,35 @@ int patch_side_load(struct patch_side *side)
         at += length;
     }
     return 0;
+}
+
+bool patch_side_is_text(const struct patch_side *side)
+{
+    size_t lines = 0;
+    for (off_t i = 0; i < side->size; i++) {
+        lines += side->bytes[i] == '\n';
+        if (side->bytes[i] == '\0' || lines > LINES_MAX)
+            return false;
+    }
+    return true;
+}
+
+int patch_side_load_if_text(struct patch_side *side)
+{
+    char start[4096];
+    if (side->size > PATCH_FILE_MIB_MAX << 20)
+        return 0;
+    ssize_t length = side->size > PIECE_BYTES ? pread(side->fd, start, sizeof start, 0) : 0;
+    if (length > 0 && memchr(start, '\0', (size_t)length))
+        return 0;
+    int result = patch_side_load(side);
+    return result < 0 ? result : patch_side_is_text(side);
+}
+
+enum exit_status fail_to_read(const char *path, const struct error *error, int code)
+{
+    /* Advice on commands to a mount would mislead about a file that may not be read. */
+    return error->text[0] || code == -EACCES ? fail(path, error, code) : fail_on_mount(path, code);
 }
 
 int patch_sides_differ(const struct patch_side sides[PATCH_SIDES])

@@ -15,6 +15,7 @@ struct differences {
     const char *views[2];
     const struct fs_difference *items;
     size_t count;
+    struct buffer all_moves; /* struct fs_difference: each R, also those that were filtered out */
     struct buffer answer, item_storage; /* own the memory that the fields above point into */
 };
 
@@ -31,6 +32,8 @@ int differences_ask(const struct vofs_mount *mount, const char *const *words,
 int differences_filter(struct differences *differences, const struct path_filter *filter);
 /* Frees the memory of a list that was fetched or is all zeros. */
 void differences_free(struct differences *differences);
+/* Returns "file", "directory", "symlink" or "special". */
+const char *file_type_name(uint32_t mode);
 /* Returns the array that 'diff --json' prints, which the caller releases, or NULL without
  * memory. */
 json_t *differences_json(const struct differences *differences);
