@@ -41,7 +41,7 @@ static enum verdict present(const struct run *run)
     if (child_interruption())
         return VERDICT_DECLINE;
     if (is_shown)
-        return screen_drop_typeahead(&run->screen) ? VERDICT_UNDECIDED : VERDICT_DECLINE;
+        return tty_drop_typeahead(&run->tty) ? VERDICT_UNDECIDED : VERDICT_DECLINE;
     console_error(run->name.text, "is kept open, as its changes could not be shown");
     return VERDICT_FAILED;
 }
@@ -83,11 +83,11 @@ enum verdict ask_user(struct run *run)
     const char *question = run->status == 0 ? "Commit these changes?"
                                             : "The command failed. Commit these changes anyway?";
     enum verdict verdict = present(run);
-    if (verdict == VERDICT_UNDECIDED && !run->screen.has_keyboard)
+    if (verdict == VERDICT_UNDECIDED && !run->tty.has_keyboard)
         return is_confirmed(question) ? VERDICT_COMMIT : VERDICT_DECLINE;
     char prompt[2 * sizeof MENU];
     snprintf(prompt, sizeof prompt, MENU "%s [y/N] ", question);
     while (verdict == VERDICT_UNDECIDED)
-        verdict = follow(run, prompt_for_choice(&run->screen, prompt));
+        verdict = follow(run, prompt_for_choice(&run->tty, prompt));
     return verdict;
 }

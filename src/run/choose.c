@@ -69,7 +69,7 @@ static bool add_paths(const struct run *run, const char *line, struct buffer *li
 /* Returns CHOICE_YES if the paths are good, CHOICE_NO if one is wrong, or CHOICE_END. */
 static enum choice ask_for_paths(const struct run *run, const char *prompt, struct buffer *list)
 {
-    char *line = prompt_for_line(&run->screen, prompt);
+    char *line = prompt_for_line(&run->tty, prompt);
     enum choice choice = !line ? CHOICE_END : add_paths(run, line, list) ? CHOICE_YES : CHOICE_NO;
     free(line);
     return choice;
@@ -96,7 +96,7 @@ static enum choice confirm(const struct run *run, const struct call *call,
         return CHOICE_NO;
     for (;;) {
         enum choice choice =
-            prompt_for_choice(&run->screen, "Commit this part, and shelve the rest? [y/N] ");
+            prompt_for_choice(&run->tty, "Commit this part, and shelve the rest? [y/N] ");
         if (choice == CHOICE_YES || choice == CHOICE_NO || choice == CHOICE_END)
             return choice;
         fputs("Please answer y or n. ", stderr);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-char *prompt_for_line(const struct screen *screen, const char *prompt)
+char *prompt_for_line(const struct tty *tty, const char *prompt)
 {
     char *line = NULL;
     if (child_interruption())
@@ -15,7 +15,7 @@ char *prompt_for_line(const struct screen *screen, const char *prompt)
     fflush(stdout);
     fputs(prompt, stderr);
     fflush(stderr);
-    if (getline(&line, &(size_t){0}, screen->terminal) > 0 && !ferror(screen->terminal))
+    if (getline(&line, &(size_t){0}, tty->terminal) > 0 && !ferror(tty->terminal))
         return line;
     fputc('\n', stderr); /* the terminal has not echoed a newline */
     free(line);
@@ -36,9 +36,9 @@ static enum choice choice_of(const char *line)
     return count < 1 ? CHOICE_NO : CHOICE_UNKNOWN;
 }
 
-enum choice prompt_for_choice(const struct screen *screen, const char *prompt)
+enum choice prompt_for_choice(const struct tty *tty, const char *prompt)
 {
-    char *line = prompt_for_line(screen, prompt);
+    char *line = prompt_for_line(tty, prompt);
     enum choice choice = line ? choice_of(line) : CHOICE_END;
     free(line);
     return choice;

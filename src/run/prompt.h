@@ -1,8 +1,8 @@
-/* Reading the user's answers for --ask. The run's screen must have a keyboard. */
+/* Reading the user's answers for --ask. The run's tty must have a keyboard. */
 #ifndef VOFS_SRC_RUN_PROMPT_H
 #define VOFS_SRC_RUN_PROMPT_H
 
-#include "src/run/screen.h"
+#include "src/run/tty.h"
 
 enum choice {
     CHOICE_YES,
@@ -17,8 +17,8 @@ enum choice {
 
 /* Prints the prompt, and returns the next line, which the caller frees. Returns NULL if the input
  * has ended, or a signal has come. */
-char *prompt_for_line(const struct screen *screen, const char *prompt);
+char *prompt_for_line(const struct tty *tty, const char *prompt);
 /* Prints the prompt, and reads a choice, which is given by its word or its letter. */
-enum choice prompt_for_choice(const struct screen *screen, const char *prompt);
+enum choice prompt_for_choice(const struct tty *tty, const char *prompt);
 
 #endif

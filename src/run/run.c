@@ -14,9 +14,9 @@
 #include "src/run/commands.h"
 #include "src/run/decide.h"
 #include "src/run/report.h"
-#include "src/run/screen.h"
 #include "src/run/state.h"
 #include "src/run/transaction.h"
+#include "src/run/tty.h"
 #include "src/tree/chosen_paths.h"
 #include "src/tree/views.h"
 
@@ -45,8 +45,8 @@ static bool finish_transaction(struct run *run)
     bool stays_open = has_option(run, OPTION_KEEP) || has_option(run, OPTION_IN);
     bool is_sealed = !stays_open && transaction_seal(run);
     /* A dry run in the background must neither stop nor disturb the job in the foreground. */
-    if (has_option(run, OPTION_ASK) || screen_is_ours(&run->screen))
-        screen_reset(&run->screen);
+    if (has_option(run, OPTION_ASK) || tty_is_ours(&run->tty))
+        tty_reset(&run->tty);
     if (is_sealed)
         return decide(run);
     if (transaction_has_ended(run) || (stays_open && !transaction_check(run)))
@@ -59,8 +59,8 @@ static bool finish_transaction(struct run *run)
 static bool run_in_transaction(struct run *run)
 {
     if (has_option(run, OPTION_ASK) || (has_option(run, OPTION_DRY_RUN) && isatty(STDOUT_FILENO)))
-        screen_open(&run->screen);
-    screen_save(&run->screen);
+        tty_open(&run->tty);
+    tty_save(&run->tty);
     run->outcome = OUTCOME_KEPT;
     bool has_run = transaction_host(run, run->call->operands, false);
     signal(SIGPIPE, SIG_IGN); /* a closed pipe must not kill us with the transaction open */
@@ -69,7 +69,7 @@ static bool run_in_transaction(struct run *run)
         (void)transaction_discard(run);
     transaction_release(run);
     child_release(&run->child);
-    screen_close(&run->screen);
+    tty_close(&run->tty);
     return is_finished;
 }
 

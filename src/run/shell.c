@@ -1,8 +1,8 @@
 #include "src/run/shell.h"
 
 #include "base/console.h"
-#include "src/run/screen.h"
 #include "src/run/transaction.h"
+#include "src/run/tty.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -44,12 +44,12 @@ bool shell_visit(struct run *run)
         return false;
     console_error(run->name.text,
                   "this shell is in the transaction; 'exit' returns to the question");
-    screen_save(&run->screen);
-    attach_streams(fileno(run->screen.terminal), saved);
+    tty_save(&run->tty);
+    attach_streams(fileno(run->tty.terminal), saved);
     /* A shell that cannot start has said why, and the review goes on. */
     (void)transaction_host(run, (char *[]){shell && shell[0] ? shell : usual_shell, NULL}, true);
     restore_streams(saved);
     bool is_sealed = transaction_seal(run);
-    screen_reset(&run->screen);
+    tty_reset(&run->tty);
     return is_sealed && transaction_fetch_changes(run);
 }

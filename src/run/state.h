@@ -8,7 +8,7 @@
 #include "src/merge/begin.h"
 #include "src/run/child.h"
 #include "src/run/report.h"
-#include "src/run/screen.h"
+#include "src/run/tty.h"
 #include "src/tree/differences.h"
 
 #include <jansson.h>
@@ -24,7 +24,7 @@ struct run {
     struct buffer version; /* of the transaction, in decimal, once it is sealed */
     bool has_transaction;
 
-    struct screen screen;
+    struct tty tty;
     struct child child; /* the command, or later a shell */
     int status;         /* the status for vofs to end with, in the format of wait(2) */
     struct differences changes;

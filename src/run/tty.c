@@ -1,4 +1,4 @@
-#include "src/run/screen.h"
+#include "src/run/tty.h"
 
 #include <fcntl.h>
 #include <limits.h>
@@ -24,32 +24,32 @@ static const char reset_sequences[] =
     "\033[?1004l\033[?2004l"                     /* of the focus or of pasting. */
     "\033[J";                                    /* Erase what is below the cursor. */
 
-void screen_open(struct screen *screen)
+void tty_open(struct tty *tty)
 {
     int fd = open("/dev/tty", O_RDWR | O_CLOEXEC);
-    *screen = (struct screen){.has_keyboard = fd >= 0};
+    *tty = (struct tty){.has_keyboard = fd >= 0};
     if (fd < 0 && isatty(STDOUT_FILENO))
         fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
-    screen->terminal = fd < 0 ? NULL : fdopen(fd, screen->has_keyboard ? "r" : "w");
-    if (screen->terminal) {
-        setbuf(screen->terminal, NULL);
+    tty->terminal = fd < 0 ? NULL : fdopen(fd, tty->has_keyboard ? "r" : "w");
+    if (tty->terminal) {
+        setbuf(tty->terminal, NULL);
         return;
     }
     if (fd >= 0)
         close(fd);
-    screen->has_keyboard = false;
+    tty->has_keyboard = false;
 }
 
-void screen_close(struct screen *screen)
+void tty_close(struct tty *tty)
 {
-    if (screen->terminal)
-        fclose(screen->terminal);
-    *screen = (struct screen){0};
+    if (tty->terminal)
+        fclose(tty->terminal);
+    *tty = (struct tty){0};
 }
 
-bool screen_is_ours(const struct screen *screen)
+bool tty_is_ours(const struct tty *tty)
 {
-    return !screen->has_keyboard || tcgetpgrp(fileno(screen->terminal)) == getpgrp();
+    return !tty->has_keyboard || tcgetpgrp(fileno(tty->terminal)) == getpgrp();
 }
 
 static int count_waiting(int fd)
@@ -59,22 +59,22 @@ static int count_waiting(int fd)
 }
 
 /* A background job would see the modes of the shell's line editor, so it saves none. */
-void screen_save(struct screen *screen)
+void tty_save(struct tty *tty)
 {
-    if (!screen->terminal)
+    if (!tty->terminal)
         return;
-    int fd = fileno(screen->terminal);
-    screen->has_modes = screen_is_ours(screen) && tcgetattr(fd, &screen->modes) == 0;
-    screen->output_flags = fcntl(STDOUT_FILENO, F_GETFL);
-    screen->waiting = count_waiting(fd);
+    int fd = fileno(tty->terminal);
+    tty->has_modes = tty_is_ours(tty) && tcgetattr(fd, &tty->modes) == 0;
+    tty->output_flags = fcntl(STDOUT_FILENO, F_GETFL);
+    tty->waiting = count_waiting(fd);
 }
 
-static void reset_modes(const struct screen *screen, int fd)
+static void reset_modes(const struct tty *tty, int fd)
 {
-    struct termios modes = screen->modes;
+    struct termios modes = tty->modes;
     /* This call stops a background job until it has the terminal, and so comes first. */
     (void)tcflow(fd, TCOON);
-    if (!screen->has_modes) {
+    if (!tty->has_modes) {
         if (tcgetattr(fd, &modes) < 0)
             return;
         modes.c_iflag |= ICRNL;
@@ -84,26 +84,26 @@ static void reset_modes(const struct screen *screen, int fd)
     (void)tcsetattr(fd, TCSANOW, &modes);
 }
 
-void screen_reset(const struct screen *screen)
+void tty_reset(const struct tty *tty)
 {
-    if (!screen->terminal)
+    if (!tty->terminal)
         return;
-    int fd = fileno(screen->terminal);
+    int fd = fileno(tty->terminal);
     const char *type = getenv("TERM");
-    reset_modes(screen, fd);
+    reset_modes(tty, fd);
     /* With O_NONBLOCK left on, a long listing would lose lines. */
-    (void)fcntl(STDOUT_FILENO, F_SETFL, screen->output_flags);
+    (void)fcntl(STDOUT_FILENO, F_SETFL, tty->output_flags);
     dprintf(fd, "%s\n", type && strcmp(type, "dumb") != 0 ? reset_sequences : "");
 }
 
 /* Whole lines are read and not flushed, because a flush would also drop an end of input, and the
  * question would then wait for ever. */
-bool screen_drop_typeahead(const struct screen *screen)
+bool tty_drop_typeahead(const struct tty *tty)
 {
-    if (!screen->has_keyboard)
+    if (!tty->has_keyboard)
         return true;
-    int fd = fileno(screen->terminal);
-    if (screen->waiting > 0 && count_waiting(fd) == screen->waiting)
+    int fd = fileno(tty->terminal);
+    if (tty->waiting > 0 && count_waiting(fd) == tty->waiting)
         return true;
     char line[PIPE_BUF];
     bool is_open = true;
