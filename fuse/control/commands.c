@@ -75,6 +75,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "writes",    lease_writes,  SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "copy",      lease_copy,    SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "seal",      lease_seal,    SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "unseal",    lease_unseal,  SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "shelve",    lease_shelve,  SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "discard",   lease_discard, SYNTAX_NONE,   SYNCS, 0},
     {DOOR_QUERY, "release",   lease_release, SYNTAX_NONE,   0, 0},
@@ -90,6 +91,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "draft-part", draft_part,       SYNTAX_COMMIT, 0, 1},
     {DOOR_QUERY, "draft-undo", draft_undo,       SYNTAX_NONE,   0, 2},
 
+    {DOOR_QUERY, "show",      ask_show,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "undo",      ask_undo,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "conflicts", ask_conflicts, SYNTAX_COMMIT, 0, 1},

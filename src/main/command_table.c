@@ -55,6 +55,10 @@
 #define PREFER {OPTION_PREFER, "settle conflicts for a side; with :PATH, those there"}
 #define NO_ASK {OPTION_FORCE, "do not ask first"}
 #define EVEN_IN_USE {OPTION_FORCE, "change even files that are in use"}
+#define DIFF_FORMATS \
+    {OPTION_STAT, "count the lines that were added and removed"}, \
+    {OPTION_PATCH, "print a patch for 'git apply'"}, \
+    {OPTION_NUL, "do not quote paths, and end each field with a NUL"}
 #define ON_IMAGE PASSFILE, HELP
 #define ON_MOUNT DIRECTORY, JSON, HELP
 #define ON_PATH \
@@ -223,8 +227,9 @@ const struct command commands[] = {
 
     {.word = "run", .run = run_run, .is_on_mount = true,
      .operands = {1, ANY_NUMBER, WORD_PROGRAM, WORD_FILE},
-     .synopsis = "[--name NAME] [--in NAME | --from POINT] [--keep | --dry-run | --ask] [--patch] "
-                 "[--merge] [--allow PATH]... [--no-network] [--report FILE] -- COMMAND...",
+     .synopsis = "[--name NAME] [--in NAME | --from POINT] [--keep | --dry-run | --ask] "
+                 "[--stat | --patch] [--exclude PATH]... [--merge] [--allow PATH]... "
+                 "[--no-network] [--report FILE] -- COMMAND...",
      .summary = "Run a command in a transaction, and commit if it succeeds. No sandbox.",
      .example = "vofs run --dry-run --patch -- sed -i s/colour/color/ notes.txt",
      .options = {{OPTION_NAME, "the transaction's name"},
@@ -232,8 +237,10 @@ const struct command commands[] = {
                  FROM_POINT,
                  {OPTION_KEEP, "leave the transaction open"},
                  {OPTION_DRY_RUN, "show the changes to the tree, and throw them away"},
-                 {OPTION_ASK, "show the changes, and ask whether to commit"},
+                 {OPTION_ASK, "show the changes, and ask what to do with them"},
+                 {OPTION_EXCLUDE, "neither show nor commit PATH, but shelve it"},
                  MERGE,
+                 {OPTION_STAT, "show the changes with counts of lines"},
                  {OPTION_PATCH, "show them as a patch"},
                  {OPTION_NUL, "show them unquoted, with a NUL after each field"},
                  {OPTION_ALLOW, "let it write to PATH, outside the tree, for real"},
@@ -241,13 +248,18 @@ const struct command commands[] = {
                  {OPTION_REPORT, "write the outcome to FILE, as JSON"},
                  {OPTION_DIRECTORY, "the mount to cover; the command still starts here"},
                  ISOLATION, {OPTION_JSON, "show the changes as JSON"}, HELP}},
-    {.word = "diff", .run = run_diff, .is_on_mount = true,
+    {.word = "diff", .run = run_diff, .is_on_mount = true, .takes_paths = true,
      .operands = {1, 2, WORD_VIEW, WORD_VIEW},
-     .synopsis = "A [B] [--patch] [-z]",
+     .synopsis = "A [B] [--stat | --patch] [-z] [--exclude PATH]... [-- PATH...]",
      .summary = "Show the changes in a transaction, since a point, or between two.",
-     .example = "vofs diff monday --patch",
-     .options = {{OPTION_PATCH, "print a patch for 'git apply'"},
-                 {OPTION_NUL, "do not quote paths, and end each field with a NUL"}, ON_MOUNT}},
+     .example = "vofs diff monday --patch -- '*.txt'",
+     .options = {DIFF_FORMATS, EXCLUDE, ON_MOUNT}},
+    {.word = "show", .run = run_show, .is_on_mount = true, .takes_paths = true,
+     .operands = {0, 1, WORD_OTHER, WORD_OTHER},
+     .synopsis = "[STEP] [--stat | --patch] [-z] [--exclude PATH]... [-- PATH...]",
+     .summary = "Show what a step of the log has changed, by default the latest.",
+     .example = "vofs show --stat",
+     .options = {DIFF_FORMATS, EXCLUDE, ON_MOUNT}},
     {.word = "log", .run = run_log, .is_on_mount = true,
      .synopsis = "",
      .summary = "List the restore points and snapshots: version, time and cause.",
