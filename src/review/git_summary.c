@@ -75,10 +75,9 @@ static int add_path(struct git_summary *summary, const struct change *change, co
     repository->is_unsafe |= (is_odd && !starts_with(path.name, "hooks/")) ||
                              strcmp(path.name, "commondir") == 0 ||
                              strcmp(path.name, "objects/info/alternates") == 0;
-    if (change_is_directory(change) && change->kind != CHANGE_MOVED) {
-        repository->is_new |= change->kind == CHANGE_ADDED && path.name[0] == '\0';
+    if (change_is_directory(change) && change->kind != CHANGE_MOVED)
         return 0;
-    }
+    repository->is_new |= change->kind == CHANGE_ADDED && strcmp(path.name, "HEAD") == 0;
     if (is_counted) {
         struct tally one = tally_of(change);
         tally_add(&repository->tally, &one);

@@ -204,7 +204,7 @@ static int mark_late(struct patch *patch, struct vofs_mount *mount, size_t count
     char *old_view = readable_view(mount, patch->differences->views[PATCH_OLD]);
     int result = changes_collect(patch->differences, &changes);
     changes_sort_as_tree(&changes);
-    if (result == 0 && count > terminal_size().rows)
+    if (result == 0 && count > 1)
         result = ignored_trees_find(old_view, &changes, patch->filter, &ignored);
     for (size_t i = 0; i < count; i++)
         all[i].is_late =

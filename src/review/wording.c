@@ -18,7 +18,7 @@ static const struct {
     [CHANGE_EDITED] = {'M', COLOUR_YELLOW, "changed"},
     [CHANGE_MOVED] = {'R', COLOUR_CYAN, "moved"},
     [CHANGE_ADDED] = {'A', COLOUR_GREEN, "added"},
-    [CHANGE_METADATA] = {'M', COLOUR_DIM, "with only new metadata"},
+    [CHANGE_METADATA] = {'M', COLOUR_DIM, "metadata only"},
 };
 
 static void put_number(FILE *out, uint64_t number)

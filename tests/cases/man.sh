@@ -131,6 +131,7 @@ test_every_json_field_is_there_and_no_other() {
     { vofs -C mnt txn commit work --json || true; } | has_fields 'txn commit'
     { vofs -C mnt txn update work --json || true; } | has_fields 'txn update'
     vofs -C mnt txn commit work --prefer txn
+    reports show show
     reports history history f
     reports write write mnt/f 0 trim:1
     reports restore restore f --at first
