@@ -21,6 +21,7 @@ prepare_for_examples() {
     vofs mkfs work.img --size 32M --from project
     vofs mount work.img mnt
     vofs -C mnt snapshot create monday
+    vofs -C mnt run -- touch mnt/new.txt
     vofs -C mnt txn begin upgrade
     fails 1 shelved vofs -C mnt run --name attempt -- rm mnt/notes.txt mnt/missing
     vofs unmount mnt

@@ -182,7 +182,13 @@ test_list_does_not_read_in_a_serializable_transaction() {
     screen 'vofs diff t' | grep -x 'M .git/, 1 file written'
     echo build >>mnt/.gitignore
     git -C mnt checkout -qb other
-    vofs -C mnt txn commit t
+    setfattr -n user.vofs.commit -v t mnt/.vofs
+    fails 1 shelved vofs -C mnt run --isolation serializable --name s -- \
+        sh -c 'printf "%040d\n" 1 >mnt/.git/refs/heads/shelved; false'
+    screen 'vofs diff s' | grep -x 'M .git/, 1 file written'
+    git -C mnt checkout -qb third
+    vofs -C mnt txn reopen s
+    setfattr -n user.vofs.commit -v s mnt/.vofs
     finish
 }
 
@@ -203,6 +209,7 @@ test_colour_and_pager_are_for_a_terminal_only() {
 test_stat_is_as_gits() {
     start_project
     printf '\0old' >mnt/picture
+    echo text >mnt/README
     git -C mnt add -A
     git -C mnt commit -qm Picture
     change 'sed -i "s/^1/x/; 5d" src/app.js; rm README; printf "a\nb" >new; printf "\0longer" >picture
