@@ -49,12 +49,14 @@ static bool open_work_tree(const struct search *search, const struct change_node
         snprintf(path, sizeof path, "%s/%.*s/.git", search->view, (int)node->length, node->path);
     if (length >= (int)sizeof path || lstat(path, &status) < 0)
         return false;
-    *strrchr(path, '/') = '\0';
     *work = (struct work_tree){NULL, node->length + (node->length > 0)};
-    /* The configuration may name the work tree by its path in the live tree. */
+    /* It is opened as bare, because its configuration may name the live tree as its work tree. */
+    unsigned flags = GIT_REPOSITORY_OPEN_NO_SEARCH | GIT_REPOSITORY_OPEN_BARE;
     if (git_library_load(NULL) &&
-        git.repository_open_ext(&work->repository, path, GIT_REPOSITORY_OPEN_NO_SEARCH, NULL) == 0)
+        git.repository_open_ext(&work->repository, path, flags, NULL) == 0) {
+        *strrchr(path, '/') = '\0';
         (void)git.repository_set_workdir(work->repository, path, false);
+    }
     return true;
 }
 

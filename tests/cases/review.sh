@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # 'vofs diff' and 'vofs show': the list on a terminal, paths, --stat and JSON.
+# shellcheck disable=SC2016 # the scripts for change() are expanded when they run
 
 export GIT_{AUTHOR,COMMITTER}_NAME=Tester GIT_{AUTHOR,COMMITTER}_EMAIL=tester@example.org
 
@@ -83,6 +84,10 @@ M node_modules/, 30 deleted, 24 changed, 30 added
 31 deleted, 54 changed, 1 moved, 60 added
 To unfold a directory, name it after --
 END
+    git -C mnt worktree add -q linked
+    fill mnt/linked/node_modules
+    change 'rm linked/node_modules/1.js; fill linked/node_modules/new'
+    screen 'vofs diff t' | grep -x 'M linked/node_modules/, 1 deleted, 30 added'
     finish
 }
 
