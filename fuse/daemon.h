@@ -36,6 +36,7 @@ struct daemon {
     struct switcher *switcher;           /* switch/switch.h */
     struct leases *leases;               /* control/lease.h */
     struct control_files *control_files; /* control/control_file.h */
+    struct outline_cache *outlines;      /* control/outline_cache.h */
     struct staged_writes *staged_writes; /* ops/staged_write.h */
 };
 

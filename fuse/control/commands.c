@@ -14,6 +14,7 @@
 #include "fuse/control/history_queries.h"
 #include "fuse/control/json_reports.h"
 #include "fuse/control/lease_commands.h"
+#include "fuse/control/log_queries.h"
 #include "fuse/control/merge_commands.h"
 #include "fuse/control/questions.h"
 #include "fuse/control/scrub.h"
@@ -84,6 +85,12 @@ static const struct command commands[] = {
     {DOOR_QUERY, "plan-diff", plan_diff,      SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "unsettled", ask_unsettled,  SYNTAX_COMMIT, 0, 1},
     {DOOR_QUERY, "overruled", ask_overruled,  SYNTAX_COMMIT, 0, 1},
+
+    {DOOR_QUERY, "point",   ask_point,   SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY, "log-row", ask_log_row, SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "expired", ask_expired, SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY, "outline", ask_outline, SYNTAX_NONE, TAKES_ANY_WORDS, 2},
+    {DOOR_QUERY, "deleted", ask_deleted, SYNTAX_NONE, 0, 2},
 
     {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "undo",      ask_undo,      SYNTAX_NONE,   0, 1},

@@ -16,6 +16,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static json_t *time_json(int64_t ns)
@@ -140,13 +141,36 @@ static json_t *point_json(const struct view_info *view)
                                                [CAUSE_RESTORE] = "restore"};
     bool is_restore = view->kind == VIEW_POINT && view->cause == CAUSE_RESTORE;
     bool is_timed = view->kind == VIEW_POINT && view->cause == CAUSE_TIME;
-    return json_pack("{sI so so ss ss? ss? ss? sn}", "version", (json_int_t)view->id.number,
+    bool is_undo = is_restore && strncmp(view->name, FS_UNDO_PREFIX, strlen(FS_UNDO_PREFIX)) == 0;
+    const char *cause = view->kind != VIEW_POINT ? "snapshot"
+                        : is_undo                ? "undo"
+                                                 : causes[view->cause];
+    return json_pack("{sI so so ss ss? ss? ss? sn so}", "version", (json_int_t)view->id.number,
                      "created", time_json(view->created_ns), "time",
-                     exact_time_json(view->created_ns), "cause",
-                     view->kind == VIEW_POINT ? causes[view->cause] : "snapshot", "name",
-                     view->name[0] && !is_timed ? view->name : NULL, "command",
+                     exact_time_json(view->created_ns), "cause", cause, "name",
+                     view->name[0] && !is_timed && !is_undo ? view->name : NULL, "command",
                      view->note[0] && !is_restore ? view->note : NULL, "path",
-                     is_restore ? view->note : NULL, "yielded");
+                     is_restore && !is_undo ? view->note : NULL, "yielded", "undoes",
+                     is_undo ? json_integer(strtoll(view->name + strlen(FS_UNDO_PREFIX), NULL, 10))
+                             : json_null());
+}
+
+static json_t *expired_json(struct daemon *daemon)
+{
+    json_t *list = json_array();
+    struct view_info view;
+    int64_t yielded_ns;
+    for (uint32_t i = 0; list && fs_expired_point(daemon->fs, i, &view, &yielded_ns); i++) {
+        json_t *expired = point_json(&view);
+        json_object_set_new(expired, "yielded", time_json(yielded_ns));
+        list = json_list_append(list, expired);
+    }
+    return list;
+}
+
+static json_int_t version_at(const json_t *list, size_t index)
+{
+    return json_integer_value(json_object_get(json_array_get(list, index), "version"));
 }
 
 static json_t *log_json(struct daemon *daemon)
@@ -156,18 +180,32 @@ static json_t *log_json(struct daemon *daemon)
     while (list && fs_next_view(daemon->fs, view.id, &view) == 0)
         if (fs_view_is_in_log(&view) && !fs_is_end_point(daemon->fs, view.id))
             list = json_list_append(list, point_json(&view));
-    int64_t yielded_ns;
-    for (uint32_t i = 0; list && fs_expired_point(daemon->fs, i, &view, &yielded_ns); i++) {
-        json_t *expired = point_json(&view);
-        json_object_set_new(expired, "yielded", time_json(yielded_ns));
+    json_t *expired = expired_json(daemon);
+    for (size_t i = 0; list && i < json_array_size(expired); i++) {
         size_t index = json_array_size(list);
-        while (index > 0 &&
-               json_integer_value(json_object_get(json_array_get(list, index - 1), "version")) >
-                   (json_int_t)view.id.number)
+        while (index > 0 && version_at(list, index - 1) > version_at(expired, i))
             index--;
-        json_array_insert_new(list, index, expired);
+        json_array_insert(list, index, json_array_get(expired, i));
     }
+    json_decref(expired);
     return list;
+}
+
+int ask_log_row(struct command_call *call)
+{
+    struct fs *fs = call->daemon->fs;
+    struct view_info view;
+    int result = fs_describe_view(fs, (struct view_id){strtoull(call->words[0], NULL, 10)}, &view);
+    if (result < 0 || !fs_view_is_in_log(&view))
+        return -ENOENT;
+    json_t *row = point_json(&view);
+    json_object_set_new(row, "is_end_point", json_boolean(fs_is_end_point(fs, view.id)));
+    return answer_json(call->answer, row);
+}
+
+int ask_expired(struct command_call *call)
+{
+    return answer_json(call->answer, expired_json(call->daemon));
 }
 
 int report_render(struct daemon *daemon, enum node_kind kind, struct buffer *text)
@@ -206,15 +244,35 @@ static int add_file_version(void *list, const struct view_info *view, const stru
     return json_array_append_new(list, file_version_json(view, attr)) == 0 ? 0 : -ENOMEM;
 }
 
+static json_t *step_before_json(struct fs *fs, struct view_id version)
+{
+    struct history_step step;
+    if (fs_step_before(fs, version, &step) < 0)
+        return json_null();
+    return json_pack("{sI so ss ss}", "version", (json_int_t)step.before.number, "time",
+                     exact_time_json(step.time_ns), "cause", step_cause_name(step.cause), "title",
+                     step_title(&step).text);
+}
+
+/* A version of the file was made by the step that leads to the first view that has it. The newest
+ * step is read before the search, because a long search may see further steps begin. */
 int ask_history(struct command_call *call)
 {
+    struct fs *fs = call->daemon->fs;
+    json_t *newest_step = step_before_json(fs, LIVE_VIEW);
     json_t *newest_first = json_array();
-    json_t *list =
-        fs_path_history(call->daemon->fs, call->words[0], add_file_version, newest_first) == 0
-            ? json_array()
-            : NULL;
-    for (size_t i = json_array_size(newest_first); list && i-- > 0;)
-        list = json_list_append(list, json_incref(json_array_get(newest_first, i)));
+    json_t *list = fs_path_history(fs, call->words[0], add_file_version, newest_first) == 0
+                       ? json_array()
+                       : NULL;
+    for (size_t i = json_array_size(newest_first); list && i-- > 0;) {
+        json_t *item = json_array_get(newest_first, i);
+        struct view_id first = {(version_t)version_at(newest_first, i)};
+        json_object_set_new(item, "step",
+                            first.number == LIVE_VIEW.number ? json_incref(newest_step)
+                                                             : step_before_json(fs, first));
+        list = json_list_append(list, json_incref(item));
+    }
     json_decref(newest_first);
+    json_decref(newest_step);
     return answer_json(call->answer, list);
 }

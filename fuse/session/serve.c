@@ -9,6 +9,7 @@
 #include "fuse/cache/cache.h"
 #include "fuse/control/control_file.h"
 #include "fuse/control/lease.h"
+#include "fuse/control/outline_cache.h"
 #include "fuse/daemon.h"
 #include "fuse/events/events.h"
 #include "fuse/kernel/job.h"
@@ -171,15 +172,17 @@ static bool create_subsystems(struct daemon *daemon)
     daemon->switcher = switcher_new();
     daemon->leases = leases_new();
     daemon->control_files = control_files_new();
+    daemon->outlines = outline_cache_new();
     daemon->staged_writes = staged_writes_new();
     return daemon->jobs && daemon->nodes && daemon->tags && daemon->notify_queue &&
            daemon->reaper && daemon->cache && daemon->events && daemon->switcher &&
-           daemon->leases && daemon->control_files && daemon->staged_writes;
+           daemon->leases && daemon->control_files && daemon->outlines && daemon->staged_writes;
 }
 
 static void free_subsystems(struct daemon *daemon)
 {
     staged_writes_free(daemon);
+    outline_cache_free(daemon->outlines);
     control_files_free(daemon);
     leases_free(daemon->leases);
     switcher_free(daemon->switcher);

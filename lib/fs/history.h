@@ -51,4 +51,15 @@ int fs_find_step(struct fs *fs, const char *text, struct history_step *step);
  */
 int fs_end_edits(struct fs *fs);
 
+/* --- Steps in words. These calls need no tree. --- */
+
+struct step_title {
+    char text[STORE_NAME_MAX + STORE_NOTE_MAX + 32];
+};
+/* Returns what was done, as printable text: the command that was run, or such as "commit upgrade",
+ * "undo 41" and "edits". */
+struct step_title step_title(const struct history_step *step);
+/* Returns "edits", "commit", "rollback", "restore" or "undo". */
+const char *step_cause_name(enum step_cause cause);
+
 #endif

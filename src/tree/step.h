@@ -24,11 +24,4 @@ int step_latest(const struct vofs_mount *mount, struct view_id version, struct h
  * returns false. */
 bool step_find(const struct vofs_mount *mount, const char *given, struct history_step *step);
 
-struct step_title {
-    char text[STORE_NAME_MAX + STORE_NOTE_MAX + 32];
-};
-/* Returns what was done, as printable text: the command that was run, or such as "commit upgrade",
- * "undo 41" and "edits". */
-struct step_title step_title(const struct history_step *step);
-
 #endif

@@ -2,8 +2,10 @@
 
 #include "api/query.h"
 #include "api/vofs.h"
+#include "base/arith.h"
 #include "base/buffer.h"
 #include "base/console.h"
+#include "base/datetime.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "fs/reserved.h"
@@ -42,7 +44,10 @@ enum exit_status explain_view_result(enum name_kind kind, const char *name, int 
     case 0:
         return STATUS_DONE;
     case ENOENT:
-        cause = unknown[kind];
+        cause = kind >= NAME_OF_POINT && datetime_has_foreign_zone(name, time(NULL) * NS_PER_S)
+                    ? "names a zone that is not the local one, and such abbreviations are "
+                      "ambiguous; give an offset such as -0600, or UTC, or set TZ"
+                    : unknown[kind];
         break;
     case ERANGE:
         cause = "history does not reach back to that time; 'vofs log' shows how far it does";

@@ -22,9 +22,9 @@ static const struct view *next_state(const struct fs *fs, struct view_id from,
  * spares the oldest, so it was if any point is as old. */
 static bool is_within_history(const struct fs *fs, const struct view *view)
 {
-    while (view && store_view_info(view)->kind != VIEW_POINT)
-        view = store_view_before(fs->container, store_view_info(view)->id);
-    return view && store_keeps_history(fs->container);
+    const struct view *oldest = store_oldest_point(fs->container);
+    return oldest && store_view_info(oldest)->id.number <= store_view_info(view)->id.number &&
+           store_keeps_history(fs->container);
 }
 
 static enum step_cause cause_of(const struct view_info *start)

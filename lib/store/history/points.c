@@ -68,6 +68,11 @@ bool store_is_end_point(const struct view *view)
     return start && store_end_point(start) == view;
 }
 
+struct view *store_oldest_point(const struct container *container)
+{
+    return view_at(&container->views.points, 0);
+}
+
 void expired_point_load(struct container *container, const struct fact *fact)
 {
     struct fact *expired =

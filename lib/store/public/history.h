@@ -37,6 +37,8 @@ void store_end_command(struct container *container, struct view_id start);
 struct view *store_end_point(const struct view *start);
 /* Whether the view is what store_end_point() gives for a point that is still kept. */
 bool store_is_end_point(const struct view *view);
+/* The restore point with the lowest id, or NULL. */
+struct view *store_oldest_point(const struct container *container);
 /* When the live view last changed, by the wall clock. */
 int64_t store_last_change_time(const struct container *container);
 /* Whether store_keep_history() has been called. */

@@ -1,0 +1,84 @@
+#include "fuse/control/outline_cache.h"
+
+#include "base/arith.h"
+#include "fs/outline.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+enum {
+    SLOTS = 509, /* a prime, since the numbers of steps tend to rise by a fixed amount */
+    BYTES_MAX = 16 * MIB,
+};
+
+struct outline {
+    struct view_id old, new; /* both LIVE_VIEW in an empty slot */
+    struct buffer list;
+    bool is_partial;
+};
+
+struct outline_cache {
+    pthread_mutex_t mutex;
+    size_t bytes;
+    struct outline slots[SLOTS];
+};
+
+struct outline_cache *outline_cache_new(void)
+{
+    struct outline_cache *cache = calloc(1, sizeof *cache);
+    if (cache)
+        pthread_mutex_init(&cache->mutex, NULL);
+    return cache;
+}
+
+static void forget(struct outline_cache *cache, struct outline *slot)
+{
+    cache->bytes -= slot->list.length;
+    buffer_free(&slot->list);
+    *slot = (struct outline){0};
+}
+
+static void forget_all(struct outline_cache *cache)
+{
+    for (size_t i = 0; i < SLOTS; i++)
+        forget(cache, &cache->slots[i]);
+}
+
+void outline_cache_free(struct outline_cache *cache)
+{
+    if (cache)
+        forget_all(cache);
+    free(cache);
+}
+
+static int copy_list(struct buffer *to, const struct buffer *from)
+{
+    return from->length > 0 ? buffer_append(to, from->data, from->length) : 0;
+}
+
+int outline_cache_get(struct daemon *daemon, struct view_id old, struct view_id new,
+                      struct buffer *list, bool *is_partial)
+{
+    if (old.number == LIVE_VIEW.number || new.number == LIVE_VIEW.number)
+        return fs_outline(daemon->fs, old, new, list, is_partial);
+    struct outline_cache *cache = daemon->outlines;
+    struct outline *slot = &cache->slots[old.number % SLOTS];
+    pthread_mutex_lock(&cache->mutex);
+    bool is_known = slot->old.number == old.number && slot->new.number == new.number;
+    int result = is_known ? copy_list(list, &slot->list) : 0;
+    *is_partial = slot->is_partial;
+    pthread_mutex_unlock(&cache->mutex);
+    if (is_known || (result = fs_outline(daemon->fs, old, new, list, is_partial)) < 0)
+        return result;
+
+    pthread_mutex_lock(&cache->mutex);
+    forget(cache, slot);
+    if (cache->bytes + list->length > BYTES_MAX)
+        forget_all(cache);
+    if (copy_list(&slot->list, list) == 0)
+        *slot = (struct outline){old, new, slot->list, *is_partial};
+    buffer_fit(&slot->list);
+    cache->bytes += slot->list.length;
+    pthread_mutex_unlock(&cache->mutex);
+    return 0;
+}

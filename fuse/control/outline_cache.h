@@ -1,0 +1,18 @@
+/* The outlines of recent steps, as fs_outline() gives them. Two frozen views never change, and
+ * their ids are never used again, so an outline cannot go out of date. Any thread may call. */
+#ifndef VOFS_FUSE_CONTROL_OUTLINE_CACHE_H
+#define VOFS_FUSE_CONTROL_OUTLINE_CACHE_H
+
+#include "base/buffer.h"
+#include "fuse/daemon.h"
+
+/* Returns an empty cache, or NULL without memory. */
+struct outline_cache *outline_cache_new(void);
+/* Frees the cache, which may be NULL. */
+void outline_cache_free(struct outline_cache *cache);
+/* Works as fs_outline() does, on an empty list, and keeps the result unless it is of the live
+ * tree. */
+int outline_cache_get(struct daemon *daemon, struct view_id old, struct view_id new,
+                      struct buffer *list, bool *is_partial);
+
+#endif
