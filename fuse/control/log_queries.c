@@ -3,9 +3,9 @@
 #include "base/buffer.h"
 #include "fs/fs.h"
 #include "fs/outline.h"
-#include "fuse/cache/io.h"
 #include "fuse/control/answer.h"
 #include "fuse/control/outline_cache.h"
+#include "fuse/nodes/notify.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -45,7 +45,7 @@ int ask_outline(struct command_call *call)
     size_t length = call->arguments_length - start;
     bool is_partial;
     if (after.number == LIVE_VIEW.number)
-        (void)cache_flush(call->daemon, after); /* a page that finds no room is no change */
+        (void)notify_mappable_files(call->daemon, &after); /* so that mapped pages are written */
     int result = length == 0
                      ? outline_cache_get(call->daemon, before, after, call->answer, &is_partial)
                      : fs_outline_below(call->daemon->fs, before, after, call->arguments + start,

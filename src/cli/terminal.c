@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -98,6 +99,11 @@ void pager_begin(void)
     }
     close(ends[0]);
     close(ends[1]);
+}
+
+bool pager_has_ended(void)
+{
+    return pager.pid != 0 && poll(&(struct pollfd){.fd = STDOUT_FILENO}, 1, 0) > 0;
 }
 
 void pager_end(void)

@@ -30,6 +30,9 @@ const char *colour(enum colour which);
  * less, which steps aside for output that fits one screen. Once the user has left the pager, writes
  * fail silently, and ferror(stdout) tells that no more is wanted. */
 void pager_begin(void);
+/* Whether there is a pager, and the user has left it. Work that prints nothing for long should ask.
+ */
+bool pager_has_ended(void);
 /* Waits until the user has left the pager, and gives standard output back. Does nothing if there is
  * no pager. */
 void pager_end(void);

@@ -5,7 +5,7 @@
 
 #include "src/cli/call.h"
 
-/* Lists the restore points and snapshots, with the cause of each. */
+/* Lists the steps of the live tree, its restore points and snapshots, or its deleted files. */
 command_function run_log;
 /* Lists the versions of one path. Fails if neither the live tree nor its history has the path. */
 command_function run_history;

@@ -1,92 +1,81 @@
-/* The commands log and history. */
-#include "api/query.h"
-#include "api/vofs.h"
-#include "base/buffer.h"
+/* The command log: choosing among its forms. */
 #include "base/console.h"
 #include "src/cli/call.h"
-#include "src/cli/exit_status.h"
-#include "src/cli/options.h"
 #include "src/cli/output.h"
 #include "src/cli/reports.h"
-#include "src/cli/size.h"
+#include "src/cli/terminal.h"
 #include "src/history/commands.h"
-#include "src/tree/tree_path.h"
+#include "src/history/deleted_log.h"
+#include "src/history/point_log.h"
+#include "src/history/range.h"
+#include "src/history/step_log.h"
 
 #include <errno.h>
 #include <jansson.h>
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
-enum {
-    TIME_COLUMNS = sizeof "2026-03-01T14:00:00.000000Z" - 1
-};
-
-/* The time is printed to the microsecond. One second can hold several states, and a time that was
- * cut to seconds would refer to the state before all of them. */
-static void print_version_and_time(const json_t *item)
+static enum exit_status explain_failure(const struct log_range *range, int result)
 {
-    printf("%8lld  %.*sZ", number_of(item, "version"), TIME_COLUMNS - 1, text_of(item, "time"));
+    if (result != -EBADMSG)
+        return fail_on_mount(vofs_mount_root(range->mount), result);
+    console_error(vofs_mount_root(range->mount),
+                  "a step of its history is damaged; see 'vofs scrub', and use --since for the "
+                  "later ones");
+    return STATUS_FAILED;
 }
 
-static void print_log_item(const json_t *item)
+static enum exit_status print_list(const struct call *call, const struct log_range *range,
+                                   int (*list)(const struct log_range *range, json_t *items))
 {
-    static const char *const details[] = {"command", "path", "name"};
-    const char *cause = text_of(item, "cause");
-    bool is_before = strcmp(cause, "timer") != 0 && strcmp(cause, "snapshot") != 0;
-    print_version_and_time(item);
-    printf("  %s%s", is_before ? "before " : "", cause);
-    for (size_t i = 0; i < sizeof details / sizeof details[0]; i++) {
-        if (text_of(item, details[i])[0] != '\0') {
-            printf("%s %s",
-                   i == 0                           ? " of run:"
-                   : strcmp(cause, "rollback") == 0 ? " to"
-                                                    : "",
-                   text_of(item, details[i]));
-            break;
-        }
-    }
-    if (text_of(item, "yielded")[0] != '\0')
-        printf("  (gone: it yielded its space at %s)", text_of(item, "yielded"));
-    putchar('\n');
+    json_t *items = json_array();
+    int result = items ? list(range, items) : -ENOMEM;
+    if (result == 0)
+        return print_items(call, items, point_log_print_item);
+    json_decref(items);
+    return explain_failure(range, result);
+}
+
+static enum exit_status print_rows(const struct log_range *range,
+                                   int (*print)(const struct log_range *range, size_t *count),
+                                   const char *if_none)
+{
+    size_t count = 0;
+    pager_begin();
+    int result = print(range, &count);
+    bool is_cut_short = pager_has_ended();
+    pager_end();
+    if (result == 0 && count == 0 && !is_cut_short && terminal_is_output())
+        console_error(NULL, "%s", if_none);
+    return result < 0 ? explain_failure(range, result) : STATUS_DONE;
+}
+
+static enum exit_status print_log(const struct call *call, const struct log_range *range)
+{
+    const char *const *options = call->options;
+    bool is_limited = options[OPTION_SINCE] || !path_filter_is_empty(&range->filter);
+    if (options[OPTION_DELETED])
+        return options[OPTION_JSON] ? print_list(call, range, deleted_log_list)
+                                    : print_rows(range, deleted_log_print,
+                                                 is_limited ? "the history has no such deleted file"
+                                                            : "the history has no deleted file");
+    if (options[OPTION_STAT] && options[OPTION_JSON])
+        return print_list(call, range, step_log_list);
+    if (options[OPTION_STAT] || (terminal_is_output() && !options[OPTION_JSON]))
+        return print_rows(range, step_log_print,
+                          is_limited ? "the history has no such step"
+                                     : "the history has no step yet");
+    return is_limited ? print_list(call, range, point_log_list)
+                      : print_report(call, VOFS_REPORT_LOG, point_log_print_item);
 }
 
 enum exit_status run_log(const struct call *call)
 {
-    return print_report(call, VOFS_REPORT_LOG, print_log_item);
-}
-
-static void print_file_version(const json_t *item)
-{
-    if (json_is_integer(json_object_get(item, "version")))
-        print_version_and_time(item);
-    else
-        printf("%8s  %-*s", "live", TIME_COLUMNS, "now");
-    printf("  %s", text_of(item, "type"));
-    if (strcmp(text_of(item, "type"), "file") == 0)
-        printf(", %s", size_format((uint64_t)number_of(item, "size_bytes")).text);
-    if (text_of(item, "snapshot")[0] != '\0')
-        printf("  (snapshot %s)", text_of(item, "snapshot"));
-    putchar('\n');
-}
-
-enum exit_status run_history(const struct call *call)
-{
-    struct tree_path target;
-    if (!tree_path_open(call, &target))
-        return STATUS_FAILED;
-    struct buffer answer = {0};
-    int result = query_once(target.mount, (const char *[]){"history", target.path, NULL}, &answer);
-    json_t *versions = result == 0 ? json_loads(answer.data, 0, NULL) : NULL;
-    buffer_free(&answer);
-    vofs_mount_close(target.mount);
-    if (!versions)
-        return fail_on_mount(call->operands[0], result < 0 ? result : -EPROTO);
-    if (json_array_size(versions) > 0)
-        return print_items(call, versions, print_file_version);
-    json_decref(versions);
-    console_error(call->operands[0], "is in neither the live tree nor its history; see 'vofs log'");
-    return STATUS_FAILED;
+    if (call->options[OPTION_DELETED] && call->options[OPTION_STAT]) {
+        console_error("log", "takes only one of --deleted and --stat");
+        return STATUS_USAGE;
+    }
+    struct log_range range;
+    enum exit_status status =
+        log_range_read(call, &range) ? print_log(call, &range) : STATUS_FAILED;
+    path_filter_free(&range.filter);
+    return status;
 }

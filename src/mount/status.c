@@ -8,7 +8,9 @@
 #include "src/cli/output.h"
 #include "src/cli/reports.h"
 #include "src/cli/size.h"
+#include "src/cli/terminal.h"
 #include "src/mount/commands.h"
+#include "src/mount/recent_work.h"
 #include "src/tree/points.h"
 
 #include <jansson.h>
@@ -54,18 +56,15 @@ static void print_host(const json_t *host)
     putchar('\n');
 }
 
-enum exit_status run_status(const struct call *call)
+static void print_daemon(const json_t *status)
 {
-    json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
-    if (!status || call->options[OPTION_JSON])
-        return status ? print_json(status) : STATUS_FAILED;
-    const json_t *versions = json_object_get(status, "versions");
-    const json_t *erases = json_object_get(status, "erase_counts");
-    print_text("image", status, "image");
-    print_host(json_object_get(status, "host"));
     print_text("container", status, "container");
     printf("daemon         pid %lld, %s\n", number_of(status, "pid"),
            json_is_true(json_object_get(status, "read_only")) ? "read-only" : "read-write");
+}
+
+static void print_space(const json_t *status)
+{
     printf("used           %s of %s\n", size_of(status, "used_bytes").text,
            size_of(status, "capacity_bytes").text);
     printf("  of which     %s for snapshots and %s for transactions\n",
@@ -75,6 +74,12 @@ enum exit_status run_status(const struct call *call)
            json_is_true(json_object_get(status, "keeps_history")) ? "" : "; turned off");
     if (json_is_true(json_object_get(status, "settling")))
         printf("settling       space is still being freed, so these figures will change\n");
+}
+
+static void print_internals(const struct vofs_mount *mount, const json_t *status)
+{
+    const json_t *versions = json_object_get(status, "versions");
+    const json_t *erases = json_object_get(status, "erase_counts");
     printf("written        %s by programs and %s to flash, since mounted\n",
            size_of(status, "user_bytes_written").text, size_of(status, "flash_bytes_written").text);
     printf("versions       current %lld, next %lld, minimum active %lld; %lld dead\n",
@@ -86,7 +91,7 @@ enum exit_status run_status(const struct call *call)
                number_of(status, "unechoed_segments"));
     if (json_is_integer(json_object_get(status, "undo_version")))
         printf("undo           'vofs rollback %s' undoes the last rollback\n",
-               point_for_user(call->mount, number_of(status, "undo_version")).text);
+               point_for_user(mount, number_of(status, "undo_version")).text);
     const json_t *mirror = json_object_get(status, "mirror");
     if (json_is_object(mirror))
         printf(
@@ -95,8 +100,56 @@ enum exit_status run_status(const struct call *call)
             number_of(mirror, "port"), number_of(mirror, "epoch"),
             size_of(mirror, "last_resync_bytes").text);
     print_text("last message", status, "last_message");
+}
+
+static void print_image(const json_t *status)
+{
+    print_text("image", status, "image");
+    print_host(json_object_get(status, "host"));
+    print_daemon(status);
+}
+
+/* Whether files are in danger, or writes fail. */
+static bool is_in_trouble(const json_t *status)
+{
+    const json_t *host = json_object_get(status, "host");
+    return strcmp(text_of(host, "image_state"), "present") != 0 ||
+           json_is_true(json_object_get(host, "full")) ||
+           json_is_true(json_object_get(status, "read_only"));
+}
+
+static enum exit_status print_on_terminal(struct vofs_mount *mount, const json_t *status)
+{
+    if (is_in_trouble(status)) {
+        fputs(colour(COLOUR_RED), stdout);
+        print_image(status);
+        printf("%s\n", colour(COLOUR_NONE));
+    }
+    enum exit_status outcome = print_recent_work(mount);
+    putchar('\n');
+    print_space(status);
+    putchar('\n');
+    if (!is_in_trouble(status))
+        print_image(status);
+    print_internals(mount, status);
+    return outcome;
+}
+
+enum exit_status run_status(const struct call *call)
+{
+    json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
+    if (!status || call->options[OPTION_JSON])
+        return status ? print_json(status) : STATUS_FAILED;
+    enum exit_status outcome = STATUS_DONE;
+    if (terminal_is_output()) {
+        outcome = print_on_terminal(call->mount, status);
+    } else {
+        print_image(status);
+        print_space(status);
+        print_internals(call->mount, status);
+    }
     json_decref(status);
-    return STATUS_DONE;
+    return outcome;
 }
 
 enum exit_status run_gc(const struct call *call)

@@ -1,0 +1,207 @@
+#include "src/history/tally.h"
+
+#include "base/arith.h"
+#include "base/text.h"
+#include "src/cli/columns.h"
+#include "src/cli/terminal.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#define MORE ", ..."
+#define AND_GIT " (and .git)"
+
+enum {
+    NAMES_IN_PIPE = 3,
+    /* The other counts are left out before the name of a deleted file is cut shorter than this. */
+    NAME_COLUMNS_MIN = 16,
+};
+
+size_t git_directory_length(const char *path)
+{
+    if (strncmp(path, ".git/", strlen(".git/")) == 0)
+        return strlen(".git/");
+    const char *found = strstr(path, "/.git/");
+    return found ? (size_t)(found - path) + strlen("/.git/") : 0;
+}
+
+struct count_text count_text(uint64_t count)
+{
+    struct count_text out;
+    char digits[24];
+    char *end = out.text;
+    int length = snprintf(digits, sizeof digits, "%" PRIu64, count);
+    for (int i = 0; i < length; i++) {
+        if (i > 0 && (length - i) % 3 == 0)
+            *end++ = ',';
+        *end++ = digits[i];
+    }
+    *end = '\0';
+    return out;
+}
+
+static const struct fs_file_state *state_of(const struct fs_difference *item)
+{
+    return item->letter == 'D' ? &item->old : &item->new;
+}
+
+/* Making a repository is a change inside .git, but deleting one is a deletion like any other. */
+static enum tally_kind kind_of(const struct fs_difference *item)
+{
+    const char *path = item->new_path ? item->new_path : item->path;
+    if (git_directory_length(path) > 0 ||
+        (item->letter == 'A' && S_ISDIR(item->new.mode) && strcmp(basename(path), ".git") == 0))
+        return TALLY_IN_GIT;
+    if (item->letter == 'M')
+        return item->aspects == DIFFERS_IN_MTIME ? TALLY_TOUCHED : TALLY_CHANGED;
+    return item->letter == 'A' ? TALLY_ADDED : item->letter == 'D' ? TALLY_DELETED : TALLY_MOVED;
+}
+
+struct tally tally_of(const struct outline *outline)
+{
+    struct tally tally = {.outline = outline};
+    for (size_t i = 0; i < outline->changes.count; i++) {
+        const struct fs_difference *item = &outline->changes.items[i];
+        const struct fs_file_state *state = state_of(item);
+        tally.counts[kind_of(item)] += S_ISDIR(state->mode) ? max_u64(state->size, 1) : 1;
+    }
+    return tally;
+}
+
+static const char *const kind_names[TALLY_KINDS] = {
+    [TALLY_ADDED] = "added", [TALLY_CHANGED] = "changed", [TALLY_TOUCHED] = "touched",
+    [TALLY_MOVED] = "moved", [TALLY_DELETED] = "deleted", [TALLY_IN_GIT] = "in_git"};
+
+void tally_add_json(const struct tally *tally, json_t *object)
+{
+    for (enum tally_kind kind = TALLY_ADDED; kind < TALLY_KINDS; kind++)
+        json_object_set_new(object, kind_names[kind],
+                            tally->outline->is_partial
+                                ? json_null()
+                                : json_integer((json_int_t)tally->counts[kind]));
+}
+
+/* --- Names --- */
+
+struct name_cursor {
+    size_t rank; /* in the order of next_named() */
+    size_t index;
+};
+
+static const struct fs_difference *next_named(const struct tally *tally, struct name_cursor *cursor)
+{
+    static const enum tally_kind order[] = {TALLY_DELETED, TALLY_CHANGED, TALLY_ADDED, TALLY_MOVED,
+                                            TALLY_TOUCHED};
+    const struct differences *changes = &tally->outline->changes;
+    size_t ranks = tally->counts[TALLY_DELETED] > 0 ? 1 : COUNT_OF(order);
+    for (; cursor->rank < ranks; cursor->rank++, cursor->index = 0)
+        while (tally->counts[order[cursor->rank]] > 0 && cursor->index < changes->count)
+            if (kind_of(&changes->items[cursor->index++]) == order[cursor->rank])
+                return &changes->items[cursor->index - 1];
+    return NULL;
+}
+
+/* Returns the name as it is shown, which the caller frees; or NULL without memory. */
+static char *name_of(const struct fs_difference *item)
+{
+    char *name = NULL;
+    size_t size;
+    FILE *out = open_memstream(&name, &size);
+    if (!out)
+        return NULL;
+    text_put_quoted_for(out, item->path, terminal_is_output());
+    if (item->new_path) {
+        fputs(" -> ", out);
+        text_put_quoted_for(out, item->new_path, terminal_is_output());
+    }
+    if (S_ISDIR(state_of(item)->mode))
+        fputc('/', out);
+    fclose(out);
+    return name;
+}
+
+/* The first name is cut if need be, and a later one is shown only whole. Returns the room left. */
+static size_t print_names(FILE *out, const struct tally *tally, size_t room)
+{
+    size_t limit = room > SIZE_MAX / 2 ? NAMES_IN_PIPE : SIZE_MAX;
+    struct name_cursor cursor = {0};
+    const struct fs_difference *item = next_named(tally, &cursor);
+    for (size_t count = 0; item && room > strlen(": ..."); count++) {
+        char *name = name_of(item);
+        item = next_named(tally, &cursor);
+        size_t needed =
+            name ? strlen(", ") + columns_of(name) + (item ? strlen(MORE) : 0) : SIZE_MAX;
+        bool is_shown = name && (count == 0 || (count < limit && needed <= room));
+        fputs(count == 0 ? ": " : ", ", out);
+        room -= strlen(", ");
+        room -= columns_put_end(out, is_shown ? name : "...", room);
+        free(name);
+        if (!is_shown)
+            return room;
+    }
+    return item && room == strlen(MORE) ? room - columns_put_start(out, MORE, room) : room;
+}
+
+/* --- Counts --- */
+
+struct counts_text {
+    char others[4 * sizeof(struct count_text) + 64];
+    char deleted[sizeof(struct count_text) + 16];
+    bool mentions_git;
+};
+
+static struct counts_text counts_text(const struct tally *tally)
+{
+    struct counts_text text = {0};
+    const uint64_t *counts = tally->counts;
+    bool is_partial = tally->outline->is_partial;
+    char *end = stpcpy(text.others, is_partial ? "too many to count, " : "");
+    for (enum tally_kind kind = TALLY_ADDED; kind < TALLY_DELETED && !is_partial; kind++)
+        if (counts[kind] > 0)
+            end += snprintf(end, sizeof text.others - (size_t)(end - text.others), "%s %s, ",
+                            count_text(counts[kind]).text, kind_names[kind]);
+    if (counts[TALLY_DELETED] > 0) {
+        snprintf(text.deleted, sizeof text.deleted, "%s deleted",
+                 is_partial ? "some" : count_text(counts[TALLY_DELETED]).text);
+    } else if (end > text.others) {
+        end[-(ptrdiff_t)strlen(", ")] = '\0';
+    } else {
+        text.mentions_git = true;
+        snprintf(text.others, sizeof text.others, "%s%s",
+                 counts[TALLY_IN_GIT] > 0 ? count_text(counts[TALLY_IN_GIT]).text : "no change",
+                 counts[TALLY_IN_GIT] > 0 ? " in .git" : "");
+    }
+    return text;
+}
+
+static size_t first_name_columns(const struct tally *tally)
+{
+    const struct fs_difference *item = next_named(tally, &(struct name_cursor){0});
+    char *name = item ? name_of(item) : NULL;
+    size_t columns = name ? strlen(": ") + columns_of(name) : 0;
+    free(name);
+    return columns;
+}
+
+size_t tally_columns(const struct tally *tally)
+{
+    struct counts_text text = counts_text(tally);
+    return strlen(text.others) + strlen(text.deleted) + first_name_columns(tally);
+}
+
+void tally_print(FILE *out, const struct tally *tally, size_t room)
+{
+    struct counts_text text = counts_text(tally);
+    bool has_deleted = text.deleted[0] != '\0';
+    size_t kept = strlen(text.deleted) + min_u64(first_name_columns(tally), NAME_COLUMNS_MIN + 2);
+    bool is_crowded = has_deleted && text.others[0] != '\0' && strlen(text.others) + kept > room;
+    room -= columns_put_start(out, is_crowded ? "..., " : text.others, room);
+    fputs(has_deleted ? colour(COLOUR_RED) : "", out);
+    room -= columns_put_start(out, text.deleted, room);
+    room = print_names(out, tally, room);
+    fputs(has_deleted ? colour(COLOUR_NONE) : "", out);
+    if (tally->counts[TALLY_IN_GIT] > 0 && !text.mentions_git && room >= strlen(AND_GIT))
+        fprintf(out, "%s" AND_GIT "%s", colour(COLOUR_DIM), colour(COLOUR_NONE));
+}
