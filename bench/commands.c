@@ -6,17 +6,15 @@
 #include <inttypes.h>
 #include <spawn.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
-/* The output goes to a pipe, because GNU tar reads no file if it goes to /dev/null. */
-static void run_command(char **command)
+/* Runs the command with `ends[1]` as its output, and reads `ends[0]` until it has ended. Closes both.
+ */
+static void run_into(char **command, const int ends[2])
 {
-    int ends[2];
-    must(pipe2(ends, O_CLOEXEC) == 0, "pipe");
-    /* A larger pipe only makes the two processes wake each other less often, so a failure is
-     * ignored. */
-    (void)fcntl(ends[0], F_SETPIPE_SZ, (int)MIB);
     posix_spawn_file_actions_t actions;
     pid_t child = 0;
     errno = posix_spawn_file_actions_init(&actions);
@@ -31,10 +29,32 @@ static void run_command(char **command)
     static char output[64 * KIB];
     for (ssize_t length = 1; length > 0;) {
         length = read(ends[0], output, sizeof output);
-        must(length >= 0, "pipe");
+        must(length >= 0 || errno == EIO, "output"); /* a terminal ends with EIO */
     }
     close_file(ends[0]);
     await_child(child);
+}
+
+/* The output goes to a pipe, because GNU tar reads no file if it goes to /dev/null. */
+static void run_command(char **command)
+{
+    int ends[2];
+    must(pipe2(ends, O_CLOEXEC) == 0, "pipe");
+    /* A larger pipe only makes the two processes wake each other less often, so a failure is
+     * ignored. */
+    (void)fcntl(ends[0], F_SETPIPE_SZ, (int)MIB);
+    run_into(command, ends);
+}
+
+void work_time_on_terminal(char **arguments)
+{
+    int ends[2] = {posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC)};
+    must(ends[0] >= 0 && unlockpt(ends[0]) == 0, "terminal");
+    ends[1] = open_file(ptsname(ends[0]), O_RDWR | O_NOCTTY | O_CLOEXEC);
+    must(ioctl(ends[1], TIOCSWINSZ, &(struct winsize){.ws_row = 24, .ws_col = 80}) == 0, "terminal");
+    double start_s = now_s();
+    run_into(arguments, ends);
+    tell("seconds", now_s() - start_s);
 }
 
 void work_time(char **arguments)

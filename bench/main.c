@@ -23,6 +23,7 @@ static const struct workload {
     {"operate", "DIR FILES PER_DIR COUNT SEED", 5, false, work_operate},
     {"source", "DIR FILES TOTAL_BYTES PER_DIR", 4, false, work_source},
     {"time", "COMMAND...", 1, true, work_time},
+    {"time-on-terminal", "COMMAND...", 1, true, work_time_on_terminal},
     {"time-durable", "DIR HOST_DIR COMMAND...", 3, true, work_time_durable},
     {"snapshots", "MOUNT COUNT", 2, false, work_snapshots},
     {"take-snapshots", "MOUNT COUNT", 2, false, work_take_snapshots},

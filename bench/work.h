@@ -61,6 +61,7 @@ void work_operate(char **arguments);
 void work_source(char **arguments);
 
 void work_time(char **arguments);
+void work_time_on_terminal(char **arguments);
 void work_time_durable(char **arguments);
 void work_snapshots(char **arguments);
 

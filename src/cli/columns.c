@@ -29,7 +29,7 @@ static size_t take_character(const char **at)
     return width < 0 ? 1 : (size_t)width;
 }
 
-size_t columns_of(const char *text)
+size_t columns_taken(const char *text)
 {
     size_t columns = 0;
     while (*text != '\0')
@@ -39,7 +39,7 @@ size_t columns_of(const char *text)
 
 size_t columns_put_start(FILE *out, const char *text, size_t room)
 {
-    size_t cut = columns_of(text) > room ? min_u64(room, strlen(CUT)) : 0;
+    size_t cut = columns_taken(text) > room ? min_u64(room, strlen(CUT)) : 0;
     size_t used = cut;
     const char *end = text;
     for (const char *next = text; *next != '\0'; end = next) {
@@ -54,7 +54,7 @@ size_t columns_put_start(FILE *out, const char *text, size_t room)
 
 size_t columns_put_end(FILE *out, const char *text, size_t room)
 {
-    size_t used = columns_of(text);
+    size_t used = columns_taken(text);
     size_t cut = used > room ? min_u64(room, strlen(CUT)) : 0;
     for (used += cut; used > room;)
         used -= take_character(&text);

@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 /* Returns how many columns the text takes. Many East Asian characters take two. */
-size_t columns_of(const char *text);
+size_t columns_taken(const char *text);
 /* Writes the text, or as much of its start as fits with "..." after it. Returns the columns used.
  */
 size_t columns_put_start(FILE *out, const char *text, size_t room);

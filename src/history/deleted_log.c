@@ -8,7 +8,7 @@
 #include "src/cli/terminal.h"
 #include "src/history/outline.h"
 #include "src/history/row.h"
-#include "src/history/tally.h"
+#include "src/history/step_counts.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -204,8 +204,8 @@ int deleted_log_print(const struct log_range *range, size_t *count)
     for (size_t i = deletion_count(&log); result == 0 && !log.printer.out && i-- > 0;)
         print_into_pipe(deletion_at(&log, i));
     if (result == 0 && log.printer.out && log.count > 0)
-        printf("\nPaths are from the top of the tree. 'vofs restore PATH' brings one back.\n"
-               "'vofs log --deleted DIR' looks into a directory.\n");
+        printf("\nFrom the top of the tree, 'vofs restore PATH' brings one back,\n"
+               "and 'vofs log --deleted DIR' looks into a directory.\n");
     *count = log.count;
     deleted_log_free(&log);
     return result;

@@ -5,7 +5,7 @@
 #include "src/cli/terminal.h"
 #include "src/history/outline.h"
 #include "src/history/row.h"
-#include "src/history/tally.h"
+#include "src/history/step_counts.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -80,9 +80,9 @@ static void print_step(struct step_log *log, const struct history_step *step,
     if (!begin_row(log, step->before.number, step->time_ns, &room))
         return;
     if (outline) {
-        struct tally tally = tally_of(outline);
-        room = row_put_title(&log->printer, step_title(step).text, room, tally_columns(&tally));
-        tally_print(log->printer.out, &tally, room);
+        struct step_counts counts = step_counts_of(outline);
+        room = row_put_title(&log->printer, step_title(step).text, room, step_counts_columns(&counts));
+        step_counts_print(log->printer.out, &counts, room);
     } else {
         print_remark(log, step_title(step).text, "cannot be read; see 'vofs scrub'", room);
     }
@@ -173,9 +173,9 @@ static int list_step(void *context, const struct history_step *step)
     struct outline outline;
     int result = outline_fetch(list->range->mount, step, &list->range->filter, &outline);
     if (result == 0 && outline_is_worth_a_row(&outline, step, &list->range->filter)) {
-        struct tally tally = tally_of(&outline);
+        struct step_counts counts = step_counts_of(&outline);
         json_t *json = step_json(step);
-        tally_add_json(&tally, json);
+        step_counts_add_json(&counts, json);
         result = json_array_append_new(list->steps, json) == 0 ? 0 : -ENOMEM;
     }
     differences_free(&outline.changes);

@@ -63,12 +63,13 @@ static enum exit_status explain_failure(const struct call *call, const char *fir
 }
 
 /* Like point_for_daemon(), but the name of a shelved transaction also takes precedence over a
- * time. */
+ * time, and a time before all history means the oldest point. */
 static struct point_text side_of(const struct vofs_mount *mount, const char *given)
 {
     struct point_text point = point_for_daemon(mount, given);
     if (strcmp(point.text, given) != 0 && is_shelved(mount, given))
         snprintf(point.text, sizeof point.text, "%s", given);
+    (void)point_find_or_oldest(mount, given, &point, &(struct view_id){0});
     return point;
 }
 

@@ -132,6 +132,10 @@ test_every_json_field_is_there_and_no_other() {
     { vofs -C mnt txn update work --json || true; } | has_fields 'txn update'
     vofs -C mnt txn commit work --prefer txn
     reports history history f
+    reports 'log --stat' log --stat
+    vofs -C mnt run -- rm mnt/f
+    reports 'log --deleted' log --deleted
+    echo four >mnt/f
     reports write write mnt/f 0 trim:1
     reports restore restore f --at first
     reports rollback rollback first
@@ -152,5 +156,5 @@ test_every_json_field_is_there_and_no_other() {
     vofs unmount mnt
     all_commands | while read -r command; do
         if grep -qx -e --json <(offered "$command" -); then echo "$command"; fi
-    done | sort | diff - <(grep -v -e --report checked | sort)
+    done | sort | diff - <(grep -v -e ' --' checked | sort)
 }

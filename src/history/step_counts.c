@@ -1,6 +1,7 @@
-#include "src/history/tally.h"
+#include "src/history/step_counts.h"
 
 #include "base/arith.h"
+#include "base/set.h"
 #include "base/text.h"
 #include "src/cli/columns.h"
 #include "src/cli/terminal.h"
@@ -17,6 +18,8 @@ enum {
     NAMES_IN_PIPE = 3,
     /* The other counts are left out before the name of a deleted file is cut shorter than this. */
     NAME_COLUMNS_MIN = 16,
+    /* A name is cut to this before the title of its row is. */
+    NAME_COLUMNS_ENOUGH = 28,
 };
 
 size_t git_directory_length(const char *path)
@@ -48,39 +51,45 @@ static const struct fs_file_state *state_of(const struct fs_difference *item)
 }
 
 /* Making a repository is a change inside .git, but deleting one is a deletion like any other. */
-static enum tally_kind kind_of(const struct fs_difference *item)
+static enum count_kind kind_of(const struct fs_difference *item)
 {
     const char *path = item->new_path ? item->new_path : item->path;
     if (git_directory_length(path) > 0 ||
         (item->letter == 'A' && S_ISDIR(item->new.mode) && strcmp(basename(path), ".git") == 0))
-        return TALLY_IN_GIT;
+        return COUNT_IN_GIT;
     if (item->letter == 'M')
-        return item->aspects == DIFFERS_IN_MTIME ? TALLY_TOUCHED : TALLY_CHANGED;
-    return item->letter == 'A' ? TALLY_ADDED : item->letter == 'D' ? TALLY_DELETED : TALLY_MOVED;
+        return item->aspects == DIFFERS_IN_MTIME ? COUNT_TOUCHED : COUNT_CHANGED;
+    return item->letter == 'A' ? COUNT_ADDED : item->letter == 'D' ? COUNT_DELETED : COUNT_MOVED;
 }
 
-struct tally tally_of(const struct outline *outline)
+struct step_counts step_counts_of(const struct outline *outline)
 {
-    struct tally tally = {.outline = outline};
+    struct step_counts counts = {.outline = outline};
+    struct set moved = {0};
+    for (size_t i = 0; i < outline->changes.count; i++)
+        if (outline->changes.items[i].new_path) /* without memory, such a file counts twice */
+            (void)set_add(&moved, outline->changes.items[i].new.ino);
     for (size_t i = 0; i < outline->changes.count; i++) {
         const struct fs_difference *item = &outline->changes.items[i];
         const struct fs_file_state *state = state_of(item);
-        tally.counts[kind_of(item)] += S_ISDIR(state->mode) ? max_u64(state->size, 1) : 1;
+        if (kind_of(item) != COUNT_TOUCHED || !set_has(&moved, state->ino))
+        counts.by_kind[kind_of(item)] += S_ISDIR(state->mode) ? max_u64(state->size, 1) : 1;
     }
-    return tally;
+    set_free(&moved);
+    return counts;
 }
 
-static const char *const kind_names[TALLY_KINDS] = {
-    [TALLY_ADDED] = "added", [TALLY_CHANGED] = "changed", [TALLY_TOUCHED] = "touched",
-    [TALLY_MOVED] = "moved", [TALLY_DELETED] = "deleted", [TALLY_IN_GIT] = "in_git"};
+static const char *const kind_names[COUNT_KINDS] = {
+    [COUNT_ADDED] = "added", [COUNT_CHANGED] = "changed", [COUNT_TOUCHED] = "touched",
+    [COUNT_MOVED] = "moved", [COUNT_DELETED] = "deleted", [COUNT_IN_GIT] = "in_git"};
 
-void tally_add_json(const struct tally *tally, json_t *object)
+void step_counts_add_json(const struct step_counts *counts, json_t *object)
 {
-    for (enum tally_kind kind = TALLY_ADDED; kind < TALLY_KINDS; kind++)
+    for (enum count_kind kind = COUNT_ADDED; kind < COUNT_KINDS; kind++)
         json_object_set_new(object, kind_names[kind],
-                            tally->outline->is_partial
+                            counts->outline->is_partial
                                 ? json_null()
-                                : json_integer((json_int_t)tally->counts[kind]));
+                                : json_integer((json_int_t)counts->by_kind[kind]));
 }
 
 /* --- Names --- */
@@ -90,14 +99,14 @@ struct name_cursor {
     size_t index;
 };
 
-static const struct fs_difference *next_named(const struct tally *tally, struct name_cursor *cursor)
+static const struct fs_difference *next_named(const struct step_counts *counts, struct name_cursor *cursor)
 {
-    static const enum tally_kind order[] = {TALLY_DELETED, TALLY_CHANGED, TALLY_ADDED, TALLY_MOVED,
-                                            TALLY_TOUCHED};
-    const struct differences *changes = &tally->outline->changes;
-    size_t ranks = tally->counts[TALLY_DELETED] > 0 ? 1 : COUNT_OF(order);
+    static const enum count_kind order[] = {COUNT_DELETED, COUNT_CHANGED, COUNT_ADDED, COUNT_MOVED,
+                                            COUNT_TOUCHED};
+    const struct differences *changes = &counts->outline->changes;
+    size_t ranks = counts->by_kind[COUNT_DELETED] > 0 ? 1 : COUNT_OF(order);
     for (; cursor->rank < ranks; cursor->rank++, cursor->index = 0)
-        while (tally->counts[order[cursor->rank]] > 0 && cursor->index < changes->count)
+        while (counts->by_kind[order[cursor->rank]] > 0 && cursor->index < changes->count)
             if (kind_of(&changes->items[cursor->index++]) == order[cursor->rank])
                 return &changes->items[cursor->index - 1];
     return NULL;
@@ -113,7 +122,7 @@ static char *name_of(const struct fs_difference *item)
         return NULL;
     text_put_quoted_for(out, item->path, terminal_is_output());
     if (item->new_path) {
-        fputs(" -> ", out);
+        fputs(S_ISDIR(item->old.mode) ? "/ -> " : " -> ", out);
         text_put_quoted_for(out, item->new_path, terminal_is_output());
     }
     if (S_ISDIR(state_of(item)->mode))
@@ -123,16 +132,16 @@ static char *name_of(const struct fs_difference *item)
 }
 
 /* The first name is cut if need be, and a later one is shown only whole. Returns the room left. */
-static size_t print_names(FILE *out, const struct tally *tally, size_t room)
+static size_t print_names(FILE *out, const struct step_counts *counts, size_t room)
 {
     size_t limit = room > SIZE_MAX / 2 ? NAMES_IN_PIPE : SIZE_MAX;
     struct name_cursor cursor = {0};
-    const struct fs_difference *item = next_named(tally, &cursor);
-    for (size_t count = 0; item && room > strlen(": ..."); count++) {
+    const struct fs_difference *item = next_named(counts, &cursor);
+    for (size_t count = 0; item && room >= strlen(": ..."); count++) {
         char *name = name_of(item);
-        item = next_named(tally, &cursor);
+        item = next_named(counts, &cursor);
         size_t needed =
-            name ? strlen(", ") + columns_of(name) + (item ? strlen(MORE) : 0) : SIZE_MAX;
+            name ? strlen(", ") + columns_taken(name) + (item ? strlen(MORE) : 0) : SIZE_MAX;
         bool is_shown = name && (count == 0 || (count < limit && needed <= room));
         fputs(count == 0 ? ": " : ", ", out);
         room -= strlen(", ");
@@ -141,7 +150,7 @@ static size_t print_names(FILE *out, const struct tally *tally, size_t room)
         if (!is_shown)
             return room;
     }
-    return item && room == strlen(MORE) ? room - columns_put_start(out, MORE, room) : room;
+    return room;
 }
 
 /* --- Counts --- */
@@ -152,56 +161,56 @@ struct counts_text {
     bool mentions_git;
 };
 
-static struct counts_text counts_text(const struct tally *tally)
+static struct counts_text counts_text(const struct step_counts *counts)
 {
     struct counts_text text = {0};
-    const uint64_t *counts = tally->counts;
-    bool is_partial = tally->outline->is_partial;
+    const uint64_t *numbers = counts->by_kind;
+    bool is_partial = counts->outline->is_partial;
     char *end = stpcpy(text.others, is_partial ? "too many to count, " : "");
-    for (enum tally_kind kind = TALLY_ADDED; kind < TALLY_DELETED && !is_partial; kind++)
-        if (counts[kind] > 0)
+    for (enum count_kind kind = COUNT_ADDED; kind < COUNT_DELETED && !is_partial; kind++)
+        if (numbers[kind] > 0)
             end += snprintf(end, sizeof text.others - (size_t)(end - text.others), "%s %s, ",
-                            count_text(counts[kind]).text, kind_names[kind]);
-    if (counts[TALLY_DELETED] > 0) {
+                            count_text(numbers[kind]).text, kind_names[kind]);
+    if (numbers[COUNT_DELETED] > 0) {
         snprintf(text.deleted, sizeof text.deleted, "%s deleted",
-                 is_partial ? "some" : count_text(counts[TALLY_DELETED]).text);
+                 is_partial ? "some" : count_text(numbers[COUNT_DELETED]).text);
     } else if (end > text.others) {
         end[-(ptrdiff_t)strlen(", ")] = '\0';
     } else {
         text.mentions_git = true;
         snprintf(text.others, sizeof text.others, "%s%s",
-                 counts[TALLY_IN_GIT] > 0 ? count_text(counts[TALLY_IN_GIT]).text : "no change",
-                 counts[TALLY_IN_GIT] > 0 ? " in .git" : "");
+                 numbers[COUNT_IN_GIT] > 0 ? count_text(numbers[COUNT_IN_GIT]).text : "no change",
+                 numbers[COUNT_IN_GIT] > 0 ? " in .git" : "");
     }
     return text;
 }
 
-static size_t first_name_columns(const struct tally *tally)
+static size_t first_name_columns(const struct step_counts *counts)
 {
-    const struct fs_difference *item = next_named(tally, &(struct name_cursor){0});
+    const struct fs_difference *item = next_named(counts, &(struct name_cursor){0});
     char *name = item ? name_of(item) : NULL;
-    size_t columns = name ? strlen(": ") + columns_of(name) : 0;
+    size_t columns = name ? strlen(": ") + columns_taken(name) : 0;
     free(name);
     return columns;
 }
 
-size_t tally_columns(const struct tally *tally)
+size_t step_counts_columns(const struct step_counts *counts)
 {
-    struct counts_text text = counts_text(tally);
-    return strlen(text.others) + strlen(text.deleted) + first_name_columns(tally);
+    struct counts_text text = counts_text(counts);
+    return strlen(text.others) + strlen(text.deleted) + min_u64(first_name_columns(counts), NAME_COLUMNS_ENOUGH + 2);
 }
 
-void tally_print(FILE *out, const struct tally *tally, size_t room)
+void step_counts_print(FILE *out, const struct step_counts *counts, size_t room)
 {
-    struct counts_text text = counts_text(tally);
+    struct counts_text text = counts_text(counts);
     bool has_deleted = text.deleted[0] != '\0';
-    size_t kept = strlen(text.deleted) + min_u64(first_name_columns(tally), NAME_COLUMNS_MIN + 2);
+    size_t kept = strlen(text.deleted) + min_u64(first_name_columns(counts), NAME_COLUMNS_MIN + 2);
     bool is_crowded = has_deleted && text.others[0] != '\0' && strlen(text.others) + kept > room;
     room -= columns_put_start(out, is_crowded ? "..., " : text.others, room);
     fputs(has_deleted ? colour(COLOUR_RED) : "", out);
     room -= columns_put_start(out, text.deleted, room);
-    room = print_names(out, tally, room);
+    room = print_names(out, counts, room);
     fputs(has_deleted ? colour(COLOUR_NONE) : "", out);
-    if (tally->counts[TALLY_IN_GIT] > 0 && !text.mentions_git && room >= strlen(AND_GIT))
+    if (counts->by_kind[COUNT_IN_GIT] > 0 && !text.mentions_git && room >= strlen(AND_GIT))
         fprintf(out, "%s" AND_GIT "%s", colour(COLOUR_DIM), colour(COLOUR_NONE));
 }

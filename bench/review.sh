@@ -1,0 +1,80 @@
+#!/bin/bash
+# Looking at the history and taking a step back, as whole commands on a terminal of 80 by 24. The
+# environment can set these, and more in bench/lib:
+#
+#   FILES='10000 1000000'   the files in each store
+#   ROUNDS=21
+#   INSTALLED=6000          the files that one recent step adds, as a package manager does
+# shellcheck source=bench/lib
+source "$(dirname "$0")/lib"
+: "${FILES:=10000 1000000}" "${ROUNDS:=21}" "${INSTALLED:=6000}"
+check_counts ROUNDS INSTALLED
+read -ra counts <<<"$FILES"
+readonly per_directory=100 file_bytes=100 few=10 screen_rows=23 installed_bytes=3800 per_package=7
+# The pager takes one screen and leaves, as a user who presses q does.
+export TERM=xterm PAGER="head -n $screen_rows"
+
+# edit STORE: a step that replaces a line of each text file, as an editor does.
+edit() {
+    edits=$((edits + 1))
+    quietly env -C "$1" xargs -a "$scratch/$1.texts" vofs run -- sed -i "50s/.*/edit $edits/"
+}
+
+# make_store FILES: the first screen of its log has the install, and reaches back to the making of
+# the tree. Some of its files are text, in directories all over the tree.
+make_store() {
+    local files=$1 i
+    check_counts files
+    quietly vofs mkfs "$1.img"
+    mount_vofs "$1.img" "$1"
+    quietly "$work" make "$1/tree" "$files" $per_directory $file_bytes
+    for ((i = 0; i < few; i++)); do
+        seq -f "line %g of file $i" 200 >"$1/tree/$((i * files / few / per_directory))/text-$i"
+    done
+    (cd "$1" && printf '%s\n' tree/*/text-*) >"$1.texts"
+    for ((i = 0; i < few; i++)); do edit "$1"; done
+    quietly env -C "$1" vofs run -- "$work" source node_modules "$INSTALLED" \
+        $((INSTALLED * installed_bytes)) $per_package
+    edit "$1"
+}
+
+# A new daemon has no outline of any step yet.
+log_round() {
+    unmount "$1"
+    mount_vofs "$1.img" "$1"
+    record "$1" first-log time-on-terminal vofs -C "$1" log
+    record "$1" log time-on-terminal vofs -C "$1" log
+    record "$1" file-log time-on-terminal vofs -C "$1" log -- "$1/$(head -n 1 "$1.texts")"
+}
+
+undo_round() {
+    edit "$1"
+    flush "$1"
+    record "$1" show time-on-terminal vofs -C "$1" show
+    record "$1" undo time-on-terminal vofs -C "$1" undo
+    bounded env -C "$1" xargs -a "$scratch/$1.texts" cat >texts
+    ! grep -qx "edit $edits" texts || fail "the undo in $1 has left an edit"
+}
+
+# report FILES ROW TITLE
+report() {
+    show "$3, among $1" "$(calculate "$(median "$1" "$2") * 1000")" ms '< 50'
+}
+
+begin review
+describe_machine
+edits=0
+for count in "${counts[@]}"; do
+    make_store "$count"
+    for ((round = 0; round < ROUNDS; round++)); do log_round "$count"; done
+    for ((round = 0; round < ROUNDS; round++)); do undo_round "$count"; done
+    unmount "$count"
+
+    echo
+    report "$count" first-log 'a screen of log, the first after a mount'
+    report "$count" log 'a screen of log'
+    report "$count" file-log 'a screen of log -- FILE'
+    report "$count" show "show of $few files"
+    report "$count" undo "undo of $few files"
+done
+printf '\nRaw results: %s\n' "$results"
