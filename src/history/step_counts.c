@@ -15,7 +15,7 @@
 #define AND_GIT " (and .git)"
 
 enum {
-    NAMES_IN_PIPE = 3,
+    NAMES_IN_PIPE = 5,
     /* The other counts are left out before the name of a deleted file is cut shorter than this. */
     NAME_COLUMNS_MIN = 16,
     /* A name is cut to this before the title of its row is. */
@@ -73,7 +73,7 @@ struct step_counts step_counts_of(const struct outline *outline)
         const struct fs_difference *item = &outline->changes.items[i];
         const struct fs_file_state *state = state_of(item);
         if (kind_of(item) != COUNT_TOUCHED || !set_has(&moved, state->ino))
-        counts.by_kind[kind_of(item)] += S_ISDIR(state->mode) ? max_u64(state->size, 1) : 1;
+            counts.by_kind[kind_of(item)] += S_ISDIR(state->mode) ? max_u64(state->size, 1) : 1;
     }
     set_free(&moved);
     return counts;
@@ -99,7 +99,8 @@ struct name_cursor {
     size_t index;
 };
 
-static const struct fs_difference *next_named(const struct step_counts *counts, struct name_cursor *cursor)
+static const struct fs_difference *next_named(const struct step_counts *counts,
+                                              struct name_cursor *cursor)
 {
     static const enum count_kind order[] = {COUNT_DELETED, COUNT_CHANGED, COUNT_ADDED, COUNT_MOVED,
                                             COUNT_TOUCHED};
@@ -166,7 +167,7 @@ static struct counts_text counts_text(const struct step_counts *counts)
     struct counts_text text = {0};
     const uint64_t *numbers = counts->by_kind;
     bool is_partial = counts->outline->is_partial;
-    char *end = stpcpy(text.others, is_partial ? "too many to count, " : "");
+    char *end = stpcpy(text.others, is_partial ? "a large step, " : "");
     for (enum count_kind kind = COUNT_ADDED; kind < COUNT_DELETED && !is_partial; kind++)
         if (numbers[kind] > 0)
             end += snprintf(end, sizeof text.others - (size_t)(end - text.others), "%s %s, ",
@@ -197,7 +198,8 @@ static size_t first_name_columns(const struct step_counts *counts)
 size_t step_counts_columns(const struct step_counts *counts)
 {
     struct counts_text text = counts_text(counts);
-    return strlen(text.others) + strlen(text.deleted) + min_u64(first_name_columns(counts), NAME_COLUMNS_ENOUGH + 2);
+    return strlen(text.others) + strlen(text.deleted) +
+           min_u64(first_name_columns(counts), NAME_COLUMNS_ENOUGH + 2);
 }
 
 void step_counts_print(FILE *out, const struct step_counts *counts, size_t room)

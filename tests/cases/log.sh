@@ -93,7 +93,7 @@ test_pipe_gets_the_points_of_the_steps_that_match() {
     equal "$(vofs log -- b)" "$(vofs log | grep -E 'one|two')"
     equal "$(vofs log --json b)" "$(vofs log --json | jq '.[1:3]')"
     equal "$(cd src && vofs log a.c | cut -c40- | head -n 3 | xargs)" 'before commit one timer before commit three'
-    equal "$(titles '*.c' | cut -d' ' -f1-3)" 'one edits three'
+    equal "$(titles '*.c')" 'one edits'
     equal "$(titles --exclude src --exclude lib)" 'one two'
     equal "$(titles b name-{1..3000})" 'one two'
     equal "$(vofs log --since "$(number_of two)")" "$(vofs log | tail -n 3)"
@@ -129,7 +129,7 @@ test_huge_step_gets_a_cheap_row_and_paths_stay_exact() {
     step install 'mkdir -p modules/a; (cd modules/a; seq 6000 | xargs touch); rm notes/ideas.txt'
     step huge 'mkdir big; (cd big; seq 14000 | xargs touch); echo x >edited; mv notes/old notes/new; rm link'
     on_screen log | bare | head -n 2 | diff - <(
-        echo 'commit huge too many to count, some deleted: link'
+        echo 'commit huge a large step, some deleted: link'
         echo 'commit install 6,000 added, 1 deleted: notes/ideas.txt'
     )
     equal "$(vofs log --stat --json | jq -c 'map(.added)')" '[6,6000,null]'

@@ -16,9 +16,11 @@ enum {
     FILE_WEIGHT = 2 * OBJECT_WEIGHT + CHUNK_WEIGHT,
     LARGE_WEIGHT = FS_OUTLINE_FILES * FILE_WEIGHT,
     /* How many names a walk compares before the change is even measured, each time that it takes
-     * the lock, and at most in a search for any difference. */
+     * the lock, at most to count the differences below some paths, and at most in a search for any
+     * difference. */
     FIRST_NAMES = 64,
     SLICE_NAMES = 1000,
+    COUNTED_NAMES = 2 * FS_OUTLINE_FILES, /* a name counts once for each side */
     SEARCHED_NAMES = 200 * SLICE_NAMES,
 };
 
@@ -111,9 +113,21 @@ int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buf
     return result;
 }
 
-static bool is_undecided(const struct tree_walk *walk)
+/* Goes on until `counted` names have been compared or the result has become partial anyway, and
+ * then up to `searched` names for as long as no difference is found. */
+static int walk_on(struct tree_walk *walk, size_t counted, size_t searched)
 {
-    return walk->found.length == 0 && !tree_walk_is_done(walk);
+    int result = 0;
+    for (size_t names = SLICE_NAMES; result == 0 && !tree_walk_is_done(walk);
+         names += SLICE_NAMES) {
+        size_t limit = walk->found.length == 0 ? searched
+                       : walk->skips_trees     ? SLICE_NAMES
+                                               : counted;
+        if (names > limit)
+            break;
+        result = tree_walk_advance(walk, SLICE_NAMES);
+    }
+    return result;
 }
 
 static bool has_proved_equality(const struct tree_walk *walk)
@@ -128,12 +142,9 @@ static int finish_below(struct tree_walk *walk, struct buffer *list, bool *is_pa
     size_t weight;
     int result = measure(walk, &weight);
     bool is_large = weight >= LARGE_WEIGHT;
-    size_t limit = is_large ? SEARCHED_NAMES : weight / FILE_WEIGHT;
-    if (result == 0 && is_large)
-        result = tree_walk_advance(walk, SLICE_NAMES);
-    for (size_t names = SLICE_NAMES; result == 0 && names <= limit && is_undecided(walk);
-         names += SLICE_NAMES)
-        result = tree_walk_advance(walk, SLICE_NAMES);
+    if (result == 0)
+        result = is_large ? walk_on(walk, COUNTED_NAMES, SEARCHED_NAMES)
+                          : walk_on(walk, 0, weight / FILE_WEIGHT);
     if (result < 0)
         return result;
     return is_large || has_proved_equality(walk)
