@@ -1,5 +1,5 @@
 /* The differences between two views, by path. A list of them is text, so that it can be sent as it
- * is. Only fs_diff() and fs_diff_in_detail() need a tree; fs/fs.h has the rules for those. */
+ * is. Only the calls that compare two views need a tree; fs/fs.h has the rules for those. */
 #ifndef VOFS_FS_DIFF_H
 #define VOFS_FS_DIFF_H
 
@@ -39,6 +39,9 @@ struct fs_difference {
 int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 /* Works as fs_diff() does, and adds the details, for which it reads each inode that it lists. */
 int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
+/* Works as fs_diff_in_detail() followed by fs_differences_fold(), but faster: of a file that was
+ * added, deleted or moved it tells only the inode number and the type. */
+int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 
 /* Adds a difference to a list, with its details if it has any. Returns 0 or -ENOMEM. */
 int fs_difference_append(struct buffer *list, const struct fs_difference *difference);
@@ -49,6 +52,9 @@ bool fs_difference_next(const struct buffer *list, size_t *cursor,
 /* Appends the rest of the list from `cursor` on to `array`, as struct fs_difference. Returns 0 or
  * -ENOMEM. */
 int fs_differences_parse(const struct buffer *list, size_t cursor, struct buffer *array);
+/* Removes from a sorted array of differences all that lies in a directory that was added or deleted
+ * with it. The size of that directory becomes the number of those that are not directories. */
+void fs_differences_fold(struct buffer *array);
 
 /* --- Paths below directories that have moved. These calls need a list with details. --- */
 

@@ -16,11 +16,7 @@ enum {
     FS_OUTLINE_FILES = 12000
 };
 
-/* Removes from a sorted array of differences all that lies in a directory that was added or deleted
- * with it. The size of that directory becomes the number of those that are not directories. */
-void fs_differences_fold(struct buffer *array);
-
-/* Appends the differences from one view to another, folded as by fs_differences_fold(). */
+/* Appends the differences from one view to another, as fs_diff_folded() does. */
 int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list,
                bool *is_partial);
 /* Appends the differences at and below some paths, which each end with a NUL. It may append others

@@ -2,7 +2,6 @@
 
 #include "base/json.h"
 #include "base/text.h"
-#include "fs/outline.h"
 #include "src/cli/paths.h"
 #include "src/cli/size.h"
 #include "src/cli/terminal.h"

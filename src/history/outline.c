@@ -2,7 +2,6 @@
 
 #include "api/query.h"
 #include "base/arith.h"
-#include "fs/outline.h"
 #include "src/cli/paths.h"
 
 #include <errno.h>

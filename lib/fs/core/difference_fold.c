@@ -1,5 +1,5 @@
 /* Folding the trees that were added or deleted whole. */
-#include "fs/outline.h"
+#include "fs/diff.h"
 
 #include <string.h>
 #include <sys/stat.h>

@@ -50,13 +50,19 @@ struct diff_line {
     char *path, *new_path; /* own what the difference points to */
 };
 
+enum form {
+    PLAIN,
+    DETAILED,
+    FOLDED,
+};
+
 struct diff {
     struct op sides[SIDES];
     struct buffer changes[SIDES]; /* struct name_change */
     struct set written;           /* the inodes that either view has written */
     struct set unlocated;         /* changed files for which damage has hidden a name */
     struct buffer lines;          /* struct diff_line */
-    bool has_details;
+    enum form form;
 };
 
 /* A damaged inode is known only by its directory entry. */
@@ -76,6 +82,11 @@ static int add_details(const struct diff *diff, struct fs_difference *line,
                        struct directory_entry old, struct directory_entry new)
 {
     struct loaded_file files[SIDES];
+    if (diff->form == FOLDED && line->letter != 'M') {
+        line->old = (struct fs_file_state){.ino = old.ino, .mode = old.type};
+        line->new = (struct fs_file_state){.ino = new.ino, .mode = new.type};
+        return 0;
+    }
     line->old = state_of(&diff->sides[OLD], old, &files[OLD]);
     line->new = state_of(&diff->sides[NEW], new, &files[NEW]);
     int result = line->letter != 'M'              ? 0
@@ -99,7 +110,7 @@ static int add_line(struct diff *diff, char letter, const char *path, const char
     line.difference =
         (struct fs_difference){.letter = letter, .path = line.path, .new_path = line.new_path};
     int result = line.path && (line.new_path || !new_path) ? 0 : -ENOMEM;
-    if (result == 0 && diff->has_details)
+    if (result == 0 && diff->form != PLAIN)
         result = add_details(diff, &line.difference, old, new);
     if (result == 0)
         result = buffer_append(&diff->lines, &line, sizeof line);
@@ -404,12 +415,19 @@ static int write_lines(const struct diff *diff, struct buffer *out)
     size_t count = diff->lines.length / sizeof *lines;
     if (count > 1)
         qsort(lines, count, sizeof *lines, by_path);
+    struct buffer array = {0};
     int result = 0;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        if (i > 0 && by_path(&lines[i - 1], &lines[i]) == 0)
-            continue; /* found both through its inode and by the search */
-        result = fs_difference_append(out, &lines[i].difference);
-    }
+    /* A line is there twice if it was found both through its inode and by the search. */
+    for (size_t i = 0; i < count && result == 0; i++)
+        if (i == 0 || by_path(&lines[i - 1], &lines[i]) != 0)
+            result = diff->form == FOLDED
+                         ? buffer_append(&array, &lines[i].difference, sizeof lines[i].difference)
+                         : fs_difference_append(out, &lines[i].difference);
+    fs_differences_fold(&array);
+    const struct fs_difference *folded = array.data;
+    for (size_t i = 0; i < array.length / sizeof *folded && result == 0; i++)
+        result = fs_difference_append(out, &folded[i]);
+    buffer_free(&array);
     return result;
 }
 
@@ -428,10 +446,10 @@ static void diff_free(struct diff *diff)
     set_free(&diff->unlocated);
 }
 
-static int run_diff(struct fs *fs, struct view_id old, struct view_id new, bool has_details,
+static int run_diff(struct fs *fs, struct view_id old, struct view_id new, enum form form,
                     struct buffer *out)
 {
-    struct diff diff = {.has_details = has_details};
+    struct diff diff = {.form = form};
     int result = op_begin_read(&diff.sides[OLD], fs, old);
     if (result == 0)
         result = op_join(&diff.sides[NEW], fs, new);
@@ -446,10 +464,15 @@ static int run_diff(struct fs *fs, struct view_id old, struct view_id new, bool 
 
 int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
 {
-    return run_diff(fs, old, new, false, list);
+    return run_diff(fs, old, new, PLAIN, list);
 }
 
 int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
 {
-    return run_diff(fs, old, new, true, list);
+    return run_diff(fs, old, new, DETAILED, list);
+}
+
+int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
+{
+    return run_diff(fs, old, new, FOLDED, list);
 }

@@ -15,6 +15,8 @@ enum {
     OBJECT_WEIGHT = 8,
     FILE_WEIGHT = 2 * OBJECT_WEIGHT + CHUNK_WEIGHT,
     LARGE_WEIGHT = FS_OUTLINE_FILES * FILE_WEIGHT,
+    /* A change of more records is large without being weighed, which itself takes milliseconds. */
+    LARGE_RECORDS = 8 * FS_OUTLINE_FILES,
     /* How many names a walk compares before the change is even measured, each time that it takes
      * the lock, at most to count the differences below some paths, and at most in a search for any
      * difference. */
@@ -40,7 +42,9 @@ static int measure(const struct tree_walk *walk, size_t *weight)
     int result = op_begin_read(&old, walk->fs, walk->old);
     if (result == 0)
         result = op_join(&new, walk->fs, walk->new);
-    if (result == 0)
+    if (result == 0 && store_count_changes(old.view, new.view) > LARGE_RECORDS)
+        *weight = LARGE_WEIGHT;
+    else if (result == 0)
         (void)store_scan_changes(old.view, new.view, add_weight, weight);
     return op_end_read(&old, result);
 }
@@ -79,22 +83,6 @@ static int append_walk(const struct tree_walk *walk, struct buffer *list, bool *
     return result;
 }
 
-static int append_folded_diff(const struct tree_walk *walk, struct buffer *list)
-{
-    struct buffer whole = {0};
-    struct buffer array = {0};
-    int result = fs_diff_in_detail(walk->fs, walk->old, walk->new, &whole);
-    if (result == 0)
-        result = fs_differences_parse(&whole, 0, &array);
-    if (result == 0) {
-        fs_differences_fold(&array);
-        result = append_unrepeated(&array, list);
-    }
-    buffer_free(&array);
-    buffer_free(&whole);
-    return result;
-}
-
 int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list,
                bool *is_partial)
 {
@@ -103,7 +91,7 @@ int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buf
     int result = measure(&walk, &weight);
     *is_partial = false;
     if (result < 0 || weight < LARGE_WEIGHT)
-        return result < 0 ? result : append_folded_diff(&walk, list);
+        return result < 0 ? result : fs_diff_folded(fs, old, new, list);
     result = tree_walk_add(&walk, ".");
     if (result == 0)
         result = tree_walk_advance(&walk, SLICE_NAMES);

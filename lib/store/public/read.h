@@ -58,6 +58,9 @@ int store_scan_families(const struct view *view, store_visitor *visit, void *con
  * both sides wrote is visited twice. */
 int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
                        void *context);
+/* The number of records that store_scan_changes() would go through. It takes no such time itself.
+ */
+uint64_t store_count_changes(const struct view *a, const struct view *b);
 
 /* --- Comparing --- */
 

@@ -86,3 +86,17 @@ int store_scan_changes(const struct view *a, const struct view *b, store_visitor
     int result = scan_side(a->version, b->version, visit, context);
     return result != 0 ? result : scan_side(b->version, a->version, visit, context);
 }
+
+static uint64_t count_side(const struct version *side, const struct version *other)
+{
+    uint64_t count = 0;
+    for (const struct version *version = side; !version_sees(other, version);
+         version = version->parent)
+        count += version->entry_count;
+    return count;
+}
+
+uint64_t store_count_changes(const struct view *a, const struct view *b)
+{
+    return count_side(a->version, b->version) + count_side(b->version, a->version);
+}
