@@ -11,7 +11,8 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-/* Runs the command with `ends[1]` as its output, and reads `ends[0]` until it has ended. Closes both.
+/* Runs the command with `ends[1]` as its output, and reads `ends[0]` until it has ended. Closes
+ * both.
  */
 static void run_into(char **command, const int ends[2])
 {
@@ -51,7 +52,8 @@ void work_time_on_terminal(char **arguments)
     int ends[2] = {posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC)};
     must(ends[0] >= 0 && unlockpt(ends[0]) == 0, "terminal");
     ends[1] = open_file(ptsname(ends[0]), O_RDWR | O_NOCTTY | O_CLOEXEC);
-    must(ioctl(ends[1], TIOCSWINSZ, &(struct winsize){.ws_row = 24, .ws_col = 80}) == 0, "terminal");
+    must(ioctl(ends[1], TIOCSWINSZ, &(struct winsize){.ws_row = 24, .ws_col = 80}) == 0,
+         "terminal");
     double start_s = now_s();
     run_into(arguments, ends);
     tell("seconds", now_s() - start_s);

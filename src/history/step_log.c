@@ -81,7 +81,8 @@ static void print_step(struct step_log *log, const struct history_step *step,
         return;
     if (outline) {
         struct step_counts counts = step_counts_of(outline);
-        room = row_put_title(&log->printer, step_title(step).text, room, step_counts_columns(&counts));
+        room =
+            row_put_title(&log->printer, step_title(step).text, room, step_counts_columns(&counts));
         step_counts_print(log->printer.out, &counts, room);
     } else {
         print_remark(log, step_title(step).text, "cannot be read; see 'vofs scrub'", room);

@@ -67,7 +67,8 @@ int point_find_or_oldest(const struct vofs_mount *mount, const char *given,
                          struct point_text *point, struct view_id *version)
 {
     int result = ask_version(mount, point->text, version);
-    if (result != -ERANGE || is_name(mount, given) || is_shelved(mount, given) || ask_version(mount, NULL, version) < 0)
+    if (result != -ERANGE || is_name(mount, given) || is_shelved(mount, given) ||
+        ask_version(mount, NULL, version) < 0)
         return result;
     console_error(given,
                   "note: history does not reach back to that time, so it means the oldest "

@@ -21,9 +21,9 @@ struct point_text point_for_daemon(const struct vofs_mount *mount, const char *g
  * name. */
 struct point_text point_for_user(const struct vofs_mount *mount, long long version);
 /* Finds the version of a point, which is LIVE_VIEW for a time since which nothing has changed.
- * `point` is what point_for_daemon() has made of `given`. If that is a time before all history, and not the name of a transaction, it
- * prints a note, and replaces `*point` with the oldest point. Returns 0, or an error for
- * explain_view_result(). */
+ * `point` is what point_for_daemon() has made of `given`. If that is a time before all history, and
+ * not the name of a transaction, it prints a note, and replaces `*point` with the oldest point.
+ * Returns 0, or an error for explain_view_result(). */
 int point_find_or_oldest(const struct vofs_mount *mount, const char *given,
                          struct point_text *point, struct view_id *version);
 

@@ -202,6 +202,7 @@ test_log_of_random_steps_agrees_with_the_trees() {
     done
     vofs snapshot list --json >../snapshots
     # Replaces the number of each step with that of the round in which it came.
+    # shellcheck disable=SC2016 # for jq
     local rounds='map(. as $step | $all[0] | map(select(.version <= $step)) | length + 1) | join(" ")'
     local changed lost
     for path in "${paths[@]}"; do
