@@ -292,6 +292,19 @@ test_expired_point_stays_in_the_log() {
     finish
 }
 
+test_steps_of_another_day_stand_under_its_date() {
+    need_fuse
+    tar -xf "$SOURCE/tests/images/1/plain.tar.xz" --transform 's/.*/img/'
+    mkdir mnt
+    vofs mount img mnt -o ro
+    local day
+    day=$(TZ=XYZ+11 date -d "$(vofs -C mnt log --json | jq -r '.[-1].time')" '+%a %F')
+    TZ=XYZ+11 on_screen -C mnt log >screen
+    [ "$day" = "$(TZ=XYZ+11 date '+%a %F')" ] || equal "$(grep -cx "$day" screen)" 1
+    bare <screen | grep '^snapshot '
+    vofs unmount mnt
+}
+
 test_status_leads_with_the_work_unless_there_is_trouble() {
     enter
     step one 'touch f'

@@ -69,6 +69,11 @@ static int append_unrepeated(const struct buffer *array, struct buffer *list)
     return result;
 }
 
+static bool has_seen_all(const struct tree_walk *walk)
+{
+    return tree_walk_is_done(walk) && !walk->skips_trees;
+}
+
 static int append_walk(const struct tree_walk *walk, struct buffer *list, bool *is_partial)
 {
     struct buffer array = {0};
@@ -79,7 +84,7 @@ static int append_walk(const struct tree_walk *walk, struct buffer *list, bool *
     if (result == 0)
         result = append_unrepeated(&array, list);
     buffer_free(&array);
-    *is_partial = walk->skips_trees || !tree_walk_is_done(walk);
+    *is_partial = !has_seen_all(walk);
     return result;
 }
 
@@ -118,13 +123,7 @@ static int walk_on(struct tree_walk *walk, size_t counted, size_t searched)
     return result;
 }
 
-static bool has_proved_equality(const struct tree_walk *walk)
-{
-    return walk->found.length == 0 && tree_walk_is_done(walk);
-}
-
-/* A small change is diffed, since only a diff counts exactly. The walk before that spares the diff
- * if the paths have not changed, and may cost about half as much. */
+/* A small change is diffed unless the walk has seen all. The walk may cost about half as much. */
 static int finish_below(struct tree_walk *walk, struct buffer *list, bool *is_partial)
 {
     size_t weight;
@@ -135,9 +134,8 @@ static int finish_below(struct tree_walk *walk, struct buffer *list, bool *is_pa
                           : walk_on(walk, 0, weight / FILE_WEIGHT);
     if (result < 0)
         return result;
-    return is_large || has_proved_equality(walk)
-               ? append_walk(walk, list, is_partial)
-               : fs_diff_in_detail(walk->fs, walk->old, walk->new, list);
+    return is_large || has_seen_all(walk) ? append_walk(walk, list, is_partial)
+                                          : fs_diff_in_detail(walk->fs, walk->old, walk->new, list);
 }
 
 int fs_outline_below(struct fs *fs, struct view_id old, struct view_id new, const char *paths,
@@ -150,8 +148,9 @@ int fs_outline_below(struct fs *fs, struct view_id old, struct view_id new, cons
         result = tree_walk_add(&walk, paths + at);
     if (result == 0)
         result = tree_walk_advance(&walk, FIRST_NAMES);
-    if (result == 0 && !has_proved_equality(&walk))
-        result = finish_below(&walk, list, is_partial);
+    if (result == 0)
+        result = has_seen_all(&walk) ? append_walk(&walk, list, is_partial)
+                                     : finish_below(&walk, list, is_partial);
     tree_walk_free(&walk);
     return result;
 }

@@ -41,6 +41,28 @@ static struct fs_file_state state_of(const struct inode *inode)
     return (struct fs_file_state){attr->ino, S_ISDIR(attr->mode) ? 0 : attr->size, attr->mode};
 }
 
+static int list_if_changed(struct slice *slice, const char *path,
+                           const struct directory_entry *dirents)
+{
+    struct store_key key = inode_key(dirents[OLD].ino);
+    if (dirents[OLD].ino == dirents[NEW].ino &&
+        store_is_same(slice->ops[OLD].view, slice->ops[NEW].view, &key))
+        return 0;
+    struct loaded_file files[SIDES] = {{.op = &slice->ops[OLD]}, {.op = &slice->ops[NEW]}};
+    int result = 0;
+    for (enum side side = OLD; side < SIDES && result == 0; side++)
+        result = inode_load(slice->ops[side].view, dirents[side].ino, &files[side].inode);
+    int aspects = result < 0 ? result : files_compare(&files[OLD], &files[NEW]);
+    if (aspects <= 0)
+        return aspects;
+    return fs_difference_append(&slice->walk->found,
+                                &(struct fs_difference){.letter = 'M',
+                                                        .path = path,
+                                                        .old = state_of(&files[OLD].inode),
+                                                        .new = state_of(&files[NEW].inode),
+                                                        .aspects = (unsigned)aspects});
+}
+
 /* Lists a name that only one side has. It is a move if the other side has the same file, and the
  * file has not gained or lost a name by it. */
 static int list_lone(struct slice *slice, enum side side, const char *path, uint64_t ino)
@@ -66,30 +88,11 @@ static int list_lone(struct slice *slice, enum side side, const char *path, uint
     slice->walk->skips_trees |= is_directory;
     if (result == 0)
         result = fs_difference_append(&slice->walk->found, &difference);
+    if (result == 0 && has_moved)
+        result = list_if_changed(slice, difference.new_path,
+                                 (struct directory_entry[SIDES]){{.ino = ino}, {.ino = ino}});
     buffer_free(&other_path);
     return result;
-}
-
-static int list_if_changed(struct slice *slice, const char *path,
-                           const struct directory_entry *dirents)
-{
-    struct store_key key = inode_key(dirents[OLD].ino);
-    if (dirents[OLD].ino == dirents[NEW].ino &&
-        store_is_same(slice->ops[OLD].view, slice->ops[NEW].view, &key))
-        return 0;
-    struct loaded_file files[SIDES] = {{.op = &slice->ops[OLD]}, {.op = &slice->ops[NEW]}};
-    int result = 0;
-    for (enum side side = OLD; side < SIDES && result == 0; side++)
-        result = inode_load(slice->ops[side].view, dirents[side].ino, &files[side].inode);
-    int aspects = result < 0 ? result : files_compare(&files[OLD], &files[NEW]);
-    if (aspects <= 0)
-        return aspects;
-    return fs_difference_append(&slice->walk->found,
-                                &(struct fs_difference){.letter = 'M',
-                                                        .path = path,
-                                                        .old = state_of(&files[OLD].inode),
-                                                        .new = state_of(&files[NEW].inode),
-                                                        .aspects = (unsigned)aspects});
 }
 
 static int enqueue(struct tree_walk *walk, const char *path, const struct directory_entry *dirents)
