@@ -48,4 +48,15 @@ int fs_step_before(struct fs *fs, struct view_id version, struct history_step *s
  * committed under it. Fails with -ENOENT. */
 int fs_find_step(struct fs *fs, const char *text, struct history_step *step);
 
+/* --- Steps in words. These calls need no tree. --- */
+
+struct step_title {
+    char text[STORE_NAME_MAX + STORE_NOTE_MAX + 32];
+};
+/* Returns what was done, as printable text: the command that was run, or such as "commit upgrade",
+ * "undo 41" and "edits". */
+struct step_title step_title(const struct history_step *step);
+/* Returns "edits", "commit", "rollback", "restore" or "undo". */
+const char *step_cause_name(enum step_cause cause);
+
 #endif
