@@ -66,6 +66,12 @@ static bool only_ends_a_view(const struct switch_plan *plan)
     return plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
 }
 
+/* A transaction has no restore points, so what such a switch replaces is recorded for its events. */
+static bool reshapes_a_transaction(const struct switch_plan *plan)
+{
+    return plan->kind == SWITCH_UPDATE || plan->kind == SWITCH_RESTORE_IN;
+}
+
 static int list_written(const struct switch_plan *plan, struct fs_changes *changes)
 {
     int result = 0;
@@ -88,11 +94,13 @@ static int list_extents(const struct switch_plan *plan, struct buffer *ranges)
 
 static uint64_t count_writes(const struct attempt *attempt)
 {
-    struct view_info live = {0};
+    struct view_info source = {0};
     struct view_info subject = {0};
-    (void)fs_describe_view(attempt->daemon->fs, LIVE_VIEW, &live);
+    const struct fs_restore_item *item =
+        attempt->plan->restore ? attempt->plan->restore->restore->items.data : NULL;
+    (void)fs_describe_view(attempt->daemon->fs, item ? item->source : LIVE_VIEW, &source);
     (void)fs_describe_view(attempt->daemon->fs, attempt->plan->subject.id, &subject);
-    return live.writes + subject.writes;
+    return source.writes + subject.writes;
 }
 
 static bool is_merge(const struct switch_plan *plan)
@@ -128,6 +136,8 @@ static int preview(struct attempt *attempt)
     attempt->previewed_writes = count_writes(attempt);
     if (plan->kind == SWITCH_WRITE)
         return list_written(plan, changes);
+    if (plan->kind == SWITCH_RESTORE_IN)
+        return fs_preview_restore_in(fs, plan->restore, changes);
     int result = is_merge(plan) ? merge(attempt, fs_preview_merge)
                                 : fs_preview_rollback(fs, plan->subject.id, changes);
     return result < 0 ? result : renumbering_list_former(changes);
@@ -150,6 +160,8 @@ static int act(struct attempt *attempt)
     fs_changes_clear(changes);
     if (is_merge(plan))
         return renew_and_merge(attempt);
+    if (plan->kind == SWITCH_RESTORE_IN)
+        return fs_restore_in(daemon->fs, plan->restore, changes);
     if (plan->kind == SWITCH_ROLLBACK)
         return fs_rollback(daemon->fs, id, true, changes);
     if (plan->kind == SWITCH_DROP)
@@ -216,9 +228,9 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
     int result = has_window ? check_window(attempt, check) : 0;
     /* A restore point has the number of the version that it keeps. A transaction has none. */
     struct view_id before = {
-        plan->kind == SWITCH_UPDATE ? NO_POINT : fs_status(daemon->fs, false).versions.current};
+        reshapes_a_transaction(plan) ? NO_POINT : fs_status(daemon->fs, false).versions.current};
     struct prior_state prior = {0};
-    if (result == 0 && plan->kind == SWITCH_UPDATE)
+    if (result == 0 && reshapes_a_transaction(plan))
         prior_record(&prior, daemon->fs, invalidation->view, &invalidation->changes);
     if (result == 0)
         result = act(attempt);
@@ -253,7 +265,7 @@ static void notify_renewed_times(struct attempt *attempt, bool has_committed)
 static bool goes_back(const struct attempt *attempt)
 {
     struct view_info subject;
-    return attempt->plan->kind == SWITCH_ROLLBACK ||
+    return attempt->plan->kind == SWITCH_ROLLBACK || attempt->plan->kind == SWITCH_RESTORE_IN ||
            (fs_describe_view(attempt->daemon->fs, attempt->plan->subject.id, &subject) == 0 &&
             subject.is_restore);
 }
@@ -299,7 +311,7 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
     if (!invalidation)
         return -ENOMEM;
     invalidation->view =
-        plan->kind == SWITCH_WRITE || plan->kind == SWITCH_UPDATE ? plan->subject.id : LIVE_VIEW;
+        plan->kind == SWITCH_WRITE || reshapes_a_transaction(plan) ? plan->subject.id : LIVE_VIEW;
     bool only_ends = only_ends_a_view(plan);
     if (plan->kind == SWITCH_COMMIT || only_ends)
         invalidation->ended = plan->subject;

@@ -12,17 +12,19 @@
 
 struct switch_plan {
     enum {
-        SWITCH_COMMIT, /* also that of a restore */
+        SWITCH_COMMIT, /* also that of a restore in the live tree */
         SWITCH_UPDATE,
+        SWITCH_RESTORE_IN, /* a restore in a transaction */
         SWITCH_ROLLBACK,
         SWITCH_DROP,
         SWITCH_SHELVE,
         SWITCH_WRITE
     } kind;
-    /* The view to commit, update, roll back to, drop, shelve or write to. Its name and kind are
-     * needed only if the switch ends it. */
+    /* The view to commit, update, restore in, roll back to, drop, shelve or write to. Its name and
+     * kind are needed only if the switch ends it. */
     struct view_info subject;
     struct fs_merge merge;     /* of a commit or an update; the switch fills in what it can tell */
+    struct fs_restore_in *restore; /* of a restore in a transaction */
     struct file_use *use;      /* if set, a file in use refuses the switch, and this tells which */
     bool only_checks;          /* change nothing: give -ETXTBSY or else -ECANCELED */
     struct fs_extent *extents; /* of a write */

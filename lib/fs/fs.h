@@ -7,7 +7,8 @@
  *   fs/views.h     snapshots, transactions and restore points
  *   fs/diff.h      the differences between two views
  *   fs/history.h   the steps that the live tree has taken
- *   fs/merge.h     commit, update, rollback and restore
+ *   fs/merge.h     commit, update and rollback
+ *   fs/restore.h   restoring paths, in the live tree or in a transaction
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/reserved.h  the names that vofs keeps for itself
  *
@@ -39,6 +40,7 @@
 #include "fs/history.h"
 #include "fs/merge.h"
 #include "fs/reserved.h"
+#include "fs/restore.h"
 #include "fs/types.h"
 #include "fs/views.h"
 

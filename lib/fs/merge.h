@@ -1,5 +1,4 @@
-/* Bringing two views together: commit, update, rollback and restore. fs/fs.h has the rules for all
- * calls. */
+/* Bringing two views together: commit, update and rollback. fs/fs.h has the rules for all calls. */
 #ifndef VOFS_FS_MERGE_H
 #define VOFS_FS_MERGE_H
 
@@ -114,7 +113,7 @@ void fs_record_open(struct fs *fs, struct fs_ref file);
  * each such file to `renewed` even if it fails. */
 int fs_renew_for_commit(struct fs *fs, struct view_id transaction, struct buffer *renewed);
 
-/* --- Rollback and restore --- */
+/* --- Rollback --- */
 
 /* Makes the live tree equal to `target`, which must not be a transaction (-EINVAL), and appends to
  * `changes`. It makes a restore point first, and works on a full store.
@@ -127,21 +126,5 @@ int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
                 struct fs_changes *changes);
 /* Previews fs_rollback(): appends what it would change now. */
 int fs_preview_rollback(struct fs *fs, struct view_id target, struct fs_changes *changes);
-
-/* Begins a restore transaction, and makes `path` and everything below it in that transaction the
- * same as in `source`. The caller then commits or drops `*transaction`. The call works in steps, so
- * pin `source` first.
- *
- * With `keeps_times`, restored files get their old mtimes. Without it they get the present mtime,
- * and a file that differs only in its times is left alone.
- *
- * Fails with -ENODATA if `source` has no such path, -ENOTDIR if the live tree has a file where a
- * directory above the path should be, and -ENOSPC if the copy does not fit. */
-int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
-                       struct view_id *transaction);
-/* Works as fs_prepare_restore() does without `keeps_times`, but in a transaction that is open
- * already. After a failure, that may have a part of the copy. */
-int fs_copy_path(struct fs *fs, struct view_id source, const char *path,
-                 struct view_id transaction);
 
 #endif

@@ -3,10 +3,13 @@
  *
  * Nothing outside the path may change, so a file is rewritten in place only if it has no other hard
  * link. A tree can be too deep for recursion, so the remaining work is kept on a stack of tasks. */
+#include "base/arith.h"
 #include "fs/core/timespec.h"
 #include "fs/files.h"
-#include "fs/merge.h"
+#include "fs/restore.h"
+#include "fs/restore/at_once.h"
 #include "fs/restore/copy.h"
+#include "fs/restore/items.h"
 #include "fs/restore/room.h"
 #include "fs/times/renewal.h"
 #include "fs/tree/path.h"
@@ -14,6 +17,7 @@
 #include "fs/views.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -29,7 +33,8 @@ struct task {
     char name[FS_NAME_MAX + 1];
 };
 
-/* A source file with several hard links, and the file in the target that its names must link to. */
+/* A source file with several hard links, and the file in the target that its names must link to.
+ * The list holds for one source. */
 struct link_target {
     uint64_t from;
     uint64_t to;
@@ -280,46 +285,100 @@ static int run_tasks(struct restore *restore, const char *path)
     return result;
 }
 
-static int copy_path(struct restore *restore, const char *path)
+static int compare_sources(const void *a, const void *b)
 {
-    int result = run_tasks(restore, path);
+    const struct fs_restore_item *const *one = a;
+    const struct fs_restore_item *const *other = b;
+    return (*one)->source.number != (*other)->source.number
+               ? compare_u64((*other)->source.number, (*one)->source.number)
+               : strcmp((*one)->path, (*other)->path);
+}
+
+/* Copies the items of the newest source first. A path that was deleted from a directory is older
+ * than what is left of that directory, and would be removed again if it came first. */
+static int copy_items(struct restore *restore, struct fs_restore *request)
+{
+    size_t count = request->items.length / sizeof(struct fs_restore_item);
+    const struct fs_restore_item **order = reallocarray(NULL, count, sizeof(void *));
+    int result = order ? 0 : -ENOMEM;
+    for (size_t i = 0; i < count && order; i++)
+        order[i] = item_at(request, i);
+    if (order)
+        qsort(order, count, sizeof(void *), compare_sources);
+    for (size_t i = 0; i < count && result == 0; i++) {
+        if (order[i]->source.number != restore->source.number)
+            restore->link_targets.length = 0;
+        restore->source = order[i]->source;
+        result = items_blame(request, order[i]->path, run_tasks(restore, order[i]->path));
+    }
     if (result == 0 && !restore->keeps_times)
         result = renew_mtimes(restore->fs, restore->transaction, &restore->changed);
+    free(order);
     buffer_free(&restore->changed);
     buffer_free(&restore->tasks);
     buffer_free(&restore->link_targets);
     return result;
 }
 
-static int check_source(struct fs *fs, struct view_id source, const char *path)
+static int check_sources(struct fs *fs, struct fs_restore *request)
 {
-    int result = fs_resolve(fs, source, path, &(struct fs_attr){0});
-    return result == -ENOENT ? -ENODATA
-           : result < 0      ? result
-                             : restore_check_room(fs, source, path);
+    const struct fs_restore_item *item;
+    int result = 0;
+    for (size_t i = 0; result == 0 && (item = item_at(request, i)); i++) {
+        result = fs_resolve(fs, item->source, item->path, &(struct fs_attr){0});
+        result = items_blame(request, item->path, result == -ENOENT ? -ENODATA : result);
+    }
+    return result < 0 ? result : restore_check_room(fs, request);
+}
+
+static int check_absence(struct fs *fs, struct fs_restore *request, struct view_id transaction)
+{
+    const struct fs_restore_item *item;
+    int result = 0;
+    for (size_t i = 0; result == 0 && (item = item_at(request, i)); i++) {
+        result = fs_resolve(fs, transaction, item->path, &(struct fs_attr){0});
+        result = items_blame(request, item->path,
+                             result == 0 ? -EEXIST : result == -ENOENT ? 0 : result);
+    }
+    return result;
 }
 
 int fs_copy_path(struct fs *fs, struct view_id source, const char *path, struct view_id transaction)
 {
-    int result = check_source(fs, source, path);
-    return result < 0
-               ? result
-               : copy_path(
-                     &(struct restore){.fs = fs, .source = source, .transaction = transaction},
-                     path);
+    struct fs_restore request = {0};
+    int result = fs_restore_add(&request, path, source);
+    if (result == 0)
+        result = check_sources(fs, &request);
+    if (result == 0)
+        result = copy_items(&(struct restore){.fs = fs, .transaction = transaction}, &request);
+    fs_restore_clear(&request);
+    return result;
 }
 
-int fs_prepare_restore(struct fs *fs, struct view_id source, const char *path, bool keeps_times,
-                       struct view_id *transaction)
+static bool is_transaction(struct fs *fs, struct view_id id)
 {
-    struct restore restore = {.fs = fs, .source = source, .keeps_times = keeps_times};
-    int result = check_source(fs, source, path);
+    struct view_info view;
+    return fs_describe_view(fs, id, &view) == 0 &&
+           (view.kind == VIEW_TRANSACTION || view.kind == VIEW_SHELVED);
+}
+
+int fs_prepare_restore(struct fs *fs, struct fs_restore *restore, struct view_id *transaction)
+{
+    const struct fs_restore_item *first = item_at(restore, 0);
+    if (!first)
+        return -EINVAL;
+    bool may_change = is_transaction(fs, first->source);
+    struct view_request request = {.note = restore->note, .is_transaction = true, .is_restore = true};
+    int result = may_change ? 0 : check_sources(fs, restore);
     if (result == 0)
-        result = fs_create_view(
-            fs, &(struct view_request){.note = path, .is_transaction = true, .is_restore = true},
-            &restore.transaction);
-    if (result == 0 && (result = copy_path(&restore, path)) < 0)
-        (void)fs_drop(fs, restore.transaction); /* if this fails, the next mount drops it */
-    *transaction = restore.transaction;
+        result = fs_create_view(fs, &request, transaction);
+    if (result < 0)
+        return result;
+    struct restore copy = {.fs = fs, .transaction = *transaction, .keeps_times = restore->keeps_times};
+    result = restore->only_adds ? check_absence(fs, restore, *transaction) : 0;
+    if (result == 0)
+        result = may_change ? restore_at_once(fs, restore, *transaction) : copy_items(&copy, restore);
+    if (result < 0)
+        (void)fs_drop(fs, *transaction); /* if this fails, the next mount drops it */
     return result;
 }

@@ -5,6 +5,7 @@
 #include "fs/layout/dirent.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
+#include "fs/restore/items.h"
 #include "fs/tree/path.h"
 #include "fs/types.h"
 
@@ -72,39 +73,51 @@ static int add_inode(struct estimate *estimate)
     return scan_members(estimate->source->view, pair.source, MEMBER_CHUNK, 0, add_object, estimate);
 }
 
-static int check_room(const struct op *source, const struct op *live, const char *path)
+/* Adds what the path needs, and stops early once that is more than `room`. */
+static int add_path(struct estimate *estimate, const char *path, uint64_t room)
 {
-    struct store_status status = store_status(source->fs->store, false);
-    uint64_t room = status.capacity_bytes - status.used_bytes;
     struct fs_attr from;
     struct fs_attr to = {0};
-    if (status.used_bytes + 2 * status.history_bytes <= room ||
-        path_resolve(source, path, &from) < 0)
-        return 0; /* even a copy of everything would fit */
-    (void)path_resolve(live, path, &to);
-    struct estimate estimate = {source, live, .pair = {from.ino, to.ino}};
-    int result = add_inode(&estimate);
-    while (result == 0 && estimate.stack.length > 0 && estimate.bytes <= room) {
-        estimate.stack.length -= sizeof(struct pair);
-        memcpy(&estimate.pair, (char *)estimate.stack.data + estimate.stack.length,
+    if (path_resolve(estimate->source, path, &from) < 0)
+        return 0;
+    (void)path_resolve(estimate->live, path, &to);
+    estimate->pair = (struct pair){from.ino, to.ino};
+    int result = add_inode(estimate);
+    while (result == 0 && estimate->stack.length > 0 && estimate->bytes <= room) {
+        estimate->stack.length -= sizeof(struct pair);
+        memcpy(&estimate->pair, (char *)estimate->stack.data + estimate->stack.length,
                sizeof(struct pair));
-        result = add_inode(&estimate);
+        result = add_inode(estimate);
     }
+    return result;
+}
+
+/* Of several sources, only the history that the last one keeps is counted. */
+static int check_room(const struct op *live, const struct fs_restore *restore)
+{
+    struct store_status status = store_status(live->fs->store, false);
+    uint64_t room = status.capacity_bytes - status.used_bytes;
+    if (status.used_bytes + 2 * status.history_bytes <= room)
+        return 0; /* even a copy of everything would fit */
+    struct op source = {0};
+    struct estimate estimate = {.source = &source, .live = live};
+    const struct fs_restore_item *item;
+    int result = 0;
+    for (size_t i = 0; result == 0 && estimate.bytes <= room && (item = item_at(restore, i)); i++)
+        if ((result = op_join(&source, live->fs, item->source)) == 0)
+            result = add_path(&estimate, item->path, room);
     buffer_free(&estimate.stack);
     set_free(&estimate.seen);
     if (result < 0 || estimate.bytes == 0 || estimate.bytes + status.history_bytes <= room)
         return result;
-    return estimate.bytes + store_history_seen_by(source->view) > room + status.tombstone_bytes
+    return estimate.bytes + store_history_seen_by(source.view) > room + status.tombstone_bytes
                ? -ENOSPC
                : 0;
 }
 
-int restore_check_room(struct fs *fs, struct view_id source, const char *path)
+int restore_check_room(struct fs *fs, const struct fs_restore *restore)
 {
-    struct op op;
     struct op live;
-    int result = op_begin_read(&op, fs, source);
-    if (result == 0)
-        result = op_join(&live, fs, LIVE_VIEW);
-    return op_end_read(&op, result < 0 ? result : check_room(&op, &live, path));
+    int result = op_begin_read(&live, fs, LIVE_VIEW);
+    return op_end_read(&live, result < 0 ? result : check_room(&live, restore));
 }

@@ -5,10 +5,10 @@
 #ifndef VOFS_FS_RESTORE_ROOM_H
 #define VOFS_FS_RESTORE_ROOM_H
 
-#include "fs/types.h"
+#include "fs/restore.h"
 
-/* Fails with -ENOSPC if restoring `path` from `source` would not fit even after every other restore
- * point was dropped. It takes the store's lock itself. */
-int restore_check_room(struct fs *fs, struct view_id source, const char *path);
+/* Fails with -ENOSPC if the restore's items would not fit even after every other restore point was
+ * dropped. It takes the store's lock itself. */
+int restore_check_room(struct fs *fs, const struct fs_restore *restore);
 
 #endif

@@ -52,7 +52,7 @@ void batch_copy(struct batch *batch, struct view *view, const struct store_key *
 {
     struct change change = {
         .view = view, .kind = KIND_VALUE, .mask = mask, .from = from, .from_owner = from_owner};
-    if (batch->error == 0 && from->is_history) /* making room for the batch could drop it */
+    if (batch->error == 0 && from->is_history && from->pins == 0) /* making room could drop it */
         batch->error = -EINVAL;
     add(batch, change, key, NULL);
 }
