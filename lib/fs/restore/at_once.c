@@ -7,7 +7,7 @@
 #include "fs/core/timespec.h"
 #include "fs/layout/dirent.h"
 #include "fs/layout/key.h"
-#include "fs/restore/draft.h"
+#include "fs/restore/edit.h"
 #include "fs/restore/items.h"
 #include "fs/tree/changed.h"
 #include "fs/tree/compare.h"
@@ -36,7 +36,7 @@ struct counterpart {
 };
 
 struct walk {
-    struct draft draft;
+    struct edit edit;
     struct op source;
     struct fs_restore *restore;
     bool is_backup; /* the target ends up as the source is, whatever is missing or in the way */
@@ -123,10 +123,10 @@ static int push_names(const struct op *op, uint64_t directory, struct lister lis
 static int differs(const struct walk *walk, const struct inode *from, const struct inode *to)
 {
     struct loaded_file source = {&walk->source, *from};
-    if (!walk->draft.keeps_times)
+    if (!walk->edit.keeps_times)
         source.inode.attr.modified = to->attr.modified;
     return same_time(source.inode.attr.modified, to->attr.modified)
-               ? files_differ(&source, &(struct loaded_file){walk->draft.op, *to})
+               ? files_differ(&source, &(struct loaded_file){walk->edit.op, *to})
                : 1;
 }
 
@@ -134,7 +134,7 @@ static int differs(const struct walk *walk, const struct inode *from, const stru
 
 static int compare_directories(struct walk *walk, const struct inode *from, const struct inode *to)
 {
-    const struct op *target = walk->draft.op;
+    const struct op *target = walk->edit.op;
     struct task task = {.from = from->attr.ino, .to = to->attr.ino};
     int result = 0;
     if (task.from == task.to && !walk->has_changed)
@@ -144,7 +144,7 @@ static int compare_directories(struct walk *walk, const struct inode *from, cons
     if (result < 0 || (task.from == task.to && !set_has(&walk->changed, task.to)))
         return result;
     if ((result = differs(walk, from, to)) > 0)
-        result = draft_overwrite(&walk->draft, from, task.to);
+        result = edit_overwrite(&walk->edit, from, task.to);
     if (result == 0)
         result = push_names(&walk->source, task.from, (struct lister){&walk->comparisons, task, NULL});
     return result < 0 ? result
@@ -159,7 +159,7 @@ static bool is_rewritten(const struct walk *walk, const struct inode *from, cons
     struct store_key key = inode_key(from->attr.ino);
     return S_ISREG(from->attr.mode) && S_ISREG(to->attr.mode) && to->attr.links == 1 &&
            (from->attr.ino == to->attr.ino ||
-            (from->attr.links == 1 && store_blocks(walk->draft.op->view, &key) == 0));
+            (from->attr.links == 1 && store_blocks(walk->edit.op->view, &key) == 0));
 }
 
 static int compare_name(struct walk *walk, const struct task *task)
@@ -168,7 +168,7 @@ static int compare_name(struct walk *walk, const struct task *task)
     struct inode to;
     int result = load_child(&walk->source, task->from, task->name, &from);
     if (result == 0)
-        result = load_child(walk->draft.op, task->to, task->name, &to);
+        result = load_child(walk->edit.op, task->to, task->name, &to);
     if (result != 0)
         return result;
     bool has_both = from.attr.ino != 0 && to.attr.ino != 0;
@@ -177,12 +177,12 @@ static int compare_name(struct walk *walk, const struct task *task)
     if (has_both && (result = differs(walk, &from, &to)) <= 0)
         return result < 0 ? result : add_link_target(walk, &from, to.attr.ino);
     if (has_both && is_rewritten(walk, &from, &to)) {
-        result = draft_overwrite(&walk->draft, &from, to.attr.ino);
+        result = edit_overwrite(&walk->edit, &from, to.attr.ino);
         return result < 0 ? result : add_link_target(walk, &from, to.attr.ino);
     }
-    result = to.attr.ino != 0 ? draft_unlink(&walk->draft, task->to, task->name, to.attr.ino) : 0;
+    result = to.attr.ino != 0 ? edit_unlink(&walk->edit, task->to, task->name, to.attr.ino) : 0;
     if (result == 0 && S_ISDIR(to.attr.mode))
-        result = push_names(walk->draft.op, to.attr.ino,
+        result = push_names(walk->edit.op, to.attr.ino,
                             (struct lister){&walk->comparisons, {.to = to.attr.ino}, NULL});
     return result == 0 && from.attr.ino != 0 ? buffer_append(&walk->additions, task, sizeof *task)
                                              : result;
@@ -222,12 +222,12 @@ static int push_path(struct walk *walk, const char *path)
     struct inode to = {0};
     int result = path_next(&task.rest, task.name);
     if (result == 0 && (result = inode_load(walk->source.view, FS_ROOT, &from)) == 0 &&
-        (result = inode_load(walk->draft.op->view, FS_ROOT, &to)) == 0)
+        (result = inode_load(walk->edit.op->view, FS_ROOT, &to)) == 0)
         return compare_directories(walk, &from, &to);
     while (result > 0 && task.rest[strspn(task.rest, "/")] != '\0') {
         result = load_child(&walk->source, task.from, task.name, &from);
         if (result == 0)
-            result = load_child(walk->draft.op, task.to, task.name, &to);
+            result = load_child(walk->edit.op, task.to, task.name, &to);
         if (result != 0 || !S_ISDIR(to.attr.mode))
             break;
         task.from = source_directory(walk, &from, &to);
@@ -256,8 +256,8 @@ static int find_link_target(const struct walk *walk, const struct inode *from, u
 {
     struct inode same;
     *ino = find_counterpart(walk, from->attr.ino, 0);
-    if (*ino != 0 || from->attr.links < 2 || draft_has(&walk->draft, from->attr.ino) ||
-        inode_load(walk->draft.op->view, from->attr.ino, &same) < 0 || same.attr.links == 0)
+    if (*ino != 0 || from->attr.links < 2 || edit_has(&walk->edit, from->attr.ino) ||
+        inode_load(walk->edit.op->view, from->attr.ino, &same) < 0 || same.attr.links == 0)
         return 0;
     int result = differs(walk, from, &same);
     *ino = result == 0 ? from->attr.ino : 0;
@@ -269,9 +269,9 @@ static int add_file(struct walk *walk, const struct task *task, const struct ino
     uint64_t ino;
     int result = find_link_target(walk, from, &ino);
     if (result == 0 && ino == 0)
-        result = draft_create(&walk->draft, from, &ino);
+        result = edit_create(&walk->edit, from, &ino);
     if (result == 0)
-        result = draft_link(&walk->draft, task->to, task->name, ino);
+        result = edit_link(&walk->edit, task->to, task->name, ino);
     return result < 0 ? result : add_link_target(walk, from, ino);
 }
 
@@ -282,12 +282,12 @@ static int add_parent(struct walk *walk, const struct task *task, const struct i
                         task->rest, ""};
     struct inode obstacle = {0};
     int result = next.to == 0 && walk->is_backup
-                     ? load_child(walk->draft.op, task->to, task->name, &obstacle)
+                     ? load_child(walk->edit.op, task->to, task->name, &obstacle)
                      : 0;
     if (result == 0 && obstacle.attr.ino != 0)
-        result = draft_unlink(&walk->draft, task->to, task->name, obstacle.attr.ino);
-    if (result == 0 && next.to == 0 && (result = draft_create(&walk->draft, from, &next.to)) == 0)
-        result = draft_link(&walk->draft, task->to, task->name, next.to);
+        result = edit_unlink(&walk->edit, task->to, task->name, obstacle.attr.ino);
+    if (result == 0 && next.to == 0 && (result = edit_create(&walk->edit, from, &next.to)) == 0)
+        result = edit_link(&walk->edit, task->to, task->name, next.to);
     if (result == 0)
         result = add_counterpart(walk, (struct counterpart){next.from, task->to, next.to});
     if (result < 0 || (result = path_next(&next.rest, next.name)) < 0)
@@ -306,9 +306,9 @@ static int add_name(struct walk *walk, const struct task *task)
     if (task->rest || !S_ISDIR(from.attr.mode))
         return task->rest ? add_parent(walk, task, &from) : add_file(walk, task, &from);
     struct lister lister = {&walk->additions, {.from = from.attr.ino}, NULL};
-    result = draft_create(&walk->draft, &from, &lister.task.to);
+    result = edit_create(&walk->edit, &from, &lister.task.to);
     if (result == 0)
-        result = draft_link(&walk->draft, task->to, task->name, lister.task.to);
+        result = edit_link(&walk->edit, task->to, task->name, lister.task.to);
     return result < 0 ? result : push_names(&walk->source, from.attr.ino, lister);
 }
 
@@ -327,14 +327,14 @@ static int run_round(struct walk *walk, struct buffer *stack,
     return result;
 }
 
-/* Fills the batch of the draft's op. */
+/* Fills the batch of the edit's op. */
 static int walk_items(struct walk *walk, struct view_id source)
 {
     struct fs_restore *restore = walk->restore;
     const struct fs_restore_item *item;
-    walk->draft.source = &walk->source;
-    walk->draft.keeps_times = restore->keeps_times || walk->is_backup;
-    int result = op_join(&walk->source, walk->draft.op->fs, source);
+    walk->edit.source = &walk->source;
+    walk->edit.keeps_times = restore->keeps_times || walk->is_backup;
+    int result = op_join(&walk->source, walk->edit.op->fs, source);
     for (size_t i = 0; result == 0 && (item = item_at(restore, i)); i++)
         result = items_blame(restore, item->path, push_path(walk, item->path));
     if (result == 0)
@@ -345,13 +345,13 @@ static int walk_items(struct walk *walk, struct view_id source)
     buffer_free(&walk->additions);
     tdestroy(walk->counterparts, free);
     set_free(&walk->changed);
-    return draft_finish(&walk->draft, result);
+    return edit_finish(&walk->edit, result);
 }
 
 static int walk_from_source(struct walk *walk)
 {
     const struct fs_restore_item *first = item_at(walk->restore, 0);
-    const struct view_info *target = store_view_info(walk->draft.op->view);
+    const struct view_info *target = store_view_info(walk->edit.op->view);
     if (!first || target->kind != VIEW_TRANSACTION)
         return -EINVAL;
     return walk->restore->takes_back && first->source.number != target->base.number + BASE_ALIAS
@@ -359,25 +359,25 @@ static int walk_from_source(struct walk *walk)
                : walk_items(walk, first->source);
 }
 
-static enum store_claim claim_of(const struct draft *draft)
+static enum store_claim claim_of(const struct edit *edit)
 {
-    return draft->grows ? CLAIM_GROW : CLAIM_ADJUST;
+    return edit->grows ? CLAIM_GROW : CLAIM_ADJUST;
 }
 
 int restore_at_once(struct fs *fs, struct fs_restore *restore, struct view_id transaction)
 {
     struct op op;
-    struct walk walk = {.draft = {.op = &op}, .restore = restore};
+    struct walk walk = {.edit = {.op = &op}, .restore = restore};
     int result = op_begin_write(&op, fs, transaction);
     if (result == 0)
         result = walk_from_source(&walk);
-    return op_end_write(&op, result, claim_of(&walk.draft));
+    return op_end_write(&op, result, claim_of(&walk.edit));
 }
 
 static int back_up(const struct op *original, const struct fs_restore_in *request)
 {
     struct op op;
-    struct walk walk = {.draft = {.op = &op}, .restore = request->restore, .is_backup = true};
+    struct walk walk = {.edit = {.op = &op}, .restore = request->restore, .is_backup = true};
     int result = op_join(&op, original->fs, request->backup);
     op.now = original->now;
     if (result == 0)
@@ -385,7 +385,7 @@ static int back_up(const struct op *original, const struct fs_restore_in *reques
     if (result == 0)
         result = walk_items(&walk, request->transaction);
     if (result == 0)
-        result = store_apply(op.fs->store, &op.batch, claim_of(&walk.draft));
+        result = store_apply(op.fs->store, &op.batch, claim_of(&walk.edit));
     batch_free(&op.batch);
     return result;
 }
@@ -393,22 +393,22 @@ static int back_up(const struct op *original, const struct fs_restore_in *reques
 int fs_restore_in(struct fs *fs, struct fs_restore_in *request, struct fs_changes *changes)
 {
     struct op op;
-    struct walk walk = {.draft = {.op = &op, .changes = changes}, .restore = request->restore};
+    struct walk walk = {.edit = {.op = &op, .changes = changes}, .restore = request->restore};
     int result = op_begin_write(&op, fs, request->transaction);
     if (result == 0)
         result = walk_from_source(&walk);
     request->has_changed = op.batch.changes.length > 0;
-    request->has_backed_up = walk.draft.replaces_work;
-    if (result == 0 && walk.draft.replaces_work)
+    request->has_backed_up = walk.edit.replaces_work;
+    if (result == 0 && walk.edit.replaces_work)
         result = back_up(&op, request);
-    return op_end_write(&op, result, claim_of(&walk.draft));
+    return op_end_write(&op, result, claim_of(&walk.edit));
 }
 
 int fs_preview_restore_in(struct fs *fs, const struct fs_restore_in *request,
                           struct fs_changes *changes)
 {
     struct op op;
-    struct walk walk = {.draft = {.op = &op, .changes = changes, .is_dry_run = true},
+    struct walk walk = {.edit = {.op = &op, .changes = changes, .is_dry_run = true},
                         .restore = request->restore};
     int result = op_begin_read(&op, fs, request->transaction);
     if (result == 0)
