@@ -17,6 +17,7 @@
 #include "fuse/control/lease_commands.h"
 #include "fuse/control/merge_commands.h"
 #include "fuse/control/questions.h"
+#include "fuse/control/restore_commands.h"
 #include "fuse/control/scrub.h"
 #include "fuse/control/view_commands.h"
 #include "fuse/daemon.h"
@@ -65,6 +66,10 @@ static const struct command commands[] = {
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "rollback", do_rollback,  SYNTAX_ROLLBACK, SYNCS | RAISES_EVENTS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore",  do_restore,   SYNTAX_RESTORE,  SYNCS | RAISES_EVENTS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "gc",       do_gc,        SYNTAX_GC,       SYNCS | ALSO_ON_STATUS, 0},
+
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore-paths", do_restore_paths, SYNTAX_NAME, SYNCS | RAISES_EVENTS, 0},
+    {DOOR_QUERY,    "ticket",                          ask_ticket,       SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY,    "words",                           ask_words,        SYNTAX_NONE, 0, 0},
 
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "version",   get_version,   SYNTAX_NONE, 0, 0},
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "conflicts", get_conflicts, SYNTAX_NONE, 0, 0},

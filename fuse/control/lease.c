@@ -11,6 +11,7 @@
 
 struct leases {
     pthread_mutex_t mutex;
+    uint64_t last_ticket;
     LIST_HEAD(, lease) list;
 };
 
@@ -30,6 +31,7 @@ void leases_free(struct leases *leases)
 void lease_open(struct daemon *daemon, struct lease *lease)
 {
     pthread_mutex_lock(&daemon->leases->mutex);
+    lease->ticket = ++daemon->leases->last_ticket;
     LIST_INSERT_HEAD(&daemon->leases->list, lease, in_list);
     pthread_mutex_unlock(&daemon->leases->mutex);
 }
@@ -135,6 +137,23 @@ int lease_take_filter(struct daemon *daemon, struct lease *lease, struct path_fi
         result = words[at] != '\0' ? path_filter_add(filter, words[at], words + at + 1) : -EINVAL;
     buffer_free(&list);
     return result;
+}
+
+int leases_swap_words(struct daemon *daemon, uint64_t ticket, struct buffer *words,
+                      struct view_id *transaction)
+{
+    pthread_mutex_lock(&daemon->leases->mutex);
+    struct lease *lease = LIST_FIRST(&daemon->leases->list);
+    while (lease && lease->ticket != ticket)
+        lease = LIST_NEXT(lease, in_list);
+    if (lease) {
+        struct buffer given = *words;
+        *words = lease->filter_words;
+        lease->filter_words = given;
+        transaction->number = lease->transaction;
+    }
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    return lease ? 0 : -EINVAL;
 }
 
 void lease_set_draft(struct daemon *daemon, struct lease *lease, struct view_id draft)

@@ -23,6 +23,7 @@ struct lease {
     _Atomic version_t draft; /* or 0 */
     struct buffer
         filter_words; /* for the next draft, as in struct path_filter; under that mutex too */
+    uint64_t ticket;  /* a number that no other lease has had */
     LIST_ENTRY(lease) in_list;
 };
 
@@ -54,6 +55,10 @@ int lease_add_filter_words(struct daemon *daemon, struct lease *lease, const cha
 /* Makes a filter of those words, and forgets them. The caller frees the filter either way. Returns
  * 0, -EINVAL or -ENOMEM. */
 int lease_take_filter(struct daemon *daemon, struct lease *lease, struct path_filter *filter);
+/* Exchanges `*words` with the words of the lease that has this ticket, and sets `*transaction` to
+ * that lease's transaction. Returns 0, or -EINVAL if there is no such lease. */
+int leases_swap_words(struct daemon *daemon, uint64_t ticket, struct buffer *words,
+                      struct view_id *transaction);
 /* Gives the lease this draft, or with LIVE_VIEW none, and drops the one that it had. */
 void lease_set_draft(struct daemon *daemon, struct lease *lease, struct view_id draft);
 /* Whether a lease has this draft, which must not be the live view. */

@@ -12,10 +12,6 @@
 
 #include <errno.h>
 
-enum {
-    RESTORE_TRIES = 3
-};
-
 int create_view(struct daemon *daemon, const struct command_args *args, bool wants_unused_name,
                 struct view_id *id)
 {
@@ -83,52 +79,18 @@ int do_abort(struct command_call *call)
     return drop(call, VIEW_TRANSACTION);
 }
 
-static int roll_back_to(struct command_call *call, const struct view_info *point)
-{
-    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .subject = *point, .use = call_use(call)};
-    return switch_run(call->daemon, &plan);
-}
-
-/* A restore wins over writes that come meanwhile, but starts anew if names have changed. */
-static int restore_from(struct command_call *call, const struct view_info *point)
-{
-    struct fs *fs = call->daemon->fs;
-    int result = -EBUSY;
-    for (int tries = 0; tries < RESTORE_TRIES && result == -EBUSY; tries++) {
-        struct switch_plan plan = {
-            .kind = SWITCH_COMMIT, .merge.prefer = PREFER_TRANSACTION, .use = call_use(call)};
-        result = fs_prepare_restore(fs, point->id, call->args.text, call->args.keeps_times,
-                                    &plan.subject.id);
-        if (result == 0 && (result = switch_run(call->daemon, &plan)) < 0)
-            (void)fs_drop(fs, plan.subject.id); /* on failure the next mount drops it */
-    }
-    return result;
-}
-
-/* Finds the point and acts on it. The point is pinned first, or the mapped pages that are flushed
- * could take its space. */
-static int go_back(struct command_call *call,
-                   int (*act)(struct command_call *call, const struct view_info *point))
-{
-    struct daemon *daemon = call->daemon;
-    struct view_info point;
-    int result = fs_find_point(daemon->fs, call->args.name, &point);
-    if (result < 0 || fs_pin(daemon->fs, point.id, true) < 0)
-        return result < 0 ? result : -ENOENT;
-    (void)cache_flush(daemon, LIVE_VIEW); /* going back must work even if pages find no room */
-    result = act(call, &point);
-    (void)fs_pin(daemon->fs, point.id, false);
-    return result;
-}
-
+/* The point is pinned first, or the mapped pages that are flushed could take its space. */
 int do_rollback(struct command_call *call)
 {
-    return go_back(call, roll_back_to);
-}
-
-int do_restore(struct command_call *call)
-{
-    return go_back(call, restore_from);
+    struct daemon *daemon = call->daemon;
+    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .use = call_use(call)};
+    int result = fs_find_point(daemon->fs, call->args.name, &plan.subject);
+    if (result < 0 || fs_pin(daemon->fs, plan.subject.id, true) < 0)
+        return result < 0 ? result : -ENOENT;
+    (void)cache_flush(daemon, LIVE_VIEW); /* going back must work even if pages find no room */
+    result = switch_run(daemon, &plan);
+    (void)fs_pin(daemon->fs, plan.subject.id, false);
+    return result;
 }
 
 int do_gc(struct command_call *call)

@@ -1,8 +1,7 @@
 /* The commands that make, end and switch views. Those that act on an existing view give -ENOENT if
  * `call->args` names none. man/vofs.7 tells what users see of them.
  *
- * They come as a setxattr on .vofs, so the kernel's lock on that runs them one at a time. A restore
- * relies on it: no commit may come between its copy and its switch. */
+ * They come as a setxattr on .vofs, so the kernel's lock on that runs them one at a time. */
 #ifndef VOFS_FUSE_CONTROL_VIEW_COMMANDS_H
 #define VOFS_FUSE_CONTROL_VIEW_COMMANDS_H
 
@@ -23,8 +22,6 @@ command_function do_abort;
 command_function do_reopen;
 /* Makes the live tree equal to a snapshot or a restore point. */
 command_function do_rollback;
-/* Makes one path of the live tree as it is in a snapshot or a restore point. */
-command_function do_restore;
 /* Frees dead versions and gives their space back to the host. It takes no name. */
 command_function do_gc;
 

@@ -169,22 +169,18 @@ int vofs_rollback(struct vofs_mount *mount, const char *point)
     return query_rollback(mount, point, false);
 }
 
-int query_restore(const struct vofs_mount *mount, const char *point, const char *path, bool force,
-                  bool keeps_times)
+int query_restore_paths(const struct vofs_mount *mount, const char *ticket)
 {
-    struct command_text command;
-    char value[sizeof command.text + sizeof "--force/--keep-times/"];
-    int result = path ? format_command(point, "/", path, &command) : -EINVAL;
-    if (result < 0 || point[0] == '-')
-        return result < 0 ? result : -EINVAL;
-    snprintf(value, sizeof value, "%s%s%s", force ? "--force/" : "",
-             keeps_times ? "--keep-times/" : "", command.text);
-    return set_command(mount->control, "user.vofs.restore", value);
+    return set_command(mount->control, "user.vofs.restore-paths", ticket);
 }
 
 int vofs_restore(struct vofs_mount *mount, const char *point, const char *path)
 {
-    return query_restore(mount, point, path, false, false);
+    struct command_text command;
+    int result = path ? format_command(point, "/", path, &command) : -EINVAL;
+    if (result < 0 || point[0] == '-')
+        return result < 0 ? result : -EINVAL;
+    return set_command(mount->control, "user.vofs.restore", command.text);
 }
 
 /* Returns the command's option for the level, or NULL for a level that a mount does not support. */

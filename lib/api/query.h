@@ -48,9 +48,10 @@ int query_merge(const struct vofs_mount *mount, bool updates, const char *name,
 /* Like vofs_rollback(). With `force`, files that are in use do not prevent it. */
 int query_rollback(const struct vofs_mount *mount, const char *point, bool force);
 
-/* Like vofs_restore(), with the options --force and --keep-times of 'vofs restore'. */
-int query_restore(const struct vofs_mount *mount, const char *point, const char *path, bool force,
-                  bool keeps_times);
+/* Has the daemon carry out the request of api/restore_request.h that was sent on a descriptor with
+ * the query "filter". `ticket` is that descriptor's answer to the query "ticket". The query "words"
+ * then gives the answer to the request. */
+int query_restore_paths(const struct vofs_mount *mount, const char *ticket);
 
 /* Turns shelved work, given by its name or its version, back into an open transaction. Returns 0 or
  * the daemon's error. */

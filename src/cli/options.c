@@ -5,7 +5,7 @@
 const struct option_form option_forms[OPTIONS] = {
     [OPTION_ALLOW] = {"--allow", "PATH", .kind = WORD_FILE},
     [OPTION_ASK] = {.name = "--ask"},
-    [OPTION_AT] = {"--at", "POINT", .kind = WORD_SNAPSHOT},
+    [OPTION_AT] = {"--at", "POINT", .kind = WORD_VIEW},
     [OPTION_BAD_BLOCKS] = {"--bad-blocks", .value = "PPM"},
     [OPTION_BITS] = {"--bits", .value = "N"},
     [OPTION_BLOCK] = {"--block", .value = "ROW:DIE"},

@@ -14,8 +14,9 @@ command_function run_undo;
 /* Returns the whole live tree to a point, and prints how to undo that. A file in use gives
  * STATUS_CONFLICT. */
 command_function run_rollback;
-/* Returns one path to its state at the point of --at, and prints how to undo that. A file in use
- * gives STATUS_CONFLICT. */
+/* Copies paths from the view of --at, and prints how to undo that. Without --at it brings back
+ * deleted paths, or in a transaction's directory takes back its changes. A file in use gives
+ * STATUS_CONFLICT. */
 command_function run_restore;
 
 #endif

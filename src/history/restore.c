@@ -1,93 +1,144 @@
-/* The commands restore and rollback. */
+/* The command restore. restore_messages.c has what it prints about the outcome. */
+#include "src/history/restore.h"
+
 #include "api/query.h"
-#include "api/vofs.h"
-#include "base/buffer.h"
 #include "base/console.h"
-#include "base/text.h"
-#include "src/cli/call.h"
-#include "src/cli/exit_status.h"
-#include "src/cli/options.h"
+#include "base/path_pattern.h"
 #include "src/cli/output.h"
 #include "src/history/commands.h"
-#include "src/tree/in_use.h"
 #include "src/tree/points.h"
 #include "src/tree/tree_path.h"
-#include "src/tree/views.h"
 
 #include <errno.h>
-#include <jansson.h>
-#include <stdbool.h>
-#include <stdint.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-/* Prints the command that undoes the latest "rollback" or "restore", as `cause` says, if the daemon
- * has an undo point for it. */
-static enum exit_status print_undo_hint(const struct call *call, struct vofs_mount *mount,
-                                        const char *cause)
+/* Adds an operand's pattern. The first operand decides on the mount and the transaction. */
+static bool add_operand(struct restore *restore, const char *given)
 {
-    struct buffer answer = {0};
-    json_t *undo = query_once(mount, (const char *[]){"undo", cause, NULL}, &answer) == 0
-                       ? json_integer(strtoll(answer.data, NULL, 10))
-                       : NULL;
-    buffer_free(&answer);
-    if (call->options[OPTION_JSON]) {
-        print_json(json_pack("{sO?}", "undo_version", undo));
-    } else if (undo) {
-        printf("%s; to undo this, run: vofs rollback %s",
-               strcmp(cause, "restore") == 0 ? "restored" : "rolled back",
-               point_for_user(mount, json_integer_value(undo)).text);
-        if (text_is_printable(vofs_mount_root(mount))) {
-            fputs(" -C ", stdout);
-            text_put_word(stdout, vofs_mount_root(mount));
-        }
-        putchar('\n');
+    struct tree_path target;
+    char transaction[STORE_NAME_MAX + 1];
+    if (!tree_path_open_in_view(restore->call, given, &target, transaction))
+        return false;
+    if (!restore->mount) {
+        restore->mount = target.mount;
+        memcpy(restore->transaction, transaction, sizeof transaction);
     }
-    json_decref(undo);
-    return STATUS_DONE;
+    bool is_alike = strcmp(vofs_mount_root(target.mount), vofs_mount_root(restore->mount)) == 0 &&
+                    strcmp(transaction, restore->transaction) == 0;
+    if (target.mount != restore->mount)
+        vofs_mount_close(target.mount);
+    if (!is_alike) {
+        console_error(given, "is in another mount or transaction than the first path; restore it "
+                             "with a command of its own");
+        return false;
+    }
+    int result = path_pattern_append(&restore->patterns, target.path, given);
+    if (result < 0)
+        fail_on_mount(given, result);
+    return result == 0;
 }
 
-enum exit_status run_rollback(const struct call *call)
+static int send_request(const struct restore *restore, int query)
 {
-    const char *given = call->operands[0];
-    int result = query_rollback(call->mount, point_for_daemon(call->mount, given).text,
-                                call->options[OPTION_FORCE] != NULL);
-    if (result == -ETXTBSY)
-        return explain_file_in_use(call->mount, "the tree is not rolled back", "try again", NULL);
-    return result < 0 ? explain_view_result(NAME_OF_POINT, given, result)
-                      : print_undo_hint(call, call->mount, "rollback");
+    const char *const *options = restore->call->options;
+    struct point_text source = {""};
+    if (options[OPTION_AT] && options[OPTION_AT][0] == '\0')
+        return -ENOENT;
+    if (options[OPTION_AT])
+        source = point_for_daemon(restore->mount, options[OPTION_AT]);
+    const char *words[1 + RESTORE_REQUEST_WORDS + 1] = {
+        "filter", [1 + RESTORE_FORCE] = options[OPTION_FORCE] ? "yes" : "",
+        [1 + RESTORE_KEEP_TIMES] = options[OPTION_KEEP_TIMES] ? "yes" : "",
+        [1 + RESTORE_SOURCE] = source.text, [1 + RESTORE_TRANSACTION] = restore->transaction};
+    int result = query_ask(query, words, NULL);
+    return result < 0 ? result
+                      : query_send_words(query, "filter", restore->patterns.data,
+                                         restore->patterns.length);
+}
+
+/* The words of the head stay empty if the daemon has no answer. */
+static void read_answer(struct restore *restore, int query)
+{
+    struct buffer *answer = &restore->answer;
+    if (query_ask(query, (const char *[]){"words", NULL}, answer) < 0)
+        return;
+    char *word = answer->data;
+    const char *end = word + answer->length - 1;
+    for (size_t i = 0; i < RESTORE_ANSWER_WORDS && word < end; i++, word += strlen(word) + 1)
+        restore->head[i] = word;
+    restore->items = (struct buffer){.data = word, .length = (size_t)(end - word)};
+}
+
+static int ask_daemon(struct restore *restore, int query)
+{
+    struct buffer ticket = {0};
+    int result = send_request(restore, query);
+    if (result == 0)
+        result = query_ask(query, (const char *[]){"ticket", NULL}, &ticket);
+    if (result == 0) {
+        result = query_restore_paths(restore->mount, ticket.data);
+        read_answer(restore, query);
+    }
+    buffer_free(&ticket);
+    return result;
+}
+
+struct beginning {
+    int query;
+    char note[sizeof "restore in " + STORE_NAME_MAX];
+};
+
+static int begin_backup(void *context, const char *name)
+{
+    const struct beginning *beginning = context;
+    return query_lease(beginning->query, name, true, VOFS_REPEATABLE_READ, NULL, beginning->note);
+}
+
+/* The daemon fills the backup at the instant of the restore, if anything would be lost. Without an
+ * answer that is not known, and the backup is kept. */
+static int ask_with_backup(struct restore *restore, int query)
+{
+    struct beginning beginning = {.query = query};
+    snprintf(beginning.note, sizeof beginning.note, "restore in %s", restore->transaction);
+    int result = choose_name(NULL, "replaced", begin_backup, &beginning, &restore->backup);
+    if (result < 0)
+        return result;
+    result = ask_daemon(restore, query);
+    bool is_made = restore->items.length > 0;
+    if (is_made ? restore->head[RESTORE_HAS_BACKED_UP][0] != '\0' : result == 0)
+        restore->backup_state = query_ask(query, (const char *[]){"shelve", NULL}, NULL) == 0
+                                    ? BACKUP_SHELVED
+                                    : BACKUP_OPEN;
+    else
+        (void)query_ask(query, (const char *[]){"discard", NULL}, NULL);
+    (void)query_ask(query, (const char *[]){"release", NULL}, NULL);
+    return result;
+}
+
+static enum exit_status restore_paths(struct restore *restore)
+{
+    int query = query_open(restore->mount);
+    if (query < 0)
+        return fail_on_mount(restore->call->operands[0], query);
+    for (size_t i = 0; i < RESTORE_ANSWER_WORDS; i++)
+        restore->head[i] = "";
+    int result = restore->transaction[0] != '\0' ? ask_with_backup(restore, query)
+                                                 : ask_daemon(restore, query);
+    close(query);
+    return result < 0 ? restore_explain(restore, result) : restore_report(restore);
 }
 
 enum exit_status run_restore(const struct call *call)
 {
-    const char *point = call->options[OPTION_AT];
-    struct tree_path target;
-    if (!point) {
-        console_error("restore", "needs --at and a point; 'vofs history PATH' lists some");
-        return STATUS_USAGE;
-    }
-    if (!tree_path_open(call, &target))
-        return STATUS_FAILED;
-    int result = query_restore(target.mount, point_for_daemon(target.mount, point).text,
-                               target.path, call->options[OPTION_FORCE] != NULL,
-                               call->options[OPTION_KEEP_TIMES] != NULL);
-    const char *cause = result == -ENODATA   ? "did not exist at that point; see 'vofs history'"
-                        : result == -ENOTDIR ? "has a file where a directory above it was; restore "
-                                               "that directory, or move the file away"
-                        : result == -EBUSY   ? "was changed while it was being restored; try again"
-                        : result == -ENOSPC
-                            ? "does not fit, as it is copied and the point keeps its own; use "
-                              "'vofs rollback', which needs no space, or delete files or snapshots"
-                            : NULL;
-    if (cause)
-        console_error(call->operands[0], "%s", cause);
-    enum exit_status status =
-        cause ? STATUS_FAILED
-        : result == -ETXTBSY
-            ? explain_file_in_use(target.mount, "the path is not restored", "try again", NULL)
-        : result < 0 ? explain_view_result(NAME_OF_POINT, point, result)
-                     : print_undo_hint(call, target.mount, "restore");
-    vofs_mount_close(target.mount);
+    struct restore restore = {.call = call};
+    bool has_paths = true;
+    for (size_t i = 0; i < call->operand_count && has_paths; i++)
+        has_paths = add_operand(&restore, call->operands[i]);
+    enum exit_status status = has_paths ? restore_paths(&restore) : STATUS_FAILED;
+    vofs_mount_close(restore.mount);
+    buffer_free(&restore.patterns);
+    buffer_free(&restore.answer);
     return status;
 }

@@ -116,6 +116,30 @@ bool tree_path_open(const struct call *call, struct tree_path *target)
     return false;
 }
 
+bool tree_path_open_in_view(const struct call *call, const char *given, struct tree_path *target,
+                            char transaction[STORE_NAME_MAX + 1])
+{
+    int result = locate_with_fallback(call->options[OPTION_DIRECTORY], given, target);
+    if (result != 0) {
+        fail_on_mount(given, result);
+        return false;
+    }
+    const char *name = path_within(target->path, FS_CONTROL_NAME "/" FS_TRANSACTIONS_NAME);
+    size_t length = name && name[0] != '\0' ? strcspn(++name, "/") : 0;
+    transaction[0] = '\0';
+    if (length > 0 && length <= STORE_NAME_MAX) {
+        snprintf(transaction, STORE_NAME_MAX + 1, "%.*s", (int)length, name);
+        const char *rest = name + length + (name[length] == '/');
+        memmove(target->path, rest, strlen(rest) + 1);
+    }
+    if (!path_within(target->path, FS_CONTROL_NAME))
+        return true;
+    console_error(given, "is in " FS_CONTROL_NAME "; name the path in the live tree, or in an open "
+                         "transaction");
+    vofs_mount_close(target->mount);
+    return false;
+}
+
 static int locate_in(const struct vofs_mount *mount, const char *directory, const char *given,
                      struct tree_path *target)
 {

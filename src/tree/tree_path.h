@@ -5,6 +5,7 @@
 
 #include "api/vofs.h"
 #include "src/cli/call.h"
+#include "store/store.h"
 
 #include <limits.h>
 #include <stdbool.h>
@@ -18,6 +19,10 @@ struct tree_path {
  * is in no mount, is inside .vofs or cannot be resolved, prints why and returns false with nothing
  * open. */
 bool tree_path_open(const struct call *call, struct tree_path *target);
+/* Like tree_path_open(), for any path, which may also lie in the directory of a transaction. Then
+ * `transaction` gets its name, and the path is from that directory. Otherwise the name is "". */
+bool tree_path_open_in_view(const struct call *call, const char *given, struct tree_path *target,
+                            char transaction[STORE_NAME_MAX + 1]);
 /* Opens the mount that holds the path `given`; the caller closes it. `directory` is the value of
  * -C, or NULL. On failure, returns NULL and prints nothing. */
 struct vofs_mount *tree_path_open_mount(const char *directory, const char *given);

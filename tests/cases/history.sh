@@ -29,7 +29,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
     equal "$(vofs -C mnt diff "$version")" $'A\tother'
     fails 1 'did not exist at that point' vofs restore mnt/other --at "$version"
     fails 1 'does not reach back' vofs restore mnt/d --at '2 days ago'
-    fails 1 'no such snapshot or version' vofs restore mnt/d --at someday
+    fails 1 'no such transaction, snapshot or version' vofs restore mnt/d --at someday
     fails 1 'neither the live tree nor its history' vofs history mnt/never
     fails 1 'not inside a vofs mount' vofs history expected
     finish

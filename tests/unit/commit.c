@@ -187,7 +187,7 @@ START_TEST(restore_wins_over_a_write_but_not_over_a_move)
     struct view_id source = snapshot("source");
     struct view_id restore;
     put(LIVE_VIEW, "a/f", "later");
-    ck_ok(fs_prepare_restore(rig.fs, source, "a/f", true, &restore));
+    ck_ok(prepare_restore(source, "a/f", true, &restore));
     make_change(LIVE_VIEW, &(struct change){_i ? 'm' : 'w', "a/f", "b/moved"}, "meanwhile");
     ck_assert_int_eq(commit_for(restore, PREFER_TRANSACTION), _i ? -EBUSY : 0);
     ck_assert_str_eq(get(LIVE_VIEW, _i ? "b/moved" : "a/f"), _i ? "later" : "base");

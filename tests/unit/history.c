@@ -247,7 +247,7 @@ START_TEST(restore_leaves_the_point_of_the_last_commit_exempt)
     struct view_id before = commit_removal("large");
     remove_path(LIVE_VIEW, "small");
     struct view_id transaction;
-    ck_ok(fs_prepare_restore(rig.fs, before, "small", true, &transaction));
+    ck_ok(prepare_restore(before, "small", true, &transaction));
     ck_ok(commit(transaction));
     pass_hours(26);
     ck_ok(check_noise(at(before, "large"), 1, 0, 3 * MIB));
@@ -261,8 +261,7 @@ START_TEST(restore_that_does_not_fit_costs_no_point)
     struct view_id source = newest_view().id;
     uint32_t points = count_points();
     ck_ok(fs_pin(rig.fs, source, true));
-    ck_assert_int_eq(fs_prepare_restore(rig.fs, source, "only copy", true, &(struct view_id){0}),
-                     -ENOSPC);
+    ck_assert_int_eq(prepare_restore(source, "only copy", true, &(struct view_id){0}), -ENOSPC);
     ck_assert_uint_eq(count_points(), points);
     ck_ok(fs_pin(rig.fs, source, false));
     ck_ok(roll_back(source));
@@ -282,7 +281,7 @@ START_TEST(restore_needs_no_room_for_a_file_that_was_rewritten_as_it_was)
     }
     put(LIVE_VIEW, "small", "changed");
     struct view_id transaction;
-    ck_ok(fs_prepare_restore(rig.fs, source, "", false, &transaction));
+    ck_ok(prepare_restore(source, "", false, &transaction));
     ck_ok(commit(transaction));
     ck_assert_str_eq(get(LIVE_VIEW, "small"), "wanted back");
 }
@@ -327,7 +326,7 @@ START_TEST(crash_during_a_restore_leaves_nothing_behind)
     put_noise(LIVE_VIEW, "f", 1, PIECE);
     struct view_id source = snapshot("source");
     remove_path(LIVE_VIEW, "f");
-    ck_ok(fs_prepare_restore(rig.fs, source, "f", true, &(struct view_id){0}));
+    ck_ok(prepare_restore(source, "f", true, &(struct view_id){0}));
     ck_ok(fs_sync(rig.fs));
     rig_crash(1);
     ck_ok(rig_open(LOG_WRITE));

@@ -241,7 +241,7 @@ START_TEST(restore_changes_the_path_and_nothing_else)
         const char *path =
             round == 3 ? "" : old.items[random_below(&random, (uint32_t)old.count)].path;
         struct view_id transaction;
-        int result = fs_prepare_restore(rig.fs, source, path, true, &transaction);
+        int result = prepare_restore(source, path, true, &transaction);
         if (result == -ENOTDIR)
             continue;
         ck_ok(result);
@@ -281,7 +281,7 @@ START_TEST(restore_sees_through_holes_and_cuts)
         struct view_id source = views[random_below(&random, COUNT_OF(views))];
         struct view_id transaction;
         struct fs_attr attr;
-        ck_ok(fs_prepare_restore(rig.fs, source, "a", true, &transaction));
+        ck_ok(prepare_restore(source, "a", true, &transaction));
         ck_ok(commit(transaction));
         ck_ok(fs_getattr(rig.fs, at(source, "a"), &attr));
         ck_assert_uint_eq(fingerprint_of(at(LIVE_VIEW, "a"), &attr),

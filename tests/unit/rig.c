@@ -261,6 +261,17 @@ int commit_for(struct view_id transaction, enum fs_prefer prefer)
     return result;
 }
 
+int prepare_restore(struct view_id source, const char *path, bool keeps_times,
+                    struct view_id *transaction)
+{
+    struct fs_restore restore = {.keeps_times = keeps_times, .note = path};
+    int result = fs_restore_add(&restore, path, source);
+    if (result == 0)
+        result = fs_prepare_restore(rig.fs, &restore, transaction);
+    fs_restore_clear(&restore);
+    return result;
+}
+
 int roll_back(struct view_id target)
 {
     struct fs_changes changes = {0};

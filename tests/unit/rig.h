@@ -81,6 +81,9 @@ struct view_id begin(const char *name);
 int commit(struct view_id transaction);
 int commit_for(struct view_id transaction, enum fs_prefer prefer);
 int roll_back(struct view_id target);
+/* Works as fs_prepare_restore() does, for one path. */
+int prepare_restore(struct view_id source, const char *path, bool keeps_times,
+                    struct view_id *transaction);
 struct store_status status(void);
 
 /* Overwrites a row of the closed store with noise. */
