@@ -19,6 +19,7 @@
 #include "fuse/control/questions.h"
 #include "fuse/control/restore_commands.h"
 #include "fuse/control/scrub.h"
+#include "fuse/control/usage_report.h"
 #include "fuse/control/view_commands.h"
 #include "fuse/daemon.h"
 #include "fuse/events/events.h"
@@ -110,6 +111,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "step-changes", ask_step_changes, SYNTAX_NONE, 0, 2},
 
     {DOOR_QUERY, "history",   ask_history,   SYNTAX_NONE,   0, 1},
+    {DOOR_QUERY, "du",        ask_usage,     SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "shelved",   ask_shelved,   SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "health",    ask_health,    SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "scrub",     ask_scrub,     SYNTAX_NONE,   0, 1},

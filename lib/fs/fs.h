@@ -11,6 +11,7 @@
  *   fs/restore.h   restoring paths, in the live tree or in a transaction
  *   fs/draft.h     transactions that hold a part of another, or the inverse of a step
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
+ *   fs/usage.h     which paths hold the space
  *   fs/reserved.h  the names that vofs keeps for itself
  *
  * Every call is atomic, for other threads and across a crash, unless its contract says that it
@@ -27,6 +28,7 @@
  *   layout/   the keys and values that store inodes, directory entries and orphan marks
  *   tree/     steps within an op: lookups, paths, content, comparing, coping with damage
  *   views/    implements fs/views.h, fs/diff.h and fs/history.h
+ *   usage/    implements fs/usage.h
  *   posix/    implements fs/files.h
  *   times/    renews timestamps, so that builds and backups notice a switch
  *   merge/    commit, update and rollback: conflicts, and how they are settled
@@ -45,6 +47,7 @@
 #include "fs/reserved.h"
 #include "fs/restore.h"
 #include "fs/types.h"
+#include "fs/usage.h"
 #include "fs/views.h"
 
 /* Makes a new store on the backing. Its first container holds an empty tree that belongs to the

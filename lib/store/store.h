@@ -15,6 +15,7 @@
 #ifndef VOFS_STORE_STORE_H
 #define VOFS_STORE_STORE_H
 
+#include "store/public/census.h"
 #include "store/public/history.h"
 #include "store/public/lifecycle.h"
 #include "store/public/maintenance.h"

@@ -1,5 +1,5 @@
-/* The commands that look at the past of a tree, and go back to it. All but history and restore need
- * `call->mount`; those two find the mount from their paths. */
+/* The commands that look at the past of a tree, and go back to it. All but history, restore and du
+ * need `call->mount`; those three find the mount from their paths. */
 #ifndef VOFS_SRC_HISTORY_COMMANDS_H
 #define VOFS_SRC_HISTORY_COMMANDS_H
 
@@ -18,5 +18,8 @@ command_function run_rollback;
  * deleted paths, or in a transaction's directory takes back its changes. A file in use gives
  * STATUS_CONFLICT. */
 command_function run_restore;
+
+/* Lists the paths that hold the most space, with their holders and what would free it. */
+command_function run_du;
 
 #endif

@@ -5,8 +5,8 @@
 #include "src/cli/output.h"
 #include "src/cli/paths.h"
 #include "src/cli/terminal.h"
+#include "src/history/hints.h"
 #include "src/history/restore.h"
-#include "src/history/undo_hint.h"
 #include "src/tree/differences.h"
 #include "src/tree/in_use.h"
 

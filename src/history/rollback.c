@@ -2,7 +2,7 @@
 #include "api/query.h"
 #include "src/cli/output.h"
 #include "src/history/commands.h"
-#include "src/history/undo_hint.h"
+#include "src/history/hints.h"
 #include "src/tree/in_use.h"
 #include "src/tree/points.h"
 #include "src/tree/views.h"

@@ -1,4 +1,4 @@
-#include "src/history/undo_hint.h"
+#include "src/history/hints.h"
 
 #include "api/query.h"
 #include "base/text.h"
@@ -19,12 +19,15 @@ json_t *undo_version(const struct vofs_mount *mount, const char *cause)
     return version;
 }
 
-static bool holds_working_directory(const char *root)
+void print_mount_option(const struct vofs_mount *mount)
 {
+    const char *root = vofs_mount_root(mount);
     struct vofs_mount *here = tree_path_open_mount(NULL, ".");
-    bool holds = here && strcmp(vofs_mount_root(here), root) == 0;
+    if ((!here || strcmp(vofs_mount_root(here), root) != 0) && !text_needs_quotes(root, true)) {
+        fputs(" -C ", stdout);
+        text_put_word(stdout, root);
+    }
     vofs_mount_close(here);
-    return holds;
 }
 
 void print_undo_hint(const struct vofs_mount *mount, const char *done, const json_t *version)
@@ -33,14 +36,15 @@ void print_undo_hint(const struct vofs_mount *mount, const char *done, const jso
     if (!version)
         return;
     printf("%s; to undo this, run: vofs ", done);
-    if (terminal_is_output())
+    if (terminal_is_output()) {
         printf("undo %lld", json_integer_value(version));
-    else
+        print_mount_option(mount);
+    } else {
         printf("rollback %s", point_for_user(mount, json_integer_value(version)).text);
-    if (terminal_is_output() ? !text_needs_quotes(root, true) && !holds_working_directory(root)
-                             : text_is_printable(root)) {
-        fputs(" -C ", stdout);
-        text_put_word(stdout, root);
+        if (text_is_printable(root)) {
+            fputs(" -C ", stdout);
+            text_put_word(stdout, root);
+        }
     }
     putchar('\n');
 }

@@ -1,10 +1,14 @@
-/* Telling the user how to take back a rollback or a restore. */
-#ifndef VOFS_SRC_HISTORY_UNDO_HINT_H
-#define VOFS_SRC_HISTORY_UNDO_HINT_H
+/* Suggesting commands to the user, such as the one that takes back a restore. */
+#ifndef VOFS_SRC_HISTORY_HINTS_H
+#define VOFS_SRC_HISTORY_HINTS_H
 
 #include "api/vofs.h"
 
 #include <jansson.h>
+
+/* Prints the option -C that a suggested command needs, with a space before it. Prints nothing if
+ * the working directory is in the mount, or if the mount's path is not plain text. */
+void print_mount_option(const struct vofs_mount *mount);
 
 /* Returns the version of the undo point of the latest "rollback" or "restore", as `cause` says. It
  * is a JSON integer that the caller releases, or NULL if the daemon has no such point. */
