@@ -30,6 +30,7 @@ struct command_args {
     version_t plan;                /* the id of its scratch view, or 0 */
     version_t draft;               /* the id of a draft that stands in for the transaction, or 0 */
     version_t version;             /* that the transaction of that name must have, or 0 */
+    struct view_id sibling;        /* the transaction on whose base to begin; no syntax has it */
     char name[STORE_NAME_MAX + 1]; /* valid, or empty for a syntax that has none */
     char from[STORE_NAME_MAX + 1]; /* the point to begin on, or empty */
     char text[2 * PATH_MAX];       /* the note of a begin, or the path to restore */

@@ -69,6 +69,7 @@ static const struct command commands[] = {
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "gc",       do_gc,        SYNTAX_GC,       SYNCS | ALSO_ON_STATUS, 0},
 
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore-paths", do_restore_paths, SYNTAX_NAME, SYNCS | RAISES_EVENTS, 0},
+    {DOOR_QUERY,    "backup",                          begin_backup,     SYNTAX_BEGIN, 0, 2},
     {DOOR_QUERY,    "ticket",                          ask_ticket,       SYNTAX_NONE, 0, 0},
     {DOOR_QUERY,    "words",                           ask_words,        SYNTAX_NONE, 0, 0},
 

@@ -5,6 +5,7 @@
 #include "fuse/cache/io.h"
 #include "fuse/control/answer.h"
 #include "fuse/control/lease.h"
+#include "fuse/control/view_commands.h"
 #include "fuse/switch/switch.h"
 
 #include <errno.h>
@@ -211,6 +212,20 @@ int do_restore_paths(struct command_call *call)
     buffer_free(&note);
     buffer_free(&answer);
     return result;
+}
+
+int begin_backup(struct command_call *call)
+{
+    struct view_info original;
+    struct view_id backup;
+    if (fs_find_view(call->daemon->fs, VIEW_TRANSACTION, call->words[1], &original) < 0)
+        return -ESRCH;
+    call->args.sibling = original.id;
+    snprintf(call->args.text, sizeof call->args.text, "restore in %s", original.name);
+    int result = create_view(call->daemon, &call->args, true, &backup);
+    if (result == 0)
+        call->lease->transaction = backup.number;
+    return result == -ENOENT ? -ESRCH : result;
 }
 
 int ask_ticket(struct command_call *call)

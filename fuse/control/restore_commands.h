@@ -12,6 +12,10 @@
  * transaction. It gives -ENOENT if `call->args` names none, and the errors of fs/restore.h. */
 command_function do_restore;
 
+/* The query "backup" takes a new name and that of an open transaction. It begins a transaction on
+ * the other's base, and leases it. It gives -ESRCH if the other is not open, and -EEXIST if the new
+ * name is taken, even by shelved work. */
+command_function begin_backup;
 /* The query "ticket" answers with a number that stands for its lease. */
 command_function ask_ticket;
 /* user.vofs.restore-paths takes a ticket, and carries out the request in that lease's words, which

@@ -21,8 +21,9 @@ int create_view(struct daemon *daemon, const struct command_args *args, bool wan
                                    .is_serializable = args->is_serializable};
     struct view_info origin = {.id = LIVE_VIEW};
     int result = args->from[0] != '\0' ? fs_find_point(daemon->fs, args->from, &origin) : 0;
-    request.from = origin.id;
-    if (result == 0 && origin.kind == VIEW_LIVE)
+    request.is_part = args->sibling.number != LIVE_VIEW.number;
+    request.from = request.is_part ? args->sibling : origin.id;
+    if (result == 0 && request.from.number == LIVE_VIEW.number)
         result = cache_flush(daemon, LIVE_VIEW);
     if (result == 0)
         result = view_name_lock(daemon, request.is_transaction ? VIEW_TRANSACTION : VIEW_SNAPSHOT,

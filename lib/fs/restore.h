@@ -71,8 +71,8 @@ int fs_prepare_restore(struct fs *fs, struct fs_restore *restore, struct view_id
 struct fs_restore_in {
     struct fs_restore *restore; /* all of its items have the same source */
     struct view_id transaction;
-    /* A second open transaction. If the restore replaces anything that the first has written, this
-     * one is given the paths as they were. */
+    /* A second open transaction, best one on the same base. If the restore replaces anything that
+     * the first has written, this one is given the paths as they were. */
     struct view_id backup;
     bool has_changed, has_backed_up; /* set by fs_restore_in() */
 };

@@ -15,7 +15,9 @@
 #include <string.h>
 
 enum {
-    NAMES_SHOWN = 4, /* of each kind of holder, in one row */
+    NAMES_SHOWN = 4,   /* of each kind of holder, in one row */
+    VIEWS_SHOWN = 8,   /* with their commands, in one section */
+    PARTS_SHOWN = 500, /* a row needs one of so many parts of its section */
 };
 #define INDENT "             "
 
@@ -67,7 +69,11 @@ static void print_path(const json_t *row)
     put_name(text_of(row, "path"));
     if (is_set(row, "directory"))
         putchar('/');
-    if (is_set(row, "rest") || (is_set(row, "directory") && files > 0))
+    if (is_set(row, "directory") && files == 0) {
+        puts(", its names and records");
+        return;
+    }
+    if (is_set(row, "directory"))
         printf(", %lld %sfile%s", files, is_set(row, "rest") ? "other " : "",
                files == 1 ? "" : "s");
     if (is_held_by(row, "live"))
@@ -96,26 +102,34 @@ static void print_holder(const json_t *holder)
     }
 }
 
-/* Nearly every file of the live tree is in some restore point, which is no reason to name it. */
+/* Prints the holders in one of a row's lists. `*count` is how many the line has so far. */
+static void print_list(const json_t *row, const char *list, size_t *count)
+{
+    bool is_live = is_held_by(row, "live");
+    size_t listed = 0;
+    const json_t *holder;
+    for (size_t i = 0; (holder = item_of(row, list, i)); i++) {
+        if ((is_live && is_set(holder, "shelved")) || listed++ >= NAMES_SHOWN)
+            continue;
+        if ((*count)++ > 0)
+            fputs(", ", stdout);
+        else
+            printf(INDENT "%s%s ", colour(COLOUR_DIM), is_live ? "shared with" : "held by");
+        print_holder(holder);
+    }
+    if (listed > NAMES_SHOWN)
+        printf(" and %zu more", listed - NAMES_SHOWN);
+}
+
+/* History shares nearly every file of the live tree, and yields it, so it is not named there. */
 static void print_holders(const json_t *row)
 {
-    static const char *const lists[] = {"snapshots", "transactions", "points"};
-    bool is_live = is_held_by(row, "live");
-    bool has_begun = false;
-    for (size_t list = 0; list < (is_live ? 2 : 3); list++) {
-        const json_t *holders = json_object_get(row, lists[list]);
-        size_t count = json_array_size(holders);
-        for (size_t i = 0; i < count && i < NAMES_SHOWN; i++, has_begun = true) {
-            if (has_begun)
-                fputs(", ", stdout);
-            else
-                printf(INDENT "%s%s ", colour(COLOUR_DIM), is_live ? "shared with" : "held by");
-            print_holder(json_array_get(holders, i));
-        }
-        if (count > NAMES_SHOWN)
-            printf(" and %zu more", count - NAMES_SHOWN);
-    }
-    if (has_begun)
+    size_t count = 0;
+    print_list(row, "snapshots", &count);
+    print_list(row, "transactions", &count);
+    if (!is_held_by(row, "live"))
+        print_list(row, "points", &count);
+    if (count > 0)
         printf("%s\n", colour(COLOUR_NONE));
 }
 
@@ -135,63 +149,73 @@ static void print_command(const struct vofs_mount *mount, const char *words, con
     printf("%s  # %s\n", colour(COLOUR_NONE), effect);
 }
 
-/* Adds to `names` the open transactions of a row, each with whether it has written any bytes, and
- * its snapshots, with null. */
-static void collect_names(const json_t *row, json_t *names)
+/* Why a view holds the rows of a section. */
+enum {
+    AS_SNAPSHOT = 1,
+    BY_ITS_BASE = 2,
+    BY_ITS_WORK = 4,
+};
+
+static void add_reason(json_t *reasons, const char *name, int reason)
+{
+    json_object_set_new(reasons, name, json_integer(number_of(reasons, name) | reason));
+}
+
+/* Adds the snapshots and open transactions of a row to the object `reasons`, by their names. */
+static void collect_reasons(const json_t *row, json_t *reasons)
 {
     const json_t *holder;
     for (size_t i = 0; (holder = item_of(row, "snapshots", i)); i++)
-        json_object_set_new(names, json_string_value(holder), json_null());
+        add_reason(reasons, json_string_value(holder), AS_SNAPSHOT);
     for (size_t i = 0; (holder = item_of(row, "transactions", i)); i++)
-        if (!is_set(holder, "shelved") && !is_set(names, text_of(holder, "name")))
-            json_object_set_new(names, text_of(holder, "name"),
-                                json_boolean(is_set(holder, "written")));
+        if (!is_set(holder, "shelved"))
+            add_reason(reasons, text_of(holder, "name"),
+                       is_set(holder, "written") ? BY_ITS_WORK : BY_ITS_BASE);
 }
 
-/* Prints a command for each holder, beginning with those of the largest row. */
-static void print_commands_for_views(const struct vofs_mount *mount, json_t *names)
+/* Prints the commands for each holder, beginning with those of the largest row. */
+static void print_commands_for_views(const struct vofs_mount *mount, json_t *reasons)
 {
     size_t count = 0;
-    puts("  A path's space is freed once all its snapshots and transactions let go:");
-    for (void *at = json_object_iter(names); at; at = json_object_iter_next(names, at)) {
+    puts("  To free a path, end the hold of each snapshot and transaction that has it:");
+    for (void *at = json_object_iter(reasons); at && count < VIEWS_SHOWN;
+         at = json_object_iter_next(reasons, at), count++) {
         const char *name = json_object_iter_key(at);
-        const json_t *has_written = json_object_iter_value(at);
-        if (count++ >= 2 * NAMES_SHOWN)
-            continue;
-        if (json_is_null(has_written))
+        if (number_of(reasons, name) & AS_SNAPSHOT)
             print_command(mount, "snapshot delete", name, "loses the versions that only it has");
-        else if (json_is_true(has_written))
+        if (number_of(reasons, name) & BY_ITS_BASE)
+            print_command(mount, "txn update", name, "drops its old base, and keeps its work");
+        if (number_of(reasons, name) & BY_ITS_WORK)
             print_command(mount, "txn abort", name, "loses its uncommitted work");
-        else
-            print_command(mount, "txn update", name, "keeps its work, and lets go of its old base");
     }
-    if (count > 2 * NAMES_SHOWN)
-        printf("    and so on for %zu more, which --json lists\n", count - 2 * NAMES_SHOWN);
+    if (json_object_size(reasons) > count)
+        printf("    and so on for %zu more, which --json lists\n",
+               json_object_size(reasons) - count);
 }
 
+/* Leaves out a row too small to matter, so that it suggests losing nothing for its sake. */
 static void print_section(const struct vofs_mount *mount, const json_t *usage,
                           const struct section *section)
 {
-    json_t *names = json_object();
+    long long total = number_of(usage, section->total);
+    json_t *reasons = json_object();
     const json_t *row;
-    printf("%s%s %s%s\n", colour(COLOUR_BOLD),
-           size_format((uint64_t)number_of(usage, section->total)).text, section->title,
+    printf("%s%s %s%s\n", colour(COLOUR_BOLD), size_format((uint64_t)total).text, section->title,
            colour(COLOUR_NONE));
     for (size_t i = 0; (row = item_of(usage, "paths", i)); i++) {
-        if (!is_held_by(row, section->held_by))
+        if (!is_held_by(row, section->held_by) || number_of(row, "bytes") < total / PARTS_SHOWN)
             continue;
         print_path(row);
         print_holders(row);
-        collect_names(row, names);
+        collect_reasons(row, reasons);
     }
     if (strcmp(section->held_by, "history") == 0)
-        print_command(mount, "gc --history", NULL,
-                      "frees it now; loses every restore point and all shelved work");
-    else if (json_object_size(names) > 0 && strcmp(section->held_by, "live") == 0)
+        print_command(mount, "gc --history", NULL, "loses all restore points and shelved work");
+    else if (json_object_size(reasons) > 0 && strcmp(section->held_by, "live") == 0)
         puts("  Deleting a file frees nothing that a snapshot or a transaction shares.");
-    else if (json_object_size(names) > 0)
-        print_commands_for_views(mount, names);
-    json_decref(names);
+    else if (json_object_size(reasons) > 0)
+        print_commands_for_views(mount, reasons);
+    json_decref(reasons);
 }
 
 static void print_usage(const struct vofs_mount *mount, const json_t *usage)

@@ -10,7 +10,6 @@
 #include "src/tree/tree_path.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -87,21 +86,21 @@ static int ask_daemon(struct restore *restore, int query)
 
 struct beginning {
     int query;
-    char note[sizeof "restore in " + STORE_NAME_MAX];
+    const char *original;
 };
 
 static int begin_backup(void *context, const char *name)
 {
     const struct beginning *beginning = context;
-    return query_lease(beginning->query, name, true, VOFS_REPEATABLE_READ, NULL, beginning->note);
+    return query_ask(beginning->query, (const char *[]){"backup", name, beginning->original, NULL},
+                     NULL);
 }
 
 /* The daemon fills the backup at the instant of the restore, if anything would be lost. Without an
  * answer that is not known, and the backup is kept. */
 static int ask_with_backup(struct restore *restore, int query)
 {
-    struct beginning beginning = {.query = query};
-    snprintf(beginning.note, sizeof beginning.note, "restore in %s", restore->transaction);
+    struct beginning beginning = {query, restore->transaction};
     int result = choose_name(NULL, "replaced", begin_backup, &beginning, &restore->backup);
     if (result < 0)
         return result;

@@ -176,6 +176,10 @@ enum exit_status restore_explain(const struct restore *restore, int result)
         console_error(restore->transaction, "is sealed, as its 'vofs run' is about to commit it or "
                                             "is asking whether to; nothing was restored");
         break;
+    case EPROTONOSUPPORT:
+        console_error(first, "is not restored, as the store's mirror is too old to keep a copy of "
+                             "what that would replace; upgrade vofs there");
+        break;
     case ESRCH:
         return explain_transaction_result(restore->mount, restore->transaction, -ENOENT);
     case ETXTBSY:

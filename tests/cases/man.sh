@@ -133,6 +133,7 @@ test_every_json_field_is_there_and_no_other() {
     vofs -C mnt txn commit work --prefer txn
     reports history history f
     reports write write mnt/f 0 trim:1
+    reports du du
     reports restore restore f --at first
     reports rollback rollback first
     reports 'snapshot list' snapshot list

@@ -150,6 +150,19 @@ test_rollback_restore_and_write_raise_events() {
     finish
 }
 
+test_restore_in_a_transaction_raises_events() {
+    start
+    fill mnt
+    local work
+    work=$(vofs -C mnt txn begin work)
+    echo new | tee "$work/f" >"$work/made"
+    rm "$work/g"
+    listen mnt/.vofs/txn/work . d
+    vofs restore "$work"
+    equal "$(stop_listening | grep -v 'CLOSE\|ISDIR' | xargs)" './f MODIFY ./g CREATE ./g MODIFY ./made DELETE'
+    finish
+}
+
 test_events_come_without_history_too() {
     vofs mkfs img --size 64M
     mkdir mnt

@@ -1,4 +1,4 @@
-/* Diff and restore on random trees, checked against a plain list of each tree's paths. */
+/* Diff, restore and usage on random trees, checked against a plain list of each tree's paths. */
 #include "base/crc.h"
 #include "fs/core/op.h"
 #include "fs/layout/dirent.h"
@@ -257,6 +257,232 @@ START_TEST(restore_changes_the_path_and_nothing_else)
                       (after.items[i].ino == after.items[j].ino));
 }
 
+struct choice {
+    struct fs_restore restore;
+    const char *paths[2];
+};
+
+static bool is_chosen(const struct choice *choice, const char *path)
+{
+    return is_within(path, choice->paths[0]) || is_within(path, choice->paths[1]);
+}
+
+/* Compares what lies within the chosen paths, or else what is neither within nor above them. */
+static void assert_same_as_chosen(struct listing *a, struct listing *b, const struct choice *choice,
+                                  bool inside)
+{
+    for (int turn = 0; turn < 2; turn++) {
+        const struct listing *from = turn ? a : b;
+        for (const struct item *item = from->items + 1; item < from->items + from->count; item++) {
+            const struct item *counterpart = find(turn ? b : a, item->path);
+            if (is_chosen(choice, item->path) == inside &&
+                (inside || !(is_within(choice->paths[0], item->path) ||
+                             is_within(choice->paths[1], item->path))))
+                ck_assert_msg(counterpart && counterpart->fingerprint == item->fingerprint,
+                              "%s differs", item->path);
+        }
+    }
+}
+
+static void choose_two(struct random *random, struct view_id source, const struct listing *tree,
+                       struct choice *choice)
+{
+    struct path_pattern patterns[2];
+    *choice = (struct choice){.restore.keeps_times = true};
+    for (size_t i = 0; i < 2; i++) {
+        choice->paths[i] = tree->items[random_below(random, (uint32_t)tree->count)].path;
+        patterns[i] = (struct path_pattern){choice->paths[i], ""};
+    }
+    ck_ok(fs_choose_from(rig.fs, source, patterns, 2, &choice->restore));
+}
+
+/* Makes the restore, and checks that its preview listed as much. */
+static int restore_in(struct fs_restore_in *request)
+{
+    struct fs_changes foreseen = {0};
+    struct fs_changes made = {0};
+    int expected = fs_preview_restore_in(rig.fs, request, &foreseen);
+    int result = fs_restore_in(rig.fs, request, &made);
+    ck_assert_int_eq(result, expected);
+    ck_assert_uint_eq(made.inos.length, foreseen.inos.length);
+    ck_assert_uint_eq(made.names.length, foreseen.names.length);
+    fs_changes_free(&foreseen);
+    fs_changes_free(&made);
+    return result;
+}
+
+static struct view_id begin_backup(struct view_id original)
+{
+    struct view_id backup;
+    ck_ok(fs_create_view(
+        rig.fs,
+        &(struct view_request){
+            .name = "backup", .is_transaction = true, .is_part = true, .from = original},
+        &backup));
+    return backup;
+}
+
+START_TEST(restore_in_a_transaction_changes_its_paths_and_keeps_what_it_replaces)
+{
+    static struct listing old;
+    static struct listing before;
+    static struct listing after;
+    struct random random = {(uint64_t)_i};
+    struct view_id sources[3];
+    change_much(&random, LIVE_VIEW, 200);
+    sources[0] = snapshot("early");
+    sources[1] = begin("other");
+    change_much(&random, sources[1], 60);
+    change_much(&random, LIVE_VIEW, 40);
+    sources[2] = snapshot("base");
+    struct view_id work = begin("work");
+    for (int round = 0; round < 4; round++) {
+        struct choice choice;
+        struct view_id source = sources[random_below(&random, COUNT_OF(sources))];
+        change_much(&random, work, 60);
+        list(source, &old);
+        list(work, &before);
+        choose_two(&random, source, &old, &choice);
+        struct fs_restore_in request = {&choice.restore, work, begin_backup(work), false, false};
+        int result = restore_in(&request);
+        ck_assert(result == 0 || result == -ENOTDIR);
+        list(work, &after);
+        assert_same_as_chosen(result == 0 ? &old : &before, &after, &choice, true);
+        assert_same_as_chosen(&before, &after, &choice, false);
+        list(request.backup, &after);
+        if (result == 0 && request.has_backed_up)
+            assert_same_as_chosen(&before, &after, &choice, true);
+        ck_assert_str_eq(problems(false), "");
+        ck_ok(fs_drop(rig.fs, request.backup));
+        fs_restore_clear(&choice.restore);
+    }
+    ck_ok(commit(work));
+    rig_remount();
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(taking_back_everything_leaves_a_transaction_as_its_base)
+{
+    static struct listing base;
+    static struct listing before;
+    static struct listing after;
+    struct random random = {(uint64_t)_i};
+    struct fs_restore restore = {.keeps_times = true};
+    struct view_info work;
+    change_much(&random, LIVE_VIEW, 200);
+    list(LIVE_VIEW, &base);
+    ck_ok(fs_describe_view(rig.fs, begin("work"), &work));
+    change_much(&random, work.id, 20 + random_below(&random, 200));
+    change_much(&random, LIVE_VIEW, 40);
+    list(work.id, &before);
+    ck_ok(fs_choose_from_base(rig.fs, &work, &(struct path_pattern){"", ""}, 1, &restore));
+    struct fs_restore_in request = {&restore, work.id, begin_backup(work.id), false, false};
+    ck_ok(restore_in(&request));
+    list(work.id, &after);
+    assert_same_within(&base, &after, "", true);
+    list(request.backup, &after);
+    if (request.has_backed_up)
+        assert_same_within(&before, &after, "", true);
+    ck_ok(restore_in(&request));
+    ck_assert(!request.has_changed);
+    fs_restore_clear(&restore);
+    ck_ok(commit_for(work.id, _i % 2 ? PREFER_LIVE : PREFER_TRANSACTION));
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(restore_in_a_transaction_that_does_not_fit_changes_nothing)
+{
+    struct fs_restore restore = {0};
+    uint64_t size = status().capacity_bytes * 2 / 5 / STORE_BLOCK_BYTES * STORE_BLOCK_BYTES;
+    put_noise(LIVE_VIEW, "big", 1, size);
+    put(LIVE_VIEW, "small", "old");
+    struct view_id source = snapshot("source");
+    remove_path(LIVE_VIEW, "big");
+    struct view_id work = begin("work");
+    put_noise(work, "big", 2, size);
+    put(work, "small", "new");
+    ck_ok(fs_choose_from(rig.fs, source, &(struct path_pattern){"", ""}, 1, &restore));
+    struct fs_restore_in request = {&restore, work, begin_backup(work), false, false};
+    ck_assert_int_eq(fs_restore_in(rig.fs, &request, NULL), -ENOSPC);
+    ck_assert_str_eq(get(work, "small"), "new");
+    ck_assert_int_eq(check_noise(at(work, "big"), 2, 0, size), 0);
+    fs_restore_clear(&restore);
+}
+
+/* Deletes a file of the directory d in a commit, after a pause. */
+static void delete_after(int64_t pause_ns, const char *path)
+{
+    rig.env.now_ns += pause_ns;
+    struct view_id work = begin("work");
+    remove_path(work, path);
+    ck_ok(commit(work));
+}
+
+START_TEST(deletion_of_a_directory_begins_after_the_last_long_pause)
+{
+    struct fs_restore restore = {0};
+    struct view_id transaction;
+    make_directory(LIVE_VIEW, "d");
+    put(LIVE_VIEW, "d/junk", "junk");
+    put(LIVE_VIEW, "d/first", "first");
+    put(LIVE_VIEW, "d/last", "last");
+    ck_ok(fs_keep_history(rig.fs));
+    delete_after(NS_PER_S, "d/junk");
+    delete_after(7200 * NS_PER_S, "d/first");
+    delete_after(600 * NS_PER_S, "d/last");
+    delete_after(600 * NS_PER_S, "d");
+    ck_ok(fs_choose_deleted(rig.fs, &(struct path_pattern){"d", ""}, 1, &restore));
+    ck_ok(fs_prepare_restore(rig.fs, &restore, &transaction));
+    ck_assert_str_eq(get(transaction, "d/first"), "first");
+    ck_assert_str_eq(get(transaction, "d/last"), "last");
+    ck_assert_int_eq(fs_resolve(rig.fs, transaction, "d/junk", &(struct fs_attr){0}), -ENOENT);
+    fs_restore_clear(&restore);
+}
+
+static void assert_near(uint64_t measured, uint64_t reported, uint64_t margin)
+{
+    ck_assert_uint_le(max_u64(measured, reported) - min_u64(measured, reported), margin);
+}
+
+START_TEST(usage_adds_up_to_the_status)
+{
+    struct random random = {(uint64_t)_i};
+    struct view_id views[4] = {0};
+    bool rolls_back = _i % 2;
+    ck_ok(fs_keep_history(rig.fs));
+    change_much(&random, LIVE_VIEW, 200);
+    for (size_t i = 0; i < COUNT_OF(views); i++) {
+        views[i] = (i % 2 ? begin : snapshot)((char[]){(char)('a' + i), '\0'});
+        change_much(&random, i % 2 ? views[i] : LIVE_VIEW, 150);
+        change_much(&random, LIVE_VIEW, 150);
+        rig_wait(11 * NS_PER_S);
+        if (rolls_back && random_one_in(&random, 2))
+            ck_ok(roll_back(views[0]));
+    }
+    if (random_one_in(&random, 2))
+        ck_ok(fs_shelve(rig.fs, views[1]));
+    rig_remount();
+    rig_idle();
+    struct fs_usage usage;
+    struct store_holdings holdings;
+    uint64_t sums[HOLDER_KINDS] = {0};
+    ck_ok(fs_measure_usage(rig.fs, &(struct path_pattern){"", ""}, &usage));
+    ck_ok(fs_holdings(rig.fs, &holdings));
+    const struct fs_usage_row *rows = usage.rows.data;
+    for (size_t i = 0; i < usage.rows.length / sizeof *rows; i++)
+        sums[rows[i].kind] += rows[i].bytes;
+    ck_assert_mem_eq(sums, usage.bytes, sizeof sums);
+    /* After a rollback, the status only estimates which of the two kinds holds a byte. */
+    if (!rolls_back)
+        assert_near(sums[HELD_BY_SNAPSHOT], holdings.snapshot_bytes, 256);
+    assert_near(sums[HELD_BY_SNAPSHOT] + sums[HELD_BY_TRANSACTION],
+                holdings.snapshot_bytes + holdings.transaction_bytes, 256);
+    assert_near(sums[HELD_BY_HISTORY], status().history_bytes, 256);
+    assert_near(sums[HELD_BY_LIVE] + sums[HELD_BY_SNAPSHOT] + sums[HELD_BY_TRANSACTION],
+                status().used_bytes, 16 * KIB); /* for the store's own facts */
+    fs_usage_free(&usage);
+}
+
 static void change_blocks(struct random *random, struct fs_ref file)
 {
     static uint8_t noise[2 * STORE_BLOCK_BYTES];
@@ -384,6 +610,12 @@ void add_path_tests(TCase *tests)
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_loop_test(tests, diff_leads_from_one_tree_to_the_other, 0, 150);
     tcase_add_loop_test(tests, restore_changes_the_path_and_nothing_else, 0, 150);
+    tcase_add_loop_test(
+        tests, restore_in_a_transaction_changes_its_paths_and_keeps_what_it_replaces, 0, 80);
+    tcase_add_loop_test(tests, taking_back_everything_leaves_a_transaction_as_its_base, 0, 80);
+    tcase_add_test(tests, restore_in_a_transaction_that_does_not_fit_changes_nothing);
+    tcase_add_test(tests, deletion_of_a_directory_begins_after_the_last_long_pause);
+    tcase_add_loop_test(tests, usage_adds_up_to_the_status, 0, 30);
     tcase_add_loop_test(tests, restore_sees_through_holes_and_cuts, 0, 40);
     tcase_add_test(tests, diff_reads_what_changed_and_not_the_tree);
     tcase_add_test(tests, diff_finds_hard_links_without_reading_the_tree);

@@ -4,7 +4,6 @@
 #include "fs/restore/at_once.h"
 #include "base/arith.h"
 #include "base/set.h"
-#include "fs/core/timespec.h"
 #include "fs/layout/dirent.h"
 #include "fs/layout/key.h"
 #include "fs/restore/edit.h"
@@ -21,7 +20,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
-/* A name in the source's directory `from`, which is 0 if there is none, and in the target's `to`. */
+/* A name in the source's directory `from`, which is 0 if there is none, and in the target's `to`.
+ */
 struct task {
     uint64_t from, to;
     const char *rest; /* what is left of the item's path below the name; NULL for all below it */
@@ -41,8 +41,9 @@ struct walk {
     struct fs_restore *restore;
     bool is_backup; /* the target ends up as the source is, whatever is missing or in the way */
     struct buffer comparisons, additions; /* struct task, as stacks */
-    void *counterparts;                   /* a tsearch() tree */
-    struct set changed; /* the directories in or below which the views differ, once it is needed */
+    struct buffer dated; /* struct counterpart: the directories that get their old mtimes */
+    void *counterparts;  /* a tsearch() tree */
+    struct set changed;  /* the directories in or below which the views differ, once it is needed */
     bool has_changed;
 };
 
@@ -76,8 +77,9 @@ static int add_counterpart(struct walk *walk, struct counterpart counterpart)
 
 static int add_link_target(struct walk *walk, const struct inode *from, uint64_t ino)
 {
-    return from->attr.links > 1 ? add_counterpart(walk, (struct counterpart){from->attr.ino, 0, ino})
-                                : 0;
+    return from->attr.links > 1
+               ? add_counterpart(walk, (struct counterpart){from->attr.ino, 0, ino})
+               : 0;
 }
 
 /* Loads what a name leads to, or zeroes the attributes if there is nothing. Unlike child_load(), it
@@ -125,9 +127,7 @@ static int differs(const struct walk *walk, const struct inode *from, const stru
     struct loaded_file source = {&walk->source, *from};
     if (!walk->edit.keeps_times)
         source.inode.attr.modified = to->attr.modified;
-    return same_time(source.inode.attr.modified, to->attr.modified)
-               ? files_differ(&source, &(struct loaded_file){walk->edit.op, *to})
-               : 1;
+    return files_differ(&source, &(struct loaded_file){walk->edit.op, *to});
 }
 
 /* --- The first round --- */
@@ -145,8 +145,12 @@ static int compare_directories(struct walk *walk, const struct inode *from, cons
         return result;
     if ((result = differs(walk, from, to)) > 0)
         result = edit_overwrite(&walk->edit, from, task.to);
+    if (result == 0 && walk->edit.keeps_times)
+        result = buffer_append(&walk->dated, &(struct counterpart){task.from, 0, task.to},
+                               sizeof(struct counterpart));
     if (result == 0)
-        result = push_names(&walk->source, task.from, (struct lister){&walk->comparisons, task, NULL});
+        result =
+            push_names(&walk->source, task.from, (struct lister){&walk->comparisons, task, NULL});
     return result < 0 ? result
                       : push_names(target, task.to,
                                    (struct lister){&walk->comparisons, task, walk->source.view});
@@ -341,6 +345,10 @@ static int walk_items(struct walk *walk, struct view_id source)
         result = run_round(walk, &walk->comparisons, compare_name);
     if (result == 0)
         result = run_round(walk, &walk->additions, add_name);
+    const struct counterpart *dated = walk->dated.data;
+    for (size_t i = 0; i < walk->dated.length / sizeof *dated && result == 0; i++)
+        result = edit_keep_mtime(&walk->edit, dated[i].from, dated[i].ino);
+    buffer_free(&walk->dated);
     buffer_free(&walk->comparisons);
     buffer_free(&walk->additions);
     tdestroy(walk->counterparts, free);
@@ -381,7 +389,8 @@ static int back_up(const struct op *original, const struct fs_restore_in *reques
     int result = op_join(&op, original->fs, request->backup);
     op.now = original->now;
     if (result == 0)
-        result = store_base(op.view) && op.view != original->view ? op_check_writable(&op) : -EINVAL;
+        result =
+            store_base(op.view) && op.view != original->view ? op_check_writable(&op) : -EINVAL;
     if (result == 0)
         result = walk_items(&walk, request->transaction);
     if (result == 0)

@@ -116,7 +116,7 @@ static int delete_if_unwanted(void *context, const struct store_key *to)
     const struct member_copy *copy = context;
     struct store_key from = {copy->from, to->name, to->name_length};
     return store_blocks(copy->edit->source->view, &from) == 0 ? member_delete(copy->edit->op, to)
-                                                               : 0;
+                                                              : 0;
 }
 
 static int copy_members(struct edit *edit, uint64_t from, uint64_t to, enum member_kind kind)
@@ -159,6 +159,23 @@ int edit_overwrite(struct edit *edit, const struct inode *from, uint64_t ino)
     return result != 0 ? result : overwrite(edit, from, to);
 }
 
+int edit_keep_mtime(struct edit *edit, uint64_t from, uint64_t ino)
+{
+    struct inode source;
+    struct inode present;
+    struct edited *to;
+    int result = inode_load(edit->source->view, from, &source);
+    if (result == 0)
+        result = inode_load(edit->op->view, ino, &present);
+    if (result != 0 || (!find(edit, ino) && same_time(source.attr.modified, present.attr.modified)))
+        return result;
+    if ((result = load(edit, ino, &to)) != 0)
+        return result;
+    to->inode.attr.modified = source.attr.modified;
+    to->inode.attr.changed = edit->op->now;
+    return 0;
+}
+
 /* A transaction keeps each inode of its base that it deletes, as an orphan. Any other inode that it
  * lacks may be in use in the live tree, so that number must not be taken. */
 static bool can_come_back(const struct edit *edit, uint64_t ino)
@@ -187,7 +204,7 @@ int edit_create(struct edit *edit, const struct inode *from, uint64_t *ino)
 {
     struct edited *to;
     int result = can_come_back(edit, from->attr.ino) ? load(edit, from->attr.ino, &to)
-                                                      : add_new(edit, from->attr.mode, &to);
+                                                     : add_new(edit, from->attr.mode, &to);
     if (result != 0)
         return result;
     *ino = to->ino;
@@ -273,7 +290,7 @@ static int write_inode(struct edit *edit, const struct inode *inode)
     if (result == 0 && inode->attr.links == 0)
         result = list_change(edit, &mark.key);
     return result == 0 && edit->changes ? buffer_append(&edit->changes->sizes, &size, sizeof size)
-                                         : result;
+                                        : result;
 }
 
 int edit_finish(struct edit *edit, int result)
