@@ -109,7 +109,8 @@ mounts_and_kinds() {
     expect "vofs txn abort -C../my\\ mount $TAB" vofs txn abort '-C../my mount' 'the work'
     expect "vofs -C ~/my\\ mount rollback '$TAB" vofs -C "$PLACE" rollback "'snapshot"
     expect "vofs --directory=\"\$PLACE\" diff 1 th$TAB" vofs --directory="$PLACE" diff 1 'the work'
-    expect "vofs restore \"\${PLACE}\"/gone/f --at=$TAB" vofs restore "$PLACE/gone/f" "--at='snapshot"
+    expect "vofs restore \"\${PLACE}\"/gone/f --at=\\'$TAB" vofs restore "$PLACE/gone/f" "--at='snapshot"
+    expect "vofs restore \"\${PLACE}\"/gone/f --at=th$TAB" vofs restore "$PLACE/gone/f" '--at=the work'
     # This line is erased with ^A ^K, since running it would run its substitutions. ^U would not do:
     # the terminal applies it to input that is typed ahead, so the shell would never see the Tab.
     expect "vofs -C \"\$(touch ran)\" rollback \`touch ran\` $TAB"$'\001\013'vofs vofs

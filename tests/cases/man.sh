@@ -68,7 +68,7 @@ test_every_exit_status_is_there() {
 
 test_every_attribute_and_control_file_is_there() {
     sed -nE 's/^\.It Li user\.vofs\.//p' "$SOURCE/man/vofs.7" | sort >listed
-    grep -ohE 'FS_COMMAND_PREFIX "[a-z]+' "$SOURCE"/fuse/*/*.c | sed 's/.*"//' | sort -u | diff - listed
+    grep -ohE 'FS_COMMAND_PREFIX "[a-z-]+' "$SOURCE"/fuse/*/*.c | sed 's/.*"//' | sort -u | diff - listed
     start --size 16M
     grep '^\.It Pa' "$SOURCE/man/vofs.7" | grep -oE '\.vofs/[a-z.]+' | sort |
         diff <(cd mnt && printf '%s\n' .vofs/*) -

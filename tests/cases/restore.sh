@@ -195,6 +195,19 @@ test_changes_of_a_transaction_are_taken_back_and_do_not_conflict() {
     finish
 }
 
+test_change_taken_back_with_its_times_is_no_change() {
+    start
+    mkdir mnt/d
+    echo old | tee mnt/{edited,replaced} >mnt/d/f
+    begin_work
+    (cd "$work" && echo mine >edited && sed -i 1d replaced && rm -r d && vofs restore '*' --keep-times)
+    equal "$(vofs -C mnt diff work)" ''
+    echo theirs | tee mnt/{edited,replaced} >mnt/d/f
+    vofs -C mnt txn commit work
+    equal "$(cat mnt/{edited,replaced,d/f} | sort -u)" theirs
+    finish
+}
+
 test_restore_in_a_transaction_reaches_open_files_and_spares_locked_ones() {
     start
     noise 300000 >mnt/f

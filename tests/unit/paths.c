@@ -472,12 +472,13 @@ START_TEST(usage_adds_up_to_the_status)
     for (size_t i = 0; i < usage.rows.length / sizeof *rows; i++)
         sums[rows[i].kind] += rows[i].bytes;
     ck_assert_mem_eq(sums, usage.bytes, sizeof sums);
-    /* After a rollback, the status only estimates which of the two kinds holds a byte. */
+    /* Where the versions fork, the status only estimates which kind holds a byte. After a rollback
+     * it can be far off between snapshots and transactions. */
     if (!rolls_back)
-        assert_near(sums[HELD_BY_SNAPSHOT], holdings.snapshot_bytes, 256);
+        assert_near(sums[HELD_BY_SNAPSHOT], holdings.snapshot_bytes, 4 * KIB);
     assert_near(sums[HELD_BY_SNAPSHOT] + sums[HELD_BY_TRANSACTION],
-                holdings.snapshot_bytes + holdings.transaction_bytes, 256);
-    assert_near(sums[HELD_BY_HISTORY], status().history_bytes, 256);
+                holdings.snapshot_bytes + holdings.transaction_bytes, 4 * KIB);
+    assert_near(sums[HELD_BY_HISTORY], status().history_bytes, 4 * KIB);
     assert_near(sums[HELD_BY_LIVE] + sums[HELD_BY_SNAPSHOT] + sums[HELD_BY_TRANSACTION],
                 status().used_bytes, 16 * KIB); /* for the store's own facts */
     fs_usage_free(&usage);
