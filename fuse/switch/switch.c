@@ -66,7 +66,7 @@ static bool only_ends_a_view(const struct switch_plan *plan)
     return plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
 }
 
-/* A transaction has no restore points, so what such a switch replaces is recorded for its events. */
+/* A transaction has no restore points, so its events need a record of what was replaced. */
 static bool reshapes_a_transaction(const struct switch_plan *plan)
 {
     return plan->kind == SWITCH_UPDATE || plan->kind == SWITCH_RESTORE_IN;

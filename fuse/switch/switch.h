@@ -23,7 +23,7 @@ struct switch_plan {
     /* The view to commit, update, restore in, roll back to, drop, shelve or write to. Its name and
      * kind are needed only if the switch ends it. */
     struct view_info subject;
-    struct fs_merge merge;     /* of a commit or an update; the switch fills in what it can tell */
+    struct fs_merge merge; /* of a commit or an update; the switch fills in what it can tell */
     struct fs_restore_in *restore; /* of a restore in a transaction */
     struct file_use *use;      /* if set, a file in use refuses the switch, and this tells which */
     bool only_checks;          /* change nothing: give -ETXTBSY or else -ECANCELED */

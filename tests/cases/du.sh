@@ -59,7 +59,7 @@ test_totals_agree_with_status_and_each_path_has_its_holders() {
     equal "$(row transactions temporary "[$mib, $holders]")" '[3,[["work",false,false]]]'
     equal "$(row history attempt "[$mib, $holders]")" '[1,[["failed",true,true]]]'
     equal "$(row history out/image "[$mib, (.points | length)]")" '[2,1]'
-    noise $MIB 7 | cmp - "mnt/.vofs/versions/$(row history out/image '.points[0].first')/out/image"
+    noise "$MIB" 7 | cmp - "mnt/.vofs/versions/$(row history out/image '.points[0].first')/out/image"
 
     measure mnt/out
     equal "$(jq -c '[.live_bytes, .snapshot_bytes, .paths[0].path]' report)" '[0,0,"out/image"]'
@@ -88,7 +88,7 @@ test_suggested_commands_free_the_space() {
 test_deleted_file_that_is_open_is_named_and_names_stay_text() {
     start
     local name=$'a\e[2Jb'
-    noise $MIB >"mnt/$name"
+    noise "$MIB" >"mnt/$name"
     vofs -C mnt snapshot create old
     exec 3<"mnt/$name"
     rm "mnt/$name"

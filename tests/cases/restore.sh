@@ -57,7 +57,7 @@ test_terminal_is_told_to_undo() {
 
 test_directory_comes_back_as_before_its_deletion_began() {
     start
-    step 'mkdir -p d/sub; for f in old a b sub/c; do echo 1 >d/$f; done'
+    step 'mkdir -p d/sub; echo 1 | tee d/old d/a d/b >d/sub/c'
     step 'rm d/old; echo 2 >d/a'
     step 'rm d/a'
     step 'touch elsewhere'

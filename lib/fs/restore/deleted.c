@@ -245,7 +245,8 @@ static int look_at_step(struct search *search)
     if (result == 0)
         result = visit_losses(search, add_if_matching);
     struct fs_difference difference;
-    for (size_t at = 0; result == 0 && fs_difference_next(&search->differences, &at, &difference);) {
+    for (size_t at = 0;
+         result == 0 && fs_difference_next(&search->differences, &at, &difference);) {
         note_change(search, difference.path, difference.letter == 'D');
         if (difference.new_path)
             note_change(search, difference.new_path, false);

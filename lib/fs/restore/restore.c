@@ -3,10 +3,10 @@
  *
  * Nothing outside the path may change, so a file is rewritten in place only if it has no other hard
  * link. A tree can be too deep for recursion, so the remaining work is kept on a stack of tasks. */
+#include "fs/restore.h"
 #include "base/arith.h"
 #include "fs/core/timespec.h"
 #include "fs/files.h"
-#include "fs/restore.h"
 #include "fs/restore/at_once.h"
 #include "fs/restore/copy.h"
 #include "fs/restore/items.h"
@@ -338,7 +338,9 @@ static int check_absence(struct fs *fs, struct fs_restore *request, struct view_
     for (size_t i = 0; result == 0 && (item = item_at(request, i)); i++) {
         result = fs_resolve(fs, transaction, item->path, &(struct fs_attr){0});
         result = items_blame(request, item->path,
-                             result == 0 ? -EEXIST : result == -ENOENT ? 0 : result);
+                             result == 0         ? -EEXIST
+                             : result == -ENOENT ? 0
+                                                 : result);
     }
     return result;
 }
@@ -368,16 +370,19 @@ int fs_prepare_restore(struct fs *fs, struct fs_restore *restore, struct view_id
     if (!first)
         return -EINVAL;
     bool may_change = is_transaction(fs, first->source);
-    struct view_request request = {.note = restore->note, .is_transaction = true, .is_restore = true};
+    struct view_request request = {
+        .note = restore->note, .is_transaction = true, .is_restore = true};
     int result = may_change ? 0 : check_sources(fs, restore);
     if (result == 0)
         result = fs_create_view(fs, &request, transaction);
     if (result < 0)
         return result;
-    struct restore copy = {.fs = fs, .transaction = *transaction, .keeps_times = restore->keeps_times};
+    struct restore copy = {
+        .fs = fs, .transaction = *transaction, .keeps_times = restore->keeps_times};
     result = restore->only_adds ? check_absence(fs, restore, *transaction) : 0;
     if (result == 0)
-        result = may_change ? restore_at_once(fs, restore, *transaction) : copy_items(&copy, restore);
+        result =
+            may_change ? restore_at_once(fs, restore, *transaction) : copy_items(&copy, restore);
     if (result < 0)
         (void)fs_drop(fs, *transaction); /* if this fails, the next mount drops it */
     return result;

@@ -38,7 +38,8 @@ static int choose_places(struct folding *folding, const struct path_pattern *pat
             : places_find(places, strndupa(pattern->path, path_pattern_directory_length(pattern)));
     for (size_t i = 0; i < places_count(places) && result == 0; i++) {
         struct place *place = place_at(places, i);
-        place->is_chosen = place == exact || (i > 0 && place_parent(places, place)->is_chosen);
+        place->is_chosen =
+            (exact && place == exact) || (i > 0 && place_parent(places, place)->is_chosen);
         if (!exact && i > 0 && !place->is_chosen && pattern->glob[0] != '\0' &&
             (result = place_path(places, place, &path)) == 0)
             place->is_chosen = path_pattern_matches(pattern, path.data);

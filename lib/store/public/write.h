@@ -42,9 +42,9 @@ void batch_put_blocks(struct batch *batch, struct view *view, const struct store
  *
  * The bytes are read when the batch is applied, and only a few MiB of them are in memory at once.
  * `from` may be `view`, and must exist until then. The batch fails with -EINVAL if `from` is a view
- * of history without a pin, or lacks one of the blocks, and with -EBADMSG if one is damaged. The bytes of a large
- * batch are read a second time as they are written. If that read fails, the store turns read-only,
- * and has durably all that was written before the batch. */
+ * of history without a pin, or lacks one of the blocks, and with -EBADMSG if one is damaged. The
+ * bytes of a large batch are read a second time as they are written. If that read fails, the store
+ * turns read-only, and has durably all that was written before the batch. */
 void batch_copy(struct batch *batch, struct view *view, const struct store_key *key, uint32_t mask,
                 const struct view *from, uint64_t from_owner);
 /* Adds a change that deletes the object, whether or not it exists. A head's members stay. */
