@@ -18,7 +18,9 @@
 #include "fuse/control/log_queries.h"
 #include "fuse/control/merge_commands.h"
 #include "fuse/control/questions.h"
+#include "fuse/control/restore_commands.h"
 #include "fuse/control/scrub.h"
+#include "fuse/control/usage_report.h"
 #include "fuse/control/view_commands.h"
 #include "fuse/daemon.h"
 #include "fuse/events/events.h"
@@ -67,6 +69,11 @@ static const struct command commands[] = {
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore",  do_restore,   SYNTAX_RESTORE,  SYNCS | RAISES_EVENTS, 0},
     {DOOR_SETXATTR, FS_COMMAND_PREFIX "gc",       do_gc,        SYNTAX_GC,       SYNCS | ALSO_ON_STATUS, 0},
 
+    {DOOR_SETXATTR, FS_COMMAND_PREFIX "restore-paths", do_restore_paths, SYNTAX_NAME, SYNCS | RAISES_EVENTS, 0},
+    {DOOR_QUERY,    "backup",                          begin_backup,     SYNTAX_BEGIN, 0, 2},
+    {DOOR_QUERY,    "ticket",                          ask_ticket,       SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY,    "words",                           ask_words,        SYNTAX_NONE, 0, 0},
+
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "version",   get_version,   SYNTAX_NONE, 0, 0},
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "conflicts", get_conflicts, SYNTAX_NONE, 0, 0},
 
@@ -114,6 +121,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "step-changes", ask_step_changes, SYNTAX_NONE, 0, 2},
 
     {DOOR_QUERY, "history",   ask_history,   SYNTAX_NONE,   0, 1},
+    {DOOR_QUERY, "du",        ask_usage,     SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "shelved",   ask_shelved,   SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "health",    ask_health,    SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "scrub",     ask_scrub,     SYNTAX_NONE,   0, 1},

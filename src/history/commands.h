@@ -1,5 +1,5 @@
-/* The commands that look at the past of a tree, and go back to it. All but history and restore need
- * `call->mount`; those two find the mount from their paths. */
+/* The commands that look at the past of a tree, and go back to it. All but history, restore and du
+ * need `call->mount`; those three find the mount from their paths. */
 #ifndef VOFS_SRC_HISTORY_COMMANDS_H
 #define VOFS_SRC_HISTORY_COMMANDS_H
 
@@ -14,8 +14,12 @@ command_function run_undo;
 /* Returns the whole live tree to a point, and prints how to undo that. A file in use gives
  * STATUS_CONFLICT. */
 command_function run_rollback;
-/* Returns one path to its state at the point of --at, and prints how to undo that. A file in use
- * gives STATUS_CONFLICT. */
+/* Copies paths from the view of --at, and prints how to undo that. Without --at it brings back
+ * deleted paths, or in a transaction's directory takes back its changes. A file in use gives
+ * STATUS_CONFLICT. */
 command_function run_restore;
+
+/* Lists the paths that hold the most space, with their holders and what would free it. */
+command_function run_du;
 
 #endif
