@@ -66,7 +66,8 @@ enum fs_verb {
     VERB_KEEP,
     /* Makes the name at that place lead to the file at `from`, or to nothing if there is none or
      * its path is empty. A directory of the scratch view is taken without its content. Of two steps
-     * for one name, the later counts. */
+     * for one name, the later counts. To remove a file at its place in the base spares a directory
+     * that a side has put there. */
     VERB_TAKE,
     /* At and below the path, a directory that a side has made anew counts as the one that it
      * replaces, and two sides that removed a directory or made the same move agree. */

@@ -135,10 +135,17 @@ static const char *write_commit(struct repo *repo, const char *const commits[VER
         git.commit_lookup(&ours, repository, &id) == 0 &&
         objects_parse_id(commits[SIDE_LIVE], &id) && git.commit_lookup(&live, repository, &id) == 0)
         signature = sign(repo, ours);
-    const char *message = repo_format(repo, "Merge transaction '%s'\n", repo->plan->name);
-    if (signature && objects_succeed(repo, git.commit_create(&id, repository, NULL, signature,
-                                                             signature, NULL, message, tree, 2,
-                                                             (const git_commit *[]){live, ours})))
+    /* An undo has gone back to a commit that the live tree's contains, which is no second parent.
+     */
+    bool undoes = repo->plan->undoes;
+    size_t parents =
+        undoes && commits_contain(repo, commits[SIDE_LIVE], commits[SIDE_TRANSACTION]) ? 1 : 2;
+    const char *message =
+        repo_format(repo, undoes ? "Undo step %s\n" : "Merge transaction '%s'\n", repo->plan->name);
+    if (signature &&
+        objects_succeed(repo, git.commit_create(&id, repository, NULL, signature, signature, NULL,
+                                                message, tree, parents,
+                                                (const git_commit *[]){live, ours})))
         result = repo_format(repo, "%s", git.oid_tostr_s(&id));
     git.signature_free(signature);
     git.commit_free(ours);

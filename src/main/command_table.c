@@ -273,11 +273,11 @@ const struct command commands[] = {
      .synopsis = "[STEP] [--dry-run [--stat | --patch]] [--prefer txn|live[:PATH]]... [--force] "
                  "[--exclude PATH]... [-- PATH...]",
      .summary = "Take back the latest step, or any other, and keep later work.",
-     .example = "vofs undo --dry-run",
+     .example = "vofs undo -- new.txt",
      .options = {{OPTION_DRY_RUN, "show the changes and any conflict, and change nothing"},
                  {OPTION_STAT, "show them as counts of lines"},
                  {OPTION_PATCH, "show them as a patch"},
-                 {OPTION_PREFER, "settle conflicts for the undo (txn) or later work (live)"},
+                 {OPTION_PREFER, "settle conflicts for the undo (txn) or the tree (live)"},
                  EXCLUDE, EVEN_IN_USE, ON_MOUNT}},
     {.word = "rollback", .run = run_rollback, .is_on_mount = true,
      .operands = {1, 1, WORD_SNAPSHOT, WORD_OTHER},

@@ -115,8 +115,19 @@ static int merge_text(struct file *file, struct buffer *merged)
     return result == 0 && !has_base ? -EBUSY : result;
 }
 
-/* Edits the live tree's file in the scratch view, for an outcome that neither side has as it is. */
-static int combine(struct file *file, int content, int mode, int labels)
+static bool has_bytes(struct plan *plan, const struct version *version, const struct buffer *bytes)
+{
+    struct buffer own = {0};
+    bool is_same = (uint64_t)version->status.st_size == bytes->length &&
+                   version_read(plan, version, &own) == 0 && own.length == bytes->length &&
+                   (own.length == 0 || memcmp(own.data, bytes->data, own.length) == 0);
+    buffer_free(&own);
+    return is_same;
+}
+
+/* Edits the live tree's file in the scratch view, for an outcome that neither side has as it is. If
+ * the live tree turns out to have all edits already, it sets `*side` to that instead. */
+static int combine(struct file *file, int content, int mode, int labels, enum fs_side *side)
 {
     const struct stat *ours = &file->versions[SIDE_TRANSACTION].status;
     const struct stat *theirs = &file->versions[SIDE_LIVE].status;
@@ -131,6 +142,12 @@ static int combine(struct file *file, int content, int mode, int labels)
         result = error_set(&file->reason, -EBUSY, "its modes differ");
     if (result == 0 && !(labels & LIVE_HOLDS))
         result = error_set(&file->reason, -EBUSY, "its owners or xattrs differ");
+    if (result == 0 && content == NEITHER_HOLDS && (mode & LIVE_HOLDS) &&
+        has_bytes(file->plan, &file->versions[SIDE_LIVE], &bytes)) {
+        *side = SIDE_LIVE;
+        buffer_free(&bytes);
+        return 0;
+    }
     /* Editing it would change names that the transaction has left alone. Views share the low bits.
      */
     if (result == 0 && theirs->st_nlink > 1 && (uint32_t)theirs->st_ino != (uint32_t)ours->st_ino)
@@ -160,7 +177,7 @@ static int merge_versions(struct file *file, struct fs_place *merged)
     if (holders != NEITHER_HOLDS)
         return 0;
     merged->side = SIDE_SCRATCH;
-    return combine(file, content, mode, labels);
+    return combine(file, content, mode, labels, &merged->side);
 }
 
 /* Whether the side has the file where and as the base has it, even if it has written it anew. */

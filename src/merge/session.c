@@ -106,6 +106,7 @@ bool session_open(struct session *session, const struct merge_request *request, 
                                          .merges = merges,
                                          .ignores_locks = request->force,
                                          .updates = request->updates,
+                                         .undoes = request->scope == SCOPE_UNDO,
                                          .preferences = &request->preferences},
                                 .query = query_open(request->call->mount)};
     if (!plan_check(&session->plan, session->query))

@@ -33,12 +33,13 @@ struct directory_move {
 
 struct plan {
     /* --- What the plan is for. The merge's driver fills these in. --- */
-    const char *name;                 /* of the transaction */
-    const char *mount_root;           /* where users and their programs see the live tree */
-    const char *roots[SIDES];         /* the absolute path of each view's top directory */
-    bool merges;                      /* the rules of --merge apply */
-    bool updates;                     /* the result goes to the transaction */
-    bool ignores_locks;               /* --force was given */
+    const char *name;         /* of the transaction */
+    const char *mount_root;   /* where users and their programs see the live tree */
+    const char *roots[SIDES]; /* the absolute path of each view's top directory */
+    bool merges;              /* the rules of --merge apply */
+    bool updates;             /* the result goes to the transaction */
+    bool undoes;        /* the transaction is the inverse of a step, whose version is `name` */
+    bool ignores_locks; /* --force was given */
     const struct buffer *preferences; /* struct preference */
     struct buffer moves;              /* struct directory_move */
 

@@ -132,6 +132,9 @@ test_every_json_field_is_there_and_no_other() {
     { vofs -C mnt txn update work --json || true; } | has_fields 'txn update'
     vofs -C mnt txn commit work --prefer txn
     reports show show
+    echo five >mnt/f
+    { vofs -C mnt undo work --json || true; } | jq '.changes = []' | has_fields undo
+    echo two >mnt/f
     reports history history f
     reports 'log --stat' log --stat
     vofs -C mnt run -- rm mnt/f

@@ -252,6 +252,31 @@ test_folding_hides_no_file_beside_a_crowded_directory() {
     finish
 }
 
+test_merged_file_spares_a_directory_that_has_taken_its_name() {
+    start
+    local moves='mv f moved; mkdir f; echo inner >f/inner' edits='echo 2 >>f'
+    echo 1 >mnt/f
+    both "$moves" "$edits"
+    commit --merge
+    equal "$(contents)" 'f/inner=inner moved=1 2'
+    clear_tree
+    echo 1 >mnt/f
+    both "$edits" "$moves"
+    commit --merge
+    equal "$(contents)" 'f/inner=inner moved=1 2'
+    finish
+}
+
+test_directory_that_was_made_anew_as_it_was_goes_with_the_one_above() {
+    start
+    mkdir -p mnt/top/sub
+    echo 1 >mnt/top/sub/f
+    both 'rm -r top' 'rm -r top/sub; mkdir top/sub; echo 1 >top/sub/f'
+    commit --merge
+    equal "$(contents)" ''
+    finish
+}
+
 has_version_above() {
     [ "$(getfattr --only-values -n user.vofs.version mnt/.vofs)" -gt "$1" ]
 }

@@ -65,10 +65,11 @@ test_conflict_in_the_rest_neither_stops_the_part_nor_is_settled_by_it() {
     echo 3 >mnt/b
     fails 0 'b: is in the rest, and conflicts' commit --prefer txn --exclude b
     equal "$(cat mnt/a mnt/b $T/a $T/b | xargs)" '2 3 2 2'
+    fails 3 'Changed on both sides' commit --merge
+    vofs -C mnt txn update t --prefer txn:b
     equal "$(rest)" 'M b'
     echo 4 >mnt/a
-    fails 3 'Changed on both sides' commit --merge
-    commit --prefer txn
+    commit
     equal "$(cat mnt/a mnt/b | xargs)" '4 2'
     finish
 }

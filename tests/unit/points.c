@@ -12,7 +12,7 @@ uint32_t count_points(void)
 {
     uint32_t count = 0;
     for (struct view_info view = {0}; fs_next_view(rig.fs, view.id, &view) == 0;)
-        count += view.kind == VIEW_POINT;
+        count += view.kind == VIEW_POINT && !fs_is_end_point(rig.fs, view.id);
     return count;
 }
 
@@ -25,10 +25,11 @@ struct view_id point_at(int64_t ns)
 
 struct view_info newest_view(void)
 {
-    struct view_info view = {0};
-    while (fs_next_view(rig.fs, view.id, &view) == 0)
-        continue;
-    return view;
+    struct view_info newest = {0};
+    for (struct view_info view = {0}; fs_next_view(rig.fs, view.id, &view) == 0;)
+        if (!fs_is_end_point(rig.fs, view.id))
+            newest = view;
+    return newest;
 }
 
 void pass_seconds(int seconds)

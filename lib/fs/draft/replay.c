@@ -38,6 +38,7 @@ struct replayer {
     struct short_name holding_name;
     struct buffer held;        /* uint64_t: the files that have a name in it */
     void *files;               /* a tsearch() tree of struct counterpart */
+    struct set standing_in;    /* the target's files that are right although their inodes differ */
     struct buffer directories; /* struct counterpart: those that still need their attributes */
     struct buffer changed;     /* uint64_t: the target's inodes that are to get the present mtime */
 };
@@ -194,19 +195,33 @@ static int compare_counterparts(const void *a, const void *b)
                        ((const struct counterpart *)b)->from);
 }
 
+/* Returns the target's file for one of the new view, or 0 if it has none yet. */
+static uint64_t find_counterpart(const struct replayer *replayer, uint64_t from)
+{
+    struct counterpart *const *found =
+        tfind(&(struct counterpart){.from = from}, &replayer->files, compare_counterparts);
+    return found ? (*found)->to : 0;
+}
+
+static int add_counterpart(struct replayer *replayer, uint64_t from, uint64_t to)
+{
+    struct counterpart *pair = malloc(sizeof *pair);
+    if (pair)
+        *pair = (struct counterpart){from, to};
+    if (pair && tsearch(pair, &replayer->files, compare_counterparts))
+        return 0;
+    free(pair);
+    return -ENOMEM;
+}
+
 /* Gives the target's file the content and the attributes of the new view's, and remembers the pair.
  */
 static int fill_file(struct replayer *replayer, const struct fs_difference *item, uint64_t ino)
 {
     struct fs_ref from = in_new(replayer, item->new.ino);
     struct fs_ref to = in_target(replayer, ino);
-    struct counterpart *pair = malloc(sizeof *pair);
-    if (pair)
-        *pair = (struct counterpart){from.ino, ino};
-    if (!pair || !tsearch(pair, &replayer->files, compare_counterparts)) {
-        free(pair);
+    if (add_counterpart(replayer, from.ino, ino) < 0)
         return -ENOMEM;
-    }
     int result = ino != from.ino ? 1 : copy_is_needed(replayer->fs, from, to, true);
     if (result > 0 && S_ISREG(item->new.mode) &&
         (result = copy_content(replayer->fs, from, to)) == 0)
@@ -219,9 +234,8 @@ static int fill_file(struct replayer *replayer, const struct fs_difference *item
 static int place_file(struct replayer *replayer, const struct fs_difference *item,
                       struct place place)
 {
-    struct counterpart *const *known =
-        tfind(&(struct counterpart){.from = item->new.ino}, &replayer->files, compare_counterparts);
-    uint64_t ino = known ? (*known)->to : can_reuse(replayer, item->new.ino) ? item->new.ino : 0;
+    uint64_t known = find_counterpart(replayer, item->new.ino);
+    uint64_t ino = known != 0 ? known : can_reuse(replayer, item->new.ino) ? item->new.ino : 0;
     struct fs_attr present = {0};
     int result =
         item->letter == 'M' ? fs_lookup(replayer->fs, place.directory, place.name, &present) : 0;
@@ -232,7 +246,7 @@ static int place_file(struct replayer *replayer, const struct fs_difference *ite
                              place.name, &present);
     else if (result == 0 && present.ino != ino)
         result = fs_link(replayer->fs, place.directory, place.name, ino, &present);
-    return result < 0 || known ? result : fill_file(replayer, item, present.ino);
+    return result < 0 || known != 0 ? result : fill_file(replayer, item, present.ino);
 }
 
 /* Sorts by destination. A file that has moved and changed is moved first. */
@@ -244,12 +258,24 @@ static int compare_arrivals(const void *left, const void *right)
     return order != 0 ? order : (a->letter == 'M') - (b->letter == 'M');
 }
 
-/* If the files are to get the present mtime, one that differs only in that is already right. */
-static bool needs_placing(const struct replayer *replayer, const struct fs_difference *item)
+/* If the files are to get the present mtime, one that differs only in that is already right. One
+ * with another inode can stand for the new view's, unless either inode is needed elsewhere. Returns
+ * 1 if the difference needs placing, 0 if not, or an error. */
+static int needs_placing(struct replayer *replayer, const struct fs_difference *item)
 {
-    return item->letter != 'D' &&
-           (replayer->keeps_times || item->aspects != DIFFERS_IN_MTIME ||
-            (item->old.ino != item->new.ino &&can_reuse(replayer, item->new.ino)));
+    struct fs_attr elsewhere;
+    if (replayer->keeps_times || item->aspects != DIFFERS_IN_MTIME)
+        return item->letter != 'D';
+    if (item->old.ino == item->new.ino)
+        return 0;
+    if (can_reuse(replayer, item->new.ino) || find_counterpart(replayer, item->new.ino) != 0 ||
+        set_has(&replayer->standing_in, item->old.ino) ||
+        (fs_getattr(replayer->fs, in_new(replayer, item->old.ino), &elsewhere) == 0 &&
+         elsewhere.links > 0))
+        return 1;
+    return set_add(&replayer->standing_in, item->old.ino) < 0
+               ? -ENOMEM
+               : add_counterpart(replayer, item->new.ino, item->old.ino);
 }
 
 static int place_all(struct replayer *replayer, struct buffer *arrivals)
@@ -290,8 +316,8 @@ static int run_phases(struct replayer *replayer, struct buffer *arrivals)
     int result = 0;
     for (size_t i = 0; i < count && result == 0; i++) {
         const struct fs_difference *item = all[i].difference;
-        if (all[i].is_chosen && needs_placing(replayer, item) &&
-            (result = hold(replayer, item)) == 0)
+        result = all[i].is_chosen ? needs_placing(replayer, item) : 0;
+        if (result > 0 && (result = hold(replayer, item)) == 0)
             result = buffer_append(arrivals, item, sizeof *item);
     }
     for (size_t i = count; i-- > 0 && result == 0;)
@@ -314,6 +340,7 @@ int replay(struct fs *fs, struct replay_views views, const struct selection *sel
     if (result == 0 && !keeps_times)
         result = renew_mtimes(fs, views.target, &replayer.changed);
     tdestroy(replayer.files, free);
+    set_free(&replayer.standing_in);
     buffer_free(&arrivals);
     buffer_free(&replayer.held);
     buffer_free(&replayer.directories);

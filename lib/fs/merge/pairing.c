@@ -1,4 +1,4 @@
-/* The search starts at the changed names in directories that both sides have kept, and goes down
+/* The search starts at the changed names in directories that a side has kept, and goes down
  * into each pair that it finds. */
 #include "fs/merge/pairing.h"
 #include "fs/layout/key.h"
@@ -75,9 +75,9 @@ static void enter_kept(struct search *search, uint64_t ino)
     struct merge *merge = search->merge;
     if (search->parent[SIDE_BASE] == ino)
         return;
-    bool is_kept = side_links(merge, SIDE_TRANSACTION, ino) && side_links(merge, SIDE_LIVE, ino);
     search->parent[SIDE_BASE] = ino;
-    search->parent[SIDE_TRANSACTION] = search->parent[SIDE_LIVE] = is_kept ? ino : 0;
+    for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++)
+        search->parent[side] = side_links(merge, side, ino) ? ino : 0;
 }
 
 static int pair_replaced(void *context, const struct store_key *key)

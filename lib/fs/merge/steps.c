@@ -112,6 +112,19 @@ static struct node *find_open_occupant(struct merge *merge, const struct slot *s
     return file && file->is_edited[SIDE_TRANSACTION] && file->inos[SIDE_LIVE] == 0 ? file : NULL;
 }
 
+/* A step that removes the base's file must spare a directory that a side has put in its place.
+ * Returns whether there is one. Two different ones remain in conflict. */
+static bool spare_directory(struct merge *merge, struct slot *slot)
+{
+    bool in_transaction = S_ISDIR(slot->stored[SIDE_TRANSACTION].type);
+    bool in_live = S_ISDIR(slot->stored[SIDE_LIVE].type);
+    if (S_ISDIR(slot->stored[SIDE_BASE].type) || (!in_transaction && !in_live))
+        return false;
+    if (!in_transaction || !in_live || slot->inos[SIDE_TRANSACTION] == slot->inos[SIDE_LIVE])
+        slot_settle(merge, slot, slot_entry(slot, in_live ? SIDE_LIVE : SIDE_TRANSACTION), NO_SIDE);
+    return true;
+}
+
 static void take(struct merge *merge, const struct fs_step *step)
 {
     struct directory_entry taken = find_entry(merge, step->from);
@@ -128,6 +141,8 @@ static void take(struct merge *merge, const struct fs_step *step)
         return;
     }
     guard_taken(merge, slot);
+    if (!node && step->at.side == SIDE_BASE && spare_directory(merge, slot))
+        return;
     slot->is_taken = true;
     struct node *occupant =
         node ? find_open_occupant(merge, slot, step->from.side, taken.ino) : NULL;
