@@ -8,6 +8,7 @@
 #include "src/history/outline.h"
 #include "src/history/row.h"
 #include "src/history/step_counts.h"
+#include "src/review/origin.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -32,6 +33,7 @@ struct deleted_log {
     void *seen;              /* a tsearch() tree of the paths that a newer step has deleted */
     struct buffer deletions; /* struct deletion, the newest first; they own those paths */
     size_t count;
+    struct tree_path origin;    /* a terminal gets the paths from here, as restore takes them */
     struct row_printer printer; /* without `out`, nothing is printed during the walk */
 };
 
@@ -51,40 +53,91 @@ static bool is_named(const struct path_filter *filter, const char *path)
     return false;
 }
 
-/* Prints the row for the first of these paths, and returns how many of them it stands for. */
-static size_t print_path(const struct deleted_log *log, const struct fs_difference *items,
-                         size_t count)
+/* Whether the user is looking for something among the packages. */
+static bool opens_packages(const struct path_filter *filter)
 {
-    const struct path_filter *filter = &log->range->filter;
-    const char *path = items->path;
-    size_t git = filter->included.by_spelling ? 0 : git_directory_length(path);
-    size_t length = git > 0 ? git - 1 : strlen(path);
-    bool is_tree = git > 0 || S_ISDIR(items->old.mode);
-    uint64_t files = 0;
-    uint64_t bytes = 0;
-    size_t taken = 0;
-    do {
-        files += !S_ISDIR(items[taken].old.mode);
-        bytes += items[taken++].old.size;
-    } while (is_tree && taken < count && is_below(items[taken].path, path, length));
-    if (git == 0 && taken > 1 && (files <= UNFOLDED_FILES_MAX || is_named(filter, path)))
-        return 1;
+    for (const char *word = NULL; (word = paths_next(&filter->words, word));)
+        if (word[0] == FILTER_INCLUDE && package_directory_length(word + 1) > 0)
+            return true;
+    return filter->included.globs.length > 0;
+}
 
-    printf("%*s%s", log->printer.number_columns + 2, "", colour(git > 0 ? COLOUR_DIM : COLOUR_RED));
-    text_put_quoted_for(stdout, git > 0 ? strndupa(path, length) : path, true);
-    printf("%s%s, ", is_tree ? "/" : "", colour(COLOUR_NONE));
-    if (is_tree)
-        printf("%s file%s%s, ", count_text(files).text, files == 1 ? "" : "s",
-               git > 0 ? " in it" : "");
-    fputs(size_format(bytes).text, stdout);
-    if (items->new_path && git == 0) {
+struct deleted_row {
+    const struct fs_difference *first;
+    size_t length; /* of its path, which is the start of the first one's */
+    size_t taken;  /* how many paths it stands for */
+    uint64_t files, bytes;
+    bool is_tree;
+    bool is_part; /* its directory stays, and has lost these files */
+};
+
+static struct deleted_row gather(const struct fs_difference *items, size_t count, size_t length)
+{
+    struct deleted_row row = {.first = items, .length = length};
+    row.is_part = items->path[length] != '\0';
+    row.is_tree = row.is_part || S_ISDIR(items->old.mode);
+    do {
+        row.files += !S_ISDIR(items[row.taken].old.mode);
+        row.bytes += items[row.taken++].old.size;
+    } while (row.is_tree && row.taken < count &&
+             is_below(items[row.taken].path, items->path, length));
+    return row;
+}
+
+/* Returns the row for the first of these paths. */
+static struct deleted_row next_row(const struct path_filter *filter,
+                                   const struct fs_difference *items, size_t count)
+{
+    size_t git = filter->included.by_spelling ? 0 : git_directory_length(items->path);
+    size_t packages = opens_packages(filter) ? 0 : package_directory_length(items->path);
+    if (packages > 0) {
+        struct deleted_row row = gather(items, count, packages);
+        if (row.taken > UNFOLDED_FILES_MAX)
+            return row;
+    }
+    return gather(items, count, git > 0 ? git - 1 : strlen(items->path));
+}
+
+static void put_path(const struct deleted_log *log, const char *path, size_t length)
+{
+    char *spelled = origin_spell(&log->origin, path, length);
+    text_put_quoted_for(stdout, spelled ? spelled : "?", true);
+    free(spelled);
+}
+
+static void print_row(const struct deleted_log *log, const struct deleted_row *row)
+{
+    const char *path_now = row->first->new_path;
+    printf("%*s%s", log->printer.number_columns + 2, "",
+           colour(row->is_part ? COLOUR_DIM : COLOUR_RED));
+    put_path(log, row->first->path, row->length);
+    printf("%s%s, ", row->is_tree ? "/" : "", colour(COLOUR_NONE));
+    if (row->is_tree)
+        printf("%s file%s%s, ", count_text(row->files).text, row->files == 1 ? "" : "s",
+               row->is_part ? " in it" : "");
+    fputs(size_format(row->bytes).text, stdout);
+    if (path_now && !row->is_part) {
+        const char *slash = strrchr(path_now, '/');
         fputs("; its directory is now ", stdout);
-        text_put_quoted_for(
-            stdout,
-            strndupa(items->new_path, (size_t)(basename(items->new_path) - items->new_path)), true);
+        put_path(log, path_now, slash ? (size_t)(slash - path_now) : 0);
+        putchar('/');
     }
     putchar('\n');
-    return taken;
+}
+
+/* Prints the rows of packages, or all the others. */
+static void print_rows(const struct deleted_log *log, const struct differences *paths,
+                       bool of_packages)
+{
+    const struct path_filter *filter = &log->range->filter;
+    for (size_t i = 0; i < paths->count;) {
+        struct deleted_row row = next_row(filter, paths->items + i, paths->count - i);
+        bool is_opened = !row.is_part && row.taken > 1 &&
+                         (row.files <= UNFOLDED_FILES_MAX || is_named(filter, row.first->path));
+        if (!is_opened && (package_directory_length(row.first->path) > 0) == of_packages)
+            print_row(log, &row);
+        i += is_opened ? 1 : row.taken;
+    }
 }
 
 static void print_on_terminal(struct deleted_log *log, const struct deletion *deletion)
@@ -94,8 +147,8 @@ static void print_on_terminal(struct deleted_log *log, const struct deletion *de
     size_t room = row_begin(&log->printer, step->before.number, step->time_ns);
     row_put_title(&log->printer, step_title(step).text, room, 0);
     putchar('\n');
-    for (size_t i = 0; i < paths->count;)
-        i += print_path(log, paths->items + i, paths->count - i);
+    print_rows(log, paths, false);
+    print_rows(log, paths, true);
     (void)fflush(stdout);
 }
 
@@ -199,11 +252,12 @@ static void print_into_pipe(const struct deletion *deletion)
 int deleted_log_print(const struct log_range *range, size_t *count)
 {
     struct deleted_log log = {.range = range, .printer.out = terminal_is_output() ? stdout : NULL};
+    origin_find(range->call, &log.origin);
     int result = log_range_walk(range, visit_step, &log);
     for (size_t i = deletion_count(&log); result == 0 && !log.printer.out && i-- > 0;)
         print_into_pipe(deletion_at(&log, i));
     if (result == 0 && log.printer.out && log.count > 0)
-        printf("\nFrom the top of the tree, 'vofs restore PATH' brings one back,\n"
+        printf("\n'vofs restore PATH' brings one back,\n"
                "and 'vofs log --deleted DIR' looks into a directory.\n");
     *count = log.count;
     deleted_log_free(&log);

@@ -12,6 +12,7 @@
 #include "src/history/commands.h"
 #include "src/history/range.h"
 #include "src/history/row.h"
+#include "src/review/origin.h"
 #include "src/tree/points.h"
 #include "src/tree/tree_path.h"
 
@@ -94,6 +95,15 @@ static enum exit_status print_versions(const struct call *call, const struct vof
     return STATUS_DONE;
 }
 
+static void explain_absence(const struct call *call, struct vofs_mount *mount)
+{
+    struct call on_mount = *call;
+    on_mount.mount = mount;
+    console_error(call->operands[0],
+                  "is in neither the live tree nor its history; see 'vofs log --deleted'");
+    origin_remind(&on_mount);
+}
+
 enum exit_status run_history(const struct call *call)
 {
     struct tree_path target;
@@ -107,8 +117,7 @@ enum exit_status run_history(const struct call *call)
     if (!versions)
         fail_on_mount(call->operands[0], result < 0 ? result : -EPROTO);
     else if (json_array_size(versions) == 0)
-        console_error(call->operands[0],
-                      "is in neither the live tree nor its history; see 'vofs log --deleted'");
+        explain_absence(call, target.mount);
     else
         status = print_versions(call, target.mount, json_incref(versions));
     json_decref(versions);

@@ -9,6 +9,7 @@
 #include "src/history/point_log.h"
 #include "src/history/range.h"
 #include "src/history/step_log.h"
+#include "src/review/origin.h"
 
 #include <errno.h>
 #include <jansson.h>
@@ -43,8 +44,11 @@ static enum exit_status print_rows(const struct log_range *range,
     int result = print(range, &count);
     bool is_cut_short = pager_has_ended();
     pager_end();
-    if (result == 0 && count == 0 && !is_cut_short && terminal_is_output())
+    if (result == 0 && count == 0 && !is_cut_short && terminal_is_output()) {
         console_error(NULL, "%s", if_none);
+        if (range->filter.included.by_spelling)
+            origin_remind(range->call);
+    }
     return result < 0 ? explain_failure(range, result) : STATUS_DONE;
 }
 

@@ -73,7 +73,7 @@ static bool read_since(const char *given, struct log_range *range)
 
 bool log_range_read(const struct call *call, struct log_range *range)
 {
-    *range = (struct log_range){.mount = call->mount};
+    *range = (struct log_range){.mount = call->mount, .call = call};
     struct buffer paths = {0};
     int result = 0;
     for (size_t i = 0; i < call->operand_count + call->path_count && result == 0; i++)

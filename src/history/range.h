@@ -11,6 +11,7 @@
 /* With only `mount` set, a range has all of the history. */
 struct log_range {
     const struct vofs_mount *mount;
+    const struct call *call; /* that it was read from, or NULL */
     struct path_filter filter;
     version_t first;  /* no step begins before this version */
     int64_t since_ns; /* the time that --since gave, or 0 */

@@ -30,6 +30,19 @@ size_t git_directory_length(const char *path)
     return found ? (size_t)(found - path) + strlen("/.git/") : 0;
 }
 
+size_t package_directory_length(const char *path)
+{
+    static const char *const names[] = {"node_modules", "site-packages"};
+    for (const char *end, *name = path; *name != '\0'; name = end + (*end == '/')) {
+        end = strchrnul(name, '/');
+        for (size_t i = 0; i < COUNT_OF(names); i++)
+            if ((size_t)(end - name) == strlen(names[i]) &&
+                strncmp(name, names[i], strlen(names[i])) == 0)
+                return (size_t)(end - path);
+    }
+    return 0;
+}
+
 struct count_text count_text(uint64_t count)
 {
     struct count_text out;
@@ -105,11 +118,17 @@ static const struct fs_difference *next_named(const struct step_counts *counts,
     static const enum count_kind order[] = {COUNT_DELETED, COUNT_CHANGED, COUNT_ADDED, COUNT_MOVED,
                                             COUNT_TOUCHED};
     const struct differences *changes = &counts->outline->changes;
-    size_t ranks = counts->by_kind[COUNT_DELETED] > 0 ? 1 : COUNT_OF(order);
-    for (; cursor->rank < ranks; cursor->rank++, cursor->index = 0)
-        while (counts->by_kind[order[cursor->rank]] > 0 && cursor->index < changes->count)
-            if (kind_of(&changes->items[cursor->index++]) == order[cursor->rank])
-                return &changes->items[cursor->index - 1];
+    size_t kinds = counts->by_kind[COUNT_DELETED] > 0 ? 1 : COUNT_OF(order);
+    /* The kinds are gone through twice: for the user's own files, and then for packages. */
+    for (; cursor->rank < 2 * kinds; cursor->rank++, cursor->index = 0) {
+        enum count_kind kind = order[cursor->rank % kinds];
+        while (counts->by_kind[kind] > 0 && cursor->index < changes->count) {
+            const struct fs_difference *item = &changes->items[cursor->index++];
+            if (kind_of(item) == kind &&
+                (package_directory_length(item->path) > 0) == (cursor->rank >= kinds))
+                return item;
+        }
+    }
     return NULL;
 }
 

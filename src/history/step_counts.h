@@ -36,6 +36,9 @@ void step_counts_add_json(const struct step_counts *counts, json_t *object);
 
 /* Returns the length of the part of a path that ends with ".git/", or 0 if it has none. */
 size_t git_directory_length(const char *path);
+/* If the path is or lies in a directory of installed packages, such as node_modules, returns the
+ * length of that directory's path, without a slash. Otherwise returns 0. */
+size_t package_directory_length(const char *path);
 
 struct count_text {
     char text[32];

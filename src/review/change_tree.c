@@ -115,9 +115,11 @@ void change_tree_free(struct change_tree *tree)
 
 size_t change_tree_unfold(struct change_tree *tree)
 {
+    size_t rows = tree->nodes[0].leaves;
     for (size_t i = 0; i < tree->count; i++)
-        tree->nodes[i].is_folded = false;
-    return tree->nodes[0].leaves;
+        if ((tree->nodes[i].is_folded = tree->nodes[i].stays_folded))
+            rows -= tree->nodes[i].leaves - 1;
+    return rows;
 }
 
 /* Decides for a directory whose `rows` are still those of its children. */
@@ -125,6 +127,8 @@ static bool should_fold(const struct change_tree *tree, size_t index, size_t lim
 {
     const struct change_node *node = &tree->nodes[index];
     const struct change_node *unit = &tree->nodes[node->unit];
+    if (node->stays_folded)
+        return true;
     if (node->leaves == 1 || (node->unit == 0 && node->rows == 1))
         return false;
     if (node->unit == 0)

@@ -18,6 +18,7 @@ struct change_node {
     size_t leaves;
     bool has_visible_file; /* a child is a file whose name does not start with a dot */
     bool is_ignored;       /* the caller sets this for the top of a tree that git ignores */
+    bool stays_folded;     /* the caller sets this where the names below would tell nothing */
     /* change_tree_fold() sets the rest. */
     size_t unit; /* the topmost ignored or whole directory that holds it or is it, or 0 */
     size_t rows;
@@ -38,7 +39,7 @@ int change_tree_build(const struct buffer *changes, struct change_tree *tree);
 /* Frees a tree that was built or is all zeros. */
 void change_tree_free(struct change_tree *tree);
 
-/* Unfolds everything, and returns the number of rows. */
+/* Unfolds all that need not stay folded, and returns the number of rows. */
 size_t change_tree_unfold(struct change_tree *tree);
 /* Folds each directory that would take more than `limit` rows, and returns the number of rows. The
  * root is never folded. */

@@ -11,6 +11,7 @@
 #include "src/cli/output.h"
 #include "src/cli/terminal.h"
 #include "src/review/commands.h"
+#include "src/review/origin.h"
 #include "src/review/patch.h"
 #include "src/review/screen.h"
 #include "src/review/stat.h"
@@ -114,9 +115,15 @@ enum exit_status print_diff_under_heading(const struct call *call,
                                           const struct differences *differences,
                                           const char *heading)
 {
-    return print_in_chosen_format(
+    enum exit_status status = print_in_chosen_format(
         call, differences,
         (struct screen){.heading = heading, .has_pager = true, .tells_how_to_unfold = true});
+    if (status == STATUS_DONE && differences->count == 0 && call->path_count > 0 &&
+        terminal_is_output()) {
+        console_error(NULL, "no change is at those paths");
+        origin_remind(call);
+    }
+    return status;
 }
 
 enum exit_status print_diff_as_patch(const struct call *call, const struct differences *differences)

@@ -80,6 +80,18 @@ static void mark_ignored(const struct ignored_trees *ignored, struct change_tree
     }
 }
 
+/* The name of a git object is only a hash, so deleted ones share a row unless .git was named. */
+static void fold_git_objects(const struct path_filter *named, struct change_tree *tree)
+{
+    for (size_t i = 1; i < tree->count; i++) {
+        struct change_node *node = &tree->nodes[i];
+        const char *name = node->leaves > 1 ? git_path_parse(node->path).name : NULL;
+        node->stays_folded = name && strncmp(name, "objects", strlen("objects")) == 0 &&
+                             name + strlen("objects") == node->path + node->length &&
+                             is_in_unnamed_git(named, node->path) > 0;
+    }
+}
+
 enum exit_status overview_make(const struct call *call, const struct differences *differences,
                                const struct path_filter *named, size_t rows,
                                struct overview *overview)
@@ -97,6 +109,7 @@ enum exit_status overview_make(const struct call *call, const struct differences
     }
     if (result == 0 && status == STATUS_DONE) {
         mark_ignored(&sorting.ignored, &overview->trees[SECTION_IGNORED]);
+        fold_git_objects(named, &overview->trees[SECTION_DELETED]);
         git_summary_read(&overview->git, sorting.views);
     }
     ignored_trees_free(&sorting.ignored);

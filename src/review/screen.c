@@ -1,8 +1,10 @@
 #include "src/review/screen.h"
 
 #include "base/arith.h"
+#include "base/text.h"
 #include "src/cli/output.h"
 #include "src/cli/terminal.h"
+#include "src/review/origin.h"
 #include "src/review/overview.h"
 #include "src/review/row.h"
 #include "src/review/wording.h"
@@ -28,6 +30,8 @@ struct layout {
     size_t quotas[SECTIONS];                /* a section with more rows is cut short */
     size_t git_quota;
     bool is_folded;
+    const struct change_node *first_fold; /* NULL if no row is a folded directory */
+    struct tree_path origin;
     bool runs_over; /* some rows are left to the pager */
 };
 
@@ -126,11 +130,29 @@ static void visit_rows(FILE *out, struct layout *layout, enum section section,
             tally_add(&row.tally, &node->tally);
         }
         layout->is_folded |= !row.change;
+        if (!layout->first_fold)
+            layout->first_fold = row.fold;
         if (out)
             row_print(out, format, &row);
         else
             row_measure(format, &row);
     }
+}
+
+/* In a subdirectory, an example shows that the name must be typed otherwise than it is listed. */
+static void print_how_to_unfold(FILE *out, const struct layout *layout)
+{
+    const struct change_node *fold = layout->first_fold;
+    char *example = fold && !origin_is_top(&layout->origin)
+                        ? origin_spell(&layout->origin, fold->path, fold->length)
+                        : NULL;
+    fprintf(out, "%sTo unfold a directory, name it after --", colour(COLOUR_DIM));
+    if (example && !text_needs_quotes(example, true)) {
+        fputs(", as in: -- ", out);
+        text_put_word(out, example);
+    }
+    fprintf(out, "%s\n", colour(COLOUR_NONE));
+    free(example);
 }
 
 static void print_all(FILE *out, struct layout *layout)
@@ -139,6 +161,7 @@ static void print_all(FILE *out, struct layout *layout)
     struct tally total = {0};
     size_t leaves = 0;
     layout->is_folded = false;
+    layout->first_fold = NULL;
     for (enum section section = 0; section < SECTIONS; section++) {
         visit_rows(NULL, layout, section, &format);
         tally_add(&total, &layout->overview.trees[section].nodes[0].tally);
@@ -151,8 +174,7 @@ static void print_all(FILE *out, struct layout *layout)
     if (leaves > 0)
         row_print_totals(out, &format, &total);
     if (layout->is_folded && layout->screen->tells_how_to_unfold)
-        fprintf(out, "%sTo unfold a directory, name it after --%s\n", colour(COLOUR_DIM),
-                colour(COLOUR_NONE));
+        print_how_to_unfold(out, layout);
 }
 
 static size_t height_of(const char *text)
@@ -208,6 +230,7 @@ enum exit_status print_on_screen(const struct call *call, const struct differenc
         overview_make(call, differences, screen->named, rows, &layout.overview);
     char *text = NULL;
     if (status == STATUS_DONE) {
+        origin_find(call, &layout.origin);
         try_limits(&layout, rows);
         text = compose(&layout, height, rows);
         status = text ? STATUS_DONE : fail_on_mount(NULL, -ENOMEM);

@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "base/text.h"
+#include "src/cli/columns.h"
 #include "src/cli/terminal.h"
 
 #include <inttypes.h>
@@ -131,13 +132,12 @@ void put_remark(FILE *out, const struct change *change)
 size_t columns_of(const char *text)
 {
     size_t columns = 0;
-    for (; *text && *text != '\n'; text++) {
-        unsigned char byte = (unsigned char)*text;
-        /* In UTF-8, the wide characters of East Asia and emoji start with a byte from 0xE3 on. */
-        if (byte == '\033' && strchr(text, 'm'))
-            text = strchr(text, 'm');
-        else if (byte < 0x80 || byte >= 0xC0)
-            columns += byte >= 0xE3 ? 2 : 1;
+    char *line = strndup(text, strcspn(text, "\n"));
+    for (char *rest = line; rest;) {
+        columns += columns_taken(strsep(&rest, "\033"));
+        if (rest) /* the code of a colour ends with an m */
+            strsep(&rest, "m");
     }
+    free(line);
     return columns;
 }

@@ -24,7 +24,7 @@ void put_paths(FILE *out, const struct change *change, const char *arrow, bool f
 /* Writes what the letter of a change does not tell, such as " (only times)", or nothing. */
 void put_remark(FILE *out, const struct change *change);
 
-/* Returns about how many columns a terminal takes for the text, which ends at a newline or a NUL.
+/* Returns how many columns a terminal takes for the text, which ends at a newline or a NUL.
  * Colours take none. */
 size_t columns_of(const char *text);
 

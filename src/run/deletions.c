@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "src/cli/paths.h"
+#include "src/history/step_counts.h"
 #include "src/merge/caches.h"
 #include "src/run/advice.h"
 #include "src/tree/step.h"
@@ -54,7 +55,7 @@ static size_t rank(const char *path)
     size_t depth = 0;
     for (const char *slash = path; (slash = strchr(slash, '/')); slash++)
         depth++;
-    bool is_package = strstr(path, "node_modules/") || strstr(path, "site-packages/");
+    bool is_package = package_directory_length(path) > 0;
     bool is_hidden = (path[0] == '.' || strstr(path, "/.")) && !is_named_git(path);
     return (size_t)(2 * is_package + is_hidden) * PATH_MAX + depth;
 }

@@ -42,8 +42,8 @@ bool shell_visit(struct run *run)
     int saved[STREAMS];
     if (!transaction_unseal(run))
         return false;
-    console_error(run->name.text,
-                  "this shell is in the transaction; 'exit' returns to the question");
+    console_error(run->name.text, "this shell is in the transaction, where vofs commands do not "
+                                  "work; 'exit' returns to the question");
     tty_save(&run->tty);
     attach_streams(fileno(run->tty.terminal), saved);
     /* A shell that cannot start has said why, and the review goes on. */

@@ -198,6 +198,15 @@ test_run_tells_a_terminal_of_deleted_files_and_how_to_undo() {
     finish
 }
 
+test_the_offered_undo_works_where_the_run_removed_the_working_directory() {
+    prepare
+    # shellcheck disable=SC2016 # for the inner shell
+    timeout 60 script -qec 'cd mnt/notes; line=$(script -qec "vofs run -- rm -r ../notes" /dev/null)
+        line=${line#*\`}; eval "${line%\`*}"' /dev/null </dev/null
+    equal "$(cat mnt/notes/ideas.txt)" old
+    finish
+}
+
 test_without_history_the_rest_stays_open_and_no_undo_is_offered() {
     prepare
     shown_by 'rm src/a.c' | grep undo

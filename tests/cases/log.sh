@@ -146,6 +146,35 @@ test_huge_step_gets_a_cheap_row_and_paths_stay_exact() {
     leave
 }
 
+test_packages_do_not_bury_the_deleted_file_that_matters() {
+    enter
+    step first 'mkdir -p node_modules/{a,b} notes; touch node_modules/{a,b}/{1..9} notes/ideas.txt'
+    step update 'rm node_modules/{a,b}/{1..8} notes/ideas.txt'
+    on_screen log | bare | grep '^commit update 17 deleted: notes/ideas.txt'
+    on_screen log --deleted | sed -n 's/^    *//p' | grep , |
+        diff - <(printf '%s\n' 'notes/ideas.txt, 0 B' 'node_modules/, 16 files in it, 0 B')
+    equal "$(on_screen log --deleted node_modules | grep -c 'node_modules/./., ')" 16
+    equal "$(on_screen log --deleted '*7' | grep -c 'node_modules/./7, ')" 2
+    leave
+}
+
+test_deleted_paths_can_be_pasted_in_a_subdirectory() {
+    enter
+    local path
+    step first 'mkdir -p p/{src,src2}; touch top p/src/{-x,a} p/src2/b'
+    step went 'rm top p/src/{-x,a} p/src2/b'
+    (
+        cd p/src || exit
+        on_screen log --deleted | sed -n 's/^    *\(.*\), 0 B$/\1/p' >../../../paths
+        equal "$(xargs <../../../paths)" './-x a ../src2/b ../../top'
+        on_screen log p/src | grep 'starts from p/src/,'
+        { on_screen history p/src/a || :; } | grep 'starts from p/src/,'
+        while read -r path; do vofs restore "$path"; done <../../../paths
+    )
+    equal "$(deleted)" ''
+    leave
+}
+
 test_deleted_files_are_found_without_their_names() {
     enter
     step first 'mkdir -p src tree/deep; touch src/{kept,lost} tree/deep/{1..5} tree.txt back moved saved twice'

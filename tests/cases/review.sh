@@ -110,6 +110,43 @@ END
     finish
 }
 
+test_a_subdirectory_is_told_how_to_type_a_listed_path() {
+    start_project
+    change 'fill "notes/new one"; touch notes/"new one"/{a..z}'
+    local hint
+    hint=$(screen 'cd src; vofs diff t' | tail -n 1)
+    equal "$hint" "To unfold a directory, name it after --, as in: -- '../notes/new one'"
+    equal "$(screen "cd src; vofs diff t ${hint#*as in: }" | grep -c '^A notes/new one/')" 56
+    shows 'cd notes; vofs diff t -- notes' <<'END'
+vofs: no change is at those paths
+vofs: note: a path that you give starts from notes/, not from the top of the tree
+END
+    equal "$(screen 'vofs diff t -- src')" 'vofs: no change is at those paths'
+    equal "$(vofs -C mnt diff t -- src 2>&1)" ''
+    finish
+}
+
+test_deleted_git_objects_share_a_row() {
+    start_project
+    local count
+    count=$(find mnt/.git/objects -type f | wc -l)
+    change 'find .git/objects -type f -delete; rm README'
+    screen 'vofs diff t' >screen
+    grep "^D .git/objects/, $count files in it" screen
+    equal "$(grep -c '^D' screen)" 2
+    equal "$(screen 'vofs diff t -- .git' | grep -c '^D .git/objects/../')" "$count"
+    finish
+}
+
+test_stat_lines_up_names_of_any_width() {
+    start
+    change 'for name in ⭐⭐ ｱｲｳ $(printf "e\314\201") plain; do echo x >"$name"; done'
+    equal "$(no_colour='' screen 'vofs diff t --stat' | grep -F '|' | while IFS= read -r row; do
+        LC_ALL=C.UTF-8 wc -L <<<"${row%%|*}"
+    done | xargs)" '7 7 7 7'
+    finish
+}
+
 # Whatever the shape of the change, the rows of deletions add up, and the rest fits the screen.
 test_random_changes_fit_and_account_for_every_deletion() {
     local seed count path deleted
