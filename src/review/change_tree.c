@@ -132,7 +132,7 @@ static bool should_fold(const struct change_tree *tree, size_t index, size_t lim
     if (node->leaves == 1 || (node->unit == 0 && node->rows == 1))
         return false;
     if (node->unit == 0)
-        return node->rows > limit;
+        return node->rows > limit && !node->stays_open;
     if (unit->leaves <= limit && !unit->is_ignored)
         return false;
     /* A large unit is one row. But if it only holds other directories, as node_modules does, then

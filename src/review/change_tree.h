@@ -19,6 +19,7 @@ struct change_node {
     bool has_visible_file; /* a child is a file whose name does not start with a dot */
     bool is_ignored;       /* the caller sets this for the top of a tree that git ignores */
     bool stays_folded;     /* the caller sets this where the names below would tell nothing */
+    bool stays_open; /* the caller sets this to rule out a fold that is only for lack of room */
     /* change_tree_fold() sets the rest. */
     size_t unit; /* the topmost ignored or whole directory that holds it or is it, or 0 */
     size_t rows;

@@ -42,6 +42,19 @@ static bool is_unfolded(const struct layout *layout, enum section section)
     return layout->screen->named->included.by_spelling && section != SECTION_IGNORED;
 }
 
+/* A row such as "project/, 60 files in it" tells nothing to a user who works in that project. The
+ * working directory and those above it are therefore treated like the top of the tree. */
+static void keep_origin_open(struct layout *layout)
+{
+    const char *origin = layout->origin.path;
+    for (enum section section = 0; section < SECTIONS; section++) {
+        struct change_tree *tree = &layout->overview.trees[section];
+        for (struct change_node *node = tree->nodes; node < tree->nodes + tree->count; node++)
+            node->stays_open = strncmp(origin, node->path, node->length) == 0 &&
+                               (origin[node->length] == '/' || origin[node->length] == '\0');
+    }
+}
+
 static void try_limits(struct layout *layout, size_t rows)
 {
     for (enum section section = 0; section < SECTIONS; section++)
@@ -231,6 +244,7 @@ enum exit_status print_on_screen(const struct call *call, const struct differenc
     char *text = NULL;
     if (status == STATUS_DONE) {
         origin_find(call, &layout.origin);
+        keep_origin_open(&layout);
         try_limits(&layout, rows);
         text = compose(&layout, height, rows);
         status = text ? STATUS_DONE : fail_on_mount(NULL, -ENOMEM);

@@ -126,6 +126,18 @@ END
     finish
 }
 
+test_the_project_that_the_user_is_in_is_not_folded_into_one_row() {
+    start
+    fill mnt/project/part{1..30}
+    change 'for each in project/*/1.js; do echo y >"$each"; done'
+    screen 'cd project/part1; vofs diff t' >screen
+    grep -x 'M project/part1/1.js' screen
+    grep '^M \.\.\. and ' screen
+    at_most "$(wc -l <screen)" 22
+    screen 'vofs diff t' | grep '^M project/, 30 files in it'
+    finish
+}
+
 test_deleted_git_objects_share_a_row() {
     start_project
     local count
