@@ -130,10 +130,10 @@ test_the_project_that_the_user_is_in_is_not_folded_into_one_row() {
     start
     fill mnt/project/part{1..30}
     change 'for each in project/*/1.js; do echo y >"$each"; done'
-    screen 'cd project/part1; vofs diff t' >screen
-    grep -x 'M project/part1/1.js' screen
-    grep '^M \.\.\. and ' screen
-    at_most "$(wc -l <screen)" 22
+    screen 'cd project/part1; vofs diff t' >shown
+    grep -x 'M project/part1/1.js' shown
+    grep '^M \.\.\. and ' shown
+    at_most "$(wc -l <shown)" 22
     screen 'vofs diff t' | grep '^M project/, 30 files in it'
     finish
 }
@@ -143,9 +143,9 @@ test_deleted_git_objects_share_a_row() {
     local count
     count=$(find mnt/.git/objects -type f | wc -l)
     change 'find .git/objects -type f -delete; rm README'
-    screen 'vofs diff t' >screen
-    grep "^D .git/objects/, $count files in it" screen
-    equal "$(grep -c '^D' screen)" 2
+    screen 'vofs diff t' >shown
+    grep "^D .git/objects/, $count files in it" shown
+    equal "$(grep -c '^D' shown)" 2
     equal "$(screen 'vofs diff t -- .git' | grep -c '^D .git/objects/../')" "$count"
     finish
 }
