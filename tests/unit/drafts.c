@@ -180,6 +180,57 @@ START_TEST(part_that_does_not_fit_costs_no_restore_point)
     ck_ok(commit(transaction));
 }
 
+static void overwrite_with_noise(struct fs_ref file, uint64_t seed, uint64_t length)
+{
+    uint8_t block[STORE_BLOCK_BYTES];
+    for (uint64_t offset = 0; offset < length; offset += sizeof block) {
+        make_noise(seed, offset, block);
+        struct fs_extent extent = {file.ino, offset, sizeof block, block};
+        ck_ok(fs_write(rig.fs, file.view, &extent, 1));
+    }
+}
+
+START_TEST(overwrite_that_does_not_fit_as_a_part_costs_no_restore_point)
+{
+    uint64_t bytes = status().capacity_bytes * 38 / 100 / (40 * KIB) * (40 * KIB);
+    put_noise(LIVE_VIEW, "large", 1, bytes);
+    put_noise(LIVE_VIEW, "lost", 2, bytes / 10);
+    ck_ok(fs_keep_history(rig.fs));
+    struct view_info point;
+    ck_ok(fs_next_view(rig.fs, LIVE_VIEW, &point));
+    remove_path(LIVE_VIEW, "lost");
+    struct view_id transaction = begin("t");
+    overwrite_with_noise(at(transaction, "large"), 3, bytes);
+    ck_assert_int_eq(commit_part(transaction, "large", NULL), -ENOSPC);
+    ck_ok(check_noise(at(point.id, "lost"), 2, 0, bytes / 10));
+}
+
+START_TEST(small_edit_of_a_file_that_fills_the_store_fits_as_a_part)
+{
+    put_noise(LIVE_VIEW, "large", 1, status().capacity_bytes * 6 / 10);
+    struct view_id transaction = begin("t");
+    overwrite_with_noise(at(transaction, "large"), 2, 4 * KIB);
+    ck_ok(commit_part(transaction, "large", NULL));
+    ck_ok(check_noise(at(LIVE_VIEW, "large"), 2, 0, 4 * KIB));
+}
+
+START_TEST(undo_of_the_latest_edits_spares_a_commit_that_comes_meanwhile)
+{
+    struct history_step step;
+    struct fs_draft draft;
+    struct fs_attr attr;
+    ck_ok(fs_keep_history(rig.fs));
+    struct view_id transaction = begin("t");
+    put(transaction, "committed", "work");
+    put(LIVE_VIEW, "edited", "slip");
+    ck_ok(fs_step_before(rig.fs, LIVE_VIEW, &step));
+    ck_ok(commit(transaction));
+    ck_ok(fs_draft_undo(rig.fs, &step, "", &(struct path_filter){0}, &draft));
+    ck_ok(commit(draft.id));
+    ck_assert_int_eq(fs_resolve(rig.fs, LIVE_VIEW, "edited", &attr), -ENOENT);
+    ck_ok(fs_resolve(rig.fs, LIVE_VIEW, "committed", &attr));
+}
+
 START_TEST(power_cut_leaves_all_of_a_part_or_none)
 {
     static struct listing base, work, committed, seen;
@@ -211,6 +262,9 @@ void add_draft_tests(TCase *tests)
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_loop_test(tests, undo_of_a_random_step_gives_the_tree_before_it, 0, 150);
     tcase_add_loop_test(tests, random_part_has_the_chosen_paths_and_spares_the_excluded, 0, 450);
+    tcase_add_test(tests, overwrite_that_does_not_fit_as_a_part_costs_no_restore_point);
+    tcase_add_test(tests, small_edit_of_a_file_that_fills_the_store_fits_as_a_part);
+    tcase_add_test(tests, undo_of_the_latest_edits_spares_a_commit_that_comes_meanwhile);
     tcase_add_test(tests, part_takes_only_what_it_needs);
     tcase_add_test(tests, excluded_file_keeps_its_directory_and_is_copied_from);
     tcase_add_test(tests, part_that_needs_an_excluded_path_to_go_is_refused);

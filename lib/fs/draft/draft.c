@@ -22,7 +22,7 @@ struct drafting {
     struct selection selection;
 };
 
-/* Only the files that are new at their paths count, so this errs toward trying. */
+/* A move copies nothing, and an undo leaves a file alone if only its mtime differs. */
 static int check_room(const struct drafting *drafting)
 {
     const struct choice *all = drafting->selection.choices.data;
@@ -30,11 +30,13 @@ static int check_room(const struct drafting *drafting)
     int result = 0;
     for (size_t i = 0; i < drafting->selection.choices.length / sizeof *all && result == 0; i++) {
         const struct fs_difference *item = all[i].difference;
-        if (all[i].is_chosen && S_ISREG(item->new.mode) && item->new.ino != item->old.ino)
+        if (all[i].is_chosen && S_ISREG(item->new.mode) && item->letter != 'R' &&
+            !(drafting->is_undo && item->aspects == DIFFERS_IN_MTIME))
             result = buffer_append(&inos, &item->new.ino, sizeof item->new.ino);
     }
     if (result == 0)
-        result = restore_check_room_for_files(drafting->fs, drafting->source, &inos);
+        result = restore_check_room_for_files(drafting->fs, drafting->source, drafting->draft->base,
+                                              &inos);
     buffer_free(&inos);
     return result;
 }
@@ -96,12 +98,24 @@ static int fill(struct drafting *drafting, const struct path_filter *filter)
     return result;
 }
 
-static int make(struct drafting *drafting, const struct view_request *request,
+/* A step that reached to the present when it was found may have ended since. What a commit has
+ * brought in meanwhile is no part of it. */
+static struct view_id find_end(const struct fs *fs, struct view_id before)
+{
+    const struct view *view = store_view_after(fs->container, before);
+    while (view && !fs_view_is_in_log(store_view_info(view)))
+        view = store_view_after(fs->container, store_view_info(view)->id);
+    return view ? store_view_info(view)->id : LIVE_VIEW;
+}
+
+static int make(struct drafting *drafting, struct view_request *request,
                 const struct path_filter *filter)
 {
     struct fs *fs = drafting->fs;
     struct fs_draft *draft = drafting->draft;
     store_lock_write(fs->store);
+    if (drafting->is_undo && request->from.number == LIVE_VIEW.number)
+        request->from = find_end(fs, drafting->source);
     int result = store_create_view(fs->container, request, &draft->id);
     if (result == 0)
         draft->base = store_view_info(store_view(fs->container, draft->id))->base;

@@ -128,21 +128,42 @@ int restore_check_room(struct fs *fs, const struct fs_restore *restore)
     return op_end_read(&live, result < 0 ? result : check_room(&live, restore));
 }
 
-int restore_check_room_for_files(struct fs *fs, struct view_id source, const struct buffer *inos)
+/* Counts a chunk unless the base, which stands in `estimate->live`, has the very same. */
+static int add_unshared_chunk(void *context, const struct store_key *key)
+{
+    struct estimate *estimate = context;
+    if (!store_is_same(estimate->source->view, estimate->live->view, key))
+        estimate->bytes += store_object_bytes(estimate->source->view, key);
+    return 0;
+}
+
+/* A file that the base has under some name is edited in place, and any other is copied whole. */
+static int add_file(struct estimate *estimate, uint64_t ino)
+{
+    struct inode in_base;
+    struct store_key key = inode_key(ino);
+    int result = set_add(&estimate->seen, ino);
+    if (result <= 0)
+        return result;
+    bool is_kept = inode_load(estimate->live->view, ino, &in_base) == 0 && in_base.attr.links > 0;
+    if (!is_kept)
+        (void)add_object(estimate, &key);
+    return scan_members(estimate->source->view, ino, MEMBER_CHUNK, 0,
+                        is_kept ? add_unshared_chunk : add_object, estimate);
+}
+
+int restore_check_room_for_files(struct fs *fs, struct view_id source, struct view_id base,
+                                 const struct buffer *inos)
 {
     struct op op;
-    struct op live;
+    struct op in_base;
     int result = op_begin_read(&op, fs, source);
     if (result == 0)
-        result = op_join(&live, fs, LIVE_VIEW);
-    struct estimate estimate = {.source = &op, .live = &live};
+        result = op_join(&in_base, fs, base);
+    struct estimate estimate = {.source = &op, .live = &in_base};
     const uint64_t *all = inos->data;
-    for (size_t i = 0; i < inos->length / sizeof *all && result == 0; i++) {
-        struct store_key key = inode_key(all[i]);
-        estimate.pair = (struct pair){.source = all[i]};
-        if (store_blocks(live.view, &key) == 0)
-            result = add_inode(&estimate);
-    }
+    for (size_t i = 0; i < inos->length / sizeof *all && result == 0; i++)
+        result = add_file(&estimate, all[i]);
     set_free(&estimate.seen);
     struct store_status status = store_status(fs->store, false);
     return op_end_read(&op, result < 0 ? result : check_bytes(&op, &status, estimate.bytes));

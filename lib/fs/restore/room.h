@@ -10,8 +10,9 @@
 /* Fails with -ENOSPC if the restore's items would not fit even after every other restore point was
  * dropped. It takes the store's lock itself. */
 int restore_check_room(struct fs *fs, const struct fs_restore *restore);
-/* Works as restore_check_room() does, for copying whole files of `source`, given as uint64_t. A
- * file that the live tree still has under some name does not count. */
-int restore_check_room_for_files(struct fs *fs, struct view_id source, const struct buffer *inos);
+/* Works as restore_check_room() does, for copying files of `source`, given as uint64_t, into a
+ * transaction on `base`. Of a file that the base has too, only the chunks that differ count. */
+int restore_check_room_for_files(struct fs *fs, struct view_id source, struct view_id base,
+                                 const struct buffer *inos);
 
 #endif
