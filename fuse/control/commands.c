@@ -103,7 +103,7 @@ static const struct command commands[] = {
 
     {DOOR_QUERY, "filter",     draft_add_filter, SYNTAX_NONE,   TAKES_ANY_WORDS, 0},
     {DOOR_QUERY, "draft-part", draft_part,       SYNTAX_COMMIT, 0, 1},
-    {DOOR_QUERY, "draft-undo", draft_undo,       SYNTAX_NONE,   0, 2},
+    {DOOR_QUERY, "draft-undo", draft_undo,       SYNTAX_COMMIT, 0, 2},
 
     {DOOR_QUERY, "show",      ask_show,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "diff",      ask_diff,      SYNTAX_NONE,   0, 1},

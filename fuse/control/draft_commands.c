@@ -60,7 +60,7 @@ int draft_part(struct command_call *call)
 {
     struct path_filter filter;
     struct view_info whole = {0};
-    struct fs_draft draft = {0};
+    struct fs_draft draft = {.is_trial = call->args.only_checks};
     int result = lease_take_filter(call->daemon, call->lease, &filter);
     if (result == 0)
         result = try_part(call, &filter, &whole, &draft);
@@ -77,11 +77,11 @@ int draft_undo(struct command_call *call)
     struct daemon *daemon = call->daemon;
     struct path_filter filter;
     struct history_step step = {0};
-    struct fs_draft draft = {0};
+    struct fs_draft draft = {.is_trial = call->args.only_checks};
     int result = lease_take_filter(daemon, call->lease, &filter);
     (void)cache_flush(daemon, LIVE_VIEW); /* going back must work even if pages find no room */
     if (result == 0)
-        result = fs_find_step(daemon->fs, call->words[0], &step);
+        result = fs_find_step(daemon->fs, call->args.name, &step);
     if (result == 0)
         result = fs_draft_undo(daemon->fs, &step, call->words[1], &filter, &draft);
     path_filter_free(&filter);

@@ -13,6 +13,9 @@
 #include "fs/types.h"
 
 struct fs_draft {
+    /* The caller sets this for a dry run. A copy that would cost a restore point its space then
+     * fails with -EDQUOT. The calls set the other members. */
+    bool is_trial;
     struct view_id id; /* the caller commits or drops it */
     struct view_id base;
     /* After -EXDEV, the excluded path that the chosen ones cannot do without. After -ERESTART, a

@@ -142,6 +142,10 @@ static const char *write_commit(struct repo *repo, const char *const commits[VER
         undoes && commits_contain(repo, commits[SIDE_LIVE], commits[SIDE_TRANSACTION]) ? 1 : 2;
     const char *message =
         repo_format(repo, undoes ? "Undo step %s\n" : "Merge transaction '%s'\n", repo->plan->name);
+    if (undoes)
+        plan_note(repo->plan, repo->plan->name,
+                  "later git commits build on this step's, so its commits stay, and a new one "
+                  "takes back their changes");
     if (signature &&
         objects_succeed(repo, git.commit_create(&id, repository, NULL, signature, signature, NULL,
                                                 message, tree, parents,

@@ -114,8 +114,8 @@ static void explain_absence(const struct restore *restore, struct culprit culpri
     else
         cause = culprit.is_glob
                     ? "matches no deleted file in the history; 'vofs log --deleted' lists them"
-                    : "is in no restore point or snapshot; 'vofs log --deleted' lists the deleted "
-                      "files that are";
+                    : "is in no restore point or snapshot, as a path from the working directory; "
+                      "'vofs log --deleted' lists the deleted files that are";
     console_error(culprit.given, "%s", cause);
 }
 

@@ -11,6 +11,7 @@
 #include "src/review/diff.h"
 #include "src/tree/chosen_paths.h"
 #include "src/tree/step.h"
+#include "src/tree/tree_path.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -78,14 +79,24 @@ static void write_note(const struct call *call, const struct merge_request *requ
     fclose(out);
 }
 
-/* Returns the version of the newest step that has undone this one, or 0. */
-static version_t find_own_step(const struct vofs_mount *mount, version_t undone)
+/* Returns the newest step that has undone this one, or one whose `before` is 0. */
+static struct history_step find_own_step(const struct vofs_mount *mount, version_t undone)
 {
     struct history_step step = {.before = LIVE_VIEW};
     while (step_before(mount, step.before, &step) == 0 && step.before.number > undone)
         if (step.cause == STEP_UNDO && step.undone == undone)
-            return step.before.number;
-    return 0;
+            return step;
+    return (struct history_step){0};
+}
+
+static bool has_changed_nothing(const struct vofs_mount *mount, const struct history_step *step)
+{
+    struct differences changes;
+    bool is_empty = step_changes(mount, step, &changes) == 0;
+    for (size_t i = 0; i < changes.count; i++)
+        is_empty &= changes.items[i].aspects == DIFFERS_IN_MTIME;
+    differences_free(&changes);
+    return is_empty;
 }
 
 static void print_outcome(const struct call *call, const struct history_step *step, version_t own)
@@ -97,7 +108,7 @@ static void print_outcome(const struct call *call, const struct history_step *st
         fputs(", with the edits that followed it", stdout);
     if (own != 0)
         printf("; to bring it back, run: vofs undo %" PRIu64, own);
-    if (own != 0 && call->options[OPTION_DIRECTORY] && text_is_printable(root)) {
+    if (own != 0 && tree_path_needs_directory(call) && text_is_printable(root)) {
         fputs(" -C ", stdout);
         text_put_word(stdout, root);
     }
@@ -117,13 +128,17 @@ static enum exit_status undo_and_report(struct merge_request *request,
         status = draft_commit(&draft, request, report);
     draft_end(&draft);
     bool is_undone = status == STATUS_DONE && !request->is_dry_run;
-    version_t own = is_undone ? find_own_step(call->mount, step->before.number) : 0;
+    struct history_step own_step =
+        is_undone ? find_own_step(call->mount, step->before.number) : (struct history_step){0};
+    version_t own = own_step.before.number;
     if (report && status != STATUS_FAILED) {
         json_object_update_new(report,
                                json_pack("{sb sI so}", "undone", is_undone, "step",
                                          (json_int_t)step->before.number, "undo_version",
                                          own != 0 ? json_integer((json_int_t)own) : json_null()));
         print_json(json_incref(report));
+    } else if (own != 0 && has_changed_nothing(call->mount, &own_step)) {
+        printf("nothing was left to undo of step %s (%s)\n", request->name, step_title(step).text);
     } else if (is_undone) {
         print_outcome(call, step, own);
     } else if (status == STATUS_DONE) {

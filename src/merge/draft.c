@@ -85,7 +85,12 @@ static const char *cause_for_part(int result)
 static enum exit_status explain_failure(const struct merge_request *request, int result)
 {
     bool undoes = request->scope == SCOPE_UNDO;
-    const char *cause = undoes ? cause_for_undo(result) : cause_for_part(result);
+    const char *cause = result == -EDQUOT
+                            ? "cannot be tried, as a dry run copies the files, and these fit only "
+                              "if history yields its space; "
+                              "'vofs diff' and 'vofs show' list the changes without that"
+                        : undoes ? cause_for_undo(result)
+                                 : cause_for_part(result);
     if (!cause)
         return undoes ? fail_on_mount(request->name, result)
                       : explain_transaction_result(request->call->mount, request->name, result);
@@ -104,12 +109,11 @@ static int ask_for_draft(struct draft *draft, const struct merge_request *reques
         result = query_send_words(draft->query, "filter", words->data, words->length);
     if (result < 0)
         return result;
-    return query_ask(
-        draft->query,
-        request->scope == SCOPE_UNDO
-            ? (const char *[]){"draft-undo", request->name, note, NULL}
-            : (const char *[]){"draft-part", merge_subject_of(&whole).text, NULL, NULL},
-        &draft->answer);
+    bool undoes = request->scope == SCOPE_UNDO;
+    return query_ask(draft->query,
+                     (const char *[]){undoes ? "draft-undo" : "draft-part",
+                                      merge_subject_of(&whole).text, note, NULL},
+                     &draft->answer);
 }
 
 enum exit_status draft_begin(struct draft *draft, struct merge_request *request, const char *note)

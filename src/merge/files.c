@@ -20,6 +20,7 @@ enum {
 struct claim {
     struct fs_place place;
     size_t count;
+    bool is_contested; /* one of them needs more than the transaction's file as it is */
 };
 
 struct merger {
@@ -55,8 +56,8 @@ static int compare_claims(const void *left, const void *right)
     return a->side != b->side ? (int)a->side - (int)b->side : strcmp(a->path, b->path);
 }
 
-/* Counts `more` further conflicts at the place, and returns the total. */
-static size_t count_claims(struct merger *merger, struct fs_place place, size_t more)
+/* Counts `more` further conflicts at the place. Returns its claim, or NULL if there is none. */
+static struct claim *add_claims(struct merger *merger, struct fs_place place, size_t more)
 {
     struct claim *made = place.path[0] != '\0' ? calloc(1, sizeof *made) : NULL;
     if (made)
@@ -66,7 +67,16 @@ static size_t count_claims(struct merger *merger, struct fs_place place, size_t 
         free(made);
     if (!found && place.path[0] != '\0')
         plan_check(merger->plan, -ENOMEM);
-    return found ? (*found)->count += more : 0;
+    if (found)
+        (*found)->count += more;
+    return found ? *found : NULL;
+}
+
+/* Works as add_claims() does, and returns the total. */
+static size_t count_claims(struct merger *merger, struct fs_place place, size_t more)
+{
+    const struct claim *claim = add_claims(merger, place, more);
+    return claim ? claim->count : 0;
 }
 
 static struct fs_place place_of(const struct file *file, enum fs_side side)
@@ -180,16 +190,19 @@ static int merge_versions(struct file *file, struct fs_place *merged)
     return combine(file, content, mode, labels, &merged->side);
 }
 
+static bool are_alike(const struct file *file, enum fs_side one, enum fs_side other)
+{
+    const struct version *a = &file->versions[one];
+    const struct version *b = &file->versions[other];
+    return have_same_mode(file->plan, a, b) && versions_have_same_labels(file->plan, a, b) > 0 &&
+           versions_have_same_content(file->plan, a, b) > 0;
+}
+
 /* Whether the side has the file where and as the base has it, even if it has written it anew. */
 static bool is_unchanged(const struct file *file, enum fs_side side)
 {
-    const struct version *base = &file->versions[SIDE_BASE];
-    const struct version *version = &file->versions[side];
     return !file->conflict.is_moved[side] &&
-           (file->conflict.is_intact[side] ||
-            (have_same_mode(file->plan, base, version) &&
-             versions_have_same_labels(file->plan, base, version) > 0 &&
-             versions_have_same_content(file->plan, base, version) > 0));
+           (file->conflict.is_intact[side] || are_alike(file, SIDE_BASE, side));
 }
 
 static void follow_rename(struct merger *merger, struct file *file, enum fs_side side)
@@ -234,7 +247,8 @@ static int decide(struct merger *merger, struct file *file, struct fs_place *mer
     const struct fs_conflict *conflict = &file->conflict;
     for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++) {
         enum fs_side other = side == SIDE_LIVE ? SIDE_TRANSACTION : SIDE_LIVE;
-        if (count_claims(merger, place_of(file, side), 0) > 1)
+        const struct claim *claim = add_claims(merger, place_of(file, side), 0);
+        if (claim && claim->is_contested)
             return -EBUSY;
         if (conflict->paths[side][0] != '\0')
             continue;
@@ -316,6 +330,25 @@ static void merge_file(struct merger *merger, const struct fs_conflict *conflict
     buffer_free(&file.clashes);
 }
 
+/* Conflicts can share a name if each ends in the transaction's file. That is so if the live tree
+ * has the same there, or has the base's file unchanged. */
+static void judge_claims(struct merger *merger, const struct fs_conflict *conflict)
+{
+    struct file file = {.plan = merger->plan, .conflict = *conflict};
+    for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++) {
+        struct claim *claim = add_claims(merger, place_of(&file, side), 0);
+        if (!claim || claim->count < 2 || claim->is_contested)
+            continue;
+        for (enum fs_side each = SIDE_BASE; each < SIDE_SCRATCH; each++)
+            file.versions[each] = version_at(file.plan, place_of(&file, each));
+        bool has_base = conflict->paths[SIDE_BASE][0] != '\0';
+        claim->is_contested =
+            conflict->paths[SIDE_TRANSACTION][0] == '\0' || conflict->paths[SIDE_LIVE][0] == '\0' ||
+            !((conflict->is_at_one_name && are_alike(&file, SIDE_TRANSACTION, SIDE_LIVE)) ||
+              (has_base && is_unchanged(&file, SIDE_LIVE)));
+    }
+}
+
 void files_merge(struct session *session, const struct buffer *conflicts, struct buffer *failures)
 {
     struct merger merger = {.plan = &session->plan,
@@ -337,6 +370,8 @@ void files_merge(struct session *session, const struct buffer *conflicts, struct
             count_claims(&merger, (struct fs_place){side, conflict.paths[side]}, 1);
     }
     const struct fs_conflict *all = left.data;
+    for (size_t i = 0; i < left.length / sizeof *all; i++)
+        judge_claims(&merger, &all[i]);
     for (size_t i = 0; session->plan.error == 0 && i < left.length / sizeof *all; i++)
         merge_file(&merger, &all[i]);
     buffer_free(&left);

@@ -170,3 +170,11 @@ int tree_path_resolve(const struct call *call, const char *given, struct tree_pa
         memcpy(target->path, ".", 2);
     return path_within(target->path, FS_CONTROL_NAME) ? -EMEDIUMTYPE : 0;
 }
+
+bool tree_path_needs_directory(const struct call *call)
+{
+    struct vofs_mount *here = tree_path_open_mount(NULL, ".");
+    bool is_needed = !here || call->options[OPTION_DIRECTORY];
+    vofs_mount_close(here);
+    return is_needed;
+}

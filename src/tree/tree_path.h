@@ -31,5 +31,8 @@ struct vofs_mount *tree_path_open_mount(const char *directory, const char *given
  * -EMEDIUMTYPE if the path is outside the tree, or another error, and prints nothing. It leaves no
  * mount open in `target`. */
 int tree_path_resolve(const struct call *call, const char *given, struct tree_path *target);
+/* Whether a command that is suggested to the user needs -C: the call had it, or has removed the
+ * working directory, which then no longer leads to the mount. */
+bool tree_path_needs_directory(const struct call *call);
 
 #endif

@@ -136,6 +136,20 @@ test_part_takes_more_paths_than_one_message_holds() {
     finish
 }
 
+test_parts_one_after_the_other_leave_nothing_of_themselves() {
+    start
+    mkdir mnt/d
+    echo 1 | tee mnt/a mnt/b mnt/from mnt/over mnt/rest
+    work 'echo 2 | tee a b from rest; mv from over; setfattr -n user.a -v 1 d'
+    commit -- a
+    commit -- b
+    commit -- over d
+    equal "$(rest)" 'M rest'
+    commit
+    equal "$(cd mnt && echo * "$(cat a b over rest | xargs)")" 'a b d over rest 2 2 2 2'
+    finish
+}
+
 test_build_after_a_part_sees_it() {
     start
     echo 1 >mnt/source

@@ -58,7 +58,7 @@ test_source_that_cannot_be_taken_leaves_no_image() {
 }
 
 on_terminal() {
-    script -qec "$1" /dev/null
+    PAGER=cat NO_COLOR=1 script -qec "$1" /dev/null
 }
 
 test_progress_shows_on_a_terminal_only() {
@@ -81,7 +81,7 @@ test_names_are_quoted_on_a_terminal_and_json_stays_valid() {
     # shellcheck disable=SC2016 # for the shell on the terminal
     on_terminal 'cd "$point" && vofs txn begin && vofs run -- touch "$point" && vofs diff 1 &&
         vofs restore "$point" --at now && vofs log && vofs status' >shown
-    grep -qF 'A	"m\033[2J\377"' shown
+    grep -qF 'A "m\033[2J\377"' shown
     equal "$(tr -dc '\033\377' <shown)" ""
     for command in status log 'txn begin' 'diff 1'; do
         # shellcheck disable=SC2086 # it is several words

@@ -64,6 +64,9 @@ test_undo_of_an_older_step_keeps_later_work_and_the_edits_around_it() {
     equal "$(cd mnt && echo * d/*)" 'after before d deleted renamed d/g d/h'
     equal "$(xargs <mnt/renamed)" "$(seq 18 | xargs) nineteen 20"
     equal "$(cat mnt/deleted mnt/d/g | xargs)" 'gone 1 2'
+    step last 'echo x >x; echo y >>before'
+    undo last
+    fails 0 '^nothing was left to undo' undo last
     finish
 }
 
@@ -157,6 +160,7 @@ test_undo_passes_over_a_refreshed_index_and_takes_back_a_git_commit() {
     echo g >mnt/g
     git -C mnt add g
     "${git[@]}" -C mnt commit -qm fourth
+    fails 0 'its commits stay' undo again --dry-run
     undo again
     equal "$(cat mnt/f mnt/g | xargs)" '1 g'
     equal "$(git -C mnt log --format=%s | cut -d' ' -f1 | xargs)$(git -C mnt status --porcelain)$(git -C mnt log --merges)" 'Undo fourth third first'

@@ -42,6 +42,17 @@ static const struct model_tree *pick_past(struct trial *trial, struct view_id *i
     return undoes ? &trial->model.undo : &trial->model.views[slot].tree;
 }
 
+/* What a restore point holds counts as free, but a transaction that begins there must keep it. */
+static uint64_t history_held_by(const struct trial *trial, struct view_id id)
+{
+    struct store *store = trial->sim->mounted.store;
+    store_lock_read(store);
+    uint64_t bytes =
+        store_history_seen_by(store_view(store_find_container(store, STORE_FIRST_CONTAINER), id));
+    store_unlock_read(store);
+    return bytes;
+}
+
 bool try_create_view(struct trial *trial)
 {
     uint32_t slot = pick_slot(trial, MODEL_UNUSED);
@@ -54,6 +65,7 @@ bool try_create_view(struct trial *trial)
         begins && below(trial, 3) == 0 ? pick_past(trial, &request.from) : NULL;
     const struct model_tree *tree = origin ? origin : &trial->model.live;
     trial->result = fs_create_view(trial->fs, &request, &(struct view_id){0});
+    trial->bytes = origin && trial->result == -ENOSPC ? history_held_by(trial, request.from) : 0;
     trial->model.views[slot] = (struct model_view){begins ? MODEL_TRANSACTION : MODEL_SNAPSHOT,
                                                    *tree, *tree, origin != NULL};
     trial->sim->tally->begun_in_past += origin && trial->result == 0;

@@ -18,7 +18,7 @@ static char obstacle[LISTED_PATH_MAX];
 static int commit_part(struct view_id transaction, const char *included, const char *excluded)
 {
     struct path_filter filter = filter_of(included, excluded);
-    struct fs_draft draft;
+    struct fs_draft draft = {0};
     int result = fs_draft_part(rig.fs, transaction, &filter, &draft);
     snprintf(obstacle, sizeof obstacle, "%s",
              draft.obstacle.data ? (char *)draft.obstacle.data : "");
@@ -30,7 +30,7 @@ static int commit_part(struct view_id transaction, const char *included, const c
 static void undo(const char *name)
 {
     struct history_step step;
-    struct fs_draft draft;
+    struct fs_draft draft = {0};
     ck_ok(fs_find_step(rig.fs, name, &step));
     ck_ok(fs_draft_undo(rig.fs, &step, "", &(struct path_filter){0}, &draft));
     ck_ok(commit(draft.id));
@@ -217,7 +217,7 @@ START_TEST(small_edit_of_a_file_that_fills_the_store_fits_as_a_part)
 START_TEST(undo_of_the_latest_edits_spares_a_commit_that_comes_meanwhile)
 {
     struct history_step step;
-    struct fs_draft draft;
+    struct fs_draft draft = {0};
     struct fs_attr attr;
     ck_ok(fs_keep_history(rig.fs));
     struct view_id transaction = begin("t");
@@ -229,6 +229,23 @@ START_TEST(undo_of_the_latest_edits_spares_a_commit_that_comes_meanwhile)
     ck_ok(commit(draft.id));
     ck_assert_int_eq(fs_resolve(rig.fs, LIVE_VIEW, "edited", &attr), -ENOENT);
     ck_ok(fs_resolve(rig.fs, LIVE_VIEW, "committed", &attr));
+}
+
+START_TEST(trial_costs_no_restore_point)
+{
+    uint64_t third = status().capacity_bytes * 35 / 100 / STORE_BLOCK_BYTES * STORE_BLOCK_BYTES;
+    put_noise(LIVE_VIEW, "deleted", 1, third);
+    ck_ok(fs_keep_history(rig.fs));
+    struct view_info point;
+    ck_ok(fs_next_view(rig.fs, LIVE_VIEW, &point));
+    remove_path(LIVE_VIEW, "deleted");
+    struct view_id transaction = begin("t");
+    put_noise(transaction, "large", 2, third);
+    rig_idle();
+    struct fs_draft draft = {.is_trial = true};
+    ck_assert_int_eq(fs_draft_part(rig.fs, transaction, &(struct path_filter){0}, &draft), -EDQUOT);
+    ck_ok(check_noise(at(point.id, "deleted"), 1, 0, third));
+    ck_ok(commit_part(transaction, "large", NULL));
 }
 
 START_TEST(power_cut_leaves_all_of_a_part_or_none)
@@ -269,5 +286,6 @@ void add_draft_tests(TCase *tests)
     tcase_add_test(tests, excluded_file_keeps_its_directory_and_is_copied_from);
     tcase_add_test(tests, part_that_needs_an_excluded_path_to_go_is_refused);
     tcase_add_test(tests, part_that_does_not_fit_costs_no_restore_point);
+    tcase_add_test(tests, trial_costs_no_restore_point);
     tcase_add_loop_test(tests, power_cut_leaves_all_of_a_part_or_none, 0, 24);
 }

@@ -22,6 +22,7 @@ struct drafting {
     struct fs_draft *draft;
     struct view_id source; /* the view whose state the chosen paths get */
     bool is_undo;
+    bool begins_on_live;     /* of an undo; otherwise it begins on the state after the step */
     struct view_id expected; /* unless LIVE_VIEW, a state that the draft's base must be like */
     lsn_t begun;             /* what is written from here on may have been copied only in part */
     struct selection selection;
@@ -41,7 +42,7 @@ static int check_room(const struct drafting *drafting)
     }
     if (result == 0)
         result = restore_check_room_for_files(drafting->fs, drafting->source, drafting->draft->base,
-                                              &inos);
+                                              &inos, drafting->draft->is_trial);
     buffer_free(&inos);
     return result;
 }
@@ -135,8 +136,10 @@ static int make(struct drafting *drafting, struct view_request *request,
     struct fs *fs = drafting->fs;
     struct fs_draft *draft = drafting->draft;
     store_lock_write(fs->store);
-    if (drafting->is_undo && request->from.number == LIVE_VIEW.number)
-        request->from = find_end(fs, drafting->source);
+    struct view_id end = drafting->is_undo ? find_end(fs, drafting->source) : LIVE_VIEW;
+    drafting->expected = drafting->begins_on_live ? end : LIVE_VIEW;
+    if (drafting->is_undo)
+        request->from = drafting->begins_on_live ? LIVE_VIEW : end;
     int result = store_create_view(fs->container, request, &draft->id);
     if (result == 0)
         draft->base = store_view_info(store_view(fs->container, draft->id))->base;
@@ -151,7 +154,7 @@ int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_f
                   struct fs_draft *draft)
 {
     struct view_info whole;
-    *draft = (struct fs_draft){0};
+    *draft = (struct fs_draft){.is_trial = draft->is_trial};
     int result = fs_describe_view(fs, transaction, &whole);
     struct view_request request = {.note = whole.note,
                                    .is_transaction = true,
@@ -182,14 +185,15 @@ static bool may_be_as_left(struct fs *fs, const struct history_step *step)
 static int make_undo(struct fs *fs, const struct history_step *step, struct view_request *request,
                      const struct path_filter *filter, struct fs_draft *draft)
 {
-    struct drafting drafting = {
-        .fs = fs, .draft = draft, .source = step->before, .is_undo = true, .expected = step->after};
-    request->from = LIVE_VIEW;
-    int result = may_be_as_left(fs, step) ? make(&drafting, request, filter) : -EAGAIN;
-    if (result != -EAGAIN)
+    struct drafting drafting = {.fs = fs,
+                                .draft = draft,
+                                .source = step->before,
+                                .is_undo = true,
+                                .begins_on_live = may_be_as_left(fs, step)};
+    int result = make(&drafting, request, filter);
+    if (result != -EAGAIN || !drafting.begins_on_live)
         return result;
-    request->from = step->after;
-    drafting.expected = LIVE_VIEW;
+    drafting.begins_on_live = false;
     return make(&drafting, request, filter);
 }
 
@@ -200,7 +204,7 @@ int fs_draft_undo(struct fs *fs, const struct history_step *step, const char *no
     snprintf(name, sizeof name, FS_UNDO_PREFIX "%" PRIu64, step->before.number);
     struct view_request request = {
         .note = note, .is_transaction = true, .is_restore = true, .point_name = name};
-    *draft = (struct fs_draft){0};
+    *draft = (struct fs_draft){.is_trial = draft->is_trial};
     int result = fs_pin(fs, step->before, true);
     if (result < 0)
         return result;

@@ -1,5 +1,6 @@
 #include "fs/merge/attributes.h"
 #include "fs/core/timespec.h"
+#include "fs/merge/rules.h"
 #include "fs/tree/compare.h"
 
 #include <errno.h>
@@ -101,7 +102,7 @@ static bool differs(const struct xattr_walk *walk, enum fs_side a, enum fs_side 
 }
 
 /* In a directory that both sides have kept, even two equal changes clash, as two equal writes to a
- * file do. */
+ * file do, unless the merge goes by path. */
 static int visit_xattr(void *context, const struct store_key *key)
 {
     const struct xattr_walk *walk = context;
@@ -116,7 +117,8 @@ static int visit_xattr(void *context, const struct store_key *key)
     bool clashes = false;
     if (!find_only_source(directory, &source) && differs(walk, SIDE_BASE, SIDE_TRANSACTION, key)) {
         clashes = differs(walk, SIDE_BASE, SIDE_LIVE, key) &&
-                  (directory->inos[SIDE_TRANSACTION] == directory->inos[SIDE_LIVE] ||
+                  ((directory->inos[SIDE_TRANSACTION] == directory->inos[SIDE_LIVE] &&
+                    !rules_at(walk->merge, directory->location).is_by_path) ||
                    differs(walk, SIDE_TRANSACTION, SIDE_LIVE, key));
         source = clashes && directory->winner == SIDE_LIVE ? SIDE_LIVE : SIDE_TRANSACTION;
     }

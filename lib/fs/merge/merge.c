@@ -43,8 +43,9 @@ struct survey {
 };
 
 /* To free an orphan does not count as a change of the live tree. But an update may have given that
- * file a name again, or left it open in the transaction. */
-static bool may_rest_on_orphans(const struct merge *merge)
+ * file a name again, or left it open in the transaction. Nor does a renewal count, but an update
+ * may have copied the file, whose old time must not come back. */
+static bool is_updated(const struct merge *merge)
 {
     const struct view_info *info = store_view_info(merge->op->view);
     return info->base.number > info->id.number;
@@ -59,7 +60,7 @@ static bool is_shared(struct merge *merge, const struct store_key *key)
         return key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key);
     return !is_untouched(merge->op->fs, base, live, key->owner) ||
            has_moved_directory(merge, key->owner) ||
-           (may_rest_on_orphans(merge) && is_orphan(live, key->owner));
+           (is_updated(merge) && (is_orphan(live, key->owner) || !store_is_same(base, live, key)));
 }
 
 static int survey_object(void *context, const struct store_key *key)
@@ -151,7 +152,7 @@ static int run(struct merge *merge)
     size_t names_start = merge->changes ? merge->changes->names.length : 0;
     struct survey survey = {.merge = merge,
                             .written = merge->request->updates ? NULL : merge->changes,
-                            .seeks_shared = is_opposed || may_rest_on_orphans(merge)};
+                            .seeks_shared = is_opposed || is_updated(merge)};
     if (merge->error == 0 && (survey.written || survey.seeks_shared))
         merge_check(merge, store_scan_changes(merge->op->view, merge->views[SIDE_BASE],
                                               survey_object, &survey));

@@ -1,5 +1,6 @@
-/* The search starts at the changed names in directories that a side has kept, and goes down
- * into each pair that it finds. */
+/* The search starts at the changed names in directories that both sides have kept, and goes down
+ * into each pair that it finds. Only then can it tell which directories a side has removed for
+ * good, and does the same in those. */
 #include "fs/merge/pairing.h"
 #include "fs/layout/key.h"
 #include "fs/merge/rules.h"
@@ -11,6 +12,7 @@
 struct search {
     struct merge *merge;
     bool has_by_path;
+    bool seeks_removed;     /* it looks in the directories that just one side has kept */
     uint64_t parent[TREES]; /* the numbers of the directory whose names are being visited */
 };
 
@@ -76,8 +78,12 @@ static void enter_kept(struct search *search, uint64_t ino)
     if (search->parent[SIDE_BASE] == ino)
         return;
     search->parent[SIDE_BASE] = ino;
-    for (enum fs_side side = SIDE_TRANSACTION; side <= SIDE_LIVE; side++)
-        search->parent[side] = side_links(merge, side, ino) ? ino : 0;
+    bool in_transaction = side_links(merge, SIDE_TRANSACTION, ino);
+    bool in_live = side_links(merge, SIDE_LIVE, ino);
+    bool is_sought = search->seeks_removed ? in_transaction != in_live && !node_find(merge, ino)
+                                           : in_transaction && in_live;
+    search->parent[SIDE_TRANSACTION] = is_sought && in_transaction ? ino : 0;
+    search->parent[SIDE_LIVE] = is_sought && in_live ? ino : 0;
 }
 
 static int pair_replaced(void *context, const struct store_key *key)
@@ -89,25 +95,42 @@ static int pair_replaced(void *context, const struct store_key *key)
     return pair_child(search, key);
 }
 
+/* Goes down into the pairs from this index on, and into those that it finds there. */
+static void descend(struct search *search, size_t *next)
+{
+    struct merge *merge = search->merge;
+    for (const struct node *pair; (pair = list_at(merge, &merge->nodes, *next)); ++*next) {
+        for (int side = 0; side < TREES; side++)
+            search->parent[side] = pair->inos[side];
+        for (int side = SIDE_TRANSACTION; side < TREES; side++)
+            if (pair->inos[side] != 0)
+                scan_members(merge->views[side], pair->inos[side], MEMBER_DIRENT, 0, pair_child,
+                             search);
+    }
+}
+
+static void pair_all_replaced(struct search *search)
+{
+    const struct view *const *views = search->merge->views;
+    search->parent[SIDE_BASE] = 0;
+    for (int side = SIDE_TRANSACTION; side < TREES && search->has_by_path; side++)
+        (void)store_scan_changes(views[side], views[SIDE_BASE], pair_replaced, search);
+}
+
 void pair_directories(struct merge *merge, const struct buffer *shared_names)
 {
-    struct search search = {merge, rules_have_by_path(merge), {0}};
-    const struct view *const *views = merge->views;
+    struct search search = {.merge = merge, .has_by_path = rules_have_by_path(merge)};
     uint64_t directory;
     const char *name;
+    size_t next = 0;
     for (size_t at = 0;
          merge->error == 0 && fs_changes_next_name(shared_names, &at, &directory, &name);) {
         enter_kept(&search, directory);
         pair_name(&search, name);
     }
-    for (int side = SIDE_TRANSACTION; side < TREES && search.has_by_path; side++)
-        (void)store_scan_changes(views[side], views[SIDE_BASE], pair_replaced, &search);
-    const struct node *pair;
-    for (size_t i = 0; (pair = list_at(merge, &merge->nodes, i)); i++) {
-        for (int side = 0; side < TREES; side++)
-            search.parent[side] = pair->inos[side];
-        for (int side = SIDE_TRANSACTION; side < TREES; side++)
-            if (pair->inos[side] != 0)
-                scan_members(views[side], pair->inos[side], MEMBER_DIRENT, 0, pair_child, &search);
-    }
+    pair_all_replaced(&search);
+    descend(&search, &next);
+    search.seeks_removed = true;
+    pair_all_replaced(&search);
+    descend(&search, &next);
 }

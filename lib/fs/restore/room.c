@@ -153,7 +153,7 @@ static int add_file(struct estimate *estimate, uint64_t ino)
 }
 
 int restore_check_room_for_files(struct fs *fs, struct view_id source, struct view_id base,
-                                 const struct buffer *inos)
+                                 const struct buffer *inos, bool spares_history)
 {
     struct op op;
     struct op in_base;
@@ -166,5 +166,10 @@ int restore_check_room_for_files(struct fs *fs, struct view_id source, struct vi
         result = add_file(&estimate, all[i]);
     set_free(&estimate.seen);
     struct store_status status = store_status(fs->store, false);
-    return op_end_read(&op, result < 0 ? result : check_bytes(&op, &status, estimate.bytes));
+    if (result == 0)
+        result = check_bytes(&op, &status, estimate.bytes);
+    if (result == 0 && spares_history && estimate.bytes > 0 &&
+        estimate.bytes + status.history_bytes > status.capacity_bytes - status.used_bytes)
+        result = -EDQUOT;
+    return op_end_read(&op, result);
 }

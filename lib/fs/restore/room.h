@@ -11,8 +11,9 @@
  * dropped. It takes the store's lock itself. */
 int restore_check_room(struct fs *fs, const struct fs_restore *restore);
 /* Works as restore_check_room() does, for copying files of `source`, given as uint64_t, into a
- * transaction on `base`. Of a file that the base has too, only the chunks that differ count. */
+ * transaction on `base`. Of a file that the base has too, only the chunks that differ count. With
+ * `spares_history`, it fails with -EDQUOT if they fit only in place of history. */
 int restore_check_room_for_files(struct fs *fs, struct view_id source, struct view_id base,
-                                 const struct buffer *inos);
+                                 const struct buffer *inos, bool spares_history);
 
 #endif
