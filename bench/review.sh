@@ -56,6 +56,18 @@ undo_round() {
     ! grep -qx "edit $edits" texts || fail "the undo in $1 has left an edit"
 }
 
+# A later edit in another line of each file makes the undo a merge.
+older_undo_round() {
+    local step
+    edit "$1"
+    step=$(bounded vofs -C "$1" log --json | jq 'map(select(.cause == "commit")) | last.version')
+    quietly env -C "$1" xargs -a "$scratch/$1.texts" sed -i "10s/.*/later $edits/"
+    flush "$1"
+    record "$1" older-undo time-on-terminal vofs -C "$1" undo "$step"
+    bounded env -C "$1" xargs -a "$scratch/$1.texts" cat >texts
+    if grep -qx "edit $edits" texts || ! grep -qx "later $edits" texts; then fail "the undo in $1 is wrong"; fi
+}
+
 # report FILES ROW TITLE
 report() {
     show "$3, among $1" "$(calculate "$(median "$1" "$2") * 1000")" ms '< 50'
@@ -68,6 +80,7 @@ for count in "${counts[@]}"; do
     make_store "$count"
     for ((round = 0; round < ROUNDS; round++)); do log_round "$count"; done
     for ((round = 0; round < ROUNDS; round++)); do undo_round "$count"; done
+    for ((round = 0; round < ROUNDS; round++)); do older_undo_round "$count"; done
     unmount "$count"
 
     echo
@@ -76,5 +89,6 @@ for count in "${counts[@]}"; do
     report "$count" file-log 'a screen of log -- FILE'
     report "$count" show "show of $few files"
     report "$count" undo "undo of $few files"
+    report "$count" older-undo "undo of $few files that were edited since"
 done
 printf '\nRaw results: %s\n' "$results"

@@ -24,13 +24,13 @@ tree_state() (
 test_undo_walks_back_through_commands_and_edits() {
     start
     seq 3 >mnt/f
-    tree_state >0
+    tree_state >state-0
     step one 'echo 4 >>f; mkdir d; echo x >d/x'
-    tree_state >1
+    tree_state >state-1
     rm mnt/f
-    tree_state >2
+    tree_state >state-2
     step two 'mv d e; chmod 600 e/x; ln e/x y; ln -s y z'
-    tree_state >3
+    tree_state >state-3
     vofs -C mnt snapshot create s
     step three 'rm -r e y z'
     vofs -C mnt restore e --at s
@@ -41,7 +41,7 @@ test_undo_walks_back_through_commands_and_edits() {
     for state in 3 2 1 0; do
         [ $state != 1 ] || remount
         undo
-        tree_state | diff $state -
+        tree_state | diff state-$state -
     done
     undo
     equal "$(ls mnt)" ''

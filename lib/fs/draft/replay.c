@@ -143,7 +143,7 @@ static int hold(struct replayer *replayer, const struct fs_difference *item)
         return 0;
     int result = replayer->holding == 0 ? make_holding(replayer) : 0;
     struct short_name name = name_of_number("", ino);
-    struct place place;
+    struct place place = {0};
     if (result == 0 && !is_directory) {
         result = fs_link(replayer->fs, in_target(replayer, replayer->holding), name.text, ino,
                          &(struct fs_attr){0});
