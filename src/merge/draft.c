@@ -163,19 +163,37 @@ static bool spares_submounts(struct draft *draft, const struct merge_request *re
     return spares;
 }
 
+/* The inverse of a step rewinds its branch and deletes its objects. Neither happens where later
+ * commits build on them, so those git directories are left out of what an undo shows. */
+static int leave_out_joined(struct differences *changes, const struct buffer *joined)
+{
+    struct path_filter filter = {0};
+    int result = 0;
+    for (const char *path = NULL; result == 0 && (path = paths_next(joined, path));)
+        result = path_filter_add(&filter, FILTER_EXCLUDE, path);
+    if (result == 0 && joined->length > 0)
+        result = differences_filter(changes, &filter);
+    path_filter_free(&filter);
+    return result;
+}
+
 enum exit_status draft_commit(struct draft *draft, const struct merge_request *request,
                               json_t *report)
 {
     if (((report || request->is_dry_run) && !draft_fetch_changes(draft, request)) ||
-        (!report && request->is_dry_run &&
-         print_diff(request->call, &draft->changes) != STATUS_DONE) ||
         !spares_submounts(draft, request))
         return STATUS_FAILED;
-    (void)fflush(stdout); /* main() reports a failure */
     struct merge_outcome outcome = {0};
+    int result = merge_run(request, &outcome);
+    /* Without memory, the list is merely longer. */
+    if (request->scope == SCOPE_UNDO)
+        (void)leave_out_joined(&draft->changes, &outcome.joined);
+    bool is_shown =
+        report || !request->is_dry_run || print_diff(request->call, &draft->changes) == STATUS_DONE;
+    (void)fflush(stdout); /* main() reports a failure */
     json_t *conflicts = json_array();
     enum exit_status status =
-        explain_merge(request, &outcome, merge_run(request, &outcome), conflicts);
+        is_shown ? explain_merge(request, &outcome, result, conflicts) : STATUS_FAILED;
     if (report)
         json_object_update_new(
             report, json_pack("{so sO so}", "changes", differences_json(&draft->changes),

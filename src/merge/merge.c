@@ -72,9 +72,13 @@ static void settle_repositories(struct session *session, const struct buffer *ca
     struct buffer repositories = {0};
     const struct differences *changes = NULL;
     plan_check(plan, find_repositories(session->request, &repositories));
-    for (const char *path = NULL; !plan->lock && (path = paths_next(&repositories, path));)
+    for (const char *path = NULL; !plan->lock && (path = paths_next(&repositories, path));) {
+        size_t joins = plan->joined_commits.length;
         if (!paths_cover(caches, path) && (changes = session_changes(session)))
             git_settle(plan, path, changes);
+        if (plan->joined_commits.length > joins)
+            plan_check(plan, buffer_append_text(&session->joined, path));
+    }
     if (changes && !plan->lock)
         take_scratch_changes(session);
     buffer_free(&repositories);
@@ -224,7 +228,8 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     outcome->notes = plan->notes;
     outcome->causes = plan->causes;
     outcome->lock = plan->lock;
-    plan->notes = plan->causes = (struct buffer){0};
+    outcome->joined = session.joined;
+    plan->notes = plan->causes = session.joined = (struct buffer){0};
     plan->lock = NULL;
     result = result != 0 && plan->error != 0 ? plan->error : result;
     findings_free(&failures);
@@ -312,6 +317,7 @@ void merge_outcome_free(struct merge_outcome *outcome)
     findings_free(&outcome->findings);
     buffer_free(&outcome->notes);
     buffer_free(&outcome->causes);
+    buffer_free(&outcome->joined);
     free(outcome->lock);
     outcome->lock = NULL;
 }

@@ -15,7 +15,8 @@
 struct merge_outcome {
     struct buffer findings;      /* struct finding, sorted, if conflicts have refused it */
     struct buffer notes, causes; /* as in struct plan */
-    char *lock;                  /* the lock file that has refused it, or NULL */
+    struct buffer joined; /* the git directories in which it joins commits, as a list of paths.h */
+    char *lock;           /* the lock file that has refused it, or NULL */
 };
 
 /* Makes the merge, and prints nothing. Returns 0, -EBUSY for conflicts, -ETXTBSY for a file in use

@@ -132,6 +132,7 @@ void session_end(struct session *session)
         differences_free(&session->changes[i]);
     buffer_free(&session->id_storage);
     buffer_free(&session->conflicts);
+    buffer_free(&session->joined);
     plan_free(&session->plan);
 }
 

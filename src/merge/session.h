@@ -19,6 +19,7 @@ struct session {
     bool has_changes;
     struct buffer conflicts; /* see session_conflicts() */
     bool has_conflicts;
+    struct buffer joined; /* as in struct merge_outcome */
 };
 
 /* The options of a commit or an update, as user.vofs.commit takes them. */

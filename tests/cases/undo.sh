@@ -160,7 +160,8 @@ test_undo_passes_over_a_refreshed_index_and_takes_back_a_git_commit() {
     echo g >mnt/g
     git -C mnt add g
     "${git[@]}" -C mnt commit -qm fourth
-    fails 0 'its commits stay' undo again --dry-run
+    equal "$(undo again --dry-run 2>said | xargs)" 'M f'
+    grep -q 'its commits stay' said
     undo again
     equal "$(cat mnt/f mnt/g | xargs)" '1 g'
     equal "$(git -C mnt log --format=%s | cut -d' ' -f1 | xargs)$(git -C mnt status --porcelain)$(git -C mnt log --merges)" 'Undo fourth third first'
