@@ -33,15 +33,15 @@ static const struct {
     [FINDING_DELETED_IN_LIVE] = {"deleted_in_live",
                                  "Changed in the transaction, and deleted in the live tree",
                                  "Changed by the step, and deleted since"},
-    [FINDING_DELETED_IN_BOTH] = {"deleted_in_both", "Deleted on both sides"},
-    [FINDING_MOVED] = {"moved", "Moved on both sides, in ways that do not fit together"},
+    [FINDING_DELETED_IN_BOTH] = {"deleted_in_both", "Deleted on both sides", NULL},
+    [FINDING_MOVED] = {"moved", "Moved on both sides, in ways that do not fit together", NULL},
     [FINDING_ATTRIBUTES] = {"attributes",
-                            "Directories whose mode, owner or xattrs both sides have set"},
-    [FINDING_READ] = {"read",
-                      "Read by this serializable transaction, and changed in the live tree"},
-    [FINDING_GIT] = {"git", "In git"},
+                            "Directories whose mode, owner or xattrs both sides have set", NULL},
+    [FINDING_READ] = {"read", "Read by this serializable transaction, and changed in the live tree",
+                      NULL},
+    [FINDING_GIT] = {"git", "In git", NULL},
     [FINDING_MERGEABLE] = {"mergeable",
-                           "Changed on both sides, in ways that --merge brings together"},
+                           "Changed on both sides, in ways that --merge brings together", NULL},
 };
 
 struct listing {
