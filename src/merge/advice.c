@@ -4,6 +4,7 @@
 #include "src/cli/paths.h"
 #include "src/merge/findings.h"
 #include "src/plan/plan.h"
+#include "src/review/origin.h"
 #include "src/tree/tree_path.h"
 
 #include <stdlib.h>
@@ -23,37 +24,23 @@ struct advice {
     struct tree_path origin; /* the directory that the user's paths start from */
 };
 
-/* Writes a path of the tree as an option takes it from the origin, with the characters of `special`
- * escaped. */
-static void put_relative(FILE *out, const char *origin, const char *path, const char *special)
-{
-    const char *from = strcmp(origin, ".") == 0 ? "" : origin;
-    const char *to = strcmp(path, ".") == 0 ? "" : path;
-    for (size_t length; (length = strcspn(from, "/")) > 0 && length == strcspn(to, "/") &&
-                        strncmp(from, to, length) == 0;) {
-        from += length + (from[length] == '/');
-        to += length + (to[length] == '/');
-    }
-    if (from[0] == '\0' && to[0] == '\0')
-        fputc('.', out);
-    for (size_t length; (length = strcspn(from, "/")) > 0; from += length + (from[length] == '/'))
-        fputs("../", out);
-    for (; *to != '\0'; to++)
-        fprintf(out, "%s%c", strchr(special, *to) ? "\\" : "", *to);
-}
-
 /* Writes one word of a command: the side and a colon, unless `side` is NULL, and then the path.
  * Only a path with a side has its wildcards escaped. */
 static void put_path(const struct advice *advice, const char *side, const char *path)
 {
+    char *spelled = origin_spell(&advice->origin, path, strcmp(path, ".") == 0 ? 0 : strlen(path));
     char *word = NULL;
     size_t size;
-    FILE *text = open_memstream(&word, &size);
-    if (!text)
+    FILE *text = spelled ? open_memstream(&word, &size) : NULL;
+    if (!text) {
+        free(spelled);
         return;
+    }
     if (side)
         fprintf(text, "%s:", side);
-    put_relative(text, advice->origin.path, path, side ? "*?[\\" : "");
+    for (const char *at = spelled; *at != '\0'; at++)
+        fprintf(text, "%s%c", side && strchr("*?[\\", *at) ? "\\" : "", *at);
+    free(spelled);
     if (fclose(text) == 0)
         text_put_word(advice->out, word);
     free(word);
@@ -145,8 +132,7 @@ void advice_print(FILE *out, const struct merge_request *request, const struct b
     struct advice advice = {
         .out = out, .request = request, .findings = findings, .needs_merge = request->merges};
     const struct finding *all = findings->data;
-    if (tree_path_resolve(request->call, ".", &advice.origin) < 0)
-        memcpy(advice.origin.path, ".", 2);
+    origin_find(request->call, &advice.origin);
     for (size_t i = 0; i < findings->length / sizeof *all; i++) {
         advice.needs_merge |= all[i].kind == FINDING_MERGEABLE;
         advice.has_read_conflict |= all[i].kind == FINDING_READ;

@@ -32,11 +32,11 @@ static enum exit_status explain_obstacle(const struct merge_request *request, in
                       nothing_done(request));
         return STATUS_CONFLICT;
     }
-    console_error(
-        path,
-        "is excluded, but the other paths cannot change without it, because of a move or a name "
-        "that they take over; %s. Exclude those too, or do not exclude it",
-        nothing_done(request));
+    console_error(path,
+                  "is excluded, but the other paths cannot change without it, because of a hard "
+                  "link, a move or a name "
+                  "that they take over; %s. Exclude those too, or do not exclude it",
+                  nothing_done(request));
     return STATUS_FAILED;
 }
 

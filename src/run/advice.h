@@ -6,8 +6,8 @@
 
 #define KEPT_OPEN "is kept open, for 'vofs diff' and 'vofs txn commit' or 'abort'"
 
-/* Writes "`vofs COMMAND OPERAND`" on standard error, quoted for a shell, and with -C if the run had
- * it. */
+/* Writes "`vofs COMMAND OPERAND`" on standard error, quoted for a shell, and with -C if that is
+ * needed. */
 void advice_put_command(const struct run *run, const char *command, const char *operand);
 
 #endif

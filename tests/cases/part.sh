@@ -109,6 +109,20 @@ test_part_that_cannot_be_made_changes_nothing() {
     finish
 }
 
+test_part_does_not_split_a_hard_link() {
+    start
+    echo 1 >mnt/x
+    ln mnt/x mnt/y
+    work 'echo 2 >>x; echo 3 >new; ln new twin'
+    fails 1 'y: is excluded' commit --exclude y
+    fails 1 'twin: is excluded' commit --exclude twin
+    equal "$(cd mnt && echo * "$(cat x)")" 'x y 1'
+    commit
+    [ mnt/x -ef mnt/y ]
+    [ mnt/new -ef mnt/twin ]
+    finish
+}
+
 test_program_in_the_transaction_goes_on_writing() {
     start
     work 'mkdir d; echo x >d/x'

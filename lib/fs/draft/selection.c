@@ -4,8 +4,8 @@
  * - A new name needs whatever had that name to go.
  * - The deletion of a directory needs all in it to go.
  *
- * A file's other names, and both ends of its move onto another file, come along unless they are
- * excluded. If they are, the draft makes do with a copy of the file. */
+ * A file's other new or changed names are needed too, or its hard links would come apart. Both ends
+ * of its move come along. If the old end is excluded, it stays, and the new one is a copy. */
 #include "fs/draft/selection.h"
 
 #include "base/arith.h"
@@ -204,7 +204,7 @@ static void choose_kin(struct selector *selector, uint64_t ino)
     const struct link *link;
     for (size_t at = buffer_search(&selector->kin, sizeof *link, ino);
          is_new > 0 && (link = link_at(&selector->kin, at)) && link->ino == ino; at++)
-        if (!link->choice->is_held)
+        if (!link->choice->is_held || link->choice->difference->letter != 'D')
             choose(selector, link->choice);
 }
 

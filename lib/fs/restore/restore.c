@@ -114,14 +114,8 @@ static int add_link_target(struct restore *restore, const struct fs_attr *from, 
 static int create(struct restore *restore, const struct task *task, const struct fs_attr *from,
                   struct fs_attr *made)
 {
-    char target[FS_TARGET_MAX + 1] = "";
-    ssize_t length = S_ISLNK(from->mode) ? fs_read(restore->fs, in_source(restore, from->ino), 0,
-                                                   target, FS_TARGET_MAX)
-                                         : 0;
-    struct fs_new new = {from->mode, {from->uid, from->gid}, from->device, target, 0};
-    return length < 0
-               ? (int)length
-               : fs_create(restore->fs, in_target(restore, task->to), task->name, &new, made);
+    return copy_create(restore->fs, in_source(restore, from->ino), in_target(restore, task->to),
+                       task->name, made);
 }
 
 static int take_attributes(struct restore *restore, struct fs_ref from, struct fs_ref to)
