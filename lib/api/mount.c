@@ -17,8 +17,9 @@
 #include <unistd.h>
 
 struct vofs_mount {
-    char *root;
-    int control; /* the directory .vofs, open */
+    char *root;    /* of the FUSE mount */
+    char *tracked; /* the tracked directory, or NULL */
+    int control;   /* the directory .vofs, open */
 };
 
 const char *vofs_version(void)
@@ -95,7 +96,7 @@ int vofs_mount_open(const char *path, struct vofs_mount **mount)
         free(root);
         return result;
     }
-    *self = (struct vofs_mount){root, result};
+    *self = (struct vofs_mount){.root = root, .control = result};
     *mount = self;
     return 0;
 }
@@ -106,10 +107,21 @@ void vofs_mount_close(struct vofs_mount *mount)
         return;
     close(mount->control);
     free(mount->root);
+    free(mount->tracked);
     free(mount);
 }
 
 const char *vofs_mount_root(const struct vofs_mount *mount)
+{
+    return mount->tracked ? mount->tracked : mount->root;
+}
+
+bool mount_is_tracked(const struct vofs_mount *mount)
+{
+    return mount->tracked != NULL;
+}
+
+const char *mount_views_root(const struct vofs_mount *mount)
 {
     return mount->root;
 }

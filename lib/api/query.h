@@ -13,6 +13,12 @@
  * if the file is not on vofs, or the daemon's error. */
 int wire_send(int fd, const struct wire_message *message);
 
+/* Whether the tree is a tracked directory. vofs_mount_root() then gives that directory. */
+bool mount_is_tracked(const struct vofs_mount *mount);
+/* Returns the top of the FUSE mount, which has .vofs and so all views. For a tracked directory it
+ * is a private mount, whose live tree is read-only; otherwise it is vofs_mount_root(). */
+const char *mount_views_root(const struct vofs_mount *mount);
+
 /* Opens .vofs/query. Returns a descriptor that the caller closes, or an error. */
 int query_open(const struct vofs_mount *mount);
 
