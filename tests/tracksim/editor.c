@@ -184,7 +184,7 @@ static void act_as_root(struct sim *sim, const char *path)
 {
     struct node *node = node_at(sim, path);
     char point[PATH_BYTES];
-    path_join(point, node && S_ISDIR(node->mode) ? path : "", "m");
+    join_path(point, node && S_ISDIR(node->mode) ? path : "", "m");
     if (node && random_one_in(&sim->random, 3)) {
         sim_trace(sim, "root gives '%s' away", path);
         node->uid = OTHER_UID;

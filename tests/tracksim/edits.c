@@ -73,7 +73,7 @@ static void make_directory(const struct edit *edit, const char *path)
 {
     char below[PATH_BYTES];
     edit->actor->make(edit->sim, path, S_IFDIR | (roll(edit, 5) ? 0755 : 0555), NULL);
-    path_join(below, path, random_name(edit->sim));
+    join_path(below, path, random_name(edit->sim));
     if (roll(edit, 3))
         make_file(edit, below);
 }
@@ -178,7 +178,7 @@ static void rotate(const struct edit *edit)
 static void wrap(const struct edit *edit)
 {
     char inner[PATH_BYTES];
-    path_join(inner, edit->fresh, random_name(edit->sim));
+    join_path(inner, edit->fresh, random_name(edit->sim));
     edit->actor->make(edit->sim, edit->fresh, S_IFDIR | 0755, NULL);
     edit->actor->rename(edit->sim, edit->entry->path, inner, RENAME_NOREPLACE);
     edit->actor->rename(edit->sim, edit->fresh, edit->entry->path, RENAME_NOREPLACE);
@@ -188,7 +188,7 @@ static void wrap(const struct edit *edit)
 static void unwrap(const struct edit *edit)
 {
     char parent[PATH_BYTES];
-    path_join(parent, "", edit->entry->path);
+    join_path(parent, "", edit->entry->path);
     char *slash = strrchr(parent, '/');
     if (!slash)
         return;
@@ -296,9 +296,9 @@ static bool aim(struct edit *edit, const struct kind *kind, const char *focus)
     const struct entry *parent = focused && S_ISDIR(focused->mode) && kind->grows ? focused : NULL;
     while (!parent || !S_ISDIR(parent->mode))
         parent = random_entry(edit);
-    path_join(edit->fresh, parent->path, random_name(edit->sim));
+    join_path(edit->fresh, parent->path, random_name(edit->sim));
     if (focus && !focused)
-        path_join(edit->fresh, "", focus);
+        join_path(edit->fresh, "", focus);
     if ((edit->entry->is_outside || parent->is_outside) && roll(edit, 4))
         return false;
     if (kind->grows ? edit->picture->count > CROWDED_ENTRIES : focus && !focused && roll(edit, 4))

@@ -20,7 +20,7 @@ static bool find_path(const struct tree *tree, struct link at, char *path)
     char parent[PATH_BYTES];
     *path = '\0';
     if (at.name && find_path(tree, (struct link){.directory = at.directory}, parent)) {
-        path_join(path, parent, at.name);
+        join_path(path, parent, at.name);
         return true;
     }
     for (uint32_t i = 0; !at.name && i < tree->link_count; i++)
@@ -37,7 +37,7 @@ static bool find_changed_path(struct sim *sim, char *path)
         const struct picture *picture = pictures[i % 2];
         const struct entry *entry = &picture->entries[random_below(&sim->random, picture->count)];
         const struct entry *other = picture_find(pictures[1 - i % 2], entry->path);
-        path_join(path, "", entry->path);
+        join_path(path, "", entry->path);
         if (!other || other->identity != entry->identity || other->mode != entry->mode ||
             other->content_hash != entry->content_hash || other->xattr_hash != entry->xattr_hash)
             return true;

@@ -63,7 +63,7 @@ static void survey(struct sim *sim, uint32_t node, const char *path, bool is_out
         char below[PATH_BYTES];
         if (tree->links[i].directory != node)
             continue;
-        path_join(below, path, tree->links[i].name);
+        join_path(below, path, tree->links[i].name);
         survey(sim, tree->links[i].node, below, is_outside, is_inside);
     }
 }

@@ -26,7 +26,7 @@ bool path_is_within(const char *path, const char *directory)
            (strncmp(path, directory, length) == 0 && (path[length] == '/' || !path[length]));
 }
 
-void path_join(char *path, const char *directory, const char *name)
+void join_path(char *path, const char *directory, const char *name)
 {
     if (snprintf(path, PATH_BYTES, "%s%s%s", directory, *directory ? "/" : "", name) >= PATH_BYTES)
         abort();
@@ -78,7 +78,7 @@ static struct entry *add_entry(struct picture *picture, const char *path, const 
                             .data_blocks = node->content->data_blocks,
                             .content_hash = node->content->hash,
                             .modified_ns = node->modified_ns};
-    path_join(entry->path, "", path);
+    join_path(entry->path, "", path);
     for (size_t i = 0; i < XATTRS; i++)
         if (node->xattrs[i])
             entry->xattr_hash += mix(node->xattrs[i]->hash + i);
@@ -102,7 +102,7 @@ static void walk_machine(struct picture *picture, const struct machine *machine,
         char below[PATH_BYTES];
         if (tree->links[i].directory != number)
             continue;
-        path_join(below, path, tree->links[i].name);
+        join_path(below, path, tree->links[i].name);
         walk_machine(picture, machine, tree->links[i].node, below);
     }
 }
@@ -132,7 +132,7 @@ static const struct blob *read_content(struct fs *fs, struct fs_ref ref, const s
     free(bytes);
     for (uint64_t at = 0; S_ISREG(attr->mode) && at < attr->size; at += BLOCK_BYTES)
         if (fs_seek(fs, ref, at, true) != (int64_t)at)
-            ((struct blob *)content)->data_blocks &= ~(UINT64_C(1) << at / BLOCK_BYTES);
+            content = blob_write(content, at, NULL, min_u64(BLOCK_BYTES, attr->size - at));
     return content;
 }
 
@@ -191,7 +191,7 @@ static void walk_view(const struct view_walk *walk, const char *path)
         must(fs_readdir(walk->fs, ref, 0, false, add_name, &names));
     for (size_t at = 0; at < names.length; at += strlen((char *)names.data + at) + 1) {
         char below[PATH_BYTES];
-        path_join(below, path, (char *)names.data + at);
+        join_path(below, path, (char *)names.data + at);
         walk_view(walk, below);
     }
     buffer_free(&names);

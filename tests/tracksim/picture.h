@@ -42,7 +42,7 @@ bool path_is_excluded(const char *path);
 /* Whether a path is this directory, or below it. */
 bool path_is_within(const char *path, const char *directory);
 /* Fills `path`, which has PATH_BYTES, with the path of a name in a directory. */
-void path_join(char *path, const char *directory, const char *name);
+void join_path(char *path, const char *directory, const char *name);
 
 /* Pictures the tracked directory as a scan ought to see it. */
 void picture_of_machine(struct picture *picture, const struct machine *machine);

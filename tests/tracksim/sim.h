@@ -20,6 +20,8 @@
 #include "tests/tracksim/picture.h"
 #include "track/track.h"
 
+#include <stdio.h>
+
 enum fault {
     STRIKE_POWER_CUT,
     STRIKE_KILL,
@@ -100,12 +102,12 @@ struct sim {
     struct command command;
     struct watch watch;
 
-    uint32_t depth;           /* the forks that have led to this process */
-    uint32_t fault_odds;      /* of a fault at a step, in this process itself */
-    bool is_armed;            /* steps can have faults */
-    bool explores;            /* each step forks */
-    bool is_recovering;       /* the command has returned, or its process has died */
-    struct disk *disk_left;   /* what the process left when it died; NULL while it lives */
+    uint32_t depth;         /* the forks that have led to this process */
+    uint32_t fault_odds;    /* of a fault at a step, in this process itself */
+    bool is_armed;          /* steps can have faults */
+    bool explores;          /* each step forks */
+    bool is_recovering;     /* the command has returned, or its process has died */
+    struct disk *disk_left; /* what the process left when it died; NULL while it lives */
 };
 
 /* --- run.c --- */
@@ -143,7 +145,8 @@ struct actor {
     void (*rename)(struct sim *sim, const char *from, const char *to, unsigned flags);
     void (*remove)(struct sim *sim, const char *path, bool is_directory);
 };
-/* Makes one random edit of the tree that `picture` shows, at or near `focus` unless that is NULL. */
+/* Makes one random edit of the tree that `picture` shows, at or near `focus` unless that is NULL.
+ */
 void edit_randomly(struct sim *sim, const struct actor *actor, const struct picture *picture,
                    const char *focus);
 /* Returns a new mark and some filling, of `length` bytes in all. */
@@ -164,7 +167,8 @@ void transaction_act(struct sim *sim);
 void oracle_begin(struct sim *sim);
 /* Notes what is outside the tree. Call it before each call to the tracker. */
 void oracle_survey(struct sim *sim);
-/* Is told of a call of the tracker to the host just before it is made, and once it has succeeded. */
+/* Is told of a call of the tracker to the host just before it is made, and once it has succeeded.
+ */
 void oracle_before_call(struct sim *sim, const struct call *call);
 void oracle_after_call(struct sim *sim, const struct call *call);
 /* Is told that an editor has acted. `before` is the tree as it found it. */
