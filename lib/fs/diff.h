@@ -43,6 +43,9 @@ int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, str
  * added, deleted or moved it tells only the inode number and the type. */
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 
+/* Returns the DIFFERS_IN bits for all in which an inode differs between two views, or an error. */
+int fs_compare(struct fs *fs, uint64_t ino, struct view_id old, struct view_id new);
+
 /* Adds a difference to a list, with its details if it has any. Returns 0 or -ENOMEM. */
 int fs_difference_append(struct buffer *list, const struct fs_difference *difference);
 /* Reads the next difference, whose paths then point into the list. Start with `*cursor` at 0.

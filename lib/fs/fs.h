@@ -12,6 +12,7 @@
  *   fs/draft.h     transactions that hold a part of another, or the inverse of a step
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/usage.h     which paths hold the space
+ *   fs/follow.h    for a live tree that follows a directory of the host
  *   fs/reserved.h  the names that vofs keeps for itself
  *
  * Every call is atomic, for other threads and across a crash, unless its contract says that it
@@ -42,6 +43,7 @@
 #include "fs/diff.h"
 #include "fs/draft.h"
 #include "fs/files.h"
+#include "fs/follow.h"
 #include "fs/history.h"
 #include "fs/merge.h"
 #include "fs/reserved.h"

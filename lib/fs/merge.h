@@ -69,6 +69,8 @@ struct fs_merge {
     /* The result stays in the transaction, whose base becomes the live tree as it is now. Otherwise
      * the merge is a commit: the result goes to the live tree, and the transaction ends. */
     bool updates;
+    bool precedes_commit; /* the update is a part of a commit, and so is open to a sealed
+                             transaction */
     enum fs_prefer prefer;
     const struct fs_plan *plan; /* or NULL */
     bool must_be_unopposed;     /* see fs_preview_merge() */

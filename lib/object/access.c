@@ -71,6 +71,12 @@ int objects_apply(struct objects *objects, struct view_id view, struct object_ch
     return result;
 }
 
+void objects_add_to_batch(const struct objects *objects, const struct object_change *change,
+                          struct batch *batch)
+{
+    value_put(batch, find_view(objects, LIVE_VIEW), store_value_max(objects->store), change);
+}
+
 struct cursor {
     struct head_key at;
     bool is_past; /* the key in `at` has been visited */

@@ -46,6 +46,11 @@ struct object_change {
 int objects_apply(struct objects *objects, struct view_id view, struct object_change *changes,
                   size_t count);
 
+/* Adds a change of the live view to a batch that the caller applies. Unlike the other calls, it
+ * needs the store's write lock to be held. */
+void objects_add_to_batch(const struct objects *objects, const struct object_change *change,
+                          struct batch *batch);
+
 /* Gets one key and its value, which are valid only during the call. It runs under no lock, so it
  * may call this layer. A nonzero result stops the iteration. */
 typedef int object_reader(void *context, struct bytes key, struct bytes value);

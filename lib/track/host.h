@@ -131,7 +131,8 @@ static inline bool host_id_equals(struct host_id a, struct host_id b)
 
 /* --- The real host --- */
 
-/* Opens a directory of this machine. `staging` is a private directory to make and use for staging.
+/* Opens a directory of this machine. `staging` is the path of a directory that the host makes for
+ * each apply and removes after it, in a private place.
  * If files cannot be renamed from there into the tree, a hidden directory at the top of the tree
  * serves instead, for as long as an apply takes. */
 int host_open(const char *directory, const char *staging, struct host **host);

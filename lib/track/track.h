@@ -78,10 +78,10 @@ struct track_report {
 /* Frees the lists, and leaves the report zeroed. */
 void track_report_free(struct track_report *report);
 
-/* Starts tracking in a writable tree, and loads the index. From then on only this layer can change
+/* Starts tracking in a writable tree. From then on only this layer can change
  * the live tree, and other writes to it fail with -EROFS. Except for the very first scan, call
- * fs_keep_history() too. Let no restore point expire before the first tracker_scan(), since an
- * unfinished apply needs one. */
+ * fs_keep_history() too. Open it before the store's worker starts, since an
+ * unfinished apply needs a restore point that must not expire. */
 int tracker_open(struct store *store, struct fs *fs, const struct track_options *options,
                  struct tracker **tracker);
 /* Frees the tracker, or does nothing with NULL. It writes nothing. */

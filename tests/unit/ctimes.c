@@ -141,7 +141,7 @@ static void roll_back_without_room(struct view_id target)
     struct container *container = store_container_at(rig.store, 0);
     rig.env.now_ns += NS_PER_S;
     store_lock_write(rig.store);
-    ck_ok(store_rollback(store_view(container, target), true));
+    ck_ok(store_rollback(store_view(container, target), true, &(struct batch){0}));
     store_finish_rollback(container, false);
     store_unlock_write(rig.store);
 }

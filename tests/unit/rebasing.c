@@ -416,7 +416,7 @@ static void random_step(void)
     } else if (slot->kind == VIEW_TRANSACTION) {
         act_on_transaction(slot, choice);
     } else if (choice < 4) {
-        ck_ok(store_rollback(view(slot->id), false));
+        ck_ok(store_rollback(view(slot->id), false, &(struct batch){0}));
         memcpy(model.slots[0].base, slot->base, sizeof slot->base);
     } else if (choice < 8) {
         ck_ok(store_drop(view(slot->id)));

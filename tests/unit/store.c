@@ -107,7 +107,7 @@ static int64_t roll_back_with_floor(struct view_id target)
 {
     struct container *container = store_container_at(rig.store, 0);
     rig_wait(NS_PER_S);
-    ck_ok(store_rollback(store_view(container, target), true));
+    ck_ok(store_rollback(store_view(container, target), true, &(struct batch){0}));
     store_finish_rollback(container, false);
     return store_ctime_floor(find_view(LIVE_VIEW));
 }

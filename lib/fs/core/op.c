@@ -1,6 +1,6 @@
 /* Beginning and ending an op. */
 #include "fs/core/op.h"
-#include "fs/core/timespec.h"
+#include "base/timespec.h"
 
 #include <errno.h>
 
@@ -32,7 +32,7 @@ int op_end_read(struct op *op, int result)
 static int check_writable(const struct op *op, bool commits)
 {
     const struct view_info *view = store_view_info(op->view);
-    bool writable = view->kind == VIEW_LIVE ||
+    bool writable = (view->kind == VIEW_LIVE && (!op->fs->on_switch || commits)) ||
                     (view->kind == VIEW_TRANSACTION && (!view->is_sealed || commits));
     return writable && !store_is_read_only(op->fs->store) ? 0 : -EROFS;
 }
@@ -73,4 +73,21 @@ int op_end_write(struct op *op, int result, enum store_claim claim)
     batch_free(&op->batch);
     store_unlock_write(op->fs->store);
     return result;
+}
+
+void fs_follow(struct fs *fs, fs_switch_hook *hook, void *context)
+{
+    store_lock_write(fs->store);
+    fs->on_switch = hook;
+    fs->on_switch_context = context;
+    store_unlock_write(fs->store);
+}
+
+int op_announce_switch(struct op *op)
+{
+    const struct fs *fs = op->fs;
+    struct view_id point = {store_versions(fs->container).current};
+    return fs->on_switch
+               ? fs->on_switch(fs->on_switch_context, store_view_info(op->view), point, &op->batch)
+               : 0;
 }

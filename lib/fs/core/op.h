@@ -13,6 +13,7 @@
 #ifndef VOFS_FS_CORE_OP_H
 #define VOFS_FS_CORE_OP_H
 
+#include "fs/follow.h"
 #include "fs/types.h"
 
 /* Owned by fs/tree/salvage.c. Constant after the tree is opened. */
@@ -32,6 +33,10 @@ struct fs {
     _Atomic uint64_t user_bytes_written; /* fs/posix/io.c */
     struct renewals *renewals;           /* fs/times/renewal.c */
     struct recent_opens *recent_opens;   /* fs/times/opens.c */
+
+    /* Set by fs_follow(), under the write lock. */
+    fs_switch_hook *on_switch;
+    void *on_switch_context;
 };
 
 struct op {
@@ -49,7 +54,8 @@ int op_end_read(struct op *op, int result);
 /* Takes the write lock, finds the view and sets `op->now`. Fails with -ESTALE if the view has gone,
  * and with -EROFS if it cannot be written. */
 int op_begin_write(struct op *op, struct fs *fs, struct view_id view);
-/* Works as op_begin_write() does, but also accepts a sealed transaction. */
+/* Works as op_begin_write() does, but also accepts a sealed transaction, and a live tree that
+ * follows something else. */
 int op_begin_commit(struct op *op, struct fs *fs, struct view_id transaction);
 /* Applies the batch if `result` is 0, and discards it otherwise. Then releases the write lock.
  * Returns `result`, or the error from applying the batch. */
@@ -60,6 +66,10 @@ int op_end_write(struct op *op, int result, enum store_claim claim);
 int op_join(struct op *op, struct fs *fs, struct view_id view);
 /* Returns 0 if op_begin_write() would accept the op's view, and -EROFS if not. */
 int op_check_writable(const struct op *op);
+
+/* Calls the hook of fs_follow(), if there is one, for the commit of the op's view or the rollback
+ * to it. */
+int op_announce_switch(struct op *op);
 
 /* Reads the store's wall clock. It needs no lock. */
 struct timespec fs_now(const struct fs *fs);

@@ -2,8 +2,8 @@
 #include "fs/layout/inode.h"
 #include "base/arith.h"
 #include "base/bytes.h"
+#include "base/timespec.h"
 #include "fs/core/op.h"
-#include "fs/core/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/types.h"
 

@@ -1,5 +1,5 @@
 #include "fs/merge/attributes.h"
-#include "fs/core/timespec.h"
+#include "base/timespec.h"
 #include "fs/merge/rules.h"
 #include "fs/tree/compare.h"
 

@@ -1,5 +1,5 @@
 #include "fs/merge/directory_output.h"
-#include "fs/core/timespec.h"
+#include "base/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/merge/attributes.h"
 #include "fs/merge/output.h"

@@ -176,8 +176,12 @@ static int run(struct merge *merge)
 static int commit(struct op *op)
 {
     struct view_id start = {store_versions(op->fs->container).current};
-    int result =
-        store_commit(op->view, &op->batch, op_is_restore(op) ? CAUSE_RESTORE : CAUSE_COMMIT);
+    enum point_cause cause = op_is_restore(op)                    ? CAUSE_RESTORE
+                             : store_view_info(op->view)->is_edit ? CAUSE_TIME
+                                                                  : CAUSE_COMMIT;
+    int result = op_announce_switch(op);
+    if (result == 0)
+        result = store_commit(op->view, &op->batch, cause);
     if (result == 0)
         store_end_command(op->fs->container, start);
     return result;
@@ -192,11 +196,16 @@ static int finish(struct op *op, bool updates)
     return has_nothing_to_do ? 0 : store_update(op->view, &op->batch);
 }
 
+static bool heeds_seal(const struct fs_merge *request)
+{
+    return request->updates && !request->precedes_commit;
+}
+
 int fs_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes)
 {
     struct op op;
     int result =
-        (request->updates ? op_begin_write : op_begin_commit)(&op, fs, request->transaction);
+        (heeds_seal(request) ? op_begin_write : op_begin_commit)(&op, fs, request->transaction);
     if (result == 0)
         result = run(&(struct merge){.op = &op, .request = request, .changes = changes});
     if (result == 0)
@@ -218,7 +227,7 @@ static int dry_run(struct fs *fs, struct merge merge)
     int result = op_begin_read(&op, fs, merge.request->transaction);
     merge.op = &op;
     merge.is_dry_run = true;
-    if (result == 0 && merge.request->updates)
+    if (result == 0 && heeds_seal(merge.request))
         result = op_check_writable(&op);
     if (result == 0)
         result = run(&merge);

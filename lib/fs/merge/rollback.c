@@ -32,7 +32,10 @@ int fs_rollback(struct fs *fs, struct view_id target, bool renews_ctimes,
     if (result == 0)
         result = list_rollback(&op, changes);
     if (result == 0)
-        result = store_rollback(op.view, renews_ctimes);
+        result = op_announce_switch(&op);
+    if (result == 0)
+        result = store_rollback(op.view, renews_ctimes, &op.batch);
+    batch_free(&op.batch);
     if (result == 0 && renews_ctimes)
         store_finish_rollback(fs->container, renew_ctimes(fs, &changes->inos) == 0);
     if (result == 0)

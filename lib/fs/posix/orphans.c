@@ -94,7 +94,8 @@ static int reap(struct fs *fs, struct fs_ref ref, bool can_wait)
     do {
         struct op op;
         more = false;
-        result = op_begin_write(&op, fs, ref.view);
+        result = (ref.view.number == LIVE_VIEW.number ? op_begin_commit : op_begin_write)(&op, fs,
+                                                                                          ref.view);
         if (result == 0)
             result = reap_some(&op, ref.ino, &next_chunk, &more);
         op.batch.can_wait = can_wait;

@@ -1,6 +1,6 @@
 #include "fs/restore/edit.h"
 #include "base/arith.h"
-#include "fs/core/timespec.h"
+#include "base/timespec.h"
 #include "fs/layout/dirent.h"
 #include "fs/layout/key.h"
 #include "fs/layout/orphan.h"

@@ -5,7 +5,7 @@
  * link. A tree can be too deep for recursion, so the remaining work is kept on a stack of tasks. */
 #include "fs/restore.h"
 #include "base/arith.h"
-#include "fs/core/timespec.h"
+#include "base/timespec.h"
 #include "fs/files.h"
 #include "fs/restore/at_once.h"
 #include "fs/restore/copy.h"

@@ -18,8 +18,8 @@
  * the transaction may not have rebuilt from them yet. So they join group 1 from then on. */
 #include "base/arith.h"
 #include "base/set.h"
+#include "base/timespec.h"
 #include "fs/core/op.h"
-#include "fs/core/timespec.h"
 #include "fs/layout/dirent.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"

@@ -1,7 +1,7 @@
 /* Recording which files programs have opened for reading. */
 #include "fs/times/opens.h"
+#include "base/timespec.h"
 #include "fs/core/op.h"
-#include "fs/core/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/merge.h"
 #include "fs/types.h"
@@ -39,7 +39,7 @@ struct recent_opens *recent_opens_new(int64_t now_ns)
 
 bool opens_are_known_since(const struct fs *fs, int64_t since_ns)
 {
-    return fs->recent_opens->started_ns <= since_ns;
+    return !fs->on_switch && fs->recent_opens->started_ns <= since_ns;
 }
 
 static void record_recent(struct fs *fs, struct fs_ref file)

@@ -1,7 +1,7 @@
 /* Giving inodes the present time, and remembering that nothing else about them changed. */
 #include "fs/times/renewal.h"
+#include "base/timespec.h"
 #include "fs/core/op.h"
-#include "fs/core/timespec.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
 #include "fs/types.h"

@@ -1,8 +1,8 @@
 /* Comparing two files or two objects, without reading what both views share. */
 #include "fs/tree/compare.h"
 #include "base/arith.h"
+#include "base/timespec.h"
 #include "fs/core/op.h"
-#include "fs/core/timespec.h"
 #include "fs/diff.h"
 #include "fs/layout/key.h"
 #include "fs/tree/content.h"
@@ -131,6 +131,22 @@ int files_compare(const struct loaded_file *a, const struct loaded_file *b)
            ((x->mode & ALLPERMS) != (y->mode & ALLPERMS) ? DIFFERS_IN_MODE : 0) |
            (x->uid != y->uid || x->gid != y->gid ? DIFFERS_IN_OWNER : 0) |
            (!S_ISDIR(x->mode) && !same_time(x->modified, y->modified) ? DIFFERS_IN_MTIME : 0);
+}
+
+int fs_compare(struct fs *fs, uint64_t ino, struct view_id old, struct view_id new)
+{
+    struct op in_old;
+    struct op in_new;
+    struct loaded_file a = {.op = &in_old};
+    struct loaded_file b = {.op = &in_new};
+    int result = op_begin_read(&in_old, fs, old);
+    if (result == 0)
+        result = op_join(&in_new, fs, new);
+    if (result == 0)
+        result = inode_load(in_old.view, ino, &a.inode);
+    if (result == 0)
+        result = inode_load(in_new.view, ino, &b.inode);
+    return op_end_read(&in_old, result == 0 ? files_compare(&a, &b) : result);
 }
 
 int files_differ(const struct loaded_file *a, const struct loaded_file *b)

@@ -1,6 +1,6 @@
 /* The states that a path has had, in the snapshots and restore points and in the live tree. */
+#include "base/timespec.h"
 #include "fs/core/op.h"
-#include "fs/core/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/tree/path.h"
 #include "fs/types.h"

@@ -46,9 +46,11 @@ static struct view *view_of_present(struct container *container, struct fact *fa
     return view;
 }
 
+/* Fills in the step, which is zeroed but for its batch. */
 static void step_prepare(struct container *container, struct fact *fact, struct version_step *step)
 {
-    *step = (struct version_step){.state = container->state, .current = version_new(container)};
+    step->state = container->state;
+    step->current = version_new(container);
     if (fact->type == FACT_TRANSACTION) {
         fact->view.id = step->state.container.next++;
         step->state.container.flags |= CONTAINER_AT_RISK;
@@ -143,7 +145,7 @@ static int begin_from(struct view *origin, struct fact *fact, enum store_claim c
 static int create_on_live(struct container *container, struct fact *fact, enum store_claim claim,
                           struct view_id *id)
 {
-    struct version_step step;
+    struct version_step step = {0};
     step_prepare(container, fact, &step);
     return step_finish(container, &step, &container->live, claim, id);
 }
@@ -192,6 +194,7 @@ int store_create_view(struct container *container, const struct view_request *re
     }
     struct view *view = store_view(container, *id);
     view->info.is_restore = request->is_restore;
+    view->info.is_edit = request->is_edit;
     view->info.part_of = request->is_part ? request->from : LIVE_VIEW;
     view->point_name = point_name;
     return 0;
@@ -230,16 +233,17 @@ void store_end_command(struct container *container, struct view_id start)
     container->changes.has_changed = true; /* the timer goes by the points that the log lists */
 }
 
-int store_rollback(struct view *target, bool sets_ctime_floor)
+int store_rollback(struct view *target, bool sets_ctime_floor, struct batch *with)
 {
     struct container *container = target->container;
-    if (target->base)
-        return -EINVAL;
-    if (buffer_reserve(&container->lineage.branches, sizeof(struct branch)) < 0)
-        return -ENOMEM;
+    if (target->base || buffer_reserve(&container->lineage.branches, sizeof(struct branch)) < 0) {
+        batch_free(with);
+        return target->base ? -EINVAL : -ENOMEM;
+    }
     struct fact fact =
         point_fact(CAUSE_ROLLBACK, target->info.kind == VIEW_SNAPSHOT ? target : &container->live);
-    struct version_step step;
+    struct version_step step = {.batch = *with};
+    *with = (struct batch){0};
     step_prepare(container, &fact, &step);
     struct branch branch = {step.state.container.current,
                             branch_origin(container, target->info.id.number)};
@@ -281,9 +285,10 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
     batch_delete_fact(last, container, &fact);
     batch_mark_change(last, container);
     fact = point_fact(cause, transaction);
-    struct view *point = container->changes.keeps_history || cause == CAUSE_RESTORE
-                             ? view_of_present(container, &fact, last)
-                             : NULL;
+    bool makes_point =
+        cause == CAUSE_RESTORE || (container->changes.keeps_history &&
+                                   (cause != CAUSE_TIME || container->changes.has_changed));
+    struct view *point = makes_point ? view_of_present(container, &fact, last) : NULL;
 
     /* The commit gets a fresh number. With the transaction's id, snapshots taken since its
      * beginning would see it. */

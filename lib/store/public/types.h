@@ -19,6 +19,7 @@ enum {
 struct store;
 struct container;
 struct view;
+struct batch;
 
 typedef uint64_t version_t;
 

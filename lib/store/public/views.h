@@ -79,6 +79,7 @@ struct view_info {
     bool interrupted;       /* the transaction is incomplete, or was open during a crash */
     bool is_sealed;         /* see store_seal() */
     bool is_restore;        /* see struct view_request */
+    bool is_edit;           /* likewise */
     struct view_id part_of; /* the transaction on whose base this one was begun, or LIVE_VIEW */
     uint64_t writes;        /* batches that were applied to the view since the store was opened */
     /* A restore point has the name and the note of the transaction that was committed, or of the
@@ -110,6 +111,7 @@ struct view_request {
     bool is_transaction;
     bool is_serializable;
     bool is_restore;     /* the commit of this temporary transaction counts as a restore */
+    bool is_edit;        /* or it counts as no command, but as edits of the live view */
     struct view_id from; /* the snapshot or restore point to begin on; or LIVE_VIEW */
     bool is_part; /* `from` is an open transaction instead, and this one begins on its base */
     const char *point_name; /* for the restore point of a temporary transaction's commit; or NULL */
@@ -133,11 +135,12 @@ int store_interrupt(struct view *transaction);
 void store_seal(struct view *transaction, bool is_sealed);
 
 /* Makes a restore point, and then makes the live view equal to `target`. Returns -EINVAL if the
- * target is a transaction. Works on a full store.
+ * target is a transaction. Works on a full store. `with` is a small batch for other containers,
+ * which is applied in the same atomic step, and freed in any case.
  *
  * After a successful call with `sets_ctime_floor`, the caller renews the ctimes of what has
  * changed, and calls store_finish_rollback() before it releases the lock. */
-int store_rollback(struct view *target, bool sets_ctime_floor);
+int store_rollback(struct view *target, bool sets_ctime_floor, struct batch *with);
 /* Deletes the rollback's ctime floor if the caller `has_renewed_all` ctimes. Otherwise the floor
  * comes into force: see store_ctime_floor(). */
 void store_finish_rollback(struct container *container, bool has_renewed_all);

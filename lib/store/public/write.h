@@ -65,7 +65,8 @@ int store_apply(struct store *store, struct batch *batch, enum store_claim claim
  * conflicts: the caller does that beforehand, with store_is_same() for example.
  *
  * `cause` is given to the restore point that is made first. With CAUSE_COMMIT, a transaction that
- * wrote nothing makes no point. */
+ * wrote nothing makes no point. With CAUSE_TIME, a point is made only if the live view has changed
+ * since the last. */
 int store_commit(struct view *transaction, struct batch *last, enum point_cause cause);
 
 /* In one atomic step, applies `last` to the transaction and moves its base to the live view's

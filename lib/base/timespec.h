@@ -1,6 +1,6 @@
 /* Comparing timestamps, and converting them to and from nanoseconds since 1970. */
-#ifndef VOFS_FS_CORE_TIMESPEC_H
-#define VOFS_FS_CORE_TIMESPEC_H
+#ifndef VOFS_BASE_TIMESPEC_H
+#define VOFS_BASE_TIMESPEC_H
 
 #include "base/arith.h"
 

@@ -1,0 +1,90 @@
+/* Carrying out the actions in order, and those among them that stay within the tree. */
+#include "track/apply/performer.h"
+
+#include <stdio.h>
+
+/* Opens the directory of a path, if the path leads to the file with this id. Fails with -ENOENT if
+ * not. */
+static int find(const struct performer *performer, const char *path, struct host_id id,
+                struct host_name *name)
+{
+    struct host *host = performer->host;
+    struct host_stat stat;
+    int result = name_open(host, performer->apply->top, path, name);
+    if (result < 0)
+        return result;
+    result = host->ops->stat(host, *name, &stat);
+    if (result == 0 && !host_id_equals(stat.id, id))
+        result = -ENOENT;
+    if (result < 0)
+        host->ops->close(host, name->directory);
+    return result;
+}
+
+static int perform_move(const struct performer *performer, const struct action *action)
+{
+    struct host *host = performer->host;
+    struct host_name from;
+    struct host_name to;
+    int result = find(performer, action->path, action->expected.id, &from);
+    if (is_out_of_reach(result)) { /* it is done if the file is where it should be */
+        result = find(performer, action->to, action->expected.id, &to);
+        if (result == 0)
+            host->ops->close(host, to.directory);
+        return collision_or(result);
+    }
+    if (result < 0)
+        return result;
+    result = name_open(host, performer->apply->top, action->to, &to);
+    if (result == 0) {
+        result = host->ops->rename(host, from, to, RENAME_NOREPLACE);
+        host->ops->close(host, to.directory);
+    }
+    host->ops->close(host, from.directory);
+    return collision_or(result);
+}
+
+/* If the file stays in the way, the action that needs its name will collide. */
+static int perform_set_aside(const struct performer *performer, const struct action *action)
+{
+    int result = perform_move(performer, action);
+    return result == COLLIDED ? 0 : result;
+}
+
+static int perform_rmdir(const struct performer *performer, const struct action *action)
+{
+    struct host *host = performer->host;
+    struct host_name name;
+    int result = find(performer, action->path, action->expected.id, &name);
+    if (result == 0) {
+        result = host->ops->remove(host, name, true);
+        host->ops->close(host, name.directory);
+    }
+    return result == -ENOENT ? 0 : collision_or(result);
+}
+
+static int (*const performers[ACTION_KINDS])(const struct performer *performer,
+                                             const struct action *action) = {
+    [ACTION_UNLOCK] = perform_unlock,       [ACTION_REMOVE] = perform_remove,
+    [ACTION_REPLACE] = perform_replace,     [ACTION_PLACE] = perform_place,
+    [ACTION_SET_ASIDE] = perform_set_aside, [ACTION_MOVE] = perform_move,
+    [ACTION_RMDIR] = perform_rmdir,         [ACTION_ADJUST] = perform_adjust,
+};
+
+int apply_perform(const struct apply *apply)
+{
+    struct host *host = apply->copier->host;
+    struct performer performer = {apply, host, host->ops->open_area(host, HOST_NEW_STAGING)};
+    if (performer.staging < 0)
+        return performer.staging;
+    const struct action *actions = apply->actions.data;
+    int result = 0;
+    for (size_t i = 0; i < apply->actions.length / sizeof *actions && result == 0; i++) {
+        const char *path = actions[i].kind == ACTION_MOVE ? actions[i].to : actions[i].path;
+        result = performers[actions[i].kind](&performer, &actions[i]);
+        result = result == COLLIDED ? buffer_append_text(apply->collisions, path)
+                                    : blame_path(apply->culprit, path, result);
+    }
+    host->ops->close(host, performer.staging);
+    return result < 0 ? result : host->ops->sync(host);
+}
