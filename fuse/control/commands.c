@@ -120,6 +120,9 @@ static const struct command commands[] = {
     {DOOR_QUERY, "step-before",  ask_step_before,  SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "step-changes", ask_step_changes, SYNTAX_NONE, 0, 2},
 
+    {DOOR_QUERY, "interval-before", ask_interval_before, SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "checkpoint",      do_checkpoint,       SYNTAX_NONE, 0, 2},
+
     {DOOR_QUERY, "history",   ask_history,   SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "du",        ask_usage,     SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "shelved",   ask_shelved,   SYNTAX_NONE,   0, 0},

@@ -2,9 +2,11 @@
 
 #include "base/buffer.h"
 #include "fs/fs.h"
+#include "fuse/cache/io.h"
 #include "fuse/control/answer.h"
 #include "fuse/control/questions.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 static struct view_id id_in(const char *word)
@@ -34,6 +36,30 @@ int ask_step_before(struct command_call *call)
     struct history_step step;
     int result = fs_step_before(call->daemon->fs, id_in(call->words[0]), &step);
     return result < 0 ? result : answer_step(call->answer, &step);
+}
+
+int ask_interval_before(struct command_call *call)
+{
+    struct history_step step;
+    int result = fs_interval_before(call->daemon->fs, id_in(call->words[0]), &step);
+    return result < 0 ? result : answer_step(call->answer, &step);
+}
+
+int do_checkpoint(struct command_call *call)
+{
+    struct fs *fs = call->daemon->fs;
+    struct checkpoint made;
+    unsigned long kind = strtoul(call->words[0], NULL, 10);
+    int result = kind > CHECKPOINT_AFTER_TOOL ? -EINVAL : cache_flush(call->daemon, LIVE_VIEW);
+    if (result == 0)
+        result = fs_checkpoint(fs, (enum checkpoint_kind)kind, call->words[1], &made);
+    if (result == 0 && made.mark.number != LIVE_VIEW.number)
+        result = fs_sync(fs);
+    if (result != 0)
+        return result;
+    return answer_json(call->answer, json_pack("{sI sI sb}", "start", (json_int_t)made.start.number,
+                                               "mark", (json_int_t)made.mark.number,
+                                               "lacks_history", made.lacks_history));
 }
 
 int ask_step_changes(struct command_call *call)

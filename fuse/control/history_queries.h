@@ -9,6 +9,12 @@
 command_function ask_step;
 /* "step-before VERSION" answers with the one that fs_step_before() finds. The live tree is 0. */
 command_function ask_step_before;
+/* "interval-before VERSION" answers with what fs_interval_before() finds. */
+command_function ask_interval_before;
+/* "checkpoint KIND LABEL" calls fs_checkpoint(), with the number of an enum checkpoint_kind, and
+ * makes durable what that has written. It answers with a JSON object that has the members of struct
+ * checkpoint. */
+command_function do_checkpoint;
 /* "step-changes BEFORE AFTER" answers as "diff" does, for two views that are given by their ids. */
 command_function ask_step_changes;
 

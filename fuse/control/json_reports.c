@@ -144,15 +144,34 @@ static json_t *point_json(const struct view_info *view)
     bool is_undo = is_restore && strncmp(view->name, FS_UNDO_PREFIX, strlen(FS_UNDO_PREFIX)) == 0;
     const char *cause = view->kind != VIEW_POINT ? "snapshot"
                         : is_undo                ? "undo"
+                        : store_is_mark(view)    ? "checkpoint"
                                                  : causes[view->cause];
-    return json_pack("{sI so so ss ss? ss? ss? sn so}", "version", (json_int_t)view->id.number,
+    return json_pack("{sI so so ss ss? ss? ss? sn sn so}", "version", (json_int_t)view->id.number,
                      "created", time_json(view->created_ns), "time",
                      exact_time_json(view->created_ns), "cause", cause, "name",
                      view->name[0] && !is_timed && !is_undo ? view->name : NULL, "command",
-                     view->note[0] && !is_restore ? view->note : NULL, "path",
-                     is_restore && !is_undo ? view->note : NULL, "yielded", "undoes",
+                     view->note[0] && !is_restore && !is_timed ? view->note : NULL, "path",
+                     is_restore && !is_undo ? view->note : NULL, "yielded", "label", "undoes",
                      is_undo ? json_integer(strtoll(view->name + strlen(FS_UNDO_PREFIX), NULL, 10))
                              : json_null());
+}
+
+/* Describes a state that is still kept, with the label of the step that begins there. */
+static json_t *state_json(struct fs *fs, const struct view_info *view)
+{
+    struct history_step step;
+    json_t *state = point_json(view);
+    if (fs_step_from(fs, view->id, &step) == 0 && step.cause == STEP_CHECKPOINT)
+        json_object_set_new(state, "label", json_string(step.note));
+    return state;
+}
+
+/* An end point is listed only if a labelled step begins there. */
+static bool is_unlisted(struct fs *fs, struct view_id id)
+{
+    struct history_step step;
+    return fs_is_end_point(fs, id) &&
+           !(fs_step_from(fs, id, &step) == 0 && step.cause == STEP_CHECKPOINT);
 }
 
 static json_t *expired_json(struct daemon *daemon)
@@ -178,8 +197,8 @@ static json_t *log_json(struct daemon *daemon)
     json_t *list = json_array();
     struct view_info view = {0};
     while (list && fs_next_view(daemon->fs, view.id, &view) == 0)
-        if (fs_view_is_in_log(&view) && !fs_is_end_point(daemon->fs, view.id))
-            list = json_list_append(list, point_json(&view));
+        if (fs_view_is_in_log(&view) && !is_unlisted(daemon->fs, view.id))
+            list = json_list_append(list, state_json(daemon->fs, &view));
     json_t *expired = expired_json(daemon);
     for (size_t i = 0; list && i < json_array_size(expired); i++) {
         size_t index = json_array_size(list);
@@ -198,8 +217,8 @@ int ask_log_row(struct command_call *call)
     int result = fs_describe_view(fs, (struct view_id){strtoull(call->words[0], NULL, 10)}, &view);
     if (result < 0 || !fs_view_is_in_log(&view))
         return -ENOENT;
-    json_t *row = point_json(&view);
-    json_object_set_new(row, "is_end_point", json_boolean(fs_is_end_point(fs, view.id)));
+    json_t *row = state_json(fs, &view);
+    json_object_set_new(row, "is_end_point", json_boolean(is_unlisted(fs, view.id)));
     return answer_json(call->answer, row);
 }
 

@@ -49,6 +49,9 @@ int fs_difference_append(struct buffer *list, const struct fs_difference *differ
  * Returns false at the end of the list. */
 bool fs_difference_next(const struct buffer *list, size_t *cursor,
                         struct fs_difference *difference);
+/* Whether a difference is nothing that a user did: only a time of modification, or git's index,
+ * which even 'git status' rewrites. It needs the details. */
+bool fs_difference_is_noise(const struct fs_difference *difference);
 /* Appends the rest of the list from `cursor` on to `array`, as struct fs_difference. Returns 0 or
  * -ENOMEM. */
 int fs_differences_parse(const struct buffer *list, size_t cursor, struct buffer *array);

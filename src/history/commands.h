@@ -1,5 +1,5 @@
-/* The commands that look at the past of a tree, and go back to it. All but history, restore and du
- * need `call->mount`; those three find the mount from their paths. */
+/* The commands that look at the past of a tree, and go back to it. All but history, restore, du and
+ * checkpoint need `call->mount`; those four find the mount themselves. */
 #ifndef VOFS_SRC_HISTORY_COMMANDS_H
 #define VOFS_SRC_HISTORY_COMMANDS_H
 
@@ -18,6 +18,12 @@ command_function run_rollback;
  * deleted paths, or in a transaction's directory takes back its changes. A file in use gives
  * STATUS_CONFLICT. */
 command_function run_restore;
+
+/* Makes a labelled step of the edits since the last checkpoint, if there are any. */
+command_function run_checkpoint;
+/* Does so as a coding agent's hook, for the event on standard input. It prints one JSON object and
+ * returns STATUS_DONE, whatever happens. The call need not have been checked. */
+command_function run_checkpoint_hook;
 
 /* Lists the paths that hold the most space, with their holders and what would free it. */
 command_function run_du;

@@ -195,9 +195,8 @@ static int sift(struct deleted_log *log, struct differences *paths)
     return 0;
 }
 
-static int visit_step(void *context, const struct history_step *step)
+static int add_deletion(struct deleted_log *log, const struct history_step *step)
 {
-    struct deleted_log *log = context;
     struct deletion deletion = {.step = *step};
     struct differences *paths = &deletion.outline.changes;
     int result = outline_fetch_deleted(log->range->mount, step, &deletion.outline);
@@ -213,6 +212,19 @@ static int visit_step(void *context, const struct history_step *step)
     if (log->printer.out)
         print_on_terminal(log, &deletion);
     return 0;
+}
+
+/* A file that came and went within a labelled step may still be in one of the points inside it. */
+static int visit_step(void *context, const struct history_step *step)
+{
+    struct deleted_log *log = context;
+    struct history_step inner = {.before = step->after};
+    int result = add_deletion(log, step);
+    while (result == 0 && step->cause == STEP_CHECKPOINT &&
+           (result = interval_before(log->range->mount, inner.before, &inner)) == 0 &&
+           inner.before.number > step->before.number)
+        result = add_deletion(log, &inner);
+    return result;
 }
 
 static struct deletion *deletion_at(const struct deleted_log *log, size_t index)
@@ -253,7 +265,7 @@ int deleted_log_print(const struct log_range *range, size_t *count)
 {
     struct deleted_log log = {.range = range, .printer.out = terminal_is_output() ? stdout : NULL};
     origin_find(range->call, &log.origin);
-    int result = log_range_walk(range, visit_step, &log);
+    int result = log_range_walk(range, BY_STEP, visit_step, &log);
     for (size_t i = deletion_count(&log); result == 0 && !log.printer.out && i-- > 0;)
         print_into_pipe(deletion_at(&log, i));
     if (result == 0 && log.printer.out && log.count > 0)
@@ -279,7 +291,7 @@ static json_t *path_json(const struct fs_difference *item, json_t *step)
 int deleted_log_list(const struct log_range *range, json_t *items)
 {
     struct deleted_log log = {.range = range};
-    int result = log_range_walk(range, visit_step, &log);
+    int result = log_range_walk(range, BY_STEP, visit_step, &log);
     for (size_t i = deletion_count(&log); result == 0 && i-- > 0;) {
         const struct differences *paths = &deletion_at(&log, i)->outline.changes;
         json_t *step = step_json(&deletion_at(&log, i)->step);

@@ -145,7 +145,7 @@ static void print_command(const struct vofs_mount *mount, const char *words, con
         putchar(' ');
         text_put_word(stdout, is_hidden ? "NAME" : name);
     }
-    print_mount_option(mount);
+    put_mount_option(stdout, mount);
     printf("%s  # %s\n", colour(COLOUR_NONE), effect);
 }
 

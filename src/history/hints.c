@@ -19,13 +19,13 @@ json_t *undo_version(const struct vofs_mount *mount, const char *cause)
     return version;
 }
 
-void print_mount_option(const struct vofs_mount *mount)
+void put_mount_option(FILE *out, const struct vofs_mount *mount)
 {
     const char *root = vofs_mount_root(mount);
     struct vofs_mount *here = tree_path_open_mount(NULL, ".");
     if ((!here || strcmp(vofs_mount_root(here), root) != 0) && !text_needs_quotes(root, true)) {
-        fputs(" -C ", stdout);
-        text_put_word(stdout, root);
+        fputs(" -C ", out);
+        text_put_word(out, root);
     }
     vofs_mount_close(here);
 }
@@ -38,7 +38,7 @@ void print_undo_hint(const struct vofs_mount *mount, const char *done, const jso
     printf("%s; to undo this, run: vofs ", done);
     if (terminal_is_output()) {
         printf("undo %lld", json_integer_value(version));
-        print_mount_option(mount);
+        put_mount_option(stdout, mount);
     } else {
         printf("rollback %s", point_for_user(mount, json_integer_value(version)).text);
         if (text_is_printable(root)) {

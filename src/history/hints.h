@@ -5,10 +5,11 @@
 #include "api/vofs.h"
 
 #include <jansson.h>
+#include <stdio.h>
 
-/* Prints the option -C that a suggested command needs, with a space before it. Prints nothing if
+/* Writes the option -C that a suggested command needs, with a space before it. Writes nothing if
  * the working directory is in the mount, or if the mount's path is not plain text. */
-void print_mount_option(const struct vofs_mount *mount);
+void put_mount_option(FILE *out, const struct vofs_mount *mount);
 
 /* Returns the version of the undo point of the latest "rollback" or "restore", as `cause` says. It
  * is a JSON integer that the caller releases, or NULL if the daemon has no such point. */

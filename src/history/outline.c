@@ -90,7 +90,7 @@ bool outline_is_worth_a_row(const struct outline *outline, const struct history_
                             const struct path_filter *filter)
 {
     return outline->is_partial || has_real_change(outline, step) ||
-           (step->cause != STEP_EDITS && path_filter_is_empty(filter));
+           (step_is_command(step) && path_filter_is_empty(filter));
 }
 
 int outline_fetch_deleted(const struct vofs_mount *mount, const struct history_step *step,

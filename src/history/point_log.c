@@ -9,12 +9,12 @@
 #include <stdio.h>
 #include <string.h>
 
-void point_log_print_item(const json_t *item)
+static void print_cause(const json_t *item)
 {
     static const char *const details[] = {"command", "path", "name"};
     const char *cause = text_of(item, "cause");
-    bool is_before = strcmp(cause, "timer") != 0 && strcmp(cause, "snapshot") != 0;
-    row_put_for_pipe(stdout, (version_t)number_of(item, "version"), log_row_time(item));
+    bool is_before = strcmp(cause, "timer") != 0 && strcmp(cause, "snapshot") != 0 &&
+                     strcmp(cause, "checkpoint") != 0;
     printf("  %s%s", is_before ? "before " : "", cause);
     if (json_is_integer(json_object_get(item, "undoes")))
         printf(" %lld", number_of(item, "undoes"));
@@ -28,6 +28,17 @@ void point_log_print_item(const json_t *item)
             break;
         }
     }
+}
+
+/* A label is shown at the state before its step, since that has the step's number. */
+void point_log_print_item(const json_t *item)
+{
+    const char *label = text_of(item, "label");
+    row_put_for_pipe(stdout, (version_t)number_of(item, "version"), log_row_time(item));
+    if (label[0] == '\0' || strcmp(text_of(item, "cause"), "snapshot") == 0)
+        print_cause(item);
+    if (label[0] != '\0')
+        printf("  before checkpoint: %s", label);
     if (text_of(item, "yielded")[0] != '\0')
         printf("  (gone: it yielded its space at %s)", text_of(item, "yielded"));
     putchar('\n');
@@ -82,7 +93,7 @@ int point_log_list(const struct log_range *range, json_t *items)
     struct point_list list = {.range = range, .items = items};
     int result = log_range_list_expired(range, &list.expired);
     if (result == 0)
-        result = log_range_walk(range, list_point, &list);
+        result = log_range_walk(range, BY_INTERVAL, list_point, &list);
     if (result == 0)
         result = list_expired(&list, 0);
     json_decref(list.expired);

@@ -44,7 +44,7 @@ static void include_equal_points(struct log_range *range)
     struct history_step step;
     for (bool is_later = true; is_later;) {
         json_t *row = NULL;
-        is_later = step_before(range->mount, (struct view_id){range->first}, &step) == 0 &&
+        is_later = interval_before(range->mount, (struct view_id){range->first}, &step) == 0 &&
                    log_row_fetch(range->mount, step.before, &row) == 0 &&
                    log_row_time(row) >= range->since_ns;
         json_decref(row);
@@ -92,13 +92,21 @@ bool log_range_read(const struct call *call, struct log_range *range)
            (!call->options[OPTION_SINCE] || read_since(call->options[OPTION_SINCE], range));
 }
 
-int log_range_walk(const struct log_range *range, step_visitor *visit, void *context)
+/* A labelled step can begin before the range and end in it. */
+static bool is_before_range(const struct log_range *range, const struct history_step *step)
+{
+    return step->before.number < range->first &&
+           (step->after.number == LIVE_VIEW.number || step->after.number <= range->first);
+}
+
+int log_range_walk(const struct log_range *range, enum walk_unit unit, step_visitor *visit,
+                   void *context)
 {
     struct history_step failed = {0};
     for (struct view_id end = LIVE_VIEW; !pager_has_ended();) {
         struct history_step step;
-        int result = step_before(range->mount, end, &step);
-        if (result < 0 || step.before.number < range->first)
+        int result = (unit == BY_STEP ? step_before : interval_before)(range->mount, end, &step);
+        if (result < 0 || is_before_range(range, &step))
             return result == -ENOENT ? 0 : result;
         result = visit(context, &step);
         bool is_new =

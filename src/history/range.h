@@ -13,7 +13,7 @@ struct log_range {
     const struct vofs_mount *mount;
     const struct call *call; /* that it was read from, or NULL */
     struct path_filter filter;
-    version_t first;  /* no step begins before this version */
+    version_t first;  /* the steps that end here or earlier are left out */
     int64_t since_ns; /* the time that --since gave, or 0 */
 };
 
@@ -21,12 +21,19 @@ struct log_range {
  * the filter either way. On failure, prints why and returns false. */
 bool log_range_read(const struct call *call, struct log_range *range);
 
+/* What a walk visits. fs/history.h tells the difference. */
+enum walk_unit {
+    BY_STEP,
+    BY_INTERVAL,
+};
+
 /* Returns 0 to go on, 1 to stop, or a negative errno. It must print nothing before it fails. */
 typedef int step_visitor(void *context, const struct history_step *step);
 /* Visits the steps from `first` on, the newest first, until the user has left the pager. If a
  * step's point is thinned out during the visit, the step that has replaced it is visited. Returns 0
  * or a negative errno. */
-int log_range_walk(const struct log_range *range, step_visitor *visit, void *context);
+int log_range_walk(const struct log_range *range, enum walk_unit unit, step_visitor *visit,
+                   void *context);
 
 /* Fetches what the query "log-row" answers for a version. The caller releases `*row`. Returns 0,
  * -ESTALE if the point has gone, or another negative errno. */

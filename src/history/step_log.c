@@ -100,7 +100,7 @@ static int print_rows_of(void *context, const struct history_step *step)
     bool is_damaged = result == -EBADMSG || result == -EIO;
     if (is_damaged)
         result = 0;
-    if (result == 0 && step->cause == STEP_EDITS && step->name[0] != '\0' &&
+    if (result == 0 && !step_is_command(step) && step->name[0] != '\0' &&
         path_filter_is_empty(&range->filter))
         result = log_row_fetch(range->mount, step->before, &snapshot);
     if (result == 0)
@@ -119,7 +119,7 @@ static int print_newest_first(struct step_log *log, size_t *rows)
 {
     int result = log_range_list_expired(log->range, &log->expired);
     if (result == 0)
-        result = log_range_walk(log->range, print_rows_of, log);
+        result = log_range_walk(log->range, BY_STEP, print_rows_of, log);
     if (result == 0)
         print_expired(log, 0);
     json_decref(log->expired);
@@ -185,7 +185,7 @@ static int list_step(void *context, const struct history_step *step)
 
 int step_log_list(const struct log_range *range, json_t *steps)
 {
-    int result = log_range_walk(range, list_step, &(struct step_list){range, steps});
+    int result = log_range_walk(range, BY_STEP, list_step, &(struct step_list){range, steps});
     reverse_rows(steps);
     return result;
 }

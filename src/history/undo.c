@@ -104,7 +104,7 @@ static void print_outcome(const struct call *call, const struct history_step *st
     const char *root = vofs_mount_root(call->mount);
     printf("undid %sstep %" PRIu64 " (%s)", has_chosen_paths(call) ? "a part of " : "",
            step->before.number, step_title(step).text);
-    if (!step->is_exact && step->cause != STEP_EDITS)
+    if (!step->is_exact && step_is_command(step))
         fputs(", with the edits that followed it", stdout);
     if (own != 0)
         printf("; to bring it back, run: vofs undo %" PRIu64, own);

@@ -14,7 +14,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#define LETTERS "-:hVC:fo:z"
+#define LETTERS "-:hVC:fm:o:z"
 
 enum {
     SPARE_WORDS =

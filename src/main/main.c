@@ -8,6 +8,7 @@
 #include "src/cli/exit_status.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
+#include "src/history/commands.h"
 #include "src/image/commands.h"
 #include "src/main/command_line.h"
 #include "src/main/command_table.h"
@@ -164,6 +165,30 @@ static enum exit_status dispatch(struct command_line *line, const struct command
     return STATUS_USAGE;
 }
 
+static bool is_hook(const struct command_line *line, const struct command *command)
+{
+    return command && command->run == run_checkpoint && !line->call.options[OPTION_HELP] &&
+           (line->call.options[OPTION_HOOK] ||
+            (line->error != SYNTAX_OK && option_find(line->bad_argument) == OPTION_HOOK));
+}
+
+/* A hook that fails blocks its agent. A mistake in the line is therefore told but not refused, and
+ * output that cannot be written is no failure. */
+static enum exit_status dispatch_hook(struct command_line *line, const struct command *command)
+{
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    if (line->error != SYNTAX_OK)
+        explain_syntax_error(line, command);
+    else if (line->call.options[OPTION_MESSAGE])
+        console_error("--hook", "takes the label from the agent, and not from -m");
+    else
+        (void)(check_options(line, command) && check_operands(line, command));
+    enum exit_status status = run_checkpoint_hook(&line->call);
+    command_line_free(line);
+    return status;
+}
+
 int main(int argc, char **argv)
 {
     console_init();
@@ -177,6 +202,8 @@ int main(int argc, char **argv)
     }
     command_line_convert_help(&line);
     const struct command *command = command_find(line.words[0], line.words[1]);
+    if (is_hook(&line, command))
+        return (int)dispatch_hook(&line, command);
     enum exit_status status = dispatch(&line, command);
     if ((fflush(stdout) != 0 || ferror(stdout)) && status == STATUS_DONE) {
         console_error("standard output", "cannot be written");

@@ -26,7 +26,7 @@ static void print_heading(FILE *out, const struct history_step *step)
     text_put_escaped(out, title.text, strlen(title.text));
     fprintf(out, "%s\n", colour(COLOUR_NONE));
     if (!step->is_exact)
-        fputs(step->cause == STEP_EDITS
+        fputs(!step_is_command(step)
                   ? "This step is not exact: it may include what commands did meanwhile.\n"
                   : "This step is not exact: it may include edits that came after the command.\n",
               out);

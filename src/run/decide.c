@@ -37,8 +37,9 @@ static bool tells_deletions(const struct run *run)
 
 static bool commit_whole(struct run *run)
 {
-    struct deletions deletions =
-        tells_deletions(run) ? deletions_find(run, &run->changes) : (struct deletions){0};
+    struct deletions deletions = tells_deletions(run)
+                                     ? deletions_find(run->call->mount, &run->changes)
+                                     : (struct deletions){0};
     bool is_committed = transaction_commit(run);
     if (is_committed)
         deletions_tell(run, deletions);
@@ -50,7 +51,7 @@ static bool commit_without_excluded(struct run *run)
     struct partial partial;
     bool is_done = partial_begin(run, &run->filter, &partial);
     struct deletions deletions = is_done && tells_deletions(run)
-                                     ? deletions_find(run, &partial.draft.changes)
+                                     ? deletions_find(run->call->mount, &partial.draft.changes)
                                      : (struct deletions){0};
     if (is_done && partial_commit(run, &partial)) {
         is_done = partial_shelve_rest(run, &partial);

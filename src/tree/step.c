@@ -49,6 +49,12 @@ int step_before(const struct vofs_mount *mount, struct view_id version, struct h
     return ask_step(mount, "step-before", id_text(version).text, step);
 }
 
+int interval_before(const struct vofs_mount *mount, struct view_id version,
+                    struct history_step *step)
+{
+    return ask_step(mount, "interval-before", id_text(version).text, step);
+}
+
 int step_changes(const struct vofs_mount *mount, const struct history_step *step,
                  struct differences *changes)
 {
@@ -58,29 +64,19 @@ int step_changes(const struct vofs_mount *mount, const struct history_step *step
                            changes);
 }
 
-static bool is_gits_index(const char *path)
-{
-    const char *name = strrchr(path, '/');
-    return name && strcmp(name, "/index") == 0 &&
-           (strncmp(path, ".git/", strlen(".git/")) == 0 || strstr(path, "/.git/"));
-}
-
 bool step_is_noise(const struct history_step *step, const struct differences *changes)
 {
-    for (size_t i = 0; step->cause == STEP_EDITS && i < changes->count; i++) {
-        const struct fs_difference *item = &changes->items[i];
-        if (item->letter != 'M' ||
-            (item->aspects != DIFFERS_IN_MTIME && !is_gits_index(item->path)))
-            return false;
-    }
-    return step->cause == STEP_EDITS;
+    bool is_noise = !step_is_command(step);
+    for (size_t i = 0; is_noise && i < changes->count; i++)
+        is_noise = fs_difference_is_noise(&changes->items[i]);
+    return is_noise;
 }
 
 int step_latest(const struct vofs_mount *mount, struct view_id version, struct history_step *step)
 {
     for (;; version = step->before) {
         int result = step_before(mount, version, step);
-        if (result < 0 || step->cause != STEP_EDITS)
+        if (result < 0 || step_is_command(step))
             return result;
         struct differences changes;
         result = step_changes(mount, step, &changes);

@@ -11,6 +11,9 @@
 /* Finds the newest step that begins before this version, or with LIVE_VIEW the newest of all. Fails
  * with -ENOENT if there is none. */
 int step_before(const struct vofs_mount *mount, struct view_id version, struct history_step *step);
+/* Like step_before(), but stops at every restore point, even inside a labelled step. */
+int interval_before(const struct vofs_mount *mount, struct view_id version,
+                    struct history_step *step);
 /* Fetches what the step has changed. Call differences_free() either way. */
 int step_changes(const struct vofs_mount *mount, const struct history_step *step,
                  struct differences *changes);

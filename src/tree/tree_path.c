@@ -100,6 +100,11 @@ struct vofs_mount *tree_path_open_mount(const char *directory, const char *given
     return locate_with_fallback(directory, given, &target) == 0 ? target.mount : NULL;
 }
 
+int tree_path_locate(const char *given, struct tree_path *target)
+{
+    return locate("", given, target);
+}
+
 bool tree_path_open(const struct call *call, struct tree_path *target)
 {
     const char *given = call->operands[0];

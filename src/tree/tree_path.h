@@ -26,6 +26,9 @@ bool tree_path_open_in_view(const struct call *call, const char *given, struct t
 /* Opens the mount that holds the path `given`; the caller closes it. `directory` is the value of
  * -C, or NULL. On failure, returns NULL and prints nothing. */
 struct vofs_mount *tree_path_open_mount(const char *directory, const char *given);
+/* Locates any path, and opens `target->mount`, which the caller closes. Returns 0, -EMEDIUMTYPE if
+ * the path is in no mount, or another error. It prints nothing. */
+int tree_path_locate(const char *given, struct tree_path *target);
 /* Resolves a path in the call's own mount, to one from the top of the tree, where "." is the top
  * itself. A path in a transaction's directory counts as the same path in the tree. Returns 0,
  * -EMEDIUMTYPE if the path is outside the tree, or another error, and prints nothing. It leaves no

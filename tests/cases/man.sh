@@ -135,6 +135,7 @@ test_every_json_field_is_there_and_no_other() {
     echo five >mnt/f
     { vofs -C mnt undo work --json || true; } | jq '.changes = []' | has_fields undo
     echo two >mnt/f
+    reports checkpoint checkpoint
     reports history history f
     reports 'log --stat' log --stat
     vofs -C mnt run -- rm mnt/f

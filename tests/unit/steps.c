@@ -111,6 +111,79 @@ START_TEST(edits_since_a_snapshot_are_not_exact_once_the_history_is_dropped)
     ck_assert_int_eq(fs_find_step(rig.fs, "t", &step), -ENOENT);
 }
 
+static struct checkpoint checkpoint(enum checkpoint_kind kind, const char *label)
+{
+    struct checkpoint made;
+    ck_ok(fs_checkpoint(rig.fs, kind, label, &made));
+    return made;
+}
+
+/* The timer makes a point after each edit, so only the marks tell a user's edits from a tool's. */
+static struct checkpoint use_tool(const char *label)
+{
+    put(LIVE_VIEW, "user", label);
+    rig_wait(15 * NS_PER_S);
+    (void)checkpoint(CHECKPOINT_BEFORE_TOOL, "");
+    put(LIVE_VIEW, "early", label);
+    rig_wait(15 * NS_PER_S);
+    put(LIVE_VIEW, "late", label);
+    rig_wait(15 * NS_PER_S);
+    return checkpoint(CHECKPOINT_AFTER_TOOL, label);
+}
+
+START_TEST(thinning_keeps_the_newest_labelled_steps_whole_and_those_of_commands_too)
+{
+    char label[16];
+    commit_text("t", "f", "committed");
+    for (int i = 0; i < 200; i++) {
+        snprintf(label, sizeof label, "tool %d", i);
+        (void)use_tool(label);
+    }
+    commit_text("u", "f", "committed again");
+    rig_idle();
+    int labelled = 0;
+    for (struct history_step step = {.before = LIVE_VIEW};
+         fs_step_before(rig.fs, step.before, &step) == 0;) {
+        if (step.cause != STEP_CHECKPOINT)
+            continue;
+        labelled++;
+        ck_assert_str_eq(get(step.before, "user"), step.note);
+        ck_assert_str_ne(get(step.before, "early"), step.note);
+        ck_assert_str_eq(get(step.after, "user"), step.note);
+        ck_assert_str_eq(get(step.after, "late"), step.note);
+    }
+    ck_assert_int_ge(labelled, 64);
+    ck_assert_int_lt(labelled, 200);
+    ck_assert(step_named("t").is_exact);
+}
+
+START_TEST(start_of_a_long_tool_is_not_thinned_out)
+{
+    char text[16];
+    for (int i = 0; i < 300; i++) {
+        snprintf(text, sizeof text, "%d", i);
+        put(LIVE_VIEW, "f", text);
+        if (i == 20)
+            (void)checkpoint(CHECKPOINT_BEFORE_TOOL, "");
+        rig_wait(15 * NS_PER_S);
+    }
+    rig_remount();
+    struct checkpoint made = checkpoint(CHECKPOINT_AFTER_TOOL, "long");
+    struct history_step step;
+    ck_ok(fs_step_from(rig.fs, made.start, &step));
+    ck_assert(step.cause == STEP_CHECKPOINT && step.after.number == made.mark.number);
+    ck_assert_str_eq(get(step.before, "f"), "20");
+}
+
+START_TEST(label_goes_with_the_point_at_its_start)
+{
+    struct checkpoint made = use_tool("tool");
+    ck_ok(fs_drop(rig.fs, made.start));
+    for (struct history_step step = {.before = LIVE_VIEW};
+         fs_step_before(rig.fs, step.before, &step) == 0;)
+        ck_assert(step.cause == STEP_EDITS && step.note[0] == '\0');
+}
+
 void add_step_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start_with_history, rig_stop);
@@ -119,4 +192,7 @@ void add_step_tests(TCase *tests)
     tcase_add_test(tests, timer_is_not_taken_for_an_end_point);
     tcase_add_test(tests, thinning_keeps_the_end_of_each_command_that_it_keeps);
     tcase_add_test(tests, edits_since_a_snapshot_are_not_exact_once_the_history_is_dropped);
+    tcase_add_test(tests, thinning_keeps_the_newest_labelled_steps_whole_and_those_of_commands_too);
+    tcase_add_test(tests, start_of_a_long_tool_is_not_thinned_out);
+    tcase_add_test(tests, label_goes_with_the_point_at_its_start);
 }

@@ -72,3 +72,16 @@ int fs_differences_parse(const struct buffer *list, size_t cursor, struct buffer
             return -ENOMEM;
     return 0;
 }
+
+static bool is_gits_index(const char *path)
+{
+    const char *name = strrchr(path, '/');
+    return name && strcmp(name, "/index") == 0 &&
+           (strncmp(path, ".git/", strlen(".git/")) == 0 || strstr(path, "/.git/"));
+}
+
+bool fs_difference_is_noise(const struct fs_difference *difference)
+{
+    return difference->letter == 'M' &&
+           (difference->aspects == DIFFERS_IN_MTIME || is_gits_index(difference->path));
+}

@@ -32,6 +32,7 @@ struct fs {
     _Atomic uint64_t user_bytes_written; /* fs/posix/io.c */
     struct renewals *renewals;           /* fs/times/renewal.c */
     struct recent_opens *recent_opens;   /* fs/times/opens.c */
+    struct view_id tool_start;           /* fs/views/checkpoint.c, under the write lock */
 };
 
 struct op {

@@ -9,7 +9,7 @@ struct step_title step_title(const struct history_step *step)
 {
     struct step_title title = {"edits"};
     const char *paths = strchrnul(step->note, ' ');
-    if (step->cause == STEP_COMMIT && step->note[0] != '\0')
+    if (step->cause == STEP_CHECKPOINT || (step->cause == STEP_COMMIT && step->note[0] != '\0'))
         snprintf(title.text, sizeof title.text, "%s", step->note);
     else if (step->cause == STEP_COMMIT)
         snprintf(title.text, sizeof title.text, "commit %s", step->name);
@@ -25,10 +25,8 @@ struct step_title step_title(const struct history_step *step)
 
 const char *step_cause_name(enum step_cause cause)
 {
-    static const char *const names[] = {[STEP_EDITS] = "edits",
-                                        [STEP_COMMIT] = "commit",
-                                        [STEP_ROLLBACK] = "rollback",
-                                        [STEP_RESTORE] = "restore",
-                                        [STEP_UNDO] = "undo"};
+    static const char *const names[] = {
+        [STEP_EDITS] = "edits",     [STEP_COMMIT] = "commit", [STEP_ROLLBACK] = "rollback",
+        [STEP_RESTORE] = "restore", [STEP_UNDO] = "undo",     [STEP_CHECKPOINT] = "checkpoint"};
     return names[cause];
 }

@@ -120,7 +120,7 @@ static int add_pattern(struct search *search, const struct path_pattern *pattern
         return result == 0 ? -EEXIST : result == -ENOENT ? 0 : result;
     result = fs_path_history(search->fs, pattern->path, pass_absence, &absent_since);
     if (result == -ECANCELED)
-        return fs_step_before(search->fs, absent_since, &search->step) == 0
+        return fs_interval_before(search->fs, absent_since, &search->step) == 0
                    ? add_deletion(search, pattern->path, true)
                    : -ESTALE;
     if (result < 0 || pattern->glob[0] == '\0')
@@ -267,7 +267,7 @@ int fs_choose_deleted(struct fs *fs, const struct path_pattern *patterns, size_t
         result = items_blame(restore, patterns[i].path, add_pattern(&search, &patterns[i]));
     search.step.before = LIVE_VIEW;
     while (result == 0 && (search.globs.length > 0 || search.directories.length > 0) &&
-           fs_step_before(fs, search.step.before, &search.step) == 0)
+           fs_interval_before(fs, search.step.before, &search.step) == 0)
         result = look_at_step(&search);
     const struct glob *globs = search.globs.data;
     for (size_t i = 0; i < search.globs.length / sizeof *globs && result == 0; i++)

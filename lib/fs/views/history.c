@@ -2,21 +2,11 @@
 #include "fs/history.h"
 #include "fs/core/op.h"
 #include "fs/views.h"
+#include "fs/views/states.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-
-/* Goes from a version in one direction, to the next view that is a state of the live tree. */
-static const struct view *next_state(const struct fs *fs, struct view_id from,
-                                     struct view *(*next)(const struct container *container,
-                                                          struct view_id id))
-{
-    const struct view *view = next(fs->container, from);
-    while (view && !fs_view_is_in_log(store_view_info(view)))
-        view = next(fs->container, store_view_info(view)->id);
-    return view;
-}
 
 /* Whether history was being kept when the view was made. Points go oldest first, and thinning
  * spares the oldest, so it was if any point is as old. */
@@ -42,7 +32,7 @@ static int describe(const struct fs *fs, const struct view *before, struct histo
     if (!before)
         return -ENOENT;
     const struct view_info *start = store_view_info(before);
-    const struct view *after = next_state(fs, start->id, store_view_after);
+    const struct view *after = state_after(fs, start->id);
     *step = (struct history_step){.cause = cause_of(start),
                                   .before = start->id,
                                   .after = after ? store_view_info(after)->id : LIVE_VIEW,
@@ -57,14 +47,66 @@ static int describe(const struct fs *fs, const struct view *before, struct histo
         step->undone = strtoull(start->name + strlen(FS_UNDO_PREFIX), NULL, 10);
     else if (step->cause != STEP_EDITS || start->kind == VIEW_SNAPSHOT)
         memcpy(step->name, start->name, sizeof step->name);
-    memcpy(step->note, start->note, sizeof step->note);
+    if (!store_is_mark(start))
+        memcpy(step->note, start->note, sizeof step->note);
     return 0;
+}
+
+/* The mark whose label covers the edits that follow this state, or NULL. */
+static const struct view *labelling_mark(const struct fs *fs, const struct view *state)
+{
+    struct view_id id = store_view_info(state)->id;
+    const struct view *mark =
+        state_starts_command(state) ? NULL : store_mark_after(fs->container, id);
+    const struct view *start = mark ? store_label_start(mark) : NULL;
+    return start && store_view_info(start)->id.number <= id.number ? mark : NULL;
+}
+
+/* Goes back from a state that the mark's label covers to the first state of its step. */
+static const struct view *first_state_of(const struct fs *fs, const struct view *state,
+                                         const struct view *mark)
+{
+    const struct view *start = store_label_start(mark);
+    while (state != start && state_is_timed(state)) {
+        const struct view *earlier = state_before(fs, store_view_info(state)->id);
+        if (!earlier || state_starts_command(earlier))
+            break;
+        state = earlier;
+    }
+    return state;
+}
+
+/* Extends the interval that begins a labelled step to all of that step. One in which nothing was
+ * written, as between two commands, stays without a label. */
+static void join(const struct fs *fs, const struct view *mark, struct history_step *step)
+{
+    const struct view *after = store_view(fs->container, step->after);
+    while (state_is_timed(after)) /* the mark ends this at the latest */
+        after = state_after(fs, store_view_info(after)->id);
+    step->after = store_view_info(after)->id;
+    step->time_ns = store_view_info(after)->since_ns;
+    if (store_count_changes(store_view(fs->container, step->before), after) == 0)
+        return;
+    step->cause = STEP_CHECKPOINT;
+    memcpy(step->note, store_view_info(mark)->note, sizeof step->note);
 }
 
 int fs_step_before(struct fs *fs, struct view_id version, struct history_step *step)
 {
     store_lock_read(fs->store);
-    int result = describe(fs, next_state(fs, version, store_view_before), step);
+    const struct view *state = state_before(fs, version);
+    const struct view *mark = state ? labelling_mark(fs, state) : NULL;
+    int result = describe(fs, mark ? first_state_of(fs, state, mark) : state, step);
+    if (result == 0 && mark)
+        join(fs, mark, step);
+    store_unlock_read(fs->store);
+    return result;
+}
+
+int fs_interval_before(struct fs *fs, struct view_id version, struct history_step *step)
+{
+    store_lock_read(fs->store);
+    int result = describe(fs, state_before(fs, version), step);
     store_unlock_read(fs->store);
     return result;
 }
@@ -87,10 +129,30 @@ static const struct view *find_start(const struct fs *fs, const char *text)
     return NULL;
 }
 
+/* Describes the step that begins at the state, or the interval if the state is inside a step. */
+static int describe_from(const struct fs *fs, const struct view *state, struct history_step *step)
+{
+    const struct view *mark = state ? labelling_mark(fs, state) : NULL;
+    int result = describe(fs, state, step);
+    if (result == 0 && mark && first_state_of(fs, state, mark) == state)
+        join(fs, mark, step);
+    return result;
+}
+
 int fs_find_step(struct fs *fs, const char *text, struct history_step *step)
 {
     store_lock_read(fs->store);
-    int result = describe(fs, find_start(fs, text), step);
+    int result = describe_from(fs, find_start(fs, text), step);
+    store_unlock_read(fs->store);
+    return result;
+}
+
+int fs_step_from(struct fs *fs, struct view_id version, struct history_step *step)
+{
+    store_lock_read(fs->store);
+    const struct view *view = store_view(fs->container, version);
+    bool is_state = view && fs_view_is_in_log(store_view_info(view));
+    int result = describe_from(fs, is_state ? view : NULL, step);
     store_unlock_read(fs->store);
     return result;
 }

@@ -48,6 +48,12 @@ void expired_point_load(struct container *container, const struct fact *fact);
 /* Starts the clock of a view that was just listed, and has the points thinned if it is history. */
 void history_on_view_added(struct view *view);
 
+/* --- Marks: labels.c --- */
+
+/* A mark is stored as a point of CAUSE_TIME with this name, and so is an ordinary point to release
+ * 1. If it has a label, the name goes on with a space and the id of the label's start. */
+#define MARK_NAME "checkpoint"
+
 /* --- Choosing what goes: retention.c --- */
 
 /* The point or shelved transaction that should go now although no write needs its space, or

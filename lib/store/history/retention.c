@@ -42,7 +42,7 @@ enum {
     /* Thinning leaves no gap that is longer than this share of its age. */
     GAP_SHARE = 8,
     /* Thinning spares this many of the newest points that commands made. It spares an end point
-     * for as long as its start is kept. */
+     * for as long as its start is kept. It also spares both ends of as many labelled spans. */
     SPARED_POINTS = 64,
     /* Past these counts, the oldest views go or lose their protection. */
     POINTS_MAX = 1000,
@@ -152,6 +152,33 @@ static struct view *oldest_aged_out(const struct container *container)
                     oldest_shelved(container, shelved, YIELD_ORDINARY));
 }
 
+/* What thinning has met so far, on its way from the newest point to the oldest. */
+struct sparing {
+    uint32_t commands, marks, labels;
+    const struct view *label_start; /* of the last label that was spared */
+};
+
+/* The newest mark is spared even without a label, since the next label will start there. */
+static bool spares_mark(struct sparing *sparing, const struct view *mark)
+{
+    const struct view *start = store_label_start(mark);
+    bool is_newest = ++sparing->marks == 1;
+    if (!start || ++sparing->labels > SPARED_POINTS)
+        return is_newest;
+    sparing->label_start = start;
+    return true;
+}
+
+static bool spares(struct sparing *sparing, const struct view *point, const struct view *previous)
+{
+    bool starts_label = point == sparing->label_start;
+    if (store_is_mark(&point->info))
+        return spares_mark(sparing, point) || starts_label;
+    if (point->info.cause != CAUSE_TIME)
+        return ++sparing->commands <= SPARED_POINTS;
+    return starts_label || store_end_point(previous) == point;
+}
+
 /* The oldest point that thinning may drop, because its neighbours are close enough for their
  * age; or NULL.
  *
@@ -161,14 +188,12 @@ static struct view *most_redundant(const struct container *container)
 {
     const struct buffer *points = &container->views.points;
     struct view *found = NULL;
-    uint32_t by_command = 0;
+    struct sparing sparing = {0};
     double age_ns = 0;
     for (size_t i = view_count(points); i-- > 1;) {
         struct view *point = view_at(points, i);
         const struct view *next = view_at(points, i + 1);
-        bool is_spared = point->info.cause != CAUSE_TIME
-                             ? ++by_command <= SPARED_POINTS
-                             : store_end_point(view_at(points, i - 1)) == point;
+        bool is_spared = spares(&sparing, point, view_at(points, i - 1));
         if (!next)
             continue;
         age_ns += fmin(time_between_views(point, next), age_ns / GAP_SHARE + CREDITED_GAP_NS);

@@ -33,9 +33,10 @@ static int is_a_change(void *context, const struct store_key *key)
     return 1;
 }
 
-bool store_live_is_unchanged_since(const struct view *transaction)
+bool store_live_is_unchanged_since(const struct view *view)
 {
-    const struct container *container = transaction->container;
-    return transaction->seen_changes == container->changes.seen_count ||
-           store_scan_changes(&container->live, transaction->base, is_a_change, NULL) == 0;
+    const struct container *container = view->container;
+    const struct view *state = view->base ? view->base : view;
+    return view->seen_changes == container->changes.seen_count ||
+           store_scan_changes(&container->live, state, is_a_change, NULL) == 0;
 }

@@ -16,6 +16,8 @@
 #include "store/write/write.h"
 
 #include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -228,6 +230,21 @@ void store_end_command(struct container *container, struct view_id start)
     (void)create_on_live(container, &fact, CLAIM_ADJUST, &(struct view_id){0});
     store_pin(point, false);
     container->changes.has_changed = true; /* the timer goes by the points that the log lists */
+}
+
+int store_create_mark(struct container *container, struct view *start, const char *label,
+                      struct view_id *id)
+{
+    struct fact fact = fact_new(FACT_POINT, MARK_NAME);
+    fact.view.cause = CAUSE_TIME;
+    if (!start)
+        return create_on_live(container, &fact, CLAIM_ADJUST, id);
+    snprintf(fact.name, sizeof fact.name, MARK_NAME " %" PRIu64, start->info.id.number);
+    text_truncate(fact.note, sizeof fact.note, label);
+    store_pin(start, true); /* making room must not drop it */
+    int result = create_on_live(container, &fact, CLAIM_ADJUST, id);
+    store_pin(start, false);
+    return result;
 }
 
 int store_rollback(struct view *target, bool sets_ctime_floor)

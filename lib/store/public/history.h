@@ -38,6 +38,20 @@ void store_end_command(struct container *container, struct view_id start);
 struct view *store_end_point(const struct view *start);
 /* Whether the view is what store_end_point() gives for a point that is still kept. */
 bool store_is_end_point(const struct view *view);
+
+/* Makes a *mark*: the restore point of 'vofs checkpoint', and sets `*id`. Unless `start` is NULL,
+ * the mark labels the span of history since that point or snapshot, with as much of the text as a
+ * note can hold. No other mark may lie in the span. Fails as store_apply() does. */
+int store_create_mark(struct container *container, struct view *start, const char *label,
+                      struct view_id *id);
+/* Whether the view is a mark. Its label, if any, is its note. */
+bool store_is_mark(const struct view_info *view);
+/* The view at which a mark's label starts. NULL if that has gone or there is no label, and for a
+ * view that is no mark. */
+struct view *store_label_start(const struct view *mark);
+/* The oldest mark with a higher id than this, or NULL. */
+struct view *store_mark_after(const struct container *container, struct view_id id);
+
 /* The restore point with the lowest id, or NULL. */
 struct view *store_oldest_point(const struct container *container);
 /* When the live view last changed, by the wall clock. */

@@ -64,8 +64,9 @@ uint64_t store_count_changes(const struct view *a, const struct view *b);
 
 /* --- Comparing --- */
 
-/* Whether the live view has had no change that a user could see since the transaction's base. */
-bool store_live_is_unchanged_since(const struct view *transaction);
+/* Whether the live view has had no change that a user could see since a transaction's base, a
+ * snapshot or a restore point. */
+bool store_live_is_unchanged_since(const struct view *view);
 /* Whether, for each block of the object, both views see the same write or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
 
