@@ -8,9 +8,9 @@
  * A command's step lies between its restore point and its end point, which are made at one instant.
  * Any other step has what programs wrote in the live tree, and may be empty.
  *
- * A checkpoint labels such edits, and joins them into one step. The timer's points inside that step
- * stay, and still lead back to their states. An *interval* is what lies between two neighbouring
- * states, so a step is one interval unless it has a label. */
+ * A checkpoint labels such edits, and joins them into one step. The points and snapshots inside
+ * that step stay, and still lead back to their states. An *interval* is what lies between two
+ * neighbouring states, so a step is one interval unless it has a label. */
 #ifndef VOFS_FS_HISTORY_H
 #define VOFS_FS_HISTORY_H
 
@@ -72,7 +72,7 @@ enum checkpoint_kind {
     CHECKPOINT_PLAIN,
     /* Labels nothing, and keeps the edits so far out of the next label. */
     CHECKPOINT_BEFORE_TOOL,
-    /* Labels the edits since CHECKPOINT_BEFORE_TOOL. A command or a snapshot in between splits them
+    /* Labels the edits since CHECKPOINT_BEFORE_TOOL. A command in between splits them
      * into several steps. If the tree was not open at that time, it works as CHECKPOINT_PLAIN. */
     CHECKPOINT_AFTER_TOOL,
 };

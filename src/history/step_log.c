@@ -90,6 +90,21 @@ static void print_step(struct step_log *log, const struct history_step *step,
     fputc('\n', log->printer.out);
 }
 
+/* Prints the snapshots that were made during a labelled step. */
+static int print_inner_snapshots(struct step_log *log, const struct history_step *step)
+{
+    struct history_step inner = {.before = step->after};
+    int result;
+    while ((result = interval_before(log->range->mount, inner.before, &inner)) == 0 &&
+           inner.before.number > step->before.number) {
+        json_t *snapshot = NULL;
+        if (inner.name[0] != '\0' && log_row_fetch(log->range->mount, inner.before, &snapshot) == 0)
+            print_snapshot(log, snapshot);
+        json_decref(snapshot);
+    }
+    return result;
+}
+
 static int print_rows_of(void *context, const struct history_step *step)
 {
     struct step_log *log = context;
@@ -103,6 +118,8 @@ static int print_rows_of(void *context, const struct history_step *step)
     if (result == 0 && !step_is_command(step) && step->name[0] != '\0' &&
         path_filter_is_empty(&range->filter))
         result = log_row_fetch(range->mount, step->before, &snapshot);
+    if (result == 0 && step->cause == STEP_CHECKPOINT && path_filter_is_empty(&range->filter))
+        result = print_inner_snapshots(log, step);
     if (result == 0)
         print_expired(log, step->before.number);
     if (result == 0 && (is_damaged || outline_is_worth_a_row(&outline, step, &range->filter)))

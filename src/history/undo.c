@@ -103,7 +103,7 @@ static void print_outcome(const struct call *call, const struct history_step *st
 {
     const char *root = vofs_mount_root(call->mount);
     printf("undid %sstep %" PRIu64 " (%s)", has_chosen_paths(call) ? "a part of " : "",
-           step->before.number, step_title(step).text);
+           step->before.number, step_title_escaped(step).text);
     if (!step->is_exact && step_is_command(step))
         fputs(", with the edits that followed it", stdout);
     if (own != 0)
@@ -136,14 +136,16 @@ static enum exit_status undo_and_report(struct merge_request *request,
                                json_pack("{sb sI so}", "undone", is_undone, "step",
                                          (json_int_t)step->before.number, "undo_version",
                                          own != 0 ? json_integer((json_int_t)own) : json_null()));
+        json_object_set_new(report, "title", json_string(step_title(step).text));
         print_json(json_incref(report));
     } else if (own != 0 && has_changed_nothing(call->mount, &own_step)) {
-        printf("nothing was left to undo of step %s (%s)\n", request->name, step_title(step).text);
+        printf("nothing was left to undo of step %s (%s)\n", request->name,
+               step_title_escaped(step).text);
     } else if (is_undone) {
         print_outcome(call, step, own);
     } else if (status == STATUS_DONE) {
         console_error(NULL, "step %s (%s) would be undone; nothing was changed", request->name,
-                      step_title(step).text);
+                      step_title_escaped(step).text);
     }
     json_decref(report);
     return status;

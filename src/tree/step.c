@@ -2,6 +2,7 @@
 
 #include "api/query.h"
 #include "base/console.h"
+#include "base/text.h"
 #include "src/cli/output.h"
 #include "src/cli/reports.h"
 #include "src/tree/views.h"
@@ -62,6 +63,18 @@ int step_changes(const struct vofs_mount *mount, const struct history_step *step
                            (const char *[]){"step-changes", id_text(step->before).text,
                                             id_text(step->after).text, NULL},
                            changes);
+}
+
+struct escaped_title step_title_escaped(const struct history_step *step)
+{
+    struct step_title title = step_title(step);
+    struct escaped_title escaped = {""};
+    FILE *out = fmemopen(escaped.text, sizeof escaped.text - 1, "w");
+    if (out) {
+        text_put_escaped(out, title.text, strlen(title.text));
+        fclose(out);
+    }
+    return escaped;
 }
 
 bool step_is_noise(const struct history_step *step, const struct differences *changes)

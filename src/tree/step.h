@@ -18,6 +18,12 @@ int interval_before(const struct vofs_mount *mount, struct view_id version,
 int step_changes(const struct vofs_mount *mount, const struct history_step *step,
                  struct differences *changes);
 
+struct escaped_title {
+    char text[4 * sizeof(struct step_title)];
+};
+/* Returns the step's title for a message, with the escapes of text_put_escaped(). */
+struct escaped_title step_title_escaped(const struct history_step *step);
+
 /* Whether a step is nothing that a user did: edits that changed only times of modification, or
  * git's index, which even 'git status' rewrites. A command is never such a step. */
 bool step_is_noise(const struct history_step *step, const struct differences *changes);

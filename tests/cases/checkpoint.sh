@@ -129,6 +129,19 @@ test_tool_is_one_step_without_the_edits_before_it() {
     finish
 }
 
+test_snapshot_during_a_tool_does_not_split_its_step() {
+    start
+    echo old | tee mnt/a >mnt/b
+    vofs -C mnt snapshot create first
+    tool 'rm a; vofs snapshot create middle; rm b'
+    equal "$(titles)" 'edits|rm a; vofs snapshot create middle; rm b'
+    equal "$(vofs -C mnt log --stat | grep -o 'Z  snapshot .*' | xargs)" 'Z snapshot first Z snapshot middle'
+    vofs -C mnt snapshot delete first
+    equal "$(vofs -C mnt undo --json | jq -r .title)" 'rm a; vofs snapshot create middle; rm b'
+    equal "$(cd mnt && echo *)" 'a b'
+    finish
+}
+
 test_command_during_a_tool_is_a_step_of_its_own() {
     start
     echo old | tee mnt/a >mnt/b
@@ -136,7 +149,6 @@ test_command_during_a_tool_is_a_step_of_its_own() {
     rm mnt/a
     vofs -C mnt run -- touch mnt/c
     rm mnt/b
-    vofs -C mnt snapshot create middle
     event PostToolUse split | hook
     equal "$(titles)" 'edits|split|touch mnt/c|split'
     equal "$(context | cut -d'"' -f2 | xargs)" 'b a'

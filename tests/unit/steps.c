@@ -168,6 +168,7 @@ START_TEST(start_of_a_long_tool_is_not_thinned_out)
         rig_wait(15 * NS_PER_S);
     }
     rig_remount();
+    ck_ok(fs_keep_history(rig.fs));
     struct checkpoint made = checkpoint(CHECKPOINT_AFTER_TOOL, "long");
     struct history_step step;
     ck_ok(fs_step_from(rig.fs, made.start, &step));

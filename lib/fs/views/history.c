@@ -62,12 +62,18 @@ static const struct view *labelling_mark(const struct fs *fs, const struct view 
     return start && store_view_info(start)->id.number <= id.number ? mark : NULL;
 }
 
+/* Whether a labelled step goes on past this state. */
+static bool is_inner(const struct view *state)
+{
+    return state_is_timed(state) || store_view_info(state)->kind == VIEW_SNAPSHOT;
+}
+
 /* Goes back from a state that the mark's label covers to the first state of its step. */
 static const struct view *first_state_of(const struct fs *fs, const struct view *state,
                                          const struct view *mark)
 {
     const struct view *start = store_label_start(mark);
-    while (state != start && state_is_timed(state)) {
+    while (state != start && is_inner(state)) {
         const struct view *earlier = state_before(fs, store_view_info(state)->id);
         if (!earlier || state_starts_command(earlier))
             break;
@@ -81,7 +87,7 @@ static const struct view *first_state_of(const struct fs *fs, const struct view 
 static void join(const struct fs *fs, const struct view *mark, struct history_step *step)
 {
     const struct view *after = store_view(fs->container, step->after);
-    while (state_is_timed(after)) /* the mark ends this at the latest */
+    while (is_inner(after)) /* the mark ends this at the latest */
         after = state_after(fs, store_view_info(after)->id);
     step->after = store_view_info(after)->id;
     step->time_ns = store_view_info(after)->since_ns;

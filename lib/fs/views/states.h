@@ -12,7 +12,7 @@ struct view *state_after(const struct fs *fs, struct view_id version);
 /* Whether the state is the point that a commit, a rollback, a restore or an undo made just before
  * its change. */
 bool state_starts_command(const struct view *state);
-/* Whether the state is a point that only the timer has asked for. A labelled step goes on past it.
+/* Whether the state is a point that only the timer has asked for.
  */
 bool state_is_timed(const struct view *state);
 
