@@ -6,7 +6,7 @@
 #include "fs/layout/key.h"
 #include "fs/restore/room.h"
 #include "fs/views.h"
-#include "fs/views/states.h"
+#include "fs/views/history.h"
 #include "store/public/change_feed.h"
 
 #include <errno.h>
@@ -23,7 +23,6 @@ struct drafting {
     struct fs_draft *draft;
     struct view_id source; /* the view whose state the chosen paths get */
     bool is_undo;
-    struct view_id step_end; /* of an undo: the `after` of its step */
     bool begins_on_live;     /* of an undo; otherwise it begins on the state after the step */
     struct view_id expected; /* unless LIVE_VIEW, a state that the draft's base must be like */
     lsn_t begun;             /* what is written from here on may have been copied only in part */
@@ -124,11 +123,11 @@ static int fill(struct drafting *drafting, const struct path_filter *filter)
 
 /* A step that reached to the present when it was found may have ended since. What a commit has
  * brought in meanwhile is no part of it. */
-static struct view_id find_end(const struct fs *fs, struct view_id before, struct view_id after)
+static struct view_id find_end(const struct fs *fs, struct view_id before)
 {
-    const struct view *view = state_after(
-        fs, after.number == LIVE_VIEW.number ? before : (struct view_id){after.number - 1});
-    return view ? store_view_info(view)->id : LIVE_VIEW;
+    struct history_step step;
+    return step_describe_from(fs, store_view(fs->container, before), &step) == 0 ? step.after
+                                                                                 : LIVE_VIEW;
 }
 
 static int make(struct drafting *drafting, struct view_request *request,
@@ -137,8 +136,7 @@ static int make(struct drafting *drafting, struct view_request *request,
     struct fs *fs = drafting->fs;
     struct fs_draft *draft = drafting->draft;
     store_lock_write(fs->store);
-    struct view_id end =
-        drafting->is_undo ? find_end(fs, drafting->source, drafting->step_end) : LIVE_VIEW;
+    struct view_id end = drafting->is_undo ? find_end(fs, drafting->source) : LIVE_VIEW;
     drafting->expected = drafting->begins_on_live ? end : LIVE_VIEW;
     if (drafting->is_undo)
         request->from = drafting->begins_on_live ? LIVE_VIEW : end;
@@ -190,7 +188,6 @@ static int make_undo(struct fs *fs, const struct history_step *step, struct view
     struct drafting drafting = {.fs = fs,
                                 .draft = draft,
                                 .source = step->before,
-                                .step_end = step->after,
                                 .is_undo = true,
                                 .begins_on_live = may_be_as_left(fs, step)};
     int result = make(&drafting, request, filter);

@@ -2,6 +2,7 @@
 #include "fs/history.h"
 #include "fs/core/op.h"
 #include "fs/views.h"
+#include "fs/views/history.h"
 #include "fs/views/states.h"
 
 #include <errno.h>
@@ -135,8 +136,7 @@ static const struct view *find_start(const struct fs *fs, const char *text)
     return NULL;
 }
 
-/* Describes the step that begins at the state, or the interval if the state is inside a step. */
-static int describe_from(const struct fs *fs, const struct view *state, struct history_step *step)
+int step_describe_from(const struct fs *fs, const struct view *state, struct history_step *step)
 {
     const struct view *mark = state ? labelling_mark(fs, state) : NULL;
     int result = describe(fs, state, step);
@@ -148,7 +148,7 @@ static int describe_from(const struct fs *fs, const struct view *state, struct h
 int fs_find_step(struct fs *fs, const char *text, struct history_step *step)
 {
     store_lock_read(fs->store);
-    int result = describe_from(fs, find_start(fs, text), step);
+    int result = step_describe_from(fs, find_start(fs, text), step);
     store_unlock_read(fs->store);
     return result;
 }
@@ -158,7 +158,7 @@ int fs_step_from(struct fs *fs, struct view_id version, struct history_step *ste
     store_lock_read(fs->store);
     const struct view *view = store_view(fs->container, version);
     bool is_state = view && fs_view_is_in_log(store_view_info(view));
-    int result = describe_from(fs, is_state ? view : NULL, step);
+    int result = step_describe_from(fs, is_state ? view : NULL, step);
     store_unlock_read(fs->store);
     return result;
 }

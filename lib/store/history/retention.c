@@ -155,7 +155,7 @@ static struct view *oldest_aged_out(const struct container *container)
 /* What thinning has met so far, on its way from the newest point to the oldest. */
 struct sparing {
     uint32_t commands, marks, labels;
-    const struct view *label_start; /* of the last label that was spared */
+    version_t label_start; /* of the last label that was spared */
 };
 
 /* The newest mark is spared even without a label, since the next label will start there. */
@@ -165,13 +165,13 @@ static bool spares_mark(struct sparing *sparing, const struct view *mark)
     bool is_newest = ++sparing->marks == 1;
     if (!start || ++sparing->labels > SPARED_POINTS)
         return is_newest;
-    sparing->label_start = start;
+    sparing->label_start = start->info.id.number;
     return true;
 }
 
 static bool spares(struct sparing *sparing, const struct view *point, const struct view *previous)
 {
-    bool starts_label = point == sparing->label_start;
+    bool starts_label = point->info.id.number == sparing->label_start;
     if (store_is_mark(&point->info))
         return spares_mark(sparing, point) || starts_label;
     if (point->info.cause != CAUSE_TIME)
