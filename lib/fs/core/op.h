@@ -33,14 +33,11 @@ struct fs {
     _Atomic uint64_t user_bytes_written; /* fs/posix/io.c */
     struct renewals *renewals;           /* fs/times/renewal.c */
     struct recent_opens *recent_opens;   /* fs/times/opens.c */
-<<<<<<< HEAD
+    struct view_id tool_start;           /* fs/views/checkpoint.c, under the write lock */
 
     /* Set by fs_follow(), under the write lock. */
     fs_switch_hook *on_switch;
     void *on_switch_context;
-=======
-    struct view_id tool_start;           /* fs/views/checkpoint.c, under the write lock */
->>>>>>> hook
 };
 
 struct op {

@@ -235,9 +235,6 @@ void store_end_command(struct container *container, struct view_id start)
     container->changes.has_changed = true; /* the timer goes by the points that the log lists */
 }
 
-<<<<<<< HEAD
-int store_rollback(struct view *target, bool sets_ctime_floor, struct batch *with)
-=======
 int store_create_mark(struct container *container, struct view *start, const char *label,
                       struct view_id *id)
 {
@@ -253,8 +250,7 @@ int store_create_mark(struct container *container, struct view *start, const cha
     return result;
 }
 
-int store_rollback(struct view *target, bool sets_ctime_floor)
->>>>>>> hook
+int store_rollback(struct view *target, bool sets_ctime_floor, struct batch *with)
 {
     struct container *container = target->container;
     if (target->base || buffer_reserve(&container->lineage.branches, sizeof(struct branch)) < 0) {
