@@ -8,6 +8,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 int main(int argc, char **argv)
 {
@@ -25,7 +26,7 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     }
     for (; shared->states < count; seed++) {
-        if (sim_fork(seed)) {
+        if (sim_await(fork(), seed)) {
             sim_run(seed, shared);
             return EXIT_SUCCESS;
         }

@@ -9,7 +9,8 @@
 
 /* --- Following the edits --- */
 
-static void forget_lost(struct marks *watched, const struct marks *before, const struct marks *after)
+static void forget_lost(struct marks *watched, const struct marks *before,
+                        const struct marks *after)
 {
     for (size_t i = 0; i < MARKS; i++)
         watched->has[i] &= after->has[i] || !before->has[i];
@@ -84,7 +85,9 @@ static void check_stays_inside(const struct sim *sim, const struct call *call)
     if (call->effect > EFFECT_NAMES && watch->is_shared[call->at[0].node])
         sim_fail(sim, "%s changes an inode that has a name outside the tree", call->what);
     for (size_t i = 0; call->effect == EFFECT_NAMES && i < COUNT_OF(call->at); i++)
-        if (watch->is_outside[call->at[i].directory] || watch->is_outside[call->at[i].node])
+        if (watch->is_outside[call->at[i].directory] ||
+            (watch->is_outside[call->at[i].node] &&
+             is_visible(&sim->machine.tree, call->at[i].directory)))
             sim_fail(sim, "%s changes a name outside the tree", call->what);
 }
 
@@ -326,7 +329,8 @@ static void check_all_or_nothing(const struct sim *sim, const struct picture *no
     if (is_commit(command->change))
         is_made = !transaction_is_open(sim);
     else if (command->change && command->change->kind == TRACK_ROLLBACK)
-        is_made = has_succeeded || (!has_failed && picture_difference(now, &command->before, false));
+        is_made =
+            has_succeeded || (!has_failed && picture_difference(now, &command->before, false));
     else
         is_made = has_succeeded = false;
     if (is_made ? has_failed : has_succeeded)

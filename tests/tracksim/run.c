@@ -9,6 +9,7 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -59,10 +60,16 @@ void sim_fail(const struct sim *sim, const char *format, ...)
     _Exit(EXIT_FAILURE);
 }
 
+/* A step may come while the store is locked. glibc knows a lock's owner by the thread id that it
+ * has cached, which fork() would change. */
 bool sim_fork(uint64_t seed)
 {
+    return sim_await((pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0), seed);
+}
+
+bool sim_await(pid_t child, uint64_t seed)
+{
     int status = 0;
-    pid_t child = fork();
     if (child == 0)
         return true;
     if (child < 0 || waitpid(child, &status, 0) < 0) {
@@ -89,7 +96,8 @@ static int open_store(struct sim *sim, struct disk *disk, struct process *proces
     struct fs_owner owner = {sim->machine.host.uid, USER_GID};
     int result =
         store_open(&disk->backing, &sim->env.env, LOG_WRITE, &process->store, &(struct error){0});
-    return result < 0 ? result : fs_open(process->store, STORE_FIRST_CONTAINER, owner, &process->fs);
+    return result < 0 ? result
+                      : fs_open(process->store, STORE_FIRST_CONTAINER, owner, &process->fs);
 }
 
 static void abandon(struct process *process)
@@ -137,8 +145,9 @@ static int call_tracker(struct sim *sim, const struct track_change *change)
         restart(sim);
     oracle_survey(sim);
     sim_trace(sim, "%s", change ? "CHANGE" : "SCAN");
-    int result = change ? tracker_change(sim->process.tracker, host, change, command->flags, &report)
-                        : tracker_scan(sim->process.tracker, host, &report);
+    int result = change
+                     ? tracker_change(sim->process.tracker, host, change, command->flags, &report)
+                     : tracker_scan(sim->process.tracker, host, &report);
     if (!sim->disk_left) {
         sim_trace(sim, "it gives '%s' at '%s'%s, and collides at '%s'", strerror(-result),
                   report.culprit.length > 0 ? (char *)report.culprit.data : "",
@@ -207,7 +216,8 @@ static void pass_time(struct sim *sim)
 {
     if (random_one_in(&sim->random, 2))
         sim->machine.now_ns += random_one_in(&sim->random, 2) ? TICK_NS : 5 * NS_PER_S;
-    sim->env.now_ns = (int64_t)max_u64((uint64_t)sim->env.now_ns + 1000, (uint64_t)sim->machine.now_ns);
+    sim->env.now_ns =
+        (int64_t)max_u64((uint64_t)sim->env.now_ns + 1000, (uint64_t)sim->machine.now_ns);
 }
 
 static void edit_and_scan(struct sim *sim, uint32_t edits)

@@ -121,6 +121,8 @@ __attribute__((format(printf, 2, 3), noreturn)) void sim_fail(const struct sim *
                                                               const char *format, ...);
 /* Returns true in a new process, and false in this one once that has ended well. */
 bool sim_fork(uint64_t seed);
+/* Does the same with the result of a fork(). */
+bool sim_await(pid_t child, uint64_t seed);
 
 /* --- faults.c --- */
 

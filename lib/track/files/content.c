@@ -116,8 +116,14 @@ static int import_range(const struct copier *copier, int file, struct fs_ref ref
 int content_import(const struct copier *copier, int file, uint64_t size, struct fs_ref ref,
                    uint64_t old_size)
 {
-    if (size <= STORE_BLOCK_BYTES) /* most files are this small, and are spared the seeks */
-        return import_range(copier, file, ref, 0, size, old_size);
+    if (size <= STORE_BLOCK_BYTES) { /* most files are this small, and are spared the seeks */
+        int result = read_host(copier, file, 0, size);
+        if (result < 0 || size == 0)
+            return result;
+        if (copier->bytes[0] != 0) /* a hole would read as zeros */
+            return fs_write(copier->fs, ref.view,
+                            &(struct fs_extent){ref.ino, 0, size, copier->bytes}, 1);
+    }
     int result = 0;
     for (uint64_t offset = 0; offset < size && result == 0;) {
         int64_t data = seek_host(copier, file, offset, true, size);
