@@ -248,7 +248,7 @@ static int64_t call_seek(struct host *host, int file, uint64_t offset, bool want
 {
     struct frame frame = enter_on(host, "seek", EFFECT_READS, file);
     const struct blob *content = frame.node->content;
-    if (!require(&frame, offset < content->size, -ENXIO))
+    if (frame.result < 0 || !require(&frame, offset < content->size, -ENXIO))
         return frame.result;
     while (offset < content->size &&
            (content->data_blocks >> offset / BLOCK_BYTES & 1) != wants_data)

@@ -97,6 +97,7 @@ static int fail(struct sim *sim, const struct call *call)
         sim->disk->calls_before_fault = 0;
         return 0;
     }
+    sim->command.was_refused |= errors[kind] == EACCES;
     sim->machine.is_full |= errors[kind] == ENOSPC && random_one_in(&sim->random, 2);
     sim_trace(sim, "THE CALL FAILS: %s%s", strerror(errors[kind]),
               sim->machine.is_full ? ", and the host is full" : "");

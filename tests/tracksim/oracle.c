@@ -103,7 +103,9 @@ static void check_kept_files_are_there(const struct sim *sim)
     for (uint32_t i = 0; i < command->live_before.count; i++) {
         const struct entry *old = &command->live_before.entries[i];
         const struct entry *new = picture_find_identity(&sim->shared->expected, old->identity);
-        bool is_found = old->is_outside || !new || new->content_hash != old->content_hash;
+        bool is_found = old->is_outside || !new || new->content_hash != old->content_hash ||
+                        new->xattr_hash != old->xattr_hash || new->mode != old->mode ||
+                        new->gid != old->gid || new->modified_ns != old->modified_ns;
         for (uint32_t node = TOP_NODE; !is_found && node < NODES_MAX; node++)
             is_found = tree->nodes[node].names > 0 &&
                        tree->nodes[node].content->hash == old->content_hash &&
@@ -115,7 +117,10 @@ static void check_kept_files_are_there(const struct sim *sim)
 
 void oracle_before_call(struct sim *sim, const struct call *call)
 {
-    if (call->effect == EFFECT_ATTRIBUTES && sim->watch.is_unseen[call->at[0].directory])
+    const struct link *at = call->at;
+    uint32_t node =
+        at->name ? tree_find(&sim->machine.tree, at->directory, at->name) : at->directory;
+    if (call->effect >= EFFECT_NAMES && sim->watch.is_unseen[node])
         sim->watch.before_call = marks_of_tree(&sim->machine.tree, true);
 }
 
@@ -132,8 +137,11 @@ void oracle_after_call(struct sim *sim, const struct call *call)
         sim_fail(sim, "T1: a scan calls %s", call->what);
     check_stays_inside(sim, call);
     check_kept_files_are_there(sim);
-    /* Linux cannot set an attribute on condition that it is unchanged since a look. */
-    if (call->effect == EFFECT_ATTRIBUTES && watch->is_unseen[node]) {
+    /* Linux cannot set an attribute, or remove an empty directory, on condition that the attributes
+     * are unchanged since a look. */
+    const struct node *inode = &sim->machine.tree.nodes[node];
+    bool is_rmdir = S_ISDIR(inode->mode) && inode->names == 0;
+    if ((call->effect == EFFECT_ATTRIBUTES || is_rmdir) && watch->is_unseen[node]) {
         struct marks after = marks_of_tree(&sim->machine.tree, true);
         forget_lost(&watch->edits, &watch->before_call, &after);
     }
@@ -155,6 +163,9 @@ void oracle_after_power_cut(struct sim *sim, const struct tree *before)
 void oracle_begin(struct sim *sim)
 {
     struct command *command = &sim->command;
+    struct view_info info = {.id = LIVE_VIEW};
+    while (fs_next_view(sim->process.fs, info.id, &info) == 0)
+        command->newest_before = info.id;
     command->tree_before = sim->machine.tree;
     memcpy(command->holds_before, sim->machine.holds, sizeof command->holds_before);
     picture_of_machine(&command->before, &sim->machine);
@@ -319,6 +330,17 @@ static void check_directories_keep_inodes(const struct sim *sim, const struct pi
     }
 }
 
+/* A call that fails with EACCES looks just like a chmod by another program. It may therefore end in
+ * a collision, provided that a snapshot has the change. */
+static bool has_collided_with_refusal(const struct sim *sim)
+{
+    struct view_info info = {.id = sim->command.newest_before};
+    while (sim->command.was_refused && fs_next_view(sim->process.fs, info.id, &info) == 0)
+        if (info.kind == VIEW_SNAPSHOT && info.name[0] != '\0')
+            return true;
+    return false;
+}
+
 static void check_all_or_nothing(const struct sim *sim, const struct picture *now)
 {
     static struct picture expected;
@@ -335,7 +357,7 @@ static void check_all_or_nothing(const struct sim *sim, const struct picture *no
         is_made = has_succeeded = false;
     if (is_made ? has_failed : has_succeeded)
         sim_fail(sim, "T3: the call gave '%s', which is not so", strerror(-command->result));
-    if (command->is_disturbed)
+    if (command->is_disturbed || has_collided_with_refusal(sim))
         return;
     if (!is_made) {
         check_is_as_before(sim, "the change is not made");

@@ -347,6 +347,7 @@ void sim_run(uint64_t seed, struct shared *shared)
         sim->watch = (struct watch){.syncs_at_edit = sim->watch.syncs_at_edit};
         (round > 0 && random_one_in(&sim->random, 3) ? roll_back : merge)(sim);
         drop_views(sim);
+        sim->watch = (struct watch){.syncs_at_edit = sim->watch.syncs_at_edit};
         if (random_one_in(&sim->random, 4))
             restart(sim);
     }

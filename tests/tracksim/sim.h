@@ -58,6 +58,8 @@ struct command {
     bool has_failures; /* a call has been made to fail */
     bool is_disturbed; /* an editor has acted, or a power cut has taken an editor's work */
     bool has_lost_power;
+    bool was_refused;             /* a call has been made to fail with EACCES */
+    struct view_id newest_before; /* of all views */
     uint32_t steps;
 
     struct tree tree_before;

@@ -91,7 +91,10 @@ static int adjust(const struct performer *performer, const struct action *action
     bool sets_mtime = (is_directory || same_time(stat->modified, action->expected.modified)) &&
                       !same_time(stat->modified, action->wanted.modified);
     int result = sets_mtime ? set_mtime(performer->host, file, action->wanted.modified) : 0;
-    return collision_or(result) < 0 ? result : adjust_rights(performer, action, file, stat);
+    if (collision_or(result) < 0)
+        return result;
+    int adjusted = adjust_rights(performer, action, file, stat);
+    return adjusted != 0 || is_directory ? adjusted : collision_or(result);
 }
 
 int perform_adjust(const struct performer *performer, const struct action *action)
@@ -105,8 +108,13 @@ int perform_adjust(const struct performer *performer, const struct action *actio
     }
     if (!is_out_of_reach(file))
         return file;
+    if (file != -EACCES)
+        return action->expected.mode == action->wanted.mode ? 0 : COLLIDED;
     /* An earlier try may have set a mode that keeps the user out. */
-    return file == -EACCES || action->expected.mode == action->wanted.mode ? 0 : COLLIDED;
+    int result = path_stat(performer->host, performer->apply->top, action->path, &stat);
+    return result < 0                                                   ? collision_or(result)
+           : stat.mode == action->wanted.mode && !(stat.mode & S_IRUSR) ? 0
+                                                                        : COLLIDED;
 }
 
 static void renew(const struct apply *apply, struct known *known)

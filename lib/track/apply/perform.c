@@ -2,6 +2,7 @@
 #include "track/apply/performer.h"
 
 #include <stdio.h>
+#include <sys/stat.h>
 
 /* Opens the directory of a path, if the path leads to the file with this id. Fails with -ENOENT if
  * not. */
@@ -51,13 +52,35 @@ static int perform_set_aside(const struct performer *performer, const struct act
     return result == COLLIDED ? 0 : result;
 }
 
+/* Returns 0 if the directory has the attributes that the store has, COLLIDED if not, or an error.
+ */
+static int check_unedited(const struct performer *performer, const struct action *action,
+                          struct host_name name)
+{
+    struct host *host = performer->host;
+    struct host_stat stat;
+    int directory = host->ops->open(host, name, S_IFDIR, &stat);
+    if (directory < 0)
+        return directory;
+    if (stat.mode == (action->expected.mode | S_IRWXU)) /* it has been unlocked */
+        stat.mode = action->expected.mode;
+    int result = looks_like(&stat, &action->expected)
+                     ? xattrs_differ(performer->apply->copier, directory,
+                                     (struct fs_ref){performer->apply->old, action->old_ino})
+                     : 1;
+    host->ops->close(host, directory);
+    return result > 0 || result == -ESTALE || result == -EBADMSG ? COLLIDED : result;
+}
+
 static int perform_rmdir(const struct performer *performer, const struct action *action)
 {
     struct host *host = performer->host;
     struct host_name name;
     int result = find(performer, action->path, action->expected.id, &name);
     if (result == 0) {
-        result = host->ops->remove(host, name, true);
+        result = check_unedited(performer, action, name);
+        if (result == 0)
+            result = host->ops->remove(host, name, true);
         host->ops->close(host, name.directory);
     }
     return result == -ENOENT ? 0 : collision_or(result);

@@ -34,20 +34,12 @@ static int slot_find(const struct performer *performer, const struct action *act
 static int equals_stored(const struct copier *copier, int file, const struct host_stat *stat,
                          struct fs_ref ref)
 {
-    struct buffer on_host = {0};
-    struct buffer stored = {0};
     struct fs_attr attr;
     int result = fs_getattr(copier->fs, ref, &attr);
     if (result == 0)
         result = content_differs(copier, file, stat, ref, &attr);
     if (result == 0)
-        result = xattrs_from_host(copier, file, &on_host);
-    if (result == 0)
-        result = xattrs_from_store(copier, ref, &stored);
-    if (result == 0)
-        result = !xattrs_are_equal(&on_host, &stored);
-    buffer_free(&on_host);
-    buffer_free(&stored);
+        result = xattrs_differ(copier, file, ref);
     return result == 0 ? 1 : result > 0 || result == -ESTALE || result == -EBADMSG ? 0 : result;
 }
 

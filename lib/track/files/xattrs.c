@@ -37,6 +37,20 @@ static bool are_equal(const struct buffer *a, const struct buffer *b)
     return !a || !b ? a == b : a->length == b->length && memcmp(a->data, b->data, a->length) == 0;
 }
 
+/* Whether two values are equal, apart from the owner's rights in an access ACL. Those repeat the
+ * mode, which an apply may have changed for a while. */
+static bool mean_the_same(const char *name, const struct buffer *a, const struct buffer *b)
+{
+    enum {
+        OWNER_BYTES = 4 + 8 /* the header and the first entry */
+    };
+    if (strcmp(name, FS_ACCESS_ACL) != 0 || !a || !b || a->length != b->length ||
+        a->length < OWNER_BYTES)
+        return are_equal(a, b);
+    return memcmp((char *)a->data + OWNER_BYTES, (char *)b->data + OWNER_BYTES,
+                  a->length - OWNER_BYTES) == 0;
+}
+
 static bool is_kept(const char *name)
 {
     bool is_label =
@@ -95,6 +109,26 @@ bool xattrs_are_equal(const struct buffer *a, const struct buffer *b)
     return a->length == b->length;
 }
 
+int xattrs_differ(const struct copier *copier, int file, struct fs_ref ref)
+{
+    struct buffer on_host = {0};
+    struct buffer stored = {0};
+    int result = xattrs_from_host(copier, file, &on_host);
+    if (result == 0)
+        result = xattrs_from_store(copier, ref, &stored);
+    for (int side = 0; side < 2 && result == 0; side++) {
+        const struct buffer *set = side ? &on_host : &stored;
+        struct xattr each;
+        struct xattr other;
+        for (size_t at = 0; result == 0 && next_xattr(set, &at, &each);)
+            result = !mean_the_same(each.name, &each.value,
+                                    find(side ? &stored : &on_host, each.name, &other));
+    }
+    buffer_free(&on_host);
+    buffer_free(&stored);
+    return result;
+}
+
 int xattrs_import(const struct copier *copier, struct fs_ref ref, const struct buffer *old,
                   const struct buffer *new)
 {
@@ -128,9 +162,7 @@ static int export_one(struct export *export, const char *name)
     const struct buffer *present = find(&export->present, name, &found[2]);
     if (are_equal(old, new) || are_equal(present, new))
         return 0;
-    /* An access ACL repeats the mode, which the apply itself may have changed for a while. */
-    bool is_as_before = are_equal(present, old) || (strcmp(name, FS_ACCESS_ACL) == 0 && old &&
-                                                    present && old->length == present->length);
+    bool is_as_before = mean_the_same(name, present, old);
     int result = is_as_before ? host->ops->set_xattr(host, export->file, name, new) : 0;
     bool lacks_privilege =
         result == -EPERM && !fs_is_acl(name) && strncmp(name, "user.", strlen("user.")) != 0;

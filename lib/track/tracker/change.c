@@ -248,8 +248,8 @@ int tracker_change(struct tracker *tracker, struct host *host, const struct trac
         result = session_scan(&session);
     if (result == 0)
         result = make_change(&attempt);
-    if (result == 0)
-        result = fs_sync(tracker->fs);
+    if (result == 0 && (result = fs_sync(tracker->fs)) < 0)
+        report->is_unfinished = true; /* the change is made, so this is no refusal */
     fs_changes_free(&attempt.changes);
     return session_end(&session, result);
 }
