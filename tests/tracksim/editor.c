@@ -203,8 +203,7 @@ static void act_as_root(struct sim *sim, const char *path)
 void editor_act(struct sim *sim, const char *focus)
 {
     static struct picture picture;
-    static struct tree before;
-    before = sim->machine.tree;
+    size_t first_state = sim->machine.journal.length / sizeof(struct tree);
     picture_of_machine(&picture, &sim->machine);
     const char *path = picture.entries[random_below(&sim->random, picture.count)].path;
     path = focus ? focus : path;
@@ -217,5 +216,5 @@ void editor_act(struct sim *sim, const char *focus)
         act_as_root(sim, path);
     else
         edit_randomly(sim, &editor, &picture, focus);
-    oracle_after_edit(sim, &before);
+    oracle_after_edit(sim, first_state);
 }

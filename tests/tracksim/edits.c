@@ -222,7 +222,9 @@ static void change_group(const struct edit *edit)
 
 static void touch(const struct edit *edit)
 {
-    set(edit, FS_SET_MODIFIED, (struct fs_attr){.modified = {MARKED_SECOND, new_mark(edit->sim)}});
+    uint32_t mark = new_mark(edit->sim);
+    edit->sim->times.has[mark] = true;
+    set(edit, FS_SET_MODIFIED, (struct fs_attr){.modified = {MARKED_SECOND, mark}});
 }
 
 static void change_xattr(const struct edit *edit)

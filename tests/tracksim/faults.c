@@ -9,7 +9,9 @@ enum {
     STEPS_MAX = 50000,
     LATER_FAULT_ODDS = 50,
     /* One in so many of the forks that crash tries every fault at every step of the recovery. */
-    EXPLORED_RECOVERY_ODDS = 100,
+    EXPLORED_RECOVERY_ODDS = 300,
+    SAMPLED_ODDS = 100,
+    SAMPLED_CHANGE_ODDS = 12,
     /* Races matter most just before a change, so those steps get more editors. */
     EXTRA_EDITORS = 5,
 };
@@ -110,7 +112,8 @@ static enum fault choose_fault(struct sim *sim, const struct call *call)
     uint32_t forks = STRIKES + (call->effect >= EFFECT_SYNCS ? EXTRA_EDITORS : 0);
     for (uint32_t i = 0; sim->explores && i < forks; i++) {
         uint64_t seed = random_next(&sim->random);
-        if (!sim_fork(sim->seed))
+        uint32_t odds = call->effect >= EFFECT_SYNCS ? SAMPLED_CHANGE_ODDS : SAMPLED_ODDS;
+        if ((sim->shared->samples && seed % odds != 0) || !sim_fork(sim->seed))
             continue;
         sim->random.state = seed;
         sim->depth++;

@@ -22,15 +22,19 @@ static void note_sync(struct sim *sim)
         sim->watch.durable = sim->watch.edits;
 }
 
-void oracle_after_edit(struct sim *sim, const struct tree *before)
+void oracle_after_edit(struct sim *sim, size_t first_state)
 {
+    const struct tree *states = sim->machine.journal.data, *before = &states[first_state - 1];
     struct watch *watch = &sim->watch;
     const struct tree *tree = &sim->machine.tree;
     struct marks old = marks_of_tree(before, false), new = marks_of_tree(tree, false);
     note_sync(sim);
     watch->syncs_at_edit = sim->machine.syncs;
     forget_lost(&watch->edits, &old, &new);
-    forget_lost(&watch->durable, &old, &new);
+    for (size_t i = first_state; i < sim->machine.journal.length / sizeof *states; i++) {
+        struct marks meanwhile = marks_of_tree(&states[i], false);
+        forget_lost(&watch->durable, &old, &meanwhile);
+    }
     forget_lost(&watch->committed, &old, &new);
     for (size_t i = 0; i < MARKS; i++)
         watch->edits.has[i] |= new.has[i] && !old.has[i];
@@ -145,12 +149,21 @@ void oracle_after_call(struct sim *sim, const struct call *call)
         struct marks after = marks_of_tree(&sim->machine.tree, true);
         forget_lost(&watch->edits, &watch->before_call, &after);
     }
+    /* An editor has deleted the file in that instant, as it might have in the next. */
+    if (call->effect == EFFECT_ATTRIBUTES && inode->names == 0) {
+        struct marks deleted = {0};
+        add_marks(&deleted, inode);
+        forget_lost(&watch->committed, &deleted, &(struct marks){0});
+    }
 }
 
 void oracle_after_power_cut(struct sim *sim, const struct tree *before)
 {
     struct watch *watch = &sim->watch;
     struct marks old = marks_of_tree(before, true), new = marks_of_tree(&sim->machine.tree, true);
+    /* Staged files have modes too, which are not the editor's. */
+    struct marks visible = marks_of_tree(&sim->machine.tree, false);
+    memcpy(new.has, visible.has, MODE_MARKS);
     bool were_synced = watch->syncs_at_edit + 1 != sim->machine.syncs;
     for (size_t i = 0; !were_synced && i < MARKS; i++)
         watch->edits.has[i] &= watch->durable.has[i] || new.has[i] || !old.has[i];
@@ -341,9 +354,51 @@ static bool has_collided_with_refusal(const struct sim *sim)
     return false;
 }
 
+/* A user cannot give a file away, so a copy of another's file is the user's own. */
+static void adopt_copies(struct picture *expected, const struct picture *now, uint32_t uid)
+{
+    for (struct entry *entry = expected->entries; entry < expected->entries + expected->count;
+         entry++) {
+        const struct entry *made = picture_find(now, entry->path);
+        if (uid == 0 || entry->uid == uid || !made || made->uid != uid)
+            continue;
+        entry->uid = uid;
+        entry->mode &= S_ISDIR(entry->mode) ? UINT32_MAX : ~(uint32_t)S_ISUID;
+    }
+}
+
+/* No apply makes or removes what is outside the tree, or removes the directories that lead there.
+ */
+static void leave_out_placeholders(struct picture *expected, struct picture *now,
+                                   const struct picture *before)
+{
+    static struct picture all;
+    all = *now;
+    now->count = 0;
+    for (const struct entry *entry = all.entries; entry < all.entries + all.count; entry++) {
+        bool stays = false;
+        for (const struct entry *other = entry; other < all.entries + all.count; other++) {
+            const struct entry *was = picture_find_identity(before, other->identity);
+            stays |= was && (was->is_outside || other->is_outside) &&
+                     path_is_within(other->path, entry->path) &&
+                     !picture_find(expected, entry->path);
+        }
+        for (const struct entry *other = expected->entries;
+             other < expected->entries + expected->count; other++)
+            stays |= other->is_outside && path_is_within(entry->path, other->path);
+        if (!stays)
+            now->entries[now->count++] = *entry;
+    }
+    all = *expected;
+    expected->count = 0;
+    for (uint32_t i = 0; i < all.count; i++)
+        if (!all.entries[i].is_outside)
+            expected->entries[expected->count++] = all.entries[i];
+}
+
 static void check_all_or_nothing(const struct sim *sim, const struct picture *now)
 {
-    static struct picture expected;
+    static struct picture expected, applied;
     const struct command *command = &sim->command;
     bool has_succeeded = command->has_returned && command->result == 0;
     bool has_failed = command->has_returned && command->result < 0 && !command->is_unfinished;
@@ -364,8 +419,11 @@ static void check_all_or_nothing(const struct sim *sim, const struct picture *no
         return;
     }
     expected = sim->shared->expected;
+    applied = *now;
+    adopt_copies(&expected, now, sim->machine.host.uid);
+    leave_out_placeholders(&expected, &applied, &command->before);
     picture_hide(&expected, sim->machine.host.uid);
-    const char *difference = picture_difference(now, &expected, false);
+    const char *difference = picture_difference(&applied, &expected, false);
     if (difference)
         sim_fail(sim, "T3: the change is made, but the directory is not as it says:%s", difference);
     check_directories_keep_inodes(sim, now);

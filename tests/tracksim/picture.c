@@ -40,7 +40,7 @@ static void add_marks_in(struct marks *marks, const struct blob *blob)
             marks->has[strtoul((const char *)at + 1, NULL, 10) % MARKS] = true;
 }
 
-static void add_marks(struct marks *marks, const struct node *node)
+void add_marks(struct marks *marks, const struct node *node)
 {
     add_marks_in(marks, node->content);
     for (size_t i = 0; i < XATTR_ACCESS_ACL; i++)

@@ -61,6 +61,8 @@ const char *picture_difference(const struct picture *a, const struct picture *b,
 
 /* Whether an inode has a name that users can find, which is one outside the staging directory. */
 bool is_visible(const struct tree *tree, uint32_t node);
+/* Adds the marks of one inode. */
+void add_marks(struct marks *marks, const struct node *node);
 /* Returns the marks that users can find, and with `with_staging` those in that directory too. */
 struct marks marks_of_tree(const struct tree *tree, bool with_staging);
 

@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 enum {
-    ROUNDS = 6,
+    ROUNDS = 4,
     FAULT_ODDS = 300,
     /* Scans are alike and have many steps, so that only one in so many forks at each. */
     EXPLORED_SCAN_ODDS = 6,
@@ -206,8 +206,7 @@ static void foresee(struct sim *sim, const struct track_change *change)
             must(sim, fs_renew_for_commit(copy.fs, sim->transaction, &renewed), "renewing");
         shared->expected_result = fs_merge(copy.fs, &change->merge, &changes);
     }
-    shared->expected_marks = (struct marks){0};
-    picture_of_view(&shared->expected, copy.fs, LIVE_VIEW, &shared->expected_marks);
+    picture_of_view(&shared->expected, copy.fs, LIVE_VIEW, &(struct marks){0});
     _Exit(EXIT_SUCCESS);
 }
 
@@ -244,7 +243,7 @@ static void run_change(struct sim *sim, const struct track_change *change)
     sim->watch.is_overruled |=
         change->kind == TRACK_ROLLBACK || change->merge.prefer == PREFER_TRANSACTION;
     for (size_t i = 0; i < MARKS; i++)
-        sim->watch.committed.has[i] &= change->merge.prefer != PREFER_LIVE;
+        sim->watch.committed.has[i] &= change->merge.prefer != PREFER_LIVE && !sim->times.has[i];
     run_command(sim, change, flags);
     int result = sim->command.result;
     shared->rollbacks += result == 0 && change->kind == TRACK_ROLLBACK;

@@ -32,13 +32,13 @@ enum fault {
 
 /* What the processes of all runs share. */
 struct shared {
+    bool samples; /* only some of the forks are made, which leaves time for more seeds */
     uint64_t states, in_recovery, struck[STRIKES];
     uint64_t commits, rollbacks, updates, conflicts, collisions, in_use, outside;
 
     /* The outcome of the coming change, on a copy of the store that has no tracker. */
     int expected_result;
     struct picture expected;
-    struct marks expected_marks;
 };
 
 /* The store and the tracker, as a process has them open. */
@@ -91,6 +91,7 @@ struct sim {
     struct random random;
     struct buffer trace; /* lines that tell what has happened, for a failure to print */
     uint32_t marks, modes;
+    struct marks times; /* the marks that are mtimes, which a commit may renew */
     uint32_t tick_odds;
     bool has_oddities; /* there are things outside the tree, and other users' files */
 
@@ -175,8 +176,8 @@ void oracle_survey(struct sim *sim);
  */
 void oracle_before_call(struct sim *sim, const struct call *call);
 void oracle_after_call(struct sim *sim, const struct call *call);
-/* Is told that an editor has acted. `before` is the tree as it found it. */
-void oracle_after_edit(struct sim *sim, const struct tree *before);
+/* Is told that an editor has acted, and has added states to the journal from `first_state` on. */
+void oracle_after_edit(struct sim *sim, size_t first_state);
 /* Is told that the power was cut. `before` is the tree at that instant. */
 void oracle_after_power_cut(struct sim *sim, const struct tree *before);
 /* Checks what a call to the tracker has returned, in a process that is still alive. */

@@ -53,6 +53,17 @@ static int adjust_xattrs(const struct apply *apply, const struct action *action,
     return result;
 }
 
+/* Whether the action is for a directory that needs no more than its old mode and a new mtime. */
+static bool changes_only_names(const struct apply *apply, const struct action *action)
+{
+    if (!S_ISDIR(action->wanted.mode) || action->expected.mode != action->wanted.mode)
+        return false;
+    if (action->old_ino == 0 || action->new_ino == 0)
+        return true;
+    int aspects = fs_compare(apply->copier->fs, action->new_ino, apply->old, apply->new);
+    return aspects >= 0 && !(aspects & (DIFFERS_IN_XATTRS | DIFFERS_IN_OWNER));
+}
+
 /* Sets the owner, the xattrs and the mode of a file that has `stat`. */
 static int adjust_rights(const struct performer *performer, const struct action *action, int file,
                          const struct host_stat *stat)
@@ -61,8 +72,13 @@ static int adjust_rights(const struct performer *performer, const struct action 
     const struct host_stat *expected = &action->expected;
     const struct host_stat *wanted = &action->wanted;
     bool is_old = action->old_ino != 0 && action->new_ino != 0 && S_ISDIR(stat->mode);
+    /* An earlier try may have set the ACL, which changes only the permissions. */
+    uint32_t after_acl = (expected->mode & ~(uint32_t)ACCESSPERMS) | (wanted->mode & ACCESSPERMS);
     bool has_our_mode = stat->mode == expected->mode || stat->mode == wanted->mode ||
+                        stat->mode == after_acl ||
                         (S_ISDIR(stat->mode) && stat->mode == (expected->mode | S_IRWXU));
+    if (!has_our_mode && S_ISDIR(stat->mode))
+        return changes_only_names(performer->apply, action) ? 0 : COLLIDED;
     if (!has_our_mode)
         return expected->mode != wanted->mode ? COLLIDED : 0;
     int owned = is_old && stat->uid == expected->uid && stat->gid == expected->gid &&
@@ -109,7 +125,7 @@ int perform_adjust(const struct performer *performer, const struct action *actio
     if (!is_out_of_reach(file))
         return file;
     if (file != -EACCES)
-        return action->expected.mode == action->wanted.mode ? 0 : COLLIDED;
+        return changes_only_names(performer->apply, action) ? 0 : COLLIDED;
     /* An earlier try may have set a mode that keeps the user out. */
     int result = path_stat(performer->host, performer->apply->top, action->path, &stat);
     return result < 0                                                   ? collision_or(result)

@@ -76,6 +76,18 @@ static int add_item(struct planner *planner, struct node *node, char *path, char
     return S_ISDIR(node->new.mode) ? add_children(planner, node, path, tree_path) : 0;
 }
 
+int plan_item(struct planner *planner, struct node *node, uint64_t slot, struct node *directory,
+              const char *name)
+{
+    char *path;
+    char *tree_path;
+    int result = node_present_path(&planner->nodes, directory, name, &tree_path);
+    if (asprintf(&path, "%" PRIu64, slot) < 0)
+        path = NULL;
+    int added = add_item(planner, node, path, tree_path);
+    return result < 0 ? result : added;
+}
+
 static int prepare(struct planner *planner, size_t number)
 {
     struct arrival *arrival = (struct arrival *)planner->arrivals.data + number;
@@ -84,14 +96,8 @@ static int prepare(struct planner *planner, size_t number)
         return S_ISDIR(node->old.mode) && node->old.parent != node->new.parent
                    ? plan_unlock(planner, node)
                    : 0;
-    char *path;
-    char *tree_path;
     arrival->slot = planner->slots++;
-    int result = node_present_path(&planner->nodes, arrival->directory, arrival->name, &tree_path);
-    if (asprintf(&path, "%" PRIu64, arrival->slot) < 0)
-        path = NULL;
-    int added = add_item(planner, node, path, tree_path);
-    return result < 0 ? result : added;
+    return plan_item(planner, node, arrival->slot, arrival->directory, arrival->name);
 }
 
 static int plan_rename(struct planner *planner, enum action_kind kind, struct node *node,

@@ -40,12 +40,12 @@ static int load(const struct apply *apply, struct node *node)
     if (result == 0)
         result = load_side(fs, (struct fs_ref){apply->new, node->ino}, &node->new,
                            &node->is_placeholder);
-    if (result < 0 || !node_survives(node) || node->is_placeholder)
+    if (result < 0 || !node_survives(node))
         return result;
     result = fs_compare(fs, node->ino, apply->old, apply->new);
     node->aspects = result > 0 ? (unsigned)result : 0;
-    node->is_rewritten =
-        node->aspects != 0 && !S_ISDIR(node->old.mode) && !can_be_adjusted(apply, node);
+    node->is_rewritten = node->aspects != 0 && !node->is_placeholder && !S_ISDIR(node->old.mode) &&
+                         !can_be_adjusted(apply, node);
     return result < 0 ? result : 0;
 }
 

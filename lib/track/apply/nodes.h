@@ -15,7 +15,8 @@ struct node {
     bool is_rewritten;
     bool is_unlocked;
     bool needs_adjusting;
-    char *staged_path; /* of its first item, or NULL */
+    bool has_lasting_name; /* it is known to have a name in the tree throughout the apply */
+    char *staged_path;     /* of its first item, or NULL */
 
     /* Of a directory or a file with one name. They are NULL until node_present_path() needs them.
      */

@@ -24,7 +24,7 @@ static int plan_inode(struct planner *planner, uint64_t ino, struct buffer *name
     const struct apply *apply = planner->apply;
     struct node *node;
     int result = nodes_get(&planner->nodes, ino, &node);
-    if (result == 0 && node->is_placeholder && node->new.size > 0)
+    if (result == 0 && node->is_placeholder && (node->new.size > 0 || node->aspects != 0))
         return plan_refuse_outside(planner, node, NULL);
     if (result != 0 || !node_survives(node) || node->is_placeholder)
         return result;
@@ -63,6 +63,8 @@ static int plan_change(struct planner *planner, struct node *directory, const ch
     struct check check = {.kind = old ? CHECK_SAME : CHECK_FREE,
                           .use = HOST_WRITTEN | HOST_LOCKED,
                           .ino = old ? old->ino : 0};
+    if (result == 0 && is_exchanged)
+        result = plan_spare_name(planner, old);
     if (result == 0)
         result = old && !is_exchanged ? plan_removal(planner, directory, name, old)
                                       : plan_check(planner, check, directory, name);
@@ -175,6 +177,7 @@ int apply_plan(struct apply *apply, const struct fs_changes *changes)
         free(((struct arrival *)planner.arrivals.data)[i].name);
     buffer_free(&planner.arrivals);
     buffer_free(&planner.waiting);
+    buffer_free(&planner.spares);
     nodes_free(&planner.nodes);
     buffer_free(&names);
     return result;

@@ -20,14 +20,21 @@ struct arrival {
     uint64_t slot;         /* unless the node is movable */
 };
 
+/* A further name at the top of the tree, which a file has for as long as the apply takes. */
+struct spare {
+    struct node *node;
+    uint64_t slot;
+};
+
 struct planner {
     struct apply *apply;
     struct fs *fs;
     struct nodes nodes;
     struct buffer arrivals; /* struct arrival */
     struct buffer
-        waiting;    /* struct node *: the directories to remove later, each after those in it */
-    uint64_t slots; /* how many have been given out */
+        waiting; /* struct node *: the directories to remove later, each after those in it */
+    struct buffer spares; /* struct spare */
+    uint64_t slots;       /* how many have been given out */
 };
 
 /* --- planner.c. A name is in `directory`, at its present path, or is NULL for that itself. --- */
@@ -56,7 +63,10 @@ enum {
 /* Plans the removal of a name and of all below it. Returns the LEAVES bits, or an error. */
 int plan_removal(struct planner *planner, struct node *directory, const char *name,
                  struct node *node);
-/* Plans the removal of the directories that were waiting. */
+/* Call it before a name of a file goes through a slot. If the file only gets other names, it plans
+ * a spare one, so that the file is never in the staging directory alone. */
+int plan_spare_name(struct planner *planner, struct node *node);
+/* Plans the removal of the spare names, and of the directories that were waiting. */
 int plan_late_removals(struct planner *planner);
 
 /* --- arrivals.c --- */
@@ -64,6 +74,9 @@ int plan_late_removals(struct planner *planner);
 /* Notes an arrival, and copies its name. */
 int plan_arrival(struct planner *planner, struct node *directory, const char *name,
                  struct node *node, struct node *occupant);
+/* Plans the staging of a node, and of all below it, in a slot. A failure is blamed on the name. */
+int plan_item(struct planner *planner, struct node *node, uint64_t slot, struct node *directory,
+              const char *name);
 /* Plans the items and the actions of all arrivals. */
 int plan_arrivals(struct planner *planner);
 

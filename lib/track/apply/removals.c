@@ -3,6 +3,8 @@
 #include "track/apply/planner.h"
 
 #include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 typedef int child_planner(struct planner *planner, struct node *directory, const char *name,
@@ -53,6 +55,49 @@ static int remove_directory(struct planner *planner, struct node *node)
     return result < 0 ? result : left;
 }
 
+/* Returns 1 if both views have one of the file's names, 0 if not, or an error. */
+static int keeps_a_name(const struct planner *planner, const struct node *node)
+{
+    struct buffer names = {0};
+    struct fs_ref directory = {.view = planner->apply->new};
+    struct fs_attr attr;
+    const char *name;
+    int result =
+        fs_list_names(planner->fs, (struct fs_ref){planner->apply->old, node->ino}, &names);
+    for (size_t at = 0; result == 0 && fs_changes_next_name(&names, &at, &directory.ino, &name);)
+        result = fs_lookup(planner->fs, directory, name, &attr) == 0 && attr.ino == node->ino;
+    buffer_free(&names);
+    return result;
+}
+
+/* Both actions on a spare name use one slot, so after a crash they can be done again. */
+static int plan_spare_action(struct planner *planner, enum action_kind kind, struct spare spare)
+{
+    struct action action = {.kind = kind, .slot = spare.slot};
+    if (asprintf(&action.path, "moving.vofs-%" PRIu64 "-%" PRIu64, spare.node->ino, spare.slot) < 0)
+        return -ENOMEM;
+    return plan_action(planner, action, NULL, NULL, spare.node);
+}
+
+int plan_spare_name(struct planner *planner, struct node *node)
+{
+    if (!node_survives(node) || node->is_rewritten || node->has_lasting_name)
+        return 0;
+    node->has_lasting_name = true;
+    int result = keeps_a_name(planner, node);
+    if (result != 0)
+        return result < 0 ? result : 0;
+    struct spare spare = {node, planner->slots++};
+    struct node *top;
+    if ((result = nodes_get(&planner->nodes, FS_ROOT, &top)) == 0)
+        result = plan_unlock(planner, top);
+    if (result == 0)
+        result = plan_item(planner, node, spare.slot, top, NULL);
+    if (result == 0)
+        result = plan_spare_action(planner, ACTION_PLACE, spare);
+    return result < 0 ? result : buffer_append(&planner->spares, &spare, sizeof spare);
+}
+
 int plan_removal(struct planner *planner, struct node *directory, const char *name,
                  struct node *node)
 {
@@ -63,7 +108,7 @@ int plan_removal(struct planner *planner, struct node *directory, const char *na
         return remove_directory(planner, node);
     struct check check = {.kind = CHECK_SAME, .use = HOST_WRITTEN | HOST_LOCKED, .ino = node->ino};
     int result = plan_check(planner, check, directory, name);
-    if (result == 0 && !moves)
+    if (result == 0 && !moves && (result = plan_spare_name(planner, node)) == 0)
         return plan_action(planner,
                            (struct action){.kind = ACTION_REMOVE, .slot = planner->slots++},
                            directory, name, node);
@@ -75,7 +120,10 @@ int plan_removal(struct planner *planner, struct node *directory, const char *na
 int plan_late_removals(struct planner *planner)
 {
     struct node **waiting = planner->waiting.data;
+    const struct spare *spares = planner->spares.data;
     int result = 0;
+    for (size_t i = 0; i < planner->spares.length / sizeof *spares && result == 0; i++)
+        result = plan_spare_action(planner, ACTION_REMOVE, spares[i]);
     for (size_t i = 0; i < planner->waiting.length / sizeof(struct node *) && result == 0; i++)
         result = plan_action(planner, (struct action){.kind = ACTION_RMDIR}, waiting[i], NULL,
                              waiting[i]);

@@ -33,7 +33,7 @@ static int check_use(const struct apply *apply, const struct check *check, struc
     struct host_stat stat;
     int file = path_open(host, apply->top, check->path, S_IFREG, &stat);
     if (file < 0)
-        return is_out_of_reach(file) ? 0 : file;
+        return is_out_of_reach(file) ? -EAGAIN : file;
     int use = host->ops->probe(host, file, check->use);
     host->ops->close(host, file);
     if (use > 0)

@@ -132,10 +132,11 @@ int content_import(const struct copier *copier, int file, uint64_t size, struct 
                            : seek_host(copier, file, (uint64_t)data, false, size);
         if (hole < 0)
             return (int)hole;
+        /* The last block becomes a hole only if all of it is punched. */
+        uint64_t gap = (uint64_t)data - offset + ((uint64_t)data == size ? STORE_BLOCK_BYTES : 0);
         if (offset < min_u64((uint64_t)data, old_size))
             result =
-                fs_write(copier->fs, ref.view,
-                         &(struct fs_extent){ref.ino, offset, (uint64_t)data - offset, NULL}, 1);
+                fs_write(copier->fs, ref.view, &(struct fs_extent){ref.ino, offset, gap, NULL}, 1);
         if (result == 0)
             result = import_range(copier, file, ref, (uint64_t)data, (uint64_t)hole, old_size);
         offset = max_u64((uint64_t)hole, offset + 1); /* a program may just have punched a hole */
