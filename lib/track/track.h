@@ -6,7 +6,8 @@
  *
  * T1. The directory is the truth. A scan never changes it, and nothing in it depends on the store.
  * T2. An edit by another program is never lost. If it collides with an apply, it stays in the
- *     directory, and the other side's version stays in a snapshot.
+ *     directory, and the other side's version stays in a snapshot. A call that the host refuses
+ *     for lack of permission counts as a collision too.
  * T3. An apply is all or nothing in the end. If it is cut short, the next call finishes it.
  * T4. An apply refuses to replace, move or delete a file that is locked or open for writing.
  * T5. A scan notices any change, also one that keeps size and mtime, or that falls in the same tick

@@ -68,3 +68,14 @@ test_with_the_smallest_steps() {
     summary=$(./variant every-cut 2000 && ./variant long-run 2000)
     note "${summary//$'\n'/; }"
 }
+
+# tracking_mutant FILE SED_SCRIPT: takes a safeguard out of lib/track.
+tracking_mutant() {
+    local verdict
+    TEST_LINK_SIMULATOR=$TEST_LINK_TRACKING variant "lib/track/$1" "$2"
+    if ./variant some-steps 30000 "${3:-1}" 2>log; then
+        die "the simulator does not notice"
+    fi
+    verdict=$(grep -a '^seed ' log)
+    note "$verdict"
+}

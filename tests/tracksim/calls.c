@@ -123,7 +123,7 @@ static void describe(const struct frame *frame, struct host_stat *stat)
 
 static int64_t call_now(struct host *host)
 {
-    return enter(host, (struct call){.what = "now"}).machine->now_ns;
+    return enter(host, (struct call){.what = "now", .effect = EFFECT_NONE}).machine->now_ns;
 }
 
 static int call_open_area(struct host *host, enum host_area area)
@@ -140,7 +140,7 @@ static int call_open_area(struct host *host, enum host_area area)
 
 static void call_release_staging(struct host *host)
 {
-    struct frame frame = enter(host, (struct call){.what = "release_staging"});
+    struct frame frame = enter(host, (struct call){.what = "release_staging", .effect = EFFECT_NONE});
     uint32_t node = tree_find(frame.tree, ROOT_NODE, STAGING_NAME);
     if (frame.result == 0 && node && tree_is_empty(frame.tree, node)) {
         tree_unlink(frame.tree, ROOT_NODE, STAGING_NAME, frame.machine->now_ns);

@@ -210,7 +210,7 @@ void editor_act(struct sim *sim, const char *focus)
     uint32_t roll = random_below(&sim->random, 100);
     if (roll < 18)
         use_hold(sim, path);
-    else if (roll < 25 && *path)
+    else if (roll < (sim->is_armed ? 32 : 25) && *path)
         cross_border(sim, path);
     else if (roll < 29 && *path && sim->has_oddities && !sim->is_armed)
         act_as_root(sim, path);

@@ -161,6 +161,15 @@ static void move(const struct edit *edit)
                         roll(edit, 4) ? edit->fresh : edit->other->path, 0);
 }
 
+/* Moves a file that has several names. */
+static void relink(const struct edit *edit)
+{
+    char second[PATH_BYTES + 1];
+    snprintf(second, sizeof second, "%s~", edit->fresh);
+    edit->actor->link(edit->sim, edit->entry->path, second);
+    move(edit);
+}
+
 static void exchange(const struct edit *edit)
 {
     edit->actor->rename(edit->sim, edit->entry->path, edit->other->path, RENAME_EXCHANGE);
@@ -257,6 +266,7 @@ static const struct kind {
     {"makes a directory", create_directory, 8, ON_ANY, true},
     {"makes a special file", create_special, 2, ON_ANY, true},
     {"links", add_link, 6, ON_NAME & ~ON_DIRECTORY, true},
+    {"relinks", relink, 2, ON_FILE, true},
     {"wraps", wrap, 2, ON_NAME, true},
     {"appends", append, 8, ON_FILE, false},
     {"writes a block", write_block, 4, ON_FILE, false},
@@ -271,7 +281,7 @@ static const struct kind {
     {"rotates", rotate, 2, ON_NAME, false},
     {"unwraps", unwrap, 2, ON_NAME, false},
     {"swaps for a symlink", swap_for_symlink, 2, ON_DIRECTORY, false},
-    {"changes the mode", change_mode, 5, ON_ANY & ~ON_SYMLINK, false},
+    {"changes the mode", change_mode, 8, ON_ANY & ~ON_SYMLINK, false},
     {"changes the group", change_group, 1, ON_NAME, false},
     {"touches", touch, 2, ON_FILE | ON_SYMLINK, false},
     {"changes an xattr", change_xattr, 5, ON_FILE | ON_DIRECTORY | ON_TOP, false},

@@ -93,7 +93,7 @@ static int fail(struct sim *sim, const struct call *call)
     static const enum disk_fault faults[] = {FAULT_WRITE, FAULT_SYNC, FAULT_FULL_UNRESERVED};
     uint32_t kind = random_below(&sim->random, COUNT_OF(errors));
     sim->command.has_failures = true;
-    if (call->effect == EFFECT_NONE) {
+    if (call->effect <= EFFECT_NONE) {
         sim_trace(sim, "THE STORE'S DISK GETS FAULT %d", faults[kind]);
         sim->disk->fault = faults[kind];
         sim->disk->calls_before_fault = 0;
@@ -112,7 +112,7 @@ static enum fault choose_fault(struct sim *sim, const struct call *call)
     uint32_t forks = STRIKES + (call->effect >= EFFECT_SYNCS ? EXTRA_EDITORS : 0);
     for (uint32_t i = 0; sim->explores && i < forks; i++) {
         uint64_t seed = random_next(&sim->random);
-        uint32_t odds = call->effect >= EFFECT_SYNCS ? SAMPLED_CHANGE_ODDS : SAMPLED_ODDS;
+        uint32_t odds = call->effect >= EFFECT_SYNCS || call->effect == EFFECT_PAUSE ? SAMPLED_CHANGE_ODDS : SAMPLED_ODDS;
         if ((sim->shared->samples && seed % odds != 0) || !sim_fork(sim->seed))
             continue;
         sim->random.state = seed;

@@ -7,6 +7,71 @@
 #include <string.h>
 #include <sys/stat.h>
 
+/* --- Outside the tree --- */
+
+static void survey(struct sim *sim, uint32_t node, const char *path, bool is_outside,
+                   bool *is_inside)
+{
+    const struct tree *tree = &sim->machine.tree;
+    is_outside |= tree->nodes[node].is_mount || path_is_excluded(path);
+    (is_outside ? sim->watch.is_shared : is_inside)[node] = true;
+    for (uint32_t i = 0; i < tree->link_count; i++) {
+        char below[PATH_BYTES];
+        if (tree->links[i].directory != node)
+            continue;
+        join_path(below, path, tree->links[i].name);
+        survey(sim, tree->links[i].node, below, is_outside, is_inside);
+    }
+}
+
+static void find_outside(struct sim *sim)
+{
+    bool is_inside[NODES_MAX] = {0};
+    memset(sim->watch.is_shared, 0, sizeof sim->watch.is_shared);
+    survey(sim, TOP_NODE, "", false, is_inside);
+    survey(sim, ELSEWHERE_NODE, "", true, is_inside);
+    for (uint32_t i = 0; i < NODES_MAX; i++)
+        sim->watch.is_outside[i] = sim->watch.is_shared[i] && !is_inside[i];
+}
+
+/* Lets the tracker change what has come in. What its own apply has brought to an excluded path is
+ * not yet outside. With `adds_elsewhere`, it must keep away from what an editor has taken out. */
+static void narrow_outside(struct sim *sim, bool adds_elsewhere)
+{
+    struct watch *watch = &sim->watch;
+    bool was_shared[NODES_MAX], was_outside[NODES_MAX];
+    memcpy(was_shared, watch->is_shared, sizeof was_shared);
+    memcpy(was_outside, watch->is_outside, sizeof was_outside);
+    find_outside(sim);
+    for (uint32_t i = 0; i < NODES_MAX; i++) {
+        if (adds_elsewhere && watch->is_shared[i] &&
+            tree_is_within(&sim->machine.tree, i, ELSEWHERE_NODE))
+            continue;
+        watch->is_shared[i] &= was_shared[i];
+        watch->is_outside[i] &= was_outside[i];
+    }
+}
+
+void oracle_survey(struct sim *sim)
+{
+    if (sim->is_recovering)
+        narrow_outside(sim, true);
+    else
+        find_outside(sim);
+}
+
+static void check_stays_inside(const struct sim *sim, const struct call *call)
+{
+    const struct watch *watch = &sim->watch;
+    if (call->effect > EFFECT_NAMES && watch->is_shared[call->at[0].node])
+        sim_fail(sim, "%s changes an inode that has a name outside the tree", call->what);
+    for (size_t i = 0; call->effect == EFFECT_NAMES && i < COUNT_OF(call->at); i++)
+        if (watch->is_outside[call->at[i].directory] ||
+            (watch->is_outside[call->at[i].node] &&
+             is_visible(&sim->machine.tree, call->at[i].directory)))
+            sim_fail(sim, "%s changes a name outside the tree", call->what);
+}
+
 /* --- Following the edits --- */
 
 static void forget_lost(struct marks *watched, const struct marks *before,
@@ -45,54 +110,7 @@ void oracle_after_edit(struct sim *sim, size_t first_state)
         watch->is_unseen[i] |= node->mode != was->mode || node->modified_ns != was->modified_ns ||
                                memcmp(node->xattrs, was->xattrs, sizeof node->xattrs) != 0;
     }
-    /* An editor may have brought something in, which the tracker is then free to change. */
-    bool was_shared[NODES_MAX], was_outside[NODES_MAX];
-    memcpy(was_shared, watch->is_shared, sizeof was_shared);
-    memcpy(was_outside, watch->is_outside, sizeof was_outside);
-    oracle_survey(sim);
-    for (uint32_t i = 0; i < NODES_MAX; i++) {
-        watch->is_shared[i] &= was_shared[i];
-        watch->is_outside[i] &= was_outside[i];
-    }
-}
-
-/* --- Outside the tree --- */
-
-static void survey(struct sim *sim, uint32_t node, const char *path, bool is_outside,
-                   bool *is_inside)
-{
-    const struct tree *tree = &sim->machine.tree;
-    is_outside |= tree->nodes[node].is_mount || path_is_excluded(path);
-    (is_outside ? sim->watch.is_shared : is_inside)[node] = true;
-    for (uint32_t i = 0; i < tree->link_count; i++) {
-        char below[PATH_BYTES];
-        if (tree->links[i].directory != node)
-            continue;
-        join_path(below, path, tree->links[i].name);
-        survey(sim, tree->links[i].node, below, is_outside, is_inside);
-    }
-}
-
-void oracle_survey(struct sim *sim)
-{
-    bool is_inside[NODES_MAX] = {0};
-    memset(sim->watch.is_shared, 0, sizeof sim->watch.is_shared);
-    survey(sim, TOP_NODE, "", false, is_inside);
-    survey(sim, ELSEWHERE_NODE, "", true, is_inside);
-    for (uint32_t i = 0; i < NODES_MAX; i++)
-        sim->watch.is_outside[i] = sim->watch.is_shared[i] && !is_inside[i];
-}
-
-static void check_stays_inside(const struct sim *sim, const struct call *call)
-{
-    const struct watch *watch = &sim->watch;
-    if (call->effect > EFFECT_NAMES && watch->is_shared[call->at[0].node])
-        sim_fail(sim, "%s changes an inode that has a name outside the tree", call->what);
-    for (size_t i = 0; call->effect == EFFECT_NAMES && i < COUNT_OF(call->at); i++)
-        if (watch->is_outside[call->at[i].directory] ||
-            (watch->is_outside[call->at[i].node] &&
-             is_visible(&sim->machine.tree, call->at[i].directory)))
-            sim_fail(sim, "%s changes a name outside the tree", call->what);
+    narrow_outside(sim, false);
 }
 
 /* --- T1 --- */
@@ -102,7 +120,7 @@ static void check_kept_files_are_there(const struct sim *sim)
 {
     const struct command *command = &sim->command;
     const struct tree *tree = &sim->machine.tree;
-    if (!command->change || command->is_disturbed)
+    if (!command->change || command->is_disturbed || command->was_refused)
         return;
     for (uint32_t i = 0; i < command->live_before.count; i++) {
         const struct entry *old = &command->live_before.entries[i];
@@ -119,6 +137,18 @@ static void check_kept_files_are_there(const struct sim *sim)
     }
 }
 
+/* An apply that is under way has no business with an inode that an editor has made since. */
+static void check_inode_is_known(struct sim *sim, const struct call *call)
+{
+    struct command *command = &sim->command;
+    const struct tree *tree = &sim->machine.tree;
+    if (call->effect == EFFECT_ATTRIBUTES && command->has_renamed && !command->was_known[call->at[0].node])
+        sim_fail(sim, "T2: %s changes the new inode %u of an editor", call->what, call->at[0].node);
+    for (uint32_t i = 0; !command->has_renamed && i < NODES_MAX; i++)
+        command->was_known[i] |= tree->nodes[i].names > 0 || command->tree_before.nodes[i].names > 0;
+    command->has_renamed |= strcmp(call->what, "rename") == 0;
+}
+
 void oracle_before_call(struct sim *sim, const struct call *call)
 {
     const struct link *at = call->at;
@@ -132,6 +162,7 @@ void oracle_after_call(struct sim *sim, const struct call *call)
 {
     struct watch *watch = &sim->watch;
     uint32_t node = call->at[0].node;
+    check_inode_is_known(sim, call);
     if (call->effect == EFFECT_LOOKS) {
         watch->is_unseen[node] = false;
         return;
@@ -167,7 +198,7 @@ void oracle_after_power_cut(struct sim *sim, const struct tree *before)
     bool were_synced = watch->syncs_at_edit + 1 != sim->machine.syncs;
     for (size_t i = 0; !were_synced && i < MARKS; i++)
         watch->edits.has[i] &= watch->durable.has[i] || new.has[i] || !old.has[i];
-    oracle_survey(sim);
+    narrow_outside(sim, false);
     check_kept_files_are_there(sim);
 }
 

@@ -228,6 +228,8 @@ static void edit_and_scan(struct sim *sim, uint32_t edits)
         machine_sync(&sim->machine);
     pass_time(sim);
     run_command(sim, NULL, 0);
+    if (random_one_in(&sim->random, 2)) /* as the store's worker would */
+        must(sim, fs_sync(sim->process.fs), "a sync");
 }
 
 static void run_change(struct sim *sim, const struct track_change *change)
