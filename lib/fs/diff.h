@@ -39,10 +39,19 @@ struct fs_difference {
 int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 /* Works as fs_diff() does, and adds the details, for which it reads each inode that it lists. */
 int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
+/* Works as fs_diff_in_detail() does, but also lists a file that an equal one has replaced, as an M
+ * without aspects. The two may differ in their hard links. */
+int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id new,
+                              struct buffer *list);
 /* Works as fs_diff_in_detail() followed by fs_differences_fold(), but faster: of a file that was
  * added, deleted or moved it tells only the inode number and the type. */
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 
+/* Whether it is an M whose two files are equal but for their mtimes. It needs the details. */
+static inline bool fs_difference_is_only_in_time(const struct fs_difference *difference)
+{
+    return difference->letter == 'M' && (difference->aspects & ~(unsigned)DIFFERS_IN_MTIME) == 0;
+}
 /* Adds a difference to a list, with its details if it has any. Returns 0 or -ENOMEM. */
 int fs_difference_append(struct buffer *list, const struct fs_difference *difference);
 /* Reads the next difference, whose paths then point into the list. Start with `*cursor` at 0.

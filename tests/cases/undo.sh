@@ -221,23 +221,99 @@ test_random_steps_are_undone_one_after_the_other() {
     finish
 }
 
-# The edit keeps the live tree from being as any step left it, so each undo is a merge.
-test_random_steps_are_undone_beside_a_later_edit() {
+# Each undo makes files anew, which the next has to take for those that its own step left.
+test_random_steps_are_undone_between_unrelated_edits() {
     start
     local seed number
-    for seed in 1 4 5; do
-        touch mnt/later
+    for seed in {1..12}; do
         for number in {1..8}; do
             tree_state | grep -v later >"before-$number"
-            step "s$number" "RANDOM=$((seed * 8 + number)); change_at_random"
+            step "s$number" "RANDOM=$((seed * 8 + number)); change_at_random; change_at_random"
+            echo "$number" >>mnt/later
         done
-        echo kept >mnt/later
         for number in {8..1}; do
+            echo "$number" >>mnt/later
             undo "s$number" >/dev/null || die "seed $seed: step $number is refused"
             tree_state | grep -v later | diff "before-$number" - || die "seed $seed: step $number is not undone"
         done
-        equal "$(cat mnt/later)" kept
+        equal "$(xargs <mnt/later)" "$(echo {1..8} {8..1})"
         find mnt -mindepth 1 -delete
     done
+    finish
+}
+
+test_hard_links_survive_a_series_of_undos_that_also_merges_a_file() {
+    start
+    mkdir mnt/d
+    echo linked >mnt/d/a
+    ln mnt/d/a mnt/b
+    seq 30000 >mnt/d/large
+    seq 20 >mnt/text
+    tree_state | grep -v text >before
+    step one 'rm b; echo more >>d/large; sed -i s/^2$/two/ text'
+    step two 'rm -r d'
+    undo two
+    sed -i 's/^19$/nineteen/' mnt/text
+    undo one
+    tree_state | grep -v text | diff before -
+    [ mnt/b -ef mnt/d/a ]
+    equal "$(xargs <mnt/text)" "$(seq 18 | xargs) nineteen 20"
+    finish
+}
+
+test_series_of_undos_needs_no_right_to_read_the_files() {
+    as_user <<'END'
+mkdir mnt
+vofs mkfs img
+vofs mount img mnt
+trap 'cd; vofs unmount mnt' EXIT
+cd mnt
+for step in 'echo 1 >f; echo 1 >g' 'chmod 600 f g; echo 2 | tee -a f >>g' 'rm f; chmod 600 g; echo 3 >>g'; do
+    (cd "$(vofs txn begin step)" && eval "$step" && chmod 0 ./*)
+    vofs txn commit step
+done
+for step in 3 2; do
+    touch g
+    vofs undo
+done
+chmod 600 f g
+[ "$(cat f g | xargs)" = '1 1' ]
+END
+}
+
+test_undo_tells_equal_files_apart() {
+    start
+    echo same >mnt/a
+    cp -p mnt/a mnt/b
+    tree_state >before
+    local change
+    for change in 'mv a b' 'ln -f a b'; do
+        step equal "$change"
+        undo equal
+        tree_state | diff before -
+        touch -r mnt/a mnt/b
+    done
+    finish
+}
+
+test_series_of_undos_takes_back_git_commits_while_the_index_is_refreshed() {
+    start
+    local git=(git -c user.name=n -c user.email=n@example.org) number heads=()
+    git -C mnt init -q
+    "${git[@]}" -C mnt commit -q --allow-empty -m first
+    local changes=('mkdir d; echo 1 >d/f; ln d/f g' 'rm g; echo 2 >>d/f' 'mv d e; echo 3 >h' 'rm -r e')
+    for number in 0 1 2 3; do
+        heads+=("$(git -C mnt rev-parse HEAD)")
+        tree_state | grep -v /.git >"before-$number"
+        step "s$number" "${changes[number]}"'; git add -A; "${git[@]}" commit -qm next'
+    done
+    for number in 3 2 1 0; do
+        find mnt -name .git -prune -o -type f -exec touch -d "200$number-01-01" {} +
+        git -C mnt status
+        undo | grep "commit s$number"
+        equal "$(git -C mnt rev-parse HEAD)$(git -C mnt status --porcelain)" "${heads[number]}"
+        tree_state | grep -v /.git | diff "before-$number" -
+    done
+    git -C mnt fsck --strict
     finish
 }

@@ -75,5 +75,10 @@ static inline bool op_is_restore(const struct op *op)
 {
     return store_view_info(op->view)->is_restore;
 }
+/* Whether the op's view is a transaction that fs_draft_undo() began. It is a restore too. */
+static inline bool op_is_undo(const struct op *op)
+{
+    return store_view_info(op->view)->is_undo;
+}
 
 #endif

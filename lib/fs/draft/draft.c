@@ -13,18 +13,12 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-enum {
-    FEW_CHANGES = 1000 /* objects, which take about a millisecond to compare */
-};
-
 struct drafting {
     struct fs *fs;
     struct fs_draft *draft;
     struct view_id source; /* the view whose state the chosen paths get */
     bool is_undo;
-    bool begins_on_live;     /* of an undo; otherwise it begins on the state after the step */
-    struct view_id expected; /* unless LIVE_VIEW, a state that the draft's base must be like */
-    lsn_t begun;             /* what is written from here on may have been copied only in part */
+    lsn_t begun; /* what is written from here on may have been copied only in part */
     struct selection selection;
 };
 
@@ -37,7 +31,7 @@ static int check_room(const struct drafting *drafting)
     for (size_t i = 0; i < drafting->selection.choices.length / sizeof *all && result == 0; i++) {
         const struct fs_difference *item = all[i].difference;
         if (all[i].is_chosen && S_ISREG(item->new.mode) && item->letter != 'R' &&
-            !(drafting->is_undo && item->aspects == DIFFERS_IN_MTIME))
+            !(drafting->is_undo && fs_difference_is_only_in_time(item)))
             result = buffer_append(&inos, &item->new.ino, sizeof item->new.ino);
     }
     if (result == 0)
@@ -81,27 +75,12 @@ static int copy_chosen(struct drafting *drafting)
     return unchanged < 0 ? unchanged : result;
 }
 
-/* Returns 0 if the two views differ in nothing but inode numbers and times, or else -EAGAIN. */
-static int check_alike(struct fs *fs, struct view_id one, struct view_id other)
-{
-    struct buffer list = {0};
-    struct fs_difference item;
-    int result = fs_diff_in_detail(fs, one, other, &list);
-    for (size_t at = 0; result == 0 && fs_difference_next(&list, &at, &item);)
-        result = item.aspects == DIFFERS_IN_MTIME ? 0 : -EAGAIN;
-    buffer_free(&list);
-    return result;
-}
-
 static int fill(struct drafting *drafting, const struct path_filter *filter)
 {
     struct buffer list = {0};
     struct buffer differences = {0};
-    int result = drafting->expected.number != LIVE_VIEW.number
-                     ? check_alike(drafting->fs, drafting->expected, drafting->draft->base)
-                     : 0;
-    if (result == 0)
-        result = fs_diff_in_detail(drafting->fs, drafting->draft->base, drafting->source, &list);
+    int result = (drafting->is_undo ? fs_diff_with_replacements : fs_diff_in_detail)(
+        drafting->fs, drafting->draft->base, drafting->source, &list);
     if (result == 0)
         result = fs_differences_parse(&list, 0, &differences);
     if (result == 0)
@@ -136,10 +115,8 @@ static int make(struct drafting *drafting, struct view_request *request,
     struct fs *fs = drafting->fs;
     struct fs_draft *draft = drafting->draft;
     store_lock_write(fs->store);
-    struct view_id end = drafting->is_undo ? find_end(fs, drafting->source) : LIVE_VIEW;
-    drafting->expected = drafting->begins_on_live ? end : LIVE_VIEW;
     if (drafting->is_undo)
-        request->from = drafting->begins_on_live ? LIVE_VIEW : end;
+        request->from = find_end(fs, drafting->source);
     int result = store_create_view(fs->container, request, &draft->id);
     if (result == 0)
         draft->base = store_view_info(store_view(fs->container, draft->id))->base;
@@ -166,49 +143,23 @@ int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_f
                              &request, filter);
 }
 
-/* Whether the live tree may well be as the step left it: little has been written since, or an undo
- * or a restore has come after it. */
-static bool may_be_as_left(struct fs *fs, const struct history_step *step)
-{
-    store_lock_read(fs->store);
-    const struct view *after = store_view(fs->container, step->after);
-    const struct view *undone = store_undo_view(fs->container, CAUSE_RESTORE);
-    bool may =
-        after && ((undone && store_view_info(undone)->id.number > step->before.number) ||
-                  store_count_changes(after, store_view(fs->container, LIVE_VIEW)) <= FEW_CHANGES);
-    store_unlock_read(fs->store);
-    return may;
-}
-
-/* If the live tree is as the step left it, the draft begins there, and needs no merge. That matters
- * in a series of undos: each makes files anew, and a merge cannot follow their moves and links. */
-static int make_undo(struct fs *fs, const struct history_step *step, struct view_request *request,
-                     const struct path_filter *filter, struct fs_draft *draft)
-{
-    struct drafting drafting = {.fs = fs,
-                                .draft = draft,
-                                .source = step->before,
-                                .is_undo = true,
-                                .begins_on_live = may_be_as_left(fs, step)};
-    int result = make(&drafting, request, filter);
-    if (result != -EAGAIN || !drafting.begins_on_live)
-        return result;
-    drafting.begins_on_live = false;
-    return make(&drafting, request, filter);
-}
-
 int fs_draft_undo(struct fs *fs, const struct history_step *step, const char *note,
                   const struct path_filter *filter, struct fs_draft *draft)
 {
     char name[32];
     snprintf(name, sizeof name, FS_UNDO_PREFIX "%" PRIu64, step->before.number);
-    struct view_request request = {
-        .note = note, .is_transaction = true, .is_restore = true, .point_name = name};
+    struct view_request request = {.note = note,
+                                   .is_transaction = true,
+                                   .is_restore = true,
+                                   .is_undo = true,
+                                   .point_name = name};
     *draft = (struct fs_draft){.is_trial = draft->is_trial};
     int result = fs_pin(fs, step->before, true);
     if (result < 0)
         return result;
-    result = make_undo(fs, step, &request, filter, draft);
+    result =
+        make(&(struct drafting){.fs = fs, .draft = draft, .source = step->before, .is_undo = true},
+             &request, filter);
     (void)fs_pin(fs, step->before, false);
     return result;
 }

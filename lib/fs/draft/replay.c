@@ -264,7 +264,7 @@ static int compare_arrivals(const void *left, const void *right)
 static int needs_placing(struct replayer *replayer, const struct fs_difference *item)
 {
     struct fs_attr elsewhere;
-    if (replayer->keeps_times || item->aspects != DIFFERS_IN_MTIME)
+    if (replayer->keeps_times || !fs_difference_is_only_in_time(item))
         return item->letter != 'D';
     if (item->old.ino == item->new.ino)
         return 0;

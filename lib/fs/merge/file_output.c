@@ -88,14 +88,27 @@ static void delete_stale_aliases(struct file_version *version)
                      version);
 }
 
+/* Whether the live tree has made the file anew, as remade.h tells. */
+static bool is_remade(const struct node *file)
+{
+    return file->inos[SIDE_BASE] != 0 && file->inos[SIDE_BASE] != file->ino;
+}
+
+static uint64_t source_ino_of(const struct file_version *version)
+{
+    const struct node *file = version->file;
+    if (version->source == SIDE_TRANSACTION)
+        return is_remade(file) ? file->inos[SIDE_BASE] : file->ino;
+    return file->donor != 0 ? file->donor : file->ino;
+}
+
 static void write_version(struct file_version *version)
 {
     struct merge *merge = version->merge;
     const struct view *view = merge->views[version->source];
     struct store_key key = inode_key(version->ino);
     struct inode inode;
-    bool is_donated = version->file->donor != 0 && version->source != SIDE_TRANSACTION;
-    uint64_t source_ino = is_donated ? version->file->donor : version->file->ino;
+    uint64_t source_ino = source_ino_of(version);
     if (!side_load(merge, version->source, source_ino, &inode)) {
         merge_check(merge, -EBADMSG);
         return;
@@ -104,7 +117,8 @@ static void write_version(struct file_version *version)
     version->has_written = output_members(merge, version->ino, view, source_ino);
     delete_stale_aliases(version);
     link_names(version, &inode);
-    if (!version->has_written && version->ino == loaded.attr.ino &&
+    bool is_touched = version->file->is_touched && inode.attr.links > 0;
+    if (!version->has_written && !is_touched && version->ino == loaded.attr.ino &&
         store_is_same(view, merge->views[overlay_side(merge, &key)], &key) &&
         inode.attr.links == loaded.attr.links && inode.attr.parent == loaded.attr.parent &&
         inode.name_hash == loaded.name_hash) {
@@ -114,7 +128,7 @@ static void write_version(struct file_version *version)
     inode.attr.ino = version->ino;
     inode.attr.changed = merge->op->now;
     /* What the command has merged must be newer than all that either side has built. */
-    if (version->source == SIDE_SCRATCH)
+    if (version->source == SIDE_SCRATCH || is_touched)
         inode.attr.modified = merge->op->now;
     output_inode(merge, &inode);
 }
@@ -173,6 +187,8 @@ void output_file(struct merge *merge, struct node *file)
         if (slot->result.ino == file->ino && !are_alike(file, version_at(file, slot), source))
             split_off(merge, file, version_at(file, slot));
     output_list_outcome(merge, file, source);
+    if (is_remade(file))
+        write_orphan(merge, &(struct node){.ino = file->inos[SIDE_BASE]});
     if (source == NO_SIDE)
         write_orphan(merge, file);
     else

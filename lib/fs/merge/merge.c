@@ -11,6 +11,7 @@
 #include "fs/merge/output.h"
 #include "fs/merge/overruled.h"
 #include "fs/merge/pairing.h"
+#include "fs/merge/remade.h"
 #include "fs/merge/rules.h"
 #include "fs/merge/serializable.h"
 #include "fs/merge/shape.h"
@@ -77,6 +78,8 @@ static void load_shared(struct merge *merge, const struct fs_changes *shared)
     uint64_t directory;
     const char *name;
     pair_directories(merge, &shared->names);
+    if (op_is_undo(merge->op))
+        pair_remade_files(merge, &shared->inos);
     for (size_t i = 0; i < shared->inos.length / sizeof(uint64_t); i++)
         (void)node_get(merge, ((const uint64_t *)shared->inos.data)[i]);
     for (size_t at = 0; fs_changes_next_name(&shared->names, &at, &directory, &name);)

@@ -1,5 +1,6 @@
 #include "fs/merge/model.h"
 #include "base/arith.h"
+#include "fs/core/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/times/renewal.h"
 #include "fs/tree/compare.h"
@@ -51,6 +52,14 @@ bool side_differs(struct merge *merge, const struct inode *in_base, enum fs_side
         result = files_differ(&(struct loaded_file){&ops[0], *in_base},
                               &(struct loaded_file){&ops[1], *inode});
     return merge_check(merge, result) && result > 0;
+}
+
+bool side_differs_beyond_times(struct merge *merge, const struct inode *in_base, enum fs_side side,
+                               const struct inode *inode)
+{
+    struct inode retimed = *inode;
+    retimed.attr.modified = in_base->attr.modified;
+    return side_differs(merge, in_base, side, &retimed);
 }
 
 struct directory_entry side_dirent(struct merge *merge, enum fs_side side, uint64_t directory,
@@ -112,7 +121,8 @@ static struct node *node_add(struct merge *merge, const struct node *loaded)
     return merge->error == 0 ? node : NULL;
 }
 
-/* A file that was only linked, moved or renewed is not edited. */
+/* A file that was only linked, moved or renewed is not edited. For an undo, neither is one that has
+ * only another mtime in the live tree, which is how an earlier undo leaves it. */
 static bool is_edited(struct merge *merge, const struct node *file, enum fs_side side,
                       const struct inode inodes[SIDES])
 {
@@ -122,6 +132,8 @@ static bool is_edited(struct merge *merge, const struct node *file, enum fs_side
     if (side == SIDE_LIVE &&
         is_untouched(fs, merge->views[SIDE_BASE], merge->views[SIDE_LIVE], file->ino))
         return false;
+    if (side == SIDE_LIVE && op_is_undo(merge->op))
+        return side_differs_beyond_times(merge, &inodes[SIDE_BASE], side, &inodes[side]);
     return side_differs(merge, &inodes[SIDE_BASE], side, &inodes[side]);
 }
 
@@ -184,6 +196,23 @@ struct node *node_pair(struct merge *merge, const uint64_t inos[TREES])
                         .is_directory = true};
     memcpy(node.inos, inos, TREES * sizeof *inos);
     return node_add(merge, &node);
+}
+
+void node_pair_files(struct merge *merge, const struct inode *in_base, uint64_t remade)
+{
+    uint64_t former = in_base->attr.ino;
+    struct node file = {.ino = remade, .inos = {[SIDE_BASE] = former, [SIDE_LIVE] = remade}};
+    struct inode own;
+    if (side_load(merge, SIDE_TRANSACTION, former, &own) && own.attr.links > 0) {
+        file.inos[SIDE_TRANSACTION] = former;
+        file.is_edited[SIDE_TRANSACTION] =
+            side_differs_beyond_times(merge, in_base, SIDE_TRANSACTION, &own);
+        file.is_touched = !file.is_edited[SIDE_TRANSACTION] &&
+                          !same_time(in_base->attr.modified, own.attr.modified);
+    }
+    file.is_edited[SIDE_SCRATCH] = side_links(merge, SIDE_SCRATCH, remade);
+    file.inos[SIDE_SCRATCH] = file.is_edited[SIDE_SCRATCH] ? remade : 0;
+    (void)node_add(merge, &file);
 }
 
 struct loader {
@@ -348,7 +377,7 @@ static void load_slot(struct merge *merge, struct slot *slot)
     for (int side = 0; side < TREES; side++) {
         struct directory_entry stored =
             side_dirent(merge, (enum fs_side)side, slot->directory->inos[side], slot->name);
-        const struct node *paired = S_ISDIR(stored.type) ? node_find(merge, stored.ino) : NULL;
+        const struct node *paired = stored.ino != 0 ? node_find(merge, stored.ino) : NULL;
         slot->stored[side] = stored;
         slot->inos[side] = paired ? paired->ino : stored.ino;
     }

@@ -14,6 +14,7 @@
  * 1. rules.h         reads what the plan says about whole subtrees.
  * 2. merge.c         finds what both sides have written, and loads it after the next step.
  * 3. pairing.h       finds the directories that are one although their inode numbers differ.
+ *    remade.h        does the same for files, in an undo.
  * 4. steps.h         settles the slots that the plan names.
  * 5. conflicts.h     finds the conflicts, and has settle.h settle those that have a preferred side.
  * 6. shape.h         makes sure that the directories form a tree.
@@ -37,8 +38,8 @@ enum {
 
 struct node {
     uint64_t ino; /* its number in the result */
-    /* Its number in each view, or 0 if it has no name there. Only those of a directory can
-     * differ. */
+    /* Its number in each view, or 0 if it has no name there. Only those of a directory or of a
+     * remade file can differ. */
     uint64_t inos[SIDES];
     struct buffer slots; /* each slot that leads to it in a view, or was settled to do so */
     /* Its name in each view, or NULL; set with `slots`. Of a file's names, it is one that the view
@@ -54,6 +55,7 @@ struct node {
     bool is_edited[SIDES];  /* the view has other content or attributes for it than the base */
     bool is_damaged[SIDES]; /* a side's inode cannot be read, and counts as edited */
     bool is_disputed;       /* the changes of the two sides conflict */
+    bool is_touched;        /* it is remade, and the transaction has changed only its mtime */
     uint64_t donor;         /* if not 0, the inode whose content and attributes it gets */
 
     /* For a directory. */
@@ -135,6 +137,9 @@ bool side_links(struct merge *merge, enum fs_side side, uint64_t ino);
 /* Whether the side's inode differs from the base's, as files_differ() judges it. */
 bool side_differs(struct merge *merge, const struct inode *in_base, enum fs_side side,
                   const struct inode *inode);
+/* Works as side_differs() does, but takes no account of the mtimes. */
+bool side_differs_beyond_times(struct merge *merge, const struct inode *in_base, enum fs_side side,
+                               const struct inode *inode);
 /* Reads a directory entry of one view. It has inode 0 if it is absent or `directory` is 0. */
 struct directory_entry side_dirent(struct merge *merge, enum fs_side side, uint64_t directory,
                                    const char *name);
@@ -150,6 +155,9 @@ struct node *node_get(struct merge *merge, uint64_t ino);
 /* Makes one node of the directories that the three views have under these numbers, which may be 0.
  * It must come before any slot is loaded. */
 struct node *node_pair(struct merge *merge, const uint64_t inos[TREES]);
+/* Makes one node of a file of the base and the live tree's file `remade`, which must be alike. The
+ * result has the live tree's number. It must come before any slot is loaded. */
+void node_pair_files(struct merge *merge, const struct inode *in_base, uint64_t remade);
 /* Loads `node->slots`, and its `location`. */
 void node_load_slots(struct merge *merge, struct node *node);
 /* Whether it is a directory that gets the name which its `parent` and `name_hash` tell. */

@@ -97,7 +97,7 @@ static void settle_one(struct settling *settling, struct slot *slot)
         queue_directory(settling, slot->directory);
     if (!slot_is_changed(slot, settling->loser))
         return;
-    if (op_is_restore(merge->op) && !merge->request->plan) /* an undo has a plan, and may prefer */
+    if (op_is_restore(merge->op) && !op_is_undo(merge->op))
         merge_check(merge, -EBUSY);
     if (slot->inos[SIDE_BASE] != 0)
         queue_names(settling, node_get(merge, slot->inos[SIDE_BASE]));

@@ -146,10 +146,10 @@ static void take(struct merge *merge, const struct fs_step *step)
     slot->is_taken = true;
     struct node *occupant =
         node ? find_open_occupant(merge, slot, step->from.side, taken.ino) : NULL;
-    if (occupant) {
+    if (occupant)
         occupant->donor = taken.ino;
-        taken.ino = occupant->ino;
-    }
+    if (node)
+        taken.ino = occupant ? occupant->ino : node->ino;
     slot_settle(merge, slot, taken, step->from.side);
     if (!node || occupant)
         return;

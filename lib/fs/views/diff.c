@@ -53,6 +53,7 @@ struct diff_line {
 enum form {
     PLAIN,
     DETAILED,
+    WITH_REPLACEMENTS,
     FOLDED,
 };
 
@@ -263,8 +264,11 @@ static int pair(struct diff *diff, enum round round, struct name_change *old,
     int result = 0;
     if (round != REPLACED && by_location(old, new) != 0)
         result = add_line(diff, 'R', old->path, new->path, old->dirent, new->dirent);
+    bool is_replaced = old->dirent.ino != new->dirent.ino && !S_ISDIR(old->dirent.type);
     if (result == 0)
-        result = compare_inodes(diff, old->dirent.ino, new->dirent.ino, &file);
+        result = is_replaced && diff->form == WITH_REPLACEMENTS
+                     ? 1
+                     : compare_inodes(diff, old->dirent.ino, new->dirent.ino, &file);
     return result > 0 || result == -EBADMSG
                ? add_line(diff, 'M', new->path, NULL, old->dirent, new->dirent)
                : result;
@@ -470,6 +474,12 @@ int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer
 int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
 {
     return run_diff(fs, old, new, DETAILED, list);
+}
+
+int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id new,
+                              struct buffer *list)
+{
+    return run_diff(fs, old, new, WITH_REPLACEMENTS, list);
 }
 
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)

@@ -192,6 +192,7 @@ int store_create_view(struct container *container, const struct view_request *re
     }
     struct view *view = store_view(container, *id);
     view->info.is_restore = request->is_restore;
+    view->info.is_undo = request->is_undo;
     view->info.part_of = request->is_part ? request->from : LIVE_VIEW;
     view->point_name = point_name;
     return 0;

@@ -79,6 +79,7 @@ struct view_info {
     bool interrupted;       /* the transaction is incomplete, or was open during a crash */
     bool is_sealed;         /* see store_seal() */
     bool is_restore;        /* see struct view_request */
+    bool is_undo;           /* likewise */
     struct view_id part_of; /* the transaction on whose base this one was begun, or LIVE_VIEW */
     uint64_t writes;        /* batches that were applied to the view since the store was opened */
     /* A restore point has the name and the note of the transaction that was committed, or of the
@@ -110,6 +111,7 @@ struct view_request {
     bool is_transaction;
     bool is_serializable;
     bool is_restore;     /* the commit of this temporary transaction counts as a restore */
+    bool is_undo;        /* that restore takes back a step; the store only remembers this */
     struct view_id from; /* the snapshot or restore point to begin on; or LIVE_VIEW */
     bool is_part; /* `from` is an open transaction instead, and this one begins on its base */
     const char *point_name; /* for the restore point of a temporary transaction's commit; or NULL */
