@@ -180,8 +180,14 @@ test_undo_does_not_guess_where_no_history_is_kept() {
     fails 1 'does not tell the latest step' undo
     local back
     back=$(vofs -C mnt rollback s --json | jq .undo_version)
-    fails 0 'with the edits that followed it' undo "$back"
-    equal "$(cat mnt/a mnt/b | xargs)" '1 2'
+    echo 3 >mnt/c
+    fails 0 '^undid step [0-9]+ \(rollback[^)]*\); to bring' undo "$back"
+    equal "$(cat mnt/a mnt/b mnt/c | xargs)" '1 2 3'
+    vofs -C mnt rollback s
+    vofs unmount mnt
+    vofs mount img mnt -o history=off
+    undo
+    equal "$(cd mnt && echo *)" 'a b c'
     finish
 }
 

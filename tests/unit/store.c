@@ -223,6 +223,36 @@ START_TEST(data_that_every_branch_has_deleted_is_freed)
     put_noise(LIVE_VIEW, "again", 2, 6 * MIB);
 }
 
+/* The last deletion comes before the fork's snapshot is dropped, after that, or after a remount. */
+START_TEST(data_that_only_history_holds_at_a_fork_counts_as_free)
+{
+    put_noise(LIVE_VIEW, "big", 1, 5 * MIB);
+    put_noise(LIVE_VIEW, "kept", 2, MIB);
+    struct view_id fork = snapshot("fork");
+    remove_path(LIVE_VIEW, "big");
+    snapshot("first branch");
+    ck_ok(roll_back(fork));
+    remove_path(LIVE_VIEW, "big");
+    remove_path(LIVE_VIEW, "kept");
+    snapshot("second branch");
+    ck_ok(roll_back(fork));
+    remove_path(LIVE_VIEW, "kept");
+    if (_i == 0)
+        remove_path(LIVE_VIEW, "big");
+    ck_ok(fs_drop(rig.fs, fork));
+    if (_i == 2)
+        rig_remount();
+    rig_idle();
+    if (_i > 0) {
+        ck_assert_uint_ge(status().used_bytes, 6 * MIB);
+        remove_path(LIVE_VIEW, "big");
+    }
+    ck_assert_uint_ge(status().history_bytes, 5 * MIB);
+    ck_assert_uint_ge(status().used_bytes, MIB);
+    ck_assert_uint_le(status().used_bytes - status().tombstone_bytes, MIB + MIB / 8);
+    put_noise(LIVE_VIEW, "again", 3, 5 * MIB);
+}
+
 START_TEST(going_back_and_forth_leaves_few_records)
 {
     put(LIVE_VIEW, "f", "first");
@@ -408,6 +438,7 @@ void add_store_tests(TCase *tests)
     tcase_add_test(tests, transaction_is_interrupted_by_a_crash_but_not_by_an_unmount);
     tcase_add_test(tests, containers_have_their_own_objects_and_versions);
     tcase_add_loop_test(tests, data_that_every_branch_has_deleted_is_freed, 0, 3);
+    tcase_add_loop_test(tests, data_that_only_history_holds_at_a_fork_counts_as_free, 0, 3);
     tcase_add_test(tests, going_back_and_forth_leaves_few_records);
     tcase_add_test(tests, working_on_two_lines_in_turn_leaves_few_records);
     tcase_add_test(tests, tombstones_that_hide_nothing_stay_dead_across_a_mount);

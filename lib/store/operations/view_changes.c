@@ -220,9 +220,6 @@ void store_end_command(struct container *container, struct view_id start)
     if (!point || point->info.kind != VIEW_POINT || point->info.cause == CAUSE_TIME ||
         container->state.container.current != end_point_id(point))
         return;
-    /* It would lie at a fork, where what it alone holds counts as used and so does not yield. */
-    if (point->info.cause == CAUSE_ROLLBACK && !container->changes.keeps_history)
-        return;
     struct fact fact = fact_new(FACT_POINT, END_POINT_NAME);
     fact.view.cause = CAUSE_TIME;
     store_pin(point, true); /* making room must not drop it */

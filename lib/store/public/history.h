@@ -30,8 +30,7 @@ bool store_expired_point(const struct container *container, uint32_t index, stru
 
 /* Makes the *end point* of the commit, rollback or restore that has just made the point `start`: a
  * second restore point, which keeps the state that the command has left. Call it before the lock is
- * released. It does nothing if `start` is no such point, if there is no room, or for a rollback
- * where no history is kept. */
+ * released. It does nothing if `start` is no such point, or if there is no room. */
 void store_end_command(struct container *container, struct view_id start);
 /* The end point of the command that made this restore point. NULL if it has gone or was never made,
  * and for any other view. */

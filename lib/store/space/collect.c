@@ -15,10 +15,6 @@
 #include "store/space/space.h"
 #include "store/versions/versions.h"
 
-enum {
-    FORK_DEPTH_MAX = 32, /* blocks that are overwritten only below this depth are kept */
-};
-
 /* Frees entries of a version that no view sees, and at last the version. It adds its work to
  * `*work`, and stops when that reaches the limit of a step. */
 static void discard(struct store *store, struct version *version, int64_t *work)

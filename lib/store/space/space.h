@@ -18,9 +18,16 @@ enum {
     COLLECT_OBJECT_WORK = 64,  /* the work of fetching one object */
 };
 
+enum {
+    /* collect_forks() keeps the blocks that are overwritten only below so many nested forks. The
+     * accounting counts a block as used if more tips than this descend from it. */
+    FORK_DEPTH_MAX = 32
+};
+
 /* --- The accounting of history: accounting.c --- */
 
-/* Marks as hidden what a newly written entry overwrites within its span. */
+/* Marks as hidden what a newly written entry overwrites within its span, and at a fork what the
+ * other branches have overwritten too. */
 void accounting_on_write(const struct chain_entry *entry);
 /* Computes the `hidden` masks of the object's whole chain anew. Returns the units of work done. */
 int64_t accounting_update_object(const struct object *object);

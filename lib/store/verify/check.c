@@ -41,9 +41,21 @@ static const char *check_entry(const struct chain_entry *entry, const struct obj
     return NULL;
 }
 
+static uint32_t blocks_seen_by_tips(const struct chain_entry *entry)
+{
+    uint32_t seen = 0;
+    for (const struct version *version = entry->version;
+         version && version_sees(version, entry->version); version = version_next_preorder(version))
+        if (version_is_tip(version))
+            seen |= chain_entry_visible(entry, version);
+    return seen;
+}
+
 /* Works out from scratch what space/accounting.c keeps up in steps. */
 static uint32_t hidden_blocks(const struct chain_entry *entry, const struct object *object)
 {
+    if (entry->version->tips > 1 && entry->version->tips <= FORK_DEPTH_MAX)
+        return entry->live & ~blocks_seen_by_tips(entry);
     uint32_t hidden = entry->version->span == 0 ? UINT32_MAX : 0;
     for (const struct chain_entry *newer = object->chain;
          newer != entry && entry->version->merge_target != entry->version; newer = newer->older)

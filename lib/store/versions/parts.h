@@ -21,6 +21,8 @@ struct version {
     uint64_t enter, leave;    /* the `enter` of every descendant lies between these */
     uint32_t leaves_numbered; /* how many of the numbers after `enter` have gone to transactions */
     uint64_t span;            /* see spans.c */
+    uint64_t span_tree;       /* likewise */
+    uint32_t tips;            /* likewise */
     uint64_t run; /* versions that share a run other than 0 have no view or fork between them */
     struct version *merge_target; /* valid only after versions_find_merge_targets() */
 

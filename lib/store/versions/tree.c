@@ -13,6 +13,8 @@ enum {
 void version_begin_span(struct version *version)
 {
     version->span = ++version->container->store->versions.last_span;
+    version->span_tree = version->span;
+    version->tips = 1;
     version->heads_span = true;
     version->unaccounted = version->entries;
 }

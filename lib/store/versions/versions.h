@@ -65,8 +65,11 @@ void view_place(struct view *view, struct version *version);
 /* Has the collector compute the container's spans again. Call it after a change to the tree, or to
  * the views that stand on it. */
 void spans_invalidate(struct container *container);
-/* Computes the spans, and marks the entries of each version whose span has changed as unaccounted.
- * Leaves the merge targets as they would be without history. */
+/* Whether a view outside history stands on the version. */
+bool version_is_tip(const struct version *version);
+/* Computes the spans, their trees and their tips, and marks the entries of each version for which
+ * one of those has changed as unaccounted. Leaves the merge targets as they would be without
+ * history. */
 void spans_update(struct container *container);
 
 /* --- Views: view.c --- */
