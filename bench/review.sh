@@ -4,11 +4,12 @@
 #
 #   FILES='10000 1000000'   the files in each store
 #   ROUNDS=21
-#   INSTALLED=6000          the files that one recent step adds, as a package manager does
+#   INSTALLS=10             the recent steps that each add a tree, as a package manager does
+#   INSTALLED=6000          the files in each of those trees
 # shellcheck source=bench/lib
 source "$(dirname "$0")/lib"
-: "${FILES:=10000 1000000}" "${ROUNDS:=21}" "${INSTALLED:=6000}"
-check_counts ROUNDS INSTALLED
+: "${FILES:=10000 1000000}" "${ROUNDS:=21}" "${INSTALLS:=10}" "${INSTALLED:=6000}"
+check_counts ROUNDS INSTALLS INSTALLED
 read -ra counts <<<"$FILES"
 readonly per_directory=100 file_bytes=100 few=10 screen_rows=23 installed_bytes=3800 per_package=7
 # The pager takes one screen and leaves, as a user who presses q does.
@@ -20,7 +21,7 @@ edit() {
     quietly env -C "$1" xargs -a "$scratch/$1.texts" vofs run -- sed -i "50s/.*/edit $edits/"
 }
 
-# make_store FILES: the first screen of its log has the install, and reaches back to the making of
+# make_store FILES: the first screen of its log has the installs, and reaches back to the making of
 # the tree. Some of its files are text, in directories all over the tree.
 make_store() {
     local files=$1 i
@@ -31,10 +32,13 @@ make_store() {
     for ((i = 0; i < few; i++)); do
         seq -f "line %g of file $i" 200 >"$1/tree/$((i * files / few / per_directory))/text-$i"
     done
+    bounded mkdir "$1/node_modules"
     (cd "$1" && printf '%s\n' tree/*/text-*) >"$1.texts"
     for ((i = 0; i < few; i++)); do edit "$1"; done
-    quietly env -C "$1" vofs run -- "$work" source node_modules "$INSTALLED" \
-        $((INSTALLED * installed_bytes)) $per_package
+    for ((i = 0; i < INSTALLS; i++)); do
+        quietly env -C "$1" vofs run -- "$work" source "node_modules/package-$i" "$INSTALLED" \
+            $((INSTALLED * installed_bytes)) $per_package
+    done
     edit "$1"
 }
 

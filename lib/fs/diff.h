@@ -44,7 +44,8 @@ int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, str
 int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id new,
                               struct buffer *list);
 /* Works as fs_diff_in_detail() followed by fs_differences_fold(), but faster: of a file that was
- * added, deleted or moved it tells only the inode number and the type. */
+ * added, deleted or moved it tells only the inode number and the type, and of a tree that was
+ * added or deleted whole it reads only the directories' inodes. */
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 
 /* Whether it is an M whose two files are equal but for their mtimes. It needs the details. */

@@ -161,6 +161,34 @@ static void follow(const struct buffer *diff, const char *path, char moved[PATH_
     }
 }
 
+/* The folded diff, which counts whole trees by their directories, must agree with the full one. */
+static void check_folded(struct view_id old, struct view_id new)
+{
+    struct buffer full = {0};
+    struct buffer folded = {0};
+    struct buffer array = {0};
+    ck_ok(fs_diff_in_detail(rig.fs, old, new, &full));
+    ck_ok(fs_differences_parse(&full, 0, &array));
+    fs_differences_fold(&array);
+    ck_ok(fs_diff_folded(rig.fs, old, new, &folded));
+    const struct fs_difference *expected = array.data;
+    struct fs_difference item;
+    size_t at = 0;
+    for (size_t i = 0; i < array.length / sizeof *expected; i++) {
+        ck_assert(fs_difference_next(&folded, &at, &item));
+        ck_assert_int_eq(item.letter, expected[i].letter);
+        ck_assert_str_eq(item.path, expected[i].path);
+        ck_assert_pstr_eq(item.new_path, expected[i].new_path);
+        if (S_ISDIR(item.old.mode | item.new.mode))
+            ck_assert(item.old.size == expected[i].old.size &&
+                      item.new.size == expected[i].new.size);
+    }
+    ck_assert(!fs_difference_next(&folded, &at, &item));
+    buffer_free(&full);
+    buffer_free(&folded);
+    buffer_free(&array);
+}
+
 /* Applying the diff to the old tree must give the new one, and the diff must have no needless
  * line. */
 static void check_diff(struct view_id old_view, struct view_id new_view)
@@ -197,6 +225,7 @@ static void check_diff(struct view_id old_view, struct view_id new_view)
         ck_assert_int_le(strcmp(last, line.path), 0);
     ck_assert_uint_eq(needed, 0);
     buffer_free(&diff);
+    check_folded(old_view, new_view);
 }
 
 START_TEST(diff_leads_from_one_tree_to_the_other)
@@ -553,6 +582,27 @@ START_TEST(diff_reads_what_changed_and_not_the_tree)
     assert_cheap_diff(before, expected, sizeof expected);
 }
 
+/* The tree is added in one direction, and deleted in the other. */
+START_TEST(folded_diff_counts_a_tree_without_reading_its_names)
+{
+    struct view_id before = snapshot("before");
+    make_large_directory();
+    make_directory(LIVE_VIEW, "d/empty");
+    make_directory(LIVE_VIEW, "d/e");
+    make_directory(LIVE_VIEW, "d/e/f");
+    put(LIVE_VIEW, "d/e/f/deep", "new");
+    rig_remount();
+    struct buffer diff = {0};
+    struct fs_difference item;
+    uint64_t pages = rig.disk->pages_read;
+    ck_ok(fs_diff_folded(rig.fs, _i ? LIVE_VIEW : before, _i ? before : LIVE_VIEW, &diff));
+    ck_assert_uint_le(rig.disk->pages_read - pages, 20);
+    ck_assert(fs_difference_next(&diff, &(size_t){0}, &item));
+    ck_assert_str_eq(item.path, "d");
+    ck_assert_uint_eq(_i ? item.old.size : item.new.size, 3001);
+    buffer_free(&diff);
+}
+
 START_TEST(diff_finds_hard_links_without_reading_the_tree)
 {
     make_large_directory();
@@ -619,6 +669,7 @@ void add_path_tests(TCase *tests)
     tcase_add_loop_test(tests, usage_adds_up_to_the_status, 0, 30);
     tcase_add_loop_test(tests, restore_sees_through_holes_and_cuts, 0, 40);
     tcase_add_test(tests, diff_reads_what_changed_and_not_the_tree);
+    tcase_add_loop_test(tests, folded_diff_counts_a_tree_without_reading_its_names, 0, 2);
     tcase_add_test(tests, diff_finds_hard_links_without_reading_the_tree);
     tcase_add_test(tests, lost_alias_hides_no_change_and_is_repaired);
     tcase_add_test(tests, conflict_names_a_file_that_has_lost_its_latest_name);

@@ -24,6 +24,7 @@
 #include "fs/tree/compare.h"
 #include "fs/tree/path.h"
 #include "fs/types.h"
+#include "fs/views/lone_trees.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -55,6 +56,7 @@ enum form {
     DETAILED,
     WITH_REPLACEMENTS,
     FOLDED,
+    COUNTED, /* gives the same as FOLDED without the names in lone trees, or fails with -EAGAIN */
 };
 
 struct diff {
@@ -63,8 +65,14 @@ struct diff {
     struct set written;           /* the inodes that either view has written */
     struct set unlocated;         /* changed files for which damage has hidden a name */
     struct buffer lines;          /* struct diff_line */
+    struct lone_trees lone_trees;
     enum form form;
 };
+
+static bool is_folded(const struct diff *diff)
+{
+    return diff->form == FOLDED || diff->form == COUNTED;
+}
 
 /* A damaged inode is known only by its directory entry. */
 static struct fs_file_state state_of(const struct op *op, struct directory_entry dirent,
@@ -83,9 +91,11 @@ static int add_details(const struct diff *diff, struct fs_difference *line,
                        struct directory_entry old, struct directory_entry new)
 {
     struct loaded_file files[SIDES];
-    if (diff->form == FOLDED && line->letter != 'M') {
-        line->old = (struct fs_file_state){.ino = old.ino, .mode = old.type};
-        line->new = (struct fs_file_state){.ino = new.ino, .mode = new.type};
+    if (is_folded(diff) && line->letter != 'M') {
+        line->old =
+            (struct fs_file_state){old.ino, lone_trees_files(&diff->lone_trees, old.ino), old.type};
+        line->new =
+            (struct fs_file_state){new.ino, lone_trees_files(&diff->lone_trees, new.ino), new.type};
         return 0;
     }
     line->old = state_of(&diff->sides[OLD], old, &files[OLD]);
@@ -126,12 +136,15 @@ static int collect_change(void *context, const struct store_key *key)
     struct diff *diff = context;
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
+    int result = diff->form == COUNTED ? lone_trees_take(&diff->lone_trees, key) : 0;
+    if (result != 0)
+        return result < 0 ? result : 0;
     if (key->name_length == 0)
         return set_add(&diff->written, key->owner) < 0 ? -ENOMEM : 0;
     if (!parse_dirent(key, &hash, name))
         return 0;
     struct directory_entry dirents[SIDES];
-    int result = dirent_find(diff->sides[OLD].view, key, &dirents[OLD]);
+    result = dirent_find(diff->sides[OLD].view, key, &dirents[OLD]);
     if (result == 0)
         result = dirent_find(diff->sides[NEW].view, key, &dirents[NEW]);
     for (int side = OLD; side < SIDES && result == 0; side++) {
@@ -259,6 +272,9 @@ static int pair(struct diff *diff, enum round round, struct name_change *old,
     if (S_ISDIR(old->dirent.type) != S_ISDIR(new->dirent.type) ||
         (round == MOVED_DIRECTORIES && !S_ISDIR(old->dirent.type)))
         return 0;
+    /* The names in a directory that was made anew have to be paired too. */
+    if (diff->form == COUNTED && round == REPLACED && S_ISDIR(old->dirent.type))
+        return -EAGAIN;
     old->is_paired = new->is_paired = true;
     struct loaded_file file;
     int result = 0;
@@ -384,8 +400,11 @@ static int search_directory(void *context, const struct store_key *key)
 
 static int compare_views(struct diff *diff)
 {
+    diff->lone_trees = (struct lone_trees){.views = {diff->sides[OLD].view, diff->sides[NEW].view}};
     int result =
         store_scan_changes(diff->sides[OLD].view, diff->sides[NEW].view, collect_change, diff);
+    if (result == 0 && diff->form == COUNTED)
+        result = lone_trees_count(&diff->lone_trees, &diff->written);
     for (int side = OLD; side < SIDES && result == 0; side++) {
         result = find_paths(diff, side);
         if (result == 0)
@@ -424,7 +443,7 @@ static int write_lines(const struct diff *diff, struct buffer *out)
     /* A line is there twice if it was found both through its inode and by the search. */
     for (size_t i = 0; i < count && result == 0; i++)
         if (i == 0 || by_path(&lines[i - 1], &lines[i]) != 0)
-            result = diff->form == FOLDED
+            result = is_folded(diff)
                          ? buffer_append(&array, &lines[i].difference, sizeof lines[i].difference)
                          : fs_difference_append(out, &lines[i].difference);
     fs_differences_fold(&array);
@@ -448,6 +467,7 @@ static void diff_free(struct diff *diff)
     buffer_free(&diff->lines);
     set_free(&diff->written);
     set_free(&diff->unlocated);
+    lone_trees_free(&diff->lone_trees);
 }
 
 static int run_diff(struct fs *fs, struct view_id old, struct view_id new, enum form form,
@@ -484,5 +504,6 @@ int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id 
 
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
 {
-    return run_diff(fs, old, new, FOLDED, list);
+    int result = run_diff(fs, old, new, COUNTED, list);
+    return result == -EAGAIN ? run_diff(fs, old, new, FOLDED, list) : result;
 }

@@ -33,8 +33,9 @@ static int add_weight(void *context, const struct store_key *key)
     return *weight >= LARGE_WEIGHT;
 }
 
-/* Stops at LARGE_WEIGHT. It reads nothing from flash. */
-static int measure(const struct tree_walk *walk, size_t *weight)
+/* Stops at LARGE_WEIGHT. It reads nothing from flash. A change that is sure to weigh less than
+ * `least` gets the weight 0, which takes no time. */
+static int measure(const struct tree_walk *walk, size_t least, size_t *weight)
 {
     struct op old;
     struct op new;
@@ -42,9 +43,10 @@ static int measure(const struct tree_walk *walk, size_t *weight)
     int result = op_begin_read(&old, walk->fs, walk->old);
     if (result == 0)
         result = op_join(&new, walk->fs, walk->new);
-    if (result == 0 && store_count_changes(old.view, new.view) > LARGE_RECORDS)
+    uint64_t records = result == 0 ? store_count_changes(old.view, new.view) : 0;
+    if (records > LARGE_RECORDS)
         *weight = LARGE_WEIGHT;
-    else if (result == 0)
+    else if (result == 0 && records * OBJECT_WEIGHT >= least)
         (void)store_scan_changes(old.view, new.view, add_weight, weight);
     return op_end_read(&old, result);
 }
@@ -93,7 +95,7 @@ int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buf
 {
     struct tree_walk walk = {.fs = fs, .old = old, .new = new};
     size_t weight;
-    int result = measure(&walk, &weight);
+    int result = measure(&walk, LARGE_WEIGHT, &weight);
     *is_partial = false;
     if (result < 0 || weight < LARGE_WEIGHT)
         return result < 0 ? result : fs_diff_folded(fs, old, new, list);
@@ -127,7 +129,7 @@ static int walk_on(struct tree_walk *walk, size_t counted, size_t searched)
 static int finish_below(struct tree_walk *walk, struct buffer *list, bool *is_partial)
 {
     size_t weight;
-    int result = measure(walk, &weight);
+    int result = measure(walk, 0, &weight);
     bool is_large = weight >= LARGE_WEIGHT;
     if (result == 0)
         result = is_large ? walk_on(walk, COUNTED_NAMES, SEARCHED_NAMES)
