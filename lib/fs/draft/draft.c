@@ -13,12 +13,18 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+enum {
+    FEW_CHANGES = 1000 /* objects, which take about a millisecond to compare */
+};
+
 struct drafting {
     struct fs *fs;
     struct fs_draft *draft;
     struct view_id source; /* the view whose state the chosen paths get */
     bool is_undo;
-    lsn_t begun; /* what is written from here on may have been copied only in part */
+    bool begins_on_live;     /* of an undo; otherwise it begins on the state after the step */
+    struct view_id expected; /* unless LIVE_VIEW, a state that the draft's base must be like */
+    lsn_t begun;             /* what is written from here on may have been copied only in part */
     struct selection selection;
 };
 
@@ -75,12 +81,28 @@ static int copy_chosen(struct drafting *drafting)
     return unchanged < 0 ? unchanged : result;
 }
 
+/* Returns 0 if the two views differ in nothing but times, or else -EAGAIN. */
+static int check_alike(struct fs *fs, struct view_id one, struct view_id other)
+{
+    struct buffer list = {0};
+    struct fs_difference item;
+    int result = fs_diff_with_replacements(fs, one, other, &list);
+    for (size_t at = 0; result == 0 && fs_difference_next(&list, &at, &item);)
+        result = fs_difference_is_only_in_time(&item) && item.old.ino == item.new.ino ? 0 : -EAGAIN;
+    buffer_free(&list);
+    return result;
+}
+
 static int fill(struct drafting *drafting, const struct path_filter *filter)
 {
     struct buffer list = {0};
     struct buffer differences = {0};
-    int result = (drafting->is_undo ? fs_diff_with_replacements : fs_diff_in_detail)(
-        drafting->fs, drafting->draft->base, drafting->source, &list);
+    int result = drafting->expected.number != LIVE_VIEW.number
+                     ? check_alike(drafting->fs, drafting->expected, drafting->draft->base)
+                     : 0;
+    if (result == 0)
+        result = (drafting->is_undo ? fs_diff_with_replacements : fs_diff_in_detail)(
+            drafting->fs, drafting->draft->base, drafting->source, &list);
     if (result == 0)
         result = fs_differences_parse(&list, 0, &differences);
     if (result == 0)
@@ -115,8 +137,10 @@ static int make(struct drafting *drafting, struct view_request *request,
     struct fs *fs = drafting->fs;
     struct fs_draft *draft = drafting->draft;
     store_lock_write(fs->store);
+    struct view_id end = drafting->is_undo ? find_end(fs, drafting->source) : LIVE_VIEW;
+    drafting->expected = drafting->begins_on_live ? end : LIVE_VIEW;
     if (drafting->is_undo)
-        request->from = find_end(fs, drafting->source);
+        request->from = drafting->begins_on_live ? LIVE_VIEW : end;
     int result = store_create_view(fs->container, request, &draft->id);
     if (result == 0)
         draft->base = store_view_info(store_view(fs->container, draft->id))->base;
@@ -143,6 +167,34 @@ int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_f
                              &request, filter);
 }
 
+/* Whether the live tree may well be as the step left it, since little has been written. */
+static bool may_be_as_left(struct fs *fs, const struct history_step *step)
+{
+    store_lock_read(fs->store);
+    const struct view *after = store_view(fs->container, step->after);
+    bool may =
+        after && store_count_changes(after, store_view(fs->container, LIVE_VIEW)) <= FEW_CHANGES;
+    store_unlock_read(fs->store);
+    return may;
+}
+
+/* If the live tree is as the step left it, the draft begins there. It then needs no merge, and not
+ * the feature of the format that a begin in the past sets. */
+static int make_undo(struct fs *fs, const struct history_step *step, struct view_request *request,
+                     const struct path_filter *filter, struct fs_draft *draft)
+{
+    struct drafting drafting = {.fs = fs,
+                                .draft = draft,
+                                .source = step->before,
+                                .is_undo = true,
+                                .begins_on_live = may_be_as_left(fs, step)};
+    int result = make(&drafting, request, filter);
+    if (result != -EAGAIN || !drafting.begins_on_live)
+        return result;
+    drafting.begins_on_live = false;
+    return make(&drafting, request, filter);
+}
+
 int fs_draft_undo(struct fs *fs, const struct history_step *step, const char *note,
                   const struct path_filter *filter, struct fs_draft *draft)
 {
@@ -157,9 +209,7 @@ int fs_draft_undo(struct fs *fs, const struct history_step *step, const char *no
     int result = fs_pin(fs, step->before, true);
     if (result < 0)
         return result;
-    result =
-        make(&(struct drafting){.fs = fs, .draft = draft, .source = step->before, .is_undo = true},
-             &request, filter);
+    result = make_undo(fs, step, &request, filter, draft);
     (void)fs_pin(fs, step->before, false);
     return result;
 }
