@@ -76,6 +76,54 @@ START_TEST(undo_of_a_random_step_gives_the_tree_before_it)
     ck_assert_str_eq(problems(false), "");
 }
 
+/* Merges by path as the command does, but with no merging of content. */
+static int undo_by_path(const char *name, enum fs_prefer prefer)
+{
+    struct history_step step;
+    struct fs_draft draft = {0};
+    struct fs_plan plan;
+    ck_ok(fs_find_step(rig.fs, name, &step));
+    ck_ok(fs_draft_undo(rig.fs, &step, "", &(struct path_filter){0}, &draft));
+    ck_ok(fs_begin_plan(rig.fs, draft.id, &plan));
+    ck_ok(fs_step_append(&plan.steps,
+                         &(struct fs_step){.verb = VERB_BY_PATH, .at = {SIDE_BASE, "."}}));
+    int result = fs_merge(
+        rig.fs, &(struct fs_merge){.transaction = draft.id, .prefer = prefer, .plan = &plan}, NULL);
+    ck_ok(fs_drop(rig.fs, plan.scratch));
+    buffer_free(&plan.steps);
+    return result;
+}
+
+/* The series is exact. In two runs of three, its last undo meets random changes instead, and a
+ * preference settles the conflicts. */
+START_TEST(series_of_random_steps_is_undone)
+{
+    static const char *const names[] = {"a", "b", "c", "d"};
+    static struct listing before[COUNT_OF(names)], live;
+    struct random random = {(uint64_t)_i};
+    enum fs_prefer prefer = (enum fs_prefer)(_i % 3);
+    ck_ok(fs_keep_history(rig.fs));
+    change_at_random(&random, LIVE_VIEW, 40, true);
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        list_view(LIVE_VIEW, &before[i]);
+        struct view_id transaction = begin(names[i]);
+        change_at_random(&random, transaction, 1 + random_below(&random, 40), false);
+        put(transaction, "a change", "");
+        remove_path(transaction, "a change");
+        ck_ok(commit(transaction));
+    }
+    for (size_t i = COUNT_OF(names); i-- > (prefer != PREFER_NEITHER);) {
+        ck_ok(undo_by_path(names[i], PREFER_NEITHER));
+        list_view(LIVE_VIEW, &live);
+        assert_same_tree(&before[i], &live);
+    }
+    if (prefer != PREFER_NEITHER) {
+        change_at_random(&random, LIVE_VIEW, 10, false);
+        ck_ok(undo_by_path(names[0], prefer));
+    }
+    ck_assert_str_eq(problems(false), "");
+}
+
 static bool has_lost_or_got_a_directory_above(const struct listing *base,
                                               const struct listing *live, const char *path)
 {
@@ -277,6 +325,7 @@ START_TEST(power_cut_leaves_all_of_a_part_or_none)
 void add_draft_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
+    tcase_add_loop_test(tests, series_of_random_steps_is_undone, 0, 150);
     tcase_add_loop_test(tests, undo_of_a_random_step_gives_the_tree_before_it, 0, 150);
     tcase_add_loop_test(tests, random_part_has_the_chosen_paths_and_spares_the_excluded, 0, 450);
     tcase_add_test(tests, overwrite_that_does_not_fit_as_a_part_costs_no_restore_point);
