@@ -63,7 +63,8 @@ bool fs_difference_next(const struct buffer *list, size_t *cursor,
  * -ENOMEM. */
 int fs_differences_parse(const struct buffer *list, size_t cursor, struct buffer *array);
 /* Removes from a sorted array of differences all that lies in a directory that was added or deleted
- * with it. The size of that directory becomes the number of those that are not directories. */
+ * with it. The size of that directory grows by the number of those that are not directories, and by
+ * the sizes of those that are. */
 void fs_differences_fold(struct buffer *array);
 
 /* --- Paths below directories that have moved. These calls need a list with details. --- */

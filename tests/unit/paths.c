@@ -37,7 +37,8 @@ static uint32_t fingerprint_of(struct fs_ref ref, const struct fs_attr *attr)
     static uint8_t bytes[FILE_BYTES_MAX];
     struct buffer xattr = {0};
     (void)fs_getxattr(rig.fs, ref, "user.a", &xattr);
-    uint32_t fingerprint = crc32c(attr->mode, xattr.data, (uint32_t)xattr.length);
+    uint32_t fingerprint =
+        crc32c(crc32c(0, &attr->mode, sizeof attr->mode), xattr.data, (uint32_t)xattr.length);
     buffer_free(&xattr);
     if (S_ISDIR(attr->mode))
         return fingerprint;
@@ -582,10 +583,16 @@ START_TEST(diff_reads_what_changed_and_not_the_tree)
     assert_cheap_diff(before, expected, sizeof expected);
 }
 
-/* The tree is added in one direction, and deleted in the other. */
+/* The tree is added in one direction, and deleted in the other. Beside it, as in an upgrade of
+ * packages, a directory is replaced and a file moves into the new one. */
 START_TEST(folded_diff_counts_a_tree_without_reading_its_names)
 {
+    make_directory(LIVE_VIEW, "replaced");
+    put(LIVE_VIEW, "moved", "old");
     struct view_id before = snapshot("before");
+    remove_path(LIVE_VIEW, "replaced");
+    make_directory(LIVE_VIEW, "replaced");
+    move(LIVE_VIEW, "moved", "replaced/moved");
     make_large_directory();
     make_directory(LIVE_VIEW, "d/empty");
     make_directory(LIVE_VIEW, "d/e");

@@ -20,7 +20,7 @@ static void fold_tree(struct fs_difference *top, const struct fs_difference *end
          each++) {
         if (each->letter != top->letter || each->path[length] != '/')
             continue;
-        state_of(top)->size += !S_ISDIR(state_of(each)->mode);
+        state_of(top)->size += S_ISDIR(state_of(each)->mode) ? state_of(each)->size : 1;
         each->letter = '\0';
     }
 }

@@ -56,7 +56,7 @@ enum form {
     DETAILED,
     WITH_REPLACEMENTS,
     FOLDED,
-    COUNTED, /* gives the same as FOLDED without the names in lone trees, or fails with -EAGAIN */
+    COUNTED, /* as FOLDED, but passes over lone trees; damage makes it fail with -EAGAIN */
 };
 
 struct diff {
@@ -136,15 +136,12 @@ static int collect_change(void *context, const struct store_key *key)
     struct diff *diff = context;
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
-    int result = diff->form == COUNTED ? lone_trees_take(&diff->lone_trees, key) : 0;
-    if (result != 0)
-        return result < 0 ? result : 0;
     if (key->name_length == 0)
         return set_add(&diff->written, key->owner) < 0 ? -ENOMEM : 0;
     if (!parse_dirent(key, &hash, name))
         return 0;
     struct directory_entry dirents[SIDES];
-    result = dirent_find(diff->sides[OLD].view, key, &dirents[OLD]);
+    int result = dirent_find(diff->sides[OLD].view, key, &dirents[OLD]);
     if (result == 0)
         result = dirent_find(diff->sides[NEW].view, key, &dirents[NEW]);
     for (int side = OLD; side < SIDES && result == 0; side++) {
@@ -155,8 +152,30 @@ static int collect_change(void *context, const struct store_key *key)
             change.path ? buffer_append(&diff->changes[side], &change, sizeof change) : -ENOMEM;
         if (result < 0)
             free(change.path);
+        /* The names in a directory that has replaced another are paired with those in that one. */
+        if (result == 0 && diff->form == COUNTED && S_ISDIR(dirents[!side].type))
+            result = lone_trees_open(&diff->lone_trees, dirents[side].ino);
     }
     return result;
+}
+
+static int collect_unless_lone(void *context, const struct store_key *key)
+{
+    struct diff *diff = context;
+    int result = lone_trees_take(&diff->lone_trees, key);
+    return result == 0 ? collect_change(diff, key) : result < 0 ? result : 0;
+}
+
+static int collect_changes(struct diff *diff)
+{
+    const struct view *old = diff->sides[OLD].view;
+    const struct view *new = diff->sides[NEW].view;
+    if (diff->form != COUNTED)
+        return store_scan_changes(old, new, collect_change, diff);
+    diff->lone_trees = (struct lone_trees){.views = {old, new}};
+    int result = store_scan_changes(old, new, collect_unless_lone, diff);
+    return result < 0 ? result
+                      : lone_trees_finish(&diff->lone_trees, &diff->written, collect_change, diff);
 }
 
 static size_t count_of(const struct diff *diff, int side)
@@ -272,9 +291,6 @@ static int pair(struct diff *diff, enum round round, struct name_change *old,
     if (S_ISDIR(old->dirent.type) != S_ISDIR(new->dirent.type) ||
         (round == MOVED_DIRECTORIES && !S_ISDIR(old->dirent.type)))
         return 0;
-    /* The names in a directory that was made anew have to be paired too. */
-    if (diff->form == COUNTED && round == REPLACED && S_ISDIR(old->dirent.type))
-        return -EAGAIN;
     old->is_paired = new->is_paired = true;
     struct loaded_file file;
     int result = 0;
@@ -400,11 +416,7 @@ static int search_directory(void *context, const struct store_key *key)
 
 static int compare_views(struct diff *diff)
 {
-    diff->lone_trees = (struct lone_trees){.views = {diff->sides[OLD].view, diff->sides[NEW].view}};
-    int result =
-        store_scan_changes(diff->sides[OLD].view, diff->sides[NEW].view, collect_change, diff);
-    if (result == 0 && diff->form == COUNTED)
-        result = lone_trees_count(&diff->lone_trees, &diff->written);
+    int result = collect_changes(diff);
     for (int side = OLD; side < SIDES && result == 0; side++) {
         result = find_paths(diff, side);
         if (result == 0)

@@ -10,6 +10,8 @@ struct lone_directory {
     uint64_t ino;
     uint64_t above; /* its parent, and in the end maybe a further directory of its tree above it */
     uint64_t files; /* at first only its own */
+    const struct view *view;
+    bool is_open; /* for the top of a tree */
 };
 
 static bool has_inode(const struct view *view, uint64_t ino)
@@ -24,8 +26,10 @@ static int add_directory(struct lone_trees *trees, int side, uint64_t ino)
     if (directory_load(trees->views[side], ino, &inode) < 0 ||
         inode.attr.size + 2 < inode.attr.links)
         return -EAGAIN;
-    struct lone_directory directory = {ino, inode.attr.parent,
-                                       inode.attr.size + 2 - inode.attr.links};
+    struct lone_directory directory = {.ino = ino,
+                                       .above = inode.attr.parent,
+                                       .files = inode.attr.size + 2 - inode.attr.links,
+                                       .view = trees->views[side]};
     trees->has_directories[side] = true;
     return buffer_append(&trees->directories, &directory, sizeof directory);
 }
@@ -46,22 +50,25 @@ int lone_trees_take(struct lone_trees *trees, const struct store_key *key)
     return result < 0 ? result : !has[0] || !has[1];
 }
 
-static int is_alias_in_lone_tree(void *context, const struct store_key *key)
+int lone_trees_open(struct lone_trees *trees, uint64_t ino)
 {
-    const struct lone_trees *trees = context;
-    uint64_t directory;
-    char name[FS_NAME_MAX + 1];
-    return parse_alias(key, &directory, name) && set_has(&trees->lone, directory);
+    return set_add(&trees->opened, ino) < 0 ? -ENOMEM : 0;
 }
 
-/* It may err toward yes, since an inode can still point to a name that it has lost. */
-static bool has_name_in_lone_tree(struct lone_trees *trees, int side, uint64_t ino)
+static int open_at_alias(void *context, const struct store_key *key)
 {
-    const struct view *view = trees->views[side];
+    uint64_t directory;
+    char name[FS_NAME_MAX + 1];
+    return parse_alias(key, &directory, name) ? lone_trees_open(context, directory) : 0;
+}
+
+/* It may open one tree too many, since an inode can still point to a name that it has lost. */
+static int open_at_names(struct lone_trees *trees, const struct view *view, uint64_t ino)
+{
     struct inode inode;
-    return trees->has_directories[side] &&
-           (inode_load(view, ino, &inode) < 0 || set_has(&trees->lone, inode.attr.parent) ||
-            scan_members(view, ino, MEMBER_ALIAS, 0, is_alias_in_lone_tree, trees) != 0);
+    int result =
+        inode_load(view, ino, &inode) < 0 ? -EAGAIN : lone_trees_open(trees, inode.attr.parent);
+    return result < 0 ? result : scan_members(view, ino, MEMBER_ALIAS, 0, open_at_alias, trees);
 }
 
 static struct lone_directory *find(const struct lone_trees *trees, uint64_t ino)
@@ -85,28 +92,45 @@ static struct lone_directory *find_top(const struct lone_trees *trees, struct lo
     return top;
 }
 
-int lone_trees_count(struct lone_trees *trees, const struct set *written)
+static int add_up(const struct lone_trees *trees)
 {
-    for (size_t i = 0; i < written->slot_count; i++)
-        if (written->slots[i] != 0 && (has_name_in_lone_tree(trees, 0, written->slots[i]) ||
-                                       has_name_in_lone_tree(trees, 1, written->slots[i])))
-            return -EAGAIN;
-    buffer_sort(&trees->directories, sizeof(struct lone_directory));
     struct lone_directory *all = trees->directories.data;
     for (size_t i = 0; i < trees->directories.length / sizeof *all; i++) {
         struct lone_directory *top = find_top(trees, &all[i]);
         if (!top)
             return -EAGAIN;
-        if (top != &all[i])
+        top->is_open |= set_has(&trees->opened, all[i].ino);
+        if (top != &all[i]) {
             top->files += all[i].files;
+            all[i].files = 0;
+        }
     }
     return 0;
+}
+
+int lone_trees_finish(struct lone_trees *trees, const struct set *written, store_visitor *visit,
+                      void *context)
+{
+    int result = 0;
+    for (int side = 0; side < 2; side++)
+        for (size_t i = 0; trees->has_directories[side] && i < written->slot_count && result == 0;
+             i++)
+            if (written->slots[i] != 0)
+                result = open_at_names(trees, trees->views[side], written->slots[i]);
+    buffer_sort(&trees->directories, sizeof(struct lone_directory));
+    if (result == 0)
+        result = add_up(trees);
+    struct lone_directory *all = trees->directories.data;
+    for (size_t i = 0; i < trees->directories.length / sizeof *all && result == 0; i++)
+        if (find_top(trees, &all[i])->is_open)
+            result = scan_members(all[i].view, all[i].ino, MEMBER_DIRENT, 0, visit, context);
+    return result;
 }
 
 uint64_t lone_trees_files(const struct lone_trees *trees, uint64_t ino)
 {
     const struct lone_directory *directory = find(trees, ino);
-    return directory ? directory->files : 0;
+    return directory && !directory->is_open ? directory->files : 0;
 }
 
 void lone_trees_free(struct lone_trees *trees)

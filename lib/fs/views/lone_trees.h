@@ -14,18 +14,25 @@ struct lone_trees {
     const struct view *views[2];
     struct set shared, lone;   /* the directories that have been looked at */
     struct buffer directories; /* those that are lone and have names in them */
+    struct set opened;         /* the directories whose trees need their names read after all */
     bool has_directories[2];   /* the view has one of those */
 };
 
 /* Takes each key that store_scan_changes() visits. Returns 1 if the diff can pass over it, since it
  * is an inode that a view lacks or a name in such a directory. Otherwise it returns 0, or fails as
- * lone_trees_count() does. */
+ * lone_trees_finish() does. */
 int lone_trees_take(struct lone_trees *trees, const struct store_key *key);
-/* Adds up the files of each tree. `written` has the inodes that the diff has not passed over. Fails
- * with -EAGAIN if the names are needed after all: one of those inodes has a name in a lone tree, or
- * there is damage. */
-int lone_trees_count(struct lone_trees *trees, const struct set *written);
-/* Returns how many files are below the top directory of a lone tree, or 0 for any other inode. */
+/* Says that the diff needs the names in this directory's tree, if that is lone. Returns 0 or
+ * -ENOMEM. */
+int lone_trees_open(struct lone_trees *trees, uint64_t ino);
+/* Ends the scan. `written` has the inodes that the diff has not passed over. A tree in which one of
+ * those has a name is opened too, since the name may be one end of a move. It then visits each name
+ * in the opened trees, and adds up the files of the others. Fails with -EAGAIN at damage, or as
+ * `visit` does. */
+int lone_trees_finish(struct lone_trees *trees, const struct set *written, store_visitor *visit,
+                      void *context);
+/* Returns how many files are below the top directory of a lone tree that was not opened, and
+ * otherwise 0. */
 uint64_t lone_trees_files(const struct lone_trees *trees, uint64_t ino);
 /* Frees all that the struct holds. */
 void lone_trees_free(struct lone_trees *trees);
