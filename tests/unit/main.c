@@ -24,14 +24,15 @@ int main(void)
         {"space", add_space_tests},       {"damage", add_damage_tests},
         {"metacopy", add_metacopy_tests}, {"threads", add_threads_tests},
         {"corpus", add_corpus_tests},     {"history", add_history_tests},
-        {"paths", add_path_tests},        {"drafts", add_draft_tests},
+        {"diffs", add_diff_tests},        {"drafts", add_draft_tests},
         {"steps", add_step_tests},        {"objects", add_object_tests},
         {"memory", add_memory_tests},     {"refill", add_refill_tests},
         {"shelving", add_shelving_tests}, {"checking", add_checking_tests},
         {"timeline", add_timeline_tests}, {"holdings", add_holdings_tests},
         {"ctimes", add_ctime_tests},      {"rebasing", add_rebasing_tests},
         {"copying", add_copying_tests},   {"plans", add_plan_tests},
-        {"merging", add_merging_tests},
+        {"merging", add_merging_tests},   {"restore", add_restore_tests},
+        {"within", add_within_tests},     {"usage", add_usage_tests},
     };
     Suite *suite = suite_create("library");
     for (size_t i = 0; i < COUNT_OF(groups); i++) {
