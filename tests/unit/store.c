@@ -253,6 +253,25 @@ START_TEST(data_that_only_history_holds_at_a_fork_counts_as_free)
     put_noise(LIVE_VIEW, "again", 3, 5 * MIB);
 }
 
+/* The commit changes the order of the two writes in their chunk's chain. */
+START_TEST(committed_block_counts_as_history_once_it_is_overwritten)
+{
+    uint8_t block[STORE_BLOCK_BYTES];
+    make_noise(1, 0, block);
+    put_noise(LIVE_VIEW, "f", 1, 2 * sizeof block);
+    struct view_id work = begin("work");
+    snapshot("before");
+    for (size_t i = 0; i < 2; i++)
+        ck_ok(try_write(at(work, "f"), i * sizeof block, block, sizeof block));
+    ck_ok(commit(work));
+    rig_idle();
+    ck_ok(fs_keep_history(rig.fs));
+    rig_idle();
+    uint64_t before = status().history_bytes;
+    ck_ok(try_write(at(LIVE_VIEW, "f"), sizeof block, block, sizeof block));
+    ck_assert_uint_ge(status().history_bytes, before + sizeof block);
+}
+
 START_TEST(going_back_and_forth_leaves_few_records)
 {
     put(LIVE_VIEW, "f", "first");
@@ -439,6 +458,7 @@ void add_store_tests(TCase *tests)
     tcase_add_test(tests, containers_have_their_own_objects_and_versions);
     tcase_add_loop_test(tests, data_that_every_branch_has_deleted_is_freed, 0, 3);
     tcase_add_loop_test(tests, data_that_only_history_holds_at_a_fork_counts_as_free, 0, 3);
+    tcase_add_test(tests, committed_block_counts_as_history_once_it_is_overwritten);
     tcase_add_test(tests, going_back_and_forth_leaves_few_records);
     tcase_add_test(tests, working_on_two_lines_in_turn_leaves_few_records);
     tcase_add_test(tests, tombstones_that_hide_nothing_stay_dead_across_a_mount);

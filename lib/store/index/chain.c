@@ -242,5 +242,8 @@ void chains_bring_forward(struct version *version)
         *chain_entry_link(entry) = entry->older;
         entry->older = object->chain;
         object->chain = entry;
+        /* Any other hidden block would claim that the older entries have it hidden too, but the
+         * version's own entries change their order here. */
+        entry->hidden &= entry->live;
     }
 }
