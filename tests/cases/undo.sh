@@ -274,13 +274,15 @@ vofs mkfs img
 vofs mount img mnt
 trap 'cd; vofs unmount mnt' EXIT
 cd mnt
+number=0
 for step in 'echo 1 >f; echo 1 >g' 'chmod 600 f g; echo 2 | tee -a f >>g' 'rm f; chmod 600 g; echo 3 >>g'; do
-    (cd "$(vofs txn begin step)" && eval "$step" && chmod 0 ./*)
-    vofs txn commit step
+    number=$((number + 1))
+    (cd "$(vofs txn begin s$number)" && eval "$step" && chmod 0 ./*)
+    vofs txn commit s$number
 done
-for step in 3 2; do
-    touch g
-    vofs undo
+for step in s3 s2; do
+    echo unrelated >>later
+    vofs undo $step
 done
 chmod 600 f g
 [ "$(cat f g | xargs)" = '1 1' ]
