@@ -20,12 +20,11 @@ int draft_add_filter(struct command_call *call)
                                   call->arguments_length);
 }
 
-static int answer_draft(struct command_call *call, int result, struct fs_draft *draft,
-                        struct view_id origin)
+static int answer_draft(struct command_call *call, int result, struct fs_draft *draft)
 {
     if (result == 0) {
         lease_set_draft(call->daemon, call->lease, draft->id);
-        const struct view_id ids[] = {draft->id, draft->base, origin};
+        const struct view_id ids[] = {draft->id, draft->base};
         for (size_t i = 0; i < COUNT_OF(ids) && result == 0; i++)
             result = answer_number(call->answer, ids[i].number);
     } else if (draft->obstacle.length > 0) {
@@ -69,7 +68,7 @@ int draft_part(struct command_call *call)
         result = try_part(call, &filter, &whole, &draft);
     }
     path_filter_free(&filter);
-    return answer_draft(call, result, &draft, whole.id);
+    return answer_draft(call, result, &draft);
 }
 
 int draft_undo(struct command_call *call)
@@ -85,5 +84,5 @@ int draft_undo(struct command_call *call)
     if (result == 0)
         result = fs_draft_undo(daemon->fs, &step, call->words[1], &filter, &draft);
     path_filter_free(&filter);
-    return answer_draft(call, result, &draft, step.after);
+    return answer_draft(call, result, &draft);
 }

@@ -161,7 +161,8 @@ void lease_set_draft(struct daemon *daemon, struct lease *lease, struct view_id 
     struct view_id ended = {atomic_exchange(&lease->draft, draft.number)};
     if (ended.number == 0)
         return;
-    (void)fs_drop(daemon->fs, ended); /* it may have been committed; else the next mount drops it */
+    /* It may have been committed. After any other failure, the next mount drops it. */
+    (void)fs_draft_drop(daemon->fs, ended);
     evict_versions(daemon, (struct view_id[EVICTED_VERSIONS]){ended});
 }
 

@@ -49,6 +49,9 @@ static int flush_and_switch(struct daemon *daemon, const struct switch_plan *pla
         result = cache_flush(daemon, plan->subject.id);
     if (result == 0)
         result = switch_run(daemon, plan);
+    if (result == -ENOLINK &&
+        (result = fs_draft_copy(daemon->fs, plan->subject.id, plan->only_checks)) == 0)
+        result = switch_run(daemon, plan);
     return result == -ECANCELED && plan->only_checks ? 0 : result;
 }
 

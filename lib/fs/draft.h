@@ -23,13 +23,18 @@ struct fs_draft {
     struct buffer obstacle;
 };
 
-/* Drafts a part of an open transaction, with its times. The commit's restore point gets the name
- * and the note of that transaction. Fails with -ENODATA if the filter chooses nothing, with -ENOSPC
- * if the copy does not fit, with -ERESTART if a program has changed a chosen file while it was
- * copied, and with -EPROTONOSUPPORT if the store's mirror is too old. After a failure there is no
- * draft. */
+/* Drafts a part of an open transaction, with its times and inode numbers. The draft's commit leaves
+ * just the rest as that transaction's change, and its restore point gets the transaction's name and
+ * note. Fails with -ENODATA if the filter chooses nothing, with -ENOSPC if the copy does not fit,
+ * with -ERESTART if a program has changed a chosen file while it was copied, and with
+ * -EPROTONOSUPPORT if the store's mirror is too old. After a failure there is no draft. */
 int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_filter *filter,
                   struct fs_draft *draft);
+/* Makes the second copy of a part's draft, for which fs_merge() asks with -ENOLINK. The draft must
+ * not change afterwards. It fails as fs_draft_part() does. */
+int fs_draft_copy(struct fs *fs, struct view_id draft, bool is_trial);
+/* Drops a draft, and its second copy if it has one. */
+int fs_draft_drop(struct fs *fs, struct view_id draft);
 /* Drafts the inverse of a step, in which the files that change have the present mtime. Its commit
  * is a step of STEP_UNDO with this note. It fails as fs_draft_part() does, but an empty filter may
  * choose nothing. */

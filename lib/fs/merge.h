@@ -81,9 +81,16 @@ struct fs_merge {
  * fails with -EBUSY and changes nothing. Appends to `changes`, which may be NULL. An update fails
  * with -EPROTONOSUPPORT if the store's mirror is too old for it.
  *
+ * The commit of a part's draft (fs/draft.h) also gives the part to the base of its transaction. It
+ * fails with -EIDRM if that transaction has ended or got another base since the draft was made. If
+ * the live tree differs from the old base, the new base needs a second copy of the part, and
+ * without one the commit fails with -ENOLINK.
+ *
  * It does not check the plan's guards, since fs_renew_for_commit() would break them. So preview the
  * merge first, and let no other change come in between. */
 int fs_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes);
+/* Returns the finished second copy of a part's draft, or LIVE_VIEW if it has none. */
+struct view_id fs_copy_of_draft(struct fs *fs, struct view_id draft);
 /* Works as fs_merge() does for a commit without a plan. */
 int fs_commit(struct fs *fs, struct view_id transaction, enum fs_prefer prefer,
               struct fs_changes *changes);

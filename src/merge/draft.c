@@ -68,9 +68,14 @@ static const char *cause_for_part(int result)
         return "has no change at those paths, so nothing was committed; 'vofs diff' lists its "
                "changes";
     case ENOSPC:
-        return "a part of it is copied to be committed, and this one does not fit; choose less, "
+        return "a part of it is copied to be committed, twice if the live tree has changed, and "
+               "this one does not fit; choose less, "
                "delete files or "
                "snapshots, or commit it whole, which needs no space";
+    case EIDRM:
+        return "was updated, committed or ended by another command meanwhile, so nothing was "
+               "committed; "
+               "'vofs diff' lists what it has now";
     case EDOM:
         return "is serializable, so it can be committed only whole; 'vofs restore PATH --at' "
                "copies a path out of it";
@@ -125,7 +130,6 @@ enum exit_status draft_begin(struct draft *draft, struct merge_request *request,
     draft->base = paths_next(&draft->answer, draft->id);
     if (draft->id[0] == '-')
         return explain_obstacle(request, (int)strtol(draft->id, NULL, 10), draft->base);
-    draft->origin = paths_next(&draft->answer, draft->base);
     snprintf(request->version, sizeof request->version, "%s", draft->id);
     return STATUS_DONE;
 }
@@ -192,8 +196,12 @@ enum exit_status draft_commit(struct draft *draft, const struct merge_request *r
         report || !request->is_dry_run || print_diff(request->call, &draft->changes) == STATUS_DONE;
     (void)fflush(stdout); /* main() reports a failure */
     json_t *conflicts = json_array();
-    enum exit_status status =
-        is_shown ? explain_merge(request, &outcome, result, conflicts) : STATUS_FAILED;
+    bool is_about_draft = request->scope == SCOPE_PART &&
+                          (result == -EIDRM || result == -ENOSPC || result == -EDQUOT);
+    enum exit_status status = !is_shown ? STATUS_FAILED
+                              : is_about_draft
+                                  ? explain_failure(request, result)
+                                  : explain_merge(request, &outcome, result, conflicts);
     if (report)
         json_object_update_new(
             report, json_pack("{so sO so}", "changes", differences_json(&draft->changes),

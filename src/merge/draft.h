@@ -15,8 +15,8 @@ struct draft {
     bool is_open;
     int query; /* the open .vofs/query, to which the daemon ties the draft */
     struct buffer answer;
-    const char *id, *base, *origin; /* in decimal; see fuse/control/draft_commands.h */
-    struct differences changes;     /* see draft_fetch_changes() */
+    const char *id, *base;      /* in decimal; see fuse/control/draft_commands.h */
+    struct differences changes; /* see draft_fetch_changes() */
 };
 
 /* Makes the draft for a request of SCOPE_PART or SCOPE_UNDO, and points the request at it. `note`

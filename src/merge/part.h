@@ -1,11 +1,10 @@
 /* Committing a part of a transaction. The part is copied to a draft, which is committed in one
- * step. The transaction is then updated, so that only the rest is still its change. */
+ * step. From that same step on, only the rest is the transaction's change. */
 #ifndef VOFS_SRC_MERGE_PART_H
 #define VOFS_SRC_MERGE_PART_H
 
 #include "base/path_filter.h"
 #include "src/cli/exit_status.h"
-#include "src/merge/draft.h"
 #include "src/merge/request.h"
 
 #include <jansson.h>
@@ -14,13 +13,8 @@
  * sealed. A dry run prints the changes that would be committed, with those that they need, through
  * print_diff(). It prints why it fails; the transaction stays open, and whole, in any case.
  *
- * `report` is as for draft_commit(), and also gets "updated". If the rest conflicts with the live
- * tree, the part is committed all the same, and the transaction stays as it was. The call says so.
- */
+ * `report` is as for draft_commit(). */
 enum exit_status commit_part(const struct merge_request *request, const struct path_filter *filter,
                              json_t *report);
-/* The last step of commit_part(), for a caller that has committed the draft itself: updates the
- * transaction, which must not be sealed. If it cannot, it prints why and returns false. */
-bool part_catch_up(const struct merge_request *part, const struct draft *draft);
 
 #endif

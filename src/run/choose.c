@@ -113,7 +113,7 @@ static enum verdict offer_part(struct run *run, const struct selection *selectio
     if (choice == CHOICE_END || child_interruption())
         verdict = VERDICT_DECLINE;
     else if (choice == CHOICE_YES && partial_commit(run, &partial))
-        verdict = partial_shelve_rest(run, &partial) ? VERDICT_DONE : VERDICT_FAILED;
+        verdict = partial_shelve_rest(run) ? VERDICT_DONE : VERDICT_FAILED;
     json_array_clear(run->conflicts); /* a refused part is not how the run ends */
     partial_end(&partial);
     return verdict;

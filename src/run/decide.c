@@ -53,7 +53,7 @@ static bool commit_without_excluded(struct run *run)
                                      ? deletions_find(run, &partial.draft.changes)
                                      : (struct deletions){0};
     if (is_done && partial_commit(run, &partial)) {
-        is_done = partial_shelve_rest(run, &partial);
+        is_done = partial_shelve_rest(run);
         deletions_tell(run, deletions);
     } else {
         is_done = false;

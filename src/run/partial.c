@@ -1,7 +1,6 @@
 #include "src/run/partial.h"
 
 #include "src/cli/output.h"
-#include "src/merge/part.h"
 #include "src/run/transaction.h"
 
 #include <jansson.h>
@@ -46,8 +45,6 @@ bool partial_commit(struct run *run, struct partial *partial)
 /* The part may have been all, and an empty rest would hide earlier shelved work of its name. */
 static bool end_rest(struct run *run)
 {
-    if (!transaction_seal(run))
-        return false;
     struct differences rest;
     bool is_empty =
         differences_fetch(run->call->mount, run->name.text, NULL, &rest) == 0 && rest.count == 0;
@@ -55,12 +52,9 @@ static bool end_rest(struct run *run)
     return is_empty ? transaction_discard(run) : transaction_shelve_rest(run);
 }
 
-/* If the rest cannot catch up with the live tree, it stays open, and part_catch_up() has told how
- * to go on. */
-bool partial_shelve_rest(struct run *run, const struct partial *partial)
+bool partial_shelve_rest(struct run *run)
 {
-    bool is_done = transaction_unseal(run) &&
-                   (!part_catch_up(&partial->request, &partial->draft) || end_rest(run));
+    bool is_done = end_rest(run);
     run->outcome = OUTCOME_COMMITTED;
     return is_done;
 }

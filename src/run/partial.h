@@ -27,8 +27,8 @@ bool partial_begin(const struct run *run, const struct path_filter *filter,
 /* Commits the draft, whose changes become `run->changes`. After a refusal, all is as it was but for
  * `run->conflicts`. */
 bool partial_commit(struct run *run, struct partial *partial);
-/* Shelves what a commit of the part has left, or keeps it open if that cannot be done. */
-bool partial_shelve_rest(struct run *run, const struct partial *partial);
+/* Shelves what a commit of the part has left. */
+bool partial_shelve_rest(struct run *run);
 /* Drops the draft unless it has been committed, and frees the memory. */
 void partial_end(struct partial *partial);
 

@@ -15,7 +15,10 @@ static struct path_filter filter_of(const char *included, const char *excluded)
 
 static char obstacle[LISTED_PATH_MAX];
 
-static int commit_part(struct view_id transaction, const char *included, const char *excluded)
+static struct listing drafted; /* the tree of the last draft of a part */
+
+static int draft_part(struct view_id transaction, const char *included, const char *excluded,
+                      struct view_id *id)
 {
     struct path_filter filter = filter_of(included, excluded);
     struct fs_draft draft = {0};
@@ -24,7 +27,41 @@ static int commit_part(struct view_id transaction, const char *included, const c
              draft.obstacle.data ? (char *)draft.obstacle.data : "");
     buffer_free(&draft.obstacle);
     path_filter_free(&filter);
-    return result < 0 ? result : commit(draft.id);
+    *id = draft.id;
+    return result;
+}
+
+/* Commits as the daemon does, with the renewal of times. */
+static int commit_draft(struct view_id draft, enum fs_prefer prefer)
+{
+    struct buffer renewed = {0};
+    int result =
+        fs_preview_merge(rig.fs, &(struct fs_merge){.transaction = draft, .prefer = prefer}, NULL);
+    if (result == -ENOLINK)
+        result = fs_draft_copy(rig.fs, draft, false);
+    rig.env.now_ns += NS_PER_MS;
+    if (result == 0)
+        result = fs_renew_for_commit(rig.fs, draft, &renewed);
+    buffer_free(&renewed);
+    if (result == 0)
+        result = commit_for(draft, prefer);
+    if (result < 0)
+        ck_ok(fs_draft_drop(rig.fs, draft));
+    return result;
+}
+
+static int commit_part(struct view_id transaction, const char *included, const char *excluded)
+{
+    struct view_id draft;
+    int result = draft_part(transaction, included, excluded, &draft);
+    return result < 0 ? result : commit_draft(draft, PREFER_NEITHER);
+}
+
+static struct view_id base_of(struct view_id transaction)
+{
+    struct view_info info;
+    ck_ok(fs_describe_view(rig.fs, transaction, &info));
+    return info.base;
 }
 
 static void undo(const char *name)
@@ -114,6 +151,166 @@ START_TEST(random_part_has_the_chosen_paths_and_spares_the_excluded)
         ck_assert_msg(entry_like(&base, entry->state) || entry_like(&work, entry->state),
                       "%s is of neither side", entry->path);
     ck_assert_str_eq(problems(false), "");
+}
+
+static void assert_same_inodes(const struct listing *a, const struct listing *b)
+{
+    ck_assert_pstr_eq(find_difference(a, b, "."), NULL);
+    for (const struct entry *entry = a->entries; entry < a->end; entry++)
+        ck_assert_uint_eq(entry->ino, entry_at(b, entry->path)->ino);
+}
+
+/* Commits a random part, if one can be made. The transaction must see what it saw, and its base
+ * must be the old one with the part. */
+static void commit_random_part(struct random *random, struct view_id transaction,
+                               enum fs_prefer prefer)
+{
+    static struct listing base, work, seen;
+    list_view(base_of(transaction), &base);
+    list_view(transaction, &work);
+    const char *path = pick_entry(random, random_below(random, 2) ? &base : &work)->path;
+    bool excludes = random_below(random, 2);
+    struct view_id draft;
+    if (draft_part(transaction, excludes ? NULL : path, excludes ? path : NULL, &draft) < 0)
+        return;
+    list_view(draft, &drafted);
+    ck_ok(commit_draft(draft, prefer));
+    for (int round = 0; round < 2; round++) {
+        list_view(transaction, &seen);
+        assert_same_inodes(&work, &seen);
+        list_view(base_of(transaction), &seen);
+        assert_same_inodes(&drafted, &seen);
+        ck_assert_str_eq(problems(false), "");
+        if (random_below(random, 2))
+            rig_idle();
+        if (random_below(random, 3) == 0)
+            rig_remount();
+    }
+}
+
+static bool has_edited(const struct listing *side, const struct entry *in_base)
+{
+    const struct entry *entry = entry_of(side, in_base->ino);
+    return entry && !entry->is_directory && entry->state != in_base->state;
+}
+
+START_TEST(rest_after_random_parts_still_meets_the_changes_of_the_live_tree)
+{
+    static struct listing first, base, work, live;
+    struct random random = {(uint64_t)_i};
+    struct view_id transaction = prepare(&random, &first, &work);
+    for (int round = 0; round < 3; round++) {
+        change_at_random(&random, LIVE_VIEW, random_below(&random, 3) * 3, false);
+        commit_random_part(&random, transaction, _i % 2 ? PREFER_LIVE : PREFER_TRANSACTION);
+        change_at_random(&random, transaction, random_below(&random, 4), false);
+    }
+    list_view(base_of(transaction), &base);
+    list_view(transaction, &work);
+    list_view(LIVE_VIEW, &live);
+    bool must_conflict = false;
+    for (const struct entry *entry = base.entries; entry < base.end; entry++)
+        must_conflict |= has_edited(&work, entry) && has_edited(&live, entry);
+    int result = commit(transaction);
+    ck_assert(result == -EBUSY || (result == 0 && !must_conflict));
+    if (result < 0)
+        ck_ok(commit_for(transaction, PREFER_TRANSACTION));
+    list_view(LIVE_VIEW, &live);
+    rig_idle();
+    rig_remount();
+    list_view(LIVE_VIEW, &work);
+    assert_same_inodes(&live, &work);
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(random_parts_and_the_rest_add_up_to_the_transaction)
+{
+    static struct listing base, work, live;
+    struct random random = {(uint64_t)_i};
+    struct view_id transaction = prepare(&random, &base, &work);
+    for (int round = 0; round < 3; round++) {
+        if (random_below(&random, 2)) {
+            put(LIVE_VIEW, "passing", "");
+            remove_path(LIVE_VIEW, "passing");
+        }
+        commit_random_part(&random, transaction, PREFER_NEITHER);
+    }
+    ck_ok(commit(transaction));
+    list_view(LIVE_VIEW, &live);
+    assert_same_tree(&work, &live);
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(transaction_that_was_committed_in_parts_changes_nothing_more)
+{
+    static struct listing base, work, live, seen;
+    struct random random = {(uint64_t)_i};
+    struct view_id transaction = prepare(&random, &base, &work);
+    change_at_random(&random, LIVE_VIEW, (uint32_t)_i % 3 * 2, false);
+    commit_random_part(&random, transaction, PREFER_LIVE);
+    struct view_id draft;
+    if (draft_part(transaction, NULL, NULL, &draft) == 0)
+        ck_ok(commit_draft(draft, PREFER_LIVE));
+    ck_assert_int_eq(commit_part(transaction, NULL, NULL), -ENODATA);
+    change_at_random(&random, LIVE_VIEW, 10, false);
+    list_view(LIVE_VIEW, &live);
+    ck_ok(commit(transaction));
+    list_view(LIVE_VIEW, &seen);
+    ck_assert_pstr_eq(find_difference(&live, &seen, "."), NULL);
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(part_of_a_transaction_that_has_got_another_base_is_refused)
+{
+    struct view_id transaction = begin("t");
+    put(transaction, "a", "1");
+    put(transaction, "b", "1");
+    struct view_id late;
+    ck_ok(draft_part(transaction, "b", NULL, &late));
+    ck_ok(commit_part(transaction, "a", NULL));
+    ck_assert_int_eq(commit_draft(late, PREFER_NEITHER), -EIDRM);
+    ck_assert_str_eq(get(LIVE_VIEW, "b"), "(absent)");
+}
+
+START_TEST(base_of_a_part_outlasts_rollbacks)
+{
+    ck_ok(fs_keep_history(rig.fs));
+    struct view_id start = snapshot("start");
+    struct view_id transaction = begin("t");
+    put(transaction, "part", "1");
+    put(transaction, "rest", "1");
+    put(LIVE_VIEW, "live", "1");
+    struct view_id draft;
+    ck_ok(draft_part(transaction, "part", NULL, &draft));
+    ck_ok(fs_draft_copy(rig.fs, draft, false));
+    struct view_id between = snapshot("between");
+    ck_ok(roll_back(start));
+    ck_ok(commit_draft(draft, PREFER_NEITHER));
+    rig_wait(2 * NS_PER_S);
+    rig_remount();
+    ck_assert_str_eq(get(between, "live"), "1");
+    ck_assert_str_eq(get(between, "part"), "(absent)");
+    ck_assert_str_eq(get(LIVE_VIEW, "live"), "(absent)");
+    ck_assert_str_eq(get(LIVE_VIEW, "part"), "1");
+    ck_assert_str_eq(get(base_of(transaction), "part"), "1");
+    ck_ok(roll_back(between));
+    ck_ok(commit(transaction));
+    ck_assert_str_eq(get(LIVE_VIEW, "part"), "(absent)");
+    ck_assert_str_eq(get(LIVE_VIEW, "rest"), "1");
+    ck_assert_str_eq(problems(false), "");
+}
+
+START_TEST(rest_is_committed_without_another_copy_of_the_part)
+{
+    uint64_t bytes = status().capacity_bytes * 28 / 100 / STORE_BLOCK_BYTES * STORE_BLOCK_BYTES;
+    struct view_id transaction = begin("t");
+    put_noise(transaction, "large", 1, bytes);
+    put(transaction, "rest", "1");
+    put(LIVE_VIEW, "live", "1");
+    ck_ok(commit_part(transaction, "large", NULL));
+    ck_ok(commit(transaction));
+    ck_ok(check_noise(at(LIVE_VIEW, "large"), 1, 0, bytes));
+    rig_idle();
+    ck_assert_uint_lt(status().used_bytes, bytes * 3 / 2);
 }
 
 START_TEST(part_takes_only_what_it_needs)
@@ -255,6 +452,10 @@ START_TEST(power_cut_leaves_all_of_a_part_or_none)
     struct view_id transaction = prepare(&random, &base, &work);
     put_noise(transaction, "z", 1, 300 * KIB);
     list_view(transaction, &work);
+    if (_i % 8 >= 4) {
+        put(LIVE_VIEW, "passing", "");
+        remove_path(LIVE_VIEW, "passing");
+    }
     ck_ok(fs_sync(rig.fs));
     ck_ok(commit_part(transaction, NULL, "no such name"));
     list_view(LIVE_VIEW, &committed);
@@ -269,6 +470,8 @@ START_TEST(power_cut_leaves_all_of_a_part_or_none)
     ck_assert(is_committed || _i % 4 != 3);
     ck_assert(!is_committed || check_noise(at(LIVE_VIEW, "z"), 1, 0, 300 * KIB) == 0);
     assert_same_tree(is_committed ? &committed : &base, &seen);
+    list_view(base_of(transaction), &seen);
+    assert_same_tree(is_committed ? &committed : &base, &seen);
     list_view(transaction, &seen);
     assert_same_tree(&work, &seen);
     ck_assert_str_eq(problems(false), "");
@@ -279,6 +482,14 @@ void add_draft_tests(TCase *tests)
     tcase_add_checked_fixture(tests, rig_start, rig_stop);
     tcase_add_loop_test(tests, undo_of_a_random_step_gives_the_tree_before_it, 0, 150);
     tcase_add_loop_test(tests, random_part_has_the_chosen_paths_and_spares_the_excluded, 0, 450);
+    tcase_add_loop_test(tests, rest_after_random_parts_still_meets_the_changes_of_the_live_tree, 0,
+                        400);
+    tcase_add_loop_test(tests, random_parts_and_the_rest_add_up_to_the_transaction, 0, 400);
+    tcase_add_loop_test(tests, transaction_that_was_committed_in_parts_changes_nothing_more, 0,
+                        400);
+    tcase_add_test(tests, part_of_a_transaction_that_has_got_another_base_is_refused);
+    tcase_add_test(tests, base_of_a_part_outlasts_rollbacks);
+    tcase_add_test(tests, rest_is_committed_without_another_copy_of_the_part);
     tcase_add_test(tests, overwrite_that_does_not_fit_as_a_part_costs_no_restore_point);
     tcase_add_test(tests, small_edit_of_a_file_that_fills_the_store_fits_as_a_part);
     tcase_add_test(tests, undo_of_the_latest_edits_spares_a_commit_that_comes_meanwhile);

@@ -4,6 +4,7 @@
 #include "fs/draft/replay.h"
 #include "fs/draft/selection.h"
 #include "fs/layout/key.h"
+#include "fs/merge.h"
 #include "fs/restore/room.h"
 #include "fs/views.h"
 #include "store/public/change_feed.h"
@@ -164,6 +165,30 @@ int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_f
     return result < 0 ? result
                       : make(&(struct drafting){.fs = fs, .draft = draft, .source = transaction},
                              &request, filter);
+}
+
+int fs_draft_copy(struct fs *fs, struct view_id draft, bool is_trial)
+{
+    struct fs_draft copy = {.is_trial = is_trial};
+    int result =
+        make(&(struct drafting){.fs = fs, .draft = &copy, .source = draft},
+             &(struct view_request){.is_transaction = true, .from = draft, .is_part = true},
+             &(struct path_filter){0});
+    buffer_free(&copy.obstacle);
+    if (result < 0)
+        return result;
+    result = fs_seal(fs, copy.id, true);
+    /* Whoever has dropped the draft before the seal has not found the copy. */
+    if (result < 0 || (result = fs_describe_view(fs, draft, &(struct view_info){0})) < 0)
+        (void)fs_drop(fs, copy.id);
+    return result;
+}
+
+int fs_draft_drop(struct fs *fs, struct view_id draft)
+{
+    int result = fs_drop(fs, draft);
+    struct view_id copy = fs_copy_of_draft(fs, draft);
+    return copy.number != LIVE_VIEW.number ? fs_drop(fs, copy) : result;
 }
 
 /* Whether the live tree may well be as the step left it: little has been written since, or an undo

@@ -33,7 +33,7 @@ struct replayer {
     struct fs *fs;
     struct replay_views views;
     const struct selection *selection;
-    bool keeps_times;
+    bool is_exact;
     uint64_t holding; /* the holding directory, or 0 until it is needed */
     struct short_name holding_name;
     struct buffer held;        /* uint64_t: the files that have a name in it */
@@ -131,6 +131,19 @@ static bool can_reuse(const struct replayer *replayer, uint64_t ino)
            attr.links > 0;
 }
 
+/* Makes an empty file or directory that stands for one of the new view. */
+static int create_at(const struct replayer *replayer, uint64_t from, struct place place,
+                     struct fs_attr *made)
+{
+    struct fs_attr old;
+    int found = replayer->is_exact
+                    ? fs_getattr(replayer->fs, (struct fs_ref){replayer->views.old, from}, &old)
+                    : -EEXIST;
+    bool keeps_number = found == -ESTALE || (found == 0 && old.links == 0);
+    return copy_create(replayer->fs, in_new(replayer, from), place.directory, place.name,
+                       keeps_number ? from : 0, made);
+}
+
 /* --- The phases --- */
 
 static int hold(struct replayer *replayer, const struct fs_difference *item)
@@ -179,8 +192,7 @@ static int place_directory(struct replayer *replayer, const struct fs_difference
                          name_of_number("", item->new.ino).text, place.directory.ino, place.name,
                          RENAME_NOREPLACE, &(uint64_t){0});
     if (item->letter == 'A')
-        result = copy_create(replayer->fs, in_new(replayer, item->new.ino), place.directory,
-                             place.name, &attr);
+        result = create_at(replayer, item->new.ino, place, &attr);
     else if (item->new.ino != FS_ROOT)
         result = fs_lookup(replayer->fs, place.directory, place.name, &attr);
     return result < 0 ? result
@@ -242,8 +254,7 @@ static int place_file(struct replayer *replayer, const struct fs_difference *ite
     if (result == 0 && present.ino != 0 && present.ino != ino)
         result = remove_name(replayer, place, false);
     if (result == 0 && ino == 0)
-        result = copy_create(replayer->fs, in_new(replayer, item->new.ino), place.directory,
-                             place.name, &present);
+        result = create_at(replayer, item->new.ino, place, &present);
     else if (result == 0 && present.ino != ino)
         result = fs_link(replayer->fs, place.directory, place.name, ino, &present);
     return result < 0 || known != 0 ? result : fill_file(replayer, item, present.ino);
@@ -264,7 +275,7 @@ static int compare_arrivals(const void *left, const void *right)
 static int needs_placing(struct replayer *replayer, const struct fs_difference *item)
 {
     struct fs_attr elsewhere;
-    if (replayer->keeps_times || item->aspects != DIFFERS_IN_MTIME)
+    if (replayer->is_exact || item->aspects != DIFFERS_IN_MTIME)
         return item->letter != 'D';
     if (item->old.ino == item->new.ino)
         return 0;
@@ -331,13 +342,13 @@ static int run_phases(struct replayer *replayer, struct buffer *arrivals)
 }
 
 int replay(struct fs *fs, struct replay_views views, const struct selection *selection,
-           bool keeps_times)
+           bool is_exact)
 {
     struct replayer replayer = {
-        .fs = fs, .views = views, .selection = selection, .keeps_times = keeps_times};
+        .fs = fs, .views = views, .selection = selection, .is_exact = is_exact};
     struct buffer arrivals = {0};
     int result = run_phases(&replayer, &arrivals);
-    if (result == 0 && !keeps_times)
+    if (result == 0 && !is_exact)
         result = renew_mtimes(fs, views.target, &replayer.changed);
     tdestroy(replayer.files, free);
     set_free(&replayer.standing_in);

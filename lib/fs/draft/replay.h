@@ -11,9 +11,10 @@ struct replay_views {
 };
 
 /* A file that both views have keeps its inode, so a merge sees its moves and links as such. Any
- * other is made anew. Without `keeps_times`, the files that change get the present mtime. After a
- * failure the target has a part of the changes. */
+ * other is made anew. With `is_exact`, it keeps its mtime, and its number unless the old view needs
+ * that. Otherwise the files that change get the present mtime. After a failure the target has a
+ * part of the changes. */
 int replay(struct fs *fs, struct replay_views views, const struct selection *selection,
-           bool keeps_times);
+           bool is_exact);
 
 #endif

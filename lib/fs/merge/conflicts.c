@@ -85,6 +85,19 @@ static struct slot *follow(const struct node *file, struct slot *slot, enum fs_s
     return name && slot_is_changed(name, side) ? name : NULL;
 }
 
+/* Whether the transaction has an equal file in place of the base's. A part leaves that where its
+ * file could not have the transaction's inode, since the rest still has to take a name from that.
+ */
+static bool has_equal_file(struct merge *merge, const struct slot *slot)
+{
+    struct inode was;
+    struct inode is;
+    return is_after_part(merge) && slot_is_changed(slot, SIDE_TRANSACTION) &&
+           side_load(merge, SIDE_BASE, slot->stored[SIDE_BASE].ino, &was) &&
+           side_load(merge, SIDE_TRANSACTION, slot->stored[SIDE_TRANSACTION].ino, &is) &&
+           !side_differs(merge, &was, SIDE_TRANSACTION, &is);
+}
+
 static void dispute_base_name(struct finder *finder, struct node *file, struct slot *slot)
 {
     struct merge *merge = finder->merge;
@@ -92,6 +105,10 @@ static void dispute_base_name(struct finder *finder, struct node *file, struct s
         return;
     slot->is_disputed = true;
     node_load_slots(merge, file);
+    if (!slot->is_settled && has_equal_file(merge, slot)) {
+        slot_settle(merge, slot, slot_entry(slot, SIDE_LIVE), NO_SIDE);
+        return;
+    }
     struct dispute dispute = {
         .kind = CONFLICT_FILE,
         .slots = {slot, follow(file, slot, SIDE_TRANSACTION), follow(file, slot, SIDE_LIVE)},

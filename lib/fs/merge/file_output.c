@@ -1,4 +1,5 @@
 #include "fs/merge/file_output.h"
+#include "fs/core/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/merge/output.h"
 
@@ -23,6 +24,9 @@ static enum fs_side version_at(const struct node *file, const struct slot *slot)
         return slot->inos[SIDE_TRANSACTION] == file->ino ? SIDE_TRANSACTION : SIDE_LIVE;
     if (file->is_disputed && file->winner != NO_SIDE && file->inos[file->winner] != 0)
         return file->winner;
+    /* The overlay has the transaction's blocks of a committed part, so those need no copy. */
+    if (file->is_as_committed && file->inos[SIDE_TRANSACTION] != 0)
+        return SIDE_TRANSACTION;
     return file->is_edited[SIDE_TRANSACTION] || file->inos[SIDE_LIVE] == 0 ? SIDE_TRANSACTION
                                                                            : SIDE_LIVE;
 }
@@ -101,13 +105,18 @@ static void write_version(struct file_version *version)
         return;
     }
     const struct inode loaded = inode;
+    struct inode in_live;
+    if (version->file->is_as_committed && !version->file->is_edited[version->source] &&
+        side_load(merge, SIDE_LIVE, version->file->ino, &in_live))
+        inode.attr.modified = in_live.attr.modified; /* it must not go back */
     version->has_written = output_members(merge, version->ino, view, source_ino);
     delete_stale_aliases(version);
     link_names(version, &inode);
     if (!version->has_written && version->ino == loaded.attr.ino &&
         store_is_same(view, merge->views[overlay_side(merge, &key)], &key) &&
         inode.attr.links == loaded.attr.links && inode.attr.parent == loaded.attr.parent &&
-        inode.name_hash == loaded.name_hash) {
+        inode.name_hash == loaded.name_hash &&
+        same_time(inode.attr.modified, loaded.attr.modified)) {
         output_orphan_mark(merge, version->ino, inode.attr.links == 0);
         return;
     }

@@ -11,6 +11,7 @@
 #include "fs/merge/output.h"
 #include "fs/merge/overruled.h"
 #include "fs/merge/pairing.h"
+#include "fs/merge/part.h"
 #include "fs/merge/rules.h"
 #include "fs/merge/serializable.h"
 #include "fs/merge/shape.h"
@@ -44,11 +45,20 @@ struct survey {
 
 /* To free an orphan does not count as a change of the live tree. But an update may have given that
  * file a name again, or left it open in the transaction. Nor does a renewal count, but an update
- * may have copied the file, whose old time must not come back. */
+ * may have copied the file, whose old time must not come back. The same goes for a part of such a
+ * transaction. */
 static bool is_updated(const struct merge *merge)
 {
     const struct view_info *info = store_view_info(merge->op->view);
-    return info->base.number > info->id.number;
+    return info->base.number > info->id.number || info->part_of.number != LIVE_VIEW.number;
+}
+
+/* A part can give the base a file that the transaction has freed or never had. It must not vanish
+ * from the live tree without becoming an orphan, as a program may have it open. */
+static bool is_only_in_base(const struct merge *merge, const struct store_key *key)
+{
+    return is_after_part(merge) && store_blocks(merge->op->view, key) == 0 &&
+           store_blocks(merge->views[SIDE_BASE], key) != 0;
 }
 
 /* Chunks, aliases, xattrs and orphan marks change only together with their inode. */
@@ -59,7 +69,7 @@ static bool is_shared(struct merge *merge, const struct store_key *key)
     if (key->name_length > 0)
         return key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key);
     return !is_untouched(merge->op->fs, base, live, key->owner) ||
-           has_moved_directory(merge, key->owner) ||
+           has_moved_directory(merge, key->owner) || is_only_in_base(merge, key) ||
            (is_updated(merge) && (is_orphan(live, key->owner) || !store_is_same(base, live, key)));
 }
 
@@ -166,6 +176,8 @@ static int run(struct merge *merge)
         overruled_collect(merge);
     if (!merge->conflicts)
         write_result(merge);
+    if (!merge->conflicts && merge->error == 0 && part_is_draft(merge->op->view))
+        merge_check(merge, merge->request->updates ? -EINVAL : part_check(merge->op));
     if (merge->changes && merge->error == 0)
         complete_changes(merge, names_start);
     rules_free(merge);
@@ -177,7 +189,9 @@ static int commit(struct op *op)
 {
     struct view_id start = {store_versions(op->fs->container).current};
     int result =
-        store_commit(op->view, &op->batch, op_is_restore(op) ? CAUSE_RESTORE : CAUSE_COMMIT);
+        part_is_draft(op->view)
+            ? part_commit(op)
+            : store_commit(op->view, &op->batch, op_is_restore(op) ? CAUSE_RESTORE : CAUSE_COMMIT);
     if (result == 0)
         store_end_command(op->fs->container, start);
     return result;

@@ -53,6 +53,7 @@ struct node {
     /* For a file. */
     bool is_edited[SIDES];  /* the view has other content or attributes for it than the base */
     bool is_damaged[SIDES]; /* a side's inode cannot be read, and counts as edited */
+    bool is_as_committed;   /* the live tree has it as a part brought it; see is_as_committed() */
     bool is_disputed;       /* the changes of the two sides conflict */
     uint64_t donor;         /* if not 0, the inode whose content and attributes it gets */
 
@@ -127,6 +128,12 @@ static inline bool list_add(struct merge *merge, struct buffer *list, void *item
 static inline enum fs_side other_side(enum fs_side side)
 {
     return side == SIDE_TRANSACTION ? SIDE_LIVE : SIDE_TRANSACTION;
+}
+/* Whether a part of the transaction has been committed. Its base then has copies of that part's
+ * files and directories, and what its diff does not list must not count as its change. */
+static inline bool is_after_part(const struct merge *merge)
+{
+    return store_view_info(merge->op->view)->flags & VIEW_AFTER_PART;
 }
 /* Loads an inode of one view. Returns false if the view lacks it, or after a failure. */
 bool side_load(struct merge *merge, enum fs_side side, uint64_t ino, struct inode *inode);

@@ -16,11 +16,13 @@ struct search {
     uint64_t parent[TREES]; /* the numbers of the directory whose names are being visited */
 };
 
+/* After a part, a directory can be another inode in the base without any change to be seen: the
+ * part's commit may have joined it with one of the live tree, and a draft makes none anew. */
 static bool is_by_path(struct search *search, uint64_t base_ino)
 {
     struct merge *merge = search->merge;
     struct buffer path = {0};
-    struct rule rule = {0};
+    struct rule rule = {.is_by_path = is_after_part(merge)};
     rules_add_path(merge, ".", &rule);
     int result = search->has_by_path && !rule.is_by_path
                      ? inode_path(merge->op->fs, merge->views[SIDE_BASE], base_ino, &path)
@@ -119,7 +121,8 @@ static void pair_all_replaced(struct search *search)
 
 void pair_directories(struct merge *merge, const struct buffer *shared_names)
 {
-    struct search search = {.merge = merge, .has_by_path = rules_have_by_path(merge)};
+    struct search search = {.merge = merge,
+                            .has_by_path = rules_have_by_path(merge) || is_after_part(merge)};
     uint64_t directory;
     const char *name;
     size_t next = 0;

@@ -7,6 +7,7 @@
 #include "fs/layout/key.h"
 #include "fs/layout/orphan.h"
 #include "fs/posix/acl.h"
+#include "fs/posix/numbered.h"
 #include "fs/reserved.h"
 #include "fs/tree/content.h"
 #include "fs/tree/path.h"
@@ -49,7 +50,7 @@ static int prepare_name(struct op *op, uint64_t ino, const char *name, struct in
 }
 
 /* Sets up a new inode in memory, and adds its symlink target or its ACLs to the batch. */
-static int create(struct op *op, struct inode *directory, const struct fs_new *new,
+static int create(struct op *op, struct inode *directory, const struct fs_new *new, uint64_t ino,
                   struct inode *child)
 {
     size_t target_length = S_ISLNK(new->mode) ? strlen(new->target) : 0;
@@ -59,8 +60,7 @@ static int create(struct op *op, struct inode *directory, const struct fs_new *n
         return -ENAMETOOLONG;
     if (S_ISDIR(new->mode) && directory->attr.links >= FS_LINKS_MAX)
         return -EMLINK;
-    uint64_t ino;
-    int result = store_new_owner(op->fs->container, &ino);
+    int result = ino == 0 ? store_new_owner(op->fs->container, &ino) : 0;
     if (result < 0)
         return result;
     if (ino >> FS_INO_BITS != 0)
@@ -86,8 +86,8 @@ static void link_and_put(struct op *op, struct inode *directory, const char *nam
     *attr = inode_attr(child);
 }
 
-int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const struct fs_new *new,
-              struct fs_attr *attr)
+int create_numbered(struct fs *fs, struct fs_ref directory, const char *name,
+                    const struct fs_new *new, uint64_t ino, struct fs_attr *attr)
 {
     struct op op;
     struct inode parent;
@@ -95,11 +95,21 @@ int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const st
     int result = op_begin_write(&op, fs, directory.view);
     if (result == 0)
         result = prepare_name(&op, directory.ino, name, &parent);
+    if (result == 0 && ino != 0 && is_orphan(op.view, ino)) {
+        inode_delete(&op, ino);
+        result = store_apply(fs->store, &op.batch, CLAIM_ADJUST);
+    }
     if (result == 0)
-        result = create(&op, &parent, new, &child);
+        result = create(&op, &parent, new, ino, &child);
     if (result == 0)
         link_and_put(&op, &parent, name, &child, attr);
     return op_end_write(&op, result, CLAIM_GROW);
+}
+
+int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const struct fs_new *new,
+              struct fs_attr *attr)
+{
+    return create_numbered(fs, directory, name, new, 0, attr);
 }
 
 static int add_link(struct inode *child)

@@ -5,6 +5,7 @@
 #include "fs/files.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
+#include "fs/posix/numbered.h"
 #include "fs/tree/compare.h"
 #include "fs/tree/content.h"
 #include "fs/tree/salvage.h"
@@ -50,7 +51,7 @@ int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool com
 }
 
 int copy_create(struct fs *fs, struct fs_ref from, struct fs_ref directory, const char *name,
-                struct fs_attr *made)
+                uint64_t ino, struct fs_attr *made)
 {
     char target[FS_TARGET_MAX + 1] = "";
     struct fs_attr attr;
@@ -60,7 +61,7 @@ int copy_create(struct fs *fs, struct fs_ref from, struct fs_ref directory, cons
     if (result < 0)
         return (int)result;
     struct fs_new new = {attr.mode, {attr.uid, attr.gid}, attr.device, target, 0};
-    return fs_create(fs, directory, name, &new, made);
+    return create_numbered(fs, directory, name, &new, ino, made);
 }
 
 /* Reads one chunk of a file. Sets `*length` to its bytes, and `*present` to the mask of its blocks

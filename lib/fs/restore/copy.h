@@ -11,9 +11,9 @@
  * mtimes unless `compares_mtimes` is set. */
 int copy_is_needed(struct fs *fs, struct fs_ref from, struct fs_ref to, bool compares_mtimes);
 /* Makes a name in a directory for a new inode of the same type, owner, device or target as `from`.
- * Its attributes are returned in `*made`. */
+ * Its number is `ino`, or a fresh one for 0. Its attributes are returned in `*made`. */
 int copy_create(struct fs *fs, struct fs_ref from, struct fs_ref directory, const char *name,
-                struct fs_attr *made);
+                uint64_t ino, struct fs_attr *made);
 /* Copies a regular file's size and content, holes included, and skips the chunks that the two files
  * share. Fails with -EBADMSG if the source has lost data. */
 int copy_content(struct fs *fs, struct fs_ref from, struct fs_ref to);

@@ -115,7 +115,7 @@ static int create(struct restore *restore, const struct task *task, const struct
                   struct fs_attr *made)
 {
     return copy_create(restore->fs, in_source(restore, from->ino), in_target(restore, task->to),
-                       task->name, made);
+                       task->name, 0, made);
 }
 
 static int take_attributes(struct restore *restore, struct fs_ref from, struct fs_ref to)

@@ -151,7 +151,9 @@ static int collect_edited(void *context, const struct store_key *key)
     uint64_t was;
     uint64_t is;
     struct inode inode;
-    if (!find_edit(plan->base, plan->live->view, key, &was, &is) || !was_opened(plan->worked, was))
+    if (!find_edit(plan->base, plan->live->view, key, &was, &is) ||
+        !was_opened(plan->worked, was) ||
+        (was == is && is_as_committed(plan->own, plan->live->view, is)))
         return 0;
     if (!was_modified_since_begin(plan, plan->live->view, is, &inode)) {
         if (!was_edited_earlier(plan, was, is, &inode))

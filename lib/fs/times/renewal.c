@@ -4,6 +4,7 @@
 #include "fs/core/timespec.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
+#include "fs/tree/compare.h"
 #include "fs/types.h"
 
 #include <errno.h>
@@ -99,6 +100,24 @@ bool is_untouched(const struct fs *fs, const struct view *base, const struct vie
             return true;
     }
     return false;
+}
+
+bool is_as_committed(const struct op *op, const struct view *live, uint64_t ino)
+{
+    const struct view_info *info = store_view_info(op->view);
+    struct store_key key = inode_key(ino);
+    struct op ops[2];
+    struct loaded_file was = {.op = &ops[0]};
+    struct loaded_file is = {.op = &ops[1]};
+    if (!(info->flags & VIEW_AFTER_PART) ||
+        store_descends_from_write(live, store_base(op->view), &key) ||
+        op_join(&ops[0], op->fs, info->base) < 0 ||
+        op_join(&ops[1], op->fs, store_view_info(live)->id) < 0 ||
+        inode_load(ops[0].view, ino, &was.inode) < 0 || inode_load(live, ino, &is.inode) < 0 ||
+        was.inode.attr.links == 0 || is.inode.attr.links == 0)
+        return false;
+    is.inode.attr.modified = was.inode.attr.modified;
+    return files_differ(&was, &is) == 0;
 }
 
 int mtimes_add(struct buffer *list, const struct fs_attr *attr)

@@ -24,6 +24,9 @@ void renewals_end(struct renewals *renewals, size_t begun);
  * store's lock. */
 bool is_untouched(const struct fs *fs, const struct view *base, const struct view *live,
                   uint64_t ino);
+/* Takes an op on a transaction. Returns whether its base has the file from the second copy of a
+ * part, and `live` has it alike but for the mtime, which the part's commit may have renewed. */
+bool is_as_committed(const struct op *op, const struct view *live, uint64_t ino);
 
 /* --- New mtimes. Files keep their order by mtime, in steps of one nanosecond. --- */
 

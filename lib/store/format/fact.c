@@ -55,9 +55,10 @@ static bool is_valid(const struct fact *fact)
 {
     bool named = store_name_is_valid(fact->name);
     bool unnamed = fact->name[0] == '\0';
-    bool describes_view = (named || unnamed) && in_order(fact->view.id, VERSION_MAX - 1) &&
-                          fact->view.flags <= (VIEW_INCOMPLETE | VIEW_SERIALIZABLE) &&
-                          text_is_printable(fact->note);
+    bool describes_view =
+        (named || unnamed) && in_order(fact->view.id, VERSION_MAX - 1) &&
+        fact->view.flags <= (VIEW_INCOMPLETE | VIEW_SERIALIZABLE | VIEW_AFTER_PART) &&
+        text_is_printable(fact->note);
     bool has_note = fact->note[0] != '\0';
     switch (fact->type) {
     case FACT_CONTAINER:

@@ -10,6 +10,7 @@
 
 #include "store/parts.h"
 #include "store/public/write.h"
+#include "store/versions/versions.h"
 
 /* A restore point is made this long after the first change that no point has. */
 #define POINT_PERIOD_NS (10 * NS_PER_S)
@@ -34,6 +35,27 @@ void live_view_on_change(struct container *container, bool is_seen);
 /* Starts the clocks of a container that was just loaded, and finds out whether its live view
  * differs from its last restore point. */
 void live_changes_load(struct container *container);
+
+/* --- The two halves of a commit: view_changes.c --- */
+
+struct pending_commit {
+    struct fact state;
+    struct outcome outcome;
+    struct stamp *stamp;
+    struct view *point; /* or NULL */
+};
+/* Adds the facts of the transaction's commit to `last`, which keeps any failure. The caller may add
+ * more, and then calls commit_finish(). */
+void commit_prepare(struct view *transaction, struct batch *last, enum point_cause cause,
+                    struct pending_commit *commit);
+/* Writes the group, and returns as store_commit() does. */
+int commit_finish(struct view *transaction, struct batch *last, struct pending_commit *commit);
+/* A version number that nothing else has. It is set aside for each transaction that begins on the
+ * base of another, in case that one is committed on a side branch. */
+static inline version_t spare_version_of(const struct view *part)
+{
+    return part->info.id.number + 1;
+}
 
 /* --- Restore points by the timer: view_changes.c and timer.c --- */
 

@@ -1,5 +1,5 @@
 /* Snapshot, begin, rollback, commit and update: the operations that freeze the live view's version
- * and move the live view on. write/drop.c has the abort. */
+ * and move the live view on. write/drop.c has the abort, and commit_part.c the commit of a part. */
 #include "base/buffer.h"
 #include "base/text.h"
 #include "log/log.h"
@@ -113,6 +113,8 @@ static int begin_from(struct view *origin, struct fact *fact, enum store_claim c
         return result;
     struct fact state = container->state;
     fact->view.id = state.container.next++;
+    if (origin->info.kind == VIEW_BASE)
+        state.container.next++; /* see spare_version_of() */
     fact->view.base = origin->info.id.number;
     fact->view.created_ns = env->wall_ns(env->context);
     fact->view.since_ns = container->timeline.changed_ns;
@@ -180,6 +182,8 @@ int store_create_view(struct container *container, const struct view_request *re
         return -ENOMEM;
     struct fact fact = fact_new(request->is_transaction ? FACT_TRANSACTION : FACT_SNAPSHOT, name);
     fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
+    if (request->is_part)
+        fact.view.flags |= store_view(container, request->from)->info.flags & VIEW_AFTER_PART;
     if (request->note)
         text_truncate(fact.note, sizeof fact.note, request->note);
     /* A temporary view lasts only while it is in use, so a full store need not refuse it. */
@@ -270,36 +274,38 @@ static int64_t time_commit(const struct view *transaction)
                : 0;
 }
 
-int store_commit(struct view *transaction, struct batch *last, enum point_cause cause)
+void commit_prepare(struct view *transaction, struct batch *last, enum point_cause cause,
+                    struct pending_commit *commit)
 {
     struct container *container = transaction->container;
-    if (cause == CAUSE_COMMIT && transaction->version->entries == 0 && last->changes.length == 0) {
-        batch_mark_change(last, container);
-        return view_drop(transaction, last);
-    }
     struct fact fact = view_fact(transaction);
     batch_delete_fact(last, container, &fact);
     batch_mark_change(last, container);
     fact = point_fact(cause, transaction);
-    struct view *point = container->changes.keeps_history || cause == CAUSE_RESTORE
-                             ? view_of_present(container, &fact, last)
-                             : NULL;
+    commit->point = container->changes.keeps_history || cause == CAUSE_RESTORE
+                        ? view_of_present(container, &fact, last)
+                        : NULL;
 
     /* The commit gets a fresh number. With the transaction's id, snapshots taken since its
      * beginning would see it. */
-    struct fact state = container->state;
-    struct outcome outcome = {state.container.next++, time_commit(transaction)};
-    state.container.current = state.container.next++;
-    struct stamp *stamp = batch_put_outcome(last, transaction, outcome);
-    int result = container_update(container, &state, last, CLAIM_ADJUST);
+    commit->state = container->state;
+    commit->outcome = (struct outcome){commit->state.container.next++, time_commit(transaction)};
+    commit->state.container.current = commit->state.container.next++;
+    commit->stamp = batch_put_outcome(last, transaction, commit->outcome);
+}
+
+int commit_finish(struct view *transaction, struct batch *last, struct pending_commit *commit)
+{
+    struct container *container = transaction->container;
+    int result = container_update(container, &commit->state, last, CLAIM_ADJUST);
     if (result < 0) {
-        view_free(point);
+        view_free(commit->point);
         return result;
     }
 
-    stamp_set_outcome(stamp, outcome);
-    if (point)
-        install_view(point, container->live.version);
+    stamp_set_outcome(commit->stamp, commit->outcome);
+    if (commit->point)
+        install_view(commit->point, container->live.version);
     struct version *version = transaction->version;
     version->in_transaction = false;
     versions_advance(version, NULL);
@@ -307,6 +313,17 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
     view_remove(transaction);
     live_view_on_change(container, true);
     return 0;
+}
+
+int store_commit(struct view *transaction, struct batch *last, enum point_cause cause)
+{
+    if (cause == CAUSE_COMMIT && transaction->version->entries == 0 && last->changes.length == 0) {
+        batch_mark_change(last, transaction->container);
+        return view_drop(transaction, last);
+    }
+    struct pending_commit commit;
+    commit_prepare(transaction, last, cause, &commit);
+    return commit_finish(transaction, last, &commit);
 }
 
 int store_update(struct view *transaction, struct batch *last)

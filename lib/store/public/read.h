@@ -68,6 +68,9 @@ uint64_t store_count_changes(const struct view *a, const struct view *b);
 bool store_live_is_unchanged_since(const struct view *transaction);
 /* Whether, for each block of the object, both views see the same write or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
+/* Whether `view` descends from the version in which `other` got its newest write of the object. */
+bool store_descends_from_write(const struct view *view, const struct view *other,
+                               const struct store_key *key);
 
 /* Turns on a cache that lets this thread read many views fast, if it takes them from the newest to
  * the oldest. Until store_forget_searches() the thread must keep the lock and write nothing. */

@@ -65,6 +65,7 @@ enum point_cause {
 enum {
     VIEW_INCOMPLETE = 1, /* a write to it was lost, or the program working in it died */
     VIEW_SERIALIZABLE = 2,
+    VIEW_AFTER_PART = 4, /* store_commit_part() has at some time given it a base */
 };
 
 struct view_info {

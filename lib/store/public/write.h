@@ -68,6 +68,15 @@ int store_apply(struct store *store, struct batch *batch, enum store_claim claim
  * wrote nothing makes no point. */
 int store_commit(struct view *transaction, struct batch *last, enum point_cause cause);
 
+/* In one atomic step, commits `part` as store_commit() does, and gives `whole` a new base: its old
+ * one with the part laid over it. `last` may have changes for both. `part` must have been begun
+ * from `whole` with `is_part`, and still have the same base (-EINVAL).
+ *
+ * With `copy` NULL, the new base is the live view after the commit. Otherwise `copy` has been begun
+ * from `part` in the same way, and its state becomes the new base, which the live view never sees.
+ * On success `part` and `copy` are freed. */
+int store_commit_part(struct view *part, struct view *copy, struct view *whole, struct batch *last);
+
 /* In one atomic step, applies `last` to the transaction and moves its base to the live view's
  * present state. The transaction then sees what store_commit() would have given the live view,
  * which does not change. The base gets a new id, and the transaction keeps its own. The store looks

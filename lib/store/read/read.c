@@ -174,6 +174,13 @@ uint32_t store_own_blocks(const struct view *transaction, const struct store_key
     return own;
 }
 
+bool store_descends_from_write(const struct view *view, const struct view *other,
+                               const struct store_key *key)
+{
+    const struct chain_entry *entry = chain_newest(view_find_object(other, key), other->version);
+    return entry && version_sees(view->version, entry->version);
+}
+
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key)
 {
     const struct object *object = view_find_object(a, key);

@@ -7,6 +7,7 @@
  * 3. A transaction stands on a leaf whose parent is the version of its base.
  * 4. A snapshot, a restore point or a base has the id of the live version that it shows. A base's
  *    id may be lower or higher than its transaction's, and other views may have that id too.
+ *    After the commit of a part, a base may be on a side branch that the live view never had.
  * 5. A commit or abort fact stays while any record with its stamp is on flash. */
 #ifndef VOFS_STORE_VERSIONS_VERSIONS_H
 #define VOFS_STORE_VERSIONS_VERSIONS_H
