@@ -69,8 +69,8 @@ static int copy_path(const struct session *session, const struct overruled *over
 int overruled_copy(struct session *session, struct overruled *overruled)
 {
     const struct merge_request *request = session->request;
-    /* What a draft loses is still in its transaction, or in the history. */
-    if (request->is_dry_run || request->scope != SCOPE_WHOLE || !prefers_live(&session->plan))
+    /* What an undo loses is still in the history. */
+    if (request->is_dry_run || request->scope == SCOPE_UNDO || !prefers_live(&session->plan))
         return 0;
     int result = list_paths(session, &overruled->paths);
     if (result < 0 || overruled->paths.length == 0)

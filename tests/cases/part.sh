@@ -26,7 +26,7 @@ test_part_is_one_step_and_the_rest_stays_open() {
     equal "$(commit --dry-run --exclude '*.o' -- src 2>/dev/null | xargs)" \
         'M src/a.c D src/gone.c A src/new A src/new/deep A src/new/deep/b.c'
     equal "$(cat mnt/src/a.c)" 1
-    equal "$(commit --json --exclude '*.o' -- src | jq -c '[.committed, .updated, (.changes | length)]')" '[true,true,5]'
+    equal "$(commit --json --exclude '*.o' -- src | jq -c '[.committed, (.changes | length)]')" '[true,5]'
     equal "$(cd mnt && find . -type f | sort | xargs) $(cat mnt/src/a.c mnt/notes | xargs)" './notes ./src/a.c ./src/new/deep/b.c 2 1'
     equal "$(stat -c %y mnt/src/a.c)" "$(stat -c %y $T/src/a.c)"
     equal "$(rest)" 'A build A build/out M notes A src/new/b.o'
@@ -63,14 +63,130 @@ test_conflict_in_the_rest_neither_stops_the_part_nor_is_settled_by_it() {
     echo 1 | tee mnt/a mnt/b
     work 'echo 2 | tee a b'
     echo 3 >mnt/b
-    fails 0 'b: is in the rest, and conflicts' commit --prefer txn --exclude b
+    equal "$(commit --prefer txn --exclude b 2>&1)" ''
     equal "$(cat mnt/a mnt/b $T/a $T/b | xargs)" '2 3 2 2'
+    equal "$(rest)" 'M b'
     fails 3 'Changed on both sides' commit --merge
     vofs -C mnt txn update t --prefer txn:b
     equal "$(rest)" 'M b'
     echo 4 >mnt/a
     commit
     equal "$(cat mnt/a mnt/b | xargs)" '4 2'
+    finish
+}
+
+test_part_does_not_come_back_with_a_rest_that_conflicts() {
+    start
+    echo 1 >mnt/b
+    work 'echo 2 | tee a b'
+    echo 3 >mnt/b
+    commit -- a
+    rm mnt/a
+    remount
+    equal "$(rest)" 'M b'
+    commit --merge --prefer txn:b
+    equal "$(cd mnt && echo * "$(cat b)")" 'b 2'
+    finish
+}
+
+test_part_can_be_edited_and_committed_again_while_the_rest_conflicts() {
+    start
+    echo 1 | tee mnt/old mnt/b
+    work 'echo 2 | tee new old b'
+    echo 3 >mnt/b
+    commit -- new old
+    remount
+    echo 4 | tee $T/new $T/old
+    equal "$(rest)" 'M b M new M old'
+    commit -- new old
+    equal "$(cat mnt/new mnt/old mnt/b | xargs) $(rest)" '4 4 3 M b'
+    echo 5 >mnt/new
+    echo 6 >$T/new
+    equal "$(commit --json | jq -c .conflicts)" '["b","new"]'
+    finish
+}
+
+test_equal_edits_in_the_rest_still_conflict() {
+    start
+    echo 1 >mnt/counter
+    work 'echo 2 >counter; touch a'
+    echo 2 >mnt/counter
+    commit -- a
+    equal "$(commit --json | jq -c .conflicts)" '["counter"]'
+    finish
+}
+
+test_part_in_a_directory_that_both_sides_made_leaves_the_rest_free() {
+    start
+    work 'mkdir d; touch d/part d/rest'
+    mkdir mnt/d
+    touch mnt/d/live
+    commit -- d/part
+    equal "$(rest)" 'A d/rest'
+    rm mnt/d/part
+    commit
+    equal "$(cd mnt/d && echo *)" 'live rest'
+    finish
+}
+
+test_part_that_a_move_crosses_leaves_only_the_rest() {
+    start
+    echo 1 >mnt/f
+    work 'mv f backup; echo 2 >f'
+    commit -- backup
+    equal "$(cat mnt/f mnt/backup | xargs) $(rest)" '1 1 M f'
+    rm mnt/backup
+    commit
+    equal "$(cd mnt && echo * "$(cat f)")" 'f 2'
+    finish
+}
+
+test_file_of_a_part_stays_readable_when_the_rest_replaces_it() {
+    start
+    echo 1 >mnt/f
+    work 'mv f backup; echo 2 >f'
+    commit -- backup
+    exec 3<mnt/backup
+    rm $T/backup
+    commit
+    equal "$(ls mnt) $(cat <&3)" 'f 1'
+    exec 3<&-
+    finish
+}
+
+test_busy_live_tree_does_not_keep_a_part_in_the_transaction() {
+    start
+    echo 1 >mnt/log
+    work 'echo 2 >log; touch a b c'
+    timeout 60 sh -c 'until [ -e stop ]; do echo x >>mnt/log; done' &
+    local writer=$! name
+    for name in a b c; do
+        commit -- $name
+    done
+    touch stop
+    wait $writer
+    equal "$(cd mnt && echo *) $(rest)" 'a b c log M log'
+    finish
+}
+
+test_lock_on_a_committed_part_does_not_stop_the_rest() {
+    start
+    work 'echo 1 | tee part rest'
+    commit -- part
+    (cd mnt && flock part vofs txn commit t)
+    equal "$(cd mnt && echo *)" 'part rest'
+    finish
+}
+
+test_commit_of_the_rest_keeps_the_times_of_the_part() {
+    start
+    work 'echo 1 | tee part rest; cat part'
+    touch mnt/live
+    commit -- part
+    local time
+    time=$(stat -c %y mnt/part)
+    commit
+    equal "$(stat -c %y mnt/part)" "$time"
     finish
 }
 

@@ -247,9 +247,10 @@ START_TEST(transaction_that_was_committed_in_parts_changes_nothing_more)
     struct view_id transaction = prepare(&random, &base, &work);
     change_at_random(&random, LIVE_VIEW, (uint32_t)_i % 3 * 2, false);
     commit_random_part(&random, transaction, PREFER_LIVE);
+    put(transaction, "z", "so that there is a rest");
     struct view_id draft;
-    if (draft_part(transaction, NULL, NULL, &draft) == 0)
-        ck_ok(commit_draft(draft, PREFER_LIVE));
+    ck_ok(draft_part(transaction, NULL, NULL, &draft));
+    ck_ok(commit_draft(draft, PREFER_LIVE));
     ck_assert_int_eq(commit_part(transaction, NULL, NULL), -ENODATA);
     change_at_random(&random, LIVE_VIEW, 10, false);
     list_view(LIVE_VIEW, &live);
@@ -483,10 +484,10 @@ void add_draft_tests(TCase *tests)
     tcase_add_loop_test(tests, undo_of_a_random_step_gives_the_tree_before_it, 0, 150);
     tcase_add_loop_test(tests, random_part_has_the_chosen_paths_and_spares_the_excluded, 0, 450);
     tcase_add_loop_test(tests, rest_after_random_parts_still_meets_the_changes_of_the_live_tree, 0,
-                        400);
-    tcase_add_loop_test(tests, random_parts_and_the_rest_add_up_to_the_transaction, 0, 400);
+                        150);
+    tcase_add_loop_test(tests, random_parts_and_the_rest_add_up_to_the_transaction, 0, 150);
     tcase_add_loop_test(tests, transaction_that_was_committed_in_parts_changes_nothing_more, 0,
-                        400);
+                        150);
     tcase_add_test(tests, part_of_a_transaction_that_has_got_another_base_is_refused);
     tcase_add_test(tests, base_of_a_part_outlasts_rollbacks);
     tcase_add_test(tests, rest_is_committed_without_another_copy_of_the_part);

@@ -106,7 +106,7 @@ static void dispute_base_name(struct finder *finder, struct node *file, struct s
     slot->is_disputed = true;
     node_load_slots(merge, file);
     if (!slot->is_settled && has_equal_file(merge, slot)) {
-        slot_settle(merge, slot, slot_entry(slot, SIDE_LIVE), NO_SIDE);
+        slot_settle(merge, slot, slot_entry(slot, SIDE_LIVE), SIDE_LIVE);
         return;
     }
     struct dispute dispute = {

@@ -25,7 +25,7 @@ static enum fs_side version_at(const struct node *file, const struct slot *slot)
     if (file->is_disputed && file->winner != NO_SIDE && file->inos[file->winner] != 0)
         return file->winner;
     /* The overlay has the transaction's blocks of a committed part, so those need no copy. */
-    if (file->is_as_committed && file->inos[SIDE_TRANSACTION] != 0)
+    if (file->is_alike_after_part)
         return SIDE_TRANSACTION;
     return file->is_edited[SIDE_TRANSACTION] || file->inos[SIDE_LIVE] == 0 ? SIDE_TRANSACTION
                                                                            : SIDE_LIVE;
@@ -106,7 +106,7 @@ static void write_version(struct file_version *version)
     }
     const struct inode loaded = inode;
     struct inode in_live;
-    if (version->file->is_as_committed && !version->file->is_edited[version->source] &&
+    if (version->file->is_alike_after_part && version->source == SIDE_TRANSACTION &&
         side_load(merge, SIDE_LIVE, version->file->ino, &in_live))
         inode.attr.modified = in_live.attr.modified; /* it must not go back */
     version->has_written = output_members(merge, version->ino, view, source_ino);

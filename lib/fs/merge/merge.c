@@ -1,5 +1,6 @@
 /* The calls that run a merge. model.h describes its steps. */
 #include "fs/merge.h"
+#include "fs/core/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/layout/orphan.h"
 #include "fs/merge/changes.h"
@@ -53,12 +54,18 @@ static bool is_updated(const struct merge *merge)
     return info->base.number > info->id.number || info->part_of.number != LIVE_VIEW.number;
 }
 
-/* A part can give the base a file that the transaction has freed or never had. It must not vanish
- * from the live tree without becoming an orphan, as a program may have it open. */
-static bool is_only_in_base(const struct merge *merge, const struct store_key *key)
+/* After a part, the transaction still has its own writes of that part's files, which must not count
+ * as changes of the live tree. The base may also have a file that the transaction has freed. That
+ * one must become an orphan, as a program may have it open. */
+static bool may_be_of_part(const struct merge *merge, uint64_t ino)
 {
-    return is_after_part(merge) && store_blocks(merge->op->view, key) == 0 &&
-           store_blocks(merge->views[SIDE_BASE], key) != 0;
+    struct inode was;
+    struct inode is;
+    if (!is_after_part(merge) || part_is_draft(merge->op->view) ||
+        inode_load(merge->views[SIDE_BASE], ino, &was) < 0)
+        return false;
+    return inode_load(merge->op->view, ino, &is) < 0 ||
+           (is.attr.links > 0 && same_time(is.attr.modified, was.attr.modified));
 }
 
 /* Chunks, aliases, xattrs and orphan marks change only together with their inode. */
@@ -69,7 +76,7 @@ static bool is_shared(struct merge *merge, const struct store_key *key)
     if (key->name_length > 0)
         return key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key);
     return !is_untouched(merge->op->fs, base, live, key->owner) ||
-           has_moved_directory(merge, key->owner) || is_only_in_base(merge, key) ||
+           has_moved_directory(merge, key->owner) || may_be_of_part(merge, key->owner) ||
            (is_updated(merge) && (is_orphan(live, key->owner) || !store_is_same(base, live, key)));
 }
 

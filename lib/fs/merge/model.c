@@ -120,8 +120,8 @@ static bool is_edited(struct merge *merge, const struct node *file, enum fs_side
     if (file->inos[side] == 0 || file->inos[SIDE_BASE] == 0 || side == SIDE_SCRATCH)
         return file->inos[side] != 0;
     if (side == SIDE_LIVE &&
-        (file->is_as_committed ||
-         is_untouched(fs, merge->views[SIDE_BASE], merge->views[SIDE_LIVE], file->ino)))
+        (is_untouched(fs, merge->views[SIDE_BASE], merge->views[SIDE_LIVE], file->ino) ||
+         is_as_committed(merge->op, merge->views[SIDE_LIVE], file->ino)))
         return false;
     return side_differs(merge, &inodes[SIDE_BASE], side, &inodes[side]);
 }
@@ -170,10 +170,11 @@ struct node *node_get(struct merge *merge, uint64_t ino)
         load_view(merge, &node, side, &inodes[side]);
     if (node.is_directory)
         place(&node, inodes);
-    else
-        node.is_as_committed = is_as_committed(merge->op, merge->views[SIDE_LIVE], ino);
     for (enum fs_side side = SIDE_TRANSACTION; side < SIDES && !node.is_directory; side++)
         node.is_edited[side] = node.is_damaged[side] || is_edited(merge, &node, side, inodes);
+    node.is_alike_after_part = is_after_part(merge) && node.inos[SIDE_TRANSACTION] != 0 &&
+                               node.inos[SIDE_LIVE] != 0 && !node.is_edited[SIDE_TRANSACTION] &&
+                               !node.is_edited[SIDE_LIVE];
     return node_add(merge, &node);
 }
 

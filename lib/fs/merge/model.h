@@ -51,11 +51,11 @@ struct node {
     bool has_queued_names[TREES], has_queued_origin[TREES];
 
     /* For a file. */
-    bool is_edited[SIDES];  /* the view has other content or attributes for it than the base */
-    bool is_damaged[SIDES]; /* a side's inode cannot be read, and counts as edited */
-    bool is_as_committed;   /* the live tree has it as a part brought it; see is_as_committed() */
-    bool is_disputed;       /* the changes of the two sides conflict */
-    uint64_t donor;         /* if not 0, the inode whose content and attributes it gets */
+    bool is_edited[SIDES];    /* the view has other content or attributes for it than the base */
+    bool is_damaged[SIDES];   /* a side's inode cannot be read, and counts as edited */
+    bool is_alike_after_part; /* both sides have it unedited, though maybe by different writes */
+    bool is_disputed;         /* the changes of the two sides conflict */
+    uint64_t donor;           /* if not 0, the inode whose content and attributes it gets */
 
     /* For a directory. */
     bool is_visited;              /* by the search for cycles */
