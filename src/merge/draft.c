@@ -69,13 +69,11 @@ static const char *cause_for_part(int result)
                "changes";
     case ENOSPC:
         return "a part of it is copied to be committed, twice if the live tree has changed, and "
-               "this one does not fit; choose less, "
-               "delete files or "
-               "snapshots, or commit it whole, which needs no space";
+               "this one does not fit; choose less, delete files or snapshots, or commit it whole, "
+               "which needs no space";
     case EIDRM:
         return "was updated, committed or ended by another command meanwhile, so nothing was "
-               "committed; "
-               "'vofs diff' lists what it has now";
+               "committed; 'vofs diff' lists what it has now";
     case EDOM:
         return "is serializable, so it can be committed only whole; 'vofs restore PATH --at' "
                "copies a path out of it";

@@ -300,6 +300,47 @@ START_TEST(base_of_a_part_outlasts_rollbacks)
     ck_assert_str_eq(problems(false), "");
 }
 
+/* Writes more than the store holds, so that its segments are groomed and used again. */
+static void churn(void)
+{
+    uint64_t bytes = status().capacity_bytes / 4 / STORE_BLOCK_BYTES * STORE_BLOCK_BYTES;
+    for (uint64_t round = 0; round < 8; round++) {
+        put_noise(LIVE_VIEW, "churn", round, bytes);
+        remove_path(LIVE_VIEW, "churn");
+        rig_wait(2 * NS_PER_S);
+    }
+}
+
+START_TEST(base_of_parts_outlasts_grooming_and_shelving)
+{
+    ck_ok(fs_keep_history(rig.fs));
+    put(LIVE_VIEW, "gone", "old");
+    struct view_id transaction = begin("t");
+    put_noise(transaction, "large", 1, 100 * KIB);
+    put(transaction, "rest", "1");
+    remove_path(transaction, "gone");
+    put(LIVE_VIEW, "live", "1");
+    ck_ok(commit_part(transaction, "large", NULL));
+    ck_ok(commit_part(transaction, "gone", NULL));
+    remove_path(LIVE_VIEW, "large");
+    put(LIVE_VIEW, "gone", "back");
+    churn();
+    ck_ok(fs_shelve(rig.fs, transaction));
+    rig_remount();
+    ck_ok(fs_reopen(rig.fs, transaction));
+    ck_ok(check_noise(at(base_of(transaction), "large"), 1, 0, 100 * KIB));
+    ck_assert_str_eq(get(base_of(transaction), "gone"), "(absent)");
+    ck_assert_str_eq(get(base_of(transaction), "live"), "(absent)");
+    ck_ok(commit(transaction));
+    churn();
+    rig_remount();
+    ck_assert_str_eq(get(LIVE_VIEW, "large"), "(absent)");
+    ck_assert_str_eq(get(LIVE_VIEW, "gone"), "back");
+    ck_assert_str_eq(get(LIVE_VIEW, "rest"), "1");
+    ck_assert_str_eq(get(LIVE_VIEW, "live"), "1");
+    ck_assert_str_eq(problems(false), "");
+}
+
 START_TEST(rest_is_committed_without_another_copy_of_the_part)
 {
     uint64_t bytes = status().capacity_bytes * 28 / 100 / STORE_BLOCK_BYTES * STORE_BLOCK_BYTES;
@@ -489,6 +530,7 @@ void add_draft_tests(TCase *tests)
     tcase_add_loop_test(tests, transaction_that_was_committed_in_parts_changes_nothing_more, 0,
                         150);
     tcase_add_test(tests, part_of_a_transaction_that_has_got_another_base_is_refused);
+    tcase_add_test(tests, base_of_parts_outlasts_grooming_and_shelving);
     tcase_add_test(tests, base_of_a_part_outlasts_rollbacks);
     tcase_add_test(tests, rest_is_committed_without_another_copy_of_the_part);
     tcase_add_test(tests, overwrite_that_does_not_fit_as_a_part_costs_no_restore_point);
