@@ -1,5 +1,6 @@
 /* The calls that run a merge. model.h describes its steps. */
 #include "fs/merge.h"
+#include "base/timespec.h"
 #include "fs/layout/key.h"
 #include "fs/layout/orphan.h"
 #include "fs/merge/changes.h"
@@ -11,6 +12,7 @@
 #include "fs/merge/output.h"
 #include "fs/merge/overruled.h"
 #include "fs/merge/pairing.h"
+#include "fs/merge/part.h"
 #include "fs/merge/rules.h"
 #include "fs/merge/serializable.h"
 #include "fs/merge/shape.h"
@@ -44,11 +46,26 @@ struct survey {
 
 /* To free an orphan does not count as a change of the live tree. But an update may have given that
  * file a name again, or left it open in the transaction. Nor does a renewal count, but an update
- * may have copied the file, whose old time must not come back. */
+ * may have copied the file, whose old time must not come back. The same goes for a part of such a
+ * transaction. */
 static bool is_updated(const struct merge *merge)
 {
     const struct view_info *info = store_view_info(merge->op->view);
-    return info->base.number > info->id.number;
+    return info->base.number > info->id.number || info->part_of.number != LIVE_VIEW.number;
+}
+
+/* After a part, the transaction still has its own writes of that part's files, which must not count
+ * as changes of the live tree. The base may also have a file that the transaction has freed. That
+ * one must become an orphan, as a program may have it open. */
+static bool may_be_of_part(const struct merge *merge, uint64_t ino)
+{
+    struct inode was;
+    struct inode is;
+    if (!is_after_part(merge) || part_is_draft(merge->op->view) ||
+        inode_load(merge->views[SIDE_BASE], ino, &was) < 0)
+        return false;
+    return inode_load(merge->op->view, ino, &is) < 0 ||
+           (is.attr.links > 0 && same_time(is.attr.modified, was.attr.modified));
 }
 
 /* Chunks, aliases, xattrs and orphan marks change only together with their inode. */
@@ -59,7 +76,7 @@ static bool is_shared(struct merge *merge, const struct store_key *key)
     if (key->name_length > 0)
         return key_is(key, MEMBER_DIRENT) && !store_is_same(base, live, key);
     return !is_untouched(merge->op->fs, base, live, key->owner) ||
-           has_moved_directory(merge, key->owner) ||
+           has_moved_directory(merge, key->owner) || may_be_of_part(merge, key->owner) ||
            (is_updated(merge) && (is_orphan(live, key->owner) || !store_is_same(base, live, key)));
 }
 
@@ -138,6 +155,12 @@ static int find_views(struct merge *merge)
     return merge->views[SIDE_BASE] ? 0 : -EINVAL;
 }
 
+/* Such an update is open neither to a sealed transaction nor to the draft of a part. */
+static bool is_plain_update(const struct fs_merge *request)
+{
+    return request->updates && !request->precedes_commit;
+}
+
 static int run(struct merge *merge)
 {
     int result = find_views(merge);
@@ -166,6 +189,8 @@ static int run(struct merge *merge)
         overruled_collect(merge);
     if (!merge->conflicts)
         write_result(merge);
+    if (!merge->conflicts && merge->error == 0 && part_is_draft(merge->op->view))
+        merge_check(merge, is_plain_update(merge->request) ? -EINVAL : part_check(merge->op));
     if (merge->changes && merge->error == 0)
         complete_changes(merge, names_start);
     rules_free(merge);
@@ -181,7 +206,8 @@ static int commit(struct op *op)
                                                                   : CAUSE_COMMIT;
     int result = op_announce_switch(op);
     if (result == 0)
-        result = store_commit(op->view, &op->batch, cause);
+        result =
+            part_is_draft(op->view) ? part_commit(op) : store_commit(op->view, &op->batch, cause);
     if (result == 0)
         store_end_command(op->fs->container, start);
     return result;
@@ -196,16 +222,11 @@ static int finish(struct op *op, bool updates)
     return has_nothing_to_do ? 0 : store_update(op->view, &op->batch);
 }
 
-static bool heeds_seal(const struct fs_merge *request)
-{
-    return request->updates && !request->precedes_commit;
-}
-
 int fs_merge(struct fs *fs, const struct fs_merge *request, struct fs_changes *changes)
 {
     struct op op;
-    int result =
-        (heeds_seal(request) ? op_begin_write : op_begin_commit)(&op, fs, request->transaction);
+    int result = (is_plain_update(request) ? op_begin_write
+                                           : op_begin_commit)(&op, fs, request->transaction);
     if (result == 0)
         result = run(&(struct merge){.op = &op, .request = request, .changes = changes});
     if (result == 0)
@@ -227,7 +248,7 @@ static int dry_run(struct fs *fs, struct merge merge)
     int result = op_begin_read(&op, fs, merge.request->transaction);
     merge.op = &op;
     merge.is_dry_run = true;
-    if (result == 0 && heeds_seal(merge.request))
+    if (result == 0 && is_plain_update(merge.request))
         result = op_check_writable(&op);
     if (result == 0)
         result = run(&merge);
