@@ -48,6 +48,9 @@ int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id 
  * added or deleted whole it reads only the directories' inodes. */
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 
+/* Returns the DIFFERS_IN bits for all in which an inode differs between two views, or an error. */
+int fs_compare(struct fs *fs, uint64_t ino, struct view_id old, struct view_id new);
+
 /* Whether it is an M whose two files are equal but for their mtimes. It needs the details. */
 static inline bool fs_difference_is_only_in_time(const struct fs_difference *difference)
 {
@@ -59,6 +62,9 @@ int fs_difference_append(struct buffer *list, const struct fs_difference *differ
  * Returns false at the end of the list. */
 bool fs_difference_next(const struct buffer *list, size_t *cursor,
                         struct fs_difference *difference);
+/* Whether a difference is nothing that a user did: only a time of modification, or git's index,
+ * which even 'git status' rewrites. It needs the details. */
+bool fs_difference_is_noise(const struct fs_difference *difference);
 /* Appends the rest of the list from `cursor` on to `array`, as struct fs_difference. Returns 0 or
  * -ENOMEM. */
 int fs_differences_parse(const struct buffer *list, size_t cursor, struct buffer *array);

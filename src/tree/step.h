@@ -11,9 +11,18 @@
 /* Finds the newest step that begins before this version, or with LIVE_VIEW the newest of all. Fails
  * with -ENOENT if there is none. */
 int step_before(const struct vofs_mount *mount, struct view_id version, struct history_step *step);
+/* Like step_before(), but stops at every restore point, even inside a labelled step. */
+int interval_before(const struct vofs_mount *mount, struct view_id version,
+                    struct history_step *step);
 /* Fetches what the step has changed. Call differences_free() either way. */
 int step_changes(const struct vofs_mount *mount, const struct history_step *step,
                  struct differences *changes);
+
+struct escaped_title {
+    char text[4 * sizeof(struct step_title)];
+};
+/* Returns the step's title for a message, with the escapes of text_put_escaped(). */
+struct escaped_title step_title_escaped(const struct history_step *step);
 
 /* Whether a step is nothing that a user did: edits that changed only times of modification, or
  * git's index, which even 'git status' rewrites. A command is never such a step. */

@@ -4,8 +4,10 @@
 #include "fs/draft/replay.h"
 #include "fs/draft/selection.h"
 #include "fs/layout/key.h"
+#include "fs/merge.h"
 #include "fs/restore/room.h"
 #include "fs/views.h"
+#include "fs/views/history.h"
 #include "store/public/change_feed.h"
 
 #include <errno.h>
@@ -125,10 +127,9 @@ static int fill(struct drafting *drafting, const struct path_filter *filter)
  * brought in meanwhile is no part of it. */
 static struct view_id find_end(const struct fs *fs, struct view_id before)
 {
-    const struct view *view = store_view_after(fs->container, before);
-    while (view && !fs_view_is_in_log(store_view_info(view)))
-        view = store_view_after(fs->container, store_view_info(view)->id);
-    return view ? store_view_info(view)->id : LIVE_VIEW;
+    struct history_step step;
+    return step_describe_from(fs, store_view(fs->container, before), &step) == 0 ? step.after
+                                                                                 : LIVE_VIEW;
 }
 
 static int make(struct drafting *drafting, struct view_request *request,
@@ -165,6 +166,30 @@ int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_f
     return result < 0 ? result
                       : make(&(struct drafting){.fs = fs, .draft = draft, .source = transaction},
                              &request, filter);
+}
+
+int fs_draft_copy(struct fs *fs, struct view_id draft, bool is_trial)
+{
+    struct fs_draft copy = {.is_trial = is_trial};
+    int result =
+        make(&(struct drafting){.fs = fs, .draft = &copy, .source = draft},
+             &(struct view_request){.is_transaction = true, .from = draft, .is_part = true},
+             &(struct path_filter){0});
+    buffer_free(&copy.obstacle);
+    if (result < 0)
+        return result;
+    result = fs_seal(fs, copy.id, true);
+    /* Whoever has dropped the draft before the seal has not found the copy. */
+    if (result < 0 || (result = fs_describe_view(fs, draft, &(struct view_info){0})) < 0)
+        (void)fs_drop(fs, copy.id);
+    return result;
+}
+
+int fs_draft_drop(struct fs *fs, struct view_id draft)
+{
+    int result = fs_drop(fs, draft);
+    struct view_id copy = fs_copy_of_draft(fs, draft);
+    return copy.number != LIVE_VIEW.number ? fs_drop(fs, copy) : result;
 }
 
 /* Whether the live tree may well be as the step left it, since little has been written. */

@@ -1,5 +1,5 @@
 /* Snapshot, begin, rollback, commit and update: the operations that freeze the live view's version
- * and move the live view on. write/drop.c has the abort. */
+ * and move the live view on. write/drop.c has the abort, and commit_part.c the commit of a part. */
 #include "base/buffer.h"
 #include "base/text.h"
 #include "log/log.h"
@@ -16,6 +16,8 @@
 #include "store/write/write.h"
 
 #include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -46,9 +48,11 @@ static struct view *view_of_present(struct container *container, struct fact *fa
     return view;
 }
 
+/* Fills in the step, which is zeroed but for its batch. */
 static void step_prepare(struct container *container, struct fact *fact, struct version_step *step)
 {
-    *step = (struct version_step){.state = container->state, .current = version_new(container)};
+    step->state = container->state;
+    step->current = version_new(container);
     if (fact->type == FACT_TRANSACTION) {
         fact->view.id = step->state.container.next++;
         step->state.container.flags |= CONTAINER_AT_RISK;
@@ -113,6 +117,8 @@ static int begin_from(struct view *origin, struct fact *fact, enum store_claim c
         return result;
     struct fact state = container->state;
     fact->view.id = state.container.next++;
+    if (origin->info.kind == VIEW_BASE)
+        state.container.next++; /* see spare_version_of() */
     fact->view.base = origin->info.id.number;
     fact->view.created_ns = env->wall_ns(env->context);
     fact->view.since_ns = container->timeline.changed_ns;
@@ -143,7 +149,7 @@ static int begin_from(struct view *origin, struct fact *fact, enum store_claim c
 static int create_on_live(struct container *container, struct fact *fact, enum store_claim claim,
                           struct view_id *id)
 {
-    struct version_step step;
+    struct version_step step = {0};
     step_prepare(container, fact, &step);
     return step_finish(container, &step, &container->live, claim, id);
 }
@@ -180,6 +186,8 @@ int store_create_view(struct container *container, const struct view_request *re
         return -ENOMEM;
     struct fact fact = fact_new(request->is_transaction ? FACT_TRANSACTION : FACT_SNAPSHOT, name);
     fact.view.flags = request->is_serializable ? VIEW_SERIALIZABLE : 0;
+    if (request->is_part)
+        fact.view.flags |= store_view(container, request->from)->info.flags & VIEW_AFTER_PART;
     if (request->note)
         text_truncate(fact.note, sizeof fact.note, request->note);
     /* A temporary view lasts only while it is in use, so a full store need not refuse it. */
@@ -192,6 +200,7 @@ int store_create_view(struct container *container, const struct view_request *re
     }
     struct view *view = store_view(container, *id);
     view->info.is_restore = request->is_restore;
+    view->info.is_edit = request->is_edit;
     view->info.is_undo = request->is_undo;
     view->info.part_of = request->is_part ? request->from : LIVE_VIEW;
     view->point_name = point_name;
@@ -228,16 +237,32 @@ void store_end_command(struct container *container, struct view_id start)
     container->changes.has_changed = true; /* the timer goes by the points that the log lists */
 }
 
-int store_rollback(struct view *target, bool sets_ctime_floor)
+int store_create_mark(struct container *container, struct view *start, const char *label,
+                      struct view_id *id)
+{
+    struct fact fact = fact_new(FACT_POINT, MARK_NAME);
+    fact.view.cause = CAUSE_TIME;
+    if (!start)
+        return create_on_live(container, &fact, CLAIM_ADJUST, id);
+    snprintf(fact.name, sizeof fact.name, MARK_NAME " %" PRIu64, start->info.id.number);
+    text_truncate(fact.note, sizeof fact.note, label);
+    store_pin(start, true); /* making room must not drop it */
+    int result = create_on_live(container, &fact, CLAIM_ADJUST, id);
+    store_pin(start, false);
+    return result;
+}
+
+int store_rollback(struct view *target, bool sets_ctime_floor, struct batch *with)
 {
     struct container *container = target->container;
-    if (target->base)
-        return -EINVAL;
-    if (buffer_reserve(&container->lineage.branches, sizeof(struct branch)) < 0)
-        return -ENOMEM;
+    if (target->base || buffer_reserve(&container->lineage.branches, sizeof(struct branch)) < 0) {
+        batch_free(with);
+        return target->base ? -EINVAL : -ENOMEM;
+    }
     struct fact fact =
         point_fact(CAUSE_ROLLBACK, target->info.kind == VIEW_SNAPSHOT ? target : &container->live);
-    struct version_step step;
+    struct version_step step = {.batch = *with};
+    *with = (struct batch){0};
     step_prepare(container, &fact, &step);
     struct branch branch = {step.state.container.current,
                             branch_origin(container, target->info.id.number)};
@@ -268,36 +293,39 @@ static int64_t time_commit(const struct view *transaction)
                : 0;
 }
 
-int store_commit(struct view *transaction, struct batch *last, enum point_cause cause)
+void commit_prepare(struct view *transaction, struct batch *last, enum point_cause cause,
+                    struct pending_commit *commit)
 {
     struct container *container = transaction->container;
-    if (cause == CAUSE_COMMIT && transaction->version->entries == 0 && last->changes.length == 0) {
-        batch_mark_change(last, container);
-        return view_drop(transaction, last);
-    }
     struct fact fact = view_fact(transaction);
     batch_delete_fact(last, container, &fact);
     batch_mark_change(last, container);
     fact = point_fact(cause, transaction);
-    struct view *point = container->changes.keeps_history || cause == CAUSE_RESTORE
-                             ? view_of_present(container, &fact, last)
-                             : NULL;
+    bool makes_point =
+        cause == CAUSE_RESTORE || (container->changes.keeps_history &&
+                                   (cause != CAUSE_TIME || container->changes.has_changed));
+    commit->point = makes_point ? view_of_present(container, &fact, last) : NULL;
 
     /* The commit gets a fresh number. With the transaction's id, snapshots taken since its
      * beginning would see it. */
-    struct fact state = container->state;
-    struct outcome outcome = {state.container.next++, time_commit(transaction)};
-    state.container.current = state.container.next++;
-    struct stamp *stamp = batch_put_outcome(last, transaction, outcome);
-    int result = container_update(container, &state, last, CLAIM_ADJUST);
+    commit->state = container->state;
+    commit->outcome = (struct outcome){commit->state.container.next++, time_commit(transaction)};
+    commit->state.container.current = commit->state.container.next++;
+    commit->stamp = batch_put_outcome(last, transaction, commit->outcome);
+}
+
+int commit_finish(struct view *transaction, struct batch *last, struct pending_commit *commit)
+{
+    struct container *container = transaction->container;
+    int result = container_update(container, &commit->state, last, CLAIM_ADJUST);
     if (result < 0) {
-        view_free(point);
+        view_free(commit->point);
         return result;
     }
 
-    stamp_set_outcome(stamp, outcome);
-    if (point)
-        install_view(point, container->live.version);
+    stamp_set_outcome(commit->stamp, commit->outcome);
+    if (commit->point)
+        install_view(commit->point, container->live.version);
     struct version *version = transaction->version;
     version->in_transaction = false;
     versions_advance(version, NULL);
@@ -305,6 +333,17 @@ int store_commit(struct view *transaction, struct batch *last, enum point_cause 
     view_remove(transaction);
     live_view_on_change(container, true);
     return 0;
+}
+
+int store_commit(struct view *transaction, struct batch *last, enum point_cause cause)
+{
+    if (cause == CAUSE_COMMIT && transaction->version->entries == 0 && last->changes.length == 0) {
+        batch_mark_change(last, transaction->container);
+        return view_drop(transaction, last);
+    }
+    struct pending_commit commit;
+    commit_prepare(transaction, last, cause, &commit);
+    return commit_finish(transaction, last, &commit);
 }
 
 int store_update(struct view *transaction, struct batch *last)

@@ -65,6 +65,7 @@ enum point_cause {
 enum {
     VIEW_INCOMPLETE = 1, /* a write to it was lost, or the program working in it died */
     VIEW_SERIALIZABLE = 2,
+    VIEW_AFTER_PART = 4, /* store_commit_part() has at some time given it a base */
 };
 
 struct view_info {
@@ -79,6 +80,7 @@ struct view_info {
     bool interrupted;       /* the transaction is incomplete, or was open during a crash */
     bool is_sealed;         /* see store_seal() */
     bool is_restore;        /* see struct view_request */
+    bool is_edit;           /* likewise */
     bool is_undo;           /* likewise */
     struct view_id part_of; /* the transaction on whose base this one was begun, or LIVE_VIEW */
     uint64_t writes;        /* batches that were applied to the view since the store was opened */
@@ -111,7 +113,8 @@ struct view_request {
     bool is_transaction;
     bool is_serializable;
     bool is_restore;     /* the commit of this temporary transaction counts as a restore */
-    bool is_undo;        /* that restore takes back a step; the store only remembers this */
+    bool is_edit;        /* or it counts as no command, but as edits of the live view */
+    bool is_undo;        /* a restore that takes back a step; the store only remembers this */
     struct view_id from; /* the snapshot or restore point to begin on; or LIVE_VIEW */
     bool is_part; /* `from` is an open transaction instead, and this one begins on its base */
     const char *point_name; /* for the restore point of a temporary transaction's commit; or NULL */
@@ -135,11 +138,12 @@ int store_interrupt(struct view *transaction);
 void store_seal(struct view *transaction, bool is_sealed);
 
 /* Makes a restore point, and then makes the live view equal to `target`. Returns -EINVAL if the
- * target is a transaction. Works on a full store.
+ * target is a transaction. Works on a full store. `with` is a small batch for other containers,
+ * which is applied in the same atomic step, and freed in any case.
  *
  * After a successful call with `sets_ctime_floor`, the caller renews the ctimes of what has
  * changed, and calls store_finish_rollback() before it releases the lock. */
-int store_rollback(struct view *target, bool sets_ctime_floor);
+int store_rollback(struct view *target, bool sets_ctime_floor, struct batch *with);
 /* Deletes the rollback's ctime floor if the caller `has_renewed_all` ctimes. Otherwise the floor
  * comes into force: see store_ctime_floor(). */
 void store_finish_rollback(struct container *container, bool has_renewed_all);
