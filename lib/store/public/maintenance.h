@@ -25,6 +25,11 @@ int64_t store_patrol(struct store *store);
 /* Starts a thread that calls store_maintain() and store_patrol() until the store is closed. */
 int store_start_worker(struct store *store);
 
+/* Has the store look after its own space until it is closed. A write that does not fit then grows
+ * the image, as long as the host has room to spare. History older than a day holds no more than the
+ * live tree does, or 1 GiB if that is more. */
+void store_manage_space(struct store *store);
+
 /* The progress of a scrub. Start from zeros. */
 struct scrub {
     uint32_t next; /* the next segment to test */
