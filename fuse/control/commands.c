@@ -11,6 +11,7 @@
 #include "fuse/control/call.h"
 #include "fuse/control/control_file.h"
 #include "fuse/control/draft_commands.h"
+#include "fuse/control/grow.h"
 #include "fuse/control/health.h"
 #include "fuse/control/history_queries.h"
 #include "fuse/control/json_reports.h"
@@ -124,6 +125,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "du",        ask_usage,     SYNTAX_NONE,   0, 2},
     {DOOR_QUERY, "shelved",   ask_shelved,   SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "health",    ask_health,    SYNTAX_NONE,   0, 0},
+    {DOOR_QUERY, "grow",      ask_grow,      SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "scrub",     ask_scrub,     SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "heal",      ask_heal,      SYNTAX_NONE,   0, 1},
 };

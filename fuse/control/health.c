@@ -131,7 +131,7 @@ static struct verdict verdict_of(const struct totals *totals, const struct media
                                 "much must go."};
     if (is_full(status))
         return (struct verdict){"full", "Writes fail for lack of room. Delete files or snapshots, "
-                                        "or unmount and use 'vofs grow'."};
+                                        "or use 'vofs grow'."};
     return (struct verdict){"good", "Nothing needs to be done."};
 }
 

@@ -129,6 +129,11 @@ static int check_mirror(const struct mount_options *options, struct error *error
     bool has_mirror = options->mirror.address.host[0] != '\0';
     if (has_mirror && options->mirror_key[0] == '\0')
         return refuse("mirror", "needs mirror_key=KEYFILE too", error);
+    if (has_mirror && options->grows)
+        return refuse(
+            "grow",
+            "does not go with a mirror, which the store would outgrow; use 'vofs grow' on both",
+            error);
     if (!has_mirror && (options->mirror_key[0] != '\0' || options->mirror.is_strict))
         return refuse(options->mirror.is_strict ? "mirror_mode" : "mirror_key",
                       "needs mirror=HOST:PORT too", error);
@@ -154,6 +159,9 @@ static int take(struct parser *parser, const char *option)
         return options->history_is_off || strcmp(value, "on") == 0
                    ? 0
                    : refuse(option, "takes on or off", error);
+    case MOUNT_GROW:
+        options->grows = true;
+        return 0;
     case MOUNT_CONTAINER:
         return take_container(option, value, options, error);
     case MOUNT_PASSFILE:

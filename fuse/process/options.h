@@ -12,6 +12,7 @@ struct mount_options {
     bool read_only;
     bool salvages;         /* shows a store even if it has lost records */
     bool history_is_off;   /* keeps no history */
+    bool grows;            /* the store manages its space */
     bool syncs_names;      /* a change to a directory is durable when it returns */
     bool admits_others;    /* allow_other or allow_root */
     bool refuses_symlinks; /* nosymfollow */

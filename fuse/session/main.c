@@ -106,6 +106,10 @@ static int open_backing(const char *image, const struct env *env, struct mount_o
 static int open_store(struct daemon *daemon, const struct env *env, struct mount_options *options,
                       struct error *error)
 {
+    if (options->grows && (daemon->backing->is_device || backing_path_is_rbd(daemon->image)))
+        return error_set(error, -EINVAL,
+                         "is no file, so it cannot grow by itself; mount it without '-o grow', and "
+                         "use 'vofs grow'");
     int result = store_open(daemon->backing, env, options->read_only ? LOG_READ : LOG_WRITE,
                             &daemon->store, error);
     if ((result == -EBADMSG || result == -EUCLEAN) && options->mirror.key && !options->read_only) {
@@ -119,6 +123,8 @@ static int open_store(struct daemon *daemon, const struct env *env, struct mount
     if (result < 0)
         return result;
     store_set_policy(daemon->store, options->policy);
+    if (options->grows)
+        store_manage_space(daemon->store);
     if (store_is_read_only(daemon->store) && (result = options_make_read_only(options)) < 0)
         store_abandon(daemon->store);
     return result;

@@ -7,6 +7,7 @@ const struct mount_option mount_options[] = {
     {"ro", MOUNT_READ_ONLY, "", "write nothing to the image"},
     {"salvage", MOUNT_SALVAGE, "", "read-only, even if the store has lost records"},
     {"history=", MOUNT_HISTORY, "on|off", "keep restore points, or not"},
+    {"grow", MOUNT_GROW, "", "enlarge the image as it fills, while the host has room"},
     {"container=", MOUNT_CONTAINER, "NAME", "mount another tree of the image"},
     {"passfile=", MOUNT_PASSFILE, "FILE", "read the passphrase from FILE"},
     {"mirror=", MOUNT_MIRROR, "HOST:PORT", "keep a copy on that mirror"},

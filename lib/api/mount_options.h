@@ -8,6 +8,7 @@ enum mount_option_kind {
     MOUNT_IGNORED,
     MOUNT_SALVAGE,
     MOUNT_HISTORY,
+    MOUNT_GROW,
     MOUNT_CONTAINER,
     MOUNT_PASSFILE,
     MOUNT_MIRROR,

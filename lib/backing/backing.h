@@ -44,6 +44,13 @@ struct backing_state {
     int64_t modified_ns;
 };
 
+/* The space of the filesystem that holds an image file. */
+struct host_space {
+    uint64_t total_bytes;
+    uint64_t free_bytes;  /* that a user other than root may take */
+    uint64_t image_bytes; /* that the image has allocated */
+};
+
 /* Failures are negative errno values. The reads, `push` and `sync` may run beside any other
  * call. */
 struct backing_ops {
@@ -70,12 +77,19 @@ struct backing_ops {
     /* Only if `can_be_shared`. Counts a range's allocated bytes. The headroom starts at
      * `size_bytes`. */
     struct host_blocks (*count_blocks)(struct backing *backing, uint64_t offset, uint64_t length);
-    /* Changes the size and `size_bytes`. A device accepts any size up to its own without
+    /* Optional. Measures the host's space. Returns -EOPNOTSUPP for a device. */
+    int (*measure_host)(struct backing *backing, struct host_space *space);
+    /* Changes the size and `size_bytes`. A device accepts any size up to what it has now without
      * changing, and returns -EFBIG beyond. */
     int (*resize)(struct backing *backing, uint64_t size_bytes);
     /* Optional; without it, a deleted or overwritten image goes unnoticed. The time is 0 unless
      * `with_time`, because asking for it makes the next write slower. */
     int (*inspect)(struct backing *backing, bool with_time, struct backing_state *state);
+    /* Only with `inspect`. Returns a descriptor that polls as readable once any program has
+     * changed or deleted the image after this call, or an error if the host cannot tell. The
+     * descriptor stays the backing's. Only one thread calls this, and may do so beside any other
+     * call. */
+    int (*watch)(struct backing *backing);
     /* Releases the lock and frees the backing. It need not sync. */
     void (*close)(struct backing *backing);
     /* Implements backing_path_closing(). Only a backing from backing_open_path() needs it. */

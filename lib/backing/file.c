@@ -11,9 +11,11 @@
 #include <linux/magic.h>
 #include <stdalign.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/inotify.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
@@ -48,8 +50,10 @@ struct file_backing {
     int fd;
     int direct_fd; /* the same file opened with O_DIRECT, or -1 if the host has no direct I/O */
     int claim_fd;  /* an O_EXCL descriptor of a device that is written, or -1 */
+    int watch_fd;  /* an inotify descriptor, or -1 before the first watch */
     bool had_name; /* it is a regular file, not from memfd_create() or O_TMPFILE */
     bool hides_deleted;           /* the host renames an open file instead of deleting it */
+    bool may_be_remote;           /* other machines may change the file */
     uint64_t sure_headroom_bytes; /* the headroom that the file is known to have */
     _Atomic uint64_t unsent_bytes;
     _Atomic uint64_t stream_start, stream_at; /* only hints, so readers may race */
@@ -169,10 +173,27 @@ static struct host_blocks file_count_blocks(struct backing *backing, uint64_t of
     return host_file_blocks(fd_of(backing), offset, length);
 }
 
+static int file_measure_host(struct backing *backing, struct host_space *space)
+{
+    return backing->is_device ? -EOPNOTSUPP : host_file_measure(fd_of(backing), space);
+}
+
+/* Another tool may have enlarged the device since it was opened. */
+static int resize_device(struct backing *backing, uint64_t size_bytes)
+{
+    off_t end = lseek(fd_of(backing), 0, SEEK_END);
+    if (end < 0)
+        return -errno;
+    if (size_bytes > (uint64_t)end)
+        return -EFBIG;
+    backing->size_bytes = (uint64_t)end;
+    return 0;
+}
+
 static int file_resize(struct backing *backing, uint64_t size_bytes)
 {
     if (backing->is_device)
-        return size_bytes <= backing->size_bytes ? 0 : -EFBIG;
+        return resize_device(backing, size_bytes);
     if (ftruncate(fd_of(backing), (off_t)size_bytes) < 0)
         return -errno;
     backing->size_bytes = size_bytes;
@@ -205,9 +226,29 @@ static int file_inspect(struct backing *backing, bool with_time, struct backing_
     return 0;
 }
 
+/* The watch ends with its first event, so it costs a busy store nothing. A network filesystem
+ * raises no event for what another machine does. */
+static int file_watch(struct backing *backing)
+{
+    struct file_backing *self = (struct file_backing *)backing;
+    if (self->may_be_remote)
+        return -EOPNOTSUPP;
+    if (self->watch_fd < 0 && (self->watch_fd = inotify_init1(IN_CLOEXEC | IN_NONBLOCK)) < 0)
+        return -errno;
+    for (struct inotify_event old; read(self->watch_fd, &old, sizeof old) > 0;)
+        continue;
+    char path[32];
+    snprintf(path, sizeof path, "/proc/self/fd/%d", self->fd);
+    return inotify_add_watch(self->watch_fd, path, IN_MODIFY | IN_ATTRIB | IN_ONESHOT) < 0
+               ? -errno
+               : self->watch_fd;
+}
+
 static void file_close(struct backing *backing)
 {
     const struct file_backing *self = (struct file_backing *)backing;
+    if (self->watch_fd >= 0)
+        close(self->watch_fd);
     if (self->claim_fd >= 0)
         close(self->claim_fd);
     if (self->direct_fd >= 0)
@@ -238,8 +279,10 @@ static const struct backing_ops file_ops = {
     .keep_headroom = file_keep_headroom,
     .release_headroom = file_release_headroom,
     .count_blocks = file_count_blocks,
+    .measure_host = file_measure_host,
     .resize = file_resize,
     .inspect = file_inspect,
+    .watch = file_watch,
     .close = file_close,
     .closing = file_closing,
     .remove = file_remove,
@@ -310,6 +353,8 @@ static void identify_host(struct file_backing *self)
     self->backing.copies_on_write = type == BTRFS_SUPER_MAGIC;
     self->backing.can_be_shared = type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC;
     self->hides_deleted = type == NFS_SUPER_MAGIC || type == FUSE_SUPER_MAGIC;
+    self->may_be_remote = self->hides_deleted || type == CEPH_SUPER_MAGIC || type == V9FS_MAGIC ||
+                          type == CIFS_SUPER_MAGIC || type == SMB2_SUPER_MAGIC;
 }
 
 /* O_NONBLOCK keeps a FIFO given by mistake from hanging the open. It also makes the open fail
@@ -381,7 +426,7 @@ int backing_open_file(const char *path, enum backing_mode mode, struct backing *
         close(fd);
         return -ENOMEM;
     }
-    *self = (struct file_backing){.fd = fd, .direct_fd = -1, .claim_fd = -1};
+    *self = (struct file_backing){.fd = fd, .direct_fd = -1, .claim_fd = -1, .watch_fd = -1};
     int result = prepare(self, path, mode, error);
     if (result != 0) {
         file_close(&self->backing);

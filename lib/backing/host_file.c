@@ -89,6 +89,18 @@ int host_file_discard(int fd, uint64_t offset, uint64_t length)
     return result == -EOPNOTSUPP ? 0 : result;
 }
 
+int host_file_measure(int fd, struct host_space *space)
+{
+    struct statvfs host;
+    struct statx file;
+    if (fstatvfs(fd, &host) < 0 || statx(fd, "", AT_EMPTY_PATH, STATX_BLOCKS, &file) < 0)
+        return -errno;
+    *space = (struct host_space){.total_bytes = (uint64_t)host.f_blocks * host.f_frsize,
+                                 .free_bytes = (uint64_t)host.f_bavail * host.f_frsize,
+                                 .image_bytes = file.stx_blocks * S_BLKSIZE};
+    return space->total_bytes > 0 ? 0 : -EOPNOTSUPP;
+}
+
 static uint64_t headroom_of(int fd, uint64_t size_bytes)
 {
     struct host_blocks blocks = count_blocks(fd, 0, size_bytes, HEADROOM_BYTES_MAX);

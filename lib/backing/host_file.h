@@ -19,6 +19,9 @@ int host_file_discard(int fd, uint64_t offset, uint64_t length);
 /* Counts the range's allocated bytes. Returns zeros if the host does not support FIEMAP. */
 struct host_blocks host_file_blocks(int fd, uint64_t offset, uint64_t length);
 
+/* Measures the file and the filesystem that holds it. Returns -EOPNOTSUPP if that tells no size. */
+int host_file_measure(int fd, struct host_space *space);
+
 /* Allocates space past `size_bytes`, the size of the file, until there are `headroom_bytes` of
  * it. */
 int host_file_grow_headroom(int fd, uint64_t size_bytes, uint64_t headroom_bytes);

@@ -64,8 +64,9 @@ static bool parse(char *line, struct mount_entry *entry)
     const char *root = field_after(&line, 0);
     const char *path = field_after(&line, 0);
     const char *type = field_after(&tail, 2);
-    const char *options = field_after(&tail, 1);
-    if (!id || !parent_id || !device || !root || !path || !type || !options)
+    const char *source = field_after(&tail, 0);
+    const char *options = field_after(&tail, 0);
+    if (!id || !parent_id || !device || !root || !path || !type || !source || !options)
         return false;
     entry->id = number_after(id, "");
     entry->parent_id = number_after(parent_id, "");
@@ -76,6 +77,7 @@ static bool parse(char *line, struct mount_entry *entry)
     entry->owner = number_after(options, ",user_id=");
     entry->group = number_after(options, ",group_id=");
     (void)unescape(root, entry->top); /* a truncated `top` is no reason to skip the mount */
+    (void)unescape(source, entry->source);
     return unescape(path, entry->path);
 }
 

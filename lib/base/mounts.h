@@ -15,7 +15,8 @@ struct mount_entry {
     unsigned id, parent_id;
     dev_t device;
     char path[PATH_MAX];
-    char top[PATH_MAX]; /* the directory of its filesystem that shows at `path` */
+    char top[PATH_MAX];    /* the directory of its filesystem that shows at `path` */
+    char source[PATH_MAX]; /* for vofs, the image as it was named at the mount */
     bool is_fuse, is_vofs;
     bool is_part; /* a bind mount of only a part of its filesystem */
     uid_t owner;  /* `owner` and `group` are set only for a FUSE mount */

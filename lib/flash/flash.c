@@ -21,19 +21,9 @@ static int load(struct flash *flash, bool read_only, struct error *error)
     flash->found_bad_superblock =
         copies_differ && !superblock_is_half_updated(flash->backing, &flash->super, flash->keys);
 
-    const struct flash_geometry *geometry = &flash->super.geometry;
-    size_t blocks = (size_t)geometry->rows * geometry->dies;
-    flash->blocks = calloc(blocks, sizeof *flash->blocks);
-    flash->reads = calloc(blocks, sizeof *flash->reads);
-    flash->infos = calloc(blocks, sizeof *flash->infos);
-    flash->next_page = calloc(blocks, sizeof *flash->next_page);
-    flash->labels = calloc(geometry->rows, sizeof *flash->labels);
-    flash->dirty = calloc(geometry->rows, sizeof *flash->dirty);
-    if (!flash->blocks || !flash->reads || !flash->infos || !flash->next_page || !flash->labels ||
-        !flash->dirty)
-        return -ENOMEM;
-    for (size_t block = 0; block < blocks; block++)
-        flash->next_page[block] = (uint16_t)geometry->pages_per_block;
+    result = flash_allocate_rows(flash, 0, flash->super.geometry.rows);
+    if (result < 0)
+        return result;
 
     /* What a killed process wrote may still be only in the host's cache. Recovery builds on what
      * it reads, so everything that it can read must be made durable first. */

@@ -67,6 +67,10 @@ int64_t flash_now_ns(const struct flash *flash);
  * are final. Every call that changes the image checks this first, so nothing is written after
  * either. */
 int flash_check_image(const struct flash *flash);
+/* Returns a descriptor that polls as readable once flash_check_image() may have a new answer. It
+ * stays the backing's. Returns -ENODEV if there is nothing to check, and another error if the host
+ * cannot tell of changes. Only one thread calls this, and may do so beside anything. */
+int flash_watch_image(const struct flash *flash);
 
 /* --- Pages and blocks --- */
 
@@ -122,6 +126,19 @@ struct flash_deficit {
 };
 /* Measures the deficit, given the headroom that is wanted. All zeros on a host without reflinks. */
 struct flash_deficit flash_host_deficit(const struct flash *flash, uint32_t headroom_rows);
+/* Measures the filesystem that holds the image. Returns -EOPNOTSUPP unless the image is a file. */
+int flash_measure_host(const struct flash *flash, struct host_space *space);
+
+/* --- Growth --- */
+
+/* Gets the memory and the backing ready for `larger`, which superblock_enlarge() has made from a
+ * copy of the flash's superblock. The first copy on the host must be sound. After a failure the
+ * flash goes on as before, except that it may have lost its headroom. Returns 0, -ENOMEM, -EFBIG,
+ * an image loss, or the host's error. */
+int flash_prepare_growth(struct flash *flash, const struct superblock *larger, struct error *error);
+/* Durably makes the prepared growth. A crash leaves the old size or the new. A failure counts as
+ * that of a sync. */
+int flash_grow(struct flash *flash, const struct superblock *larger);
 
 /* --- Labels --- */
 

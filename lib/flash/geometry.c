@@ -82,6 +82,11 @@ static uint64_t row_offset(const struct flash_geometry *geometry, uint32_t row)
     return (1 + (uint64_t)row * (geometry_row_pages(geometry) + LABELS_PER_ROW)) * FLASH_PAGE_BYTES;
 }
 
+uint64_t geometry_image_bytes_max(const struct flash_geometry *geometry)
+{
+    return row_offset(geometry, FLASH_ROWS_MAX) + FLASH_PAGE_BYTES;
+}
+
 uint64_t geometry_page_offset(const struct flash_geometry *geometry, struct flash_page page)
 {
     return row_offset(geometry, page.row) + (1 + (uint64_t)page.index) * FLASH_PAGE_BYTES;

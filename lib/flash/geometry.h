@@ -44,6 +44,8 @@ struct flash_geometry geometry_choose(uint64_t image_bytes, uint32_t parity_dies
 /* Sets the rows to as many as fit in `image_bytes`. The new ones form a band, unless all
  * FLASH_BANDS are taken. */
 void geometry_extend(struct flash_geometry *geometry, uint64_t image_bytes);
+/* Returns the size of the largest image whose rows are like these. */
+uint64_t geometry_image_bytes_max(const struct flash_geometry *geometry);
 /* Returns whether the geometry is within the format's limits and fits an image of that size. */
 bool geometry_is_sound(const struct flash_geometry *geometry, uint64_t image_bytes);
 

@@ -136,6 +136,14 @@ int flash_check_image(const struct flash *flash)
     return verdict;
 }
 
+int flash_watch_image(const struct flash *flash)
+{
+    struct backing *backing = flash->backing;
+    if (!flash->image_check)
+        return -ENODEV;
+    return backing->ops->watch ? backing->ops->watch(backing) : -EOPNOTSUPP;
+}
+
 int image_check_write(struct flash *flash, enum write_kind kind, uint64_t offset, const void *pages,
                       size_t length)
 {

@@ -4,7 +4,6 @@
 #include "flash/superblock.h"
 
 #include <errno.h>
-#include <inttypes.h>
 
 #define IMAGE_BYTES_MIN (16 * MIB)
 #define IMAGE_BYTES_MAX (16 * KIB * GIB)
@@ -55,15 +54,6 @@ int superblock_plan(const struct flash_params *params, const struct env *env,
     return 0;
 }
 
-static int resize(struct backing *backing, uint64_t image_bytes, struct error *error)
-{
-    int result = backing->ops->resize(backing, image_bytes);
-    if (result == -EFBIG)
-        return error_set(error, result, "the host cannot hold %" PRIu64 " bytes there",
-                         image_bytes);
-    return result;
-}
-
 /* Destroys the old image. On a device only its superblocks must go: old labels and pages are
  * invalid under the new id. */
 static int wipe(struct backing *backing)
@@ -78,11 +68,12 @@ static int wipe(struct backing *backing)
 int superblock_format(struct backing *backing, const struct superblock *super, struct error *error)
 {
     /* Learn whether the host takes the size before anything is destroyed. */
-    int result = resize(backing, max_u64(super->image_bytes, backing->size_bytes), error);
+    int result =
+        superblock_resize_backing(backing, max_u64(super->image_bytes, backing->size_bytes), error);
     if (result == 0)
         result = wipe(backing);
     if (result == 0)
-        result = resize(backing, super->image_bytes, error);
+        result = superblock_resize_backing(backing, super->image_bytes, error);
     if (result == 0)
         result = backing->ops->sync(backing);
     return result < 0 ? result : superblock_store(backing, super);
@@ -138,22 +129,15 @@ int superblock_grow(struct backing *backing, const struct env *env, uint64_t ima
     struct edit edit;
     int result = edit_begin(&edit, backing, env, error);
     uint64_t old_bytes = edit.super.image_bytes;
-    if (result == 0 && image_bytes < edit.super.image_bytes)
-        result = error_set(error, -EINVAL, "already has %" PRIu64 " bytes, and cannot shrink",
-                           edit.super.image_bytes);
-    if (result == 0 && !set_size(&edit.super, image_bytes))
-        result = error_set(error, -EFBIG, "can grow to %" PRIu64 " GiB at most",
-                           (uint64_t)FLASH_ROWS_MAX * geometry_row_pages(&edit.super.geometry) *
-                               FLASH_PAGE_BYTES / GIB);
     if (result == 0)
-        result = resize(backing, edit.super.image_bytes, error);
-    result = edit_end(&edit, result);
+        result = superblock_enlarge(&edit.super, image_bytes, error);
+    if (result == 0)
+        result = superblock_resize_backing(backing, edit.super.image_bytes, error);
     if (result < 0 || edit.super.image_bytes == old_bytes)
-        return result;
-    /* Wipe the old last copy. It would keep working with this passphrase after the passphrase is
-     * changed. */
-    result = backing_write(backing, old_bytes - FLASH_PAGE_BYTES, zeros, sizeof zeros);
-    return result < 0 ? result : backing->ops->sync(backing);
+        return edit_end(&edit, result);
+    superblock_sign(&edit.super, edit.keys);
+    keys_free(edit.keys);
+    return superblock_store_larger(backing, &edit.super, old_bytes);
 }
 
 int superblock_set_passphrase(struct backing *backing, const struct env *env,

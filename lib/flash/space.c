@@ -94,3 +94,9 @@ struct flash_deficit flash_host_deficit(const struct flash *flash, uint32_t head
         .missing_bytes = wanted - headroom.own_bytes - headroom.shared_bytes + for_labels,
         .shared_bytes = count_blocks(flash, 0, backing->size_bytes).shared_bytes};
 }
+
+int flash_measure_host(const struct flash *flash, struct host_space *space)
+{
+    struct backing *backing = flash->backing;
+    return backing->ops->measure_host ? backing->ops->measure_host(backing, space) : -EOPNOTSUPP;
+}

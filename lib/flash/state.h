@@ -54,6 +54,10 @@ struct flash {
     int sync_failure; /* the first error of a sync, which every later sync returns too */
 };
 
+/* Enlarges the arrays from `rows` to `new_rows`. Returns 0, or -ENOMEM with the first `rows` still
+ * in place. */
+int flash_allocate_rows(struct flash *flash, uint32_t rows, uint32_t new_rows);
+
 /* Returns the block's index in the arrays of struct flash. */
 static inline uint32_t block_index(const struct flash *flash, struct flash_block block)
 {

@@ -9,6 +9,7 @@
 
 static const char magic[8] = "vofs\r\n\x1a\n";
 static const char end_marker_magic[8] = "vofs end";
+static const uint8_t zeros[FLASH_PAGE_BYTES];
 
 enum {
     CHECKED_BYTES = FLASH_PAGE_BYTES - ECC_BYTES - 4,
@@ -181,18 +182,36 @@ static uint64_t find_end(struct backing *backing, uint64_t device_end)
     return end >= FLASH_PAGE_BYTES && end < device_end ? end : device_end;
 }
 
+static bool is_blank(struct backing *backing, uint64_t offset)
+{
+    return page_equals(backing, offset, zeros);
+}
+
+/* Returns whether the backing's last page, which is beyond the image, may be overwritten. If
+ * another tool copied the image here, the rest may hold someone's data. But a growth that was cut
+ * short leaves this image's own superblock there. If that write was torn too, it is known by the
+ * hole between the image and the end of the file. */
+static bool may_mark(struct backing *backing, const struct superblock *super, uint64_t last)
+{
+    uint8_t page[FLASH_PAGE_BYTES];
+    if (backing_read(backing, last, page, sizeof page) < 0)
+        return false;
+    if (is_zeros(page, sizeof page) ||
+        memcmp(page, end_marker_magic, sizeof end_marker_magic) == 0 ||
+        memmem(page, SECTOR_BYTES, super->id, sizeof super->id))
+        return true;
+    return !backing->is_device && last > super->image_bytes &&
+           is_blank(backing, super->image_bytes) && is_blank(backing, last - sizeof page);
+}
+
 int superblock_write_end_marker(struct backing *backing, const struct superblock *super)
 {
     uint64_t device_end = backing->size_bytes / FLASH_PAGE_BYTES * FLASH_PAGE_BYTES;
-    if (!backing->is_device || device_end == super->image_bytes ||
-        find_end(backing, device_end) == super->image_bytes)
-        return 0;
-    uint8_t page[FLASH_PAGE_BYTES];
+    uint8_t page[FLASH_PAGE_BYTES] = {0};
     uint8_t *at = page;
-    /* If another tool copied the image here, the rest of the device may hold someone's data. */
-    if (backing_read(backing, device_end - sizeof page, page, sizeof page) < 0 ||
-        (!is_zeros(page, sizeof page) &&
-         memcmp(page, end_marker_magic, sizeof end_marker_magic) != 0))
+    if (device_end <= super->image_bytes || find_end(backing, device_end) == super->image_bytes ||
+        !may_mark(backing, super, device_end - sizeof page) ||
+        backing->ops->reserve(backing, device_end - sizeof page, sizeof page) < 0)
         return 0;
     put_bytes(&at, end_marker_magic, sizeof end_marker_magic);
     put_u64(&at, super->image_bytes);
@@ -305,6 +324,27 @@ int superblock_store(struct backing *backing, const struct superblock *super)
             result = backing->ops->sync(backing);
     }
     return result < 0 ? result : superblock_write_end_marker(backing, super);
+}
+
+/* Once the backing has grown, the old last copy cannot be found. The new one is therefore durable
+ * before the first is touched. The first is then read back, since a host that had lost that write
+ * would hide all the new rows from the next open. Last, the old copy is wiped. It would keep
+ * working with this passphrase after the passphrase is changed. */
+int superblock_store_larger(struct backing *backing, const struct superblock *super,
+                            uint64_t old_bytes)
+{
+    uint8_t page[FLASH_PAGE_BYTES];
+    encode(super, page);
+    int result = backing_write(backing, super->image_bytes - sizeof page, page, sizeof page);
+    if (result == 0)
+        result = backing->ops->sync(backing);
+    if (result == 0)
+        result = superblock_store(backing, super);
+    if (result == 0 && !page_equals(backing, 0, page))
+        result = superblock_store(backing, super);
+    if (result == 0)
+        result = backing_write(backing, old_bytes - sizeof zeros, zeros, sizeof zeros);
+    return result < 0 ? result : backing->ops->sync(backing);
 }
 
 void superblock_sign(struct superblock *super, const struct keys *keys)

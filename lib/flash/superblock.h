@@ -69,9 +69,22 @@ void superblock_sign(struct superblock *super, const struct keys *keys);
 /* Durably brings both copies up to date, one at a time, so that a crash leaves at least one. */
 int superblock_store(struct backing *backing, const struct superblock *super);
 
-/* On a device that is larger than the image, records in the device's last page where the image
+/* On a backing that is larger than the image, records in the backing's last page where the image
  * ends, so that the last copy can be found. Does nothing if that page holds other data. */
 int superblock_write_end_marker(struct backing *backing, const struct superblock *super);
+
+/* Durably replaces the superblock of an image of `old_bytes` by that of the larger image. The
+ * backing must have the new size, and the first copy must be sound. A crash leaves either image. */
+int superblock_store_larger(struct backing *backing, const struct superblock *super,
+                            uint64_t old_bytes);
+
+/* --- grow.c --- */
+
+/* Gives a superblock in memory a new size, and the rows that fit. Returns -EINVAL for a smaller
+ * size, and -EFBIG for one beyond the format. */
+int superblock_enlarge(struct superblock *super, uint64_t image_bytes, struct error *error);
+/* Resizes the backing for an image of that size. Returns -EFBIG if the host cannot hold it. */
+int superblock_resize_backing(struct backing *backing, uint64_t image_bytes, struct error *error);
 
 /* --- offline.c: creating and changing an image that nobody has open. A crash leaves a change
  * either complete or not made. --- */

@@ -74,6 +74,26 @@ void log_free(struct log *log);
  * segments. */
 struct media *log_media(const struct log *log);
 
+/* --- Growth, and sharing the host --- */
+
+/* Durably enlarges the image, and adds the segments that fit. A crash leaves the old size or the
+ * new. Returns -EINVAL for a smaller size and -EFBIG for one beyond the format or the host, which
+ * `error` explains. Else it returns 0, -EROFS, -ENOMEM, -ENOSPC or the host's error. Only a failed
+ * write makes the log read-only. */
+int log_grow(struct log *log, uint64_t image_bytes, struct error *error);
+
+/* From now on, new data leaves the last of the host's space to other programs, and the background
+ * grooms to keep the image small. log/segment/host_share.h has the rules. */
+void log_share_host(struct log *log);
+/* How much of the host the image may take. */
+struct log_host_share {
+    uint64_t taken_bytes;
+    uint64_t room_bytes;    /* what new data may add to that */
+    uint64_t missing_bytes; /* what the host lacks of the space that is left to others */
+};
+/* Asks the host. Returns false before log_share_host(), or if the host does not tell. */
+bool log_measure_host_share(const struct log *log, struct log_host_share *share);
+
 /* --- Appending and reading --- */
 
 /* Returns the longest payload that a record may have: a power of two from 8 to 128 KiB. */

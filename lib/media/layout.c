@@ -70,10 +70,13 @@ void layout_load(struct media *media)
 {
     const struct flash_geometry *geometry = media->geometry;
     uint32_t pages = data_pages(media, geometry->dies);
-    media->size = (struct media_size){geometry->rows, pages, pages, 0, 0, 0};
-    for (uint32_t number = 0; number < geometry->rows; number++)
+    uint32_t first = media->size.segments;
+    if (first == 0)
+        media->size = (struct media_size){.segment_pages = pages, .least_pages = pages};
+    media->size.segments = geometry->rows;
+    for (uint32_t number = first; number < geometry->rows; number++)
         load_mappings(media, number);
-    for (uint32_t number = 0; number < geometry->rows; number++) {
+    for (uint32_t number = first; number < geometry->rows; number++) {
         struct row *row = &media->rows[number];
         bool is_spare = geometry_is_spare(geometry, number);
         row->info = row_info_load(media, number);

@@ -7,8 +7,9 @@
 
 #include "media/state.h"
 
-/* At open: builds media->rows and media->size from the labels. A mapping that is out of range,
- * or that names a block already lent, is changed to masked. */
+/* At open and after a growth: adds the rows that the media lacks to media->rows and media->size,
+ * from their labels. A mapping that is out of range, or that names a block already lent, is changed
+ * to masked. */
 void layout_load(struct media *media);
 /* Returns the segment's `nth` block. `nth` must be below the row's width. */
 struct flash_block layout_block(const struct media *media, uint32_t number, uint32_t nth);

@@ -2,6 +2,7 @@
 #include "media/media.h"
 
 #include "base/arith.h"
+#include "base/array.h"
 #include "media/forecast.h"
 #include "media/layout.h"
 #include "media/patrol.h"
@@ -10,13 +11,26 @@
 #include <errno.h>
 #include <stdlib.h>
 
+int media_allocate_rows(struct media *media, uint32_t rows)
+{
+    size_t dies = media->geometry->dies;
+    size_t old_rows = media->size.segments;
+    bool fails = false;
+    media->rows = array_enlarge(media->rows, old_rows, rows, sizeof *media->rows, &fails);
+    media->read_counts = array_enlarge(media->read_counts, old_rows * dies, rows * dies,
+                                       sizeof *media->read_counts, &fails);
+    return fails ? -ENOMEM : 0;
+}
+
+void media_add_rows(struct media *media)
+{
+    layout_load(media);
+}
+
 static int allocate(struct media *media)
 {
     const struct flash_geometry *geometry = media->geometry;
-    media->rows = calloc(geometry->rows, sizeof *media->rows);
-    media->read_counts =
-        calloc((size_t)geometry->rows * geometry->dies, sizeof *media->read_counts);
-    if (!media->rows || !media->read_counts)
+    if (media_allocate_rows(media, geometry->rows) < 0)
         return -ENOMEM;
     for (size_t i = 0; i < MEDIA_WRITERS && geometry->parity_dies > 0; i++)
         if (!(media->writers[i].sums = malloc(geometry->pages_per_block * sizeof(struct envelope))))

@@ -73,6 +73,10 @@ int media_open(struct flash *flash, const struct env *env, const struct media_cl
 void media_free(struct media *media);
 /* Changes how blocks are judged from now on. The policy is not saved in the image. */
 void media_set_policy(struct media *media, struct media_policy policy);
+/* Gets the memory ready for a flash that is to have so many rows. Returns 0 or -ENOMEM. */
+int media_allocate_rows(struct media *media, uint32_t rows);
+/* Takes the rows that flash_grow() has added into service. media_allocate_rows() comes first. */
+void media_add_rows(struct media *media);
 
 /* Counts of pages leave out parity. */
 struct media_size {

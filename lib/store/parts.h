@@ -12,7 +12,7 @@
  *     versions/     the tree of versions, views, stamps and read sets, all in memory
  *     index/        from a key to the records that hold its value
  *     read/         reading and scanning through a view
- *     space/        the accounting of history, the collector and the budget
+ *     space/        the accounting of history, the collector, the budget and growth
  *     write/        from a batch to a group in the log
  *     history/      when restore points and shelved work go; the times of views
  *     operations/   store_apply(), snapshot, commit, rollback, shelving and timed points
@@ -35,6 +35,7 @@
 #include "store/locking/parts.h"
 #include "store/operations/parts.h"
 #include "store/replication/parts.h"
+#include "store/space/parts.h"
 #include "store/verify/parts.h"
 #include "store/versions/parts.h"
 
@@ -78,7 +79,8 @@ struct store {
     struct replication replication;
     struct version_backlog versions;
     struct index index;
-    struct pressure pressure; /* history/ */
+    struct managed_space managed; /* space/ */
+    struct pressure pressure;     /* history/ */
 
     /* locking/ */
     pthread_rwlock_t lock;

@@ -6,11 +6,13 @@
 
 #include "src/cli/call.h"
 
+#include <stdint.h>
+
 /* Formats an image, and fills it from the directory of --from. If that fails, an image that this
  * call created is removed again. */
 command_function run_mkfs;
-/* Enlarges an image to the size of --size. */
-command_function run_grow;
+/* Enlarges an image to so many bytes, for the command grow. */
+enum exit_status grow_image(const struct call *call, uint64_t bytes);
 /* Replaces the passphrase of an encrypted image. The data is not encrypted anew. */
 command_function run_passwd;
 /* Checks every layer and view, and writes only with --repair. Returns the statuses of fsck(8). */

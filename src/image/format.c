@@ -113,16 +113,9 @@ enum exit_status run_mkfs(const struct call *call)
     return status;
 }
 
-enum exit_status run_grow(const struct call *call)
+enum exit_status grow_image(const struct call *call, uint64_t bytes)
 {
     const char *path = call->operands[0];
-    uint64_t bytes;
-    if (!call->options[OPTION_SIZE]) {
-        console_error("grow", "needs the new size, as in --size 32G");
-        return STATUS_USAGE;
-    }
-    if (!parse_size_argument(call->options[OPTION_SIZE], &bytes))
-        return STATUS_USAGE;
     struct error error = {0};
     struct backing *backing;
     int result = backing_open_path(path, BACKING_WRITE, &backing, &error);
@@ -130,6 +123,8 @@ enum exit_status run_grow(const struct call *call)
         struct env env = env_of(call);
         result = superblock_grow(backing, &env, bytes, &error);
         backing->ops->close(backing);
+    } else if (result == -EBUSY) {
+        error_format(&error, "in use: if it is mounted, name the directory in place of the image");
     }
     return explain_result(path, &error, result);
 }

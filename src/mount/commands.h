@@ -1,6 +1,6 @@
 /* The commands on a mount as a whole: starting and stopping its daemon, and looking after its space
  * and health. They never open the image, which belongs to the daemon, and keep no state of their
- * own. All but mount and unmount need `call->mount`. */
+ * own. All but mount, unmount and grow need `call->mount`. */
 #ifndef VOFS_SRC_MOUNT_COMMANDS_H
 #define VOFS_SRC_MOUNT_COMMANDS_H
 
@@ -17,6 +17,9 @@ command_function run_status;
 /* Has the daemon return the space of dead versions to the host. With --json, then prints the
  * status. */
 command_function run_gc;
+/* Has the daemon enlarge the image of a directory, or an image that is mounted. Any other image is
+ * enlarged by grow_image(). It opens the mount itself. */
+command_function run_grow;
 /* Has the daemon read every page and heal what it can. Fails if some file is beyond repair. */
 command_function run_scrub;
 /* Prints wear, error rates and forecasts, and on a terminal the map of erase blocks. */

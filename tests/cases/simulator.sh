@@ -28,6 +28,13 @@ test_merges_of_every_kind_with_power_cuts() {
     done
 }
 
+test_growth_with_power_cuts_and_faults() {
+    local summary
+    summary=$(simulate growing 2000)
+    note "${summary//$'\n'/; }"
+    grep -qE '^[0-9]{3,} growths on request, [0-9]{2,} growths by itself' <<<"$summary"
+}
+
 test_power_cuts_in_mkfs() {
     scenario mkfs 1000
 }

@@ -13,60 +13,77 @@
 
 static void every_cut(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1, FLASH_SOUND, false}, tally);
+    sim_run(&(struct plan){seed, 120, 1, 30, FAULT_NONE, -1, FLASH_SOUND, false, false}, tally);
 }
 
 static void long_run(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, FLASH_SOUND, false},
+    sim_run(&(struct plan){seed, 1500, 25, seed % 2 ? 20 : 300, FAULT_NONE, -1, FLASH_SOUND, false,
+                           false},
             tally);
 }
 
 /* Few crash states, so that the time goes into operations. */
 static void merging(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 1500, 300, 300, FAULT_NONE, -1, FLASH_SOUND, true}, tally);
+    sim_run(&(struct plan){seed, 1500, 300, 300, FAULT_NONE, -1, FLASH_SOUND, true, false}, tally);
 }
 
 static void failing_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = FAULT_READ + (unsigned)(seed % (FAULT_LOST_WRITE - FAULT_READ));
-    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1, FLASH_SOUND, false}, tally);
+    sim_run(&(struct plan){seed, 200, 60, 100, fault, -1, FLASH_SOUND, false, false}, tally);
 }
 
 static void lying_host(uint64_t seed, struct tally *tally)
 {
     enum disk_fault fault = seed % 2 ? FAULT_LOST_WRITE : FAULT_MISDIRECTED_WRITE;
-    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1, FLASH_SOUND, false},
+    sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 150), 0, 0, fault, -1, FLASH_SOUND, false,
+                           false},
             tally);
 }
 
 static void damage(uint64_t seed, struct tally *tally)
 {
     sim_run(&(struct plan){seed, 20 + (uint32_t)(seed % 300), 0, 100, FAULT_NONE, -1,
-                           FLASH_ENDS_IN_NOISE, false},
+                           FLASH_ENDS_IN_NOISE, false, false},
             tally);
 }
 
 static void healing(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 150, 40, 40, FAULT_NONE, -1, FLASH_GETS_FAULTS, false}, tally);
+    sim_run(&(struct plan){seed, 150, 40, 40, FAULT_NONE, -1, FLASH_GETS_FAULTS, false, false},
+            tally);
 }
 
 static void ageing(uint64_t seed, struct tally *tally)
 {
     enum flash_condition condition = seed % 2 ? FLASH_FAILS : FLASH_WEARS;
-    sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, condition, false}, tally);
+    sim_run(&(struct plan){seed, 1000, 50, 100, FAULT_NONE, -1, condition, false, false}, tally);
 }
 
 static void mirror(uint64_t seed, struct tally *tally)
 {
-    sim_run(&(struct plan){seed, 600, 0, 60, FAULT_NONE, -1, FLASH_MIRRORED, false}, tally);
+    sim_run(&(struct plan){seed, 600, 0, 60, FAULT_NONE, -1, FLASH_MIRRORED, false, false}, tally);
+}
+
+/* The seeds take turns: every cut, flash that ages, and each fault of the host. */
+static void growing(uint64_t seed, struct tally *tally)
+{
+    struct plan plan = {seed, 60, 2, 10, FAULT_NONE, -1, FLASH_SOUND, false, true};
+    if (seed % 3 == 1)
+        plan = (struct plan){
+            seed, 400, 40, 50, FAULT_NONE, -1, seed % 2 ? FLASH_FAILS : FLASH_SOUND, false, true};
+    if (seed % 3 == 2) {
+        plan.fault = FAULT_READ + (unsigned)(seed / 3 % FAULT_MISDIRECTED_WRITE);
+        plan.cut_odds = plan.crash_odds = plan.fault < FAULT_LOST_WRITE ? 20 : 0;
+    }
+    sim_run(&plan, tally);
 }
 
 static void failing_allocations(uint64_t seed, struct tally *tally)
 {
-    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, FLASH_SOUND, false};
+    struct plan plan = {seed, 80, 0, 0, FAULT_NONE, 0, FLASH_SOUND, false, false};
     while (sim_run(&plan, tally))
         plan.failing_allocation++;
 }
@@ -81,7 +98,7 @@ static const struct {
     {"lying-host", lying_host, true}, {"damage", damage, true},
     {"healing", healing, true},       {"ageing", ageing, false},
     {"mirror", mirror, false},        {"no-memory", failing_allocations, true},
-    {"merging", merging, false},
+    {"merging", merging, false},      {"growing", growing, false},
 };
 
 int main(int argc, char **argv)
@@ -117,6 +134,9 @@ int main(int argc, char **argv)
                " names settled, %" PRIu64 " directories settled, %" PRIu64 " open files kept\n",
                tally.updates, tally.begun_in_past, tally.united_directories, tally.merged_links,
                tally.settled_names, tally.settled_directories, tally.kept_open);
+    if (tally.growths > 0)
+        printf("%" PRIu64 " growths on request, %" PRIu64 " growths by itself\n", tally.growths,
+               tally.growths_by_itself);
     if (tally.catch_ups > 0)
         printf("%" PRIu64 " of those states were the mirror's; %" PRIu64 " catch-ups, %" PRIu64
                " takeovers, %" PRIu64 " refills (%" PRIu64

@@ -12,6 +12,7 @@
 
 enum {
     ROWS_MAX = 40,
+    GROWTH_ODDS = 12,
     /* What a remount may add: its marks, and tombstones of objects that were written again
      * since. */
     REMOUNT_BYTES_MAX = 4096,
@@ -80,12 +81,22 @@ static struct sim *syncing;
 int real_sync_wait(struct log *log) __asm__("__real_log_sync_wait");
 int busy_sync_wait(struct log *log) __asm__("__wrap_log_sync_wait");
 
+static void grow(struct sim *sim)
+{
+    sim->doing = "grow";
+    int result = growth_step(sim);
+    if (result != -EAGAIN && !sim_excuses(sim, result))
+        sim_fail(sim, "it fails: %s", strerror(-result));
+}
+
 static void operate_meanwhile(struct sim *sim)
 {
     const char *doing = sim->doing;
     allocation_fault.armed = false;
     while (random_one_in(&sim->random, 4))
         operate(sim);
+    if (sim->plan.grows && random_one_in(&sim->random, 4 * GROWTH_ODDS))
+        grow(sim);
     allocation_fault.armed = true;
     sim->doing = doing;
 }
@@ -176,6 +187,12 @@ static const struct {
 
 static void take_step(struct sim *sim)
 {
+    if (sim->plan.grows && random_one_in(&sim->random, GROWTH_ODDS)) {
+        allocation_fault.armed = true;
+        grow(sim);
+        allocation_fault.armed = false;
+        return;
+    }
     size_t chosen = 0;
     for (uint32_t roll = random_below(&sim->random, 100);
          chosen < COUNT_OF(chores) && roll >= chores[chosen].weight; chosen++)
@@ -183,7 +200,9 @@ static void take_step(struct sim *sim)
     if (sim->plan.condition == FLASH_GETS_FAULTS && random_one_in(&sim->random, 12))
         chosen = COUNT_OF(chores) - (sim->has_injected_faults ? 1 : 2);
     if (chosen == COUNT_OF(chores)) {
+        uint64_t size = sim->disk->backing.size_bytes;
         operate(sim);
+        sim->tally->growths_by_itself += sim->disk->backing.size_bytes > size;
         return;
     }
     uint64_t mark = history_mark(sim);

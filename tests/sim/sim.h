@@ -30,6 +30,7 @@ struct plan {
     int64_t failing_allocation; /* the number of the allocation that fails, or -1 */
     enum flash_condition condition;
     bool favours_names; /* most operations change names, and there is room to spare */
+    bool grows;         /* the store grows while it is open, on request or by itself */
 };
 
 /* The counts that the simulator prints at its end, summed over all runs. */
@@ -48,8 +49,9 @@ struct tally {
     uint64_t begun_in_past; /* transactions that began on a snapshot or a restore point */
     /* What the merges that succeeded have met. The first four are as in struct model_merge. */
     uint64_t united_directories, merged_links, settled_names, settled_directories;
-    uint64_t kept_open; /* open files that lost their last name in an update */
-    uint64_t refusals;  /* operations that were refused for lack of space */
+    uint64_t kept_open;                  /* open files that lost their last name in an update */
+    uint64_t refusals;                   /* operations that were refused for lack of space */
+    uint64_t growths, growths_by_itself; /* of an open store */
     uint64_t erases;
     uint64_t retired; /* blocks */
     uint64_t worn_out;
@@ -118,6 +120,11 @@ void shape_choose(struct sim *sim);
 /* Chooses whether the store is encrypted. A run chooses only once. */
 void shape_choose_encryption(struct sim *sim);
 uint64_t shape_row_bytes(const struct flash_params *params);
+
+/* growth.c */
+/* Enlarges the open store a little, or has it manage its space on a small host. Returns -EAGAIN,
+ * since nothing becomes durable, or an error. */
+int growth_step(struct sim *sim);
 
 /* wear.c */
 /* Injects a fault into the closed image, of a kind that the store must survive. */

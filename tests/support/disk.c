@@ -290,9 +290,19 @@ static int disk_discard(struct backing *backing, uint64_t offset, uint64_t lengt
     return (int)leave(disk, true, 0);
 }
 
+static int disk_measure_host(struct backing *backing, struct host_space *space)
+{
+    struct disk *disk = enter(backing);
+    uint64_t taken = disk_allocated_pages(disk) * PAGE;
+    *space = (struct host_space){disk->host_bytes, excess_u64(disk->host_bytes, taken), taken};
+    return (int)leave(disk, false, disk->host_bytes > 0 ? 0 : -EOPNOTSUPP);
+}
+
 static int disk_resize(struct backing *backing, uint64_t size_bytes)
 {
     struct disk *disk = enter(backing);
+    if (disk->size_bytes_max > 0 && size_bytes > disk->size_bytes_max)
+        return (int)leave(disk, false, -EFBIG);
     make_change(disk, (struct change){.resizes = true, .index = size_bytes / PAGE});
     return (int)leave(disk, true, 0);
 }
@@ -307,6 +317,7 @@ static const struct backing_ops disk_ops = {.read = disk_read,
                                             .sync = disk_sync,
                                             .reserve = disk_reserve,
                                             .discard = disk_discard,
+                                            .measure_host = disk_measure_host,
                                             .resize = disk_resize,
                                             .close = disk_close};
 

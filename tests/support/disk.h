@@ -37,6 +37,10 @@ struct disk {
     uint32_t calls_before_fault; /* counts only calls of the kind that the fault strikes */
     bool has_struck;
     uint64_t free_pages; /* what a full host has left */
+    /* The size of the host, on which the image is alone; 0 if it does not tell. Writes beyond it do
+     * not fail. */
+    uint64_t host_bytes;
+    uint64_t size_bytes_max; /* a larger size gives EFBIG; 0 for no limit */
 
     /* Called after each change, with the disk's mutex held. */
     void (*on_change)(void *context, struct disk *disk);

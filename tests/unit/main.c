@@ -31,7 +31,7 @@ int main(void)
         {"timeline", add_timeline_tests}, {"holdings", add_holdings_tests},
         {"ctimes", add_ctime_tests},      {"rebasing", add_rebasing_tests},
         {"copying", add_copying_tests},   {"plans", add_plan_tests},
-        {"merging", add_merging_tests},
+        {"merging", add_merging_tests},   {"growth", add_growth_tests},
     };
     Suite *suite = suite_create("library");
     for (size_t i = 0; i < COUNT_OF(groups); i++) {

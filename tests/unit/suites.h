@@ -36,6 +36,7 @@ void add_checking_tests(TCase *tests);
 void add_timeline_tests(TCase *tests);
 void add_holdings_tests(TCase *tests);
 void add_ctime_tests(TCase *tests);
+void add_growth_tests(TCase *tests);
 void add_shelving_tests(TCase *tests);
 
 #endif

@@ -94,7 +94,7 @@ int fs_sync(struct fs *fs)
 struct fs_status fs_status(struct fs *fs, bool in_full)
 {
     store_lock_read(fs->store);
-    struct fs_status status = {.store = store_status(fs->store, in_full),
+    struct fs_status status = {.store = store_status_on_host(fs->store, in_full),
                                .versions = store_versions(fs->container),
                                .user_bytes_written = fs->user_bytes_written,
                                .read_only = store_is_read_only(fs->store)};

@@ -122,7 +122,7 @@ static int allocate(struct op *op, int mode, const struct fs_extent *range)
     /* Assume the best case, in which all of the file's existing blocks lie in the range. */
     uint64_t covered =
         min_u64(inode.attr.blocks * STORE_BLOCK_BYTES, excess_u64(inode.attr.size, range->offset));
-    struct store_status status = store_status(op->fs->store, false);
+    struct store_status status = store_status_on_host(op->fs->store, false);
     if (!(mode & FALLOC_FL_PUNCH_HOLE) &&
         excess_u64(range->length, covered) > status.capacity_bytes - status.used_bytes)
         return -ENOSPC;

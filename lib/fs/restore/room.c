@@ -105,7 +105,7 @@ static int add_path(struct estimate *estimate, const char *path, uint64_t room)
 /* Of several sources, only the history that the last one keeps is counted. */
 static int check_room(const struct op *live, const struct fs_restore *restore)
 {
-    struct store_status status = store_status(live->fs->store, false);
+    struct store_status status = store_status_on_host(live->fs->store, false);
     uint64_t room = status.capacity_bytes - status.used_bytes;
     if (status.used_bytes + 2 * status.history_bytes <= room)
         return 0; /* even a copy of everything would fit */
@@ -165,7 +165,7 @@ int restore_check_room_for_files(struct fs *fs, struct view_id source, struct vi
     for (size_t i = 0; i < inos->length / sizeof *all && result == 0; i++)
         result = add_file(&estimate, all[i]);
     set_free(&estimate.seen);
-    struct store_status status = store_status(fs->store, false);
+    struct store_status status = store_status_on_host(fs->store, false);
     if (result == 0)
         result = check_bytes(&op, &status, estimate.bytes);
     if (result == 0 && spares_history && estimate.bytes > 0 &&

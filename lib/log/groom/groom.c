@@ -215,6 +215,8 @@ int log_groom_step(struct log *log, const struct log_groom_pass *pass)
         victim = victim_for_wear(log);
     if (!victim)
         victim = victim_for_cleanup(log, pass);
+    if (!victim && !pass)
+        victim = victim_for_host(log);
     /* Beyond the reserve, a pass needs only the one free segment that lets it move a full one. */
     uint32_t wanted = pass ? GROOM_RESERVE + 1 : free_target(log);
     if (victim)

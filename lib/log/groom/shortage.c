@@ -55,10 +55,12 @@ bool log_measure_shortage(struct log *log, struct log_shortage *shortage)
     /* One segment more than is missing allows a segment's worth of writing. Those writes can
      * touch two reserved segments, which need new blocks if a reflink copy shares them. */
     uint64_t missing = excess_u64(SPARES + 1, log->reserve->count) + 1;
-    *shortage =
-        (struct log_shortage){.host_bytes = missing * row_bytes + deficit.missing_bytes +
-                                            min_u64(deficit.shared_bytes, 2 * row_bytes),
-                              .excess_bytes = excess_u64(log->table->held_bytes, room_bytes),
-                              .is_beyond_deleting = room_bytes == 0 || !can_delete_and_groom(log)};
+    struct log_host_share share = {0};
+    (void)log_measure_host_share(log, &share);
+    *shortage = (struct log_shortage){
+        .host_bytes = missing * row_bytes + deficit.missing_bytes + share.missing_bytes +
+                      min_u64(deficit.shared_bytes, 2 * row_bytes),
+        .excess_bytes = excess_u64(log->table->held_bytes, room_bytes),
+        .is_beyond_deleting = room_bytes == 0 || !can_delete_and_groom(log)};
     return true;
 }

@@ -11,6 +11,10 @@
 enum {
     LEVELLING_PERIOD = 2, /* at most one new segment in this many levels wear */
     WEAR_SLACK_MIN = 3,
+    /* On a shared host, dead records may take one part in this many of all that are stored, or else
+     * a few segments. */
+    DEAD_SHARE = 5,
+    DEAD_SEGMENTS = 4,
 };
 
 /* Returns whether a victim's needed records have somewhere to go. One free segment is enough for
@@ -122,4 +126,27 @@ struct segment *victim_for_cleanup(struct log *log, const struct log_groom_pass 
             best = segment;
     }
     return best;
+}
+
+struct segment *victim_for_host(struct log *log)
+{
+    if (!log->reserve->host_share.is_on)
+        return NULL;
+    struct segment *best = NULL;
+    uint64_t dead_bytes = 0;
+    for (uint32_t number = 0; number < log->size->segments; number++) {
+        struct segment *segment = segment_at(log, number);
+        uint64_t dead = excess_u64(segment->written_bytes, segment->held_bytes);
+        if (segment->stream == STREAM_METACOPY || !victim_is_eligible(log, segment))
+            continue;
+        dead_bytes += dead;
+        if (dead > segment->written_bytes / DEAD_SHARE &&
+            (!best || (uint64_t)segment->held_bytes * best->written_bytes <
+                          (uint64_t)best->held_bytes * segment->written_bytes))
+            best = segment;
+    }
+    return dead_bytes > max_u64((log->table->held_bytes + dead_bytes) / DEAD_SHARE,
+                                DEAD_SEGMENTS * flash_row_bytes(log->flash))
+               ? best
+               : NULL;
 }

@@ -28,5 +28,8 @@ struct segment *victim_for_weakness(struct log *log, const struct log_groom_pass
  * that are nearly all dead, damaged, without a checkpoint, or asked for. A `pass`, which may be
  * NULL, adds those with enough waste for it. */
 struct segment *victim_for_cleanup(struct log *log, const struct log_groom_pass *pass);
+/* Chooses the segment with the largest share of dead records, if the log shares its host and the
+ * dead records of all segments take too much of it. */
+struct segment *victim_for_host(struct log *log);
 
 #endif

@@ -120,6 +120,20 @@ static int reserve_one(struct log *log, enum want want, struct segment **segment
     return record_host_answer(log, try_reserve(log, *segment) == 0 ? 0 : scavenge(log, segment));
 }
 
+/* Reserves a segment for new data, within the image's share of the host. Trimming a free segment
+ * makes room in that share. */
+static int reserve_within_share(struct log *log, struct segment **segment)
+{
+    for (uint32_t number = 0; !host_share_admits_segment(log); number++) {
+        while (number < log->size->segments && !can_trim(log, segment_at(log, number)))
+            number++;
+        if (number == log->size->segments)
+            return record_host_answer(log, -ENOSPC);
+        trim(log, segment_at(log, number));
+    }
+    return reserve_one(log, WANT_FRESH, segment);
+}
+
 /* Restores the headroom. If the host refuses, free segments are trimmed to make room for it. */
 static int keep_headroom(struct log *log)
 {
@@ -152,7 +166,8 @@ int reserve_for_group(struct log *log, uint32_t needed, enum log_need need)
     struct segment *segment = NULL;
     int result = 0;
     while (result == 0 && log->reserve->count < min_u32(count, free_count(log))) {
-        result = reserve_one(log, WANT_FRESH, &segment);
+        result = need == NEED_GROWTH ? reserve_within_share(log, &segment)
+                                     : reserve_one(log, WANT_FRESH, &segment);
         /* A reflink copy of the image may have voided the spares' reservations. */
         if (result == -ENOSPC && segment && need == NEED_LAST_RESORT &&
             flash_spend_headroom(log->flash))
@@ -243,6 +258,11 @@ void reserve_find_spares(struct log *log)
         if (segment_at(log, number)->phase == SEGMENT_FREE && !segment_at(log, number)->reserved)
             (void)try_spare(log, segment_at(log, number));
     /* An image that was copied here, or made by an older release, has no headroom yet. */
+    reserve_restore_headroom(log);
+}
+
+void reserve_restore_headroom(struct log *log)
+{
     if (spares_wanted(log) > 0)
         (void)flash_keep_headroom(log->flash, HEADROOM_SEGMENTS);
 }

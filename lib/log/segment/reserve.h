@@ -7,6 +7,7 @@
 #ifndef VOFS_LOG_SEGMENT_RESERVE_H
 #define VOFS_LOG_SEGMENT_RESERVE_H
 
+#include "log/segment/host_share.h"
 #include "log/segment/table.h"
 
 enum {
@@ -20,6 +21,7 @@ struct reserve {
     uint32_t count;      /* number of free segments that have host space set aside */
     bool host_is_full;   /* the host refused the last request for space */
     bool refuses_growth; /* the host refused the last request that was made for new data */
+    struct host_share host_share;
 };
 
 /* Reserves host space for `needed` new segments, and for the spares that a group with this
@@ -36,6 +38,8 @@ void reserve_replace_spares(struct log *log);
 /* At open: finds the spares again, trying every free segment if the host is full, and restores
  * the headroom. Fewer spares than wanted is no error. */
 void reserve_find_spares(struct log *log);
+/* Takes the headroom that the image should have, as far as the host has room. */
+void reserve_restore_headroom(struct log *log);
 /* At close: cancels every reservation but those of the spares, so that the segments can be
  * trimmed. */
 void reserve_keep_only_spares(struct log *log);

@@ -36,7 +36,7 @@ static int drop_and_report(struct view *view)
     return result;
 }
 
-static int expire_undo_point(struct view *point)
+static int expire_undo_point(struct view *point, const char *reason)
 {
     struct container *container = point->container;
     const struct env *env = container->store->env;
@@ -52,7 +52,7 @@ static int expire_undo_point(struct view *point)
     if (result < 0)
         return result;
     container->history.expired[undo_kind_of(cause)] = expired;
-    env_report(env, SEVERITY_WARNING, "space has run out, so the last %s can no longer be undone",
+    env_report(env, SEVERITY_WARNING, "%s, so the last %s can no longer be undone", reason,
                cause == CAUSE_ROLLBACK  ? "rollback"
                : cause == CAUSE_RESTORE ? "restore"
                                         : "commit");
@@ -62,7 +62,9 @@ static int expire_undo_point(struct view *point)
 int history_drop_step(struct container *container)
 {
     struct view *victim = retention_victim(container);
-    int result = victim ? drop_and_report(victim) : delete_superseded_facts(container);
+    int result = !victim                 ? delete_superseded_facts(container)
+                 : is_undo_point(victim) ? expire_undo_point(victim, "old history held too much")
+                                         : drop_and_report(victim);
     return result < 0 ? result : victim != NULL;
 }
 
@@ -76,7 +78,8 @@ int history_yield(struct store *store, enum yield_level most)
             victim = retention_oldest(container, level);
         if (!victim)
             continue;
-        int result = is_undo_point(victim) ? expire_undo_point(victim) : drop_and_report(victim);
+        int result = is_undo_point(victim) ? expire_undo_point(victim, "space has run out")
+                                           : drop_and_report(victim);
         return result < 0 ? result : 1;
     }
     return 0;

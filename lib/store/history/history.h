@@ -5,7 +5,8 @@
  * 1. The store never drops a pinned view by itself.
  * 2. The points of the latest commit, rollback and restore are the undo points. The store drops
  *    one only when a write needs its space, and only after the container's ordinary history. It
- *    then writes an expired point: a fact that tells of the loss.
+ *    then writes an expired point: a fact that tells of the loss. In a store that manages its
+ *    space, an undo point also ages out.
  * 3. A jump of the wall clock alone makes no view old enough to go. */
 #ifndef VOFS_STORE_HISTORY_HISTORY_H
 #define VOFS_STORE_HISTORY_HISTORY_H
@@ -53,6 +54,9 @@ void history_on_view_added(struct view *view);
 /* The point or shelved transaction that should go now although no write needs its space, or
  * NULL. */
 struct view *retention_victim(struct container *container);
+/* The time until a view may age out in a store that manages its space, or -1. Any other store looks
+ * at each step of the patrol, which is at least hourly. */
+int64_t retention_wait_ns(const struct container *container);
 /* Ends a period of pressure. Call it when no container has a victim. */
 void retention_on_idle(struct store *store);
 /* The oldest view of the container's history that may go at this level, or NULL. */
@@ -78,6 +82,8 @@ void timeline_resume_from(const struct view *point);
 void timeline_on_change(struct container *container);
 /* Records that the view was made, shelved or reopened just now. */
 void timeline_on_view(struct view *view);
+/* The steady time from which a day has surely passed for the view, if the wall clock agrees. */
+int64_t view_day_ends_ns(const struct view *view);
 /* Whether a day has surely passed since the point was made, or the transaction was shelved. */
 bool view_is_a_day_old(const struct view *view);
 /* The nanoseconds between the making of two views, by the wall clock. Never negative. */

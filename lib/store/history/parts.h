@@ -21,6 +21,7 @@ struct history {
 
 /* Part of struct container. An offset is the wall clock less the steady clock. */
 struct timeline {
+    int64_t loaded_ns;         /* when the container was loaded, by the steady clock */
     int64_t changed_ns;        /* the last change to the live view, by the wall clock */
     int64_t changed_steady_ns; /* the same change by the steady clock */
     double changed_offset_ns;  /* the offset at that change */

@@ -2,7 +2,8 @@
  *
  * - Thinning: a point's neighbours are close enough to each other, for its age.
  * - Aging out: a view has been out of date for a day, and all such history holds more than a
- *   tenth of the store.
+ *   tenth of the store. In a store that manages its space, the limit is the size of the live tree
+ *   or 1 GiB, and protected views age out too.
  * - Pressure: history has taken the groomer's slack, and writes are paying for that in copying.
  *   Or writes go on while history takes the room that a mirror needs for catching up.
  *
@@ -145,11 +146,19 @@ struct view *retention_oldest(const struct container *container, enum yield_leve
                     oldest_shelved(container, shelved, level));
 }
 
+/* The index from which on the shelved views do not age out. */
+static size_t first_ageless_shelved(const struct container *container)
+{
+    size_t first = first_recent_shelved(container);
+    return container->store->managed.is_on ? first
+                                           : min_u64(first, first_protected_shelved(container));
+}
+
 static struct view *oldest_aged_out(const struct container *container)
 {
-    size_t shelved = min_u64(first_recent_shelved(container), first_protected_shelved(container));
-    return older_of(oldest_point(container, first_recent_point(container), YIELD_ORDINARY),
-                    oldest_shelved(container, shelved, YIELD_ORDINARY));
+    enum yield_level level = container->store->managed.is_on ? YIELD_PROTECTED : YIELD_ORDINARY;
+    return older_of(oldest_point(container, first_recent_point(container), level),
+                    oldest_shelved(container, first_ageless_shelved(container), level));
 }
 
 /* The oldest point that thinning may drop, because its neighbours are close enough for their
@@ -232,14 +241,14 @@ static struct kept list_kept(const struct container *container, bool keeps_recen
     keep_those_in_use(&kept, &container->views.shelved);
     for (size_t i = first_recent_point(container); keeps_recent && i < view_count(points); i++)
         keep(&kept, view_at(points, i)->version, true);
-    for (enum undo_kind kind = UNDO_COMMIT; kind < UNDO_KINDS; kind++) {
+    bool keeps_undo = !keeps_recent || !container->store->managed.is_on;
+    for (enum undo_kind kind = UNDO_COMMIT; keeps_undo && kind < UNDO_KINDS; kind++) {
         const struct view *point = undo_point(container, kind);
         if (point)
             keep(&kept, point->version, false);
     }
-    size_t first = first_protected_shelved(container);
-    if (keeps_recent)
-        first = min_u64(first, first_recent_shelved(container));
+    size_t first =
+        keeps_recent ? first_ageless_shelved(container) : first_protected_shelved(container);
     for (size_t i = first; i < view_count(&container->views.shelved); i++) {
         keep(&kept, view_at(&container->views.shelved, i)->version, false);
         keep(&kept, view_at(&container->views.shelved, i)->base->version, false);
@@ -320,14 +329,31 @@ void retention_on_growth(struct store *store, uint64_t bytes)
                                           pressure->moved_bytes >= pressure->written_bytes / 2};
 }
 
+/* What old history may hold in a store that manages its space. Without the memory to tell the size
+ * of the live tree, there is no limit. */
+static uint64_t managed_cap_of(const struct container *container, const struct store_status *status)
+{
+    struct store_holdings holdings;
+    if (store_holdings(container, &holdings) < 0)
+        return UINT64_MAX;
+    uint64_t live_bytes = excess_u64(status->log.held_bytes,
+                                     status->history_bytes + status->tombstone_bytes +
+                                         holdings.snapshot_bytes + holdings.transaction_bytes);
+    return max_u64(live_bytes, container->store->managed.history_bytes_min);
+}
+
 static struct view *aged_out_victim(struct container *container, const struct store_status *status)
 {
     const struct env *env = container->store->env;
     int64_t now_ns = env->steady_ns(env->context);
-    if (now_ns < container->history.age_review_due_ns || status->history_bytes <= cap_of(status))
+    const struct managed_space *managed = &container->store->managed;
+    uint64_t cap = managed->is_on ? managed->history_bytes_min : cap_of(status);
+    if (now_ns < container->history.age_review_due_ns || status->history_bytes <= cap)
         return NULL;
     struct view *victim = oldest_aged_out(container);
-    if (!victim || holds_more_than(container, cap_of(status), true))
+    if (victim && managed->is_on)
+        cap = managed_cap_of(container, status);
+    if (!victim || holds_more_than(container, cap, true))
         return victim;
     container->history.age_review_due_ns = now_ns + AGE_REVIEW_NS;
     return NULL;
@@ -347,6 +373,24 @@ struct view *retention_victim(struct container *container)
     if (store->pressure.is_found && holds_more_than(container, room_of(store, &status), false))
         return retention_oldest(container, YIELD_ORDINARY);
     return aged_out_victim(container, &status);
+}
+
+/* A view that was a day old at the last review, or before, needs no further one. */
+int64_t retention_wait_ns(const struct container *container)
+{
+    const struct store *store = container->store;
+    if (!store->managed.is_on || store->index.history_bytes <= store->managed.history_bytes_min)
+        return -1;
+    int64_t now_ns = store->env->steady_ns(store->env->context);
+    int64_t review_ns = container->history.age_review_due_ns;
+    int64_t wait_ns = -1;
+    for (size_t i = 0; i < view_count(&container->views.by_id); i++) {
+        int64_t old_ns = view_day_ends_ns(view_at(&container->views.by_id, i));
+        int64_t due_ns = old_ns > review_ns ? old_ns : review_ns;
+        if (old_ns > review_ns - AGE_REVIEW_NS && due_ns > now_ns)
+            wait_ns = sooner_ns(wait_ns, due_ns - now_ns);
+    }
+    return wait_ns;
 }
 
 void retention_on_idle(struct store *store)

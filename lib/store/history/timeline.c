@@ -2,7 +2,8 @@
  *
  * Ages are measured on the steady clock. Only the time that passed while the store was closed
  * must be taken from the wall clock. That time is believed only after a delay, in which a wrong
- * clock can be set.
+ * clock can be set. A store that manages its space is often open for only minutes, so there the
+ * delay counts from the start of the steady clock, which is the machine's boot.
  *
  * A view has two readings of the wall clock: `since_ns`, when the state that it keeps came
  * about, and `created_ns`, when the view was made. If the clock was set back before a change,
@@ -43,11 +44,20 @@ static double wall_age_of(const struct view *view)
     return (double)env->wall_ns(env->context) - (double)wall_time_of(view);
 }
 
+int64_t view_day_ends_ns(const struct view *view)
+{
+    int64_t end_ns = view->born_ns + NS_PER_DAY;
+    int64_t believed_ns = view->container->store->managed.is_on
+                              ? DOUBT_NS
+                              : view->container->timeline.loaded_ns + DOUBT_NS;
+    return view->has_doubtful_age && end_ns < believed_ns ? believed_ns : end_ns;
+}
+
 bool view_is_a_day_old(const struct view *view)
 {
     const struct env *env = view->container->store->env;
     double wall_age_ns = wall_age_of(view);
-    return env->steady_ns(env->context) - view->born_ns >= NS_PER_DAY &&
+    return env->steady_ns(env->context) >= view_day_ends_ns(view) &&
            (wall_age_ns >= NS_PER_DAY || wall_age_ns < 0);
 }
 
@@ -70,12 +80,13 @@ void timeline_load(struct container *container)
 {
     const struct env *env = container->store->env;
     int64_t confirmed_ns = confirmed_time(container);
+    container->timeline.loaded_ns = env->steady_ns(env->context);
     for (size_t i = 0; i < view_count(&container->views.by_id); i++) {
         struct view *view = view_at(&container->views.by_id, i);
-        double most_ns = wall_time_of(view) <= confirmed_ns ? NS_PER_DAY : NS_PER_DAY - DOUBT_NS;
+        view->has_doubtful_age = wall_time_of(view) > confirmed_ns;
         view->since_steady_ns = env->steady_ns(env->context);
         view->born_ns =
-            env->steady_ns(env->context) - (int64_t)fmin(fmax(wall_age_of(view), 0), most_ns);
+            env->steady_ns(env->context) - (int64_t)fmin(fmax(wall_age_of(view), 0), NS_PER_DAY);
     }
     container->timeline.kept_offset_ns = container->timeline.changed_offset_ns =
         (double)env->wall_ns(env->context) - (double)env->steady_ns(env->context);
@@ -99,6 +110,7 @@ void timeline_on_view(struct view *view)
     struct container *container = view->container;
     const struct env *env = container->store->env;
     view->born_ns = env->steady_ns(env->context);
+    view->has_doubtful_age = false;
     view->since_steady_ns = container->timeline.changed_steady_ns;
     if (!view->base)
         container->timeline.kept_offset_ns = container->timeline.changed_offset_ns;

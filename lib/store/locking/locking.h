@@ -1,7 +1,7 @@
 /* How threads share a store: its lock, syncs that run beside other calls, and waking the worker.
  * The subsystems below this one never take the lock; they rely on their callers for it.
  *
- * 1. The sync mutex is taken before the store's lock, and the wakeup's mutex after it.
+ * 1. The sync mutex is taken before the store's lock.
  * 2. A sync here does not hold the store's lock while it waits for the host.
  * 3. Every release of the write lock wakes the worker if there is new work for it. */
 #ifndef VOFS_STORE_LOCKING_LOCKING_H
@@ -31,13 +31,19 @@ int sync_below(struct store *store, lsn_t lsn);
 
 /* --- Waking the worker: wakeup.c --- */
 
-/* Initializes the mutex and the condition, before the worker starts. */
-void wakeup_init(struct wakeup *wakeup);
-/* Destroys the mutex and the condition, after the worker has ended. */
+enum wakeup_cause {
+    WAKEUP_TIME,  /* the wait is over, and nothing has happened */
+    WAKEUP_EVENT, /* there was a signal, or the watched descriptor is readable */
+    WAKEUP_STOP,  /* the worker is to end */
+};
+
+/* Makes the event, before the worker starts. Returns 0 or an error. */
+int wakeup_init(struct wakeup *wakeup);
+/* Closes the event, after the worker has ended. */
 void wakeup_destroy(struct wakeup *wakeup);
-/* Lets the worker sleep for `wait_ns`, or with -1 without a limit, until it is woken. Returns false
- * when the worker is to stop. */
-bool wakeup_wait(struct wakeup *wakeup, int64_t wait_ns);
+/* Lets the worker sleep for `wait_ns`, or with -1 without a limit, until it is woken. It also wakes
+ * when the descriptor `watched` is readable, unless that is negative. */
+enum wakeup_cause wakeup_wait(struct wakeup *wakeup, int64_t wait_ns, int watched);
 /* Wakes the worker, and with `stop` tells it to end. */
 void wakeup_signal(struct wakeup *wakeup, bool stop);
 /* Records that the background has seen the log as it is now, and whether it is left without a timer

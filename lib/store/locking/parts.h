@@ -22,9 +22,9 @@ struct sync_timer {
 
 /* The signal on which the worker sleeps. */
 struct wakeup {
-    pthread_mutex_t mutex;
-    pthread_cond_t condition;
-    bool woken, stopping; /* under `mutex` */
+    int event;          /* an eventfd */
+    _Atomic bool woken; /* the event is set, or is about to be */
+    _Atomic bool stopping;
     _Atomic bool has_to_collect;
 
     /* The rest changes under the store's write lock. */

@@ -5,58 +5,53 @@
 #include "store/parts.h"
 #include "store/space/space.h"
 
+#include <errno.h>
+#include <poll.h>
 #include <stdatomic.h>
+#include <sys/eventfd.h>
 #include <time.h>
+#include <unistd.h>
 
 /* The worker waits this long before it starts to collect. The call that left the work is about to
  * sync, and should not have to wait for the lock behind a walk over all versions. */
 #define COLLECT_DELAY_NS (10 * NS_PER_MS)
 
-void wakeup_init(struct wakeup *wakeup)
+int wakeup_init(struct wakeup *wakeup)
 {
-    pthread_condattr_t attributes;
-    pthread_condattr_init(&attributes);
-    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
-    pthread_cond_init(&wakeup->condition, &attributes);
-    pthread_condattr_destroy(&attributes);
-    pthread_mutex_init(&wakeup->mutex, NULL);
+    wakeup->event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    return wakeup->event < 0 ? -errno : 0;
 }
 
 void wakeup_destroy(struct wakeup *wakeup)
 {
-    pthread_cond_destroy(&wakeup->condition);
-    pthread_mutex_destroy(&wakeup->mutex);
+    close(wakeup->event);
 }
 
-bool wakeup_wait(struct wakeup *wakeup, int64_t wait_ns)
+/* The event is drained before `woken` is cleared. A signal in between is not lost, since the worker
+ * is about to take a step. */
+enum wakeup_cause wakeup_wait(struct wakeup *wakeup, int64_t wait_ns, int watched)
 {
-    struct timespec until;
-    clock_gettime(CLOCK_MONOTONIC, &until);
-    int64_t end_ns = until.tv_nsec + wait_ns;
-    until = (struct timespec){until.tv_sec + end_ns / NS_PER_S, end_ns % NS_PER_S};
-
-    pthread_mutex_lock(&wakeup->mutex);
-    int timed_out = wait_ns == 0;
-    while (!timed_out && !wakeup->woken && !wakeup->stopping)
-        timed_out = wait_ns < 0
-                        ? pthread_cond_wait(&wakeup->condition, &wakeup->mutex)
-                        : pthread_cond_timedwait(&wakeup->condition, &wakeup->mutex, &until);
-    wakeup->woken = false;
-    bool go_on = !wakeup->stopping;
-    pthread_mutex_unlock(&wakeup->mutex);
-    bool collects = atomic_exchange(&wakeup->has_to_collect, false);
-    if (wait_ns != 0 && collects && go_on)
+    struct pollfd events[] = {{.fd = wakeup->event, .events = POLLIN},
+                              {.fd = watched, .events = POLLIN}};
+    struct timespec wait = {wait_ns / NS_PER_S, wait_ns % NS_PER_S};
+    int ready = ppoll(events, watched < 0 ? 1 : 2, wait_ns < 0 ? NULL : &wait, NULL);
+    if (ready > 0 && events[0].revents != 0) {
+        (void)eventfd_read(wakeup->event, &(eventfd_t){0});
+        wakeup->woken = false;
+    }
+    if (wakeup->stopping)
+        return WAKEUP_STOP;
+    if (atomic_exchange(&wakeup->has_to_collect, false) && wait_ns != 0)
         nanosleep(&(struct timespec){.tv_nsec = COLLECT_DELAY_NS}, NULL);
-    return go_on;
+    return ready == 0 ? WAKEUP_TIME : WAKEUP_EVENT;
 }
 
 void wakeup_signal(struct wakeup *wakeup, bool stop)
 {
-    pthread_mutex_lock(&wakeup->mutex);
-    wakeup->woken = true;
-    wakeup->stopping |= stop;
-    pthread_cond_signal(&wakeup->condition);
-    pthread_mutex_unlock(&wakeup->mutex);
+    if (stop)
+        wakeup->stopping = true;
+    if (!atomic_exchange(&wakeup->woken, true))
+        (void)eventfd_write(wakeup->event, 1);
 }
 
 void wakeup_mark_seen(struct store *store, bool is_idle)

@@ -1,5 +1,5 @@
 /* Applying a batch: store_apply() encodes it, finds the space for it, and writes it. Finding space
- * may collect, groom and drop history. */
+ * may grow the image, collect, groom and drop history. */
 #include "base/arith.h"
 #include "log/log.h"
 #include "store/format/value.h"
@@ -112,6 +112,8 @@ static int find_space(struct store *store, const struct log_record *records, siz
         demand.reserve_bytes +=
             delete_reserve(record->flags & KIND_MASK, record->name_length, record->value_length);
     }
+    if (claim != CLAIM_CONTROL)
+        growth_on_demand(store, &demand);
     if (claim == CLAIM_GROW)
         retention_on_growth(store, demand.bytes);
     int result = budget_shortfall(store, &demand) == 0 || budget_can_borrow(store, &demand) ? 0

@@ -43,7 +43,7 @@ int point_create(struct container *container);
  * space is no error. */
 int point_create_if_changed(struct container *container);
 /* Drops one view of history, or makes one point that is due. Returns 1 if it did, 0 or an error.
- * After 0, `*wait_ns` is the time until the next point is due, or -1 if none is. */
+ * After 0, `*wait_ns` is the time until either is due, or -1 if neither is. */
 int points_step(struct store *store, int64_t *wait_ns);
 
 /* --- Floors for ctimes: ctime_floor.c --- */

@@ -39,6 +39,7 @@ static int step_container(struct container *container, int64_t *wait_ns)
     int result = history_drop_step(container);
     if (result != 0)
         return result;
+    *wait_ns = sooner_ns(*wait_ns, retention_wait_ns(container));
     if (!container->changes.keeps_history || !container->changes.has_changed)
         return 0;
     int64_t left_ns = container->changes.point_due_ns - store->env->steady_ns(store->env->context);

@@ -25,10 +25,16 @@ int64_t store_patrol(struct store *store);
 /* Starts a thread that calls store_maintain() and store_patrol() until the store is closed. */
 int store_start_worker(struct store *store);
 
+/* Durably enlarges the image while the store is in use. Other calls wait for a few syncs of the
+ * host meanwhile. Fails as log_grow() does. */
+int store_grow(struct store *store, uint64_t image_bytes, struct error *error);
 /* Has the store look after its own space until it is closed. A write that does not fit then grows
  * the image, as long as the host has room to spare. History older than a day holds no more than the
  * live tree does, or 1 GiB if that is more. */
 void store_manage_space(struct store *store);
+/* Returns what to format a store with that is to manage its space, and is about to get so many
+ * bytes in so many files. The image holds those without growing, and can grow to at least 1 TiB. */
+struct flash_params store_params_for(uint64_t bytes, uint64_t files);
 
 /* The progress of a scrub. Start from zeros. */
 struct scrub {

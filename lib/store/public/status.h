@@ -22,6 +22,9 @@ struct store_status {
 /* The figures of the whole store. `in_full` adds those that take a look at every segment: see
  * log_usage(). */
 struct store_status store_status(const struct store *store, bool in_full);
+/* Like store_status(). But if the store manages its space, `capacity_bytes` estimates what it can
+ * hold with the room that the host has now, which takes two system calls. */
+struct store_status store_status_on_host(const struct store *store, bool in_full);
 
 /* Tells what would let new data in again on a full host, as log_measure_shortage() does, but counts
  * what only history holds as free. Returns false if nothing is lacking. Takes the lock itself. */

@@ -1,5 +1,5 @@
 /* Space: which bytes only history holds, freeing what no view sees, and whether a write fits. The
- * totals are kept by index/, and the work to be done is listed by versions/. Nothing here writes to
+ * totals are kept by index/, and the work to be done is listed by versions/. Only growth writes to
  * the flash. Callers hold the write lock, or the read lock for calls that only look.
  *
  * 1. Every step of the collector leaves each view seeing what it saw before.
@@ -59,5 +59,13 @@ uint64_t budget_shortfall(const struct store *store, const struct demand *demand
 /* Whether a demand with a shortfall may go ahead regardless, on the part of the delete reserve that
  * is kept for objects that only history holds. */
 bool budget_can_borrow(const struct store *store, const struct demand *demand);
+
+/* --- Growth of a store that manages its space: growth.c --- */
+
+/* Turns that on. */
+void growth_start(struct store *store);
+/* Grows the image if the demand would leave it crowded, and the host has room. If that fails, the
+ * demand meets the budget as it is. */
+void growth_on_demand(struct store *store, const struct demand *demand);
 
 #endif

@@ -128,7 +128,9 @@ int store_scrub_step(struct store *store, struct scrub *scrub)
     const struct media *media = log_media(store->log);
     struct media_test *test = media_test_new(media);
     int result = !test ? -ENOMEM : scrub->next == 0 ? begin_scrub(store, &scrub->findings) : 0;
+    store_lock_read(store);
     scrub->segments = media_size(media)->segments;
+    store_unlock_read(store);
     for (uint64_t end = scrub->findings.pages + STEP_PAGES;
          result == 0 && scrub->next < scrub->segments && scrub->findings.pages < end;
          scrub->next++) {

@@ -51,9 +51,10 @@ struct view {
     char *point_name;          /* see struct view_request */
     bool is_history; /* a point, shelved work or its base; what only these see counts as free */
 
-    /* history/ keeps the next four members. */
+    /* history/ keeps the next five members. */
     int64_t since_steady_ns; /* info.since_ns by the steady clock, or when the view was loaded */
     int64_t born_ns;         /* when the view was made or shelved, by the steady clock */
+    bool has_doubtful_age;   /* only the wall clock at the open vouches for born_ns */
     uint32_t pins;
     _Atomic uint32_t readers; /* see store_count_reader() */
 
