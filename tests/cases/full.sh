@@ -162,7 +162,6 @@ test_grown_store_keeps_its_files_and_takes_more() {
     start --size 32M
     fill mnt/f
     cp mnt/f expected
-    fails 1 'in use' vofs grow img --size 128M
     vofs unmount mnt
     fails 1 'cannot shrink' vofs grow img --size 16M
     vofs grow img --size 128M

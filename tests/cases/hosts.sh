@@ -187,6 +187,55 @@ test_mount_that_has_written_nothing_notices_an_older_or_a_newer_image() {
     done
 }
 
+test_mounted_store_grows_with_its_device() {
+    need_fuse
+    need_root
+    mkdir mnt
+    truncate -s 32M disk
+    attach_disk
+    vofs mkfs "$device"
+    fails 1 'cannot grow by itself' vofs mount "$device" mnt -o grow
+    vofs mount "$device" mnt
+    fails 1 'the host cannot hold' vofs grow mnt --size 80M
+    truncate -s 96M disk
+    losetup -c "$device"
+    vofs grow "$device" --size 80M
+    noise $((40 * MIB)) >mnt/f
+    vofs unmount mnt
+    noise 4096 | dd of="$device" conv=fsync status=none
+    vofs mount "$device" mnt
+    cmp mnt/f <(noise $((40 * MIB)))
+    vofs unmount mnt
+}
+
+# grow_until_the_host_is_short TYPE
+grow_until_the_host_is_short() {
+    local promised written
+    make_host "$1"
+    vofs mkfs host/img --size 16M
+    vofs mount host/img mnt -o grow
+    promised=$(df -B1 --output=avail mnt | tail -n 1)
+    fails 1 'No space left' probe fill mnt/f
+    sync mnt/f
+    written=$(stat -c %s mnt/f)
+    note "df offered $promised bytes, and $written went in"
+    at_most $((promised * 95 / 100)) "$written"
+    at_most "$written" $((promised * 115 / 100))
+    at_most $((24 * MIB)) "$(df -B1 --output=avail host | tail -n 1)"
+    rm mnt/f
+    noise $((20 * MIB)) >mnt/g
+    vofs unmount mnt
+    vofs fsck host/img
+}
+
+test_store_that_grows_by_itself_leaves_room_on_ext4() {
+    grow_until_the_host_is_short ext4
+}
+
+test_store_that_grows_by_itself_leaves_room_on_xfs() {
+    grow_until_the_host_is_short xfs
+}
+
 test_idle_daemon_notices_that_its_image_is_gone() {
     need_fuse
     mkdir mnt

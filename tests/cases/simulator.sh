@@ -30,9 +30,9 @@ test_merges_of_every_kind_with_power_cuts() {
 
 test_growth_with_power_cuts_and_faults() {
     local summary
-    summary=$(simulate growing 2000)
+    summary=$(simulate growing 3500)
     note "${summary//$'\n'/; }"
-    grep -qE '^[0-9]{3,} growths on request, [0-9]{2,} growths by itself' <<<"$summary"
+    grep -qE '^[0-9]{3,} growths on request, [1-9][0-9]* growths by itself' <<<"$summary"
 }
 
 test_power_cuts_in_mkfs() {

@@ -25,7 +25,7 @@ int growth_step(struct sim *sim)
     uint64_t row_bytes = shape_row_bytes(&sim->params);
     uint64_t size = sim->disk->backing.size_bytes +
                     (1 + random_below(&sim->random, HALF_ROWS_ADDED_MAX)) * (row_bytes / 2);
-    if (sim->plan.fault == FAULT_NONE && random_one_in(&sim->random, 3)) {
+    if (sim->plan.seed % 5 < 2) {
         manage_space(sim);
         return -EAGAIN;
     }

@@ -134,7 +134,7 @@ int main(int argc, char **argv)
                " names settled, %" PRIu64 " directories settled, %" PRIu64 " open files kept\n",
                tally.updates, tally.begun_in_past, tally.united_directories, tally.merged_links,
                tally.settled_names, tally.settled_directories, tally.kept_open);
-    if (tally.growths > 0)
+    if (tally.growths + tally.growths_by_itself > 0)
         printf("%" PRIu64 " growths on request, %" PRIu64 " growths by itself\n", tally.growths,
                tally.growths_by_itself);
     if (tally.catch_ups > 0)

@@ -122,7 +122,7 @@ void shape_choose_encryption(struct sim *sim);
 uint64_t shape_row_bytes(const struct flash_params *params);
 
 /* growth.c */
-/* Enlarges the open store a little, or has it manage its space on a small host. Returns -EAGAIN,
+/* Enlarges the open store a little, or for some seeds has it manage its space. Returns -EAGAIN,
  * since nothing becomes durable, or an error. */
 int growth_step(struct sim *sim);
 

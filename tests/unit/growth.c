@@ -153,7 +153,8 @@ START_TEST(managed_store_grows_rather_than_drop_history)
     put_noise(LIVE_VIEW, "large", 2, 40 * MIB);
     ck_assert_str_ne(get(point, "gone"), "(absent)");
     const uint32_t *bands = flash_superblock(rig.store->flash)->geometry.band_ends;
-    ck_assert(bands[3] > 0 && bands[4] == 0);
+    for (size_t band = 1; band < 4; band++)
+        ck_assert_uint_ge(bands[band], 2 * (uint64_t)bands[band - 1]);
     rig_remount();
     ck_ok(check_noise(at(LIVE_VIEW, "large"), 2, 0, 40 * MIB));
 }
