@@ -90,6 +90,7 @@ struct log_host_share {
     uint64_t taken_bytes;
     uint64_t room_bytes;    /* what new data may add to that */
     uint64_t missing_bytes; /* what the host lacks of the space that is left to others */
+    bool has_holes; /* if not, as on exFAT, growing takes the host's space and writing takes none */
 };
 /* Asks the host. Returns false before log_share_host(), or if the host does not tell. */
 bool log_measure_host_share(const struct log *log, struct log_host_share *share);

@@ -293,7 +293,7 @@ static int disk_discard(struct backing *backing, uint64_t offset, uint64_t lengt
 static int disk_measure_host(struct backing *backing, struct host_space *space)
 {
     struct disk *disk = enter(backing);
-    uint64_t taken = disk_allocated_pages(disk) * PAGE;
+    uint64_t taken = (disk->lacks_holes ? disk_pages(disk) : disk_allocated_pages(disk)) * PAGE;
     *space = (struct host_space){disk->host_bytes, excess_u64(disk->host_bytes, taken), taken};
     return (int)leave(disk, false, disk->host_bytes > 0 ? 0 : -EOPNOTSUPP);
 }

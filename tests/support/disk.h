@@ -40,6 +40,7 @@ struct disk {
     /* The size of the host, on which the image is alone; 0 if it does not tell. Writes beyond it do
      * not fail. */
     uint64_t host_bytes;
+    bool lacks_holes;        /* the host counts the whole size as allocated */
     uint64_t size_bytes_max; /* a larger size gives EFBIG; 0 for no limit */
 
     /* Called after each change, with the disk's mutex held. */

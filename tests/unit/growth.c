@@ -175,6 +175,14 @@ START_TEST(managed_store_leaves_the_host_its_margin_and_then_history_yields)
     put_noise(LIVE_VIEW, "again", 2, written / 2);
 }
 
+START_TEST(last_growth_on_a_host_without_holes_can_be_used)
+{
+    rig.disk->lacks_holes = true;
+    manage(40 * MIB);
+    ck_assert_uint_gt(fill("large"), 19 * MIB);
+    ck_assert_uint_eq(image_bytes(), 30 * MIB);
+}
+
 START_TEST(host_that_others_have_filled_costs_only_the_history_that_a_write_needs)
 {
     manage(400 * MIB);
@@ -288,6 +296,7 @@ void add_growth_tests(TCase *tests)
     tcase_add_test(tests, data_that_follows_the_image_in_its_file_is_left_alone);
     tcase_add_test(tests, managed_store_grows_rather_than_drop_history);
     tcase_add_test(tests, managed_store_leaves_the_host_its_margin_and_then_history_yields);
+    tcase_add_test(tests, last_growth_on_a_host_without_holes_can_be_used);
     tcase_add_test(tests, host_that_others_have_filled_costs_only_the_history_that_a_write_needs);
     tcase_add_test(tests, managed_store_grows_as_far_as_the_host_lets_a_file);
     tcase_add_loop_test(

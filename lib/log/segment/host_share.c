@@ -38,7 +38,8 @@ bool log_measure_host_share(const struct log *log, struct log_host_share *share)
     *share = (struct log_host_share){
         .taken_bytes = space.image_bytes,
         .room_bytes = max_u64(excess_u64(space.free_bytes, margin_of(&space)), granted),
-        .missing_bytes = excess_u64(margin_of(&space), space.free_bytes)};
+        .missing_bytes = excess_u64(margin_of(&space), space.free_bytes),
+        .has_holes = space.image_bytes < flash_superblock(log->flash)->image_bytes};
     return true;
 }
 
@@ -54,5 +55,5 @@ bool host_share_admits_segment(struct log *log)
     if (share.missing_bytes == 0)
         own->granted_bytes =
             share.taken_bytes + min_u64(share.room_bytes, HEADROOM_SEGMENTS * row_bytes);
-    return share.room_bytes >= row_bytes;
+    return share.room_bytes >= row_bytes || !share.has_holes;
 }

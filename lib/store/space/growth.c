@@ -103,8 +103,10 @@ struct store_status store_status_on_host(const struct store *store, bool in_full
         return status;
     uint64_t growth = largest_size(store, &share) - flash_superblock(store->flash)->image_bytes;
     uint64_t set_aside = status.log.host_is_full ? 0 : status.log.segment_bytes;
-    status.capacity_bytes = min_u64(status.capacity_bytes + capacity_in(store, &status, growth),
-                                    status.used_bytes + status.history_bytes + set_aside +
-                                        capacity_in(store, &status, share.room_bytes));
+    status.capacity_bytes += capacity_in(store, &status, growth);
+    if (share.has_holes)
+        status.capacity_bytes =
+            min_u64(status.capacity_bytes, status.used_bytes + status.history_bytes + set_aside +
+                                               capacity_in(store, &status, share.room_bytes));
     return status;
 }
