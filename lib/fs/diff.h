@@ -43,12 +43,18 @@ int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, str
  * added, deleted or moved it tells only the inode number and the type. */
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
 
+/* Returns the DIFFERS_IN bits for all in which an inode differs between two views, or an error. */
+int fs_compare(struct fs *fs, uint64_t ino, struct view_id old, struct view_id new);
+
 /* Adds a difference to a list, with its details if it has any. Returns 0 or -ENOMEM. */
 int fs_difference_append(struct buffer *list, const struct fs_difference *difference);
 /* Reads the next difference, whose paths then point into the list. Start with `*cursor` at 0.
  * Returns false at the end of the list. */
 bool fs_difference_next(const struct buffer *list, size_t *cursor,
                         struct fs_difference *difference);
+/* Whether a difference is nothing that a user did: only a time of modification, or git's index,
+ * which even 'git status' rewrites. It needs the details. */
+bool fs_difference_is_noise(const struct fs_difference *difference);
 /* Appends the rest of the list from `cursor` on to `array`, as struct fs_difference. Returns 0 or
  * -ENOMEM. */
 int fs_differences_parse(const struct buffer *list, size_t cursor, struct buffer *array);
