@@ -28,6 +28,13 @@ test_merges_of_every_kind_with_power_cuts() {
     done
 }
 
+test_growth_with_power_cuts_and_faults() {
+    local summary
+    summary=$(simulate growing 3500)
+    note "${summary//$'\n'/; }"
+    grep -qE '^[0-9]{3,} growths on request, [1-9][0-9]* growths by itself' <<<"$summary"
+}
+
 test_power_cuts_in_mkfs() {
     scenario mkfs 1000
 }
