@@ -21,7 +21,10 @@ void add_commit_tests(TCase *tests);
 void add_plan_tests(TCase *tests);
 void add_merging_tests(TCase *tests);
 void add_history_tests(TCase *tests);
-void add_path_tests(TCase *tests);
+void add_diff_tests(TCase *tests);
+void add_restore_tests(TCase *tests);
+void add_within_tests(TCase *tests);
+void add_usage_tests(TCase *tests);
 void add_draft_tests(TCase *tests);
 void add_step_tests(TCase *tests);
 void add_object_tests(TCase *tests);
@@ -36,6 +39,7 @@ void add_checking_tests(TCase *tests);
 void add_timeline_tests(TCase *tests);
 void add_holdings_tests(TCase *tests);
 void add_ctime_tests(TCase *tests);
+void add_growth_tests(TCase *tests);
 void add_shelving_tests(TCase *tests);
 
 #endif

@@ -4,6 +4,7 @@
 #include "fs/draft/replay.h"
 #include "fs/draft/selection.h"
 #include "fs/layout/key.h"
+#include "fs/merge.h"
 #include "fs/restore/room.h"
 #include "fs/views.h"
 #include "fs/views/history.h"
@@ -38,7 +39,7 @@ static int check_room(const struct drafting *drafting)
     for (size_t i = 0; i < drafting->selection.choices.length / sizeof *all && result == 0; i++) {
         const struct fs_difference *item = all[i].difference;
         if (all[i].is_chosen && S_ISREG(item->new.mode) && item->letter != 'R' &&
-            !(drafting->is_undo && item->aspects == DIFFERS_IN_MTIME))
+            !(drafting->is_undo && fs_difference_is_only_in_time(item)))
             result = buffer_append(&inos, &item->new.ino, sizeof item->new.ino);
     }
     if (result == 0)
@@ -82,14 +83,14 @@ static int copy_chosen(struct drafting *drafting)
     return unchanged < 0 ? unchanged : result;
 }
 
-/* Returns 0 if the two views differ in nothing but inode numbers and times, or else -EAGAIN. */
+/* Returns 0 if the two views differ in nothing but times, or else -EAGAIN. */
 static int check_alike(struct fs *fs, struct view_id one, struct view_id other)
 {
     struct buffer list = {0};
     struct fs_difference item;
-    int result = fs_diff_in_detail(fs, one, other, &list);
+    int result = fs_diff_with_replacements(fs, one, other, &list);
     for (size_t at = 0; result == 0 && fs_difference_next(&list, &at, &item);)
-        result = item.aspects == DIFFERS_IN_MTIME ? 0 : -EAGAIN;
+        result = fs_difference_is_only_in_time(&item) && item.old.ino == item.new.ino ? 0 : -EAGAIN;
     buffer_free(&list);
     return result;
 }
@@ -102,7 +103,8 @@ static int fill(struct drafting *drafting, const struct path_filter *filter)
                      ? check_alike(drafting->fs, drafting->expected, drafting->draft->base)
                      : 0;
     if (result == 0)
-        result = fs_diff_in_detail(drafting->fs, drafting->draft->base, drafting->source, &list);
+        result = (drafting->is_undo ? fs_diff_with_replacements : fs_diff_in_detail)(
+            drafting->fs, drafting->draft->base, drafting->source, &list);
     if (result == 0)
         result = fs_differences_parse(&list, 0, &differences);
     if (result == 0)
@@ -166,22 +168,43 @@ int fs_draft_part(struct fs *fs, struct view_id transaction, const struct path_f
                              &request, filter);
 }
 
-/* Whether the live tree may well be as the step left it: little has been written since, or an undo
- * or a restore has come after it. */
+int fs_draft_copy(struct fs *fs, struct view_id draft, bool is_trial)
+{
+    struct fs_draft copy = {.is_trial = is_trial};
+    int result =
+        make(&(struct drafting){.fs = fs, .draft = &copy, .source = draft},
+             &(struct view_request){.is_transaction = true, .from = draft, .is_part = true},
+             &(struct path_filter){0});
+    buffer_free(&copy.obstacle);
+    if (result < 0)
+        return result;
+    result = fs_seal(fs, copy.id, true);
+    /* Whoever has dropped the draft before the seal has not found the copy. */
+    if (result < 0 || (result = fs_describe_view(fs, draft, &(struct view_info){0})) < 0)
+        (void)fs_drop(fs, copy.id);
+    return result;
+}
+
+int fs_draft_drop(struct fs *fs, struct view_id draft)
+{
+    int result = fs_drop(fs, draft);
+    struct view_id copy = fs_copy_of_draft(fs, draft);
+    return copy.number != LIVE_VIEW.number ? fs_drop(fs, copy) : result;
+}
+
+/* Whether the live tree may well be as the step left it, since little has been written. */
 static bool may_be_as_left(struct fs *fs, const struct history_step *step)
 {
     store_lock_read(fs->store);
     const struct view *after = store_view(fs->container, step->after);
-    const struct view *undone = store_undo_view(fs->container, CAUSE_RESTORE);
     bool may =
-        after && ((undone && store_view_info(undone)->id.number > step->before.number) ||
-                  store_count_changes(after, store_view(fs->container, LIVE_VIEW)) <= FEW_CHANGES);
+        after && store_count_changes(after, store_view(fs->container, LIVE_VIEW)) <= FEW_CHANGES;
     store_unlock_read(fs->store);
     return may;
 }
 
-/* If the live tree is as the step left it, the draft begins there, and needs no merge. That matters
- * in a series of undos: each makes files anew, and a merge cannot follow their moves and links. */
+/* If the live tree is as the step left it, the draft begins there. It then needs no merge, and not
+ * the feature of the format that a begin in the past sets. */
 static int make_undo(struct fs *fs, const struct history_step *step, struct view_request *request,
                      const struct path_filter *filter, struct fs_draft *draft)
 {
@@ -202,8 +225,11 @@ int fs_draft_undo(struct fs *fs, const struct history_step *step, const char *no
 {
     char name[32];
     snprintf(name, sizeof name, FS_UNDO_PREFIX "%" PRIu64, step->before.number);
-    struct view_request request = {
-        .note = note, .is_transaction = true, .is_restore = true, .point_name = name};
+    struct view_request request = {.note = note,
+                                   .is_transaction = true,
+                                   .is_restore = true,
+                                   .is_undo = true,
+                                   .point_name = name};
     *draft = (struct fs_draft){.is_trial = draft->is_trial};
     int result = fs_pin(fs, step->before, true);
     if (result < 0)

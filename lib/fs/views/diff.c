@@ -24,6 +24,7 @@
 #include "fs/tree/compare.h"
 #include "fs/tree/path.h"
 #include "fs/types.h"
+#include "fs/views/lone_trees.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -53,7 +54,9 @@ struct diff_line {
 enum form {
     PLAIN,
     DETAILED,
+    WITH_REPLACEMENTS,
     FOLDED,
+    COUNTED, /* as FOLDED, but passes over lone trees; damage makes it fail with -EAGAIN */
 };
 
 struct diff {
@@ -62,8 +65,14 @@ struct diff {
     struct set written;           /* the inodes that either view has written */
     struct set unlocated;         /* changed files for which damage has hidden a name */
     struct buffer lines;          /* struct diff_line */
+    struct lone_trees lone_trees;
     enum form form;
 };
+
+static bool is_folded(const struct diff *diff)
+{
+    return diff->form == FOLDED || diff->form == COUNTED;
+}
 
 /* A damaged inode is known only by its directory entry. */
 static struct fs_file_state state_of(const struct op *op, struct directory_entry dirent,
@@ -82,9 +91,11 @@ static int add_details(const struct diff *diff, struct fs_difference *line,
                        struct directory_entry old, struct directory_entry new)
 {
     struct loaded_file files[SIDES];
-    if (diff->form == FOLDED && line->letter != 'M') {
-        line->old = (struct fs_file_state){.ino = old.ino, .mode = old.type};
-        line->new = (struct fs_file_state){.ino = new.ino, .mode = new.type};
+    if (is_folded(diff) && line->letter != 'M') {
+        line->old =
+            (struct fs_file_state){old.ino, lone_trees_files(&diff->lone_trees, old.ino), old.type};
+        line->new =
+            (struct fs_file_state){new.ino, lone_trees_files(&diff->lone_trees, new.ino), new.type};
         return 0;
     }
     line->old = state_of(&diff->sides[OLD], old, &files[OLD]);
@@ -141,8 +152,30 @@ static int collect_change(void *context, const struct store_key *key)
             change.path ? buffer_append(&diff->changes[side], &change, sizeof change) : -ENOMEM;
         if (result < 0)
             free(change.path);
+        /* The names in a directory that has replaced another are paired with those in that one. */
+        if (result == 0 && diff->form == COUNTED && S_ISDIR(dirents[!side].type))
+            result = lone_trees_open(&diff->lone_trees, dirents[side].ino);
     }
     return result;
+}
+
+static int collect_unless_lone(void *context, const struct store_key *key)
+{
+    struct diff *diff = context;
+    int result = lone_trees_take(&diff->lone_trees, key);
+    return result == 0 ? collect_change(diff, key) : result < 0 ? result : 0;
+}
+
+static int collect_changes(struct diff *diff)
+{
+    const struct view *old = diff->sides[OLD].view;
+    const struct view *new = diff->sides[NEW].view;
+    if (diff->form != COUNTED)
+        return store_scan_changes(old, new, collect_change, diff);
+    diff->lone_trees = (struct lone_trees){.views = {old, new}};
+    int result = store_scan_changes(old, new, collect_unless_lone, diff);
+    return result < 0 ? result
+                      : lone_trees_finish(&diff->lone_trees, &diff->written, collect_change, diff);
 }
 
 static size_t count_of(const struct diff *diff, int side)
@@ -263,8 +296,11 @@ static int pair(struct diff *diff, enum round round, struct name_change *old,
     int result = 0;
     if (round != REPLACED && by_location(old, new) != 0)
         result = add_line(diff, 'R', old->path, new->path, old->dirent, new->dirent);
+    bool is_replaced = old->dirent.ino != new->dirent.ino && !S_ISDIR(old->dirent.type);
     if (result == 0)
-        result = compare_inodes(diff, old->dirent.ino, new->dirent.ino, &file);
+        result = is_replaced && diff->form == WITH_REPLACEMENTS
+                     ? 1
+                     : compare_inodes(diff, old->dirent.ino, new->dirent.ino, &file);
     return result > 0 || result == -EBADMSG
                ? add_line(diff, 'M', new->path, NULL, old->dirent, new->dirent)
                : result;
@@ -380,8 +416,7 @@ static int search_directory(void *context, const struct store_key *key)
 
 static int compare_views(struct diff *diff)
 {
-    int result =
-        store_scan_changes(diff->sides[OLD].view, diff->sides[NEW].view, collect_change, diff);
+    int result = collect_changes(diff);
     for (int side = OLD; side < SIDES && result == 0; side++) {
         result = find_paths(diff, side);
         if (result == 0)
@@ -420,7 +455,7 @@ static int write_lines(const struct diff *diff, struct buffer *out)
     /* A line is there twice if it was found both through its inode and by the search. */
     for (size_t i = 0; i < count && result == 0; i++)
         if (i == 0 || by_path(&lines[i - 1], &lines[i]) != 0)
-            result = diff->form == FOLDED
+            result = is_folded(diff)
                          ? buffer_append(&array, &lines[i].difference, sizeof lines[i].difference)
                          : fs_difference_append(out, &lines[i].difference);
     fs_differences_fold(&array);
@@ -444,6 +479,7 @@ static void diff_free(struct diff *diff)
     buffer_free(&diff->lines);
     set_free(&diff->written);
     set_free(&diff->unlocated);
+    lone_trees_free(&diff->lone_trees);
 }
 
 static int run_diff(struct fs *fs, struct view_id old, struct view_id new, enum form form,
@@ -472,7 +508,14 @@ int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, str
     return run_diff(fs, old, new, DETAILED, list);
 }
 
+int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id new,
+                              struct buffer *list)
+{
+    return run_diff(fs, old, new, WITH_REPLACEMENTS, list);
+}
+
 int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
 {
-    return run_diff(fs, old, new, FOLDED, list);
+    int result = run_diff(fs, old, new, COUNTED, list);
+    return result == -EAGAIN ? run_diff(fs, old, new, FOLDED, list) : result;
 }

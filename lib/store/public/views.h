@@ -65,6 +65,7 @@ enum point_cause {
 enum {
     VIEW_INCOMPLETE = 1, /* a write to it was lost, or the program working in it died */
     VIEW_SERIALIZABLE = 2,
+    VIEW_AFTER_PART = 4, /* store_commit_part() has at some time given it a base */
 };
 
 struct view_info {
@@ -80,6 +81,7 @@ struct view_info {
     bool is_sealed;         /* see store_seal() */
     bool is_restore;        /* see struct view_request */
     bool is_edit;           /* likewise */
+    bool is_undo;           /* likewise */
     struct view_id part_of; /* the transaction on whose base this one was begun, or LIVE_VIEW */
     uint64_t writes;        /* batches that were applied to the view since the store was opened */
     /* A restore point has the name and the note of the transaction that was committed, or of the
@@ -112,6 +114,7 @@ struct view_request {
     bool is_serializable;
     bool is_restore;     /* the commit of this temporary transaction counts as a restore */
     bool is_edit;        /* or it counts as no command, but as edits of the live view */
+    bool is_undo;        /* a restore that takes back a step; the store only remembers this */
     struct view_id from; /* the snapshot or restore point to begin on; or LIVE_VIEW */
     bool is_part; /* `from` is an open transaction instead, and this one begins on its base */
     const char *point_name; /* for the restore point of a temporary transaction's commit; or NULL */

@@ -21,6 +21,8 @@ struct version {
     uint64_t enter, leave;    /* the `enter` of every descendant lies between these */
     uint32_t leaves_numbered; /* how many of the numbers after `enter` have gone to transactions */
     uint64_t span;            /* see spans.c */
+    uint64_t span_tree;       /* likewise */
+    uint32_t tips;            /* likewise */
     uint64_t run; /* versions that share a run other than 0 have no view or fork between them */
     struct version *merge_target; /* valid only after versions_find_merge_targets() */
 
@@ -51,9 +53,10 @@ struct view {
     char *point_name;          /* see struct view_request */
     bool is_history; /* a point, shelved work or its base; what only these see counts as free */
 
-    /* history/ keeps the next four members. */
+    /* history/ keeps the next five members. */
     int64_t since_steady_ns; /* info.since_ns by the steady clock, or when the view was loaded */
     int64_t born_ns;         /* when the view was made or shelved, by the steady clock */
+    bool has_doubtful_age;   /* only the wall clock at the open vouches for born_ns */
     uint32_t pins;
     _Atomic uint32_t readers; /* see store_count_reader() */
 

@@ -7,6 +7,7 @@
  * 3. A transaction stands on a leaf whose parent is the version of its base.
  * 4. A snapshot, a restore point or a base has the id of the live version that it shows. A base's
  *    id may be lower or higher than its transaction's, and other views may have that id too.
+ *    After the commit of a part, a base may be on a side branch that the live view never had.
  * 5. A commit or abort fact stays while any record with its stamp is on flash. */
 #ifndef VOFS_STORE_VERSIONS_VERSIONS_H
 #define VOFS_STORE_VERSIONS_VERSIONS_H
@@ -65,8 +66,11 @@ void view_place(struct view *view, struct version *version);
 /* Has the collector compute the container's spans again. Call it after a change to the tree, or to
  * the views that stand on it. */
 void spans_invalidate(struct container *container);
-/* Computes the spans, and marks the entries of each version whose span has changed as unaccounted.
- * Leaves the merge targets as they would be without history. */
+/* Whether a view outside history stands on the version. */
+bool version_is_tip(const struct version *version);
+/* Computes the spans, their trees and their tips, and marks the entries of each version for which
+ * one of those has changed as unaccounted. Leaves the merge targets as they would be without
+ * history. */
 void spans_update(struct container *container);
 
 /* --- Views: view.c --- */
