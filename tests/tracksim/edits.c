@@ -167,7 +167,7 @@ static void relink(const struct edit *edit)
     char second[PATH_BYTES + 1];
     snprintf(second, sizeof second, "%s~", edit->fresh);
     edit->actor->link(edit->sim, edit->entry->path, second);
-    move(edit);
+    edit->actor->rename(edit->sim, edit->entry->path, edit->fresh, 0);
 }
 
 static void exchange(const struct edit *edit)
