@@ -84,6 +84,31 @@ static int rescue_to(const struct performer *performer, const struct slot *slot,
     return result;
 }
 
+/* Unlocks the top of the tree for the moment, if it is read-only. */
+static int rescue_to_top(const struct performer *performer, const struct slot *slot,
+                         const char *name)
+{
+    struct host *host = performer->host;
+    struct host_name place = {performer->apply->top, name};
+    struct host_stat stat;
+    int result = rescue_to(performer, slot, place, false);
+    if (result != -EACCES)
+        return result;
+    int top = host->ops->open(host, (struct host_name){place.directory, "."}, S_IFDIR, &stat);
+    if (top < 0)
+        return top;
+    result = host->ops->set_mode(host, top, (stat.mode & ALLPERMS) | S_IRWXU);
+    if (result == 0) {
+        result = rescue_to(performer, slot, place, false);
+        uint32_t mode = stat.mode;
+        if (host->ops->stat(host, (struct host_name){top, ""}, &stat) == 0 &&
+            stat.mode == (mode | S_IRWXU))
+            (void)host->ops->set_mode(host, top, mode & ALLPERMS); /* the file is safe anyway */
+    }
+    host->ops->close(host, top);
+    return result;
+}
+
 /* Gives another program's file back to the tree, at the top if its directory has gone. A failure
  * keeps the apply unfinished, and so the file safe. */
 static int rescue(const struct performer *performer, const struct action *action,
@@ -97,8 +122,7 @@ static int rescue(const struct performer *performer, const struct action *action
         host->ops->close(host, name.directory);
     }
     if (collision_or(result) == COLLIDED)
-        result =
-            rescue_to(performer, slot, (struct host_name){performer->apply->top, name.name}, false);
+        result = rescue_to_top(performer, slot, name.name);
     return result < 0 ? result : COLLIDED;
 }
 

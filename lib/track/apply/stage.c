@@ -68,6 +68,8 @@ static int give_attributes(struct stager *stager, int file, const struct fs_attr
     if (result == 0)
         result = xattrs_from_store(copier, (struct fs_ref){stager->apply->new, attr->ino},
                                    &stager->xattrs);
+    if (result == 0 && S_ISDIR(mode))
+        xattrs_grant_owner(&stager->xattrs);
     if (result == 0)
         result = xattrs_export(copier, file, &(struct buffer){0}, &stager->xattrs);
     staged.is_exact = result == 0;
@@ -122,7 +124,7 @@ static int make_link(const struct stager *stager, const struct item *item, struc
     if (result == 0)
         result = host->ops->stat(host, name, &staged.stat);
     if (result == -ENOENT ||
-        (result == 0 && (!known || !host_id_equals(known->host.id, staged.stat.id))))
+        (result == 0 && (!known || index_find_host(stager->apply->index, &staged.stat) != known)))
         return -EAGAIN;
     return result < 0 ? result : buffer_append(&stager->apply->staged, &staged, sizeof staged);
 }

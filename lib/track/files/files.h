@@ -42,6 +42,8 @@ bool xattrs_are_equal(const struct buffer *a, const struct buffer *b);
 /* Returns 1 if those of the host's file and of the store's differ, 0 if not, or an error. It
  * ignores the owner's rights in an ACL, which the mode has too. */
 int xattrs_differ(const struct copier *copier, int file, struct fs_ref ref);
+/* Gives the owner all rights in the set's access ACL, if it has one. */
+void xattrs_grant_owner(struct buffer *set);
 /* Changes those of the store's file from `old` to `new`. */
 int xattrs_import(const struct copier *copier, struct fs_ref ref, const struct buffer *old,
                   const struct buffer *new);

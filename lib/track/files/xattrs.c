@@ -6,6 +6,13 @@
 #include <errno.h>
 #include <string.h>
 
+/* An ACL has a header, and then the entry of the owner. */
+enum {
+    OWNER_RIGHTS_AT = 4 + 2,
+    OWNER_BYTES = 4 + 8,
+    ALL_RIGHTS = 7,
+};
+
 struct xattr {
     const char *name;
     struct buffer value; /* points into the set */
@@ -41,9 +48,6 @@ static bool are_equal(const struct buffer *a, const struct buffer *b)
  * mode, which an apply may have changed for a while. */
 static bool mean_the_same(const char *name, const struct buffer *a, const struct buffer *b)
 {
-    enum {
-        OWNER_BYTES = 4 + 8 /* the header and the first entry */
-    };
     if (strcmp(name, FS_ACCESS_ACL) != 0 || !a || !b || a->length != b->length ||
         a->length < OWNER_BYTES)
         return are_equal(a, b);
@@ -129,6 +133,13 @@ int xattrs_differ(const struct copier *copier, int file, struct fs_ref ref)
     return result;
 }
 
+void xattrs_grant_owner(struct buffer *set)
+{
+    struct xattr acl;
+    if (find(set, FS_ACCESS_ACL, &acl) && acl.value.length >= OWNER_BYTES)
+        ((uint8_t *)acl.value.data)[OWNER_RIGHTS_AT] = ALL_RIGHTS;
+}
+
 int xattrs_import(const struct copier *copier, struct fs_ref ref, const struct buffer *old,
                   const struct buffer *new)
 {
@@ -160,7 +171,7 @@ static int export_one(struct export *export, const char *name)
     const struct buffer *old = find(export->old, name, &found[0]);
     const struct buffer *new = find(export->new, name, &found[1]);
     const struct buffer *present = find(&export->present, name, &found[2]);
-    if (are_equal(old, new) || are_equal(present, new))
+    if (are_equal(old, new) || mean_the_same(name, present, new))
         return 0;
     bool is_as_before = mean_the_same(name, present, old);
     int result = is_as_before ? host->ops->set_xattr(host, export->file, name, new) : 0;

@@ -136,8 +136,9 @@ static int record_sighting(struct recording *work, struct sighting *sighting)
     struct index *index = work->scan->index;
     struct host *host = work->scan->copier->host;
     struct known *prior = known_child(work->visit->known, sighting->name);
-    if (!sighting->known && !sighting->is_outside && !S_ISDIR(sighting->stat.mode))
-        sighting->known = index_find_host(index, &sighting->stat); /* another link may be new too */
+    /* Another link of the file may have been given a new inode since the survey. */
+    if (!sighting->is_outside && !S_ISDIR(sighting->stat.mode))
+        sighting->known = index_find_host(index, &sighting->stat);
     bool reads = needs_reading(index, sighting);
     int file = reads ? open_sighting(work, sighting) : -ENOENT;
     if (file < 0 && !is_out_of_reach(file))
