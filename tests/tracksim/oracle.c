@@ -171,6 +171,8 @@ void oracle_after_call(struct sim *sim, const struct call *call)
         is_visible(&sim->machine.tree, call->at[0].directory))
         sim_fail(sim, "T1: a scan calls %s", call->what);
     check_stays_inside(sim, call);
+    if (call->effect == EFFECT_NAMES)
+        narrow_outside(sim, false);
     check_kept_files_are_there(sim);
     /* Linux cannot set an attribute, or remove an empty directory, on condition that the attributes
      * are unchanged since a look. */
