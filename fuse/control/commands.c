@@ -1,7 +1,7 @@
 /* The table of commands. To add one, write its command_function in the file for its subject, and
  * give it a row here. The syntax of its argument goes in arguments.h. One that changes the live
- * tree calls cache_flush() and switch_run(), and has SYNCS | RAISES_EVENTS. A new attribute also
- * goes in man/vofs.7. */
+ * tree calls cache_flush() and tracking_switch(), and has SYNCS | RAISES_EVENTS. A new attribute
+ * also goes in man/vofs.7. */
 #include "fuse/control/commands.h"
 
 #include "base/arith.h"
@@ -20,6 +20,7 @@
 #include "fuse/control/questions.h"
 #include "fuse/control/restore_commands.h"
 #include "fuse/control/scrub.h"
+#include "fuse/control/tracking_queries.h"
 #include "fuse/control/usage_report.h"
 #include "fuse/control/view_commands.h"
 #include "fuse/daemon.h"
@@ -115,6 +116,11 @@ static const struct command commands[] = {
     {DOOR_QUERY, "message",   ask_message,   SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "leave",     ask_leave,     SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "stay",      ask_stay,      SYNTAX_NONE,   0, 0},
+
+    {DOOR_QUERY, "scan",       do_scan,        SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "outside",    ask_outside,    SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY, "failure",    ask_failure,    SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY, "collisions", ask_collisions, SYNTAX_NONE, 0, 0},
 
     {DOOR_QUERY, "step",         ask_step,         SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "step-before",  ask_step_before,  SYNTAX_NONE, 0, 1},

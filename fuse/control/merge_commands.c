@@ -9,6 +9,7 @@
 #include "fuse/control/lease.h"
 #include "fuse/daemon.h"
 #include "fuse/switch/switch.h"
+#include "fuse/tracking/tracking.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -42,23 +43,24 @@ static int prepare_merge(const struct command_call *call, struct view_info *view
                : result;
 }
 
-static int flush_and_switch(struct daemon *daemon, const struct switch_plan *plan)
+static int flush_and_switch(const struct command_call *call, const struct switch_plan *plan)
 {
+    struct daemon *daemon = call->daemon;
     int result = cache_flush(daemon, LIVE_VIEW);
     if (result == 0)
         result = cache_flush(daemon, plan->subject.id);
     if (result == 0)
-        result = switch_run(daemon, plan);
+        result = tracking_switch(daemon, call->caller, plan);
     return result == -ECANCELED && plan->only_checks ? 0 : result;
 }
 
 /* Interrupted work needs `force`, which also overrides files in use. So the user must learn of such
  * a file before being told to force the commit. */
-static int refuse_interrupted(struct daemon *daemon, struct switch_plan *plan)
+static int refuse_interrupted(const struct command_call *call, struct switch_plan *plan)
 {
     plan->only_checks = true;
     plan->merge.must_be_unopposed = false;
-    return switch_run(daemon, plan) == -ETXTBSY ? -ETXTBSY : -EOWNERDEAD;
+    return tracking_switch(call->daemon, call->caller, plan) == -ETXTBSY ? -ETXTBSY : -EOWNERDEAD;
 }
 
 static int run_merge(struct command_call *call, struct switch_plan *plan)
@@ -71,8 +73,8 @@ static int run_merge(struct command_call *call, struct switch_plan *plan)
         result = -EALREADY;
     if (result == 0)
         result = plan->kind == SWITCH_COMMIT && plan->subject.interrupted && !call->args.force
-                     ? refuse_interrupted(call->daemon, plan)
-                     : flush_and_switch(call->daemon, plan);
+                     ? refuse_interrupted(call, plan)
+                     : flush_and_switch(call, plan);
     buffer_free(&steps.steps);
     plan->merge.plan = NULL;
     return result;

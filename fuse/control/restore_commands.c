@@ -7,6 +7,7 @@
 #include "fuse/control/lease.h"
 #include "fuse/control/view_commands.h"
 #include "fuse/switch/switch.h"
+#include "fuse/tracking/tracking.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -63,7 +64,7 @@ static int restore_in_live_tree(struct restoration *work)
                                    work->restore.only_adds ? PREFER_NEITHER : PREFER_TRANSACTION,
                                .use = call_use(work->call)};
     int result = fs_prepare_restore(daemon->fs, &work->restore, &plan.subject.id);
-    if (result == 0 && (result = switch_run(daemon, &plan)) < 0)
+    if (result == 0 && (result = tracking_switch(daemon, work->call->caller, &plan)) < 0)
         (void)fs_drop(daemon->fs, plan.subject.id); /* on failure the next mount drops it */
     return result;
 }

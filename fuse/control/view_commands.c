@@ -9,6 +9,7 @@
 #include "fuse/nodes/reaper.h"
 #include "fuse/switch/file_use.h"
 #include "fuse/switch/switch.h"
+#include "fuse/tracking/tracking.h"
 
 #include <errno.h>
 
@@ -89,7 +90,7 @@ int do_rollback(struct command_call *call)
     if (result < 0 || fs_pin(daemon->fs, plan.subject.id, true) < 0)
         return result < 0 ? result : -ENOENT;
     (void)cache_flush(daemon, LIVE_VIEW); /* going back must work even if pages find no room */
-    result = switch_run(daemon, &plan);
+    result = tracking_switch(daemon, call->caller, &plan);
     (void)fs_pin(daemon->fs, plan.subject.id, false);
     return result;
 }

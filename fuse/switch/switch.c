@@ -66,6 +66,13 @@ static bool only_ends_a_view(const struct switch_plan *plan)
     return plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
 }
 
+/* Watchers of a tracked directory get their events from its own filesystem. */
+static bool raises_events(const struct attempt *attempt)
+{
+    return !only_ends_a_view(attempt->plan) &&
+           (!attempt->daemon->tracking || attempt->invalidation->view.number != LIVE_VIEW.number);
+}
+
 /* A transaction has no restore points, so its events need a record of what was replaced. */
 static bool reshapes_a_transaction(const struct switch_plan *plan)
 {
@@ -240,7 +247,8 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
         attempt->orphans = invalidation->changes.orphans;
         invalidation->changes.orphans = (struct buffer){0};
         renumbering_apply(daemon, invalidation->view, &invalidation->changes);
-        keep_for_watchers(attempt, before, prior);
+        if (raises_events(attempt))
+            keep_for_watchers(attempt, before, prior);
         window_filter_changes(daemon, &invalidation->changes, &invalidation->written);
     }
     if (result == 0 && plan->on_change)
@@ -321,7 +329,7 @@ int switch_run(struct daemon *daemon, const struct switch_plan *plan)
     int result = only_ends ? act_in_gate(&attempt, NULL) : act_in_window(&attempt);
     if (result == 0)
         (void)job_run(&invalidation->job); /* cannot fail: its thread is reserved */
-    if (result == 0 && !only_ends)
+    if (result == 0 && raises_events(&attempt))
         events_post(daemon, &attempt.finished);
     pthread_mutex_unlock(&daemon->switcher->mutex);
     reaper_add_all(daemon, invalidation->view, &attempt.orphans);

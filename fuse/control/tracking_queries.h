@@ -1,0 +1,17 @@
+/* The queries about a tracked directory. On an ordinary mount each gives -EOPNOTSUPP. */
+#ifndef VOFS_FUSE_CONTROL_TRACKING_QUERIES_H
+#define VOFS_FUSE_CONTROL_TRACKING_QUERIES_H
+
+#include "fuse/control/call.h"
+
+/* "scan DIRECTORY" makes the live tree equal to the directory at that absolute path, and finishes
+ * an apply that was cut short. Later commands change the directory at that path. */
+command_function do_scan;
+/* "outside" gives the paths that are outside the tree, as of the last scan. */
+command_function ask_outside;
+/* "failure" answers as tracking_recall_failure() does. */
+command_function ask_failure;
+/* "collisions" answers as tracking_take_collisions() does. */
+command_function ask_collisions;
+
+#endif

@@ -1,0 +1,34 @@
+/* The state of tracking. Only files in this folder include it. */
+#ifndef VOFS_FUSE_TRACKING_STATE_H
+#define VOFS_FUSE_TRACKING_STATE_H
+
+#include "base/buffer.h"
+#include "fuse/switch/switch.h"
+#include "track/track.h"
+
+#include <pthread.h>
+
+enum {
+    FAILURES_KEPT = 32
+};
+
+struct tracking {
+    /* tracking.c */
+    pthread_mutex_t mutex; /* held for a whole scan or change */
+    struct tracker *tracker;
+    char *staging;
+    char *directory;                /* of the last scan; or NULL */
+    bool is_scanned;                /* the last scan has succeeded */
+    const struct switch_plan *plan; /* what the caller has asked for; NULL during a scan */
+
+    /* reports.c */
+    pthread_mutex_t reports_mutex;
+    struct failure {
+        pid_t caller;
+        int error; /* 0 in an unused slot */
+        struct track_report report;
+    } failures[FAILURES_KEPT]; /* the latest first */
+    struct buffer collisions;  /* the struct collision of each that nobody has been told of */
+};
+
+#endif

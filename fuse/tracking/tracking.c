@@ -1,0 +1,146 @@
+#include "fuse/tracking/tracking.h"
+
+#include "fuse/tracking/reports.h"
+#include "fuse/tracking/state.h"
+#include "track/track.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+static struct track_change change_of(const struct switch_plan *plan)
+{
+    if (plan->kind == SWITCH_ROLLBACK)
+        return (struct track_change){.kind = TRACK_ROLLBACK, .target = plan->subject.id};
+    struct track_change change = {.kind = TRACK_MERGE, .merge = plan->merge};
+    change.merge.transaction = plan->subject.id;
+    change.merge.updates = plan->kind == SWITCH_UPDATE;
+    return change;
+}
+
+/* The tracker also makes changes of its own: a scan's commit, or an update before a commit. */
+static bool is_asked_for(const struct switch_plan *asked, const struct switch_plan *plan)
+{
+    return asked && asked->kind == plan->kind &&
+           asked->subject.id.number == plan->subject.id.number;
+}
+
+/* Programs do not work in the live tree, so only those in a transaction can be in the way. */
+static int make_change(void *context, const struct track_change *change)
+{
+    struct daemon *daemon = context;
+    const struct switch_plan *asked = daemon->tracking->plan;
+    struct switch_plan plan = {.kind = SWITCH_ROLLBACK, .subject.id = change->target};
+    if (change->kind == TRACK_MERGE)
+        plan = (struct switch_plan){.kind = change->merge.updates ? SWITCH_UPDATE : SWITCH_COMMIT,
+                                    .subject.id = change->merge.transaction,
+                                    .merge = change->merge};
+    if (is_asked_for(asked, &plan)) {
+        plan.subject = asked->subject;
+        plan.on_change = asked->on_change;
+        plan.use = plan.kind == SWITCH_UPDATE ? asked->use : NULL;
+    }
+    return switch_run(daemon, &plan);
+}
+
+int tracking_open(struct daemon *daemon, const char *staging, const struct path_filter *excluded)
+{
+    struct tracking *tracking = calloc(1, sizeof *tracking);
+    if (!tracking)
+        return -ENOMEM;
+    pthread_mutex_init(&tracking->mutex, NULL);
+    pthread_mutex_init(&tracking->reports_mutex, NULL);
+    daemon->tracking = tracking;
+    tracking->staging = strdup(staging);
+    struct track_options options = {
+        .excluded = excluded, .boot_id = host_boot_id(), .make = make_change, .context = daemon};
+    int result = tracking->staging
+                     ? tracker_open(daemon->store, daemon->fs, &options, &tracking->tracker)
+                     : -ENOMEM;
+    if (result < 0)
+        tracking_close(daemon);
+    return result;
+}
+
+void tracking_close(struct daemon *daemon)
+{
+    struct tracking *tracking = daemon->tracking;
+    if (!tracking)
+        return;
+    tracking_forget_reports(daemon);
+    tracker_close(tracking->tracker);
+    free(tracking->staging);
+    free(tracking->directory);
+    free(tracking);
+    daemon->tracking = NULL;
+}
+
+/* The directory is opened anew for each call, so an idle daemon holds nothing of it. */
+static int open_host(const struct tracking *tracking, struct host **host)
+{
+    return tracking->directory ? host_open(tracking->directory, tracking->staging, host) : -ENXIO;
+}
+
+int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
+{
+    struct tracking *tracking = daemon->tracking;
+    struct track_report report = {0};
+    struct host *host = NULL;
+    char *copy = strdup(directory);
+    if (!copy)
+        return -ENOMEM;
+    pthread_mutex_lock(&tracking->mutex);
+    free(tracking->directory);
+    tracking->directory = copy;
+    int result = open_host(tracking, &host);
+    if (result == 0)
+        result = tracker_scan(tracking->tracker, host, &report);
+    tracking->is_scanned = result == 0;
+    host_close(host);
+    pthread_mutex_unlock(&tracking->mutex);
+    tracking_remember(daemon, caller, result, &report);
+    return result;
+}
+
+/* Commands go on after a failed scan, so that history can be read. No change may follow one. */
+static int change_directory(struct tracking *tracking, const struct switch_plan *plan,
+                            struct track_report *report)
+{
+    struct host *host = NULL;
+    int result = open_host(tracking, &host);
+    if (result == 0 && !tracking->is_scanned)
+        result = tracker_scan(tracking->tracker, host, report);
+    tracking->is_scanned = result == 0;
+    struct track_change change = change_of(plan);
+    unsigned flags = (plan->use ? 0 : TRACK_FORCE) | (plan->only_checks ? TRACK_ONLY_CHECKS : 0);
+    tracking->plan = plan;
+    if (result == 0)
+        result = tracker_change(tracking->tracker, host, &change, flags, report);
+    tracking->plan = NULL;
+    host_close(host);
+    return result;
+}
+
+int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_plan *plan)
+{
+    struct tracking *tracking = daemon->tracking;
+    if (!tracking)
+        return switch_run(daemon, plan);
+    struct track_report report = {0};
+    pthread_mutex_lock(&tracking->mutex);
+    /* Only a switch can tell whether a file of the transaction is in use. */
+    int result = plan->kind == SWITCH_UPDATE && plan->only_checks
+                     ? switch_run(daemon, plan)
+                     : change_directory(tracking, plan, &report);
+    pthread_mutex_unlock(&tracking->mutex);
+    tracking_remember(daemon, caller, result, &report);
+    return result;
+}
+
+int tracking_list_outside(struct daemon *daemon, struct buffer *paths)
+{
+    pthread_mutex_lock(&daemon->tracking->mutex);
+    int result = tracker_list_outside(daemon->tracking->tracker, paths);
+    pthread_mutex_unlock(&daemon->tracking->mutex);
+    return result;
+}

@@ -1,0 +1,28 @@
+/* The daemon of a tracked directory. This folder joins lib/track to switches: it runs scans, and
+ * brings each switch of the live tree out to the directory. One of these runs at a time. */
+#ifndef VOFS_FUSE_TRACKING_TRACKING_H
+#define VOFS_FUSE_TRACKING_TRACKING_H
+
+#include "base/path_filter.h"
+#include "fuse/daemon.h"
+#include "fuse/switch/switch.h"
+
+/* Sets `daemon->tracking`. Call it right after fs_open(); it needs no other subsystem. `staging` is
+ * as for host_open(). `excluded` may be NULL, and must stay valid until tracking_close(). */
+int tracking_open(struct daemon *daemon, const char *staging, const struct path_filter *excluded);
+/* Frees `daemon->tracking`, or does nothing if that is NULL. Call it before fs_close(). */
+void tracking_close(struct daemon *daemon);
+
+/* Appends the paths that are outside the tree, as tracker_list_outside() does. */
+int tracking_list_outside(struct daemon *daemon, struct buffer *paths);
+
+/* For both of the following, the caller has called jobs_enter_command(), and does not hold the
+ * gate. What they have to tell is kept for the thread `caller`: see reports.h. */
+
+/* Scans the directory at this absolute path, which later switches then change. */
+int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory);
+/* Makes a commit, an update or a rollback as switch_run() does, also on an ordinary mount. In a
+ * tracked directory it has the errors of tracker_change() too. */
+int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_plan *plan);
+
+#endif
