@@ -1,6 +1,6 @@
 ACLOCAL_AMFLAGS = -I m4
 
-AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=312 \
+AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=312 -DBINDIR='"$(bindir)"' \
 	-I$(top_srcdir)/lib -I$(top_srcdir) \
 	$(CORE_CFLAGS) $(FUSE_CFLAGS) $(JANSSON_CFLAGS) $(LIBGIT2_CFLAGS) $(CHECK_CFLAGS)
 # Without -fno-semantic-interposition, nothing in the library that is not static is inlined.

@@ -18,6 +18,7 @@ struct daemon {
     dev_t device;          /* of the mount */
     bool hides_files;      /* the directory was not empty */
     const struct mount_options *options;
+    struct residence *residence; /* process/residence.h; NULL unless it tracks a directory */
     struct backing *backing;
     struct store *store;
     struct mirror *mirror; /* or NULL */

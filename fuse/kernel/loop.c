@@ -76,7 +76,15 @@ static _Thread_local struct serving {
     uint64_t turn;
 } serving;
 
+/* The latest turn that has begun. It is global, since a process serves one mount. */
+static _Atomic uint64_t latest_turn;
+
 static void *work(void *context);
+
+uint64_t loop_activity(void)
+{
+    return latest_turn;
+}
 
 static void end_loop(struct loop *loop, int error)
 {
@@ -199,6 +207,7 @@ static bool serve(struct loop *loop, const struct fuse_buf *request)
     bool is_stream = continues_stream(loop);
     int64_t start_ns = is_stream ? clock_steady_ns() : 0;
     serving = (struct serving){loop, ++loop->turn};
+    atomic_store_explicit(&latest_turn, serving.turn, memory_order_relaxed);
     if (is_stream ? !loop->read_was_quick : device_request_may_be_slow())
         loop_hand_off();
     else if (loop->watchdog_sleeps && atomic_exchange(&loop->watchdog_sleeps, false))

@@ -18,6 +18,9 @@
  * thread. Returns 0 or an error, once no request is being served. */
 int loop_run(struct fuse_session *session);
 
+/* Returns a number that changes with each request. */
+uint64_t loop_activity(void);
+
 /* Lets another thread take the next request. Call it before waiting for anything that needs a
  * request served. It does nothing in a thread that is not the leader. */
 void loop_hand_off(void);

@@ -8,7 +8,9 @@
 #include "fuse/process/guard.h"
 #include "fuse/process/options.h"
 #include "fuse/process/process.h"
+#include "fuse/process/residence.h"
 #include "fuse/session/serve.h"
+#include "fuse/tracking/tracking.h"
 #include "mirror/client.h"
 #include "mirror/config.h"
 #include "mirror/key.h"
@@ -51,11 +53,14 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
     int result = open_tree(daemon, error);
     if (result < 0)
         return result;
+    struct residence *residence = daemon->residence;
     struct fs_attr root;
     result = fs_getattr(daemon->fs, (struct fs_ref){LIVE_VIEW, FS_ROOT}, &root);
     if (result < 0)
         error_format(error, "its top directory cannot be read. Copy out what you need with 'vofs "
                             "export' or '-o ro', then run 'vofs fsck --repair'");
+    if (result == 0 && residence)
+        result = tracking_open(daemon, residence->staging, &residence->settings.excluded);
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)
         env_report(store_env(daemon->store), SEVERITY_ERROR,
                    "has lost records, so files may be old or missing; 'vofs fsck' tells more");
@@ -63,8 +68,13 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
         result = fs_keep_history(daemon->fs);
     if (result == 0 && !options->read_only)
         result = store_start_worker(daemon->store);
+    if (result == 0 && residence)
+        result = residence_announce(residence, directory);
     if (result == 0)
         result = serve(daemon, directory, error);
+    if (residence)
+        (void)residence_announce(residence, ""); /* at worst, a command waits less patiently */
+    tracking_close(daemon);
     fs_close(daemon->fs);
     return result;
 }
@@ -125,9 +135,9 @@ static int open_store(struct daemon *daemon, const struct env *env, struct mount
 }
 
 static int serve_image(const char *image, const char *directory, const struct env *env,
-                       struct mount_options *options, struct error *error)
+                       struct mount_options *options, struct residence *residence, struct error *error)
 {
-    struct daemon daemon = {.image = image, .options = options, .owner = {getuid(), getgid()}};
+    struct daemon daemon = {.image = image, .options = options, .residence = residence, .owner = {getuid(), getgid()}};
     struct backing *backing;
     int result = open_backing(image, env, options, &backing, error);
     if (result != 0)
@@ -156,6 +166,7 @@ struct arguments {
     const char *option_list;
     const char *passfile; /* or NULL */
     bool foreground;
+    bool tracks; /* the image is in the store of a tracked directory */
     struct exit_statuses statuses;
 };
 
@@ -202,11 +213,17 @@ static int run(const struct arguments *arguments, const char *image, const char 
     if (result == 0)
         result = detach(arguments, directory, &passphrase, options.mirror_key, &key, &error);
     options.mirror.key = key;
+    struct residence residence;
+    if (result == 0 && arguments->tracks)
+        result = residence_open(image, &residence, &error);
     if (result == 0) {
         guard_start(&passphrase, key);
-        result = serve_image(image, directory, &env, &options, &error);
+        result = serve_image(image, directory, &env, &options,
+                             arguments->tracks ? &residence : NULL, &error);
         guard_stop();
         process_clear_failed_mount(directory);
+        if (arguments->tracks)
+            residence_close(&residence, directory);
     }
     explain_limit(result, &error);
     if (result < 0)
@@ -221,14 +238,15 @@ int main(int argc, char **argv)
 {
     struct arguments arguments = {.option_list = "", .statuses = of_vofs};
     int option;
-    while ((option = getopt(argc, argv, "fmo:p:")) != -1 && option != '?') {
+    while ((option = getopt(argc, argv, "fmo:p:t")) != -1 && option != '?') {
         arguments.foreground |= option == 'f';
+        arguments.tracks |= option == 't';
         arguments.statuses = option == 'm' ? of_mount_8 : arguments.statuses;
         arguments.option_list = option == 'o' ? optarg : arguments.option_list;
         arguments.passfile = option == 'p' ? optarg : arguments.passfile;
     }
     if (option != -1 || argc - optind != 2) {
-        fputs("usage: vofsd [-fm] [-o OPTION,...] [-p PASSFILE] IMAGE DIR\n"
+        fputs("usage: vofsd [-fmt] [-o OPTION,...] [-p PASSFILE] IMAGE DIR\n"
               "Use it through 'vofs mount'.\n",
               stderr);
         return arguments.statuses.usage;

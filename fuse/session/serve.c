@@ -1,6 +1,6 @@
 #include "fuse/session/serve.h"
 
-#include "api/vofs.h"
+#include "api/query.h"
 #include "base/arith.h"
 #include "base/console.h"
 #include "base/error.h"
@@ -92,7 +92,7 @@ static bool has_vofs_on_top(const char *directory)
     struct mount_entry top;
     struct vofs_mount *mount = NULL;
     bool has = mounts_find_at(directory, &top) == 0 && top.is_fuse &&
-               (top.is_vofs || vofs_mount_open(directory, &mount) == 0);
+               (top.is_vofs || mount_open_real(directory, &mount) == 0);
     vofs_mount_close(mount);
     return has;
 }

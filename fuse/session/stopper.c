@@ -7,7 +7,9 @@
 #include "fs/fs.h"
 #include "fuse/daemon.h"
 #include "fuse/kernel/job.h"
+#include "fuse/kernel/loop.h"
 #include "fuse/kernel/unmount.h"
+#include "fuse/process/residence.h"
 #include "fuse/nodes/node.h"
 #include "fuse/nodes/notify.h"
 
@@ -45,13 +47,54 @@ static bool has_open_files(struct daemon *daemon)
     return has;
 }
 
+/* Once the connection has ended, another filesystem may have the device's number. */
+static bool is_connected(const void *context)
+{
+    const struct stopper *stopper = context;
+    return poll(&(struct pollfd){.fd = fuse_session_fd(stopper->daemon->session)}, 1, 0) == 0;
+}
+
+/* Unmounts unless the mount is in use. Only the kernel knows whose working directory is in it, and
+ * only the daemon knows of files that are open in other namespaces. */
+static bool unmount_if_unused(const struct stopper *stopper)
+{
+    struct mount_entry entry;
+    if (has_open_files(stopper->daemon))
+        return false;
+    int result = mounts_find(stopper->daemon->device, 0, &entry);
+    return result == -ENOENT ||
+           (result == 0 && mounts_detach(&entry, false, is_connected, stopper) == 0);
+}
+
+/* Is called after each idle period. `*activity` is as of the last call. */
+static bool leave_if_idle(const struct stopper *stopper, uint64_t *activity)
+{
+    struct residence *residence = stopper->daemon->residence;
+    if (loop_activity() == *activity && residence_shut_out_commands(residence)) {
+        if (unmount_if_unused(stopper))
+            return true;
+        residence_admit_commands(residence);
+    }
+    *activity = loop_activity();
+    return false;
+}
+
 static void await_cause(const struct stopper *stopper)
 {
+    const struct residence *residence = stopper->daemon->residence;
     const struct timespec pause = {.tv_nsec = LOOK_PAUSE_MS * NS_PER_MS};
+    const struct timespec *idle = residence ? &residence->idle_period : NULL;
     uint32_t expected = 0;
+    uint64_t activity = 0;
     for (int looks_left = 0;;) {
-        int signal = sigtimedwait(&stopper->signals, NULL, looks_left > 0 ? &pause : NULL);
-        if (signal == UNMOUNT_SIGNAL && !stopper->loop_ended) {
+        int signal = sigtimedwait(&stopper->signals, NULL, looks_left > 0 ? &pause : idle);
+        if (residence && signal == DAEMON_LEAVE_SIGNAL) {
+            if (unmount_if_unused(stopper))
+                return;
+        } else if (residence && signal < 0 && looks_left == 0) {
+            if (leave_if_idle(stopper, &activity))
+                return;
+        } else if (signal == UNMOUNT_SIGNAL && !stopper->loop_ended) {
             expected = unmounts_expected();
             looks_left = expected > 0 ? EXPECT_LOOKS : 0;
         } else if (signal < 0 && looks_left > 0 && is_mounted(stopper)) {
@@ -61,13 +104,6 @@ static void await_cause(const struct stopper *stopper)
             return;
         }
     }
-}
-
-/* Once the connection has ended, another filesystem may have the device's number. */
-static bool is_connected(const void *context)
-{
-    const struct stopper *stopper = context;
-    return poll(&(struct pollfd){.fd = fuse_session_fd(stopper->daemon->session)}, 1, 0) == 0;
 }
 
 /* Unmounts the mount, wherever it is by now. One copy may hide another, and a copy that another
@@ -113,6 +149,8 @@ void stopper_init(struct stopper *stopper, struct daemon *daemon)
     if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN) /* as by nohup */
         sigaddset(&stopper->signals, SIGHUP);
     sigaddset(&stopper->signals, UNMOUNT_SIGNAL);
+    if (daemon->residence)
+        sigaddset(&stopper->signals, DAEMON_LEAVE_SIGNAL);
     pthread_sigmask(SIG_BLOCK, &stopper->signals, NULL);
     sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = interrupt}, NULL);
 }

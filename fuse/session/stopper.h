@@ -5,6 +5,9 @@
  * daemon's own namespace for a few seconds. If the mount leaves it, the daemon stops as soon as no
  * file is open.
  *
+ * The daemon of a tracked directory also stops once a whole idle period has passed without a
+ * request, if nobody has a handle, an open file or a working directory in the mount.
+ *
  * Call these functions from the thread that runs the loop. */
 #ifndef VOFS_FUSE_SESSION_STOPPER_H
 #define VOFS_FUSE_SESSION_STOPPER_H

@@ -1,5 +1,6 @@
 /* The library's calls that list differences. */
 #include "fs/diff.h"
+#include "api/handle.h"
 #include "api/query.h"
 
 #include <string.h>
@@ -31,7 +32,9 @@ static int visit_answer(const struct vofs_mount *mount, const char *const *words
 {
     struct buffer answer = {0};
     size_t at = 0;
-    int result = query_once(mount, words, &answer);
+    int result = mount_refresh(mount);
+    if (result == 0)
+        result = query_once(mount, words, &answer);
     for (int view = 0; view < 2 && result == 0 && at < answer.length; view++)
         at += strlen((const char *)answer.data + at) + 1;
     for (struct fs_difference item; result == 0 && fs_difference_next(&answer, &at, &item);) {

@@ -1,4 +1,5 @@
 /* The library's calls on a mount. Each sets an xattr as a command, or uses a file in .vofs. */
+#include "api/handle.h"
 #include "api/query.h"
 #include "base/arith.h"
 #include "base/file.h"
@@ -6,124 +7,16 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <linux/magic.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <sys/vfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
-
-struct vofs_mount {
-    char *root;    /* of the FUSE mount */
-    char *tracked; /* the tracked directory, or NULL */
-    int control;   /* the directory .vofs, open */
-};
 
 const char *vofs_version(void)
 {
     return PACKAGE_VERSION;
-}
-
-/* Cuts an absolute path back to the top directory of its filesystem. */
-static int cut_to_root(char *path)
-{
-    struct stat inside;
-    if (stat(path, &inside) < 0)
-        return -errno;
-    for (char *slash; path[1] != '\0' && (slash = strrchr(path, '/'));) {
-        char *end = slash == path ? slash + 1 : slash;
-        char cut = *end;
-        *end = '\0';
-        struct stat parent;
-        if (stat(path, &parent) < 0 || parent.st_dev != inside.st_dev) {
-            *end = cut;
-            break;
-        }
-    }
-    return 0;
-}
-
-static int check_is_fuse(int fd)
-{
-    struct statfs filesystem;
-    if (fstatfs(fd, &filesystem) < 0)
-        return -errno;
-    return filesystem.f_type == FUSE_SUPER_MAGIC ? 0 : -EMEDIUMTYPE;
-}
-
-static bool are_on_one_filesystem(int a, int b)
-{
-    struct stat of_a;
-    struct stat of_b;
-    return fstat(a, &of_a) == 0 && fstat(b, &of_b) == 0 && of_a.st_dev == of_b.st_dev;
-}
-
-/* Opens .vofs in the top directory, and checks that it belongs to a vofs mount. The filesystem's
- * type is read through .vofs where possible, because the daemon answers that statfs without
- * computing the free space. */
-static int open_control(const char *root)
-{
-    int top = open(root, O_PATH | O_CLOEXEC);
-    if (top < 0)
-        return -errno;
-    int control = openat(top, ".vofs", O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    int opened = control >= 0 ? control : errno == ENOENT ? -EMEDIUMTYPE : -errno;
-    int result = check_is_fuse(control >= 0 ? control : top);
-    if (result == 0 && control >= 0 &&
-        (!are_on_one_filesystem(top, control) ||
-         fgetxattr(control, "user.vofs.version", NULL, 0) < 0))
-        result = -EMEDIUMTYPE;
-    close(top);
-    if (result < 0 && control >= 0)
-        close(control);
-    return result < 0 ? result : opened;
-}
-
-int vofs_mount_open(const char *path, struct vofs_mount **mount)
-{
-    char *root = realpath(path, NULL);
-    if (!root)
-        return -errno;
-    struct vofs_mount *self = malloc(sizeof *self);
-    int result = self ? cut_to_root(root) : -ENOMEM;
-    if (result == 0)
-        result = open_control(root);
-    if (result < 0 || !self) {
-        free(self);
-        free(root);
-        return result;
-    }
-    *self = (struct vofs_mount){.root = root, .control = result};
-    *mount = self;
-    return 0;
-}
-
-void vofs_mount_close(struct vofs_mount *mount)
-{
-    if (!mount)
-        return;
-    close(mount->control);
-    free(mount->root);
-    free(mount->tracked);
-    free(mount);
-}
-
-const char *vofs_mount_root(const struct vofs_mount *mount)
-{
-    return mount->tracked ? mount->tracked : mount->root;
-}
-
-bool mount_is_tracked(const struct vofs_mount *mount)
-{
-    return mount->tracked != NULL;
-}
-
-const char *mount_views_root(const struct vofs_mount *mount)
-{
-    return mount->root;
 }
 
 /* The daemon checks a name in full. This check only keeps the name from being read as options or a
@@ -161,9 +54,17 @@ static int send_command(const struct vofs_mount *mount, const char *attribute, c
     return result < 0 ? result : set_command(mount->control, attribute, command.text);
 }
 
+/* Like send_command(), for a command that depends on what a tracked directory holds now. */
+static int send_scanned(const struct vofs_mount *mount, const char *attribute, const char *name,
+                        const char *options, const char *more)
+{
+    int result = mount_refresh(mount);
+    return result < 0 ? result : send_command(mount, attribute, name, options, more);
+}
+
 int vofs_snapshot_create(struct vofs_mount *mount, const char *name)
 {
-    return send_command(mount, "user.vofs.snapshot", name, "", "");
+    return send_scanned(mount, "user.vofs.snapshot", name, "", "");
 }
 
 int vofs_snapshot_delete(struct vofs_mount *mount, const char *name)
@@ -173,7 +74,7 @@ int vofs_snapshot_delete(struct vofs_mount *mount, const char *name)
 
 int query_rollback(const struct vofs_mount *mount, const char *point, bool force)
 {
-    return send_command(mount, "user.vofs.rollback", point, force ? "/force" : "", "");
+    return send_scanned(mount, "user.vofs.rollback", point, force ? "/force" : "", "");
 }
 
 int vofs_rollback(struct vofs_mount *mount, const char *point)
@@ -192,7 +93,8 @@ int vofs_restore(struct vofs_mount *mount, const char *point, const char *path)
     int result = path ? format_command(point, "/", path, &command) : -EINVAL;
     if (result < 0 || point[0] == '-')
         return result < 0 ? result : -EINVAL;
-    return set_command(mount->control, "user.vofs.restore", command.text);
+    result = mount_refresh(mount);
+    return result < 0 ? result : set_command(mount->control, "user.vofs.restore", command.text);
 }
 
 /* Returns the command's option for the level, or NULL for a level that a mount does not support. */
@@ -232,7 +134,7 @@ int query_begin(const struct vofs_mount *mount, const char *name, enum vofs_isol
     struct from_option option;
     int result = format_from(from, &option);
     return result < 0 ? result
-                      : send_command(mount, "user.vofs.begin", name, isolation_option(isolation),
+                      : send_scanned(mount, "user.vofs.begin", name, isolation_option(isolation),
                                      option.text);
 }
 
@@ -253,13 +155,13 @@ int vofs_txn_reopen(struct vofs_mount *mount, const char *name)
 
 int vofs_txn_commit(struct vofs_mount *mount, const char *name, unsigned flags)
 {
-    return send_command(mount, "user.vofs.commit", name, prefer_option(flags),
+    return send_scanned(mount, "user.vofs.commit", name, prefer_option(flags),
                         flags & VOFS_COMMIT_FORCE ? "/force" : "");
 }
 
 int vofs_txn_update(struct vofs_mount *mount, const char *name, unsigned flags)
 {
-    return send_command(mount, "user.vofs.update", name, prefer_option(flags),
+    return send_scanned(mount, "user.vofs.update", name, prefer_option(flags),
                         flags & VOFS_COMMIT_FORCE ? "/force" : "");
 }
 
@@ -276,6 +178,8 @@ int vofs_txn_conflicts(struct vofs_mount *mount, const char *name, unsigned flag
     struct buffer paths = {0};
     const char *options = prefer_option(flags);
     int result = options ? format_command(name, options, "", &command) : -EINVAL;
+    if (result == 0)
+        result = mount_refresh(mount);
     if (result == 0)
         result = query_once(mount, (const char *[]){"conflicts", command.text, NULL}, &paths);
     for (const char *path = paths.data; result == 0 && path && *path; path += strlen(path) + 1)
@@ -338,7 +242,8 @@ static int ask_for_json(const struct vofs_mount *mount, const char *question, co
 
 int vofs_history(struct vofs_mount *mount, const char *path, char **json)
 {
-    return ask_for_json(mount, "history", path, json);
+    int result = mount_refresh(mount);
+    return result < 0 ? result : ask_for_json(mount, "history", path, json);
 }
 
 int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json)
@@ -350,11 +255,14 @@ int vofs_report(struct vofs_mount *mount, enum vofs_report report, char **json)
     if (report == VOFS_REPORT_SHELVED || report == VOFS_REPORT_HEALTH)
         return ask_for_json(mount, report == VOFS_REPORT_SHELVED ? "shelved" : "health", NULL,
                             json);
+    int result = mount_refresh(mount);
+    if (result < 0)
+        return result;
     int fd = (size_t)report < COUNT_OF(files) ? open_file(mount, files[report]) : -EINVAL;
     if (fd < 0)
         return fd;
     struct buffer text = {0};
-    int result = file_read_text(fd, &text);
+    result = file_read_text(fd, &text);
     close(fd);
     return hand_over(&text, result, json);
 }

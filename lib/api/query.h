@@ -13,6 +13,30 @@
  * if the file is not on vofs, or the daemon's error. */
 int wire_send(int fd, const struct wire_message *message);
 
+/* How vofs_mount_open() treats a tracked directory in this process. */
+enum mount_manner {
+    MANNER_LIBRARY, /* each call that needs it scans */
+    MANNER_COMMAND, /* only the first open scans; vofsd is the one beside this program */
+    MANNER_PASSIVE, /* nothing scans, and a daemon that is not running gives -ESRCH */
+};
+/* Sets the manner, before the first open. Only MANNER_LIBRARY allows threads. */
+void mount_set_manner(enum mount_manner manner);
+
+/* Like vofs_mount_open(), but it knows nothing of tracked directories, and so starts no daemon. A
+ * private mount counts as any other. */
+int mount_open_real(const char *path, struct vofs_mount **mount);
+/* The two halves of vofs_mount_open(), for a caller that needs the handle after a failed scan. */
+int mount_open_unscanned(const char *path, struct vofs_mount **mount);
+int mount_scan_once(const struct vofs_mount *mount);
+/* Scans a tracked directory now, in any manner, and does nothing on a mount. Gives -EREMCHG if the
+ * directory is no longer at its path. */
+int query_scan(const struct vofs_mount *mount);
+/* Returns the cause and the way forward, if this thread's latest open or query_scan() has failed
+ * with `code` before it reached a tracked directory's daemon. Otherwise returns NULL. */
+const char *mount_explain(int code);
+
+/* Returns the directory that holds a tracked directory's store, or NULL for a mount. */
+const char *mount_store_directory(const struct vofs_mount *mount);
 /* Whether the tree is a tracked directory. vofs_mount_root() then gives that directory. */
 bool mount_is_tracked(const struct vofs_mount *mount);
 /* Returns the top of the FUSE mount, which has .vofs and so all views. For a tracked directory it

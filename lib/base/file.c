@@ -2,6 +2,9 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <sys/file.h>
 #include <fnmatch.h>
 #include <libgen.h>
 #include <limits.h>
@@ -68,4 +71,52 @@ bool file_is_renamed_for_deletion(int fd, uint64_t inode)
          (fnmatch("* (deleted)", name, 0) == 0 && is_among_fuse_hidden(dirname(path), inode)));
     free(path);
     return is_renamed;
+}
+
+int file_read_at(int directory, const char *name, struct buffer *bytes)
+{
+    int fd = openat(directory, name, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return -errno;
+    int result = file_read_all(fd, SIZE_MAX, bytes);
+    close(fd);
+    return result;
+}
+
+static int write_durably(int fd, const struct buffer *bytes)
+{
+    for (size_t done = 0; done < bytes->length;) {
+        ssize_t part = write(fd, (const char *)bytes->data + done, bytes->length - done);
+        if (part < 0)
+            return -errno;
+        done += (size_t)part;
+    }
+    return fsync(fd) < 0 ? -errno : 0;
+}
+
+int file_replace_at(int directory, const char *name, const struct buffer *bytes)
+{
+    char draft[NAME_MAX + 1];
+    snprintf(draft, sizeof draft, "%s.new", name);
+    int fd = openat(directory, draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return -errno;
+    int result = write_durably(fd, bytes);
+    close(fd);
+    if (result == 0 && (renameat(directory, draft, directory, name) < 0 || fsync(directory) < 0))
+        result = -errno;
+    if (result < 0)
+        unlinkat(directory, draft, 0);
+    return result;
+}
+
+int file_open_locked(int directory, const char *name, int operation)
+{
+    int fd = openat(directory, name, O_RDONLY | O_CLOEXEC);
+    if (fd >= 0 && TEMP_FAILURE_RETRY(flock(fd, operation)) == 0)
+        return fd;
+    int result = -errno;
+    if (fd >= 0)
+        close(fd);
+    return result;
 }

@@ -14,6 +14,17 @@ int file_read_all(int fd, size_t limit, struct buffer *bytes);
 /* Like file_read_all() without a limit, and then appends a NUL. */
 int file_read_text(int fd, struct buffer *text);
 
+/* Appends all of a file that is given by its directory and name. Returns as file_read_all() does,
+ * or the error of opening it. */
+int file_read_at(int directory, const char *name, struct buffer *bytes);
+
+/* Gives a private file this content, at once and durably. It writes to NAME.new first, so callers
+ * must take turns. Returns 0 or an error. */
+int file_replace_at(int directory, const char *name, const struct buffer *bytes);
+
+/* Opens a file and takes a flock(2) on it. Returns the descriptor, or an error. */
+int file_open_locked(int directory, const char *name, int operation);
+
 /* Returns the path of the open file according to /proc, which the caller frees. Returns NULL and
  * sets errno on failure. */
 char *file_path_of(int fd);

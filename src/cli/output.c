@@ -1,5 +1,6 @@
 #include "src/cli/output.h"
 
+#include "api/query.h"
 #include "base/console.h"
 #include "base/error.h"
 #include "base/mounts.h"
@@ -21,9 +22,12 @@ enum exit_status fail(const char *subject, const struct error *error, int code)
 
 static const char *explain(int code)
 {
+    if (mount_explain(code))
+        return mount_explain(code);
     switch (-code) {
     case EMEDIUMTYPE:
-        return "not inside a vofs mount; go into one, or name one with -C PATH";
+        return "not inside a vofs mount or a tracked directory; 'vofs init' tracks this one, and -C "
+ "PATH names another";
     case ENOTCONN:
     case ECONNABORTED:
         return "the mount's daemon has died; run 'vofs mount' again, or 'vofs unmount'";

@@ -6,15 +6,6 @@
 #include <stdbool.h>
 #include <string.h>
 
-const char *path_within(const char *path, const char *top)
-{
-    if (strcmp(top, "/") == 0)
-        return path[0] != '/' ? NULL : path + (path[1] == '\0');
-    size_t length = strlen(top);
-    bool is_within = strncmp(path, top, length) == 0 && (path[length] == '/' || !path[length]);
-    return is_within ? path + length : NULL;
-}
-
 const char *paths_next(const struct buffer *list, const char *previous)
 {
     return argz_next(list->data, list->length, previous);

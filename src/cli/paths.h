@@ -1,15 +1,12 @@
-/* Comparing paths as text, and lists of paths. A list is a buffer in which each path ends with a
- * NUL. Nothing here looks at the filesystem. */
+/* Lists of paths. A list is a buffer in which each path ends with a NUL. Nothing here looks at the
+ * filesystem. */
 #ifndef VOFS_SRC_CLI_PATHS_H
 #define VOFS_SRC_CLI_PATHS_H
 
 #include "base/buffer.h"
+#include "base/path.h"
 
 #include <stdbool.h>
-
-/* If `path` is `top` or lies below it, returns the part of `path` after `top`, such as "" or
- * "/a/b". Otherwise returns NULL. Neither argument may end in a slash, unless it is "/". */
-const char *path_within(const char *path, const char *top);
 
 /* Returns the path after `previous`, or the first path if `previous` is NULL. Returns NULL at the
  * end of the list. */

@@ -17,6 +17,7 @@
  *     main/       parsing the arguments, this table, help and completion
  *     run/        the command run
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
+ *     init/       starting and ending the tracking of an ordinary directory
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
  *     history/    the past of a tree, and going back to it: log, undo, restore and the like
  *     merge/      committing and updating a transaction, and explaining conflicts
@@ -32,6 +33,7 @@
 #include "src/cli/options.h"
 #include "src/history/commands.h"
 #include "src/image/commands.h"
+#include "src/init/commands.h"
 #include "src/merge/commands.h"
 #include "src/mount/commands.h"
 #include "src/review/commands.h"
@@ -67,6 +69,18 @@
 const struct command no_command = {.options = {ON_MOUNT, {OPTION_VERSION, "show the version"}}};
 
 const struct command commands[] = {
+    {.word = "init", .run = run_init, .operands = {0, 1, WORD_DIRECTORY, WORD_OTHER},
+     .synopsis = "[DIR] [--store PATH] [--exclude PATH]... | --list",
+     .summary = "Track an ordinary directory. Its files stay where they are.",
+     .example = "vofs init project --exclude project/build",
+     .options = {{OPTION_STORE, "keep the store there, or use the one that is there"}, EXCLUDE,
+                 {OPTION_LIST, "list each tracked directory, its store and its size"}, JSON, HELP}},
+    {.word = "deinit", .run = run_deinit, .operands = {0, 1, WORD_DIRECTORY, WORD_OTHER},
+     .synopsis = "[DIR] [--force]",
+     .summary = "Delete a tracked directory's store and history. Its files stay.",
+     .example = "vofs deinit project",
+     .options = {NO_ASK, HELP}},
+
     {.word = "mkfs", .run = run_mkfs, .operands = {1, 1, WORD_FILE, WORD_OTHER},
      .synopsis = "IMAGE [--size SIZE] [--from DIR] [--compress lz4|none] [--parity on|off] "
                  "[--encrypt] [--force]",
@@ -86,7 +100,7 @@ const struct command commands[] = {
                  {OPTION_OPTIONS, "set mount options"}, ON_IMAGE}},
     {.word = "unmount", .run = run_unmount, .operands = {1, 1, WORD_DIRECTORY, WORD_OTHER},
      .synopsis = "DIR",
-     .summary = "Unmount, and wait until the image is closed.",
+     .summary = "Unmount, or stop a tracked directory's daemon, and wait until it has ended.",
      .example = "vofs unmount mnt",
      .options = {{OPTION_FORCE, "even if the image was deleted, which loses its files"}, HELP}},
     {.word = "fsck", .run = run_fsck, .operands = {1, 1, WORD_FILE, WORD_OTHER},

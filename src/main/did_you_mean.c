@@ -22,7 +22,7 @@ struct search {
 static const struct {
     const char *theirs, *ours;
 } synonyms[] = {
-    {"transaction", "txn"}, {"check", "fsck"},    {"format", "mkfs"},  {"init", "mkfs"},
+    {"transaction", "txn"}, {"check", "fsck"},    {"format", "mkfs"}, {"track", "init"}, {"untrack", "deinit"},
     {"resize", "grow"},     {"revert", "undo"},   {"ls", "list"},      {"rm", "delete"},
     {"remove", "delete"},   {"drop", "delete"},   {"start", "begin"},  {"create", "begin"},
     {"new", "create"},      {"new", "begin"},     {"delete", "abort"}, {"rollback", "abort"},

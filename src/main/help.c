@@ -152,8 +152,8 @@ void help_overview(FILE *out)
     fputs("\nother commands:", out);
     put_other_commands(out);
     fputs("\nexample:\n"
-          "  vofs mkfs new.img && mkdir new && vofs mount new.img new\n\n"
-          "A command acts on the mount that holds the working directory, or the PATH of -C.\n"
+          "  vofs init project && vofs -C project snapshot create first\n\n"
+          "A command acts on the tree that holds the working directory, or the PATH of -C.\n"
           "For more, see 'vofs help COMMAND', 'vofs help all' and 'man vofs'.\n",
           out);
 }

@@ -1,5 +1,6 @@
 /* The entry point of the vofs program: checks the command line against the table of commands, and
  * runs the command that it names. */
+#include "api/query.h"
 #include "api/vofs.h"
 #include "base/console.h"
 #include "base/secret.h"
@@ -167,7 +168,9 @@ static enum exit_status dispatch(struct command_line *line, const struct command
 int main(int argc, char **argv)
 {
     console_init();
-    if (argc == 5 && strcmp(argv[1], "--complete") == 0)
+    bool completes = argc == 5 && strcmp(argv[1], "--complete") == 0;
+    mount_set_manner(completes ? MANNER_PASSIVE : MANNER_COMMAND);
+    if (completes)
         return (int)complete(argv[2], argv[3], argv[4]);
     child_init();
     struct command_line line;

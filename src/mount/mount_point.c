@@ -1,6 +1,6 @@
 #include "src/mount/mount_point.h"
 
-#include "api/vofs.h"
+#include "api/query.h"
 #include "base/console.h"
 #include "base/mounts.h"
 #include "src/cli/exit_status.h"
@@ -72,7 +72,7 @@ static bool probe_succeeds(const struct mount_entry *entry,
 static void probe_for_vofs(const struct mount_entry *entry, void *outcome)
 {
     struct vofs_mount *mount = NULL;
-    *(bool *)outcome = vofs_mount_open(entry->path, &mount) == 0;
+    *(bool *)outcome = mount_open_real(entry->path, &mount) == 0;
     vofs_mount_close(mount);
 }
 

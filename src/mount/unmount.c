@@ -1,5 +1,7 @@
 /* The command unmount. */
+#include "api/on_demand.h"
 #include "api/query.h"
+#include "registry/find.h"
 #include "api/vofs.h"
 #include "base/buffer.h"
 #include "base/console.h"
@@ -18,6 +20,7 @@
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/pidfd.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -53,7 +56,7 @@ static pid_t pid_in(const char *answer)
 static int open_query(const struct mount_entry *entry)
 {
     struct vofs_mount *mount = NULL;
-    int result = vofs_mount_open(entry->path, &mount);
+    int result = mount_open_real(entry->path, &mount);
     int query = result < 0 ? result : query_open(mount);
     vofs_mount_close(mount);
     struct stat status;
@@ -187,12 +190,32 @@ static void explain_absence(const char *given, const char *directory)
     struct vofs_mount *mount = NULL;
     if (access("/proc/self/mountinfo", R_OK) < 0)
         console_error(given, "the table of mounts cannot be read; mount /proc");
-    else if (vofs_mount_open(directory, &mount) == 0 &&
+    else if (mount_open_real(directory, &mount) == 0 &&
              strcmp(vofs_mount_root(mount), directory) != 0)
         console_error(given, "is inside a mount; leave that, and name its top directory");
     else
         console_error(given, "no vofs is mounted there; 'findmnt -t fuse.vofs' lists the mounts");
     vofs_mount_close(mount);
+}
+
+static bool is_tracked_top(const char *directory)
+{
+    struct tracked_place place;
+    return place_find(directory, true, &place, &(struct error){0}) == 0 &&
+           strcmp(place.directory, directory) == 0;
+}
+
+/* Ends the daemon of a tracked directory. The next command starts it again. */
+static enum exit_status stop_tracked(const char *given, const char *directory)
+{
+    struct tracked_place place;
+    struct error error = {0};
+    int result = place_find(directory, true, &place, &error);
+    int store = result < 0 ? result : store_dir_open(place.store, LOCK_EX);
+    result = store < 0 ? store : daemon_stop(store, &error);
+    if (store >= 0)
+        close(store);
+    return result < 0 ? fail(given, &error, result) : STATUS_DONE;
 }
 
 enum exit_status run_unmount(const struct call *call)
@@ -203,6 +226,11 @@ enum exit_status run_unmount(const struct call *call)
         return fail(given, &(struct error){0}, -errno);
     struct mount_entry entry;
     enum mount_state state = mount_point_state(directory, &entry);
+    if (state == MOUNT_NONE && is_tracked_top(directory)) {
+        enum exit_status status = stop_tracked(given, directory);
+        free(directory);
+        return status;
+    }
     enum exit_status status = state == MOUNT_ALIVE
                                   ? unmount_alive(&entry, call->options[OPTION_FORCE] != NULL)
                               : state == MOUNT_DEAD ? mount_point_clear(directory)
