@@ -77,7 +77,6 @@ static int describe_failure(const struct failure *failure, struct buffer *answer
     snprintf(ino, sizeof ino, "%" PRIu64, report->used_ino);
     const char *words[FAILURE_WORDS] = {
         [FAILURE_ERROR] = error,
-        [FAILURE_HAS_PATH] = report->culprit.length > 0 ? "yes" : "",
         [FAILURE_PATH] = report->culprit.length > 0 ? report->culprit.data : "",
         [FAILURE_USED_INO] = ino,
         [FAILURE_IS_LOCKED] = report->use & HOST_LOCKED ? "yes" : "",

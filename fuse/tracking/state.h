@@ -20,6 +20,7 @@ struct tracking {
     char *directory;                /* of the last scan; or NULL */
     bool is_scanned;                /* the last scan has succeeded */
     const struct switch_plan *plan; /* what the caller has asked for; NULL during a scan */
+    bool is_made; /* the store has that change */
 
     /* reports.c */
     pthread_mutex_t reports_mutex;

@@ -3,6 +3,7 @@
 #include "fuse/tracking/reports.h"
 #include "fuse/tracking/state.h"
 #include "track/track.h"
+#include "api/track_report.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -35,12 +36,14 @@ static int make_change(void *context, const struct track_change *change)
         plan = (struct switch_plan){.kind = change->merge.updates ? SWITCH_UPDATE : SWITCH_COMMIT,
                                     .subject.id = change->merge.transaction,
                                     .merge = change->merge};
-    if (is_asked_for(asked, &plan)) {
-        plan.subject = asked->subject;
-        plan.on_change = asked->on_change;
-        plan.use = plan.kind == SWITCH_UPDATE ? asked->use : NULL;
-    }
-    return switch_run(daemon, &plan);
+    if (!is_asked_for(asked, &plan))
+        return switch_run(daemon, &plan);
+    plan.subject = asked->subject;
+    plan.on_change = asked->on_change;
+    plan.use = plan.kind == SWITCH_UPDATE ? asked->use : NULL;
+    int result = switch_run(daemon, &plan);
+    daemon->tracking->is_made = result == 0;
+    return result;
 }
 
 int tracking_open(struct daemon *daemon, const char *staging, const struct path_filter *excluded)
@@ -102,23 +105,40 @@ int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
     return result;
 }
 
-/* Commands go on after a failed scan, so that history can be read. No change may follow one. */
-static int change_directory(struct tracking *tracking, const struct switch_plan *plan,
-                            struct track_report *report)
+/* Opens the host for a change. Commands go on after a failed scan, so that history can be read, but
+ * no change may follow one. */
+static int prepare_change(struct tracking *tracking, struct host **host,
+                          struct track_report *report)
 {
-    struct host *host = NULL;
-    int result = open_host(tracking, &host);
+    int result = open_host(tracking, host);
     if (result == 0 && !tracking->is_scanned)
-        result = tracker_scan(tracking->tracker, host, report);
+        result = tracker_scan(tracking->tracker, *host, report);
     tracking->is_scanned = result == 0;
+    return result;
+}
+
+static int change_directory(struct tracking *tracking, struct host *host,
+                            const struct switch_plan *plan, struct track_report *report)
+{
     struct track_change change = change_of(plan);
     unsigned flags = (plan->use ? 0 : TRACK_FORCE) | (plan->only_checks ? TRACK_ONLY_CHECKS : 0);
     tracking->plan = plan;
-    if (result == 0)
-        result = tracker_change(tracking->tracker, host, &change, flags, report);
+    tracking->is_made = false;
+    int result = tracker_change(tracking->tracker, host, &change, flags, report);
     tracking->plan = NULL;
-    host_close(host);
+    tracking->is_scanned = !report->is_unfinished;
     return result;
+}
+
+static int error_for_caller(int result, bool is_made, const struct track_report *report)
+{
+    if (result < 0 && is_made)
+        return DIRECTORY_UNFINISHED;
+    if (result == 0 || result == -ETXTBSY || result == -ERESTART || result == -ECANCELED)
+        return result;
+    return report->is_unfinished || report->culprit.length > 0 || result == -EXDEV
+               ? DIRECTORY_UNCHANGED
+               : result;
 }
 
 int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_plan *plan)
@@ -127,14 +147,21 @@ int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_pla
     if (!tracking)
         return switch_run(daemon, plan);
     struct track_report report = {0};
+    struct host *host = NULL;
+    int error = DIRECTORY_UNCHANGED;
     pthread_mutex_lock(&tracking->mutex);
-    /* Only a switch can tell whether a file of the transaction is in use. */
-    int result = plan->kind == SWITCH_UPDATE && plan->only_checks
-                     ? switch_run(daemon, plan)
-                     : change_directory(tracking, plan, &report);
+    int result = prepare_change(tracking, &host, &report);
+    if (result == 0 && plan->kind == SWITCH_UPDATE && plan->only_checks) {
+        /* Only a switch can tell whether a file of the transaction is in use. */
+        error = result = switch_run(daemon, plan);
+    } else if (result == 0) {
+        result = change_directory(tracking, host, plan, &report);
+        error = error_for_caller(result, tracking->is_made, &report);
+    }
+    host_close(host);
     pthread_mutex_unlock(&tracking->mutex);
     tracking_remember(daemon, caller, result, &report);
-    return result;
+    return error;
 }
 
 int tracking_list_outside(struct daemon *daemon, struct buffer *paths)

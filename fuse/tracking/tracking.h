@@ -22,7 +22,7 @@ int tracking_list_outside(struct daemon *daemon, struct buffer *paths);
 /* Scans the directory at this absolute path, which later switches then change. */
 int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory);
 /* Makes a commit, an update or a rollback as switch_run() does, also on an ordinary mount. In a
- * tracked directory it has the errors of tracker_change() too. */
+ * tracked directory it also has the errors of api/track_report.h. */
 int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_plan *plan);
 
 #endif

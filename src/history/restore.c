@@ -8,6 +8,7 @@
 #include "src/history/commands.h"
 #include "src/tree/points.h"
 #include "src/tree/tree_path.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 #include <string.h>
@@ -126,6 +127,9 @@ static enum exit_status restore_paths(struct restore *restore)
     int result = restore->transaction[0] != '\0' ? ask_with_backup(restore, query)
                                                  : ask_daemon(restore, query);
     close(query);
+    tracked_tell_collisions(restore->mount);
+    if (is_tracked_error(result))
+        return tracked_explain(restore->mount, result);
     return result < 0 ? restore_explain(restore, result) : restore_report(restore);
 }
 

@@ -6,6 +6,7 @@
 #include "src/tree/in_use.h"
 #include "src/tree/points.h"
 #include "src/tree/views.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 
@@ -16,6 +17,8 @@ enum exit_status run_rollback(const struct call *call)
                                 call->options[OPTION_FORCE] != NULL);
     if (result == -ETXTBSY)
         return explain_file_in_use(call->mount, "the tree is not rolled back", "try again", NULL);
+    if (is_tracked_error(result))
+        return tracked_explain(call->mount, result);
     if (result < 0)
         return explain_view_result(NAME_OF_POINT, given, result);
     json_t *version = undo_version(call->mount, "rollback");

@@ -3,6 +3,8 @@
 #include "src/git/repository.h"
 #include "src/tree/differences.h"
 #include "src/tree/tree_path.h"
+#include "api/query.h"
+#include "src/tree/tracked.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -35,14 +37,15 @@ static bool has_fresh_lock(const char *top, const char *directory, const char *m
 static bool has_inherited_lock(const struct call *call, const char *name)
 {
     const char *root = vofs_mount_root(call->mount);
+    const char *views = mount_views_root(call->mount);
     struct tree_path here;
     struct differences changes = {0};
     char *base;
     const char *directory = tree_path_resolve(call, ".", &here) == 0 ? here.path : ".";
     bool is_locked = false;
-    if (git_has_repository(root, directory, root) &&
+    if (git_has_repository(views, directory, root) &&
         differences_fetch(call->mount, name, NULL, &changes) == 0 && changes.count == 0 &&
-        asprintf(&base, "%s/%s", root, changes.views[0]) >= 0) {
+        asprintf(&base, "%s/%s", views, changes.views[0]) >= 0) {
         is_locked = has_fresh_lock(base, directory, root);
         free(base);
     }
@@ -62,5 +65,6 @@ int begin_between_git_commands(const struct call *call, const struct beginner *b
         unsigned pause_us = PAUSE_US + waited_us / 8;
         usleep(pause_us);
         waited_us += pause_us;
+        (void)tracked_scan(call->mount, SCAN_OPTIONAL); /* to see whether the lock has gone */
     }
 }

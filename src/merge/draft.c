@@ -148,7 +148,7 @@ static bool spares_submounts(struct draft *draft, const struct merge_request *re
     const struct vofs_mount *mount = request->call->mount;
     struct buffer paths = {0};
     bool spares = true;
-    if (!request->force && submounts_list(vofs_mount_root(mount), &paths) == 0 &&
+    if (!request->force && submounts_list(mount_views_root(mount), &paths) == 0 &&
         paths.length > 0 && (spares = draft_fetch_changes(draft, request))) {
         const char *path = submounts_find_disturbed(mount, &paths, merge_subject_of(request).text,
                                                     &draft->changes);

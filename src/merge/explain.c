@@ -10,6 +10,7 @@
 #include "src/tree/in_use.h"
 #include "src/tree/views.h"
 #include "store/store.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 
@@ -95,6 +96,11 @@ enum exit_status explain_merge(const struct merge_request *request,
         return explain_conflicts(request, &outcome->findings, conflicts);
     if (result == -ETXTBSY)
         return explain_in_use(request, outcome->lock, conflicts);
+    if (result == DIRECTORY_UNCHANGED)
+        console_error(name, "%s%s%s", request->is_dry_run ? "" : "is ", not_done(request),
+                      what_stays(request));
+    if (is_tracked_error(result))
+        return tracked_explain(request->call->mount, result);
     if (result == -ERESTART)
         console_error(name,
                       "%s%s: programs kept changing the files that had to be merged. "

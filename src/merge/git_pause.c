@@ -66,26 +66,29 @@ static bool writes_index(const struct buffer *arguments)
     return false;
 }
 
-/* The high bits of an inode number tell the view. */
-static bool works_in_view_of(const char *pid, const struct stat *file)
+/* On a mount, the high bits of an inode number tell the view. */
+static bool works_in_view_of(const struct git_pause *pause, const char *pid, const struct stat *file)
 {
-    char path[PATH_MAX];
+    char path[PATH_MAX], target[PATH_MAX] = "";
     struct stat directory;
     snprintf(path, sizeof path, "/proc/%s/cwd", pid);
-    return stat(path, &directory) == 0 && directory.st_dev == file->st_dev &&
-           (uint64_t)directory.st_ino >> FS_INO_BITS == (uint64_t)file->st_ino >> FS_INO_BITS;
+    if (stat(path, &directory) < 0 || directory.st_dev != file->st_dev)
+        return false;
+    if (pause->tracked)
+        return readlink(path, target, sizeof target - 1) > 0 && path_within(target, pause->tracked);
+    return (uint64_t)directory.st_ino >> FS_INO_BITS == (uint64_t)file->st_ino >> FS_INO_BITS;
 }
 
-static bool has_writer(const char *head)
+static bool has_writer(const struct git_pause *pause)
 {
     struct stat status;
     struct buffer text = {0};
-    DIR *processes = stat(head, &status) == 0 ? opendir("/proc") : NULL;
+    DIR *processes = stat(pause->heads.data, &status) == 0 ? opendir("/proc") : NULL;
     bool is_found = false;
     for (const struct dirent *entry; processes && !is_found && (entry = readdir(processes));) {
         const char *pid = entry->d_name;
         is_found = is_git(pid) && read_about(pid, "cmdline", &text) && writes_index(&text) &&
-                   works_in_view_of(pid, &status) && is_young(pid, &text);
+                   works_in_view_of(pause, pid, &status) && is_young(pid, &text);
     }
     if (processes)
         closedir(processes);
@@ -140,7 +143,7 @@ bool git_pause_begin(struct git_pause *pause)
         return true;
     for (const char *head = NULL; (head = paths_next(&pause->heads, head));)
         take_lease(pause, head);
-    pause->has_begun = !has_writer(pause->heads.data) && !has_lock(&pause->heads);
+    pause->has_begun = !has_writer(pause) && !has_lock(&pause->heads);
     if (!pause->has_begun)
         git_pause_end(pause);
     return pause->has_begun;

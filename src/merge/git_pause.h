@@ -16,6 +16,7 @@
 struct git_pause {
     struct buffer heads;  /* absolute paths, for paths_next() */
     struct buffer leases; /* file descriptors */
+    const char *tracked; /* the tracked directory, or NULL on a mount */
     bool has_begun;
 };
 

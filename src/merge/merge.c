@@ -180,7 +180,7 @@ struct tries {
     struct merge_request *request;
     bool only_looks;  /* they merely list the findings under the rules of --merge */
     int64_t spent_ns; /* not counting the waits for other commands */
-    unsigned late_refusals;
+    unsigned count, late_refusals;
     struct git_pause pause;
 };
 
@@ -195,6 +195,10 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     bool is_open =
         session_open(&session, tries->request, tries->request->merges || tries->only_looks);
     int64_t start_ns = clock_steady_ns();
+    /* Only a scan shows that a lock file has gone. If it fails, so will the merge. */
+    if (tries->count > 0 && mount_is_tracked(tries->request->call->mount))
+        (void)query_scan(tries->request->call->mount);
+    tries->count++;
     /* Once a plan has been spoiled, git waits for the whole of the next. */
     if (is_open && !git_pause_begin(&tries->pause)) {
         session_end(&session);
@@ -241,9 +245,11 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
 static int run_plans(struct merge_request *request, bool only_looks, struct merge_outcome *outcome)
 {
     struct tries tries = {.request = request, .only_looks = only_looks};
+    if (mount_is_tracked(request->call->mount))
+        tries.pause.tracked = vofs_mount_root(request->call->mount);
     int result;
-    for (unsigned count = 1; (result = try_plan(&tries, outcome)) == -ERESTART; count++) {
-        if (tries.spent_ns > PATIENCE_NS && count >= TRIES_MIN) {
+    while ((result = try_plan(&tries, outcome)) == -ERESTART) {
+        if (tries.spent_ns > PATIENCE_NS && tries.count >= TRIES_MIN) {
             result = outcome->lock ? -ETXTBSY : -ERESTART;
             break;
         }

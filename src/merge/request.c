@@ -7,6 +7,7 @@
 #include "src/plan/plan.h"
 #include "src/tree/tree_path.h"
 #include "src/tree/views.h"
+#include "api/query.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -64,7 +65,7 @@ char *request_directory(const struct merge_request *request)
     char *path;
     if (request->scope == SCOPE_WHOLE)
         return view_directory(mount, NAME_OF_TRANSACTION, request->name);
-    return asprintf(&path, "%s/" FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%s", vofs_mount_root(mount),
+    return asprintf(&path, "%s/" FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%s", mount_views_root(mount),
                     request->version) < 0
                ? NULL
                : path;

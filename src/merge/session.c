@@ -89,7 +89,7 @@ static bool find_roots(struct session *session)
         if (side == SIDE_TRANSACTION)
             *root = request_directory(session->request);
         else if (asprintf(root, "%s/" FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%s",
-                          vofs_mount_root(mount), id) < 0)
+                          mount_views_root(mount), id) < 0)
             *root = NULL;
         session->plan.roots[side] = *root;
         if (!*root)

@@ -86,7 +86,7 @@ static enum exit_status print_in_chosen_format(const struct call *call,
     if (options[OPTION_JSON])
         return print_json(differences_json(differences));
     if (options[OPTION_STAT] && !terminal_is_output())
-        return print_stat(vofs_mount_root(call->mount), differences);
+        return print_stat(mount_views_root(call->mount), differences);
     if (options[OPTION_NUL] || !terminal_is_output())
         return print_lines(differences, options[OPTION_NUL] != NULL);
     struct path_filter named = {0};

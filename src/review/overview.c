@@ -5,6 +5,7 @@
 #include "src/review/ignored.h"
 #include "src/review/readable.h"
 #include "src/review/stat.h"
+#include "api/query.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -104,7 +105,7 @@ enum exit_status overview_make(const struct call *call, const struct differences
     enum exit_status status = STATUS_DONE;
     for (enum section i = 0; i < SECTIONS && result == 0 && status == STATUS_DONE; i++) {
         if (call->options[OPTION_STAT] && overview->changes[i].length > 0)
-            status = count_lines(vofs_mount_root(call->mount), differences, &overview->changes[i]);
+            status = count_lines(mount_views_root(call->mount), differences, &overview->changes[i]);
         result = change_tree_build(&overview->changes[i], &overview->trees[i]);
     }
     if (result == 0 && status == STATUS_DONE) {

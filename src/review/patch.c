@@ -12,6 +12,7 @@
 #include "src/review/patch_side.h"
 #include "src/review/readable.h"
 #include "src/tree/differences.h"
+#include "api/query.h"
 
 #include <errno.h>
 #include <fts.h>
@@ -245,7 +246,7 @@ enum exit_status print_patch(struct vofs_mount *mount, const struct differences 
 {
     if (differences->count == 0 && differences->all_moves.length == 0)
         return STATUS_DONE;
-    struct patch patch = {vofs_mount_root(mount), differences, filter,
+    struct patch patch = {mount_views_root(mount), differences, filter,
                           .subject = differences->count > 0 ? differences->items[0].path : ".",
                           .output.for_terminal = terminal_is_output()};
     int result = 0;

@@ -4,6 +4,7 @@
 #include "src/cli/paths.h"
 #include "src/cli/reports.h"
 #include "src/tree/views.h"
+#include "api/query.h"
 
 #include <jansson.h>
 #include <stdio.h>
@@ -43,5 +44,5 @@ char *readable_view(struct vofs_mount *mount, const char *view)
     char *path;
     if (may_be_serializable(mount, view))
         return NULL;
-    return asprintf(&path, "%s/%s", vofs_mount_root(mount), view) < 0 ? NULL : path;
+    return asprintf(&path, "%s/%s", mount_views_root(mount), view) < 0 ? NULL : path;
 }

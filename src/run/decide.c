@@ -8,6 +8,7 @@
 #include "src/run/partial.h"
 #include "src/run/transaction.h"
 #include "src/run/verdict.h"
+#include "src/tree/tracked.h"
 
 #include <sys/wait.h>
 #include <unistd.h>
@@ -68,6 +69,8 @@ static bool commit_without_excluded(struct run *run)
  * nothing. */
 static bool commit(struct run *run)
 {
+    if (!transaction_scan(run))
+        return false;
     if (path_filter_is_empty(&run->filter))
         return commit_whole(run);
     struct differences chosen;

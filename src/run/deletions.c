@@ -6,6 +6,7 @@
 #include "src/merge/caches.h"
 #include "src/run/advice.h"
 #include "src/tree/step.h"
+#include "api/query.h"
 
 #include <inttypes.h>
 #include <limits.h>
@@ -64,7 +65,7 @@ struct deletions deletions_find(const struct run *run, const struct differences 
 {
     struct deletions deletions = {0};
     struct walk walk = {.previous = ""};
-    snprintf(walk.root, sizeof walk.root, "%s/%s", vofs_mount_root(run->call->mount),
+    snprintf(walk.root, sizeof walk.root, "%s/%s", mount_views_root(run->call->mount),
              changes->views[0]);
     for (size_t i = 0; i < changes->count; i++) {
         const struct fs_difference *item = &changes->items[i];

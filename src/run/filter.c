@@ -214,7 +214,7 @@ static bool is_writable(const struct policy *policy, const char *path)
         path_within(path, policy->plan->transaction))
         return true;
     return paths_cover(&policy->writable, path) && !paths_cover(&policy->tree_mounts, path) &&
-           !paths_cover(&policy->image_paths, path);
+           !paths_cover(&policy->protected_paths, path);
 }
 
 /* Returns 0 if the intercepted call may proceed, or the negative errno to fail it with. */

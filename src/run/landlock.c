@@ -44,6 +44,7 @@ struct rules {
     /* The inodes that must get no rule, as struct inode_id: the tree, the image, and every
      * directory above either. */
     struct buffer excluded;
+    struct buffer closed; /* of those, the ones below which nothing may get a rule either */
 };
 
 static long abi(void)
@@ -71,6 +72,10 @@ static int exclude_with_parents(struct rules *rules, const struct buffer *paths)
                                        &(struct inode_id){status.st_dev, status.st_ino},
                                        sizeof(struct inode_id));
         }
+        struct stat status;
+        if (result == 0 && stat(path, &status) == 0)
+            result = buffer_append(&rules->closed, &(struct inode_id){status.st_dev, status.st_ino},
+                                   sizeof(struct inode_id));
     }
     return result;
 }
@@ -78,16 +83,21 @@ static int exclude_with_parents(struct rules *rules, const struct buffer *paths)
 static int list_excluded(const struct policy *policy, struct rules *rules)
 {
     int result = exclude_with_parents(rules, &policy->tree_mounts);
-    return result < 0 ? result : exclude_with_parents(rules, &policy->image_paths);
+    return result < 0 ? result : exclude_with_parents(rules, &policy->protected_paths);
+}
+
+static bool lists(const struct buffer *inodes, const struct stat *status)
+{
+    const struct inode_id *all = inodes->data;
+    for (size_t i = 0; i < inodes->length / sizeof *all; i++)
+        if (all[i].device == status->st_dev && all[i].ino == status->st_ino)
+            return true;
+    return false;
 }
 
 static bool is_excluded(const struct rules *rules, const struct stat *status)
 {
-    const struct inode_id *excluded = rules->excluded.data;
-    for (size_t i = 0; i < rules->excluded.length / sizeof *excluded; i++)
-        if (excluded[i].device == status->st_dev && excluded[i].ino == status->st_ino)
-            return true;
-    return false;
+    return lists(&rules->excluded, status);
 }
 
 bool landlock_can_allow_creation(const struct policy *policy, const char *directory)
@@ -97,6 +107,7 @@ bool landlock_can_allow_creation(const struct policy *policy, const char *direct
     bool can = list_excluded(policy, &rules) == 0 && stat(directory, &status) == 0 &&
                !is_excluded(&rules, &status);
     buffer_free(&rules.excluded);
+    buffer_free(&rules.closed);
     return can;
 }
 
@@ -133,7 +144,7 @@ static int allow(const struct rules *rules, int directory, const char *name)
     struct stat status;
     int result = 0;
     if (fd >= 0 && fstat(fd, &status) == 0 && status.st_dev != rules->tree_device &&
-        !S_ISLNK(status.st_mode))
+        !S_ISLNK(status.st_mode) && !lists(&rules->closed, &status))
         result = is_excluded(rules, &status) ? allow_children(rules, fd)
                                              : add_rule(rules, fd, S_ISDIR(status.st_mode));
     if (fd >= 0)
@@ -176,7 +187,7 @@ int landlock_confine(const struct policy *policy)
     struct rules rules = {(int)syscall(SYS_landlock_create_ruleset, &ruleset, sizeof ruleset, 0),
                           ruleset.handled_access_fs,
                           policy->device,
-                          {0}};
+                          {0}, {0}};
     if (rules.fd < 0)
         return -errno;
     int result = add_rules(policy, &rules);
@@ -184,6 +195,7 @@ int landlock_confine(const struct policy *policy)
                         syscall(SYS_landlock_restrict_self, rules.fd, 0) < 0))
         result = -errno;
     buffer_free(&rules.excluded);
+    buffer_free(&rules.closed);
     close(rules.fd);
     return result;
 }

@@ -203,7 +203,7 @@ static _Noreturn void exec_command(const struct attempt *attempt)
     if (attempt->confinement == CONFINED_BY_LANDLOCK)
         console_error(plan->transaction,
                       "is where the command finds the transaction, as namespaces are not allowed "
-                      "here; the mount's own path can only be read. See AppArmor in 'man vofs'");
+                      "here; the tree's own path can only be read. See AppArmor in 'man vofs'");
     else if (attempt->confinement == UNCONFINED)
         console_error(plan->root,
                       "warning: namespaces are not allowed here, so the command runs in the "
@@ -275,8 +275,7 @@ static void provide_temporary_directory(const struct policy *policy, struct laun
     const char *usual = getenv("TMPDIR");
     usual = usual && usual[0] == '/' ? usual : P_tmpdir;
     char path[PATH_MAX];
-    struct stat status;
-    if (stat(usual, &status) == 0 && status.st_dev == policy->device)
+    if (policy_is_in_tree(policy, usual))
         usual = P_tmpdir;
     else if (landlock_can_allow_creation(policy, usual))
         return;
@@ -296,9 +295,10 @@ static struct notice try_without_namespace(struct attempt *attempt, int cause,
     const char *submount = paths_next(&policy->submounts, NULL);
     if (submount && !policy->allows_all) {
         console_error(submount,
-                      "is mounted inside the tree, and without a namespace (%s) the command would "
+                      "is %s, and without a namespace (%s) the command would "
                       "not find it there; see AppArmor in 'man vofs', or run unconfined with "
                       "'--allow /'",
+ policy->plan->outside ? "outside the tree, as it is excluded, unreadable or on another filesystem" : "mounted inside the tree",
                       strerror(-cause));
         return (struct notice){NOTICE_FAILED, 0};
     }

@@ -53,9 +53,9 @@ int namespace_detach(const struct policy *policy)
     return is_usable ? 0 : -errno;
 }
 
-static int copy_tree(const char *path)
+static int copy_tree(int directory, const char *path)
 {
-    return open_tree(AT_FDCWD, path, OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_RECURSIVE);
+    return open_tree(directory, path, OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_RECURSIVE | AT_SYMLINK_NOFOLLOW);
 }
 
 /* Appends a struct copy for each path. A path that has disappeared since it was listed is
@@ -63,7 +63,7 @@ static int copy_tree(const char *path)
 static bool copy_all(const struct buffer *paths, struct buffer *copies)
 {
     for (const char *path = NULL; (path = paths_next(paths, path));) {
-        struct copy copy = {path, copy_tree(path)};
+        struct copy copy = {path, copy_tree(AT_FDCWD, path)};
         if (copy.fd < 0 && errno == ENOENT)
             continue;
         if (!check(copy.fd < 0 ? -1 : buffer_append(copies, &copy, sizeof copy), path))
@@ -98,6 +98,21 @@ static bool attach_all(const struct buffer *copies)
     return true;
 }
 
+/* Shows the submounts in the transaction. `live` is the live tree, which that has covered. They are
+ * copied one at a time, since a tracked directory may have more than there are descriptors. */
+static bool attach_submounts(const struct policy *policy, int live)
+{
+    bool ok = true;
+    for (const char *path = NULL; ok && (path = paths_next(&policy->submounts, path));) {
+        struct copy copy = {path, copy_tree(live, path_within(path, policy->plan->root) + 1)};
+        if (copy.fd < 0 && errno == ENOENT)
+            continue;
+        ok = check(copy.fd, path) && attach(&copy);
+        close(copy.fd);
+    }
+    return ok;
+}
+
 /* Makes one mount read-only, and sets `flags` on it too. ENOSYS, from Linux before 5.12, is
  * ignored: on such a kernel only a run with --allow / gets this far. */
 static bool protect(const char *path, uint64_t flags)
@@ -105,7 +120,7 @@ static bool protect(const char *path, uint64_t flags)
     return set_flags(path, 0, MOUNT_ATTR_RDONLY | flags) == 0 || errno == ENOSYS || check(-1, path);
 }
 
-/* Makes the other mounts of the tree, and the image, read-only. A listed mount whose path now leads
+/* Makes the other mounts of the tree, and the protected paths, read-only. A listed mount whose path now leads
  * elsewhere is skipped, since another mount covers it. */
 static bool protect_other_ways_in(const struct policy *policy)
 {
@@ -119,8 +134,8 @@ static bool protect_other_ways_in(const struct policy *policy)
             return false;
     }
     /* A device can be written even on a read-only mount, so the image also gets nodev. */
-    for (const char *path = NULL; (path = paths_next(&policy->image_paths, path));)
-        if (!check(mount(path, path, NULL, MS_BIND, NULL), path) ||
+    for (const char *path = NULL; (path = paths_next(&policy->protected_paths, path));)
+        if (!check(mount(path, path, NULL, MS_BIND | MS_REC, NULL), path) ||
             !protect(path, MOUNT_ATTR_NODEV))
             return false;
     return true;
@@ -149,21 +164,19 @@ bool namespace_confine(const struct policy *policy, const struct buffer *ssh_fil
     const struct run_plan *plan = policy->plan;
     struct buffer outside = {0};
     struct buffer inside = {0};
-    struct buffer submounts = {0};
-    struct copy transaction = {plan->root, copy_tree(plan->transaction)};
+    struct copy transaction = {plan->root, copy_tree(AT_FDCWD, plan->transaction)};
     bool ok = check(transaction.fd, plan->transaction);
     if (ok && !policy->allows_all)
         ok = copy_all(&policy->writable, &outside) &&
              copy_all(&policy->writable_in_submounts, &inside) &&
              check(set_flags("/", AT_RECURSIVE, MOUNT_ATTR_RDONLY), "/");
-    ok = ok && copy_all(&policy->submounts, &submounts) && attach_all(&outside) &&
-         protect(plan->root, 0);
+    int live = open(plan->root, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    ok = ok && check(live, plan->root) && attach_all(&outside) && (plan->outside || protect(plan->root, 0));
     if (ok)
         ssh_config_mount_copies(ssh_files, plan->root);
-    ok = ok && attach(&transaction) && attach_all(&submounts) && attach_all(&inside) &&
+    ok = ok && attach(&transaction) && attach_submounts(policy, live) && attach_all(&inside) &&
          protect_other_ways_in(policy) && (!plan->cuts_network || cut_network());
     buffer_free(&outside);
     buffer_free(&inside);
-    buffer_free(&submounts);
     return ok;
 }

@@ -9,7 +9,9 @@
 struct run_plan {
     char *const *words;           /* the command and its arguments, then NULL */
     const char *name;             /* the transaction's name */
-    const char *root;             /* the top directory of the mount */
+    const char *root;             /* the top directory of the live tree */
+    const char *mount;            /* the top of the FUSE mount, which differs if `root` is tracked */
+    const struct buffer *outside; /* the paths outside a tracked tree; NULL on an ordinary mount */
     const char *transaction;      /* the transaction's directory under .vofs */
     const char *image;            /* the path of the store's file or device, or "" */
     const struct buffer *allowed; /* the values of --allow */

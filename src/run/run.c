@@ -81,7 +81,7 @@ static bool connect_to_daemon(struct run *run)
     int result = run->lease = query_open(run->call->mount);
     if (result >= 0)
         result = query_ask(run->lease, (const char *[]){"image", NULL}, &run->image);
-    if (result == 0 && access(root, W_OK) < 0 && errno == EROFS)
+    if (result == 0 && access(mount_views_root(run->call->mount), W_OK) < 0 && errno == EROFS)
         result = -EROFS;
     if (result == -EINVAL)
         console_error(root, "is served by an older vofs; unmount it, and mount it again");

@@ -16,6 +16,7 @@
 #include "src/tree/submounts.h"
 #include "src/tree/views.h"
 #include "store/store.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -123,6 +124,14 @@ struct merge_request transaction_request(const struct run *run)
     return request;
 }
 
+bool transaction_scan(struct run *run)
+{
+    bool is_scanned = tracked_scan(run->call->mount, SCAN_REQUIRED);
+    if (!is_scanned && transaction_check(run))
+        console_error(run->name.text, KEPT_OPEN);
+    return is_scanned;
+}
+
 bool transaction_commit(struct run *run)
 {
     struct merge_request request = transaction_request(run);
@@ -133,7 +142,7 @@ bool transaction_commit(struct run *run)
     bool is_committed = (!may_have_ended || transaction_check(run)) && may_commit &&
                         explain_merge(&request, &merged, result, run->conflicts) == STATUS_DONE;
     merge_outcome_free(&merged);
-    if (is_committed)
+    if (is_committed || result == DIRECTORY_UNFINISHED)
         run->outcome = OUTCOME_COMMITTED;
     return is_committed;
 }
@@ -151,7 +160,7 @@ static void print_shelved_hint(const struct run *run, const char *what)
 static bool is_nearly_full(const struct run *run)
 {
     struct statvfs space;
-    return statvfs(vofs_mount_root(run->call->mount), &space) == 0 &&
+    return statvfs(mount_views_root(run->call->mount), &space) == 0 &&
            space.f_bavail < space.f_blocks / NEARLY_FULL_SHARE;
 }
 
@@ -217,18 +226,24 @@ bool transaction_host(struct run *run, char *const *words, bool is_shell)
 {
     const struct call *call = run->call;
     char *directory = view_directory(call->mount, NAME_OF_TRANSACTION, run->name.text);
+    struct buffer outside = {0};
+    bool is_tracked = mount_is_tracked(call->mount);
+    int result = !directory ? -ENOMEM : is_tracked ? tracked_list_outside(call->mount, &outside) : 0;
     struct run_plan plan = {.words = words,
                             .name = run->name.text,
                             .root = vofs_mount_root(call->mount),
+                            .mount = mount_views_root(call->mount),
+                            .outside = is_tracked ? &outside : NULL,
                             .transaction = directory,
                             .image = run->image.data,
                             .allowed = &call->allowed,
                             .cuts_network = has_option(run, OPTION_NO_NETWORK),
                             .may_start_at_top = is_shell};
-    if (!directory)
-        fail_on_mount(NULL, -ENOMEM);
+    if (result < 0)
+        fail_on_mount(NULL, result);
     child_release(&run->child);
-    bool has_run = directory && child_run(&plan, &run->child);
+    bool has_run = result == 0 && child_run(&plan, &run->child);
+    buffer_free(&outside);
     free(directory);
     return has_run;
 }

@@ -26,6 +26,8 @@ bool transaction_fetch_changes(struct run *run);
 
 /* Returns the request to commit the transaction, which must have been sealed. */
 struct merge_request transaction_request(const struct run *run);
+/* Records the edits that a tracked directory has had meanwhile, so that a commit meets them. */
+bool transaction_scan(struct run *run);
 /* Commits the transaction, which must be sealed. */
 bool transaction_commit(struct run *run);
 /* Shelves the transaction, and tells how to get it back. It is discarded instead if the mount keeps

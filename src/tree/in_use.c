@@ -8,6 +8,7 @@
 #include "base/mounts.h"
 #include "base/text.h"
 #include "src/cli/exit_status.h"
+#include "src/tree/tracked.h"
 
 #include <fcntl.h>
 #include <glob.h>
@@ -24,6 +25,7 @@
 enum hold {
     HOLDS_NOTHING,
     HOLDS_OPEN,
+    HOLDS_FOR_WRITING,
     HOLDS_LOCK,
 };
 
@@ -46,11 +48,14 @@ static enum hold hold_of(const char *fdinfo, dev_t device, uint64_t ino)
     snprintf(number, sizeof number, "ino:\t%" PRIu64 "\n", ino);
     FILE *info = fopen(fdinfo, "re");
     enum hold hold = HOLDS_NOTHING;
+    unsigned flags = O_RDONLY;
     for (char line[256]; info && hold != HOLDS_LOCK && fgets(line, sizeof line, info);) {
-        if (strncmp(line, "lock:", strlen("lock:")) == 0 && strstr(line, file))
+        if (strncmp(line, "lock:", strlen("lock:")) == 0 && (hold != HOLDS_NOTHING || strstr(line, file)))
             hold = HOLDS_LOCK;
         else if (strcmp(line, number) == 0 && is_on_device(fdinfo, device))
-            hold = HOLDS_OPEN;
+            hold = (flags & O_ACCMODE) == O_RDONLY ? HOLDS_OPEN : HOLDS_FOR_WRITING;
+        else if (strncmp(line, "flags:", strlen("flags:")) == 0)
+            flags = (unsigned)strtoul(line + strlen("flags:"), NULL, 8);
     }
     if (info)
         fclose(info);
@@ -94,7 +99,13 @@ enum exit_status explain_file_in_use(const struct vofs_mount *mount, const char 
     struct buffer answer = {0};
     const char *path = "";
     long holder = 0;
-    if (query_once(mount, (const char *[]){"in-use", NULL}, &answer) == 0) {
+    struct tracked_failure failure;
+    if (tracked_fetch_failure(mount, &failure) && failure.words[FAILURE_PATH][0] != '\0') {
+        path = failure.words[FAILURE_PATH];
+        holder = find_holder(mounts_device_at(vofs_mount_root(mount)),
+                             strtoull(failure.words[FAILURE_USED_INO], NULL, 10),
+                             failure.words[FAILURE_IS_LOCKED][0] ? HOLDS_LOCK : HOLDS_FOR_WRITING);
+    } else if (query_once(mount, (const char *[]){"in-use", NULL}, &answer) == 0) {
         /* The answer is a path, and then three numbers: the inode that is held or 0, the process id
          * of a database server, and whether the file is only open and not locked. */
         char *rest;
@@ -102,7 +113,7 @@ enum exit_status explain_file_in_use(const struct vofs_mount *mount, const char 
         uint64_t locked = strtoull(path + strlen(path) + 1, &rest, 10);
         long server = strtol(rest, &rest, 10);
         enum hold least = strtol(rest, NULL, 10) != 0 ? HOLDS_OPEN : HOLDS_LOCK;
-        holder = locked != 0 ? find_holder(mounts_device_at(vofs_mount_root(mount)), locked, least)
+        holder = locked != 0 ? find_holder(mounts_device_at(mount_views_root(mount)), locked, least)
                              : server;
         path = locked == 0 && path[0] == '\0' ? "." : path;
     }
@@ -116,5 +127,6 @@ enum exit_status explain_file_in_use(const struct vofs_mount *mount, const char 
     if (paths && path[0])
         json_array_append_new(paths, text_json(path));
     buffer_free(&answer);
+    buffer_free(&failure.storage);
     return STATUS_CONFLICT;
 }

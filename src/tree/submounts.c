@@ -56,7 +56,7 @@ const char *submounts_find_disturbed(const struct vofs_mount *mount, const struc
     do
         path = paths_next(paths, path);
     while (path &&
-           !disturbs(mount, name, differences, path_within(path, vofs_mount_root(mount)) + 1));
+           !disturbs(mount, name, differences, path_within(path, mount_views_root(mount)) + 1));
     return path;
 }
 
@@ -65,7 +65,7 @@ bool submounts_allow_commit(const struct vofs_mount *mount, const char *name)
     struct buffer paths = {0};
     struct differences differences = {0};
     const char *path = NULL;
-    if (submounts_list(vofs_mount_root(mount), &paths) == 0 && paths.length > 0 &&
+    if (submounts_list(mount_views_root(mount), &paths) == 0 && paths.length > 0 &&
         has_view(mount, NAME_OF_TRANSACTION, name) &&
         differences_fetch(mount, name, NULL, &differences) == 0)
         path = submounts_find_disturbed(mount, &paths, name, &differences);

@@ -92,7 +92,7 @@ enum exit_status explain_begin_result(const char *name, const char *from, int re
 char *view_directory(const struct vofs_mount *mount, enum name_kind kind, const char *name)
 {
     char *path;
-    return asprintf(&path, "%s/" FS_CONTROL_NAME "/%s/%s", vofs_mount_root(mount),
+    return asprintf(&path, "%s/" FS_CONTROL_NAME "/%s/%s", mount_views_root(mount),
                     kind == NAME_OF_SNAPSHOT ? FS_SNAPSHOTS_NAME : FS_TRANSACTIONS_NAME, name) < 0
                ? NULL
                : path;

@@ -1,0 +1,175 @@
+#include "src/tree/tracked.h"
+
+#include "api/query.h"
+#include "base/console.h"
+#include "base/text.h"
+#include "src/cli/paths.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    COLLISIONS_SHOWN = 20
+};
+
+bool tracked_fetch_failure(const struct vofs_mount *mount, struct tracked_failure *failure)
+{
+    *failure = (struct tracked_failure){0};
+    if (!mount_is_tracked(mount) ||
+        query_once(mount, (const char *[]){"failure", NULL}, &failure->storage) < 0)
+        return false;
+    const char *word = NULL;
+    for (size_t i = 0; i < FAILURE_WORDS; i++)
+        if (!(failure->words[i] = word = paths_next(&failure->storage, word)))
+            return false;
+    failure->error = (int)strtol(failure->words[FAILURE_ERROR], NULL, 10);
+    return true;
+}
+
+static const char *cause_of(int error)
+{
+    switch (-error) {
+    case EXDEV:
+        return "is outside the tree, as it is excluded, unreadable or on another filesystem, and "
+               "vofs does not write, move or delete it";
+    case ENOSPC:
+        return "there is no space left on its filesystem";
+    case EDQUOT:
+        return "your quota on its filesystem is used up";
+    case EACCES:
+    case EPERM:
+        return "permission denied";
+    case EROFS:
+        return "its filesystem, or the store, is read-only";
+    case ETXTBSY:
+        return "is in use by another program";
+    default:
+        return strerror(-error);
+    }
+}
+
+static const char *remedy_for(int error)
+{
+    switch (-error) {
+    case EXDEV:
+        return "Leave it out with --exclude, or let 'vofs run' write there for real with --allow";
+    case ENOSPC:
+    case EDQUOT:
+        return "Free some space, and try again; 'vofs du' shows what the store holds";
+    case EACCES:
+    case EPERM:
+        return "Check its owner and mode and those of its directory, and try again";
+    default:
+        return "Put that right, and try again";
+    }
+}
+
+/* Prints the cause of a failure, with what follows from it. `result` serves if the daemon knows of
+ * no cause. */
+static void print_failure(const struct vofs_mount *mount, int result, const char *consequence)
+{
+    struct tracked_failure failure;
+    bool is_known = tracked_fetch_failure(mount, &failure);
+    const char *path = is_known ? failure.words[FAILURE_PATH] : "";
+    const char *subject = path[0] != '\0' ? path : vofs_mount_root(mount);
+    int error = is_known ? failure.error : result;
+    if (is_known && failure.words[FAILURE_IS_UNFINISHED][0] != '\0')
+        console_error(subject,
+                      "%s. A change is stored whole, but only a part of it has reached the "
+                      "directory. Put that right, and any vofs command, such as 'vofs status', "
+                      "will finish it",
+                      cause_of(error));
+    else
+        console_error(subject, "%s, so %s. %s", cause_of(error), consequence, remedy_for(error));
+    buffer_free(&failure.storage);
+}
+
+enum exit_status tracked_explain(const struct vofs_mount *mount, int result)
+{
+    print_failure(mount, result, "the directory is left as it was");
+    return STATUS_FAILED;
+}
+
+static void print_suggestions(const char *root, const char *snapshot, const char *path)
+{
+    char here[PATH_MAX];
+    bool is_at_top = getcwd(here, sizeof here) && strcmp(here, root) == 0;
+    fprintf(stderr, "  To see what differs: vofs diff %s --patch", snapshot);
+    if (!is_at_top && text_is_printable(root)) {
+        fputs(" -C ", stderr);
+        text_put_word(stderr, root);
+    }
+    char *whole;
+    if (asprintf(&whole, "%s/%s", is_at_top ? "." : root, path) < 0)
+        whole = NULL;
+    fprintf(stderr, "\n  To take a path from it: vofs restore --at %s ", snapshot);
+    text_put_word(stderr, whole && text_is_printable(whole) ? whole : "PATH");
+    fputc('\n', stderr);
+    free(whole);
+}
+
+/* Prints the collision whose snapshot has the name `snapshot` in `answer`. Returns its last word. */
+static const char *print_collision(const char *root, const struct buffer *answer,
+                                   const char *snapshot)
+{
+    console_error(NULL, "another program changed these paths while vofs was writing them, and its "
+                        "edits have stayed:");
+    const char *first = paths_next(answer, snapshot);
+    const char *path = first;
+    size_t count = 0;
+    for (; path && path[0] != '\0'; path = paths_next(answer, path)) {
+        if (count++ >= COLLISIONS_SHOWN)
+            continue;
+        fputs("    ", stderr);
+        text_put_quoted(stderr, path);
+        fputc('\n', stderr);
+    }
+    if (count > COLLISIONS_SHOWN)
+        fprintf(stderr, "    and %zu more\n", count - COLLISIONS_SHOWN);
+    fprintf(stderr, "  The snapshot %s has what vofs would have written.\n", snapshot);
+    print_suggestions(root, snapshot, first);
+    return path;
+}
+
+void tracked_tell_collisions(const struct vofs_mount *mount)
+{
+    struct buffer answer = {0};
+    if (mount && mount_is_tracked(mount) &&
+        query_once(mount, (const char *[]){"collisions", NULL}, &answer) == 0)
+        for (const char *word = answer.data; word && word[0] != '\0';) {
+            word = print_collision(vofs_mount_root(mount), &answer, word);
+            word = word ? paths_next(&answer, word) : NULL;
+        }
+    buffer_free(&answer);
+}
+
+bool tracked_scan(const struct vofs_mount *mount, enum scan_need need)
+{
+    if (!mount_is_tracked(mount))
+        return true;
+    int result = query_scan(mount);
+    tracked_tell_collisions(mount);
+    if (result < 0)
+        print_failure(mount, result,
+                      need == SCAN_REQUIRED
+                          ? "the directory's latest changes cannot be recorded, and vofs stops here"
+                          : "what follows lacks the directory's latest changes");
+    return result == 0 || need == SCAN_OPTIONAL;
+}
+
+int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths)
+{
+    struct buffer answer = {0};
+    const char *root = vofs_mount_root(mount);
+    int result = query_once(mount, (const char *[]){"outside", NULL}, &answer);
+    for (const char *path = answer.data; result == 0 && path[0] != '\0'; path += strlen(path) + 1)
+        if (buffer_append(paths, root, strlen(root)) < 0 || buffer_append(paths, "/", 1) < 0 ||
+            buffer_append_text(paths, path) < 0)
+            result = -ENOMEM;
+    buffer_free(&answer);
+    return result;
+}
