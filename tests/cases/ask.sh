@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the commands are for other shells
 # Reviewing a run: the menu of --ask, --exclude, and the line that tells of deletions.
+# These tests also run on a tracked directory.
 
 export NO_COLOR=1 PAGER=cat SHELL=/bin/sh TERM=xterm
 
@@ -48,7 +49,7 @@ test_menu_shows_the_patch_and_keeps_declines_or_commits() {
     prepare
     answer_on_terminal 'vofs -C mnt run --ask --name kept -- sh work' p K
     grep -a '^+new' screen
-    touch mnt/.vofs/txn/kept/unsealed
+    touch "$CONTROL/txn/kept/unsealed"
     answer_on_terminal 'vofs -C mnt run --ask --name no -- sh work' 'y n' pa n
     equal "$(grep -c 'Please answer' screen)" 2
     answer_on_terminal 'vofs -C mnt run --ask --name empty -- sh work' ''
@@ -92,7 +93,7 @@ test_shell_is_confined_and_its_changes_are_listed_and_committed() {
     after 1 'this shell' 'touch $VOFS_TXN ~/escaped; rm first; sleep 300 &\n'
     after 1 Read-only 'grep SigIgn /proc/self/status; exit 9\n'
     eventually has_shown 2 '[y/N]'
-    fails 1 Read-only touch mnt/.vofs/txn/work/late
+    fails 1 Read-only touch "$CONTROL/txn/work/late"
     sed '1,/SigIgn:/d' screen | grep -aE '^A\s+work'
     equal $((0x$(grep -a SigIgn: screen | grep -oE '[0-9a-f]{16}') & 0x1000)) 0 # SIGPIPE
     absent mnt/work
@@ -139,7 +140,7 @@ test_refused_part_and_ctrl_c_lose_nothing() {
     open_terminal 'exec vofs -C mnt run --ask --name work -- sh work'
     after 1 '[y/N]' 'c\nsrc\n\n'
     eventually has_shown 1 'this part'
-    fails 1 Read-only touch mnt/.vofs/txn/work/src/late
+    fails 1 Read-only touch "$CONTROL/txn/work/src/late"
     echo live >mnt/src/a.c
     after 1 'this part' 'y\n'
     after 2 'these changes' 'c\nout\n\n'

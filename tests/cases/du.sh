@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # vofs du: which paths hold the space, and who holds them.
+# These tests also run on a tracked directory.
 
 # row KIND PATH FILTER: applies a filter of jq to that row of the file report.
 row() {
@@ -59,7 +60,7 @@ test_totals_agree_with_status_and_each_path_has_its_holders() {
     equal "$(row transactions temporary "[$mib, $holders]")" '[3,[["work",false,false]]]'
     equal "$(row history attempt "[$mib, $holders]")" '[1,[["failed",true,true]]]'
     equal "$(row history out/image "[$mib, (.points | length)]")" '[2,1]'
-    noise "$MIB" 7 | cmp - "mnt/.vofs/versions/$(row history out/image '.points[0].first')/out/image"
+    noise "$MIB" 7 | cmp - "$CONTROL/versions/$(row history out/image '.points[0].first')/out/image"
 
     measure mnt/out
     equal "$(jq -c '[.live_bytes, .snapshot_bytes, .paths[0].path]' report)" '[0,0,"out/image"]'

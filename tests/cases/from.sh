@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the commands that are run have variables of their own
 # Transactions that begin on a snapshot or a restore point.
+# These tests also run on a tracked directory.
 
 # shellcheck source=tests/cases/twins
 . "$SOURCE/tests/cases/twins"
@@ -31,7 +32,7 @@ test_commit_brings_over_only_what_changed_since_the_point() {
     remount
     equal "$(vofs -C mnt diff fix)" $'M\ta\nA\td'
     vofs -C mnt txn commit fix
-    equal "$(cat mnt/* | xargs)|$(cat mnt/.vofs/snapshots/old/* | xargs)" \
+    equal "$(cat mnt/* | xargs)|$(cat "$CONTROL/snapshots/old"/* | xargs)" \
         'fixed live live fixed|old old'
     finish
 }
@@ -49,14 +50,14 @@ test_commit_conflicts_with_what_the_live_tree_changed_before_the_begin() {
 test_base_is_served_beside_its_snapshot_and_outlasts_it() {
     start_with_history
     local work base
-    base=mnt/.vofs/versions/$(version_of_old)
+    base=$CONTROL/versions/$(version_of_old)
     absent "$base"
     work=$(vofs -C mnt txn begin fix --from old)
     echo fixed >"$work/b"
     vofs -C mnt diff fix --patch >before
     equal "$(grep '^[-+][a-z]' before | xargs)" '-old +fixed'
     # Reading the base must not move a program that works in the snapshot.
-    equal "$(cd mnt/.vofs/snapshots/old && cat "$OLDPWD/$base/b" && env pwd -P)" \
+    equal "$(cd "$CONTROL/snapshots/old" && cat "$OLDPWD/$base/b" && env pwd -P)" \
         "old"$'\n'"$(pwd -P)/mnt/.vofs/snapshots/old"
     fails 1 'Read-only' touch "$base/new"
     vofs -C mnt snapshot delete old
@@ -100,14 +101,14 @@ test_failed_run_from_a_point_is_shelved_and_reopened_on_that_point() {
 
 test_attribute_takes_a_point() {
     start_with_history
-    setfattr -n user.vofs.begin -v 'fix/from=old/isolation=serializable/note=/from=x' mnt/.vofs
-    equal "$(cat mnt/.vofs/txn/fix/b)" old
-    fails 1 'No such file' setfattr -n user.vofs.begin -v other/from=none mnt/.vofs
+    setfattr -n user.vofs.begin -v 'fix/from=old/isolation=serializable/note=/from=x' "$CONTROL"
+    equal "$(cat "$CONTROL/txn/fix/b")" old
+    fails 1 'No such file' setfattr -n user.vofs.begin -v other/from=none "$CONTROL"
     local bad
     for bad in other/from= other/from=old/from=old "other/from=$(printf %0256d 1)"; do
-        fails 1 'Invalid argument' setfattr -n user.vofs.begin -v "$bad" mnt/.vofs
+        fails 1 'Invalid argument' setfattr -n user.vofs.begin -v "$bad" "$CONTROL"
     done
-    fails 1 'Invalid argument' setfattr -n user.vofs.snapshot -v other/from=old mnt/.vofs
+    fails 1 'Invalid argument' setfattr -n user.vofs.snapshot -v other/from=old "$CONTROL"
     equal "$(transactions)" fix:open
     finish
 }

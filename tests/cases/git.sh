@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the commands that are run have variables of their own
 # Git repositories in which both a transaction and the live tree have worked.
+# These tests also run on a tracked directory.
 
 # Mounts a tree with a repository in it, and enters that. Arguments go to 'git init'.
 start_repository() {

@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # Restore points, and the commands that use them.
+# These tests also run on a tracked directory.
 
 causes() {
     vofs -C mnt log --json | jq -r 'map(.cause) | join(" ")'
@@ -23,7 +24,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
     equal "$(vofs history mnt/d/deep/f --json | jq -c 'map([.type, .size_bytes])')" \
         '[["file",9],["deleted",null]]'
     version=$(vofs history mnt/d/deep/f | awk 'NR == 1 {print $1}')
-    equal "$(cat "mnt/.vofs/versions/$version/d/deep/f")" precious
+    equal "$(cat "$CONTROL/versions/$version/d/deep/f")" precious
     TZ=XYZ-9 vofs restore mnt/d/./gone/..//deep/f --at "$moment" --keep-times
     manifest mnt/d | diff expected -
     equal "$(vofs -C mnt diff "$version")" $'A\tother'
@@ -64,7 +65,7 @@ test_commit_and_rollback_can_each_be_undone() {
     local before undo
     before=$(vofs -C mnt log --json | jq '.[] | select(.cause == "commit").version')
     undo=$(vofs -C mnt rollback "$before" | sed 's/.*run: //')
-    equal "$(cat mnt/f mnt/.vofs/snapshots/later/f | xargs)" 'first second'
+    equal "$(cat mnt/f "$CONTROL/snapshots/later/f" | xargs)" 'first second'
     vofs -C mnt gc
     remount
     eval "$undo"
@@ -171,7 +172,7 @@ test_restore_gives_the_present_time_to_what_it_changes_so_that_make_rebuilds() {
     equal "$(stat -c %y mnt/d/gone)" "$(stat -c %y mnt/d/source)"
     vofs restore mnt/d --at good
     MAKEFLAGS='' make -qC mnt
-    setfattr -n user.vofs.restore -v --keep-times/good/d mnt/.vofs
+    setfattr -n user.vofs.restore -v --keep-times/good/d "$CONTROL"
     equal "$(stat -c %Y mnt/d/* | xargs)" '1000 1000 1000'
     finish
 }
@@ -209,7 +210,7 @@ test_copy_out_of_a_point_does_not_make_that_point_yield() {
     noise $((24 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f
     local point
-    point=mnt/.vofs/versions/$(vofs -C mnt log --json | jq '[.[] | select(.cause == "commit")][-1].version')
+    point=$CONTROL/versions/$(vofs -C mnt log --json | jq '[.[] | select(.cause == "commit")][-1].version')
     fails 1 'No space left' dd if="$point/f" of=mnt/copy bs=128K iflag=direct
     dd if="$point/f" bs=128K iflag=direct status=none | cmp - <(noise $((24 * MIB)))
     exec 8<"$point/f"

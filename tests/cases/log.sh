@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # The log of steps, the history of a file, and times as users write them.
+# These tests also run on a tracked directory.
 
 # on_screen ARGUMENT...: prints what vofs shows on a terminal, without the colours.
 on_screen() {

@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the scripts that are run have variables of their own
 # The rules of merging, preferences by path, and what a refusal says. git.sh has those for git.
+# These tests also run on a tracked directory.
 
 readonly TAG='Signature: 8a477f597d28d172789f06886806bc55'
 
@@ -42,7 +43,7 @@ test_directories_that_both_sides_made_become_one() {
     start
     both 'mkdir -p d/sub; echo t | tee d/a >d/sub/a' 'mkdir -p d/sub; echo l | tee d/b >d/sub/b'
     exec 3<mnt/d/sub
-    setfattr -n user.vofs.commit -v t mnt/.vofs
+    setfattr -n user.vofs.commit -v t "$CONTROL"
     equal "$(contents) $(stat -c %h mnt/d)" 'd/a=t d/b=l d/sub/a=t d/sub/b=l 3'
     equal "$(contents /dev/fd/3/)" 'a=t b=l'
     exec 3<&-
@@ -61,7 +62,7 @@ test_links_of_both_sides_count() {
     echo code >mnt/blob
     ln mnt/blob mnt/old
     both 'ln blob one; rm old' 'ln blob two; mv blob moved'
-    setfattr -n user.vofs.commit -v t mnt/.vofs
+    setfattr -n user.vofs.commit -v t "$CONTROL"
     equal "$(contents) $(stat -c %h mnt/one)" 'moved=code one=code two=code 3'
     both 'rm one moved' 'rm two'
     fails 3 'not committed' commit
@@ -83,7 +84,7 @@ test_equal_increments_and_claims_conflict_without_merge() {
         echo 1 | tee mnt/count >mnt/job
         both "$change" "$change"
         fails 3 'not committed' commit
-        fails 1 'busy' setfattr -n user.vofs.commit -v t mnt/.vofs
+        fails 1 'busy' setfattr -n user.vofs.commit -v t "$CONTROL"
         local before
         before=$(contents)
         commit --merge
@@ -104,7 +105,7 @@ test_live_cache_stays_whole() {
         both "echo t >work; cd $cache; echo t | tee both edited >new; rm -r deep" "echo l >$cache/both"
         local before
         before=$(contents "mnt/$cache")
-        fails 1 busy setfattr -n user.vofs.commit -v t mnt/.vofs
+        fails 1 busy setfattr -n user.vofs.commit -v t "$CONTROL"
         fails 0 "$cache: is a cache" commit
         equal "$(contents "mnt/$cache") $(cat mnt/work)" "$before t"
     done
@@ -133,14 +134,14 @@ merges() {
         if [ $roles = 1 ]; then both "$2" "$1"; else both "$1" "$2"; fi
         if [ "$3" = conflict ]; then
             local before
-            before=$(manifest mnt)$(manifest mnt/.vofs/txn/t)
+            before=$(manifest mnt)$(manifest "$CONTROL/txn/t")
             fails 3 'not (committed|updated)' vofs -C mnt txn "$([ $roles = 2 ] && echo update || echo commit)" t \
                 "$([ $roles = 2 ] && echo --json || echo --merge)"
-            equal "$(manifest mnt)$(manifest mnt/.vofs/txn/t)" "$before"
+            equal "$(manifest mnt)$(manifest "$CONTROL/txn/t")" "$before"
         elif [ $roles = 2 ]; then
             vofs -C mnt txn update t
-            equal "$(contents mnt/.vofs/txn/t)" "$3"
-            setfattr -n user.vofs.commit -v t mnt/.vofs
+            equal "$(contents "$CONTROL/txn/t")" "$3"
+            setfattr -n user.vofs.commit -v t "$CONTROL"
         else
             commit --merge
         fi
@@ -207,7 +208,7 @@ settles() {
             mkdir -p mnt/a/sub mnt/b
             echo base | tee mnt/a/f >mnt/a/sub/g
             both "$1" "$2"
-            wanted=$(contents "$([ $side = txn ] && echo mnt/.vofs/txn/t || echo mnt)")
+            wanted=$(contents "$([ $side = txn ] && echo "$CONTROL/txn/t" || echo mnt)")
             fails 3 'not committed' commit
             commit --prefer "$preference"
             equal "$(contents)" "$wanted"
@@ -278,7 +279,7 @@ test_directory_that_was_made_anew_as_it_was_goes_with_the_one_above() {
 }
 
 has_version_above() {
-    [ "$(getfattr --only-values -n user.vofs.version mnt/.vofs)" -gt "$1" ]
+    [ "$(getfattr --only-values -n user.vofs.version "$CONTROL")" -gt "$1" ]
 }
 
 test_merge_that_waits_commits_no_later_transaction_of_its_name() {
@@ -286,14 +287,14 @@ test_merge_that_waits_commits_no_later_transaction_of_its_name() {
     git init -q mnt
     both 'echo first >f; git add f' 'touch .git/index.lock'
     local before merge
-    before=$(getfattr --only-values -n user.vofs.version mnt/.vofs)
+    before=$(getfattr --only-values -n user.vofs.version "$CONTROL")
     fails 1 'no such transaction' commit --merge &
     merge=$!
     eventually has_version_above "$before" # the plan has begun
     sleep 0.2 # lets that try end, so that the next one is what meets the new transaction
-    setfattr -n user.vofs.abort -v t mnt/.vofs
-    setfattr -n user.vofs.begin -v t mnt/.vofs
-    echo second >mnt/.vofs/txn/t/f
+    setfattr -n user.vofs.abort -v t "$CONTROL"
+    setfattr -n user.vofs.begin -v t "$CONTROL"
+    echo second >"$CONTROL/txn/t/f"
     rm mnt/.git/index.lock
     wait $merge
     absent mnt/f
@@ -331,7 +332,7 @@ test_settling_a_large_file_takes_bounded_memory() {
         else
             both "noise $((200 * MIB)) 3 1<>large" 'printf y 1<>large'
         fi
-        cksum <"$([ $side = txn ] && echo mnt/.vofs/txn/t || echo mnt)/large" >wanted
+        cksum <"$([ $side = txn ] && echo "$CONTROL/txn/t" || echo mnt)/large" >wanted
         echo 5 >"/proc/$(status_of pid)/clear_refs"
         before=$(awk '/VmHWM/ {print $2}' "/proc/$(status_of pid)/status")
         commit --prefer $side:large
@@ -348,9 +349,9 @@ test_refusal_groups_folds_and_shows_lines() {
     both 'sed -i "s/5/ours\x1b[2K/" clash; sed -i s/1/one/ apart lost; rm gone; for i in {1..300}; do echo t >many/deep/$i; done' \
         'sed -i s/5/theirs/ clash; sed -i s/9/nine/ apart gone; rm lost; for i in {1..300}; do echo l >many/deep/$i; done'
     local before said
-    before=$(manifest mnt)$(manifest mnt/.vofs/txn/t)$(vofs -C mnt log)$(transactions)
+    before=$(manifest mnt)$(manifest "$CONTROL/txn/t")$(vofs -C mnt log)$(transactions)
     said=$(commit --dry-run 2>&1) || equal $? 3
-    equal "$(manifest mnt)$(manifest mnt/.vofs/txn/t)$(vofs -C mnt log)$(transactions)" "$before"
+    equal "$(manifest mnt)$(manifest "$CONTROL/txn/t")$(vofs -C mnt log)$(transactions)" "$before"
     diff - <(sed -n '2,/--merge brings/p' <<<"$said") <<'END'
   Changed on both sides:
     clash
@@ -477,7 +478,7 @@ shelves() {
     vofs -C mnt gc --history
     commit "${@:4}"
     equal "$(grep -rl mine mnt || true)" ''
-    equal "$(cat "mnt/.vofs/versions/$(vofs -C mnt txn list --shelved --json | jq '.[0].version')/$3")" mine
+    equal "$(cat "$CONTROL/versions/$(vofs -C mnt txn list --shelved --json | jq '.[0].version')/$3")" mine
 }
 
 test_whatever_a_preference_drops_is_shelved() {
@@ -499,7 +500,7 @@ test_advice_settles_a_directory_that_something_has_displaced() {
             mkdir mnt/d
             echo base >mnt/d/g
             both 'echo mine >d/g' "rm -r d; ${case%|*}"
-            wanted=$(contents "$([ $side = txn ] && echo mnt/.vofs/txn/t || echo mnt)")
+            wanted=$(contents "$([ $side = txn ] && echo "$CONTROL/txn/t" || echo mnt)")
             eval "$(advice "prefer $side:[^ ]*\$" vofs -C mnt txn commit t "${case#*|}")"
             equal "$(contents) $(transactions)" "$wanted "
         done

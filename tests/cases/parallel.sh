@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the commands that are run have variables of their own
 # Runs that edit, build and make git commits side by side, while git is busy in the live tree too.
+# These tests also run on a tracked directory.
 
 readonly -a agents=(1 2 3 4 5 6 7 8)
 

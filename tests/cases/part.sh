@@ -1,8 +1,9 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the scripts that are run have variables of their own
 # Committing a part of a transaction.
+# These tests also run on a tracked directory.
 
-readonly T=mnt/.vofs/txn/t
+readonly T=$CONTROL/txn/t
 
 # Begins the transaction t, and runs the script in it.
 work() {
@@ -102,7 +103,7 @@ test_part_that_cannot_be_made_changes_nothing() {
     fails 2 'paths go after --' commit f
     fails 1 'no such transaction' vofs -C mnt txn commit u -- f
     vofs -C mnt txn begin s --isolation serializable
-    touch mnt/.vofs/txn/s/f
+    touch "$CONTROL/txn/s/f"
     fails 1 'is serializable' vofs -C mnt txn commit s -- f
     equal "$(ls mnt) $(rest)" 'secret A f R secret public'
     vofs -C mnt txn commit -- t

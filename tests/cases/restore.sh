@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # Restoring without a point, from a transaction, and in one.
+# These tests also run on a tracked directory.
 
 versions() {
     vofs -C mnt log --json | jq length
@@ -33,7 +34,7 @@ test_deleted_files_come_back_in_their_last_versions_in_one_step() {
     vofs restore mnt/d/a mnt/b >said
     equal "$(cat mnt/d/a mnt/b | xargs)" '2 3'
     version=$(sed -n 's/^d.a: as it was in version //p' said)
-    equal "$(cat "mnt/.vofs/versions/$version/d/a")" 2
+    equal "$(cat "$CONTROL/versions/$version/d/a")" 2
     equal "$(versions)" $((count + 1))
     version=$(vofs -C mnt log --json | jq '.[-1].version')
     equal "$(tail -1 said)" "restored; to undo this, run: vofs rollback $version -C $PWD/mnt"
@@ -241,7 +242,7 @@ test_sealed_transaction_refuses_a_restore() {
     (cd mnt && script -qec 'vofs run --ask --name work -- sh -c "echo new >f"' /dev/null) <answer >asked &
     exec 3>answer
     eventually grep -qi 'commit' asked
-    fails 1 'work: is sealed' vofs restore mnt/.vofs/txn/work/f
+    fails 1 'work: is sealed' vofs restore "$CONTROL/txn/work/f"
     echo y >&3
     wait $!
     equal "$(cat mnt/f)" new
@@ -259,6 +260,6 @@ test_what_a_restore_replaces_stays_open_without_history() {
     backup=$(vofs restore "$work/f" --json | jq -r .backup)
     absent "$work/f"
     equal "$(transactions)" "work:open $backup:open"
-    equal "$(cat "mnt/.vofs/txn/$backup/f")" mine
+    equal "$(cat "$CONTROL/txn/$backup/f")" mine
     finish
 }

@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # 'vofs diff' and 'vofs show': the list on a terminal, paths, --stat and JSON.
 # shellcheck disable=SC2016 # the scripts for change() are expanded when they run
+# These tests also run on a tracked directory.
 
 export GIT_{AUTHOR,COMMITTER}_NAME=Tester GIT_{AUTHOR,COMMITTER}_EMAIL=tester@example.org
 
@@ -17,7 +18,7 @@ shows() {
 
 # change SCRIPT [OPTION]...: runs the script in a new transaction t.
 change() {
-    if [ -d mnt/.vofs/txn/t ]; then vofs -C mnt txn abort t; fi
+    if [ -d "$CONTROL/txn/t" ]; then vofs -C mnt txn abort t; fi
     (cd "$(vofs -C mnt txn begin t "${@:2}")" && eval "$1")
 }
 
@@ -57,7 +58,7 @@ M .git/, 2 new commits, written
 1 deleted, 1 changed, 1,200 added, 2 metadata only
 To unfold a directory, name it after --
 END
-    screen 'vofs diff t' | grep -Fx "    $(git -C mnt/.vofs/txn/t log -1 --format='%h %s')"
+    screen 'vofs diff t' | grep -Fx "    $(git -C "$CONTROL/txn/t" log -1 --format='%h %s')"
     screen 'vofs diff t --stat' | grep -E '^ node_modules/ \(1,200 added\) +\| 1200 \++$'
     equal "$(screen 'vofs diff t -- node_modules/package7' | grep -c '^A node_modules/package7/.*js$')" 30
     screen 'vofs diff t -- .git' | grep -x 'M .git/refs/heads/main'
@@ -171,11 +172,11 @@ test_random_changes_fit_and_account_for_every_deletion() {
         RANDOM=$seed
         change :
         for ((count = seed * 6; count > 0; count--)); do
-            path=mnt/.vofs/txn/t/${directories[RANDOM % ${#directories[@]}]#mnt/}
+            path=$CONTROL/txn/t/${directories[RANDOM % ${#directories[@]}]#mnt/}
             case $((RANDOM % 4)) in
             0) rm -f "$path/$((RANDOM % 6 + 1))" ;;
             1) echo x >>"$path/$((RANDOM % 6 + 1))" ;;
-            2) touch "$path/new$RANDOM" "mnt/.vofs/txn/t/top$RANDOM" ;;
+            2) touch "$path/new$RANDOM" "$CONTROL/txn/t/top$RANDOM" ;;
             3) touch "$path"/* ;;
             esac
         done
@@ -236,13 +237,13 @@ test_list_does_not_read_in_a_serializable_transaction() {
     screen 'vofs diff t' | grep -x 'M .git/, 1 file written'
     echo build >>mnt/.gitignore
     git -C mnt checkout -qb other
-    setfattr -n user.vofs.commit -v t mnt/.vofs
+    setfattr -n user.vofs.commit -v t "$CONTROL"
     fails 1 shelved vofs -C mnt run --isolation serializable --name s -- \
         sh -c 'printf "%040d\n" 1 >mnt/.git/refs/heads/shelved; false'
     screen 'vofs diff s' | grep -x 'M .git/, 1 file written'
     git -C mnt checkout -qb third
     vofs -C mnt txn reopen s
-    setfattr -n user.vofs.commit -v s mnt/.vofs
+    setfattr -n user.vofs.commit -v s "$CONTROL"
     finish
 }
 
@@ -268,7 +269,7 @@ test_stat_is_as_gits() {
     git -C mnt commit -qm Picture
     change 'sed -i "s/^1/x/; 5d" src/app.js; rm README; printf "a\nb" >new; printf "\0longer" >picture
         chmod +x build.sh; mv notes/todo.txt done; echo 21 >>done; mkdir empty; git add -A'
-    vofs -C mnt diff t --stat --exclude .git | sort | diff <(git -C mnt/.vofs/txn/t diff --cached --stat | sort) -
+    vofs -C mnt diff t --stat --exclude .git | sort | diff <(git -C "$CONTROL/txn/t" diff --cached --stat | sort) -
     change 'mv src lib; echo more >>lib/app.js'
     equal "$(cd mnt && vofs diff t --stat -- '*.js')" $' lib/app.js | 1 +\n 1 file changed, 1 insertion(+)'
     fails 2 'only one of' vofs -C mnt diff t --stat --patch

@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the commands that are run have variables of their own
 # The commands run and diff.
+# These tests also run on a tracked directory.
 
 test_run_commits_on_success_and_rolls_back_otherwise() {
     start
@@ -323,10 +324,10 @@ test_commit_by_version_spares_a_later_transaction_of_the_name() {
     version=$(vofs -C mnt txn list --json | jq '.[0].version')
     vofs -C mnt txn abort work
     echo later >"$(vofs -C mnt txn begin work)/f"
-    fails 1 'No such file' setfattr -n user.vofs.commit -v "work/version=$version" mnt/.vofs
+    fails 1 'No such file' setfattr -n user.vofs.commit -v "work/version=$version" "$CONTROL"
     test ! -e mnt/f
     version=$(vofs -C mnt txn list --json | jq '.[0].version')
-    setfattr -n user.vofs.commit -v "work/version=$version" mnt/.vofs
+    setfattr -n user.vofs.commit -v "work/version=$version" "$CONTROL"
     equal "$(cat mnt/f)" later
     finish
 }
@@ -345,6 +346,6 @@ test_run_commits_no_other_transaction_that_took_its_name_during_the_question() {
     exec 3>&-
     equal "$status $(ls mnt)" '125 '
     grep 'was aborted by another program' screen
-    test -e mnt/.vofs/txn/work/other
+    test -e "$CONTROL/txn/work/other"
     finish
 }

@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the commands that are run have variables of their own
 # The work of a run that fails or is declined.
+# These tests also run on a tracked directory.
 
 # shellcheck source=tests/cases/twins
 . "$SOURCE/tests/cases/twins"
@@ -20,7 +21,7 @@ test_failed_work_is_kept_across_a_remount_and_the_advice_brings_it_back() {
     equal "$(features_of img)" 0
     vofs -C mnt run --name "it's mine" -- sh -c 'echo two hours >mnt/f; exit 130' 2>said || true
     absent mnt/f
-    equal "$(transactions)|$(transactions --shelved)|$(ls mnt/.vofs/txn)" "|it's mine:shelved|"
+    equal "$(transactions)|$(transactions --shelved)|$(ls "$CONTROL/txn")" "|it's mine:shelved|"
     remount
     equal "$(features_of img)" 8
     equal "$(sh -c "$(grep shelved said | cut -d'`' -f2)")" $'A\tf'
@@ -44,12 +45,12 @@ test_name_is_freed_and_means_the_newest_and_a_version_any() {
     vofs -C mnt txn begin now
     fails 1 'has its name' vofs -C mnt txn reopen now
     vofs -C mnt txn abort now
-    setfattr -n user.vofs.reopen -v now mnt/.vofs
-    equal "$(cat mnt/.vofs/txn/now/f)" second
+    setfattr -n user.vofs.reopen -v now "$CONTROL"
+    equal "$(cat "$CONTROL/txn/now/f")" second
     vofs -C mnt txn abort now
     local version
     read -r version _ < <(vofs -C mnt txn list --shelved)
-    fails 1 Read-only touch "mnt/.vofs/versions/$version/f"
+    fails 1 Read-only touch "$CONTROL/versions/$version/f"
     vofs unmount mnt
     vofs export img out --at now
     vofs mount img mnt
@@ -113,7 +114,7 @@ test_closing_the_terminal_shelves_even_if_the_command_then_succeeds() {
     exec 3>keys
     eventually test -e ready
     kill -9 $!
-    eventually test ! -e mnt/.vofs/txn/work
+    eventually test ! -e "$CONTROL/txn/work"
     equal "$(ls mnt)$(transactions --shelved)" work:shelved
     finish
 }
@@ -169,7 +170,7 @@ test_copy_out_of_shelved_work_does_not_make_it_yield() {
     start --size 64M
     fails 1 'shelved' vofs -C mnt run -- sh -c "probe noise $((24 * MIB)) 1 >mnt/f; false"
     local work
-    work=mnt/.vofs/versions/$(vofs -C mnt txn list --shelved --json | jq '.[0].version')
+    work=$CONTROL/versions/$(vofs -C mnt txn list --shelved --json | jq '.[0].version')
     fails 1 'No space left' dd if="$work/f" of=mnt/copy bs=128K iflag=direct
     dd if="$work/f" bs=128K iflag=direct status=none | cmp - <(noise $((24 * MIB)))
     finish

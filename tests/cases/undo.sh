@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the scripts that are run have variables of their own
 # Undoing steps.
+# These tests also run on a tracked directory.
 
 # step NAME SCRIPT: runs the script in a transaction of that name, and commits it.
 step() {

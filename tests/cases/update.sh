@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # What an update means to the programs that work in the transaction.
+# These tests also run on a tracked directory.
 
 # shellcheck source=tests/cases/twins
 . "$SOURCE/tests/cases/twins"
@@ -67,7 +68,7 @@ test_busy_run_is_updated_beside_a_busy_live_tree() {
     for round in {1..25}; do
         sed -i "100s/.*/round $round/" mnt/text
         update
-        equal "$(sed -n '1p;$p' mnt/.vofs/txn/work/text | xargs)" "own round $round"
+        equal "$(sed -n '1p;$p' "$CONTROL/txn/work/text" | xargs)" "own round $round"
     done
     end_program
     touch mnt/stop
@@ -511,10 +512,10 @@ test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_kil
         : >planned
         background probe plan mnt >planned
         eventually test -s planned
-        scratch=mnt/.vofs/versions/$(cat planned)
+        scratch=$CONTROL/versions/$(cat planned)
         noise $((8 * MIB)) >"$scratch/merged"
         sync mnt
-        equal "$(transactions) $(ls mnt/.vofs/txn)" 'work:open work'
+        equal "$(transactions) $(ls "$CONTROL/txn")" 'work:open work'
         vofs -C mnt status
         [ $victim = command ] || kill_daemon
         kill -9 "$program"

@@ -1,0 +1,217 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2016 # the commands that are run have variables of their own
+# What commands do in a tracked directory that they do not on a mount.
+
+readonly refused='Read-only file system|Permission denied'
+
+each_command_from_below() {
+    start_tracked
+    local top=$PWD/mnt work
+    mkdir -p mnt/a/b
+    cd mnt/a/b || return
+    seq 9 >f
+    vofs snapshot create first
+    vofs run -- sh -c 'pwd -P >where; sed -i s/1/one/ f'
+    equal "$(cat where)" "$top/a/b"
+    equal "$(vofs show -- f)" $'M\ta/b/f'
+    equal "$(vofs history f --json | jq length)" 2
+    echo unscanned >>f
+    vofs diff first --patch -- f | grep -qx +unscanned
+    work=$(vofs txn begin work)
+    sed -i s/5/five/ "$work/a/b/f"
+    touch "$work/a/b/rest"
+    sed -i s/one/uno/ f
+    fails 3 'conflict' vofs txn commit work
+    # From inside the transaction, paths and the tree are found as they are on a mount.
+    (cd "$work/a" && vofs txn commit work --merge -- b/f)
+    equal "$(sed -n '1p;5p' f | xargs) $(echo *)" 'uno five f where'
+    vofs restore "$work/a/b/rest"
+    absent "$work/a/b/rest"
+    rm where
+    vofs log --deleted | grep -q where
+    vofs restore where
+    vofs du . --json | jq -e .
+    fails 0 "^rolled back.* -C $top\$" vofs rollback first
+    equal "$(echo *) $(head -n 1 f)" 'f 1'
+    vofs undo
+    equal "$(cat where)" "$top/a/b"
+    vofs gc
+    vofs scrub
+    vofs health
+    fails 1 'tracked directory.*vofs run' vofs write f 0 where
+    vofs run -- vofs write f 0 where
+    grep -q "^$top/a/b" f
+    fails 0 "^directory +$top, tracked" vofs status
+    equal "$(vofs status --json | jq -r .tracked_directory)" "$top"
+    cd "$top/.." || return
+    finish
+}
+
+test_each_command_works_from_a_subdirectory_without_root() {
+    call_as_user each_command_from_below
+}
+
+test_edits_during_a_run_conflict_or_merge() {
+    start_tracked
+    seq 9 >mnt/f
+    local edit='sed -i s/1/one/ mnt/f; touch ready; until [ ! -e ready ]; do sleep 0.02; done' option status
+    for option in '' --merge; do
+        vofs -C mnt run $option -- sh -c "$edit" &
+        eventually test -e ready
+        echo "live$option" >>mnt/f
+        rm ready
+        status=0
+        wait $! || status=$?
+        equal $status "$([ -n "$option" ] && echo 0 || echo 125)"
+    done
+    equal "$(xargs <mnt/f)" "one $(seq 2 9 | xargs) live live--merge"
+    finish
+}
+
+outside_paths() {
+    mkdir -p mnt/{big,closed,src}
+    echo real | tee mnt/big/f mnt/closed/f mnt/secret >mnt/src/f
+    ln -s src mnt/pointer
+    chmod 0 mnt/closed mnt/secret
+    start_tracked --exclude mnt/big --exclude mnt/pointer
+    cd mnt || return
+    equal "$(vofs run -- cat big/f pointer/f | xargs)" 'real real'
+    fails 1 "$refused" vofs run -- touch big/new
+    fails 1 "$refused" vofs run --allow .. --allow . -- rm big/f
+    fails 1 'Permission denied' vofs run -- cat secret
+    fails 1 "$refused" vofs run -- chmod 700 closed
+    (cd big && vofs run -- cp f ../copy)
+    vofs run --dry-run --allow big --allow src --allow missing -- touch big/new src/new
+    equal "$(echo * big/* src/*)" 'big closed copy pointer secret src big/f big/new src/f'
+    local work
+    work=$(vofs txn begin work)
+    touch "$work/big/unseen" "$work/wanted"
+    fails 1 '^vofs: big.*: is outside the tree' vofs txn commit work --force
+    absent wanted
+    vofs txn commit work --exclude big
+    equal "$(echo wanted* big/*)" 'wanted big/f big/new'
+    cd ..
+    finish
+}
+
+test_paths_outside_the_tree_are_read_only_unless_allowed() {
+    call_as_user outside_paths
+}
+
+test_more_paths_may_be_outside_than_there_are_descriptors() {
+    mkdir mnt
+    (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
+    start_tracked --exclude 'mnt/*.o'
+    equal "$(ulimit -n 64 && vofs -C mnt run -- cat mnt/200.o)" real
+    fails 125 'is outside the tree.*without a namespace' probe forbid unshare vofs -C mnt run -- true
+    finish
+}
+
+# Both lie in /tmp here, which a run may write to.
+test_run_cannot_write_to_the_directory_or_its_store() {
+    need_root
+    start_tracked
+    local store host target
+    store=$(dirname "$(status_of image)")
+    mkdir mnt/d alias part
+    echo real | tee mnt/f >mnt/d/f
+    mount --bind mnt alias
+    mount --bind mnt/d part
+    manifest mnt >before
+    for host in env 'probe forbid unshare'; do
+        for target in "$store" "$PWD"/{alias,part} "$(realpath views)"; do
+            fails 1 "$refused" $host vofs -C mnt run --dry-run --allow "$target" -- touch "$target/new"
+            fails 1 "$refused" $host vofs -C mnt run --dry-run -- chmod 711 "$target"
+        done
+        fails 1 "$refused" $host vofs -C mnt run --dry-run -- mv "$(status_of image)" "$store/moved"
+        $host vofs -C mnt run --dry-run --allow mnt/d --allow mnt/missing -- \
+            sh -c 'echo x >>"$0/f"; echo x >>"$0/d/f"; chmod 600 "$0/f"; rm -r "$0/d"' "$PWD/mnt" || true
+        manifest mnt | diff before -
+    done
+    (cd mnt/d && probe forbid unshare vofs run -- sh -c 'echo landlock >f')
+    equal "$(cat mnt/d/f)" landlock
+    umount alias part
+    finish
+}
+
+test_commands_inside_a_run_are_refused_as_on_a_mount() {
+    mkdir -p mnt/big
+    start_tracked --exclude mnt/big
+    fails 1 "only a part of a vofs, as 'vofs run'" vofs -C mnt run -- sh -c 'touch mnt/f; vofs -C mnt log'
+    fails 1 '^vofs: mnt/big: ' vofs -C mnt run -- sh -c 'touch mnt/f; vofs -C mnt/big snapshot create s'
+    equal "$(ls mnt) $(vofs -C mnt snapshot list --json | jq length)" 'big 0'
+    finish
+}
+
+no_permission() {
+    start_tracked
+    vofs -C mnt snapshot create empty
+    mv ../given/d mnt
+    touch mnt/mine
+    fails 1 '^vofs: d/theirs.*: permission denied, so the directory is left as it was' vofs -C mnt rollback empty
+    equal "$(cd mnt && echo * d/theirs/*)" 'd mine d/theirs/f'
+    finish
+}
+
+test_change_that_the_user_may_not_make_is_refused_whole() {
+    need_root
+    mkdir -p given/d/theirs
+    touch given/d/theirs/f
+    chown "$USER_ID" given given/d
+    call_as_user no_permission
+}
+
+test_full_host_refuses_changes_and_leaves_history_readable() {
+    need_root
+    mkdir host
+    mount -t tmpfs -o size=200M host host
+    cd host || return
+    start_tracked
+    echo old >mnt/f
+    vofs -C mnt snapshot create old
+    vofs -C mnt run --keep --name work -- sh -c 'echo new >mnt/f; probe noise 8000000 1 >mnt/large'
+    head -c 300M /dev/zero >ballast || true
+    fails 1 'no space left' vofs -C mnt txn commit work
+    equal "$(ls mnt) $(cat mnt/f) $(transactions)" 'f old work:open'
+    rm ballast
+    noise $((60 * MIB)) 2 >mnt/unscanned
+    head -c 300M /dev/zero >ballast || true
+    fails 0 'no space left.*lacks the directory.s latest changes' vofs -C mnt log
+    equal "$(vofs -C mnt diff work | xargs)" 'M f A large'
+    fails 1 'no space left' vofs -C mnt snapshot create stale
+    fails 1 'no space left' vofs -C mnt rollback old
+    fails 125 'no space left' vofs -C mnt run -- true
+    rm ballast
+    vofs -C mnt txn commit work
+    equal "$(cd mnt && echo *) $(cat mnt/f)" 'f large unscanned new'
+    finish
+}
+
+is_traced() {
+    ! grep -qx 'TracerPid:.0' /proc/"$1"/task/*/status
+}
+
+test_unfinished_apply_is_finished_by_the_next_command_which_tells_of_collisions() {
+    need_root
+    start_tracked
+    local pid said
+    echo old | tee mnt/a mnt/b >"mnt/it's"
+    pid=$(status_of pid)
+    strace -fqq -o /dev/null -p "$pid" -e trace=renameat2 -e inject=renameat2:error=EIO &
+    eventually is_traced "$pid"
+    fails 125 'only a part of it has reached the directory' \
+        vofs -C mnt run --report report -- sh -c 'for f in mnt/*; do echo new >"$f"; done'
+    equal "$(jq -r .outcome report)" committed
+    fails 0 'only a part of it has reached the directory' vofs -C mnt log
+    kill $!
+    wait $! || true
+    echo edited >"mnt/it's"
+    said=$(vofs -C mnt log 2>&1 >/dev/null)
+    grep -qx "    it's" <<<"$said"
+    equal "$(cat mnt/* | xargs)" 'new new edited'
+    equal "$(vofs -C mnt log 2>&1 >/dev/null)" ''
+    eval "$(sed -n 's/^  To see what differs: //p' <<<"$said")" | grep -qx +edited
+    eval "$(sed -n 's/^  To take a path from it: //p' <<<"$said")"
+    equal "$(cat mnt/* | xargs)" 'new new new'
+    finish
+}
