@@ -23,7 +23,8 @@ static int read_idle_period(struct timespec *period, struct error *error)
     char *end = NULL;
     double seconds = text && text[0] ? strtod(text, &end) : IDLE_SECONDS_DEFAULT;
     if ((end && *end) || !(seconds >= IDLE_SECONDS_MIN && seconds <= IDLE_SECONDS_MAX))
-        return error_set(error, -EINVAL, "VOFS_IDLE_SECONDS must be a number of seconds, from 0.01 up");
+        return error_set(error, -EINVAL,
+                         "VOFS_IDLE_SECONDS must be a number of seconds, from 0.01 up");
     period->tv_sec = (time_t)seconds;
     period->tv_nsec = (long)((seconds - (double)period->tv_sec) * NS_PER_S);
     return 0;
@@ -81,7 +82,7 @@ int residence_open(const char *image, struct residence *residence, struct error 
     shed_inheritance();
     int result = read_idle_period(&residence->idle_period, error);
     if (result == 0)
-        result = path_join(residence->staging, path, STORE_DIR_STAGING);
+        result = path_in_directory(residence->staging, path, STORE_DIR_STAGING);
     int store = result < 0 ? result : store_dir_open(path, 0);
     if (store < 0)
         return store;

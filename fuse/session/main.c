@@ -133,7 +133,7 @@ static int open_store(struct daemon *daemon, const struct env *env, struct mount
     if (result < 0)
         return result;
     store_set_policy(daemon->store, options->policy);
-    if (options->grows)
+    if (options->grows || daemon->residence)
         store_manage_space(daemon->store);
     if (store_is_read_only(daemon->store) && (result = options_make_read_only(options)) < 0)
         store_abandon(daemon->store);
@@ -141,9 +141,11 @@ static int open_store(struct daemon *daemon, const struct env *env, struct mount
 }
 
 static int serve_image(const char *image, const char *directory, const struct env *env,
-                       struct mount_options *options, struct residence *residence, struct error *error)
+                       struct mount_options *options, struct residence *residence,
+                       struct error *error)
 {
-    struct daemon daemon = {.image = image, .options = options, .residence = residence, .owner = {getuid(), getgid()}};
+    struct daemon daemon = {
+        .image = image, .options = options, .residence = residence, .owner = {getuid(), getgid()}};
     struct backing *backing;
     int result = open_backing(image, env, options, &backing, error);
     if (result != 0)

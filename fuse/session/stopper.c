@@ -9,9 +9,9 @@
 #include "fuse/kernel/job.h"
 #include "fuse/kernel/loop.h"
 #include "fuse/kernel/unmount.h"
-#include "fuse/process/residence.h"
 #include "fuse/nodes/node.h"
 #include "fuse/nodes/notify.h"
+#include "fuse/process/residence.h"
 
 #include <errno.h>
 #include <poll.h>

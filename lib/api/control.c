@@ -24,8 +24,8 @@ static bool are_on_one_filesystem(int a, int b)
     return fstat(a, &of_a) == 0 && fstat(b, &of_b) == 0 && of_a.st_dev == of_b.st_dev;
 }
 
-/* The filesystem's type is read through .vofs where possible, because the daemon answers that statfs without
- * computing the free space. */
+/* The filesystem's type is read through .vofs where possible, because the daemon answers that
+ * statfs without computing the free space. */
 int control_open(const char *root)
 {
     int top = open(root, O_PATH | O_CLOEXEC);

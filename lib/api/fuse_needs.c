@@ -73,8 +73,9 @@ static int check_helper(struct error *error)
                                     "the package fuse3");
     if (!is_privileged(helper))
         return error_set(error, -ENODEV,
-                         NEEDS_FUSE "%s is not setuid root, so it cannot mount; install the package "
-                                    "fuse3 again",
+                         NEEDS_FUSE
+                         "%s is not setuid root, so it cannot mount; install the package "
+                         "fuse3 again",
                          path_quoted(helper).text);
     if (statvfs(helper, &filesystem) == 0 && (filesystem.f_flag & ST_NOSUID))
         return error_set(error, -ENODEV,

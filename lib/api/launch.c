@@ -52,7 +52,7 @@ void launch_find_daemon(char path[PATH_MAX])
     char own[PATH_MAX] = "";
     bool is_found = looks_beside_program
                         ? readlink("/proc/self/exe", own, sizeof own - 1) > 0 && path_go_up(own) &&
-                              path_join(path, own, DAEMON_NAME) == 0
+                              path_in_directory(path, own, DAEMON_NAME) == 0
                         : launch_search_path(DAEMON_NAME, path);
     if (!is_found)
         snprintf(path, PATH_MAX, BINDIR "/" DAEMON_NAME);
@@ -118,9 +118,10 @@ static int spawn(char *const *arguments, int messages, pid_t *child)
         return -ENOMEM;
     int result = -posix_spawnattr_init(&attributes);
     if (result == 0) {
-        result = describe_child(&actions, &attributes, messages)
-                     ? -posix_spawn(child, arguments[0], &actions, &attributes, arguments, variables)
-                     : -ENOMEM;
+        result =
+            describe_child(&actions, &attributes, messages)
+                ? -posix_spawn(child, arguments[0], &actions, &attributes, arguments, variables)
+                : -ENOMEM;
         posix_spawnattr_destroy(&attributes);
     }
     posix_spawn_file_actions_destroy(&actions);
@@ -166,7 +167,7 @@ int launch_daemon(const struct tracked_place *place, struct error *error)
     char mount_point[PATH_MAX];
     char option[] = "-t";
     launch_find_daemon(program);
-    if (path_join(image, place->store, STORE_DIR_IMAGE) < 0)
+    if (path_in_directory(image, place->store, STORE_DIR_IMAGE) < 0)
         return -ENAMETOOLONG;
     if (runtime_prepare(place->id, mount_point, error) < 0) {
         (void)fuse_needs_check(error); /* what it finds is the deeper cause */

@@ -226,10 +226,10 @@ int daemon_connect(const struct tracked_place *place, bool may_start, struct dae
         store < 0 ? store
                   : file_open_locked(store, STORE_DIR_USERS, LOCK_SH | (may_start ? 0 : LOCK_NB));
     int result = use_lock == -EWOULDBLOCK ? -ESRCH
-                 : use_lock < 0           ? error_set(error, -ENOMEDIUM, "the store %s cannot be opened: %s",
-                                                      path_quoted(place->store).text, strerror(-use_lock))
-                 : may_start              ? reach_or_start(place, store, use_lock, &daemon, error)
-                                          : reach(store, &daemon);
+                 : use_lock < 0 ? error_set(error, -ENOMEDIUM, "the store %s cannot be opened: %s",
+                                            path_quoted(place->store).text, strerror(-use_lock))
+                 : may_start    ? reach_or_start(place, store, use_lock, &daemon, error)
+                                : reach(store, &daemon);
     /* A child that another thread has forked meanwhile would keep the lock after a close. */
     if (store >= 0) {
         flock(store, LOCK_UN);

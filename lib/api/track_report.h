@@ -14,7 +14,7 @@ enum {
 /* The answer to the query "failure", which tells why the thread's last scan or change failed. It
  * has these words, each with a NUL. A flag is empty if it does not hold. */
 enum {
-    FAILURE_ERROR, /* a negative errno value */
+    FAILURE_ERROR,    /* a negative errno value */
     FAILURE_PATH,     /* from the top of the tree; or "" */
     FAILURE_USED_INO, /* the host's number for a file in use */
     FAILURE_IS_LOCKED,

@@ -15,7 +15,7 @@ const char *path_within(const char *path, const char *top)
     return is_within ? path + length : NULL;
 }
 
-int path_join(char path[PATH_MAX], const char *directory, const char *name)
+int path_in_directory(char path[PATH_MAX], const char *directory, const char *name)
 {
     int length =
         snprintf(path, PATH_MAX, "%s/%s", strcmp(directory, "/") == 0 ? "" : directory, name);

@@ -11,7 +11,7 @@ const char *path_within(const char *path, const char *top);
 
 /* Puts the path of a name in a directory into `path`, which overlaps neither. Returns 0 or
  * -ENAMETOOLONG. */
-int path_join(char path[PATH_MAX], const char *directory, const char *name);
+int path_in_directory(char path[PATH_MAX], const char *directory, const char *name);
 
 /* Cuts the last name off an absolute path. Returns false for "/", which stays as it is. */
 bool path_go_up(char *path);

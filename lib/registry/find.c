@@ -43,7 +43,7 @@ bool registry_locate(const struct registry_entry *entry, char directory[PATH_MAX
     bool is_found = false;
     for (const struct dirent *item; !is_found && (item = readdir(stream));)
         is_found = item->d_ino == identity.ino && item->d_name[strspn(item->d_name, ".")] != '\0' &&
-                   path_join(directory, parent, item->d_name) == 0 &&
+                   path_in_directory(directory, parent, item->d_name) == 0 &&
                    identity_is_at(identity, directory);
     closedir(stream);
     return is_found;
@@ -60,7 +60,7 @@ static int find_store(const struct registry_entry *entry, struct tracked_place *
     copy_path(new_top, place->directory);
     while (result == -ENOENT && path_go_up(old_top) && path_go_up(new_top)) {
         const char *rest = path_within(entry->store, old_top);
-        if (rest && rest[0] && path_join(place->store, new_top, rest + 1) == 0 &&
+        if (rest && rest[0] && path_in_directory(place->store, new_top, rest + 1) == 0 &&
             store_dir_check(place->store, entry->id) == 0)
             return 0;
     }

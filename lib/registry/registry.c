@@ -168,8 +168,9 @@ static int find_home(struct registry *registry)
     const char *home = secure_getenv("HOME");
     *registry = (struct registry){.lock = -1};
     if (data && data[0] == '/')
-        return path_join(registry->home, data, "vofs");
-    return home && home[0] == '/' ? path_join(registry->home, home, ".local/share/vofs") : -ENOENT;
+        return path_in_directory(registry->home, data, "vofs");
+    return home && home[0] == '/' ? path_in_directory(registry->home, home, ".local/share/vofs")
+                                  : -ENOENT;
 }
 
 /* Another user's registry counts as none, so that root does not act on it under sudo. */

@@ -14,7 +14,7 @@ static bool make_private(const char *parent, const char *name, char path[PATH_MA
 {
     char resolved[PATH_MAX];
     struct stat status;
-    return realpath(parent, resolved) && path_join(path, resolved, name) == 0 &&
+    return realpath(parent, resolved) && path_in_directory(path, resolved, name) == 0 &&
            (mkdir(path, 0700) == 0 || errno == EEXIST) && lstat(path, &status) == 0 &&
            S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
            (status.st_mode & ACCESSPERMS) == S_IRWXU;
@@ -61,7 +61,7 @@ int runtime_prepare(struct store_id id, char path[PATH_MAX], struct error *error
     int result = runtime_directory(parent, error);
     if (result < 0)
         return result;
-    result = path_join(path, parent, id.text);
+    result = path_in_directory(path, parent, id.text);
     if (result == 0)
         result = runtime_clear(path);
     if (result == 0 && mounts_device_at(path) != 0 &&

@@ -116,7 +116,7 @@ uint64_t store_dir_bytes(const char *path)
 {
     char image[PATH_MAX];
     struct stat status;
-    return path_join(image, path, STORE_DIR_IMAGE) == 0 && stat(image, &status) == 0
+    return path_in_directory(image, path, STORE_DIR_IMAGE) == 0 && stat(image, &status) == 0
                ? (uint64_t)status.st_blocks * S_BLKSIZE
                : 0;
 }
@@ -137,9 +137,9 @@ struct program_stamp program_stamp_of(const char *path)
     struct stat status;
     if (stat(path, &status) < 0)
         return (struct program_stamp){0};
-    return (struct program_stamp){
-        status.st_ino, (uint64_t)status.st_size,
-        (uint64_t)status.st_mtim.tv_sec * NS_PER_S + (uint64_t)status.st_mtim.tv_nsec};
+    return (struct program_stamp){status.st_ino, (uint64_t)status.st_size,
+                                  (uint64_t)status.st_mtim.tv_sec * NS_PER_S +
+                                      (uint64_t)status.st_mtim.tv_nsec};
 }
 
 bool store_dir_find_daemon(int store, struct daemon_record *record, pid_t *pid)

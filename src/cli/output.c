@@ -26,8 +26,9 @@ static const char *explain(int code)
         return mount_explain(code);
     switch (-code) {
     case EMEDIUMTYPE:
-        return "not inside a vofs mount or a tracked directory; 'vofs init' tracks this one, and -C "
- "PATH names another";
+        return "not inside a vofs mount or a tracked directory; 'vofs init' tracks this one, and "
+               "-C "
+               "PATH names another";
     case ENOTCONN:
     case ECONNABORTED:
         return "the mount's daemon has died; run 'vofs mount' again, or 'vofs unmount'";

@@ -31,7 +31,7 @@ static int resolve(const char *given, char path[PATH_MAX])
         snprintf(start, sizeof start, "%.*s", (int)end, given);
         if (realpath(end > 0 ? start : ".", end == length ? path : resolved)) {
             snprintf(start, sizeof start, "%.*s", (int)(length - end), given + end);
-            return end == length ? 0 : path_join(path, resolved, start);
+            return end == length ? 0 : path_in_directory(path, resolved, start);
         }
         if (errno != ENOENT || end == 0)
             return -errno;
@@ -71,7 +71,8 @@ static int find_target(const struct registry *registry, const char *path, bool i
         take_place(entry, place);
         if (strcmp(place->directory, entry->directory) == 0 || strcmp(place->store, path) == 0)
             return 0;
-        return error_set(error, -ENOENT, "has been moved to %s", path_quoted(place->directory).text);
+        return error_set(error, -ENOENT, "has been moved to %s",
+                         path_quoted(place->directory).text);
     }
     registry_sight(registry, path, &sighting);
     if (sighting.state == PLACE_UNTRACKED)

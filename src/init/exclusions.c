@@ -24,7 +24,7 @@ static int follow(char path[PATH_MAX], const char *given)
          given += length) {
         char name[NAME_MAX + 1];
         if (snprintf(name, sizeof name, "%.*s", (int)length, given) > NAME_MAX ||
-            path_join(next, path, name) < 0)
+            path_in_directory(next, path, name) < 0)
             return -ENAMETOOLONG;
         bool is_last = given[length + strspn(given + length, "/")] == '\0';
         if (strcmp(name, "..") == 0)
@@ -134,8 +134,9 @@ bool check_no_nesting(const struct registry *registry, const char *directory,
 {
     char other[PATH_MAX];
     if (is_inside_tracked_tree(registry, directory, other) && strcmp(other, directory) != 0) {
-        console_error(directory, "is inside the tracked directory %s, so every command works in it "
-                                 "already",
+        console_error(directory,
+                      "is inside the tracked directory %s, so every command works in it "
+                      "already",
                       path_quoted(other).text);
         return false;
     }

@@ -72,9 +72,9 @@ static int fill_image(struct copy *copy, struct backing *backing)
 static int make_image(struct copy *copy)
 {
     struct backing *backing;
-    int result = path_join(copy->image, copy->place->store, STORE_DIR_IMAGE);
+    int result = path_in_directory(copy->image, copy->place->store, STORE_DIR_IMAGE);
     if (result == 0)
-        result = path_join(copy->staging, copy->place->store, STORE_DIR_STAGING);
+        result = path_in_directory(copy->staging, copy->place->store, STORE_DIR_STAGING);
     if (result == 0)
         result = backing_open_path(copy->image, BACKING_CREATE, &backing, &copy->error);
     if (result != 0)
@@ -92,7 +92,7 @@ static void explain(const struct copy *copy, const struct survey *survey, int re
         console_error(directory, "its copy would leave the disk short of space");
         survey_suggest_exclusions(survey);
     } else if (copy->report.culprit.length > 1 &&
-               path_join(culprit, directory, copy->report.culprit.data) == 0) {
+               path_in_directory(culprit, directory, copy->report.culprit.data) == 0) {
         console_error(culprit, "cannot be copied: %s; --exclude leaves it out", strerror(-result));
     } else {
         console_error(directory, "cannot be copied into %s: %s",

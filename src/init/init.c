@@ -96,7 +96,8 @@ static enum next_step begin_store(struct init *init, struct registry *registry)
     remove_at_signal(init);
     if (!check_filesystem(place->directory, place->store))
         return STEP_GIVE_UP;
-    struct registry_entry *entry = registry_add(registry, place->id, place->directory, place->store);
+    struct registry_entry *entry =
+        registry_add(registry, place->id, place->directory, place->store);
     result = entry ? entry_push_identity(entry, init->identity) : -ENOMEM;
     if (result == 0)
         result = store_dir_fill(init->store, &init->settings);
@@ -268,8 +269,8 @@ static bool start_daemon(const struct init *init)
 {
     struct vofs_mount *mount = NULL;
     const char *directory = init->place.directory;
-    int result = init->is_new ? mount_open_unscanned(directory, &mount)
-                              : vofs_mount_open(directory, &mount);
+    int result =
+        init->is_new ? mount_open_unscanned(directory, &mount) : vofs_mount_open(directory, &mount);
     vofs_mount_close(mount);
     if (result < 0)
         fail_on_mount(directory, result);

@@ -31,7 +31,7 @@ static void choose_name(const struct tracked_place *place, bool is_hidden, char 
 /* The mode is set again because a umask may have taken some of it. */
 static int make_in(const char *parent, const char *name, struct tracked_place *place)
 {
-    int result = path_join(place->store, parent, name);
+    int result = path_in_directory(place->store, parent, name);
     if (result == 0 && strlen(place->store) + NAME_MAX >= PATH_MAX)
         result = -ENAMETOOLONG;
     if (result == 0 && (mkdir(place->store, 0700) < 0 || chmod(place->store, 0700) < 0))

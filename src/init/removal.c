@@ -27,7 +27,8 @@ static void remove_mount_point(struct store_id id)
     char parent[PATH_MAX];
     char path[PATH_MAX];
     struct mount_entry entry;
-    if (runtime_directory(parent, &(struct error){0}) < 0 || path_join(path, parent, id.text) < 0)
+    if (runtime_directory(parent, &(struct error){0}) < 0 ||
+        path_in_directory(path, parent, id.text) < 0)
         return;
     if (mounts_find_at(path, &entry) == 0)
         (void)mounts_detach(&entry, false, NULL, NULL); /* if it is busy, it ends when idle */

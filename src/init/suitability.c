@@ -85,10 +85,11 @@ bool check_filesystem(const char *directory, const char *store)
     close(place);
     set_mtime(path, before.st_mtim);
     if (lack)
-        console_error(directory,
-                      "cannot be tracked, as its filesystem %s. Use one such as ext4, XFS or btrfs, "
-                      "or work in a mount: see 'vofs help mkfs'",
-                      lack);
+        console_error(
+            directory,
+            "cannot be tracked, as its filesystem %s. Use one such as ext4, XFS or btrfs, "
+            "or work in a mount: see 'vofs help mkfs'",
+            lack);
     return !lack;
 }
 

@@ -117,10 +117,8 @@ static int visit(struct walk *walk, FTS *tree, FTSENT *item)
 
 int survey_take(const char *directory, const struct path_filter *excluded, struct survey *survey)
 {
-    struct walk walk = {.directory = directory,
-                        .excluded = excluded,
-                        .survey = survey,
-                        .progress.verb = "found"};
+    struct walk walk = {
+        .directory = directory, .excluded = excluded, .survey = survey, .progress.verb = "found"};
     *survey = (struct survey){0};
     FTS *tree = fts_open((char *[]){strdupa(directory), NULL}, FTS_PHYSICAL, NULL);
     if (!tree)

@@ -22,11 +22,11 @@ struct search {
 static const struct {
     const char *theirs, *ours;
 } synonyms[] = {
-    {"transaction", "txn"}, {"check", "fsck"},    {"format", "mkfs"}, {"track", "init"}, {"untrack", "deinit"},
-    {"resize", "grow"},     {"revert", "undo"},   {"ls", "list"},      {"rm", "delete"},
-    {"remove", "delete"},   {"drop", "delete"},   {"start", "begin"},  {"create", "begin"},
-    {"new", "create"},      {"new", "begin"},     {"delete", "abort"}, {"rollback", "abort"},
-    {"merge", "commit"},    {"rebase", "update"}, {"pull", "update"},
+    {"transaction", "txn"}, {"check", "fsck"},    {"format", "mkfs"},   {"track", "init"},
+    {"untrack", "deinit"},  {"resize", "grow"},   {"revert", "undo"},   {"ls", "list"},
+    {"rm", "delete"},       {"remove", "delete"}, {"drop", "delete"},   {"start", "begin"},
+    {"create", "begin"},    {"new", "create"},    {"new", "begin"},     {"delete", "abort"},
+    {"rollback", "abort"},  {"merge", "commit"},  {"rebase", "update"}, {"pull", "update"},
 };
 
 /* Scores `word`; lower is closer. An exact match scores 0 and a synonym 1. A prefix or a word
