@@ -4,6 +4,7 @@
 #include "api/launch.h"
 #include "api/on_demand.h"
 #include "api/query.h"
+#include "api/separation.h"
 #include "base/mounts.h"
 #include "base/path.h"
 
@@ -110,9 +111,26 @@ static int find_place(const char *path, struct tracked_place *place)
     if (is_on_vofs(resolved))
         return -EMEDIUMTYPE;
     bool is_confined = launch_is_confined();
-    int result =
-        place_find(resolved, is_confined || manner == MANNER_PASSIVE, place, &failure.cause);
-    return is_confined && result != -EMEDIUMTYPE ? launch_refuse_confined(&failure.cause) : result;
+    bool only_looks = is_confined || manner == MANNER_PASSIVE;
+    int result = place_find(resolved, only_looks, place, &failure.cause);
+    if (is_confined && result != -EMEDIUMTYPE)
+        return launch_refuse_confined(&failure.cause);
+    while (result == 0 && place->is_shared) {
+        result = only_looks ? -ESRCH : separate_store(resolved, &failure.cause);
+        if (result == 0)
+            result = place_find(resolved, false, place, &failure.cause);
+    }
+    return result;
+}
+
+/* A working directory that has been deleted has its path only in $PWD. */
+static void explain_absence(const char *path)
+{
+    char start[PATH_MAX];
+    char whole[PATH_MAX];
+    const char *base = path[0] == '/' ? NULL : getcwd(start, sizeof start) ? start : getenv("PWD");
+    if (!base || path_in_directory(whole, base, path) == 0)
+        place_explain_absence(base ? whole : path, &failure.cause);
 }
 
 /* Finds the tracked directory whose private mount this is, or returns -EMEDIUMTYPE. */
@@ -133,6 +151,8 @@ static int open_unscanned(const char *path, struct vofs_mount **mount)
     struct tracked_place place;
     struct vofs_mount *real = NULL;
     int result = mount_open_real(path, &real);
+    if (result == -ENOENT)
+        explain_absence(path);
     if (result != 0 && result != -EMEDIUMTYPE && result != -EACCES)
         return result;
     int found = real ? find_place_of_mount(real, &place) : find_place(path, &place);
@@ -156,7 +176,7 @@ static int check_place(const struct tracked_place *known)
 {
     struct tracked_place now;
     int result = place_find(known->directory, false, &now, &failure.cause);
-    if (result == -EMEDIUMTYPE || (result == 0 && (strcmp(now.id.text, known->id.text) != 0 ||
+    if (result == -EMEDIUMTYPE || (result == 0 && (now.is_shared || strcmp(now.id.text, known->id.text) != 0 ||
                                                    strcmp(now.directory, known->directory) != 0)))
         return error_set(&failure.cause, -EREMCHG,
                          "the tracked directory %s has been moved, deleted or replaced meanwhile",

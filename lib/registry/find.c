@@ -73,6 +73,7 @@ static void take_entry(struct sighting *sighting, struct registry_entry *entry, 
     sighting->entry = entry;
     sighting->generation = generation;
     sighting->place.id = entry->id;
+    sighting->place.is_shared = false;
     sighting->store_error = find_store(entry, &sighting->place);
     sighting->state = !entry->is_ready            ? PLACE_UNFINISHED
                       : sighting->store_error < 0 ? PLACE_STORE_LOST
@@ -102,12 +103,17 @@ static bool is_original(const struct sighting *sighting, struct identity known)
 static bool match_identity(struct sighting *sighting, struct registry_entry *entry)
 {
     const struct identity *known = entry->identities.data;
-    for (size_t i = entry->identities.length / sizeof *known; i-- > 0;) {
+    size_t count = entry->identities.length / sizeof *known;
+    char holder[PATH_MAX];
+    for (size_t i = count; i-- > 0;) {
         if (!identity_has_same_inode(known[i], sighting->identity))
             continue;
         take_entry(sighting, entry, i);
-        if (is_original(sighting, known[i]))
-            return true;
+        if (!is_original(sighting, known[i]))
+            continue;
+        sighting->place.is_shared =
+            i + 1 < count && registry_locate(entry, holder) && !is_empty(holder);
+        return true;
     }
     return false;
 }
@@ -214,18 +220,20 @@ static int explain(const struct sighting *sighting, struct error *error)
 static bool has_news(const struct sighting *sighting)
 {
     const struct registry_entry *entry = sighting->entry;
+    if (sighting->place.is_shared)
+        return false;
     return (sighting->generation + 1) * sizeof(struct identity) != entry->identities.length ||
            strcmp(entry->store, sighting->place.store) != 0 ||
            (strcmp(entry->directory, sighting->place.directory) != 0 &&
             !identity_is_at(sighting->identity, entry->directory));
 }
 
-/* An original that has turned up again ends the claim of all that stood in for it. */
 static int record(const struct registry *registry, const struct sighting *sighting,
                   struct error *error)
 {
     struct registry_entry *entry = sighting->entry;
-    entry->identities.length = sighting->generation * sizeof(struct identity);
+    if (sighting->generation * sizeof(struct identity) < entry->identities.length)
+        entry_remove_identity(entry, sighting->generation);
     int result = entry_push_identity(entry, sighting->identity);
     if (result == 0)
         result = entry_set_path(&entry->directory, sighting->place.directory);
@@ -253,13 +261,34 @@ int place_find(const char *path, bool only_looks, struct tracked_place *place, s
         result = registry_lock(&registry, error);
         if (result == 0)
             result = sight(&registry, path, &sighting, error);
-        if (result == 0)
+        if (result == 0 && has_news(&sighting))
             result = record(&registry, &sighting, error);
     }
     if (result == 0)
         *place = sighting.place;
     registry_close(&registry);
     return result;
+}
+
+void place_explain_absence(const char *path, struct error *error)
+{
+    struct registry registry;
+    char now[PATH_MAX];
+    bool is_read = registry_read(&registry, &(struct error){0}) == 0;
+    for (const struct registry_entry *entry = NULL;
+         is_read && (entry = registry_next(&registry, entry));) {
+        if (!entry->is_ready || !path_within(path, entry->directory) ||
+            access(entry->directory, F_OK) == 0 || store_dir_check(entry->store, entry->id) < 0)
+            continue;
+        if (registry_locate(entry, now))
+            error_format(error, "the tracked directory has been moved to %s", path_quoted(now).text);
+        else
+            error_format(error,
+                         "the tracked directory has been moved or deleted. To bring it back, run "
+                         "'mkdir %s', cd there, and run 'vofs undo'",
+                         path_as_word(entry->directory).text);
+    }
+    registry_close(&registry);
 }
 
 int place_find_by_id(const char *id, bool only_looks, struct tracked_place *place,

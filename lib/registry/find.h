@@ -1,8 +1,9 @@
 /* Finding the store of the tracked directory that holds a path.
  *
  * A directory is known by its identity, so it is found wherever it has been moved. If it has
- * vanished, an empty directory at its path *stands in* for it, and gets its history. Should the
- * original turn up again, it takes the store back. A directory with files in it never stands in. */
+ * vanished, an empty directory at its path *stands in* for it, and gets its history. A directory
+ * with files in it never stands in. Should the original turn up again, it takes the store back, or
+ * if the stand-in has files by then, it gets a copy of the store: see api/separation.h. */
 #ifndef VOFS_REGISTRY_FIND_H
 #define VOFS_REGISTRY_FIND_H
 
@@ -17,6 +18,8 @@ struct tracked_place {
     struct store_id id;
     char directory[PATH_MAX];
     char store[PATH_MAX];
+    /* The store now follows another directory, which has files. This one must not scan into it. */
+    bool is_shared;
 };
 
 enum place_state {
@@ -52,6 +55,9 @@ bool registry_locate(const struct registry_entry *entry, char directory[PATH_MAX
  * init has not finished, -ENOMEDIUM if the store is lost, -EREMCHG if another directory has taken
  * the path, and those of the registry. */
 int place_find(const char *path, bool only_looks, struct tracked_place *place, struct error *error);
+/* If the absolute path was in a tracked directory that is no longer there, says how to bring that
+ * back. Otherwise it leaves `error` as it is. */
+void place_explain_absence(const char *path, struct error *error);
 /* Like place_find(), for the directory whose store has this id. Fails with -EREMCHG if that is no
  * longer where it was last seen. */
 int place_find_by_id(const char *id, bool only_looks, struct tracked_place *place,

@@ -75,6 +75,11 @@ int entry_push_identity(struct registry_entry *entry, struct identity identity)
     return buffer_append(&entry->identities, &identity, sizeof identity);
 }
 
+void entry_remove_identity(struct registry_entry *entry, size_t index)
+{
+    buffer_remove(&entry->identities, index * sizeof(struct identity), sizeof(struct identity));
+}
+
 int entry_set_path(char **member, const char *path)
 {
     char *copy = strdup(path);

@@ -19,8 +19,8 @@ struct registry_entry {
     bool is_ready;   /* init has finished */
     char *directory; /* where it was last seen; like `store`, an absolute path without symlinks */
     char *store;
-    /* At least one struct identity. The last is the tracked directory. Each before it vanished, and
-     * the next stood in for it. */
+    /* At least one struct identity. The last is the tracked directory. Those before it have had the
+     * store earlier, and may turn up again. */
     struct buffer identities;
 };
 
@@ -57,6 +57,8 @@ void registry_remove(struct registry *registry, struct registry_entry *entry);
 struct identity entry_identity(const struct registry_entry *entry);
 /* Has the entry track the directory with this identity from now on. Returns 0 or -ENOMEM. */
 int entry_push_identity(struct registry_entry *entry, struct identity identity);
+/* Removes the identity at this index. The caller sees to it that one is left. */
+void entry_remove_identity(struct registry_entry *entry, size_t index);
 /* Replaces one of an entry's two paths with a copy of `path`. Returns 0 or -ENOMEM. */
 int entry_set_path(char **member, const char *path);
 

@@ -1,12 +1,15 @@
 #include "registry/store_dir.h"
 
 #include "base/arith.h"
+#include "base/env.h"
 #include "base/file.h"
 #include "base/path.h"
 
 #include <argz.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/file.h>
 #include <unistd.h>
@@ -15,6 +18,16 @@
  * filter. */
 #define SETTINGS_NAME "settings"
 #define SETTINGS_HEADING "vofs store 1"
+
+struct store_id store_id_new(void)
+{
+    struct env env = env_system();
+    struct store_id id;
+    uint64_t bits;
+    env.random(env.context, &bits, sizeof bits);
+    snprintf(id.text, sizeof id.text, "%016" PRIx64, bits);
+    return id;
+}
 
 bool store_id_is_valid(const char *text)
 {

@@ -36,6 +36,8 @@ enum {
 struct store_id {
     char text[STORE_ID_DIGITS + 1];
 };
+/* Returns a new id. */
+struct store_id store_id_new(void);
 /* Whether the text has the form of an id. */
 bool store_id_is_valid(const char *text);
 

@@ -1,6 +1,7 @@
 /* The command deinit. */
 #include "api/launch.h"
 #include "api/query.h"
+#include "api/separation.h"
 #include "base/console.h"
 #include "base/path.h"
 #include "registry/find.h"
@@ -53,7 +54,7 @@ static const struct registry_entry *find_by_name(const struct registry *registry
 
 static void take_place(const struct registry_entry *entry, struct tracked_place *place)
 {
-    place->id = entry->id;
+    *place = (struct tracked_place){.id = entry->id};
     snprintf(place->store, PATH_MAX, "%s", entry->store);
     if (!registry_locate(entry, place->directory))
         snprintf(place->directory, PATH_MAX, "%s", entry->directory);
@@ -147,6 +148,8 @@ enum exit_status run_deinit(const struct call *call)
     struct registry registry;
     struct error error = {0};
     int result = launch_is_confined() ? launch_refuse_confined(&error) : resolve(given, path);
+    if (result == 0)
+        result = separate_store(path, &error);
     if (result != 0)
         return fail(given, &error, result);
     result = registry_read(&registry, &error);

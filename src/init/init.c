@@ -2,8 +2,8 @@
  * so that inits of different directories do not wait for each other's copies. */
 #include "api/on_demand.h"
 #include "api/query.h"
+#include "api/separation.h"
 #include "base/console.h"
-#include "base/env.h"
 #include "base/path.h"
 #include "registry/find.h"
 #include "src/cli/output.h"
@@ -18,7 +18,6 @@
 #include "src/init/suitability.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -71,21 +70,11 @@ static enum next_step give_up(const char *subject, const struct error *error, in
     return STEP_GIVE_UP;
 }
 
-static struct store_id random_id(void)
-{
-    struct env env = env_system();
-    struct store_id id;
-    uint64_t bits;
-    env.random(env.context, &bits, sizeof bits);
-    snprintf(id.text, sizeof id.text, "%016" PRIx64, bits);
-    return id;
-}
-
 static enum next_step begin_store(struct init *init, struct registry *registry)
 {
     struct tracked_place *place = &init->place;
     struct error error = {0};
-    place->id = init->settings.id = random_id();
+    place->id = init->settings.id = store_id_new();
     if (!make_store_directory(registry, init->call->options[OPTION_STORE], place))
         return STEP_GIVE_UP;
     int result = init->store = store_dir_open(place->store, LOCK_EX);
@@ -149,13 +138,13 @@ static enum next_step attach_store(struct init *init, struct registry *registry)
     return result < 0 ? give_up(place->store, &error, result) : STEP_KEEP;
 }
 
-static enum next_step keep_store(struct init *init)
+static enum next_step keep_store(const struct init *init, const struct registry_entry *entry)
 {
     const char *given = init->call->options[OPTION_STORE];
     const struct tracked_place *place = &init->place;
     char resolved[PATH_MAX];
     if (!given || (realpath(given, resolved) && path_within(place->store, resolved))) {
-        console_error(place->directory, "is tracked already");
+        console_error(place->directory, "%s", identity_has_same_inode(entry_identity(entry), init->identity) ? "is tracked already" : "continues the history of the directory that was tracked before");
         return STEP_KEEP;
     }
     console_error(place->directory,
@@ -175,7 +164,7 @@ static enum next_step decide(struct init *init, struct registry *registry)
                    strcmp(sighting.place.directory, place->directory) == 0;
     if (is_here && sighting.state != PLACE_STORE_LOST) {
         *place = sighting.place;
-        return sighting.state == PLACE_TRACKED ? keep_store(init) : STEP_WAIT;
+        return sighting.state == PLACE_TRACKED ? keep_store(init, sighting.entry) : STEP_WAIT;
     }
     if (is_here && identity_has_same_inode(entry_identity(sighting.entry), init->identity) &&
         !(is_old_store && strcmp(place->id.text, sighting.place.id.text) == 0)) {
@@ -295,6 +284,8 @@ static enum exit_status track(struct init *init)
     const char *directory = init->place.directory;
     settle_identity(directory);
     int result = identity_read(directory, &init->identity);
+    if (result == 0)
+        result = separate_store(directory, &error);
     if (result < 0)
         return fail(directory, &error, result);
     enum next_step step = register_directory(init);
