@@ -8,13 +8,13 @@
  * one of two others instead. Only a file in use keeps its -ETXTBSY. */
 enum {
     DIRECTORY_UNCHANGED = -EREMOTEIO, /* nothing was changed */
-    DIRECTORY_UNFINISHED = -EREMCHG,  /* the change is stored, and the next scan will finish it */
+    DIRECTORY_UNFINISHED = -EL2NSYNC, /* the change is stored, and the next scan will finish it */
 };
 
 /* The answer to the query "failure", which tells why the thread's last scan or change failed. It
  * has these words, each with a NUL. A flag is empty if it does not hold. */
 enum {
-    FAILURE_ERROR, /* a negative errno value */
+    FAILURE_ERROR,    /* a negative errno value */
     FAILURE_PATH,     /* from the top of the tree; or "" */
     FAILURE_USED_INO, /* the host's number for a file in use */
     FAILURE_IS_LOCKED,

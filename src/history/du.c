@@ -9,6 +9,7 @@
 #include "src/cli/terminal.h"
 #include "src/history/commands.h"
 #include "src/history/hints.h"
+#include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
 
 #include <errno.h>
@@ -262,7 +263,7 @@ static bool open_target(const struct call *call, const char *given, struct tree_
     char transaction[STORE_NAME_MAX + 1];
     if (call->operands[0])
         return tree_path_open_in_view(call, given, target, transaction);
-    int result = vofs_mount_open(given, &target->mount);
+    int result = mount_open_unscanned(given, &target->mount);
     if (result < 0)
         fail_on_mount(given, result);
     return result == 0;
@@ -275,6 +276,7 @@ enum exit_status run_du(const struct call *call)
     struct tree_path target = {0};
     if (!open_target(call, given, &target))
         return STATUS_FAILED;
+    (void)tracked_scan(target.mount, SCAN_OPTIONAL);
     json_t *usage = fetch_usage(&target, given);
     enum exit_status status = usage ? STATUS_DONE : STATUS_FAILED;
     if (usage && call->options[OPTION_JSON])

@@ -14,6 +14,7 @@
 #include "src/history/row.h"
 #include "src/review/origin.h"
 #include "src/tree/points.h"
+#include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
 
 #include <errno.h>
@@ -109,6 +110,7 @@ enum exit_status run_history(const struct call *call)
     struct tree_path target;
     if (!tree_path_open(call, &target))
         return STATUS_FAILED;
+    (void)tracked_scan(target.mount, SCAN_OPTIONAL);
     struct buffer answer = {0};
     int result = query_once(target.mount, (const char *[]){"history", target.path, NULL}, &answer);
     json_t *versions = result == 0 ? json_loads(answer.data, 0, NULL) : NULL;

@@ -7,8 +7,8 @@
 #include "src/cli/output.h"
 #include "src/history/commands.h"
 #include "src/tree/points.h"
-#include "src/tree/tree_path.h"
 #include "src/tree/tracked.h"
+#include "src/tree/tree_path.h"
 
 #include <errno.h>
 #include <string.h>
@@ -139,7 +139,9 @@ enum exit_status run_restore(const struct call *call)
     bool has_paths = true;
     for (size_t i = 0; i < call->operand_count && has_paths; i++)
         has_paths = add_operand(&restore, call->operands[i]);
-    enum exit_status status = has_paths ? restore_paths(&restore) : STATUS_FAILED;
+    enum exit_status status = has_paths && tracked_scan(restore.mount, SCAN_REQUIRED)
+                                  ? restore_paths(&restore)
+                                  : STATUS_FAILED;
     vofs_mount_close(restore.mount);
     buffer_free(&restore.patterns);
     buffer_free(&restore.answer);

@@ -33,8 +33,9 @@ struct command {
         uint8_t max; /* or ANY_NUMBER */
         enum word_kind first, rest;
     } operands;
-    bool takes_paths; /* words after "--" that follow its operands are paths */
-    bool is_on_mount; /* open the mount of -C, or of the working directory, before `run` */
+    bool takes_paths;   /* words after "--" that follow its operands are paths */
+    bool is_on_mount;   /* open the mount of -C, or of the working directory, before `run` */
+    bool needs_no_scan; /* it goes on if a tracked directory cannot be scanned */
 };
 
 /* A row without a word ends the table. Commands that share their first word form a group, and must

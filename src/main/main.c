@@ -17,6 +17,7 @@
 #include "src/main/help.h"
 #include "src/run/child.h"
 #include "src/run/commands.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -105,12 +106,15 @@ static enum exit_status run_command(struct call *call, const struct command *com
                                 .prompt = "Passphrase",
                                 .is_new = command->run == run_mkfs};
     call->passphrase = &passphrase;
-    int result = command->is_on_mount ? vofs_mount_open(path, &call->mount) : 0;
+    int result = command->is_on_mount ? mount_open_unscanned(path, &call->mount) : 0;
     if (result == -ENOENT && !call->options[OPTION_DIRECTORY])
         console_error(NULL, "the working directory has been moved or removed; cd to it anew");
     else if (result < 0)
         fail_on_mount(path, result);
-    enum exit_status status = result < 0 ? failure_status_of(command) : command->run(call);
+    enum scan_need need = command->needs_no_scan ? SCAN_OPTIONAL : SCAN_REQUIRED;
+    bool is_ready = result == 0 && (!call->mount || tracked_scan(call->mount, need));
+    enum exit_status status = is_ready ? command->run(call) : failure_status_of(command);
+    tracked_tell_collisions(call->mount);
     vofs_mount_close(call->mount);
     secret_wipe(&passphrase);
     call->passphrase = NULL;

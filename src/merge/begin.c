@@ -1,10 +1,9 @@
 #include "src/merge/begin.h"
 
+#include "api/query.h"
 #include "src/git/repository.h"
 #include "src/tree/differences.h"
 #include "src/tree/tree_path.h"
-#include "api/query.h"
-#include "src/tree/tracked.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -65,6 +64,8 @@ int begin_between_git_commands(const struct call *call, const struct beginner *b
         unsigned pause_us = PAUSE_US + waited_us / 8;
         usleep(pause_us);
         waited_us += pause_us;
-        (void)tracked_scan(call->mount, SCAN_OPTIONAL); /* to see whether the lock has gone */
+        /* Only a scan shows that the lock has gone. */
+        if ((result = query_scan(call->mount)) < 0)
+            return result;
     }
 }

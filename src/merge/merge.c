@@ -1,6 +1,7 @@
 #include "src/merge/merge.h"
 
 #include "api/query.h"
+#include "api/track_report.h"
 #include "base/arith.h"
 #include "base/env.h"
 #include "src/cli/paths.h"
@@ -175,6 +176,12 @@ static int carry_out(struct session *session, struct overruled *overruled, struc
     return result == -EINPROGRESS ? -ERESTART : result;
 }
 
+static int scan_again(const struct vofs_mount *mount)
+{
+    int result = query_scan(mount);
+    return result == 0 || mount_explain(result) ? result : DIRECTORY_UNCHANGED;
+}
+
 /* A series of tries. */
 struct tries {
     struct merge_request *request;
@@ -195,10 +202,9 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     bool is_open =
         session_open(&session, tries->request, tries->request->merges || tries->only_looks);
     int64_t start_ns = clock_steady_ns();
-    /* Only a scan shows that a lock file has gone. If it fails, so will the merge. */
-    if (tries->count > 0 && mount_is_tracked(tries->request->call->mount))
-        (void)query_scan(tries->request->call->mount);
-    tries->count++;
+    /* Only a scan shows that a lock file has gone. */
+    if (is_open && tries->count++ > 0)
+        is_open = plan_check(plan, scan_again(tries->request->call->mount));
     /* Once a plan has been spoiled, git waits for the whole of the next. */
     if (is_open && !git_pause_begin(&tries->pause)) {
         session_end(&session);

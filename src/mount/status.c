@@ -1,7 +1,10 @@
 /* The commands on a mounted store as a whole: status and gc. */
+#include "api/query.h"
 #include "api/vofs.h"
 #include "base/arith.h"
+#include "base/json.h"
 #include "base/text.h"
+#include "fs/reserved.h"
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"
 #include "src/cli/options.h"
@@ -14,6 +17,7 @@
 #include "src/tree/points.h"
 
 #include <jansson.h>
+#include <limits.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
@@ -104,6 +108,14 @@ static void print_internals(const struct vofs_mount *mount, const json_t *status
 
 static void print_image(const json_t *status)
 {
+    const char *directory = json_string_value(json_object_get(status, "tracked_directory"));
+    if (directory) {
+        printf("%-15s", "directory");
+        text_put_quoted(stdout, directory);
+        puts(", tracked");
+    }
+    print_text("store", status, "store_directory");
+    print_text("views", status, "control_directory");
     print_text("image", status, "image");
     print_host(json_object_get(status, "host"));
     print_daemon(status);
@@ -135,9 +147,20 @@ static enum exit_status print_on_terminal(struct vofs_mount *mount, const json_t
     return outcome;
 }
 
+static void add_tracking(const struct vofs_mount *mount, json_t *status)
+{
+    char control[PATH_MAX];
+    snprintf(control, sizeof control, "%s/" FS_CONTROL_NAME, mount_views_root(mount));
+    json_object_set_new(status, "tracked_directory", text_json(vofs_mount_root(mount)));
+    json_object_set_new(status, "store_directory", text_json(mount_store_directory(mount)));
+    json_object_set_new(status, "control_directory", text_json(control));
+}
+
 enum exit_status run_status(const struct call *call)
 {
     json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
+    if (status && mount_is_tracked(call->mount))
+        add_tracking(call->mount, status);
     if (!status || call->options[OPTION_JSON])
         return status ? print_json(status) : STATUS_FAILED;
     enum exit_status outcome = STATUS_DONE;

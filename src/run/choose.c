@@ -113,7 +113,8 @@ static enum verdict offer_part(struct run *run, const struct selection *selectio
     enum verdict verdict = VERDICT_UNDECIDED;
     if (choice == CHOICE_END || child_interruption())
         verdict = VERDICT_DECLINE;
-    else if (choice == CHOICE_YES && tracked_scan(run->call->mount, SCAN_REQUIRED) && partial_commit(run, &partial))
+    else if (choice == CHOICE_YES && tracked_scan_again(run->call->mount) &&
+             partial_commit(run, &partial))
         verdict = partial_shelve_rest(run, &partial) ? VERDICT_DONE : VERDICT_FAILED;
     json_array_clear(run->conflicts); /* a refused part is not how the run ends */
     partial_end(&partial);

@@ -61,7 +61,8 @@ static int add_writable(struct policy *policy, const char *path)
 }
 
 /* An error for a path from a list is ignored, unless we ran out of memory or descriptors. If the
- * user cannot reach or create the path, the command could not write there anyway. A path in the tree is skipped: the command writes there in its transaction. */
+ * user cannot reach or create the path, the command could not write there anyway. A path in the
+ * tree is skipped: the command writes there in its transaction. */
 static bool allow(void *context, const char *path, enum allow_source source)
 {
     struct policy *policy = context;
@@ -150,18 +151,15 @@ static int describe_mount(struct policy *policy)
     return result < 0 ? result : protect_with_aliases(policy, policy->plan->image);
 }
 
-/* The image's directory is the store, which also has the staging directory. */
 static int describe_tracked_directory(struct policy *policy)
 {
     const struct run_plan *plan = policy->plan;
-    char image[PATH_MAX];
-    snprintf(image, sizeof image, "%s", plan->image);
     int result = buffer_append(&policy->submounts, plan->outside->data, plan->outside->length);
     if (result == 0)
         result = buffer_append_text(&policy->tree_mounts, plan->root);
     if (result == 0)
         result = protect_aliases(policy, plan->root);
-    return result < 0 || image[0] != '/' ? result : protect_with_aliases(policy, dirname(image));
+    return result < 0 ? result : protect_with_aliases(policy, plan->store);
 }
 
 /* Adds the image's other hard links. Searches below each writable path until all are found. */

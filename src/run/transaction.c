@@ -14,9 +14,9 @@
 #include "src/run/plan.h"
 #include "src/tree/points.h"
 #include "src/tree/submounts.h"
+#include "src/tree/tracked.h"
 #include "src/tree/views.h"
 #include "store/store.h"
-#include "src/tree/tracked.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -126,7 +126,7 @@ struct merge_request transaction_request(const struct run *run)
 
 bool transaction_scan(struct run *run)
 {
-    bool is_scanned = tracked_scan(run->call->mount, SCAN_REQUIRED);
+    bool is_scanned = tracked_scan_again(run->call->mount);
     if (!is_scanned && transaction_check(run))
         console_error(run->name.text, KEPT_OPEN);
     return is_scanned;
@@ -228,7 +228,9 @@ bool transaction_host(struct run *run, char *const *words, bool is_shell)
     char *directory = view_directory(call->mount, NAME_OF_TRANSACTION, run->name.text);
     struct buffer outside = {0};
     bool is_tracked = mount_is_tracked(call->mount);
-    int result = !directory ? -ENOMEM : is_tracked ? tracked_list_outside(call->mount, &outside) : 0;
+    int result = !directory   ? -ENOMEM
+                 : is_tracked ? tracked_list_outside(call->mount, &outside)
+                              : 0;
     struct run_plan plan = {.words = words,
                             .name = run->name.text,
                             .root = vofs_mount_root(call->mount),
@@ -236,6 +238,7 @@ bool transaction_host(struct run *run, char *const *words, bool is_shell)
                             .outside = is_tracked ? &outside : NULL,
                             .transaction = directory,
                             .image = run->image.data,
+                            .store = mount_store_directory(call->mount),
                             .allowed = &call->allowed,
                             .cuts_network = has_option(run, OPTION_NO_NETWORK),
                             .may_start_at_top = is_shell};

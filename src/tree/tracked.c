@@ -112,7 +112,8 @@ static void print_suggestions(const char *root, const char *snapshot, const char
     free(whole);
 }
 
-/* Prints the collision whose snapshot has the name `snapshot` in `answer`. Returns its last word. */
+/* Prints the collision whose snapshot has the name `snapshot` in `answer`. Returns its last word.
+ */
 static const char *print_collision(const char *root, const struct buffer *answer,
                                    const char *snapshot)
 {
@@ -147,18 +148,27 @@ void tracked_tell_collisions(const struct vofs_mount *mount)
     buffer_free(&answer);
 }
 
-bool tracked_scan(const struct vofs_mount *mount, enum scan_need need)
+static bool check_scan(const struct vofs_mount *mount, int result, enum scan_need need)
 {
-    if (!mount_is_tracked(mount))
-        return true;
-    int result = query_scan(mount);
     tracked_tell_collisions(mount);
-    if (result < 0)
+    if (result < 0 && mount_explain(result))
+        console_error(NULL, "%s", mount_explain(result));
+    else if (result < 0)
         print_failure(mount, result,
                       need == SCAN_REQUIRED
                           ? "the directory's latest changes cannot be recorded, and vofs stops here"
                           : "what follows lacks the directory's latest changes");
     return result == 0 || need == SCAN_OPTIONAL;
+}
+
+bool tracked_scan(const struct vofs_mount *mount, enum scan_need need)
+{
+    return check_scan(mount, mount_scan_once(mount), need);
+}
+
+bool tracked_scan_again(const struct vofs_mount *mount)
+{
+    return check_scan(mount, query_scan(mount), SCAN_REQUIRED);
 }
 
 int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths)

@@ -36,9 +36,11 @@ enum scan_need {
     SCAN_REQUIRED,
     SCAN_OPTIONAL, /* the command only reads, so it can go on with the last scan */
 };
-/* Scans a tracked directory, and prints what that has met. Returns whether the command may go on.
- * On an ordinary mount it does nothing. */
+/* Scans a tracked directory unless this command has already, and prints what that has met. Returns
+ * whether the command may go on. On an ordinary mount it does nothing. */
 bool tracked_scan(const struct vofs_mount *mount, enum scan_need need);
+/* Like tracked_scan() with SCAN_REQUIRED, but scans in any case. */
+bool tracked_scan_again(const struct vofs_mount *mount);
 
 /* Appends the absolute path of all that is outside the tree, as a list of paths.h. */
 int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths);

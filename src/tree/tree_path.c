@@ -1,5 +1,6 @@
 #include "src/tree/tree_path.h"
 
+#include "api/query.h"
 #include "api/vofs.h"
 #include "base/console.h"
 #include "fs/reserved.h"
@@ -74,10 +75,11 @@ static int locate(const char *directory, const char *given, struct tree_path *ta
         return -ENAMETOOLONG;
     int result = resolve_start(copy, start, &rest);
     if (result == 0)
-        result = vofs_mount_open(start, &target->mount);
+        result = mount_open_unscanned(start, &target->mount);
     if (result != 0)
         return result;
-    const char *inside = start + strlen(vofs_mount_root(target->mount));
+    const char *inside = path_within(start, mount_views_root(target->mount));
+    inside = inside ? inside : start + strlen(vofs_mount_root(target->mount));
     inside += inside[0] == '/';
     snprintf(target->path, sizeof target->path, "%s", inside);
     result = follow_names(target->path, sizeof target->path, rest);

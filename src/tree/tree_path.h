@@ -1,5 +1,6 @@
 /* Finding the mount that holds a path, even if the path has been deleted. A relative path starts
- * from the working directory or, if that leads into no mount, from the directory of -C. */
+ * from the working directory or, if that leads into no mount, from the directory of -C. A tracked
+ * directory counts as a mount, and nothing here scans it. */
 #ifndef VOFS_SRC_TREE_TREE_PATH_H
 #define VOFS_SRC_TREE_TREE_PATH_H
 

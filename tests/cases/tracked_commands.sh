@@ -2,7 +2,7 @@
 # shellcheck disable=SC2016 # the commands that are run have variables of their own
 # What commands do in a tracked directory that they do not on a mount.
 
-readonly refused='Read-only file system|Permission denied'
+export refused='Read-only file system|Permission denied'
 
 each_command_from_below() {
     start_tracked
@@ -91,7 +91,7 @@ outside_paths() {
     vofs txn commit work --exclude big
     equal "$(echo wanted* big/*)" 'wanted big/f big/new'
     cd ..
-    finish
+    finish --partly
 }
 
 test_paths_outside_the_tree_are_read_only_unless_allowed() {
@@ -104,7 +104,7 @@ test_more_paths_may_be_outside_than_there_are_descriptors() {
     start_tracked --exclude 'mnt/*.o'
     equal "$(ulimit -n 64 && vofs -C mnt run -- cat mnt/200.o)" real
     fails 125 'is outside the tree.*without a namespace' probe forbid unshare vofs -C mnt run -- true
-    finish
+    finish --partly
 }
 
 # Both lie in /tmp here, which a run may write to.
@@ -112,7 +112,7 @@ test_run_cannot_write_to_the_directory_or_its_store() {
     need_root
     start_tracked
     local store host target
-    store=$(dirname "$(status_of image)")
+    store=$(status_of store_directory)
     mkdir mnt/d alias part
     echo real | tee mnt/f >mnt/d/f
     mount --bind mnt alias
@@ -140,7 +140,7 @@ test_commands_inside_a_run_are_refused_as_on_a_mount() {
     fails 1 "only a part of a vofs, as 'vofs run'" vofs -C mnt run -- sh -c 'touch mnt/f; vofs -C mnt log'
     fails 1 '^vofs: mnt/big: ' vofs -C mnt run -- sh -c 'touch mnt/f; vofs -C mnt/big snapshot create s'
     equal "$(ls mnt) $(vofs -C mnt snapshot list --json | jq length)" 'big 0'
-    finish
+    finish --partly
 }
 
 no_permission() {
