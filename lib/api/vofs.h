@@ -64,7 +64,11 @@ int vofs_snapshot_delete(struct vofs_mount *mount, const char *name);
  *
  * A rollback, a restore and a commit give -ETXTBSY, and change nothing, if a file that they would
  * change is locked or belongs to a database that is in use. They and vofs_write() give -ETIMEDOUT
- * or -ENOLCK, and change nothing, if the daemon cannot lock other writers out of an open file. */
+ * or -ENOLCK, and change nothing, if the daemon cannot lock other writers out of an open file.
+ *
+ * In a tracked directory, a file that is open for writing gives -ETXTBSY too. They give -EREMOTEIO
+ * if the directory cannot take the change, and stays as it was. -EL2NSYNC means that the change is
+ * stored, but has only partly reached the directory; the next call finishes it. */
 int vofs_rollback(struct vofs_mount *mount, const char *point);
 
 /* Returns one path, which is relative to the root, to its state at a point. -ENODATA if the point

@@ -151,15 +151,18 @@ static void add_tracking(const struct vofs_mount *mount, json_t *status)
 {
     char control[PATH_MAX];
     snprintf(control, sizeof control, "%s/" FS_CONTROL_NAME, mount_views_root(mount));
-    json_object_set_new(status, "tracked_directory", text_json(vofs_mount_root(mount)));
-    json_object_set_new(status, "store_directory", text_json(mount_store_directory(mount)));
-    json_object_set_new(status, "control_directory", text_json(control));
+    const char *const fields[][2] = {{"tracked_directory", vofs_mount_root(mount)},
+                                     {"store_directory", mount_store_directory(mount)},
+                                     {"control_directory", control}};
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        json_object_set_new(status, fields[i][0],
+                            mount_is_tracked(mount) ? text_json(fields[i][1]) : json_null());
 }
 
 enum exit_status run_status(const struct call *call)
 {
     json_t *status = fetch_report(call->mount, VOFS_REPORT_STATUS);
-    if (status && mount_is_tracked(call->mount))
+    if (status)
         add_tracking(call->mount, status);
     if (!status || call->options[OPTION_JSON])
         return status ? print_json(status) : STATUS_FAILED;
