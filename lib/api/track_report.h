@@ -8,7 +8,7 @@
  * one of two others instead. Only a file in use keeps its -ETXTBSY. */
 enum {
     DIRECTORY_UNCHANGED = -EREMOTEIO, /* nothing was changed */
-    DIRECTORY_UNFINISHED = -EREMCHG,  /* the change is stored, and the next scan will finish it */
+    DIRECTORY_UNFINISHED = -EL2NSYNC, /* the change is stored, and the next scan will finish it */
 };
 
 /* The answer to the query "failure", which tells why the thread's last scan or change failed. It
