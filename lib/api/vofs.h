@@ -41,7 +41,12 @@ int vofs_write(const struct vofs_extent *extents, size_t count);
 struct vofs_mount;
 
 /* Opens the mount that holds `path`. -EMEDIUMTYPE if the path is not on vofs; -ENOTCONN if the
- * mount's daemon has died. */
+ * mount's daemon has died.
+ *
+ * The path may also be in a tracked directory. Its daemon is then started if need be, and each call
+ * that depends on the directory's content first records what has changed there. -EINPROGRESS if
+ * 'vofs init' has not finished; -ENOMEDIUM if the store is lost; -EREMCHG if another directory has
+ * taken the path; -EHOSTDOWN if the daemon cannot start; -EDEADLK under 'vofs run'. */
 int vofs_mount_open(const char *path, struct vofs_mount **mount);
 
 /* Frees the handle, and leaves the filesystem mounted. Accepts NULL. */

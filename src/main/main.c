@@ -107,7 +107,7 @@ static enum exit_status run_command(struct call *call, const struct command *com
                                 .is_new = command->run == run_mkfs};
     call->passphrase = &passphrase;
     int result = command->is_on_mount ? mount_open_unscanned(path, &call->mount) : 0;
-    if (result == -ENOENT && !call->options[OPTION_DIRECTORY])
+    if (result == -ENOENT && !call->options[OPTION_DIRECTORY] && !mount_explain(result))
         console_error(NULL, "the working directory has been moved or removed; cd to it anew");
     else if (result < 0)
         fail_on_mount(path, result);

@@ -92,17 +92,18 @@ test_examples_in_the_help_work() {
         prepare_for_examples
         place=.
         case $example in
-        *'-C mnt'* | *.img* | *.key | *unmount*) ;;
+        *'-C mnt'* | *.img* | *.key | *unmount* | *init*) ;;
         *) place=mnt ;;
         esac
         case $example in
+        *deinit*) vofs init project ;;&
         *passwd*) vofs mkfs secret.img --size 16M --encrypt --passfile old.txt ;;&
         # The mirror examples stop at their missing files, which only a second machine would have.
         *'mirror serve'*) fails 1 'mirror.key.*No such file' bash -c "$example" ;;
         *'mirror promote'*) fails 1 'copy.img: No such file' bash -c "$example" ;;
         *) (cd $place && setsid -w bash -c "$example" <<<yes) ;;
         esac
-        for place in mnt work new; do ! mountpoint -q $place || vofs unmount $place; done
+        for place in mnt work; do ! mountpoint -q $place || vofs unmount $place; done
         cd ..
         rm -r $count
     done <examples

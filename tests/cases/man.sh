@@ -159,6 +159,8 @@ test_every_json_field_is_there_and_no_other() {
     vofs -C mnt scrub
     reports health health
     vofs unmount mnt
+    vofs init mnt --json | has_fields init
+    vofs init --list --json | has_fields 'init --list'
     all_commands | while read -r command; do
         if grep -qx -e --json <(offered "$command" -); then echo "$command"; fi
     done | sort | diff - <(grep -v -e ' --' checked | sort)

@@ -110,6 +110,7 @@ static const struct {
     {"beside-updates", 2, probe_beside_updates},
     {"map-over-update", 3, probe_map_over_update},
     {"plan", 1, probe_plan},
+    {"snapshots", 1, probe_snapshots},
     {"lag", 1, probe_lag},
 };
 

@@ -143,3 +143,14 @@ void probe_plan(char **words)
     dprintf(STDOUT_FILENO, "%s\n", id);
     pause();
 }
+
+/* snapshots PATH: keeps one handle open, makes a snapshot for each line of input, and prints the
+ * result. */
+void probe_snapshots(char **words)
+{
+    struct vofs_mount *handle = NULL;
+    expect(vofs_mount_open(words[0], &handle) == 0, "no tree");
+    for (char name[64]; scanf("%63s", name) == 1;)
+        dprintf(STDOUT_FILENO, "%s\n", strerror(-vofs_snapshot_create(handle, name)));
+    vofs_mount_close(handle);
+}
