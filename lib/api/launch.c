@@ -2,6 +2,7 @@
 
 #include "api/fuse_needs.h"
 #include "base/arith.h"
+#include "base/file.h"
 #include "base/mounts.h"
 #include "base/path.h"
 #include "base/text.h"
@@ -16,7 +17,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -63,13 +63,32 @@ static int shows_transaction(void *context, const struct mount_entry *entry)
     return entry->is_vofs && path_within(entry->top, "/" FS_CONTROL_NAME "/" FS_TRANSACTIONS_NAME);
 }
 
-/* No one sign is enough: a user may bind a transaction somewhere, and a command may clear its
- * environment. */
+/* The line in /proc is "PID (NAME) STATE PARENT ...". */
+static bool descends_from_subreaper(void)
+{
+    static const char name[] = " (" RUN_SUBREAPER_NAME ") ";
+    bool descends = false;
+    for (long pid = getppid(); pid > 1 && !descends;) {
+        char path[48];
+        struct buffer line = {0};
+        snprintf(path, sizeof path, "/proc/%ld/stat", pid);
+        bool is_read = file_read_at(AT_FDCWD, path, &line) == 0 && buffer_append(&line, "", 1) == 0;
+        const char *rest = is_read ? strrchr(line.data, ')') : NULL;
+        descends = rest && strstr(line.data, name);
+        pid = rest && strlen(rest) > strlen(") S ") ? strtol(rest + strlen(") S "), NULL, 10) : 0;
+        buffer_free(&line);
+    }
+    return descends;
+}
+
+/* It takes two of three signs. A command may clear its environment, a run may have no namespace,
+ * and a pid namespace hides the ancestors. And a user may bind a transaction somewhere. */
 bool launch_is_confined(void)
 {
-    return (getenv("VOFS_TXN") || prctl(PR_GET_NO_NEW_PRIVS, 0, 0, 0, 0) == 1 ||
-            prctl(PR_GET_SECCOMP, 0, 0, 0, 0) > 0) &&
-           mounts_visit(shows_transaction, NULL) == 1;
+    bool has_variable = getenv("VOFS_TXN") != NULL;
+    bool has_mount = mounts_visit(shows_transaction, NULL) == 1;
+    return (has_variable && has_mount) ||
+           ((has_variable || has_mount) && descends_from_subreaper());
 }
 
 int launch_refuse_confined(struct error *error)

@@ -16,6 +16,9 @@ void launch_find_daemon(char path[PATH_MAX]);
 /* Looks for a program in the absolute directories of $PATH. Returns whether it is there. */
 bool launch_search_path(const char *name, char path[PATH_MAX]);
 
+/* The name of the process from which all of a run descends. */
+#define RUN_SUBREAPER_NAME "subreaper"
+
 /* Whether this process is under 'vofs run'. A daemon that it started would be confined too, and one
  * that it gave commands to would write where the run may not. */
 bool launch_is_confined(void);

@@ -18,8 +18,11 @@
 
 /* How long a daemon may take to open or close its image. */
 #define IMAGE_WAIT_NS (120 * NS_PER_S)
-/* How long it may take to mount or unmount, or to vanish once it is killed. */
-#define MOUNT_WAIT_NS (2 * NS_PER_S)
+/* How long its mount may be out of reach before it is asked to make way, and how long a stop waits
+ * for other commands to end. */
+#define REACH_WAIT_NS (NS_PER_S / 2)
+/* How long it may take to stop serving. */
+#define END_WAIT_NS (3 * NS_PER_S)
 #define PAUSE_US 2000
 
 enum presence {
@@ -49,7 +52,7 @@ static void observe(int store, bool awaits_end, struct daemon_sighting *daemon)
         else if (mount_point[0] && !awaits_end &&
                  (daemon->control = control_open(mount_point)) >= 0)
             daemon->presence = DAEMON_REACHED;
-        else if (mount_point[0] && now_ns - mounted_ns > MOUNT_WAIT_NS)
+        else if (mount_point[0] && now_ns - mounted_ns > (awaits_end ? END_WAIT_NS : REACH_WAIT_NS))
             daemon->presence = DAEMON_HIDDEN;
         else if (now_ns - start_ns > IMAGE_WAIT_NS)
             daemon->presence = DAEMON_STUCK;
@@ -146,7 +149,7 @@ int daemon_stop(int store, struct error *error)
     int use_lock = file_open_locked(store, STORE_DIR_USERS, LOCK_SH);
     if (use_lock < 0 && use_lock != -ENOENT)
         return use_lock;
-    int result = use_lock < 0 || lock_out_others(use_lock, MOUNT_WAIT_NS)
+    int result = use_lock < 0 || lock_out_others(use_lock, REACH_WAIT_NS)
                      ? 0
                      : error_set(error, -EBUSY,
                                  "is busy: another vofs command is at work in it, such as a run");

@@ -176,8 +176,9 @@ static int check_place(const struct tracked_place *known)
 {
     struct tracked_place now;
     int result = place_find(known->directory, false, &now, &failure.cause);
-    if (result == -EMEDIUMTYPE || (result == 0 && (now.is_shared || strcmp(now.id.text, known->id.text) != 0 ||
-                                                   strcmp(now.directory, known->directory) != 0)))
+    if (result == -EMEDIUMTYPE ||
+        (result == 0 && (now.is_shared || strcmp(now.id.text, known->id.text) != 0 ||
+                         strcmp(now.directory, known->directory) != 0)))
         return error_set(&failure.cause, -EREMCHG,
                          "the tracked directory %s has been moved, deleted or replaced meanwhile",
                          path_quoted(known->directory).text);

@@ -130,13 +130,16 @@ int separate_store(const char *path, struct error *error)
     if (!is_shared(path, &place))
         return 0;
     int store = store_dir_open(place.store, LOCK_EX);
-    int result = store < 0 ? store : is_shared(path, &place) ? copy_store(store, &place, &cause) : 0;
+    int result = store < 0                 ? store
+                 : is_shared(path, &place) ? copy_store(store, &place, &cause)
+                                           : 0;
     if (store >= 0)
         close(store);
-    return result == 0 ? 0
-                       : error_set(error, -EREMCHG,
-                                   "while it was away, another directory has continued its history: "
-                                   "see 'vofs init --list'. Each keeps that, but the store cannot "
-                                   "be copied now: %s",
-                                   result == -EBUSY ? "it is in use" : error_text(&cause, result));
+    return result == 0
+               ? 0
+               : error_set(error, -EREMCHG,
+                           "while it was away, another directory has continued its history: "
+                           "see 'vofs init --list'. Each keeps that, but the store cannot "
+                           "be copied now: %s",
+                           result == -EBUSY ? "it is in use" : error_text(&cause, result));
 }

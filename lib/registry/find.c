@@ -118,16 +118,23 @@ static bool match_identity(struct sighting *sighting, struct registry_entry *ent
     return false;
 }
 
+/* The empty directory that an unmount leaves is no sign of a deletion. */
+static bool may_stand_in(const struct sighting *sighting)
+{
+    char original[PATH_MAX];
+    struct identity known = entry_identity(sighting->entry);
+    return known.is_mount_point == sighting->identity.is_mount_point &&
+           is_on_filesystem_of(sighting, known) && is_empty(sighting->place.directory) &&
+           !registry_locate(sighting->entry, original);
+}
+
 /* Considers a directory that has only the path of a tracked one. */
 static bool match_path(struct sighting *sighting, struct registry_entry *entry)
 {
-    char original[PATH_MAX];
     if (!entry->is_ready || strcmp(entry->directory, sighting->place.directory) != 0)
         return false;
     take_entry(sighting, entry, entry->identities.length / sizeof(struct identity));
-    if (sighting->state == PLACE_TRACKED &&
-        (!is_on_filesystem_of(sighting, entry_identity(entry)) || !is_empty(entry->directory) ||
-         registry_locate(entry, original)))
+    if (sighting->state == PLACE_TRACKED && !may_stand_in(sighting))
         sighting->state = PLACE_TAKEN;
     return true;
 }
@@ -281,7 +288,8 @@ void place_explain_absence(const char *path, struct error *error)
             access(entry->directory, F_OK) == 0 || store_dir_check(entry->store, entry->id) < 0)
             continue;
         if (registry_locate(entry, now))
-            error_format(error, "the tracked directory has been moved to %s", path_quoted(now).text);
+            error_format(error, "the tracked directory has been moved to %s",
+                         path_quoted(now).text);
         else
             error_format(error,
                          "the tracked directory has been moved or deleted. To bring it back, run "

@@ -30,6 +30,7 @@ static int read_from(int fd, struct identity *identity)
         fstatfs(fd, &filesystem) < 0)
         return -errno;
     identity->ino = status.stx_ino;
+    identity->is_mount_point = status.stx_attributes & STATX_ATTR_MOUNT_ROOT;
     identity->birth = status.stx_mask & STATX_BTIME
                           ? (uint64_t)status.stx_btime.tv_sec * NS_PER_S + status.stx_btime.tv_nsec
                           : generation_of(fd);

@@ -12,6 +12,7 @@ struct identity {
     /* Tells the directory from a later one that gets its inode number. It is the time of birth, or
      * else the inode's generation, or 0 if the filesystem tells neither. */
     uint64_t birth;
+    bool is_mount_point;
 };
 
 /* Reads the identity of the directory at a path whose last name is no symlink. Returns 0, -ENOTDIR

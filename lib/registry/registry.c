@@ -110,6 +110,7 @@ static int parse_identity(const char *word, struct registry_entry *entry)
     struct identity identity = {.filesystem = strtoull(word, &rest, 16)};
     identity.ino = strtoull(rest, &rest, 16);
     identity.birth = strtoull(rest, &rest, 16);
+    identity.is_mount_point = strtoull(rest, &rest, 16) != 0;
     return *rest == '\0' ? entry_push_identity(entry, identity) : -EBADMSG;
 }
 
@@ -236,8 +237,8 @@ static int append_entry(struct buffer *words, const struct registry_entry *entry
         result = buffer_append_text(words, *word);
     for (size_t i = 0; i < entry->identities.length / sizeof *all && result == 0; i++) {
         char word[64];
-        snprintf(word, sizeof word, "%" PRIx64 " %" PRIx64 " %" PRIx64, all[i].filesystem,
-                 all[i].ino, all[i].birth);
+        snprintf(word, sizeof word, "%" PRIx64 " %" PRIx64 " %" PRIx64 " %d", all[i].filesystem,
+                 all[i].ino, all[i].birth, all[i].is_mount_point);
         result = buffer_append_text(words, word);
     }
     return result < 0 ? result : buffer_append_text(words, "");

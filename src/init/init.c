@@ -144,7 +144,10 @@ static enum next_step keep_store(const struct init *init, const struct registry_
     const struct tracked_place *place = &init->place;
     char resolved[PATH_MAX];
     if (!given || (realpath(given, resolved) && path_within(place->store, resolved))) {
-        console_error(place->directory, "%s", identity_has_same_inode(entry_identity(entry), init->identity) ? "is tracked already" : "continues the history of the directory that was tracked before");
+        console_error(place->directory, "%s",
+                      identity_has_same_inode(entry_identity(entry), init->identity)
+                          ? "is tracked already"
+                          : "continues the history of the directory that was tracked before");
         return STEP_KEEP;
     }
     console_error(place->directory,

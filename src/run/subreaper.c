@@ -1,5 +1,6 @@
 #include "src/run/subreaper.h"
 
+#include "api/launch.h"
 #include "base/arith.h"
 #include "base/buffer.h"
 #include "base/console.h"
@@ -48,7 +49,7 @@ static void hide_program_name(void)
     if (line)
         fclose(line);
     memset(program_invocation_name, 0, length);
-    prctl(PR_SET_NAME, "subreaper");
+    prctl(PR_SET_NAME, RUN_SUBREAPER_NAME);
 }
 
 static int compare_descriptors(const void *a, const void *b)

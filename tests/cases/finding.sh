@@ -126,7 +126,7 @@ test_snapshot_of_the_filesystem_and_an_unmounted_disk_are_not_the_directory() {
     mount -o loop one disk
     vofs init disk --store store
     vofs -C disk snapshot create first
-    umount disk || { vofs unmount disk && umount disk; }
+    umount disk
     fails 1 'another directory has taken' vofs -C disk rollback first
     cp one two
     tune2fs -fU random two

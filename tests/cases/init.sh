@@ -103,7 +103,7 @@ test_exclusions_and_paths_keep_odd_bytes() {
     echo text | tee "./$name/sub/$name/secret" "./$name/build/out" "./$name/sub/"{kept,a.o}
     (cd "./$name/sub" && vofs init .. --exclude "./$name" --exclude '*.o') >said
     vofs init --list >>said
-    equal "$(grep -c $'\e' said) $(wc -l <said)" '0 3'
+    equal "$(tr -cd '\n\033' <said | wc -c)" 3
     fails 2 'outside the directory' vofs init "./$name" --exclude /etc
     fails 2 'whole directory' vofs init "./$name" --exclude "./$name"
     vofs init "./$name" --exclude build

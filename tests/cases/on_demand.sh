@@ -9,6 +9,10 @@ daemons() {
     done
 }
 
+mount_count() {
+    findmnt -rn | grep -c "$XDG_RUNTIME_DIR/vofs/" || true
+}
+
 is_idle() {
     [ -z "$(daemons)" ]
 }
@@ -31,7 +35,7 @@ test_racing_commands_start_one_daemon() {
     done
     for pid in "${pids[@]}"; do wait "$pid"; done
     equal "$(jq .pid status* | sort -u)" "$(daemons)"
-    equal "$(findmnt -rn | grep -c "$XDG_RUNTIME_DIR/vofs/")" 1
+    equal "$(mount_count)" 1
 }
 
 test_daemon_inherits_nothing() {
@@ -57,7 +61,7 @@ test_idle_daemon_ends_and_its_transactions_stay_open() {
     vofs unmount mnt
     VOFS_IDLE_SECONDS=0.02 vofs -C mnt status
     eventually is_idle
-    equal "$(findmnt -rn | grep -c "$XDG_RUNTIME_DIR/vofs/")" 0
+    equal "$(mount_count)" 0
     equal "$(transactions) $(cat "$view/g")" 'work:open more'
     vofs -C "$view" txn commit work
     equal "$(cat mnt/g)" more
@@ -127,10 +131,10 @@ test_next_command_clears_up_after_a_killed_daemon_or_a_reboot() {
     kill -9 "$(status_of pid)"
     touch mnt/new
     equal "$(vofs -C mnt diff first)" $'A\tnew'
-    equal "$(findmnt -rn | grep -c "$XDG_RUNTIME_DIR/vofs/")" 1
+    equal "$(mount_count)" 1
     kill_daemon
     vofs unmount mnt
-    equal "$(findmnt -rn | grep -c "$XDG_RUNTIME_DIR/vofs/")" 0
+    equal "$(mount_count)" 0
     kill_daemon
     fusermount3 -uz "$(readlink views)"
     rm -r "$XDG_RUNTIME_DIR/vofs"
