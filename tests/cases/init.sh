@@ -168,7 +168,7 @@ lacks() {
     # shellcheck disable=SC2016 # for the inner shell
     fails 1 "needs FUSE, but $1" unshare -m sh -ec 'mount -t tmpfs dev /dev
         mknod -m 666 /dev/null c 1 3; mknod -m 666 /dev/fuse c 10 229; eval "$1"; shift
-        exec setpriv --reuid "$0" --regid "$0" --clear-groups "$@" vofs init project' $USER_ID "${@:2}"
+        exec setpriv --reuid "$0" --regid "$0" --clear-groups "$@" vofs init project' "$USER_ID" "${@:2}"
 }
 
 test_init_says_what_fuse_lacks() {
