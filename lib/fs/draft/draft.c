@@ -6,6 +6,7 @@
 #include "fs/layout/key.h"
 #include "fs/restore/room.h"
 #include "fs/views.h"
+#include "fs/views/history.h"
 #include "store/public/change_feed.h"
 
 #include <errno.h>
@@ -124,10 +125,9 @@ static int fill(struct drafting *drafting, const struct path_filter *filter)
  * brought in meanwhile is no part of it. */
 static struct view_id find_end(const struct fs *fs, struct view_id before)
 {
-    const struct view *view = store_view_after(fs->container, before);
-    while (view && !fs_view_is_in_log(store_view_info(view)))
-        view = store_view_after(fs->container, store_view_info(view)->id);
-    return view ? store_view_info(view)->id : LIVE_VIEW;
+    struct history_step step;
+    return step_describe_from(fs, store_view(fs->container, before), &step) == 0 ? step.after
+                                                                                 : LIVE_VIEW;
 }
 
 static int make(struct drafting *drafting, struct view_request *request,
