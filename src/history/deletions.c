@@ -1,5 +1,6 @@
 #include "src/history/deletions.h"
 
+#include "api/query.h"
 #include "src/history/step_counts.h"
 #include "src/merge/caches.h"
 
@@ -71,7 +72,7 @@ struct deletions deletions_find(const struct vofs_mount *mount, const struct dif
 {
     struct deletions deletions = {0};
     struct walk walk = {.previous = ""};
-    snprintf(walk.root, sizeof walk.root, "%s/%s", vofs_mount_root(mount), changes->views[0]);
+    snprintf(walk.root, sizeof walk.root, "%s/%s", mount_views_root(mount), changes->views[0]);
     for (size_t i = 0; i < changes->count; i++) {
         const struct fs_difference *item = &changes->items[i];
         if (item->letter == 'D' && (!S_ISDIR(item->old.mode) || is_named_git(item->path)) &&

@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "base/file.h"
+#include "base/timespec.h"
 #include "fs/types.h"
 #include "src/cli/paths.h"
 
@@ -67,7 +68,8 @@ static bool writes_index(const struct buffer *arguments)
 }
 
 /* On a mount, the high bits of an inode number tell the view. */
-static bool works_in_view_of(const struct git_pause *pause, const char *pid, const struct stat *file)
+static bool works_in_view_of(const struct git_pause *pause, const char *pid,
+                             const struct stat *file)
 {
     char path[PATH_MAX], target[PATH_MAX] = "";
     struct stat directory;
@@ -98,24 +100,53 @@ static bool has_writer(const struct git_pause *pause)
 
 /* --- Holding up new ones --- */
 
+/* Whether a scan has read the file as it is, and the transaction leaves it alone. */
+static bool is_left_alone(const struct plan *plan, const char *directory, const char *name)
+{
+    const char *tops[] = {plan->mount_root, plan->roots[SIDE_LIVE], plan->roots[SIDE_BASE],
+                          plan->roots[SIDE_TRANSACTION]};
+    struct stat files[COUNT_OF(tops)];
+    for (size_t i = 0; i < COUNT_OF(tops); i++) {
+        char path[PATH_MAX];
+        if (snprintf(path, sizeof path, "%s/%s%s", tops[i], directory, name) >= PATH_MAX ||
+            lstat(path, &files[i]) < 0)
+            return false;
+    }
+    return same_time(files[0].st_mtim, files[1].st_mtim) &&
+           same_time(files[2].st_ctim, files[3].st_ctim);
+}
+
+/* `directory` is a git directory's path in the tree, with a slash at its end. */
+static void cover(struct git_pause *pause, const struct plan *plan, const char *directory)
+{
+    const char *name = pause->tracked ? "config" : "HEAD";
+    char path[PATH_MAX];
+    if (snprintf(path, sizeof path, "%s/%sHEAD", plan->mount_root, directory) >= PATH_MAX ||
+        paths_cover(&pause->heads, path) || buffer_append_text(&pause->heads, path) < 0)
+        return;
+    if ((!pause->tracked || is_left_alone(plan, directory, name)) &&
+        snprintf(path, sizeof path, "%s/%s%s", plan->mount_root, directory, name) < PATH_MAX)
+        (void)buffer_append_text(&pause->to_lease, path); /* at worst, git does not wait */
+    git_pause_end(pause); /* the next one has to cover this repository too */
+}
+
 void git_pause_cover(struct git_pause *pause, const struct plan *plan)
 {
     struct fs_step step;
     for (size_t at = 0; fs_step_next(&plan->steps, &at, &step);) {
-        char head[PATH_MAX];
+        char directory[PATH_MAX];
         if (step.verb == VERB_GUARD && step.at.side == SIDE_LIVE &&
             strcmp(basename(step.at.path), "index") == 0 &&
-            snprintf(head, sizeof head, "%s/%.*sHEAD", plan->mount_root,
-                     (int)(strlen(step.at.path) - strlen("index")), step.at.path) < PATH_MAX &&
-            !paths_cover(&pause->heads, head) && buffer_append_text(&pause->heads, head) == 0)
-            git_pause_end(pause); /* the next one has to cover this repository too */
+            snprintf(directory, sizeof directory, "%.*s",
+                     (int)(strlen(step.at.path) - strlen("index")), step.at.path) < PATH_MAX)
+            cover(pause, plan, directory);
     }
 }
 
 /* The signal that asks for the lease back is changed to one that is ignored. */
-static void take_lease(struct git_pause *pause, const char *head)
+static void take_lease(struct git_pause *pause, const char *path)
 {
-    int fd = open(head, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
     if (fd < 0)
         return;
     if (fcntl(fd, F_SETSIG, SIGURG) < 0 || buffer_append(&pause->leases, &fd, sizeof fd) < 0) {
@@ -141,8 +172,8 @@ bool git_pause_begin(struct git_pause *pause)
 {
     if (pause->has_begun || pause->heads.length == 0)
         return true;
-    for (const char *head = NULL; (head = paths_next(&pause->heads, head));)
-        take_lease(pause, head);
+    for (const char *path = NULL; (path = paths_next(&pause->to_lease, path));)
+        take_lease(pause, path);
     pause->has_begun = !has_writer(pause) && !has_lock(&pause->heads);
     if (!pause->has_begun)
         git_pause_end(pause);
@@ -162,5 +193,6 @@ void git_pause_free(struct git_pause *pause)
 {
     git_pause_end(pause);
     buffer_free(&pause->heads);
+    buffer_free(&pause->to_lease);
     buffer_free(&pause->leases);
 }

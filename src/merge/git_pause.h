@@ -6,7 +6,10 @@
  *
  * Every git command opens HEAD first, so a write lease on that file holds it up. Unlike one of
  * git's lock files, a lease makes no command fail, and cannot be left behind. Only the owner of a
- * file can take one, so a merge into another user's repository goes without. */
+ * file can take one, so a merge into another user's repository goes without.
+ *
+ * In a tracked directory, the lease would keep the daemon out too. There it is on the file
+ * "config", which git opens as early, and only if the daemon will have no reason to open that. */
 #ifndef VOFS_SRC_MERGE_GIT_PAUSE_H
 #define VOFS_SRC_MERGE_GIT_PAUSE_H
 
@@ -14,9 +17,10 @@
 
 /* Start from zeros. */
 struct git_pause {
-    struct buffer heads;  /* absolute paths, for paths_next() */
-    struct buffer leases; /* file descriptors */
-    const char *tracked; /* the tracked directory, or NULL on a mount */
+    struct buffer heads;    /* absolute paths, for paths_next() */
+    struct buffer to_lease; /* likewise */
+    struct buffer leases;   /* file descriptors */
+    const char *tracked;    /* the tracked directory, or NULL on a mount */
     bool has_begun;
 };
 

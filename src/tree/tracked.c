@@ -47,6 +47,9 @@ static const char *cause_of(int error)
         return "its filesystem, or the store, is read-only";
     case ETXTBSY:
         return "is in use by another program";
+    case EAGAIN:
+    case ETIMEDOUT:
+        return "other programs kept changing it";
     default:
         return strerror(-error);
     }
@@ -63,6 +66,9 @@ static const char *remedy_for(int error)
     case EACCES:
     case EPERM:
         return "Check its owner and mode and those of its directory, and try again";
+    case EAGAIN:
+    case ETIMEDOUT:
+        return "Try again when they pause";
     default:
         return "Put that right, and try again";
     }
