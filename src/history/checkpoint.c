@@ -8,6 +8,7 @@
 #include "src/cli/reports.h"
 #include "src/history/commands.h"
 #include "src/history/hints.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -84,9 +85,13 @@ enum exit_status run_checkpoint(const struct call *call)
         console_error("checkpoint", "does nothing under 'vofs run', which is one step as a whole");
         return call->options[OPTION_JSON] ? report(call, NULL, &made, label) : STATUS_DONE;
     }
-    int result = vofs_mount_open(path, &mount);
+    int result = mount_open_unscanned(path, &mount);
     if (result < 0)
         return fail_on_mount(path, result);
+    if (!tracked_scan(mount, SCAN_REQUIRED)) {
+        vofs_mount_close(mount);
+        return STATUS_FAILED;
+    }
     result = checkpoint_make(mount, CHECKPOINT_PLAIN, label, &made);
     if (result < 0)
         checkpoint_explain(mount, result);

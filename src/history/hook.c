@@ -1,6 +1,7 @@
 /* 'vofs checkpoint --hook', which a coding agent runs before and after each of its tools. Whatever
  * goes wrong is told on standard error only, since an agent takes anything else for a refusal of
  * the tool. */
+#include "api/query.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "fs/reserved.h"
@@ -123,8 +124,11 @@ static json_t *serve(const struct call *call, const json_t *event)
     struct checkpoint made;
     enum checkpoint_kind kind =
         hook_event_is_after_tool(event) ? CHECKPOINT_AFTER_TOOL : CHECKPOINT_BEFORE_TOOL;
-    int result =
-        checkpoint_make(mount, kind, hook_event_label(event, vofs_mount_root(mount)).text, &made);
+    /* Nobody reads a hook's messages, so any collisions are left for the next command to tell. */
+    int result = mount_scan_once(mount);
+    if (result == 0)
+        result = checkpoint_make(mount, kind, hook_event_label(event, vofs_mount_root(mount)).text,
+                                 &made);
     if (result < 0)
         checkpoint_explain(mount, result);
     json_t *answer = result == 0 && made.start.number != LIVE_VIEW.number
