@@ -51,6 +51,9 @@ static int flush_and_switch(const struct command_call *call, const struct switch
         result = cache_flush(daemon, plan->subject.id);
     if (result == 0)
         result = tracking_switch(daemon, call->caller, plan);
+    if (result == -ENOLINK &&
+        (result = fs_draft_copy(daemon->fs, plan->subject.id, plan->only_checks)) == 0)
+        result = tracking_switch(daemon, call->caller, plan);
     return result == -ECANCELED && plan->only_checks ? 0 : result;
 }
 
