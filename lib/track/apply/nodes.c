@@ -77,7 +77,7 @@ static void free_node(void *pointer)
     free(node);
 }
 
-void nodes_free(struct nodes *nodes)
+void apply_nodes_free(struct nodes *nodes)
 {
     tdestroy(nodes->by_ino, free_node);
     buffer_free(&nodes->all);

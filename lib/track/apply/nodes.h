@@ -33,7 +33,7 @@ struct nodes {
 /* Finds the node of an inode, and loads it if need be. */
 int nodes_get(struct nodes *nodes, uint64_t ino, struct node **node);
 /* Frees all nodes. */
-void nodes_free(struct nodes *nodes);
+void apply_nodes_free(struct nodes *nodes);
 
 /* Whether both views have the node. */
 static inline bool node_survives(const struct node *node)

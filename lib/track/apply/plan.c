@@ -39,7 +39,7 @@ static int plan_inode(struct planner *planner, uint64_t ino, struct buffer *name
         (node->aspects == 0 && same_time(node->old.modified, node->new.modified)))
         return 0;
     node->needs_adjusting = true;
-    return plan_check(planner, (struct check){.kind = CHECK_SAME, .ino = ino}, node, NULL);
+    return planner_check(planner, (struct check){.kind = CHECK_SAME, .ino = ino}, node, NULL);
 }
 
 static int find_child(struct planner *planner, struct view_id view, struct name name,
@@ -65,7 +65,7 @@ static int plan_change(struct planner *planner, struct node *directory, const ch
                           .ino = old ? old->ino : 0};
     if (result == 0)
         result = old && !is_exchanged ? plan_removal(planner, directory, name, old)
-                                      : plan_check(planner, check, directory, name);
+                                      : planner_check(planner, check, directory, name);
     if (result < 0 || !new)
         return result < 0 ? result : 0;
     if (result & LEAVES_OUTSIDE)
@@ -175,7 +175,7 @@ int apply_plan(struct apply *apply, const struct fs_changes *changes)
         free(((struct arrival *)planner.arrivals.data)[i].name);
     buffer_free(&planner.arrivals);
     buffer_free(&planner.waiting);
-    nodes_free(&planner.nodes);
+    apply_nodes_free(&planner.nodes);
     buffer_free(&names);
     return result;
 }

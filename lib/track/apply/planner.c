@@ -25,8 +25,8 @@ int plan_action(struct planner *planner, struct action action, struct node *dire
     return result;
 }
 
-int plan_check(struct planner *planner, struct check check, struct node *directory,
-               const char *name)
+int planner_check(struct planner *planner, struct check check, struct node *directory,
+                  const char *name)
 {
     int result = node_present_path(&planner->nodes, directory, name, &check.path);
     if (result == 0 && (result = buffer_append(&planner->apply->checks, &check, sizeof check)) < 0)
@@ -39,13 +39,13 @@ int plan_unlock(struct planner *planner, struct node *directory)
     if (directory->is_unlocked || directory->old.mode == 0)
         return 0;
     directory->is_unlocked = directory->needs_adjusting = true;
-    int result = plan_check(planner, (struct check){.kind = CHECK_SAME, .ino = directory->ino},
-                            directory, NULL);
+    int result = planner_check(planner, (struct check){.kind = CHECK_SAME, .ino = directory->ino},
+                               directory, NULL);
     if (result < 0)
         return result;
     if ((directory->old.mode & S_IRWXU) == S_IRWXU ||
         directory->old.uid != planner->apply->copier->host->uid)
-        return plan_check(planner, (struct check){.kind = CHECK_WRITABLE}, directory, NULL);
+        return planner_check(planner, (struct check){.kind = CHECK_WRITABLE}, directory, NULL);
     return plan_action(planner, (struct action){.kind = ACTION_UNLOCK}, directory, NULL, directory);
 }
 

@@ -38,8 +38,8 @@ int plan_action(struct planner *planner, struct action action, struct node *dire
                 const char *name, const struct node *node);
 /* Adds a check for a name, and fills in its path. Checks come before the plan has moved anything.
  */
-int plan_check(struct planner *planner, struct check check, struct node *directory,
-               const char *name);
+int planner_check(struct planner *planner, struct check check, struct node *directory,
+                  const char *name);
 /* Sees to it that the names of a directory can be changed, and that it gets its attributes after.
  */
 int plan_unlock(struct planner *planner, struct node *directory);

@@ -36,7 +36,7 @@ static int check_locks(struct planner *planner, struct node *directory, const ch
     if (S_ISDIR(node->old.mode))
         return plan_children(planner, node, check_locks);
     struct check check = {.kind = CHECK_ONLY_USE, .use = HOST_LOCKED, .ino = node->ino};
-    return S_ISREG(node->old.mode) ? plan_check(planner, check, directory, name) : 0;
+    return S_ISREG(node->old.mode) ? planner_check(planner, check, directory, name) : 0;
 }
 
 static int remove_directory(struct planner *planner, struct node *node)
@@ -62,7 +62,7 @@ int plan_removal(struct planner *planner, struct node *directory, const char *na
     if (!moves && S_ISDIR(node->old.mode))
         return remove_directory(planner, node);
     struct check check = {.kind = CHECK_SAME, .use = HOST_WRITTEN | HOST_LOCKED, .ino = node->ino};
-    int result = plan_check(planner, check, directory, name);
+    int result = planner_check(planner, check, directory, name);
     if (result == 0 && !moves)
         return plan_action(planner,
                            (struct action){.kind = ACTION_REMOVE, .slot = planner->slots++},

@@ -93,6 +93,6 @@ int apply_check_changes(struct apply *apply, const struct fs_changes *changes)
         if (result == 0 && (result = buffer_append(&apply->checks, &check, sizeof check)) < 0)
             free(check.path);
     }
-    nodes_free(&nodes);
+    apply_nodes_free(&nodes);
     return result;
 }

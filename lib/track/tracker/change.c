@@ -148,7 +148,7 @@ static int commit_and_finish(struct attempt *attempt, const struct track_change 
         (void)fs_pin(attempt->fs, tracker->point, true);
         note_change(&tracker->index, &attempt->changes, apply, staged_ns);
         apply->new = LIVE_VIEW;
-        result = session_finish(session, apply);
+        result = track_session_finish(session, apply);
     }
     (void)fs_drop(attempt->fs, apply->old); /* or else the next open does */
     return result;
@@ -243,7 +243,7 @@ int tracker_change(struct tracker *tracker, struct host *host, const struct trac
     struct attempt attempt = {
         .session = &session, .fs = tracker->fs, .change = *change, .flags = flags};
     bool was_unfinished = tracker->is_unfinished;
-    int result = session_begin(&session, tracker, host, report);
+    int result = track_session_begin(&session, tracker, host, report);
     if (result == 0 && was_unfinished)
         result = session_scan(&session);
     if (result == 0)
@@ -251,5 +251,5 @@ int tracker_change(struct tracker *tracker, struct host *host, const struct trac
     if (result == 0)
         result = fs_sync(tracker->fs);
     fs_changes_free(&attempt.changes);
-    return session_end(&session, result);
+    return track_session_end(&session, result);
 }

@@ -143,7 +143,7 @@ static int keep_unapplied(struct session *session)
     return result == -EEXIST ? 0 : result;
 }
 
-int session_finish(struct session *session, struct apply *apply)
+int track_session_finish(struct session *session, struct apply *apply)
 {
     struct tracker *tracker = session->tracker;
     size_t earlier = apply->collisions->length;
@@ -166,8 +166,8 @@ int session_finish(struct session *session, struct apply *apply)
     return 0;
 }
 
-int session_begin(struct session *session, struct tracker *tracker, struct host *host,
-                  struct track_report *report)
+int track_session_begin(struct session *session, struct tracker *tracker, struct host *host,
+                        struct track_report *report)
 {
     *session = (struct session){tracker,
                                 {tracker->fs, host, tracker->bytes},
@@ -184,12 +184,12 @@ int session_begin(struct session *session, struct tracker *tracker, struct host 
     struct apply apply = session_apply(session, tracker->point, LIVE_VIEW);
     result = journal_read(&tracker->objects, &apply);
     if (result == 0)
-        result = session_finish(session, &apply);
+        result = track_session_finish(session, &apply);
     apply_free(&apply);
     return result;
 }
 
-int session_end(struct session *session, int result)
+int track_session_end(struct session *session, int result)
 {
     if (session->top >= 0)
         session->copier.host->ops->close(session->copier.host, session->top);
@@ -239,8 +239,8 @@ int session_scan(struct session *session)
 int tracker_scan(struct tracker *tracker, struct host *host, struct track_report *report)
 {
     struct session session;
-    int result = session_begin(&session, tracker, host, report);
-    return session_end(&session, result < 0 ? result : session_scan(&session));
+    int result = track_session_begin(&session, tracker, host, report);
+    return track_session_end(&session, result < 0 ? result : session_scan(&session));
 }
 
 int tracker_list_outside(struct tracker *tracker, struct buffer *paths)

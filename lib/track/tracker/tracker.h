@@ -35,12 +35,12 @@ struct session {
     struct track_report *report;
 };
 
-/* Opens the tree, loads the index, and finishes an apply that was cut short. session_end() must
- * follow, also after a failure. */
-int session_begin(struct session *session, struct tracker *tracker, struct host *host,
-                  struct track_report *report);
+/* Opens the tree, loads the index, and finishes an apply that was cut short. track_session_end()
+ * must follow, also after a failure. */
+int track_session_begin(struct session *session, struct tracker *tracker, struct host *host,
+                        struct track_report *report);
 /* Returns `result`. */
-int session_end(struct session *session, int result);
+int track_session_end(struct session *session, int result);
 /* Returns an empty apply between two views. */
 struct apply session_apply(struct session *session, struct view_id old, struct view_id new);
 /* Makes a change in the store alone. */
@@ -48,7 +48,7 @@ int session_make(const struct session *session, const struct track_change *chang
 /* Scans. */
 int session_scan(struct session *session);
 /* Carries out the actions of the committed journal, and deletes it. */
-int session_finish(struct session *session, struct apply *apply);
+int track_session_finish(struct session *session, struct apply *apply);
 /* Deletes a journal that is not committed, and the staged files. */
 int session_clean(struct session *session);
 
