@@ -85,6 +85,7 @@ outside_paths() {
     equal "$(echo * big/* src/*)" 'big closed copy pointer secret src big/f big/new src/f'
     local work
     work=$(vofs txn begin work)
+    chmod u+w "$work/big"
     touch "$work/big/unseen" "$work/wanted"
     fails 1 '^vofs: big.*: is outside the tree' vofs txn commit work --force
     absent wanted

@@ -152,7 +152,7 @@ shared_file_is_never_changed_in_place() {
         echo shared >packages/f
         ln packages/f mnt/f
         likeness packages | sed 's/ [12]$//; /^.\/f .\/f$/d' >before
-        vofs -C mnt run --keep --name work -- sh -c "cd mnt; $change"
+        (cd "$(vofs -C mnt txn begin work)" && eval "$change")
         likeness views/.vofs/txn/work >wanted
         vofs -C mnt txn commit work
         likeness packages | sed 's/ [12]$//' | diff before -
