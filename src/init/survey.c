@@ -105,8 +105,7 @@ static int visit(struct walk *walk, FTS *tree, FTSENT *item)
     else if ((item->fts_info == FTS_D && item->fts_statp->st_dev != walk->device) ||
              path_filter_excludes(walk->excluded, path_within(item->fts_path, walk->directory) + 1))
         return fts_set(tree, item, FTS_SKIP) < 0 ? -errno : 0;
-    else
-        walk->survey->total.files++;
+    walk->survey->total.files++;
     if (item->fts_info != FTS_D)
         return item->fts_info == FTS_F ? count_file(walk, item) : 0;
     item->fts_number = 1;

@@ -47,7 +47,7 @@ test_init_shows_progress_on_a_terminal() {
     mkdir project
     noise 3000000 >project/f
     script -qec 'vofs init project' /dev/null >screen
-    grep 'copied 1 files, 2.9 MiB' screen
+    grep 'copied 2 files, 2.9 MiB' screen
 }
 
 test_store_stays_on_the_directorys_filesystem() {
