@@ -1,5 +1,6 @@
 #include "registry/find.h"
 
+#include "base/mounts.h"
 #include "base/path.h"
 
 #include <dirent.h>
@@ -80,15 +81,8 @@ static void take_entry(struct sighting *sighting, struct registry_entry *entry, 
                                                   : PLACE_TRACKED;
 }
 
-/* The fsid does not last on every filesystem, so sharing one with the store counts too. */
-static bool is_on_filesystem_of(const struct sighting *sighting, struct identity known)
-{
-    return sighting->identity.filesystem == known.filesystem ||
-           are_on_same_filesystem(sighting->place.directory, sighting->place.store);
-}
-
 /* Whether a directory that has the known inode is the known one, and not its image in a snapshot of
- * the filesystem. */
+ * the filesystem. The fsid does not last everywhere, so sharing the store's device counts too. */
 static bool is_original(const struct sighting *sighting, struct identity known)
 {
     const char *last_seen = sighting->entry->directory;
@@ -97,7 +91,9 @@ static bool is_original(const struct sighting *sighting, struct identity known)
         return true;
     if (identity_read(last_seen, &there) == 0 && identity_has_same_inode(there, known))
         return there.filesystem == sighting->identity.filesystem;
-    return known.birth != 0 && is_on_filesystem_of(sighting, known);
+    return known.birth != 0 &&
+           (sighting->identity.filesystem == known.filesystem ||
+            mounts_device_at(sighting->place.directory) == mounts_device_at(sighting->place.store));
 }
 
 static bool match_identity(struct sighting *sighting, struct registry_entry *entry)
@@ -124,8 +120,9 @@ static bool may_stand_in(const struct sighting *sighting)
     char original[PATH_MAX];
     struct identity known = entry_identity(sighting->entry);
     return known.is_mount_point == sighting->identity.is_mount_point &&
-           is_on_filesystem_of(sighting, known) && is_empty(sighting->place.directory) &&
-           !registry_locate(sighting->entry, original);
+           (sighting->identity.filesystem == known.filesystem ||
+            are_on_same_filesystem(sighting->place.directory, sighting->place.store)) &&
+           is_empty(sighting->place.directory) && !registry_locate(sighting->entry, original);
 }
 
 /* Considers a directory that has only the path of a tracked one. */

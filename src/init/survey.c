@@ -17,7 +17,7 @@
 /* What a store takes beyond its data, which is assumed not to compress: a share for parity and
  * checksums, records for each file, and the segments that it keeps ready. */
 #define OVERHEAD_DIVISOR 5
-#define FILE_BYTES 512
+#define FILE_BYTES 2048
 #define FIXED_BYTES (32 * MIB)
 
 /* The tally of a directory that is being walked. */
