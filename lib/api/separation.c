@@ -1,6 +1,7 @@
 #include "api/separation.h"
 
 #include "api/on_demand.h"
+#include "base/file.h"
 #include "registry/find.h"
 
 #include <errno.h>
@@ -110,6 +111,10 @@ static int copy_store(int store, const struct tracked_place *shared, struct erro
         result = -ENAMETOOLONG;
     if (result == 0)
         result = daemon_stop(store, error);
+    if (result == 0 && faccessat(store, STORE_DIR_STAGING, F_OK, 0) == 0 &&
+        !file_is_empty_directory(store, STORE_DIR_STAGING))
+        result = error_set(error, -EINPROGRESS,
+                           "a commit to the other is half done; run any command there first");
     int image = result < 0 ? result : copy_image(store);
     result = image < 0 ? image : make_store(&copy, &settings, image, error);
     if (image >= 0)

@@ -119,3 +119,22 @@ int file_open_locked(int directory, const char *name, int operation)
         close(fd);
     return result;
 }
+
+bool file_is_empty_directory(int directory, const char *name)
+{
+    int fd = openat(directory, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    DIR *stream = fd < 0 ? NULL : fdopendir(fd);
+    if (!stream) {
+        if (fd >= 0)
+            close(fd);
+        return false;
+    }
+    const struct dirent *item;
+    errno = 0;
+    while ((item = readdir(stream)) &&
+           (strcmp(item->d_name, ".") == 0 || strcmp(item->d_name, "..") == 0))
+        continue;
+    bool is_empty = !item && errno == 0;
+    closedir(stream);
+    return is_empty;
+}

@@ -22,6 +22,9 @@ int file_read_at(int directory, const char *name, struct buffer *bytes);
  * must take turns. Returns 0 or an error. */
 int file_replace_at(int directory, const char *name, const struct buffer *bytes);
 
+/* Whether the name leads to a directory that can be read, and has no entries. */
+bool file_is_empty_directory(int directory, const char *name);
+
 /* Opens a file and takes a flock(2) on it. Returns the descriptor, or an error. */
 int file_open_locked(int directory, const char *name, int operation);
 

@@ -85,6 +85,8 @@ int log_grow(struct log *log, uint64_t image_bytes, struct error *error);
 /* From now on, new data leaves the last of the host's space to other programs, and the background
  * grooms to keep the image small. log/segment/host_share.h has the rules. */
 void log_share_host(struct log *log);
+/* Returns how much of a host of that size is left to other programs. */
+uint64_t log_host_margin(uint64_t total_bytes);
 /* How much of the host the image may take. */
 struct log_host_share {
     uint64_t taken_bytes;

@@ -1,10 +1,12 @@
 #include "registry/find.h"
 
+#include "base/file.h"
 #include "base/mounts.h"
 #include "base/path.h"
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/file.h>
@@ -13,21 +15,6 @@
 static void copy_path(char to[PATH_MAX], const char *from)
 {
     snprintf(to, PATH_MAX, "%s", from);
-}
-
-static bool is_empty(const char *directory)
-{
-    DIR *stream = opendir(directory);
-    if (!stream)
-        return false;
-    const struct dirent *item;
-    errno = 0;
-    while ((item = readdir(stream)) &&
-           (strcmp(item->d_name, ".") == 0 || strcmp(item->d_name, "..") == 0))
-        continue;
-    bool has_none = !item && errno == 0;
-    closedir(stream);
-    return has_none;
 }
 
 bool registry_locate(const struct registry_entry *entry, char directory[PATH_MAX])
@@ -107,8 +94,8 @@ static bool match_identity(struct sighting *sighting, struct registry_entry *ent
         take_entry(sighting, entry, i);
         if (!is_original(sighting, known[i]))
             continue;
-        sighting->place.is_shared =
-            i + 1 < count && registry_locate(entry, holder) && !is_empty(holder);
+        sighting->place.is_shared = i + 1 < count && registry_locate(entry, holder) &&
+                                    !file_is_empty_directory(AT_FDCWD, holder);
         return true;
     }
     return false;
@@ -122,7 +109,8 @@ static bool may_stand_in(const struct sighting *sighting)
     return known.is_mount_point == sighting->identity.is_mount_point &&
            (sighting->identity.filesystem == known.filesystem ||
             are_on_same_filesystem(sighting->place.directory, sighting->place.store)) &&
-           is_empty(sighting->place.directory) && !registry_locate(sighting->entry, original);
+           file_is_empty_directory(AT_FDCWD, sighting->place.directory) &&
+           !registry_locate(sighting->entry, original);
 }
 
 /* Considers a directory that has only the path of a tracked one. */

@@ -4,6 +4,7 @@
 #include "base/console.h"
 #include "base/path.h"
 #include "base/set.h"
+#include "log/log.h"
 #include "src/cli/size.h"
 
 #include <errno.h>
@@ -155,7 +156,7 @@ bool survey_check_room(const struct survey *survey, const char *directory, const
     if (statvfs(store, &host) < 0 || host.f_blocks == 0)
         return true;
     uint64_t free_bytes = host.f_bavail * host.f_frsize;
-    uint64_t margin = min_u64(max_u64(host.f_blocks * host.f_frsize / 20, 32 * MIB), GIB);
+    uint64_t margin = log_host_margin(host.f_blocks * host.f_frsize);
     uint64_t needed = survey->total.bytes + survey->total.bytes / OVERHEAD_DIVISOR +
                       survey->total.files * FILE_BYTES + FIXED_BYTES;
     if (needed + margin <= free_bytes)

@@ -267,3 +267,20 @@ test_deinit_keeps_files_that_are_not_the_stores_own() {
     fails 0 'stays, as it holds files' vofs deinit mnt --force
     equal "$(cat "$store"/*)$(listed)" mine
 }
+
+test_deinit_finishes_a_commit_that_was_cut_short() {
+    need_root
+    mkdir mnt
+    echo old | tee mnt/a >mnt/b
+    start_tracked
+    local pid
+    pid=$(status_of pid)
+    strace -fqq -o /dev/null -p "$pid" -e trace=renameat2 -e inject=renameat2:error=EIO &
+    eventually is_traced "$pid"
+    fails 125 'only a part' vofs -C mnt run -- sh -c 'echo new | tee mnt/a >mnt/b'
+    fails 1 'may be half done' setsid -w vofs deinit mnt <<<y
+    kill_daemon "$pid"
+    equal "$(cat mnt/* | xargs)" 'old old'
+    vofs deinit mnt --force
+    equal "$(cat mnt/* | xargs) $(store_count)" 'new new 0'
+}

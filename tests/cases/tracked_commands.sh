@@ -188,10 +188,6 @@ test_full_host_refuses_changes_and_leaves_history_readable() {
     finish
 }
 
-is_traced() {
-    ! grep -qx 'TracerPid:.0' /proc/"$1"/task/*/status
-}
-
 test_unfinished_apply_is_finished_by_the_next_command_which_tells_of_collisions() {
     need_root
     start_tracked

@@ -11,10 +11,10 @@ enum {
     TINY_HOST_SHARE = 4, /* for a host on which MARGIN_BYTES_MIN would be more */
 };
 
-static uint64_t margin_of(const struct host_space *space)
+uint64_t log_host_margin(uint64_t total_bytes)
 {
-    uint64_t least = min_u64(space->total_bytes / TINY_HOST_SHARE, MARGIN_BYTES_MIN);
-    return max_u64(least, min_u64(space->total_bytes / MARGIN_SHARE, MARGIN_BYTES_MAX));
+    uint64_t least = min_u64(total_bytes / TINY_HOST_SHARE, MARGIN_BYTES_MIN);
+    return max_u64(least, min_u64(total_bytes / MARGIN_SHARE, MARGIN_BYTES_MAX));
 }
 
 void log_share_host(struct log *log)
@@ -24,8 +24,9 @@ void log_share_host(struct log *log)
     own->is_on = true;
     if (flash_measure_host(log->flash, &space) == 0)
         own->granted_bytes =
-            space.image_bytes + min_u64(HEADROOM_SEGMENTS * flash_row_bytes(log->flash),
-                                        excess_u64(space.free_bytes, margin_of(&space) / 2));
+            space.image_bytes +
+            min_u64(HEADROOM_SEGMENTS * flash_row_bytes(log->flash),
+                    excess_u64(space.free_bytes, log_host_margin(space.total_bytes) / 2));
 }
 
 bool log_measure_host_share(const struct log *log, struct log_host_share *share)
@@ -37,8 +38,9 @@ bool log_measure_host_share(const struct log *log, struct log_host_share *share)
     uint64_t granted = min_u64(excess_u64(own->granted_bytes, space.image_bytes), space.free_bytes);
     *share = (struct log_host_share){
         .taken_bytes = space.image_bytes,
-        .room_bytes = max_u64(excess_u64(space.free_bytes, margin_of(&space)), granted),
-        .missing_bytes = excess_u64(margin_of(&space), space.free_bytes),
+        .room_bytes =
+            max_u64(excess_u64(space.free_bytes, log_host_margin(space.total_bytes)), granted),
+        .missing_bytes = excess_u64(log_host_margin(space.total_bytes), space.free_bytes),
         .has_holes = space.image_bytes < flash_superblock(log->flash)->image_bytes};
     return true;
 }
