@@ -1,9 +1,12 @@
 #include "registry/find.h"
 
+#include "base/file.h"
+#include "base/mounts.h"
 #include "base/path.h"
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/file.h>
@@ -12,21 +15,6 @@
 static void copy_path(char to[PATH_MAX], const char *from)
 {
     snprintf(to, PATH_MAX, "%s", from);
-}
-
-static bool is_empty(const char *directory)
-{
-    DIR *stream = opendir(directory);
-    if (!stream)
-        return false;
-    const struct dirent *item;
-    errno = 0;
-    while ((item = readdir(stream)) &&
-           (strcmp(item->d_name, ".") == 0 || strcmp(item->d_name, "..") == 0))
-        continue;
-    bool has_none = !item && errno == 0;
-    closedir(stream);
-    return has_none;
 }
 
 bool registry_locate(const struct registry_entry *entry, char directory[PATH_MAX])
@@ -80,15 +68,8 @@ static void take_entry(struct sighting *sighting, struct registry_entry *entry, 
                                                   : PLACE_TRACKED;
 }
 
-/* The fsid does not last on every filesystem, so sharing one with the store counts too. */
-static bool is_on_filesystem_of(const struct sighting *sighting, struct identity known)
-{
-    return sighting->identity.filesystem == known.filesystem ||
-           are_on_same_filesystem(sighting->place.directory, sighting->place.store);
-}
-
 /* Whether a directory that has the known inode is the known one, and not its image in a snapshot of
- * the filesystem. */
+ * the filesystem. The fsid does not last everywhere, so sharing the store's device counts too. */
 static bool is_original(const struct sighting *sighting, struct identity known)
 {
     const char *last_seen = sighting->entry->directory;
@@ -97,7 +78,9 @@ static bool is_original(const struct sighting *sighting, struct identity known)
         return true;
     if (identity_read(last_seen, &there) == 0 && identity_has_same_inode(there, known))
         return there.filesystem == sighting->identity.filesystem;
-    return known.birth != 0 && is_on_filesystem_of(sighting, known);
+    return known.birth != 0 &&
+           (sighting->identity.filesystem == known.filesystem ||
+            mounts_device_at(sighting->place.directory) == mounts_device_at(sighting->place.store));
 }
 
 static bool match_identity(struct sighting *sighting, struct registry_entry *entry)
@@ -111,8 +94,8 @@ static bool match_identity(struct sighting *sighting, struct registry_entry *ent
         take_entry(sighting, entry, i);
         if (!is_original(sighting, known[i]))
             continue;
-        sighting->place.is_shared =
-            i + 1 < count && registry_locate(entry, holder) && !is_empty(holder);
+        sighting->place.is_shared = i + 1 < count && registry_locate(entry, holder) &&
+                                    !file_is_empty_directory(AT_FDCWD, holder);
         return true;
     }
     return false;
@@ -124,7 +107,9 @@ static bool may_stand_in(const struct sighting *sighting)
     char original[PATH_MAX];
     struct identity known = entry_identity(sighting->entry);
     return known.is_mount_point == sighting->identity.is_mount_point &&
-           is_on_filesystem_of(sighting, known) && is_empty(sighting->place.directory) &&
+           (sighting->identity.filesystem == known.filesystem ||
+            are_on_same_filesystem(sighting->place.directory, sighting->place.store)) &&
+           file_is_empty_directory(AT_FDCWD, sighting->place.directory) &&
            !registry_locate(sighting->entry, original);
 }
 

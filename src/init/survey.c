@@ -4,6 +4,7 @@
 #include "base/console.h"
 #include "base/path.h"
 #include "base/set.h"
+#include "log/log.h"
 #include "src/cli/size.h"
 
 #include <errno.h>
@@ -17,7 +18,7 @@
 /* What a store takes beyond its data, which is assumed not to compress: a share for parity and
  * checksums, records for each file, and the segments that it keeps ready. */
 #define OVERHEAD_DIVISOR 5
-#define FILE_BYTES 512
+#define FILE_BYTES 2048
 #define FIXED_BYTES (32 * MIB)
 
 /* The tally of a directory that is being walked. */
@@ -105,8 +106,7 @@ static int visit(struct walk *walk, FTS *tree, FTSENT *item)
     else if ((item->fts_info == FTS_D && item->fts_statp->st_dev != walk->device) ||
              path_filter_excludes(walk->excluded, path_within(item->fts_path, walk->directory) + 1))
         return fts_set(tree, item, FTS_SKIP) < 0 ? -errno : 0;
-    else
-        walk->survey->total.files++;
+    walk->survey->total.files++;
     if (item->fts_info != FTS_D)
         return item->fts_info == FTS_F ? count_file(walk, item) : 0;
     item->fts_number = 1;
@@ -156,7 +156,7 @@ bool survey_check_room(const struct survey *survey, const char *directory, const
     if (statvfs(store, &host) < 0 || host.f_blocks == 0)
         return true;
     uint64_t free_bytes = host.f_bavail * host.f_frsize;
-    uint64_t margin = min_u64(max_u64(host.f_blocks * host.f_frsize / 20, 32 * MIB), GIB);
+    uint64_t margin = log_host_margin(host.f_blocks * host.f_frsize);
     uint64_t needed = survey->total.bytes + survey->total.bytes / OVERHEAD_DIVISOR +
                       survey->total.files * FILE_BYTES + FIXED_BYTES;
     if (needed + margin <= free_bytes)

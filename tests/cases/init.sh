@@ -47,7 +47,7 @@ test_init_shows_progress_on_a_terminal() {
     mkdir project
     noise 3000000 >project/f
     script -qec 'vofs init project' /dev/null >screen
-    grep 'copied 1 files, 2.9 MiB' screen
+    grep 'copied 2 files, 2.9 MiB' screen
 }
 
 test_store_stays_on_the_directorys_filesystem() {
@@ -266,4 +266,21 @@ test_deinit_keeps_files_that_are_not_the_stores_own() {
     echo mine >"$store/notes"
     fails 0 'stays, as it holds files' vofs deinit mnt --force
     equal "$(cat "$store"/*)$(listed)" mine
+}
+
+test_deinit_finishes_a_commit_that_was_cut_short() {
+    need_root
+    mkdir mnt
+    echo old | tee mnt/a >mnt/b
+    start_tracked
+    local pid
+    pid=$(status_of pid)
+    strace -fqq -o /dev/null -p "$pid" -e trace=renameat2 -e inject=renameat2:error=EIO &
+    eventually is_traced "$pid"
+    fails 125 'only a part' vofs -C mnt run -- sh -c 'echo new | tee mnt/a >mnt/b'
+    fails 1 'may be half done' setsid -w vofs deinit mnt <<<y
+    kill_daemon "$pid"
+    equal "$(cat mnt/* | xargs)" 'old old'
+    vofs deinit mnt --force
+    equal "$(cat mnt/* | xargs) $(store_count)" 'new new 0'
 }
