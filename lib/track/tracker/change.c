@@ -65,7 +65,12 @@ static int catch_up(struct attempt *attempt)
     if (result < 0 || (attempt->flags & TRACK_ONLY_CHECKS))
         return result < 0 ? result : -ECANCELED;
     merge.updates = merge.precedes_commit = true;
-    return update(attempt, merge);
+    result = update(attempt, merge);
+    /* The plan is used up. A further try needs a new one only if the live tree has moved on. */
+    if (result == 0 && merge.plan)
+        attempt->change.merge =
+            (struct fs_merge){.transaction = merge.transaction, .must_be_unopposed = true};
+    return result;
 }
 
 /* Lists the changes, and tells the tracker how many writes they cover. */
