@@ -37,7 +37,8 @@ static struct failure *find_slot(struct tracking *tracking, pid_t caller)
     return slot;
 }
 
-void tracking_remember(struct daemon *daemon, pid_t caller, int result, struct track_report *report)
+void tracking_remember(struct daemon *daemon, pid_t caller, int result, bool is_updated,
+                       struct track_report *report)
 {
     struct tracking *tracking = daemon->tracking;
     pthread_mutex_lock(&tracking->reports_mutex);
@@ -48,7 +49,7 @@ void tracking_remember(struct daemon *daemon, pid_t caller, int result, struct t
         track_report_free(&slot->report);
         memmove(tracking->failures + 1, tracking->failures,
                 (size_t)(slot - tracking->failures) * sizeof *slot);
-        tracking->failures[0] = (struct failure){caller, result, *report};
+        tracking->failures[0] = (struct failure){caller, result, is_updated, *report};
         *report = (struct track_report){0};
     } else if (slot->caller == caller) {
         slot->error = 0;
@@ -80,6 +81,7 @@ static int describe_failure(const struct failure *failure, struct buffer *answer
         [FAILURE_PATH] = report->culprit.length > 0 ? report->culprit.data : "",
         [FAILURE_USED_INO] = ino,
         [FAILURE_IS_LOCKED] = report->use & HOST_LOCKED ? "yes" : "",
+        [FAILURE_IS_UPDATED] = failure->is_updated ? "yes" : "",
         [FAILURE_IS_UNFINISHED] = report->is_unfinished ? "yes" : ""};
     int result = 0;
     for (size_t i = 0; i < FAILURE_WORDS && result == 0; i++)

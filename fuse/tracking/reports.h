@@ -7,8 +7,9 @@
 #include "fuse/daemon.h"
 #include "track/track.h"
 
-/* Keeps the outcome of that thread's scan or change, and takes over what `report` owns. */
-void tracking_remember(struct daemon *daemon, pid_t caller, int result,
+/* Keeps the outcome of that thread's scan or change, and takes over what `report` owns. For
+ * `is_updated`, see FAILURE_IS_UPDATED. */
+void tracking_remember(struct daemon *daemon, pid_t caller, int result, bool is_updated,
                        struct track_report *report);
 /* Frees all that is kept. */
 void tracking_forget_reports(struct daemon *daemon);

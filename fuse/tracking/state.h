@@ -20,13 +20,15 @@ struct tracking {
     char *directory;                /* of the last scan; or NULL */
     bool is_scanned;                /* the last scan has succeeded */
     const struct switch_plan *plan; /* what the caller has asked for; NULL during a scan */
-    bool is_made; /* the store has that change */
+    bool is_updated;                /* the transaction was updated on the way to its commit */
+    bool is_made;                   /* the store has that change */
 
     /* reports.c */
     pthread_mutex_t reports_mutex;
     struct failure {
         pid_t caller;
         int error; /* 0 in an unused slot */
+        bool is_updated;
         struct track_report report;
     } failures[FAILURES_KEPT]; /* the latest first */
     struct buffer collisions;  /* the struct collision of each that nobody has been told of */

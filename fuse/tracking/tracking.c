@@ -1,9 +1,10 @@
 #include "fuse/tracking/tracking.h"
 
+#include "api/track_report.h"
+#include "fuse/nodes/reaper.h"
 #include "fuse/tracking/reports.h"
 #include "fuse/tracking/state.h"
 #include "track/track.h"
-#include "api/track_report.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -26,6 +27,15 @@ static bool is_asked_for(const struct switch_plan *asked, const struct switch_pl
            asked->subject.id.number == plan->subject.id.number;
 }
 
+/* Freeing an orphan is a write to the transaction, after which its files would be staged anew. */
+static int update_for_commit(struct daemon *daemon, const struct switch_plan *plan)
+{
+    int result = switch_run(daemon, plan);
+    daemon->tracking->is_updated |= result == 0;
+    reaper_await(daemon);
+    return result;
+}
+
 /* Programs do not work in the live tree, so only those in a transaction can be in the way. */
 static int make_change(void *context, const struct track_change *change)
 {
@@ -37,7 +47,8 @@ static int make_change(void *context, const struct track_change *change)
                                     .subject.id = change->merge.transaction,
                                     .merge = change->merge};
     if (!is_asked_for(asked, &plan))
-        return switch_run(daemon, &plan);
+        return plan.kind == SWITCH_UPDATE ? update_for_commit(daemon, &plan)
+                                          : switch_run(daemon, &plan);
     plan.subject = asked->subject;
     plan.on_change = asked->on_change;
     plan.use = plan.kind == SWITCH_UPDATE ? asked->use : NULL;
@@ -101,7 +112,7 @@ int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
     tracking->is_scanned = result == 0;
     host_close(host);
     pthread_mutex_unlock(&tracking->mutex);
-    tracking_remember(daemon, caller, result, &report);
+    tracking_remember(daemon, caller, result, false, &report);
     return result;
 }
 
@@ -123,7 +134,6 @@ static int change_directory(struct tracking *tracking, struct host *host,
     struct track_change change = change_of(plan);
     unsigned flags = (plan->use ? 0 : TRACK_FORCE) | (plan->only_checks ? TRACK_ONLY_CHECKS : 0);
     tracking->plan = plan;
-    tracking->is_made = false;
     int result = tracker_change(tracking->tracker, host, &change, flags, report);
     tracking->plan = NULL;
     tracking->is_scanned = !report->is_unfinished;
@@ -150,6 +160,7 @@ int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_pla
     struct host *host = NULL;
     int error = DIRECTORY_UNCHANGED;
     pthread_mutex_lock(&tracking->mutex);
+    tracking->is_updated = tracking->is_made = false;
     int result = prepare_change(tracking, &host, &report);
     if (result == 0 && plan->kind == SWITCH_UPDATE && plan->only_checks) {
         /* Only a switch can tell whether a file of the transaction is in use. */
@@ -159,8 +170,9 @@ int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_pla
         error = error_for_caller(result, tracking->is_made, &report);
     }
     host_close(host);
+    bool is_updated = tracking->is_updated;
     pthread_mutex_unlock(&tracking->mutex);
-    tracking_remember(daemon, caller, result, &report);
+    tracking_remember(daemon, caller, result, is_updated, &report);
     return error;
 }
 

@@ -8,9 +8,9 @@
 #include "src/merge/findings.h"
 #include "src/merge/listing.h"
 #include "src/tree/in_use.h"
+#include "src/tree/tracked.h"
 #include "src/tree/views.h"
 #include "store/store.h"
-#include "src/tree/tracked.h"
 
 #include <errno.h>
 
@@ -90,8 +90,7 @@ enum exit_status explain_merge(const struct merge_request *request,
     const char *name = request->name;
     if (result != -ETXTBSY && result != -ERESTART)
         print_notes(&outcome->causes);
-    if (result == 0)
-        print_notes(&outcome->notes);
+    print_notes(&outcome->notes);
     if (result == -EBUSY)
         return explain_conflicts(request, &outcome->findings, conflicts);
     if (result == -ETXTBSY)

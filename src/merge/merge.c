@@ -1,7 +1,6 @@
 #include "src/merge/merge.h"
 
 #include "api/query.h"
-#include "api/track_report.h"
 #include "base/arith.h"
 #include "base/env.h"
 #include "src/cli/paths.h"
@@ -12,6 +11,7 @@
 #include "src/merge/git_pause.h"
 #include "src/merge/overruled.h"
 #include "src/merge/session.h"
+#include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
 
 #include <errno.h>
@@ -161,6 +161,7 @@ static int finish_while_git_waits(struct session *session, struct git_pause *pau
         return -EINPROGRESS;
     int result = session_finish(session);
     git_pause_end(pause);
+    session->is_made |= result == 0 || tracked_has_merged(session->request->call->mount, result);
     return result;
 }
 
@@ -189,6 +190,7 @@ struct tries {
     int64_t spent_ns; /* not counting the waits for other commands */
     unsigned count, late_refusals;
     struct git_pause pause;
+    struct buffer notes; /* of the plans that were carried out */
 };
 
 /* Makes one try, and returns as merge_run() does, but -ERESTART for a lock file too. One that only
@@ -227,7 +229,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
                      ? -EBUSY
                      : carry_out(&session, &overruled, &tries->pause);
     git_pause_end(&tries->pause);
-    overruled_finish(&session, &overruled, result == 0);
+    overruled_finish(&session, &overruled, session.is_made);
     /* A conflict that has come up since the plan was begun may be one that the next plan settles.
      */
     if (result == -EBUSY && !list_findings(&session, &failures, &outcome->findings) &&
@@ -235,11 +237,12 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
         result = -ERESTART;
     if (result == -EBUSY && !tries->only_looks && outcome->findings.length == 0)
         result = -ERESTART;
-    outcome->notes = plan->notes;
+    if (session.is_made) /* without memory, only the notes are lost */
+        (void)buffer_append(&tries->notes, plan->notes.data, plan->notes.length);
     outcome->causes = plan->causes;
     outcome->lock = plan->lock;
     outcome->joined = session.joined;
-    plan->notes = plan->causes = session.joined = (struct buffer){0};
+    plan->causes = session.joined = (struct buffer){0};
     plan->lock = NULL;
     result = result != 0 && plan->error != 0 ? plan->error : result;
     findings_free(&failures);
@@ -265,6 +268,7 @@ static int run_plans(struct merge_request *request, bool only_looks, struct merg
         tries.spent_ns += pause_ns;
     }
     git_pause_free(&tries.pause);
+    outcome->notes = tries.notes;
     return result;
 }
 

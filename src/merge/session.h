@@ -14,6 +14,8 @@ struct session {
     struct buffer id_storage;
     const char *ids[SIDES]; /* of the views, in decimal */
     char *roots[SIDES];
+    bool is_made; /* the plan has been carried out; in a tracked directory, the commit may still
+                     have failed */
     size_t sent_bytes;             /* of the plan's steps */
     struct differences changes[2]; /* see session_changes() */
     bool has_changes;

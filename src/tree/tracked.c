@@ -30,6 +30,15 @@ bool tracked_fetch_failure(const struct vofs_mount *mount, struct tracked_failur
     return true;
 }
 
+bool tracked_has_merged(const struct vofs_mount *mount, int result)
+{
+    struct tracked_failure failure;
+    bool is_updated =
+        tracked_fetch_failure(mount, &failure) && failure.words[FAILURE_IS_UPDATED][0] != '\0';
+    buffer_free(&failure.storage);
+    return is_updated || result == DIRECTORY_UNFINISHED;
+}
+
 static const char *cause_of(int error)
 {
     switch (-error) {

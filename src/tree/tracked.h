@@ -26,6 +26,9 @@ static inline bool is_tracked_error(int result)
 {
     return result == DIRECTORY_UNCHANGED || result == DIRECTORY_UNFINISHED;
 }
+/* Whether the commit that has just failed with `result` has made its merge all the same: in the
+ * store, or in the transaction. */
+bool tracked_has_merged(const struct vofs_mount *mount, int result);
 /* Prints why a change has failed in the directory, and returns STATUS_FAILED. */
 enum exit_status tracked_explain(const struct vofs_mount *mount, int result);
 /* Prints the edits that have stayed in place of a change, and how to get the change. It prints

@@ -86,7 +86,7 @@ test_suggested_commands_free_the_space() {
     finish
 }
 
-test_deleted_file_that_is_open_is_named_and_names_stay_text() {
+test_deleted_file_that_is_open_is_named_and_names_stay_text() { # mount only
     start
     local name=$'a\e[2Jb'
     noise "$MIB" >"mnt/$name"

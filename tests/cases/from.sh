@@ -47,7 +47,7 @@ test_commit_conflicts_with_what_the_live_tree_changed_before_the_begin() {
     finish
 }
 
-test_base_is_served_beside_its_snapshot_and_outlasts_it() {
+test_base_is_served_beside_its_snapshot_and_outlasts_it() { # mount only
     start_with_history
     local work base
     base=$CONTROL/versions/$(version_of_old)
@@ -130,13 +130,13 @@ test_bad_point_is_named_and_begins_nothing() {
     finish
 }
 
-test_help_calls_the_value_a_point_except_for_mkfs() {
+test_help_calls_the_value_a_point_except_for_mkfs() { # mount only
     vofs txn begin --help | grep -e '^  --from POINT'
     vofs run --help | grep -e '^  --from POINT'
     vofs mkfs --help | grep -e '^  --from DIR'
 }
 
-test_mirror_of_the_first_release_is_refused_by_name() {
+test_mirror_of_the_first_release_is_refused_by_name() { # mount only
     start_with_history --size 64M
     vofs unmount mnt
     vofs mirror keygen key

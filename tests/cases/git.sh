@@ -597,7 +597,7 @@ test_an_update_leaves_the_merge_in_the_transaction() {
     mine f 33 two
     vofs txn update a
     equal "$(git log -1 --format=%s)" two
-    (cd ../.vofs/txn/a/repo && equal "$(parents)" 'two one' && is_clean)
+    (cd "$top/$CONTROL/txn/a/repo" && equal "$(parents)" 'two one' && is_clean)
     mine g 103 three
     vofs txn commit a --merge
     has_commits HEAD one two three
@@ -623,7 +623,7 @@ test_nothing_that_the_configuration_names_is_run() {
         cp "$top/program" .git/hooks/$key
     done
     # Without a name of the user's, the merge commit has that of the transaction's committer.
-    HOME=/nonexistent vofs txn commit a --merge
+    XDG_DATA_HOME=~/.local/share HOME=/nonexistent vofs txn commit a --merge
     absent "$top/ran"
     cp "$top/config" .git/config
     equal "$(git log -1 --format=%cn)|$(parents)" 'Tester|two one'

@@ -10,7 +10,7 @@ has_causes() {
     [ "$(causes)" = "$1" ]
 }
 
-test_deleted_file_comes_back_from_a_point_that_nobody_made() {
+test_deleted_file_comes_back_from_a_point_that_nobody_made() { # mount only
     start
     mkdir -p mnt/d/deep
     echo precious >mnt/d/deep/f
@@ -36,7 +36,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
     finish
 }
 
-test_restore_of_a_directory_is_exact_and_can_be_undone() {
+test_restore_of_a_directory_is_exact_and_can_be_undone() { # mount only
     start
     probe tree mnt/tree 300
     noise $((4 * MIB)) >mnt/tree/big
@@ -100,7 +100,7 @@ test_time_that_is_yet_to_come_gets_a_warning() {
     finish
 }
 
-test_history_yields_before_a_write_fails_and_the_log_says_so() {
+test_history_yields_before_a_write_fails_and_the_log_says_so() { # mount only
     start --size 64M
     noise $((20 * MIB)) >mnt/old
     vofs -C mnt run -- rm mnt/old
@@ -124,7 +124,7 @@ test_lists_show_what_holds_the_space() {
     finish
 }
 
-test_history_can_be_dropped_or_turned_off() {
+test_history_can_be_dropped_or_turned_off() { # mount only
     start
     noise $((8 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f
@@ -177,7 +177,7 @@ test_restore_gives_the_present_time_to_what_it_changes_so_that_make_rebuilds() {
     finish
 }
 
-test_large_deletion_can_be_undone_after_further_runs() {
+test_large_deletion_can_be_undone_after_further_runs() { # mount only
     start --size 128M
     noise $((20 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f
@@ -205,7 +205,7 @@ test_transaction_is_charged_with_what_the_live_tree_has_lost() {
     finish
 }
 
-test_copy_out_of_a_point_does_not_make_that_point_yield() {
+test_copy_out_of_a_point_does_not_make_that_point_yield() { # mount only
     start --size 64M
     noise $((24 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f

@@ -15,8 +15,9 @@ bare() {
 
 # step NAME SCRIPT: runs the script in a transaction of that name, whose row is "commit NAME".
 step() {
-    vofs txn begin "$1" >/dev/null
-    (cd ".vofs/txn/$1" && eval "$2")
+    local work
+    work=$(vofs txn begin "$1")
+    (cd "$work" && eval "$2")
     vofs txn commit "$1"
 }
 
@@ -293,7 +294,7 @@ test_time_before_all_history_means_the_oldest_point() {
     leave
 }
 
-test_times_are_taken_as_date_prints_them() {
+test_times_are_taken_as_date_prints_them() { # mount only
     need_fuse
     mkdir mnt
     vofs mkfs img
@@ -310,7 +311,7 @@ test_times_are_taken_as_date_prints_them() {
     leave
 }
 
-test_expired_point_stays_in_the_log() {
+test_expired_point_stays_in_the_log() { # mount only
     start --size 64M
     noise $((20 * MIB)) >mnt/old
     vofs -C mnt run -- rm mnt/old

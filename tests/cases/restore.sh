@@ -249,7 +249,7 @@ test_sealed_transaction_refuses_a_restore() {
     finish
 }
 
-test_what_a_restore_replaces_stays_open_without_history() {
+test_what_a_restore_replaces_stays_open_without_history() { # mount only
     need_fuse
     mkdir mnt
     vofs mkfs img --size 64M

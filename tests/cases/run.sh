@@ -99,7 +99,7 @@ test_run_leaves_alone_a_later_transaction_of_its_name() {
     finish
 }
 
-test_process_that_is_left_behind_does_not_hold_up_the_unmount() {
+test_process_that_is_left_behind_does_not_hold_up_the_unmount() { # mount only
     need_fuse
     need_root
     mkdir mnt
@@ -117,7 +117,7 @@ is_unmounted() {
     ! grep -qF " $PWD/mnt " /proc/self/mounts
 }
 
-test_unmount_waits_for_a_file_that_is_open_in_another_namespace() {
+test_unmount_waits_for_a_file_that_is_open_in_another_namespace() { # mount only
     start
     unshare -Urm sh -c 'exec 3>mnt/f; touch ready; while [ ! -e go ]; do sleep 0.05; done; echo late >&3' &
     eventually test -e ready
@@ -160,7 +160,7 @@ test_run_ends_with_a_command_that_was_stopped_and_continued_by_itself() {
     finish
 }
 
-test_run_refuses_a_working_directory_that_would_stay_in_the_live_tree() {
+test_run_refuses_a_working_directory_that_would_stay_in_the_live_tree() { # mount only
     start
     mkdir mnt/old
     local top=$PWD
@@ -269,11 +269,11 @@ test_parallel_runs_never_fail_by_chance() {
     done
     wait
     equal "$(cat done? mnt/[fg]? | uniq -c | xargs)$(transactions)" "24 ${RUNS:-40}"
-    equal "$(ls -A "$HOME")" ''
+    equal "$(ls -A "$HOME")" "$([ "$TREE" = mount ] || echo .local)"
     finish
 }
 
-test_diff_quotes_paths_unless_told_not_to() {
+test_diff_quotes_paths_unless_told_not_to() { # mount only
     start
     mkdir mnt/d
     echo old | tee mnt/d/f >mnt/$'new\nline'

@@ -36,7 +36,7 @@ test_failed_work_is_kept_across_a_remount_and_the_advice_brings_it_back() {
     finish
 }
 
-test_name_is_freed_and_means_the_newest_and_a_version_any() {
+test_name_is_freed_and_means_the_newest_and_a_version_any() { # mount only
     start
     fail_in now first
     fail_in now second
@@ -65,7 +65,7 @@ test_generated_names_of_shelved_work_differ() {
     finish
 }
 
-test_dry_run_gc_of_history_and_history_off_discard() {
+test_dry_run_gc_of_history_and_history_off_discard() { # mount only
     start
     fails 1 '^A' vofs -C mnt run --dry-run -- mkdir mnt/d mnt/d
     fail_in job text
@@ -79,7 +79,7 @@ test_dry_run_gc_of_history_and_history_off_discard() {
     finish
 }
 
-test_run_that_fills_the_store_is_shelved_and_yields_to_the_next_write() {
+test_run_that_fills_the_store_is_shelved_and_yields_to_the_next_write() { # mount only
     start --size 32M
     fails 1 'nearly full.*reopen it now' vofs -C mnt run -- sh -c 'probe noise 40000000 1 >mnt/large; false'
     at_most "$(status_of used_bytes)" "$MIB"
@@ -119,7 +119,7 @@ test_closing_the_terminal_shelves_even_if_the_command_then_succeeds() {
     finish
 }
 
-test_shelved_work_survives_a_crash_whole() {
+test_shelved_work_survives_a_crash_whole() { # mount only
     start
     vofs -C mnt txn begin open
     fail_in job text
@@ -130,7 +130,7 @@ test_shelved_work_survives_a_crash_whole() {
     finish
 }
 
-test_mirror_has_shelved_work_and_the_feature() {
+test_mirror_has_shelved_work_and_the_feature() { # mount only
     prepare --size 64M
     attach img
     eventually is in-sync
@@ -143,7 +143,7 @@ test_mirror_has_shelved_work_and_the_feature() {
     finish
 }
 
-test_mirror_of_the_first_release_gets_no_shelved_work() {
+test_mirror_of_the_first_release_gets_no_shelved_work() { # mount only
     start --size 64M
     vofs unmount mnt
     vofs mirror keygen key
@@ -166,7 +166,7 @@ test_mirror_of_the_first_release_gets_no_shelved_work() {
     cmp heard before
 }
 
-test_copy_out_of_shelved_work_does_not_make_it_yield() {
+test_copy_out_of_shelved_work_does_not_make_it_yield() { # mount only
     start --size 64M
     fails 1 'shelved' vofs -C mnt run -- sh -c "probe noise $((24 * MIB)) 1 >mnt/f; false"
     local work

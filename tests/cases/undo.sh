@@ -170,7 +170,7 @@ test_undo_passes_over_a_refreshed_index_and_takes_back_a_git_commit() {
     finish
 }
 
-test_undo_does_not_guess_where_no_history_is_kept() {
+test_undo_does_not_guess_where_no_history_is_kept() { # mount only
     need_fuse
     mkdir mnt
     vofs mkfs img

@@ -33,13 +33,13 @@ hold() {
     eventually test -s held
 }
 
-test_update_is_one_instant_for_readers() {
+test_update_is_one_instant_for_readers() { # mount only
     start
     probe instant mnt update 300
     finish
 }
 
-test_writers_in_the_transaction_lose_nothing() {
+test_writers_in_the_transaction_lose_nothing() { # mount only
     start
     touch mnt/{log,mapped}
     begin
@@ -151,7 +151,7 @@ rows() {
     sqlite3 "$1" 'select x from t' | xargs
 }
 
-test_idle_database_connection_refuses_only_the_loss_of_its_writes() {
+test_idle_database_connection_refuses_only_the_loss_of_its_writes() { # mount only
     start
     sqlite3 mnt/db 'create table t(x)'
     seq 10 >mnt/text
@@ -205,7 +205,7 @@ test_renewed_times_do_not_make_a_locked_file_count_as_changed() {
     finish
 }
 
-test_open_files_and_programs_outlast_their_deletion_and_are_then_freed() {
+test_open_files_and_programs_outlast_their_deletion_and_are_then_freed() { # mount only
     start
     noise $((8 * MIB)) >mnt/open
     printf '%200000se' '' >mnt/mapped
@@ -259,7 +259,7 @@ test_update_leaves_the_live_trees_deleted_file_to_its_reader() {
     finish
 }
 
-test_mapping_sees_the_new_content_and_size() {
+test_mapping_sees_the_new_content_and_size() { # mount only
     start
     printf o >mnt/f
     begin
@@ -413,7 +413,7 @@ rounds_in() {
     awk 'FNR == 1 || FNR == 9' "$1"/f* | sort -u | xargs
 }
 
-test_kills_leave_an_update_whole_or_undone() {
+test_kills_leave_an_update_whole_or_undone() { # mount only
     start --size 64M
     RANDOM=3
     local file round pid updater count=0
@@ -465,7 +465,7 @@ test_update_writes_no_data_that_it_need_not_merge() {
     finish
 }
 
-test_full_store_refuses_whole_an_update_that_must_copy_and_allows_another() {
+test_full_store_refuses_whole_an_update_that_must_copy_and_allows_another() { # mount only
     start --size 32M
     noise $((6 * MIB)) >mnt/f
     begin
@@ -481,7 +481,7 @@ test_full_store_refuses_whole_an_update_that_must_copy_and_allows_another() {
     finish
 }
 
-test_mirror_follows_updates() {
+test_mirror_follows_updates() { # mount only
     prepare --size 64M
     attach img
     seq 10 >mnt/text
@@ -504,7 +504,7 @@ is_gone() {
     [ ! -e "$1" ]
 }
 
-test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_killed() {
+test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_killed() { # mount only
     start
     begin
     local victim scratch
