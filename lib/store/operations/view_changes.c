@@ -201,6 +201,7 @@ int store_create_view(struct container *container, const struct view_request *re
     struct view *view = store_view(container, *id);
     view->info.is_restore = request->is_restore;
     view->info.is_edit = request->is_edit;
+    view->info.is_undo = request->is_undo;
     view->info.part_of = request->is_part ? request->from : LIVE_VIEW;
     view->point_name = point_name;
     return 0;
@@ -227,9 +228,6 @@ void store_end_command(struct container *container, struct view_id start)
     struct view *point = store_view(container, start);
     if (!point || point->info.kind != VIEW_POINT || point->info.cause == CAUSE_TIME ||
         container->state.container.current != end_point_id(point))
-        return;
-    /* It would lie at a fork, where what it alone holds counts as used and so does not yield. */
-    if (point->info.cause == CAUSE_ROLLBACK && !container->changes.keeps_history)
         return;
     struct fact fact = fact_new(FACT_POINT, END_POINT_NAME);
     fact.view.cause = CAUSE_TIME;
