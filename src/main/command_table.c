@@ -100,7 +100,7 @@ const struct command commands[] = {
                  {OPTION_OPTIONS, "set mount options"}, ON_IMAGE}},
     {.word = "unmount", .run = run_unmount, .operands = {1, 1, WORD_DIRECTORY, WORD_OTHER},
      .synopsis = "DIR",
-     .summary = "Unmount, or stop a tracked directory's daemon, and wait until it has ended.",
+     .summary = "Unmount, or stop a tracked directory's daemon, and wait for it.",
      .example = "vofs unmount mnt",
      .options = {{OPTION_FORCE, "even if the image was deleted, which loses its files"}, HELP}},
     {.word = "fsck", .run = run_fsck, .operands = {1, 1, WORD_FILE, WORD_OTHER},

@@ -26,7 +26,6 @@ static const struct {
     {"show", "show what one step changed"},
     {"undo", "take back the latest step, or any other"},
     {"restore", "bring back a file or a directory"},
-    {"history", "list the versions of a file"},
     {"status", "show open transactions, the last steps and the space"},
     {"snapshot", "keep the tree under a name"},
     {"txn", "work on the side"},

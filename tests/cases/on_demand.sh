@@ -228,7 +228,7 @@ vofs undo >/dev/null 2>&1
 cat f
 vofs unmount .
 pid=$(VOFS_IDLE_SECONDS=0.02 vofs status --json | jq .pid)
-timeout 60 tail -s 0.01 --pid "$pid" -f /dev/null
+timeout 60 sh -c "while grep -qs '^State:.[^Z]' /proc/$pid/task/*/status; do sleep 0.01; done"
 mkdir -p "$view" 2>/dev/null || echo sealed
 vofs deinit --force 2>/dev/null
 ls ~/.local/share/vofs "$XDG_RUNTIME_DIR/vofs" | grep -v :
