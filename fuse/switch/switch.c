@@ -66,10 +66,11 @@ static bool only_ends_a_view(const struct switch_plan *plan)
     return plan->kind == SWITCH_DROP || plan->kind == SWITCH_SHELVE;
 }
 
-/* Watchers of a tracked directory get their events from its own filesystem. */
+/* Watchers of a tracked directory get their events from its own filesystem. An update on the way to
+ * a commit has none either: preparing them would count as reading in a serializable transaction. */
 static bool raises_events(const struct attempt *attempt)
 {
-    return !only_ends_a_view(attempt->plan) &&
+    return !only_ends_a_view(attempt->plan) && !attempt->plan->merge.precedes_commit &&
            (!attempt->daemon->tracking || attempt->invalidation->view.number != LIVE_VIEW.number);
 }
 
@@ -237,7 +238,7 @@ static int act_in_gate(struct attempt *attempt, struct use_check *check)
     struct view_id before = {
         reshapes_a_transaction(plan) ? NO_POINT : fs_status(daemon->fs, false).versions.current};
     struct prior_state prior = {0};
-    if (result == 0 && reshapes_a_transaction(plan))
+    if (result == 0 && reshapes_a_transaction(plan) && raises_events(attempt))
         prior_record(&prior, daemon->fs, invalidation->view, &invalidation->changes);
     if (result == 0)
         result = act(attempt);

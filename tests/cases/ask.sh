@@ -45,7 +45,7 @@ close_terminal() {
     equal $status "$1"
 }
 
-test_menu_shows_the_patch_and_keeps_declines_or_commits() { # mount only
+test_menu_shows_the_patch_and_keeps_declines_or_commits() {
     prepare
     answer_on_terminal 'vofs -C mnt run --ask --name kept -- sh work' p K
     grep -a '^+new' screen
@@ -61,7 +61,7 @@ test_menu_shows_the_patch_and_keeps_declines_or_commits() { # mount only
     finish
 }
 
-test_pipe_gets_no_menu() { # mount only
+test_pipe_gets_no_menu() {
     prepare
     printf 's\nk\nn\n' | setsid -w vofs -C mnt run --ask --name work -- sh work >listed 2>said
     equal "$(head -n 1 said) $(transactions --shelved)" 'Commit these changes? [y/N]  work:shelved'
@@ -103,7 +103,7 @@ test_shell_is_confined_and_its_changes_are_listed_and_committed() {
     finish
 }
 
-test_shell_that_cannot_start_leads_back_to_the_question() { # mount only
+test_shell_that_cannot_start_leads_back_to_the_question() {
     prepare
     open_terminal 'SHELL=/missing vofs -C mnt run --ask -- sh work'
     after 1 '[y/N]' 's\n'
@@ -114,7 +114,7 @@ test_shell_that_cannot_start_leads_back_to_the_question() { # mount only
     finish
 }
 
-test_chosen_paths_are_committed_and_the_rest_is_shelved() { # mount only
+test_chosen_paths_are_committed_and_the_rest_is_shelved() {
     prepare
     answer_on_terminal 'vofs -C mnt run --ask --name work --report report --exclude src/b.c -- sh work' \
         c scr  c src '*.lgo'  c "'src"  c /etc  c '' ''  c out '' n \
@@ -135,7 +135,7 @@ test_chosen_paths_are_committed_and_the_rest_is_shelved() { # mount only
     finish
 }
 
-test_refused_part_and_ctrl_c_lose_nothing() { # mount only
+test_refused_part_and_ctrl_c_lose_nothing() {
     prepare
     open_terminal 'exec vofs -C mnt run --ask --name work -- sh work'
     after 1 '[y/N]' 'c\nsrc\n\n'
@@ -152,7 +152,7 @@ test_refused_part_and_ctrl_c_lose_nothing() { # mount only
     finish
 }
 
-test_commit_with_exclude_holds_what_the_dry_run_showed() { # mount only
+test_commit_with_exclude_holds_what_the_dry_run_showed() {
     prepare
     local excluded=(--exclude out --exclude '*.log' --exclude notes)
     vofs -C mnt snapshot create before
@@ -181,7 +181,7 @@ shown_by() {
     timeout 60 script -qec "cd mnt; vofs ${2:-} run --name same -- sh -c '$1'" /dev/null </dev/null | tr -d '\r'
 }
 
-test_run_tells_a_terminal_of_deleted_files_and_how_to_undo() { # mount only
+test_run_tells_a_terminal_of_deleted_files_and_how_to_undo() {
     prepare
     local line dull='.git/ORIG_HEAD src/__pycache__/a.pyc target/debug/a target/z'
     # shellcheck disable=SC2086 # a list
@@ -199,7 +199,7 @@ test_run_tells_a_terminal_of_deleted_files_and_how_to_undo() { # mount only
     finish
 }
 
-test_the_offered_undo_works_where_the_run_removed_the_working_directory() { # mount only
+test_the_offered_undo_works_where_the_run_removed_the_working_directory() {
     prepare
     # shellcheck disable=SC2016 # for the inner shell
     timeout 60 script -qec 'cd mnt/notes; line=$(script -qec "vofs run -- rm -r ../notes" /dev/null)
@@ -228,7 +228,7 @@ pane_has() {
     grep -qE -- "$1" pane
 }
 
-test_command_cannot_hide_the_listing_or_the_question() { # mount only
+test_command_cannot_hide_the_listing_or_the_question() {
     command -v tmux || skip "this test needs tmux"
     prepare
     cat >>work <<'END'

@@ -2,6 +2,7 @@
 # shellcheck disable=SC2016 # jq's variables, and the backquotes of a message
 # Checkpoints, by hand and as a coding agent's hook. A remount stands in for the timer, since it makes
 # the same kind of point.
+# These tests also run on a tracked directory.
 
 titles() {
     vofs -C mnt log --stat --json | jq -r 'map(.title) | join("|")'

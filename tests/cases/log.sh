@@ -81,7 +81,7 @@ END
     leave
 }
 
-test_pipe_gets_the_points_of_the_steps_that_match() {
+test_pipe_gets_the_points_of_the_steps_that_match() { # mount only
     enter
     step one 'mkdir src; echo 1 >src/a.c; echo 1 >b'
     echo 2 >src/a.c
@@ -336,7 +336,7 @@ test_steps_of_another_day_stand_under_its_date() {
     vofs unmount mnt
 }
 
-test_status_leads_with_the_work_unless_there_is_trouble() {
+test_status_leads_with_the_work_unless_there_is_trouble() { # mount only
     enter
     step one 'touch f'
     vofs run --keep --name trial -- touch g

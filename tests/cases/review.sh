@@ -243,7 +243,6 @@ test_list_does_not_read_in_a_serializable_transaction() {
     screen 'vofs diff s' | grep -x 'M .git/, 1 file written'
     git -C mnt checkout -qb third
     vofs -C mnt txn reopen s
-    vofs -C mnt txn commit s --dry-run || true # DEBUG
     setfattr -n user.vofs.commit -v s "$CONTROL"
     finish
 }

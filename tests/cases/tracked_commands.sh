@@ -99,6 +99,20 @@ test_paths_outside_the_tree_are_read_only_unless_allowed() {
     call_as_user outside_paths
 }
 
+test_work_that_a_preference_drops_is_shelved_even_if_the_commit_then_fails() {
+    need_root
+    mkdir -p mnt/big
+    start_tracked --exclude mnt/big
+    echo base >mnt/f
+    local work
+    work=$(vofs -C mnt txn begin work)
+    echo mine | tee "$work/f" >"$work/big/f"
+    echo live >mnt/f
+    fails 1 'its side of the conflicts is shelved' vofs -C mnt txn commit work --prefer live
+    equal "$(cat "views/.vofs/versions/$(vofs -C mnt txn list --shelved --json | jq '.[0].version')/f")" mine
+    finish --partly
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
