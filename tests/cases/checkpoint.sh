@@ -36,7 +36,7 @@ context() {
     jq -r '.hookSpecificOutput.additionalContext // empty' answer
 }
 
-test_checkpoint_labels_all_edits_since_the_last_as_one_step() {
+test_checkpoint_labels_all_edits_since_the_last_as_one_step() { # mount only
     local step
     start
     echo one >mnt/a
@@ -77,7 +77,7 @@ test_checkpoint_without_a_change_makes_no_step_and_writes_nothing() {
     finish
 }
 
-test_checkpoint_says_why_it_cannot_work() {
+test_checkpoint_says_why_it_cannot_work() { # mount only
     start
     fails 1 'not inside a vofs' vofs checkpoint
     fails 0 'does nothing under' vofs -C mnt run -- sh -c 'echo >mnt/a; vofs -C mnt checkpoint'
@@ -259,7 +259,7 @@ test_hook_takes_events_that_a_strict_parser_would_refuse() {
     finish
 }
 
-test_hook_prints_json_and_succeeds_whatever_happens() {
+test_hook_prints_json_and_succeeds_whatever_happens() { # mount only
     local input arguments
     start
     for input in '' '{' '[]' null '{"cwd": 1, "hook_event_name": "AfterTool", "tool_name": [], "tool_input": 2}' \

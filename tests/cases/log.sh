@@ -323,7 +323,7 @@ test_expired_point_stays_in_the_log() { # mount only
     finish
 }
 
-test_steps_of_another_day_stand_under_its_date() {
+test_steps_of_another_day_stand_under_its_date() { # mount only
     need_fuse
     tar -xf "$SOURCE/tests/images/1/plain.tar.xz" --transform 's/.*/img/'
     mkdir mnt

@@ -1,6 +1,5 @@
 # shellcheck shell=bash
 # 'vofs diff --patch': what git makes of it, and what a terminal is shown.
-# These tests also run on a tracked directory.
 
 # Prints what a patch covers of a tree: files with their execute bit and content, and symlinks.
 patchable() (
@@ -14,7 +13,7 @@ patchable() (
 applies() {
     vofs -C mnt diff t --patch >changes
     git -C copy apply --allow-empty --whitespace=nowarn ../changes || die "$(head -50 changes | cat -A)"
-    diff -a <(patchable copy) <(patchable "$CONTROL/txn/t")
+    diff -a <(patchable copy) <(patchable mnt/.vofs/txn/t)
 }
 
 # change SCRIPT: copies the live tree to copy, and runs the script in the new transaction t.
@@ -120,7 +119,7 @@ test_text_has_the_form_of_diff_u_in_any_locale() {
         env PATH=/nonexistent LANGUAGE=de LC_ALL=$locale "$BUILD/vofs" -C mnt diff t --patch | diff expected -
     done
     patch -d copy -p1 --binary <expected
-    diff -a <(patchable copy) <(patchable "$CONTROL/txn/t")
+    diff -a <(patchable copy) <(patchable mnt/.vofs/txn/t)
     finish
 }
 

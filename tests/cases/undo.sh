@@ -268,7 +268,7 @@ test_hard_links_survive_a_series_of_undos_that_also_merges_a_file() {
     finish
 }
 
-test_series_of_undos_needs_no_right_to_read_the_files() {
+test_series_of_undos_needs_no_right_to_read_the_files() { # mount only
     as_user <<'END'
 mkdir mnt
 vofs mkfs img

@@ -1,6 +1,5 @@
 # shellcheck shell=bash
 # Snapshots and transactions on a real mount.
-# These tests also run on a tracked directory.
 
 test_snapshot_keeps_its_content_through_everything() {
     start --size 128M
@@ -11,15 +10,15 @@ test_snapshot_keeps_its_content_through_everything() {
     for seed in 2 3 4 5 6 7 8 9; do
         noise $((20 * MIB)) "$seed" | dd of=mnt/big bs=1M conv=notrunc status=none
     done
-    manifest "$CONTROL/snapshots/before" | diff expected -
+    manifest mnt/.vofs/snapshots/before | diff expected -
     rm -r mnt/tree mnt/big
     vofs -C mnt gc
     remount
-    manifest "$CONTROL/snapshots/before" | diff expected -
-    fails 1 'Read-only' touch "$CONTROL/snapshots/before/new"
-    fails 1 'Read-only' truncate -s 0 "$CONTROL/snapshots/before/big"
+    manifest mnt/.vofs/snapshots/before | diff expected -
+    fails 1 'Read-only' touch mnt/.vofs/snapshots/before/new
+    fails 1 'Read-only' truncate -s 0 mnt/.vofs/snapshots/before/big
     vofs -C mnt snapshot delete before
-    absent "$CONTROL/snapshots/before"
+    absent mnt/.vofs/snapshots/before
     finish
 }
 
@@ -77,7 +76,7 @@ test_mapped_pages_count_in_a_snapshot_a_commit_and_a_rollback() {
     start
     printf 'aaaa' >mnt/f
     probe map mnt/f bbbb vofs -C mnt snapshot create s >/dev/null
-    equal "$(cat "$CONTROL/snapshots/s/f")" bbbb
+    equal "$(cat mnt/.vofs/snapshots/s/f)" bbbb
     probe map "$(vofs -C mnt txn begin work)/f" cccc vofs -C mnt txn commit work
     equal "$(cat mnt/f)" cccc
     probe map mnt/f dddd vofs -C mnt rollback s
@@ -121,9 +120,9 @@ test_late_commit_stays_out_of_a_snapshot() {
     echo new >"$(vofs -C mnt txn begin work)/f"
     vofs -C mnt snapshot create between
     vofs -C mnt txn commit work
-    equal "$(cat "$CONTROL/snapshots/between/f" mnt/f | xargs)" 'old new'
+    equal "$(cat mnt/.vofs/snapshots/between/f mnt/f | xargs)" 'old new'
     remount
-    equal "$(cat "$CONTROL/snapshots/between/f" mnt/f | xargs)" 'old new'
+    equal "$(cat mnt/.vofs/snapshots/between/f mnt/f | xargs)" 'old new'
     finish
 }
 
@@ -136,7 +135,7 @@ test_collision_is_refused_whole_and_names_the_path() {
     echo theirs >mnt/$'odd\nname'
     fails 3 '"odd\\nname"' vofs -C mnt txn commit work
     fails 3 '"committed": false' vofs -C mnt txn commit work --json
-    fails 1 busy setfattr -n user.vofs.commit -v work "$CONTROL"
+    fails 1 busy setfattr -n user.vofs.commit -v work mnt/.vofs
     absent mnt/other
     equal "$(cat mnt/$'odd\nname' "$work/other" | xargs)" 'theirs ours'
     finish
@@ -144,7 +143,7 @@ test_collision_is_refused_whole_and_names_the_path() {
 
 test_commands_as_attributes() {
     start
-    send_command() { setfattr -n "user.vofs.$1" -v "$2" "$CONTROL;" }
+    send_command() { setfattr -n "user.vofs.$1" -v "$2" mnt/.vofs; }
     version() { getfattr --only-values -n user.vofs.version "$1"; }
     echo old | tee mnt/f >mnt/g
     send_command snapshot 'größe 1'
@@ -157,7 +156,7 @@ test_commands_as_attributes() {
     fails 1 'Invalid argument' send_command snapshot a/b
     fails 1 'Invalid argument' send_command begin .hidden
     fails 1 'not supported' setfattr -n user.vofs.commit -v work mnt
-    echo new >"$CONTROL/txn/work/f"
+    echo new >mnt/.vofs/txn/work/f
     send_command commit work
     at_most $(($(version mnt/g) + 1)) "$(version mnt/f)"
     send_command rollback 'größe 1'
@@ -165,7 +164,7 @@ test_commands_as_attributes() {
     vofs -C mnt rollback "$(status_of undo_version)"
     equal "$(cat mnt/f)" new
     send_command drop 'größe 1'
-    equal "$(getfattr -d -m - mnt mnt/f "$CONTROL")" ""
+    equal "$(getfattr -d -m - mnt mnt/f mnt/.vofs)" ""
     finish
 }
 
@@ -176,7 +175,7 @@ test_views_are_separate_filesystems_to_programs() {
     local work
     work=$(vofs -C mnt txn begin)
     echo new >mnt/f
-    fails 1 differ cmp mnt/f "$CONTROL/snapshots/s/f"
+    fails 1 differ cmp mnt/f mnt/.vofs/snapshots/s/f
     fails 1 'cross-device' ln mnt/f "$work/link"
     mv mnt/f "$work/moved"
     equal "$(cat "$work/f" "$work/moved" | xargs)" 'old new'
@@ -214,8 +213,8 @@ test_rename_during_a_commit_moves_the_committed_file() {
         echo old >mnt/a
         find mnt/tree -printf '%s' >/dev/null
         chmod -R $mode "$(vofs -C mnt txn begin work)/tree"
-        echo new >"$CONTROL/txn/work/next"
-        mv "$CONTROL/txn/work/next" "$CONTROL/txn/work/a"
+        echo new >mnt/.vofs/txn/work/next
+        mv mnt/.vofs/txn/work/next mnt/.vofs/txn/work/a
         probe rename mnt work a b
         equal "$(cat mnt/b)" new
     done
@@ -251,9 +250,9 @@ test_inode_numbers_stay_distinct_and_fit_a_double_however_old_the_store() {
     vofs -C mnt snapshot create first
     probe churn mnt 4200 8300
     vofs -C mnt txn begin work
-    stat -c %i mnt/{,.vofs/snapshots/first/,.vofs/txn/work/}f "$CONTROL"{,/txn} >numbers
+    stat -c %i mnt/{,.vofs/snapshots/first/,.vofs/txn/work/}f mnt/.vofs{,/txn} >numbers
     at_most "$(sort -n numbers | tail -n 1)" $((2 ** 53))
-    stat -c %i "$CONTROL/snapshots/[0-9]"*/f >>numbers
+    stat -c %i mnt/.vofs/snapshots/[0-9]*/f >>numbers
     equal "$(sort -u numbers | wc -l)" 8305
     work=$(vofs -C mnt txn begin later)
     at_most "$(stat -c %i "$work/f")" $((2 ** 53))
