@@ -41,7 +41,12 @@ int vofs_write(const struct vofs_extent *extents, size_t count);
 struct vofs_mount;
 
 /* Opens the mount that holds `path`. -EMEDIUMTYPE if the path is not on vofs; -ENOTCONN if the
- * mount's daemon has died. */
+ * mount's daemon has died.
+ *
+ * The path may also be in a tracked directory. Its daemon is then started if need be, and each call
+ * that depends on the directory's content first records what has changed there. -EINPROGRESS if
+ * 'vofs init' has not finished; -ENOMEDIUM if the store is lost; -EREMCHG if another directory has
+ * taken the path; -EHOSTDOWN if the daemon cannot start; -EDEADLK under 'vofs run'. */
 int vofs_mount_open(const char *path, struct vofs_mount **mount);
 
 /* Frees the handle, and leaves the filesystem mounted. Accepts NULL. */
@@ -64,7 +69,11 @@ int vofs_snapshot_delete(struct vofs_mount *mount, const char *name);
  *
  * A rollback, a restore and a commit give -ETXTBSY, and change nothing, if a file that they would
  * change is locked or belongs to a database that is in use. They and vofs_write() give -ETIMEDOUT
- * or -ENOLCK, and change nothing, if the daemon cannot lock other writers out of an open file. */
+ * or -ENOLCK, and change nothing, if the daemon cannot lock other writers out of an open file.
+ *
+ * In a tracked directory, a file that is open for writing gives -ETXTBSY too. They give -EREMOTEIO
+ * if the directory cannot take the change, and stays as it was. -EL2NSYNC means that the change is
+ * stored, but has only partly reached the directory; the next call finishes it. */
 int vofs_rollback(struct vofs_mount *mount, const char *point);
 
 /* Returns one path, which is relative to the root, to its state at a point. -ENODATA if the point

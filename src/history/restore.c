@@ -7,6 +7,7 @@
 #include "src/cli/output.h"
 #include "src/history/commands.h"
 #include "src/tree/points.h"
+#include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
 
 #include <errno.h>
@@ -126,6 +127,9 @@ static enum exit_status restore_paths(struct restore *restore)
     int result = restore->transaction[0] != '\0' ? ask_with_backup(restore, query)
                                                  : ask_daemon(restore, query);
     close(query);
+    tracked_tell_collisions(restore->mount);
+    if (is_tracked_error(result))
+        return tracked_explain(restore->mount, result);
     return result < 0 ? restore_explain(restore, result) : restore_report(restore);
 }
 
@@ -135,7 +139,9 @@ enum exit_status run_restore(const struct call *call)
     bool has_paths = true;
     for (size_t i = 0; i < call->operand_count && has_paths; i++)
         has_paths = add_operand(&restore, call->operands[i]);
-    enum exit_status status = has_paths ? restore_paths(&restore) : STATUS_FAILED;
+    enum exit_status status = has_paths && tracked_scan(restore.mount, SCAN_REQUIRED)
+                                  ? restore_paths(&restore)
+                                  : STATUS_FAILED;
     vofs_mount_close(restore.mount);
     buffer_free(&restore.patterns);
     buffer_free(&restore.answer);

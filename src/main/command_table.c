@@ -17,6 +17,7 @@
  *     main/       parsing the arguments, this table, help and completion
  *     run/        the command run
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
+ *     init/       starting and ending the tracking of an ordinary directory
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
  *     history/    the past of a tree, and going back to it: log, undo, restore and the like
  *     merge/      committing and updating a transaction, and explaining conflicts
@@ -32,6 +33,7 @@
 #include "src/cli/options.h"
 #include "src/history/commands.h"
 #include "src/image/commands.h"
+#include "src/init/commands.h"
 #include "src/merge/commands.h"
 #include "src/mount/commands.h"
 #include "src/review/commands.h"
@@ -67,6 +69,18 @@
 const struct command no_command = {.options = {ON_MOUNT, {OPTION_VERSION, "show the version"}}};
 
 const struct command commands[] = {
+    {.word = "init", .run = run_init, .operands = {0, 1, WORD_DIRECTORY, WORD_OTHER},
+     .synopsis = "[DIR] [--store PATH] [--exclude PATH]... | --list",
+     .summary = "Track an ordinary directory. Its files stay where they are.",
+     .example = "vofs init project --exclude project/build",
+     .options = {{OPTION_STORE, "keep the store there, or use the one that is there"}, EXCLUDE,
+                 {OPTION_LIST, "list each tracked directory, its store and its size"}, JSON, HELP}},
+    {.word = "deinit", .run = run_deinit, .operands = {0, 1, WORD_DIRECTORY, WORD_OTHER},
+     .synopsis = "[DIR] [--force]",
+     .summary = "Delete a tracked directory's store and history. Its files stay.",
+     .example = "vofs deinit project",
+     .options = {NO_ASK, HELP}},
+
     {.word = "mkfs", .run = run_mkfs, .operands = {1, 1, WORD_FILE, WORD_OTHER},
      .synopsis = "IMAGE [--size SIZE] [--from DIR] [--compress lz4|none] [--parity on|off] "
                  "[--encrypt] [--force]",
@@ -86,7 +100,7 @@ const struct command commands[] = {
                  {OPTION_OPTIONS, "set mount options"}, ON_IMAGE}},
     {.word = "unmount", .run = run_unmount, .operands = {1, 1, WORD_DIRECTORY, WORD_OTHER},
      .synopsis = "DIR",
-     .summary = "Unmount, and wait until the image is closed.",
+     .summary = "Unmount, or stop a tracked directory's daemon, and wait for it.",
      .example = "vofs unmount mnt",
      .options = {{OPTION_FORCE, "even if the image was deleted, which loses its files"}, HELP}},
     {.word = "fsck", .run = run_fsck, .operands = {1, 1, WORD_FILE, WORD_OTHER},
@@ -173,11 +187,13 @@ const struct command commands[] = {
      .example = "vofs snapshot create 'before the upgrade'",
      .options = {ON_MOUNT}},
     {.word = "snapshot", .subword = "list", .run = run_snapshot_list, .is_on_mount = true,
+     .needs_no_scan = true,
      .synopsis = "",
      .summary = "List the snapshots: version, time, space held and name.",
      .example = "vofs -C mnt snapshot list",
      .options = {ON_MOUNT}},
     {.word = "snapshot", .subword = "delete", .run = run_snapshot_delete, .is_on_mount = true,
+     .needs_no_scan = true,
      .operands = {1, 1, WORD_SNAPSHOT, WORD_OTHER},
      .synopsis = "NAME",
      .summary = "Delete a snapshot.",
@@ -208,18 +224,21 @@ const struct command commands[] = {
      .options = {PREFER, {OPTION_DRY_RUN, "tell what would conflict, and change nothing"},
                  EVEN_IN_USE, ON_MOUNT}},
     {.word = "txn", .subword = "abort", .run = run_txn_abort, .is_on_mount = true,
+     .needs_no_scan = true,
      .operands = {0, 1, WORD_TRANSACTION, WORD_OTHER},
      .synopsis = "NAME | --interrupted",
      .summary = "Throw a transaction away.",
      .example = "vofs txn abort upgrade",
      .options = {{OPTION_INTERRUPTED, "abort all that were interrupted"}, ON_MOUNT}},
     {.word = "txn", .subword = "reopen", .run = run_txn_reopen, .is_on_mount = true,
+     .needs_no_scan = true,
      .operands = {1, 1, WORD_SHELVED, WORD_OTHER},
      .synopsis = "NAME",
      .summary = "Bring back the shelved work of a run, and print its directory.",
      .example = "vofs txn reopen attempt",
      .options = {ON_MOUNT}},
     {.word = "txn", .subword = "list", .run = run_txn_list, .is_on_mount = true,
+     .needs_no_scan = true,
      .synopsis = "[--shelved]",
      .summary = "List the transactions: state, time, space held and name.",
      .example = "vofs txn list --json",
@@ -249,18 +268,20 @@ const struct command commands[] = {
                  {OPTION_DIRECTORY, "the mount to cover; the command still starts here"},
                  ISOLATION, {OPTION_JSON, "show the changes as JSON"}, HELP}},
     {.word = "diff", .run = run_diff, .is_on_mount = true, .takes_paths = true,
+     .needs_no_scan = true,
      .operands = {1, 2, WORD_VIEW, WORD_VIEW},
      .synopsis = "A [B] [--stat | --patch] [-z] [--exclude PATH]... [-- PATH...]",
      .summary = "Show the changes in a transaction, since a point, or between two.",
      .example = "vofs diff monday --patch -- '*.txt'",
      .options = {DIFF_FORMATS, EXCLUDE, ON_MOUNT}},
     {.word = "show", .run = run_show, .is_on_mount = true, .takes_paths = true,
+     .needs_no_scan = true,
      .operands = {0, 1, WORD_OTHER, WORD_OTHER},
      .synopsis = "[STEP] [--stat | --patch] [-z] [--exclude PATH]... [-- PATH...]",
      .summary = "Show what a step of the log has changed, by default the latest.",
      .example = "vofs show --stat",
      .options = {DIFF_FORMATS, EXCLUDE, ON_MOUNT}},
-    {.word = "log", .run = run_log, .is_on_mount = true,
+    {.word = "log", .run = run_log, .is_on_mount = true, .needs_no_scan = true,
      .operands = {0, ANY_NUMBER, WORD_FILE, WORD_FILE}, .takes_paths = true,
      .synopsis = "[--deleted | --stat] [--since TIME] [--exclude PATH]... [-- PATH...]",
      .summary = "List the steps: when, what was run, and what it changed.",
@@ -308,7 +329,7 @@ const struct command commands[] = {
      .summary = "Write all these extents or none. A source is a file, - or trim:SIZE.",
      .example = "vofs write data.db 8K page.bin data.log 0 trim:4K",
      .options = {{OPTION_DIRECTORY, "has no effect, as the files tell the mount"}, JSON, HELP}},
-    {.word = "status", .run = run_status, .is_on_mount = true,
+    {.word = "status", .run = run_status, .is_on_mount = true, .needs_no_scan = true,
      .synopsis = "",
      .summary = "Show the open transactions, the last steps and the space.",
      .example = "vofs -C mnt status",
@@ -318,17 +339,17 @@ const struct command commands[] = {
      .summary = "Name the paths that hold the space, and what would free it.",
      .example = "vofs -C mnt du",
      .options = {ON_MOUNT}},
-    {.word = "gc", .run = run_gc, .is_on_mount = true,
+    {.word = "gc", .run = run_gc, .is_on_mount = true, .needs_no_scan = true,
      .synopsis = "[--history]",
      .summary = "Give the space of dead versions back to the host.",
      .example = "vofs -C mnt gc",
      .options = {{OPTION_HISTORY, "first drop every restore point and all shelved work"}, ON_MOUNT}},
-    {.word = "scrub", .run = run_scrub, .is_on_mount = true,
+    {.word = "scrub", .run = run_scrub, .is_on_mount = true, .needs_no_scan = true,
      .synopsis = "",
      .summary = "Check every page, heal what can be, and name the files that cannot.",
      .example = "vofs -C mnt scrub",
      .options = {ON_MOUNT}},
-    {.word = "health", .run = run_health, .is_on_mount = true,
+    {.word = "health", .run = run_health, .is_on_mount = true, .needs_no_scan = true,
      .synopsis = "[--svg FILE]",
      .summary = "Show wear, error rates, forecasts and a map of the erase blocks.",
      .example = "vofs -C mnt health --svg map.svg",

@@ -26,7 +26,6 @@ static const struct {
     {"show", "show what one step changed"},
     {"undo", "take back the latest step, or any other"},
     {"restore", "bring back a file or a directory"},
-    {"history", "list the versions of a file"},
     {"status", "show open transactions, the last steps and the space"},
     {"snapshot", "keep the tree under a name"},
     {"txn", "work on the side"},
@@ -152,8 +151,8 @@ void help_overview(FILE *out)
     fputs("\nother commands:", out);
     put_other_commands(out);
     fputs("\nexample:\n"
-          "  vofs mkfs new.img && mkdir new && vofs mount new.img new\n\n"
-          "A command acts on the mount that holds the working directory, or the PATH of -C.\n"
+          "  vofs init project && vofs -C project snapshot create first\n\n"
+          "A command acts on the tree that holds the working directory, or the PATH of -C.\n"
           "For more, see 'vofs help COMMAND', 'vofs help all' and 'man vofs'.\n",
           out);
 }

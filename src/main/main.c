@@ -1,5 +1,6 @@
 /* The entry point of the vofs program: checks the command line against the table of commands, and
  * runs the command that it names. */
+#include "api/query.h"
 #include "api/vofs.h"
 #include "base/console.h"
 #include "base/secret.h"
@@ -17,6 +18,7 @@
 #include "src/main/help.h"
 #include "src/run/child.h"
 #include "src/run/commands.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -105,12 +107,15 @@ static enum exit_status run_command(struct call *call, const struct command *com
                                 .prompt = "Passphrase",
                                 .is_new = command->run == run_mkfs};
     call->passphrase = &passphrase;
-    int result = command->is_on_mount ? vofs_mount_open(path, &call->mount) : 0;
-    if (result == -ENOENT && !call->options[OPTION_DIRECTORY])
+    int result = command->is_on_mount ? mount_open_unscanned(path, &call->mount) : 0;
+    if (result == -ENOENT && !call->options[OPTION_DIRECTORY] && !mount_explain(result))
         console_error(NULL, "the working directory has been moved or removed; cd to it anew");
     else if (result < 0)
         fail_on_mount(path, result);
-    enum exit_status status = result < 0 ? failure_status_of(command) : command->run(call);
+    enum scan_need need = command->needs_no_scan ? SCAN_OPTIONAL : SCAN_REQUIRED;
+    bool is_ready = result == 0 && (!call->mount || tracked_scan(call->mount, need));
+    enum exit_status status = is_ready ? command->run(call) : failure_status_of(command);
+    tracked_tell_collisions(call->mount);
     vofs_mount_close(call->mount);
     secret_wipe(&passphrase);
     call->passphrase = NULL;
@@ -192,7 +197,9 @@ static enum exit_status dispatch_hook(struct command_line *line, const struct co
 int main(int argc, char **argv)
 {
     console_init();
-    if (argc == 5 && strcmp(argv[1], "--complete") == 0)
+    bool completes = argc == 5 && strcmp(argv[1], "--complete") == 0;
+    mount_set_manner(completes ? MANNER_PASSIVE : MANNER_COMMAND);
+    if (completes)
         return (int)complete(argv[2], argv[3], argv[4]);
     child_init();
     struct command_line line;

@@ -11,6 +11,7 @@
 #include "src/merge/git_pause.h"
 #include "src/merge/overruled.h"
 #include "src/merge/session.h"
+#include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
 
 #include <errno.h>
@@ -160,6 +161,7 @@ static int finish_while_git_waits(struct session *session, struct git_pause *pau
         return -EINPROGRESS;
     int result = session_finish(session);
     git_pause_end(pause);
+    session->is_made |= result == 0 || tracked_has_merged(session->request->call->mount, result);
     return result;
 }
 
@@ -175,13 +177,20 @@ static int carry_out(struct session *session, struct overruled *overruled, struc
     return result == -EINPROGRESS ? -ERESTART : result;
 }
 
+static int scan_again(const struct vofs_mount *mount)
+{
+    int result = query_scan(mount);
+    return result == 0 || mount_explain(result) ? result : DIRECTORY_UNCHANGED;
+}
+
 /* A series of tries. */
 struct tries {
     struct merge_request *request;
     bool only_looks;  /* they merely list the findings under the rules of --merge */
     int64_t spent_ns; /* not counting the waits for other commands */
-    unsigned late_refusals;
+    unsigned count, late_refusals;
     struct git_pause pause;
+    struct buffer notes; /* of the plans that were carried out */
 };
 
 /* Makes one try, and returns as merge_run() does, but -ERESTART for a lock file too. One that only
@@ -195,6 +204,9 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     bool is_open =
         session_open(&session, tries->request, tries->request->merges || tries->only_looks);
     int64_t start_ns = clock_steady_ns();
+    /* Only a scan shows that a lock file has gone. */
+    if (is_open && tries->count++ > 0)
+        is_open = plan_check(plan, scan_again(tries->request->call->mount));
     /* Once a plan has been spoiled, git waits for the whole of the next. */
     if (is_open && !git_pause_begin(&tries->pause)) {
         session_end(&session);
@@ -217,7 +229,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
                      ? -EBUSY
                      : carry_out(&session, &overruled, &tries->pause);
     git_pause_end(&tries->pause);
-    overruled_finish(&session, &overruled, result == 0);
+    overruled_finish(&session, &overruled, session.is_made);
     /* A conflict that has come up since the plan was begun may be one that the next plan settles.
      */
     if (result == -EBUSY && !list_findings(&session, &failures, &outcome->findings) &&
@@ -225,11 +237,12 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
         result = -ERESTART;
     if (result == -EBUSY && !tries->only_looks && outcome->findings.length == 0)
         result = -ERESTART;
-    outcome->notes = plan->notes;
+    if (session.is_made) /* without memory, only the notes are lost */
+        (void)buffer_append(&tries->notes, plan->notes.data, plan->notes.length);
     outcome->causes = plan->causes;
     outcome->lock = plan->lock;
     outcome->joined = session.joined;
-    plan->notes = plan->causes = session.joined = (struct buffer){0};
+    plan->causes = session.joined = (struct buffer){0};
     plan->lock = NULL;
     result = result != 0 && plan->error != 0 ? plan->error : result;
     findings_free(&failures);
@@ -241,9 +254,11 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
 static int run_plans(struct merge_request *request, bool only_looks, struct merge_outcome *outcome)
 {
     struct tries tries = {.request = request, .only_looks = only_looks};
+    if (mount_is_tracked(request->call->mount))
+        tries.pause.tracked = vofs_mount_root(request->call->mount);
     int result;
-    for (unsigned count = 1; (result = try_plan(&tries, outcome)) == -ERESTART; count++) {
-        if (tries.spent_ns > PATIENCE_NS && count >= TRIES_MIN) {
+    while ((result = try_plan(&tries, outcome)) == -ERESTART) {
+        if (tries.spent_ns > PATIENCE_NS && tries.count >= TRIES_MIN) {
             result = outcome->lock ? -ETXTBSY : -ERESTART;
             break;
         }
@@ -253,6 +268,7 @@ static int run_plans(struct merge_request *request, bool only_looks, struct merg
         tries.spent_ns += pause_ns;
     }
     git_pause_free(&tries.pause);
+    outcome->notes = tries.notes;
     return result;
 }
 

@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # Restore points, and the commands that use them.
+# These tests also run on a tracked directory.
 
 causes() {
     vofs -C mnt log --json | jq -r 'map(.cause) | join(" ")'
@@ -9,7 +10,7 @@ has_causes() {
     [ "$(causes)" = "$1" ]
 }
 
-test_deleted_file_comes_back_from_a_point_that_nobody_made() {
+test_deleted_file_comes_back_from_a_point_that_nobody_made() { # mount only
     start
     mkdir -p mnt/d/deep
     echo precious >mnt/d/deep/f
@@ -23,7 +24,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
     equal "$(vofs history mnt/d/deep/f --json | jq -c 'map([.type, .size_bytes])')" \
         '[["file",9],["deleted",null]]'
     version=$(vofs history mnt/d/deep/f | awk 'NR == 1 {print $1}')
-    equal "$(cat "mnt/.vofs/versions/$version/d/deep/f")" precious
+    equal "$(cat "$CONTROL/versions/$version/d/deep/f")" precious
     TZ=XYZ-9 vofs restore mnt/d/./gone/..//deep/f --at "$moment" --keep-times
     manifest mnt/d | diff expected -
     equal "$(vofs -C mnt diff "$version")" $'A\tother'
@@ -35,7 +36,7 @@ test_deleted_file_comes_back_from_a_point_that_nobody_made() {
     finish
 }
 
-test_restore_of_a_directory_is_exact_and_can_be_undone() {
+test_restore_of_a_directory_is_exact_and_can_be_undone() { # mount only
     start
     probe tree mnt/tree 300
     noise $((4 * MIB)) >mnt/tree/big
@@ -64,7 +65,7 @@ test_commit_and_rollback_can_each_be_undone() {
     local before undo
     before=$(vofs -C mnt log --json | jq '.[] | select(.cause == "commit").version')
     undo=$(vofs -C mnt rollback "$before" | sed 's/.*run: //')
-    equal "$(cat mnt/f mnt/.vofs/snapshots/later/f | xargs)" 'first second'
+    equal "$(cat mnt/f "$CONTROL/snapshots/later/f" | xargs)" 'first second'
     vofs -C mnt gc
     remount
     eval "$undo"
@@ -99,7 +100,7 @@ test_time_that_is_yet_to_come_gets_a_warning() {
     finish
 }
 
-test_history_yields_before_a_write_fails_and_the_log_says_so() {
+test_history_yields_before_a_write_fails_and_the_log_says_so() { # mount only
     start --size 64M
     noise $((20 * MIB)) >mnt/old
     vofs -C mnt run -- rm mnt/old
@@ -123,7 +124,7 @@ test_lists_show_what_holds_the_space() {
     finish
 }
 
-test_history_can_be_dropped_or_turned_off() {
+test_history_can_be_dropped_or_turned_off() { # mount only
     start
     noise $((8 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f
@@ -171,12 +172,12 @@ test_restore_gives_the_present_time_to_what_it_changes_so_that_make_rebuilds() {
     equal "$(stat -c %y mnt/d/gone)" "$(stat -c %y mnt/d/source)"
     vofs restore mnt/d --at good
     MAKEFLAGS='' make -qC mnt
-    setfattr -n user.vofs.restore -v --keep-times/good/d mnt/.vofs
+    setfattr -n user.vofs.restore -v --keep-times/good/d "$CONTROL"
     equal "$(stat -c %Y mnt/d/* | xargs)" '1000 1000 1000'
     finish
 }
 
-test_large_deletion_can_be_undone_after_further_runs() {
+test_large_deletion_can_be_undone_after_further_runs() { # mount only
     start --size 128M
     noise $((20 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f
@@ -204,12 +205,12 @@ test_transaction_is_charged_with_what_the_live_tree_has_lost() {
     finish
 }
 
-test_copy_out_of_a_point_does_not_make_that_point_yield() {
+test_copy_out_of_a_point_does_not_make_that_point_yield() { # mount only
     start --size 64M
     noise $((24 * MIB)) >mnt/f
     vofs -C mnt run -- rm mnt/f
     local point
-    point=mnt/.vofs/versions/$(vofs -C mnt log --json | jq '[.[] | select(.cause == "commit")][-1].version')
+    point=$CONTROL/versions/$(vofs -C mnt log --json | jq '[.[] | select(.cause == "commit")][-1].version')
     fails 1 'No space left' dd if="$point/f" of=mnt/copy bs=128K iflag=direct
     dd if="$point/f" bs=128K iflag=direct status=none | cmp - <(noise $((24 * MIB)))
     exec 8<"$point/f"

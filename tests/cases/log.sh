@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # The log of steps, the history of a file, and times as users write them.
+# These tests also run on a tracked directory.
 
 # on_screen ARGUMENT...: prints what vofs shows on a terminal, without the colours.
 on_screen() {
@@ -14,8 +15,9 @@ bare() {
 
 # step NAME SCRIPT: runs the script in a transaction of that name, whose row is "commit NAME".
 step() {
-    vofs txn begin "$1" >/dev/null
-    (cd ".vofs/txn/$1" && eval "$2")
+    local work
+    work=$(vofs txn begin "$1")
+    (cd "$work" && eval "$2")
     vofs txn commit "$1"
 }
 
@@ -79,7 +81,7 @@ END
     leave
 }
 
-test_pipe_gets_the_points_of_the_steps_that_match() {
+test_pipe_gets_the_points_of_the_steps_that_match() { # mount only
     enter
     step one 'mkdir src; echo 1 >src/a.c; echo 1 >b'
     echo 2 >src/a.c
@@ -292,7 +294,7 @@ test_time_before_all_history_means_the_oldest_point() {
     leave
 }
 
-test_times_are_taken_as_date_prints_them() {
+test_times_are_taken_as_date_prints_them() { # mount only
     need_fuse
     mkdir mnt
     vofs mkfs img
@@ -309,7 +311,7 @@ test_times_are_taken_as_date_prints_them() {
     leave
 }
 
-test_expired_point_stays_in_the_log() {
+test_expired_point_stays_in_the_log() { # mount only
     start --size 64M
     noise $((20 * MIB)) >mnt/old
     vofs -C mnt run -- rm mnt/old
@@ -321,7 +323,7 @@ test_expired_point_stays_in_the_log() {
     finish
 }
 
-test_steps_of_another_day_stand_under_its_date() {
+test_steps_of_another_day_stand_under_its_date() { # mount only
     need_fuse
     tar -xf "$SOURCE/tests/images/1/plain.tar.xz" --transform 's/.*/img/'
     mkdir mnt
@@ -334,7 +336,7 @@ test_steps_of_another_day_stand_under_its_date() {
     vofs unmount mnt
 }
 
-test_status_leads_with_the_work_unless_there_is_trouble() {
+test_status_leads_with_the_work_unless_there_is_trouble() { # mount only
     enter
     step one 'touch f'
     vofs run --keep --name trial -- touch g

@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # the scripts that are run have variables of their own
 # Undoing steps.
+# These tests also run on a tracked directory.
 
 # step NAME SCRIPT: runs the script in a transaction of that name, and commits it.
 step() {
@@ -169,7 +170,7 @@ test_undo_passes_over_a_refreshed_index_and_takes_back_a_git_commit() {
     finish
 }
 
-test_undo_does_not_guess_where_no_history_is_kept() {
+test_undo_does_not_guess_where_no_history_is_kept() { # mount only
     need_fuse
     mkdir mnt
     vofs mkfs img
@@ -267,7 +268,7 @@ test_hard_links_survive_a_series_of_undos_that_also_merges_a_file() {
     finish
 }
 
-test_series_of_undos_needs_no_right_to_read_the_files() {
+test_series_of_undos_needs_no_right_to_read_the_files() { # mount only
     as_user <<'END'
 mkdir mnt
 vofs mkfs img

@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 # What an update means to the programs that work in the transaction.
+# These tests also run on a tracked directory.
 
 # shellcheck source=tests/cases/twins
 . "$SOURCE/tests/cases/twins"
@@ -32,13 +33,13 @@ hold() {
     eventually test -s held
 }
 
-test_update_is_one_instant_for_readers() {
+test_update_is_one_instant_for_readers() { # mount only
     start
     probe instant mnt update 300
     finish
 }
 
-test_writers_in_the_transaction_lose_nothing() {
+test_writers_in_the_transaction_lose_nothing() { # mount only
     start
     touch mnt/{log,mapped}
     begin
@@ -67,7 +68,7 @@ test_busy_run_is_updated_beside_a_busy_live_tree() {
     for round in {1..25}; do
         sed -i "100s/.*/round $round/" mnt/text
         update
-        equal "$(sed -n '1p;$p' mnt/.vofs/txn/work/text | xargs)" "own round $round"
+        equal "$(sed -n '1p;$p' "$CONTROL/txn/work/text" | xargs)" "own round $round"
     done
     end_program
     touch mnt/stop
@@ -150,7 +151,7 @@ rows() {
     sqlite3 "$1" 'select x from t' | xargs
 }
 
-test_idle_database_connection_refuses_only_the_loss_of_its_writes() {
+test_idle_database_connection_refuses_only_the_loss_of_its_writes() { # mount only
     start
     sqlite3 mnt/db 'create table t(x)'
     seq 10 >mnt/text
@@ -204,7 +205,7 @@ test_renewed_times_do_not_make_a_locked_file_count_as_changed() {
     finish
 }
 
-test_open_files_and_programs_outlast_their_deletion_and_are_then_freed() {
+test_open_files_and_programs_outlast_their_deletion_and_are_then_freed() { # mount only
     start
     noise $((8 * MIB)) >mnt/open
     printf '%200000se' '' >mnt/mapped
@@ -258,7 +259,7 @@ test_update_leaves_the_live_trees_deleted_file_to_its_reader() {
     finish
 }
 
-test_mapping_sees_the_new_content_and_size() {
+test_mapping_sees_the_new_content_and_size() { # mount only
     start
     printf o >mnt/f
     begin
@@ -412,7 +413,7 @@ rounds_in() {
     awk 'FNR == 1 || FNR == 9' "$1"/f* | sort -u | xargs
 }
 
-test_kills_leave_an_update_whole_or_undone() {
+test_kills_leave_an_update_whole_or_undone() { # mount only
     start --size 64M
     RANDOM=3
     local file round pid updater count=0
@@ -464,7 +465,7 @@ test_update_writes_no_data_that_it_need_not_merge() {
     finish
 }
 
-test_full_store_refuses_whole_an_update_that_must_copy_and_allows_another() {
+test_full_store_refuses_whole_an_update_that_must_copy_and_allows_another() { # mount only
     start --size 32M
     noise $((6 * MIB)) >mnt/f
     begin
@@ -480,7 +481,7 @@ test_full_store_refuses_whole_an_update_that_must_copy_and_allows_another() {
     finish
 }
 
-test_mirror_follows_updates() {
+test_mirror_follows_updates() { # mount only
     prepare --size 64M
     attach img
     seq 10 >mnt/text
@@ -503,7 +504,7 @@ is_gone() {
     [ ! -e "$1" ]
 }
 
-test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_killed() {
+test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_killed() { # mount only
     start
     begin
     local victim scratch
@@ -511,10 +512,10 @@ test_plan_is_not_listed_and_leaves_nothing_when_its_command_or_the_daemon_is_kil
         : >planned
         background probe plan mnt >planned
         eventually test -s planned
-        scratch=mnt/.vofs/versions/$(cat planned)
+        scratch=$CONTROL/versions/$(cat planned)
         noise $((8 * MIB)) >"$scratch/merged"
         sync mnt
-        equal "$(transactions) $(ls mnt/.vofs/txn)" 'work:open work'
+        equal "$(transactions) $(ls "$CONTROL/txn")" 'work:open work'
         vofs -C mnt status
         [ $victim = command ] || kill_daemon
         kill -9 "$program"
