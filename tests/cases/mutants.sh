@@ -69,13 +69,105 @@ test_with_the_smallest_steps() {
     note "${summary//$'\n'/; }"
 }
 
-# tracking_mutant FILE SED_SCRIPT: takes a safeguard out of lib/track.
+# tracking_mutant SEED FILE SED_SCRIPT: takes a safeguard out of lib/track. To save time, the search
+# starts at a seed that has found the fault before.
 tracking_mutant() {
     local verdict
-    TEST_LINK_SIMULATOR=$TEST_LINK_TRACKING variant "lib/track/$1" "$2"
-    if ./variant some-steps 30000 "${3:-1}" 2>log; then
+    TEST_LINK_SIMULATOR=$TEST_LINK_TRACKING variant "lib/track/$2" "$3"
+    if ./variant some-steps 60000 "$1" 2>log; then
         die "the simulator does not notice"
     fi
     verdict=$(grep -a '^seed ' log)
     note "$verdict"
+    # The library as it is must pass that seed, or else the simulator has noticed something else.
+    verdict=${verdict#seed }
+    simulate-tracking some-steps 1 "${verdict%%:*}" >/dev/null
+}
+
+test_tracking_without_a_look_at_what_came_out() {
+    tracking_mutant 13 apply/slots.c '/^static int equals_stored/,/^}/s/content_differs\(.*\);/0;/'
+}
+
+test_tracking_without_a_look_for_writers_of_what_came_out() {
+    tracking_mutant 15 apply/slots.c 's/\? host->ops->probe\(host, file, HOST_WRITTEN\)/? 0/'
+}
+
+test_tracking_without_refusing_to_place_over_a_name() {
+    tracking_mutant 11 apply/slots.c '/^int perform_place/,/^}/s/RENAME_NOREPLACE/0/'
+}
+
+test_tracking_without_refusing_to_move_over_a_name() {
+    tracking_mutant 35 apply/perform.c 's/RENAME_NOREPLACE/0/'
+}
+
+test_tracking_without_the_sync_of_staged_files() {
+    tracking_mutant 1 apply/stage.c 's/host->ops->sync\(host\)/0/'
+}
+
+test_tracking_without_the_sync_after_an_apply() {
+    tracking_mutant 5 apply/perform.c 's/host->ops->sync\(host\)/0/'
+}
+
+test_tracking_without_the_sync_of_the_commit_before_an_apply() {
+    tracking_mutant 1 tracker/tracker.c 's/fs_sync\(tracker->fs\)/0/'
+}
+
+test_tracking_without_the_sync_before_clearing_the_staging_directory() {
+    tracking_mutant 10 apply/stage.c 's/fs_sync\(copier->fs\)/0/'
+}
+
+test_tracking_without_the_journals_mark_in_the_commit() {
+    tracking_mutant 2 tracker/tracker.c 's/if \(tracker->pending.has_journal\)/if (false)/'
+}
+
+test_tracking_without_the_snapshot_of_a_collision() {
+    tracking_mutant 1 tracker/tracker.c 's/keep_unapplied\(session\);/0;/'
+}
+
+test_tracking_without_distrusting_the_present_tick() {
+    tracking_mutant 3 scan/import.c 's/changed_ns < scan->begun_ns/changed_ns <= scan->begun_ns/'
+}
+
+test_tracking_without_distrusting_a_file_that_is_open_for_writing() {
+    tracking_mutant 17 scan/import.c 's/use == 0 && is_before/is_before/'
+}
+
+test_tracking_without_distrusting_recent_files_after_a_reboot() {
+    tracking_mutant 30 index/records.c 's/boot_id == index->boot_id/true/'
+}
+
+test_tracking_without_comparing_ctimes() {
+    tracking_mutant 1 index/table.c 's/a->changed_ns == b->changed_ns/true/'
+}
+
+test_tracking_without_refusing_a_file_in_use() {
+    tracking_mutant 1 apply/verify.c 's/use > 0 \? -ETXTBSY : use/use > 0 ? 0 : use/'
+}
+
+test_tracking_without_checking_the_identity_of_what_is_moved() {
+    tracking_mutant 6 apply/perform.c 's/!host_id_equals\(stat.id, id\)/false/'
+}
+
+test_tracking_without_checking_the_identity_of_what_is_adjusted() {
+    tracking_mutant 8 apply/adjust.c 's/host_id_equals\(stat->id, expected->id\)/true/'
+}
+
+test_tracking_without_copying_a_file_with_outside_links() {
+    tracking_mutant 4 apply/nodes.c 's/known->host.links == 1/true/'
+}
+
+test_tracking_without_a_last_look_for_outside_links() {
+    tracking_mutant 113 apply/adjust.c 's/stat->links > 1/false/'
+}
+
+test_tracking_without_a_spare_name_for_a_file_that_moves() {
+    tracking_mutant 9 apply/removals.c 's/\|\| node->has_lasting_name/|| true/'
+}
+
+test_tracking_without_a_look_at_a_directory_before_its_removal() {
+    tracking_mutant 6 apply/perform.c 's/result = check_unedited\(.*\);/result = 0;/'
+}
+
+test_tracking_without_unlocking_read_only_directories() {
+    tracking_mutant 4 apply/adjust.c 's/\(stat.mode & ALLPERMS\) \| S_IRWXU/stat.mode \& ALLPERMS/'
 }

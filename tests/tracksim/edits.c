@@ -45,7 +45,7 @@ const struct blob *marked_bytes(struct sim *sim, size_t length)
 
 const char *random_name(struct sim *sim)
 {
-    static const char *const names[] = {"a", "b", "d", "e", "-\xff \n", "c", "f" EXCLUDED_SUFFIX};
+    static const char *const names[] = {"a", "b", "d", "e", "-\xff \n", "c", ("f" EXCLUDED_SUFFIX)};
     return names[random_below(&sim->random, COUNT_OF(names) - (sim->has_oddities ? 0 : 2))];
 }
 

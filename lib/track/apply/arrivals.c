@@ -14,13 +14,12 @@ int plan_arrival(struct planner *planner, struct node *directory, const char *na
                  struct node *node, struct node *occupant)
 {
     int result = node_depth(&planner->nodes, directory);
-    struct arrival arrival = {directory->depth, directory, strdup(name), node, occupant, 0};
-    if (result == 0)
-        result =
-            arrival.name ? buffer_append(&planner->arrivals, &arrival, sizeof arrival) : -ENOMEM;
     if (result < 0)
-        free(arrival.name);
-    return result;
+        return result;
+    struct arrival *arrival = buffer_extend(&planner->arrivals, sizeof *arrival);
+    if (arrival)
+        *arrival = (struct arrival){directory->depth, directory, strdup(name), node, occupant, 0};
+    return arrival && arrival->name ? 0 : -ENOMEM;
 }
 
 static int add_item(struct planner *planner, struct node *node, char *path, char *tree_path);
