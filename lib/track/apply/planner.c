@@ -49,11 +49,16 @@ int plan_unlock(struct planner *planner, struct node *directory)
     return plan_action(planner, (struct action){.kind = ACTION_UNLOCK}, directory, NULL, directory);
 }
 
-int plan_refuse_outside(struct planner *planner, struct node *directory, const char *name)
+int plan_refuse(struct planner *planner, struct node *directory, const char *name, int error)
 {
     char *path;
     if (node_present_path(&planner->nodes, directory, name, &path) == 0)
-        blame_path(planner->apply->culprit, path, -EXDEV);
+        blame_path(planner->apply->culprit, path, error);
     free(path);
-    return -EXDEV;
+    return error;
+}
+
+int plan_refuse_outside(struct planner *planner, struct node *directory, const char *name)
+{
+    return plan_refuse(planner, directory, name, -EXDEV);
 }

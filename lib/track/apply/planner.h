@@ -50,6 +50,8 @@ int planner_check(struct planner *planner, struct check check, struct node *dire
 /* Sees to it that the names of a directory can be changed, and that it gets its attributes after.
  */
 int plan_unlock(struct planner *planner, struct node *directory);
+/* Blames the name, and returns `error`. */
+int plan_refuse(struct planner *planner, struct node *directory, const char *name, int error);
 /* Blames the name, and returns -EXDEV. */
 int plan_refuse_outside(struct planner *planner, struct node *directory, const char *name);
 

@@ -210,5 +210,7 @@ int perform_place(const struct performer *performer, const struct action *action
         result = host->ops->rename(host, slot.name, name, RENAME_NOREPLACE);
         host->ops->close(host, name.directory);
     }
-    return collision_or(result);
+    /* A spare name is no part of the change, and an earlier try may have made the top read-only. */
+    bool is_spare = action->new_ino == 0;
+    return is_spare && result == -EACCES ? 0 : collision_or(result);
 }
