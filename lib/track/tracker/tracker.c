@@ -143,6 +143,18 @@ static int keep_unapplied(struct session *session)
     return result == -EEXIST ? 0 : result;
 }
 
+/* If an action has collided, the host's file may be just as the index has it, and yet differ from
+ * the live tree. The store's clock cannot be relied on to show that after a crash. */
+static void unsettle_touched(struct index *index, const struct apply *apply)
+{
+    const struct action *actions = apply->actions.data;
+    for (size_t i = 0; i < apply->actions.length / sizeof *actions; i++) {
+        struct known *known = index_find(index, actions[i].old_ino);
+        if (known && host_id_equals(known->host.id, actions[i].expected.id))
+            index_unsettle(index, known);
+    }
+}
+
 int track_session_finish(struct session *session, struct apply *apply)
 {
     struct tracker *tracker = session->tracker;
@@ -154,14 +166,16 @@ int track_session_finish(struct session *session, struct apply *apply)
         int kept = keep_unapplied(session);
         result = result < 0 ? result : kept;
     }
-    if (result == 0)
+    if (result == 0) {
+        unsettle_touched(&tracker->index, apply);
+        index_save(&tracker->index, session->copier.host->ops->now_ns(session->copier.host));
         result = journal_delete(&tracker->objects);
+    }
     session->report->is_unfinished = result < 0;
     if (result < 0)
         return result;
     tracker->is_unfinished = false;
     (void)fs_pin(tracker->fs, tracker->point, false);
-    index_save(&tracker->index, session->copier.host->ops->now_ns(session->copier.host));
     (void)session_clean(session); /* the next call tries again */
     return 0;
 }
