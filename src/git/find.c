@@ -163,13 +163,10 @@ char *git_held_lock(const char *top, const char *directory, const char *mount_ro
     return lock;
 }
 
-bool git_has_repository(const char *top, const char *directory, const char *mount_root)
+char *git_directory_around(const char *top, const char *directory, const char *mount_root)
 {
     bool is_linked;
-    char *own = find_git_directory(top, directory, mount_root, &is_linked);
-    bool is_found = own != NULL;
-    free(own);
-    return is_found;
+    return find_git_directory(top, directory, mount_root, &is_linked);
 }
 
 void git_avoid_locks(struct plan *plan, const char *directory)

@@ -25,8 +25,9 @@ void git_settle(struct plan *plan, const char *repository, const struct differen
  * the absolute path of a view, and `directory` is a path from there. `mount_root` is where programs
  * see the live tree. Returns the lock's path from `top`, which the caller frees, or NULL. */
 char *git_held_lock(const char *top, const char *directory, const char *mount_root);
-/* Whether there is a repository around `directory`. The parameters are those of git_held_lock(). */
-bool git_has_repository(const char *top, const char *directory, const char *mount_root);
+/* Returns the git directory of the work tree around `directory`, as a path from `top` that the
+ * caller frees, or NULL. */
+char *git_directory_around(const char *top, const char *directory, const char *mount_root);
 /* For an update, which would give the transaction a lock for good: has the plan wait for any that
  * git holds in the live tree's repository around `directory`, and guards against new ones. */
 void git_avoid_locks(struct plan *plan, const char *directory);

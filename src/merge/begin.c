@@ -3,8 +3,10 @@
 #include "api/query.h"
 #include "src/git/repository.h"
 #include "src/tree/differences.h"
+#include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
 
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -31,9 +33,22 @@ static bool has_fresh_lock(const char *top, const char *directory, const char *m
     return is_fresh;
 }
 
+/* A scan is not one instant, so it may have found git's new ref or index, and not yet the objects
+ * that those name. */
+static bool has_overtaken_scan(const char *root, const char *git_directory)
+{
+    bool has = false;
+    for (const char *const *name = (const char *[]){"index", "logs/HEAD", NULL}; *name; name++) {
+        char path[PATH_MAX];
+        has |= snprintf(path, sizeof path, "%s/%s/%s", root, git_directory, *name) < PATH_MAX &&
+               tracked_is_newer_than_scan(path);
+    }
+    return has;
+}
+
 /* It looks at the base, since a look into a serializable transaction would count as its own
  * reading. */
-static bool has_inherited_lock(const struct call *call, const char *name)
+static bool has_caught_git_at_work(const struct call *call, const char *name)
 {
     const char *root = vofs_mount_root(call->mount);
     const char *views = mount_views_root(call->mount);
@@ -41,15 +56,16 @@ static bool has_inherited_lock(const struct call *call, const char *name)
     struct differences changes = {0};
     char *base;
     const char *directory = tree_path_resolve(call, ".", &here) == 0 ? here.path : ".";
-    bool is_locked = false;
-    if (git_has_repository(views, directory, root) &&
-        differences_fetch(call->mount, name, NULL, &changes) == 0 && changes.count == 0 &&
-        asprintf(&base, "%s/%s", views, changes.views[0]) >= 0) {
-        is_locked = has_fresh_lock(base, directory, root);
+    char *own = git_directory_around(views, directory, root);
+    bool is_at_work = own && mount_is_tracked(call->mount) && has_overtaken_scan(root, own);
+    if (own && !is_at_work && differences_fetch(call->mount, name, NULL, &changes) == 0 &&
+        changes.count == 0 && asprintf(&base, "%s/%s", views, changes.views[0]) >= 0) {
+        is_at_work = has_fresh_lock(base, directory, root);
         free(base);
     }
     differences_free(&changes);
-    return is_locked;
+    free(own);
+    return is_at_work;
 }
 
 int begin_between_git_commands(const struct call *call, const struct beginner *beginner,
@@ -58,14 +74,14 @@ int begin_between_git_commands(const struct call *call, const struct beginner *b
     for (unsigned waited_us = 0;;) {
         int result = choose_name(given, beginner->prefix, beginner->begin, beginner->context, name);
         if (result < 0 || call->options[OPTION_FROM] || waited_us > WAIT_US_MAX ||
-            !has_inherited_lock(call, name->text) ||
+            !has_caught_git_at_work(call, name->text) ||
             beginner->abort(beginner->context, name->text) < 0)
             return result;
         unsigned pause_us = PAUSE_US + waited_us / 8;
         usleep(pause_us);
         waited_us += pause_us;
         /* Only a scan shows that the lock has gone. */
-        if ((result = query_scan(call->mount)) < 0)
+        if ((result = tracked_scan_quietly(call->mount)) < 0)
             return result;
     }
 }

@@ -155,13 +155,24 @@ static void draw_up(struct session *session, struct buffer *failures)
     buffer_free(&caches);
 }
 
+static int scan_again(const struct vofs_mount *mount)
+{
+    int result = tracked_scan_quietly(mount);
+    return result == 0 || mount_explain(result) ? result : DIRECTORY_UNCHANGED;
+}
+
+/* The guards see a tracked directory only as of its last scan, which git may have overtaken. */
 static int finish_while_git_waits(struct session *session, struct git_pause *pause)
 {
     if (!session->request->is_dry_run && !git_pause_begin(pause))
         return -EINPROGRESS;
-    int result = session_finish(session);
+    const struct vofs_mount *mount = session->request->call->mount;
+    int result = pause->has_begun ? scan_again(mount) : 0;
+    if (result == 0) {
+        result = session_finish(session);
+        session->is_made |= result == 0 || tracked_has_merged(mount, result);
+    }
     git_pause_end(pause);
-    session->is_made |= result == 0 || tracked_has_merged(session->request->call->mount, result);
     return result;
 }
 
@@ -177,12 +188,6 @@ static int carry_out(struct session *session, struct overruled *overruled, struc
     return result == -EINPROGRESS ? -ERESTART : result;
 }
 
-static int scan_again(const struct vofs_mount *mount)
-{
-    int result = query_scan(mount);
-    return result == 0 || mount_explain(result) ? result : DIRECTORY_UNCHANGED;
-}
-
 /* A series of tries. */
 struct tries {
     struct merge_request *request;
@@ -192,6 +197,18 @@ struct tries {
     struct git_pause pause;
     struct buffer notes; /* of the plans that were carried out */
 };
+
+/* Lists the findings. A conflict that has come up since the plan was begun may be one that the next
+ * plan settles. So may one in a repository that a scan has found in the middle of a git command. */
+static bool is_final_refusal(struct tries *tries, struct session *session, struct buffer *failures,
+                             struct merge_outcome *outcome)
+{
+    bool may_be_torn = tries->pause.tracked && session->plan.causes.length > 0;
+    if ((!list_findings(session, failures, &outcome->findings) || may_be_torn) &&
+        tries->late_refusals++ < LATE_REFUSALS_MAX)
+        return false;
+    return tries->only_looks || outcome->findings.length > 0;
+}
 
 /* Makes one try, and returns as merge_run() does, but -ERESTART for a lock file too. One that only
  * looks gives -EBUSY even without findings. */
@@ -204,9 +221,6 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
     bool is_open =
         session_open(&session, tries->request, tries->request->merges || tries->only_looks);
     int64_t start_ns = clock_steady_ns();
-    /* Only a scan shows that a lock file has gone. */
-    if (is_open && tries->count++ > 0)
-        is_open = plan_check(plan, scan_again(tries->request->call->mount));
     /* Once a plan has been spoiled, git waits for the whole of the next. */
     if (is_open && !git_pause_begin(&tries->pause)) {
         session_end(&session);
@@ -215,6 +229,8 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
         return -ERESTART;
     }
     merge_outcome_free(outcome);
+    if (is_open && tries->count > 1) /* only a scan shows that a lock file has gone */
+        is_open = plan_check(plan, scan_again(tries->request->call->mount));
     if (is_open && session_begin(&session)) {
         /* From now on, a transaction that has taken the name is another. */
         snprintf(tries->request->version, sizeof tries->request->version, "%s",
@@ -230,12 +246,7 @@ static int try_plan(struct tries *tries, struct merge_outcome *outcome)
                      : carry_out(&session, &overruled, &tries->pause);
     git_pause_end(&tries->pause);
     overruled_finish(&session, &overruled, session.is_made);
-    /* A conflict that has come up since the plan was begun may be one that the next plan settles.
-     */
-    if (result == -EBUSY && !list_findings(&session, &failures, &outcome->findings) &&
-        tries->late_refusals++ < LATE_REFUSALS_MAX)
-        result = -ERESTART;
-    if (result == -EBUSY && !tries->only_looks && outcome->findings.length == 0)
+    if (result == -EBUSY && !is_final_refusal(tries, &session, &failures, outcome))
         result = -ERESTART;
     if (session.is_made) /* without memory, only the notes are lost */
         (void)buffer_append(&tries->notes, plan->notes.data, plan->notes.length);
@@ -257,7 +268,7 @@ static int run_plans(struct merge_request *request, bool only_looks, struct merg
     if (mount_is_tracked(request->call->mount))
         tries.pause.tracked = vofs_mount_root(request->call->mount);
     int result;
-    while ((result = try_plan(&tries, outcome)) == -ERESTART) {
+    for (tries.count = 1; (result = try_plan(&tries, outcome)) == -ERESTART; tries.count++) {
         if (tries.spent_ns > PATIENCE_NS && tries.count >= TRIES_MIN) {
             result = outcome->lock ? -ETXTBSY : -ERESTART;
             break;

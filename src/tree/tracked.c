@@ -3,6 +3,7 @@
 #include "api/query.h"
 #include "base/console.h"
 #include "base/text.h"
+#include "base/timespec.h"
 #include "src/cli/paths.h"
 
 #include <errno.h>
@@ -10,11 +11,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 enum {
     COLLISIONS_SHOWN = 20
 };
+
+static struct timespec scan_start; /* by the clock that stamps files */
 
 bool tracked_fetch_failure(const struct vofs_mount *mount, struct tracked_failure *failure)
 {
@@ -178,12 +183,27 @@ static bool check_scan(const struct vofs_mount *mount, int result, enum scan_nee
 
 bool tracked_scan(const struct vofs_mount *mount, enum scan_need need)
 {
+    if (scan_start.tv_sec == 0)
+        clock_gettime(CLOCK_REALTIME_COARSE, &scan_start);
     return check_scan(mount, mount_scan_once(mount), need);
 }
 
 bool tracked_scan_again(const struct vofs_mount *mount)
 {
-    return check_scan(mount, query_scan(mount), SCAN_REQUIRED);
+    return check_scan(mount, tracked_scan_quietly(mount), SCAN_REQUIRED);
+}
+
+int tracked_scan_quietly(const struct vofs_mount *mount)
+{
+    clock_gettime(CLOCK_REALTIME_COARSE, &scan_start);
+    return query_scan(mount);
+}
+
+bool tracked_is_newer_than_scan(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) == 0 && ns_of(status.st_ctim) >= ns_of(scan_start) &&
+           status.st_ctim.tv_sec <= time(NULL) + 1; /* or else the clock has been set back */
 }
 
 int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths)

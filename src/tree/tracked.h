@@ -44,6 +44,10 @@ enum scan_need {
 bool tracked_scan(const struct vofs_mount *mount, enum scan_need need);
 /* Like tracked_scan() with SCAN_REQUIRED, but scans in any case. */
 bool tracked_scan_again(const struct vofs_mount *mount);
+/* Scans in any case, and prints nothing. Returns as query_scan() does. */
+int tracked_scan_quietly(const struct vofs_mount *mount);
+/* Whether the file at this path of the host has changed since this command's last scan began. */
+bool tracked_is_newer_than_scan(const char *path);
 
 /* Appends the absolute path of all that is outside the tree, as a list of paths.h. */
 int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths);

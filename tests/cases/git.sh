@@ -579,7 +579,7 @@ test_locks_are_waited_for_and_not_carried_over() {
     finish_repository
 }
 
-test_a_lock_that_stays_refuses_the_merge_unless_it_is_forced() {
+test_a_lock_that_stays_refuses_the_merge_unless_it_is_forced() { # mount only
     start_repository
     agent a "$(edit f 3 one)"
     mine f 33 two

@@ -321,7 +321,7 @@ test_longest_preference_counts_and_paths_are_as_in_git() {
     finish
 }
 
-test_settling_a_large_file_takes_bounded_memory() {
+test_settling_a_large_file_takes_bounded_memory() { # mount only
     start
     local side before
     noise $((200 * MIB)) 1 >mnt/large

@@ -3,7 +3,8 @@
 # Committing a part of a transaction.
 # These tests also run on a tracked directory.
 
-readonly T=$CONTROL/txn/t
+T=mnt/.vofs/txn/t
+[ "$TREE" = mount ] || T=views/.vofs/txn/t
 
 # Begins the transaction t, and runs the script in it.
 work() {

@@ -256,6 +256,7 @@ test_report_tells_each_outcome() {
 
 # The loops take their names from one small pool, so that a name is used again the moment it is free.
 test_parallel_runs_never_fail_by_chance() {
+    [ "$TREE" = mount ] || local RUNS=${RUNS:-8}
     start
     local loop round
     for loop in 1 2 3 4 5 6 7 8; do

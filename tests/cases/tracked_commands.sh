@@ -123,6 +123,7 @@ test_more_paths_may_be_outside_than_there_are_descriptors() {
 }
 
 # Both lie in /tmp here, which a run may write to.
+# shellcheck disable=SC2086 # a host is a command of several words
 test_run_cannot_write_to_the_directory_or_its_store() {
     need_root
     start_tracked

@@ -6,7 +6,7 @@
 # a file.
 likeness() (
     manifest "$1"
-    cd "$1"
+    cd "$1" || exit
     find . -type f -links +1 -printf '%i %p\n' | sort -k2 | awk '{ if (!($1 in first)) first[$1] = $2; print $2, first[$1] }'
     find . ! -type l -print0 | sort -z | xargs -0 getfacl -np
 )
@@ -46,7 +46,7 @@ make_variety() {
 
 # Changes each kind of file from make_variety.
 change_variety() {
-    echo more >>link
+    echo more >>./link
     rm plain/link
     ln plain/large second
     ln -sfn elsewhere relative
