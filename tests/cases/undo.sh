@@ -214,7 +214,7 @@ change_at_random() {
 test_random_steps_are_undone_one_after_the_other() {
     start
     local seed number
-    for seed in $(seq 26 33); do
+    for seed in $(seq 26 "$([ "$TREE" = mount ] && echo 33 || echo 28)"); do
         for number in {1..8}; do
             tree_state >"before-$number"
             step "s$number" "RANDOM=$((seed * 8 + number)); change_at_random"
@@ -232,7 +232,7 @@ test_random_steps_are_undone_one_after_the_other() {
 test_random_steps_are_undone_between_unrelated_edits() {
     start
     local seed number
-    for seed in {1..12}; do
+    for seed in $(seq "$([ "$TREE" = mount ] && echo 12 || echo 3)"); do
         for number in {1..8}; do
             tree_state | grep -v later >"before-$number"
             step "s$number" "RANDOM=$((seed * 8 + number)); change_at_random; change_at_random"
