@@ -1,24 +1,6 @@
 # shellcheck shell=bash
 # The host of the image: its cache, its filesystem, and other programs that use the file.
 
-# make_host TYPE: mounts a new filesystem on host. Unless it is a tmpfs, it lives in the file disk.
-make_host() {
-    need_fuse
-    need_root
-    grep -qw "$1" /proc/filesystems || modprobe -q "$1" || skip "this kernel lacks $1"
-    mkdir host mnt
-    if [ "$1" = tmpfs ]; then
-        mount -t tmpfs -o size=300M tmpfs host
-        return
-    fi
-    truncate -s 300M disk
-    case $1 in
-    ext4) mkfs.ext4 -q -b 4096 -m 0 disk ;;
-    *) "mkfs.$1" -q disk >/dev/null ;;
-    esac
-    mount -o loop disk host
-}
-
 # Sets $device to a loop device on the file disk, for the rest of the test.
 attach_disk() {
     device=$(losetup -f --show disk)
