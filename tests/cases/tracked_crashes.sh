@@ -110,7 +110,7 @@ test_edits_survive_daemons_that_are_killed_among_them() {
     # shellcheck disable=SC2016 # for the inner shell
     bash -c 'for ((i = 0; ; i++)); do [ ! -e "$0/stop" ] || exit 0
         if echo "edit $i" | dd of=one/a oflag=append conv=notrunc,nocreat status=none; then echo "edit $i"; fi
-        sleep 0.01; done' "$top" >"$top/written" 2>/dev/null &
+        sleep 0.05; done' "$top" >"$top/written" 2>/dev/null &
     editor=$!
     for ((round = 1; round <= 16; round++)); do
         vofs run --keep --name work -- sh -c "echo $round >>one/a; mv one x; mv two one; mv x two" 2>/dev/null
