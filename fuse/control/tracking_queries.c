@@ -2,8 +2,10 @@
 
 #include "fuse/tracking/reports.h"
 #include "fuse/tracking/tracking.h"
+#include "track/track.h"
 
 #include <errno.h>
+#include <stdlib.h>
 
 int do_scan(struct command_call *call)
 {
@@ -16,6 +18,14 @@ int do_scan(struct command_call *call)
 int ask_outside(struct command_call *call)
 {
     return call->daemon->tracking ? tracking_list_outside(call->daemon, call->answer) : -EOPNOTSUPP;
+}
+
+int ask_placeholder(struct command_call *call)
+{
+    if (!call->daemon->tracking)
+        return -EOPNOTSUPP;
+    struct fs_ref ref = {{strtoull(call->words[0], NULL, 10)}, strtoull(call->words[1], NULL, 10)};
+    return fs_getxattr(call->daemon->fs, ref, TRACK_OUTSIDE_XATTR, call->answer);
 }
 
 int ask_failure(struct command_call *call)

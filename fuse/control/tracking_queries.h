@@ -9,6 +9,9 @@
 command_function do_scan;
 /* "outside" gives the paths that are outside the tree, as of the last scan. */
 command_function ask_outside;
+/* "placeholder VIEW INO" succeeds if that inode, in the view with that id, stands for a path that
+ * is outside the tree. */
+command_function ask_placeholder;
 /* "failure" answers as tracking_recall_failure() does. */
 command_function ask_failure;
 /* "collisions" answers as tracking_take_collisions() does. */

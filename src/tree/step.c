@@ -2,6 +2,7 @@
 
 #include "api/query.h"
 #include "base/console.h"
+#include "base/path.h"
 #include "base/text.h"
 #include "src/cli/output.h"
 #include "src/cli/reports.h"
@@ -85,6 +86,35 @@ bool step_is_noise(const struct history_step *step, const struct differences *ch
     return is_noise;
 }
 
+static bool is_placeholder_in(const struct vofs_mount *mount, struct view_id view,
+                              const struct fs_file_state *file)
+{
+    char ino[24];
+    snprintf(ino, sizeof ino, "%" PRIu64, file->ino);
+    return file->ino != 0 &&
+           query_once(mount, (const char *[]){"placeholder", id_text(view).text, ino, NULL},
+                      NULL) == 0;
+}
+
+/* Whether a scan has only noted that paths outside the tree have come or gone. No undo can change
+ * those, so the next scan would note the same again. */
+static bool is_outside_tree(const struct vofs_mount *mount, const struct history_step *step,
+                            const struct differences *changes)
+{
+    const char *outside = NULL; /* the last path that has left the tree */
+    bool is_outside = mount_is_tracked(mount);
+    for (size_t i = 0; is_outside && i < changes->count; i++) {
+        const struct fs_difference *item = &changes->items[i];
+        if (fs_difference_is_noise(item) || (outside && path_within(item->path, outside)))
+            continue;
+        if (is_placeholder_in(mount, step->after, &item->new))
+            outside = item->path;
+        else
+            is_outside = item->letter == 'D' && is_placeholder_in(mount, step->before, &item->old);
+    }
+    return is_outside;
+}
+
 int step_latest(const struct vofs_mount *mount, struct view_id version, struct history_step *step)
 {
     for (;; version = step->before) {
@@ -93,7 +123,8 @@ int step_latest(const struct vofs_mount *mount, struct view_id version, struct h
             return result;
         struct differences changes;
         result = step_changes(mount, step, &changes);
-        bool is_noise = result == 0 && step_is_noise(step, &changes);
+        bool is_noise = result == 0 &&
+                        (step_is_noise(step, &changes) || is_outside_tree(mount, step, &changes));
         differences_free(&changes);
         if (!is_noise)
             return result;

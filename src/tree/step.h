@@ -27,7 +27,8 @@ struct escaped_title step_title_escaped(const struct history_step *step);
 /* Whether a step is nothing that a user did: edits that changed only times of modification, or
  * git's index, which even 'git status' rewrites. A command is never such a step. */
 bool step_is_noise(const struct history_step *step, const struct differences *changes);
-/* Finds the newest step before this version that is no noise, as step_before() does. */
+/* Finds the newest step before this version that is no noise, as step_before() does. Edits outside
+ * the tree of a tracked directory count as noise too. */
 int step_latest(const struct vofs_mount *mount, struct view_id version, struct history_step *step);
 /* Finds the step that the user has named, or with NULL the latest. On failure it prints why, and
  * returns false. */

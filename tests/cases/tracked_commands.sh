@@ -113,6 +113,21 @@ test_work_that_a_preference_drops_is_shelved_even_if_the_commit_then_fails() {
     finish --partly
 }
 
+test_undo_walks_back_past_paths_that_come_and_go_outside_the_tree() {
+    mkdir -p mnt/old
+    start_tracked --exclude mnt/build --exclude mnt/old
+    vofs -C mnt run -- touch mnt/first
+    rmdir mnt/old
+    vofs -C mnt status
+    mkdir mnt/build
+    touch mnt/build/product mnt/second
+    vofs -C mnt undo
+    equal "$(cd mnt && echo * build/*)" 'build first build/product'
+    vofs -C mnt undo
+    equal "$(cd mnt && echo * build/*)" 'build build/product'
+    finish --partly
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
