@@ -24,7 +24,7 @@ static int plan_inode(struct planner *planner, uint64_t ino, struct buffer *name
     const struct apply *apply = planner->apply;
     struct node *node;
     int result = nodes_get(&planner->nodes, ino, &node);
-    if (result == 0 && node->is_placeholder && node->new.size > 0)
+    if (result == 0 && node->is_placeholder && (node->new.size > 0 || node->aspects != 0))
         return plan_refuse_outside(planner, node, NULL);
     if (result != 0 || !node_survives(node) || node->is_placeholder)
         return result;
@@ -33,6 +33,10 @@ static int plan_inode(struct planner *planner, uint64_t ino, struct buffer *name
         return result < 0 ? result
                           : fs_list_names(planner->fs, (struct fs_ref){apply->new, ino}, names);
     }
+    uint32_t user = apply->copier->host->uid;
+    if (user != 0 && node->old.uid != user &&
+        (node->aspects & (DIFFERS_IN_MODE | DIFFERS_IN_OWNER | DIFFERS_IN_XATTRS)))
+        return plan_refuse(planner, node, NULL, -EPERM); /* a directory of another user */
     if (node->aspects & DIFFERS_IN_XATTRS)
         return plan_unlock(planner, node);
     if (node->needs_adjusting ||
@@ -63,6 +67,8 @@ static int plan_change(struct planner *planner, struct node *directory, const ch
     struct check check = {.kind = old ? CHECK_SAME : CHECK_FREE,
                           .use = HOST_WRITTEN | HOST_LOCKED,
                           .ino = old ? old->ino : 0};
+    if (result == 0 && is_exchanged)
+        result = plan_spare_name(planner, old);
     if (result == 0)
         result = old && !is_exchanged ? plan_removal(planner, directory, name, old)
                                       : planner_check(planner, check, directory, name);
@@ -175,6 +181,7 @@ int apply_plan(struct apply *apply, const struct fs_changes *changes)
         free(((struct arrival *)planner.arrivals.data)[i].name);
     buffer_free(&planner.arrivals);
     buffer_free(&planner.waiting);
+    buffer_free(&planner.spares);
     apply_nodes_free(&planner.nodes);
     buffer_free(&names);
     return result;

@@ -34,20 +34,12 @@ static int slot_find(const struct performer *performer, const struct action *act
 static int equals_stored(const struct copier *copier, int file, const struct host_stat *stat,
                          struct fs_ref ref)
 {
-    struct buffer on_host = {0};
-    struct buffer stored = {0};
     struct fs_attr attr;
     int result = fs_getattr(copier->fs, ref, &attr);
     if (result == 0)
         result = content_differs(copier, file, stat, ref, &attr);
     if (result == 0)
-        result = xattrs_from_host(copier, file, &on_host);
-    if (result == 0)
-        result = xattrs_from_store(copier, ref, &stored);
-    if (result == 0)
-        result = !xattrs_are_equal(&on_host, &stored);
-    buffer_free(&on_host);
-    buffer_free(&stored);
+        result = xattrs_differ(copier, file, ref);
     return result == 0 ? 1 : result > 0 || result == -ESTALE || result == -EBADMSG ? 0 : result;
 }
 
@@ -92,6 +84,31 @@ static int rescue_to(const struct performer *performer, const struct slot *slot,
     return result;
 }
 
+/* Unlocks the top of the tree for the moment, if it is read-only. */
+static int rescue_to_top(const struct performer *performer, const struct slot *slot,
+                         const char *name)
+{
+    struct host *host = performer->host;
+    struct host_name place = {performer->apply->top, name};
+    struct host_stat stat;
+    int result = rescue_to(performer, slot, place, false);
+    if (result != -EACCES)
+        return result;
+    int top = host->ops->open(host, (struct host_name){place.directory, "."}, S_IFDIR, &stat);
+    if (top < 0)
+        return top;
+    result = host->ops->set_mode(host, top, (stat.mode & ALLPERMS) | S_IRWXU);
+    if (result == 0) {
+        result = rescue_to(performer, slot, place, false);
+        uint32_t mode = stat.mode;
+        if (host->ops->stat(host, (struct host_name){top, ""}, &stat) == 0 &&
+            stat.mode == (mode | S_IRWXU))
+            (void)host->ops->set_mode(host, top, mode & ALLPERMS); /* the file is safe anyway */
+    }
+    host->ops->close(host, top);
+    return result;
+}
+
 /* Gives another program's file back to the tree, at the top if its directory has gone. A failure
  * keeps the apply unfinished, and so the file safe. */
 static int rescue(const struct performer *performer, const struct action *action,
@@ -105,8 +122,7 @@ static int rescue(const struct performer *performer, const struct action *action
         host->ops->close(host, name.directory);
     }
     if (collision_or(result) == COLLIDED)
-        result =
-            rescue_to(performer, slot, (struct host_name){performer->apply->top, name.name}, false);
+        result = rescue_to_top(performer, slot, name.name);
     return result < 0 ? result : COLLIDED;
 }
 
@@ -194,5 +210,7 @@ int perform_place(const struct performer *performer, const struct action *action
         result = host->ops->rename(host, slot.name, name, RENAME_NOREPLACE);
         host->ops->close(host, name.directory);
     }
-    return collision_or(result);
+    /* A spare name is no part of the change, and an earlier try may have made the top read-only. */
+    bool is_spare = action->new_ino == 0;
+    return is_spare && result == -EACCES ? 0 : collision_or(result);
 }
