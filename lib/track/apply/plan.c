@@ -36,7 +36,7 @@ static int plan_inode(struct planner *planner, uint64_t ino, struct buffer *name
     uint32_t user = apply->copier->host->uid;
     if (user != 0 && node->old.uid != user &&
         (node->aspects & (DIFFERS_IN_MODE | DIFFERS_IN_OWNER | DIFFERS_IN_XATTRS)))
-        return plan_refuse(planner, node, NULL, -EPERM); /* a directory of another user */
+        return planner_refuse(planner, node, NULL, -EPERM); /* a directory of another user */
     if (node->aspects & DIFFERS_IN_XATTRS)
         return plan_unlock(planner, node);
     if (node->needs_adjusting ||

@@ -49,7 +49,7 @@ int plan_unlock(struct planner *planner, struct node *directory)
     return plan_action(planner, (struct action){.kind = ACTION_UNLOCK}, directory, NULL, directory);
 }
 
-int plan_refuse(struct planner *planner, struct node *directory, const char *name, int error)
+int planner_refuse(struct planner *planner, struct node *directory, const char *name, int error)
 {
     char *path;
     if (node_present_path(&planner->nodes, directory, name, &path) == 0)
@@ -60,5 +60,5 @@ int plan_refuse(struct planner *planner, struct node *directory, const char *nam
 
 int plan_refuse_outside(struct planner *planner, struct node *directory, const char *name)
 {
-    return plan_refuse(planner, directory, name, -EXDEV);
+    return planner_refuse(planner, directory, name, -EXDEV);
 }

@@ -51,7 +51,7 @@ int planner_check(struct planner *planner, struct check check, struct node *dire
  */
 int plan_unlock(struct planner *planner, struct node *directory);
 /* Blames the name, and returns `error`. */
-int plan_refuse(struct planner *planner, struct node *directory, const char *name, int error);
+int planner_refuse(struct planner *planner, struct node *directory, const char *name, int error);
 /* Blames the name, and returns -EXDEV. */
 int plan_refuse_outside(struct planner *planner, struct node *directory, const char *name);
 
