@@ -127,7 +127,8 @@ static void check_kept_files_are_there(const struct sim *sim)
         const struct entry *new = picture_find_identity(&sim->shared->expected, old->identity);
         bool is_found = old->is_outside || !new || new->content_hash != old->content_hash ||
                         new->xattr_hash != old->xattr_hash || new->mode != old->mode ||
-                        new->gid != old->gid || new->modified_ns != old->modified_ns;
+                        new->uid != old->uid || new->gid != old->gid ||
+                        new->modified_ns != old->modified_ns;
         for (uint32_t node = TOP_NODE; !is_found && node < NODES_MAX; node++)
             is_found = tree->nodes[node].names > 0 &&
                        tree->nodes[node].content->hash == old->content_hash &&
@@ -142,10 +143,12 @@ static void check_inode_is_known(struct sim *sim, const struct call *call)
 {
     struct command *command = &sim->command;
     const struct tree *tree = &sim->machine.tree;
-    if (call->effect == EFFECT_ATTRIBUTES && command->has_renamed && !command->was_known[call->at[0].node])
+    if (call->effect == EFFECT_ATTRIBUTES && command->has_renamed &&
+        !command->was_known[call->at[0].node])
         sim_fail(sim, "T2: %s changes the new inode %u of an editor", call->what, call->at[0].node);
     for (uint32_t i = 0; !command->has_renamed && i < NODES_MAX; i++)
-        command->was_known[i] |= tree->nodes[i].names > 0 || command->tree_before.nodes[i].names > 0;
+        command->was_known[i] |=
+            tree->nodes[i].names > 0 || command->tree_before.nodes[i].names > 0;
     command->has_renamed |= strcmp(call->what, "rename") == 0;
 }
 
