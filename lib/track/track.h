@@ -104,7 +104,8 @@ enum {
  * Unless the report says that it is unfinished, a failure leaves the directory's content as it was,
  * and the transaction open. That may have been updated, though. Besides the errors of the change
  * and of the host, it gives -ETXTBSY for a file in use, -EXDEV for a change to a path that is
- * outside the tree, and -ERESTART if a merge with a plan has to be planned anew. */
+ * outside the tree, -ENXIO if the host is another directory than the one that was scanned, and
+ * -ERESTART if a merge with a plan has to be planned anew. */
 int tracker_change(struct tracker *tracker, struct host *host, const struct track_change *change,
                    unsigned flags, struct track_report *report);
 

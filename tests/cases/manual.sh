@@ -7,16 +7,32 @@ commands_with() {
         { block = block $0 "\n" }' "$SOURCE/README.md"
 }
 
-test_commands_of_the_readme_do_what_it_says() {
+# try_commands_with PATTERN: runs that block with a stand-in for npm, and answers yes. The file 'said'
+# gets the output.
+try_commands_with() {
     need_fuse
-    mkdir -p some-project/docs bin
-    echo text >some-project/docs/page
-    printf 'all:\n\ttouch built\n' >some-project/Makefile
+    mkdir bin
     # shellcheck disable=SC2016 # for that script
     printf '#!/bin/sh\nmkdir -p "node_modules/$1"\n' >bin/npm
     chmod +x bin/npm
-    commands_with 'vofs run' >commands
+    commands_with "$1" >commands
     echo y | PATH=$PWD/bin:$PATH MAKEFLAGS="" script -qec 'sh -e commands' /dev/null >said
+}
+
+test_commands_of_the_readme_track_a_directory() {
+    mkdir my-project
+    echo text >my-project/page
+    try_commands_with 'vofs init'
+    grep -q 'A.*node_modules' said
+    equal "$(ls -A my-project)" page
+    equal "$(vofs -C my-project log --json | jq -r 'map(.cause) - ["timer"] | join(" ")')" 'commit undo'
+}
+
+test_commands_of_the_readme_do_what_it_says() {
+    mkdir -p some-project/docs
+    echo text >some-project/docs/page
+    printf 'all:\n\ttouch built\n' >some-project/Makefile
+    try_commands_with 'vofs mkfs'
     grep -q 'A.*some-project/node_modules' said
     vofs export work.img out
     equal "$(cd out/some-project && echo * ./*/*)" 'Makefile built docs node_modules ./docs/page ./node_modules/update'

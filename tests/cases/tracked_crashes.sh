@@ -21,7 +21,7 @@ prepare_work() {
     old=$(tree_content .)
     view=$(vofs txn begin work)
     (
-        cd "$view"
+        cd "$view" || exit
         mv one swapping && mv two one && mv swapping two
         for file in one/a two/inner/b; do echo "$1" >>"$file"; done
         rm -rf two/inner/made* one/inner/made*
@@ -65,11 +65,11 @@ commit_and_kill() {
 
 # Drops all that the filesystem has not made durable.
 cut_power() {
-    cd "$top"
+    cd "$top" || return
     xfs_io -x -c shutdown host
     eventually umount host
     mount -o loop disk host
-    cd host/project
+    cd host/project || return
 }
 
 # kill_at_random TYPE [COMMAND]: the command follows each kill.

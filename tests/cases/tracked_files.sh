@@ -237,3 +237,30 @@ sqlite_refuses() {
 test_open_sqlite_database_is_not_rolled_back() {
     call_as_user sqlite_refuses
 }
+
+test_rollback_leaves_alone_what_has_been_excluded_since() {
+    mkdir -p mnt/build
+    echo old | tee mnt/source >mnt/build/product
+    start_tracked
+    vofs -C mnt snapshot create old
+    echo new | tee mnt/source >mnt/build/product
+    vofs init mnt --exclude mnt/build
+    vofs -C mnt rollback old
+    equal "$(cat mnt/source mnt/build/product | xargs)" 'old new'
+    vofs -C mnt run -- true
+    equal "$(cat mnt/build/product) $(ls views/build)" 'new '
+    finish --partly
+}
+
+test_change_is_refused_if_another_directory_has_taken_the_path_since_the_scan() {
+    start_tracked
+    echo mine >mnt/f
+    echo work >"$(vofs -C mnt txn begin work)/new"
+    mv mnt moved
+    mkdir mnt
+    echo other >mnt/f
+    fails 1 'Remote I/O' setfattr -n user.vofs.commit -v work views/.vofs
+    equal "$(ls mnt) $(cat mnt/f)" 'f other'
+    vofs -C moved txn commit work
+    equal "$(cat moved/* | xargs)" 'mine work'
+}

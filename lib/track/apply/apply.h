@@ -72,10 +72,11 @@ struct apply {
     const struct copier *copier;
     struct index *index;
     struct view_id old, new;
-    int top;                   /* the handle of the tree */
-    bool is_forced;            /* files may be in use */
-    struct buffer *culprit;    /* see struct track_report */
-    struct buffer *collisions; /* likewise */
+    int top;                          /* the handle of the tree */
+    bool is_forced;                   /* files may be in use */
+    const struct path_filter *spared; /* a change to what it excludes is left out; or NULL */
+    struct buffer *culprit;           /* see struct track_report */
+    struct buffer *collisions;        /* likewise */
 
     struct buffer actions; /* struct action, in order */
     struct buffer items;   /* struct item, each after its directory */

@@ -60,5 +60,10 @@ int planner_refuse(struct planner *planner, struct node *directory, const char *
 
 int plan_refuse_outside(struct planner *planner, struct node *directory, const char *name)
 {
-    return planner_refuse(planner, directory, name, -EXDEV);
+    const struct path_filter *spared = planner->apply->spared;
+    char *path = NULL;
+    bool is_spared = spared && node_present_path(&planner->nodes, directory, name, &path) == 0 &&
+                     path_filter_excludes(spared, path);
+    free(path);
+    return is_spared ? 0 : planner_refuse(planner, directory, name, -EXDEV);
 }

@@ -52,7 +52,7 @@ int planner_check(struct planner *planner, struct check check, struct node *dire
 int plan_unlock(struct planner *planner, struct node *directory);
 /* Blames the name, and returns `error`. */
 int planner_refuse(struct planner *planner, struct node *directory, const char *name, int error);
-/* Blames the name, and returns -EXDEV. */
+/* Blames the name, and returns -EXDEV. For a name that the apply spares, it returns 0. */
 int plan_refuse_outside(struct planner *planner, struct node *directory, const char *name);
 
 /* --- removals.c --- */

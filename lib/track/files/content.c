@@ -103,6 +103,7 @@ static int import_range(const struct copier *copier, int file, struct fs_ref ref
     int result = 0;
     for (size_t length; offset < end && result == 0; offset += length) {
         length = min_u64(COPY_BYTES, end - offset);
+        tell_progress(copier, 0, length);
         result = read_host(copier, file, offset, length);
         if (result == 0 && offset < old_size && read_store(copier, ref, offset, length) == 0)
             result = write_differences(copier, ref, offset, length);
@@ -120,9 +121,11 @@ int content_import(const struct copier *copier, int file, uint64_t size, struct 
         int result = read_host(copier, file, 0, size);
         if (result < 0 || size == 0)
             return result;
-        if (copier->bytes[0] != 0) /* a hole would read as zeros */
+        if (copier->bytes[0] != 0) { /* a hole would read as zeros */
+            tell_progress(copier, 0, size);
             return fs_write(copier->fs, ref.view,
                             &(struct fs_extent){ref.ino, 0, size, copier->bytes}, 1);
+        }
     }
     int result = 0;
     for (uint64_t offset = 0; offset < size && result == 0;) {

@@ -5,6 +5,7 @@
 
 #include "fs/fs.h"
 #include "track/host.h"
+#include "track/track.h"
 
 enum {
     COPY_BYTES = 256 * 1024
@@ -15,7 +16,15 @@ struct copier {
     struct fs *fs;
     struct host *host;
     uint8_t *bytes; /* room for twice COPY_BYTES */
+    const struct track_options *options;
 };
+
+/* Tells whoever shows the progress of a scan. */
+static inline void tell_progress(const struct copier *copier, uint64_t files, uint64_t bytes)
+{
+    if (copier->options->on_progress)
+        copier->options->on_progress(copier->options->context, files, bytes);
+}
 
 /* --- Content --- */
 

@@ -129,8 +129,7 @@ int import_file(struct scan *scan, const struct sighting *sighting, int file)
     buffer_free(&xattrs);
     index_set(scan->index, known, stat, use == 0 && is_before_scan(scan, stat));
     known->read = scan->index->scan;
-    if (scan->options->on_progress)
-        scan->options->on_progress(scan->options->context, 1, S_ISREG(stat->mode) ? stat->size : 0);
+    tell_progress(copier, 1, 0);
     return result;
 }
 
@@ -138,8 +137,7 @@ int import_directory(struct scan *scan, const struct visit *visit)
 {
     index_set(scan->index, visit->known, &visit->stat,
               !visit->is_incomplete && is_before_scan(scan, &visit->stat));
-    if (scan->options->on_progress)
-        scan->options->on_progress(scan->options->context, 1, 0);
+    tell_progress(scan->copier, 1, 0);
     return import_attributes(scan, visit->known->ino, &visit->stat,
                              visit->has_xattrs ? &visit->xattrs : NULL);
 }

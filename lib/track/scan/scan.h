@@ -36,7 +36,6 @@ struct visit {
 struct scan {
     const struct copier *copier;
     struct index *index;
-    const struct track_options *options;
     int top;                /* the handle of the tree */
     struct buffer *culprit; /* see struct track_report */
     struct buffer *outside; /* gets each path that is outside the tree, with a NUL */

@@ -74,7 +74,7 @@ static int check_outside(struct scan *scan, const struct visit *visit, struct ho
                          const struct sighting *sighting, bool was_readable)
 {
     struct host *host = scan->copier->host;
-    const struct path_filter *excluded = scan->options->excluded;
+    const struct path_filter *excluded = scan->copier->options->excluded;
     const struct host_stat *stat = &sighting->stat;
     bool is_outside =
         stat->is_mount || (!was_readable && (S_ISREG(stat->mode) || S_ISDIR(stat->mode)) &&

@@ -194,6 +194,8 @@ static int try_change(struct attempt *attempt)
         return result;
     struct apply apply = session_apply(attempt->session, LIVE_VIEW, subject_of(&plain));
     apply.is_forced = attempt->flags & TRACK_FORCE;
+    if (plain.kind == TRACK_ROLLBACK) /* its target may be from before a path was excluded */
+        apply.spared = attempt->session->tracker->options.excluded;
     result = apply_plan(&apply, &attempt->changes);
     if (result == 0 && (attempt->flags & TRACK_ONLY_CHECKS))
         result = (result = verify(attempt, &apply, true)) < 0 ? result : -ECANCELED;
@@ -241,6 +243,21 @@ static int make_change(struct attempt *attempt)
     return result == -EAGAIN ? -ETIMEDOUT : result;
 }
 
+/* Another directory may have taken the path since the scan. */
+static int check_top(struct tracker *tracker, struct host *host, struct track_report *report)
+{
+    const struct known *scanned = index_find(&tracker->index, FS_ROOT);
+    struct host_stat stat;
+    int top = host->ops->open_area(host, HOST_TREE);
+    if (top < 0)
+        return top;
+    int result = host->ops->stat(host, (struct host_name){top, ""}, &stat);
+    host->ops->close(host, top);
+    bool is_other = result == 0 && scanned && scanned->host.id.ino != 0 &&
+                    !host_id_equals(scanned->host.id, stat.id);
+    return is_other ? blame_path(&report->culprit, "", -ENXIO) : result;
+}
+
 int tracker_change(struct tracker *tracker, struct host *host, const struct track_change *change,
                    unsigned flags, struct track_report *report)
 {
@@ -248,7 +265,10 @@ int tracker_change(struct tracker *tracker, struct host *host, const struct trac
     struct attempt attempt = {
         .session = &session, .fs = tracker->fs, .change = *change, .flags = flags};
     bool was_unfinished = tracker->is_unfinished;
-    int result = track_session_begin(&session, tracker, host, report);
+    int result = check_top(tracker, host, report);
+    if (result < 0)
+        return result;
+    result = track_session_begin(&session, tracker, host, report);
     if (result == 0 && was_unfinished)
         result = session_scan(&session);
     if (result == 0)

@@ -184,7 +184,7 @@ int track_session_begin(struct session *session, struct tracker *tracker, struct
                         struct track_report *report)
 {
     *session = (struct session){tracker,
-                                {tracker->fs, host, tracker->bytes},
+                                {tracker->fs, host, tracker->bytes, &tracker->options},
                                 host->ops->open_area(host, HOST_TREE),
                                 report};
     report->is_unfinished = tracker->is_unfinished;
@@ -217,7 +217,6 @@ static int scan_once(struct session *session)
     struct tracker *tracker = session->tracker;
     struct scan scan = {.copier = &session->copier,
                         .index = &tracker->index,
-                        .options = &tracker->options,
                         .top = session->top,
                         .culprit = &session->report->culprit,
                         .outside = &tracker->outside};
