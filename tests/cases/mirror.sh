@@ -423,3 +423,26 @@ test_keys_and_addresses_are_checked_and_read_as_people_save_them() {
     done
     stop_serving
 }
+
+test_parts_beside_live_edits_reach_the_mirror_with_their_base() {
+    prepare --size 64M
+    attach img
+    echo 1 | tee mnt/{a,b,rest}
+    local work name
+    work=$(vofs -C mnt txn begin t)
+    echo 2 | tee "$work"/{a,b,new,rest}
+    for name in a new b; do
+        (cd mnt && vofs txn commit t -- $name)
+        echo $name >>mnt/live
+        vofs -C mnt snapshot create after-$name
+    done
+    echo 3 >mnt/a
+    vofs -C mnt gc
+    check_twins
+    vofs mount twin mnt
+    equal "$(vofs -C mnt diff t | xargs)" 'M rest'
+    vofs -C mnt txn commit t
+    equal "$(cat mnt/{a,b,new,rest,live} | xargs)" '3 2 2 2 a new b'
+    vofs unmount mnt
+    vofs fsck twin
+}
