@@ -90,7 +90,7 @@ static void invalidate_names(struct invalidation *self)
          self->job.progress++) {
         struct fs_attr attr;
         fuse_ino_t id = nodes_find(daemon->nodes, directory);
-        if (id != 0 && fs_lookup(daemon->fs, directory, name, &attr) == 0 && S_ISDIR(attr.mode))
+        if (id != 0 && fs_peek(daemon->fs, directory, name, &attr) == 0 && S_ISDIR(attr.mode))
             device_expire_name(daemon->session, id, name);
         else if (id != 0)
             fuse_lowlevel_notify_inval_entry(daemon->session, id, name, strlen(name));

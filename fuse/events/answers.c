@@ -63,14 +63,13 @@ static bool is_at(const struct site *site, struct place place)
 
 static bool is_free(const struct site *site)
 {
-    int result =
-        fs_lookup(site->daemon->fs, site->directory->ref, site->name, &(struct fs_attr){0});
+    int result = fs_peek(site->daemon->fs, site->directory->ref, site->name, &(struct fs_attr){0});
     return result == -ENOENT || result == -ESTALE;
 }
 
 static bool leads_to(const struct site *site, uint64_t ino, struct fs_attr *attr)
 {
-    return fs_lookup(site->daemon->fs, site->directory->ref, site->name, attr) == 0 &&
+    return fs_peek(site->daemon->fs, site->directory->ref, site->name, attr) == 0 &&
            attr->ino == ino;
 }
 
@@ -121,7 +120,7 @@ static bool may_deny_target(struct daemon *daemon, struct view_id view,
 {
     struct fs_ref parent = {view, call->to.directory};
     struct fs_attr attr;
-    if (fs_lookup(daemon->fs, parent, call->to.name, &attr) < 0 || attr.ino != call->ino)
+    if (fs_peek(daemon->fs, parent, call->to.name, &attr) < 0 || attr.ino != call->ino)
         return false;
     return S_ISDIR(attr.mode)
                ? !new_directories_has(daemon, target_of(call))

@@ -92,8 +92,8 @@ static bool leads_to(const struct batch_run *run, struct place place, uint64_t i
 {
     struct fs_attr attr;
     return place.directory != 0 &&
-           fs_lookup(run->daemon->fs, (struct fs_ref){run->view, place.directory}, place.name,
-                     &attr) == 0 &&
+           fs_peek(run->daemon->fs, (struct fs_ref){run->view, place.directory}, place.name,
+                   &attr) == 0 &&
            attr.ino == ino;
 }
 
@@ -131,7 +131,7 @@ static bool applies(const struct batch_run *run, const struct event_call *call)
     if (call->kind == CALL_MAKE || call->kind == CALL_REPLACE)
         return leads_to(run, call->to, call->ino);
     return call->kind != CALL_REMOVE || call->from.directory == 0 ||
-           fs_lookup(fs, (struct fs_ref){run->view, call->from.directory}, call->from.name, &attr) <
+           fs_peek(fs, (struct fs_ref){run->view, call->from.directory}, call->from.name, &attr) <
                0;
 }
 

@@ -274,7 +274,7 @@ static bool names_directory(struct fs *fs, const struct finished_switch *change)
     struct fs_attr attr;
     const char *name;
     for (size_t at = 0; fs_changes_next_name(&change->changes.names, &at, &parent.ino, &name);)
-        if (fs_lookup(fs, parent, name, &attr) == 0 && S_ISDIR(attr.mode))
+        if (fs_peek(fs, parent, name, &attr) == 0 && S_ISDIR(attr.mode))
             return true;
     return false;
 }

@@ -203,7 +203,7 @@ void new_directories_record(struct daemon *daemon, struct directory_name directo
 void new_directories_record_rename(struct daemon *daemon, struct fs_ref parent, const char *name)
 {
     struct fs_attr attr;
-    if (!is_idle(daemon) && fs_lookup(daemon->fs, parent, name, &attr) == 0 && S_ISDIR(attr.mode))
+    if (!is_idle(daemon) && fs_peek(daemon->fs, parent, name, &attr) == 0 && S_ISDIR(attr.mode))
         new_directories_record(daemon, (struct directory_name){parent, name, attr.ino});
 }
 

@@ -61,7 +61,7 @@ static int lookup_before(const struct plan *plan, struct place place, struct fs_
 {
     const struct prior_state *prior = &plan->change->prior;
     return prior->is_known ? prior_lookup(prior, place.directory, place.name, attr)
-                           : fs_lookup(plan->fs, before(plan, place.directory), place.name, attr);
+                           : fs_peek(plan->fs, before(plan, place.directory), place.name, attr);
 }
 
 static bool existed(const struct plan *plan, uint64_t ino)
@@ -116,7 +116,7 @@ static int compare_name(struct plan *plan, struct place place)
     struct fs_attr is;
     if (!plan->knows_before || lookup_before(plan, place, &was) < 0)
         was = (struct fs_attr){.mode = S_IFREG};
-    if (fs_lookup(plan->fs, now(plan, place.directory), place.name, &is) < 0)
+    if (fs_peek(plan->fs, now(plan, place.directory), place.name, &is) < 0)
         is.ino = 0;
     if (plan->knows_before && was.ino == is.ino)
         return 0;

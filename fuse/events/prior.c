@@ -36,7 +36,7 @@ void prior_record(struct prior_state *prior, struct fs *fs, struct view_id view,
     for (size_t at = 0;
          result == 0 && fs_changes_next_name(&changes->names, &at, &directory, &name);) {
         struct item item = {.key = fs_name_hash(directory, name)};
-        if (fs_lookup(fs, former_ref(view, changes, directory), name, &item.attr) == 0)
+        if (fs_peek(fs, former_ref(view, changes, directory), name, &item.attr) == 0)
             result = buffer_append(&prior->names, &item, sizeof item);
     }
     buffer_sort(&prior->inodes, sizeof(struct item));

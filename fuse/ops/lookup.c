@@ -65,6 +65,15 @@ static bool private_serve_lookup(fuse_req_t req, const struct node *parent, cons
     return true;
 }
 
+/* The calls that raise events are no reads of a serializable transaction. The kernel must not cache
+ * their answers then, or a program could use a name that the read set lacks. */
+static bool is_peek(fuse_req_t req, struct view_id id)
+{
+    struct view_info view;
+    return is_event_call(req) && fs_describe_view(daemon_of(req)->fs, id, &view) == 0 &&
+           (view.flags & VIEW_SERIALIZABLE);
+}
+
 static void look_up(const struct held_request *request)
 {
     struct daemon *daemon = daemon_of(request->req);
@@ -78,7 +87,8 @@ static void look_up(const struct held_request *request)
         result = control_lookup(daemon, parent, name, &entry);
     } else {
         struct fs_attr attr;
-        result = fs_lookup(daemon->fs, parent->ref, name, &attr);
+        bool peeks = is_peek(request->req, parent->ref.view);
+        result = (peeks ? fs_peek : fs_lookup)(daemon->fs, parent->ref, name, &attr);
         is_held = result == 0 && !S_ISDIR(attr.mode) &&
                   window_holds_attr(daemon, (struct fs_ref){parent->ref.view, attr.ino}, request);
         if (result == 0 && !is_held) {
@@ -88,6 +98,8 @@ static void look_up(const struct held_request *request)
             entry.entry_timeout = window_name_seconds(daemon, parent->ref, name);
             result = 0;
         }
+        if (peeks)
+            entry.entry_timeout = 0;
     }
     gate_unlock(daemon);
     if (!is_held)

@@ -126,7 +126,7 @@ int databases_on_create(struct daemon *daemon, struct fs_ref directory, const ch
 
 static bool is_running(struct fs *fs, const struct server *server)
 {
-    return fs_lookup(fs, server->directory, SERVER_FILE, &(struct fs_attr){0}) == 0 &&
+    return fs_peek(fs, server->directory, SERVER_FILE, &(struct fs_attr){0}) == 0 &&
            (server->pid == 0 || kill(server->pid, 0) == 0 || errno != ESRCH);
 }
 

@@ -125,7 +125,7 @@ static int is_path_changed(struct daemon *daemon, struct fs_ref ref)
     for (const char *name; result == 0 && (name = strsep(&rest, "/"));)
         result = window_has_name(daemon, attr.ino, name)
                      ? 1
-                     : fs_lookup(daemon->fs, (struct fs_ref){ref.view, attr.ino}, name, &attr);
+                     : fs_peek(daemon->fs, (struct fs_ref){ref.view, attr.ino}, name, &attr);
     buffer_free(&path);
     return result == -ENOMEM ? result : result > 0;
 }

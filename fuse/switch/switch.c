@@ -67,7 +67,7 @@ static bool only_ends_a_view(const struct switch_plan *plan)
 }
 
 /* Watchers of a tracked directory get their events from its own filesystem. An update on the way to
- * a commit has none either: preparing them would count as reading in a serializable transaction. */
+ * a commit has none either, as its transaction is about to end. */
 static bool raises_events(const struct attempt *attempt)
 {
     return !only_ends_a_view(attempt->plan) && !attempt->plan->merge.precedes_commit &&

@@ -65,7 +65,10 @@ int fs_removexattr(struct fs *fs, struct fs_ref ref, const char *name);
 /* Reads the attributes of the inode that a name in a directory leads to. Fails with -ENOENT if
  * there is no such name. "." and ".." are not stored, and give -EINVAL. */
 int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr);
-/* Looks up a whole path from the root, without following symlinks. "" is the root itself. Fails
+/* Works as fs_lookup() does, but a serializable transaction does not count it as a read. It is for
+ * answers that no program gets, and that the kernel does not cache. */
+int fs_peek(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr);
+/* Peeks at a whole path from the root, without following symlinks. "" is the root itself. Fails
  * with -ENOENT if a name is missing, or if one before the last is not a directory. */
 int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_attr *attr);
 /* Appends one of the inode's paths from the root, and a NUL. Fails with -ENOENT if it has none. */

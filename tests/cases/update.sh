@@ -560,3 +560,40 @@ test_commit_after_an_update_spares_an_unlinked_file_that_is_open_in_the_live_tre
     exec 4<&-
     finish
 }
+
+test_update_does_not_read_in_a_serializable_transaction() {
+    start
+    mkdir mnt/d
+    echo 1 | tee mnt/read mnt/d/replaced mnt/d/deleted
+    work=$(vofs -C mnt txn begin work --isolation serializable)
+    cat "$work/read"
+    touch "$work/d/own"
+    local round
+    for round in 2 3; do
+        echo $round | tee mnt/d/new mnt/d/temporary
+        mv mnt/d/temporary mnt/d/replaced
+        rm -f mnt/d/deleted
+        update
+    done
+    echo 4 | tee mnt/read mnt/d/{new,replaced,deleted}
+    equal "$(update --json | jq -c .conflicts)" '["read"]'
+    finish
+}
+
+test_events_do_not_read_in_a_serializable_transaction_nor_hide_a_read() {
+    start
+    mkdir mnt/d
+    work=$(vofs -C mnt txn begin work --isolation serializable)
+    : >listening
+    background inotifywait -m --format '%f %e' "$work/d" >heard 2>listening
+    eventually grep -q established listening
+    echo 1 | tee mnt/d/{read,unread}
+    update
+    eventually grep -q '^read CLOSE_WRITE' heard
+    eventually grep -q '^unread CLOSE_WRITE' heard
+    equal "$(cat "$work/d/read")" 1
+    echo 2 | tee mnt/d/{read,unread}
+    equal "$(update --json | jq -c .conflicts)" '["d/read"]'
+    end_program
+    finish
+}

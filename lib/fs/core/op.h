@@ -45,6 +45,7 @@ struct op {
     struct view *view;
     struct batch batch;
     struct timespec now; /* when a writing op began; the time for all its changes */
+    bool is_peek;        /* its lookups stay out of a serializable transaction's read set */
 };
 
 /* Takes the read lock and finds the view. Fails with -ESTALE if the view has gone. */

@@ -13,11 +13,13 @@
 #include <errno.h>
 #include <string.h>
 
-int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr)
+static int look_up(struct fs *fs, struct fs_ref directory, const char *name, bool is_peek,
+                   struct fs_attr *attr)
 {
     struct op op;
     struct inode child;
     int result = op_begin_read(&op, fs, directory.view);
+    op.is_peek = is_peek;
     if (result == 0)
         result = child_load(&op, directory.ino, name, &child);
     if (result == 0)
@@ -25,10 +27,21 @@ int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct f
     return op_end_read(&op, result);
 }
 
+int fs_lookup(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr)
+{
+    return look_up(fs, directory, name, false, attr);
+}
+
+int fs_peek(struct fs *fs, struct fs_ref directory, const char *name, struct fs_attr *attr)
+{
+    return look_up(fs, directory, name, true, attr);
+}
+
 int fs_resolve(struct fs *fs, struct view_id view, const char *path, struct fs_attr *attr)
 {
     struct op op;
     int result = op_begin_read(&op, fs, view);
+    op.is_peek = true;
     return op_end_read(&op, result < 0 ? result : path_resolve(&op, path, attr));
 }
 

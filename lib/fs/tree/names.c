@@ -32,11 +32,14 @@ int child_load(const struct op *op, uint64_t directory, const char *name, struct
     int result = name_check(name);
     if (result < 0)
         return result;
-    store_record_read(op->view, dirent_key(&member, op->fs, directory, name));
-    result = dirent_load(op->view, &member.key, &dirent);
+    const struct store_key *key = dirent_key(&member, op->fs, directory, name);
+    if (!op->is_peek)
+        store_record_read(op->view, key);
+    result = dirent_load(op->view, key, &dirent);
     if (result < 0)
         return result;
-    read_set_add_inode(op, dirent.ino);
+    if (!op->is_peek)
+        read_set_add_inode(op, dirent.ino);
     return dirent_load_target(op, directory, &dirent, child);
 }
 

@@ -14,8 +14,9 @@
  * is missing or disagrees with the directory entry. */
 int dirent_load_target(const struct op *op, uint64_t directory,
                        const struct directory_entry *dirent, struct inode *child);
-/* Looks up a name and loads its inode, and adds both to the read set. Fails with -ENOENT if the
- * directory has no such name, and otherwise as name_check() and dirent_load_target() do. */
+/* Looks up a name and loads its inode, and adds both to the read set unless the op is a peek. Fails
+ * with -ENOENT if the directory has no such name, and otherwise as name_check() and
+ * dirent_load_target() do. */
 int child_load(const struct op *op, uint64_t directory, const char *name, struct inode *child);
 
 /* How an inode leads back to one of its names. */
