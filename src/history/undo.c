@@ -6,6 +6,7 @@
 #include "src/cli/output.h"
 #include "src/cli/paths.h"
 #include "src/history/commands.h"
+#include "src/history/outside.h"
 #include "src/merge/draft.h"
 #include "src/merge/request.h"
 #include "src/review/diff.h"
@@ -24,8 +25,22 @@ static bool walks_back(const struct history_step *step)
     return step->cause == STEP_UNDO && step->note[0] == '\0';
 }
 
-/* Finds the newest step that such a series has not taken back, and that is no part of one. An undo
- * that has itself been undone no longer counts. */
+/* Whether the step has changed only what is outside the tree by now. If so, it says that. */
+static bool pass_over(const struct vofs_mount *mount, const struct history_step *step)
+{
+    struct outside_part part;
+    bool is_whole = outside_part_find(mount, step, &part) == 0 && part.is_whole;
+    if (is_whole)
+        console_error(NULL,
+                      "step %" PRIu64
+                      " (%s) changed only paths outside the tree, which stay as they are",
+                      step->before.number, step_title_escaped(step).text);
+    buffer_free(&part.paths);
+    return is_whole;
+}
+
+/* Finds the newest step that a series of undos has not taken back, and that is no part of one. An
+ * undo that has itself been undone no longer counts. */
 static int find_next(const struct vofs_mount *mount, struct history_step *step)
 {
     struct set undone = {0};
@@ -33,6 +48,8 @@ static int find_next(const struct vofs_mount *mount, struct history_step *step)
     for (struct view_id version = LIVE_VIEW; (result = step_latest(mount, version, step)) == 0;
          version = step->before) {
         if (set_has(&undone, step->before.number))
+            continue;
+        if (!walks_back(step) && pass_over(mount, step))
             continue;
         if (!walks_back(step) || (result = set_add(&undone, step->undone)) < 0)
             break;
@@ -45,7 +62,7 @@ static bool choose_step(const struct call *call, struct history_step *step)
 {
     const char *root = vofs_mount_root(call->mount);
     if (call->operands[0])
-        return step_find(call->mount, call->operands[0], step);
+        return step_find(call->mount, call->operands[0], step) && !pass_over(call->mount, step);
     int result = find_next(call->mount, step);
     if (result == -ENOENT)
         console_error(root, "has no step left to undo; 'vofs log' shows the history that is kept");
@@ -115,15 +132,37 @@ static void print_outcome(const struct call *call, const struct history_step *st
     putchar('\n');
 }
 
+/* Begins a draft that leaves the paths outside the tree alone. Messages and suggested commands show
+ * only the user's own filter. */
+static enum exit_status begin_inside_tree(struct draft *draft, struct merge_request *request,
+                                          const struct history_step *step)
+{
+    char note[2 * STORE_NOTE_MAX] = "";
+    const struct path_filter *chosen = request->filter;
+    struct path_filter filter = {0};
+    struct outside_part part;
+    write_note(request->call, request, note, sizeof note);
+    int result = outside_part_find(request->call->mount, step, &part);
+    if (result == 0)
+        result = outside_part_exclude(&part, chosen, &filter);
+    if (result == 0)
+        outside_part_tell(&part, chosen);
+    request->filter = &filter;
+    enum exit_status status =
+        result < 0 ? fail_on_mount(request->name, result) : draft_begin(draft, request, note);
+    request->filter = chosen;
+    path_filter_free(&filter);
+    buffer_free(&part.paths);
+    return status;
+}
+
 static enum exit_status undo_and_report(struct merge_request *request,
                                         const struct history_step *step)
 {
     const struct call *call = request->call;
-    char note[2 * STORE_NOTE_MAX] = "";
     struct draft draft = {0};
     json_t *report = call->options[OPTION_JSON] ? json_object() : NULL;
-    write_note(call, request, note, sizeof note);
-    enum exit_status status = draft_begin(&draft, request, note);
+    enum exit_status status = begin_inside_tree(&draft, request, step);
     if (status == STATUS_DONE)
         status = draft_commit(&draft, request, report);
     draft_end(&draft);

@@ -16,7 +16,8 @@
 #include <unistd.h>
 
 enum {
-    COLLISIONS_SHOWN = 20
+    COLLISIONS_SHOWN = 20,
+    PATHS_SHOWN = 10,
 };
 
 static struct timespec scan_start; /* by the clock that stamps files */
@@ -217,4 +218,23 @@ int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths)
             result = -ENOMEM;
     buffer_free(&answer);
     return result;
+}
+
+void tracked_tell_paths(const char *heading, const struct buffer *paths,
+                        const struct path_filter *filter)
+{
+    size_t count = 0;
+    for (const char *path = NULL; (path = paths_next(paths, path));) {
+        if (!path_filter_includes(filter, path) || path_filter_excludes(filter, path))
+            continue;
+        if (count == 0)
+            console_error(NULL, "%s", heading);
+        if (count++ >= PATHS_SHOWN)
+            continue;
+        fputs("    ", stderr);
+        text_put_quoted(stderr, path);
+        fputc('\n', stderr);
+    }
+    if (count > PATHS_SHOWN)
+        fprintf(stderr, "    and %zu more\n", count - PATHS_SHOWN);
 }

@@ -6,6 +6,7 @@
 #include "api/track_report.h"
 #include "api/vofs.h"
 #include "base/buffer.h"
+#include "base/path_filter.h"
 #include "src/cli/exit_status.h"
 
 #include <stdbool.h>
@@ -51,5 +52,9 @@ bool tracked_is_newer_than_scan(const char *path);
 
 /* Appends the absolute path of all that is outside the tree, as a list of paths.h. */
 int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths);
+/* Prints the heading on standard error, and under it the first few of the paths that the filter
+ * takes. It prints nothing if there are none. `paths` is a list of paths.h. */
+void tracked_tell_paths(const char *heading, const struct buffer *paths,
+                        const struct path_filter *filter);
 
 #endif

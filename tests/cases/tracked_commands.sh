@@ -128,6 +128,27 @@ test_undo_walks_back_past_paths_that_come_and_go_outside_the_tree() {
     finish --partly
 }
 
+test_undo_leaves_alone_the_excluded_paths_that_a_run_has_made() {
+    start_tracked --exclude mnt/build --exclude 'mnt/*.o' --exclude 'mnt/[[]x]'
+    echo old >mnt/moved
+    (cd mnt && vofs run -- sh -c 'mkdir build d; touch build/x d/z.o d/z.c "[x]" x; mv moved m.o')
+    (cd mnt && vofs run -- sh -c 'mkdir e; touch e/only.o')
+    local only
+    only=$(vofs -C mnt log --json | jq '[.[] | select(tostring | contains("mkdir e"))][0].version')
+    fails 1 'changed only paths outside the tree' vofs -C mnt undo "$only"
+    equal "$(vofs -C mnt undo --dry-run | grep -e build -e /z)" $'D\td/z.c'
+    vofs -C mnt undo 2>told
+    grep -q 'only.o.*changed only paths outside the tree' told
+    equal "$(sed -n 's/^    //p' told | xargs)" '[x] build d/z.o m.o'
+    equal "$(cd mnt && find . -type f | LC_ALL=C sort | xargs)" \
+        './[x] ./build/x ./d/z.o ./e/only.o ./m.o ./moved'
+    # The series of undos goes on to the step before.
+    vofs -C mnt undo
+    absent mnt/moved
+    equal "$(cat mnt/m.o)" old
+    finish --partly
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
