@@ -80,11 +80,10 @@ int outside_part_find(const struct vofs_mount *mount, const struct history_step 
     struct buffer paths = {0};
     struct buffer items = {0};
     struct differences changes = {0};
-    size_t top_length = strlen(vofs_mount_root(mount)) + 1;
     *part = (struct outside_part){0};
-    int result = mount_is_tracked(mount) ? tracked_list_outside(mount, &paths) : 0;
+    int result = mount_is_tracked(mount) ? tracked_list_outside_from_top(mount, &paths) : 0;
     for (const char *path = NULL; result == 0 && (path = paths_next(&paths, path));) {
-        struct outside_path item = {.path = path + top_length};
+        struct outside_path item = {.path = path};
         result = buffer_append(&items, &item, sizeof item);
     }
     if (result == 0 && items.length > 0 && (result = step_changes(mount, step, &changes)) == 0) {

@@ -16,6 +16,7 @@
 struct copy {
     const struct tracked_place *place;
     const struct path_filter *excluded;
+    struct buffer *outside;
     char image[PATH_MAX], staging[PATH_MAX];
     struct progress progress;
     struct track_report report;
@@ -44,6 +45,8 @@ static int scan_into(struct copy *copy, struct store *store)
         result = host_open(copy->place->directory, copy->staging, &host);
     if (result == 0)
         result = tracker_scan(tracker, host, &copy->report);
+    if (result == 0)
+        result = tracker_list_outside(tracker, copy->outside);
     if (result == 0)
         result = fs_drop_history(fs);
     host_close(host);
@@ -100,10 +103,11 @@ static void explain(const struct copy *copy, const struct survey *survey, int re
     }
 }
 
-bool first_copy(const struct tracked_place *place, const struct path_filter *excluded)
+bool first_copy(const struct tracked_place *place, const struct path_filter *excluded,
+                struct buffer *outside)
 {
     struct survey survey;
-    struct copy copy = {.place = place, .excluded = excluded};
+    struct copy copy = {.place = place, .excluded = excluded, .outside = outside};
     int result = survey_take(place->directory, excluded, &survey);
     bool fits = result < 0 || survey_check_room(&survey, place->directory, place->store);
     copy.progress = (struct progress){.verb = "copied", .total = survey.total};

@@ -8,7 +8,9 @@
 #include <stdbool.h>
 
 /* Checks that there is room, formats the image, and scans the directory into it with no daemon. The
- * store is then closed, and has no history. Prints why if it returns false. */
-bool first_copy(const struct tracked_place *place, const struct path_filter *excluded);
+ * store is then closed, and has no history. Prints why if it returns false. It appends the paths
+ * that are outside the tree to `outside`, each with a NUL. */
+bool first_copy(const struct tracked_place *place, const struct path_filter *excluded,
+                struct buffer *outside);
 
 #endif

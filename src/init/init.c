@@ -5,6 +5,7 @@
 #include "api/separation.h"
 #include "base/console.h"
 #include "base/path.h"
+#include "fs/reserved.h"
 #include "registry/find.h"
 #include "src/cli/output.h"
 #include "src/cli/paths.h"
@@ -16,6 +17,7 @@
 #include "src/init/placement.h"
 #include "src/init/removal.h"
 #include "src/init/suitability.h"
+#include "src/tree/tracked.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -23,6 +25,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 /* What is left to do once the registry has been looked at. */
@@ -41,6 +44,7 @@ struct init {
     struct store_settings settings;
     int store; /* with the start lock, or -1 */
     bool is_new;
+    struct buffer outside; /* the paths outside the tree, as a list of paths.h */
 };
 
 /* The init whose store a signal deletes. */
@@ -224,7 +228,7 @@ static bool finish_entry(const struct init *init, bool is_ready)
 
 static bool fill_store(struct init *init, bool may_copy)
 {
-    bool is_filled = may_copy && first_copy(&init->place, &init->settings.excluded);
+    bool is_filled = may_copy && first_copy(&init->place, &init->settings.excluded, &init->outside);
     unfinished = NULL;
     is_filled = is_filled && finish_entry(init, true);
     if (!is_filled) {
@@ -256,13 +260,29 @@ static int add_exclusions(const struct init *init, struct error *error)
     return result;
 }
 
+/* Names what has no history, except for what the user has just excluded. */
+static void tell_left_out(const struct init *init)
+{
+    struct stat status;
+    char reserved[PATH_MAX];
+    tracked_tell_paths(
+        "these paths have no history, as they are unreadable, excluded or on another filesystem:",
+        &init->outside, &init->settings.excluded);
+    if (path_in_directory(reserved, init->place.directory, FS_CONTROL_NAME) == 0 &&
+        lstat(reserved, &status) == 0)
+        console_error(reserved,
+                      "has no history and is hidden under 'vofs run', as vofs reserves that name");
+}
+
 /* Only a real mount shows for sure that FUSE works. A new store that cannot be used is deleted. */
-static bool start_daemon(const struct init *init)
+static bool start_daemon(struct init *init)
 {
     struct vofs_mount *mount = NULL;
     const char *directory = init->place.directory;
     int result =
         init->is_new ? mount_open_unscanned(directory, &mount) : vofs_mount_open(directory, &mount);
+    if (result == 0 && !init->is_new)
+        result = tracked_list_outside_from_top(mount, &init->outside);
     vofs_mount_close(mount);
     if (result < 0)
         fail_on_mount(directory, result);
@@ -274,6 +294,7 @@ static bool start_daemon(const struct init *init)
 static enum exit_status print_outcome(const struct init *init)
 {
     const struct tracked_place *place = &init->place;
+    tell_left_out(init);
     if (init->call->options[OPTION_JSON])
         return print_json(tracked_json(place->directory, place->store, "tracked"));
     printf("tracking %s\nits store is %s (%s)\n", path_quoted(place->directory).text,
@@ -318,5 +339,6 @@ enum exit_status run_init(const struct call *call)
                                   ? track(&init)
                                   : STATUS_USAGE;
     path_filter_free(&init.settings.excluded);
+    buffer_free(&init.outside);
     return status;
 }

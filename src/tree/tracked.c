@@ -207,6 +207,16 @@ bool tracked_is_newer_than_scan(const char *path)
            status.st_ctim.tv_sec <= time(NULL) + 1; /* or else the clock has been set back */
 }
 
+int tracked_list_outside_from_top(const struct vofs_mount *mount, struct buffer *paths)
+{
+    struct buffer answer = {0};
+    int result = query_once(mount, (const char *[]){"outside", NULL}, &answer);
+    for (const char *path = answer.data; result == 0 && path[0] != '\0'; path += strlen(path) + 1)
+        result = buffer_append_text(paths, path);
+    buffer_free(&answer);
+    return result;
+}
+
 int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths)
 {
     struct buffer answer = {0};

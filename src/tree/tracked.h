@@ -50,6 +50,8 @@ int tracked_scan_quietly(const struct vofs_mount *mount);
 /* Whether the file at this path of the host has changed since this command's last scan began. */
 bool tracked_is_newer_than_scan(const char *path);
 
+/* Appends the path of all that is outside the tree, from the top, as a list of paths.h. */
+int tracked_list_outside_from_top(const struct vofs_mount *mount, struct buffer *paths);
 /* Appends the absolute path of all that is outside the tree, as a list of paths.h. */
 int tracked_list_outside(const struct vofs_mount *mount, struct buffer *paths);
 /* Prints the heading on standard error, and under it the first few of the paths that the filter

@@ -95,6 +95,22 @@ test_store_is_never_inside_a_tracked_tree() {
     fails 1 'no such|No such' vofs -C ~/project/sub txn abort look
 }
 
+init_with_unreadable_paths() {
+    mkdir -p project/{build,closed,.vofs}
+    touch project/{plain,secret}
+    chmod 0 project/{closed,secret}
+    vofs init project --exclude project/build 2>told
+    equal "$(sed -n 's/^    //p' told | sort | xargs)" 'closed secret'
+    grep -q 'project/.vofs: has no history' told
+    vofs init project 2>told
+    equal "$(sed -n 's/^    //p' told | sort | xargs)" 'build closed secret'
+    vofs deinit project --force
+}
+
+test_init_names_what_it_leaves_out() {
+    call_as_user init_with_unreadable_paths
+}
+
 test_exclusions_and_paths_keep_odd_bytes() {
     need_fuse
     local name=$'-a b,\\\n\e[1m\xff*' view
