@@ -126,6 +126,16 @@ int outside_part_exclude(const struct outside_part *part, const struct path_filt
     return result;
 }
 
+int outside_exclude_all(const struct vofs_mount *mount, struct path_filter *filter)
+{
+    struct buffer paths = {0};
+    int result = mount_is_tracked(mount) ? tracked_list_outside_from_top(mount, &paths) : 0;
+    for (const char *path = NULL; result == 0 && (path = paths_next(&paths, path));)
+        result = exclude_literally(filter, path);
+    buffer_free(&paths);
+    return result;
+}
+
 void outside_part_tell(const struct outside_part *part, const struct path_filter *chosen)
 {
     tracked_tell_paths("these paths are outside the tree, so they stay as they are:", &part->paths,

@@ -1,5 +1,6 @@
 /* The part of a step that lies outside the tree of a tracked directory by now. A run may have made
- * an excluded path, for example. An undo leaves that part alone. */
+ * an excluded path, for example. An undo leaves that part alone, and a restore refuses such paths.
+ */
 #ifndef VOFS_SRC_HISTORY_OUTSIDE_H
 #define VOFS_SRC_HISTORY_OUTSIDE_H
 
@@ -20,6 +21,9 @@ int outside_part_find(const struct vofs_mount *mount, const struct history_step 
  * -ENOMEM. The caller frees the filter either way. */
 int outside_part_exclude(const struct outside_part *part, const struct path_filter *chosen,
                          struct path_filter *filter);
+/* Fills a zeroed filter that excludes all that is outside the tree, which on an ordinary mount is
+ * nothing. Returns 0 or a negative errno. The caller frees the filter either way. */
+int outside_exclude_all(const struct vofs_mount *mount, struct path_filter *filter);
 /* Prints on standard error which of the part's paths `chosen` takes, and that they stay. */
 void outside_part_tell(const struct outside_part *part, const struct path_filter *chosen);
 

@@ -5,7 +5,9 @@
 #include "base/console.h"
 #include "base/path_pattern.h"
 #include "src/cli/output.h"
+#include "src/cli/paths.h"
 #include "src/history/commands.h"
+#include "src/history/outside.h"
 #include "src/tree/points.h"
 #include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
@@ -38,6 +40,28 @@ static bool add_operand(struct restore *restore, const char *given)
     if (result < 0)
         fail_on_mount(given, result);
     return result == 0;
+}
+
+/* The store has only a placeholder for a path outside the tree, and to restore that would change
+ * nothing. */
+static bool check_inside_tree(const struct restore *restore)
+{
+    struct path_filter outside = {0};
+    int result = outside_exclude_all(restore->mount, &outside);
+    bool is_inside = result == 0;
+    if (result < 0)
+        fail_on_mount(restore->call->operands[0], result);
+    const char *word = NULL;
+    for (size_t i = 0; is_inside && (word = paths_next(&restore->patterns, word)); i++) {
+        is_inside = !path_filter_excludes(&outside, word);
+        if (!is_inside)
+            console_error(restore->call->operands[i],
+                          "is outside the tree, as it is excluded, unreadable or on another "
+                          "filesystem, so nothing was restored");
+        word = paths_next(&restore->patterns, word);
+    }
+    path_filter_free(&outside);
+    return is_inside;
 }
 
 static int send_request(const struct restore *restore, int query)
@@ -139,9 +163,11 @@ enum exit_status run_restore(const struct call *call)
     bool has_paths = true;
     for (size_t i = 0; i < call->operand_count && has_paths; i++)
         has_paths = add_operand(&restore, call->operands[i]);
-    enum exit_status status = has_paths && tracked_scan(restore.mount, SCAN_REQUIRED)
-                                  ? restore_paths(&restore)
-                                  : STATUS_FAILED;
+    enum exit_status status =
+        has_paths && tracked_scan(restore.mount, SCAN_REQUIRED) &&
+                (restore.transaction[0] != '\0' || check_inside_tree(&restore))
+            ? restore_paths(&restore)
+            : STATUS_FAILED;
     vofs_mount_close(restore.mount);
     buffer_free(&restore.patterns);
     buffer_free(&restore.answer);

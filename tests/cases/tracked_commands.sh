@@ -149,6 +149,20 @@ test_undo_leaves_alone_the_excluded_paths_that_a_run_has_made() {
     finish --partly
 }
 
+test_restore_refuses_a_path_outside_the_tree() {
+    mkdir -p mnt/big
+    echo old | tee mnt/f >mnt/big/f
+    start_tracked --exclude mnt/big
+    vofs -C mnt snapshot create before
+    echo new | tee mnt/f >mnt/big/f
+    fails 1 '^vofs: mnt/big: is outside the tree' vofs restore --at before mnt/f mnt/big
+    fails 1 '^vofs: mnt/big/f: is outside the tree' vofs restore mnt/big/f
+    equal "$(cat mnt/f)" new
+    vofs restore --at before mnt
+    equal "$(cat mnt/f mnt/big/f | xargs)" 'old new'
+    finish --partly
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
