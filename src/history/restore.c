@@ -153,7 +153,7 @@ static enum exit_status restore_paths(struct restore *restore)
     close(query);
     tracked_tell_collisions(restore->mount);
     if (is_tracked_error(result))
-        return tracked_explain(restore->mount, result);
+        return tracked_explain(restore->mount, result, REMEDY_MOVE);
     return result < 0 ? restore_explain(restore, result) : restore_report(restore);
 }
 

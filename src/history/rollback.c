@@ -5,8 +5,8 @@
 #include "src/history/hints.h"
 #include "src/tree/in_use.h"
 #include "src/tree/points.h"
-#include "src/tree/views.h"
 #include "src/tree/tracked.h"
+#include "src/tree/views.h"
 
 #include <errno.h>
 
@@ -18,7 +18,7 @@ enum exit_status run_rollback(const struct call *call)
     if (result == -ETXTBSY)
         return explain_file_in_use(call->mount, "the tree is not rolled back", "try again", NULL);
     if (is_tracked_error(result))
-        return tracked_explain(call->mount, result);
+        return tracked_explain(call->mount, result, REMEDY_MOVE);
     if (result < 0)
         return explain_view_result(NAME_OF_POINT, given, result);
     json_t *version = undo_version(call->mount, "rollback");

@@ -99,7 +99,7 @@ enum exit_status explain_merge(const struct merge_request *request,
         console_error(name, "%s%s%s", request->is_dry_run ? "" : "is ", not_done(request),
                       what_stays(request));
     if (is_tracked_error(result))
-        return tracked_explain(request->call->mount, result);
+        return tracked_explain(request->call->mount, result, REMEDY_EXCLUDE);
     if (result == -ERESTART)
         console_error(name,
                       "%s%s: programs kept changing the files that had to be merged. "

@@ -70,11 +70,14 @@ static const char *cause_of(int error)
     }
 }
 
-static const char *remedy_for(int error)
+static const char *remedy_for(int error, enum outside_remedy remedy)
 {
     switch (-error) {
     case EXDEV:
-        return "Leave it out with --exclude, or let 'vofs run' write there for real with --allow";
+        return remedy == REMEDY_MOVE ? "Move it out of the directory first, or give just the other "
+                                       "paths to 'vofs restore'"
+                                     : "Leave it out with --exclude, or let 'vofs run' write there "
+                                       "for real with --allow";
     case ENOSPC:
     case EDQUOT:
         return "Free some space, and try again; 'vofs du' shows what the store holds";
@@ -91,7 +94,8 @@ static const char *remedy_for(int error)
 
 /* Prints the cause of a failure, with what follows from it. `result` serves if the daemon knows of
  * no cause. */
-static void print_failure(const struct vofs_mount *mount, int result, const char *consequence)
+static void print_failure(const struct vofs_mount *mount, int result, const char *consequence,
+                          enum outside_remedy remedy)
 {
     struct tracked_failure failure;
     bool is_known = tracked_fetch_failure(mount, &failure);
@@ -105,13 +109,15 @@ static void print_failure(const struct vofs_mount *mount, int result, const char
                       "will finish it",
                       cause_of(error));
     else
-        console_error(subject, "%s, so %s. %s", cause_of(error), consequence, remedy_for(error));
+        console_error(subject, "%s, so %s. %s", cause_of(error), consequence,
+                      remedy_for(error, remedy));
     buffer_free(&failure.storage);
 }
 
-enum exit_status tracked_explain(const struct vofs_mount *mount, int result)
+enum exit_status tracked_explain(const struct vofs_mount *mount, int result,
+                                 enum outside_remedy remedy)
 {
-    print_failure(mount, result, "the directory is left as it was");
+    print_failure(mount, result, "the directory is left as it was", remedy);
     return STATUS_FAILED;
 }
 
@@ -178,7 +184,8 @@ static bool check_scan(const struct vofs_mount *mount, int result, enum scan_nee
         print_failure(mount, result,
                       need == SCAN_REQUIRED
                           ? "the directory's latest changes cannot be recorded, and vofs stops here"
-                          : "what follows lacks the directory's latest changes");
+                          : "what follows lacks the directory's latest changes",
+                      REMEDY_MOVE);
     return result == 0 || need == SCAN_OPTIONAL;
 }
 

@@ -30,8 +30,14 @@ static inline bool is_tracked_error(int result)
 /* Whether the commit that has just failed with `result` has made its merge all the same: in the
  * store, or in the transaction. */
 bool tracked_has_merged(const struct vofs_mount *mount, int result);
+/* What a command can do about a path outside the tree that is in its way. */
+enum outside_remedy {
+    REMEDY_EXCLUDE, /* it takes --exclude */
+    REMEDY_MOVE,    /* it does not, so the user has to move the path */
+};
 /* Prints why a change has failed in the directory, and returns STATUS_FAILED. */
-enum exit_status tracked_explain(const struct vofs_mount *mount, int result);
+enum exit_status tracked_explain(const struct vofs_mount *mount, int result,
+                                 enum outside_remedy remedy);
 /* Prints the edits that have stayed in place of a change, and how to get the change. It prints
  * nothing if there are none, or if `mount` is NULL or an ordinary mount. */
 void tracked_tell_collisions(const struct vofs_mount *mount);

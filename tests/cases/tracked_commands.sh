@@ -163,6 +163,20 @@ test_restore_refuses_a_path_outside_the_tree() {
     finish --partly
 }
 
+test_a_rollback_that_an_outside_path_blocks_gives_advice_that_works() {
+    start_tracked --exclude 'mnt/*.o'
+    echo file >mnt/d
+    vofs -C mnt snapshot create before
+    rm mnt/d
+    mkdir mnt/d
+    touch mnt/d/z.o
+    fails 1 'is outside the tree.*Move it out of the directory' vofs -C mnt rollback before
+    mv mnt/d/z.o .
+    vofs -C mnt rollback before
+    equal "$(cat mnt/d)" file
+    finish --partly
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
