@@ -109,7 +109,8 @@ static enum exit_status run_command(struct call *call, const struct command *com
     call->passphrase = &passphrase;
     int result = command->is_on_mount ? mount_open_unscanned(path, &call->mount) : 0;
     if (result == -ENOENT && !call->options[OPTION_DIRECTORY] && !mount_explain(result))
-        console_error(NULL, "the working directory has been moved or removed; cd to it anew");
+        console_error(NULL, "the working directory has been moved or removed; cd to it anew, or if "
+                            "it is gone, to one above it");
     else if (result < 0)
         fail_on_mount(path, result);
     enum scan_need need = command->needs_no_scan ? SCAN_OPTIONAL : SCAN_REQUIRED;

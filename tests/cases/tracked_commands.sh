@@ -177,6 +177,19 @@ test_a_rollback_that_an_outside_path_blocks_gives_advice_that_works() {
     finish --partly
 }
 
+test_an_undo_may_remove_the_working_directory() {
+    start_tracked
+    local top=$PWD/mnt
+    (cd mnt && vofs run -- mkdir -p new/below)
+    (
+        cd mnt/new/below || exit
+        vofs undo | grep -qF -- "-C $top"
+        fails 1 'if it is gone, to one above it' vofs log
+    )
+    absent mnt/new
+    finish
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
