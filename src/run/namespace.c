@@ -55,7 +55,8 @@ int namespace_detach(const struct policy *policy)
 
 static int copy_tree(int directory, const char *path)
 {
-    return open_tree(directory, path, OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_RECURSIVE | AT_SYMLINK_NOFOLLOW);
+    return open_tree(directory, path,
+                     OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_RECURSIVE | AT_SYMLINK_NOFOLLOW);
 }
 
 /* Appends a struct copy for each path. A path that has disappeared since it was listed is
@@ -113,15 +114,17 @@ static bool attach_submounts(const struct policy *policy, int live)
     return ok;
 }
 
-/* Makes one mount read-only, and sets `flags` on it too. ENOSYS, from Linux before 5.12, is
- * ignored: on such a kernel only a run with --allow / gets this far. */
-static bool protect(const char *path, uint64_t flags)
+/* Makes one mount read-only, or with AT_RECURSIVE in `reach` also those below it, and sets `flags`
+ * too. ENOSYS, from Linux before 5.12, is ignored: on such a kernel only a run with --allow / gets
+ * this far. */
+static bool protect(const char *path, unsigned reach, uint64_t flags)
 {
-    return set_flags(path, 0, MOUNT_ATTR_RDONLY | flags) == 0 || errno == ENOSYS || check(-1, path);
+    return set_flags(path, reach, MOUNT_ATTR_RDONLY | flags) == 0 || errno == ENOSYS ||
+           check(-1, path);
 }
 
-/* Makes the other mounts of the tree, and the protected paths, read-only. A listed mount whose path now leads
- * elsewhere is skipped, since another mount covers it. */
+/* Makes the other mounts of the tree, and the protected paths, read-only. A listed mount whose path
+ * now leads elsewhere is skipped, since another mount covers it. */
 static bool protect_other_ways_in(const struct policy *policy)
 {
     for (const char *path = NULL; (path = paths_next(&policy->tree_mounts, path));) {
@@ -130,13 +133,13 @@ static bool protect_other_ways_in(const struct policy *policy)
                         mounts_device_at(path) == policy->device &&
                         statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, 0, &status) == 0 &&
                         (status.stx_attributes & STATX_ATTR_MOUNT_ROOT);
-        if (is_there && !protect(path, 0))
+        if (is_there && !protect(path, 0, 0))
             return false;
     }
     /* A device can be written even on a read-only mount, so the image also gets nodev. */
     for (const char *path = NULL; (path = paths_next(&policy->protected_paths, path));)
         if (!check(mount(path, path, NULL, MS_BIND | MS_REC, NULL), path) ||
-            !protect(path, MOUNT_ATTR_NODEV))
+            !protect(path, AT_RECURSIVE, MOUNT_ATTR_NODEV))
             return false;
     return true;
 }
@@ -171,7 +174,8 @@ bool namespace_confine(const struct policy *policy, const struct buffer *ssh_fil
              copy_all(&policy->writable_in_submounts, &inside) &&
              check(set_flags("/", AT_RECURSIVE, MOUNT_ATTR_RDONLY), "/");
     int live = open(plan->root, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    ok = ok && check(live, plan->root) && attach_all(&outside) && (plan->outside || protect(plan->root, 0));
+    ok = ok && check(live, plan->root) && attach_all(&outside) &&
+         (plan->outside || protect(plan->root, 0, 0));
     if (ok)
         ssh_config_mount_copies(ssh_files, plan->root);
     ok = ok && attach(&transaction) && attach_submounts(policy, live) && attach_all(&inside) &&

@@ -159,6 +159,10 @@ static int describe_tracked_directory(struct policy *policy)
         result = buffer_append_text(&policy->tree_mounts, plan->root);
     if (result == 0)
         result = protect_aliases(policy, plan->root);
+    /* The private mounts of other tracked directories lie beside this one's, in a place for
+     * temporary files. What is written to a transaction there reaches that directory. */
+    if (result == 0)
+        result = protect_with_aliases(policy, dirname(strdupa(plan->mount)));
     return result < 0 ? result : protect_with_aliases(policy, plan->store);
 }
 

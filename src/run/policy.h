@@ -14,15 +14,18 @@ struct policy {
     dev_t device;            /* the device number of the mount */
     bool allows_all;         /* --allow / */
     struct buffer writable;  /* the allowed paths outside the tree */
-    struct buffer submounts; /* other filesystems that are mounted in the tree; in a tracked directory, all that is outside the tree */
+    struct buffer submounts; /* other filesystems that are mounted in the tree; in a tracked
+                                directory, all that is outside the tree */
     /* The allowed paths inside submounts. Allowing a path above the tree does not make a submount
      * writable. */
     struct buffer writable_in_submounts;
 
     /* The paths in the next two lists are never writable, even below an allowed path. */
-    struct buffer tree_mounts; /* the tree, its mount, and every bind mount of that or of a part of it */
+    struct buffer
+        tree_mounts; /* the tree, its mount, and every bind mount of that or of a part of it */
     /* The image, also through bind mounts and hard links. For a tracked directory, the list also
-     * has the store's directory, and the bind mounts that show either directory. */
+     * has the store's directory, the directory of the private mounts, and the bind mounts that show
+     * these or the tree. */
     struct buffer protected_paths;
 
     struct buffer locks; /* descriptors from placeholder_hold() */

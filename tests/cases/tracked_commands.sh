@@ -190,6 +190,19 @@ test_an_undo_may_remove_the_working_directory() {
     finish
 }
 
+test_a_run_cannot_write_to_a_transaction_of_another_tracked_directory() {
+    start_tracked
+    mkdir other
+    vofs init other
+    local work
+    work=$(vofs -C other txn begin work)
+    fails 1 "$refused" vofs -C mnt run -- touch "$work/f"
+    absent "$work/f"
+    vofs -C mnt run -- touch "$XDG_RUNTIME_DIR/socket"
+    vofs deinit other --force
+    finish
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
