@@ -118,7 +118,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "leave",     ask_leave,     SYNTAX_NONE,   0, 0},
     {DOOR_QUERY, "stay",      ask_stay,      SYNTAX_NONE,   0, 0},
 
-    {DOOR_QUERY, "scan",        do_scan,         SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "scan",        do_scan,         SYNTAX_NONE, 0, 2},
     {DOOR_QUERY, "outside",     ask_outside,     SYNTAX_NONE, 0, 0},
     {DOOR_QUERY, "placeholder", ask_placeholder, SYNTAX_NONE, 0, 2},
     {DOOR_QUERY, "failure",     ask_failure,     SYNTAX_NONE, 0, 0},

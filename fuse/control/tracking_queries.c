@@ -12,7 +12,14 @@ int do_scan(struct command_call *call)
     if (!call->daemon->tracking)
         return -EOPNOTSUPP;
     const char *directory = call->words[0];
-    return directory[0] == '/' ? tracking_scan(call->daemon, call->caller, directory) : -EINVAL;
+    struct identity identity = {0};
+    char *rest;
+    identity.filesystem = strtoull(call->words[1], &rest, 16);
+    identity.ino = strtoull(rest, &rest, 16);
+    identity.birth = strtoull(rest, &rest, 16);
+    return directory[0] == '/' && *rest == '\0'
+               ? tracking_scan(call->daemon, call->caller, directory, identity)
+               : -EINVAL;
 }
 
 int ask_outside(struct command_call *call)

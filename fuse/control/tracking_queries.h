@@ -4,8 +4,9 @@
 
 #include "fuse/control/call.h"
 
-/* "scan DIRECTORY" makes the live tree equal to the directory at that absolute path, and finishes
- * an apply that was cut short. Later commands change the directory at that path. */
+/* "scan DIRECTORY IDENTITY" makes the live tree equal to the directory at that absolute path, and
+ * finishes an apply that was cut short. Later commands change the directory at that path. IDENTITY
+ * has its fsid, inode number and birth, in hex and with spaces between. */
 command_function do_scan;
 /* "outside" gives the paths that are outside the tree, as of the last scan. */
 command_function ask_outside;

@@ -4,6 +4,7 @@
 
 #include "base/buffer.h"
 #include "fuse/switch/switch.h"
+#include "registry/identity.h"
 #include "track/track.h"
 
 #include <pthread.h>
@@ -18,6 +19,7 @@ struct tracking {
     struct tracker *tracker;
     char *staging;
     char *directory;                /* of the last scan; or NULL */
+    struct identity identity;       /* what the caller of that scan found there */
     bool is_scanned;                /* the last scan has succeeded */
     const struct switch_plan *plan; /* what the caller has asked for; NULL during a scan */
     bool is_updated;                /* the transaction was updated on the way to its commit */

@@ -89,13 +89,24 @@ void tracking_close(struct daemon *daemon)
     daemon->tracking = NULL;
 }
 
-/* The directory is opened anew for each call, so an idle daemon holds nothing of it. */
+/* The directory is opened anew for each call, so an idle daemon holds nothing of it. The path
+ * may lead elsewhere by now, or in the daemon's mount namespace. The caller closes `*host` even
+ * after a failure. */
 static int open_host(const struct tracking *tracking, struct host **host)
 {
-    return tracking->directory ? host_open(tracking->directory, tracking->staging, host) : -ENXIO;
+    struct identity found;
+    int result =
+        tracking->directory ? host_open(tracking->directory, tracking->staging, host) : -ENXIO;
+    if (result == 0)
+        result = identity_read(tracking->directory, &found);
+    if (result == 0 && (!identity_has_same_inode(found, tracking->identity) ||
+                        found.filesystem != tracking->identity.filesystem))
+        return -EREMCHG;
+    return result == -ENOENT || result == -ENOTDIR ? -EREMCHG : result;
 }
 
-int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
+int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory,
+                  struct identity identity)
 {
     struct tracking *tracking = daemon->tracking;
     struct track_report report = {0};
@@ -106,6 +117,7 @@ int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
     pthread_mutex_lock(&tracking->mutex);
     free(tracking->directory);
     tracking->directory = copy;
+    tracking->identity = identity;
     int result = open_host(tracking, &host);
     if (result == 0)
         result = tracker_scan(tracking->tracker, host, &report);

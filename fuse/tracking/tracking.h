@@ -6,6 +6,7 @@
 #include "base/path_filter.h"
 #include "fuse/daemon.h"
 #include "fuse/switch/switch.h"
+#include "registry/identity.h"
 
 /* Sets `daemon->tracking`. Call it right after fs_open(); it needs no other subsystem. `staging` is
  * as for host_open(). `excluded` may be NULL, and must stay valid until tracking_close(). */
@@ -19,8 +20,10 @@ int tracking_list_outside(struct daemon *daemon, struct buffer *paths);
 /* For both of the following, the caller has called jobs_enter_command(), and does not hold the
  * gate. What they have to tell is kept for the thread `caller`: see reports.h. */
 
-/* Scans the directory at this absolute path, which later switches then change. */
-int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory);
+/* Scans the directory at this absolute path, which later switches then change. Both fail with
+ * -EREMCHG if the path does not lead to the directory with this identity. */
+int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory,
+                  struct identity identity);
 /* Makes a commit, an update or a rollback as switch_run() does, also on an ordinary mount. In a
  * tracked directory it also has the errors of api/track_report.h. */
 int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_plan *plan);

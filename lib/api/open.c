@@ -9,6 +9,8 @@
 #include "base/path.h"
 
 #include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -172,31 +174,45 @@ int mount_open_unscanned(const char *path, struct vofs_mount **mount)
 }
 
 /* A handle may be old, and by now the path may lead to a directory that must not be scanned. */
-static int check_place(const struct tracked_place *known)
+static int check_place(const struct tracked_place *known, struct tracked_place *now)
 {
-    struct tracked_place now;
-    int result = place_find(known->directory, false, &now, &failure.cause);
+    int result = place_find(known->directory, false, now, &failure.cause);
     if (result == -EMEDIUMTYPE ||
-        (result == 0 && (now.is_shared || strcmp(now.id.text, known->id.text) != 0 ||
-                         strcmp(now.directory, known->directory) != 0)))
+        (result == 0 && (now->is_shared || strcmp(now->id.text, known->id.text) != 0 ||
+                         strcmp(now->directory, known->directory) != 0)))
         return error_set(&failure.cause, -EREMCHG,
                          "the tracked directory %s has been moved, deleted or replaced meanwhile",
                          path_quoted(known->directory).text);
     return result;
 }
 
-static int send_scan(const struct vofs_mount *mount)
+/* The daemon may be in another mount namespace, so a path alone does not name the directory. It
+ * always gets the usual path, since staged files cannot be renamed into another mount. */
+static int send_scan(const struct vofs_mount *mount, const struct tracked_place *place)
 {
-    return query_once(mount, (const char *[]){"scan", mount->tracked->directory, NULL}, NULL);
+    char identity[64];
+    snprintf(identity, sizeof identity, "%" PRIx64 " %" PRIx64 " %" PRIx64,
+             place->identity.filesystem, place->identity.ino, place->identity.birth);
+    int result =
+        query_once(mount, (const char *[]){"scan", place->usual_path, identity, NULL}, NULL);
+    if (result != -EREMCHG)
+        return result;
+    return failure.code = error_set(
+               &failure.cause, result,
+               "its daemon finds another directory at %s, and leaves that alone. If this is a "
+               "container "
+               "or a sandbox, give the command outside it, or run 'vofs unmount' there first",
+               path_quoted(place->usual_path).text);
 }
 
 int query_scan(const struct vofs_mount *mount)
 {
+    struct tracked_place now;
     if (!mount->tracked)
         return 0;
     failure.cause.text[0] = '\0';
-    failure.code = check_place(mount->tracked);
-    return failure.code < 0 ? failure.code : send_scan(mount);
+    failure.code = check_place(mount->tracked, &now);
+    return failure.code != 0 ? failure.code : send_scan(mount, &now);
 }
 
 int mount_scan_once(const struct vofs_mount *mount)
@@ -206,7 +222,7 @@ int mount_scan_once(const struct vofs_mount *mount)
     const struct store_id *id = &mount->tracked->id;
     if (scanned.length > 0 && memmem(scanned.data, scanned.length, id, sizeof *id))
         return 0;
-    int result = send_scan(mount);
+    int result = send_scan(mount, mount->tracked);
     return result < 0 || manner == MANNER_LIBRARY ? result
                                                   : buffer_append(&scanned, id, sizeof *id);
 }

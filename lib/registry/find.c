@@ -256,8 +256,13 @@ int place_find(const char *path, bool only_looks, struct tracked_place *place, s
         if (result == 0 && has_news(&sighting))
             result = record(&registry, &sighting, error);
     }
-    if (result == 0)
+    if (result == 0) {
+        const char *listed = sighting.entry->directory;
         *place = sighting.place;
+        place->identity = sighting.identity;
+        copy_path(place->usual_path,
+                  identity_is_at(place->identity, listed) ? listed : place->directory);
+    }
     registry_close(&registry);
     return result;
 }

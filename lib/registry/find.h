@@ -20,6 +20,10 @@ struct tracked_place {
     char store[PATH_MAX];
     /* The store now follows another directory, which has files. This one must not scan into it. */
     bool is_shared;
+    /* Only place_find() sets these two. `usual_path` is the path in the registry, which is not
+     * `directory` if that is a second path, as through a bind mount. */
+    struct identity identity;
+    char usual_path[PATH_MAX];
 };
 
 enum place_state {

@@ -242,3 +242,20 @@ test_unfinished_apply_is_finished_by_the_next_command_which_tells_of_collisions(
     equal "$(cat mnt/* | xargs)" 'new new new'
     finish
 }
+
+test_command_in_another_mount_namespace_never_changes_the_directory_that_the_daemon_has_at_its_path() {
+    need_root
+    mkdir mnt other empty
+    echo old >mnt/f
+    echo precious >other/mine
+    start_tracked
+    vofs -C mnt snapshot create old
+    echo new >mnt/f
+    fails 1 'daemon finds another directory at .*/other' \
+        unshare -m sh -ec 'mount --bind mnt other; mount --bind empty mnt; vofs -C other rollback old'
+    equal "$(cat other/* mnt/* | xargs)" 'precious new'
+    vofs -C mnt checkpoint
+    unshare -m sh -ec 'mount --bind mnt other; vofs -C other rollback old'
+    equal "$(cat other/* mnt/* | xargs)" 'precious old'
+    finish
+}

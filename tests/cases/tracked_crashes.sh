@@ -159,3 +159,31 @@ test_full_xfs() {
 test_full_btrfs() {
     fill_at_random btrfs
 }
+
+# commit_half DIRECTORY: tracks a new directory with any further options, and kills its daemon after
+# the first rename of a commit.
+commit_half() {
+    local view pid
+    need_fuse
+    need_root
+    mkdir "$1"
+    echo old | tee "$1"/{a,b} >/dev/null
+    vofs init "$@" >/dev/null
+    view=$(vofs -C "$1" txn begin work)
+    echo new | tee "$view"/{a,b,c} >/dev/null
+    pid=$(vofs -C "$1" status --json | jq .pid)
+    strace -fqq -o /dev/null -p "$pid" -e trace=renameat2 -e inject=renameat2:signal=KILL:when=2 &
+    eventually is_traced "$pid"
+    fails 1 'daemon has died' vofs -C "$1" txn commit work
+    eventually has_ended "$pid"
+    equal "$(cat "$1"/* | xargs)" 'new old'
+}
+
+test_commit_is_finished_through_a_bind_mount() {
+    commit_half project
+    mkdir second
+    mount --bind project second
+    vofs -C second checkpoint
+    equal "$(cat project/* | xargs)" 'new new new'
+    vofs unmount project
+}
