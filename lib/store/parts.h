@@ -81,6 +81,7 @@ struct store {
     struct index index;
     struct managed_space managed; /* space/ */
     struct pressure pressure;     /* history/ */
+    bool spares_history;          /* operations/: see store_spare_history() */
 
     /* locking/ */
     pthread_rwlock_t lock;

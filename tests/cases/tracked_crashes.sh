@@ -187,3 +187,23 @@ test_commit_is_finished_through_a_bind_mount() {
     equal "$(cat project/* | xargs)" 'new new new'
     vofs unmount project
 }
+
+test_file_that_is_too_large_for_the_store_costs_no_history() {
+    local points
+    track_on ext4
+    noise $MIB >thesis
+    vofs checkpoint
+    rm thesis
+    vofs checkpoint
+    points=$(vofs log --json | jq -c 'map(.id)')
+    noise $((140 * MIB)) 2 >download
+    fails 1 'download: there is no space left' vofs checkpoint
+    fails 0 'no space left' vofs status
+    head -c 300M /dev/zero >../ballast 2>/dev/null || true
+    fails 0 'no space left' vofs status
+    equal "$(vofs log --json 2>/dev/null | jq -c 'map(.id)')" "$points"
+    rm download
+    vofs restore thesis
+    noise $MIB | cmp - thesis
+    vofs unmount .
+}

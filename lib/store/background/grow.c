@@ -1,4 +1,4 @@
-/* The calls that grow a store, or leave that to it. */
+/* The calls that grow a store, or tell it how to find space. */
 #include "log/log.h"
 #include "store/locking/locking.h"
 #include "store/parts.h"
@@ -21,5 +21,12 @@ void store_manage_space(struct store *store)
     store_lock_write(store);
     growth_start(store);
     wakeup_now(store);
+    store_unlock_write(store);
+}
+
+void store_spare_history(struct store *store, bool spares)
+{
+    store_lock_write(store);
+    store->spares_history = spares;
     store_unlock_write(store);
 }

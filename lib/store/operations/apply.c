@@ -114,7 +114,7 @@ static int find_space(struct store *store, const struct log_record *records, siz
     }
     if (claim != CLAIM_CONTROL)
         growth_on_demand(store, &demand);
-    if (claim == CLAIM_GROW)
+    if (claim == CLAIM_GROW && !can_wait)
         retention_on_growth(store, demand.bytes);
     int result = budget_shortfall(store, &demand) == 0 || budget_can_borrow(store, &demand) ? 0
                  : claim == CLAIM_SPARE ? -ENOSPC
@@ -122,12 +122,21 @@ static int find_space(struct store *store, const struct log_record *records, siz
     return result < 0 ? result : make_room(store, records, count, &demand);
 }
 
+/* Whether store_spare_history() covers a write to this view. */
+static bool must_spare_history(const struct store *store, const struct view *view,
+                               enum store_claim claim)
+{
+    return store->spares_history && claim != CLAIM_DELETE &&
+           (view->info.kind != VIEW_TRANSACTION || view->info.is_edit);
+}
+
 int store_apply(struct store *store, struct batch *batch, enum store_claim claim)
 {
     struct pending_group group;
     int result = group_encode(store, batch, &group);
     if (result == 0 && group.count > 0) {
-        result = find_space(store, group.records, group.count, claim, batch->can_wait);
+        bool can_wait = batch->can_wait || must_spare_history(store, group.view, claim);
+        result = find_space(store, group.records, group.count, claim, can_wait);
         if (result == 0)
             result = group_write(store, batch, &group);
         if (result == 0 && group.view->info.kind == VIEW_LIVE && group.view != facts_view(store))

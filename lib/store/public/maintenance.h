@@ -32,6 +32,9 @@ int store_grow(struct store *store, uint64_t image_bytes, struct error *error);
  * the image, as long as the host has room to spare. History older than a day holds no more than the
  * live tree does, or 1 GiB if that is more. */
 void store_manage_space(struct store *store);
+/* While `spares` holds, a write fails with -ENOSPC rather than have history dropped. Deleting in a
+ * live view is exempt, and so are the writes to a transaction without `is_edit`. */
+void store_spare_history(struct store *store, bool spares);
 /* Returns what to format a store with that is to manage its space, and is about to get so many
  * bytes in so many files. The image holds those without growing, and can grow to at least 1 TiB. */
 struct flash_params store_params_for(uint64_t bytes, uint64_t files);
