@@ -207,3 +207,12 @@ test_file_that_is_too_large_for_the_store_costs_no_history() {
     noise $MIB | cmp - thesis
     vofs unmount .
 }
+
+test_commit_reaches_a_directory_with_a_project_quota() {
+    track_on xfs
+    xfs_io -c 'chproj -R 5' -c 'chattr -D +P' .
+    prepare_work 1 0
+    vofs txn commit work
+    check_outcome
+    vofs unmount .
+}

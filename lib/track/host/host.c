@@ -6,10 +6,12 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <linux/fs.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -48,6 +50,16 @@ static int describe(int directory, const char *path, struct statx *status)
 {
     return result_of(
         statx(directory, path, AT_EMPTY_PATH, STATX_BASIC_STATS | STATX_MNT_ID, status));
+}
+
+/* The quota project that a directory imposes on its files, or 0. */
+static uint32_t project_of(int directory)
+{
+    struct fsxattr attributes;
+    return ioctl(directory, FS_IOC_FSGETXATTR, &attributes) == 0 &&
+                   (attributes.fsx_xflags & FS_XFLAG_PROJINHERIT)
+               ? attributes.fsx_projid
+               : 0;
 }
 
 /* A rename cannot leave a mount, a subvolume or a policy of encryption. */
@@ -91,7 +103,8 @@ static int make_staging(struct real_host *real)
 {
     struct statx status;
     int fd = make_staging_at(real, AT_FDCWD, real->staging);
-    if (fd < 0 || (describe(fd, "", &status) == 0 && is_within_reach(real, &status)))
+    if (fd < 0 || (describe(fd, "", &status) == 0 && is_within_reach(real, &status) &&
+                   project_of(fd) == project_of(real->top)))
         return fd;
     close(fd);
     (void)rmdir(real->staging);
