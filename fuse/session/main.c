@@ -60,7 +60,7 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
         error_format(error, "its top directory cannot be read. Copy out what you need with 'vofs "
                             "export' or '-o ro', then run 'vofs fsck --repair'");
     if (result == 0 && residence)
-        result = tracking_open(daemon, residence->staging, &residence->settings.excluded);
+        result = tracking_open(daemon, residence->staging, &residence->settings);
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)
         env_report(store_env(daemon->store), SEVERITY_ERROR,
                    "has lost records, so files may be old or missing; 'vofs fsck' tells more");

@@ -5,6 +5,7 @@
 #include "base/buffer.h"
 #include "fuse/switch/switch.h"
 #include "registry/identity.h"
+#include "registry/store_dir.h"
 #include "track/track.h"
 
 #include <pthread.h>
@@ -18,6 +19,7 @@ struct tracking {
     pthread_mutex_t mutex; /* held for a whole scan or change */
     struct tracker *tracker;
     char *staging;
+    struct store_id id;
     char *directory;                /* of the last scan; or NULL */
     struct identity identity;       /* what the caller of that scan found there */
     bool is_scanned;                /* the last scan has succeeded */

@@ -58,7 +58,7 @@ static int make_change(void *context, const struct track_change *change)
     return result;
 }
 
-int tracking_open(struct daemon *daemon, const char *staging, const struct path_filter *excluded)
+int tracking_open(struct daemon *daemon, const char *staging, const struct store_settings *settings)
 {
     struct tracking *tracking = calloc(1, sizeof *tracking);
     if (!tracking)
@@ -67,8 +67,11 @@ int tracking_open(struct daemon *daemon, const char *staging, const struct path_
     pthread_mutex_init(&tracking->reports_mutex, NULL);
     daemon->tracking = tracking;
     tracking->staging = strdup(staging);
-    struct track_options options = {
-        .excluded = excluded, .boot_id = host_boot_id(), .make = make_change, .context = daemon};
+    tracking->id = settings->id;
+    struct track_options options = {.excluded = &settings->excluded,
+                                    .boot_id = host_boot_id(),
+                                    .make = make_change,
+                                    .context = daemon};
     int result = tracking->staging
                      ? tracker_open(daemon->store, daemon->fs, &options, &tracking->tracker)
                      : -ENOMEM;
@@ -98,8 +101,10 @@ static int open_host(const struct tracking *tracking, struct host **host)
     struct identity found;
     int result =
         tracking->directory ? host_open(tracking->directory, tracking->staging, host) : -ENXIO;
-    if (result == 0)
+    if (result == 0) {
+        host_allow_inner_staging(*host, tracking->id.text);
         result = identity_read(tracking->directory, &found);
+    }
     if (result == 0 && (!identity_has_same_inode(found, tracking->identity) ||
                         found.filesystem != tracking->identity.filesystem))
         return -EREMCHG;

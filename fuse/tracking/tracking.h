@@ -3,14 +3,15 @@
 #ifndef VOFS_FUSE_TRACKING_TRACKING_H
 #define VOFS_FUSE_TRACKING_TRACKING_H
 
-#include "base/path_filter.h"
 #include "fuse/daemon.h"
 #include "fuse/switch/switch.h"
 #include "registry/identity.h"
+#include "registry/store_dir.h"
 
 /* Sets `daemon->tracking`. Call it right after fs_open(); it needs no other subsystem. `staging` is
- * as for host_open(). `excluded` may be NULL, and must stay valid until tracking_close(). */
-int tracking_open(struct daemon *daemon, const char *staging, const struct path_filter *excluded);
+ * as for host_open(). `settings` must stay valid until tracking_close(). */
+int tracking_open(struct daemon *daemon, const char *staging,
+                  const struct store_settings *settings);
 /* Frees `daemon->tracking`, or does nothing if that is NULL. Call it before fs_close(). */
 void tracking_close(struct daemon *daemon);
 

@@ -132,10 +132,12 @@ static inline bool host_id_equals(struct host_id a, struct host_id b)
 /* --- The real host --- */
 
 /* Opens a directory of this machine. `staging` is the path of a directory that the host makes for
- * each apply and removes after it, in a private place.
- * If files cannot be renamed from there into the tree, a hidden directory at the top of the tree
- * serves instead, for as long as an apply takes. */
+ * each apply and removes after it, in a private place. */
 int host_open(const char *directory, const char *staging, struct host **host);
+/* If files cannot be renamed from `staging` into the tree, lets a hidden directory at the top of
+ * the tree serve instead, for as long as an apply takes. Its name has up to 16 characters of `tag`.
+ * An apply that was cut short can be finished only with the same tag. */
+void host_allow_inner_staging(struct host *host, const char *tag);
 /* Frees a host from host_open(), or does nothing with NULL. */
 void host_close(struct host *host);
 /* Returns a number other than 0 that is new after each reboot. */

@@ -216,3 +216,14 @@ test_commit_reaches_a_directory_with_a_project_quota() {
     check_outcome
     vofs unmount .
 }
+
+test_commit_is_finished_after_a_store_on_another_filesystem_has_moved() {
+    mkdir disk
+    need_root
+    mount -t tmpfs -o size=200M disk disk
+    commit_half project --store disk/store
+    mv disk/store disk/moved
+    vofs init project --store disk/moved >/dev/null
+    equal "$(find project -mindepth 1 | sort | xargs) $(cat project/* | xargs)" 'project/a project/b project/c new new new'
+    vofs unmount project
+}

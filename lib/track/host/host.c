@@ -5,7 +5,6 @@
 #include "track/host/real.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
 #include <linux/fs.h>
 #include <sodium.h>
 #include <stdio.h>
@@ -177,8 +176,6 @@ int host_open(const char *directory, const char *staging, struct host **host)
     *real = (struct real_host){.host = {&real_ops, geteuid()},
                                .top = open_directory(AT_FDCWD, directory),
                                .staging = strdup(staging)};
-    snprintf(real->inner_staging, sizeof real->inner_staging, ".vofs-staging-%016" PRIx64,
-             hash_of(staging, strlen(staging)));
     int result = real->top < 0   ? real->top
                  : real->staging ? describe(real->top, "", &real->top_status)
                                  : -ENOMEM;
@@ -187,6 +184,12 @@ int host_open(const char *directory, const char *staging, struct host **host)
     else
         *host = &real->host;
     return result;
+}
+
+void host_allow_inner_staging(struct host *host, const char *tag)
+{
+    struct real_host *real = real_of(host);
+    snprintf(real->inner_staging, sizeof real->inner_staging, ".vofs-staging-%.16s", tag);
 }
 
 void host_close(struct host *host)

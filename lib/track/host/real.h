@@ -19,7 +19,7 @@ struct real_host {
     int top;
     struct statx top_status;
     char *staging;          /* the private directory */
-    char inner_staging[32]; /* the name of the one at the top of the tree */
+    char inner_staging[32]; /* the name of the one at the top of the tree; or "" */
     bool owns_staging; /* it was made through this host, so no other process has left work there */
 
     /* sync.c: what has changed since the last sync. */
