@@ -237,3 +237,20 @@ sqlite_refuses() {
 test_open_sqlite_database_is_not_rolled_back() {
     call_as_user sqlite_refuses
 }
+
+test_scan_reads_a_file_that_a_file_server_has_leased() {
+    start_tracked
+    echo old >mnt/f
+    vofs -C mnt checkpoint
+    echo new >mnt/f
+    mkfifo release
+    exec 3<>release
+    probe lease mnt/f <release >lease 3>&- &
+    eventually grep -q held lease
+    vofs -C mnt snapshot create leased 3>&- &
+    eventually grep -q wanted lease
+    exec 3>&-
+    wait $!
+    equal "$(cat views/.vofs/snapshots/leased/f)" new
+    finish
+}

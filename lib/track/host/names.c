@@ -86,14 +86,30 @@ int real_stat(struct host *host, struct host_name name, struct host_stat *stat)
     return 0;
 }
 
+/* Waits until a file server has given up its lease, which the kernel takes from it after 45 s. The
+ * type is checked first, since a FIFO could keep the open waiting for ever. */
+static int open_leased(struct host_name name)
+{
+    struct stat status;
+    int path = open_beneath(name.directory, name.name, O_PATH | O_NOFOLLOW);
+    if (path < 0)
+        return path;
+    int fd = fstat(path, &status) < 0 ? -errno : S_ISREG(status.st_mode) ? 0 : -ENOENT;
+    if (fd == 0 &&
+        (fd = (int)TEMP_FAILURE_RETRY(open(fd_path(path).text, O_RDONLY | O_CLOEXEC))) < 0)
+        fd = -errno;
+    close(path);
+    return fd;
+}
+
 /* Only the owner of a file may keep its atime. O_NONBLOCK is for a FIFO that has just taken the
- * name, and for another program's lease. */
+ * name. */
 static int open_to_read(struct host_name name, int flags)
 {
     flags |= O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
     int fd = open_beneath(name.directory, name.name, flags | O_NOATIME);
     fd = fd == -EPERM ? open_beneath(name.directory, name.name, flags) : fd;
-    return fd == -EWOULDBLOCK ? -EACCES : fd;
+    return fd == -EWOULDBLOCK ? open_leased(name) : fd;
 }
 
 int real_open(struct host *host, struct host_name name, uint32_t type, struct host_stat *stat)
