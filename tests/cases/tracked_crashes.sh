@@ -195,13 +195,13 @@ test_file_that_is_too_large_for_the_store_costs_no_history() {
     vofs checkpoint
     rm thesis
     vofs checkpoint
-    points=$(vofs log --json | jq -c 'map(.id)')
+    points=$(vofs log --json | jq -c 'map(.version)')
     noise $((140 * MIB)) 2 >download
     fails 1 'download: there is no space left' vofs checkpoint
     fails 0 'no space left' vofs status
     head -c 300M /dev/zero >../ballast 2>/dev/null || true
     fails 0 'no space left' vofs status
-    equal "$(vofs log --json 2>/dev/null | jq -c 'map(.id)')" "$points"
+    equal "$(vofs log --json 2>/dev/null | jq -c 'map(.version)')" "$points"
     rm download
     vofs restore thesis
     noise $MIB | cmp - thesis
