@@ -227,3 +227,16 @@ test_commit_is_finished_after_a_store_on_another_filesystem_has_moved() {
     equal "$(find project -mindepth 1 | sort | xargs) $(cat project/* | xargs)" 'project/a project/b project/c new new new'
     vofs unmount project
 }
+
+test_power_cut_brings_no_staged_files_back_into_the_directory() {
+    make_host ext4
+    top=$PWD
+    mkdir host/project
+    echo secret >host/project/f
+    vofs init host/project --store store >/dev/null
+    cd host/project
+    vofs run -- rm f
+    vofs unmount .
+    cut_power
+    equal "$(ls -A)" ''
+}

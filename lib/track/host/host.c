@@ -124,11 +124,13 @@ static int real_open_area(struct host *host, enum host_area area)
     return fd;
 }
 
-/* What was deleted there need not be durable. */
+/* What was deleted in the store need not be durable. In the tree, a power cut must not bring it
+ * back. */
 static void real_release_staging(struct host *host)
 {
     struct real_host *real = real_of(host);
-    (void)unlinkat(real->top, real->inner_staging, AT_REMOVEDIR);
+    if (unlinkat(real->top, real->inner_staging, AT_REMOVEDIR) == 0)
+        (void)fsync(real->top); /* or else the next command removes it again */
     (void)rmdir(real->staging);
     drop_dirty(real);
     real->is_all_dirty = real->owns_staging = false;
