@@ -191,7 +191,7 @@ test_commit_is_finished_through_a_bind_mount() {
 test_file_that_is_too_large_for_the_store_costs_no_history() {
     local points
     track_on ext4
-    noise $MIB >thesis
+    noise "$MIB" >thesis
     vofs checkpoint
     rm thesis
     vofs checkpoint
@@ -204,7 +204,7 @@ test_file_that_is_too_large_for_the_store_costs_no_history() {
     equal "$(vofs log --json 2>/dev/null | jq -c 'map(.version)')" "$points"
     rm download
     vofs restore thesis
-    noise $MIB | cmp - thesis
+    noise "$MIB" | cmp - thesis
     vofs unmount .
 }
 
@@ -234,7 +234,7 @@ test_power_cut_brings_no_staged_files_back_into_the_directory() {
     mkdir host/project
     echo secret >host/project/f
     vofs init host/project --store store >/dev/null
-    cd host/project
+    cd host/project || return
     vofs run -- rm f
     vofs unmount .
     cut_power

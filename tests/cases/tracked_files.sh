@@ -245,10 +245,10 @@ test_scan_reads_a_file_that_a_file_server_has_leased() {
     echo new >mnt/f
     mkfifo release
     exec 3<>release
-    probe lease mnt/f <release >lease 3>&- &
-    eventually grep -q held lease
+    probe lease mnt/f <release >said 3>&- &
+    eventually grep -q held said
     vofs -C mnt snapshot create leased 3>&- &
-    eventually grep -q wanted lease
+    eventually grep -q wanted said
     exec 3>&-
     wait $!
     equal "$(cat views/.vofs/snapshots/leased/f)" new
