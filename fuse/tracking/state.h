@@ -4,6 +4,8 @@
 
 #include "base/buffer.h"
 #include "fuse/switch/switch.h"
+#include "registry/identity.h"
+#include "registry/store_dir.h"
 #include "track/track.h"
 
 #include <pthread.h>
@@ -17,7 +19,9 @@ struct tracking {
     pthread_mutex_t mutex; /* held for a whole scan or change */
     struct tracker *tracker;
     char *staging;
+    struct store_id id;
     char *directory;                /* of the last scan; or NULL */
+    struct identity identity;       /* what the caller of that scan found there */
     bool is_scanned;                /* the last scan has succeeded */
     const struct switch_plan *plan; /* what the caller has asked for; NULL during a scan */
     bool is_updated;                /* the transaction was updated on the way to its commit */

@@ -4,6 +4,7 @@
 #include "fuse/nodes/reaper.h"
 #include "fuse/tracking/reports.h"
 #include "fuse/tracking/state.h"
+#include "store/public/maintenance.h"
 #include "track/track.h"
 
 #include <errno.h>
@@ -57,7 +58,7 @@ static int make_change(void *context, const struct track_change *change)
     return result;
 }
 
-int tracking_open(struct daemon *daemon, const char *staging, const struct path_filter *excluded)
+int tracking_open(struct daemon *daemon, const char *staging, const struct store_settings *settings)
 {
     struct tracking *tracking = calloc(1, sizeof *tracking);
     if (!tracking)
@@ -66,8 +67,11 @@ int tracking_open(struct daemon *daemon, const char *staging, const struct path_
     pthread_mutex_init(&tracking->reports_mutex, NULL);
     daemon->tracking = tracking;
     tracking->staging = strdup(staging);
-    struct track_options options = {
-        .excluded = excluded, .boot_id = host_boot_id(), .make = make_change, .context = daemon};
+    tracking->id = settings->id;
+    struct track_options options = {.excluded = &settings->excluded,
+                                    .boot_id = host_boot_id(),
+                                    .make = make_change,
+                                    .context = daemon};
     int result = tracking->staging
                      ? tracker_open(daemon->store, daemon->fs, &options, &tracking->tracker)
                      : -ENOMEM;
@@ -89,13 +93,36 @@ void tracking_close(struct daemon *daemon)
     daemon->tracking = NULL;
 }
 
-/* The directory is opened anew for each call, so an idle daemon holds nothing of it. */
+/* The directory is opened anew for each call, so an idle daemon holds nothing of it. The path
+ * may lead elsewhere by now, or in the daemon's mount namespace. The caller closes `*host` even
+ * after a failure. */
 static int open_host(const struct tracking *tracking, struct host **host)
 {
-    return tracking->directory ? host_open(tracking->directory, tracking->staging, host) : -ENXIO;
+    struct identity found;
+    int result =
+        tracking->directory ? host_open(tracking->directory, tracking->staging, host) : -ENXIO;
+    if (result == 0) {
+        host_allow_inner_staging(*host, tracking->id.text);
+        result = identity_read(tracking->directory, &found);
+    }
+    if (result == 0 && (!identity_has_same_inode(found, tracking->identity) ||
+                        found.filesystem != tracking->identity.filesystem))
+        return -EREMCHG;
+    return result == -ENOENT || result == -ENOTDIR ? -EREMCHG : result;
 }
 
-int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
+/* What a scan copies is safe in the directory, while history may have the only copy of a file. A
+ * file that is too large for the host would cost all history, and the scan would still fail. */
+static int scan(struct daemon *daemon, struct host *host, struct track_report *report)
+{
+    store_spare_history(daemon->store, true);
+    int result = tracker_scan(daemon->tracking->tracker, host, report);
+    store_spare_history(daemon->store, false);
+    return result;
+}
+
+int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory,
+                  struct identity identity)
 {
     struct tracking *tracking = daemon->tracking;
     struct track_report report = {0};
@@ -106,9 +133,10 @@ int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
     pthread_mutex_lock(&tracking->mutex);
     free(tracking->directory);
     tracking->directory = copy;
+    tracking->identity = identity;
     int result = open_host(tracking, &host);
     if (result == 0)
-        result = tracker_scan(tracking->tracker, host, &report);
+        result = scan(daemon, host, &report);
     tracking->is_scanned = result == 0;
     host_close(host);
     pthread_mutex_unlock(&tracking->mutex);
@@ -118,12 +146,12 @@ int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory)
 
 /* Opens the host for a change. Commands go on after a failed scan, so that history can be read, but
  * no change may follow one. */
-static int prepare_change(struct tracking *tracking, struct host **host,
-                          struct track_report *report)
+static int prepare_change(struct daemon *daemon, struct host **host, struct track_report *report)
 {
+    struct tracking *tracking = daemon->tracking;
     int result = open_host(tracking, host);
     if (result == 0 && !tracking->is_scanned)
-        result = tracker_scan(tracking->tracker, *host, report);
+        result = scan(daemon, *host, report);
     tracking->is_scanned = result == 0;
     return result;
 }
@@ -161,7 +189,7 @@ int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_pla
     int error = DIRECTORY_UNCHANGED;
     pthread_mutex_lock(&tracking->mutex);
     tracking->is_updated = tracking->is_made = false;
-    int result = prepare_change(tracking, &host, &report);
+    int result = prepare_change(daemon, &host, &report);
     if (result == 0 && plan->kind == SWITCH_UPDATE && plan->only_checks) {
         /* Only a switch can tell whether a file of the transaction is in use. */
         error = result = switch_run(daemon, plan);

@@ -159,3 +159,84 @@ test_full_xfs() {
 test_full_btrfs() {
     fill_at_random btrfs
 }
+
+# commit_half DIRECTORY: tracks a new directory with any further options, and kills its daemon after
+# the first rename of a commit.
+commit_half() {
+    local view pid
+    need_fuse
+    need_root
+    mkdir "$1"
+    echo old | tee "$1"/{a,b} >/dev/null
+    vofs init "$@" >/dev/null
+    view=$(vofs -C "$1" txn begin work)
+    echo new | tee "$view"/{a,b,c} >/dev/null
+    pid=$(vofs -C "$1" status --json | jq .pid)
+    strace -fqq -o /dev/null -p "$pid" -e trace=renameat2 -e inject=renameat2:signal=KILL:when=2 &
+    eventually is_traced "$pid"
+    fails 1 'daemon has died' vofs -C "$1" txn commit work
+    eventually has_ended "$pid"
+    equal "$(cat "$1"/* | xargs)" 'new old'
+}
+
+test_commit_is_finished_through_a_bind_mount() {
+    commit_half project
+    mkdir second
+    mount --bind project second
+    vofs -C second checkpoint
+    equal "$(cat project/* | xargs)" 'new new new'
+    vofs unmount project
+}
+
+test_file_that_is_too_large_for_the_store_costs_no_history() {
+    local points
+    track_on ext4
+    noise "$MIB" >thesis
+    vofs checkpoint
+    rm thesis
+    vofs checkpoint
+    points=$(vofs log --json | jq -c 'map(.version)')
+    noise $((140 * MIB)) 2 >download
+    fails 1 'download: there is no space left' vofs checkpoint
+    fails 0 'no space left' vofs status
+    head -c 300M /dev/zero >../ballast 2>/dev/null || true
+    fails 0 'no space left' vofs status
+    equal "$(vofs log --json 2>/dev/null | jq -c 'map(.version)')" "$points"
+    rm download
+    vofs restore thesis
+    noise "$MIB" | cmp - thesis
+    vofs unmount .
+}
+
+test_commit_reaches_a_directory_with_a_project_quota() {
+    track_on xfs
+    xfs_io -c 'chproj -R 5' -c 'chattr -D +P' .
+    prepare_work 1 0
+    vofs txn commit work
+    check_outcome
+    vofs unmount .
+}
+
+test_commit_is_finished_after_a_store_on_another_filesystem_has_moved() {
+    mkdir disk
+    need_root
+    mount -t tmpfs -o size=200M disk disk
+    commit_half project --store disk/store
+    mv disk/store disk/moved
+    vofs init project --store disk/moved >/dev/null
+    equal "$(find project -mindepth 1 | sort | xargs) $(cat project/* | xargs)" 'project/a project/b project/c new new new'
+    vofs unmount project
+}
+
+test_power_cut_brings_no_staged_files_back_into_the_directory() {
+    make_host ext4
+    top=$PWD
+    mkdir host/project
+    echo secret >host/project/f
+    vofs init host/project --store store >/dev/null
+    cd host/project || return
+    vofs run -- rm f
+    vofs unmount .
+    cut_power
+    equal "$(ls -A)" ''
+}

@@ -238,6 +238,23 @@ test_open_sqlite_database_is_not_rolled_back() {
     call_as_user sqlite_refuses
 }
 
+test_scan_reads_a_file_that_a_file_server_has_leased() {
+    start_tracked
+    echo old >mnt/f
+    vofs -C mnt checkpoint
+    echo new >mnt/f
+    mkfifo release
+    exec 3<>release
+    probe lease mnt/f <release >said 3>&- &
+    eventually grep -q held said
+    vofs -C mnt snapshot create leased 3>&- &
+    eventually grep -q wanted said
+    exec 3>&-
+    wait $!
+    equal "$(cat views/.vofs/snapshots/leased/f)" new
+    finish
+}
+
 test_rollback_leaves_alone_what_has_been_excluded_since() {
     mkdir -p mnt/build
     echo old | tee mnt/source >mnt/build/product

@@ -5,11 +5,12 @@
 #include "track/host/real.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
+#include <linux/fs.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -48,6 +49,16 @@ static int describe(int directory, const char *path, struct statx *status)
 {
     return result_of(
         statx(directory, path, AT_EMPTY_PATH, STATX_BASIC_STATS | STATX_MNT_ID, status));
+}
+
+/* The quota project that a directory imposes on its files, or 0. */
+static uint32_t project_of(int directory)
+{
+    struct fsxattr attributes;
+    return ioctl(directory, FS_IOC_FSGETXATTR, &attributes) == 0 &&
+                   (attributes.fsx_xflags & FS_XFLAG_PROJINHERIT)
+               ? attributes.fsx_projid
+               : 0;
 }
 
 /* A rename cannot leave a mount, a subvolume or a policy of encryption. */
@@ -91,7 +102,8 @@ static int make_staging(struct real_host *real)
 {
     struct statx status;
     int fd = make_staging_at(real, AT_FDCWD, real->staging);
-    if (fd < 0 || (describe(fd, "", &status) == 0 && is_within_reach(real, &status)))
+    if (fd < 0 || (describe(fd, "", &status) == 0 && is_within_reach(real, &status) &&
+                   project_of(fd) == project_of(real->top)))
         return fd;
     close(fd);
     (void)rmdir(real->staging);
@@ -112,11 +124,13 @@ static int real_open_area(struct host *host, enum host_area area)
     return fd;
 }
 
-/* What was deleted there need not be durable. */
+/* What was deleted in the store need not be durable. In the tree, a power cut must not bring it
+ * back. */
 static void real_release_staging(struct host *host)
 {
     struct real_host *real = real_of(host);
-    (void)unlinkat(real->top, real->inner_staging, AT_REMOVEDIR);
+    if (unlinkat(real->top, real->inner_staging, AT_REMOVEDIR) == 0)
+        (void)fsync(real->top); /* or else the next command removes it again */
     (void)rmdir(real->staging);
     drop_dirty(real);
     real->is_all_dirty = real->owns_staging = false;
@@ -164,8 +178,6 @@ int host_open(const char *directory, const char *staging, struct host **host)
     *real = (struct real_host){.host = {&real_ops, geteuid()},
                                .top = open_directory(AT_FDCWD, directory),
                                .staging = strdup(staging)};
-    snprintf(real->inner_staging, sizeof real->inner_staging, ".vofs-staging-%016" PRIx64,
-             hash_of(staging, strlen(staging)));
     int result = real->top < 0   ? real->top
                  : real->staging ? describe(real->top, "", &real->top_status)
                                  : -ENOMEM;
@@ -174,6 +186,12 @@ int host_open(const char *directory, const char *staging, struct host **host)
     else
         *host = &real->host;
     return result;
+}
+
+void host_allow_inner_staging(struct host *host, const char *tag)
+{
+    struct real_host *real = real_of(host);
+    snprintf(real->inner_staging, sizeof real->inner_staging, ".vofs-staging-%.16s", tag);
 }
 
 void host_close(struct host *host)
