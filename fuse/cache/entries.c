@@ -40,7 +40,7 @@ struct stat stat_of(struct daemon *daemon, struct view_id view, const struct fs_
                          .st_blocks = (blkcnt_t)(blocks * (STORE_BLOCK_BYTES / SECTOR_BYTES)),
                          .st_atim = attr->accessed,
                          .st_mtim = attr->modified,
-                         .st_ctim = attr->changed};
+                         .st_ctim = inode_ctime(daemon->tags, view, attr)};
 }
 
 /* An NFS-style file handle holds a node's id and this generation. The id alone will not do, as it

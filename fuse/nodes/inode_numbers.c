@@ -1,6 +1,8 @@
 #include "fuse/nodes/inode_numbers.h"
 
+#include "base/timespec.h"
 #include "fs/fs.h"
+#include "fuse/nodes/likenesses.h"
 #include "fuse/nodes/node.h"
 
 #include <pthread.h>
@@ -12,8 +14,12 @@ enum {
     LARGE_TAGS = (1 << (64 - FS_INO_BITS)) - 1 - CONTROL_TAG,
 };
 
+/* Sets the host's numbers apart from the store's, which would take a store ages to reach. */
+#define HOST_NUMBER (UINT64_C(1) << (FS_INO_BITS - 1))
+
 struct view_tags {
     struct nodes *nodes;
+    struct likenesses *likenesses;
     pthread_mutex_t mutex;                 /* for changes */
     _Atomic version_t owners[CONTROL_TAG]; /* the view that has each tag, or 0 */
 };
@@ -21,8 +27,10 @@ struct view_tags {
 struct view_tags *view_tags_new(struct nodes *nodes)
 {
     struct view_tags *tags = calloc(1, sizeof *tags);
-    if (!tags)
+    if (!tags || !(tags->likenesses = likenesses_new(CONTROL_TAG))) {
+        free(tags);
         return NULL;
+    }
     tags->nodes = nodes;
     pthread_mutex_init(&tags->mutex, NULL);
     return tags;
@@ -30,6 +38,8 @@ struct view_tags *view_tags_new(struct nodes *nodes)
 
 void view_tags_free(struct view_tags *tags)
 {
+    if (tags)
+        likenesses_free(tags->likenesses);
     free(tags);
 }
 
@@ -66,9 +76,24 @@ void view_tags_assign(struct view_tags *tags, struct fs *fs, const struct view_i
     for (uint32_t attempt = 0; attempt < CANDIDATES && !has_tag; attempt++) {
         uint32_t tag = candidate(view->id, attempt);
         has_tag = is_available(tags, fs, tag, view->kind);
-        if (has_tag)
+        if (has_tag) {
+            likenesses_assign(tags->likenesses, tag, view->kind == VIEW_TRANSACTION);
             tags->owners[tag] = view->id.number;
+        }
     }
+    pthread_mutex_unlock(&tags->mutex);
+}
+
+/* Lists are large, so those of views that have gone are freed without waiting for their tags'
+ * reuse. */
+void view_tags_follow_host(struct view_tags *tags, struct fs *fs, struct buffer *likenesses)
+{
+    likenesses_publish(tags->likenesses, likenesses);
+    pthread_mutex_lock(&tags->mutex);
+    for (uint32_t tag = 1; tag < CONTROL_TAG; tag++)
+        if (likenesses_are_assigned(tags->likenesses, tag) &&
+            fs_describe_view(fs, (struct view_id){tags->owners[tag]}, &(struct view_info){0}) < 0)
+            likenesses_assign(tags->likenesses, tag, false);
     pthread_mutex_unlock(&tags->mutex);
 }
 
@@ -76,7 +101,21 @@ uint64_t inode_number(const struct view_tags *tags, struct view_id view, uint64_
 {
     if (view.number == LIVE_VIEW.number)
         return ino;
-    uint64_t tag = tag_of(tags, view);
-    return (tag != 0 ? tag : CONTROL_TAG + 1 + view.number % LARGE_TAGS) << FS_INO_BITS |
-           nodes_first_ino(tags->nodes, (struct fs_ref){view, ino});
+    uint32_t tag = tag_of(tags, view);
+    struct track_likeness likeness;
+    ino = nodes_first_ino(tags->nodes, (struct fs_ref){view, ino});
+    if (likenesses_find(tags->likenesses, tag, ino, &likeness) && likeness.host_ino < HOST_NUMBER)
+        ino = HOST_NUMBER | likeness.host_ino;
+    return (tag != 0 ? tag : CONTROL_TAG + 1 + view.number % LARGE_TAGS) << FS_INO_BITS | ino;
+}
+
+struct timespec inode_ctime(const struct view_tags *tags, struct view_id view,
+                            const struct fs_attr *attr)
+{
+    struct track_likeness likeness;
+    bool is_as_on_host =
+        view.number != LIVE_VIEW.number &&
+        likenesses_find(tags->likenesses, tag_of(tags, view), attr->ino, &likeness) &&
+        likeness.changed_ns == ns_of(attr->changed);
+    return is_as_on_host ? time_of(likeness.host_changed_ns) : attr->changed;
 }

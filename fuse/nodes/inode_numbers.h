@@ -29,5 +29,11 @@ void view_tags_assign(struct view_tags *tags, struct fs *fs, const struct view_i
 /* Returns the number that programs see for an inode of a view. It may take the mutex of the node
  * table. */
 uint64_t inode_number(const struct view_tags *tags, struct view_id view, uint64_t ino);
+/* Returns the ctime that programs see for it. */
+struct timespec inode_ctime(const struct view_tags *tags, struct view_id view,
+                            const struct fs_attr *attr);
+/* Takes over the list that transactions will go by from now on: see likenesses.h. Do not call it
+ * under the store's lock. */
+void view_tags_follow_host(struct view_tags *tags, struct fs *fs, struct buffer *likenesses);
 
 #endif

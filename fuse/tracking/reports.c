@@ -81,6 +81,7 @@ static int describe_failure(const struct failure *failure, struct buffer *answer
         [FAILURE_PATH] = report->culprit.length > 0 ? report->culprit.data : "",
         [FAILURE_USED_INO] = ino,
         [FAILURE_IS_LOCKED] = report->use & HOST_LOCKED ? "yes" : "",
+        [FAILURE_IS_OPAQUE] = report->use == HOST_OPAQUE ? "yes" : "",
         [FAILURE_IS_UPDATED] = failure->is_updated ? "yes" : "",
         [FAILURE_IS_UNFINISHED] = report->is_unfinished ? "yes" : ""};
     int result = 0;

@@ -1,10 +1,10 @@
 #include "fuse/tracking/tracking.h"
 
 #include "api/track_report.h"
+#include "fuse/nodes/inode_numbers.h"
 #include "fuse/nodes/reaper.h"
 #include "fuse/tracking/reports.h"
 #include "fuse/tracking/state.h"
-#include "store/public/maintenance.h"
 #include "track/track.h"
 
 #include <errno.h>
@@ -111,16 +111,6 @@ static int open_host(const struct tracking *tracking, struct host **host)
     return result == -ENOENT || result == -ENOTDIR ? -EREMCHG : result;
 }
 
-/* What a scan copies is safe in the directory, while history may have the only copy of a file. A
- * file that is too large for the host would cost all history, and the scan would still fail. */
-static int scan(struct daemon *daemon, struct host *host, struct track_report *report)
-{
-    store_spare_history(daemon->store, true);
-    int result = tracker_scan(daemon->tracking->tracker, host, report);
-    store_spare_history(daemon->store, false);
-    return result;
-}
-
 int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory,
                   struct identity identity)
 {
@@ -136,8 +126,11 @@ int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory,
     tracking->identity = identity;
     int result = open_host(tracking, &host);
     if (result == 0)
-        result = scan(daemon, host, &report);
+        result = tracker_scan(tracking->tracker, host, &report);
     tracking->is_scanned = result == 0;
+    struct buffer likenesses = {0};
+    if (result == 0 && tracker_list_likenesses(tracking->tracker, &likenesses) == 1)
+        view_tags_follow_host(daemon->tags, daemon->fs, &likenesses);
     host_close(host);
     pthread_mutex_unlock(&tracking->mutex);
     tracking_remember(daemon, caller, result, false, &report);
@@ -146,12 +139,12 @@ int tracking_scan(struct daemon *daemon, pid_t caller, const char *directory,
 
 /* Opens the host for a change. Commands go on after a failed scan, so that history can be read, but
  * no change may follow one. */
-static int prepare_change(struct daemon *daemon, struct host **host, struct track_report *report)
+static int prepare_change(struct tracking *tracking, struct host **host,
+                          struct track_report *report)
 {
-    struct tracking *tracking = daemon->tracking;
     int result = open_host(tracking, host);
     if (result == 0 && !tracking->is_scanned)
-        result = scan(daemon, *host, report);
+        result = tracker_scan(tracking->tracker, *host, report);
     tracking->is_scanned = result == 0;
     return result;
 }
@@ -189,7 +182,7 @@ int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_pla
     int error = DIRECTORY_UNCHANGED;
     pthread_mutex_lock(&tracking->mutex);
     tracking->is_updated = tracking->is_made = false;
-    int result = prepare_change(daemon, &host, &report);
+    int result = prepare_change(tracking, &host, &report);
     if (result == 0 && plan->kind == SWITCH_UPDATE && plan->only_checks) {
         /* Only a switch can tell whether a file of the transaction is in use. */
         error = result = switch_run(daemon, plan);

@@ -18,6 +18,7 @@ enum {
     FAILURE_PATH,     /* from the top of the tree; or "" */
     FAILURE_USED_INO, /* the host's number for a file in use */
     FAILURE_IS_LOCKED,
+    FAILURE_IS_OPAQUE,     /* it is not known to be in use, but belongs to another user */
     FAILURE_IS_UNFINISHED, /* the live tree has changed, and the directory has yet to follow */
     FAILURE_IS_UPDATED, /* a commit has failed, but its transaction has the result of the merge */
     FAILURE_WORDS

@@ -218,6 +218,11 @@ int superblock_write_end_marker(struct backing *backing, const struct superblock
     return backing_write(backing, device_end - sizeof page, page, sizeof page);
 }
 
+bool superblock_has_magic(const void *start, size_t length)
+{
+    return length >= sizeof magic && memcmp(start, magic, sizeof magic) == 0;
+}
+
 static int read_either_copy(struct backing *backing, struct superblock *super, struct error *error)
 {
     uint64_t pages = backing->size_bytes / FLASH_PAGE_BYTES;

@@ -123,4 +123,7 @@ int superblock_set_passphrase(struct backing *backing, const struct env *env,
 int superblock_set_ageing(struct backing *backing, const struct env *env,
                           const struct ageing *ageing, struct error *error);
 
+/* Whether the first bytes of a file are those of an image. */
+bool superblock_has_magic(const void *start, size_t length);
+
 #endif

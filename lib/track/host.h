@@ -8,6 +8,7 @@
 #ifndef VOFS_TRACK_HOST_H
 #define VOFS_TRACK_HOST_H
 
+#include "base/arith.h"
 #include "base/buffer.h"
 
 #include <stdbool.h>
@@ -46,7 +47,12 @@ enum host_area {
 enum {
     HOST_WRITTEN = 1, /* it is open or mapped for writing */
     HOST_LOCKED = 2,  /* it has a POSIX, OFD or flock lock */
+    HOST_OPAQUE = 4,  /* it belongs to another user, so the kernel does not tell of writers */
 };
+
+/* The kernel has written out a changed page after this long, and then notices the next change to
+ * it. */
+#define HOST_WRITEBACK_NS (5 * NS_PER_MINUTE)
 
 struct host;
 
@@ -91,7 +97,8 @@ struct host_ops {
     ssize_t (*read)(struct host *host, int file, uint64_t offset, void *bytes, size_t length);
     /* Works as lseek(2) does with SEEK_DATA or SEEK_HOLE. */
     int64_t (*seek)(struct host *host, int file, uint64_t offset, bool wants_data);
-    /* Returns those of the `wanted` HOST_WRITTEN and HOST_LOCKED bits that hold, or an error. */
+    /* Returns those of the `wanted` HOST_WRITTEN and HOST_LOCKED bits that hold, or an error. It
+     * may give HOST_OPAQUE in place of HOST_WRITTEN. */
     int (*probe)(struct host *host, int file, int wanted);
     /* Appends the names of the xattrs, each with a NUL. */
     int (*list_xattrs)(struct host *host, int file, struct buffer *names);

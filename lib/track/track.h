@@ -94,6 +94,18 @@ int tracker_scan(struct tracker *tracker, struct host *host, struct track_report
 /* Appends the path of each placeholder as of the last scan, each with a NUL. */
 int tracker_list_outside(struct tracker *tracker, struct buffer *paths);
 
+/* How the host shows an inode of the live tree. */
+struct track_likeness {
+    uint64_t ino;
+    uint64_t host_ino;
+    int64_t host_changed_ns; /* its ctime on the host, for as long as it has `changed_ns` in the
+                                store */
+    int64_t changed_ns;
+};
+/* Appends the likeness of each inode as of the last scan, sorted. Returns 1, or an error; or 0 and
+ * appends nothing if they are as at the last call. */
+int tracker_list_likenesses(struct tracker *tracker, struct buffer *likenesses);
+
 enum {
     TRACK_FORCE = 1,       /* files in use do not refuse the change */
     TRACK_ONLY_CHECKS = 2, /* change nothing, and give -ECANCELED unless there is a refusal */

@@ -283,6 +283,8 @@ static bool start_daemon(struct init *init)
         init->is_new ? mount_open_unscanned(directory, &mount) : vofs_mount_open(directory, &mount);
     if (result == 0 && !init->is_new)
         result = tracked_list_outside_from_top(mount, &init->outside);
+    if (mount)
+        tracked_tell_collisions(mount);
     vofs_mount_close(mount);
     if (result < 0)
         fail_on_mount(directory, result);

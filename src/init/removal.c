@@ -4,21 +4,35 @@
 #include "base/console.h"
 #include "base/mounts.h"
 #include "base/path.h"
+#include "flash/superblock.h"
 #include "registry/runtime.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <sys/file.h>
 #include <unistd.h>
 
-/* Returns 1 if the directory has the settings of this store, 0 if it has none or another's, or an
- * error. */
-static int holds_store(int store, struct store_id id)
+static bool has_image(int store)
+{
+    char start[16];
+    int image = openat(store, STORE_DIR_IMAGE, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (image < 0)
+        return false;
+    ssize_t length = read(image, start, sizeof start);
+    close(image);
+    return length > 0 && superblock_has_magic(start, (size_t)length);
+}
+
+/* Whether the directory has the settings of this store, or else an image beside damaged settings.
+ */
+static bool holds_store(int store, struct store_id id)
 {
     struct store_settings settings;
     int result = store_dir_read_settings(store, &settings);
     path_filter_free(&settings.excluded);
-    return result == 0 ? strcmp(settings.id.text, id.text) == 0 : result == -ENOENT ? 0 : result;
+    return result == 0 ? strcmp(settings.id.text, id.text) == 0
+                       : result != -ENOENT && has_image(store);
 }
 
 /* The daemon of a store that was deleted can be reached only through its mount. */
@@ -62,13 +76,12 @@ static int remove_store(int store, const char *path, struct error *error)
     return 0;
 }
 
-/* The store goes first, which makes room for the registry on a full disk. Settings that are damaged
- * cannot show that the directory is another's. */
+/* The store goes first, which makes room for the registry on a full disk. */
 int remove_tracking(const struct tracked_place *place, struct error *error)
 {
     int store = store_dir_open(place->store, LOCK_EX);
     int result = 0;
-    if (store >= 0 && holds_store(store, place->id) != 0)
+    if (store >= 0 && holds_store(store, place->id))
         result = remove_store(store, place->store, error);
     else if (store < 0 && store != -ENOENT && store != -ENOTDIR)
         console_error(place->store, "stays, as it cannot be opened: %s", strerror(-store));

@@ -16,6 +16,7 @@
  *
  *     main/       parsing the arguments, this table, help and completion
  *     run/        the command run
+ *     confine/    starting the command of a run, confining it, and waiting for all of its processes
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
  *     init/       starting and ending the tracking of an ordinary directory
  *     image/      commands on an image that is not mounted, such as mkfs and fsck

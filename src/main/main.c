@@ -9,6 +9,7 @@
 #include "src/cli/exit_status.h"
 #include "src/cli/options.h"
 #include "src/cli/output.h"
+#include "src/confine/child.h"
 #include "src/history/commands.h"
 #include "src/image/commands.h"
 #include "src/main/command_line.h"
@@ -16,7 +17,6 @@
 #include "src/main/completion.h"
 #include "src/main/did_you_mean.h"
 #include "src/main/help.h"
-#include "src/run/child.h"
 #include "src/run/commands.h"
 #include "src/tree/tracked.h"
 

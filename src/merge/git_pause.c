@@ -5,15 +5,18 @@
 #include "base/timespec.h"
 #include "fs/types.h"
 #include "src/cli/paths.h"
+#include "src/tree/tracked.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/magic.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/vfs.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -100,6 +103,14 @@ static bool has_writer(const struct git_pause *pause)
 
 /* --- Holding up new ones --- */
 
+/* On tmpfs, every scan reads every file. */
+static bool will_be_scanned(const char *path)
+{
+    struct statfs filesystem;
+    return tracked_is_newer_than_scan(path) || statfs(path, &filesystem) < 0 ||
+           filesystem.f_type == TMPFS_MAGIC;
+}
+
 /* Whether a scan has read the file as it is, and the transaction leaves it alone. */
 static bool is_left_alone(const struct plan *plan, const char *directory, const char *name)
 {
@@ -109,7 +120,7 @@ static bool is_left_alone(const struct plan *plan, const char *directory, const 
     for (size_t i = 0; i < COUNT_OF(tops); i++) {
         char path[PATH_MAX];
         if (snprintf(path, sizeof path, "%s/%s%s", tops[i], directory, name) >= PATH_MAX ||
-            lstat(path, &files[i]) < 0)
+            lstat(path, &files[i]) < 0 || (i == 0 && will_be_scanned(path)))
             return false;
     }
     return same_time(files[0].st_mtim, files[1].st_mtim) &&

@@ -3,8 +3,9 @@
  * A run has three processes, and each owns its own state:
  *
  *     vofs            holds the lease on the transaction, and decides its outcome (state.h)
- *     the subreaper   its child: builds the policy, and waits for all of the run (subreaper.h)
- *     the command     the subreaper's child: confines itself and then executes (launch.h)
+ *     the subreaper   its child: builds the policy, and waits for all of the run
+ * (confine/subreaper.h) the command     the subreaper's child: confines itself and then executes
+ * (confine/launch.h)
  *
  * Invariants:
  *

@@ -1,7 +1,7 @@
 #include "src/run/prompt.h"
 
 #include "base/arith.h"
-#include "src/run/child.h"
+#include "src/confine/child.h"
 
 #include <stdio.h>
 #include <stdlib.h>

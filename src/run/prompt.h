@@ -2,7 +2,7 @@
 #ifndef VOFS_SRC_RUN_PROMPT_H
 #define VOFS_SRC_RUN_PROMPT_H
 
-#include "src/run/tty.h"
+#include "src/confine/tty.h"
 
 enum choice {
     CHOICE_YES,

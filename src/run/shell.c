@@ -1,8 +1,8 @@
 #include "src/run/shell.h"
 
 #include "base/console.h"
+#include "src/confine/tty.h"
 #include "src/run/transaction.h"
-#include "src/run/tty.h"
 
 #include <fcntl.h>
 #include <stdio.h>

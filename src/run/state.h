@@ -5,10 +5,10 @@
 #include "base/buffer.h"
 #include "base/path_filter.h"
 #include "src/cli/call.h"
+#include "src/confine/child.h"
+#include "src/confine/tty.h"
 #include "src/merge/begin.h"
-#include "src/run/child.h"
 #include "src/run/report.h"
-#include "src/run/tty.h"
 #include "src/tree/differences.h"
 
 #include <jansson.h>

@@ -50,7 +50,8 @@ static enum hold hold_of(const char *fdinfo, dev_t device, uint64_t ino)
     enum hold hold = HOLDS_NOTHING;
     unsigned flags = O_RDONLY;
     for (char line[256]; info && hold != HOLDS_LOCK && fgets(line, sizeof line, info);) {
-        if (strncmp(line, "lock:", strlen("lock:")) == 0 && (hold != HOLDS_NOTHING || strstr(line, file)))
+        if (strncmp(line, "lock:", strlen("lock:")) == 0 &&
+            (hold != HOLDS_NOTHING || strstr(line, file)))
             hold = HOLDS_LOCK;
         else if (strcmp(line, number) == 0 && is_on_device(fdinfo, device))
             hold = (flags & O_ACCMODE) == O_RDONLY ? HOLDS_OPEN : HOLDS_FOR_WRITING;
@@ -100,7 +101,9 @@ enum exit_status explain_file_in_use(const struct vofs_mount *mount, const char 
     const char *path = "";
     long holder = 0;
     struct tracked_failure failure;
+    bool is_opaque = false;
     if (tracked_fetch_failure(mount, &failure) && failure.words[FAILURE_PATH][0] != '\0') {
+        is_opaque = failure.words[FAILURE_IS_OPAQUE][0] != '\0';
         path = failure.words[FAILURE_PATH];
         holder = find_holder(mounts_device_at(vofs_mount_root(mount)),
                              strtoull(failure.words[FAILURE_USED_INO], NULL, 10),
@@ -119,11 +122,17 @@ enum exit_status explain_file_in_use(const struct vofs_mount *mount, const char 
     }
     char process[80];
     describe_process(holder, process, sizeof process);
-    console_error(
-        path[0] ? path : "a deleted file",
-        "is in use by %s, so %s. Stop that program, then %s; --force goes ahead under it, "
-        "which can crash it and lose its data",
-        process, outcome, advice);
+    if (is_opaque)
+        console_error(path,
+                      "belongs to another user, and vofs cannot tell whether a program is writing "
+                      "it, so %s. If none is, %s with --force",
+                      outcome, advice);
+    else
+        console_error(
+            path[0] ? path : "a deleted file",
+            "is in use by %s, so %s. Stop that program, then %s; --force goes ahead under it, "
+            "which can crash it and lose its data",
+            process, outcome, advice);
     if (paths && path[0])
         json_array_append_new(paths, text_json(path));
     buffer_free(&answer);

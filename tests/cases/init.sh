@@ -300,3 +300,15 @@ test_deinit_finishes_a_commit_that_was_cut_short() {
     vofs deinit mnt --force
     equal "$(cat mnt/* | xargs) $(store_count)" 'new new 0'
 }
+
+test_deinit_keeps_files_that_only_have_the_names_of_a_stores() {
+    need_fuse
+    mkdir project
+    vofs init project --store store >/dev/null
+    vofs unmount project
+    rm -r store
+    mkdir store
+    echo mine | tee store/{image,settings} >store/users
+    vofs deinit project --force
+    equal "$(cat store/* | xargs)" 'mine mine mine'
+}

@@ -240,3 +240,14 @@ test_power_cut_brings_no_staged_files_back_into_the_directory() {
     cut_power
     equal "$(ls -A)" ''
 }
+
+test_commit_is_not_finished_in_another_directory() {
+    commit_half project --store store
+    cp -al project clone
+    rm -r project
+    mv clone project
+    fails 0 'snapshot collision-' vofs init project --store store
+    equal "$(cd project && echo *) $(cat project/* | xargs)" 'a b new old'
+    vofs restore --at "$(vofs -C project snapshot list --json | jq -r '.[0].name')" project
+    equal "$(cat project/* | xargs)" 'new new new'
+}

@@ -264,6 +264,9 @@ test_rollback_leaves_alone_what_has_been_excluded_since() {
     vofs init mnt --exclude mnt/build
     vofs -C mnt rollback old
     equal "$(cat mnt/source mnt/build/product | xargs)" 'old new'
+    echo new >mnt/source
+    vofs restore --at old mnt
+    equal "$(cat mnt/source mnt/build/product | xargs)" 'old new'
     vofs -C mnt run -- true
     equal "$(cat mnt/build/product) $(ls views/build)" 'new '
     finish --partly
@@ -280,4 +283,59 @@ test_change_is_refused_if_another_directory_has_taken_the_path_since_the_scan() 
     equal "$(ls mnt) $(cat mnt/f)" 'f other'
     vofs -C moved txn commit work
     equal "$(cat moved/* | xargs)" 'mine work'
+}
+
+test_gits_index_is_valid_in_a_run() {
+    mkdir -p mnt/src
+    echo old | tee mnt/src/{a,b} >mnt/c
+    touch -d 2020-01-01 mnt/src/* mnt/c
+    git -C mnt init -q
+    git -C mnt add .
+    start_tracked
+    cd mnt || return
+    vofs run -- git diff-files --quiet
+    equal "$(vofs run -- sh -c 'git status >/dev/null; touch new; find . -printf "%i\n"' | sort | uniq -d)" ''
+    git diff-files --quiet
+    vofs unmount .
+    vofs run -- git diff-files --quiet
+    # Another content must not pass for the host's file, whatever its size and mtime.
+    vofs snapshot create before
+    echo new >c
+    touch -d 2020-01-01 c
+    local on_host
+    on_host=$(stat -c %.9Z c)
+    equal "$(vofs run -- stat -c %.9Z c)" "$on_host"
+    [ "$(vofs run --from before -- stat -c %.9Z c)" != "$on_host" ]
+    [ "$(vofs run -- sh -c 'echo own >c; touch -d 2020-01-01 c; stat -c %.9Z c')" != "$on_host" ]
+}
+
+test_file_of_another_user_is_changed_only_by_force() {
+    need_root
+    mkdir -m 777 home-shared
+    echo old >home-shared/theirs
+    chmod 666 home-shared/theirs
+    call_as_user change_file_of_another_user
+}
+
+change_file_of_another_user() {
+    mkdir project
+    mv ../home-shared/theirs project
+    vofs init project >/dev/null
+    cd project || return
+    echo new >"$(vofs txn begin work)/theirs"
+    fails 3 'theirs: belongs to another user.*--force' vofs txn commit work
+    equal "$(cat theirs)" old
+    vofs txn commit work --force
+    equal "$(cat theirs)" new
+}
+
+test_scan_on_tmpfs_relies_on_no_time() {
+    make_host tmpfs
+    rmdir mnt
+    mkdir host/project
+    echo old >host/project/f
+    vofs init host/project --store host/store >/dev/null
+    vofs -C host/project snapshot create before
+    probe map host/project/f new true
+    equal "$(vofs -C host/project diff before)" $'M\tf'
 }

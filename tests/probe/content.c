@@ -125,7 +125,8 @@ void probe_map(char **words)
     char *page = mmap(NULL, BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
     must(page != MAP_FAILED && close(fd) == 0, "mmap");
     for (size_t i = 0; words[1][i] != '\0'; i++)
-        page[i] = words[1][i];
+        if (page[i] != words[1][i]) /* on tmpfs, a write after a read changes no time */
+            page[i] = words[1][i];
     pid_t child;
     int status;
     expect(posix_spawnp(&child, words[2], NULL, NULL, words + 2, environ) == 0 &&

@@ -78,10 +78,11 @@ struct apply {
     struct buffer *culprit;           /* see struct track_report */
     struct buffer *collisions;        /* likewise */
 
-    struct buffer actions; /* struct action, in order */
-    struct buffer items;   /* struct item, each after its directory */
-    struct buffer checks;  /* struct check */
-    struct buffer staged;  /* struct staged, sorted */
+    struct host_id planned_top; /* the directory that the actions are for */
+    struct buffer actions;      /* struct action, in order */
+    struct buffer items;        /* struct item, each after its directory */
+    struct buffer checks;       /* struct check */
+    struct buffer staged;       /* struct staged, sorted */
 };
 
 /* Frees the lists. */

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 enum {
+    HEAD_BYTES = 1 + 8 + 8,
     STAT_BYTES = 8 + 8 + 3 * 4 + 8 + 8 + 4,
     ACTION_BYTES = 1 + 3 * 8 + 2 * STAT_BYTES, /* before its two paths */
 };
@@ -58,7 +59,13 @@ int journal_write(struct objects *objects, const struct apply *apply)
 {
     struct buffer value = {0};
     const struct action *actions = apply->actions.data;
-    int result = buffer_append(&value, &(uint8_t){apply->is_forced}, 1);
+    uint8_t *at = buffer_extend(&value, HEAD_BYTES);
+    if (!at)
+        return -ENOMEM;
+    put_u8(&at, apply->is_forced);
+    put_u64(&at, apply->planned_top.ino);
+    put_u64(&at, (uint64_t)apply->planned_top.born_ns);
+    int result = 0;
     for (size_t i = 0; i < apply->actions.length / sizeof *actions && result == 0; i++)
         result = encode(&actions[i], &value);
     struct object_change change = {.key = JOURNAL_KEY, .value = {value.data, value.length}};
@@ -105,12 +112,14 @@ int journal_read(struct objects *objects, struct apply *apply)
 {
     struct buffer value = {0};
     int result = objects_get(objects, LIVE_VIEW, JOURNAL_KEY, &value);
-    if (result == -ENOENT || (result == 0 && value.length == 0))
+    if (result == -ENOENT || (result == 0 && value.length < HEAD_BYTES))
         result = -EBADMSG;
     if (result == 0) {
         const uint8_t *at = value.data;
         const uint8_t *end = at + value.length;
         apply->is_forced = get_u8(&at) != 0;
+        apply->planned_top.ino = get_u64(&at);
+        apply->planned_top.born_ns = (int64_t)get_u64(&at);
         while (at < end && result == 0)
             result = decode(&at, end, &apply->actions);
     }

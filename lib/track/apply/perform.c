@@ -94,17 +94,34 @@ static int (*const performers[ACTION_KINDS])(const struct performer *performer,
     [ACTION_RMDIR] = perform_rmdir,         [ACTION_ADJUST] = perform_adjust,
 };
 
+/* In a stranger, every action that the user would have noticed collides. */
+static int abandon(const struct performer *performer, const struct action *action)
+{
+    bool has_slot = action->kind == ACTION_REMOVE || action->kind == ACTION_REPLACE;
+    int result = has_slot ? performers[action->kind](performer, action) : 0;
+    bool is_unnoticed =
+        action->kind == ACTION_UNLOCK || action->kind == ACTION_SET_ASIDE ||
+        (action->kind == ACTION_ADJUST && action->expected.mode == action->wanted.mode &&
+         S_ISDIR(action->wanted.mode));
+    return result < 0 ? result : is_unnoticed ? 0 : COLLIDED;
+}
+
 int apply_perform(const struct apply *apply)
 {
     struct host *host = apply->copier->host;
-    struct performer performer = {apply, host, host->ops->open_area(host, HOST_NEW_STAGING)};
+    struct host_stat top;
+    int result = path_stat(host, apply->top, "", &top);
+    if (result < 0)
+        return result;
+    struct performer performer = {apply, host, host->ops->open_area(host, HOST_NEW_STAGING),
+                                  !host_id_equals(top.id, apply->planned_top)};
     if (performer.staging < 0)
         return performer.staging;
     const struct action *actions = apply->actions.data;
-    int result = 0;
     for (size_t i = 0; i < apply->actions.length / sizeof *actions && result == 0; i++) {
         const char *path = actions[i].kind == ACTION_MOVE ? actions[i].to : actions[i].path;
-        result = performers[actions[i].kind](&performer, &actions[i]);
+        result = (performer.is_stranger ? abandon : performers[actions[i].kind])(&performer,
+                                                                                 &actions[i]);
         result = result == COLLIDED ? buffer_append_text(apply->collisions, path)
                                     : blame_path(apply->culprit, path, result);
     }

@@ -15,6 +15,9 @@ struct performer {
     const struct apply *apply;
     struct host *host;
     int staging;
+    /* Another directory has taken over the store since the crash. It is not changed, except that it
+     * gets what other programs wrote to the files in the slots. */
+    bool is_stranger;
 };
 
 /* Turns an error that only says that the tree is not as planned, and would come again, into

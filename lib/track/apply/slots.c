@@ -118,7 +118,7 @@ static int rescue(const struct performer *performer, const struct action *action
     struct host_name name;
     int result = name_open(host, performer->apply->top, action->path, &name);
     if (result == 0) {
-        result = rescue_to(performer, slot, name, true);
+        result = rescue_to(performer, slot, name, !performer->is_stranger);
         host->ops->close(host, name.directory);
     }
     if (collision_or(result) == COLLIDED)
@@ -134,6 +134,8 @@ static int take_out(const struct performer *performer, const struct action *acti
     struct host *host = performer->host;
     struct host_name name;
     struct host_stat stat;
+    if (performer->is_stranger)
+        return COLLIDED;
     int result = name_open(host, performer->apply->top, action->path, &name);
     if (result < 0)
         return result;

@@ -6,11 +6,13 @@
 
 #include <fcntl.h>
 #include <linux/fs.h>
+#include <linux/magic.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/vfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -37,9 +39,14 @@ uint64_t host_boot_id(void)
     return hash_of(text, length > 0 ? (size_t)length : 0) | 1;
 }
 
-/* The kernel takes the times of files from its coarse clock. Some filesystems keep only seconds. */
+/* The kernel takes the times of files from its coarse clock. Some filesystems keep only seconds.
+ * On tmpfs a write through a mapping may raise no time at all, so no ctime there can be relied on.
+ */
 static int64_t real_now_ns(struct host *host)
 {
+    struct statfs filesystem;
+    if (fstatfs(real_of(host)->top, &filesystem) == 0 && filesystem.f_type == TMPFS_MAGIC)
+        return 0;
     struct timespec now;
     clock_gettime(CLOCK_REALTIME_COARSE, &now);
     return ns_of(now) - (real_of(host)->top_status.stx_ctime.tv_nsec == 0 ? 2 * NS_PER_S : 0);

@@ -8,6 +8,7 @@
 #include <glob.h>
 #include <signal.h>
 #include <sys/file.h>
+#include <sys/fsuid.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -34,21 +35,39 @@ static int list_written(struct real_host *real, dev_t device)
     return result < 0 ? result : 0;
 }
 
-/* A read lease is refused while the file is open or mapped for writing. If a program opens the file
- * in the instant that we hold one, we get a signal, so that is one which is ignored by default.
- * Only the owner can take a lease. */
-static int is_written(struct real_host *real, int file)
+/* A read lease is refused with -EAGAIN while the file is open or mapped for writing. If a program
+ * opens the file in the instant that we hold one, we get a signal, so that is one which is ignored
+ * by default. */
+static int try_lease(int file)
 {
-    if (fcntl(file, F_SETSIG, SIGURG) == 0 && fcntl(file, F_SETLEASE, F_RDLCK) == 0)
-        return result_of(fcntl(file, F_SETLEASE, F_UNLCK));
-    if (errno == EAGAIN)
-        return 1;
+    return fcntl(file, F_SETSIG, SIGURG) == 0 && fcntl(file, F_SETLEASE, F_RDLCK) == 0
+               ? result_of(fcntl(file, F_SETLEASE, F_UNLCK))
+               : -errno;
+}
+
+/* Only the owner can take a lease. Root lacks that right in most containers, but can act as the
+ * owner. */
+static int probe_writers(struct real_host *real, int file)
+{
     struct stat status;
-    int result = result_of(fstat(file, &status));
-    if (result == 0 &&
-        (real->written_ns == 0 || clock_steady_ns() - real->written_ns > WRITERS_VALID_NS))
-        result = list_written(real, status.st_dev);
-    return result < 0 ? result : set_has(&real->written, status.st_ino);
+    int result = try_lease(file);
+    if (result == 0 || result == -EAGAIN)
+        return result == 0 ? 0 : HOST_WRITTEN;
+    if (fstat(file, &status) < 0)
+        return -errno;
+    if (result == -EACCES && real->host.uid == 0) {
+        setfsuid(status.st_uid);
+        result = try_lease(file);
+        setfsuid(0);
+        if (result == 0 || result == -EAGAIN)
+            return result == 0 ? 0 : HOST_WRITTEN;
+    }
+    bool is_old = real->written_ns == 0 || clock_steady_ns() - real->written_ns > WRITERS_VALID_NS;
+    if (is_old && (result = list_written(real, status.st_dev)) < 0)
+        return result;
+    return set_has(&real->written, status.st_ino) ? HOST_WRITTEN
+           : status.st_uid != real->host.uid      ? HOST_OPAQUE
+                                                  : 0;
 }
 
 static int is_locked(int file)
@@ -65,9 +84,7 @@ static int is_locked(int file)
 
 int real_probe(struct host *host, int file, int wanted)
 {
-    int written = wanted & HOST_WRITTEN ? is_written(real_of(host), file) : 0;
+    int written = wanted & HOST_WRITTEN ? probe_writers(real_of(host), file) : 0;
     int locked = wanted & HOST_LOCKED ? is_locked(file) : 0;
-    return written < 0  ? written
-           : locked < 0 ? locked
-                        : (written ? HOST_WRITTEN : 0) | (locked ? HOST_LOCKED : 0);
+    return written < 0 ? written : locked < 0 ? locked : written | (locked ? HOST_LOCKED : 0);
 }

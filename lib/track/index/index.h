@@ -24,9 +24,11 @@ struct known {
     bool is_outside; /* a scan has found it to be a placeholder */
     bool has_listing;
     bool is_unsaved;
-    uint32_t seen;          /* the number of the last scan that has found it */
-    uint32_t read;          /* and of the last that has compared it */
-    int64_t saved_ns;       /* while loading: when its record was written */
+    uint32_t seen;    /* the number of the last scan that has found it */
+    uint32_t read;    /* and of the last that has compared it */
+    int64_t saved_ns; /* while loading: when its record was written */
+    int64_t
+        changed_ns; /* the ctime of the inode, or 0 if it has not been read since `host` was set */
     struct buffer children; /* of a directory that has its listing: struct child, sorted by name */
     struct buffer names;    /* their memory */
 };
@@ -38,6 +40,7 @@ struct index {
     uint64_t boot_id;
 
     bool is_loaded;
+    bool is_listed;         /* no entry has changed since index_list_likenesses() */
     uint32_t scan;          /* the number of the present scan */
     void *by_ino, *by_host; /* tsearch() trees */
     struct buffer all;      /* struct known * */
@@ -67,6 +70,9 @@ void index_set(struct index *index, struct known *known, const struct host_stat 
 void index_unsettle(struct index *index, struct known *known);
 /* Whether the file is settled, and the host still says the same of it. */
 bool known_is_unchanged(const struct known *known, const struct host_stat *stat);
+
+/* Works as tracker_list_likenesses() does. */
+int index_list_likenesses(struct index *index, struct buffer *likenesses);
 
 /* Makes sure that a directory has its listing, which it takes from the live tree. */
 int index_list(struct index *index, struct known *directory);

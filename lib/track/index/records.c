@@ -17,10 +17,6 @@ enum {
     RECORDS_PER_BATCH = 512,
 };
 
-/* A power cut can take a file's new data and leave its new times. So the record of a file that has
- * changed less than this long ago counts only until the next boot. */
-#define WRITEBACK_NS (5 * NS_PER_MINUTE)
-
 struct encoded {
     uint8_t key[RECORD_KEY_BYTES];
     uint8_t value[VALUE_BYTES];
@@ -32,6 +28,8 @@ static int64_t store_now_ns(const struct index *index)
     return env->wall_ns(env->context);
 }
 
+/* A power cut can take a file's new data and leave its new times. So the record of a file that may
+ * not have been written out counts only until the next boot. */
 static void encode(const struct index *index, const struct known *known, int64_t now_ns,
                    int64_t saved_ns, uint8_t *at)
 {
@@ -47,7 +45,7 @@ static void encode(const struct index *index, const struct known *known, int64_t
     put_u32(&at, (uint32_t)stat->modified.tv_nsec);
     put_u64(&at, (uint64_t)stat->changed_ns);
     put_u64(&at, (uint64_t)saved_ns);
-    put_u64(&at, stat->changed_ns > now_ns - WRITEBACK_NS ? index->boot_id : 0);
+    put_u64(&at, stat->changed_ns > now_ns - HOST_WRITEBACK_NS ? index->boot_id : 0);
     put_u8(&at, known->is_settled);
 }
 
@@ -95,6 +93,7 @@ static int check_known(struct index *index, struct known *known, struct buffer *
     int result = fs_getattr(index->fs, (struct fs_ref){LIVE_VIEW, known->ino}, &attr);
     if (result < 0)
         return result;
+    known->changed_ns = ns_of(attr.changed);
     if (ns_of(attr.changed) > known->saved_ns || !attributes_are_equal(&known->host, &attr))
         index_unsettle(index, known);
     if ((known->host.mode & S_IFMT) != (attr.mode & S_IFMT))

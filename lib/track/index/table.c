@@ -54,6 +54,8 @@ struct known *index_find_host(const struct index *index, const struct host_stat 
 
 static void mark_unsaved(struct index *index, struct known *known)
 {
+    index->is_listed = false;
+    known->changed_ns = 0;
     if (!known->is_unsaved)
         known->is_unsaved = buffer_append(&index->unsaved, &known->ino, sizeof known->ino) == 0;
 }
@@ -111,6 +113,39 @@ void index_unsettle(struct index *index, struct known *known)
 bool known_is_unchanged(const struct known *known, const struct host_stat *stat)
 {
     return known->is_settled && is_same(&known->host, stat);
+}
+
+struct lister {
+    struct index *index;
+    struct buffer *likenesses;
+};
+
+static void list_likeness(const void *node, VISIT visit, void *context)
+{
+    const struct lister *lister = context;
+    struct known *known = *(struct known *const *)node;
+    struct fs_attr attr;
+    if ((visit != postorder && visit != leaf) || known->host.id.ino == 0)
+        return;
+    if (known->changed_ns == 0 &&
+        fs_getattr(lister->index->fs, (struct fs_ref){LIVE_VIEW, known->ino}, &attr) == 0 &&
+        attributes_are_equal(&known->host, &attr))
+        known->changed_ns = ns_of(attr.changed);
+    struct track_likeness likeness = {known->ino, known->host.id.ino, known->host.changed_ns,
+                                      known->changed_ns};
+    (void)buffer_append(lister->likenesses, &likeness, sizeof likeness); /* room is reserved */
+}
+
+int index_list_likenesses(struct index *index, struct buffer *likenesses)
+{
+    if (index->is_listed)
+        return 0;
+    if (buffer_reserve(likenesses, index->all.length / sizeof(struct known *) *
+                                       sizeof(struct track_likeness)) < 0)
+        return -ENOMEM;
+    twalk_r(index->by_ino, list_likeness, &(struct lister){index, likenesses});
+    index->is_listed = true;
+    return 1;
 }
 
 static int compare_children(const void *a, const void *b)

@@ -60,7 +60,8 @@ int import_fits(const struct scan *scan, uint64_t ino, const struct sighting *si
         return result;
     uint32_t type =
         sighting->is_outside ? placeholder_type(sighting) : sighting->stat.mode & S_IFMT;
-    if ((attr.mode & S_IFMT) != type || is_placeholder(copier->fs, ref) != sighting->is_outside)
+    if ((attr.mode & S_IFMT) != type || is_placeholder(copier->fs, ref) != sighting->is_outside ||
+        (sighting->is_outside && attr.size > 0))
         return 0;
     if (type == S_IFREG || type == S_IFDIR || file < 0)
         return 1;
@@ -127,7 +128,9 @@ int import_file(struct scan *scan, const struct sighting *sighting, int file)
     if (result == 0)
         result = import_attributes(scan, known->ino, stat, &xattrs);
     buffer_free(&xattrs);
-    index_set(scan->index, known, stat, use == 0 && is_before_scan(scan, stat));
+    index_set(scan->index, known, stat,
+              use == HOST_OPAQUE ? stat->changed_ns < scan->begun_ns - HOST_WRITEBACK_NS
+                                 : use == 0 && is_before_scan(scan, stat));
     known->read = scan->index->scan;
     tell_progress(copier, 1, 0);
     return result;

@@ -113,6 +113,7 @@ static void note_change(struct index *index, const struct fs_changes *changes,
             continue;
         known_drop_listing(known);
         index_unsettle(index, known);
+        known->is_outside = false; /* a restore can fill a placeholder */
         if (fs_getattr(index->fs, (struct fs_ref){LIVE_VIEW, inos[i]}, &attr) < 0 ||
             attr.links == 0)
             index_set(index, known, &(struct host_stat){0}, false);
@@ -163,7 +164,11 @@ static int stage_and_commit(struct attempt *attempt, const struct track_change *
                             struct apply *apply)
 {
     struct tracker *tracker = attempt->session->tracker;
-    int result = session_clean(attempt->session);
+    struct host_stat top = {0};
+    int result = path_stat(apply->copier->host, apply->top, "", &top);
+    apply->planned_top = top.id;
+    if (result == 0)
+        result = session_clean(attempt->session);
     tracker->may_have_staged = true;
     if (result == 0)
         result = apply_stage(apply);
@@ -185,6 +190,14 @@ static bool has_moved_on(const struct attempt *attempt)
            subject.writes != attempt->session->tracker->pending.writes;
 }
 
+static bool goes_back(const struct attempt *attempt)
+{
+    struct view_info subject;
+    return attempt->change.kind == TRACK_ROLLBACK ||
+           (fs_describe_view(attempt->fs, subject_of(&attempt->change), &subject) == 0 &&
+            subject.is_restore);
+}
+
 /* Fails with -EAGAIN if the directory or the transaction has changed meanwhile. */
 static int try_change(struct attempt *attempt)
 {
@@ -194,7 +207,7 @@ static int try_change(struct attempt *attempt)
         return result;
     struct apply apply = session_apply(attempt->session, LIVE_VIEW, subject_of(&plain));
     apply.is_forced = attempt->flags & TRACK_FORCE;
-    if (plain.kind == TRACK_ROLLBACK) /* its target may be from before a path was excluded */
+    if (goes_back(attempt)) /* perhaps to before a path was excluded */
         apply.spared = attempt->session->tracker->options.excluded;
     result = apply_plan(&apply, &attempt->changes);
     if (result == 0 && (attempt->flags & TRACK_ONLY_CHECKS))

@@ -241,11 +241,16 @@ static int scan_once(struct session *session)
     return result;
 }
 
+/* What a scan copies is safe in the directory, while history may have the only copy of a file. A
+ * file that is too large for the host would cost all history, and the scan would still fail. */
 int session_scan(struct session *session)
 {
+    struct store *store = session->tracker->objects.store;
     int result = -EAGAIN;
+    store_spare_history(store, true);
     for (int tries = 0; tries < SCAN_TRIES && result == -EAGAIN; tries++)
         result = scan_once(session);
+    store_spare_history(store, false);
     return result;
 }
 
@@ -259,4 +264,9 @@ int tracker_scan(struct tracker *tracker, struct host *host, struct track_report
 int tracker_list_outside(struct tracker *tracker, struct buffer *paths)
 {
     return buffer_append(paths, tracker->outside.data, tracker->outside.length);
+}
+
+int tracker_list_likenesses(struct tracker *tracker, struct buffer *likenesses)
+{
+    return index_list_likenesses(&tracker->index, likenesses);
 }

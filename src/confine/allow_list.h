@@ -1,8 +1,8 @@
 /* Reading the paths outside the tree that a run may write to. They come from --allow, from the
- * installed list and from the user's own list. The installed list, src/run/allow, describes the
+ * installed list and from the user's own list. The installed list, src/confine/allow, describes the
  * format of both files. */
-#ifndef VOFS_SRC_RUN_ALLOW_LIST_H
-#define VOFS_SRC_RUN_ALLOW_LIST_H
+#ifndef VOFS_SRC_CONFINE_ALLOW_LIST_H
+#define VOFS_SRC_CONFINE_ALLOW_LIST_H
 
 #include "base/buffer.h"
 

@@ -1,10 +1,10 @@
 /* Confinement by Landlock, for hosts that forbid namespaces. The transaction cannot be mounted over
  * the live tree there, but writes to the live tree fail. filter.h covers the changes that Landlock
  * does not. */
-#ifndef VOFS_SRC_RUN_LANDLOCK_H
-#define VOFS_SRC_RUN_LANDLOCK_H
+#ifndef VOFS_SRC_CONFINE_LANDLOCK_H
+#define VOFS_SRC_CONFINE_LANDLOCK_H
 
-#include "src/run/policy.h"
+#include "src/confine/policy.h"
 
 #include <stdbool.h>
 

@@ -8,8 +8,8 @@
  *
  * The mark is the sticky bit on something that only its owner can write, where that bit has no
  * effect. */
-#ifndef VOFS_SRC_RUN_PLACEHOLDER_H
-#define VOFS_SRC_RUN_PLACEHOLDER_H
+#ifndef VOFS_SRC_CONFINE_PLACEHOLDER_H
+#define VOFS_SRC_CONFINE_PLACEHOLDER_H
 
 #include "base/buffer.h"
 

@@ -1,4 +1,4 @@
-#include "src/run/tty.h"
+#include "src/confine/tty.h"
 
 #include <fcntl.h>
 #include <limits.h>

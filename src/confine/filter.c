@@ -1,9 +1,9 @@
-#include "src/run/filter.h"
+#include "src/confine/filter.h"
 
 #include "base/arith.h"
 #include "base/file.h"
 #include "src/cli/paths.h"
-#include "src/run/policy.h"
+#include "src/confine/policy.h"
 
 #include <errno.h>
 #include <fcntl.h>

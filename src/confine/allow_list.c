@@ -1,4 +1,4 @@
-#include "src/run/allow_list.h"
+#include "src/confine/allow_list.h"
 
 #include "base/arith.h"
 #include "base/buffer.h"

@@ -1,16 +1,16 @@
-#include "src/run/launch.h"
+#include "src/confine/launch.h"
 
 #include "base/buffer.h"
 #include "base/console.h"
 #include "src/cli/paths.h"
-#include "src/run/filter.h"
-#include "src/run/landlock.h"
-#include "src/run/namespace.h"
-#include "src/run/plan.h"
-#include "src/run/policy.h"
-#include "src/run/processes.h"
-#include "src/run/ssh_config.h"
-#include "src/run/user_namespace.h"
+#include "src/confine/filter.h"
+#include "src/confine/landlock.h"
+#include "src/confine/namespace.h"
+#include "src/confine/plan.h"
+#include "src/confine/policy.h"
+#include "src/confine/processes.h"
+#include "src/confine/ssh_config.h"
+#include "src/confine/user_namespace.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -294,12 +294,15 @@ static struct notice try_without_namespace(struct attempt *attempt, int cause,
         return try_confinement(attempt, UNCONFINED, launched);
     const char *submount = paths_next(&policy->submounts, NULL);
     if (submount && !policy->allows_all) {
-        console_error(submount,
-                      "is %s, and without a namespace (%s) the command would "
-                      "not find it there; see AppArmor in 'man vofs', or run unconfined with "
-                      "'--allow /'",
- policy->plan->outside ? "outside the tree, as it is excluded, unreadable or on another filesystem" : "mounted inside the tree",
-                      strerror(-cause));
+        console_error(
+            submount,
+            "is %s, and without a namespace (%s) the command would "
+            "not find it there; see AppArmor in 'man vofs', or run unconfined with "
+            "'--allow /'",
+            policy->plan->outside
+                ? "outside the tree, as it is excluded, unreadable or on another filesystem"
+                : "mounted inside the tree",
+            strerror(-cause));
         return (struct notice){NOTICE_FAILED, 0};
     }
     struct notice notice = {NOTICE_UNAVAILABLE, -ENOSYS};

@@ -1,14 +1,14 @@
-#include "src/run/subreaper.h"
+#include "src/confine/subreaper.h"
 
 #include "api/launch.h"
 #include "base/arith.h"
 #include "base/buffer.h"
 #include "base/console.h"
-#include "src/run/filter.h"
-#include "src/run/launch.h"
-#include "src/run/plan.h"
-#include "src/run/policy.h"
-#include "src/run/processes.h"
+#include "src/confine/filter.h"
+#include "src/confine/launch.h"
+#include "src/confine/plan.h"
+#include "src/confine/policy.h"
+#include "src/confine/processes.h"
 
 #include <errno.h>
 #include <poll.h>

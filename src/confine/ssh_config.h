@@ -1,8 +1,8 @@
 /* Keeping ssh usable in an ordinary user's namespace. ssh refuses a configuration file that neither
  * root nor the user owns. Root has no id in such a namespace, so its files seem to belong to
  * nobody. The command is therefore shown copies of those files, which the user owns. */
-#ifndef VOFS_SRC_RUN_SSH_CONFIG_H
-#define VOFS_SRC_RUN_SSH_CONFIG_H
+#ifndef VOFS_SRC_CONFINE_SSH_CONFIG_H
+#define VOFS_SRC_CONFINE_SSH_CONFIG_H
 
 #include "base/buffer.h"
 

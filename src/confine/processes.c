@@ -1,4 +1,4 @@
-#include "src/run/processes.h"
+#include "src/confine/processes.h"
 
 #include "base/buffer.h"
 #include "base/text.h"

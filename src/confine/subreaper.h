@@ -10,11 +10,11 @@
  *   does not tell which it is. The subreaper is in the same group and nobody addresses it directly,
  *   so it has the signal pending exactly if the group got it. Giving the command a group of its own
  *   instead would cut it, or the rest of its pipeline, off from the terminal. */
-#ifndef VOFS_SRC_RUN_SUBREAPER_H
-#define VOFS_SRC_RUN_SUBREAPER_H
+#ifndef VOFS_SRC_CONFINE_SUBREAPER_H
+#define VOFS_SRC_CONFINE_SUBREAPER_H
 
-#include "src/run/launch.h"
-#include "src/run/plan.h"
+#include "src/confine/launch.h"
+#include "src/confine/plan.h"
 
 #include <stdbool.h>
 #include <sys/types.h>

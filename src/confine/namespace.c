@@ -1,12 +1,12 @@
-#include "src/run/namespace.h"
+#include "src/confine/namespace.h"
 
 #include "base/buffer.h"
 #include "base/console.h"
 #include "base/mounts.h"
 #include "src/cli/paths.h"
-#include "src/run/plan.h"
-#include "src/run/policy.h"
-#include "src/run/ssh_config.h"
+#include "src/confine/plan.h"
+#include "src/confine/policy.h"
+#include "src/confine/ssh_config.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 /* Finding the descendants of a process through /proc. Every process id here is one that /proc
  * shows, and /proc may belong to another pid namespace than ours. */
-#ifndef VOFS_SRC_RUN_PROCESSES_H
-#define VOFS_SRC_RUN_PROCESSES_H
+#ifndef VOFS_SRC_CONFINE_PROCESSES_H
+#define VOFS_SRC_CONFINE_PROCESSES_H
 
 #include <sys/types.h>
 

@@ -1,8 +1,8 @@
-#include "src/run/landlock.h"
+#include "src/confine/landlock.h"
 
 #include "base/buffer.h"
 #include "src/cli/paths.h"
-#include "src/run/policy.h"
+#include "src/confine/policy.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -187,7 +187,8 @@ int landlock_confine(const struct policy *policy)
     struct rules rules = {(int)syscall(SYS_landlock_create_ruleset, &ruleset, sizeof ruleset, 0),
                           ruleset.handled_access_fs,
                           policy->device,
-                          {0}, {0}};
+                          {0},
+                          {0}};
     if (rules.fd < 0)
         return -errno;
     int result = add_rules(policy, &rules);

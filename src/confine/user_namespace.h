@@ -1,7 +1,7 @@
 /* The user namespace that a process without CAP_SYS_ADMIN needs before it can have any other
  * namespace. */
-#ifndef VOFS_SRC_RUN_USER_NAMESPACE_H
-#define VOFS_SRC_RUN_USER_NAMESPACE_H
+#ifndef VOFS_SRC_CONFINE_USER_NAMESPACE_H
+#define VOFS_SRC_CONFINE_USER_NAMESPACE_H
 
 #include <stdint.h>
 

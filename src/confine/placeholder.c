@@ -1,4 +1,4 @@
-#include "src/run/placeholder.h"
+#include "src/confine/placeholder.h"
 
 #include "base/buffer.h"
 #include "base/file.h"

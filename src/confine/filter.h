@@ -4,10 +4,10 @@
  * system calls to the subreaper, which lets one proceed only if the policy makes its file writable.
  * A program can change the path after that check, so the filter catches mistakes and is no security
  * boundary. For --no-network, it also refuses sockets that can reach other hosts. */
-#ifndef VOFS_SRC_RUN_FILTER_H
-#define VOFS_SRC_RUN_FILTER_H
+#ifndef VOFS_SRC_CONFINE_FILTER_H
+#define VOFS_SRC_CONFINE_FILTER_H
 
-#include "src/run/policy.h"
+#include "src/confine/policy.h"
 
 #include <stdbool.h>
 

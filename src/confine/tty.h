@@ -1,7 +1,7 @@
 /* The user's terminal, around a command whose changes will be reviewed on it. The command may leave
  * the terminal in any state, and the review must be legible all the same. */
-#ifndef VOFS_SRC_RUN_TTY_H
-#define VOFS_SRC_RUN_TTY_H
+#ifndef VOFS_SRC_CONFINE_TTY_H
+#define VOFS_SRC_CONFINE_TTY_H
 
 #include <stdbool.h>
 #include <stdio.h>

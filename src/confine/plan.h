@@ -1,6 +1,6 @@
 /* The description of a run, which vofs hands to the subreaper. */
-#ifndef VOFS_SRC_RUN_PLAN_H
-#define VOFS_SRC_RUN_PLAN_H
+#ifndef VOFS_SRC_CONFINE_PLAN_H
+#define VOFS_SRC_CONFINE_PLAN_H
 
 #include "base/buffer.h"
 

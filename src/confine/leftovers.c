@@ -1,12 +1,12 @@
-#include "src/run/leftovers.h"
+#include "src/confine/leftovers.h"
 
 #include "api/query.h"
 #include "base/arith.h"
 #include "base/buffer.h"
 #include "base/console.h"
 #include "base/env.h"
-#include "src/run/child.h"
-#include "src/run/processes.h"
+#include "src/confine/child.h"
+#include "src/confine/processes.h"
 
 #include <stdbool.h>
 #include <stdint.h>

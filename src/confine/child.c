@@ -1,10 +1,10 @@
-#include "src/run/child.h"
+#include "src/confine/child.h"
 
 #include "base/arith.h"
 #include "base/console.h"
-#include "src/run/launch.h"
-#include "src/run/plan.h"
-#include "src/run/subreaper.h"
+#include "src/confine/launch.h"
+#include "src/confine/plan.h"
+#include "src/confine/subreaper.h"
 
 #include <errno.h>
 #include <fcntl.h>

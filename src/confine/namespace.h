@@ -1,11 +1,11 @@
 /* Confinement by namespaces: the transaction is mounted over the live tree, and all that the policy
  * does not allow is mounted read-only. The caller must just have entered a mount namespace of its
  * own. */
-#ifndef VOFS_SRC_RUN_NAMESPACE_H
-#define VOFS_SRC_RUN_NAMESPACE_H
+#ifndef VOFS_SRC_CONFINE_NAMESPACE_H
+#define VOFS_SRC_CONFINE_NAMESPACE_H
 
 #include "base/buffer.h"
-#include "src/run/policy.h"
+#include "src/confine/policy.h"
 
 #include <stdbool.h>
 

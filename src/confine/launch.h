@@ -1,9 +1,9 @@
 /* Starting the command under the best confinement that the host allows. The subreaper calls
  * this. */
-#ifndef VOFS_SRC_RUN_LAUNCH_H
-#define VOFS_SRC_RUN_LAUNCH_H
+#ifndef VOFS_SRC_CONFINE_LAUNCH_H
+#define VOFS_SRC_CONFINE_LAUNCH_H
 
-#include "src/run/policy.h"
+#include "src/confine/policy.h"
 
 #include <signal.h>
 #include <stdbool.h>

@@ -1,4 +1,4 @@
-#include "src/run/user_namespace.h"
+#include "src/confine/user_namespace.h"
 
 #include "base/buffer.h"
 

@@ -1,13 +1,13 @@
-#include "src/run/policy.h"
+#include "src/confine/policy.h"
 
 #include "base/arith.h"
 #include "base/buffer.h"
 #include "base/console.h"
 #include "base/mounts.h"
 #include "src/cli/paths.h"
-#include "src/run/allow_list.h"
-#include "src/run/placeholder.h"
-#include "src/run/plan.h"
+#include "src/confine/allow_list.h"
+#include "src/confine/placeholder.h"
+#include "src/confine/plan.h"
 #include "src/tree/submounts.h"
 
 #include <errno.h>

@@ -1,10 +1,10 @@
 /* The policy: where the command may write and where it may not. Either namespace.h or landlock.h
  * enforces it. Each list holds resolved paths, in the format of paths.h. */
-#ifndef VOFS_SRC_RUN_POLICY_H
-#define VOFS_SRC_RUN_POLICY_H
+#ifndef VOFS_SRC_CONFINE_POLICY_H
+#define VOFS_SRC_CONFINE_POLICY_H
 
 #include "base/buffer.h"
-#include "src/run/plan.h"
+#include "src/confine/plan.h"
 
 #include <stdbool.h>
 #include <sys/types.h>

@@ -1,10 +1,10 @@
 /* Leftovers: the processes that are still running when the command has exited. They may finish what
  * they are writing, and are then ended. Otherwise one could change the transaction after its diff,
  * or keep running in a transaction that no longer exists. */
-#ifndef VOFS_SRC_RUN_LEFTOVERS_H
-#define VOFS_SRC_RUN_LEFTOVERS_H
+#ifndef VOFS_SRC_CONFINE_LEFTOVERS_H
+#define VOFS_SRC_CONFINE_LEFTOVERS_H
 
-#include "src/run/child.h"
+#include "src/confine/child.h"
 
 #include <stdbool.h>
 

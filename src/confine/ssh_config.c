@@ -1,4 +1,4 @@
-#include "src/run/ssh_config.h"
+#include "src/confine/ssh_config.h"
 
 #include "base/arith.h"
 #include "base/buffer.h"

@@ -1,10 +1,10 @@
 /* The running command, as the vofs process sees it. Until the command ends, vofs acts as its proxy
  * towards the shell: it forwards signals, and stops whenever the command stops. */
-#ifndef VOFS_SRC_RUN_CHILD_H
-#define VOFS_SRC_RUN_CHILD_H
+#ifndef VOFS_SRC_CONFINE_CHILD_H
+#define VOFS_SRC_CONFINE_CHILD_H
 
-#include "src/run/plan.h"
-#include "src/run/subreaper.h"
+#include "src/confine/plan.h"
+#include "src/confine/subreaper.h"
 
 #include <stdbool.h>
 #include <sys/types.h>
