@@ -77,6 +77,7 @@ static const struct command commands[] = {
     {DOOR_QUERY,    "words",                           ask_words,        SYNTAX_NONE, 0, 0},
 
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "version",   get_version,   SYNTAX_NONE, 0, 0},
+    {DOOR_GETXATTR, FS_COMMAND_PREFIX "inode",     get_inode,     SYNTAX_NONE, 0, 0},
     {DOOR_GETXATTR, FS_COMMAND_PREFIX "conflicts", get_conflicts, SYNTAX_NONE, 0, 0},
 
     {DOOR_QUERY, "lease",     lease_begin,   SYNTAX_BEGIN,  SYNCS, 1},

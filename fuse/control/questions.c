@@ -84,6 +84,14 @@ int get_version(struct command_call *call)
     return result < 0 ? result : buffer_append(call->answer, text, strlen(text));
 }
 
+int get_inode(struct command_call *call)
+{
+    char text[24];
+    snprintf(text, sizeof text, "%" PRIu64, call->target->ref.ino);
+    return call->target->kind == NODE_INODE ? buffer_append(call->answer, text, strlen(text))
+                                            : -ENODATA;
+}
+
 static bool lists_name(const struct fs_changes *changes, uint64_t directory, const char *name)
 {
     uint64_t listed_directory;

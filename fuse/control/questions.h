@@ -7,6 +7,8 @@
 
 /* user.vofs.version is the version that last changed the target, or on .vofs the current one. */
 command_function get_version;
+/* user.vofs.inode is the store's number for the target, which is the same in every view. */
+command_function get_inode;
 
 /* "diff A [B]" gives the directories of the two views, from the top of the mount, and then what
  * fs_diff_in_detail() appends. Without B, a transaction is compared with its base, and any other

@@ -150,6 +150,23 @@ int versions_have_same_labels(struct plan *plan, const struct version *a, const 
                : 0;
 }
 
+/* st_ino will not do, as a transaction of a tracked directory shows the host's numbers. */
+static uint64_t inode_of(struct plan *plan, const struct version *version)
+{
+    char text[24] = "";
+    char *path = plan_locate(plan, version->place.side, version->place.path);
+    if (path)
+        (void)lgetxattr(path, "user.vofs.inode", text, sizeof text - 1);
+    free(path);
+    return strtoull(text, NULL, 10);
+}
+
+bool versions_share_inode(struct plan *plan, const struct version *a, const struct version *b)
+{
+    uint64_t ino = inode_of(plan, a);
+    return ino != 0 && ino == inode_of(plan, b);
+}
+
 int version_read(struct plan *plan, const struct version *version, struct buffer *bytes)
 {
     int fd =

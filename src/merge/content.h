@@ -17,6 +17,8 @@ struct version version_at(struct plan *plan, struct fs_place place);
 int versions_have_same_content(struct plan *plan, const struct version *a, const struct version *b);
 /* Returns 1 if the two have the same owner, group and xattrs, 0 if not, or a negative errno. */
 int versions_have_same_labels(struct plan *plan, const struct version *a, const struct version *b);
+/* Whether two regular files are versions of one inode. False if that cannot be told. */
+bool versions_share_inode(struct plan *plan, const struct version *a, const struct version *b);
 /* Appends the bytes of a regular file. Returns 0, -E2BIG past TEXT_BYTES_MAX, or another
  * error. */
 int version_read(struct plan *plan, const struct version *version, struct buffer *bytes);

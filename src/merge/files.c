@@ -158,9 +158,10 @@ static int combine(struct file *file, int content, int mode, int labels, enum fs
         buffer_free(&bytes);
         return 0;
     }
-    /* Editing it would change names that the transaction has left alone. Views share the low bits.
-     */
-    if (result == 0 && theirs->st_nlink > 1 && (uint32_t)theirs->st_ino != (uint32_t)ours->st_ino)
+    /* Editing it would change names that the transaction has left alone. */
+    if (result == 0 && theirs->st_nlink > 1 &&
+        !versions_share_inode(file->plan, &file->versions[SIDE_LIVE],
+                              &file->versions[SIDE_TRANSACTION]))
         result = error_set(&file->reason, -EBUSY, "it has further hard links in the live tree");
     if (result == 0)
         result = scratch_rewrite(file->plan, file->conflict.paths[SIDE_LIVE],

@@ -124,7 +124,7 @@ static bool is_left_alone(const struct plan *plan, const char *directory, const 
             return false;
     }
     return same_time(files[0].st_mtim, files[1].st_mtim) &&
-           same_time(files[2].st_ctim, files[3].st_ctim);
+           same_time(files[2].st_mtim, files[3].st_mtim);
 }
 
 /* `directory` is a git directory's path in the tree, with a slash at its end. */

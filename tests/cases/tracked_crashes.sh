@@ -251,3 +251,48 @@ test_commit_is_not_finished_in_another_directory() {
     vofs restore --at "$(vofs -C project snapshot list --json | jq -r '.[0].name')" project
     equal "$(cat project/* | xargs)" 'new new new'
 }
+
+# Leaves the transaction 'work' open, in which git has staged an edit.
+stage_in_transaction() {
+    need_root
+    mkdir mnt
+    echo old >mnt/a
+    git -C mnt init -q
+    git -C mnt add a
+    start_tracked
+    cd mnt || return
+    vofs run --keep --name work -- sh -c 'echo new >a; git add a'
+    pid=$(vofs status --json | jq .pid)
+}
+
+test_git_status_during_an_apply_does_not_put_the_old_index_back() {
+    stage_in_transaction
+    touch -d 2020-01-01 a # so that git wants to refresh its index
+    vofs txn update work --prefer txn
+    strace -fqq -o ../calls -p "$pid" -e trace=renameat2 -e inject=renameat2:delay_enter=1s:when=1 &
+    eventually is_traced "$pid"
+    vofs txn commit work 2>../said &
+    eventually grep -q renameat2 ../calls
+    git status >/dev/null
+    wait $!
+    equal "$(git show :a) $(cat ../said)" 'new '
+    absent .git/index.lock
+}
+
+test_gits_lock_is_released_after_a_crash() {
+    local call
+    for call in fdatasync renameat2; do # before the commit is durable, and after
+        mkdir $call
+        cd $call || return
+        stage_in_transaction
+        strace -fqq -o /dev/null -p "$pid" -e "trace=$call" -e "inject=$call:signal=KILL" &
+        eventually is_traced "$pid"
+        fails 1 'daemon has died' vofs txn commit work
+        eventually has_ended "$pid"
+        [ $call = fdatasync ] || [ -e .git/index.lock ]
+        vofs checkpoint
+        absent .git/index.lock
+        equal "$(git show :a)" "$(cat a)"
+        cd ../..
+    done
+}

@@ -96,7 +96,11 @@ int apply_plan(struct apply *apply, const struct fs_changes *changes);
  * with -EAGAIN if a file to link to has gone. */
 int apply_stage(struct apply *apply);
 /* Deletes all that is in the staging directory. No committed journal may be left. */
-int staging_clear(const struct copier *copier);
+int staging_clear(const struct copier *copier, int top);
+/* Takes git's lock on each index that the actions replace. apply_stage() does that last. */
+int git_locks_take(const struct apply *apply, int staging);
+/* Releases those locks. staging_clear() does that first. */
+int git_locks_release(struct host *host, int top, int staging);
 
 /* Which file is in use, and how. */
 struct use_found {

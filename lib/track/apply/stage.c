@@ -192,10 +192,14 @@ int apply_stage(struct apply *apply)
     int result = make_items(&stager);
     if (stager.directory >= 0)
         host->ops->close(host, stager.directory);
-    host->ops->close(host, stager.staging);
     buffer_free(&stager.xattrs);
     tell_actions(apply);
-    return result < 0 ? result : host->ops->sync(host);
+    if (result == 0)
+        result = host->ops->sync(host);
+    if (result == 0)
+        result = git_locks_take(apply, stager.staging);
+    host->ops->close(host, stager.staging);
+    return result;
 }
 
 /* Removes the files of a directory, and lists its subdirectories. */
@@ -242,13 +246,15 @@ static int empty_directory(struct host *host, int staging, const char *path)
 
 /* The store is synced first. Otherwise a power cut could bring the journal back without its files.
  */
-int staging_clear(const struct copier *copier)
+int staging_clear(const struct copier *copier, int top)
 {
     struct host *host = copier->host;
     int staging = host->ops->open_area(host, HOST_STAGING);
     if (staging < 0)
         return staging == -ENOENT ? 0 : staging;
     int result = fs_sync(copier->fs);
+    if (result == 0)
+        result = git_locks_release(host, top, staging);
     if (result == 0)
         result = empty_directory(host, staging, "");
     host->ops->close(host, staging);

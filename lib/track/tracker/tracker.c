@@ -126,7 +126,7 @@ int session_clean(struct session *session)
     struct tracker *tracker = session->tracker;
     int result = tracker->may_have_staged ? journal_delete(&tracker->objects) : 0;
     if (result == 0 && tracker->may_have_staged)
-        result = staging_clear(&session->copier);
+        result = staging_clear(&session->copier, session->top);
     tracker->may_have_staged = result < 0;
     return result;
 }
