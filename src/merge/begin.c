@@ -2,6 +2,7 @@
 
 #include "api/query.h"
 #include "src/git/repository.h"
+#include "src/merge/git_pause.h"
 #include "src/tree/differences.h"
 #include "src/tree/tracked.h"
 #include "src/tree/tree_path.h"
@@ -46,9 +47,9 @@ static bool has_overtaken_scan(const char *root, const char *git_directory)
     return has;
 }
 
-/* It looks at the base, since a look into a serializable transaction would count as its own
- * reading. */
-static bool has_caught_git_at_work(const struct call *call, const char *name)
+/* Returns the git directory in which the new transaction has caught git at work, or NULL. It looks
+ * at the base, since a look into a serializable transaction would count as its own reading. */
+static char *find_git_at_work(const struct call *call, const char *name)
 {
     const char *root = vofs_mount_root(call->mount);
     const char *views = mount_views_root(call->mount);
@@ -64,24 +65,37 @@ static bool has_caught_git_at_work(const struct call *call, const char *name)
         free(base);
     }
     differences_free(&changes);
-    free(own);
-    return is_at_work;
+    if (!is_at_work)
+        free(own);
+    return is_at_work ? own : NULL;
 }
 
+/* A scan takes long enough for a loop of git commands to spoil every one. So in a tracked
+ * directory, new commands wait during each further try. */
 int begin_between_git_commands(const struct call *call, const struct beginner *beginner,
                                const char *given, struct chosen_name *name)
 {
+    struct git_pause pause = {0};
     for (unsigned waited_us = 0;;) {
         int result = choose_name(given, beginner->prefix, beginner->begin, beginner->context, name);
-        if (result < 0 || call->options[OPTION_FROM] || waited_us > WAIT_US_MAX ||
-            !has_caught_git_at_work(call, name->text) ||
-            beginner->abort(beginner->context, name->text) < 0)
+        char *own = result < 0 || call->options[OPTION_FROM] || waited_us > WAIT_US_MAX
+                        ? NULL
+                        : find_git_at_work(call, name->text);
+        git_pause_free(&pause);
+        if (!own || beginner->abort(beginner->context, name->text) < 0) {
+            free(own);
             return result;
+        }
+        if (mount_is_tracked(call->mount))
+            git_pause_for_scan(&pause, vofs_mount_root(call->mount), own);
+        free(own);
         unsigned pause_us = PAUSE_US + waited_us / 8;
         usleep(pause_us);
         waited_us += pause_us;
         /* Only a scan shows that the lock has gone. */
-        if ((result = tracked_scan_quietly(call->mount)) < 0)
+        if ((result = tracked_scan_quietly(call->mount)) < 0) {
+            git_pause_free(&pause);
             return result;
+        }
     }
 }

@@ -191,6 +191,14 @@ bool git_pause_begin(struct git_pause *pause)
     return pause->has_begun;
 }
 
+void git_pause_for_scan(struct git_pause *pause, const char *tracked, const char *git_directory)
+{
+    char path[PATH_MAX];
+    if (snprintf(path, sizeof path, "%s/%s/config", tracked, git_directory) < PATH_MAX &&
+        !will_be_scanned(path))
+        take_lease(pause, path);
+}
+
 void git_pause_end(struct git_pause *pause)
 {
     const int *fds = pause->leases.data;

@@ -29,6 +29,9 @@ void git_pause_cover(struct git_pause *pause, const struct plan *plan);
 /* Holds up new git commands in those repositories, unless it already does. Returns false, and holds
  * up nothing, if a command has locked an index, or is under way and may write one back. */
 bool git_pause_begin(struct git_pause *pause);
+/* Holds up new git commands for a git directory of a tracked directory, as far as it can, whatever
+ * those that are under way are doing. `git_directory` is a path in the tree. */
+void git_pause_for_scan(struct git_pause *pause, const char *tracked, const char *git_directory);
 /* Lets the commands go on. */
 void git_pause_end(struct git_pause *pause);
 /* Ends the pause, and frees the lists. */

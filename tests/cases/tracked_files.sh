@@ -339,3 +339,15 @@ test_scan_on_tmpfs_relies_on_no_time() {
     probe map host/project/f new true
     equal "$(vofs -C host/project diff before)" $'M\tf'
 }
+
+test_edits_of_a_file_with_hard_links_merge() {
+    mkdir mnt
+    seq 9 >mnt/a
+    ln mnt/a mnt/b
+    start_tracked
+    echo 10 >>"$(vofs -C mnt txn begin work)/a"
+    printf 0 | dd of=mnt/b conv=notrunc status=none
+    vofs -C mnt txn commit work --merge
+    equal "$(xargs <mnt/b) $(stat -c %h mnt/a)" '0 2 3 4 5 6 7 8 9 10 2'
+    finish
+}
