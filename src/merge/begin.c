@@ -48,8 +48,9 @@ static bool has_overtaken_scan(const char *root, const char *git_directory)
 }
 
 /* Returns the git directory in which the new transaction has caught git at work, or NULL. It looks
- * at the base, since a look into a serializable transaction would count as its own reading. */
-static char *find_git_at_work(const struct call *call, const char *name)
+ * at the base, since a look into a serializable transaction would count as its own reading. Unless
+ * it `is_patient`, only a lock counts, since that is sure to make git fail in the transaction. */
+static char *find_git_at_work(const struct call *call, const char *name, bool is_patient)
 {
     const char *root = vofs_mount_root(call->mount);
     const char *views = mount_views_root(call->mount);
@@ -58,7 +59,8 @@ static char *find_git_at_work(const struct call *call, const char *name)
     char *base;
     const char *directory = tree_path_resolve(call, ".", &here) == 0 ? here.path : ".";
     char *own = git_directory_around(views, directory, root);
-    bool is_at_work = own && mount_is_tracked(call->mount) && has_overtaken_scan(root, own);
+    bool is_at_work =
+        own && is_patient && mount_is_tracked(call->mount) && has_overtaken_scan(root, own);
     if (own && !is_at_work && differences_fetch(call->mount, name, NULL, &changes) == 0 &&
         changes.count == 0 && asprintf(&base, "%s/%s", views, changes.views[0]) >= 0) {
         is_at_work = has_fresh_lock(base, directory, root);
@@ -80,7 +82,7 @@ int begin_between_git_commands(const struct call *call, const struct beginner *b
         int result = choose_name(given, beginner->prefix, beginner->begin, beginner->context, name);
         char *own = result < 0 || call->options[OPTION_FROM] || waited_us > WAIT_US_MAX
                         ? NULL
-                        : find_git_at_work(call, name->text);
+                        : find_git_at_work(call, name->text, waited_us < WAIT_US_MAX / 4);
         git_pause_free(&pause);
         if (!own || beginner->abort(beginner->context, name->text) < 0) {
             free(own);

@@ -154,18 +154,23 @@ void git_pause_cover(struct git_pause *pause, const struct plan *plan)
     }
 }
 
-/* The signal that asks for the lease back is changed to one that is ignored. */
+/* The signal that asks for the lease back is changed to one that is ignored. The file is closed
+ * after each failure, or two commands would keep each other from getting the lease. If it cannot be
+ * opened, another command has that already. */
 static void take_lease(struct git_pause *pause, const char *path)
 {
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
-    if (fd < 0)
-        return;
-    if (fcntl(fd, F_SETSIG, SIGURG) < 0 || buffer_append(&pause->leases, &fd, sizeof fd) < 0) {
-        close(fd);
-        return;
-    }
-    for (int i = 0; fcntl(fd, F_SETLEASE, F_WRLCK) < 0 && errno == EAGAIN && i < LEASE_TRIES; i++)
+    for (int tries = 0; tries < LEASE_TRIES; tries++) {
+        int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+        if (fd < 0)
+            return;
+        bool is_taken = fcntl(fd, F_SETSIG, SIGURG) == 0 && fcntl(fd, F_SETLEASE, F_WRLCK) == 0;
+        bool is_busy = !is_taken && errno == EAGAIN;
+        if (!is_taken || buffer_append(&pause->leases, &fd, sizeof fd) < 0)
+            close(fd);
+        if (!is_busy)
+            return;
         usleep(LEASE_PAUSE_US);
+    }
 }
 
 static bool has_lock(const struct buffer *heads)
