@@ -1,5 +1,6 @@
 #include "src/merge/request.h"
 
+#include "api/query.h"
 #include "base/console.h"
 #include "fs/reserved.h"
 #include "src/cli/output.h"
@@ -7,7 +8,6 @@
 #include "src/plan/plan.h"
 #include "src/tree/tree_path.h"
 #include "src/tree/views.h"
-#include "api/query.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -65,8 +65,8 @@ char *request_directory(const struct merge_request *request)
     char *path;
     if (request->scope == SCOPE_WHOLE)
         return view_directory(mount, NAME_OF_TRANSACTION, request->name);
-    return asprintf(&path, "%s/" FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%s", mount_views_root(mount),
-                    request->version) < 0
+    return asprintf(&path, "%s/" FS_CONTROL_NAME "/" FS_VERSIONS_NAME "/%s",
+                    mount_views_root(mount), request->version) < 0
                ? NULL
                : path;
 }

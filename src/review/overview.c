@@ -1,11 +1,11 @@
 #include "src/review/overview.h"
 
+#include "api/query.h"
 #include "src/cli/output.h"
 #include "src/review/git_path.h"
 #include "src/review/ignored.h"
 #include "src/review/readable.h"
 #include "src/review/stat.h"
-#include "api/query.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,6 +1,7 @@
 /* Finds the files that a patch covers, and which of them it renames. */
 #include "src/review/patch.h"
 
+#include "api/query.h"
 #include "base/buffer.h"
 #include "base/error.h"
 #include "src/cli/exit_status.h"
@@ -12,7 +13,6 @@
 #include "src/review/patch_side.h"
 #include "src/review/readable.h"
 #include "src/tree/differences.h"
-#include "api/query.h"
 
 #include <errno.h>
 #include <fts.h>

@@ -1,10 +1,10 @@
 #include "src/review/readable.h"
 
+#include "api/query.h"
 #include "fs/reserved.h"
 #include "src/cli/paths.h"
 #include "src/cli/reports.h"
 #include "src/tree/views.h"
-#include "api/query.h"
 
 #include <jansson.h>
 #include <stdio.h>

@@ -78,7 +78,8 @@ static enum exit_status explain_result(int result)
 {
     const char *cause = NULL;
     if (result == -EMEDIUMTYPE || result == -EXDEV)
-        cause = "the files must all be in one vofs mount, and in one view of it. In a tracked directory, that takes a transaction: 'vofs run -- vofs write ...'";
+        cause = "the files must all be in one vofs mount, and in one view of it. In a tracked "
+                "directory, that takes a transaction: 'vofs run -- vofs write ...'";
     else if (result == -EINVAL)
         cause = "the files must be regular, and the extents must not overlap";
     else if (result == -E2BIG)

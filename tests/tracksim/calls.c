@@ -140,7 +140,8 @@ static int call_open_area(struct host *host, enum host_area area)
 
 static void call_release_staging(struct host *host)
 {
-    struct frame frame = enter(host, (struct call){.what = "release_staging", .effect = EFFECT_NONE});
+    struct frame frame =
+        enter(host, (struct call){.what = "release_staging", .effect = EFFECT_NONE});
     uint32_t node = tree_find(frame.tree, ROOT_NODE, STAGING_NAME);
     if (frame.result == 0 && node && tree_is_empty(frame.tree, node)) {
         tree_unlink(frame.tree, ROOT_NODE, STAGING_NAME, frame.machine->now_ns);

@@ -112,7 +112,9 @@ static enum fault choose_fault(struct sim *sim, const struct call *call)
     uint32_t forks = STRIKES + (call->effect >= EFFECT_SYNCS ? EXTRA_EDITORS : 0);
     for (uint32_t i = 0; sim->explores && i < forks; i++) {
         uint64_t seed = random_next(&sim->random);
-        uint32_t odds = call->effect >= EFFECT_SYNCS || call->effect == EFFECT_PAUSE ? SAMPLED_CHANGE_ODDS : SAMPLED_ODDS;
+        uint32_t odds = call->effect >= EFFECT_SYNCS || call->effect == EFFECT_PAUSE
+                            ? SAMPLED_CHANGE_ODDS
+                            : SAMPLED_ODDS;
         if ((sim->shared->samples && seed % odds != 0) || !sim_fork(sim->seed))
             continue;
         sim->random.state = seed;

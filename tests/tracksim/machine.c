@@ -27,13 +27,14 @@ uint32_t machine_create(struct machine *machine, uint32_t directory, const char 
         node++;
     assert(node < NODES_MAX - 1);
     const struct node *parent = &machine->tree.nodes[directory];
-    machine->tree.nodes[node] = (struct node){.serial = ++machine->serials,
-                                              .mode = mode,
-                                              .uid = machine->host.uid,
-                                              .gid = parent->mode & S_ISGID ? parent->gid : USER_GID,
-                                              .born_ns = machine->now_ns,
-                                              .modified_ns = machine->now_ns,
-                                              .content = blob_of("", 0)};
+    machine->tree.nodes[node] =
+        (struct node){.serial = ++machine->serials,
+                      .mode = mode,
+                      .uid = machine->host.uid,
+                      .gid = parent->mode & S_ISGID ? parent->gid : USER_GID,
+                      .born_ns = machine->now_ns,
+                      .modified_ns = machine->now_ns,
+                      .content = blob_of("", 0)};
     tree_link(&machine->tree, (struct link){directory, node, name}, machine->now_ns);
     return node;
 }

@@ -28,7 +28,7 @@ struct hold {
 };
 
 enum effect {
-    EFFECT_PAUSE, /* it is no call, but another step of the simulator */
+    EFFECT_PAUSE,      /* it is no call, but another step of the simulator */
     EFFECT_NONE,       /* the call cannot fail */
     EFFECT_READS,      /* it changes nothing, but can fail */
     EFFECT_LOOKS,      /* it reads the inode's attributes */

@@ -61,7 +61,7 @@ struct command {
     bool was_refused;             /* a call has been made to fail with EACCES */
     struct view_id newest_before; /* of all views */
     uint32_t steps;
-    bool has_renamed;            /* the apply has changed a name in the tree */
+    bool has_renamed;          /* the apply has changed a name in the tree */
     bool was_known[NODES_MAX]; /* the inode numbers that were in use until then */
 
     struct tree tree_before;
