@@ -22,11 +22,11 @@ make_project() {
     local files=$1
     check_counts files
     quietly "$work" source project "$files" $((files * file_bytes)) $per_directory
-    (cd project && find . -type f -printf '%P\n' | sort) >files
-    awk -v step=$((files / few)) 'NR % step == 1' files | head -n $few >few
+    (cd project && find . -type f -printf '%P\n' | sort) >paths
+    awk -v step=$((files / few)) 'NR % step == 1' paths | head -n $few >chosen
     sleep 1 # git reads a file again if it is as new as its index
     in_git init -q
-    in_git update-index --add --info-only --stdin <files
+    in_git update-index --add --info-only --stdin <paths
     in_git update-ref HEAD "$(in_git commit-tree -m all "$(in_git write-tree --missing-ok)")"
     [[ -z $(in_git status --porcelain) ]] || fail "git sees changes"
 }
@@ -34,9 +34,9 @@ make_project() {
 # Copies are deleted at the end, as deleting slows the host for a while.
 init_round() {
     [[ $2 == 0 ]] || quietly vofs deinit project --force
-    flush
+    flush .
     record "$1" copy time cp -a project "copies/project-$2"
-    flush
+    flush .
     record "$1" init time vofs init project
 }
 
@@ -48,20 +48,20 @@ quiet_round() {
 
 # What the apply adds is the time of a run that edits, less those of an empty run and of the edit.
 few_round() {
-    local edit=(xargs -a "$scratch/few" sed -i "1s/.*/edit $2/")
-    flush
+    local edit=(xargs -a "$scratch/chosen" sed -i "1s/.*/edit $2/")
+    flush .
     record "$1" run-true time env -C project vofs run -- true
     record "$1" edit-plainly time env -C copies/project-0 "${edit[@]}"
-    flush
+    flush .
     record "$1" run-few time env -C project vofs run -- "${edit[@]}"
-    grep -qx "edit $2" "project/$(head -n 1 few)" || fail "the edit was not applied"
+    grep -qx "edit $2" "project/$(head -n 1 chosen)" || fail "the edit was not applied"
     quietly vofs -C project checkpoint
 }
 
 many_round() {
     quietly vofs -C project txn begin many
     quietly env -C project vofs run --in many -- cp -a "$scratch/new" "new-$2"
-    flush
+    flush .
     record "$1" copy-many time-durable . . cp -a new "copies/new-$2"
     record "$1" apply-many time vofs -C project txn commit many
     bounded diff -r new "project/new-$2" || fail "the new files were not applied"
