@@ -75,7 +75,7 @@ static int import_attributes(struct scan *scan, uint64_t ino, const struct host_
 {
     const struct copier *copier = scan->copier;
     struct buffer old = {0};
-    struct fs_attr attr;
+    struct fs_attr attr = {0};
     int result = xattrs_from_store(copier, (struct fs_ref){scan->view, ino}, &old);
     bool changes_xattrs = result == 0 && xattrs && !xattrs_are_equal(&old, xattrs);
     if (changes_xattrs && (result = scan_begin_writing(scan)) == 0)
