@@ -419,6 +419,12 @@ static void leave_out_placeholders(struct picture *expected, struct picture *now
                      path_is_within(other->path, entry->path) &&
                      !picture_find(expected, entry->path);
         }
+        /* A directory that a move takes off its excluded path comes into view with its files. */
+        for (const struct entry *above = all.entries; above < entry; above++) {
+            const struct entry *was = picture_find_identity(before, above->identity);
+            stays |= was && was->is_outside && path_is_within(entry->path, above->path) &&
+                     !picture_find(expected, above->path);
+        }
         for (const struct entry *other = expected->entries;
              other < expected->entries + expected->count; other++)
             stays |= other->is_outside && path_is_within(entry->path, other->path);
