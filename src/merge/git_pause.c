@@ -2,7 +2,6 @@
 
 #include "base/arith.h"
 #include "base/file.h"
-#include "base/timespec.h"
 #include "fs/types.h"
 #include "src/cli/paths.h"
 #include "src/tree/tracked.h"
@@ -17,6 +16,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/vfs.h>
+#include <sys/xattr.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -111,20 +111,28 @@ static bool will_be_scanned(const char *path)
            filesystem.f_type == TMPFS_MAGIC;
 }
 
+static bool locate(const char *top, const char *directory, const char *name, char path[PATH_MAX])
+{
+    return snprintf(path, PATH_MAX, "%s/%s%s", top, directory, name) < PATH_MAX;
+}
+
+/* Returns the version that last changed a file of one view, or 0. */
+static uint64_t last_change(const char *top, const char *directory, const char *name)
+{
+    char path[PATH_MAX];
+    char text[24] = "";
+    if (locate(top, directory, name, path))
+        (void)lgetxattr(path, "user.vofs.version", text, sizeof text - 1);
+    return strtoull(text, NULL, 10);
+}
+
 /* Whether a scan has read the file as it is, and the transaction leaves it alone. */
 static bool is_left_alone(const struct plan *plan, const char *directory, const char *name)
 {
-    const char *tops[] = {plan->mount_root, plan->roots[SIDE_LIVE], plan->roots[SIDE_BASE],
-                          plan->roots[SIDE_TRANSACTION]};
-    struct stat files[COUNT_OF(tops)];
-    for (size_t i = 0; i < COUNT_OF(tops); i++) {
-        char path[PATH_MAX];
-        if (snprintf(path, sizeof path, "%s/%s%s", tops[i], directory, name) >= PATH_MAX ||
-            lstat(path, &files[i]) < 0 || (i == 0 && will_be_scanned(path)))
-            return false;
-    }
-    return same_time(files[0].st_mtim, files[1].st_mtim) &&
-           same_time(files[2].st_mtim, files[3].st_mtim);
+    char path[PATH_MAX];
+    uint64_t in_base = last_change(plan->roots[SIDE_BASE], directory, name);
+    return locate(plan->mount_root, directory, name, path) && !will_be_scanned(path) &&
+           in_base != 0 && in_base == last_change(plan->roots[SIDE_TRANSACTION], directory, name);
 }
 
 /* `directory` is a git directory's path in the tree, with a slash at its end. */
@@ -136,7 +144,7 @@ static void cover(struct git_pause *pause, const struct plan *plan, const char *
         paths_cover(&pause->heads, path) || buffer_append_text(&pause->heads, path) < 0)
         return;
     if ((!pause->tracked || is_left_alone(plan, directory, name)) &&
-        snprintf(path, sizeof path, "%s/%s%s", plan->mount_root, directory, name) < PATH_MAX)
+        locate(plan->mount_root, directory, name, path))
         (void)buffer_append_text(&pause->to_lease, path); /* at worst, git does not wait */
     git_pause_end(pause); /* the next one has to cover this repository too */
 }

@@ -351,3 +351,67 @@ test_edits_of_a_file_with_hard_links_merge() {
     equal "$(xargs <mnt/b) $(stat -c %h mnt/a)" '0 2 3 4 5 6 7 8 9 10 2'
     finish
 }
+
+start_repository() {
+    mkdir mnt
+    echo old | tee mnt/f >mnt/g
+    git -C mnt init -q
+    git -C mnt add .
+    start_tracked
+    cd mnt || return
+}
+
+test_gits_lock_leaves_no_trace() {
+    start_repository
+    vofs run -- sh -c 'echo new >f; git add f'
+    equal "$(stat -c %.9Y .git)" "$(stat -c %.9Y ../views/.git)"
+    touch .git/index.lock
+    vofs snapshot create locked
+    rm .git/index.lock
+    echo newer >f
+    git add f
+    vofs rollback locked
+    equal "$(git show :f) $(vofs snapshot list --json | jq length)" 'new 1'
+}
+
+test_gits_lock_is_released_from_a_directory_that_becomes_read_only() {
+    call_as_user make_repository_read_only
+}
+
+make_repository_read_only() {
+    git init -q project
+    cd project || return
+    echo old >f
+    git add f
+    vofs init >/dev/null
+    vofs run -- sh -c 'echo new >f; git add f; chmod a-w .git'
+    absent .git/index.lock
+    equal "$(git show :f) $(stat -c %A .git | tr -cd w)" 'new '
+}
+
+test_merge_takes_no_lease_on_a_file_that_it_changes() {
+    need_root
+    start_repository
+    vofs run --keep --name work -- sh -c 'echo new >f; git add f; chmod 600 .git/config'
+    echo other >g
+    git add g
+    strace -qq -o ../calls -e trace=fcntl vofs txn commit work --merge
+    equal "$(grep -c F_SETLEASE ../calls || true) $(stat -c %a .git/config) $(git show :f :g | xargs)" '0 600 new other'
+}
+
+test_file_that_changes_while_it_is_read_does_not_pass_for_the_hosts() {
+    need_root
+    start_repository
+    local pid before
+    pid=$(vofs status --json | jq .pid)
+    echo again >f
+    before=$(stat -c %.9Z f)
+    strace -fqq -o ../calls -p "$pid" -P "$PWD/f" -e trace=pread64 -e inject=pread64:delay_enter=1s:when=1 &
+    eventually is_traced "$pid"
+    vofs run -- sh -c 'cat f; stat -c %.9Z f' >../seen &
+    eventually grep -q pread ../calls
+    printf later | dd of=f conv=notrunc status=none
+    wait $!
+    equal "$(head -n 1 ../seen)" later
+    [ "$(tail -n 1 ../seen)" != "$before" ]
+}

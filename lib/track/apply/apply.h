@@ -99,7 +99,8 @@ int apply_stage(struct apply *apply);
 int staging_clear(const struct copier *copier, int top);
 /* Takes git's lock on each index that the actions replace. apply_stage() does that last. */
 int git_locks_take(const struct apply *apply, int staging);
-/* Releases those locks. staging_clear() does that first. */
+/* Releases those locks. apply_perform() does that after its renames, and staging_clear() in any
+ * case. */
 int git_locks_release(struct host *host, int top, int staging);
 
 /* Which file is in use, and how. */

@@ -30,22 +30,24 @@ static struct lock_name lock_name(unsigned number)
     return name;
 }
 
-static bool has_sibling(const struct apply *apply, uint64_t directory, const char *name)
+static bool has_name(const struct apply *apply, struct view_id view, uint64_t directory,
+                     const char *name)
 {
-    return fs_lookup(apply->copier->fs, (struct fs_ref){apply->old, directory}, name,
+    return fs_lookup(apply->copier->fs, (struct fs_ref){view, directory}, name,
                      &(struct fs_attr){0}) == 0;
 }
 
-/* Whether the action replaces the index of a repository that stays where it is. A lock that the
- * scan has seen already is the command's to judge. */
+/* Whether the action replaces the index of a repository that stays where it is. A lock that either
+ * view has is the command's to judge. */
 static bool needs_lock(const struct apply *apply, const struct action *action)
 {
     struct fs_attr attr;
     const char *slash = strrchr(action->path, '/');
     return action->kind == ACTION_REPLACE && slash && strcmp(slash, "/index") == 0 &&
            fs_resolve(apply->copier->fs, apply->old, action->path, &attr) == 0 &&
-           attr.ino == action->old_ino && has_sibling(apply, attr.parent, "HEAD") &&
-           !has_sibling(apply, attr.parent, "index.lock");
+           attr.ino == action->old_ino && has_name(apply, apply->old, attr.parent, "HEAD") &&
+           !has_name(apply, apply->old, attr.parent, "index.lock") &&
+           !has_name(apply, apply->new, attr.parent, "index.lock");
 }
 
 static int write_lock(struct host *host, struct host_name staged, const char *path)

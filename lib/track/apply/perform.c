@@ -119,6 +119,11 @@ int apply_perform(const struct apply *apply)
         return performer.staging;
     const struct action *actions = apply->actions.data;
     for (size_t i = 0; i < apply->actions.length / sizeof *actions && result == 0; i++) {
+        /* Adjusting comes last. It sets the mtime of the lock's directory, and may make that
+         * read-only. */
+        if (actions[i].kind == ACTION_ADJUST && (i == 0 || actions[i - 1].kind != ACTION_ADJUST) &&
+            (result = git_locks_release(host, apply->top, performer.staging)) < 0)
+            break;
         const char *path = actions[i].kind == ACTION_MOVE ? actions[i].to : actions[i].path;
         result = (performer.is_stranger ? abandon : performers[actions[i].kind])(&performer,
                                                                                  &actions[i]);

@@ -93,7 +93,7 @@ static int check_known(struct index *index, struct known *known, struct buffer *
     int result = fs_getattr(index->fs, (struct fs_ref){LIVE_VIEW, known->ino}, &attr);
     if (result < 0)
         return result;
-    known->changed_ns = ns_of(attr.changed);
+    known->changed_ns = known->is_settled ? ns_of(attr.changed) : 0;
     if (ns_of(attr.changed) > known->saved_ns || !attributes_are_equal(&known->host, &attr))
         index_unsettle(index, known);
     if ((known->host.mode & S_IFMT) != (attr.mode & S_IFMT))

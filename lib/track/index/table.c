@@ -127,7 +127,7 @@ static void list_likeness(const void *node, VISIT visit, void *context)
     struct fs_attr attr;
     if ((visit != postorder && visit != leaf) || known->host.id.ino == 0)
         return;
-    if (known->changed_ns == 0 &&
+    if (known->changed_ns == 0 && known->host.changed_ns != 0 &&
         fs_getattr(lister->index->fs, (struct fs_ref){LIVE_VIEW, known->ino}, &attr) == 0 &&
         attributes_are_equal(&known->host, &attr))
         known->changed_ns = ns_of(attr.changed);

@@ -114,6 +114,13 @@ static bool is_before_scan(const struct scan *scan, const struct host_stat *stat
     return stat->changed_ns < scan->begun_ns;
 }
 
+/* `use` is what the probe for writers has found. */
+static bool is_settled(const struct scan *scan, const struct host_stat *stat, int use)
+{
+    return use == HOST_OPAQUE ? stat->changed_ns < scan->begun_ns - HOST_WRITEBACK_NS
+                              : use == 0 && is_before_scan(scan, stat);
+}
+
 int import_file(struct scan *scan, const struct sighting *sighting, int file)
 {
     const struct copier *copier = scan->copier;
@@ -128,9 +135,15 @@ int import_file(struct scan *scan, const struct sighting *sighting, int file)
     if (result == 0)
         result = import_attributes(scan, known->ino, stat, &xattrs);
     buffer_free(&xattrs);
-    index_set(scan->index, known, stat,
-              use == HOST_OPAQUE ? stat->changed_ns < scan->begun_ns - HOST_WRITEBACK_NS
-                                 : use == 0 && is_before_scan(scan, stat));
+    struct host_stat after;
+    if (result == 0)
+        result = copier->host->ops->stat(copier->host, (struct host_name){file, ""}, &after);
+    /* If the file has changed while it was read, no ctime of the host stands for what the store
+     * has. */
+    struct host_stat seen = *stat;
+    bool is_torn = result != 0 || after.changed_ns != stat->changed_ns;
+    seen.changed_ns = is_torn ? 0 : seen.changed_ns;
+    index_set(scan->index, known, &seen, !is_torn && is_settled(scan, stat, use));
     known->read = scan->index->scan;
     tell_progress(copier, 1, 0);
     return result;
