@@ -21,3 +21,9 @@ test_faults_at_some_steps_of_many_runs() {
     tracking some-steps 5000 '100 collisions' '50 commits' '15 rollbacks' '5 updates' \
         '5 conflicts' '2 refusals for use' '2 refusals for outside paths'
 }
+
+# Each of these has met a case that is too rare for the seeds above.
+test_rare_cases() {
+    local seed
+    for seed in 1414 1741 2018; do simulate-tracking some-steps 1 $seed; done
+}

@@ -64,7 +64,7 @@ struct check {
 struct staged {
     uint64_t ino;
     struct host_stat stat;
-    bool is_exact; /* the host has taken all of its attributes */
+    bool is_exact; /* the host has taken all of its attributes, and a scan need not look at it */
 };
 
 /* The caller sets the members up to `collisions`, and zeroes the rest. */

@@ -2,6 +2,7 @@
 #include "track/apply/performer.h"
 
 #include <stdio.h>
+#include <string.h>
 #include <sys/stat.h>
 
 /* Opens the directory of a path, if the path leads to the file with this id. Fails with -ENOENT if
@@ -106,6 +107,38 @@ static int abandon(const struct performer *performer, const struct action *actio
     return result < 0 ? result : is_unnoticed ? 0 : COLLIDED;
 }
 
+/* Lists the paths of the directories that an earlier try has made impossible to enter. It did that
+ * last, so the actions in them are done, though that can no longer be seen. */
+static int list_closed(const struct apply *apply, struct buffer *closed)
+{
+    const struct action *actions = apply->actions.data;
+    int result = 0;
+    for (size_t i = 0; i < apply->actions.length / sizeof *actions && result == 0; i++) {
+        const struct action *action = &actions[i];
+        struct host_stat stat;
+        if (action->kind != ACTION_ADJUST || !S_ISDIR(action->wanted.mode) ||
+            (action->wanted.mode & S_IXUSR))
+            continue;
+        result = path_stat(apply->copier->host, apply->top, action->path, &stat);
+        if (result == 0 && host_id_equals(stat.id, action->expected.id) &&
+            stat.mode == action->wanted.mode)
+            result = buffer_append_text(closed, action->path);
+        result = is_out_of_reach(result) ? 0 : result;
+    }
+    return result;
+}
+
+static bool is_below_any(const char *path, const struct buffer *directories)
+{
+    const char *all = directories->data;
+    for (size_t at = 0, length; at < directories->length; at += length + 1) {
+        length = strlen(all + at);
+        if (length == 0 || (strncmp(path, all + at, length) == 0 && path[length] == '/'))
+            return true;
+    }
+    return false;
+}
+
 int apply_perform(const struct apply *apply)
 {
     struct host *host = apply->copier->host;
@@ -118,6 +151,8 @@ int apply_perform(const struct apply *apply)
     if (performer.staging < 0)
         return performer.staging;
     const struct action *actions = apply->actions.data;
+    struct buffer closed = {0};
+    result = list_closed(apply, &closed);
     for (size_t i = 0; i < apply->actions.length / sizeof *actions && result == 0; i++) {
         /* Adjusting comes last. It sets the mtime of the lock's directory, and may make that
          * read-only. */
@@ -127,9 +162,12 @@ int apply_perform(const struct apply *apply)
         const char *path = actions[i].kind == ACTION_MOVE ? actions[i].to : actions[i].path;
         result = (performer.is_stranger ? abandon : performers[actions[i].kind])(&performer,
                                                                                  &actions[i]);
+        if (result == COLLIDED && is_below_any(path, &closed))
+            result = 0;
         result = result == COLLIDED ? buffer_append_text(apply->collisions, path)
                                     : blame_path(apply->culprit, path, result);
     }
+    buffer_free(&closed);
     host->ops->close(host, performer.staging);
     return result < 0 ? result : host->ops->sync(host);
 }

@@ -80,7 +80,9 @@ static int give_attributes(struct stager *stager, int file, const struct fs_attr
             host->ops->set_times(host, file, (struct timespec[]){attr->accessed, attr->modified});
     if (result == 0)
         result = host->ops->stat(host, (struct host_name){file, ""}, &staged.stat);
-    staged.is_exact &= result == 0 && !S_ISDIR(mode) && attributes_are_equal(&staged.stat, attr);
+    /* A file that the user cannot read is for the next scan to take out of the tree. */
+    staged.is_exact &= result == 0 && !S_ISDIR(mode) && (mode & S_IRUSR) &&
+                       attributes_are_equal(&staged.stat, attr);
     return result < 0 ? result : buffer_append(&stager->apply->staged, &staged, sizeof staged);
 }
 
