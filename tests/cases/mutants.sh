@@ -121,7 +121,7 @@ test_tracking_without_the_journals_mark_in_the_commit() {
 }
 
 test_tracking_without_the_snapshot_of_a_collision() {
-    tracking_mutant 1 tracker/tracker.c 's/keep_unapplied\(session\);/0;/'
+    tracking_mutant 1 apply/perform.c 's/!has_snapshot\(apply\)/false/'
 }
 
 test_tracking_without_distrusting_the_present_tick() {

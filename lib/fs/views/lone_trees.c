@@ -137,5 +137,6 @@ void lone_trees_free(struct lone_trees *trees)
 {
     set_free(&trees->shared);
     set_free(&trees->lone);
+    set_free(&trees->opened);
     buffer_free(&trees->directories);
 }

@@ -78,6 +78,7 @@ struct apply {
     struct buffer *culprit;           /* see struct track_report */
     struct buffer *collisions;        /* likewise */
 
+    const char *snapshot;       /* the name under which a collision keeps the new state */
     struct host_id planned_top; /* the directory that the actions are for */
     struct buffer actions;      /* struct action, in order */
     struct buffer items;        /* struct item, each after its directory */

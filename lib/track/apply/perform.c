@@ -139,6 +139,27 @@ static bool is_below_any(const char *path, const struct buffer *directories)
     return false;
 }
 
+static bool has_snapshot(const struct apply *apply)
+{
+    return fs_find_view(apply->copier->fs, VIEW_SNAPSHOT, apply->snapshot,
+                        &(struct view_info){0}) == 0;
+}
+
+/* The next scan will put the other program's edit in the live tree, and its history may expire. The
+ * snapshot is made durable at once, since later actions can hide the collision from a second try.
+ */
+static int note_collision(const struct apply *apply, const char *path)
+{
+    struct fs *fs = apply->copier->fs;
+    int result = 0;
+    if (!has_snapshot(apply)) {
+        result = fs_create_view(fs, &(struct view_request){.name = apply->snapshot},
+                                &(struct view_id){0});
+        result = result < 0 ? result : fs_sync(fs);
+    }
+    return result < 0 ? result : buffer_append_text(apply->collisions, path);
+}
+
 int apply_perform(const struct apply *apply)
 {
     struct host *host = apply->copier->host;
@@ -164,9 +185,11 @@ int apply_perform(const struct apply *apply)
                                                                                  &actions[i]);
         if (result == COLLIDED && is_below_any(path, &closed))
             result = 0;
-        result = result == COLLIDED ? buffer_append_text(apply->collisions, path)
+        result = result == COLLIDED ? note_collision(apply, path)
                                     : blame_path(apply->culprit, path, result);
     }
+    if (result == 0 && apply->collisions->length == 0 && has_snapshot(apply))
+        result = note_collision(apply, ""); /* only an earlier try knew where it was */
     buffer_free(&closed);
     host->ops->close(host, performer.staging);
     return result < 0 ? result : host->ops->sync(host);

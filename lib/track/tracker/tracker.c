@@ -131,18 +131,6 @@ int session_clean(struct session *session)
     return result;
 }
 
-/* The next scan will put the other programs' edits in the live tree, and its history may expire. */
-static int keep_unapplied(struct session *session)
-{
-    struct track_report *report = session->report;
-    snprintf(report->snapshot, sizeof report->snapshot, "collision-%" PRIu64,
-             session->tracker->point.number);
-    int result =
-        fs_create_view(session->tracker->fs, &(struct view_request){.name = report->snapshot},
-                       &(struct view_id){0});
-    return result == -EEXIST ? 0 : result;
-}
-
 /* If an action has collided, the host's file may be just as the index has it, and yet differ from
  * the live tree. The store's clock cannot be relied on to show that after a crash. */
 static void unsettle_touched(struct index *index, const struct apply *apply)
@@ -158,14 +146,13 @@ static void unsettle_touched(struct index *index, const struct apply *apply)
 int track_session_finish(struct session *session, struct apply *apply)
 {
     struct tracker *tracker = session->tracker;
-    size_t earlier = apply->collisions->length;
+    struct track_report *report = session->report;
+    snprintf(report->snapshot, sizeof report->snapshot, "collision-%" PRIu64,
+             tracker->point.number);
+    apply->snapshot = report->snapshot;
     int result = fs_sync(tracker->fs);
     if (result == 0)
         result = apply_perform(apply);
-    if (apply->collisions->length > earlier) {
-        int kept = keep_unapplied(session);
-        result = result < 0 ? result : kept;
-    }
     if (result == 0) {
         unsettle_touched(&tracker->index, apply);
         index_save(&tracker->index, session->copier.host->ops->now_ns(session->copier.host));
