@@ -101,8 +101,11 @@ void oracle_after_edit(struct sim *sim, size_t first_state)
         forget_lost(&watch->durable, &old, &meanwhile);
     }
     forget_lost(&watch->committed, &old, &new);
+    /* A mode that a file in staging has too is not the editor's alone. A power cut can swap the
+     * two. */
+    struct marks staged = marks_of_tree(before, true);
     for (size_t i = 0; i < MARKS; i++)
-        watch->edits.has[i] |= new.has[i] && !old.has[i];
+        watch->edits.has[i] |= new.has[i] && !old.has[i] && !(i < MODE_MARKS && staged.has[i]);
     for (struct hold *hold = sim->machine.holds; hold < sim->machine.holds + HOLDS_MAX; hold++)
         hold->is_abandoned |= is_visible(before, hold->node) && !is_visible(tree, hold->node);
     for (uint32_t i = 0; i < NODES_MAX; i++) {
