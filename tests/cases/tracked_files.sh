@@ -395,23 +395,27 @@ test_merge_takes_no_lease_on_a_file_that_it_changes() {
     vofs run --keep --name work -- sh -c 'echo new >f; git add f; chmod 600 .git/config'
     echo other >g
     git add g
-    strace -qq -o ../calls -e trace=fcntl vofs txn commit work --merge
+    # The search for leaks does not work under strace.
+    ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 strace -qq -o ../calls -e trace=fcntl vofs txn commit work --merge
     equal "$(grep -c F_SETLEASE ../calls || true) $(stat -c %a .git/config) $(git show :f :g | xargs)" '0 600 new other'
 }
 
 test_file_that_changes_while_it_is_read_does_not_pass_for_the_hosts() {
     need_root
     start_repository
-    local pid before
+    local pid tracer before
     pid=$(vofs status --json | jq .pid)
     echo again >f
     before=$(stat -c %.9Z f)
     strace -fqq -o ../calls -p "$pid" -P "$PWD/f" -e trace=pread64 -e inject=pread64:delay_enter=1s:when=1 &
+    tracer=$!
     eventually is_traced "$pid"
     vofs run -- sh -c 'cat f; stat -c %.9Z f' >../seen &
     eventually grep -q pread ../calls
     printf later | dd of=f conv=notrunc status=none
     wait $!
+    kill "$tracer"
+    wait "$tracer" || true
     equal "$(head -n 1 ../seen)" later
     [ "$(tail -n 1 ../seen)" != "$before" ]
 }
