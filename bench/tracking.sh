@@ -94,7 +94,7 @@ for count in "${counts[@]}"; do
 
     echo
     report "$count" init init copy '<= 1.5'
-    show "the first command, which starts the daemon" "$(calculate "$(median "$count" first) * 1000")" ms
+    show "the first command after init" "$(calculate "$(median "$count" first) * 1000")" ms
     report "$count" 'a checkpoint with no change' checkpoint git-status '<= 1.5'
     report "$count" 'run -- true' run git-status '<= 3'
     show "applying $few files adds, among $count" "$(calculate "($(median "$count" run-few) - \
