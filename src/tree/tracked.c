@@ -16,9 +16,24 @@
 #include <unistd.h>
 
 enum {
-    COLLISIONS_SHOWN = 20,
-    PATHS_SHOWN = 10,
+    PATHS_SHOWN = 20
 };
+
+/* Prints one path of a list, unless enough have come before it. */
+static void list_path(const char *path, size_t earlier)
+{
+    if (earlier >= PATHS_SHOWN)
+        return;
+    fputs("    ", stderr);
+    text_put_quoted(stderr, path);
+    fputc('\n', stderr);
+}
+
+static void end_list(size_t count)
+{
+    if (count > PATHS_SHOWN)
+        fprintf(stderr, "    and %zu more\n", count - PATHS_SHOWN);
+}
 
 static struct timespec scan_start; /* by the clock that stamps files */
 
@@ -149,15 +164,9 @@ static const char *print_collision(const char *root, const struct buffer *answer
     const char *first = paths_next(answer, snapshot);
     const char *path = first;
     size_t count = 0;
-    for (; path && path[0] != '\0'; path = paths_next(answer, path)) {
-        if (count++ >= COLLISIONS_SHOWN)
-            continue;
-        fputs("    ", stderr);
-        text_put_quoted(stderr, path);
-        fputc('\n', stderr);
-    }
-    if (count > COLLISIONS_SHOWN)
-        fprintf(stderr, "    and %zu more\n", count - COLLISIONS_SHOWN);
+    for (; path && path[0] != '\0'; path = paths_next(answer, path))
+        list_path(path, count++);
+    end_list(count);
     fprintf(stderr, "  The snapshot %s has what vofs would have written.\n", snapshot);
     print_suggestions(root, snapshot, first);
     return path;
@@ -246,12 +255,7 @@ void tracked_tell_paths(const char *heading, const struct buffer *paths,
             continue;
         if (count == 0)
             console_error(NULL, "%s", heading);
-        if (count++ >= PATHS_SHOWN)
-            continue;
-        fputs("    ", stderr);
-        text_put_quoted(stderr, path);
-        fputc('\n', stderr);
+        list_path(path, count++);
     }
-    if (count > PATHS_SHOWN)
-        fprintf(stderr, "    and %zu more\n", count - PATHS_SHOWN);
+    end_list(count);
 }
