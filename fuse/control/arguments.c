@@ -102,7 +102,8 @@ int command_args_parse(enum syntax syntax, const char *value, size_t length,
         memcpy(args->text, value, length);
     if (args->syntax == SYNTAX_GC) {
         args->force = strcmp(args->text, "history") == 0;
-        return length == 0 || args->force ? 0 : -EINVAL;
+        args->wipes = args->force || strcmp(args->text, "wipe") == 0;
+        return length == 0 || args->wipes ? 0 : -EINVAL;
     }
     const char *name =
         args->syntax == SYNTAX_RESTORE ? take_restore_options(args->text, args) : args->text;

@@ -16,12 +16,13 @@ enum syntax {
                         /draft=N */
     SYNTAX_ROLLBACK, /* POINT[/force] */
     SYNTAX_RESTORE,  /* [--force/][--keep-times/]POINT/PATH */
-    SYNTAX_GC,       /* nothing, or "history" */
+    SYNTAX_GC,       /* nothing, "wipe" or "history" */
 };
 
 struct command_args {
     enum syntax syntax;
     bool force; /* for gc: it takes the history too */
+    bool wipes; /* for gc */
     bool is_serializable;
     bool keeps_times;
     bool must_be_unopposed; /* see struct fs_merge */

@@ -18,6 +18,7 @@
 #include "fuse/control/lease_commands.h"
 #include "fuse/control/log_queries.h"
 #include "fuse/control/merge_commands.h"
+#include "fuse/control/purge_commands.h"
 #include "fuse/control/questions.h"
 #include "fuse/control/restore_commands.h"
 #include "fuse/control/scrub.h"
@@ -131,6 +132,10 @@ static const struct command commands[] = {
 
     {DOOR_QUERY, "interval-before", ask_interval_before, SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "checkpoint",      do_checkpoint,       SYNTAX_NONE, 0, 2},
+
+    {DOOR_QUERY, "purge-plan", ask_purge_plan, SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY, "purge",      do_purge,       SYNTAX_NONE, SYNCS, 1},
+    {DOOR_QUERY, "wipe",       ask_wipe,       SYNTAX_NONE, 0, 0},
 
     {DOOR_QUERY, "history",   ask_history,   SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "du",        ask_usage,     SYNTAX_NONE,   0, 2},

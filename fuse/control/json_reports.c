@@ -102,13 +102,14 @@ static json_t *status_json(struct daemon *daemon)
     if (fs_holdings(daemon->fs, &holdings) < 0)
         return NULL;
     /* clang-format off */
-    return json_pack("{si so ss sb sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so so}",
+    return json_pack("{si so ss sb sb sb sb sI sI sI sI sI sI sI sI s{sI sI sI} so s{sI sf sI} sI so so so}",
         "pid", (int)getpid(),
         "image", text_json(daemon->image),
         "container", daemon->options->container,
         "read_only", status.read_only,
         "keeps_history", !daemon->options->history_is_off,
         "settling", is_settling,
+        "wipe_unfinished", store_requires_wipe(daemon->store),
         "capacity_bytes", (json_int_t)store->capacity_bytes,
         "used_bytes", (json_int_t)store->used_bytes,
         "snapshot_bytes", (json_int_t)holdings.snapshot_bytes,

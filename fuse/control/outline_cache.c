@@ -51,6 +51,13 @@ void outline_cache_free(struct outline_cache *cache)
     free(cache);
 }
 
+void outline_cache_clear(struct outline_cache *cache)
+{
+    pthread_mutex_lock(&cache->mutex);
+    forget_all(cache);
+    pthread_mutex_unlock(&cache->mutex);
+}
+
 static int copy_list(struct buffer *to, const struct buffer *from)
 {
     return from->length > 0 ? buffer_append(to, from->data, from->length) : 0;

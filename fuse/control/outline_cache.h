@@ -1,5 +1,6 @@
-/* The outlines of recent steps, as fs_outline() gives them. Two frozen views never change, and
- * their ids are never used again, so an outline cannot go out of date. Any thread may call. */
+/* The outlines of recent steps, as fs_outline() gives them. Only a purge changes frozen views, and
+ * their ids are never used again, so nothing else makes an outline go out of date. Any thread may
+ * call. */
 #ifndef VOFS_FUSE_CONTROL_OUTLINE_CACHE_H
 #define VOFS_FUSE_CONTROL_OUTLINE_CACHE_H
 
@@ -10,6 +11,8 @@
 struct outline_cache *outline_cache_new(void);
 /* Frees the cache, which may be NULL. */
 void outline_cache_free(struct outline_cache *cache);
+/* Forgets all outlines, after a purge. */
+void outline_cache_clear(struct outline_cache *cache);
 /* Works as fs_outline() does, on an empty list, and keeps the result unless it is of the live
  * tree. */
 int outline_cache_get(struct daemon *daemon, struct view_id old, struct view_id new,

@@ -5,6 +5,7 @@
 #include "fuse/cache/io.h"
 #include "fuse/control/arguments.h"
 #include "fuse/control/call.h"
+#include "fuse/control/purge_commands.h"
 #include "fuse/daemon.h"
 #include "fuse/nodes/reaper.h"
 #include "fuse/switch/file_use.h"
@@ -101,5 +102,7 @@ int do_gc(struct command_call *call)
     reaper_await(daemon);
     int result =
         call->args.force || daemon->options->history_is_off ? fs_drop_history(daemon->fs) : 0;
-    return result < 0 ? result : store_gc(daemon->store);
+    if (result == 0)
+        result = store_gc(daemon->store);
+    return result == 0 && call->args.wipes ? wipe_to_the_end(daemon) : result;
 }

@@ -448,6 +448,19 @@ int nodes_list_view(struct nodes *nodes, struct view_id view, enum node_choice c
     return result;
 }
 
+int nodes_list_outside_live(struct nodes *nodes, struct buffer *refs)
+{
+    int result = 0;
+    pthread_mutex_lock(&nodes->mutex);
+    for (size_t i = 0; i < (size_t)2 * VIEW_LISTS; i++)
+        for (const struct view_node *view_node =
+                 pool_at(&nodes->pool, nodes->by_view[i % 2][i / 2]);
+             view_node && result == 0; view_node = pool_at(&nodes->pool, view_node->in_view.next))
+            result = buffer_append(refs, &view_node->node.ref, sizeof(struct fs_ref));
+    pthread_mutex_unlock(&nodes->mutex);
+    return result;
+}
+
 int nodes_list_open(struct nodes *nodes, struct view_id view, struct buffer *inos)
 {
     int result = 0;

@@ -122,6 +122,9 @@ int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct 
  * sorted. */
 int nodes_list_open(struct nodes *nodes, struct view_id view, struct buffer *inos);
 
+/* Appends the struct fs_ref of each node outside the live tree. */
+int nodes_list_outside_live(struct nodes *nodes, struct buffer *refs);
+
 struct known_node {
     fuse_ino_t id;
     uint64_t ino;

@@ -3,6 +3,7 @@
 #include "api/track_report.h"
 #include "fuse/nodes/inode_numbers.h"
 #include "fuse/nodes/reaper.h"
+#include "fuse/switch/purge.h"
 #include "fuse/tracking/reports.h"
 #include "fuse/tracking/state.h"
 #include "track/track.h"
@@ -195,6 +196,17 @@ int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_pla
     pthread_mutex_unlock(&tracking->mutex);
     tracking_remember(daemon, caller, result, is_updated, &report);
     return error;
+}
+
+int tracking_purge(struct daemon *daemon, const struct fs_purge_request *request, uint64_t digest,
+                   struct fs_purge_plan *plan)
+{
+    if (!daemon->tracking)
+        return switch_purge(daemon, request, digest, plan);
+    pthread_mutex_lock(&daemon->tracking->mutex);
+    int result = switch_purge(daemon, request, digest, plan);
+    pthread_mutex_unlock(&daemon->tracking->mutex);
+    return result;
 }
 
 int tracking_list_outside(struct daemon *daemon, struct buffer *paths)

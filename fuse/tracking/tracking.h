@@ -18,6 +18,10 @@ void tracking_close(struct daemon *daemon);
 /* Appends the paths that are outside the tree, as tracker_list_outside() does. */
 int tracking_list_outside(struct daemon *daemon, struct buffer *paths);
 
+/* Works as switch_purge() does, also on an ordinary mount, but never in the middle of an apply. */
+int tracking_purge(struct daemon *daemon, const struct fs_purge_request *request, uint64_t digest,
+                   struct fs_purge_plan *plan);
+
 /* For both of the following, the caller has called jobs_enter_command(), and does not hold the
  * gate. What they have to tell is kept for the thread `caller`: see reports.h. */
 

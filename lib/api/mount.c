@@ -214,10 +214,14 @@ static int open_file(const struct vofs_mount *mount, const char *name)
  * a file: on .vofs it would hold up all other commands. */
 int vofs_gc(struct vofs_mount *mount, unsigned flags)
 {
-    int fd = flags & ~(unsigned)VOFS_GC_HISTORY ? -EINVAL : open_file(mount, "status.json");
+    int fd = flags & ~(unsigned)(VOFS_GC_HISTORY | VOFS_GC_WIPE) ? -EINVAL
+                                                                 : open_file(mount, "status.json");
     if (fd < 0)
         return fd;
-    int result = set_command(fd, "user.vofs.gc", flags ? "history" : "");
+    int result = set_command(fd, "user.vofs.gc",
+                             flags & VOFS_GC_HISTORY ? "history"
+                             : flags                 ? "wipe"
+                                                     : "");
     close(fd);
     return result;
 }

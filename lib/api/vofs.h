@@ -144,7 +144,8 @@ int vofs_show(struct vofs_mount *mount, const char *step,
 int vofs_history(struct vofs_mount *mount, const char *path, char **json);
 
 enum {
-    VOFS_GC_HISTORY = 1 /* first drops every restore point, and all shelved work */
+    VOFS_GC_HISTORY = 1, /* first drops every restore point, and all shelved work; it also wipes */
+    VOFS_GC_WIPE = 2,    /* leaves no dead byte in the image */
 };
 
 /* Frees dead versions, and gives their space back to the host. Returns when done. */

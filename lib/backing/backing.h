@@ -69,6 +69,9 @@ struct backing_ops {
     int (*reserve)(struct backing *backing, uint64_t offset, uint64_t length);
     /* Gives the range's space back. It may then read as zeros or as before. */
     int (*discard)(struct backing *backing, uint64_t offset, uint64_t length);
+    /* Optional. Returns the offset, from `offset` on, before which all is known to read as zeros.
+     */
+    uint64_t (*skip_holes)(struct backing *backing, uint64_t offset);
     /* Only if `can_be_shared`. Grows the headroom to `bytes`. host_file.h explains headroom. */
     int (*keep_headroom)(struct backing *backing, uint64_t bytes);
     /* Only if `can_be_shared`. Releases at least `bytes` of headroom, or all. Returns false if
@@ -150,5 +153,9 @@ int backing_read(struct backing *backing, uint64_t offset, void *bytes, size_t l
 int backing_read_uncached(struct backing *backing, uint64_t offset, void *bytes, size_t length);
 /* Writes exactly `length` bytes. After a failure, any part of them may have been written. */
 int backing_write(struct backing *backing, uint64_t offset, const void *bytes, size_t length);
+/* Makes a range of whole 4 KiB pages read as zeros, which a discard need not do. Only the pages
+ * that hold anything are written, so no hole is filled. Returns 1 if it had to read any, 0 if the
+ * range was all holes, or an error. */
+int backing_zero(struct backing *backing, uint64_t offset, uint64_t length);
 
 #endif

@@ -156,6 +156,12 @@ static int file_discard(struct backing *backing, uint64_t offset, uint64_t lengt
     return backing->is_device ? 0 : host_file_discard(fd_of(backing), offset, length);
 }
 
+static uint64_t file_skip_holes(struct backing *backing, uint64_t offset)
+{
+    off_t data = lseek(fd_of(backing), (off_t)offset, SEEK_DATA);
+    return data >= 0 ? (uint64_t)data : errno == ENXIO ? UINT64_MAX : offset;
+}
+
 static int file_keep_headroom(struct backing *backing, uint64_t bytes)
 {
     struct file_backing *self = (struct file_backing *)backing;
@@ -276,6 +282,7 @@ static const struct backing_ops file_ops = {
     .sync = file_sync,
     .reserve = file_reserve,
     .discard = file_discard,
+    .skip_holes = file_skip_holes,
     .keep_headroom = file_keep_headroom,
     .release_headroom = file_release_headroom,
     .count_blocks = file_count_blocks,

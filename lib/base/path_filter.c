@@ -11,15 +11,25 @@ static int compare_texts(const void *a, const void *b)
     return strcmp(a, b);
 }
 
-static int add_pattern(struct pattern_set *set, const char *pattern)
+static int add_spelling(struct pattern_set *set, const char *pattern)
 {
     char *copy = strdup(pattern);
     char **found = copy ? tsearch(copy, &set->by_spelling, compare_texts) : NULL;
     if (!found || *found != copy)
         free(copy);
-    if (!found)
-        return -ENOMEM;
-    return strpbrk(pattern, "*?[\\") ? buffer_append_text(&set->globs, pattern) : 0;
+    return found ? 0 : -ENOMEM;
+}
+
+static int add_pattern(struct pattern_set *set, const char *pattern)
+{
+    int result = add_spelling(set, pattern);
+    return result == 0 && strpbrk(pattern, "*?[\\") ? buffer_append_text(&set->globs, pattern)
+                                                    : result;
+}
+
+int path_filter_add_literal(struct path_filter *filter, const char *path)
+{
+    return add_spelling(&filter->included, path);
 }
 
 int path_filter_add(struct path_filter *filter, char sign, const char *pattern)

@@ -27,6 +27,9 @@ struct path_filter {
 
 /* Adds a pattern to include or to exclude, as `sign` says. Returns 0, -EINVAL or -ENOMEM. */
 int path_filter_add(struct path_filter *filter, char sign, const char *pattern);
+/* Includes a path and all below it, whatever wildcards it has. It is left out of `words`. Returns 0
+ * or -ENOMEM. */
+int path_filter_add_literal(struct path_filter *filter, const char *path);
 /* Frees the patterns, and leaves the filter zeroed. */
 void path_filter_free(struct path_filter *filter);
 

@@ -49,3 +49,12 @@ size_t path_pattern_directory_length(const struct path_pattern *pattern)
     }
     return length;
 }
+
+const char *path_pattern_next(const struct buffer *words, const char *path)
+{
+    if (!path)
+        return words->length > 0 ? words->data : NULL;
+    const char *glob = strchr(path, '\0') + 1;
+    const char *next = strchr(glob, '\0') + 1;
+    return next < (const char *)words->data + words->length ? next : NULL;
+}

@@ -16,6 +16,9 @@ struct path_pattern {
 /* Appends the two members of a pattern to `words`, each with its NUL. `path` is what the user's
  * text `given` has been resolved to. Returns 0 or -ENOMEM. */
 int path_pattern_append(struct buffer *words, const char *path, const char *given);
+/* Steps through such words: returns the path of the pattern after `path`, of the first one for
+ * NULL, and NULL at the end. Each path is followed by its glob. */
+const char *path_pattern_next(const struct buffer *words, const char *path);
 /* Whether the glob matches the path, or a directory above it. As in git, a star matches slashes
  * too. */
 bool path_pattern_matches(const struct path_pattern *pattern, const char *path);

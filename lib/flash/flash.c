@@ -157,6 +157,17 @@ int flash_set_under_refill(struct flash *flash)
                                    FLASH_FEATURE_UNDER_REFILL);
 }
 
+int flash_set_under_wipe(struct flash *flash, bool is_under_wipe)
+{
+    uint64_t others = flash->super.features & ~FLASH_FEATURE_UNDER_WIPE;
+    return set_features(flash, others | (is_under_wipe ? FLASH_FEATURE_UNDER_WIPE : 0));
+}
+
+bool flash_is_under_wipe(const struct flash *flash)
+{
+    return flash->super.features & FLASH_FEATURE_UNDER_WIPE;
+}
+
 int flash_add_features(struct flash *flash, uint64_t features)
 {
     return set_features(flash, flash->super.features | features);

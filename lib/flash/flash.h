@@ -104,6 +104,9 @@ int flash_reserve(struct flash *flash, struct flash_page first, uint32_t count);
 /* Gives the space of pages in a row back to the host, if it takes it. Their content becomes
  * unspecified. */
 void flash_discard(const struct flash *flash, struct flash_page first, uint32_t count);
+/* Makes sure that the host has only zeros for pages in a row, which must be of no further use. That
+ * is no erase, and no write to the flash. Returns as backing_zero() does, or an image loss. */
+int flash_wipe(struct flash *flash, struct flash_page first, uint32_t count);
 
 /* Returns whether flash_reserve() works for the row only after a discard. btrfs needs new blocks
  * to overwrite a row, and reserves them only where the file has a hole. */
@@ -194,6 +197,10 @@ bool flash_is_under_repair(const struct flash *flash);
 int flash_set_under_refill(struct flash *flash);
 /* Returns whether the repair under way is a refill. */
 bool flash_is_under_refill(const struct flash *flash);
+/* Durably sets or clears the mark that a wipe is under way. */
+int flash_set_under_wipe(struct flash *flash, bool is_under_wipe);
+/* Returns whether a wipe has begun and not ended, in this open or an earlier one. */
+bool flash_is_under_wipe(const struct flash *flash);
 /* Durably sets feature bits, for good. Call it before writing anything that needs them. */
 int flash_add_features(struct flash *flash, uint64_t features);
 

@@ -1,4 +1,4 @@
-/* Reserving and releasing the host space behind the flash. */
+/* Reserving, releasing and wiping the host space behind the flash. */
 #include "flash/image_check.h"
 #include "flash/state.h"
 
@@ -29,6 +29,19 @@ void flash_discard(const struct flash *flash, struct flash_page first, uint32_t 
     image_check_on_discard(flash, offset, length);
     (void)flash->backing->ops->discard(flash->backing, offset, length);
     image_check_on_own_change(flash);
+}
+
+int flash_wipe(struct flash *flash, struct flash_page first, uint32_t count)
+{
+    int result = count > 0 ? flash_check_image(flash) : 0;
+    if (count == 0 || result < 0)
+        return result;
+    uint64_t offset = geometry_page_offset(&flash->super.geometry, first);
+    uint64_t length = (uint64_t)count * FLASH_PAGE_BYTES;
+    image_check_on_discard(flash, offset, length);
+    result = backing_zero(flash->backing, offset, length);
+    image_check_on_own_change(flash);
+    return result;
 }
 
 uint64_t flash_row_bytes(const struct flash *flash)

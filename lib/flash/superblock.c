@@ -299,8 +299,8 @@ bool superblock_is_half_updated(struct backing *backing, const struct superblock
     uint8_t other_page[FLASH_PAGE_BYTES];
     encode(super, page);
     /* This steps through every nonempty subset of the bits. */
-    for (uint64_t bits = FLASH_FEATURES_ADDED; bits != 0;
-         bits = (bits - 1) & FLASH_FEATURES_ADDED) {
+    const uint64_t changing = FLASH_FEATURES_ADDED | FLASH_FEATURE_UNDER_WIPE;
+    for (uint64_t bits = changing; bits != 0; bits = (bits - 1) & changing) {
         struct superblock other = *super;
         other.features ^= bits;
         superblock_sign(&other, keys);

@@ -22,12 +22,17 @@ enum {
     FLASH_FEATURE_SHELVING = 8,     /* a transaction has been shelved at some time */
     FLASH_FEATURE_ANY_BASE = 32,    /* a transaction's base need not be the version before its id */
 };
-/* Commit facts may have a time. Only a writer must know this feature. */
+/* Only a writer must know the next three. Commit facts may have a time. */
 #define FLASH_FEATURE_COMMIT_TIMES (UINT64_C(16) << 32)
+/* The store may have a wipe mark, which its mirror must act on. */
+#define FLASH_FEATURE_WIPE_MARK (UINT64_C(64) << 32)
+/* A wipe has begun and not ended. */
+#define FLASH_FEATURE_UNDER_WIPE (UINT64_C(256) << 32)
 /* The features that a store sets when it first needs them, and then keeps. */
 #define FLASH_FEATURES_ADDED                                                                       \
-    (FLASH_FEATURE_SHELVING | FLASH_FEATURE_ANY_BASE | FLASH_FEATURE_COMMIT_TIMES)
-#define FLASH_FEATURES_KNOWN (UINT64_C(7) | FLASH_FEATURES_ADDED)
+    (FLASH_FEATURE_SHELVING | FLASH_FEATURE_ANY_BASE | FLASH_FEATURE_COMMIT_TIMES |                \
+     FLASH_FEATURE_WIPE_MARK)
+#define FLASH_FEATURES_KNOWN (UINT64_C(7) | FLASH_FEATURES_ADDED | FLASH_FEATURE_UNDER_WIPE)
 
 /* Option bits, which any reader or writer may ignore. */
 enum {
@@ -56,7 +61,7 @@ int superblock_check_writable(const struct superblock *super, struct error *erro
 /* Returns how many of the two copies on the host's disk differ from `super` in any bit. */
 uint32_t superblock_bad_copies(struct backing *backing, const struct superblock *super);
 /* Returns whether every difference between the copies and `super` can be explained by a crash
- * while a feature was being added. Such a difference is not damage. */
+ * while a feature was being added, or a wipe begun or ended. Such a difference is not damage. */
 bool superblock_is_half_updated(struct backing *backing, const struct superblock *super,
                                 const struct keys *keys);
 /* Unwraps the keys with env->passphrase and verifies the MAC. Sets `*keys` to NULL if the image

@@ -12,6 +12,7 @@
  *   fs/draft.h     transactions that hold a part of another, or the inverse of a step
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/usage.h     which paths hold the space
+ *   fs/purge.h     removing the content of paths from every view
  *   fs/follow.h    for a live tree that follows a directory of the host
  *   fs/reserved.h  the names that vofs keeps for itself
  *
@@ -30,6 +31,7 @@
  *   tree/     steps within an op: lookups, paths, content, comparing, coping with damage
  *   views/    implements fs/views.h, fs/diff.h and fs/history.h
  *   usage/    implements fs/usage.h
+ *   purge/    implements fs/purge.h
  *   posix/    implements fs/files.h
  *   times/    renews timestamps, so that builds and backups notice a switch
  *   merge/    commit, update and rollback: conflicts, and how they are settled
@@ -46,6 +48,7 @@
 #include "fs/follow.h"
 #include "fs/history.h"
 #include "fs/merge.h"
+#include "fs/purge.h"
 #include "fs/reserved.h"
 #include "fs/restore.h"
 #include "fs/types.h"

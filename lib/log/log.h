@@ -267,6 +267,36 @@ bool log_trim_begin(const struct log *log, struct log_trim *trim);
 /* Records a successful log_trim_begin(), unless a writer has taken the segment in between. */
 void log_trim_end(struct log *log, const struct log_trim *trim);
 
+/* --- Wiping --- */
+
+/* A wipe leaves no byte in the image of what had been released when it began. It grooms every
+ * segment that has any such byte, and then overwrites all pages that are not in use. */
+
+/* Durably marks the image as under a wipe, without starting it. Returns 0, -EROFS or the error of a
+ * failed write. */
+int log_require_wipe(struct log *log);
+/* Returns whether the image has that mark, which only the end of a wipe clears. */
+bool log_requires_wipe(const struct log *log);
+/* Starts a required wipe, or starts it over. The log cannot see the dead part of a compressed
+ * record. So the client calls log_request_grooming() for each such record now, and must leave that
+ * part out of what it moves for as long as log_is_wiping(). */
+void log_start_wipe(struct log *log);
+/* Returns whether a wipe has been started, and has neither ended nor failed. */
+bool log_is_wiping(const struct log *log);
+/* Does a bounded piece of the wipe. Returns 1 if it did some, and 0 if there is none to do, at
+ * least before the next sync. An error stops the wipe, which stays required: -ENOSPC if live
+ * records have nowhere to go, -EBADMSG if damage keeps them from being moved, or that of the host.
+ */
+int log_wipe_step(struct log *log);
+
+struct log_wipe_status {
+    int failure;            /* the error that has stopped the wipe, or 0 */
+    uint64_t groomed_bytes; /* of the segments that it has emptied */
+    uint64_t swept_bytes;   /* of the image, where it has overwritten what is not in use */
+};
+/* Tells of the latest wipe since the open. */
+struct log_wipe_status log_wipe_status(const struct log *log);
+
 /* --- Figures and checks --- */
 
 struct log_usage {

@@ -6,7 +6,7 @@
  * - metacopy/ keeps a second copy of each segment's keys and small values.
  * - scan/ finds a segment's records without its checkpoint.
  * - sync/ makes the log durable.
- * - groom/ frees segments by moving their live records.
+ * - groom/ frees segments by moving their live records, and wipes what is dead.
  * - open/ allocates the log, recovers it after a crash, and replays it.
  *
  * The locking rule of log/log.h holds in all of them: a function that takes a const log needs
@@ -54,6 +54,7 @@ struct log {
     struct page_cache *cache;      /* stream/cache.h */
     struct metacopies *metacopies; /* metacopy/metacopy.h */
     struct groomer *groomer;       /* groom/victim.h */
+    struct wipe *wipe;             /* groom/wipe.h */
 };
 
 /* Tells the client that a read has met damage. Any reader may call it. */

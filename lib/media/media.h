@@ -134,6 +134,11 @@ int media_read(const struct media *media, const struct media_segment *segment, u
 /* Ends the erase cycle of a segment that is durably free. Its suspect blocks get a write test,
  * and the segment may be retired. */
 void media_release(struct media *media, uint32_t number);
+/* Wipes the pages that hold nothing of a present erase cycle: in the segment with this number, and
+ * in the blocks of its row that no segment has. The segment's first `kept` pages and their parity
+ * stay in any case. The labels that tell who has these blocks must be durable. Returns as
+ * flash_wipe() does. */
+int media_wipe(struct media *media, uint32_t number, uint32_t kept);
 
 /* --- At open --- */
 

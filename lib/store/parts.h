@@ -15,11 +15,11 @@
  *     space/        the accounting of history, the collector, the budget and growth
  *     write/        from a batch to a group in the log
  *     history/      when restore points and shelved work go; the times of views
- *     operations/   store_apply(), snapshot, commit, rollback, shelving and timed points
+ *     operations/   store_apply(), snapshot, commit, rollback, shelving, purge and timed points
  *     locking/      the store's lock, syncing, and waking the worker
  *     feed/         what a mirror asks of the store
  *     verify/       scrubbing, health, and the check of the invariants
- *     background/   the worker, gc, and the store's side of grooming
+ *     background/   the worker, gc, wipes, and the store's side of grooming
  *     lifecycle/    opening, loading and closing
  *
  * Control goes upward only through two tables of callbacks: the log's client, which
@@ -82,6 +82,7 @@ struct store {
     struct managed_space managed; /* space/ */
     struct pressure pressure;     /* history/ */
     bool spares_history;          /* operations/: see store_spare_history() */
+    uint64_t purge_count;         /* operations/ */
 
     /* locking/ */
     pthread_rwlock_t lock;

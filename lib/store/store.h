@@ -19,6 +19,7 @@
 #include "store/public/history.h"
 #include "store/public/lifecycle.h"
 #include "store/public/maintenance.h"
+#include "store/public/purge.h"
 #include "store/public/read.h"
 #include "store/public/status.h"
 #include "store/public/types.h"

@@ -61,6 +61,7 @@ const struct option_form option_forms[OPTIONS] = {
     [OPTION_SVG] = {"--svg", "FILE", .kind = WORD_FILE},
     [OPTION_TIME] = {"--time", .value = "DURATION"},
     [OPTION_VERSION] = {"--version", .letter = 'V'},
+    [OPTION_WIPE] = {.name = "--wipe"},
     [OPTION_ZEROS] = {.name = "--zeros"},
 };
 

@@ -63,6 +63,7 @@ enum option_id {
     OPTION_SVG,
     OPTION_TIME,
     OPTION_VERSION,
+    OPTION_WIPE,
     OPTION_ZEROS,
     OPTIONS, /* the number of options; also stands for "no option" */
 };

@@ -17,6 +17,8 @@ command_function run_status;
 /* Has the daemon return the space of dead versions to the host. With --json, then prints the
  * status. */
 command_function run_gc;
+/* Lists what a purge would erase, asks, and erases it. */
+command_function run_purge;
 /* Has the daemon enlarge the image of a directory, or an image that is mounted. Any other image is
  * enlarged by grow_image(). It opens the mount itself. */
 command_function run_grow;

@@ -14,8 +14,10 @@
 #include "src/cli/terminal.h"
 #include "src/mount/commands.h"
 #include "src/mount/recent_work.h"
+#include "src/mount/wipe.h"
 #include "src/tree/points.h"
 
+#include <errno.h>
 #include <jansson.h>
 #include <limits.h>
 #include <stdint.h>
@@ -78,6 +80,9 @@ static void print_space(const json_t *status)
            json_is_true(json_object_get(status, "keeps_history")) ? "" : "; turned off");
     if (json_is_true(json_object_get(status, "settling")))
         printf("settling       space is still being freed, so these figures will change\n");
+    if (json_is_true(json_object_get(status, "wipe_unfinished")))
+        printf("wipe           unfinished, so the image may still have what was purged; 'vofs gc "
+               "--wipe' ends it\n");
 }
 
 static void print_internals(const struct vofs_mount *mount, const json_t *status)
@@ -180,7 +185,10 @@ enum exit_status run_status(const struct call *call)
 
 enum exit_status run_gc(const struct call *call)
 {
-    int result = vofs_gc(call->mount, call->options[OPTION_HISTORY] ? VOFS_GC_HISTORY : 0);
+    int result = vofs_gc(call->mount, (call->options[OPTION_HISTORY] ? VOFS_GC_HISTORY : 0) |
+                                          (call->options[OPTION_WIPE] ? VOFS_GC_WIPE : 0));
+    if (result == -EBADMSG || result == -ENOSPC)
+        return explain_unfinished_wipe(call->mount, result);
     if (result < 0)
         return fail_on_mount(vofs_mount_root(call->mount), result);
     return call->options[OPTION_JSON] ? run_status(call) : STATUS_DONE;

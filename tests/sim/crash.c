@@ -9,6 +9,7 @@
 enum {
     RECOVERY_DEPTH_MAX = 3,
     RECOVERY_CUT_ODDS = 40,
+    WIPING_RECOVERY_CUT_ODDS = 300, /* such a recovery changes the disk far more often */
     KILL_ODDS = 8,
     READ_ONLY_ODDS = 8,
     BALLAST_ODDS = 8,
@@ -127,6 +128,7 @@ static const struct moment *recover(struct sim *sim, struct disk *disk, const st
                                     struct mounted *mounted, uint32_t depth)
 {
     const struct moment *read_only = NULL;
+    needles_check_after_crash(sim, disk, env);
     if (random_one_in(&sim->random, READ_ONLY_ODDS)) {
         must_open(sim, mounted, disk, env, LOG_READ);
         read_only = identify(sim, mounted->fs, SIZE_MAX, false);
@@ -136,7 +138,8 @@ static const struct moment *recover(struct sim *sim, struct disk *disk, const st
             sim_fail(sim, "a read-only open has changed the image");
     }
     struct buffer cuts = {0};
-    struct watch watch = {&sim->random, &cuts, depth < RECOVERY_DEPTH_MAX ? RECOVERY_CUT_ODDS : 0};
+    uint32_t odds = sim->plan.purges ? WIPING_RECOVERY_CUT_ODDS : RECOVERY_CUT_ODDS;
+    struct watch watch = {&sim->random, &cuts, depth < RECOVERY_DEPTH_MAX ? odds : 0};
     disk->on_change = watch_change;
     disk->context = &watch;
     must_open(sim, mounted, disk, env, LOG_WRITE);
@@ -146,7 +149,8 @@ static const struct moment *recover(struct sim *sim, struct disk *disk, const st
     if (read_only && read_only != moment)
         sim_fail(sim, "a read-only open and a recovery disagree");
     check_structure(sim, mounted->store, false);
-    points_check(sim, mounted->fs);
+    if (mounted != &sim->mounted || sim->unpurged.length == 0)
+        points_check(sim, mounted->fs);
     check_log(sim, mounted->store);
     if (random_one_in(&sim->random, BALLAST_ODDS))
         ballast_check(sim, mounted->store, false);
@@ -186,6 +190,7 @@ void crash_check_present(struct sim *sim)
     if (!is_damaged) {
         check_structure(sim, sim->mounted.store, false);
         points_check(sim, sim->mounted.fs);
+        needles_check(sim, sim->disk, sim->mounted.store);
     }
     sim->disk->fault = fault;
 }
@@ -196,6 +201,8 @@ void crash_resume(struct sim *sim, struct disk *disk)
     pair_detach(sim, false);
     mounted_abandon(&sim->mounted);
     const struct moment *moment = recover(sim, disk, &sim->env.env, &sim->mounted, 0);
+    points_settle_purge(sim);
+    set_free(&sim->condemned); /* the crash may have brought some back to life */
     history_restart(sim, &moment->model);
     points_record(sim);
     pair_attach(sim);

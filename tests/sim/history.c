@@ -46,6 +46,8 @@ void history_make_durable(struct sim *sim, uint64_t mark)
         return;
     forget_before(sim, sim->plan.fault == FAULT_MISDIRECTED_WRITE ? sim->last_mark : mark);
     sim->last_mark = mark;
+    if (sim->moments_before >= sim->purge_mark)
+        buffer_free(&sim->unpurged);
 }
 
 void history_restart(struct sim *sim, const struct model *model)

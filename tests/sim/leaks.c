@@ -11,7 +11,8 @@
 #include <sys/stat.h>
 
 enum {
-    /* The allowance for the facts of rollbacks and expired points, and for the change mark. */
+    /* The allowance for the facts of rollbacks and expired points, and for the change and wipe
+     * marks. */
     OTHER_BYTES_MAX = 4096,
 };
 
@@ -47,6 +48,8 @@ static int count_needed(void *context, struct object *object)
     struct needed *needed = context;
     const struct chain_entry *entry = object->chain;
     struct fact fact;
+    if (object->container == FACTS_CONTAINER && object->owner == WIPE_MARK_OWNER)
+        needed->other_bytes += chain_entry_bytes(entry, entry->live);
     if (object->container != FACTS_CONTAINER || !entry || chain_entry_kind(entry) != KIND_VALUE ||
         !fact_decode(object->name, object->name_length, &fact))
         return 0;

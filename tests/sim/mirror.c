@@ -196,6 +196,10 @@ static void deliver_answers(struct pair *pair)
     const struct replica *replica = pair->receiver.replica;
     if (record_index_count(&replica->index) > 4 * replica->held_count + replica->changed.length)
         sim_fail(pair->sim, "the mirror's index keeps the dead");
+    if (source->mirror_wipe == WIPE_FAILED)
+        sim_fail(pair->sim, "the mirror cannot wipe");
+    if (source->mirror_wipe == WIPE_DONE && source->acked_lsn >= pair->sim->purge_lsn)
+        needles_check(pair->sim, pair->disk, NULL);
     pair->may_be_unfilled = false;
     pair->sim->tally->catch_ups += !was_in_sync;
     if (random_one_in(&pair->sim->random, 4))

@@ -105,6 +105,7 @@ static const uint8_t *make_data(struct trial *trial, size_t slot, size_t length)
     uint8_t *data = trial->data[slot];
     size_t noise = below(trial, 3) > 0 ? length : length / 8;
     random_fill(trial->random, data, noise);
+    needles_plant(trial->sim, data, noise);
     memset(data + noise, below(trial, 2) ? 'x' : 0, length - noise);
     trial->bytes += length;
     return data;

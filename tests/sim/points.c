@@ -3,6 +3,8 @@
 #include "tests/sim/sim.h"
 #include "tests/support/memory.h"
 
+#include <string.h>
+
 struct recorded_tree {
     version_t version;
     struct model_tree tree;
@@ -31,12 +33,50 @@ void points_record_outcome(struct sim *sim, version_t before)
     points_record(sim);
 }
 
+static struct model_tree *tree_in(const struct sim *sim, const struct buffer *versions,
+                                  struct view_id point)
+{
+    size_t after = buffer_search(versions, sizeof(struct recorded_tree), point.number + 1);
+    if (after == 0)
+        sim_fail(sim, "restore point %ju is older than the store", (uintmax_t)point.number);
+    return &((struct recorded_tree *)versions->data)[after - 1].tree;
+}
+
+struct model_tree *points_tree(const struct sim *sim, struct view_id point)
+{
+    return tree_in(sim, &sim->versions, point);
+}
+
+void points_purge(struct sim *sim, void (*purge)(void *context, struct model_tree *tree),
+                  void *context)
+{
+    memcpy(must_extend(&sim->unpurged, sim->versions.length), sim->versions.data,
+           sim->versions.length);
+    sim->purge_mark = history_mark(sim);
+    struct recorded_tree *all = sim->versions.data;
+    for (size_t i = 0; i < sim->versions.length / sizeof *all; i++)
+        purge(context, &all[i].tree);
+}
+
+void points_settle_purge(struct sim *sim)
+{
+    struct fs *fs = sim->mounted.fs;
+    bool is_lost = false;
+    for (struct view_info view = {0};
+         sim->unpurged.length > 0 && fs_next_view(fs, view.id, &view) == 0;)
+        is_lost |= view.kind == VIEW_POINT &&
+                   !portrait_point_matches(fs, &view, points_tree(sim, view.id));
+    buffer_free(is_lost ? &sim->versions : &sim->unpurged);
+    if (is_lost)
+        sim->versions = sim->unpurged;
+    sim->unpurged = (struct buffer){0};
+}
+
 static void check_point(const struct sim *sim, struct fs *fs, const struct view_info *point)
 {
-    size_t after =
-        buffer_search(&sim->versions, sizeof(struct recorded_tree), point->id.number + 1);
-    const struct recorded_tree *all = sim->versions.data;
-    if (after == 0 || !portrait_point_matches(fs, point, &all[after - 1].tree))
+    if (!portrait_point_matches(fs, point, points_tree(sim, point->id)) &&
+        (sim->unpurged.length == 0 || fs == sim->mounted.fs ||
+         !portrait_point_matches(fs, point, tree_in(sim, &sim->unpurged, point->id))))
         sim_fail(sim, "restore point %ju is not the tree as it was", (uintmax_t)point->id.number);
     sim->tally->points++;
 }

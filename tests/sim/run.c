@@ -13,6 +13,7 @@
 enum {
     ROWS_MAX = 40,
     GROWTH_ODDS = 12,
+    PURGE_ODDS = 12,
     /* What a remount may add: its marks, and tombstones of objects that were written again
      * since. */
     REMOUNT_BYTES_MAX = 4096,
@@ -187,6 +188,10 @@ static const struct {
 
 static void take_step(struct sim *sim)
 {
+    if (sim->plan.purges && random_one_in(&sim->random, PURGE_ODDS)) {
+        purge_step(sim);
+        return;
+    }
     if (sim->plan.grows && random_one_in(&sim->random, GROWTH_ODDS)) {
         allocation_fault.armed = true;
         grow(sim);
@@ -338,6 +343,9 @@ bool sim_run(const struct plan *plan, struct tally *tally)
     disk_free(sim.disk);
     history_free(&sim);
     buffer_free(&sim.versions);
+    buffer_free(&sim.unpurged);
+    set_free(&sim.needles);
+    set_free(&sim.condemned);
     blobs_free(&sim.arena);
     return struck;
 }

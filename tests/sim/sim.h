@@ -8,6 +8,7 @@
 #ifndef VOFS_TESTS_SIM_H
 #define VOFS_TESTS_SIM_H
 
+#include "base/set.h"
 #include "tests/sim/portrait.h"
 #include "tests/support/disk.h"
 
@@ -31,6 +32,7 @@ struct plan {
     enum flash_condition condition;
     bool favours_names; /* most operations change names, and there is room to spare */
     bool grows;         /* the store grows while it is open, on request or by itself */
+    bool purges;
 };
 
 /* The counts that the simulator prints at its end, summed over all runs. */
@@ -52,6 +54,9 @@ struct tally {
     uint64_t kept_open;                  /* open files that lost their last name in an update */
     uint64_t refusals;                   /* operations that were refused for lack of space */
     uint64_t growths, growths_by_itself; /* of an open store */
+    uint64_t purges, purges_refused;
+    uint64_t needles_wiped; /* dead ones that were in an image, and that a purge had to remove */
+    uint64_t wipes_checked, mirror_wipes_checked;
     uint64_t erases;
     uint64_t retired; /* blocks */
     uint64_t worn_out;
@@ -89,11 +94,15 @@ struct sim {
     struct pair *pair; /* the mirror, or NULL; see mirror.c */
 
     struct buffer arena;
-    struct buffer history;   /* pointers to moments, from the last sync to now */
-    uint64_t moments_before; /* the number of moments that have left the history */
-    uint64_t last_mark;      /* the latest mark that was made durable */
-    struct buffer versions;  /* see points.c */
-    struct buffer cuts;      /* pointers to disks that wait for their check */
+    struct buffer history;         /* pointers to moments, from the last sync to now */
+    uint64_t moments_before;       /* the number of moments that have left the history */
+    uint64_t last_mark;            /* the latest mark that was made durable */
+    struct buffer versions;        /* see points.c */
+    struct buffer unpurged;        /* the same before the last purge, until that is durable */
+    uint64_t purge_mark;           /* the moment of that purge */
+    lsn_t purge_lsn;               /* the next one after the last purge */
+    struct set needles, condemned; /* see needles.c */
+    struct buffer cuts;            /* pointers to disks that wait for their check */
     uint32_t step;
     const char *doing;
 };
@@ -212,6 +221,29 @@ void points_record(struct sim *sim);
 void points_record_outcome(struct sim *sim, version_t before);
 /* Checks the newest point and one other against the recorded trees. */
 void points_check(struct sim *sim, struct fs *fs);
+/* Returns the recorded tree of a point. */
+struct model_tree *points_tree(const struct sim *sim, struct view_id point);
+/* Has `purge` change each recorded tree. Until the latest moment is durable, a point may also show
+ * its tree as it was. */
+void points_purge(struct sim *sim, void (*purge)(void *context, struct model_tree *tree),
+                  void *context);
+/* After a crash, finds out whether the store has the last purge. */
+void points_settle_purge(struct sim *sim);
+
+/* purge.c */
+/* Purges a random path, and perhaps finishes the wipe. */
+void purge_step(struct sim *sim);
+
+/* needles.c. These do nothing unless the plan purges. */
+/* Picks needles from random bytes that are about to be written. */
+void needles_plant(struct sim *sim, const uint8_t *noise, size_t length);
+/* Condemns the needles that are dead now, as a wipe has durably begun. */
+void needles_condemn(struct sim *sim);
+/* Fails the run if the disk has a condemned needle, unless `store` has that live or still requires
+ * a wipe. `store` is open on the disk, or NULL for a mirror that claims to have wiped. */
+void needles_check(const struct sim *sim, const struct disk *disk, struct store *store);
+/* Checks a copy of a crash state, once it has been opened. */
+void needles_check_after_crash(struct sim *sim, struct disk *disk, const struct env *env);
 
 /* damage.c */
 /* Ends a run whose disk has lied, or whose plan is FLASH_ENDS_IN_NOISE: checks and repairs the

@@ -394,6 +394,12 @@ void disk_damage(struct disk *disk, uint64_t first_page, uint64_t count)
     }
 }
 
+const uint8_t *disk_page(const struct disk *disk, uint64_t index)
+{
+    const struct page *page = page_at(&disk->visible, index);
+    return page ? page->bytes : NULL;
+}
+
 int64_t disk_find(const struct disk *disk, const void *bytes, size_t length)
 {
     for (uint64_t index = 0; index < disk_pages(disk); index++) {

@@ -60,6 +60,8 @@ struct disk *disk_after_kill(struct disk *disk, uint64_t seed);
 struct disk *disk_after_power_cut(struct disk *disk, uint64_t seed);
 
 uint64_t disk_pages(const struct disk *disk);
+/* Returns the bytes of a page, or NULL for a hole. */
+const uint8_t *disk_page(const struct disk *disk, uint64_t index);
 /* Counts the pages that are not holes. */
 uint64_t disk_allocated_pages(const struct disk *disk);
 /* Fills pages with noise, durably. */

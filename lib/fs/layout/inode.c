@@ -8,6 +8,7 @@
 #include "fs/types.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/stat.h>
 
 enum {
@@ -44,10 +45,10 @@ static bool get_time(const uint8_t **at, struct timespec *time)
     return time->tv_nsec < NS_PER_S;
 }
 
-void inode_put(struct op *op, const struct inode *inode)
+/* Returns the length of the value. */
+static uint32_t encode(const struct inode *inode, uint8_t value[INODE_BYTES + INLINE_MAX])
 {
     const struct fs_attr *attr = &inode->attr;
-    uint8_t value[INODE_BYTES + INLINE_MAX];
     uint8_t *at = value;
     put_u32(&at, attr->mode);
     put_u32(&at, attr->uid);
@@ -64,8 +65,14 @@ void inode_put(struct op *op, const struct inode *inode)
     put_time(&at, attr->changed);
     put_time(&at, attr->born);
     put_bytes(&at, inode->inline_bytes, inode->inline_length);
-    struct store_key key = inode_key(attr->ino);
-    batch_put(&op->batch, op->view, &key, value, (uint32_t)(at - value));
+    return (uint32_t)(at - value);
+}
+
+void inode_put(struct op *op, const struct inode *inode)
+{
+    uint8_t value[INODE_BYTES + INLINE_MAX];
+    struct store_key key = inode_key(inode->attr.ino);
+    batch_put(&op->batch, op->view, &key, value, encode(inode, value));
 }
 
 bool type_is_valid(uint32_t mode)
@@ -98,6 +105,20 @@ static bool decode(const uint8_t *value, uint32_t length, struct inode *inode)
            attr->mode <= (S_IFMT | PERMISSION_BITS) &&
            attr->size <= (S_ISLNK(attr->mode) ? FS_TARGET_MAX : FS_SIZE_MAX) &&
            inode->inline_length <= attr->size && (attr->ino != FS_ROOT || S_ISDIR(attr->mode));
+}
+
+uint32_t inode_value_empty(uint8_t value[STORE_BLOCK_BYTES], uint32_t length, const char *target)
+{
+    struct inode inode = {0};
+    if (length < INODE_BYTES || length > INODE_BYTES + INLINE_MAX || !decode(value, length, &inode))
+        return 0;
+    if (S_ISDIR(inode.attr.mode))
+        return length;
+    inode.inline_length = S_ISLNK(inode.attr.mode) ? (uint32_t)strlen(target) : 0;
+    memcpy(inode.inline_bytes, target, inode.inline_length);
+    inode.attr.size = inode.inline_length;
+    inode.attr.blocks = 0;
+    return encode(&inode, value);
 }
 
 /* Raises the ctime to `ns` if that is later. 0 stands for no time. */

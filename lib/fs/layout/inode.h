@@ -51,6 +51,10 @@ int inode_load(const struct view *view, uint64_t ino, struct inode *inode);
 int directory_load(const struct view *view, uint64_t ino, struct inode *directory);
 /* Adds a write of the inode to the op's batch. It changes no timestamp. */
 void inode_put(struct op *op, const struct inode *inode);
+/* Changes the stored value of an inode to that of one without content, and returns its new length.
+ * A symlink gets the short `target`. An invalid value becomes an empty one, which is invalid too.
+ */
+uint32_t inode_value_empty(uint8_t value[STORE_BLOCK_BYTES], uint32_t length, const char *target);
 /* Returns the attributes to show to a user. They count a regular file's inline bytes as one block,
  * because tar and cp take a file without blocks for one large hole. */
 struct fs_attr inode_attr(const struct inode *inode);

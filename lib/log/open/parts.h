@@ -4,6 +4,7 @@
 #define VOFS_LOG_OPEN_PARTS_H
 
 #include "log/groom/victim.h"
+#include "log/groom/wipe.h"
 #include "log/metacopy/metacopy.h"
 #include "log/segment/label.h"
 #include "log/segment/page.h"
@@ -20,6 +21,7 @@ struct log_parts {
     struct stream streams[STREAMS];
     struct metacopies metacopies;
     struct groomer groomer;
+    struct wipe wipe;
 };
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "mirror/receiver/inspect.h"
+#include "store/format/fact.h"
 #include "store/store.h"
 
 #include <errno.h>
@@ -45,7 +46,8 @@ void receiver_disconnect(struct receiver *receiver)
     if (has_changes_to_commit(receiver))
         (void)commit(receiver);
     receiver->state = RECEIVER_DISCONNECTED;
-    receiver->is_in_group = receiver->owes_ack = false;
+    receiver->is_in_group = receiver->owes_ack = receiver->owes_wipe = false;
+    receiver->told_wipe = WIPE_DONE;
 }
 
 static int answer_with(struct buffer *out, enum message_type type, const void *bytes, size_t length)
@@ -249,6 +251,8 @@ static int handle_sync(struct receiver *receiver, const struct message *message)
     receiver->pending.end = max_u64(receiver->pending.end, message->sync.next_lsn);
     receiver->confirmed_lsn = max_u64(receiver->confirmed_lsn, message->sync.durable_lsn);
     receiver->owes_ack = true;
+    /* The releases that go with a wipe mark have all come before the next sync. */
+    receiver->owes_wipe |= finishes || receiver->replica->has_new_wipe_mark;
     int result = finishes ? commit(receiver) : 0;
     if (result == 0 && finishes) {
         receiver->state = RECEIVER_FOLLOWING;
@@ -284,6 +288,7 @@ static int dispatch(struct receiver *receiver, const struct message *message, st
                                                      : -EPROTO;
     switch (message->type) {
     case MESSAGE_RECORD:
+        receiver->owes_wipe &= !is_wipe_mark(&message->record); /* it needs a later sync */
         return handle_record(receiver, &message->record, error);
     case MESSAGE_RELEASE:
         return replica_release(receiver->replica, message->blocks.lsn, message->blocks.mask);
@@ -323,15 +328,31 @@ int receiver_handle(struct receiver *receiver, const struct message *message, si
     return disconnect_on_error(receiver, dispatch(receiver, message, out, error), out, error);
 }
 
-static int send_ack(lsn_t durable_lsn, uint64_t received_bytes, struct buffer *out)
+static enum wipe_state wipe_state_of(const struct replica *replica)
 {
-    struct message ack = {MESSAGE_ACK, .ack = {durable_lsn, received_bytes}};
+    if (!log_requires_wipe(replica->log))
+        return WIPE_DONE;
+    return log_wipe_status(replica->log).failure < 0 ? WIPE_FAILED : WIPE_UNDER_WAY;
+}
+
+/* Any news of a wipe comes first. A refill has no use for it. */
+static int send_ack(struct receiver *receiver, lsn_t durable_lsn, size_t waiting_bytes,
+                    struct buffer *out)
+{
+    struct message ack = {MESSAGE_ACK,
+                          .ack = {durable_lsn, receiver->received_bytes + waiting_bytes}};
+    enum wipe_state wipe =
+        receiver->state == RECEIVER_FOLLOWING ? wipe_state_of(receiver->replica) : WIPE_DONE;
+    if (wipe != receiver->told_wipe &&
+        message_append(out, &(struct message){MESSAGE_WIPE, .wipe = wipe}) < 0)
+        return -ENOMEM;
+    receiver->told_wipe = wipe;
     return message_append(out, &ack) < 0 ? -ENOMEM : 0;
 }
 
-int receiver_heartbeat(const struct receiver *receiver, size_t waiting_bytes, struct buffer *out)
+int receiver_heartbeat(struct receiver *receiver, size_t waiting_bytes, struct buffer *out)
 {
-    return send_ack(0, receiver->received_bytes + waiting_bytes, out);
+    return send_ack(receiver, 0, waiting_bytes, out);
 }
 
 static int commit_and_sync(struct receiver *receiver)
@@ -347,8 +368,11 @@ int receiver_acknowledge(struct receiver *receiver, struct buffer *out, struct e
         return 0;
     receiver->owes_ack = false;
     int result = commit_and_sync(receiver);
+    if (result == 0 && receiver->owes_wipe && log_requires_wipe(receiver->replica->log))
+        replica_start_wipe(receiver->replica);
+    receiver->owes_wipe = false;
     if (result == 0)
-        result = send_ack(receiver->pending.end, receiver->received_bytes, out);
+        result = send_ack(receiver, receiver->pending.end, 0, out);
     return disconnect_on_error(receiver, result, out, error);
 }
 

@@ -7,7 +7,8 @@
  * 1. Nothing is written to the image until a source is admitted.
  * 2. The replica commits only states that the store has had: at the end of a catch-up, and from
  *    then on between groups.
- * 3. An LSN is acknowledged only when all records below it are durable here. */
+ * 3. An LSN is acknowledged only when all records below it are durable here.
+ * 4. A wipe mark is acknowledged only after the source has been told of the wipe. */
 #ifndef VOFS_MIRROR_RECEIVER_RECEIVER_H
 #define VOFS_MIRROR_RECEIVER_RECEIVER_H
 
@@ -33,11 +34,13 @@ struct receiver {
     /* The session that the replica's pending changes come from, and the LSN up to which whole
      * groups have arrived. */
     struct session pending;
-    lsn_t confirmed_lsn;     /* the source has said that all below it is durable on its side */
-    bool is_in_group;        /* some records of a group have arrived, but not the last */
-    bool owes_ack;           /* a sync was requested, and is not yet acknowledged */
-    uint64_t received_bytes; /* of messages on this connection */
-    int64_t sync_due_ns;     /* the time of the next background sync, or 0 */
+    lsn_t confirmed_lsn;       /* the source has said that all below it is durable on its side */
+    bool is_in_group;          /* some records of a group have arrived, but not the last */
+    bool owes_ack;             /* a sync was requested, and is not yet acknowledged */
+    bool owes_wipe;            /* a wipe is to start with that acknowledgement */
+    enum wipe_state told_wipe; /* what the source knows of the wipe */
+    uint64_t received_bytes;   /* of messages on this connection */
+    int64_t sync_due_ns;       /* the time of the next background sync, or 0 */
 };
 
 /* Inspects the image, and starts disconnected. Returns 0, -EEXIST if the image holds a store that
@@ -67,8 +70,9 @@ int receiver_handle(struct receiver *receiver, const struct message *message, si
 int receiver_acknowledge(struct receiver *receiver, struct buffer *out, struct error *error);
 
 /* Appends an acknowledgement without an LSN, which shows the source that the mirror is making
- * progress. `waiting_bytes` is how much of the next message has arrived. Returns 0 or -ENOMEM. */
-int receiver_heartbeat(const struct receiver *receiver, size_t waiting_bytes, struct buffer *out);
+ * progress, and any news of a wipe. `waiting_bytes` is how much of the next message has arrived.
+ * Returns 0 or -ENOMEM. */
+int receiver_heartbeat(struct receiver *receiver, size_t waiting_bytes, struct buffer *out);
 
 /* Ends the connection, after committing the pending changes if they form a state of the store.
  * Otherwise they stay pending, in case the same session reconnects. */

@@ -82,6 +82,10 @@ int replica_put(struct replica *replica, const struct log_record *record)
         usage.capacity_bytes + usage.segment_bytes / 2)
         return -ENOSPC;
     int result = log_add_features(replica->log, record_features(record));
+    if (result == 0 && is_wipe_mark(record)) {
+        replica->has_new_wipe_mark = true;
+        result = log_require_wipe(replica->log);
+    }
     if (result == 0)
         result = replica_release(replica, record->lsn, own.mask);
     if (result == 0)

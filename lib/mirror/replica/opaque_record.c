@@ -35,6 +35,12 @@ bool opaque_record_has_data(const struct opaque_record *stored)
     return stored->live != 0 && (stored->flags & KIND_MASK) != KIND_LOST;
 }
 
+bool opaque_record_is_partly_dead(const struct opaque_record *stored)
+{
+    return value_length_of(stored->mask, stored->value_length, stored->live | stored->listed) <
+           stored->value_length;
+}
+
 int opaque_record_read(const struct opaque_record *stored, const struct log *log, uint8_t *scratch,
                        struct log_record *record)
 {
@@ -77,10 +83,14 @@ int opaque_record_move(const struct opaque_record *stored, struct log *log, uint
 {
     uint32_t held = stored->live | stored->listed;
     int result = opaque_record_read(stored, log, scratch, record);
+    bool saves_space = opaque_record_cost(stored, held) < opaque_record_cost(stored, stored->mask);
     if (result == 0 &&
-        opaque_record_cost(stored, held) < opaque_record_cost(stored, stored->mask) &&
-        !value_pick(record, held, scratch + log_payload_max(log)))
-        result = -EBADMSG;
+        (saves_space || (log_is_wiping(log) && opaque_record_is_partly_dead(stored)))) {
+        if (!value_pick(record, held, scratch + log_payload_max(log)))
+            result = -EBADMSG;
+        else if (!saves_space)
+            value_compress(record, scratch);
+    }
     if (result == -EBADMSG &&
         (result = opaque_record_salvage(stored, log, scratch, held, record)) == 0 &&
         record->mask != held)

@@ -47,6 +47,9 @@ bool opaque_record_is_held_at(const struct opaque_record *stored, struct log_add
 /* Whether the record has live blocks, and is not a placeholder for lost ones (KIND_LOST). */
 bool opaque_record_has_data(const struct opaque_record *stored);
 
+/* Whether some bytes of the record's value are in blocks that are neither live nor listed. */
+bool opaque_record_is_partly_dead(const struct opaque_record *stored);
+
 /* Reads the whole payload into `scratch`, and sets only the flags, mask, lengths and payload of
  * `record`. Returns 0, -EBADMSG if the payload is damaged, or another error of log_read(). */
 int opaque_record_read(const struct opaque_record *stored, const struct log *log, uint8_t *scratch,
@@ -58,10 +61,10 @@ int opaque_record_read(const struct opaque_record *stored, const struct log *log
 int opaque_record_salvage(const struct opaque_record *stored, const struct log *log,
                           uint8_t *scratch, uint32_t blocks, struct log_record *record);
 
-/* Appends the record again for the groomer, without its unneeded blocks if that saves space. If a
- * needed block is damaged, appends a placeholder that marks all needed blocks as lost. `record` is
- * the groomer's on entry and the new one on return; the caller updates `stored`. Returns 0 or an
- * error of the log. */
+/* Appends the record again for the groomer, without its unneeded blocks if that saves space or the
+ * log is being wiped. If a needed block is damaged, appends a placeholder that marks all needed
+ * blocks as lost. `record` is the groomer's on entry and the new one on return; the caller updates
+ * `stored`. Returns 0 or an error of the log. */
 int opaque_record_move(const struct opaque_record *stored, struct log *log, uint8_t *scratch,
                        struct log_record *record);
 

@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* Returns the index's item for a record in the log, or NULL if the record is not needed or is a
  * stale duplicate. */
@@ -165,12 +166,37 @@ static bool test_next_segment(struct replica *replica)
     return true;
 }
 
+void replica_start_wipe(struct replica *replica)
+{
+    replica->has_new_wipe_mark = false;
+    log_start_wipe(replica->log);
+    for (size_t i = 0; i < record_index_count(&replica->index); i++) {
+        const struct opaque_record *stored = record_index_at(&replica->index, i);
+        if ((stored->live | stored->listed) != 0 && opaque_record_is_partly_dead(stored))
+            log_request_grooming(replica->log, stored->address);
+    }
+}
+
+/* A wipe that began before the latest mark must not end, as that would count for the mark too. */
+static bool wipe_step(struct replica *replica)
+{
+    if (!log_is_wiping(replica->log) || replica->has_new_wipe_mark)
+        return false;
+    int result = log_wipe_step(replica->log);
+    if (result == 0)
+        result = log_sync(replica->log);
+    if (result < 0)
+        env_report(replica->env, SEVERITY_ERROR, "cannot wipe what was purged: %s",
+                   strerror(-result));
+    return result >= 0;
+}
+
 bool replica_maintain(struct replica *replica)
 {
     struct log *log = replica->log;
     if (!log_is_writable(log))
         return false;
-    bool grooms = log_groom_step(log, NULL) > 0;
+    bool grooms = wipe_step(replica) || log_groom_step(log, NULL) > 0;
     bool copies_metadata = log_metacopy_step(log) > 0;
     if (log_needs_sync(log))
         return log_sync(log) == 0;

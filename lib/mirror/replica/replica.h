@@ -27,7 +27,8 @@ struct replica {
     uint64_t held_bytes;   /* the space that those records need in the log */
     uint64_t dead_bytes;   /* an estimate of the space that the next commit frees */
     bool has_new_loss;     /* the groomer has met a record beyond repair; the caller clears this */
-    uint8_t *scratch;      /* twice log_payload_max() bytes */
+    bool has_new_wipe_mark; /* one has come since the last wipe was started */
+    uint8_t *scratch;       /* twice log_payload_max() bytes */
 };
 
 /* --- Opening, closing and background work: replica.c --- */
@@ -46,8 +47,12 @@ int replica_close(struct replica *replica);
 /* Frees the replica without writing anything, as a crash would. */
 void replica_abandon(struct replica *replica);
 
-/* Does one step of background work: grooming, metadata copies, testing the flash, or trimming.
- * Returns whether it did any. */
+/* Starts the wipe that a wipe mark has made necessary, or starts it over. All that the active side
+ * had released when it wrote the mark must be released and committed here. */
+void replica_start_wipe(struct replica *replica);
+
+/* Does one step of background work: wiping, grooming, metadata copies, testing the flash, or
+ * trimming. Returns whether it did any. */
 bool replica_maintain(struct replica *replica);
 
 /* --- Changing it: changes.c --- */

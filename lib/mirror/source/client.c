@@ -155,10 +155,15 @@ void mirror_stop(struct mirror *mirror)
 struct mirror_status mirror_status(struct mirror *mirror)
 {
     const struct source *source = client_lock(mirror);
-    struct mirror_status status = {source->state == SOURCE_IN_SYNC ? "in-sync"
-                                   : source->is_accepted           ? "resyncing"
-                                                                   : "degraded",
-                                   source->last_resync_bytes, mirror->epoch};
+    bool follows = source->state == SOURCE_IN_SYNC;
+    bool is_in_sync = follows && source->mirror_wipe == WIPE_DONE;
+    struct mirror_status status = {.state = is_in_sync            ? "in-sync"
+                                            : source->is_accepted ? "resyncing"
+                                                                  : "degraded",
+                                   .is_in_sync = is_in_sync,
+                                   .is_wiping = follows && source->mirror_wipe == WIPE_UNDER_WAY,
+                                   .last_resync_bytes = source->last_resync_bytes,
+                                   .epoch = mirror->epoch};
     client_unlock(mirror);
     return status;
 }

@@ -63,7 +63,8 @@ static int handle(struct mirror *mirror, const struct message *message, struct e
         mirror->alive_ns = client_now_ns(mirror);
     if (message->type == MESSAGE_ACK)
         mirror->received_bytes = message->ack.received_bytes;
-    if (message->type >= MESSAGE_FETCHED && mirror->fetch.is_pending) {
+    if ((message->type == MESSAGE_FETCHED || message->type == MESSAGE_NOT_FOUND) &&
+        mirror->fetch.is_pending) {
         size_t length = message->bytes.length;
         bool is_found = message->type == MESSAGE_FETCHED && length <= mirror->fetch.length;
         mirror->fetch.is_pending = false;

@@ -14,6 +14,7 @@ void source_disconnect(struct source *source)
     source->is_accepted = source->is_streaming = false;
     source->outbox_start = source->sent_bytes = 0;
     source->requested_lsn = source->acked_lsn = source->confirmed_lsn = 0;
+    source->mirror_wipe = WIPE_DONE;
     buffer_free(&source->outbox);
     buffer_free(&source->inventory);
 }
@@ -62,6 +63,10 @@ int source_handle(struct source *source, const struct message *message)
         }
         record_list_merge(&source->inventory); /* the mirror may hold a record in parts */
         source->state = SOURCE_ROUND_READY;
+        return 0;
+    }
+    if (message->type == MESSAGE_WIPE) {
+        source->mirror_wipe = message->wipe;
         return 0;
     }
     if (message->type != MESSAGE_ACK)

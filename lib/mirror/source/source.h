@@ -58,7 +58,8 @@ struct source {
     lsn_t requested_lsn; /* the highest that the mirror was asked to sync */
     lsn_t acked_lsn;     /* the highest that the mirror has acknowledged */
     lsn_t confirmed_lsn; /* the highest that was sent in a MESSAGE_CONFIRM */
-    bool has_seen_loss;  /* marking has met a placeholder for lost blocks; the owner clears this */
+    enum wipe_state mirror_wipe;
+    bool has_seen_loss; /* marking has met a placeholder for lost blocks; the owner clears this */
 };
 
 /* Starts a new connection: forgets the last one and its failure, and queues the hello. */
@@ -82,8 +83,8 @@ static inline const uint8_t *source_outgoing(const struct source *source)
 /* Removes the first `length` bytes from the backlog, once the caller has sent or copied them. */
 void source_consume(struct source *source, size_t length);
 
-/* Handles an inventory or an acknowledgement from the mirror. Returns 0, -ENOMEM, or -EPROTO for
- * any other message or one out of place. */
+/* Handles an inventory, an acknowledgement or news of a wipe from the mirror. Returns 0, -ENOMEM,
+ * or -EPROTO for any other message or one out of place. */
 int source_handle(struct source *source, const struct message *message);
 
 /* Whether a catch-up has work to do, and the outbox has room for it. */

@@ -37,6 +37,9 @@ static void put_body(uint8_t **at, const struct message *message)
         put_u64(at, message->ack.durable_lsn);
         put_u64(at, message->ack.received_bytes);
         break;
+    case MESSAGE_WIPE:
+        put_u8(at, (uint8_t)message->wipe);
+        break;
     default:
         put_bytes(at, message->bytes.data, message->bytes.length);
     }
@@ -97,6 +100,11 @@ static bool get_body(const uint8_t *at, uint32_t length, struct message *message
             return false;
         message->ack.durable_lsn = get_u64(&at);
         message->ack.received_bytes = get_u64(&at);
+        return true;
+    case MESSAGE_WIPE:
+        if (length != 1 || at[0] > WIPE_FAILED)
+            return false;
+        message->wipe = at[0];
         return true;
     default:
         message->bytes.data = at;

@@ -33,7 +33,15 @@ enum message_type {
     MESSAGE_ACK,
     MESSAGE_FETCHED,   /* the blocks that MESSAGE_FETCH asked for */
     MESSAGE_NOT_FOUND, /* the mirror cannot answer a fetch of either kind */
+    MESSAGE_WIPE,      /* the state of the mirror's wipe has changed */
     MESSAGE_TYPES,
+};
+
+/* These numbers are part of the protocol too. */
+enum wipe_state {
+    WIPE_DONE, /* or none was asked for; a connection starts in this state */
+    WIPE_UNDER_WAY,
+    WIPE_FAILED,
 };
 
 struct hello {
@@ -59,6 +67,7 @@ struct message {
                 durable_lsn; /* all records below it are durable on the mirror; 0 in a heartbeat */
             uint64_t received_bytes; /* of messages on this connection, the last perhaps in part */
         } ack;
+        enum wipe_state wipe;
         struct {
             const uint8_t *data;
             size_t length;

@@ -14,6 +14,10 @@ void worker_stop(struct store *store);
 /* Gives one free segment back to the host. Returns whether it did. No lock may be held. */
 bool trim_step(struct store *store);
 
+/* Finishes a wipe that an earlier open has left. A failure is only reported, since the store is
+ * usable all the same. No lock may be held. */
+void wipe_resume(struct store *store);
+
 /* Deletes a few commit, abort or rollback facts that no longer have any effect. Finding such
  * rollback facts takes a look at every version, so unless `eager` that is done at most once a
  * second. Returns 1 if it changed any fact, 0 or an error. Needs the write lock. */

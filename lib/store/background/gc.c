@@ -2,6 +2,7 @@
 #include "log/log.h"
 #include "store/background/background.h"
 #include "store/locking/locking.h"
+#include "store/operations/operations.h"
 #include "store/parts.h"
 #include "store/public/lifecycle.h"
 #include "store/public/maintenance.h"
@@ -61,9 +62,7 @@ static int gc_round(struct store *store)
     struct log_groom_pass pass;
     store_collect(store);
     store_lock_write(store);
-    while (collect_step(store))
-        continue;
-    collect_forks(store);
+    collect_everything(store);
     int result = log_groom_pass_begin(store->log, stamps_oldest_aborted(store), &pass);
     store_unlock_write(store);
     for (int idle_syncs = 0; result == 0 && idle_syncs < SYNCS_TO_SETTLE; idle_syncs++) {

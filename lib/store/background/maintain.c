@@ -96,6 +96,14 @@ static int64_t step_history(struct store *store)
     return result > 0 ? 0 : result < 0 ? RETRY_DELAY_NS : wait_ns;
 }
 
+static int64_t wipe_step(struct store *store, bool *sync)
+{
+    if (!log_is_wiping(store->log))
+        return -1;
+    *sync |= log_wipe_step(store->log) == 0;
+    return 0;
+}
+
 int64_t store_maintain(struct store *store)
 {
     bool sync = false;
@@ -105,6 +113,7 @@ int64_t store_maintain(struct store *store)
     bool is_idle = wait_ns < 0;
     wait_ns = sooner_ns(wait_ns, step_history(store));
     wait_ns = sooner_ns(wait_ns, sync_marker_step(store, &sync));
+    wait_ns = sooner_ns(wait_ns, wipe_step(store, &sync));
     wakeup_mark_seen(store, is_idle);
     store_unlock_write(store);
     if (trim)

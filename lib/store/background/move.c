@@ -93,6 +93,13 @@ static bool refetch_lost(struct store *store, const struct chain_entry *entry, u
     return true;
 }
 
+/* A compressed record may be smaller with its dead blocks than it would be without them. */
+static bool can_move_whole(const struct store *store, const struct chain_entry *entry)
+{
+    return (log_is_wiping(store->log) ? entry->value_length : entry->payload_length) <=
+           chain_entry_live_length(entry);
+}
+
 static int move_entry(struct store *store, struct chain_entry *entry,
                       const struct log_record *record, uint8_t *payload)
 {
@@ -101,7 +108,7 @@ static int move_entry(struct store *store, struct chain_entry *entry,
     int result = -EBADMSG;
     if (refetch_lost(store, entry, payload, &copy))
         result = 0;
-    else if (entry->payload_length <= chain_entry_live_length(entry))
+    else if (can_move_whole(store, entry))
         result = log_read(store->log, record->address, record_payload_offset(record->name_length),
                           payload, record->payload_length);
     if (result == -EBADMSG) {

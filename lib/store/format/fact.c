@@ -157,6 +157,8 @@ bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact)
 uint64_t record_features(const struct log_record *record)
 {
     struct fact fact;
+    if (is_wipe_mark(record))
+        return FLASH_FEATURE_WIPE_MARK;
     if (record->container == FACTS_CONTAINER && record->owner >= FIRST_FLOOR_OWNER &&
         record->owner < FIRST_FLOOR_OWNER + STORE_CONTAINERS_MAX)
         return FLASH_FEATURE_COMMIT_TIMES;

@@ -44,6 +44,8 @@ enum {
      * owners plus the container's id. */
     FIRST_READ_SET_OWNER = STORE_CONTAINERS_MAX,
     FIRST_FLOOR_OWNER = 2 * STORE_CONTAINERS_MAX,
+    /* The wipe mark is the head of this family. Whenever it is written, the mirror is to wipe. */
+    WIPE_MARK_OWNER = 3 * STORE_CONTAINERS_MAX,
     FACT_FIELDS = 5,
     FACT_FIXED_BYTES = 1 + 8 * FACT_FIELDS,
     FACT_BYTES_MAX = FACT_FIXED_BYTES + STORE_NAME_MAX + 1 + STORE_NOTE_MAX
@@ -102,6 +104,12 @@ bool fact_decode(const uint8_t *bytes, uint16_t length, struct fact *fact);
 
 /* Whether store_changes_since() counts the fact as a change by a user. */
 bool fact_is_users_change(const struct fact *fact);
+
+/* Whether the record is a write of the wipe mark. */
+static inline bool is_wipe_mark(const struct log_record *record)
+{
+    return record->container == FACTS_CONTAINER && record->owner == WIPE_MARK_OWNER;
+}
 
 /* The FLASH_FEATURE bits that an image must have before this record may be written to it. */
 uint64_t record_features(const struct log_record *record);

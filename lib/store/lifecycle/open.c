@@ -115,6 +115,8 @@ static int load(struct store *store, struct backing *backing, struct error *erro
         result = store_sync(store);
     if (result == 0 && store->mode == LOG_REPAIR)
         result = log_end_repair(store->log);
+    if (result == 0)
+        wipe_resume(store);
     if (result == -EBADMSG)
         return error_set(error, result, STORE_LOSS_MESSAGE);
     if (result == -ENOSPC)

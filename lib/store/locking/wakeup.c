@@ -66,9 +66,9 @@ void wakeup_if_needed(struct store *store)
     if (!store->wakeup.has_worker)
         return;
     uint64_t segments = log_usage(store->log, false).opened_segments;
-    bool unsynced =
-        store->wakeup.seen_lsn != log_next_lsn(store->log) || log_has_sync_work(store->log);
-    if ((store->wakeup.is_idle && unsynced) || store->wakeup.seen_segments != segments ||
+    bool has_work = store->wakeup.seen_lsn != log_next_lsn(store->log) ||
+                    log_has_sync_work(store->log) || log_is_wiping(store->log);
+    if ((store->wakeup.is_idle && has_work) || store->wakeup.seen_segments != segments ||
         !collector_is_idle(store)) {
         store->wakeup.has_to_collect = !collector_is_idle(store);
         store->wakeup.is_idle = false;

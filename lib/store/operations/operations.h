@@ -1,5 +1,5 @@
 /* The calls that change a store: applying a batch within the budget, creating containers and views,
- * commit, update, rollback and shelving. Callers hold the write lock.
+ * commit, update, rollback, shelving and purge. Callers hold the write lock.
  *
  * 1. An operation allocates what it needs, writes its facts as one group, and only then changes the
  *    tree of versions, which cannot fail. No operation copies data of its own accord.
@@ -14,6 +14,17 @@
 
 /* A restore point is made this long after the first change that no point has. */
 #define POINT_PERIOD_NS (10 * NS_PER_S)
+
+/* --- Starting a wipe: wipe.c --- */
+
+/* Frees all that no view sees. */
+void collect_everything(struct store *store);
+/* Tells a mirror to wipe at the next sync, if the store has ever had one. All that it is to wipe
+ * must be dead before the lock is released. Fails with -EPROTONOSUPPORT if it is too old, or as
+ * store_apply() does. */
+int wipe_mark_for_mirror(struct store *store);
+/* Starts the wipe that the log requires, or starts it over. */
+void wipe_start(struct store *store);
 
 /* --- Containers: container.c --- */
 

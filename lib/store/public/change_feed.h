@@ -47,8 +47,6 @@ int store_begin_session(struct store *store, struct identity *identity);
 
 /* The identity as it is on flash. Its role is ROLE_NONE if the store was never mirrored. */
 const struct identity *store_identity(const struct store *store);
-/* Whether the store is an active side that remembers a session with a mirror. */
-bool store_has_mirror(const struct store *store);
 /* The LSN that the next record will get. */
 lsn_t store_next_lsn(const struct store *store);
 /* The LSN below which every record is durable. */

@@ -57,6 +57,8 @@ const uint8_t *store_secret(const struct store *store);
 uint32_t store_value_max(const struct store *store);
 /* Whether the image was formatted to compress values. */
 bool store_compresses(const struct store *store);
+/* Whether the store is an active side that remembers a session with a mirror. Needs a lock. */
+bool store_has_mirror(const struct store *store);
 /* Whether writes are refused. Needs a lock, as a failing host can turn the store read-only. */
 bool store_is_read_only(const struct store *store);
 

@@ -16,8 +16,8 @@ bool store_collect_until(struct store *store, int64_t end_ns);
 int store_gc(struct store *store);
 
 /* Does one bounded step of background work: collecting, grooming, copying metadata, making and
- * dropping restore points, syncing or trimming. Returns the nanoseconds to wait before the next
- * step, or -1 if there is nothing to do before the next change. */
+ * dropping restore points, wiping, syncing or trimming. Returns the nanoseconds to wait before the
+ * next step, or -1 if there is nothing to do before the next change. */
 int64_t store_maintain(struct store *store);
 /* Does one step of the patrol, which is a slow scrub in the background. Returns the time to wait,
  * as store_maintain() does. */

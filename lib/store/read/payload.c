@@ -102,3 +102,16 @@ int chain_entry_gather(const struct chain_entry *entry, uint32_t blocks, chain_e
     copy->payload_length = copy->value_length;
     return 0;
 }
+
+int chain_entry_stamp(const struct chain_entry *entry, version_t *stamp)
+{
+    const struct log *log = entry->version->container->store->log;
+    uint8_t bytes[RECORD_NAME_MAX];
+    struct log_record record;
+    int result = log_read(log, entry->address, 0, bytes, RECORD_HEADER_BYTES);
+    if (result == -EBADMSG || (result == 0 && !record_decode(bytes, &record)))
+        result = log_look_up(log, entry->address, &record, bytes);
+    if (result == 0)
+        *stamp = record.stamp;
+    return result;
+}

@@ -119,25 +119,10 @@ uint32_t store_blocks(const struct view *view, const struct store_key *key)
     return chain_blocks(view_find_object(view, key), view->version);
 }
 
-/* Reads the stamp from the entry's record. The entry does not know it, since the collector merges
- * versions in memory. */
-static int read_stamp(const struct view *view, const struct chain_entry *entry, version_t *number)
-{
-    uint8_t header[RECORD_HEADER_BYTES];
-    struct log_record record;
-    int result = log_read(view->container->store->log, entry->address, 0, header, sizeof header);
-    if (result < 0)
-        return result;
-    if (!record_decode(header, &record))
-        return -EBADMSG;
-    *number = record.stamp;
-    return 0;
-}
-
 int store_last_change(const struct view *view, const struct store_key *key, version_t *version)
 {
     const struct chain_entry *entry = newest_value(view, key);
-    int result = entry ? read_stamp(view, entry, version) : -ENOENT;
+    int result = entry ? chain_entry_stamp(entry, version) : -ENOENT;
     const struct stamp *stamp = result == 0 ? stamp_find(view->container, *version) : NULL;
     if (stamp && stamp->state == STAMP_COMMITTED)
         *version = stamp->committed_as;
@@ -149,7 +134,7 @@ int64_t store_commit_time(const struct view *view, const struct store_key *key)
     const struct chain_entry *entry = newest_value(view, key);
     version_t number;
     if (!entry || !(entry->flags & FLAG_PRIVATE) || entry->version->in_transaction ||
-        read_stamp(view, entry, &number) < 0)
+        chain_entry_stamp(entry, &number) < 0)
         return 0;
     const struct stamp *stamp = stamp_find(view->container, number);
     return stamp ? stamp->committed_ns : 0;

@@ -22,6 +22,10 @@ chain_entry_reader chain_entry_read;
 int chain_entry_gather(const struct chain_entry *entry, uint32_t blocks, chain_entry_reader *read,
                        uint8_t *payload, struct log_record *copy);
 
+/* Reads the stamp from the entry's record, or if that is damaged from its segment's checkpoint. The
+ * entry does not know it, since the collector merges versions in memory. */
+int chain_entry_stamp(const struct chain_entry *entry, version_t *stamp);
+
 /* The object that has this key in the view's container, whether or not the view sees it; or
  * NULL. */
 static inline struct object *view_find_object(const struct view *view, const struct store_key *key)
