@@ -350,7 +350,7 @@ const struct command commands[] = {
     {.word = "purge", .run = run_purge, .operands = {1, ANY_NUMBER, WORD_FILE, WORD_FILE},
      .synopsis = "PATH... [--dry-run] [--force]",
      .summary = "Erase every version of a deleted path, from snapshots too.",
-     .example = "vofs purge mnt/key.env --force",
+     .example = "vofs purge key.env --dry-run",
      .options = {{OPTION_DRY_RUN, "only list what would be erased"},
                  {OPTION_FORCE, "do not ask"},
                  ON_MOUNT}},

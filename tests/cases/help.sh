@@ -17,10 +17,11 @@ prepare_for_examples() {
     mkdir mnt work project
     echo 'a colour' >project/notes.txt
     noise 20000 | tee project/data.db >project/data.log
-    echo text | tee project/page.bin old.txt >new.txt
+    echo text | tee project/{page.bin,key.env} old.txt >new.txt
     vofs mkfs work.img --size 32M --from project
     vofs mount work.img mnt
     vofs -C mnt snapshot create monday
+    rm mnt/key.env
     vofs -C mnt run -- touch mnt/new.txt
     vofs -C mnt txn begin upgrade
     fails 1 shelved vofs -C mnt run --name attempt -- rm mnt/notes.txt mnt/missing

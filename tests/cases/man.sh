@@ -145,6 +145,8 @@ test_every_json_field_is_there_and_no_other() {
     reports du du
     reports restore restore f --at first
     reports rollback rollback first
+    rm mnt/f
+    reports purge purge f --force
     reports 'snapshot list' snapshot list
     reports 'snapshot delete' snapshot delete first
     reports 'txn abort' txn abort --interrupted

@@ -21,10 +21,11 @@ mutant() {
     note "$verdict"
 }
 
-merge_mutant() {
+# mutant_in SCENARIO FILE SED_SCRIPT
+mutant_in() {
     local verdict
-    variant "$@"
-    if ./variant merging 3000 2>log; then
+    variant "${@:2}"
+    if ./variant "$1" 3000 2>log; then
         die "the simulator does not notice"
     fi
     verdict=$(grep '^seed ' log)
@@ -32,11 +33,19 @@ merge_mutant() {
 }
 
 test_without_breaking_cycles_of_directories() {
-    merge_mutant lib/fs/merge/shape.c 's/ \|\| break_cycles\(merge\)//'
+    mutant_in merging lib/fs/merge/shape.c 's/ \|\| break_cycles\(merge\)//'
 }
 
 test_without_keeping_open_files_through_an_update() {
-    merge_mutant lib/fs/merge/merge.c '/^    load_open_files/d'
+    mutant_in merging lib/fs/merge/merge.c '/^    load_open_files/d'
+}
+
+test_without_overwriting_unused_pages() {
+    mutant_in purging lib/flash/space.c 's/result = backing_zero.*/result = 0;/'
+}
+
+test_without_telling_the_mirror_to_wipe() {
+    mutant_in purging lib/store/operations/wipe.c 's/role == ROLE_NONE/role != ROLE_MIRROR/'
 }
 
 test_without_the_sync_before_an_erase() {

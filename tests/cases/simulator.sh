@@ -66,3 +66,10 @@ test_blocks_that_fail_and_wear_out_with_crashes_on_the_way() {
 test_mirror_with_outages_crashes_and_takeovers() {
     scenario mirror 2500
 }
+
+test_purges_with_power_cuts_faults_and_a_mirror() {
+    local summary
+    summary=$(simulate purging 500)
+    note "${summary//$'\n'/; }"
+    grep -qE '^[0-9]{2,} purges, [0-9]{2,} refused, [0-9]{3,} needles wiped, [0-9]{2,} images searched, [1-9][0-9]* mirrors' <<<"$summary"
+}

@@ -204,6 +204,21 @@ test_space_is_reused_though_discards_leave_the_old_bytes() {
     finish_on_ceph
 }
 
+test_purge_leaves_no_byte_though_discards_do() {
+    CEPH_ARGS='--rbd_skip_partial_discard=true --rbd_discard_granularity_bytes=4194304' start_on_ceph
+    { noise 300000 && echo TELLTALE; } >mnt/key
+    noise $((4 * MIB)) 2 | tee kept >mnt/kept
+    vofs -C mnt snapshot create before
+    rm mnt/key
+    rbd export --no-progress "$name" first
+    grep -qa TELLTALE first
+    vofs purge mnt/key --force
+    rbd export --no-progress "$name" second
+    fails 1 '^0$' grep -ac TELLTALE second
+    cmp kept mnt/.vofs/snapshots/before/kept
+    finish_on_ceph
+}
+
 test_live_writer_keeps_out_writers_readers_and_other_programs() {
     start_on_ceph
     mkdir other

@@ -1,6 +1,10 @@
 /* Checks wipes by searching the raw image. A *needle* is eight of the random bytes that an
  * operation has written. One that is dead when a purge is made is *condemned*: after the wipe, no
- * page of the image may have it. */
+ * page of the image may have it.
+ *
+ * Needles are planted in threes, side by side. If a write had replaced just one byte of a needle,
+ * the byte beside its rest on flash could equal that by chance. So only the middle one is
+ * condemned, once all three are dead. */
 #include "base/bytes.h"
 #include "store/index/index.h"
 #include "store/index/table.h"
@@ -17,6 +21,10 @@ enum {
     CRASH_ODDS = 4,
 };
 
+struct triple {
+    uint64_t before, middle, after;
+};
+
 static void add(struct set *set, uint64_t needle)
 {
     if (set_add(set, needle) < 0)
@@ -26,16 +34,11 @@ static void add(struct set *set, uint64_t needle)
 /* An encrypted image shows no needle in any case. */
 void needles_plant(struct sim *sim, const uint8_t *noise, size_t length)
 {
-    bool was_armed = allocation_fault.armed;
-    allocation_fault.armed = false;
-    uint64_t needle;
     for (size_t at = 0;
-         sim->plan.purges && !sim->env.env.passphrase && at + sizeof needle <= length;
-         at += NEEDLE_SPACING) {
-        memcpy(&needle, noise + at, sizeof needle);
-        add(&sim->needles, needle);
-    }
-    allocation_fault.armed = was_armed;
+         sim->plan.purges && !sim->env.env.passphrase && at + sizeof(struct triple) <= length;
+         at += NEEDLE_SPACING)
+        memcpy(must_extend(&sim->needles, sizeof(struct triple)), noise + at,
+               sizeof(struct triple));
 }
 
 /* Adds those of the `wanted` needles that the bytes have. */
@@ -94,18 +97,26 @@ static struct set search_live(const struct sim *sim, const struct set *wanted, s
 
 void needles_condemn(struct sim *sim)
 {
-    struct set live = search_live(sim, &sim->needles, sim->mounted.store);
-    struct set alive = {0};
-    struct set stored = search_disk(&sim->needles, sim->disk);
-    for (size_t i = 0; i < sim->needles.slot_count; i++) {
-        uint64_t needle = sim->needles.slots[i];
-        bool is_live = set_has(&live, needle);
-        add(is_live ? &alive : &sim->condemned, needle);
-        sim->tally->needles_wiped += !is_live && set_has(&stored, needle);
+    struct set all = {0};
+    for (size_t i = 0; i < sim->needles.length / sizeof(uint64_t); i++)
+        add(&all, ((const uint64_t *)sim->needles.data)[i]);
+    struct set live = search_live(sim, &all, sim->mounted.store);
+    struct set stored = search_disk(&all, sim->disk);
+    struct triple *triples = sim->needles.data;
+    size_t kept = 0;
+    for (size_t i = 0; i < sim->needles.length / sizeof *triples; i++) {
+        struct triple triple = triples[i];
+        if (set_has(&live, triple.before) || set_has(&live, triple.middle) ||
+            set_has(&live, triple.after)) {
+            triples[kept++] = triple;
+            continue;
+        }
+        add(&sim->condemned, triple.middle);
+        sim->tally->needles_wiped += set_has(&stored, triple.middle);
     }
+    sim->needles.length = kept * sizeof *triples;
     sim->purge_lsn = store_next_lsn(sim->mounted.store);
-    set_free(&sim->needles);
-    sim->needles = alive;
+    set_free(&all);
     set_free(&live);
     set_free(&stored);
 }

@@ -344,7 +344,7 @@ bool sim_run(const struct plan *plan, struct tally *tally)
     history_free(&sim);
     buffer_free(&sim.versions);
     buffer_free(&sim.unpurged);
-    set_free(&sim.needles);
+    buffer_free(&sim.needles);
     set_free(&sim.condemned);
     blobs_free(&sim.arena);
     return struck;

@@ -94,15 +94,16 @@ struct sim {
     struct pair *pair; /* the mirror, or NULL; see mirror.c */
 
     struct buffer arena;
-    struct buffer history;         /* pointers to moments, from the last sync to now */
-    uint64_t moments_before;       /* the number of moments that have left the history */
-    uint64_t last_mark;            /* the latest mark that was made durable */
-    struct buffer versions;        /* see points.c */
-    struct buffer unpurged;        /* the same before the last purge, until that is durable */
-    uint64_t purge_mark;           /* the moment of that purge */
-    lsn_t purge_lsn;               /* the next one after the last purge */
-    struct set needles, condemned; /* see needles.c */
-    struct buffer cuts;            /* pointers to disks that wait for their check */
+    struct buffer history;   /* pointers to moments, from the last sync to now */
+    uint64_t moments_before; /* the number of moments that have left the history */
+    uint64_t last_mark;      /* the latest mark that was made durable */
+    struct buffer versions;  /* see points.c */
+    struct buffer unpurged;  /* the same before the last purge, until that is durable */
+    uint64_t purge_mark;     /* the moment of that purge */
+    lsn_t purge_lsn;         /* the next one after the last purge */
+    struct buffer needles;   /* see needles.c */
+    struct set condemned;    /* likewise */
+    struct buffer cuts;      /* pointers to disks that wait for their check */
     uint32_t step;
     const char *doing;
 };
