@@ -6,12 +6,16 @@
 #   ROUNDS=21
 #   INSTALLS=10             the recent steps that each add a tree, as a package manager does
 #   INSTALLED=6000          the files in each of those trees
+#   HEAVY='add replace rewrite delete'   the kinds of step that each fill a screen of their own
 # shellcheck source=bench/lib
 source "$(dirname "$0")/lib"
 : "${FILES:=10000 1000000}" "${ROUNDS:=21}" "${INSTALLS:=10}" "${INSTALLED:=6000}"
+: "${HEAVY=add replace rewrite delete}"
+check_choice step "$HEAVY" add replace rewrite delete
 check_counts ROUNDS INSTALLS INSTALLED
 read -ra counts <<<"$FILES"
 readonly per_directory=100 file_bytes=100 few=10 screen_rows=23 installed_bytes=3800 per_package=7
+readonly heavy_bytes=1000
 # The pager takes one screen and leaves, as a user who presses q does.
 export TERM=xterm PAGER="head -n $screen_rows"
 
@@ -51,6 +55,31 @@ log_round() {
     record "$1" file-log time-on-terminal vofs -C "$1" log -- "$1/$(head -n 1 "$1.texts")"
 }
 
+# heavy_step STORE KIND NUMBER: a step of INSTALLED files. Those that delete take what 'add' made.
+heavy_step() {
+    local install="$work source \"\$0\" $INSTALLED $((INSTALLED * heavy_bytes)) $per_package"
+    case $2 in
+    add) quietly env -C "$1" vofs run -- sh -c "$install" "added-$3" ;;
+    replace) quietly env -C "$1" vofs run -- sh -c "rm -rf \"\$0\" && $install" replaced ;;
+    rewrite) quietly env -C "$1" vofs run -- find node_modules/package-0 -type f -exec truncate -s +1 {} + ;;
+    delete) quietly env -C "$1" vofs run -- rm -r "added-$3" ;;
+    esac
+}
+
+# heavy_screen STORE KIND: fills the screen with such steps, and times the first log after a mount.
+heavy_screen() {
+    local i
+    if [[ $2 == delete && ! -e $1/added-0 ]]; then
+        for ((i = 0; i <= screen_rows; i++)); do heavy_step "$1" add "$i"; done
+    fi
+    for ((i = 0; i <= screen_rows; i++)); do heavy_step "$1" "$2" "$i"; done
+    for ((i = 0; i < ROUNDS; i++)); do
+        unmount "$1"
+        mount_vofs "$1.img" "$1"
+        record "$1" "first-log-$2" time-on-terminal vofs -C "$1" log
+    done
+}
+
 undo_round() {
     edit "$1"
     flush "$1"
@@ -85,10 +114,14 @@ for count in "${counts[@]}"; do
     for ((round = 0; round < ROUNDS; round++)); do log_round "$count"; done
     for ((round = 0; round < ROUNDS; round++)); do undo_round "$count"; done
     for ((round = 0; round < ROUNDS; round++)); do older_undo_round "$count"; done
+    for kind in $HEAVY; do heavy_screen "$count" "$kind"; done
     unmount "$count"
 
     echo
     report "$count" first-log 'a screen of log, the first after a mount'
+    for kind in $HEAVY; do
+        report "$count" "first-log-$kind" "the same, if all steps $kind $INSTALLED files"
+    done
     report "$count" log 'a screen of log'
     report "$count" file-log 'a screen of log -- FILE'
     report "$count" show "show of $few files"

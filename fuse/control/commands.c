@@ -103,6 +103,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "expired", ask_expired, SYNTAX_NONE, 0, 0},
     {DOOR_QUERY, "outline", ask_outline, SYNTAX_NONE, TAKES_ANY_WORDS, 2},
     {DOOR_QUERY, "deleted", ask_deleted, SYNTAX_NONE, 0, 2},
+    {DOOR_QUERY, "outline-within", ask_outline_within, SYNTAX_NONE, TAKES_ANY_WORDS, 3},
 
     {DOOR_QUERY, "filter",     draft_add_filter, SYNTAX_NONE,   TAKES_ANY_WORDS, 0},
     {DOOR_QUERY, "draft-part", draft_part,       SYNTAX_COMMIT, 0, 1},

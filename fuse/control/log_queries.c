@@ -7,6 +7,7 @@
 #include "fuse/control/outline_cache.h"
 #include "fuse/nodes/notify.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -37,19 +38,42 @@ static int mark_answer(struct command_call *call, bool is_partial)
     return buffer_insert(call->answer, 0, word, strlen(word) + 1);
 }
 
+/* Returns the offset in the arguments of what follows BEFORE and AFTER. */
+static size_t third_word(const struct command_call *call)
+{
+    return strlen(call->words[0]) + 1 + strlen(call->words[1]) + 1;
+}
+
 int ask_outline(struct command_call *call)
 {
     struct view_id before = id_in(call->words[0]);
     struct view_id after = id_in(call->words[1]);
-    size_t start = strlen(call->words[0]) + 1 + strlen(call->words[1]) + 1;
+    size_t start = third_word(call);
     size_t length = call->arguments_length - start;
     bool is_partial;
     if (after.number == LIVE_VIEW.number)
         (void)notify_mappable_files(call->daemon, &after); /* so that mapped pages are written */
     int result = length == 0
-                     ? outline_cache_get(call->daemon, before, after, call->answer, &is_partial)
+                     ? outline_cache_get(call->daemon, before, after, &(size_t){SIZE_MAX},
+                                         call->answer, &is_partial)
                      : fs_outline_below(call->daemon->fs, before, after, call->arguments + start,
                                         length, call->answer, &is_partial);
+    return result < 0 ? result : mark_answer(call, is_partial);
+}
+
+int ask_outline_within(struct command_call *call)
+{
+    struct view_id after = id_in(call->words[1]);
+    size_t work_left = strtoull(call->arguments + third_word(call), NULL, 10);
+    bool is_partial;
+    if (after.number == LIVE_VIEW.number)
+        (void)notify_mappable_files(call->daemon, &after);
+    int result = outline_cache_get(call->daemon, id_in(call->words[0]), after, &work_left,
+                                   call->answer, &is_partial);
+    char word[24];
+    snprintf(word, sizeof word, "%zu", work_left);
+    if (result == 0)
+        result = buffer_insert(call->answer, 0, word, strlen(word) + 1);
     return result < 0 ? result : mark_answer(call, is_partial);
 }
 

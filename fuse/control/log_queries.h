@@ -11,6 +11,9 @@ command_function ask_point;
 /* "outline BEFORE AFTER [PATH...]" answers with the list of fs_outline(), or with paths that of
  * fs_outline_below(). */
 command_function ask_outline;
+/* "outline-within BEFORE AFTER WORK" answers with the list of fs_outline_within(), with the
+ * work that is left as one more word after "whole" or "partial". */
+command_function ask_outline_within;
 /* "deleted BEFORE AFTER" answers with the list of fs_list_deleted(). */
 command_function ask_deleted;
 

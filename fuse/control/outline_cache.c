@@ -13,6 +13,7 @@ enum {
 
 struct outline {
     struct view_id old, new; /* both LIVE_VIEW in an empty slot */
+    size_t work_before, work_after;
     struct buffer list;
     bool is_partial;
 };
@@ -56,19 +57,30 @@ static int copy_list(struct buffer *to, const struct buffer *from)
     return from->length > 0 ? buffer_append(to, from->data, from->length) : 0;
 }
 
+static int make_outline(struct fs *fs, struct view_id old, struct view_id new, size_t *work_left,
+                        struct buffer *list, bool *is_partial)
+{
+    return *work_left == SIZE_MAX ? fs_outline(fs, old, new, list, is_partial)
+                                  : fs_outline_within(fs, old, new, work_left, list, is_partial);
+}
+
 int outline_cache_get(struct daemon *daemon, struct view_id old, struct view_id new,
-                      struct buffer *list, bool *is_partial)
+                      size_t *work_left, struct buffer *list, bool *is_partial)
 {
     if (old.number == LIVE_VIEW.number || new.number == LIVE_VIEW.number)
-        return fs_outline(daemon->fs, old, new, list, is_partial);
+        return make_outline(daemon->fs, old, new, work_left, list, is_partial);
     struct outline_cache *cache = daemon->outlines;
     struct outline *slot = &cache->slots[old.number % SLOTS];
+    size_t work_before = *work_left;
     pthread_mutex_lock(&cache->mutex);
-    bool is_known = slot->old.number == old.number && slot->new.number == new.number;
+    bool is_known = slot->old.number == old.number && slot->new.number == new.number &&
+                    slot->work_before == work_before;
     int result = is_known ? copy_list(list, &slot->list) : 0;
     *is_partial = slot->is_partial;
+    if (is_known)
+        *work_left = slot->work_after;
     pthread_mutex_unlock(&cache->mutex);
-    if (is_known || (result = fs_outline(daemon->fs, old, new, list, is_partial)) < 0)
+    if (is_known || (result = make_outline(daemon->fs, old, new, work_left, list, is_partial)) < 0)
         return result;
 
     pthread_mutex_lock(&cache->mutex);
@@ -76,7 +88,7 @@ int outline_cache_get(struct daemon *daemon, struct view_id old, struct view_id 
     if (cache->bytes + list->length > BYTES_MAX)
         forget_all(cache);
     if (copy_list(&slot->list, list) == 0)
-        *slot = (struct outline){old, new, slot->list, *is_partial};
+        *slot = (struct outline){old, new, work_before, *work_left, slot->list, *is_partial};
     buffer_fit(&slot->list);
     cache->bytes += slot->list.length;
     pthread_mutex_unlock(&cache->mutex);

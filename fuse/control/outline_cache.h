@@ -10,9 +10,10 @@
 struct outline_cache *outline_cache_new(void);
 /* Frees the cache, which may be NULL. */
 void outline_cache_free(struct outline_cache *cache);
-/* Works as fs_outline() does, on an empty list, and keeps the result unless it is of the live
- * tree. */
+/* Works as fs_outline_within() does, or as fs_outline() if `*work_left` is SIZE_MAX. The list must
+ * be empty. It keeps the result unless it is of the live tree. A kept result takes as much from
+ * `*work_left` as it did at first, so that a log has the same rows each time. */
 int outline_cache_get(struct daemon *daemon, struct view_id old, struct view_id new,
-                      struct buffer *list, bool *is_partial);
+                      size_t *work_left, struct buffer *list, bool *is_partial);
 
 #endif

@@ -45,8 +45,11 @@ int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id 
                               struct buffer *list);
 /* Works as fs_diff_in_detail() followed by fs_differences_fold(), but faster: of a file that was
  * added, deleted or moved it tells only the inode number and the type, and of a tree that was
- * added or deleted whole it reads only the directories' inodes. */
-int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list);
+ * added or deleted whole it reads only the directories' inodes. Unless `work_left` is NULL, it
+ * takes its work from there (see fs/core/work.h), and fails with -E2BIG as soon as it sees that
+ * there is too little. It has then appended nothing. */
+int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, size_t *work_left,
+                   struct buffer *list);
 
 /* Returns the DIFFERS_IN bits for all in which an inode differs between two views, or an error. */
 int fs_compare(struct fs *fs, uint64_t ino, struct view_id old, struct view_id new);

@@ -13,12 +13,23 @@
 #include "fs/diff.h"
 
 enum {
-    FS_OUTLINE_FILES = 12000
+    FS_OUTLINE_FILES = 12000,
+    /* In the units of fs/core/work.h: the work that each row of a screen adds to what the rows
+     * share, and how much they may save up. The savings are enough to count an added tree of about
+     * 7,000 files. */
+    FS_WORK_PER_ROW = 6000,
+    FS_WORK_SAVED_MAX = 100000,
 };
 
 /* Appends the differences from one view to another, as fs_diff_folded() does. */
 int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list,
                bool *is_partial);
+/* Works as fs_outline() does, but takes its work from `*work_left`. If that is too little for the
+ * diff, the result is partial, and has what a hasty walk (fs/views/tree_walk.h) finds at a few
+ * paths. Those are chosen among all deletions, if there are at most about twice FS_OUTLINE_FILES or
+ * the work allows. Otherwise they are near the top of the tree. */
+int fs_outline_within(struct fs *fs, struct view_id old, struct view_id new, size_t *work_left,
+                      struct buffer *list, bool *is_partial);
 /* Appends the differences at and below some paths, which each end with a NUL. It may append others
  * too, and folds nothing. For paths that are no directories, the cost does not depend on the size
  * of the change. */

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -21,23 +22,31 @@ static void point_at_items(struct differences *changes)
     changes->count = changes->item_storage.length / sizeof *changes->items;
 }
 
+/* `more` has the further words, or is NULL. `work_left` is NULL unless the answer tells it. */
 static int ask(const struct vofs_mount *mount, const char *question,
-               const struct history_step *step, const char *const *paths, struct outline *outline)
+               const struct history_step *step, const char *const *more, size_t *work_left,
+               struct outline *outline)
 {
     char before[24];
     char after[24];
     snprintf(before, sizeof before, "%" PRIu64, step->before.number);
     snprintf(after, sizeof after, "%" PRIu64, step->after.number);
     const char *words[FIXED_WORDS + PATHS_MAX + 1] = {question, before, after};
-    for (size_t i = 0; paths && paths[i]; i++)
-        words[FIXED_WORDS + i] = paths[i];
+    for (size_t i = 0; more && more[i]; i++)
+        words[FIXED_WORDS + i] = more[i];
     *outline = (struct outline){0};
     struct buffer *answer = &outline->changes.answer;
     int result = query_once(mount, words, answer);
     if (result < 0)
         return result;
     outline->is_partial = strcmp(answer->data, "partial") == 0;
-    result = fs_differences_parse(answer, strlen(answer->data) + 1, &outline->changes.item_storage);
+    size_t at = strlen(answer->data) + 1;
+    if (work_left) {
+        const char *word = (const char *)answer->data + at;
+        *work_left = strtoull(word, NULL, 10);
+        at += strlen(word) + 1;
+    }
+    result = fs_differences_parse(answer, at, &outline->changes.item_storage);
     point_at_items(&outline->changes);
     return result;
 }
@@ -67,10 +76,10 @@ int outline_fetch(const struct vofs_mount *mount, const struct history_step *ste
                   const struct path_filter *filter, struct outline *outline)
 {
     if (path_filter_is_empty(filter))
-        return ask(mount, "outline", step, NULL, outline);
+        return ask(mount, "outline", step, NULL, NULL, outline);
     const char *paths[PATHS_MAX + 1];
     list_paths(filter, paths);
-    int result = ask(mount, "outline", step, paths, outline);
+    int result = ask(mount, "outline", step, paths, NULL, outline);
     if (result == 0)
         result = differences_filter(&outline->changes, filter);
     /* Only the whole diff can tell that a step has left the paths alone. */
@@ -86,6 +95,18 @@ int outline_fetch(const struct vofs_mount *mount, const struct history_step *ste
     return result;
 }
 
+int outline_fetch_for_screen(const struct vofs_mount *mount, const struct history_step *step,
+                             size_t *work_left, struct outline *outline)
+{
+    char work[24];
+    snprintf(work, sizeof work, "%zu", *work_left);
+    int result =
+        ask(mount, "outline-within", step, (const char *[]){work, NULL}, work_left, outline);
+    if (outline->is_partial || outline->changes.count > 0)
+        *work_left = min_u64(*work_left + FS_WORK_PER_ROW, FS_WORK_SAVED_MAX);
+    return result;
+}
+
 bool outline_is_worth_a_row(const struct outline *outline, const struct history_step *step,
                             const struct path_filter *filter)
 {
@@ -96,5 +117,5 @@ bool outline_is_worth_a_row(const struct outline *outline, const struct history_
 int outline_fetch_deleted(const struct vofs_mount *mount, const struct history_step *step,
                           struct outline *outline)
 {
-    return ask(mount, "deleted", step, NULL, outline);
+    return ask(mount, "deleted", step, NULL, NULL, outline);
 }

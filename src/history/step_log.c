@@ -16,6 +16,7 @@ struct step_log {
     struct row_printer printer;
     json_t *expired; /* those that have no row yet */
     size_t rows, limit;
+    size_t work_left; /* see outline_fetch_for_screen() */
 };
 
 /* Returns false if the log has all the rows that are wanted. */
@@ -105,13 +106,22 @@ static int print_inner_snapshots(struct step_log *log, const struct history_step
     return result;
 }
 
+/* With --stat, the counts are what the user asks for, and are worth the wait. */
+static bool is_hurried(const struct log_range *range)
+{
+    return terminal_is_output() && path_filter_is_empty(&range->filter) &&
+           !(range->call && range->call->options[OPTION_STAT]);
+}
+
 static int print_rows_of(void *context, const struct history_step *step)
 {
     struct step_log *log = context;
     const struct log_range *range = log->range;
     struct outline outline;
     json_t *snapshot = NULL;
-    int result = outline_fetch(range->mount, step, &range->filter, &outline);
+    int result = is_hurried(range)
+                     ? outline_fetch_for_screen(range->mount, step, &log->work_left, &outline)
+                     : outline_fetch(range->mount, step, &range->filter, &outline);
     bool is_damaged = result == -EBADMSG || result == -EIO;
     if (is_damaged)
         result = 0;
@@ -134,6 +144,7 @@ static int print_rows_of(void *context, const struct history_step *step)
 
 static int print_newest_first(struct step_log *log, size_t *rows)
 {
+    log->work_left = FS_WORK_SAVED_MAX;
     int result = log_range_list_expired(log->range, &log->expired);
     if (result == 0)
         result = log_range_walk(log->range, BY_STEP, print_rows_of, log);

@@ -148,6 +148,32 @@ test_huge_step_gets_a_cheap_row_and_paths_stay_exact() {
     leave
 }
 
+test_screen_of_heavy_steps_names_what_was_deleted_anywhere() {
+    enter
+    local install='mkdir -p node_modules/{1..20}; touch node_modules/{1..20}/{1..100}'
+    step first "$install; mkdir -p src a/b/c/d {1..40}; touch src/{1..1500} a/b/c/d/{ideas,old,kept}"
+    step reinstall "rm -r node_modules; $install"
+    step careless "rm -r node_modules a/b/c/d/ideas; $install; mv a/b/c/d/old a/new"
+    step format 'truncate -s 1 src/*'
+    step small 'echo x >a/b/c/d/kept'
+    on_screen log | bare | head -n 4 >../screen
+    sed -E 's|src/[0-9]+.*|src/N|' ../screen | diff - <(
+        cat <<'END'
+commit small 1 changed: a/b/c/d/kept
+commit format a large step: src/N
+commit careless a large step, some deleted: a/b/c/d/ideas
+commit reinstall a large step: node_modules/
+END
+    )
+    on_screen log | bare | head -n 4 | diff ../screen -
+
+    # Only the plain log on a terminal is in a hurry.
+    on_screen log --stat | bare | grep '^commit format 1,500 changed: src/1,'
+    vofs log --stat | bare | grep -x 'commit careless 2,000 touched, 1 moved, 1 deleted: a/b/c/d/ideas'
+    equal "$(vofs log --stat --json | jq -c 'map(.changed)')" '[0,0,0,1500,1]'
+    leave
+}
+
 test_packages_do_not_bury_the_deleted_file_that_matters() {
     enter
     step first 'mkdir -p node_modules/{a,b} notes; touch node_modules/{a,b}/{1..9} notes/ideas.txt'

@@ -1,6 +1,7 @@
 /* The differences between two views, and finding the paths of a changed file. */
 #include "fs/core/op.h"
 #include "fs/layout/dirent.h"
+#include "fs/outline.h"
 #include "tests/unit/inventory.h"
 
 #include <stdio.h>
@@ -57,7 +58,7 @@ static void check_folded(struct view_id old, struct view_id new)
     ck_ok(fs_diff_in_detail(rig.fs, old, new, &full));
     ck_ok(fs_differences_parse(&full, 0, &array));
     fs_differences_fold(&array);
-    ck_ok(fs_diff_folded(rig.fs, old, new, &folded));
+    ck_ok(fs_diff_folded(rig.fs, old, new, NULL, &folded));
     const struct fs_difference *expected = array.data;
     struct fs_difference item;
     size_t at = 0;
@@ -184,12 +185,81 @@ START_TEST(folded_diff_counts_a_tree_without_reading_its_names)
     struct buffer diff = {0};
     struct fs_difference item;
     uint64_t pages = rig.disk->pages_read;
-    ck_ok(fs_diff_folded(rig.fs, _i ? LIVE_VIEW : before, _i ? before : LIVE_VIEW, &diff));
+    ck_ok(fs_diff_folded(rig.fs, _i ? LIVE_VIEW : before, _i ? before : LIVE_VIEW, NULL, &diff));
     ck_assert_uint_le(rig.disk->pages_read - pages, 20);
     ck_assert(fs_difference_next(&diff, &(size_t){0}, &item));
     ck_assert_str_eq(item.path, "d");
     ck_assert_uint_eq(_i ? item.old.size : item.new.size, 3001);
     buffer_free(&diff);
+}
+
+enum heavy_step {
+    REPLACES_TREE,
+    REWRITES_FILES,
+    DELETES_FILES,
+    COPIES_LARGE_FILE,
+    HEAVY_STEPS
+};
+
+static void put_large_file(const char *path)
+{
+    static char text[4 * 1024 * 1024];
+    memset(text, 'x', sizeof text - 1);
+    put(LIVE_VIEW, path, text);
+}
+
+static void fill_tree(const char *text)
+{
+    for (int i = 0; i < 2000; i++) {
+        char path[32];
+        snprintf(path, sizeof path, "tree/%d", i);
+        if (text)
+            put(LIVE_VIEW, path, text);
+        else
+            remove_path(LIVE_VIEW, path);
+    }
+}
+
+START_TEST(outline_within_a_limit_reads_little_and_names_a_deep_deletion)
+{
+    make_directory(LIVE_VIEW, "tree");
+    fill_tree("old");
+    put_large_file("large");
+    make_directory(LIVE_VIEW, "a");
+    make_directory(LIVE_VIEW, "a/b");
+    put(LIVE_VIEW, "a/b/deleted", "");
+    put(LIVE_VIEW, "a/b/moved", "");
+    struct view_id before = snapshot("before");
+    remove_path(LIVE_VIEW, "a/b/deleted");
+    move(LIVE_VIEW, "a/b/moved", "moved");
+    if (_i == REPLACES_TREE || _i == DELETES_FILES)
+        fill_tree(NULL);
+    if (_i == REPLACES_TREE) {
+        remove_path(LIVE_VIEW, "tree");
+        make_directory(LIVE_VIEW, "tree");
+    }
+    if (_i == REPLACES_TREE || _i == REWRITES_FILES)
+        fill_tree("new");
+    if (_i == COPIES_LARGE_FILE) {
+        remove_path(LIVE_VIEW, "large");
+        put_large_file("large");
+    }
+    rig_remount();
+    struct buffer list = {0};
+    size_t work_left = FS_WORK_PER_ROW;
+    bool is_partial;
+    uint64_t pages = rig.disk->pages_read;
+    ck_ok(fs_outline_within(rig.fs, before, LIVE_VIEW, &work_left, &list, &is_partial));
+    ck_assert_uint_le(rig.disk->pages_read - pages, 250);
+    ck_assert(is_partial);
+    struct fs_difference item;
+    size_t named = 0;
+    for (size_t at = 0; fs_difference_next(&list, &at, &item);) {
+        named += item.letter == 'D' && strcmp(item.path, "a/b/deleted") == 0;
+        ck_assert(item.letter != 'D' || strcmp(item.path, "a/b/moved") != 0);
+    }
+    ck_assert_uint_eq(named, 1);
+    buffer_free(&list);
 }
 
 START_TEST(diff_finds_hard_links_without_reading_the_tree)
@@ -251,6 +321,8 @@ void add_diff_tests(TCase *tests)
     tcase_add_loop_test(tests, diff_leads_from_one_tree_to_the_other, 0, 150);
     tcase_add_test(tests, diff_reads_what_changed_and_not_the_tree);
     tcase_add_loop_test(tests, folded_diff_counts_a_tree_without_reading_its_names, 0, 2);
+    tcase_add_loop_test(tests, outline_within_a_limit_reads_little_and_names_a_deep_deletion, 0,
+                        HEAVY_STEPS);
     tcase_add_test(tests, diff_finds_hard_links_without_reading_the_tree);
     tcase_add_test(tests, lost_alias_hides_no_change_and_is_repaired);
     tcase_add_test(tests, conflict_names_a_file_that_has_lost_its_latest_name);

@@ -46,6 +46,7 @@ struct op {
     struct batch batch;
     struct timespec now; /* when a writing op began; the time for all its changes */
     bool is_peek;        /* its lookups stay out of a serializable transaction's read set */
+    size_t *work_left;   /* limits comparisons of content, as fs/core/work.h tells; or NULL */
 };
 
 /* Takes the read lock and finds the view. Fails with -ESTALE if the view has gone. */

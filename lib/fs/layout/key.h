@@ -21,6 +21,12 @@ enum {
     ORPHAN_MARK_OWNER = 0
 };
 
+/* The name in the key of a directory entry is at least this long, and that of a chunk or of an
+ * orphan mark is shorter. */
+enum {
+    DIRENT_KEY_MIN = 1 + 8 + 1
+};
+
 /* A member's key, with storage for its name. The key points into the struct, so do not copy it. */
 struct member_key {
     struct store_key key;

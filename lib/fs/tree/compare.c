@@ -3,6 +3,7 @@
 #include "base/arith.h"
 #include "base/timespec.h"
 #include "fs/core/op.h"
+#include "fs/core/work.h"
 #include "fs/diff.h"
 #include "fs/layout/key.h"
 #include "fs/tree/content.h"
@@ -28,6 +29,8 @@ static int list_chunk(void *context, const struct store_key *key)
     const struct loaded_file *other = unshared->other;
     struct store_key counterpart = {other->inode.attr.ino, key->name, key->name_length};
     uint64_t index;
+    if (work_spend(other->op->work_left, WORK_PER_LOOKUP) < 0)
+        return -E2BIG;
     if (!parse_numbered(key, MEMBER_CHUNK, &index) ||
         index > FS_SIZE_MAX / other->op->fs->chunk_bytes ||
         (unshared->is_second_pass && store_blocks(other->op->view, &counterpart) != 0) ||
@@ -63,7 +66,9 @@ static int contents_differ(const struct loaded_file *a, const struct loaded_file
     for (size_t i = 0; i < list.length / sizeof *indexes && result == 0; i++) {
         uint64_t offset = indexes[i] * chunk_bytes;
         size_t length = min_u64(chunk_bytes, excess_u64(a->inode.attr.size, offset));
-        result = bytes ? content_read(a->op, &a->inode, offset, bytes, length) : -ENOMEM;
+        result = work_spend(a->op->work_left, 2 * (length / WORK_READ_BYTES) * WORK_PER_READ);
+        if (result == 0)
+            result = bytes ? content_read(a->op, &a->inode, offset, bytes, length) : -ENOMEM;
         if (result == 0)
             result = content_read(b->op, &b->inode, offset, bytes + chunk_bytes, length);
         if (result == 0)

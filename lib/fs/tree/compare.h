@@ -1,4 +1,5 @@
-/* Comparing two files, which may be in different views and have different inode numbers. */
+/* Comparing two files, which may be in different views and have different inode numbers. If the
+ * ops have `work_left`, a comparison of content can fail with -E2BIG. */
 #ifndef VOFS_FS_TREE_COMPARE_H
 #define VOFS_FS_TREE_COMPARE_H
 

@@ -18,6 +18,7 @@
 #include "base/arith.h"
 #include "base/set.h"
 #include "fs/core/op.h"
+#include "fs/core/work.h"
 #include "fs/layout/dirent.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
@@ -35,6 +36,12 @@ enum {
     OLD,
     NEW,
     SIDES
+};
+
+/* The work that follows for each thing that was collected, apart from paths and content. */
+enum {
+    WORK_PER_NAME = WORK_PER_READ,
+    WORK_PER_INODE = 3 * WORK_PER_READ,
 };
 
 /* A directory entry that one view has, and the other lacks or has for another inode. */
@@ -67,6 +74,7 @@ struct diff {
     struct buffer lines;          /* struct diff_line */
     struct lone_trees lone_trees;
     enum form form;
+    size_t *work_left; /* or NULL */
 };
 
 static bool is_folded(const struct diff *diff)
@@ -130,12 +138,26 @@ static int add_line(struct diff *diff, char letter, const char *path, const char
     return result;
 }
 
+static size_t count_of(const struct diff *diff, int side)
+{
+    return diff->changes[side].length / sizeof(struct name_change);
+}
+
+static size_t work_ahead(const struct diff *diff)
+{
+    return (count_of(diff, OLD) + count_of(diff, NEW)) * WORK_PER_NAME +
+           diff->written.count * WORK_PER_INODE;
+}
+
 /* Adds a written inode to `written`, or a directory entry that differs to `changes`. */
 static int collect_change(void *context, const struct store_key *key)
 {
     struct diff *diff = context;
     uint64_t hash;
     char name[FS_NAME_MAX + 1];
+    if (work_spend(diff->work_left, WORK_PER_READ) < 0 ||
+        (diff->work_left && work_ahead(diff) > *diff->work_left))
+        return -E2BIG;
     if (key->name_length == 0)
         return set_add(&diff->written, key->owner) < 0 ? -ENOMEM : 0;
     if (!parse_dirent(key, &hash, name))
@@ -162,8 +184,16 @@ static int collect_change(void *context, const struct store_key *key)
 static int collect_unless_lone(void *context, const struct store_key *key)
 {
     struct diff *diff = context;
-    int result = lone_trees_take(&diff->lone_trees, key);
+    int result = work_spend(diff->work_left, WORK_PER_LOOKUP);
+    if (result == 0)
+        result = lone_trees_take(&diff->lone_trees, key);
     return result == 0 ? collect_change(diff, key) : result < 0 ? result : 0;
+}
+
+/* An inode that was deleted is lone, and only the inode tells that a chunk has changed. */
+static bool is_name_or_inode(void *context, struct store_change change)
+{
+    return change.name_length == 0 ? !change.is_deletion : change.name_length >= DIRENT_KEY_MIN;
 }
 
 static int collect_changes(struct diff *diff)
@@ -172,15 +202,11 @@ static int collect_changes(struct diff *diff)
     const struct view *new = diff->sides[NEW].view;
     if (diff->form != COUNTED)
         return store_scan_changes(old, new, collect_change, diff);
-    diff->lone_trees = (struct lone_trees){.views = {old, new}};
-    int result = store_scan_changes(old, new, collect_unless_lone, diff);
+    diff->lone_trees = (struct lone_trees){.views = {old, new}, .work_left = diff->work_left};
+    int result =
+        store_scan_some_changes(old, new, SIZE_MAX, is_name_or_inode, collect_unless_lone, diff);
     return result < 0 ? result
                       : lone_trees_finish(&diff->lone_trees, &diff->written, collect_change, diff);
-}
-
-static size_t count_of(const struct diff *diff, int side)
-{
-    return diff->changes[side].length / sizeof(struct name_change);
 }
 
 /* Sets `path` to the path of `*directory`, with a trailing slash unless it is the root. Then
@@ -190,6 +216,8 @@ static int locate(const struct diff *diff, int side, uint64_t *directory, struct
 {
     path->length = 0;
     int result = inode_path(diff->sides[side].fs, diff->sides[side].view, *directory, path);
+    if (result == 0) /* a longer path tends to have more directories to read */
+        result = work_spend(diff->work_left, path->length);
     if (result == 0 && path->length > 0)
         result = buffer_append(path, "/", 1);
     const char *text = path->data;
@@ -352,6 +380,8 @@ static int list_changed(struct diff *diff, uint64_t directory, const char *name,
     struct buffer path = {0};
     result = inode_path(new->fs, new->view, directory, &path);
     if (result == 0)
+        result = work_spend(diff->work_left, path.length);
+    if (result == 0)
         result = path_join(&path, 0, name);
     if (result == 0)
         result = buffer_append(&path, "", 1);
@@ -417,6 +447,8 @@ static int search_directory(void *context, const struct store_key *key)
 static int compare_views(struct diff *diff)
 {
     int result = collect_changes(diff);
+    if (result == 0)
+        result = work_spend(diff->work_left, work_ahead(diff));
     for (int side = OLD; side < SIDES && result == 0; side++) {
         result = find_paths(diff, side);
         if (result == 0)
@@ -483,12 +515,13 @@ static void diff_free(struct diff *diff)
 }
 
 static int run_diff(struct fs *fs, struct view_id old, struct view_id new, enum form form,
-                    struct buffer *out)
+                    size_t *work_left, struct buffer *out)
 {
     struct diff diff = {.form = form};
     int result = op_begin_read(&diff.sides[OLD], fs, old);
     if (result == 0)
         result = op_join(&diff.sides[NEW], fs, new);
+    diff.work_left = diff.sides[OLD].work_left = diff.sides[NEW].work_left = work_left;
     if (result == 0)
         result = compare_views(&diff);
     result = op_end_read(&diff.sides[OLD], result);
@@ -500,22 +533,23 @@ static int run_diff(struct fs *fs, struct view_id old, struct view_id new, enum 
 
 int fs_diff(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
 {
-    return run_diff(fs, old, new, PLAIN, list);
+    return run_diff(fs, old, new, PLAIN, NULL, list);
 }
 
 int fs_diff_in_detail(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
 {
-    return run_diff(fs, old, new, DETAILED, list);
+    return run_diff(fs, old, new, DETAILED, NULL, list);
 }
 
 int fs_diff_with_replacements(struct fs *fs, struct view_id old, struct view_id new,
                               struct buffer *list)
 {
-    return run_diff(fs, old, new, WITH_REPLACEMENTS, list);
+    return run_diff(fs, old, new, WITH_REPLACEMENTS, NULL, list);
 }
 
-int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list)
+int fs_diff_folded(struct fs *fs, struct view_id old, struct view_id new, size_t *work_left,
+                   struct buffer *list)
 {
-    int result = run_diff(fs, old, new, COUNTED, list);
-    return result == -EAGAIN ? run_diff(fs, old, new, FOLDED, list) : result;
+    int result = run_diff(fs, old, new, COUNTED, work_left, list);
+    return result == -EAGAIN ? run_diff(fs, old, new, FOLDED, work_left, list) : result;
 }

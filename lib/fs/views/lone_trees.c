@@ -1,5 +1,6 @@
 #include "fs/views/lone_trees.h"
 
+#include "fs/core/work.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
 #include "fs/layout/orphan.h"
@@ -20,9 +21,19 @@ static bool has_inode(const struct view *view, uint64_t ino)
     return store_blocks(view, &key) != 0 && !is_orphan(view, ino);
 }
 
+/* Looking for an orphan mark costs the most, so it comes last. */
+static bool both_have_inode(const struct lone_trees *trees, uint64_t ino)
+{
+    struct store_key key = inode_key(ino);
+    return store_blocks(trees->views[1], &key) != 0 && store_blocks(trees->views[0], &key) != 0 &&
+           !is_orphan(trees->views[1], ino) && !is_orphan(trees->views[0], ino);
+}
+
 static int add_directory(struct lone_trees *trees, int side, uint64_t ino)
 {
     struct inode inode;
+    if (work_spend(trees->work_left, WORK_PER_READ) < 0)
+        return -E2BIG;
     if (directory_load(trees->views[side], ino, &inode) < 0 ||
         inode.attr.size + 2 < inode.attr.links)
         return -EAGAIN;
@@ -38,7 +49,7 @@ int lone_trees_take(struct lone_trees *trees, const struct store_key *key)
 {
     uint64_t ino = key->owner;
     if (key->name_length == 0)
-        return !has_inode(trees->views[0], ino) || !has_inode(trees->views[1], ino);
+        return !both_have_inode(trees, ino);
     if (!key_is(key, MEMBER_DIRENT) || ino == 0 || set_has(&trees->shared, ino))
         return 0;
     if (set_has(&trees->lone, ino))

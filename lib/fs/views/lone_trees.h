@@ -9,18 +9,19 @@
 #include "base/set.h"
 #include "fs/core/op.h"
 
-/* Set `views`, and leave the other members zero. */
+/* Set `views` and `work_left`, and leave the other members zero. */
 struct lone_trees {
     const struct view *views[2];
-    struct set shared, lone;   /* the directories that have been looked at */
+    size_t *work_left;       /* see fs/core/work.h; any call can fail with -E2BIG if this is set */
+    struct set shared, lone; /* the directories that have been looked at */
     struct buffer directories; /* those that are lone and have names in them */
     struct set opened;         /* the directories whose trees need their names read after all */
     bool has_directories[2];   /* the view has one of those */
 };
 
-/* Takes each key that store_scan_changes() visits. Returns 1 if the diff can pass over it, since it
- * is an inode that a view lacks or a name in such a directory. Otherwise it returns 0, or fails as
- * lone_trees_finish() does. */
+/* Takes each key that a scan of the changes visits. Returns 1 if the diff can pass over it, since
+ * it is an inode that a view lacks or a name in such a directory. Otherwise it returns 0, or fails
+ * as lone_trees_finish() does. */
 int lone_trees_take(struct lone_trees *trees, const struct store_key *key);
 /* Says that the diff needs the names in this directory's tree, if that is lone. Returns 0 or
  * -ENOMEM. */

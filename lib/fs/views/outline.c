@@ -1,10 +1,14 @@
 /* Choosing between a diff, whose cost follows the change, and a walk, whose cost can be limited. */
 #include "fs/outline.h"
 
+#include "base/arith.h"
 #include "fs/core/op.h"
+#include "fs/core/work.h"
 #include "fs/layout/key.h"
+#include "fs/views/clues.h"
 #include "fs/views/tree_walk.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -24,6 +28,13 @@ enum {
     SLICE_NAMES = 1000,
     COUNTED_NAMES = 2 * FS_OUTLINE_FILES, /* a name counts once for each side */
     SEARCHED_NAMES = 200 * SLICE_NAMES,
+    /* With a limit on the work: what a diff tends to take for each record that is no deletion, how
+     * many deletions are searched for clues whatever is left, and how many names are compared then.
+     */
+    DIFF_WORK_PER_WRITE = 2 * WORK_PER_LOOKUP,
+    SEARCHED_DELETIONS = 2 * FS_OUTLINE_FILES,
+    RECORDS_PER_FILE = 3,
+    HASTY_NAMES = 16,
 };
 
 static int add_weight(void *context, const struct store_key *key)
@@ -76,7 +87,7 @@ static bool has_seen_all(const struct tree_walk *walk)
     return tree_walk_is_done(walk) && !walk->skips_trees;
 }
 
-static int append_walk(const struct tree_walk *walk, struct buffer *list, bool *is_partial)
+static int append_walk(const struct tree_walk *walk, struct buffer *list)
 {
     struct buffer array = {0};
     int result = fs_differences_parse(&walk->found, 0, &array);
@@ -86,8 +97,13 @@ static int append_walk(const struct tree_walk *walk, struct buffer *list, bool *
     if (result == 0)
         result = append_unrepeated(&array, list);
     buffer_free(&array);
-    *is_partial = !has_seen_all(walk);
     return result;
+}
+
+static int end_walk(const struct tree_walk *walk, struct buffer *list, bool *is_partial)
+{
+    *is_partial = !has_seen_all(walk);
+    return append_walk(walk, list);
 }
 
 int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buffer *list,
@@ -98,12 +114,86 @@ int fs_outline(struct fs *fs, struct view_id old, struct view_id new, struct buf
     int result = measure(&walk, LARGE_WEIGHT, &weight);
     *is_partial = false;
     if (result < 0 || weight < LARGE_WEIGHT)
-        return result < 0 ? result : fs_diff_folded(fs, old, new, list);
+        return result < 0 ? result : fs_diff_folded(fs, old, new, NULL, list);
     result = tree_walk_add(&walk, ".");
     if (result == 0)
         result = tree_walk_advance(&walk, SLICE_NAMES);
     if (result == 0)
-        result = append_walk(&walk, list, is_partial);
+        result = end_walk(&walk, list, is_partial);
+    tree_walk_free(&walk);
+    return result;
+}
+
+static int count_records(const struct tree_walk *walk, struct store_change_counts *counts)
+{
+    struct op old;
+    struct op new;
+    int result = op_begin_read(&old, walk->fs, walk->old);
+    if (result == 0)
+        result = op_join(&new, walk->fs, walk->new);
+    if (result == 0)
+        *counts = store_count_changes_by_kind(old.view, new.view);
+    return op_end_read(&old, result);
+}
+
+static int walk_to_clues(struct tree_walk *walk)
+{
+    struct buffer paths = {0};
+    int result = clues_find(walk->fs, walk->old, walk->new, &paths);
+    const char *text = paths.data;
+    for (size_t at = 0; at < paths.length && result == 0; at += strlen(text + at) + 1)
+        result = tree_walk_add(walk, text + at);
+    buffer_free(&paths);
+    return result;
+}
+
+static int sketch(struct tree_walk *walk, struct store_change_counts counts, size_t *work_left,
+                  struct buffer *list)
+{
+    size_t work = (counts.deletions + counts.in_old) * WORK_PER_LOOKUP;
+    size_t names = HASTY_NAMES;
+    int result = 0;
+    if (counts.deletions + counts.in_old / RECORDS_PER_FILE <= SEARCHED_DELETIONS ||
+        work <= *work_left) {
+        result = walk_to_clues(walk);
+    } else {
+        names = max_u64(names, min_u64(SLICE_NAMES, *work_left / WORK_PER_READ));
+        work = names * WORK_PER_READ;
+    }
+    *work_left = excess_u64(*work_left, work);
+    if (result == 0)
+        result = tree_walk_add(walk, ".");
+    if (result == 0)
+        result = tree_walk_advance(walk, names);
+    return result < 0 ? result : append_walk(walk, list);
+}
+
+/* The diff counts only the records that it visits, and a deletion also costs it a look at the
+ * file's orphan mark. It is not begun if it is likely to fail. */
+static int diff_within(const struct tree_walk *walk, struct store_change_counts counts,
+                       size_t *work_left, struct buffer *list)
+{
+    size_t others = counts.writes + counts.in_old;
+    size_t uncounted =
+        (counts.deletions + others) / 2 + min_u64(counts.deletions, others) * WORK_PER_LOOKUP;
+    if (uncounted + others * DIFF_WORK_PER_WRITE > *work_left)
+        return -E2BIG;
+    *work_left -= uncounted;
+    return fs_diff_folded(walk->fs, walk->old, walk->new, work_left, list);
+}
+
+int fs_outline_within(struct fs *fs, struct view_id old, struct view_id new, size_t *work_left,
+                      struct buffer *list, bool *is_partial)
+{
+    struct tree_walk walk = {.fs = fs, .old = old, .new = new, .is_hasty = true};
+    struct store_change_counts counts;
+    int result = count_records(&walk, &counts);
+    /* Every visible change writes an inode. Deletions alone have only freed orphans. */
+    if (result == 0 && counts.writes + counts.in_old > 0)
+        result = diff_within(&walk, counts, work_left, list);
+    *is_partial = result == -E2BIG;
+    if (*is_partial)
+        result = sketch(&walk, counts, work_left, list);
     tree_walk_free(&walk);
     return result;
 }
@@ -136,7 +226,7 @@ static int finish_below(struct tree_walk *walk, struct buffer *list, bool *is_pa
                           : walk_on(walk, 0, weight / FILE_WEIGHT);
     if (result < 0)
         return result;
-    return is_large || has_seen_all(walk) ? append_walk(walk, list, is_partial)
+    return is_large || has_seen_all(walk) ? end_walk(walk, list, is_partial)
                                           : fs_diff_in_detail(walk->fs, walk->old, walk->new, list);
 }
 
@@ -151,7 +241,7 @@ int fs_outline_below(struct fs *fs, struct view_id old, struct view_id new, cons
     if (result == 0)
         result = tree_walk_advance(&walk, FIRST_NAMES);
     if (result == 0)
-        result = has_seen_all(&walk) ? append_walk(&walk, list, is_partial)
+        result = has_seen_all(&walk) ? end_walk(&walk, list, is_partial)
                                      : finish_below(&walk, list, is_partial);
     tree_walk_free(&walk);
     return result;

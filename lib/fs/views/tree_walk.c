@@ -1,5 +1,6 @@
 #include "fs/views/tree_walk.h"
 
+#include "base/timespec.h"
 #include "fs/core/op.h"
 #include "fs/diff.h"
 #include "fs/layout/dirent.h"
@@ -41,6 +42,14 @@ static struct fs_file_state state_of(const struct inode *inode)
     return (struct fs_file_state){attr->ino, S_ISDIR(attr->mode) ? 0 : attr->size, attr->mode};
 }
 
+static int guess_aspects(const struct fs_attr *old, const struct fs_attr *new)
+{
+    bool differs = S_ISDIR(old->mode)
+                       ? old->ino != new->ino
+                       : old->size != new->size || !same_time(old->modified, new->modified);
+    return (differs ? DIFFERS_IN_CONTENT : 0) | (old->mode != new->mode ? DIFFERS_IN_MODE : 0);
+}
+
 static int list_if_changed(struct slice *slice, const char *path,
                            const struct directory_entry *dirents)
 {
@@ -52,7 +61,10 @@ static int list_if_changed(struct slice *slice, const char *path,
     int result = 0;
     for (enum side side = OLD; side < SIDES && result == 0; side++)
         result = inode_load(slice->ops[side].view, dirents[side].ino, &files[side].inode);
-    int aspects = result < 0 ? result : files_compare(&files[OLD], &files[NEW]);
+    int aspects = result < 0 ? result
+                  : slice->walk->is_hasty
+                      ? guess_aspects(&files[OLD].inode.attr, &files[NEW].inode.attr)
+                      : files_compare(&files[OLD], &files[NEW]);
     if (aspects <= 0)
         return aspects;
     return fs_difference_append(&slice->walk->found,
@@ -111,8 +123,9 @@ static int compare_at(struct slice *slice, const char *path, const struct direct
     if (dirents[OLD].ino != 0 && dirents[NEW].ino != 0 &&
         S_ISDIR(dirents[OLD].type) == S_ISDIR(dirents[NEW].type)) {
         result = list_if_changed(slice, path, dirents);
-        return result == 0 && S_ISDIR(dirents[OLD].type) ? enqueue(slice->walk, path, dirents)
-                                                         : result;
+        bool goes_on = S_ISDIR(dirents[OLD].type) &&
+                       (!slice->walk->is_hasty || dirents[OLD].ino == dirents[NEW].ino);
+        return result == 0 && goes_on ? enqueue(slice->walk, path, dirents) : result;
     }
     for (enum side side = OLD; side < SIDES && result == 0; side++)
         if (dirents[side].ino != 0)

@@ -5,10 +5,14 @@
 
 #include "fs/types.h"
 
-/* Set the first three members, and leave the others zero. */
+/* Set the first three members and maybe `is_hasty`, and leave the others zero. */
 struct tree_walk {
     struct fs *fs;
     struct view_id old, new;
+    /* A hasty walk compares neither content nor xattrs, so it can miss a change, and its `aspects`
+     * are no more than a guess. It lists a directory that has replaced another as an M, and does
+     * not look into it. */
+    bool is_hasty;
     struct buffer found; /* a list of fs/diff.h, in no order, which may have repeats */
     bool skips_trees;    /* an added, deleted or moved directory was not looked into */
     struct buffer queue; /* the directories that both views have at one path */

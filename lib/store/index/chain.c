@@ -72,9 +72,17 @@ void chain_entry_set_hidden(struct chain_entry *entry, uint32_t hidden)
 
 static void join_version(struct chain_entry *entry)
 {
-    entry->version->entry_count++;
-    pool_list_add(&entry->version->container->store->index.entries, &entry->version->entries, entry,
+    struct version *version = entry->version;
+    const struct pool *pool = &version->container->store->index.entries;
+    bool is_tombstone = chain_entry_kind(entry) == KIND_TOMBSTONE;
+    struct chain_entry *before = is_tombstone ? NULL : pool_at(pool, version->last_tombstone);
+    version->entry_count++;
+    pool_list_add(pool, before ? &before->in_version.next : &version->entries, entry,
                   offsetof(struct chain_entry, in_version));
+    if (before)
+        entry->in_version.previous = version->last_tombstone;
+    if (is_tombstone && version->last_tombstone == 0)
+        version->last_tombstone = pool_ref_of(entry);
 }
 
 static void leave_version(struct chain_entry *entry)
@@ -83,6 +91,9 @@ static void leave_version(struct chain_entry *entry)
     if (pool_at(&entry->version->container->store->index.entries, entry->version->unaccounted) ==
         entry)
         entry->version->unaccounted = entry->in_version.next;
+    if (pool_at(&entry->version->container->store->index.entries, entry->version->last_tombstone) ==
+        entry)
+        entry->version->last_tombstone = entry->in_version.previous;
     pool_list_remove(&entry->version->container->store->index.entries, &entry->version->entries,
                      entry, offsetof(struct chain_entry, in_version));
 }
@@ -98,8 +109,10 @@ static void charge(const struct chain_entry *entry)
     log_hold(store->log, entry->address, cost);
     store->index.delete_reserve_bytes += reserve;
     entry->version->bytes += cost + reserve;
-    if (chain_entry_kind(entry) == KIND_TOMBSTONE)
+    if (chain_entry_kind(entry) == KIND_TOMBSTONE) {
         store->index.tombstone_bytes += cost;
+        entry->version->tombstone_count++;
+    }
 }
 
 static void refund(const struct chain_entry *entry)
@@ -111,8 +124,10 @@ static void refund(const struct chain_entry *entry)
     log_release(store->log, entry->address, cost);
     store->index.delete_reserve_bytes -= reserve;
     entry->version->bytes -= cost + reserve;
-    if (chain_entry_kind(entry) == KIND_TOMBSTONE)
+    if (chain_entry_kind(entry) == KIND_TOMBSTONE) {
         store->index.tombstone_bytes -= cost;
+        entry->version->tombstone_count--;
+    }
 }
 
 static void describe(struct chain_entry *entry, const struct log_record *record, uint32_t live)

@@ -45,7 +45,8 @@ static inline struct object *chain_entry_object(const struct chain_entry *entry)
     return pool_at(&entry->version->container->store->index.table.objects, entry->object);
 }
 
-/* The first of the version's chain entries, which are in no order; or NULL. */
+/* The first of the version's chain entries, or NULL. The tombstones come before the others, and
+ * there is no other order. */
 static inline struct chain_entry *version_first_entry(const struct version *version)
 {
     return pool_at(&version->container->store->index.entries, version->entries);

@@ -58,9 +58,30 @@ int store_scan_families(const struct view *view, store_visitor *visit, void *con
  * both sides wrote is visited twice. */
 int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
                        void *context);
+/* What is known of a changed record before its key is fetched. */
+struct store_change {
+    uint32_t name_length;
+    bool is_in_new; /* otherwise only the old view has it, as after a rollback */
+    bool is_deletion;
+    bool may_overwrite; /* false if the object has no older record */
+};
+/* Works as store_scan_changes() does, but only for the records that `is_wanted` accepts, and visits
+ * an object for each of those. Passing over a record is many times faster than visiting it. Of each
+ * version that only `new` has, it takes all deletions but only `writes_max` other records, and the
+ * rest cost nothing. */
+int store_scan_some_changes(const struct view *old, const struct view *new, size_t writes_max,
+                            bool (*is_wanted)(void *context, struct store_change change),
+                            store_visitor *visit, void *context);
 /* The number of records that store_scan_changes() would go through. It takes no such time itself.
  */
 uint64_t store_count_changes(const struct view *a, const struct view *b);
+struct store_change_counts {
+    uint64_t deletions, writes; /* that only the new view has */
+    uint64_t in_old;            /* records of either kind that only the old view has */
+};
+/* Works as store_count_changes() does, but tells the kinds of records apart. */
+struct store_change_counts store_count_changes_by_kind(const struct view *old,
+                                                       const struct view *new);
 
 /* --- Comparing --- */
 

@@ -87,6 +87,33 @@ int store_scan_changes(const struct view *a, const struct view *b, store_visitor
     return result != 0 ? result : scan_side(b->version, a->version, visit, context);
 }
 
+int store_scan_some_changes(const struct view *old, const struct view *new, size_t writes_max,
+                            bool (*is_wanted)(void *context, struct store_change change),
+                            store_visitor *visit, void *context)
+{
+    const struct version *sides[] = {old->version, new->version};
+    for (int is_new = 0; is_new <= 1; is_new++) {
+        for (const struct version *version = sides[is_new]; !version_sees(sides[!is_new], version);
+             version = version->parent) {
+            size_t writes = 0;
+            for (const struct chain_entry *entry = version_first_entry(version); entry;
+                 entry = version_next_entry(entry)) {
+                bool is_deletion = chain_entry_kind(entry) == KIND_TOMBSTONE;
+                if (is_new && !is_deletion && writes++ == writes_max)
+                    break;
+                if (!is_wanted(context, (struct store_change){entry->name_length, is_new,
+                                                              is_deletion, entry->older != NULL}))
+                    continue;
+                struct store_key key = object_key(chain_entry_object(entry));
+                int result = visit(context, &key);
+                if (result != 0)
+                    return result;
+            }
+        }
+    }
+    return 0;
+}
+
 static uint64_t count_side(const struct version *side, const struct version *other)
 {
     uint64_t count = 0;
@@ -99,4 +126,16 @@ static uint64_t count_side(const struct version *side, const struct version *oth
 uint64_t store_count_changes(const struct view *a, const struct view *b)
 {
     return count_side(a->version, b->version) + count_side(b->version, a->version);
+}
+
+struct store_change_counts store_count_changes_by_kind(const struct view *old,
+                                                       const struct view *new)
+{
+    struct store_change_counts counts = {.in_old = count_side(old->version, new->version)};
+    for (const struct version *version = new->version; !version_sees(old->version, version);
+         version = version->parent) {
+        counts.deletions += version->tombstone_count;
+        counts.writes += version->entry_count - version->tombstone_count;
+    }
+    return counts;
 }

@@ -29,9 +29,11 @@ struct version {
     /* index/ keeps the list of the version's chain entries, and their totals. */
     pool_ref entries; /* the first chain entry, or 0 */
     uint32_t entry_count;
-    uint64_t bytes;         /* what the entries hold and reserve */
-    uint64_t history_bytes; /* the part of `bytes` that only history sees */
-    pool_ref unaccounted;   /* the entries from here on await accounting for a new span; or 0 */
+    uint32_t tombstone_count; /* the part of `entry_count` that are tombstones */
+    pool_ref last_tombstone;  /* the tombstones come first in the list, up to this one; or 0 */
+    uint64_t bytes;           /* what the entries hold and reserve */
+    uint64_t history_bytes;   /* the part of `bytes` that only history sees */
+    pool_ref unaccounted;     /* the entries from here on await accounting for a new span; or 0 */
 
     /* The next three members are used only while the store is opened. */
     uint32_t covered;                /* the blocks of `covered_in` that it has so far */
