@@ -441,6 +441,35 @@ static void leave_out_placeholders(struct picture *expected, struct picture *now
             expected->entries[expected->count++] = all.entries[i];
 }
 
+/* Sums up the names below a directory, and which file with what content each leads to. */
+static uint64_t hash_names_within(const struct tree *tree, uint32_t directory)
+{
+    uint64_t hash = 0;
+    for (const struct link *link = tree->links; link < tree->links + tree->link_count; link++) {
+        const struct node *node = &tree->nodes[link->node];
+        if (tree_is_within(tree, link->directory, directory))
+            hash += mix(mix(blob_of(link->name, strlen(link->name))->hash + link->directory) +
+                        node->serial + node->content->hash);
+    }
+    return hash;
+}
+
+/* What leave_out_placeholders() hides must be as it was, wherever a move has taken it. */
+static void check_outside_is_kept(const struct sim *sim)
+{
+    const struct tree *tree = &sim->machine.tree, *before = &sim->command.tree_before;
+    const struct picture *picture = &sim->command.before;
+    for (uint32_t i = 0; i < picture->count; i++) {
+        const struct entry *entry = &picture->entries[i];
+        if (!entry->is_outside || !S_ISDIR(entry->mode))
+            continue;
+        uint32_t top = tree_resolve(before, TOP_NODE, entry->path);
+        if (tree->nodes[top].serial != entry->identity || !tree_is_within(tree, top, TOP_NODE) ||
+            hash_names_within(tree, top) != hash_names_within(before, top))
+            sim_fail(sim, "T3: '%s' is outside the tree, and has changed", entry->path);
+    }
+}
+
 static void check_all_or_nothing(const struct sim *sim, const struct picture *now)
 {
     static struct picture expected, applied;
@@ -472,6 +501,7 @@ static void check_all_or_nothing(const struct sim *sim, const struct picture *no
     if (difference)
         sim_fail(sim, "T3: the change is made, but the directory is not as it says:%s", difference);
     check_directories_keep_inodes(sim, now);
+    check_outside_is_kept(sim);
 }
 
 static void report_problem(void *context, const struct fs_problem *problem)
