@@ -136,6 +136,18 @@ int outside_exclude_all(const struct vofs_mount *mount, struct path_filter *filt
     return result;
 }
 
+void outside_tell_spared(const struct vofs_mount *mount, const json_t *version)
+{
+    struct history_step step;
+    struct outside_part part = {0};
+    struct view_id before = {(version_t)json_integer_value(version)};
+    if (version && mount_is_tracked(mount) &&
+        interval_before(mount, (struct view_id){before.number + 1}, &step) == 0 &&
+        step.before.number == before.number && outside_part_find(mount, &step, &part) == 0)
+        outside_part_tell(&part, &(struct path_filter){0});
+    buffer_free(&part.paths);
+}
+
 void outside_part_tell(const struct outside_part *part, const struct path_filter *chosen)
 {
     tracked_tell_paths("these paths are outside the tree, so they stay as they are:", &part->paths,

@@ -1,5 +1,6 @@
 /* The part of a step that lies outside the tree of a tracked directory by now. A run may have made
- * an excluded path, for example. An undo leaves that part alone, and a restore refuses such paths.
+ * an excluded path, for example. An undo, a rollback and a restore leave that part alone, and a
+ * restore refuses to be given such a path.
  */
 #ifndef VOFS_SRC_HISTORY_OUTSIDE_H
 #define VOFS_SRC_HISTORY_OUTSIDE_H
@@ -26,5 +27,8 @@ int outside_part_exclude(const struct outside_part *part, const struct path_filt
 int outside_exclude_all(const struct vofs_mount *mount, struct path_filter *filter);
 /* Prints on standard error which of the part's paths `chosen` takes, and that they stay. */
 void outside_part_tell(const struct outside_part *part, const struct path_filter *chosen);
+/* Does the same for the rollback or restore that has just been made. `version` is from
+ * undo_version(), and may be NULL. */
+void outside_tell_spared(const struct vofs_mount *mount, const json_t *version);
 
 #endif

@@ -6,6 +6,7 @@
 #include "src/cli/paths.h"
 #include "src/cli/terminal.h"
 #include "src/history/hints.h"
+#include "src/history/outside.h"
 #include "src/history/restore.h"
 #include "src/tree/differences.h"
 #include "src/tree/in_use.h"
@@ -267,6 +268,7 @@ enum exit_status restore_report(const struct restore *restore)
 {
     bool is_inside = restore->transaction[0] != '\0';
     json_t *undo = is_inside ? NULL : undo_version(restore->mount, "restore");
+    outside_tell_spared(restore->mount, undo);
     if (restore->call->options[OPTION_JSON])
         return print_as_json(restore, undo);
     if (is_inside)

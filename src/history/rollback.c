@@ -3,6 +3,7 @@
 #include "src/cli/output.h"
 #include "src/history/commands.h"
 #include "src/history/hints.h"
+#include "src/history/outside.h"
 #include "src/tree/in_use.h"
 #include "src/tree/points.h"
 #include "src/tree/tracked.h"
@@ -22,6 +23,7 @@ enum exit_status run_rollback(const struct call *call)
     if (result < 0)
         return explain_view_result(NAME_OF_POINT, given, result);
     json_t *version = undo_version(call->mount, "rollback");
+    outside_tell_spared(call->mount, version);
     if (call->options[OPTION_JSON])
         return print_json(json_pack("{so?}", "undo_version", version));
     print_undo_hint(call->mount, "rolled back", version);

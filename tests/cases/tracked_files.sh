@@ -262,11 +262,17 @@ test_rollback_leaves_alone_what_has_been_excluded_since() {
     vofs -C mnt snapshot create old
     echo new | tee mnt/source >mnt/build/product
     vofs init mnt --exclude mnt/build
-    vofs -C mnt rollback old
+    local told=$'vofs: these paths are outside the tree, so they stay as they are:\n    build'
+    equal "$(vofs -C mnt rollback old 2>&1 >/dev/null)" "$told"
     equal "$(cat mnt/source mnt/build/product | xargs)" 'old new'
     echo new >mnt/source
-    vofs restore --at old mnt
+    equal "$(vofs restore --at old mnt 2>&1 >/dev/null)" "$told"
     equal "$(cat mnt/source mnt/build/product | xargs)" 'old new'
+    vofs -C mnt snapshot create excluded
+    echo new >mnt/source
+    equal "$(vofs restore --at old mnt/source 2>&1 >/dev/null)" ''
+    echo new >mnt/source
+    equal "$(vofs -C mnt rollback excluded 2>&1 >/dev/null)" ''
     vofs -C mnt run -- true
     equal "$(cat mnt/build/product) $(ls views/build)" 'new '
     finish --partly
