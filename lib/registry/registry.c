@@ -168,21 +168,20 @@ static int load(struct registry *registry, int home, struct error *error)
 }
 
 /* As the XDG specification asks, a relative path counts as unset. */
-static int find_home(struct registry *registry)
+int registry_find_home(char home[PATH_MAX])
 {
     const char *data = secure_getenv("XDG_DATA_HOME");
-    const char *home = secure_getenv("HOME");
-    *registry = (struct registry){.lock = -1};
+    const char *user = secure_getenv("HOME");
     if (data && data[0] == '/')
-        return path_in_directory(registry->home, data, "vofs");
-    return home && home[0] == '/' ? path_in_directory(registry->home, home, ".local/share/vofs")
-                                  : -ENOENT;
+        return path_in_directory(home, data, "vofs");
+    return user && user[0] == '/' ? path_in_directory(home, user, ".local/share/vofs") : -ENOENT;
 }
 
 /* Another user's registry counts as none, so that root does not act on it under sudo. */
 int registry_read(struct registry *registry, struct error *error)
 {
-    int home = find_home(registry) < 0 ? -ENOENT : store_dir_open(registry->home, 0);
+    *registry = (struct registry){.lock = -1};
+    int home = registry_find_home(registry->home) < 0 ? -ENOENT : store_dir_open(registry->home, 0);
     if (home < 0)
         return home == -EMFILE || home == -ENOMEM || home == -EIO ? home : 0;
     int result = load(registry, home, error);
@@ -209,7 +208,8 @@ static int make_directories(char *path)
 int registry_lock(struct registry *registry, struct error *error)
 {
     char resolved[PATH_MAX];
-    if (find_home(registry) < 0)
+    *registry = (struct registry){.lock = -1};
+    if (registry_find_home(registry->home) < 0)
         return error_set(error, -ENOENT,
                          "there is no place for the list of tracked directories; set HOME or "
                          "XDG_DATA_HOME to an absolute path");

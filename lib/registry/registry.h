@@ -30,6 +30,9 @@ struct registry {
     int lock;              /* the home, or -1 if the registry is only being read */
 };
 
+/* Gives the path of $XDG_DATA_HOME/vofs, which need not exist. Fails with -ENOENT if the
+ * environment names no such place. */
+int registry_find_home(char home[PATH_MAX]);
 /* Reads the registry, which is empty if the user has none. Call registry_close() whatever the
  * result. Fails with -EBADMSG if the file is damaged. */
 int registry_read(struct registry *registry, struct error *error);

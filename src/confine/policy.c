@@ -4,6 +4,7 @@
 #include "base/buffer.h"
 #include "base/console.h"
 #include "base/mounts.h"
+#include "registry/registry.h"
 #include "src/cli/paths.h"
 #include "src/confine/allow_list.h"
 #include "src/confine/placeholder.h"
@@ -166,6 +167,17 @@ static int describe_tracked_directory(struct policy *policy)
     return result < 0 ? result : protect_with_aliases(policy, plan->store);
 }
 
+/* The registry decides which store a directory has, and most stores lie beside it. */
+static int protect_registry(struct policy *policy)
+{
+    char home[PATH_MAX];
+    char resolved[PATH_MAX];
+    if (registry_find_home(home) < 0 || !realpath(home, resolved) ||
+        path_within(resolved, policy->plan->root) || policy_is_in_tree(policy, resolved))
+        return 0;
+    return protect_with_aliases(policy, resolved);
+}
+
 /* Adds the image's other hard links. Searches below each writable path until all are found. */
 static int add_image_links(struct policy *policy)
 {
@@ -201,6 +213,8 @@ bool policy_build(const struct run_plan *plan, struct policy *policy)
     int result = mounts_visit(add_tree_mount, policy);
     if (result == 0)
         result = plan->outside ? describe_tracked_directory(policy) : describe_mount(policy);
+    if (result == 0)
+        result = protect_registry(policy);
     if (result < 0)
         console_error(plan->root, "cannot be found in /proc/self/mountinfo: %s", strerror(-result));
     if (result < 0 || !allow_list_visit(plan->allowed, allow, policy))

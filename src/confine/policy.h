@@ -23,9 +23,9 @@ struct policy {
     /* The paths in the next two lists are never writable, even below an allowed path. */
     struct buffer
         tree_mounts; /* the tree, its mount, and every bind mount of that or of a part of it */
-    /* The image, also through bind mounts and hard links. For a tracked directory, the list also
-     * has the store's directory, the directory of the private mounts, and the bind mounts that show
-     * these or the tree. */
+    /* The image, also through bind mounts and hard links, and the registry's directory. For a
+     * tracked directory, the list also has the store's directory, the directory of the private
+     * mounts, and the bind mounts that show these or the tree. */
     struct buffer protected_paths;
 
     struct buffer locks; /* descriptors from placeholder_hold() */
