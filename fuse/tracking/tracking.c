@@ -183,6 +183,8 @@ int tracking_switch(struct daemon *daemon, pid_t caller, const struct switch_pla
     pthread_mutex_lock(&tracking->mutex);
     tracking->is_updated = tracking->is_made = false;
     int result = prepare_change(tracking, &host, &report);
+    if (result == 0) /* an earlier apply's collisions have a snapshot of their own */
+        tracking_remember(daemon, caller, 0, false, &report);
     if (result == 0 && plan->kind == SWITCH_UPDATE && plan->only_checks) {
         /* Only a switch can tell whether a file of the transaction is in use. */
         error = result = switch_run(daemon, plan);

@@ -37,6 +37,10 @@
 /* The xattr that marks a placeholder. */
 #define TRACK_OUTSIDE_XATTR "trusted.vofs.outside"
 
+enum {
+    TRACK_SNAPSHOT_BYTES = 32 /* for the name of a collision's snapshot */
+};
+
 struct tracker;
 
 /* A change of the store that may change the live tree. */
@@ -74,7 +78,7 @@ struct track_report {
     /* The paths at which another program's edit has stayed in place of the applied change, each
      * with a NUL. If there is one, `snapshot` names a new snapshot that has the change whole. */
     struct buffer collisions;
-    char snapshot[32];
+    char snapshot[TRACK_SNAPSHOT_BYTES];
 };
 /* Frees the lists, and leaves the report zeroed. */
 void track_report_free(struct track_report *report);

@@ -203,6 +203,20 @@ test_a_run_cannot_write_to_a_transaction_of_another_tracked_directory() {
     finish
 }
 
+# The scratch HOME lies in /tmp, which a run may write to.
+# shellcheck disable=SC2086 # a host is a command of several words
+test_a_run_cannot_write_to_the_registry() {
+    start_tracked
+    local host home=${XDG_DATA_HOME:-$HOME/.local/share}/vofs
+    cp "$home/registry" before
+    for host in env 'probe forbid unshare'; do
+        fails 1 "$refused" $host vofs -C mnt run -- truncate -s 0 "$home/registry"
+        fails 1 "$refused" $host vofs -C mnt run --allow "$home" -- rm "$home/registry"
+    done
+    cmp before "$home/registry"
+    finish
+}
+
 test_more_paths_may_be_outside_than_there_are_descriptors() {
     mkdir mnt
     (cd mnt && seq -f %g.o 200 | xargs touch && echo real >200.o)
@@ -293,20 +307,31 @@ test_full_host_refuses_changes_and_leaves_history_readable() {
     finish
 }
 
+# disturb INJECTION [OPTION...]: has strace make a system call of the daemon fail.
+disturb() {
+    local pid
+    pid=$(status_of pid)
+    strace -fqq -o /dev/null -p "$pid" -e trace="${1%%:*}" -e inject="$1" "${@:2}" &
+    tracer=$!
+    eventually is_traced "$pid"
+}
+
+stop_disturbing() {
+    kill $tracer
+    wait $tracer || true
+}
+
 test_unfinished_apply_is_finished_by_the_next_command_which_tells_of_collisions() {
     need_root
     start_tracked
-    local pid said
+    local said
     echo old | tee mnt/a mnt/b >"mnt/it's"
-    pid=$(status_of pid)
-    strace -fqq -o /dev/null -p "$pid" -e trace=renameat2 -e inject=renameat2:error=EIO &
-    eventually is_traced "$pid"
+    disturb renameat2:error=EIO
     fails 125 'only a part of it has reached the directory' \
         vofs -C mnt run --report report -- sh -c 'for f in mnt/*; do echo new >"$f"; done'
     equal "$(jq -r .outcome report)" committed
     fails 0 'only a part of it has reached the directory' vofs -C mnt log
-    kill $!
-    wait $! || true
+    stop_disturbing
     echo edited >"mnt/it's"
     said=$(vofs -C mnt log 2>&1 >/dev/null)
     grep -qx "    it's" <<<"$said"
@@ -315,6 +340,57 @@ test_unfinished_apply_is_finished_by_the_next_command_which_tells_of_collisions(
     eval "$(sed -n 's/^  To see what differs: //p' <<<"$said")" | grep -qx +edited
     eval "$(sed -n 's/^  To take a path from it: //p' <<<"$said")"
     equal "$(cat mnt/* | xargs)" 'new new new'
+    finish
+}
+
+test_scan_records_no_deletion_of_a_directory_that_is_closed_for_a_moment() {
+    need_root
+    mkdir -p mnt/d
+    touch mnt/d/old
+    start_tracked
+    vofs -C mnt snapshot create before
+    disturb getdents64:error=EACCES:when=1 -o calls -P "$PWD/mnt/d"
+    touch mnt/d/new
+    equal "$(vofs -C mnt diff before)" $'A\td/new'
+    stop_disturbing
+    grep -q INJECTED calls
+    finish
+}
+
+# Root can work in a directory whatever its mode is.
+test_collision_is_told_below_a_directory_without_the_right_to_search() {
+    need_root
+    mkdir -p mnt/d
+    echo old >mnt/d/f
+    chmod 600 mnt/d
+    chown 1000 mnt/d
+    start_tracked
+    local work
+    work=$(vofs -C mnt txn begin work)
+    echo new >"$work/d/f"
+    disturb renameat2:error=EIO
+    fails 1 'only a part of it has reached the directory' vofs -C mnt txn commit work
+    stop_disturbing
+    echo edited >mnt/d/f
+    fails 0 '^    d/f$' vofs -C mnt status
+    equal "$(cat mnt/d/f views/.vofs/snapshots/collision-*/d/f | xargs)" 'edited new'
+    finish
+}
+
+# A commit through the xattr has no scan before it, so it finishes the earlier apply itself.
+test_collision_names_its_own_snapshot_if_a_commit_has_finished_the_apply() {
+    need_root
+    start_tracked
+    echo old >mnt/f
+    local snapshot
+    touch "$(vofs -C mnt txn begin work)/other"
+    disturb renameat2:error=EIO
+    fails 125 'only a part of it' vofs -C mnt run -- sh -c 'echo new >mnt/f'
+    stop_disturbing
+    echo edited >mnt/f
+    setfattr -n user.vofs.commit -v work views/.vofs
+    snapshot=$(vofs -C mnt log 2>&1 | sed -n 's/^  The snapshot \([^ ]*\) .*/\1/p')
+    equal "$(cat mnt/f mnt/other "views/.vofs/snapshots/$snapshot/f" | xargs)" 'edited new'
     finish
 }
 

@@ -74,16 +74,17 @@ struct apply {
     struct view_id old, new;
     int top;                          /* the handle of the tree */
     bool is_forced;                   /* files may be in use */
+    bool is_resumed;                  /* an earlier try may have done some of the actions */
     const struct path_filter *spared; /* a change to what it excludes is left out; or NULL */
     struct buffer *culprit;           /* see struct track_report */
     struct buffer *collisions;        /* likewise */
 
-    const char *snapshot;       /* the name under which a collision keeps the new state */
-    struct host_id planned_top; /* the directory that the actions are for */
-    struct buffer actions;      /* struct action, in order */
-    struct buffer items;        /* struct item, each after its directory */
-    struct buffer checks;       /* struct check */
-    struct buffer staged;       /* struct staged, sorted */
+    char snapshot[TRACK_SNAPSHOT_BYTES]; /* the name under which a collision keeps the new state */
+    struct host_id planned_top;          /* the directory that the actions are for */
+    struct buffer actions;               /* struct action, in order */
+    struct buffer items;                 /* struct item, each after its directory */
+    struct buffer checks;                /* struct check */
+    struct buffer staged;                /* struct staged, sorted */
 };
 
 /* Frees the lists. */

@@ -1,4 +1,5 @@
 /* Carrying out the actions in order, and those among them that stay within the tree. */
+#include "base/timespec.h"
 #include "track/apply/performer.h"
 
 #include <stdio.h>
@@ -108,7 +109,8 @@ static int abandon(const struct performer *performer, const struct action *actio
 }
 
 /* Lists the paths of the directories that an earlier try has made impossible to enter. It did that
- * last, so the actions in them are done, though that can no longer be seen. */
+ * last, so the actions in them are done, though that can no longer be seen. It set the mtime just
+ * before, which tells its work from a chmod by another program. */
 static int list_closed(const struct apply *apply, struct buffer *closed)
 {
     const struct action *actions = apply->actions.data;
@@ -117,11 +119,11 @@ static int list_closed(const struct apply *apply, struct buffer *closed)
         const struct action *action = &actions[i];
         struct host_stat stat;
         if (action->kind != ACTION_ADJUST || !S_ISDIR(action->wanted.mode) ||
-            (action->wanted.mode & S_IXUSR))
+            (action->wanted.mode & S_IXUSR) || action->wanted.mode == action->expected.mode)
             continue;
         result = path_stat(apply->copier->host, apply->top, action->path, &stat);
         if (result == 0 && host_id_equals(stat.id, action->expected.id) &&
-            stat.mode == action->wanted.mode)
+            stat.mode == action->wanted.mode && same_time(stat.modified, action->wanted.modified))
             result = buffer_append_text(closed, action->path);
         result = is_out_of_reach(result) ? 0 : result;
     }
@@ -172,8 +174,9 @@ int apply_perform(const struct apply *apply)
     if (performer.staging < 0)
         return performer.staging;
     const struct action *actions = apply->actions.data;
+    size_t earlier = apply->collisions->length;
     struct buffer closed = {0};
-    result = list_closed(apply, &closed);
+    result = apply->is_resumed ? list_closed(apply, &closed) : 0;
     for (size_t i = 0; i < apply->actions.length / sizeof *actions && result == 0; i++) {
         /* Adjusting comes last. It sets the mtime of the lock's directory, and may make that
          * read-only. */
@@ -188,7 +191,7 @@ int apply_perform(const struct apply *apply)
         result = result == COLLIDED ? note_collision(apply, path)
                                     : blame_path(apply->culprit, path, result);
     }
-    if (result == 0 && apply->collisions->length == 0 && has_snapshot(apply))
+    if (result == 0 && apply->collisions->length == earlier && has_snapshot(apply))
         result = note_collision(apply, ""); /* only an earlier try knew where it was */
     buffer_free(&closed);
     host->ops->close(host, performer.staging);

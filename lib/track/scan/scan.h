@@ -37,6 +37,7 @@ struct scan {
     const struct copier *copier;
     struct index *index;
     int top;                /* the handle of the tree */
+    bool is_last_try;       /* the caller will not begin anew after -EAGAIN */
     struct buffer *culprit; /* see struct track_report */
     struct buffer *outside; /* gets each path that is outside the tree, with a NUL */
 
@@ -47,7 +48,7 @@ struct scan {
         renamed; /* struct known *: the directories whose names the recording has changed */
 };
 
-/* Walks the host, and fills in the visits. */
+/* Walks the host, and fills in the visits. Fails with -EAGAIN if other programs were in the way. */
 int scan_survey(struct scan *scan);
 /* Writes what the visits have found, and updates the index. If `scan->view` is then a transaction,
  * the caller commits it. After any failure, the caller drops it and unloads the index. */

@@ -89,10 +89,16 @@ static int check_outside(struct scan *scan, const struct visit *visit, struct ho
     return result;
 }
 
-static void lose(struct visit *visit, struct sighting *sighting)
+/* Leaves out a name that has slipped away since its directory was listed. For a directory that the
+ * live tree has, it fails with -EAGAIN while there are tries left. That may only have been renamed
+ * or closed for a moment, and leaving it out would record the deletion of all that is in it. */
+static int lose(const struct scan *scan, struct visit *visit, struct sighting *sighting)
 {
+    if (sighting->known && S_ISDIR(sighting->known->host.mode) && !scan->is_last_try)
+        return -EAGAIN;
     *sighting = (struct sighting){.name = sighting->name, .is_gone = true};
     visit->is_incomplete = true;
+    return 0;
 }
 
 static int look_at(struct scan *scan, struct visit *visit, int directory, struct sighting *sighting)
@@ -102,10 +108,8 @@ static int look_at(struct scan *scan, struct visit *visit, int directory, struct
     struct known *prior = sighting->known;
     const struct host_stat *stat = &sighting->stat;
     int result = host->ops->stat(host, name, &sighting->stat);
-    if (result == -ENOENT)
-        lose(visit, sighting);
     if (result < 0)
-        return result == -ENOENT ? 0 : result;
+        return result == -ENOENT ? lose(scan, visit, sighting) : result;
     bool is_same = prior && known_is_unchanged(prior, stat);
     result = check_outside(scan, visit, name, sighting, is_same);
     if (result < 0)
@@ -170,8 +174,8 @@ static int survey_below(struct scan *scan, struct visit *visit)
                          ? survey(scan, child_path(visit->path, sighting->name), sighting)
                          : 0;
         if (result == -ENOENT)
-            lose(visit, sighting);
-        else if (result < 0)
+            result = lose(scan, visit, sighting);
+        if (result < 0)
             return result;
         has_changed |= !sighting->is_unchanged;
     }

@@ -7,6 +7,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     SCAN_TRIES = 3
@@ -147,12 +148,13 @@ int track_session_finish(struct session *session, struct apply *apply)
 {
     struct tracker *tracker = session->tracker;
     struct track_report *report = session->report;
-    snprintf(report->snapshot, sizeof report->snapshot, "collision-%" PRIu64,
-             tracker->point.number);
-    apply->snapshot = report->snapshot;
+    size_t earlier = report->collisions.length;
+    snprintf(apply->snapshot, sizeof apply->snapshot, "collision-%" PRIu64, tracker->point.number);
     int result = fs_sync(tracker->fs);
     if (result == 0)
         result = apply_perform(apply);
+    if (report->collisions.length > earlier)
+        memcpy(report->snapshot, apply->snapshot, sizeof report->snapshot);
     if (result == 0) {
         unsettle_touched(&tracker->index, apply);
         index_save(&tracker->index, session->copier.host->ops->now_ns(session->copier.host));
@@ -183,6 +185,7 @@ int track_session_begin(struct session *session, struct tracker *tracker, struct
         return 0;
     }
     struct apply apply = session_apply(session, tracker->point, LIVE_VIEW);
+    apply.is_resumed = true;
     result = journal_read(&tracker->objects, &apply);
     if (result == 0)
         result = track_session_finish(session, &apply);
@@ -199,12 +202,13 @@ int track_session_end(struct session *session, int result)
     return result;
 }
 
-static int scan_once(struct session *session)
+static int scan_once(struct session *session, bool is_last_try)
 {
     struct tracker *tracker = session->tracker;
     struct scan scan = {.copier = &session->copier,
                         .index = &tracker->index,
                         .top = session->top,
+                        .is_last_try = is_last_try,
                         .culprit = &session->report->culprit,
                         .outside = &tracker->outside};
     tracker->outside.length = scan.culprit->length = 0;
@@ -235,8 +239,8 @@ int session_scan(struct session *session)
     struct store *store = session->tracker->objects.store;
     int result = -EAGAIN;
     store_spare_history(store, true);
-    for (int tries = 0; tries < SCAN_TRIES && result == -EAGAIN; tries++)
-        result = scan_once(session);
+    for (int tries = 1; tries <= SCAN_TRIES && result == -EAGAIN; tries++)
+        result = scan_once(session, tries == SCAN_TRIES);
     store_spare_history(store, false);
     return result;
 }
