@@ -1,7 +1,6 @@
 /* The part of a step that lies outside the tree of a tracked directory by now. A run may have made
  * an excluded path, for example. An undo, a rollback and a restore leave that part alone, and a
- * restore refuses to be given such a path.
- */
+ * restore refuses to be given such a path. */
 #ifndef VOFS_SRC_HISTORY_OUTSIDE_H
 #define VOFS_SRC_HISTORY_OUTSIDE_H
 
