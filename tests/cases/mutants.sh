@@ -85,19 +85,19 @@ tracking_mutant() {
 }
 
 test_tracking_without_a_look_at_what_came_out() {
-    tracking_mutant 13 apply/slots.c '/^static int equals_stored/,/^}/s/content_differs\(.*\);/0;/'
+    tracking_mutant 32 apply/slots.c '/^static int equals_stored/,/^}/s/content_differs\(.*\);/0;/'
 }
 
 test_tracking_without_a_look_for_writers_of_what_came_out() {
-    tracking_mutant 15 apply/slots.c 's/\? host->ops->probe\(host, file, HOST_WRITTEN\)/? 0/'
+    tracking_mutant 40 apply/slots.c 's/\? host->ops->probe\(host, file, HOST_WRITTEN\)/? 0/'
 }
 
 test_tracking_without_refusing_to_place_over_a_name() {
-    tracking_mutant 11 apply/slots.c '/^int perform_place/,/^}/s/RENAME_NOREPLACE/0/'
+    tracking_mutant 15 apply/slots.c '/^int perform_place/,/^}/s/RENAME_NOREPLACE/0/'
 }
 
 test_tracking_without_refusing_to_move_over_a_name() {
-    tracking_mutant 35 apply/perform.c 's/RENAME_NOREPLACE/0/'
+    tracking_mutant 70 apply/perform.c 's/RENAME_NOREPLACE/0/'
 }
 
 test_tracking_without_the_sync_of_staged_files() {
@@ -105,27 +105,35 @@ test_tracking_without_the_sync_of_staged_files() {
 }
 
 test_tracking_without_the_sync_after_an_apply() {
-    tracking_mutant 5 apply/perform.c 's/host->ops->sync\(host\)/0/'
+    tracking_mutant 12 apply/perform.c 's/host->ops->sync\(host\)/0/'
 }
 
 test_tracking_without_the_sync_of_the_commit_before_an_apply() {
-    tracking_mutant 1 tracker/tracker.c 's/fs_sync\(tracker->fs\)/0/'
+    tracking_mutant 2 tracker/tracker.c 's/fs_sync\(tracker->fs\)/0/'
 }
 
 test_tracking_without_the_sync_before_clearing_the_staging_directory() {
-    tracking_mutant 10 apply/stage.c 's/fs_sync\(copier->fs\)/0/'
+    tracking_mutant 13 apply/stage.c 's/fs_sync\(copier->fs\)/0/'
 }
 
 test_tracking_without_the_journals_mark_in_the_commit() {
-    tracking_mutant 2 tracker/tracker.c 's/if \(tracker->pending.has_journal\)/if (false)/'
+    tracking_mutant 3 tracker/tracker.c 's/if \(tracker->pending.has_journal\)/if (false)/'
 }
 
 test_tracking_without_the_snapshot_of_a_collision() {
     tracking_mutant 1 apply/perform.c 's/!has_snapshot\(apply\)/false/'
 }
 
+test_tracking_without_the_sync_of_that_snapshot() {
+    tracking_mutant 3160 apply/perform.c 's/fs_sync\(fs\)/0/'
+}
+
+test_tracking_without_another_scan_for_a_directory_that_slips_away() {
+    tracking_mutant 4194 scan/survey.c 's/!scan->is_last_try/false/'
+}
+
 test_tracking_without_distrusting_the_present_tick() {
-    tracking_mutant 3 scan/import.c 's/changed_ns < scan->begun_ns/changed_ns <= scan->begun_ns/'
+    tracking_mutant 26 scan/import.c 's/changed_ns < scan->begun_ns/changed_ns <= scan->begun_ns/'
 }
 
 test_tracking_without_distrusting_a_file_that_is_open_for_writing() {
@@ -133,7 +141,7 @@ test_tracking_without_distrusting_a_file_that_is_open_for_writing() {
 }
 
 test_tracking_without_distrusting_recent_files_after_a_reboot() {
-    tracking_mutant 30 index/records.c 's/boot_id == index->boot_id/true/'
+    tracking_mutant 45 index/records.c 's/boot_id == index->boot_id/true/'
 }
 
 test_tracking_without_comparing_ctimes() {
@@ -141,31 +149,31 @@ test_tracking_without_comparing_ctimes() {
 }
 
 test_tracking_without_refusing_a_file_in_use() {
-    tracking_mutant 1 apply/verify.c 's/use > 0 \? -ETXTBSY : use/use > 0 ? 0 : use/'
+    tracking_mutant 2 apply/verify.c 's/use > 0 \? -ETXTBSY : use/use > 0 ? 0 : use/'
 }
 
 test_tracking_without_checking_the_identity_of_what_is_moved() {
-    tracking_mutant 6 apply/perform.c 's/!host_id_equals\(stat.id, id\)/false/'
+    tracking_mutant 7 apply/perform.c 's/!host_id_equals\(stat.id, id\)/false/'
 }
 
 test_tracking_without_checking_the_identity_of_what_is_adjusted() {
-    tracking_mutant 8 apply/adjust.c 's/host_id_equals\(stat->id, expected->id\)/true/'
+    tracking_mutant 14 apply/adjust.c 's/host_id_equals\(stat->id, expected->id\)/true/'
 }
 
 test_tracking_without_copying_a_file_with_outside_links() {
-    tracking_mutant 4 apply/nodes.c 's/known->host.links == 1/true/'
+    tracking_mutant 49 apply/nodes.c 's/known->host.links == 1/true/'
 }
 
 test_tracking_without_a_last_look_for_outside_links() {
-    tracking_mutant 113 apply/adjust.c 's/stat->links > 1/false/'
+    tracking_mutant 131 apply/adjust.c 's/stat->links > 1/false/'
 }
 
 test_tracking_without_a_spare_name_for_a_file_that_moves() {
-    tracking_mutant 9 apply/removals.c 's/\|\| node->has_lasting_name/|| true/'
+    tracking_mutant 15 apply/removals.c 's/\|\| node->has_lasting_name/|| true/'
 }
 
 test_tracking_without_a_look_at_a_directory_before_its_removal() {
-    tracking_mutant 6 apply/perform.c 's/result = check_unedited\(.*\);/result = 0;/'
+    tracking_mutant 102 apply/perform.c 's/result = check_unedited\(.*\);/result = 0;/'
 }
 
 test_tracking_without_unlocking_read_only_directories() {

@@ -317,8 +317,8 @@ disturb() {
 }
 
 stop_disturbing() {
-    kill $tracer
-    wait $tracer || true
+    kill "$tracer"
+    wait "$tracer" || true
 }
 
 test_unfinished_apply_is_finished_by_the_next_command_which_tells_of_collisions() {
@@ -375,6 +375,27 @@ test_collision_is_told_below_a_directory_without_the_right_to_search() {
     fails 0 '^    d/f$' vofs -C mnt status
     equal "$(cat mnt/d/f views/.vofs/snapshots/collision-*/d/f | xargs)" 'edited new'
     finish
+}
+
+# The apply closes d, and then fails at the top. Its second try can no longer look into d.
+closes_a_directory() {
+    mkdir -p mnt/d
+    start_tracked
+    local work
+    work=$(vofs -C mnt txn begin work)
+    (cd "$work" && echo new | tee other >d/f && chmod 0 d)
+    disturb utimensat:error=EIO -P "$PWD/mnt"
+    fails 1 'only a part of it has reached the directory' vofs -C mnt txn commit work
+    stop_disturbing
+    equal "$(stat -c %a mnt/d)" 0
+    equal "$(vofs -C mnt snapshot list 2>&1)" ''
+    chmod 755 mnt/d
+    equal "$(cat mnt/d/f mnt/other | xargs)" 'new new'
+    finish
+}
+
+test_nothing_collides_in_a_directory_that_the_apply_itself_has_closed() {
+    call_as_user closes_a_directory
 }
 
 # A commit through the xattr has no scan before it, so it finishes the earlier apply itself.
