@@ -44,11 +44,10 @@ static void narrow_outside(struct sim *sim, bool adds_elsewhere)
     memcpy(was_outside, watch->is_outside, sizeof was_outside);
     find_outside(sim);
     for (uint32_t i = 0; i < NODES_MAX; i++) {
-        if (adds_elsewhere && watch->is_shared[i] &&
-            tree_is_within(&sim->machine.tree, i, ELSEWHERE_NODE))
-            continue;
-        watch->is_shared[i] &= was_shared[i];
-        watch->is_outside[i] &= was_outside[i];
+        bool is_added = adds_elsewhere && tree_is_within(&sim->machine.tree, i, ELSEWHERE_NODE);
+        bool is_taken_out = is_added && !tree_is_within(&sim->machine.tree, i, TOP_NODE);
+        watch->is_shared[i] &= was_shared[i] || is_added;
+        watch->is_outside[i] &= was_outside[i] || is_taken_out;
     }
 }
 
