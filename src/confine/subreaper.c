@@ -38,9 +38,9 @@ struct subreaper {
     bool must_wake;
 };
 
-/* Erases our command line and changes our name. Otherwise pkill(1) would signal both vofs and this
- * process, and the signal probe would conclude that the whole group had got the signal. */
-static void hide_program_name(void)
+/* Erases our command line. Otherwise 'pkill -f' would signal both vofs and this process, and the
+ * signal probe would conclude that the whole group had got the signal. */
+static void hide_command_line(void)
 {
     FILE *line = fopen("/proc/self/cmdline", "re");
     size_t length = 0;
@@ -49,7 +49,6 @@ static void hide_program_name(void)
     if (line)
         fclose(line);
     memset(program_invocation_name, 0, length);
-    prctl(PR_SET_NAME, RUN_SUBREAPER_NAME);
 }
 
 static int compare_descriptors(const void *a, const void *b)
@@ -184,8 +183,11 @@ static bool start(struct subreaper *self, const struct run_plan *plan,
 void subreaper_run(const struct run_plan *plan, const struct inherited_signals *signals, int socket)
 {
     struct subreaper self = {.parent = getppid(), .socket = socket};
+    /* The new name hides this process from pkill(1). It is set before the command starts, since a
+     * vofs in the command looks for it among its ancestors. */
+    prctl(PR_SET_NAME, RUN_SUBREAPER_NAME);
     if (start(&self, plan, signals)) {
-        hide_program_name();
+        hide_command_line();
         close_other_descriptors(&self);
         if (chdir("/") == 0)
             supervise(&self);
