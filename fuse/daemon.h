@@ -8,6 +8,7 @@
 
 #include "fs/fs.h"
 #include "fuse/process/options.h"
+#include "fuse/process/owner_map.h"
 
 #include <fuse_lowlevel.h>
 
@@ -17,7 +18,7 @@ struct daemon {
     const char *directory; /* where it was mounted */
     dev_t device;          /* of the mount */
     bool hides_files;      /* the directory was not empty */
-    const struct mount_options *options;
+    struct mount_options *options;
     struct residence *residence; /* process/residence.h; NULL unless it tracks a directory */
     struct backing *backing;
     struct store *store;
@@ -25,6 +26,7 @@ struct daemon {
     struct fs *fs;
     struct fuse_session *session;
     struct fs_owner owner; /* the user who mounted */
+    struct owner_map owner_map;
     struct timespec started;
 
     struct jobs *jobs;                   /* kernel/job.h */

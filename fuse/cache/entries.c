@@ -29,11 +29,12 @@ struct stat stat_of(struct daemon *daemon, struct view_id view, const struct fs_
     uint64_t blocks = may_hide_data ? 1 : attr->blocks;
     if (may_hide_data)
         *seconds = 0;
+    struct fs_owner owner = shown_owner(&daemon->owner_map, attr);
     return (struct stat){.st_ino = inode_number(daemon->tags, view, attr->ino),
                          .st_mode = attr->mode,
                          .st_nlink = attr->links,
-                         .st_uid = attr->uid,
-                         .st_gid = attr->gid,
+                         .st_uid = owner.uid,
+                         .st_gid = owner.gid,
                          .st_rdev = attr->device,
                          .st_size = (off_t)attr->size,
                          .st_blksize = STORE_BLOCK_BYTES,

@@ -79,8 +79,8 @@ static struct fs_attr make_up(const struct daemon *daemon, uint64_t ino, uint32_
 {
     return (struct fs_attr){.ino = ino,
                             .mode = (mode & S_IFMT) | S_IRWXU,
-                            .uid = daemon->owner.uid,
-                            .gid = daemon->owner.gid,
+                            .uid = map_uid(&daemon->owner_map, daemon->owner.uid),
+                            .gid = map_gid(&daemon->owner_map, daemon->owner.gid),
                             .links = S_ISDIR(mode)};
 }
 
@@ -186,8 +186,8 @@ static bool lend_mode(struct daemon *daemon, struct fs_ref ref, struct fs_attr *
     const struct event_call *call = enter(daemon);
     bool lends = call && current->has_locked && geteuid() != 0 &&
                  (ref.ino == call->from.directory || ref.ino == call->to.directory) &&
-                 fs_getattr(daemon->fs, ref, attr) == 0 && attr->uid == geteuid() &&
-                 !(attr->mode & S_IWUSR);
+                 fs_getattr(daemon->fs, ref, attr) == 0 &&
+                 map_uid(&daemon->owner_map, attr->uid) == geteuid() && !(attr->mode & S_IWUSR);
     if (lends) {
         attr->mode |= S_IWUSR;
         current->has_lent_mode = true;

@@ -65,10 +65,11 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
             answer_touch(&touch);
         return;
     }
+    struct daemon *daemon = daemon_of(req);
     const struct timespec now = {.tv_nsec = UTIME_NOW};
     struct fs_attr attr = {.mode = wanted->st_mode,
-                           .uid = wanted->st_uid,
-                           .gid = wanted->st_gid,
+                           .uid = map_uid(&daemon->owner_map, wanted->st_uid),
+                           .gid = map_gid(&daemon->owner_map, wanted->st_gid),
                            .size = (uint64_t)wanted->st_size,
                            .accessed = to_set & FUSE_SET_ATTR_ATIME_NOW ? now : wanted->st_atim,
                            .modified = to_set & FUSE_SET_ATTR_MTIME_NOW ? now : wanted->st_mtim};
@@ -78,7 +79,6 @@ static void serve_setattr(fuse_req_t req, fuse_ino_t id, struct stat *wanted, in
                      (to_set & FUSE_SET_ATTR_SIZE ? FS_SET_SIZE : 0U) |
                      (to_set & FUSE_SET_ATTR_ATIME ? FS_SET_ACCESSED : 0U) |
                      (to_set & FUSE_SET_ATTR_MTIME ? FS_SET_MODIFIED : 0U);
-    struct daemon *daemon = daemon_of(req);
     gate_lock_shared(daemon);
     double seconds = late_replies_record(req, node) ? window_attr_seconds(daemon, node->ref) : 0;
     window_on_update(daemon, node->ref);

@@ -62,7 +62,8 @@ static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct f
     const struct node *parent = node_of(req, parent_id);
     if (is_control_name(parent, name))
         return -EPERM;
-    new.owner = (struct fs_owner){fuse_req_ctx(req)->uid, fuse_req_ctx(req)->gid};
+    new.owner = (struct fs_owner){map_uid(&daemon->owner_map, fuse_req_ctx(req)->uid),
+                                  map_gid(&daemon->owner_map, fuse_req_ctx(req)->gid)};
     new.umask = fuse_req_ctx(req)->umask;
     struct fs_attr attr;
     bool retried = false;

@@ -23,8 +23,10 @@ static bool is_in_group(fuse_req_t req, gid_t group)
 bool caller_clears_setgid(fuse_req_t req, struct fs_ref ref, struct fs_attr *attr)
 {
     const struct fuse_ctx *caller = fuse_req_ctx(req);
-    return caller->uid != 0 && fs_getattr(daemon_of(req)->fs, ref, attr) == 0 &&
-           (attr->mode & S_ISGID) && caller->gid != attr->gid && !is_in_group(req, attr->gid);
+    if (caller->uid == 0 || fs_getattr(daemon_of(req)->fs, ref, attr) < 0)
+        return false;
+    gid_t group = map_gid(&daemon_of(req)->owner_map, attr->gid);
+    return (attr->mode & S_ISGID) && caller->gid != group && !is_in_group(req, group);
 }
 
 /* Returns whether the file has set-id bits that this caller clears. If so, `attr->mode` is its mode
@@ -69,7 +71,7 @@ int privileges_amend(fuse_req_t req, const struct node *node, uint32_t *which, u
     if (!clears || node->is_directory || !mode_without_ids(req, node->ref, &attr))
         return 0;
     uid_t caller = fuse_req_ctx(req)->uid;
-    if (*which == 0 && (caller == 0 || caller != attr.uid)) {
+    if (*which == 0 && (caller == 0 || caller != map_uid(&daemon_of(req)->owner_map, attr.uid))) {
         if (nodes_is_open_file(daemon_of(req)->nodes, node->ref))
             return 0;
         if (caller != 0)

@@ -36,6 +36,12 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
         return;
     }
     int result = check_stored(node, name);
+    struct buffer acl = {0};
+    if (result == 0 && fs_is_acl(name)) {
+        result = buffer_append(&acl, value, size);
+        map_acl(&daemon->owner_map, &acl);
+        value = acl.data;
+    }
     bool retried = false;
     if (result == 0) {
         gate_lock_shared(daemon);
@@ -47,6 +53,7 @@ static void serve_setxattr(fuse_req_t req, fuse_ino_t id, const char *name, cons
         while (retry_when_full(daemon, result, &retried));
         gate_unlock(daemon);
     }
+    buffer_free(&acl);
     reply_result(req, result);
 }
 
@@ -58,6 +65,7 @@ static int get_acl(struct daemon *daemon, const struct node *node, const char *n
     window_on_update(daemon, node->ref);
     int result = fs_getxattr(daemon->fs, node->ref, name, value);
     gate_unlock(daemon);
+    map_acl(&daemon->owner_map, value);
     return result;
 }
 

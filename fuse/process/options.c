@@ -7,6 +7,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "fs/fs.h"
+#include "fuse/process/owner_map.h"
 #include "mirror/address.h"
 #include "mirror/config.h"
 
@@ -34,7 +35,7 @@ static int refuse(const char *option, const char *cause, struct error *error)
 }
 
 /* Returns the option that was most likely meant, or NULL. One with a value is no typo for one that
- * takes none: whoever gives uid= does not mean suid. */
+ * takes none: whoever gives sid= does not mean suid. */
 static const char *closest(const char *option)
 {
     const char *best = NULL;
@@ -112,6 +113,15 @@ static int take_timeout(const char *option, const char *value, int64_t *ns, stru
     return 0;
 }
 
+static int take_id(const char *option, const char *value, uint32_t *id, struct error *error)
+{
+    unsigned long long number = strtoull(value, NULL, 10);
+    if (value[0] == '\0' || value[strspn(value, "0123456789")] != '\0' || number >= NO_ID)
+        return refuse(option, "takes a number from 0 to 4294967294; 'id' prints yours", error);
+    *id = (uint32_t)number;
+    return 0;
+}
+
 static int take_container(const char *option, const char *value, struct mount_options *options,
                           struct error *error)
 {
@@ -166,6 +176,10 @@ static int take(struct parser *parser, const char *option)
         return take_container(option, value, options, error);
     case MOUNT_PASSFILE:
         return take_path(option, value, options->passfile, error);
+    case MOUNT_UID:
+        return take_id(option, value, &options->shown_owner.uid, error);
+    case MOUNT_GID:
+        return take_id(option, value, &options->shown_owner.gid, error);
     case MOUNT_MIRROR:
         return text_is_printable(value) && address_parse(value, &options->mirror.address)
                    ? 0
@@ -242,10 +256,16 @@ int options_make_read_only(struct mount_options *options)
     return pass_on(options, "ro");
 }
 
+int options_ignore_set_ids(struct mount_options *options)
+{
+    return pass_on(options, "nosuid");
+}
+
 int options_parse(const char *list, const char *image, struct mount_options *options,
                   struct error *error)
 {
     *options = (struct mount_options){.policy = MEDIA_POLICY_DEFAULT,
+                                      .shown_owner = {NO_ID, NO_ID},
                                       .mirror.timeout_ns = MIRROR_TIMEOUT_NS_DEFAULT,
                                       .container = STORE_FIRST_CONTAINER,
                                       .for_kernel = strdup("default_permissions,subtype=vofs")};

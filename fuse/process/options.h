@@ -10,13 +10,14 @@
 
 struct mount_options {
     bool read_only;
-    bool salvages;         /* shows a store even if it has lost records */
-    bool history_is_off;   /* keeps no history */
-    bool grows;            /* the store manages its space */
-    bool syncs_names;      /* a change to a directory is durable when it returns */
-    bool admits_others;    /* allow_other or allow_root */
-    bool refuses_symlinks; /* nosymfollow */
-    uint32_t max_read;     /* or 0 */
+    bool salvages;               /* shows a store even if it has lost records */
+    bool history_is_off;         /* keeps no history */
+    bool grows;                  /* the store manages its space */
+    bool syncs_names;            /* a change to a directory is durable when it returns */
+    bool admits_others;          /* allow_other or allow_root */
+    bool refuses_symlinks;       /* nosymfollow */
+    uint32_t max_read;           /* or 0 */
+    struct fs_owner shown_owner; /* uid= and gid=; each is NO_ID if not given */
     struct media_policy policy;
     char passfile[PATH_MAX];     /* or empty */
     struct mirror_config mirror; /* its host is empty if there is none; main.c loads its key */
@@ -31,5 +32,7 @@ int options_parse(const char *list, const char *image, struct mount_options *opt
                   struct error *error);
 /* Adds the option ro. Returns 0 or -ENOMEM. */
 int options_make_read_only(struct mount_options *options);
+/* Adds the option nosuid, which overrides any earlier suid. Returns 0 or -ENOMEM. */
+int options_ignore_set_ids(struct mount_options *options);
 
 #endif

@@ -7,6 +7,7 @@
 #include "fuse/daemon.h"
 #include "fuse/process/guard.h"
 #include "fuse/process/options.h"
+#include "fuse/process/owner_map.h"
 #include "fuse/process/process.h"
 #include "fuse/process/residence.h"
 #include "fuse/session/serve.h"
@@ -47,6 +48,14 @@ static int open_tree(struct daemon *daemon, struct error *error)
     return fs_explain_open(result, error);
 }
 
+/* A set-id bit grants the rights of the owner who set it. Under a map it would grant those of
+ * someone who never did, who may even be root. */
+static int map_owner(struct daemon *daemon, const struct fs_attr *root)
+{
+    daemon->owner_map = owner_map_of(root, daemon->options->shown_owner);
+    return owner_map_is_in_effect(&daemon->owner_map) ? options_ignore_set_ids(daemon->options) : 0;
+}
+
 static int serve_store(struct daemon *daemon, const char *directory, struct error *error)
 {
     const struct mount_options *options = daemon->options;
@@ -59,6 +68,8 @@ static int serve_store(struct daemon *daemon, const char *directory, struct erro
     if (result < 0)
         error_format(error, "its top directory cannot be read. Copy out what you need with 'vofs "
                             "export' or '-o ro', then run 'vofs fsck --repair'");
+    if (result == 0)
+        result = map_owner(daemon, &root);
     if (result == 0 && residence)
         result = tracking_open(daemon, residence->staging, &residence->settings);
     if (result == 0 && fs_status(daemon->fs, false).store.log.losses > 0)

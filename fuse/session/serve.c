@@ -22,6 +22,7 @@
 #include "fuse/ops/staged_write.h"
 #include "fuse/process/guard.h"
 #include "fuse/process/process.h"
+#include "fuse/session/owner_hint.h"
 #include "fuse/session/stopper.h"
 #include "fuse/switch/switch.h"
 
@@ -58,6 +59,7 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
         console_error(daemon->directory,
                       "is not empty: its files are now hidden, and are not in the store; they will "
                       "be back after an unmount or a reboot");
+    hint_at_owner_options(daemon);
     process_ready();
 }
 

@@ -10,6 +10,8 @@ const struct mount_option mount_options[] = {
     {"grow", MOUNT_GROW, "", "enlarge the image as it fills, while the host has room"},
     {"container=", MOUNT_CONTAINER, "NAME", "mount another tree of the image"},
     {"passfile=", MOUNT_PASSFILE, "FILE", "read the passphrase from FILE"},
+    {"uid=", MOUNT_UID, "N", "show the store's owner as this user"},
+    {"gid=", MOUNT_GID, "N", "show the store's group as this one"},
     {"mirror=", MOUNT_MIRROR, "HOST:PORT", "keep a copy on that mirror"},
     {"mirror_key=", MOUNT_MIRROR_KEY, "KEYFILE", "the key that the mirror has too"},
     {"mirror_mode=", MOUNT_MIRROR_MODE, "default|strict",

@@ -11,6 +11,8 @@ enum mount_option_kind {
     MOUNT_GROW,
     MOUNT_CONTAINER,
     MOUNT_PASSFILE,
+    MOUNT_UID,
+    MOUNT_GID,
     MOUNT_MIRROR,
     MOUNT_MIRROR_KEY,
     MOUNT_MIRROR_MODE,

@@ -34,7 +34,7 @@ test_bad_mount_point_and_options_are_refused() {
     fails 1 'nowhere: the mount point does not exist' vofs mount img nowhere
     fails 1 'file: the mount point is not a directory' vofs mount img file
     fails 2 "unknown mount option 'fast'; 'man vofs'" vofs mount img . -o ro,fast
-    fails 2 "unknown mount option 'uid=5'; 'man vofs'" vofs mount img . -o uid=5
+    fails 2 "unknown mount option 'umask=5'; 'man vofs'" vofs mount img . -o umask=5
     fails 2 "did you mean 'history='" vofs mount img . -o histroy=off
     fails 2 "did you mean 'container='" vofs mount img . -o container
     fails 2 "did you mean 'mirror_key='" vofs mount img . -o mirror-key=key
