@@ -13,6 +13,7 @@
 #include "fuse/control/draft_commands.h"
 #include "fuse/control/grow.h"
 #include "fuse/control/health.h"
+#include "fuse/control/held_view.h"
 #include "fuse/control/history_queries.h"
 #include "fuse/control/json_reports.h"
 #include "fuse/control/lease_commands.h"
@@ -128,6 +129,9 @@ static const struct command commands[] = {
     {DOOR_QUERY, "step",         ask_step,         SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "step-before",  ask_step_before,  SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "step-changes", ask_step_changes, SYNTAX_NONE, 0, 2},
+
+    {DOOR_QUERY, "hold", held_view_begin, SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "read", held_view_read,  SYNTAX_NONE, 0, 2},
 
     {DOOR_QUERY, "interval-before", ask_interval_before, SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "checkpoint",      do_checkpoint,       SYNTAX_NONE, 0, 2},

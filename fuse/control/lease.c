@@ -2,6 +2,7 @@
 
 #include "fs/fs.h"
 #include "fuse/cache/eviction.h"
+#include "fuse/control/held_view.h"
 #include "fuse/daemon.h"
 
 #include <errno.h>
@@ -50,6 +51,7 @@ void lease_close(struct daemon *daemon, struct lease *lease)
     lease_end(daemon, lease);
     lease_set_plan(daemon, lease, (struct fs_plan){0});
     lease_set_draft(daemon, lease, LIVE_VIEW);
+    held_view_end(daemon, lease->held_view);
     buffer_free(&lease->filter_words);
     pthread_mutex_lock(&daemon->leases->mutex);
     LIST_REMOVE(lease, in_list);

@@ -25,8 +25,8 @@
  *     review/     showing changes: diff, show, summaries and patches
  *     git/        what a merge does about git repositories
  *     plan/       the plan of a merge, which merge/ and git/ draw up
+ *     transfer/   copying a whole tree into or out of a store
  *     tree/       commands on the files and views of a mount, and what those above share
- *     transfer/   copying a tree into or out of an image that is not mounted
  *     libgit2/    loading libgit2 when it is needed
  *     cli/        what all commands share: struct call, the options, input and output */
 #include "src/main/command_table.h"
@@ -110,8 +110,8 @@ const struct command commands[] = {
      .example = "vofs fsck work.img --repair",
      .options = {{OPTION_REPAIR, "mend what can be mended"}, JSON, ON_IMAGE}},
     {.word = "export", .run = run_export, .operands = {2, 2, WORD_FILE, WORD_DIRECTORY},
-     .synopsis = "IMAGE DIR [--at POINT] [--container NAME]",
-     .summary = "Copy out all that can be read, without mounting.",
+     .synopsis = "IMAGE|TREE DIR [--at POINT] [--container NAME]",
+     .summary = "Copy out all that can be read, mounted or not.",
      .example = "vofs export work.img copy --at monday",
      .options = {{OPTION_AT, "copy this snapshot, version, time or transaction"},
                  {OPTION_CONTAINER, "copy from this container (main)"}, ON_IMAGE}},

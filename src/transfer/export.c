@@ -6,18 +6,17 @@
 #include "base/error.h"
 #include "fs/fs.h"
 #include "fs/reserved.h"
-#include "log/log.h"
 #include "src/cli/call.h"
 #include "src/cli/exit_status.h"
-#include "src/cli/options.h"
 #include "src/cli/output.h"
 #include "src/cli/progress.h"
 #include "src/transfer/commands.h"
 #include "src/transfer/export_item.h"
-#include "store/public/image.h"
-#include "store/store.h"
+#include "src/transfer/export_source.h"
+#include "track/track.h"
 
 #include <dirent.h>
+#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -73,11 +72,6 @@ static int remember(struct walk *walk, uint64_t ino, const char *path)
     return -ENOMEM;
 }
 
-static int list_name(void *context, const struct fs_dirent *dirent)
-{
-    return buffer_append(context, dirent->name, strlen(dirent->name) + 1);
-}
-
 static int push_level(struct walk *walk, const struct fs_attr *attr)
 {
     struct exporter *exporter = &walk->exporter;
@@ -87,8 +81,8 @@ static int push_level(struct walk *walk, const struct fs_attr *attr)
     *level = (struct level){.attr = *attr, .path_length = exporter->path.length - 1};
     if (attr->is_synthetic)
         export_report_failure(exporter, "its owner, mode and times are lost", -EBADMSG);
-    int result = fs_readdir(exporter->fs, (struct fs_ref){exporter->view, attr->ino}, 0, false,
-                            list_name, &level->names);
+    struct read_request request = {.verb = READ_NAMES, .ino = attr->ino};
+    int result = export_source_read(exporter->source, request, &level->names);
     if (result < 0)
         export_report_failure(exporter, "cannot be listed in full", result);
     return remember(walk, attr->ino, "");
@@ -147,13 +141,27 @@ static int copy_inode(struct walk *walk, const char *name, const struct fs_attr 
     return seen ? 0 : remember(walk, attr->ino, made && attr->links > 1 ? exporter->path.data : "");
 }
 
+/* The store of a tracked directory has an empty placeholder for each path that is outside its tree.
+ * A copy would pass for the real file. */
+static bool stands_for_outside_path(const struct exporter *exporter, const struct fs_attr *attr)
+{
+    struct buffer value = {0};
+    struct read_request request = {
+        .verb = READ_XATTR, .ino = attr->ino, .name = TRACK_OUTSIDE_XATTR};
+    bool is = attr->size == 0 && export_source_read(exporter->source, request, &value) == 0;
+    buffer_free(&value);
+    return is;
+}
+
 static int visit(struct walk *walk, uint64_t directory, const char *name)
 {
     struct exporter *exporter = &walk->exporter;
     struct fs_attr attr = {0};
-    int result = fs_lookup(exporter->fs, (struct fs_ref){exporter->view, directory}, name, &attr);
+    int result = export_source_stat(exporter->source, directory, name, &attr);
     if (result < 0)
         export_report_failure(exporter, "left out", result);
+    if (result == 0 && stands_for_outside_path(exporter, &attr))
+        return find_seen(walk, attr.ino) ? 0 : remember(walk, attr.ino, "");
     return result < 0 ? 0 : copy_inode(walk, name, &attr);
 }
 
@@ -186,6 +194,7 @@ static int walk_out_to(struct walk *walk, size_t depth)
         if (count == depth && levels[count - 1].cursor == levels[count - 1].names.length)
             break;
         result = step(walk);
+        result = result < 0 ? result : walk->exporter.source->failure;
     }
     return result;
 }
@@ -221,9 +230,8 @@ static bool belongs_to_pass(const struct walk *walk, const struct fs_attr *attr,
 {
     if (attr->links == 0 || S_ISDIR(attr->mode) == (pass == PASS_FILES))
         return false;
-    struct fs_ref parent = {walk->exporter.view, attr->parent};
-    return pass != PASS_TOPMOST || find_seen(walk, parent.ino) ||
-           fs_getattr(walk->exporter.fs, parent, &(struct fs_attr){0}) < 0;
+    return pass != PASS_TOPMOST || find_seen(walk, attr->parent) ||
+           export_source_stat(walk->exporter.source, attr->parent, NULL, &(struct fs_attr){0}) < 0;
 }
 
 /* Copies the inodes that the walk did not reach because a directory entry is lost. Each is named
@@ -233,17 +241,18 @@ static int copy_nameless(struct walk *walk)
     struct exporter *exporter = &walk->exporter;
     struct buffer list = {0};
     struct fs_short_path lost_and_found = {""};
-    int result = fs_list_inodes(exporter->fs, exporter->view, &list);
+    int result =
+        export_source_read(exporter->source, (struct read_request){.verb = READ_INODES}, &list);
     size_t count = list.length / sizeof(uint64_t);
     for (size_t i = 0; i < PASSES * count && result == 0; i++) {
-        struct fs_ref ref = {exporter->view, ((const uint64_t *)list.data)[i % count]};
+        uint64_t ino = le64toh(((const uint64_t *)list.data)[i % count]);
         struct fs_attr attr;
-        if (find_seen(walk, ref.ino) || fs_getattr(exporter->fs, ref, &attr) < 0 ||
+        if (find_seen(walk, ino) || export_source_stat(exporter->source, ino, NULL, &attr) < 0 ||
             !belongs_to_pass(walk, &attr, i / count))
             continue;
         result = lost_and_found.text[0] ? 0 : enter_lost_and_found(walk, &lost_and_found);
         char path[2 * sizeof lost_and_found.text];
-        snprintf(path, sizeof path, "%s/#%" PRIu64, lost_and_found.text, ref.ino);
+        snprintf(path, sizeof path, "%s/#%" PRIu64, lost_and_found.text, ino);
         exporter->path.length = 0;
         if (result == 0)
             result = buffer_append(&exporter->path, path, strlen(path) + 1);
@@ -270,7 +279,7 @@ static int walk_view(struct walk *walk)
     int result = walk->directory < 0 ? -errno : buffer_append(&exporter->path, "", 1);
     struct fs_attr root = {0};
     if (result == 0)
-        result = fs_getattr(exporter->fs, (struct fs_ref){exporter->view, FS_ROOT}, &root);
+        result = export_source_stat(exporter->source, FS_ROOT, NULL, &root);
     if (result == 0)
         result = push_level(walk, &root);
     if (result == 0)
@@ -312,18 +321,11 @@ static int open_target(const char *path, struct error *error)
     return fd;
 }
 
-static enum exit_status export_tree(const struct call *call, struct fs *fs)
+static enum exit_status export_tree(const struct call *call, struct export_source *source)
 {
     const char *target = call->operands[1];
-    const char *point = call->options[OPTION_AT];
-    struct view_info view = {.id = LIVE_VIEW};
-    if (point && fs_find_any_view(fs, point, &view) < 0) {
-        console_error(point, "the image has no such snapshot, transaction, version or time");
-        return STATUS_FAILED;
-    }
     struct error error = {0};
-    struct walk walk = {.exporter = {.fs = fs,
-                                     .view = view.id,
+    struct walk walk = {.exporter = {.source = source,
                                      .top = open_target(target, &error),
                                      .progress = {.verb = "copied out", .done.files = 1},
                                      .sets_owners = geteuid() == 0}};
@@ -335,10 +337,12 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
     umask(0077);
     int result = walk_view(&walk);
     close(walk.exporter.top);
-    if (result < 0)
-        return fail(target, &error, result);
+    bool has_losses = export_source_check(source, READ_CHECK_STORE, 0) == -EBADMSG;
+    if (source->failure < 0)
+        error_format(&error, "is incomplete");
+    if (result < 0 || source->failure < 0)
+        return fail(target, &error, result < 0 ? result : source->failure);
     progress_end(&walk.exporter.progress);
-    bool has_losses = fs_status(fs, false).store.log.losses > 0;
     if (has_losses)
         console_error(call->operands[0], "has lost records, so files may be old or missing");
     if (walk.exporter.failures > 0)
@@ -351,25 +355,11 @@ static enum exit_status export_tree(const struct call *call, struct fs *fs)
 
 enum exit_status run_export(const struct call *call)
 {
-    const char *path = call->operands[0];
-    struct error error = {0};
-    struct image image;
-    int result = image_open(&image, path, env_of(call), LOG_READ, &error);
-    if (result != 0)
-        return fail(path, &error, result);
-    struct fs *fs;
-    enum exit_status status = STATUS_FAILED;
-    const char *container = call->options[OPTION_CONTAINER];
-    result = fs_open(image.store, container ? container : STORE_FIRST_CONTAINER,
-                     (struct fs_owner){getuid(), getgid()}, &fs);
-    if (result == 0) {
-        status = export_tree(call, fs);
-        fs_close(fs);
-    } else if (result == -ENOENT && !container) {
-        error_format(&error, "holds no tree");
-    } else {
-        fs_explain_open(result, &error);
-    }
-    result = image_close(&image, result);
-    return result < 0 ? fail(path, &error, result) : status;
+    struct export_source source;
+    enum exit_status status = export_source_open(&source, call);
+    if (status != STATUS_DONE)
+        return status;
+    status = export_tree(call, &source);
+    enum exit_status closed = export_source_close(&source, call->operands[0]);
+    return status != STATUS_DONE ? status : closed;
 }

@@ -2,6 +2,7 @@
 
 #include "base/arith.h"
 #include "base/buffer.h"
+#include "base/bytes.h"
 #include "base/console.h"
 #include "fs/fs.h"
 #include "src/cli/progress.h"
@@ -12,30 +13,25 @@
 #include <inttypes.h>
 #include <stdbool.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
 enum {
-    COPY_BYTES = 128 * 1024,
     PERMISSION_BITS = 07777
 };
 
 void export_report_failure(struct exporter *exporter, const char *what, int code)
 {
+    if (exporter->source->failure < 0)
+        return;
     const char *path = exporter->path.data;
     bool damaged = code == -EBADMSG || code == -ESTALE;
     console_error(path[0] ? path : ".", "%s: %s", what,
                   damaged ? "damaged in the image" : strerror(-code));
     exporter->failures++;
     exporter->has_met_damage |= damaged;
-}
-
-static struct fs_ref ref_of(const struct exporter *exporter, const struct fs_attr *attr)
-{
-    return (struct fs_ref){exporter->view, attr->ino};
 }
 
 /* Sets an xattr on `fd` if `item` is NULL. Otherwise sets it on the name `item` in the directory
@@ -56,16 +52,17 @@ static void copy_xattrs(struct exporter *exporter, int fd, const char *item,
 {
     struct buffer names = {0};
     struct buffer value = {0};
-    int failure = fs_listxattr(exporter->fs, ref_of(exporter, attr), &names);
+    struct read_request request = {.verb = READ_XATTR_NAMES, .ino = attr->ino};
+    int failure = export_source_read(exporter->source, request, &names);
     for (size_t at = 0; at < 2 * names.length;) {
         const char *name = (const char *)names.data + at % names.length;
         bool is_in_pass = fs_is_acl(name) == (at >= names.length);
         at += strlen(name) + 1;
-        value.length = 0;
+        request = (struct read_request){.verb = READ_XATTR, .ino = attr->ino, .name = name};
         /* A hostile image could hold an xattr that a target on vofs would execute as a command. */
         int result = is_in_pass ? fs_check_xattr_name(name) : 0;
         if (is_in_pass && result == 0)
-            result = fs_getxattr(exporter->fs, ref_of(exporter, attr), name, &value);
+            result = export_source_read(exporter->source, request, &value);
         if (is_in_pass && result == 0)
             result = set_xattr(fd, item, name, &value);
         failure = result < 0 ? result : failure;
@@ -103,25 +100,26 @@ void export_attributes(struct exporter *exporter, int fd, const struct fs_attr *
 
 struct copy {
     struct exporter *exporter;
-    struct fs_ref ref;
+    uint64_t ino;
     int fd;
-    uint8_t *bytes;
+    struct buffer answer;
     uint64_t lost_bytes;
     uint64_t first_lost;
 };
 
 static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
 {
-    ssize_t got = fs_read(copy->exporter->fs, copy->ref, offset, copy->bytes, length);
-    for (ssize_t done = 0; done < got;) {
-        ssize_t put =
-            pwrite(copy->fd, copy->bytes + done, (size_t)(got - done), (off_t)offset + done);
+    struct read_request request = {READ_CONTENT, copy->ino, offset, length, NULL};
+    int result = export_source_read(copy->exporter->source, request, &copy->answer);
+    for (size_t done = 0; done < copy->answer.length;) {
+        ssize_t put = pwrite(copy->fd, (const char *)copy->answer.data + done,
+                             copy->answer.length - done, (off_t)(offset + done));
         if (put < 0)
             return -errno;
-        done += put;
+        done += (size_t)put;
         progress_add(&copy->exporter->progress, (struct amount){.bytes = (uint64_t)put});
     }
-    return got == -EIO ? -EBADMSG : got < 0 ? (int)got : 0;
+    return result == -EIO ? -EBADMSG : result;
 }
 
 /* Copies in large pieces. A piece that meets damage is retried block by block, so that only the
@@ -130,7 +128,7 @@ static int copy_range(struct copy *copy, uint64_t offset, uint64_t end)
 {
     for (uint64_t by_block_until = 0; offset < end;) {
         bool is_by_block = offset < by_block_until;
-        size_t length = min_u64(end - offset, is_by_block ? STORE_BLOCK_BYTES : COPY_BYTES);
+        size_t length = min_u64(end - offset, is_by_block ? STORE_BLOCK_BYTES : READ_LENGTH_MAX);
         int result = copy_piece(copy, offset, length);
         if (result == -EBADMSG && !is_by_block) {
             by_block_until = offset + length;
@@ -147,19 +145,30 @@ static int copy_range(struct copy *copy, uint64_t offset, uint64_t end)
     return 0;
 }
 
+/* Copies the next range of data at or after `*offset`, and moves `*offset` to its end. Fails with
+ * -ENXIO if there is none. */
+static int copy_next_data(struct copy *copy, uint64_t *offset)
+{
+    struct read_request request = {.verb = READ_NEXT_DATA, .ino = copy->ino, .offset = *offset};
+    int result = export_source_read(copy->exporter->source, request, &copy->answer);
+    if (result < 0 || copy->answer.length < 2 * sizeof *offset)
+        return result < 0 ? result : -EPROTO;
+    const uint8_t *at = copy->answer.data;
+    uint64_t start = get_u64(&at);
+    *offset = get_u64(&at);
+    return copy_range(copy, start, *offset);
+}
+
 static void copy_content(struct exporter *exporter, int fd, const struct fs_attr *attr)
 {
-    struct copy copy = {exporter, ref_of(exporter, attr), fd, malloc(COPY_BYTES), 0, 0};
-    int result = !copy.bytes ? -ENOMEM : ftruncate(fd, (off_t)attr->size) < 0 ? -errno : 0;
-    for (int64_t hole = 0; result == 0;) {
-        int64_t data = fs_seek(exporter->fs, copy.ref, (uint64_t)hole, true);
-        hole = data < 0 ? data : fs_seek(exporter->fs, copy.ref, (uint64_t)data, false);
-        result = hole < 0 ? (int)hole : copy_range(&copy, (uint64_t)data, (uint64_t)hole);
-    }
-    free(copy.bytes);
-    if (result != -ENXIO)
+    struct copy copy = {.exporter = exporter, .ino = attr->ino, .fd = fd};
+    int result = ftruncate(fd, (off_t)attr->size) < 0 ? -errno : 0;
+    for (uint64_t offset = 0; result == 0 && offset < attr->size;)
+        result = copy_next_data(&copy, &offset);
+    buffer_free(&copy.answer);
+    if (result < 0 && result != -ENXIO)
         export_report_failure(exporter, "its content is incomplete", result);
-    result = fs_check_holes(exporter->fs, copy.ref);
+    result = export_source_check(exporter->source, READ_CHECK_HOLES, attr->ino);
     if (result < 0)
         export_report_failure(exporter, "its holes are left as zeros, but some held data", result);
     if (copy.lost_bytes > 0) {
@@ -184,9 +193,15 @@ static int make_file(struct exporter *exporter, int directory, const char *name,
 static int make_symlink(struct exporter *exporter, int directory, const char *name,
                         const struct fs_attr *attr)
 {
-    char target[FS_TARGET_MAX + 1] = "";
-    ssize_t length = fs_read(exporter->fs, ref_of(exporter, attr), 0, target, FS_TARGET_MAX);
-    return length < 0 ? (int)length : symlinkat(target, directory, name) < 0 ? -errno : 0;
+    struct buffer target = {0};
+    struct read_request request = {.verb = READ_CONTENT, .ino = attr->ino, .length = FS_TARGET_MAX};
+    int result = export_source_read(exporter->source, request, &target);
+    if (result == 0)
+        result = buffer_append(&target, "", 1);
+    if (result == 0 && symlinkat(target.data, directory, name) < 0)
+        result = -errno;
+    buffer_free(&target);
+    return result;
 }
 
 static int make_other(struct exporter *exporter, int directory, const char *name,

@@ -6,14 +6,13 @@
 #include "base/buffer.h"
 #include "fs/fs.h"
 #include "src/cli/progress.h"
-#include "store/store.h"
+#include "src/transfer/export_source.h"
 
 #include <stdbool.h>
 #include <stdint.h>
 
 struct exporter {
-    struct fs *fs;
-    struct view_id view;
+    struct export_source *source;
     int top;            /* a descriptor of the target directory */
     struct buffer path; /* of the current item, relative to `top`; always ends in a NUL */
     struct progress progress;
@@ -23,7 +22,8 @@ struct exporter {
 };
 
 /* Prints `what` went wrong with the current item, with the negative errno `code` as the cause, and
- * counts the failure. The export goes on. */
+ * counts the failure. The export goes on. It does nothing once the source has failed, as that is
+ * told only once. */
 void export_report_failure(struct exporter *exporter, const char *what, int code);
 
 /* Creates `name` in the open `directory` as a copy of any inode but a directory, with its content
