@@ -88,6 +88,10 @@ static enum exit_status open_directory(struct export_source *source, const struc
     const char *given = call->operands[0];
     struct vofs_mount *mount;
     int result = mount_open_unscanned(given, &mount);
+    if (result == -EMEDIUMTYPE) {
+        console_error(given, "is neither an image, a vofs mount nor a tracked directory");
+        return STATUS_FAILED;
+    }
     if (result < 0)
         return fail_on_mount(given, result);
     enum exit_status status = STATUS_FAILED;

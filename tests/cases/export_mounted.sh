@@ -50,6 +50,7 @@ test_result_is_that_of_the_unmounted_image() {
     fails 1 'no such snapshot' vofs export img none --at missing
     fails 1 'no such container' vofs export img none --container missing
     fails 1 'only a part of a tree' vofs export mnt/.vofs none
+    fails 1 'neither an image' vofs export source none
     absent none
     vofs unmount mnt
     vofs export img unmounted

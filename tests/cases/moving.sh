@@ -33,7 +33,6 @@ named_entries() {
     getfacl -cnE "$1" | grep -E ':[0-9]+:' | xargs
 }
 
-# shellcheck disable=SC2016 # for the inner shells
 work_as_new_owner() {
     local me=$USER_ID:$USER_ID git=(git -C mnt -c user.name=b -c user.email=b@c)
     mkdir mnt
@@ -63,13 +62,18 @@ write to it; mount with '-o uid=$USER_ID,gid=$USER_ID' to use it as your own"
     "${git[@]}" add made
     "${git[@]}" commit -qm second
 
-    vofs -C mnt run --keep --name edit -- sh -c 'sed -i 1d mnt/text; echo ran >mnt/ran'
+    vofs -C mnt run --keep --name edit -- sh -ec 'sed -i 1d mnt/text
+        chmod u+w mnt/closed; echo ran >mnt/closed/ran; chmod u-w mnt/closed'
     sed -i '$d' mnt/text
+    timeout 60 inotifywait -e create --format %f mnt/closed >heard 2>listening &
+    eventually grep -qs established listening
     vofs -C mnt txn commit edit --merge
+    wait $!
+    equal "$(<heard)" ran
     equal "$(<mnt/text)" "$(seq 2 19)"
     rm mnt/listed
     vofs -C mnt restore "$PWD/mnt/listed" --at arrived
-    equal "$(owners mnt/{text,ran,listed,shared/new})" "$me $me $me $me"
+    equal "$(owners mnt/{text,closed/ran,listed,shared/new})" "$me $me $me $me"
     vofs export ../img out --at arrived
     equal "$(named_entries out/listed)" "user:1234:rw- user:2000:--x user:$USER_ID:r-- group:1235:-w-"
 }
