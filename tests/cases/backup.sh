@@ -1,0 +1,76 @@
+# shellcheck shell=bash
+# The script and the units of docs/backup.md, as they are printed there.
+
+# block_with PATTERN: prints the page's code block that matches the pattern.
+block_with() {
+    awk -v pattern="$1" '/^```/ { if (inside && block ~ pattern) printf "%s", block; inside = !inside; block = ""; next }
+        { block = block $0 "\n" }' "$SOURCE/docs/backup.md"
+}
+
+install_script() {
+    mkdir -p ~/.local/bin
+    block_with '^#!/bin/bash' >~/.local/bin/vofs-backup
+    chmod +x ~/.local/bin/vofs-backup
+}
+
+# The other host is the directory 'there'. $FAULT says how a receive goes wrong.
+install_stand_ins() {
+    mkdir bin there
+    cat >bin/ssh <<'END'
+#!/bin/sh
+[ "$1" != -n ] || shift
+shift
+cd there || exit
+case $FAULT:$2 in
+cut:receive) head -c 150 | "$@" ;;
+unheard:receive) "$@"; exit 255 ;;
+dropped:-C) exit 255 ;;
+*) exec "$@" ;;
+esac
+END
+    # shellcheck disable=SC2016 # for that script
+    printf '#!/bin/sh\necho "$NIGHT"\n' >bin/date
+    chmod +x bin/*
+}
+
+# night NUMBER [FAULT]
+night() {
+    noise 2000 "$1" >"mnt/day$1"
+    NIGHT=$1 FAULT=${2:-} PATH=$PWD/bin:$PATH ~/.local/bin/vofs-backup
+}
+
+snapshots_of() {
+    vofs -C "$1" snapshot list --json | jq -r 'map(.name) | join(" ")'
+}
+
+test_nightly_script_survives_bad_nights_and_prunes() {
+    start --size 16M
+    ln -s "$PWD/mnt" ~/work
+    install_script
+    install_stand_ins
+    sed -i 's/^keep=30 /keep=2 /' ~/.local/bin/vofs-backup
+    vofs -C mnt snapshot create mine
+    night 1
+    if night 2 cut || night 3 unheard; then die 'a bad night has passed for a good one'; fi
+    equal "$(snapshots_of mnt)" 'mine nightly-1 nightly-2 nightly-3'
+    if night 4 dropped; then die 'a bad night has passed for a good one'; fi
+    night 5
+    equal "$(snapshots_of mnt)" 'mine nightly-5'
+
+    mkdir backup
+    vofs mount there/work.img backup -o ro
+    equal "$(snapshots_of backup)" 'nightly-4 nightly-5'
+    vofs -C backup send nightly-5 | vofs receive restored.img
+    vofs unmount backup
+    vofs export restored.img out
+    manifest mnt | diff - <(manifest out)
+    finish
+}
+
+test_units_are_sound() {
+    command -v systemd-analyze >/dev/null || skip "systemd-analyze is missing"
+    install_script
+    block_with '\\[Service]' >vofs-backup.service
+    block_with '\\[Timer]' >vofs-backup.timer
+    equal "$(systemd-analyze --user verify --man=no ./vofs-backup.{service,timer} 2>&1 || echo failed)" ""
+}
