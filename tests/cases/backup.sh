@@ -1,17 +1,8 @@
 # shellcheck shell=bash
-# The script and the units of docs/backup.md, as they are printed there.
+# The script of docs/backup.md, as it is printed there. tests/tools/systemd.sh checks its units.
 
-# block_with PATTERN: prints the page's code block that matches the pattern.
-block_with() {
-    awk -v pattern="$1" '/^```/ { if (inside && block ~ pattern) printf "%s", block; inside = !inside; block = ""; next }
-        { block = block $0 "\n" }' "$SOURCE/docs/backup.md"
-}
-
-install_script() {
-    mkdir -p ~/.local/bin
-    block_with '^#!/bin/bash' >~/.local/bin/vofs-backup
-    chmod +x ~/.local/bin/vofs-backup
-}
+# shellcheck source=tests/cases/backup_page
+. "$SOURCE/tests/cases/backup_page"
 
 # The other host is the directory 'there'. $FAULT says how a receive goes wrong.
 install_stand_ins() {
@@ -65,12 +56,4 @@ test_nightly_script_survives_bad_nights_and_prunes() {
     vofs export restored.img out
     manifest mnt | diff - <(manifest out)
     finish
-}
-
-test_units_are_sound() {
-    command -v systemd-analyze >/dev/null || skip "systemd-analyze is missing"
-    install_script
-    block_with '\\[Service]' >vofs-backup.service
-    block_with '\\[Timer]' >vofs-backup.timer
-    equal "$(systemd-analyze --user verify --man=no ./vofs-backup.{service,timer} 2>&1 || echo failed)" ""
 }
