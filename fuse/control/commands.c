@@ -21,6 +21,7 @@
 #include "fuse/control/questions.h"
 #include "fuse/control/restore_commands.h"
 #include "fuse/control/scrub.h"
+#include "fuse/control/send_queries.h"
 #include "fuse/control/tracking_queries.h"
 #include "fuse/control/usage_report.h"
 #include "fuse/control/view_commands.h"
@@ -124,6 +125,9 @@ static const struct command commands[] = {
     {DOOR_QUERY, "placeholder", ask_placeholder, SYNTAX_NONE, 0, 2},
     {DOOR_QUERY, "failure",     ask_failure,     SYNTAX_NONE, 0, 0},
     {DOOR_QUERY, "collisions",  ask_collisions,  SYNTAX_NONE, 0, 0},
+
+    {DOOR_QUERY, "send",      send_begin, SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "send-part", send_part,  SYNTAX_NONE, 0, 0},
 
     {DOOR_QUERY, "step",         ask_step,         SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "step-before",  ask_step_before,  SYNTAX_NONE, 0, 1},

@@ -3,6 +3,7 @@
 #include "fs/fs.h"
 #include "fuse/cache/eviction.h"
 #include "fuse/daemon.h"
+#include "stream/send.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -51,6 +52,7 @@ void lease_close(struct daemon *daemon, struct lease *lease)
     lease_set_plan(daemon, lease, (struct fs_plan){0});
     lease_set_draft(daemon, lease, LIVE_VIEW);
     buffer_free(&lease->filter_words);
+    stream_sender_close(lease->sender);
     pthread_mutex_lock(&daemon->leases->mutex);
     LIST_REMOVE(lease, in_list);
     pthread_mutex_unlock(&daemon->leases->mutex);

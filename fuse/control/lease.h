@@ -4,8 +4,8 @@
  * file is closed before the lease is released, the holder has died, and the transaction is marked
  * as interrupted. lease_commands.h has what a holder can do.
  *
- * A lease can also hold the plan of a merge, and a draft (fs/draft.h). Both end when the file is
- * closed. */
+ * A lease can also hold the plan of a merge, a draft (fs/draft.h), and a stream that is being sent.
+ * All end when the file is closed. */
 #ifndef VOFS_FUSE_CONTROL_LEASE_H
 #define VOFS_FUSE_CONTROL_LEASE_H
 
@@ -23,7 +23,8 @@ struct lease {
     _Atomic version_t draft; /* or 0 */
     struct buffer
         filter_words; /* for the next draft, as in struct path_filter; under that mutex too */
-    uint64_t ticket;  /* a number that no other lease has had */
+    struct stream_sender *_Atomic sender; /* or NULL */
+    uint64_t ticket;                      /* a number that no other lease has had */
     LIST_ENTRY(lease) in_list;
 };
 

@@ -10,6 +10,7 @@
  *   fs/merge.h     commit, update and rollback
  *   fs/restore.h   restoring paths, in the live tree or in a transaction
  *   fs/draft.h     transactions that hold a part of another, or the inverse of a step
+ *   fs/delta.h     a snapshot as a list of edits, and building a snapshot from such a list
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/usage.h     which paths hold the space
  *   fs/follow.h    for a live tree that follows a directory of the host
@@ -35,11 +36,13 @@
  *   merge/    commit, update and rollback: conflicts, and how they are settled
  *   restore/  copies a path from an earlier view into a transaction
  *   draft/    implements fs/draft.h
+ *   delta/    implements fs/delta.h
  *   check/    implements fs/check.h
  *   open/     formats a store, and opens and closes a tree */
 #ifndef VOFS_FS_FS_H
 #define VOFS_FS_FS_H
 
+#include "fs/delta.h"
 #include "fs/diff.h"
 #include "fs/draft.h"
 #include "fs/files.h"

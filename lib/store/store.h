@@ -20,6 +20,7 @@
 #include "store/public/lifecycle.h"
 #include "store/public/maintenance.h"
 #include "store/public/read.h"
+#include "store/public/received.h"
 #include "store/public/status.h"
 #include "store/public/types.h"
 #include "store/public/views.h"

@@ -19,6 +19,7 @@
  *     confine/    starting the command of a run, confining it, and waiting for all of its processes
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
  *     init/       starting and ending the tracking of an ordinary directory
+ *     backup/     sending and receiving snapshots as streams
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
  *     history/    the past of a tree, and going back to it: log, undo, restore and the like
  *     merge/      committing and updating a transaction, and explaining conflicts
@@ -31,6 +32,7 @@
  *     cli/        what all commands share: struct call, the options, input and output */
 #include "src/main/command_table.h"
 
+#include "src/backup/commands.h"
 #include "src/cli/options.h"
 #include "src/history/commands.h"
 #include "src/image/commands.h"
@@ -200,6 +202,18 @@ const struct command commands[] = {
      .summary = "Delete a snapshot.",
      .example = "vofs snapshot delete monday",
      .options = {ON_MOUNT}},
+
+    {.word = "send", .run = run_send, .operands = {1, 1, WORD_SNAPSHOT, WORD_OTHER},
+     .synopsis = "SNAPSHOT [--since SNAPSHOT] [-C PATH]",
+     .summary = "Write a snapshot, or its changes since another, to a pipe or a file.",
+     .example = "vofs send monday >monday.stream",
+     .options = {{OPTION_SINCE, "send only what differs from this snapshot"},
+                 {OPTION_DIRECTORY, "the mount that holds PATH, or an image"}, ON_IMAGE}},
+    {.word = "receive", .run = run_receive, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE",
+     .summary = "Add the snapshot of a stream to IMAGE, which is made if it is missing.",
+     .example = "vofs -C mnt send monday | vofs receive backup.img",
+     .options = {ON_IMAGE}},
 
     {.word = "txn", .subword = "begin", .run = run_txn_begin, .is_on_mount = true,
      .operands = {0, 1, WORD_OTHER, WORD_OTHER},
@@ -379,6 +393,9 @@ const struct command *command_find(const char *first, const char *second)
 const struct option_form *command_option_form(const struct command *command, enum option_id id)
 {
     static const struct option_form from_point = {"--from", "POINT", .kind = WORD_SNAPSHOT};
+    static const struct option_form since_snapshot = {"--since", "SNAPSHOT", .kind = WORD_SNAPSHOT};
+    if (id == OPTION_SINCE && command && command->run == run_send)
+        return &since_snapshot;
     return id == OPTION_FROM && command && command->is_on_mount ? &from_point : &option_forms[id];
 }
 

@@ -50,7 +50,7 @@ const struct command *command_find(const char *first, const char *second);
 /* Returns the first command whose first word is `first`, or NULL. `first` may be NULL. */
 const struct command *command_find_group(const char *first);
 /* Returns the option's form for a command, which may be NULL. The value of --from is a directory
- * for mkfs, and a point for the commands on a mount. */
+ * for mkfs, and a point for the commands on a mount. That of --since is a snapshot for send. */
 const struct option_form *command_option_form(const struct command *command, enum option_id id);
 /* Returns whether the command's row lists the option. */
 bool command_takes(const struct command *command, enum option_id id);

@@ -127,7 +127,8 @@ static struct vofs_mount *open_mount(const struct completion *completion)
     const char *directory = line->call.options[OPTION_DIRECTORY];
     if (!completion->command || !command_takes(completion->command, OPTION_DIRECTORY))
         return NULL;
-    if (!completion->command->is_on_mount && line->words[1])
+    if (!completion->command->is_on_mount && completion->command->operands.first == WORD_FILE &&
+        line->words[1])
         return tree_path_open_mount(directory, line->words[1]);
     struct vofs_mount *mount;
     return vofs_mount_open(directory ? directory : ".", &mount) == 0 ? mount : NULL;

@@ -27,6 +27,7 @@ static const struct {
     {"rm", "delete"},       {"remove", "delete"}, {"drop", "delete"},   {"start", "begin"},
     {"create", "begin"},    {"new", "create"},    {"new", "begin"},     {"delete", "abort"},
     {"rollback", "abort"},  {"merge", "commit"},  {"rebase", "update"}, {"pull", "update"},
+    {"recv", "receive"},    {"backup", "send"},
 };
 
 /* Scores `word`; lower is closer. An exact match scores 0 and a synonym 1. A prefix or a word

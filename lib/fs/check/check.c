@@ -57,6 +57,13 @@ static int check_view(struct checker *checker, struct view *view, const struct v
     return result;
 }
 
+/* A crash can leave the transaction of fs_build_begin(), which is sound only at its end. Nothing
+ * can reach it, and the next open for writing drops it. */
+static bool is_half_built(const struct view_info *view)
+{
+    return view->name[0] == '\0' && (view->flags & VIEW_INCOMPLETE);
+}
+
 int fs_check(struct store *store, struct container *container, bool repair,
              fs_problem_visitor *visit, void *context)
 {
@@ -73,7 +80,7 @@ int fs_check(struct store *store, struct container *container, bool repair,
     checker.repair = false;
     store_remember_searches();
     while (result == 0 && (view = store_view_before(container, store_view_info(view)->id)))
-        result = check_view(&checker, view, &sound);
+        result = is_half_built(store_view_info(view)) ? 0 : check_view(&checker, view, &sound);
     store_forget_searches();
     store_unlock_write(store);
     batch_free(&checker.op.batch);

@@ -40,10 +40,11 @@ enum fact_type {
 
 enum {
     FACTS_CONTAINER = 0,
-    /* FACTS_CONTAINER also holds each container's saved read sets and its ctime floors, under these
-     * owners plus the container's id. */
+    /* FACTS_CONTAINER also holds each container's saved read sets, its ctime floors and the UUIDs
+     * of its received snapshots, under these owners plus the container's id. */
     FIRST_READ_SET_OWNER = STORE_CONTAINERS_MAX,
     FIRST_FLOOR_OWNER = 2 * STORE_CONTAINERS_MAX,
+    FIRST_UUID_OWNER = 3 * STORE_CONTAINERS_MAX,
     FACT_FIELDS = 5,
     FACT_FIXED_BYTES = 1 + 8 * FACT_FIELDS,
     FACT_BYTES_MAX = FACT_FIXED_BYTES + STORE_NAME_MAX + 1 + STORE_NOTE_MAX

@@ -48,6 +48,11 @@ struct pending_commit {
  * more, and then calls commit_finish(). */
 void commit_prepare(struct view *transaction, struct batch *last, enum point_cause cause,
                     struct pending_commit *commit);
+/* Works as commit_prepare() does, but the commit gets no time and no restore point. */
+void commit_prepare_untimed(struct view *transaction, struct batch *last,
+                            struct pending_commit *commit);
+/* Places a new view on the version and lists it, once its fact is written. */
+void view_install(struct view *view, struct version *version);
 /* Writes the group, and returns as store_commit() does. */
 int commit_finish(struct view *transaction, struct batch *last, struct pending_commit *commit);
 /* A version number that nothing else has. It is set aside for each transaction that begins on the

@@ -64,8 +64,7 @@ static void step_prepare(struct container *container, struct fact *fact, struct 
     step->view = view_of_present(container, fact, &step->batch);
 }
 
-/* Places and lists a view from view_of_present(), once its fact is written. */
-static void install_view(struct view *view, struct version *version)
+void view_install(struct view *view, struct version *version)
 {
     view_place(view, version);
     view_add(view);
@@ -93,7 +92,7 @@ static int step_finish(struct container *container, struct version_step *step,
         step->private->in_transaction = true;
         view_place(view->base, frozen);
     }
-    install_view(view, view->base ? step->private : frozen);
+    view_install(view, view->base ? step->private : frozen);
     if (origin == &container->live) {
         versions_advance(step->current, step->private);
     } else {
@@ -139,7 +138,7 @@ static int begin_from(struct view *origin, struct fact *fact, enum store_claim c
     own->in_transaction = true;
     view_place(view->base, origin->version);
     version_add_leaf(origin->version, own);
-    install_view(view, own);
+    view_install(view, own);
     view->seen_changes = 0;
     spans_invalidate(container); /* what only the point held is no longer history */
     *id = view->info.id;
@@ -293,25 +292,40 @@ static int64_t time_commit(const struct view *transaction)
                : 0;
 }
 
-void commit_prepare(struct view *transaction, struct batch *last, enum point_cause cause,
-                    struct pending_commit *commit)
+/* Adds the facts of the commit itself, and leaves `commit->point` alone. */
+static void put_commit(struct view *transaction, struct batch *last, int64_t committed_ns,
+                       struct pending_commit *commit)
 {
     struct container *container = transaction->container;
     struct fact fact = view_fact(transaction);
     batch_delete_fact(last, container, &fact);
     batch_mark_change(last, container);
-    fact = point_fact(cause, transaction);
-    bool makes_point =
-        cause == CAUSE_RESTORE || (container->changes.keeps_history &&
-                                   (cause != CAUSE_TIME || container->changes.has_changed));
-    commit->point = makes_point ? view_of_present(container, &fact, last) : NULL;
 
     /* The commit gets a fresh number. With the transaction's id, snapshots taken since its
      * beginning would see it. */
     commit->state = container->state;
-    commit->outcome = (struct outcome){commit->state.container.next++, time_commit(transaction)};
+    commit->outcome = (struct outcome){commit->state.container.next++, committed_ns};
     commit->state.container.current = commit->state.container.next++;
     commit->stamp = batch_put_outcome(last, transaction, commit->outcome);
+}
+
+void commit_prepare(struct view *transaction, struct batch *last, enum point_cause cause,
+                    struct pending_commit *commit)
+{
+    struct container *container = transaction->container;
+    struct fact fact = point_fact(cause, transaction);
+    bool makes_point =
+        cause == CAUSE_RESTORE || (container->changes.keeps_history &&
+                                   (cause != CAUSE_TIME || container->changes.has_changed));
+    commit->point = makes_point ? view_of_present(container, &fact, last) : NULL;
+    put_commit(transaction, last, time_commit(transaction), commit);
+}
+
+void commit_prepare_untimed(struct view *transaction, struct batch *last,
+                            struct pending_commit *commit)
+{
+    commit->point = NULL;
+    put_commit(transaction, last, 0, commit);
 }
 
 int commit_finish(struct view *transaction, struct batch *last, struct pending_commit *commit)
@@ -325,7 +339,7 @@ int commit_finish(struct view *transaction, struct batch *last, struct pending_c
 
     stamp_set_outcome(commit->stamp, commit->outcome);
     if (commit->point)
-        install_view(commit->point, container->live.version);
+        view_install(commit->point, container->live.version);
     struct version *version = transaction->version;
     version->in_transaction = false;
     versions_advance(version, NULL);

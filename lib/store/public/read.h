@@ -69,6 +69,9 @@ uint64_t store_count_changes(const struct view *a, const struct view *b);
 bool store_live_is_unchanged_since(const struct view *view);
 /* Whether, for each block of the object, both views see the same write or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
+/* The mask of the object's blocks for which that is not so. */
+uint32_t store_unshared_blocks(const struct view *a, const struct view *b,
+                               const struct store_key *key);
 /* Whether `view` descends from the version in which `other` got its newest write of the object. */
 bool store_descends_from_write(const struct view *view, const struct view *other,
                                const struct store_key *key);

@@ -181,6 +181,25 @@ bool store_descends_from_write(const struct view *view, const struct view *other
     return entry && version_sees(view->version, entry->version);
 }
 
+uint32_t store_unshared_blocks(const struct view *a, const struct view *b,
+                               const struct store_key *key)
+{
+    const struct object *object = view_find_object(a, key);
+    uint32_t open_in_a = a->container->store->all_blocks;
+    uint32_t open_in_b = open_in_a;
+    uint32_t unshared = 0;
+    for (const struct chain_entry *entry = object ? object->chain : NULL;
+         entry && ((open_in_a | open_in_b) & ~unshared) != 0; entry = entry->older) {
+        uint32_t in_a = version_sees(a->version, entry->version) ? entry->live & open_in_a : 0;
+        uint32_t in_b = version_sees(b->version, entry->version) ? entry->live & open_in_b : 0;
+        if (chain_entry_kind(entry) != KIND_TOMBSTONE)
+            unshared |= in_a ^ in_b;
+        open_in_a &= ~in_a;
+        open_in_b &= ~in_b;
+    }
+    return unshared;
+}
+
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key)
 {
     const struct object *object = view_find_object(a, key);
