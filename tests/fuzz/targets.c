@@ -260,8 +260,13 @@ static void seed_command(struct buffer *input)
 }
 
 const struct fuzz_target fuzz_targets[FUZZ_TARGETS] = {
-    {"superblock", run_superblock, seed_superblock}, {"record", run_record, seed_record},
-    {"checkpoint", run_checkpoint, seed_checkpoint}, {"metacopy", run_metacopy, seed_metacopy},
-    {"command", run_command, seed_command},          {"info", run_info, seed_info},
-    {"protocol", run_protocol, seed_protocol},       {"refill", run_refill, seed_refill},
+    {"superblock", run_superblock, seed_superblock},
+    {"record", run_record, seed_record},
+    {"checkpoint", run_checkpoint, seed_checkpoint},
+    {"metacopy", run_metacopy, seed_metacopy},
+    {"command", run_command, seed_command},
+    {"info", run_info, seed_info},
+    {"protocol", run_protocol, seed_protocol},
+    {"refill", run_refill, seed_refill},
+    {"stream", run_stream, seed_stream},
 };

@@ -16,7 +16,7 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 8
+    FUZZ_TARGETS = 9
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
@@ -25,5 +25,9 @@ bool run_protocol(const uint8_t *input, size_t length);
 void seed_protocol(struct buffer *input);
 bool run_refill(const uint8_t *input, size_t length);
 void seed_refill(struct buffer *input);
+
+/* The target in stream.c. */
+bool run_stream(const uint8_t *input, size_t length);
+void seed_stream(struct buffer *input);
 
 #endif

@@ -33,7 +33,7 @@ int main(void)
         {"copying", add_copying_tests},   {"plans", add_plan_tests},
         {"merging", add_merging_tests},   {"growth", add_growth_tests},
         {"restore", add_restore_tests},   {"within", add_within_tests},
-        {"usage", add_usage_tests},
+        {"usage", add_usage_tests},       {"streams", add_stream_tests},
     };
     Suite *suite = suite_create("library");
     for (size_t i = 0; i < COUNT_OF(groups); i++) {

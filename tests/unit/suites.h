@@ -12,6 +12,7 @@ void add_healing_tests(TCase *tests);
 void add_ageing_tests(TCase *tests);
 void add_retiring_tests(TCase *tests);
 void add_channel_tests(TCase *tests);
+void add_stream_tests(TCase *tests);
 void add_log_tests(TCase *tests);
 void add_store_tests(TCase *tests);
 void add_rebasing_tests(TCase *tests);
