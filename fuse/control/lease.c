@@ -4,6 +4,7 @@
 #include "fuse/cache/eviction.h"
 #include "fuse/control/held_view.h"
 #include "fuse/daemon.h"
+#include "stream/send.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -53,6 +54,7 @@ void lease_close(struct daemon *daemon, struct lease *lease)
     lease_set_draft(daemon, lease, LIVE_VIEW);
     held_view_end(daemon, lease->held_view);
     buffer_free(&lease->filter_words);
+    stream_sender_close(lease->sender);
     pthread_mutex_lock(&daemon->leases->mutex);
     LIST_REMOVE(lease, in_list);
     pthread_mutex_unlock(&daemon->leases->mutex);
