@@ -56,7 +56,7 @@ static enum exit_status explain_failure(const struct call *call, int code)
 {
     const char *snapshot = call->operands[0];
     if (code == -ESTALE)
-        console_error(snapshot, "%s deleted meanwhile; " NO_RECEIVER,
+        console_error(snapshot, "%s deleted meanwhile, or something was purged; " NO_RECEIVER,
                       call->options[OPTION_SINCE] ? "it or its base was" : "was");
     else if (code == -EOPNOTSUPP)
         console_error(snapshot, "the daemon is of a release that cannot send; mount anew");

@@ -40,6 +40,7 @@ struct fs_delta {
     struct fs *fs;
     struct view_id snapshot_id;
     struct view_id base_id; /* LIVE_VIEW if there is no base */
+    uint64_t purge_count;   /* the store's, at the start */
 
     /* These are valid during a step. Without a base, `base.view` is NULL. */
     struct op op, base;

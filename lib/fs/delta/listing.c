@@ -47,6 +47,7 @@ int fs_delta_open(struct fs *fs, const char *snapshot, const char *base,
     }
     self->fs = fs;
     store_lock_read(fs->store);
+    self->purge_count = store_purge_count(fs->store);
     int result = find_snapshots(self, snapshot, base, header);
     store_unlock_read(fs->store);
     if (result < 0)
@@ -60,6 +61,8 @@ int fs_delta_open(struct fs *fs, const char *snapshot, const char *base,
  * notice anything that has happened to them since the last one. */
 static int resume(struct fs_delta *delta)
 {
+    if (store_purge_count(delta->fs->store) != delta->purge_count)
+        return -ESTALE;
     int result = op_join(&delta->op, delta->fs, delta->snapshot_id);
     if (result == 0 && delta->base_id.number != LIVE_VIEW.number)
         result = op_join(&delta->base, delta->fs, delta->base_id);

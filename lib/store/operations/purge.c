@@ -178,7 +178,7 @@ int store_purge(struct container *container, const struct store_purge *purge)
     if (result == 0)
         result = write_group(&purger);
     if (result == 0) {
-        store->purge_count++;
+        store->purge_count += purger.records.length > 0;
         wipe_start(store);
     }
     const struct original *unused = purger.originals.data;
