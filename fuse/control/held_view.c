@@ -12,6 +12,7 @@
 struct held_view {
     struct fs *fs;         /* the daemon's, or one that is open only for this */
     struct view_info view; /* as it was at the start */
+    uint64_t purges;       /* store_purge_count() at the start */
     bool is_temporary;     /* the view is a snapshot that was made for this */
     bool is_counted;       /* by fs_count_reader() */
 };
@@ -28,10 +29,19 @@ static int open_container(struct daemon *daemon, const char *name, struct fs **f
     return exists ? fs_open(daemon->store, name, daemon->owner, fs) : -ENOENT;
 }
 
+static uint64_t count_purges(struct daemon *daemon)
+{
+    store_lock_read(daemon->store);
+    uint64_t count = store_purge_count(daemon->store);
+    store_unlock_read(daemon->store);
+    return count;
+}
+
 /* Nothing writes to another container or to a read-only store, so those need no snapshot. */
 static int hold(struct daemon *daemon, const char *point, struct held_view *held)
 {
     struct view_id *id = &held->view.id;
+    held->purges = count_purges(daemon);
     if (point && fs_find_any_view(held->fs, point, &held->view) < 0)
         return -ESRCH;
     bool is_live = id->number == LIVE_VIEW.number;
@@ -74,6 +84,8 @@ int held_view_read(struct command_call *call)
         return -EINVAL;
     int result =
         read_request_serve(held->fs, held->view.id, call->words[0], call->words[1], call->answer);
+    if (count_purges(call->daemon) != held->purges)
+        return -ECANCELED;
     struct view_info now;
     if (fs_describe_view(held->fs, held->view.id, &now) < 0)
         return -ESTALE;

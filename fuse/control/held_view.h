@@ -12,8 +12,8 @@
  * CONTAINER is the one that is mounted. Gives -ENOENT or -EMEDIUMTYPE for the container as
  * fs_open() does, -ESRCH for the point, and -EBUSY if the file holds a view already. */
 command_function held_view_begin;
-/* "read NUMBERS NAME" answers a request. Gives -ESTALE if the view has been deleted, and -ERESTART
- * if it is a transaction that has changed. */
+/* "read NUMBERS NAME" answers a request. Gives -ESTALE if the view has been deleted, -ERESTART if
+ * it is a transaction that has changed, and -ECANCELED after a purge. */
 command_function held_view_read;
 
 /* Lets go of the view and frees `held`, which may be NULL. */

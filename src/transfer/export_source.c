@@ -133,6 +133,9 @@ enum exit_status export_source_close(struct export_source *source, const char *n
     else if (source->failure == -ERESTART)
         console_error(name, "the transaction has changed meanwhile; export it when nothing works "
                             "in it");
+    else if (source->failure == -ECANCELED)
+        console_error(name, "has had a purge meanwhile; delete the copy, which may have what was "
+                            "purged, and export again");
     else if (source->failure < 0)
         fail_on_mount(name, source->failure);
     return source->failure < 0 ? STATUS_FAILED : STATUS_DONE;

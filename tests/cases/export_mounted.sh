@@ -124,6 +124,11 @@ test_view_that_changes_or_goes_meanwhile_is_a_failure() {
     echo more >>"$work/f"
     if resume_export; then die 'the export has not noticed'; fi
     grep -q 'the transaction has changed' said
+    rm mnt/f
+    start_stopped_export --at s
+    vofs purge mnt/f --force
+    if resume_export; then die 'the export has not noticed'; fi
+    grep -q 'has had a purge' said
     start_stopped_export --at s
     vofs -C mnt snapshot delete s
     if resume_export; then die 'the export has not noticed'; fi
