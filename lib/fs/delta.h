@@ -45,6 +45,9 @@ struct fs_edit {
     uint64_t offset;
     uint64_t length;
     const void *bytes;
+    /* Only a listing sets this, for an EDIT_DATA whose bytes are as store_read_packed() gave them.
+     */
+    uint32_t packed_length;
 };
 
 struct fs_delta_header {

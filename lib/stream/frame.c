@@ -27,24 +27,38 @@ static uint32_t continue_chain(uint32_t crc, const uint8_t *header, const uint8_
     return crc32c(crc32c(crc, header, FRAME_HEADER_BYTES - 4), payload, length);
 }
 
-static int put_one(struct buffer *out, uint32_t *crc, const uint8_t *content, uint32_t length)
+/* Fills in the header, in front of a payload that is in place. */
+static void seal(uint8_t *header, uint32_t *crc, uint32_t stored, uint32_t length)
 {
-    uint8_t *header = buffer_extend(out, FRAME_HEADER_BYTES + (size_t)length);
-    if (!header)
-        return -ENOMEM;
-    uint8_t *payload = header + FRAME_HEADER_BYTES;
-    uint32_t stored = (uint32_t)LZ4_compress_default((const char *)content, (char *)payload,
-                                                     (int)length, (int)length - 1);
-    if (stored == 0) {
-        memcpy(payload, content, length);
-        stored = length;
-    }
-    out->length -= length - stored;
     uint8_t *at = header;
     put_u32(&at, stored);
     put_u32(&at, length);
-    *crc = continue_chain(*crc, header, payload, stored);
+    *crc = continue_chain(*crc, header, header + FRAME_HEADER_BYTES, stored);
     put_u32(&at, *crc);
+}
+
+int frame_put_packed(struct buffer *out, uint32_t *crc, const void *payload, uint32_t stored,
+                     uint32_t length)
+{
+    uint8_t *header = buffer_extend(out, FRAME_HEADER_BYTES + (size_t)stored);
+    if (!header)
+        return -ENOMEM;
+    memcpy(header + FRAME_HEADER_BYTES, payload, stored);
+    seal(header, crc, stored, length);
+    return 0;
+}
+
+static int put_one(struct buffer *out, uint32_t *crc, const uint8_t *content, uint32_t length)
+{
+    if (buffer_reserve(out, FRAME_HEADER_BYTES + (size_t)length) < 0)
+        return -ENOMEM;
+    uint8_t *header = (uint8_t *)out->data + out->length;
+    uint32_t stored = (uint32_t)LZ4_compress_default(
+        (const char *)content, (char *)header + FRAME_HEADER_BYTES, (int)length, (int)length - 1);
+    if (stored == 0)
+        return frame_put_packed(out, crc, content, length, length);
+    out->length += FRAME_HEADER_BYTES + stored;
+    seal(header, crc, stored, length);
     return 0;
 }
 

@@ -26,6 +26,10 @@ enum {
 int frame_put_preamble(struct buffer *out, uint32_t *crc);
 /* Appends as many frames as the content needs. */
 int frame_put(struct buffer *out, uint32_t *crc, const uint8_t *content, size_t length);
+/* Appends a frame for `length` bytes of content. The payload is that content, or a shorter LZ4
+ * block of it. */
+int frame_put_packed(struct buffer *out, uint32_t *crc, const void *payload, uint32_t stored,
+                     uint32_t length);
 
 /* --- Reading --- */
 

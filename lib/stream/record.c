@@ -114,8 +114,9 @@ int record_put_edit(struct buffer *content, const struct fs_edit *edit)
     if (fields & HAS_LENGTH)
         put_number(&at, edit->length);
     int result = buffer_append(content, bytes, (size_t)(at - bytes));
-    return result == 0 && (fields & HAS_BYTES) ? buffer_append(content, edit->bytes, edit->length)
-                                               : result;
+    return result == 0 && (fields & HAS_BYTES) && edit->packed_length == 0
+               ? buffer_append(content, edit->bytes, edit->length)
+               : result;
 }
 
 int record_put_end(struct buffer *content)

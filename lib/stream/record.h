@@ -5,7 +5,8 @@
 #include "fs/delta.h"
 #include "stream/frame.h"
 
-/* Each of these appends to the content, and returns 0 or -ENOMEM. */
+/* Each of these appends to the content, and returns 0 or -ENOMEM. Packed bytes of an edit are left
+ * out, and must be the next frame. */
 int record_put_header(struct buffer *content, const struct fs_delta_header *header);
 int record_put_edit(struct buffer *content, const struct fs_edit *edit);
 int record_put_end(struct buffer *content);

@@ -7,13 +7,14 @@
 #include <stdlib.h>
 
 enum {
-    STEPS_PER_PART = 6
+    STEPS_PER_PART = 4,
+    PART_BYTES = (STEPS_PER_PART + 1) * EDIT_DATA_MAX, /* as a rule */
 };
 
 struct stream_sender {
     struct fs_delta *delta;
     struct buffer content; /* of the next frame */
-    bool has_begun;
+    struct buffer *out;    /* of the last part; NULL before the first */
     uint32_t crc;
 };
 
@@ -32,25 +33,35 @@ int stream_sender_open(struct fs *fs, const char *snapshot, const char *base,
     return result;
 }
 
-static int put_edit(void *context, const struct fs_edit *edit)
+static int flush(struct stream_sender *sender)
 {
-    return record_put_edit(context, edit);
+    size_t length = sender->content.length;
+    sender->content.length = 0;
+    return frame_put(sender->out, &sender->crc, sender->content.data, length);
 }
 
-/* The steps only copy, and compressing waits until the store's lock is free again. */
+static int put_edit(void *context, const struct fs_edit *edit)
+{
+    struct stream_sender *sender = context;
+    int result = record_put_edit(&sender->content, edit);
+    if (result < 0 || edit->packed_length == 0 || (result = flush(sender)) < 0)
+        return result;
+    return frame_put_packed(sender->out, &sender->crc, edit->bytes, edit->packed_length,
+                            (uint32_t)edit->length);
+}
+
 int stream_sender_next(struct stream_sender *sender, struct buffer *out, struct error *error)
 {
-    struct buffer *content = &sender->content;
-    int more = 1;
-    for (int step = 0; step < STEPS_PER_PART && more > 0; step++)
-        more = fs_delta_step(sender->delta, put_edit, content, error);
-    int result = more == 0 ? record_put_end(content) : more;
-    if (result >= 0 && !sender->has_begun)
+    int result = buffer_reserve(out, PART_BYTES);
+    if (result == 0 && !sender->out)
         result = frame_put_preamble(out, &sender->crc);
+    sender->out = out;
+    int more = result < 0 ? result : 1;
+    for (int step = 0; step < STEPS_PER_PART && more > 0; step++)
+        more = fs_delta_step(sender->delta, put_edit, sender, error);
+    result = more == 0 ? record_put_end(&sender->content) : more;
     if (result >= 0)
-        result = frame_put(out, &sender->crc, content->data, content->length);
-    sender->has_begun = true;
-    content->length = 0;
+        result = flush(sender);
     return result < 0 ? result : more;
 }
 

@@ -13,7 +13,7 @@ struct stream_sender;
  * snapshot. Fails with -ENOENT if there is no such snapshot. */
 int stream_sender_open(struct fs *fs, const char *snapshot, const char *base,
                        struct stream_sender **sender);
-/* Appends the next part of the stream to `out`, up to about 1 MiB. All its bytes were read during
+/* Appends the next part of the stream to `out`, of about 512 KiB. All its bytes were read during
  * the call. Returns 1 if more follow, 0 after the last, or fails as fs_delta_step() does. A stream
  * that has failed has no end, so no receiver takes it. */
 int stream_sender_next(struct stream_sender *sender, struct buffer *out, struct error *error);

@@ -124,9 +124,12 @@ test_stream_costs_what_the_change_costs() {
     start
     mkdir mnt/dir
     noise $((4 * MIB)) >mnt/dir/file
-    yes | head -c $((4 * MIB)) >mnt/text || true
+    # The store has this text compressed, in whole chunks and in pieces of them.
+    awk 'BEGIN { for (i = 0; i < 400000; i++) print "line", int(i / 999) }' >text
+    dd if=text of=mnt/whole bs=1M status=none
+    dd if=text of=mnt/pieces bs=10000 status=none
     keep mon
-    at_most "$(size_of mon)" $((4 * MIB + 50000))
+    at_most "$(size_of mon)" $((4 * MIB + 200000))
     put_noise mnt/dir/file 40
     keep tue mon
     at_most "$(size_of tue)" 4505

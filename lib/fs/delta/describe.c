@@ -11,6 +11,7 @@
 enum {
     BLOCK = STORE_BLOCK_BYTES,
     EDIT_WORK = 128,
+    PACKED_BLOCKS_MIN = 8, /* less is compressed better together with its neighbours */
 };
 
 int delta_emit(struct fs_delta *delta, const struct fs_edit *edit)
@@ -135,6 +136,22 @@ static int emit_blocks(struct fs_delta *delta, uint64_t index, uint32_t data, ui
     return result;
 }
 
+/* Lists the blocks as the store has compressed them. Returns 1, 0 if it cannot, or an error. */
+static int emit_packed(struct fs_delta *delta, uint64_t index, uint32_t mask)
+{
+    if (count_bits(mask) < PACKED_BLOCKS_MIN || mask != first_run(mask))
+        return 0;
+    struct member_key chunk;
+    struct fs_edit edit = range_of(delta, index, mask);
+    edit.kind = EDIT_DATA;
+    edit.bytes = delta->bytes;
+    edit.packed_length = store_read_packed(
+        delta->op.view, numbered_key(&chunk, delta->inode.attr.ino, MEMBER_CHUNK, index), mask,
+        delta->bytes, (uint32_t)edit.length);
+    int result = edit.packed_length > 0 ? delta_emit(delta, &edit) : 0;
+    return result < 0 ? result : edit.packed_length > 0;
+}
+
 /* `unshared` has the blocks that may differ. Those past the end go with the new size. */
 static int describe_blocks(struct fs_delta *delta, uint64_t index, uint32_t unshared)
 {
@@ -146,7 +163,10 @@ static int describe_blocks(struct fs_delta *delta, uint64_t index, uint32_t unsh
     unshared &= bit_run(0, div_up_u32(length, BLOCK));
     uint32_t has = blocks_of(&delta->op, &delta->inode, index) & unshared;
     uint32_t had = blocks_of(&delta->base, &delta->old, index) & unshared;
-    int result = read_blocks(delta, &delta->op, &delta->inode, index, has, delta->bytes);
+    int result = had == 0 ? emit_packed(delta, index, has) : 0;
+    if (result != 0)
+        return result < 0 ? result : 0;
+    result = read_blocks(delta, &delta->op, &delta->inode, index, has, delta->bytes);
     if (result < 0)
         return result;
     return emit_blocks(delta, index, has & ~equal_blocks(delta, index, has & had), had & ~has);

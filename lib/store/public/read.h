@@ -16,6 +16,12 @@ int store_get_all(const struct view *view, const struct store_key *key, struct b
 /* Reads any range of a value. Blocks that are absent read as zeros. */
 int store_read(const struct view *view, const struct store_key *key, uint32_t offset, void *bytes,
                uint32_t length);
+/* Reads the first `length` bytes of the blocks of `mask` as they are on flash, to spare a caller
+ * from compressing them again. Returns their length there: less than `length` for an LZ4 block, and
+ * equal if they did not compress. Returns 0 unless the store compresses, one record has just these
+ * bytes, and it can be read. */
+uint32_t store_read_packed(const struct view *view, const struct store_key *key, uint32_t mask,
+                           void *bytes, uint32_t length);
 /* The mask of the blocks that are present. It is 0 if the object does not exist. */
 uint32_t store_blocks(const struct view *view, const struct store_key *key);
 

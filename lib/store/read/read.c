@@ -8,6 +8,7 @@
 #include "store/index/index.h"
 #include "store/index/table.h"
 #include "store/parts.h"
+#include "store/public/lifecycle.h"
 #include "store/public/read.h"
 #include "store/versions/versions.h"
 
@@ -112,6 +113,22 @@ int store_read(const struct view *view, const struct store_key *key, uint32_t of
         wanted &= ~entry->live;
     }
     return read_blocks(NULL, wanted, offset, bytes, length);
+}
+
+uint32_t store_read_packed(const struct view *view, const struct store_key *key, uint32_t mask,
+                           void *bytes, uint32_t length)
+{
+    const struct store *store = view->container->store;
+    const struct object *object = view_find_object(view, key);
+    const struct chain_entry *entry =
+        object ? chain_search(object->chain, view->version, mask) : NULL;
+    if (!store_compresses(store) || !entry || chain_entry_kind(entry) != KIND_VALUE ||
+        entry->mask != mask || entry->live != mask || entry->value_length != length ||
+        entry->payload_length > length - !!(entry->flags & FLAG_COMPRESSED))
+        return 0;
+    int result = log_read(store->log, entry->address, record_payload_offset(entry->name_length),
+                          bytes, entry->payload_length);
+    return result < 0 ? 0 : entry->payload_length;
 }
 
 uint32_t store_blocks(const struct view *view, const struct store_key *key)
