@@ -98,6 +98,9 @@ enum exit_status run_receive(const struct call *call)
     if (result == -ENOSPC)
         error_format(&self.error, "no space left in it or on its host; free some on that disk, or "
                                   "mount it and delete old snapshots");
+    if (result == -EBADMSG && self.error.text[0] == '\0')
+        error_format(&self.error, "is damaged; 'vofs fsck' tells where. Or receive a full stream into "
+                                  "a new image");
     if (result < 0)
         fail(path, &self.error, result);
     if (result < 0 && self.received > 0)

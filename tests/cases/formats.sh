@@ -69,3 +69,12 @@ test_mirror_of_format_1_follows_its_source_without_a_new_copy() {
     at_most "$(status_of mirror.last_resync_bytes)" 10000
     check_twins
 }
+
+test_streams_of_version_1() {
+    need_fuse
+    mkdir mnt
+    vofs receive img <"$SOURCE/tests/images/streams/1.stream"
+    vofs mount img mnt
+    describe_snapshots | diff -a "$SOURCE/tests/images/streams/1.manifest" -
+    finish
+}

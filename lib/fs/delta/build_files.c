@@ -124,8 +124,20 @@ static int select_inode(struct fs_build *build, const struct fs_edit *edit)
     attr->links = kept.links;
     attr->blocks = kept.blocks;
     attr->parent = kept.parent;
-    build->written = 0;
+    build->written = build->next_data = 0;
     return result;
+}
+
+/* A search for data steps over every deleted chunk, so its result is kept for the next holes. A hole
+ * that reaches the end takes all of the last block. */
+static int make_hole(struct fs_build *build, uint64_t offset, uint64_t end)
+{
+    struct inode *inode = &build->inode;
+    if (build->next_data <= offset)
+        build->next_data = content_seek(&build->op, inode, offset, true);
+    if (build->next_data >= end)
+        return 0;
+    return punch(build, inode, offset, end == inode->attr.size ? END_OF_ANY_FILE : end);
 }
 
 static int edit_content(struct fs_build *build, const struct fs_edit *edit)
@@ -135,10 +147,8 @@ static int edit_content(struct fs_build *build, const struct fs_edit *edit)
         edit->length > inode->attr.size - edit->offset || edit->offset % STORE_BLOCK_BYTES != 0)
         return build_refuse(build, "content is out of order, or outside its file");
     build->written = edit->offset + edit->length;
-    /* A hole that reaches the end takes all of the last block. */
     if (edit->kind == EDIT_HOLE)
-        return punch(build, inode, edit->offset,
-                     build->written == inode->attr.size ? END_OF_ANY_FILE : build->written);
+        return make_hole(build, edit->offset, build->written);
     struct fs_extent extent = {inode->attr.ino, edit->offset, edit->length, edit->bytes};
     return content_write(&build->op, inode, &extent, 1);
 }

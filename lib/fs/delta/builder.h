@@ -50,6 +50,7 @@ struct fs_build {
     struct inode inode;
     uint64_t handle;  /* if it is a directory */
     uint64_t written; /* the offset up to which its content has been edited */
+    uint64_t next_data; /* an offset before which nothing is left to punch */
 };
 
 /* --- build_names.c. Each call returns 0 or an error. --- */
