@@ -13,11 +13,13 @@
 #include "fuse/control/draft_commands.h"
 #include "fuse/control/grow.h"
 #include "fuse/control/health.h"
+#include "fuse/control/held_view.h"
 #include "fuse/control/history_queries.h"
 #include "fuse/control/json_reports.h"
 #include "fuse/control/lease_commands.h"
 #include "fuse/control/log_queries.h"
 #include "fuse/control/merge_commands.h"
+#include "fuse/control/purge_commands.h"
 #include "fuse/control/questions.h"
 #include "fuse/control/restore_commands.h"
 #include "fuse/control/scrub.h"
@@ -104,6 +106,7 @@ static const struct command commands[] = {
     {DOOR_QUERY, "expired", ask_expired, SYNTAX_NONE, 0, 0},
     {DOOR_QUERY, "outline", ask_outline, SYNTAX_NONE, TAKES_ANY_WORDS, 2},
     {DOOR_QUERY, "deleted", ask_deleted, SYNTAX_NONE, 0, 2},
+    {DOOR_QUERY, "outline-within", ask_outline_within, SYNTAX_NONE, TAKES_ANY_WORDS, 3},
 
     {DOOR_QUERY, "filter",     draft_add_filter, SYNTAX_NONE,   TAKES_ANY_WORDS, 0},
     {DOOR_QUERY, "draft-part", draft_part,       SYNTAX_COMMIT, 0, 1},
@@ -133,8 +136,15 @@ static const struct command commands[] = {
     {DOOR_QUERY, "step-before",  ask_step_before,  SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "step-changes", ask_step_changes, SYNTAX_NONE, 0, 2},
 
+    {DOOR_QUERY, "hold", held_view_begin, SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "read", held_view_read,  SYNTAX_NONE, 0, 2},
+
     {DOOR_QUERY, "interval-before", ask_interval_before, SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "checkpoint",      do_checkpoint,       SYNTAX_NONE, 0, 2},
+
+    {DOOR_QUERY, "purge-plan", ask_purge_plan, SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY, "purge",      do_purge,       SYNTAX_NONE, SYNCS, 1},
+    {DOOR_QUERY, "wipe",       ask_wipe,       SYNTAX_NONE, 0, 0},
 
     {DOOR_QUERY, "history",   ask_history,   SYNTAX_NONE,   0, 1},
     {DOOR_QUERY, "du",        ask_usage,     SYNTAX_NONE,   0, 2},

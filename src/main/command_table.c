@@ -26,8 +26,8 @@
  *     review/     showing changes: diff, show, summaries and patches
  *     git/        what a merge does about git repositories
  *     plan/       the plan of a merge, which merge/ and git/ draw up
+ *     transfer/   copying a whole tree into or out of a store
  *     tree/       commands on the files and views of a mount, and what those above share
- *     transfer/   copying a tree into or out of an image that is not mounted
  *     libgit2/    loading libgit2 when it is needed
  *     cli/        what all commands share: struct call, the options, input and output */
 #include "src/main/command_table.h"
@@ -112,8 +112,8 @@ const struct command commands[] = {
      .example = "vofs fsck work.img --repair",
      .options = {{OPTION_REPAIR, "mend what can be mended"}, JSON, ON_IMAGE}},
     {.word = "export", .run = run_export, .operands = {2, 2, WORD_FILE, WORD_DIRECTORY},
-     .synopsis = "IMAGE DIR [--at POINT] [--container NAME]",
-     .summary = "Copy out all that can be read, without mounting.",
+     .synopsis = "IMAGE|TREE DIR [--at POINT] [--container NAME]",
+     .summary = "Copy out all that can be read, mounted or not.",
      .example = "vofs export work.img copy --at monday",
      .options = {{OPTION_AT, "copy this snapshot, version, time or transaction"},
                  {OPTION_CONTAINER, "copy from this container (main)"}, ON_IMAGE}},
@@ -355,10 +355,19 @@ const struct command commands[] = {
      .example = "vofs -C mnt du",
      .options = {ON_MOUNT}},
     {.word = "gc", .run = run_gc, .is_on_mount = true, .needs_no_scan = true,
-     .synopsis = "[--history]",
+     .synopsis = "[--wipe] [--history]",
      .summary = "Give the space of dead versions back to the host.",
      .example = "vofs -C mnt gc",
-     .options = {{OPTION_HISTORY, "first drop every restore point and all shelved work"}, ON_MOUNT}},
+     .options = {{OPTION_WIPE, "also overwrite all that is dead in the image"},
+                 {OPTION_HISTORY, "drop every restore point and all shelved work, and wipe"},
+                 ON_MOUNT}},
+    {.word = "purge", .run = run_purge, .operands = {1, ANY_NUMBER, WORD_FILE, WORD_FILE},
+     .synopsis = "PATH... [--dry-run] [--force]",
+     .summary = "Erase every version of a deleted path, from snapshots too.",
+     .example = "vofs purge key.env --dry-run",
+     .options = {{OPTION_DRY_RUN, "only list what would be erased"},
+                 {OPTION_FORCE, "do not ask"},
+                 ON_MOUNT}},
     {.word = "scrub", .run = run_scrub, .is_on_mount = true, .needs_no_scan = true,
      .synopsis = "",
      .summary = "Check every page, heal what can be, and name the files that cannot.",
