@@ -6,6 +6,11 @@
 #include "store/read/read.h"
 #include "store/versions/versions.h"
 
+enum {
+    STRETCH_BYTES = 2048,
+    STRETCHES = 4096,
+};
+
 struct scan {
     const struct view *view;
     store_visitor *visit;
@@ -87,17 +92,33 @@ int store_scan_changes(const struct view *a, const struct view *b, store_visitor
     return result != 0 ? result : scan_side(b->version, a->version, visit, context);
 }
 
+/* The entries of a version tend to lie together in memory, but a mount lists them in another order.
+ * Following that list would wait for memory at each entry, so the first entry that is met in a
+ * stretch of memory prefetches the others. */
+static void prefetch_neighbours(const struct chain_entry *entry, uint16_t seen[STRETCHES])
+{
+    uintptr_t stretch = (uintptr_t)entry / STRETCH_BYTES;
+    uint16_t tag = (uint16_t)(stretch / STRETCHES);
+    if (seen[stretch % STRETCHES] == tag)
+        return;
+    seen[stretch % STRETCHES] = tag;
+    for (size_t offset = 0; offset < STRETCH_BYTES; offset += sizeof *entry)
+        __builtin_prefetch((const void *)(stretch * STRETCH_BYTES + offset));
+}
+
 int store_scan_some_changes(const struct view *old, const struct view *new, size_t writes_max,
                             bool (*is_wanted)(void *context, struct store_change change),
                             store_visitor *visit, void *context)
 {
     const struct version *sides[] = {old->version, new->version};
+    uint16_t seen[STRETCHES] = {0};
     for (int is_new = 0; is_new <= 1; is_new++) {
         for (const struct version *version = sides[is_new]; !version_sees(sides[!is_new], version);
              version = version->parent) {
             size_t writes = 0;
             for (const struct chain_entry *entry = version_first_entry(version); entry;
                  entry = version_next_entry(entry)) {
+                prefetch_neighbours(entry, seen);
                 bool is_deletion = chain_entry_kind(entry) == KIND_TOMBSTONE;
                 if (is_new && !is_deletion && writes++ == writes_max)
                     break;
