@@ -269,6 +269,46 @@ test_stalled_reader_holds_nobody_up_and_a_deleted_snapshot_ends_the_send() {
     finish
 }
 
+test_purge_ends_a_send_and_increments_go_on_after_it() {
+    start
+    noise $((8 * MIB)) >mnt/file
+    noise 300000 7 >mnt/key
+    echo a-secret-word | tee mnt/small >>mnt/key
+    setfattr -n user.token -v a-secret-word mnt/key
+    ln -s a-secret-word mnt/link
+    keep mon
+    vofs receive backup.img <mon
+    echo more | tee -a mnt/key >>mnt/small
+    mv mnt/link mnt/moved
+    vofs -C mnt snapshot create tue
+    rm mnt/key mnt/small mnt/moved
+
+    mkfifo pipe
+    vofs -C mnt send tue >pipe 2>errors &
+    local sender=$! status=0
+    exec 7<pipe
+    head -c 100000 <&7 >begun
+    vofs -C mnt purge --force key small link
+    fails 1 'cut short' vofs receive other.img < <(cat begun - <&7)
+    wait $sender || status=$?
+    equal $status 1
+    grep 'something was purged' errors
+
+    vofs -C mnt send tue --since mon | vofs receive backup.img
+    same_in backup.img tue
+    keep wed tue
+    vofs receive backup.img <wed
+    grep -aq a-secret-word backup.img
+    vofs mount backup.img copy
+    vofs -C copy purge --force key small link
+    vofs unmount copy
+    equal "$(grep -ac a-secret-word backup.img)" 0
+    keep thu wed
+    vofs receive backup.img <thu
+    same_in backup.img mon tue wed thu
+    finish
+}
+
 test_damaged_file_fails_the_send_by_its_path() {
     start --size 64M --compress none --parity off
     mkdir mnt/dir

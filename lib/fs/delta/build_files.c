@@ -6,9 +6,11 @@
 #include "fs/layout/key.h"
 #include "fs/layout/orphan.h"
 #include "fs/posix/acl.h"
+#include "fs/purge.h"
 #include "fs/tree/content.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/stat.h>
 
 #define PUNCH_STEP_BYTES (128 * MIB)
@@ -84,22 +86,45 @@ static int load_new_file(struct fs_build *build, const struct fs_edit *edit)
     return 0;
 }
 
+/* Whether the sender's base has the file as a purge leaves it, while ours still has its content. */
+static bool sender_has_purged(const struct fs_attr *ours, const struct fs_edit *edit)
+{
+    uint64_t size = S_ISLNK(ours->mode) ? strlen(FS_PURGED_TARGET) : 0;
+    return edit->old_size == size && ours->size != size;
+}
+
+/* Makes the selected file what the sender's is, since the edits that follow start from that. */
+static int empty_selected(struct fs_build *build)
+{
+    struct inode *inode = &build->inode;
+    int result = punch(build, inode, 0, END_OF_ANY_FILE);
+    inode->attr.size = 0;
+    if (result == 0)
+        result = build_flush(build, scan_members(build->op.view, inode->attr.ino, MEMBER_XATTR, 0,
+                                                 member_delete, &build->op));
+    struct fs_extent target = {inode->attr.ino, 0, strlen(FS_PURGED_TARGET), FS_PURGED_TARGET};
+    return result == 0 && S_ISLNK(inode->attr.mode) ? content_write(&build->op, inode, &target, 1)
+                                                    : result;
+}
+
 static int load_old_file(struct fs_build *build, const struct fs_edit *edit)
 {
     struct inode old;
     int result = build_load_old(build, edit, &old);
     if (result != 0)
         return result;
-    if (old.attr.size != edit->old_size || !same_time(old.attr.modified, edit->old_modified))
+    bool is_purged = sender_has_purged(&old.attr, edit);
+    if ((old.attr.size != edit->old_size && !is_purged) ||
+        !same_time(old.attr.modified, edit->old_modified))
         return error_set(build->error, -ENOENT,
-                         "the stream changes %s, which is not here as it is in the sender's base, "
-                         "as after a purge on one side; purge it on both, or send a full stream to "
-                         "a new image",
+                         "the stream changes %s, which is not here as it is in the sender's base; "
+                         "send a full stream to a new image",
                          place_text(&build->base, &build->op, old.attr.ino, "").text);
     result = set_add(&build->known, old.attr.ino);
     if (result <= 0)
         return result < 0 ? result : build_refuse(build, "a file is selected twice");
-    return inode_load(build->op.view, old.attr.ino, &build->inode);
+    result = inode_load(build->op.view, old.attr.ino, &build->inode);
+    return result == 0 && is_purged ? empty_selected(build) : result;
 }
 
 static int select_inode(struct fs_build *build, const struct fs_edit *edit)
@@ -128,8 +153,8 @@ static int select_inode(struct fs_build *build, const struct fs_edit *edit)
     return result;
 }
 
-/* A search for data steps over every deleted chunk, so its result is kept for the next holes. A hole
- * that reaches the end takes all of the last block. */
+/* A search for data steps over every deleted chunk, so its result is kept for the next holes. A
+ * hole that reaches the end takes all of the last block. */
 static int make_hole(struct fs_build *build, uint64_t offset, uint64_t end)
 {
     struct inode *inode = &build->inode;
