@@ -186,7 +186,7 @@ int fs_outline_within(struct fs *fs, struct view_id old, struct view_id new, siz
                       struct buffer *list, bool *is_partial)
 {
     struct tree_walk walk = {.fs = fs, .old = old, .new = new, .is_hasty = true};
-    struct store_change_counts counts;
+    struct store_change_counts counts = {0};
     int result = count_records(&walk, &counts);
     /* Every visible change writes an inode. Deletions alone have only freed orphans. */
     if (result == 0 && counts.writes + counts.in_old > 0)
