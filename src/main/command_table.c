@@ -359,7 +359,7 @@ const struct command commands[] = {
      .summary = "Give the space of dead versions back to the host.",
      .example = "vofs -C mnt gc",
      .options = {{OPTION_WIPE, "also overwrite all that is dead in the image"},
-                 {OPTION_HISTORY, "drop every restore point and all shelved work, and wipe"},
+                 {OPTION_HISTORY, "drop all restore points and shelved work, and wipe"},
                  ON_MOUNT}},
     {.word = "purge", .run = run_purge, .operands = {1, ANY_NUMBER, WORD_FILE, WORD_FILE},
      .synopsis = "PATH... [--dry-run] [--force]",
