@@ -98,7 +98,8 @@ report() {
 
 begin backup
 describe_machine
-lack=$(((EUID == 0)) && lack_of_btrfs || echo 'it needs root')
+lack='it needs root'
+((EUID != 0)) || lack=$(lack_of_btrfs)
 [[ -z $lack ]] || echo "btrfs is left out: $lack"
 for tree in $TREES; do
     on_vofs "$tree"

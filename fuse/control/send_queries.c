@@ -29,9 +29,9 @@ int send_part(struct command_call *call)
     stream_sender_close(result > 0 ? atomic_exchange(&call->lease->sender, sender) : sender);
     if (result < 0 && error.text[0] == '\0')
         return result;
-    *(char *)answer->data = result > 0           ? SEND_MORE
-                            : result == 0        ? SEND_LAST
-                            : result == -EBADMSG ? SEND_DAMAGED
-                                                 : SEND_UNREAD;
+    *(uint8_t *)answer->data = result > 0           ? SEND_MORE
+                               : result == 0        ? SEND_LAST
+                               : result == -EBADMSG ? SEND_DAMAGED
+                                                    : SEND_UNREAD;
     return result < 0 ? buffer_append_text(answer, error.text) : 0;
 }

@@ -21,11 +21,11 @@ struct destination {
 
 /* Opens the image at the call's operand, and has it grow as needed. With `may_make` it makes one
  * that is missing, and otherwise fails with -ENOENT. Call destination_close() in any case. */
-int destination_open(struct destination *destination, const struct call *call, bool may_make,
+int destination_open(struct destination *self, const struct call *call, bool may_make,
                      struct error *error);
 /* Makes all that was received durable, and gives a new image its name. */
-int destination_keep(struct destination *destination, struct error *error);
+int destination_keep(struct destination *self, struct error *error);
 /* Closes what is open, and removes a new image that was never kept. Returns 0 or an error. */
-int destination_close(struct destination *destination);
+int destination_close(struct destination *self);
 
 #endif

@@ -95,12 +95,15 @@ enum exit_status run_receive(const struct call *call)
     if (result > 0)
         result = receive_all(&self, call, last);
     stream_receiver_free(self.receiver);
-    if (result == -ENOSPC)
+    if (result == -ENOSPC && self.destination.is_new)
+        error_format(&self.error, "was not made, as its host has too little space");
+    else if (result == -ENOSPC)
         error_format(&self.error, "no space left in it or on its host; free some on that disk, or "
                                   "mount it and delete old snapshots");
     if (result == -EBADMSG && self.error.text[0] == '\0')
-        error_format(&self.error, "is damaged; 'vofs fsck' tells where. Or receive a full stream into "
-                                  "a new image");
+        error_format(&self.error,
+                     "is damaged; 'vofs fsck' tells where. Or receive a full stream into "
+                     "a new image");
     if (result < 0)
         fail(path, &self.error, result);
     if (result < 0 && self.received > 0)

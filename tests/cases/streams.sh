@@ -4,7 +4,7 @@
 # Prints all that a stream must keep of a tree: its manifest, every time, and where its holes are.
 in_detail() (
     manifest "$1"
-    cd "$1"
+    cd "$1" || exit
     find . -printf '%p %A@ %C@ %n %b\n' | sort
     find . \( -type b -o -type c \) -print0 | sort -z | xargs -0r stat -c '%n %t %T'
     find . ! -type d -links +1 -printf '%i %p\0' | sort -z -k2 | awk -v RS='\0' '
@@ -14,16 +14,15 @@ in_detail() (
 # same_in IMAGE SNAPSHOT...: the image is sound, and has these snapshots as the tree mnt has them.
 # Its live tree is the last of them.
 same_in() {
-    local image=$1 name control=$CONTROL
-    [ ! -L views ] || control=views/.vofs
+    local image=$1 name
     vofs fsck "$image" | grep -x "$image: clean"
     mkdir -p copy
     vofs mount "$image" copy
     for name in "${@:2}"; do
-        diff -a <(in_detail "$control/snapshots/$name") <(in_detail "copy/.vofs/snapshots/$name")
+        diff -a <(in_detail "mnt/.vofs/snapshots/$name") <(in_detail "copy/.vofs/snapshots/$name")
         equal "$(time_of copy "$name")" "$(time_of mnt "$name")"
     done
-    diff -a <(in_detail "$control/snapshots/$name") <(in_detail copy)
+    diff -a <(in_detail "mnt/.vofs/snapshots/$name") <(in_detail copy)
     vofs unmount copy
 }
 
@@ -32,6 +31,7 @@ time_of() {
 }
 
 # keep SNAPSHOT [BASE]: makes the snapshot, and sends it to a file of its name.
+# shellcheck disable=SC2094 # the snapshot is not the file
 keep() {
     vofs -C mnt snapshot create "$1" >/dev/null
     vofs -C mnt send "$1" ${2:+--since "$2"} >"$1"
@@ -48,7 +48,7 @@ put_noise() {
 
 # Makes a store with the streams mon and tue, and backup.img, which has mon.
 start_with_two() {
-    start "$@"
+    start
     mkdir mnt/dir
     noise 300000 >mnt/dir/file
     keep mon
@@ -88,7 +88,7 @@ test_all_that_a_snapshot_has_arrives_and_can_come_back() {
     setfacl -d -m g:6:rx mnt/a
     touch -d '1931-02-03 04:05:06.789' mnt/a/b/small
     exec 7>mnt/orphan
-    noise $MIB 5 >&7
+    noise "$MIB" 5 >&7
     rm mnt/orphan
     keep mon
     exec 7>&-
@@ -149,7 +149,7 @@ test_stream_costs_what_the_change_costs() {
 
 test_tracked_directory_is_sent_with_its_placeholders() {
     mkdir -p mnt/dir mnt/build
-    noise $MIB >mnt/dir/file
+    noise "$MIB" >mnt/dir/file
     echo left out >mnt/build/output
     start_tracked --exclude mnt/build
     keep mon 2>errors
@@ -176,7 +176,7 @@ test_bad_input_changes_nothing_and_leaves_no_image() {
     fails 1 'an image, and not a stream' vofs receive new.img <backup.img
     fails 1 'cut short, after 200000 bytes' vofs receive new.img < <(head -c 200000 mon)
     fails 1 'first send the base' vofs receive new.img <tue
-    fails 1 'first make it with' vofs receive new.img --passfile mon <mon
+    fails 1 'first make it with' vofs receive new.img --passfile pass <mon
     absent new.img
     fails 1 'cut short' vofs receive backup.img < <(head -c -1 tue)
     fails 1 'is damaged' vofs receive backup.img < <(head -c 2000 tue; printf XY; tail -c +2003 tue)
@@ -272,7 +272,7 @@ test_stalled_reader_holds_nobody_up_and_a_deleted_snapshot_ends_the_send() {
 test_damaged_file_fails_the_send_by_its_path() {
     start --size 64M --compress none --parity off
     mkdir mnt/dir
-    { noise $MIB 1 && echo MARKER && noise $MIB 2; } >mnt/dir/hit
+    { noise "$MIB" 1 && echo MARKER && noise "$MIB" 2; } >mnt/dir/hit
     vofs -C mnt snapshot create mon
     vofs unmount mnt
     put_noise img $(($(grep -aob -m 1 MARKER img | sed -n '1s/:.*//p') / 4096))
@@ -298,6 +298,20 @@ test_terminals_and_encryption() {
     equal "$(vofs receive plain.img <mon 2>&1)" ''
     equal "$(vofs -C plain.img send mon 2>&1 >again)" ''
     cmp mon again
+}
+
+test_mirror_of_a_backup_takes_the_next_increment() {
+    # shellcheck source=tests/cases/twins
+    . "$SOURCE/tests/cases/twins"
+    start_with_two
+    finish
+    rmdir mnt
+    rm img
+    prepare --size 32M
+    vofs receive img <mon
+    attach img
+    check_twins
+    vofs receive twin <tue
 }
 
 test_only_the_owner_may_send() {
