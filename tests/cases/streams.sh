@@ -277,6 +277,7 @@ test_purge_ends_a_send_and_increments_go_on_after_it() {
     setfattr -n user.token -v a-secret-word mnt/key
     ln -s a-secret-word mnt/link
     keep mon
+    vofs mkfs backup.img --size 64M
     vofs receive backup.img <mon
     echo more | tee -a mnt/key >>mnt/small
     mv mnt/link mnt/moved
