@@ -6,6 +6,7 @@
 #include "fuse/cache/late_replies.h"
 #include "fuse/cache/renumbering.h"
 #include "fuse/daemon.h"
+#include "fuse/kernel/device.h"
 #include "fuse/kernel/reply.h"
 #include "fuse/nodes/fixed.h"
 #include "fuse/nodes/inode_numbers.h"
@@ -44,10 +45,13 @@ struct stat stat_of(struct daemon *daemon, struct view_id view, const struct fs_
                          .st_ctim = inode_ctime(daemon->tags, view, attr)};
 }
 
-/* An NFS-style file handle holds a node's id and this generation. The id alone will not do, as it
- * soon passes to another file. */
+/* An NFS-style file handle holds a node's id and this generation. Outside the live tree the id
+ * alone will not do, as it soon passes to another file. The kernel requires 0 for the top
+ * directory. */
 static uint32_t generation_of(struct nodes *nodes, struct fs_ref ref)
 {
+    if (ref.view.number == LIVE_VIEW.number && ref.ino == FS_ROOT)
+        return 0;
     const uint64_t words[] = {ref.view.number, nodes_first_ino(nodes, ref)};
     return crc32c(0, words, sizeof words);
 }
@@ -85,7 +89,8 @@ void reply_attr(fuse_req_t req, int result, const struct node *node, const struc
     struct stat status = node->kind == NODE_INODE
                              ? stat_of(daemon_of(req), node->ref.view, attr, &seconds)
                              : fixed_node_stat(daemon_of(req), node->kind);
-    fuse_reply_attr(req, &status, seconds);
+    device_reply_attr(req, &status, node->kind == NODE_INODE ? attr->born : status.st_ctim,
+                      seconds);
 }
 
 /* The kernel checks the top directory's mode on the way to .vofs, so an error here would shut out

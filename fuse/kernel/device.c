@@ -9,15 +9,29 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 enum {
     JOINED_BYTES_MAX = 512,
     QUICK_WRITE_BYTES = 32 * 1024,
-    OPCODE_STATX = 52, /* FUSE_STATX, which older headers lack */
-    OPCODE_UNKNOWN = 0,
-    EXPIRE_ONLY = 1, /* FUSE_EXPIRE_ONLY, which older headers lack */
+    OPCODE_STATX = 52,   /* FUSE_STATX, which older headers lack */
+    OPCODE_TMPFILE = 51, /* FUSE_TMPFILE, likewise */
+    EXPIRE_ONLY = 1,     /* FUSE_EXPIRE_ONLY, which older headers lack */
+};
+
+/* The kernel counts its requests from 0 and never gets to this bit. It marks a statx that is
+ * disguised as a getattr, since another thread may answer it much later. */
+#define UNIQUE_OF_STATX (UINT64_C(1) << 63)
+
+/* The kernel's struct fuse_statx_out, which older headers lack. It embeds a struct statx. */
+struct statx_reply {
+    uint64_t valid_s;
+    uint32_t valid_ns, flags;
+    uint64_t spare[2];
+    struct statx status;
 };
 
 struct request {
@@ -32,6 +46,8 @@ struct request {
 
 static _Thread_local const struct request *received;
 static _Thread_local bool only_allocates;
+static _Thread_local bool is_tmpfile;              /* `received` was that, and is disguised */
+static _Thread_local const struct timespec *birth; /* for the reply that is being sent, or NULL */
 static atomic_bool has_seen_outsider;
 
 /* The pid is 0 for a caller outside the daemon's pid namespace, but also in requests that the
@@ -42,8 +58,19 @@ static bool is_from_outsider(const struct fuse_in_header *header)
                                 header->opcode == FUSE_OPEN || header->opcode == FUSE_OPENDIR);
 }
 
-/* Some builds of libfuse 3.18 never answer a statx, so this disguises it as an unknown request.
- * Every libfuse refuses those, and the kernel then uses getattr for good. */
+/* libfuse 3.14 knows neither statx nor tmpfile, and some builds of 3.18 never answer a statx. So
+ * each is disguised as the older request whose arguments it starts with. */
+static void disguise(struct fuse_in_header *header)
+{
+    is_tmpfile = header->opcode == OPCODE_TMPFILE;
+    if (is_tmpfile)
+        header->opcode = FUSE_CREATE;
+    if (header->opcode == OPCODE_STATX) {
+        header->opcode = FUSE_GETATTR;
+        header->unique |= UNIQUE_OF_STATX;
+    }
+}
+
 static ssize_t receive(int fd, void *bytes, size_t length, void *context)
 {
     if (only_allocates) {
@@ -52,8 +79,8 @@ static ssize_t receive(int fd, void *bytes, size_t length, void *context)
     }
     ssize_t moved = read(fd, bytes, length);
     struct request *request = moved >= (ssize_t)sizeof request->header ? bytes : NULL;
-    if (request && request->header.opcode == OPCODE_STATX)
-        request->header.opcode = OPCODE_UNKNOWN;
+    if (request)
+        disguise(&request->header);
     if (request && is_from_outsider(&request->header))
         has_seen_outsider = true;
     received = request;
@@ -75,6 +102,45 @@ static ssize_t write_parts(int fd, const struct iovec *parts, int count)
     return write(fd, joined, length);
 }
 
+static struct statx_reply statx_reply_of(const struct fuse_attr_out *reply)
+{
+    const struct fuse_attr *attr = &reply->attr;
+    struct timespec born = birth ? *birth : (struct timespec){0};
+    return (struct statx_reply){
+        .valid_s = reply->attr_valid,
+        .valid_ns = reply->attr_valid_nsec,
+        .status = {.stx_mask = STATX_BASIC_STATS | (birth ? STATX_BTIME : 0),
+                   .stx_blksize = attr->blksize,
+                   .stx_nlink = attr->nlink,
+                   .stx_uid = attr->uid,
+                   .stx_gid = attr->gid,
+                   .stx_mode = (uint16_t)attr->mode,
+                   .stx_ino = attr->ino,
+                   .stx_size = attr->size,
+                   .stx_blocks = attr->blocks,
+                   .stx_atime = {.tv_sec = (int64_t)attr->atime, .tv_nsec = attr->atimensec},
+                   .stx_btime = {.tv_sec = born.tv_sec, .tv_nsec = (uint32_t)born.tv_nsec},
+                   .stx_ctime = {.tv_sec = (int64_t)attr->ctime, .tv_nsec = attr->ctimensec},
+                   .stx_mtime = {.tv_sec = (int64_t)attr->mtime, .tv_nsec = attr->mtimensec},
+                   .stx_rdev_major = major(attr->rdev),
+                   .stx_rdev_minor = minor(attr->rdev)}};
+}
+
+/* Turns the reply to a getattr into one to the statx that it really was. An error has one part. */
+static ssize_t send_statx(int fd, const struct iovec *parts, int count)
+{
+    struct {
+        struct fuse_out_header header;
+        struct statx_reply body;
+    } reply = {.header = *(const struct fuse_out_header *)parts[0].iov_base};
+    reply.header.unique &= ~UNIQUE_OF_STATX;
+    if (count == 2) {
+        reply.header.len = sizeof reply;
+        reply.body = statx_reply_of(parts[1].iov_base);
+    }
+    return write(fd, &reply, reply.header.len);
+}
+
 /* Adds a flag to the INIT reply which says that the daemon clears privileges itself. Without it the
  * kernel asks for an xattr before every write. */
 static ssize_t send_parts(int fd, struct iovec *parts, int count, void *context)
@@ -83,7 +149,17 @@ static ssize_t send_parts(int fd, struct iovec *parts, int count, void *context)
         parts[1].iov_len == sizeof(struct fuse_init_out))
         ((struct fuse_init_out *)parts[1].iov_base)->flags |=
             received->init.flags & FUSE_HANDLE_KILLPRIV_V2;
-    return write_parts(fd, parts, count);
+    const struct fuse_out_header *header = parts[0].iov_base;
+    return header->unique & UNIQUE_OF_STATX ? send_statx(fd, parts, count)
+                                            : write_parts(fd, parts, count);
+}
+
+void device_reply_attr(fuse_req_t req, const struct stat *status, struct timespec born,
+                       double seconds)
+{
+    birth = &born;
+    fuse_reply_attr(req, status, seconds);
+    birth = NULL;
 }
 
 int device_take_over(struct fuse_session *session)
@@ -168,6 +244,11 @@ bool device_request_reads(struct device_read *range)
     *range = (struct device_read){received->header.nodeid, received->read.offset,
                                   received->read.offset + received->read.size};
     return true;
+}
+
+bool device_request_is_tmpfile(void)
+{
+    return is_tmpfile;
 }
 
 bool device_request_clears_ids(void)

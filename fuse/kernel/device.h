@@ -17,6 +17,10 @@ int device_take_over(struct fuse_session *session);
 /* Gives an empty buffer enough memory for any request. Returns 0 or -ENOMEM. */
 int device_allocate(struct fuse_session *session, struct fuse_buf *request);
 
+/* Works as fuse_reply_attr() does, and gives a statx the time of birth too. */
+void device_reply_attr(fuse_req_t req, const struct stat *status, struct timespec born,
+                       double seconds);
+
 /* Raises the size that the kernel has for a regular file. The kernel takes the size at once, but
  * the call then blocks for as long as the file's last page is locked. */
 void device_notify_growth(struct fuse_session *session, fuse_ino_t id, uint64_t size);
@@ -34,6 +38,8 @@ bool device_has_seen_outsider(void);
 bool device_request_may_be_slow(void);
 /* Whether the request that this thread is serving is a read. Sets `range` only if so. */
 bool device_request_reads(struct device_read *range);
+/* Whether the create that this thread is serving is for O_TMPFILE. Its name then means nothing. */
+bool device_request_is_tmpfile(void);
 /* Whether the write or truncation that this thread is serving comes from a caller who lacks the
  * right to keep set-id bits. */
 bool device_request_clears_ids(void);

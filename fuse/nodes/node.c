@@ -1,4 +1,6 @@
-/* A node's id is its address, so a request finds its node without a search or a lock. */
+/* A file handle holds a node's id, so a node of the live tree has an id that follows from its inode
+ * number, and that is the same after a remount. Those ids are odd. Any other node's id is its
+ * address. */
 #include "fuse/nodes/node.h"
 
 #include "base/buffer.h"
@@ -18,7 +20,13 @@ enum {
     IS_UNHASHED = 4, /* an orphan that is no longer found by its ref */
     IS_SHRUNK = 8,
     IS_SIZE_IN_DOUBT = 16,
+    IS_NUMBERED = 32, /* its id follows from its inode number */
+    IS_UNNAMED = 64,  /* an orphan that has never had a name */
 };
+
+/* A numbered node that is unhashed must still be found by its id, so it moves to this space of the
+ * table. No view has such a number. */
+#define UNHASHED_SPACE UINT64_MAX
 
 _Static_assert(sizeof(struct node) <= 32, "memory per file depends on it");
 
@@ -67,7 +75,8 @@ static bool is_same(struct fs_ref a, struct fs_ref b)
 static struct hash_key key_of(const void *item)
 {
     const struct node *node = item;
-    return (struct hash_key){node->ref.view.number, node->ref.ino};
+    return (struct hash_key){node->flags & IS_UNHASHED ? UNHASHED_SPACE : node->ref.view.number,
+                             node->ref.ino};
 }
 
 struct nodes *nodes_new(const struct env *env)
@@ -75,11 +84,13 @@ struct nodes *nodes_new(const struct env *env)
     struct nodes *nodes = malloc(sizeof *nodes);
     if (!nodes)
         return NULL;
-    *nodes = (struct nodes){
-        .by_ref = {.pool = &nodes->pool,
-                   .link_offset = offsetof(struct node, next_in_bucket),
-                   .key_of = key_of},
-        .root = {.kind = NODE_INODE, .ref = {LIVE_VIEW, FS_ROOT}, .is_directory = true}};
+    *nodes = (struct nodes){.by_ref = {.pool = &nodes->pool,
+                                       .link_offset = offsetof(struct node, next_in_bucket),
+                                       .key_of = key_of},
+                            .root = {.kind = NODE_INODE,
+                                     .ref = {LIVE_VIEW, FS_ROOT},
+                                     .is_directory = true,
+                                     .flags = IS_NUMBERED}};
     env->random(env->context, nodes->by_ref.secret, sizeof nodes->by_ref.secret);
     for (enum node_kind kind = NODE_CONTROL; kind < NODE_INODE; kind++)
         nodes->fixed[kind].kind = (uint8_t)kind;
@@ -97,19 +108,22 @@ void nodes_free(struct nodes *nodes)
     free(nodes);
 }
 
-struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id)
+_Static_assert(FS_ROOT * 2 - 1 == FUSE_ROOT_ID, "the top directory is numbered as all others are");
+
+uint64_t node_id_ino(fuse_ino_t id)
 {
-    return id == FUSE_ROOT_ID ? &nodes->root : (struct node *)(uintptr_t)id;
+    return id % 2 == 1 ? id / 2 + 1 : 0;
 }
 
-static fuse_ino_t nodes_id(const struct nodes *nodes, const struct node *node)
+/* Needs the mutex. Returns 0 for NULL. */
+static fuse_ino_t id_of(const struct node *node)
 {
-    return node == &nodes->root ? FUSE_ROOT_ID : (uintptr_t)node;
+    return node && (node->flags & IS_NUMBERED) ? node->ref.ino * 2 - 1 : (uintptr_t)node;
 }
 
 fuse_ino_t nodes_fixed_id(const struct nodes *nodes, enum node_kind kind)
 {
-    return nodes_id(nodes, &nodes->fixed[kind]);
+    return (uintptr_t)&nodes->fixed[kind];
 }
 
 bool node_is_root(const struct node *node)
@@ -123,6 +137,24 @@ static struct node *find(struct nodes *nodes, struct fs_ref ref)
     return is_same(ref, nodes->root.ref)
                ? &nodes->root
                : hash_find(&nodes->by_ref, (struct hash_key){ref.view.number, ref.ino});
+}
+
+static struct node *find_unhashed(struct nodes *nodes, uint64_t ino)
+{
+    return hash_find(&nodes->by_ref, (struct hash_key){UNHASHED_SPACE, ino});
+}
+
+struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id)
+{
+    struct fs_ref ref = {LIVE_VIEW, node_id_ino(id)};
+    if (ref.ino == 0)
+        return (struct node *)(uintptr_t)id;
+    pthread_mutex_lock(&nodes->mutex);
+    struct node *node = find(nodes, ref);
+    if (!node || !(node->flags & IS_NUMBERED))
+        node = find_unhashed(nodes, ref.ino);
+    pthread_mutex_unlock(&nodes->mutex);
+    return node;
 }
 
 /* NULL unless there is a node, and it is open. */
@@ -146,6 +178,8 @@ static struct node *add(struct nodes *nodes, struct fs_ref ref, bool is_director
     if (!node)
         return NULL;
     *node = (struct node){.ref = ref, .kind = NODE_INODE, .is_directory = is_directory};
+    if (!view_list && !(is_directory && find_unhashed(nodes, ref.ino)))
+        node->flags = IS_NUMBERED;
     hash_add(&nodes->by_ref, node);
     if (view_list) {
         ((struct view_node *)node)->first_ino = ref.ino;
@@ -192,7 +226,7 @@ static void discard(struct nodes *nodes, struct node *node)
     nodes->renumbered -= first_ino_of(node) != node->ref.ino;
     if (view_list)
         pool_list_remove(&nodes->pool, view_list, node, offsetof(struct view_node, in_view));
-    if (!(node->flags & IS_UNHASHED))
+    if (!(node->flags & IS_UNHASHED) || (node->flags & IS_NUMBERED))
         hash_remove(&nodes->by_ref, node);
     pool_give(&nodes->pool, node);
 }
@@ -205,8 +239,9 @@ fuse_ino_t nodes_remember(struct nodes *nodes, struct fs_ref ref, bool is_direct
         node = add(nodes, ref, is_directory);
     if (node && node->lookups < UINT32_MAX)
         node->lookups++;
+    fuse_ino_t id = id_of(node);
     pthread_mutex_unlock(&nodes->mutex);
-    return nodes_id(nodes, node);
+    return id;
 }
 
 bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct fs_ref *orphan)
@@ -228,7 +263,7 @@ bool nodes_forget(struct nodes *nodes, fuse_ino_t id, uint64_t lookups, struct f
 fuse_ino_t nodes_find(struct nodes *nodes, struct fs_ref ref)
 {
     pthread_mutex_lock(&nodes->mutex);
-    fuse_ino_t id = nodes_id(nodes, find(nodes, ref));
+    fuse_ino_t id = id_of(find(nodes, ref));
     pthread_mutex_unlock(&nodes->mutex);
     return id;
 }
@@ -425,7 +460,7 @@ int nodes_list_mappable(struct nodes *nodes, const struct view_id *view, struct 
 static int list_if_in(const struct nodes *nodes, const struct node *node, struct view_id view,
                       struct buffer *known)
 {
-    struct known_node item = {nodes_id(nodes, node), node->ref.ino};
+    struct known_node item = {id_of(node), node->ref.ino};
     return node->ref.view.number == view.number ? buffer_append(known, &item, sizeof item) : 0;
 }
 
@@ -483,8 +518,9 @@ fuse_ino_t nodes_begin_drop(struct nodes *nodes, struct node_drop *drop)
         range_widen(&state->dropped, drop->range);
     if (node)
         LIST_INSERT_HEAD(&nodes->drops, drop, in_drops);
+    fuse_ino_t id = id_of(node);
     pthread_mutex_unlock(&nodes->mutex);
-    return nodes_id(nodes, node);
+    return id;
 }
 
 void nodes_end_drop(struct nodes *nodes, struct node_drop *drop)
@@ -551,6 +587,24 @@ bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref)
     return node != NULL;
 }
 
+void nodes_set_unnamed(struct nodes *nodes, struct node *node, bool is_unnamed)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    end_awaiting(nodes, node);
+    node->flags &= (uint8_t) ~(IS_ORPHAN | IS_UNNAMED);
+    node->flags |= is_unnamed ? IS_ORPHAN | IS_UNNAMED : 0;
+    begin_awaiting(nodes, node);
+    pthread_mutex_unlock(&nodes->mutex);
+}
+
+bool nodes_is_unnamed(struct nodes *nodes, const struct node *node)
+{
+    pthread_mutex_lock(&nodes->mutex);
+    bool is_unnamed = node->flags & IS_UNNAMED;
+    pthread_mutex_unlock(&nodes->mutex);
+    return is_unnamed;
+}
+
 void nodes_unhash_directory(struct nodes *nodes, struct fs_ref orphan)
 {
     pthread_mutex_lock(&nodes->mutex);
@@ -558,6 +612,8 @@ void nodes_unhash_directory(struct nodes *nodes, struct fs_ref orphan)
     if (node && node != &nodes->root && (node->flags & IS_ORPHAN) && node->is_directory) {
         hash_remove(&nodes->by_ref, node);
         node->flags |= IS_UNHASHED;
+        if (node->flags & IS_NUMBERED)
+            hash_add(&nodes->by_ref, node);
     }
     pthread_mutex_unlock(&nodes->mutex);
 }

@@ -65,8 +65,11 @@ struct nodes *nodes_new(const struct env *env);
 /* Frees the table with all its nodes, or does nothing with NULL. */
 void nodes_free(struct nodes *nodes);
 
-/* Returns the node for an id that the kernel has sent. Takes no lock. */
+/* Returns the node for an id that the kernel has sent. */
 struct node *nodes_from_id(struct nodes *nodes, fuse_ino_t id);
+/* Returns the inode of the live tree that an id stands for, whether or not that has a node. Returns
+ * 0 for an id that means something only while its node lives. */
+uint64_t node_id_ino(fuse_ino_t id);
 /* Returns the id of the one node of a kind other than NODE_INODE. Takes no lock. */
 fuse_ino_t nodes_fixed_id(const struct nodes *nodes, enum node_kind kind);
 /* Whether it is the top directory of the mount. */
@@ -176,6 +179,11 @@ const struct fs_extent *nodes_unanswered(struct nodes *nodes, const struct node 
 
 /* Marks the inode as having no name left. Returns false if it has no node. */
 bool nodes_mark_orphan(struct nodes *nodes, struct fs_ref ref);
+/* Marks a file of O_TMPFILE as an orphan that may yet get a name, or clears that once it has one.
+ */
+void nodes_set_unnamed(struct nodes *nodes, struct node *node, bool is_unnamed);
+/* Whether the file has that mark. */
+bool nodes_is_unnamed(struct nodes *nodes, const struct node *node);
 /* Makes the next lookup of an orphaned directory create a new node. The kernel treats a directory
  * that it has removed as dead for ever, but a rollback can bring the directory back. Does nothing
  * to a file. */

@@ -25,6 +25,7 @@ enum {
 
 struct reaper {
     pthread_mutex_t mutex;            /* held from a forget until its orphan has been freed */
+    pthread_mutex_t unnamed_mutex;    /* see reaper_begin_unnamed() */
     atomic_bool has_unreaped;         /* an orphan of the live tree could not be freed */
     _Atomic uint32_t background_jobs; /* jobs of reaper_add_all() that are under way */
     _Atomic uint64_t reaped;          /* orphans since the mount */
@@ -34,8 +35,10 @@ struct reaper {
 struct reaper *reaper_new(void)
 {
     struct reaper *reaper = calloc(1, sizeof *reaper);
-    if (reaper)
-        pthread_mutex_init(&reaper->mutex, NULL);
+    if (!reaper)
+        return NULL;
+    pthread_mutex_init(&reaper->mutex, NULL);
+    pthread_mutex_init(&reaper->unnamed_mutex, NULL);
     return reaper;
 }
 
@@ -57,6 +60,16 @@ void reaper_add(struct daemon *daemon, struct fs_ref orphan)
         reap(daemon, orphan);
 }
 
+void reaper_begin_unnamed(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->reaper->unnamed_mutex);
+}
+
+void reaper_end_unnamed(struct daemon *daemon)
+{
+    pthread_mutex_unlock(&daemon->reaper->unnamed_mutex);
+}
+
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups)
 {
     struct fs_ref orphan;
@@ -73,7 +86,10 @@ static void add_listed(struct daemon *daemon, struct view_id view, struct buffer
     const uint64_t *inos = list->data;
     for (size_t i = 0; i < list->length / sizeof *inos; i++) {
         struct fs_ref ref = {view, inos[i]};
-        if (fs_is_orphan(daemon->fs, ref))
+        pthread_mutex_lock(&daemon->reaper->unnamed_mutex);
+        bool is_orphan = fs_is_orphan(daemon->fs, ref);
+        pthread_mutex_unlock(&daemon->reaper->unnamed_mutex);
+        if (is_orphan)
             reaper_add(daemon, ref);
     }
     buffer_free(list);

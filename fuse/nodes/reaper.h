@@ -21,6 +21,10 @@ void reaper_free(struct reaper *reaper);
 /* Frees an orphan now if the kernel has no node for it, and else when that node is forgotten. Does
  * nothing for the inode number 0. */
 void reaper_add(struct daemon *daemon, struct fs_ref orphan);
+/* A file of O_TMPFILE is an orphan before it has a node. Make both between these two calls, or the
+ * reaper could free the file meanwhile. */
+void reaper_begin_unnamed(struct daemon *daemon);
+void reaper_end_unnamed(struct daemon *daemon);
 /* Takes lookups off a node's count, and frees its inode if that was the end of an orphan. */
 void reaper_forget(struct daemon *daemon, fuse_ino_t id, uint64_t lookups);
 /* Calls reaper_add() in the background for the orphans of a struct fs_changes of the view, and

@@ -12,6 +12,7 @@
 #include "fuse/kernel/reply.h"
 #include "fuse/nodes/fixed.h"
 #include "fuse/nodes/node.h"
+#include "fuse/ops/handles.h"
 
 #include <errno.h>
 #include <string.h>
@@ -109,7 +110,7 @@ static void look_up(const struct held_request *request)
 void serve_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
     struct held_request request = {.serve = look_up, .req = req, .id = parent};
-    if (events_answer_lookup(req, parent, name) ||
+    if (handles_serve_lookup(req, parent, name) || events_answer_lookup(req, parent, name) ||
         private_serve_lookup(req, node_of(req, parent), name))
         return;
     if (memccpy(request.name, name, '\0', sizeof request.name))

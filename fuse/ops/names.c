@@ -8,6 +8,7 @@
 #include "fuse/daemon.h"
 #include "fuse/events/answers.h"
 #include "fuse/events/new_directories.h"
+#include "fuse/kernel/device.h"
 #include "fuse/kernel/loop.h"
 #include "fuse/kernel/reply.h"
 #include "fuse/nodes/node.h"
@@ -27,11 +28,10 @@ static void serve_forget(fuse_req_t req, fuse_ino_t id, uint64_t lookups)
     fuse_reply_none(req);
 }
 
-static void serve_forget_multi(fuse_req_t req, size_t count,
-                               struct fuse_forget_data *history_is_off)
+static void serve_forget_multi(fuse_req_t req, size_t count, struct fuse_forget_data *forgets)
 {
     for (size_t i = 0; i < count; i++)
-        reaper_forget(daemon_of(req), history_is_off[i].ino, history_is_off[i].nlookup);
+        reaper_forget(daemon_of(req), forgets[i].ino, forgets[i].nlookup);
     fuse_reply_none(req);
 }
 
@@ -55,27 +55,55 @@ static int sync_entry_if_asked(struct daemon *daemon, int made,
     return result;
 }
 
+static struct fs_owner caller_of(fuse_req_t req)
+{
+    const struct owner_map *map = &daemon_of(req)->owner_map;
+    return (struct fs_owner){map_uid(map, fuse_req_ctx(req)->uid),
+                             map_gid(map, fuse_req_ctx(req)->gid)};
+}
+
+static int create_named(fuse_req_t req, struct fs_ref directory, const char *name,
+                        const struct fs_new *new, struct fuse_entry_param *entry)
+{
+    struct daemon *daemon = daemon_of(req);
+    struct fs_attr attr;
+    int result = fs_create(daemon->fs, directory, name, new, &attr);
+    if (result == 0)
+        result = databases_on_create(daemon, directory, name, fuse_req_ctx(req)->pid);
+    return result == 0 ? entry_for_name(daemon, directory, name, &attr, entry) : result;
+}
+
+static int create_unnamed(struct daemon *daemon, struct fs_ref directory, const struct fs_new *new,
+                          struct fuse_entry_param *entry)
+{
+    struct fs_attr attr;
+    reaper_begin_unnamed(daemon);
+    int result = fs_create_unnamed(daemon->fs, directory, new, &attr);
+    if (result == 0)
+        result = entry_of(daemon, (struct fs_ref){directory.view, 0}, "", &attr, entry);
+    if (result == 0)
+        nodes_set_unnamed(daemon->nodes, nodes_from_id(daemon->nodes, entry->ino), true);
+    reaper_end_unnamed(daemon);
+    return result;
+}
+
+/* Without a `name`, it makes a file of O_TMPFILE. */
 static int make(fuse_req_t req, fuse_ino_t parent_id, const char *name, struct fs_new new,
                 struct fuse_entry_param *entry)
 {
     struct daemon *daemon = daemon_of(req);
     const struct node *parent = node_of(req, parent_id);
-    if (is_control_name(parent, name))
+    if (is_control_name(parent, name ? name : ""))
         return -EPERM;
-    new.owner = (struct fs_owner){map_uid(&daemon->owner_map, fuse_req_ctx(req)->uid),
-                                  map_gid(&daemon->owner_map, fuse_req_ctx(req)->gid)};
+    new.owner = caller_of(req);
     new.umask = fuse_req_ctx(req)->umask;
-    struct fs_attr attr;
     bool retried = false;
     int result;
     gate_lock_shared(daemon);
     do
-        result = fs_create(daemon->fs, parent->ref, name, &new, &attr);
+        result = name ? create_named(req, parent->ref, name, &new, entry)
+                      : create_unnamed(daemon, parent->ref, &new, entry);
     while (retry_when_full(daemon, result, &retried));
-    if (result == 0)
-        result = databases_on_create(daemon, parent->ref, name, fuse_req_ctx(req)->pid);
-    if (result == 0)
-        result = entry_for_name(daemon, parent->ref, name, &attr, entry);
     gate_unlock(daemon);
     return sync_entry_if_asked(daemon, result, entry);
 }
@@ -108,7 +136,8 @@ static void serve_create(fuse_req_t req, fuse_ino_t parent, const char *name, mo
 {
     struct daemon *daemon = daemon_of(req);
     struct fuse_entry_param entry = {0};
-    int result = make(req, parent, name, (struct fs_new){.mode = S_IFREG | mode}, &entry);
+    int result = make(req, parent, device_request_is_tmpfile() ? NULL : name,
+                      (struct fs_new){.mode = S_IFREG | mode}, &entry);
     /* A commit made the name after the kernel found it absent. This has the kernel look again. */
     if (result == -EEXIST && !(file->flags & O_EXCL))
         result = -ESTALE;
@@ -136,7 +165,7 @@ static int check_same_view(const struct node *a, const struct node *b)
 static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, const char *name)
 {
     struct daemon *daemon = daemon_of(req);
-    const struct node *node = node_of(req, id);
+    struct node *node = node_of(req, id);
     const struct node *parent = node_of(req, parent_id);
     int result = node->kind != NODE_INODE || is_control_name(parent, name)
                      ? -EPERM
@@ -150,9 +179,13 @@ static void serve_link(fuse_req_t req, fuse_ino_t id, fuse_ino_t parent_id, cons
     bool retried = false;
     gate_lock_shared(daemon);
     bool may_cache = late_replies_record(req, node);
+    bool is_unnamed = nodes_is_unnamed(daemon->nodes, node);
     do
-        result = fs_link(daemon->fs, parent->ref, name, node->ref.ino, &attr);
+        result = (is_unnamed ? fs_link_unnamed : fs_link)(daemon->fs, parent->ref, name,
+                                                          node->ref.ino, &attr);
     while (retry_when_full(daemon, result, &retried));
+    if (result == 0 && is_unnamed)
+        nodes_set_unnamed(daemon->nodes, node, false);
     if (result == 0)
         result = entry_for_name(daemon, parent->ref, name, &attr, &entry);
     gate_unlock(daemon);
@@ -213,9 +246,11 @@ static void serve_rename(fuse_req_t req, fuse_ino_t from_id, const char *from_na
     bool to_is_stale = name_is_stale(req, to->ref, to_name);
     if (result == 0 && (from_is_stale || to_is_stale))
         result = -ESTALE;
+    struct fs_owner caller = caller_of(req);
     if (result == 0)
-        result =
-            fs_rename(daemon->fs, from->ref, from_name, to->ref.ino, to_name, flags, &orphan.ino);
+        result = fs_rename_with_whiteout(daemon->fs, from->ref, from_name, to->ref.ino, to_name,
+                                         flags & ~(unsigned)RENAME_WHITEOUT,
+                                         flags & RENAME_WHITEOUT ? &caller : NULL, &orphan.ino);
     if (result == 0) {
         add_orphan(daemon, orphan);
         new_directories_record_rename(daemon, to->ref, to_name);

@@ -264,11 +264,12 @@ int options_ignore_set_ids(struct mount_options *options)
 int options_parse(const char *list, const char *image, struct mount_options *options,
                   struct error *error)
 {
-    *options = (struct mount_options){.policy = MEDIA_POLICY_DEFAULT,
-                                      .shown_owner = {NO_ID, NO_ID},
-                                      .mirror.timeout_ns = MIRROR_TIMEOUT_NS_DEFAULT,
-                                      .container = STORE_FIRST_CONTAINER,
-                                      .for_kernel = strdup("default_permissions,subtype=vofs")};
+    *options =
+        (struct mount_options){.policy = MEDIA_POLICY_DEFAULT,
+                               .shown_owner = {NO_ID, NO_ID},
+                               .mirror.timeout_ns = MIRROR_TIMEOUT_NS_DEFAULT,
+                               .container = STORE_FIRST_CONTAINER,
+                               .for_kernel = strdup("default_permissions,noatime,subtype=vofs")};
     char *source;
     if (!options->for_kernel || asprintf(&source, "fsname=%s", image) < 0)
         return -ENOMEM;

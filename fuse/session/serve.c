@@ -47,10 +47,10 @@ static void serve_init(void *context, struct fuse_conn_info *connection)
     /* libfuse's defaults differ by version, so none is kept. With the writeback cache, the kernel
      * would ignore a size that a commit has changed, and with io_uring requests would go past
      * device.c. Parallel lookups are not asked for, as only later versions pass that on. */
-    connection->want =
-        connection->capable &
-        (FUSE_CAP_ASYNC_READ | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
-         FUSE_CAP_IOCTL_DIR | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK);
+    connection->want = connection->capable &
+                       (FUSE_CAP_ASYNC_READ | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
+                        FUSE_CAP_IOCTL_DIR | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL |
+                        FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT);
     connection->max_write = min_u32(connection->max_write, WRITE_BYTES_MAX);
     connection->max_read = daemon->options->max_read;
     connection->max_background = BACKGROUND_REQUESTS_MAX;

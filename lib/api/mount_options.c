@@ -35,7 +35,6 @@ const struct mount_option mount_options[] = {
     {"nosuid", MOUNT_FOR_KERNEL, "", NULL},
     {"exec", MOUNT_FOR_KERNEL, "", NULL},
     {"async", MOUNT_FOR_KERNEL, "", NULL},
-    {"noatime", MOUNT_FOR_KERNEL, "", NULL},
     {"symfollow", MOUNT_SYMFOLLOW, "", NULL},
     {"nosymfollow", MOUNT_NOSYMFOLLOW, "", NULL},
     {"debug", MOUNT_FOR_KERNEL, "", NULL},
@@ -83,6 +82,7 @@ const struct mount_option mount_options[] = {
 
     /* No difference, as reading never changes the time of access. */
     {"atime", MOUNT_IGNORED, "", NULL},
+    {"noatime", MOUNT_IGNORED, "", NULL},
     {"diratime", MOUNT_IGNORED, "", NULL},
     {"nodiratime", MOUNT_IGNORED, "", NULL},
     {"relatime", MOUNT_IGNORED, "", NULL},

@@ -120,6 +120,13 @@ int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const st
  * with -EPERM for a directory, -ENOENT for an orphan, and -EEXIST if the name is taken. */
 int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
             struct fs_attr *attr);
+/* Creates a regular file that has no name, as O_TMPFILE does. It inherits from the directory as
+ * with fs_create(), and is an orphan until fs_link_unnamed(). */
+int fs_create_unnamed(struct fs *fs, struct fs_ref directory, const struct fs_new *new,
+                      struct fs_attr *attr);
+/* Works as fs_link() does, but also for an orphan, on which fs_reap() must not have begun. */
+int fs_link_unnamed(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
+                    struct fs_attr *attr);
 /* Removes a name, as rmdir(2) does if `is_directory`, and as unlink(2) does otherwise. Sets
  * `*orphan` to the inode's number if that was its last name, and to 0 if not. */
 int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_directory,
@@ -128,6 +135,11 @@ int fs_remove(struct fs *fs, struct fs_ref directory, const char *name, bool is_
  * Sets `*orphan` to the number of a replaced inode that has lost its last name, or to 0. */
 int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t to_directory,
               const char *to_name, unsigned flags, uint64_t *orphan);
+/* Works as fs_rename() does, and at the same instant gives the old name to a character device 0:0
+ * of the owner `whiteout`, as RENAME_WHITEOUT does. With NULL it leaves none. */
+int fs_rename_with_whiteout(struct fs *fs, struct fs_ref from, const char *from_name,
+                            uint64_t to_directory, const char *to_name, unsigned flags,
+                            const struct fs_owner *whiteout, uint64_t *orphan);
 
 /* --- Orphans: inodes that have lost their last name. They stay usable until fs_reap(). --- */
 

@@ -7,7 +7,9 @@
 #include "src/main/helper_mode.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <getopt.h>
+#include <sched.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -63,6 +65,8 @@ static int record_option(struct command_line *line, int option, const char *argu
 {
     line->is_fake |= option == 'f' && line->helper == &helper_modes[HELPER_MOUNT];
     line->forbids_repair |= option == 'n' && line->helper == &helper_modes[HELPER_FSCK];
+    if (option == 'N')
+        line->namespace_path = optarg;
     line->is_sloppy |= option == 's';
     enum option_id id = option_id_of(line, option);
     if (id == OPTIONS)
@@ -160,8 +164,21 @@ int command_line_adapt_to_mount_8(struct command_line *line)
         line->is_fake = true;
     /* For mount(8), dev and suid are the default, so it passes only nodev and nosuid. libfuse has
      * the opposite default. */
-    int result = getuid() == 0 ? add_mount_options(line, "dev,suid", "") : 0;
+    int result = getuid() == 0 && !has_mount_option(&line->call, "remount")
+                     ? add_mount_options(line, "dev,suid", "")
+                     : 0;
     return result == 0 && line->is_sloppy ? add_mount_options(line, "sloppy", "") : result;
+}
+
+int command_line_enter_namespace(const struct command_line *line)
+{
+    if (!line->namespace_path)
+        return 0;
+    int fd = open(line->namespace_path, O_RDONLY | O_CLOEXEC);
+    int result = fd < 0 || setns(fd, CLONE_NEWNS) < 0 ? -errno : 0;
+    if (fd >= 0)
+        close(fd);
+    return result;
 }
 
 void command_line_convert_help(struct command_line *line)

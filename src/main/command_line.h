@@ -30,6 +30,7 @@ struct command_line {
     const char *bad_argument;         /* the argument that has that error */
     enum option_id incomplete_option; /* a final option that lacks its value, or OPTIONS */
     bool is_past_options;             /* a further argument would be an operand, even with a dash */
+    const char *namespace_path;       /* mount -N, or NULL */
     bool is_fake;        /* succeed without mounting: mount -f, or nofail with no image */
     bool is_sloppy;      /* mount -s */
     bool forbids_repair; /* fsck -n */
@@ -39,6 +40,9 @@ struct command_line {
  * parsing goes on. Returns 0 or -ENOMEM; call command_line_free() either way. It uses getopt's
  * global state, so call it only once in a process. */
 int command_line_parse(int argc, char **argv, struct command_line *line);
+/* Moves the process into the mount namespace of mount -N, if there is one. Returns 0 or an error.
+ */
+int command_line_enter_namespace(const struct command_line *line);
 /* Recognises a call from mount(8), and applies what that program leaves to its helper: nofail, -s,
  * and the default of dev and suid for root. Returns 0 or -ENOMEM. */
 int command_line_adapt_to_mount_8(struct command_line *line);

@@ -24,7 +24,7 @@ struct helper_mode {
     enum exit_status usage_status; /* replaces STATUS_USAGE */
     struct {
         const char *letters, *meaning;
-    } help[4]; /* lines for its own short options; ends at NULL letters */
+    } help[5]; /* lines for its own short options; ends at NULL letters */
 };
 
 /* Never modified. It is not const only because `command` is put among the words of argv. */

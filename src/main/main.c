@@ -204,7 +204,14 @@ int main(int argc, char **argv)
         return (int)complete(argv[2], argv[3], argv[4]);
     child_init();
     struct command_line line;
-    if (command_line_parse(argc, argv, &line) < 0 || command_line_adapt_to_mount_8(&line) < 0) {
+    int result = command_line_parse(argc, argv, &line);
+    if (result == 0 && (result = command_line_enter_namespace(&line)) < 0) {
+        console_error(line.namespace_path, "that mount namespace cannot be entered: %s",
+                      strerror(-result));
+        command_line_free(&line);
+        return STATUS_NOT_MOUNTED;
+    }
+    if (result < 0 || command_line_adapt_to_mount_8(&line) < 0) {
         command_line_free(&line);
         return (int)fail_on_mount(NULL, -ENOMEM);
     }

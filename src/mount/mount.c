@@ -6,6 +6,7 @@
 #include "src/cli/options.h"
 #include "src/mount/commands.h"
 #include "src/mount/mount_point.h"
+#include "src/mount/remount.h"
 
 #include <errno.h>
 #include <libgen.h>
@@ -58,10 +59,6 @@ static enum exit_status exec_daemon(const struct call *call, const char *directo
 enum exit_status run_mount(const struct call *call)
 {
     const char *given = call->operands[1];
-    if (has_mount_option(call, "remount")) {
-        console_error(given, "cannot be remounted; unmount, and mount again");
-        return STATUS_USAGE;
-    }
     char *directory = mount_point_resolve(given);
     if (!directory) {
         console_error(given, "%s",
@@ -69,8 +66,10 @@ enum exit_status run_mount(const struct call *call)
                                       : strerror(errno));
         return STATUS_FAILED;
     }
-    enum exit_status status = check_mount_point(given, directory);
-    if (status == STATUS_DONE)
+    bool remounts = has_mount_option(call, "remount");
+    enum exit_status status =
+        remounts ? remount(call, directory) : check_mount_point(given, directory);
+    if (status == STATUS_DONE && !remounts)
         status = exec_daemon(call, directory);
     free(directory);
     return status;

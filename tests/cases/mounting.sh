@@ -5,6 +5,10 @@ options_of() {
     findmnt -no "${2:-OPTIONS}" "$1"
 }
 
+is_in_other_namespace() {
+    [ "$(readlink "/proc/$1/ns/mnt")" != "$(readlink /proc/self/ns/mnt)" ]
+}
+
 through_mount_8() {
     mkdir sbin
     ln -s "$BUILD/vofs" sbin/mount.vofs
@@ -26,9 +30,22 @@ through_mount_8() {
         options_of mnt | grep -q nosuid,nodev
         vofs unmount mnt
         mount -t $type img mnt -o dev,suid
-        equal "$(options_of mnt | tr , '\n' | sed -n '/^no/p')" ""
+        equal "$(options_of mnt | tr , '\n' | sed -n '/^no/p')" noatime
+        mount -o remount,ro mnt
+        fails 1 Read-only touch mnt/$type
+        mount -o remount,rw,noexec mnt
+        touch mnt/$type
+        options_of mnt | grep -q noexec
         vofs unmount mnt
     done
+    unshare -m sleep 60 &
+    local other=$!
+    eventually is_in_other_namespace $other
+    mount -N $other -t vofs "$PWD/img" "$PWD/mnt"
+    equal "$(ls mnt)" ""
+    nsenter -m -t $other sh -ec "test -s '$PWD/mnt/vofs'; vofs unmount '$PWD/mnt'"
+    kill $other
+    fails 32 'cannot be entered' mount.vofs img mnt -N fstab
     fails 1 "unknown mount option 'fast'" mount -t vofs img mnt -o fast
     fails 32 'No such file' mount -t vofs missing mnt
     fails 32 'not a vofs image' mount -t vofs fstab mnt
@@ -55,13 +72,32 @@ test_options_of_fuse() {
     equal "$(options_of mnt FSTYPE)" fuse.other
     cmp mnt/f <(noise "$MIB")
     fails 1 'is busy' vofs mount img mnt
-    fails 2 'unmount, and mount again' vofs mount img mnt -o remount,ro
     vofs unmount mnt
     equal "$(vofs mount img mnt -o auto_unmount 2>&1)" ""
     pgrep -P "$(status_of pid)" -x fusermount3
     vofs unmount mnt
     fails 2 "'max_read' takes a number" vofs mount img mnt -o max_read=lots
     fails 2 "'subtype' needs a value" vofs mount img mnt -o subtype=
+}
+
+test_remount_syncs_and_changes_nothing_that_it_is_not_told_to() {
+    need_root
+    start
+    fails 2 'history=off.*unmount, and mount again' vofs mount img mnt -o remount,history=off
+    fails 1 'not the top of a vofs' vofs mount img . -o remount,ro
+    exec 3>mnt/f
+    fails 1 'open for writing' vofs mount img mnt -o remount,ro
+    echo last >&3
+    exec 3>&-
+    vofs mount img mnt -o remount,ro
+    equal "$(options_of mnt VFS-OPTIONS)" ro,nosuid,nodev,noatime
+    fails 1 '[Rr]ead-only' vofs -C mnt snapshot create s
+    kill_daemon
+    vofs mount img mnt -o ro
+    equal "$(cat mnt/f)" last
+    fails 1 'only for reading' vofs mount img mnt -o remount,rw
+    fails 1 Read-only touch mnt/f
+    finish
 }
 
 test_sync_and_dirsync_make_each_call_durable() {

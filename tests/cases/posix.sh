@@ -40,6 +40,110 @@ test_handle_of_a_deleted_file_opens_no_other() {
     finish
 }
 
+test_handles_outlive_the_cache_and_the_daemon() {
+    need_root
+    start
+    mkdir -p mnt/a/b/c mnt/removed
+    echo text | tee mnt/a/b/file mnt/gone >/dev/null
+    local path
+    for path in a/b/file a/b/c gone removed; do probe get-handle mnt/$path >"${path##*/}"; done
+    vofs -C mnt snapshot create before
+    probe get-handle mnt/.vofs/snapshots/before/gone >kept
+    mv mnt/a/b mnt/moved
+    rm mnt/gone
+    remount
+    equal "$(probe open-handle mnt <file)" text
+    equal "$(probe open-handle mnt <c)" "$PWD/mnt/moved/c"
+    fails 1 Stale probe open-handle mnt <gone
+    fails 1 Stale probe open-handle mnt <kept
+
+    # The kernel still holds the removed directory when the rollback brings it back.
+    exec 3<mnt/removed
+    rmdir mnt/removed
+    vofs -C mnt rollback before
+    echo new >mnt/removed/new
+    stat - <&3
+    exec 3<&-
+    equal "$(probe open-handle mnt <c)" "$PWD/mnt/a/b/c"
+    equal "$(probe open-handle mnt <gone)" text
+    equal "$(ls mnt/removed)" new
+    remount
+    equal "$(probe open-handle mnt <removed)" "$PWD/mnt/removed"
+    finish
+}
+
+# Its content is then in a view that has no name for it, and does not change afterwards.
+test_file_that_gets_its_first_name_after_a_snapshot_is_new_to_all() {
+    start
+    noise 300000 >content
+    probe unnamed mnt f 'vofs -C mnt snapshot create before; vofs -C mnt txn begin work
+        vofs -C mnt gc; test -z "$(ls mnt)"' <content
+    equal "$(vofs -C mnt diff before)" 'A	f'
+    vofs -C mnt snapshot create after
+    vofs mkfs backup --size 64M
+    { vofs -C mnt send before && vofs -C mnt send after --since before; } | vofs receive backup
+    vofs export backup copy
+    cmp content copy/f
+
+    probe unnamed mnt/.vofs/txn/work g 'vofs -C mnt txn update work' <content
+    cmp content mnt/.vofs/txn/work/f
+    vofs -C mnt txn commit work
+    cmp content mnt/g
+    vofs -C mnt rollback before
+    equal "$(ls mnt)" ""
+    vofs -C mnt gc
+    vofs -C mnt rollback after
+    remount
+    cmp content mnt/f
+    finish
+}
+
+test_file_that_never_gets_a_name_is_freed() {
+    start
+    fails 1 'child failed' probe unnamed mnt f false < <(noise $((8 * MIB)))
+    vofs -C mnt gc --history
+    at_most "$(status_of used_bytes)" "$MIB"
+    fails 1 linkat probe unnamed mnt f "sync mnt; kill -9 $(status_of pid)" < <(noise $((8 * MIB)))
+    eventually vofs mount img mnt
+    vofs -C mnt gc --history
+    at_most "$(status_of used_bytes)" "$MIB"
+    finish
+}
+
+test_time_of_birth_stays() {
+    start
+    touch mnt/f
+    local born
+    born=$(stat -c %.9W mnt/f)
+    equal "$(stat -c %.9Y mnt)" "$born"
+    echo later >>mnt/f
+    mv mnt/f mnt/g
+    vofs -C mnt snapshot create s
+    remount
+    equal "$(stat -c %.9W mnt/g mnt/.vofs/snapshots/s/g | uniq)" "$born"
+    mknod mnt/device c 4000 1000000 2>/dev/null || mkfifo mnt/device
+    equal "$(stat --cached=never -c '%W %t %T %a %s' mnt/device | cut -d' ' -f2-)" \
+        "$(stat --cached=never -c '%t %T %a %s' mnt/device)"
+    finish
+}
+
+use_as_upper_layer() {
+    mkdir -p lower/d upper work merged
+    echo text | tee lower/a lower/d/b >/dev/null
+    unshare -m sh -ec 'mount -t overlay o -o lowerdir=lower,upperdir=upper,workdir=work merged
+        mv merged/a merged/moved; echo more >>merged/moved; rm -r merged/d; umount merged
+        mount -t overlay o -o lowerdir=lower,upperdir=upper,workdir=work merged
+        test "$(ls merged) $(xargs <merged/moved)" = "moved text more"'
+    equal "$(stat -c '%F %t:%T' upper/a)" 'character special file 0:0'
+}
+
+test_overlay_keeps_its_upper_layer_here() {
+    need_root
+    start
+    in_both_views use_as_upper_layer
+    finish
+}
+
 test_listing_skips_and_repeats_nothing_while_it_changes() {
     start
     mkdir mnt/d

@@ -132,6 +132,29 @@ static int make_any_node(const char *path)
     return mknod(path, type | any_mode(), makedev(4000, 1 + roll(1000000))); /* no driver has it */
 }
 
+static int make_unnamed_and_link(const char *directory, const char *path)
+{
+    int fd = open(directory, O_TMPFILE | O_RDWR | (roll(4) ? 0 : O_EXCL), any_mode());
+    if (fd < 0)
+        return -1;
+    (void)use_content(fd, fd);
+    int result = linkat(fd, "", AT_FDCWD, path, AT_EMPTY_PATH);
+    int error = errno;
+    close(fd);
+    errno = error;
+    return result;
+}
+
+/* A whiteout is never asked for over a directory. If that is not empty, ext4 fails, and yet changes
+ * the time of the source's directory. */
+static int rename_somehow(const char *from, const char *to)
+{
+    struct stat target;
+    bool leaves_whiteout = roll(3) == 0 && (lstat(to, &target) < 0 || !S_ISDIR(target.st_mode));
+    return renameat2(AT_FDCWD, from, AT_FDCWD, to,
+                     roll(3) | (leaves_whiteout ? RENAME_WHITEOUT : 0));
+}
+
 static int call(uint32_t which, const char *path, const char *other)
 {
     uid_t owner = roll(IDS + 1) - 1;
@@ -147,7 +170,7 @@ static int call(uint32_t which, const char *path, const char *other)
     case 4:
         return rmdir(path);
     case 5:
-        return renameat2(AT_FDCWD, other, AT_FDCWD, path, roll(3));
+        return rename_somehow(other, path);
     case 6:
         return chmod(path, any_mode());
     case 7:
@@ -167,6 +190,8 @@ static int call(uint32_t which, const char *path, const char *other)
         return faccessat(AT_FDCWD, path, (int)roll(8), AT_EACCESS);
     case 14:
         return truncate(path, roll(2) ? 0 : roll(FILE_BYTES_MAX));
+    case 15:
+        return make_unnamed_and_link(roll(2) ? "." : other, path);
     default:
         return open_and_use(path, other);
     }
@@ -204,7 +229,7 @@ static void take_turn(void)
 {
     uid_t user = roll(2) ? 0 : roll(IDS);
     gid_t groups[] = {roll(IDS), roll(IDS)};
-    uint32_t which = roll(20);
+    uint32_t which = roll(21);
     struct path path = any_path();
     struct path other = any_path();
     umask(roll(2) ? 0 : roll(0100));

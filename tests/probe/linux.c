@@ -173,6 +173,55 @@ void probe_handle(char **words)
     free(handle);
 }
 
+struct any_handle {
+    _Alignas(struct file_handle) uint8_t bytes[sizeof(struct file_handle) + MAX_HANDLE_SZ];
+};
+
+/* get-handle PATH: prints its handle. */
+void probe_get_handle(char **words)
+{
+    struct any_handle any = {0};
+    struct file_handle *handle = (struct file_handle *)&any;
+    handle->handle_bytes = MAX_HANDLE_SZ;
+    must(name_to_handle_at(AT_FDCWD, words[0], handle, &(int){0}, 0) == 0, words[0]);
+    must(fwrite(&any, sizeof any, 1, stdout) == 1, "write");
+}
+
+/* open-handle MOUNT: opens the handle on standard input. Prints a file's first line, or a
+ * directory's path. */
+void probe_open_handle(char **words)
+{
+    struct any_handle any;
+    char text[PATH_MAX] = "";
+    must(fread(&any, sizeof any, 1, stdin) == 1 && chdir(words[0]) == 0, words[0]);
+    int fd = reopen((struct file_handle *)&any);
+    must(fd >= 0, "open_by_handle_at");
+    must(fchdir(fd) == 0 ? getcwd(text, sizeof text) != NULL : read(fd, text, sizeof text - 1) >= 0,
+         "read");
+    printf("%.*s\n", (int)strcspn(text, "\n"), text);
+}
+
+/* unnamed DIRECTORY NAME COMMAND: writes standard input to a file of O_TMPFILE, runs the shell
+ * command, and then gives the file that name. */
+void probe_unnamed(char **words)
+{
+    char bytes[4096];
+    int fd = open(words[0], O_TMPFILE | O_WRONLY | O_CLOEXEC, 0644);
+    must(fd >= 0, "O_TMPFILE");
+    for (ssize_t length; (length = read(STDIN_FILENO, bytes, sizeof bytes)) > 0;)
+        must(write(fd, bytes, (size_t)length) == length, "write");
+    pid_t child = fork();
+    if (child == 0) {
+        execlp("bash", "bash", "-ec", words[2], (char *)NULL);
+        _exit(EXIT_FAILURE);
+    }
+    await_success(child);
+    must(linkat(AT_FDCWD, path_of("/proc/self/fd/%d", fd).text, AT_FDCWD,
+                path_of("%s/%s", words[0], words[1]).text, AT_SYMLINK_FOLLOW) == 0,
+         "linkat");
+    close(fd);
+}
+
 /* crowd DIRECTORY ENTRIES: creates that many files, and lists them while other names come and
  * go. */
 void probe_crowd(char **words)

@@ -30,10 +30,10 @@ probe_function probe_instant, probe_remap, probe_share, probe_close_slowly, prob
     probe_undershoot, probe_revive;
 probe_function probe_straggle, probe_late_file, probe_lengthen, probe_bystand, probe_stall,
     probe_enter, probe_overtake, probe_outrun, probe_cut, probe_put_keys, probe_list_keys,
-    probe_handle, probe_pieces, probe_forbid, probe_old_mirror, probe_count_mapped,
-    probe_beside_mapping, probe_write_at, probe_churn, probe_lock, probe_lock_race, probe_lease,
-    probe_like_nfs, probe_reserve, probe_lag, probe_exchange, probe_beside_updates,
-    probe_map_over_update, probe_plan, probe_snapshots;
+    probe_handle, probe_get_handle, probe_open_handle, probe_unnamed, probe_pieces, probe_forbid,
+    probe_old_mirror, probe_count_mapped, probe_beside_mapping, probe_write_at, probe_churn,
+    probe_lock, probe_lock_race, probe_lease, probe_like_nfs, probe_reserve, probe_lag,
+    probe_exchange, probe_beside_updates, probe_map_over_update, probe_plan, probe_snapshots;
 
 /* Prints the message, and exits with a failure. */
 _Noreturn void quit(const char *format, ...) __attribute__((format(printf, 1, 2)));

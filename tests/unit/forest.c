@@ -197,6 +197,27 @@ static void remake(struct changer *changer, const struct entry *top, struct spot
             remake(changer, entry, (struct spot){{changer->view, ino}, {entry->name}});
 }
 
+/* Makes a file without a name, or gives a name to an orphan, perhaps after other views have seen
+ * it. No program can do that to one that a transaction has from its base. */
+static void use_unnamed(struct changer *changer, struct spot spot)
+{
+    struct buffer orphans = {0};
+    struct view_info view;
+    struct fs_attr attr;
+    ck_ok(fs_list_orphans(rig.fs, changer->view, &orphans));
+    uint64_t ino =
+        orphans.length > 0 ? ((const uint64_t *)orphans.data)[orphans.length / sizeof ino - 1] : 0;
+    buffer_free(&orphans);
+    if (ino != 0 && fs_describe_view(rig.fs, changer->view, &view) == 0 &&
+        view.kind == VIEW_TRANSACTION &&
+        fs_access(rig.fs, (struct fs_ref){view.base, ino}, false) == 0)
+        ino = 0;
+    if ((ino == 0 || fs_link_unnamed(rig.fs, spot.directory, spot.name, ino, &attr) < 0) &&
+        fs_create_unnamed(rig.fs, spot.directory, &(struct fs_new){.mode = S_IFREG | 0644},
+                          &attr) == 0)
+        edit(changer, attr.ino);
+}
+
 static void grow(struct changer *changer, const struct entry *entry)
 {
     static const uint32_t types[] = {S_IFDIR, S_IFDIR, S_IFDIR, S_IFREG, S_IFREG, S_IFREG, S_IFLNK};
@@ -214,7 +235,7 @@ static void change(struct changer *changer, const struct entry *entry)
     struct fs_ref ref = {changer->view, entry->ino};
     struct spot spot = spot_of(changer, entry);
     uint64_t value = random_next(random);
-    switch (random_below(random, 14)) {
+    switch (random_below(random, 15)) {
     case 0:
     case 1:
         edit(changer, entry->ino);
@@ -243,6 +264,9 @@ static void change(struct changer *changer, const struct entry *entry)
         ck_ok(fs_setxattr(rig.fs, ref, value % 2 ? "user.a" : "user.b", &value, sizeof value, 0));
         if (value % 3 == 0)
             ck_ok(fs_setattr(rig.fs, ref, FS_SET_MODE, &(struct fs_attr){.mode = value & 0777}));
+        break;
+    case 10:
+        use_unnamed(changer, pick_spot(changer));
         break;
     default:
         grow(changer, entry);

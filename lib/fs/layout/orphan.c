@@ -10,6 +10,13 @@ void orphan_mark(struct op *op, uint64_t ino)
               NULL, 0);
 }
 
+void orphan_unmark(struct op *op, uint64_t ino)
+{
+    struct member_key mark;
+    if (store_blocks(op->view, numbered_key(&mark, ORPHAN_MARK_OWNER, MEMBER_ORPHAN, ino)) != 0)
+        batch_delete(&op->batch, op->view, &mark.key);
+}
+
 bool is_orphan(const struct view *view, uint64_t ino)
 {
     struct member_key mark;
@@ -28,9 +35,7 @@ void inode_delete_head(struct op *op, uint64_t ino)
     struct store_key key = inode_key(ino);
     if (store_blocks(op->view, &key) != 0)
         batch_delete(&op->batch, op->view, &key);
-    struct member_key mark;
-    if (store_blocks(op->view, numbered_key(&mark, ORPHAN_MARK_OWNER, MEMBER_ORPHAN, ino)) != 0)
-        batch_delete(&op->batch, op->view, &mark.key);
+    orphan_unmark(op, ino);
 }
 
 void inode_delete(struct op *op, uint64_t ino)

@@ -9,6 +9,8 @@
 
 /* Adds an orphan mark for the inode to the op's batch. The caller sets its link count to 0. */
 void orphan_mark(struct op *op, uint64_t ino);
+/* Adds the deletion of the inode's orphan mark to the op's batch, if it has one. */
+void orphan_unmark(struct op *op, uint64_t ino);
 /* Whether the inode has an orphan mark. It reads nothing from flash. */
 bool is_orphan(const struct view *view, uint64_t ino);
 

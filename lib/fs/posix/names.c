@@ -112,17 +112,38 @@ int fs_create(struct fs *fs, struct fs_ref directory, const char *name, const st
     return create_numbered(fs, directory, name, new, 0, attr);
 }
 
-static int add_link(struct inode *child)
+int fs_create_unnamed(struct fs *fs, struct fs_ref directory, const struct fs_new *new,
+                      struct fs_attr *attr)
+{
+    struct op op;
+    struct inode parent;
+    struct inode child;
+    int result = op_begin_write(&op, fs, directory.view);
+    if (result == 0)
+        result = directory_load(op.view, directory.ino, &parent);
+    if (result == 0)
+        result = S_ISREG(new->mode) ? create(&op, &parent, new, 0, &child) : -EINVAL;
+    if (result == 0) {
+        child.attr.parent = directory.ino;
+        drop_link(&op, &child, &(uint64_t){0});
+        *attr = inode_attr(&child);
+    }
+    return op_end_write(&op, result, CLAIM_GROW);
+}
+
+static int add_link(struct op *op, struct inode *child, bool takes_orphan)
 {
     if (S_ISDIR(child->attr.mode))
         return -EPERM;
-    if (child->attr.links == 0)
+    if (child->attr.links == 0 && !takes_orphan)
         return -ENOENT;
+    if (child->attr.links == 0)
+        orphan_unmark(op, child->attr.ino);
     return child->attr.links++ < FS_LINKS_MAX ? 0 : -EMLINK;
 }
 
-int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
-            struct fs_attr *attr)
+static int link_inode(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
+                      bool takes_orphan, struct fs_attr *attr)
 {
     struct op op;
     struct inode parent;
@@ -133,10 +154,22 @@ int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t i
     if (result == 0)
         result = inode_load(op.view, ino, &child);
     if (result == 0)
-        result = add_link(&child);
+        result = add_link(&op, &child, takes_orphan);
     if (result == 0)
         link_and_put(&op, &parent, name, &child, attr);
     return op_end_write(&op, result, CLAIM_GROW);
+}
+
+int fs_link(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
+            struct fs_attr *attr)
+{
+    return link_inode(fs, directory, name, ino, false, attr);
+}
+
+int fs_link_unnamed(struct fs *fs, struct fs_ref directory, const char *name, uint64_t ino,
+                    struct fs_attr *attr)
+{
+    return link_inode(fs, directory, name, ino, true, attr);
 }
 
 /* Checks that the inode may be removed by rmdir or replaced by a directory if `as_directory` is
@@ -216,7 +249,22 @@ static int check_rename(const struct op *op, const struct side *from, const stru
     return result;
 }
 
-static int move(struct op *op, struct side *from, struct side *to, unsigned flags, uint64_t *orphan)
+/* Puts a whiteout under the name that the source has just left. */
+static int leave_whiteout(struct op *op, const struct side *from, struct fs_owner owner)
+{
+    struct inode whiteout;
+    int result = create(op, from->directory, &(struct fs_new){.mode = S_IFCHR, .owner = owner}, 0,
+                        &whiteout);
+    if (result == 0) {
+        name_attach(op, from->directory, from->name, &whiteout, NAME_PRIMARY);
+        inode_put(op, &whiteout);
+    }
+    return result;
+}
+
+/* `whiteout` is the owner of the whiteout to leave, or NULL for none. */
+static int move(struct op *op, struct side *from, struct side *to, unsigned flags,
+                const struct fs_owner *whiteout, uint64_t *orphan)
 {
     int result = child_load(op, from->directory->attr.ino, from->name, &from->child);
     if (result < 0)
@@ -236,7 +284,10 @@ static int move(struct op *op, struct side *from, struct side *to, unsigned flag
         name_attach(op, from->directory, from->name, &to->child, to_kind);
         inode_put(op, &to->child);
     } else {
-        dirent_delete(op, from->directory->attr.ino, from->name);
+        if (whiteout)
+            result = leave_whiteout(op, from, *whiteout);
+        else
+            dirent_delete(op, from->directory->attr.ino, from->name);
         if (to->exists)
             drop_link(op, &to->child, orphan);
     }
@@ -245,11 +296,18 @@ static int move(struct op *op, struct side *from, struct side *to, unsigned flag
     inode_put(op, from->directory);
     if (to->directory != from->directory)
         inode_put(op, to->directory);
-    return 0;
+    return result;
 }
 
 int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t to_directory,
               const char *to_name, unsigned flags, uint64_t *orphan)
+{
+    return fs_rename_with_whiteout(fs, from, from_name, to_directory, to_name, flags, NULL, orphan);
+}
+
+int fs_rename_with_whiteout(struct fs *fs, struct fs_ref from, const char *from_name,
+                            uint64_t to_directory, const char *to_name, unsigned flags,
+                            const struct fs_owner *whiteout, uint64_t *orphan)
 {
     struct op op;
     struct inode directories[2];
@@ -257,7 +315,8 @@ int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t
     struct side target = {.directory = &directories[to_directory != from.ino], .name = to_name};
     *orphan = 0;
     int result = op_begin_write(&op, fs, from.view);
-    if (result == 0 && flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
+    if (result == 0 && flags != 0 && flags != RENAME_NOREPLACE &&
+        (flags != RENAME_EXCHANGE || whiteout))
         result = -EINVAL;
     if (result == 0)
         result = check_new_name(to_directory, to_name);
@@ -266,6 +325,6 @@ int fs_rename(struct fs *fs, struct fs_ref from, const char *from_name, uint64_t
     if (result == 0 && to_directory != from.ino)
         result = directory_load(op.view, to_directory, target.directory);
     if (result == 0)
-        result = move(&op, &source, &target, flags, orphan);
-    return op_end_write(&op, result, CLAIM_ADJUST);
+        result = move(&op, &source, &target, flags, whiteout, orphan);
+    return op_end_write(&op, result, whiteout ? CLAIM_GROW : CLAIM_ADJUST);
 }
