@@ -129,8 +129,9 @@ static const struct command commands[] = {
     {DOOR_QUERY, "failure",     ask_failure,     SYNTAX_NONE, 0, 0},
     {DOOR_QUERY, "collisions",  ask_collisions,  SYNTAX_NONE, 0, 0},
 
-    {DOOR_QUERY, "send",      send_begin, SYNTAX_NONE, 0, 1},
-    {DOOR_QUERY, "send-part", send_part,  SYNTAX_NONE, 0, 0},
+    {DOOR_QUERY, "send",       send_begin, SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "send-part",  send_part,  SYNTAX_NONE, 0, 1},
+    {DOOR_QUERY, "send-check", send_check, SYNTAX_NONE, 0, 0},
 
     {DOOR_QUERY, "step",         ask_step,         SYNTAX_NONE, 0, 1},
     {DOOR_QUERY, "step-before",  ask_step_before,  SYNTAX_NONE, 0, 1},

@@ -54,10 +54,10 @@ void lease_close(struct daemon *daemon, struct lease *lease)
     lease_set_draft(daemon, lease, LIVE_VIEW);
     held_view_end(daemon, lease->held_view);
     buffer_free(&lease->filter_words);
-    stream_sender_close(lease->sender);
     pthread_mutex_lock(&daemon->leases->mutex);
     LIST_REMOVE(lease, in_list);
     pthread_mutex_unlock(&daemon->leases->mutex);
+    stream_sender_close(lease->sender); /* no ticket leads to it any more */
 }
 
 bool lease_is_shared(struct daemon *daemon, const struct lease *lease)
@@ -143,13 +143,32 @@ int lease_take_filter(struct daemon *daemon, struct lease *lease, struct path_fi
     return result;
 }
 
+/* The caller holds the mutex. */
+static struct lease *find_ticket(const struct daemon *daemon, uint64_t ticket)
+{
+    struct lease *lease = LIST_FIRST(&daemon->leases->list);
+    while (lease && lease->ticket != ticket)
+        lease = LIST_NEXT(lease, in_list);
+    return lease;
+}
+
+struct stream_sender *leases_swap_sender(struct daemon *daemon, uint64_t ticket,
+                                         struct stream_sender *sender)
+{
+    pthread_mutex_lock(&daemon->leases->mutex);
+    struct lease *lease = find_ticket(daemon, ticket);
+    struct stream_sender *other = lease ? lease->sender : sender;
+    if (lease)
+        lease->sender = sender;
+    pthread_mutex_unlock(&daemon->leases->mutex);
+    return other;
+}
+
 int leases_swap_words(struct daemon *daemon, uint64_t ticket, struct buffer *words,
                       struct view_id *transaction)
 {
     pthread_mutex_lock(&daemon->leases->mutex);
-    struct lease *lease = LIST_FIRST(&daemon->leases->list);
-    while (lease && lease->ticket != ticket)
-        lease = LIST_NEXT(lease, in_list);
+    struct lease *lease = find_ticket(daemon, ticket);
     if (lease) {
         struct buffer given = *words;
         *words = lease->filter_words;

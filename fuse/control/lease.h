@@ -24,8 +24,9 @@ struct lease {
     struct buffer
         filter_words; /* for the next draft, as in struct path_filter; under that mutex too */
     uint64_t ticket;  /* a number that no other lease has had */
-    struct held_view *_Atomic held_view;  /* or NULL; set at most once */
-    struct stream_sender *_Atomic sender; /* or NULL */
+    struct held_view *_Atomic held_view; /* or NULL; set at most once */
+    struct stream_sender *sender;        /* or NULL; under that mutex too */
+    _Atomic uint64_t purge_count;        /* the store's, when the stream began */
     LIST_ENTRY(lease) in_list;
 };
 
@@ -61,6 +62,10 @@ int lease_take_filter(struct daemon *daemon, struct lease *lease, struct path_fi
  * that lease's transaction. Returns 0, or -EINVAL if there is no such lease. */
 int leases_swap_words(struct daemon *daemon, uint64_t ticket, struct buffer *words,
                       struct view_id *transaction);
+/* Exchanges `sender` with that of the lease that has this ticket, and returns the latter. If there
+ * is no such lease, it returns `sender`. */
+struct stream_sender *leases_swap_sender(struct daemon *daemon, uint64_t ticket,
+                                         struct stream_sender *sender);
 /* Gives the lease this draft, or with LIVE_VIEW none, and drops the one that it had. */
 void lease_set_draft(struct daemon *daemon, struct lease *lease, struct view_id draft);
 /* Whether a lease has this draft, which must not be the live view. */

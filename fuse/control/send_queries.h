@@ -7,7 +7,10 @@
 
 /* "send" SNAPSHOT [BASE] begins a stream. It answers "encrypted" or "plain", for the store. */
 command_function send_begin;
-/* "send-part" answers with a byte of api/send_part.h, and what that says. */
+/* "send-part" TICKET continues the stream of the descriptor that has this ticket. It answers with a
+ * byte of api/send_part.h, and what that says. */
 command_function send_part;
+/* "send-check" fails with -ESTALE if there has been a purge since "send". */
+command_function send_check;
 
 #endif

@@ -8,6 +8,7 @@
 #include "flash/superblock.h"
 #include "fs/fs.h"
 #include "src/backup/commands.h"
+#include "src/backup/fetcher.h"
 #include "src/cli/output.h"
 #include "src/tree/tracked.h"
 #include "src/tree/views.h"
@@ -74,21 +75,33 @@ static enum exit_status explain_missing(const struct call *call, bool has_snapsh
 
 /* --- Through a daemon --- */
 
-static enum exit_status fetch_parts(const struct call *call, int query, struct buffer *answer)
+static enum exit_status put_parts(const struct call *call, struct fetcher *fetcher,
+                                  struct buffer *answer)
 {
     for (;;) {
-        answer->length = 0;
-        int result = query_ask(query, (const char *[]){"send-part", NULL}, answer);
-        if (result < 0 || answer->length < 2)
+        int result = fetcher_next(fetcher, answer);
+        if (result < 0 || answer->length == 0)
             return explain_failure(call, result < 0 ? result : -EPROTO);
         const char *part = answer->data;
         if (part[0] != SEND_MORE && part[0] != SEND_LAST)
             return explain_unreadable(call, part + 1, part[0] == SEND_DAMAGED ? -EBADMSG : -EIO);
-        if (!put_part(part + 1, answer->length - 2)) /* query_ask() adds a NUL */
+        if (!put_part(part + 1, answer->length - 1))
             return STATUS_FAILED;
         if (part[0] == SEND_LAST)
             return STATUS_DONE;
     }
+}
+
+static enum exit_status fetch_parts(const struct call *call, const struct vofs_mount *mount,
+                                    int query, struct buffer *answer)
+{
+    struct fetcher *fetcher;
+    int result = fetcher_start(mount, query, &fetcher);
+    if (result != 0)
+        return explain_failure(call, result);
+    enum exit_status status = put_parts(call, fetcher, answer);
+    fetcher_stop(fetcher);
+    return status;
 }
 
 static void tell_of_outside(const struct vofs_mount *mount)
@@ -118,7 +131,7 @@ static enum exit_status send_from_mount(const struct call *call, const char *pat
     if (result == 0)
         tell_of_outside(mount);
     enum exit_status status =
-        result == 0         ? fetch_parts(call, query, &answer)
+        result == 0         ? fetch_parts(call, mount, query, &answer)
         : result == -ENOENT ? explain_missing(call, has_view(mount, NAME_OF_SNAPSHOT, snapshot))
                             : explain_failure(call, result);
     buffer_free(&answer);

@@ -2,6 +2,7 @@
 #include "base/bytes.h"
 #include "base/crc.h"
 #include "stream/record.h"
+#include "stream/send.h"
 #include "tests/support/memory.h"
 #include "tests/support/site.h"
 #include "tests/unit/inventory.h"
@@ -442,6 +443,33 @@ START_TEST(hostile_edits_are_refused_by_their_cause)
     stop();
 }
 
+/* The inode's record is found by its inline bytes. Its name lies on an earlier page. */
+START_TEST(lost_inode_fails_the_send_by_its_path)
+{
+    rig_start();
+    make_directory(LIVE_VIEW, "a");
+    snapshot("old");
+    put(LIVE_VIEW, "a/hit", "");
+    put_noise(LIVE_VIEW, "before", 1, 20000);
+    ck_ok(fs_sync(rig.fs));
+    put(LIVE_VIEW, "a/hit", "a marker");
+    ck_ok(fs_sync(rig.fs));
+    ck_ok(try_write(at(LIVE_VIEW, "before"), 0, (char[20000]){1}, 20000));
+    snapshot("new");
+    rig_close();
+    destroy_metacopies();
+    destroy_page_of("a marker");
+    ck_ok(rig_open(LOG_READ));
+    struct stream_sender *sender;
+    struct error error = {0};
+    ck_ok(stream_sender_open(rig.fs, "new", _i ? "old" : NULL, &sender));
+    ck_assert_int_eq(stream_sender_next(sender, &increment, &error), -EBADMSG);
+    ck_assert_str_eq(error.text, "a/hit");
+    stream_sender_close(sender);
+    buffer_free(&increment);
+    rig_stop();
+}
+
 /* --- Cost --- */
 
 START_TEST(increment_reads_only_what_has_changed)
@@ -475,5 +503,6 @@ void add_stream_tests(TCase *tests)
     tcase_add_test(tests, crash_at_any_write_leaves_all_or_nothing);
     tcase_add_test(tests, failed_allocation_changes_nothing);
     tcase_add_test(tests, hostile_edits_are_refused_by_their_cause);
+    tcase_add_loop_test(tests, lost_inode_fails_the_send_by_its_path, 0, 2);
     tcase_add_test(tests, increment_reads_only_what_has_changed);
 }

@@ -144,11 +144,26 @@ static int compare_entry(struct fs_delta *delta, struct change change)
                                      : buffer_append(&delta->changes.list, &link, sizeof link);
 }
 
+/* An inode that cannot be read leads to no path, but a new name of it does. */
+static void place_at_new_name(struct fs_delta *delta, uint64_t ino)
+{
+    const struct changes *changes = &delta->changes;
+    for (size_t i = changes->next; i < change_count(changes); i++) {
+        const struct change *change = change_at(changes, i);
+        if (change->ino != ino)
+            return;
+        if (change->kind == CHANGE_LINK)
+            delta_set_place(delta, change->first, name_of(changes, change));
+    }
+}
+
 /* Selects the inode of a change, unless the snapshot does not have it. */
 static int select_changed(struct fs_delta *delta, uint64_t ino)
 {
     delta_set_place(delta, ino, "");
     int result = delta_load(&delta->op, ino, &delta->inode);
+    if (result < 0)
+        place_at_new_name(delta, ino);
     if (result < 0 || delta->inode.attr.mode == 0)
         return result;
     result = delta_load(&delta->base, ino, &delta->old);
