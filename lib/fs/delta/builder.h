@@ -48,8 +48,8 @@ struct fs_build {
 
     /* The selected inode is written when the next is selected. Its mode is 0 if there is none. */
     struct inode inode;
-    uint64_t handle;  /* if it is a directory */
-    uint64_t written; /* the offset up to which its content has been edited */
+    uint64_t handle;    /* if it is a directory */
+    uint64_t written;   /* the offset up to which its content has been edited */
     uint64_t next_data; /* an offset before which nothing is left to punch */
 };
 
