@@ -22,16 +22,18 @@ enum {
     FLASH_FEATURE_SHELVING = 8,     /* a transaction has been shelved at some time */
     FLASH_FEATURE_ANY_BASE = 32,    /* a transaction's base need not be the version before its id */
 };
-/* Only a writer must know the next three. Commit facts may have a time. */
+/* Only a writer must know the next four. Commit facts may have a time. */
 #define FLASH_FEATURE_COMMIT_TIMES (UINT64_C(16) << 32)
 /* The store may have a wipe mark, which its mirror must act on. */
 #define FLASH_FEATURE_WIPE_MARK (UINT64_C(64) << 32)
+/* The store may keep the UUIDs of snapshots that it has received. */
+#define FLASH_FEATURE_RECEIVED (UINT64_C(128) << 32)
 /* A wipe has begun and not ended. */
 #define FLASH_FEATURE_UNDER_WIPE (UINT64_C(256) << 32)
 /* The features that a store sets when it first needs them, and then keeps. */
 #define FLASH_FEATURES_ADDED                                                                       \
     (FLASH_FEATURE_SHELVING | FLASH_FEATURE_ANY_BASE | FLASH_FEATURE_COMMIT_TIMES |                \
-     FLASH_FEATURE_WIPE_MARK)
+     FLASH_FEATURE_WIPE_MARK | FLASH_FEATURE_RECEIVED)
 #define FLASH_FEATURES_KNOWN (UINT64_C(7) | FLASH_FEATURES_ADDED | FLASH_FEATURE_UNDER_WIPE)
 
 /* Option bits, which any reader or writer may ignore. */

@@ -6,6 +6,7 @@
 #include "tests/support/memory.h"
 #include "tests/support/site.h"
 #include "tests/unit/inventory.h"
+#include "store/public/change_feed.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -118,6 +119,8 @@ static void pass_on(struct fs *from, const char *name, const char *base, struct 
     ck_ok(send_to_buffer(from, name, base, &stream));
     ck_assert_msg(site_receive(to, stream.data, stream.length) == 0, "%s", to->error.text);
     ck_assert_msg(site_is_sound(to), "%s", to->error.text);
+    ck_assert(store_features(to->store) & FLASH_FEATURE_RECEIVED);
+    ck_assert(!(store_features(rig.store) & FLASH_FEATURE_RECEIVED));
     assert_like_rig(name, to->fs, name);
     assert_like_rig(name, to->fs, NULL);
     buffer_free(&stream);

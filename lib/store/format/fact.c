@@ -162,6 +162,9 @@ uint64_t record_features(const struct log_record *record)
     if (record->container == FACTS_CONTAINER && record->owner >= FIRST_FLOOR_OWNER &&
         record->owner < FIRST_FLOOR_OWNER + STORE_CONTAINERS_MAX)
         return FLASH_FEATURE_COMMIT_TIMES;
+    if (record->container == FACTS_CONTAINER && record->owner >= FIRST_UUID_OWNER &&
+        record->owner < FIRST_UUID_OWNER + STORE_CONTAINERS_MAX)
+        return FLASH_FEATURE_RECEIVED;
     if (record->container != FACTS_CONTAINER || record->owner >= STORE_CONTAINERS_MAX ||
         !fact_decode(record->name, record->name_length, &fact))
         return 0;

@@ -11,6 +11,7 @@
 #include "store/parts.h"
 #include "store/public/lifecycle.h"
 #include "store/public/read.h"
+#include "store/replication/replication.h"
 #include "store/versions/versions.h"
 #include "store/write/write.h"
 
@@ -122,6 +123,9 @@ int store_commit_as_snapshot(struct view *transaction, const struct snapshot_lab
         return -EEXIST;
     if (container_is_full_of_views(container))
         return -EMLINK;
+    int result = replication_add_features(container->store, FLASH_FEATURE_RECEIVED);
+    if (result < 0)
+        return result;
     struct batch batch = {0};
     struct pending_commit commit;
     commit_prepare_untimed(transaction, &batch, &commit);
@@ -138,7 +142,7 @@ int store_commit_as_snapshot(struct view *transaction, const struct snapshot_lab
     struct version *current = version_new(container);
     if (!snapshot || !current)
         batch.error = -ENOMEM;
-    int result = commit_finish(transaction, &batch, &commit);
+    result = commit_finish(transaction, &batch, &commit);
     if (result < 0) {
         view_free(snapshot);
         version_free(current);

@@ -26,8 +26,9 @@ struct store_purge {
  * Returns 0, -EPROTONOSUPPORT if the mirror is too old to wipe, -EBADMSG if damage hides a record's
  * stamp, or an error of store_apply(). After a failure every view is as it was. */
 int store_purge(struct container *container, const struct store_purge *purge);
-/* The number of purges that have changed anything since the store was opened. Whoever reads a snapshot over several holds of
- * the lock can tell by it that the snapshot may have changed. Needs the read lock. */
+/* The number of purges that have changed anything since the store was opened. Whoever reads a
+ * snapshot over several holds of the lock can tell by it that the snapshot may have changed. Needs
+ * the read lock. */
 uint64_t store_purge_count(const struct store *store);
 /* Whether the flash still has any record of this object, even one that no view sees. Needs the read
  * lock. */

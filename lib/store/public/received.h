@@ -26,7 +26,8 @@ struct view *store_snapshot_by_uuid(const struct container *container, struct sn
 
 /* In one atomic step, commits the transaction and makes a snapshot of the result with this label.
  * The commit is recorded without a time. Returns -EINVAL for a bad name or note, -EEXIST for a name
- * in use, -EMLINK past the limit of views, or as store_commit() does. */
+ * in use, -EMLINK past the limit of views, -EPROTONOSUPPORT if the mirror is too old, or as
+ * store_commit() does. */
 int store_commit_as_snapshot(struct view *transaction, const struct snapshot_label *label);
 
 #endif
