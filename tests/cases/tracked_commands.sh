@@ -149,6 +149,23 @@ test_undo_leaves_alone_the_excluded_paths_that_a_run_has_made() {
     finish --partly
 }
 
+test_change_to_an_outside_path_is_refused_even_if_that_has_gone_since() {
+    mkdir mnt
+    touch mnt/x.o
+    start_tracked --exclude 'mnt/*.o'
+    local work
+    work=$(vofs -C mnt txn begin work)
+    chmod u+w "$work/x.o"
+    setfattr -n user.label -v new "$work/x.o"
+    touch "$work/other"
+    rm mnt/x.o
+    fails 1 '^vofs: x.o: is outside the tree' vofs -C mnt txn commit work --prefer txn
+    (cd mnt && vofs txn commit work --exclude x.o)
+    equal "$(ls mnt)" other
+    vofs -C mnt txn abort work
+    finish
+}
+
 test_restore_refuses_a_path_outside_the_tree() {
     mkdir -p mnt/big
     echo old | tee mnt/f >mnt/big/f

@@ -18,15 +18,27 @@ struct ranked {
     struct node *node;
 };
 
+/* Refuses a placeholder that has been written to, since no apply writes one. If only the new view
+ * has it, as after a merge that has brought it back, it must be as a scan makes it. */
+static int check_placeholder(struct planner *planner, struct node *node)
+{
+    struct buffer xattrs = {0};
+    struct fs_ref ref = {planner->apply->new, node->ino};
+    int result = node->old.mode == 0 ? xattrs_from_store(planner->apply->copier, ref, &xattrs) : 0;
+    bool is_written = node->new.size > 0 || node->aspects != 0 || !xattrs_are_only_acls(&xattrs);
+    buffer_free(&xattrs);
+    return result == 0 && is_written ? plan_refuse_outside(planner, node, NULL) : result;
+}
+
 /* Classifies a changed inode, and appends all its names if it is rewritten. */
 static int plan_inode(struct planner *planner, uint64_t ino, struct buffer *names)
 {
     const struct apply *apply = planner->apply;
     struct node *node;
     int result = nodes_get(&planner->nodes, ino, &node);
-    if (result == 0 && node->is_placeholder && (node->new.size > 0 || node->aspects != 0))
-        return plan_refuse_outside(planner, node, NULL);
-    if (result != 0 || !node_survives(node) || node->is_placeholder)
+    if (result == 0 && node->is_placeholder)
+        return check_placeholder(planner, node);
+    if (result != 0 || !node_survives(node))
         return result;
     if (node->is_rewritten) {
         result = fs_list_names(planner->fs, (struct fs_ref){apply->old, ino}, names);

@@ -48,6 +48,8 @@ int xattrs_from_host(const struct copier *copier, int file, struct buffer *set);
 int xattrs_from_store(const struct copier *copier, struct fs_ref ref, struct buffer *set);
 /* Whether two sets have the same names and values. */
 bool xattrs_are_equal(const struct buffer *a, const struct buffer *b);
+/* Whether the set has nothing but ACLs, which a new file may have inherited. */
+bool xattrs_are_only_acls(const struct buffer *set);
 /* Returns 1 if those of the host's file and of the store's differ, 0 if not, or an error. It
  * ignores the owner's rights in an ACL, which the mode has too. */
 int xattrs_differ(const struct copier *copier, int file, struct fs_ref ref);

@@ -103,6 +103,15 @@ int xattrs_from_store(const struct copier *copier, struct fs_ref ref, struct buf
     return load(copier, -1, ref, set);
 }
 
+bool xattrs_are_only_acls(const struct buffer *set)
+{
+    struct xattr xattr;
+    for (size_t at = 0; next_xattr(set, &at, &xattr);)
+        if (strcmp(xattr.name, FS_ACCESS_ACL) != 0 && strcmp(xattr.name, FS_DEFAULT_ACL) != 0)
+            return false;
+    return true;
+}
+
 bool xattrs_are_equal(const struct buffer *a, const struct buffer *b)
 {
     struct xattr in_a;
