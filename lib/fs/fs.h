@@ -10,8 +10,10 @@
  *   fs/merge.h     commit, update and rollback
  *   fs/restore.h   restoring paths, in the live tree or in a transaction
  *   fs/draft.h     transactions that hold a part of another, or the inverse of a step
+ *   fs/delta.h     a snapshot as a list of edits, and building a snapshot from such a list
  *   fs/plan.h      the conflicts of a merge, and the steps that settle them
  *   fs/usage.h     which paths hold the space
+ *   fs/purge.h     removing the content of paths from every view
  *   fs/follow.h    for a live tree that follows a directory of the host
  *   fs/reserved.h  the names that vofs keeps for itself
  *
@@ -30,22 +32,26 @@
  *   tree/     steps within an op: lookups, paths, content, comparing, coping with damage
  *   views/    implements fs/views.h, fs/diff.h and fs/history.h
  *   usage/    implements fs/usage.h
+ *   purge/    implements fs/purge.h
  *   posix/    implements fs/files.h
  *   times/    renews timestamps, so that builds and backups notice a switch
  *   merge/    commit, update and rollback: conflicts, and how they are settled
  *   restore/  copies a path from an earlier view into a transaction
  *   draft/    implements fs/draft.h
+ *   delta/    implements fs/delta.h
  *   check/    implements fs/check.h
  *   open/     formats a store, and opens and closes a tree */
 #ifndef VOFS_FS_FS_H
 #define VOFS_FS_FS_H
 
+#include "fs/delta.h"
 #include "fs/diff.h"
 #include "fs/draft.h"
 #include "fs/files.h"
 #include "fs/follow.h"
 #include "fs/history.h"
 #include "fs/merge.h"
+#include "fs/purge.h"
 #include "fs/reserved.h"
 #include "fs/restore.h"
 #include "fs/types.h"

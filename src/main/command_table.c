@@ -19,18 +19,20 @@
  *     confine/    starting the command of a run, confining it, and waiting for all of its processes
  *     mount/      commands on a mount as a whole, such as mount, status and scrub
  *     init/       starting and ending the tracking of an ordinary directory
+ *     backup/     sending and receiving snapshots as streams
  *     image/      commands on an image that is not mounted, such as mkfs and fsck
  *     history/    the past of a tree, and going back to it: log, undo, restore and the like
  *     merge/      committing and updating a transaction, and explaining conflicts
  *     review/     showing changes: diff, show, summaries and patches
  *     git/        what a merge does about git repositories
  *     plan/       the plan of a merge, which merge/ and git/ draw up
+ *     transfer/   copying a whole tree into or out of a store
  *     tree/       commands on the files and views of a mount, and what those above share
- *     transfer/   copying a tree into or out of an image that is not mounted
  *     libgit2/    loading libgit2 when it is needed
  *     cli/        what all commands share: struct call, the options, input and output */
 #include "src/main/command_table.h"
 
+#include "src/backup/commands.h"
 #include "src/cli/options.h"
 #include "src/history/commands.h"
 #include "src/image/commands.h"
@@ -110,8 +112,8 @@ const struct command commands[] = {
      .example = "vofs fsck work.img --repair",
      .options = {{OPTION_REPAIR, "mend what can be mended"}, JSON, ON_IMAGE}},
     {.word = "export", .run = run_export, .operands = {2, 2, WORD_FILE, WORD_DIRECTORY},
-     .synopsis = "IMAGE DIR [--at POINT] [--container NAME]",
-     .summary = "Copy out all that can be read, without mounting.",
+     .synopsis = "IMAGE|TREE DIR [--at POINT] [--container NAME]",
+     .summary = "Copy out all that can be read, mounted or not.",
      .example = "vofs export work.img copy --at monday",
      .options = {{OPTION_AT, "copy this snapshot, version, time or transaction"},
                  {OPTION_CONTAINER, "copy from this container (main)"}, ON_IMAGE}},
@@ -200,6 +202,18 @@ const struct command commands[] = {
      .summary = "Delete a snapshot.",
      .example = "vofs snapshot delete monday",
      .options = {ON_MOUNT}},
+
+    {.word = "send", .run = run_send, .operands = {1, 1, WORD_SNAPSHOT, WORD_OTHER},
+     .synopsis = "SNAPSHOT [--since SNAPSHOT] [-C PATH]",
+     .summary = "Write a snapshot, or its changes since another, to a pipe or a file.",
+     .example = "vofs send monday >monday.stream",
+     .options = {{OPTION_SINCE, "send only what differs from this snapshot"},
+                 {OPTION_DIRECTORY, "the mount that holds PATH, or an image"}, ON_IMAGE}},
+    {.word = "receive", .run = run_receive, .operands = {1, 1, WORD_FILE, WORD_OTHER},
+     .synopsis = "IMAGE",
+     .summary = "Add the snapshot of a stream to IMAGE, which is made if it is missing.",
+     .example = "vofs -C mnt send monday | vofs receive backup.img",
+     .options = {ON_IMAGE}},
 
     {.word = "txn", .subword = "begin", .run = run_txn_begin, .is_on_mount = true,
      .operands = {0, 1, WORD_OTHER, WORD_OTHER},
@@ -341,10 +355,19 @@ const struct command commands[] = {
      .example = "vofs -C mnt du",
      .options = {ON_MOUNT}},
     {.word = "gc", .run = run_gc, .is_on_mount = true, .needs_no_scan = true,
-     .synopsis = "[--history]",
+     .synopsis = "[--wipe] [--history]",
      .summary = "Give the space of dead versions back to the host.",
      .example = "vofs -C mnt gc",
-     .options = {{OPTION_HISTORY, "first drop every restore point and all shelved work"}, ON_MOUNT}},
+     .options = {{OPTION_WIPE, "also overwrite all that is dead in the image"},
+                 {OPTION_HISTORY, "drop every restore point and all shelved work, and wipe"},
+                 ON_MOUNT}},
+    {.word = "purge", .run = run_purge, .operands = {1, ANY_NUMBER, WORD_FILE, WORD_FILE},
+     .synopsis = "PATH... [--dry-run] [--force]",
+     .summary = "Erase every version of a deleted path, from snapshots too.",
+     .example = "vofs purge key.env --dry-run",
+     .options = {{OPTION_DRY_RUN, "only list what would be erased"},
+                 {OPTION_FORCE, "do not ask"},
+                 ON_MOUNT}},
     {.word = "scrub", .run = run_scrub, .is_on_mount = true, .needs_no_scan = true,
      .synopsis = "",
      .summary = "Check every page, heal what can be, and name the files that cannot.",
@@ -379,6 +402,9 @@ const struct command *command_find(const char *first, const char *second)
 const struct option_form *command_option_form(const struct command *command, enum option_id id)
 {
     static const struct option_form from_point = {"--from", "POINT", .kind = WORD_SNAPSHOT};
+    static const struct option_form since_snapshot = {"--since", "SNAPSHOT", .kind = WORD_SNAPSHOT};
+    if (id == OPTION_SINCE && command && command->run == run_send)
+        return &since_snapshot;
     return id == OPTION_FROM && command && command->is_on_mount ? &from_point : &option_forms[id];
 }
 

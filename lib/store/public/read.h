@@ -16,6 +16,12 @@ int store_get_all(const struct view *view, const struct store_key *key, struct b
 /* Reads any range of a value. Blocks that are absent read as zeros. */
 int store_read(const struct view *view, const struct store_key *key, uint32_t offset, void *bytes,
                uint32_t length);
+/* Reads the first `length` bytes of the blocks of `mask` as they are on flash, to spare a caller
+ * from compressing them again. Returns their length there: less than `length` for an LZ4 block, and
+ * equal if they did not compress. Returns 0 unless the store compresses, one record has just these
+ * bytes, and it can be read. */
+uint32_t store_read_packed(const struct view *view, const struct store_key *key, uint32_t mask,
+                           void *bytes, uint32_t length);
 /* The mask of the blocks that are present. It is 0 if the object does not exist. */
 uint32_t store_blocks(const struct view *view, const struct store_key *key);
 
@@ -58,9 +64,30 @@ int store_scan_families(const struct view *view, store_visitor *visit, void *con
  * both sides wrote is visited twice. */
 int store_scan_changes(const struct view *a, const struct view *b, store_visitor *visit,
                        void *context);
+/* What is known of a changed record before its key is fetched. */
+struct store_change {
+    uint32_t name_length;
+    bool is_in_new; /* otherwise only the old view has it, as after a rollback */
+    bool is_deletion;
+    bool may_overwrite; /* false if the object has no older record */
+};
+/* Works as store_scan_changes() does, but only for the records that `is_wanted` accepts, and visits
+ * an object for each of those. Passing over a record is many times faster than visiting it. Of each
+ * version that only `new` has, it takes all deletions but only `writes_max` other records, and the
+ * rest cost nothing. */
+int store_scan_some_changes(const struct view *old, const struct view *new, size_t writes_max,
+                            bool (*is_wanted)(void *context, struct store_change change),
+                            store_visitor *visit, void *context);
 /* The number of records that store_scan_changes() would go through. It takes no such time itself.
  */
 uint64_t store_count_changes(const struct view *a, const struct view *b);
+struct store_change_counts {
+    uint64_t deletions, writes; /* that only the new view has */
+    uint64_t in_old;            /* records of either kind that only the old view has */
+};
+/* Works as store_count_changes() does, but tells the kinds of records apart. */
+struct store_change_counts store_count_changes_by_kind(const struct view *old,
+                                                       const struct view *new);
 
 /* --- Comparing --- */
 
@@ -69,6 +96,9 @@ uint64_t store_count_changes(const struct view *a, const struct view *b);
 bool store_live_is_unchanged_since(const struct view *view);
 /* Whether, for each block of the object, both views see the same write or neither has the block. */
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key);
+/* The mask of the object's blocks for which that is not so. */
+uint32_t store_unshared_blocks(const struct view *a, const struct view *b,
+                               const struct store_key *key);
 /* Whether `view` descends from the version in which `other` got its newest write of the object. */
 bool store_descends_from_write(const struct view *view, const struct view *other,
                                const struct store_key *key);

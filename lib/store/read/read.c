@@ -8,6 +8,7 @@
 #include "store/index/index.h"
 #include "store/index/table.h"
 #include "store/parts.h"
+#include "store/public/lifecycle.h"
 #include "store/public/read.h"
 #include "store/versions/versions.h"
 
@@ -114,30 +115,31 @@ int store_read(const struct view *view, const struct store_key *key, uint32_t of
     return read_blocks(NULL, wanted, offset, bytes, length);
 }
 
+uint32_t store_read_packed(const struct view *view, const struct store_key *key, uint32_t mask,
+                           void *bytes, uint32_t length)
+{
+    const struct store *store = view->container->store;
+    const struct object *object = view_find_object(view, key);
+    const struct chain_entry *entry =
+        object ? chain_search(object->chain, view->version, mask) : NULL;
+    if (!store_compresses(store) || !entry || chain_entry_kind(entry) != KIND_VALUE ||
+        entry->mask != mask || entry->live != mask || entry->value_length != length ||
+        entry->payload_length > length - !!(entry->flags & FLAG_COMPRESSED))
+        return 0;
+    int result = log_read(store->log, entry->address, record_payload_offset(entry->name_length),
+                          bytes, entry->payload_length);
+    return result < 0 ? 0 : entry->payload_length;
+}
+
 uint32_t store_blocks(const struct view *view, const struct store_key *key)
 {
     return chain_blocks(view_find_object(view, key), view->version);
 }
 
-/* Reads the stamp from the entry's record. The entry does not know it, since the collector merges
- * versions in memory. */
-static int read_stamp(const struct view *view, const struct chain_entry *entry, version_t *number)
-{
-    uint8_t header[RECORD_HEADER_BYTES];
-    struct log_record record;
-    int result = log_read(view->container->store->log, entry->address, 0, header, sizeof header);
-    if (result < 0)
-        return result;
-    if (!record_decode(header, &record))
-        return -EBADMSG;
-    *number = record.stamp;
-    return 0;
-}
-
 int store_last_change(const struct view *view, const struct store_key *key, version_t *version)
 {
     const struct chain_entry *entry = newest_value(view, key);
-    int result = entry ? read_stamp(view, entry, version) : -ENOENT;
+    int result = entry ? chain_entry_stamp(entry, version) : -ENOENT;
     const struct stamp *stamp = result == 0 ? stamp_find(view->container, *version) : NULL;
     if (stamp && stamp->state == STAMP_COMMITTED)
         *version = stamp->committed_as;
@@ -149,7 +151,7 @@ int64_t store_commit_time(const struct view *view, const struct store_key *key)
     const struct chain_entry *entry = newest_value(view, key);
     version_t number;
     if (!entry || !(entry->flags & FLAG_PRIVATE) || entry->version->in_transaction ||
-        read_stamp(view, entry, &number) < 0)
+        chain_entry_stamp(entry, &number) < 0)
         return 0;
     const struct stamp *stamp = stamp_find(view->container, number);
     return stamp ? stamp->committed_ns : 0;
@@ -179,6 +181,25 @@ bool store_descends_from_write(const struct view *view, const struct view *other
 {
     const struct chain_entry *entry = chain_newest(view_find_object(other, key), other->version);
     return entry && version_sees(view->version, entry->version);
+}
+
+uint32_t store_unshared_blocks(const struct view *a, const struct view *b,
+                               const struct store_key *key)
+{
+    const struct object *object = view_find_object(a, key);
+    uint32_t open_in_a = a->container->store->all_blocks;
+    uint32_t open_in_b = open_in_a;
+    uint32_t unshared = 0;
+    for (const struct chain_entry *entry = object ? object->chain : NULL;
+         entry && ((open_in_a | open_in_b) & ~unshared) != 0; entry = entry->older) {
+        uint32_t in_a = version_sees(a->version, entry->version) ? entry->live & open_in_a : 0;
+        uint32_t in_b = version_sees(b->version, entry->version) ? entry->live & open_in_b : 0;
+        if (chain_entry_kind(entry) != KIND_TOMBSTONE)
+            unshared |= in_a ^ in_b;
+        open_in_a &= ~in_a;
+        open_in_b &= ~in_b;
+    }
+    return unshared;
 }
 
 bool store_is_same(const struct view *a, const struct view *b, const struct store_key *key)
