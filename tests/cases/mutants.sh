@@ -181,6 +181,10 @@ test_tracking_without_a_spare_name_for_a_file_that_moves() {
     tracking_mutant 15 apply/removals.c 's/\|\| node->has_lasting_name/|| true/'
 }
 
+test_tracking_without_finding_a_free_name_for_what_is_in_the_way() {
+    tracking_mutant 10203 apply/arrivals.c 's/while \(plan_name_is_taken/while (false \&\& plan_name_is_taken/'
+}
+
 test_tracking_without_a_look_at_a_directory_before_its_removal() {
     tracking_mutant 102 apply/perform.c 's/result = check_unedited\(.*\);/result = 0;/'
 }

@@ -25,5 +25,7 @@ test_faults_at_some_steps_of_many_runs() {
 # Each of these has met a case that is too rare for the seeds above.
 test_rare_cases() {
     local seed
-    for seed in 1414 1741 2018 3160 4126 4194 6360 9315; do simulate-tracking some-steps 1 $seed; done
+    for seed in 1414 1741 2018 3160 4126 4194 6360 9315 10203; do
+        simulate-tracking some-steps 1 $seed
+    done
 }

@@ -116,8 +116,9 @@ static int set_aside(struct planner *planner, const struct arrival *arrival)
     bool has_left = occupant->name && (occupant->parent != arrival->directory ||
                                        strcmp(occupant->name, arrival->name) != 0);
     char name[FS_NAME_MAX + 1];
-    snprintf(name, sizeof name, "%.200s.vofs-%" PRIu64 "-%" PRIu64, arrival->name,
-             planner->apply->old.number, planner->slots++);
+    do
+        snprintf(name, sizeof name, "%.200s.vofs-%" PRIu64, arrival->name, planner->slots++);
+    while (plan_name_is_taken(planner, arrival->directory->ino, name));
     return has_left ? 0
                     : plan_rename(planner, ACTION_SET_ASIDE, occupant, arrival->directory, name);
 }

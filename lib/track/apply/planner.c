@@ -49,6 +49,14 @@ int plan_unlock(struct planner *planner, struct node *directory)
     return plan_action(planner, (struct action){.kind = ACTION_UNLOCK}, directory, NULL, directory);
 }
 
+bool plan_name_is_taken(const struct planner *planner, uint64_t directory, const char *name)
+{
+    const struct apply *apply = planner->apply;
+    struct fs_attr attr;
+    return fs_lookup(planner->fs, (struct fs_ref){apply->old, directory}, name, &attr) == 0 ||
+           fs_lookup(planner->fs, (struct fs_ref){apply->new, directory}, name, &attr) == 0;
+}
+
 int planner_refuse(struct planner *planner, struct node *directory, const char *name, int error)
 {
     char *path;

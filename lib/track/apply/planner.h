@@ -50,6 +50,9 @@ int planner_check(struct planner *planner, struct check check, struct node *dire
 /* Sees to it that the names of a directory can be changed, and that it gets its attributes after.
  */
 int plan_unlock(struct planner *planner, struct node *directory);
+/* Whether either view has the name in that directory. A name that the apply uses for a while must
+ * be free in both, and an earlier collision may have left a file under it. */
+bool plan_name_is_taken(const struct planner *planner, uint64_t directory, const char *name);
 /* Blames the name, and returns `error`. */
 int planner_refuse(struct planner *planner, struct node *directory, const char *name, int error);
 /* Blames the name, and returns -EXDEV. For a name that the apply spares, it returns 0. */

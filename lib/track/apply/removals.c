@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/stat.h>
 
 typedef int child_planner(struct planner *planner, struct node *directory, const char *name,
@@ -70,13 +71,23 @@ static int keeps_a_name(const struct planner *planner, const struct node *node)
     return result;
 }
 
+struct spare_name {
+    char text[64];
+};
+
+static struct spare_name name_of(struct spare spare)
+{
+    struct spare_name name;
+    snprintf(name.text, sizeof name.text, "moving.vofs-%" PRIu64 "-%" PRIu64, spare.node->ino,
+             spare.slot);
+    return name;
+}
+
 /* Both actions on a spare name use one slot, so after a crash they can be done again. */
 static int plan_spare_action(struct planner *planner, enum action_kind kind, struct spare spare)
 {
-    struct action action = {.kind = kind, .slot = spare.slot};
-    if (asprintf(&action.path, "moving.vofs-%" PRIu64 "-%" PRIu64, spare.node->ino, spare.slot) < 0)
-        return -ENOMEM;
-    return plan_action(planner, action, NULL, NULL, spare.node);
+    struct action action = {.kind = kind, .path = strdup(name_of(spare).text), .slot = spare.slot};
+    return action.path ? plan_action(planner, action, NULL, NULL, spare.node) : -ENOMEM;
 }
 
 int plan_spare_name(struct planner *planner, struct node *node)
@@ -88,6 +99,8 @@ int plan_spare_name(struct planner *planner, struct node *node)
     if (result != 0)
         return result < 0 ? result : 0;
     struct spare spare = {node, planner->slots++};
+    while (plan_name_is_taken(planner, FS_ROOT, name_of(spare).text))
+        spare.slot = planner->slots++;
     struct node *top;
     if ((result = nodes_get(&planner->nodes, FS_ROOT, &top)) == 0)
         result = plan_unlock(planner, top);
