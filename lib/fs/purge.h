@@ -2,8 +2,9 @@
  * calls.
  *
  * A purge takes each inode that any view has at one of the paths or below it, and changes all of
- * its versions, whatever names they have. A file becomes empty, and a symlink leads to
- * FS_PURGED_TARGET. Names, modes, owners and times stay. */
+ * its versions, whatever names they have. It also takes the inodes that an editor has given such a
+ * file under another name. A file becomes empty, and a symlink leads to FS_PURGED_TARGET.
+ * Names, modes, owners and times stay. */
 #ifndef VOFS_FS_PURGE_H
 #define VOFS_FS_PURGE_H
 

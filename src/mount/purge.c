@@ -65,12 +65,13 @@ static enum exit_status explain_refusal(const json_t *refusal)
                       "If it is spelled right, 'vofs gc --wipe' erases what is left of it");
         return STATUS_FAILED;
     case EEXIST:
-        console_error(path, "is in the live tree, so nothing was purged; delete it first");
+        console_error(path, "is in the live tree, so nothing was purged; delete it first, or move "
+                            "it out of the tree for now");
         return STATUS_FAILED;
     case EMLINK:
         console_error(path,
                       "is the same file, renamed or linked, and is in the live tree, so "
-                      "nothing was purged; delete it first, or replace it with a copy to keep it");
+                      "nothing was purged; delete it first, or move it out of the tree for now");
         return STATUS_FAILED;
     case ETXTBSY:
         console_error(path, "is %s%s, so nothing was purged; end the program that has it",

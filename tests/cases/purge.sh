@@ -142,6 +142,64 @@ test_renames_and_links_are_followed_and_listed() {
     finish
 }
 
+# sed -i saves as editors do, with a new inode.
+test_editors_saves_under_other_names_are_followed() {
+    start
+    mkdir mnt/d
+    echo $SECRET >mnt/d/draft
+    vofs -C mnt snapshot create one
+    rm "$(vofs -C mnt txn begin deletes)/d/draft"
+    sed -i 's/$/ two/' "$(vofs -C mnt txn begin edits)/d/draft" mnt/d/draft
+    vofs -C mnt snapshot create two
+    mv mnt/d mnt/e
+    sed -i 's/$/ three/' mnt/e/draft
+    vofs -C mnt snapshot create three
+    mv mnt/e/draft mnt/key
+    vofs -C mnt snapshot create four
+    mv mnt/key mnt/old
+    vofs -C mnt snapshot create five
+    sed -i 's/$/ six/' mnt/old
+    vofs -C mnt snapshot create six
+    rm mnt/old
+    equal "$(vofs purge mnt/key --force --json | jq -r '.paths | map(.path) | join(" ")')" 'd/draft e/draft key old'
+    equal "$(copies_in img)" 0
+    finish
+}
+
+test_other_files_that_had_one_of_its_names_stay() {
+    start
+    echo moved away >mnt/draft
+    echo overwritten >mnt/target
+    vofs -C mnt snapshot create one
+    mv mnt/draft mnt/notes
+    echo $SECRET >mnt/draft
+    vofs -C mnt snapshot create two
+    mv mnt/draft mnt/key
+    rm mnt/notes
+    vofs -C mnt snapshot create three
+    mv mnt/key mnt/target
+    vofs -C mnt snapshot create four
+    fails 1 'target: is the same file.*move it out of the tree' vofs purge mnt/key --force
+    mv mnt/target aside
+    vofs purge mnt/key --force
+    equal "$(cat "$CONTROL"/snapshots/one/{draft,target}) $(copies_in img)" $'moved away\noverwritten 0'
+    mv aside mnt/target
+    finish
+}
+
+test_saves_that_lead_to_a_live_file_stay() { # mount only
+    start
+    echo $SECRET >mnt/key
+    vofs -C mnt snapshot create one
+    mv mnt/key mnt/config
+    vofs -C mnt snapshot create two
+    sed -i 's/.*/cleaned/' mnt/config
+    vofs -C mnt snapshot create three
+    sed -i 's/$/ again/' mnt/config
+    vofs purge mnt/key --force
+    equal "$(cat "$CONTROL"/snapshots/{two,three}/config mnt/config) $(copies_in img)" $'cleaned\ncleaned again 0'
+}
+
 test_it_asks_and_only_yes_erases() {
     start
     echo $SECRET >mnt/key

@@ -119,14 +119,46 @@ static bool is_orphan_anywhere(struct fs *fs, uint64_t ino)
     return is;
 }
 
+static bool has_file(const struct model_tree *tree, uint64_t ino)
+{
+    for (size_t i = 0; i < MODEL_FILES; i++)
+        if (tree->files[i].ino == ino)
+            return true;
+    return false;
+}
+
+/* Whether replacements, as by an editor, connect the file with one that was asked for. The model
+ * does not know which trees are neighbours, so any two count. */
+static bool leads_to_found(const struct purge *purge, uint64_t ino, struct set *seen)
+{
+    if (set_has(&purge->found, ino) || is_orphan_anywhere(purge->sim->mounted.fs, ino))
+        return true;
+    if (has_file(&purge->model.live, ino) || set_add(seen, ino) != 1)
+        return false;
+    const struct model_tree *tree, *other;
+    for (size_t i = 0; (tree = tree_at(purge, i)); i++)
+        for (const struct model_name *name = tree->names; name < tree->names + MODEL_NAMES; name++)
+            for (size_t j = 0; name->ino == ino && (other = tree_at(purge, j)); j++) {
+                uint64_t rival = model_lookup(other, name->directory, name->name);
+                if (rival != 0 && !has_file(tree, rival) && !has_file(other, ino) &&
+                    leads_to_found(purge, rival, seen))
+                    return true;
+            }
+    return false;
+}
+
 static void check_plan(const struct purge *purge)
 {
     const uint64_t *inos = purge->plan.inos.data;
     size_t expected = 0;
     for (size_t i = 0; i < purge->plan.inos.length / sizeof *inos; i++) {
         expected += set_has(&purge->held, inos[i]);
-        if (!set_has(&purge->held, inos[i]) && !is_orphan_anywhere(purge->sim->mounted.fs, inos[i]))
+        struct set seen = {0};
+        if (!set_has(&purge->held, inos[i]) &&
+            (set_has(&purge->found, inos[i]) ? !is_orphan_anywhere(purge->sim->mounted.fs, inos[i])
+                                             : !leads_to_found(purge, inos[i], &seen)))
             sim_fail(purge->sim, "it takes inode %ju, which it should not", (uintmax_t)inos[i]);
+        set_free(&seen);
     }
     if (expected != purge->held.count)
         sim_fail(purge->sim, "it misses an inode");

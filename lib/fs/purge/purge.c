@@ -5,6 +5,7 @@
 #include "base/crc.h"
 #include "fs/layout/inode.h"
 #include "fs/layout/key.h"
+#include "fs/purge/lineage.h"
 #include "fs/purge/search.h"
 #include "fs/tree/path.h"
 
@@ -235,6 +236,8 @@ static int make_plan(struct fs *fs, const struct fs_purge_request *request,
 {
     struct survey survey = {.search = {.fs = fs, .request = request, .plan = plan}};
     int result = purge_search_run(&survey.search);
+    if (result == 0)
+        result = purge_follow_replacements(&survey.search);
     if (result == 0)
         result = list_files(&survey);
     if (result == 0)

@@ -65,17 +65,17 @@ static int add_task(struct walk *walk, uint64_t directory, const char *name)
     return result < 0 ? result : buffer_append(&walk->tasks, &task, sizeof task);
 }
 
-static bool is_spared(const struct walk *walk, uint64_t ino)
+bool purge_search_spares(const struct purge_search *search, const struct view *view, uint64_t ino)
 {
-    const char *name = walk->search->request->spared_xattr;
+    const char *name = search->request->spared_xattr;
     struct member_key member;
-    return name && store_blocks(walk->op.view, xattr_key(&member, ino, name)) != 0;
+    return name && store_blocks(view, xattr_key(&member, ino, name)) != 0;
 }
 
 static int add_match(struct walk *walk, struct directory_entry dirent, const char *path)
 {
     struct purge_search *search = walk->search;
-    if (is_spared(walk, dirent.ino))
+    if (purge_search_spares(search, walk->op.view, dirent.ino))
         return 0;
     int result = set_add(&search->found, dirent.ino);
     struct fs_purged_path item = {.ino = dirent.ino, .is_directory = dirent.type == S_IFDIR};

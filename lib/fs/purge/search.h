@@ -34,6 +34,8 @@ static inline struct view *purge_search_view(const struct purge_search *search, 
     struct view *const *views = search->views.data;
     return index < search->views.length / sizeof(struct view *) ? views[index] : NULL;
 }
+/* Whether the file has the request's spared xattr in this view. */
+bool purge_search_spares(const struct purge_search *search, const struct view *view, uint64_t ino);
 /* Adds a path to the plan. Returns 0 or -ENOMEM. */
 int purge_plan_add_path(struct fs_purge_plan *plan, struct fs_purged_path item, const char *path);
 /* Sets the plan's obstacle, and returns `error` or -ENOMEM. */
