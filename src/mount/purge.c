@@ -227,10 +227,6 @@ static enum exit_status erase(const struct purge *purge)
     fflush(stdout);
     json_t *wipe = status == STATUS_DONE ? await_wipe(purge->mount) : NULL;
     json_t *mirror_wiped = json_object_get(wipe, "mirror_wiped");
-    if (json_is_false(mirror_wiped))
-        console_error(
-            vofs_mount_root(purge->mount),
-            "is purged, but its mirror keeps a copy until 'vofs status' shows it in sync");
     if (status == STATUS_DONE)
         status = wipe ? report(purge, plan, mirror_wiped) : STATUS_FAILED;
     json_decref(wipe);

@@ -191,5 +191,12 @@ enum exit_status run_gc(const struct call *call)
         return explain_unfinished_wipe(call->mount, result);
     if (result < 0)
         return fail_on_mount(vofs_mount_root(call->mount), result);
+    if (call->options[OPTION_HISTORY] || call->options[OPTION_WIPE]) {
+        json_t *wipe =
+            await_wipe(call->mount); /* it has ended here, but perhaps not on the mirror */
+        if (!wipe)
+            return STATUS_FAILED;
+        json_decref(wipe);
+    }
     return call->options[OPTION_JSON] ? run_status(call) : STATUS_DONE;
 }

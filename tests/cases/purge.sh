@@ -387,6 +387,7 @@ test_mirror_that_was_away_has_no_copy_once_it_is_in_sync() { # mount only
     stop_serving
     vofs mount img mnt
     fails 0 'its mirror keeps a copy until' vofs purge mnt/keys --force
+    fails 0 'its mirror keeps a copy until' vofs -C mnt gc --history
     vofs unmount mnt
     has_secret twin
     serve twin

@@ -298,11 +298,13 @@ test_purge_ends_a_send_and_increments_go_on_after_it() {
     same_in backup.img tue
     keep wed tue
     vofs receive backup.img <wed
-    grep -aq a-secret-word backup.img
+    tar -Scf raw.tar backup.img # grep would take minutes over the holes
+    grep -aq a-secret-word raw.tar
     vofs mount backup.img copy
     vofs -C copy purge --force key small link
     vofs unmount copy
-    equal "$(grep -ac a-secret-word backup.img)" 0
+    tar -Scf raw.tar backup.img
+    equal "$(grep -ac a-secret-word raw.tar)" 0
     keep thu wed
     vofs receive backup.img <thu
     same_in backup.img mon tue wed thu
