@@ -62,8 +62,8 @@ static uint64_t resolve(const struct purge *purge, const struct model_tree *tree
 static bool pick_path(struct purge *purge)
 {
     struct random *random = &purge->sim->random;
-    const struct model_tree *tree =
-        tree_at(purge, random_below(random, (uint32_t)(purge->trees.length / sizeof tree)));
+    const struct model_tree *tree = tree_at(
+        purge, random_below(random, (uint32_t)(purge->trees.length / sizeof(struct model_tree *))));
     const struct model_name *name = &tree->names[random_below(random, MODEL_NAMES / 8)];
     for (purge->depth = 0; name->directory != 0;) {
         purge->names[purge->depth++] = name->name;

@@ -34,7 +34,7 @@ static int note_if_replaced(void *context, const struct store_key *key)
     int result = dirent_load(lineage->before, key, &old);
     if (result == 0)
         result = dirent_load(lineage->view, key, &new);
-    if (result < 0)
+    if (result != 0)
         return result == -EBADMSG ? 0 : result;
     if (old.ino == new.ino || old.type != new.type || old.type == S_IFDIR ||
         has_name_for(lineage->view, old.ino) || has_name_for(lineage->before, new.ino) ||
