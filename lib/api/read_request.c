@@ -90,6 +90,23 @@ static int answer_next_data(struct fs *fs, struct fs_ref ref, uint64_t offset,
                     : append_numbers(answer, (uint64_t[]){(uint64_t)data, (uint64_t)hole}, 2);
 }
 
+static int answer_plain_file(struct fs *fs, struct fs_ref ref, const struct read_request *request,
+                             struct buffer *answer)
+{
+    struct buffer names = {0};
+    int result = fs_listxattr(fs, ref, &names);
+    bool has_xattrs = names.length > 0;
+    buffer_free(&names);
+    if (result == 0)
+        result = fs_check_holes(fs, ref);
+    if (result != 0)
+        return result;
+    if (has_xattrs ||
+        (request->length > 0 && fs_seek(fs, ref, 0, false) != (int64_t)request->length))
+        return -ENODATA;
+    return answer_content(fs, ref, request, answer);
+}
+
 static int answer_inodes(struct fs *fs, struct view_id view, struct buffer *answer)
 {
     struct buffer inos = {0};
@@ -129,6 +146,8 @@ int read_request_answer(struct fs *fs, struct view_id view, const struct read_re
         return answer_inodes(fs, view, answer);
     case READ_CHECK_STORE:
         return fs_status(fs, false).store.log.losses > 0 ? -EBADMSG : 0;
+    case READ_PLAIN_FILE:
+        return answer_plain_file(fs, ref, request, answer);
     }
     return -EINVAL;
 }

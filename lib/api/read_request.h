@@ -17,16 +17,19 @@ enum {
 /* Each verb is the call of fs/files.h that is named beside it. The numbers go to the daemon, which
  * may be of another release, so they never change. */
 enum read_verb {
-    READ_ATTR = 1,        /* fs_getattr(); the answer is for read_attr_decode() */
-    READ_LOOKUP = 2,      /* fs_peek() of `name`; likewise */
-    READ_NAMES = 3,       /* fs_readdir(); each name with its NUL, even if an error follows */
-    READ_CONTENT = 4,     /* fs_read() of `length` bytes at `offset` */
-    READ_NEXT_DATA = 5,   /* fs_seek() from `offset`, for the start and the end of the next data */
-    READ_CHECK_HOLES = 6, /* fs_check_holes() */
-    READ_XATTR_NAMES = 7, /* fs_listxattr() */
-    READ_XATTR = 8,       /* fs_getxattr() of `name` */
-    READ_INODES = 9,      /* fs_list_inodes() */
-    READ_CHECK_STORE = 10 /* no call: -EBADMSG if the store has lost records */
+    READ_ATTR = 1,         /* fs_getattr(); the answer is for read_attr_decode() */
+    READ_LOOKUP = 2,       /* fs_peek() of `name`; likewise */
+    READ_NAMES = 3,        /* fs_readdir(); each name with its NUL, even if an error follows */
+    READ_CONTENT = 4,      /* fs_read() of `length` bytes at `offset` */
+    READ_NEXT_DATA = 5,    /* fs_seek() from `offset`, for the start and the end of the next data */
+    READ_CHECK_HOLES = 6,  /* fs_check_holes() */
+    READ_XATTR_NAMES = 7,  /* fs_listxattr() */
+    READ_XATTR = 8,        /* fs_getxattr() of `name` */
+    READ_INODES = 9,       /* fs_list_inodes() */
+    READ_CHECK_STORE = 10, /* no call: -EBADMSG if the store has lost records */
+    /* All of a file whose size is `length`, or -ENODATA if it has a hole or an xattr. It stands for
+     * four other requests, and each of them would cost three trips through the kernel. */
+    READ_PLAIN_FILE = 11
 };
 
 struct read_request {

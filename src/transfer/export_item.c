@@ -89,13 +89,19 @@ static mode_t set_owners(struct exporter *exporter, int fd, const char *item,
     return attr->mode & PERMISSION_BITS & ~(S_ISDIR(attr->mode) ? 0 : unsafe_bits);
 }
 
-void export_attributes(struct exporter *exporter, int fd, const struct fs_attr *attr)
+static void set_mode_and_times(struct exporter *exporter, int fd, mode_t mode,
+                               const struct fs_attr *attr)
 {
     const struct timespec times[] = {attr->accessed, attr->modified};
-    mode_t mode = set_owners(exporter, fd, "", attr);
-    copy_xattrs(exporter, fd, NULL, attr);
     if (fchmod(fd, mode) < 0 || futimens(fd, times) < 0)
         export_report_failure(exporter, "its mode or times cannot be set", -errno);
+}
+
+void export_attributes(struct exporter *exporter, int fd, const struct fs_attr *attr)
+{
+    mode_t mode = set_owners(exporter, fd, "", attr);
+    copy_xattrs(exporter, fd, NULL, attr);
+    set_mode_and_times(exporter, fd, mode, attr);
 }
 
 struct copy {
@@ -107,9 +113,9 @@ struct copy {
     uint64_t first_lost;
 };
 
-static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
+static int copy_piece(struct copy *copy, enum read_verb verb, uint64_t offset, size_t length)
 {
-    struct read_request request = {READ_CONTENT, copy->ino, offset, length, NULL};
+    struct read_request request = {verb, copy->ino, offset, length, NULL};
     int result = export_source_read(copy->exporter->source, request, &copy->answer);
     for (size_t done = 0; done < copy->answer.length;) {
         ssize_t put = pwrite(copy->fd, (const char *)copy->answer.data + done,
@@ -129,7 +135,7 @@ static int copy_range(struct copy *copy, uint64_t offset, uint64_t end)
     for (uint64_t by_block_until = 0; offset < end;) {
         bool is_by_block = offset < by_block_until;
         size_t length = min_u64(end - offset, is_by_block ? STORE_BLOCK_BYTES : READ_LENGTH_MAX);
-        int result = copy_piece(copy, offset, length);
+        int result = copy_piece(copy, READ_CONTENT, offset, length);
         if (result == -EBADMSG && !is_by_block) {
             by_block_until = offset + length;
             continue;
@@ -179,14 +185,29 @@ static void copy_content(struct exporter *exporter, int fd, const struct fs_attr
     }
 }
 
+/* Copies a small file that has neither holes nor xattrs with one request. Returns false for any
+ * other file, and after any failure, which copy_content() then meets and reports. */
+static bool copy_if_plain(struct exporter *exporter, int fd, const struct fs_attr *attr)
+{
+    struct copy copy = {.exporter = exporter, .ino = attr->ino, .fd = fd};
+    bool is_done =
+        attr->size <= READ_LENGTH_MAX && copy_piece(&copy, READ_PLAIN_FILE, 0, attr->size) == 0;
+    buffer_free(&copy.answer);
+    return is_done;
+}
+
 static int make_file(struct exporter *exporter, int directory, const char *name,
                      const struct fs_attr *attr)
 {
     int fd = openat(directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (fd < 0)
         return -errno;
-    copy_content(exporter, fd, attr);
-    export_attributes(exporter, fd, attr);
+    if (copy_if_plain(exporter, fd, attr)) {
+        set_mode_and_times(exporter, fd, set_owners(exporter, fd, "", attr), attr);
+    } else {
+        copy_content(exporter, fd, attr);
+        export_attributes(exporter, fd, attr);
+    }
     return close(fd) < 0 ? -errno : 0;
 }
 

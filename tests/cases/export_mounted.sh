@@ -155,3 +155,18 @@ test_tracked_directory_is_scanned_and_exported_without_what_is_outside() {
     diff -r out again
     finish --partly
 }
+
+test_small_file_costs_two_requests_unless_it_has_holes_or_xattrs() {
+    start --size 16M
+    local i
+    for i in {1..50}; do echo "$i" >"mnt/$i"; done
+    echo marked >mnt/marked
+    setfattr -n user.mark -v kept mnt/marked
+    truncate -s 100K mnt/sparse
+    echo end >>mnt/sparse
+    strace -qq -o trace -e trace=ioctl vofs export img out
+    [ "$(wc -l <trace)" -lt 150 ] || die "$(wc -l <trace) requests for 52 files"
+    manifest mnt | diff - <(manifest out)
+    [ "$(stat -c %b out/sparse)" -lt 100 ] || die 'the hole is filled'
+    finish
+}
