@@ -51,9 +51,30 @@ test_nightly_script_survives_bad_nights_and_prunes() {
     mkdir backup
     vofs mount there/work.img backup -o ro
     equal "$(snapshots_of backup)" 'nightly-4 nightly-5'
-    vofs -C backup send nightly-5 | vofs receive restored.img
     vofs unmount backup
+    vofs -C there/work.img send nightly-5 | vofs receive restored.img
     vofs export restored.img out
     manifest mnt | diff - <(manifest out)
     finish
+}
+
+back_up_as_new_owner() {
+    mkdir mnt
+    trap 'vofs unmount mnt; vofs unmount there/work.img.mnt 2>/dev/null || true' EXIT
+    vofs mount ../img mnt -o "uid=$USER_ID,gid=$USER_ID"
+    ln -s "$PWD/mnt" ~/work
+    install_stand_ins
+    NIGHT=1 FAULT='' PATH=$PWD/bin:$PATH bash ../vofs-backup
+}
+
+# A stream has the stored numbers, so the backup belongs to a user that the other host lacks.
+test_nightly_script_prunes_a_private_tree_of_another_number() {
+    need_root
+    install -d -o 1234 -m 700 source
+    vofs mkfs img --size 16M --from source
+    chown "$USER_ID" img
+    block_with '^#!/bin/bash' >vofs-backup
+    call_as_user back_up_as_new_owner
+    vofs export home/there/work.img out --at nightly-1
+    equal "$(stat -c '%u %a' out)" '1234 700'
 }
