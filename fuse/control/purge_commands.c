@@ -157,9 +157,12 @@ int ask_wipe(struct command_call *call)
     store_lock_read(daemon->store);
     bool has_mirror = daemon->mirror || store_has_mirror(daemon->store);
     store_unlock_read(daemon->store);
-    bool is_behind = has_mirror && !(daemon->mirror && mirror_status(daemon->mirror).is_in_sync);
+    struct mirror_status mirror =
+        daemon->mirror ? mirror_status(daemon->mirror) : (struct mirror_status){0};
+    bool is_behind = !mirror.is_in_sync || mirror.is_too_old_to_wipe;
     return answer_json(call->answer,
-                       json_pack("{sb sI sI so}", "done", result == 0, "groomed_bytes",
+                       json_pack("{sb sb sI sI so}", "done", result == 0, "mirror_too_old",
+                                 mirror.is_too_old_to_wipe, "groomed_bytes",
                                  (json_int_t)status.groomed_bytes, "swept_bytes",
                                  (json_int_t)status.swept_bytes, "mirror_wiped",
                                  has_mirror ? json_boolean(!is_behind) : json_null()));

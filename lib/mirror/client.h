@@ -28,9 +28,10 @@ int mirror_start(struct store *store, const struct mirror_config *config, struct
 void mirror_stop(struct mirror *mirror);
 
 struct mirror_status {
-    const char *state;          /* "in-sync", "resyncing" or "degraded" */
-    bool is_in_sync;            /* it has all that was acknowledged, and nothing that was purged */
-    bool is_wiping;             /* only a wipe that is under way keeps it from being in sync */
+    const char *state; /* "in-sync", "resyncing" or "degraded" */
+    bool is_in_sync;   /* it has all that was acknowledged, and nothing that was purged */
+    bool is_wiping;    /* only a wipe that is under way keeps it from being in sync */
+    bool is_too_old_to_wipe;
     uint64_t last_resync_bytes; /* sent by the last catch-up that finished */
     uint64_t epoch;
 };

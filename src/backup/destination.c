@@ -74,6 +74,7 @@ static int open_tree(struct destination *self, struct error *error)
                          "is the store of a tracked directory, which follows only that directory; "
                          "receive into another image");
     store_manage_space(self->store);
+    store_spare_history(self->store, true); /* the stream may yet fail */
     struct fs_owner owner = {getuid(), getgid()};
     return fs_explain_open(fs_open(self->store, STORE_FIRST_CONTAINER, owner, &self->fs), error);
 }

@@ -99,7 +99,7 @@ enum exit_status run_receive(const struct call *call)
         error_format(&self.error, "was not made, as its host has too little space");
     else if (result == -ENOSPC)
         error_format(&self.error, "no space left in it or on its host; free some on that disk, or "
-                                  "mount it and delete old snapshots");
+                                  "mount it and delete old snapshots, or run 'vofs gc --history'");
     if (result == -EBADMSG && self.error.text[0] == '\0')
         error_format(&self.error,
                      "is damaged; 'vofs fsck' tells where. Or receive a full stream into "

@@ -192,8 +192,8 @@ enum exit_status run_gc(const struct call *call)
     if (result < 0)
         return fail_on_mount(vofs_mount_root(call->mount), result);
     if (call->options[OPTION_HISTORY] || call->options[OPTION_WIPE]) {
-        json_t *wipe =
-            await_wipe(call->mount); /* it has ended here, but perhaps not on the mirror */
+        /* The wipe has ended here, but perhaps not on the mirror. */
+        json_t *wipe = await_wipe(call->mount);
         if (!wipe)
             return STATUS_FAILED;
         json_decref(wipe);

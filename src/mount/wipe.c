@@ -47,7 +47,10 @@ json_t *await_wipe(const struct vofs_mount *mount)
         }
         if (json_is_true(json_object_get(state, "done"))) {
             console_status("", false);
-            if (json_is_false(json_object_get(state, "mirror_wiped")))
+            if (json_is_true(json_object_get(state, "mirror_too_old")))
+                console_error(vofs_mount_root(mount), "is wiped, but its mirror is too old to "
+                                                      "wipe; update it, and run 'vofs gc --wipe'");
+            else if (json_is_false(json_object_get(state, "mirror_wiped")))
                 console_error(vofs_mount_root(mount), "is wiped, but its mirror keeps a copy until "
                                                       "'vofs status' shows it in sync");
             return state;

@@ -157,6 +157,7 @@ test_mirror_of_the_first_release_gets_no_shelved_work() { # mount only
     fails 1 'job: is kept open and not shelved' vofs -C mnt run --name job -- mkdir mnt/d mnt/d
     equal "$(transactions) $(features_of img)" 'job:open 0'
     vofs -C mnt txn commit job
+    vofs -C mnt gc --wipe 2>&1 | grep 'mirror is too old to wipe'
     equal "$(od -An -j20 -N4 -tu4 img | xargs)" 0 # no time of a commit either
     remount
     fail_in other text

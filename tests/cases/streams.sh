@@ -249,6 +249,31 @@ test_killed_receiver_leaves_nothing_and_a_small_image_grows() {
     finish
 }
 
+test_receive_that_fills_the_host_leaves_history_and_shelved_work() {
+    need_root
+    start_with_two
+    mkdir host copy
+    mount -t tmpfs -o size=40M tmpfs host
+    cp --sparse=always backup.img host/img
+    vofs mount host/img copy
+    noise 100000 5 >draft
+    fails 1 idea vofs -C copy run --name idea -- sh -c 'cp draft copy; false'
+    noise 100000 6 >copy/local
+    vofs -C copy rollback mon
+    vofs unmount copy
+    noise $((40 * MIB)) 7 >mnt/large
+    keep wed mon
+    fails 1 'no space left' vofs receive host/img <wed
+    vofs mount host/img copy
+    vofs -C copy txn reopen idea
+    cmp draft copy/.vofs/txn/idea/draft
+    vofs -C copy undo
+    noise 100000 6 | cmp - copy/local
+    vofs unmount copy
+    umount host
+    finish
+}
+
 test_stalled_reader_holds_nobody_up_and_a_deleted_snapshot_ends_the_send() {
     start
     noise $((8 * MIB)) >mnt/file

@@ -22,7 +22,7 @@ static int leave(struct fs_build *build, int result)
 }
 
 /* The transaction is marked as incomplete from the start, so that the check leaves it alone after a
- * crash. */
+ * crash. It counts as edits, so that store_spare_history() covers it. */
 static int begin_transaction(struct fs_build *build, const struct fs_delta_header *header,
                              struct view **base, struct error *error)
 {
@@ -30,7 +30,8 @@ static int begin_transaction(struct fs_build *build, const struct fs_delta_heade
     store_lock_write(fs->store);
     int result = build_admit(fs, header, base, error);
     if (result == 0)
-        result = store_create_view(fs->container, &(struct view_request){.is_transaction = true},
+        result = store_create_view(fs->container,
+                                   &(struct view_request){.is_transaction = true, .is_edit = true},
                                    &build->transaction);
     if (result == 0)
         result = store_interrupt(store_view(fs->container, build->transaction));

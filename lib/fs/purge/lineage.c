@@ -1,6 +1,7 @@
 #include "fs/purge/lineage.h"
 #include "fs/layout/dirent.h"
 #include "fs/layout/key.h"
+#include "fs/layout/orphan.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -18,9 +19,7 @@ struct lineage {
 static bool has_name_for(const struct view *view, uint64_t ino)
 {
     struct store_key key = inode_key(ino);
-    struct member_key mark;
-    return store_blocks(view, &key) != 0 &&
-           store_blocks(view, numbered_key(&mark, ORPHAN_MARK_OWNER, MEMBER_ORPHAN, ino)) == 0;
+    return store_blocks(view, &key) != 0 && !is_orphan(view, ino);
 }
 
 /* Most names have nothing to do with the purge, so a damaged one does not stop it. */

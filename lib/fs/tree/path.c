@@ -112,6 +112,17 @@ static int take_first(void *context, uint64_t directory, const char *name)
     return 1;
 }
 
+static void reverse(char *bytes, size_t length)
+{
+    for (size_t i = 0; i < length / 2; i++) {
+        char byte = bytes[i];
+        bytes[i] = bytes[length - 1 - i];
+        bytes[length - 1 - i] = byte;
+    }
+}
+
+/* The path is written backwards and turned round at the end. Inserting each name in front would
+ * take time in the square of the depth. */
 int inode_path(const struct fs *fs, const struct view *view, uint64_t ino, struct buffer *path)
 {
     size_t start = path->length;
@@ -127,13 +138,13 @@ int inode_path(const struct fs *fs, const struct view *view, uint64_t ino, struc
             result = found == -EIO ? found : -ENOENT;
             break;
         }
-        if (path->length > start)
-            result = buffer_insert(path, start, "/", 1);
-        if (result == 0)
-            result = buffer_insert(path, start, link.name, strlen(link.name));
+        reverse(link.name, strlen(link.name));
+        result = path_join(path, start, link.name);
         ino = link.directory;
     }
     if (result < 0)
         path->length = start;
+    if (path->length > start)
+        reverse((char *)path->data + start, path->length - start);
     return result;
 }

@@ -157,13 +157,16 @@ struct mirror_status mirror_status(struct mirror *mirror)
     const struct source *source = client_lock(mirror);
     bool follows = source->state == SOURCE_IN_SYNC;
     bool is_in_sync = follows && source->mirror_wipe == WIPE_DONE;
-    struct mirror_status status = {.state = is_in_sync            ? "in-sync"
-                                            : source->is_accepted ? "resyncing"
-                                                                  : "degraded",
-                                   .is_in_sync = is_in_sync,
-                                   .is_wiping = follows && source->mirror_wipe == WIPE_UNDER_WAY,
-                                   .last_resync_bytes = source->last_resync_bytes,
-                                   .epoch = mirror->epoch};
+    struct mirror_status status = {
+        .state = is_in_sync            ? "in-sync"
+                 : source->is_accepted ? "resyncing"
+                                       : "degraded",
+        .is_in_sync = is_in_sync,
+        .is_wiping = follows && source->mirror_wipe == WIPE_UNDER_WAY,
+        .is_too_old_to_wipe =
+            mirror->protocol != 0 && !protocol_supports(mirror->protocol, FLASH_FEATURE_WIPE_MARK),
+        .last_resync_bytes = source->last_resync_bytes,
+        .epoch = mirror->epoch};
     client_unlock(mirror);
     return status;
 }
