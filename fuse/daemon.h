@@ -2,7 +2,8 @@
  * each subsystem's state. Only the subsystem that owns a part can see inside it.
  *
  * Each folder calls only those before it in this list: process, kernel, nodes, cache, events,
- * switch, tracking, control, ops, session. docs/design.md has the order of their locks. */
+ * switch, tracking, call, commands, queries, control, ops, session. docs/design.md has the order of
+ * their locks. */
 #ifndef VOFS_FUSE_DAEMON_H
 #define VOFS_FUSE_DAEMON_H
 
@@ -38,9 +39,9 @@ struct daemon {
     struct events *events;               /* events/events.h */
     struct switcher *switcher;           /* switch/switch.h */
     struct tracking *tracking;           /* tracking/tracking.h; NULL on an ordinary mount */
-    struct leases *leases;               /* control/lease.h */
+    struct leases *leases;               /* call/lease.h */
     struct control_files *control_files; /* control/control_file.h */
-    struct outline_cache *outlines;      /* control/outline_cache.h */
+    struct outline_cache *outlines;      /* call/outline_cache.h */
     struct staged_writes *staged_writes; /* ops/staged_write.h */
 };
 

@@ -1,36 +1,36 @@
 /* The table of commands. To add one, write its command_function in the file for its subject, and
- * give it a row here. The syntax of its argument goes in arguments.h. One that changes the live
- * tree calls cache_flush() and tracking_switch(), and has SYNCS | RAISES_EVENTS. A new attribute
- * also goes in man/vofs.7. */
+ * give it a row here. The syntax of its argument goes in call/arguments.h. One that changes the
+ * live tree calls cache_flush() and tracking_switch(), and has SYNCS | RAISES_EVENTS. A new
+ * attribute also goes in man/vofs.7. */
 #include "fuse/control/commands.h"
 
 #include "base/arith.h"
 #include "base/buffer.h"
 #include "fs/fs.h"
-#include "fuse/control/arguments.h"
-#include "fuse/control/call.h"
+#include "fuse/call/arguments.h"
+#include "fuse/call/call.h"
+#include "fuse/call/held_view.h"
+#include "fuse/commands/draft_commands.h"
+#include "fuse/commands/grow.h"
+#include "fuse/commands/lease_commands.h"
+#include "fuse/commands/merge_commands.h"
+#include "fuse/commands/purge_commands.h"
+#include "fuse/commands/restore_commands.h"
+#include "fuse/commands/scrub.h"
+#include "fuse/commands/tracking_queries.h"
+#include "fuse/commands/view_commands.h"
 #include "fuse/control/control_file.h"
-#include "fuse/control/draft_commands.h"
-#include "fuse/control/grow.h"
-#include "fuse/control/health.h"
-#include "fuse/control/held_view.h"
-#include "fuse/control/history_queries.h"
-#include "fuse/control/json_reports.h"
-#include "fuse/control/lease_commands.h"
-#include "fuse/control/log_queries.h"
-#include "fuse/control/merge_commands.h"
-#include "fuse/control/purge_commands.h"
-#include "fuse/control/questions.h"
-#include "fuse/control/restore_commands.h"
-#include "fuse/control/scrub.h"
-#include "fuse/control/send_queries.h"
-#include "fuse/control/tracking_queries.h"
-#include "fuse/control/usage_report.h"
-#include "fuse/control/view_commands.h"
 #include "fuse/daemon.h"
 #include "fuse/events/events.h"
 #include "fuse/kernel/job.h"
 #include "fuse/nodes/node.h"
+#include "fuse/queries/health.h"
+#include "fuse/queries/history_queries.h"
+#include "fuse/queries/json_reports.h"
+#include "fuse/queries/log_queries.h"
+#include "fuse/queries/questions.h"
+#include "fuse/queries/send_queries.h"
+#include "fuse/queries/usage_report.h"
 #include "fuse/switch/in_use.h"
 
 #include <errno.h>

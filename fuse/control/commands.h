@@ -9,7 +9,7 @@
 #define VOFS_FUSE_CONTROL_COMMANDS_H
 
 #include "base/buffer.h"
-#include "fuse/control/arguments.h"
+#include "fuse/call/arguments.h"
 #include "fuse/control/control_file.h"
 #include "fuse/nodes/node.h"
 

@@ -2,10 +2,10 @@
 
 #include "base/arith.h"
 #include "base/buffer.h"
-#include "fuse/control/json_reports.h"
-#include "fuse/control/lease.h"
+#include "fuse/call/lease.h"
 #include "fuse/daemon.h"
 #include "fuse/nodes/node.h"
+#include "fuse/queries/json_reports.h"
 
 #include <pthread.h>
 #include <stdlib.h>

@@ -4,7 +4,7 @@
 #define VOFS_FUSE_CONTROL_CONTROL_FILE_H
 
 #include "base/buffer.h"
-#include "fuse/control/lease.h"
+#include "fuse/call/lease.h"
 #include "fuse/daemon.h"
 #include "fuse/nodes/node.h"
 

@@ -2,7 +2,7 @@
 
 #include "fs/fs.h"
 #include "fuse/cache/entries.h"
-#include "fuse/control/lease.h"
+#include "fuse/call/lease.h"
 #include "fuse/daemon.h"
 #include "fuse/nodes/fixed.h"
 #include "fuse/nodes/inode_numbers.h"

@@ -15,7 +15,7 @@ struct draft {
     bool is_open;
     int query; /* the open .vofs/query, to which the daemon ties the draft */
     struct buffer answer;
-    const char *id, *base;      /* in decimal; see fuse/control/draft_commands.h */
+    const char *id, *base;      /* in decimal; see fuse/commands/draft_commands.h */
     struct differences changes; /* see draft_fetch_changes() */
 };
 
