@@ -67,8 +67,8 @@ int fs_delta_open(struct fs *fs, const char *snapshot, const char *base,
 /* The visitor runs under the store's lock. A negative result fails the step. */
 typedef int fs_edit_visitor(void *context, const struct fs_edit *edit);
 /* Visits the next edits, about 128 KiB of them. Returns 1 if more follow, and 0 after the last.
- * Fails with -ESTALE if either snapshot has been deleted, or after any purge. With -EBADMSG or -EIO, `error` has the
- * path that cannot be read. No step may follow a failure. */
+ * Fails with -ESTALE if either snapshot has been deleted, or after any purge. With -EBADMSG or
+ * -EIO, `error` has the path that cannot be read. No step may follow a failure. */
 int fs_delta_step(struct fs_delta *delta, fs_edit_visitor *visit, void *context,
                   struct error *error);
 /* Frees the listing, which may be NULL. */

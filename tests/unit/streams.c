@@ -1,12 +1,12 @@
 /* Sending and receiving streams: random chains of snapshots, damage, crashes and hostile edits. */
 #include "base/bytes.h"
 #include "base/crc.h"
+#include "store/public/change_feed.h"
 #include "stream/record.h"
 #include "stream/send.h"
 #include "tests/support/memory.h"
 #include "tests/support/site.h"
 #include "tests/unit/inventory.h"
-#include "store/public/change_feed.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -97,10 +97,10 @@ START_TEST(command_has_a_syntax_a_name_and_options)
 START_TEST(image_name_cannot_add_a_mount_option)
 {
     struct mount_options options;
-    ck_ok(options_parse("ro,,noatime", "/a,allow_other", &options, &(struct error){0}));
+    ck_ok(options_parse("ro,,noexec", "/a,allow_other", &options, &(struct error){0}));
     ck_assert(options.read_only);
     ck_assert_str_eq(options.for_kernel,
-                     "default_permissions,subtype=vofs,fsname=/a\\,allow_other,ro,noatime");
+                     "default_permissions,noatime,subtype=vofs,fsname=/a\\,allow_other,ro,noexec");
     free(options.for_kernel);
 }
 
@@ -112,9 +112,8 @@ START_TEST(selinux_context_keeps_the_commas_in_its_quotes)
                         &error));
     ck_assert(!options.read_only && options.syncs_names);
     ck_assert_str_eq(options.passfile, "a\"b");
-    ck_assert_str_eq(
-        options.for_kernel,
-        "default_permissions,subtype=vofs,fsname=img,context=\"u:r:t:s0:c1\\,c2\\,ro\",sync");
+    ck_assert_str_eq(options.for_kernel, "default_permissions,noatime,subtype=vofs,fsname=img,"
+                                         "context=\"u:r:t:s0:c1\\,c2\\,ro\",sync");
     free(options.for_kernel);
     ck_assert_int_eq(options_parse("context=\"u:r:t:s0:c1,ro", "img", &options, &error), -EINVAL);
     ck_assert_str_eq(error.text, "the mount option 'context' lacks its closing quote");
