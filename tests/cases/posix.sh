@@ -76,6 +76,7 @@ test_handles_outlive_the_cache_and_the_daemon() {
 test_file_that_gets_its_first_name_after_a_snapshot_is_new_to_all() {
     start
     noise 300000 >content
+    # shellcheck disable=SC2016 # for the inner shell
     probe unnamed mnt f 'vofs -C mnt snapshot create before; vofs -C mnt txn begin work
         vofs -C mnt gc; test -z "$(ls mnt)"' <content
     equal "$(vofs -C mnt diff before)" 'A	f'
@@ -130,6 +131,7 @@ test_time_of_birth_stays() {
 use_as_upper_layer() {
     mkdir -p lower/d upper work merged
     echo text | tee lower/a lower/d/b >/dev/null
+    # shellcheck disable=SC2016 # for the inner shell
     unshare -m sh -ec 'mount -t overlay o -o lowerdir=lower,upperdir=upper,workdir=work merged
         mv merged/a merged/moved; echo more >>merged/moved; rm -r merged/d; umount merged
         mount -t overlay o -o lowerdir=lower,upperdir=upper,workdir=work merged
