@@ -72,4 +72,5 @@ test_purges_with_power_cuts_faults_and_a_mirror() {
     summary=$(simulate purging 500)
     note "${summary//$'\n'/; }"
     grep -qE '^[0-9]{2,} purges, [0-9]{2,} refused, [0-9]{3,} needles wiped, [0-9]{2,} images searched, [1-9][0-9]* mirrors' <<<"$summary"
+    simulate purging 1 1212 # the flash wears out before a wipe is finished
 }

@@ -62,7 +62,14 @@ void wipe_resume(struct store *store)
     collect_everything(store);
     wipe_start(store);
     int result = store_wipe_until(store, INT64_MAX, &(struct log_wipe_status){0});
-    if (result < 0)
+    store_lock_read(store);
+    bool is_worn_out = log_usage(store->log, false).is_worn_out;
+    store_unlock_read(store);
+    if (result < 0 && is_worn_out)
+        env_report(store->env, SEVERITY_ERROR,
+                   "may still have purged data, as its flash is worn out, and the store is "
+                   "read-only. Copy it to a new store, or add blocks with 'vofs grow'");
+    else if (result < 0)
         env_report(
             store->env, SEVERITY_ERROR,
             "may still have purged data, as a wipe cannot be finished (%s); 'vofs gc --wipe' "
